@@ -1,21 +1,24 @@
-//! Q(λ)-learning (Peng and Williams 1996) in a table of limited size.
+//! Learning better choices from runs, by Q(λ)-learning (Peng and Williams 1996) or by planning.
 //!
 //! Each run is made under one deterministic scheduler: the best so far, changed in a random share
 //! of the states. So a loop that the final table would be caught in also catches the learner.
 
-use std::collections::HashMap;
-
 use statmc_model::Choice;
 
+use super::planner::Planner;
+use super::table::{Arm, Table};
 use crate::seed::mix;
 use crate::source::Guide;
 
 /// The later choices of a run are not learned from.
 const LONGEST_PATH: usize = 1 << 16;
-/// A state's entry in the map, with the room that a map keeps free.
-const STATE_BYTES: usize = 80;
 /// The share of the states that a run changes lies between 1/2 and 2 to the minus this.
 const LEAST_EXPLORATION: f64 = 8.0;
+
+pub(super) enum Method {
+    Tracking(Style),
+    Planning(Planner),
+}
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Style {
@@ -26,32 +29,15 @@ pub(super) struct Style {
     pub haste: f64,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Arm {
-    value: f64,
-    tries: u32,
-    /// The last run that changed it.
-    run: u32,
-}
-
-#[derive(Clone, Copy)]
-struct State {
-    first_arm: usize,
-    count: usize,
-    scheduled: usize,
-}
-
 struct Visit {
     choice: Choice,
     pick: usize,
-    state: Option<State>,
+    place: Option<usize>,
 }
 
 pub(super) struct Learner {
-    style: Style,
-    states: HashMap<u64, State>,
-    arms: Vec<Arm>,
-    free_bytes: usize,
+    method: Method,
+    table: Table,
     path: Vec<Visit>,
     dice: u64,
     run: u32,
@@ -60,28 +46,36 @@ pub(super) struct Learner {
 }
 
 impl Learner {
-    pub fn new(style: Style, bytes: usize, seed: u64) -> Self {
-        let (states, arms, path) = Default::default();
-        Self { style, states, arms, free_bytes: bytes, path, dice: seed, run: 0, exploration: 0 }
+    pub fn new(method: Method, bytes: usize, seed: u64) -> Self {
+        let table = Table::new(bytes);
+        Self { method, table, path: Vec::new(), dice: seed, run: 0, exploration: 0 }
     }
 
     /// Ends a run. Its worth is `last`, plus `rate` times what it earned on the way.
     pub fn learn(&mut self, last: f64, rate: f64, is_endless: bool) {
-        let Style { lambda, haste } = self.style;
-        let lambda = if is_endless { 1.0 } else { lambda };
         self.run = self.run.wrapping_add(1);
-        let (mut rest, mut earned_later) = (last, None);
-        while let Some(Visit { choice, pick, state }) = self.path.pop() {
-            rest += earned_later.map_or(0.0, |later: f64| rate * (later - choice.earned));
+        let (mut rest, mut earned_later, mut next) = (last, None, None);
+        while let Some(Visit { choice, pick, place }) = self.path.pop() {
+            let gain = earned_later.map_or(0.0, |later: f64| rate * (later - choice.earned));
+            rest += gain;
             earned_later = Some(choice.earned);
-            let Some(state) = state.or_else(|| self.admit(choice)) else { continue };
-            let arm = &mut self.arms[state.first_arm + pick];
-            if !is_endless || arm.run != self.run {
-                arm.value += (rest - arm.value) * haste / (haste + f64::from(arm.tries));
-                (arm.tries, arm.run) = (arm.tries.saturating_add(1), self.run);
+            let place = place.or_else(|| self.table.admit(choice));
+            match (place, &mut self.method) {
+                (None, _) => {}
+                (Some(place), &mut Method::Tracking(style)) => {
+                    rest = self.track(style, (place, pick), rest, is_endless);
+                }
+                (Some(place), Method::Planning(planner)) => {
+                    let arm = self.table.states[place].first_arm + pick;
+                    planner.note(&mut self.table, arm, next, (gain, rest));
+                }
             }
-            let best = self.arms[state.first_arm + self.best(state)].value;
-            rest = lambda * rest + (1.0 - lambda) * best;
+            next = place;
+        }
+        if let Method::Planning(planner) = &mut self.method
+            && planner.is_due()
+        {
+            planner.plan(&mut self.table);
         }
         self.dice = mix(self.dice);
         let depth = 1.0 + (LEAST_EXPLORATION - 1.0) * (self.dice as f64 / u64::MAX as f64);
@@ -93,38 +87,31 @@ impl Learner {
         self.path.last().map_or(0.0, |visit| visit.choice.earned)
     }
 
-    /// The slot and the answer of each choice in which it departs from the numbered scheduler.
-    pub fn decisions(&self) -> Vec<(u64, usize)> {
-        let answers = self.states.iter().map(|(&slot, &state)| (slot, self.best(state), state));
-        let departures = answers.filter(|&(_, pick, state)| pick != state.scheduled);
-        let mut decisions: Vec<_> = departures.map(|(slot, pick, _)| (slot, pick)).collect();
-        decisions.sort_unstable();
-        decisions
+    /// As [`Table::decisions`].
+    pub fn conclude(&mut self) -> Vec<(u64, usize)> {
+        if let Method::Planning(planner) = &mut self.method {
+            planner.plan(&mut self.table);
+        }
+        self.table.decisions()
     }
 
-    fn find(&self, choice: Choice) -> Option<State> {
-        self.states.get(&choice.slot()).copied().filter(|state| state.count == choice.count)
-    }
-
-    fn admit(&mut self, choice: Choice) -> Option<State> {
-        self.find(choice).or_else(|| {
-            // A vector may hold twice the room that it uses.
-            let bytes = choice.count.checked_mul(2 * size_of::<Arm>())?.checked_add(STATE_BYTES)?;
-            self.free_bytes = self.free_bytes.checked_sub(bytes)?;
-            let Choice { count, scheduled, .. } = choice;
-            let state = State { first_arm: self.arms.len(), count, scheduled };
-            self.arms.resize(state.first_arm + count, Arm::default());
-            self.states.insert(choice.slot(), state);
-            Some(state)
-        })
-    }
-
-    fn best(&self, state: State) -> usize {
-        let arms = &self.arms[state.first_arm..][..state.count];
+    /// Moves an answer's value towards `rest`, and gives what the choice before it is to be told.
+    fn track(&mut self, style: Style, visit: (usize, usize), rest: f64, is_endless: bool) -> f64 {
+        let (Style { lambda, haste }, (place, pick)) = (style, visit);
+        let state = self.table.states[place];
+        let arm = &mut self.table.arms[state.first_arm + pick];
+        if !is_endless || arm.run != self.run {
+            arm.value += (rest - arm.value) * haste / (haste + f64::from(arm.tries));
+            (arm.tries, arm.run) = (arm.tries.saturating_add(1), self.run);
+        }
+        let arms = self.table.arms_of(state);
         let beats =
             |it: &Arm, best: &Arm| it.tries > 0 && (best.tries == 0 || it.value > best.value);
-        (0..state.count)
-            .fold(state.scheduled, |best, at| if beats(&arms[at], &arms[best]) { at } else { best })
+        let best = (0..state.count)
+            .fold(state.best, |best, at| if beats(&arms[at], &arms[best]) { at } else { best });
+        let value = arms[best].value;
+        self.table.states[place].best = best;
+        if is_endless { rest } else { lambda * rest + (1.0 - lambda) * value }
     }
 }
 
@@ -134,25 +121,25 @@ impl Guide for Learner {
     }
 
     fn choose(&mut self, choice: Choice) -> usize {
-        let (state, word) = (self.find(choice), mix(self.dice ^ choice.key));
+        let (place, word) = (self.table.find(choice), mix(self.dice ^ choice.key));
         // Among many delays, the shortest and the longest are the likeliest to be extreme.
         let random = match (mix(word) as usize, choice.count) {
             (draw, count @ 5..) if draw % 2 == 0 => draw / 2 % 2 * (count - 1),
             (draw, count) => draw / 2 % count,
         };
-        let pick = match state {
+        let pick = match place.map(|place| self.table.states[place]) {
             _ if word < self.exploration => random,
             None => choice.scheduled,
             Some(state) => {
-                let is_untried = |&at: &usize| self.arms[state.first_arm + at].tries == 0;
+                let is_untried = |&at: &usize| self.table.arms_of(state)[at].tries == 0;
                 let is_narrow = state.count < 5;
                 let mut worth_trying =
                     [0, state.count - 1].into_iter().chain(is_narrow.then_some(random));
-                worth_trying.find(is_untried).unwrap_or_else(|| self.best(state))
+                worth_trying.find(is_untried).unwrap_or(state.best)
             }
         };
         if self.path.len() < LONGEST_PATH {
-            self.path.push(Visit { choice, pick, state });
+            self.path.push(Visit { choice, pick, place });
         }
         pick
     }
@@ -160,15 +147,24 @@ impl Guide for Learner {
 
 #[cfg(test)]
 mod tests {
+    use super::super::table::{ARM_BYTES, STATE_BYTES};
     use super::*;
 
+    fn methods() -> [Method; 2] {
+        [Method::Tracking(Style { lambda: 0.0, haste: 8.0 }), Method::Planning(Planner::default())]
+    }
+
+    fn choice(key: u64, earned: f64) -> Choice {
+        Choice { count: 2, key: mix(key), scheduled: 0, earned }
+    }
+
     /// In each of 100 states, answer 1 earns 1 and answer 0 nothing.
-    fn taught(bytes: usize) -> Learner {
-        let mut learner = Learner::new(Style { lambda: 0.0, haste: 8.0 }, bytes, 1);
+    fn taught(method: Method, bytes: usize) -> Learner {
+        let mut learner = Learner::new(method, bytes, 1);
         for _ in 0..2000 {
             let mut earned = 0.0;
-            for key in (0..100).map(mix) {
-                earned += learner.choose(Choice { count: 2, key, scheduled: 0, earned }) as f64;
+            for key in 0..100 {
+                earned += learner.choose(choice(key, earned)) as f64;
             }
             learner.learn(earned - learner.earned(), 1.0, false);
         }
@@ -177,13 +173,29 @@ mod tests {
 
     #[test]
     fn finds_one_scheduler_among_two_to_the_hundred() {
-        let decisions = taught(1 << 20).decisions();
-        assert_eq!(decisions.iter().filter(|(_, pick)| *pick == 1).count(), 100);
+        for method in methods() {
+            let decisions = taught(method, 1 << 20).conclude();
+            assert_eq!(decisions.iter().filter(|(_, pick)| *pick == 1).count(), 100);
+        }
     }
 
     #[test]
     fn keeps_within_its_memory() {
-        let learner = taught(10 * (STATE_BYTES + 4 * size_of::<Arm>()));
-        assert_eq!((learner.states.len(), learner.arms.len()), (10, 20));
+        for method in methods() {
+            let table = taught(method, 10 * (STATE_BYTES + 2 * ARM_BYTES)).table;
+            assert!((5..=10).contains(&table.states.len()));
+            assert_eq!(table.arms.len(), 2 * table.states.len());
+        }
+    }
+
+    /// On a ring of three states, answer 0 moves on. Answer 1 leaves, and wins only from the last.
+    #[test]
+    fn a_plan_leaves_a_loop_that_costs_nothing() {
+        let mut learner = Learner::new(Method::Planning(Planner::default()), 1 << 20, 1);
+        for _ in 0..500 {
+            let exit = (0..30).find(|step| learner.choose(choice(step % 3, 0.0)) == 1);
+            learner.learn(f64::from(exit.is_some_and(|step| step % 3 == 2)), 0.0, exit.is_none());
+        }
+        assert_eq!(learner.conclude(), [(choice(2, 0.0).slot(), 1)]);
     }
 }

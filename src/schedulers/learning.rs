@@ -10,20 +10,24 @@ use statmc_model::{Decisions, Options, Policy};
 use statmc_stats::{Observation, Statistic};
 
 use super::errand::Bench;
-use super::learner::{Learner, Style};
+use super::learner::{Learner, Method, Style};
+use super::planner::Planner;
 use crate::seed::mix;
 use crate::source::{Guide, Halt, LoadedModel};
 
-/// No one style suits all models, so each has a learner, and their tables then compete.
-const STYLES: [Style; 4] = [
-    Style { lambda: 0.0, haste: 6.0 },
-    Style { lambda: 1.0, haste: 2.0 },
-    Style { lambda: 0.6, haste: 3.0 },
-    Style { lambda: 0.0, haste: 2.0 },
-];
-pub(super) const LEARNERS: u64 = STYLES.len() as u64;
+/// No one method suits all models, so each has a learner, and their tables then compete.
+pub(super) const LEARNERS: u64 = 4;
 /// Under a deadline, this learner hurries or dawdles, which the state alone is enough to learn.
 const PACER: u64 = 3;
+
+fn method_of(learner: u64, is_pacing: bool) -> Method {
+    match learner {
+        1 => Method::Tracking(Style { lambda: 1.0, haste: 2.0 }),
+        2 => Method::Tracking(Style { lambda: 0.6, haste: 3.0 }),
+        PACER if !is_pacing => Method::Tracking(Style { lambda: 0.0, haste: 6.0 }),
+        _ => Method::Planning(Planner::default()),
+    }
+}
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Lesson {
@@ -37,15 +41,16 @@ pub(super) struct Lesson {
 impl Lesson {
     pub fn perform(&self, index: u64, bench: &mut Bench<'_>) -> Result<Vec<f64>, Halt> {
         bench.steer(self.scheduler);
-        let style = STYLES[index as usize % STYLES.len()];
-        let learner =
-            Learner::new(style, self.bytes as usize, mix(bench.job.job.seed ^ mix(index)));
-        let (learner, job) = (Rc::new(RefCell::new(learner)), bench.job.clone());
+        let job = bench.job.clone();
+        let compiled = job.compiled.as_ref().zip(job.parts[bench.part].compiled);
+        let subject = compiled.map(|(all, at)| (&*all.loaded, &all.properties()[at]));
+        let is_pacing = index == PACER && subject.is_some_and(|(_, it)| has_deadline(it));
+        let (method, seed) = (method_of(index, is_pacing), mix(job.job.seed ^ mix(index)));
+        let learner = Rc::new(RefCell::new(Learner::new(method, self.bytes as usize, seed)));
         let judge = Judge::new(&bench.statistic, self.sign);
-        match job.compiled.as_ref().zip(job.parts[bench.part].compiled) {
-            Some((all, at)) => {
-                let subject = (&*all.loaded, &all.properties()[at]);
-                self.on_compiled(index, subject, judge, &mut learner.borrow_mut(), bench)?;
+        match subject {
+            Some(subject) => {
+                self.on_compiled(is_pacing, subject, judge, &mut learner.borrow_mut(), bench)?;
             }
             None => {
                 bench.runner().source().guide(Some(learner.clone()));
@@ -54,7 +59,7 @@ impl Lesson {
                 learned?;
             }
         }
-        let decisions = learner.borrow().decisions();
+        let decisions = learner.borrow_mut().conclude();
         Ok(decisions.into_iter().flat_map(|(slot, pick)| [slot as f64, pick as f64]).collect())
     }
 
@@ -79,7 +84,7 @@ impl Lesson {
     /// Here a reward is seen as it is earned, and so is credited to the choice that earned it.
     fn on_compiled(
         &self,
-        index: u64,
+        is_pacing: bool,
         (loaded, property): (&LoadedModel, &Property),
         mut judge: Judge,
         learner: &mut Learner,
@@ -91,12 +96,16 @@ impl Lesson {
         let policy = Policy::Scheduler(self.scheduler);
         let runner = program.and_then(|it| it.runner(loaded.start(job.job.initial_state)?, policy));
         let mut runner = runner.map_err(Halt::Fatal)?;
-        let (rate, pace) = match property.quantity {
-            Quantity::Probability { negated, .. } if index == PACER => {
-                (if negated { self.sign } else { -self.sign }, true)
+        let rate = match property.quantity {
+            Quantity::Probability { negated, .. } if is_pacing => {
+                if negated {
+                    self.sign
+                } else {
+                    -self.sign
+                }
             }
-            Quantity::Probability { .. } | Quantity::Instantaneous { .. } => (0.0, false),
-            _ => (self.sign, false),
+            Quantity::Probability { .. } | Quantity::Instantaneous { .. } => 0.0,
+            _ => self.sign,
         };
         let mut run = runner.start(0, &[true]);
         for index in 0..self.runs {
@@ -108,13 +117,20 @@ impl Lesson {
             runner.proceed_with(&mut run, job.job.limits.max_steps, &mut |it| learner.choose(it));
             let answer = run.answer(0).map(|answer| bench.observe(index, answer.outcome, ""));
             let seen = answer.transpose()?.flatten().unwrap_or(Observation::Unknown);
-            let worth = if pace { Some(rate * runner.earned(&run)) } else { judge.worth(seen) };
+            let worth =
+                if is_pacing { Some(rate * runner.earned(&run)) } else { judge.worth(seen) };
             if let Some(worth) = worth {
                 learner.learn(worth - rate * learner.earned(), rate, !run.is_over());
             }
         }
         Ok(())
     }
+}
+
+fn has_deadline(property: &Property) -> bool {
+    let Quantity::Probability { until, .. } = &property.quantity else { return false };
+    let rewards = until.rewards.iter().map(|(_, bounds)| bounds);
+    rewards.chain([&until.steps, &until.time]).any(|bounds| bounds.upper.is_some())
 }
 
 /// Takes what [`Lesson::perform`] gave.

@@ -8,9 +8,11 @@ mod finding;
 mod learner;
 mod learning;
 mod named;
+mod planner;
 mod rounds;
 mod search;
 mod spec;
+mod table;
 mod trial;
 mod witness;
 

@@ -1,0 +1,139 @@
+//! Learning by planning: counts of where each answer led, and value iteration on those counts.
+//!
+//! It makes far more of each run than Q-learning, but only where the state tells all that matters.
+
+use std::ops::Range;
+
+use super::table::Table;
+
+const END: u32 = u32::MAX;
+/// An answer's further successors are not told apart, so that looking one up stays quick.
+const MOST_SUCCESSORS: usize = 64;
+/// A choice takes as long as some hundred terms of a plan, so plans take a small share of the time.
+const TERMS_PER_CHOICE: u64 = 16;
+/// A plan that has not settled ends after so many terms, or after so many sweeps if that is later.
+const MOST_TERMS: u64 = 1 << 24;
+const LEAST_SWEEPS: u64 = 8;
+/// Shares of the range of worths: a gain that is only rounding, and one that needs no more sweeps.
+const ROUNDING: f64 = 1e-12;
+const SETTLED: f64 = 1e-7;
+
+/// How often an answer led to a state.
+#[derive(Clone, Copy)]
+struct Link {
+    state: u32,
+    count: u32,
+    next: u32,
+}
+
+/// An arm's value is here the mean of what it earned until the next choice.
+#[derive(Default)]
+pub(super) struct Planner {
+    /// By arm.
+    first_links: Vec<u32>,
+    links: Vec<Link>,
+    /// Of the worths of the rest of a run.
+    seen: Range<f64>,
+    /// The terms of the last plan that later choices have not yet made up for.
+    debt: u64,
+}
+
+impl Planner {
+    /// Notes that an answer earned `gain` on its way to the `next` state, and `rest` to the run's end.
+    pub fn note(&mut self, table: &mut Table, arm: usize, next: Option<usize>, worths: (f64, f64)) {
+        let (gain, rest) = worths;
+        self.first_links.resize(table.arms.len(), END);
+        self.seen = self.seen.start.min(rest)..self.seen.end.max(rest);
+        self.debt = self.debt.saturating_sub(TERMS_PER_CHOICE);
+        let Some(tries) = table.arms[arm].tries.checked_add(1) else { return };
+        let is_linked = next.and_then(|next| self.link(table, arm, next as u32)).is_some();
+        let arm = &mut table.arms[arm];
+        arm.value += (if is_linked { gain } else { rest } - arm.value) / f64::from(tries);
+        arm.tries = tries;
+    }
+
+    pub fn is_due(&self) -> bool {
+        self.debt == 0
+    }
+
+    /// Values only rise, from below any that was seen, and an answer changes only for a gain. So a
+    /// loop, which is worth just as much as the way out of it, is never taken for that way.
+    pub fn plan(&mut self, table: &mut Table) {
+        self.first_links.resize(table.arms.len(), END);
+        let range = self.seen.end - self.seen.start;
+        let mut values = vec![self.seen.start - range; table.states.len()];
+        let (order, terms) = (self.successors_first(table), table.arms.len() + self.links.len());
+        self.debt = 4 * terms as u64;
+        for sweep in 1.. {
+            let mut largest_gain = 0.0_f64;
+            for &place in &order {
+                let (best, value) = self.best(table, place, &values);
+                if value > values[place] + ROUNDING * range {
+                    largest_gain = largest_gain.max(value - values[place]);
+                    (values[place], table.states[place].best) = (value, best);
+                }
+            }
+            self.debt += terms as u64;
+            if largest_gain <= SETTLED * range || (sweep >= LEAST_SWEEPS && self.debt > MOST_TERMS)
+            {
+                break;
+            }
+        }
+    }
+
+    fn best(&self, table: &Table, place: usize, values: &[f64]) -> (usize, f64) {
+        let state = table.states[place];
+        let mut best = (state.best, f64::NEG_INFINITY);
+        for (pick, arm) in table.arms_of(state).iter().enumerate().filter(|(_, arm)| arm.tries > 0)
+        {
+            let links = self.links_of(state.first_arm + pick).map(|at| self.links[at]);
+            let later: f64 = links.map(|it| f64::from(it.count) * values[it.state as usize]).sum();
+            let value = arm.value + later / f64::from(arm.tries);
+            if value > best.1 || (value == best.1 && pick == state.best) {
+                best = (pick, value);
+            }
+        }
+        best
+    }
+
+    /// In this order one sweep settles all that lies on no cycle.
+    fn successors_first(&self, table: &Table) -> Vec<usize> {
+        let (mut order, mut is_met) = (Vec::new(), vec![false; table.states.len()]);
+        let mut stack: Vec<_> = (0..table.states.len()).map(|place| (place, false)).collect();
+        while let Some((place, is_done)) = stack.pop() {
+            if is_done {
+                order.push(place);
+            } else if !std::mem::replace(&mut is_met[place], true) {
+                stack.push((place, true));
+                let state = table.states[place];
+                let arms = state.first_arm..state.first_arm + state.count;
+                let links = arms.flat_map(|arm| self.links_of(arm));
+                let next = links.map(|at| self.links[at].state as usize);
+                stack.extend(next.filter(|&next| !is_met[next]).map(|next| (next, false)));
+            }
+        }
+        order
+    }
+
+    fn links_of(&self, arm: usize) -> impl Iterator<Item = usize> {
+        let place = |at: u32| (at != END).then_some(at as usize);
+        std::iter::successors(place(self.first_links[arm]), move |&at| place(self.links[at].next))
+    }
+
+    /// `None` if there is no room for a new link.
+    fn link(&mut self, table: &mut Table, arm: usize, state: u32) -> Option<()> {
+        let known = self.links_of(arm).find(|&at| self.links[at].state == state);
+        if let Some(at) = known {
+            self.links[at].count += 1;
+            return Some(());
+        }
+        if self.links_of(arm).count() == MOST_SUCCESSORS {
+            return None;
+        }
+        // A vector may hold twice the room that it uses, and so may the stack of a plan.
+        table.reserve(2 * (size_of::<Link>() + size_of::<(usize, bool)>()))?;
+        let next = std::mem::replace(&mut self.first_links[arm], self.links.len() as u32);
+        self.links.push(Link { state, count: 1, next });
+        Some(())
+    }
+}
