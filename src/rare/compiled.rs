@@ -33,17 +33,18 @@ impl Compiled {
         let part = &job.parts[part];
         let Some((all, index)) = job.compiled.as_ref().zip(part.compiled) else { return Ok(None) };
         let (loaded, property) = (&all.loaded, &all.properties()[index..=index]);
-        let importance = match importance {
-            Some(text) => loaded.model.lower_expression(text, &job.job.points[part.point]),
-            None => Ok(loaded.model.importance(&property[0]).ok_or_else(no_goal)?),
-        };
         let compile = || {
-            let options = &loaded.spec.options;
-            let program =
-                loaded.model.compile_with_importance(property, Some(importance?), options)?;
-            program.runner(loaded.start(job.job.initial_state)?, job.job.policy.unwrap_or_default())
+            let importance = match importance {
+                Some(text) => loaded.model.lower_expression(text, &job.job.points[part.point])?,
+                None => loaded.model.importance(&property[0]).ok_or_else(no_goal)?,
+            };
+            loaded.model.compile_with_importance(property, Some(importance), &loaded.spec.options)
         };
-        let mut runner = compile().map_err(Halt::Fatal)?;
+        let (key, policy) = ((index, importance.map(|it| it.text.to_string())), job.job.policy);
+        let runner = all.for_splitting(key, compile).and_then(|program| {
+            program.runner(loaded.start(job.job.initial_state)?, policy.unwrap_or_default())
+        });
+        let mut runner = runner.map_err(Halt::Fatal)?;
         Ok(Some(Self {
             run: runner.start(0, &[true]),
             runner,

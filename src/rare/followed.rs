@@ -154,7 +154,9 @@ impl<'a> Followed<'a> {
         let value = match importance {
             // Runs are only split at events, so what happens between them does not matter.
             Some(gauge) => gauge.read(&Event { slopes: None, ..event }, probe),
-            None => Ok(-monitor.distance(*goal, &event, probe).ok_or_else(no_goal)?),
+            None => {
+                Ok(-monitor.distance(*goal, &event, probe).ok_or_else(|| Halt::Fatal(no_goal()))?)
+            }
         };
         self.source.check_probe()?;
         let value = value.map_err(|why| Abort::Failed(format!("in --importance, {why}")))?;
@@ -162,11 +164,9 @@ impl<'a> Followed<'a> {
     }
 }
 
-pub fn no_goal() -> Halt {
-    Halt::Fatal(
-        Diagnostic::new("--rare finds no goal in this query to steer towards")
-            .help("give --importance EXPR, a function of the state that grows as the event nears"),
-    )
+pub fn no_goal() -> Diagnostic {
+    Diagnostic::new("--rare finds no goal in this query to steer towards")
+        .help("give --importance EXPR, a function of the state that grows as the event nears")
 }
 
 impl Particle for Followed<'_> {

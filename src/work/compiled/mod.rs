@@ -3,7 +3,8 @@
 mod load;
 mod runner;
 
-use std::sync::{Arc, OnceLock};
+use std::collections::hash_map::{Entry, HashMap};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use statmc_expr::property::{Direction, Property};
 use statmc_expr::{Diagnostic, Gauge, Logic, Question, Subject};
@@ -25,6 +26,8 @@ pub struct Compiled {
     questions: Vec<Question>,
     /// Compiled by the first thread that needs it.
     program: OnceLock<Result<Program>>,
+    /// By property and the text of its importance, as each scheduler and round needs it again.
+    for_splitting: Mutex<HashMap<(usize, Option<String>), Program>>,
 }
 
 impl Compiled {
@@ -36,7 +39,8 @@ impl Compiled {
         let options = Options { interpret: true, ..loaded.spec.options.clone() };
         let checked = loaded.model.compile(properties, &options)?;
         let (loaded, questions) = (loaded.clone(), checked.questions());
-        Ok(Self { loaded, queries, checked, questions, program: OnceLock::new() })
+        let (program, for_splitting) = Default::default();
+        Ok(Self { loaded, queries, checked, questions, program, for_splitting })
     }
 
     pub fn properties(&self) -> &[Property] {
@@ -50,6 +54,19 @@ impl Compiled {
             false => model.compile(self.properties(), &spec.options),
         };
         self.program.get_or_init(compile).as_ref().map_err(Clone::clone)
+    }
+
+    /// One property's program with an importance function, which `compile` is asked for only once.
+    pub fn for_splitting(
+        &self,
+        key: (usize, Option<String>),
+        compile: impl FnOnce() -> Result<Program>,
+    ) -> Result<Program> {
+        let mut known = self.for_splitting.lock().unwrap_or_else(PoisonError::into_inner);
+        Ok(match known.entry(key) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(new) => new.insert(compile()?).clone(),
+        })
     }
 }
 
