@@ -31,6 +31,15 @@ module m
 endmodule
 rewards true : 1; endrewards";
 
+/// The game of `doors.c`.
+const DOORS: &str = "mdp
+module m
+  door : [0..3];
+  points : [0..3];
+  [] door<3 & points<3 -> 0.9 : (door'=door+1) & (points'=points+1) + 0.1 : (door'=door+1);
+  [] door<3 & points<3 -> 0.1 : (door'=door+1) & (points'=points+1) + 0.9 : (door'=door+1);
+endmodule";
+
 fn models() -> Scratch {
     let scratch = Scratch::new();
     scratch.write("gates.prism", GATES).write("ways.prism", WAYS);
@@ -172,6 +181,59 @@ fn a_simulator_is_scheduled_under_any_query() {
     let learn = format!("{query} --schedulers 1 --search-runs 10 --learn 2000 --maximize");
     assert_holds(first(&scratch.json(&format!("{learn} --visible door"))), 2.7, 0.25);
     scratch.run(&search).exits(2).says(&["--maximize or --minimize"]);
+}
+
+#[test]
+fn hasl_and_quatex_are_made_extreme_on_models_and_simulators() {
+    let scratch = doors();
+    scratch.write("doors.prism", DOORS).write(
+        "points.lha",
+        "VariablesList = {t}; LocationsList = {before, past}; E(LAST(points));
+         InitialLocations = {before}; FinalLocations = {past};
+         Locations = {(before, door < 3); (past, door >= 3);};
+         Edges = {((before, before), ALL, #, #); ((before, past), ALL, #, #);};",
+    );
+    scratch.write(
+        "points.quatex",
+        "Points() = if { s.rval(\"door\") == 3 } then s.rval(\"points\") else #Points() fi;
+         eval E[ Points() ];",
+    );
+    for source in ["--sim ./doors", "--model doors.prism"] {
+        for query in ["--hasl points.lha", "--quatex points.quatex"] {
+            let ask = format!("{source} {query} --range 0,3 --epsilon 0.1 {SURE} --visible door");
+            let sample = format!("{ask} --schedulers 300 --search-runs 4000 --maximize");
+            assert_holds(first(&scratch.json(&sample)), 2.7, 0.25);
+            let learn = format!("{ask} --schedulers 1 --search-runs 10 --learn 1000 --minimize");
+            assert_holds(first(&scratch.json(&learn)), 0.3, 0.25);
+        }
+    }
+}
+
+/// Each try takes from 1 to 4, and ends the game with chance 1/2.
+#[test]
+fn a_timed_automaton_is_hurried_and_delayed() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "tries.prism",
+        "pta module m s : bool; x : clock; invariant !s => x<=4 endinvariant
+         [] !s & x>=1 -> 0.5 : (s'=true) + 0.5 : (x'=0); endmodule",
+    );
+    let json = scratch.json(&format!(
+        "--model tries.prism --prop 'Pmax=? [ F<=4 s ]' --prop 'Pmin=? [ F<=4 s ]' \
+         --schedulers 100 --epsilon 0.03 {SURE}"
+    ));
+    assert_holds(first(&json), 15.0 / 16.0, 0.07);
+    assert_holds(&json["results"][1], 0.5, 0.07);
+}
+
+/// The order of the clocks tells who was first, but no scheduler knows the next random delay.
+#[test]
+fn on_a_stochastic_automaton_a_scheduler_sees_the_order_of_the_clocks_and_no_more() {
+    let model = format!("--model {ROOT}/tests/e2e/models/race.jani --schedulers 200 {SURE}");
+    let ask = |rest| Scratch::new().json(&format!("{model} --epsilon 0.03 {rest}"));
+    assert_holds(first(&ask("--property recalled")), 1.0, 0.07);
+    assert_holds(first(&ask("--property recalled --visible guess")), 0.5, 0.07);
+    assert_holds(first(&ask("--property foreseen")), 0.5, 0.07);
 }
 
 #[test]
