@@ -45,6 +45,36 @@ pub struct Request {
     /// What resolves nondeterminism.
     #[serde(default)]
     pub policy: Option<Policy>,
+    /// Those of the settings that the user has just given, and that some result must use.
+    #[serde(skip)]
+    pub typed: Settings,
+}
+
+impl Request {
+    /// With every option at its default.
+    pub fn new(source: SourceSpec, queries: Vec<QuerySpec>, seed: u64) -> Self {
+        Self {
+            source,
+            queries,
+            warmup: None,
+            horizon: None,
+            sweep: Sweep::default(),
+            baseline: Vec::new(),
+            settings: Settings::default(),
+            joint: false,
+            seed,
+            limits: Limits::default(),
+            rare: None,
+            search: None,
+            policy: None,
+            typed: Settings::default(),
+        }
+    }
+
+    /// It asks nothing but whether the runs keep some rules.
+    pub fn is_monitor(&self) -> bool {
+        matches!(&self.queries[..], [rules @ QuerySpec::Rules(_)] if !rules.rides_along())
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use statmc_stats::{Guarantee, Report, Verdict};
 
 use super::Audience;
-use super::results::{Finding, Label, Rejection, Results};
+use super::results::{Finding, Label, Rejection, Results, gist};
 use super::tally::Tally;
 use crate::Result;
 use crate::work::Finish;
@@ -78,9 +78,7 @@ fn warnings_of(reports: &[(Label, Report)]) -> Vec<String> {
     let mut places = BTreeMap::new();
     for (label, report) in reports {
         for warning in &report.warnings {
-            let words: String =
-                warning.chars().filter(|character| character.is_alphabetic()).collect();
-            let place = *places.entry((&label.name, words)).or_insert(told.len());
+            let place = *places.entry((&label.name, gist(warning))).or_insert(told.len());
             match told.get_mut(place) {
                 Some((.., others)) => *others += 1,
                 None => told.push((label.title(), warning, 0)),

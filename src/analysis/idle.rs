@@ -1,25 +1,137 @@
-//! Refuses the settings that would have no effect.
+//! Refuses the settings that would have no effect on what the queries ask.
 
 use statmc_expr::{Diagnostic, Subject};
 use statmc_stats::{Method, Settings, Statistic};
 
 use super::plan::Ask;
 use crate::Result;
+use crate::query::QuerySpec;
+use crate::request::Request;
 
-/// Checks the settings of the command line against all that is asked.
-pub fn refuse_flags<'a>(
-    flags: &Settings,
-    asks: impl Iterator<Item = &'a Ask> + Clone,
-) -> Result<()> {
-    if let Some((name, help)) = first_idle(flags, asks.clone().map(|ask| &ask.subject)) {
-        return Err(Diagnostic::new(format!("no result uses --{name}")).help(help));
+/// A flag, whether some settings have it, whether a result reads it, and the help if none does.
+type Use = (&'static str, fn(&Settings) -> bool, fn(&Settings, &Subject) -> bool, &'static str);
+
+const USES: &[Use] = &[
+    (
+        "relative",
+        |flags| flags.relative.is_some(),
+        |own, subject| {
+            let is_band =
+                matches!(subject, Subject::Runs { statistic: Statistic::Distribution(_), .. });
+            !is_band && (own.epsilon.is_some() || !takes_all_runs(own, subject))
+        },
+        "it makes --epsilon a share of the value; a fixed number of runs has no width to reach, \
+         and that of a distribution's band is absolute",
+    ),
+    (
+        "min-runs",
+        |flags| flags.min_runs.is_some(),
+        // With it, Chow and Robbins's method trusts fewer samples.
+        |own, _| own.runs.is_none() || own.method == Some(Method::ChowRobbins),
+        "--runs fixes their number",
+    ),
+    (
+        "max-runs",
+        |flags| flags.max_runs.is_some(),
+        |own, _| own.runs.is_none() || own.max_runs < own.runs,
+        "--runs fixes their number",
+    ),
+    (
+        "block",
+        |flags| flags.block.is_some(),
+        |own, subject| own.method == Some(Method::StudentT) && !takes_all_runs(own, subject),
+        "type --method student-t as well, and no --runs; or --min-runs N for a least number of runs",
+    ),
+    (
+        "range",
+        |flags| flags.range.is_some(),
+        |_, subject| match subject {
+            Subject::Runs { statistic, .. } => reads_range(statistic),
+            Subject::LongRun(question) => !question.range.is_binary(),
+        },
+        "it bounds a value, and a probability has its bounds already",
+    ),
+];
+
+/// Checks the flags of the command line against all that is asked.
+pub fn refuse_flags(request: &Request, asks: &[&Ask]) -> Result<()> {
+    let refuse =
+        |name: &str, help| Err(Diagnostic::new(format!("no result uses --{name}")).help(help));
+    refuse_window(request, asks)?;
+    let mut typed = request.typed.clone();
+    if request.is_monitor() {
+        typed.runs = None;
     }
-    let mut methods = asks.map(|ask| ask.settings.method);
-    if flags.block.is_some() && !methods.any(|method| method == Some(Method::StudentT)) {
-        return Err(Diagnostic::new("no result uses --block")
-            .help("type --method student-t as well, or --min-runs N for a least number of runs"));
+    if let Some((name, help)) = first_idle(&request.settings, asks.iter().map(|ask| &ask.subject)) {
+        return refuse(name, help);
+    }
+    if typed.joint.is_some() && asks.len() < 2 {
+        return refuse("joint", "it shares the chance of an error among several results");
+    }
+    if let Some(name) = first_overridden(&typed, asks) {
+        let help = match asks {
+            [] => "rules are checked, and nothing is estimated",
+            _ => "each has a setting of its own, which goes before the command line's",
+        };
+        return refuse(name, help);
+    }
+    let is_idle = |(_, is_set, is_read, _): &&Use| {
+        is_set(&typed) && !asks.iter().any(|ask| is_read(&ask.settings, &ask.subject))
+    };
+    USES.iter().find(is_idle).map_or(Ok(()), |&(name, .., help)| refuse(name, help))
+}
+
+fn refuse_window(request: &Request, asks: &[&Ask]) -> Result<()> {
+    let is_used = request.queries.iter().any(|query| matches!(query, QuerySpec::Measures { .. }))
+        || asks.iter().any(|ask| matches!(ask.subject, Subject::LongRun(_)));
+    if !is_used && (request.warmup.is_some() || request.horizon.is_some()) {
+        return Err(Diagnostic::new(
+            "--horizon and --warmup only apply to --measure and to long-run means",
+        )
+        .help("other queries carry their own time bounds"));
     }
     Ok(())
+}
+
+/// The name of a flag whose value reaches no result.
+fn first_overridden(typed: &Settings, asks: &[&Ask]) -> Option<&'static str> {
+    macro_rules! first_of {
+        ($($name:literal: $field:ident),*) => {$(
+            if typed.$field.is_some() && asks.iter().all(|ask| ask.settings.$field != typed.$field) {
+                return Some($name);
+            }
+        )*};
+    }
+    first_of!(
+        "confidence": confidence, "epsilon (or --width)": epsilon, "relative": relative,
+        "runs": runs, "min-runs": min_runs, "max-runs": max_runs, "method": method, "range": range,
+        "alpha": alpha, "beta": beta, "indifference": indifference, "block": block
+    );
+    None
+}
+
+/// No width says when to stop. One long run always has a width to reach.
+fn takes_all_runs(own: &Settings, subject: &Subject) -> bool {
+    matches!(subject, Subject::Runs { .. })
+        && (own.runs.is_some() || own.stored_sample && own.epsilon.is_none())
+}
+
+fn reads_range(statistic: &Statistic) -> bool {
+    use Statistic::*;
+    match statistic {
+        Mean(sample)
+        | Variance(sample)
+        | Distribution(sample)
+        | Quantile { sample, .. }
+        | TailMean { sample, .. }
+        | PooledQuantile { sample, .. } => !sample.range.is_binary(),
+        PooledMean { range, .. } => !range.is_binary(),
+        Arithmetic(_, left, right) | And(left, right) | Or(left, right) => {
+            reads_range(left) || reads_range(right)
+        }
+        Compare { value, .. } | Not(value) => reads_range(value),
+        _ => false,
+    }
 }
 
 /// Checks the settings that one result has for itself.

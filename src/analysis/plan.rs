@@ -10,7 +10,6 @@ use statmc_stats::{Relation, Settings, Statistic};
 use super::idle;
 use super::results::Label;
 use crate::Result;
-use crate::query::QuerySpec;
 use crate::request::Request;
 use crate::source::Origin;
 use crate::work::{Job, Origins, Prepared};
@@ -84,14 +83,11 @@ pub fn plan(request: &Request, origins: &mut Origins) -> Result<Vec<Study>> {
         }
         studies.extend(split);
     }
-    let is_monitor =
-        matches!(&request.queries[..], [rules @ QuerySpec::Rules(_)] if !rules.rides_along());
-    if count == 0 && !is_monitor {
+    if count == 0 && !request.is_monitor() {
         return Err(Diagnostic::new("the queries ask for no result"));
     }
     refuse_unused(&points)?;
-    refuse_idle_window(request, &studies)?;
-    idle::refuse_flags(&request.settings, studies.iter().flat_map(|study| &study.asks))?;
+    idle::refuse_flags(request, &studies.iter().flat_map(|study| &study.asks).collect::<Vec<_>>())?;
     if request.joint {
         studies
             .iter_mut()
@@ -157,19 +153,6 @@ fn asks(request: &Request, job: &Prepared, point_numbers: &[usize]) -> Result<Ve
         }
     }
     Ok(asks)
-}
-
-fn refuse_idle_window(request: &Request, studies: &[Study]) -> Result<()> {
-    let mut asks = studies.iter().flat_map(|study| &study.asks);
-    let is_used = request.queries.iter().any(|query| matches!(query, QuerySpec::Measures { .. }))
-        || asks.any(|ask| matches!(ask.subject, Subject::LongRun(_)));
-    if !is_used && (request.warmup.is_some() || request.horizon.is_some()) {
-        return Err(Diagnostic::new(
-            "--horizon and --warmup only apply to --measure and to long-run means",
-        )
-        .help("other queries carry their own time bounds"));
-    }
-    Ok(())
 }
 
 pub fn refuse_unused(points: &[Constants]) -> Result<()> {

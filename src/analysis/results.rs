@@ -127,6 +127,11 @@ pub fn title(name: &str, constants: &[(String, Constant)]) -> String {
     }
 }
 
+/// A note without its figures, in which alone the points of a sweep would differ.
+pub fn gist(note: &str) -> String {
+    note.chars().filter(|character| character.is_alphabetic()).collect()
+}
+
 /// As `--const` takes them.
 pub fn assignments(constants: &[(String, Constant)]) -> String {
     constants.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(",")
@@ -144,6 +149,12 @@ pub fn constant_names(findings: &[Finding]) -> Vec<&str> {
 }
 
 impl Finding {
+    /// It is as precise as was asked and, if it is a requirement, decided.
+    pub fn is_conclusive(&self) -> bool {
+        self.verdict != Some(Verdict::Unknown)
+            && !matches!(self.status, Status::Imprecise | Status::Undefined)
+    }
+
     /// Empty if it has no such constant.
     pub fn constant_text(&self, name: &str) -> String {
         let found = self.constants.iter().find(|(own, _)| own == name);

@@ -1,16 +1,10 @@
 //! The shape of the command line, and the readers of its numbers.
 
+use clap::builder::TypedValueParser;
 use clap::{Parser, Subcommand};
 
-use super::{check, compare, doctor, lint, mine, monitor, multivesta, resume, trace};
-
-const EXAMPLES: &str = "\
-Examples:
-  statmc --sim ./bittorrent --hasl formula.lha
-  statmc --sim 'python3 queue.py {seed}' --measure 'E(MAX(queue))' --horizon 100
-  statmc --traces runs.csv --measure 'P(MAX(queue) > 5)'
-
-Exit status: 0 answered, 1 a requirement is violated, 2 error, 3 undecided or imprecise";
+use super::{check, compare, doctor, lint, manual, mine, monitor, multivesta, report, resume, trace, worker};
+use crate::cluster::MOST_THREADS;
 
 /// A statistical model checker: runs a stochastic simulator until the answer is as precise as asked.
 #[derive(Debug, Parser)]
@@ -21,8 +15,7 @@ Exit status: 0 answered, 1 a requirement is violated, 2 error, 3 undecided or im
     args_conflicts_with_subcommands = true,
     subcommand_negates_reqs = true,
     arg_required_else_help = true,
-    disable_help_subcommand = true,
-    after_help = EXAMPLES
+    disable_help_subcommand = true
 )]
 pub struct Cli {
     #[command(subcommand)]
@@ -34,26 +27,30 @@ pub struct Cli {
 #[derive(Debug, Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "there is only ever one")]
 pub enum Command {
-    /// Check query files without running anything
+    /// Check query and model files without running anything
     Lint(lint::LintArgs),
-    /// Write the invariants of the runs as rules
-    Mine(mine::MineArgs),
-    /// Check rules on every run
-    Monitor(monitor::MonitorArgs),
     /// Check a simulator against the protocol, and its use of the seed
     Doctor(doctor::DoctorArgs),
-    /// Print one run of an analysis as a trace
+    /// Print one run of an analysis as a trace, or draw runs
     Trace(trace::TraceArgs),
     /// Go on with a stored analysis, to a tighter precision if one is given
     Resume(resume::ResumeArgs),
     /// Tell how the results of two stored analyses differ
     Compare(compare::CompareArgs),
     /// Draw stored analyses as a web page, with each plot as SVG and CSV
-    Report(super::report::ReportArgs),
+    Report(report::ReportArgs),
+    /// Write the invariants of the runs as rules
+    Mine(mine::MineArgs),
+    /// Check rules on every run
+    Monitor(monitor::MonitorArgs),
     /// Make runs for another statmc
-    Worker(super::worker::WorkerArgs),
+    Worker(worker::WorkerArgs),
     /// Take MultiVeStA's or PVeStA's flags, and write their output
     Multivesta(multivesta::MultivestaArgs),
+    /// Print the script that completes statmc's flags in a shell
+    Completions(manual::CompletionsArgs),
+    /// Print the man page, or write all pages to a directory
+    Man(manual::ManArgs),
 }
 
 /// A whole number, which may be written as 1e6 or 1_000_000.
@@ -76,6 +73,10 @@ pub fn finite(text: &str) -> Result<f64, String> {
         .ok()
         .filter(|number: &f64| number.is_finite())
         .ok_or("expected a number".into())
+}
+
+pub fn threads() -> impl TypedValueParser<Value = u16> {
+    clap::value_parser!(u16).range(1..=MOST_THREADS as i64)
 }
 
 pub fn seconds(text: &str) -> Result<f64, String> {

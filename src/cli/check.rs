@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use clap::{ArgMatches, Args};
-use statmc_stats::{Status, Verdict};
+use statmc_stats::Verdict;
 
 use super::Exit;
-use super::args::seconds;
+use super::args::{seconds, threads};
 use super::cluster_args::ClusterArgs;
 use super::out::OutArgs;
 use super::precision_args::PrecisionArgs;
@@ -16,8 +16,8 @@ use super::rules_args::RulesArgs;
 use super::scheduler_args::SchedulerArgs;
 use super::source_args::SourceArgs;
 use crate::Result;
-use crate::analysis::results::Results;
-use crate::cluster::{Cluster, MOST_THREADS};
+use crate::analysis::results::{Finding, Results};
+use crate::cluster::Cluster;
 use crate::output::progress::Console;
 use crate::output::{print, table, tidy};
 use crate::request::{Limits, Request};
@@ -37,13 +37,7 @@ pub struct CheckArgs {
     #[command(flatten)]
     work: WorkArgs,
     /// Estimate each point's difference from the one with this value, on common seeds
-    #[arg(
-        long,
-        value_name = "NAME=VALUE",
-        help_heading = "Runs",
-        conflicts_with = "keep_traces",
-        hide_short_help = true
-    )]
+    #[arg(long, value_name = "NAME=VALUE", help_heading = "Runs")]
     baseline: Vec<String>,
     #[command(flatten)]
     allow: AllowArgs,
@@ -63,13 +57,13 @@ pub struct CheckArgs {
 #[derive(Debug, Args)]
 pub struct AllowArgs {
     /// Go on past truncated runs, counting each as its worst case and as its best
-    #[arg(long, help_heading = "Runs", hide_short_help = true)]
+    #[arg(long, help_heading = "Runs")]
     allow_truncated: bool,
     /// Go on past failed runs, counting each as its worst case and as its best
-    #[arg(long, help_heading = "Runs", hide_short_help = true)]
+    #[arg(long, help_heading = "Runs")]
     allow_failed: bool,
     /// Leave a run out of a result for which it lacks a value
-    #[arg(long, help_heading = "Runs", hide_short_help = true)]
+    #[arg(long, help_heading = "Runs")]
     allow_missing: bool,
 }
 
@@ -111,13 +105,13 @@ impl FormatArgs {
 #[command(next_help_heading = "Runs")]
 pub struct WorkArgs {
     /// Make so many runs at a time, on each worker if there are any [default: one for each core]
-    #[arg(short = 'j', long = "jobs", visible_alias = "njob", value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MOST_THREADS as i64))]
+    #[arg(short = 'j', long = "jobs", visible_alias = "njob", value_name = "N", value_parser = threads())]
     jobs: Option<u16>,
     /// Stop after so long, and report what is known by then
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, hide_short_help = true)]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     time_limit: Option<f64>,
     /// Show no progress
-    #[arg(long, short, help_heading = "Output", hide_short_help = true)]
+    #[arg(long, short, help_heading = "Output")]
     quiet: bool,
     #[command(flatten)]
     cluster: ClusterArgs,
@@ -159,6 +153,7 @@ impl CheckArgs {
             baseline: Sweep::parse_baseline(&self.baseline)?,
             settings: self.precision.settings(),
             joint: self.precision.joint,
+            typed: self.precision.typed(),
             seed: self.source.seed_or_drawn(),
             limits: self.allow.widen(self.source.limits()),
             rare: self.rare.spec(),
@@ -192,10 +187,7 @@ pub(super) fn exit_of(results: &Results) -> Exit {
         || results.rules.iter().any(|rule| rule.verdict == Verdict::False)
     {
         Exit::Violated
-    } else if findings.any(|finding| {
-        finding.verdict == Some(Verdict::Unknown)
-            || matches!(finding.status, Status::Imprecise | Status::Undefined)
-    }) {
+    } else if !findings.all(Finding::is_conclusive) {
         Exit::Undecided
     } else {
         Exit::Answered

@@ -23,25 +23,25 @@ pub struct ClusterArgs {
     #[arg(long, value_name = "HOST[:THREADS],...", value_delimiter = ',', help_heading = HEADING)]
     hosts: Vec<String>,
     /// Likewise, with a host on each line
-    #[arg(long, alias = "hostfile", value_name = "FILE", value_parser = absolute, help_heading = HEADING, hide_short_help = true)]
+    #[arg(long, alias = "hostfile", value_name = "FILE", value_parser = absolute, help_heading = HEADING)]
     hosts_file: Option<PathBuf>,
     /// The command that reaches those hosts
-    #[arg(long, value_name = "COMMAND", default_value = "ssh -T -o BatchMode=yes", help_heading = HEADING, hide_short_help = true)]
+    #[arg(long, value_name = "COMMAND", default_value = "ssh -T -o BatchMode=yes", help_heading = HEADING)]
     ssh: String,
     /// Use every node and core of the Slurm allocation that this runs in
     #[arg(long, help_heading = HEADING)]
     slurm: bool,
     /// Where statmc is on the workers' machines [default: where it is here]
-    #[arg(long, value_name = "PATH", help_heading = HEADING, hide_short_help = true)]
+    #[arg(long, value_name = "PATH", help_heading = HEADING)]
     remote_path: Option<String>,
     /// Let `statmc worker --join` come and go; a bare port is on loopback
-    #[arg(long, value_name = "[ADDRESS:]PORT", requires = "secret", help_heading = HEADING, hide_short_help = true)]
+    #[arg(long, value_name = "[ADDRESS:]PORT", requires = "secret", help_heading = HEADING)]
     listen: Option<String>,
     /// The file whose content such workers must know; it is made if it does not exist
-    #[arg(long, value_name = "FILE", value_parser = absolute, requires = "listen", help_heading = HEADING, hide_short_help = true)]
+    #[arg(long, value_name = "FILE", value_parser = absolute, requires = "listen", help_heading = HEADING)]
     secret: Option<PathBuf>,
     /// Give a worker up after so long a silence, as it does the coordinator
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60", help_heading = HEADING, hide_short_help = true)]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60", help_heading = HEADING)]
     worker_timeout: f64,
 }
 

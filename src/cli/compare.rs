@@ -10,7 +10,7 @@ use super::Exit;
 use super::args::finite;
 use crate::Result;
 use crate::compare::{Options, compare};
-use crate::output::{print, tell};
+use crate::output::{print, warn};
 
 #[derive(Debug, Args)]
 pub struct CompareArgs {
@@ -36,7 +36,7 @@ pub fn run(args: &CompareArgs) -> Result<Exit> {
     settings.check().map_err(|error| Diagnostic::new(error.0))?;
     let options = Options { confidence: args.confidence, power_for: args.power_for.map(f64::abs) };
     let comparison = compare([&args.first, &args.second], options)?;
-    comparison.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+    comparison.warnings.iter().for_each(warn);
     print(&if args.json { comparison.to_json() } else { comparison.to_table() })?;
     Ok(Exit::Answered)
 }

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use clap::Args;
-use statmc_expr::Diagnostic;
 
 use super::Exit;
 use super::source_args::SourceArgs;
@@ -11,7 +10,6 @@ use crate::Result;
 use crate::analysis::refuse_unused;
 use crate::doctor::{self, Finding, Level, Patient};
 use crate::output::print;
-use crate::request::SourceSpec;
 use crate::seed::Seeds;
 use crate::source::{Environment, Origin};
 
@@ -29,9 +27,6 @@ pub struct DoctorArgs {
 
 pub fn run(args: &DoctorArgs) -> Result<Exit> {
     let (spec, constants) = (args.source.source()?, args.source.single_point()?);
-    if !matches!(spec, SourceSpec::Simulator(_)) {
-        return Err(Diagnostic::new("doctor examines a simulator").help("pass --sim or --connect"));
-    }
     let origin = Origin::new(&spec, &constants)?;
     refuse_unused(&[constants])?;
     let environment = Environment::new(Arc::new(drop), false)?;

@@ -6,7 +6,8 @@ use clap::Args;
 use statmc_expr::{Constants, Diagnostic, Logic};
 
 use super::Exit;
-use crate::output::{print, tell};
+use crate::analysis::refuse_unused;
+use crate::output::{complain, print, warn};
 use crate::query::QuatexSpec;
 use crate::sweep::Sweep;
 use crate::{Result, text_file};
@@ -16,18 +17,19 @@ pub struct LintArgs {
     /// Files, whose language is told by their extension
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Set constants
+    /// Set constants; a sweep is checked at each point
     #[arg(long = "const", value_name = "NAME=VALUE")]
     constants: Vec<String>,
 }
 
 pub fn run(args: &LintArgs) -> Result<Exit> {
-    let constants = Sweep::parse(&args.constants)?.points().swap_remove(0);
+    let points = Sweep::parse(&args.constants)?.points();
     let mut exit = Exit::Answered;
     for path in &args.files {
-        match lint(path, &constants) {
+        let others = || points[1..].iter().try_for_each(|point| lint(path, point).map(drop));
+        match lint(path, &points[0]).and_then(|found| others().map(|()| found)) {
             Ok((open_names, warnings)) => {
-                warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+                warnings.iter().for_each(warn);
                 let needs = match open_names.join(", ") {
                     names if names.is_empty() => names,
                     names => format!("; the source or --const must supply {names}"),
@@ -35,10 +37,13 @@ pub fn run(args: &LintArgs) -> Result<Exit> {
                 print(&format!("{}: ok{needs}\n", path.display()))?;
             }
             Err(error) => {
-                tell(format_args!("error: {error}"));
+                complain(&error);
                 exit = Exit::Error;
             }
         }
+    }
+    if exit == Exit::Answered {
+        refuse_unused(&points)?;
     }
     Ok(exit)
 }
@@ -46,6 +51,9 @@ pub fn run(args: &LintArgs) -> Result<Exit> {
 /// The open names and the warnings.
 fn lint(path: &Path, constants: &Constants) -> Result<(Vec<String>, Vec<Diagnostic>)> {
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let still_open = |names: &[String]| {
+        names.iter().filter(|name| constants.get(name).is_none()).cloned().collect()
+    };
     match extension.as_str() {
         "lha" | "hasl" => {
             let lint = statmc_hasl::lint(&text_file::read(path)?, constants)?;
@@ -57,14 +65,13 @@ fn lint(path: &Path, constants: &Constants) -> Result<(Vec<String>, Vec<Diagnost
         }
         "ltl" => {
             let rules = statmc_temporal::ltl::RuleSet::parse(&[text_file::read(path)?])?;
-            let open = rules.variables().iter().filter(|name| constants.get(name).is_none());
-            Ok((open.cloned().collect(), rules.warnings().to_vec()))
+            Ok((still_open(rules.variables()), rules.warnings().to_vec()))
         }
         "jani" | "prism" | "pm" | "sm" | "nm" | "ma" => {
             Ok((statmc_model::Model::lint(&text_file::read(path)?, constants)?, Vec::new()))
         }
         "props" | "prop" | "prctl" | "pctl" | "csl" => {
-            Ok((statmc_temporal::lint(&text_file::read(path)?)?, Vec::new()))
+            Ok((still_open(&statmc_temporal::lint(&text_file::read(path)?)?), Vec::new()))
         }
         _ => Err(Diagnostic::new(format!("cannot tell the language of {}", path.display())).help(
             "the extensions are .lha, .ltl, .quatex, .multiquatex, .props, .pctl, .csl, .jani, \

@@ -40,9 +40,9 @@ pub struct MineArgs {
     /// Bound the false alarms by so many further runs [default: likewise]
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Mining")]
     check_runs: Option<u64>,
-    /// The confidence of that bound
-    #[arg(long, value_name = "C", value_parser = share, default_value_t = 0.95, help_heading = "Mining")]
-    confidence: f64,
+    /// The confidence of that bound [default: 0.95]
+    #[arg(long, value_name = "C", value_parser = share, help_heading = "Mining")]
+    confidence: Option<f64>,
     /// Leave each run at this time [default: at its end, or at --max-steps]
     #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true, help_heading = "Mining")]
     horizon: Option<f64>,
@@ -72,6 +72,10 @@ fn share(text: &str) -> Result<f64, String> {
 
 impl MineArgs {
     fn plan(&self) -> Result<Plan> {
+        if self.confidence.is_some() && self.check_runs == Some(0) {
+            let cause = "--confidence cannot be used with --check-runs 0: no bound is computed";
+            return Err(Diagnostic::new(cause));
+        }
         let job = Job {
             source: self.source.source()?,
             queries: Vec::new(),
@@ -95,7 +99,7 @@ impl MineArgs {
             job,
             horizon: self.horizon,
             runs: [self.runs, self.trial_runs, self.check_runs],
-            confidence: self.confidence,
+            confidence: self.confidence.unwrap_or(0.95),
             options: Options {
                 support,
                 tolerance,

@@ -2,10 +2,13 @@
 
 mod args;
 mod check;
+mod clashes;
 mod cluster_args;
 mod compare;
 mod doctor;
+mod help;
 mod lint;
+mod manual;
 mod mine;
 mod model_args;
 mod monitor;
@@ -22,13 +25,15 @@ mod source_args;
 mod trace;
 mod worker;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{ArgMatches, CommandFactory, FromArgMatches};
+use clap::{ArgMatches, FromArgMatches};
 
 use self::args::{Cli, Command};
+use self::clashes::Words;
 use crate::Result;
-use crate::output::tell;
+use crate::output::{complain, forgive_closed_pipe};
 use crate::process::platform::Adoption;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -41,17 +46,30 @@ enum Exit {
 }
 
 pub fn main() -> ExitCode {
-    let matches = Cli::command().get_matches();
-    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    let _adoption = Adoption::begin();
-    let exit = dispatch(cli, &matches).unwrap_or_else(|error| {
-        tell(format_args!("error: {error}"));
+    let exit = run(std::env::args_os().collect()).unwrap_or_else(|error| {
+        complain(&error);
         Exit::Error
     });
     ExitCode::from(exit as u8)
 }
 
-fn dispatch(cli: Cli, matches: &ArgMatches) -> Result<Exit> {
+fn run(words: Vec<OsString>) -> Result<Exit> {
+    let wants_brief_help = words.len() <= 1 || words.iter().any(|word| word == "-h");
+    let mut command = if wants_brief_help { help::brief_command() } else { help::command() };
+    let matches = command.try_get_matches_from_mut(words);
+    match matches.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches))) {
+        Ok((cli, matches)) => dispatch(cli, &matches, Words::of(&command, &matches)),
+        Err(misuse) if misuse.use_stderr() => {
+            let _ = misuse.print();
+            Ok(Exit::Error)
+        }
+        Err(help) => forgive_closed_pipe(help.print()).map(|()| Exit::Answered),
+    }
+}
+
+fn dispatch(cli: Cli, matches: &ArgMatches, words: Words) -> Result<Exit> {
+    words.refuse_clashes()?;
+    let _adoption = Adoption::begin();
     match cli.command {
         None => check::run(&cli.check, matches),
         Some(Command::Doctor(args)) => doctor::run(&args),
@@ -60,9 +78,11 @@ fn dispatch(cli: Cli, matches: &ArgMatches) -> Result<Exit> {
         Some(Command::Monitor(args)) => monitor::run(&args),
         Some(Command::Multivesta(args)) => multivesta::run(&args),
         Some(Command::Compare(args)) => compare::run(&args),
-        Some(Command::Resume(args)) => resume::run(&args),
+        Some(Command::Resume(args)) => resume::run(&args, words),
         Some(Command::Report(args)) => report::run(&args),
         Some(Command::Trace(args)) => trace::run(&args),
         Some(Command::Worker(args)) => worker::run(&args),
+        Some(Command::Completions(args)) => manual::completions(&args),
+        Some(Command::Man(args)) => manual::man(&args),
     }
 }

@@ -9,23 +9,20 @@ use crate::Result;
 use crate::source::ModelSpec;
 use crate::sweep::Sweep;
 
-/// Clap waives `requires` in the presence of a flag that conflicts with the required one.
-const OTHER_SOURCES: [&str; 2] = ["simulator", "traces"];
-
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Source")]
 pub struct ModelArgs {
     /// Simulate a JANI or PRISM model
-    #[arg(long, value_name = "FILE", conflicts_with_all = OTHER_SOURCES, conflicts_with_all = ["columns", "time_column", "closed", "timeout", "extract", "extract_from", "run_column", "row_per_run"])]
+    #[arg(long, value_name = "FILE")]
     model: Option<PathBuf>,
     /// The model's random number generator [default: xoshiro]
-    #[arg(long, value_name = "NAME", requires = "model", conflicts_with_all = OTHER_SOURCES, hide_short_help = true)]
+    #[arg(long, value_name = "NAME")]
     rng: Option<Rng>,
     /// Interpret the model instead of compiling it, which gives the same runs more slowly
-    #[arg(long, requires = "model", conflicts_with_all = OTHER_SOURCES, hide_short_help = true)]
+    #[arg(long)]
     interpret: bool,
     /// Start in this one of the model's initial states, from 0, whatever a filter says
-    #[arg(long, value_name = "N", requires = "model", conflicts_with_all = OTHER_SOURCES, hide_short_help = true)]
+    #[arg(long, value_name = "N")]
     initial_state: Option<usize>,
 }
 

@@ -40,19 +40,11 @@ pub fn run(args: &MonitorArgs) -> Result<Exit> {
         Diagnostic::new("there are no rules").help("pass --rules FILE or --ltl 'G(queue >= 0)'")
     })?;
     let request = Request {
-        source: args.source.source()?,
-        queries: vec![rules],
-        warmup: None,
-        horizon: None,
         sweep: args.source.sweep()?,
         settings: Settings { runs: args.runs, ..Settings::default() },
-        joint: false,
-        baseline: Default::default(),
-        seed: args.source.seed_or_drawn(),
         limits: args.allow.widen(args.source.limits()),
-        rare: None,
-        search: None,
         policy: args.source.policy(),
+        ..Request::new(args.source.source()?, vec![rules], args.source.seed_or_drawn())
     };
     args.format.print(&args.out.analyse(&request, args.source.seed.is_some(), &args.work, None)?)
 }

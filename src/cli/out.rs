@@ -23,16 +23,16 @@ pub struct OutArgs {
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
     /// Go on with the analysis in --out, if it has begun
-    #[arg(long, requires = "out")]
+    #[arg(long)]
     resume: bool,
     /// Replace the analysis in --out
-    #[arg(long, requires = "out", conflicts_with = "resume", hide_short_help = true)]
+    #[arg(long, conflicts_with = "resume")]
     overwrite: bool,
     /// Store the runs too, for --traces DIR/traces
-    #[arg(long, requires = "out", conflicts_with = "traces", hide_short_help = true)]
+    #[arg(long)]
     keep_traces: bool,
     /// Refuse to resume once this file or directory has changed
-    #[arg(long, value_name = "PATH", requires = "out", hide_short_help = true)]
+    #[arg(long, value_name = "PATH")]
     depends: Vec<PathBuf>,
 }
 
@@ -120,7 +120,7 @@ pub(super) fn carry_out(
     let Salvager { console, known } = audience;
     drop((console, pool));
     let results = ended.as_ref().ok().or(known.as_ref());
-    let written = results.map_or(Ok(()), |results| write_results(&place.path, manifest, results));
+    let written = results.map_or(Ok(()), |results| write_results(&place.path, results));
     let directory = place.path.to_string_lossy();
     let advice =
         format!("the finished runs are kept: statmc resume {}", shell_words::quote(&directory));
@@ -137,7 +137,7 @@ pub(super) fn carry_out(
 }
 
 /// Every file that is made from the results. Each must be listed in [`store::OUTPUTS`].
-fn write_results(directory: &Path, _manifest: &Manifest, results: &Results) -> Result<()> {
+fn write_results(directory: &Path, results: &Results) -> Result<()> {
     write_whole(&directory.join(store::RESULT), results.to_json().as_bytes())?;
     write_whole(&directory.join(store::TABLE), tidy::render(results).as_bytes())?;
     crate::report::write_beside(directory);

@@ -16,7 +16,7 @@ pub struct PrecisionArgs {
     #[arg(long, value_name = "E", value_parser = finite, allow_negative_numbers = true)]
     epsilon: Option<f64>,
     /// The full width of the interval: twice --epsilon
-    #[arg(long, value_name = "W", value_parser = finite, allow_negative_numbers = true, conflicts_with = "epsilon", hide_short_help = true)]
+    #[arg(long, value_name = "W", value_parser = finite, allow_negative_numbers = true, conflicts_with = "epsilon")]
     width: Option<f64>,
     /// Take --epsilon or --width as a share of the value
     #[arg(long)]
@@ -25,35 +25,40 @@ pub struct PrecisionArgs {
     #[arg(long, value_name = "N", value_parser = positive_count)]
     runs: Option<u64>,
     /// Make at least so many runs
-    #[arg(long, value_name = "N", value_parser = count, hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = count)]
     min_runs: Option<u64>,
     /// Make at most so many runs, even if a result is then imprecise
-    #[arg(long, visible_alias = "max-run", value_name = "N", value_parser = positive_count, hide_short_help = true)]
+    #[arg(long, visible_alias = "max-run", value_name = "N", value_parser = positive_count)]
     max_runs: Option<u64>,
     /// The statistical method [default: auto]
-    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Method::NAMES).try_map(|name| name.parse::<Method>()), hide_short_help = true)]
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Method::NAMES).try_map(|name| name.parse::<Method>()))]
     method: Option<Method>,
     /// Known bounds of the value, which allow an exact method
-    #[arg(long, value_name = "LOW,HIGH", value_parser = bounds, allow_hyphen_values = true, hide_short_help = true)]
+    #[arg(long, value_name = "LOW,HIGH", value_parser = bounds, allow_hyphen_values = true)]
     range: Option<(f64, f64)>,
     /// Make the confidence hold for all results at once
-    #[arg(long, hide_short_help = true)]
+    #[arg(long)]
     pub joint: bool,
     /// The chance of calling a requirement false when it holds [default: 1 - confidence]
-    #[arg(long, value_name = "A", value_parser = finite, hide_short_help = true)]
+    #[arg(long, value_name = "A", value_parser = finite)]
     alpha: Option<f64>,
     /// The chance of calling a requirement true when it does not hold [default: 1 - confidence]
-    #[arg(long, value_name = "B", value_parser = finite, hide_short_help = true)]
+    #[arg(long, value_name = "B", value_parser = finite)]
     beta: Option<f64>,
     /// Within this distance of a requirement's threshold, either verdict will do
-    #[arg(long, value_name = "D", value_parser = finite, hide_short_help = true)]
+    #[arg(long, value_name = "D", value_parser = finite)]
     indifference: Option<f64>,
     /// The runs between two looks of --method student-t
-    #[arg(long, value_name = "N", value_parser = positive_count, hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = positive_count)]
     block: Option<u64>,
 }
 
 impl PrecisionArgs {
+    /// The settings, with a mark for `--joint`, whose true count is not known yet.
+    pub fn typed(&self) -> Settings {
+        Settings { joint: self.joint.then_some(1), ..self.settings() }
+    }
+
     pub fn settings(&self) -> Settings {
         Settings {
             confidence: self.confidence,

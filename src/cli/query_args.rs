@@ -22,7 +22,7 @@ pub struct QueryArgs {
     #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true)]
     pub horizon: Option<f64>,
     /// The time before which measures and long-run means see nothing
-    #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true, hide_short_help = true)]
+    #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true)]
     pub warmup: Option<f64>,
     /// A file of QuaTEx or MultiQuaTEx queries
     #[arg(long, value_name = "FILE")]

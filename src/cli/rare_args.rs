@@ -9,7 +9,7 @@ use crate::rare::{Levels, Method, RareSpec};
 #[command(next_help_heading = "Rare events")]
 pub struct RareArgs {
     /// Estimate a very small probability by importance splitting, to ±10 % by default
-    #[arg(long, conflicts_with_all = ["traces", "baseline", "keep_traces", "rules", "ltl"])]
+    #[arg(long, conflicts_with_all = ["baseline", "keep_traces", "rules", "ltl"])]
     rare: bool,
     /// A function of the state that grows as the event nears [default: derived from the query]
     #[arg(

@@ -9,12 +9,13 @@ use statmc_stats::Settings;
 use super::Exit;
 use super::args::{positive_count, seconds};
 use super::check::{AllowArgs, FormatArgs, WorkArgs};
+use super::clashes::Words;
 use super::out::carry_out;
 use super::precision_args::PrecisionArgs;
 use crate::analysis::Analysis;
 use crate::analysis::results::Results;
-use crate::output::tell;
-use crate::request::{Limits, Request};
+use crate::output::{tell, warn};
+use crate::request::{Limits, Request, SourceSpec};
 use crate::store::{Manifest, Place};
 use crate::{Result, cannot};
 
@@ -30,7 +31,7 @@ pub struct ResumeArgs {
     #[arg(value_name = "DIR")]
     directory: PathBuf,
     /// Start relative paths here [default: where the analysis began]
-    #[arg(long, value_name = "DIR", hide_short_help = true)]
+    #[arg(long, value_name = "DIR")]
     working_directory: Option<PathBuf>,
     #[command(flatten)]
     precision: PrecisionArgs,
@@ -40,10 +41,10 @@ pub struct ResumeArgs {
     #[arg(long, help_heading = "Runs")]
     retry_failed: bool,
     /// Truncate a run that is undecided after so many events
-    #[arg(long, value_name = "N", value_parser = positive_count, help_heading = "Runs", hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = positive_count, help_heading = "Runs")]
     max_steps: Option<u64>,
     /// Fail a run whose simulator is silent for so long
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Runs", hide_short_help = true)]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Runs")]
     timeout: Option<f64>,
     #[command(flatten)]
     allow: AllowArgs,
@@ -51,9 +52,10 @@ pub struct ResumeArgs {
     format: FormatArgs,
 }
 
-pub fn run(args: &ResumeArgs) -> Result<Exit> {
+pub fn run(args: &ResumeArgs, words: Words) -> Result<Exit> {
     // A directory that holds no analysis is left as it is, without a lock.
-    Manifest::read(&args.directory)?;
+    let begun = Manifest::read(&args.directory)?;
+    words.beside(implied_flags(&begun.request)).refuse_clashes()?;
     let mut place = Place::hold(&args.directory)?;
     let mut manifest = Manifest::read(&place.path)?;
     let began_in = args.working_directory.as_ref().unwrap_or(&manifest.directory);
@@ -70,6 +72,7 @@ pub fn run(args: &ResumeArgs) -> Result<Exit> {
     let stored = &manifest.request;
     let request = Request {
         settings: amend(&stored.settings, args.precision.settings()),
+        typed: args.precision.typed(),
         joint: stored.joint || args.precision.joint,
         limits: args.allow.widen(Limits {
             max_steps: args.max_steps.unwrap_or(stored.limits.max_steps),
@@ -80,6 +83,23 @@ pub fn run(args: &ResumeArgs) -> Result<Exit> {
     };
     verify(&manifest)?;
     args.format.print(&go_on(&place, manifest, &request, args.retry_failed, &args.work)?)
+}
+
+/// What the stored analysis has that may clash with the flags of `resume`.
+fn implied_flags(request: &Request) -> impl Iterator<Item = &'static str> {
+    let source = match &request.source {
+        SourceSpec::Model(_) => Some("--model"),
+        SourceSpec::Traces(_) => Some("--traces"),
+        SourceSpec::Simulator(simulator) if !simulator.extract.is_empty() => Some("--extract"),
+        _ => None,
+    };
+    let has_rows = matches!(&request.source, SourceSpec::Traces(traces) if traces.row_per_run);
+    let others = [
+        ("--row-per-run", has_rows),
+        ("--rare", request.rare.is_some()),
+        ("monitor", request.is_monitor()),
+    ];
+    others.into_iter().filter_map(|(word, holds)| holds.then_some(word)).chain(source)
 }
 
 /// A new width or number of runs replaces both, and a new width is of the same kind as the old.
@@ -117,10 +137,10 @@ pub fn again(
 
 fn verify(manifest: &Manifest) -> Result<()> {
     for input in &manifest.inputs {
-        input.verify()?.inspect(|doubt| tell(format_args!("warning: {doubt}")));
+        input.verify()?.inspect(|doubt| warn(doubt));
     }
     if manifest.version != env!("CARGO_PKG_VERSION") {
-        tell(format_args!("warning: the stored runs are those of statmc {}", manifest.version));
+        warn(format_args!("the stored runs are those of statmc {}", manifest.version));
     }
     Ok(())
 }

@@ -22,10 +22,10 @@ pub struct RulesArgs {
     #[arg(long, value_name = "FORMULA", group = "any_rules", allow_hyphen_values = true)]
     ltl: Vec<String>,
     /// Go on past violations, and count them by rule
-    #[arg(long, requires = "any_rules", hide_short_help = true)]
+    #[arg(long, requires = "any_rules")]
     keep_going: bool,
     /// Show so many events before a violation
-    #[arg(long, value_name = "N", value_parser = count, default_value_t = 150, requires = "any_rules", hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = count, default_value_t = 150, requires = "any_rules")]
     witness: u64,
 }
 

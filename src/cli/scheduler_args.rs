@@ -19,7 +19,7 @@ const NO_SEARCH: [&str; 3] = ["uniform", "scheduler", "traces"];
 #[command(next_help_heading = "Nondeterminism")]
 pub struct SchedulerArgs {
     /// Sample so many schedulers, and estimate the value under the best
-    #[arg(long, value_name = "M", value_parser = up_to::<MOST_SCHEDULERS>, conflicts_with_all = ["traces", "extract", "uniform", "scheduler", "baseline", "keep_traces", "rules", "ltl"])]
+    #[arg(long, value_name = "M", value_parser = up_to::<MOST_SCHEDULERS>, conflicts_with_all = ["uniform", "scheduler", "baseline", "keep_traces", "rules", "ltl"])]
     schedulers: Option<u64>,
     /// Search for the highest value, where the query names no extreme
     #[arg(long, requires = "schedulers", conflicts_with = "minimize", conflicts_with_all = NO_SEARCH)]

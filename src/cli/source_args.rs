@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args};
+use clap::Args;
 use statmc_expr::Diagnostic;
 use statmc_model::Policy;
 
@@ -11,62 +11,59 @@ use super::model_args::ModelArgs;
 use crate::Result;
 use crate::request::{DEFAULT_MAX_STEPS, Limits, SimulatorSpec, SourceSpec, TableSpec, TracesSpec};
 use crate::schedulers::Scheduler;
+use crate::source::ModelSpec;
 use crate::sweep::Sweep;
 
 #[derive(Debug, Args)]
-#[command(next_help_heading = "Source", group = ArgGroup::new("simulator").multiple(true))]
+#[command(next_help_heading = "Source")]
 pub struct SourceArgs {
     /// Start this simulator; {seed}, {run}, {dir} and {CONSTANT} are filled in
     ///
     /// The command is split like a shell's words, but no shell runs it. With {socket} or {port} in
     /// it, the simulator connects to statmc there instead of using its standard streams.
-    #[arg(long, value_name = "COMMAND", group = "simulator")]
+    #[arg(long, value_name = "COMMAND")]
     sim: Option<String>,
     /// Connect to a running simulator at HOST:PORT or unix:PATH
     ///
     /// With --sim too, statmc first starts that command, once, to listen there.
-    #[arg(long, value_name = "ADDRESS", group = "simulator")]
+    #[arg(long, value_name = "ADDRESS")]
     connect: Option<String>,
     /// Read stored traces: files, directories, or - for standard input
-    #[arg(long, value_name = "PATH", num_args = 1.., conflicts_with_all = ["simulator", "timeout"])]
+    #[arg(long, value_name = "PATH", num_args = 1..)]
     traces: Vec<PathBuf>,
     /// Read one value of a one-row run from a summary: the first group of the last match
-    #[arg(long, value_name = "NAME=REGEX", requires = "sim", conflicts_with_all = ["connect", "columns", "time_column"], hide_short_help = true)]
+    #[arg(long, value_name = "NAME=REGEX")]
     extract: Vec<String>,
     /// Apply --extract to this file, such as '{dir}/out.txt', instead of the output
-    #[arg(long, value_name = "FILE", requires = "extract", hide_short_help = true)]
+    #[arg(long, value_name = "FILE")]
     extract_from: Option<String>,
     /// Name the columns of a trace that has no header
-    #[arg(long, value_name = "A,B,C", value_delimiter = ',', hide_short_help = true)]
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
     columns: Option<Vec<String>>,
     /// The column that holds the time [default: time]
-    #[arg(long, value_name = "NAME", hide_short_help = true)]
+    #[arg(long, value_name = "NAME")]
     time_column: Option<String>,
     /// The column that tells a file's runs apart [default: run]
     #[arg(
         long,
-        value_name = "NAME",
-        requires = "traces",
-        conflicts_with = "simulator",
-        hide_short_help = true
-    )]
+        value_name = "NAME")]
     run_column: Option<String>,
     /// Take each row of a file as a run
-    #[arg(long, requires = "traces", conflicts_with_all = ["simulator", "run_column"], hide_short_help = true)]
+    #[arg(long)]
     row_per_run: bool,
     /// Take the end of a trace to mean that its last state holds for ever
-    #[arg(long, hide_short_help = true)]
+    #[arg(long)]
     closed: bool,
     #[command(flatten)]
     model: ModelArgs,
     /// Resolve nondeterminism by taking every choice with equal probability
-    #[arg(long, conflicts_with = "traces", help_heading = "Nondeterminism")]
+    #[arg(long, help_heading = "Nondeterminism")]
     uniform: bool,
     /// Resolve nondeterminism by this scheduler: its number, or the file of a learned one
-    #[arg(long, value_name = "ID", value_parser = Scheduler::parse, conflicts_with_all = ["traces", "uniform"], help_heading = "Nondeterminism")]
+    #[arg(long, value_name = "ID", value_parser = Scheduler::parse, help_heading = "Nondeterminism")]
     scheduler: Option<Scheduler>,
     /// The only variables that a scheduler sees [default: all]
-    #[arg(long, value_name = "A,B,C", value_delimiter = ',', conflicts_with_all = ["traces", "uniform"], help_heading = "Nondeterminism", hide_short_help = true)]
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',', help_heading = "Nondeterminism")]
     visible: Option<Vec<String>>,
 
     /// Set constants, or sweep them: a=1,b=0:0.5:2,policy=[fifo,triage]
@@ -76,10 +73,10 @@ pub struct SourceArgs {
     #[arg(long, value_name = "S", value_parser = count, help_heading = "Runs")]
     pub seed: Option<u64>,
     /// Truncate a run that is undecided after so many events
-    #[arg(long, value_name = "N", value_parser = positive_count, default_value_t = DEFAULT_MAX_STEPS, help_heading = "Runs", hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = positive_count, default_value_t = DEFAULT_MAX_STEPS, help_heading = "Runs")]
     max_steps: u64,
     /// Fail a run whose simulator is silent for so long
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Runs", hide_short_help = true)]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Runs")]
     timeout: Option<f64>,
 }
 
@@ -99,6 +96,7 @@ impl SourceArgs {
 
     fn bare_source(&self) -> Result<SourceSpec> {
         if let Some(model) = self.model.spec(&self.sweep()?)? {
+            self.refuse_idle_policy(&model)?;
             return Ok(SourceSpec::Model(model));
         }
         let columns = self
@@ -128,6 +126,17 @@ impl SourceArgs {
             table,
             ..SimulatorSpec::default()
         }))
+    }
+
+    fn refuse_idle_policy(&self, model: &ModelSpec) -> Result<()> {
+        if self.policy().is_none()
+            || model.load(&self.sweep()?.points()[0])?.kind().allows_nondeterminism()
+        {
+            return Ok(());
+        }
+        let flag = if self.uniform { "--uniform" } else { "--scheduler" };
+        Err(Diagnostic::new("a Markov chain leaves no choice to a scheduler")
+            .help(format!("leave out {flag}")))
     }
 
     pub fn policy(&self) -> Option<Policy> {

@@ -8,9 +8,8 @@ use clap::Args;
 use statmc_expr::Diagnostic;
 
 use super::Exit;
-use super::args::{finite, seconds};
+use super::args::{finite, seconds, threads};
 use crate::Result;
-use crate::cluster::MOST_THREADS;
 use crate::cluster::worker::{Options, Parting, serve};
 
 #[derive(Debug, Args)]
@@ -22,7 +21,7 @@ pub struct WorkerArgs {
     #[arg(long, value_name = "FILE", requires = "join")]
     secret: Option<PathBuf>,
     /// Make so many runs at a time [default: the coordinator's -j, or one for each core]
-    #[arg(short = 'j', long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MOST_THREADS as i64))]
+    #[arg(short = 'j', long, value_name = "N", value_parser = threads())]
     jobs: Option<u16>,
     /// Start relative paths here [default: the coordinator's directory, if this machine has it]
     #[arg(long, value_name = "DIR")]

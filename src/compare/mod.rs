@@ -45,6 +45,9 @@ struct Difference {
     constants: Vec<(String, Constant)>,
     first: Option<Number>,
     second: Option<Number>,
+    /// Of the first and of the second, for the digits that each deserves.
+    #[serde(skip)]
+    own_intervals: [Option<[Number; 2]>; 2],
     /// The second less the first.
     difference: Option<Number>,
     interval: Option<[Number; 2]>,
@@ -183,6 +186,7 @@ impl Difference {
             constants: first.constants.clone(),
             first: first.estimate,
             second: second.estimate,
+            own_intervals: [first.interval, second.interval],
             difference: second
                 .estimate
                 .zip(first.estimate)

@@ -1,9 +1,9 @@
 //! A comparison as a table, with each method explained once.
 
 use super::{Comparison, Difference, Method, Verdict};
-use crate::analysis::results::{Number, title};
-use crate::output::number::{percent, rounded};
-use crate::output::table::{align, guarantee_word};
+use crate::analysis::results::title;
+use crate::output::number::{figures, percent, rounded};
+use crate::output::table::{align, guarantee_word, one_line};
 
 const METHODS: [(Method, &str, &str); 4] = [
     (Method::Paired, "paired", "Student's t on the differences of the runs that both made"),
@@ -60,9 +60,7 @@ impl Comparison {
 }
 
 fn row(result: &Difference) -> Vec<String> {
-    let interval = result.interval.map(|[low, high]| (low.0, high.0));
-    let shown = |number: Option<Number>| rounded(number.map(|number| number.0), interval);
-    let (difference, ends) = shown(result.difference);
+    let (difference, interval) = figures(result.difference, result.interval);
     let power = result.power.zip(result.power_for).map(|(power, size)| {
         format!("{:.0} % at {}", 100.0 * power, rounded(Some(size), Some((0.0, size))).0)
     });
@@ -73,11 +71,11 @@ fn row(result: &Difference) -> Vec<String> {
         Verdict::Unclear => "no clear difference",
     };
     vec![
-        title(&result.name, &result.constants).split_whitespace().collect::<Vec<_>>().join(" "),
-        shown(result.first).0,
-        shown(result.second).0,
+        one_line(&title(&result.name, &result.constants)),
+        figures(result.first, result.own_intervals[0]).0,
+        figures(result.second, result.own_intervals[1]).0,
         difference,
-        ends.map_or("-".into(), |(low, high)| format!("[{low}, {high}]")),
+        interval,
         percent(result.confidence),
         guarantee_word(result.guarantee).into(),
         METHODS[result.method as usize].1.into(),

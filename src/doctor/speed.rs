@@ -42,9 +42,11 @@ pub fn measure(examiner: &mut Examiner<'_>, offers: Option<Offers>) -> Result<Ve
     let seconds = began.elapsed().as_secs_f64();
     let rate = events as f64 / seconds;
     let start_ms = 1000.0 * starting.as_secs_f64() / runs as f64;
+    // One second of timing supports two digits.
+    let unit = 10_u64.pow((rate as u64).max(10).ilog10() - 1);
     let text = format!(
         "{} events a second on one core, and {start_ms:.2} ms to start a run",
-        count(rate as u64)
+        count(rate as u64 / unit * unit)
     );
     let advice = match offers {
         None if starting.as_secs_f64() > seconds / 4.0 || start_ms > 5.0 => {

@@ -7,6 +7,7 @@ pub mod table;
 pub mod tidy;
 pub mod trace_text;
 
+use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
 use statmc_expr::Diagnostic;
@@ -26,6 +27,14 @@ pub fn forgive_closed_pipe(written: std::io::Result<()>) -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+pub fn warn(warning: impl Display) {
+    tell(format_args!("warning: {warning}"));
+}
+
+pub fn complain(error: &Diagnostic) {
+    tell(format_args!("error: {error}"));
 }
 
 /// Writes a line to standard error, which has nowhere to report its own failure.

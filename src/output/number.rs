@@ -1,10 +1,19 @@
 //! Numbers with as many digits as they deserve.
 
+use crate::analysis::results::Number;
+
 /// Appends the shortest text that reads back as the same number.
 pub fn write_exact(out: &mut Vec<u8>, value: f64) {
     let mut buffer = zmij::Buffer::new();
     let text = buffer.format(value);
     out.extend(text.strip_suffix(".0").unwrap_or(text).bytes());
+}
+
+/// The cells of an estimate and of its interval in a table.
+pub fn figures(estimate: Option<Number>, interval: Option<[Number; 2]>) -> (String, String) {
+    let interval = interval.map(|[low, high]| (low.0, high.0));
+    let (estimate, ends) = rounded(estimate.map(|estimate| estimate.0), interval);
+    (estimate, ends.map_or("-".into(), |(low, high)| format!("[{low}, {high}]")))
 }
 
 /// An estimate and the ends of its interval, down to the second digit of the half-width.
@@ -72,9 +81,11 @@ pub fn count(count: u64) -> String {
     indicatif::HumanCount(count).to_string()
 }
 
-/// A confidence in per cent, never rounded up.
+/// A confidence in per cent, never rounded up, down to the fourth digit of the chance of an error.
 pub fn percent(share: f64) -> String {
-    format!("{} %", (share * 1e9 + 1e-4).floor() / 1e7)
+    let decimals = (1.0 - (1.0 - share).log10().floor()).clamp(0.0, 7.0);
+    let unit = 10_f64.powi(decimals as i32);
+    format!("{} %", (share * 100.0 * unit + 1e-4).floor() / unit)
 }
 
 pub fn duration(seconds: f64) -> String {
@@ -122,5 +133,11 @@ mod tests {
         assert_eq!(shown(3.0, 0.0, f64::INFINITY), "3 0 inf");
         assert_eq!(percent(0.95), "95 %");
         assert_eq!(percent(0.999), "99.9 %");
+    }
+
+    #[test]
+    fn a_confidence_keeps_what_was_typed_and_is_never_rounded_up() {
+        let shown = [0.6827, 0.951_239_87, 0.999_999, 0.999_987_654_3, 0.0, 1.0].map(percent);
+        assert_eq!(shown, ["68.27 %", "95.123 %", "99.9999 %", "99.998765 %", "0 %", "100 %"]);
     }
 }

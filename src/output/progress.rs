@@ -62,7 +62,7 @@ impl Audience for Console {
 
     fn warn(&mut self, warning: &str) {
         if self.told.insert(warning.to_owned()) {
-            let say = || tell(format_args!("warning: {warning}"));
+            let say = || super::warn(warning);
             self.bar.as_ref().map_or_else(say, |bar| bar.suspend(say));
         }
     }

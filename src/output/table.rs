@@ -3,7 +3,7 @@
 use statmc_stats::{Guarantee, Status, Verdict, counted};
 
 use super::number::{self, count};
-use crate::analysis::results::{Counts, Finding, Results, constant_names, title};
+use crate::analysis::results::{Counts, Finding, Results, constant_names, gist, title};
 
 const LISTED_REASONS: usize = 3;
 const LISTED_NAMES: usize = 4;
@@ -13,7 +13,7 @@ pub fn render(results: &Results) -> String {
     let findings = &results.results;
     let mut text = if findings.is_empty() { String::new() } else { align(&rows(findings)) + "\n" };
     findings.iter().filter_map(band).for_each(|band| text += &band);
-    text += &notes(findings);
+    text.extend(notes(findings.iter()).into_iter().map(note_line));
     text += &super::rules::render(results);
     text += &summary(results);
     text
@@ -33,16 +33,13 @@ fn rows(findings: &[Finding]) -> Vec<Vec<String>> {
     header.extend(["bounds the", "scheduler"].into_iter().filter(|_| has_schedulers));
     header.extend(has_statuses.then_some("status"));
     let row = |finding: &Finding| {
-        let (estimate, interval) = number::rounded(
-            finding.estimate.map(|estimate| estimate.0),
-            finding.interval.map(|[low, high]| (low.0, high.0)),
-        );
+        let (estimate, interval) = number::figures(finding.estimate, finding.interval);
         let mut row = vec![one_line(&finding.name)];
         row.extend(constants.iter().map(|name| finding.constant_text(name)));
         row.extend(has_verdicts.then(|| finding.verdict.map_or("", verdict_word).to_owned()));
         row.extend([
             estimate,
-            interval.map_or("-".into(), |(low, high)| format!("[{low}, {high}]")),
+            interval,
             number::percent(finding.confidence),
             guarantee_word(finding.guarantee).into(),
             count(finding.runs),
@@ -57,7 +54,7 @@ fn rows(findings: &[Finding]) -> Vec<Vec<String>> {
         .collect()
 }
 
-fn one_line(text: &str) -> String {
+pub fn one_line(text: &str) -> String {
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
@@ -124,17 +121,15 @@ fn band(finding: &Finding) -> Option<String> {
 }
 
 /// Each promise and each remark once, with the results that it is about.
-fn notes(findings: &[Finding]) -> String {
+pub fn notes<'a>(
+    findings: impl Iterator<Item = &'a Finding> + Clone,
+) -> Vec<(&'a str, Vec<&'a str>)> {
     let mut notes: Vec<(&str, Vec<&str>)> = Vec::new();
     let mut told = std::collections::HashSet::new();
-    let promises = findings.iter().map(|finding| (finding, &finding.promise));
-    let remarks = findings
-        .iter()
-        .flat_map(|finding| finding.remarks.iter().map(move |remark| (finding, remark)));
+    let promises = findings.clone().map(|finding| (finding, &finding.promise));
+    let remarks = findings.flat_map(|finding| finding.remarks.iter().map(move |remark| (finding, remark)));
     for (finding, note) in promises.chain(remarks) {
-        // A sweep's points would repeat a note with other figures in it.
-        let words: String = note.chars().filter(|character| character.is_alphabetic()).collect();
-        if !told.insert((&finding.name, words)) {
+        if !told.insert((&finding.name, gist(note))) {
             continue;
         }
         match notes.iter_mut().find(|(known, _)| known == note) {
@@ -142,14 +137,15 @@ fn notes(findings: &[Finding]) -> String {
             None => notes.push((note, vec![&finding.name])),
         }
     }
-    let line = |(note, names): (&str, Vec<&str>)| {
+    notes
+}
+
+fn note_line((note, names): (&str, Vec<&str>)) -> String {
         let listed = one_line(&names[..names.len().min(LISTED_NAMES)].join(", "));
         match names.len().saturating_sub(LISTED_NAMES) {
             0 => format!("{listed}: {note}\n"),
             more => format!("{listed} and {more} more: {note}\n"),
         }
-    };
-    notes.into_iter().map(line).collect()
 }
 
 /// What became of the runs, in a line.

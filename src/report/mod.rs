@@ -102,5 +102,5 @@ pub fn write_beside(directory: &Path) {
     };
     // An earlier page would show other results.
     let _ = std::fs::remove_file(directory.join(PAGE));
-    crate::output::tell(format_args!("warning: the results are stored, but not {PAGE}: {cause}"));
+    crate::output::warn(format_args!("the results are stored, but not {PAGE}: {cause}"));
 }

@@ -8,6 +8,7 @@ use statmc_trace::{Answer, Outcome};
 
 use crate::Result;
 use crate::analysis::results::Label;
+use crate::output::number::rounded;
 use crate::work::{MeansSpec, Span};
 
 /// The first run is long enough for some eight events in each batch.
@@ -218,8 +219,8 @@ impl Pilot {
         let disagree =
             replicated.as_ref().is_some_and(|replicated| replicated.disagrees_with(&long_run))
                 && self.detector.warm_up().is_some();
-        let figures =
-            replicated.as_ref().and_then(|replicated| replicated.estimate).zip(long_run.estimate);
+        let shown = |report: &Report| Some(rounded(Some(report.estimate?), report.interval).0);
+        let figures = replicated.as_ref().and_then(shown).zip(shown(&long_run));
         let (mut report, warmup) = match replicated.filter(|_| self.replicates()) {
             Some(report) => (of_replications(report), self.window().map(|(warmup, _)| warmup)),
             None => {
@@ -230,7 +231,7 @@ impl Pilot {
         };
         if let (true, Some((replicated, long_run))) = (disagree, figures) {
             report.warnings.push(format!(
-                "replications ({replicated:.4}) and the batch means of one long run ({long_run:.4}) \
+                "replications ({replicated}) and the batch means of one long run ({long_run}) \
                  disagree: the model may not be ergodic, and then only replications estimate the \
                  expected long-run mean; or else the warm-up is too short"
             ));

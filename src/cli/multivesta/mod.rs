@@ -10,17 +10,20 @@ mod translation;
 
 use clap::{Args, CommandFactory, FromArgMatches};
 use statmc_expr::{Diagnostic, LongRunMethod, Question, Subject};
-use statmc_stats::Verdict;
+use statmc_stats::Settings;
 
 use self::figures::Figures;
 use self::flags::Flags;
 use self::translation::Translation;
 use super::args::Cli;
+use super::clashes::Words;
 use super::{Exit, check};
 use crate::Result;
 use crate::analysis::results::{Finding, Number, Results};
-use crate::output::{print, tell};
+use crate::output::{print, tell, warn};
+use crate::output::table::verdict_word;
 use crate::query::QuerySpec;
+use crate::request::Request;
 
 const HELP: &str = "\
 Flags:
@@ -44,7 +47,7 @@ Example:
   statmc multivesta -c -m integrator.py -f query.multiquatex -l 4 -a 0.05 -d1 0.1";
 
 #[derive(Debug, Args)]
-#[command(after_help = HELP, arg_required_else_help = true)]
+#[command(after_help = HELP, help_template = "{about}\n\n{usage-heading} {usage}{after-help}", arg_required_else_help = true)]
 pub struct MultivestaArgs {
     /// What followed `java -jar multivesta.jar` or `java -jar pvesta-client.jar`
     #[arg(value_name = "FLAG", trailing_var_arg = true, allow_hyphen_values = true)]
@@ -85,7 +88,9 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     };
     let matches = Cli::command().try_get_matches_from(words).map_err(refuse)?;
     let args = Cli::from_arg_matches(&matches).map_err(refuse)?.check;
-    let mut request = args.request(&matches)?;
+    Words::of(&Cli::command(), &matches).beside(["multivesta"]).refuse_clashes()?;
+    // Their defaults come as flags too, and a query's own settings may well replace those.
+    let mut request = Request { typed: Settings::default(), ..args.request(&matches)? };
     let points = request.sweep.points();
     let ([query], [constants]) = (&mut request.queries[..], &points[..]) else {
         return Err(Diagnostic::new(
@@ -124,11 +129,7 @@ fn figures_of((question, finding): (&Question, &Finding)) -> Figures {
         width: finding.interval.map_or(f64::NAN, |[low, high]| high.0 - low.0),
         samples: finding.samples,
         problems: finding.runs.saturating_sub(finding.samples),
-        verdict: finding.verdict.map(|verdict| match verdict {
-            Verdict::True => "true",
-            Verdict::False => "false",
-            Verdict::Unknown => "unknown",
-        }),
+        verdict: finding.verdict.map(verdict_word),
     }
 }
 
@@ -147,8 +148,4 @@ fn explain(questions: &[Question], results: &Results) {
     promises.sort_unstable();
     promises.dedup();
     tell(format_args!("seed {}; {}", results.seed, promises.join("; ")));
-}
-
-fn warn(warning: impl std::fmt::Display) {
-    tell(format_args!("warning: {warning}"));
 }

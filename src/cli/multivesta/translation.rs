@@ -70,10 +70,6 @@ impl Translation {
 
     fn source(&mut self) -> Result<()> {
         let class = self.flags.take("-sd");
-        if self.flags.has_own(&["--json"]) {
-            return Err(Diagnostic::new("`--json` would replace MultiVeStA's output")
-                .help("`--out DIR` writes result.json as well"));
-        }
         self.is_pvesta = !self.flags.is_client && class.is_none();
         if !self.is_pvesta {
             self.options.numbering = Numbering::TimeSteps;

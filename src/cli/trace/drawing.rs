@@ -7,7 +7,7 @@ use statmc_expr::Diagnostic;
 use statmc_trace::{End, Schema};
 
 use super::{Player, Viewer};
-use crate::output::{print, tell};
+use crate::output::{print, warn};
 use crate::plot::runs::{Bundle, Outline, Piece};
 use crate::plot::svg::{self, Drawing};
 use crate::plot::{Chart, csv_of, show, terminal};
@@ -82,8 +82,8 @@ impl PlotArgs {
         };
         (0..runs).try_for_each(|run| player.play(first.saturating_add(run), &mut recorder))?;
         if recorder.was_stopped {
-            tell(format_args!(
-                "warning: a run was stopped after {} events; --horizon and --max-steps say how far to go",
+            warn(format_args!(
+                "a run was stopped after {} events; --horizon and --max-steps say how far to go",
                 player.max_steps
             ));
         }
@@ -133,8 +133,8 @@ impl Recorder<'_> {
             return Err(Diagnostic::new("the runs have no column to draw besides the time"));
         }
         if names.len() > MOST_COLUMNS {
-            tell(format_args!(
-                "warning: only {MOST_COLUMNS} columns are drawn; --show picks others"
+            warn(format_args!(
+                "only {MOST_COLUMNS} columns are drawn; --show picks others"
             ));
         }
         let track = || match self.is_bundle {
@@ -157,8 +157,8 @@ impl Recorder<'_> {
         });
         let charts = charts.collect();
         if thinned.is_finite() {
-            tell(format_args!(
-                "warning: from time {}, some runs have no value: the bands are those of the others, \
+            warn(format_args!(
+                "from time {}, some runs have no value: the bands are those of the others, \
                  and end when these are fewer than half; --closed holds a run's last state",
                 show(thinned, thinned.abs() / 1e3)
             ));

@@ -17,7 +17,7 @@ use super::source_args::SourceArgs;
 use crate::Result;
 use crate::analysis::refuse_unused;
 use crate::output::trace_text::TraceText;
-use crate::output::{forgive_closed_pipe, tell};
+use crate::output::{forgive_closed_pipe, tell, warn};
 use crate::seed::{self, Seeds};
 use crate::source::{Attempt, Environment, Halt, Origin, Picks, Signal, Source};
 
@@ -70,7 +70,7 @@ pub fn run(args: &TraceArgs) -> Result<Exit> {
         tell(format_args!("this is run {} of --seed {seed}", args.run));
     }
     let environment =
-        Environment::new(Arc::new(|text| tell(format_args!("warning: {text}"))), true)?;
+        Environment::new(Arc::new(warn), true)?;
     environment.prepare(&Arc::default(), args.source.limits().timeout);
     let mut player = Player {
         source: origin.open(&environment),

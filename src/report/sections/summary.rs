@@ -1,7 +1,5 @@
 //! What was found, and what each result promises.
 
-use std::collections::HashSet;
-
 use maud::{Markup, html};
 use statmc_stats::{Guarantee, Status};
 
@@ -9,7 +7,7 @@ use super::Column::{Figure, Text};
 use super::{cell, table};
 use crate::analysis::results::{Finding, title};
 use crate::output::number::{self, count, percent};
-use crate::output::table::{guarantee_word, run_counts, status_word, verdict_word};
+use crate::output::table::{guarantee_word, notes, run_counts, status_word, verdict_word};
 use crate::plot::{clip, spread};
 use crate::report::family::Member;
 use crate::report::page::Page;
@@ -132,10 +130,7 @@ fn tag(word: &str) -> Markup {
 
 fn row(member: &Member<'_>) -> Vec<Markup> {
     let finding = member.finding;
-    let (estimate, interval) = number::rounded(
-        finding.estimate.map(|estimate| estimate.0),
-        finding.interval.map(|[low, high]| (low.0, high.0)),
-    );
+    let (estimate, interval) = number::figures(finding.estimate, finding.interval);
     let is_numbered = member.coordinates.len() > finding.constants.len();
     let mut at = member.label_without(if is_numbered { &["N"] } else { &[] });
     if !finding.baseline.is_empty() {
@@ -145,7 +140,7 @@ fn row(member: &Member<'_>) -> Vec<Markup> {
         html! { b { (cell(&finding.name)) } " " span.quiet { (cell(&at)) } },
         html! { @if let Some(verdict) = finding.verdict { (tag(verdict_word(verdict))) } },
         html! { b { (estimate) } },
-        cell(&interval.map_or("-".into(), |(low, high)| format!("[{low}, {high}]"))),
+        cell(&interval),
         cell(&percent(finding.confidence).replace(' ', "")),
         tag(guarantee_word(finding.guarantee)),
         cell(&count(finding.runs)),
@@ -182,19 +177,8 @@ fn meanings(members: &[&Member<'_>]) -> Markup {
     }
 }
 
-/// Each method's promise and each remark once, with the results that it is about.
 fn promises(members: &[&Member<'_>]) -> Vec<Markup> {
-    let (mut notes, mut told) = (Vec::<(&str, Vec<&str>)>::new(), HashSet::new());
-    for finding in members.iter().take(MOST_ROWS).map(|member| member.finding) {
-        for note in std::iter::once(&finding.promise).chain(&finding.remarks) {
-            match notes.iter().position(|(known, _)| known == note) {
-                _ if !told
-                    .insert((&finding.name, note.replace(|it: char| !it.is_alphabetic(), ""))) => {}
-                Some(place) => notes[place].1.push(&finding.name),
-                None => notes.push((note, vec![&finding.name])),
-            }
-        }
-    }
+    let notes = notes(members.iter().take(MOST_ROWS).map(|member| member.finding));
     let item = |(note, names): (&str, Vec<&str>)| html! { b { (clip(&names.join(", "), 60)) } ": " (with_code(note)) };
     notes.into_iter().map(item).collect()
 }

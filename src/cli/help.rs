@@ -1,0 +1,186 @@
+//! The two kinds of help: `-h` fits a screen of 24 lines by 80, and `--help` has every flag.
+
+use clap::{Arg, Command, CommandFactory};
+
+use super::args::Cli;
+
+const OVERVIEW: &str = "\
+Runs a stochastic simulator until the answer is as precise as you ask.
+
+Usage: statmc SOURCE QUERY [OPTIONS], or statmc COMMAND ...
+
+Source     --sim 'COMMAND'  --connect ADDRESS  --model FILE  --traces PATH...
+Query      --measure 'MEASURE' [--horizon T]  --hasl FILE  --quatex FILE
+           --prop 'PROPERTY'  --props FILE [--property NAME]
+Precision  --epsilon HALF_WIDTH [--relative]  --confidence C  --runs N
+Runs       --seed S  -j N  --const a=1,b=0:0.5:2
+Beyond     --rare  --schedulers M  --uniform  --launch 'ssh HOST'
+Output     --json  --csv  --histogram  --out DIR
+Commands   lint, doctor, trace, resume, compare, report, mine, monitor,
+           worker, multivesta, completions, man";
+
+const EXAMPLES: &[&str] = &[
+    "--sim 'python3 shop.py {seed}' --measure 'E(MAX(queue))' --horizon 100",
+    "--sim ./bittorrent --hasl formula.lha --out study",
+    "--model tandem.prism --prop 'P=? [ F<=5 queue>3 ]' --epsilon 0.001",
+    "--traces runs.csv --measure 'P(MAX(queue) > 5) <= 0.1'",
+];
+
+const EXITS: &str = "Exit: 0 answered, 1 violated, 2 error, 3 undecided or imprecise, 130 interrupted";
+
+/// A subcommand's usage, the flags that its `-h` shows, and its examples.
+struct Page {
+    name: &'static str,
+    usage: &'static str,
+    common_flags: &'static str,
+    examples: &'static [&'static str],
+}
+
+const PAGES: &[Page] = &[
+    Page {
+        name: "lint",
+        usage: "[OPTIONS] FILE...",
+        common_flags: "const",
+        examples: &["formula.lha tandem.props", "tandem.prism --const c=5"],
+    },
+    Page {
+        name: "doctor",
+        usage: "--sim COMMAND [OPTIONS]",
+        common_flags: "sim connect const timeout json",
+        examples: &["--sim 'python3 shop.py {seed}'"],
+    },
+    Page {
+        name: "trace",
+        usage: "SOURCE [OPTIONS]",
+        common_flags: "sim model traces seed run horizon plot",
+        examples: &["--sim ./bittorrent --seed 1 --run 17", "--model a.prism --horizon 50 --plot"],
+    },
+    Page {
+        name: "resume",
+        usage: "DIR [OPTIONS]",
+        common_flags: "epsilon runs jobs retry-failed json",
+        examples: &["study", "study --epsilon 0.001"],
+    },
+    Page {
+        name: "compare",
+        usage: "A B [OPTIONS]",
+        common_flags: "confidence power-for json",
+        examples: &["before after"],
+    },
+    Page {
+        name: "report",
+        usage: "DIR... [OPTIONS]",
+        common_flags: "out histogram",
+        examples: &["study", "before after --out both"],
+    },
+    Page {
+        name: "mine",
+        usage: "SOURCE -o FILE [OPTIONS]",
+        common_flags: "sim model traces output runs horizon",
+        examples: &["--sim ./botnet --horizon 100 -o rules.ltl"],
+    },
+    Page {
+        name: "monitor",
+        usage: "SOURCE --rules FILE [OPTIONS]",
+        common_flags: "sim model traces rules ltl runs horizon",
+        examples: &["--sim ./botnet --rules rules.ltl", "--traces runs/ --ltl 'G(queue >= 0)'"],
+    },
+    Page {
+        name: "worker",
+        usage: "[OPTIONS]",
+        common_flags: "join secret jobs",
+        examples: &["--join head:7000 --secret cluster.key"],
+    },
+    Page {
+        name: "completions",
+        usage: "SHELL",
+        common_flags: "",
+        examples: &["bash > ~/.local/share/bash-completion/completions/statmc"],
+    },
+    Page {
+        name: "man",
+        usage: "[DIR]",
+        common_flags: "",
+        examples: &["| man -l -", "~/.local/share/man/man1"],
+    },
+];
+
+fn examples(command: &str, examples: &[&str]) -> String {
+    let lines = examples.iter().map(|example| format!("\n  {command} {example}"));
+    format!("Examples:{}", lines.collect::<String>())
+}
+
+impl Page {
+    fn command(&self) -> String {
+        format!("statmc {}", self.name)
+    }
+
+    fn in_full(&self, command: Command) -> Command {
+        command
+            .override_usage(format!("{} {}", self.command(), self.usage))
+            .after_help(examples(&self.command(), self.examples))
+    }
+
+    fn in_brief(&self, command: Command) -> Command {
+        let is_common = |flag: &Arg| {
+            flag.get_long().is_none_or(|name| self.common_flags.split(' ').any(|it| it == name))
+        };
+        let brief = |flag: Arg| {
+            let is_hidden = !is_common(&flag);
+            flag.help_heading(None).hide_short_help(is_hidden)
+        };
+        command.mut_args(brief).max_term_width(80)
+    }
+}
+
+/// The command line, as `--help` and the man pages show it.
+pub fn command() -> Command {
+    let command = Cli::command()
+        .max_term_width(100)
+        .after_help(format!("{}\n\n{EXITS}", examples("statmc", EXAMPLES)));
+    PAGES.iter().fold(command, |all, page| all.mut_subcommand(page.name, |it| page.in_full(it)))
+}
+
+/// The same command line, with help that fits a screen.
+pub fn brief_command() -> Command {
+    let command = command().override_help(format!(
+        "{OVERVIEW}\n\n{}\n\n{EXITS}\nMore: statmc --help, statmc COMMAND -h\n",
+        examples("statmc", EXAMPLES)
+    ));
+    PAGES.iter().fold(command, |all, page| all.mut_subcommand(page.name, |it| page.in_brief(it)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::cli::clashes::Words;
+
+    fn has_flag(command: &Command, name: &str) -> bool {
+        command.get_arguments().any(|flag| flag.get_long() == Some(name))
+    }
+
+    #[test]
+    fn the_help_names_only_flags_that_exist_and_every_subcommand() {
+        let command = command();
+        command.clone().debug_assert();
+        for flag in OVERVIEW.split([' ', '\n', '[', ']']).filter_map(|it| it.strip_prefix("--")) {
+            assert!(has_flag(&command, flag), "{flag}");
+        }
+        assert!(command.get_subcommands().all(|it| OVERVIEW.contains(it.get_name())));
+        for page in PAGES {
+            let command = command.find_subcommand(page.name).unwrap();
+            assert!(page.common_flags.split_whitespace().all(|flag| has_flag(command, flag)));
+        }
+    }
+
+    #[test]
+    fn every_example_is_a_valid_command_line() {
+        let own = PAGES.iter().flat_map(|page| page.examples.iter().map(|it| (page.name, it)));
+        for (name, example) in EXAMPLES.iter().map(|it| ("", it)).chain(own) {
+            let words = shell_words::split(&format!("statmc {name} {example}")).unwrap();
+            let words = words.into_iter().take_while(|word| word != "|" && word != ">");
+            let matches = command().try_get_matches_from(words).unwrap();
+            Words::of(&command(), &matches).refuse_clashes().unwrap();
+        }
+    }
+}
