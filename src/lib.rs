@@ -1,6 +1,50 @@
 //! A statistical model checker for any stochastic simulator.
+//!
+//! This library checks a simulator that lives in your own program. Implement [`Model`], say what
+//! to ask with a [`Check`], and run it. The `statmc` program does the same for simulators in any
+//! language, for JANI and PRISM models, and for stored traces.
+//!
+//! ```
+//! use statmc::{Check, Model, Rng, Step};
+//!
+//! /// Calls arrive at a rate of 2.
+//! struct Calls {
+//!     time: f64,
+//!     count: f64,
+//! }
+//!
+//! impl Model for Calls {
+//!     fn time(&self) -> f64 {
+//!         self.time
+//!     }
+//!
+//!     fn values(&self, row: &mut [f64]) {
+//!         row[0] = self.count;
+//!     }
+//!
+//!     fn step(&mut self, rng: &mut Rng) -> Step {
+//!         self.time += rng.exponential(2.0);
+//!         self.count += 1.0;
+//!         Step::Event
+//!     }
+//! }
+//!
+//! let results = Check::new(["calls"], |_| Calls { time: 0.0, count: 0.0 })
+//!     .prop("P=? [ F<=1 calls>=2 ]")
+//!     .confidence(0.999)
+//!     .seed(1)
+//!     .run()?;
+//!
+//! let (low, high) = results.answers()[0].interval.unwrap();
+//! let truth = 1.0 - 3.0 * f64::exp(-2.0);
+//! assert!(low <= truth && truth <= high && high - low < 0.021);
+//! # Ok::<(), statmc::Error>(())
+//! ```
+
+#![warn(missing_docs, unnameable_types)]
 
 mod analysis;
+mod api;
 mod cli;
 mod cluster;
 mod compare;
@@ -21,10 +65,12 @@ mod sweep;
 mod text_file;
 mod work;
 
+pub use api::{Answer, Check, Error, Guarantee, Results};
 #[doc(hidden)]
 pub use cli::main as command_line;
 
 use statmc_expr::Diagnostic;
+pub use statmc_protocol::{End, Model, Rng, Step};
 
 type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 

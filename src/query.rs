@@ -37,6 +37,24 @@ struct Imported {
 }
 
 impl QuerySpec {
+    /// Neighbouring queries of one language share a monitor.
+    pub fn merge(queries: impl IntoIterator<Item = Self>) -> Vec<Self> {
+        let mut merged: Vec<Self> = Vec::new();
+        for query in queries {
+            match (merged.last_mut(), query) {
+                (Some(Self::Measures { texts, .. }), Self::Measures { texts: more, .. }) => {
+                    texts.extend(more)
+                }
+                (
+                    Some(Self::Properties { flags, file: None, .. }),
+                    Self::Properties { flags: more, file: None, .. },
+                ) if !flags.is_empty() && !more.is_empty() => flags.extend(more),
+                (_, query) => merged.push(query),
+            }
+        }
+        merged
+    }
+
     /// It watches a run only for as long as other queries do.
     pub fn rides_along(&self) -> bool {
         matches!(self, Self::Rules(RuleQuery::Check(spec)) if spec.rides_along)

@@ -15,7 +15,7 @@ use statmc_trace::Outcome;
 use crate::query::QuerySpec;
 use crate::rare::RareSpec;
 use crate::schedulers::SearchSpec;
-use crate::source::ModelSpec;
+use crate::source::{InProcess, ModelSpec};
 use crate::sweep::Sweep;
 
 pub const DEFAULT_MAX_STEPS: u64 = 100_000_000;
@@ -83,6 +83,9 @@ pub enum SourceSpec {
     Simulator(SimulatorSpec),
     Traces(TracesSpec),
     Model(ModelSpec),
+    /// Only the library has one, and it neither stores nor sends its jobs.
+    #[serde(skip)]
+    InProcess(InProcess),
 }
 
 /// With both a command and an address, the command is a server that is started once.

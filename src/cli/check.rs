@@ -119,12 +119,11 @@ pub struct WorkArgs {
 
 impl WorkArgs {
     pub fn pool(&self) -> Result<Pool> {
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let threads = self.jobs.map(usize::from);
         let time_limit = self.time_limit.map(Duration::from_secs_f64);
         let pool = match self.cluster.plan(threads)? {
             Some(plan) => Pool::remote(time_limit, |pool| Cluster::start(plan, pool))?,
-            None => Pool::new(threads.unwrap_or_else(cores), time_limit)?,
+            None => Pool::new(threads, time_limit)?,
         };
         pool.stop_on_signals();
         Ok(pool)

@@ -152,7 +152,7 @@ fn is_read_from(source: &SourceSpec, file: &Path) -> bool {
     match source {
         SourceSpec::Traces(traces) => traces.paths.iter().any(|path| is_it(path)),
         SourceSpec::Model(model) => is_it(Path::new(&*model.text.name)),
-        SourceSpec::Simulator(_) => false,
+        SourceSpec::Simulator(_) | SourceSpec::InProcess(_) => false,
     }
 }
 

@@ -45,6 +45,7 @@ enum Exit {
     Interrupted = 130,
 }
 
+/// For the `statmc` program alone. It is no part of the library's interface.
 pub fn main() -> ExitCode {
     let exit = run(std::env::args_os().collect()).unwrap_or_else(|error| {
         complain(&error);

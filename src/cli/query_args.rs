@@ -84,24 +84,6 @@ impl QueryArgs {
             return Err(Diagnostic::new("there is no query").help("pass --measure 'E(LAST(x))', --prop 'P=? [ F<=5 x>3 ]', --hasl FILE or --quatex FILE"));
         }
         placed.sort_by_key(|(place, _)| *place);
-        Ok(merge(placed.into_iter().map(|(_, query)| query)))
+        Ok(QuerySpec::merge(placed.into_iter().map(|(_, query)| query)))
     }
-}
-
-/// Neighbouring flags of one language share a monitor.
-fn merge(queries: impl Iterator<Item = QuerySpec>) -> Vec<QuerySpec> {
-    let mut merged: Vec<QuerySpec> = Vec::new();
-    for query in queries {
-        match (merged.last_mut(), query) {
-            (Some(QuerySpec::Measures { texts, .. }), QuerySpec::Measures { texts: more, .. }) => {
-                texts.extend(more)
-            }
-            (
-                Some(QuerySpec::Properties { flags, file: None, .. }),
-                QuerySpec::Properties { flags: more, file: None, .. },
-            ) if !flags.is_empty() && !more.is_empty() => flags.extend(more),
-            (_, query) => merged.push(query),
-        }
-    }
-    merged
 }

@@ -39,7 +39,7 @@ impl Scheduler {
         let (visible, decisions) = match &mut source {
             SourceSpec::Model(model) => (&mut model.options.visible, &mut model.options.decisions),
             SourceSpec::Simulator(simulator) => (&mut simulator.visible, &mut simulator.decisions),
-            SourceSpec::Traces(_) => return source,
+            SourceSpec::Traces(_) | SourceSpec::InProcess(_) => return source,
         };
         visible.clone_from(&self.visible);
         decisions.clone_from(&self.decisions);
@@ -51,7 +51,7 @@ impl Scheduler {
         let (visible, decisions) = match source {
             SourceSpec::Model(model) => (&model.options.visible, &model.options.decisions),
             SourceSpec::Simulator(simulator) => (&simulator.visible, &simulator.decisions),
-            SourceSpec::Traces(_) => (&None, &None),
+            SourceSpec::Traces(_) | SourceSpec::InProcess(_) => (&None, &None),
         };
         Self { id, visible: visible.clone(), decisions: decisions.clone() }
     }

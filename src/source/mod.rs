@@ -1,6 +1,7 @@
 //! Where runs come from. Any query works on any source.
 
 mod environment;
+mod in_process;
 mod model;
 mod picks;
 mod simulator;
@@ -16,6 +17,7 @@ use statmc_protocol::read::{BadLine, Decoder, Line, excerpt};
 use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
 
 pub use environment::Environment;
+pub use in_process::InProcess;
 pub use model::{LoadedModel, ModelSpec, NONDETERMINISM_HELP};
 pub use picks::Picks;
 pub use simulator::{LiveRuns, Offers};
@@ -165,6 +167,7 @@ pub enum Origin {
     Simulator(Arc<simulator::Launcher>),
     Traces(Arc<stored::Index>),
     Model(Arc<LoadedModel>),
+    InProcess(InProcess),
 }
 
 impl Origin {
@@ -175,6 +178,10 @@ impl Origin {
             }
             SourceSpec::Traces(spec) => Self::Traces(Arc::new(stored::Index::new(spec)?)),
             SourceSpec::Model(spec) => Self::Model(Arc::new(LoadedModel::new(spec, constants)?)),
+            SourceSpec::InProcess(simulator) => {
+                simulator.check_columns()?;
+                Self::InProcess(simulator.clone())
+            }
         })
     }
 
@@ -182,7 +189,7 @@ impl Origin {
     pub fn constants_read(spec: &SourceSpec, constants: &Constants) -> Result<Vec<String>> {
         match spec {
             SourceSpec::Simulator(spec) => simulator::Launcher::constants_read(spec, constants),
-            SourceSpec::Traces(_) => Ok(Vec::new()),
+            SourceSpec::Traces(_) | SourceSpec::InProcess(_) => Ok(Vec::new()),
             SourceSpec::Model(spec) => Ok(spec.run_constants.clone()),
         }
     }
@@ -192,6 +199,7 @@ impl Origin {
             Self::Simulator(launcher) => launcher.open(environment),
             Self::Traces(index) => Box::new(stored::StoredRuns::new(index)),
             Self::Model(loaded) => Box::new(model::ModelRuns::new(loaded)),
+            Self::InProcess(simulator) => simulator.open(),
         }
     }
 
@@ -201,14 +209,18 @@ impl Origin {
 
     /// The schema, if it is known before any run.
     pub fn schema(&self) -> Option<&Schema> {
-        self.model().map(|loaded| loaded.model.schema())
+        match self {
+            Self::Model(loaded) => Some(loaded.model.schema()),
+            Self::InProcess(simulator) => Some(simulator.schema()),
+            Self::Simulator(_) | Self::Traces(_) => None,
+        }
     }
 
     /// The number of runs, if they are a stored sample.
     pub fn stored_runs(&self) -> Option<u64> {
         match self {
             Self::Traces(index) => Some(index.run_count()),
-            Self::Simulator(_) | Self::Model(_) => None,
+            Self::Simulator(_) | Self::Model(_) | Self::InProcess(_) => None,
         }
     }
 
@@ -220,7 +232,7 @@ impl Origin {
     pub fn warnings(&self) -> Vec<String> {
         match self {
             Self::Traces(index) => index.warnings().to_vec(),
-            Self::Simulator(_) | Self::Model(_) => Vec::new(),
+            Self::Simulator(_) | Self::Model(_) | Self::InProcess(_) => Vec::new(),
         }
     }
 }

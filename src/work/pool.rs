@@ -61,7 +61,9 @@ pub struct Pool {
 }
 
 impl Pool {
-    pub fn new(threads: usize, time_limit: Option<Duration>) -> Result<Self> {
+    /// By default it has a thread for each core.
+    pub fn new(threads: Option<usize>, time_limit: Option<Duration>) -> Result<Self> {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let (sender, messages) = unbounded_channel();
         let mut pool = Self {
             seats: Seats::default(),
@@ -74,7 +76,7 @@ impl Pool {
             recruiter: None,
         };
         let mut inboxes = Vec::new();
-        for index in 0..threads {
+        for index in 0..threads.unwrap_or_else(cores) {
             let (orders, thread) = worker::spawn(index, &pool.sender)?;
             inboxes.push(Inbox::Local(orders));
             pool.threads.push(thread);
@@ -88,7 +90,7 @@ impl Pool {
         time_limit: Option<Duration>,
         recruit: impl FnOnce(UnboundedSender<Message>) -> Result<R>,
     ) -> Result<Self> {
-        let mut pool = Self::new(0, time_limit)?;
+        let mut pool = Self::new(Some(0), time_limit)?;
         pool.recruiter = Some(Box::new(recruit(pool.sender.clone())?));
         Ok(pool)
     }

@@ -33,8 +33,10 @@ pub fn disallowed(
         true => NONDETERMINISM_HELP.to_owned(),
         false => format!("{flag} {effect}"),
     };
-    Diagnostic::new(format!("{run} {what}: {cause}{context}\nreplay it with: {replay}{help}"))
-        .help(advice)
+    let error =
+        Diagnostic::new(format!("{run} {what}: {cause}{context}\nreplay it with: {replay}{help}"));
+    // The library has none of these flags.
+    if matches!(job.job.source, SourceSpec::InProcess(_)) { error } else { error.help(advice) }
 }
 
 /// For a run that could not be made at all.
@@ -62,6 +64,12 @@ pub fn name_run(job: &Prepared, index: u64) -> String {
 /// A command, quoted for a shell, that prints the run as a trace.
 pub fn replay_command(prepared: &Prepared, index: u64) -> String {
     let job = &prepared.job;
+    if let SourceSpec::InProcess(_) = job.source {
+        return format!(
+            "a model that starts and steps with Rng::new({})",
+            prepared.run(index).seed
+        );
+    }
     let seed = prepared.origin.stored_runs().is_none().then_some(job.seed);
     let replay = Replay {
         source: &job.source,
@@ -150,6 +158,7 @@ impl Words {
                 self.switch("--row-per-run", traces.row_per_run);
                 self.table(&traces.table);
             }
+            SourceSpec::InProcess(_) => {}
         }
     }
 

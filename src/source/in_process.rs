@@ -1,0 +1,184 @@
+//! A simulator in the caller's own process, for the library.
+
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use statmc_expr::Diagnostic;
+use statmc_protocol::{self as sdk, Model, Rng, Step};
+use statmc_trace::{ActionId, Binder, End, Event, NoProbe, Probe, Schema, VariableId};
+
+use super::{Attempt, Halt, Signal, Source};
+use crate::Result;
+use crate::seed::Run;
+
+type Open = dyn Fn(&Schema) -> Box<dyn Source> + Send + Sync;
+
+/// Starts the caller's model on any thread.
+#[derive(Clone)]
+pub struct InProcess {
+    schema: Arc<Schema>,
+    open: Arc<Open>,
+}
+
+impl InProcess {
+    pub fn new<M: Model + 'static>(
+        columns: Vec<String>,
+        start: impl Fn(&mut Rng) -> M + Send + Sync + 'static,
+    ) -> Self {
+        let schema = Arc::new(Schema { has_actions: true, ..Schema::of_columns(columns) });
+        let start = Arc::new(start);
+        Self { schema, open: Arc::new(move |schema| Box::new(Runs::new(schema, start.clone()))) }
+    }
+
+    /// The SDK refuses the same names, so that a model can be served either way.
+    pub fn check_columns(&self) -> Result<()> {
+        let mut taken = std::collections::HashSet::new();
+        let is_implied =
+            |name: &str| ["time", "action"].iter().any(|it| name.eq_ignore_ascii_case(it));
+        match self.schema.names().find(|name| is_implied(name) || !taken.insert(*name)) {
+            Some(name) => Err(Diagnostic::new(format!("the column name `{name}` is taken"))
+                .help("the time and the action are implied, and no two columns may share a name")),
+            None => Ok(()),
+        }
+    }
+
+    pub fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    pub fn open(&self) -> Box<dyn Source> {
+        (self.open)(&self.schema)
+    }
+}
+
+impl fmt::Debug for InProcess {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "InProcess({:p})", Arc::as_ptr(&self.open))
+    }
+}
+
+impl PartialEq for InProcess {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.open, &other.open)
+    }
+}
+
+struct Runs<M, F> {
+    start: Arc<F>,
+    schema: Schema,
+    /// Absent until the run's first row.
+    model: Option<M>,
+    rng: Rng,
+    time: f64,
+    values: Vec<f64>,
+    action: ActionId,
+    bound_columns: Vec<VariableId>,
+    /// By id.
+    bound_actions: Vec<String>,
+    probe: NoProbe,
+}
+
+impl<M: Model, F: Fn(&mut Rng) -> M> Runs<M, F> {
+    fn new(schema: &Schema, start: Arc<F>) -> Self {
+        Self {
+            start,
+            schema: schema.clone(),
+            model: None,
+            rng: Rng::new(0),
+            time: f64::NEG_INFINITY,
+            values: vec![0.0; schema.variables.len()],
+            action: ActionId::NONE,
+            bound_columns: Vec::new(),
+            bound_actions: Vec::new(),
+            probe: NoProbe,
+        }
+    }
+
+    fn advance(&mut self) -> Result<Signal, Halt> {
+        let (step, model) = match &mut self.model {
+            Some(model) => (model.step(&mut self.rng), model),
+            none => (Step::Event, none.insert((self.start)(&mut self.rng))),
+        };
+        let (time, signal) = match step {
+            Step::Event | Step::Action(_) => {
+                model.values(&mut self.values);
+                (model.time(), Signal::Event)
+            }
+            Step::Quiet => (model.time(), Signal::Wait(model.time())),
+            Step::End(sdk::End::Cut(time)) => (time, Signal::End(End::Cut(time))),
+            Step::End(sdk::End::Closed) => return Ok(Signal::End(End::Closed)),
+            Step::Failed(why) => return Err(failure(format!("the simulator reported: {why}"))),
+            Step::Choose(_) => {
+                return Err(Halt::Fatal(
+                    Diagnostic::new("the simulator leaves a choice open, and nothing resolves it")
+                        .help("draw it with `Rng::below`, or serve the model to the command line"),
+                ));
+            }
+        };
+        self.action = if let Step::Action(name) = step { self.id_of(name) } else { ActionId::NONE };
+        self.reach(time).map(|()| signal)
+    }
+
+    fn id_of(&self, action: &str) -> ActionId {
+        let id = self.bound_actions.iter().position(|bound| bound == action);
+        id.map_or(ActionId::OTHER, |id| ActionId(id as u32))
+    }
+
+    fn reach(&mut self, time: f64) -> Result<(), Halt> {
+        if !time.is_finite() {
+            return Err(failure(format!("the time is {time}, and must be a finite number")));
+        }
+        if time < self.time {
+            return Err(failure(format!("time goes back, from {} to {time}", self.time)));
+        }
+        self.time = time;
+        Ok(())
+    }
+}
+
+#[cold]
+fn failure(why: String) -> Halt {
+    Halt::Failed(Diagnostic::new(why))
+}
+
+impl<M: Model, F: Fn(&mut Rng) -> M> Source for Runs<M, F> {
+    fn begin(&mut self, run: Run, _: Attempt) -> Result<bool, Halt> {
+        (self.model, self.rng, self.time) = (None, Rng::new(run.seed), f64::NEG_INFINITY);
+        // Nothing of the last run may show where the model leaves a column alone.
+        self.values.fill(f64::NAN);
+        Ok(false)
+    }
+
+    fn schema(&self) -> Schema {
+        self.schema.clone()
+    }
+
+    fn bind(&mut self, binder: &Binder) -> Result<()> {
+        self.bound_columns = (0..self.values.len()).filter(|&it| binder.is_used(it)).collect();
+        self.bound_actions = binder.actions().to_vec();
+        Ok(())
+    }
+
+    fn next(&mut self, _: u64) -> Result<Signal, Halt> {
+        catch_unwind(AssertUnwindSafe(|| self.advance())).unwrap_or_else(|panic| {
+            let text = panic.downcast_ref::<String>().map(String::as_str);
+            let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+            Err(failure(format!("the simulator panicked: {text}")))
+        })
+    }
+
+    fn view(&mut self) -> (Event<'_>, &mut dyn Probe) {
+        let Self { time, action, ref values, .. } = *self;
+        let has_missing = self.bound_columns.iter().any(|&column| values[column].is_nan());
+        (Event { time, values, slopes: None, action, has_missing }, &mut self.probe)
+    }
+
+    fn context(&mut self) -> String {
+        String::new()
+    }
+
+    fn action_name(&self, action: ActionId) -> Option<&str> {
+        self.bound_actions.get(action.0 as usize).map(String::as_str)
+    }
+}
