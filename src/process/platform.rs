@@ -1,5 +1,8 @@
 //! The system calls that the standard library lacks. All that only Linux has is here.
-#![allow(unsafe_code)]
+#![allow(unsafe_code, reason = "system calls")]
+
+#[cfg(not(unix))]
+compile_error!("statmc needs process groups, signals and Unix sockets; on Windows, use WSL");
 
 pub use system::{Adoption, reap_orphans, tie_to_this_thread};
 

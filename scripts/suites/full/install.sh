@@ -1,22 +1,36 @@
-# Fresh installs outside the checkout: pip from a wheel and from a git URL, and cargo likewise.
-# The git installs take the last commit. One target directory lets all four share their builds.
+# Fresh installs outside the checkout: with cargo and with pip, from packages and from a git URL.
+# The git installs take the last commit. All builds are unoptimised and share one target directory,
+# and only that of `cargo package` has the model compiler, which takes longest.
 
 setup() {
     need_program git
     need_pip 'maturin>=1.8,<2'
 }
 
-# A fair coin, as a script that needs nothing but the installed program.
+# A fair coin, as a script and as a model, which need nothing but the installed program.
 check_program() {
     echo 'printf "time heads\n0 %d\nend\n" $((STATMC_SEED % 2))' >coin.sh
-    "$1" --sim 'sh coin.sh' --measure 'E(heads)' --runs 200 --seed 1 --json | python3 -c '
-import json, sys
-assert abs(json.load(sys.stdin)["results"][0]["estimate"] - 0.5) < 0.15'
+    echo "dtmc module m heads : [0..1]; [] true -> 0.5 : (heads'=0) + 0.5 : (heads'=1); endmodule" >coin.prism
+    "$1" --sim 'sh coin.sh' --measure 'E(heads)' --runs 400 --seed 1 --json | is_fair
+    "$1" --model coin.prism --prop 'P=? [ X heads=1 ]' --runs 400 --seed 1 --json | is_fair
 }
 
-check_package() {
+is_fair() {
+    python3 -c '
+import json, sys
+assert abs(json.load(sys.stdin)["results"][0]["estimate"] - 0.5) < 0.1'
+}
+
+check_cargo() {
+    echo "--- cargo install: $1"
+    cargo install --quiet --debug --no-default-features --root "$1" "${@:2}"
+    check_program "$1/bin/statmc"
+}
+
+check_pip() {
+    echo "--- pip install: $1"
     python3 -m venv "$1"
-    "$1/bin/pip" install --quiet --disable-pip-version-check "$2"
+    MATURIN_PEP517_ARGS="${QUICK[*]}" "$1/bin/pip" install --quiet --disable-pip-version-check "$2"
     check_program "$1/bin/statmc"
     # The environment is not activated: the package must find its own program.
     env -u STATMC -u PYTHONPATH PATH=/usr/bin:/bin "$1/bin/python" -c '
@@ -26,19 +40,38 @@ result = statmc.check(lambda run: run.random.random(), measure="E(value)", runs=
 assert abs(result.estimate - 0.5) < 0.03, result'
 }
 
+# Unpacks the crates, and has each stand in for its published self.
+unpack_crates() {
+    local crate name
+    mkdir crates
+    echo '[patch.crates-io]' >crates/patch.toml
+    for crate in "$CARGO_TARGET_DIR"/package/statmc*.crate; do
+        name=$(basename "${crate%-*}")
+        mkdir "crates/$name"
+        tar -xzf "$crate" --strip-components 1 -C "crates/$name"
+        [ "$name" = statmc ] || echo "$name.path = '$PWD/crates/$name'" >>crates/patch.toml
+    done
+}
+
+QUICK=(--profile dev --no-default-features)
+
 run() {
     local checkout=$PWD
-    export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$checkout/target}
+    export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$checkout/target}/install
     scratch=$(mktemp -d)
     trap 'rm -rf "$scratch"' EXIT
 
-    maturin build --release --quiet --out "$scratch/wheels"
-    cd "$scratch"
-    check_package from-wheel wheels/*.whl
-    check_package from-git "git+file://$checkout"
+    echo "--- cargo package"
+    rm -rf "$CARGO_TARGET_DIR/package"
+    cargo package --quiet --workspace --locked --allow-dirty
+    echo "--- maturin build"
+    # The wheel is built from the source package, which proves both.
+    maturin build --quiet --sdist "${QUICK[@]}" --out "$scratch/wheels"
 
-    cargo install --quiet --locked --root cargo-path --path "$checkout"
-    check_program cargo-path/bin/statmc
-    cargo install --quiet --locked --root cargo-git --git "file://$checkout" statmc
-    check_program cargo-git/bin/statmc
+    cd "$scratch"
+    check_pip pip-wheel wheels/*.whl
+    check_pip pip-git "git+file://$checkout"
+    unpack_crates
+    check_cargo cargo-crate --path crates/statmc --config crates/patch.toml
+    check_cargo cargo-git --locked --git "file://$checkout" statmc
 }
