@@ -55,8 +55,6 @@ const USES: &[Use] = &[
 
 /// Checks the flags of the command line against all that is asked.
 pub fn refuse_flags(request: &Request, asks: &[&Ask]) -> Result<()> {
-    let refuse =
-        |name: &str, help| Err(Diagnostic::new(format!("no result uses --{name}")).help(help));
     refuse_window(request, asks)?;
     let mut typed = request.typed.clone();
     if request.is_monitor() {
@@ -64,9 +62,6 @@ pub fn refuse_flags(request: &Request, asks: &[&Ask]) -> Result<()> {
     }
     if let Some((name, help)) = first_idle(&request.settings, asks.iter().map(|ask| &ask.subject)) {
         return refuse(name, help);
-    }
-    if typed.joint.is_some() && asks.len() < 2 {
-        return refuse("joint", "it shares the chance of an error among several results");
     }
     if let Some(name) = first_overridden(&typed, asks) {
         let help = match asks {
@@ -79,6 +74,17 @@ pub fn refuse_flags(request: &Request, asks: &[&Ask]) -> Result<()> {
         is_set(&typed) && !asks.iter().any(|ask| is_read(&ask.settings, &ask.subject))
     };
     USES.iter().find(is_idle).map_or(Ok(()), |&(name, .., help)| refuse(name, help))
+}
+
+pub fn refuse_joint(request: &Request, results: usize) -> Result<()> {
+    if request.typed.joint.is_some() && results < 2 {
+        return refuse("joint", "it shares the chance of an error among several results");
+    }
+    Ok(())
+}
+
+fn refuse(flag: &str, help: &str) -> Result<()> {
+    Err(Diagnostic::new(format!("no result uses --{flag}")).help(help))
 }
 
 fn refuse_window(request: &Request, asks: &[&Ask]) -> Result<()> {

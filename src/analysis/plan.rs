@@ -74,20 +74,17 @@ pub fn plan(request: &Request, origins: &mut Origins) -> Result<Vec<Study>> {
         };
         let job = Arc::new(Prepared::new(job, origins)?);
         let asks = asks(request, &job, &group)?;
-        let split = super::starts::split(request, Study { job, asks })?;
-        count += split.iter().map(|study| study.asks.len()).sum::<usize>();
-        if count > MAX_RESULTS {
-            return Err(Diagnostic::new(format!(
-                "the analysis has more than the limit of {MAX_RESULTS} results"
-            )));
-        }
-        studies.extend(split);
+        count = within_limit(count + asks.len())?;
+        studies.push(Study { job, asks });
     }
     if count == 0 && !request.is_monitor() {
         return Err(Diagnostic::new("the queries ask for no result"));
     }
     refuse_unused(&points)?;
+    // A filter is about to divide the precision among the initial states.
     idle::refuse_flags(request, &studies.iter().flat_map(|study| &study.asks).collect::<Vec<_>>())?;
+    let (mut studies, count) = split_by_start(request, studies)?;
+    idle::refuse_joint(request, count)?;
     if request.joint {
         studies
             .iter_mut()
@@ -95,6 +92,23 @@ pub fn plan(request: &Request, origins: &mut Origins) -> Result<Vec<Study>> {
             .for_each(|ask| ask.settings.joint = Some(count));
     }
     Ok(studies)
+}
+
+/// Also returns the number of questions.
+fn split_by_start(request: &Request, whole: Vec<Study>) -> Result<(Vec<Study>, usize)> {
+    let (mut studies, mut count) = (Vec::new(), 0);
+    for study in whole {
+        let split = super::starts::split(request, study)?;
+        count = within_limit(count + split.iter().map(|study| study.asks.len()).sum::<usize>())?;
+        studies.extend(split);
+    }
+    Ok((studies, count))
+}
+
+fn within_limit(results: usize) -> Result<usize> {
+    (results <= MAX_RESULTS).then_some(results).ok_or_else(|| {
+        Diagnostic::new(format!("the analysis has more than the limit of {MAX_RESULTS} results"))
+    })
 }
 
 /// Groups the numbers of the points that give the source the same constants.

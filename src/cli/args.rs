@@ -3,7 +3,9 @@
 use clap::builder::TypedValueParser;
 use clap::{Parser, Subcommand};
 
-use super::{check, compare, doctor, lint, manual, mine, monitor, multivesta, report, resume, trace, worker};
+use super::{
+    check, compare, doctor, lint, manual, mine, monitor, multivesta, report, resume, trace, worker,
+};
 use crate::cluster::MOST_THREADS;
 
 /// A statistical model checker: runs a stochastic simulator until the answer is as precise as asked.

@@ -26,7 +26,22 @@ const EXAMPLES: &[&str] = &[
     "--traces runs.csv --measure 'P(MAX(queue) > 5) <= 0.1'",
 ];
 
-const EXITS: &str = "Exit: 0 answered, 1 violated, 2 error, 3 undecided or imprecise, 130 interrupted";
+const EXITS: &str =
+    "Exit: 0 answered, 1 violated, 2 error, 3 undecided or imprecise, 130 interrupted";
+
+const GROUPS: &[&str] = &[
+    "Source",
+    "Query",
+    "Rules",
+    "Mining",
+    "Precision",
+    "Runs",
+    "Drawing",
+    "Rare events",
+    "Nondeterminism",
+    "Clusters",
+    "Output",
+];
 
 /// A subcommand's usage, the flags that its `-h` shows, and its examples.
 struct Page {
@@ -105,6 +120,15 @@ const PAGES: &[Page] = &[
     },
 ];
 
+/// Clap shows the groups in the order of their first flags, and a flag that is changed goes last.
+fn grouped(command: Command) -> Command {
+    let place = |flag: &Arg| GROUPS.iter().position(|&it| Some(it) == flag.get_help_heading());
+    let flags = command.get_arguments().filter_map(|it| Some((place(it)?, it.get_id().clone())));
+    let mut flags: Vec<_> = flags.collect();
+    flags.sort_by_key(|(place, _)| *place);
+    flags.into_iter().fold(command, |command, (_, id)| command.mut_arg(id, |flag| flag))
+}
+
 fn examples(command: &str, examples: &[&str]) -> String {
     let lines = examples.iter().map(|example| format!("\n  {command} {example}"));
     format!("Examples:{}", lines.collect::<String>())
@@ -116,7 +140,7 @@ impl Page {
     }
 
     fn in_full(&self, command: Command) -> Command {
-        command
+        grouped(command)
             .override_usage(format!("{} {}", self.command(), self.usage))
             .after_help(examples(&self.command(), self.examples))
     }
@@ -129,13 +153,13 @@ impl Page {
             let is_hidden = !is_common(&flag);
             flag.help_heading(None).hide_short_help(is_hidden)
         };
-        command.mut_args(brief).max_term_width(80)
+        command.mut_args(brief)
     }
 }
 
 /// The command line, as `--help` and the man pages show it.
 pub fn command() -> Command {
-    let command = Cli::command()
+    let command = grouped(Cli::command())
         .max_term_width(100)
         .after_help(format!("{}\n\n{EXITS}", examples("statmc", EXAMPLES)));
     PAGES.iter().fold(command, |all, page| all.mut_subcommand(page.name, |it| page.in_full(it)))
@@ -143,7 +167,7 @@ pub fn command() -> Command {
 
 /// The same command line, with help that fits a screen.
 pub fn brief_command() -> Command {
-    let command = command().override_help(format!(
+    let command = command().max_term_width(80).override_help(format!(
         "{OVERVIEW}\n\n{}\n\n{EXITS}\nMore: statmc --help, statmc COMMAND -h\n",
         examples("statmc", EXAMPLES)
     ));

@@ -13,7 +13,7 @@ const MOST_SCHEDULERS: u64 = 100_000;
 const MOST_RUNS: u64 = 100_000_000;
 const MOST_MEBIBYTES: u64 = 1024;
 /// Clap waives `requires` in the presence of a flag that conflicts with the required one.
-const NO_SEARCH: [&str; 3] = ["uniform", "scheduler", "traces"];
+const NO_SEARCH: [&str; 2] = ["uniform", "scheduler"];
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Nondeterminism")]

@@ -44,9 +44,7 @@ pub struct SourceArgs {
     #[arg(long, value_name = "NAME")]
     time_column: Option<String>,
     /// The column that tells a file's runs apart [default: run]
-    #[arg(
-        long,
-        value_name = "NAME")]
+    #[arg(long, value_name = "NAME")]
     run_column: Option<String>,
     /// Take each row of a file as a run
     #[arg(long)]

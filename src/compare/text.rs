@@ -16,7 +16,7 @@ const METHODS: [(Method, &str, &str); 4] = [
     (
         Method::Welch,
         "welch",
-        "Welch's test; with the same --seed in both, the runs could be paired",
+        "Welch's test; runs that are not stored traces are paired if both have the same --seed",
     ),
     (
         Method::Intervals,

@@ -127,7 +127,8 @@ pub fn notes<'a>(
     let mut notes: Vec<(&str, Vec<&str>)> = Vec::new();
     let mut told = std::collections::HashSet::new();
     let promises = findings.clone().map(|finding| (finding, &finding.promise));
-    let remarks = findings.flat_map(|finding| finding.remarks.iter().map(move |remark| (finding, remark)));
+    let remarks =
+        findings.flat_map(|finding| finding.remarks.iter().map(move |remark| (finding, remark)));
     for (finding, note) in promises.chain(remarks) {
         if !told.insert((&finding.name, gist(note))) {
             continue;
@@ -141,11 +142,11 @@ pub fn notes<'a>(
 }
 
 fn note_line((note, names): (&str, Vec<&str>)) -> String {
-        let listed = one_line(&names[..names.len().min(LISTED_NAMES)].join(", "));
-        match names.len().saturating_sub(LISTED_NAMES) {
-            0 => format!("{listed}: {note}\n"),
-            more => format!("{listed} and {more} more: {note}\n"),
-        }
+    let listed = one_line(&names[..names.len().min(LISTED_NAMES)].join(", "));
+    match names.len().saturating_sub(LISTED_NAMES) {
+        0 => format!("{listed}: {note}\n"),
+        more => format!("{listed} and {more} more: {note}\n"),
+    }
 }
 
 /// What became of the runs, in a line.

@@ -1,10 +1,14 @@
 //! End-to-end tests of the `statmc` binary. They share one executable, as linking each is slow.
 
 mod analyses;
+mod command_line;
 mod doctor;
 mod extract;
 mod faults;
+mod idle_flags;
+mod library;
 mod logics;
+mod matrix;
 mod models;
 mod processes;
 mod protocol;

@@ -167,9 +167,8 @@ fn every_language_sees_the_same_runs_whatever_the_workers() {
 fn queries_that_retire_early_change_no_other_result() {
     let scratch = scratch();
     let [compiled, monitored] =
-        ["--prop 'P=? [ F s=1 ]'", "--measure 'P(MAX(s) = 3) with epsilon=0.2'"];
-    let run =
-        |queries: &str| scratch.json(&on_trap("cycle.prism", &format!("{queries} --epsilon 0.02")));
+        ["--prop 'P=? [ F s=1 ]' --epsilon 0.02", "--measure 'P(MAX(s) = 3) with epsilon=0.2'"];
+    let run = |queries: &str| scratch.json(&on_trap("cycle.prism", queries));
     let both = run(&format!("{monitored} {compiled} -j 3"));
     assert_eq!(both["results"][0], run(monitored)["results"][0]);
     assert_eq!(both["results"][1], run(compiled)["results"][0]);

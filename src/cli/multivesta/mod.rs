@@ -20,8 +20,8 @@ use super::clashes::Words;
 use super::{Exit, check};
 use crate::Result;
 use crate::analysis::results::{Finding, Number, Results};
-use crate::output::{print, tell, warn};
 use crate::output::table::verdict_word;
+use crate::output::{print, tell, warn};
 use crate::query::QuerySpec;
 use crate::request::Request;
 
@@ -31,7 +31,7 @@ Flags:
   -m FILE         A Python integrator script, or a Maude model
   -f FILE         The (Multi)QuaTEx queries, or a .csl formula
   -sd CLASS       vesta.python.simpy.SimPyState or vesta.pmaude.NewAPMaudeState
-  -otherParams P  The Python to run the script with [default: $STATMC_PYTHON, or python3]
+  -otherParams P  The script's Python [default: $STATMC_PYTHON, or python3]
   -a A            One less the confidence [default: 0.01]
   -d1 D           The full width of each interval [default: 0.01]
   -ds [D,...]     One width for each E[...]
@@ -39,12 +39,12 @@ Flags:
   -l N|FILE       The number of workers
   -sots S         The seed, or -1 to draw one
   -osws MODE      ONESTEP or WHOLESIMULATION
-  -pp             Compare two parametric results: -f1 A.csv -f2 B.csv -fOut OUT.csv
-  --relative      Delta is the half-width as a share of the mean, as PVeStA has it
-  --OPTION ...    Any option of statmc's own, such as --sim COMMAND in place of -m
+  -pp             Compare parametric results: -f1 A.csv -f2 B.csv -fOut OUT.csv
+  --relative      Delta is the half-width as a share of the mean, as in PVeStA
+  --OPTION ...    Any of statmc's own, such as --sim COMMAND in place of -m
 
 Example:
-  statmc multivesta -c -m integrator.py -f query.multiquatex -l 4 -a 0.05 -d1 0.1";
+  statmc multivesta -c -m integrator.py -f query.multiquatex -l 4 -d1 0.1";
 
 #[derive(Debug, Args)]
 #[command(after_help = HELP, help_template = "{about}\n\n{usage-heading} {usage}{after-help}", arg_required_else_help = true)]

@@ -133,9 +133,7 @@ impl Recorder<'_> {
             return Err(Diagnostic::new("the runs have no column to draw besides the time"));
         }
         if names.len() > MOST_COLUMNS {
-            warn(format_args!(
-                "only {MOST_COLUMNS} columns are drawn; --show picks others"
-            ));
+            warn(format_args!("only {MOST_COLUMNS} columns are drawn; --show picks others"));
         }
         let track = || match self.is_bundle {
             true => Track::Many(Bundle::default()),

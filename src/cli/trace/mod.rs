@@ -69,8 +69,7 @@ pub fn run(args: &TraceArgs) -> Result<Exit> {
     if args.source.seed.is_none() && !args.source.is_stored() {
         tell(format_args!("this is run {} of --seed {seed}", args.run));
     }
-    let environment =
-        Environment::new(Arc::new(warn), true)?;
+    let environment = Environment::new(Arc::new(warn), true)?;
     environment.prepare(&Arc::default(), args.source.limits().timeout);
     let mut player = Player {
         source: origin.open(&environment),

@@ -1,0 +1,284 @@
+//! Every source with every query, mode and subcommand: the right answer, or the reason why not.
+//!
+//! Each source is the same queue, with arrivals at rate 1/2 and service at rate 1.
+
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixListener;
+use std::process::Command;
+
+use serde_json::Value;
+
+use self::Source::*;
+use crate::support::{Ran, Scratch, assert_holds, estimates, queue_directory};
+
+const PRISM: &str = "ctmc module q queue : [0..99];
+    [arrive] queue < 99 -> 0.5 : (queue'=queue+1);
+    [leave] queue > 0 -> 1 : (queue'=queue-1);
+endmodule";
+const JANI: &str = r#"{"jani-version": 1, "name": "q", "type": "ctmc",
+  "variables": [{"name": "queue", "initial-value": 0,
+    "type": {"kind": "bounded", "base": "int", "lower-bound": 0, "upper-bound": 99}}],
+  "automata": [{"name": "q", "locations": [{"name": "l"}], "initial-locations": ["l"], "edges": [
+    {"location": "l", "rate": {"exp": 0.5}, "guard": {"exp": {"op": "<", "left": "queue", "right": 99}},
+     "destinations": [{"location": "l", "assignments":
+       [{"ref": "queue", "value": {"op": "+", "left": "queue", "right": 1}}]}]},
+    {"location": "l", "rate": {"exp": 1}, "guard": {"exp": {"op": ">", "left": "queue", "right": 0}},
+     "destinations": [{"location": "l", "assignments":
+       [{"ref": "queue", "value": {"op": "-", "left": "queue", "right": 1}}]}]}]}],
+  "system": {"elements": [{"automaton": "q"}]}}"#;
+const HASL: &str = "VariablesList = {t}; LocationsList = {empty, used}; PROB;
+    InitialLocations = {empty, used}; FinalLocations = {used};
+    Locations = { (empty, queue=0, (t:1)); (used, queue>0); };
+    Edges = { ((empty, empty), ALL, t<=4, #); ((empty, used), ALL, t<=4, #); };";
+const QUATEX: &str = r#"
+    used() = if s.rval("time") > 4 then 0 else if s.rval("queue") > 0 then 1 else #used() fi fi;
+    eval E[used()];"#;
+
+/// Whether the queue is used by time 4, in each language.
+const QUERIES: [&str; 5] = [
+    "--measure 'P(MAX(queue) > 0)' --horizon 4",
+    "--prop 'P=? [ F<=4 queue>0 ]'",
+    "--props used.props --property used",
+    "--hasl used.lha",
+    "--quatex used.quatex",
+];
+const PROP: &str = QUERIES[1];
+/// Right code misses one of this file's hundred intervals on one seed in a thousand.
+const SURE: &str = "--confidence 0.99999";
+const RUNS: u64 = 300;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Source {
+    Persistent,
+    Plain,
+    Connected,
+    Prism,
+    Jani,
+    Traces,
+    /// This and the next have a single row: the queue after two events.
+    Summary,
+    Rows,
+}
+
+struct Bench {
+    source: Source,
+    scratch: Scratch,
+}
+
+impl Bench {
+    fn new(source: Source) -> Self {
+        let scratch = Scratch::new();
+        scratch.write("queue.prism", PRISM).write("queue.jani", JANI).write("used.lha", HASL);
+        scratch
+            .write("used.quatex", QUATEX)
+            .write("used.props", r#""used": P=? [ F<=4 queue>0 ];"#);
+        match source {
+            Connected => serve_queue(&scratch),
+            Traces => store(&scratch, "queue events=60"),
+            Rows => store(&scratch, "queue events=2"),
+            _ => {}
+        }
+        Self { source, scratch }
+    }
+
+    fn flags(&self) -> &'static str {
+        match self.source {
+            Persistent => "--sim 'queue save=1'",
+            Plain => "--sim 'queue plain=1'",
+            Connected => "--connect unix:socket",
+            Prism => "--model queue.prism",
+            Jani => "--model queue.jani",
+            Traces => "--traces stored/traces",
+            Summary => r"--sim 'queue plain=1 events=2' --extract 'queue=^\S+ (\d+) '",
+            Rows => "--traces stored/samples.csv --row-per-run",
+        }
+    }
+
+    fn has_one_row(&self) -> bool {
+        matches!(self.source, Summary | Rows)
+    }
+
+    /// The first arrival comes by time 4, or else the second event is an arrival too.
+    fn truth(&self) -> f64 {
+        if self.has_one_row() { 1.0 / 3.0 } else { 1.0 - (-2.0_f64).exp() }
+    }
+
+    fn run(&self, subcommand: &str, rest: &str) -> Ran {
+        let command = format!("{subcommand} {} {rest} --seed 1", self.flags());
+        println!("statmc {command}");
+        self.scratch.run(&command)
+    }
+
+    fn analyse(&self, rest: &str) -> Ran {
+        let closed = if self.has_one_row() { "--closed" } else { "" };
+        self.run("", &format!("{rest} {closed} --runs {RUNS} {SURE} --json"))
+    }
+
+    #[track_caller]
+    fn confirm(&self, rest: &str) -> Value {
+        let result = self.analyse(rest).exits(0).json()["results"][0].take();
+        assert_holds(&result, self.truth(), 0.26);
+        result
+    }
+
+    fn every_query(&self) {
+        let shares = QUERIES.map(|query| self.confirm(query)["estimate"].take());
+        assert!(shares.iter().all(|share| *share == shares[0]), "{shares:?}");
+        for (bound, code, verdict) in [("P>0.1", 0, "true"), ("P>0.99", 1, "false")] {
+            let json = self.analyse(&PROP.replace("P=?", bound)).exits(code).json();
+            assert_eq!(json["results"][0]["verdict"], verdict);
+        }
+        let rules = self.analyse(&format!("{PROP} --ltl 'G(queue = 0)'")).exits(1).json();
+        assert_eq!(rules["rules"][0]["verdict"], "false");
+        if self.has_one_row() {
+            self.run("", PROP).exits(2).says(&["truncated", "--closed"]);
+        }
+    }
+
+    fn a_long_run_mean(&self) {
+        let query = "--prop 'S=? [ queue>0 ]'";
+        let (result, truth) = match self.source {
+            Summary | Rows => (self.analyse(query), 1.0 / 3.0),
+            Traces => (self.analyse(&format!("{query} --warmup 20 --horizon 35")), 0.5),
+            _ => (self.analyse(&format!("{query} --warmup 50 --horizon 100")), 0.5),
+        };
+        assert_holds(&result.exits(0).json()["results"][0], truth, 0.28);
+    }
+
+    fn every_mode(&self) {
+        let alone = self.confirm(PROP);
+        assert_eq!(self.confirm(&format!("{PROP} --launch env -j 2")), alone);
+        self.analyse(&format!("{PROP} --histogram")).exits(0).says(&["300 values"]);
+        let sweep = "--prop 'P=? [ F<=T queue>0 ]' --const T=[0,4] --baseline T=0";
+        let gain = if self.has_one_row() { 0.0 } else { self.truth() };
+        assert_holds(&self.analyse(sweep).exits(0).json()["results"][0], gain, 0.35);
+
+        let rare = format!("{PROP} --rare");
+        match self.source {
+            Persistent | Connected | Prism | Jani => drop(self.confirm(&rare)),
+            Plain => drop(self.analyse(&rare).exits(2).says(&["--rare", "`reseed`"])),
+            _ => drop(self.analyse(&rare).exits(2).says(&["cannot be split"])),
+        }
+        for flags in ["--uniform", "--scheduler 1", "--schedulers 2 --maximize --search-runs 20"] {
+            let flags = format!("{PROP} {flags}");
+            match self.source {
+                Persistent | Plain | Connected => drop(self.confirm(&flags)),
+                Prism | Jani => drop(self.analyse(&flags).exits(2).says(&["a Markov chain"])),
+                _ => drop(self.analyse(&flags).exits(2).says(&["leaves no choice open"])),
+            }
+        }
+    }
+
+    fn every_use_of_a_stored_analysis(&self) {
+        let is_stored = matches!(self.source, Traces | Rows);
+        let keeping = format!("{PROP} --out kept --keep-traces");
+        if is_stored {
+            self.analyse(&keeping).exits(2).says(&["stored already"]);
+        }
+        let whole = self.confirm(&if is_stored { format!("{PROP} --out kept") } else { keeping });
+        let resumed = self.scratch.run("resume kept --runs 200 --json").exits(0).json();
+        assert_eq!(resumed["runs"], 200);
+        let resumed =
+            self.scratch.run(&format!("resume kept --runs {RUNS} --json")).exits(0).json();
+        assert_eq!(resumed["results"][0], whole);
+        if !is_stored {
+            let again = self.scratch.json(&format!("--traces kept/traces {PROP}"));
+            assert_eq!(again["results"][0]["estimate"], whole["estimate"]);
+        }
+        self.scratch.run("report kept").exits(0);
+        assert!(self.scratch.read("kept/report.html").contains("queue&gt;0"));
+        // Stored traces have no seeds to pair them by.
+        let verdict = if is_stored { "no clear difference" } else { "the same in every run" };
+        self.scratch.run("compare kept kept").exits(0).says(&[verdict]);
+    }
+
+    fn every_subcommand(&self) {
+        let doctor = self.run("doctor", "");
+        match self.source {
+            Persistent | Plain | Connected | Summary => doctor.exits(0).says(&["seed"]),
+            _ => doctor.exits(2).says(&["doctor examines a simulator"]),
+        };
+        let horizon = if self.has_one_row() { "" } else { "--horizon 4" };
+        let largest = "--measure 'E(MAX(queue))' --runs 1 --json";
+        let trace = self.run("trace", &format!("--run 0 {horizon}")).exits(0).stdout;
+        let read_back =
+            self.scratch.write("run.txt", trace).run(&format!("--traces run.txt {largest}"));
+        let direct = self.run("", &format!("{largest} {horizon}"));
+        assert_eq!(estimates(&read_back.json()), estimates(&direct.json()));
+        self.run("trace", &format!("--plot --runs 5 {horizon}")).exits(0).says(&["queue"]);
+
+        let some_runs = format!("--runs 60 {horizon}");
+        self.run("mine", &format!("{some_runs} -o mined.ltl")).exits(0);
+        let rules = self.scratch.read("mined.ltl");
+        let invariant = if self.has_one_row() { "G(queue in {0, 2})" } else { "queue >= 0" };
+        assert!(rules.contains(invariant), "{rules}");
+        self.run("monitor", &format!("{some_runs} --ltl 'G(queue >= 0)'")).exits(0);
+        self.run("monitor", &format!("{some_runs} --ltl 'G(queue = 0)'")).exits(1);
+
+        let closed = if self.has_one_row() { "--closed" } else { "" };
+        let flags = format!("-c -f used.quatex {closed} --runs {RUNS} {SURE} --out theirs");
+        self.run("multivesta", &flags).exits(0);
+        let json: Value = serde_json::from_str(&self.scratch.read("theirs/result.json")).unwrap();
+        assert_holds(&json["results"][0], self.truth(), 0.26);
+    }
+}
+
+/// Keeps whole runs as traces, and the last value of each as a row of samples.
+fn store(scratch: &Scratch, simulator: &str) {
+    scratch.json(&format!(
+        "--sim '{simulator}' --measure queue=queue --runs {RUNS} --out stored --keep-traces"
+    ));
+}
+
+/// Gives each connection a queue of its own.
+fn serve_queue(scratch: &Scratch) {
+    let listener = UnixListener::bind(scratch.path("socket")).unwrap();
+    let serve = |stream: OwnedFd| {
+        let mut queue = Command::new(queue_directory().join("queue"));
+        queue.arg("save=1").stdin(stream.try_clone().unwrap()).stdout(stream).status()
+    };
+    std::thread::spawn(move || {
+        for stream in listener.incoming().flatten() {
+            std::thread::spawn(move || serve(stream.into()));
+        }
+    });
+}
+
+macro_rules! rows {
+    ($($name:ident: $source:expr),*) => {$(
+        mod $name {
+            use super::*;
+
+            #[test]
+            fn with_every_query() {
+                Bench::new($source).every_query();
+            }
+
+            #[test]
+            fn with_a_long_run_mean() {
+                Bench::new($source).a_long_run_mean();
+            }
+
+            #[test]
+            fn in_every_mode() {
+                Bench::new($source).every_mode();
+            }
+
+            #[test]
+            fn stored_resumed_reported_and_compared() {
+                Bench::new($source).every_use_of_a_stored_analysis();
+            }
+
+            #[test]
+            fn with_every_subcommand() {
+                Bench::new($source).every_subcommand();
+            }
+        }
+    )*};
+}
+
+rows!(
+    a_persistent_simulator: Persistent, a_plain_simulator: Plain, a_server: Connected,
+    a_prism_model: Prism, a_jani_model: Jani, stored_traces: Traces, a_summary: Summary,
+    a_row_per_run: Rows
+);
