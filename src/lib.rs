@@ -49,6 +49,9 @@ mod cli;
 mod cluster;
 mod compare;
 mod doctor;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod output;
 mod plot;
 mod process;

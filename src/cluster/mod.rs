@@ -4,6 +4,8 @@
 mod channel;
 mod dossier;
 mod foreman;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 pub mod hosts;
 mod launch;
 mod link;

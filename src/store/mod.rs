@@ -21,7 +21,7 @@ pub const RESULT: &str = "result.json";
 pub const SAMPLES: &str = "samples.csv";
 pub const TABLE: &str = "results.csv";
 pub const TRACES: &str = "traces";
-const JOURNAL: &str = "runs.journal";
+pub const JOURNAL: &str = "runs.journal";
 
 /// The files that are made from the journal. `--out` replaces them only if asked to.
 pub const OUTPUTS: &[&str] = &[RESULT, SAMPLES, TABLE, crate::report::PAGE];

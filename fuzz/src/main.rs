@@ -1,0 +1,11 @@
+//! One program for all targets: `STATMC_FUZZ_TARGET` picks one, and its files go in `TMPDIR`.
+#![no_main]
+
+use std::sync::LazyLock;
+
+static TARGET: LazyLock<String> =
+    LazyLock::new(|| std::env::var("STATMC_FUZZ_TARGET").expect("STATMC_FUZZ_TARGET is set"));
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    statmc::fuzzing::run(&TARGET, bytes, &std::env::temp_dir());
+});

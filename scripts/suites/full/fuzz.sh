@@ -1,0 +1,83 @@
+# Fuzzes each reader for STATMC_FUZZ_SECONDS (300). STATMC_FUZZ_TARGETS picks some of them.
+#
+# The corpora grow from run to run in fuzz/target/work, where an input that fails is kept too.
+
+targets=${STATMC_FUZZ_TARGETS:-measures hasl quatex properties rules prism jani traces protocol flags channel stored journal}
+work=$PWD/fuzz/target/work
+
+setup() {
+    need_program cargo
+    need_program g++
+}
+
+# What `cargo fuzz build --sanitizer none` does. The readers have no unsafe code.
+build_fuzzer() {
+    local coverage=-Cllvm-args=-sanitizer-coverage host
+    host=$(rustc --print host-tuple)
+    cp Cargo.lock fuzz/
+    RUSTFLAGS="--cfg fuzzing -Cpasses=sancov-module $coverage-level=4 $coverage-inline-8bit-counters $coverage-pc-table $coverage-trace-compares" \
+        cargo build --quiet --release --manifest-path fuzz/Cargo.toml --target-dir fuzz/target --target "$host"
+    install -D "fuzz/target/$host/release/statmc-fuzz" "$work/fuzzer"
+}
+
+# A sound analysis to damage, and both sides of the conversation with its worker.
+record_analysis() {
+    local model=(--model examples/tandem/tandem.prism --runs 6 --seed 1 --horizon 2 --quiet)
+    local queries=(--measure 'E(MAX(q1))' --measure 'QUANTILE(EACH(q2), 0.5)' --prop 'P=? [ F<=1 q2>0 ]')
+    local tap="sh -c 'tee $work/to-worker | \"\$@\" | tee $work/to-coordinator' tap"
+    rm -rf "$work/analysis"
+    "$STATMC" "${model[@]}" "${queries[@]}" --launch "$tap" -j 1 --out "$work/analysis" >/dev/null
+}
+
+# Seeds a target's corpus, and prints the sources whose quoted words make its dictionary.
+sow() {
+    local corpus=$work/corpus/$1 file
+    mkdir -p "$corpus"
+    case $1 in
+        measures) split -l 1 fuzz/seeds/measures "$corpus/seed-" && echo hasl/src ;;
+        hasl) cp hasl/tests/hasl/cases/*.lha examples/*/*.lha "$corpus" && echo hasl/src ;;
+        quatex) cp fuzz/seeds/*.quatex examples/*/*quatex "$corpus" && echo quatex/src ;;
+        properties) cp fuzz/seeds/*.props examples/*/*.props "$corpus" && echo prism/src ;;
+        rules) cp fuzz/seeds/*.ltl "$corpus" && echo temporal/src/ltl ;;
+        prism) cp examples/*/*.prism model/tests/traps/*.prism "$corpus" && echo prism/src ;;
+        jani) cp examples/*/*.jani model/tests/traps/*.jani "$corpus" && echo model/src/jani ;;
+        traces) cp fuzz/seeds/*.csv hasl/tests/hasl/cases/*.trace "$corpus" && echo protocol/src/read ;;
+        protocol) cp fuzz/seeds/protocol "$corpus" && echo protocol/src/read ;;
+        flags) cp fuzz/seeds/{sweep,command,hosts} "$corpus" && echo src/source/simulator/template.rs ;;
+        channel) cp "$work"/to-* "$corpus" && echo src/cluster/talk.rs ;;
+        journal) cp "$work/analysis/runs.journal" "$corpus" && echo src/store/log.rs ;;
+        stored)
+            for file in analysis.json result.json samples.csv; do
+                { echo $file && cat "$work/analysis/$file"; } >"$corpus/$file"
+            done
+            echo "$work/analysis/analysis.json"
+            ;;
+    esac
+}
+
+fuzz() {
+    local words log=$work/$1.log
+    words=$(sow "$1")
+    { grep -rhoE '"[] !#-[^-~]{1,24}"' "$words" && printf '"%s"\n' 1e308 1e-320 9007199254740993 18446744073709551615; } |
+        sort -u >"$work/$1.dict"
+    if TMPDIR=$work STATMC_FUZZ_TARGET=$1 "$work/fuzzer" "$work/corpus/$1" -dict="$work/$1.dict" \
+        -max_total_time="${STATMC_FUZZ_SECONDS:-300}" -max_len=16384 -timeout=60 -rss_limit_mb=4096 \
+        -artifact_prefix="$work/$1-" 2>"$log"; then
+        echo "$1: $(tail -n 1 "$log")"
+    else
+        tail -n 40 "$log"
+        return 1
+    fi
+}
+
+run() {
+    local target status=0
+    export LC_ALL=C
+    need_statmc
+    build_fuzzer
+    record_analysis
+    for target in $targets; do
+        fuzz "$target" || status=1
+    done
+    return $status
+}

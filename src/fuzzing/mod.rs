@@ -1,0 +1,235 @@
+//! What the fuzzer in `fuzz/` calls. Each target gives bytes to one reader, and goes on to use what
+//! was read. None starts a program or opens a socket.
+
+mod stored;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use statmc_expr::{Constant, Constants, Diagnostic, SourceText};
+use statmc_model::{Model, Policy};
+use statmc_protocol::read::{Decoder, Frames, HeaderSearch, TableOptions};
+use statmc_trace::Binder;
+
+use crate::query::QuerySpec;
+use crate::request::{Limits, SimulatorSpec, SourceSpec, TableSpec, TracesSpec};
+use crate::rules::{RuleQuery, RulesSpec};
+use crate::source::{Environment, ModelSpec, Offers, Origin};
+use crate::sweep::Sweep;
+use crate::work::{Job, Order, Origins, Prepared, Runner};
+use crate::{Result, cannot, cluster, text_file};
+
+/// It takes the input, and a directory for its files.
+type Target = fn(&[u8], &Path) -> Result<()>;
+
+const TARGETS: [(&str, Target); 13] = [
+    ("measures", measures),
+    ("hasl", hasl),
+    ("quatex", quatex),
+    ("properties", properties),
+    ("rules", rules),
+    ("prism", model),
+    ("jani", model),
+    ("traces", traces),
+    ("protocol", protocol),
+    ("flags", flags),
+    ("channel", |bytes, _| cluster::fuzzing::converse(bytes)),
+    ("stored", stored::file),
+    ("journal", stored::journal),
+];
+
+/// What makes expressions take every branch: zero, signs, a fraction and a missing value.
+const CELLS: [&str; 7] = ["0", "1", "2", "-1", "0.5", "1e300", "NA"];
+const LIMITS: Limits = Limits {
+    max_steps: 40,
+    timeout: None,
+    allow_truncated: true,
+    allow_failed: true,
+    allow_missing: true,
+};
+
+/// Returns the refusal, if there is one, as the user would see it.
+pub fn run(target: &str, bytes: &[u8], scratch: &Path) -> Option<String> {
+    let found = TARGETS.iter().find(|(name, _)| *name == target);
+    let (_, target) = found.unwrap_or_else(|| panic!("there is no target `{target}`"));
+    target(bytes, scratch).err().map(|error| format!("{}\n{error}", error.one_line()))
+}
+
+fn text(bytes: &[u8]) -> Result<SourceText> {
+    Ok(SourceText::new("input", &text_file::decode(bytes, Path::new("input"))?))
+}
+
+fn write(path: PathBuf, bytes: &[u8]) -> Result<PathBuf> {
+    std::fs::write(&path, bytes).map_err(cannot("write", &path))?;
+    Ok(path)
+}
+
+fn valued(names: impl IntoIterator<Item = String>) -> Constants {
+    names.into_iter().map(|name| (name, Constant::Number(2.0))).collect()
+}
+
+fn measures(bytes: &[u8], scratch: &Path) -> Result<()> {
+    let texts = text(bytes)?.text.lines().map(|line| SourceText::new("--measure", line)).collect();
+    ask_of_a_trace(QuerySpec::Measures { texts, warmup: Some(0.5), horizon: Some(3.0) }, scratch)
+}
+
+fn hasl(bytes: &[u8], scratch: &Path) -> Result<()> {
+    let text = text(bytes)?;
+    statmc_hasl::lint(&text, &Constants::default())?;
+    ask_of_a_trace(QuerySpec::Hasl(text), scratch)
+}
+
+fn quatex(bytes: &[u8], scratch: &Path) -> Result<()> {
+    // With no imports at hand, it reads no file that the fuzzer names.
+    let spec = serde_json::json!({"text": text(bytes)?, "imports": [], "options": {}});
+    ask_of_a_trace(QuerySpec::Quatex(serde_json::from_value(spec).expect("it fits")), scratch)
+}
+
+fn properties(bytes: &[u8], scratch: &Path) -> Result<()> {
+    const MODEL: &str = "ctmc module m x : [0..3]; b : bool; [a] x<3 -> 2 : (x'=x+1) + 1 : (b'=!b); \
+                         endmodule label \"l\" = b; rewards \"r\" b : x; [a] true : 1; endrewards";
+    let file = text(bytes)?;
+    let linted = statmc_temporal::lint(&file).map(drop);
+    let query = QuerySpec::Properties { flags: Vec::new(), file: Some(file), picked: Vec::new() };
+    let compiled = ask(model_source(SourceText::new("model", MODEL), Vec::new()), query.clone());
+    ask_of_a_trace(query, scratch).or(compiled).or(linted)
+}
+
+fn rules(bytes: &[u8], scratch: &Path) -> Result<()> {
+    let texts = vec![text(bytes)?];
+    let spec =
+        RulesSpec { texts, horizon: None, keep_going: true, witness_events: 5, rides_along: false };
+    ask_of_a_trace(QuerySpec::Rules(RuleQuery::Check(spec)), scratch)
+}
+
+fn model(bytes: &[u8], _: &Path) -> Result<()> {
+    let text = text(bytes)?;
+    let open = Model::lint(&text, &Constants::default())?;
+    let source = model_source(text, open);
+    let own = QuerySpec::Properties { flags: Vec::new(), file: None, picked: Vec::new() };
+    ask(source.clone(), own).or(ask(source, RECORD))
+}
+
+const RECORD: QuerySpec = QuerySpec::Rules(RuleQuery::Record { last_row: 30, events: 5 });
+
+fn model_source(text: SourceText, run_constants: Vec<String>) -> SourceSpec {
+    let (options, initial_state, property_constants) = Default::default();
+    SourceSpec::Model(ModelSpec { text, options, initial_state, run_constants, property_constants })
+}
+
+fn traces(bytes: &[u8], scratch: &Path) -> Result<()> {
+    let path = write(scratch.join("trace"), bytes)?;
+    let mined = QuerySpec::Rules(RuleQuery::Observe { horizon: None });
+    ask(stored_traces(&path, true), RECORD).or(ask(stored_traces(&path, false), mined))
+}
+
+fn stored_traces(path: &Path, row_per_run: bool) -> SourceSpec {
+    let (paths, table) = (vec![path.into()], TableSpec::default());
+    SourceSpec::Traces(TracesSpec { paths, run_column: None, row_per_run, table })
+}
+
+/// What a persistent simulator prints, in blocks that split its lines and binary rows.
+fn protocol(bytes: &[u8], _: &Path) -> Result<()> {
+    let (mut frames, mut search) = (Frames::default(), HeaderSearch::default());
+    let (mut offers, mut decoder) = (None, None::<Decoder>);
+    let refuse = |bad: statmc_protocol::read::BadLine| Diagnostic::new(bad.cause);
+    for block in bytes.chunks(61) {
+        frames.spare().map_err(refuse)?[..block.len()].copy_from_slice(block);
+        frames.filled(block.len());
+        while frames.advance() {
+            let line = frames.current();
+            if let Some(decoder) = &mut decoder {
+                if decoder.decode(line).is_err() {
+                    decoder.begin_run();
+                }
+            } else if let (None, Ok(Some(offered))) = (offers, Offers::parse(line)) {
+                offers = Some(offered);
+            } else if let Some(found) =
+                search.feed(line, TableOptions::default()).map_err(refuse)?
+            {
+                let Offers { binary, choose, get, .. } = offers.unwrap_or_default();
+                let mut binder = Binder::new(found.layout.schema().clone());
+                if get {
+                    binder.bind_everything();
+                }
+                if binary {
+                    frames.expect_binary(found.layout.names().len());
+                }
+                let decoder = decoder.insert(Decoder::new(found.layout));
+                decoder.connect(binary, choose);
+                decoder.bind(&binder);
+            }
+        }
+    }
+    decoder.map(drop).ok_or_else(|| Diagnostic::new("there is no header"))
+}
+
+/// The short languages: sweeps, commands with their patterns, and hosts files.
+fn flags(bytes: &[u8], _: &Path) -> Result<()> {
+    let file = text(bytes)?;
+    let lines: Vec<String> = file.text.lines().map(Into::into).collect();
+    let swept = Sweep::parse(&lines).map(drop).or(Sweep::parse_baseline(&lines).map(drop));
+    let mut words = lines.into_iter();
+    let (command, extract_from) = (words.next(), words.next().filter(|path| !path.is_empty()));
+    let spec =
+        SimulatorSpec { command, extract_from, extract: words.collect(), ..Default::default() };
+    let simulator = Origin::new(&SourceSpec::Simulator(spec), &valued(["n".into()])).map(drop);
+    cluster::hosts::read_file(&file).map(drop).or(swept).or(simulator)
+}
+
+/// On two runs that have a column for each name that the query leaves open.
+fn ask_of_a_trace(query: QuerySpec, scratch: &Path) -> Result<()> {
+    let logic = query.load(&Constants::default())?;
+    let mut names = logic.open_names();
+    names.retain(|name| !["time", "action", "run"].contains(&name.as_str()));
+    let quoted = names.iter().map(|name| format!(",\"{name}\""));
+    let mut table = format!("run,time,action{}\n", quoted.collect::<String>());
+    for (run, kinds, end) in [(0, 3, "end"), (1, CELLS.len(), "end 9")] {
+        for row in 0..8 {
+            table += &format!("{run},{},{}", row / 2 + row / 3, ["-", "a", "b"][row % 3]);
+            table.extend((0..names.len()).flat_map(|at| [",", CELLS[(row + at * row) % kinds]]));
+            table.push('\n');
+        }
+        table += &format!("{end}\n");
+    }
+    ask(stored_traces(&write(scratch.join("trace"), table.as_bytes())?, false), query)
+}
+
+fn ask(source: SourceSpec, query: QuerySpec) -> Result<()> {
+    let point = match &source {
+        SourceSpec::Model(model) => valued(model.run_constants.clone()),
+        _ => Constants::default(),
+    };
+    let (means, rare, errand, initial_state) = Default::default();
+    let (queries, points, policy) = (vec![query], vec![point], Some(Policy::Uniform));
+    let (seed, first_run, limits) = (1, 0, LIMITS);
+    let job = Job {
+        source,
+        queries,
+        points,
+        means,
+        seed,
+        first_run,
+        limits,
+        rare,
+        errand,
+        policy,
+        initial_state,
+    };
+    let job = Arc::new(Prepared::new(job, &mut Origins::default())?);
+    for part in &job.parts {
+        part.logic.warnings().iter().for_each(|warning| drop(warning.to_string()));
+        part.logic.questions(job.origin.schema())?;
+    }
+    let order = Order {
+        runs: 0..job.run_limit().min(2),
+        live: vec![true; job.query_count].into(),
+        job,
+        fingerprints: false,
+        traces: false,
+        cancel: Arc::default(),
+    };
+    let environment = Environment::new(Arc::new(drop), false)?;
+    let batch = Runner::new(&order.job, None, &environment).run_batch(&order);
+    batch.fatal.map_or(Ok(()), |cause| Err(Diagnostic::new(cause)))
+}

@@ -1,0 +1,73 @@
+//! A stored analysis with one file replaced. The sound one is in `analysis`, in the scratch directory.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use statmc_expr::Diagnostic;
+
+use super::write;
+use crate::analysis::{Analysis, Audience, Progress};
+use crate::report::{self, Stored};
+use crate::request::SourceSpec;
+use crate::store::{JOURNAL, MANIFEST, Manifest, Place, RESULT, SAMPLES};
+use crate::work::Pool;
+use crate::{Result, cannot};
+
+/// The first line of the input names the file, and the rest is its content.
+pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
+    let named = [MANIFEST, RESULT, SAMPLES]
+        .into_iter()
+        .find_map(|name| Some((name, bytes.strip_prefix(name.as_bytes())?.strip_prefix(b"\n")?)));
+    let (name, content) = named.ok_or_else(|| Diagnostic::new("the input names no file"))?;
+    let directory = replace(name, content, scratch)?;
+    report::write(&[Stored::read(&directory)?], &directory)?;
+    if name == MANIFEST { resume(&directory) } else { Ok(()) }
+}
+
+/// As it is, and then with its checksums mended, which a fuzzer would never guess.
+pub fn journal(bytes: &[u8], scratch: &Path) -> Result<()> {
+    let directory = replace(JOURNAL, bytes, scratch)?;
+    drop(Place::hold(&directory)?.open_journal(&Manifest::read(&directory)?, false));
+    let mut sealed = bytes.to_vec();
+    let mut rest = sealed.splitn_mut(2, |&byte| byte == b'\n').nth(1).unwrap_or_default();
+    while let Some((head, tail)) = rest.split_first_chunk_mut::<12>() {
+        let length = u32::from_le_bytes(head.as_chunks().0[0]).min(tail.len() as u32);
+        head[..4].copy_from_slice(&length.to_le_bytes());
+        head[4..8].copy_from_slice(&crc32fast::hash(&tail[..length as usize]).to_le_bytes());
+        let own_checksum = crc32fast::hash(&head[..8]);
+        head[8..].copy_from_slice(&own_checksum.to_le_bytes());
+        rest = &mut tail[length as usize..];
+    }
+    write(directory.join(JOURNAL), &sealed)?;
+    resume(&directory)
+}
+
+fn replace(name: &str, content: &[u8], scratch: &Path) -> Result<PathBuf> {
+    let (sound, directory) = (scratch.join("analysis"), scratch.join("changed"));
+    std::fs::create_dir_all(&directory).map_err(cannot("create", &directory))?;
+    for file in [MANIFEST, RESULT, SAMPLES, JOURNAL] {
+        std::fs::copy(sound.join(file), directory.join(file)).map_err(cannot("copy", &sound))?;
+    }
+    write(directory.join(name), content)?;
+    Ok(directory)
+}
+
+/// Only on a model, as any other source would have the fuzzer choose a program or a file.
+fn resume(directory: &Path) -> Result<()> {
+    let manifest = Manifest::read(directory)?;
+    if !matches!(manifest.request.source, SourceSpec::Model(_)) {
+        return Ok(());
+    }
+    let analysis = Analysis::new(&manifest.request)?;
+    let mut pool = Pool::new(Some(1), Some(Duration::from_millis(100)))?;
+    pool.store_in(Box::new(Place::hold(directory)?.open_journal(&manifest, false)?));
+    analysis.run(&mut pool, Some(&directory.join(SAMPLES)), &mut Nobody).map(drop)
+}
+
+struct Nobody;
+
+impl Audience for Nobody {
+    fn progress(&mut self, _: &Progress<'_>) {}
+
+    fn warn(&mut self, _: &str) {}
+}
