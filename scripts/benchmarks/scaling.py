@@ -1,0 +1,162 @@
+"""How CPU time and peak memory grow when one side of a job grows tenfold.
+
+Each job is made at a size that is already large, and at ten times that. A ratio near 10 means that
+the cost is in proportion to the job, and one near 1 that it does not depend on it.
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from scripts.benchmarks.harness import ROOT, STATMC, compile_c, cost_of, show
+
+Arguments = list[str | Path]
+# Caches hold the small job and not the large one, so proportional work can cost a little over 10.
+IN_PROPORTION = 15
+CONSTANT = 1.5
+TRIES = 3
+
+
+def write(path: Path, lines: Iterable[str]) -> Path:
+    with path.open("w") as file:
+        file.writelines(f"{line}\n" for line in lines)
+    return path
+
+
+def table(directory: Path, columns: int = 2, runs: int = 20, rows: int = 50) -> Arguments:
+    header = "run time " + " ".join(f"x{column}" for column in range(columns))
+    cells = [" ".join(str((row + column) % 7) for column in range(columns)) for row in range(7)]
+    lines = (f"{run} {row} {cells[(run + row) % 7]}" for run in range(runs) for row in range(rows))
+    return ["--traces", write(directory / "runs.txt", [header, *lines])]
+
+
+def columns(directory: Path, count: int) -> Arguments:
+    rules = (f"G(x{column} < 9)" for column in range(count))
+    return ["monitor", *table(directory, count), "--rules", write(directory / "all.ltl", rules)]
+
+
+def files(directory: Path, count: int) -> Arguments:
+    (directory / "runs").mkdir()
+    for run in range(count):
+        write(directory / "runs" / f"{run}.txt", ["time x", f"0 {run % 7}"])
+    return ["--traces", directory / "runs", "--measure", "x"]
+
+
+def runs(directory: Path, count: int) -> Arguments:
+    queue = compile_c(ROOT / "tests/e2e/simulators/queue.c", directory)
+    return ["--sim", f"{queue} events=20", "--measure", "E(MAX(queue))", f"--runs={count}"]
+
+
+def events(directory: Path, count: int) -> Arguments:
+    queue = compile_c(ROOT / "tests/e2e/simulators/queue.c", directory)
+    return ["--sim", f"{queue} events={count}", "--measure", "E(MEAN(queue))", "--runs=4"]
+
+
+def automaton(directory: Path, locations: int, formulas: int) -> Arguments:
+    names = [f"l{number}" for number in range(locations)]
+    ring = zip(names, names[1:] + names[:1], strict=True)
+    edges = (f"(({a}, {b}), ALL, #, #); (({a}, done), #, t >= 40, #);" for a, b in ring)
+    lines = [
+        f"VariablesList = {{t}}; LocationsList = {{done, {', '.join(names)}}};",
+        *(f"f{number} = AVG(Max(x0 + {number}));" for number in range(formulas)),
+        "InitialLocations = {l0}; FinalLocations = {done};",
+        *("Locations = { (done, TRUE);", *(f"({name}, TRUE, (t: 1));" for name in names), "};"),
+        *("Edges = {", *edges, "};"),
+    ]
+    return [*table(directory), "--hasl", write(directory / "ring.lha", lines)]
+
+
+def properties(directory: Path, count: int) -> Arguments:
+    lines = (f'"p{number}": P=? [ F<=9 x0 + x1 > {number} ];' for number in range(count))
+    return [*table(directory), "--props", write(directory / "many.props", lines)]
+
+
+def clauses(directory: Path, count: int) -> Arguments:
+    operator = 'if s.rval("steps") == 9 then s.rval("x0") else # f{0}() fi'
+    lines = (f"f{at}() = {operator.format(at)}; eval E[f{at}()];" for at in range(count))
+    return [*table(directory), "--quatex", write(directory / "many.quatex", lines)]
+
+
+def rules(directory: Path, count: int) -> Arguments:
+    lines = (f"G(x0 > {number} -> X x1 < {number + 9})" for number in range(count))
+    return ["monitor", *table(directory), "--rules", write(directory / "many.ltl", lines)]
+
+
+def points(directory: Path, count: int) -> Arguments:
+    return [*table(directory), "--measure", "E(MAX(x0) + k)", "--const", f"k=1:{count}"]
+
+
+def modules(directory: Path, count: int) -> Arguments:
+    module = (
+        "module m{0} x{0} : [0..3]; [up{0}] x{0}<3 -> 1 : (x{0}'=x{0}+1); "
+        "[] x{0}>0 -> 2 : (x{0}'=x{0}-1); endmodule"
+    )
+    model = write(directory / "many.prism", ["ctmc", *map(module.format, range(count))])
+    return ["--model", model, "--prop", f"P=? [ F<={1 / count} x0>0 ]", "--runs=10"]
+
+
+def automata(directory: Path, count: int) -> Arguments:
+    def one(number: int) -> dict[str, object]:
+        assignments = [{"ref": f"x{number}", "value": True}]
+        destinations = [{"location": "l", "assignments": assignments}]
+        edges = [{"location": "l", "rate": {"exp": 1}, "destinations": destinations}]
+        locations = {"locations": [{"name": "l"}], "initial-locations": ["l"]}
+        return {"name": f"a{number}", **locations, "edges": edges}
+
+    numbers = range(count)
+    model = {
+        "jani-version": 1,
+        "name": "many",
+        "type": "ctmc",
+        "variables": [{"name": f"x{at}", "type": "bool", "initial-value": False} for at in numbers],
+        "automata": [one(at) for at in numbers],
+        "system": {"elements": [{"automaton": f"a{at}"} for at in numbers]},
+    }
+    path = write(directory / "many.jani", [json.dumps(model, indent=1)])
+    return ["--model", path, "--prop", f"P=? [ F<={1 / count} x0 ]", "--runs=10"]
+
+
+Job = Callable[[Path, int], Arguments]
+# The smaller size, and how much more memory the larger may take.
+JOBS: dict[str, tuple[Job, int, float]] = {
+    "columns": (columns, 2000, IN_PROPORTION),
+    "files": (files, 2000, IN_PROPORTION),
+    "runs": (runs, 10_000, CONSTANT),
+    "events": (events, 50_000, CONSTANT),
+    "formulas": (lambda directory, count: automaton(directory, 2, count), 2000, IN_PROPORTION),
+    "locations": (lambda directory, count: automaton(directory, count, 1), 2000, IN_PROPORTION),
+    "properties": (properties, 2000, IN_PROPORTION),
+    "clauses": (clauses, 2000, IN_PROPORTION),
+    "rules": (rules, 2000, IN_PROPORTION),
+    "points": (points, 2000, IN_PROPORTION),
+    "modules": (modules, 500, IN_PROPORTION),
+    "automata": (automata, 500, IN_PROPORTION),
+}
+
+
+def cost(job: Job, size: int) -> tuple[float, int]:
+    """The least CPU time of a few tries, and the peak memory in KiB."""
+    with tempfile.TemporaryDirectory() as directory:
+        # A child's peak starts at its parent's, so a parent much smaller than Python must ask.
+        peak = Path(directory) / "peak"
+        weighed: Arguments = ["time", "--quiet", "--format=%M", f"--output={peak}", STATMC]
+        command = [*weighed, *job(Path(directory), size), "--seed=1", "-j1", "--json"]
+        tries = [cost_of(command, discard_output=True, exits=(0, 3)) for _ in range(TRIES)]
+        return min(one.cpu for one in tries), int(peak.read_text())
+
+
+def main() -> None:
+    for name in sys.argv[1:] or JOBS:
+        job, size, memory = JOBS[name]
+        (cpu, peak), (more_cpu, more_peak) = cost(job, size), cost(job, 10 * size)
+        sizes = f"{10 * size} {name} over {size}"
+        show(f"{sizes}, CPU time ({more_cpu:.2f} s)", more_cpu / cpu, at_most=IN_PROPORTION)
+        show(f"{sizes}, peak memory ({more_peak >> 10} MiB)", more_peak / peak, at_most=memory)
+
+
+if __name__ == "__main__":
+    main()
