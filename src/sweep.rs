@@ -2,15 +2,18 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use statmc_expr::{Constant, Constants, Diagnostic};
 
 use crate::Result;
 
 const MAX_POINTS: usize = 100_000;
+/// Each point holds every constant, swept or not.
+const MAX_VALUES: usize = 20 * MAX_POINTS;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sweep {
+    #[serde(deserialize_with = "checked_axes")]
     axes: Vec<Axis>,
 }
 
@@ -33,9 +36,7 @@ impl Sweep {
                 return Err(refuse(format!("`{}` is given twice", axis.name)));
             }
             axes.push(axis);
-            if axes.iter().map(|axis| axis.values.len()).product::<usize>() > MAX_POINTS {
-                return Err(refuse(too_many_points()));
-            }
+            check_size(&axes).map_err(refuse)?;
         }
         Ok(Self { axes })
     }
@@ -55,17 +56,15 @@ impl Sweep {
 
     /// Every point of the grid. The last constant varies fastest.
     pub fn points(&self) -> Vec<Constants> {
-        let mut points = vec![Vec::new()];
-        for Axis { name, values, .. } in &self.axes {
-            let extend = |point: &Vec<_>, value: &Constant| {
-                [&point[..], &[(name.clone(), value.clone())]].concat()
+        let point = |mut number: usize| {
+            let value_at = |Axis { name, values, .. }: &Axis| {
+                let value = values[number % values.len()].clone();
+                number /= values.len();
+                (name.clone(), value)
             };
-            points = points
-                .iter()
-                .flat_map(|point| values.iter().map(move |value| extend(point, value)))
-                .collect();
-        }
-        points.into_iter().map(Constants::from_iter).collect()
+            self.axes.iter().rev().map(value_at).collect()
+        };
+        (0..self.axes.iter().map(|axis| axis.values.len()).product()).map(point).collect()
     }
 
     pub fn swept_names(&self) -> impl Iterator<Item = &str> {
@@ -109,6 +108,24 @@ impl Axis {
         }
         Ok(Self { name: name.to_owned(), values, swept })
     }
+}
+
+fn check_size(axes: &[Axis]) -> Result<(), String> {
+    match axes.iter().fold(1_usize, |points, axis| points.saturating_mul(axis.values.len())) {
+        0 => Err("a constant has no value".into()),
+        points if points > MAX_POINTS => Err(too_many_points()),
+        points if points * axes.len() > MAX_VALUES => Err(format!(
+            "the sweep's points times its constants are more than the limit of {MAX_VALUES}"
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// A stored sweep is held to the limits of a typed one.
+fn checked_axes<'de, D: Deserializer<'de>>(stored: D) -> Result<Vec<Axis>, D::Error> {
+    let axes = Vec::deserialize(stored)?;
+    check_size(&axes).map_err(serde::de::Error::custom)?;
+    Ok(axes)
 }
 
 fn split_outside_brackets(flag: &str) -> impl Iterator<Item = &str> {

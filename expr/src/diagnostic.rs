@@ -30,6 +30,14 @@ impl SourceText {
     }
 
     pub fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
+        // A message may quote a name, and a damaged file may be one long name.
+        const KEPT_AT_EACH_END: usize = 500;
+        let mut message = message.into();
+        if message.len() > 3 * KEPT_AT_EACH_END {
+            let [start, end] = [KEPT_AT_EACH_END, message.len() - KEPT_AT_EACH_END];
+            let middle = message.floor_char_boundary(start)..message.floor_char_boundary(end);
+            message.replace_range(middle, "...");
+        }
         Diagnostic::new(message).at(self, span)
     }
 }

@@ -10,9 +10,7 @@ const MOST_LISTED: usize = 8;
 pub fn syntax_error<T>(source: &SourceText, error: ParseError<usize, T, Diagnostic>) -> Diagnostic {
     match error {
         ParseError::User { error } => error,
-        ParseError::InvalidToken { location } => {
-            source.error(location..location + 1, "unexpected character")
-        }
+        ParseError::InvalidToken { location } => stray_character(source, location),
         ParseError::UnrecognizedEof { location, expected } => with_expected(
             source.error(location..location, "the text ends too early"),
             "",
@@ -27,7 +25,41 @@ pub fn syntax_error<T>(source: &SourceText, error: ParseError<usize, T, Diagnost
 
 fn unexpected(source: &SourceText, start: usize, end: usize, expected: &[String]) -> Diagnostic {
     let found: String = source.text[start..end].chars().take(40).collect();
-    with_expected(source.error(start..end, format!("unexpected `{found}`")), &found, expected)
+    let error = source.error(start..end, format!("unexpected `{found}`"));
+    explain_slip(with_expected(error, &found, expected), source, start)
+}
+
+/// Words a lexer's error: no token starts at `offset`.
+pub fn stray_character(source: &SourceText, offset: usize) -> Diagnostic {
+    let offset = source.text.floor_char_boundary(offset);
+    let message = match source.text[offset..].chars().next().unwrap_or_default() {
+        '"' => "this quote is not closed on its line".to_owned(),
+        plain if plain.is_ascii_graphic() => format!("unexpected character `{plain}`"),
+        other => format!("unexpected character `{}`", other.escape_debug()),
+    };
+    explain_slip(source.error(offset..offset + 1, message), source, offset)
+}
+
+/// Gives an error its cause, if a word processor or a locale has been at work at `offset`.
+pub fn explain_slip(error: Diagnostic, source: &SourceText, offset: usize) -> Diagnostic {
+    let (before, after) = source.text.split_at(source.text.floor_char_boundary(offset));
+    if let ([.., b'0'..=b'9'], [b',', b'0'..=b'9', ..])
+    | ([.., b'0'..=b'9', b','], [b'0'..=b'9', ..]) = (before.as_bytes(), after.as_bytes())
+    {
+        return error.help("if this is one number, write it with a decimal point");
+    }
+    let plain = match after.chars().next() {
+        Some('“' | '”' | '„' | '«' | '»') => "\"",
+        Some('‘' | '’' | '′') => "'",
+        Some('−' | '–' | '—') => "-",
+        Some('×' | '·') => "*",
+        Some('≤') => "<=",
+        Some('≥') => ">=",
+        Some('≠') => "!=",
+        Some('\u{A0}') => " ",
+        _ => return error,
+    };
+    error.help(format!("write `{plain}`, which a word processor may have replaced"))
 }
 
 fn with_expected(error: Diagnostic, found: &str, expected: &[String]) -> Diagnostic {

@@ -4,7 +4,7 @@ use statmc_expr::{Expr, Type};
 
 use crate::engine::state::{Reader, explain};
 use crate::network::{Network, Variable};
-use crate::plan::guard::Guard;
+use crate::plan::guard::{Guard, find};
 use crate::terms;
 
 const MOST_STATES: usize = 100_000;
@@ -64,7 +64,7 @@ fn domain<'a>(id: usize, variable: &Variable, guard: &Guard) -> Result<Free<'a>,
             pinned.ok_or(format!("`{}` is real, so it needs one initial value", variable.name))?;
         (variable.encode(value), u64::from(variable.admits(value)))
     } else {
-        let test = guard.tests.iter().find(|test| test.variable == id);
+        let test = find(&guard.tests, id);
         let (low, high) =
             test.map_or((variable.low as i64, variable.high as i64), |it| (it.low, it.high));
         (low as u64, (high - low + 1) as u64)

@@ -1,7 +1,7 @@
 //! The grammar's actions.
 
 use statmc_expr::property::{Direction, FilterOperator};
-use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, Type};
+use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, Type, too_deep};
 
 use crate::ast::*;
 
@@ -149,7 +149,7 @@ impl Builder<'_> {
                 System::Hide(inner, _) | System::Rename(inner, _) => 1 + depth(inner),
             }
         }
-        if depth(&system) > MAX_DEPTH { Err(too_deep(self.source, at..at)) } else { Ok(system) }
+        if depth(&system) > MAX_DEPTH { Err(too_deep(self.source, at)) } else { Ok(system) }
     }
 
     pub fn node(&self, kind: Kind, span: Span) -> Built<Expression> {
@@ -157,7 +157,7 @@ impl Builder<'_> {
         let mut deepest = 0;
         node.for_each_child(&mut |child| deepest = child.depth.max(deepest));
         if deepest >= MAX_DEPTH {
-            return Err(too_deep(self.source, node.span));
+            return Err(too_deep(self.source, node.span.start));
         }
         Ok(Expression { depth: deepest + 1, ..node })
     }
@@ -307,11 +307,6 @@ impl Builder<'_> {
             _ => Err(self.source.error(body.span, "expected `F goal`, `C<=t`, `C`, `I=t` or `S`")),
         }
     }
-}
-
-pub fn too_deep(source: &SourceText, span: Span) -> Diagnostic {
-    let start = span.start..span.start + 1;
-    source.error(start, format!("this is nested more than {MAX_DEPTH} operators deep"))
 }
 
 pub fn one_sided(relation: BinaryOp, value: Expression) -> Bounds {

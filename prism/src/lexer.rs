@@ -1,7 +1,7 @@
 //! Splits a text into tokens. What a word means depends on its place, and is settled later.
 
 use logos::Logos;
-use statmc_expr::{Diagnostic, SourceText};
+use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};
 
 use crate::ast::TemporalOp;
 
@@ -49,16 +49,14 @@ pub enum Token<'a> {
 }
 
 pub fn tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>, Diagnostic> {
+    let mut nesting = Nesting::default();
     let lexed = Token::lexer(&source.text).spanned().map(|(token, span)| match token {
-        Ok(token) => Ok((span.start, token, span.end)),
-        Err(()) => {
-            let message = match source.text.as_bytes()[span.start] {
-                b'"' | b'`' => "this quote is not closed",
-                b'@' => "`@` needs the number of an observation, as in `@0`",
-                _ => "unexpected character",
-            };
+        Ok(token) => nesting.pass(source, &span).map(|()| (span.start, token, span.end)),
+        Err(()) if source.text.as_bytes()[span.start] == b'@' => {
+            let message = "`@` needs the number of an observation, as in `@0`";
             Err(source.error(span.start..span.start + 1, message))
         }
+        Err(()) => Err(stray_character(source, span.start)),
     });
     lexed.collect()
 }

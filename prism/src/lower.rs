@@ -1,9 +1,10 @@
 //! From syntax to the shared expression form, with PRISM's type checks.
 
-use statmc_expr::{BinaryOp, Diagnostic, Expr, MAX_DEPTH, SourceText, Span, Type, UnaryOp};
+use statmc_expr::{
+    BinaryOp, Diagnostic, Expr, MAX_DEPTH, SourceText, Span, Type, UnaryOp, too_deep,
+};
 
 use crate::ast::{Expression, Kind, Name};
-use crate::build::too_deep;
 
 /// Formulas that use each other can double an expression's size at every level.
 const MOST_NODES: usize = 1_000_000;
@@ -92,7 +93,7 @@ pub fn lower(
 ) -> Result<Typed, Diagnostic> {
     let lowered = Lowering { source, resolve, nodes: 0 }.any(expression)?;
     if measure(&lowered.expr).0 > MAX_DEPTH {
-        return Err(too_deep(source, expression.span.clone()));
+        return Err(too_deep(source, expression.span.start));
     }
     Ok(lowered)
 }

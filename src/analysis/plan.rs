@@ -56,6 +56,9 @@ impl Ask {
 pub fn plan(request: &Request, origins: &mut Origins) -> Result<Vec<Study>> {
     request.settings.check().map_err(|error| Diagnostic::new(error.0))?;
     let points = request.sweep.points();
+    if points.len() > 1 {
+        within_limit(results_at(request, &points[0]) * points.len())?;
+    }
     let mut studies = Vec::new();
     let mut count = 0;
     for group in share_runs(request, &points)? {
@@ -109,6 +112,14 @@ fn within_limit(results: usize) -> Result<usize> {
     (results <= MAX_RESULTS).then_some(results).ok_or_else(|| {
         Diagnostic::new(format!("the analysis has more than the limit of {MAX_RESULTS} results"))
     })
+}
+
+/// As far as the queries alone tell. It spares a sweep that is too large from being laid out.
+fn results_at(request: &Request, point: &Constants) -> usize {
+    // A copy, so that no constant counts as used.
+    let point = point.iter().map(|(name, value)| (name.to_owned(), value.clone())).collect();
+    let questions = request.queries.iter().flat_map(|query| query.load(&point)?.questions(None));
+    questions.map(|questions| questions.len()).sum()
 }
 
 /// Groups the numbers of the points that give the source the same constants.

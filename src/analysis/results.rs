@@ -1,6 +1,7 @@
 //! What an analysis found, as data. Its serialised form is the JSON of the contract.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -31,6 +32,9 @@ pub struct Results {
     /// The commonest reasons first.
     pub rejections: Vec<Rejection>,
     pub warnings: Vec<String>,
+    /// The same, as each result of a large sweep may have its own.
+    #[serde(skip)]
+    warned: HashSet<String>,
     pub timing: Timing,
     /// The runs were stored ones, so that the seed played no part.
     #[serde(skip)]
@@ -198,6 +202,7 @@ impl Results {
             witnesses: Vec::new(),
             rejections: Vec::new(),
             warnings: Vec::new(),
+            warned: HashSet::new(),
             timing: Timing::default(),
             seedless: false,
             interrupted: false,
@@ -223,7 +228,7 @@ impl Results {
     }
 
     pub fn warn(&mut self, warning: String) {
-        if !self.warnings.contains(&warning) {
+        if self.warned.insert(warning.clone()) {
             self.warnings.push(warning);
         }
     }

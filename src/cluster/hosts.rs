@@ -1,6 +1,9 @@
 //! The machines of `--hosts`, of a hosts file and of a Slurm allocation, as launches.
 
+use std::collections::HashMap;
+
 use statmc_expr::{Diagnostic, SourceText};
+use statmc_protocol::read::excerpt;
 
 use super::{Launch, MOST_THREADS};
 use crate::Result;
@@ -16,18 +19,25 @@ pub struct Host {
 impl Host {
     /// `NAME`, `NAME:THREADS` or, as in Open MPI's files, `NAME slots=THREADS`.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let words: Vec<_> = text.split_whitespace().collect();
-        let (name, threads) = match words[..] {
-            // An IPv6 address has several colons.
-            [word] => match word.split_once(':').filter(|(_, rest)| !rest.contains(':')) {
-                Some((name, threads)) => (name, Some(threads)),
-                None => (word, None),
-            },
-            [name, slots] if slots.starts_with("slots=") => (name, slots.strip_prefix("slots=")),
-            _ => return Err("expected HOST, HOST:THREADS or `HOST slots=THREADS`".into()),
+        const FORMS: &str = "expected HOST, HOST:THREADS or `HOST slots=THREADS`";
+        let joined = text.split('=').map(str::trim).collect::<Vec<_>>().join("=");
+        let mut words = joined.split_whitespace();
+        let first = words.next().unwrap_or_default().trim_matches(['"', '\'']);
+        // An IPv6 address has several colons.
+        let (name, mut threads) = match first.split_once(':') {
+            Some((name, threads)) if !threads.contains(':') => (name, Some(threads)),
+            _ => (first, None),
         };
-        if name.is_empty() || name.starts_with('-') {
-            return Err(format!("`{name}` is no host name"));
+        for word in words {
+            match word.split_once('=') {
+                Some(("slots", slots)) if threads.is_none() => threads = Some(slots),
+                Some(("max_slots" | "max-slots", _)) => {}
+                _ => return Err(FORMS.into()),
+            }
+        }
+        let is_foreign = |letter: char| letter.is_control() || ",;=\"'".contains(letter);
+        if name.is_empty() || name.starts_with('-') || name.contains(is_foreign) {
+            return Err(format!("`{}` is no host name: {FORMS}", excerpt(name.as_bytes())));
         }
         let count = |text| {
             thread_count(text).ok_or(format!("`{text}` is no number from 1 to {MOST_THREADS}"))
@@ -47,20 +57,25 @@ fn thread_count(text: &str) -> Option<usize> {
 
 /// A host on several lines, as in the node file of PBS, gets a thread for each.
 pub fn read_file(file: &SourceText) -> Result<Vec<Host>> {
-    let mut hosts: Vec<Host> = Vec::new();
+    let (mut hosts, mut places) = (Vec::<Host>::new(), HashMap::new());
     for (line, number) in file.text.lines().zip(1..) {
         let line = line.split('#').next().unwrap_or_default().trim();
         if line.is_empty() {
             continue;
         }
-        let host = Host::parse(line)
-            .map_err(|cause| Diagnostic::new(format!("{}:{number}: {cause}", file.name)))?;
-        match hosts.iter_mut().rfind(|other| other.name == host.name) {
+        let refuse = |cause| Diagnostic::new(format!("{}:{number}: {cause}", file.name));
+        let host = Host::parse(line).map_err(|cause| {
+            refuse(cause)
+                .help("put one host on each line; if a line is a remark, start it with `#`")
+        })?;
+        let place = *places.entry(host.name.clone()).or_insert(hosts.len());
+        match hosts.get_mut(place) {
             Some(other) => {
                 let sum = other.threads.unwrap_or(1) + host.threads.unwrap_or(1);
                 other.threads = Some(sum.min(MOST_THREADS));
             }
-            None => hosts.push(host),
+            None if place < MOST_NODES => hosts.push(host),
+            None => return Err(refuse(format!("there are more than {MOST_NODES} hosts"))),
         }
     }
     if hosts.is_empty() {

@@ -191,10 +191,15 @@ impl Runner {
     /// A name that the header lacks may well mean that a log line was taken for the header.
     fn explain_unbound(&mut self, error: Diagnostic) -> Halt {
         let schema = self.source.schema();
-        if !schema.discrete_time || schema.on_demand || self.job.origin.schema().is_some() {
+        let header = self.source.context();
+        if header.is_empty() || schema.on_demand || self.job.origin.schema().is_some() {
             return Halt::Fatal(error);
         }
-        Halt::Fatal(Diagnostic::new(format!("{error}\n{}", self.source.context())).help(
+        let error = Diagnostic::new(format!("{error}\n{header}"));
+        if !schema.discrete_time {
+            return Halt::Fatal(error);
+        }
+        Halt::Fatal(error.help(
             "the first line is taken for the header, so a title or a log line above it must start \
              with `#` or go to standard error",
         ))

@@ -48,6 +48,7 @@ pub struct Names<'a> {
     reads: usize,
     /// The names left to the supplier, in the order of their first use.
     pub open: Vec<String>,
+    opened: HashSet<String>,
 }
 
 impl<'a> Names<'a> {
@@ -70,7 +71,8 @@ impl<'a> Names<'a> {
                 constants.get(text);
             }
         }
-        Ok(Self { defined, lowered: HashMap::new(), constants, supplier, reads: 0, open: vec![] })
+        let (lowered, open, opened) = Default::default();
+        Ok(Self { defined, lowered, constants, supplier, reads: 0, open, opened })
     }
 
     /// Lowers the definitions that no property uses, too.
@@ -120,7 +122,7 @@ impl<'a> Names<'a> {
             return self.definition(source, entry, span);
         }
         let is_column = matches!(&self.supplier, Supplier::Source(binder)
-            if !constant && binder.schema().position(name).is_some());
+            if !constant && binder.position(name).is_some());
         match (!quoted && !is_column).then(|| self.constants.get(name)).flatten() {
             Some(value) => given(name, value).map_err(|error| error.at(source, span)),
             None if constant && !quoted && !matches!(self.supplier, Supplier::Anyone) => {
@@ -151,7 +153,7 @@ impl<'a> Names<'a> {
             })?,
             _ => 0,
         };
-        if !self.open.contains(&name) {
+        if self.opened.insert(name.clone()) {
             self.open.push(name);
         }
         Ok(Typed { expr: Expr::observed(variable), kind: None })

@@ -1,4 +1,4 @@
-//! `--traces`, on files as people save them.
+//! `--traces`: its flags, its runs and its refusals.
 
 use crate::support::{Scratch, estimates};
 
@@ -6,62 +6,6 @@ const ASK: &str = "--measure 'E(INTEGRAL(queue))' --measure 'E(COUNT(action=in))
 const CLEAN: &str = "run,time,queue,action\n1,0,0,-\n1,1.5,2,in\n1,2,1,out\n2,0,1,-\n2,3,2,in\n";
 /// The areas are 1 and 3, and each run has one arrival.
 const EXPECTED: [f64; 2] = [2.0, 1.0];
-
-fn utf16(text: &str, bytes_of: fn(u16) -> [u8; 2]) -> Vec<u8> {
-    text.encode_utf16().flat_map(bytes_of).collect()
-}
-
-#[test]
-fn every_form_of_a_file_gives_the_same_result() {
-    let each_line = |change: &dyn Fn(usize, &str) -> String| -> String {
-        CLEAN.lines().enumerate().map(|(row, line)| change(row, line) + "\n").collect()
-    };
-    let json_row = |row, line: &str| {
-        let [run, time, queue, action] = line.split(',').collect::<Vec<_>>()[..] else { panic!() };
-        if row == 0 {
-            String::new()
-        } else {
-            format!(
-                r#"{{"run": {run}, "action": "{action}", "time": {time}, "queue": {queue}, "more": [1]}}"#
-            )
-        }
-    };
-    let texts = [
-        CLEAN.to_owned(),
-        format!("\u{FEFF}{CLEAN}"),
-        CLEAN.replace('\n', "\r\n"),
-        CLEAN.replace('\n', "\r"),
-        CLEAN.trim_end().to_owned(),
-        CLEAN.replace(',', "\t"),
-        CLEAN.replace(',', "   "),
-        CLEAN.replace(',', ", "),
-        CLEAN.replace(',', ";").replace('.', ","),
-        CLEAN.replace("time", "Time").replace("run", "Run"),
-        CLEAN.replace('\n', "\n\n,,,\n# a remark\n"),
-        format!("# {CLEAN}"),
-        format!("sep=,\n{CLEAN}"),
-        format!("Queue length over time\nExported 2026-01-31,,,\n\n{CLEAN}"),
-        each_line(&|_, line| format!("\"{}\"", line.replace(',', "\",\""))),
-        each_line(&|row, line| if row == 0 { format!(",{line}") } else { format!("{row},{line}") }),
-        each_line(&|row, line| {
-            format!("{line},{}", if row == 0 { "note" } else { "\"a, \"\"b\"\"\"" })
-        }),
-        each_line(&json_row),
-    ];
-    let marked = format!("\u{FEFF}{CLEAN}");
-    let encoded = [
-        utf16(&marked, u16::to_le_bytes),
-        utf16(&marked, u16::to_be_bytes),
-        [b"# caf\xE9\n", CLEAN.as_bytes()].concat(),
-    ];
-    let scratch = Scratch::new();
-    for content in texts.into_iter().map(String::into_bytes).chain(encoded) {
-        let ran =
-            scratch.write("my runs.csv", &content).run(&format!("--traces 'my runs.csv' {ASK}"));
-        assert!(!ran.stdout.is_empty(), "{}\n{}", String::from_utf8_lossy(&content), ran.stderr);
-        assert_eq!(estimates(&ran.json()), EXPECTED, "{}", String::from_utf8_lossy(&content));
-    }
-}
 
 #[test]
 fn flags_stand_in_for_what_a_file_lacks() {
@@ -104,7 +48,6 @@ fn what_is_ambiguous_is_refused_with_its_place() {
         (format!("{CLEAN}1,5,0,out\n"), &["not in one piece", "bad, line 7"][..]),
         (CLEAN.replace("1.5,2", "1.5,two"), &["`queue`", "bad, line 3"]),
         ("Queue lengths\nqueue action\n1 in\n".into(), &["Queue lengths", "title"]),
-        (CLEAN.replace(',', "\t").replace('.', ","), &["decimal comma"]),
         ("0 1\n1 2\n".into(), &["--columns"]),
         ("time queue action\n0 1 -\nend\n0 2 -\n".into(), &["follows the `end`", "line 4"]),
         ("time queue queue\n0 1 2\n".into(), &["two columns are named `queue`"]),

@@ -1,6 +1,8 @@
 //! What a source can observe, and the binding of a query's names to it.
 
+use std::collections::HashMap;
 use std::fmt;
+use std::hash::Hash;
 
 use serde::{Deserialize, Serialize};
 
@@ -86,17 +88,20 @@ impl fmt::Display for Observation {
 pub struct Binder {
     schema: Schema,
     used: Vec<bool>,
-    on_demand: Vec<Observation>,
-    actions: Vec<String>,
+    columns: HashMap<String, VariableId>,
+    on_demand: Numbered<Observation>,
+    actions: Numbered<String>,
     everything: bool,
 }
 
 impl Binder {
     pub fn new(schema: Schema) -> Self {
+        let columns = schema.variables.iter().enumerate().rev();
         Self {
             used: vec![false; schema.variables.len()],
-            on_demand: Vec::new(),
-            actions: schema.actions.clone().unwrap_or_default(),
+            columns: columns.map(|(id, variable)| (variable.name.clone(), id)).collect(),
+            on_demand: Numbered::new(Vec::new()),
+            actions: Numbered::new(schema.actions.clone().unwrap_or_default()),
             everything: false,
             schema,
         }
@@ -106,9 +111,14 @@ impl Binder {
         &self.schema
     }
 
+    /// Finds a column without binding it, in a time that does not grow with their number.
+    pub fn position(&self, name: &str) -> Option<VariableId> {
+        self.columns.get(name).copied()
+    }
+
     /// Binds a column.
     pub fn column(&mut self, name: &str) -> Option<VariableId> {
-        let id = self.schema.position(name)?;
+        let id = self.position(name)?;
         self.used[id] = true;
         Some(id)
     }
@@ -121,16 +131,16 @@ impl Binder {
         if !self.schema.on_demand {
             return None;
         }
-        Some(self.used.len() + intern(&mut self.on_demand, observation))
+        Some(self.used.len() + self.on_demand.number(observation))
     }
 
     /// Binds an action, unless the source has no actions or is known to lack this one.
     pub fn action(&mut self, name: &str) -> Option<ActionId> {
-        let known = self.actions.iter().any(|action| action == name);
+        let known = self.actions.numbers.contains_key(name);
         if !self.schema.has_actions || (self.schema.actions.is_some() && !known) {
             return None;
         }
-        Some(ActionId(intern(&mut self.actions, &name.to_owned()) as u32))
+        Some(ActionId(self.actions.number(&name.to_owned()) as u32))
     }
 
     /// Binds every column, and asks the source to tell all actions apart, named or not.
@@ -149,25 +159,38 @@ impl Binder {
 
     /// The bound actions, by id.
     pub fn actions(&self) -> &[String] {
-        &self.actions
+        &self.actions.items
     }
 
     /// The observations bound on demand. The first has the id after the last column.
     pub fn on_demand(&self) -> &[Observation] {
-        &self.on_demand
+        &self.on_demand.items
     }
 
     pub fn name_of(&self, id: VariableId) -> String {
         match self.schema.variables.get(id) {
             Some(variable) => variable.name.clone(),
-            None => self.on_demand[id - self.used.len()].to_string(),
+            None => self.on_demand.items[id - self.used.len()].to_string(),
         }
     }
 }
 
-fn intern<T: PartialEq + Clone>(items: &mut Vec<T>, item: &T) -> usize {
-    items.iter().position(|known| known == item).unwrap_or_else(|| {
-        items.push(item.clone());
-        items.len() - 1
-    })
+/// Items in the order in which they first came up.
+#[derive(Debug, Clone)]
+struct Numbered<T> {
+    items: Vec<T>,
+    numbers: HashMap<T, usize>,
+}
+
+impl<T: Eq + Hash + Clone> Numbered<T> {
+    fn new(items: Vec<T>) -> Self {
+        Self { numbers: items.iter().cloned().zip(0..).collect(), items }
+    }
+
+    fn number(&mut self, item: &T) -> usize {
+        *self.numbers.entry(item.clone()).or_insert_with(|| {
+            self.items.push(item.clone());
+            self.items.len() - 1
+        })
+    }
 }

@@ -18,6 +18,8 @@ use crate::path::{Kind, Plan};
 use crate::syntax::ast::Formula;
 use crate::syntax::excerpt;
 
+const MOST_RESULTS: usize = 100_000;
+
 /// What is known of a run before it is made.
 #[derive(Debug, Clone)]
 pub struct Bounds {
@@ -107,6 +109,10 @@ impl Compiler<'_, '_> {
             Some(bins) => bins,
             None => vec![(Vec::new(), self.whole(&formula.term)?)],
         };
+        if self.sheet.questions.len() + bins.len() > MOST_RESULTS {
+            let message = format!("the formulas ask for more than {MOST_RESULTS} results");
+            return Err(self.names.error(&formula.span, message));
+        }
         let settings = options::settings(&formula.options, self.names)?;
         let text = excerpt(self.names.source, &formula.span);
         for (parameters, statistic) in bins {

@@ -10,7 +10,7 @@ use crate::syntax::ast::{Shape, Term};
 
 impl Names<'_> {
     pub(super) fn is_column(&self, name: &str) -> bool {
-        matches!(&self.stage, Stage::Bound(binder) if binder.schema().position(name).is_some())
+        matches!(&self.stage, Stage::Bound(binder) if binder.position(name).is_some())
     }
 
     pub(super) fn time(&mut self) -> Expr {

@@ -1,7 +1,7 @@
 //! Tokens. Most keywords count only where they can stand, so that they remain free as names.
 
 use logos::Logos;
-use statmc_expr::{Diagnostic, SourceText};
+use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};
 
 const SECTIONS: [&str; 9] = [
     "NbVariables",
@@ -22,10 +22,10 @@ pub enum Dialect {
 }
 
 #[derive(Logos, Debug, Clone, Copy, PartialEq)]
-#[logos(skip r"[ \t\r\n\f]+")]
+#[logos(skip r"[ \t\r\n\f\u{feff}\u{a0}]+")]
 pub enum Token<'a> {
     /// A final `#` names the value of a coloured token.
-    #[regex(r"[A-Za-z_[^\x00-\x7F]][A-Za-z0-9_$.[^\x00-\x7F]]*#?")]
+    #[regex(r"[A-Za-z_[^\x00-\x7F\u{feff}\u{a0}]][A-Za-z0-9_$.[^\x00-\x7F\u{feff}\u{a0}]]*#?")]
     Name(&'a str),
     #[regex(r#""[^"\r\n]*"|`[^`\r\n]*`"#, |lexer| &lexer.slice()[1..lexer.slice().len() - 1])]
     Quoted(&'a str),
@@ -45,8 +45,9 @@ pub enum Token<'a> {
 pub type Spanned<'a> = (usize, Token<'a>, usize);
 
 pub fn tokens(source: &SourceText, dialect: Dialect) -> Result<Vec<Spanned<'_>>, Diagnostic> {
-    let mut tokens = Vec::new();
+    let (mut tokens, mut nesting) = (Vec::new(), Nesting::default());
     for (token, span) in Token::lexer(&source.text).spanned() {
+        nesting.pass(source, &span)?;
         match token {
             Err(()) => return Err(stray_character(source, span.start)),
             Ok(Token::Comment) if dialect == Dialect::File => {}
@@ -75,14 +76,6 @@ pub fn tokens(source: &SourceText, dialect: Dialect) -> Result<Vec<Spanned<'_>>,
 
 fn is_foreign_symbol(character: char) -> bool {
     !character.is_ascii() && !character.is_alphanumeric()
-}
-
-fn stray_character(source: &SourceText, offset: usize) -> Diagnostic {
-    let message = match source.text[offset..].chars().next().unwrap_or_default() {
-        '"' | '`' => "this quote is not closed on its line".to_owned(),
-        character => format!("unexpected character `{}`", character.escape_debug()),
-    };
-    source.error(offset..offset + 1, message)
 }
 
 fn find_keywords(

@@ -88,8 +88,10 @@ fn deep_expressions_work_or_are_refused() {
         let sum = |terms| format!("MAX({}x)", "x+".repeat(terms));
         assert_eq!(measure(sum(469)).unwrap()[0].values(), [470.0]);
         let nested = |open: &str, depth| format!("{}x{}", open.repeat(depth), ")".repeat(depth));
-        assert_eq!(measure(nested("(", 100_000)).unwrap()[0].values(), [1.0]);
-        for text in [sum(100_000), nested("abs(", 100_000), "-".repeat(100_000) + "x"] {
+        assert_eq!(measure(nested("(", 1000)).unwrap()[0].values(), [1.0]);
+        for text in
+            [sum(100_000), nested("(", 100_000), nested("abs(", 100_000), "-".repeat(100_000) + "x"]
+        {
             assert_says(measure(text), "operators deep");
         }
     };

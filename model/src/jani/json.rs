@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
-use statmc_expr::{Diagnostic, MAX_DEPTH, SourceText, Span};
+use statmc_expr::{Diagnostic, MAX_DEPTH, SourceText, Span, explain_slip, too_deep};
 
 /// The deepest expression, inside the objects and arrays that hold it.
 const DEEPEST: usize = MAX_DEPTH + 20;
@@ -25,6 +25,9 @@ impl Error<'_> {
     }
 }
 
+/// A value, and its text.
+pub type Part<'a> = (Node<'a>, &'a str);
+
 pub struct Document<'a> {
     source: &'a SourceText,
     /// The text after any byte-order mark.
@@ -36,10 +39,8 @@ impl<'a> Document<'a> {
     pub fn parse(source: &'a SourceText) -> std::result::Result<Self, Diagnostic> {
         let text = source.text.trim_start_matches('\u{feff}');
         let skipped = source.text.len() - text.len();
-        if let Some(at) = too_deep(text).map(|at| skipped + at) {
-            return Err(
-                source.error(at..at + 1, format!("this is nested more than {MAX_DEPTH} deep"))
-            );
+        if let Some(at) = first_too_deep(text) {
+            return Err(too_deep(source, skipped + at));
         }
         let mut parser = serde_json::Deserializer::from_str(text);
         parser.disable_recursion_limit();
@@ -50,7 +51,8 @@ impl<'a> Document<'a> {
                 skipped + lines.map(str::len).sum::<usize>() + error.column().saturating_sub(1);
             let message = error.to_string();
             let cause = message.split(" at line ").next().unwrap_or_default();
-            source.error(at..at + 1, format!("this is not valid JSON: {cause}"))
+            let error = source.error(at..at + 1, format!("this is not valid JSON: {cause}"));
+            explain_slip(error, source, at)
         })?;
         Ok(Self { source, text, root })
     }
@@ -60,27 +62,47 @@ impl<'a> Document<'a> {
     }
 
     pub fn locate(&self, error: Error<'_>) -> Diagnostic {
-        let span = self.span(error.at).unwrap_or(0..0);
+        self.locate_near((self.root(), self.text), error)
+    }
+
+    /// The items of a list at the top of the document, each with its text.
+    pub fn parts(&self, key: &str) -> Result<'_, Vec<Part<'_>>> {
+        let nodes = self.root().list(key)?;
+        let list = (!nodes.is_empty()).then(|| member(self.text, key)).flatten();
+        let texts = list.and_then(items).unwrap_or_default();
+        Ok(nodes.into_iter().zip(texts.into_iter().map(RawValue::get)).collect())
+    }
+
+    /// Looks in one part first, so that an error in each of many does not cost a pass over all.
+    pub fn locate_near(&self, part: Part<'_>, error: Error<'_>) -> Diagnostic {
+        let anywhere = || self.span((self.root(), self.text), error.at);
+        let span = self.span(part, error.at).or_else(anywhere).unwrap_or(0..0);
         error.diagnostic.at(self.source, span)
     }
 
     /// The start of a value's text, found by following the path to it.
-    fn span(&self, wanted: &Value) -> Option<Span> {
+    fn span(&self, (top, text): Part<'_>, wanted: &Value) -> Option<Span> {
         const LONGEST: usize = 60;
         let mut path = Vec::new();
-        path_to(&self.root, wanted, &mut path).then_some(())?;
-        let mut text = self.text.trim_start();
+        path_to(top.0, wanted, &mut path).then_some(())?;
+        let mut text = text.trim_start();
         for step in path.into_iter().rev() {
             text = match step {
-                Ok(key) => {
-                    serde_json::from_str::<BTreeMap<String, &RawValue>>(text).ok()?.get(key)?.get()
-                }
-                Err(index) => serde_json::from_str::<Vec<&RawValue>>(text).ok()?.get(index)?.get(),
+                Ok(key) => member(text, key)?,
+                Err(index) => items(text)?.get(index)?.get(),
             };
         }
         let start = text.as_ptr().addr() - self.source.text.as_ptr().addr();
         Some(start..start + text.lines().next()?.len().min(LONGEST))
     }
+}
+
+fn member<'t>(object: &'t str, key: &str) -> Option<&'t str> {
+    Some(serde_json::from_str::<BTreeMap<String, &RawValue>>(object).ok()?.get(key)?.get())
+}
+
+fn items(array: &str) -> Option<Vec<&RawValue>> {
+    serde_json::from_str(array).ok()
 }
 
 /// Lists the keys and indices that lead to a value, innermost first.
@@ -102,7 +124,7 @@ fn path_to<'a>(
     step.is_some()
 }
 
-fn too_deep(text: &str) -> Option<usize> {
+fn first_too_deep(text: &str) -> Option<usize> {
     let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
     text.bytes().position(|byte| {
         match byte {

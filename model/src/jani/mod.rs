@@ -33,9 +33,10 @@ pub fn lower(
     let mut lowering = model(root, constants).map_err(|error| document.locate(error))?;
     let parameters = lowering.parameters.clone();
     let mut properties = Vec::new();
-    for node in root.list("properties").map_err(|error| document.locate(error))? {
+    for part @ (node, _) in document.parts("properties").map_err(|error| document.locate(error))? {
         let name = node.name().map_err(|error| document.locate(error))?;
-        let property = lowering.property(name, node).map_err(|error| document.locate(error));
+        let property =
+            lowering.property(name, node).map_err(|error| document.locate_near(part, error));
         let is_complete = lowering.parameters.check(&format!("the property `{name}`"));
         properties.push((name.to_owned(), is_complete.and(property)));
     }

@@ -12,7 +12,7 @@ use cranelift_codegen::ir::{
     self, AbiParam, Block, InstBuilder, JumpTableData, MemFlagsData, Signature, Value,
 };
 use cranelift_codegen::isa::TargetFrontendConfig;
-use cranelift_frontend::{FuncInstBuilder, FunctionBuilder};
+use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, Variable};
 
 use super::{GAVE_UP, STOPS, host, slot};
 use crate::engine::Stop;
@@ -42,6 +42,8 @@ pub struct Emitter<'a> {
     pub readers: Vec<u64>,
     /// By move and pool: where the pool's enabled edges are listed.
     pub pool_lists: HashMap<(usize, usize), super::enabled::Stored>,
+    /// The count and sum of finished lists. Each new variable would cost memory for every block.
+    pub spare_counters: Vec<(Variable, Variable)>,
 }
 
 impl<'a> Emitter<'a> {
@@ -65,6 +67,7 @@ impl<'a> Emitter<'a> {
             frozen: HashMap::new(),
             readers: vec![0; plan.variables.len()],
             pool_lists: HashMap::new(),
+            spare_counters: Vec::new(),
         }
     }
 

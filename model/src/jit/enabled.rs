@@ -55,7 +55,8 @@ impl Emitter<'_> {
     }
 
     fn begin_list(&mut self, stored: Stored) -> List {
-        let (count, sum) = (self.builder.declare_var(I64), self.builder.declare_var(F64));
+        let fresh = || (self.builder.declare_var(I64), self.builder.declare_var(F64));
+        let (count, sum) = self.spare_counters.pop().unwrap_or_else(fresh);
         let (none, zero) = (self.int(0), self.real(0.0));
         self.builder.def_var(count, none);
         self.builder.def_var(sum, zero);
@@ -63,6 +64,7 @@ impl Emitter<'_> {
     }
 
     fn end_list(&mut self, List { stored, count, sum }: List) -> Listed {
+        self.spare_counters.push((count, sum));
         let count = self.builder.use_var(count);
         let sum = if stored.is_uniform {
             self.ins().fcvt_from_sint(F64, count)

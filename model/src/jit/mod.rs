@@ -34,6 +34,8 @@ use emitter::Emitter;
 
 /// A larger plan would take longer to compile than most analyses take to interpret.
 const MOST_TERMS: usize = 500_000;
+/// The cost of giving registers to the values of a move grows with the square of its width.
+const WIDEST: usize = 512;
 
 /// The first words of the frame. The rest hold lists of what is enabled.
 mod slot {
@@ -70,7 +72,8 @@ pub struct Workspace {
 impl Native {
     /// Gives `None` if the plan is timed or huge, or if this machine cannot run generated code.
     pub fn compile(plan: &Plan, generator: Generator) -> Option<Self> {
-        if plan.kind == ModelKind::Timed || size(plan) > MOST_TERMS || usize::BITS != 64 {
+        let is_huge = size(plan) > MOST_TERMS || plan.width() > WIDEST;
+        if plan.kind == ModelKind::Timed || is_huge || usize::BITS != 64 {
             return None;
         }
         let mut flags = settings::builder();

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::guard::Test;
+use super::guard::{Test, find};
 
 /// A switch costs a jump, which pays once it skips a few guards.
 const FEWEST_SWITCHED: usize = 4;
@@ -42,8 +42,7 @@ impl Tree {
         {
             let mut groups: BTreeMap<i64, Vec<usize>> = BTreeMap::new();
             items.retain(|&item| {
-                let test = tests_of(item).iter().find(|test| test.variable == variable);
-                let value = test.and_then(Test::point);
+                let value = find(tests_of(item), variable).and_then(Test::point);
                 value.map(|value| groups.entry(value).or_default().push(item)).is_none()
             });
             decided.push(variable);

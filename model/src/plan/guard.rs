@@ -85,10 +85,15 @@ pub fn narrow(tests: &mut Vec<Test>, mut test: Test) -> Option<()> {
     (test.low <= test.high).then_some(())
 }
 
+/// The test of a variable, in a list that [`narrow`] has kept sorted.
+pub fn find(tests: &[Test], variable: usize) -> Option<&Test> {
+    tests.get(tests.binary_search_by_key(&variable, |test| test.variable).ok()?)
+}
+
 /// What holds whenever either list of tests does.
 pub fn hull(first: &[Test], second: &[Test]) -> Vec<Test> {
     let widen = |test: &Test| {
-        let other = second.iter().find(|other| other.variable == test.variable)?;
+        let other = find(second, test.variable)?;
         Some(Test { low: test.low.min(other.low), high: test.high.max(other.high), ..*test })
     };
     first.iter().filter_map(widen).collect()

@@ -144,6 +144,15 @@ impl Plan {
         step.pools.iter().flat_map(|pool| &pool.edges).map(|&edge| &self.edges[edge])
     }
 
+    /// The most automata in a move, tests in a guard or assignments in a destination.
+    #[cfg(feature = "jit")]
+    pub fn width(&self) -> usize {
+        let moves = self.moves.iter().map(|step| step.pools.len().max(step.tests.len()));
+        let guards = self.edges.iter().map(|edge| edge.guard.tests.len());
+        let destinations = self.edges.iter().flat_map(|edge| &edge.destinations);
+        moves.chain(guards).chain(destinations.map(|it| it.assignments.len())).max().unwrap_or(0)
+    }
+
     fn layer_of(&self, step: &Move) -> Layer {
         let has_rate = self.edges_of(step).any(|edge| edge.rate.is_some());
         if has_rate && self.kind != ModelKind::Dtmc { Layer::Rated } else { Layer::Instant }
@@ -230,7 +239,7 @@ impl Plan {
 /// Whether the assignments of every destination restate what the guard already says.
 fn is_idle(guard: &Guard, destinations: &[Destination], variables: &[Variable]) -> bool {
     let known = |id: usize, kind: Type| {
-        let value = guard.tests.iter().find(|test| test.variable == id)?.point()?;
+        let value = guard::find(&guard.tests, id)?.point()?;
         Some(Expr::Constant(value as f64, kind))
     };
     destinations.iter().flat_map(|destination| &destination.assignments).all(|assignment| {

@@ -5,6 +5,8 @@ mod property;
 mod scope;
 mod system;
 
+use std::collections::{HashMap, HashSet};
+
 use statmc_expr::property::Reward;
 use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Type};
 use statmc_prism::ast::{self, Domain, Earned, ModelType};
@@ -16,6 +18,8 @@ use crate::terms;
 use modules::{Builder, Instance};
 use scope::Scope;
 use system::Composer;
+
+type Actions = HashMap<String, ActionId>;
 
 pub fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered, Diagnostic> {
     let model = statmc_prism::parse_model(source)?;
@@ -35,15 +39,17 @@ pub fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered, Diag
         builder.network.initial = builder.scope.lower(Type::Bool, init)?;
     }
     let mut names = builder.scope.export(&model.definitions)?;
+    let actions = builder.network.actions.iter().cloned().zip((0..).map(ActionId)).collect();
+    let mut titles = HashSet::new();
     for (position, rewards) in model.rewards.iter().enumerate() {
         let title = rewards.title.as_ref().map(|title| title.text.clone());
-        if title.is_some() && names.rewards.iter().any(|(known, _)| *known == title) {
+        if title.is_some() && !titles.insert(title.clone()) {
             return Err(
                 source.error(rewards.span.clone(), "another reward structure has this name")
             );
         }
         let name = title.clone().unwrap_or_else(|| format!("reward{}", position + 1));
-        names.rewards.push((title, builder.rewards(name, rewards)?));
+        names.rewards.push((title, builder.rewards(name, rewards, &actions)?));
     }
     let Builder { network, scope, .. } = builder;
     Ok(Lowered { network, names, parameters: scope.parameters, properties: Vec::new() })
@@ -102,8 +108,13 @@ impl<'a> Builder<'a> {
     }
 
     /// A transition reward becomes a transient variable, which each move that earns it assigns.
-    fn rewards(&mut self, name: String, rewards: &'a ast::Rewards) -> Result<Reward, Diagnostic> {
-        let (mut in_state, mut on_transition) = (Vec::new(), Vec::new());
+    fn rewards(
+        &mut self,
+        name: String,
+        rewards: &'a ast::Rewards,
+        actions: &Actions,
+    ) -> Result<Reward, Diagnostic> {
+        let (mut in_state, mut on_transition) = (Vec::new(), HashMap::<_, Vec<_>>::new());
         for item in &rewards.items {
             let guard = self.scope.lower(Type::Bool, &item.guard)?;
             let value = self.scope.lower(Type::Real, &item.value)?;
@@ -111,7 +122,8 @@ impl<'a> Builder<'a> {
             match &item.on {
                 Earned::InState => in_state.push(value),
                 Earned::OnTransition(action) => {
-                    on_transition.push((self.action(action.as_ref())?, value))
+                    let action = self.action(action.as_ref(), actions)?;
+                    on_transition.entry(action).or_default().push(value);
                 }
             }
         }
@@ -122,8 +134,10 @@ impl<'a> Builder<'a> {
         let mut variable = Variable::new(name, Type::Real, Role::Transient, Some(0.0));
         let (id, mut range) = (self.network.variables.len(), statmc_stats::Range::point(0.0));
         for step in &mut self.network.moves {
-            let earned = on_transition.iter().filter(|(action, _)| *action == step.action);
-            if let Some(value) = terms::sum(earned.map(|(_, value)| value.clone())) {
+            if let Some(value) = on_transition.get(&step.action).cloned().and_then(terms::sum) {
+                // The plan gives each edge that fires alone a copy.
+                let copies = if let [only] = &step.pools[..] { only.len() } else { 1 };
+                self.scope.spend(copies * terms::size(&value), self.scope.source, &rewards.span)?;
                 range = range.hull(range_of(&value, &self.network.variables));
                 step.rewards.push((id, value));
             }
@@ -135,15 +149,13 @@ impl<'a> Builder<'a> {
         Ok(reward)
     }
 
-    fn action(&self, name: Option<&ast::Name>) -> Result<ActionId, Diagnostic> {
+    fn action(&self, name: Option<&ast::Name>, actions: &Actions) -> Result<ActionId, Diagnostic> {
         let Some(name) = name else { return Ok(ActionId::NONE) };
-        let actions = &self.network.actions;
-        let position = actions.iter().position(|action| *action == name.text);
-        position.map(|position| ActionId(position as u32)).ok_or_else(|| {
+        actions.get(&name.text).copied().ok_or_else(|| {
             let error = self
                 .scope
                 .error(&name.span, format!("no transition has the action `{}`", name.text));
-            error.suggest(&name.text, actions.iter().map(String::as_str))
+            error.suggest(&name.text, self.network.actions.iter().map(String::as_str))
         })
     }
 }

@@ -1,8 +1,8 @@
 //! The variables and commands of PRISM modules.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
-use statmc_expr::{Diagnostic, Expr, Slot, Type};
+use statmc_expr::{Diagnostic, Expr, MAX_DEPTH, Slot, Type};
 use statmc_prism::ast::{self, Command, Domain, Expression, ModuleBody, Update};
 
 use super::scope::Scope;
@@ -43,7 +43,7 @@ pub fn instantiate<'a>(
     }
     let mut instance = |module: &'a ast::Module| {
         let (mut body, mut renames) = (&module.body, HashMap::<&str, &str>::new());
-        for _ in 0..model.modules.len() {
+        for _ in 0..=MAX_DEPTH {
             let (base, pairs) = match body {
                 ModuleBody::Plain { variables, invariant, commands } => {
                     let renaming = if renames.is_empty() { 0 } else { scope.add_renaming(renames) };
@@ -65,7 +65,8 @@ pub fn instantiate<'a>(
             let unknown = || scope.error(&base.span, format!("`{}` is not a module", base.text));
             body = &by_name.get(&*base.text).ok_or_else(unknown)?.body;
         }
-        Err(scope.error(&module.name.span, "this module is a renaming of itself"))
+        let message = format!("this module is a renaming of itself, or of over {MAX_DEPTH} others");
+        Err(scope.error(&module.name.span, message))
     };
     model.modules.iter().map(&mut instance).collect()
 }
@@ -163,6 +164,7 @@ impl<'a> Builder<'a> {
             self.network.edges.push(Edge { automaton, origin, guard, rate: None, destinations });
             return Ok(());
         }
+        self.scope.spend((destinations.len() - 1) * terms::size(&guard), source, &command.span)?;
         self.network.edges.extend(destinations.into_iter().map(|mut destination| {
             let rate = Some(std::mem::replace(&mut destination.probability, Expr::real(1.0)));
             let (origin, guard) = (origin.clone(), guard.clone());
@@ -174,7 +176,7 @@ impl<'a> Builder<'a> {
     fn update(&mut self, automaton: usize, update: &'a Update) -> Result<Destination, Diagnostic> {
         let weight = update.weight.as_ref().map(|weight| self.scope.lower(Type::Real, weight));
         let probability = weight.transpose()?.unwrap_or(Expr::real(1.0));
-        let mut assignments: Vec<Assignment> = Vec::new();
+        let (mut assignments, mut assigned) = (Vec::new(), HashSet::new());
         for (written, value) in &update.assignments {
             let name = self.scope.rename(&written.text);
             let error = |what| self.scope.error(&written.span, format!("`{name}` {what}"));
@@ -189,7 +191,7 @@ impl<'a> Builder<'a> {
             if self.owners[id].is_some_and(|owner| owner != automaton) {
                 return Err(error("belongs to another module, and only that can assign it"));
             }
-            if assignments.iter().any(|earlier| earlier.target == target) {
+            if !assigned.insert(id) {
                 return Err(error("is assigned twice in one update"));
             }
             assignments.push(Assignment {

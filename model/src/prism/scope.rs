@@ -281,13 +281,24 @@ impl<'a> Scope<'a> {
             self.resolve(reference, renaming)
                 .ok_or_else(|| self.unknown(reference, renaming).at(source, span))
         })?;
-        self.terms += terms::size(&typed.expr);
+        self.spend(terms::size(&typed.expr), source, &expression.span)?;
+        Ok(typed)
+    }
+
+    /// Counts terms towards the limit. Those of a copy count before it is made.
+    pub fn spend(
+        &mut self,
+        terms: usize,
+        source: &SourceText,
+        span: &Span,
+    ) -> Result<(), Diagnostic> {
+        self.terms += terms;
         if self.terms > MOST_TERMS {
             let message =
                 format!("with its formulas filled in, the model has over {MOST_TERMS} terms");
-            return Err(source.error(expression.span.clone(), message));
+            return Err(source.error(span.clone(), message));
         }
-        Ok(typed)
+        Ok(())
     }
 
     fn resolve(&self, reference: Reference<'_>, renaming: usize) -> Option<Typed> {

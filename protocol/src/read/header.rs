@@ -56,6 +56,7 @@ pub struct HeaderSearch {
 impl HeaderSearch {
     pub fn feed(&mut self, line: &[u8], options: TableOptions) -> Result<Option<Found>, BadLine> {
         let text = line.trim_ascii();
+        refuse_foreign(text)?;
         // Spreadsheets write `sep=;` above the header, and a row of separators for an empty one.
         if text.iter().all(|byte| b",;".contains(byte))
             || matches!(text, [b's', b'e', b'p', b'=', _])
@@ -65,9 +66,6 @@ impl HeaderSearch {
         if let Some(comment) = text.strip_prefix(b"#") {
             self.comment = Some(comment.to_vec());
             return Ok(None);
-        }
-        if line.contains(&0) {
-            return Err(BadLine::new("this is not text in UTF-8: it has a zero byte"));
         }
         let separator = Separator::of(line);
         let (names, is_row) = if text.starts_with(b"{") {
@@ -103,6 +101,25 @@ impl HeaderSearch {
             _ => Ok((cells.to_vec(), false)),
         }
     }
+}
+
+/// Refuses a line that would pass for a header with strange names.
+fn refuse_foreign(text: &[u8]) -> Result<(), BadLine> {
+    let holds = |bytes: &str| memchr::memmem::find(text, bytes.as_bytes()).is_some();
+    let (cause, help) = if holds("\0") {
+        ("this is not text in UTF-8: it has a zero byte", "if it is UTF-16, print UTF-8 instead")
+    } else if text.starts_with(b"#") {
+        return Ok(());
+    } else if holds("\r") {
+        ("the lines end in bare carriage returns", "end each line with a newline")
+    } else if holds("\x1B[") {
+        ("the header holds a terminal's colour codes", "print it without colours")
+    } else if holds("\u{A0}") && Separator::of(text) == Separator::Spaces && !holds("\"") {
+        ("the header holds no-break spaces", "separate the cells by plain spaces")
+    } else {
+        return Ok(());
+    };
+    Err(BadLine::new(cause).help(help))
 }
 
 /// What a line near the top of a stored file looks like, which tells a title from the header.

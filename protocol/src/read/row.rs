@@ -161,6 +161,10 @@ fn miscount(line: &[u8], layout: &Layout) -> BadLine {
         LOG_LINES
     } else if Separator::of(line) != layout.separator && expected > 1 && found == 1 {
         "the rows must use the separator that the header uses"
+    } else if found == expected + 1 && line.starts_with(b"\"") {
+        "if the first cell is a row's name from R, write the table with row.names=FALSE"
+    } else if found > expected && layout.separator == Separator::Comma {
+        "give each row a cell for each column; a decimal comma needs semicolons between the cells"
     } else {
         "give each row a cell for each column, and start any other line with `#`"
     })

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use statmc_expr::Diagnostic;
-use statmc_trace::{Binder, Observation, Schema, VariableId};
+use statmc_trace::{Binder, Observation, VariableId};
 
 use crate::Numbering;
 use crate::code::{Body, Clause, Code, Read};
@@ -39,7 +39,8 @@ pub struct Bound {
     pub accesses: Vec<Access>,
     /// By routine: it, or one that it leads to, may ask the simulator.
     pub asks: Vec<bool>,
-    pub schema: Schema,
+    /// For the names that are only known during a run.
+    pub source: Binder,
     pub numbering: Numbering,
 }
 
@@ -70,10 +71,10 @@ pub fn built_in(observation: &Observation, numbering: Numbering) -> Option<Built
 }
 
 /// The source's own meaning of a name comes first, since a model may well count what is `completed`.
-pub fn access(observation: Observation, schema: &Schema, numbering: Numbering) -> Option<Access> {
-    let own = built_in(&observation, numbering);
+pub fn access(observation: Observation, source: &Binder, numbering: Numbering) -> Option<Access> {
+    let (own, schema) = (built_in(&observation, numbering), source.schema());
     let is_reserved = own.is_some() && matches!(observation, Observation::Number(_));
-    if !is_reserved && let Some(column) = schema.position(&observation.to_string()) {
+    if !is_reserved && let Some(column) = source.position(&observation.to_string()) {
         return Some(Access::Column(column));
     }
     Some(match own {
@@ -101,13 +102,13 @@ impl Bound {
         for read in code.reads_from(clauses.iter().map(|clause| clause.routine)) {
             accesses[read] = bind(&code, read, numbering, binder)?;
         }
-        let schema = binder.schema().clone();
+        let source = binder.clone();
         let asks = asking_routines(&code, |read| match accesses[read] {
             Access::Ask(..) => true,
-            Access::Computed => schema.on_demand,
+            Access::Computed => source.schema().on_demand,
             _ => false,
         });
-        Ok(Self { code, clauses, accesses, asks, schema, numbering })
+        Ok(Self { code, clauses, accesses, asks, source, numbering })
     }
 }
 
@@ -125,7 +126,7 @@ fn bind(
         binder.observe(&Observation::Name(place.text()));
         return Ok(Access::Computed);
     };
-    let access = access(observation.clone(), binder.schema(), numbering).ok_or_else(|| {
+    let access = access(observation.clone(), binder, numbering).ok_or_else(|| {
         let name = observation.to_string();
         place
             .error(format!("the source has no column `{name}`, and offers nothing on demand"))

@@ -48,12 +48,14 @@ impl Gauge for StateGauge {
         let mut state = State::new(bound, event.values, moment, &mut self.replies, probe);
         let verdict = self.machine.advance(&mut self.thread, &mut state);
         match verdict {
-            _ if state.read_future || (state.read_steps && !bound.schema.discrete_time) => {
+            _ if state.read_future
+                || (state.read_steps && !bound.source.schema().discrete_time) =>
+            {
                 Err(NOT_OF_THE_STATE.to_owned())
             }
             Some(Verdict::Value(value)) => Ok(value),
             Some(Verdict::Missing(column)) => {
-                Err(format!("`{}` has no value", bound.schema.variables[column].name))
+                Err(format!("`{}` has no value", bound.source.name_of(column)))
             }
             Some(Verdict::Failed(why)) => Err(why),
             _ => Err(format!("{} is no function of one state", self.thread.describe(bound))),

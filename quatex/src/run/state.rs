@@ -162,7 +162,7 @@ impl Bound {
     /// Its value is the number of steps taken.
     #[inline]
     pub fn counts_steps(&self, own: BuiltIn) -> bool {
-        own == BuiltIn::Steps || (own == BuiltIn::Time && self.schema.discrete_time)
+        own == BuiltIn::Steps || (own == BuiltIn::Time && self.source.schema().discrete_time)
     }
 }
 
@@ -196,8 +196,8 @@ impl Frame<'_, '_> {
                 numbered(number.evaluate(self)?).map_err(|why| self.state.complain(why))?
             }
         };
-        let Bound { schema, numbering, .. } = self.state.bound;
-        match access(observation.clone(), schema, *numbering) {
+        let Bound { source, numbering, .. } = self.state.bound;
+        match access(observation.clone(), source, *numbering) {
             Some(access) => self.state.fetch(&access, None),
             None => Err(self.state.complain(format!("the source has no column `{observation}`"))),
         }

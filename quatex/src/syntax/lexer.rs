@@ -1,7 +1,7 @@
 //! The tokens of every dialect.
 
 use logos::{FilterResult, Lexer, Logos};
-use statmc_expr::{Diagnostic, SourceText};
+use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};
 
 #[derive(Logos, Debug, Clone, Copy, PartialEq)]
 #[logos(skip r"[\s\u{feff}]+")]
@@ -35,15 +35,15 @@ fn skip_comment<'a>(lexer: &mut Lexer<'a, Token<'a>>) -> FilterResult<&'a str, (
 pub fn tokens(
     source: &SourceText,
 ) -> impl Iterator<Item = Result<(usize, Token<'_>, usize), Diagnostic>> {
-    Token::lexer(&source.text).spanned().map(|(token, span)| match token {
-        Ok(token) => Ok((span.start, token, span.end)),
+    let mut nesting = Nesting::default();
+    Token::lexer(&source.text).spanned().map(move |(token, span)| match token {
+        Ok(token) => nesting.pass(source, &span).map(|()| (span.start, token, span.end)),
         Err(()) => {
             let rest = &source.text[source.text.floor_char_boundary(span.start)..];
             let message = match rest.chars().next().unwrap_or_default() {
-                '"' => "this string is not closed on its line".to_owned(),
                 '/' => "this comment is never closed".to_owned(),
                 single @ ('&' | '|') => format!("unexpected `{single}`: write `{single}{single}`"),
-                other => format!("unexpected character {other:?}"),
+                _ => return Err(stray_character(source, span.start)),
             };
             Err(source.error(span.start..span.start + 1, message))
         }

@@ -124,10 +124,10 @@ fn faults_are_named_with_their_place() {
     for (text, part) in [
         ("", "asks for nothing"),
         ("eval E[1]", "q:1:10: the text ends too early"),
-        ("eval E[\"a];", "q:1:8: this string is not closed"),
+        ("eval E[\"a];", "q:1:8: this quote is not closed"),
         ("/* eval", "q:1:1: this comment is never closed"),
         ("eval E[1 & 2];", "write `&&`"),
-        ("eval E[é€];", "unexpected character '€'"),
+        ("eval E[é€];", "unexpected character `€`"),
         ("Face() = 1; eval E[Fase()];", "did you mean `Face`?"),
         ("F(a) = 1; eval E[F()];", "takes 1 argument, not 0"),
         ("Unused() = queue; eval E[1];", "q:1:12: `queue` is not a parameter"),

@@ -67,12 +67,18 @@ impl Index {
         // Two hashes stand for a run's name: a name would take several times the memory.
         let (mut seen, hashers) = (HashSet::new(), [RandomState::new(), RandomState::new()]);
         let mut marked: Option<u64> = None;
+        // The rest of a quoted cell, on a line of its own, passes for the start of a run.
+        let mut split_cell = None;
         while table.advance_to_next_run()? {
+            if split_cell.is_none() && table.run_name().is_some() && has_lone_quote(table.line()) {
+                split_cell = Some(table.complain("a quoted cell cannot span several lines"));
+            }
             if let Some(name) = table.run_name()
                 && !seen.insert(hashers.each_ref().map(|hasher| hasher.hash_one(name)))
             {
                 let cause = format!("the rows of run `{}` are not in one piece", excerpt(name));
-                return Err(table.complain(&cause).help("sort the rows by run, then by time"));
+                let unsorted = table.complain(&cause).help("sort the rows by run, then by time");
+                return Err(split_cell.unwrap_or(unsorted));
             }
             let place = table.place();
             if marked.is_none_or(|offset| place.offset - offset >= BOOKMARK_SPACING) {
@@ -120,6 +126,10 @@ impl Index {
         table.jump(bookmark.place)?;
         Ok(table)
     }
+}
+
+fn has_lone_quote(line: &[u8]) -> bool {
+    line.iter().filter(|&&byte| byte == b'"').count() % 2 == 1
 }
 
 /// Warnings of columns that look as if they should have been named.

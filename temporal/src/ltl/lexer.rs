@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use logos::Logos;
-use statmc_expr::{Diagnostic, SourceText};
+use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};
 
 #[derive(Logos, Debug, Clone, Copy, PartialEq)]
 #[logos(skip r"[\s\u{feff}]+")]
@@ -78,19 +78,17 @@ fn is_unary(letters: &str) -> bool {
 }
 
 fn raw_tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>, Diagnostic> {
-    let refuse = |at: usize| {
-        let rest = &source.text[source.text.floor_char_boundary(at)..];
-        let message = match rest.chars().next().unwrap_or_default() {
-            '"' => "this name is not closed on its line".to_owned(),
-            '[' => "unexpected `[`: write G for `[]`, and leave out bounds on time".to_owned(),
-            other => format!("unexpected character {other:?}"),
-        };
-        source.error(at..at + 1, message)
+    let refuse = |at: usize| match source.text.as_bytes()[at] {
+        b'[' => source
+            .error(at..at + 1, "unexpected `[`: write G for `[]`, and leave out bounds on time"),
+        _ => stray_character(source, at),
     };
-    let spanned = Token::lexer(&source.text).spanned();
-    spanned
-        .map(|(token, span)| Ok((span.start, token.map_err(|()| refuse(span.start))?, span.end)))
-        .collect()
+    let mut nesting = Nesting::default();
+    let lexed = Token::lexer(&source.text).spanned().map(|(token, span)| {
+        nesting.pass(source, &span)?;
+        Ok((span.start, token.map_err(|()| refuse(span.start))?, span.end))
+    });
+    lexed.collect()
 }
 
 /// A name as a rule must write it.

@@ -65,7 +65,7 @@ impl RuleSet {
         let name = &self.variables()[variable];
         let schema = binder.schema();
         // A value that is always whole has no slope.
-        if schema.has_slopes && schema.position(name).is_some_and(|at| !schema.variables[at].whole)
+        if schema.has_slopes && binder.position(name).is_some_and(|at| !schema.variables[at].whole)
         {
             let message = format!("SE-LTL cannot follow `{name}`, which may change between events");
             return Err(self.variables.error(variable, message));

@@ -1,6 +1,6 @@
 //! Rules as they are written.
 
-use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span};
+use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, too_deep};
 
 pub struct Written {
     pub start: usize,
@@ -50,8 +50,7 @@ impl Node {
     ) -> Result<Self, Diagnostic> {
         let depth = 1 + operands.iter().map(|operand| operand.depth).max().unwrap_or(0);
         if depth > MAX_DEPTH {
-            let message = format!("the formula is nested more than {MAX_DEPTH} deep");
-            return Err(source.error(span.start..span.start + 1, message));
+            return Err(too_deep(source, span.start));
         }
         Ok(Self { kind, operands, span, depth })
     }
