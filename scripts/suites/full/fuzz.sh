@@ -39,7 +39,7 @@ sow() {
         quatex) cp fuzz/seeds/*.quatex examples/*/*quatex "$corpus" && echo quatex/src ;;
         properties) cp fuzz/seeds/*.props examples/*/*.props "$corpus" && echo prism/src ;;
         rules) cp fuzz/seeds/*.ltl "$corpus" && echo temporal/src/ltl ;;
-        prism) cp examples/*/*.prism model/tests/traps/*.prism "$corpus" && echo prism/src ;;
+        prism) cp examples/{database,rare}/*.prism model/tests/traps/*.prism "$corpus" && echo prism/src ;;
         jani) cp examples/*/*.jani model/tests/traps/*.jani "$corpus" && echo model/src/jani ;;
         traces) cp fuzz/seeds/*.csv hasl/tests/hasl/cases/*.trace "$corpus" && echo protocol/src/read ;;
         protocol) cp fuzz/seeds/protocol "$corpus" && echo protocol/src/read ;;
