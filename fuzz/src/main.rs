@@ -1,6 +1,11 @@
 //! One program for all targets: `STATMC_FUZZ_TARGET` picks one, and its files go in `TMPDIR`.
 #![no_main]
 
+/// The SDK keeps its reader of the observer's lines private.
+#[path = "../../protocol/src/sdk/command.rs"]
+#[expect(dead_code)]
+mod command;
+
 use std::sync::LazyLock;
 
 static TARGET: LazyLock<String> =
@@ -8,4 +13,7 @@ static TARGET: LazyLock<String> =
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     statmc::fuzzing::run(&TARGET, bytes, &std::env::temp_dir());
+    if *TARGET == "protocol" {
+        String::from_utf8_lossy(bytes).lines().for_each(|line| drop(command::Command::parse(line)));
+    }
 });

@@ -42,7 +42,7 @@ sow() {
         prism) cp examples/{database,rare}/*.prism model/tests/traps/*.prism "$corpus" && echo prism/src ;;
         jani) cp examples/*/*.jani model/tests/traps/*.jani "$corpus" && echo model/src/jani ;;
         traces) cp fuzz/seeds/*.csv hasl/tests/hasl/cases/*.trace "$corpus" && echo protocol/src/read ;;
-        protocol) cp fuzz/seeds/protocol "$corpus" && echo protocol/src/read ;;
+        protocol) cp fuzz/seeds/{protocol,observer} "$corpus" && echo protocol/src/read ;;
         flags) cp fuzz/seeds/{sweep,command,hosts} "$corpus" && echo src/source/simulator/template.rs ;;
         channel) cp "$work"/to-* "$corpus" && echo src/cluster/talk.rs ;;
         journal) cp "$work/analysis/runs.journal" "$corpus" && echo src/store/log.rs ;;
