@@ -26,7 +26,10 @@ impl SourceText {
     pub fn position(&self, offset: usize) -> (usize, usize) {
         let before = &self.text[..self.text.floor_char_boundary(offset)];
         let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        (before.matches('\n').count() + 1, before[line_start..].chars().count() + 1)
+        (
+            before.bytes().filter(|&byte| byte == b'\n').count() + 1,
+            before[line_start..].chars().count() + 1,
+        )
     }
 
     pub fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
@@ -107,9 +110,16 @@ impl fmt::Display for Diagnostic {
         let Parts { message, place, help } = &*self.0;
         formatter.write_str(message)?;
         if let Some((source, span)) = place {
-            let snippet = Snippet::source(&*source.text)
+            // The renderer reads all that it is given, and a large file may have many warnings.
+            let start =
+                source.text[..span.start].rmatch_indices('\n').nth(1).map_or(0, |it| it.0 + 1);
+            let end = source.text[span.end..]
+                .find('\n')
+                .map_or(source.text.len(), |at| span.end + at + 1);
+            let snippet = Snippet::source(&source.text[start..end])
+                .line_start(source.position(start).0)
                 .path(&*source.name)
-                .annotation(AnnotationKind::Primary.span(span.clone()));
+                .annotation(AnnotationKind::Primary.span(span.start - start..span.end - start));
             let report = [Group::with_level(Level::ERROR).element(snippet)];
             write!(formatter, "\n{}", Renderer::plain().render(&report))?;
         }

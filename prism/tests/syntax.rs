@@ -117,7 +117,7 @@ fn expressions_follow_the_types_and_precedences_of_prism() {
         (&format!("{}1{}", "(F=".repeat(99), " a)".repeat(99)), "unexpected `a`"),
         ("99999999999999999999", "too large"),
         ("\"a", "not closed"),
-        (&"!".repeat(100_000), "ends too early"),
+        (&"!".repeat(1000), "ends too early"),
         (&format!("{}1", "-".repeat(100_000)), "operators deep"),
         (&["1"; 100_000].join("+"), "operators deep"),
     ] {

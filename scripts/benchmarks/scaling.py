@@ -75,6 +75,13 @@ def properties(directory: Path, count: int) -> Arguments:
     return [*table(directory), "--props", write(directory / "many.props", lines)]
 
 
+def labelled(directory: Path, count: int) -> Arguments:
+    line = 'label "l{0}" = q1 > {0}; "p{0}": P=? [ F<=2 {1} "l{0}" ];'
+    lines = (line.format(number, "G<=1" * (number % 2)) for number in range(count))
+    model: Arguments = ["--model", ROOT / "examples/tandem/tandem.prism", "--runs=20"]
+    return [*model, "--props", write(directory / "many.props", lines)]
+
+
 def clauses(directory: Path, count: int) -> Arguments:
     operator = 'if s.rval("steps") == 9 then s.rval("x0") else # f{0}() fi'
     lines = (f"f{at}() = {operator.format(at)}; eval E[f{at}()];" for at in range(count))
@@ -130,6 +137,7 @@ JOBS: dict[str, tuple[Job, int, float]] = {
     "formulas": (lambda directory, count: automaton(directory, 2, count), 2000, IN_PROPORTION),
     "locations": (lambda directory, count: automaton(directory, count, 1), 2000, IN_PROPORTION),
     "properties": (properties, 2000, IN_PROPORTION),
+    "properties of a model": (labelled, 1000, IN_PROPORTION),
     "clauses": (clauses, 2000, IN_PROPORTION),
     "rules": (rules, 2000, IN_PROPORTION),
     "points": (points, 2000, IN_PROPORTION),

@@ -12,6 +12,7 @@
 
 mod asked_time;
 mod distance;
+mod excerpts;
 mod formula;
 mod gauge;
 mod limits;
@@ -27,6 +28,7 @@ mod selection;
 mod watch;
 
 pub use distance::state_function;
+pub use excerpts::Excerpts;
 pub use lint::lint;
 pub use properties::Properties;
 pub use selection::Selection;

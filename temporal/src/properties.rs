@@ -132,7 +132,8 @@ fn translate(
     wanted: impl Fn(usize) -> bool,
 ) -> Result<Vec<Query>, Diagnostic> {
     let properties = selection.properties.iter().enumerate().filter(|&(index, _)| wanted(index));
-    properties.map(|(_, it)| Translator::new(&selection.titled, names, schema).query(it)).collect()
+    let titled = selection.titled.iter().map(|property| (property.name(), property)).collect();
+    properties.map(|(_, it)| Translator::new(&titled, names, schema).query(it)).collect()
 }
 
 fn column_range(schema: &Schema, slot: Slot) -> Range {

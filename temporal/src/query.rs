@@ -1,5 +1,7 @@
 //! From a property to the path formulas that each run decides, and the statistic of their verdicts.
 
+use std::collections::HashMap;
+
 use statmc_expr::property::{Direction, FilterOperator};
 use statmc_expr::{BinaryOp, Diagnostic, Expr, MAX_DEPTH, SourceText, Span, Type};
 use statmc_prism::ast::{self, Expression, Kind, Property, Quantity};
@@ -23,8 +25,10 @@ pub struct Query {
     pub filter: Option<FilterOperator>,
 }
 
+pub type Titled<'a> = HashMap<&'a str, &'a Property>;
+
 pub struct Translator<'a, 'n> {
-    titled: &'a [Property],
+    titled: &'a Titled<'a>,
     names: &'a mut Names<'n>,
     schema: &'a Schema,
     paths: Vec<Formula>,
@@ -35,7 +39,7 @@ pub struct Translator<'a, 'n> {
 type Term = Result<Statistic, Diagnostic>;
 
 impl<'a, 'n> Translator<'a, 'n> {
-    pub fn new(titled: &'a [Property], names: &'a mut Names<'n>, schema: &'a Schema) -> Self {
+    pub fn new(titled: &'a Titled<'a>, names: &'a mut Names<'n>, schema: &'a Schema) -> Self {
         Self { titled, names, schema, paths: Vec::new(), terms: 0, depth: 0 }
     }
 
@@ -67,7 +71,7 @@ impl<'a, 'n> Translator<'a, 'n> {
 
     fn referred(&self, text: &Expression) -> Option<&'a Property> {
         let Kind::Label(name) = &text.kind else { return None };
-        self.titled.iter().find(|property| property.name() == name)
+        self.titled.get(name.as_str()).copied()
     }
 
     fn count(&mut self, source: &SourceText, text: &Expression) -> Result<(), Diagnostic> {

@@ -3,6 +3,8 @@
 
 use std::process::{Command, Stdio};
 
+use serde_json::{Value, json};
+
 use crate::support::{Ran, Scratch, estimates};
 
 const CAPS: &str = "ulimit -d 1000000 && ulimit -t 20 && exec \"$@\"";
@@ -79,11 +81,12 @@ fn deep(x: &str, depth: usize) -> [String; 4] {
 
 #[test]
 fn expressions_work_up_to_their_depth_and_are_refused_past_it() {
-    let languages: [(&str, &str, &dyn Fn(&str) -> String, f64); 4] = [
-        (LHA, "x", &|x| automaton("t", &format!("AVG(Last({x}))")), 2.0),
-        (QUATEX, "s.rval(\"x\")", &|x| format!("eval E[{x}];"), 1.0),
-        (PROPERTIES, "x", &|x| format!("P=? [ F ({x}) = 2 ]"), 1.0),
-        (MODEL, "x", &|x| prism("", &format!("{x} = 0")), 1.0),
+    type Template = fn(&str) -> String;
+    let languages: [(&str, &str, Template, f64); 4] = [
+        (LHA, "x", |x| automaton("t", &format!("AVG(Last({x}))")), 2.0),
+        (QUATEX, "s.rval(\"x\")", |x| format!("eval E[{x}];"), 1.0),
+        (PROPERTIES, "x", |x| format!("P=? [ F ({x}) = 2 ]"), 1.0),
+        (MODEL, "x", |x| prism("", &format!("{x} = 0")), 1.0),
     ];
     for (arguments, x, text, expected) in languages {
         // QuaTEx has no `abs`.
@@ -198,4 +201,40 @@ fn wide_models_are_simulated() {
     let unsupported = each(20_000, |at| format!(r#"{{"name": "p{at}", "expression": "?"}},"#));
     let properties = format!(r#""properties": [{}],"#, unsupported.trim_end_matches(','));
     assert_answered(MODEL, &jani(&properties, "true"), 1.0);
+}
+
+#[test]
+fn many_properties_on_a_model_share_their_definitions() {
+    const COUNT: usize = 4000;
+    // Even ones are compiled with the model, and odd ones are monitored.
+    let property = |at: usize| {
+        let path = ["F", "F G<=1"][at % 2];
+        format!(
+            "label \"l{at}\" = x > f{at}; formula f{at} = {at}/2; \"p{at}\": P=? [ {path} \"l{at}\" ];"
+        )
+    };
+    let scratch = Scratch::new();
+    let model = scratch.write("model", prism("", "x=0")).path("model");
+    let arguments = format!("--model '{}' --props input --runs 2", model.display());
+    let expected: Vec<f64> = (0..COUNT).map(|at| f64::from(at < 2)).collect();
+    assert_eq!(estimates(&capped(&arguments, &each(COUNT, property)).exits(0).json()), expected);
+}
+
+#[test]
+fn a_stored_sweep_is_held_to_the_same_limits() {
+    let scratch = Scratch::new();
+    scratch
+        .write("run", "time x\n0 1\n")
+        .run("--traces run --measure x+k --const k=[1,2] --out out");
+    let sound: Value = serde_json::from_str(&scratch.read("out/analysis.json")).unwrap();
+    let axis = &sound["request"]["sweep"]["axes"][0];
+    let empty = json!({"name": "k", "values": [], "swept": true});
+    for (axes, cause) in [(vec![&empty], "has no value"), (vec![axis; 70], "100000 points")] {
+        let mut manifest = sound.clone();
+        manifest["request"]["sweep"]["axes"] = json!(axes);
+        scratch.write("out/analysis.json", manifest.to_string());
+        for command in ["resume out", "report out"] {
+            scratch.run(command).exits(2).says(&["analysis.json is damaged", cause]);
+        }
+    }
 }

@@ -80,8 +80,7 @@ impl<'a> Lowering<'a> {
     }
 
     pub fn restrict(&mut self, condition: Expr) {
-        let earlier = self.network.initial.conjuncts().into_iter().cloned();
-        self.network.initial = terms::all(earlier.chain([condition]));
+        self.restrictions.extend(condition.conjuncts().into_iter().cloned());
     }
 
     /// `set_where` says, by variable, in which states earlier automata set it.

@@ -53,6 +53,8 @@ pub struct Lowering<'a> {
     pub located: HashMap<usize, Expr>,
     /// The draws of the assignment being lowered, if one is.
     pub draws: Option<Vec<Draw>>,
+    /// What the initial states must satisfy.
+    pub restrictions: Vec<Expr>,
     pub depth: usize,
     pub terms: usize,
 }

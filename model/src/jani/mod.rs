@@ -74,6 +74,7 @@ fn model<'a>(root: Node<'a>, constants: &Constants) -> Result<'a, Lowering<'a>> 
         bound: Vec::new(),
         located: HashMap::new(),
         draws: None,
+        restrictions: Vec::new(),
         depth: 0,
         terms: 0,
     };
@@ -94,6 +95,7 @@ fn model<'a>(root: Node<'a>, constants: &Constants) -> Result<'a, Lowering<'a>> 
     let instances = lowering.instances(root)?;
     lowering.compose(root.get("system")?, &instances)?;
     lowering.restrict_initial(root)?;
+    lowering.network.initial = terms::all(lowering.restrictions.drain(..));
     lowering.narrow_transients();
     Ok(lowering)
 }

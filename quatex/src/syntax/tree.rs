@@ -1,6 +1,6 @@
 //! The syntax tree.
 
-use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, UnaryOp};
+use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, UnaryOp, too_deep};
 
 pub enum Item {
     Definition(Definition),
@@ -73,8 +73,7 @@ impl Node {
     ) -> Result<Self, Diagnostic> {
         let depth = 1 + children.iter().map(|child| child.depth).max().unwrap_or(0);
         if depth > MAX_DEPTH {
-            let message = format!("this expression is more than {MAX_DEPTH} operators deep");
-            return Err(source.error(span.end - 1..span.end, message));
+            return Err(too_deep(source, span.end - 1));
         }
         Ok(Self { kind, children, span, depth })
     }

@@ -1,11 +1,12 @@
 //! Reads a job's queries against a model: a property is compiled if it fits, and monitored if not.
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 
 use statmc_expr::property::{Filter, Property};
 use statmc_expr::{Constants, Diagnostic, Logic, SourceText};
 use statmc_model::Model;
-use statmc_temporal::{Properties, Selection};
+use statmc_temporal::{Excerpts, Properties, Selection};
 
 use super::{Compiled, CompiledProperty};
 use crate::Result;
@@ -121,28 +122,36 @@ impl Reader<'_> {
         if filed.is_empty() && !stored.is_empty() {
             selection.properties.retain(|property| flags.contains(&property.source));
         }
-        for property in std::mem::take(&mut selection.properties) {
-            let lowered = self.model.lower_property(&property, &selection.definitions, self.given);
-            pieces.push(match lowered? {
+        let with_model = LazyCell::new(|| {
+            let (mut whole, prism) =
+                (selection.clone(), statmc_prism::parse_model(self.text).ok()?);
+            whole.definitions.push((self.text.clone(), prism.definitions));
+            Some(whole)
+        });
+        let own = Excerpts::new(&selection);
+        let in_prism = LazyCell::new(|| with_model.as_ref().map(Excerpts::new));
+        for (number, property) in selection.properties.iter().enumerate() {
+            let lower = |within: &Selection| {
+                self.model.lower_property(property, &within.definitions, self.given)
+            };
+            // The whole finds what is defined twice, and has more names to suggest for an error.
+            let quick = (number > 0).then(|| lower(&own.of(property)).ok()).flatten();
+            pieces.push(match quick.map_or_else(|| lower(&selection), Ok)? {
                 Some(lowered) => Piece::Compiled(lowered.into(), Vec::new()),
-                None => {
-                    self.monitored(Selection { properties: vec![property], ..selection.clone() })?
-                }
+                None => Self::monitored(match &*in_prism {
+                    Some(excerpts) => Properties::new(excerpts.of(property), self.given)?,
+                    None => {
+                        self.with_constants(|_| true, |all| Properties::new(own.of(property), all))?
+                    }
+                }),
             });
         }
         Ok(pieces)
     }
 
-    fn monitored(&self, mut selection: Selection) -> Result<Piece> {
-        let properties = match statmc_prism::parse_model(self.text) {
-            Ok(prism) => {
-                selection.definitions.push((self.text.clone(), prism.definitions));
-                Properties::new(selection, self.given)?
-            }
-            Err(_) => self.with_constants(|_| true, |all| Properties::new(selection, all))?,
-        };
+    fn monitored(properties: Properties) -> Piece {
         let filter = properties.filter(0).map(|operator| Filter { operator, states: None });
-        Ok(Piece::Monitored(Arc::new(properties), Traps::IfDecisive, filter))
+        Piece::Monitored(Arc::new(properties), Traps::IfDecisive, filter)
     }
 
     fn stored(&self, name: &str) -> Result<Piece> {

@@ -1,0 +1,82 @@
+//! Cuts a selection down to one property and what that refers to. To give each of many properties
+//! the whole would cost the square of their number.
+
+use std::collections::{BTreeSet, HashMap};
+
+use statmc_prism::ast::{Definitions, Expression, Kind, Property};
+
+use crate::Selection;
+
+/// Where something with a name is: by file and position, or by position among the titled.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Place {
+    Formula(usize, usize),
+    Label(usize, usize),
+    Titled(usize),
+}
+
+pub struct Excerpts<'a> {
+    whole: &'a Selection,
+    named: HashMap<&'a str, Vec<(Place, &'a Expression)>>,
+}
+
+impl<'a> Excerpts<'a> {
+    pub fn new(whole: &'a Selection) -> Self {
+        let mut named = HashMap::<_, Vec<_>>::new();
+        let mut add = |name: &'a str, entry| named.entry(name).or_default().push(entry);
+        for (file, (_, all)) in whole.definitions.iter().enumerate() {
+            for (at, formula) in all.formulas.iter().enumerate() {
+                add(&formula.name.text, (Place::Formula(file, at), &formula.value));
+            }
+            for (at, label) in all.labels.iter().enumerate() {
+                add(&label.name.text, (Place::Label(file, at), &label.value));
+            }
+        }
+        for (at, property) in whole.titled.iter().enumerate() {
+            add(property.name(), (Place::Titled(at), &property.expression));
+        }
+        Self { whole, named }
+    }
+
+    /// It keeps every constant, since one that is declared counts as used.
+    pub fn of(&self, property: &Property) -> Selection {
+        let Selection { definitions, titled, .. } = self.whole;
+        let constants = definitions.iter().map(|(source, all)| {
+            (source.clone(), Definitions { constants: all.constants.clone(), ..Default::default() })
+        });
+        let mut excerpt = Selection {
+            definitions: constants.collect(),
+            properties: vec![property.clone()],
+            titled: Vec::new(),
+        };
+        for place in self.reached_from(&property.expression) {
+            match place {
+                Place::Formula(file, at) => {
+                    excerpt.definitions[file]
+                        .1
+                        .formulas
+                        .push(definitions[file].1.formulas[at].clone());
+                }
+                Place::Label(file, at) => {
+                    excerpt.definitions[file].1.labels.push(definitions[file].1.labels[at].clone());
+                }
+                Place::Titled(at) => excerpt.titled.push(titled[at].clone()),
+            }
+        }
+        excerpt
+    }
+
+    fn reached_from(&self, first: &Expression) -> BTreeSet<Place> {
+        let constants = self.whole.definitions.iter().flat_map(|(_, all)| &all.constants);
+        let mut pending: Vec<_> = constants.flat_map(|it| &it.value).chain([first]).collect();
+        let mut reached = BTreeSet::new();
+        while let Some(expression) = pending.pop() {
+            if let Kind::Name(name) | Kind::Label(name) = &expression.kind {
+                let entries = self.named.get(name.as_str()).into_iter().flatten();
+                pending.extend(entries.filter(|it| reached.insert(it.0)).map(|it| it.1));
+            }
+            expression.for_each_child(&mut |child| pending.push(child));
+        }
+        reached
+    }
+}
