@@ -1,6 +1,6 @@
 # Fresh installs outside the checkout: with cargo and with pip, from packages and from a git URL.
-# The git installs take the last commit. All builds are unoptimised and share one target directory,
-# and only that of `cargo package` has the model compiler, which takes longest.
+# The git installs take the last commit. To be quick, all builds are unoptimised, leave out the model
+# compiler, and share one target directory.
 
 setup() {
     need_program git
@@ -57,13 +57,14 @@ QUICK=(--profile dev --no-default-features)
 
 run() {
     local checkout=$PWD
-    export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$checkout/target}/install
     scratch=$(mktemp -d)
     trap 'rm -rf "$scratch"' EXIT
+    # A new one, as cargo takes a packaged crate to be unchanged for as long as its version is.
+    export CARGO_TARGET_DIR=$scratch/target CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=false
 
     echo "--- cargo package"
-    rm -rf "$CARGO_TARGET_DIR/package"
-    cargo package --quiet --workspace --locked --allow-dirty
+    cargo package --quiet --workspace --locked --allow-dirty --no-default-features \
+        --config profile.dev.package.lalrpop.opt-level=1
     echo "--- maturin build"
     # The wheel is built from the source package, which proves both.
     maturin build --quiet --sdist "${QUICK[@]}" --out "$scratch/wheels"
