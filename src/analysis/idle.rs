@@ -15,13 +15,15 @@ const USES: &[Use] = &[
     (
         "relative",
         |flags| flags.relative.is_some(),
-        |own, subject| {
-            let is_band =
-                matches!(subject, Subject::Runs { statistic: Statistic::Distribution(_), .. });
-            !is_band && (own.epsilon.is_some() || !takes_all_runs(own, subject))
+        |own, subject| match subject {
+            Subject::Runs { statistic: Statistic::Distribution(_), .. } => false,
+            _ => {
+                own.epsilon.is_some()
+                    || !(takes_all_runs(own, subject) || stops_at_verdict(own, subject))
+            }
         },
-        "it makes --epsilon a share of the value; a fixed number of runs has no width to reach, \
-         and that of a distribution's band is absolute",
+        "it makes --epsilon a share of the value. Without that, a fixed number of runs or a test \
+         has no width to reach; and that of a distribution's band is absolute",
     ),
     (
         "min-runs",
@@ -120,6 +122,13 @@ fn first_overridden(typed: &Settings, asks: &[&Ask]) -> Option<&'static str> {
 fn takes_all_runs(own: &Settings, subject: &Subject) -> bool {
     matches!(subject, Subject::Runs { .. })
         && (own.runs.is_some() || own.stored_sample && own.epsilon.is_none())
+}
+
+/// Other methods estimate the value to a width first, and then judge it.
+fn stops_at_verdict(own: &Settings, subject: &Subject) -> bool {
+    use Method::{Auto, Betting, SamplingPlan, Sprt};
+    matches!(subject, Subject::Runs { statistic, .. } if statistic.is_requirement())
+        && matches!(own.method, None | Some(Auto | Betting | Sprt | SamplingPlan))
 }
 
 fn reads_range(statistic: &Statistic) -> bool {

@@ -250,8 +250,9 @@ pub fn suggest(tallies: &[Tally], reports: &mut [(Label, Report)]) {
         {
             report.warnings.push(format!(
                 "none of {} runs succeeded, which only shows that the probability is at most \
-                 {high:.2e}: --rare estimates one that is too small to be seen",
-                report.samples
+                 {}: --rare estimates one that is too small to be seen",
+                report.samples,
+                statmc_stats::upper_bound(high)
             ));
         }
     }

@@ -55,6 +55,15 @@ const CLASHES: &[(&str, When, &str)] = &[
     ("--json --csv --histogram", With("multivesta"), "it would replace MultiVeStA's output; --out DIR writes the results as well"),
 ];
 
+/// Whether a subcommand refuses a flag, whatever the others are.
+pub fn is_always_refused(subcommand: &str, flag: &str) -> bool {
+    let mut rows = CLASHES.iter().filter(|(flags, ..)| flags.split(' ').any(|it| it == flag));
+    rows.any(|&(_, when, _)| match when {
+        With(others) => others.split(' ').any(|other| other == subcommand),
+        Without(needed) => needed.split(' ').all(|flag| is_always_refused(subcommand, flag)),
+    })
+}
+
 /// The flags on a command line, and what else counts as being there.
 #[derive(Default)]
 pub struct Words {

@@ -8,6 +8,7 @@ use super::Exit;
 use super::source_args::SourceArgs;
 use crate::Result;
 use crate::analysis::refuse_unused;
+use crate::analysis::results::FORMAT;
 use crate::doctor::{self, Finding, Level, Patient};
 use crate::output::print;
 use crate::seed::Seeds;
@@ -37,7 +38,7 @@ pub fn run(args: &DoctorArgs) -> Result<Exit> {
     print(&if args.json {
         format!(
             "{:#}\n",
-            serde_json::json!({ "format": 1, "faults": faults, "findings": findings })
+            serde_json::json!({ "format": FORMAT, "faults": faults, "findings": findings })
         )
     } else {
         findings.iter().map(render).collect()

@@ -3,6 +3,7 @@
 use clap::{Arg, Command, CommandFactory};
 
 use super::args::Cli;
+use super::clashes::is_always_refused;
 
 const OVERVIEW: &str = "\
 Runs a stochastic simulator until the answer is as precise as you ask.
@@ -140,7 +141,11 @@ impl Page {
     }
 
     fn in_full(&self, command: Command) -> Command {
-        grouped(command)
+        let hide_refused = |flag: Arg| match flag.get_long() {
+            Some(name) if is_always_refused(self.name, &format!("--{name}")) => flag.hide(true),
+            _ => flag,
+        };
+        grouped(command.mut_args(hide_refused))
             .override_usage(format!("{} {}", self.command(), self.usage))
             .after_help(examples(&self.command(), self.examples))
     }

@@ -54,7 +54,11 @@ pub fn main() -> ExitCode {
     ExitCode::from(exit as u8)
 }
 
-fn run(words: Vec<OsString>) -> Result<Exit> {
+fn run(mut words: Vec<OsString>) -> Result<Exit> {
+    if words.get(1).is_some_and(|word| word == "help") {
+        words.remove(1);
+        words.push("--help".into());
+    }
     let wants_brief_help = words.len() <= 1 || words.iter().any(|word| word == "-h");
     let mut command = if wants_brief_help { help::brief_command() } else { help::command() };
     let matches = command.try_get_matches_from_mut(words);

@@ -77,6 +77,12 @@ impl QueryArgs {
                 places("prop").zip(flags.map(|flag| properties(vec![flag], None, Vec::new()))),
             ),
         }
+        if placed.is_empty() && !has_model && matches.contains_id("any_rules") {
+            return Err(Diagnostic::new(
+                "there is no query, on whose runs the rules would be checked",
+            )
+            .help("`statmc monitor` checks rules by themselves"));
+        }
         if placed.is_empty() && has_model {
             placed.push((0, properties(Vec::new(), None, Vec::new())));
         }

@@ -15,10 +15,9 @@ use self::method::{Method, Side, Test};
 use self::samples::Column;
 use crate::Result;
 use crate::analysis::json::constants;
-use crate::analysis::results::{Finding, Number, Results, title};
+use crate::analysis::results::{FORMAT, Finding, Number, Results, title};
 use crate::store;
 
-const FORMAT: u32 = 1;
 /// With fewer samples, Student's t is right only for normal values.
 const FEWEST_SAMPLES: u64 = 30;
 

@@ -9,6 +9,15 @@ pub fn write_exact(out: &mut Vec<u8>, value: f64) {
     out.extend(text.strip_suffix(".0").unwrap_or(text).bytes());
 }
 
+/// That text, or none for NaN.
+pub fn exact(value: f64) -> String {
+    let mut text = Vec::new();
+    if !value.is_nan() {
+        write_exact(&mut text, value);
+    }
+    String::from_utf8_lossy(&text).into_owned()
+}
+
 /// The cells of an estimate and of its interval in a table.
 pub fn figures(estimate: Option<Number>, interval: Option<[Number; 2]>) -> (String, String) {
     let interval = interval.map(|[low, high]| (low.0, high.0));

@@ -2,7 +2,7 @@
 
 use statmc_stats::Verdict;
 
-use super::number::{count, write_exact};
+use super::number::{self, count};
 use super::table::{align, verdict_word};
 use crate::analysis::results::{Number, Results, title};
 use crate::rules::findings::{Breach, Culprit, RuleFinding, Witness, WitnessRow};
@@ -106,8 +106,5 @@ pub fn changes(witness: &Witness, before: &WitnessRow, row: &WitnessRow) -> Stri
 }
 
 pub fn exact(value: Option<Number>) -> String {
-    let Some(Number(value)) = value else { return "NA".into() };
-    let mut text = Vec::new();
-    write_exact(&mut text, value);
-    String::from_utf8_lossy(&text).into()
+    value.filter(|value| !value.0.is_nan()).map_or("NA".into(), |value| number::exact(value.0))
 }

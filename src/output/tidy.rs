@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::number::write_exact;
+use super::number;
 use super::table::{guarantee_word, status_word, verdict_word};
 use crate::analysis::results::{Finding, Number, Results, assignments, constant_names};
 
@@ -59,11 +59,7 @@ pub fn render(results: &Results) -> String {
 }
 
 fn figures(finding: &Finding) -> [String; FIGURES.len()] {
-    let exact = |number: Option<Number>| {
-        let mut text = Vec::new();
-        number.filter(|number| !number.0.is_nan()).inspect(|known| write_exact(&mut text, known.0));
-        String::from_utf8(text).unwrap_or_default()
-    };
+    let exact = |number: Option<Number>| number.map_or(String::new(), |it| number::exact(it.0));
     [
         exact(finding.estimate),
         exact(finding.interval.map(|[low, _]| low)),

@@ -5,6 +5,7 @@ mod scale;
 pub mod svg;
 pub mod terminal;
 
+pub use crate::output::number::exact;
 use crate::output::tidy::inert;
 pub use scale::{round_step, show};
 
@@ -126,15 +127,6 @@ impl Axis {
     fn category(&self, at: f64) -> Option<&str> {
         self.categories.get(at.round() as usize).map(String::as_str)
     }
-}
-
-/// Empty for NaN.
-pub fn exact(value: f64) -> String {
-    let mut text = Vec::new();
-    if !value.is_nan() {
-        crate::output::number::write_exact(&mut text, value);
-    }
-    String::from_utf8_lossy(&text).into_owned()
 }
 
 /// A table in which no cell can be taken for a formula.

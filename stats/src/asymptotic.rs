@@ -108,9 +108,9 @@ impl Asymptotic {
             finding.warn(moment, || {
                 format!(
                     "all {samples} samples agree, so there is no interval. The chance that a run \
-                     differs is below {:.2e}, but by how much is unknown: --range LOW,HIGH gives a \
+                     differs is below {}, but by how much is unknown: --range LOW,HIGH gives a \
                      guarantee, and --min-runs N looks for longer",
-                    unseen_bound(samples, alpha)
+                    crate::upper_bound(unseen_bound(samples, alpha))
                 )
             });
         }

@@ -42,4 +42,4 @@ pub use special::{normal_tail, normal_upper_quantile, student_tail, student_uppe
 pub use statistic::{Operator, Range, Relation, Sample, Statistic};
 pub use steady::{LongRun, Replications};
 pub use tuned::TunedRule;
-pub use wording::counted;
+pub use wording::{counted, upper_bound};

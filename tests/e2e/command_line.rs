@@ -82,6 +82,14 @@ fn the_long_help_is_grouped_and_the_manual_has_each_of_its_flags() {
 }
 
 #[test]
+fn a_subcommands_help_leaves_out_the_flags_that_it_refuses() {
+    let help = Scratch::new().run("help doctor").exits(0).says(&["--extract", "--timeout"]).stdout;
+    for flag in ["--model", "--rng", "--row-per-run", "--uniform", "--max-steps"] {
+        assert!(!help.contains(flag), "{help}");
+    }
+}
+
+#[test]
 fn bash_completes_flags_subcommands_and_methods() {
     let scratch = Scratch::new();
     scratch.write("statmc.bash", scratch.run("completions bash").exits(0).stdout);

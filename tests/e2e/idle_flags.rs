@@ -70,6 +70,7 @@ fn a_setting_that_no_result_reads_is_refused() {
     refuses(&scratch, ROWS, &["--relative", "--block 2 --method student-t"]);
     let chance = "--sim queue --prop 'P=? [ X queue=1 ]' --epsilon 0.2";
     refuses(&scratch, chance, &["--range 0,1", "--block 5", "--horizon 1", "--warmup 1"]);
+    refuses(&scratch, "--sim queue --prop 'P>0.1 [ X queue=1 ]'", &["--relative"]);
     let own = "--sim queue --horizon 1 --measure 'queue with epsilon=0.5, confidence=0.9'";
     refuses(&scratch, own, &["--epsilon 0.1", "--width 3", "--runs 9", "--confidence 0.99"]);
     // One result that reads a flag is enough.
@@ -91,6 +92,7 @@ fn a_flag_that_refines_another_needs_it() {
     ];
     let (scratch, sim) = (with_files(), format!("{SIM} --runs 5"));
     refuses(&scratch, &sim, &refinements);
+    scratch.run("--sim queue --ltl 'G(queue >= 0)'").exits(2).says(&["statmc monitor"]);
     for (flag, needed) in [
         ("--importance queue", "--rare"),
         ("--splitting restart", "--rare"),

@@ -171,3 +171,17 @@ fn a_mean_that_stopped_at_its_verdict_is_not_tested_as_a_fixed_sample() {
     let flags = |seed| format!("--prop 'P>0.25 [ X X queue>0 ]' --seed {seed} {SURE}");
     assert_eq!(compared(&Scratch::new(), &flags(1), &flags(2))["method"], "intervals");
 }
+
+#[test]
+fn a_comparison_shows_each_figure_with_the_digits_of_its_own_interval() {
+    let scratch = Scratch::new();
+    // The runs give 0 to 99, and then 0.1 % more. So the means are known to ±6, but their
+    // difference of 0.0495 to ±0.006.
+    for (name, scale) in [("a", 1.0), ("b", 1.001)] {
+        let sim = r#"--sim 'printf "time x\n0 {run}\n"'"#;
+        scratch.json(&format!("{sim} --measure 'm=E({scale} * LAST(x))' --runs 100 --out {name}"));
+    }
+    let table = scratch.run("compare a b").exits(0).stdout;
+    let cells: Vec<_> = table.lines().nth(1).unwrap().split_whitespace().take(4).collect();
+    assert_eq!(cells, ["m", "49.5", "49.5", "0.0495"]);
+}

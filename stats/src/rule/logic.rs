@@ -234,10 +234,10 @@ impl Rule for Witness {
             let kind = if self.wants_accepted { "accepted" } else { "rejected" };
             finding.warn(moment, || {
                 format!(
-                    "in {}, none was {kind}, so the chance of that is below {:.2e}. \
+                    "in {}, none was {kind}, so the chance of that is below {}. \
                      Sampling cannot show that it is 0: type --max-runs N to look for longer",
                     crate::counted(self.known, "finished run"),
-                    unseen_bound(self.known, self.alpha)
+                    crate::upper_bound(unseen_bound(self.known, self.alpha))
                 )
             });
         }
