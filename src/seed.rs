@@ -46,10 +46,7 @@ impl Seeds {
 /// The output function of SplitMix64 (Steele, Lea and Flood 2014).
 #[inline]
 pub fn mix(value: u64) -> u64 {
-    let value = value.wrapping_add(0x9E37_79B9_7F4A_7C15);
-    let value = (value ^ (value >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-    let value = (value ^ (value >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
-    value ^ (value >> 31)
+    statmc_model::mix(value.wrapping_add(statmc_model::GOLDEN_GAMMA))
 }
 
 /// A seed for an analysis that was given none, short enough to retype.

@@ -45,5 +45,5 @@ pub use engine::decisions::Decisions;
 pub use engine::{NONDETERMINISTIC, Options};
 pub use model::Model;
 pub use network::ModelKind;
-pub use random::Generator;
+pub use random::{GOLDEN_GAMMA, Generator, mix};
 pub use simulator::{Simulator, Step};

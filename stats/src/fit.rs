@@ -1,6 +1,6 @@
 //! Fits distributions to a sample by maximum likelihood, and measures how well they fit.
 
-use crate::special::{horner, least_real, normal_tail};
+use crate::special::{horner, least_real};
 use crate::{Law, Moments};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -83,32 +83,4 @@ fn measure(law: Law, sorted: &[f64]) -> Fit {
         aic: 2.0 * (law.parameters().len() as f64 - ln_likelihood),
         distance: gaps.fold(0.0, f64::max),
     }
-}
-
-/// The p-value of Anderson and Darling's test that the values come from some normal law, by the
-/// approximation of D'Agostino and Stephens. `None` for fewer than eight values, or equal ones.
-pub fn normality_p_value(values: &[f64]) -> Option<f64> {
-    let moments: Moments = values.iter().copied().collect();
-    let (count, deviation) = (values.len() as f64, moments.variance().sqrt());
-    if values.len() < 8 || !deviation.is_normal() {
-        return None;
-    }
-    let mut scores: Vec<f64> =
-        values.iter().map(|value| (value - moments.mean()) / deviation).collect();
-    scores.sort_unstable_by(f64::total_cmp);
-    let terms = scores.iter().zip(scores.iter().rev()).enumerate();
-    let sum: f64 = terms
-        .map(|(index, (low, high))| {
-            (2 * index + 1) as f64 * (normal_tail(-low) * normal_tail(*high)).ln()
-        })
-        .sum();
-    let statistic = (-count - sum / count) * horner(&[1.0, 0.75, 2.25], count.recip());
-    let curve = |coefficients: [f64; 3]| horner(&coefficients, statistic).exp();
-    Some(match statistic {
-        ..0.2 => 1.0 - curve([-13.436, 101.14, -223.73]),
-        ..0.34 => 1.0 - curve([-8.318, 42.796, -59.938]),
-        ..0.6 => curve([0.9177, -4.279, -1.38]),
-        ..13.0 => curve([1.2937, -5.709, 0.0186]),
-        _ => 0.0,
-    })
 }

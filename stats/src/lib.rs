@@ -32,7 +32,7 @@ pub use binomial::upper_confidence_bound;
 pub use certificate::Certificate;
 pub use comparison::{Group, Welch};
 pub use estimator::{Estimator, Observation, SampleError};
-pub use fit::{Fit, fit_laws, normality_p_value};
+pub use fit::{Fit, fit_laws};
 pub use law::Law;
 pub use moments::Moments;
 pub use report::{Band, Guarantee, Report, Status, Stop, Verdict};

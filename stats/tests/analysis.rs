@@ -1,8 +1,5 @@
 //! Welch's test and fitted distributions, against closed forms and SciPy 1.17.
 
-mod common;
-
-use common::*;
 use statmc_stats::*;
 
 #[track_caller]
@@ -67,8 +64,6 @@ fn the_true_family_fits_best() {
             (0..2000).map(|rank| law.quantile((f64::from(rank) + 0.5) / 2000.0)).collect();
         let best = fit_laws(&values)[0];
         assert!(best.law.name() == law.name() && best.distance < 0.001, "{best:?}");
-        let is_normal = normality_p_value(&values).unwrap() > 0.01;
-        assert_eq!(is_normal, law.name() == "normal");
     }
     assert!(fit_laws(&[1.0; 5]).is_empty() && fit_laws(&[0.0, 1.0, f64::INFINITY]).is_empty());
 }
@@ -81,15 +76,4 @@ fn likelihoods_peak_where_scipy_says() {
     assert_near(fit("gamma").distance, 0.106_496_167_662_324_39, 1e-9);
     assert_near(fit("Weibull").law.parameters()[0].1, 1.214_649, 1e-4);
     assert_near(fit("Weibull").law.parameters()[1].1, 40.303_62, 1e-4);
-}
-
-#[test]
-fn normal_samples_have_uniform_p_values() {
-    let mut random = Random::new(1);
-    let mut p_value = || normality_p_value(&[(); 50].map(|()| random.normal())).unwrap();
-    let p_values: Vec<f64> = (0..4000).map(|_| p_value()).collect();
-    for level in [0.05, 0.3, 0.7, 0.95] {
-        let share = p_values.iter().filter(|p| **p <= level).count() as f64 / 4000.0;
-        assert!((share - level).abs() < 0.1 * (level * (1.0 - level)).sqrt(), "{share} at {level}");
-    }
 }

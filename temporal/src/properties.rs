@@ -50,13 +50,6 @@ impl Properties {
         self.unbound[question].filter
     }
 
-    /// [`End::Trapped`](statmc_trace::End::Trapped) is sure to decide every query. If not, a source
-    /// that can go on with a trapped run should.
-    pub fn is_decided_by_traps(&self) -> bool {
-        self.paths()
-            .all(|path| path.plain.as_ref().is_some_and(|it| it.limits.time.lower.is_none()))
-    }
-
     fn paths(&self) -> impl Iterator<Item = &Formula> {
         self.unbound.iter().flat_map(|query| match &query.asked {
             Asked::Runs { paths, .. } => &paths[..],

@@ -1,9 +1,9 @@
 //! What a simulator reports and offers, and the calls that serve it.
 
-use std::io::{self, Write};
+use std::io;
 use std::process::ExitCode;
 
-use super::link::{Link, Peer};
+use super::link::Link;
 use super::output::{bad_name, is_name};
 use super::{End, Model, Rng, Run, Stop, model, run, transport};
 
@@ -67,17 +67,6 @@ impl Simulator {
     ) -> ExitCode {
         let simulator = Self { reseeds: true, saves: true, ..self };
         simulator.launch(&|link| model::serve(link, &start, Some(M::clone)))
-    }
-
-    /// Writes the plain trace of one seed, and leaves the process alone. It suits tests.
-    pub fn write_trace(
-        &self,
-        seed: u64,
-        mut output: impl Write,
-        simulate: impl FnMut(&mut Run<'_>) -> Result<End, Stop>,
-    ) -> io::Result<()> {
-        self.check_columns()?;
-        run::serve(Link::open(self, Peer::Nobody { seed, eager: false }, &mut output), simulate)
     }
 
     fn launch(&self, converse: &(dyn Fn(Link<'_>) -> io::Result<()> + Sync)) -> ExitCode {

@@ -39,7 +39,6 @@ fn operators_combine_into_one_statistic() {
     }
     let extremes = properties("Pmax=? [ F a ] P=? [ F a ]");
     assert_eq!((extremes.direction(0), extremes.direction(1)), (Some(Direction::Max), None));
-    assert!(extremes.is_decided_by_traps() && !properties("P=? [ G F a ]").is_decided_by_traps());
 }
 
 #[test]
