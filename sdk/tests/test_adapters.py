@@ -87,6 +87,17 @@ statmc.simpy.simulator(bank, save=True).serve()"""
     sim.close()
 
 
+def test_a_reseed_draws_an_exponential_timeout_anew():
+    sim = Observer.of_program([sys.executable, ROOT / "examples/simpy/crowd.py"])
+    next_times = []
+    for seed in 2, 3, 2:
+        sim.turn("run 1 10")
+        sim.tell(f"reseed {seed}")
+        next_times.append(sim.turn("continue 1")[0])
+    assert next_times[0] == next_times[2] != next_times[1]
+    sim.close()
+
+
 def test_mesa_reads_every_kind_of_reporter(tmp_path):
     class Counter(mesa.Model):
         def __init__(self, limit, seed=None):

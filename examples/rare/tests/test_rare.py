@@ -65,7 +65,17 @@ def bank_fills(length, time):
 
 
 def test_a_simpy_queue_fills():
-    simulator = f"{sys.executable} {FOLDER.parent / 'simpy/bank.py'}"
+    simulator = f"{sys.executable} {FOLDER.parent / 'simpy/crowd.py'}"
     precision = "--confidence", 0.999, "--epsilon", 0.3, "--relative"
     result = split("--sim", simulator, "--prop", "P=? [ F<=5 customers>=12 ]", *precision)
     assert holds(result, bank_fills(12, 5))
+
+
+def test_forks_of_plain_simpy_give_the_answer_of_replays(tmp_path):
+    bank = FOLDER.parent / "simpy/bank.py"
+    forking = tmp_path / "forking.py"
+    forking.write_text(bank.read_text().replace("reseed=True", "save=True"))
+    query = "--prop", "P=? [ F<=2 customers>=4 ]", "--confidence", 0.9999, "--runs", 1500
+    replayed, forked = (split("--sim", f"{sys.executable} {it}", *query) for it in (bank, forking))
+    assert replayed == forked
+    assert holds(forked, bank_fills(4, 2)) and forked["interval"][0] > 0.3 * bank_fills(4, 2)
