@@ -30,13 +30,21 @@ class Case:
         return f"{self.model.name} {self.name}"
 
 
-def cases() -> list[Case]:
-    """Each row from its JANI file, and then from its PRISM file. Empty without the corpus."""
-    root = Path(os.environ.get("STATMC_CORPUS", "")) / "models"
-    if "STATMC_CORPUS" not in os.environ or not root.is_dir():
+def folder() -> Path:
+    return Path(os.environ.get("STATMC_CORPUS", "")) / "models"
+
+
+def rows() -> list[dict[str, str]]:
+    """Empty without the corpus."""
+    if "STATMC_CORPUS" not in os.environ or not folder().is_dir():
         return []
-    found = []
-    for row in csv.DictReader((root / "reference.csv").read_text().splitlines()):
+    return list(csv.DictReader((folder() / "reference.csv").read_text().splitlines()))
+
+
+def cases() -> list[Case]:
+    """Each row from its JANI file, and then from its PRISM file."""
+    root, found = folder(), []
+    for row in rows():
         uniform = row["type"] not in ("dtmc", "ctmc")
         value = row["uniform_scheduler_value" if uniform else "exact_value"]
         rest = (row["constants"], row["property"], uniform, float(value) if value else None)

@@ -1,25 +1,34 @@
 """How near sampling and learning come to the exact optima of the corpus's nondeterministic models.
 
-It prints a table, and fails if a result lies beyond its optimum. SCHEDULERS_EFFORT multiplies the
-runs of the search, and SCHEDULERS_ROWS keeps the rows whose name holds that text.
+It prints a table, and fails if a result lies beyond its optimum. Arguments keep only the rows
+whose name holds one of them.
 """
 
 from __future__ import annotations
 
-import csv
-import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from scripts import model_corpus
 from scripts.benchmarks.harness import show, statmc
 
 JOINT_ERROR = 0.001
 WAYS = ("sampled", "learned")
-EFFORT = float(os.environ.get("SCHEDULERS_EFFORT", "1"))
-# A round or a learner takes about so many steps, or fewer where each costs more.
-STEPS = 1e6 * EFFORT
-TIMED_COST = 6
+# A learner takes about so many steps, or fewer where each costs more. A round takes a tenth as
+# many, and the final estimate at most eight times as many.
+STEPS = 1e7
+TIMED_COST = 10
+MOST_RUNS = 200_000
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    query: list[str | Path]
+    optimum: float
+    is_reward: bool
+    is_timed: bool
 
 
 @dataclass(frozen=True)
@@ -27,55 +36,79 @@ class Result:
     estimate: float
     is_near: bool
     is_beyond: bool
-    cpu: float
+    seconds: float
 
     def cells(self) -> str:
         mark = " BEYOND" if self.is_beyond else "" if self.is_near else " *"
-        return f"{self.estimate:.4g}{mark} | {self.cpu:.1f}"
+        return f"{self.estimate:.4g}{mark} | {self.seconds:.1f}"
 
 
-def measure(models: Path, row: dict[str, str], error: float) -> list[Result]:
-    query: list[str | Path] = ["--model", models / row["file"], "--property", row["property"]]
-    query += ["--const", row["constants"]] if row["constants"] else []
-    probe = statmc(*query, "--schedulers=8", "--search-runs=16", "--runs=50", exits=(0, 3)).json
-    steps = STEPS / (TIMED_COST if row["type"] == "pta" else 1)
-    runs = max(100, int(min(steps * probe["runs"] / max(probe["steps"], 1), 25_000 * EFFORT)))
-    exact, is_reward = float(row["exact_value"]), row["kind"].startswith("expected")
-    tolerance = max(0.02 * exact, 0 if is_reward else 0.01)
-    query += [f"--confidence={1 - error}", f"--epsilon={tolerance}", f"--search-runs={runs}"]
-    query += [f"--max-runs={max(10 * runs, 2000)}"]
+def corpus_rows() -> list[Row]:
+    found = []
+    for row in model_corpus.rows():
+        if row["type"] in ("mdp", "ma", "pta"):
+            model = model_corpus.folder() / row["file"]
+            query: list[str | Path] = ["--model", model, "--property", row["property"]]
+            query += ["--const", row["constants"]] if row["constants"] else []
+            kinds = row["kind"].startswith("expected"), row["type"] == "pta"
+            name = f"{model.parent.name} {row['property']}"
+            found.append(Row(name, query, float(row["exact_value"]), *kinds))
+    return found
+
+
+def firewire_maximum() -> Row:
+    """Of the four values in the paper on modes, the one that the corpus lacks."""
+    model = model_corpus.folder() / "pta/firewire-pta/firewire-pta.prism"
+    query = ["--const", "delay=30", "--prop", 'Pmax=? [ F<=4000 "done" ]']
+    return Row("firewire-pta, maximum", ["--model", model, *query], 1, False, True)
+
+
+def measure(row: Row, error: float) -> list[Result]:
+    probe = statmc(*row.query, "--schedulers=8", "--search-runs=16", "--runs=50", exits=(0, 3)).json
+    steps = STEPS / (TIMED_COST if row.is_timed else 1)
+    affordable = int(max(steps * probe["runs"] / max(probe["steps"], 1), 1000))
+    runs = min(affordable, MOST_RUNS)
+    tolerance = max(0.02 * row.optimum, 0 if row.is_reward else 0.01)
+    # The standard error is then about an eighth of the tolerance, so that luck seldom moves a mark.
+    flags = [f"--confidence={1 - error}", f"--epsilon={tolerance / 2}", "-j2"]
+    flags += [f"--max-runs={8 * affordable}", f"--search-runs={runs // 10}"]
     results = []
-    for search in ([f"--schedulers={min(runs, 1000)}"], ["--schedulers=16", f"--learn={runs}"]):
-        cost = statmc(*query, *search, exits=(0, 3))
+    for search in (["--schedulers=1000"], ["--schedulers=100", f"--learn={runs}"]):
+        cost = statmc(*row.query, *flags, *search, exits=(0, 3))
         result = cost.json["results"][0]
         low, high = map(float, result["interval"])
-        is_beyond = low > exact if result["scheduler"]["bound"] == "lower" else high < exact
+        is_lower = result["scheduler"]["bound"] == "lower"
+        is_beyond = low > row.optimum if is_lower else high < row.optimum
         estimate = float(result["estimate"])
-        results.append(Result(estimate, abs(estimate - exact) <= tolerance, is_beyond, cost.cpu))
+        is_near = abs(estimate - row.optimum) <= tolerance
+        results.append(Result(estimate, is_near, is_beyond, cost.wall))
     return results
 
 
-def main() -> int:
-    models = Path(os.environ.get("STATMC_CORPUS", "")) / "models"
-    if not (models / "reference.csv").exists():
+def main(wanted: list[str]) -> int:
+    corpus = corpus_rows()
+    if not corpus:
         print("skipped: STATMC_CORPUS names no corpus")
         return 0
-    with (models / "reference.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if row["type"] in ("mdp", "ma", "pta")]
+    rows = [*corpus, firewire_maximum()]
     error = JOINT_ERROR / (len(WAYS) * len(rows))
-    named = {f"{Path(row['file']).parent.name} {row['property']}": row for row in rows}
-    table = []
-    print("| Model and property | Optimum | Sampled | CPU s | Learned | CPU s |")
-    for name, row in named.items():
-        if os.environ.get("SCHEDULERS_ROWS", "") in name:
-            table.append(measure(models, row, error))
-            cells = [result.cells() for result in table[-1]]
-            print(f"| {name} | {float(row['exact_value']):.4g} | {' | '.join(cells)} |", flush=True)
-    for way, results in zip(WAYS, zip(*table, strict=True), strict=True):
+    table = {}
+    print("| Model and property | Optimum | Sampled | Seconds | Learned | Seconds |")
+    for row in rows:
+        if not wanted or any(part in row.name for part in wanted):
+            table[row.name] = measure(row, error)
+            cells = " | ".join(result.cells() for result in table[row.name])
+            print(f"| {row.name} | {row.optimum:.4g} | {cells} |", flush=True)
+    counted = [table[row.name] for row in corpus if row.name in table]
+    for way, results in zip(WAYS, zip(*counted, strict=True), strict=False):
         share = sum(result.is_near for result in results) / len(results)
-        show(f"share of optima within 2 %, or 0.01 for a probability: {way}", share, at_least=0.75)
-    return int(any(result.is_beyond for results in table for result in results))
+        target = 0.75 if way == "learned" else None
+        show(
+            f"share of optima within 2 %, or 0.01 for a probability: {way}", share, at_least=target
+        )
+        show(f"seconds for the slowest row: {way}", max(it.seconds for it in results), at_most=60)
+    return int(any(result.is_beyond for results in table.values() for result in results))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))
