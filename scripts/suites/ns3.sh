@@ -9,4 +9,5 @@ setup() {
 run() {
     make --silent --jobs 2 -C examples/ns3 CXXFLAGS='-Wall -Wextra -Werror' all tests
     pytest --quiet examples/ns3
+    pytest --quiet tests/manual -k ns3
 }

@@ -9,4 +9,5 @@ setup() {
 run() {
     make --silent --jobs 2 -C examples/simgrid CXXFLAGS='-O1 -Wall -Wextra -Werror' all tests
     pytest --quiet examples/simgrid
+    pytest --quiet tests/manual -k simgrid
 }

@@ -1,0 +1,11 @@
+# The commands and links of the manual. The SimGrid and ns-3 suites run those of their own pages.
+
+setup() {
+    need_program cc gcc
+    need_pip pytest simpy 'mesa>=3.3,<3.4' networkx pandas ciw gillespy2 maude matplotlib
+    need_statmc
+}
+
+run() {
+    pytest --quiet tests/manual -k 'not simgrid and not ns3'
+}

@@ -1,0 +1,82 @@
+"""Every shell command of the manual and of the examples' pages, taken from their text."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+# The tutorial has a test of its own, which checks its results too.
+PAGES = [
+    page
+    for page in sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")])
+    if page.name != "getting-started.md" and "```sh" in page.read_text()
+]
+# The suites install and build these things themselves, or take minutes over them.
+ELSEWHERE = re.compile(
+    r"(sudo|make|pip|cargo) |scripts/(test|bench)|scripts/demo|examples/simgrid/study.sh"
+)
+# These need other machines or are templates, so only the flags that they give statmc are checked.
+ONLY_FLAGS = re.compile(r"--(hosts node|launch|slurm|listen|join)|sbatch|MODEL INITIAL")
+# The larger analyses are cut short, as the default precision can take minutes.
+MOST_RUNS = 100
+IS_BOUNDED = re.compile(r"--(runs|schedulers)\b|S=\?")
+
+
+def commands_of(page):
+    for text in re.findall(r"(?ms)^```sh\n(.*?)^```", page.read_text()):
+        # A block that begins with a file's name is a program.
+        if not re.match(r"# \w+\.sh\n", text):
+            lines = re.sub(r"(?m)(^|\s+)# .*", "", re.sub(r"\\\n\s*", "", text)).splitlines()
+            yield from (line for line in lines if line and not ELSEWHERE.match(line))
+
+
+def repeatable(command):
+    if re.match(r"\S*statmc (--sim|--model|mine|monitor)", command) and "--seed " not in command:
+        command += " --seed 1"
+    command = re.sub(r"--runs \d{4,}", f"--runs {MOST_RUNS}", command)
+    command = re.sub(r"--schedulers \d+", "--schedulers 8 --search-runs 800", command)
+    if re.match(
+        r"\S*statmc (--sim|--model.* --(rare|relative))", command
+    ) and not IS_BOUNDED.search(command):
+        command += f" --max-runs {MOST_RUNS}"
+    if command.startswith("statmc resume") and "--epsilon" in command:
+        command += f" --max-runs {2 * MOST_RUNS}"
+    if command.startswith("statmc multivesta"):
+        command += " -ms 10" + ("" if "-sots" in command else " -sots 1")
+    return command
+
+
+def flags_only(command):
+    """A flag that statmc does not know is refused before `--help` is reached."""
+    words = re.search(r"statmc(?:\.sbatch)? ((?:worker |--).*?)(?: &)?$", command)[1]
+    words = words.removesuffix('"') if words.count('"') % 2 else words
+    return f"statmc {words} --help"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_commands_of_a_page_work_in_their_order(page, shell):
+    for command in commands_of(page):
+        done = shell((flags_only if ONLY_FLAGS.search(command) else repeatable)(command), page)
+        # 3 is a result that the limit on runs left imprecise, and 1 a rule that a bug broke.
+        expected = {1} if "--bug" in command else {0, 3} if "statmc" in command else {0}
+        assert done.returncode in expected, f"{command}\n{done.stdout}{done.stderr}"
+        assert done.stdout or done.stderr or "statmc" not in command, command
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[ep]*/**/README.md")]
+    for page in pages:
+        prose = re.sub(r"(?ms)^```.*?^```|`[^`\n]*`", "", page.read_text())
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page}: {file}"
+            if anchor:
+                titles = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+                anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+                assert anchor in anchors, f"{page}: {file}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
