@@ -5,6 +5,7 @@
 #[path = "../../protocol/src/sdk/command.rs"]
 #[expect(dead_code)]
 mod command;
+mod json;
 
 use std::sync::LazyLock;
 
@@ -15,5 +16,17 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     statmc::fuzzing::run(&TARGET, bytes, &std::env::temp_dir());
     if *TARGET == "protocol" {
         String::from_utf8_lossy(bytes).lines().for_each(|line| drop(command::Command::parse(line)));
+    }
+});
+
+libfuzzer_sys::fuzz_mutator!(|bytes: &mut [u8], size: usize, most: usize, seed: u32| {
+    let is_tree = ["jani", "stored"].contains(&TARGET.as_str()) && !seed.is_multiple_of(4);
+    let changed = is_tree.then(|| json::mutate(&bytes[..size], seed)).flatten();
+    match changed.filter(|changed| changed.len() <= most) {
+        Some(changed) => {
+            bytes[..changed.len()].copy_from_slice(&changed);
+            changed.len()
+        }
+        None => libfuzzer_sys::fuzzer_mutate(bytes, size, most),
     }
 });

@@ -1,0 +1,45 @@
+//! Changes a JSON document as a tree, since nearly every change of its bytes makes it no JSON.
+
+use serde_json::{Value, json};
+
+/// Keeps whatever precedes the document. Gives `None` if there is no document.
+pub fn mutate(bytes: &[u8], seed: u32) -> Option<Vec<u8>> {
+    let (before, text) = bytes.split_at(bytes.iter().position(|&byte| byte == b'{')?);
+    let mut root: Value = serde_json::from_slice(text).ok()?;
+    let mut state = u64::from(seed);
+    let mut below = |count: usize| {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        (state >> 33) as usize % count
+    };
+    let mut places = Vec::new();
+    list_places(&root, String::new(), &mut places);
+    let place = &places[below(places.len())];
+    // A value under the same key is likely to fit, and so to get past the first checks.
+    let key = place.rsplit('/').next();
+    let alike: Vec<_> = places.iter().filter(|other| other.rsplit('/').next() == key).collect();
+    let extremes =
+        json!([0, -1, 0.5, 1e308, -1e308, u64::MAX, 1_u64 << 53, null, true, "", [], {}]);
+    let new = match below(3) {
+        0 => extremes[below(extremes.as_array()?.len())].clone(),
+        1 => root.pointer(alike[below(alike.len())])?.clone(),
+        _ => root.pointer(&places[below(places.len())])?.clone(),
+    };
+    match root.pointer_mut(place)? {
+        Value::Array(items) if !items.is_empty() && below(2) == 0 => {
+            let item = items.remove(below(items.len()));
+            items.extend(vec![item; 2 * below(2)]);
+        }
+        old => *old = new,
+    }
+    Some([before, root.to_string().as_bytes()].concat())
+}
+
+fn list_places(value: &Value, pointer: String, places: &mut Vec<String>) {
+    for (key, member) in value.as_object().into_iter().flatten() {
+        list_places(member, format!("{pointer}/{key}"), places);
+    }
+    for (index, item) in value.as_array().into_iter().flatten().enumerate() {
+        list_places(item, format!("{pointer}/{index}"), places);
+    }
+    places.push(pointer);
+}
