@@ -98,6 +98,22 @@ def test_a_reseed_draws_an_exponential_timeout_anew():
     sim.close()
 
 
+def test_a_timeout_that_is_drawn_anew_leaves_no_event_behind():
+    program = """import statmc.simpy
+def build(env, run):
+    env.exponential(1)
+    return {"now": lambda: env.now}
+statmc.simpy.simulator(build, reseed=True).serve()"""
+    sim = Observer.of_program([sys.executable, "-c", program])
+    futures = []
+    for seeds in [5], [7, 8, 5]:
+        sim.turn("run 1 1")
+        sim.tell(*(f"reseed {seed}" for seed in seeds))
+        futures.append(sim.turn("continue 10"))
+    assert futures[0] == futures[1] and len(futures[0]) == 2
+    sim.close()
+
+
 def test_mesa_reads_every_kind_of_reporter(tmp_path):
     class Counter(mesa.Model):
         def __init__(self, limit, seed=None):

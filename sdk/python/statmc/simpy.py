@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Callable, Mapping
 
@@ -23,29 +24,23 @@ class Environment(simpy.Environment):
     def __init__(self, run: Run) -> None:
         super().__init__()
         self._statmc_random = run.random
-        self._statmc_pending: dict[simpy.Event, tuple[float, simpy.Timeout]] = {}
+        self._statmc_rates: dict[simpy.Event, float] = {}
 
-    def exponential(self, rate: float) -> simpy.Event:
+    def exponential(self, rate: float) -> simpy.Timeout:
         """An exponential timeout that each copy of a split run draws anew, as it has no memory."""
         if not 0 < rate < math.inf:
             raise ValueError(f"the rate must be positive and finite, not {rate}")
-        event = self.event()
-        self._draw(event, rate)
-        return event
-
-    def _draw(self, event: simpy.Event, rate: float) -> None:
-        def ring(alarm: simpy.Event) -> None:
-            if event in self._statmc_pending and self._statmc_pending[event][1] is alarm:
-                del self._statmc_pending[event]
-                event.succeed()
-
-        alarm = self.timeout(self._statmc_random.expovariate(rate))
-        alarm.callbacks.append(ring)
-        self._statmc_pending[event] = rate, alarm
+        timeout = self.timeout(self._statmc_random.expovariate(rate))
+        self._statmc_rates[timeout] = rate
+        timeout.callbacks.append(self._statmc_rates.__delitem__)
+        return timeout
 
     def _redraw(self) -> None:
-        for event, (rate, _) in list(self._statmc_pending.items()):
-            self._draw(event, rate)
+        # SimPy has no call that takes an event back.
+        self._queue[:] = [entry for entry in self._queue if entry[-1] not in self._statmc_rates]
+        heapq.heapify(self._queue)
+        for timeout, rate in self._statmc_rates.items():
+            self.schedule(timeout, delay=self._statmc_random.expovariate(rate))
 
 
 def simulator(
