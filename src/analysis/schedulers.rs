@@ -82,12 +82,13 @@ fn aim_of(job: &Arc<Prepared>, ask: &mut Ask, spec: &SearchSpec) -> Result<Aim> 
         Relation::AtLeast | Relation::Greater => Direction::Min,
         Relation::AtMost | Relation::Less => Direction::Max,
     });
-    if is_property && ask.direction.zip(spec.direction).is_some_and(|(own, flag)| own != flag) {
+    let own = ask.direction.or(against_bound);
+    if is_property && own.zip(spec.direction).is_some_and(|(own, flag)| own != flag) {
         return Err(refuse("the property and the flag ask for opposite extremes")
             .help("leave out --maximize or --minimize"));
     }
     let direction = match is_property {
-        true => ask.direction.or(against_bound).or(spec.direction),
+        true => own.or(spec.direction),
         false => spec.direction.or(against_bound),
     };
     let direction = direction.ok_or_else(|| {

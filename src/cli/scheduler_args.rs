@@ -34,23 +34,23 @@ pub struct SchedulerArgs {
         value_enum,
         default_value_t,
         requires = "schedulers",
-        conflicts_with_all = NO_SEARCH, hide_short_help = true
+        conflicts_with_all = NO_SEARCH
     )]
     sampling: Sampling,
     /// The runs of one round, for all schedulers together [default: 10000, or 1000 each in two phases]
-    #[arg(long, value_name = "N", value_parser = up_to::<MOST_RUNS>, requires = "schedulers", conflicts_with_all = NO_SEARCH, hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = up_to::<MOST_RUNS>, requires = "schedulers", conflicts_with_all = NO_SEARCH)]
     search_runs: Option<u64>,
     /// Set a scheduler aside if a run takes more steps [default: 100000, or 10000 on a simulator]
-    #[arg(long, value_name = "N", value_parser = positive_count, requires = "schedulers", conflicts_with_all = NO_SEARCH, hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = positive_count, requires = "schedulers", conflicts_with_all = NO_SEARCH)]
     search_steps: Option<u64>,
     /// Improve the best scheduler by learning, with so many runs for each of four learners
     #[arg(long, value_name = "RUNS", num_args = 0..=1, default_missing_value = "100000", value_parser = up_to::<MOST_RUNS>, requires = "schedulers", conflicts_with = "rare", conflicts_with_all = NO_SEARCH)]
     learn: Option<u64>,
     /// The most memory for one learner's table
-    #[arg(long, value_name = "MIB", value_parser = up_to::<MOST_MEBIBYTES>, default_value_t = 64, requires = "learn", conflicts_with_all = NO_SEARCH, hide_short_help = true)]
+    #[arg(long, value_name = "MIB", value_parser = up_to::<MOST_MEBIBYTES>, default_value_t = 64, requires = "learn", conflicts_with_all = NO_SEARCH)]
     learn_memory: u64,
     /// Write each learned winner to this directory, for --scheduler FILE
-    #[arg(long, value_name = "DIR", requires = "learn", conflicts_with_all = NO_SEARCH, hide_short_help = true)]
+    #[arg(long, value_name = "DIR", requires = "learn", conflicts_with_all = NO_SEARCH)]
     save_schedulers: Option<PathBuf>,
 }
 

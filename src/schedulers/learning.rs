@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 
 use serde::{Deserialize, Serialize};
 use statmc_expr::property::{Property, Quantity};
-use statmc_model::{Decisions, Options, Policy};
+use statmc_model::{Decisions, ModelKind, Options, Policy};
 use statmc_stats::{Observation, Statistic};
 
 use super::errand::Bench;
@@ -47,7 +47,8 @@ impl Lesson {
         let is_pacing = index == PACER && subject.is_some_and(|(_, it)| has_deadline(it));
         let (method, seed) = (method_of(index, is_pacing), mix(job.job.seed ^ mix(index)));
         let learner = Rc::new(RefCell::new(Learner::new(method, self.bytes as usize, seed)));
-        let judge = Judge::new(&bench.statistic, self.sign);
+        let is_timed = job.origin.model().is_some_and(|it| it.model.kind() == ModelKind::Timed);
+        let judge = Judge::new(&bench.statistic, self.sign, is_timed);
         match subject {
             Some(subject) => {
                 self.on_compiled(is_pacing, subject, judge, &mut learner.borrow_mut(), bench)?;
@@ -143,17 +144,20 @@ pub(super) fn decisions_of(values: &[f64]) -> Decisions {
 struct Judge {
     statistic: Statistic,
     sign: f64,
+    /// A loop may then be one that stops time, which no scheduler may do.
+    is_timed: bool,
     /// The largest finite value so far, without its sign.
     scale: f64,
 }
 
 impl Judge {
-    fn new(statistic: &Statistic, sign: f64) -> Self {
-        Self { statistic: statistic.clone(), sign, scale: 0.0 }
+    fn new(statistic: &Statistic, sign: f64, is_timed: bool) -> Self {
+        Self { statistic: statistic.clone(), sign, is_timed, scale: 0.0 }
     }
 
     fn worth(&mut self, run: Observation<'_>) -> Option<f64> {
         let worth = match (run, &self.statistic) {
+            (Observation::Unknown, _) if self.is_timed => f64::NEG_INFINITY,
             // A run that loops never reaches its goal.
             (Observation::Unknown, Statistic::Mean(sample)) if sample.range.is_binary() => 0.0,
             (Observation::Unknown, _) => f64::NEG_INFINITY,

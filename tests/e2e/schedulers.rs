@@ -226,6 +226,23 @@ fn a_timed_automaton_is_hurried_and_delayed() {
     assert_holds(&json["results"][1], 0.5, 0.07);
 }
 
+/// Only a scheduler that stops time, by looping at once and for ever, keeps `s` false.
+#[test]
+fn a_scheduler_may_not_stop_time() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "zeno.prism",
+        "pta module m s : bool; x : clock; invariant !s => x<=4 endinvariant
+         [] !s -> true; [] !s & x>=1 -> (s'=true); endmodule",
+    );
+    let search = "--model zeno.prism --schedulers 40 --search-steps 2000 --search-runs 200";
+    for query in ["'Pmin=? [ F s ]'", "'Pmin=? [ F<=10 s ]'", "'Pmin=? [ F s ]' --learn 100"] {
+        let json = scratch.json(&format!("{search} --prop {query}"));
+        assert_eq!(first(&json)["estimate"], 1.0);
+        assert!(first(&json)["scheduler"]["endless"].as_u64().unwrap() > 0);
+    }
+}
+
 /// The order of the clocks tells who was first, but no scheduler knows the next random delay.
 #[test]
 fn on_a_stochastic_automaton_a_scheduler_sees_the_order_of_the_clocks_and_no_more() {
@@ -261,6 +278,8 @@ fn the_repairer_matters_to_a_rare_failure() {
 
 #[test]
 fn a_flag_that_contradicts_the_property_is_refused() {
-    let ask = "--model ways.prism --prop 'Pmax=? [ F<=3 s=1 ]' --schedulers 5 --minimize";
-    Scratch::new().write("ways.prism", WAYS).run(ask).exits(2).says(&["opposite extremes"]);
+    for operator in ["Pmax=?", "P<=0.5"] {
+        let ask = format!("--model ways.prism --prop '{operator} [ F<=3 s=1 ]' --schedulers 5");
+        models().run(&format!("{ask} --minimize")).exits(2).says(&["opposite extremes"]);
+    }
 }

@@ -70,14 +70,18 @@ impl Machine {
         let mut numbers = HashMap::from([(states[0].clone(), 0)]);
         let mut predecessors = vec![Vec::new()];
         let mut odometer = Odometer::default();
-        let mut from = 0;
+        let (mut from, mut lets_time_pass) = (0, Vec::new());
         while from < states.len() {
             budget = budget.checked_sub(1)?;
             probe.cells[..identity.len()].copy_from_slice(&states[from]);
             probe.next_time = f64::NAN;
             let guide = Guide::Search(&mut odometer);
             let mut interpreter = Interpreter { machine: self, policy, guide, scratch };
-            if let Some(layer) = interpreter.prepare(&mut probe).ok()? {
+            let layer = interpreter.prepare(&mut probe).ok()?;
+            if layer.is_none() || probe.moment.delay > 0.0 {
+                lets_time_pass.push(from);
+            }
+            if let Some(layer) = layer {
                 interpreter.take(&mut probe, layer).ok()?;
                 self.identify(&probe.cells, &mut identity);
                 if !numbers.contains_key(&identity[..]) {
@@ -90,13 +94,19 @@ impl Machine {
             }
             from += usize::from(!odometer.turn());
         }
-        Some(Closure { is_bottom: all_reach_first(&predecessors), states })
+        // A scheduler that stops time is no scheduler. What follows from its run must follow from all.
+        let is_scheduled =
+            self.plan.kind == ModelKind::Timed && matches!(policy, Policy::Scheduler(_));
+        if is_scheduled && !all_reach(lets_time_pass, &predecessors) {
+            return self.closure(state, Policy::Uniform, scratch);
+        }
+        Some(Closure { is_bottom: all_reach(vec![0], &predecessors), states })
     }
 }
 
-fn all_reach_first(predecessors: &[Vec<usize>]) -> bool {
+fn all_reach(targets: Vec<usize>, predecessors: &[Vec<usize>]) -> bool {
     let mut reaches = vec![false; predecessors.len()];
-    let mut pending = vec![0];
+    let mut pending = targets;
     while let Some(state) = pending.pop() {
         if !std::mem::replace(&mut reaches[state], true) {
             pending.extend(&predecessors[state]);
