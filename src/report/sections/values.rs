@@ -19,6 +19,8 @@ const MOST_FAMILIES: usize = 60;
 const MOST_CURVE_CHARTS: usize = 6;
 const MOST_BINS: usize = 50;
 const LEAST_FITTED: usize = 20;
+const SPLIT: &str = "Each run is a root with its offspring, and its value is their weighted sum. \
+    That is not a value of the model, so no distribution is drawn and no run can be replayed.";
 
 pub fn all(report: &Report<'_>, page: &mut Page) -> Markup {
     let is_drawn =
@@ -42,8 +44,12 @@ fn section(report: &Report<'_>, family: &Family<'_>, page: &mut Page) -> Markup 
     for chart in curves.iter().take(MOST_CURVE_CHARTS) {
         figures.add(chart, "curve", "Estimates", &curve_note(family, chart, is_joint));
     }
-    let is_varied =
-        sampled.iter().any(|(_, sample)| !sample.is_binary() && !sample.sorted.is_empty());
+    let is_split = family.members.iter().any(|member| {
+        let manifest = report.analyses[member.analysis].manifest.as_ref();
+        manifest.is_some_and(|it| it.request.rare.is_some())
+    });
+    let is_varied = !is_split
+        && sampled.iter().any(|(_, sample)| !sample.is_binary() && !sample.sorted.is_empty());
     let fits = match sampled[..] {
         [(_, sample)] if is_continuous(sample) => fit_laws(&sample.head),
         _ => Vec::new(),
@@ -57,7 +63,7 @@ fn section(report: &Report<'_>, family: &Family<'_>, page: &mut Page) -> Markup 
         @for remark in remarks(family, &sampled, curves.len()) { p.quiet { (remark) } }
         div.grid { @for figure in figures.markup { (figure) } }
         @if is_varied { div.card { (statistics(&sampled)) (fit_table(&fits, sampled[0].1)) } }
-        (commands::extremes(report, &sampled))
+        @if is_split { p.quiet { (SPLIT) } } @else { (commands::extremes(report, &sampled)) }
     };
     page.section(&family.name, body)
 }
