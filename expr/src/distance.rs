@@ -1,27 +1,37 @@
 //! How far a condition is from having a truth value, which guides importance splitting.
 
+use statmc_trace::Routes;
+
 use crate::{BinaryOp, Expr, Scope, Type, UnaryOp};
 
 impl Expr {
     /// 0 if the condition is as `wanted`. Otherwise a comparison gives the gap between its sides, a
     /// conjunction the sum of its parts, and a disjunction its nearest part. What cannot change,
     /// or has no value, is infinitely far.
-    pub fn distance(&self, wanted: bool, scope: &mut impl Scope) -> f64 {
+    pub fn distance(&self, wanted: bool, scope: &mut impl Scope, routes: &mut Routes) -> f64 {
         match self {
             Self::Constant(value, _) if (*value != 0.0) != wanted => f64::INFINITY,
-            Self::Unary(UnaryOp::Not, operand) => operand.distance(!wanted, scope),
+            Self::Unary(UnaryOp::Not, operand) => operand.distance(!wanted, scope, routes),
             Self::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right) => {
-                let (left, right) = (left.distance(wanted, scope), right.distance(wanted, scope));
-                if (*op == BinaryOp::And) == wanted { left + right } else { left.min(right) }
+                let (left, right) =
+                    (left.distance(wanted, scope, routes), right.distance(wanted, scope, routes));
+                if (*op == BinaryOp::And) == wanted {
+                    left + right
+                } else {
+                    routes.nearest((self, wanted), left, right)
+                }
             }
             Self::If(condition, then, otherwise) => {
-                let by_then = condition.distance(true, scope) + then.distance(wanted, scope);
-                by_then.min(condition.distance(false, scope) + otherwise.distance(wanted, scope))
+                let by_then =
+                    condition.distance(true, scope, routes) + then.distance(wanted, scope, routes);
+                let by_otherwise = condition.distance(false, scope, routes)
+                    + otherwise.distance(wanted, scope, routes);
+                routes.nearest((self, wanted), by_then, by_otherwise)
             }
             Self::Binary(op, left, right) if let Some(op) = op.comparison_for(wanted) => {
                 let is_zero = right.as_constant() == Some(0.0);
                 if is_zero && matches!(op, BinaryOp::Equal | BinaryOp::NotEqual) && left.is_test() {
-                    return left.distance(op == BinaryOp::NotEqual, scope);
+                    return left.distance(op == BinaryOp::NotEqual, scope, routes);
                 }
                 match (left.evaluate(scope), right.evaluate(scope)) {
                     (Ok(left), Ok(right)) => gap(op, left, right),
@@ -75,12 +85,28 @@ mod tests {
             |op, variable, bound| Expr::binary(op, Expr::observed(variable), Expr::real(bound));
         let (x, y) = (test(BinaryOp::AtLeast, 0, 10.0), test(BinaryOp::Greater, 1, 4.0));
         let scope = &mut Slices { observed: &[3.0, 2.0], local: &[] };
+        let routes = &mut Routes::new(false);
         let both = Expr::binary(BinaryOp::And, x.clone(), y.clone());
         let either = Expr::binary(BinaryOp::Or, x, y);
-        assert_eq!(both.distance(true, scope), 7.0 + 3.0);
-        assert_eq!(either.distance(true, scope), 3.0);
-        assert_eq!(either.distance(false, scope), 0.0);
-        assert_eq!(Expr::unary(UnaryOp::Not, either).distance(false, scope), 3.0);
-        assert_eq!(Expr::truth(false).distance(true, scope), f64::INFINITY);
+        assert_eq!(both.distance(true, scope, routes), 7.0 + 3.0);
+        assert_eq!(either.distance(true, scope, routes), 3.0);
+        assert_eq!(either.distance(false, scope, routes), 0.0);
+        assert_eq!(Expr::unary(UnaryOp::Not, either).distance(false, scope, routes), 3.0);
+        assert_eq!(Expr::truth(false).distance(true, scope, routes), f64::INFINITY);
+    }
+
+    #[test]
+    fn by_shares_half_of_a_long_route_is_as_near_as_half_of_a_short_one() {
+        let test =
+            |at, bound| Expr::binary(BinaryOp::AtLeast, Expr::observed(at), Expr::real(bound));
+        let either = Expr::binary(BinaryOp::Or, test(0, 64.0), test(1, 8.0));
+        let mut routes = Routes::new(true);
+        let distances = [[0.0, 0.0], [32.0, 0.0], [0.0, 4.0]].map(|observed| {
+            let scope = &mut Slices { observed: &observed, local: &[] };
+            let distance = either.distance(true, scope, &mut routes);
+            routes.fix();
+            distance
+        });
+        assert_eq!(distances, [8.0, 4.0, 4.0]);
     }
 }

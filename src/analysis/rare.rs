@@ -55,7 +55,11 @@ impl Rare {
             for Ask { label, part, question, subject, settings, .. } in asks {
                 let Subject::Runs { query, statistic } = subject else { return Err(unfit(&label)) };
                 let terms = Terms::of(&statistic, job.parts[part].logic.may_reject());
-                let statistic = terms.ok_or_else(|| unfit(&label))?.statistic;
+                let terms = terms.ok_or_else(|| unfit(&label))?;
+                if !terms.has_one_goal() {
+                    return Err(several_goals(&label));
+                }
+                let statistic = terms.statistic;
                 let settings = for_roots(settings, &statistic);
                 Estimator::new(&statistic, &settings).map_err(|error| {
                     Diagnostic::new(format!("`{}`, with --rare: {error}", label.name))
@@ -135,6 +139,14 @@ fn unfit(label: &Label) -> Diagnostic {
         label.name
     ))
     .help("ask for variances, quantiles, values per event and long-run means without it")
+}
+
+fn several_goals(label: &Label) -> Diagnostic {
+    let name = &label.name;
+    Diagnostic::new(format!(
+        "`{name}`: --rare steers towards one event, but this is made of several"
+    ))
+    .help("ask for each probability or mean by itself, with --joint to combine their intervals")
 }
 
 fn for_roots(settings: Settings, statistic: &Statistic) -> Settings {

@@ -12,33 +12,13 @@ pub struct RareArgs {
     #[arg(long, conflicts_with_all = ["baseline", "keep_traces", "rules", "ltl"])]
     rare: bool,
     /// A function of the state that grows as the event nears [default: derived from the query]
-    #[arg(
-        long,
-        value_name = "EXPR",
-        requires = "rare",
-        allow_hyphen_values = true,
-        hide_short_help = true
-    )]
+    #[arg(long, value_name = "EXPR", requires = "rare", allow_hyphen_values = true)]
     importance: Option<String>,
     /// How runs are split
-    #[arg(
-        long,
-        value_name = "METHOD",
-        value_enum,
-        default_value_t,
-        requires = "rare",
-        hide_short_help = true
-    )]
+    #[arg(long, value_name = "METHOD", value_enum, default_value_t, requires = "rare")]
     splitting: Method,
     /// How the pilot chooses levels and factors
-    #[arg(
-        long,
-        value_name = "METHOD",
-        value_enum,
-        default_value_t,
-        requires = "rare",
-        hide_short_help = true
-    )]
+    #[arg(long, value_name = "METHOD", value_enum, default_value_t, requires = "rare")]
     levels: Levels,
 }
 

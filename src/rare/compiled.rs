@@ -1,11 +1,11 @@
 //! A run of a model that is compiled together with the property and the importance function.
 
-use statmc_expr::SourceText;
 use statmc_model::{Run, Runner};
 use statmc_stats::Observation;
 
 use super::followed::no_goal;
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
+use super::spec::{Splitting, Task};
 use crate::source::{Environment, Halt};
 use crate::work::Prepared;
 
@@ -20,29 +20,32 @@ pub struct Compiled {
     environment: Environment,
     /// Of all copies of the root.
     pub steps: u64,
+    /// Only a scout is told.
+    pub has_uneven_routes: bool,
 }
 
 impl Compiled {
     /// `None` if the query needs a monitor.
     pub fn new(
         job: &Prepared,
-        part: usize,
-        importance: Option<&SourceText>,
+        splitting: &Splitting,
         environment: &Environment,
     ) -> Result<Option<Self>, Halt> {
-        let part = &job.parts[part];
+        let (part, importance) = (&job.parts[splitting.part], splitting.importance.as_ref());
         let Some((all, index)) = job.compiled.as_ref().zip(part.compiled) else { return Ok(None) };
         let (loaded, property) = (&all.loaded, &all.properties()[index..=index]);
+        let derived = |by_shares| loaded.model.importance(&property[0], by_shares);
         let compile = || {
             let importance = match importance {
                 Some(text) => loaded.model.lower_expression(text, &job.job.points[part.point])?,
-                None => loaded.model.importance(&property[0]).ok_or_else(no_goal)?,
+                None => derived(splitting.by_shares).ok_or_else(no_goal)?,
             };
             loaded.model.compile_with_importance(property, Some(importance), &loaded.spec.options)
         };
-        let (key, policy) = ((index, importance.map(|it| it.text.to_string())), job.job.policy);
+        let key = (index, importance.map(|it| it.text.to_string()), splitting.by_shares);
+        let is_scout = matches!(splitting.task, Task::Scout(_));
         let runner = all.for_splitting(key, compile).and_then(|program| {
-            program.runner(loaded.start(job.job.initial_state)?, policy.unwrap_or_default())
+            program.runner(loaded.start(job.job.initial_state)?, job.job.policy.unwrap_or_default())
         });
         let mut runner = runner.map_err(Halt::Fatal)?;
         Ok(Some(Self {
@@ -52,6 +55,7 @@ impl Compiled {
             max_steps: job.job.limits.max_steps,
             environment: environment.clone(),
             steps: 0,
+            has_uneven_routes: is_scout && importance.is_none() && derived(false) != derived(true),
         }))
     }
 

@@ -3,7 +3,7 @@
 use statmc_expr::{Constants, Diagnostic, Gauge, SourceText};
 use statmc_model::Policy;
 use statmc_stats::Observation;
-use statmc_trace::{Binder, Event, Goal, Monitor, Recorder};
+use statmc_trace::{Binder, Event, Goal, Monitor, Recorder, Routes};
 
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
 use crate::Result;
@@ -16,6 +16,7 @@ pub struct Follower {
     monitor: Box<dyn Monitor>,
     importance: Option<Box<dyn Gauge>>,
     goal: Goal,
+    by_shares: bool,
     live: Vec<bool>,
     recorder: Recorder,
     /// By slot.
@@ -37,7 +38,7 @@ impl Follower {
     pub fn bind(
         job: &Prepared,
         (part, goal): (usize, Goal),
-        importance: Option<&SourceText>,
+        (importance, by_shares): (Option<&SourceText>, bool),
         source: &mut dyn Source,
     ) -> Result<Self> {
         let (part, mut binder) = (&job.parts[part], Binder::new(source.schema()));
@@ -55,6 +56,7 @@ impl Follower {
             monitor,
             importance,
             goal,
+            by_shares,
             live: (0..part.logic.query_count()).map(|query| query == goal.query).collect(),
             recorder,
             saved: Vec::new(),
@@ -77,6 +79,7 @@ pub struct Followed<'a> {
     root: Run,
     picks: Picks,
     sees_traps: bool,
+    pub routes: Routes,
     /// Of all copies.
     pub steps: u64,
 }
@@ -92,6 +95,7 @@ impl<'a> Followed<'a> {
         let lockstep = source.rewinder().map_err(Halt::Fatal)?.saves_in_place() || follower.probes;
         let picks = Picks::new(follower.policy, root);
         Ok(Self {
+            routes: Routes::new(follower.by_shares),
             follower,
             source,
             environment,
@@ -155,7 +159,9 @@ impl<'a> Followed<'a> {
             // Runs are only split at events, so what happens between them does not matter.
             Some(gauge) => gauge.read(&Event { slopes: None, ..event }, probe),
             None => {
-                Ok(-monitor.distance(*goal, &event, probe).ok_or_else(|| Halt::Fatal(no_goal()))?)
+                let distance = monitor.distance(*goal, &event, probe, &mut self.routes);
+                self.routes.fix();
+                Ok(-distance.ok_or_else(|| Halt::Fatal(no_goal()))?)
             }
         };
         self.source.check_probe()?;

@@ -48,10 +48,20 @@ const FOR_SIMULATORS: Scale =
     Scale { population: 128, patience: 1000, survey_roots: 6, least_effort: 6, trial_roots: 15.0 };
 
 enum Phase {
-    Scouting { round: usize },
+    Scouting {
+        round: usize,
+    },
+    /// The routes are uneven. A scout measures them the other way than the one that found `rival`.
+    Comparing {
+        rival: Vec<f64>,
+    },
     Surveying,
-    Trying { round: u32 },
-    Ready { success_rate: f64 },
+    Trying {
+        round: u32,
+    },
+    Ready {
+        success_rate: f64,
+    },
     Starved,
 }
 
@@ -62,6 +72,7 @@ pub struct Pilot {
     place: (usize, usize, usize),
     scale: Scale,
     phase: Phase,
+    by_shares: bool,
     ladder: Ladder,
     runs: u64,
     pub steps: u64,
@@ -90,6 +101,7 @@ impl Pilot {
             place: (part, question, job.parts[part].base + query),
             scale: if job.origin.schema().is_some() { FOR_MODELS } else { FOR_SIMULATORS },
             phase: Phase::Scouting { round: 0 },
+            by_shares: false,
             ladder: Ladder::default(),
             runs: 0,
             steps: 0,
@@ -122,7 +134,7 @@ impl Pilot {
     fn job_for(&self, task: Task, first_run: u64) -> Job {
         let ((part, question, _), importance) = (self.place, self.spec.importance.clone());
         Job {
-            rare: Some(Splitting { part, question, importance, task }),
+            rare: Some(Splitting { part, question, importance, by_shares: self.by_shares, task }),
             first_run,
             ..self.job.clone()
         }
@@ -141,14 +153,10 @@ impl Pilot {
 
     /// The task of the next round, and its number of roots.
     fn next(&self) -> Option<(Task, u64)> {
-        let (ladder, Scale { population, .. }) = (self.ladder.clone(), self.scale);
+        let ladder = self.ladder.clone();
         Some(match self.phase {
-            Phase::Scouting { round } => {
-                let (scouts, patience) = SCOUTING[round];
-                let share = if self.spec.levels == Levels::Smc { 0.3 } else { 0.6 };
-                let patience = patience * self.scale.patience;
-                (Task::Scout(Scout { population, share, enough: population / 6, patience }), scouts)
-            }
+            Phase::Scouting { round } => self.scouts(round),
+            Phase::Comparing { .. } => self.scouts(0),
             Phase::Surveying => {
                 (Task::Survey { ladder, effort: 2 * self.effort() }, self.scale.survey_roots)
             }
@@ -159,6 +167,13 @@ impl Pilot {
             }
             Phase::Ready { .. } | Phase::Starved => return None,
         })
+    }
+
+    fn scouts(&self, round: usize) -> (Task, u64) {
+        let ((scouts, patience), Scale { population, .. }) = (SCOUTING[round], self.scale);
+        let share = if self.spec.levels == Levels::Smc { 0.3 } else { 0.6 };
+        let patience = patience * self.scale.patience;
+        (Task::Scout(Scout { population, share, enough: population / 6, patience }), scouts)
     }
 
     fn feed(&mut self, round: &Collection) {
@@ -172,12 +187,36 @@ impl Pilot {
                 outcome => oversplit |= matches!(outcome, Outcome::Rejected { .. }),
             }
         }
+        let ladders = || values.iter().filter_map(|scout| Some(scout.split_last()?.1));
+        let first_ladder = || ladders().next().unwrap_or_default();
         self.phase = match self.phase {
-            Phase::Scouting { round } => self.after_scouts(round, &values),
+            Phase::Scouting { round: 0 } if values.iter().any(|it| it.last() == Some(&1.0)) => {
+                self.by_shares = true;
+                Phase::Comparing { rival: first_ladder().to_vec() }
+            }
+            Phase::Comparing { ref rival } => self.after_both(first_ladder(), &rival.clone()),
+            Phase::Scouting { round } => self.after_scouts(round, &ladders().collect::<Vec<_>>()),
             Phase::Surveying => self.after_survey(&values),
             Phase::Trying { round } => self.after_trial(round, &values, oversplit),
             Phase::Ready { .. } | Phase::Starved => return,
         };
+    }
+
+    /// A scout that loses a route comes out too low, so the one that found more is followed. By luck
+    /// it can also come out far too high, so steps, which lose routes more often, must win twice.
+    fn after_both(&mut self, latest: &[f64], rival: &[f64]) -> Phase {
+        let found = |ladder: &[f64]| ladder.iter().step_by(2).copied().reduce(|a, b| a * b);
+        let ladders = if self.by_shares { [rival, latest] } else { [latest, rival] };
+        let [steps, shares] = ladders.map(|ladder| found(ladder).unwrap_or(0.0));
+        if self.by_shares && steps > shares {
+            self.by_shares = false;
+            return Phase::Comparing { rival: latest.to_vec() };
+        }
+        if steps.max(shares) > IMBALANCE * steps.min(shares) {
+            self.warnings.push(UNEVEN_ROUTES.into());
+        }
+        self.by_shares = shares >= steps;
+        self.after_scouts(0, &[ladders[usize::from(self.by_shares)]])
     }
 
     fn after_scouts(&mut self, round: usize, scouts: &[&[f64]]) -> Phase {
@@ -190,6 +229,7 @@ impl Pilot {
             }
             None => Phase::Scouting { round: round + 1 },
             Some(_) if self.ladder.top() == 0 => {
+                self.warnings.extend(self.spec.importance.is_some().then(|| UNSPLIT.into()));
                 Phase::Ready { success_rate: self.ladder.chances[0] }
             }
             Some(_) if self.spec.levels == Levels::ExpectedSuccess => Phase::Surveying,
@@ -265,8 +305,12 @@ impl Pilot {
     }
 }
 
+const UNEVEN_ROUTES: &str = "the goal has routes of unequal length, and one way to weigh them lost the \
+    likeliest; the other is used, but to be sure ask for each part of the disjunction by itself";
 const OVERSPLITTING: &str =
     "oversplitting: some trial roots made far too many copies, whatever the factors";
+const UNSPLIT: &str = "--importance has no effect, as runs often give a value other than 0, so none is \
+    split: if a part of the value is rare, ask for that part by itself";
 const STARVATION: &str = "starvation: no trial root reached the goal, even with larger factors";
 const ADVICE: &str = "states of the same importance are not equally near the goal, so try \
                       --splitting fixed-effort, or a better --importance";

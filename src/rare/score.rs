@@ -20,6 +20,11 @@ impl Terms {
         (!terms.is_empty()).then_some(Self { terms, statistic })
     }
 
+    /// Splitting steers towards the first term alone, so another must not hold a rare event of its own.
+    pub fn has_one_goal(&self) -> bool {
+        matches!(self.terms[1..], [] | [Statistic::Acceptance])
+    }
+
     pub(super) fn count(&self) -> usize {
         self.terms.len()
     }

@@ -46,13 +46,15 @@ pub struct Splitting {
     pub(super) part: usize,
     pub(super) question: usize,
     pub(super) importance: Option<SourceText>,
+    /// As for [`Routes`](statmc_trace::Routes).
+    pub(super) by_shares: bool,
     pub(super) task: Task,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Task {
-    /// Yields a ladder, as [`Ladder::from_values`] reads it.
+    /// Yields a ladder, as [`Ladder::from_values`] reads it, and then 1 if the routes are uneven.
     Scout(Scout),
     /// By fixed effort, yields the probability of each level above 0, and of the goal from the top.
     Survey {

@@ -31,10 +31,10 @@ pub struct Splitter {
 impl Splitter {
     pub fn new(job: &Arc<Prepared>, environment: &Environment) -> Result<Self, Halt> {
         let splitting = job.job.rare.as_ref().ok_or(Halt::Cancelled)?;
-        let Splitting { part, question, importance, .. } = splitting;
+        let Splitting { part, question, .. } = splitting;
         let (query, terms) = terms_of(job, *part, *question).map_err(Halt::Fatal)?;
         Ok(Self {
-            compiled: Compiled::new(job, *part, importance.as_ref(), environment)?,
+            compiled: Compiled::new(job, splitting, environment)?,
             follower: None,
             job: job.clone(),
             splitting: splitting.clone(),
@@ -54,9 +54,10 @@ impl Splitter {
     ) -> Result<Vec<String>, Halt> {
         let Self { job, splitting, terms, .. } = self;
         let (dice, mut warnings) = (&mut Dice::new(job.job.seed, run.index), Vec::new());
-        let (values, steps) = if let Some(particle) = &mut self.compiled {
+        let (mut values, steps, is_uneven) = if let Some(particle) = &mut self.compiled {
             let start = particle.start(run.seed);
-            (perform(&splitting.task, particle, start, terms, dice), particle.steps)
+            let values = perform(&splitting.task, particle, start, terms, dice);
+            (values, particle.steps, particle.has_uneven_routes)
         } else {
             let is_new = source.begin(run, Attempt { fingerprint: false, ..attempt })?;
             let follower = match self.follower.take().filter(|_| !is_new) {
@@ -64,15 +65,19 @@ impl Splitter {
                 None => {
                     warnings = source.warnings();
                     let aim = (splitting.part, terms.goal(self.query));
-                    Follower::bind(job, aim, splitting.importance.as_ref(), source)
-                        .map_err(Halt::Fatal)?
+                    let importance = (splitting.importance.as_ref(), splitting.by_shares);
+                    Follower::bind(job, aim, importance, source).map_err(Halt::Fatal)?
                 }
             };
             let particle =
                 &mut Followed::new(run, self.follower.insert(follower), source, &self.environment)?;
             let start = particle.start();
-            (perform(&splitting.task, particle, start, terms, dice), particle.steps)
+            let values = perform(&splitting.task, particle, start, terms, dice);
+            (values, particle.steps, particle.routes.is_uneven())
         };
+        if let (Task::Scout(_), Ok(values)) = (&splitting.task, &mut values) {
+            values.push(f64::from(is_uneven));
+        }
         recorder.resume_run(live, steps);
         let query = job.parts[splitting.part].base + self.query;
         match values {

@@ -1,6 +1,6 @@
 //! A simulator with no time column may still tell its time on demand, as Maude models do.
 
-use statmc_trace::{End, Event, Goal, Monitor, Observation, Probe, Recorder};
+use statmc_trace::{End, Event, Goal, Monitor, Observation, Probe, Recorder, Routes};
 
 use crate::monitor::PathMonitor;
 
@@ -72,8 +72,14 @@ impl Monitor for AskedTime {
         if self.time.is_some() { 1 } else { self.in_steps.rows_until_probe() }
     }
 
-    fn distance(&mut self, goal: Goal, event: &Event<'_>, probe: &mut dyn Probe) -> Option<f64> {
-        self.in_steps.distance(goal, event, probe)
+    fn distance(
+        &mut self,
+        goal: Goal,
+        event: &Event<'_>,
+        probe: &mut dyn Probe,
+        routes: &mut Routes,
+    ) -> Option<f64> {
+        self.in_steps.distance(goal, event, probe, routes)
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use statmc_expr::{Constants, Diagnostic, Gauge, Scope, SourceText};
-use statmc_trace::Binder;
+use statmc_trace::{Binder, Routes};
 
 use crate::Selection;
 use crate::formula::{Formula, Node};
@@ -35,18 +35,21 @@ impl Distances {
     }
 
     /// An until is as far as its right side. Nothing brings its failure nearer but time.
-    pub fn of(&mut self, formula: usize, scope: &mut impl Scope) -> f64 {
+    pub fn of(&mut self, formula: usize, scope: &mut impl Scope, routes: &mut Routes) -> f64 {
         let (formula, nodes) = (&self.formulas[formula], &mut self.nodes);
         nodes.clear();
         for node in &formula.nodes {
             nodes.push(match *node {
-                Node::Atom(atom) => [false, true].map(|it| formula.atoms[atom].distance(it, scope)),
+                Node::Atom(atom) => {
+                    [false, true].map(|it| formula.atoms[atom].distance(it, scope, routes))
+                }
                 Node::Constant(true) => [f64::INFINITY, 0.0],
                 Node::Constant(false) => [0.0, f64::INFINITY],
                 Node::Elapsed(_) | Node::FirstRows(_) => [0.0; 2],
                 Node::Not(operand) => [nodes[operand][1], nodes[operand][0]],
                 Node::And(left, right) => {
-                    [nodes[left][0].min(nodes[right][0]), nodes[left][1] + nodes[right][1]]
+                    let failing = routes.nearest((node, false), nodes[left][0], nodes[right][0]);
+                    [failing, nodes[left][1] + nodes[right][1]]
                 }
                 Node::Next(operand, _) => nodes[operand],
                 Node::Until(_, right, _) => [0.0, nodes[right][1]],

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use statmc_expr::Diagnostic;
-use statmc_trace::{Binder, End, Event, Goal, Monitor, Probe, Recorder};
+use statmc_trace::{Binder, End, Event, Goal, Monitor, Probe, Recorder, Routes};
 
 use crate::distance::Distances;
 use crate::formula::Formula;
@@ -112,9 +112,15 @@ impl Monitor for PathMonitor {
         if self.on_demand.is_empty() { u64::MAX } else { 1 }
     }
 
-    fn distance(&mut self, goal: Goal, event: &Event<'_>, probe: &mut dyn Probe) -> Option<f64> {
+    fn distance(
+        &mut self,
+        goal: Goal,
+        event: &Event<'_>,
+        probe: &mut dyn Probe,
+        routes: &mut Routes,
+    ) -> Option<f64> {
         let formula = self.queries[goal.query].start + goal.value?;
-        Some(self.distances.of(formula, &mut self.on_demand.row(event, probe)))
+        Some(self.distances.of(formula, &mut self.on_demand.row(event, probe), routes))
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

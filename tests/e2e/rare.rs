@@ -64,6 +64,70 @@ fn a_disjunction_counts_all_of_its_routes() {
     );
 }
 
+/// A run takes one of two routes, and is lost at the first step that fails.
+const ROUTES: &str = "dtmc module m x : [0..40]; y : [0..8]; lost : bool;
+    [] !lost & x=0 & y=0 -> 0.7 : (x'=1) + 0.1 : (y'=1) + 0.2 : (lost'=true);
+    [] !lost & x>0 & x<40 -> 0.7 : (x'=x+1) + 0.3 : (lost'=true);
+    [] !lost & y>0 & y<8 -> 0.1 : (y'=y+1) + 0.9 : (lost'=true);
+endmodule";
+
+#[test]
+fn a_long_route_is_found_where_it_is_the_likelier() {
+    let scratch = Scratch::new();
+    scratch.write("routes.prism", ROUTES).write(
+        "either.lha",
+        "VariablesList = {t}; LocationsList = {open, far, near}; PROB;
+         InitialLocations = {open}; FinalLocations = {far, near};
+         Locations = {(open, x < 40 & y < 8 & lost = 0); (far, x >= 40); (near, y >= 8);};
+         Edges = {((open, open), ALL, #, #); ((open, far), ALL, #, #); ((open, near), ALL, #, #);};",
+    );
+    scratch.write(
+        "either.quatex",
+        "Either() = if s.rval(\"x\") >= 40 then 1 else if s.rval(\"y\") >= 8 then 1
+           else if s.rval(\"lost\") == 1 then 0 else #Either() fi fi fi;
+         eval E[ Either() ];",
+    );
+    for query in [
+        "--prop 'P=? [ F x=40 | y=8 ]'",
+        "--prop 'P=? [ (F x=40) | (F y=8) ]'",
+        "--measure 'P(MAX(x) >= 40 | MAX(y) >= 8)' --horizon 50",
+        "--hasl either.lha",
+        "--quatex either.quatex",
+    ] {
+        let ask = format!("--model routes.prism {query}");
+        confirm(&scratch, &ask, 0.7_f64.powi(40) + 1e-8);
+    }
+}
+
+/// The long route is nearly all behind a run at once, and then all but impossible.
+#[test]
+fn a_short_route_is_found_beside_a_long_one_that_starts_well() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "routes.prism",
+        "dtmc module m x : [0..200]; y : [0..8]; lost : bool;
+         [] x=0 -> (x'=180);
+         [] !lost & x>0 & x<200 & y<8 -> 0.01 : (x'=x+1) + 0.1 : (y'=y+1) + 0.89 : (lost'=true);
+         endmodule",
+    );
+    let truth = (0.1_f64 / 0.99).powi(8);
+    confirm(&scratch, "--model routes.prism --prop 'P=? [ F x=200 | y=8 ]'", truth);
+}
+
+#[test]
+fn a_value_that_is_seldom_0_is_not_split_and_says_so() {
+    let ask = "--model queue.prism --measure 'E(LAST(queue) + 1)' --horizon 1 --importance queue";
+    with_queue().run(&format!("{ask} --rare --seed 1")).exits(0).says(&["has no effect"]);
+}
+
+#[test]
+fn the_report_does_not_take_roots_for_runs() {
+    let scratch = with_queue();
+    scratch.json(&format!("--model queue.prism {FILLS} --rare --out kept"));
+    let page = scratch.read("kept/report.html");
+    assert!(page.contains("weighted sum") && !page.contains("statmc trace"));
+}
+
 #[test]
 fn a_hybrid_model_is_split_before_it_draws() {
     let model = format!("--model '{EXAMPLES}/ev_charging/ev_charging.jani' --property failures");
@@ -154,6 +218,11 @@ fn what_cannot_be_split_is_told_why() {
         (format!("--model queue.prism {FILLS} --method betting"), "student-t"),
         ("--model queue.prism --measure 'E(LAST(queue))' --horizon 1".into(), "--importance EXPR"),
         ("--model queue.prism --measure 'VAR(LAST(queue))' --horizon 1".into(), "only estimates"),
+        (
+            "--model queue.prism --measure 'P(MAX(queue) > 1) * P(MAX(queue) > 13)' --horizon 6"
+                .into(),
+            "one event",
+        ),
         ("--model queue.prism --prop 'P=? [ F queue>50 ]' --max-steps 20".into(), "--max-steps"),
     ] {
         scratch.run(&format!("{arguments} --rare --seed 1")).exits(2).says(&[words]);

@@ -1,6 +1,6 @@
 //! The interface between a run and the queries that watch it.
 
-use crate::{End, Event, Probe, Recorder};
+use crate::{End, Event, Probe, Recorder, Routes};
 
 /// A rare event: the query accepts and, if a position is given, that value is not 0.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,7 +37,13 @@ pub trait Monitor: Send {
 
     /// How far an open query is from a goal after `event`, the last that was read, if the query
     /// tells. It only guides importance splitting, and one monitor is only asked about one goal.
-    fn distance(&mut self, _goal: Goal, _event: &Event<'_>, _probe: &mut dyn Probe) -> Option<f64> {
+    fn distance(
+        &mut self,
+        _goal: Goal,
+        _event: &Event<'_>,
+        _probe: &mut dyn Probe,
+        _routes: &mut Routes,
+    ) -> Option<f64> {
         None
     }
 

@@ -1,6 +1,6 @@
 //! The state of a `NOTDETERMINISTIC` automaton: a set of locations and valuations.
 
-use statmc_trace::{Event, Probe};
+use statmc_trace::{Event, Probe, Routes};
 
 use super::distance::Hops;
 use super::graph::{Cause, Program};
@@ -205,8 +205,14 @@ impl State for Branches {
         self.live.iter().map(|thread| thread.location)
     }
 
-    fn distance(&self, program: &Program, hops: &Hops, _output: Option<usize>) -> f64 {
-        let distances = self.live.iter().map(|branch| branch.distance(program, hops, None));
+    fn distance(
+        &self,
+        program: &Program,
+        hops: &Hops,
+        _output: Option<usize>,
+        routes: &mut Routes,
+    ) -> f64 {
+        let distances = self.live.iter().map(|branch| branch.distance(program, hops, None, routes));
         distances.fold(f64::INFINITY, f64::min)
     }
 

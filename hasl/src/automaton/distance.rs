@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use statmc_expr::{Fault, Scope, Slot};
+use statmc_trace::Routes;
 
 use super::graph::{Edge, Program, Verdict};
 use crate::layout::register_of;
@@ -40,14 +41,35 @@ impl Hops {
     }
 
     /// The edges still to take count first, and then the guard and label of the next, as a fraction.
-    pub fn distance(&self, program: &Program, location: usize, registers: &[Register]) -> f64 {
-        let gap = |edge: &Edge| {
-            let conditions = edge.label.iter().chain(&edge.guard);
-            conditions.map(|it| it.expr.distance(true, &mut Values(registers))).sum::<f64>()
-        };
+    pub fn distance(
+        &self,
+        program: &Program,
+        location: usize,
+        registers: &[Register],
+        routes: &mut Routes,
+    ) -> f64 {
+        if !routes.is_fixed() {
+            // The routes from later locations are measured from the start too.
+            (0..self.0.len()).for_each(|later| _ = self.gap(program, later, registers, routes));
+        }
+        self.0[location] - 1.0 / (1.0 + self.gap(program, location, registers, routes))
+    }
+
+    fn gap(
+        &self,
+        program: &Program,
+        location: usize,
+        registers: &[Register],
+        routes: &mut Routes,
+    ) -> f64 {
         let edges = program.locations[location].edges();
         let onward = edges.filter(|edge| self.0[edge.to] < self.0[location]);
-        self.0[location] - 1.0 / (1.0 + onward.map(gap).fold(f64::INFINITY, f64::min))
+        onward.fold(f64::INFINITY, |nearest, edge: &Edge| {
+            let conditions = edge.label.iter().chain(&edge.guard);
+            let gap =
+                conditions.map(|it| it.expr.distance(true, &mut Values(registers), routes)).sum();
+            routes.nearest((edge, false), nearest, gap)
+        })
     }
 }
 

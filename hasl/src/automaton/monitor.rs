@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use statmc_trace::{End, Event, Goal, Monitor, Probe, Recorder};
+use statmc_trace::{End, Event, Goal, Monitor, Probe, Recorder, Routes};
 
 use super::distance::Hops;
 use super::graph::{Cause, Edge, Program};
@@ -118,7 +118,13 @@ pub trait State: Clone + Send + 'static {
     fn locations(&self) -> impl Iterator<Item = usize>;
 
     /// How far it is from acceptance, or from making an output hold.
-    fn distance(&self, program: &Program, hops: &Hops, output: Option<usize>) -> f64;
+    fn distance(
+        &self,
+        program: &Program,
+        hops: &Hops,
+        output: Option<usize>,
+        routes: &mut Routes,
+    ) -> f64;
 
     /// The values of an accepted run.
     fn values(&mut self, program: &Program) -> Result<&[f64], Failure>;
@@ -242,9 +248,15 @@ impl<S: State> Monitor for Runner<S> {
         self.program.layout.rows_until_probe()
     }
 
-    fn distance(&mut self, goal: Goal, _event: &Event<'_>, _probe: &mut dyn Probe) -> Option<f64> {
+    fn distance(
+        &mut self,
+        goal: Goal,
+        _event: &Event<'_>,
+        _probe: &mut dyn Probe,
+        routes: &mut Routes,
+    ) -> Option<f64> {
         let hops = self.hops.get_or_insert_with(|| Hops::new(&self.program, goal.value));
-        Some(self.state.distance(&self.program, hops, goal.value))
+        Some(self.state.distance(&self.program, hops, goal.value, routes))
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use statmc_expr::Fault;
-use statmc_trace::{ActionId, Event, Probe};
+use statmc_trace::{ActionId, Event, Probe, Routes};
 
 use super::distance::Hops;
 use super::graph::{Cause, Edge, Flow, Program, Update, Verdict};
@@ -274,10 +274,17 @@ impl State for Thread {
         std::iter::once(self.location)
     }
 
-    fn distance(&self, program: &Program, hops: &Hops, output: Option<usize>) -> f64 {
-        let of_output = |output| self.path.distance(&program.sheet.plan, &self.registers, output);
-        let to_acceptance = || hops.distance(program, self.location, &self.registers);
-        output.and_then(of_output).unwrap_or_else(to_acceptance)
+    fn distance(
+        &self,
+        program: &Program,
+        hops: &Hops,
+        output: Option<usize>,
+        routes: &mut Routes,
+    ) -> f64 {
+        let of_output =
+            |output| self.path.distance(&program.sheet.plan, &self.registers, output, routes);
+        let of_output = output.and_then(of_output);
+        of_output.unwrap_or_else(|| hops.distance(program, self.location, &self.registers, routes))
     }
 
     fn values(&mut self, program: &Program) -> Result<&[f64], Failure> {

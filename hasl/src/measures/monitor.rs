@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use statmc_trace::{End, Event, Goal, Monitor, Probe, Recorder};
+use statmc_trace::{End, Event, Goal, Monitor, Probe, Recorder, Routes};
 
 use super::{Measure, Window};
 use crate::failure::Failure;
@@ -161,9 +161,15 @@ impl Monitor for MeasureMonitor {
         rows.min().unwrap_or(u64::MAX)
     }
 
-    fn distance(&mut self, goal: Goal, _event: &Event<'_>, _probe: &mut dyn Probe) -> Option<f64> {
+    fn distance(
+        &mut self,
+        goal: Goal,
+        _event: &Event<'_>,
+        _probe: &mut dyn Probe,
+        routes: &mut Routes,
+    ) -> Option<f64> {
         let (plan, watch) = (&self.measures[goal.query].sheet.plan, &self.watches[goal.query]);
-        watch.path.distance(plan, &watch.registers, goal.value?)
+        watch.path.distance(plan, &watch.registers, goal.value?, routes)
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

@@ -1,6 +1,7 @@
 //! How far a condition on path operators is from holding, which guides importance splitting.
 
 use statmc_expr::{Fault, Scope, Slot, Type};
+use statmc_trace::Routes;
 
 use super::{Kind, Output, Path, Plan};
 use crate::layout::register_of;
@@ -8,11 +9,17 @@ use crate::motion::Register;
 
 impl Path {
     /// `None` unless the output is a condition.
-    pub fn distance(&self, plan: &Plan, registers: &[Register], output: usize) -> Option<f64> {
+    pub fn distance(
+        &self,
+        plan: &Plan,
+        registers: &[Register],
+        output: usize,
+        routes: &mut Routes,
+    ) -> Option<f64> {
         let Output::Value(condition) = plan.outputs.get(output)? else { return None };
         let condition = Some(&condition.expr).filter(|it| it.value_type() == Type::Bool)?;
         let mut so_far = SoFar { path: self, plan, registers, forgets_extremes: false };
-        let distance = condition.distance(true, &mut so_far);
+        let distance = condition.distance(true, &mut so_far, routes);
         let mut extremes = 0;
         condition.for_each_slot(&mut |slot| {
             let kind = plan.operators[register_of(slot)].kind;
@@ -20,7 +27,11 @@ impl Path {
         });
         // A record that falls short must be broken from the present value.
         so_far.forgets_extremes = distance > 0.0 && extremes == 1;
-        Some(if so_far.forgets_extremes { condition.distance(true, &mut so_far) } else { distance })
+        Some(if so_far.forgets_extremes {
+            condition.distance(true, &mut so_far, routes)
+        } else {
+            distance
+        })
     }
 }
 

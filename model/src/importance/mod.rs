@@ -8,7 +8,9 @@ mod local;
 
 use statmc_expr::property::{Property, Quantity};
 use statmc_expr::{BinaryOp, Expr, Type, UnaryOp};
+use statmc_trace::Routes;
 
+use crate::engine::state::Reader;
 use crate::network::Network;
 use crate::{Model, terms};
 
@@ -17,20 +19,24 @@ const MOST_SEARCHES: usize = 256;
 
 impl Model {
     /// A function of the state that grows towards a probability's goal. Other properties have none.
-    pub fn importance(&self, property: &Property) -> Option<Expr> {
+    /// `by_shares` is as for [`Routes`], with the first initial state as the start.
+    pub fn importance(&self, property: &Property, by_shares: bool) -> Option<Expr> {
         let Quantity::Probability { until, negated } = &property.quantity else { return None };
         if *negated {
             // Nothing but time brings a run nearer to never reaching a goal.
             return Some(terms::integer(0.0));
         }
+        let start = self.initial_cells(0).ok().filter(|_| by_shares);
         let distance =
-            Deriver { network: self.network(), searches: 0 }.distance(&until.right, true);
+            Deriver { network: self.network(), start, searches: 0 }.distance(&until.right, true);
         Some(Expr::unary(UnaryOp::Negate, distance))
     }
 }
 
 struct Deriver<'a> {
     network: &'a Network,
+    /// Only if routes are measured by shares.
+    start: Option<&'a [u64]>,
     searches: usize,
 }
 
@@ -40,8 +46,12 @@ impl Deriver<'_> {
             Expr::Unary(UnaryOp::Not, operand) => self.distance(operand, !wanted),
             Expr::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right) => {
                 let needs_both = (*op == BinaryOp::And) == wanted;
-                let join = if needs_both { BinaryOp::Add } else { BinaryOp::Min };
-                Expr::binary(join, self.distance(left, wanted), self.distance(right, wanted))
+                let (left, right) = (self.distance(left, wanted), self.distance(right, wanted));
+                if needs_both {
+                    Expr::binary(BinaryOp::Add, left, right)
+                } else {
+                    self.nearest(left, right)
+                }
             }
             literal => {
                 self.searches += 1;
@@ -50,6 +60,21 @@ impl Deriver<'_> {
                 (self.searches <= MOST_SEARCHES).then(steps).flatten().unwrap_or(gap)
             }
         }
+    }
+
+    fn nearest(&self, left: Expr, right: Expr) -> Expr {
+        let factors = self.start.and_then(|cells| {
+            let reader = &mut Reader { variables: &self.network.variables, cells };
+            Routes::evening(left.evaluate(reader).ok()?, right.evaluate(reader).ok()?)
+        });
+        let Some([for_left, for_right]) = factors else {
+            return Expr::binary(BinaryOp::Min, left, right);
+        };
+        let scaled = |part, factor| match factor {
+            1.0 => part,
+            _ => Expr::binary(BinaryOp::Multiply, part, Expr::real(factor)),
+        };
+        Expr::binary(BinaryOp::Min, scaled(left, for_left), scaled(right, for_right))
     }
 }
 

@@ -1,6 +1,7 @@
 //! How far a clause is from a value other than 0, which guides importance splitting.
 
 use statmc_expr::{Expr, Slot};
+use statmc_trace::Routes;
 
 use super::binding::built_in;
 use super::state::{Frame, State};
@@ -12,14 +13,15 @@ const DEEPEST: usize = 4;
 const MOST_ARGUMENTS: usize = 16;
 
 /// The least sum of distances, over the conditions on a way to such a value.
-pub fn of(thread: &Thread, state: &mut State<'_>) -> f64 {
+pub fn of(thread: &Thread, state: &mut State<'_>, routes: &mut Routes) -> f64 {
     let body = &state.bound.code.routines[thread.routine].body;
-    let mut walk = Walk { state, callers: [thread.routine; DEEPEST], depth: 1 };
+    let mut walk = Walk { state, routes, callers: [thread.routine; DEEPEST], depth: 1 };
     walk.body(body, &thread.arguments)
 }
 
 struct Walk<'s, 'a> {
     state: &'s mut State<'a>,
+    routes: &'s mut Routes,
     callers: [RoutineId; DEEPEST],
     depth: usize,
 }
@@ -27,7 +29,9 @@ struct Walk<'s, 'a> {
 impl Walk<'_, '_> {
     fn body(&mut self, body: &Body, arguments: &[f64]) -> f64 {
         match body {
-            Body::Value(value) => value.distance(true, &mut Frame { state: self.state, arguments }),
+            Body::Value(value) => {
+                value.distance(true, &mut Frame { state: self.state, arguments }, self.routes)
+            }
             Body::Discard(_) => f64::INFINITY,
             Body::Call(call) => self.call(call, arguments),
             Body::If(condition, then, otherwise) => {
@@ -35,7 +39,8 @@ impl Walk<'_, '_> {
                     f64::INFINITY => f64::INFINITY,
                     rest => rest + self.condition(condition, wanted, arguments),
                 };
-                by(true, then).min(by(false, otherwise))
+                let (by_then, by_otherwise) = (by(true, then), by(false, otherwise));
+                self.routes.nearest((body, true), by_then, by_otherwise)
             }
         }
     }
@@ -54,7 +59,7 @@ impl Walk<'_, '_> {
         if reads > 0 && reads == clocks {
             return 0.0;
         }
-        condition.distance(wanted, &mut Frame { state: self.state, arguments })
+        condition.distance(wanted, &mut Frame { state: self.state, arguments }, self.routes)
     }
 
     fn call(&mut self, call: &Call, arguments: &[f64]) -> f64 {

@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use statmc_trace::{End, Event, Goal, Monitor, Probe, Recorder};
+use statmc_trace::{End, Event, Goal, Monitor, Probe, Recorder, Routes};
 
 use super::binding::Bound;
 use super::sleepers::Sleepers;
@@ -193,10 +193,16 @@ impl Monitor for ClauseMonitor {
         (first - next + 1.0) as u64
     }
 
-    fn distance(&mut self, goal: Goal, _event: &Event<'_>, probe: &mut dyn Probe) -> Option<f64> {
+    fn distance(
+        &mut self,
+        goal: Goal,
+        _event: &Event<'_>,
+        probe: &mut dyn Probe,
+        routes: &mut Routes,
+    ) -> Option<f64> {
         let mut state =
             State::new(&self.bound, &self.columns, self.moment, &mut self.replies, probe);
-        Some(distance::of(&self.pool.threads[goal.query], &mut state))
+        Some(distance::of(&self.pool.threads[goal.query], &mut state, routes))
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

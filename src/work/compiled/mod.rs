@@ -16,6 +16,9 @@ pub use self::runner::CompiledRunner;
 use crate::Result;
 use crate::source::LoadedModel;
 
+/// A property, the text of its importance, and whether routes are measured by shares.
+type SplittingKey = (usize, Option<String>, bool);
+
 /// The properties of all the points of a job.
 pub struct Compiled {
     pub loaded: Arc<LoadedModel>,
@@ -26,8 +29,8 @@ pub struct Compiled {
     questions: Vec<Question>,
     /// Compiled by the first thread that needs it.
     program: OnceLock<Result<Program>>,
-    /// By property and the text of its importance, as each scheduler and round needs it again.
-    for_splitting: Mutex<HashMap<(usize, Option<String>), Program>>,
+    /// Each scheduler and each round needs its program again.
+    for_splitting: Mutex<HashMap<SplittingKey, Program>>,
 }
 
 impl Compiled {
@@ -59,7 +62,7 @@ impl Compiled {
     /// One property's program with an importance function, which `compile` is asked for only once.
     pub fn for_splitting(
         &self,
-        key: (usize, Option<String>),
+        key: SplittingKey,
         compile: impl FnOnce() -> Result<Program>,
     ) -> Result<Program> {
         let mut known = self.for_splitting.lock().unwrap_or_else(PoisonError::into_inner);
