@@ -143,7 +143,8 @@ fn number(text: &str) -> Option<f64> {
 fn constant(text: &str) -> Constant {
     let text = text.trim();
     // A whole number too long for a double must reach a command with all its digits.
-    let too_long = text.bytes().all(|byte| byte.is_ascii_digit()) && text.len() > 15;
+    let digits = text.trim_start_matches(['-', '+']);
+    let too_long = digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.len() > 15;
     match (text.parse(), number(text)) {
         (Ok(truth), _) => Constant::Bool(truth),
         (_, Some(number)) if !too_long || number.to_string() == text => Constant::Number(number),

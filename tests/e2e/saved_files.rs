@@ -267,3 +267,44 @@ fn hosts() {
         run(&scratch, &command, "hosts", content).exits(2).says(&[cause, "hosts:1:"]);
     }
 }
+
+#[test]
+fn a_stored_row_is_never_lost_or_shrunk_in_silence() {
+    let (scratch, command) = (Scratch::new(), "--traces 'FILE' --row-per-run --measure x");
+    for (content, cause) in [
+        ("status,x\nok,1\nend,2\nok,3\n", "keeps for itself"),
+        ("status,x\nok,1\nerror,2\nok,3\n", "keeps for itself"),
+        ("n,x\n1,1\n#DIV/0!,100\n2,3\n", "spreadsheet's error"),
+        ("n;x\n1;999,5\n2;1.234\n", "thousands"),
+    ] {
+        run(&scratch, command, "rows.csv", content).exits(2).says(&[cause, "rows.csv, line 3"]);
+    }
+    run(&scratch, command, "rows.csv", "n,x\n1,1\n#2,100\n3,3\n").says(&["looks like a row"]);
+    for content in ["status,x\nok,1\n\"end\",2\nok,3\n", "n;x\n1;1.125\n2;2.875\n"] {
+        assert_gives(&run(&scratch, command, "rows.csv", content), &[2.0], content);
+    }
+}
+
+#[test]
+fn a_title_may_start_with_a_number_and_follow_many_comments() {
+    let content = format!("{}2 runs of the shop\n{RUNS}", "# a remark\n".repeat(30));
+    let ran = run(&Scratch::new(), &format!("--traces 'FILE' {MEASURES}"), "runs.csv", content);
+    assert_gives(&ran, &[2.0, 1.0], "a title");
+}
+
+#[test]
+fn an_editors_backups_are_no_runs() {
+    let scratch = Scratch::new();
+    for name in ["a.csv", "a.csv~", "~$a.csv", "#a.csv#", "a.csv.bak"] {
+        scratch.write(&format!("runs/{name}"), RUNS);
+    }
+    assert_eq!(scratch.run(&format!("--traces runs {MEASURES} --json")).json()["runs"], 2);
+}
+
+#[test]
+fn a_long_negative_constant_reaches_the_command_whole() {
+    let ask = "--sim 'sh -c \"echo x; echo 1; echo $0 >seen\" {a}' --measure x --runs 2 -j 1";
+    let scratch = Scratch::new();
+    scratch.run(&format!("{ask} --const a=-12345678901234567891"));
+    assert_eq!(scratch.read("seen").trim(), "-12345678901234567891");
+}

@@ -129,6 +129,8 @@ pub enum Look {
     Header,
     /// Mostly numbers, or a JSON object.
     Row,
+    /// A number and then mostly words: a row below a header, and a title above it.
+    Either,
     Prose,
     Blank,
 }
@@ -142,11 +144,10 @@ impl Look {
         let time = options.time_column.unwrap_or("time");
         if super::is_skipped(line) || cells.is_empty() {
             Self::Blank
-        } else if 2 * numbers > cells.len()
-            || is_number(&cells[0], separator)
-            || line.starts_with(b"{")
-        {
+        } else if 2 * numbers > cells.len() || line.starts_with(b"{") {
             Self::Row
+        } else if is_number(&cells[0], separator) {
+            if separator == Separator::Spaces { Self::Either } else { Self::Row }
         } else if numbers == 0 && cells.iter().any(|cell| cell.eq_ignore_ascii_case(time)) {
             Self::Header
         } else {

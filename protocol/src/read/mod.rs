@@ -7,10 +7,12 @@ mod frames;
 mod header;
 mod json_row;
 mod row;
+mod signs;
 
 pub use decoder::{Decoder, Line, Position};
 pub use frames::{Frames, MAX_LINE};
 pub use header::{Found, HeaderSearch, Layout, Look, TableOptions};
+pub use signs::Sign;
 
 /// What is wrong with a line. The caller knows where the line is.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -26,7 +26,7 @@ pub fn list(paths: &[PathBuf]) -> Result<Vec<TraceFile>> {
         }
         let entries = fs::read_dir(path).and_then(Iterator::collect::<io::Result<Vec<_>>>);
         let mut inside: Vec<PathBuf> = (entries.map_err(cannot("list", path))?.iter())
-            .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
+            .filter(|entry| !is_hidden_or_backup(entry.file_name().as_encoded_bytes()))
             .map(fs::DirEntry::path)
             .collect();
         if inside.is_empty() {
@@ -46,6 +46,12 @@ pub fn list(paths: &[PathBuf]) -> Result<Vec<TraceFile>> {
         return Err(Diagnostic::new(cause));
     }
     files.into_iter().map(TraceFile::new).collect()
+}
+
+/// An editor's copy of a trace would count its runs twice.
+fn is_hidden_or_backup(name: &[u8]) -> bool {
+    matches!(name, [b'.', ..] | [b'~', b'$', ..] | [.., b'~'] | [b'#', .., b'#'])
+        || name.ends_with(b".bak")
 }
 
 impl TraceFile {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 
 use statmc_expr::Diagnostic;
-use statmc_protocol::read::{Layout, excerpt};
+use statmc_protocol::read::{Layout, Sign, excerpt};
 
 use super::files::{self, TraceFile};
 use super::table::{Place, Table};
@@ -87,6 +87,12 @@ impl Index {
             }
             self.run_count += 1;
         }
+        refuse_ambiguity(&table)?;
+        doubts.extend(table.signs.contains_key(&Sign::CommentLikeRow).then(|| {
+            "a line that starts with `#` looks like a row, but is skipped as a comment: if it is a \
+             row, put its first cell in quotes"
+                .into()
+        }));
         if marked.is_none() {
             let cause = format!("{} has no rows\n{}", table.name(), table.quote_header());
             return Err(Diagnostic::new(cause));
@@ -126,6 +132,36 @@ impl Index {
         table.jump(bookmark.place)?;
         Ok(table)
     }
+}
+
+fn refuse_ambiguity(table: &Table) -> Result<()> {
+    // The sign at fault, the one that makes it ambiguous, the cause and the cure.
+    const AMBIGUITIES: [(Sign, Sign, &str, &str); 3] = [
+        (
+            Sign::SpreadsheetError,
+            Sign::SpreadsheetError,
+            "a spreadsheet's error stands in the first cell, where it would make the row a comment",
+            "mend the cell, or leave it empty",
+        ),
+        (
+            Sign::WordLikeRow,
+            Sign::TextInFirstCell,
+            "this may be a row, but its first word is one that the protocol keeps for itself",
+            "put the cell in quotes if it is a row, or move a column of numbers to the front",
+        ),
+        (
+            Sign::GroupedNumber,
+            Sign::DecimalComma,
+            "the file has decimal commas, so the dot in a number here may separate thousands",
+            "save the numbers without separators of thousands, and with one decimal mark",
+        ),
+    ];
+    for (sign, beside, cause, help) in AMBIGUITIES {
+        if let Some(line) = table.signs.get(&sign).filter(|_| table.signs.contains_key(&beside)) {
+            return Err(Diagnostic::new(format!("{cause}\n{line}")).help(help));
+        }
+    }
+    Ok(())
 }
 
 fn has_lone_quote(line: &[u8]) -> bool {

@@ -1,12 +1,13 @@
 //! One stored file, read line by line and run by run.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use statmc_expr::Diagnostic;
-use statmc_protocol::read::{BadLine, Decoder, Frames, HeaderSearch, Layout, Look, excerpt};
+use statmc_protocol::read::{BadLine, Decoder, Frames, HeaderSearch, Layout, Look, Sign, excerpt};
 
 use super::files::TraceFile;
 use crate::request::TracesSpec;
@@ -35,6 +36,8 @@ pub struct Table {
     header: String,
     /// Some text above the header was skipped.
     pub has_title: bool,
+    /// The first line with each sign, among those that were skipped through.
+    pub signs: HashMap<Sign, String>,
     /// Only tells rows from other lines, and finds their runs.
     scanner: Decoder,
     row_per_run: bool,
@@ -56,6 +59,7 @@ impl Table {
             layout: Arc::default(),
             header: String::new(),
             has_title: false,
+            signs: HashMap::new(),
             scanner: Decoder::new(Layout::default()),
             row_per_run: spec.row_per_run,
             run: None,
@@ -83,12 +87,11 @@ impl Table {
     /// Moves to the last line before the rows that names the time column, or else back to the top.
     fn skip_title(&mut self, spec: &TracesSpec) -> Result<()> {
         let (mut header, mut header_text, mut text_above) = (Place::default(), Vec::new(), false);
-        while spec.table.columns.is_none()
-            && self.place.lines_before < MOST_TITLE_LINES
-            && self.advance()?
-        {
+        let mut title_lines = 0;
+        while spec.table.columns.is_none() && title_lines <= MOST_TITLE_LINES && self.advance()? {
             match Look::of(self.line(), spec.options()) {
                 Look::Row => break,
+                Look::Either if !header_text.is_empty() => break,
                 Look::Blank => continue,
                 // What lay between two equal headers was rows.
                 Look::Header if self.line() == header_text => break,
@@ -96,9 +99,9 @@ impl Table {
                     (header, header_text, self.has_title) =
                         (self.place, self.line().to_vec(), text_above)
                 }
-                Look::Prose => {}
+                Look::Prose | Look::Either => {}
             }
-            text_above = true;
+            (text_above, title_lines) = (true, title_lines + 1);
         }
         self.jump(header)
     }
@@ -183,7 +186,9 @@ impl Table {
         }
         let mut ended = false;
         while self.advance()? {
-            match self.starts_run()? {
+            let starts = self.starts_run()?;
+            self.note_signs(starts.is_some());
+            match starts {
                 Some(true) => {
                     self.run.get_or_insert_default().clone_from(&self.peeked_run);
                     (self.held, self.at_start_of_run) = (true, true);
@@ -199,6 +204,16 @@ impl Table {
             }
         }
         Ok(false)
+    }
+
+    fn note_signs(&mut self, is_row: bool) {
+        let mut new = Vec::new();
+        self.layout.signs(self.line(), is_row, |sign| {
+            new.extend(Some(sign).filter(|sign| !self.signs.contains_key(sign)));
+        });
+        for sign in new {
+            self.signs.insert(sign, self.quote_line());
+        }
     }
 
     /// Moves to the next line, unless the file or the run is over.

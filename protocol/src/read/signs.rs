@@ -1,0 +1,58 @@
+//! Signs that a stored table means something other than the protocol reads in it.
+
+use super::cells::{Cells, Separator, value_of};
+use super::header::Layout;
+
+const SPREADSHEET_ERRORS: [&str; 7] =
+    ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Sign {
+    TextInFirstCell,
+    /// An `end`, `wait` or `error` with as many cells as a row.
+    WordLikeRow,
+    CommentLikeRow,
+    SpreadsheetError,
+    DecimalComma,
+    /// As in `1.234`, where semicolons separate.
+    GroupedNumber,
+}
+
+impl Layout {
+    /// Passes on each sign in a line below the header.
+    pub fn signs(&self, line: &[u8], is_row: bool, mut see: impl FnMut(Sign)) {
+        let separator = self.separator;
+        let is_plain = line.first().is_some_and(u8::is_ascii_digit);
+        if (is_plain && separator != Separator::Semicolon) || line.starts_with(b"{") {
+            return;
+        }
+        let cells = || Cells::new(line, separator).flatten();
+        let first = cells().next().unwrap_or_default();
+        let is_number = |cell| value_of(cell, separator).is_some();
+        if is_row {
+            (!is_number(first)).then(|| see(Sign::TextInFirstCell));
+            for cell in cells().filter(|_| separator == Separator::Semicolon) {
+                (cell.contains(&b',') && is_number(cell)).then(|| see(Sign::DecimalComma));
+                is_grouped(cell).then(|| see(Sign::GroupedNumber));
+            }
+        } else if SPREADSHEET_ERRORS.iter().any(|error| error.as_bytes() == first) {
+            see(Sign::SpreadsheetError);
+        } else if !first.is_empty() && cells().count() == self.names.len() {
+            match first {
+                [b'#', _, ..] if cells().skip(1).any(is_number) => see(Sign::CommentLikeRow),
+                [b'#', ..] => {}
+                _ => see(Sign::WordLikeRow),
+            }
+        }
+    }
+}
+
+fn is_grouped(cell: &[u8]) -> bool {
+    let are_digits = |part: &[u8]| part.iter().all(u8::is_ascii_digit);
+    match cell.strip_prefix(b"-").unwrap_or(cell) {
+        [b'1'..=b'9', more @ .., b'.', a, b, c] => {
+            more.len() < 3 && are_digits(more) && are_digits(&[*a, *b, *c])
+        }
+        _ => false,
+    }
+}
