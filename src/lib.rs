@@ -73,7 +73,7 @@ pub use api::{Answer, Check, Error, Guarantee, Results};
 pub use cli::main as command_line;
 
 use statmc_expr::Diagnostic;
-pub use statmc_protocol::{End, Model, Rng, Step};
+pub use statmc_protocol::{End, Model, Observation, Rng, Step};
 
 type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 

@@ -54,7 +54,7 @@ fn main() {
     }
 }
 
-#[allow(unsafe_code)]
+#[allow(unsafe_code, reason = "the standard library has no clock of CPU time")]
 fn cpu_seconds() -> f64 {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: the call only writes to `time`.

@@ -73,6 +73,7 @@ fn simulate(mut walk: Walk, run: &mut Run<'_>) -> Result<End, Stop> {
             Step::Choose(count) => walk.pick(run.choose(count)?),
             Step::End(end) => return run.end_with(end, |what| walk.get(what)),
             Step::Failed(cause) => return Err(Stop::failure(cause)),
+            _ => unreachable!("the walk takes no other step"),
         }
         step = walk.step(run.rng());
     }

@@ -1,4 +1,4 @@
-//! What an analysis found, as data. Its serialised form is the JSON of the contract.
+//! What an analysis found, as data. Its serialised form is the JSON of `docs/command-line.md`.
 
 use std::borrow::Cow;
 use std::collections::HashSet;

@@ -21,7 +21,7 @@ Commands   lint, doctor, trace, resume, compare, report, mine, monitor,
            worker, multivesta, completions, man";
 
 const EXAMPLES: &[&str] = &[
-    "--sim 'python3 shop.py {seed}' --measure 'E(MAX(queue))' --horizon 100",
+    "--sim 'python3 mm1.py {seed}' --measure 'E(MAX(queue))' --horizon 100",
     "--sim ./bittorrent --hasl formula.lha --out study",
     "--model tandem.prism --prop 'P=? [ F<=5 queue>3 ]' --epsilon 0.001",
     "--traces runs.csv --measure 'P(MAX(queue) > 5) <= 0.1'",

@@ -115,6 +115,11 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Runs<M, F> {
                         .help("draw it with `Rng::below`, or serve the model to the command line"),
                 ));
             }
+            _ => {
+                return Err(failure(
+                    "the simulator took a step that this version does not know".into(),
+                ));
+            }
         };
         self.action = if let Step::Action(name) = step { self.id_of(name) } else { ActionId::NONE };
         self.reach(time).map(|()| signal)

@@ -5,6 +5,7 @@ use std::num::NonZeroU64;
 
 /// What a query asks for through `get`.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Observation<'a> {
     Name(&'a str),
     Number(i64),

@@ -8,6 +8,7 @@ use super::{End, Rng};
 
 /// What one step of a [`Model`] did.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Step {
     /// An event, which becomes a row.
     Event,

@@ -6,6 +6,7 @@ use super::link::{Ending, Getter, Link, caught};
 
 /// How a run ends by itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum End {
     /// Nothing more ever happens: the last state holds for ever.
     Closed,

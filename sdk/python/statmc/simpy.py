@@ -61,8 +61,14 @@ def simulator(
         observers = build(env, run)
         if not isinstance(observers, Mapping):
             raise TypeError("the model must return a dict with a function to read each column")
-        own_reseed = run.on_reseed or (lambda seed: None)
-        run.on_reseed = lambda seed: (own_reseed(seed), env._redraw())
+        own_reseed = run.on_reseed
+
+        def reseed(seed: int) -> None:
+            if own_reseed:
+                own_reseed(seed)
+            env._redraw()
+
+        run.on_reseed = reseed
         _settle(env, run, env.now)
         run.record({"time": env.now} | {name: read() for name, read in observers.items()})
         readers = [observers[name] for name in run._link.fields[1:]]
