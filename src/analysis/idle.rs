@@ -72,6 +72,10 @@ pub fn refuse_flags(request: &Request, asks: &[&Ask]) -> Result<()> {
         };
         return refuse(name, help);
     }
+    // A root's weighted sum is not a probability, so its verdict is read off an interval.
+    if typed.epsilon.is_some() && request.rare.is_none() && asks.iter().all(|ask| is_test(ask)) {
+        return refuse("epsilon (or --width)", "the indifference region says when a test stops");
+    }
     let is_idle = |(_, is_set, is_read, _): &&Use| {
         is_set(&typed) && !asks.iter().any(|ask| is_read(&ask.settings, &ask.subject))
     };
@@ -85,7 +89,7 @@ pub fn refuse_joint(request: &Request, results: usize) -> Result<()> {
     Ok(())
 }
 
-fn refuse(flag: &str, help: &str) -> Result<()> {
+pub fn refuse<T>(flag: &str, help: &str) -> Result<T> {
     Err(Diagnostic::new(format!("no result uses --{flag}")).help(help))
 }
 
@@ -129,6 +133,24 @@ fn stops_at_verdict(own: &Settings, subject: &Subject) -> bool {
     use Method::{Auto, Betting, SamplingPlan, Sprt};
     matches!(subject, Subject::Runs { statistic, .. } if statistic.is_requirement())
         && matches!(own.method, None | Some(Auto | Betting | Sprt | SamplingPlan))
+}
+
+/// A sequential test of one probability, which has an indifference region.
+fn is_test(Ask { settings, subject, .. }: &Ask) -> bool {
+    use Method::{Auto, SamplingPlan, Sprt};
+    let Subject::Runs { statistic: Statistic::Compare { value, indifference, .. }, .. } = subject
+    else {
+        return false;
+    };
+    let is_probability = match &**value {
+        Statistic::Mean(sample) => sample.range.is_binary(),
+        other => matches!(other, Statistic::Acceptance),
+    };
+    is_probability
+        && indifference.or(settings.indifference).is_some_and(|width| width > 0.0)
+        && matches!(settings.method, None | Some(Auto | Sprt | SamplingPlan))
+        && settings.runs.is_none()
+        && !settings.stored_sample
 }
 
 fn reads_range(statistic: &Statistic) -> bool {

@@ -6,10 +6,10 @@ use statmc_expr::property::Direction;
 use statmc_expr::{Diagnostic, Subject};
 use statmc_stats::Relation;
 
-use super::Audience;
 use super::plan::{Ask, Study};
 use super::results::Results;
 use super::uniform::provable_verdict;
+use super::{Audience, idle};
 use crate::Result;
 use crate::query::QuerySpec;
 use crate::request::Request;
@@ -25,15 +25,20 @@ impl Searches {
         if spec.sampling == Sampling::Tests && request.rare.is_some() {
             return Err(Diagnostic::new("--sampling tests does not go with --rare"));
         }
-        let mut quests = Vec::new();
+        let (mut quests, mut lacks_direction) = (Vec::new(), false);
         for Study { job, asks } in studies {
             if job.origin.model().is_some_and(|it| !it.model.kind().allows_nondeterminism()) {
                 return Err(Diagnostic::new("a Markov chain leaves no choice to a scheduler")
                     .help("leave out --schedulers"));
             }
             for ask in asks {
+                lacks_direction |= own_direction(job, ask).is_none();
                 quests.push((aim_of(job, ask, spec)?, ask.clone()));
             }
+        }
+        if let Some(direction) = spec.direction.filter(|_| !lacks_direction) {
+            let flag = if direction == Direction::Max { "maximize" } else { "minimize" };
+            return idle::refuse(flag, "each property says itself which extreme to search for");
         }
         Ok(Some(Self(quests)))
     }
@@ -66,6 +71,20 @@ impl Searches {
     }
 }
 
+/// A bound that names no extreme is one on all schedulers, so the search is for one that breaks it.
+fn against_bound(ask: &Ask) -> Option<Direction> {
+    ask.relation().map(|relation| match relation {
+        Relation::AtLeast | Relation::Greater => Direction::Min,
+        Relation::AtMost | Relation::Less => Direction::Max,
+    })
+}
+
+/// What a property says itself, which no flag overrides.
+fn own_direction(job: &Prepared, ask: &Ask) -> Option<Direction> {
+    let query = &job.job.queries[job.parts[ask.part].group];
+    ask.direction.or(against_bound(ask)).filter(|_| matches!(query, QuerySpec::Properties { .. }))
+}
+
 fn aim_of(job: &Arc<Prepared>, ask: &mut Ask, spec: &SearchSpec) -> Result<Aim> {
     let refuse = |why: &str| Diagnostic::new(format!("`{}`: {why}", ask.label.name));
     let Subject::Runs { query, statistic } = ask.subject.clone() else {
@@ -75,22 +94,12 @@ fn aim_of(job: &Arc<Prepared>, ask: &mut Ask, spec: &SearchSpec) -> Result<Aim> 
     if let Some(why) = Aim::objection(&statistic, spec) {
         return Err(refuse(why));
     }
-    let is_property =
-        matches!(job.job.queries[job.parts[ask.part].group], QuerySpec::Properties { .. });
-    // A bound that names no extreme is one on all schedulers, so the search is for one that breaks it.
-    let against_bound = ask.relation().map(|relation| match relation {
-        Relation::AtLeast | Relation::Greater => Direction::Min,
-        Relation::AtMost | Relation::Less => Direction::Max,
-    });
-    let own = ask.direction.or(against_bound);
-    if is_property && own.zip(spec.direction).is_some_and(|(own, flag)| own != flag) {
+    let own = own_direction(job, ask);
+    if own.zip(spec.direction).is_some_and(|(own, flag)| own != flag) {
         return Err(refuse("the property and the flag ask for opposite extremes")
             .help("leave out --maximize or --minimize"));
     }
-    let direction = match is_property {
-        true => own.or(spec.direction),
-        false => spec.direction.or(against_bound),
-    };
+    let direction = own.or(spec.direction).or(against_bound(ask));
     let direction = direction.ok_or_else(|| {
         refuse("nothing says which extreme to search for")
             .help("pass --maximize or --minimize, or write Pmax, Pmin, Rmax or Rmin")

@@ -48,6 +48,8 @@ fn each_source_refuses_the_flags_of_the_others() {
     refuses(&scratch, &model, &of_choices);
     let others = ["--timeout 1", "--rare", "--keep-traces --out kept"];
     refuses(&scratch, TRACES, &[&of_models[..], &of_summaries, &of_choices, &others].concat());
+    scratch.write("runs.jsonl", r#"{"time": 0, "x": 1}"#);
+    refuses(&scratch, "--traces runs.jsonl --measure x", &["--columns time,x"]);
     refuses(&scratch, ROWS, &["--run-column id", "--max-steps 5"]);
     let others = ["--max-steps 5", "--rare", "--connect unix:socket"];
     refuses(&scratch, SUMMARY, &[&of_tables[..], &of_choices, &others].concat());
@@ -71,6 +73,11 @@ fn a_setting_that_no_result_reads_is_refused() {
     let chance = "--sim queue --prop 'P=? [ X queue=1 ]' --epsilon 0.2";
     refuses(&scratch, chance, &["--range 0,1", "--block 5", "--horizon 1", "--warmup 1"]);
     refuses(&scratch, "--sim queue --prop 'P>0.1 [ X queue=1 ]'", &["--relative"]);
+    let test = "--sim queue --prop 'P>0.1 [ X queue=1 ]' --indifference 0.05";
+    refuses(&scratch, test, &["--epsilon 0.01", "--width 0.1"]);
+    let search = "--sim queue --schedulers 2 --search-runs 20 --runs 5 --prop";
+    refuses(&scratch, &format!("{search} 'Pmax=? [ X queue=1 ]'"), &["--maximize"]);
+    refuses(&scratch, &format!("{search} 'Pmin=? [ X queue=1 ]'"), &["--minimize"]);
     let own = "--sim queue --horizon 1 --measure 'queue with epsilon=0.5, confidence=0.9'";
     refuses(&scratch, own, &["--epsilon 0.1", "--width 3", "--runs 9", "--confidence 0.99"]);
     // One result that reads a flag is enough.

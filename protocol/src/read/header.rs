@@ -69,6 +69,11 @@ impl HeaderSearch {
         }
         let separator = Separator::of(line);
         let (names, is_row) = if text.starts_with(b"{") {
+            if options.columns.is_some() {
+                return Err(
+                    BadLine::new("a row in JSON names its own columns").help("leave out --columns")
+                );
+            }
             (json_row::keys(text)?, true)
         } else {
             self.names(&cells_of(line, separator)?, separator, options)?
