@@ -26,6 +26,27 @@ const JANI: &str = r#"{"jani-version": 1, "name": "q", "type": "ctmc",
      "destinations": [{"location": "l", "assignments":
        [{"ref": "queue", "value": {"op": "-", "left": "queue", "right": 1}}]}]}]}],
   "system": {"elements": [{"automaton": "q"}]}}"#;
+/// After each event it draws both waiting times anew, and a clock runs to the earlier one.
+const TIMED: &str = r#"{"jani-version": 1, "name": "q", "type": "sta",
+  "variables": [{"name": "queue", "initial-value": 0, "type": "int"},
+    {"name": "c", "initial-value": 0, "type": "clock"},
+    {"name": "arrival", "initial-value": 0, "type": "real"},
+    {"name": "service", "initial-value": 0, "type": "real"}],
+  "automata": [{"name": "q", "initial-locations": ["draw"],
+    "locations": [{"name": "draw", "time-progress": {"exp": false}},
+      {"name": "wait", "time-progress": {"exp": {"op": "≤", "left": "c", "right": WAIT}}}],
+    "edges": [
+      {"location": "draw", "destinations": [{"location": "wait", "assignments": [
+        {"ref": "c", "value": 0},
+        {"ref": "arrival", "value": {"distribution": "Exponential", "args": [0.5]}},
+        {"ref": "service", "value": {"distribution": "Exponential", "args": [1]}}]}]},
+      {"location": "wait", "guard": {"exp": {"op": "≥", "left": "c", "right": WAIT}},
+       "destinations": [{"location": "draw", "assignments": [{"ref": "queue", "value":
+         {"op": "+", "left": "queue", "right": {"op": "ite", "if": LEAVES, "then": -1, "else": 1}}}]}]}]}],
+  "system": {"elements": [{"automaton": "q"}]}}"#;
+const WAIT: &str = r#"{"op": "ite", "if": LEAVES, "then": "service", "else": "arrival"}"#;
+const LEAVES: &str = r#"{"op": "∧", "left": {"op": ">", "left": "queue", "right": 0},
+  "right": {"op": "<", "left": "service", "right": "arrival"}}"#;
 const HASL: &str = "VariablesList = {t}; LocationsList = {empty, used}; PROB;
     InitialLocations = {empty, used}; FinalLocations = {used};
     Locations = { (empty, queue=0, (t:1)); (used, queue>0); };
@@ -54,6 +75,7 @@ enum Source {
     Connected,
     Prism,
     Jani,
+    Timed,
     Traces,
     /// This and the next have a single row: the queue after two events.
     Summary,
@@ -70,6 +92,7 @@ impl Bench {
         let scratch = Scratch::new();
         scratch.write("queue.prism", PRISM).write("queue.jani", JANI).write("used.lha", HASL);
         scratch
+            .write("timed.jani", TIMED.replace("WAIT", WAIT).replace("LEAVES", LEAVES))
             .write("used.quatex", QUATEX)
             .write("used.props", r#""used": P=? [ F<=4 queue>0 ];"#);
         match source {
@@ -88,6 +111,7 @@ impl Bench {
             Connected => "--connect unix:socket",
             Prism => "--model queue.prism",
             Jani => "--model queue.jani",
+            Timed => "--model timed.jani",
             Traces => "--traces stored/traces",
             Summary => r"--sim 'queue plain=1 events=2' --extract 'queue=^\S+ (\d+) '",
             Rows => "--traces stored/samples.csv --row-per-run",
@@ -155,14 +179,14 @@ impl Bench {
 
         let rare = format!("{PROP} --rare");
         match self.source {
-            Persistent | Connected | Prism | Jani => drop(self.confirm(&rare)),
+            Persistent | Connected | Prism | Jani | Timed => drop(self.confirm(&rare)),
             Plain => drop(self.analyse(&rare).exits(2).says(&["--rare", "`reseed`"])),
             _ => drop(self.analyse(&rare).exits(2).says(&["cannot be split"])),
         }
         for flags in ["--uniform", "--scheduler 1", "--schedulers 2 --maximize --search-runs 20"] {
             let flags = format!("{PROP} {flags}");
             match self.source {
-                Persistent | Plain | Connected => drop(self.confirm(&flags)),
+                Persistent | Plain | Connected | Timed => drop(self.confirm(&flags)),
                 Prism | Jani => drop(self.analyse(&flags).exits(2).says(&["a Markov chain"])),
                 _ => drop(self.analyse(&flags).exits(2).says(&["leaves no choice open"])),
             }
@@ -279,6 +303,6 @@ macro_rules! rows {
 
 rows!(
     a_persistent_simulator: Persistent, a_plain_simulator: Plain, a_server: Connected,
-    a_prism_model: Prism, a_jani_model: Jani, stored_traces: Traces, a_summary: Summary,
-    a_row_per_run: Rows
+    a_prism_model: Prism, a_jani_model: Jani, a_timed_model: Timed, stored_traces: Traces,
+    a_summary: Summary, a_row_per_run: Rows
 );
