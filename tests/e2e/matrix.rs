@@ -195,17 +195,19 @@ impl Bench {
 
     fn every_use_of_a_stored_analysis(&self) {
         let is_stored = matches!(self.source, Traces | Rows);
+        let keeps = !is_stored && self.source != Timed;
         let keeping = format!("{PROP} --out kept --keep-traces");
-        if is_stored {
-            self.analyse(&keeping).exits(2).says(&["stored already"]);
+        if !keeps {
+            let reason = if is_stored { "stored already" } else { "flow between events" };
+            self.analyse(&format!("{PROP} --out refused --keep-traces")).exits(2).says(&[reason]);
         }
-        let whole = self.confirm(&if is_stored { format!("{PROP} --out kept") } else { keeping });
+        let whole = self.confirm(&if keeps { keeping } else { format!("{PROP} --out kept") });
         let resumed = self.scratch.run("resume kept --runs 200 --json").exits(0).json();
         assert_eq!(resumed["runs"], 200);
         let resumed =
             self.scratch.run(&format!("resume kept --runs {RUNS} --json")).exits(0).json();
         assert_eq!(resumed["results"][0], whole);
-        if !is_stored {
+        if keeps {
             let again = self.scratch.json(&format!("--traces kept/traces {PROP}"));
             assert_eq!(again["results"][0]["estimate"], whole["estimate"]);
         }
@@ -232,10 +234,15 @@ impl Bench {
         self.run("trace", &format!("--plot --runs 5 {horizon}")).exits(0).says(&["queue"]);
 
         let some_runs = format!("--runs 60 {horizon}");
-        self.run("mine", &format!("{some_runs} -o mined.ltl")).exits(0);
-        let rules = self.scratch.read("mined.ltl");
-        let invariant = if self.has_one_row() { "G(queue in {0, 2})" } else { "queue >= 0" };
-        assert!(rules.contains(invariant), "{rules}");
+        let mined = self.run("mine", &format!("{some_runs} -o mined.ltl"));
+        if self.source == Timed {
+            mined.exits(2).says(&["change between events"]);
+        } else {
+            mined.exits(0);
+            let rules = self.scratch.read("mined.ltl");
+            let invariant = if self.has_one_row() { "G(queue in {0, 2})" } else { "queue >= 0" };
+            assert!(rules.contains(invariant), "{rules}");
+        }
         self.run("monitor", &format!("{some_runs} --ltl 'G(queue >= 0)'")).exits(0);
         self.run("monitor", &format!("{some_runs} --ltl 'G(queue = 0)'")).exits(1);
 
