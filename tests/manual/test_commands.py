@@ -18,6 +18,7 @@ ELSEWHERE = re.compile(
 )
 # These need other machines or are templates, so only the flags that they give statmc are checked.
 ONLY_FLAGS = re.compile(r"--(hosts node|launch|slurm|listen|join)|sbatch|MODEL INITIAL")
+WRITES_TO = re.compile(r"(?: >|--plot|statmc man) ([\w~][\w./-]*)$")
 # The larger analyses are cut short, as the default precision can take minutes.
 MOST_RUNS = 100
 IS_BOUNDED = re.compile(r"--(runs|schedulers)\b|S=\?")
@@ -61,7 +62,10 @@ def test_the_commands_of_a_page_work_in_their_order(page, shell):
         # 3 is a result that the limit on runs left imprecise, and 1 a rule that a bug broke.
         expected = {1} if "--bug" in command else {0, 3} if "statmc" in command else {0}
         assert done.returncode in expected, f"{command}\n{done.stdout}{done.stderr}"
-        assert done.stdout or done.stderr or "statmc" not in command, command
+        if written := WRITES_TO.search(command):
+            assert shell(f"test -s {written[1]}", page).returncode == 0, command
+        else:
+            assert done.stdout or done.stderr or "statmc" not in command, command
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
