@@ -6,7 +6,7 @@ use clap::parser::ValueSource;
 use clap::{ArgMatches, Command};
 use statmc_expr::Diagnostic;
 
-use self::When::{With, Without};
+use self::When::{With, WithOnly, Without};
 use crate::Result;
 
 /// Each holds flags or subcommands, between spaces.
@@ -16,6 +16,8 @@ enum When {
     With(&'static str),
     /// None of these is there.
     Without(&'static str),
+    /// Any of the first is there, and not the second.
+    WithOnly(&'static str, &'static str),
 }
 
 const SCHEDULING: &str = "--uniform --scheduler --schedulers --visible";
@@ -49,6 +51,7 @@ const CLASHES: &[(&str, When, &str)] = &[
     ("--keep-traces", With("--traces"), "those runs are stored already"),
     ("--keep-traces", With("--baseline"), "the runs of a difference are not kept"),
     ("--resume --overwrite --keep-traces --depends", Without("--out"), "it is about a stored analysis"),
+    ("--witness", WithOnly("--csv", "--out"), "the CSV holds no witness; --out DIR keeps them"),
     ("--ssh", Without("--hosts --hosts-file"), "it is the way to those hosts"),
     ("--remote-path", Without("--launch --hosts --hosts-file --slurm"), "no worker is started"),
     ("--worker-timeout", Without("--launch --hosts --hosts-file --slurm --listen"), "there are no workers"),
@@ -61,6 +64,7 @@ pub fn is_always_refused(subcommand: &str, flag: &str) -> bool {
     rows.any(|&(_, when, _)| match when {
         With(others) => others.split(' ').any(|other| other == subcommand),
         Without(needed) => needed.split(' ').all(|flag| is_always_refused(subcommand, flag)),
+        WithOnly(..) => false,
     })
 }
 
@@ -95,9 +99,10 @@ impl Words {
         let is_there = |word: &&str| is_typed(word) || self.context.iter().any(|it| it == word);
         for &(flags, when, why) in CLASHES {
             let Some(flag) = flags.split(' ').find(is_typed) else { continue };
-            let (With(others) | Without(others)) = when;
+            let (With(others) | Without(others) | WithOnly(others, _)) = when;
             let clash = match (when, others.split(' ').find(is_there)) {
-                (With(_), Some(other)) => format!("cannot be used with {other}"),
+                (WithOnly(_, rescue), _) if is_there(&rescue) => continue,
+                (With(_) | WithOnly(..), Some(other)) => format!("cannot be used with {other}"),
                 (Without(_), None) => format!("needs {}", others.replace(' ', " or ")),
                 _ => continue,
             };
@@ -117,7 +122,7 @@ mod tests {
         let flags = command.get_arguments().filter_map(|flag| flag.get_long());
         let mut known: Vec<_> = flags.map(|flag| format!("--{flag}")).collect();
         known.extend(command.get_subcommands().map(|command| command.get_name().into()));
-        for &(flags, With(others) | Without(others), _) in CLASHES {
+        for &(flags, With(others) | Without(others) | WithOnly(others, _), _) in CLASHES {
             for word in flags.split(' ').chain(others.split(' ')) {
                 assert!(known.iter().any(|known| known == word), "{word}");
             }

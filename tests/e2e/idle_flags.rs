@@ -123,6 +123,8 @@ fn each_subcommand_refuses_what_it_would_ignore() {
     refuses(&scratch, "doctor --sim queue", &doctor);
     refuses(&scratch, "trace --model chain.prism", &["--uniform", "--timeout 1", "--const a=1"]);
     refuses(&scratch, RULE, &["--allow-truncated", "--closed", "--ssh rsh", "--resume"]);
+    refuses(&scratch, &format!("{RULE} --csv"), &["--witness 5"]);
+    scratch.run(&format!("{RULE} --csv --witness 5 --out kept")).exits(0);
     refuses(&scratch, MINE, &["--closed", "--confidence 0.9 --check-runs 0", "--const a=1"]);
     scratch.run("lint a.props --const unused=1").exits(2).says(&["`unused`"]);
     assert_eq!(scratch.run("lint a.props --const T=1:3,x=1").exits(0).stdout, "a.props: ok\n");
