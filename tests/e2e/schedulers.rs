@@ -100,7 +100,9 @@ fn the_answer_is_the_same_for_any_workers_and_on_replay_and_resumption() {
     assert_eq!(json, scratch.run("resume stored --json").exits(0).json());
     let replay = scratch.json(&format!("{query} --scheduler {}", first(&json)["scheduler"]["id"]));
     assert_eq!(first(&json)["interval"], first(&replay)["interval"]);
-    assert!(scratch.read("stored/report.html").contains("20 of 20 sampled schedulers"));
+    let report = scratch.read("stored/report.html");
+    assert!(report.contains("20 of 20 sampled schedulers"));
+    assert!(report.contains(">maximum from below</td>"));
 }
 
 #[test]

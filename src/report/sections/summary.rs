@@ -85,6 +85,7 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
         Figure("confidence"),
         Figure("guarantee"),
         Figure("runs"),
+        Figure("bounds the"),
         Figure("status"),
     ];
     let rows: Vec<_> = members.iter().take(MOST_ROWS).map(|member| row(member)).collect();
@@ -144,6 +145,7 @@ fn row(member: &Member<'_>) -> Vec<Markup> {
         cell(&percent(finding.confidence).replace(' ', "")),
         tag(guarantee_word(finding.guarantee)),
         cell(&count(finding.runs)),
+        html! { @if let Some(search) = &finding.scheduler { (search.bound_words()) } },
         html! { @if finding.status != Status::Done { (tag(status_word(finding.status))) } },
     ]
 }
