@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::support::{SURE, Scratch, assert_holds, estimates};
 
-const TRAPS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/model/tests/traps");
+const TRAPS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/model/tests/traps");
 
 /// Up with probability `2/3 + exp(-3t)/3` at time t, if `fail` is 1.
 const MACHINE: &str = "ctmc const double fail; const double T; const double mend = 2;

@@ -36,11 +36,11 @@ sow() {
     case $1 in
         measures) split -l 1 fuzz/seeds/measures "$corpus/seed-" && echo hasl/src ;;
         hasl) cp hasl/tests/hasl/cases/*.lha examples/*/*.lha "$corpus" && echo hasl/src ;;
-        quatex) cp fuzz/seeds/*.quatex examples/*/*quatex "$corpus" && echo quatex/src ;;
-        properties) cp fuzz/seeds/*.props examples/*/*.props "$corpus" && echo prism/src ;;
-        rules) cp fuzz/seeds/*.ltl "$corpus" && echo temporal/src/ltl ;;
-        prism) cp examples/{database,rare}/*.prism model/tests/traps/*.prism "$corpus" && echo prism/src ;;
-        jani) cp examples/*/*.jani model/tests/traps/*.jani "$corpus" && echo model/src/jani ;;
+        quatex) cp fuzz/seeds/*.quatex examples/*/*quatex "$corpus" && echo crates/quatex/src ;;
+        properties) cp fuzz/seeds/*.props examples/*/*.props "$corpus" && echo crates/prism/src ;;
+        rules) cp fuzz/seeds/*.ltl "$corpus" && echo crates/temporal/src/ltl ;;
+        prism) cp examples/{database,rare}/*.prism crates/model/tests/traps/*.prism "$corpus" && echo crates/prism/src ;;
+        jani) cp examples/*/*.jani crates/model/tests/traps/*.jani "$corpus" && echo crates/model/src/jani ;;
         traces) cp fuzz/seeds/*.csv hasl/tests/hasl/cases/*.trace "$corpus" && echo protocol/src/read ;;
         protocol) cp fuzz/seeds/{protocol,observer} "$corpus" && echo protocol/src/read ;;
         flags) cp fuzz/seeds/{sweep,command,hosts} "$corpus" && echo src/source/simulator/template.rs ;;

@@ -17,7 +17,7 @@ fn end_within(simulator: &mut Simulator, steps: usize) -> Option<End> {
 }
 
 fn tandem() -> Model {
-    load(&read("../examples/tandem/tandem.prism"), "")
+    load(&read("../../examples/tandem/tandem.prism"), "")
 }
 
 #[test]

@@ -7,7 +7,7 @@ use statmc_model::{Model, Options, Policy, Step};
 use statmc_trace::Binder;
 
 fn charging() -> Model {
-    load(&read("../examples/ev_charging/ev_charging.jani"), "n=2")
+    load(&read("../../examples/ev_charging/ev_charging.jani"), "n=2")
 }
 
 fn pta(invariant: &str, guard: &str) -> Model {

@@ -17,8 +17,8 @@ fn refusal(text: &str) -> String {
 
 #[test]
 fn the_tandem_example_has_its_values() {
-    let model = load(&read("../examples/tandem/tandem.prism"), "");
-    let file = read("../examples/tandem/tandem.props");
+    let model = load(&read("../../examples/tandem/tandem.prism"), "");
+    let file = read("../../examples/tandem/tandem.props");
     for (name, expected) in
         [("passed", 1.0 - 2.0 / E + E.powi(-2)), ("wait", 1.5), ("arrivals", 10.0)]
     {

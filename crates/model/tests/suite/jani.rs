@@ -99,7 +99,7 @@ fn partners_may_not_assign_one_variable_two_values() {
 
 #[test]
 fn only_a_picked_property_needs_its_constants() {
-    let model = load(&read("../examples/ev_charging/ev_charging.jani"), "");
+    let model = load(&read("../../examples/ev_charging/ev_charging.jani"), "");
     let errors: Vec<_> =
         model.properties().filter_map(|(name, it)| Some((name, it.err()?.one_line()))).collect();
     assert_eq!(errors.len(), 1);
