@@ -1,6 +1,6 @@
 //! Why a run has no answer, and how the recorder is told.
 
-use statmc_expr::{Fault, SourceText, Span};
+use statmc_expr::{EvalError, SourceText, Span};
 use statmc_trace::{Recorder, VariableId};
 
 use crate::layout::{Layout, registers_in};
@@ -15,7 +15,7 @@ pub struct Failure(Box<Cause>);
 enum Cause {
     Missing(VariableId),
     /// With the registers in the expression that hold no number.
-    Fault(Span, Fault, Vec<usize>),
+    EvalError(Span, EvalError, Vec<usize>),
     /// With what is wrong, and the registers in the expression that move.
     Inexact(Span, &'static str, Vec<usize>),
     Other(Option<Span>, String),
@@ -35,10 +35,10 @@ impl Failure {
     }
 
     #[cold]
-    pub fn fault(place: &Located, fault: Fault, registers: &[Register]) -> Self {
+    pub fn fault(place: &Located, fault: EvalError, registers: &[Register]) -> Self {
         let mut suspects = registers_in([&place.expr]);
         suspects.retain(|&register| registers[register].value.is_nan());
-        Self(Box::new(Cause::Fault(place.span.clone(), fault, suspects)))
+        Self(Box::new(Cause::EvalError(place.span.clone(), fault, suspects)))
     }
 
     #[cold]
@@ -61,7 +61,7 @@ impl Failure {
             Cause::Missing(variable) => return to.miss(query, variable),
             Cause::Other(None, why) => return to.fail(query, &why),
             Cause::Other(Some(span), why) => (span, why),
-            Cause::Fault(span, fault, suspects) => {
+            Cause::EvalError(span, fault, suspects) => {
                 if let Some(variable) = suspects.into_iter().find_map(|it| layout.observed(it)) {
                     return to.miss(query, variable);
                 }

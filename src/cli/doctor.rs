@@ -34,7 +34,7 @@ pub fn run(args: &DoctorArgs) -> Result<Exit> {
     environment.prepare(&Arc::default(), args.source.limits().timeout.or(Some(DEFAULT_TIMEOUT)));
     let seeds = Seeds::new(args.source.seed.unwrap_or(1));
     let findings = doctor::examine(&Patient { origin, seeds, environment })?;
-    let faults = findings.iter().filter(|finding| finding.level == Level::Fault).count();
+    let faults = findings.iter().filter(|finding| finding.level == Level::EvalError).count();
     print(&if args.json {
         format!(
             "{:#}\n",
@@ -50,7 +50,7 @@ fn render(Finding { check, level, text, fix }: &Finding) -> String {
     let (word, advice) = match level {
         Level::Ok => ("ok", ""),
         Level::Note => ("note", "hint"),
-        Level::Fault => ("FAULT", "fix"),
+        Level::EvalError => ("FAULT", "fix"),
     };
     let fix = fix.as_ref().map_or(String::new(), |fix| format!("\n{advice}: {fix}"));
     format!(

@@ -18,7 +18,7 @@ const SEEDS_TRIED: u64 = 20;
 pub enum Level {
     Ok,
     Note,
-    Fault,
+    EvalError,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -34,7 +34,7 @@ pub use self::sample::Patient;
 /// Why the examination cannot go on.
 enum Abort {
     /// It is among the findings.
-    Fault,
+    EvalError,
     Error(Diagnostic),
 }
 
@@ -48,7 +48,7 @@ pub fn examine(patient: &Patient) -> Result<Vec<Finding>> {
     let mut doctor = Doctor { examiner: Examiner::new(patient), findings: Vec::new() };
     match doctor.examine() {
         Err(Abort::Error(error)) => Err(error),
-        Ok(()) | Err(Abort::Fault) => Ok(doctor.findings),
+        Ok(()) | Err(Abort::EvalError) => Ok(doctor.findings),
     }
 }
 
@@ -95,8 +95,8 @@ impl Doctor<'_> {
         };
         let (cause, fix) = text.split_once("\nhelp: ").unwrap_or((&text, "mend it so that this run goes through; `statmc trace` with the same --seed shows the run"));
         let text = format!("{cause}\n{}", self.examiner.context());
-        self.find(check, Level::Fault, text.trim_end(), Some(fix));
-        Abort::Fault
+        self.find(check, Level::EvalError, text.trim_end(), Some(fix));
+        Abort::EvalError
     }
 
     fn describe(&mut self, first: &Sample) {
@@ -126,7 +126,7 @@ impl Doctor<'_> {
             );
             self.find(
                 "rows",
-                Level::Fault,
+                Level::EvalError,
                 text,
                 Some("print a number there, such as 0 until the first real value"),
             );
@@ -146,7 +146,7 @@ impl Doctor<'_> {
             ),
             Some(difference) => self.find(
                 "seeding",
-                Level::Fault,
+                Level::EvalError,
                 format!("the same seed gave two different traces, {difference}"),
                 Some(
                     "seed every generator from the run's seed, and keep out the clock, the process \
@@ -172,9 +172,9 @@ impl Doctor<'_> {
                 Level::Note,
                 "that is fine if all that varies is read by `get`; else use the SEED of `run SEED N`",
             ),
-            Some(_) => (Level::Fault, "seed the generators from the SEED of each `run SEED N`"),
+            Some(_) => (Level::EvalError, "seed the generators from the SEED of each `run SEED N`"),
             None => (
-                Level::Fault,
+                Level::EvalError,
                 "put {seed} in the command or read STATMC_SEED, and seed the generators with it",
             ),
         };
@@ -193,8 +193,8 @@ impl Doctor<'_> {
                     "state leaks from one run into the next: after another run, the same seed gave a different trace, {difference}"
                 );
                 let fix = "on `run`, reset every variable, counter and cached draw (as in std::normal_distribution), or let the SDK fork for each run";
-                self.find("state", Level::Fault, text, Some(fix));
-                return Err(Abort::Fault);
+                self.find("state", Level::EvalError, text, Some(fix));
+                return Err(Abort::EvalError);
             }
         }
         self.find(
@@ -220,7 +220,7 @@ impl Doctor<'_> {
             if let Some(difference) = first.difference(&self.sample(check, 0, style)?) {
                 self.find(
                     check,
-                    Level::Fault,
+                    Level::EvalError,
                     format!("{cause} changed the trace, {difference}"),
                     Some(fix),
                 );
@@ -239,7 +239,7 @@ impl Doctor<'_> {
     fn check_stop(&mut self) {
         if !self.examiner.heeds_stop() {
             let fix = "exit on `stop` and at the end of the input";
-            self.find("stop", Level::Fault, "it went on running after `stop`", Some(fix));
+            self.find("stop", Level::EvalError, "it went on running after `stop`", Some(fix));
         }
     }
 }

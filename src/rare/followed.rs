@@ -1,9 +1,9 @@
 //! A run of any source that can go back, with the monitor that follows it.
 
-use statmc_expr::{Constants, Diagnostic, Gauge, SourceText};
+use statmc_expr::{Constants, Diagnostic, SourceText, StateFunction};
 use statmc_model::Policy;
 use statmc_stats::Observation;
-use statmc_trace::{Binder, Event, Goal, Monitor, Recorder, Routes};
+use statmc_trace::{Binder, DisjunctDistances, Event, Goal, Monitor, Recorder};
 
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
 use crate::Result;
@@ -14,7 +14,7 @@ use crate::work::{Prepared, Traps, describe_early_end};
 /// What is bound to a source, and kept from one root to the next.
 pub struct Follower {
     monitor: Box<dyn Monitor>,
-    importance: Option<Box<dyn Gauge>>,
+    importance: Option<Box<dyn StateFunction>>,
     goal: Goal,
     by_shares: bool,
     live: Vec<bool>,
@@ -79,7 +79,7 @@ pub struct Followed<'a> {
     root: Run,
     picks: Picks,
     sees_traps: bool,
-    pub routes: Routes,
+    pub routes: DisjunctDistances,
     /// Of all copies.
     pub steps: u64,
 }
@@ -95,7 +95,7 @@ impl<'a> Followed<'a> {
         let lockstep = source.rewinder().map_err(Halt::Fatal)?.saves_in_place() || follower.probes;
         let picks = Picks::new(follower.policy, root);
         Ok(Self {
-            routes: Routes::new(follower.by_shares),
+            routes: DisjunctDistances::new(follower.by_shares),
             follower,
             source,
             environment,
@@ -157,7 +157,7 @@ impl<'a> Followed<'a> {
         let (event, probe) = self.source.view();
         let value = match importance {
             // Runs are only split at events, so what happens between them does not matter.
-            Some(gauge) => gauge.read(&Event { slopes: None, ..event }, probe),
+            Some(function) => function.read(&Event { slopes: None, ..event }, probe),
             None => {
                 let distance = monitor.distance(*goal, &event, probe, &mut self.routes);
                 self.routes.fix();

@@ -46,7 +46,7 @@ pub struct Splitting {
     pub(super) part: usize,
     pub(super) question: usize,
     pub(super) importance: Option<SourceText>,
-    /// As for [`Routes`](statmc_trace::Routes).
+    /// As for [`DisjunctDistances`](statmc_trace::DisjunctDistances).
     pub(super) by_shares: bool,
     pub(super) task: Task,
 }

@@ -1,6 +1,6 @@
 //! Charts of what single runs gave: of one sample, or of several overlaid.
 
-use statmc_stats::{Law, dkw_half_width};
+use statmc_stats::{FittedDistribution, dkw_half_width};
 
 use super::bins::Bins;
 use super::family::Member;
@@ -29,7 +29,11 @@ fn weight(sample: &Sample) -> f64 {
 }
 
 /// Adds a function of a fitted law, over the span of the chart.
-fn with_law(mut chart: Chart, law: Option<&Law>, height: impl Fn(&Law, f64) -> f64) -> Chart {
+fn with_law(
+    mut chart: Chart,
+    law: Option<&FittedDistribution>,
+    height: impl Fn(&FittedDistribution, f64) -> f64,
+) -> Chart {
     let Some(law) = law else { return chart };
     let xs = chart.points().flat_map(|point| [point.x, point.x_end]);
     let (low, high) = (xs.clone().fold(f64::NAN, f64::min), xs.fold(f64::NAN, f64::max));
@@ -47,7 +51,12 @@ fn with_law(mut chart: Chart, law: Option<&Law>, height: impl Fn(&Law, f64) -> f
     chart
 }
 
-pub fn histogram(name: &str, sampled: &Sampled<'_>, bins: &Bins, law: Option<&Law>) -> Chart {
+pub fn histogram(
+    name: &str,
+    sampled: &Sampled<'_>,
+    bins: &Bins,
+    law: Option<&FittedDistribution>,
+) -> Chart {
     let shift = bins.shift();
     let series = each_series(sampled, Mark::Bars, |_, sample| {
         let bar = |(from, to, count): (f64, f64, u64)| {
@@ -65,7 +74,7 @@ pub fn histogram(name: &str, sampled: &Sampled<'_>, bins: &Bins, law: Option<&La
 }
 
 /// The empirical distribution function, with the band of Dvoretzky, Kiefer and Wolfowitz.
-pub fn cumulative(name: &str, sampled: &Sampled<'_>, law: Option<&Law>) -> Chart {
+pub fn cumulative(name: &str, sampled: &Sampled<'_>, law: Option<&FittedDistribution>) -> Chart {
     let series = each_series(sampled, Mark::Steps, |member, sample| {
         let (finding, sorted) = (member.finding, &sample.sorted);
         let known = if sorted.len() as u64 == sample.moments.count() {
@@ -91,7 +100,7 @@ pub fn cumulative(name: &str, sampled: &Sampled<'_>, law: Option<&Law>) -> Chart
         }
         points
     });
-    with_law(Chart::new(name, "share of runs at or below", series), law, Law::cdf)
+    with_law(Chart::new(name, "share of runs at or below", series), law, FittedDistribution::cdf)
 }
 
 /// Values that are evenly spread both in rank and in size, so that the tails keep their shape.
@@ -106,7 +115,7 @@ fn corners(sorted: &[f64]) -> Vec<f64> {
     corners
 }
 
-pub fn quantiles(name: &str, sample: &Sample, law: &Law) -> Chart {
+pub fn quantiles(name: &str, sample: &Sample, law: &FittedDistribution) -> Chart {
     let count = sample.sorted.len();
     let ranks = count.min(LAW_POINTS);
     // Even steps in the level would skip the tails, which is where a fit fails.

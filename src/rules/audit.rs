@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use statmc_stats::Verdict;
-use statmc_temporal::ltl::{Decision, RuleSet, Ruling};
+use statmc_temporal::ltl::{Decision, RuleOutcome, RuleSet};
 use statmc_trace::{Answer, Outcome};
 
 use super::findings::RuleFinding;
@@ -136,15 +136,15 @@ impl Audit {
         let name = &self.rules.rules()[decision.rule].name;
         let refuse = |outcome| trouble::disallowed(job, index, name, outcome, "");
         match &decision.ruling {
-            Ruling::Missing(variable) if !job.job.limits.allow(Outcome::Missing(variable)) => {
+            RuleOutcome::Missing(variable) if !job.job.limits.allow(Outcome::Missing(variable)) => {
                 return Err(refuse(Outcome::Missing(variable)));
             }
-            Ruling::Failed(why) if !job.job.limits.allow_failed => {
+            RuleOutcome::Failed(why) if !job.job.limits.allow_failed => {
                 let cause = format!("in the rule `{name}`, at row {}, {why}", decision.rows);
                 return Err(refuse(Outcome::Failed(&cause)));
             }
-            Ruling::Missing(_) | Ruling::Failed(_) => self.lacked_values = true,
-            Ruling::Satisfied | Ruling::Violated(_) => {}
+            RuleOutcome::Missing(_) | RuleOutcome::Failed(_) => self.lacked_values = true,
+            RuleOutcome::Satisfied | RuleOutcome::Violated(_) => {}
         }
         Ok(())
     }
@@ -158,14 +158,14 @@ impl Audit {
         decisions: Vec<(usize, Decision)>,
     ) -> bool {
         let record = self.records.entry(rule).or_default();
-        let satisfied = decisions.iter().filter(|(_, it)| it.ruling == Ruling::Satisfied);
+        let satisfied = decisions.iter().filter(|(_, it)| it.ruling == RuleOutcome::Satisfied);
         if satisfied.clone().count() == self.queries.len() {
             record.satisfactions += 1;
             let rows = satisfied.map(|(_, decision)| decision.rows).max();
             record.satisfied = (job.run(index).index, rows.unwrap_or(0));
         }
         let broken =
-            decisions.into_iter().filter(|(_, it)| matches!(it.ruling, Ruling::Violated(_)));
+            decisions.into_iter().filter(|(_, it)| matches!(it.ruling, RuleOutcome::Violated(_)));
         let Some((query, decision)) = broken.min_by_key(|(_, decision)| decision.rows) else {
             return false;
         };

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use statmc_expr::Diagnostic;
-use statmc_temporal::ltl::{Decision, Reading, RuleSet, Ruling, Tape};
+use statmc_temporal::ltl::{Decision, Reading, RuleOutcome, RuleSet, Tape};
 use statmc_trace::Outcome;
 
 use super::RuleQuery;
@@ -62,7 +62,7 @@ impl Violation {
     }
 
     fn readings(&self) -> &[Reading] {
-        if let Ruling::Violated(readings) = &self.decision.ruling { readings } else { &[] }
+        if let RuleOutcome::Violated(readings) = &self.decision.ruling { readings } else { &[] }
     }
 
     fn breach(&self, rules: &RuleSet) -> Breach {

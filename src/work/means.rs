@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use statmc_expr::{Diagnostic, Gauge, Logic, Question};
+use statmc_expr::{Diagnostic, Logic, Question, StateFunction};
 use statmc_trace::{Binder, End, Event, Monitor, Probe, Recorder, Schema};
 
 use crate::Result;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct MeansSpec {
-    /// The part of the job whose logic has the gauge.
+    /// The part of the job whose logic has the state function.
     pub part: usize,
-    pub gauge: usize,
+    #[serde(rename = "gauge")]
+    pub function: usize,
     /// Every state weighs the same, however long it lasts, and lengths count steps.
     pub by_step: bool,
     pub span: Span,
@@ -47,7 +48,7 @@ impl Logic for Means {
     }
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
-        let gauge = ForkedGauge(self.logic.gauge(self.spec.gauge, binder)?);
+        let function = ClonedFunction(self.logic.state_function(self.spec.function, binder)?);
         let (start, batch, count) = match self.spec.span {
             Span::Pace { .. } => (f64::INFINITY, f64::INFINITY, 1),
             Span::Batches { start, length, count } => (start, length / count as f64, count),
@@ -55,7 +56,7 @@ impl Logic for Means {
         };
         let stretches =
             Stretches { start, batch, count, means: Vec::new(), sum: 0.0, now: 0.0, value: 0.0 };
-        Ok(Box::new(MeansMonitor { spec: self.spec, gauge, origin: 0.0, stretches }))
+        Ok(Box::new(MeansMonitor { spec: self.spec, function, origin: 0.0, stretches }))
     }
 
     fn explain_rejection(&self, _: usize, _: u32) -> String {
@@ -108,9 +109,9 @@ impl Stretches {
     }
 }
 
-struct ForkedGauge(Box<dyn Gauge>);
+struct ClonedFunction(Box<dyn StateFunction>);
 
-impl Clone for ForkedGauge {
+impl Clone for ClonedFunction {
     fn clone(&self) -> Self {
         Self(self.0.fork())
     }
@@ -119,14 +120,14 @@ impl Clone for ForkedGauge {
 #[derive(Clone)]
 struct MeansMonitor {
     spec: MeansSpec,
-    gauge: ForkedGauge,
+    function: ClonedFunction,
     origin: f64,
     stretches: Stretches,
 }
 
 impl MeansMonitor {
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
-        match self.gauge.0.read(event, probe) {
+        match self.function.0.read(event, probe) {
             Ok(value) if value.is_finite() => self.stretches.value = value,
             Ok(value) => {
                 recorder.fail(0, &format!("a long-run mean cannot take in the value {value}"))
@@ -159,7 +160,7 @@ impl Monitor for MeansMonitor {
         if !recorder.is_open(0) {
             return;
         }
-        match self.gauge.0.impulse(event) {
+        match self.function.0.impulse(event) {
             Ok(impulse) if time >= self.stretches.start => self.stretches.sum += impulse,
             Ok(_) => {}
             Err(why) => recorder.fail(0, &why),

@@ -1,6 +1,6 @@
 //! How far a condition is from having a truth value, which guides importance splitting.
 
-use statmc_trace::Routes;
+use statmc_trace::DisjunctDistances;
 
 use crate::{BinaryOp, Expr, Scope, Type, UnaryOp};
 
@@ -8,7 +8,12 @@ impl Expr {
     /// 0 if the condition is as `wanted`. Otherwise a comparison gives the gap between its sides, a
     /// conjunction the sum of its parts, and a disjunction its nearest part. What cannot change,
     /// or has no value, is infinitely far.
-    pub fn distance(&self, wanted: bool, scope: &mut impl Scope, routes: &mut Routes) -> f64 {
+    pub fn distance(
+        &self,
+        wanted: bool,
+        scope: &mut impl Scope,
+        routes: &mut DisjunctDistances,
+    ) -> f64 {
         match self {
             Self::Constant(value, _) if (*value != 0.0) != wanted => f64::INFINITY,
             Self::Unary(UnaryOp::Not, operand) => operand.distance(!wanted, scope, routes),
@@ -85,7 +90,7 @@ mod tests {
             |op, variable, bound| Expr::binary(op, Expr::observed(variable), Expr::real(bound));
         let (x, y) = (test(BinaryOp::AtLeast, 0, 10.0), test(BinaryOp::Greater, 1, 4.0));
         let scope = &mut Slices { observed: &[3.0, 2.0], local: &[] };
-        let routes = &mut Routes::new(false);
+        let routes = &mut DisjunctDistances::new(false);
         let both = Expr::binary(BinaryOp::And, x.clone(), y.clone());
         let either = Expr::binary(BinaryOp::Or, x, y);
         assert_eq!(both.distance(true, scope, routes), 7.0 + 3.0);
@@ -100,7 +105,7 @@ mod tests {
         let test =
             |at, bound| Expr::binary(BinaryOp::AtLeast, Expr::observed(at), Expr::real(bound));
         let either = Expr::binary(BinaryOp::Or, test(0, 64.0), test(1, 8.0));
-        let mut routes = Routes::new(true);
+        let mut routes = DisjunctDistances::new(true);
         let distances = [[0.0, 0.0], [32.0, 0.0], [0.0, 4.0]].map(|observed| {
             let scope = &mut Slices { observed: &observed, local: &[] };
             let distance = either.distance(true, scope, &mut routes);

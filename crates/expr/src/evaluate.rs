@@ -8,7 +8,7 @@ use crate::{BinaryOp, Expr, Slot, UnaryOp};
 
 /// Why an expression has no value.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Fault {
+pub enum EvalError {
     /// An observed variable has no value.
     Missing(VariableId),
     Index {
@@ -21,7 +21,7 @@ pub enum Fault {
     Unreadable,
 }
 
-impl fmt::Display for Fault {
+impl fmt::Display for EvalError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Missing(_) => write!(formatter, "a value is missing"),
@@ -36,11 +36,11 @@ impl fmt::Display for Fault {
 
 /// Where an expression finds its variables.
 pub trait Scope {
-    fn read(&mut self, slot: Slot) -> Result<f64, Fault>;
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError>;
 
     /// Sees the result of each binary operation, and may refuse it.
     #[inline]
-    fn check(&mut self, _operation: &Expr, result: f64) -> Result<f64, Fault> {
+    fn check(&mut self, _operation: &Expr, result: f64) -> Result<f64, EvalError> {
         Ok(result)
     }
 }
@@ -54,11 +54,11 @@ pub struct Slices<'a> {
 
 impl Scope for Slices<'_> {
     #[inline]
-    fn read(&mut self, slot: Slot) -> Result<f64, Fault> {
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         match slot {
             Slot::Local(variable) => Ok(self.local[variable]),
             Slot::Observed(variable) => match self.observed[variable] {
-                value if value.is_nan() => Err(Fault::Missing(variable)),
+                value if value.is_nan() => Err(EvalError::Missing(variable)),
                 value => Ok(value),
             },
         }
@@ -68,7 +68,7 @@ impl Scope for Slices<'_> {
 impl Expr {
     /// Reads only the variables that the result depends on: none in a branch not taken.
     #[inline]
-    pub fn evaluate(&self, scope: &mut impl Scope) -> Result<f64, Fault> {
+    pub fn evaluate(&self, scope: &mut impl Scope) -> Result<f64, EvalError> {
         // Most nodes are leaves, which this keeps free of a call.
         match *self {
             Self::Constant(value, _) => Ok(value),
@@ -79,20 +79,20 @@ impl Expr {
 
     /// Whether the value is other than 0.
     #[inline]
-    pub fn holds(&self, scope: &mut impl Scope) -> Result<bool, Fault> {
+    pub fn holds(&self, scope: &mut impl Scope) -> Result<bool, EvalError> {
         match self.evaluate(scope)? {
-            value if value.is_nan() => Err(Fault::NotANumber),
+            value if value.is_nan() => Err(EvalError::NotANumber),
             value => Ok(value != 0.0),
         }
     }
 
-    fn evaluate_branch(&self, scope: &mut impl Scope) -> Result<f64, Fault> {
+    fn evaluate_branch(&self, scope: &mut impl Scope) -> Result<f64, EvalError> {
         match self {
             Self::Constant(..) | Self::Variable(..) => self.evaluate(scope),
             Self::Element { first, len, index, .. } => {
                 let index = index.evaluate(scope)?;
                 if index.fract() != 0.0 || index < 0.0 || index >= *len as f64 {
-                    return Err(Fault::Index { index, len: *len });
+                    return Err(EvalError::Index { index, len: *len });
                 }
                 scope.read(first.offset(index as usize))
             }
@@ -107,7 +107,7 @@ impl Expr {
             Self::Binary(op, left, right) => {
                 let (left, right) = (left.evaluate(scope)?, right.evaluate(scope)?);
                 if left.is_nan() || right.is_nan() {
-                    return Err(Fault::NotANumber);
+                    return Err(EvalError::NotANumber);
                 }
                 scope.check(self, op.apply(left, right))
             }
@@ -188,7 +188,7 @@ mod tests {
         let either = Expr::binary(BinaryOp::Or, Expr::observed(0), Expr::observed(1));
         let value = |observed| either.evaluate(&mut Slices { observed, local: &[] });
         assert_eq!(value(&[1.0, f64::NAN]), Ok(1.0));
-        assert_eq!(value(&[0.0, f64::NAN]), Err(Fault::Missing(1)));
+        assert_eq!(value(&[0.0, f64::NAN]), Err(EvalError::Missing(1)));
     }
 
     #[test]
@@ -196,6 +196,6 @@ mod tests {
         let ratio = Expr::binary(BinaryOp::Divide, Expr::observed(0), Expr::observed(0));
         let test = Expr::binary(BinaryOp::Less, ratio, Expr::real(1.0));
         let mut scope = Slices { observed: &[0.0], local: &[] };
-        assert_eq!(test.evaluate(&mut scope), Err(Fault::NotANumber));
+        assert_eq!(test.evaluate(&mut scope), Err(EvalError::NotANumber));
     }
 }

@@ -8,7 +8,7 @@ use crate::Slices;
 pub const MAX_DEPTH: usize = 500;
 
 /// Integers are exact up to here.
-pub const LARGEST_INTEGER: f64 = ((1u64 << 53) - 1) as f64;
+pub const MAX_INTEGER: f64 = ((1u64 << 53) - 1) as f64;
 
 /// Every value is held as an `f64`: a truth as 0 or 1, an integer exactly, up to 2^53.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -239,7 +239,7 @@ impl BinaryOp {
     /// lost. Such a constant may still serve as a magnitude, as in `1/pow(2, 60)`.
     pub fn check_digits(self, left: &Expr, right: &Expr) -> Result<(), &'static str> {
         use BinaryOp::*;
-        let is_huge = |value: f64| value.abs() > LARGEST_INTEGER;
+        let is_huge = |value: f64| value.abs() > MAX_INTEGER;
         let [left_is_rounded, right_is_rounded] = [left, right]
             .map(|it| matches!(*it, Expr::Constant(value, Type::Int) if is_huge(value)));
         let needs_digits = match self {

@@ -13,8 +13,8 @@ mod syntax_error;
 
 pub use constants::{Constant, Constants};
 pub use diagnostic::{Diagnostic, SourceText, Span, nearest};
-pub use evaluate::{Fault, Scope, Slices};
-pub use expression::{BinaryOp, Expr, LARGEST_INTEGER, MAX_DEPTH, Slot, Type, UnaryOp};
-pub use logic::{Gauge, Logic, LongRun, LongRunMethod, Question, Subject, Weighting};
+pub use evaluate::{EvalError, Scope, Slices};
+pub use expression::{BinaryOp, Expr, MAX_DEPTH, MAX_INTEGER, Slot, Type, UnaryOp};
+pub use logic::{Logic, LongRun, LongRunMethod, Question, StateFunction, Subject, Weighting};
 pub use nesting::{Nesting, too_deep};
 pub use syntax_error::{explain_slip, stray_character, syntax_error};

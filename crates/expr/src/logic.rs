@@ -20,9 +20,13 @@ pub trait Logic: Send + Sync {
     /// Resolves the remaining names against a source.
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>, Diagnostic>;
 
-    /// Resolves the names of one [`LongRun::gauge`] against a source.
-    fn gauge(&self, gauge: usize, _binder: &mut Binder) -> Result<Box<dyn Gauge>, Diagnostic> {
-        Err(Diagnostic::new(format!("these queries have no long-run value number {gauge}")))
+    /// Resolves the names of one [`LongRun::function`] against a source.
+    fn state_function(
+        &self,
+        function: usize,
+        _binder: &mut Binder,
+    ) -> Result<Box<dyn StateFunction>, Diagnostic> {
+        Err(Diagnostic::new(format!("these queries have no long-run value number {function}")))
     }
 
     /// The extreme over all schedulers that a question asks for, as `Pmax` does.
@@ -86,7 +90,7 @@ impl Subject {
 /// The long-run mean of a function of the state.
 #[derive(Debug, Clone, PartialEq)]
 pub struct LongRun {
-    pub gauge: usize,
+    pub function: usize,
     pub range: Range,
     pub weighting: Weighting,
     pub method: LongRunMethod,
@@ -113,7 +117,7 @@ pub enum LongRunMethod {
 }
 
 /// A function of the state.
-pub trait Gauge: Send {
+pub trait StateFunction: Send {
     /// Its value at an event, or the reason why it has none.
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe) -> Result<f64, String>;
 
@@ -122,5 +126,5 @@ pub trait Gauge: Send {
         Ok(0.0)
     }
 
-    fn fork(&self) -> Box<dyn Gauge>;
+    fn fork(&self) -> Box<dyn StateFunction>;
 }

@@ -81,17 +81,17 @@ fn sample(program: &Program, start: usize, seed: u64, steps: u64) -> Result<Tall
 /// Batch means over one run, without the first batch.
 fn long_run(model: &Model, program: &Program, steps: u64) -> Result<Tally, String> {
     let mut binder = Binder::new(model.schema().clone());
-    let mut gauge = program.gauge(0, &mut binder).map_err(|error| error.one_line())?;
+    let mut function = program.state_function(0, &mut binder).map_err(|error| error.one_line())?;
     let mut simulator =
         model.simulator(&binder, &Options::default()).map_err(|it| it.one_line())?;
-    let (mut rate, mut time) = (gauge.read(&simulator.start(1)?, &mut NoProbe)?, 0.0);
+    let (mut rate, mut time) = (function.read(&simulator.start(1)?, &mut NoProbe)?, 0.0);
     let mut tally = Tally::default();
     for batch in 0..=FEWEST_RUNS {
         let (start, mut earned) = (time, 0.0);
         for _ in 0..steps / FEWEST_RUNS {
             let Step::Event(event) = simulator.step()? else { return Err("the run ended".into()) };
-            earned += rate * (event.time - time) + gauge.impulse(&event)?;
-            (rate, time) = (gauge.read(&event, &mut NoProbe)?, event.time);
+            earned += rate * (event.time - time) + function.impulse(&event)?;
+            (rate, time) = (function.read(&event, &mut NoProbe)?, event.time);
         }
         if batch > 0 {
             tally.add(earned / (time - start));

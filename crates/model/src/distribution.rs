@@ -82,7 +82,7 @@ fn positive(value: f64) -> Option<f64> {
 }
 
 fn count(value: f64) -> Option<u64> {
-    ((0.0..=crate::network::LARGEST_INTEGER).contains(&value) && value.fract() == 0.0)
+    ((0.0..=crate::network::MAX_INTEGER).contains(&value) && value.fract() == 0.0)
         .then_some(value as u64)
 }
 

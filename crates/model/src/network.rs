@@ -2,7 +2,7 @@
 //!
 //! An automaton's location is an ordinary variable, which its guards test and its edges assign.
 
-pub use statmc_expr::LARGEST_INTEGER;
+pub use statmc_expr::MAX_INTEGER;
 use statmc_expr::{Expr, Slot, Type};
 use statmc_stats::Range;
 use statmc_trace::ActionId;
@@ -146,7 +146,7 @@ impl Variable {
     pub fn new(name: impl Into<String>, kind: Type, role: Role, initial: Option<f64>) -> Self {
         let (low, high) = match kind {
             Type::Bool => (0.0, 1.0),
-            Type::Int => (-LARGEST_INTEGER, LARGEST_INTEGER),
+            Type::Int => (-MAX_INTEGER, MAX_INTEGER),
             Type::Real if role == Role::Clock => (0.0, f64::MAX),
             Type::Real => (f64::MIN, f64::MAX),
         };
@@ -169,7 +169,7 @@ impl Variable {
     /// Its declared bounds. The limits of the machine count as none.
     pub fn range(&self) -> Range {
         let whole = self.kind != Type::Real;
-        let limit = if whole { LARGEST_INTEGER } else { f64::MAX };
+        let limit = if whole { MAX_INTEGER } else { f64::MAX };
         let open = |bound: f64| if bound.abs() >= limit { bound * f64::INFINITY } else { bound };
         Range { low: open(self.low), high: open(self.high), whole }
     }

@@ -214,9 +214,9 @@ impl Simulator {
     }
 
     #[cold]
-    fn unreadable(&self, column: usize, fault: Option<statmc_expr::Fault>) -> String {
+    fn unreadable(&self, column: usize, fault: Option<statmc_expr::EvalError>) -> String {
         let name = &self.model.schema().variables[column].name;
-        let why = explain(fault.unwrap_or(statmc_expr::Fault::NotANumber));
+        let why = explain(fault.unwrap_or(statmc_expr::EvalError::NotANumber));
         self.engine.machine.locate(&format!("in `{name}`, {why}"), &self.state)
     }
 }

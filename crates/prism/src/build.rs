@@ -186,9 +186,9 @@ impl Builder<'_> {
     }
 
     pub fn number(&self, literal: Name) -> Built<Kind> {
-        const LARGEST_INTEGER: u64 = 1 << 53;
+        const MAX_INTEGER: u64 = 1 << 53;
         let parsed = if literal.text.bytes().all(|byte| byte.is_ascii_digit()) {
-            let exact = literal.text.parse().ok().filter(|&whole: &u64| whole <= LARGEST_INTEGER);
+            let exact = literal.text.parse().ok().filter(|&whole: &u64| whole <= MAX_INTEGER);
             exact.map(|whole| Kind::Literal(whole as f64, Type::Int))
         } else {
             let finite = literal.text.parse().ok().filter(|real: &f64| real.is_finite());

@@ -52,7 +52,7 @@ pub enum Read {
     Numbered(Expr),
 }
 
-/// One query, or one gauge: a routine and its arguments.
+/// One query, or one state function: a routine and its arguments.
 #[derive(Clone)]
 pub struct Clause {
     pub routine: RoutineId,

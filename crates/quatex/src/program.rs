@@ -3,13 +3,15 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use statmc_expr::{Constants, Diagnostic, Gauge, Logic, LongRun, Question, SourceText, Subject};
+use statmc_expr::{
+    Constants, Diagnostic, Logic, LongRun, Question, SourceText, StateFunction, Subject,
+};
 use statmc_stats::{Range, Sample, Statistic};
 use statmc_trace::{Binder, Monitor, Schema};
 
 use crate::code::{Clause, Code, Read, RoutineId};
 use crate::compile::{Compiled, Request, compile, result_range};
-use crate::run::{Bound, ClauseMonitor, StateGauge, built_in};
+use crate::run::{Bound, BoundStateFunction, ClauseMonitor, built_in};
 use crate::syntax::Files;
 use crate::{Import, Numbering, Options};
 
@@ -67,7 +69,7 @@ impl Program {
         }
     }
 
-    /// The gauges if `long_run`, else the queries.
+    /// The state functions if `long_run`, else the queries.
     fn clauses(&self, long_run: bool) -> impl Iterator<Item = &Clause> {
         let wanted =
             self.requests.iter().filter(move |request| request.long_run.is_some() == long_run);
@@ -124,7 +126,9 @@ impl Logic for Program {
             let count = &mut counts[usize::from(request.long_run.is_some())];
             let number = std::mem::replace(count, *count + 1);
             let subject = match &request.long_run {
-                Some(long_run) => Subject::LongRun(LongRun { gauge: number, range, ..*long_run }),
+                Some(long_run) => {
+                    Subject::LongRun(LongRun { function: number, range, ..*long_run })
+                }
                 None => {
                     let statistic = Statistic::Mean(Sample { index: 0, range });
                     Subject::Runs { query: number, statistic }
@@ -147,11 +151,15 @@ impl Logic for Program {
         Ok(Box::new(ClauseMonitor::new(self.bind(self.clauses(false), binder)?)))
     }
 
-    fn gauge(&self, gauge: usize, binder: &mut Binder) -> Result<Box<dyn Gauge>, Diagnostic> {
-        let clause = self.clauses(true).nth(gauge).ok_or_else(|| {
-            Diagnostic::new(format!("these queries have no long-run value number {gauge}"))
+    fn state_function(
+        &self,
+        function: usize,
+        binder: &mut Binder,
+    ) -> Result<Box<dyn StateFunction>, Diagnostic> {
+        let clause = self.clauses(true).nth(function).ok_or_else(|| {
+            Diagnostic::new(format!("these queries have no long-run value number {function}"))
         })?;
-        Ok(Box::new(StateGauge::new(self.bind([clause].into_iter(), binder)?)?))
+        Ok(Box::new(BoundStateFunction::new(self.bind([clause].into_iter(), binder)?)?))
     }
 
     fn may_reject(&self) -> bool {

@@ -1,11 +1,11 @@
 //! Fits distributions to a sample by maximum likelihood, and measures how well they fit.
 
 use crate::special::{horner, least_real};
-use crate::{Law, Moments};
+use crate::{FittedDistribution, Moments};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Fit {
-    pub law: Law,
+    pub law: FittedDistribution,
     /// Akaike's information criterion: the lower, the better.
     pub aic: f64,
     /// The largest gap between the fitted and the empirical distribution function
@@ -15,21 +15,24 @@ pub struct Fit {
 
 /// Every family that can hold the ascending values, the best first.
 /// There is none for fewer than three values, for equal ones, or if one is not finite.
-pub fn fit_laws(sorted: &[f64]) -> Vec<Fit> {
+pub fn fit_distributions(sorted: &[f64]) -> Vec<Fit> {
     let &[low, _, .., high] = sorted else { return Vec::new() };
     if low >= high || !sorted.iter().all(|value| value.is_finite()) {
         return Vec::new();
     }
     let (mean, deviation) = mean_and_deviation(sorted);
-    let mut laws = vec![Law::Normal { mean, deviation }, Law::Uniform { low, high }];
+    let mut laws = vec![
+        FittedDistribution::Normal { mean, deviation },
+        FittedDistribution::Uniform { low, high },
+    ];
     if low >= 0.0 {
-        laws.push(Law::Exponential { rate: mean.recip() });
+        laws.push(FittedDistribution::Exponential { rate: mean.recip() });
     }
     if low > 0.0 {
         let logs: Vec<f64> = sorted.iter().map(|value| (value / high).ln()).collect();
         let (mean_log, sigma) = mean_and_deviation(&logs);
         laws.extend([
-            Law::Lognormal { mu: high.ln() + mean_log, sigma },
+            FittedDistribution::Lognormal { mu: high.ln() + mean_log, sigma },
             gamma(mean, (mean / high).ln() - mean_log),
             weibull(&logs, mean_log, high),
         ]);
@@ -47,17 +50,17 @@ fn mean_and_deviation(values: &[f64]) -> (f64, f64) {
 }
 
 /// `gap` is the log of the mean less the mean of the logs.
-fn gamma(mean: f64, gap: f64) -> Law {
+fn gamma(mean: f64, gap: f64) -> FittedDistribution {
     let expected_gap = |shape: f64| match shape {
         ..100.0 => shape.ln() - statrs::function::gamma::digamma(shape),
         _ => horner(&[0.0, 0.5, 1.0 / 12.0, 0.0, -1.0 / 120.0], shape.recip()),
     };
     let shape = least_real(1e-4, 1e12, |shape| expected_gap(shape) <= gap);
-    Law::Gamma { shape, scale: mean / shape }
+    FittedDistribution::Gamma { shape, scale: mean / shape }
 }
 
 /// `logs` are those of the values over the largest, `top`, so that no power overflows.
-fn weibull(logs: &[f64], mean_log: f64, top: f64) -> Law {
+fn weibull(logs: &[f64], mean_log: f64, top: f64) -> FittedDistribution {
     let sums = |shape: f64| {
         logs.iter().fold((0.0, 0.0), |(powers, weighted), log| {
             let power = (shape * log).exp();
@@ -68,10 +71,13 @@ fn weibull(logs: &[f64], mean_log: f64, top: f64) -> Law {
         let (powers, weighted) = sums(shape);
         weighted / powers - mean_log >= shape.recip()
     });
-    Law::Weibull { shape, scale: top * (sums(shape).0 / logs.len() as f64).powf(shape.recip()) }
+    FittedDistribution::Weibull {
+        shape,
+        scale: top * (sums(shape).0 / logs.len() as f64).powf(shape.recip()),
+    }
 }
 
-fn measure(law: Law, sorted: &[f64]) -> Fit {
+fn measure(law: FittedDistribution, sorted: &[f64]) -> Fit {
     let ln_likelihood: f64 = sorted.iter().map(|value| law.ln_pdf(*value)).sum();
     let count = sorted.len() as f64;
     let gaps = sorted.iter().enumerate().map(|(index, value)| {

@@ -7,7 +7,7 @@ use crate::special::{
 };
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Law {
+pub enum FittedDistribution {
     Normal {
         mean: f64,
         deviation: f64,
@@ -34,7 +34,7 @@ pub enum Law {
     },
 }
 
-impl Law {
+impl FittedDistribution {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Normal { .. } => "normal",
@@ -107,7 +107,7 @@ impl Law {
 }
 
 /// As in `gamma(shape 2.013, scale 0.4981)`.
-impl std::fmt::Display for Law {
+impl std::fmt::Display for FittedDistribution {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let show = |(name, value): (&str, f64)| match value.abs().log10() {
             digits if (-4.0..9.0).contains(&digits) => {

@@ -27,13 +27,13 @@ fn power_at_no_difference_is_the_error_rate_at_any_size() {
     }
 }
 
-const LAWS: [Law; 6] = [
-    Law::Normal { mean: -3.0, deviation: 2.0 },
-    Law::Lognormal { mu: 1.0, sigma: 0.5 },
-    Law::Exponential { rate: 4.0 },
-    Law::Gamma { shape: 3.0, scale: 2.0 },
-    Law::Weibull { shape: 2.0, scale: 5.0 },
-    Law::Uniform { low: 1.0, high: 3.0 },
+const LAWS: [FittedDistribution; 6] = [
+    FittedDistribution::Normal { mean: -3.0, deviation: 2.0 },
+    FittedDistribution::Lognormal { mu: 1.0, sigma: 0.5 },
+    FittedDistribution::Exponential { rate: 4.0 },
+    FittedDistribution::Gamma { shape: 3.0, scale: 2.0 },
+    FittedDistribution::Weibull { shape: 2.0, scale: 5.0 },
+    FittedDistribution::Uniform { low: 1.0, high: 3.0 },
 ];
 
 #[test]
@@ -62,16 +62,20 @@ fn the_true_family_fits_best() {
     for law in LAWS {
         let values: Vec<f64> =
             (0..2000).map(|rank| law.quantile((f64::from(rank) + 0.5) / 2000.0)).collect();
-        let best = fit_laws(&values)[0];
+        let best = fit_distributions(&values)[0];
         assert!(best.law.name() == law.name() && best.distance < 0.001, "{best:?}");
     }
-    assert!(fit_laws(&[1.0; 5]).is_empty() && fit_laws(&[0.0, 1.0, f64::INFINITY]).is_empty());
+    assert!(
+        fit_distributions(&[1.0; 5]).is_empty()
+            && fit_distributions(&[0.0, 1.0, f64::INFINITY]).is_empty()
+    );
 }
 
 #[test]
 fn likelihoods_peak_where_scipy_says() {
     let values: Vec<f64> = (1..=20).map(|rank| f64::from(rank).powf(1.5)).collect();
-    let fit = |name| fit_laws(&values).into_iter().find(|fit| fit.law.name() == name).unwrap();
+    let fit =
+        |name| fit_distributions(&values).into_iter().find(|fit| fit.law.name() == name).unwrap();
     assert_near(fit("gamma").law.parameters()[0].1, 1.218_502_301_186_556_8, 1e-9);
     assert_near(fit("gamma").distance, 0.106_496_167_662_324_39, 1e-9);
     assert_near(fit("Weibull").law.parameters()[0].1, 1.214_649, 1e-4);

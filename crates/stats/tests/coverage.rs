@@ -44,10 +44,10 @@ fn spikes(random: &mut Random) -> f64 {
     if random.uniform() < 0.02 { 1.0 } else { 0.1 * random.uniform() }
 }
 
-type Law = fn(&mut Random) -> f64;
+type FittedDistribution = fn(&mut Random) -> f64;
 
 /// With their means and second moments.
-const BOUNDED: [(&str, Law, f64, f64); 3] = [
+const BOUNDED: [(&str, FittedDistribution, f64, f64); 3] = [
     ("Beta(1,9)", |random| 1.0 - random.uniform().powf(1.0 / 9.0), 0.1, 1.0 / 55.0),
     ("U^9", |random| random.uniform().powi(9), 0.1, 1.0 / 19.0),
     ("spikes", spikes, 0.069, 0.02 + 0.98 / 300.0),
@@ -298,8 +298,8 @@ fn the_band_holds_everywhere() {
 
 #[test]
 fn verdicts_err_no_more_than_allowed() {
-    let coin: Law = |random| random.coin(0.5);
-    let cases: [(Statistic, Law, &str); 5] = [
+    let coin: FittedDistribution = |random| random.coin(0.5);
+    let cases: [(Statistic, FittedDistribution, &str); 5] = [
         (mean(Range::BINARY), coin, "max_runs=2000"),
         (mean(UNIT), Random::uniform, "max_runs=2000"),
         (mean(UNIT), Random::uniform, "runs=200"),

@@ -1,6 +1,6 @@
 //! A simulator with no time column may still tell its time on demand, as Maude models do.
 
-use statmc_trace::{End, Event, Goal, Monitor, Observation, Probe, Recorder, Routes};
+use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Observation, Probe, Recorder};
 
 use crate::monitor::PathMonitor;
 
@@ -77,7 +77,7 @@ impl Monitor for AskedTime {
         goal: Goal,
         event: &Event<'_>,
         probe: &mut dyn Probe,
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> Option<f64> {
         self.in_steps.distance(goal, event, probe, routes)
     }

@@ -2,24 +2,24 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Constants, Diagnostic, Gauge, Scope, SourceText};
-use statmc_trace::{Binder, Routes};
+use statmc_expr::{Constants, Diagnostic, Scope, SourceText, StateFunction};
+use statmc_trace::{Binder, DisjunctDistances};
 
 use crate::Selection;
 use crate::formula::{Formula, Node};
-use crate::gauge::StateGauge;
 use crate::names::{Names, Supplier};
+use crate::state_function::BoundStateFunction;
 
 /// Binds an expression of the state, in PRISM's syntax.
 pub fn state_function(
     source: &SourceText,
     constants: &Constants,
     binder: &mut Binder,
-) -> Result<Box<dyn Gauge>, Diagnostic> {
+) -> Result<Box<dyn StateFunction>, Diagnostic> {
     let (text, selection) = (statmc_prism::parse_expression(source)?, Selection::default());
     let value =
         Names::new(&selection, constants, Supplier::Source(binder))?.state(source, &text)?;
-    Ok(Box::new(StateGauge::new(value.expr, binder)))
+    Ok(Box::new(BoundStateFunction::new(value.expr, binder)))
 }
 
 #[derive(Clone)]
@@ -35,7 +35,12 @@ impl Distances {
     }
 
     /// An until is as far as its right side. Nothing brings its failure nearer but time.
-    pub fn of(&mut self, formula: usize, scope: &mut impl Scope, routes: &mut Routes) -> f64 {
+    pub fn of(
+        &mut self,
+        formula: usize,
+        scope: &mut impl Scope,
+        routes: &mut DisjunctDistances,
+    ) -> f64 {
         let (formula, nodes) = (&self.formulas[formula], &mut self.nodes);
         nodes.clear();
         for node in &formula.nodes {

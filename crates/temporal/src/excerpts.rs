@@ -15,12 +15,12 @@ enum Place {
     Titled(usize),
 }
 
-pub struct Excerpts<'a> {
+pub struct PropertySlicer<'a> {
     whole: &'a Selection,
     named: HashMap<&'a str, Vec<(Place, &'a Expression)>>,
 }
 
-impl<'a> Excerpts<'a> {
+impl<'a> PropertySlicer<'a> {
     pub fn new(whole: &'a Selection) -> Self {
         let mut named = HashMap::<_, Vec<_>>::new();
         let mut add = |name: &'a str, entry| named.entry(name).or_default().push(entry);

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use statmc_expr::Diagnostic;
-use statmc_trace::{Binder, End, Event, Goal, Monitor, Probe, Recorder, Routes};
+use statmc_trace::{Binder, DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
 use crate::distance::Distances;
 use crate::formula::Formula;
@@ -117,7 +117,7 @@ impl Monitor for PathMonitor {
         goal: Goal,
         event: &Event<'_>,
         probe: &mut dyn Probe,
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> Option<f64> {
         let formula = self.queries[goal.query].start + goal.value?;
         Some(self.distances.of(formula, &mut self.on_demand.row(event, probe), routes))

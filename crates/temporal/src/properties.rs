@@ -2,8 +2,8 @@
 
 use statmc_expr::property::{Direction, FilterOperator};
 use statmc_expr::{
-    Constants, Diagnostic, Expr, Gauge, Logic, LongRun, LongRunMethod, Question, Slot, SourceText,
-    Subject, Weighting,
+    Constants, Diagnostic, Expr, Logic, LongRun, LongRunMethod, Question, Slot, SourceText,
+    StateFunction, Subject, Weighting,
 };
 use statmc_stats::{Range, Settings};
 use statmc_trace::{Binder, Monitor, Observation, Schema};
@@ -11,10 +11,10 @@ use statmc_trace::{Binder, Monitor, Observation, Schema};
 use crate::Selection;
 use crate::asked_time::AskedTime;
 use crate::formula::Formula;
-use crate::gauge::StateGauge;
 use crate::monitor::PathMonitor;
 use crate::names::{Names, Supplier};
 use crate::query::{Asked, Query, Translator};
+use crate::state_function::BoundStateFunction;
 
 /// Checked properties, with their constants filled in. Each is one question.
 pub struct Properties {
@@ -81,7 +81,7 @@ impl Properties {
         PathMonitor::new(paths, binder)
     }
 
-    fn bind_gauge(&self, question: usize, binder: &mut Binder) -> Result<Expr, Diagnostic> {
+    fn bind_function(&self, question: usize, binder: &mut Binder) -> Result<Expr, Diagnostic> {
         match self.bind(binder, &Schema::default(), |index| index == question)?.pop() {
             Some(Query { asked: Asked::LongRun { value, .. }, .. }) => Ok(value),
             _ => Err(Diagnostic::new(format!("property {question} is no long-run value"))),
@@ -103,11 +103,11 @@ impl Properties {
         let range = match schema {
             None => value.range(&|_| Range::UNKNOWN),
             Some(schema) => self
-                .bind_gauge(question, &mut Binder::new(schema.clone()))?
+                .bind_function(question, &mut Binder::new(schema.clone()))?
                 .range(&|slot| column_range(schema, slot)),
         };
         Ok(Subject::LongRun(LongRun {
-            gauge: question,
+            function: question,
             range,
             weighting: Weighting::Time,
             method: LongRunMethod::Replications,
@@ -173,8 +173,12 @@ impl Logic for Properties {
         Ok(Box::new(AskedTime::new(monitor, in_time, self.query_count(), time)))
     }
 
-    fn gauge(&self, gauge: usize, binder: &mut Binder) -> Result<Box<dyn Gauge>, Diagnostic> {
-        Ok(Box::new(StateGauge::new(self.bind_gauge(gauge, binder)?, binder)))
+    fn state_function(
+        &self,
+        function: usize,
+        binder: &mut Binder,
+    ) -> Result<Box<dyn StateFunction>, Diagnostic> {
+        Ok(Box::new(BoundStateFunction::new(self.bind_function(function, binder)?, binder)))
     }
 
     fn direction(&self, question: usize) -> Option<Direction> {

@@ -9,5 +9,5 @@ mod schema;
 pub use event::{End, Event, NoProbe, Probe};
 pub use monitor::{Goal, Monitor};
 pub use outcome::{Answer, Outcome, Outcomes, Recorder};
-pub use routes::Routes;
+pub use routes::DisjunctDistances;
 pub use schema::{ActionId, Binder, Observation, Schema, Variable, VariableId};

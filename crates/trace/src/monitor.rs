@@ -1,6 +1,6 @@
 //! The interface between a run and the queries that watch it.
 
-use crate::{End, Event, Probe, Recorder, Routes};
+use crate::{DisjunctDistances, End, Event, Probe, Recorder};
 
 /// A rare event: the query accepts and, if a position is given, that value is not 0.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -42,7 +42,7 @@ pub trait Monitor: Send {
         _goal: Goal,
         _event: &Event<'_>,
         _probe: &mut dyn Probe,
-        _routes: &mut Routes,
+        _routes: &mut DisjunctDistances,
     ) -> Option<f64> {
         None
     }

@@ -5,14 +5,14 @@ use std::collections::HashMap;
 /// By steps, a long route gains no importance until it is nearer than a short one, however likely it
 /// is. By shares, each part is measured against its own distance at the start of the run.
 #[derive(Debug, Default)]
-pub struct Routes {
+pub struct DisjunctDistances {
     by_shares: bool,
     is_fixed: bool,
     /// By a disjunction's address and sense, the factors of parts that started unequally far.
     factors: HashMap<(usize, bool), [f64; 2]>,
 }
 
-impl Routes {
+impl DisjunctDistances {
     /// It takes the distances that it sees for those at the start, until it is fixed.
     pub fn new(by_shares: bool) -> Self {
         Self { by_shares, ..Self::default() }

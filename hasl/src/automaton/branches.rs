@@ -1,6 +1,6 @@
 //! The state of a `NOTDETERMINISTIC` automaton: a set of locations and valuations.
 
-use statmc_trace::{Event, Probe, Routes};
+use statmc_trace::{DisjunctDistances, Event, Probe};
 
 use super::distance::Hops;
 use super::graph::{Cause, Program};
@@ -210,7 +210,7 @@ impl State for Branches {
         program: &Program,
         hops: &Hops,
         _output: Option<usize>,
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> f64 {
         let distances = self.live.iter().map(|branch| branch.distance(program, hops, None, routes));
         distances.fold(f64::INFINITY, f64::min)

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use statmc_expr::{Fault, Scope, Slot};
-use statmc_trace::Routes;
+use statmc_expr::{EvalError, Scope, Slot};
+use statmc_trace::DisjunctDistances;
 
 use super::graph::{Edge, Program, Verdict};
 use crate::layout::register_of;
@@ -46,7 +46,7 @@ impl Hops {
         program: &Program,
         location: usize,
         registers: &[Register],
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> f64 {
         if !routes.is_fixed() {
             // The routes from later locations are measured from the start too.
@@ -60,7 +60,7 @@ impl Hops {
         program: &Program,
         location: usize,
         registers: &[Register],
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> f64 {
         let edges = program.locations[location].edges();
         let onward = edges.filter(|edge| self.0[edge.to] < self.0[location]);
@@ -76,7 +76,7 @@ impl Hops {
 struct Values<'a>(&'a [Register]);
 
 impl Scope for Values<'_> {
-    fn read(&mut self, slot: Slot) -> Result<f64, Fault> {
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         Ok(self.0[register_of(slot)].value)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use statmc_trace::{End, Event, Goal, Monitor, Probe, Recorder, Routes};
+use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
 use super::distance::Hops;
 use super::graph::{Cause, Edge, Program};
@@ -123,7 +123,7 @@ pub trait State: Clone + Send + 'static {
         program: &Program,
         hops: &Hops,
         output: Option<usize>,
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> f64;
 
     /// The values of an accepted run.
@@ -253,7 +253,7 @@ impl<S: State> Monitor for Runner<S> {
         goal: Goal,
         _event: &Event<'_>,
         _probe: &mut dyn Probe,
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> Option<f64> {
         let hops = self.hops.get_or_insert_with(|| Hops::new(&self.program, goal.value));
         Some(self.state.distance(&self.program, hops, goal.value, routes))

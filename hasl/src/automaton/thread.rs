@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
-use statmc_expr::Fault;
-use statmc_trace::{ActionId, Event, Probe, Routes};
+use statmc_expr::EvalError;
+use statmc_trace::{ActionId, DisjunctDistances, Event, Probe};
 
 use super::distance::Hops;
 use super::graph::{Cause, Edge, Flow, Program, Update, Verdict};
@@ -118,7 +118,7 @@ impl Thread {
         if index >= 0.0 && index < len as f64 {
             return Ok(index as usize);
         }
-        Err(Failure::fault(place, Fault::Index { index, len }, &self.registers))
+        Err(Failure::fault(place, EvalError::Index { index, len }, &self.registers))
     }
 
     /// What keeps an event from taking this edge, if anything does.
@@ -279,7 +279,7 @@ impl State for Thread {
         program: &Program,
         hops: &Hops,
         output: Option<usize>,
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> f64 {
         let of_output =
             |output| self.path.distance(&program.sheet.plan, &self.registers, output, routes);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use statmc_trace::{End, Event, Goal, Monitor, Probe, Recorder, Routes};
+use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
 use super::{Measure, Window};
 use crate::failure::Failure;
@@ -166,7 +166,7 @@ impl Monitor for MeasureMonitor {
         goal: Goal,
         _event: &Event<'_>,
         _probe: &mut dyn Probe,
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> Option<f64> {
         let (plan, watch) = (&self.measures[goal.query].sheet.plan, &self.watches[goal.query]);
         watch.path.distance(plan, &watch.registers, goal.value?, routes)

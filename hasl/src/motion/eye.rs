@@ -1,6 +1,6 @@
 //! The evaluator.
 
-use statmc_expr::{BinaryOp, Expr, Fault, UnaryOp};
+use statmc_expr::{BinaryOp, EvalError, Expr, UnaryOp};
 
 use super::{Register, VALUE_TOLERANCE};
 use crate::layout::register_of;
@@ -39,7 +39,7 @@ pub struct Eye<'a> {
     /// The delay of the first breakpoint in all that was evaluated.
     pub until: f64,
     pub widest_blur: f64,
-    pub fault: Option<Fault>,
+    pub fault: Option<EvalError>,
 }
 
 impl<'a> Eye<'a> {
@@ -110,7 +110,7 @@ impl<'a> Eye<'a> {
         if index >= 0.0 && index < len as f64 {
             return self.read(first + index as usize);
         }
-        self.fault = Some(Fault::Index { index, len });
+        self.fault = Some(EvalError::Index { index, len });
         Glance::still(0.0)
     }
 
@@ -144,7 +144,7 @@ impl<'a> Eye<'a> {
         let gap = |a: f64, b: f64| if a == b || (a - b).abs() < tolerance { 0.0 } else { a - b };
         let (now, next) = (gap(left.now, right.now), gap(left.next, right.next));
         if now.is_nan() || next.is_nan() {
-            self.fault = self.fault.or(Some(Fault::NotANumber));
+            self.fault = self.fault.or(Some(EvalError::NotANumber));
         }
         let slope = left.slope - right.slope;
         let crossing = -next / slope;

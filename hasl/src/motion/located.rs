@@ -1,6 +1,6 @@
 //! An expression that knows its place in the user's text, and reports its own faults.
 
-use statmc_expr::{BinaryOp, Expr, Fault, Span};
+use statmc_expr::{BinaryOp, EvalError, Expr, Span};
 
 use super::Register;
 use super::eye::{CURVED, Eye, Glance};
@@ -90,7 +90,7 @@ impl Located {
             return Ok(glance.now);
         }
         match self.walk(registers)?.0.now {
-            value if value.is_nan() => Err(Failure::fault(self, Fault::NotANumber, registers)),
+            value if value.is_nan() => Err(Failure::fault(self, EvalError::NotANumber, registers)),
             value => Ok(value),
         }
     }
@@ -115,7 +115,7 @@ impl Located {
     fn course(&self, registers: &[Register]) -> Result<(Glance, f64), Failure> {
         let (glance, Eye { until, .. }) = self.walk(registers)?;
         if glance.now.is_nan() || glance.next.is_nan() {
-            return Err(Failure::fault(self, Fault::NotANumber, registers));
+            return Err(Failure::fault(self, EvalError::NotANumber, registers));
         }
         if until == CURVED {
             let why = "is not piecewise linear in time, so it cannot be followed exactly";

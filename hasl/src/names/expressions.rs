@@ -146,7 +146,7 @@ impl Names<'_> {
         let size_is_sure = len > 1 || !matches!(self.stage, Stage::Lint);
         match expr.as_constant() {
             Some(cell) if size_is_sure && !(0.0..len as f64).contains(&cell) => {
-                let fault = statmc_expr::Fault::Index { index: cell, len };
+                let fault = statmc_expr::EvalError::Index { index: cell, len };
                 Err(self.error(&index.span, fault.to_string()))
             }
             _ => Ok((len, expr)),

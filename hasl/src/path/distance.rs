@@ -1,7 +1,7 @@
 //! How far a condition on path operators is from holding, which guides importance splitting.
 
-use statmc_expr::{Fault, Scope, Slot, Type};
-use statmc_trace::Routes;
+use statmc_expr::{EvalError, Scope, Slot, Type};
+use statmc_trace::DisjunctDistances;
 
 use super::{Kind, Output, Path, Plan};
 use crate::layout::register_of;
@@ -14,7 +14,7 @@ impl Path {
         plan: &Plan,
         registers: &[Register],
         output: usize,
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> Option<f64> {
         let Output::Value(condition) = plan.outputs.get(output)? else { return None };
         let condition = Some(&condition.expr).filter(|it| it.value_type() == Type::Bool)?;
@@ -44,11 +44,11 @@ struct SoFar<'a> {
 }
 
 impl Scope for SoFar<'_> {
-    fn read(&mut self, slot: Slot) -> Result<f64, Fault> {
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         let index = register_of(slot);
         let operator = &self.plan.operators[index];
-        let total = self.path.tallies.get(index).ok_or(Fault::Unreadable)?.total;
-        let now = || operator.value.number(self.registers).map_err(|_| Fault::Unreadable);
+        let total = self.path.tallies.get(index).ok_or(EvalError::Unreadable)?.total;
+        let now = || operator.value.number(self.registers).map_err(|_| EvalError::Unreadable);
         match operator.kind {
             Kind::Mean if self.path.elapsed > 0.0 => Ok(total / self.path.elapsed),
             Kind::Min | Kind::Max if self.forgets_extremes => now(),

@@ -2,7 +2,7 @@
 
 mod distance;
 
-use statmc_expr::{Fault, Slices};
+use statmc_expr::{EvalError, Slices};
 use statmc_stats::Range;
 
 use crate::failure::Failure;
@@ -219,7 +219,7 @@ fn evaluate(place: &Located, operators: &[f64]) -> Result<f64, Failure> {
     match place.expr.evaluate(&mut Slices { observed: &[], local: operators }) {
         Ok(value) if !value.is_nan() => Ok(value),
         result => {
-            Err(Failure::at(&place.span, result.err().unwrap_or(Fault::NotANumber).to_string()))
+            Err(Failure::at(&place.span, result.err().unwrap_or(EvalError::NotANumber).to_string()))
         }
     }
 }

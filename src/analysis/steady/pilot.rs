@@ -96,7 +96,7 @@ impl Pilot {
     fn spec(&self, span: Span) -> MeansSpec {
         MeansSpec {
             part: self.part,
-            gauge: self.question.gauge,
+            function: self.question.function,
             by_step: self.question.weighting == Weighting::Step,
             span,
         }

@@ -1,7 +1,7 @@
 //! A section for each family of results: its curve, and what its runs gave.
 
 use maud::{Markup, html};
-use statmc_stats::{Fit, fit_laws};
+use statmc_stats::{Fit, fit_distributions};
 
 use super::Column::{Figure, Text};
 use super::{cell, commands, table};
@@ -51,7 +51,7 @@ fn section(report: &Report<'_>, family: &Family<'_>, page: &mut Page) -> Markup 
     let is_varied = !is_split
         && sampled.iter().any(|(_, sample)| !sample.is_binary() && !sample.sorted.is_empty());
     let fits = match sampled[..] {
-        [(_, sample)] if is_continuous(sample) => fit_laws(&sample.head),
+        [(_, sample)] if is_continuous(sample) => fit_distributions(&sample.head),
         _ => Vec::new(),
     };
     if is_varied {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use statmc_expr::property::{Filter, Property};
 use statmc_expr::{Constants, Diagnostic, Logic, SourceText};
 use statmc_model::Model;
-use statmc_temporal::{Excerpts, Properties, Selection};
+use statmc_temporal::{Properties, PropertySlicer, Selection};
 
 use super::{Compiled, CompiledProperty};
 use crate::Result;
@@ -128,8 +128,8 @@ impl Reader<'_> {
             whole.definitions.push((self.text.clone(), prism.definitions));
             Some(whole)
         });
-        let own = Excerpts::new(&selection);
-        let in_prism = LazyCell::new(|| with_model.as_ref().map(Excerpts::new));
+        let own = PropertySlicer::new(&selection);
+        let in_prism = LazyCell::new(|| with_model.as_ref().map(PropertySlicer::new));
         for (number, property) in selection.properties.iter().enumerate() {
             let lower = |within: &Selection| {
                 self.model.lower_property(property, &within.definitions, self.given)

@@ -7,7 +7,7 @@ use std::collections::hash_map::{Entry, HashMap};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use statmc_expr::property::{Direction, Property};
-use statmc_expr::{Diagnostic, Gauge, Logic, Question, Subject};
+use statmc_expr::{Diagnostic, Logic, Question, StateFunction, Subject};
 use statmc_model::{Options, Program};
 use statmc_trace::{Binder, Monitor, Schema};
 
@@ -98,8 +98,8 @@ impl Logic for CompiledProperty {
         Err(Diagnostic::new(format!("`{name}` is compiled with the model, and has no monitor")))
     }
 
-    fn gauge(&self, _: usize, binder: &mut Binder) -> Result<Box<dyn Gauge>> {
-        self.all.checked.gauge(self.index, binder)
+    fn state_function(&self, _: usize, binder: &mut Binder) -> Result<Box<dyn StateFunction>> {
+        self.all.checked.state_function(self.index, binder)
     }
 
     fn direction(&self, _: usize) -> Option<Direction> {

@@ -8,7 +8,7 @@ mod verdict;
 use std::sync::Arc;
 
 use statmc_expr::property::{Property, Quantity};
-use statmc_expr::{BinaryOp, Diagnostic, Expr, Gauge, Question, Type};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, Question, StateFunction, Type};
 use statmc_trace::Binder;
 
 use crate::engine::{Machine, Options};
@@ -18,7 +18,7 @@ use task::{Task, Tasks};
 
 /// Cheap to clone, and shared between threads. Each thread makes its own [`Runner`].
 ///
-/// Property `i` is query `i`, question `i` and, if it is a long-run value, gauge `i`.
+/// Property `i` is query `i`, question `i` and, if it is a long-run value, state function `i`.
 #[derive(Clone)]
 pub struct Program(Arc<Compiled>);
 
@@ -87,13 +87,15 @@ impl Program {
 
     /// Reads a long-run property from the events of a [`Simulator`](crate::Simulator) that is made
     /// with the same binder.
-    pub fn gauge(
+    pub fn state_function(
         &self,
         property: usize,
         binder: &mut Binder,
-    ) -> Result<Box<dyn Gauge>, Diagnostic> {
+    ) -> Result<Box<dyn StateFunction>, Diagnostic> {
         match self.0.properties.get(property).map(|property| &property.quantity) {
-            Some(Quantity::LongRun { reward }) => questions::gauge(&self.0.model, reward, binder),
+            Some(Quantity::LongRun { reward }) => {
+                questions::state_function(&self.0.model, reward, binder)
+            }
             _ => Err(Diagnostic::new(format!("property {property} is not a long-run value"))),
         }
     }

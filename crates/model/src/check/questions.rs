@@ -2,7 +2,8 @@
 
 use statmc_expr::property::{Instant, Property, Quantity, Reward};
 use statmc_expr::{
-    BinaryOp, Diagnostic, Expr, Gauge, LongRun, LongRunMethod, Question, Slices, Subject, Weighting,
+    BinaryOp, Diagnostic, Expr, LongRun, LongRunMethod, Question, Slices, StateFunction, Subject,
+    Weighting,
 };
 use statmc_stats::{Range, Sample, Settings, Statistic};
 use statmc_trace::{Binder, Event, Probe};
@@ -18,7 +19,7 @@ pub fn question(index: usize, property: &Property, network: &Network) -> Questio
     let range = range(&property.quantity, network);
     let subject = match property.quantity {
         Quantity::LongRun { .. } => Subject::LongRun(LongRun {
-            gauge: index,
+            function: index,
             range,
             weighting: Weighting::Time,
             method: LongRunMethod::Replications,
@@ -92,16 +93,16 @@ fn widened(range: Range) -> Range {
 
 /// A long-run reward, read from the columns of a simulator's events.
 #[derive(Clone)]
-struct RewardGauge {
+struct RewardFunction {
     rate: Expr,
     impulse: Expr,
 }
 
-pub fn gauge(
+pub fn state_function(
     model: &Model,
     reward: &Reward,
     binder: &mut Binder,
-) -> Result<Box<dyn Gauge>, Diagnostic> {
+) -> Result<Box<dyn StateFunction>, Diagnostic> {
     let Reward { per_step, per_time, on_exit } = merge_exits(reward, model.kind());
     if per_time.as_ref().is_some_and(|rate| model.network().reads_flowing(rate)) {
         let message = "the long-run mean of a value that changes between steps is not supported";
@@ -111,7 +112,7 @@ pub fn gauge(
     let impulse = terms::sum(per_step.into_iter().chain(on_exit));
     let [rate, impulse] =
         [per_time, impulse].map(|part| model.bind(&part.unwrap_or(Expr::real(0.0)), binder));
-    Ok(Box::new(RewardGauge { rate, impulse }))
+    Ok(Box::new(RewardFunction { rate, impulse }))
 }
 
 fn read(expr: &Expr, event: &Event<'_>) -> Result<f64, String> {
@@ -121,7 +122,7 @@ fn read(expr: &Expr, event: &Event<'_>) -> Result<f64, String> {
     }
 }
 
-impl Gauge for RewardGauge {
+impl StateFunction for RewardFunction {
     fn read(&mut self, event: &Event<'_>, _: &mut dyn Probe) -> Result<f64, String> {
         read(&self.rate, event)
     }
@@ -130,7 +131,7 @@ impl Gauge for RewardGauge {
         read(&self.impulse, event)
     }
 
-    fn fork(&self) -> Box<dyn Gauge> {
+    fn fork(&self) -> Box<dyn StateFunction> {
         Box::new(self.clone())
     }
 }

@@ -1,6 +1,6 @@
 //! Deciding a task from a state and the time spent in it, or from all that can follow it.
 
-use statmc_expr::{Expr, Fault};
+use statmc_expr::{EvalError, Expr};
 
 use super::task::{Aim, Moment, Reach, Task, Value};
 use crate::engine::explore::Closure;
@@ -10,7 +10,7 @@ use crate::network::{ModelKind, Variable};
 use crate::plan::Meter;
 
 /// A run's value for a task, with 1 or 0 for a probability, or `None` while it is open.
-pub type Verdict = Result<Option<f64>, Fault>;
+pub type Verdict = Result<Option<f64>, EvalError>;
 
 /// A state, from its entry until the next step. Both times are equal if only the entry is known.
 pub struct Dwell<'a> {
@@ -32,7 +32,7 @@ impl<'a> Dwell<'a> {
     fn parts<T>(
         &self,
         flows: bool,
-        read: impl Fn(&mut Sweep<'_>) -> Result<T, Fault>,
+        read: impl Fn(&mut Sweep<'_>) -> Result<T, EvalError>,
         judge: impl Fn(T, f64, f64) -> Verdict,
     ) -> Verdict {
         if !flows {
@@ -60,7 +60,7 @@ impl<'a> Dwell<'a> {
         }
     }
 
-    fn meter_at(&self, meter: &Meter, time: f64) -> Result<f64, Fault> {
+    fn meter_at(&self, meter: &Meter, time: f64) -> Result<f64, EvalError> {
         let earned = match &meter.per_time {
             Some(rate) => self.sweep(flow::Moment::NOW).integrate(rate, time - self.from)?,
             None => 0.0,
@@ -76,7 +76,7 @@ impl<'a> Dwell<'a> {
                 self.sweep(flow::Moment { delay, after: false }).line(expr)?.at(delay)
             }
         };
-        if value.is_nan() { Err(Fault::NotANumber) } else { Ok(Some(value)) }
+        if value.is_nan() { Err(EvalError::NotANumber) } else { Ok(Some(value)) }
     }
 }
 
@@ -191,7 +191,7 @@ impl Reach {
     }
 
     /// Whether all the bounds hold at once, at some time in a part of the dwell.
-    fn is_met(&self, dwell: &Dwell<'_>, start: f64, end: f64) -> Result<bool, Fault> {
+    fn is_met(&self, dwell: &Dwell<'_>, start: f64, end: f64) -> Result<bool, EvalError> {
         let mut earliest = start.max(self.time.low);
         for (meter, window) in &self.bounds {
             let lacking = window.low - dwell.reader.get(meter.variable);

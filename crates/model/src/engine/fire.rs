@@ -1,6 +1,6 @@
 //! Firing a move: picking its edges and their destinations, then making their assignments.
 
-use statmc_expr::{Expr, Fault, Slot};
+use statmc_expr::{EvalError, Expr, Slot};
 
 use super::Trouble;
 use super::choice::{Entry, Guide, Stage};
@@ -194,13 +194,13 @@ impl<'a> Interpreter<'a, '_> {
     }
 }
 
-fn target(expr: &Expr, mut reader: Reader<'_>) -> Result<usize, Fault> {
+fn target(expr: &Expr, mut reader: Reader<'_>) -> Result<usize, EvalError> {
     match *expr {
         Expr::Variable(Slot::Observed(id), _) => Ok(id),
         Expr::Element { first: Slot::Observed(first), len, ref index, .. } => {
             match index.evaluate(&mut reader)? {
                 index if terms::is_index(index, len) => Ok(first + index as usize),
-                index => Err(Fault::Index { index, len }),
+                index => Err(EvalError::Index { index, len }),
             }
         }
         Expr::If(ref condition, ref then, ref otherwise) => {

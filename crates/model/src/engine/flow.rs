@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use statmc_expr::{BinaryOp, Expr, Fault, Slot, UnaryOp};
+use statmc_expr::{BinaryOp, EvalError, Expr, Slot, UnaryOp};
 
 use super::state::{NONLINEAR, Reader};
 use crate::terms;
@@ -46,7 +46,7 @@ impl Line {
         Self { start: -self.start, slope: -self.slope, ..self }
     }
 
-    fn constant(self) -> Result<f64, Fault> {
+    fn constant(self) -> Result<f64, EvalError> {
         if self.slope == 0.0 { Ok(self.start) } else { Err(NONLINEAR) }
     }
 }
@@ -76,7 +76,7 @@ impl<'a> Sweep<'a> {
     }
 
     #[inline]
-    pub fn holds(&mut self, expr: &Expr) -> Result<bool, Fault> {
+    pub fn holds(&mut self, expr: &Expr) -> Result<bool, EvalError> {
         if self.slopes.is_empty() {
             return expr.holds(&mut self.reader);
         }
@@ -84,7 +84,7 @@ impl<'a> Sweep<'a> {
     }
 
     /// The integral of a value from now until a delay, which may be infinite.
-    pub fn integrate(mut self, expr: &Expr, until: f64) -> Result<f64, Fault> {
+    pub fn integrate(mut self, expr: &Expr, until: f64) -> Result<f64, EvalError> {
         let mut total = 0.0;
         while self.moment.delay < until {
             self.moment.after = true;
@@ -99,7 +99,7 @@ impl<'a> Sweep<'a> {
         Ok(total)
     }
 
-    pub fn line(&mut self, expr: &Expr) -> Result<Line, Fault> {
+    pub fn line(&mut self, expr: &Expr) -> Result<Line, EvalError> {
         if self.slopes.is_empty() {
             return expr.evaluate(&mut self.reader).map(Line::level);
         }
@@ -109,7 +109,7 @@ impl<'a> Sweep<'a> {
             Expr::Variable(slot, _) => Ok(self.variable(*slot)),
             Expr::Element { first, len, index, .. } => match self.line(index)?.constant()? {
                 at if terms::is_index(at, *len) => Ok(self.variable(first.offset(at as usize))),
-                index => Err(Fault::Index { index, len: *len }),
+                index => Err(EvalError::Index { index, len: *len }),
             },
             Expr::Unary(op, operand) => self.line(operand).and_then(|line| self.unary(*op, line)),
             Expr::Binary(BinaryOp::And, left, right) => {
@@ -137,7 +137,7 @@ impl<'a> Sweep<'a> {
         Line { start: self.reader.get(id), slope: self.slopes[id], inexact }
     }
 
-    fn unary(&mut self, op: UnaryOp, line: Line) -> Result<Line, Fault> {
+    fn unary(&mut self, op: UnaryOp, line: Line) -> Result<Line, EvalError> {
         Ok(match op {
             UnaryOp::Negate => line.negated(),
             UnaryOp::Abs => self.binary(BinaryOp::Max, line, line.negated())?,
@@ -146,7 +146,7 @@ impl<'a> Sweep<'a> {
         })
     }
 
-    fn binary(&mut self, op: BinaryOp, left: Line, right: Line) -> Result<Line, Fault> {
+    fn binary(&mut self, op: BinaryOp, left: Line, right: Line) -> Result<Line, EvalError> {
         let slope = match op {
             _ if op.is_predicate() => {
                 let sign = f64::from(self.compare(left, right)? as i8);
@@ -166,8 +166,8 @@ impl<'a> Sweep<'a> {
         Ok(Line { start: op.apply(left.start, right.start), slope, inexact })
     }
 
-    fn compare(&mut self, left: Line, right: Line) -> Result<Ordering, Fault> {
-        let order = |left: f64, right: f64| left.partial_cmp(&right).ok_or(Fault::NotANumber);
+    fn compare(&mut self, left: Line, right: Line) -> Result<Ordering, EvalError> {
+        let order = |left: f64, right: f64| left.partial_cmp(&right).ok_or(EvalError::NotANumber);
         let Moment { delay, after } = self.moment;
         let (start, slope) = (left.start - right.start, left.slope - right.slope);
         if !(left.inexact || right.inexact) || !start.is_finite() {

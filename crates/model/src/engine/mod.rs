@@ -14,7 +14,7 @@ mod view;
 use std::fmt::Write;
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, Fault};
+use statmc_expr::{Diagnostic, EvalError};
 
 use crate::display;
 use crate::network::Network;
@@ -85,7 +85,7 @@ impl Trouble {
         Self(Box::new((what.into(), edges.into_iter().collect())))
     }
 
-    fn fault(fault: Fault, edge: usize) -> Self {
+    fn fault(fault: EvalError, edge: usize) -> Self {
         Self::new(state::explain(fault), [edge])
     }
 

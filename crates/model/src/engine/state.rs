@@ -1,9 +1,9 @@
 //! Everything that one run has to remember, and the reading of expressions in it.
 
-use statmc_expr::{Expr, Fault, Scope, Slot, Type};
+use statmc_expr::{EvalError, Expr, Scope, Slot, Type};
 
 use super::flow::Moment;
-use crate::network::{LARGEST_INTEGER, Variable};
+use crate::network::{MAX_INTEGER, Variable};
 use crate::random::Stream;
 
 #[derive(Debug)]
@@ -68,31 +68,31 @@ impl Reader<'_> {
 
 impl Scope for Reader<'_> {
     #[inline]
-    fn read(&mut self, slot: Slot) -> Result<f64, Fault> {
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         let (Slot::Observed(variable) | Slot::Local(variable)) = slot;
         Ok(self.get(variable))
     }
 
     #[inline]
-    fn check(&mut self, operation: &Expr, result: f64) -> Result<f64, Fault> {
-        if result.abs() > LARGEST_INTEGER && operation.value_type() == Type::Int {
+    fn check(&mut self, operation: &Expr, result: f64) -> Result<f64, EvalError> {
+        if result.abs() > MAX_INTEGER && operation.value_type() == Type::Int {
             return Err(OVERFLOW);
         }
         Ok(result)
     }
 }
 
-const OVERFLOW: Fault = Fault::Unreadable;
+const OVERFLOW: EvalError = EvalError::Unreadable;
 /// A model's variables always have values, which leaves this fault free for another use.
-pub const NONLINEAR: Fault = Fault::Missing(usize::MAX);
+pub const NONLINEAR: EvalError = EvalError::Missing(usize::MAX);
 
-pub fn explain(fault: Fault) -> String {
+pub fn explain(fault: EvalError) -> String {
     match fault {
         OVERFLOW => "an integer overflows: it exceeds 2^53".to_owned(),
         NONLINEAR => {
             "an expression is not linear in the clocks and continuous variables".to_owned()
         }
-        Fault::Index { index, .. } => format!("index {index} is outside its array"),
+        EvalError::Index { index, .. } => format!("index {index} is outside its array"),
         _ => fault.to_string(),
     }
 }

@@ -8,7 +8,7 @@ mod local;
 
 use statmc_expr::property::{Property, Quantity};
 use statmc_expr::{BinaryOp, Expr, Type, UnaryOp};
-use statmc_trace::Routes;
+use statmc_trace::DisjunctDistances;
 
 use crate::engine::state::Reader;
 use crate::network::Network;
@@ -19,7 +19,7 @@ const MOST_SEARCHES: usize = 256;
 
 impl Model {
     /// A function of the state that grows towards a probability's goal. Other properties have none.
-    /// `by_shares` is as for [`Routes`], with the first initial state as the start.
+    /// `by_shares` is as for [`DisjunctDistances`], with the first initial state as the start.
     pub fn importance(&self, property: &Property, by_shares: bool) -> Option<Expr> {
         let Quantity::Probability { until, negated } = &property.quantity else { return None };
         if *negated {
@@ -65,7 +65,7 @@ impl Deriver<'_> {
     fn nearest(&self, left: Expr, right: Expr) -> Expr {
         let factors = self.start.and_then(|cells| {
             let reader = &mut Reader { variables: &self.network.variables, cells };
-            Routes::evening(left.evaluate(reader).ok()?, right.evaluate(reader).ok()?)
+            DisjunctDistances::evening(left.evaluate(reader).ok()?, right.evaluate(reader).ok()?)
         });
         let Some([for_left, for_right]) = factors else {
             return Expr::binary(BinaryOp::Min, left, right);

@@ -9,7 +9,7 @@ use statmc_stats::Range;
 
 use super::emitter::{Address, Emitter};
 use super::host;
-use crate::network::LARGEST_INTEGER;
+use crate::network::MAX_INTEGER;
 use crate::plan::guard::Test;
 use crate::terms;
 
@@ -221,7 +221,7 @@ impl Emitter<'_> {
             return self.constant(0.0);
         }
         let range = Range::point(value);
-        match range.whole && is_within(range, LARGEST_INTEGER) {
+        match range.whole && is_within(range, MAX_INTEGER) {
             true => Operand { value: self.int(value as i64), form: Form::Integer, range },
             false => Operand { value: self.real(value), form: Form::Real, range },
         }
@@ -366,8 +366,8 @@ impl Emitter<'_> {
         {
             return self.confine(
                 Operand { value, form: Form::Integer, range },
-                -LARGEST_INTEGER,
-                LARGEST_INTEGER,
+                -MAX_INTEGER,
+                MAX_INTEGER,
             );
         }
         let (a, b) = (self.widen(left, Form::Real), self.widen(right, Form::Real));
@@ -386,8 +386,8 @@ impl Emitter<'_> {
                 self.call(host::binary as *const (), &[op, a, b], F64)
             }
         };
-        let may_overflow = !is_within(range, LARGEST_INTEGER) && expr.value_type() == Type::Int;
-        let limit = if may_overflow { LARGEST_INTEGER } else { f64::MAX };
+        let may_overflow = !is_within(range, MAX_INTEGER) && expr.value_type() == Type::Int;
+        let limit = if may_overflow { MAX_INTEGER } else { f64::MAX };
         self.confine(Operand { value, form: Form::Real, range }, -limit, limit)
     }
 

@@ -7,7 +7,7 @@ use statmc_prism::ast::{Definitions, Expression, Kind, Name};
 use statmc_prism::{Reference, Typed};
 
 use crate::model::Names;
-use crate::network::{LARGEST_INTEGER, MOST_TERMS};
+use crate::network::{MAX_INTEGER, MOST_TERMS};
 use crate::parameters::{Parameters, constant_value};
 use crate::terms;
 
@@ -259,7 +259,7 @@ impl<'a> Scope<'a> {
             && let Some(value) =
                 constant_value(&expr).map_err(|why| source.error(value.span.clone(), why))?
         {
-            if kind == Type::Int && (value.abs() > LARGEST_INTEGER || value.fract() != 0.0) {
+            if kind == Type::Int && (value.abs() > MAX_INTEGER || value.fract() != 0.0) {
                 let message = format!(
                     "`{}` must be an integer below 2^53, but is {value:e}",
                     definition.name.text

@@ -119,17 +119,18 @@ fn a_run_pauses_where_its_importance_leaves_the_band() {
 }
 
 #[test]
-fn a_gauge_reads_state_and_transition_rewards() {
+fn a_state_function_reads_state_and_transition_rewards() {
     let model = model(
         "dtmc module m x : [0..1]; [a] true -> (x'=1-x); endmodule rewards x=1 : 3; [a] x=0 : 5; endrewards",
     );
     let mut binder = Binder::new(model.schema().clone());
-    let mut gauge = compile(&model, property(&model, "R=? [ S ]")).gauge(0, &mut binder).unwrap();
+    let mut function =
+        compile(&model, property(&model, "R=? [ S ]")).state_function(0, &mut binder).unwrap();
     let mut simulator = model.simulator(&binder, &Options::default()).unwrap();
     for expected in [(3.0, 5.0), (0.0, 0.0)] {
         let Step::Event(event) = simulator.step().unwrap() else { panic!("the run ended") };
         assert_eq!(
-            (gauge.read(&event, &mut NoProbe).unwrap(), gauge.impulse(&event).unwrap()),
+            (function.read(&event, &mut NoProbe).unwrap(), function.impulse(&event).unwrap()),
             expected
         );
     }

@@ -38,7 +38,7 @@ pub struct Request {
     pub clause: Clause,
     pub parameter: Option<(String, Constant)>,
     pub settings: Settings,
-    /// With its gauge and range still to be filled in.
+    /// With its state function and range still to be filled in.
     pub long_run: Option<LongRun>,
 }
 
@@ -153,7 +153,7 @@ impl Expander<'_> {
             }
         }
         let ([warmup, horizon], range, weighting) = (lengths, Range::UNKNOWN, Weighting::Step);
-        Ok(LongRun { gauge: 0, range, weighting, method, warmup, horizon, requirement: None })
+        Ok(LongRun { function: 0, range, weighting, method, warmup, horizon, requirement: None })
     }
 
     fn plain(

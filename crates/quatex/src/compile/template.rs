@@ -1,6 +1,6 @@
 //! Strings, and format strings in Python's notation.
 
-use statmc_expr::{Expr, Fault, Scope};
+use statmc_expr::{EvalError, Expr, Scope};
 
 #[derive(Debug, Clone, Default)]
 pub struct Template {
@@ -55,7 +55,7 @@ impl Template {
         self.tail += &other.tail;
     }
 
-    pub fn fill(&self, scope: &mut impl Scope) -> Result<String, Fault> {
+    pub fn fill(&self, scope: &mut impl Scope) -> Result<String, EvalError> {
         let mut filled = String::new();
         for (text, number, style) in &self.holes {
             filled += text;

@@ -1,7 +1,7 @@
 //! How far a clause is from a value other than 0, which guides importance splitting.
 
 use statmc_expr::{Expr, Slot};
-use statmc_trace::Routes;
+use statmc_trace::DisjunctDistances;
 
 use super::binding::built_in;
 use super::state::{Frame, State};
@@ -13,7 +13,7 @@ const DEEPEST: usize = 4;
 const MOST_ARGUMENTS: usize = 16;
 
 /// The least sum of distances, over the conditions on a way to such a value.
-pub fn of(thread: &Thread, state: &mut State<'_>, routes: &mut Routes) -> f64 {
+pub fn of(thread: &Thread, state: &mut State<'_>, routes: &mut DisjunctDistances) -> f64 {
     let body = &state.bound.code.routines[thread.routine].body;
     let mut walk = Walk { state, routes, callers: [thread.routine; DEEPEST], depth: 1 };
     walk.body(body, &thread.arguments)
@@ -21,7 +21,7 @@ pub fn of(thread: &Thread, state: &mut State<'_>, routes: &mut Routes) -> f64 {
 
 struct Walk<'s, 'a> {
     state: &'s mut State<'a>,
-    routes: &'s mut Routes,
+    routes: &'s mut DisjunctDistances,
     callers: [RoutineId; DEEPEST],
     depth: usize,
 }

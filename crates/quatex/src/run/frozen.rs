@@ -3,7 +3,7 @@
 //! The state stays as it is while the steps go on. If that gets the clause nowhere, the next event
 //! is taken to come after infinitely long, which decides a clause that waits for some time.
 
-use statmc_expr::{Fault, Scope, Slot};
+use statmc_expr::{EvalError, Scope, Slot};
 
 use super::state::{Frame, State};
 use super::thread::{Machine, Thread, Verdict};
@@ -67,10 +67,10 @@ fn endless(thread: &Thread, state: &State<'_>, how: &str) -> Verdict {
 struct Frozen<'s, 'a>(Frame<'s, 'a>);
 
 impl Scope for Frozen<'_, '_> {
-    fn read(&mut self, slot: Slot) -> Result<f64, Fault> {
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         self.0.state.read_steps = false;
         let value = self.0.read(slot);
-        if self.0.state.read_steps { Err(Fault::Unreadable) } else { value }
+        if self.0.state.read_steps { Err(EvalError::Unreadable) } else { value }
     }
 }
 

@@ -3,14 +3,14 @@
 mod binding;
 mod distance;
 mod frozen;
-mod gauge;
 mod monitor;
 mod sleepers;
 mod state;
+mod state_function;
 mod thread;
 mod wait;
 
 pub use binding::{Bound, built_in, numbered};
-pub use gauge::StateGauge;
 pub use monitor::ClauseMonitor;
+pub use state_function::BoundStateFunction;
 pub use wait::Wait;

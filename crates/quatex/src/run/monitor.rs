@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use statmc_trace::{End, Event, Goal, Monitor, Probe, Recorder, Routes};
+use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
 use super::binding::Bound;
 use super::sleepers::Sleepers;
@@ -198,7 +198,7 @@ impl Monitor for ClauseMonitor {
         goal: Goal,
         _event: &Event<'_>,
         probe: &mut dyn Probe,
-        routes: &mut Routes,
+        routes: &mut DisjunctDistances,
     ) -> Option<f64> {
         let mut state =
             State::new(&self.bound, &self.columns, self.moment, &mut self.replies, probe);

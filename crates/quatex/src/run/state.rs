@@ -1,6 +1,6 @@
 //! The state that expressions are evaluated in.
 
-use statmc_expr::{Fault, Scope, Slot};
+use statmc_expr::{EvalError, Scope, Slot};
 use statmc_trace::{Observation, Probe};
 
 use super::binding::{Access, Bound, BuiltIn, access, numbered};
@@ -72,7 +72,7 @@ pub struct State<'a> {
     pub read_future: bool,
     /// Something read a value that grows with the steps.
     pub read_steps: bool,
-    /// The cause of the last `Fault::Unreadable`, or none if the run was cut too early to tell.
+    /// The cause of the last `EvalError::Unreadable`, or none if the run was cut too early to tell.
     pub complaint: Option<String>,
 }
 
@@ -89,7 +89,7 @@ impl<'a> State<'a> {
     }
 
     #[inline]
-    fn built_in(&mut self, own: BuiltIn) -> Result<f64, Fault> {
+    fn built_in(&mut self, own: BuiltIn) -> Result<f64, EvalError> {
         let Moment { steps, time, future } = self.moment;
         if self.bound.counts_steps(own) {
             self.read_steps = true;
@@ -101,17 +101,17 @@ impl<'a> State<'a> {
         self.read_future = true;
         if own == BuiltIn::Deadlock && future == Future::Cut {
             self.complaint = None;
-            return Err(Fault::Unreadable);
+            return Err(EvalError::Unreadable);
         }
         Ok(f64::from(future != Future::Unseen))
     }
 
     /// `read` is where to remember the simulator's reply, if anywhere.
     #[inline]
-    fn fetch(&mut self, access: &Access, read: Option<usize>) -> Result<f64, Fault> {
+    fn fetch(&mut self, access: &Access, read: Option<usize>) -> Result<f64, EvalError> {
         match *access {
             Access::Column(column) => match self.columns[column] {
-                value if value.is_nan() => Err(Fault::Missing(column)),
+                value if value.is_nan() => Err(EvalError::Missing(column)),
                 value => Ok(value),
             },
             Access::BuiltIn(own) => self.built_in(own),
@@ -125,7 +125,7 @@ impl<'a> State<'a> {
         observation: &Observation,
         own: Option<BuiltIn>,
         read: Option<usize>,
-    ) -> Result<f64, Fault> {
+    ) -> Result<f64, EvalError> {
         if let Some(own) = read.and_then(|read| self.replies.built_in(self.bound, read)) {
             return self.built_in(own);
         }
@@ -152,9 +152,9 @@ impl<'a> State<'a> {
         }
     }
 
-    fn complain(&mut self, complaint: String) -> Fault {
+    fn complain(&mut self, complaint: String) -> EvalError {
         self.complaint = Some(complaint);
-        Fault::Unreadable
+        EvalError::Unreadable
     }
 }
 
@@ -174,7 +174,7 @@ pub struct Frame<'s, 'a> {
 
 impl Scope for Frame<'_, '_> {
     #[inline]
-    fn read(&mut self, slot: Slot) -> Result<f64, Fault> {
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         let bound = self.state.bound;
         match slot {
             Slot::Local(parameter) => Ok(self.arguments[parameter]),
@@ -188,7 +188,7 @@ impl Scope for Frame<'_, '_> {
 
 impl Frame<'_, '_> {
     #[cold]
-    fn read_computed(&mut self, read: &Read) -> Result<f64, Fault> {
+    fn read_computed(&mut self, read: &Read) -> Result<f64, EvalError> {
         let observation = match read {
             Read::Fixed(observation) => observation.clone(),
             Read::Named(name) => Observation::Name(name.fill(self)?),

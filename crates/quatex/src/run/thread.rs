@@ -1,6 +1,6 @@
 //! Evaluates one clause in one state, with no stack.
 
-use statmc_expr::Fault;
+use statmc_expr::EvalError;
 use statmc_trace::{Outcome, Recorder, VariableId};
 
 use super::binding::Bound;
@@ -87,8 +87,8 @@ impl Machine {
     pub fn advance(&mut self, thread: &mut Thread, state: &mut State<'_>) -> Option<Verdict> {
         let why = match self.run(thread, state) {
             Ok(verdict) => return verdict,
-            Err(Fault::Missing(column)) => return Some(Verdict::Missing(column)),
-            Err(Fault::Unreadable) => state.complaint.take(),
+            Err(EvalError::Missing(column)) => return Some(Verdict::Missing(column)),
+            Err(EvalError::Unreadable) => state.complaint.take(),
             Err(fault) => Some(fault.to_string()),
         };
         let failure = |why| Verdict::Failed(format!("in {}: {why}", thread.describe(state.bound)));
@@ -100,7 +100,7 @@ impl Machine {
         &mut self,
         thread: &mut Thread,
         state: &mut State<'_>,
-    ) -> Result<Option<Verdict>, Fault> {
+    ) -> Result<Option<Verdict>, EvalError> {
         const CALLS_UNWATCHED: u64 = 16;
         let routines = &state.bound.code.routines;
         for calls in 1..=MOST_CALLS_IN_A_STATE {
@@ -129,7 +129,7 @@ impl Machine {
             }
             if calls > CALLS_UNWATCHED && thread.is_same(&self.landmark) {
                 state.complaint = Some("it recurses for ever without a step (`#`)".into());
-                return Err(Fault::Unreadable);
+                return Err(EvalError::Unreadable);
             }
             if calls.is_power_of_two() && calls >= CALLS_UNWATCHED {
                 self.landmark.set(thread.routine, &thread.arguments);
@@ -137,15 +137,15 @@ impl Machine {
         }
         state.complaint =
             Some(format!("{MOST_CALLS_IN_A_STATE} calls went by without a step (`#`)"));
-        Err(Fault::Unreadable)
+        Err(EvalError::Unreadable)
     }
 }
 
 #[inline]
-fn finite(value: f64, state: &mut State<'_>) -> Result<Verdict, Fault> {
+fn finite(value: f64, state: &mut State<'_>) -> Result<Verdict, EvalError> {
     if value.is_finite() {
         return Ok(Verdict::Value(value));
     }
     state.complaint = Some(format!("the result is {value}, which has no mean"));
-    Err(Fault::Unreadable)
+    Err(EvalError::Unreadable)
 }

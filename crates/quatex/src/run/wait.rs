@@ -6,7 +6,7 @@
 
 use std::cmp::Ordering;
 
-use statmc_expr::{BinaryOp, Expr, Fault, Scope, Slices, Slot, UnaryOp};
+use statmc_expr::{BinaryOp, EvalError, Expr, Scope, Slices, Slot, UnaryOp};
 
 use super::binding::{Bound, BuiltIn};
 use super::state::Replies;
@@ -115,11 +115,11 @@ fn is_steps(expression: &Expr, scope: &impl Foresight) -> bool {
 pub struct Unseen<'a>(pub &'a Bound, pub &'a Replies);
 
 impl Scope for Unseen<'_> {
-    fn read(&mut self, slot: Slot) -> Result<f64, Fault> {
-        let Slot::Observed(read) = slot else { return Err(Fault::Unreadable) };
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
+        let Slot::Observed(read) = slot else { return Err(EvalError::Unreadable) };
         match self.1.built_in(self.0, read) {
             Some(BuiltIn::Finished | BuiltIn::Deadlock) => Ok(0.0),
-            _ => Err(Fault::Unreadable),
+            _ => Err(EvalError::Unreadable),
         }
     }
 }

@@ -92,7 +92,7 @@ fn an_operator_that_returns_only_0_or_1_is_a_probability() {
 }
 
 #[test]
-fn long_run_queries_have_gauges() {
+fn long_run_queries_have_state_functions() {
     let program = parse(
         "V(o) = 2 * s.rval(o); eval E[1]; eval autoRD(E[1], E[V(\"x\")]); eval manualBM(E[1], 50);",
     );
@@ -100,11 +100,11 @@ fn long_run_queries_have_gauges() {
     let questions = program.questions(None).unwrap();
     let Subject::LongRun(last) = &questions[3].subject else { panic!() };
     assert_eq!(
-        (last.gauge, last.method, last.weighting, last.warmup),
+        (last.function, last.method, last.weighting, last.warmup),
         (2, LongRunMethod::BatchMeans, Weighting::Step, Some(50.0))
     );
-    let mut gauge = program.gauge(1, &mut Run::of(&[]).binder()).unwrap();
-    assert_eq!(gauge.read(&Event::new(0.0, &[4.0]), &mut NoProbe), Ok(8.0));
+    let mut function = program.state_function(1, &mut Run::of(&[]).binder()).unwrap();
+    assert_eq!(function.read(&Event::new(0.0, &[4.0]), &mut NoProbe), Ok(8.0));
 }
 
 #[test]

@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use statmc_expr::Fault;
+use statmc_expr::EvalError;
 
 use super::bdd::{Bdd, Exploded, FALSE, Fork, Result};
 use super::formula::Formula;
@@ -78,8 +78,8 @@ impl Automaton {
     pub fn step(
         &self,
         state: State,
-        mut holds: impl FnMut(&Atom) -> std::result::Result<bool, Fault>,
-    ) -> std::result::Result<State, Fault> {
+        mut holds: impl FnMut(&Atom) -> std::result::Result<bool, EvalError>,
+    ) -> std::result::Result<State, EvalError> {
         let mut target = self.roots[state as usize];
         loop {
             match target {

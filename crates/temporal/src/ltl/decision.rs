@@ -11,11 +11,11 @@ pub struct Decision {
     /// The rows read by then.
     pub rows: u64,
     pub time: f64,
-    pub ruling: Ruling,
+    pub ruling: RuleOutcome,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub enum Ruling {
+pub enum RuleOutcome {
     Satisfied,
     /// With the values that broke it.
     Violated(Vec<Reading>),

@@ -2,7 +2,7 @@
 //!
 //! In an expression, an observed slot is a variable, and a local one is that variable primed.
 
-use statmc_expr::{BinaryOp, Expr, Fault, Scope, Slot};
+use statmc_expr::{BinaryOp, EvalError, Expr, Scope, Slot};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Formula {
@@ -53,20 +53,20 @@ pub struct Moment<'a> {
 
 impl Scope for Moment<'_> {
     #[inline]
-    fn read(&mut self, slot: Slot) -> Result<f64, Fault> {
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         let (value, variable) = match slot {
             Slot::Observed(variable) => (self.plain[variable], variable),
             Slot::Local(variable) => (self.primed[variable], variable),
         };
-        if value.is_nan() { Err(Fault::Missing(variable)) } else { Ok(value) }
+        if value.is_nan() { Err(EvalError::Missing(variable)) } else { Ok(value) }
     }
 }
 
 impl Moment<'_> {
     #[inline]
-    pub fn number(&mut self, expression: &Expr) -> Result<f64, Fault> {
+    pub fn number(&mut self, expression: &Expr) -> Result<f64, EvalError> {
         let value = expression.evaluate(self)?;
-        if value.is_nan() { Err(Fault::NotANumber) } else { Ok(value) }
+        if value.is_nan() { Err(EvalError::NotANumber) } else { Ok(value) }
     }
 }
 
@@ -194,7 +194,7 @@ impl Formula {
     }
 
     /// One moment cannot refute a temporal operator, so that holds.
-    pub fn holds(&self, moment: &mut Moment<'_>) -> Result<bool, Fault> {
+    pub fn holds(&self, moment: &mut Moment<'_>) -> Result<bool, EvalError> {
         Ok(match self {
             Self::Constant(truth) => *truth,
             Self::Compare(left, relation, right) => {

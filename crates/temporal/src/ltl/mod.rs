@@ -25,7 +25,7 @@ mod tape;
 mod tree;
 mod words;
 
-pub use decision::{Decision, Reading, Ruling};
+pub use decision::{Decision, Reading, RuleOutcome};
 pub(crate) use lexer::quoted;
 pub use rules::{Rule, RuleSet};
 pub use tape::{Tape, TapeRow};

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Constants, Diagnostic, Fault};
+use statmc_expr::{Constants, Diagnostic, EvalError};
 use statmc_trace::{ActionId, Binder, End, Event, Monitor, Probe, Recorder};
 
 use super::automaton::{State, verdict};
 use super::formula::Moment;
 use super::screen::Group;
 use super::shape::Shape;
-use super::{Decision, NO_ACTION, Reading, RuleSet, Ruling};
+use super::{Decision, NO_ACTION, Reading, RuleOutcome, RuleSet};
 use crate::parcel;
 
 /// An action that no rule names.
@@ -221,7 +221,7 @@ impl Checker {
         &mut self,
         rules: &RuleSet,
         rule: usize,
-        result: Result<bool, Fault>,
+        result: Result<bool, EvalError>,
         blamed: &[usize],
     ) {
         let (names, count) = (rules.variables(), self.inputs.len());
@@ -231,10 +231,10 @@ impl Checker {
             after: self.cells[variable],
         };
         let ruling = match result {
-            Ok(true) => Ruling::Satisfied,
-            Ok(false) => Ruling::Violated(blamed.iter().map(reading).collect()),
-            Err(Fault::Missing(variable)) => Ruling::Missing(names[variable].clone()),
-            Err(fault) => Ruling::Failed(fault.to_string()),
+            Ok(true) => RuleOutcome::Satisfied,
+            Ok(false) => RuleOutcome::Violated(blamed.iter().map(reading).collect()),
+            Err(EvalError::Missing(variable)) => RuleOutcome::Missing(names[variable].clone()),
+            Err(fault) => RuleOutcome::Failed(fault.to_string()),
         };
         self.checked_at[rule] = u64::MAX;
         self.decisions.push(Decision { rule, rows: self.rows, time: self.time, ruling });

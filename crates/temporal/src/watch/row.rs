@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Expr, Fault, Scope, Slot};
+use statmc_expr::{EvalError, Expr, Scope, Slot};
 use statmc_trace::{Binder, Event, Observation, Probe, VariableId};
 
 /// Why a formula has no verdict on this run.
@@ -12,10 +12,10 @@ pub enum Trouble {
     Failed(String),
 }
 
-impl From<Fault> for Trouble {
-    fn from(fault: Fault) -> Self {
+impl From<EvalError> for Trouble {
+    fn from(fault: EvalError) -> Self {
         match fault {
-            Fault::Missing(variable) => Self::Missing(variable),
+            EvalError::Missing(variable) => Self::Missing(variable),
             _ => Self::Failed(fault.to_string()),
         }
     }
@@ -74,18 +74,18 @@ impl Row<'_> {
 
     pub fn value(&mut self, formula: &Expr) -> Result<f64, Trouble> {
         match formula.evaluate(self) {
-            Ok(value) if value.is_nan() => Err(Fault::NotANumber.into()),
+            Ok(value) if value.is_nan() => Err(EvalError::NotANumber.into()),
             value => value.map_err(|fault| self.explain(fault)),
         }
     }
 
     #[cold]
-    fn explain(&mut self, fault: Fault) -> Trouble {
+    fn explain(&mut self, fault: EvalError) -> Trouble {
         self.refusal.take().map_or_else(|| fault.into(), Trouble::Failed)
     }
 
     #[cold]
-    fn ask(&mut self, index: usize) -> Result<f64, Fault> {
+    fn ask(&mut self, index: usize) -> Result<f64, EvalError> {
         if let Some(value) = self.on_demand.values[index] {
             return Ok(value);
         }
@@ -93,7 +93,7 @@ impl Row<'_> {
         let preferred = preferred.as_ref().and_then(|it| self.probe.get(it).ok());
         let value = preferred.map_or_else(|| self.probe.get(observation), Ok).map_err(|why| {
             self.refusal = Some(format!("`{observation}` could not be read: {why}"));
-            Fault::Unreadable
+            EvalError::Unreadable
         })?;
         Ok(*self.on_demand.values[index].insert(value))
     }
@@ -101,12 +101,12 @@ impl Row<'_> {
 
 impl Scope for Row<'_> {
     #[inline]
-    fn read(&mut self, slot: Slot) -> Result<f64, Fault> {
-        let Slot::Observed(variable) = slot else { return Err(Fault::Unreadable) };
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
+        let Slot::Observed(variable) = slot else { return Err(EvalError::Unreadable) };
         let value = match variable.checked_sub(self.on_demand.columns) {
             None => self.event.values[variable],
             Some(index) => self.ask(index)?,
         };
-        if value.is_nan() { Err(Fault::Missing(variable)) } else { Ok(value) }
+        if value.is_nan() { Err(EvalError::Missing(variable)) } else { Ok(value) }
     }
 }

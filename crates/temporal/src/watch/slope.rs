@@ -1,6 +1,6 @@
 //! State formulas between the rows of a source whose variables move in straight lines.
 
-use statmc_expr::{BinaryOp, Expr, Fault, Slot, UnaryOp};
+use statmc_expr::{BinaryOp, EvalError, Expr, Slot, UnaryOp};
 use statmc_trace::Event;
 
 use super::Trouble;
@@ -74,7 +74,7 @@ impl Piece<'_> {
                     Ok(Line { value, slope: *self.motion.slopes.get(variable).unwrap_or(&0.0) })
                 }
             },
-            Expr::Variable(..) | Expr::Element { .. } => Err(Fault::Unreadable.into()),
+            Expr::Variable(..) | Expr::Element { .. } => Err(EvalError::Unreadable.into()),
             Expr::Unary(UnaryOp::Not, operand) => Ok(Line::flat(!self.holds(operand)?)),
             Expr::Unary(op, operand) => self.line(operand).and_then(|line| self.unary(*op, line)),
             Expr::Binary(BinaryOp::And, left, right) => {
@@ -106,7 +106,7 @@ impl Piece<'_> {
     fn binary(&mut self, op: BinaryOp, left: Line, right: Line) -> Result<Line, Trouble> {
         use BinaryOp::{Add, Divide, Less, Max, Min, Multiply, Subtract};
         if left.value.is_nan() || right.value.is_nan() {
-            return Err(Fault::NotANumber.into());
+            return Err(EvalError::NotANumber.into());
         }
         let value = op.apply(left.value, right.value);
         match op {
@@ -125,7 +125,7 @@ impl Piece<'_> {
     fn compare(&mut self, op: BinaryOp, left: Line, right: Line) -> Result<bool, Trouble> {
         let (gap, slope) = (left.value - right.value, left.slope - right.slope);
         if left.value.is_nan() || !slope.is_finite() {
-            return Err(Fault::NotANumber.into());
+            return Err(EvalError::NotANumber.into());
         }
         if slope == 0.0 || !gap.is_finite() || gap * slope > 0.0 {
             return Ok(op.apply(left.value, right.value) != 0.0);

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 use proptest::sample::select;
 use serde_json::Value;
-use statmc_temporal::ltl::Ruling;
+use statmc_temporal::ltl::RuleOutcome;
 
 use crate::support::{Trace, decisions, parse, runner, verdict};
 
@@ -73,7 +73,7 @@ fn anticipation_knows_that_a_term_has_one_value_and_an_event_one_action() {
 fn a_violation_names_only_the_values_that_broke_it() {
     let trace = vec![("-", vec![1.0, 2.0]), ("go", vec![1.0, 3.0])];
     let decided = decisions(&parse("G(action = go -> unchanged(x, y))"), &["x", "y"], &trace);
-    let Ruling::Violated(readings) = &decided[0].ruling else { panic!("{decided:?}") };
+    let RuleOutcome::Violated(readings) = &decided[0].ruling else { panic!("{decided:?}") };
     let seen: Vec<_> = readings.iter().map(|it| (&*it.variable, it.before, it.after)).collect();
     assert_eq!(seen, [("y", Some(2.0), 3.0)]);
 }
@@ -83,7 +83,7 @@ fn a_missing_value_is_no_verdict() {
     let trace = vec![("-", vec![1.0]), ("go", vec![f64::NAN])];
     for formula in ["G(x < 5)", "G(x' + 1 != x)", "G(action = go -> unchanged(x))", "F(x > 5)"] {
         let decided = decisions(&parse(formula), &["x"], &trace);
-        assert_eq!(decided[0].ruling, Ruling::Missing("x".into()), "{formula}");
+        assert_eq!(decided[0].ruling, RuleOutcome::Missing("x".into()), "{formula}");
     }
 }
 
@@ -112,7 +112,7 @@ fn the_screen_agrees_with_the_automata() {
         let together = decisions(&parse(&rules.join("\n")), &["x", "y"], &trace);
         for (number, rule) in rules.iter().enumerate() {
             let screened = together.iter().find(|decision| decision.rule == number);
-            let screened = screened.map(|it| (it.ruling == Ruling::Satisfied, it.rows));
+            let screened = screened.map(|it| (it.ruling == RuleOutcome::Satisfied, it.rows));
             let general = verdict(&format!("({rule}) <-> true"), &["x", "y"], &trace);
             prop_assert_eq!(screened, general, "{}", rule);
         }

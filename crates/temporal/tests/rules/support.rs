@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use statmc_expr::{Constants, SourceText};
-use statmc_temporal::ltl::{Decision, RuleSet, Ruling};
+use statmc_temporal::ltl::{Decision, RuleOutcome, RuleSet};
 use statmc_trace::{ActionId, Binder, End, Event, Monitor, NoProbe, Outcome, Recorder, Schema};
 
 /// Rows, each with its action or `-`.
@@ -52,8 +52,11 @@ pub fn decisions(rules: &Arc<RuleSet>, columns: &[&str], trace: &Trace) -> Vec<D
 /// The verdict of one formula, and the rows that it took.
 pub fn verdict(formula: &str, columns: &[&str], trace: &Trace) -> Option<(bool, u64)> {
     let decided = decisions(&parse(formula), columns, trace).pop()?;
-    assert!(matches!(decided.ruling, Ruling::Satisfied | Ruling::Violated(_)), "{decided:?}");
-    Some((decided.ruling == Ruling::Satisfied, decided.rows))
+    assert!(
+        matches!(decided.ruling, RuleOutcome::Satisfied | RuleOutcome::Violated(_)),
+        "{decided:?}"
+    );
+    Some((decided.ruling == RuleOutcome::Satisfied, decided.rows))
 }
 
 pub fn runner() -> proptest::test_runner::TestRunner {

@@ -64,7 +64,10 @@ fn a_file_lends_its_definitions_to_flags_and_picked_properties() {
     };
     assert_eq!((share.range, share.requirement), (Range::BINARY, Some((Relation::AtLeast, 0.5))));
     let (mut binder, event) = (Binder::new(schema()), Event::new(0.0, &[2.0, 0.0]));
-    assert_eq!(logic.gauge(mean.gauge, &mut binder).unwrap().read(&event, &mut NoProbe), Ok(4.0));
+    assert_eq!(
+        logic.state_function(mean.function, &mut binder).unwrap().read(&event, &mut NoProbe),
+        Ok(4.0)
+    );
 
     let mut recorder = Recorder::default();
     recorder.begin_run(&[true, true]);

@@ -2,20 +2,20 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Expr, Gauge, Slot};
+use statmc_expr::{Expr, Slot, StateFunction};
 use statmc_trace::{Binder, Event, Probe, VariableId};
 
 use crate::watch::{OnDemand, Trouble};
 
 #[derive(Clone)]
-pub struct StateGauge {
+pub struct BoundStateFunction {
     value: Arc<Expr>,
     /// The variables that the value reads, with their names.
     variables: Arc<[(VariableId, String)]>,
     on_demand: OnDemand,
 }
 
-impl StateGauge {
+impl BoundStateFunction {
     pub fn new(value: Expr, binder: &Binder) -> Self {
         let mut variables = Vec::new();
         value.for_each_slot(&mut |slot| {
@@ -37,7 +37,7 @@ impl StateGauge {
     }
 }
 
-impl Gauge for StateGauge {
+impl StateFunction for BoundStateFunction {
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe) -> Result<f64, String> {
         let moves = |slopes: &[f64]| self.name(|id| slopes.get(id).is_some_and(|&it| it != 0.0));
         if let Some(name) = event.slopes.and_then(moves) {
@@ -52,7 +52,7 @@ impl Gauge for StateGauge {
         })
     }
 
-    fn fork(&self) -> Box<dyn Gauge> {
+    fn fork(&self) -> Box<dyn StateFunction> {
         Box::new(self.clone())
     }
 }

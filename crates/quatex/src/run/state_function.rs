@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, Gauge};
+use statmc_expr::{Diagnostic, StateFunction};
 use statmc_trace::{Event, Probe};
 
 use super::binding::{Access, Bound, BuiltIn};
@@ -10,7 +10,7 @@ use super::state::{Future, Moment, Replies, State};
 use super::thread::{Machine, Thread, Verdict};
 
 #[derive(Clone)]
-pub struct StateGauge {
+pub struct BoundStateFunction {
     /// It has one clause.
     bound: Arc<Bound>,
     replies: Replies,
@@ -20,7 +20,7 @@ pub struct StateGauge {
 
 const NOT_OF_THE_STATE: &str = "the number of steps and the end of the run have no long-run mean";
 
-impl StateGauge {
+impl BoundStateFunction {
     pub fn new(bound: Bound) -> Result<Self, Diagnostic> {
         let of_the_run =
             |access: &Access| matches!(access, Access::BuiltIn(own) if *own != BuiltIn::Time);
@@ -37,7 +37,7 @@ impl StateGauge {
     }
 }
 
-impl Gauge for StateGauge {
+impl StateFunction for BoundStateFunction {
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe) -> Result<f64, String> {
         let bound = &*self.bound;
         self.thread.set(bound.clauses[0].routine, &[]);
@@ -62,7 +62,7 @@ impl Gauge for StateGauge {
         }
     }
 
-    fn fork(&self) -> Box<dyn Gauge> {
+    fn fork(&self) -> Box<dyn StateFunction> {
         Box::new(self.clone())
     }
 }
