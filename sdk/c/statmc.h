@@ -1,4 +1,4 @@
-/* The statmc SDK for C99 and C++11 on POSIX systems. MIT OR Apache-2.0. See docs/sdks.md.
+/* The statmc SDK for C99 and C++11 on POSIX systems. MIT OR Apache-2.0. See docs/reference/sdks.md.
  *
  *     static void simulate(statmc *run, void *data) {
  *         double time = 0;

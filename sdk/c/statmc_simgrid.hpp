@@ -1,5 +1,5 @@
 // The statmc adapter for SimGrid's S4U, from 3.32 on. C++17. MIT OR Apache-2.0.
-// See docs/simgrid.md.
+// See docs/guide/simgrid.md.
 //
 //     statmc_simgrid::Observed jobs("jobs");  // Actors change it like a number: ++jobs.
 //

@@ -7,7 +7,7 @@ import sys
 import pytest
 from observer import ROOT, assert_covers, run, statmc
 
-MANUAL = (ROOT / "docs/sdks.md").read_text() + (ROOT / "docs/python.md").read_text()
+MANUAL = (ROOT / "docs/reference/sdks.md").read_text() + (ROOT / "docs/guide/python.md").read_text()
 PROGRAMS = dict(re.findall(r"```\w+\n(?://|#) (\w+\.\w+)\n(.*?)```", MANUAL, re.DOTALL))
 HEADERS = f"-I{ROOT}/sdk/c"
 # How each is built, and how it is started.

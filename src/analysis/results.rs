@@ -1,4 +1,4 @@
-//! What an analysis found, as data. Its serialised form is the JSON of `docs/command-line.md`.
+//! What an analysis found, as data. Its serialised form is the JSON of `docs/reference/json.md`.
 
 use std::borrow::Cow;
 use std::collections::HashSet;

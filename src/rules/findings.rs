@@ -1,4 +1,4 @@
-//! What became of the rules, as data: part of the JSON of `docs/command-line.md`.
+//! What became of the rules, as data: part of the JSON of `docs/reference/json.md`.
 
 use serde::{Deserialize, Deserializer, Serialize};
 use statmc_expr::Constant;

@@ -1,4 +1,4 @@
-//! A stored analysis: the directory of `--out`. docs/stored-format.md has the format.
+//! A stored analysis: the directory of `--out`. docs/reference/stored-format.md has the format.
 
 pub mod inputs;
 mod journal;

@@ -1,5 +1,5 @@
-//! Batches as bytes, for the journal and for other machines. docs/stored-format.md has the layout,
-//! which may gain sections but never changes.
+//! Batches as bytes, for the journal and for other machines. docs/reference/stored-format.md has
+//! the layout, which may gain sections but never changes.
 
 use statmc_trace::{Answer, Outcome, Outcomes};
 

@@ -72,7 +72,7 @@ fn the_long_help_is_grouped_and_the_manual_has_each_of_its_flags() {
         "Commands: Options: Source: Query: Rules: Precision: Runs: Rare events: Nondeterminism: \
          Clusters: Output: Examples:"
     );
-    let manual = include_str!("../../docs/command-line.md");
+    let manual = include_str!("../../docs/reference/command-line.md");
     let definitions = help.lines().filter(|line| line.get(6..8) == Some("--"));
     let flags: Vec<_> = definitions.filter_map(|line| line[6..].split(' ').next()).collect();
     assert!(flags.len() > 70, "{flags:?}");

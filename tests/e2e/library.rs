@@ -154,7 +154,7 @@ fn the_callers_runtime_and_children_are_left_alone() {
 
 #[test]
 fn the_manuals_program_is_the_doctest() {
-    let manual = include_str!("../../docs/library.md").split("```rust\n").nth(1).unwrap();
+    let manual = include_str!("../../docs/reference/library.md").split("```rust\n").nth(1).unwrap();
     let doctest = include_str!("../../src/lib.rs").replace("//! ", "").replace("//!", "");
     assert!(doctest.contains(manual.split("```").next().unwrap()));
 }

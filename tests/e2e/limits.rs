@@ -1,5 +1,6 @@
-//! The limits of docs/limits.md. Past each the refusal is clear, and below it the answer is right,
-//! both under a cap on memory and CPU time that anything quadratic or exponential would break.
+//! The limits of docs/reference/limits.md. Past each the refusal is clear, and below it the answer
+//! is right, both under a cap on memory and CPU time that anything quadratic or exponential would
+//! break.
 
 use std::process::{Command, Stdio};
 

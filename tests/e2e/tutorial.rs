@@ -11,7 +11,7 @@ fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
 
 #[test]
 fn every_command_of_the_tutorial_works() {
-    let page = include_str!("../../docs/getting-started.md");
+    let page = include_str!("../../docs/guide/getting-started.md");
     let scratch = Scratch::new();
     scratch.write("shop.py", blocks(page, "python\n").next().unwrap());
     // A version manager's `python3` may take far longer to start than the interpreter behind it.

@@ -39,7 +39,7 @@ def own_files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("own")
     for name, source in COPIES.items():
         shutil.copy(source, folder / name)
-    (folder / "arrivals.c").write_text(block("sdks.md", "// arrivals.c\n"))
+    (folder / "arrivals.c").write_text(block("reference/sdks.md", "// arrivals.c\n"))
     for source in OWN / "queue.c", OWN / "plant.c", folder / "arrivals.c":
         compiler = ["cc", "-O2", f"-I{ROOT}/sdk/c", source, "-lm", "-o", folder / source.stem]
         subprocess.run(compiler, check=True)
@@ -52,8 +52,8 @@ def own_files(tmp_path_factory):
     for name in "simgrid", "ns3":
         (folder / "target" / name).symlink_to(ROOT / "target" / name)
 
-    (folder / "overflow.lha").write_text(block("hasl.md", "% Does the queue"))
-    (folder / "queue.props").write_text(block("properties.md", "const double T;"))
+    (folder / "overflow.lha").write_text(block("reference/hasl.md", "% Does the queue"))
+    (folder / "queue.props").write_text(block("reference/properties.md", "const double T;"))
     (folder / "serverlist").write_text("localhost:49046\nlocalhost:49047\n")
     (folder / "runs").mkdir()
     for run in range(40):

@@ -6,10 +6,12 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+MANUAL = sorted(ROOT.glob("docs/*/*.md"))
+assert MANUAL, "found no page of the manual"
 # The tutorial has a test of its own, which checks its results too.
 PAGES = [
     page
-    for page in sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")])
+    for page in [*MANUAL, *sorted(ROOT.glob("examples/*/README.md"))]
     if page.name != "getting-started.md" and "```sh" in page.read_text()
 ]
 # The suites install and build these things themselves, or take minutes over them.
@@ -69,7 +71,7 @@ def test_the_commands_of_a_page_work_in_their_order(page, shell):
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[ep]*/**/README.md")]
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("[ep]*/**/README.md")]
     for page in pages:
         prose = re.sub(r"(?ms)^```.*?^```|`[^`\n]*`", "", page.read_text())
         for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
@@ -83,4 +85,4 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+    assert [page for page in MANUAL if str(page.relative_to(ROOT)) not in readme] == []

@@ -129,7 +129,7 @@ fn a_picture_shows_what_was_written() {
 
 #[test]
 fn the_example_in_the_manual_works() {
-    let manual = include_str!("../../../docs/hasl.md");
+    let manual = include_str!("../../../docs/reference/hasl.md");
     let overflow = parse(manual.split("```").nth(1).unwrap()).unwrap();
     assert!(overflow.warnings().is_empty());
     let trace = "time queue action; 0 3 -; 1 4 arrive; 2 3 leave; 3 4 arrive; 4 5 arrive";

@@ -1,5 +1,5 @@
 # The statistical methods at length: every tuned constant certified, and coverage by thousands of
-# repetitions. Its output is the source of the tables in docs/statistics.md.
+# repetitions. Its output is the source of the tables in docs/reference/statistics.md.
 
 setup() {
     :

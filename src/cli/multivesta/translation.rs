@@ -56,7 +56,10 @@ impl Translation {
         const ONE_RUN: &str = "`statmc trace --sim COMMAND` prints one run";
         for (flag, instead) in [
             ("-s", "statmc needs no servers: it starts its own workers, elsewhere with `--launch`"),
-            ("-se", "move the evaluator into `rval` of the ported adapter: see docs/multivesta.md"),
+            (
+                "-se",
+                "move the evaluator into `rval` of the ported adapter: see docs/guide/multivesta.md",
+            ),
             ("-arg", "it is for a .ctmc model: port that to PRISM's language, and use `--const`"),
             ("-sos", ONE_RUN),
             ("-tos", ONE_RUN),
@@ -87,7 +90,9 @@ impl Translation {
             return Err(Diagnostic::new(format!(
                 "statmc cannot honour `{what}`: it needs MultiVeStA's or PVeStA's own Java classes"
             ))
-            .help("port it as docs/multivesta.md shows, and give it with `--sim` or `--model`"));
+            .help(
+                "port it as docs/guide/multivesta.md shows, and give it with `--sim` or `--model`",
+            ));
         }
         if !Path::new(&model).is_file() {
             return Err(Diagnostic::new(format!("there is no model file {model}")));
