@@ -5,7 +5,7 @@ use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span, UnaryOp};
 use statmc_prism::ast::{self, Bounded, Expression, Kind, TemporalOp};
 use statmc_trace::Schema;
 
-use crate::limits::Limits;
+use crate::bounds::Limits;
 use crate::names::Names;
 use crate::watch::{Pace, Window};
 

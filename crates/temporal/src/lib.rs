@@ -10,25 +10,25 @@
 //! # Ok::<(), statmc_expr::Diagnostic>(())
 //! ```
 
-mod asked_time;
+mod bounds;
 mod distance;
-mod excerpts;
 mod formula;
-mod limits;
 mod lint;
 pub mod ltl;
 pub mod mine;
 mod monitor;
 mod names;
-mod parcel;
+mod on_demand_time;
+mod payload;
 mod properties;
 mod query;
 mod selection;
+mod slicer;
 mod state_function;
 mod watch;
 
 pub use distance::state_function;
-pub use excerpts::PropertySlicer;
 pub use lint::lint;
 pub use properties::Properties;
 pub use selection::Selection;
+pub use slicer::PropertySlicer;

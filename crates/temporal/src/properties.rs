@@ -9,10 +9,10 @@ use statmc_stats::{Range, Settings};
 use statmc_trace::{Binder, Monitor, Observation, Schema};
 
 use crate::Selection;
-use crate::asked_time::AskedTime;
 use crate::formula::Formula;
 use crate::monitor::PathMonitor;
 use crate::names::{Names, Supplier};
+use crate::on_demand_time::AskedTime;
 use crate::query::{Asked, Query, Translator};
 use crate::state_function::BoundStateFunction;
 

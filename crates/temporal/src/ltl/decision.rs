@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use statmc_expr::Diagnostic;
 
-use crate::parcel;
+use crate::payload;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Decision {
@@ -35,6 +35,6 @@ pub struct Reading {
 impl Decision {
     /// Reads the answer of a monitor of rules, which is in the order of the rows.
     pub fn unpack(values: &[f64]) -> Result<Vec<Self>, Diagnostic> {
-        if values.is_empty() { Ok(Vec::new()) } else { parcel::unpack(values) }
+        if values.is_empty() { Ok(Vec::new()) } else { payload::unpack(values) }
     }
 }

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span, UnaryOp};
 
+use super::ast::{Kind, Node};
 use super::formula::Formula;
-use super::tree::{Kind, Node};
 
 type Result<T> = std::result::Result<T, Diagnostic>;
 

@@ -10,25 +10,25 @@
 //! # Ok::<(), statmc_expr::Diagnostic>(())
 //! ```
 
+mod ast;
 mod automaton;
 mod bdd;
 mod decision;
+mod description;
+mod form;
 mod formula;
 mod lexer;
 mod lower;
 mod monitor;
+mod rule_index;
 mod rules;
-mod screen;
-mod shape;
 mod tableau;
-mod tape;
-mod tree;
-mod words;
+mod witness_rows;
 
 pub use decision::{Decision, Reading, RuleOutcome};
 pub(crate) use lexer::quoted;
 pub use rules::{Rule, RuleSet};
-pub use tape::{Tape, TapeRow};
+pub use witness_rows::{Tape, TapeRow};
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all)]

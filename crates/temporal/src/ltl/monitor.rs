@@ -6,11 +6,11 @@ use statmc_expr::{Constants, Diagnostic, EvalError};
 use statmc_trace::{ActionId, Binder, End, Event, Monitor, Probe, Recorder};
 
 use super::automaton::{State, verdict};
+use super::form::Shape;
 use super::formula::Moment;
-use super::screen::Group;
-use super::shape::Shape;
+use super::rule_index::Group;
 use super::{Decision, NO_ACTION, Reading, RuleOutcome, RuleSet};
-use crate::parcel;
+use crate::payload;
 
 /// An action that no rule names.
 const UNNAMED: usize = usize::MAX;
@@ -310,7 +310,7 @@ impl Monitor for Guard {
         let decisions = &mut self.checker.decisions;
         decisions.sort_by_key(|decision| (decision.rows, decision.rule));
         recorder
-            .accept(0, &if decisions.is_empty() { Vec::new() } else { parcel::pack(decisions) });
+            .accept(0, &if decisions.is_empty() { Vec::new() } else { payload::pack(decisions) });
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

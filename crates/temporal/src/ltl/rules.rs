@@ -4,13 +4,13 @@ use std::collections::HashSet;
 
 use statmc_expr::{Diagnostic, SourceText, syntax_error};
 
+use super::ast::Written;
 use super::automaton::MOST_STATES;
+use super::form::Shape;
 use super::formula::Formula;
 use super::lower::{Lowering, Names};
-use super::screen::Screen;
-use super::shape::Shape;
-use super::tree::Written;
-use super::{grammar, lexer, words};
+use super::rule_index::Screen;
+use super::{description, grammar, lexer};
 
 #[derive(Debug, Clone)]
 pub struct Rule {
@@ -66,13 +66,13 @@ impl RuleSet {
                  `F` that is pending beside another can double them"
             ))
         })?;
-        let text = words::one_line(&source.text[node.span.clone()]);
+        let text = description::one_line(&source.text[node.span.clone()]);
         let name = name.unwrap_or_else(|| text.clone());
         if let Some(doubt) = doubt(&shape) {
             self.warnings.push(source.error(node.span.clone(), format!("`{name}` {doubt}")));
         }
-        let words = words::comment_above(&source.text, start)
-            .unwrap_or_else(|| words::sentence(&source.text, &node));
+        let words = description::comment_above(&source.text, start)
+            .unwrap_or_else(|| description::sentence(&source.text, &node));
         if matches!(shape, Shape::Settled(_) | Shape::State(_) | Shape::General(_)) {
             self.at_start.push(self.rules.len());
         }

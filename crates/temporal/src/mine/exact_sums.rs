@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::products::Products;
+use super::gram_matrix::Products;
 
 const PRIME: u64 = (1 << 61) - 1;
 const LARGEST_WEIGHT: i64 = 1 << 30;

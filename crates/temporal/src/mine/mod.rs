@@ -4,14 +4,14 @@
 //! order, and [`derive`] reads the rules off the result.
 
 mod action_rules;
+mod approximate_sums;
 mod exact_sums;
 mod extent;
 mod findings;
-mod near_sums;
+mod gram_matrix;
 mod observer;
 mod order;
-mod products;
-mod relations;
+mod order_rules;
 mod sum_rules;
 mod summary;
 mod variable_rules;

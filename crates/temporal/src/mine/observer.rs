@@ -4,11 +4,11 @@ use statmc_expr::Diagnostic;
 use statmc_trace::{ActionId, Binder, End, Event, Monitor, Probe, Recorder};
 
 use super::extent::{Extent, Seen};
+use super::gram_matrix::{Products, is_exact};
 use super::order::{Above, MOST_ORDERED, Standing};
-use super::products::{Products, is_exact};
 use super::summary::{Action, Column, MOST_ACTIONS, Summary, too_many_actions};
 use crate::ltl::NO_ACTION;
-use crate::parcel;
+use crate::payload;
 
 const MOST_COLUMNS: usize = 1000;
 const LARGEST_WHOLE: f64 = (1_u64 << 46) as f64;
@@ -233,7 +233,7 @@ impl Monitor for Observer {
 
     fn leave(&mut self, recorder: &mut Recorder) {
         self.run.conclude();
-        recorder.accept(0, &parcel::pack(&self.run.summary));
+        recorder.accept(0, &payload::pack(&self.run.summary));
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

@@ -1,7 +1,7 @@
 //! Rules about constant weighted sums, and what follows from them.
 
 use super::findings::{Miner, Section, number, round_up};
-use super::{exact_sums, near_sums};
+use super::{approximate_sums, exact_sums};
 
 /// A longer sum would be nested too deeply to read back.
 const MOST_TERMS: usize = 480;
@@ -29,7 +29,8 @@ impl Miner<'_> {
             let total = weights.iter().map(|&(id, weight)| weight * columns[id].first).sum();
             Law { weights, total: summary.restarts.conserves(&whole).then_some(total), slack: None }
         });
-        let near = near_sums::basis(summary, &moving.collect::<Vec<_>>(), self.options.tolerance);
+        let near =
+            approximate_sums::basis(summary, &moving.collect::<Vec<_>>(), self.options.tolerance);
         let near = near.into_iter().map(|sum| Law {
             weights: scaled(&sum.weights, sum.weights[0].1.signum()),
             total: None,

@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 use statmc_expr::Diagnostic;
 
 use super::extent::{Extent, Seen};
+use super::gram_matrix::Products;
 use super::order::{MOST_ORDERED, Standing};
-use super::products::Products;
-use crate::parcel;
+use crate::payload;
 
 /// A variable with more values than this has bounds, and no set.
 pub const MOST_VALUES: usize = 10;
@@ -144,7 +144,7 @@ impl Action {
 impl Summary {
     /// Reads an observer's answer.
     pub fn unpack(values: &[f64]) -> Result<Self, Diagnostic> {
-        parcel::unpack(values)
+        payload::unpack(values)
     }
 
     /// Adds the summary of one more run, or of several.

@@ -1,6 +1,6 @@
 //! A rule in words: the comment above it or, failing that, a reading of its formula.
 
-use super::tree::{Kind, Node};
+use super::ast::{Kind, Node};
 
 /// The lines of comment directly above the line at `start`.
 pub fn comment_above(text: &str, start: usize) -> Option<String> {

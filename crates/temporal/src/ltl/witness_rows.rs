@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use statmc_expr::Diagnostic;
 use statmc_trace::{Binder, End, Event, Monitor, Probe, Recorder};
 
-use crate::parcel;
+use crate::payload;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Tape {
@@ -32,7 +32,7 @@ impl Tape {
     }
 
     pub fn unpack(values: &[f64]) -> Result<Self, Diagnostic> {
-        parcel::unpack(values)
+        payload::unpack(values)
     }
 }
 
@@ -60,7 +60,7 @@ impl Monitor for Tape {
     }
 
     fn leave(&mut self, recorder: &mut Recorder) {
-        recorder.accept(0, &parcel::pack(self));
+        recorder.accept(0, &payload::pack(self));
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

@@ -8,7 +8,7 @@ use statmc_stats::{Operator, Range, Relation, Sample, Statistic};
 use statmc_temporal::{Properties, lint};
 use statmc_trace::{Binder, Event, NoProbe, Outcome, Recorder};
 
-use crate::driver::{properties, schema};
+use crate::support::{properties, schema};
 
 fn mean(index: usize) -> Box<Statistic> {
     Box::new(Statistic::Mean(Sample { index, range: Range::BINARY }))

@@ -2,8 +2,8 @@
 
 use statmc_trace::{End, NoProbe, Observation, Probe, Schema};
 
-use crate::driver::Verdict::{self, Decided, Missing, Open};
-use crate::driver::{Line, feed, monitor, run, schema};
+use crate::support::Verdict::{self, Decided, Missing, Open};
+use crate::support::{Line, feed, monitor, run, schema};
 
 /// Lines are parted by `;`. A row is `time a b`, perhaps with the slopes of both.
 fn lines(trace: &str) -> Vec<Line> {

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use statmc_trace::{End, NoProbe, Schema};
 
-use crate::driver::{Line, Verdict, feed, monitor, schema};
+use crate::support::{Line, Verdict, feed, monitor, schema};
 
 #[derive(Debug, Clone, Copy)]
 enum Bound {

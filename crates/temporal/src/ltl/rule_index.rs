@@ -6,8 +6,8 @@ use std::collections::BTreeMap;
 
 use statmc_expr::{BinaryOp, Expr, Slot, UnaryOp};
 
+use super::form::{Shape, holds_at_rest};
 use super::formula::Formula;
-use super::shape::{Shape, holds_at_rest};
 
 /// `low <= cells[left] - cells[right] <= high`.
 #[derive(Debug, Clone, Copy)]

@@ -1,0 +1,4 @@
+mod language;
+mod reference;
+mod runs;
+mod support;

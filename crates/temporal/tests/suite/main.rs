@@ -1,4 +1,0 @@
-mod driver;
-mod language;
-mod naive;
-mod runs;
