@@ -2,13 +2,13 @@
 
 use statmc_expr::property::{Bound, Interval};
 use statmc_expr::{Diagnostic, SourceText, Type};
-use statmc_prism::ast::{Bounded, Bounds, Limit};
+use statmc_prism::ast::{self, Bounded, Limit};
 
 use crate::names::Names;
 use crate::watch::Pace;
 
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Limits {
+pub struct Bounds {
     /// At a discrete pace: whole steps, from a closed lower bound to a strict upper one.
     pub time: Interval,
     /// A bound on steps, where those are not the time.
@@ -17,9 +17,9 @@ pub struct Limits {
     pub empty: bool,
 }
 
-impl Limits {
+impl Bounds {
     pub fn new(
-        written: &[Bounds],
+        written: &[ast::Bounds],
         pace: Pace,
         source: &SourceText,
         names: &mut Names<'_>,
@@ -27,22 +27,22 @@ impl Limits {
         let (mut time, mut steps) = (Interval::default(), Interval::default());
         for bounds in written {
             let ends = bounds.lower.iter().chain(&bounds.upper);
-            let place = ends.map(|limit| limit.value.span.clone()).next().unwrap_or_default();
+            let span = ends.map(|limit| limit.value.span.clone()).next().unwrap_or_default();
             let interval = evaluate(bounds, source, names)?;
             match bounds.on {
                 Bounded::Reward(_) => {
-                    return Err(source.error(place, "a bound on a reward needs a model").help(
+                    return Err(source.error(span, "a bound on a reward needs a model").help(
                         "and there, a single F, G or U over state formulas; elsewhere compare a \
                          column that holds the total, as in `F done & cost<=10`",
                     ));
                 }
-                _ if pace.is_discrete() => time = intersect(time, whole(interval)),
+                _ if pace.is_discrete() => time = intersect(time, whole_steps(interval)),
                 Bounded::Time => time = intersect(time, interval),
-                Bounded::Steps if whole(interval).is_early(0.0) => {
+                Bounded::Steps if whole_steps(interval).is_early(0.0) => {
                     let message = "a lower bound on steps cannot be mixed with continuous time";
-                    return Err(source.error(place, message));
+                    return Err(source.error(span, message));
                 }
-                Bounded::Steps => steps = intersect(steps, whole(interval)),
+                Bounded::Steps => steps = intersect(steps, whole_steps(interval)),
             }
         }
         time.lower = time.lower.filter(|_| time.is_early(0.0));
@@ -52,30 +52,30 @@ impl Limits {
 }
 
 fn evaluate(
-    bounds: &Bounds,
+    bounds: &ast::Bounds,
     source: &SourceText,
     names: &mut Names<'_>,
 ) -> Result<Interval, Diagnostic> {
-    let mut bound = |Limit { value: text, strict }: &Limit, least: f64, may_be_infinite: bool| {
+    let mut bound = |Limit { value: text, strict }: &Limit, minimum: f64, may_be_infinite: bool| {
         let value = names.constant(Type::Real, source, text)?;
-        let complaint = match value {
+        let message = match value {
             _ if value < 0.0 => format!("a bound cannot be negative, and this is {value}"),
-            _ if value < least => {
-                format!("the interval ends at {value}, before it starts at {least}")
+            _ if value < minimum => {
+                format!("the interval ends at {value}, before it starts at {minimum}")
             }
             f64::INFINITY if !may_be_infinite => "a lower bound must be finite".to_owned(),
             _ => return Ok(Bound { value, strict: *strict }),
         };
-        Err(source.error(text.span.clone(), complaint))
+        Err(source.error(text.span.clone(), message))
     };
     let lower = bounds.lower.as_ref().map(|limit| bound(limit, 0.0, false)).transpose()?;
-    let least = lower.map_or(0.0, |lower| lower.value);
-    let upper = bounds.upper.as_ref().map(|limit| bound(limit, least, true)).transpose()?;
+    let minimum = lower.map_or(0.0, |lower| lower.value);
+    let upper = bounds.upper.as_ref().map(|limit| bound(limit, minimum, true)).transpose()?;
     Ok(Interval { lower, upper: upper.filter(|upper| upper.value.is_finite()) })
 }
 
 /// The same whole numbers, from a closed lower bound to a strict upper one.
-fn whole(Interval { lower, upper }: Interval) -> Interval {
+fn whole_steps(Interval { lower, upper }: Interval) -> Interval {
     let first = |value: f64, above| if above { value.floor() + 1.0 } else { value.ceil() };
     Interval {
         lower: lower.map(|it| Bound { value: first(it.value, it.strict), strict: false }),

@@ -5,7 +5,7 @@ use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span, UnaryOp};
 use statmc_prism::ast::{self, Bounded, Expression, Kind, TemporalOp};
 use statmc_trace::Schema;
 
-use crate::bounds::Limits;
+use crate::bounds::Bounds;
 use crate::names::Names;
 use crate::watch::{Pace, Window};
 
@@ -43,7 +43,7 @@ pub struct Formula {
 pub struct Plain {
     pub left: Expr,
     pub right: Expr,
-    pub limits: Limits,
+    pub limits: Bounds,
     pub negated: bool,
 }
 
@@ -95,28 +95,28 @@ struct Translator<'a, 'n> {
 }
 
 impl Translator<'_, '_> {
-    /// An `anchored` formula is only asked about the start of the run.
-    fn path(&mut self, text: &Expression, anchored: bool) -> Result<Part, Diagnostic> {
+    /// An `at_start` formula is only asked about the start of the run.
+    fn path(&mut self, text: &Expression, at_start: bool) -> Result<Part, Diagnostic> {
         if !text.contains(&|part| matches!(part.kind, Kind::Temporal(_))) {
-            return self.names.truth(self.source, text).map(Part::State);
+            return self.names.condition(self.source, text).map(Part::State);
         }
         match &text.kind {
-            Kind::Temporal(operator) => self.temporal(operator, text.span.clone(), anchored),
-            Kind::Not(operand) => self.path(operand, anchored).map(|operand| self.not(operand)),
+            Kind::Temporal(operator) => self.temporal(operator, text.span.clone(), at_start),
+            Kind::Not(operand) => self.path(operand, at_start).map(|operand| self.not(operand)),
             Kind::Binary(BinaryOp::And | BinaryOp::Or, left, right)
             | Kind::Implies(left, right)
             | Kind::Iff(left, right) => {
-                let (left, right) = (self.path(left, anchored)?, self.path(right, anchored)?);
+                let (left, right) = (self.path(left, at_start)?, self.path(right, at_start)?);
                 Ok(self.connect(&text.kind, left, right))
             }
             Kind::If(condition, then, otherwise) => {
-                let condition = self.path(condition, anchored)?;
+                let condition = self.path(condition, at_start)?;
                 let (then, otherwise) =
-                    (self.path(then, anchored)?, self.path(otherwise, anchored)?);
-                Ok(self.choose(condition, then, otherwise))
+                    (self.path(then, at_start)?, self.path(otherwise, at_start)?);
+                Ok(self.if_then_else(condition, then, otherwise))
             }
             // Lowering refuses it, with the reason.
-            _ => self.names.truth(self.source, text).map(Part::State),
+            _ => self.names.condition(self.source, text).map(Part::State),
         }
     }
 
@@ -126,24 +126,24 @@ impl Translator<'_, '_> {
             Kind::Implies(..) => self.implies(left, right),
             Kind::Iff(..) => {
                 let otherwise = self.not(right.clone());
-                self.choose(left, right, otherwise)
+                self.if_then_else(left, right, otherwise)
             }
             _ => {
-                let unless = self.not(left);
-                self.implies(unless, right)
+                let negated = self.not(left);
+                self.implies(negated, right)
             }
         }
     }
 
-    fn choose(&mut self, condition: Part, then: Part, otherwise: Part) -> Part {
-        let unless = self.not(condition.clone());
-        let (then, otherwise) = (self.implies(condition, then), self.implies(unless, otherwise));
+    fn if_then_else(&mut self, condition: Part, then: Part, otherwise: Part) -> Part {
+        let negated = self.not(condition.clone());
+        let (then, otherwise) = (self.implies(condition, then), self.implies(negated, otherwise));
         self.and(then, otherwise)
     }
 
     fn implies(&mut self, premise: Part, conclusion: Part) -> Part {
-        let denied = self.not(conclusion);
-        let violated = self.and(premise, denied);
+        let negated = self.not(conclusion);
+        let violated = self.and(premise, negated);
         self.not(violated)
     }
 
@@ -190,16 +190,16 @@ impl Translator<'_, '_> {
         &mut self,
         operator: &ast::Temporal,
         span: Span,
-        anchored: bool,
+        at_start: bool,
     ) -> Result<Part, Diagnostic> {
-        let limits = Limits::new(&operator.bounds, self.formula.pace, self.source, self.names)?;
-        if !anchored && limits.rows.is_some() && !limits.time.is_unbounded() {
+        let limits = Bounds::new(&operator.bounds, self.formula.pace, self.source, self.names)?;
+        if !at_start && limits.rows.is_some() && !limits.time.is_unbounded() {
             let message = "a nested operator may bound time or steps, but not both";
             return Err(self.source.error(span, message));
         }
         let left = operator.left.as_ref().map(|left| self.path(left, false)).transpose()?;
         let right = self.path(&operator.right, false)?;
-        Ok(self.apply(operator.op, left, right, limits, anchored))
+        Ok(self.apply(operator.op, left, right, limits, at_start))
     }
 
     fn apply(
@@ -207,27 +207,27 @@ impl Translator<'_, '_> {
         op: TemporalOp,
         left: Option<Part>,
         right: Part,
-        limits: Limits,
-        anchored: bool,
+        limits: Bounds,
+        at_start: bool,
     ) -> Part {
         let left = left.unwrap_or(Part::State(Expr::truth(true)));
         let (left, right) = match op {
             TemporalOp::Next => return self.next(right, limits),
             TemporalOp::Eventually | TemporalOp::Until => {
-                return self.until(left, right, limits, anchored);
+                return self.until(left, right, limits, at_start);
             }
             TemporalOp::Globally => (left, self.not(right)),
             TemporalOp::Release => (self.not(left), self.not(right)),
             TemporalOp::WeakUntil => {
-                let (broken, waiting) = (self.not(left.clone()), self.not(right));
-                (self.and(waiting.clone(), left), self.and(waiting, broken))
+                let (not_left, not_right) = (self.not(left.clone()), self.not(right));
+                (self.and(not_right.clone(), left), self.and(not_right, not_left))
             }
         };
-        let violated = self.until(left, right, limits, anchored);
+        let violated = self.until(left, right, limits, at_start);
         self.not(violated)
     }
 
-    fn next(&mut self, operand: Part, Limits { time, rows, empty }: Limits) -> Part {
+    fn next(&mut self, operand: Part, Bounds { time, rows, empty }: Bounds) -> Part {
         let discrete = self.formula.pace.is_discrete();
         if empty || rows == Some(0) || (discrete && (time.is_early(1.0) || time.is_late(1.0))) {
             return Part::State(Expr::truth(false));
@@ -236,8 +236,8 @@ impl Translator<'_, '_> {
         self.push(Node::Next(operand, if discrete { Interval::default() } else { time }))
     }
 
-    fn until(&mut self, mut left: Part, mut right: Part, limits: Limits, anchored: bool) -> Part {
-        let Limits { time, rows, empty } = limits;
+    fn until(&mut self, mut left: Part, mut right: Part, limits: Bounds, at_start: bool) -> Part {
+        let Bounds { time, rows, empty } = limits;
         if empty {
             return Part::State(Expr::truth(false));
         }
@@ -250,7 +250,7 @@ impl Translator<'_, '_> {
         let window = match rows {
             // Bounds that count from the start of the run are state formulas in all but name, and
             // need no memory.
-            _ if anchored => {
+            _ if at_start => {
                 if !time.is_unbounded() {
                     left = self.restrict(left, Node::Elapsed(Interval { lower: None, ..time }));
                     right = self.restrict(right, Node::Elapsed(time));

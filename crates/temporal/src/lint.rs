@@ -4,7 +4,7 @@ use statmc_expr::{Constants, Diagnostic, SourceText};
 use statmc_prism::ast::{Expression, Kind};
 
 use crate::Selection;
-use crate::names::{Names, Supplier};
+use crate::names::{NameSource, Names};
 
 /// Checks syntax, definitions and the types in state formulas. Returns the names that are left
 /// for a source or `--const` to supply.
@@ -13,7 +13,7 @@ pub fn lint(file: &SourceText) -> Result<Vec<String>, Diagnostic> {
     selection.properties = selection.add(file)?;
     selection.check_titles()?;
     let constants = Constants::default();
-    let mut names = Names::new(&selection, &constants, Supplier::Anyone)?;
+    let mut names = Names::new(&selection, &constants, NameSource::Lint)?;
     names.check_definitions(&selection)?;
     for property in &selection.properties {
         check(&mut names, file, &property.expression, false)?;

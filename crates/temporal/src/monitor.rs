@@ -63,7 +63,7 @@ impl Watchers {
                 Ok(false) => {}
                 Ok(true) => recorder.accept(query, &self.verdicts[paths.clone()]),
                 Err(Trouble::Missing(variable)) => recorder.miss(query, variable),
-                Err(Trouble::Failed(why)) => recorder.fail(query, &why),
+                Err(Trouble::Failed(reason)) => recorder.fail(query, &reason),
             }
         }
     }
@@ -117,10 +117,10 @@ impl Monitor for PathMonitor {
         goal: Goal,
         event: &Event<'_>,
         probe: &mut dyn Probe,
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> Option<f64> {
         let formula = self.queries[goal.query].start + goal.value?;
-        Some(self.distances.of(formula, &mut self.on_demand.row(event, probe), routes))
+        Some(self.distances.to_goal(formula, &mut self.on_demand.row(event, probe), disjuncts))
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

@@ -10,19 +10,19 @@ use statmc_trace::{Binder, Observation};
 use crate::Selection;
 
 /// Definitions that use each other can double in size at every level.
-const MOST_READS: usize = 2_000_000;
+const MAX_TERMS: usize = 2_000_000;
 
 /// Who answers for the names that nothing defines.
-pub enum Supplier<'a> {
+pub enum NameSource<'a> {
     Source(&'a mut Binder),
     /// A source that is not known yet.
-    LaterSource,
+    UnknownSource,
     /// Such a source, and `--const` as well.
-    Anyone,
+    Lint,
 }
 
 #[derive(Clone, Copy)]
-struct Defined<'a> {
+struct Definition<'a> {
     source: &'a SourceText,
     name: &'a ast::Name,
     value: Option<&'a Expression>,
@@ -41,21 +41,21 @@ type Key<'a> = (&'a str, bool);
 
 pub struct Names<'a> {
     /// Constants and formulas, then labels.
-    defined: [HashMap<&'a str, Defined<'a>>; 2],
+    defined: [HashMap<&'a str, Definition<'a>>; 2],
     lowered: HashMap<Key<'a>, Typed>,
     constants: &'a Constants,
-    supplier: Supplier<'a>,
-    reads: usize,
+    name_source: NameSource<'a>,
+    term_count: usize,
     /// The names left to the supplier, in the order of their first use.
     pub open: Vec<String>,
-    opened: HashSet<String>,
+    open_set: HashSet<String>,
 }
 
 impl<'a> Names<'a> {
     pub fn new(
         selection: &'a Selection,
         constants: &'a Constants,
-        supplier: Supplier<'a>,
+        name_source: NameSource<'a>,
     ) -> Result<Self, Diagnostic> {
         let mut defined = [HashMap::new(), HashMap::new()];
         for entry in definitions(selection) {
@@ -71,20 +71,24 @@ impl<'a> Names<'a> {
                 constants.get(text);
             }
         }
-        let (lowered, open, opened) = Default::default();
-        Ok(Self { defined, lowered, constants, supplier, reads: 0, open, opened })
+        let (lowered, open, open_set) = Default::default();
+        Ok(Self { defined, lowered, constants, name_source, term_count: 0, open, open_set })
     }
 
     /// Lowers the definitions that no property uses, too.
     pub fn check_definitions(&mut self, selection: &'a Selection) -> Result<(), Diagnostic> {
-        definitions(selection).try_for_each(|entry| self.prepare(entry))
+        definitions(selection).try_for_each(|entry| self.lower_in_order(entry))
     }
 
     pub fn state(&mut self, source: &SourceText, text: &Expression) -> Result<Typed, Diagnostic> {
         lower(source, text, &mut |reference, span| self.resolve(source, reference, span, false))
     }
 
-    pub fn truth(&mut self, source: &SourceText, text: &Expression) -> Result<Expr, Diagnostic> {
+    pub fn condition(
+        &mut self,
+        source: &SourceText,
+        text: &Expression,
+    ) -> Result<Expr, Diagnostic> {
         self.state(source, text)?.expect(Type::Bool, source, text.span.clone())
     }
 
@@ -121,11 +125,11 @@ impl<'a> Names<'a> {
         if let Some(&entry) = self.defined[usize::from(quoted)].get(name) {
             return self.definition(source, entry, span);
         }
-        let is_column = matches!(&self.supplier, Supplier::Source(binder)
+        let is_column = matches!(&self.name_source, NameSource::Source(binder)
             if !constant && binder.position(name).is_some());
         match (!quoted && !is_column).then(|| self.constants.get(name)).flatten() {
-            Some(value) => given(name, value).map_err(|error| error.at(source, span)),
-            None if constant && !quoted && !matches!(self.supplier, Supplier::Anyone) => {
+            Some(value) => from_flag(name, value).map_err(|error| error.at(source, span)),
+            None if constant && !quoted && !matches!(self.name_source, NameSource::Lint) => {
                 Err(no_value(name).at(source, span))
             }
             None => self.observe(source, Observation::Name(name.to_owned()), span),
@@ -139,8 +143,8 @@ impl<'a> Names<'a> {
         span: Span,
     ) -> Result<Typed, Diagnostic> {
         let name = wanted.to_string();
-        let variable = match &mut self.supplier {
-            Supplier::Source(binder) => binder.observe(&wanted).ok_or_else(|| {
+        let variable = match &mut self.name_source {
+            NameSource::Source(binder) => binder.observe(&wanted).ok_or_else(|| {
                 let error = source.error(span, format!("the source has no column `{name}`"));
                 let mut known: Vec<&str> =
                     self.defined.iter().flat_map(HashMap::keys).copied().collect();
@@ -153,7 +157,7 @@ impl<'a> Names<'a> {
             })?,
             _ => 0,
         };
-        if self.opened.insert(name.clone()) {
+        if self.open_set.insert(name.clone()) {
             self.open.push(name);
         }
         Ok(Typed { expr: Expr::observed(variable), kind: None })
@@ -161,7 +165,7 @@ impl<'a> Names<'a> {
 
     /// Lowers a definition after those that it uses, with a stack of its own, as a chain of
     /// definitions may be long.
-    fn prepare(&mut self, first: Defined<'a>) -> Result<(), Diagnostic> {
+    fn lower_in_order(&mut self, first: Definition<'a>) -> Result<(), Diagnostic> {
         let (mut stack, mut entered) = (vec![(first, false)], HashSet::new());
         while let Some((entry, ready)) = stack.pop() {
             if self.lowered.contains_key(&entry.key()) {
@@ -186,30 +190,31 @@ impl<'a> Names<'a> {
         Ok(())
     }
 
-    fn lower_definition(&mut self, entry: Defined<'a>) -> Result<Typed, Diagnostic> {
-        let Defined { source, name, value, role } = entry;
-        let (place, name) = (name.span.clone(), name.text.as_str());
+    fn lower_definition(&mut self, entry: Definition<'a>) -> Result<Typed, Diagnostic> {
+        let Definition { source, name, value, role } = entry;
+        let (span, name) = (name.span.clone(), name.text.as_str());
         let kind = match (role, value) {
             (Role::Constant(kind), _) => kind,
-            (Role::Label, Some(value)) => return Ok(self.truth(source, value)?.into()),
+            (Role::Label, Some(value)) => return Ok(self.condition(source, value)?.into()),
             (_, Some(value)) => return self.state(source, value),
-            (_, None) => return Err(no_value(name).at(source, place)),
+            (_, None) => return Err(no_value(name).at(source, span)),
         };
-        let expr = match (self.constants.get(name), value, &self.supplier) {
+        let expr = match (self.constants.get(name), value, &self.name_source) {
             (Some(value), ..) => {
-                let value = given(name, value).map_err(|error| error.at(source, place.clone()))?;
-                value.expect(kind, source, place).map_err(|error| {
+                let value =
+                    from_flag(name, value).map_err(|error| error.at(source, span.clone()))?;
+                value.expect(kind, source, span).map_err(|error| {
                     error.help(format!("`--const` gives `{name}` a value of the wrong type"))
                 })?
             }
-            (None, Some(value), Supplier::Anyone) => {
+            (None, Some(value), NameSource::Lint) => {
                 self.state(source, value)?.expect(kind, source, value.span.clone())?
             }
             (None, Some(value), _) => Expr::Constant(self.constant(kind, source, value)?, kind),
-            (None, None, Supplier::Anyone) => {
-                self.observe(source, Observation::Name(name.to_owned()), place)?.expr
+            (None, None, NameSource::Lint) => {
+                self.observe(source, Observation::Name(name.to_owned()), span)?.expr
             }
-            (None, None, _) => return Err(no_value(name).at(source, place)),
+            (None, None, _) => return Err(no_value(name).at(source, span)),
         };
         Ok(Typed { expr, kind: Some(kind) })
     }
@@ -217,15 +222,15 @@ impl<'a> Names<'a> {
     fn definition(
         &mut self,
         source: &SourceText,
-        entry: Defined<'a>,
+        entry: Definition<'a>,
         span: Span,
     ) -> Result<Typed, Diagnostic> {
-        self.prepare(entry)?;
+        self.lower_in_order(entry)?;
         let value = &self.lowered[&entry.key()];
-        value.expr.for_each_slot(&mut |_| self.reads += 1);
-        if self.reads > MOST_READS {
+        value.expr.for_each_slot(&mut |_| self.term_count += 1);
+        if self.term_count > MAX_TERMS {
             let message = format!(
-                "with their formulas filled in, the properties have over {MOST_READS} terms"
+                "with their formulas filled in, the properties have over {MAX_TERMS} terms"
             );
             return Err(source.error(span, message));
         }
@@ -233,20 +238,20 @@ impl<'a> Names<'a> {
     }
 }
 
-impl<'a> Defined<'a> {
+impl<'a> Definition<'a> {
     fn key(&self) -> Key<'a> {
         (&self.name.text, self.role == Role::Label)
     }
 }
 
-fn definitions(selection: &Selection) -> impl Iterator<Item = Defined<'_>> {
+fn definitions(selection: &Selection) -> impl Iterator<Item = Definition<'_>> {
     selection.definitions.iter().flat_map(|(source, all)| {
         let constants = all.constants.iter().map(move |ast::Constant { name, kind, value }| {
-            Defined { source, name, value: value.as_ref(), role: Role::Constant(*kind) }
+            Definition { source, name, value: value.as_ref(), role: Role::Constant(*kind) }
         });
         let others = [(&all.formulas, Role::Formula), (&all.labels, Role::Label)];
         constants.chain(others.into_iter().flat_map(move |(list, role)| {
-            list.iter().map(move |it| Defined {
+            list.iter().map(move |it| Definition {
                 source,
                 name: &it.name,
                 value: Some(&it.value),
@@ -264,7 +269,7 @@ fn for_each_key<'a>(text: &'a Expression, visit: &mut impl FnMut(Key<'a>)) {
     }
 }
 
-fn given(name: &str, value: &Constant) -> Result<Typed, Diagnostic> {
+fn from_flag(name: &str, value: &Constant) -> Result<Typed, Diagnostic> {
     match *value {
         Constant::Bool(truth) => Ok(Expr::truth(truth).into()),
         Constant::Number(whole) if whole.fract() == 0.0 => {

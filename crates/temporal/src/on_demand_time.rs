@@ -6,33 +6,33 @@ use crate::monitor::PathMonitor;
 
 /// Bounds are in the simulator's time if it tells one at the start of a run, and else in steps.
 #[derive(Clone)]
-pub struct AskedTime {
+pub struct OnDemandTime {
     in_steps: PathMonitor,
     in_time: PathMonitor,
-    queries: usize,
-    observation: Observation,
+    query_count: usize,
+    time_observation: Observation,
     /// The time of the last row, if the simulator tells it.
     time: Option<f64>,
 }
 
-impl AskedTime {
+impl OnDemandTime {
     pub fn new(
         in_steps: PathMonitor,
         in_time: PathMonitor,
-        queries: usize,
+        query_count: usize,
         time: Observation,
     ) -> Self {
-        Self { in_steps, in_time, queries, observation: time, time: None }
+        Self { in_steps, in_time, query_count, time_observation: time, time: None }
     }
 
-    fn fail(&self, why: &str, recorder: &mut Recorder) {
-        (0..self.queries).for_each(|query| recorder.fail(query, why));
+    fn fail(&self, reason: &str, recorder: &mut Recorder) {
+        (0..self.query_count).for_each(|query| recorder.fail(query, reason));
     }
 }
 
-impl Monitor for AskedTime {
+impl Monitor for OnDemandTime {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
-        self.time = probe.get(&self.observation).ok();
+        self.time = probe.get(&self.time_observation).ok();
         match self.time {
             Some(time) if time.is_finite() => {
                 self.in_time.start(&Event { time, ..*event }, probe, recorder)
@@ -44,13 +44,13 @@ impl Monitor for AskedTime {
 
     fn step(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
         let Some(last) = self.time else { return self.in_steps.step(event, probe, recorder) };
-        match probe.get(&self.observation) {
+        match probe.get(&self.time_observation) {
             Ok(time) if time >= last && time.is_finite() => {
                 self.time = Some(time);
                 self.in_time.step(&Event { time, ..*event }, probe, recorder);
             }
             Ok(time) => self.fail(&format!("time goes from {last} to {time}"), recorder),
-            Err(why) => self.fail(&format!("`time` could not be read: {why}"), recorder),
+            Err(reason) => self.fail(&format!("`time` could not be read: {reason}"), recorder),
         }
     }
 
@@ -77,9 +77,9 @@ impl Monitor for AskedTime {
         goal: Goal,
         event: &Event<'_>,
         probe: &mut dyn Probe,
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> Option<f64> {
-        self.in_steps.distance(goal, event, probe, routes)
+        self.in_steps.distance(goal, event, probe, disjuncts)
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

@@ -11,9 +11,9 @@ use statmc_trace::{Binder, Monitor, Observation, Schema};
 use crate::Selection;
 use crate::formula::Formula;
 use crate::monitor::PathMonitor;
-use crate::names::{Names, Supplier};
-use crate::on_demand_time::AskedTime;
-use crate::query::{Asked, Query, Translator};
+use crate::names::{NameSource, Names};
+use crate::on_demand_time::OnDemandTime;
+use crate::query::{Query, QueryKind, Translator};
 use crate::state_function::BoundStateFunction;
 
 /// Checked properties, with their constants filled in. Each is one question.
@@ -37,7 +37,7 @@ impl Properties {
     }
 
     pub fn new(selection: Selection, constants: &Constants) -> Result<Self, Diagnostic> {
-        let mut names = Names::new(&selection, constants, Supplier::LaterSource)?;
+        let mut names = Names::new(&selection, constants, NameSource::UnknownSource)?;
         // Discrete time allows every mixture of bounds, so nothing is refused too early.
         let schema = Schema { discrete_time: true, ..Schema::default() };
         let unbound = translate(&selection, &mut names, &schema, |_| true)?;
@@ -51,14 +51,14 @@ impl Properties {
     }
 
     fn paths(&self) -> impl Iterator<Item = &Formula> {
-        self.unbound.iter().flat_map(|query| match &query.asked {
-            Asked::Runs { paths, .. } => &paths[..],
-            Asked::LongRun { .. } => &[],
+        self.unbound.iter().flat_map(|query| match &query.kind {
+            QueryKind::Runs { paths, .. } => &paths[..],
+            QueryKind::LongRun { .. } => &[],
         })
     }
 
     fn has_runs(&self, question: usize) -> bool {
-        matches!(self.unbound[question].asked, Asked::Runs { .. })
+        matches!(self.unbound[question].kind, QueryKind::Runs { .. })
     }
 
     /// Translates some of the properties again, for a source.
@@ -68,22 +68,22 @@ impl Properties {
         schema: &Schema,
         wanted: impl Fn(usize) -> bool,
     ) -> Result<Vec<Query>, Diagnostic> {
-        let mut names = Names::new(&self.selection, &self.constants, Supplier::Source(binder))?;
+        let mut names = Names::new(&self.selection, &self.constants, NameSource::Source(binder))?;
         translate(&self.selection, &mut names, schema, wanted)
     }
 
     fn bind_paths(&self, binder: &mut Binder, schema: &Schema) -> Result<PathMonitor, Diagnostic> {
         let bound = self.bind(binder, schema, |question| self.has_runs(question))?;
-        let paths = bound.into_iter().filter_map(|query| match query.asked {
-            Asked::Runs { paths, .. } => Some(paths),
-            Asked::LongRun { .. } => None,
+        let paths = bound.into_iter().filter_map(|query| match query.kind {
+            QueryKind::Runs { paths, .. } => Some(paths),
+            QueryKind::LongRun { .. } => None,
         });
         PathMonitor::new(paths, binder)
     }
 
     fn bind_function(&self, question: usize, binder: &mut Binder) -> Result<Expr, Diagnostic> {
         match self.bind(binder, &Schema::default(), |index| index == question)?.pop() {
-            Some(Query { asked: Asked::LongRun { value, .. }, .. }) => Ok(value),
+            Some(Query { kind: QueryKind::LongRun { value, .. }, .. }) => Ok(value),
             _ => Err(Diagnostic::new(format!("property {question} is no long-run value"))),
         }
     }
@@ -94,11 +94,11 @@ impl Properties {
         query: usize,
         schema: Option<&Schema>,
     ) -> Result<Subject, Diagnostic> {
-        let (value, requirement) = match &self.unbound[question].asked {
-            Asked::Runs { statistic, .. } => {
+        let (value, requirement) = match &self.unbound[question].kind {
+            QueryKind::Runs { statistic, .. } => {
                 return Ok(Subject::Runs { query, statistic: statistic.clone() });
             }
-            Asked::LongRun { value, requirement } => (value, *requirement),
+            QueryKind::LongRun { value, requirement } => (value, *requirement),
         };
         let range = match schema {
             None => value.range(&|_| Range::UNKNOWN),
@@ -170,7 +170,7 @@ impl Logic for Properties {
         let in_time = self.bind_paths(binder, &Schema { discrete_time: false, ..schema })?;
         let time = Observation::Name("time".to_owned());
         binder.observe(&time);
-        Ok(Box::new(AskedTime::new(monitor, in_time, self.query_count(), time)))
+        Ok(Box::new(OnDemandTime::new(monitor, in_time, self.query_count(), time)))
     }
 
     fn state_function(

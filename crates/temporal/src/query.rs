@@ -12,23 +12,23 @@ use crate::formula::Formula;
 use crate::names::Names;
 
 /// Properties that refer to each other can double in size at every level.
-const MOST_TERMS: usize = 10_000;
+const MAX_TERMS: usize = 10_000;
 
-pub enum Asked {
+pub enum QueryKind {
     Runs { paths: Vec<Formula>, statistic: Statistic },
     LongRun { value: Expr, requirement: Option<(Relation, f64)> },
 }
 
 pub struct Query {
-    pub asked: Asked,
+    pub kind: QueryKind,
     pub direction: Option<Direction>,
     pub filter: Option<FilterOperator>,
 }
 
-pub type Titled<'a> = HashMap<&'a str, &'a Property>;
+pub type NamedProperties<'a> = HashMap<&'a str, &'a Property>;
 
 pub struct Translator<'a, 'n> {
-    titled: &'a Titled<'a>,
+    titled: &'a NamedProperties<'a>,
     names: &'a mut Names<'n>,
     schema: &'a Schema,
     paths: Vec<Formula>,
@@ -39,15 +39,19 @@ pub struct Translator<'a, 'n> {
 type Term = Result<Statistic, Diagnostic>;
 
 impl<'a, 'n> Translator<'a, 'n> {
-    pub fn new(titled: &'a Titled<'a>, names: &'a mut Names<'n>, schema: &'a Schema) -> Self {
+    pub fn new(
+        titled: &'a NamedProperties<'a>,
+        names: &'a mut Names<'n>,
+        schema: &'a Schema,
+    ) -> Self {
         Self { titled, names, schema, paths: Vec::new(), terms: 0, depth: 0 }
     }
 
     pub fn query(mut self, property: &'a Property) -> Result<Query, Diagnostic> {
         let (mut source, mut text, mut filter) = (&property.source, &property.expression, None);
         loop {
-            self.count(source, text)?;
-            if let Some(other) = self.referred(text) {
+            self.count_term(source, text)?;
+            if let Some(other) = self.referenced(text) {
                 (source, text) = (&other.source, &other.expression);
             } else if let Kind::Filter(written) = &text.kind {
                 check_filter(source, written, text.span.clone())?;
@@ -59,24 +63,24 @@ impl<'a, 'n> Translator<'a, 'n> {
         let (statistic, direction) = match &text.kind {
             Kind::Operator(operator) => {
                 if let Quantity::LongRun(value) = &operator.quantity {
-                    let asked = self.long_run(source, operator, value)?;
-                    return Ok(Query { asked, direction: operator.direction, filter });
+                    let kind = self.long_run(source, operator, value)?;
+                    return Ok(Query { kind, direction: operator.direction, filter });
                 }
                 (self.probability(source, operator, text.span.clone())?, operator.direction)
             }
             _ => (self.term(source, text, None)?, None),
         };
-        Ok(Query { asked: Asked::Runs { paths: self.paths, statistic }, direction, filter })
+        Ok(Query { kind: QueryKind::Runs { paths: self.paths, statistic }, direction, filter })
     }
 
-    fn referred(&self, text: &Expression) -> Option<&'a Property> {
+    fn referenced(&self, text: &Expression) -> Option<&'a Property> {
         let Kind::Label(name) = &text.kind else { return None };
         self.titled.get(name.as_str()).copied()
     }
 
-    fn count(&mut self, source: &SourceText, text: &Expression) -> Result<(), Diagnostic> {
+    fn count_term(&mut self, source: &SourceText, text: &Expression) -> Result<(), Diagnostic> {
         self.terms += 1;
-        if self.terms > MOST_TERMS || self.depth > MAX_DEPTH / 5 {
+        if self.terms > MAX_TERMS || self.depth > MAX_DEPTH / 5 {
             let message = "this property refers to itself, or combines too many others";
             return Err(source.error(text.span.clone(), message));
         }
@@ -88,10 +92,10 @@ impl<'a, 'n> Translator<'a, 'n> {
         source: &SourceText,
         operator: &ast::Operator,
         text: &Expression,
-    ) -> Result<Asked, Diagnostic> {
+    ) -> Result<QueryKind, Diagnostic> {
         let value = self.names.state(source, text)?;
         let requirement = self.requirement(source, operator, value.kind == Some(Type::Bool))?;
-        Ok(Asked::LongRun { value: value.expr, requirement })
+        Ok(QueryKind::LongRun { value: value.expr, requirement })
     }
 
     fn requirement(
@@ -134,29 +138,31 @@ impl<'a, 'n> Translator<'a, 'n> {
 
     /// A number or a requirement, as `wanted`.
     fn term(&mut self, source: &SourceText, text: &Expression, wanted: Option<Type>) -> Term {
-        self.count(source, text)?;
+        self.count_term(source, text)?;
         self.depth += 1;
-        let term = self.any_term(source, text, wanted)?;
+        let term = self.bare_term(source, text, wanted)?;
         self.depth -= 1;
         let is_requirement = matches!(
             term,
             Statistic::Compare { .. } | Statistic::Not(_) | Statistic::And(..) | Statistic::Or(..)
         );
-        let complaint = match (wanted, is_requirement) {
+        let message = match (wanted, is_requirement) {
             (Some(Type::Bool), false) => "expected a requirement, as in `P>=0.9 [ ... ]`",
             (Some(Type::Real), true) => "expected a number, as in `P=? [ ... ]`",
             _ => return Ok(term),
         };
-        Err(source.error(text.span.clone(), complaint))
+        Err(source.error(text.span.clone(), message))
     }
 
-    fn any_term(&mut self, source: &SourceText, text: &Expression, wanted: Option<Type>) -> Term {
+    fn bare_term(&mut self, source: &SourceText, text: &Expression, wanted: Option<Type>) -> Term {
         let refuse = |message| Err(source.error(text.span.clone(), message));
-        if let Some(other) = self.referred(text) {
+        if let Some(other) = self.referenced(text) {
             return self.term(&other.source, &other.expression, None);
         }
         let varies = |part: &Expression| {
-            matches!(part.kind, Kind::Operator(_)) || is_init(part) || self.referred(part).is_some()
+            matches!(part.kind, Kind::Operator(_))
+                || is_init(part)
+                || self.referenced(part).is_some()
         };
         if !text.contains(&varies) {
             return self.constant(source, text, wanted);

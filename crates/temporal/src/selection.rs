@@ -26,22 +26,22 @@ impl Selection {
         picked: &[String],
     ) -> Result<Self, Diagnostic> {
         let mut selection = Self::default();
-        let filed = file.map(|file| selection.add(file)).transpose()?.unwrap_or_default();
-        let mut flagged = Vec::new();
+        let from_file = file.map(|file| selection.add(file)).transpose()?.unwrap_or_default();
+        let mut from_flags = Vec::new();
         for flag in flags {
-            flagged.extend(selection.add(flag)?);
+            from_flags.extend(selection.add(flag)?);
         }
         selection.check_titles()?;
         for name in picked {
             let is_picked = |property: &Property| property.name() == name;
-            if !flagged.iter().chain(&selection.properties).any(is_picked) {
-                selection.properties.push(pick(&filed, name)?.clone());
+            if !from_flags.iter().chain(&selection.properties).any(is_picked) {
+                selection.properties.push(pick(&from_file, name)?.clone());
             }
         }
         if picked.is_empty() {
-            selection.properties = filed;
+            selection.properties = from_file;
         }
-        selection.properties.extend(flagged);
+        selection.properties.extend(from_flags);
         match file.or(flags.first()) {
             Some(source) if selection.properties.is_empty() => Err(source
                 .error(0..0, "there is no property here")
@@ -69,10 +69,10 @@ impl Selection {
     }
 }
 
-fn pick<'a>(filed: &'a [Property], name: &str) -> Result<&'a Property, Diagnostic> {
-    let numbered = || filed.get(name.parse::<usize>().ok()?.checked_sub(1)?);
-    filed.iter().find(|property| property.name() == name).or_else(numbered).ok_or_else(|| {
-        let titles = filed.iter().filter_map(|property| Some(&*property.title.as_ref()?.text));
+fn pick<'a>(from_file: &'a [Property], name: &str) -> Result<&'a Property, Diagnostic> {
+    let numbered = || from_file.get(name.parse::<usize>().ok()?.checked_sub(1)?);
+    from_file.iter().find(|property| property.name() == name).or_else(numbered).ok_or_else(|| {
+        let titles = from_file.iter().filter_map(|property| Some(&*property.title.as_ref()?.text));
         Diagnostic::new(format!("no property is called `{name}`")).suggest(name, titles)
     })
 }

@@ -9,65 +9,65 @@ use crate::Selection;
 
 /// Where something with a name is: by file and position, or by position among the titled.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Place {
+enum Location {
     Formula(usize, usize),
     Label(usize, usize),
-    Titled(usize),
+    Property(usize),
 }
 
 pub struct PropertySlicer<'a> {
-    whole: &'a Selection,
-    named: HashMap<&'a str, Vec<(Place, &'a Expression)>>,
+    selection: &'a Selection,
+    named: HashMap<&'a str, Vec<(Location, &'a Expression)>>,
 }
 
 impl<'a> PropertySlicer<'a> {
-    pub fn new(whole: &'a Selection) -> Self {
+    pub fn new(selection: &'a Selection) -> Self {
         let mut named = HashMap::<_, Vec<_>>::new();
         let mut add = |name: &'a str, entry| named.entry(name).or_default().push(entry);
-        for (file, (_, all)) in whole.definitions.iter().enumerate() {
+        for (file, (_, all)) in selection.definitions.iter().enumerate() {
             for (at, formula) in all.formulas.iter().enumerate() {
-                add(&formula.name.text, (Place::Formula(file, at), &formula.value));
+                add(&formula.name.text, (Location::Formula(file, at), &formula.value));
             }
             for (at, label) in all.labels.iter().enumerate() {
-                add(&label.name.text, (Place::Label(file, at), &label.value));
+                add(&label.name.text, (Location::Label(file, at), &label.value));
             }
         }
-        for (at, property) in whole.titled.iter().enumerate() {
-            add(property.name(), (Place::Titled(at), &property.expression));
+        for (at, property) in selection.titled.iter().enumerate() {
+            add(property.name(), (Location::Property(at), &property.expression));
         }
-        Self { whole, named }
+        Self { selection, named }
     }
 
     /// It keeps every constant, since one that is declared counts as used.
     pub fn of(&self, property: &Property) -> Selection {
-        let Selection { definitions, titled, .. } = self.whole;
+        let Selection { definitions, titled, .. } = self.selection;
         let constants = definitions.iter().map(|(source, all)| {
             (source.clone(), Definitions { constants: all.constants.clone(), ..Default::default() })
         });
-        let mut excerpt = Selection {
+        let mut slice = Selection {
             definitions: constants.collect(),
             properties: vec![property.clone()],
             titled: Vec::new(),
         };
-        for place in self.reached_from(&property.expression) {
-            match place {
-                Place::Formula(file, at) => {
-                    excerpt.definitions[file]
+        for location in self.reachable_from(&property.expression) {
+            match location {
+                Location::Formula(file, at) => {
+                    slice.definitions[file]
                         .1
                         .formulas
                         .push(definitions[file].1.formulas[at].clone());
                 }
-                Place::Label(file, at) => {
-                    excerpt.definitions[file].1.labels.push(definitions[file].1.labels[at].clone());
+                Location::Label(file, at) => {
+                    slice.definitions[file].1.labels.push(definitions[file].1.labels[at].clone());
                 }
-                Place::Titled(at) => excerpt.titled.push(titled[at].clone()),
+                Location::Property(at) => slice.titled.push(titled[at].clone()),
             }
         }
-        excerpt
+        slice
     }
 
-    fn reached_from(&self, first: &Expression) -> BTreeSet<Place> {
-        let constants = self.whole.definitions.iter().flat_map(|(_, all)| &all.constants);
+    fn reachable_from(&self, first: &Expression) -> BTreeSet<Location> {
+        let constants = self.selection.definitions.iter().flat_map(|(_, all)| &all.constants);
         let mut pending: Vec<_> = constants.flat_map(|it| &it.value).chain([first]).collect();
         let mut reached = BTreeSet::new();
         while let Some(expression) = pending.pop() {

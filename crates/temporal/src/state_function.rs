@@ -39,8 +39,8 @@ impl BoundStateFunction {
 
 impl StateFunction for BoundStateFunction {
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe) -> Result<f64, String> {
-        let moves = |slopes: &[f64]| self.name(|id| slopes.get(id).is_some_and(|&it| it != 0.0));
-        if let Some(name) = event.slopes.and_then(moves) {
+        let sloped = |slopes: &[f64]| self.name(|id| slopes.get(id).is_some_and(|&it| it != 0.0));
+        if let Some(name) = event.slopes.and_then(sloped) {
             return Err(format!("`S` cannot average `{name}`, which changes between events"));
         }
         let value = self.on_demand.row(event, probe).value(&self.value);
@@ -48,7 +48,7 @@ impl StateFunction for BoundStateFunction {
             Trouble::Missing(id) => {
                 format!("`{}` has no value", self.name(|it| it == id).unwrap_or_default())
             }
-            Trouble::Failed(why) => why,
+            Trouble::Failed(reason) => reason,
         })
     }
 

@@ -2,7 +2,7 @@
 
 use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, too_deep};
 
-pub struct Written {
+pub struct ParsedRule {
     pub start: usize,
     pub name: Option<String>,
     pub formula: Node,

@@ -7,11 +7,11 @@ use std::collections::HashMap;
 
 use statmc_expr::EvalError;
 
-use super::bdd::{Bdd, Exploded, FALSE, Fork, Result};
+use super::bdd::{Bdd, FALSE, Node, NodeLimit, Result};
 use super::formula::Formula;
-use super::tableau::{Atom, FIRST_CLAIM, Tableau};
+use super::tableau::{Atom, FIRST_OBLIGATION, Tableau};
 
-pub const MOST_STATES: usize = 5000;
+pub const MAX_STATES: usize = 5000;
 
 pub type State = u32;
 pub const VIOLATED: State = 0;
@@ -35,17 +35,17 @@ pub struct Automaton {
     pub initial: State,
     atoms: Vec<Atom>,
     /// By state.
-    roots: Vec<Target>,
+    transitions: Vec<Target>,
     branches: Vec<Branch>,
     /// By state, whether a verdict can still come.
-    hopeful: Vec<bool>,
+    can_reach_verdict: Vec<bool>,
 }
 
 impl Automaton {
     pub fn new(formula: &Formula) -> Result<Self> {
         let mut tableau = Tableau::new();
-        let meaning = tableau.expand(formula)?;
-        let claim = tableau.next(meaning)?;
+        let expansion = tableau.expand(formula)?;
+        let obligation = tableau.next(expansion)?;
         let letters = tableau.letters()?;
         let realisable = tableau.realisable(letters)?;
         let mut builder = Builder {
@@ -56,20 +56,20 @@ impl Automaton {
             branches: Vec::new(),
             targets: HashMap::new(),
         };
-        let initial = builder.state(claim)?;
-        let mut roots = vec![Target::State(VIOLATED), Target::State(SATISFIED)];
+        let initial = builder.state(obligation)?;
+        let mut transitions = vec![Target::State(VIOLATED), Target::State(SATISFIED)];
         let mut progressed = HashMap::new();
-        while let Some(&state) = builder.states.get(roots.len()) {
+        while let Some(&state) = builder.states.get(transitions.len()) {
             let step = builder.tableau.progress(state, &mut progressed)?;
-            roots.push(builder.target(step, letters)?);
+            transitions.push(builder.target(step, letters)?);
         }
-        let hopeful = hopeful(&roots, &builder.branches);
+        let can_reach_verdict = can_reach_verdict(&transitions, &builder.branches);
         Ok(Self {
             initial,
             atoms: builder.tableau.atoms,
-            roots,
+            transitions,
             branches: builder.branches,
-            hopeful,
+            can_reach_verdict,
         })
     }
 
@@ -80,7 +80,7 @@ impl Automaton {
         state: State,
         mut holds: impl FnMut(&Atom) -> std::result::Result<bool, EvalError>,
     ) -> std::result::Result<State, EvalError> {
-        let mut target = self.roots[state as usize];
+        let mut target = self.transitions[state as usize];
         loop {
             match target {
                 Target::State(state) => return Ok(state),
@@ -92,13 +92,13 @@ impl Automaton {
         }
     }
 
-    pub fn is_hopeful(&self, state: State) -> bool {
-        self.hopeful[state as usize]
+    pub fn can_reach_verdict(&self, state: State) -> bool {
+        self.can_reach_verdict[state as usize]
     }
 
     /// No prefix rules out a verdict.
     pub fn is_monitorable(&self) -> bool {
-        !self.hopeful.contains(&false)
+        !self.can_reach_verdict.contains(&false)
     }
 }
 
@@ -116,32 +116,32 @@ struct Builder {
 }
 
 impl Builder {
-    fn state(&mut self, claims: Bdd) -> Result<State> {
-        let futures = self.tableau.diagrams.and(claims, self.realisable)?;
+    fn state(&mut self, obligations: Bdd) -> Result<State> {
+        let futures = self.tableau.bdds.and(obligations, self.realisable)?;
         let state = *self.numbers.entry(futures).or_insert_with(|| {
             self.states.push(futures);
             self.states.len() as State - 1
         });
-        if self.states.len() > MOST_STATES { Err(Exploded) } else { Ok(state) }
+        if self.states.len() > MAX_STATES { Err(NodeLimit) } else { Ok(state) }
     }
 
     /// Where a step leads for each of the letters. No other letter gets a state.
     fn target(&mut self, step: Bdd, letters: Bdd) -> Result<Target> {
-        let diagrams = &mut self.tableau.diagrams;
-        let Fork { level, low, high } = diagrams.fork(step);
-        if level >= FIRST_CLAIM {
+        let bdds = &mut self.tableau.bdds;
+        let Node { level, low, high } = bdds.node(step);
+        if level >= FIRST_OBLIGATION {
             return Ok(Target::State(self.state(step)?));
         }
         if let Some(&known) = self.targets.get(&[step, letters]) {
             return Ok(known);
         }
-        diagrams.spend()?;
+        bdds.count_operation()?;
         let mut rest = letters;
-        while diagrams.fork(rest).level < level {
-            let untested = diagrams.fork(rest);
-            rest = diagrams.or(untested.low, untested.high)?;
+        while bdds.node(rest).level < level {
+            let untested = bdds.node(rest);
+            rest = bdds.or(untested.low, untested.high)?;
         }
-        let target = match diagrams.split(rest, level) {
+        let target = match bdds.cofactors(rest, level) {
             [FALSE, with] => self.target(high, with)?,
             [without, FALSE] => self.target(low, without)?,
             [without, with] => {
@@ -163,24 +163,25 @@ impl Builder {
 }
 
 /// Searches backwards from the two verdicts, over states and branches alike.
-fn hopeful(roots: &[Target], branches: &[Branch]) -> Vec<bool> {
-    let place = |target: &Target| match *target {
+fn can_reach_verdict(transitions: &[Target], branches: &[Branch]) -> Vec<bool> {
+    let at = |target: &Target| match *target {
         Target::State(state) => state as usize,
-        Target::Branch(branch) => roots.len() + branch as usize,
+        Target::Branch(branch) => transitions.len() + branch as usize,
     };
-    let mut sources = vec![Vec::new(); roots.len() + branches.len()];
-    let exits = roots.iter().map(std::slice::from_ref);
-    for (source, targets) in exits.chain(branches.iter().map(|fork| &fork.targets[..])).enumerate()
+    let mut sources = vec![Vec::new(); transitions.len() + branches.len()];
+    let exits = transitions.iter().map(std::slice::from_ref);
+    for (source, targets) in
+        exits.chain(branches.iter().map(|branch| &branch.targets[..])).enumerate()
     {
-        targets.iter().for_each(|target| sources[place(target)].push(source));
+        targets.iter().for_each(|target| sources[at(target)].push(source));
     }
     let mut reached = vec![false; sources.len()];
     let mut pending = vec![VIOLATED as usize, SATISFIED as usize];
-    while let Some(place) = pending.pop() {
-        if !std::mem::replace(&mut reached[place], true) {
-            pending.extend(&sources[place]);
+    while let Some(at) = pending.pop() {
+        if !std::mem::replace(&mut reached[at], true) {
+            pending.extend(&sources[at]);
         }
     }
-    reached.truncate(roots.len());
+    reached.truncate(transitions.len());
     reached
 }

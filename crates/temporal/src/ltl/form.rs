@@ -2,12 +2,12 @@
 
 use super::automaton::{Automaton, verdict};
 use super::bdd::Result;
-use super::formula::{Formula, Reach, unprimed};
+use super::formula::{Features, Formula, without_primes};
 
 #[derive(Debug)]
-pub enum Shape {
+pub enum RuleForm {
     /// It has its verdict before any run.
-    Settled(bool),
+    Constant(bool),
     /// `G p`, with `p` about one state.
     State(Formula),
     /// `G p`, with `p` about one event.
@@ -18,28 +18,28 @@ pub enum Shape {
         body: Formula,
     },
     /// `G(action in actions -> X next)`, with `next` about the action alone.
-    Succession {
+    Successor {
         actions: Vec<usize>,
         next: Formula,
     },
     General(Automaton),
 }
 
-impl Shape {
+impl RuleForm {
     pub fn of(formula: &Formula) -> Result<Self> {
-        let simple = formula.as_always().and_then(simple);
-        if let Some(shape) = simple {
-            let settled = || verdict(Automaton::new(formula).ok()?.initial);
-            let settled = if shape.is_plainly_open() { None } else { settled() };
-            return Ok(settled.map_or(shape, Self::Settled));
+        let simple_form = formula.as_always().and_then(simple_form);
+        if let Some(form) = simple_form {
+            let constant = || verdict(Automaton::new(formula).ok()?.initial);
+            let constant = if form.is_clearly_open() { None } else { constant() };
+            return Ok(constant.map_or(form, Self::Constant));
         }
         let automaton = Automaton::new(formula)?;
-        Ok(verdict(automaton.initial).map_or(Self::General(automaton), Self::Settled))
+        Ok(verdict(automaton.initial).map_or(Self::General(automaton), Self::Constant))
     }
 
     /// Spares thousands of mined rules the building of an automaton.
-    fn is_plainly_open(&self) -> bool {
-        let is_atom = |part: &Formula| matches!(part, Formula::Compare(..) | Formula::Among(..));
+    fn is_clearly_open(&self) -> bool {
+        let is_atom = |part: &Formula| matches!(part, Formula::Compare(..) | Formula::In(..));
         match self {
             Self::State(body) | Self::Event(body) => is_atom(body),
             Self::Guarded { body, .. } => body.conjuncts().iter().any(is_atom),
@@ -48,19 +48,19 @@ impl Shape {
     }
 }
 
-fn simple(body: &Formula) -> Option<Shape> {
+fn simple_form(body: &Formula) -> Option<RuleForm> {
     if let Some((actions, rest)) = guard(body) {
-        if !rest.reach().future {
-            return Some(Shape::Guarded { actions, body: rest });
+        if !rest.features().future {
+            return Some(RuleForm::Guarded { actions, body: rest });
         }
         let Formula::Next(next) = rest else { return None };
         let listed = if let Formula::Not(inner) = &*next { inner } else { &next };
         return matches!(**listed, Formula::Action(_))
-            .then_some(Shape::Succession { actions, next: *next });
+            .then_some(RuleForm::Successor { actions, next: *next });
     }
-    match body.reach() {
-        reach if reach.is_of_state() => Some(Shape::State(body.clone())),
-        reach if reach.is_of_event() => Some(Shape::Event(body.clone())),
+    match body.features() {
+        features if features.is_state_formula() => Some(RuleForm::State(body.clone())),
+        features if features.is_event_formula() => Some(RuleForm::Event(body.clone())),
         _ => None,
     }
 }
@@ -68,21 +68,21 @@ fn simple(body: &Formula) -> Option<Shape> {
 /// Splits `action in actions -> rest`.
 fn guard(body: &Formula) -> Option<(Vec<usize>, Formula)> {
     let Formula::Any(members) = body else { return None };
-    let (place, actions) = members.iter().enumerate().find_map(|(place, member)| match member {
-        Formula::Not(inner) if let Formula::Action(actions) = &**inner => Some((place, actions)),
+    let (at, actions) = members.iter().enumerate().find_map(|(at, member)| match member {
+        Formula::Not(inner) if let Formula::Action(actions) = &**inner => Some((at, actions)),
         _ => None,
     })?;
     let mut rest = members.clone();
-    rest.remove(place);
+    rest.remove(at);
     Some((actions.clone(), Formula::any(rest)))
 }
 
 /// It holds at every event that changes none of its variables.
-pub fn holds_at_rest(body: &Formula) -> bool {
-    matches!(body.reach(), Reach { actions: false, .. })
+pub fn holds_if_unchanged(body: &Formula) -> bool {
+    matches!(body.features(), Features { actions: false, .. })
         && body.conjuncts().iter().all(|part| match part {
             Formula::Compare(left, relation, right) => {
-                Formula::compare(unprimed(left), *relation, unprimed(right))
+                Formula::compare(without_primes(left), *relation, without_primes(right))
                     == Formula::Constant(true)
             }
             _ => false,

@@ -8,7 +8,7 @@ use statmc_expr::{BinaryOp, EvalError, Expr, Scope, Slot};
 pub enum Formula {
     Constant(bool),
     Compare(Expr, BinaryOp, Expr),
-    Among(Expr, Vec<f64>),
+    In(Expr, Vec<f64>),
     /// The event has one of these actions.
     Action(Vec<usize>),
     Not(Box<Formula>),
@@ -25,7 +25,7 @@ pub enum Formula {
 
 /// What the atoms and operators of a formula speak of.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Reach {
+pub struct Features {
     /// Some atom has neither a prime nor an action.
     pub state: bool,
     pub primes: bool,
@@ -33,36 +33,36 @@ pub struct Reach {
     pub future: bool,
 }
 
-impl Reach {
-    pub fn is_of_state(self) -> bool {
+impl Features {
+    pub fn is_state_formula(self) -> bool {
         !(self.primes || self.actions || self.future)
     }
 
-    pub fn is_of_event(self) -> bool {
+    pub fn is_event_formula(self) -> bool {
         !(self.state || self.future)
     }
 }
 
 /// What a formula with no temporal operator reads.
 #[derive(Clone, Copy)]
-pub struct Moment<'a> {
-    pub plain: &'a [f64],
+pub struct Valuation<'a> {
+    pub unprimed: &'a [f64],
     pub primed: &'a [f64],
     pub action: usize,
 }
 
-impl Scope for Moment<'_> {
+impl Scope for Valuation<'_> {
     #[inline]
     fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         let (value, variable) = match slot {
-            Slot::Observed(variable) => (self.plain[variable], variable),
+            Slot::Observed(variable) => (self.unprimed[variable], variable),
             Slot::Local(variable) => (self.primed[variable], variable),
         };
         if value.is_nan() { Err(EvalError::Missing(variable)) } else { Ok(value) }
     }
 }
 
-impl Moment<'_> {
+impl Valuation<'_> {
     #[inline]
     pub fn number(&mut self, expression: &Expr) -> Result<f64, EvalError> {
         let value = expression.evaluate(self)?;
@@ -100,7 +100,7 @@ impl Formula {
 
     /// `G a & G b` becomes `G(a & b)`, whose automaton is far cheaper to build.
     pub fn all(members: Vec<Self>) -> Self {
-        let (mut others, mut lasting) = (Vec::new(), Vec::new());
+        let (mut others, mut invariants) = (Vec::new(), Vec::new());
         for member in members {
             match member {
                 Self::Constant(true) => {}
@@ -108,13 +108,13 @@ impl Formula {
                 Self::All(inner) => others.extend(inner),
                 Self::Until { weak: true, operands } if operands[1] == Self::Constant(false) => {
                     let [body, _] = *operands;
-                    lasting.push(body);
+                    invariants.push(body);
                 }
                 other => others.push(other),
             }
         }
-        if !lasting.is_empty() {
-            others.push(Self::all(lasting).always());
+        if !invariants.is_empty() {
+            others.push(Self::all(invariants).always());
         }
         match others.len() {
             0 | 1 => others.pop().unwrap_or(Self::Constant(true)),
@@ -145,7 +145,7 @@ impl Formula {
 
     pub fn operands(&self) -> &[Self] {
         match self {
-            Self::Constant(_) | Self::Compare(..) | Self::Among(..) | Self::Action(_) => &[],
+            Self::Constant(_) | Self::Compare(..) | Self::In(..) | Self::Action(_) => &[],
             Self::Not(inner) | Self::Next(inner) => std::slice::from_ref(inner),
             Self::All(members) | Self::Any(members) => members,
             Self::Iff(operands) | Self::Until { operands, .. } => &operands[..],
@@ -158,7 +158,7 @@ impl Formula {
                 left.for_each_slot(visit);
                 right.for_each_slot(visit);
             }
-            Self::Among(term, _) => term.for_each_slot(visit),
+            Self::In(term, _) => term.for_each_slot(visit),
             _ => self.operands().iter().for_each(|operand| operand.for_each_slot(visit)),
         }
     }
@@ -172,72 +172,72 @@ impl Formula {
         variables
     }
 
-    pub fn reach(&self) -> Reach {
-        let mut reach = Reach::default();
-        self.widen(&mut reach);
-        reach
+    pub fn features(&self) -> Features {
+        let mut features = Features::default();
+        self.collect_features(&mut features);
+        features
     }
 
-    fn widen(&self, reach: &mut Reach) {
+    fn collect_features(&self, features: &mut Features) {
         match self {
-            Self::Compare(..) | Self::Among(..) => {
+            Self::Compare(..) | Self::In(..) => {
                 let mut primed = false;
                 self.for_each_slot(&mut |slot| primed |= matches!(slot, Slot::Local(_)));
-                reach.primes |= primed;
-                reach.state |= !primed;
+                features.primes |= primed;
+                features.state |= !primed;
             }
-            Self::Action(_) => reach.actions = true,
-            Self::Next(_) | Self::Until { .. } => reach.future = true,
+            Self::Action(_) => features.actions = true,
+            Self::Next(_) | Self::Until { .. } => features.future = true,
             _ => {}
         }
-        self.operands().iter().for_each(|operand| operand.widen(reach));
+        self.operands().iter().for_each(|operand| operand.collect_features(features));
     }
 
     /// One moment cannot refute a temporal operator, so that holds.
-    pub fn holds(&self, moment: &mut Moment<'_>) -> Result<bool, EvalError> {
+    pub fn holds(&self, valuation: &mut Valuation<'_>) -> Result<bool, EvalError> {
         Ok(match self {
             Self::Constant(truth) => *truth,
             Self::Compare(left, relation, right) => {
-                relation.apply(moment.number(left)?, moment.number(right)?) != 0.0
+                relation.apply(valuation.number(left)?, valuation.number(right)?) != 0.0
             }
-            Self::Among(term, values) => values.contains(&moment.number(term)?),
-            Self::Action(actions) => actions.contains(&moment.action),
-            Self::Not(inner) => !inner.holds(moment)?,
+            Self::In(term, values) => values.contains(&valuation.number(term)?),
+            Self::Action(actions) => actions.contains(&valuation.action),
+            Self::Not(inner) => !inner.holds(valuation)?,
             Self::All(members) | Self::Any(members) => {
                 let decisive = matches!(self, Self::Any(_));
                 for member in members {
-                    if member.holds(moment)? == decisive {
+                    if member.holds(valuation)? == decisive {
                         return Ok(decisive);
                     }
                 }
                 !decisive
             }
-            Self::Iff(sides) => sides[0].holds(moment)? == sides[1].holds(moment)?,
+            Self::Iff(sides) => sides[0].holds(valuation)? == sides[1].holds(valuation)?,
             Self::Next(_) | Self::Until { .. } => true,
         })
     }
 
     /// Collects the variables of the parts that make it false.
-    pub fn blame(&self, moment: &mut Moment<'_>, blamed: &mut Vec<usize>) {
+    pub fn collect_failing(&self, valuation: &mut Valuation<'_>, failing: &mut Vec<usize>) {
         match self {
             Self::All(members) | Self::Any(members) => {
                 for member in members {
-                    if member.holds(moment) != Ok(true) {
-                        member.blame(moment, blamed);
+                    if member.holds(valuation) != Ok(true) {
+                        member.collect_failing(valuation, failing);
                     }
                 }
             }
-            _ => blamed.extend(self.variables()),
+            _ => failing.extend(self.variables()),
         }
     }
 }
 
 /// The expression with its primes struck out. What then cancels is folded away.
-pub fn unprimed(expression: &Expr) -> Expr {
+pub fn without_primes(expression: &Expr) -> Expr {
     match expression {
         Expr::Variable(Slot::Local(variable), _) => Expr::observed(*variable),
-        Expr::Unary(op, operand) => Expr::unary(*op, unprimed(operand)),
-        Expr::Binary(op, left, right) => match (unprimed(left), unprimed(right)) {
+        Expr::Unary(op, operand) => Expr::unary(*op, without_primes(operand)),
+        Expr::Binary(op, left, right) => match (without_primes(left), without_primes(right)) {
             (left, right) if *op == BinaryOp::Subtract && left == right => Expr::real(0.0),
             (left, right) => Expr::binary(*op, left, right),
         },

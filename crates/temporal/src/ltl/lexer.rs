@@ -46,19 +46,20 @@ pub fn tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>, Diagnostic> {
     for (index, &(start, token, end)) in raw.iter().enumerate() {
         let next = raw.get(index + 1);
         let operand_follows = next.is_some_and(|next| next.1.starts_operand());
-        let is_broken = |from: usize, to: usize| depth == 0 && source.text[from..to].contains('\n');
+        let has_newline =
+            |from: usize, to: usize| depth == 0 && source.text[from..to].contains('\n');
         let previous_end = tokens.last().filter(|last| last.1.ends_operand()).map(|last| last.2);
         match (token, previous_end) {
             (Token::Name(letter @ ("U" | "R" | "W")), Some(_)) if operand_follows => {
                 tokens.push((start, Token::Fixed(letter), end));
                 continue;
             }
-            (_, Some(previous)) if token.starts_operand() && is_broken(previous, start) => {
+            (_, Some(previous)) if token.starts_operand() && has_newline(previous, start) => {
                 tokens.push((previous, Token::Fixed(";"), previous));
             }
             _ => {}
         }
-        let is_prefix = operand_follows && next.is_some_and(|next| !is_broken(end, next.0));
+        let is_prefix = operand_follows && next.is_some_and(|next| !has_newline(end, next.0));
         match token {
             Token::Name(letters) if is_prefix && is_unary(letters) => tokens
                 .extend((start..end).map(|at| (at, Token::Fixed(&source.text[at..=at]), at + 1))),

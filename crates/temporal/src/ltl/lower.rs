@@ -13,32 +13,32 @@ const FUNCTIONS: [&str; 6] = ["abs", "min", "max", "floor", "ceil", "unchanged"]
 
 /// Names, numbered in the order of their first use.
 #[derive(Default)]
-pub struct Names {
+pub struct NameTable {
     pub names: Vec<String>,
-    pub places: Vec<(SourceText, Span)>,
+    pub first_uses: Vec<(SourceText, Span)>,
     numbers: HashMap<String, usize>,
 }
 
-impl Names {
+impl NameTable {
     fn number(&mut self, name: &str, source: &SourceText, span: &Span) -> usize {
         self.numbers.get(name).copied().unwrap_or_else(|| {
             self.numbers.insert(name.to_owned(), self.names.len());
             self.names.push(name.to_owned());
-            self.places.push((source.clone(), span.clone()));
+            self.first_uses.push((source.clone(), span.clone()));
             self.names.len() - 1
         })
     }
 
     pub fn error(&self, number: usize, message: String) -> Diagnostic {
-        let (source, span) = &self.places[number];
+        let (source, span) = &self.first_uses[number];
         source.error(span.clone(), message)
     }
 }
 
 pub struct Lowering<'a> {
     pub source: &'a SourceText,
-    pub variables: &'a mut Names,
-    pub actions: &'a mut Names,
+    pub variables: &'a mut NameTable,
+    pub actions: &'a mut NameTable,
 }
 
 impl Lowering<'_> {
@@ -95,7 +95,7 @@ impl Lowering<'_> {
         let values: Vec<f64> = values.collect::<Result<_>>()?;
         Ok(match term.as_constant() {
             Some(value) => Formula::Constant(values.contains(&value)),
-            None => Formula::Among(term, values),
+            None => Formula::In(term, values),
         })
     }
 

@@ -28,7 +28,7 @@ mod witness_rows;
 pub use decision::{Decision, Reading, RuleOutcome};
 pub(crate) use lexer::quoted;
 pub use rules::{Rule, RuleSet};
-pub use witness_rows::{Tape, TapeRow};
+pub use witness_rows::{SavedRow, Tape};
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all)]

@@ -6,8 +6,8 @@ use statmc_expr::{Constants, Diagnostic, EvalError};
 use statmc_trace::{ActionId, Binder, End, Event, Monitor, Probe, Recorder};
 
 use super::automaton::{State, verdict};
-use super::form::Shape;
-use super::formula::Moment;
+use super::form::RuleForm;
+use super::formula::Valuation;
 use super::rule_index::Group;
 use super::{Decision, NO_ACTION, Reading, RuleOutcome, RuleSet};
 use crate::payload;
@@ -37,7 +37,7 @@ impl RuleSet {
         let inputs = inputs.collect::<Result<_, _>>()?;
         let mut cells = vec![0.0; 2 * count + 2];
         cells[2 * count + 1] = 1.0;
-        let checker = Checker {
+        let run = RunState {
             inputs,
             actions: self.bind_actions(binder)?,
             no_action: self.actions.names.iter().position(|name| name == NO_ACTION),
@@ -48,12 +48,12 @@ impl RuleSet {
             rows: 0,
             action: UNNAMED,
             automata: Vec::new(),
-            checked_at: vec![0; self.shapes.len()],
-            clock: 0,
+            checked_at: vec![0; self.forms.len()],
+            total_rows: 0,
             decisions: Vec::new(),
-            is_over: false,
+            is_finished: false,
         };
-        Ok(Box::new(Guard { rules: self.clone(), horizon, checker }))
+        Ok(Box::new(RuleMonitor { rules: self.clone(), horizon, run }))
     }
 
     fn input(
@@ -100,14 +100,14 @@ impl RuleSet {
 }
 
 #[derive(Clone)]
-struct Guard {
+struct RuleMonitor {
     rules: Arc<RuleSet>,
     horizon: f64,
-    checker: Checker,
+    run: RunState,
 }
 
 #[derive(Clone)]
-struct Checker {
+struct RunState {
     inputs: Arc<[Input]>,
     actions: Vec<usize>,
     no_action: Option<usize>,
@@ -123,12 +123,12 @@ struct Checker {
     /// By rule, the clock at its last check, or `u64::MAX` once it is decided.
     checked_at: Vec<u64>,
     /// Counts rows across runs.
-    clock: u64,
+    total_rows: u64,
     decisions: Vec<Decision>,
-    is_over: bool,
+    is_finished: bool,
 }
 
-impl Checker {
+impl RunState {
     /// Returns how many variables changed.
     #[inline]
     fn read(&mut self, event: &Event<'_>) -> usize {
@@ -152,66 +152,70 @@ impl Checker {
         .unwrap_or(UNNAMED);
         self.time = event.time;
         self.rows += 1;
-        self.clock += 1;
+        self.total_rows += 1;
         changes
     }
 
-    fn moment(&self, is_event: bool) -> Moment<'_> {
+    fn valuation(&self, is_event: bool) -> Valuation<'_> {
         let (after, before) = self.cells.split_at(self.inputs.len());
-        Moment { plain: if is_event { before } else { after }, primed: after, action: self.action }
+        Valuation {
+            unprimed: if is_event { before } else { after },
+            primed: after,
+            action: self.action,
+        }
     }
 
     #[inline]
     fn check_group(&mut self, rules: &RuleSet, group: &Group, changes: usize) {
         if !group.passes(&self.cells, &self.changed[..changes]) {
-            group.screened.iter().for_each(|&rule| self.check(rules, rule));
+            group.bounded_rules.iter().for_each(|&rule| self.check(rules, rule));
         }
-        group.others.iter().for_each(|&rule| self.check(rules, rule));
+        group.other_rules.iter().for_each(|&rule| self.check(rules, rule));
     }
 
     #[inline]
     fn check(&mut self, rules: &RuleSet, rule: usize) {
-        if self.checked_at[rule] >= self.clock {
+        if self.checked_at[rule] >= self.total_rows {
             return;
         }
-        self.checked_at[rule] = self.clock;
-        if !rules.screen.balances[rule].as_ref().is_some_and(|sums| sums.passes(&self.cells)) {
+        self.checked_at[rule] = self.total_rows;
+        if !rules.index.comparisons[rule].as_ref().is_some_and(|sums| sums.passes(&self.cells)) {
             self.check_in_full(rules, rule);
         }
     }
 
     fn check_in_full(&mut self, rules: &RuleSet, rule: usize) {
-        let (body, mut moment) = match &rules.shapes[rule] {
-            Shape::State(body) => (body, self.moment(false)),
-            Shape::Event(body) | Shape::Guarded { body, .. } => (body, self.moment(true)),
-            Shape::Succession { next, .. } => (next, self.moment(true)),
-            Shape::Settled(_) | Shape::General(_) => return,
+        let (body, mut valuation) = match &rules.forms[rule] {
+            RuleForm::State(body) => (body, self.valuation(false)),
+            RuleForm::Event(body) | RuleForm::Guarded { body, .. } => (body, self.valuation(true)),
+            RuleForm::Successor { next, .. } => (next, self.valuation(true)),
+            RuleForm::Constant(_) | RuleForm::General(_) => return,
         };
-        let holds = body.holds(&mut moment);
+        let holds = body.holds(&mut valuation);
         if holds != Ok(true) {
-            let mut blamed = Vec::new();
-            body.blame(&mut moment, &mut blamed);
-            blamed.sort_unstable();
-            blamed.dedup();
-            self.decide(rules, rule, holds, &blamed);
+            let mut failing = Vec::new();
+            body.collect_failing(&mut valuation, &mut failing);
+            failing.sort_unstable();
+            failing.dedup();
+            self.decide(rules, rule, holds, &failing);
         }
     }
 
     fn step_automata(&mut self, rules: &RuleSet) {
         let mut automata = std::mem::take(&mut self.automata);
         automata.retain_mut(|(rule, state)| {
-            let Shape::General(automaton) = &rules.shapes[*rule] else { return false };
+            let RuleForm::General(automaton) = &rules.forms[*rule] else { return false };
             let next = automaton.step(*state, |atom| match atom.is_event {
                 // No event leads to the first row, and no verdict depends on one.
                 true if self.rows == 1 => Ok(false),
-                is_event => atom.test.holds(&mut self.moment(is_event)),
+                is_event => atom.test.holds(&mut self.valuation(is_event)),
             });
             if let Some(result) = next.map(verdict).transpose() {
                 self.decide(rules, *rule, result, &rules.reads[*rule]);
                 return false;
             }
             *state = next.unwrap_or(*state);
-            automaton.is_hopeful(*state)
+            automaton.can_reach_verdict(*state)
         });
         self.automata = automata;
     }
@@ -222,7 +226,7 @@ impl Checker {
         rules: &RuleSet,
         rule: usize,
         result: Result<bool, EvalError>,
-        blamed: &[usize],
+        failing: &[usize],
     ) {
         let (names, count) = (rules.variables(), self.inputs.len());
         let reading = |&variable: &usize| Reading {
@@ -232,27 +236,27 @@ impl Checker {
         };
         let ruling = match result {
             Ok(true) => RuleOutcome::Satisfied,
-            Ok(false) => RuleOutcome::Violated(blamed.iter().map(reading).collect()),
+            Ok(false) => RuleOutcome::Violated(failing.iter().map(reading).collect()),
             Err(EvalError::Missing(variable)) => RuleOutcome::Missing(names[variable].clone()),
-            Err(fault) => RuleOutcome::Failed(fault.to_string()),
+            Err(error) => RuleOutcome::Failed(error.to_string()),
         };
         self.checked_at[rule] = u64::MAX;
         self.decisions.push(Decision { rule, rows: self.rows, time: self.time, ruling });
-        self.is_over |= (result == Ok(false) && !self.keeps_going)
+        self.is_finished |= (result == Ok(false) && !self.keeps_going)
             || self.decisions.len() == self.checked_at.len();
     }
 
     fn check_event(&mut self, rules: &RuleSet, event: &Event<'_>) {
         let previous = self.action;
-        let (changes, screen) = (self.read(event), &rules.screen);
-        self.check_group(rules, &screen.always, changes);
-        for place in 0..changes {
-            self.check_group(rules, &screen.by_variable[self.changed[place]], changes);
+        let (changes, index) = (self.read(event), &rules.index);
+        self.check_group(rules, &index.always, changes);
+        for at in 0..changes {
+            self.check_group(rules, &index.by_variable[self.changed[at]], changes);
         }
-        if let Some(group) = screen.by_action.get(self.action) {
+        if let Some(group) = index.by_action.get(self.action) {
             self.check_group(rules, group, changes);
         }
-        for &rule in screen.after_action.get(previous).into_iter().flatten() {
+        for &rule in index.after_action.get(previous).into_iter().flatten() {
             self.check(rules, rule);
         }
         if !self.automata.is_empty() {
@@ -263,11 +267,11 @@ impl Checker {
     fn check_start(&mut self, rules: &RuleSet, event: &Event<'_>) {
         self.decisions.drain(..).for_each(|decision| self.checked_at[decision.rule] = 0);
         self.automata.clear();
-        (self.rows, self.time, self.is_over) = (0, event.time, false);
+        (self.rows, self.time, self.is_finished) = (0, event.time, false);
         for &rule in &rules.at_start {
-            match &rules.shapes[rule] {
-                Shape::Settled(truth) => self.decide(rules, rule, Ok(*truth), &[]),
-                Shape::General(automaton) => self.automata.push((rule, automaton.initial)),
+            match &rules.forms[rule] {
+                RuleForm::Constant(truth) => self.decide(rules, rule, Ok(*truth), &[]),
+                RuleForm::General(automaton) => self.automata.push((rule, automaton.initial)),
                 _ => {}
             }
         }
@@ -278,10 +282,10 @@ impl Checker {
     }
 }
 
-impl Monitor for Guard {
+impl Monitor for RuleMonitor {
     fn start(&mut self, event: &Event<'_>, _: &mut dyn Probe, recorder: &mut Recorder) {
-        self.checker.check_start(&self.rules, event);
-        if self.checker.is_over {
+        self.run.check_start(&self.rules, event);
+        if self.run.is_finished {
             self.leave(recorder);
         }
     }
@@ -289,9 +293,9 @@ impl Monitor for Guard {
     fn step(&mut self, event: &Event<'_>, _: &mut dyn Probe, recorder: &mut Recorder) {
         let is_in_time = event.time <= self.horizon;
         if is_in_time {
-            self.checker.check_event(&self.rules, event);
+            self.run.check_event(&self.rules, event);
         }
-        if self.checker.is_over || !is_in_time {
+        if self.run.is_finished || !is_in_time {
             self.leave(recorder);
         }
     }
@@ -307,7 +311,7 @@ impl Monitor for Guard {
     }
 
     fn leave(&mut self, recorder: &mut Recorder) {
-        let decisions = &mut self.checker.decisions;
+        let decisions = &mut self.run.decisions;
         decisions.sort_by_key(|decision| (decision.rows, decision.rule));
         recorder
             .accept(0, &if decisions.is_empty() { Vec::new() } else { payload::pack(decisions) });

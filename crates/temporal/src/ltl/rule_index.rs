@@ -6,12 +6,12 @@ use std::collections::BTreeMap;
 
 use statmc_expr::{BinaryOp, Expr, Slot, UnaryOp};
 
-use super::form::{Shape, holds_at_rest};
+use super::form::{RuleForm, holds_if_unchanged};
 use super::formula::Formula;
 
 /// `low <= cells[left] - cells[right] <= high`.
 #[derive(Debug, Clone, Copy)]
-struct Gap {
+struct DifferenceBound {
     left: u32,
     right: u32,
     low: f64,
@@ -20,7 +20,7 @@ struct Gap {
 
 /// A comparison of two weighted sums, added up in the order in which they are written.
 #[derive(Debug)]
-pub struct Balance {
+pub struct LinearComparison {
     sides: [Vec<(f64, usize)>; 2],
     relation: BinaryOp,
 }
@@ -28,88 +28,94 @@ pub struct Balance {
 /// Rules that are checked together.
 #[derive(Debug, Default)]
 pub struct Group {
-    gaps: Vec<Gap>,
+    bounds: Vec<DifferenceBound>,
     /// Sorted: the variables that must not change.
-    frozen: Vec<usize>,
+    unchanged: Vec<usize>,
     /// These all hold if the gaps and the frozen variables do.
-    pub screened: Vec<usize>,
-    pub others: Vec<usize>,
+    pub bounded_rules: Vec<usize>,
+    pub other_rules: Vec<usize>,
 }
 
 #[derive(Debug, Default)]
-pub struct Screen {
+pub struct RuleIndex {
     pub always: Group,
     pub by_variable: Vec<Group>,
     pub by_action: Vec<Group>,
     /// By action, the rules on what may follow it.
     pub after_action: Vec<Vec<usize>>,
     /// By rule.
-    pub balances: Vec<Option<Balance>>,
+    pub comparisons: Vec<Option<LinearComparison>>,
 }
 
-impl Screen {
-    pub fn new(shapes: &[Shape], variables: usize, actions: usize) -> Self {
+impl RuleIndex {
+    pub fn new(forms: &[RuleForm], variables: usize, actions: usize) -> Self {
         let groups = |count| std::iter::repeat_with(Group::default).take(count).collect();
-        let mut screen = Self {
+        let mut index = Self {
             by_variable: groups(variables),
             by_action: groups(actions),
             after_action: vec![Vec::new(); actions],
             ..Self::default()
         };
-        for (rule, shape) in shapes.iter().enumerate() {
-            let balance = screen.add(rule, shape);
-            screen.balances.push(balance);
+        for (rule, form) in forms.iter().enumerate() {
+            let comparison = index.add(rule, form);
+            index.comparisons.push(comparison);
         }
-        let groups = screen.by_variable.iter_mut().chain(&mut screen.by_action);
-        groups.chain([&mut screen.always]).for_each(|group| group.condense(variables));
-        screen
+        let groups = index.by_variable.iter_mut().chain(&mut index.by_action);
+        groups.chain([&mut index.always]).for_each(|group| group.merge_bounds(variables));
+        index
     }
 
-    fn add(&mut self, rule: usize, shape: &Shape) -> Option<Balance> {
+    fn add(&mut self, rule: usize, form: &RuleForm) -> Option<LinearComparison> {
         let variables = self.by_variable.len();
-        let (body, plain) = match shape {
-            Shape::State(body) => (body, 0),
-            Shape::Event(body) | Shape::Guarded { body, .. } => (body, variables),
-            Shape::Succession { actions, .. } => {
+        let (body, unprimed) = match form {
+            RuleForm::State(body) => (body, 0),
+            RuleForm::Event(body) | RuleForm::Guarded { body, .. } => (body, variables),
+            RuleForm::Successor { actions, .. } => {
                 actions.iter().for_each(|&action| self.after_action[action].push(rule));
                 return None;
             }
-            Shape::Settled(_) | Shape::General(_) => return None,
+            RuleForm::Constant(_) | RuleForm::General(_) => return None,
         };
-        let layout = Layout { plain, zero: 2 * variables };
-        let gaps: Option<Vec<Gap>> = body.conjuncts().iter().map(|part| layout.gap(part)).collect();
-        let join = |group: &mut Group| match &gaps {
-            Some(gaps) => {
-                group.gaps.extend(gaps);
-                group.screened.push(rule);
+        let layout = Layout { unprimed, zero: 2 * variables };
+        let bounds: Option<Vec<DifferenceBound>> =
+            body.conjuncts().iter().map(|part| layout.bound(part)).collect();
+        let join = |group: &mut Group| match &bounds {
+            Some(bounds) => {
+                group.bounds.extend(bounds);
+                group.bounded_rules.push(rule);
             }
-            None => group.others.push(rule),
+            None => group.other_rules.push(rule),
         };
-        match shape {
-            Shape::Guarded { actions, .. } => {
+        match form {
+            RuleForm::Guarded { actions, .. } => {
                 actions.iter().for_each(|&action| join(&mut self.by_action[action]));
             }
-            Shape::Event(_) if !holds_at_rest(body) => join(&mut self.always),
+            RuleForm::Event(_) if !holds_if_unchanged(body) => join(&mut self.always),
             _ => body.variables().into_iter().for_each(|id| join(&mut self.by_variable[id])),
         }
-        layout.balance(body)
+        layout.comparison(body)
     }
 }
 
 impl Group {
     /// Keeps one gap for each pair of cells, and none for a variable that must merely stay.
-    fn condense(&mut self, variables: usize) {
+    fn merge_bounds(&mut self, variables: usize) {
         let mut tightest = BTreeMap::new();
-        for gap in self.gaps.drain(..) {
-            let known: &mut Gap = tightest.entry((gap.left, gap.right)).or_insert(gap);
-            (known.low, known.high) = (known.low.max(gap.low), known.high.min(gap.high));
+        for bound in self.bounds.drain(..) {
+            let known: &mut DifferenceBound =
+                tightest.entry((bound.left, bound.right)).or_insert(bound);
+            (known.low, known.high) = (known.low.max(bound.low), known.high.min(bound.high));
         }
-        for gap in tightest.into_values() {
-            let (left, right) = (gap.left as usize, gap.right as usize);
-            if left < variables && right == left + variables && gap.low == 0.0 && gap.high == 0.0 {
-                self.frozen.push(left);
+        for bound in tightest.into_values() {
+            let (left, right) = (bound.left as usize, bound.right as usize);
+            if left < variables
+                && right == left + variables
+                && bound.low == 0.0
+                && bound.high == 0.0
+            {
+                self.unchanged.push(left);
             } else {
-                self.gaps.push(gap);
+                self.bounds.push(bound);
             }
         }
     }
@@ -117,15 +123,15 @@ impl Group {
     /// A missing value never passes.
     #[inline]
     pub fn passes(&self, cells: &[f64], changed: &[usize]) -> bool {
-        let within = self.gaps.iter().fold(true, |within, gap| {
-            let difference = cells[gap.left as usize] - cells[gap.right as usize];
-            within & (gap.low <= difference) & (difference <= gap.high)
+        let within = self.bounds.iter().fold(true, |within, bound| {
+            let difference = cells[bound.left as usize] - cells[bound.right as usize];
+            within & (bound.low <= difference) & (difference <= bound.high)
         });
-        within && changed.iter().all(|variable| self.frozen.binary_search(variable).is_err())
+        within && changed.iter().all(|variable| self.unchanged.binary_search(variable).is_err())
     }
 }
 
-impl Balance {
+impl LinearComparison {
     #[inline]
     pub fn passes(&self, cells: &[f64]) -> bool {
         let total = |side: &[(f64, usize)]| {
@@ -140,14 +146,14 @@ impl Balance {
 #[derive(Clone, Copy)]
 struct Layout {
     /// The first of the variables without a prime.
-    plain: usize,
+    unprimed: usize,
     zero: usize,
 }
 
 impl Layout {
     fn cell(self, expression: &Expr) -> Option<usize> {
         match *expression {
-            Expr::Variable(Slot::Observed(variable), _) => Some(self.plain + variable),
+            Expr::Variable(Slot::Observed(variable), _) => Some(self.unprimed + variable),
             Expr::Variable(Slot::Local(variable), _) => Some(variable),
             _ => None,
         }
@@ -160,28 +166,28 @@ impl Layout {
         }
     }
 
-    fn gap(self, part: &Formula) -> Option<Gap> {
+    fn bound(self, part: &Formula) -> Option<DifferenceBound> {
         use BinaryOp::*;
         let Formula::Compare(left, relation, right) = part else { return None };
-        let ((left, right), mark, is_mirrored) = match (left.as_constant(), right.as_constant()) {
-            (_, Some(mark)) => (self.difference(left)?, mark, false),
-            (Some(mark), _) => (self.difference(right)?, mark, true),
+        let ((left, right), limit, is_mirrored) = match (left.as_constant(), right.as_constant()) {
+            (_, Some(limit)) => (self.difference(left)?, limit, false),
+            (Some(limit), _) => (self.difference(right)?, limit, true),
             _ => (self.cell(left).zip(self.cell(right))?, 0.0, false),
         };
         let (low, high) = match (relation, is_mirrored) {
-            (Equal, _) => (mark, mark),
-            (Less, false) | (Greater, true) => (f64::NEG_INFINITY, mark.next_down()),
-            (AtMost, false) | (AtLeast, true) => (f64::NEG_INFINITY, mark),
-            (Greater, false) | (Less, true) => (mark.next_up(), f64::INFINITY),
-            (AtLeast, false) | (AtMost, true) => (mark, f64::INFINITY),
+            (Equal, _) => (limit, limit),
+            (Less, false) | (Greater, true) => (f64::NEG_INFINITY, limit.next_down()),
+            (AtMost, false) | (AtLeast, true) => (f64::NEG_INFINITY, limit),
+            (Greater, false) | (Less, true) => (limit.next_up(), f64::INFINITY),
+            (AtLeast, false) | (AtMost, true) => (limit, f64::INFINITY),
             _ => return None,
         };
-        Some(Gap { left: left as u32, right: right as u32, low, high })
+        Some(DifferenceBound { left: left as u32, right: right as u32, low, high })
     }
 
-    fn balance(self, body: &Formula) -> Option<Balance> {
+    fn comparison(self, body: &Formula) -> Option<LinearComparison> {
         let Formula::Compare(left, relation, right) = body else { return None };
-        Some(Balance { sides: [self.sum(left)?, self.sum(right)?], relation: *relation })
+        Some(LinearComparison { sides: [self.sum(left)?, self.sum(right)?], relation: *relation })
     }
 
     fn sum(self, expression: &Expr) -> Option<Vec<(f64, usize)>> {

@@ -4,12 +4,12 @@ use std::collections::HashSet;
 
 use statmc_expr::{Diagnostic, SourceText, syntax_error};
 
-use super::ast::Written;
-use super::automaton::MOST_STATES;
-use super::form::Shape;
+use super::ast::ParsedRule;
+use super::automaton::MAX_STATES;
+use super::form::RuleForm;
 use super::formula::Formula;
-use super::lower::{Lowering, Names};
-use super::rule_index::Screen;
+use super::lower::{Lowering, NameTable};
+use super::rule_index::RuleIndex;
 use super::{description, grammar, lexer};
 
 #[derive(Debug, Clone)]
@@ -25,14 +25,14 @@ pub struct RuleSet {
     rules: Vec<Rule>,
     warnings: Vec<Diagnostic>,
     /// By rule.
-    pub(super) shapes: Vec<Shape>,
+    pub(super) forms: Vec<RuleForm>,
     /// By rule, the variables that it reads.
     pub(super) reads: Vec<Vec<usize>>,
     /// The rules that the first row concerns.
     pub(super) at_start: Vec<usize>,
-    pub(super) variables: Names,
-    pub(super) actions: Names,
-    pub(super) screen: Screen,
+    pub(super) variables: NameTable,
+    pub(super) actions: NameTable,
+    pub(super) index: RuleIndex,
 }
 
 impl RuleSet {
@@ -41,44 +41,44 @@ impl RuleSet {
         for source in sources {
             let tokens = lexer::tokens(source)?.into_iter().map(Ok);
             let parsed = grammar::FileParser::new().parse(source, tokens);
-            for written in parsed.map_err(|error| syntax_error(source, error))? {
+            for parsed_rule in parsed.map_err(|error| syntax_error(source, error))? {
                 if let Some(name) =
-                    written.name.as_ref().filter(|&name| !taken.insert(name.clone()))
+                    parsed_rule.name.as_ref().filter(|&name| !taken.insert(name.clone()))
                 {
-                    let span = written.start..written.formula.span.start;
+                    let span = parsed_rule.start..parsed_rule.formula.span.start;
                     return Err(source.error(span, format!("two rules are named `{name}`")));
                 }
-                set.add(source, written)?;
+                set.add(source, parsed_rule)?;
             }
         }
-        set.screen = Screen::new(&set.shapes, set.variables.names.len(), set.actions.names.len());
+        set.index = RuleIndex::new(&set.forms, set.variables.names.len(), set.actions.names.len());
         Ok(set)
     }
 
-    fn add(&mut self, source: &SourceText, written: Written) -> Result<(), Diagnostic> {
-        let Written { start, name, formula: node } = written;
+    fn add(&mut self, source: &SourceText, parsed_rule: ParsedRule) -> Result<(), Diagnostic> {
+        let ParsedRule { start, name, formula: node } = parsed_rule;
         let (variables, actions) = (&mut self.variables, &mut self.actions);
         let formula: Formula = Lowering { source, variables, actions }.formula(&node)?;
-        let shape = Shape::of(&formula).map_err(|_| {
+        let form = RuleForm::of(&formula).map_err(|_| {
             let message = "the automaton of this formula would be too large";
             source.error(node.span.clone(), message).help(format!(
-                "split it into several rules; one may have {MOST_STATES} states, and each `X` or \
+                "split it into several rules; one may have {MAX_STATES} states, and each `X` or \
                  `F` that is pending beside another can double them"
             ))
         })?;
         let text = description::one_line(&source.text[node.span.clone()]);
         let name = name.unwrap_or_else(|| text.clone());
-        if let Some(doubt) = doubt(&shape) {
-            self.warnings.push(source.error(node.span.clone(), format!("`{name}` {doubt}")));
+        if let Some(problem) = problem(&form) {
+            self.warnings.push(source.error(node.span.clone(), format!("`{name}` {problem}")));
         }
         let words = description::comment_above(&source.text, start)
             .unwrap_or_else(|| description::sentence(&source.text, &node));
-        if matches!(shape, Shape::Settled(_) | Shape::State(_) | Shape::General(_)) {
+        if matches!(form, RuleForm::Constant(_) | RuleForm::State(_) | RuleForm::General(_)) {
             self.at_start.push(self.rules.len());
         }
         self.rules.push(Rule { name, formula: text, words });
         self.reads.push(formula.variables());
-        self.shapes.push(shape);
+        self.forms.push(form);
         Ok(())
     }
 
@@ -96,14 +96,14 @@ impl RuleSet {
     }
 }
 
-fn doubt(shape: &Shape) -> Option<&'static str> {
-    match shape {
-        Shape::Settled(true) => Some("is true before any run: no run can break it"),
-        Shape::Settled(false) => Some("is false before any run: no run can satisfy it"),
-        Shape::General(automaton) if !automaton.is_hopeful(automaton.initial) => {
+fn problem(form: &RuleForm) -> Option<&'static str> {
+    match form {
+        RuleForm::Constant(true) => Some("is true before any run: no run can break it"),
+        RuleForm::Constant(false) => Some("is false before any run: no run can satisfy it"),
+        RuleForm::General(automaton) if !automaton.can_reach_verdict(automaton.initial) => {
             Some("can never be decided: no finite run satisfies it or breaks it")
         }
-        Shape::General(automaton) if !automaton.is_monitorable() => {
+        RuleForm::General(automaton) if !automaton.is_monitorable() => {
             Some("can never be decided on some runs, once they have begun in a certain way")
         }
         _ => None,

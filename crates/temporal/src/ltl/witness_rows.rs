@@ -9,13 +9,13 @@ use crate::payload;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Tape {
     pub columns: Vec<String>,
-    pub rows: Vec<TapeRow>,
+    pub rows: Vec<SavedRow>,
     last_row: u64,
     events: u64,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct TapeRow {
+pub struct SavedRow {
     /// From 1.
     pub row: u64,
     pub time: f64,
@@ -46,7 +46,7 @@ impl Monitor for Tape {
         let row = recorder.steps() + 1;
         if row.saturating_add(self.events) >= self.last_row {
             let action = recorder.action_name(event.action).map(String::from);
-            self.rows.push(TapeRow { row, time: event.time, action, values: event.values.into() });
+            self.rows.push(SavedRow { row, time: event.time, action, values: event.values.into() });
         }
         if row >= self.last_row {
             self.leave(recorder);

@@ -1,6 +1,6 @@
 //! Rules about one action: when it fires, what it changes and leaves, and what may follow it.
 
-use super::extent::{Extent, Seen};
+use super::extent::{Extent, ValueCount};
 use super::findings::{Miner, Section, bounds, list, number};
 use super::summary::{Action, Effect};
 use crate::ltl::{NO_ACTION, quoted};
@@ -12,7 +12,7 @@ impl Miner<'_> {
             return;
         }
         let (common, rare): (Vec<&Action>, Vec<&Action>) =
-            actions.iter().partition(|action| self.is_telling(action.fired as f64));
+            actions.iter().partition(|action| self.is_enough(action.fired as f64));
         if rare.is_empty() && !self.has_broken("actions") {
             self.section = Section::Actions;
             let words = format!("Only the {} actions that were seen ever fire.", actions.len());
@@ -45,7 +45,7 @@ impl Miner<'_> {
         for &variable in &self.variables {
             let name = format!("{}.needs.{}", action.name, self.name(variable));
             let (low, high) = self.own_bounds(action, variable, &action.before[variable], &name);
-            if let Some((body, words)) = bounds(&self.term(variable), low, high) {
+            if let Some((body, words)) = bounds(&self.quoted_name(variable), low, high) {
                 conditions.push((name, body, format!("{} is {words}", self.name(variable))));
             }
         }
@@ -64,14 +64,14 @@ impl Miner<'_> {
         rule: &str,
     ) -> (Option<f64>, Option<f64>) {
         let overall = self.summary.columns[variable].extent;
-        let firm = |edge: Seen, outer: Seen| {
+        let reliable = |limit: ValueCount, outer: ValueCount| {
             let exceptions = action.fired as f64 * outer.rows as f64 / self.summary.rows();
-            let is_news = edge.value != outer.value && self.is_telling(exceptions);
-            let is_wanted = is_news || (self.options.keeps_implied && edge.value == outer.value);
-            (is_wanted && self.is_supported(edge, action.runs) && !self.has_broken(rule))
-                .then_some(edge.value)
+            let is_new = limit.value != outer.value && self.is_enough(exceptions);
+            let is_wanted = is_new || (self.options.keeps_implied && limit.value == outer.value);
+            (is_wanted && self.is_supported(limit, action.runs) && !self.has_broken(rule))
+                .then_some(limit.value)
         };
-        match (firm(extent.low, overall.low), firm(extent.high, overall.high)) {
+        match (reliable(extent.low, overall.low), reliable(extent.high, overall.high)) {
             (low, high) if extent.only_value().is_some() => (low.or(high), low.or(high)),
             ends => ends,
         }
@@ -92,12 +92,12 @@ impl Miner<'_> {
             }
         }
         let group_size = if self.options.keeps_implied { 1 } else { kept.len().max(1) };
-        kept.chunks(group_size).for_each(|variables| self.add_frame(action, variables));
+        kept.chunks(group_size).for_each(|variables| self.add_unchanged(action, variables));
     }
 
     fn add_change(&mut self, action: &Action, effect: &Effect) {
-        let (name, term) = (self.name(effect.variable), self.term(effect.variable));
-        let (rule, who) = (format!("{}.changes.{name}", action.name), subject(action));
+        let (name, term) = (self.name(effect.variable), self.quoted_name(effect.variable));
+        let (rule, actor) = (format!("{}.changes.{name}", action.name), subject(action));
         let is_whole = self.summary.columns[effect.variable].is_whole;
         let (body, words) = match effect.change.only_value() {
             Some(change) if is_whole => {
@@ -105,20 +105,21 @@ impl Miner<'_> {
                 let (sign, verb) = if change > 0.0 { ('+', "raises") } else { ('-', "lowers") };
                 (
                     format!("{term}' = {term} {sign} {size}"),
-                    format!("{who} {verb} {name} by {size}."),
+                    format!("{actor} {verb} {name} by {size}."),
                 )
             }
             _ => {
                 // The size of a real change depends on rounding, so only its sign is trusted.
-                let end = |edge: Seen, side: f64| match self.is_supported(edge, action.runs) {
-                    true if is_whole && !self.has_broken(&rule) => Some(edge.value),
-                    _ => (side * edge.value <= 0.0).then_some(0.0),
+                let end = |limit: ValueCount, side: f64| match self.is_supported(limit, action.runs)
+                {
+                    true if is_whole && !self.has_broken(&rule) => Some(limit.value),
+                    _ => (side * limit.value <= 0.0).then_some(0.0),
                 };
                 let (low, high) = (end(effect.change.low, -1.0), end(effect.change.high, 1.0));
                 let Some((body, words)) = bounds(&format!("{term}' - {term}"), low, high) else {
                     return;
                 };
-                (body, format!("{who} changes {name} by an amount that is {words}."))
+                (body, format!("{actor} changes {name} by an amount that is {words}."))
             }
         };
         self.add_guarded(action, "change", &rule, &body, words);
@@ -131,15 +132,16 @@ impl Miner<'_> {
             value @ Some(_) if effect.change.only_value().is_none() => (value, value),
             _ => self.own_bounds(action, effect.variable, &effect.after, &rule),
         };
-        if let Some((body, words)) = bounds(&format!("{}'", self.term(effect.variable)), low, high)
+        if let Some((body, words)) =
+            bounds(&format!("{}'", self.quoted_name(effect.variable)), low, high)
         {
             let words = format!("After {}, {name} is {words}.", subject(action));
             self.add_guarded(action, "postcondition", &rule, &body, words);
         }
     }
 
-    fn add_frame(&mut self, action: &Action, kept: &[usize]) {
-        let terms: Vec<_> = kept.iter().map(|&variable| self.term(variable)).collect();
+    fn add_unchanged(&mut self, action: &Action, kept: &[usize]) {
+        let terms: Vec<_> = kept.iter().map(|&variable| self.quoted_name(variable)).collect();
         let changed: Vec<_> = action.effects.iter().map(|it| self.name(it.variable)).collect();
         let (suffix, words) = match (kept, &changed[..]) {
             (&[only], _) => {
@@ -162,13 +164,13 @@ impl Miner<'_> {
         let unseen: f64 = pairs().filter(|pair| pair.1 == 0).map(|(next, _)| share(next)).sum();
         // Where most actions never follow, and none follows only rarely, the list is complete.
         let is_complete = unseen > 0.5
-            && self.is_telling(followed as f64)
-            && pairs().all(|(_, count)| count == 0 || self.is_telling(count as f64))
+            && self.is_enough(followed as f64)
+            && pairs().all(|(_, count)| count == 0 || self.is_enough(count as f64))
             && !self.has_broken(&rule);
         let (mut allowed, mut forbidden) = (Vec::new(), Vec::new());
         for (next, count) in pairs() {
-            let is_missed = is_complete || self.is_telling(followed as f64 * share(next));
-            if count == 0 && is_missed { &mut forbidden } else { &mut allowed }.push(next);
+            let is_notably_absent = is_complete || self.is_enough(followed as f64 * share(next));
+            if count == 0 && is_notably_absent { &mut forbidden } else { &mut allowed }.push(next);
         }
         let names = |actions: &[&Action]| {
             list(&actions.iter().map(|action| subject(action)).collect::<Vec<_>>(), "or")

@@ -3,12 +3,12 @@
 use super::summary::Summary;
 
 /// What the rounding of the products themselves may leave of a variable's squared changes.
-const NOISE: f64 = 1e-12;
+const ROUNDING_SHARE: f64 = 1e-12;
 /// A law explains all but this share of them, however large the values are.
-const UNEXPLAINED: f64 = 1e-4;
-const LARGEST_MULTIPLE: u32 = 100;
+const MAX_RESIDUAL: f64 = 1e-4;
+const MAX_MULTIPLE: u32 = 100;
 
-pub struct NearSum {
+pub struct ApproximateSum {
     /// Sorted by variable.
     pub weights: Vec<(usize, f64)>,
     /// By how much one event may change it.
@@ -17,7 +17,7 @@ pub struct NearSum {
 
 /// Regresses the changes of each variable on those of the earlier ones (by Cholesky's method). Whole
 /// variables come first, and their own laws are left to exact arithmetic.
-pub fn basis(summary: &Summary, variables: &[usize], tolerance: f64) -> Vec<NearSum> {
+pub fn basis(summary: &Summary, variables: &[usize], tolerance: f64) -> Vec<ApproximateSum> {
     let (whole, real): (Vec<usize>, Vec<usize>) =
         variables.iter().partition(|&&variable| summary.columns[variable].is_whole);
     if real.is_empty() {
@@ -33,11 +33,11 @@ pub fn basis(summary: &Summary, variables: &[usize], tolerance: f64) -> Vec<Near
         }
         let squares = summary.changes.total(variable, variable);
         let rest = squares - row.iter().map(|entry| entry * entry).sum::<f64>();
-        let is_candidate = !summary.columns[variable].is_whole && rest <= UNEXPLAINED * squares;
-        let judge = Judge { summary, tolerance, variable };
-        match is_candidate.then(|| judge.simplest(&solve(&factor, &free, &row))).flatten() {
+        let is_candidate = !summary.columns[variable].is_whole && rest <= MAX_RESIDUAL * squares;
+        let rounder = WeightRounder { summary, tolerance, variable };
+        match is_candidate.then(|| rounder.simplest(&solve(&factor, &free, &row))).flatten() {
             Some(sum) => sums.push(sum),
-            None if rest > NOISE * squares && rest.is_finite() => {
+            None if rest > ROUNDING_SHARE * squares && rest.is_finite() => {
                 row.push(rest.sqrt());
                 factor.push(row);
                 free.push(variable);
@@ -57,16 +57,16 @@ fn solve(factor: &[Vec<f64>], free: &[usize], row: &[f64]) -> Vec<(usize, f64)> 
     free.iter().copied().zip(weights).collect()
 }
 
-struct Judge<'a> {
+struct WeightRounder<'a> {
     summary: &'a Summary,
     tolerance: f64,
     /// The one that the others explain.
     variable: usize,
 }
 
-impl Judge<'_> {
+impl WeightRounder<'_> {
     /// Small whole weights if they will do, and else as few decimals as will.
-    fn simplest(&self, fitted: &[(usize, f64)]) -> Option<NearSum> {
+    fn simplest(&self, fitted: &[(usize, f64)]) -> Option<ApproximateSum> {
         let rounded = |multiple: f64, divisor: f64| {
             let others = fitted.iter().map(|&(id, weight)| (id, (weight * multiple).round()));
             let terms = others.chain([(self.variable, -multiple)]).filter(|term| term.1 != 0.0);
@@ -75,12 +75,12 @@ impl Judge<'_> {
                 multiple / divisor,
             )
         };
-        let whole = (1..=LARGEST_MULTIPLE).find_map(|multiple| rounded(multiple.into(), 1.0));
+        let whole = (1..=MAX_MULTIPLE).find_map(|multiple| rounded(multiple.into(), 1.0));
         let mut powers = (3..=15).map(|digits| 10_u64.pow(digits) as f64);
         whole.or_else(|| powers.find_map(|power| rounded(power, power)))
     }
 
-    fn accept(&self, mut weights: Vec<(usize, f64)>, own_weight: f64) -> Option<NearSum> {
+    fn accept(&self, mut weights: Vec<(usize, f64)>, own_weight: f64) -> Option<ApproximateSum> {
         let Summary { columns, changes, .. } = self.summary;
         let (mut squares, mut scale, mut events) = (0.0, 0.0, 1);
         for &(row, weight) in &weights {
@@ -94,9 +94,9 @@ impl Judge<'_> {
         let (typical, allowed) =
             ((squares.max(0.0) / events as f64).sqrt(), self.tolerance * scale);
         // The largest error of rounding is several times the typical one.
-        let fits = 4.0 * typical <= allowed && squares <= UNEXPLAINED * own_squares;
+        let fits = 4.0 * typical <= allowed && squares <= MAX_RESIDUAL * own_squares;
         weights.sort_by_key(|term| term.0);
         let slack = (100.0 * typical).max(1e-9 * scale).min(allowed);
-        (fits && slack.is_finite()).then_some(NearSum { weights, slack })
+        (fits && slack.is_finite()).then_some(ApproximateSum { weights, slack })
     }
 }

@@ -5,34 +5,34 @@
 
 use std::collections::BTreeMap;
 
-use super::gram_matrix::Products;
+use super::gram_matrix::GramMatrix;
 
 const PRIME: u64 = (1 << 61) - 1;
-const LARGEST_WEIGHT: i64 = 1 << 30;
-const MOST_PASSES: usize = 20;
+const MAX_WEIGHT: i64 = 1 << 30;
+const MAX_PASSES: usize = 20;
 
 /// Sorted by variable, with no common factor.
 pub type Weights = Vec<(usize, i64)>;
 
 /// `start` is any one state.
-pub fn basis(products: &Products, variables: &[usize], start: &[f64]) -> Vec<Weights> {
+pub fn basis(products: &GramMatrix, variables: &[usize], start: &[f64]) -> Vec<Weights> {
     let residue = |row, column| products.exact(row, column).rem_euclid(PRIME.into()) as u64;
     let row = |&row: &usize| variables.iter().map(|&column| residue(row, column)).collect();
     let mut matrix: Vec<Vec<u64>> = variables.iter().map(row).collect();
     let pivots = eliminate(&mut matrix);
     let free = (0..variables.len()).filter(|column| !pivots.contains(column));
-    let laws = free.filter_map(|column| {
+    let sums = free.filter_map(|column| {
         let others = pivots.iter().zip(&matrix).map(|(&pivot, row)| (pivot, row[column]));
         let terms = others.chain([(column, PRIME - 1)]).filter(|&(_, residue)| residue != 0);
-        whole_weights(terms.map(|(place, residue)| (variables[place], residue)))
+        whole_weights(terms.map(|(at, residue)| (variables[at], residue)))
     });
-    let mut laws: Vec<Weights> = laws.filter(|law| products.conserves(law)).collect();
-    shorten(&mut laws, start);
-    laws.sort();
-    laws
+    let mut sums: Vec<Weights> = sums.filter(|sum| products.conserves(sum)).collect();
+    simplify(&mut sums, start);
+    sums.sort();
+    sums
 }
 
-fn times(left: u64, right: u64) -> u64 {
+fn multiply(left: u64, right: u64) -> u64 {
     let product = u128::from(left) * u128::from(right);
     ((product >> 61) as u64 + (product as u64 & PRIME)) % PRIME
 }
@@ -40,7 +40,7 @@ fn times(left: u64, right: u64) -> u64 {
 /// By Fermat's little theorem.
 fn inverse(value: u64) -> u64 {
     (0..61).rev().fold(1, |power, bit| {
-        times(times(power, power), if (PRIME - 2) >> bit & 1 == 1 { value } else { 1 })
+        multiply(multiply(power, power), if (PRIME - 2) >> bit & 1 == 1 { value } else { 1 })
     })
 }
 
@@ -54,11 +54,11 @@ fn eliminate(matrix: &mut [Vec<u64>]) -> Vec<usize> {
         };
         matrix.swap(rank, found);
         let scale = inverse(matrix[rank][column]);
-        let pivot: Vec<u64> = matrix[rank].iter().map(|&entry| times(entry, scale)).collect();
+        let pivot: Vec<u64> = matrix[rank].iter().map(|&entry| multiply(entry, scale)).collect();
         for row in matrix.iter_mut().filter(|row| row[column] != 0) {
             let factor = PRIME - row[column];
             for (entry, &above) in row.iter_mut().zip(&pivot).skip(column) {
-                *entry = (*entry + times(factor, above)) % PRIME;
+                *entry = (*entry + multiply(factor, above)) % PRIME;
             }
         }
         matrix[rank] = pivot;
@@ -70,7 +70,7 @@ fn eliminate(matrix: &mut [Vec<u64>]) -> Vec<usize> {
 /// The fraction of small numbers with this residue (Wang's rational reconstruction).
 fn fraction(residue: u64) -> (i64, i64) {
     let (mut earlier, mut later) = ((PRIME as i64, 0_i64), (residue as i64, 1_i64));
-    while later.0 >= LARGEST_WEIGHT {
+    while later.0 >= MAX_WEIGHT {
         let quotient = earlier.0 / later.0;
         let next = (earlier.0 - quotient * later.0, earlier.1 - quotient * later.1);
         (earlier, later) = (later, next);
@@ -84,10 +84,10 @@ fn gcd(first: i64, second: i64) -> i64 {
 
 fn whole_weights(terms: impl Iterator<Item = (usize, u64)>) -> Option<Weights> {
     let fractions: Vec<_> = terms.map(|(id, residue)| (id, fraction(residue))).collect();
-    let common = fractions.iter().try_fold(1_i64, |common, &(_, (_, below))| {
-        common.checked_mul(below / gcd(common, below)).filter(|&common| common < LARGEST_WEIGHT)
+    let common = fractions.iter().try_fold(1_i64, |common, &(_, (_, denom))| {
+        common.checked_mul(denom / gcd(common, denom)).filter(|&common| common < MAX_WEIGHT)
     })?;
-    normalised(fractions.iter().map(|&(id, (above, below))| (id, above * (common / below))))
+    normalised(fractions.iter().map(|&(id, (numer, denom))| (id, numer * (common / denom))))
 }
 
 /// Adds up the terms of each variable. None if a weight is then too large.
@@ -98,27 +98,27 @@ fn normalised(terms: impl Iterator<Item = (usize, i64)>) -> Option<Weights> {
     let sign = weights.values().next()?.signum();
     let factor = sign * weights.values().fold(0, |factor, &weight| gcd(factor, weight));
     let reduced = weights.into_iter().map(|(variable, weight)| (variable, weight / factor));
-    reduced.map(|term| (term.1.abs() < LARGEST_WEIGHT).then_some(term)).collect()
+    reduced.map(|term| (term.1.abs() < MAX_WEIGHT).then_some(term)).collect()
 }
 
 /// Of two laws of one size, a plain equation is better than one with a total.
-fn clumsiness(law: &Weights, start: &[f64]) -> (usize, i64, bool, bool) {
-    let total: f64 = law.iter().map(|&(variable, weight)| weight as f64 * start[variable]).sum();
-    let weights = law.iter().map(|&(_, weight)| weight);
-    (law.len(), weights.clone().map(i64::abs).sum(), total != 0.0, weights.min() < Some(0))
+fn complexity(sum: &Weights, start: &[f64]) -> (usize, i64, bool, bool) {
+    let total: f64 = sum.iter().map(|&(variable, weight)| weight as f64 * start[variable]).sum();
+    let weights = sum.iter().map(|&(_, weight)| weight);
+    (sum.len(), weights.clone().map(i64::abs).sum(), total != 0.0, weights.min() < Some(0))
 }
 
 /// Cancels a variable of one law against another, for as long as that makes it simpler.
-fn shorten(laws: &mut [Weights], start: &[f64]) {
-    let clumsiness = |law: &Weights| clumsiness(law, start);
-    for _ in 0..MOST_PASSES {
+fn simplify(sums: &mut [Weights], start: &[f64]) {
+    let complexity = |sum: &Weights| complexity(sum, start);
+    for _ in 0..MAX_PASSES {
         let mut is_settled = true;
-        for index in 0..laws.len() {
-            for other in (0..laws.len()).filter(|&other| other != index) {
-                let best = cancellations(&laws[index], &laws[other]).min_by_key(clumsiness);
-                if let Some(best) = best.filter(|best| clumsiness(best) < clumsiness(&laws[index]))
+        for index in 0..sums.len() {
+            for other in (0..sums.len()).filter(|&other| other != index) {
+                let best = cancellations(&sums[index], &sums[other]).min_by_key(complexity);
+                if let Some(best) = best.filter(|best| complexity(best) < complexity(&sums[index]))
                 {
-                    (laws[index], is_settled) = (best, false);
+                    (sums[index], is_settled) = (best, false);
                 }
             }
         }
@@ -128,17 +128,17 @@ fn shorten(laws: &mut [Weights], start: &[f64]) {
     }
 }
 
-fn cancellations(law: &Weights, other: &Weights) -> impl Iterator<Item = Weights> {
+fn cancellations(sum: &Weights, other: &Weights) -> impl Iterator<Item = Weights> {
     let mut ratios: Vec<(i64, i64)> = Vec::new();
-    for &(variable, ours) in law {
-        if let Ok(place) = other.binary_search_by_key(&variable, |term| term.0) {
-            ratios.push((ours, other[place].1));
+    for &(variable, ours) in sum {
+        if let Ok(at) = other.binary_search_by_key(&variable, |term| term.0) {
+            ratios.push((ours, other[at].1));
         }
     }
     ratios.sort_unstable();
     ratios.dedup();
     ratios.into_iter().filter_map(|(ours, theirs)| {
-        let kept = law.iter().map(|&(variable, weight)| (variable, weight * theirs));
+        let kept = sum.iter().map(|&(variable, weight)| (variable, weight * theirs));
         normalised(kept.chain(other.iter().map(|&(variable, weight)| (variable, -weight * ours))))
     })
 }

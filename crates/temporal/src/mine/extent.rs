@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// A value, with the rows and the runs in which it was seen.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Seen {
+pub struct ValueCount {
     pub value: f64,
     pub rows: u64,
     pub runs: u64,
@@ -12,11 +12,11 @@ pub struct Seen {
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Extent {
-    pub low: Seen,
-    pub high: Seen,
+    pub low: ValueCount,
+    pub high: ValueCount,
 }
 
-impl Seen {
+impl ValueCount {
     pub fn new(value: f64) -> Self {
         Self { value, rows: 0, runs: 1 }
     }
@@ -37,12 +37,12 @@ impl Seen {
 
 impl Extent {
     pub const EMPTY: Self = Self {
-        low: Seen { value: f64::INFINITY, rows: 0, runs: 0 },
-        high: Seen { value: f64::NEG_INFINITY, rows: 0, runs: 0 },
+        low: ValueCount { value: f64::INFINITY, rows: 0, runs: 0 },
+        high: ValueCount { value: f64::NEG_INFINITY, rows: 0, runs: 0 },
     };
 
     pub fn zeros(rows: u64, runs: u64) -> Self {
-        let zero = Seen { value: 0.0, rows, runs };
+        let zero = ValueCount { value: 0.0, rows, runs };
         if rows == 0 { Self::EMPTY } else { Self { low: zero, high: zero } }
     }
 
@@ -50,10 +50,10 @@ impl Extent {
     #[inline]
     pub fn observe(&mut self, value: f64) {
         if value < self.low.value {
-            self.low = Seen::new(value);
+            self.low = ValueCount::new(value);
         }
         if value > self.high.value {
-            self.high = Seen::new(value);
+            self.high = ValueCount::new(value);
         }
         self.low.rows += u64::from(value == self.low.value);
         self.high.rows += u64::from(value == self.high.value);

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt::Write;
 
-use super::extent::Seen;
-use super::order::MOST_ORDERED;
-use super::sum_rules::Law;
+use super::extent::ValueCount;
+use super::order::MAX_ORDERED;
+use super::sum_rules::LinearInvariant;
 use super::summary::Summary;
 use crate::ltl::quoted;
 
@@ -34,7 +34,7 @@ pub enum Section {
 }
 
 #[derive(Debug, Clone)]
-pub struct Mined {
+pub struct MinedRule {
     pub section: Section,
     /// One of `values`, `bound`, `monotonicity`, `sum`, `order`, `precondition`, `postcondition`,
     /// `change` and `successor`.
@@ -48,7 +48,7 @@ pub struct Mined {
 
 #[derive(Debug, Default)]
 pub struct Findings {
-    pub rules: Vec<Mined>,
+    pub rules: Vec<MinedRule>,
     pub warnings: Vec<String>,
 }
 
@@ -61,13 +61,13 @@ pub fn derive(summary: &Summary, options: &Options) -> Findings {
         summary,
         options,
         variables: usable.collect(),
-        laws: Vec::new(),
+        invariants: Vec::new(),
         section: Section::Values,
         names: HashSet::new(),
         findings: Findings::default(),
     };
     miner.warn_of_columns();
-    miner.find_laws();
+    miner.find_invariants();
     miner.add_variable_rules();
     miner.add_sum_rules();
     miner.add_order_rules();
@@ -80,7 +80,7 @@ pub(super) struct Miner<'a> {
     pub options: &'a Options,
     /// Those that can have rules.
     pub variables: Vec<usize>,
-    pub laws: Vec<Law>,
+    pub invariants: Vec<LinearInvariant>,
     pub section: Section,
     names: HashSet<String>,
     pub findings: Findings,
@@ -92,7 +92,14 @@ impl<'a> Miner<'a> {
         let mut names = std::iter::once(name.to_owned()).chain(variants);
         let name = names.find(|name| self.names.insert(name.clone())).unwrap_or_default();
         let (section, formula) = (self.section.clone(), format!("G({body})"));
-        self.findings.rules.push(Mined { section, kind, name, formula, words, is_fitted: false });
+        self.findings.rules.push(MinedRule {
+            section,
+            kind,
+            name,
+            formula,
+            words,
+            is_fitted: false,
+        });
     }
 
     pub fn has_broken(&self, name: &str) -> bool {
@@ -100,13 +107,13 @@ impl<'a> Miner<'a> {
     }
 
     /// A value that few runs reach is likely to be passed by another.
-    pub fn is_supported(&self, seen: Seen, runs: u64) -> bool {
+    pub fn is_supported(&self, seen: ValueCount, runs: u64) -> bool {
         let support = self.options.support;
         seen.rows >= support && seen.runs >= support.min(runs.div_ceil(2))
     }
 
     /// Had it been mere chance, an exception would have shown this often.
-    pub fn is_telling(&self, exceptions_expected: f64) -> bool {
+    pub fn is_enough(&self, exceptions_expected: f64) -> bool {
         exceptions_expected >= self.options.support as f64
     }
 
@@ -115,7 +122,7 @@ impl<'a> Miner<'a> {
     }
 
     /// As a formula must write it.
-    pub fn term(&self, variable: usize) -> Cow<'a, str> {
+    pub fn quoted_name(&self, variable: usize) -> Cow<'a, str> {
         quoted(self.name(variable))
     }
 
@@ -130,8 +137,8 @@ impl<'a> Miner<'a> {
                     format!("`{}` is not always a finite number, so it gets no rules", column.name)
                 }),
         );
-        if columns.len() > MOST_ORDERED {
-            warnings.push(format!("only the first {MOST_ORDERED} columns get order relations"));
+        if columns.len() > MAX_ORDERED {
+            warnings.push(format!("only the first {MAX_ORDERED} columns get order relations"));
         }
         if *events < self.options.support {
             warnings.push(format!(
@@ -150,7 +157,7 @@ impl Findings {
             preamble.lines().map(|line| format!("## {}\n", plain(line))).collect();
         for rules in self.rules.chunk_by(|first, second| first.section == second.section) {
             let _ = writeln!(file, "\n## {}", plain(&rules[0].section.title()));
-            for Mined { name, formula, words, .. } in rules {
+            for MinedRule { name, formula, words, .. } in rules {
                 let mark =
                     if disabled.contains(name) { "# (broke in the last check) " } else { "" };
                 let _ = writeln!(file, "\n# {}\n{mark}{}: {formula}", plain(words), quoted(name));

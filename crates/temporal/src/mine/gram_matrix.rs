@@ -6,20 +6,20 @@
 use serde::{Deserialize, Serialize};
 
 /// Products of whole changes up to this stay exact for 2^47 events.
-const LARGEST_EXACT: f64 = (1_u64 << 40) as f64;
+const MAX_EXACT_CHANGE: f64 = (1_u64 << 40) as f64;
 
 pub fn is_exact(change: f64) -> bool {
-    change.abs() <= LARGEST_EXACT && change as i64 as f64 == change
+    change.abs() <= MAX_EXACT_CHANGE && change as i64 as f64 == change
 }
 
 /// The lower triangle. An entry is the sum of its two parts, each empty until it is needed.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Products {
+pub struct GramMatrix {
     exact: Vec<i128>,
     inexact: Vec<f64>,
 }
 
-fn place(first: usize, second: usize) -> usize {
+fn at(first: usize, second: usize) -> usize {
     let (row, column) = (first.max(second), first.min(second));
     row * (row + 1) / 2 + column
 }
@@ -31,12 +31,12 @@ fn grown<T: Clone + Default>(entries: &mut Vec<T>, len: usize) -> &mut [T] {
     entries
 }
 
-impl Products {
+impl GramMatrix {
     /// Takes the variables that changed, in order, each with its change.
     #[inline]
     pub fn add(&mut self, changes: &[(usize, f64)]) {
         for (count, &(row, first)) in changes.iter().enumerate() {
-            let (start, is_first_exact) = (place(row, 0), is_exact(first));
+            let (start, is_first_exact) = (at(row, 0), is_exact(first));
             for &(column, second) in &changes[..=count] {
                 if is_first_exact && is_exact(second) {
                     let product = i128::from(first as i64) * i128::from(second as i64);
@@ -56,11 +56,11 @@ impl Products {
     }
 
     pub fn exact(&self, first: usize, second: usize) -> i128 {
-        self.exact.get(place(first, second)).copied().unwrap_or(0)
+        self.exact.get(at(first, second)).copied().unwrap_or(0)
     }
 
     pub fn inexact(&self, first: usize, second: usize) -> f64 {
-        self.inexact.get(place(first, second)).copied().unwrap_or(0.0)
+        self.inexact.get(at(first, second)).copied().unwrap_or(0.0)
     }
 
     pub fn total(&self, first: usize, second: usize) -> f64 {

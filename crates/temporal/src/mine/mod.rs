@@ -16,6 +16,6 @@ mod sum_rules;
 mod summary;
 mod variable_rules;
 
-pub use findings::{Findings, Mined, Options, Section, derive};
+pub use findings::{Findings, MinedRule, Options, Section, derive};
 pub use observer::observer;
 pub use summary::Summary;

@@ -3,24 +3,24 @@
 use statmc_expr::Diagnostic;
 use statmc_trace::{ActionId, Binder, End, Event, Monitor, Probe, Recorder};
 
-use super::extent::{Extent, Seen};
-use super::gram_matrix::{Products, is_exact};
-use super::order::{Above, MOST_ORDERED, Standing};
-use super::summary::{Action, Column, MOST_ACTIONS, Summary, too_many_actions};
+use super::extent::{Extent, ValueCount};
+use super::gram_matrix::{GramMatrix, is_exact};
+use super::order::{MAX_ORDERED, ObservedOrder, OrderMatrix};
+use super::summary::{Action, Column, MAX_ACTIONS, Summary, too_many_actions};
 use crate::ltl::NO_ACTION;
 use crate::payload;
 
-const MOST_COLUMNS: usize = 1000;
-const LARGEST_WHOLE: f64 = (1_u64 << 46) as f64;
+const MAX_COLUMNS: usize = 1000;
+const MAX_WHOLE_VALUE: f64 = (1_u64 << 46) as f64;
 /// Rows are sampled ever more thinly, down to this. A prime falls in step with few models.
-const LONGEST_STRIDE: u64 = 127;
+const MAX_STRIDE_ROWS: u64 = 127;
 
 /// Its one query is answered with a packed [`Summary`] of the run up to the `horizon`.
 pub fn observer(binder: &mut Binder, horizon: f64) -> Result<Box<dyn Monitor>, Diagnostic> {
     let names: Vec<String> = binder.schema().names().map(String::from).collect();
-    if names.len() > MOST_COLUMNS {
+    if names.len() > MAX_COLUMNS {
         return Err(Diagnostic::new(format!(
-            "the source has {} columns, and the miner's limit is {MOST_COLUMNS}",
+            "the source has {} columns, and the miner's limit is {MAX_COLUMNS}",
             names.len()
         )));
     }
@@ -30,31 +30,31 @@ pub fn observer(binder: &mut Binder, horizon: f64) -> Result<Box<dyn Monitor>, D
         ));
     }
     binder.bind_everything();
-    Ok(Box::new(Observer { run: Run::new(&names), names, horizon }))
+    Ok(Box::new(Observer { run: RunState::new(&names), names, horizon }))
 }
 
 #[derive(Clone)]
 struct Observer {
     names: Vec<String>,
     horizon: f64,
-    run: Run,
+    run: RunState,
 }
 
 #[derive(Clone)]
-struct Run {
+struct RunState {
     /// Its actions are in the order in which they first fired.
     summary: Summary,
     /// By the source's id plus one, an action's place in the summary.
-    places: Vec<Option<usize>>,
+    indices: Vec<Option<usize>>,
     previous: Option<usize>,
     values: Vec<f64>,
     next_values: Vec<f64>,
-    above: Above,
+    above: OrderMatrix,
     changes: Vec<(usize, f64)>,
     unsampled: u64,
 }
 
-impl Run {
+impl RunState {
     fn new(names: &[String]) -> Self {
         let column = |name: &String| Column {
             name: name.clone(),
@@ -71,18 +71,18 @@ impl Run {
             events: 0,
             columns: names.iter().map(column).collect(),
             actions: Vec::new(),
-            standing: Standing::new(count),
-            rows_above: vec![0; count.min(MOST_ORDERED).pow(2)],
-            changes: Products::default(),
-            restarts: Products::default(),
+            order: ObservedOrder::new(count),
+            rows_above: vec![0; count.min(MAX_ORDERED).pow(2)],
+            changes: GramMatrix::default(),
+            start_offsets: GramMatrix::default(),
         };
         Self {
             summary,
-            places: Vec::new(),
+            indices: Vec::new(),
             previous: None,
             values: vec![0.0; count],
             next_values: vec![0.0; count],
-            above: Above::filled(count, false),
+            above: OrderMatrix::filled(count, false),
             changes: vec![(0, 0.0); count],
             unsampled: 0,
         }
@@ -107,33 +107,33 @@ impl Run {
     }
 
     #[inline]
-    fn arrive(&mut self, variable: usize) {
+    fn update_variable(&mut self, variable: usize) {
         let (value, column) = (self.next_values[variable], &mut self.summary.columns[variable]);
-        column.is_whole &= value.abs() <= LARGEST_WHOLE && value as i64 as f64 == value;
-        column.note_value(Seen { rows: 1, ..Seen::new(value) }, false);
-        self.above.follow(&self.values, variable, value);
+        column.is_whole &= value.abs() <= MAX_WHOLE_VALUE && value as i64 as f64 == value;
+        column.count_value(ValueCount { rows: 1, ..ValueCount::new(value) }, false);
+        self.above.update(&self.values, variable, value);
         self.values[variable] = value;
     }
 
     fn start(&mut self, event: &Event<'_>) {
         self.read(event);
         for variable in 0..self.values.len() {
-            self.arrive(variable);
+            self.update_variable(variable);
             self.summary.columns[variable].first = self.values[variable];
         }
         self.unsampled = 1;
     }
 
-    fn step(&mut self, event: &Event<'_>, place: usize) {
+    fn step(&mut self, event: &Event<'_>, at: usize) {
         let count = self.read(event);
-        self.follow_action(place, count);
+        self.record_action(at, count);
         self.summary.changes.add(&self.changes[..count]);
-        if self.unsampled > (self.summary.events / 4).min(LONGEST_STRIDE - 1) {
+        if self.unsampled > (self.summary.events / 4).min(MAX_STRIDE_ROWS - 1) {
             self.sample();
         }
         for index in 0..count {
             let (variable, change) = self.changes[index];
-            self.arrive(variable);
+            self.update_variable(variable);
             self.summary.columns[variable].changes += 1;
             self.summary.columns[variable].is_whole &= is_exact(change);
         }
@@ -142,25 +142,25 @@ impl Run {
     }
 
     #[inline]
-    fn follow_action(&mut self, place: usize, changes: usize) {
-        if let Some(previous) = self.previous.replace(place) {
-            self.summary.actions[previous].successors[place] += 1;
+    fn record_action(&mut self, at: usize, changes: usize) {
+        if let Some(previous) = self.previous.replace(at) {
+            self.summary.actions[previous].successors[at] += 1;
         }
-        let action = &mut self.summary.actions[place];
-        self.changes[..changes].iter().for_each(|&(variable, _)| action.touch(variable));
+        let action = &mut self.summary.actions[at];
+        self.changes[..changes].iter().for_each(|&(variable, _)| action.track(variable));
         for effect in &mut action.effects {
             let new = self.next_values[effect.variable];
             effect.after.observe(new);
             effect.change.observe(new - self.values[effect.variable]);
         }
         action.before.iter_mut().zip(&self.values).for_each(|(seen, &value)| seen.observe(value));
-        action.standing.include(&self.above, &self.above);
+        action.order.include(&self.above, &self.above);
         action.fired += 1;
     }
 
     fn sample(&mut self) {
         let (rows, count) = (std::mem::take(&mut self.unsampled), self.values.len());
-        let counts = self.summary.rows_above.chunks_mut(count.clamp(1, MOST_ORDERED));
+        let counts = self.summary.rows_above.chunks_mut(count.clamp(1, MAX_ORDERED));
         for (counts, &upper) in counts.zip(&self.values) {
             for (count, &lower) in counts.iter_mut().zip(&self.values) {
                 *count += if upper > lower { rows } else { 0 };
@@ -170,36 +170,36 @@ impl Run {
 
     /// None if there are too many actions.
     #[inline]
-    fn place_of(&mut self, action: ActionId, recorder: &Recorder) -> Option<usize> {
+    fn index_of(&mut self, action: ActionId, recorder: &Recorder) -> Option<usize> {
         let id = action.0.wrapping_add(1) as usize;
-        if let Some(&Some(place)) = self.places.get(id) {
-            return Some(place);
+        if let Some(&Some(at)) = self.indices.get(id) {
+            return Some(at);
         }
         let actions = &mut self.summary.actions;
-        let place = Some(actions.len()).filter(|&place| place < MOST_ACTIONS)?;
+        let at = Some(actions.len()).filter(|&at| at < MAX_ACTIONS)?;
         let name = if id == 0 { NO_ACTION } else { recorder.action_name(action)? };
         actions.push(Action { runs: 1, ..Action::new(name, self.values.len()) });
-        actions.iter_mut().for_each(|action| action.successors.resize(place + 1, 0));
-        self.places.resize(self.places.len().max(id + 1), None);
-        self.places[id] = Some(place);
-        Some(place)
+        actions.iter_mut().for_each(|action| action.successors.resize(at + 1, 0));
+        self.indices.resize(self.indices.len().max(id + 1), None);
+        self.indices[id] = Some(at);
+        Some(at)
     }
 
     /// Every row but the last comes before some action, so the whole follows from the parts.
-    fn conclude(&mut self) {
+    fn finish(&mut self) {
         self.sample();
-        let Summary { columns, actions, standing, .. } = &mut self.summary;
+        let Summary { columns, actions, order, .. } = &mut self.summary;
         for (variable, column) in columns.iter_mut().enumerate() {
             column.extent.observe(self.values[variable]);
             actions.iter().for_each(|action| column.extent.merge(&action.before[variable]));
             (column.extent.low.runs, column.extent.high.runs) = (1, 1);
         }
-        standing.include(&self.above, &self.above);
+        order.include(&self.above, &self.above);
         let mut by_name: Vec<usize> = (0..actions.len()).collect();
-        by_name.sort_by_key(|&place| &actions[place].name);
+        by_name.sort_by_key(|&at| &actions[at].name);
         for action in actions.iter_mut() {
-            standing.merge(&action.standing);
-            action.successors = by_name.iter().map(|&place| action.successors[place]).collect();
+            order.merge(&action.order);
+            action.successors = by_name.iter().map(|&at| action.successors[at]).collect();
         }
         actions.sort_by(|first, second| first.name.cmp(&second.name));
     }
@@ -207,7 +207,7 @@ impl Run {
 
 impl Monitor for Observer {
     fn start(&mut self, event: &Event<'_>, _: &mut dyn Probe, _: &mut Recorder) {
-        self.run = Run::new(&self.names);
+        self.run = RunState::new(&self.names);
         self.run.start(event);
     }
 
@@ -215,8 +215,8 @@ impl Monitor for Observer {
         if event.time > self.horizon {
             return self.leave(recorder);
         }
-        match self.run.place_of(event.action, recorder) {
-            Some(place) => self.run.step(event, place),
+        match self.run.index_of(event.action, recorder) {
+            Some(at) => self.run.step(event, at),
             None => recorder.fail(0, &too_many_actions()),
         }
     }
@@ -232,7 +232,7 @@ impl Monitor for Observer {
     }
 
     fn leave(&mut self, recorder: &mut Recorder) {
-        self.run.conclude();
+        self.run.finish();
         recorder.accept(0, &payload::pack(&self.run.summary));
     }
 

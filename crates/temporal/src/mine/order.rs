@@ -3,18 +3,18 @@
 use serde::{Deserialize, Serialize};
 
 /// Only so many variables are compared with each other.
-pub const MOST_ORDERED: usize = 256;
+pub const MAX_ORDERED: usize = 256;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Above {
+pub struct OrderMatrix {
     /// Words in a row.
     width: usize,
     bits: Vec<u64>,
 }
 
-impl Above {
+impl OrderMatrix {
     pub fn filled(variables: usize, truth: bool) -> Self {
-        let (count, word) = (variables.min(MOST_ORDERED), if truth { u64::MAX } else { 0 });
+        let (count, word) = (variables.min(MAX_ORDERED), if truth { u64::MAX } else { 0 });
         Self { width: count.div_ceil(64), bits: vec![word; count * count.div_ceil(64)] }
     }
 
@@ -29,8 +29,8 @@ impl Above {
 
     /// One variable is about to go from its place in `values` to `new`.
     #[inline]
-    pub fn follow(&mut self, values: &[f64], variable: usize, new: f64) {
-        if variable >= MOST_ORDERED {
+    pub fn update(&mut self, values: &[f64], variable: usize, new: f64) {
+        if variable >= MAX_ORDERED {
             return;
         }
         let old = values[variable];
@@ -55,18 +55,21 @@ impl Above {
 
 /// How the variables have stood to each other in some rows.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Standing {
-    pub ever: Above,
-    pub always: Above,
+pub struct ObservedOrder {
+    pub ever: OrderMatrix,
+    pub always: OrderMatrix,
 }
 
-impl Standing {
+impl ObservedOrder {
     pub fn new(variables: usize) -> Self {
-        Self { ever: Above::filled(variables, false), always: Above::filled(variables, true) }
+        Self {
+            ever: OrderMatrix::filled(variables, false),
+            always: OrderMatrix::filled(variables, true),
+        }
     }
 
     #[inline]
-    pub fn include(&mut self, ever: &Above, always: &Above) {
+    pub fn include(&mut self, ever: &OrderMatrix, always: &OrderMatrix) {
         self.ever.bits.iter_mut().zip(&ever.bits).for_each(|(word, more)| *word |= more);
         self.always.bits.iter_mut().zip(&always.bits).for_each(|(word, more)| *word &= more);
     }

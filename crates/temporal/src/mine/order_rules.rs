@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use super::extent::Extent;
 use super::findings::{Miner, Section};
-use super::order::{MOST_ORDERED, Standing};
+use super::order::{MAX_ORDERED, ObservedOrder};
 use super::summary::Action;
 
 /// An action's relation is no news unless this share of all rows goes against it.
-const LEAST_CONTRAST: f64 = 0.1;
+const MIN_CONTRAST: f64 = 0.1;
 
 /// By the lower and the upper variable, whether the order is strict.
 type Relations = BTreeMap<(usize, usize), bool>;
@@ -18,14 +18,14 @@ impl Miner<'_> {
         self.section = Section::Order;
         let columns = &self.summary.columns;
         let extents: Vec<Extent> = columns.iter().map(|column| column.extent).collect();
-        let relations = self.relations(&self.summary.standing, &extents, "order");
-        let by_law = self.parts_and_wholes();
+        let relations = self.relations(&self.summary.order, &extents, "order");
+        let by_invariant = self.implied_orders();
         for (&(lower, upper), &is_strict) in &relations {
-            let is_implied = (!is_strict && by_law.contains(&(lower, upper)))
+            let is_implied = (!is_strict && by_invariant.contains(&(lower, upper)))
                 || self.is_chained(&relations, lower, upper);
             let changes = columns[lower].changes.max(columns[upper].changes);
-            if self.is_telling(changes as f64) && (self.options.keeps_implied || !is_implied) {
-                let (body, words) = self.word_relation(lower, upper, is_strict, "always ");
+            if self.is_enough(changes as f64) && (self.options.keeps_implied || !is_implied) {
+                let (body, words) = self.describe_relation(lower, upper, is_strict, "always ");
                 self.add("order", &self.relation_name("order", lower, upper), &body, words + ".");
             }
         }
@@ -34,31 +34,31 @@ impl Miner<'_> {
     /// Each with its name, its formula and its words.
     pub(super) fn relations_before(&self, action: &Action) -> Vec<(String, String, String)> {
         let prefix = format!("{}.needs", action.name);
-        let relations = self.relations(&action.standing, &action.before, &prefix);
-        let is_news = |&(&(lower, upper), &is_strict): &(&(usize, usize), &bool)| {
+        let relations = self.relations(&action.order, &action.before, &prefix);
+        let is_new = |&(&(lower, upper), &is_strict): &(&(usize, usize), &bool)| {
             let against = match is_strict {
                 true => 1.0 - self.summary.share_above(upper, lower),
                 false => self.summary.share_above(lower, upper),
             };
-            against >= LEAST_CONTRAST
-                && self.is_telling(against * action.fired as f64)
+            against >= MIN_CONTRAST
+                && self.is_enough(against * action.fired as f64)
                 && (self.options.keeps_implied || !self.is_chained(&relations, lower, upper))
         };
-        let worded = relations.iter().filter(is_news).map(|(&(lower, upper), &is_strict)| {
-            let (body, words) = self.word_relation(lower, upper, is_strict, "");
+        let worded = relations.iter().filter(is_new).map(|(&(lower, upper), &is_strict)| {
+            let (body, words) = self.describe_relation(lower, upper, is_strict, "");
             (self.relation_name(&prefix, lower, upper), body, words)
         });
         worded.collect()
     }
 
     /// Leaves out what the two ranges say by themselves.
-    fn relations(&self, standing: &Standing, extents: &[Extent], prefix: &str) -> Relations {
-        let varies = |&&id: &&usize| id < MOST_ORDERED && extents[id].only_value().is_none();
+    fn relations(&self, order: &ObservedOrder, extents: &[Extent], prefix: &str) -> Relations {
+        let varies = |&&id: &&usize| id < MAX_ORDERED && extents[id].only_value().is_none();
         let variables = self.variables.iter().filter(varies);
         let pairs = variables.clone().flat_map(|&a| variables.clone().map(move |&b| (a, b)));
         pairs
             .filter(|&(lower, upper)| lower != upper)
-            .filter_map(|(lower, upper)| Some(((lower, upper), standing.at_most(lower, upper)?)))
+            .filter_map(|(lower, upper)| Some(((lower, upper), order.at_most(lower, upper)?)))
             .filter(|&((lower, upper), is_strict)| {
                 let (top, bottom) = (extents[lower].high.value, extents[upper].low.value);
                 (top > bottom || (is_strict && top == bottom))
@@ -81,7 +81,7 @@ impl Miner<'_> {
         format!("{prefix}.{}.{}", self.name(lower), self.name(upper))
     }
 
-    fn word_relation(
+    fn describe_relation(
         &self,
         lower: usize,
         upper: usize,
@@ -90,7 +90,7 @@ impl Miner<'_> {
     ) -> (String, String) {
         let (relation, words) = if is_strict { ("<", "below") } else { ("<=", "at most") };
         (
-            format!("{} {relation} {}", self.term(lower), self.term(upper)),
+            format!("{} {relation} {}", self.quoted_name(lower), self.quoted_name(upper)),
             format!("{} is {when}{words} {}", self.name(lower), self.name(upper)),
         )
     }

@@ -4,11 +4,11 @@ use super::findings::{Miner, Section, number, round_up};
 use super::{approximate_sums, exact_sums};
 
 /// A longer sum would be nested too deeply to read back.
-const MOST_TERMS: usize = 480;
+const MAX_TERMS: usize = 480;
 /// Below this, the monitor's own arithmetic is exact.
-const LARGEST_TOTAL: f64 = (1_u64 << 53) as f64;
+const MAX_EXACT_TOTAL: f64 = (1_u64 << 53) as f64;
 
-pub struct Law {
+pub struct LinearInvariant {
     /// The first is positive.
     weights: Vec<(usize, f64)>,
     /// If it is the same in every run.
@@ -18,7 +18,7 @@ pub struct Law {
 }
 
 impl Miner<'_> {
-    pub(super) fn find_laws(&mut self) {
+    pub(super) fn find_invariants(&mut self) {
         let summary = self.summary;
         let columns = &summary.columns;
         let moving = self.variables.iter().copied().filter(|&id| columns[id].changes > 0);
@@ -27,39 +27,45 @@ impl Miner<'_> {
         let exact = exact_sums::basis(&summary.changes, &whole, &start).into_iter().map(|whole| {
             let weights: Vec<_> = whole.iter().map(|&(id, weight)| (id, weight as f64)).collect();
             let total = weights.iter().map(|&(id, weight)| weight * columns[id].first).sum();
-            Law { weights, total: summary.restarts.conserves(&whole).then_some(total), slack: None }
+            LinearInvariant {
+                weights,
+                total: summary.start_offsets.conserves(&whole).then_some(total),
+                slack: None,
+            }
         });
-        let near =
+        let approximate =
             approximate_sums::basis(summary, &moving.collect::<Vec<_>>(), self.options.tolerance);
-        let near = near.into_iter().map(|sum| Law {
+        let approximate = approximate.into_iter().map(|sum| LinearInvariant {
             weights: scaled(&sum.weights, sum.weights[0].1.signum()),
             total: None,
             slack: Some(round_up(sum.slack)),
         });
-        self.laws = exact.chain(near).filter(|law| self.is_credible(law)).collect();
+        self.invariants =
+            exact.chain(approximate).filter(|invariant| self.is_credible(invariant)).collect();
     }
 
     /// A few changes always leave some sum constant.
-    fn is_credible(&self, law: &Law) -> bool {
-        let columns = law.weights.iter().map(|&(id, weight)| (&self.summary.columns[id], weight));
+    fn is_credible(&self, invariant: &LinearInvariant) -> bool {
+        let columns =
+            invariant.weights.iter().map(|&(id, weight)| (&self.summary.columns[id], weight));
         let changes: u64 = columns.clone().map(|(column, _)| column.changes).sum();
         let size: f64 =
             columns.map(|(column, weight)| weight.abs() * column.extent.magnitude()).sum();
-        law.weights.len() <= MOST_TERMS
-            && self.is_telling(changes as f64 / law.weights.len() as f64)
-            && (law.slack.is_some() || size < LARGEST_TOTAL)
+        invariant.weights.len() <= MAX_TERMS
+            && self.is_enough(changes as f64 / invariant.weights.len() as f64)
+            && (invariant.slack.is_some() || size < MAX_EXACT_TOTAL)
     }
 
     pub(super) fn add_sum_rules(&mut self) {
         self.section = Section::Sums;
         let mut fitted = 0;
-        for index in 0..self.laws.len() {
-            let is_fitted = self.laws[index].slack.is_some();
+        for index in 0..self.invariants.len() {
+            let is_fitted = self.invariants[index].slack.is_some();
             fitted += usize::from(is_fitted);
             let name =
                 if is_fitted { format!("near_sum.{fitted}") } else { format!("sum.{}", index + 1) };
             if !(is_fitted && self.has_broken(&name)) {
-                let (body, words) = self.state(&self.laws[index]);
+                let (body, words) = self.describe_invariant(&self.invariants[index]);
                 self.add("sum", &name, &body, words);
                 self.findings
                     .rules
@@ -72,18 +78,20 @@ impl Miner<'_> {
     }
 
     /// As a formula, and in words.
-    fn state(&self, law: &Law) -> (String, String) {
-        let (sum, primed) = (self.write(&law.weights, ""), self.write(&law.weights, "'"));
-        let (gains, losses): (Vec<_>, Vec<_>) = law.weights.iter().partition(|term| term.1 > 0.0);
-        match (law.total, law.slack.map(number)) {
+    fn describe_invariant(&self, invariant: &LinearInvariant) -> (String, String) {
+        let (sum, primed) =
+            (self.format_sum(&invariant.weights, ""), self.format_sum(&invariant.weights, "'"));
+        let (positive, negative): (Vec<_>, Vec<_>) =
+            invariant.weights.iter().partition(|term| term.1 > 0.0);
+        match (invariant.total, invariant.slack.map(number)) {
             (_, Some(slack)) => (
                 format!("abs({primed} - ({sum})) <= {slack}"),
                 format!("No event changes {sum} by more than {slack}."),
             ),
-            (Some(0.0), _) if !losses.is_empty() => {
-                let mut sides = [gains, scaled(&losses, -1.0)];
+            (Some(0.0), _) if !negative.is_empty() => {
+                let mut sides = [positive, scaled(&negative, -1.0)];
                 sides.sort_by_key(Vec::len);
-                let [short, long] = sides.map(|side| self.write(&side, ""));
+                let [short, long] = sides.map(|side| self.format_sum(&side, ""));
                 (format!("{short} = {long}"), format!("{short} always equals {long}."))
             }
             (Some(total), _) => {
@@ -96,42 +104,48 @@ impl Miner<'_> {
         }
     }
 
-    fn write(&self, weights: &[(usize, f64)], prime: &str) -> String {
-        let terms = weights.iter().enumerate().map(|(place, &(variable, weight))| {
-            let sign = match place {
+    fn format_sum(&self, weights: &[(usize, f64)], prime: &str) -> String {
+        let terms = weights.iter().enumerate().map(|(at, &(variable, weight))| {
+            let sign = match at {
                 0 => "",
                 _ if weight < 0.0 => " - ",
                 _ => " + ",
             };
             let factor =
                 if weight.abs() == 1.0 { String::new() } else { number(weight.abs()) + "*" };
-            format!("{sign}{factor}{}{prime}", self.term(variable))
+            format!("{sign}{factor}{}{prime}", self.quoted_name(variable))
         });
         terms.collect()
     }
 
     /// The laws with a fixed total whose variables are never negative, each both ways round.
-    fn budgets(&self) -> impl Iterator<Item = (Vec<(usize, f64)>, f64)> {
-        let is_natural = |term: &(usize, f64)| self.summary.columns[term.0].extent.low.value >= 0.0;
-        let laws = self.laws.iter().filter(move |law| law.weights.iter().all(is_natural));
-        laws.flat_map(|law| {
-            [1.0, -1.0].map(|sign| Some((scaled(&law.weights, sign), sign * law.total?)))
-        })
-        .flatten()
+    fn nonnegative_invariants(&self) -> impl Iterator<Item = (Vec<(usize, f64)>, f64)> {
+        let is_nonnegative =
+            |term: &(usize, f64)| self.summary.columns[term.0].extent.low.value >= 0.0;
+        let invariants = self
+            .invariants
+            .iter()
+            .filter(move |invariant| invariant.weights.iter().all(is_nonnegative));
+        invariants
+            .flat_map(|invariant| {
+                [1.0, -1.0]
+                    .map(|sign| Some((scaled(&invariant.weights, sign), sign * invariant.total?)))
+            })
+            .flatten()
     }
 
     /// Some law keeps the variable at or below the bound.
     pub(super) fn is_capped(&self, variable: usize, bound: f64) -> bool {
-        self.budgets().any(|(weights, total)| {
+        self.nonnegative_invariants().any(|(weights, total)| {
             weights.iter().all(|term| term.1 > 0.0)
                 && weights.iter().any(|&(id, weight)| id == variable && total <= weight * bound)
         })
     }
 
     /// The pairs of a part and a whole that some law keeps in this order.
-    pub(super) fn parts_and_wholes(&self) -> Vec<(usize, usize)> {
+    pub(super) fn implied_orders(&self) -> Vec<(usize, usize)> {
         let mut pairs = Vec::new();
-        for (weights, _) in self.budgets().filter(|&(_, total)| total <= 0.0) {
+        for (weights, _) in self.nonnegative_invariants().filter(|&(_, total)| total <= 0.0) {
             let (parts, wholes): (Vec<_>, Vec<_>) =
                 weights.into_iter().partition(|term| term.1 > 0.0);
             if let [(whole, weight)] = wholes[..] {

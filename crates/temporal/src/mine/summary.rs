@@ -3,14 +3,14 @@
 use serde::{Deserialize, Serialize};
 use statmc_expr::Diagnostic;
 
-use super::extent::{Extent, Seen};
-use super::gram_matrix::Products;
-use super::order::{MOST_ORDERED, Standing};
+use super::extent::{Extent, ValueCount};
+use super::gram_matrix::GramMatrix;
+use super::order::{MAX_ORDERED, ObservedOrder};
 use crate::payload;
 
 /// A variable with more values than this has bounds, and no set.
-pub const MOST_VALUES: usize = 10;
-pub const MOST_ACTIONS: usize = 2000;
+pub const MAX_VALUES: usize = 10;
+pub const MAX_ACTIONS: usize = 2000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Summary {
@@ -19,12 +19,12 @@ pub struct Summary {
     pub(super) columns: Vec<Column>,
     /// Those that fired, `-` among them, sorted by name.
     pub(super) actions: Vec<Action>,
-    pub(super) standing: Standing,
+    pub(super) order: ObservedOrder,
     /// By pair of variables, about how many rows had the first above the second.
     pub(super) rows_above: Vec<u64>,
-    pub(super) changes: Products,
+    pub(super) changes: GramMatrix,
     /// The same for the steps from the first run's first row to every other run's.
-    pub(super) restarts: Products,
+    pub(super) start_offsets: GramMatrix,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -38,7 +38,7 @@ pub struct Column {
     pub changes: u64,
     pub extent: Extent,
     /// Cut short once there are too many. Their rows count arrivals.
-    pub values: Vec<Seen>,
+    pub values: Vec<ValueCount>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -48,7 +48,7 @@ pub struct Action {
     pub runs: u64,
     /// By variable.
     pub before: Vec<Extent>,
-    pub standing: Standing,
+    pub order: ObservedOrder,
     /// Sorted: one for each variable that it has ever changed.
     pub effects: Vec<Effect>,
     /// By action, how often that came next.
@@ -63,8 +63,8 @@ pub struct Effect {
 }
 
 impl Column {
-    pub fn note_value(&mut self, seen: Seen, is_new_run: bool) {
-        if self.values.len() > MOST_VALUES {
+    pub fn count_value(&mut self, seen: ValueCount, is_new_run: bool) {
+        if self.values.len() > MAX_VALUES {
             return;
         }
         match self.values.iter_mut().find(|known| known.value == seen.value) {
@@ -79,7 +79,7 @@ impl Column {
         self.is_whole &= other.is_whole;
         self.changes += other.changes;
         self.extent.merge(&other.extent);
-        other.values.iter().for_each(|&seen| self.note_value(seen, true));
+        other.values.iter().for_each(|&seen| self.count_value(seen, true));
     }
 }
 
@@ -90,7 +90,7 @@ impl Action {
             fired: 0,
             runs: 0,
             before: vec![Extent::EMPTY; variables],
-            standing: Standing::new(variables),
+            order: ObservedOrder::new(variables),
             effects: Vec::new(),
             successors: Vec::new(),
         }
@@ -111,32 +111,32 @@ impl Action {
                 after: self.before[variable],
                 change: Extent::zeros(self.fired, self.runs),
             },
-            |place| self.effects[place],
+            |at| self.effects[at],
         )
     }
 
     /// Starts to follow a variable that the action has left alone so far.
     #[inline]
-    pub fn touch(&mut self, variable: usize) {
-        if let Err(place) = self.find(variable) {
-            self.effects.insert(place, self.effect(variable));
+    pub fn track(&mut self, variable: usize) {
+        if let Err(at) = self.find(variable) {
+            self.effects.insert(at, self.effect(variable));
         }
     }
 
-    /// `places` are those of the other's successors among ours.
-    fn merge(&mut self, other: &Self, places: &[usize]) {
-        other.effects.iter().for_each(|effect| self.touch(effect.variable));
+    /// `indices` are those of the other's successors among ours.
+    fn merge(&mut self, other: &Self, indices: &[usize]) {
+        other.effects.iter().for_each(|effect| self.track(effect.variable));
         for effect in &mut self.effects {
             let more = other.effect(effect.variable);
             effect.after.merge(&more.after);
             effect.change.merge(&more.change);
         }
         self.before.iter_mut().zip(&other.before).for_each(|(extent, more)| extent.merge(more));
-        self.standing.merge(&other.standing);
+        self.order.merge(&other.order);
         self.fired += other.fired;
         self.runs += other.runs;
-        for (&place, count) in places.iter().zip(&other.successors) {
-            self.successors[place] += count;
+        for (&at, count) in indices.iter().zip(&other.successors) {
+            self.successors[at] += count;
         }
     }
 }
@@ -155,19 +155,19 @@ impl Summary {
                 "its columns ({theirs}) are not those of the first run ({ours})"
             )));
         }
-        run.actions.iter().try_for_each(|action| self.admit(&action.name))?;
-        let places: Vec<usize> = run.actions.iter().flat_map(|it| self.find(&it.name)).collect();
-        for (action, &place) in run.actions.iter().zip(&places) {
-            self.actions[place].merge(action, &places);
+        run.actions.iter().try_for_each(|action| self.add_action(&action.name))?;
+        let indices: Vec<usize> = run.actions.iter().flat_map(|it| self.find(&it.name)).collect();
+        for (action, &at) in run.actions.iter().zip(&indices) {
+            self.actions[at].merge(action, &indices);
         }
         let pairs = self.columns.iter().zip(&run.columns);
         let steps = pairs.map(|(ours, theirs)| theirs.first - ours.first).enumerate();
-        self.restarts.add(&steps.filter(|&(_, step)| step != 0.0).collect::<Vec<_>>());
+        self.start_offsets.add(&steps.filter(|&(_, step)| step != 0.0).collect::<Vec<_>>());
         self.columns.iter_mut().zip(&run.columns).for_each(|(column, more)| column.merge(more));
         self.rows_above.iter_mut().zip(&run.rows_above).for_each(|(rows, more)| *rows += more);
-        self.standing.merge(&run.standing);
+        self.order.merge(&run.order);
         self.changes.merge(&run.changes);
-        self.restarts.merge(&run.restarts);
+        self.start_offsets.merge(&run.start_offsets);
         self.runs += run.runs;
         self.events += run.events;
         Ok(())
@@ -177,14 +177,14 @@ impl Summary {
         self.actions.binary_search_by(|known| known.name.as_str().cmp(action))
     }
 
-    fn admit(&mut self, name: &str) -> Result<(), Diagnostic> {
-        let Err(place) = self.find(name) else { return Ok(()) };
-        if self.actions.len() >= MOST_ACTIONS {
+    fn add_action(&mut self, name: &str) -> Result<(), Diagnostic> {
+        let Err(at) = self.find(name) else { return Ok(()) };
+        if self.actions.len() >= MAX_ACTIONS {
             return Err(Diagnostic::new(too_many_actions()));
         }
         let successors = vec![0; self.actions.len()];
-        self.actions.insert(place, Action { successors, ..Action::new(name, self.columns.len()) });
-        self.actions.iter_mut().for_each(|action| action.successors.insert(place, 0));
+        self.actions.insert(at, Action { successors, ..Action::new(name, self.columns.len()) });
+        self.actions.iter_mut().for_each(|action| action.successors.insert(at, 0));
         Ok(())
     }
 
@@ -201,10 +201,10 @@ impl Summary {
     }
 
     pub(super) fn share_above(&self, upper: usize, lower: usize) -> f64 {
-        self.rows_above[upper * self.columns.len().min(MOST_ORDERED) + lower] as f64 / self.rows()
+        self.rows_above[upper * self.columns.len().min(MAX_ORDERED) + lower] as f64 / self.rows()
     }
 }
 
 pub fn too_many_actions() -> String {
-    format!("there are more actions than the miner's limit of {MOST_ACTIONS}")
+    format!("there are more actions than the miner's limit of {MAX_ACTIONS}")
 }

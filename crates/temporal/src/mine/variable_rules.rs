@@ -2,7 +2,7 @@
 
 use super::extent::Extent;
 use super::findings::{Miner, Section, bounds, list, number, round_up};
-use super::summary::MOST_VALUES;
+use super::summary::MAX_VALUES;
 
 impl Miner<'_> {
     pub(super) fn add_variable_rules(&mut self) {
@@ -15,7 +15,7 @@ impl Miner<'_> {
             }
         }
         self.section = Section::Monotonicity;
-        changes.into_iter().for_each(|(variable, change)| self.add_direction(variable, change));
+        changes.into_iter().for_each(|(variable, change)| self.add_monotonicity(variable, change));
     }
 
     fn change_of(&self, variable: usize) -> Extent {
@@ -30,10 +30,10 @@ impl Miner<'_> {
     /// A set is only worth having where bounds say less, or for a flag.
     fn add_values(&mut self, variable: usize) -> bool {
         let (column, name) = (&self.summary.columns[variable], self.name(variable));
-        let (rule, term) = (format!("{name}.values"), self.term(variable));
+        let (rule, term) = (format!("{name}.values"), self.quoted_name(variable));
         let mut values: Vec<f64> = column.values.iter().map(|seen| seen.value).collect();
         values.sort_by(f64::total_cmp);
-        if let ([value], true) = (&values[..], self.is_telling(self.summary.rows())) {
+        if let ([value], true) = (&values[..], self.is_enough(self.summary.rows())) {
             let value = number(*value);
             self.add(
                 "values",
@@ -46,7 +46,7 @@ impl Miner<'_> {
         let span = column.extent.high.value - column.extent.low.value;
         let is_flag = values == [0.0, 1.0];
         let has_gaps = !column.is_whole || span >= values.len() as f64;
-        let is_complete = values.len() <= MOST_VALUES
+        let is_complete = values.len() <= MAX_VALUES
             && column.values.iter().all(|&seen| self.is_supported(seen, self.summary.runs));
         if !is_complete || !(is_flag || has_gaps) || self.has_broken(&rule) {
             return false;
@@ -61,63 +61,63 @@ impl Miner<'_> {
     fn add_bound(&mut self, variable: usize, change: Extent, side: f64) {
         let (column, name) = (&self.summary.columns[variable], self.name(variable));
         let Extent { low, high } = column.extent;
-        let (edge, backwards, suffix) =
+        let (limit, backwards, suffix) =
             if side > 0.0 { (high, change.low, "max") } else { (low, change.high, "min") };
         let rule = format!("{name}.{suffix}");
-        let is_firm = self.is_supported(edge, self.summary.runs) && !self.has_broken(&rule);
-        let keeps_sign = side * edge.value <= 0.0;
-        let is_heading_there = column.changes > 0 && side * backwards.value >= 0.0;
-        let is_implied = side > 0.0 && self.is_capped(variable, edge.value);
-        if is_heading_there && !is_implied && !(is_firm && edge.value == 0.0) {
-            self.warn_of_seeming_bound(name, edge.value, side);
+        let is_reliable = self.is_supported(limit, self.summary.runs) && !self.has_broken(&rule);
+        let keeps_sign = side * limit.value <= 0.0;
+        let is_drifting = column.changes > 0 && side * backwards.value >= 0.0;
+        let is_implied = side > 0.0 && self.is_capped(variable, limit.value);
+        if is_drifting && !is_implied && !(is_reliable && limit.value == 0.0) {
+            self.warn_of_apparent_bound(name, limit.value, side);
             return;
         }
-        let (bound, remark) = match (is_firm, keeps_sign) {
-            (true, _) => (edge.value, String::new()),
-            (false, true) if edge.value == 0.0 => (0.0, String::new()),
-            (false, true) => (0.0, widened_from(edge.value)),
+        let (bound, remark) = match (is_reliable, keeps_sign) {
+            (true, _) => (limit.value, String::new()),
+            (false, true) if limit.value == 0.0 => (0.0, String::new()),
+            (false, true) => (0.0, widened_from(limit.value)),
             (false, false) => {
-                let wide = round_up(side * edge.value + (high.value - low.value));
-                (side * if column.is_whole { wide.ceil() } else { wide }, widened_from(edge.value))
+                let wide = round_up(side * limit.value + (high.value - low.value));
+                (side * if column.is_whole { wide.ceil() } else { wide }, widened_from(limit.value))
             }
         };
-        let is_worthless = !self.is_telling(self.summary.rows())
+        let is_uninformative = !self.is_enough(self.summary.rows())
             || (side > 0.0 && self.is_capped(variable, bound) && !self.options.keeps_implied);
         let (low, high) = ((side < 0.0).then_some(bound), (side > 0.0).then_some(bound));
         if let (Some((body, words)), false) =
-            (bounds(&self.term(variable), low, high), is_worthless)
+            (bounds(&self.quoted_name(variable), low, high), is_uninformative)
         {
             self.add("bound", &rule, &body, format!("{name} is always {words}{remark}."));
         }
     }
 
-    fn warn_of_seeming_bound(&mut self, name: &str, edge: f64, side: f64) {
+    fn warn_of_apparent_bound(&mut self, name: &str, limit: f64, side: f64) {
         let (moves, bound) = if side > 0.0 { ("rises", "upper") } else { ("falls", "lower") };
         self.findings.warnings.push(format!(
             "`{name}` is monotone and only seems bounded: it {moves} to {} in these runs, but a \
              longer run may go further, so it gets no {bound} bound",
-            number(edge)
+            number(limit)
         ));
     }
 
-    fn add_direction(&mut self, variable: usize, change: Extent) {
+    fn add_monotonicity(&mut self, variable: usize, change: Extent) {
         let (column, name) = (&self.summary.columns[variable], self.name(variable));
         let (suffix, relation, words) = match (change.low.value, change.high.value) {
             (0.0, 0.0) if column.extent.only_value().is_none() => {
                 ("stays", "=", "never changes within a run")
             }
-            _ if !self.is_telling(column.changes as f64) => return,
+            _ if !self.is_enough(column.changes as f64) => return,
             (low, _) if low > 0.0 => ("rises", ">", "rises at every event"),
             (0.0, _) => ("rises", ">=", "never falls"),
             (_, high) if high < 0.0 => ("falls", "<", "falls at every event"),
             (_, 0.0) => ("falls", "<=", "never rises"),
             _ => return,
         };
-        let body = format!("{0}' {relation} {0}", self.term(variable));
+        let body = format!("{0}' {relation} {0}", self.quoted_name(variable));
         self.add("monotonicity", &format!("{name}.{suffix}"), &body, format!("{name} {words}."));
     }
 }
 
-fn widened_from(edge: f64) -> String {
-    format!(" (widened from the {} that was seen)", number(edge))
+fn widened_from(limit: f64) -> String {
+    format!(" (widened from the {} that was seen)", number(limit))
 }

@@ -42,7 +42,7 @@ fn operators_combine_into_one_statistic() {
 }
 
 #[test]
-fn a_file_lends_its_definitions_to_flags_and_picked_properties() {
+fn flags_and_picked_properties_can_use_the_definitions_of_a_file() {
     let file = "const double T; const int unused; const K = 2; formula twice = K*a;
         label \"high\" = twice > 3; \"mean\": S=? [ twice ]; \"cost\": R=? [ C<=T ];
         \"reach\": P=? [ F<=T \"high\" ] - P=? [ G \"b\" ]; S>=0.5 [ \"high\" ]";
@@ -77,7 +77,7 @@ fn a_file_lends_its_definitions_to_flags_and_picked_properties() {
     assert_eq!(outcomes, [Outcome::Accepted(&[1.0, 0.0]), Outcome::Accepted(&[0.0])]);
 }
 
-fn complaint(text: &str) -> Option<String> {
+fn error_message(text: &str) -> Option<String> {
     let flag = SourceText::new("--prop", text);
     let logic = Properties::parse(&[flag], None, &[], &Constants::default());
     logic.and_then(|it| it.monitor(&mut Binder::new(schema()))).err().map(|it| it.one_line())
@@ -109,8 +109,8 @@ fn what_cannot_be_answered_is_refused_with_the_reason() {
         ("P=? [ F^{steps>=1,time<=2} a ]", "lower bound on steps"),
         ("// nothing", "no property"),
     ] {
-        let complaint = complaint(text).unwrap_or_default();
-        assert!(complaint.contains(reason), "{text}: {complaint}");
+        let error_message = error_message(text).unwrap_or_default();
+        assert!(error_message.contains(reason), "{text}: {error_message}");
     }
 }
 
@@ -119,18 +119,18 @@ fn large_input_ends_in_an_answer_or_an_error() {
     let chain = |count: usize, body: fn(usize) -> String| {
         let formulas: String =
             (1..=count).map(|n| format!("formula f{n} = {};", body(n - 1))).collect();
-        complaint(&format!("formula f0 = a; {formulas} P=? [ F f{count}>0 ]"))
+        error_message(&format!("formula f0 = a; {formulas} P=? [ F f{count}>0 ]"))
     };
     let checks = move || {
         assert_eq!(chain(20_000, |n| format!("f{n}")), None);
         assert!(chain(60, |n| format!("f{n}+f{n}")).unwrap().contains("terms"));
         assert!(chain(600, |n| format!("f{n}+1")).unwrap().contains("deep"));
-        assert_eq!(complaint(&format!("P=? [ {}a ]", "X ".repeat(490))), None);
+        assert_eq!(error_message(&format!("P=? [ {}a ]", "X ".repeat(490))), None);
         assert_eq!(
-            complaint(&format!("P=? [ {}a{} ]", "(a W ".repeat(490), ")".repeat(490))),
+            error_message(&format!("P=? [ {}a{} ]", "(a W ".repeat(490), ")".repeat(490))),
             None
         );
-        assert_eq!(complaint(&format!("P=? [ F {}>0 ]", ["a"; 490].join("+"))), None);
+        assert_eq!(error_message(&format!("P=? [ F {}>0 ]", ["a"; 490].join("+"))), None);
     };
     std::thread::Builder::new().stack_size(8 << 20).spawn(checks).unwrap().join().unwrap();
 }
@@ -147,20 +147,20 @@ proptest! {
     })]
 
     #[test]
-    fn a_damaged_property_is_read_or_refused_with_its_place(
+    fn a_mutated_property_is_accepted_or_refused_with_its_position(
         edits in prop::collection::vec((0..28_usize, 0..2_usize, prop::sample::select(words())), 1..4),
         length in 1..60_usize,
     ) {
-        let sound = r#""p" : P >= 0.5 [ ( F <= 1 a ) U ^ { steps <= 2 } b > 1 ] & P < 1 [ X a ]"#;
-        let mut text: Vec<&str> = sound.split(' ').collect();
+        let valid = r#""p" : P >= 0.5 [ ( F <= 1 a ) U ^ { steps <= 2 } b > 1 ] & P < 1 [ X a ]"#;
+        let mut text: Vec<&str> = valid.split(' ').collect();
         for (at, removed, word) in edits {
             text.splice(at..at + removed, [word]);
         }
         text.truncate(length);
         let text = text.join(" ");
         let linted = lint(&SourceText::new("--prop", &text)).err().map(|it| it.one_line());
-        for complaint in complaint(&text).into_iter().chain(linted) {
-            prop_assert!(complaint.starts_with("--prop:1:"), "{text}: {complaint}");
+        for error_message in error_message(&text).into_iter().chain(linted) {
+            prop_assert!(error_message.starts_with("--prop:1:"), "{text}: {error_message}");
         }
     }
 }

@@ -41,7 +41,7 @@ impl Bound {
             Self::Time(">", time) => delay > time.into(),
             Self::Time(_, time) => delay >= time.into(),
             Self::Between(low, extra) => (low.into()..=(low + extra).into()).contains(&delay),
-            Self::Steps(most) => steps <= most.into(),
+            Self::Steps(maximum) => steps <= maximum.into(),
         }
     }
 }

@@ -14,7 +14,7 @@ fn lines(trace: &str) -> Vec<Line> {
             ("end", []) => Line::End(End::Closed),
             ("end", &[time]) => Line::End(End::Cut(time)),
             ("wait", &[time]) => Line::Wait(time),
-            (_, &[time, a, b, da, db]) => Line::Moving(time, vec![a, b], vec![da, db]),
+            (_, &[time, a, b, da, db]) => Line::Sloped(time, vec![a, b], vec![da, db]),
             _ => Line::Row(numbers[0], numbers[1..].to_vec()),
         }
     };
@@ -31,7 +31,7 @@ fn check(schema: &Schema, cases: &[(&str, &str, Verdict)]) {
 }
 
 #[test]
-fn ties_and_ends_decide_as_early_as_they_can() {
+fn verdicts_come_as_early_as_possible_at_equal_times_and_at_the_end_of_a_run() {
     check(
         &schema(),
         &[
@@ -80,7 +80,7 @@ fn a_missing_value_matters_only_if_it_is_needed() {
 }
 
 #[test]
-fn a_trap_decides_only_what_the_visited_states_do() {
+fn a_trapped_run_is_decided_only_if_its_visited_states_settle_the_formula() {
     check(
         &schema(),
         &[
@@ -91,7 +91,10 @@ fn a_trap_decides_only_what_the_visited_states_do() {
     );
     for path in ["G F b", "F>=5 b"] {
         let verdict = run(path, schema(), &lines("0 0 0; 1 0 1; 2 0 0; trap"));
-        assert!(matches!(&verdict, Verdict::Failed(why) if why.contains("trapped")), "{verdict:?}");
+        assert!(
+            matches!(&verdict, Verdict::Failed(reason) if reason.contains("trapped")),
+            "{verdict:?}"
+        );
     }
 }
 
@@ -115,11 +118,14 @@ fn linear_comparisons_are_exact_between_events() {
         ],
     );
     let verdict = run("F a*b>6", sloped, &lines("0 0 2 1 1; end"));
-    assert!(matches!(&verdict, Verdict::Failed(why) if why.contains("`multiply`")), "{verdict:?}");
+    assert!(
+        matches!(&verdict, Verdict::Failed(reason) if reason.contains("`multiply`")),
+        "{verdict:?}"
+    );
 }
 
 #[test]
-fn an_observation_is_asked_for_once_a_row() {
+fn an_observation_is_read_once_per_row() {
     struct Counter(f64);
     impl Probe for Counter {
         fn get(&mut self, observation: &Observation) -> Result<f64, String> {
@@ -136,11 +142,13 @@ fn an_observation_is_asked_for_once_a_row() {
         feed(&mut monitor, lines("0 0 0; 1 0 0; 2 0 0").into_iter(), &mut Counter(0.0))
     };
     assert_eq!(ask("@0>0 U < 100.0 @0=3"), Decided(true, 3));
-    assert!(matches!(ask("F c"), Verdict::Failed(why) if why.contains("`c` could not be read")));
+    assert!(
+        matches!(ask("F c"), Verdict::Failed(reason) if reason.contains("`c` could not be read"))
+    );
 }
 
 #[test]
-fn a_simulator_may_tell_its_time_and_its_propositions_on_demand() {
+fn a_simulator_may_report_its_time_and_propositions_on_demand() {
     /// It is ten time units a row, if it has a clock, and proposition 0 holds from the third row.
     struct Maude {
         rows: f64,

@@ -7,7 +7,7 @@ use statmc_trace::{Binder, End, Event, Monitor, NoProbe, Outcome, Probe, Recorde
 #[derive(Debug, Clone)]
 pub enum Line {
     Row(f64, Vec<f64>),
-    Moving(f64, Vec<f64>, Vec<f64>),
+    Sloped(f64, Vec<f64>, Vec<f64>),
     Wait(f64),
     End(End),
 }
@@ -50,7 +50,7 @@ pub fn feed(
     for (index, line) in lines.enumerate() {
         let event = match &line {
             Line::Row(time, values) => Some(Event::new(*time, values)),
-            Line::Moving(time, values, slopes) => {
+            Line::Sloped(time, values, slopes) => {
                 Some(Event { slopes: Some(slopes), ..Event::new(*time, values) })
             }
             _ => None,

@@ -3,12 +3,12 @@ use statmc_temporal::ltl::RuleSet;
 
 use crate::support::{parse, verdict};
 
-fn refusal(text: &str) -> String {
+fn error_message(text: &str) -> String {
     RuleSet::parse(&[SourceText::new("r.ltl", text)]).err().expect(text).one_line()
 }
 
 #[test]
-fn a_file_has_names_sentences_and_one_rule_a_line() {
+fn a_file_gives_each_rule_a_name_and_a_description() {
     let text = "## Heading\r\n# The queue\r\n# is short.\r\nshort: G(n <= 5 &\r\n  n >= 0)\r\n\r\n\
                 G n < 9\n  | F n = 3; \"two words\": a\nU b # why";
     let set = parse(text);
@@ -28,7 +28,7 @@ fn the_letters_of_operators_can_be_names() {
 }
 
 #[test]
-fn bad_rules_are_refused_with_their_place() {
+fn bad_rules_are_refused_with_their_position() {
     for (text, expected) in [
         ("G(x >", "r.ltl:1:6: the text ends too early"),
         ("a\nG(x + 1)", "r.ltl:2:2: expected a condition"),
@@ -40,7 +40,7 @@ fn bad_rules_are_refused_with_their_place() {
         ("n: a\nn: b", "r.ltl:2:1: two rules are named `n`"),
         ("G(\"x > 1)", "not closed"),
     ] {
-        assert!(refusal(text).contains(expected), "{}", refusal(text));
+        assert!(error_message(text).contains(expected), "{}", error_message(text));
     }
 }
 
@@ -52,7 +52,7 @@ fn deep_formulas_are_refused_and_never_overflow() {
             "a -> ".repeat(50_000) + "a",
             "x + ".repeat(50_000) + "1 > 0",
         ] {
-            assert!(refusal(&text).contains("nested more than"));
+            assert!(error_message(&text).contains("nested more than"));
         }
         assert_eq!(parse(&("X ".repeat(400) + "a")).rules().len(), 1);
         assert_eq!(parse(&format!("G({}1 > 0)", "x + ".repeat(490))).rules().len(), 1);
@@ -61,11 +61,11 @@ fn deep_formulas_are_refused_and_never_overflow() {
 }
 
 #[test]
-fn an_automaton_that_would_explode_is_refused() {
+fn a_rule_whose_automaton_is_too_large_is_refused() {
     let each =
         |count, part: fn(usize) -> String| (0..count).map(part).collect::<Vec<_>>().join(" & ");
     for text in [format!("G(a -> {}b)", "X ".repeat(40)), each(40, |n| format!("F a{n}"))] {
-        assert!(refusal(&text).contains("would be too large"));
+        assert!(error_message(&text).contains("would be too large"));
     }
     for text in [each(200, |n| format!("G a{n}")), each(7, |n| format!("F a{n}"))] {
         assert!(parse(&text).warnings().is_empty());

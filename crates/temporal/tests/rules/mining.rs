@@ -124,7 +124,7 @@ fn a_sum_of_reals_survives_rounding_but_not_a_leak() {
 }
 
 #[test]
-fn order_leaves_out_what_follows_from_two_others() {
+fn order_rules_leave_out_what_follows_by_transitivity() {
     let traces = walks(
         |run| vec![run, run, run + 1.0],
         |state, draw| {

@@ -6,7 +6,7 @@ use statmc_temporal::ltl::RuleOutcome;
 use crate::support::{Trace, decisions, parse, runner, verdict};
 
 #[test]
-fn every_verdict_of_spot_comes_at_exactly_its_row() {
+fn verdicts_match_spot_and_come_at_the_same_row() {
     let oracle: Value = serde_json::from_str(include_str!("ltl3.json")).unwrap();
     let cases = oracle["cases"].as_array().unwrap();
     assert_eq!(cases.len(), 150);
@@ -56,7 +56,7 @@ fn an_event_belongs_to_the_state_that_it_leaves() {
 }
 
 #[test]
-fn anticipation_knows_that_a_term_has_one_value_and_an_event_one_action() {
+fn contradictory_comparisons_and_actions_decide_a_rule_early() {
     for (formula, expected) in [
         ("F(n > 3 & 2 >= n)", Some((false, 0))),
         ("G(n < 1 | n = 1 | n > 1)", Some((true, 0))),
@@ -79,7 +79,7 @@ fn a_violation_names_only_the_values_that_broke_it() {
 }
 
 #[test]
-fn a_missing_value_is_no_verdict() {
+fn a_missing_value_is_reported_instead_of_a_verdict() {
     let trace = vec![("-", vec![1.0]), ("go", vec![f64::NAN])];
     for formula in ["G(x < 5)", "G(x' + 1 != x)", "G(action = go -> unchanged(x))", "F(x > 5)"] {
         let decided = decisions(&parse(formula), &["x"], &trace);
@@ -103,7 +103,7 @@ fn simple_rule() -> impl Strategy<Value = String> {
 
 /// Each rule is checked twice: screened among others, and alone by an automaton.
 #[test]
-fn the_screen_agrees_with_the_automata() {
+fn the_rule_index_agrees_with_the_automata() {
     let value = || (0..3).prop_map(f64::from);
     let row = (select(vec!["a", "b", "c", "-"]), proptest::collection::vec(value(), 2));
     let cases =
@@ -111,10 +111,10 @@ fn the_screen_agrees_with_the_automata() {
     let check = |(rules, trace): (Vec<String>, Trace)| {
         let together = decisions(&parse(&rules.join("\n")), &["x", "y"], &trace);
         for (number, rule) in rules.iter().enumerate() {
-            let screened = together.iter().find(|decision| decision.rule == number);
-            let screened = screened.map(|it| (it.ruling == RuleOutcome::Satisfied, it.rows));
+            let indexed = together.iter().find(|decision| decision.rule == number);
+            let indexed = indexed.map(|it| (it.ruling == RuleOutcome::Satisfied, it.rows));
             let general = verdict(&format!("({rule}) <-> true"), &["x", "y"], &trace);
-            prop_assert_eq!(screened, general, "{}", rule);
+            prop_assert_eq!(indexed, general, "{}", rule);
         }
         Ok(())
     };
