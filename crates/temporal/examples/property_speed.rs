@@ -1,4 +1,4 @@
-//! Prints what a row and a fork cost, for formulas that stay undecided.
+//! Prints the time that a monitor takes per row and per fork, for formulas that stay undecided.
 
 use std::hint::black_box;
 use std::time::Instant;

@@ -1,4 +1,4 @@
-//! The bounds of a temporal operator, as numbers.
+//! Evaluates the time and step bounds of a temporal operator.
 
 use statmc_expr::property::{Bound, Interval};
 use statmc_expr::{Diagnostic, SourceText, Type};
@@ -9,11 +9,11 @@ use crate::watch::Pace;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Bounds {
-    /// At a discrete pace: whole steps, from a closed lower bound to a strict upper one.
+    /// In discrete time, this counts whole steps, from a closed lower bound to a strict upper one.
     pub time: Interval,
-    /// A bound on steps, where those are not the time.
+    /// The upper bound on the number of steps, inclusive. Used only in continuous time.
     pub rows: Option<u64>,
-    /// No point lies within the bounds.
+    /// True if no point lies within the bounds.
     pub empty: bool,
 }
 
@@ -74,7 +74,8 @@ fn evaluate(
     Ok(Interval { lower, upper: upper.filter(|upper| upper.value.is_finite()) })
 }
 
-/// The same whole numbers, from a closed lower bound to a strict upper one.
+/// The interval that holds the same whole numbers, with a closed lower bound and a strict upper
+/// one.
 fn whole_steps(Interval { lower, upper }: Interval) -> Interval {
     let first = |value: f64, above| if above { value.floor() + 1.0 } else { value.ceil() };
     Interval {

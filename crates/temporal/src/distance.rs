@@ -1,4 +1,5 @@
-//! What guides importance splitting: the distance to a path formula's goal, or a user's expression.
+//! Importance functions for splitting: the distance to a path formula's goal, or a user's
+//! expression.
 
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use crate::formula::{Formula, Node};
 use crate::names::{NameSource, Names};
 use crate::state_function::BoundStateFunction;
 
-/// Binds an expression of the state, in PRISM's syntax.
+/// Parses an expression over the state, in PRISM's syntax, and binds it to a source.
 pub fn state_function(
     source: &SourceText,
     constants: &Constants,
@@ -22,10 +23,11 @@ pub fn state_function(
     Ok(Box::new(BoundStateFunction::new(value.expr, binder)))
 }
 
+/// Estimates how far the current state is from satisfying each path formula.
 #[derive(Clone)]
 pub struct Distances {
     formulas: Arc<[Formula]>,
-    /// By node, how far it is from failing and from holding.
+    /// For each node of one formula, the distance to being false and the distance to being true.
     nodes: Vec<[f64; 2]>,
 }
 
@@ -34,7 +36,10 @@ impl Distances {
         Self { formulas: formulas.into(), nodes: Vec::new() }
     }
 
-    /// An until is as far as its right side. Nothing brings its failure nearer but time.
+    /// The distance of the current state from satisfying the formula with this index.
+    ///
+    /// An until is as far from holding as its right operand. Its distance to failing is 0, because
+    /// time alone can make it fail.
     pub fn to_goal(
         &mut self,
         formula: usize,

@@ -1,4 +1,4 @@
-//! Path formulas in the few operators that the watchers know.
+//! Translates path formulas into a few core operators: not, and, next and until.
 
 use statmc_expr::property::Interval;
 use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span, UnaryOp};
@@ -13,32 +13,34 @@ pub type NodeId = usize;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Node {
-    /// A state formula, by its position among the atoms.
+    /// A state formula, by its index in `Formula::atoms`.
     Atom(usize),
     Constant(bool),
-    /// The time since the run began is in the interval.
+    /// True where the time since the start of the run is in the interval.
     Elapsed(Interval),
-    /// At most this many rows have followed the first.
+    /// True in the first row and in this many rows after it.
     FirstRows(u64),
     Not(NodeId),
     And(NodeId, NodeId),
-    /// With bounds on the delay until the next row.
+    /// `X`, with bounds on the delay until the next row.
     Next(NodeId, Interval),
     Until(NodeId, NodeId, Window),
 }
 
-/// Operands come before their operators, and the whole formula is last.
+/// A path formula as a list of nodes. Operands come before their operators, so the root is last.
 #[derive(Debug, Clone)]
 pub struct Formula {
     pub pace: Pace,
-    /// Some operator in it bounds time.
+    /// True if some operator has a time bound.
     pub timed: bool,
     pub atoms: Vec<Expr>,
     pub nodes: Vec<Node>,
-    /// The formula again, if it is one until over state formulas, which is cheaper to watch.
+    /// A second form of the formula, if it is a single until over state formulas, which is cheaper
+    /// to check.
     pub plain: Option<Plain>,
 }
 
+/// `left U right` over state formulas, or its negation.
 #[derive(Debug, Clone)]
 pub struct Plain {
     pub left: Expr,
@@ -81,7 +83,8 @@ fn is_timed(text: &Expression) -> bool {
     })
 }
 
-/// State formulas stay expressions for as long as they can.
+/// A translated subformula. A state formula stays an expression for as long as possible, so that it
+/// becomes a single atom.
 #[derive(Clone)]
 enum Part {
     State(Expr),
@@ -95,7 +98,8 @@ struct Translator<'a, 'n> {
 }
 
 impl Translator<'_, '_> {
-    /// An `at_start` formula is only asked about the start of the run.
+    /// `at_start` is true outside every temporal operator, where only the formula's value at the
+    /// start of the run matters.
     fn path(&mut self, text: &Expression, at_start: bool) -> Result<Part, Diagnostic> {
         if !text.contains(&|part| matches!(part.kind, Kind::Temporal(_))) {
             return self.names.condition(self.source, text).map(Part::State);
@@ -115,7 +119,7 @@ impl Translator<'_, '_> {
                     (self.path(then, at_start)?, self.path(otherwise, at_start)?);
                 Ok(self.if_then_else(condition, then, otherwise))
             }
-            // Lowering refuses it, with the reason.
+            // Lowering rejects a temporal operator here, and its error gives the reason.
             _ => self.names.condition(self.source, text).map(Part::State),
         }
     }
@@ -248,8 +252,8 @@ impl Translator<'_, '_> {
             _ => None,
         };
         let window = match rows {
-            // Bounds that count from the start of the run are state formulas in all but name, and
-            // need no memory.
+            // The bounds of a top-level operator count from the start of the run. They can
+            // therefore be conditions on the operands, and no history is needed to check them.
             _ if at_start => {
                 if !time.is_unbounded() {
                     left = self.restrict(left, Node::Elapsed(Interval { lower: None, ..time }));

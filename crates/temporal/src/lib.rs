@@ -1,4 +1,5 @@
-//! PCTL and CSL, in PRISM's property syntax, on any source; SE-LTL rules, and their miner.
+//! Checks PCTL and CSL properties, in PRISM's syntax, on the runs of any source. [`ltl`] checks
+//! SE-LTL rules, and [`mine`] learns such rules from runs.
 //!
 //! ```
 //! use statmc_expr::{Constants, Logic, SourceText};

@@ -33,7 +33,7 @@ fn check(
     let is_operator = |part: &Expression| matches!(part.kind, Kind::Operator(_) | Kind::Filter(_));
     let is_path = |part: &Expression| matches!(part.kind, Kind::Temporal(_));
     let misplaced = if in_operator { is_operator(text) } else { is_path(text) };
-    // Lowering refuses what is misplaced, with the reason.
+    // Lowering rejects a misplaced operator, and its error gives the reason.
     if misplaced || !text.contains(&|part| is_operator(part) || is_path(part)) {
         return names.state(file, text).map(drop);
     }

@@ -1,4 +1,4 @@
-//! Runs a watcher for each path formula, and answers a query once all of its formulas are decided.
+//! Runs a checker for each path formula, and answers a query once all of its formulas are decided.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use crate::watch::{OnDemand, Progress, Trouble, Watcher};
 
 #[derive(Clone)]
 pub struct PathMonitor {
-    /// The watchers of each query.
+    /// For each query, the indices of its path formulas.
     queries: Arc<[Range<usize>]>,
     watchers: Watchers,
     on_demand: OnDemand,
@@ -22,7 +22,7 @@ pub struct PathMonitor {
 #[derive(Clone)]
 struct Watchers {
     all: Vec<Watcher>,
-    /// For each, 0 or 1, or NaN while it is undecided.
+    /// For each path formula, 0 or 1, or NaN while the formula is undecided.
     verdicts: Vec<f64>,
 }
 
@@ -68,7 +68,7 @@ impl Watchers {
         }
     }
 
-    /// Whether all of them are decided.
+    /// Returns true if all of the `paths` are decided.
     #[inline]
     fn advance_all(
         &mut self,

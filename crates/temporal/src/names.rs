@@ -1,4 +1,4 @@
-//! What names stand for: definitions, `--const`, and what the source observes.
+//! Resolves the names in properties to definitions, `--const` values and the source's observations.
 
 use std::collections::{HashMap, HashSet};
 
@@ -9,18 +9,20 @@ use statmc_trace::{Binder, Observation};
 
 use crate::Selection;
 
-/// Definitions that use each other can double in size at every level.
+/// The limit on variable references after definitions are expanded. Definitions that use each other
+/// can double in size at every level.
 const MAX_TERMS: usize = 2_000_000;
 
-/// Who answers for the names that nothing defines.
+/// What supplies the names that have no definition.
 pub enum NameSource<'a> {
     Source(&'a mut Binder),
     /// A source that is not known yet.
     UnknownSource,
-    /// Such a source, and `--const` as well.
+    /// A source that is not known yet, or `--const` values that are not known yet, as in linting.
     Lint,
 }
 
+/// A constant, formula or label, as written.
 #[derive(Clone, Copy)]
 struct Definition<'a> {
     source: &'a SourceText,
@@ -36,17 +38,17 @@ enum Role {
     Label,
 }
 
-/// A name, and whether it is in quotes.
+/// A name, and true if it is in quotes, as a label is.
 type Key<'a> = (&'a str, bool);
 
 pub struct Names<'a> {
-    /// Constants and formulas, then labels.
+    /// Two namespaces: one for constants and formulas, and one for labels.
     defined: [HashMap<&'a str, Definition<'a>>; 2],
     lowered: HashMap<Key<'a>, Typed>,
     constants: &'a Constants,
     name_source: NameSource<'a>,
     term_count: usize,
-    /// The names left to the supplier, in the order of their first use.
+    /// The names left for the name source to supply, in the order of their first use.
     pub open: Vec<String>,
     open_set: HashSet<String>,
 }
@@ -67,7 +69,8 @@ impl<'a> Names<'a> {
                 return Err(entry.source.error(span.clone(), format!("`{text}` is defined twice")));
             }
             if let Role::Constant(_) = entry.role {
-                // A declared constant is no typing mistake, even if no picked property uses it.
+                // Mark the constant as read, so that a `--const` for it is not reported as a typing
+                // mistake even if no selected property uses it.
                 constants.get(text);
             }
         }
@@ -75,7 +78,7 @@ impl<'a> Names<'a> {
         Ok(Self { defined, lowered, constants, name_source, term_count: 0, open, open_set })
     }
 
-    /// Lowers the definitions that no property uses, too.
+    /// Lowers every definition, so that errors are found even in those that no property uses.
     pub fn check_definitions(&mut self, selection: &'a Selection) -> Result<(), Diagnostic> {
         definitions(selection).try_for_each(|entry| self.lower_in_order(entry))
     }
@@ -92,7 +95,7 @@ impl<'a> Names<'a> {
         self.state(source, text)?.expect(Type::Bool, source, text.span.clone())
     }
 
-    /// A value that is known before any run.
+    /// Evaluates an expression whose value must be known before any run.
     pub fn constant(
         &mut self,
         wanted: Type,
@@ -163,8 +166,8 @@ impl<'a> Names<'a> {
         Ok(Typed { expr: Expr::observed(variable), kind: None })
     }
 
-    /// Lowers a definition after those that it uses, with a stack of its own, as a chain of
-    /// definitions may be long.
+    /// Lowers a definition after those that it uses. The stack is explicit because a long chain of
+    /// definitions would overflow the call stack.
     fn lower_in_order(&mut self, first: Definition<'a>) -> Result<(), Diagnostic> {
         let (mut stack, mut entered) = (vec![(first, false)], HashSet::new());
         while let Some((entry, ready)) = stack.pop() {

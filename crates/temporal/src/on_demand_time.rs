@@ -1,17 +1,19 @@
-//! A simulator with no time column may still tell its time on demand, as Maude models do.
+//! Supports time bounds on a simulator that has no time column but reports its time on demand, as
+//! Maude models do.
 
 use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Observation, Probe, Recorder};
 
 use crate::monitor::PathMonitor;
 
-/// Bounds are in the simulator's time if it tells one at the start of a run, and else in steps.
+/// Measures bounds in the simulator's time if it reports one at the start of a run, and otherwise
+/// in steps.
 #[derive(Clone)]
 pub struct OnDemandTime {
     in_steps: PathMonitor,
     in_time: PathMonitor,
     query_count: usize,
     time_observation: Observation,
-    /// The time of the last row, if the simulator tells it.
+    /// The time of the last row, or `None` if the simulator reports no time in this run.
     time: Option<f64>,
 }
 

@@ -1,10 +1,10 @@
-//! Carries any data in the numbers of an outcome.
+//! Packs serialisable data into the numbers of a run's outcome, and unpacks it again.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use statmc_expr::Diagnostic;
 
-/// A whole number of so many bytes survives every encoding of a float.
+/// Bytes per number. A whole number of this size is exact as a float, in every encoding.
 const BYTES: usize = 6;
 
 pub fn pack(data: &impl Serialize) -> Vec<f64> {

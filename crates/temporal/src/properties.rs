@@ -1,4 +1,4 @@
-//! A list of properties as a [`Logic`].
+//! Implements [`Logic`] for a list of PCTL or CSL properties.
 
 use statmc_expr::property::{Direction, FilterOperator};
 use statmc_expr::{
@@ -20,7 +20,7 @@ use crate::state_function::BoundStateFunction;
 pub struct Properties {
     selection: Selection,
     constants: Constants,
-    /// Translated for a source that is not known yet.
+    /// The properties as translated without a source. They are translated again for each source.
     unbound: Vec<Query>,
     open_names: Vec<String>,
 }
@@ -45,7 +45,8 @@ impl Properties {
         Ok(Self { selection, constants: constants.clone(), unbound, open_names })
     }
 
-    /// How a question combines the values of a model's several initial states, if it says.
+    /// The operator that combines a question's values over several initial states, if the property
+    /// has a filter.
     pub fn filter(&self, question: usize) -> Option<FilterOperator> {
         self.unbound[question].filter
     }
@@ -61,7 +62,7 @@ impl Properties {
         matches!(self.unbound[question].kind, QueryKind::Runs { .. })
     }
 
-    /// Translates some of the properties again, for a source.
+    /// Translates the `wanted` properties again, with their names bound to a source.
     fn bind(
         &self,
         binder: &mut Binder,

@@ -1,4 +1,5 @@
-//! From a property to the path formulas that each run decides, and the statistic of their verdicts.
+//! Translates a property into the path formulas that each run decides, and a statistic of their
+//! verdicts.
 
 use std::collections::HashMap;
 
@@ -11,9 +12,11 @@ use statmc_trace::Schema;
 use crate::formula::Formula;
 use crate::names::Names;
 
-/// Properties that refer to each other can double in size at every level.
+/// The limit on the terms of one property. Properties that refer to each other can double in size
+/// at every level.
 const MAX_TERMS: usize = 10_000;
 
+/// What a property asks for: a statistic over runs, or a long-run mean (`S`).
 pub enum QueryKind {
     Runs { paths: Vec<Formula>, statistic: Statistic },
     LongRun { value: Expr, requirement: Option<(Relation, f64)> },
@@ -136,7 +139,7 @@ impl<'a, 'n> Translator<'a, 'n> {
         })
     }
 
-    /// A number or a requirement, as `wanted`.
+    /// Translates a term, and checks that it is a number or a requirement, as `wanted` says.
     fn term(&mut self, source: &SourceText, text: &Expression, wanted: Option<Type>) -> Term {
         self.count_term(source, text)?;
         self.depth += 1;
@@ -196,7 +199,7 @@ impl<'a, 'n> Translator<'a, 'n> {
                 let mut side = |side| self.term(source, side, Some(Type::Real));
                 combine(*op, side(left)?, side(right)?).map_or_else(|| refuse(UNSUPPORTED), Ok)
             }
-            // Lowering refuses these, with the reason.
+            // Lowering rejects these here, and its error gives the reason.
             Kind::Temporal(_) | Kind::Filter(_) => self.constant(source, text, wanted),
             _ => refuse(UNSUPPORTED),
         }

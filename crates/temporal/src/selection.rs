@@ -1,4 +1,4 @@
-//! The properties that the command line asks for, as syntax.
+//! Parses the properties given on the command line, and selects those that were asked for.
 
 use std::collections::HashSet;
 
@@ -6,20 +6,23 @@ use statmc_expr::{Diagnostic, SourceText};
 use statmc_prism::ast::{Definitions, Property};
 use statmc_prism::parse_properties;
 
-/// A caller with a model may take out the properties that it compiles, and add the model's
+/// Parsed properties and their definitions.
+///
+/// A caller with a model may remove the properties that it compiles, and add the model's
 /// definitions, before it makes [`Properties`](crate::Properties) of the rest.
 #[derive(Debug, Clone, Default)]
 pub struct Selection {
     /// Constants, formulas and labels, with the text that their spans point into.
     pub definitions: Vec<(SourceText, Definitions)>,
-    /// What is asked, in the order of the results.
+    /// The selected properties, in the order of the results.
     pub properties: Vec<Property>,
-    /// Every property with a title, asked or not, as others may refer to it.
+    /// Every property with a title, selected or not, because other properties may refer to it.
     pub titled: Vec<Property>,
 }
 
 impl Selection {
-    /// Takes the file's properties, or those picked by title or number, and then those of the flags.
+    /// Selects the file's properties, or only those `picked` by title or number, and then the
+    /// properties of the flags.
     pub fn read(
         flags: &[SourceText],
         file: Option<&SourceText>,

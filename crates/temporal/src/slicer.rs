@@ -1,5 +1,5 @@
-//! Cuts a selection down to one property and what that refers to. To give each of many properties
-//! the whole would cost the square of their number.
+//! Reduces a selection to one property and the definitions that it refers to. Giving every property
+//! the whole selection would take time quadratic in the number of properties.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -7,7 +7,8 @@ use statmc_prism::ast::{Definitions, Expression, Kind, Property};
 
 use crate::Selection;
 
-/// Where something with a name is: by file and position, or by position among the titled.
+/// Where a named item is in the selection: a formula or label by file and index, or a property by
+/// its index in `Selection::titled`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Location {
     Formula(usize, usize),
@@ -38,7 +39,8 @@ impl<'a> PropertySlicer<'a> {
         Self { selection, named }
     }
 
-    /// It keeps every constant, since one that is declared counts as used.
+    /// A selection with only `property` and what it refers to. Every constant is kept, because
+    /// `--const` may set a declared constant even if no property uses it.
     pub fn of(&self, property: &Property) -> Selection {
         let Selection { definitions, titled, .. } = self.selection;
         let constants = definitions.iter().map(|(source, all)| {

@@ -1,4 +1,4 @@
-//! The function of the state whose long-run mean `S` asks for.
+//! Evaluates an expression over the state: the operand of `S`, or an importance function.
 
 use std::sync::Arc;
 
@@ -32,6 +32,7 @@ impl BoundStateFunction {
         }
     }
 
+    /// The name of the first variable that passes the test.
     fn name(&self, test: impl Fn(VariableId) -> bool) -> Option<&str> {
         self.variables.iter().find(|(variable, _)| test(*variable)).map(|(_, name)| name.as_str())
     }

@@ -1,8 +1,9 @@
-//! Rules as they are written.
+//! The syntax tree of a rule.
 
 use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, too_deep};
 
 pub struct ParsedRule {
+    /// The byte offset at which the rule starts, including its name.
     pub start: usize,
     pub name: Option<String>,
     pub formula: Node,
@@ -25,9 +26,9 @@ pub enum Kind {
     Call(String),
     Negate,
     Arithmetic(BinaryOp),
-    /// As in `0 <= x < 5`, with one operator between each two operands.
+    /// A chain such as `0 <= x < 5`, with one operator between each two operands.
     Compare(Vec<BinaryOp>),
-    /// The first operand is among the others.
+    /// The first operand equals one of the others.
     In,
     Not,
     And,

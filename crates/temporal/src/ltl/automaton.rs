@@ -1,4 +1,5 @@
-//! The three-valued monitor of a formula (Bauer, Leucker and Schallhart), as a deterministic machine.
+//! Builds the three-valued monitor of a formula (Bauer, Leucker and Schallhart) as a deterministic
+//! automaton.
 //!
 //! A state is the set of realisable futures that would satisfy the formula. The verdict is false as
 //! soon as that set is empty, and true as soon as it holds them all.
@@ -17,6 +18,7 @@ pub type State = u32;
 pub const VIOLATED: State = 0;
 pub const SATISFIED: State = 1;
 
+/// A node of the decision diagram that picks the next state.
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Target {
     State(State),
@@ -26,7 +28,7 @@ enum Target {
 #[derive(Debug)]
 struct Branch {
     atom: usize,
-    /// If the atom is false, and if it is true.
+    /// Where to go if the atom is false, and if it is true.
     targets: [Target; 2],
 }
 
@@ -34,10 +36,10 @@ struct Branch {
 pub struct Automaton {
     pub initial: State,
     atoms: Vec<Atom>,
-    /// By state.
+    /// For each state, the start of the decision diagram that picks its successor.
     transitions: Vec<Target>,
     branches: Vec<Branch>,
-    /// By state, whether a verdict can still come.
+    /// For each state, true if some continuation of the run leads to a verdict.
     can_reach_verdict: Vec<bool>,
 }
 
@@ -73,7 +75,7 @@ impl Automaton {
         })
     }
 
-    /// Tests only the atoms that matter in this state.
+    /// Returns the next state. Calls `holds` only for the atoms that matter in this state.
     #[inline]
     pub fn step(
         &self,
@@ -96,7 +98,7 @@ impl Automaton {
         self.can_reach_verdict[state as usize]
     }
 
-    /// No prefix rules out a verdict.
+    /// True if a verdict is still possible after every finite prefix of a run.
     pub fn is_monitorable(&self) -> bool {
         !self.can_reach_verdict.contains(&false)
     }
@@ -125,7 +127,8 @@ impl Builder {
         if self.states.len() > MAX_STATES { Err(NodeLimit) } else { Ok(state) }
     }
 
-    /// Where a step leads for each of the letters. No other letter gets a state.
+    /// Turns the BDD `step` into branches that lead to states. Only the possible `letters` are
+    /// followed, so that an impossible one creates no state.
     fn target(&mut self, step: Bdd, letters: Bdd) -> Result<Target> {
         let bdds = &mut self.tableau.bdds;
         let Node { level, low, high } = bdds.node(step);
@@ -162,7 +165,8 @@ impl Builder {
     }
 }
 
-/// Searches backwards from the two verdicts, over states and branches alike.
+/// Finds the states that can reach a verdict, by searching backwards from the two verdicts through
+/// states and branches.
 fn can_reach_verdict(transitions: &[Target], branches: &[Branch]) -> Vec<bool> {
     let at = |target: &Target| match *target {
         Target::State(state) => state as usize,

@@ -1,4 +1,5 @@
-//! Binary decision diagrams on a budget, so that a formula that explodes is given up quickly.
+//! Binary decision diagrams (BDDs) with a limit on work, so that a formula whose diagrams blow up
+//! is rejected quickly.
 
 use std::collections::HashMap;
 
@@ -10,6 +11,7 @@ pub const TRUE: Bdd = 1;
 /// The level of the two leaves.
 const LEAF_LEVEL: u32 = u32::MAX;
 
+/// The error for a formula that exceeds a limit on BDD operations, variables or automaton states.
 #[derive(Debug)]
 pub struct NodeLimit;
 
@@ -23,6 +25,7 @@ pub struct Node {
     pub high: Bdd,
 }
 
+/// Owns the nodes of all diagrams. Equal functions get the same `Bdd`.
 pub struct BddManager {
     nodes: Vec<Node>,
     unique: HashMap<Node, Bdd>,
@@ -105,7 +108,8 @@ impl BddManager {
         self.if_then_else(left, right, opposite)
     }
 
-    /// Replaces the variable of each level by a diagram or, given none, quantifies it existentially.
+    /// Replaces the variable of each level by a diagram. If `replacement` gives none, the variable
+    /// is quantified existentially.
     pub fn substitute(
         &mut self,
         bdd: Bdd,

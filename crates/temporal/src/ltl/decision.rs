@@ -1,4 +1,5 @@
-//! What a run decided about a rule.
+//! The verdicts that one run gave on rules, as stored in its outcome. They are packed by position,
+//! so the order of fields and variants is part of the stored format.
 
 use serde::{Deserialize, Serialize};
 use statmc_expr::Diagnostic;
@@ -8,7 +9,7 @@ use crate::payload;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Decision {
     pub rule: usize,
-    /// The rows read by then.
+    /// The number of rows read when the rule was decided.
     pub rows: u64,
     pub time: f64,
     pub ruling: RuleOutcome,
@@ -17,13 +18,14 @@ pub struct Decision {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum RuleOutcome {
     Satisfied,
-    /// With the values that broke it.
+    /// Holds the values of the variables that broke the rule.
     Violated(Vec<Reading>),
-    /// The rule needed the variable of this name, and it had no value.
+    /// The rule needed the variable with this name, which had no value.
     Missing(String),
     Failed(String),
 }
 
+/// The values of a variable before and after the event that broke a rule.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Reading {
     pub variable: String,
@@ -33,7 +35,7 @@ pub struct Reading {
 }
 
 impl Decision {
-    /// Reads the answer of a monitor of rules, which is in the order of the rows.
+    /// Unpacks the outcome of a rule monitor. The decisions are in row order.
     pub fn unpack(values: &[f64]) -> Result<Vec<Self>, Diagnostic> {
         if values.is_empty() { Ok(Vec::new()) } else { payload::unpack(values) }
     }

@@ -1,15 +1,16 @@
-//! A rule in words: the comment above it or, failing that, a reading of its formula.
+//! Describes a rule in plain language, from the comment above it or, failing that, from its
+//! formula.
 
 use super::ast::{Kind, Node};
 
-/// The lines of comment directly above the line at `start`.
+/// The comment lines directly above the rule at byte offset `start`, joined into one.
 pub fn comment_above(text: &str, start: usize) -> Option<String> {
     let (above, indent) = text[..start].rsplit_once('\n')?;
     let comments = above.rsplit('\n').map_while(|line| {
         let line = line.trim();
         line.strip_prefix('#').or_else(|| line.strip_prefix("//"))
     });
-    // Two marks make a heading, which is about more than one rule.
+    // A line that starts with `##` is a heading, which is about more than one rule.
     let mut lines: Vec<&str> =
         comments.take_while(|line| !line.starts_with('#')).map(str::trim).collect();
     lines.reverse();

@@ -1,4 +1,5 @@
-//! The forms of rule that need no automaton, because one event decides all that they ever decide.
+//! Recognises the forms of rule that need no automaton, because each event can be checked alone or
+//! against the action before it.
 
 use super::automaton::{Automaton, verdict};
 use super::bdd::Result;
@@ -6,22 +7,17 @@ use super::formula::{Features, Formula, without_primes};
 
 #[derive(Debug)]
 pub enum RuleForm {
-    /// It has its verdict before any run.
+    /// The rule is true or false before any run.
     Constant(bool),
     /// `G p`, with `p` about one state.
     State(Formula),
     /// `G p`, with `p` about one event.
     Event(Formula),
     /// `G(action in actions -> body)`.
-    Guarded {
-        actions: Vec<usize>,
-        body: Formula,
-    },
+    Guarded { actions: Vec<usize>, body: Formula },
     /// `G(action in actions -> X next)`, with `next` about the action alone.
-    Successor {
-        actions: Vec<usize>,
-        next: Formula,
-    },
+    Successor { actions: Vec<usize>, next: Formula },
+    /// Any other formula.
     General(Automaton),
 }
 
@@ -37,7 +33,8 @@ impl RuleForm {
         Ok(verdict(automaton.initial).map_or(Self::General(automaton), Self::Constant))
     }
 
-    /// Spares thousands of mined rules the building of an automaton.
+    /// A cheap test that the rule is not constant, which saves building an automaton for each of
+    /// thousands of mined rules.
     fn is_clearly_open(&self) -> bool {
         let is_atom = |part: &Formula| matches!(part, Formula::Compare(..) | Formula::In(..));
         match self {
@@ -77,7 +74,7 @@ fn guard(body: &Formula) -> Option<(Vec<usize>, Formula)> {
     Some((actions.clone(), Formula::any(rest)))
 }
 
-/// It holds at every event that changes none of its variables.
+/// True if `body` is sure to hold at every event that changes none of its variables.
 pub fn holds_if_unchanged(body: &Formula) -> bool {
     matches!(body.features(), Features { actions: false, .. })
         && body.conjuncts().iter().all(|part| match part {

@@ -1,6 +1,7 @@
-//! Formulas with their names numbered, and their truth at one event.
+//! SE-LTL formulas with names replaced by indices, and their evaluation at one event.
 //!
-//! In an expression, an observed slot is a variable, and a local one is that variable primed.
+//! In an expression, `Slot::Observed(x)` is the variable `x`, and `Slot::Local(x)` is `x'`, its
+//! value after the event.
 
 use statmc_expr::{BinaryOp, EvalError, Expr, Scope, Slot};
 
@@ -16,20 +17,21 @@ pub enum Formula {
     Any(Vec<Formula>),
     Iff(Box<[Formula; 2]>),
     Next(Box<Formula>),
-    /// A weak one also holds if its goal never comes.
+    /// A weak until also holds if its goal never comes.
     Until {
         weak: bool,
         operands: Box<[Formula; 2]>,
     },
 }
 
-/// What the atoms and operators of a formula speak of.
+/// Which kinds of atoms and operators occur in a formula.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Features {
-    /// Some atom has neither a prime nor an action.
+    /// True if some atom has neither a primed variable nor an action.
     pub state: bool,
     pub primes: bool,
     pub actions: bool,
+    /// True if the formula has a temporal operator.
     pub future: bool,
 }
 
@@ -43,7 +45,7 @@ impl Features {
     }
 }
 
-/// What a formula with no temporal operator reads.
+/// The values that a formula without temporal operators reads.
 #[derive(Clone, Copy)]
 pub struct Valuation<'a> {
     pub unprimed: &'a [f64],
@@ -98,7 +100,8 @@ impl Formula {
         Self::until(true, self, Self::Constant(false))
     }
 
-    /// `G a & G b` becomes `G(a & b)`, whose automaton is far cheaper to build.
+    /// The conjunction of the members. `G a & G b` becomes `G(a & b)`, whose automaton is far
+    /// cheaper to build.
     pub fn all(members: Vec<Self>) -> Self {
         let (mut others, mut invariants) = (Vec::new(), Vec::new());
         for member in members {
@@ -126,7 +129,7 @@ impl Formula {
         Self::all(members.into_iter().map(Self::negated).collect()).negated()
     }
 
-    /// The `p` of `G p`.
+    /// Returns `p` if the formula is `G p`.
     pub fn as_always(&self) -> Option<&Self> {
         match self {
             Self::Until { weak: true, operands } if operands[1] == Self::Constant(false) => {
@@ -163,7 +166,7 @@ impl Formula {
         }
     }
 
-    /// Sorted, primed or not.
+    /// The sorted variables that the formula reads, primed or not.
     pub fn variables(&self) -> Vec<usize> {
         let mut variables = Vec::new();
         self.for_each_slot(&mut |(Slot::Observed(id) | Slot::Local(id))| variables.push(id));
@@ -193,7 +196,8 @@ impl Formula {
         self.operands().iter().for_each(|operand| operand.collect_features(features));
     }
 
-    /// One moment cannot refute a temporal operator, so that holds.
+    /// Evaluates the formula at one event. A temporal operator counts as true, because one event
+    /// cannot refute it.
     pub fn holds(&self, valuation: &mut Valuation<'_>) -> Result<bool, EvalError> {
         Ok(match self {
             Self::Constant(truth) => *truth,
@@ -217,7 +221,7 @@ impl Formula {
         })
     }
 
-    /// Collects the variables of the parts that make it false.
+    /// Collects the variables of the subformulas that make the formula false.
     pub fn collect_failing(&self, valuation: &mut Valuation<'_>, failing: &mut Vec<usize>) {
         match self {
             Self::All(members) | Self::Any(members) => {
@@ -232,7 +236,7 @@ impl Formula {
     }
 }
 
-/// The expression with its primes struck out. What then cancels is folded away.
+/// The expression with every `x'` replaced by `x`. A difference of equal terms becomes 0.
 pub fn without_primes(expression: &Expr) -> Expr {
     match expression {
         Expr::Variable(Slot::Local(variable), _) => Expr::observed(*variable),

@@ -1,4 +1,4 @@
-//! The tokens of a file of rules.
+//! Splits a file of rules into tokens.
 
 use std::borrow::Cow;
 
@@ -37,8 +37,9 @@ impl Token<'_> {
     }
 }
 
-/// The letters of the temporal operators are common names too, as in an SIR model, so their place
-/// decides. A line's end becomes `;` where one rule can end and another begin.
+/// Tokenises a file. The letters of the temporal operators are also common variable names, as in an
+/// SIR model, so the neighbouring tokens decide which is meant. A line break becomes `;` where one
+/// rule can end and another begin.
 pub fn tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>, Diagnostic> {
     let raw = raw_tokens(source)?;
     let mut tokens: Vec<Spanned<'_>> = Vec::with_capacity(raw.len());
@@ -92,7 +93,7 @@ fn raw_tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>, Diagnostic> {
     lexed.collect()
 }
 
-/// A name as a rule must write it.
+/// The name as a rule must spell it: in quotes, unless it lexes as an ordinary name.
 pub fn quoted(name: &str) -> Cow<'_, str> {
     if Token::lexer(name).next() == Some(Ok(Token::Name(name))) && !is_unary(name) {
         return name.into();

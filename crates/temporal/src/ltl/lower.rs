@@ -1,4 +1,4 @@
-//! From a rule as written to a formula.
+//! Checks the syntax tree of a rule, and lowers it to a formula.
 
 use std::collections::HashMap;
 

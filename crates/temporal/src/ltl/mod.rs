@@ -1,4 +1,5 @@
-//! SE-LTL, the linear temporal logic of states and events, with three-valued monitors.
+//! Parses rules in SE-LTL, the linear temporal logic of states and events, and checks them with
+//! three-valued monitors.
 //!
 //! ```
 //! use statmc_expr::SourceText;
@@ -36,5 +37,5 @@ lalrpop_util::lalrpop_mod!(
     "/ltl/grammar.rs"
 );
 
-/// How a trace says that an event has no action.
+/// The action name that a trace gives to an event without an action.
 pub(crate) const NO_ACTION: &str = "-";

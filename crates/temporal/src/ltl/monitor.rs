@@ -1,4 +1,5 @@
-//! Checks a set of rules on one run. Its one query is answered with the rules that were decided.
+//! Checks a set of rules on one run. The monitor has one query, whose outcome lists the rules that
+//! were decided.
 
 use std::sync::Arc;
 
@@ -12,9 +13,10 @@ use super::rule_index::Group;
 use super::{Decision, NO_ACTION, Reading, RuleOutcome, RuleSet};
 use crate::payload;
 
-/// An action that no rule names.
+/// The index used for any action that no rule names.
 const UNNAMED: usize = usize::MAX;
 
+/// Where the value of a rule's variable comes from.
 #[derive(Clone, Copy)]
 enum Input {
     Column(usize),
@@ -23,8 +25,11 @@ enum Input {
 }
 
 impl RuleSet {
-    /// A name is a column if there is one, and else a constant or the time. The monitor answers at
-    /// the first violation, unless it `keeps_going`, and sees nothing after the `horizon`.
+    /// Makes a monitor of the rules. A name in a rule is a column if the source has one, and
+    /// otherwise a constant or the time.
+    ///
+    /// The monitor stops at the first violation, unless `keeps_going` is true, and ignores events
+    /// after the time `horizon`.
     pub fn monitor(
         self: &Arc<Self>,
         binder: &mut Binder,
@@ -64,7 +69,7 @@ impl RuleSet {
     ) -> Result<Input, Diagnostic> {
         let name = &self.variables()[variable];
         let schema = binder.schema();
-        // A value that is always whole has no slope.
+        // A variable that is always a whole number cannot change between events.
         if schema.has_slopes && binder.position(name).is_some_and(|at| !schema.variables[at].whole)
         {
             let message = format!("SE-LTL cannot follow `{name}`, which may change between events");
@@ -79,7 +84,7 @@ impl RuleSet {
         })
     }
 
-    /// By the source's id, the rules' number for an action.
+    /// Maps each of the source's action ids to the action's index in the rules.
     fn bind_actions(&self, binder: &mut Binder) -> Result<Vec<usize>, Diagnostic> {
         let mut numbers = Vec::new();
         let names = self.actions.names.iter().enumerate();
@@ -112,24 +117,25 @@ struct RunState {
     actions: Vec<usize>,
     no_action: Option<usize>,
     keeps_going: bool,
-    /// As the screen wants them.
+    /// The variables' values, in the layout that `rule_index` describes.
     cells: Vec<f64>,
+    /// Starts with the variables that the last event changed.
     changed: Vec<usize>,
     time: f64,
     rows: u64,
     action: usize,
-    /// The rules with an automaton that can still give a verdict.
+    /// The rules with an automaton that can still give a verdict, each with its current state.
     automata: Vec<(usize, State)>,
-    /// By rule, the clock at its last check, or `u64::MAX` once it is decided.
+    /// For each rule, `total_rows` at its last check, or `u64::MAX` once the rule is decided.
     checked_at: Vec<u64>,
-    /// Counts rows across runs.
+    /// Counts rows across runs, so that `checked_at` need not be cleared for each run.
     total_rows: u64,
     decisions: Vec<Decision>,
     is_finished: bool,
 }
 
 impl RunState {
-    /// Returns how many variables changed.
+    /// Copies the event's values into the cells, and returns how many variables changed.
     #[inline]
     fn read(&mut self, event: &Event<'_>) -> usize {
         let (after, before) = self.cells.split_at_mut(self.inputs.len());
@@ -206,7 +212,7 @@ impl RunState {
         automata.retain_mut(|(rule, state)| {
             let RuleForm::General(automaton) = &rules.forms[*rule] else { return false };
             let next = automaton.step(*state, |atom| match atom.is_event {
-                // No event leads to the first row, and no verdict depends on one.
+                // No event leads to the first row. Any value will do, as no verdict depends on it.
                 true if self.rows == 1 => Ok(false),
                 is_event => atom.test.holds(&mut self.valuation(is_event)),
             });

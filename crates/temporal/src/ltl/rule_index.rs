@@ -1,6 +1,7 @@
-//! Finds the rules that an event can affect, and clears most of them in one tight loop.
+//! Finds the rules that an event can affect, and confirms in one tight loop that most of them hold.
 //!
-//! It reads *cells*: each variable after the event, each before it, and then the numbers 0 and 1.
+//! The checks read an array of *cells*: every variable's value after the event, then every
+//! variable's value before it, and then the numbers 0 and 1.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +19,8 @@ struct DifferenceBound {
     high: f64,
 }
 
-/// A comparison of two weighted sums, added up in the order in which they are written.
+/// A comparison of two weighted sums of cells. Terms are added in the order in which they are
+/// written, so that the rounding is that of the full check.
 #[derive(Debug)]
 pub struct LinearComparison {
     sides: [Vec<(f64, usize)>; 2],
@@ -29,21 +31,25 @@ pub struct LinearComparison {
 #[derive(Debug, Default)]
 pub struct Group {
     bounds: Vec<DifferenceBound>,
-    /// Sorted: the variables that must not change.
+    /// The variables that must not change, sorted.
     unchanged: Vec<usize>,
-    /// These all hold if the gaps and the frozen variables do.
+    /// Rules that all hold if `bounds` and `unchanged` do.
     pub bounded_rules: Vec<usize>,
+    /// Rules that must be checked one by one.
     pub other_rules: Vec<usize>,
 }
 
 #[derive(Debug, Default)]
 pub struct RuleIndex {
+    /// The rules to check at every event.
     pub always: Group,
+    /// For each variable, the rules to check when it changes.
     pub by_variable: Vec<Group>,
+    /// For each action, the rules to check when it fires.
     pub by_action: Vec<Group>,
-    /// By action, the rules on what may follow it.
+    /// For each action, the rules on which action may follow it.
     pub after_action: Vec<Vec<usize>>,
-    /// By rule.
+    /// For each rule, its body as a linear comparison, if it is one.
     pub comparisons: Vec<Option<LinearComparison>>,
 }
 
@@ -98,7 +104,8 @@ impl RuleIndex {
 }
 
 impl Group {
-    /// Keeps one gap for each pair of cells, and none for a variable that must merely stay.
+    /// Keeps only the tightest bound for each pair of cells, and moves bounds of the form `x' = x`
+    /// to `unchanged`.
     fn merge_bounds(&mut self, variables: usize) {
         let mut tightest = BTreeMap::new();
         for bound in self.bounds.drain(..) {
@@ -120,7 +127,7 @@ impl Group {
         }
     }
 
-    /// A missing value never passes.
+    /// True if all of `bounded_rules` hold. A missing value never passes.
     #[inline]
     pub fn passes(&self, cells: &[f64], changed: &[usize]) -> bool {
         let within = self.bounds.iter().fold(true, |within, bound| {
@@ -142,11 +149,12 @@ impl LinearComparison {
     }
 }
 
-/// Where a rule's cells are.
+/// Maps the variables of one rule to cells.
 #[derive(Clone, Copy)]
 struct Layout {
-    /// The first of the variables without a prime.
+    /// The cell of the first unprimed variable.
     unprimed: usize,
+    /// The cell that holds 0. The next one holds 1.
     zero: usize,
 }
 

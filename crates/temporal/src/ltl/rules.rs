@@ -1,4 +1,4 @@
-//! Files of rules, parsed, checked and compiled.
+//! Parses, checks and compiles files of rules.
 
 use std::collections::HashSet;
 
@@ -14,9 +14,10 @@ use super::{description, grammar, lexer};
 
 #[derive(Debug, Clone)]
 pub struct Rule {
-    /// The user's name for it or, failing that, its formula.
+    /// The name that the user gave the rule or, failing that, its formula.
     pub name: String,
     pub formula: String,
+    /// The rule in plain language.
     pub words: String,
 }
 
@@ -24,11 +25,11 @@ pub struct Rule {
 pub struct RuleSet {
     rules: Vec<Rule>,
     warnings: Vec<Diagnostic>,
-    /// By rule.
+    /// The compiled form of each rule.
     pub(super) forms: Vec<RuleForm>,
-    /// By rule, the variables that it reads.
+    /// For each rule, the variables that it reads.
     pub(super) reads: Vec<Vec<usize>>,
-    /// The rules that the first row concerns.
+    /// The rules to check at the first row of a run.
     pub(super) at_start: Vec<usize>,
     pub(super) variables: NameTable,
     pub(super) actions: NameTable,
@@ -96,6 +97,7 @@ impl RuleSet {
     }
 }
 
+/// The text of a warning about a rule that is constant, or that runs may never decide.
 fn problem(form: &RuleForm) -> Option<&'static str> {
     match form {
         RuleForm::Constant(true) => Some("is true before any run: no run can break it"),

@@ -1,7 +1,9 @@
-//! A symbolic tableau (Clarke, Grumberg and Hamaguchi): which claims about the future can all hold.
+//! A symbolic tableau (Clarke, Grumberg and Hamaguchi), which finds the combinations of obligations
+//! that a run can meet. An *obligation* is a subformula that must hold from some row on.
 //!
-//! A letter is a row. An event belongs to the state that it leaves, but is only seen with the next
-//! row, so an atom about an event is read as `X` of an atom about the row that it leads to.
+//! Each row of a run is one letter. An event belongs to the state that it leaves, but is only seen
+//! with the next row. So an atom about an event is read as `X` of an atom about the row that the
+//! event leads to.
 
 use std::collections::HashMap;
 
@@ -10,7 +12,8 @@ use statmc_expr::{BinaryOp, Expr, Slot};
 use super::bdd::{Bdd, BddManager, FALSE, NodeLimit, Result, TRUE};
 use super::formula::{Formula, without_primes};
 
-/// Atoms have the levels below this. From it on, each claim has two: for this row, and for the next.
+/// Atoms have the BDD levels below this one. From here on, each obligation has two levels: one for
+/// the current row, and one for the next.
 pub const FIRST_OBLIGATION: u32 = 1024;
 const MAX_OBLIGATIONS: usize = 512;
 
@@ -18,16 +21,18 @@ const MAX_OBLIGATIONS: usize = 512;
 #[derive(Debug, Clone, PartialEq)]
 pub struct Atom {
     pub test: Formula,
-    /// Its variables without a prime are those of the row before.
+    /// True if the atom is about an event, so that its unprimed variables are read from the
+    /// previous row.
     pub is_event: bool,
 }
 
 pub struct Tableau {
     pub bdds: BddManager,
     pub atoms: Vec<Atom>,
-    /// What each claim about a row means, in its atoms and in claims about the next.
+    /// Each obligation, expanded into atoms of the current row and obligations on the next row.
     obligations: Vec<Bdd>,
-    /// Each must hold again and again, or some claim is put off for ever.
+    /// Conditions that must each hold infinitely often, or else an obligation is postponed for
+    /// ever.
     fairness: Vec<Bdd>,
     untils: HashMap<(bool, Bdd, Bdd), Bdd>,
 }
@@ -43,7 +48,7 @@ impl Tableau {
         }
     }
 
-    /// The claim that this holds at the next row.
+    /// The obligation that `expansion` holds at the next row.
     pub fn next(&mut self, expansion: Bdd) -> Result<Bdd> {
         if expansion == TRUE || expansion == FALSE {
             return Ok(expansion);
@@ -67,7 +72,8 @@ impl Tableau {
         self.expand_at(formula, false)
     }
 
-    /// With `shifted`, the formula is about an event, and the row is the one that this leads to.
+    /// If `shifted` is true, the formula is about an event, and is read at the row that the event
+    /// leads to.
     fn expand_at(&mut self, formula: &Formula, shifted: bool) -> Result<Bdd> {
         if !shifted && formula.features().is_event_formula() {
             let expansion = self.expand_at(formula, true)?;
@@ -106,7 +112,8 @@ impl Tableau {
         }
     }
 
-    /// The members about the event share one claim, or each would double the work.
+    /// Expands a conjunction (`neutral` is `TRUE`) or a disjunction. The members that are about the
+    /// event share one obligation, because each further obligation doubles the work.
     fn junction(&mut self, members: &[Formula], shifted: bool, neutral: Bdd) -> Result<Bdd> {
         let join = if neutral == TRUE { BddManager::and } else { BddManager::or };
         let (mut now, mut later) = (neutral, neutral);
@@ -179,7 +186,8 @@ impl Tableau {
         Ok(self.bdds.variable(level as u32))
     }
 
-    /// The rows that there can be: an event has one action, and a term has one value.
+    /// The combinations of atoms that a row can have, given that an event has one action and a term
+    /// has one value.
     pub fn letters(&mut self) -> Result<Bdd> {
         let mut groups: Vec<(_, Vec<_>)> = Vec::new();
         for (level, atom) in self.atoms.iter().enumerate().rev() {
@@ -203,7 +211,8 @@ impl Tableau {
         })
     }
 
-    /// The claims that some infinite run makes true, all at once (Emerson and Lei).
+    /// The combinations of obligations that some infinite run meets, by the fixed point of Emerson
+    /// and Lei.
     pub fn realisable(&mut self, letters: Bdd) -> Result<Bdd> {
         let mut steps = letters;
         for (obligation, &expansion) in self.obligations.iter().enumerate().rev() {
@@ -245,7 +254,7 @@ impl Tableau {
         }
     }
 
-    /// What claims about a row mean for its atoms, and for the row after it.
+    /// Expands obligations on a row into conditions on its atoms and obligations on the next row.
     pub fn progress(&mut self, obligations: Bdd, cache: &mut HashMap<Bdd, Bdd>) -> Result<Bdd> {
         let expansion =
             |level: u32| Some(self.obligations[(level - FIRST_OBLIGATION) as usize / 2]);
@@ -253,7 +262,7 @@ impl Tableau {
     }
 }
 
-/// The truths that comparisons of one term with several marks can have together.
+/// The combinations of truth values that comparisons of one term with several limits can have.
 fn possible(bdds: &mut BddManager, members: &[(Bdd, BinaryOp, f64)]) -> Result<Bdd> {
     let mut values =
         members.iter().flat_map(|&(.., limit)| [limit.next_down(), limit, limit.next_up()]);

@@ -1,4 +1,4 @@
-//! Records the last rows before a violation, when its run is made again.
+//! Records the last rows before a violation, while the violating run is replayed.
 
 use serde::{Deserialize, Serialize};
 use statmc_expr::Diagnostic;
@@ -6,6 +6,8 @@ use statmc_trace::{Binder, End, Event, Monitor, Probe, Recorder};
 
 use crate::payload;
 
+/// The recorded rows, and the monitor that records them. The fields are packed by position, so
+/// their order is part of the stored format.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Tape {
     pub columns: Vec<String>,
@@ -16,7 +18,7 @@ pub struct Tape {
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct SavedRow {
-    /// From 1.
+    /// The row's number in the run, counting from 1.
     pub row: u64,
     pub time: f64,
     pub action: Option<String>,
@@ -24,7 +26,8 @@ pub struct SavedRow {
 }
 
 impl Tape {
-    /// Answers with so many events up to `last_row`, and the row before them.
+    /// Makes a monitor whose outcome holds the last `events` events up to `last_row`, and the row
+    /// before them.
     pub fn monitor(binder: &mut Binder, last_row: u64, events: u64) -> Box<dyn Monitor> {
         binder.bind_everything();
         let columns = binder.schema().names().map(String::from).collect();

@@ -1,4 +1,5 @@
-//! Rules about one action: when it fires, what it changes and leaves, and what may follow it.
+//! Mines rules about one action: when it fires, what it changes and leaves unchanged, and which
+//! actions may follow it.
 
 use super::extent::{Extent, ValueCount};
 use super::findings::{Miner, Section, bounds, list, number};
@@ -55,7 +56,8 @@ impl Miner<'_> {
         }
     }
 
-    /// The ends of an extent that are firm, and that say more than the variable's own bounds.
+    /// The ends of `extent` that have enough support, and that say more than the variable's bounds
+    /// over all rows.
     fn own_bounds(
         &self,
         action: &Action,
@@ -86,7 +88,7 @@ impl Miner<'_> {
             } else if self.summary.columns[variable].changes > 0 {
                 kept.push(variable);
             }
-            // With a fixed change, the precondition says it all.
+            // If the change is constant, the precondition implies the postcondition.
             if effect.change.only_value().is_none() || self.options.keeps_implied {
                 self.add_postcondition(action, &effect);
             }
@@ -155,14 +157,16 @@ impl Miner<'_> {
         self.add_guarded(action, "change", &rule, &format!("unchanged({body})"), words);
     }
 
-    /// Forbids what never came next, if it is common enough for that to be no accident.
+    /// Adds a rule that forbids the actions that never followed this one, if they are too common
+    /// for that to be chance.
     fn add_successors(&mut self, action: &Action) {
         let rule = format!("{}.next", action.name);
         let followed: u64 = action.successors.iter().sum();
         let pairs = || self.summary.actions.iter().zip(action.successors.iter().copied());
         let share = |next: &Action| next.fired as f64 / self.summary.events as f64;
         let unseen: f64 = pairs().filter(|pair| pair.1 == 0).map(|(next, _)| share(next)).sum();
-        // Where most actions never follow, and none follows only rarely, the list is complete.
+        // Take the list of successors to be complete if most firings are of actions that never
+        // follow, and no successor is rare.
         let is_complete = unseen > 0.5
             && self.is_enough(followed as f64)
             && pairs().all(|(_, count)| count == 0 || self.is_enough(count as f64))

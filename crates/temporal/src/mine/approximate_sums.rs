@@ -1,22 +1,24 @@
-//! Sums with real variables that are constant but for rounding, found by least squares.
+//! Finds, by least squares, weighted sums with real variables that are constant up to rounding.
 
 use super::summary::Summary;
 
-/// What the rounding of the products themselves may leave of a variable's squared changes.
+/// The share of a variable's squared changes that rounding in the Gram matrix itself may leave
+/// unexplained.
 const ROUNDING_SHARE: f64 = 1e-12;
-/// A law explains all but this share of them, however large the values are.
+/// An invariant may leave at most this share of a variable's squared changes unexplained, however
+/// large the values are.
 const MAX_RESIDUAL: f64 = 1e-4;
 const MAX_MULTIPLE: u32 = 100;
 
 pub struct ApproximateSum {
-    /// Sorted by variable.
+    /// Pairs of a variable and its weight, sorted by variable.
     pub weights: Vec<(usize, f64)>,
-    /// By how much one event may change it.
+    /// The most by which one event may change the sum.
     pub slack: f64,
 }
 
-/// Regresses the changes of each variable on those of the earlier ones (by Cholesky's method). Whole
-/// variables come first, and their own laws are left to exact arithmetic.
+/// Regresses the changes of each variable on those of the earlier variables, by Cholesky's method.
+/// Integer variables come first, and invariants among them alone are left to `exact_sums`.
 pub fn basis(summary: &Summary, variables: &[usize], tolerance: f64) -> Vec<ApproximateSum> {
     let (whole, real): (Vec<usize>, Vec<usize>) =
         variables.iter().partition(|&&variable| summary.columns[variable].is_whole);
@@ -57,15 +59,16 @@ fn solve(factor: &[Vec<f64>], free: &[usize], row: &[f64]) -> Vec<(usize, f64)> 
     free.iter().copied().zip(weights).collect()
 }
 
+/// Rounds fitted weights to simple ones that still keep the sum constant.
 struct WeightRounder<'a> {
     summary: &'a Summary,
     tolerance: f64,
-    /// The one that the others explain.
+    /// The dependent variable of the regression.
     variable: usize,
 }
 
 impl WeightRounder<'_> {
-    /// Small whole weights if they will do, and else as few decimals as will.
+    /// Uses small integer weights if they fit, and otherwise the fewest decimals that fit.
     fn simplest(&self, fitted: &[(usize, f64)]) -> Option<ApproximateSum> {
         let rounded = |multiple: f64, divisor: f64| {
             let others = fitted.iter().map(|&(id, weight)| (id, (weight * multiple).round()));
@@ -93,7 +96,7 @@ impl WeightRounder<'_> {
         let own_squares = own_weight * own_weight * changes.total(self.variable, self.variable);
         let (typical, allowed) =
             ((squares.max(0.0) / events as f64).sqrt(), self.tolerance * scale);
-        // The largest error of rounding is several times the typical one.
+        // The largest rounding error is several times the typical one.
         let fits = 4.0 * typical <= allowed && squares <= MAX_RESIDUAL * own_squares;
         weights.sort_by_key(|term| term.0);
         let slack = (100.0 * typical).max(1e-9 * scale).min(allowed);

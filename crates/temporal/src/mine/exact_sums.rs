@@ -1,7 +1,8 @@
-//! A basis of the constant sums of whole variables, with few terms and small whole weights.
+//! Finds a basis of the constant weighted sums of integer variables, with few terms and small
+//! integer weights.
 //!
-//! The null space is found modulo a prime, so that no number grows. Its vectors are then read as
-//! fractions, and each is checked in whole numbers.
+//! The null space of the Gram matrix is found modulo a prime, so that no number grows. Its vectors
+//! are then read as fractions, and each is checked in exact integer arithmetic.
 
 use std::collections::BTreeMap;
 
@@ -11,10 +12,10 @@ const PRIME: u64 = (1 << 61) - 1;
 const MAX_WEIGHT: i64 = 1 << 30;
 const MAX_PASSES: usize = 20;
 
-/// Sorted by variable, with no common factor.
+/// Pairs of a variable and its weight, sorted by variable. The weights have no common factor.
 pub type Weights = Vec<(usize, i64)>;
 
-/// `start` is any one state.
+/// `start` holds the variables' values in any one state, from which the total of a sum is computed.
 pub fn basis(products: &GramMatrix, variables: &[usize], start: &[f64]) -> Vec<Weights> {
     let residue = |row, column| products.exact(row, column).rem_euclid(PRIME.into()) as u64;
     let row = |&row: &usize| variables.iter().map(|&column| residue(row, column)).collect();
@@ -37,14 +38,14 @@ fn multiply(left: u64, right: u64) -> u64 {
     ((product >> 61) as u64 + (product as u64 & PRIME)) % PRIME
 }
 
-/// By Fermat's little theorem.
+/// The inverse modulo `PRIME`, by Fermat's little theorem.
 fn inverse(value: u64) -> u64 {
     (0..61).rev().fold(1, |power, bit| {
         multiply(multiply(power, power), if (PRIME - 2) >> bit & 1 == 1 { value } else { 1 })
     })
 }
 
-/// To reduced row echelon form. Returns the column of each row's pivot.
+/// Brings the matrix to reduced row echelon form, and returns the column of each row's pivot.
 fn eliminate(matrix: &mut [Vec<u64>]) -> Vec<usize> {
     let mut pivots = Vec::new();
     for column in 0..matrix.len() {
@@ -67,7 +68,8 @@ fn eliminate(matrix: &mut [Vec<u64>]) -> Vec<usize> {
     pivots
 }
 
-/// The fraction of small numbers with this residue (Wang's rational reconstruction).
+/// The fraction with a small numerator and denominator that has this residue (Wang's rational
+/// reconstruction).
 fn fraction(residue: u64) -> (i64, i64) {
     let (mut earlier, mut later) = ((PRIME as i64, 0_i64), (residue as i64, 1_i64));
     while later.0 >= MAX_WEIGHT {
@@ -90,7 +92,8 @@ fn whole_weights(terms: impl Iterator<Item = (usize, u64)>) -> Option<Weights> {
     normalised(fractions.iter().map(|&(id, (numer, denom))| (id, numer * (common / denom))))
 }
 
-/// Adds up the terms of each variable. None if a weight is then too large.
+/// Adds up the terms of each variable, divides by the common factor and makes the first weight
+/// positive. `None` if no term is left, or if a weight is too large.
 fn normalised(terms: impl Iterator<Item = (usize, i64)>) -> Option<Weights> {
     let mut weights = BTreeMap::<usize, i64>::new();
     terms.for_each(|(variable, weight)| *weights.entry(variable).or_default() += weight);
@@ -101,14 +104,15 @@ fn normalised(terms: impl Iterator<Item = (usize, i64)>) -> Option<Weights> {
     reduced.map(|term| (term.1.abs() < MAX_WEIGHT).then_some(term)).collect()
 }
 
-/// Of two laws of one size, a plain equation is better than one with a total.
+/// Ranks sums for reading: fewer terms are better, then smaller weights, then a total of zero (as
+/// in `a = b + c`), then no negative weight.
 fn complexity(sum: &Weights, start: &[f64]) -> (usize, i64, bool, bool) {
     let total: f64 = sum.iter().map(|&(variable, weight)| weight as f64 * start[variable]).sum();
     let weights = sum.iter().map(|&(_, weight)| weight);
     (sum.len(), weights.clone().map(i64::abs).sum(), total != 0.0, weights.min() < Some(0))
 }
 
-/// Cancels a variable of one law against another, for as long as that makes it simpler.
+/// Cancels a variable of one sum against another sum, for as long as that lowers the complexity.
 fn simplify(sums: &mut [Weights], start: &[f64]) {
     let complexity = |sum: &Weights| complexity(sum, start);
     for _ in 0..MAX_PASSES {

@@ -1,8 +1,8 @@
-//! The least and the greatest value of something, and how often each was reached.
+//! Tracks the minimum and maximum of a quantity, and how often each was reached.
 
 use serde::{Deserialize, Serialize};
 
-/// A value, with the rows and the runs in which it was seen.
+/// A value, with the numbers of rows and of runs in which it was seen.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct ValueCount {
     pub value: f64,
@@ -46,7 +46,7 @@ impl Extent {
         if rows == 0 { Self::EMPTY } else { Self { low: zero, high: zero } }
     }
 
-    /// Within one run.
+    /// Adds a value to the extent of a single run.
     #[inline]
     pub fn observe(&mut self, value: f64) {
         if value < self.low.value {

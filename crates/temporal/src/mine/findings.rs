@@ -1,4 +1,4 @@
-//! The rules that a summary supports, and the file that holds them.
+//! Derives the rules that a summary supports, and writes them as a file of rules.
 
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -12,10 +12,11 @@ use crate::ltl::quoted;
 
 #[derive(Debug, Clone)]
 pub struct Options {
-    /// How often something must have been seen, or have been missed, to make a rule.
+    /// How often something must have been seen, or been expected and not seen, to make a rule.
     pub support: u64,
-    /// How much rounding a sum of real values may show, as a share of their sizes.
+    /// The rounding error allowed in a sum of real values, relative to the size of its terms.
     pub tolerance: f64,
+    /// True if rules that follow from other rules are kept.
     pub keeps_implied: bool,
     /// Columns that get no rules.
     pub ignored: Vec<String>,
@@ -42,7 +43,8 @@ pub struct MinedRule {
     pub name: String,
     pub formula: String,
     pub words: String,
-    /// It comes from a fit, so that the runs behind it may break it.
+    /// True if the rule comes from a least-squares fit, so that even the runs it was mined from may
+    /// break it.
     pub is_fitted: bool,
 }
 
@@ -78,7 +80,7 @@ pub fn derive(summary: &Summary, options: &Options) -> Findings {
 pub(super) struct Miner<'a> {
     pub summary: &'a Summary,
     pub options: &'a Options,
-    /// Those that can have rules.
+    /// The columns that can have rules.
     pub variables: Vec<usize>,
     pub invariants: Vec<LinearInvariant>,
     pub section: Section,
@@ -106,13 +108,15 @@ impl<'a> Miner<'a> {
         self.options.broken.contains(name)
     }
 
-    /// A value that few runs reach is likely to be passed by another.
+    /// True if the value was seen in enough rows, and in enough of the `runs`. An extreme that few
+    /// runs reach is likely to be exceeded by another run.
     pub fn is_supported(&self, seen: ValueCount, runs: u64) -> bool {
         let support = self.options.support;
         seen.rows >= support && seen.runs >= support.min(runs.div_ceil(2))
     }
 
-    /// Had it been mere chance, an exception would have shown this often.
+    /// True if a count reaches `Options::support`. For a rule, the count is the number of
+    /// exceptions that would have been expected had the rule held only by chance.
     pub fn is_enough(&self, exceptions_expected: f64) -> bool {
         exceptions_expected >= self.options.support as f64
     }
@@ -121,7 +125,7 @@ impl<'a> Miner<'a> {
         &self.summary.columns[variable].name
     }
 
-    /// As a formula must write it.
+    /// The variable's name as a formula must spell it.
     pub fn quoted_name(&self, variable: usize) -> Cow<'a, str> {
         quoted(self.name(variable))
     }
@@ -150,7 +154,8 @@ impl<'a> Miner<'a> {
 }
 
 impl Findings {
-    /// The rules as a file, under a `preamble`. Those that are `disabled` become comments.
+    /// The rules as the text of a file that starts with `preamble`. Rules named in `disabled`
+    /// become comments.
     pub fn to_file(&self, preamble: &str, disabled: &HashSet<String>) -> String {
         let plain = |text: &str| text.replace(char::is_control, " ");
         let mut file: String =
@@ -180,7 +185,7 @@ impl Section {
     }
 }
 
-/// Exact, and short.
+/// Formats a number in the shortest form that reads back exactly.
 pub(super) fn number(value: f64) -> String {
     match value.abs() {
         0.0 => "0".into(),
@@ -203,7 +208,7 @@ pub(super) fn bounds(term: &str, low: Option<f64>, high: Option<f64>) -> Option<
     })
 }
 
-/// As in `a, b or c`.
+/// Joins items as in `a, b or c`.
 pub(super) fn list(items: &[impl AsRef<str>], last_word: &str) -> String {
     let items: Vec<&str> = items.iter().map(AsRef::as_ref).collect();
     match items.split_last() {
@@ -212,7 +217,7 @@ pub(super) fn list(items: &[impl AsRef<str>], last_word: &str) -> String {
     }
 }
 
-/// The next number of two digits.
+/// Rounds up to two significant digits.
 pub(super) fn round_up(value: f64) -> f64 {
     let rounded = |value: f64| format!("{value:.1e}").parse().unwrap_or(value);
     if rounded(value) >= value { rounded(value) } else { rounded(value + 0.06 * value.abs()) }

@@ -1,18 +1,19 @@
-//! The Gram matrix of all changes of the state.
+//! Accumulates the Gram matrix of the changes that events make to the state.
 //!
-//! A weighted sum is constant exactly if its weights are in the matrix's null space, and matrices
-//! add up, so that no change need be kept.
+//! A weighted sum is constant exactly if its weights are in the null space of the matrix. The
+//! matrices of several runs add up, so the changes themselves need not be kept.
 
 use serde::{Deserialize, Serialize};
 
-/// Products of whole changes up to this stay exact for 2^47 events.
+/// Sums of products of integer changes up to this size stay exact for 2^47 events.
 const MAX_EXACT_CHANGE: f64 = (1_u64 << 40) as f64;
 
 pub fn is_exact(change: f64) -> bool {
     change.abs() <= MAX_EXACT_CHANGE && change as i64 as f64 == change
 }
 
-/// The lower triangle. An entry is the sum of its two parts, each empty until it is needed.
+/// The lower triangle of the matrix. An entry is the sum of an exact and an inexact part, and each
+/// vector grows only when needed.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct GramMatrix {
     exact: Vec<i128>,
@@ -32,7 +33,7 @@ fn grown<T: Clone + Default>(entries: &mut Vec<T>, len: usize) -> &mut [T] {
 }
 
 impl GramMatrix {
-    /// Takes the variables that changed, in order, each with its change.
+    /// Adds one event, given as pairs of a variable and its change, sorted by variable.
     #[inline]
     pub fn add(&mut self, changes: &[(usize, f64)]) {
         for (count, &(row, first)) in changes.iter().enumerate() {
@@ -67,7 +68,7 @@ impl GramMatrix {
         self.exact(first, second) as f64 + self.inexact(first, second)
     }
 
-    /// No change has ever altered this weighted sum, by exact arithmetic.
+    /// True if, in exact arithmetic, no event has changed this weighted sum.
     pub fn conserves(&self, weights: &[(usize, i64)]) -> bool {
         weights.iter().all(|&(row, _)| {
             let sum = weights.iter().try_fold(0_i128, |sum, &(column, weight)| {

@@ -1,7 +1,7 @@
 //! Learns rules from runs that the modeller trusts (after Klock and Kemper).
 //!
-//! An [`observer`] boils each run down to a [`Summary`] of fixed size. Summaries are merged in run
-//! order, and [`derive`] reads the rules off the result.
+//! An [`observer`] reduces each run to a [`Summary`] of fixed size. Summaries are merged in run
+//! order, and [`derive`] makes the rules from the result.
 
 mod action_rules;
 mod approximate_sums;

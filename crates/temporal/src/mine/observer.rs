@@ -1,4 +1,4 @@
-//! The monitor that sums up one run for the miner.
+//! The monitor that summarises one run for the miner.
 
 use statmc_expr::Diagnostic;
 use statmc_trace::{ActionId, Binder, End, Event, Monitor, Probe, Recorder};
@@ -12,10 +12,12 @@ use crate::payload;
 
 const MAX_COLUMNS: usize = 1000;
 const MAX_WHOLE_VALUE: f64 = (1_u64 << 46) as f64;
-/// Rows are sampled ever more thinly, down to this. A prime falls in step with few models.
+/// The order of variables is sampled at a stride that grows with the run, up to this many rows. It
+/// is a prime, so that the samples rarely coincide with a cycle of the model.
 const MAX_STRIDE_ROWS: u64 = 127;
 
-/// Its one query is answered with a packed [`Summary`] of the run up to the `horizon`.
+/// Makes a monitor with one query, whose outcome is a packed [`Summary`] of the run up to the time
+/// `horizon`.
 pub fn observer(binder: &mut Binder, horizon: f64) -> Result<Box<dyn Monitor>, Diagnostic> {
     let names: Vec<String> = binder.schema().names().map(String::from).collect();
     if names.len() > MAX_COLUMNS {
@@ -42,15 +44,18 @@ struct Observer {
 
 #[derive(Clone)]
 struct RunState {
-    /// Its actions are in the order in which they first fired.
+    /// Until `finish` sorts them, the summary's actions are in the order in which they first fired.
     summary: Summary,
-    /// By the source's id plus one, an action's place in the summary.
+    /// Each action's index in the summary, indexed by the source's action id plus one. Index 0 is
+    /// for events without an action.
     indices: Vec<Option<usize>>,
+    /// The index of the previous event's action.
     previous: Option<usize>,
     values: Vec<f64>,
     next_values: Vec<f64>,
     above: OrderMatrix,
     changes: Vec<(usize, f64)>,
+    /// The number of rows since the order of variables was last sampled.
     unsampled: u64,
 }
 
@@ -88,7 +93,8 @@ impl RunState {
         }
     }
 
-    /// Lists the changes, and counts them. What is no finite number counts as 0.
+    /// Writes the event's changes to the start of `changes`, and returns their number. A value that
+    /// is not finite counts as 0, and makes its column unusable.
     #[inline]
     fn read(&mut self, event: &Event<'_>) -> usize {
         self.next_values.copy_from_slice(event.values);
@@ -158,6 +164,8 @@ impl RunState {
         action.fired += 1;
     }
 
+    /// Adds the current order of variables to `rows_above`, once for each row since the last
+    /// sample.
     fn sample(&mut self) {
         let (rows, count) = (std::mem::take(&mut self.unsampled), self.values.len());
         let counts = self.summary.rows_above.chunks_mut(count.clamp(1, MAX_ORDERED));
@@ -168,7 +176,8 @@ impl RunState {
         }
     }
 
-    /// None if there are too many actions.
+    /// The action's index in the summary, which adds it if it is new. `None` if there are too many
+    /// actions.
     #[inline]
     fn index_of(&mut self, action: ActionId, recorder: &Recorder) -> Option<usize> {
         let id = action.0.wrapping_add(1) as usize;
@@ -185,7 +194,8 @@ impl RunState {
         Some(at)
     }
 
-    /// Every row but the last comes before some action, so the whole follows from the parts.
+    /// Completes the summary. Every row but the last comes before some action, so the extents and
+    /// orders of the run follow from those of its actions and its last row.
     fn finish(&mut self) {
         self.sample();
         let Summary { columns, actions, order, .. } = &mut self.summary;

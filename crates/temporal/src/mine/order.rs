@@ -1,13 +1,14 @@
-//! Which variable is above which, as a matrix of bits.
+//! Tracks which variables are greater than which, as matrices of bits.
 
 use serde::{Deserialize, Serialize};
 
-/// Only so many variables are compared with each other.
+/// Only this many variables, the first ones, are compared with each other.
 pub const MAX_ORDERED: usize = 256;
 
+/// Bit `(upper, lower)` is set if the variable `upper` is greater than the variable `lower`.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct OrderMatrix {
-    /// Words in a row.
+    /// The number of 64-bit words in a row of the matrix.
     width: usize,
     bits: Vec<u64>,
 }
@@ -27,7 +28,8 @@ impl OrderMatrix {
         self.bits[upper * self.width + lower / 64] ^= 1 << (lower % 64);
     }
 
-    /// One variable is about to go from its place in `values` to `new`.
+    /// Updates the matrix for one variable that is about to change from its entry in `values` to
+    /// `new`.
     #[inline]
     pub fn update(&mut self, values: &[f64], variable: usize, new: f64) {
         if variable >= MAX_ORDERED {
@@ -53,7 +55,7 @@ impl OrderMatrix {
     }
 }
 
-/// How the variables have stood to each other in some rows.
+/// Which variables were ever, and which were always, greater than which others over a set of rows.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct ObservedOrder {
     pub ever: OrderMatrix,
@@ -78,7 +80,7 @@ impl ObservedOrder {
         self.include(&other.ever, &other.always);
     }
 
-    /// If `lower` was never above `upper`, whether it was always strictly below.
+    /// `None` if `lower` was ever above `upper`. Otherwise, true if it was always strictly below.
     pub fn at_most(&self, lower: usize, upper: usize) -> Option<bool> {
         (!self.ever.get(lower, upper)).then(|| self.always.get(upper, lower))
     }

@@ -1,4 +1,5 @@
-//! Order relations between two variables: in every state, or wherever an action fires.
+//! Mines order relations between two variables, which hold in every state or whenever an action
+//! fires.
 
 use std::collections::BTreeMap;
 
@@ -7,10 +8,10 @@ use super::findings::{Miner, Section};
 use super::order::{MAX_ORDERED, ObservedOrder};
 use super::summary::Action;
 
-/// An action's relation is no news unless this share of all rows goes against it.
+/// A relation is a precondition of an action only if it fails in at least this share of all rows.
 const MIN_CONTRAST: f64 = 0.1;
 
-/// By the lower and the upper variable, whether the order is strict.
+/// Maps the pair of a lower and an upper variable to true if the order is strict.
 type Relations = BTreeMap<(usize, usize), bool>;
 
 impl Miner<'_> {
@@ -31,7 +32,8 @@ impl Miner<'_> {
         }
     }
 
-    /// Each with its name, its formula and its words.
+    /// The relations that hold whenever the action fires, each as a rule's name, formula and
+    /// description.
     pub(super) fn relations_before(&self, action: &Action) -> Vec<(String, String, String)> {
         let prefix = format!("{}.needs", action.name);
         let relations = self.relations(&action.order, &action.before, &prefix);
@@ -51,7 +53,7 @@ impl Miner<'_> {
         worded.collect()
     }
 
-    /// Leaves out what the two ranges say by themselves.
+    /// The observed relations, without those that already follow from the two variables' ranges.
     fn relations(&self, order: &ObservedOrder, extents: &[Extent], prefix: &str) -> Relations {
         let varies = |&&id: &&usize| id < MAX_ORDERED && extents[id].only_value().is_none();
         let variables = self.variables.iter().filter(varies);
@@ -67,7 +69,7 @@ impl Miner<'_> {
             .collect()
     }
 
-    /// It follows from two others, by way of a variable that equals neither end.
+    /// True if the relation follows from two others, through a variable that equals neither end.
     fn is_chained(&self, relations: &Relations, lower: usize, upper: usize) -> bool {
         let link =
             |from, to| relations.get(&(from, to)).filter(|_| !relations.contains_key(&(to, from)));

@@ -1,19 +1,20 @@
-//! Rules about constant weighted sums, and what follows from them.
+//! Mines rules about constant weighted sums, and finds the bounds and orders that they imply.
 
 use super::findings::{Miner, Section, number, round_up};
 use super::{approximate_sums, exact_sums};
 
 /// A longer sum would be nested too deeply to read back.
 const MAX_TERMS: usize = 480;
-/// Below this, the monitor's own arithmetic is exact.
+/// Below this total, the monitor's floating-point sum of integers is exact.
 const MAX_EXACT_TOTAL: f64 = (1_u64 << 53) as f64;
 
+/// A weighted sum of variables that no event changes.
 pub struct LinearInvariant {
-    /// The first is positive.
+    /// Pairs of a variable and its weight. The first weight is positive.
     weights: Vec<(usize, f64)>,
-    /// If it is the same in every run.
+    /// The value of the sum, if it is the same in every run.
     total: Option<f64>,
-    /// For real values.
+    /// For a sum with real variables, the most by which one event may change it.
     slack: Option<f64>,
 }
 
@@ -44,7 +45,8 @@ impl Miner<'_> {
             exact.chain(approximate).filter(|invariant| self.is_credible(invariant)).collect();
     }
 
-    /// A few changes always leave some sum constant.
+    /// True if the invariant rests on enough changes, and can be written and checked exactly. With
+    /// only a few changes, some sum is always constant by chance.
     fn is_credible(&self, invariant: &LinearInvariant) -> bool {
         let columns =
             invariant.weights.iter().map(|&(id, weight)| (&self.summary.columns[id], weight));
@@ -77,7 +79,7 @@ impl Miner<'_> {
         }
     }
 
-    /// As a formula, and in words.
+    /// The invariant as a formula, and in words.
     fn describe_invariant(&self, invariant: &LinearInvariant) -> (String, String) {
         let (sum, primed) =
             (self.format_sum(&invariant.weights, ""), self.format_sum(&invariant.weights, "'"));
@@ -118,7 +120,8 @@ impl Miner<'_> {
         terms.collect()
     }
 
-    /// The laws with a fixed total whose variables are never negative, each both ways round.
+    /// The weights and total of each invariant that has a fixed total and no variable that is ever
+    /// negative. Each comes twice, once with all signs flipped.
     fn nonnegative_invariants(&self) -> impl Iterator<Item = (Vec<(usize, f64)>, f64)> {
         let is_nonnegative =
             |term: &(usize, f64)| self.summary.columns[term.0].extent.low.value >= 0.0;
@@ -134,7 +137,7 @@ impl Miner<'_> {
             .flatten()
     }
 
-    /// Some law keeps the variable at or below the bound.
+    /// True if some invariant keeps the variable at or below the bound.
     pub(super) fn is_capped(&self, variable: usize, bound: f64) -> bool {
         self.nonnegative_invariants().any(|(weights, total)| {
             weights.iter().all(|term| term.1 > 0.0)
@@ -142,7 +145,7 @@ impl Miner<'_> {
         })
     }
 
-    /// The pairs of a part and a whole that some law keeps in this order.
+    /// The pairs `(part, whole)` for which some invariant implies `part <= whole`.
     pub(super) fn implied_orders(&self) -> Vec<(usize, usize)> {
         let mut pairs = Vec::new();
         for (weights, _) in self.nonnegative_invariants().filter(|&(_, total)| total <= 0.0) {

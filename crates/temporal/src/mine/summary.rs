@@ -1,4 +1,7 @@
-//! All that the miner remembers of some runs. Its size depends only on the variables and actions.
+//! Everything that the miner remembers of a set of runs. Its size depends only on the numbers of
+//! variables and actions.
+//!
+//! A summary is packed by position, so the order of fields is part of the stored format.
 
 use serde::{Deserialize, Serialize};
 use statmc_expr::Diagnostic;
@@ -8,7 +11,7 @@ use super::gram_matrix::GramMatrix;
 use super::order::{MAX_ORDERED, ObservedOrder};
 use crate::payload;
 
-/// A variable with more values than this has bounds, and no set.
+/// A variable with more distinct values than this gets bounds instead of a set of values.
 pub const MAX_VALUES: usize = 10;
 pub const MAX_ACTIONS: usize = 2000;
 
@@ -17,27 +20,30 @@ pub struct Summary {
     pub runs: u64,
     pub events: u64,
     pub(super) columns: Vec<Column>,
-    /// Those that fired, `-` among them, sorted by name.
+    /// The actions that fired, including `-` (no action), sorted by name.
     pub(super) actions: Vec<Action>,
     pub(super) order: ObservedOrder,
-    /// By pair of variables, about how many rows had the first above the second.
+    /// For each pair of variables, an estimate of how many rows had the first above the second.
     pub(super) rows_above: Vec<u64>,
+    /// The Gram matrix of the changes made by events.
     pub(super) changes: GramMatrix,
-    /// The same for the steps from the first run's first row to every other run's.
+    /// The Gram matrix of the differences between the first run's initial state and every other
+    /// run's.
     pub(super) start_offsets: GramMatrix,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Column {
     pub name: String,
-    /// In the first row of the first run.
+    /// The value in the first row of the first run.
     pub first: f64,
-    /// It was always a finite number.
+    /// True if the value was always a finite number.
     pub is_usable: bool,
     pub is_whole: bool,
     pub changes: u64,
     pub extent: Extent,
-    /// Cut short once there are too many. Their rows count arrivals.
+    /// The distinct values. Counting stops once there are more than `MAX_VALUES`. Their `rows`
+    /// count how often the variable took the value anew.
     pub values: Vec<ValueCount>,
 }
 
@@ -46,12 +52,12 @@ pub struct Action {
     pub name: String,
     pub fired: u64,
     pub runs: u64,
-    /// By variable.
+    /// For each variable, its extent just before the action fired.
     pub before: Vec<Extent>,
     pub order: ObservedOrder,
-    /// Sorted: one for each variable that it has ever changed.
+    /// One effect for each variable that the action has ever changed, sorted by variable.
     pub effects: Vec<Effect>,
-    /// By action, how often that came next.
+    /// For each action, how often it fired directly after this one.
     pub successors: Vec<u64>,
 }
 
@@ -115,7 +121,7 @@ impl Action {
         )
     }
 
-    /// Starts to follow a variable that the action has left alone so far.
+    /// Starts to track the effect on a variable, if the action has not changed it before.
     #[inline]
     pub fn track(&mut self, variable: usize) {
         if let Err(at) = self.find(variable) {
@@ -123,7 +129,7 @@ impl Action {
         }
     }
 
-    /// `indices` are those of the other's successors among ours.
+    /// `indices` maps each action's index in the other summary to its index in this one.
     fn merge(&mut self, other: &Self, indices: &[usize]) {
         other.effects.iter().for_each(|effect| self.track(effect.variable));
         for effect in &mut self.effects {
@@ -142,7 +148,7 @@ impl Action {
 }
 
 impl Summary {
-    /// Reads an observer's answer.
+    /// Unpacks the outcome of an [`observer`](super::observer).
     pub fn unpack(values: &[f64]) -> Result<Self, Diagnostic> {
         payload::unpack(values)
     }

@@ -1,4 +1,4 @@
-//! Rules about one variable: its values, its bounds and its direction.
+//! Mines rules about one variable: its values, its bounds and its monotonicity.
 
 use super::extent::Extent;
 use super::findings::{Miner, Section, bounds, list, number, round_up};
@@ -27,7 +27,8 @@ impl Miner<'_> {
         change
     }
 
-    /// A set is only worth having where bounds say less, or for a flag.
+    /// Adds a rule that lists the variable's values, and returns true if it did. That is only worth
+    /// doing for a constant, for a 0/1 flag, or where bounds would say less.
     fn add_values(&mut self, variable: usize) -> bool {
         let (column, name) = (&self.summary.columns[variable], self.name(variable));
         let (rule, term) = (format!("{name}.values"), self.quoted_name(variable));
@@ -57,7 +58,7 @@ impl Miner<'_> {
         true
     }
 
-    /// The upper bound for a `side` of 1, and the lower for -1.
+    /// Adds the upper bound if `side` is 1, and the lower bound if it is -1.
     fn add_bound(&mut self, variable: usize, change: Extent, side: f64) {
         let (column, name) = (&self.summary.columns[variable], self.name(variable));
         let Extent { low, high } = column.extent;

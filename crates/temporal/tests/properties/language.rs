@@ -1,4 +1,4 @@
-//! What properties ask, and what is refused.
+//! Tests how properties are translated into questions, and the errors for bad properties.
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

@@ -1,4 +1,5 @@
-//! Random formulas on random traces, against the definitions applied to the whole trace.
+//! Compares the monitor, on random formulas and traces, with a reference that applies the
+//! definitions to the whole trace.
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -59,7 +60,7 @@ impl Path {
         }
     }
 
-    /// How far into a run it looks, if that is a finite time.
+    /// The length of the prefix of a run that decides the formula, if that is a finite time.
     fn horizon(&self) -> Option<u8> {
         match self {
             Self::Atom(_) => Some(0),
@@ -78,7 +79,7 @@ impl Path {
     }
 }
 
-/// An instant with a whole time, or all the instants between two such.
+/// An instant with an integer time, or the open interval between two such instants.
 #[derive(Clone, Copy)]
 struct Cell {
     time: f64,
@@ -86,7 +87,7 @@ struct Cell {
     atoms: [bool; 2],
 }
 
-/// A closed run, carried on well past its last row.
+/// A closed run, extended well past its last row.
 struct Run {
     cells: Vec<Cell>,
     discrete: bool,
@@ -150,7 +151,8 @@ impl Run {
         }
     }
 
-    /// Three instants stand for all between two whole times, as the bounds are whole too.
+    /// Three sample instants stand for the open interval between two integer times, which is enough
+    /// because the bounds are integers too.
     fn until(
         &self,
         at: usize,

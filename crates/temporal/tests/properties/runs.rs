@@ -1,11 +1,12 @@
-//! Verdicts, and the line that gives them, on traces worked out on paper.
+//! Tests verdicts, and the line at which they come, on small traces with known answers.
 
 use statmc_trace::{End, NoProbe, Observation, Probe, Schema};
 
 use crate::support::Verdict::{self, Decided, Missing, Open};
 use crate::support::{Line, feed, monitor, run, schema};
 
-/// Lines are parted by `;`. A row is `time a b`, perhaps with the slopes of both.
+/// Parses a trace whose lines are separated by `;`. A row is `time a b`, optionally followed by the
+/// slopes of both variables.
 fn lines(trace: &str) -> Vec<Line> {
     let line = |line: &str| {
         let numbers: Vec<f64> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
@@ -21,7 +22,8 @@ fn lines(trace: &str) -> Vec<Line> {
     trace.split("; ").map(line).collect()
 }
 
-/// Checks each case again with a conjunct that changes nothing but the kind of watcher.
+/// Checks each case twice: as written, and with `& true`, which forces the checker for nested
+/// formulas.
 fn check(schema: &Schema, cases: &[(&str, &str, Verdict)]) {
     for (path, trace, expected) in cases {
         for path in [path.to_string(), format!("({path}) & true")] {
@@ -149,7 +151,7 @@ fn an_observation_is_read_once_per_row() {
 
 #[test]
 fn a_simulator_may_report_its_time_and_propositions_on_demand() {
-    /// It is ten time units a row, if it has a clock, and proposition 0 holds from the third row.
+    /// Each row takes ten time units, if there is a clock. Proposition 0 holds from the third row.
     struct Maude {
         rows: f64,
         has_clock: bool,
@@ -185,7 +187,8 @@ fn a_wide_window_delays_a_verdict_only_a_little() {
     assert!(matches!(verdict, Decided(false, 4003..=4040)), "{verdict:?}");
 }
 
-/// A watcher fails once it holds a million changes, so these would if they held the run.
+/// A checker fails once it remembers a million changes, so these formulas would fail if it kept the
+/// whole run.
 #[test]
 fn memory_does_not_grow_with_the_run() {
     let changing = "(a | b) & (a | !b)";

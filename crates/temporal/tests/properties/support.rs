@@ -14,7 +14,7 @@ pub enum Line {
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Verdict {
-    /// The value, and the number of lines that it took.
+    /// The verdict, and the number of lines read before it came.
     Decided(bool, usize),
     Open,
     Missing,
@@ -39,7 +39,8 @@ pub fn run(path: &str, schema: Schema, lines: &[Line]) -> Verdict {
     feed(&mut monitor(path, schema), lines.iter().cloned(), &mut NoProbe)
 }
 
-/// Goes on with a fork now and then, which must change nothing.
+/// Feeds the lines to the monitor. Now and then it continues with a fork, which must not change the
+/// verdict.
 pub fn feed(
     monitor: &mut Box<dyn Monitor>,
     lines: impl Iterator<Item = Line>,

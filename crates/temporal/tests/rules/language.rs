@@ -1,3 +1,5 @@
+//! Tests the syntax of rule files, and the errors for bad rules.
+
 use statmc_expr::SourceText;
 use statmc_temporal::ltl::RuleSet;
 

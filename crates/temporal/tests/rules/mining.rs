@@ -1,3 +1,5 @@
+//! Tests which rules the miner finds on generated runs.
+
 use std::collections::HashSet;
 
 use proptest::prelude::*;
@@ -29,7 +31,8 @@ fn formulas(columns: &[&str], traces: &[Trace], kind: Option<&str>) -> Vec<Strin
     rules.filter(|rule| kind.is_none_or(|kind| kind == rule.kind)).map(|it| it.formula).collect()
 }
 
-/// Thirty runs, each with a start that depends on its number, and 300 steps that get a draw.
+/// Thirty runs of 300 steps. `start` gets the run's number, and `step` gets a uniform random number
+/// in [0, 1).
 fn walks(start: fn(f64) -> Vec<f64>, step: fn(&mut [f64], f64) -> &'static str) -> Vec<Trace> {
     let mut rng = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
     let walk = |run| {

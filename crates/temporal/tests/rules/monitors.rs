@@ -1,3 +1,5 @@
+//! Tests the verdicts of rule monitors, and the rows at which they come.
+
 use proptest::prelude::*;
 use proptest::sample::select;
 use serde_json::Value;
@@ -101,7 +103,7 @@ fn simple_rule() -> impl Strategy<Value = String> {
     (guard, body).prop_map(|(guard, body)| format!("G({guard}{body})"))
 }
 
-/// Each rule is checked twice: screened among others, and alone by an automaton.
+/// Each rule is checked twice: through the index, among other rules, and alone by an automaton.
 #[test]
 fn the_rule_index_agrees_with_the_automata() {
     let value = || (0..3).prop_map(f64::from);

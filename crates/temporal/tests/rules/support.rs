@@ -1,3 +1,5 @@
+//! Helpers that parse rules and feed traces to monitors.
+
 use std::sync::Arc;
 
 use statmc_expr::{Constants, SourceText};
@@ -16,7 +18,7 @@ pub fn binder(columns: &[&str]) -> Binder {
     Binder::new(Schema { has_actions: true, ..Schema::of_columns(columns.iter().copied()) })
 }
 
-/// Plays a trace as the run loop does, and returns the monitor's answer.
+/// Feeds a trace to the monitor as the run loop does, and returns the outcome's values.
 pub fn play(monitor: &mut dyn Monitor, binder: &mut Binder, trace: &Trace) -> Vec<f64> {
     let mut recorder = Recorder::default();
     recorder.begin_run(&[true]);
@@ -49,7 +51,7 @@ pub fn decisions(rules: &Arc<RuleSet>, columns: &[&str], trace: &Trace) -> Vec<D
     Decision::unpack(&first).unwrap()
 }
 
-/// The verdict of one formula, and the rows that it took.
+/// The verdict of one formula, and the number of rows read before it came.
 pub fn verdict(formula: &str, columns: &[&str], trace: &Trace) -> Option<(bool, u64)> {
     let decided = decisions(&parse(formula), columns, trace).pop()?;
     assert!(
