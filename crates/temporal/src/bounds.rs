@@ -32,8 +32,8 @@ impl Bounds {
             match bounds.on {
                 Bounded::Reward(_) => {
                     return Err(source.error(span, "a bound on a reward needs a model").help(
-                        "and there, a single F, G or U over state formulas; elsewhere compare a \
-                         column that holds the total, as in `F done & cost<=10`",
+                        "the formula must also be a single F, G or U over state formulas; \
+                         otherwise, compare a column that holds the total, as in `F done & cost<=10`",
                     ));
                 }
                 _ if pace.is_discrete() => time = intersect(time, whole_steps(interval)),
@@ -59,7 +59,7 @@ fn evaluate(
     let mut bound = |Limit { value: text, strict }: &Limit, minimum: f64, may_be_infinite: bool| {
         let value = names.constant(Type::Real, source, text)?;
         let message = match value {
-            _ if value < 0.0 => format!("a bound cannot be negative, and this is {value}"),
+            _ if value < 0.0 => format!("a bound cannot be negative, but this one is {value}"),
             _ if value < minimum => {
                 format!("the interval ends at {value}, before it starts at {minimum}")
             }

@@ -32,7 +32,8 @@ impl PathMonitor {
         binder: &Binder,
     ) -> Result<Self, Diagnostic> {
         if binder.schema().has_slopes && !binder.on_demand().is_empty() {
-            let message = "observations on demand cannot be followed between the events of a source with slopes";
+            let message = "a property cannot use on-demand observations of a source with slopes, \
+                because their values between events are unknown";
             return Err(Diagnostic::new(message));
         }
         let (mut queries, mut all) = (Vec::new(), Vec::new());

@@ -154,7 +154,9 @@ impl<'a> Names<'a> {
                 known.sort_unstable();
                 match name.as_str() {
                     "time" => error.help("bound the operator instead, as in `F>=5 done`"),
-                    "X" | "F" | "G" => error.help("as an operator, it needs a formula after it"),
+                    "X" | "F" | "G" => {
+                        error.help("if this is the temporal operator, put a formula after it")
+                    }
                     _ => error.suggest(&name, binder.schema().names().chain(known)),
                 }
             })?,

@@ -39,7 +39,9 @@ impl Monitor for OnDemandTime {
             Some(time) if time.is_finite() => {
                 self.in_time.start(&Event { time, ..*event }, probe, recorder)
             }
-            Some(time) => self.fail(&format!("the run starts at time {time}"), recorder),
+            Some(time) => {
+                self.fail(&format!("the run starts at time {time}, which is not finite"), recorder)
+            }
             None => self.in_steps.start(event, probe, recorder),
         }
     }
@@ -51,7 +53,10 @@ impl Monitor for OnDemandTime {
                 self.time = Some(time);
                 self.in_time.step(&Event { time, ..*event }, probe, recorder);
             }
-            Ok(time) => self.fail(&format!("time goes from {last} to {time}"), recorder),
+            Ok(time) => self.fail(
+                &format!("time goes from {last} to {time}, but must be finite and never decrease"),
+                recorder,
+            ),
             Err(reason) => self.fail(&format!("`time` could not be read: {reason}"), recorder),
         }
     }

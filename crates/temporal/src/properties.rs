@@ -85,7 +85,7 @@ impl Properties {
     fn bind_function(&self, question: usize, binder: &mut Binder) -> Result<Expr, Diagnostic> {
         match self.bind(binder, &Schema::default(), |index| index == question)?.pop() {
             Some(Query { kind: QueryKind::LongRun { value, .. }, .. }) => Ok(value),
-            _ => Err(Diagnostic::new(format!("property {question} is no long-run value"))),
+            _ => Err(Diagnostic::new(format!("property {question} is not a long-run mean"))),
         }
     }
 
@@ -146,8 +146,9 @@ impl Logic for Properties {
     fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>, Diagnostic> {
         let (mut questions, mut query) = (Vec::new(), 0);
         for (index, property) in self.selection.properties.iter().enumerate() {
-            let filtered =
-                self.filter(index).map(|_| "the filter takes the source to have one initial state");
+            let filtered = self
+                .filter(index)
+                .map(|_| "the filter assumes that the source has one initial state");
             questions.push(Question {
                 name: property.name().to_owned(),
                 text: property.text.clone(),

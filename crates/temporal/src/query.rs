@@ -110,7 +110,7 @@ impl<'a, 'n> Translator<'a, 'n> {
         let Some((op, text)) = &operator.requirement else { return Ok(None) };
         let threshold = self.names.constant(Type::Real, source, text)?;
         if of_probability && !(0.0..=1.0).contains(&threshold) {
-            let message = format!("a probability lies between 0 and 1, and this is {threshold}");
+            let message = format!("a probability must be between 0 and 1, but this is {threshold}");
             return Err(source.error(text.span.clone(), message));
         }
         Ok(relation(*op).map(|relation| (relation, threshold)))
@@ -121,7 +121,8 @@ impl<'a, 'n> Translator<'a, 'n> {
             Quantity::Probability(path) => path,
             Quantity::LongRun(_) => {
                 let error = source.error(span, "`S` cannot be combined with other values");
-                return Err(error.help("ask it on its own; its brackets may hold any expression"));
+                return Err(error
+                    .help("make `S` a property of its own; its brackets may hold any expression"));
             }
             Quantity::Reward(..) | Quantity::Time(_) => {
                 let message = "`R` and `T` need a model, and must be properties of their own";

@@ -138,7 +138,9 @@ impl Lowering<'_> {
             _ => return Err(self.error(node, "expected a number, but this is a condition")),
         };
         match term.as_constant() {
-            Some(value) if !value.is_finite() => Err(self.error(node, "this is no finite number")),
+            Some(value) if !value.is_finite() => {
+                Err(self.error(node, "this is not a finite number"))
+            }
             _ => Ok(term),
         }
     }
@@ -156,7 +158,9 @@ impl Lowering<'_> {
             ("abs" | "floor" | "ceil", _) => {
                 return Err(self.error(node, &format!("`{name}` takes one number")));
             }
-            ("unchanged", _) => return Err(self.error(node, "`unchanged` is no number")),
+            ("unchanged", _) => {
+                return Err(self.error(node, "`unchanged` is a condition, not a number"));
+            }
             _ => {
                 let error = self.error(node, &format!("there is no function `{name}`"));
                 return Err(error.suggest(name, FUNCTIONS));

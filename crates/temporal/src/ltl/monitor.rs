@@ -72,7 +72,8 @@ impl RuleSet {
         // A variable that is always a whole number cannot change between events.
         if schema.has_slopes && binder.position(name).is_some_and(|at| !schema.variables[at].whole)
         {
-            let message = format!("SE-LTL cannot follow `{name}`, which may change between events");
+            let message =
+                format!("an SE-LTL rule cannot use `{name}`, which may change between events");
             return Err(self.variables.error(variable, message));
         }
         let constant = || constants.get(name)?.number().map(Input::Constant);

@@ -63,8 +63,8 @@ impl RuleSet {
         let form = RuleForm::of(&formula).map_err(|_| {
             let message = "the automaton of this formula would be too large";
             source.error(node.span.clone(), message).help(format!(
-                "split it into several rules; one may have {MAX_STATES} states, and each `X` or \
-                 `F` that is pending beside another can double them"
+                "split it into several rules; an automaton may have {MAX_STATES} states, and each \
+                 `X` or `F` that is pending at the same time as another can double their number"
             ))
         })?;
         let text = description::one_line(&source.text[node.span.clone()]);
@@ -105,9 +105,9 @@ fn problem(form: &RuleForm) -> Option<&'static str> {
         RuleForm::General(automaton) if !automaton.can_reach_verdict(automaton.initial) => {
             Some("can never be decided: no finite run satisfies it or breaks it")
         }
-        RuleForm::General(automaton) if !automaton.is_monitorable() => {
-            Some("can never be decided on some runs, once they have begun in a certain way")
-        }
+        RuleForm::General(automaton) if !automaton.is_monitorable() => Some(
+            "can never be decided on some runs: after certain prefixes, no verdict is possible",
+        ),
         _ => None,
     }
 }

@@ -20,7 +20,7 @@ impl Miner<'_> {
             self.add("values", "actions", &among(&common), words);
         }
         self.findings.warnings.extend(rare.iter().map(|Action { name, fired, .. }| {
-            format!("the action `{name}` fired too rarely to get rules: {fired} in all")
+            format!("the action `{name}` fired too rarely to get rules (firings: {fired})")
         }));
         for action in common {
             self.section = Section::Action(action.name.clone());

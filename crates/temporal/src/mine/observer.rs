@@ -28,7 +28,7 @@ pub fn observer(binder: &mut Binder, horizon: f64) -> Result<Box<dyn Monitor>, D
     }
     if binder.schema().has_slopes {
         return Err(Diagnostic::new(
-            "the miner cannot follow variables that change between events",
+            "the miner does not support variables that change between events",
         ));
     }
     binder.bind_everything();

@@ -38,7 +38,7 @@ fn bad_rules_are_refused_with_their_position() {
         ("G(action = 3)", "expected the name of an action"),
         ("G(x in {y})", "a set holds only numbers"),
         ("G(abz(x) > 1)", "did you mean `abs`?"),
-        ("G(x < 1/0)", "no finite number"),
+        ("G(x < 1/0)", "not a finite number"),
         ("n: a\nn: b", "r.ltl:2:1: two rules are named `n`"),
         ("G(\"x > 1)", "not closed"),
     ] {
