@@ -1,10 +1,11 @@
 //! Translates path formulas into a few core operators: not, and, next and until.
 
 use statmc_expr::property::Interval;
-use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span, UnaryOp};
+use statmc_expr::{BinaryOp, Expr, SourceText, Span, UnaryOp};
 use statmc_prism::ast::{self, Bounded, Expression, Kind, TemporalOp};
 use statmc_trace::Schema;
 
+use crate::Result;
 use crate::bounds::Bounds;
 use crate::names::Names;
 use crate::watch::{Pace, Window};
@@ -55,7 +56,7 @@ impl Formula {
         path: &Expression,
         names: &mut Names<'_>,
         schema: &Schema,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         let timed = is_timed(path);
         let pace = match schema {
             Schema { has_slopes: true, .. } => Pace::Sloped,
@@ -100,7 +101,7 @@ struct Translator<'a, 'n> {
 impl Translator<'_, '_> {
     /// `at_start` is true outside every temporal operator, where only the formula's value at the
     /// start of the run matters.
-    fn path(&mut self, text: &Expression, at_start: bool) -> Result<Part, Diagnostic> {
+    fn path(&mut self, text: &Expression, at_start: bool) -> Result<Part> {
         if !text.contains(&|part| matches!(part.kind, Kind::Temporal(_))) {
             return self.names.condition(self.source, text).map(Part::State);
         }
@@ -190,12 +191,7 @@ impl Translator<'_, '_> {
         Part::Path(self.formula.root())
     }
 
-    fn temporal(
-        &mut self,
-        operator: &ast::Temporal,
-        span: Span,
-        at_start: bool,
-    ) -> Result<Part, Diagnostic> {
+    fn temporal(&mut self, operator: &ast::Temporal, span: Span, at_start: bool) -> Result<Part> {
         let limits = Bounds::new(&operator.bounds, self.formula.pace, self.source, self.names)?;
         if !at_start && limits.rows.is_some() && !limits.time.is_unbounded() {
             let message = "a nested operator may bound time or steps, but not both";

@@ -32,4 +32,6 @@ pub use distance::state_function;
 pub use lint::lint;
 pub use properties::Properties;
 pub use selection::Selection;
+
+type Result<T> = std::result::Result<T, statmc_expr::Diagnostic>;
 pub use slicer::PropertySlicer;

@@ -7,7 +7,7 @@ use statmc_prism::ast::{self, Expression, Kind};
 use statmc_prism::{Reference, Typed, lower};
 use statmc_trace::{Binder, Observation};
 
-use crate::Selection;
+use crate::{Result, Selection};
 
 /// The limit on variable references after definitions are expanded. Definitions that use each other
 /// can double in size at every level.
@@ -58,14 +58,12 @@ impl<'a> Names<'a> {
         selection: &'a Selection,
         constants: &'a Constants,
         name_source: NameSource<'a>,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         let mut defined = [HashMap::new(), HashMap::new()];
         for entry in definitions(selection) {
             let ast::Name { text, span } = entry.name;
-            if defined[usize::from(entry.role == Role::Label)]
-                .insert(text.as_str(), entry)
-                .is_some()
-            {
+            let namespace = &mut defined[usize::from(entry.role == Role::Label)];
+            if namespace.insert(text.as_str(), entry).is_some() {
                 return Err(entry.source.error(span.clone(), format!("`{text}` is defined twice")));
             }
             if let Role::Constant(_) = entry.role {
@@ -79,19 +77,15 @@ impl<'a> Names<'a> {
     }
 
     /// Lowers every definition, so that errors are found even in those that no property uses.
-    pub fn check_definitions(&mut self, selection: &'a Selection) -> Result<(), Diagnostic> {
+    pub fn check_definitions(&mut self, selection: &'a Selection) -> Result<()> {
         definitions(selection).try_for_each(|entry| self.lower_in_order(entry))
     }
 
-    pub fn state(&mut self, source: &SourceText, text: &Expression) -> Result<Typed, Diagnostic> {
+    pub fn state(&mut self, source: &SourceText, text: &Expression) -> Result<Typed> {
         lower(source, text, &mut |reference, span| self.resolve(source, reference, span, false))
     }
 
-    pub fn condition(
-        &mut self,
-        source: &SourceText,
-        text: &Expression,
-    ) -> Result<Expr, Diagnostic> {
+    pub fn condition(&mut self, source: &SourceText, text: &Expression) -> Result<Expr> {
         self.state(source, text)?.expect(Type::Bool, source, text.span.clone())
     }
 
@@ -101,7 +95,7 @@ impl<'a> Names<'a> {
         wanted: Type,
         source: &SourceText,
         text: &Expression,
-    ) -> Result<f64, Diagnostic> {
+    ) -> Result<f64> {
         let mut resolve =
             |reference: Reference<'_>, span| self.resolve(source, reference, span, true);
         let lowered =
@@ -117,7 +111,7 @@ impl<'a> Names<'a> {
         reference: Reference<'_>,
         span: Span,
         constant: bool,
-    ) -> Result<Typed, Diagnostic> {
+    ) -> Result<Typed> {
         let (name, quoted) = match reference {
             Reference::Name(name) => (name, false),
             Reference::Label(name) => (name, true),
@@ -139,12 +133,7 @@ impl<'a> Names<'a> {
         }
     }
 
-    fn observe(
-        &mut self,
-        source: &SourceText,
-        wanted: Observation,
-        span: Span,
-    ) -> Result<Typed, Diagnostic> {
+    fn observe(&mut self, source: &SourceText, wanted: Observation, span: Span) -> Result<Typed> {
         let name = wanted.to_string();
         let variable = match &mut self.name_source {
             NameSource::Source(binder) => binder.observe(&wanted).ok_or_else(|| {
@@ -170,7 +159,7 @@ impl<'a> Names<'a> {
 
     /// Lowers a definition after those that it uses. The stack is explicit because a long chain of
     /// definitions would overflow the call stack.
-    fn lower_in_order(&mut self, first: Definition<'a>) -> Result<(), Diagnostic> {
+    fn lower_in_order(&mut self, first: Definition<'a>) -> Result<()> {
         let (mut stack, mut entered) = (vec![(first, false)], HashSet::new());
         while let Some((entry, ready)) = stack.pop() {
             if self.lowered.contains_key(&entry.key()) {
@@ -182,9 +171,8 @@ impl<'a> Names<'a> {
             } else if entered.insert(entry.key()) {
                 stack.push((entry, true));
                 let mut push = |(name, quoted): Key<'a>| {
-                    stack.extend(
-                        self.defined[usize::from(quoted)].get(name).map(|&used| (used, false)),
-                    );
+                    let used = self.defined[usize::from(quoted)].get(name);
+                    stack.extend(used.map(|&used| (used, false)));
                 };
                 entry.value.into_iter().for_each(|value| for_each_key(value, &mut push));
             } else {
@@ -195,7 +183,7 @@ impl<'a> Names<'a> {
         Ok(())
     }
 
-    fn lower_definition(&mut self, entry: Definition<'a>) -> Result<Typed, Diagnostic> {
+    fn lower_definition(&mut self, entry: Definition<'a>) -> Result<Typed> {
         let Definition { source, name, value, role } = entry;
         let (span, name) = (name.span.clone(), name.text.as_str());
         let kind = match (role, value) {
@@ -229,7 +217,7 @@ impl<'a> Names<'a> {
         source: &SourceText,
         entry: Definition<'a>,
         span: Span,
-    ) -> Result<Typed, Diagnostic> {
+    ) -> Result<Typed> {
         self.lower_in_order(entry)?;
         let value = &self.lowered[&entry.key()];
         value.expr.for_each_slot(&mut |_| self.term_count += 1);
@@ -274,7 +262,7 @@ fn for_each_key<'a>(text: &'a Expression, visit: &mut impl FnMut(Key<'a>)) {
     }
 }
 
-fn from_flag(name: &str, value: &Constant) -> Result<Typed, Diagnostic> {
+fn from_flag(name: &str, value: &Constant) -> Result<Typed> {
     match *value {
         Constant::Bool(truth) => Ok(Expr::truth(truth).into()),
         Constant::Number(whole) if whole.fract() == 0.0 => {

@@ -8,13 +8,13 @@ use statmc_expr::{
 use statmc_stats::{Range, Settings};
 use statmc_trace::{Binder, Monitor, Observation, Schema};
 
-use crate::Selection;
 use crate::formula::Formula;
 use crate::monitor::PathMonitor;
 use crate::names::{NameSource, Names};
 use crate::on_demand_time::OnDemandTime;
 use crate::query::{Query, QueryKind, Translator};
 use crate::state_function::BoundStateFunction;
+use crate::{Result, Selection};
 
 /// Checked properties, with their constants filled in. Each is one question.
 pub struct Properties {
@@ -32,11 +32,11 @@ impl Properties {
         file: Option<&SourceText>,
         picked: &[String],
         constants: &Constants,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         Self::new(Selection::read(flags, file, picked)?, constants)
     }
 
-    pub fn new(selection: Selection, constants: &Constants) -> Result<Self, Diagnostic> {
+    pub fn new(selection: Selection, constants: &Constants) -> Result<Self> {
         let mut names = Names::new(&selection, constants, NameSource::UnknownSource)?;
         // Discrete time allows every mixture of bounds, so nothing is refused too early.
         let schema = Schema { discrete_time: true, ..Schema::default() };
@@ -68,12 +68,12 @@ impl Properties {
         binder: &mut Binder,
         schema: &Schema,
         wanted: impl Fn(usize) -> bool,
-    ) -> Result<Vec<Query>, Diagnostic> {
+    ) -> Result<Vec<Query>> {
         let mut names = Names::new(&self.selection, &self.constants, NameSource::Source(binder))?;
         translate(&self.selection, &mut names, schema, wanted)
     }
 
-    fn bind_paths(&self, binder: &mut Binder, schema: &Schema) -> Result<PathMonitor, Diagnostic> {
+    fn bind_paths(&self, binder: &mut Binder, schema: &Schema) -> Result<PathMonitor> {
         let bound = self.bind(binder, schema, |question| self.has_runs(question))?;
         let paths = bound.into_iter().filter_map(|query| match query.kind {
             QueryKind::Runs { paths, .. } => Some(paths),
@@ -82,19 +82,14 @@ impl Properties {
         PathMonitor::new(paths, binder)
     }
 
-    fn bind_function(&self, question: usize, binder: &mut Binder) -> Result<Expr, Diagnostic> {
+    fn bind_function(&self, question: usize, binder: &mut Binder) -> Result<Expr> {
         match self.bind(binder, &Schema::default(), |index| index == question)?.pop() {
             Some(Query { kind: QueryKind::LongRun { value, .. }, .. }) => Ok(value),
             _ => Err(Diagnostic::new(format!("property {question} is not a long-run mean"))),
         }
     }
 
-    fn subject(
-        &self,
-        question: usize,
-        query: usize,
-        schema: Option<&Schema>,
-    ) -> Result<Subject, Diagnostic> {
+    fn subject(&self, question: usize, query: usize, schema: Option<&Schema>) -> Result<Subject> {
         let (value, requirement) = match &self.unbound[question].kind {
             QueryKind::Runs { statistic, .. } => {
                 return Ok(Subject::Runs { query, statistic: statistic.clone() });
@@ -124,7 +119,7 @@ fn translate(
     names: &mut Names<'_>,
     schema: &Schema,
     wanted: impl Fn(usize) -> bool,
-) -> Result<Vec<Query>, Diagnostic> {
+) -> Result<Vec<Query>> {
     let properties = selection.properties.iter().enumerate().filter(|&(index, _)| wanted(index));
     let titled = selection.titled.iter().map(|property| (property.name(), property)).collect();
     properties.map(|(_, it)| Translator::new(&titled, names, schema).query(it)).collect()
@@ -143,7 +138,7 @@ impl Logic for Properties {
         (0..self.unbound.len()).filter(|&question| self.has_runs(question)).count()
     }
 
-    fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>, Diagnostic> {
+    fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>> {
         let (mut questions, mut query) = (Vec::new(), 0);
         for (index, property) in self.selection.properties.iter().enumerate() {
             let filtered = self
@@ -162,7 +157,7 @@ impl Logic for Properties {
         Ok(questions)
     }
 
-    fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>, Diagnostic> {
+    fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
         let schema = binder.schema().clone();
         let timed = self.paths().any(|path| path.timed);
         let monitor = self.bind_paths(binder, &schema)?;
@@ -179,7 +174,7 @@ impl Logic for Properties {
         &self,
         function: usize,
         binder: &mut Binder,
-    ) -> Result<Box<dyn StateFunction>, Diagnostic> {
+    ) -> Result<Box<dyn StateFunction>> {
         Ok(Box::new(BoundStateFunction::new(self.bind_function(function, binder)?, binder)))
     }
 

@@ -4,11 +4,12 @@
 use std::collections::HashMap;
 
 use statmc_expr::property::{Direction, FilterOperator};
-use statmc_expr::{BinaryOp, Diagnostic, Expr, MAX_DEPTH, SourceText, Span, Type};
+use statmc_expr::{BinaryOp, Expr, MAX_DEPTH, SourceText, Span, Type};
 use statmc_prism::ast::{self, Expression, Kind, Property, Quantity};
 use statmc_stats::{Operator, Range, Relation, Sample, Statistic};
 use statmc_trace::Schema;
 
+use crate::Result;
 use crate::formula::Formula;
 use crate::names::Names;
 
@@ -39,7 +40,7 @@ pub struct Translator<'a, 'n> {
     depth: usize,
 }
 
-type Term = Result<Statistic, Diagnostic>;
+type Term = Result<Statistic>;
 
 impl<'a, 'n> Translator<'a, 'n> {
     pub fn new(
@@ -50,7 +51,7 @@ impl<'a, 'n> Translator<'a, 'n> {
         Self { titled, names, schema, paths: Vec::new(), terms: 0, depth: 0 }
     }
 
-    pub fn query(mut self, property: &'a Property) -> Result<Query, Diagnostic> {
+    pub fn query(mut self, property: &'a Property) -> Result<Query> {
         let (mut source, mut text, mut filter) = (&property.source, &property.expression, None);
         loop {
             self.count_term(source, text)?;
@@ -81,7 +82,7 @@ impl<'a, 'n> Translator<'a, 'n> {
         self.titled.get(name.as_str()).copied()
     }
 
-    fn count_term(&mut self, source: &SourceText, text: &Expression) -> Result<(), Diagnostic> {
+    fn count_term(&mut self, source: &SourceText, text: &Expression) -> Result<()> {
         self.terms += 1;
         if self.terms > MAX_TERMS || self.depth > MAX_DEPTH / 5 {
             let message = "this property refers to itself, or combines too many others";
@@ -95,7 +96,7 @@ impl<'a, 'n> Translator<'a, 'n> {
         source: &SourceText,
         operator: &ast::Operator,
         text: &Expression,
-    ) -> Result<QueryKind, Diagnostic> {
+    ) -> Result<QueryKind> {
         let value = self.names.state(source, text)?;
         let requirement = self.requirement(source, operator, value.kind == Some(Type::Bool))?;
         Ok(QueryKind::LongRun { value: value.expr, requirement })
@@ -106,7 +107,7 @@ impl<'a, 'n> Translator<'a, 'n> {
         source: &SourceText,
         operator: &ast::Operator,
         of_probability: bool,
-    ) -> Result<Option<(Relation, f64)>, Diagnostic> {
+    ) -> Result<Option<(Relation, f64)>> {
         let Some((op, text)) = &operator.requirement else { return Ok(None) };
         let threshold = self.names.constant(Type::Real, source, text)?;
         if of_probability && !(0.0..=1.0).contains(&threshold) {
@@ -164,9 +165,8 @@ impl<'a, 'n> Translator<'a, 'n> {
             return self.term(&other.source, &other.expression, None);
         }
         let varies = |part: &Expression| {
-            matches!(part.kind, Kind::Operator(_))
-                || is_init(part)
-                || self.referenced(part).is_some()
+            let is_operator = matches!(part.kind, Kind::Operator(_));
+            is_operator || is_init(part) || self.referenced(part).is_some()
         };
         if !text.contains(&varies) {
             return self.constant(source, text, wanted);
@@ -227,7 +227,7 @@ fn is_init(text: &Expression) -> bool {
 }
 
 /// Only a filter that leaves the value of a single initial state unchanged can be estimated.
-fn check_filter(source: &SourceText, filter: &ast::Filter, span: Span) -> Result<(), Diagnostic> {
+fn check_filter(source: &SourceText, filter: &ast::Filter, span: Span) -> Result<()> {
     use FilterOperator::{ArgMax, ArgMin, Count};
     if matches!(filter.operator, ArgMax | ArgMin | Count) {
         return Err(source.error(span, "`count`, `argmin` and `argmax` filters are not supported"));

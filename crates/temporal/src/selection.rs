@@ -6,6 +6,8 @@ use statmc_expr::{Diagnostic, SourceText};
 use statmc_prism::ast::{Definitions, Property};
 use statmc_prism::parse_properties;
 
+use crate::Result;
+
 /// Parsed properties and their definitions.
 ///
 /// A caller with a model may remove the properties that it compiles, and add the model's
@@ -27,7 +29,7 @@ impl Selection {
         flags: &[SourceText],
         file: Option<&SourceText>,
         picked: &[String],
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         let mut selection = Self::default();
         let from_file = file.map(|file| selection.add(file)).transpose()?.unwrap_or_default();
         let mut from_flags = Vec::new();
@@ -53,14 +55,14 @@ impl Selection {
         }
     }
 
-    pub(crate) fn add(&mut self, source: &SourceText) -> Result<Vec<Property>, Diagnostic> {
+    pub(crate) fn add(&mut self, source: &SourceText) -> Result<Vec<Property>> {
         let file = parse_properties(source)?;
         self.definitions.push((source.clone(), file.definitions));
         self.titled.extend(file.properties.iter().filter(|found| found.title.is_some()).cloned());
         Ok(file.properties)
     }
 
-    pub(crate) fn check_titles(&self) -> Result<(), Diagnostic> {
+    pub(crate) fn check_titles(&self) -> Result<()> {
         let mut seen = HashSet::new();
         for property in &self.titled {
             if let Some(title) = property.title.as_ref().filter(|title| !seen.insert(&title.text)) {
@@ -72,7 +74,7 @@ impl Selection {
     }
 }
 
-fn pick<'a>(from_file: &'a [Property], name: &str) -> Result<&'a Property, Diagnostic> {
+fn pick<'a>(from_file: &'a [Property], name: &str) -> Result<&'a Property> {
     let numbered = || from_file.get(name.parse::<usize>().ok()?.checked_sub(1)?);
     from_file.iter().find(|property| property.name() == name).or_else(numbered).ok_or_else(|| {
         let titles = from_file.iter().filter_map(|property| Some(&*property.title.as_ref()?.text));

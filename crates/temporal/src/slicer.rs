@@ -54,10 +54,8 @@ impl<'a> PropertySlicer<'a> {
         for location in self.reachable_from(&property.expression) {
             match location {
                 Location::Formula(file, at) => {
-                    slice.definitions[file]
-                        .1
-                        .formulas
-                        .push(definitions[file].1.formulas[at].clone());
+                    let formula = definitions[file].1.formulas[at].clone();
+                    slice.definitions[file].1.formulas.push(formula);
                 }
                 Location::Label(file, at) => {
                     slice.definitions[file].1.labels.push(definitions[file].1.labels[at].clone());

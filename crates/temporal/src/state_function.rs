@@ -25,11 +25,8 @@ impl BoundStateFunction {
         });
         variables.sort_unstable();
         variables.dedup();
-        Self {
-            value: Arc::new(value),
-            variables: variables.into(),
-            on_demand: OnDemand::new(binder),
-        }
+        let on_demand = OnDemand::new(binder);
+        Self { value: Arc::new(value), variables: variables.into(), on_demand }
     }
 
     /// The name of the first variable that passes the test.

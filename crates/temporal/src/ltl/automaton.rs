@@ -66,13 +66,8 @@ impl Automaton {
             transitions.push(builder.target(step, letters)?);
         }
         let can_reach_verdict = can_reach_verdict(&transitions, &builder.branches);
-        Ok(Self {
-            initial,
-            atoms: builder.tableau.atoms,
-            transitions,
-            branches: builder.branches,
-            can_reach_verdict,
-        })
+        let (atoms, branches) = (builder.tableau.atoms, builder.branches);
+        Ok(Self { initial, atoms, transitions, branches, can_reach_verdict })
     }
 
     /// Returns the next state. Calls `holds` only for the atoms that matter in this state.
@@ -174,9 +169,8 @@ fn can_reach_verdict(transitions: &[Target], branches: &[Branch]) -> Vec<bool> {
     };
     let mut sources = vec![Vec::new(); transitions.len() + branches.len()];
     let exits = transitions.iter().map(std::slice::from_ref);
-    for (source, targets) in
-        exits.chain(branches.iter().map(|branch| &branch.targets[..])).enumerate()
-    {
+    let exits = exits.chain(branches.iter().map(|branch| &branch.targets[..]));
+    for (source, targets) in exits.enumerate() {
         targets.iter().for_each(|target| sources[at(target)].push(source));
     }
     let mut reached = vec![false; sources.len()];

@@ -6,8 +6,7 @@ use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span, UnaryOp};
 
 use super::ast::{Kind, Node};
 use super::formula::Formula;
-
-type Result<T> = std::result::Result<T, Diagnostic>;
+use crate::Result;
 
 const FUNCTIONS: [&str; 6] = ["abs", "min", "max", "floor", "ceil", "unchanged"];
 

@@ -165,11 +165,8 @@ impl RunState {
 
     fn valuation(&self, is_event: bool) -> Valuation<'_> {
         let (after, before) = self.cells.split_at(self.inputs.len());
-        Valuation {
-            unprimed: if is_event { before } else { after },
-            primed: after,
-            action: self.action,
-        }
+        let unprimed = if is_event { before } else { after };
+        Valuation { unprimed, primed: after, action: self.action }
     }
 
     #[inline]
@@ -320,8 +317,8 @@ impl Monitor for RuleMonitor {
     fn leave(&mut self, recorder: &mut Recorder) {
         let decisions = &mut self.run.decisions;
         decisions.sort_by_key(|decision| (decision.rows, decision.rule));
-        recorder
-            .accept(0, &if decisions.is_empty() { Vec::new() } else { payload::pack(decisions) });
+        let values = if decisions.is_empty() { Vec::new() } else { payload::pack(decisions) };
+        recorder.accept(0, &values);
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

@@ -83,7 +83,7 @@ impl RuleIndex {
             RuleForm::Constant(_) | RuleForm::General(_) => return None,
         };
         let layout = Layout { unprimed, zero: 2 * variables };
-        let bounds: Option<Vec<DifferenceBound>> =
+        let bounds: Option<Vec<_>> =
             body.conjuncts().iter().map(|part| layout.bound(part)).collect();
         let join = |group: &mut Group| match &bounds {
             Some(bounds) => {
@@ -109,17 +109,13 @@ impl Group {
     fn merge_bounds(&mut self, variables: usize) {
         let mut tightest = BTreeMap::new();
         for bound in self.bounds.drain(..) {
-            let known: &mut DifferenceBound =
-                tightest.entry((bound.left, bound.right)).or_insert(bound);
+            let known = tightest.entry((bound.left, bound.right)).or_insert(bound);
             (known.low, known.high) = (known.low.max(bound.low), known.high.min(bound.high));
         }
         for bound in tightest.into_values() {
             let (left, right) = (bound.left as usize, bound.right as usize);
-            if left < variables
-                && right == left + variables
-                && bound.low == 0.0
-                && bound.high == 0.0
-            {
+            let is_zero = bound.low == 0.0 && bound.high == 0.0;
+            if is_zero && left < variables && right == left + variables {
                 self.unchanged.push(left);
             } else {
                 self.bounds.push(bound);

@@ -43,9 +43,8 @@ impl RuleSet {
             let tokens = lexer::tokens(source)?.into_iter().map(Ok);
             let parsed = grammar::FileParser::new().parse(source, tokens);
             for parsed_rule in parsed.map_err(|error| syntax_error(source, error))? {
-                if let Some(name) =
-                    parsed_rule.name.as_ref().filter(|&name| !taken.insert(name.clone()))
-                {
+                let name = parsed_rule.name.as_ref();
+                if let Some(name) = name.filter(|&name| !taken.insert(name.clone())) {
                     let span = parsed_rule.start..parsed_rule.formula.span.start;
                     return Err(source.error(span, format!("two rules are named `{name}`")));
                 }

@@ -220,9 +220,8 @@ impl Tableau {
             let agrees = self.bdds.iff(now, expansion)?;
             steps = self.bdds.and(steps, agrees)?;
         }
-        let next: Vec<Bdd> = (0..self.obligations.len())
-            .map(|obligation| self.next_row_variable(obligation))
-            .collect::<Result<_>>()?;
+        let next = (0..self.obligations.len()).map(|index| self.next_row_variable(index));
+        let next: Vec<Bdd> = next.collect::<Result<_>>()?;
         let mut cache = HashMap::new();
         let mut preimage = |bdds: &mut BddManager, target: Bdd| {
             let renamed = |level: u32| {

@@ -105,10 +105,8 @@ impl Miner<'_> {
             Some(change) if is_whole => {
                 let size = number(change.abs());
                 let (sign, verb) = if change > 0.0 { ('+', "raises") } else { ('-', "lowers") };
-                (
-                    format!("{term}' = {term} {sign} {size}"),
-                    format!("{actor} {verb} {name} by {size}."),
-                )
+                let words = format!("{actor} {verb} {name} by {size}.");
+                (format!("{term}' = {term} {sign} {size}"), words)
             }
             _ => {
                 // The size of a real change depends on rounding, so only its sign is trusted.
@@ -134,9 +132,8 @@ impl Miner<'_> {
             value @ Some(_) if effect.change.only_value().is_none() => (value, value),
             _ => self.own_bounds(action, effect.variable, &effect.after, &rule),
         };
-        if let Some((body, words)) =
-            bounds(&format!("{}'", self.quoted_name(effect.variable)), low, high)
-        {
+        let primed = format!("{}'", self.quoted_name(effect.variable));
+        if let Some((body, words)) = bounds(&primed, low, high) {
             let words = format!("After {}, {name} is {words}.", subject(action));
             self.add_guarded(action, "postcondition", &rule, &body, words);
         }
@@ -184,10 +181,8 @@ impl Miner<'_> {
         } else if allowed.len() <= forbidden.len() {
             (format!("X({})", among(&allowed)), format!("only followed by {}", names(&allowed)))
         } else {
-            (
-                format!("X !({})", among(&forbidden)),
-                format!("never followed by {}", names(&forbidden)),
-            )
+            let words = format!("never followed by {}", names(&forbidden));
+            (format!("X !({})", among(&forbidden)), words)
         };
         let words = format!("{} is {words}.", subject(action));
         self.add_guarded(action, "successor", &rule, &body, words);

@@ -73,10 +73,8 @@ impl WeightRounder<'_> {
         let rounded = |multiple: f64, divisor: f64| {
             let others = fitted.iter().map(|&(id, weight)| (id, (weight * multiple).round()));
             let terms = others.chain([(self.variable, -multiple)]).filter(|term| term.1 != 0.0);
-            self.accept(
-                terms.map(|(id, weight)| (id, weight / divisor)).collect(),
-                multiple / divisor,
-            )
+            let weights = terms.map(|(id, weight)| (id, weight / divisor)).collect();
+            self.accept(weights, multiple / divisor)
         };
         let whole = (1..=MAX_MULTIPLE).find_map(|multiple| rounded(multiple.into(), 1.0));
         let mut powers = (3..=15).map(|digits| 10_u64.pow(digits) as f64);

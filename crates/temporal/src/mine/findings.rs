@@ -94,14 +94,8 @@ impl<'a> Miner<'a> {
         let mut names = std::iter::once(name.to_owned()).chain(variants);
         let name = names.find(|name| self.names.insert(name.clone())).unwrap_or_default();
         let (section, formula) = (self.section.clone(), format!("G({body})"));
-        self.findings.rules.push(MinedRule {
-            section,
-            kind,
-            name,
-            formula,
-            words,
-            is_fitted: false,
-        });
+        let rule = MinedRule { section, kind, name, formula, words, is_fitted: false };
+        self.findings.rules.push(rule);
     }
 
     pub fn has_broken(&self, name: &str) -> bool {
@@ -133,22 +127,16 @@ impl<'a> Miner<'a> {
     fn warn_of_columns(&mut self) {
         let Summary { columns, events, .. } = self.summary;
         let warnings = &mut self.findings.warnings;
-        warnings.extend(
-            columns
-                .iter()
-                .filter(|column| !column.is_usable && !self.options.ignored.contains(&column.name))
-                .map(|column| {
-                    format!("`{}` is not always a finite number, so it gets no rules", column.name)
-                }),
-        );
+        let unusable = columns.iter().filter(|column| !column.is_usable).map(|column| &column.name);
+        for name in unusable.filter(|name| !self.options.ignored.contains(name)) {
+            warnings.push(format!("`{name}` is not always a finite number, so it gets no rules"));
+        }
         if columns.len() > MAX_ORDERED {
             warnings.push(format!("only the first {MAX_ORDERED} columns get order relations"));
         }
         if *events < self.options.support {
-            warnings.push(format!(
-                "the runs have only {}, too few for most rules",
-                statmc_stats::counted(events, "event")
-            ));
+            let events = statmc_stats::counted(events, "event");
+            warnings.push(format!("the runs have only {events}, too few for most rules"));
         }
     }
 }

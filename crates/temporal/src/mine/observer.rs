@@ -27,9 +27,8 @@ pub fn observer(binder: &mut Binder, horizon: f64) -> Result<Box<dyn Monitor>, D
         )));
     }
     if binder.schema().has_slopes {
-        return Err(Diagnostic::new(
-            "the miner does not support variables that change between events",
-        ));
+        let message = "the miner does not support variables that change between events";
+        return Err(Diagnostic::new(message));
     }
     binder.bind_everything();
     Ok(Box::new(Observer { run: RunState::new(&names), names, horizon }))

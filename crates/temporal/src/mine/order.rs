@@ -64,10 +64,8 @@ pub struct ObservedOrder {
 
 impl ObservedOrder {
     pub fn new(variables: usize) -> Self {
-        Self {
-            ever: OrderMatrix::filled(variables, false),
-            always: OrderMatrix::filled(variables, true),
-        }
+        let [ever, always] = [false, true].map(|truth| OrderMatrix::filled(variables, truth));
+        Self { ever, always }
     }
 
     #[inline]

@@ -22,40 +22,35 @@ impl Miner<'_> {
     pub(super) fn find_invariants(&mut self) {
         let summary = self.summary;
         let columns = &summary.columns;
-        let moving = self.variables.iter().copied().filter(|&id| columns[id].changes > 0);
-        let whole: Vec<usize> = moving.clone().filter(|&id| columns[id].is_whole).collect();
+        let moving: Vec<usize> =
+            self.variables.iter().copied().filter(|&id| columns[id].changes > 0).collect();
+        let whole: Vec<usize> = moving.iter().copied().filter(|&id| columns[id].is_whole).collect();
         let start: Vec<f64> = columns.iter().map(|column| column.first).collect();
         let exact = exact_sums::basis(&summary.changes, &whole, &start).into_iter().map(|whole| {
             let weights: Vec<_> = whole.iter().map(|&(id, weight)| (id, weight as f64)).collect();
             let total = weights.iter().map(|&(id, weight)| weight * columns[id].first).sum();
-            LinearInvariant {
-                weights,
-                total: summary.start_offsets.conserves(&whole).then_some(total),
-                slack: None,
-            }
+            let total = summary.start_offsets.conserves(&whole).then_some(total);
+            LinearInvariant { weights, total, slack: None }
         });
-        let approximate =
-            approximate_sums::basis(summary, &moving.collect::<Vec<_>>(), self.options.tolerance);
-        let approximate = approximate.into_iter().map(|sum| LinearInvariant {
+        let fitted = approximate_sums::basis(summary, &moving, self.options.tolerance);
+        let fitted = fitted.into_iter().map(|sum| LinearInvariant {
             weights: scaled(&sum.weights, sum.weights[0].1.signum()),
             total: None,
             slack: Some(round_up(sum.slack)),
         });
-        self.invariants =
-            exact.chain(approximate).filter(|invariant| self.is_credible(invariant)).collect();
+        self.invariants = exact.chain(fitted).filter(|it| self.is_credible(it)).collect();
     }
 
     /// True if the invariant rests on enough changes, and can be written and checked exactly. With
     /// only a few changes, some sum is always constant by chance.
-    fn is_credible(&self, invariant: &LinearInvariant) -> bool {
-        let columns =
-            invariant.weights.iter().map(|&(id, weight)| (&self.summary.columns[id], weight));
+    fn is_credible(&self, LinearInvariant { weights, slack, .. }: &LinearInvariant) -> bool {
+        let columns = weights.iter().map(|&(id, weight)| (&self.summary.columns[id], weight));
         let changes: u64 = columns.clone().map(|(column, _)| column.changes).sum();
         let size: f64 =
             columns.map(|(column, weight)| weight.abs() * column.extent.magnitude()).sum();
-        invariant.weights.len() <= MAX_TERMS
-            && self.is_enough(changes as f64 / invariant.weights.len() as f64)
-            && (invariant.slack.is_some() || size < MAX_EXACT_TOTAL)
+        weights.len() <= MAX_TERMS
+            && self.is_enough(changes as f64 / weights.len() as f64)
+            && (slack.is_some() || size < MAX_EXACT_TOTAL)
     }
 
     pub(super) fn add_sum_rules(&mut self) {
@@ -69,23 +64,19 @@ impl Miner<'_> {
             if !(is_fitted && self.has_broken(&name)) {
                 let (body, words) = self.describe_invariant(&self.invariants[index]);
                 self.add("sum", &name, &body, words);
-                self.findings
-                    .rules
-                    .iter_mut()
-                    .rev()
-                    .take(1)
-                    .for_each(|it| it.is_fitted = is_fitted);
+                if let Some(rule) = self.findings.rules.last_mut() {
+                    rule.is_fitted = is_fitted;
+                }
             }
         }
     }
 
     /// The invariant as a formula, and in words.
     fn describe_invariant(&self, invariant: &LinearInvariant) -> (String, String) {
-        let (sum, primed) =
-            (self.format_sum(&invariant.weights, ""), self.format_sum(&invariant.weights, "'"));
-        let (positive, negative): (Vec<_>, Vec<_>) =
-            invariant.weights.iter().partition(|term| term.1 > 0.0);
-        match (invariant.total, invariant.slack.map(number)) {
+        let LinearInvariant { weights, total, slack } = invariant;
+        let (sum, primed) = (self.format_sum(weights, ""), self.format_sum(weights, "'"));
+        let (positive, negative): (Vec<_>, Vec<_>) = weights.iter().partition(|term| term.1 > 0.0);
+        match (*total, slack.map(number)) {
             (_, Some(slack)) => (
                 format!("abs({primed} - ({sum})) <= {slack}"),
                 format!("No event changes {sum} by more than {slack}."),
@@ -124,17 +115,11 @@ impl Miner<'_> {
     /// negative. Each comes twice, once with all signs flipped.
     fn nonnegative_invariants(&self) -> impl Iterator<Item = (Vec<(usize, f64)>, f64)> {
         let is_nonnegative =
-            |term: &(usize, f64)| self.summary.columns[term.0].extent.low.value >= 0.0;
-        let invariants = self
-            .invariants
-            .iter()
-            .filter(move |invariant| invariant.weights.iter().all(is_nonnegative));
-        invariants
-            .flat_map(|invariant| {
-                [1.0, -1.0]
-                    .map(|sign| Some((scaled(&invariant.weights, sign), sign * invariant.total?)))
-            })
-            .flatten()
+            |&(id, _): &(usize, _)| self.summary.columns[id].extent.low.value >= 0.0;
+        let all = self.invariants.iter().filter(move |it| it.weights.iter().all(is_nonnegative));
+        all.filter_map(|it| Some((&it.weights, it.total?))).flat_map(|(weights, total)| {
+            [1.0, -1.0].map(|sign| (scaled(weights, sign), sign * total))
+        })
     }
 
     /// True if some invariant keeps the variable at or below the bound.
@@ -152,9 +137,8 @@ impl Miner<'_> {
             let (parts, wholes): (Vec<_>, Vec<_>) =
                 weights.into_iter().partition(|term| term.1 > 0.0);
             if let [(whole, weight)] = wholes[..] {
-                pairs.extend(
-                    parts.iter().filter(|part| part.1 >= -weight).map(|part| (part.0, whole)),
-                );
+                let smaller = parts.iter().filter(|part| part.1 >= -weight);
+                pairs.extend(smaller.map(|part| (part.0, whole)));
             }
         }
         pairs

@@ -20,10 +20,9 @@ impl Miner<'_> {
 
     fn change_of(&self, variable: usize) -> Extent {
         let mut change = Extent::EMPTY;
-        self.summary
-            .actions
-            .iter()
-            .for_each(|action| change.merge(&action.effect(variable).change));
+        for action in &self.summary.actions {
+            change.merge(&action.effect(variable).change);
+        }
         change
     }
 
@@ -36,12 +35,8 @@ impl Miner<'_> {
         values.sort_by(f64::total_cmp);
         if let ([value], true) = (&values[..], self.is_enough(self.summary.rows())) {
             let value = number(*value);
-            self.add(
-                "values",
-                &rule,
-                &format!("{term} = {value}"),
-                format!("{name} is always {value}."),
-            );
+            let words = format!("{name} is always {value}.");
+            self.add("values", &rule, &format!("{term} = {value}"), words);
             return true;
         }
         let span = column.extent.high.value - column.extent.low.value;
@@ -85,9 +80,8 @@ impl Miner<'_> {
         let is_uninformative = !self.is_enough(self.summary.rows())
             || (side > 0.0 && self.is_capped(variable, bound) && !self.options.keeps_implied);
         let (low, high) = ((side < 0.0).then_some(bound), (side > 0.0).then_some(bound));
-        if let (Some((body, words)), false) =
-            (bounds(&self.quoted_name(variable), low, high), is_uninformative)
-        {
+        let rule_text = bounds(&self.quoted_name(variable), low, high);
+        if let Some((body, words)) = rule_text.filter(|_| !is_uninformative) {
             self.add("bound", &rule, &body, format!("{name} is always {words}{remark}."));
         }
     }
