@@ -56,8 +56,8 @@ impl QuerySpec {
     }
 
     /// It watches a run only for as long as other queries do.
-    pub fn rides_along(&self) -> bool {
-        matches!(self, Self::Rules(RuleQuery::Check(spec)) if spec.rides_along)
+    pub fn passive(&self) -> bool {
+        matches!(self, Self::Rules(RuleQuery::Check(spec)) if spec.passive)
     }
 
     pub fn records_witness(&self) -> bool {

@@ -73,7 +73,7 @@ impl Request {
 
     /// It asks nothing but whether the runs keep some rules.
     pub fn is_monitor(&self) -> bool {
-        matches!(&self.queries[..], [rules @ QuerySpec::Rules(_)] if !rules.rides_along())
+        matches!(&self.queries[..], [rules @ QuerySpec::Rules(_)] if !rules.passive())
     }
 }
 

@@ -4,34 +4,34 @@ use std::collections::BTreeMap;
 
 use statmc_stats::{Guarantee, Report, Verdict};
 
-use super::Audience;
-use super::results::{Finding, Label, Rejection, Results, gist};
-use super::tally::Tally;
+use super::ProgressSink;
+use super::job_fold::JobFold;
+use super::results::{Label, QueryResult, Rejection, Results, gist};
 use crate::Result;
-use crate::work::Finish;
+use crate::work::StopReason;
 
 /// Adds what became of the runs to `results`, and returns what the estimators say.
-pub fn gather(tallies: &[Tally], results: &mut Results) -> Vec<(Label, Report)> {
+pub fn gather(folds: &[JobFold], results: &mut Results) -> Vec<(Label, Report)> {
     let mut rejections = BTreeMap::<String, u64>::new();
-    for tally in tallies {
-        results.counts += tally.counts();
-        tally.warnings().into_iter().for_each(|warning| results.warn(warning));
-        for Rejection { reason, runs } in tally.rejections() {
+    for fold in folds {
+        results.counts += fold.counts();
+        fold.warnings().into_iter().for_each(|warning| results.warn(warning));
+        for Rejection { reason, runs } in fold.rejections() {
             *rejections.entry(reason).or_default() += runs;
         }
     }
     results.rejections =
         rejections.into_iter().map(|(reason, runs)| Rejection { reason, runs }).collect();
     results.rejections.sort_by_key(|rejection| std::cmp::Reverse(rejection.runs));
-    tallies.iter().flat_map(Tally::reports).map(|(label, report)| (label.clone(), report)).collect()
+    folds.iter().flat_map(JobFold::reports).map(|(label, report)| (label.clone(), report)).collect()
 }
 
 /// Returns the results, or else the error, and then the audience gets what was known before it.
 pub fn present(
     mut reports: Vec<(Label, Report)>,
-    finish: Result<Finish>,
+    finish: Result<StopReason>,
     mut results: Results,
-    audience: &mut dyn Audience,
+    progress_sink: &mut dyn ProgressSink,
 ) -> Result<Results> {
     let finish = match finish {
         Ok(finish) => finish,
@@ -44,30 +44,30 @@ pub fn present(
             }
             let cause = error.message().lines().next().unwrap_or("");
             results.warn(format!("these are the results up to an error: {cause}"));
-            conclude(reports, Finish::Complete, &mut results);
-            audience.salvage(results);
+            conclude(reports, StopReason::Complete, &mut results);
+            progress_sink.salvage(results);
             return Err(error);
         }
     };
     conclude(reports, finish, &mut results);
-    results.warnings.iter().for_each(|warning| audience.warn(warning));
+    results.warnings.iter().for_each(|warning| progress_sink.warn(warning));
     Ok(results)
 }
 
-fn conclude(mut reports: Vec<(Label, Report)>, finish: Finish, results: &mut Results) {
+fn conclude(mut reports: Vec<(Label, Report)>, finish: StopReason, results: &mut Results) {
     match finish {
-        Finish::Complete => {}
-        Finish::Interrupted => results.warn("interrupted: these are the results so far".into()),
-        Finish::OutOfTime => {
+        StopReason::Complete => {}
+        StopReason::Interrupted => results.warn("interrupted: these are the results so far".into()),
+        StopReason::OutOfTime => {
             results.warn("the --time-limit was reached: these are the results so far".into())
         }
     }
-    results.interrupted = finish == Finish::Interrupted;
+    results.interrupted = finish == StopReason::Interrupted;
     reports.sort_by_key(|(label, _)| label.rank);
     warnings_of(&reports).into_iter().for_each(|warning| results.warn(warning));
-    let finding = |(label, report): &(Label, Report)| Finding {
+    let finding = |(label, report): &(Label, Report)| QueryResult {
         baseline: results.baseline.clone(),
-        ..Finding::new(label, report)
+        ..QueryResult::new(label, report)
     };
     results.results = reports.iter().map(finding).collect();
 }

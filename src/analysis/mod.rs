@@ -1,22 +1,22 @@
 //! An analysis: a deterministic driver that issues jobs and folds their outcomes into results.
 
 mod baseline;
-pub mod collect;
 mod conclusion;
-mod entry;
-mod idle;
+mod folds;
+mod initial_states;
+mod job_fold;
 pub mod json;
+mod long_run;
+pub mod pilot_runs;
 mod plan;
 mod rare;
 pub mod results;
-pub mod sameness;
+mod running_estimate;
 mod samples;
 mod schedulers;
-mod starts;
-mod steady;
-mod tallies;
-mod tally;
+pub mod seed_check;
 mod uniform;
+mod unused_settings;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -26,22 +26,22 @@ use statmc_expr::Subject;
 use statmc_stats::Report;
 
 use self::baseline::{Paired, Pairing};
-use self::entry::Entry;
+use self::folds::Folds;
+use self::initial_states::Filters;
+use self::job_fold::JobFold;
+use self::long_run::{Draft, Pilot};
 pub use self::plan::refuse_unused;
-use self::plan::{Ask, Study};
+use self::plan::{Estimand, JobPlan};
 use self::rare::Rare;
 use self::results::{Label, Results};
+use self::running_estimate::RunningEstimate;
 use self::samples::SampleFile;
 use self::schedulers::Searches;
-use self::starts::Filters;
-use self::steady::{Draft, Pilot};
-use self::tallies::Tallies;
-use self::tally::Tally;
-use self::uniform::Provable;
+use self::uniform::ProvableVerdicts;
 use crate::Result;
 use crate::request::Request;
-use crate::rules::{self, Audit};
-use crate::work::{Finish, Origins, Pool};
+use crate::rules::{self, RuleCheck};
+use crate::work::{Pool, SourceCache, StopReason};
 
 /// How far an analysis has come.
 pub struct Progress<'a> {
@@ -55,7 +55,7 @@ pub struct Progress<'a> {
 }
 
 /// Whoever watches an analysis as it goes.
-pub trait Audience {
+pub trait ProgressSink {
     fn progress(&mut self, progress: &Progress<'_>);
 
     /// May be told the same thing more than once.
@@ -68,12 +68,12 @@ pub trait Audience {
 /// An analysis whose request has been checked, ready to run.
 pub struct Analysis<'a> {
     request: &'a Request,
-    origins: Origins,
+    sources: SourceCache,
     drafts: Vec<Draft>,
     pairing: Option<Pairing>,
     rare: Option<Rare>,
     searches: Option<Searches>,
-    provable: Provable,
+    provable: ProvableVerdicts,
     filters: Filters,
     results: Results,
     began: Instant,
@@ -82,30 +82,37 @@ pub struct Analysis<'a> {
 impl<'a> Analysis<'a> {
     pub fn new(request: &'a Request) -> Result<Self> {
         let began = Instant::now();
-        let (mut origins, mut results) = (Origins::default(), Results::new(request.seed));
-        let mut studies = plan::plan(request, &mut origins)?;
-        let searches = Searches::new(request, &mut studies)?;
+        let (mut sources, mut results) = (SourceCache::default(), Results::new(request.seed));
+        let mut job_plans = plan::plan(request, &mut sources)?;
+        let searches = Searches::new(request, &mut job_plans)?;
         let (provable, filters) =
-            (Provable::new(&mut studies, searches.is_some()), Filters::new(&studies));
-        for study in &studies {
-            let query_warnings = study.job.parts.iter().flat_map(|part| part.logic.warnings());
+            (ProvableVerdicts::new(&mut job_plans, searches.is_some()), Filters::new(&job_plans));
+        for job_plan in &job_plans {
+            let query_warnings = job_plan.job.parts.iter().flat_map(|part| part.logic.warnings());
             let query_warnings = query_warnings.map(|warning| warning.one_line());
             query_warnings
-                .chain(study.job.origin.warnings())
+                .chain(job_plan.job.origin.warnings())
                 .for_each(|warning| results.warn(warning));
-            results.seedless = study.job.origin.stored_runs().is_some();
+            results.seedless = job_plan.job.origin.stored_runs().is_some();
         }
         results.baseline.clone_from(&request.baseline);
-        let rare = request.rare.as_ref().map(|spec| Rare::new(spec, std::mem::take(&mut studies)));
+        let rare =
+            request.rare.as_ref().map(|spec| Rare::new(spec, std::mem::take(&mut job_plans)));
         let rare = rare.transpose()?;
         let (drafts, pairing) = if request.baseline.is_empty() {
-            (studies.into_iter().map(|study| draft(request, study)).collect::<Result<_>>()?, None)
+            (
+                job_plans
+                    .into_iter()
+                    .map(|job_plan| draft(request, job_plan))
+                    .collect::<Result<_>>()?,
+                None,
+            )
         } else {
-            baseline::plan(request, studies).map(|(drafts, pairing)| (drafts, Some(pairing)))?
+            baseline::plan(request, job_plans).map(|(drafts, pairing)| (drafts, Some(pairing)))?
         };
         Ok(Self {
             request,
-            origins,
+            sources,
             drafts,
             pairing,
             rare,
@@ -122,11 +129,11 @@ impl<'a> Analysis<'a> {
         self,
         pool: &mut Pool,
         samples: Option<&Path>,
-        audience: &mut dyn Audience,
+        progress_sink: &mut dyn ProgressSink,
     ) -> Result<Results> {
         let Self {
             request,
-            mut origins,
+            mut sources,
             mut drafts,
             pairing,
             mut rare,
@@ -136,74 +143,81 @@ impl<'a> Analysis<'a> {
             mut results,
             began,
         } = self;
-        results.warnings.iter().for_each(|warning| audience.warn(warning));
-        let mut searched = Finish::Complete;
+        results.warnings.iter().for_each(|warning| progress_sink.warn(warning));
+        let mut searched = StopReason::Complete;
         if let Some(searches) = searches {
-            let studies;
-            (studies, searched) =
-                searches.run(request, &mut origins, pool, &mut results, audience)?;
-            match request.rare.as_ref().filter(|_| searched == Finish::Complete) {
-                Some(spec) => rare = Some(Rare::new(spec, studies)?),
+            let job_plans;
+            (job_plans, searched) =
+                searches.run(request, &mut sources, pool, &mut results, progress_sink)?;
+            match request.rare.as_ref().filter(|_| searched == StopReason::Complete) {
+                Some(spec) => rare = Some(Rare::new(spec, job_plans)?),
                 None => {
-                    let plain = studies.into_iter().map(|study| draft(request, study));
+                    let plain = job_plans.into_iter().map(|job_plan| draft(request, job_plan));
                     (drafts, rare) = (plain.collect::<Result<_>>()?, None);
                 }
             }
         }
         let settled = match &mut rare {
-            _ if searched != Finish::Complete => searched,
-            Some(rare) => rare.settle(&mut drafts, &mut origins, pool, &mut results, audience)?,
-            None => steady::settle(&mut drafts, &mut origins, pool, &mut results, audience)?,
+            _ if searched != StopReason::Complete => searched,
+            Some(rare) => {
+                rare.settle(&mut drafts, &mut sources, pool, &mut results, progress_sink)?
+            }
+            None => long_run::settle(&mut drafts, &mut sources, pool, &mut results, progress_sink)?,
         };
-        let (mut tallies, mut pilots) = (Vec::new(), Vec::new());
+        let (mut folds, mut pilots) = (Vec::new(), Vec::new());
         for draft in drafts {
-            tallies.push(Tally::new(&draft.job, draft.entries, draft.audit));
+            folds.push(JobFold::new(&draft.job, draft.entries, draft.rule_check));
             pilots.extend(draft.pilots);
         }
         let samples =
-            samples.map(|path| SampleFile::new(path, &request.sweep, &mut tallies)).transpose()?;
-        let jobs: Vec<_> = tallies.iter().map(|tally| Arc::clone(tally.job())).collect();
-        let mut plain = Tallies { tallies: &mut tallies, audience };
+            samples.map(|path| SampleFile::new(path, &request.sweep, &mut folds)).transpose()?;
+        let jobs: Vec<_> = folds.iter().map(|fold| Arc::clone(fold.job())).collect();
+        let mut plain = Folds { folds: &mut folds, progress_sink };
         let finish = match (settled, pairing) {
-            (Finish::Complete, _) if let Some(rare) = &mut rare => {
+            (StopReason::Complete, _) if let Some(rare) = &mut rare => {
                 pool.run(&jobs, &mut rare.fold(plain))
             }
-            (Finish::Complete, None) => pool.run(&jobs, &mut plain),
-            (Finish::Complete, Some(pairing)) => pool.run(&jobs, &mut Paired { pairing, plain }),
+            (StopReason::Complete, None) => pool.run(&jobs, &mut plain),
+            (StopReason::Complete, Some(pairing)) => {
+                pool.run(&jobs, &mut Paired { pairing, plain })
+            }
             (early, _) => Ok(early),
         };
         // The runs before a failure are worth keeping too.
-        let written = samples.map_or(Ok(()), |samples| samples.finish(&mut tallies));
+        let written = samples.map_or(Ok(()), |samples| samples.finish(&mut folds));
         if finish.is_err() {
-            tallies.iter().flat_map(Tally::warnings).for_each(|warning| audience.warn(&warning));
+            folds
+                .iter()
+                .flat_map(JobFold::warnings)
+                .for_each(|warning| progress_sink.warn(&warning));
         }
-        let mut reports = conclusion::gather(&tallies, &mut results);
+        let mut reports = conclusion::gather(&folds, &mut results);
         match rare {
             Some(rare) => rare.amend(&mut reports),
-            None => rare::suggest(&tallies, &mut reports),
+            None => rare::suggest(&folds, &mut reports),
         }
-        steady::amend(&pilots, &mut reports, &mut results);
+        long_run::amend(&pilots, &mut reports, &mut results);
         provable.withhold_the_rest(&mut reports);
         filters.apply(&mut reports);
-        let audits: Vec<_> = tallies.iter().filter_map(Tally::audit).collect();
-        rules::conclude(&audits, request, &mut origins, pool, &mut results, audience);
+        let rule_checks: Vec<_> = folds.iter().filter_map(JobFold::rule_check).collect();
+        rules::conclude(&rule_checks, request, &mut sources, pool, &mut results, progress_sink);
         results.timing.wall_seconds = began.elapsed().as_secs_f64();
         conclusion::present(
             reports,
             finish.and_then(|finish| written.map(|()| finish)),
             results,
-            audience,
+            progress_sink,
         )
     }
 }
 
-fn draft(request: &Request, Study { job, asks }: Study) -> Result<Draft> {
+fn draft(request: &Request, JobPlan { job, estimands }: JobPlan) -> Result<Draft> {
     let (mut entries, mut pilots) = (Vec::new(), Vec::new());
-    for Ask { label, part, subject, settings, .. } in asks {
+    for Estimand { label, part, subject, settings, .. } in estimands {
         match subject {
             Subject::Runs { query, statistic } => {
                 let query = job.parts[part].base + query;
-                entries.push(Entry::new(
+                entries.push(RunningEstimate::new(
                     label,
                     query,
                     statistic,
@@ -218,5 +232,5 @@ fn draft(request: &Request, Study { job, asks }: Study) -> Result<Draft> {
             }
         }
     }
-    Ok(Draft { audit: Audit::new(&job, request.settings.runs)?, job, entries, pilots })
+    Ok(Draft { rule_check: RuleCheck::new(&job, request.settings.runs)?, job, entries, pilots })
 }

@@ -7,26 +7,26 @@ use statmc_expr::property::{Direction, FilterOperator};
 use statmc_expr::{Constants, Diagnostic, Question, Subject};
 use statmc_stats::{Relation, Settings, Statistic};
 
-use super::idle;
 use super::results::Label;
+use super::unused_settings;
 use crate::Result;
 use crate::request::Request;
-use crate::source::Origin;
-use crate::work::{Job, Origins, Prepared};
+use crate::source::LoadedSource;
+use crate::work::{Job, PreparedJob, SourceCache};
 
 const MAX_RESULTS: usize = 1_000_000;
 
 /// A job, and what is asked of it.
-pub struct Study {
-    pub job: Arc<Prepared>,
-    pub asks: Vec<Ask>,
+pub struct JobPlan {
+    pub job: Arc<PreparedJob>,
+    pub estimands: Vec<Estimand>,
 }
 
 /// A question at one point.
 #[derive(Clone)]
-pub struct Ask {
+pub struct Estimand {
     pub label: Label,
-    /// Its place in [`Prepared::parts`].
+    /// Its place in [`PreparedJob::parts`].
     pub part: usize,
     /// Its place among that part's questions.
     pub question: usize,
@@ -37,7 +37,7 @@ pub struct Ask {
     pub filter: Option<FilterOperator>,
 }
 
-impl Ask {
+impl Estimand {
     pub fn is_requirement(&self) -> bool {
         self.subject.is_requirement()
     }
@@ -53,13 +53,13 @@ impl Ask {
 }
 
 /// One study for each value of the constants that the source reads.
-pub fn plan(request: &Request, origins: &mut Origins) -> Result<Vec<Study>> {
+pub fn plan(request: &Request, sources: &mut SourceCache) -> Result<Vec<JobPlan>> {
     request.settings.check().map_err(|error| Diagnostic::new(error.0))?;
     let points = request.sweep.points();
     if points.len() > 1 {
         within_limit(results_at(request, &points[0]) * points.len())?;
     }
-    let mut studies = Vec::new();
+    let mut job_plans = Vec::new();
     let mut count = 0;
     for group in share_runs(request, &points)? {
         let job = Job {
@@ -73,39 +73,44 @@ pub fn plan(request: &Request, origins: &mut Origins) -> Result<Vec<Study>> {
             policy: request.policy,
             initial_state: None,
             rare: None,
-            errand: None,
+            search: None,
         };
-        let job = Arc::new(Prepared::new(job, origins)?);
-        let asks = asks(request, &job, &group)?;
-        count = within_limit(count + asks.len())?;
-        studies.push(Study { job, asks });
+        let job = Arc::new(PreparedJob::new(job, sources)?);
+        let estimands = estimands(request, &job, &group)?;
+        count = within_limit(count + estimands.len())?;
+        job_plans.push(JobPlan { job, estimands });
     }
     if count == 0 && !request.is_monitor() {
         return Err(Diagnostic::new("the queries ask for no result"));
     }
     refuse_unused(&points)?;
     // A filter is about to divide the precision among the initial states.
-    idle::refuse_flags(request, &studies.iter().flat_map(|study| &study.asks).collect::<Vec<_>>())?;
-    let (mut studies, count) = split_by_start(request, studies)?;
-    idle::refuse_joint(request, count)?;
+    unused_settings::refuse_flags(
+        request,
+        &job_plans.iter().flat_map(|job_plan| &job_plan.estimands).collect::<Vec<_>>(),
+    )?;
+    let (mut job_plans, count) = split_by_start(request, job_plans)?;
+    unused_settings::refuse_joint(request, count)?;
     if request.joint {
-        studies
+        job_plans
             .iter_mut()
-            .flat_map(|study| &mut study.asks)
-            .for_each(|ask| ask.settings.joint = Some(count));
+            .flat_map(|job_plan| &mut job_plan.estimands)
+            .for_each(|estimand| estimand.settings.joint = Some(count));
     }
-    Ok(studies)
+    Ok(job_plans)
 }
 
 /// Also returns the number of questions.
-fn split_by_start(request: &Request, whole: Vec<Study>) -> Result<(Vec<Study>, usize)> {
-    let (mut studies, mut count) = (Vec::new(), 0);
-    for study in whole {
-        let split = super::starts::split(request, study)?;
-        count = within_limit(count + split.iter().map(|study| study.asks.len()).sum::<usize>())?;
-        studies.extend(split);
+fn split_by_start(request: &Request, whole: Vec<JobPlan>) -> Result<(Vec<JobPlan>, usize)> {
+    let (mut job_plans, mut count) = (Vec::new(), 0);
+    for job_plan in whole {
+        let split = super::initial_states::split(request, job_plan)?;
+        count = within_limit(
+            count + split.iter().map(|job_plan| job_plan.estimands.len()).sum::<usize>(),
+        )?;
+        job_plans.extend(split);
     }
-    Ok((studies, count))
+    Ok((job_plans, count))
 }
 
 fn within_limit(results: usize) -> Result<usize> {
@@ -125,7 +130,7 @@ fn results_at(request: &Request, point: &Constants) -> usize {
 /// Groups the numbers of the points that give the source the same constants.
 fn share_runs(request: &Request, points: &[Constants]) -> Result<Vec<Vec<usize>>> {
     let (mut groups, mut by_values) = (Vec::new(), HashMap::new());
-    let read = Origin::constants_read(&request.source, &points[0])?;
+    let read = LoadedSource::constants_read(&request.source, &points[0])?;
     for (point, constants) in points.iter().enumerate() {
         let values: Vec<_> =
             read.iter().map(|name| constants.get(name).map(ToString::to_string)).collect();
@@ -136,10 +141,14 @@ fn share_runs(request: &Request, points: &[Constants]) -> Result<Vec<Vec<usize>>
     Ok(groups)
 }
 
-fn asks(request: &Request, job: &Prepared, point_numbers: &[usize]) -> Result<Vec<Ask>> {
+fn estimands(
+    request: &Request,
+    job: &PreparedJob,
+    point_numbers: &[usize],
+) -> Result<Vec<Estimand>> {
     let stored_sample = job.origin.stored_runs().is_some();
     let common = Settings { stored_sample, ..request.settings.clone() };
-    let mut asks = Vec::new();
+    let mut estimands = Vec::new();
     let (mut formula, mut flag) = (0, None);
     for (part_number, part) in job.parts.iter().enumerate() {
         let coordinates = request.sweep.coordinates(&job.job.points[part.point]);
@@ -152,7 +161,7 @@ fn asks(request: &Request, job: &Prepared, point_numbers: &[usize]) -> Result<Ve
             part.logic.questions(job.origin.schema())?.into_iter().enumerate()
         {
             let Question { name, text, parameters, subject, settings, remarks } = question;
-            idle::refuse_options(&name, &settings, &subject)?;
+            unused_settings::refuse_options(&name, &settings, &subject)?;
             let is_sibling = !parameters.is_empty() && previous.as_ref() == Some(&name);
             formula += usize::from(!is_sibling);
             previous = Some(name.clone());
@@ -166,7 +175,7 @@ fn asks(request: &Request, job: &Prepared, point_numbers: &[usize]) -> Result<Ve
                 rank: [part.group, formula, point_numbers[part.point], position],
             };
             let (settings, direction) = (settings.or(&common), part.logic.direction(position));
-            asks.push(Ask {
+            estimands.push(Estimand {
                 label,
                 part: part_number,
                 question: position,
@@ -177,7 +186,7 @@ fn asks(request: &Request, job: &Prepared, point_numbers: &[usize]) -> Result<Ve
             });
         }
     }
-    Ok(asks)
+    Ok(estimands)
 }
 
 pub fn refuse_unused(points: &[Constants]) -> Result<()> {

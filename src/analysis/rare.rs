@@ -6,16 +6,16 @@ use statmc_expr::{Diagnostic, Subject};
 use statmc_stats::{Estimator, Report, Settings, Statistic, Status, Stop, Verdict};
 use statmc_trace::Outcome;
 
-use super::Audience;
-use super::entry::Entry;
-use super::plan::{Ask, Study};
+use super::ProgressSink;
+use super::folds::Folds;
+use super::job_fold::JobFold;
+use super::long_run::Draft;
+use super::plan::{Estimand, JobPlan};
 use super::results::{Label, Results};
-use super::steady::Draft;
-use super::tallies::Tallies;
-use super::tally::Tally;
+use super::running_estimate::RunningEstimate;
 use crate::Result;
-use crate::rare::{Pilot, Plan, RareSpec, Terms, run_pilots};
-use crate::work::{Batch, Demand, Finish, Fold, Origins, Pool};
+use crate::rare::{RareSpec, SplittingPilot, SplittingPlan, Terms, run_pilots};
+use crate::work::{Batch, Demand, Fold, Pool, SourceCache, StopReason};
 
 const DEFAULT_EPSILON: f64 = 0.1;
 /// A root with more than this share of the variance shows that the tail has hardly been seen.
@@ -23,15 +23,15 @@ const DOMINANT: f64 = 0.3;
 
 pub struct Rare {
     spec: RareSpec,
-    quests: Vec<Quest>,
-    pilots: Vec<Pilot>,
+    estimands: Vec<RareEstimand>,
+    pilots: Vec<SplittingPilot>,
     /// By lane.
-    tails: Vec<Tail>,
+    root_stats: Vec<RootStats>,
     /// The questions that got no job.
     abandoned: Vec<(Label, Report)>,
 }
 
-struct Quest {
+struct RareEstimand {
     label: Label,
     query: usize,
     statistic: Statistic,
@@ -40,7 +40,7 @@ struct Quest {
 
 /// Of the roots' values for the rare term.
 #[derive(Clone, Copy, Default)]
-struct Tail {
+struct RootStats {
     hits: u64,
     first: Option<f64>,
     varies: bool,
@@ -49,10 +49,10 @@ struct Tail {
 }
 
 impl Rare {
-    pub fn new(spec: &RareSpec, studies: Vec<Study>) -> Result<Self> {
-        let (mut quests, mut pilots) = (Vec::new(), Vec::new());
-        for Study { job, asks } in studies {
-            for Ask { label, part, question, subject, settings, .. } in asks {
+    pub fn new(spec: &RareSpec, job_plans: Vec<JobPlan>) -> Result<Self> {
+        let (mut rare, mut pilots) = (Vec::new(), Vec::new());
+        for JobPlan { job, estimands } in job_plans {
+            for Estimand { label, part, question, subject, settings, .. } in estimands {
                 let Subject::Runs { query, statistic } = subject else { return Err(unfit(&label)) };
                 let terms = Terms::of(&statistic, job.parts[part].logic.may_reject());
                 let terms = terms.ok_or_else(|| unfit(&label))?;
@@ -65,8 +65,8 @@ impl Rare {
                     Diagnostic::new(format!("`{}`, with --rare: {error}", label.name))
                         .help("a root run's value has no bound, so --method must be auto, student-t or chow-robbins")
                 })?;
-                pilots.push(Pilot::new(&job, (part, question, query), spec));
-                quests.push(Quest {
+                pilots.push(SplittingPilot::new(&job, (part, question, query), spec));
+                rare.push(RareEstimand {
                     label,
                     query: job.parts[part].base + query,
                     statistic,
@@ -74,62 +74,77 @@ impl Rare {
                 });
             }
         }
-        Ok(Self { spec: spec.clone(), quests, pilots, tails: Vec::new(), abandoned: Vec::new() })
+        Ok(Self {
+            spec: spec.clone(),
+            estimands: rare,
+            pilots,
+            root_stats: Vec::new(),
+            abandoned: Vec::new(),
+        })
     }
 
     /// Runs the pilots, and adds a draft for each that found its way.
     pub fn settle(
         &mut self,
         drafts: &mut Vec<Draft>,
-        origins: &mut Origins,
+        sources: &mut SourceCache,
         pool: &mut Pool,
         results: &mut Results,
-        audience: &mut dyn Audience,
-    ) -> Result<Finish> {
-        let finish = run_pilots(&mut self.pilots, origins, pool, audience)?;
-        for (mut quest, pilot) in self.quests.drain(..).zip(&self.pilots) {
+        progress_sink: &mut dyn ProgressSink,
+    ) -> Result<StopReason> {
+        let finish = run_pilots(&mut self.pilots, sources, pool, progress_sink)?;
+        for (mut estimand, pilot) in self.estimands.drain(..).zip(&self.pilots) {
             for warning in &pilot.warnings {
-                results.warn(format!("`{}`: {warning}", quest.label.title()));
+                results.warn(format!("`{}`: {warning}", estimand.label.title()));
             }
             match pilot.plan() {
                 Ok(plan) => {
-                    quest.label.remarks.push(describe(&self.spec, &plan, pilot.steps));
-                    drafts.push(quest.draft(plan, origins)?);
+                    estimand.label.remarks.push(describe(&self.spec, &plan, pilot.steps));
+                    drafts.push(estimand.draft(plan, sources)?);
                 }
                 Err(why) => {
-                    let report = quest.entry()?.report(Stop::Early);
-                    self.abandoned.push((quest.label, Report { warnings: vec![why], ..report }));
+                    let report = estimand.entry()?.report(Stop::Early);
+                    self.abandoned.push((estimand.label, Report { warnings: vec![why], ..report }));
                 }
             }
         }
-        self.tails = vec![Tail::default(); drafts.len()];
+        self.root_stats = vec![RootStats::default(); drafts.len()];
         Ok(finish)
     }
 
-    pub fn fold<'a>(&'a mut self, plain: Tallies<'a>) -> impl Fold {
-        Roots { plain, tails: &mut self.tails }
+    pub fn fold<'a>(&'a mut self, plain: Folds<'a>) -> impl Fold {
+        Roots { plain, root_stats: &mut self.root_stats }
     }
 
     /// Takes one report for each draft.
     pub fn amend(self, reports: &mut Vec<(Label, Report)>) {
-        reports.iter_mut().zip(self.tails).for_each(|((_, report), tail)| tail.judge(report));
+        reports
+            .iter_mut()
+            .zip(self.root_stats)
+            .for_each(|((_, report), stats)| stats.judge(report));
         reports.extend(self.abandoned);
     }
 }
 
-impl Quest {
-    fn entry(&self) -> Result<Entry> {
-        Entry::new(self.label.clone(), self.query, self.statistic.clone(), &self.settings, false)
+impl RareEstimand {
+    fn entry(&self) -> Result<RunningEstimate> {
+        RunningEstimate::new(
+            self.label.clone(),
+            self.query,
+            self.statistic.clone(),
+            &self.settings,
+            false,
+        )
     }
 
-    fn draft(mut self, plan: Plan, origins: &mut Origins) -> Result<Draft> {
+    fn draft(mut self, plan: SplittingPlan, sources: &mut SourceCache) -> Result<Draft> {
         let Settings { runs, min_runs, max_runs, .. } = self.settings;
         if runs.is_none() {
             let least = plan.least_roots.min(max_runs.unwrap_or(u64::MAX));
             self.settings.min_runs = min_runs.max(Some(least));
         }
-        let job = Arc::new(crate::work::Prepared::new(plan.job, origins)?);
-        Ok(Draft { job, entries: vec![self.entry()?], pilots: Vec::new(), audit: None })
+        let job = Arc::new(crate::work::PreparedJob::new(plan.job, sources)?);
+        Ok(Draft { job, entries: vec![self.entry()?], pilots: Vec::new(), rule_check: None })
     }
 }
 
@@ -160,7 +175,7 @@ fn for_roots(settings: Settings, statistic: &Statistic) -> Settings {
     Settings { epsilon: Some(DEFAULT_EPSILON), relative: Some(true), ..settings }
 }
 
-fn describe(spec: &RareSpec, plan: &Plan, pilot_steps: u64) -> String {
+fn describe(spec: &RareSpec, plan: &SplittingPlan, pilot_steps: u64) -> String {
     let pilot = format!("a pilot of {pilot_steps} steps, which enter no result");
     match plan.levels {
         0 => format!("no run is split: no level helps, according to {pilot}"),
@@ -171,7 +186,7 @@ fn describe(spec: &RareSpec, plan: &Plan, pilot_steps: u64) -> String {
     }
 }
 
-impl Tail {
+impl RootStats {
     /// Replaces the advice for plain samples, which does not fit roots.
     fn judge(self, report: &mut Report) {
         report.warnings.retain(|warning| !warning.contains("--range"));
@@ -210,25 +225,25 @@ impl Tail {
 }
 
 struct Roots<'a> {
-    plain: Tallies<'a>,
-    tails: &'a mut [Tail],
+    plain: Folds<'a>,
+    root_stats: &'a mut [RootStats],
 }
 
 impl Fold for Roots<'_> {
-    fn demand(&mut self, lane: usize) -> Option<Demand> {
-        self.plain.demand(lane)
+    fn demand(&mut self, queue: usize) -> Option<Demand> {
+        self.plain.demand(queue)
     }
 
-    fn absorb(&mut self, lane: usize, batch: &Batch) -> Result<()> {
-        let absorbed = self.plain.absorb(lane, batch);
-        let taken = self.plain.tallies[lane].counts().runs.saturating_sub(batch.first) as usize;
+    fn absorb(&mut self, queue: usize, batch: &Batch) -> Result<()> {
+        let absorbed = self.plain.absorb(queue, batch);
+        let taken = self.plain.folds[queue].counts().runs.saturating_sub(batch.first) as usize;
         for answer in (0..taken).flat_map(|root| batch.outcomes.run(root)) {
             if let Outcome::Accepted(&[value, ..]) = answer.outcome {
-                let tail = &mut self.tails[lane];
-                tail.hits += u64::from(value != 0.0);
-                tail.varies |= *tail.first.get_or_insert(value) != value;
-                tail.squares += value * value;
-                tail.largest_square = tail.largest_square.max(value * value);
+                let stats = &mut self.root_stats[queue];
+                stats.hits += u64::from(value != 0.0);
+                stats.varies |= *stats.first.get_or_insert(value) != value;
+                stats.squares += value * value;
+                stats.largest_square = stats.largest_square.max(value * value);
             }
         }
         absorbed
@@ -244,13 +259,12 @@ impl Fold for Roots<'_> {
 }
 
 /// Points a plain analysis to `--rare`, for each probability that saw no success.
-pub fn suggest(tallies: &[Tally], reports: &mut [(Label, Report)]) {
-    let entries = tallies.iter().flat_map(|tally| {
-        let can_split = tally.job().origin.stored_runs().is_none();
-        tally
-            .entries()
+pub fn suggest(folds: &[JobFold], reports: &mut [(Label, Report)]) {
+    let entries = folds.iter().flat_map(|fold| {
+        let can_split = fold.job().origin.stored_runs().is_none();
+        fold.entries()
             .iter()
-            .filter(|entry| !entry.is_witness)
+            .filter(|entry| !entry.is_baseline)
             .map(move |entry| (entry, can_split))
     });
     for ((entry, can_split), (_, report)) in entries.zip(reports) {

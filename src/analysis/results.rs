@@ -24,7 +24,7 @@ pub struct Results {
     #[serde(flatten)]
     pub counts: Counts,
     #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "unless_rules")]
-    pub results: Vec<Finding>,
+    pub results: Vec<QueryResult>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rules: Vec<RuleFinding>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -71,7 +71,7 @@ pub struct Timing {
 
 /// One result.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Finding {
+pub struct QueryResult {
     pub name: String,
     pub query: String,
     #[serde(with = "constants")]
@@ -142,7 +142,7 @@ pub fn assignments(constants: &[(String, Constant)]) -> String {
 }
 
 /// Those of any result, in the order in which they first appear.
-pub fn constant_names(findings: &[Finding]) -> Vec<&str> {
+pub fn constant_names(findings: &[QueryResult]) -> Vec<&str> {
     let mut names: Vec<&str> = Vec::new();
     for (name, _) in findings.iter().flat_map(|finding| &finding.constants) {
         if !names.contains(&name.as_str()) {
@@ -152,7 +152,7 @@ pub fn constant_names(findings: &[Finding]) -> Vec<&str> {
     names
 }
 
-impl Finding {
+impl QueryResult {
     /// It is as precise as was asked and, if it is a requirement, decided.
     pub fn is_conclusive(&self) -> bool {
         self.verdict != Some(Verdict::Unknown)

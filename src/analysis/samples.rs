@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use statmc_expr::Constant;
 use tempfile::TempDir;
 
+use super::job_fold::JobFold;
 use super::results::title;
-use super::tally::Tally;
-use crate::output::tidy::inert;
+use crate::output::csv::escape_formula;
 use crate::seed::Run;
 use crate::store::UNFINISHED;
 use crate::sweep::Sweep;
@@ -39,7 +39,7 @@ fn cells(texts: impl IntoIterator<Item = String>) -> Vec<u8> {
     let mut writer =
         csv::WriterBuilder::new().terminator(csv::Terminator::Any(b',')).from_writer(Vec::new());
     for text in texts {
-        let _ = writer.write_record([&*inert(&text)]);
+        let _ = writer.write_record([&*escape_formula(&text)]);
     }
     writer.into_inner().unwrap_or_default()
 }
@@ -53,7 +53,7 @@ pub struct SampleFile {
 
 impl SampleFile {
     /// Gives every tally the rows to fill.
-    pub fn new(path: &Path, sweep: &Sweep, tallies: &mut [Tally]) -> Result<Self> {
+    pub fn new(path: &Path, sweep: &Sweep, folds: &mut [JobFold]) -> Result<Self> {
         let directory = path.parent().unwrap_or(Path::new("."));
         let pieces = TempDir::with_prefix_in(UNFINISHED, directory)
             .map_err(cannot("write in", directory))?;
@@ -66,7 +66,7 @@ impl SampleFile {
             .collect();
         let fixed = names.len();
         let mut labels: Vec<_> =
-            tallies.iter().flat_map(Tally::entries).map(|entry| &entry.label).collect();
+            folds.iter().flat_map(JobFold::entries).map(|entry| &entry.label).collect();
         labels.sort_by_key(|label| label.rank);
         let key = |label: &super::results::Label| {
             (label.rank[0], label.rank[1], title(&label.name, &label.constants[swept..]))
@@ -86,8 +86,8 @@ impl SampleFile {
                 names.len() - fixed - 1
             });
         }
-        for (number, tally) in tallies.iter_mut().enumerate() {
-            let job = tally.job();
+        for (number, fold) in folds.iter_mut().enumerate() {
+            let job = fold.job();
             let row = |point| Row {
                 constants: cells(
                     sweep
@@ -98,8 +98,8 @@ impl SampleFile {
                 outcome: None,
                 values: vec![None; columns.len()],
             };
-            tally.samples = Some(SampleRows {
-                places: (tally.entries().iter())
+            fold.samples = Some(SampleRows {
+                places: (fold.entries().iter())
                     .map(|entry| (job.part_of(entry.query).point, columns[&key(&entry.label)]))
                     .collect(),
                 rows: job.job.points.iter().map(row).collect(),
@@ -115,12 +115,12 @@ impl SampleFile {
     }
 
     /// Joins the pieces. The file appears whole or not at all.
-    pub fn finish(self, tallies: &mut [Tally]) -> Result<()> {
+    pub fn finish(self, folds: &mut [JobFold]) -> Result<()> {
         let whole = self.pieces.path().join("whole");
         let mut join = || {
             let mut file = File::create(&whole)?;
             file.write_all(&self.header)?;
-            for rows in tallies.iter_mut().filter_map(|tally| tally.samples.take()) {
+            for rows in folds.iter_mut().filter_map(|fold| fold.samples.take()) {
                 if rows.piece.exists() {
                     io::copy(&mut File::open(&rows.piece)?, &mut file)?;
                 }

@@ -6,29 +6,34 @@ use statmc_expr::property::Direction;
 use statmc_model::Policy;
 use statmc_stats::{Relation, Report, Verdict};
 
-use super::plan::{Ask, Study};
+use super::plan::{Estimand, JobPlan};
 use super::results::Label;
 use crate::query::QuerySpec;
-use crate::work::Prepared;
+use crate::work::PreparedJob;
 
 const UNPROVEN: &str = "one scheduler alone does not settle this requirement";
 
 /// By the rank of a requirement over all schedulers, the one verdict that a single one can prove.
-pub struct Provable(HashMap<[usize; 4], Option<Verdict>>);
+pub struct ProvableVerdicts(HashMap<[usize; 4], Option<Verdict>>);
 
-impl Provable {
+impl ProvableVerdicts {
     /// Also gives each result its remark.
-    pub fn new(studies: &mut [Study], is_searched: bool) -> Self {
+    pub fn new(job_plans: &mut [JobPlan], is_searched: bool) -> Self {
         let mut provable = HashMap::new();
-        for Study { job, asks } in studies {
+        for JobPlan { job, estimands } in job_plans {
             let scheduler = scheduler_of(job);
-            for ask in asks {
-                let part = &job.parts[ask.part];
+            for estimand in estimands {
+                let part = &job.parts[estimand.part];
                 let is_property =
                     matches!(job.job.queries[part.group], QuerySpec::Properties { .. });
-                ask.label.remarks.extend(scheduler.as_ref().map(|it| remark(it, ask.direction)));
-                if ask.is_requirement() && (is_searched || (is_property && scheduler.is_some())) {
-                    provable.insert(ask.label.rank, provable_verdict(ask));
+                estimand
+                    .label
+                    .remarks
+                    .extend(scheduler.as_ref().map(|it| remark(it, estimand.direction)));
+                if estimand.is_requirement()
+                    && (is_searched || (is_property && scheduler.is_some()))
+                {
+                    provable.insert(estimand.label.rank, provable_verdict(estimand));
                 }
             }
         }
@@ -47,7 +52,7 @@ impl Provable {
 }
 
 /// In words, if the job names one and may need it.
-fn scheduler_of(job: &Prepared) -> Option<String> {
+fn scheduler_of(job: &PreparedJob) -> Option<String> {
     let may_choose = job.origin.model().is_none_or(|it| it.model.kind().allows_nondeterminism());
     match job.job.policy.filter(|_| may_choose)? {
         Policy::Refuse => None,
@@ -67,8 +72,9 @@ fn remark(scheduler: &str, direction: Option<Direction>) -> String {
 
 /// One scheduler is a witness that some scheduler meets a bound, or that not all do. A bound with
 /// no direction is one on all.
-pub fn provable_verdict(ask: &Ask) -> Option<Verdict> {
-    let is_lower_bound = matches!(ask.relation()?, Relation::AtLeast | Relation::Greater);
-    let is_about_some = ask.direction.is_some_and(|it| (it == Direction::Max) == is_lower_bound);
+pub fn provable_verdict(estimand: &Estimand) -> Option<Verdict> {
+    let is_lower_bound = matches!(estimand.relation()?, Relation::AtLeast | Relation::Greater);
+    let is_about_some =
+        estimand.direction.is_some_and(|it| (it == Direction::Max) == is_lower_bound);
     Some(if is_about_some { Verdict::True } else { Verdict::False })
 }

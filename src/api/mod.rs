@@ -10,7 +10,7 @@ use statmc_protocol::{Model, Rng};
 use statmc_stats::Settings;
 
 pub use self::results::{Answer, Guarantee, Results};
-use crate::analysis::{Analysis, Audience, Progress};
+use crate::analysis::{Analysis, Progress, ProgressSink};
 use crate::cluster::MOST_THREADS;
 use crate::query::{QuatexSpec, QuerySpec};
 use crate::request::{DEFAULT_MAX_STEPS, Limits, Request, SourceSpec};
@@ -212,7 +212,7 @@ impl Check {
 /// The warnings are among the results.
 struct Silence;
 
-impl Audience for Silence {
+impl ProgressSink for Silence {
     fn progress(&mut self, _: &Progress<'_>) {}
 
     fn warn(&mut self, _: &str) {}

@@ -4,7 +4,7 @@ use std::fmt;
 
 use statmc_stats::Verdict;
 
-use crate::analysis::results::{self as inner, Finding, title};
+use crate::analysis::results::{self as inner, QueryResult, title};
 use crate::output::table;
 
 /// What a [`Check`](super::Check) found. It displays as the command line's table.
@@ -82,7 +82,7 @@ impl fmt::Display for Results {
 }
 
 impl Answer {
-    fn new(finding: &Finding) -> Self {
+    fn new(finding: &QueryResult) -> Self {
         Self {
             name: title(&finding.name, &finding.constants),
             estimate: finding.estimate.map(|estimate| estimate.0).filter(|it| !it.is_nan()),

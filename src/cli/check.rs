@@ -16,10 +16,10 @@ use super::rules_args::RulesArgs;
 use super::scheduler_args::SchedulerArgs;
 use super::source_args::SourceArgs;
 use crate::Result;
-use crate::analysis::results::{Finding, Results};
+use crate::analysis::results::{QueryResult, Results};
 use crate::cluster::Cluster;
 use crate::output::progress::Console;
-use crate::output::{print, table, tidy};
+use crate::output::{csv, print, table};
 use crate::request::{Limits, Request};
 use crate::sweep::Sweep;
 use crate::work::Pool;
@@ -93,7 +93,7 @@ impl FormatArgs {
     pub(super) fn print(&self, results: &Results) -> Result<Exit> {
         print(&match self {
             Self { json: true, .. } => results.to_json(),
-            Self { csv: true, .. } => tidy::render(results),
+            Self { csv: true, .. } => csv::render(results),
             _ => table::render(results) + &crate::report::terminal::curves(results),
         })?;
         Ok(exit_of(results))
@@ -186,7 +186,7 @@ pub(super) fn exit_of(results: &Results) -> Exit {
         || results.rules.iter().any(|rule| rule.verdict == Verdict::False)
     {
         Exit::Violated
-    } else if !findings.all(Finding::is_conclusive) {
+    } else if !findings.all(QueryResult::is_conclusive) {
         Exit::Undecided
     } else {
         Exit::Answered

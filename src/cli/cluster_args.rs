@@ -8,7 +8,7 @@ use statmc_expr::Diagnostic;
 
 use super::args::seconds;
 use crate::cluster::hosts::{self, Host};
-use crate::cluster::{Door, Launch, Plan, Secret};
+use crate::cluster::{ClusterPlan, JoinListener, Launch, Secret};
 use crate::output::tell;
 use crate::{Result, cannot, text_file};
 
@@ -52,18 +52,18 @@ fn absolute(path: &str) -> std::io::Result<PathBuf> {
 
 impl ClusterArgs {
     /// `None` if the runs are to be made in this process.
-    pub fn plan(&self, threads: Option<usize>) -> Result<Option<Plan>> {
-        let (launches, door) = (self.launches()?, self.door()?);
+    pub fn plan(&self, threads: Option<usize>) -> Result<Option<ClusterPlan>> {
+        let (launches, join_listener) = (self.launches()?, self.join_listener()?);
         let patience = Duration::from_secs_f64(self.worker_timeout);
-        let is_remote = !launches.is_empty() || door.is_some();
-        Ok(is_remote.then_some(Plan { launches, door, threads, patience }))
+        let is_remote = !launches.is_empty() || join_listener.is_some();
+        Ok(is_remote.then_some(ClusterPlan { launches, join_listener, threads, patience }))
     }
 
-    fn door(&self) -> Result<Option<Door>> {
+    fn join_listener(&self) -> Result<Option<JoinListener>> {
         let (Some(address), Some(secret)) = (&self.listen, &self.secret) else { return Ok(None) };
-        let door = Door::open(address, &Secret::read_or_create(secret)?)?;
-        tell(format_args!("listening for workers at {}", door.address));
-        Ok(Some(door))
+        let join_listener = JoinListener::open(address, &Secret::read_or_create(secret)?)?;
+        tell(format_args!("listening for workers at {}", join_listener.address));
+        Ok(Some(join_listener))
     }
 
     fn launches(&self) -> Result<Vec<Launch>> {

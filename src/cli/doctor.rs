@@ -9,10 +9,10 @@ use super::source_args::SourceArgs;
 use crate::Result;
 use crate::analysis::refuse_unused;
 use crate::analysis::results::FORMAT;
-use crate::doctor::{self, Finding, Level, Patient};
+use crate::doctor::{self, CheckResult, Level, Target};
 use crate::output::print;
 use crate::seed::Seeds;
-use crate::source::{Environment, Origin};
+use crate::source::{LoadedSource, ThreadContext};
 
 /// Silence is how a missing flush shows, so here it always has a limit.
 const DEFAULT_TIMEOUT: f64 = 10.0;
@@ -28,13 +28,13 @@ pub struct DoctorArgs {
 
 pub fn run(args: &DoctorArgs) -> Result<Exit> {
     let (spec, constants) = (args.source.source()?, args.source.single_point()?);
-    let origin = Origin::new(&spec, &constants)?;
+    let origin = LoadedSource::new(&spec, &constants)?;
     refuse_unused(&[constants])?;
-    let environment = Environment::new(Arc::new(drop), false)?;
-    environment.prepare(&Arc::default(), args.source.limits().timeout.or(Some(DEFAULT_TIMEOUT)));
+    let thread = ThreadContext::new(Arc::new(drop), false)?;
+    thread.prepare(&Arc::default(), args.source.limits().timeout.or(Some(DEFAULT_TIMEOUT)));
     let seeds = Seeds::new(args.source.seed.unwrap_or(1));
-    let findings = doctor::examine(&Patient { origin, seeds, environment })?;
-    let faults = findings.iter().filter(|finding| finding.level == Level::EvalError).count();
+    let findings = doctor::examine(&Target { origin, seeds, thread })?;
+    let faults = findings.iter().filter(|finding| finding.level == Level::Fault).count();
     print(&if args.json {
         format!(
             "{:#}\n",
@@ -46,11 +46,11 @@ pub fn run(args: &DoctorArgs) -> Result<Exit> {
     Ok(if faults == 0 { Exit::Answered } else { Exit::Violated })
 }
 
-fn render(Finding { check, level, text, fix }: &Finding) -> String {
+fn render(CheckResult { check, level, text, fix }: &CheckResult) -> String {
     let (word, advice) = match level {
         Level::Ok => ("ok", ""),
         Level::Note => ("note", "hint"),
-        Level::EvalError => ("FAULT", "fix"),
+        Level::Fault => ("FAULT", "fix"),
     };
     let fix = fix.as_ref().map_or(String::new(), |fix| format!("\n{advice}: {fix}"));
     format!(

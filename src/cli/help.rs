@@ -3,7 +3,7 @@
 use clap::{Arg, Command, CommandFactory};
 
 use super::args::Cli;
-use super::clashes::is_always_refused;
+use super::conflicts::is_always_refused;
 
 const OVERVIEW: &str = "\
 Runs a stochastic simulator until the answer is as precise as you ask.
@@ -182,7 +182,7 @@ pub fn brief_command() -> Command {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::cli::clashes::Words;
+    use crate::cli::conflicts::GivenFlags;
 
     fn has_flag(command: &Command, name: &str) -> bool {
         command.get_arguments().any(|flag| flag.get_long() == Some(name))
@@ -209,7 +209,7 @@ mod tests {
             let words = shell_words::split(&format!("statmc {name} {example}")).unwrap();
             let words = words.into_iter().take_while(|word| word != "|" && word != ">");
             let matches = command().try_get_matches_from(words).unwrap();
-            Words::of(&command(), &matches).refuse_clashes().unwrap();
+            GivenFlags::of(&command(), &matches).refuse_conflicts().unwrap();
         }
     }
 }

@@ -13,11 +13,11 @@ use super::Exit;
 use super::args::{count, finite, positive_count};
 use super::check::WorkArgs;
 use super::source_args::SourceArgs;
-use crate::analysis::Audience;
+use crate::analysis::ProgressSink;
 use crate::output::{number, print, tell};
 use crate::request::SourceSpec;
-use crate::rules::mining::{Abort, Mined, Plan, mine};
-use crate::work::{Finish, Job};
+use crate::rules::mining::{Abort, Mined, MiningPlan, mine};
+use crate::work::{Job, StopReason};
 use crate::{Result, cannot};
 
 #[derive(Debug, Args)]
@@ -71,7 +71,7 @@ fn share(text: &str) -> Result<f64, String> {
 }
 
 impl MineArgs {
-    fn plan(&self) -> Result<Plan> {
+    fn plan(&self) -> Result<MiningPlan> {
         if self.confidence.is_some() && self.check_runs == Some(0) {
             let cause = "--confidence cannot be used with --check-runs 0: no bound is computed";
             return Err(Diagnostic::new(cause));
@@ -87,7 +87,7 @@ impl MineArgs {
             policy: self.source.policy(),
             initial_state: None,
             rare: None,
-            errand: None,
+            search: None,
         };
         let Self { support, tolerance, keep_implied: keeps_implied, .. } = *self;
         let mut ignored: Vec<String> = self.ignore.iter().map(|name| name.trim().into()).collect();
@@ -95,7 +95,7 @@ impl MineArgs {
             let usual = || ["run", "Run", "RUN"].map(String::from).to_vec();
             ignored.extend(traces.run_column.clone().map_or_else(usual, |name| vec![name]));
         }
-        Ok(Plan {
+        Ok(MiningPlan {
             job,
             horizon: self.horizon,
             runs: [self.runs, self.trial_runs, self.check_runs],
@@ -125,7 +125,7 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
     let mined = match mine(&plan, &mut args.work.pool()?, &mut console) {
         Ok(mined) => mined,
         Err(Abort::Error(error)) => return Err(error),
-        Err(Abort::Early(Finish::Interrupted)) => {
+        Err(Abort::Early(StopReason::Interrupted)) => {
             tell(format_args!("interrupted: no rules were written"));
             return Ok(Exit::Interrupted);
         }
@@ -156,7 +156,7 @@ fn is_read_from(source: &SourceSpec, file: &Path) -> bool {
     }
 }
 
-fn account(plan: &Plan, mined: &Mined, is_seeded: bool) -> String {
+fn account(plan: &MiningPlan, mined: &Mined, is_seeded: bool) -> String {
     let [learnt, tried, checked] = mined.runs.map(number::count);
     let (learnt, tried, checked) =
         (counted(learnt, "run"), counted(tried, "fresh run"), counted(checked, "further run"));
@@ -189,7 +189,7 @@ fn account(plan: &Plan, mined: &Mined, is_seeded: bool) -> String {
     text
 }
 
-fn as_json(plan: &Plan, mined: &Mined, began: Instant) -> String {
+fn as_json(plan: &MiningPlan, mined: &Mined, began: Instant) -> String {
     let ([learnt, tried, checked], points) = (mined.runs, plan.job.points.len() as u64);
     let kept = mined.findings.rules.iter().filter(|rule| !mined.disabled.contains(&rule.name));
     let rules = kept.map(|rule| {

@@ -2,9 +2,9 @@
 
 mod args;
 mod check;
-mod clashes;
 mod cluster_args;
 mod compare;
+mod conflicts;
 mod doctor;
 mod help;
 mod lint;
@@ -31,7 +31,7 @@ use std::process::ExitCode;
 use clap::{ArgMatches, FromArgMatches};
 
 use self::args::{Cli, Command};
-use self::clashes::Words;
+use self::conflicts::GivenFlags;
 use crate::Result;
 use crate::output::{complain, forgive_closed_pipe};
 use crate::process::platform::Adoption;
@@ -63,7 +63,7 @@ fn run(mut words: Vec<OsString>) -> Result<Exit> {
     let mut command = if wants_brief_help { help::brief_command() } else { help::command() };
     let matches = command.try_get_matches_from_mut(words);
     match matches.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches))) {
-        Ok((cli, matches)) => dispatch(cli, &matches, Words::of(&command, &matches)),
+        Ok((cli, matches)) => dispatch(cli, &matches, GivenFlags::of(&command, &matches)),
         Err(misuse) if misuse.use_stderr() => {
             let _ = misuse.print();
             Ok(Exit::Error)
@@ -72,8 +72,8 @@ fn run(mut words: Vec<OsString>) -> Result<Exit> {
     }
 }
 
-fn dispatch(cli: Cli, matches: &ArgMatches, words: Words) -> Result<Exit> {
-    words.refuse_clashes()?;
+fn dispatch(cli: Cli, matches: &ArgMatches, words: GivenFlags) -> Result<Exit> {
+    words.refuse_conflicts()?;
     let _adoption = Adoption::begin();
     match cli.command {
         None => check::run(&cli.check, matches),

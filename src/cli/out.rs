@@ -9,12 +9,12 @@ use super::check::WorkArgs;
 use super::resume;
 use crate::Result;
 use crate::analysis::results::Results;
-use crate::analysis::{Analysis, Audience, Progress};
+use crate::analysis::{Analysis, Progress, ProgressSink};
 use crate::output::number::count;
 use crate::output::progress::Console;
-use crate::output::{tell, tidy};
+use crate::output::{csv, tell};
 use crate::request::{Request, SourceSpec};
-use crate::store::{self, Manifest, Place, write_whole};
+use crate::store::{self, AnalysisDir, Manifest, write_whole};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Output")]
@@ -54,13 +54,13 @@ impl OutArgs {
             return resume::again(directory, manifest, is_seeded, work);
         }
         let analysis = Analysis::new(request)?;
-        let (manifest, place) = (manifest?, Place::hold(directory)?);
+        let (manifest, place) = (manifest?, AnalysisDir::hold(directory)?);
         self.make_room(&place, request)?;
         manifest.write(&place.path)?;
         carry_out(analysis, &place, &manifest, false, work)
     }
 
-    fn make_room(&self, place: &Place, request: &Request) -> Result<()> {
+    fn make_room(&self, place: &AnalysisDir, request: &Request) -> Result<()> {
         let name = place.path.display();
         if self.overwrite {
             refuse_own_input(&place.path, request)?;
@@ -98,7 +98,7 @@ fn refuse_own_input(directory: &Path, request: &Request) -> Result<()> {
 /// Runs an analysis with its journal, be that empty or not, and writes what comes of it.
 pub(super) fn carry_out(
     analysis: Analysis<'_>,
-    place: &Place,
+    place: &AnalysisDir,
     manifest: &Manifest,
     retry_failed: bool,
     work: &WorkArgs,
@@ -110,14 +110,15 @@ pub(super) fn carry_out(
             statmc_stats::counted(count(journal.stored_runs), "stored run")
         ));
     }
-    let mut audience = Salvager { console: work.console(), known: None };
+    let mut progress_sink = Salvager { console: work.console(), known: None };
     if journal.stored_failures {
-        audience.warn("some stored runs failed; `statmc resume --retry-failed` makes them again");
+        progress_sink
+            .warn("some stored runs failed; `statmc resume --retry-failed` makes them again");
     }
     let mut pool = work.pool()?;
     pool.store_in(Box::new(journal));
-    let ended = analysis.run(&mut pool, Some(&place.path.join(store::SAMPLES)), &mut audience);
-    let Salvager { console, known } = audience;
+    let ended = analysis.run(&mut pool, Some(&place.path.join(store::SAMPLES)), &mut progress_sink);
+    let Salvager { console, known } = progress_sink;
     drop((console, pool));
     let results = ended.as_ref().ok().or(known.as_ref());
     let written = results.map_or(Ok(()), |results| write_results(&place.path, results));
@@ -139,7 +140,7 @@ pub(super) fn carry_out(
 /// Every file that is made from the results. Each must be listed in [`store::OUTPUTS`].
 fn write_results(directory: &Path, results: &Results) -> Result<()> {
     write_whole(&directory.join(store::RESULT), results.to_json().as_bytes())?;
-    write_whole(&directory.join(store::TABLE), tidy::render(results).as_bytes())?;
+    write_whole(&directory.join(store::TABLE), csv::render(results).as_bytes())?;
     crate::report::write_beside(directory);
     Ok(())
 }
@@ -149,7 +150,7 @@ struct Salvager {
     known: Option<Results>,
 }
 
-impl Audience for Salvager {
+impl ProgressSink for Salvager {
     fn progress(&mut self, progress: &Progress<'_>) {
         self.console.progress(progress);
     }

@@ -9,14 +9,14 @@ use statmc_stats::Settings;
 use super::Exit;
 use super::args::{positive_count, seconds};
 use super::check::{AllowArgs, FormatArgs, WorkArgs};
-use super::clashes::Words;
+use super::conflicts::GivenFlags;
 use super::out::carry_out;
 use super::precision_args::PrecisionArgs;
 use crate::analysis::Analysis;
 use crate::analysis::results::Results;
 use crate::output::{tell, warn};
 use crate::request::{Limits, Request, SourceSpec};
-use crate::store::{Manifest, Place};
+use crate::store::{AnalysisDir, Manifest};
 use crate::{Result, cannot};
 
 const NEW_PRECISION: &str = "\
@@ -52,11 +52,11 @@ pub struct ResumeArgs {
     format: FormatArgs,
 }
 
-pub fn run(args: &ResumeArgs, words: Words) -> Result<Exit> {
+pub fn run(args: &ResumeArgs, words: GivenFlags) -> Result<Exit> {
     // A directory that holds no analysis is left as it is, without a lock.
     let begun = Manifest::read(&args.directory)?;
-    words.beside(implied_flags(&begun.request)).refuse_clashes()?;
-    let mut place = Place::hold(&args.directory)?;
+    words.beside(implied_flags(&begun.request)).refuse_conflicts()?;
+    let mut place = AnalysisDir::hold(&args.directory)?;
     let mut manifest = Manifest::read(&place.path)?;
     let began_in = args.working_directory.as_ref().unwrap_or(&manifest.directory);
     if std::env::current_dir().ok().as_ref() != Some(began_in) {
@@ -119,7 +119,7 @@ pub fn again(
     is_seeded: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
-    let place = Place::hold(directory)?;
+    let place = AnalysisDir::hold(directory)?;
     let mut manifest = Manifest::read(directory)?;
     verify(&manifest)?;
     let mut described = described?;
@@ -146,7 +146,7 @@ fn verify(manifest: &Manifest) -> Result<()> {
 }
 
 fn go_on(
-    place: &Place,
+    place: &AnalysisDir,
     mut manifest: Manifest,
     request: &Request,
     retry_failed: bool,

@@ -31,7 +31,7 @@ pub struct RulesArgs {
 
 impl RulesArgs {
     /// With `rides_along`, the rules see only as much of each run as the other queries need.
-    pub fn query(&self, horizon: Option<f64>, rides_along: bool) -> Result<Option<QuerySpec>> {
+    pub fn query(&self, horizon: Option<f64>, passive: bool) -> Result<Option<QuerySpec>> {
         let files = self.rules.iter().map(|path| text_file::read(path));
         let flags = self.ltl.iter().map(|text| Ok(SourceText::new("--ltl", text)));
         let texts: Vec<SourceText> = files.chain(flags).collect::<Result<_>>()?;
@@ -42,7 +42,7 @@ impl RulesArgs {
             )));
         }
         let Self { keep_going, witness: witness_events, .. } = *self;
-        let spec = RulesSpec { texts, horizon, keep_going, witness_events, rides_along };
+        let spec = RulesSpec { texts, horizon, keep_going, witness_events, passive };
         if spec.rules()?.rules().is_empty() {
             return Err(Diagnostic::new(format!("{} holds no rule", first.name)));
         }

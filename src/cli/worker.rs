@@ -10,7 +10,7 @@ use statmc_expr::Diagnostic;
 use super::Exit;
 use super::args::{finite, seconds, threads};
 use crate::Result;
-use crate::cluster::worker::{Options, Parting, serve};
+use crate::cluster::worker::{ExitReason, Options, serve};
 
 #[derive(Debug, Args)]
 pub struct WorkerArgs {
@@ -41,15 +41,15 @@ pub fn run(args: &WorkerArgs) -> Result<Exit> {
                 "have --launch start it, with no terminal (ssh -T, docker run -i), or pass --join",
             ));
     }
-    let parting = serve(&Options {
+    let exit_reason = serve(&Options {
         join: args.join.clone().zip(args.secret.clone()),
         threads: args.jobs.map(usize::from),
         directory: args.working_directory.clone(),
         wait: Duration::from_secs_f64(args.wait),
         synthetic_seconds: args.synthetic,
     })?;
-    Ok(match parting {
-        Parting::Dismissed => Exit::Answered,
-        Parting::Signalled => Exit::Interrupted,
+    Ok(match exit_reason {
+        ExitReason::Dismissed => Exit::Answered,
+        ExitReason::Signalled => Exit::Interrupted,
     })
 }

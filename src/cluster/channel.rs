@@ -21,7 +21,7 @@ const HEARTBEAT: u8 = 0;
 const LINGER: Duration = Duration::from_secs(1);
 
 /// Why a conversation ended, worded to follow the other end's name.
-pub type Loss = String;
+pub type Disconnect = String;
 
 pub fn frame(kind: u8, fill: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     let mut bytes = vec![0, 0, 0, 0, kind];
@@ -79,7 +79,7 @@ impl Channel {
     }
 
     /// The one step that all versions share, so that any two can refuse each other by name.
-    pub async fn greet(&mut self, own_role: &str, other_role: &str) -> Result<(), Loss> {
+    pub async fn greet(&mut self, own_role: &str, other_role: &str) -> Result<(), Disconnect> {
         // If this fails, what the other end has printed says more.
         let _ = self.write(format!("statmc {own_role} {VERSION}\n").as_bytes()).await;
         let (opening, patience) = (format!("statmc {other_role} "), self.reader.patience);
@@ -100,12 +100,12 @@ impl Channel {
         }
     }
 
-    pub async fn write(&mut self, bytes: &[u8]) -> Result<(), Loss> {
+    pub async fn write(&mut self, bytes: &[u8]) -> Result<(), Disconnect> {
         self.writer.write_all(bytes).await.map_err(broken)?;
         self.writer.flush().await.map_err(broken)
     }
 
-    pub async fn read(&mut self) -> Result<(u8, &[u8]), Loss> {
+    pub async fn read(&mut self) -> Result<(u8, &[u8]), Disconnect> {
         self.reader.next().await
     }
 
@@ -113,8 +113,8 @@ impl Channel {
     pub async fn exchange(
         self,
         mut outgoing: Outgoing,
-        mut take: impl FnMut(u8, &[u8]) -> Result<ControlFlow<()>, Loss>,
-    ) -> Result<(), Loss> {
+        mut take: impl FnMut(u8, &[u8]) -> Result<ControlFlow<()>, Disconnect>,
+    ) -> Result<(), Disconnect> {
         let Self { mut reader, mut writer } = self;
         let beat = reader.patience / BEATS_PER_PATIENCE;
         let read = async {
@@ -150,7 +150,7 @@ impl Channel {
 }
 
 impl Frames {
-    async fn next(&mut self) -> Result<(u8, &[u8]), Loss> {
+    async fn next(&mut self) -> Result<(u8, &[u8]), Disconnect> {
         self.fill(4).await?;
         let length = self.frame.first_chunk().map_or(0, |&bytes| u32::from_le_bytes(bytes));
         if length as usize > LARGEST_FRAME {
@@ -164,7 +164,7 @@ impl Frames {
     }
 
     /// Any progress counts as a sign of life, so that a large frame may cross a slow link.
-    async fn fill(&mut self, length: usize) -> Result<(), Loss> {
+    async fn fill(&mut self, length: usize) -> Result<(), Disconnect> {
         self.frame.clear();
         while self.frame.len() < length {
             let arrived = timeout(self.patience, self.stream.fill_buf()).await;
@@ -180,11 +180,11 @@ impl Frames {
     }
 }
 
-fn silent(patience: Duration) -> Loss {
+fn silent(patience: Duration) -> Disconnect {
     format!("was silent past the --worker-timeout of {} s", patience.as_secs_f64())
 }
 
-fn broken(error: io::Error) -> Loss {
+fn broken(error: io::Error) -> Disconnect {
     use io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
     match error.kind() {
         BrokenPipe | ConnectionReset | UnexpectedEof => "has gone".into(),
@@ -192,6 +192,6 @@ fn broken(error: io::Error) -> Loss {
     }
 }
 
-pub fn garbled(cause: impl std::fmt::Display) -> Loss {
+pub fn garbled(cause: impl std::fmt::Display) -> Disconnect {
     format!("sent a message that cannot be read: {cause}")
 }

@@ -8,14 +8,14 @@ use std::time::Duration;
 use statmc_expr::Diagnostic;
 
 use super::channel::Channel;
-use super::dossier;
-use super::talk::{self, Instruction, Offer, ToCoordinator, ToWorker, Welcome};
+use super::encoded_job;
+use super::message::{self, CoordinatorHello, Instruction, ToCoordinator, ToWorker, WorkerHello};
 use crate::request::SourceSpec;
 use crate::work::codec::Reader;
-use crate::work::{Origins, Prepared};
+use crate::work::{PreparedJob, SourceCache};
 use crate::{Result, process};
 
-type Slots = BTreeMap<usize, Arc<Prepared>>;
+type Slots = BTreeMap<usize, Arc<PreparedJob>>;
 
 /// Reads what either end might send: as a stream, and then line by line, whatever the lengths say.
 pub fn converse(bytes: &[u8]) -> Result<()> {
@@ -39,18 +39,26 @@ pub fn converse(bytes: &[u8]) -> Result<()> {
 }
 
 fn read(frame @ (kind, payload): (u8, &[u8]), slots: &mut Slots) {
-    drop((talk::read_remark::<Welcome>(frame), talk::read_remark::<Offer>(frame)));
-    drop((talk::read_remark::<ToCoordinator>(frame), talk::read_order(payload, slots)));
+    drop((
+        message::read_control_message::<CoordinatorHello>(frame),
+        message::read_control_message::<WorkerHello>(frame),
+    ));
+    drop((
+        message::read_control_message::<ToCoordinator>(frame),
+        message::read_order(payload, slots),
+    ));
     let mut reader = Reader(payload);
-    if kind == talk::BATCH && reader.count().is_ok() {
+    if kind == message::BATCH && reader.count().is_ok() {
         drop(reader.batch(8));
     }
-    if let Ok(ToWorker::Do(Instruction::Define { slot, fields })) = talk::read_remark(frame) {
+    if let Ok(ToWorker::Do(Instruction::Define { slot, fields })) =
+        message::read_control_message(frame)
+    {
         let fields = fields.into_iter().filter_map(|(name, text)| Some((name, text?))).collect();
-        let job = dossier::job_of(&fields).ok();
+        let job = encoded_job::job_of(&fields).ok();
         // Any other source would have the fuzzer choose a file.
         let job = job.filter(|job| matches!(job.source, SourceSpec::Model(_)));
-        let prepared = job.and_then(|job| Prepared::new(job, &mut Origins::default()).ok());
+        let prepared = job.and_then(|job| PreparedJob::new(job, &mut SourceCache::default()).ok());
         slots.extend(prepared.map(|job| (slot, Arc::new(job))));
     }
 }

@@ -8,8 +8,8 @@ use std::time::Duration;
 use tokio::process::Command;
 use tokio::time::timeout;
 
-use super::channel::{Channel, Loss};
-use super::{Hub, link};
+use super::channel::{Channel, Disconnect};
+use super::{ClusterState, link};
 use crate::process::{ProcessGroup, Tail, describe_exit};
 
 /// A launcher that exits by itself cleans up at its far end, and its status may explain a loss.
@@ -41,7 +41,7 @@ impl Launch {
         Self { name, words: prefix, threads }
     }
 
-    pub(super) async fn run(self, hub: Arc<Hub>) -> Result<(), Loss> {
+    pub(super) async fn run(self, cluster: Arc<ClusterState>) -> Result<(), Disconnect> {
         let Self { name, words, threads } = self;
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]);
@@ -57,11 +57,12 @@ impl Launch {
         };
         let tail = Tail::default();
         let drain = tokio::spawn(tail.clone().drain(errors));
-        let ended = link::employ(Channel::new(output, input, hub.patience), threads, &hub).await;
+        let ended =
+            link::employ(Channel::new(output, input, cluster.patience), threads, &cluster).await;
         let status = group.end(GRACE).await;
-        let Err(loss) = ended else { return Ok(()) };
-        let mut account = format!("the worker `{name}` {loss}");
-        if loss.contains("is refused") {
+        let Err(disconnect) = ended else { return Ok(()) };
+        let mut account = format!("the worker `{name}` {disconnect}");
+        if disconnect.contains("is refused") {
             return Err(account);
         }
         let _ = timeout(GRACE, drain).await;

@@ -6,13 +6,13 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, Weak};
 
-use super::channel::{Channel, Loss, Outbox, garbled};
-use super::dossier::{Dossier, is_same};
-use super::talk::{self, Instruction, Offer, ToCoordinator, ToWorker, Welcome};
-use super::{Hub, MOST_THREADS, lock};
+use super::channel::{Channel, Disconnect, Outbox, garbled};
+use super::encoded_job::{EncodedJob, is_same};
+use super::message::{self, CoordinatorHello, Instruction, ToCoordinator, ToWorker, WorkerHello};
+use super::{ClusterState, MOST_THREADS, lock};
 use crate::Result;
 use crate::work::codec::{Malformed, Reader};
-use crate::work::{Batch, Inbox, Message, Node, Order, Prepared};
+use crate::work::{Batch, BatchRequest, Inbox, Message, Node, PreparedJob};
 
 /// A worker keeps so many prepared jobs, and two more for each thread.
 const SPARE_SLOTS: usize = 64;
@@ -20,24 +20,24 @@ const SYNTHETIC: &str = "a synthetic worker has joined: it makes up its outcomes
                          mean nothing";
 
 pub struct Link {
-    hub: Arc<Hub>,
+    cluster: Arc<ClusterState>,
     host: String,
     threads: usize,
     outbox: Outbox,
-    known: Mutex<Known>,
+    known: Mutex<SentState>,
     /// By thread.
-    owed: Mutex<Vec<VecDeque<Owed>>>,
+    pending: Mutex<Vec<VecDeque<PendingBatch>>>,
 }
 
 /// The runs of an order under way, and how many queries its job has.
-type Owed = (Range<u64>, usize);
+type PendingBatch = (Range<u64>, usize);
 
 /// What the worker has been told.
 #[derive(Default)]
-struct Known {
+struct SentState {
     /// Each job with the ticket of its last order.
-    slots: Vec<(Weak<Prepared>, u64)>,
-    last_job: Option<Arc<Dossier>>,
+    slots: Vec<(Weak<PreparedJob>, u64)>,
+    last_job: Option<Arc<EncodedJob>>,
     compared: HashSet<PathBuf>,
 }
 
@@ -45,61 +45,69 @@ struct Known {
 pub async fn employ(
     mut channel: Channel,
     threads: Option<usize>,
-    hub: &Arc<Hub>,
-) -> Result<(), Loss> {
+    cluster: &Arc<ClusterState>,
+) -> Result<(), Disconnect> {
     let offer = tokio::select! {
-        offer = welcome(&mut channel, threads, hub) => offer?,
-        () = hub.closed() => return Ok(()),
+        offer = welcome(&mut channel, threads, cluster) => offer?,
+        () = cluster.closed() => return Ok(()),
     };
     let (outbox, outgoing) = Outbox::new();
     let link = Arc::new(Link {
-        hub: hub.clone(),
+        cluster: cluster.clone(),
         host: offer.host,
         threads: offer.threads,
         outbox,
         known: Mutex::default(),
-        owed: Mutex::new(vec![VecDeque::new(); offer.threads]),
+        pending: Mutex::new(vec![VecDeque::new(); offer.threads]),
     });
-    let first = hub.next_seat.fetch_add(link.threads, Ordering::Relaxed);
+    let first = cluster.next_worker.fetch_add(link.threads, Ordering::Relaxed);
     let inboxes = (0..link.threads).map(|thread| Inbox::Remote { node: link.clone(), thread });
-    hub.tell(Message::Joined { first, inboxes: inboxes.collect() });
+    cluster.tell(Message::Joined { first, inboxes: inboxes.collect() });
     let exchange = channel.exchange(outgoing, |kind, payload| link.take(first, kind, payload));
     tokio::pin!(exchange);
     tokio::select! {
         ended = &mut exchange => {
-            hub.tell(Message::Lost { first });
-            ended.map_err(|loss| format!("on {} {loss}", link.host))
+            cluster.tell(Message::Lost { first });
+            ended.map_err(|disconnect| format!("on {} {disconnect}", link.host))
         }
-        () = hub.closed() => {
-            link.outbox.send_last(talk::remark(&ToWorker::Farewell));
+        () = cluster.closed() => {
+            link.outbox.send_last(message::control_message(&ToWorker::Farewell));
             let _ = exchange.await;
             Ok(())
         }
     }
 }
 
-async fn welcome(channel: &mut Channel, threads: Option<usize>, hub: &Hub) -> Result<Offer, Loss> {
+async fn welcome(
+    channel: &mut Channel,
+    threads: Option<usize>,
+    cluster: &ClusterState,
+) -> Result<WorkerHello, Disconnect> {
     channel.greet("coordinator", "worker").await?;
     let directory = std::env::current_dir().ok().map(PathBuf::into_os_string);
-    let welcome = Welcome { directory, threads: hub.threads.or(threads), patience: hub.patience };
-    channel.write(&talk::remark(&welcome)).await?;
-    let offer: Offer = talk::read_remark(channel.read().await?)?;
+    let welcome = CoordinatorHello {
+        directory,
+        threads: cluster.threads.or(threads),
+        patience: cluster.patience,
+    };
+    channel.write(&message::control_message(&welcome)).await?;
+    let offer: WorkerHello = message::read_control_message(channel.read().await?)?;
     if !(1..=MOST_THREADS).contains(&offer.threads) {
         return Err(garbled("it offers an impossible number of threads"));
     }
     if offer.is_synthetic {
-        hub.tell(Message::Notice(SYNTHETIC.into()));
+        cluster.tell(Message::Notice(SYNTHETIC.into()));
     }
     Ok(offer)
 }
 
 impl Link {
-    fn take(&self, first: usize, kind: u8, payload: &[u8]) -> Result<ControlFlow<()>, Loss> {
-        self.hub.tell(if kind == talk::BATCH {
+    fn take(&self, first: usize, kind: u8, payload: &[u8]) -> Result<ControlFlow<()>, Disconnect> {
+        self.cluster.tell(if kind == message::BATCH {
             let (thread, batch) = self.read_batch(payload).map_err(garbled)?;
             Message::Done { worker: first + thread, batch }
         } else {
-            match talk::read_remark((kind, payload))? {
+            match message::read_control_message((kind, payload))? {
                 ToCoordinator::Notice(text) => Message::Notice(text),
                 ToCoordinator::Refusal(cause) => return Err(format!("is refused: {cause}")),
             }
@@ -110,8 +118,8 @@ impl Link {
     fn read_batch(&self, payload: &[u8]) -> Result<(usize, Batch), Malformed> {
         let mut reader = Reader(payload);
         let thread = reader.count()? as usize;
-        let owed = lock(&self.owed).get_mut(thread).and_then(VecDeque::pop_front);
-        let (runs, queries) = owed.ok_or("it answers no order")?;
+        let pending = lock(&self.pending).get_mut(thread).and_then(VecDeque::pop_front);
+        let (runs, queries) = pending.ok_or("it answers no order")?;
         let mut batch = reader.batch(queries)?;
         if batch.first != runs.start || batch.end() > runs.end {
             return Err("it holds runs that were not ordered");
@@ -124,14 +132,15 @@ impl Link {
     }
 
     fn instruct(&self, instruction: Instruction) {
-        self.outbox.send(talk::remark(&ToWorker::Do(instruction)));
+        self.outbox.send(message::control_message(&ToWorker::Do(instruction)));
     }
 
     /// Sends what is new about a job, in place of the one that has gone unused the longest.
-    fn define(&self, known: &mut Known, job: &Arc<Prepared>) -> Result<usize> {
-        let warn = |warning| self.hub.tell(Message::Notice(warning));
-        let dossier = lock(&self.hub.dossiers).get(job, warn)?;
-        let unseen = dossier.inputs.iter().filter(|&file| known.compared.insert(file.path.clone()));
+    fn define(&self, known: &mut SentState, job: &Arc<PreparedJob>) -> Result<usize> {
+        let warn = |warning| self.cluster.tell(Message::Notice(warning));
+        let encoded_job = lock(&self.cluster.encoded_jobs).get(job, warn)?;
+        let unseen =
+            encoded_job.inputs.iter().filter(|&file| known.compared.insert(file.path.clone()));
         let unseen: Vec<_> = unseen.cloned().collect();
         if !unseen.is_empty() {
             self.instruct(Instruction::Compare(unseen));
@@ -141,8 +150,8 @@ impl Link {
         }
         let slot = (0..known.slots.len()).min_by_key(|&slot| known.slots[slot].1).unwrap_or(0);
         known.slots[slot].0 = Arc::downgrade(job);
-        let last_job = known.last_job.replace(dossier.clone());
-        let fields = dossier.fields.iter().map(|(name, text)| {
+        let last_job = known.last_job.replace(encoded_job.clone());
+        let fields = encoded_job.fields.iter().map(|(name, text)| {
             let earlier = last_job.as_ref().and_then(|last| last.fields.get(name));
             (name.clone(), (earlier != Some(text)).then(|| text.clone()))
         });
@@ -152,15 +161,15 @@ impl Link {
 }
 
 impl Node for Link {
-    fn order(&self, thread: usize, ticket: u64, order: &Order) -> Result<()> {
+    fn request(&self, thread: usize, ticket: u64, request: &BatchRequest) -> Result<()> {
         let mut known = lock(&self.known);
-        let slot = match known.slots.iter().position(|(job, _)| is_same(job, &order.job)) {
+        let slot = match known.slots.iter().position(|(job, _)| is_same(job, &request.job)) {
             Some(slot) => slot,
-            None => self.define(&mut known, &order.job)?,
+            None => self.define(&mut known, &request.job)?,
         };
         known.slots[slot].1 = ticket;
-        lock(&self.owed)[thread].push_back((order.runs.clone(), order.job.query_count));
-        self.outbox.send(talk::order(thread, ticket, slot, order));
+        lock(&self.pending)[thread].push_back((request.runs.clone(), request.job.query_count));
+        self.outbox.send(message::request(thread, ticket, slot, request));
         Ok(())
     }
 

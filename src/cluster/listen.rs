@@ -13,8 +13,8 @@ use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
-use super::channel::{Channel, Loss};
-use super::{Hub, Secret, link};
+use super::channel::{Channel, Disconnect};
+use super::{ClusterState, Secret, link};
 use crate::Result;
 use crate::process::platform;
 use crate::work::Message;
@@ -27,7 +27,7 @@ const CALLS_PER_PAUSE: u64 = 8;
 const PAUSE: Duration = Duration::from_millis(2);
 const TURNED_AWAY: &str = "a caller that did not show the secret was turned away";
 
-pub struct Door {
+pub struct JoinListener {
     listener: std::net::TcpListener,
     acceptor: TlsAcceptor,
     pub address: SocketAddr,
@@ -39,7 +39,7 @@ pub fn full_address(address: &str) -> String {
     port.map_or(address.into(), |port| format!("127.0.0.1:{port}"))
 }
 
-impl Door {
+impl JoinListener {
     pub fn open(address: &str, secret: &Secret) -> Result<Self> {
         let bind = || {
             let listener = std::net::TcpListener::bind(full_address(address))?;
@@ -54,58 +54,61 @@ impl Door {
         Ok(Self { listener, acceptor: secret.acceptor()?, address })
     }
 
-    pub(super) async fn admit(self, hub: Arc<Hub>) -> Result<(), Loss> {
+    pub(super) async fn admit(self, cluster: Arc<ClusterState>) -> Result<(), Disconnect> {
         let listener = TcpListener::from_std(self.listener)
             .map_err(|error| format!("cannot listen at {}: {error}", self.address))?;
         // Callers must not use up the descriptors that workers and the journal need.
         let places = (platform::raise_file_limit() / 4).clamp(1, MOST_HANDSHAKES);
-        let (mut lobby, mut workers) = (Lobby { places, ..Lobby::default() }, JoinSet::new());
+        let (mut pending, mut workers) =
+            (PendingHandshakes { places, ..PendingHandshakes::default() }, JoinSet::new());
         let (mut calls, mut has_warned) = (0, false);
         loop {
             tokio::select! {
-                () = hub.closed() => break,
+                () = cluster.closed() => break,
                 called = listener.accept() => {
                     calls += 1;
                     if called.is_err() || calls % CALLS_PER_PAUSE == 0 {
                         sleep(PAUSE).await;
                     }
                     if let Ok((stream, caller)) = called {
-                        lobby.enter(stream, caller, &self.acceptor);
+                        pending.enter(stream, caller, &self.acceptor);
                     }
                 }
-                Some(shaken) = lobby.handshakes.join_next() => match shaken {
-                    Ok(Some((stream, caller))) => drop(workers.spawn(serve(stream, caller, hub.clone()))),
+                Some(shaken) = pending.handshakes.join_next() => match shaken {
+                    Ok(Some((stream, caller))) => drop(workers.spawn(serve(stream, caller, cluster.clone()))),
                     _ if has_warned => {}
                     _ => {
                         has_warned = true;
-                        hub.tell(Message::Notice(TURNED_AWAY.into()));
+                        cluster.tell(Message::Notice(TURNED_AWAY.into()));
                     }
                 },
                 Some(_) = workers.join_next() => {}
             }
         }
-        drop((listener, lobby));
+        drop((listener, pending));
         while workers.join_next().await.is_some() {}
         Ok(())
     }
 }
 
-async fn serve(stream: TlsStream<TcpStream>, caller: SocketAddr, hub: Arc<Hub>) {
+async fn serve(stream: TlsStream<TcpStream>, caller: SocketAddr, cluster: Arc<ClusterState>) {
     let (reader, writer) = tokio::io::split(stream);
-    if let Err(loss) = link::employ(Channel::new(reader, writer, hub.patience), None, &hub).await {
-        hub.tell(Message::Notice(format!("the worker from {caller} {loss}")));
+    if let Err(disconnect) =
+        link::employ(Channel::new(reader, writer, cluster.patience), None, &cluster).await
+    {
+        cluster.tell(Message::Notice(format!("the worker from {caller} {disconnect}")));
     }
 }
 
 #[derive(Default)]
-struct Lobby {
+struct PendingHandshakes {
     places: usize,
     handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
     /// The oldest first.
     callers: Vec<(IpAddr, AbortHandle)>,
 }
 
-impl Lobby {
+impl PendingHandshakes {
     fn enter(&mut self, stream: TcpStream, caller: SocketAddr, acceptor: &TlsAcceptor) {
         self.callers.retain(|(_, handshake)| !handshake.is_finished());
         if self.callers.len() == self.places {
@@ -134,14 +137,14 @@ mod tests {
     fn a_crowd_from_one_address_displaces_only_itself() {
         let directory = tempfile::tempdir().unwrap();
         let secret = Secret::read_or_create(&directory.path().join("secret")).unwrap();
-        let door = Door::open("0", &secret).unwrap();
+        let join_listener = JoinListener::open("0", &secret).unwrap();
         crate::process::runtime().unwrap().block_on(async {
-            let mut lobby = Lobby { places: 4, ..Lobby::default() };
+            let mut pending = PendingHandshakes { places: 4, ..PendingHandshakes::default() };
             for label in [1, 2, 2, 2, 2, 2, 3, 2, 2] {
-                let stream = TcpStream::connect(door.address).await.unwrap();
-                lobby.enter(stream, ([127, 0, 0, label], 1).into(), &door.acceptor);
+                let stream = TcpStream::connect(join_listener.address).await.unwrap();
+                pending.enter(stream, ([127, 0, 0, label], 1).into(), &join_listener.acceptor);
             }
-            let callers: Vec<_> = lobby.callers.iter().map(|(address, _)| *address).collect();
+            let callers: Vec<_> = pending.callers.iter().map(|(address, _)| *address).collect();
             assert_eq!(callers, [1, 3, 2, 2].map(|label| IpAddr::from([127, 0, 0, label])));
         });
     }

@@ -2,17 +2,17 @@
 //! outcomes cross the channel, so the pool treats their threads much like its own.
 
 mod channel;
-mod dossier;
-mod foreman;
+mod dispatcher;
+mod encoded_job;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 pub mod hosts;
 mod launch;
 mod link;
 mod listen;
+mod message;
 mod secret;
 mod synthetic;
-mod talk;
 pub mod worker;
 
 use std::sync::atomic::AtomicUsize;
@@ -25,9 +25,9 @@ use tokio::sync::mpsc::UnboundedSender;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-use self::dossier::Dossiers;
+use self::encoded_job::EncodedJobs;
 pub use self::launch::Launch;
-pub use self::listen::Door;
+pub use self::listen::JoinListener;
 pub use self::secret::Secret;
 use crate::Result;
 use crate::process::{self, platform};
@@ -38,9 +38,9 @@ pub const MOST_THREADS: usize = 4096;
 const FAREWELL: Duration = Duration::from_millis(1500);
 
 /// Where workers come from.
-pub struct Plan {
+pub struct ClusterPlan {
     pub launches: Vec<Launch>,
-    pub door: Option<Door>,
+    pub join_listener: Option<JoinListener>,
     /// For each worker that has no number of its own.
     pub threads: Option<usize>,
     /// Either end gives the other up after so long a silence.
@@ -48,17 +48,17 @@ pub struct Plan {
 }
 
 /// What the links to all workers share.
-struct Hub {
+struct ClusterState {
     pool: UnboundedSender<Message>,
-    dossiers: Mutex<Dossiers>,
-    next_seat: AtomicUsize,
+    encoded_jobs: Mutex<EncodedJobs>,
+    next_worker: AtomicUsize,
     threads: Option<usize>,
     patience: Duration,
     /// Its sender is dropped when the analysis is over.
     closing: watch::Receiver<()>,
 }
 
-impl Hub {
+impl ClusterState {
     fn tell(&self, message: Message) {
         let _ = self.pool.send(message);
     }
@@ -74,15 +74,16 @@ impl Hub {
 pub struct Cluster(Option<(watch::Sender<()>, JoinHandle<()>)>);
 
 impl Cluster {
-    pub fn start(plan: Plan, pool: UnboundedSender<Message>) -> Result<Self> {
-        let Plan { launches, door, threads, patience } = plan;
+    pub fn start(plan: ClusterPlan, pool: UnboundedSender<Message>) -> Result<Self> {
+        let ClusterPlan { launches, join_listener, threads, patience } = plan;
         platform::raise_file_limit();
         let (close, closing) = watch::channel(());
-        let (dossiers, next_seat) = Default::default();
-        let hub = Arc::new(Hub { pool, dossiers, next_seat, threads, patience, closing });
+        let (encoded_jobs, next_worker) = Default::default();
+        let cluster =
+            Arc::new(ClusterState { pool, encoded_jobs, next_worker, threads, patience, closing });
         let runtime = process::runtime()?;
         let thread = std::thread::Builder::new()
-            .spawn(move || runtime.block_on(oversee(launches, door, hub)))
+            .spawn(move || runtime.block_on(oversee(launches, join_listener, cluster)))
             .map_err(|error| Diagnostic::new(format!("cannot start a thread: {error}")))?;
         Ok(Self(Some((close, thread))))
     }
@@ -97,32 +98,38 @@ impl Drop for Cluster {
     }
 }
 
-async fn oversee(launches: Vec<Launch>, door: Option<Door>, hub: Arc<Hub>) {
+async fn oversee(
+    launches: Vec<Launch>,
+    join_listener: Option<JoinListener>,
+    cluster: Arc<ClusterState>,
+) {
     let mut sources = JoinSet::new();
     for launch in launches {
-        sources.spawn(launch.run(hub.clone()));
+        sources.spawn(launch.run(cluster.clone()));
     }
-    if let Some(door) = door {
-        sources.spawn(door.admit(hub.clone()));
+    if let Some(join_listener) = join_listener {
+        sources.spawn(join_listener.admit(cluster.clone()));
     }
     let report_losses = async {
         while let Some(ended) = sources.join_next().await {
-            let loss = match ended {
+            let disconnect = match ended {
                 Ok(Ok(())) => continue,
-                Ok(Err(loss)) => loss,
+                Ok(Err(disconnect)) => disconnect,
                 Err(_) => {
                     let cause = "a link to a worker crashed, which is a fault in statmc itself";
-                    return hub.tell(Message::Broken(Diagnostic::new(cause)));
+                    return cluster.tell(Message::Broken(Diagnostic::new(cause)));
                 }
             };
-            hub.tell(match sources.is_empty() {
-                true => Message::Broken(Diagnostic::new(format!("no worker is left: {loss}"))),
-                false => Message::Notice(loss),
+            cluster.tell(match sources.is_empty() {
+                true => {
+                    Message::Broken(Diagnostic::new(format!("no worker is left: {disconnect}")))
+                }
+                false => Message::Notice(disconnect),
             });
         }
     };
     let give_up = async {
-        hub.closed().await;
+        cluster.closed().await;
         tokio::time::sleep(FAREWELL).await;
     };
     tokio::select! {

@@ -7,29 +7,29 @@ use std::time::{Duration, Instant};
 use statmc_trace::{Answer, Outcome};
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
-use crate::work::{Batch, Message, Order};
+use crate::work::{Batch, BatchRequest, Message};
 
 pub fn spawn(
     worker: usize,
     run_seconds: f64,
     messages: &UnboundedSender<Message>,
-) -> (UnboundedSender<Order>, JoinHandle<()>) {
+) -> (UnboundedSender<BatchRequest>, JoinHandle<()>) {
     let (inbox, mut orders) = unbounded_channel();
     let messages = messages.clone();
     let work = move || {
-        while let Some(order) = orders.blocking_recv() {
-            let _ = messages.send(Message::Done { worker, batch: pretend(&order, run_seconds) });
+        while let Some(request) = orders.blocking_recv() {
+            let _ = messages.send(Message::Done { worker, batch: pretend(&request, run_seconds) });
         }
     };
     (inbox, std::thread::spawn(work))
 }
 
-fn pretend(order: &Order, run_seconds: f64) -> Batch {
+fn pretend(request: &BatchRequest, run_seconds: f64) -> Batch {
     let began = Instant::now();
-    let mut batch = Batch { first: order.runs.start, ..Batch::default() };
-    for index in order.runs.clone() {
-        let values = [(order.job.run(index).seed % 1024) as f64];
-        for query in (0..order.live.len()).filter(|&query| order.live[query]) {
+    let mut batch = Batch { first: request.runs.start, ..Batch::default() };
+    for index in request.runs.clone() {
+        let values = [(request.job.run(index).seed % 1024) as f64];
+        for query in (0..request.live.len()).filter(|&query| request.live[query]) {
             batch.outcomes.push(Answer { query, steps: 1, outcome: Outcome::Accepted(&values) });
         }
         batch.outcomes.end_run();

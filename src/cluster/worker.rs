@@ -15,10 +15,10 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
-use super::channel::{Channel, Loss, Outbox};
-use super::foreman::{self, Task};
+use super::channel::{Channel, Disconnect, Outbox};
+use super::dispatcher::{self, Task};
 use super::listen::full_address;
-use super::talk::{self, Offer, ToCoordinator, ToWorker, Welcome};
+use super::message::{self, CoordinatorHello, ToCoordinator, ToWorker, WorkerHello};
 use super::{MOST_THREADS, Secret};
 use crate::process::{self, platform};
 use crate::work::{Batch, Message, STACK_BYTES};
@@ -44,23 +44,23 @@ pub struct Options {
     pub synthetic_seconds: Option<f64>,
 }
 
-pub enum Parting {
+pub enum ExitReason {
     Dismissed,
     Signalled,
 }
 
-pub fn serve(options: &Options) -> Result<Parting> {
+pub fn serve(options: &Options) -> Result<ExitReason> {
     platform::raise_file_limit();
     let runtime = process::runtime()?;
     let served = runtime.block_on(async {
         let (winding_up, mut wound_up) = unbounded_channel::<()>();
-        let parting = tokio::select! {
+        let exit_reason = tokio::select! {
             biased;
-            () = signalled() => Ok(Parting::Signalled),
-            served = attend(options, winding_up) => served.map(|()| Parting::Dismissed),
+            () = signalled() => Ok(ExitReason::Signalled),
+            served = attend(options, winding_up) => served.map(|()| ExitReason::Dismissed),
         };
         let _ = timeout(WINDING_UP, wound_up.recv()).await;
-        parting
+        exit_reason
     });
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
@@ -92,7 +92,7 @@ async fn attend(options: &Options, token: impl Send + 'static) -> Result<()> {
     let ((tasks, to_do), (messages, answers)) = (mpsc::channel(), unbounded_channel());
     let synthetic_seconds = options.synthetic_seconds;
     let work = move || {
-        foreman::work(&to_do, threads, synthetic_seconds, &messages);
+        dispatcher::work(&to_do, threads, synthetic_seconds, &messages);
         drop(token);
     };
     let started = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
@@ -100,8 +100,8 @@ async fn attend(options: &Options, token: impl Send + 'static) -> Result<()> {
     let (outbox, outgoing) = Outbox::new();
     let exchange = channel.exchange(outgoing, |kind, payload| {
         let _ = tasks.send(match kind {
-            talk::ORDER => Task::Order(payload.to_vec()),
-            _ => match talk::read_remark((kind, payload))? {
+            message::ORDER => Task::BatchRequest(payload.to_vec()),
+            _ => match message::read_control_message((kind, payload))? {
                 ToWorker::Do(instruction) => Task::Instruction(instruction),
                 ToWorker::Farewell => return Ok(ControlFlow::Break(())),
             },
@@ -112,21 +112,22 @@ async fn attend(options: &Options, token: impl Send + 'static) -> Result<()> {
     tokio::select! {
         ended = &mut exchange => ended.map_err(lost),
         error = report(answers, &outbox) => {
-            outbox.send_last(talk::remark(&ToCoordinator::Refusal(error.to_string())));
+            outbox.send_last(message::control_message(&ToCoordinator::Refusal(error.to_string())));
             let _ = exchange.await;
             Err(error)
         }
     }
 }
 
-fn lost(loss: Loss) -> Diagnostic {
-    Diagnostic::new(format!("the coordinator {loss}"))
+fn lost(disconnect: Disconnect) -> Diagnostic {
+    Diagnostic::new(format!("the coordinator {disconnect}"))
 }
 
 /// Returns how many threads it has offered.
 async fn settle_in(channel: &mut Channel, options: &Options) -> Result<usize> {
     channel.greet("worker", "coordinator").await.map_err(lost)?;
-    let welcome: Welcome = channel.read().await.and_then(talk::read_remark).map_err(lost)?;
+    let welcome: CoordinatorHello =
+        channel.read().await.and_then(message::read_control_message).map_err(lost)?;
     channel.set_patience(welcome.patience);
     match (&options.directory, welcome.directory) {
         (Some(own), _) => std::env::set_current_dir(own).map_err(cannot("enter", own))?,
@@ -136,8 +137,8 @@ async fn settle_in(channel: &mut Channel, options: &Options) -> Result<usize> {
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     let threads = options.threads.or(welcome.threads).unwrap_or_else(cores).min(MOST_THREADS);
     let is_synthetic = options.synthetic_seconds.is_some();
-    let offer = Offer { host: platform::host_name(), threads, is_synthetic };
-    channel.write(&talk::remark(&offer)).await.map_err(lost)?;
+    let offer = WorkerHello { host: platform::host_name(), threads, is_synthetic };
+    channel.write(&message::control_message(&offer)).await.map_err(lost)?;
     Ok(threads)
 }
 
@@ -156,9 +157,11 @@ async fn report(mut answers: UnboundedReceiver<Message>, outbox: &Outbox) -> Dia
                     seasoned = answers.len();
                     sleep(SUSPENSE).await;
                 }
-                outbox.send(talk::batch(worker, &batch));
+                outbox.send(message::batch(worker, &batch));
             }
-            Some(Message::Notice(text)) => outbox.send(talk::remark(&ToCoordinator::Notice(text))),
+            Some(Message::Notice(text)) => {
+                outbox.send(message::control_message(&ToCoordinator::Notice(text)))
+            }
             Some(Message::Broken(error)) => return error,
             _ => return Diagnostic::new("its threads have ended"),
         }

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use statmc_stats::{Group, Moments, Welch};
 
-use crate::analysis::results::Finding;
+use crate::analysis::results::QueryResult;
 
 /// With fewer runs that differ, or fewer successes or failures, the normal limit is far off.
 const FEWEST_CASES: f64 = 10.0;
@@ -23,7 +23,7 @@ pub enum Method {
 /// One analysis's side of a comparison.
 #[derive(Clone, Copy)]
 pub struct Side<'a> {
-    pub finding: &'a Finding,
+    pub finding: &'a QueryResult,
     /// Some runs were truncated or failed, which only its interval accounts for.
     pub has_unknowns: bool,
     /// Only if the other analysis has the same seeds.
@@ -41,7 +41,7 @@ impl Side<'_> {
     /// `None` unless the result is the mean of independent samples. A requirement stops once its
     /// mean is far from the threshold, which biases that mean.
     fn group(&self) -> Option<Group> {
-        let Finding { estimate, variance, samples, runs, verdict, .. } = *self.finding;
+        let QueryResult { estimate, variance, samples, runs, verdict, .. } = *self.finding;
         let group = Group { mean: estimate?.0, variance: variance?.0, count: samples };
         (!self.has_unknowns && samples <= runs && verdict.is_none()).then_some(group)
     }

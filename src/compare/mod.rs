@@ -15,7 +15,7 @@ use self::method::{Method, Side, Test};
 use self::samples::Column;
 use crate::Result;
 use crate::analysis::json::constants;
-use crate::analysis::results::{FORMAT, Finding, Number, Results, title};
+use crate::analysis::results::{FORMAT, Number, QueryResult, Results, title};
 use crate::store;
 
 /// With fewer samples, Student's t is right only for normal values.
@@ -138,7 +138,7 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
     Ok(Comparison { format: FORMAT, first: first_name, second: second_name, results, warnings })
 }
 
-fn key(finding: &Finding) -> String {
+fn key(finding: &QueryResult) -> String {
     let sorted = |constants: &[(String, Constant)]| {
         let mut constants = constants.to_vec();
         constants.sort_by(|left, right| left.0.cmp(&right.0));
@@ -147,7 +147,7 @@ fn key(finding: &Finding) -> String {
     title(&finding.name, &sorted(&finding.constants)) + &title(" less ", &sorted(&finding.baseline))
 }
 
-fn only_in(analysis: &str, findings: &[&Finding]) -> Option<String> {
+fn only_in(analysis: &str, findings: &[&QueryResult]) -> Option<String> {
     let (first, rest) = findings.split_first()?;
     let more = if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
     Some(format!("only {analysis} has `{}`{more}", title(&first.name, &first.constants)))
@@ -171,7 +171,7 @@ impl Difference {
         difference
     }
 
-    fn of_intervals(first: &Finding, second: &Finding) -> Self {
+    fn of_intervals(first: &QueryResult, second: &QueryResult) -> Self {
         let less = |left: Number, right: Number| {
             Some(Number(left.0 - right.0)).filter(|it| !it.0.is_nan())
         };

@@ -3,15 +3,15 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use crate::analysis::results::{Finding, title};
-use crate::output::tidy::inert;
+use crate::analysis::results::{QueryResult, title};
+use crate::output::csv::escape_formula;
 use crate::{Result, cannot};
 
 /// A result's value by run, and NaN where a run gave none.
 pub type Column = Vec<f64>;
 
 /// For each result, its column if the file has all of its samples and they came from seeds.
-pub fn read(path: &Path, findings: &[Finding]) -> Result<Vec<Option<Column>>> {
+pub fn read(path: &Path, findings: &[QueryResult]) -> Result<Vec<Option<Column>>> {
     let mut columns = vec![Column::new(); findings.len()];
     let mut reader = csv::Reader::from_path(path).map_err(cannot("read", path))?;
     let header = reader.headers().map_err(cannot("read", path))?.clone();
@@ -33,7 +33,7 @@ pub fn read(path: &Path, findings: &[Finding]) -> Result<Vec<Option<Column>>> {
             }
         }
     }
-    let if_whole = |(column, finding): (Column, &Finding)| {
+    let if_whole = |(column, finding): (Column, &QueryResult)| {
         let samples = column.iter().filter(|value| !value.is_nan()).count() as u64;
         (samples == finding.samples && column.len() as u64 == finding.runs).then_some(column)
     };
@@ -44,16 +44,17 @@ pub fn read(path: &Path, findings: &[Finding]) -> Result<Vec<Option<Column>>> {
 fn places(
     header: &csv::StringRecord,
     swept: usize,
-    findings: &[Finding],
+    findings: &[QueryResult],
 ) -> HashMap<Vec<String>, Vec<(usize, usize)>> {
     let cells: HashMap<&str, usize> = header.iter().zip(0..).skip(swept + 3).collect();
     let mut places = HashMap::<_, Vec<_>>::new();
     for (number, finding) in findings.iter().enumerate() {
         let Some((point, parameters)) = finding.constants.split_at_checked(swept) else { continue };
-        let name = inert(&title(&finding.name, parameters)).into_owned();
+        let name = escape_formula(&title(&finding.name, parameters)).into_owned();
         let has_namesake = cells.contains_key(format!("{name}#2").as_str());
         if let Some(&cell) = cells.get(name.as_str()).filter(|_| !has_namesake) {
-            let point = point.iter().map(|(_, value)| inert(&value.to_string()).into_owned());
+            let point =
+                point.iter().map(|(_, value)| escape_formula(&value.to_string()).into_owned());
             places.entry(point.collect()).or_default().push((number, cell));
         }
     }

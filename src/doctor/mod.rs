@@ -6,9 +6,9 @@ mod speed;
 use serde::Serialize;
 use statmc_expr::Diagnostic;
 
-use self::sample::{Examiner, Sample, Style};
+use self::sample::{ReadMode, RunChecker, Sample};
 use crate::Result;
-use crate::source::{Halt, Offers};
+use crate::source::{Capabilities, RunError};
 
 /// Different seeds may well give the same short trace, but not so many of them.
 const SEEDS_TRIED: u64 = 20;
@@ -18,56 +18,56 @@ const SEEDS_TRIED: u64 = 20;
 pub enum Level {
     Ok,
     Note,
-    EvalError,
+    Fault,
 }
 
 #[derive(Debug, Clone, Serialize)]
-pub struct Finding {
+pub struct CheckResult {
     pub check: &'static str,
     pub level: Level,
     pub text: String,
     pub fix: Option<String>,
 }
 
-pub use self::sample::Patient;
+pub use self::sample::Target;
 
 /// Why the examination cannot go on.
 enum Abort {
     /// It is among the findings.
-    EvalError,
+    Fault,
     Error(Diagnostic),
 }
 
 struct Doctor<'a> {
-    examiner: Examiner<'a>,
-    findings: Vec<Finding>,
+    checker: RunChecker<'a>,
+    findings: Vec<CheckResult>,
 }
 
 /// It fails only if the simulator cannot be started or reached at all.
-pub fn examine(patient: &Patient) -> Result<Vec<Finding>> {
-    let mut doctor = Doctor { examiner: Examiner::new(patient), findings: Vec::new() };
+pub fn examine(target: &Target) -> Result<Vec<CheckResult>> {
+    let mut doctor = Doctor { checker: RunChecker::new(target), findings: Vec::new() };
     match doctor.examine() {
         Err(Abort::Error(error)) => Err(error),
-        Ok(()) | Err(Abort::EvalError) => Ok(doctor.findings),
+        Ok(()) | Err(Abort::Fault) => Ok(doctor.findings),
     }
 }
 
 impl Doctor<'_> {
     fn examine(&mut self) -> Result<(), Abort> {
-        let first = self.sample("protocol", 0, Style::Careful)?;
+        let first = self.sample("protocol", 0, ReadMode::Careful)?;
         self.describe(&first);
-        let offers = first.offers;
+        let capabilities = first.capabilities;
         if self.check_equal_seeds(&first)? {
             self.check_different_seeds(&first)?;
-            if let Some(offers) = offers {
+            if let Some(capabilities) = capabilities {
                 self.check_leaks(&first)?;
-                self.check_turns(&first, offers)?;
+                self.check_turns(&first, capabilities)?;
             }
         }
-        if offers.is_some() {
+        if capabilities.is_some() {
             self.check_stop();
         }
-        let speed = speed::measure(&mut self.examiner, offers);
+        let speed = speed::measure(&mut self.checker, capabilities);
         let speed = speed.map_err(|halt| self.abort("speed", halt))?;
         self.findings.extend(speed);
         Ok(())
@@ -80,29 +80,36 @@ impl Doctor<'_> {
         text: impl Into<String>,
         fix: Option<&str>,
     ) {
-        self.findings.push(Finding { check, level, text: text.into(), fix: fix.map(Into::into) });
+        self.findings.push(CheckResult {
+            check,
+            level,
+            text: text.into(),
+            fix: fix.map(Into::into),
+        });
     }
 
-    fn sample(&mut self, check: &'static str, run: u64, style: Style) -> Result<Sample, Abort> {
-        self.examiner.sample(run, style).map_err(|halt| self.abort(check, halt))
+    fn sample(&mut self, check: &'static str, run: u64, mode: ReadMode) -> Result<Sample, Abort> {
+        self.checker.sample(run, mode).map_err(|halt| self.abort(check, halt))
     }
 
-    fn abort(&mut self, check: &'static str, halt: Halt) -> Abort {
+    fn abort(&mut self, check: &'static str, halt: RunError) -> Abort {
         let text = match halt {
-            Halt::Fatal(error) if self.findings.is_empty() && !self.examiner.has_spoken() => return Abort::Error(error),
-            Halt::Fatal(error) | Halt::Failed(error) => error.to_string(),
+            RunError::Fatal(error) if self.findings.is_empty() && !self.checker.has_spoken() => return Abort::Error(error),
+            RunError::Fatal(error) | RunError::Failed(error) => error.to_string(),
             _ => "the simulator stopped in the middle of its turn\nhelp: print N rows, or fewer and then `end` or `wait`, and flush".into(),
         };
         let (cause, fix) = text.split_once("\nhelp: ").unwrap_or((&text, "mend it so that this run goes through; `statmc trace` with the same --seed shows the run"));
-        let text = format!("{cause}\n{}", self.examiner.context());
-        self.find(check, Level::EvalError, text.trim_end(), Some(fix));
-        Abort::EvalError
+        let text = format!("{cause}\n{}", self.checker.context());
+        self.find(check, Level::Fault, text.trim_end(), Some(fix));
+        Abort::Fault
     }
 
     fn describe(&mut self, first: &Sample) {
-        let form = match first.offers {
-            Some(offers) if offers.words().is_empty() => "persistent".into(),
-            Some(offers) => format!("persistent, and offers {}", offers.words().join(", ")),
+        let form = match first.capabilities {
+            Some(capabilities) if capabilities.words().is_empty() => "persistent".into(),
+            Some(capabilities) => {
+                format!("persistent, and offers {}", capabilities.words().join(", "))
+            }
             None => "plain: one process for each run".to_owned(),
         };
         self.find("handshake", Level::Ok, form, None);
@@ -126,7 +133,7 @@ impl Doctor<'_> {
             );
             self.find(
                 "rows",
-                Level::EvalError,
+                Level::Fault,
                 text,
                 Some("print a number there, such as 0 until the first real value"),
             );
@@ -134,8 +141,8 @@ impl Doctor<'_> {
     }
 
     fn check_equal_seeds(&mut self, first: &Sample) -> Result<bool, Abort> {
-        self.examiner.restart();
-        let again = self.sample("seeding", 0, Style::Careful)?;
+        self.checker.restart();
+        let again = self.sample("seeding", 0, ReadMode::Careful)?;
         let difference = first.difference(&again);
         match &difference {
             None => self.find(
@@ -146,7 +153,7 @@ impl Doctor<'_> {
             ),
             Some(difference) => self.find(
                 "seeding",
-                Level::EvalError,
+                Level::Fault,
                 format!("the same seed gave two different traces, {difference}"),
                 Some(
                     "seed every generator from the run's seed, and keep out the clock, the process \
@@ -160,21 +167,21 @@ impl Doctor<'_> {
     /// Each run has a process of its own, so that a generator that merely goes on cannot pass.
     fn check_different_seeds(&mut self, first: &Sample) -> Result<(), Abort> {
         for run in 1..SEEDS_TRIED {
-            self.examiner.restart();
-            if first.difference(&self.sample("seeding", run, Style::Careful)?).is_some() {
+            self.checker.restart();
+            if first.difference(&self.sample("seeding", run, ReadMode::Careful)?).is_some() {
                 self.find("seeding", Level::Ok, "different seeds give different traces", None);
                 return Ok(());
             }
         }
         let text = format!("{SEEDS_TRIED} different seeds gave the same trace{}", first.extent());
-        let (level, fix) = match first.offers {
-            Some(Offers { get: true, .. }) => (
+        let (level, fix) = match first.capabilities {
+            Some(Capabilities { get: true, .. }) => (
                 Level::Note,
                 "that is fine if all that varies is read by `get`; else use the SEED of `run SEED N`",
             ),
-            Some(_) => (Level::EvalError, "seed the generators from the SEED of each `run SEED N`"),
+            Some(_) => (Level::Fault, "seed the generators from the SEED of each `run SEED N`"),
             None => (
-                Level::EvalError,
+                Level::Fault,
                 "put {seed} in the command or read STATMC_SEED, and seed the generators with it",
             ),
         };
@@ -184,17 +191,22 @@ impl Doctor<'_> {
 
     /// Repeats the first run after whole runs and after runs that were dropped at each parity of draws.
     fn check_leaks(&mut self, first: &Sample) -> Result<(), Abort> {
-        for (run, before) in
-            (1..).zip([Style::Careful, Style::Dropped(1), Style::Dropped(2), Style::Dropped(3)])
-        {
+        for (run, before) in (1..).zip([
+            ReadMode::Careful,
+            ReadMode::Dropped(1),
+            ReadMode::Dropped(2),
+            ReadMode::Dropped(3),
+        ]) {
             self.sample("state", run, before)?;
-            if let Some(difference) = first.difference(&self.sample("state", 0, Style::Careful)?) {
+            if let Some(difference) =
+                first.difference(&self.sample("state", 0, ReadMode::Careful)?)
+            {
                 let text = format!(
                     "state leaks from one run into the next: after another run, the same seed gave a different trace, {difference}"
                 );
                 let fix = "on `run`, reset every variable, counter and cached draw (as in std::normal_distribution), or let the SDK fork for each run";
-                self.find("state", Level::EvalError, text, Some(fix));
-                return Err(Abort::EvalError);
+                self.find("state", Level::Fault, text, Some(fix));
+                return Err(Abort::Fault);
             }
         }
         self.find(
@@ -206,7 +218,7 @@ impl Doctor<'_> {
         Ok(())
     }
 
-    fn check_turns(&mut self, first: &Sample, offers: Offers) -> Result<(), Abort> {
+    fn check_turns(&mut self, first: &Sample, capabilities: Capabilities) -> Result<(), Abort> {
         let window =
             ("turns", "turns of many rows", "let the rows depend on the seed alone, never on N");
         let probe = (
@@ -214,13 +226,17 @@ impl Doctor<'_> {
             "a `get` between turns",
             "answer `get` without changing the state or drawing a number",
         );
-        let styles =
-            [(Style::Window(3), window), (Style::Window(100), window), (Style::Probed, probe)];
-        for (style, (check, cause, fix)) in styles.into_iter().take(2 + usize::from(offers.get)) {
-            if let Some(difference) = first.difference(&self.sample(check, 0, style)?) {
+        let modes = [
+            (ReadMode::Window(3), window),
+            (ReadMode::Window(100), window),
+            (ReadMode::Probed, probe),
+        ];
+        for (mode, (check, cause, fix)) in modes.into_iter().take(2 + usize::from(capabilities.get))
+        {
+            if let Some(difference) = first.difference(&self.sample(check, 0, mode)?) {
                 self.find(
                     check,
-                    Level::EvalError,
+                    Level::Fault,
                     format!("{cause} changed the trace, {difference}"),
                     Some(fix),
                 );
@@ -237,9 +253,9 @@ impl Doctor<'_> {
     }
 
     fn check_stop(&mut self) {
-        if !self.examiner.heeds_stop() {
+        if !self.checker.heeds_stop() {
             let fix = "exit on `stop` and at the end of the input";
-            self.find("stop", Level::EvalError, "it went on running after `stop`", Some(fix));
+            self.find("stop", Level::Fault, "it went on running after `stop`", Some(fix));
         }
     }
 }

@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 use statmc_trace::{Binder, Observation};
 
 use crate::seed::Seeds;
-use crate::source::{Attempt, Environment, Halt, Offers, Origin, Signal, Source};
+use crate::source::{
+    Capabilities, LoadedSource, RunError, RunOptions, Signal, Source, ThreadContext,
+};
 
 const MOST_LINES: usize = 2000;
 /// A slow simulator is read for so long at first, and just as far from then on.
@@ -13,14 +15,14 @@ const FIRST_READING: Duration = Duration::from_secs(1);
 /// After so many turns of a run, the simulator is watched for a moment to see that it stays quiet.
 const WATCHED_TURNS: usize = 2;
 
-pub struct Patient {
-    pub origin: Origin,
+pub struct Target {
+    pub origin: LoadedSource,
     pub seeds: Seeds,
-    pub environment: Environment,
+    pub thread: ThreadContext,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Style {
+pub enum ReadMode {
     /// In lock-step.
     Careful,
     /// Left after so many lines.
@@ -32,7 +34,7 @@ pub enum Style {
 
 #[derive(Debug, Default)]
 pub struct Sample {
-    pub offers: Option<Offers>,
+    pub capabilities: Option<Capabilities>,
     pub variables: Vec<String>,
     pub warnings: Vec<String>,
     /// A variable that lacked its value.
@@ -60,23 +62,23 @@ impl Sample {
     }
 }
 
-pub struct Examiner<'a> {
-    patient: &'a Patient,
+pub struct RunChecker<'a> {
+    target: &'a Target,
     pub source: Box<dyn Source>,
     lines: Option<usize>,
     run: u64,
     has_spoken: bool,
 }
 
-impl<'a> Examiner<'a> {
-    pub fn new(patient: &'a Patient) -> Self {
-        let source = patient.origin.open(&patient.environment);
-        Self { patient, source, lines: None, run: 0, has_spoken: false }
+impl<'a> RunChecker<'a> {
+    pub fn new(target: &'a Target) -> Self {
+        let source = target.origin.open(&target.thread);
+        Self { target, source, lines: None, run: 0, has_spoken: false }
     }
 
     /// Goes on with a new process or connection.
     pub fn restart(&mut self) {
-        self.source = self.patient.origin.open(&self.patient.environment);
+        self.source = self.target.origin.open(&self.target.thread);
     }
 
     /// Whether the simulator has printed anything at all.
@@ -86,7 +88,7 @@ impl<'a> Examiner<'a> {
     }
 
     pub fn context(&mut self) -> String {
-        let seed = self.patient.seeds.run(self.run).seed;
+        let seed = self.target.seeds.run(self.run).seed;
         format!("this was run {} (seed {seed})\n{}", self.run, self.source.context())
     }
 
@@ -95,30 +97,30 @@ impl<'a> Examiner<'a> {
     }
 
     /// Starts a run with every column bound.
-    pub fn begin(&mut self, run: u64, lockstep: bool) -> Result<(), Halt> {
+    pub fn begin(&mut self, run: u64, lockstep: bool) -> Result<(), RunError> {
         self.run = run;
         self.source
-            .begin(self.patient.seeds.run(run), Attempt { lockstep, ..Attempt::default() })?;
+            .begin(self.target.seeds.run(run), RunOptions { lockstep, ..RunOptions::default() })?;
         self.has_spoken = true;
         let mut binder = Binder::new(self.source.schema());
         if lockstep {
             binder.bind_everything();
         }
-        self.source.bind(&binder).map_err(Halt::Fatal)
+        self.source.bind(&binder).map_err(RunError::Fatal)
     }
 
-    pub fn sample(&mut self, run: u64, style: Style) -> Result<Sample, Halt> {
+    pub fn sample(&mut self, run: u64, mode: ReadMode) -> Result<Sample, RunError> {
         if let Some(simulator) = self.source.as_simulator() {
-            simulator.set_careful_window(if let Style::Window(rows) = style { rows } else { 1 });
+            simulator.set_careful_window(if let ReadMode::Window(rows) = mode { rows } else { 1 });
         }
         self.begin(run, true)?;
         let mut sample = Sample {
-            offers: self.source.as_simulator().and_then(|simulator| simulator.offers()),
+            capabilities: self.source.as_simulator().and_then(|simulator| simulator.capabilities()),
             variables: self.source.schema().names().map(Into::into).collect(),
             warnings: self.source.warnings(),
             ..Sample::default()
         };
-        let wanted = if let Style::Dropped(lines) = style {
+        let wanted = if let ReadMode::Dropped(lines) = mode {
             lines
         } else {
             self.lines.unwrap_or(MOST_LINES)
@@ -137,8 +139,8 @@ impl<'a> Examiner<'a> {
             match signal {
                 Signal::End(_) => break,
                 Signal::Choose(count) => self.source.pick(sample.lines.len() as u64 % count),
-                Signal::Event if style == Style::Probed => {
-                    let _ = self.source.view().1.get(&Observation::Name("time".into()));
+                Signal::Event if mode == ReadMode::Probed => {
+                    let _ = self.source.event().1.get(&Observation::Name("time".into()));
                     self.source.check_probe()?;
                 }
                 _ => {}
@@ -156,7 +158,7 @@ impl<'a> Examiner<'a> {
     fn write_down(&mut self, signal: Signal, sample: &mut Sample) {
         let line = match signal {
             Signal::Event => {
-                let (event, _) = self.source.view();
+                let (event, _) = self.source.event();
                 let (mut line, action, values) =
                     (event.time.to_string(), event.action, event.values.to_vec());
                 for (column, value) in values.into_iter().enumerate() {

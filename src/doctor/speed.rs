@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::sample::Examiner;
-use super::{Finding, Level};
+use super::sample::RunChecker;
+use super::{CheckResult, Level};
 use crate::output::number::count;
-use crate::source::{Halt, Offers, Signal};
+use crate::source::{Capabilities, RunError, Signal};
 
 const MEASURED: Duration = Duration::from_secs(1);
 /// From about this many events a second, printing numbers is most of what a simulator does.
@@ -13,17 +13,20 @@ const FORMATTING_BOUND: f64 = 300_000.0;
 /// Below this, the line protocol costs next to nothing beside the model.
 const MODEL_BOUND: f64 = 50_000.0;
 
-pub fn measure(examiner: &mut Examiner<'_>, offers: Option<Offers>) -> Result<Vec<Finding>, Halt> {
+pub fn measure(
+    checker: &mut RunChecker<'_>,
+    capabilities: Option<Capabilities>,
+) -> Result<Vec<CheckResult>, RunError> {
     // A persistent simulator starts once, which is no part of its pace.
-    examiner.restart();
-    examiner.begin(0, false)?;
-    examiner.source.finish(false);
+    checker.restart();
+    checker.begin(0, false)?;
+    checker.source.finish(false);
     let (began, mut starting) = (Instant::now(), Duration::ZERO);
     let (mut runs, mut events) = (0, 0_u64);
     while began.elapsed() < MEASURED {
         let run_began = Instant::now();
-        examiner.begin(runs, false)?;
-        let mut signal = examiner.source.next(u64::MAX)?;
+        checker.begin(runs, false)?;
+        let mut signal = checker.source.next(u64::MAX)?;
         starting += run_began.elapsed();
         runs += 1;
         // The clock costs as much as a quick event, so it is read less often as they add up.
@@ -33,11 +36,11 @@ pub fn measure(examiner: &mut Examiner<'_>, offers: Option<Offers>) -> Result<Ve
         {
             events += u64::from(signal == Signal::Event);
             if let Signal::Choose(choices) = signal {
-                examiner.source.pick(crate::seed::mix(events) % choices);
+                checker.source.pick(crate::seed::mix(events) % choices);
             }
-            signal = examiner.source.next(u64::MAX)?;
+            signal = checker.source.next(u64::MAX)?;
         }
-        examiner.source.finish(false);
+        checker.source.finish(false);
     }
     let seconds = began.elapsed().as_secs_f64();
     let rate = events as f64 / seconds;
@@ -48,11 +51,11 @@ pub fn measure(examiner: &mut Examiner<'_>, offers: Option<Offers>) -> Result<Ve
         "{} events a second on one core, and {start_ms:.2} ms to start a run",
         count(rate as u64 / unit * unit)
     );
-    let advice = match offers {
+    let advice = match capabilities {
         None if starting.as_secs_f64() > seconds / 4.0 || start_ms > 5.0 => {
             "starting a process for each run is costly: the persistent form, which every SDK speaks, starts it once"
         }
-        None | Some(Offers { binary: false, .. }) if rate > FORMATTING_BOUND => {
+        None | Some(Capabilities { binary: false, .. }) if rate > FORMATTING_BOUND => {
             "printing numbers is likely the limit: binary rows, which every SDK offers, avoid that"
         }
         _ if rate < MODEL_BOUND => {
@@ -60,5 +63,5 @@ pub fn measure(examiner: &mut Examiner<'_>, offers: Option<Offers>) -> Result<Ve
         }
         _ => "to go faster, print only the columns that queries use, and only when one changes",
     };
-    Ok(vec![Finding { check: "speed", level: Level::Note, text, fix: Some(advice.into()) }])
+    Ok(vec![CheckResult { check: "speed", level: Level::Note, text, fix: Some(advice.into()) }])
 }

@@ -14,9 +14,9 @@ use statmc_trace::Binder;
 use crate::query::QuerySpec;
 use crate::request::{Limits, SimulatorSpec, SourceSpec, TableSpec, TracesSpec};
 use crate::rules::{RuleQuery, RulesSpec};
-use crate::source::{Environment, ModelSpec, Offers, Origin};
+use crate::source::{Capabilities, LoadedSource, ModelSpec, ThreadContext};
 use crate::sweep::Sweep;
-use crate::work::{Job, Order, Origins, Prepared, Runner};
+use crate::work::{BatchRequest, Job, PlainSampler, PreparedJob, SourceCache};
 use crate::{Result, cannot, cluster, text_file};
 
 /// It takes the input, and a directory for its files.
@@ -98,7 +98,7 @@ fn properties(bytes: &[u8], scratch: &Path) -> Result<()> {
 fn rules(bytes: &[u8], scratch: &Path) -> Result<()> {
     let texts = vec![text(bytes)?];
     let spec =
-        RulesSpec { texts, horizon: None, keep_going: true, witness_events: 5, rides_along: false };
+        RulesSpec { texts, horizon: None, keep_going: true, witness_events: 5, passive: false };
     ask_of_a_trace(QuerySpec::Rules(RuleQuery::Check(spec)), scratch)
 }
 
@@ -131,7 +131,7 @@ fn stored_traces(path: &Path, row_per_run: bool) -> SourceSpec {
 /// What a persistent simulator prints, in blocks that split its lines and binary rows.
 fn protocol(bytes: &[u8], _: &Path) -> Result<()> {
     let (mut frames, mut search) = (Frames::default(), HeaderSearch::default());
-    let (mut offers, mut decoder) = (None, None::<Decoder>);
+    let (mut capabilities, mut decoder) = (None, None::<Decoder>);
     let refuse = |bad: statmc_protocol::read::BadLine| Diagnostic::new(bad.cause);
     for block in bytes.chunks(61) {
         frames.spare().map_err(refuse)?[..block.len()].copy_from_slice(block);
@@ -142,12 +142,12 @@ fn protocol(bytes: &[u8], _: &Path) -> Result<()> {
                 if decoder.decode(line).is_err() {
                     decoder.begin_run();
                 }
-            } else if let (None, Ok(Some(offered))) = (offers, Offers::parse(line)) {
-                offers = Some(offered);
+            } else if let (None, Ok(Some(offered))) = (capabilities, Capabilities::parse(line)) {
+                capabilities = Some(offered);
             } else if let Some(found) =
                 search.feed(line, TableOptions::default()).map_err(refuse)?
             {
-                let Offers { binary, choose, get, .. } = offers.unwrap_or_default();
+                let Capabilities { binary, choose, get, .. } = capabilities.unwrap_or_default();
                 let mut binder = Binder::new(found.layout.schema().clone());
                 if get {
                     binder.bind_everything();
@@ -173,7 +173,8 @@ fn flags(bytes: &[u8], _: &Path) -> Result<()> {
     let (command, extract_from) = (words.next(), words.next().filter(|path| !path.is_empty()));
     let spec =
         SimulatorSpec { command, extract_from, extract: words.collect(), ..Default::default() };
-    let simulator = Origin::new(&SourceSpec::Simulator(spec), &valued(["n".into()])).map(drop);
+    let simulator =
+        LoadedSource::new(&SourceSpec::Simulator(spec), &valued(["n".into()])).map(drop);
     cluster::hosts::read_file(&file).map(drop).or(swept).or(simulator)
 }
 
@@ -200,7 +201,7 @@ fn ask(source: SourceSpec, query: QuerySpec) -> Result<()> {
         SourceSpec::Model(model) => valued(model.run_constants.clone()),
         _ => Constants::default(),
     };
-    let (means, rare, errand, initial_state) = Default::default();
+    let (means, rare, search, initial_state) = Default::default();
     let (queries, points, policy) = (vec![query], vec![point], Some(Policy::Uniform));
     let (seed, first_run, limits) = (1, 0, LIMITS);
     let job = Job {
@@ -212,16 +213,16 @@ fn ask(source: SourceSpec, query: QuerySpec) -> Result<()> {
         first_run,
         limits,
         rare,
-        errand,
+        search,
         policy,
         initial_state,
     };
-    let job = Arc::new(Prepared::new(job, &mut Origins::default())?);
+    let job = Arc::new(PreparedJob::new(job, &mut SourceCache::default())?);
     for part in &job.parts {
         part.logic.warnings().iter().for_each(|warning| drop(warning.to_string()));
         part.logic.questions(job.origin.schema())?;
     }
-    let order = Order {
+    let request = BatchRequest {
         runs: 0..job.run_limit().min(2),
         live: vec![true; job.query_count].into(),
         job,
@@ -229,7 +230,7 @@ fn ask(source: SourceSpec, query: QuerySpec) -> Result<()> {
         traces: false,
         cancel: Arc::default(),
     };
-    let environment = Environment::new(Arc::new(drop), false)?;
-    let batch = Runner::new(&order.job, None, &environment).run_batch(&order);
+    let thread = ThreadContext::new(Arc::new(drop), false)?;
+    let batch = PlainSampler::new(&request.job, None, &thread).run_batch(&request);
     batch.fatal.map_or(Ok(()), |cause| Err(Diagnostic::new(cause)))
 }

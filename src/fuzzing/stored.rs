@@ -6,10 +6,10 @@ use std::time::Duration;
 use statmc_expr::Diagnostic;
 
 use super::write;
-use crate::analysis::{Analysis, Audience, Progress};
+use crate::analysis::{Analysis, Progress, ProgressSink};
 use crate::report::{self, Stored};
 use crate::request::SourceSpec;
-use crate::store::{JOURNAL, MANIFEST, Manifest, Place, RESULT, SAMPLES};
+use crate::store::{AnalysisDir, JOURNAL, MANIFEST, Manifest, RESULT, SAMPLES};
 use crate::work::Pool;
 use crate::{Result, cannot};
 
@@ -27,7 +27,7 @@ pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
 /// As it is, and then with its checksums mended, which a fuzzer would never guess.
 pub fn journal(bytes: &[u8], scratch: &Path) -> Result<()> {
     let directory = replace(JOURNAL, bytes, scratch)?;
-    drop(Place::hold(&directory)?.open_journal(&Manifest::read(&directory)?, false));
+    drop(AnalysisDir::hold(&directory)?.open_journal(&Manifest::read(&directory)?, false));
     let mut sealed = bytes.to_vec();
     let mut rest = sealed.splitn_mut(2, |&byte| byte == b'\n').nth(1).unwrap_or_default();
     while let Some((head, tail)) = rest.split_first_chunk_mut::<12>() {
@@ -60,13 +60,13 @@ fn resume(directory: &Path) -> Result<()> {
     }
     let analysis = Analysis::new(&manifest.request)?;
     let mut pool = Pool::new(Some(1), Some(Duration::from_millis(100)))?;
-    pool.store_in(Box::new(Place::hold(directory)?.open_journal(&manifest, false)?));
+    pool.store_in(Box::new(AnalysisDir::hold(directory)?.open_journal(&manifest, false)?));
     analysis.run(&mut pool, Some(&directory.join(SAMPLES)), &mut Nobody).map(drop)
 }
 
 struct Nobody;
 
-impl Audience for Nobody {
+impl ProgressSink for Nobody {
     fn progress(&mut self, _: &Progress<'_>) {}
 
     fn warn(&mut self, _: &str) {}

@@ -1,10 +1,10 @@
 //! Results and progress, for people to read.
 
+pub mod csv;
 pub mod number;
 pub mod progress;
 pub mod rules;
 pub mod table;
-pub mod tidy;
 pub mod trace_text;
 
 use std::fmt::Display;

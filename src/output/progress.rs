@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use statmc_stats::counted;
 
 use super::{number, tell};
-use crate::analysis::{Audience, Progress};
+use crate::analysis::{Progress, ProgressSink};
 
 const FIRST_LINE: Duration = Duration::from_secs(5);
 /// Each pause between a log's lines is twice the last, up to this.
@@ -42,7 +42,7 @@ impl Console {
     }
 }
 
-impl Audience for Console {
+impl ProgressSink for Console {
     fn progress(&mut self, progress: &Progress<'_>) {
         let elapsed = self.began.elapsed();
         let done =

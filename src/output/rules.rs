@@ -5,7 +5,7 @@ use statmc_stats::Verdict;
 use super::number::{self, count};
 use super::table::{align, verdict_word};
 use crate::analysis::results::{Number, Results, title};
-use crate::rules::findings::{Breach, Culprit, RuleFinding, Witness, WitnessRow};
+use crate::rules::findings::{BrokenRule, RuleFinding, VariableChange, Witness, WitnessRow};
 
 /// Of more rules than this, only the violated ones are listed.
 const MOST_LISTED: usize = 20;
@@ -59,7 +59,7 @@ pub fn whereabouts(witness: &Witness) -> String {
     format!("in {run}{seed}, at row {}, time {}", witness.rows, exact(Some(witness.time)))
 }
 
-fn breach(breach: &Breach) -> String {
+fn breach(breach: &BrokenRule) -> String {
     let name =
         if breach.name == breach.formula { String::new() } else { format!("{}: ", breach.name) };
     let values = if breach.values.is_empty() {
@@ -70,8 +70,8 @@ fn breach(breach: &Breach) -> String {
     format!("  {}\n    {name}{}\n{values}", breach.words, breach.formula)
 }
 
-pub fn culprits(breach: &Breach) -> String {
-    let culprit = |Culprit { variable, before, after }: &Culprit| match before {
+pub fn culprits(breach: &BrokenRule) -> String {
+    let culprit = |VariableChange { variable, before, after }: &VariableChange| match before {
         Some(_) if before != after => format!("{variable} {} -> {}", exact(*before), exact(*after)),
         _ => format!("{variable} = {}", exact(*after)),
     };

@@ -3,7 +3,7 @@
 use statmc_stats::{Guarantee, Status, Verdict, counted};
 
 use super::number::{self, count};
-use crate::analysis::results::{Counts, Finding, Results, constant_names, gist, title};
+use crate::analysis::results::{Counts, QueryResult, Results, constant_names, gist, title};
 
 const LISTED_REASONS: usize = 3;
 const LISTED_NAMES: usize = 4;
@@ -19,7 +19,7 @@ pub fn render(results: &Results) -> String {
     text
 }
 
-fn rows(findings: &[Finding]) -> Vec<Vec<String>> {
+fn rows(findings: &[QueryResult]) -> Vec<Vec<String>> {
     let constants = constant_names(findings);
     let has_verdicts = findings.iter().any(|finding| finding.verdict.is_some());
     let has_statuses = findings.iter().any(|finding| finding.status != Status::Done);
@@ -32,7 +32,7 @@ fn rows(findings: &[Finding]) -> Vec<Vec<String>> {
     let has_schedulers = findings.iter().any(|finding| finding.scheduler.is_some());
     header.extend(["bounds the", "scheduler"].into_iter().filter(|_| has_schedulers));
     header.extend(has_statuses.then_some("status"));
-    let row = |finding: &Finding| {
+    let row = |finding: &QueryResult| {
         let (estimate, interval) = number::figures(finding.estimate, finding.interval);
         let mut row = vec![one_line(&finding.name)];
         row.extend(constants.iter().map(|name| finding.constant_text(name)));
@@ -98,7 +98,7 @@ pub fn align(rows: &[Vec<String>]) -> String {
 }
 
 /// A few points of a distribution function. The JSON has the rest.
-fn band(finding: &Finding) -> Option<String> {
+fn band(finding: &QueryResult) -> Option<String> {
     let band = finding.band.as_ref()?;
     let mut shown: Vec<_> = (1..=BAND_ROWS)
         .filter_map(|row| {
@@ -122,7 +122,7 @@ fn band(finding: &Finding) -> Option<String> {
 
 /// Each promise and each remark once, with the results that it is about.
 pub fn notes<'a>(
-    findings: impl Iterator<Item = &'a Finding> + Clone,
+    findings: impl Iterator<Item = &'a QueryResult> + Clone,
 ) -> Vec<(&'a str, Vec<&'a str>)> {
     let mut notes: Vec<(&str, Vec<&str>)> = Vec::new();
     let mut told = std::collections::HashSet::new();

@@ -26,14 +26,14 @@ impl TraceText {
 
     /// The source must have bound everything.
     pub fn row(&mut self, source: &mut dyn Source, schema: &Schema) {
-        let (event, _) = source.view();
+        let (event, _) = source.event();
         let action = event.action;
         if let Some(run) = self.run {
             self.bytes.extend(itoa::Buffer::new().format(run).bytes().chain([b' ']));
         }
         write_exact(&mut self.bytes, event.time);
         for (column, _) in self.shown_columns(schema) {
-            let value = source.view().0.values[column];
+            let value = source.event().0.values[column];
             match source.text_of(column) {
                 Some(text) => self.text(text),
                 None if value.is_nan() => self.text("NA"),

@@ -5,8 +5,8 @@ mod scale;
 pub mod svg;
 pub mod terminal;
 
+use crate::output::csv::escape_formula;
 pub use crate::output::number::exact;
-use crate::output::tidy::inert;
 pub use scale::{round_step, show};
 
 #[derive(Debug, Clone)]
@@ -48,7 +48,7 @@ pub enum Mark {
     Dots,
     Bars,
     /// A dashed grey line to compare with.
-    Guide,
+    Chooser,
 }
 
 /// What is absent is NaN. A point that is not finite leaves a gap.
@@ -135,7 +135,8 @@ pub fn csv_of<Cell: AsRef<str>>(
 ) -> Vec<u8> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     for row in rows {
-        let _ = writer.write_record(row.into_iter().map(|cell| inert(cell.as_ref()).into_owned()));
+        let _ = writer
+            .write_record(row.into_iter().map(|cell| escape_formula(cell.as_ref()).into_owned()));
     }
     writer.into_inner().unwrap_or_default()
 }

@@ -24,13 +24,13 @@ impl Piece {
 
 /// One run, exactly while it is short. Later, each slice of time keeps its ends and its extremes.
 #[derive(Default)]
-pub struct Outline {
+pub struct DownsampledRun {
     corners: Vec<Point>,
     last: Option<Piece>,
     is_sloped: bool,
 }
 
-impl Outline {
+impl DownsampledRun {
     pub fn push(&mut self, piece: Piece) {
         if self.last.is_some_and(|last| last.slope != 0.0) {
             self.is_sloped = true;
@@ -82,7 +82,7 @@ impl Outline {
 
 /// Many runs, read at evenly spaced times. The spacing doubles whenever a run outgrows them.
 #[derive(Default)]
-pub struct Bundle {
+pub struct RunGrid {
     start: Option<f64>,
     step: f64,
     runs: Vec<Readings>,
@@ -97,7 +97,7 @@ struct Readings {
     after: f64,
 }
 
-impl Bundle {
+impl RunGrid {
     pub fn push(&mut self, piece: Piece) {
         if self.start.is_none() {
             (self.start, self.end) = (Some(piece.time), piece.time);
@@ -185,7 +185,7 @@ mod tests {
 
     #[test]
     fn a_long_run_keeps_its_one_spike() {
-        let mut outline = Outline::default();
+        let mut outline = DownsampledRun::default();
         for row in 0..200_000 {
             outline.push(flat(row.into(), if row == 777 { 50.0 } else { f64::from(row % 2) }));
         }
@@ -197,7 +197,7 @@ mod tests {
     /// Run k steps from 0 to 1 at time 100 k, and is closed there.
     #[test]
     fn the_median_steps_when_most_runs_have() {
-        let mut bundle = Bundle::default();
+        let mut bundle = RunGrid::default();
         for time in (1..=9).map(|run| f64::from(100 * run)) {
             bundle.push(flat(0.0, 0.0));
             bundle.push(flat(time, 1.0));

@@ -100,7 +100,7 @@ pub fn draw(chart: &Chart) -> Drawing {
 fn coloured(series: &Series, marks: Markup) -> Markup {
     let colour = series.colour % PALETTE.len();
     match series.mark {
-        Mark::Guide => html! { g.muted color="#5d6570" fill="currentColor" { (marks) } },
+        Mark::Chooser => html! { g.muted color="#5d6570" fill="currentColor" { (marks) } },
         _ => {
             html! { g class={"c" (colour)} color=(PALETTE[colour]) fill="currentColor" { (marks) } }
         }
@@ -109,7 +109,7 @@ fn coloured(series: &Series, marks: Markup) -> Markup {
 
 fn stroke(series: &Series, path: &str) -> Markup {
     let (width, dashes) = match series.mark {
-        Mark::Guide => (1.1, "4 3"),
+        Mark::Chooser => (1.1, "4 3"),
         Mark::Steps if series.points.len() > 300 => (1.0, DASHES[series.colour % DASHES.len()]),
         _ => (1.7, DASHES[series.colour % DASHES.len()]),
     };
@@ -275,7 +275,7 @@ impl Frame<'_> {
 
     fn tips(&self, chart: &Chart) -> String {
         let mut tips = Vec::new();
-        for series in chart.series.iter().filter(|series| series.mark != Mark::Guide) {
+        for series in chart.series.iter().filter(|series| series.mark != Mark::Chooser) {
             let shown: Vec<_> = series.points.iter().filter(|point| self.holds(point)).collect();
             let points = spread(&shown, (MOST_TIPS / chart.series.len()).max(60)).map(|point| {
                 let (mut x, mut y) = (self.x.show(point.x), self.y.show(point.y));

@@ -3,34 +3,34 @@
 use statmc_model::{Run, Runner};
 use statmc_stats::Observation;
 
-use super::followed::no_goal;
+use super::monitored::no_goal;
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
-use super::spec::{Splitting, Task};
-use crate::source::{Environment, Halt};
-use crate::work::Prepared;
+use super::spec::{Splitting, SplittingTask};
+use crate::source::{RunError, ThreadContext};
+use crate::work::PreparedJob;
 
 /// The steps between two looks at whether the order was cancelled.
 const STRIDE: u64 = 1 << 20;
 
-pub struct Compiled {
+pub struct CompiledParticle {
     runner: Runner,
     run: Run,
     saved: Vec<Run>,
     max_steps: u64,
-    environment: Environment,
+    thread: ThreadContext,
     /// Of all copies of the root.
     pub steps: u64,
     /// Only a scout is told.
     pub has_uneven_routes: bool,
 }
 
-impl Compiled {
+impl CompiledParticle {
     /// `None` if the query needs a monitor.
     pub fn new(
-        job: &Prepared,
+        job: &PreparedJob,
         splitting: &Splitting,
-        environment: &Environment,
-    ) -> Result<Option<Self>, Halt> {
+        thread: &ThreadContext,
+    ) -> Result<Option<Self>, RunError> {
         let (part, importance) = (&job.parts[splitting.part], splitting.importance.as_ref());
         let Some((all, index)) = job.compiled.as_ref().zip(part.compiled) else { return Ok(None) };
         let (loaded, property) = (&all.loaded, &all.properties()[index..=index]);
@@ -43,17 +43,17 @@ impl Compiled {
             loaded.model.compile_with_importance(property, Some(importance), &loaded.spec.options)
         };
         let key = (index, importance.map(|it| it.text.to_string()), splitting.by_shares);
-        let is_scout = matches!(splitting.task, Task::Scout(_));
+        let is_scout = matches!(splitting.task, SplittingTask::LevelSearch(_));
         let runner = all.for_splitting(key, compile).and_then(|program| {
             program.runner(loaded.start(job.job.initial_state)?, job.job.policy.unwrap_or_default())
         });
-        let mut runner = runner.map_err(Halt::Fatal)?;
+        let mut runner = runner.map_err(RunError::Fatal)?;
         Ok(Some(Self {
             run: runner.start(0, &[true]),
             runner,
             saved: Vec::new(),
             max_steps: job.job.limits.max_steps,
-            environment: environment.clone(),
+            thread: thread.clone(),
             steps: 0,
             has_uneven_routes: is_scout && importance.is_none() && derived(false) != derived(true),
         }))
@@ -77,11 +77,11 @@ impl Compiled {
     }
 }
 
-impl Particle for Compiled {
+impl Particle for CompiledParticle {
     fn climb(&mut self, low: f64, high: f64) -> Pause {
         self.runner.set_band(&mut self.run, low, high);
         loop {
-            self.environment.check_cancelled()?;
+            self.thread.check_cancelled()?;
             let before = self.run.steps();
             if before >= self.max_steps {
                 return Err(too_long(self.max_steps));

@@ -4,19 +4,19 @@
 //! offspring, and yields their weighted sums. Pilots are such jobs too.
 
 mod compiled;
-mod followed;
+mod level_search;
+mod monitored;
 mod particle;
 mod pilot;
 mod restart;
 mod score;
-mod scout;
 mod spec;
 mod splitter;
 mod stages;
 #[cfg(test)]
 mod tests;
 
-pub use pilot::{Pilot, Plan, run_pilots};
+pub use pilot::{SplittingPilot, SplittingPlan, run_pilots};
 pub use score::Terms;
 pub use spec::{Levels, Method, RareSpec, Splitting};
 pub use splitter::Splitter;

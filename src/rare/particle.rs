@@ -4,22 +4,22 @@ use statmc_stats::Observation;
 use statmc_trace::Outcome;
 
 use crate::seed::mix;
-use crate::source::Halt;
+use crate::source::RunError;
 
 /// The importance of the state where a run paused, or `None` once its query is decided.
 pub type Pause = Result<Option<f64>, Abort>;
 
 /// Why a root has no value. Leaving out only the copy concerned would bias it.
 pub enum Abort {
-    Halt(Halt),
+    RunError(RunError),
     Truncated(String),
     Failed(String),
     Oversplit,
 }
 
-impl From<Halt> for Abort {
-    fn from(halt: Halt) -> Self {
-        Self::Halt(halt)
+impl From<RunError> for Abort {
+    fn from(halt: RunError) -> Self {
+        Self::RunError(halt)
     }
 }
 
@@ -71,7 +71,7 @@ pub fn observation_of(outcome: Outcome<'_>) -> Result<Observation<'_>, Abort> {
         Outcome::Rejected { .. } => Ok(Observation::Rejected),
         Outcome::Truncated(why) => Err(Abort::Truncated(why.to_owned())),
         Outcome::Missing(_) | Outcome::Failed(_) => {
-            Err(Abort::Failed(crate::work::trouble::cause_of(outcome)))
+            Err(Abort::Failed(crate::work::run_error::cause_of(outcome)))
         }
     }
 }
@@ -81,12 +81,12 @@ pub fn too_long(max_steps: u64) -> Abort {
 }
 
 /// A root's own draws: the seeds of its copies, and the rounding of factors.
-pub struct Dice {
+pub struct RootRng {
     key: u64,
     count: u64,
 }
 
-impl Dice {
+impl RootRng {
     pub fn new(analysis_seed: u64, run: u64) -> Self {
         Self { key: mix(mix(!analysis_seed) ^ run), count: 0 }
     }

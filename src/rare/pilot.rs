@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use statmc_trace::Outcome;
 
-use super::scout::LEAST_PROBABILITY;
-use super::spec::{Ladder, Levels, Method, RareSpec, Scout, Splitting, Task};
+use super::level_search::LEAST_PROBABILITY;
+use super::spec::{LevelSearch, LevelSet, Levels, Method, RareSpec, Splitting, SplittingTask};
 use crate::Result;
-use crate::analysis::Audience;
-use crate::analysis::collect::{Collection, collect};
+use crate::analysis::ProgressSink;
+use crate::analysis::pilot_runs::{PilotRuns, collect};
 use crate::seed::SEED_COUNT;
-use crate::work::{Finish, Job, Origins, Pool, Prepared};
+use crate::work::{Job, Pool, PreparedJob, SourceCache, StopReason};
 
 /// Pilots take their indices from here on, far from those of any estimate.
 const FIRST_RUN: u64 = SEED_COUNT - (1 << 24);
@@ -30,7 +30,7 @@ const LEAST_SUCCESSES: f64 = 30.0;
 #[derive(Clone, Copy)]
 struct Scale {
     population: usize,
-    patience: usize,
+    max_trials: usize,
     survey_roots: u64,
     least_effort: u64,
     /// For each level.
@@ -39,13 +39,18 @@ struct Scale {
 
 const FOR_MODELS: Scale = Scale {
     population: 1024,
-    patience: 100_000,
+    max_trials: 100_000,
     survey_roots: 16,
     least_effort: 16,
     trial_roots: 100.0,
 };
-const FOR_SIMULATORS: Scale =
-    Scale { population: 128, patience: 1000, survey_roots: 6, least_effort: 6, trial_roots: 15.0 };
+const FOR_SIMULATORS: Scale = Scale {
+    population: 128,
+    max_trials: 1000,
+    survey_roots: 6,
+    least_effort: 6,
+    trial_roots: 15.0,
+};
 
 enum Phase {
     Scouting {
@@ -65,7 +70,7 @@ enum Phase {
     Starved,
 }
 
-pub struct Pilot {
+pub struct SplittingPilot {
     job: Job,
     spec: RareSpec,
     /// The question's part, its place there, and its query among the job's.
@@ -73,14 +78,14 @@ pub struct Pilot {
     scale: Scale,
     phase: Phase,
     by_shares: bool,
-    ladder: Ladder,
+    levels: LevelSet,
     runs: u64,
     pub steps: u64,
     pub warnings: Vec<String>,
 }
 
 /// What a pilot has decided.
-pub struct Plan {
+pub struct SplittingPlan {
     /// Its roots answer the question's query with the sums of its [`Terms`](super::Terms).
     pub job: Job,
     /// Fewer roots may well all be 0, and prove nothing by that.
@@ -88,10 +93,10 @@ pub struct Plan {
     pub levels: usize,
 }
 
-impl Pilot {
+impl SplittingPilot {
     /// For a question of a part of the job, which reads `query` of that part.
     pub fn new(
-        job: &Prepared,
+        job: &PreparedJob,
         (part, question, query): (usize, usize, usize),
         spec: &RareSpec,
     ) -> Self {
@@ -102,7 +107,7 @@ impl Pilot {
             scale: if job.origin.schema().is_some() { FOR_MODELS } else { FOR_SIMULATORS },
             phase: Phase::Scouting { round: 0 },
             by_shares: false,
-            ladder: Ladder::default(),
+            levels: LevelSet::default(),
             runs: 0,
             steps: 0,
             warnings: Vec::new(),
@@ -110,28 +115,30 @@ impl Pilot {
     }
 
     /// Or else why there is none.
-    pub fn plan(&self) -> Result<Plan, String> {
+    pub fn plan(&self) -> Result<SplittingPlan, String> {
         let success_rate = match self.phase {
             Phase::Ready { success_rate } => success_rate,
             Phase::Starved => return Err(self.explain_starvation()),
             _ => return Err("the pilot was stopped before it had chosen the levels".into()),
         };
-        let (ladder, effort) = (self.ladder.clone(), self.effort());
+        let (levels, effort) = (self.levels.clone(), self.effort());
         let task = match self.spec.method {
             // Without levels, each run is a sample of its own.
-            _ if ladder.top() == 0 => Task::Restart { ladder, most_copies: 0 },
-            Method::Restart => Task::Restart { ladder, most_copies: 1000 * self.most_copies() },
-            Method::FixedEffort => Task::FixedEffort { ladder, effort },
-            Method::FixedSuccess => Task::FixedSuccess { ladder, effort },
+            _ if levels.top() == 0 => SplittingTask::Restart { levels, max_copies: 0 },
+            Method::Restart => {
+                SplittingTask::Restart { levels, max_copies: 1000 * self.max_copies() }
+            }
+            Method::FixedEffort => SplittingTask::FixedEffort { levels, effort },
+            Method::FixedSuccess => SplittingTask::FixedSuccess { levels, effort },
         };
-        Ok(Plan {
+        Ok(SplittingPlan {
             job: self.job_for(task, self.job.first_run),
             least_roots: (LEAST_SUCCESSES / success_rate) as u64,
-            levels: self.ladder.top(),
+            levels: self.levels.top(),
         })
     }
 
-    fn job_for(&self, task: Task, first_run: u64) -> Job {
+    fn job_for(&self, task: SplittingTask, first_run: u64) -> Job {
         let ((part, question, _), importance) = (self.place, self.spec.importance.clone());
         Job {
             rare: Some(Splitting { part, question, importance, by_shares: self.by_shares, task }),
@@ -142,41 +149,50 @@ impl Pilot {
 
     /// With fewer successes on a level than there are levels, a root's variance grows exponentially.
     fn effort(&self) -> u64 {
-        self.scale.least_effort.max(self.ladder.top() as u64)
+        self.scale.least_effort.max(self.levels.top() as u64)
     }
 
     /// A root that reaches the goal should split about once on each level for each level.
-    fn most_copies(&self) -> u64 {
-        let factors: f64 = (1..=self.ladder.top()).map(|level| self.ladder.factor(level)).sum();
-        (1000.0 * factors * self.ladder.top() as f64).max(1e5) as u64
+    fn max_copies(&self) -> u64 {
+        let factors: f64 = (1..=self.levels.top()).map(|level| self.levels.factor(level)).sum();
+        (1000.0 * factors * self.levels.top() as f64).max(1e5) as u64
     }
 
     /// The task of the next round, and its number of roots.
-    fn next(&self) -> Option<(Task, u64)> {
-        let ladder = self.ladder.clone();
+    fn next(&self) -> Option<(SplittingTask, u64)> {
+        let levels = self.levels.clone();
         Some(match self.phase {
             Phase::Scouting { round } => self.scouts(round),
             Phase::Comparing { .. } => self.scouts(0),
-            Phase::Surveying => {
-                (Task::Survey { ladder, effort: 2 * self.effort() }, self.scale.survey_roots)
-            }
+            Phase::Surveying => (
+                SplittingTask::LevelProbabilities { levels, effort: 2 * self.effort() },
+                self.scale.survey_roots,
+            ),
             Phase::Trying { .. } => {
-                let roots = self.scale.trial_roots * (ladder.top() + 1) as f64 * ladder.factor(0);
-                let task = Task::Trial { ladder, most_copies: self.most_copies() };
+                let roots = self.scale.trial_roots * (levels.top() + 1) as f64 * levels.factor(0);
+                let task = SplittingTask::RestartPilot { levels, max_copies: self.max_copies() };
                 (task, roots.min(MOST_TRIAL_ROOTS) as u64)
             }
             Phase::Ready { .. } | Phase::Starved => return None,
         })
     }
 
-    fn scouts(&self, round: usize) -> (Task, u64) {
-        let ((scouts, patience), Scale { population, .. }) = (SCOUTING[round], self.scale);
+    fn scouts(&self, round: usize) -> (SplittingTask, u64) {
+        let ((scouts, max_trials), Scale { population, .. }) = (SCOUTING[round], self.scale);
         let share = if self.spec.levels == Levels::Smc { 0.3 } else { 0.6 };
-        let patience = patience * self.scale.patience;
-        (Task::Scout(Scout { population, share, enough: population / 6, patience }), scouts)
+        let max_trials = max_trials * self.scale.max_trials;
+        (
+            SplittingTask::LevelSearch(LevelSearch {
+                population,
+                share,
+                min_passes: population / 6,
+                max_trials,
+            }),
+            scouts,
+        )
     }
 
-    fn feed(&mut self, round: &Collection) {
+    fn feed(&mut self, round: &PilotRuns) {
         self.runs += round.runs;
         self.warnings.extend(round.warnings.iter().cloned());
         let (mut values, mut oversplit) = (Vec::new(), false);
@@ -187,27 +203,29 @@ impl Pilot {
                 outcome => oversplit |= matches!(outcome, Outcome::Rejected { .. }),
             }
         }
-        let ladders = || values.iter().filter_map(|scout| Some(scout.split_last()?.1));
-        let first_ladder = || ladders().next().unwrap_or_default();
+        let level_sets = || values.iter().filter_map(|scout| Some(scout.split_last()?.1));
+        let first_levels = || level_sets().next().unwrap_or_default();
         self.phase = match self.phase {
             Phase::Scouting { round: 0 } if values.iter().any(|it| it.last() == Some(&1.0)) => {
                 self.by_shares = true;
-                Phase::Comparing { rival: first_ladder().to_vec() }
+                Phase::Comparing { rival: first_levels().to_vec() }
             }
-            Phase::Comparing { ref rival } => self.after_both(first_ladder(), &rival.clone()),
-            Phase::Scouting { round } => self.after_scouts(round, &ladders().collect::<Vec<_>>()),
+            Phase::Comparing { ref rival } => self.after_both(first_levels(), &rival.clone()),
+            Phase::Scouting { round } => {
+                self.after_scouts(round, &level_sets().collect::<Vec<_>>())
+            }
             Phase::Surveying => self.after_survey(&values),
             Phase::Trying { round } => self.after_trial(round, &values, oversplit),
             Phase::Ready { .. } | Phase::Starved => return,
         };
     }
 
-    /// A scout that loses a route comes out too low, so the one that found more is followed. By luck
+    /// A scout that loses a route comes out too low, so the one that found more is monitored. By luck
     /// it can also come out far too high, so steps, which lose routes more often, must win twice.
     fn after_both(&mut self, latest: &[f64], rival: &[f64]) -> Phase {
-        let found = |ladder: &[f64]| ladder.iter().step_by(2).copied().reduce(|a, b| a * b);
-        let ladders = if self.by_shares { [rival, latest] } else { [latest, rival] };
-        let [steps, shares] = ladders.map(|ladder| found(ladder).unwrap_or(0.0));
+        let found = |levels: &[f64]| levels.iter().step_by(2).copied().reduce(|a, b| a * b);
+        let level_sets = if self.by_shares { [rival, latest] } else { [latest, rival] };
+        let [steps, shares] = level_sets.map(|levels| found(levels).unwrap_or(0.0));
         if self.by_shares && steps > shares {
             self.by_shares = false;
             return Phase::Comparing { rival: latest.to_vec() };
@@ -216,24 +234,24 @@ impl Pilot {
             self.warnings.push(UNEVEN_ROUTES.into());
         }
         self.by_shares = shares >= steps;
-        self.after_scouts(0, &[ladders[usize::from(self.by_shares)]])
+        self.after_scouts(0, &[level_sets[usize::from(self.by_shares)]])
     }
 
     fn after_scouts(&mut self, round: usize, scouts: &[&[f64]]) -> Phase {
-        let found = scouts.iter().find(|ladder| ladder.last() > Some(&0.0));
-        let furthest = found.or(scouts.iter().max_by_key(|ladder| ladder.len()));
-        self.ladder = Ladder::from_values(furthest.copied().unwrap_or_default());
+        let found = scouts.iter().find(|levels| levels.last() > Some(&0.0));
+        let furthest = found.or(scouts.iter().max_by_key(|levels| levels.len()));
+        self.levels = LevelSet::from_values(furthest.copied().unwrap_or_default());
         match found {
             None if round + 1 == SCOUTING.len() || self.reach() < LEAST_PROBABILITY => {
                 Phase::Starved
             }
             None => Phase::Scouting { round: round + 1 },
-            Some(_) if self.ladder.top() == 0 => {
+            Some(_) if self.levels.top() == 0 => {
                 self.warnings.extend(self.spec.importance.is_some().then(|| UNSPLIT.into()));
-                Phase::Ready { success_rate: self.ladder.chances[0] }
+                Phase::Ready { success_rate: self.levels.probabilities[0] }
             }
             Some(_) if self.spec.levels == Levels::ExpectedSuccess => Phase::Surveying,
-            Some(_) => self.with_chances(),
+            Some(_) => self.with_probabilities(),
         }
     }
 
@@ -241,16 +259,16 @@ impl Pilot {
     fn after_survey(&mut self, roots: &[&[f64]]) -> Phase {
         let scout_weight = self.scale.survey_roots as f64 / 4.0;
         let (mut scouted, mut below) = (1.0, 1.0);
-        for (level, chance) in self.ladder.chances.iter_mut().enumerate() {
+        for (level, chance) in self.levels.probabilities.iter_mut().enumerate() {
             scouted *= *chance;
             let total: f64 = roots.iter().filter_map(|reached| reached.get(level)).sum();
             let reached = (total + scout_weight * scouted) / (roots.len() as f64 + scout_weight);
             (*chance, below) = (reached / below, reached);
         }
-        self.with_chances()
+        self.with_probabilities()
     }
 
-    fn with_chances(&self) -> Phase {
+    fn with_probabilities(&self) -> Phase {
         match self.spec.method {
             Method::Restart => Phase::Trying { round: 1 },
             _ => Phase::Ready { success_rate: 0.5 },
@@ -261,7 +279,7 @@ impl Pilot {
     fn after_trial(&mut self, round: u32, roots: &[&[f64]], oversplit: bool) -> Phase {
         let hits = || roots.iter().filter_map(|root| root.first()).filter(|&&hits| hits > 0.0);
         let count = roots.len().max(1) as f64;
-        let balance = hits().sum::<f64>() / count * self.ladder.factor(0);
+        let balance = hits().sum::<f64>() / count * self.levels.factor(0);
         let ready = Phase::Ready { success_rate: hits().count().max(1) as f64 / count };
         let (excess, trouble) = match balance {
             _ if oversplit || balance > IMBALANCE => (balance.max(IMBALANCE), OVERSPLITTING),
@@ -272,18 +290,18 @@ impl Pilot {
             self.warnings.push(format!("{trouble}; {ADVICE}"));
             return ready;
         }
-        let each = excess.powf((self.ladder.top() as f64).recip());
-        self.ladder.chances[1..].iter_mut().for_each(|chance| *chance *= each);
+        let each = excess.powf((self.levels.top() as f64).recip());
+        self.levels.probabilities[1..].iter_mut().for_each(|chance| *chance *= each);
         Phase::Trying { round: round + 1 }
     }
 
     /// The scout's guess at the probability of its highest level.
     fn reach(&self) -> f64 {
-        self.ladder.chances.iter().take(self.ladder.top()).product()
+        self.levels.probabilities.iter().take(self.levels.top()).product()
     }
 
     fn explain_starvation(&self) -> String {
-        if self.ladder.chances.is_empty() {
+        if self.levels.probabilities.is_empty() {
             return "no levels were found, as each scout had a truncated or failed trial".into();
         }
         if self.reach() < LEAST_PROBABILITY {
@@ -292,7 +310,7 @@ impl Pilot {
                  it is rarer still, or the importance grows where no goal is"
             );
         }
-        let place = match self.ladder.top() {
+        let place = match self.levels.top() {
             0 => "its start".to_owned(),
             top => format!("level {top}, which about {:.1e} of all runs reach", self.reach()),
         };
@@ -300,7 +318,7 @@ impl Pilot {
             "starvation: in {} trials from {place}, the pilot neither reached the goal nor gained \
              importance. The goal may be out of reach, or be decided by a single unlikely draw, or \
              need an --importance EXPR that shows the way to it in smaller steps",
-            SCOUTING[SCOUTING.len() - 1].1 * self.scale.patience,
+            SCOUTING[SCOUTING.len() - 1].1 * self.scale.max_trials,
         )
     }
 }
@@ -317,26 +335,26 @@ const ADVICE: &str = "states of the same importance are not equally near the goa
 
 /// Runs all pilots, round by round, until each has a plan or has starved.
 pub fn run_pilots(
-    pilots: &mut [Pilot],
-    origins: &mut Origins,
+    pilots: &mut [SplittingPilot],
+    sources: &mut SourceCache,
     pool: &mut Pool,
-    audience: &mut dyn Audience,
-) -> Result<Finish> {
+    progress_sink: &mut dyn ProgressSink,
+) -> Result<StopReason> {
     loop {
         let (mut waiting, mut round) = (Vec::new(), Vec::new());
         for pilot in pilots.iter_mut() {
             let Some((task, roots)) = pilot.next() else { continue };
             let job =
-                Arc::new(Prepared::new(pilot.job_for(task, FIRST_RUN + pilot.runs), origins)?);
+                Arc::new(PreparedJob::new(pilot.job_for(task, FIRST_RUN + pilot.runs), sources)?);
             let live = (0..job.query_count).map(|query| query == pilot.place.2).collect();
-            round.push(Collection::new(job, live, roots));
+            round.push(PilotRuns::new(job, live, roots));
             waiting.push(pilot);
         }
         if waiting.is_empty() {
-            return Ok(Finish::Complete);
+            return Ok(StopReason::Complete);
         }
-        match collect(pool, &mut round, "choosing the levels", audience)? {
-            Finish::Complete => {}
+        match collect(pool, &mut round, "choosing the levels", progress_sink)? {
+            StopReason::Complete => {}
             early => return Ok(early),
         }
         waiting.into_iter().zip(&round).for_each(|(pilot, round)| pilot.feed(round));

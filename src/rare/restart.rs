@@ -5,9 +5,9 @@
 //! own. A run that is decided counts by the level of its last undecided state, however far the
 //! deciding step takes it, which is why a goal may lie on any level.
 
-use super::particle::{Abort, Dice, Particle};
+use super::particle::{Abort, Particle, RootRng};
 use super::score::Terms;
-use super::spec::Ladder;
+use super::spec::LevelSet;
 
 /// A state on a level, from which runs are still to start. Its slot is its level.
 struct Fork {
@@ -22,9 +22,9 @@ struct Fork {
 pub fn restart(
     particle: &mut impl Particle,
     mut pause: Option<f64>,
-    (ladder, most_copies): (&Ladder, u64),
+    (levels, max_copies): (&LevelSet, u64),
     (terms, sums): (&Terms, &mut [f64]),
-    dice: &mut Dice,
+    rng: &mut RootRng,
 ) -> Result<u64, Abort> {
     let (mut level, mut lowest, mut copies, mut hits) = (0, 0, 0, 0);
     // Its levels ascend, so memory does not grow with a run's length.
@@ -32,9 +32,9 @@ pub fn restart(
     loop {
         match pause {
             // A jump across several levels splits at each in turn.
-            Some(importance) if importance >= ladder.ceiling(level) => {
+            Some(importance) if importance >= levels.ceiling(level) => {
                 level += 1;
-                let left = dice.round(ladder.factor(level)) - 1;
+                let left = rng.round(levels.factor(level)) - 1;
                 if left > 0 {
                     particle.save(level)?;
                     forks.push(Fork { level, importance, left, lowest });
@@ -42,16 +42,16 @@ pub fn restart(
                 }
                 continue;
             }
-            Some(importance) if importance >= ladder.floor(lowest) => {
-                while importance < ladder.floor(level) {
+            Some(importance) if importance >= levels.floor(lowest) => {
+                while importance < levels.floor(level) {
                     level -= 1;
                 }
-                pause = particle.climb(ladder.floor(level), ladder.ceiling(level))?;
+                pause = particle.climb(levels.floor(level), levels.ceiling(level))?;
                 continue;
             }
             Some(_) => {}
             None if terms.counts(particle.verdict()) => {
-                let peers: f64 = (1..=level).map(|level| ladder.factor(level)).product();
+                let peers: f64 = (1..=level).map(|level| levels.factor(level)).product();
                 terms.add(particle.verdict(), peers.recip(), sums);
                 hits += u64::from(terms.is_hit(particle.verdict()));
             }
@@ -59,7 +59,7 @@ pub fn restart(
         }
         let Some(fork) = forks.last_mut() else { return Ok(hits) };
         (fork.left, copies) = (fork.left - 1, copies + 1);
-        if copies > most_copies {
+        if copies > max_copies {
             return Err(Abort::Oversplit);
         }
         (level, lowest, pause) = (fork.level, fork.level, Some(fork.importance));
@@ -67,6 +67,6 @@ pub fn restart(
             lowest = fork.lowest;
             forks.pop();
         }
-        particle.restore(level, dice.seed())?;
+        particle.restore(level, rng.seed())?;
     }
 }

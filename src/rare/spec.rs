@@ -48,62 +48,75 @@ pub struct Splitting {
     pub(super) importance: Option<SourceText>,
     /// As for [`DisjunctDistances`](statmc_trace::DisjunctDistances).
     pub(super) by_shares: bool,
-    pub(super) task: Task,
+    pub(super) task: SplittingTask,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Task {
-    /// Yields a ladder, as [`Ladder::from_values`] reads it, and then 1 if the routes are uneven.
-    Scout(Scout),
+pub enum SplittingTask {
+    /// Yields a ladder, as [`LevelSet::from_values`] reads it, and then 1 if the routes are uneven.
+    #[serde(rename = "scout")]
+    LevelSearch(LevelSearch),
     /// By fixed effort, yields the probability of each level above 0, and of the goal from the top.
-    Survey {
-        ladder: Ladder,
+    #[serde(rename = "survey")]
+    LevelProbabilities {
+        #[serde(rename = "ladder")]
+        levels: LevelSet,
         effort: u64,
     },
     /// By RESTART, yields the number of copies that reach the goal. It rejects a root that oversplits.
-    Trial {
-        ladder: Ladder,
-        most_copies: u64,
+    #[serde(rename = "trial")]
+    RestartPilot {
+        #[serde(rename = "ladder")]
+        levels: LevelSet,
+        #[serde(rename = "most_copies")]
+        max_copies: u64,
     },
     /// These yield the weighted sum of each term.
     Restart {
-        ladder: Ladder,
-        most_copies: u64,
+        #[serde(rename = "ladder")]
+        levels: LevelSet,
+        #[serde(rename = "most_copies")]
+        max_copies: u64,
     },
     FixedEffort {
-        ladder: Ladder,
+        #[serde(rename = "ladder")]
+        levels: LevelSet,
         effort: u64,
     },
     FixedSuccess {
-        ladder: Ladder,
+        #[serde(rename = "ladder")]
+        levels: LevelSet,
         effort: u64,
     },
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Scout {
+pub struct LevelSearch {
     /// The trials that place a threshold, and the most of them that may pass it.
     pub population: usize,
     pub share: f64,
-    /// Trials go on until so many have passed, or `patience` have been made.
-    pub enough: usize,
-    pub patience: usize,
+    /// Trials go on until so many have passed, or `max_trials` have been made.
+    #[serde(rename = "enough")]
+    pub min_passes: usize,
+    #[serde(rename = "patience")]
+    pub max_trials: usize,
 }
 
 /// Level 0 lies below the first threshold, and level `l` from threshold `l - 1` on.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Ladder {
+pub struct LevelSet {
     pub thresholds: Vec<f64>,
     /// By level, the probability of going on to the next or, from the top, to the goal.
-    pub chances: Vec<f64>,
+    #[serde(rename = "chances")]
+    pub probabilities: Vec<f64>,
 }
 
-impl Ladder {
+impl LevelSet {
     /// Reads chances with thresholds between them.
     pub fn from_values(values: &[f64]) -> Self {
         let every_other = |skip| values.iter().copied().skip(skip).step_by(2).collect();
-        Self { chances: every_other(0), thresholds: every_other(1) }
+        Self { probabilities: every_other(0), thresholds: every_other(1) }
     }
 
     pub fn top(&self) -> usize {
@@ -121,6 +134,6 @@ impl Ladder {
     /// So many copies on a level send one on to the next, in expectation.
     pub fn factor(&self, level: usize) -> f64 {
         const LARGEST: f64 = 1e6;
-        self.chances.get(level).map_or(1.0, |chance| chance.recip().clamp(1.0, LARGEST))
+        self.probabilities.get(level).map_or(1.0, |chance| chance.recip().clamp(1.0, LARGEST))
     }
 }

@@ -5,89 +5,91 @@ use std::sync::Arc;
 use statmc_expr::{Diagnostic, Subject};
 use statmc_trace::{Outcome, Recorder};
 
-use super::compiled::Compiled;
-use super::followed::{Followed, Follower};
-use super::particle::{Abort, Dice, Particle, Pause};
+use super::compiled::CompiledParticle;
+use super::monitored::{BoundMonitor, MonitoredParticle};
+use super::particle::{Abort, Particle, Pause, RootRng};
 use super::restart::restart;
 use super::score::Terms;
-use super::spec::{Splitting, Task};
+use super::spec::{Splitting, SplittingTask};
 use super::stages::{Quota, by_stages};
 use crate::Result;
 use crate::seed::Run;
-use crate::source::{Attempt, Environment, Halt, Source};
-use crate::work::Prepared;
+use crate::source::{RunError, RunOptions, Source, ThreadContext};
+use crate::work::PreparedJob;
 
 pub struct Splitter {
-    job: Arc<Prepared>,
+    job: Arc<PreparedJob>,
     splitting: Splitting,
     /// Within its logic.
     query: usize,
     terms: Terms,
-    environment: Environment,
-    compiled: Option<Compiled>,
-    follower: Option<Follower>,
+    thread: ThreadContext,
+    compiled: Option<CompiledParticle>,
+    bound: Option<BoundMonitor>,
 }
 
 impl Splitter {
-    pub fn new(job: &Arc<Prepared>, environment: &Environment) -> Result<Self, Halt> {
-        let splitting = job.job.rare.as_ref().ok_or(Halt::Cancelled)?;
+    pub fn new(job: &Arc<PreparedJob>, thread: &ThreadContext) -> Result<Self, RunError> {
+        let splitting = job.job.rare.as_ref().ok_or(RunError::Cancelled)?;
         let Splitting { part, question, .. } = splitting;
-        let (query, terms) = terms_of(job, *part, *question).map_err(Halt::Fatal)?;
+        let (query, terms) = terms_of(job, *part, *question).map_err(RunError::Fatal)?;
         Ok(Self {
-            compiled: Compiled::new(job, splitting, environment)?,
-            follower: None,
+            compiled: CompiledParticle::new(job, splitting, thread)?,
+            bound: None,
             job: job.clone(),
             splitting: splitting.clone(),
             query,
             terms,
-            environment: environment.clone(),
+            thread: thread.clone(),
         })
     }
 
     /// Gives the recorder the root's answer, and returns any warnings about the source.
     pub fn play(
         &mut self,
-        (run, attempt): (Run, Attempt),
+        (run, attempt): (Run, RunOptions),
         source: &mut dyn Source,
         live: &[bool],
         recorder: &mut Recorder,
-    ) -> Result<Vec<String>, Halt> {
+    ) -> Result<Vec<String>, RunError> {
         let Self { job, splitting, terms, .. } = self;
-        let (dice, mut warnings) = (&mut Dice::new(job.job.seed, run.index), Vec::new());
+        let (rng, mut warnings) = (&mut RootRng::new(job.job.seed, run.index), Vec::new());
         let (mut values, steps, is_uneven) = if let Some(particle) = &mut self.compiled {
             let start = particle.start(run.seed);
-            let values = perform(&splitting.task, particle, start, terms, dice);
+            let values = perform(&splitting.task, particle, start, terms, rng);
             (values, particle.steps, particle.has_uneven_routes)
         } else {
-            let is_new = source.begin(run, Attempt { fingerprint: false, ..attempt })?;
-            let follower = match self.follower.take().filter(|_| !is_new) {
-                Some(follower) => follower,
+            let is_new = source.begin(run, RunOptions { fingerprint: false, ..attempt })?;
+            let bound = match self.bound.take().filter(|_| !is_new) {
+                Some(bound) => bound,
                 None => {
                     warnings = source.warnings();
                     let aim = (splitting.part, terms.goal(self.query));
                     let importance = (splitting.importance.as_ref(), splitting.by_shares);
-                    Follower::bind(job, aim, importance, source).map_err(Halt::Fatal)?
+                    BoundMonitor::bind(job, aim, importance, source).map_err(RunError::Fatal)?
                 }
             };
             let particle =
-                &mut Followed::new(run, self.follower.insert(follower), source, &self.environment)?;
+                &mut MonitoredParticle::new(run, self.bound.insert(bound), source, &self.thread)?;
             let start = particle.start();
-            let values = perform(&splitting.task, particle, start, terms, dice);
+            let values = perform(&splitting.task, particle, start, terms, rng);
             (values, particle.steps, particle.routes.is_uneven())
         };
-        if let (Task::Scout(_), Ok(values)) = (&splitting.task, &mut values) {
+        if let (SplittingTask::LevelSearch(_), Ok(values)) = (&splitting.task, &mut values) {
             values.push(f64::from(is_uneven));
         }
         recorder.resume_run(live, steps);
         let query = job.parts[splitting.part].base + self.query;
         match values {
             Ok(values) => recorder.accept(query, &values),
-            Err(Abort::Halt(halt)) => return Err(halt),
+            Err(Abort::RunError(halt)) => return Err(halt),
             Err(Abort::Failed(why)) => recorder.fail(query, &of_a_copy(&why)),
             Err(Abort::Truncated(why)) => {
                 recorder.answer(query, Outcome::Truncated(&of_a_copy(&why)))
             }
-            Err(Abort::Oversplit) if matches!(splitting.task, Task::Trial { .. }) => {
+            Err(Abort::Oversplit)
+                if matches!(splitting.task, SplittingTask::RestartPilot { .. }) =>
+            {
                 recorder.reject(query, 0);
             }
             Err(Abort::Oversplit) => recorder.answer(query, Outcome::Truncated(OVERSPLIT)),
@@ -108,7 +110,7 @@ fn of_a_copy(why: &str) -> String {
 }
 
 /// A question's query, within its logic, and its terms.
-fn terms_of(job: &Prepared, part: usize, question: usize) -> Result<(usize, Terms)> {
+fn terms_of(job: &PreparedJob, part: usize, question: usize) -> Result<(usize, Terms)> {
     let unfit = || Diagnostic::new("the job names no question that splitting can answer");
     let logic = &job.parts.get(part).ok_or_else(unfit)?.logic;
     match logic.questions(job.origin.schema())?.get(question).map(|it| &it.subject) {
@@ -120,30 +122,30 @@ fn terms_of(job: &Prepared, part: usize, question: usize) -> Result<(usize, Term
 }
 
 pub(super) fn perform(
-    task: &Task,
+    task: &SplittingTask,
     particle: &mut impl Particle,
     start: Pause,
     terms: &Terms,
-    dice: &mut Dice,
+    rng: &mut RootRng,
 ) -> Result<Vec<f64>, Abort> {
     let (start, mut sums) = (start?, vec![0.0; terms.count()]);
     let score = (terms, &mut sums[..]);
     match *task {
-        Task::Scout(scout) => return scout.run(particle, start, terms, dice),
-        Task::Survey { ref ladder, effort } => {
-            return by_stages(particle, start, (ladder, Quota::Effort(effort)), score, dice);
+        SplittingTask::LevelSearch(scout) => return scout.run(particle, start, terms, rng),
+        SplittingTask::LevelProbabilities { ref levels, effort } => {
+            return by_stages(particle, start, (levels, Quota::Effort(effort)), score, rng);
         }
-        Task::Trial { ref ladder, most_copies } => {
-            return Ok(vec![restart(particle, start, (ladder, most_copies), score, dice)? as f64]);
+        SplittingTask::RestartPilot { ref levels, max_copies } => {
+            return Ok(vec![restart(particle, start, (levels, max_copies), score, rng)? as f64]);
         }
-        Task::Restart { ref ladder, most_copies } => {
-            restart(particle, start, (ladder, most_copies), score, dice)?;
+        SplittingTask::Restart { ref levels, max_copies } => {
+            restart(particle, start, (levels, max_copies), score, rng)?;
         }
-        Task::FixedEffort { ref ladder, effort } => {
-            by_stages(particle, start, (ladder, Quota::Effort(effort)), score, dice)?;
+        SplittingTask::FixedEffort { ref levels, effort } => {
+            by_stages(particle, start, (levels, Quota::Effort(effort)), score, rng)?;
         }
-        Task::FixedSuccess { ref ladder, effort } => {
-            by_stages(particle, start, (ladder, Quota::Success(effort)), score, dice)?;
+        SplittingTask::FixedSuccess { ref levels, effort } => {
+            by_stages(particle, start, (levels, Quota::Success(effort)), score, rng)?;
         }
     }
     Ok(sums)

@@ -1,9 +1,9 @@
 //! Fixed effort and fixed success: one level after the other, trials start from the states in which
 //! the level was entered, and run until they enter the next or are decided.
 
-use super::particle::{Abort, Dice, Particle, Saved, enlist};
+use super::particle::{Abort, Particle, RootRng, Saved, enlist};
 use super::score::Terms;
-use super::spec::Ladder;
+use super::spec::LevelSet;
 
 /// Fixed success gives a level up after so many times the trials that it should need.
 const PATIENCE: u64 = 50;
@@ -21,25 +21,25 @@ pub enum Quota {
 pub fn by_stages(
     particle: &mut impl Particle,
     start: Option<f64>,
-    (ladder, quota): (&Ladder, Quota),
+    (levels, quota): (&LevelSet, Quota),
     (terms, sums): (&Terms, &mut [f64]),
-    dice: &mut Dice,
+    rng: &mut RootRng,
 ) -> Result<Vec<f64>, Abort> {
     let (mut entrants, mut reached, mut weight) = (Vec::new(), Vec::new(), 1.0);
     match start {
         Some(importance) => enlist(particle, &mut entrants, 0, importance)?,
         None => terms.add(particle.verdict(), 1.0, sums),
     }
-    for level in 0..=ladder.top() {
+    for level in 0..=levels.top() {
         if entrants.is_empty() {
             break;
         }
-        let stage = Stage::run(particle, &entrants, (ladder, quota), level, terms, dice)?;
+        let stage = Stage::run(particle, &entrants, (levels, quota), level, terms, rng)?;
         let each = weight / stage.trials as f64;
         sums.iter_mut().zip(stage.sums).for_each(|(sum, part)| *sum += each * part);
         entrants = stage.risen;
         weight = each * entrants.len() as f64;
-        reached.push(if level < ladder.top() { weight } else { each * stage.hits as f64 });
+        reached.push(if level < levels.top() { weight } else { each * stage.hits as f64 });
     }
     Ok(reached)
 }
@@ -56,12 +56,12 @@ impl Stage {
     fn run(
         particle: &mut impl Particle,
         entrants: &[Saved],
-        (ladder, quota): (&Ladder, Quota),
+        (levels, quota): (&LevelSet, Quota),
         level: usize,
         terms: &Terms,
-        dice: &mut Dice,
+        rng: &mut RootRng,
     ) -> Result<Self, Abort> {
-        let needed = |successes: u64| (successes as f64 * ladder.factor(level)).ceil() as u64;
+        let needed = |successes: u64| (successes as f64 * levels.factor(level)).ceil() as u64;
         let (most_trials, most_successes) = match quota {
             Quota::Effort(effort) => (needed(effort), u64::MAX),
             Quota::Success(successes) => (needed(successes).saturating_mul(PATIENCE), successes),
@@ -69,13 +69,13 @@ impl Stage {
         let mut stage =
             Self { trials: 0, hits: 0, risen: Vec::new(), sums: vec![0.0; terms.count()] };
         // Taking turns from a random one on gives each entrant the same expected number of trials.
-        let mut turn = dice.below(entrants.len());
+        let mut turn = rng.below(entrants.len());
         while stage.trials < most_trials {
             turn = match quota {
                 Quota::Effort(_) => (turn + 1) % entrants.len(),
-                Quota::Success(_) => dice.below(entrants.len()),
+                Quota::Success(_) => rng.below(entrants.len()),
             };
-            let pause = particle.launch(entrants[turn], dice.seed(), ladder.ceiling(level))?;
+            let pause = particle.launch(entrants[turn], rng.seed(), levels.ceiling(level))?;
             let is_hit = pause.is_none() && terms.is_hit(particle.verdict());
             // The success that ends the trials is dropped. With it, their share would be too high;
             // without it they are exchangeable, and so unbiased (Haldane 1945).

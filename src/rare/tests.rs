@@ -2,9 +2,9 @@
 
 use statmc_stats::{Moments, Observation, Statistic};
 
-use super::particle::{Abort, Dice, Particle, Pause};
+use super::particle::{Abort, Particle, Pause, RootRng};
 use super::score::Terms;
-use super::spec::{Ladder, Scout, Task};
+use super::spec::{LevelSearch, LevelSet, SplittingTask};
 use super::splitter::perform;
 
 const GOAL: i64 = 9;
@@ -24,7 +24,7 @@ fn exact(place: i64, steps: u32) -> f64 {
 
 struct Walk {
     state: (i64, u32),
-    dice: Dice,
+    rng: RootRng,
     saved: Vec<(i64, u32)>,
 }
 
@@ -32,7 +32,7 @@ impl Particle for Walk {
     fn climb(&mut self, low: f64, high: f64) -> Pause {
         loop {
             let (place, steps) = &mut self.state;
-            (*place, *steps) = (*place + JUMPS[self.dice.below(JUMPS.len())], *steps + 1);
+            (*place, *steps) = (*place + JUMPS[self.rng.below(JUMPS.len())], *steps + 1);
             if *place <= 0 || *place >= GOAL || *steps == DEADLINE {
                 return Ok(None);
             } else if !(low..high).contains(&(*place as f64)) {
@@ -52,23 +52,23 @@ impl Particle for Walk {
     }
 
     fn restore(&mut self, slot: usize, seed: u64) -> Result<(), Abort> {
-        (self.state, self.dice) = (self.saved[slot], Dice::new(seed, 0));
+        (self.state, self.rng) = (self.saved[slot], RootRng::new(seed, 0));
         Ok(())
     }
 }
 
-fn root(task: &Task, start: i64, index: u64) -> Result<Vec<f64>, Abort> {
+fn root(task: &SplittingTask, start: i64, index: u64) -> Result<Vec<f64>, Abort> {
     let terms = Terms::of(&Statistic::Acceptance, true).unwrap();
-    let mut walk = Walk { state: (start, 0), dice: Dice::new(1, index), saved: Vec::new() };
-    perform(task, &mut walk, Ok(Some(start as f64)), &terms, &mut Dice::new(2, index))
+    let mut walk = Walk { state: (start, 0), rng: RootRng::new(1, index), saved: Vec::new() };
+    perform(task, &mut walk, Ok(Some(start as f64)), &terms, &mut RootRng::new(2, index))
 }
 
-fn ladder() -> Ladder {
-    Ladder::from_values(&[0.5, 2.0, 0.7, 3.0, 1.0, 4.0, 0.4, 6.0, 0.45, 8.0, 0.6])
+fn levels() -> LevelSet {
+    LevelSet::from_values(&[0.5, 2.0, 0.7, 3.0, 1.0, 4.0, 0.4, 6.0, 0.45, 8.0, 0.6])
 }
 
 /// Four standard errors fail right code once in 16,000 times, and are at most 5 % of the value.
-fn assert_unbiased(task: Task, start: i64) {
+fn assert_unbiased(task: SplittingTask, start: i64) {
     let values: Moments =
         (0..100_000).map(|index| root(&task, start, index).ok().unwrap()[0]).collect();
     let (truth, margin) = (exact(start, 0), 4.0 * values.standard_error());
@@ -78,35 +78,37 @@ fn assert_unbiased(task: Task, start: i64) {
 
 #[test]
 fn restart_is_unbiased() {
-    assert_unbiased(Task::Restart { ladder: ladder(), most_copies: u64::MAX }, 1);
-    assert_unbiased(Task::Restart { ladder: ladder(), most_copies: u64::MAX }, 4);
+    assert_unbiased(SplittingTask::Restart { levels: levels(), max_copies: u64::MAX }, 1);
+    assert_unbiased(SplittingTask::Restart { levels: levels(), max_copies: u64::MAX }, 4);
 }
 
 #[test]
 fn fixed_effort_is_unbiased() {
-    assert_unbiased(Task::FixedEffort { ladder: ladder(), effort: 2 }, 1);
+    assert_unbiased(SplittingTask::FixedEffort { levels: levels(), effort: 2 }, 1);
 }
 
 /// With so few successes, counting the last would be far off.
 #[test]
 fn fixed_success_is_unbiased() {
-    assert_unbiased(Task::FixedSuccess { ladder: ladder(), effort: 2 }, 1);
+    assert_unbiased(SplittingTask::FixedSuccess { levels: levels(), effort: 2 }, 1);
 }
 
 #[test]
 fn a_root_that_oversplits_is_stopped() {
-    let ladder = Ladder::from_values(&[1.0, 1.0, 0.001]);
+    let levels = LevelSet::from_values(&[1.0, 1.0, 0.001]);
     assert!(matches!(
-        root(&Task::Restart { ladder, most_copies: 500 }, 1, 0),
+        root(&SplittingTask::Restart { levels, max_copies: 500 }, 1, 0),
         Err(Abort::Oversplit)
     ));
 }
 
 #[test]
 fn a_scout_climbs_to_the_goal() {
-    let scout = Scout { population: 20_000, share: 0.6, enough: 4000, patience: 1_000_000 };
-    let ladder = Ladder::from_values(&root(&Task::Scout(scout), 1, 0).ok().unwrap());
-    assert!(ladder.top() >= 2 && ladder.thresholds.is_sorted(), "{ladder:?}");
-    let guess: f64 = ladder.chances.iter().product();
-    assert!((0.5..2.0).contains(&(guess / exact(1, 0))), "{ladder:?}");
+    let scout =
+        LevelSearch { population: 20_000, share: 0.6, min_passes: 4000, max_trials: 1_000_000 };
+    let levels =
+        LevelSet::from_values(&root(&SplittingTask::LevelSearch(scout), 1, 0).ok().unwrap());
+    assert!(levels.top() >= 2 && levels.thresholds.is_sorted(), "{levels:?}");
+    let guess: f64 = levels.probabilities.iter().product();
+    assert!((0.5..2.0).contains(&(guess / exact(1, 0))), "{levels:?}");
 }

@@ -8,8 +8,8 @@ use statmc_expr::Diagnostic;
 
 use super::family::Family;
 use super::sample::Sample;
-use crate::analysis::results::{Finding, Results, title};
-use crate::output::tidy::inert;
+use crate::analysis::results::{QueryResult, Results, title};
+use crate::output::csv::escape_formula;
 use crate::{Result, cannot};
 
 /// Of all samples together: 240 MB.
@@ -50,8 +50,9 @@ pub fn read(
             };
             let cells =
                 member.finding.constants[..swept].iter().map(|(_, value)| value.to_string());
-            let key: Vec<u8> =
-                cells.flat_map(|cell| format!("{}\0", inert(&cell)).into_bytes()).collect();
+            let key: Vec<u8> = cells
+                .flat_map(|cell| format!("{}\0", escape_formula(&cell)).into_bytes())
+                .collect();
             let place = *places.entry(key).or_insert(points.len());
             points.resize_with(points.len().max(place + 1), Vec::new);
             points[place].push((column, member.sample.insert(Sample::with_room(room))));
@@ -92,13 +93,15 @@ fn push_row(record: &ByteRecord, samples: &mut [(usize, &mut Sample)]) -> Option
 }
 
 /// Of the last of these results. Columns of one name are numbered, in the order of the results.
-fn column_of(header: &[String], swept: usize, findings: &[Finding]) -> Option<usize> {
+fn column_of(header: &[String], swept: usize, findings: &[QueryResult]) -> Option<usize> {
     // A long-run mean that was read off one run has no column.
-    let has_column = |it: &&Finding| it.warmup.is_none() || it.runs > 1;
+    let has_column = |it: &&QueryResult| it.warmup.is_none() || it.runs > 1;
     let (finding, earlier) = findings.split_last().filter(|(last, _)| has_column(last))?;
-    let is_namesake = |it: &&Finding| it.name == finding.name && it.constants == finding.constants;
+    let is_namesake =
+        |it: &&QueryResult| it.name == finding.name && it.constants == finding.constants;
     let name = title(&finding.name, finding.constants.get(swept..)?);
-    let (plain, numbered) = (inert(&name), inert(&format!("{name}#")).into_owned());
+    let (plain, numbered) =
+        (escape_formula(&name), escape_formula(&format!("{name}#")).into_owned());
     let is_numbered =
         |column: &str| column.strip_prefix(&numbered).is_some_and(|it| it.parse::<u32>().is_ok());
     let columns = header.iter().enumerate().skip(LEADING + swept + 1);

@@ -130,7 +130,7 @@ pub fn quantiles(name: &str, sample: &Sample, law: &FittedDistribution) -> Chart
         .collect();
     let ends = points.first().into_iter().chain(points.last()).map(|it| Point::new(it.x, it.x));
     let series = vec![
-        Series::new("perfect fit", Mark::Guide, 0, ends),
+        Series::new("perfect fit", Mark::Chooser, 0, ends),
         Series::new("runs", Mark::Dots, 0, points),
     ];
     Chart::new(
@@ -151,7 +151,7 @@ pub fn convergence(name: &str, sampled: &Sampled<'_>) -> Chart {
         && let [first, .., last] = points[..]
     {
         let level = [Point::new(first.x, last.y), Point::new(last.x, last.y)];
-        chart.series.insert(0, Series::new("final mean", Mark::Guide, 0, level));
+        chart.series.insert(0, Series::new("final mean", Mark::Chooser, 0, level));
     }
     chart
 }

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use statmc_expr::Constant;
 
 use super::sample::Sample;
-use crate::analysis::results::{Finding, Results};
+use crate::analysis::results::{QueryResult, Results};
 use crate::plot::{clip, spread};
 
 /// So many results named `peer1`, `peer5` and so on are taken for the points of a curve.
@@ -23,7 +23,7 @@ pub struct Member<'a> {
     pub analysis_name: &'a str,
     /// Its place among that analysis's results.
     pub position: usize,
-    pub finding: &'a Finding,
+    pub finding: &'a QueryResult,
     /// The constants that tell it from its siblings.
     pub coordinates: Vec<(String, Constant)>,
     /// Only for the members whose distribution is shown.

@@ -5,7 +5,7 @@ use statmc_expr::Constant;
 use statmc_stats::Verdict;
 
 use crate::analysis::json::constants;
-use crate::analysis::results::{Finding, Number};
+use crate::analysis::results::{Number, QueryResult};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct RuleFinding {
@@ -34,7 +34,7 @@ pub struct Witness {
     pub constants: Vec<(String, Constant)>,
     pub rows: u64,
     pub time: Number,
-    pub broken: Vec<Breach>,
+    pub broken: Vec<BrokenRule>,
     pub columns: Vec<String>,
     /// The last events, after the row before them. Empty if the run could not be made again.
     pub events: Vec<WitnessRow>,
@@ -42,15 +42,15 @@ pub struct Witness {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Breach {
+pub struct BrokenRule {
     pub name: String,
     pub formula: String,
     pub words: String,
-    pub values: Vec<Culprit>,
+    pub values: Vec<VariableChange>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Culprit {
+pub struct VariableChange {
     pub variable: String,
     pub before: Option<Number>,
     pub after: Option<Number>,
@@ -68,8 +68,12 @@ pub struct WitnessRow {
 }
 
 /// The `results` of `statmc monitor` repeat its rules, and are no findings.
-pub fn unless_rules<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Finding>, D::Error> {
+pub fn unless_rules<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Vec<QueryResult>, D::Error> {
     let entries = Vec::<serde_json::Value>::deserialize(deserializer)?;
     let findings = entries.into_iter().filter(|entry| entry.get("formula").is_none());
-    findings.map(|entry| Finding::deserialize(entry).map_err(serde::de::Error::custom)).collect()
+    findings
+        .map(|entry| QueryResult::deserialize(entry).map_err(serde::de::Error::custom))
+        .collect()
 }

@@ -7,16 +7,16 @@ use statmc_expr::{Constants, Diagnostic, SourceText};
 use statmc_stats::upper_confidence_bound;
 use statmc_temporal::mine::{Findings, Options, Summary, derive};
 
-use super::survey::{Plot, Survey, merge};
+use super::stage::{MiningStage, PointState, merge};
 use super::{RuleQuery, RulesSpec};
 use crate::Result;
-use crate::analysis::{Audience, refuse_unused};
+use crate::analysis::{ProgressSink, refuse_unused};
 use crate::query::QuerySpec;
-use crate::work::{Finish, Job, Origins, Pool, Prepared};
+use crate::work::{Job, Pool, PreparedJob, SourceCache, StopReason};
 
 const DEFAULT_RUNS: u64 = 1000;
 
-pub struct Plan {
+pub struct MiningPlan {
     /// With no queries, and with every point of the sweep.
     pub job: Job,
     pub horizon: Option<f64>,
@@ -46,7 +46,7 @@ pub struct Mined {
 /// Why there are no rules.
 pub enum Abort {
     Error(Diagnostic),
-    Early(Finish),
+    Early(StopReason),
 }
 
 impl From<Diagnostic> for Abort {
@@ -55,13 +55,17 @@ impl From<Diagnostic> for Abort {
     }
 }
 
-pub fn mine(plan: &Plan, pool: &mut Pool, audience: &mut dyn Audience) -> Result<Mined, Abort> {
-    let origins = Origins::default();
+pub fn mine(
+    plan: &MiningPlan,
+    pool: &mut Pool,
+    progress_sink: &mut dyn ProgressSink,
+) -> Result<Mined, Abort> {
+    let sources = SourceCache::default();
     let mut driver = Driver {
         plan,
         pool,
-        audience,
-        origins,
+        progress_sink,
+        sources,
         summary: None,
         runs_per_point: 0,
         steps: 0,
@@ -104,10 +108,10 @@ pub fn mine(plan: &Plan, pool: &mut Pool, audience: &mut dyn Audience) -> Result
 }
 
 struct Driver<'a> {
-    plan: &'a Plan,
+    plan: &'a MiningPlan,
     pool: &'a mut Pool,
-    audience: &'a mut dyn Audience,
-    origins: Origins,
+    progress_sink: &'a mut dyn ProgressSink,
+    sources: SourceCache,
     summary: Option<Summary>,
     runs_per_point: u64,
     steps: u64,
@@ -117,8 +121,8 @@ struct Driver<'a> {
 impl Driver<'_> {
     /// Unless told otherwise, a quarter of stored runs goes to each of the later stages.
     fn share_out(&mut self) -> Result<[u64; 3]> {
-        let Plan { job, runs: [learnt, tried, checked], .. } = self.plan;
-        let origin = self.origins.get(&job.source, &job.points[0])?;
+        let MiningPlan { job, runs: [learnt, tried, checked], .. } = self.plan;
+        let origin = self.sources.get(&job.source, &job.points[0])?;
         refuse_unused(&job.points)?;
         self.warnings.extend(origin.warnings());
         let (stored, limit) = (origin.stored_runs(), origin.run_limit() / job.points.len() as u64);
@@ -157,14 +161,8 @@ impl Driver<'_> {
         let check = rules.filter(|findings| !findings.rules.is_empty()).map(|findings| {
             let texts =
                 vec![SourceText::new("mined rules", &findings.to_file("", &HashSet::new()))];
-            let (keep_going, rides_along) = (true, false);
-            RuleQuery::Check(RulesSpec {
-                texts,
-                horizon,
-                keep_going,
-                witness_events: 0,
-                rides_along,
-            })
+            let (keep_going, passive) = (true, false);
+            RuleQuery::Check(RulesSpec { texts, horizon, keep_going, witness_events: 0, passive })
         });
         let queries = check.into_iter().chain(learns.then_some(RuleQuery::Observe { horizon }));
         let queries: Vec<QuerySpec> = queries.map(QuerySpec::Rules).collect();
@@ -172,27 +170,29 @@ impl Driver<'_> {
             return Ok(Default::default());
         }
         // Points that shared their seeds would count one stroke of luck several times as support.
-        let plot = |(point, number): (&Constants, u64)| {
+        let point_state = |(point, number): (&Constants, u64)| {
             let first_run = number * self.runs_per_point + runs.start;
             let (queries, points) = (queries.clone(), vec![point.clone()]);
             let job = Job { queries, points, first_run, ..self.plan.job.clone() };
-            Plot::new(Prepared::new(job, &mut self.origins)?)
+            PointState::new(PreparedJob::new(job, &mut self.sources)?)
         };
-        let plots: Vec<Plot> =
-            self.plan.job.points.iter().zip(0..).map(plot).collect::<Result<_>>()?;
-        let jobs: Vec<_> = plots.iter().map(|plot| plot.job.clone()).collect();
-        let (runs, audience) = (runs.end - runs.start, &mut *self.audience);
-        let mut survey = Survey { stage, plots, runs, steps: 0, warnings: Vec::new(), audience };
+        let points: Vec<PointState> =
+            self.plan.job.points.iter().zip(0..).map(point_state).collect::<Result<_>>()?;
+        let jobs: Vec<_> = points.iter().map(|point_state| point_state.job.clone()).collect();
+        let (runs, progress_sink) = (runs.end - runs.start, &mut *self.progress_sink);
+        let mut survey =
+            MiningStage { stage, points, runs, steps: 0, warnings: Vec::new(), progress_sink };
         match self.pool.run(&jobs, &mut survey)? {
-            Finish::Complete => {}
+            StopReason::Complete => {}
             early => return Err(Abort::Early(early)),
         }
         let (mut broken, mut broken_runs) = (HashSet::new(), 0);
-        for Plot { summary, audit, sameness, .. } in survey.plots {
+        for PointState { summary, rule_check, seed_check, .. } in survey.points {
             summary.map(|summary| merge(&mut self.summary, summary)).transpose()?;
-            broken.extend(audit.iter().flat_map(|audit| audit.broken_names()));
-            broken_runs = audit.map_or(0, |audit| audit.broken_runs).max(broken_runs);
-            survey.warnings.extend(sameness.warning());
+            broken.extend(rule_check.iter().flat_map(|rule_check| rule_check.broken_names()));
+            broken_runs =
+                rule_check.map_or(0, |rule_check| rule_check.broken_runs).max(broken_runs);
+            survey.warnings.extend(seed_check.warning());
         }
         self.steps += survey.steps;
         self.warnings.extend(survey.warnings);
@@ -200,8 +200,8 @@ impl Driver<'_> {
     }
 
     fn last_words(&mut self, checked: u64) -> Result<Vec<String>> {
-        let Plan { job, actions, .. } = self.plan;
-        let origin = self.origins.get(&job.source, &job.points[0])?;
+        let MiningPlan { job, actions, .. } = self.plan;
+        let origin = self.sources.get(&job.source, &job.points[0])?;
         let declared = origin.schema().and_then(|schema| schema.actions.as_ref());
         let expected = actions.iter().chain(declared.into_iter().flatten());
         let idle = expected.filter(|name| !self.summary.iter().any(|all| all.has_fired(name)));

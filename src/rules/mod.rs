@@ -1,11 +1,11 @@
 //! Rules in SE-LTL: checked on the runs of an analysis, and mined from runs that are trusted.
 
-mod audit;
+mod check;
 pub mod findings;
 pub mod mining;
 mod query;
-mod survey;
+mod stage;
 mod witness;
 
-pub use audit::{Audit, conclude};
+pub use check::{RuleCheck, conclude};
 pub use query::{RuleQuery, RulesSpec};

@@ -25,7 +25,8 @@ pub struct RulesSpec {
     pub keep_going: bool,
     pub witness_events: u64,
     /// The rules see what other queries need of a run, and never make it longer.
-    pub rides_along: bool,
+    #[serde(rename = "rides_along")]
+    pub passive: bool,
 }
 
 impl RulesSpec {

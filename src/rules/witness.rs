@@ -7,19 +7,19 @@ use statmc_temporal::ltl::{Decision, Reading, RuleOutcome, RuleSet, Tape};
 use statmc_trace::Outcome;
 
 use super::RuleQuery;
-use super::findings::{Breach, Culprit, Witness, WitnessRow};
+use super::findings::{BrokenRule, VariableChange, Witness, WitnessRow};
 use crate::Result;
-use crate::analysis::Audience;
-use crate::analysis::collect::{Collection, collect};
+use crate::analysis::ProgressSink;
+use crate::analysis::pilot_runs::{PilotRuns, collect};
 use crate::analysis::results::Number;
 use crate::query::QuerySpec;
 use crate::sweep::Sweep;
-use crate::work::{Job, Origins, Pool, Prepared, trouble};
+use crate::work::{Job, Pool, PreparedJob, SourceCache, run_error};
 
 const MOST_WITNESSES: usize = 10;
 
 pub struct Violation {
-    pub job: Arc<Prepared>,
+    pub job: Arc<PreparedJob>,
     pub index: u64,
     /// Among the job's.
     pub point: usize,
@@ -48,7 +48,7 @@ pub fn describe<'a>(
             broken: together.iter().map(|violation| violation.breach(rules)).collect(),
             columns: Vec::new(),
             events: Vec::new(),
-            replay: trouble::replay_command(job, *index),
+            replay: run_error::replay_command(job, *index),
         };
         (witness, together[0])
     };
@@ -65,15 +65,15 @@ impl Violation {
         if let RuleOutcome::Violated(readings) = &self.decision.ruling { readings } else { &[] }
     }
 
-    fn breach(&self, rules: &RuleSet) -> Breach {
+    fn breach(&self, rules: &RuleSet) -> BrokenRule {
         let rule = rules.rules()[self.decision.rule].clone();
-        let culprit = |reading: &Reading| Culprit {
+        let culprit = |reading: &Reading| VariableChange {
             variable: reading.variable.clone(),
             before: reading.before.and_then(present),
             after: present(reading.after),
         };
         let values = self.readings().iter().map(culprit).collect();
-        Breach { name: rule.name, formula: rule.formula, words: rule.words, values }
+        BrokenRule { name: rule.name, formula: rule.formula, words: rule.words, values }
     }
 
     /// Fills in the witness's events.
@@ -81,9 +81,9 @@ impl Violation {
         &self,
         witness: &mut Witness,
         events: u64,
-        origins: &mut Origins,
+        sources: &mut SourceCache,
         pool: &mut Pool,
-        audience: &mut dyn Audience,
+        progress_sink: &mut dyn ProgressSink,
     ) -> Result<()> {
         let (run, last_row) = self.place();
         if last_row == 0 || events == 0 {
@@ -96,8 +96,9 @@ impl Violation {
             first_run: run,
             ..self.job.job.clone()
         };
-        let mut runs = [Collection::new(Arc::new(Prepared::new(job, origins)?), [true].into(), 1)];
-        collect(pool, &mut runs, "recording a witness", audience)?;
+        let mut runs =
+            [PilotRuns::new(Arc::new(PreparedJob::new(job, sources)?), [true].into(), 1)];
+        collect(pool, &mut runs, "recording a witness", progress_sink)?;
         let Some(Outcome::Accepted(values)) = runs[0].answers(0).next().map(|it| it.outcome) else {
             return Err(Diagnostic::new("the run could not be made again"));
         };

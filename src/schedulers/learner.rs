@@ -6,9 +6,9 @@
 use statmc_model::Choice;
 
 use super::planner::Planner;
-use super::table::{Arm, Table};
+use super::table::{ActionValue, Table};
 use crate::seed::mix;
-use crate::source::Guide;
+use crate::source::Chooser;
 
 /// The later choices of a run are not learned from.
 const LONGEST_PATH: usize = 1 << 16;
@@ -16,12 +16,12 @@ const LONGEST_PATH: usize = 1 << 16;
 const LEAST_EXPLORATION: f64 = 8.0;
 
 pub(super) enum Method {
-    Tracking(Style),
+    Tracking(QParameters),
     Planning(Planner),
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Style {
+pub(super) struct QParameters {
     /// How far a choice is judged by the rest of its own run, and not by what is known of the next
     /// state. 0 learns fastest, but only 1 is sound where the state does not tell all that matters.
     pub lambda: f64,
@@ -96,8 +96,14 @@ impl Learner {
     }
 
     /// Moves an answer's value towards `rest`, and gives what the choice before it is to be told.
-    fn track(&mut self, style: Style, visit: (usize, usize), rest: f64, is_endless: bool) -> f64 {
-        let (Style { lambda, haste }, (place, pick)) = (style, visit);
+    fn track(
+        &mut self,
+        style: QParameters,
+        visit: (usize, usize),
+        rest: f64,
+        is_endless: bool,
+    ) -> f64 {
+        let (QParameters { lambda, haste }, (place, pick)) = (style, visit);
         let state = self.table.states[place];
         let arm = &mut self.table.arms[state.first_arm + pick];
         if !is_endless || arm.run != self.run {
@@ -105,8 +111,9 @@ impl Learner {
             (arm.tries, arm.run) = (arm.tries.saturating_add(1), self.run);
         }
         let arms = self.table.arms_of(state);
-        let beats =
-            |it: &Arm, best: &Arm| it.tries > 0 && (best.tries == 0 || it.value > best.value);
+        let beats = |it: &ActionValue, best: &ActionValue| {
+            it.tries > 0 && (best.tries == 0 || it.value > best.value)
+        };
         let best = (0..state.count)
             .fold(state.best, |best, at| if beats(&arms[at], &arms[best]) { at } else { best });
         let value = arms[best].value;
@@ -115,7 +122,7 @@ impl Learner {
     }
 }
 
-impl Guide for Learner {
+impl Chooser for Learner {
     fn restart(&mut self) {
         self.path.clear();
     }
@@ -151,7 +158,10 @@ mod tests {
     use super::*;
 
     fn methods() -> [Method; 2] {
-        [Method::Tracking(Style { lambda: 0.0, haste: 8.0 }), Method::Planning(Planner::default())]
+        [
+            Method::Tracking(QParameters { lambda: 0.0, haste: 8.0 }),
+            Method::Planning(Planner::default()),
+        ]
     }
 
     fn choice(key: u64, earned: f64) -> Choice {

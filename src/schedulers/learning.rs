@@ -9,11 +9,11 @@ use statmc_expr::property::{Property, Quantity};
 use statmc_model::{Decisions, ModelKind, Options, Policy};
 use statmc_stats::{Observation, Statistic};
 
-use super::errand::Bench;
-use super::learner::{Learner, Method, Style};
+use super::learner::{Learner, Method, QParameters};
 use super::planner::Planner;
+use super::sampler::SearchSampler;
 use crate::seed::mix;
-use crate::source::{Guide, Halt, LoadedModel};
+use crate::source::{Chooser, LoadedModel, RunError};
 
 /// No one method suits all models, so each has a learner, and their tables then compete.
 pub(super) const LEARNERS: u64 = 4;
@@ -22,15 +22,15 @@ const PACER: u64 = 3;
 
 fn method_of(learner: u64, is_pacing: bool) -> Method {
     match learner {
-        1 => Method::Tracking(Style { lambda: 1.0, haste: 2.0 }),
-        2 => Method::Tracking(Style { lambda: 0.6, haste: 3.0 }),
-        PACER if !is_pacing => Method::Tracking(Style { lambda: 0.0, haste: 6.0 }),
+        1 => Method::Tracking(QParameters { lambda: 1.0, haste: 2.0 }),
+        2 => Method::Tracking(QParameters { lambda: 0.6, haste: 3.0 }),
+        PACER if !is_pacing => Method::Tracking(QParameters { lambda: 0.0, haste: 6.0 }),
         _ => Method::Planning(Planner::default()),
     }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Lesson {
+pub(super) struct Learning {
     pub scheduler: u64,
     /// 1 to maximise, and -1 to minimise.
     pub sign: f64,
@@ -38,25 +38,35 @@ pub(super) struct Lesson {
     pub bytes: u64,
 }
 
-impl Lesson {
-    pub fn perform(&self, index: u64, bench: &mut Bench<'_>) -> Result<Vec<f64>, Halt> {
-        bench.steer(self.scheduler);
-        let job = bench.job.clone();
-        let compiled = job.compiled.as_ref().zip(job.parts[bench.part].compiled);
+impl Learning {
+    pub fn perform(
+        &self,
+        index: u64,
+        sampler: &mut SearchSampler<'_>,
+    ) -> Result<Vec<f64>, RunError> {
+        sampler.steer(self.scheduler);
+        let job = sampler.job.clone();
+        let compiled = job.compiled.as_ref().zip(job.parts[sampler.part].compiled);
         let subject = compiled.map(|(all, at)| (&*all.loaded, &all.properties()[at]));
         let is_pacing = index == PACER && subject.is_some_and(|(_, it)| has_deadline(it));
         let (method, seed) = (method_of(index, is_pacing), mix(job.job.seed ^ mix(index)));
         let learner = Rc::new(RefCell::new(Learner::new(method, self.bytes as usize, seed)));
         let is_timed = job.origin.model().is_some_and(|it| it.model.kind() == ModelKind::Timed);
-        let judge = Judge::new(&bench.statistic, self.sign, is_timed);
+        let reward_function = RewardFunction::new(&sampler.statistic, self.sign, is_timed);
         match subject {
             Some(subject) => {
-                self.on_compiled(is_pacing, subject, judge, &mut learner.borrow_mut(), bench)?;
+                self.on_compiled(
+                    is_pacing,
+                    subject,
+                    reward_function,
+                    &mut learner.borrow_mut(),
+                    sampler,
+                )?;
             }
             None => {
-                bench.runner().source().guide(Some(learner.clone()));
-                let learned = self.on_monitored(judge, &learner, bench);
-                bench.runner().source().guide(None);
+                sampler.runner().source().chooser(Some(learner.clone()));
+                let learned = self.on_monitored(reward_function, &learner, sampler);
+                sampler.runner().source().chooser(None);
                 learned?;
             }
         }
@@ -66,13 +76,13 @@ impl Lesson {
 
     fn on_monitored(
         &self,
-        mut judge: Judge,
+        mut reward_function: RewardFunction,
         learner: &RefCell<Learner>,
-        bench: &mut Bench<'_>,
-    ) -> Result<(), Halt> {
+        sampler: &mut SearchSampler<'_>,
+    ) -> Result<(), RunError> {
         for index in 0..self.runs {
-            bench.play(index..index + 1, |run, _| {
-                if let Some(worth) = judge.worth(run) {
+            sampler.play(index..index + 1, |run, _| {
+                if let Some(worth) = reward_function.worth(run) {
                     learner.borrow_mut().learn(worth, 0.0, matches!(run, Observation::Unknown));
                 }
                 true
@@ -87,16 +97,16 @@ impl Lesson {
         &self,
         is_pacing: bool,
         (loaded, property): (&LoadedModel, &Property),
-        mut judge: Judge,
+        mut reward_function: RewardFunction,
         learner: &mut Learner,
-        bench: &Bench<'_>,
-    ) -> Result<(), Halt> {
-        let job = &bench.job;
+        sampler: &SearchSampler<'_>,
+    ) -> Result<(), RunError> {
+        let job = &sampler.job;
         let options = Options { interpret: true, ..loaded.spec.options.clone() };
         let program = loaded.model.compile(std::slice::from_ref(property), &options);
         let policy = Policy::Scheduler(self.scheduler);
         let runner = program.and_then(|it| it.runner(loaded.start(job.job.initial_state)?, policy));
-        let mut runner = runner.map_err(Halt::Fatal)?;
+        let mut runner = runner.map_err(RunError::Fatal)?;
         let rate = match property.quantity {
             Quantity::Probability { negated, .. } if is_pacing => {
                 if negated {
@@ -110,16 +120,19 @@ impl Lesson {
         };
         let mut run = runner.start(0, &[true]);
         for index in 0..self.runs {
-            if bench.order.cancel.load(Ordering::Relaxed) {
-                return Err(Halt::Cancelled);
+            if sampler.request.cancel.load(Ordering::Relaxed) {
+                return Err(RunError::Cancelled);
             }
             learner.restart();
             runner.restart(&mut run, job.run(index).seed, &[true]);
             runner.proceed_with(&mut run, job.job.limits.max_steps, &mut |it| learner.choose(it));
-            let answer = run.answer(0).map(|answer| bench.observe(index, answer.outcome, ""));
+            let answer = run.answer(0).map(|answer| sampler.observe(index, answer.outcome, ""));
             let seen = answer.transpose()?.flatten().unwrap_or(Observation::Unknown);
-            let worth =
-                if is_pacing { Some(rate * runner.earned(&run)) } else { judge.worth(seen) };
+            let worth = if is_pacing {
+                Some(rate * runner.earned(&run))
+            } else {
+                reward_function.worth(seen)
+            };
             if let Some(worth) = worth {
                 learner.learn(worth - rate * learner.earned(), rate, !run.is_over());
             }
@@ -134,14 +147,14 @@ fn has_deadline(property: &Property) -> bool {
     rewards.chain([&until.steps, &until.time]).any(|bounds| bounds.upper.is_some())
 }
 
-/// Takes what [`Lesson::perform`] gave.
+/// Takes what [`Learning::perform`] gave.
 pub(super) fn decisions_of(values: &[f64]) -> Decisions {
     let (pairs, _) = values.as_chunks();
     pairs.iter().map(|&[slot, pick]| (slot as u64, pick as u64)).collect::<Vec<_>>().into()
 }
 
 /// Gives each run a finite worth, of which more is better.
-struct Judge {
+struct RewardFunction {
     statistic: Statistic,
     sign: f64,
     /// A loop may then be one that stops time, which no scheduler may do.
@@ -150,7 +163,7 @@ struct Judge {
     scale: f64,
 }
 
-impl Judge {
+impl RewardFunction {
     fn new(statistic: &Statistic, sign: f64, is_timed: bool) -> Self {
         Self { statistic: statistic.clone(), sign, is_timed, scale: 0.0 }
     }

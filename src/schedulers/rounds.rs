@@ -6,19 +6,19 @@ use statmc_expr::Diagnostic;
 use statmc_model::Decisions;
 use statmc_trace::Outcome;
 
-use super::errand::{Errand, Task};
-use super::learning::{LEARNERS, Lesson, decisions_of};
-use super::trial::{Score, Trials};
+use super::learning::{LEARNERS, Learning, decisions_of};
+use super::sampler::{SearchTask, Task};
+use super::trial::{Evaluation, Score};
 use crate::Result;
-use crate::analysis::{Audience, Progress};
-use crate::work::{Batch, Demand, Finish, Fold, Pool, Prepared};
+use crate::analysis::{Progress, ProgressSink};
+use crate::work::{Batch, Demand, Fold, Pool, PreparedJob, StopReason};
 
 const STAGE: &str = "searching for a scheduler";
 
 pub(super) struct Rounds<'a> {
     pub pool: &'a mut Pool,
-    pub audience: &'a mut dyn Audience,
-    /// As in an [`Errand`].
+    pub progress_sink: &'a mut dyn ProgressSink,
+    /// As in an [`SearchTask`].
     pub part: usize,
     pub question: usize,
     pub steps: u64,
@@ -29,7 +29,7 @@ pub(super) struct Rounds<'a> {
     pub next_index: u64,
     pub runs: u64,
     /// Once this is an early end, rounds do nothing.
-    pub finish: Finish,
+    pub finish: StopReason,
 }
 
 #[derive(Clone, Copy)]
@@ -44,22 +44,22 @@ impl Rounds<'_> {
     /// Adds at least `runs` runs to the score of each candidate.
     pub fn try_out(
         &mut self,
-        jobs: &[Arc<Prepared>],
+        jobs: &[Arc<PreparedJob>],
         candidates: &mut [Candidate],
         runs: u64,
     ) -> Result<()> {
         let slices = runs.div_ceil(self.slice);
         let slice_runs = runs.div_ceil(slices);
         let mut groups: Vec<_> = candidates.chunk_by_mut(|one, next| one.job == next.job).collect();
-        let lane = |group: &&mut [Candidate]| {
+        let queue = |group: &&mut [Candidate]| {
             let schedulers = group.iter().map(|candidate| candidate.scheduler).collect();
-            let task = Task::Trials(Trials { schedulers, slices, slice_runs });
+            let task = Task::Evaluation(Evaluation { schedulers, slices, slice_runs });
             (self.job_for(&jobs[group[0].job], task, self.steps), group.len() as u64 * slices)
         };
-        let lanes: Vec<_> = groups.iter().map(lane).collect();
+        let queues: Vec<_> = groups.iter().map(queue).collect();
         self.next_index += slices * slice_runs;
-        self.gather(&lanes, &mut |lane, index, values| {
-            let score = &mut groups[lane][(index / slices) as usize].score;
+        self.gather(&queues, &mut |queue, index, values| {
+            let score = &mut groups[queue][(index / slices) as usize].score;
             let before = score.runs;
             score.merge(values);
             score.runs - before
@@ -67,39 +67,44 @@ impl Rounds<'_> {
     }
 
     /// Gives each learner's table.
-    pub fn learn(&mut self, job: &Prepared, lesson: Lesson, steps: u64) -> Result<Vec<Decisions>> {
-        let (runs, mut tables) = (lesson.runs, Vec::new());
-        let lane = (self.job_for(job, Task::Lesson(lesson), steps), LEARNERS);
+    pub fn learn(
+        &mut self,
+        job: &PreparedJob,
+        learning: Learning,
+        steps: u64,
+    ) -> Result<Vec<Decisions>> {
+        let (runs, mut tables) = (learning.runs, Vec::new());
+        let queue = (self.job_for(job, Task::Learning(learning), steps), LEARNERS);
         self.next_index += runs;
-        self.gather(&[lane], &mut |_, _, values| {
+        self.gather(&[queue], &mut |_, _, values| {
             tables.push(decisions_of(values));
             runs
         })?;
         Ok(tables)
     }
 
-    pub fn live(&self, job: &Prepared) -> Arc<[bool]> {
+    pub fn live(&self, job: &PreparedJob) -> Arc<[bool]> {
         (0..job.query_count).map(|query| query == self.query).collect()
     }
 
-    fn job_for(&self, job: &Prepared, task: Task, steps: u64) -> Arc<Prepared> {
+    fn job_for(&self, job: &PreparedJob, task: Task, steps: u64) -> Arc<PreparedJob> {
         let mut job = job.clone();
-        job.job.errand = Some(Errand { part: self.part, question: self.question, steps, task });
+        job.job.search = Some(SearchTask { part: self.part, question: self.question, steps, task });
         job.job.first_run = self.next_index;
         Arc::new(job)
     }
 
-    fn gather(&mut self, lanes: &[(Arc<Prepared>, u64)], take: Taker<'_>) -> Result<()> {
-        if self.finish != Finish::Complete {
+    fn gather(&mut self, queues: &[(Arc<PreparedJob>, u64)], take: Taker<'_>) -> Result<()> {
+        if self.finish != StopReason::Complete {
             return Ok(());
         }
-        let jobs: Vec<_> = lanes.iter().map(|(job, _)| job.clone()).collect();
-        let mut fold = Gatherer {
+        let jobs: Vec<_> = queues.iter().map(|(job, _)| job.clone()).collect();
+        let mut fold = RoundFold {
             live: self.live(&jobs[0]),
-            counts: lanes.iter().map(|&(_, wanted)| (0, wanted)).collect(),
+            counts: queues.iter().map(|&(_, wanted)| (0, wanted)).collect(),
             take,
             runs: &mut self.runs,
-            audience: self.audience,
+            progress_sink: self.progress_sink,
         };
         self.finish = self.pool.run(&jobs, &mut fold)?;
         Ok(())
@@ -109,26 +114,26 @@ impl Rounds<'_> {
 /// Takes a lane, an index and its values, and tells how many runs of the source those stand for.
 type Taker<'a> = &'a mut dyn FnMut(usize, u64, &[f64]) -> u64;
 
-struct Gatherer<'a, 't> {
+struct RoundFold<'a, 't> {
     live: Arc<[bool]>,
     /// By lane, the outcomes that were taken and that are wanted.
     counts: Vec<(u64, u64)>,
     take: Taker<'t>,
     runs: &'a mut u64,
-    audience: &'a mut dyn Audience,
+    progress_sink: &'a mut dyn ProgressSink,
 }
 
-impl Fold for Gatherer<'_, '_> {
-    fn demand(&mut self, lane: usize) -> Option<Demand> {
-        let (live, (taken, limit)) = (self.live.clone(), self.counts[lane]);
+impl Fold for RoundFold<'_, '_> {
+    fn demand(&mut self, queue: usize) -> Option<Demand> {
+        let (live, (taken, limit)) = (self.live.clone(), self.counts[queue]);
         (taken < limit).then_some(Demand { live, expected: limit, limit, fingerprints: false })
     }
 
-    fn absorb(&mut self, lane: usize, batch: &Batch) -> Result<()> {
-        let (taken, wanted) = &mut self.counts[lane];
+    fn absorb(&mut self, queue: usize, batch: &Batch) -> Result<()> {
+        let (taken, wanted) = &mut self.counts[queue];
         for (offset, index) in (batch.first..batch.end().min(*wanted)).enumerate() {
             match batch.outcomes.run(offset).next().map(|answer| answer.outcome) {
-                Some(Outcome::Accepted(values)) => *self.runs += (self.take)(lane, index, values),
+                Some(Outcome::Accepted(values)) => *self.runs += (self.take)(queue, index, values),
                 Some(Outcome::Failed(cause)) => return Err(Diagnostic::new(cause)),
                 _ => {}
             }
@@ -138,14 +143,14 @@ impl Fold for Gatherer<'_, '_> {
     }
 
     fn tick(&mut self) {
-        show_progress(self.audience, *self.runs);
+        show_progress(self.progress_sink, *self.runs);
     }
 
     fn notice(&mut self, text: &str) {
-        self.audience.warn(text);
+        self.progress_sink.warn(text);
     }
 }
 
-pub(super) fn show_progress(audience: &mut dyn Audience, runs: u64) {
-    audience.progress(&Progress { stage: Some(STAGE), runs, expected_runs: 0, slowest: None });
+pub(super) fn show_progress(progress_sink: &mut dyn ProgressSink, runs: u64) {
+    progress_sink.progress(&Progress { stage: Some(STAGE), runs, expected_runs: 0, slowest: None });
 }

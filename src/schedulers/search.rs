@@ -6,19 +6,19 @@ use statmc_expr::property::Direction;
 use statmc_model::Policy;
 use statmc_stats::{Settings, Statistic, Verdict};
 
-use super::errand::{is_mean, objective};
 use super::finding::{Bound, SchedulerFinding};
-use super::learning::Lesson;
+use super::learning::Learning;
 use super::rounds::{Candidate, Rounds};
+use super::sampler::{is_mean, value_of};
 use super::spec::{LearningSpec, Sampling, SearchSpec};
 use super::trial::Score;
 use super::{Scheduler, witness};
 use crate::Result;
-use crate::analysis::Audience;
+use crate::analysis::ProgressSink;
 use crate::analysis::results::Number;
-use crate::rare::{Pilot, RareSpec, run_pilots};
+use crate::rare::{RareSpec, SplittingPilot, run_pilots};
 use crate::seed::mix;
-use crate::work::{Finish, Job, Origins, Pool, Prepared};
+use crate::work::{Job, Pool, PreparedJob, SourceCache, StopReason};
 
 /// The values that a result keeps for its histogram.
 const KEPT_VALUES: usize = 1000;
@@ -35,8 +35,8 @@ const FOR_MODELS: Scale = Scale { first_run: 1 << 61, steps: 100_000, slice: 512
 const FOR_SIMULATORS: Scale = Scale { first_run: 1 << 30, steps: 10_000, slice: 64 };
 
 /// A question whose value is to be made extreme.
-pub struct Aim {
-    pub job: Arc<Prepared>,
+pub struct Objective {
+    pub job: Arc<PreparedJob>,
     /// Its place in the job's parts, its place there, and its query within the part.
     pub place: (usize, usize, usize),
     pub statistic: Statistic,
@@ -48,17 +48,17 @@ pub struct Aim {
 
 pub struct Search<'a> {
     spec: &'a SearchSpec,
-    aim: &'a Aim,
+    objective: &'a Objective,
     sign: f64,
-    origins: &'a mut Origins,
+    sources: &'a mut SourceCache,
     rounds: Rounds<'a>,
     pub warnings: Vec<String>,
 }
 
-impl Aim {
+impl Objective {
     /// Why no search can serve a statistic, if none can.
     pub fn objection(statistic: &Statistic, spec: &SearchSpec) -> Option<&'static str> {
-        match objective(statistic) {
+        match value_of(statistic) {
             None => Some("--schedulers needs one value, or one comparison of a value with a bound"),
             Some(value) if spec.learning.is_some() && !is_mean(value) => {
                 Some("--learn needs a probability or a mean")
@@ -71,37 +71,38 @@ impl Aim {
 impl<'a> Search<'a> {
     pub fn new(
         spec: &'a SearchSpec,
-        aim: &'a Aim,
-        origins: &'a mut Origins,
+        objective: &'a Objective,
+        sources: &'a mut SourceCache,
         pool: &'a mut Pool,
-        audience: &'a mut dyn Audience,
+        progress_sink: &'a mut dyn ProgressSink,
     ) -> Self {
-        let scale = if aim.job.origin.model().is_some() { FOR_MODELS } else { FOR_SIMULATORS };
-        let (part, question, query) = aim.place;
+        let scale =
+            if objective.job.origin.model().is_some() { FOR_MODELS } else { FOR_SIMULATORS };
+        let (part, question, query) = objective.place;
         let rounds = Rounds {
             pool,
-            audience,
+            progress_sink,
             part,
             question,
-            steps: spec.steps.unwrap_or(scale.steps).min(aim.job.job.limits.max_steps),
-            query: aim.job.parts[part].base + query,
+            steps: spec.steps.unwrap_or(scale.steps).min(objective.job.job.limits.max_steps),
+            query: objective.job.parts[part].base + query,
             slice: scale.slice,
             next_index: scale.first_run,
             runs: 0,
-            finish: Finish::Complete,
+            finish: StopReason::Complete,
         };
-        let sign = if aim.direction == Direction::Max { 1.0 } else { -1.0 };
-        Self { spec, aim, sign, origins, rounds, warnings: Vec::new() }
+        let sign = if objective.direction == Direction::Max { 1.0 } else { -1.0 };
+        Self { spec, objective, sign, sources, rounds, warnings: Vec::new() }
     }
 
-    pub fn finish(&self) -> Finish {
+    pub fn finish(&self) -> StopReason {
         self.rounds.finish
     }
 
     /// Gives the question's job under the winner, on indices that the search has not used.
-    pub fn run(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<Prepared>, SchedulerFinding)> {
+    pub fn run(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, SchedulerFinding)> {
         let (job, least_runs) = self.trial_job(rare)?;
-        let (jobs, seed) = ([job], self.aim.job.job.seed);
+        let (jobs, seed) = ([job], self.objective.job.job.seed);
         let draw = |number| mix(mix(!seed) ^ number) >> 32;
         let enter = |scheduler| Candidate { scheduler, job: 0, score: Score::default() };
         let mut field: Vec<_> = (0..self.spec.schedulers).map(draw).map(enter).collect();
@@ -112,7 +113,8 @@ impl<'a> Search<'a> {
         self.warn_of_endless(endless);
         let best = self.select(&jobs, field, least_runs)?;
         let policy = Some(Policy::Scheduler(best.scheduler));
-        let mut job = Arc::new(self.aim.job.steered(policy, self.aim.job.job.initial_state));
+        let mut job =
+            Arc::new(self.objective.job.steered(policy, self.objective.job.job.initial_state));
         if let Some(learning) = &self.spec.learning {
             job = self.improve(job, best, learning)?;
         }
@@ -134,26 +136,26 @@ impl<'a> Search<'a> {
     }
 
     /// The job that compares schedulers, and the fewest runs that say anything about one.
-    fn trial_job(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<Prepared>, u64)> {
-        let Aim { job, place, statistic, .. } = self.aim;
+    fn trial_job(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, u64)> {
+        let Objective { job, place, statistic, .. } = self.objective;
         let Some(rare) = rare else {
             return Ok((
                 job.clone(),
-                if objective(statistic).is_some_and(is_mean) { 1 } else { 32 },
+                if value_of(statistic).is_some_and(is_mean) { 1 } else { 32 },
             ));
         };
         // Levels only affect the variance, so one pilot serves all schedulers.
         let uniform = job.steered(Some(Policy::Uniform), job.job.initial_state);
-        let mut pilots = [Pilot::new(&uniform, *place, rare)];
-        let Rounds { pool, audience, finish, slice, .. } = &mut self.rounds;
-        *finish = run_pilots(&mut pilots, self.origins, pool, *audience)?;
+        let mut pilots = [SplittingPilot::new(&uniform, *place, rare)];
+        let Rounds { pool, progress_sink, finish, slice, .. } = &mut self.rounds;
+        *finish = run_pilots(&mut pilots, self.sources, pool, *progress_sink)?;
         match pilots[0].plan() {
             Ok(plan) => {
                 *slice = plan.least_roots.max(*slice);
-                Ok((Arc::new(Prepared::new(plan.job, self.origins)?), plan.least_roots.max(1)))
+                Ok((Arc::new(PreparedJob::new(plan.job, self.sources)?), plan.least_roots.max(1)))
             }
             Err(why) => {
-                if *finish == Finish::Complete {
+                if *finish == StopReason::Complete {
                     self.warnings.push(format!("schedulers are compared without splitting: {why}"));
                 }
                 Ok((job.clone(), 1))
@@ -164,7 +166,7 @@ impl<'a> Search<'a> {
     /// Returns the runs that each scheduler got.
     fn first_round(
         &mut self,
-        jobs: &[Arc<Prepared>],
+        jobs: &[Arc<PreparedJob>],
         field: &mut [Candidate],
         least_runs: u64,
     ) -> Result<u64> {
@@ -180,15 +182,15 @@ impl<'a> Search<'a> {
 
     fn select(
         &mut self,
-        jobs: &[Arc<Prepared>],
+        jobs: &[Arc<PreparedJob>],
         mut field: Vec<Candidate>,
         least_runs: u64,
     ) -> Result<Candidate> {
         self.sort(&mut field);
-        match (self.spec.sampling, self.aim.provable) {
+        match (self.spec.sampling, self.objective.provable) {
             (Sampling::TwoPhase, _) => return Ok(field[0]),
             (Sampling::Tests, Some(sought)) => {
-                let witness = witness::find(&mut self.rounds, self.aim, &field, sought)?;
+                let witness = witness::find(&mut self.rounds, self.objective, &field, sought)?;
                 return Ok(field[witness.unwrap_or(0)]);
             }
             _ => {}
@@ -208,23 +210,23 @@ impl<'a> Search<'a> {
     /// Lets the learners' tables compete with the best sampled scheduler, which wins a tie.
     fn improve(
         &mut self,
-        sampled: Arc<Prepared>,
+        sampled: Arc<PreparedJob>,
         best: Candidate,
         spec: &LearningSpec,
-    ) -> Result<Arc<Prepared>> {
+    ) -> Result<Arc<PreparedJob>> {
         let LearningSpec { runs, bytes, .. } = *spec;
-        let lesson = Lesson { scheduler: best.scheduler, sign: self.sign, runs, bytes };
+        let learning = Learning { scheduler: best.scheduler, sign: self.sign, runs, bytes };
         // A learner meets many loops, and must not spend long in each.
         let steps =
             best.score.longest.saturating_mul(10).saturating_add(1000).min(self.rounds.steps);
         let mut jobs = vec![sampled.clone()];
-        let tables = self.rounds.learn(&sampled, lesson, steps)?;
+        let tables = self.rounds.learn(&sampled, learning, steps)?;
         for table in tables.into_iter().filter(|table| !table.is_empty()) {
             let source = &sampled.job.source;
             let learned =
                 Scheduler { decisions: Some(table), ..Scheduler::of(best.scheduler, source) };
             let job = Job { source: learned.equip(source.clone()), ..sampled.job.clone() };
-            jobs.push(Arc::new(Prepared::new(job, self.origins)?));
+            jobs.push(Arc::new(PreparedJob::new(job, self.sources)?));
         }
         let enter = |job| Candidate { job, score: Score::default(), ..best };
         let mut field: Vec<_> = (0..jobs.len()).map(enter).collect();

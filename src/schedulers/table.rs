@@ -7,11 +7,11 @@ use statmc_model::Choice;
 /// A state's entries here and in a plan, with the room that a map and a vector keep free.
 pub(super) const STATE_BYTES: usize = 160;
 /// The same for one of its answers.
-pub(super) const ARM_BYTES: usize = 2 * (size_of::<Arm>() + size_of::<u32>());
+pub(super) const ARM_BYTES: usize = 2 * (size_of::<ActionValue>() + size_of::<u32>());
 
 /// One answer to a choice.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Arm {
+pub(super) struct ActionValue {
     pub value: f64,
     pub tries: u32,
     /// The last run that changed it.
@@ -30,7 +30,7 @@ pub(super) struct State {
 pub(super) struct Table {
     places: HashMap<u64, usize>,
     pub states: Vec<State>,
-    pub arms: Vec<Arm>,
+    pub arms: Vec<ActionValue>,
     free_bytes: usize,
 }
 
@@ -53,7 +53,7 @@ impl Table {
             self.reserve(count.checked_mul(ARM_BYTES)?.checked_add(STATE_BYTES)?)?;
             let (place, first_arm) = (self.states.len(), self.arms.len());
             self.states.push(State { slot, first_arm, count, scheduled, best: scheduled });
-            self.arms.resize(first_arm + count, Arm::default());
+            self.arms.resize(first_arm + count, ActionValue::default());
             self.places.insert(slot, place);
             Some(place)
         })
@@ -64,7 +64,7 @@ impl Table {
         Some(())
     }
 
-    pub fn arms_of(&self, state: State) -> &[Arm] {
+    pub fn arms_of(&self, state: State) -> &[ActionValue] {
         &self.arms[state.first_arm..][..state.count]
     }
 

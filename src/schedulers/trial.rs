@@ -6,12 +6,12 @@ use serde::{Deserialize, Serialize};
 use statmc_expr::Diagnostic;
 use statmc_stats::{Estimator, Observation, Settings, Stop};
 
-use super::errand::{Bench, is_mean};
-use crate::source::Halt;
+use super::sampler::{SearchSampler, is_mean};
+use crate::source::RunError;
 
 /// A job's run is one slice of the runs under one scheduler, and yields a [`Score`].
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Trials {
+pub(super) struct Evaluation {
     pub schedulers: Vec<u64>,
     /// For each scheduler.
     pub slices: u64,
@@ -28,18 +28,22 @@ pub(super) struct Score {
     pub is_endless: bool,
 }
 
-impl Trials {
-    pub fn perform(&self, index: u64, bench: &mut Bench<'_>) -> Result<Vec<f64>, Halt> {
+impl Evaluation {
+    pub fn perform(
+        &self,
+        index: u64,
+        sampler: &mut SearchSampler<'_>,
+    ) -> Result<Vec<f64>, RunError> {
         let scheduler =
             index.checked_div(self.slices).and_then(|at| self.schedulers.get(at as usize));
-        bench.steer(*scheduler.ok_or(Halt::Cancelled)?);
-        let (statistic, mut score) = (bench.statistic.clone(), Score::default());
+        sampler.steer(*scheduler.ok_or(RunError::Cancelled)?);
+        let (statistic, mut score) = (sampler.statistic.clone(), Score::default());
         let settings = Settings { runs: Some(self.slice_runs), ..Settings::default() };
         let estimator = (!is_mean(&statistic)).then(|| Estimator::new(&statistic, &settings));
         let mut estimator =
-            estimator.transpose().map_err(|error| Halt::Fatal(Diagnostic::new(error.0)))?;
+            estimator.transpose().map_err(|error| RunError::Fatal(Diagnostic::new(error.0)))?;
         let first = index % self.slices * self.slice_runs;
-        bench.play(first..first + self.slice_runs, |run, steps| {
+        sampler.play(first..first + self.slice_runs, |run, steps| {
             score.runs += 1;
             if matches!(run, Observation::Unknown) {
                 score.is_endless = true;
@@ -67,7 +71,7 @@ impl Score {
         }
     }
 
-    /// Takes what [`Trials::perform`] gave.
+    /// Takes what [`Evaluation::perform`] gave.
     pub fn merge(&mut self, values: &[f64]) {
         if let [sum, weight, runs, longest, is_endless] = *values {
             (self.sum, self.weight) = (self.sum + sum, self.weight + weight);

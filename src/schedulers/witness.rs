@@ -9,13 +9,13 @@ use statmc_expr::Diagnostic;
 use statmc_model::Policy;
 use statmc_stats::{Estimator, Observation, Settings, Stop, Verdict};
 
-use super::errand::observation_of;
 use super::rounds::{Candidate, Rounds, show_progress};
-use super::search::Aim;
+use super::sampler::observation_of;
+use super::search::Objective;
 use crate::Result;
-use crate::analysis::Audience;
+use crate::analysis::ProgressSink;
 use crate::request::Limits;
-use crate::work::{Batch, Demand, Finish, Fold, Prepared, trouble};
+use crate::work::{Batch, Demand, Fold, PreparedJob, StopReason, run_error};
 
 /// A test that is undecided by then is left, so that it cannot hold up the others.
 const MOST_RUNS: u64 = 1_000_000;
@@ -23,25 +23,25 @@ const MOST_RUNS: u64 = 1_000_000;
 /// The place of the first candidate under which the test gives the verdict `sought`.
 pub(super) fn find(
     rounds: &mut Rounds<'_>,
-    aim: &Aim,
+    objective: &Objective,
     candidates: &[Candidate],
     sought: Verdict,
 ) -> Result<Option<usize>> {
-    let joint = Some(aim.settings.joint.unwrap_or(1).saturating_mul(candidates.len()));
-    let settings = Settings { joint, ..aim.settings.clone() };
+    let joint = Some(objective.settings.joint.unwrap_or(1).saturating_mul(candidates.len()));
+    let settings = Settings { joint, ..objective.settings.clone() };
     let first_run = rounds.next_index;
     rounds.next_index += MOST_RUNS;
     for (place, candidate) in candidates.iter().enumerate() {
-        if rounds.finish != Finish::Complete || candidate.score.is_endless {
+        if rounds.finish != StopReason::Complete || candidate.score.is_endless {
             break;
         }
         let policy = Some(Policy::Scheduler(candidate.scheduler));
-        let mut job = aim.job.steered(policy, aim.job.job.initial_state);
+        let mut job = objective.job.steered(policy, objective.job.job.initial_state);
         job.job.first_run = first_run;
         job.job.limits =
             Limits { max_steps: rounds.steps, allow_truncated: true, ..job.job.limits };
         let job = Arc::new(job);
-        let estimator = Estimator::new(&aim.statistic, &settings);
+        let estimator = Estimator::new(&objective.statistic, &settings);
         let mut test = Test {
             estimator: estimator.map_err(|error| Diagnostic::new(error.0))?,
             live: rounds.live(&job),
@@ -49,7 +49,7 @@ pub(super) fn find(
             taken: 0,
             is_abandoned: false,
             earlier_runs: rounds.runs,
-            audience: rounds.audience,
+            progress_sink: rounds.progress_sink,
         };
         rounds.finish = rounds.pool.run(std::slice::from_ref(&job), &mut test)?;
         rounds.runs += test.taken;
@@ -62,12 +62,12 @@ pub(super) fn find(
 
 struct Test<'a> {
     estimator: Estimator,
-    job: &'a Prepared,
+    job: &'a PreparedJob,
     live: Arc<[bool]>,
     taken: u64,
     is_abandoned: bool,
     earlier_runs: u64,
-    audience: &'a mut dyn Audience,
+    progress_sink: &'a mut dyn ProgressSink,
 }
 
 impl Test<'_> {
@@ -94,7 +94,7 @@ impl Fold for Test<'_> {
             }
             if !self.job.job.limits.allow(answer.outcome) {
                 let (index, context) = (self.taken, &batch.context);
-                return Err(trouble::disallowed(
+                return Err(run_error::disallowed(
                     self.job,
                     index,
                     "the search",
@@ -112,10 +112,10 @@ impl Fold for Test<'_> {
     }
 
     fn tick(&mut self) {
-        show_progress(self.audience, self.earlier_runs + self.taken);
+        show_progress(self.progress_sink, self.earlier_runs + self.taken);
     }
 
     fn notice(&mut self, text: &str) {
-        self.audience.warn(text);
+        self.progress_sink.warn(text);
     }
 }

@@ -8,7 +8,7 @@ use statmc_expr::Diagnostic;
 use statmc_protocol::{self as sdk, Model, Rng, Step};
 use statmc_trace::{ActionId, Binder, End, Event, NoProbe, Probe, Schema, VariableId};
 
-use super::{Attempt, Halt, Signal, Source};
+use super::{RunError, RunOptions, Signal, Source};
 use crate::Result;
 use crate::seed::Run;
 
@@ -95,7 +95,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Runs<M, F> {
         }
     }
 
-    fn advance(&mut self) -> Result<Signal, Halt> {
+    fn advance(&mut self) -> Result<Signal, RunError> {
         let (step, model) = match &mut self.model {
             Some(model) => (model.step(&mut self.rng), model),
             none => (Step::Event, none.insert((self.start)(&mut self.rng))),
@@ -110,7 +110,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Runs<M, F> {
             Step::End(sdk::End::Closed) => return Ok(Signal::End(End::Closed)),
             Step::Failed(why) => return Err(failure(format!("the simulator reported: {why}"))),
             Step::Choose(_) => {
-                return Err(Halt::Fatal(
+                return Err(RunError::Fatal(
                     Diagnostic::new("the simulator leaves a choice open, and nothing resolves it")
                         .help("draw it with `Rng::below`, or serve the model to the command line"),
                 ));
@@ -130,7 +130,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Runs<M, F> {
         id.map_or(ActionId::OTHER, |id| ActionId(id as u32))
     }
 
-    fn reach(&mut self, time: f64) -> Result<(), Halt> {
+    fn reach(&mut self, time: f64) -> Result<(), RunError> {
         if !time.is_finite() {
             return Err(failure(format!("the time is {time}, and must be a finite number")));
         }
@@ -143,12 +143,12 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Runs<M, F> {
 }
 
 #[cold]
-fn failure(why: String) -> Halt {
-    Halt::Failed(Diagnostic::new(why))
+fn failure(why: String) -> RunError {
+    RunError::Failed(Diagnostic::new(why))
 }
 
 impl<M: Model, F: Fn(&mut Rng) -> M> Source for Runs<M, F> {
-    fn begin(&mut self, run: Run, _: Attempt) -> Result<bool, Halt> {
+    fn begin(&mut self, run: Run, _: RunOptions) -> Result<bool, RunError> {
         (self.model, self.rng, self.time) = (None, Rng::new(run.seed), f64::NEG_INFINITY);
         // Nothing of the last run may show where the model leaves a column alone.
         self.values.fill(f64::NAN);
@@ -165,7 +165,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Source for Runs<M, F> {
         Ok(())
     }
 
-    fn next(&mut self, _: u64) -> Result<Signal, Halt> {
+    fn next(&mut self, _: u64) -> Result<Signal, RunError> {
         catch_unwind(AssertUnwindSafe(|| self.advance())).unwrap_or_else(|panic| {
             let text = panic.downcast_ref::<String>().map(String::as_str);
             let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
@@ -173,7 +173,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Source for Runs<M, F> {
         })
     }
 
-    fn view(&mut self) -> (Event<'_>, &mut dyn Probe) {
+    fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
         let Self { time, action, ref values, .. } = *self;
         let has_missing = self.bound_columns.iter().any(|&column| values[column].is_nan());
         (Event { time, values, slopes: None, action, has_missing }, &mut self.probe)

@@ -1,11 +1,11 @@
 //! Where runs come from. Any query works on any source.
 
-mod environment;
+mod choices;
 mod in_process;
 mod model;
-mod picks;
 mod simulator;
-mod stored;
+mod thread;
+mod traces;
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -16,12 +16,12 @@ use statmc_model::{Choice, Policy};
 use statmc_protocol::read::{BadLine, Decoder, Line, excerpt};
 use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
 
-pub use environment::Environment;
+pub use choices::ChoiceResolver;
 pub use in_process::InProcess;
 pub use model::{LoadedModel, ModelSpec, NONDETERMINISM_HELP};
-pub use picks::Picks;
-pub use simulator::{LiveRuns, Offers};
-pub use stored::ABRIDGED;
+pub use simulator::{Capabilities, SimulatorSource};
+pub use thread::ThreadContext;
+pub use traces::ABRIDGED;
 
 use crate::Result;
 use crate::request::SourceSpec;
@@ -40,7 +40,7 @@ pub enum Signal {
 
 /// Why a run cannot go on.
 #[derive(Debug)]
-pub enum Halt {
+pub enum RunError {
     Failed(Diagnostic),
     /// The simulator broke, perhaps while running ahead. The run must be redone in lock-step.
     Redo,
@@ -53,7 +53,7 @@ pub enum Halt {
 
 /// How to play a run.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Attempt {
+pub struct RunOptions {
     /// One row a turn. Only such an attempt can fail by a crash or a timeout.
     pub lockstep: bool,
     /// Hash what is read, for [`Source::fingerprint`].
@@ -61,29 +61,29 @@ pub struct Attempt {
 }
 
 /// Makes a scheduler's choices in its place.
-pub trait Guide {
+pub trait Chooser {
     /// Forgets the choices of the run under way.
     fn restart(&mut self);
 
     fn choose(&mut self, choice: Choice) -> usize;
 }
 
-pub type SharedGuide = Rc<RefCell<dyn Guide>>;
+pub type SharedChooser = Rc<RefCell<dyn Chooser>>;
 
 /// Plays runs one at a time, on one thread: `begin`, `bind` if need be, `next` and `finish`.
 pub trait Source {
     /// Starts a run. It returns true if the schema is new, and must be bound.
-    fn begin(&mut self, run: Run, attempt: Attempt) -> Result<bool, Halt>;
+    fn begin(&mut self, run: Run, attempt: RunOptions) -> Result<bool, RunError>;
 
     fn schema(&self) -> Schema;
 
     fn bind(&mut self, binder: &Binder) -> Result<()>;
 
     /// If a simulator needs a new turn for this, it is granted at most `most_rows`.
-    fn next(&mut self, most_rows: u64) -> Result<Signal, Halt>;
+    fn next(&mut self, most_rows: u64) -> Result<Signal, RunError>;
 
     /// The last event, and the way to read more of its state.
-    fn view(&mut self) -> (Event<'_>, &mut dyn Probe);
+    fn event(&mut self) -> (Event<'_>, &mut dyn Probe);
 
     /// Answers [`Signal::Choose`].
     fn pick(&mut self, _choice: u64) {}
@@ -91,7 +91,7 @@ pub trait Source {
     /// Tells a model how to resolve its choices, and which initial state to start in.
     fn steer(&mut self, _policy: Policy, _initial_state: Option<usize>) {}
 
-    fn guide(&mut self, _guide: Option<SharedGuide>) {}
+    fn chooser(&mut self, _guide: Option<SharedChooser>) {}
 
     /// While this is on, a model also ends a run that is trapped. If it is switched off after such
     /// an end, the run goes on. Returns whether it was on.
@@ -100,19 +100,19 @@ pub trait Source {
     }
 
     /// The means to split the run that has begun, or else what the source lacks for that.
-    fn rewinder(&mut self) -> Result<&mut dyn Rewind> {
+    fn snapshots(&mut self) -> Result<&mut dyn Snapshots> {
         Err(Diagnostic::new(
             "--rare must split runs, which needs a model, or a simulator that offers `reseed`",
         ))
     }
 
     /// The simulator itself, for what only the line protocol can do.
-    fn as_simulator(&mut self) -> Option<&mut LiveRuns> {
+    fn as_simulator(&mut self) -> Option<&mut SimulatorSource> {
         None
     }
 
     /// Fails if a probe broke the simulator, which voids the answers given since.
-    fn check_probe(&mut self) -> Result<(), Halt> {
+    fn check_probe(&mut self) -> Result<(), RunError> {
         Ok(())
     }
 
@@ -151,7 +151,7 @@ pub trait Source {
 }
 
 /// Keeps states of the run under way in numbered slots.
-pub trait Rewind {
+pub trait Snapshots {
     /// To be saved after an event, the source must not have run ahead of it.
     fn saves_in_place(&self) -> bool;
 
@@ -159,24 +159,24 @@ pub trait Rewind {
     fn save(&mut self, slot: usize);
 
     /// Goes back to a saved state, from which later draws come from `seed`.
-    fn restore(&mut self, slot: usize, seed: u64) -> Result<(), Halt>;
+    fn restore(&mut self, slot: usize, seed: u64) -> Result<(), RunError>;
 }
 
 /// A source that is checked and ready, shared by the threads of one process.
-pub enum Origin {
+pub enum LoadedSource {
     Simulator(Arc<simulator::Launcher>),
-    Traces(Arc<stored::Index>),
+    Traces(Arc<traces::Index>),
     Model(Arc<LoadedModel>),
     InProcess(InProcess),
 }
 
-impl Origin {
+impl LoadedSource {
     pub fn new(spec: &SourceSpec, constants: &Constants) -> Result<Self> {
         Ok(match spec {
             SourceSpec::Simulator(spec) => {
                 Self::Simulator(Arc::new(simulator::Launcher::new(spec, constants)?))
             }
-            SourceSpec::Traces(spec) => Self::Traces(Arc::new(stored::Index::new(spec)?)),
+            SourceSpec::Traces(spec) => Self::Traces(Arc::new(traces::Index::new(spec)?)),
             SourceSpec::Model(spec) => Self::Model(Arc::new(LoadedModel::new(spec, constants)?)),
             SourceSpec::InProcess(simulator) => {
                 simulator.check_columns()?;
@@ -194,11 +194,11 @@ impl Origin {
         }
     }
 
-    pub fn open(&self, environment: &Environment) -> Box<dyn Source> {
+    pub fn open(&self, thread: &ThreadContext) -> Box<dyn Source> {
         match self {
-            Self::Simulator(launcher) => launcher.open(environment),
-            Self::Traces(index) => Box::new(stored::StoredRuns::new(index)),
-            Self::Model(loaded) => Box::new(model::ModelRuns::new(loaded)),
+            Self::Simulator(launcher) => launcher.open(thread),
+            Self::Traces(index) => Box::new(traces::TraceSource::new(index)),
+            Self::Model(loaded) => Box::new(model::ModelSource::new(loaded)),
             Self::InProcess(simulator) => simulator.open(),
         }
     }
@@ -243,7 +243,7 @@ const MODEL_RUNS: u64 = 1 << 62;
 const NO_TIME_COLUMN: &str = "no column is named `time`, so the row number from 0 stands in for it; \
                               --time-column names another";
 
-impl From<BadLine> for Halt {
+impl From<BadLine> for RunError {
     fn from(bad: BadLine) -> Self {
         Self::Failed(diagnose(bad))
     }
@@ -255,7 +255,7 @@ fn diagnose(BadLine { cause, help }: BadLine) -> Diagnostic {
 
 /// What a decoded line means to the run loop.
 #[inline]
-fn signal_of(line: Line) -> Result<Option<Signal>, Halt> {
+fn signal_of(line: Line) -> Result<Option<Signal>, RunError> {
     Ok(Some(match line {
         Line::Row => Signal::Event,
         Line::Skipped => return Ok(None),
@@ -263,16 +263,18 @@ fn signal_of(line: Line) -> Result<Option<Signal>, Halt> {
         Line::Wait(time) => Signal::Wait(time),
         Line::Choose(count) => Signal::Choose(count),
         Line::Error(text) => {
-            return Err(Halt::Failed(Diagnostic::new(format!("the simulator reported: {text}"))));
+            return Err(RunError::Failed(Diagnostic::new(format!(
+                "the simulator reported: {text}"
+            ))));
         }
     }))
 }
 
 /// What the end of a file or a clean exit means.
-fn end_of_output(decoder: &Decoder, closed: bool) -> Result<Signal, Halt> {
+fn end_of_output(decoder: &Decoder, closed: bool) -> Result<Signal, RunError> {
     let position = decoder.position();
     if position.rows == 0 {
-        return Err(Halt::Failed(Diagnostic::new("the output ends before its first row")));
+        return Err(RunError::Failed(Diagnostic::new("the output ends before its first row")));
     }
     Ok(Signal::End(if closed { End::Closed } else { End::Cut(position.time) }))
 }

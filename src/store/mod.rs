@@ -1,19 +1,19 @@
 //! A stored analysis: the directory of `--out`. docs/reference/stored-format.md has the format.
 
+mod directory;
+mod index;
 pub mod inputs;
 mod journal;
 mod log;
 mod manifest;
-mod place;
-mod shelf;
 mod traces;
 
 use std::fs::{self, File};
 use std::io::Write;
 use std::path::Path;
 
+pub use self::directory::AnalysisDir;
 pub use self::manifest::Manifest;
-pub use self::place::Place;
 use crate::{Result, cannot};
 
 pub const MANIFEST: &str = "analysis.json";

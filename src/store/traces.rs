@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 
 use statmc_expr::Diagnostic;
 
-use super::shelf::Key;
+use super::index::Key;
 use crate::analysis::results::assignments;
 use crate::output::number::count;
-use crate::source::{ABRIDGED, Origin};
+use crate::source::{ABRIDGED, LoadedSource};
 use crate::sweep::Sweep;
-use crate::work::{Batch, Fold, Prepared};
+use crate::work::{Batch, Fold, PreparedJob};
 use crate::{Result, cannot};
 
 const UNWRITTEN_BYTES: usize = 1 << 20;
@@ -20,14 +20,14 @@ const UNWRITTEN_BYTES: usize = 1 << 20;
 pub struct KeptTraces {
     directory: PathBuf,
     sweep: Sweep,
-    piles: HashMap<Key, Pile>,
+    jobs: HashMap<Key, JobTraces>,
     unwritten: usize,
     cut_runs: u64,
 }
 
 /// The runs of one job. They share a file for as long as they share a header.
 #[derive(Default)]
-struct Pile {
+struct JobTraces {
     directory: PathBuf,
     file: PathBuf,
     header: String,
@@ -38,37 +38,37 @@ struct Pile {
 
 impl KeptTraces {
     pub fn new(directory: PathBuf, sweep: &Sweep) -> Self {
-        Self { directory, sweep: sweep.clone(), piles: HashMap::new(), unwritten: 0, cut_runs: 0 }
+        Self { directory, sweep: sweep.clone(), jobs: HashMap::new(), unwritten: 0, cut_runs: 0 }
     }
 
     /// A pilot has runs of its own, which are no sample.
-    pub fn wants(job: &Prepared) -> bool {
+    pub fn wants(job: &PreparedJob) -> bool {
         job.job.first_run == 0 && !job.job.queries.iter().any(|query| query.records_witness())
     }
 
     /// Takes a batch of one run.
-    pub fn keep(&mut self, key: Key, job: &Prepared, run: &Batch) -> Result<()> {
+    pub fn keep(&mut self, key: Key, job: &PreparedJob, run: &Batch) -> Result<()> {
         let Some(trace) = run.traces.first() else {
             return Err(Diagnostic::new("--keep-traces cannot store the runs of such an analysis"));
         };
-        if !self.piles.contains_key(&key) {
+        if !self.jobs.contains_key(&key) {
             let directory = self.directory_of(job)?;
-            self.piles.insert(key, Pile { directory, ..Pile::default() });
+            self.jobs.insert(key, JobTraces { directory, ..JobTraces::default() });
         }
-        self.piles.entry(key).or_default().add(run.first, trace)?;
+        self.jobs.entry(key).or_default().add(run.first, trace)?;
         self.cut_runs += u64::from(trace.lines().next_back() == Some(ABRIDGED));
         self.unwritten += trace.len();
         if self.unwritten > UNWRITTEN_BYTES { self.write() } else { Ok(()) }
     }
 
     /// Named after the swept constants that change the runs, as in `load=0.5,policy=fifo`.
-    fn directory_of(&self, job: &Prepared) -> Result<PathBuf> {
-        let read = Origin::constants_read(&job.job.source, &job.job.points[0])?;
+    fn directory_of(&self, job: &PreparedJob) -> Result<PathBuf> {
+        let read = LoadedSource::constants_read(&job.job.source, &job.job.points[0])?;
         let mut coordinates = self.sweep.coordinates(&job.job.points[0]);
         coordinates.retain(|(name, _)| read.contains(name));
         let name = assignments(&coordinates).replace('%', "%25").replace('/', "%2F");
         let directory = self.directory.join(name);
-        if self.piles.values().any(|pile| pile.directory == directory) {
+        if self.jobs.values().any(|traces| traces.directory == directory) {
             return Err(Diagnostic::new(
                 "--keep-traces cannot store an analysis that makes its runs in several rounds",
             ));
@@ -79,7 +79,7 @@ impl KeptTraces {
 
     fn write(&mut self) -> Result<()> {
         self.unwritten = 0;
-        self.piles.values_mut().try_for_each(Pile::write)
+        self.jobs.values_mut().try_for_each(JobTraces::write)
     }
 
     pub fn flush(&mut self, fold: &mut dyn Fold) -> Result<()> {
@@ -94,7 +94,7 @@ impl KeptTraces {
     }
 }
 
-impl Pile {
+impl JobTraces {
     fn add(&mut self, index: u64, trace: &str) -> Result<()> {
         let headed = trace.split_once('\n').filter(|_| trace.starts_with("run "));
         match headed {

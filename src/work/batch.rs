@@ -6,11 +6,11 @@ use std::sync::atomic::AtomicBool;
 
 use statmc_trace::Outcomes;
 
-use super::Prepared;
+use super::PreparedJob;
 
 #[derive(Clone)]
-pub struct Order {
-    pub job: Arc<Prepared>,
+pub struct BatchRequest {
+    pub job: Arc<PreparedJob>,
     pub runs: Range<u64>,
     /// By query, whether it still needs runs.
     pub live: Arc<[bool]>,

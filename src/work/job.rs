@@ -11,14 +11,14 @@ use statmc_model::Policy;
 
 use super::compiled::{Compiled, parts_on_model};
 use super::means::{Means, MeansSpec};
-use super::traps::Traps;
+use super::traps::TrapHandling;
 use crate::Result;
 use crate::query::QuerySpec;
 use crate::rare::Splitting;
 use crate::request::{Limits, SourceSpec};
-use crate::schedulers::Errand;
+use crate::schedulers::SearchTask;
 use crate::seed::{Run, Seeds};
-use crate::source::Origin;
+use crate::source::LoadedSource;
 
 /// Stored runs are found by a hash of its JSON, so the rules for the fields of a request apply.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -39,7 +39,8 @@ pub struct Job {
     pub rare: Option<Splitting>,
     /// Makes each run a piece of a search for a scheduler.
     #[serde(default)]
-    pub errand: Option<Errand>,
+    #[serde(rename = "errand")]
+    pub search: Option<SearchTask>,
     /// What resolves nondeterminism. With none, it is an error.
     #[serde(default)]
     pub policy: Option<Policy>,
@@ -50,7 +51,7 @@ pub struct Job {
 
 /// One logic at one point.
 #[derive(Clone)]
-pub struct Part {
+pub struct LoadedQuery {
     pub logic: Arc<dyn Logic>,
     /// Its place in [`Job::queries`].
     pub group: usize,
@@ -59,31 +60,39 @@ pub struct Part {
     pub base: usize,
     /// Its place among the properties that are compiled with the model. Then it has no monitor.
     pub compiled: Option<usize>,
-    pub traps: Traps,
+    pub traps: TrapHandling,
     /// Which of a model's initial states it is about.
     pub filter: Option<Filter>,
 }
 
-impl Part {
+impl LoadedQuery {
     pub fn new(logic: Arc<dyn Logic>, group: usize, point: usize, base: usize) -> Self {
-        Self { logic, group, point, base, compiled: None, traps: Traps::Ignored, filter: None }
+        Self {
+            logic,
+            group,
+            point,
+            base,
+            compiled: None,
+            traps: TrapHandling::Ignored,
+            filter: None,
+        }
     }
 }
 
 #[derive(Clone)]
-pub struct Parts {
-    pub list: Vec<Part>,
+pub struct LoadedQueries {
+    pub list: Vec<LoadedQuery>,
     pub compiled: Option<Arc<Compiled>>,
 }
 
-impl Parts {
+impl LoadedQueries {
     fn monitored(job: &Job) -> Result<Self> {
         let (mut list, mut base) = (Vec::new(), 0);
         for (point, constants) in job.points.iter().enumerate() {
             for (group, query) in job.queries.iter().enumerate() {
                 let logic: Arc<dyn Logic> = query.load(constants)?.into();
                 let next_base = base + logic.query_count();
-                list.push(Part::new(logic, group, point, base));
+                list.push(LoadedQuery::new(logic, group, point, base));
                 base = next_base;
             }
         }
@@ -93,10 +102,10 @@ impl Parts {
 
 /// A job with its queries parsed and its source checked, shared by the threads of one process.
 #[derive(Clone)]
-pub struct Prepared {
+pub struct PreparedJob {
     pub job: Job,
-    pub origin: Arc<Origin>,
-    pub parts: Vec<Part>,
+    pub origin: Arc<LoadedSource>,
+    pub parts: Vec<LoadedQuery>,
     pub compiled: Option<Arc<Compiled>>,
     pub query_count: usize,
     seeds: Seeds,
@@ -104,27 +113,27 @@ pub struct Prepared {
 
 /// Jobs on the same source share it, so that its simulators keep running from one to the next.
 #[derive(Default)]
-pub struct Origins {
-    known: HashMap<String, Arc<Origin>>,
+pub struct SourceCache {
+    known: HashMap<String, Arc<LoadedSource>>,
     /// By a model's address, queries and points, so that they are compiled once for all rounds.
-    on_models: HashMap<(usize, String), Parts>,
+    on_models: HashMap<(usize, String), LoadedQueries>,
 }
 
-impl Origins {
-    pub fn get(&mut self, source: &SourceSpec, constants: &Constants) -> Result<Arc<Origin>> {
-        let read = Origin::constants_read(source, constants)?;
+impl SourceCache {
+    pub fn get(&mut self, source: &SourceSpec, constants: &Constants) -> Result<Arc<LoadedSource>> {
+        let read = LoadedSource::constants_read(source, constants)?;
         let values: Vec<_> = read.iter().map(|name| constants.get(name)).collect();
         let key = format!("{source:?} {values:?}");
         if let Some(origin) = self.known.get(&key) {
             return Ok(origin.clone());
         }
-        let origin = Arc::new(Origin::new(source, constants)?);
+        let origin = Arc::new(LoadedSource::new(source, constants)?);
         self.known.insert(key, origin.clone());
         Ok(origin)
     }
 
-    fn parts(&mut self, job: &Job, origin: &Origin) -> Result<Parts> {
-        let Some(loaded) = origin.model() else { return Parts::monitored(job) };
+    fn parts(&mut self, job: &Job, origin: &LoadedSource) -> Result<LoadedQueries> {
+        let Some(loaded) = origin.model() else { return LoadedQueries::monitored(job) };
         let asked = serde_json::to_string(&(&job.queries, &job.points)).unwrap_or_default();
         Ok(match self.on_models.entry((Arc::as_ptr(loaded).addr(), asked)) {
             Entry::Occupied(known) => known.get().clone(),
@@ -133,18 +142,18 @@ impl Origins {
     }
 }
 
-impl Prepared {
-    pub fn new(job: Job, origins: &mut Origins) -> Result<Self> {
+impl PreparedJob {
+    pub fn new(job: Job, sources: &mut SourceCache) -> Result<Self> {
         let first_point =
             job.points.first().ok_or_else(|| Diagnostic::new("a job needs a point"))?;
-        let origin = origins.get(&job.source, first_point)?;
-        let Parts { list: mut parts, compiled } = origins.parts(&job, &origin)?;
+        let origin = sources.get(&job.source, first_point)?;
+        let LoadedQueries { list: mut parts, compiled } = sources.parts(&job, &origin)?;
         let mut base = parts.last().map_or(0, |last| last.base + last.logic.query_count());
         for &spec in &job.means {
             let of =
                 parts.get(spec.part).ok_or_else(|| Diagnostic::new("a mean names no query"))?;
             let logic = Arc::new(Means { spec, logic: of.logic.clone() });
-            parts.push(Part::new(logic, of.group, of.point, base));
+            parts.push(LoadedQuery::new(logic, of.group, of.point, base));
             base += 1;
         }
         Ok(Self { origin, parts, compiled, query_count: base, seeds: Seeds::new(job.seed), job })
@@ -165,7 +174,7 @@ impl Prepared {
         self.origin.run_limit().saturating_sub(self.job.first_run)
     }
 
-    pub fn part_of(&self, query: usize) -> &Part {
+    pub fn part_of(&self, query: usize) -> &LoadedQuery {
         &self.parts[self.parts.partition_point(|part| part.base <= query) - 1]
     }
 }

@@ -25,7 +25,8 @@ pub struct MeansSpec {
 pub enum Span {
     /// No mean, but the length of so many events or of all that there are, their number, and 1 if
     /// the run came to rest.
-    Pace { events: u64 },
+    #[serde(rename = "pace")]
+    EventRate { events: u64 },
     /// The means of so many equal batches, one after another.
     Batches { start: f64, length: f64, count: usize },
     /// One mean, to the end of the run if there is no `end`. A run that comes to rest yields the
@@ -50,13 +51,20 @@ impl Logic for Means {
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
         let function = ClonedFunction(self.logic.state_function(self.spec.function, binder)?);
         let (start, batch, count) = match self.spec.span {
-            Span::Pace { .. } => (f64::INFINITY, f64::INFINITY, 1),
+            Span::EventRate { .. } => (f64::INFINITY, f64::INFINITY, 1),
             Span::Batches { start, length, count } => (start, length / count as f64, count),
             Span::Replication { start, end } => (start, end.unwrap_or(f64::INFINITY) - start, 1),
         };
-        let stretches =
-            Stretches { start, batch, count, means: Vec::new(), sum: 0.0, now: 0.0, value: 0.0 };
-        Ok(Box::new(MeansMonitor { spec: self.spec, function, origin: 0.0, stretches }))
+        let integrator = BatchIntegrator {
+            start,
+            batch,
+            count,
+            means: Vec::new(),
+            sum: 0.0,
+            now: 0.0,
+            value: 0.0,
+        };
+        Ok(Box::new(MeansMonitor { spec: self.spec, function, origin: 0.0, integrator }))
     }
 
     fn explain_rejection(&self, _: usize, _: u32) -> String {
@@ -74,7 +82,7 @@ impl Logic for Means {
 
 /// Integrates a step function over consecutive batches.
 #[derive(Clone)]
-struct Stretches {
+struct BatchIntegrator {
     start: f64,
     batch: f64,
     count: usize,
@@ -85,7 +93,7 @@ struct Stretches {
     value: f64,
 }
 
-impl Stretches {
+impl BatchIntegrator {
     /// Holds the value until `time`, and returns true once the last batch is complete.
     #[inline]
     fn advance(&mut self, time: f64) -> bool {
@@ -122,13 +130,13 @@ struct MeansMonitor {
     spec: MeansSpec,
     function: ClonedFunction,
     origin: f64,
-    stretches: Stretches,
+    integrator: BatchIntegrator,
 }
 
 impl MeansMonitor {
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
         match self.function.0.read(event, probe) {
-            Ok(value) if value.is_finite() => self.stretches.value = value,
+            Ok(value) if value.is_finite() => self.integrator.value = value,
             Ok(value) => {
                 recorder.fail(0, &format!("a long-run mean cannot take in the value {value}"))
             }
@@ -137,16 +145,16 @@ impl MeansMonitor {
     }
 
     fn advance(&mut self, time: f64, recorder: &mut Recorder) {
-        if self.stretches.advance(time) {
-            recorder.accept(0, &self.stretches.means);
+        if self.integrator.advance(time) {
+            recorder.accept(0, &self.integrator.means);
         }
     }
 }
 
 impl Monitor for MeansMonitor {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
-        self.stretches.means.clear();
-        (self.origin, self.stretches.now, self.stretches.sum) = (event.time, 0.0, 0.0);
+        self.integrator.means.clear();
+        (self.origin, self.integrator.now, self.integrator.sum) = (event.time, 0.0, 0.0);
         self.read(event, probe, recorder);
     }
 
@@ -154,14 +162,14 @@ impl Monitor for MeansMonitor {
         let steps = recorder.steps();
         let time = if self.spec.by_step { steps as f64 } else { event.time - self.origin };
         self.advance(time, recorder);
-        if self.spec.span == (Span::Pace { events: steps }) {
+        if self.spec.span == (Span::EventRate { events: steps }) {
             recorder.accept(0, &[time, steps as f64, 0.0]);
         }
         if !recorder.is_open(0) {
             return;
         }
         match self.function.0.impulse(event) {
-            Ok(impulse) if time >= self.stretches.start => self.stretches.sum += impulse,
+            Ok(impulse) if time >= self.integrator.start => self.integrator.sum += impulse,
             Ok(_) => {}
             Err(why) => recorder.fail(0, &why),
         }
@@ -182,16 +190,16 @@ impl Monitor for MeansMonitor {
             }
             _ if self.spec.by_step => steps + 1.0,
             End::Cut(time) => time - self.origin,
-            End::Closed => self.stretches.now,
+            End::Closed => self.integrator.now,
         };
         match (self.spec.span, end) {
-            (Span::Pace { .. }, _) => {
+            (Span::EventRate { .. }, _) => {
                 recorder.accept(0, &[length, steps, f64::from(end == End::Closed)])
             }
-            (Span::Replication { .. }, End::Closed) => recorder.accept(0, &[self.stretches.value]),
+            (Span::Replication { .. }, End::Closed) => recorder.accept(0, &[self.integrator.value]),
             (Span::Replication { start, end: None }, _) if length > start => {
-                self.stretches.advance(length);
-                recorder.accept(0, &[self.stretches.sum / (length - start)]);
+                self.integrator.advance(length);
+                recorder.accept(0, &[self.integrator.sum / (length - start)]);
             }
             (_, End::Closed) => self.advance(f64::MAX, recorder),
             _ => self.advance(length, recorder),

@@ -1,29 +1,29 @@
 //! Jobs, and the workers that run them in batches whose outcomes are folded in index order.
 
-mod archive;
 mod batch;
+mod batch_store;
 pub mod codec;
 mod compiled;
 mod job;
-mod lane;
 mod means;
+mod monitors;
 mod pool;
+mod queue;
+pub mod run_error;
 mod runner;
-mod seats;
-mod tape;
+mod slots;
+mod trace_recorder;
 mod traps;
-pub mod trouble;
-mod watch;
 mod worker;
 
-pub use archive::Archive;
-pub use batch::{Batch, Order};
-pub use job::{Job, Origins, Prepared};
-pub use lane::Demand;
+pub use batch::{Batch, BatchRequest};
+pub use batch_store::BatchStore;
+pub use job::{Job, PreparedJob, SourceCache};
 pub use means::{MeansSpec, Span};
-pub use pool::{Finish, Fold, Pool};
-pub use runner::Runner;
+pub use pool::{Fold, Pool, StopReason};
+pub use queue::Demand;
+pub use runner::PlainSampler;
 pub use runner::describe_early_end;
-pub use seats::{Inbox, Node};
-pub use traps::Traps;
+pub use slots::{Inbox, Node};
+pub use traps::TrapHandling;
 pub use worker::{Message, STACK_BYTES, spawn as spawn_worker};

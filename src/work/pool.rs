@@ -11,28 +11,28 @@ use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
-use super::archive::{Archive, Forgetful};
 use super::batch::Batch;
-use super::lane::{Demand, Lane};
-use super::seats::{Errand, Inbox, Seat, Seats};
+use super::batch_store::{BatchStore, NoStore};
+use super::queue::{Demand, JobQueue};
+use super::slots::{Assignment, Inbox, WorkerSlot, WorkerSlots};
 use super::worker::{self, Message};
-use super::{Prepared, trouble};
+use super::{PreparedJob, run_error};
 use crate::Result;
 use crate::process::{self, platform};
 
 const TICK: Duration = Duration::from_millis(200);
 /// How long a worker is left alone after its source had no room for it.
-const BENCH: Duration = Duration::from_secs(1);
+const BUSY_BACKOFF: Duration = Duration::from_secs(1);
 /// A look at every worker is put off for up to so many answers that are already waiting.
 const ANSWERS_PER_DISPATCH: u32 = 32;
 
 /// Reads the outcomes of some jobs, each a *lane* that is known by its position.
 pub trait Fold {
     /// What it still needs of a lane, or `None` once it needs no more.
-    fn demand(&mut self, lane: usize) -> Option<Demand>;
+    fn demand(&mut self, queue: usize) -> Option<Demand>;
 
     /// Takes a lane's next runs. It ignores those that it turns out not to need.
-    fn absorb(&mut self, lane: usize, batch: &Batch) -> Result<()>;
+    fn absorb(&mut self, queue: usize, batch: &Batch) -> Result<()>;
 
     /// Called a few times a second.
     fn tick(&mut self) {}
@@ -42,20 +42,20 @@ pub trait Fold {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Finish {
+pub enum StopReason {
     Complete,
     Interrupted,
     OutOfTime,
 }
 
 pub struct Pool {
-    seats: Seats,
+    slots: WorkerSlots,
     threads: Vec<JoinHandle<()>>,
     messages: UnboundedReceiver<Message>,
     sender: UnboundedSender<Message>,
     deadline: Option<Instant>,
     runtime: Arc<Runtime>,
-    archive: Box<dyn Archive>,
+    store: Box<dyn BatchStore>,
     /// What brings workers from elsewhere, for as long as it lives.
     recruiter: Option<Box<dyn Any>>,
 }
@@ -66,13 +66,13 @@ impl Pool {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let (sender, messages) = unbounded_channel();
         let mut pool = Self {
-            seats: Seats::default(),
+            slots: WorkerSlots::default(),
             threads: Vec::new(),
             messages,
             sender,
             deadline: time_limit.and_then(|limit| Instant::now().checked_add(limit)),
             runtime: Arc::new(process::runtime()?),
-            archive: Box::new(Forgetful),
+            store: Box::new(NoStore),
             recruiter: None,
         };
         let mut inboxes = Vec::new();
@@ -81,7 +81,7 @@ impl Pool {
             inboxes.push(Inbox::Local(orders));
             pool.threads.push(thread);
         }
-        pool.seats.add(0, inboxes);
+        pool.slots.add(0, inboxes);
         Ok(pool)
     }
 
@@ -96,8 +96,8 @@ impl Pool {
     }
 
     /// From now on every run is recorded, and none is made that the archive has.
-    pub fn store_in(&mut self, archive: Box<dyn Archive>) {
-        self.archive = archive;
+    pub fn store_in(&mut self, store: Box<dyn BatchStore>) {
+        self.store = store;
     }
 
     /// Makes Ctrl-C and a polite kill end the work in order, where they would end the process.
@@ -115,49 +115,53 @@ impl Pool {
     }
 
     /// Runs jobs side by side until the fold needs no more of any.
-    pub fn run(&mut self, jobs: &[Arc<Prepared>], fold: &mut dyn Fold) -> Result<Finish> {
-        let mut lanes: Vec<Lane> = jobs.iter().map(Lane::new).collect();
-        let finish = self.runtime.clone().block_on(self.coordinate(&mut lanes, fold));
-        self.seats.close_lanes(&mut lanes);
-        let closed = self.archive.close_jobs(fold);
+    pub fn run(&mut self, jobs: &[Arc<PreparedJob>], fold: &mut dyn Fold) -> Result<StopReason> {
+        let mut queues: Vec<JobQueue> = jobs.iter().map(JobQueue::new).collect();
+        let finish = self.runtime.clone().block_on(self.coordinate(&mut queues, fold));
+        self.slots.close_queues(&mut queues);
+        let closed = self.store.close_jobs(fold);
         finish.and_then(|finish| closed.map(|()| finish))
     }
 
-    async fn coordinate(&mut self, lanes: &mut [Lane], fold: &mut dyn Fold) -> Result<Finish> {
+    async fn coordinate(
+        &mut self,
+        queues: &mut [JobQueue],
+        fold: &mut dyn Fold,
+    ) -> Result<StopReason> {
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         let (mut first_open, mut put_off) = (0, 0);
         loop {
-            while first_open < lanes.len() && demand_of(lanes, first_open, fold).is_none() {
+            while first_open < queues.len() && demand_of(queues, first_open, fold).is_none() {
                 first_open += 1;
             }
-            if first_open == lanes.len() {
-                return Ok(Finish::Complete);
+            if first_open == queues.len() {
+                return Ok(StopReason::Complete);
             }
             if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-                return Ok(Finish::OutOfTime);
+                return Ok(StopReason::OutOfTime);
             }
             put_off =
                 if self.messages.is_empty() { 0 } else { (put_off + 1) % ANSWERS_PER_DISPATCH };
-            let has_recalled = put_off == 0 && self.dispatch(lanes, first_open, fold)?;
+            let has_recalled = put_off == 0 && self.dispatch(queues, first_open, fold)?;
             tokio::select! {
                 biased;
                 _ = ticks.tick() => {
                     platform::reap_orphans();
-                    self.seats.withdraw_needless(lanes);
+                    self.slots.withdraw_needless(queues);
                     // An answer that waits to be read would make its worker seem late.
                     if self.messages.len() < ANSWERS_PER_DISPATCH as usize {
-                        self.seats.relieve_stragglers(lanes)?;
+                        self.slots.relieve_stragglers(queues)?;
                     }
                     fold.tick();
                 }
                 Some(message) = self.messages.recv() => match message {
-                    Message::Done { worker, batch } => self.receive(worker, batch, lanes, fold)?,
-                    Message::Joined { first, inboxes } => self.seats.add(first, inboxes),
-                    Message::Lost { first } => self.seats.remove(first, lanes),
+                    Message::Done { worker, batch } => self.receive(worker, batch, queues, fold)?,
+                    Message::Joined { first, inboxes } => self.slots.add(first, inboxes),
+                    Message::Lost { first } => self.slots.remove(first, queues),
                     Message::Notice(text) => fold.notice(&text),
                     Message::Broken(error) => return Err(error),
-                    Message::Interrupted => return Ok(Finish::Interrupted),
+                    Message::Interrupted => return Ok(StopReason::Interrupted),
                 },
                 () = tokio::task::yield_now(), if has_recalled => {}
             }
@@ -168,33 +172,33 @@ impl Pool {
     /// returns true, and is to be called again, as soon as the archive has answered an order.
     fn dispatch(
         &mut self,
-        lanes: &mut [Lane],
+        queues: &mut [JobQueue],
         first_open: usize,
         fold: &mut dyn Fold,
     ) -> Result<bool> {
-        let (count, now) = (self.seats.all.len(), Instant::now());
+        let (count, now) = (self.slots.all.len(), Instant::now());
         if count == 0 {
             // What is stored needs no worker.
-            let order = demand_of(lanes, first_open, fold)
-                .and_then(|demand| lanes[first_open].next_order(demand, 1, 1));
-            let Some(order) = order else { return Ok(false) };
-            return self.place(Errand::new(first_open, order), None, lanes, fold);
+            let request = demand_of(queues, first_open, fold)
+                .and_then(|demand| queues[first_open].next_order(demand, 1, 1));
+            let Some(request) = request else { return Ok(false) };
+            return self.place(Assignment::new(first_open, request), None, queues, fold);
         }
         for depth in 0..2 {
             for place in 0..count {
-                let seat = &self.seats.all[place];
-                if seat.under_way.len() != depth
-                    || seat.benched_until.is_some_and(|until| now < until)
+                let slot = &self.slots.all[place];
+                if slot.under_way.len() != depth
+                    || slot.backoff_until.is_some_and(|until| now < until)
                 {
                     continue;
                 }
-                let Some(errand) = self.choose(seat, lanes, first_open, fold) else {
+                let Some(assignment) = self.choose(slot, queues, first_open, fold) else {
                     if depth == 0 {
                         return Ok(false);
                     }
                     continue;
                 };
-                if self.place(errand, Some(place), lanes, fold)? {
+                if self.place(assignment, Some(place), queues, fold)? {
                     return Ok(true);
                 }
             }
@@ -206,46 +210,46 @@ impl Pool {
     /// each process that serves a job has to prepare it.
     fn choose(
         &self,
-        seat: &Seat,
-        lanes: &mut [Lane],
+        slot: &WorkerSlot,
+        queues: &mut [JobQueue],
         first_open: usize,
         fold: &mut dyn Fold,
-    ) -> Option<Errand> {
-        let (is_idle, end) = (seat.under_way.is_empty(), lanes.len());
-        let own = seat
-            .lane
-            .filter(|&lane| lane < end && (is_idle || lanes[lane].is_quick(seat.is_remote())));
+    ) -> Option<Assignment> {
+        let (is_idle, end) = (slot.under_way.is_empty(), queues.len());
+        let own = slot
+            .queue
+            .filter(|&queue| queue < end && (is_idle || queues[queue].is_quick(slot.is_remote())));
         let fresh =
-            if seat.is_remote() { self.seats.first_fresh.max(first_open)..end } else { end..end };
-        let workers = self.seats.all.len() as u64;
+            if slot.is_remote() { self.slots.first_fresh.max(first_open)..end } else { end..end };
+        let workers = self.slots.all.len() as u64;
         let sharers = workers.div_ceil(fresh.len().max(1) as u64);
         let others = is_idle.then(|| fresh.clone().chain(first_open..fresh.start));
-        own.into_iter().chain(others.into_iter().flatten()).find_map(|lane| {
-            let demand = demand_of(lanes, lane, fold)?;
-            Some(Errand::new(lane, lanes[lane].next_order(demand, workers, sharers)?))
+        own.into_iter().chain(others.into_iter().flatten()).find_map(|queue| {
+            let demand = demand_of(queues, queue, fold)?;
+            Some(Assignment::new(queue, queues[queue].next_order(demand, workers, sharers)?))
         })
     }
 
     /// Has the archive answer an order, and then returns true, or else the worker at `place`.
     fn place(
         &mut self,
-        mut errand: Errand,
+        mut assignment: Assignment,
         place: Option<usize>,
-        lanes: &mut [Lane],
+        queues: &mut [JobQueue],
         fold: &mut dyn Fold,
     ) -> Result<bool> {
-        let (lane, ordered) = (errand.lane, errand.order.runs.clone());
-        if let Some(batch) = self.archive.recall(&mut errand.order)? {
-            lanes[lane].give_back(batch.end()..ordered.end);
-            lanes[lane].deliver(batch);
-            return self.fold_ready(lane, lanes, fold).map(|()| true);
+        let (queue, ordered) = (assignment.queue, assignment.request.runs.clone());
+        if let Some(batch) = self.store.recall(&mut assignment.request)? {
+            queues[queue].give_back(batch.end()..ordered.end);
+            queues[queue].deliver(batch);
+            return self.fold_ready(queue, queues, fold).map(|()| true);
         }
         match place {
             Some(place) => {
-                lanes[lane].give_back(errand.order.runs.end..ordered.end);
-                self.seats.send(place, errand)?;
+                queues[queue].give_back(assignment.request.runs.end..ordered.end);
+                self.slots.send(place, assignment)?;
             }
-            None => lanes[lane].give_back(ordered),
+            None => queues[queue].give_back(ordered),
         }
         Ok(false)
     }
@@ -254,33 +258,39 @@ impl Pool {
         &mut self,
         worker: usize,
         batch: Batch,
-        lanes: &mut [Lane],
+        queues: &mut [JobQueue],
         fold: &mut dyn Fold,
     ) -> Result<()> {
-        let Some(seat) = self.seats.find(worker) else { return Ok(()) };
-        let Some((errand, took)) = seat.finish_errand() else { return Ok(()) };
-        seat.benched_until = batch.busy.then(|| Instant::now() + BENCH);
-        if !errand.is_wanted() {
+        let Some(slot) = self.slots.find(worker) else { return Ok(()) };
+        let Some((assignment, took)) = slot.finish_assignment() else { return Ok(()) };
+        slot.backoff_until = batch.busy.then(|| Instant::now() + BUSY_BACKOFF);
+        if !assignment.is_wanted() {
             return Ok(());
         }
-        let (lane, rest) = (&mut lanes[errand.lane], batch.end()..errand.order.runs.end);
-        let parts = lane.sift(batch);
-        seat.judge(errand.is_relieved && parts.is_empty(), took);
-        if !errand.is_relieved && parts.iter().all(|part| part.fatal.is_none()) {
-            lane.give_back(rest);
+        let (queue, rest) =
+            (&mut queues[assignment.queue], batch.end()..assignment.request.runs.end);
+        let parts = queue.sift(batch);
+        slot.judge(assignment.is_relieved && parts.is_empty(), took);
+        if !assignment.is_relieved && parts.iter().all(|part| part.fatal.is_none()) {
+            queue.give_back(rest);
         }
         for part in parts {
-            self.archive.record(&errand.order, &part)?;
-            lane.deliver(part);
+            self.store.record(&assignment.request, &part)?;
+            queue.deliver(part);
         }
-        self.fold_ready(errand.lane, lanes, fold)
+        self.fold_ready(assignment.queue, queues, fold)
     }
 
-    fn fold_ready(&mut self, lane: usize, lanes: &mut [Lane], fold: &mut dyn Fold) -> Result<()> {
-        while let Some(batch) = lanes[lane].next_to_fold() {
-            self.archive.fold(&lanes[lane].job, lane, &batch, fold)?;
-            if let (Some(_), Some(fatal)) = (demand_of(lanes, lane, fold), &batch.fatal) {
-                return Err(trouble::fatal(&lanes[lane].job, batch.end(), fatal));
+    fn fold_ready(
+        &mut self,
+        queue: usize,
+        queues: &mut [JobQueue],
+        fold: &mut dyn Fold,
+    ) -> Result<()> {
+        while let Some(batch) = queues[queue].next_to_fold() {
+            self.store.fold(&queues[queue].job, queue, &batch, fold)?;
+            if let (Some(_), Some(fatal)) = (demand_of(queues, queue, fold), &batch.fatal) {
+                return Err(run_error::fatal(&queues[queue].job, batch.end(), fatal));
             }
         }
         Ok(())
@@ -288,17 +298,17 @@ impl Pool {
 }
 
 /// A lane that is needed no more is finished, which cancels its orders.
-fn demand_of(lanes: &mut [Lane], lane: usize, fold: &mut dyn Fold) -> Option<Demand> {
-    let demand = if lanes[lane].is_finished() { None } else { fold.demand(lane) };
+fn demand_of(queues: &mut [JobQueue], queue: usize, fold: &mut dyn Fold) -> Option<Demand> {
+    let demand = if queues[queue].is_finished() { None } else { fold.demand(queue) };
     if demand.is_none() {
-        lanes[lane].finish();
+        queues[queue].finish();
     }
     demand
 }
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        self.seats.all.clear();
+        self.slots.all.clear();
         for thread in self.threads.drain(..) {
             let _ = thread.join();
         }

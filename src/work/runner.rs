@@ -7,15 +7,15 @@ use std::time::{Duration, Instant};
 use statmc_expr::Diagnostic;
 use statmc_trace::{End, Outcome, Recorder};
 
-use super::Prepared;
-use super::batch::{Batch, Order};
+use super::PreparedJob;
+use super::batch::{Batch, BatchRequest};
 use super::compiled::CompiledRunner;
-use super::tape::{self, Tape};
-use super::watch::Watch;
+use super::monitors::MonitorSet;
+use super::trace_recorder::{self, TraceRecorder};
 use crate::rare::Splitter;
 use crate::request::Limits;
 use crate::seed::Run;
-use crate::source::{Attempt, Environment, Halt, Picks, Signal, Source};
+use crate::source::{ChoiceResolver, RunError, RunOptions, Signal, Source, ThreadContext};
 
 /// A batch is handed in early past either of these, so that progress shows and memory stays small.
 const LONGEST_BATCH: Duration = Duration::from_millis(400);
@@ -24,43 +24,43 @@ const LARGEST_BATCH: usize = 1 << 20;
 const SIGNALS_PER_LOOK: u64 = 1 << 10;
 
 /// Runs the orders of one job on one thread.
-pub struct Runner {
-    job: Arc<Prepared>,
+pub struct PlainSampler {
+    job: Arc<PreparedJob>,
     source: Box<dyn Source>,
-    watch: Option<Watch>,
+    monitors: Option<MonitorSet>,
     recorder: Recorder,
-    environment: Environment,
+    thread: ThreadContext,
     /// How many answers of this run have been checked for trouble.
     checked: usize,
     /// Some answer of this run is a failure, or needed a missing value.
     failed: bool,
     /// The source's account of the first trouble that the job does not allow.
     context: Option<String>,
-    tape: Option<Tape>,
+    trace_recorder: Option<TraceRecorder>,
     splitter: Option<Splitter>,
     /// For the order under way.
     compiled: Option<CompiledRunner>,
 }
 
-impl Runner {
+impl PlainSampler {
     /// Takes over the source of `previous` if it is the same, with its running simulator.
-    pub fn new(job: &Arc<Prepared>, previous: Option<Self>, environment: &Environment) -> Self {
+    pub fn new(job: &Arc<PreparedJob>, previous: Option<Self>, thread: &ThreadContext) -> Self {
         let same_origin =
             previous.filter(|previous| Arc::ptr_eq(&previous.job.origin, &job.origin));
         let mut source =
-            same_origin.map_or_else(|| job.origin.open(environment), |previous| previous.source);
+            same_origin.map_or_else(|| job.origin.open(thread), |previous| previous.source);
         source.steer(job.job.policy.unwrap_or_default(), job.job.initial_state);
         Self {
             job: job.clone(),
             source,
             compiled: None,
-            watch: None,
+            monitors: None,
             recorder: Recorder::default(),
-            environment: environment.clone(),
+            thread: thread.clone(),
             checked: 0,
             failed: false,
             context: None,
-            tape: None,
+            trace_recorder: None,
             splitter: None,
         }
     }
@@ -69,47 +69,47 @@ impl Runner {
         &mut *self.source
     }
 
-    pub fn serves(&self, job: &Arc<Prepared>) -> bool {
+    pub fn serves(&self, job: &Arc<PreparedJob>) -> bool {
         Arc::ptr_eq(&self.job, job)
     }
 
-    pub fn run_batch(&mut self, order: &Order) -> Batch {
-        self.environment.prepare(&order.cancel, self.job.job.limits.timeout);
-        let mut batch = Batch { first: order.runs.start, ..Batch::default() };
-        match CompiledRunner::for_order(order) {
+    pub fn run_batch(&mut self, request: &BatchRequest) -> Batch {
+        self.thread.prepare(&request.cancel, self.job.job.limits.timeout);
+        let mut batch = Batch { first: request.runs.start, ..Batch::default() };
+        match CompiledRunner::for_order(request) {
             Ok(compiled) => self.compiled = compiled,
             Err(error) => return Batch { fatal: Some(error.to_string()), ..batch },
         }
         let began = Instant::now();
-        match self.compiled.as_mut().filter(|compiled| compiled.suffices_for(order)) {
-            Some(compiled) => batch.outcomes = compiled.run_batch(order, LONGEST_BATCH),
-            None => self.monitor_batch(order, began, &mut batch),
+        match self.compiled.as_mut().filter(|compiled| compiled.suffices_for(request)) {
+            Some(compiled) => batch.outcomes = compiled.run_batch(request, LONGEST_BATCH),
+            None => self.monitor_batch(request, began, &mut batch),
         }
         batch.seconds = began.elapsed().as_secs_f64();
         batch
     }
 
-    fn monitor_batch(&mut self, order: &Order, began: Instant, batch: &mut Batch) {
-        let mut taped = 0;
-        for index in order.runs.clone() {
-            if let Err(halt) = self.settle_run(index, order, batch) {
+    fn monitor_batch(&mut self, request: &BatchRequest, began: Instant, batch: &mut Batch) {
+        let mut trace_bytes = 0;
+        for index in request.runs.clone() {
+            if let Err(halt) = self.settle_run(index, request, batch) {
                 self.recorder.discard_run();
-                batch.busy = matches!(halt, Halt::Busy);
-                if let Halt::Fatal(error) = halt {
+                batch.busy = matches!(halt, RunError::Busy);
+                if let RunError::Fatal(error) = halt {
                     batch.fatal = Some(error.to_string());
                 }
                 break;
             }
             self.recorder.end_run();
-            batch.traces.extend(self.tape.take().map(Tape::finish));
-            taped += batch.traces.last().map_or(0, String::len);
+            batch.traces.extend(self.trace_recorder.take().map(TraceRecorder::finish));
+            trace_bytes += batch.traces.last().map_or(0, String::len);
             if let Some(context) = self.context.take() {
                 batch.context = context;
                 break;
             }
-            let is_full = self.recorder.outcomes().size() + taped > LARGEST_BATCH
+            let is_full = self.recorder.outcomes().size() + trace_bytes > LARGEST_BATCH
                 || began.elapsed() > LONGEST_BATCH;
-            if is_full || order.cancel.load(Ordering::Relaxed) {
+            if is_full || request.cancel.load(Ordering::Relaxed) {
                 break;
             }
         }
@@ -117,30 +117,37 @@ impl Runner {
     }
 
     /// Gives every live query its answer to one run, unless the run cannot be made.
-    fn settle_run(&mut self, index: u64, order: &Order, batch: &mut Batch) -> Result<(), Halt> {
+    fn settle_run(
+        &mut self,
+        index: u64,
+        request: &BatchRequest,
+        batch: &mut Batch,
+    ) -> Result<(), RunError> {
         let run = self.job.run(index);
-        let mut attempt = Attempt { lockstep: false, fingerprint: order.fingerprints };
+        let mut attempt = RunOptions { lockstep: false, fingerprint: request.fingerprints };
         loop {
             (self.checked, self.failed, self.context) = (0, false, None);
-            self.recorder.begin_run(&order.live);
-            self.tape = order.traces.then(|| Tape::new(run.index));
+            self.recorder.begin_run(&request.live);
+            self.trace_recorder = request.traces.then(|| TraceRecorder::new(run.index));
             let mut played = match self.job.job.rare {
-                Some(_) => self.split((run, attempt), index, order, batch),
+                Some(_) => self.split((run, attempt), index, request, batch),
                 None => {
-                    self.begin(run, attempt, index, batch).and_then(|()| self.play(order, index))
+                    self.begin(run, attempt, index, batch).and_then(|()| self.play(request, index))
                 }
             };
-            if let Err(Halt::Failed(error)) = &played {
-                self.tape.iter_mut().for_each(|tape| tape.fail(&error.to_string()));
+            if let Err(RunError::Failed(error)) = &played {
+                self.trace_recorder
+                    .iter_mut()
+                    .for_each(|trace_recorder| trace_recorder.fail(&error.to_string()));
                 self.close_all(Outcome::Failed(&error.to_string()));
                 played = Ok(());
             }
-            let fingerprint = self.source.fingerprint().filter(|_| order.fingerprints);
-            if !matches!(played, Err(Halt::Busy)) {
+            let fingerprint = self.source.fingerprint().filter(|_| request.fingerprints);
+            if !matches!(played, Err(RunError::Busy)) {
                 self.source.finish(self.failed);
             }
             match played {
-                Err(Halt::Redo) if !attempt.lockstep => attempt.lockstep = true,
+                Err(RunError::Redo) if !attempt.lockstep => attempt.lockstep = true,
                 Err(halt) => return Err(halt),
                 Ok(()) => {
                     batch.fingerprints.extend(fingerprint);
@@ -153,16 +160,16 @@ impl Runner {
 
     fn split(
         &mut self,
-        root: (Run, Attempt),
+        root: (Run, RunOptions),
         index: u64,
-        order: &Order,
+        request: &BatchRequest,
         batch: &mut Batch,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), RunError> {
         let splitter = match &mut self.splitter {
             Some(splitter) => splitter,
-            none => none.insert(Splitter::new(&self.job, &self.environment)?),
+            none => none.insert(Splitter::new(&self.job, &self.thread)?),
         };
-        let warnings = splitter.play(root, &mut *self.source, &order.live, &mut self.recorder)?;
+        let warnings = splitter.play(root, &mut *self.source, &request.live, &mut self.recorder)?;
         batch.warnings.extend(warnings.into_iter().map(|warning| (index, warning)));
         self.check_answers();
         Ok(())
@@ -171,16 +178,20 @@ impl Runner {
     fn begin(
         &mut self,
         run: Run,
-        attempt: Attempt,
+        attempt: RunOptions,
         index: u64,
         batch: &mut Batch,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), RunError> {
         // Run 0 always carries the warnings, as the batch of an earlier binding may be discarded.
-        if self.source.begin(run, attempt)? || self.watch.is_none() || index == 0 {
-            self.watch = None;
-            let watch =
-                Watch::bind(&self.job, self.tape.is_some(), &mut *self.source, &mut self.recorder);
-            self.watch = Some(watch.map_err(|error| self.explain_unbound(error))?);
+        if self.source.begin(run, attempt)? || self.monitors.is_none() || index == 0 {
+            self.monitors = None;
+            let monitors = MonitorSet::bind(
+                &self.job,
+                self.trace_recorder.is_some(),
+                &mut *self.source,
+                &mut self.recorder,
+            );
+            self.monitors = Some(monitors.map_err(|error| self.explain_unbound(error))?);
             batch
                 .warnings
                 .extend(self.source.warnings().into_iter().map(|warning| (index, warning)));
@@ -189,60 +200,65 @@ impl Runner {
     }
 
     /// A name that the header lacks may well mean that a log line was taken for the header.
-    fn explain_unbound(&mut self, error: Diagnostic) -> Halt {
+    fn explain_unbound(&mut self, error: Diagnostic) -> RunError {
         let schema = self.source.schema();
         let header = self.source.context();
         if header.is_empty() || schema.on_demand || self.job.origin.schema().is_some() {
-            return Halt::Fatal(error);
+            return RunError::Fatal(error);
         }
         let error = Diagnostic::new(format!("{error}\n{header}"));
         if !schema.discrete_time {
-            return Halt::Fatal(error);
+            return RunError::Fatal(error);
         }
-        Halt::Fatal(error.help(
+        RunError::Fatal(error.help(
             "the first line is taken for the header, so a title or a log line above it must start \
              with `#` or go to standard error",
         ))
     }
 
-    fn play(&mut self, order: &Order, index: u64) -> Result<(), Halt> {
+    fn play(&mut self, request: &BatchRequest, index: u64) -> Result<(), RunError> {
         // The seed makes the same run for the compiled properties and then for the monitors.
         let compiled =
-            self.compiled.as_mut().map(|it| it.run_one(order, index, &mut self.recorder));
+            self.compiled.as_mut().map(|it| it.run_one(request, index, &mut self.recorder));
         let compiled_steps = compiled.transpose()?;
         self.check_answers();
-        let Some(mut watch) = self.watch.take() else { return Ok(()) };
-        watch.begin_run(&order.live);
-        watch.compiled_steps = compiled_steps;
-        self.source.report_traps(watch.takes_traps() || self.tape.is_some());
-        let picks = Picks::new(self.job.job.policy.unwrap_or_default(), self.job.run(index));
-        let played = self.follow(&mut watch, picks);
-        if let Err(Halt::Failed(_)) = played {
-            watch.leave(true, &mut self.recorder);
+        let Some(mut monitors) = self.monitors.take() else { return Ok(()) };
+        monitors.begin_run(&request.live);
+        monitors.compiled_steps = compiled_steps;
+        self.source.report_traps(monitors.takes_traps() || self.trace_recorder.is_some());
+        let choices =
+            ChoiceResolver::new(self.job.job.policy.unwrap_or_default(), self.job.run(index));
+        let played = self.follow(&mut monitors, choices);
+        if let Err(RunError::Failed(_)) = played {
+            monitors.leave(true, &mut self.recorder);
         }
-        self.watch = Some(watch);
+        self.monitors = Some(monitors);
         played
     }
 
-    fn follow(&mut self, watch: &mut Watch, mut picks: Picks) -> Result<(), Halt> {
+    fn follow(
+        &mut self,
+        monitors: &mut MonitorSet,
+        mut choices: ChoiceResolver,
+    ) -> Result<(), RunError> {
         let Limits { max_steps, .. } = self.job.job.limits;
         let (mut signals, mut pauses) = (0_u64, 0_u64);
         let mut open = self.recorder.open_count();
-        if self.tape.is_some() && watch.probes() {
-            return Err(tape::refusal("observations that are read on demand"));
+        if self.trace_recorder.is_some() && monitors.probes() {
+            return Err(trace_recorder::refusal("observations that are read on demand"));
         }
-        while open > 0 || self.tape_lags(watch) {
-            let signal = self.source.next(watch.most_rows())?;
+        while open > 0 || self.trace_lags(monitors) {
+            let signal = self.source.next(monitors.most_rows())?;
             let must_leave = match signal {
-                Signal::Event => watch.has_started() && self.recorder.steps() >= max_steps,
+                Signal::Event => monitors.has_started() && self.recorder.steps() >= max_steps,
                 Signal::End(end) if self.source.report_traps(false) => {
-                    open = self.pass_trap(end, watch)?;
+                    open = self.pass_trap(end, monitors)?;
                     continue;
                 }
                 Signal::End(_) => self.source.was_abridged(),
-                Signal::Choose(count) if picks.made < max_steps => {
-                    picks.answer(count, &mut *self.source)?;
-                    self.environment.check_cancelled()?;
+                Signal::Choose(count) if choices.made < max_steps => {
+                    choices.answer(count, &mut *self.source)?;
+                    self.thread.check_cancelled()?;
                     continue;
                 }
                 Signal::Choose(_) => true,
@@ -252,15 +268,17 @@ impl Runner {
                 }
             };
             if must_leave {
-                watch.leave(false, &mut self.recorder);
-                self.tape.iter_mut().for_each(|tape| tape.fail("it was truncated at --max-steps"));
+                monitors.leave(false, &mut self.recorder);
+                self.trace_recorder.iter_mut().for_each(|trace_recorder| {
+                    trace_recorder.fail("it was truncated at --max-steps")
+                });
                 self.close_all(Outcome::Truncated(&describe_leaving(signal, max_steps)));
                 break;
             }
-            if let Some(tape) = &mut self.tape {
-                tape.note(signal, &mut *self.source)?;
+            if let Some(trace_recorder) = &mut self.trace_recorder {
+                trace_recorder.note(signal, &mut *self.source)?;
             }
-            watch.show(signal, &mut *self.source, &mut self.recorder);
+            monitors.show(signal, &mut *self.source, &mut self.recorder);
             if self.recorder.open_count() != open {
                 self.check_probe()?;
                 self.check_answers();
@@ -273,32 +291,36 @@ impl Runner {
             }
             signals += 1;
             if signals % SIGNALS_PER_LOOK == 0 {
-                self.environment.check_cancelled()?;
+                self.thread.check_cancelled()?;
             }
         }
-        self.tape.as_mut().map_or(Ok(()), |tape| tape.read_on(&mut *self.source, picks))
+        self.trace_recorder
+            .as_mut()
+            .map_or(Ok(()), |trace_recorder| trace_recorder.read_on(&mut *self.source, choices))
     }
 
     /// A kept trace goes one event past the compiled properties, which shows that their time is up.
     #[inline]
-    fn tape_lags(&self, watch: &Watch) -> bool {
-        self.tape.as_ref().is_some_and(|tape| !tape.has_ended)
-            && Some(self.recorder.steps()) <= watch.compiled_steps
+    fn trace_lags(&self, monitors: &MonitorSet) -> bool {
+        self.trace_recorder.as_ref().is_some_and(|trace_recorder| !trace_recorder.has_ended)
+            && Some(self.recorder.steps()) <= monitors.compiled_steps
     }
 
     /// Returns the number of queries for which the run must go on.
-    fn pass_trap(&mut self, end: End, watch: &mut Watch) -> Result<usize, Halt> {
-        watch.show_trap(end, &mut self.recorder);
+    fn pass_trap(&mut self, end: End, monitors: &mut MonitorSet) -> Result<usize, RunError> {
+        monitors.show_trap(end, &mut self.recorder);
         self.check_answers();
         let open = self.recorder.open_count();
-        let is_over = open == 0 && Some(self.recorder.steps()) >= watch.compiled_steps;
-        if let Some(tape) = self.tape.as_mut().filter(|_| is_over && end == End::Closed) {
-            tape.note(Signal::End(end), &mut *self.source)?;
+        let is_over = open == 0 && Some(self.recorder.steps()) >= monitors.compiled_steps;
+        if let Some(trace_recorder) =
+            self.trace_recorder.as_mut().filter(|_| is_over && end == End::Closed)
+        {
+            trace_recorder.note(Signal::End(end), &mut *self.source)?;
         }
         Ok(open)
     }
 
-    fn check_probe(&mut self) -> Result<(), Halt> {
+    fn check_probe(&mut self) -> Result<(), RunError> {
         self.source.check_probe().inspect_err(|_| self.recorder.reopen(self.checked))
     }
 

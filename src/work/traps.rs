@@ -9,7 +9,7 @@ use crate::query::QuerySpec;
 use crate::rules::{RuleQuery, RulesSpec};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Traps {
+pub enum TrapHandling {
     /// Only a deadlock ends the run.
     Ignored,
     /// A trap ends the run, for better or worse.
@@ -18,7 +18,7 @@ pub enum Traps {
     IfDecisive,
 }
 
-impl Traps {
+impl TrapHandling {
     pub fn of(query: &QuerySpec) -> Self {
         match query {
             QuerySpec::Measures { horizon: None, .. }

@@ -7,11 +7,11 @@ use std::thread::JoinHandle;
 use statmc_expr::Diagnostic;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
-use super::batch::{Batch, Order};
-use super::runner::Runner;
-use super::seats::Inbox;
+use super::batch::{Batch, BatchRequest};
+use super::runner::PlainSampler;
+use super::slots::Inbox;
 use crate::Result;
-use crate::source::Environment;
+use crate::source::ThreadContext;
 
 /// Deeply nested queries recurse.
 pub const STACK_BYTES: usize = 8 << 20;
@@ -41,7 +41,7 @@ pub enum Message {
 pub fn spawn(
     worker: usize,
     pool: &UnboundedSender<Message>,
-) -> Result<(UnboundedSender<Order>, JoinHandle<()>)> {
+) -> Result<(UnboundedSender<BatchRequest>, JoinHandle<()>)> {
     let (sender, orders) = unbounded_channel();
     let pool = pool.clone();
     let work = move || {
@@ -61,25 +61,25 @@ pub fn spawn(
 
 fn serve(
     worker: usize,
-    mut orders: UnboundedReceiver<Order>,
+    mut orders: UnboundedReceiver<BatchRequest>,
     pool: &UnboundedSender<Message>,
 ) -> Result<()> {
     let notices = pool.clone();
-    let environment =
-        Environment::new(Arc::new(move |text| drop(notices.send(Message::Notice(text)))), false)?;
-    let mut runner: Option<Runner> = None;
+    let thread =
+        ThreadContext::new(Arc::new(move |text| drop(notices.send(Message::Notice(text)))), false)?;
+    let mut runner: Option<PlainSampler> = None;
     // Waiting inside the runtime keeps the simulator's standard error drained.
-    while let Some(order) = environment.block_on(orders.recv()) {
-        if let Some(errand) = &order.job.job.errand {
-            let batch = crate::schedulers::serve(errand, &order, &mut runner, &environment);
+    while let Some(request) = thread.block_on(orders.recv()) {
+        if let Some(search) = &request.job.job.search {
+            let batch = crate::schedulers::serve(search, &request, &mut runner, &thread);
             let _ = pool.send(Message::Done { worker, batch });
             continue;
         }
         let mut current = match runner.take() {
-            Some(runner) if runner.serves(&order.job) => runner,
-            previous => Runner::new(&order.job, previous, &environment),
+            Some(runner) if runner.serves(&request.job) => runner,
+            previous => PlainSampler::new(&request.job, previous, &thread),
         };
-        let _ = pool.send(Message::Done { worker, batch: current.run_batch(&order) });
+        let _ = pool.send(Message::Done { worker, batch: current.run_batch(&request) });
         runner = Some(current);
     }
     Ok(())

@@ -10,9 +10,9 @@ use statmc_trace::Outcome;
 
 use super::contrast::Contrast;
 use crate::Result;
-use crate::analysis::entry::{Entry, HOPELESS_RUNS};
-use crate::analysis::tallies::Tallies;
-use crate::analysis::tally::{Lens, Tally};
+use crate::analysis::folds::Folds;
+use crate::analysis::job_fold::{JobFold, OutcomeMap};
+use crate::analysis::running_estimate::{HOPELESS_RUNS, RunningEstimate};
 use crate::work::{Batch, Demand, Fold};
 
 /// The most answers that wait in one group: some 30 MB.
@@ -35,7 +35,7 @@ pub struct Pair {
 }
 
 pub struct Member {
-    pub lane: usize,
+    pub queue: usize,
     /// For the last entries of the lane's tally. Any before them are witnesses.
     pub pairs: Vec<Pair>,
     waiting: VecDeque<Batch>,
@@ -76,22 +76,22 @@ impl Reference {
 }
 
 impl Member {
-    pub fn new(lane: usize) -> Self {
-        Self { lane, pairs: Vec::new(), waiting: VecDeque::new() }
+    pub fn new(queue: usize) -> Self {
+        Self { queue, pairs: Vec::new(), waiting: VecDeque::new() }
     }
 
-    fn differences<'a>(&self, tallies: &'a [Tally]) -> &'a [Entry] {
-        let entries = tallies[self.lane].entries();
+    fn differences<'a>(&self, folds: &'a [JobFold]) -> &'a [RunningEstimate] {
+        let entries = folds[self.queue].entries();
         &entries[entries.len() - self.pairs.len()..]
     }
 }
 
 impl Pairing {
-    pub fn new(groups: Vec<Group>, lanes: usize) -> Self {
-        let mut places = vec![None; lanes];
+    pub fn new(groups: Vec<Group>, queues: usize) -> Self {
+        let mut places = vec![None; queues];
         for (number, group) in groups.iter().enumerate() {
             for (place, member) in group.members.iter().enumerate() {
-                places[member.lane] = Some((number, place));
+                places[member.queue] = Some((number, place));
             }
         }
         Self { groups, places }
@@ -110,14 +110,14 @@ impl Group {
     }
 
     /// Aims at the runs that the first point to finish is expected to need.
-    fn begin_round(&mut self, tallies: &[Tally]) {
+    fn begin_round(&mut self, folds: &[JobFold]) {
         let need = |member: &Member| {
-            let needy = member.differences(tallies).iter().filter(|entry| entry.is_needy());
+            let needy = member.differences(folds).iter().filter(|entry| entry.is_needy());
             needy.map(|entry| entry.expected_runs().unwrap_or(2 * self.paired)).max()
         };
         let expected = self.members.iter().filter_map(need).min().unwrap_or(0);
         let answers: usize =
-            self.members.iter().map(|member| tallies[member.lane].job().query_count).sum();
+            self.members.iter().map(|member| folds[member.queue].job().query_count).sum();
         let length =
             expected.saturating_sub(self.paired).clamp(self.paired / 16, 3 * self.paired + 64);
         self.round_end =
@@ -125,11 +125,11 @@ impl Group {
     }
 
     /// Folds the runs that every unfinished point has.
-    fn advance(&mut self, tallies: &mut [Tally]) -> Result<()> {
+    fn advance(&mut self, folds: &mut [JobFold]) -> Result<()> {
         loop {
-            for Member { lane, waiting, .. } in &mut self.members {
+            for Member { queue, waiting, .. } in &mut self.members {
                 waiting.pop_front_if(|batch| batch.end() <= self.paired);
-                if tallies[*lane].is_finished() {
+                if folds[*queue].is_finished() {
                     waiting.clear();
                 } else if waiting.is_empty() {
                     return Ok(());
@@ -142,40 +142,36 @@ impl Group {
                 same.take_while(|known| known.query == answer.query)
                     .for_each(|known| known.hold(answer.outcome));
             }
-            for Member { lane, pairs, waiting } in &mut self.members {
+            for Member { queue, pairs, waiting } in &mut self.members {
                 let Some(batch) = waiting.front() else { continue };
-                let witnesses = tallies[*lane].entries().len() - pairs.len();
-                let mut lens = Against { witnesses, pairs, references: &self.references };
-                tallies[*lane].absorb_one(
-                    batch,
-                    (self.paired - batch.first) as usize,
-                    &mut lens,
-                )?;
+                let witnesses = folds[*queue].entries().len() - pairs.len();
+                let mut map = Against { witnesses, pairs, references: &self.references };
+                folds[*queue].absorb_one(batch, (self.paired - batch.first) as usize, &mut map)?;
             }
             self.paired += 1;
             if Some(self.paired) == self.patience {
-                self.give_up_undefined(tallies);
+                self.give_up_undefined(folds);
             }
-            self.dismiss_witnesses(tallies);
+            self.dismiss_witnesses(folds);
         }
     }
 
-    fn give_up_undefined(&self, tallies: &mut [Tally]) {
-        for Member { lane, pairs, .. } in &self.members {
-            let witnesses = tallies[*lane].entries().len() - pairs.len();
+    fn give_up_undefined(&self, folds: &mut [JobFold]) {
+        for Member { queue, pairs, .. } in &self.members {
+            let witnesses = folds[*queue].entries().len() - pairs.len();
             let is_undefined = |place: usize| pairs[place].contrast.is_undefined();
-            tallies[*lane].dismiss(|entry| entry.checked_sub(witnesses).is_some_and(is_undefined));
+            folds[*queue].dismiss(|entry| entry.checked_sub(witnesses).is_some_and(is_undefined));
         }
     }
 
-    fn dismiss_witnesses(&mut self, tallies: &mut [Tally]) {
+    fn dismiss_witnesses(&mut self, folds: &mut [JobFold]) {
         self.references.iter_mut().for_each(|reference| reference.is_needed = false);
         for (place, member) in self.members.iter().enumerate() {
-            let entries = member.differences(tallies);
-            let is_open = entries.iter().any(Entry::is_needy);
+            let entries = member.differences(folds);
+            let is_open = entries.iter().any(RunningEstimate::is_needy);
             if !is_open && place == 0 {
                 // They may have stopped as constant, and their witnesses would be gone.
-                tallies[member.lane].dismiss(|entry| entry >= self.references.len());
+                folds[member.queue].dismiss(|entry| entry >= self.references.len());
             } else if is_open {
                 for (_, pair) in
                     entries.iter().zip(&member.pairs).filter(|(entry, _)| !entry.is_retired())
@@ -186,7 +182,7 @@ impl Group {
         }
         let is_idle =
             |entry: usize| self.references.get(entry).is_some_and(|known| !known.is_needed);
-        tallies[self.members[0].lane].dismiss(is_idle);
+        folds[self.members[0].queue].dismiss(is_idle);
     }
 }
 
@@ -196,7 +192,7 @@ struct Against<'a> {
     references: &'a [Reference],
 }
 
-impl Lens for Against<'_> {
+impl OutcomeMap for Against<'_> {
     fn view<'a>(&'a mut self, entry: usize, outcome: Outcome<'a>) -> Outcome<'a> {
         let Some(place) = entry.checked_sub(self.witnesses) else { return Outcome::Accepted(&[]) };
         let Pair { contrast, reference } = &mut self.pairs[place];
@@ -207,15 +203,15 @@ impl Lens for Against<'_> {
 
 pub struct Paired<'a> {
     pub pairing: Pairing,
-    pub plain: Tallies<'a>,
+    pub plain: Folds<'a>,
 }
 
 impl Fold for Paired<'_> {
-    fn demand(&mut self, lane: usize) -> Option<Demand> {
-        let group = &mut self.pairing.groups[self.pairing.places[lane]?.0];
-        let demand = self.plain.demand(lane)?;
+    fn demand(&mut self, queue: usize) -> Option<Demand> {
+        let group = &mut self.pairing.groups[self.pairing.places[queue]?.0];
+        let demand = self.plain.demand(queue)?;
         if group.paired >= group.round_end {
-            group.begin_round(self.plain.tallies);
+            group.begin_round(self.plain.folds);
         }
         Some(Demand {
             expected: group.round_end,
@@ -224,12 +220,12 @@ impl Fold for Paired<'_> {
         })
     }
 
-    fn absorb(&mut self, lane: usize, batch: &Batch) -> Result<()> {
-        let place = self.pairing.places[lane].filter(|_| !batch.outcomes.is_empty());
+    fn absorb(&mut self, queue: usize, batch: &Batch) -> Result<()> {
+        let place = self.pairing.places[queue].filter(|_| !batch.outcomes.is_empty());
         let Some((group, member)) = place else { return Ok(()) };
         let group = &mut self.pairing.groups[group];
         group.members[member].waiting.push_back(batch.clone());
-        group.advance(self.plain.tallies)
+        group.advance(self.plain.folds)
     }
 
     fn tick(&mut self) {

@@ -11,74 +11,81 @@ use statmc_stats::{Settings, Statistic};
 use self::contrast::Contrast;
 use self::fold::{Group, Member, Pair, Reference};
 pub use self::fold::{Paired, Pairing};
-use super::entry::Entry;
-use super::plan::{Ask, Study};
+use super::long_run::Draft;
+use super::plan::{Estimand, JobPlan};
 use super::results::{Label, assignments, title};
-use super::steady::Draft;
+use super::running_estimate::RunningEstimate;
 use crate::Result;
 use crate::request::Request;
 
 /// A question at the baseline point.
-struct Anchor {
-    lane: usize,
+struct BaselineEstimand {
+    queue: usize,
     /// Its place among the references of that lane's group.
     reference: usize,
     statistic: Statistic,
 }
 
 /// Gives each point an entry for its difference, and the baseline witnesses that only read its runs.
-pub fn plan(request: &Request, studies: Vec<Study>) -> Result<(Vec<Draft>, Pairing)> {
+pub fn plan(request: &Request, job_plans: Vec<JobPlan>) -> Result<(Vec<Draft>, Pairing)> {
     check(request)?;
-    if request.queries.iter().any(|query| query.rides_along()) {
+    if request.queries.iter().any(|query| query.passive()) {
         return Err(Diagnostic::new("--baseline cannot be combined with --rules or --ltl")
             .help("`statmc monitor` with the same --seed checks the same runs"));
     }
-    let is_anchor =
-        |ask: &Ask| request.baseline.iter().all(|value| ask.label.constants.contains(value));
-    let mut drafts: Vec<_> = (studies.iter())
-        .map(|study| Draft {
-            job: study.job.clone(),
+    let is_anchor = |estimand: &Estimand| {
+        request.baseline.iter().all(|value| estimand.label.constants.contains(value))
+    };
+    let mut drafts: Vec<_> = (job_plans.iter())
+        .map(|job_plan| Draft {
+            job: job_plan.job.clone(),
             entries: Vec::new(),
             pilots: Vec::new(),
-            audit: None,
+            rule_check: None,
         })
         .collect();
-    let asks = || {
-        studies
-            .iter()
-            .enumerate()
-            .flat_map(|(lane, study)| study.asks.iter().map(move |ask| (lane, ask)))
+    let estimands = || {
+        job_plans.iter().enumerate().flat_map(|(queue, job_plan)| {
+            job_plan.estimands.iter().map(move |estimand| (queue, estimand))
+        })
     };
     let (mut anchors, mut groups) = (HashMap::new(), BTreeMap::<usize, Group>::new());
-    let mut anchored: Vec<_> = asks().filter(|(_, ask)| is_anchor(ask)).collect();
-    anchored.sort_by_key(|&(lane, ask)| subject(&studies[lane], ask).ok().map(|(query, _)| query));
-    for (lane, ask) in anchored {
-        let (query, statistic) = subject(&studies[lane], ask)?;
+    let mut anchored: Vec<_> = estimands().filter(|(_, estimand)| is_anchor(estimand)).collect();
+    anchored.sort_by_key(|&(queue, estimand)| {
+        subject(&job_plans[queue], estimand).ok().map(|(query, _)| query)
+    });
+    for (queue, estimand) in anchored {
+        let (query, statistic) = subject(&job_plans[queue], estimand)?;
         let references = &mut groups
-            .entry(lane)
-            .or_insert_with(|| Group::new(lane, &request.settings))
+            .entry(queue)
+            .or_insert_with(|| Group::new(queue, &request.settings))
             .references;
-        let anchor = Anchor { lane, reference: references.len(), statistic: statistic.clone() };
-        anchors.insert(key(request, &ask.label), anchor);
+        let anchor =
+            BaselineEstimand { queue, reference: references.len(), statistic: statistic.clone() };
+        anchors.insert(key(request, &estimand.label), anchor);
         references.push(Reference::new(query));
-        drafts[lane].entries.push(Entry::witness(ask.label.clone(), query)?);
+        drafts[queue].entries.push(RunningEstimate::witness(estimand.label.clone(), query)?);
     }
-    let count = asks().filter(|(_, ask)| !is_anchor(ask)).count();
-    for (lane, ask) in asks().filter(|(_, ask)| !is_anchor(ask)) {
-        let anchor = anchors.get(&key(request, &ask.label)).ok_or_else(|| {
-            Diagnostic::new(format!("`{}` has no counterpart at the baseline", ask.label.title()))
+    let count = estimands().filter(|(_, estimand)| !is_anchor(estimand)).count();
+    for (queue, estimand) in estimands().filter(|(_, estimand)| !is_anchor(estimand)) {
+        let anchor = anchors.get(&key(request, &estimand.label)).ok_or_else(|| {
+            Diagnostic::new(format!(
+                "`{}` has no counterpart at the baseline",
+                estimand.label.title()
+            ))
         })?;
-        let (entry, contrast) = difference(request, &studies[lane], ask, anchor, count)?;
-        drafts[lane].entries.push(entry);
+        let (entry, contrast) = difference(request, &job_plans[queue], estimand, anchor, count)?;
+        drafts[queue].entries.push(entry);
         let members = &mut groups
-            .entry(anchor.lane)
-            .or_insert_with(|| Group::new(lane, &request.settings))
+            .entry(anchor.queue)
+            .or_insert_with(|| Group::new(queue, &request.settings))
             .members;
-        let place = members.iter().rposition(|member| member.lane == lane).unwrap_or(members.len());
-        members.extend((place == members.len()).then(|| Member::new(lane)));
+        let place =
+            members.iter().rposition(|member| member.queue == queue).unwrap_or(members.len());
+        members.extend((place == members.len()).then(|| Member::new(queue)));
         members[place].pairs.push(Pair { contrast, reference: anchor.reference });
     }
-    Ok((drafts, Pairing::new(groups.into_values().collect(), studies.len())))
+    Ok((drafts, Pairing::new(groups.into_values().collect(), job_plans.len())))
 }
 
 fn check(request: &Request) -> Result<()> {
@@ -116,43 +123,43 @@ fn key(request: &Request, label: &Label) -> (usize, usize, String) {
     (label.rank[0], label.rank[1], title("", &others))
 }
 
-fn unfit(ask: &Ask, what: &str) -> Diagnostic {
+fn unfit(estimand: &Estimand, what: &str) -> Diagnostic {
     Diagnostic::new(format!(
         "`{}`: --baseline cannot take the difference of {what}",
-        ask.label.name
+        estimand.label.name
     ))
     .help("store an analysis of each point with --out, and then run `statmc compare`")
 }
 
-fn subject<'a>(study: &Study, ask: &'a Ask) -> Result<(usize, &'a Statistic)> {
-    match &ask.subject {
+fn subject<'a>(job_plan: &JobPlan, estimand: &'a Estimand) -> Result<(usize, &'a Statistic)> {
+    match &estimand.subject {
         Subject::Runs { query, statistic } => {
-            Ok((study.job.parts[ask.part].base + query, statistic))
+            Ok((job_plan.job.parts[estimand.part].base + query, statistic))
         }
-        Subject::LongRun(_) => Err(unfit(ask, "a long-run mean")),
+        Subject::LongRun(_) => Err(unfit(estimand, "a long-run mean")),
     }
 }
 
 fn difference(
     request: &Request,
-    study: &Study,
-    ask: &Ask,
-    anchor: &Anchor,
+    job_plan: &JobPlan,
+    estimand: &Estimand,
+    anchor: &BaselineEstimand,
     results: usize,
-) -> Result<(Entry, Contrast)> {
-    let (query, own) = subject(study, ask)?;
-    let may_reject = request.queries[study.job.parts[ask.part].group].may_reject();
+) -> Result<(RunningEstimate, Contrast)> {
+    let (query, own) = subject(job_plan, estimand)?;
+    let may_reject = request.queries[job_plan.job.parts[estimand.part].group].may_reject();
     let (contrast, statistic) =
-        Contrast::new(own, &anchor.statistic, may_reject).map_err(|what| unfit(ask, what))?;
+        Contrast::new(own, &anchor.statistic, may_reject).map_err(|what| unfit(estimand, what))?;
     let settings = Settings {
-        range: ask.settings.range.filter(|_| contrast.reads_values()),
-        joint: ask.settings.joint.map(|_| results),
-        ..ask.settings.clone()
+        range: estimand.settings.range.filter(|_| contrast.reads_values()),
+        joint: estimand.settings.joint.map(|_| results),
+        ..estimand.settings.clone()
     };
-    let mut label = ask.label.clone();
+    let mut label = estimand.label.clone();
     label.remarks.push(format!(
         "the value at this point less that at {}, on common seeds",
         assignments(&request.baseline)
     ));
-    Ok((Entry::new(label, query, statistic, &settings, false)?, contrast))
+    Ok((RunningEstimate::new(label, query, statistic, &settings, false)?, contrast))
 }

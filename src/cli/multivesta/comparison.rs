@@ -8,7 +8,7 @@ use statmc_stats::{Group, Welch};
 use super::figures::java;
 use super::files::{SUFFIXES, write_csv};
 use super::flags::Flags;
-use crate::output::tidy::inert;
+use crate::output::csv::escape_formula;
 use crate::{Result, cannot, text_file};
 
 const DEFAULT_ALPHA: f64 = 0.05;
@@ -48,10 +48,9 @@ pub fn compare(flags: &mut Flags) -> Result<String> {
             gaps.len()
         )));
     }
-    let labels = first
-        .labels
-        .iter()
-        .flat_map(|label| COLUMNS.map(|column| inert(&format!("{label}{column}")).into_owned()));
+    let labels = first.labels.iter().flat_map(|label| {
+        COLUMNS.map(|column| escape_formula(&format!("{label}{column}")).into_owned())
+    });
     let header: Vec<_> = ["x".to_owned()].into_iter().chain(labels).collect();
     let rows = first.rows.iter().zip(&second.rows).map(|(left, right)| {
         let pairs = left[1..].as_chunks().0.iter().zip(right[1..].as_chunks().0).enumerate();

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::figures::{Figures, Table, java, tables};
-use crate::output::tidy::inert;
+use crate::output::csv::escape_formula;
 use crate::{Result, cannot};
 
 const DIRECTORY: &str = "MultiVeStA_OUTPUT";
@@ -49,7 +49,7 @@ pub fn write_csv(path: &Path, header: &[String], rows: &[Vec<String>]) -> Result
 fn plain_row(result: &Figures) -> Vec<String> {
     let numbers = [result.mean, result.variance, result.width].map(java);
     let counts = [result.problems, result.samples].map(|count| count.to_string());
-    [inert(&result.label).into_owned()].into_iter().chain(numbers).chain(counts).collect()
+    [escape_formula(&result.label).into_owned()].into_iter().chain(numbers).chain(counts).collect()
 }
 
 fn parametric_cells(table: &Table<'_>) -> (Vec<String>, Vec<Vec<String>>) {
@@ -57,9 +57,10 @@ fn parametric_cells(table: &Table<'_>) -> (Vec<String>, Vec<Vec<String>>) {
     let points = table[0].iter().flat_map(|result| &result.point);
     let mut rows: Vec<_> = points.map(|(_, at)| vec![java(*at)]).collect();
     for series in table {
-        header.extend(
-            SUFFIXES.map(|suffix| inert(&format!("{}{suffix}", series[0].label)).into_owned()),
-        );
+        header
+            .extend(SUFFIXES.map(|suffix| {
+                escape_formula(&format!("{}{suffix}", series[0].label)).into_owned()
+            }));
         for (row, result) in rows.iter_mut().zip(*series) {
             row.extend([result.mean, result.width / 2.0, result.variance].map(java));
             row.push(result.samples.to_string());

@@ -16,10 +16,10 @@ use self::figures::Figures;
 use self::flags::Flags;
 use self::translation::Translation;
 use super::args::Cli;
-use super::clashes::Words;
+use super::conflicts::GivenFlags;
 use super::{Exit, check};
 use crate::Result;
-use crate::analysis::results::{Finding, Number, Results};
+use crate::analysis::results::{Number, QueryResult, Results};
 use crate::output::table::verdict_word;
 use crate::output::{print, tell, warn};
 use crate::query::QuerySpec;
@@ -88,7 +88,7 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     };
     let matches = Cli::command().try_get_matches_from(words).map_err(refuse)?;
     let args = Cli::from_arg_matches(&matches).map_err(refuse)?.check;
-    Words::of(&Cli::command(), &matches).beside(["multivesta"]).refuse_clashes()?;
+    GivenFlags::of(&Cli::command(), &matches).beside(["multivesta"]).refuse_conflicts()?;
     // Their defaults come as flags too, and a query's own settings may well replace those.
     let mut request = Request { typed: Settings::default(), ..args.request(&matches)? };
     let points = request.sweep.points();
@@ -117,7 +117,7 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     Ok((questions, results))
 }
 
-fn figures_of((question, finding): (&Question, &Finding)) -> Figures {
+fn figures_of((question, finding): (&Question, &QueryResult)) -> Figures {
     let number = |number: Option<Number>| number.map_or(f64::NAN, |number| number.0);
     let point = question.parameters.first();
     Figures {

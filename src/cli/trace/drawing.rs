@@ -8,7 +8,7 @@ use statmc_trace::{End, Schema};
 
 use super::{Player, Viewer};
 use crate::output::{print, warn};
-use crate::plot::runs::{Bundle, Outline, Piece};
+use crate::plot::runs::{DownsampledRun, Piece, RunGrid};
 use crate::plot::svg::{self, Drawing};
 use crate::plot::{Chart, csv_of, show, terminal};
 use crate::request::DEFAULT_MAX_STEPS;
@@ -36,8 +36,8 @@ pub struct PlotArgs {
 }
 
 enum Track {
-    One(Outline),
-    Many(Bundle),
+    One(DownsampledRun),
+    Many(RunGrid),
 }
 
 struct Recorder<'a> {
@@ -136,8 +136,8 @@ impl Recorder<'_> {
             warn(format_args!("only {MOST_COLUMNS} columns are drawn; --show picks others"));
         }
         let track = || match self.is_bundle {
-            true => Track::Many(Bundle::default()),
-            false => Track::One(Outline::default()),
+            true => Track::Many(RunGrid::default()),
+            false => Track::One(DownsampledRun::default()),
         };
         self.tracks = names.into_iter().take(MOST_COLUMNS).map(|name| (name, 0, track())).collect();
         Ok(())
@@ -180,7 +180,7 @@ impl Viewer for Recorder<'_> {
     }
 
     fn row(&mut self, source: &mut dyn Source, _: &Schema) {
-        let (event, _) = source.view();
+        let (event, _) = source.event();
         self.time = event.time;
         for (_, place, track) in &mut self.tracks {
             let slope = event.slopes.map_or(0.0, |slopes| slopes[*place]);

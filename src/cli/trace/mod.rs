@@ -19,7 +19,9 @@ use crate::analysis::refuse_unused;
 use crate::output::trace_text::TraceText;
 use crate::output::{forgive_closed_pipe, tell, warn};
 use crate::seed::{self, Seeds};
-use crate::source::{Attempt, Environment, Halt, Origin, Picks, Signal, Source};
+use crate::source::{
+    ChoiceResolver, LoadedSource, RunError, RunOptions, Signal, Source, ThreadContext,
+};
 
 #[derive(Debug, Args)]
 pub struct TraceArgs {
@@ -63,16 +65,16 @@ struct Player {
 
 pub fn run(args: &TraceArgs) -> Result<Exit> {
     let constants = args.source.single_point()?;
-    let origin = Origin::new(&args.source.source()?, &constants)?;
+    let origin = LoadedSource::new(&args.source.source()?, &constants)?;
     refuse_unused(&[constants])?;
     let seed = args.source.seed.unwrap_or_else(seed::draw);
     if args.source.seed.is_none() && !args.source.is_stored() {
         tell(format_args!("this is run {} of --seed {seed}", args.run));
     }
-    let environment = Environment::new(Arc::new(warn), true)?;
-    environment.prepare(&Arc::default(), args.source.limits().timeout);
+    let thread = ThreadContext::new(Arc::new(warn), true)?;
+    thread.prepare(&Arc::default(), args.source.limits().timeout);
     let mut player = Player {
-        source: origin.open(&environment),
+        source: origin.open(&thread),
         seeds: Seeds::new(seed),
         policy: args.source.policy().unwrap_or_default(),
         stored_runs: origin.stored_runs(),
@@ -99,13 +101,13 @@ impl Player {
         self.source.steer(self.policy, None);
         self.source.report_traps(self.horizon.is_infinite());
         // In lock-step, every row before a crash is seen.
-        let begun = self.source.begin(run, Attempt { lockstep: true, fingerprint: false });
-        let played = begun.and_then(|_| self.follow(viewer, Picks::new(self.policy, run)));
+        let begun = self.source.begin(run, RunOptions { lockstep: true, fingerprint: false });
+        let played = begun.and_then(|_| self.follow(viewer, ChoiceResolver::new(self.policy, run)));
         let context = if played.is_err() { self.source.context() } else { String::new() };
         self.source.finish(played.is_err());
         match played {
-            Err(Halt::Fatal(error)) => Err(error),
-            Err(Halt::Failed(error)) => {
+            Err(RunError::Fatal(error)) => Err(error),
+            Err(RunError::Failed(error)) => {
                 let seed =
                     self.stored_runs.map_or(format!(" (seed {})", run.seed), |_| String::new());
                 Err(Diagnostic::new(
@@ -116,19 +118,23 @@ impl Player {
         }
     }
 
-    fn follow(&mut self, viewer: &mut dyn Viewer, mut picks: Picks) -> Result<(), Halt> {
+    fn follow(
+        &mut self,
+        viewer: &mut dyn Viewer,
+        mut choices: ChoiceResolver,
+    ) -> Result<(), RunError> {
         let Self { ref mut source, horizon, max_steps, .. } = *self;
         let schema = source.schema();
         let mut binder = Binder::new(schema.clone());
         binder.bind_everything();
-        source.bind(&binder).and_then(|()| viewer.header(&schema)).map_err(Halt::Fatal)?;
+        source.bind(&binder).and_then(|()| viewer.header(&schema)).map_err(RunError::Fatal)?;
         let (mut rows, mut pauses) = (0, 0);
         let end = loop {
             if viewer.has_left() {
                 return Ok(());
             }
             match source.next(1)? {
-                Signal::Event if rows > 0 && source.view().0.time > horizon => {
+                Signal::Event if rows > 0 && source.event().0.time > horizon => {
                     break Some(End::Cut(horizon));
                 }
                 Signal::Wait(time) | Signal::End(End::Cut(time)) if time > horizon => {
@@ -146,8 +152,8 @@ impl Player {
                     pauses += 1;
                     viewer.wait(time);
                 }
-                Signal::Choose(_) if picks.made >= max_steps => break None,
-                Signal::Choose(count) => picks.answer(count, &mut **source)?,
+                Signal::Choose(_) if choices.made >= max_steps => break None,
+                Signal::Choose(count) => choices.answer(count, &mut **source)?,
             }
         };
         viewer.end(end);

@@ -14,7 +14,7 @@ use crate::report::page::Page;
 use crate::report::{Report, Stored};
 use crate::request::SourceSpec;
 use crate::store::Manifest;
-use crate::work::trouble::Replay;
+use crate::work::run_error::Replay;
 
 /// A longer command is shown once, under "How to repeat".
 const LONGEST_REPLAY: usize = 1000;

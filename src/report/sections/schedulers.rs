@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use crate::analysis::results::{Finding, title};
+use crate::analysis::results::{QueryResult, title};
 use crate::output::number::count;
 use crate::plot::{Chart, Mark, Point, Series, clip};
 use crate::report::Report;
@@ -22,7 +22,7 @@ pub fn histograms(report: &Report<'_>, page: &mut Page) -> Markup {
     page.section("Schedulers", html! { div.grid { @for figure in figures { (figure) } } })
 }
 
-fn figure(finding: &Finding, page: &mut Page) -> Option<Markup> {
+fn figure(finding: &QueryResult, page: &mut Page) -> Option<Markup> {
     let search = finding.scheduler.as_ref()?;
     let mut sample = Sample::with_room(search.values.len().max(1));
     let values = search.values.iter().map(|value| value.0).filter(|value| value.is_finite());

@@ -5,7 +5,7 @@ use statmc_stats::{Guarantee, Status};
 
 use super::Column::{Figure, Text};
 use super::{cell, table};
-use crate::analysis::results::{Finding, title};
+use crate::analysis::results::{QueryResult, title};
 use crate::output::number::{self, count, percent};
 use crate::output::table::{guarantee_word, notes, run_counts, status_word, verdict_word};
 use crate::plot::{clip, spread};
@@ -168,7 +168,8 @@ fn meanings(members: &[&Member<'_>]) -> Markup {
         (Status::Imprecise, "The runs ended before the precision that was asked for was reached."),
         (Status::Undefined, "The runs do not define this result, as when none was accepted."),
     ];
-    let any = |holds: &dyn Fn(&Finding) -> bool| members.iter().any(|member| holds(member.finding));
+    let any =
+        |holds: &dyn Fn(&QueryResult) -> bool| members.iter().any(|member| holds(member.finding));
     html! {
         @for (guarantee, meaning) in guarantees {
             @if any(&|it| it.guarantee == guarantee) { p { (tag(guarantee_word(guarantee))) " " (meaning) } }

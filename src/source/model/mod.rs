@@ -10,7 +10,7 @@ use statmc_expr::{Constants, Diagnostic};
 use statmc_model::{Model, Simulator};
 use statmc_trace::Binder;
 
-pub use self::runs::ModelRuns;
+pub use self::runs::ModelSource;
 pub use self::spec::ModelSpec;
 use crate::Result;
 

@@ -9,16 +9,16 @@ use statmc_trace::{ActionId, Binder, Event, NoProbe, Probe, Schema};
 use super::LoadedModel;
 use crate::Result;
 use crate::seed::Run;
-use crate::source::{Attempt, Halt, Rewind, SharedGuide, Signal, Source};
+use crate::source::{RunError, RunOptions, SharedChooser, Signal, Snapshots, Source};
 
-pub struct ModelRuns {
+pub struct ModelSource {
     loaded: Arc<LoadedModel>,
     /// It computes only what is bound, so there is none before that.
     simulator: Option<Simulator>,
     /// Of a run whose initial state is yet to be shown.
     seed: Option<u64>,
     policy: Policy,
-    guide: Option<SharedGuide>,
+    chooser: Option<SharedChooser>,
     initial_state: Option<usize>,
     reports_traps: bool,
     probe: NoProbe,
@@ -26,14 +26,14 @@ pub struct ModelRuns {
     saved: Vec<Simulator>,
 }
 
-impl ModelRuns {
+impl ModelSource {
     pub fn new(loaded: &Arc<LoadedModel>) -> Self {
         Self {
             loaded: loaded.clone(),
             simulator: None,
             seed: None,
             policy: Policy::Refuse,
-            guide: None,
+            chooser: None,
             initial_state: None,
             reports_traps: false,
             probe: NoProbe,
@@ -43,12 +43,12 @@ impl ModelRuns {
 }
 
 #[cold]
-fn failure(why: String) -> Halt {
-    Halt::Failed(Diagnostic::new(why))
+fn failure(why: String) -> RunError {
+    RunError::Failed(Diagnostic::new(why))
 }
 
-impl Source for ModelRuns {
-    fn begin(&mut self, run: Run, _: Attempt) -> Result<bool, Halt> {
+impl Source for ModelSource {
+    fn begin(&mut self, run: Run, _: RunOptions) -> Result<bool, RunError> {
         self.seed = Some(run.seed);
         Ok(self.simulator.is_none())
     }
@@ -65,19 +65,21 @@ impl Source for ModelRuns {
     }
 
     #[inline]
-    fn next(&mut self, _: u64) -> Result<Signal, Halt> {
-        let unbound = || Halt::Fatal(Diagnostic::new("the model's columns were never bound"));
+    fn next(&mut self, _: u64) -> Result<Signal, RunError> {
+        let unbound = || RunError::Fatal(Diagnostic::new("the model's columns were never bound"));
         let simulator = self.simulator.as_mut().ok_or_else(unbound)?;
         simulator.report_traps(self.reports_traps);
         if let Some(seed) = self.seed.take() {
             simulator.set_policy(self.policy);
             let start = self.loaded.start(self.initial_state);
-            start.and_then(|number| simulator.set_initial_state(number)).map_err(Halt::Fatal)?;
+            start
+                .and_then(|number| simulator.set_initial_state(number))
+                .map_err(RunError::Fatal)?;
             return simulator.start(seed).map(|_| Signal::Event).map_err(failure);
         }
-        let step = match &self.guide {
+        let step = match &self.chooser {
             None => simulator.step(),
-            Some(guide) => simulator.step_with(&mut |choice| guide.borrow_mut().choose(choice)),
+            Some(chooser) => simulator.step_with(&mut |choice| chooser.borrow_mut().choose(choice)),
         };
         Ok(match step.map_err(failure)? {
             Step::Event(_) => Signal::Event,
@@ -86,7 +88,7 @@ impl Source for ModelRuns {
     }
 
     #[inline]
-    fn view(&mut self) -> (Event<'_>, &mut dyn Probe) {
+    fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
         let event = self.simulator.as_ref().map_or_else(|| Event::new(0.0, &[]), Simulator::event);
         (event, &mut self.probe)
     }
@@ -95,15 +97,15 @@ impl Source for ModelRuns {
         (self.policy, self.initial_state) = (policy, initial_state);
     }
 
-    fn guide(&mut self, guide: Option<SharedGuide>) {
-        self.guide = guide;
+    fn chooser(&mut self, chooser: Option<SharedChooser>) {
+        self.chooser = chooser;
     }
 
     fn report_traps(&mut self, report: bool) -> bool {
         std::mem::replace(&mut self.reports_traps, report)
     }
 
-    fn rewinder(&mut self) -> Result<&mut dyn Rewind> {
+    fn snapshots(&mut self) -> Result<&mut dyn Snapshots> {
         Ok(self)
     }
 
@@ -117,7 +119,7 @@ impl Source for ModelRuns {
     }
 }
 
-impl Rewind for ModelRuns {
+impl Snapshots for ModelSource {
     fn saves_in_place(&self) -> bool {
         true
     }
@@ -130,7 +132,7 @@ impl Rewind for ModelRuns {
         }
     }
 
-    fn restore(&mut self, slot: usize, seed: u64) -> Result<(), Halt> {
+    fn restore(&mut self, slot: usize, seed: u64) -> Result<(), RunError> {
         if let Some(simulator) = &mut self.simulator {
             simulator.restore(&self.saved[slot]);
             simulator.reseed(seed);

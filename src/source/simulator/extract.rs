@@ -11,13 +11,13 @@ use statmc_protocol::read::{excerpt, number};
 use statmc_trace::{ActionId, Binder, End, Event, NoProbe, Probe, Schema};
 
 use super::link::Link;
-use super::spawn::{Speech, blanks, spawn};
-use super::template::{Blank, Word};
+use super::spawn::{StdioMode, placeholders, spawn};
+use super::template::{Placeholder, Word};
 use super::{hash_into, keep_directory, remains};
 use crate::process::Tail;
 use crate::request::SimulatorSpec;
 use crate::seed::Run;
-use crate::source::{Attempt, Environment, Halt, Signal, Source};
+use crate::source::{RunError, RunOptions, Signal, Source, ThreadContext};
 use crate::{Result, cannot};
 
 /// Longer output is searched in pieces of whole lines, so that memory stays bounded.
@@ -35,11 +35,13 @@ impl Patterns {
         let file =
             spec.extract_from.as_deref().map(|path| Word::parse(path, constants)).transpose()?;
         if let Some(file) = &file {
-            let is_private = |blank| {
-                file.uses(blank)
-                    && (blank != Blank::Dir || command.iter().any(|word| word.uses(blank)))
+            let is_private = |placeholder| {
+                file.uses(placeholder)
+                    && (placeholder != Placeholder::Dir
+                        || command.iter().any(|word| word.uses(placeholder)))
             };
-            if ![Blank::Dir, Blank::Seed, Blank::Run].into_iter().any(is_private) {
+            if ![Placeholder::Dir, Placeholder::Seed, Placeholder::Run].into_iter().any(is_private)
+            {
                 return Err(Diagnostic::new(
                     "runs would overwrite each other's file for --extract-from",
                 )
@@ -62,9 +64,9 @@ impl Patterns {
     }
 }
 
-pub struct Extracted {
+pub struct ExtractSource {
     patterns: Arc<Patterns>,
-    environment: Environment,
+    thread: ThreadContext,
     link: Option<Link>,
     run: Run,
     /// By pattern, the text of its last match.
@@ -75,11 +77,11 @@ pub struct Extracted {
     no_probe: NoProbe,
 }
 
-impl Extracted {
-    pub fn new(patterns: &Arc<Patterns>, environment: &Environment) -> Self {
+impl ExtractSource {
+    pub fn new(patterns: &Arc<Patterns>, thread: &ThreadContext) -> Self {
         Self {
             patterns: patterns.clone(),
-            environment: environment.clone(),
+            thread: thread.clone(),
             link: None,
             run: Run { index: 0, seed: 0 },
             matches: Vec::new(),
@@ -104,7 +106,7 @@ impl Extracted {
         text.drain(..searched);
     }
 
-    fn read_output(&mut self, link: &mut Link) -> Result<(), Halt> {
+    fn read_output(&mut self, link: &mut Link) -> Result<(), RunError> {
         let is_searched = self.patterns.file.is_none();
         let mut text = Vec::new();
         while link.advance(None)? {
@@ -133,16 +135,16 @@ impl Extracted {
         Ok(())
     }
 
-    fn read_row(&mut self, link: &mut Link) -> Result<(), Halt> {
+    fn read_row(&mut self, link: &mut Link) -> Result<(), RunError> {
         self.read_output(link)?;
         if let Some(file) = &self.patterns.file {
-            let path = file.fill(&blanks(
+            let path = file.fill(&placeholders(
                 self.run,
                 link.directory().map(|directory| directory.path()),
                 "",
             ));
             let path = Path::new(&path);
-            self.read_file(path).map_err(|error| Halt::Failed(cannot("read", path)(error)))?;
+            self.read_file(path).map_err(|error| RunError::Failed(cannot("read", path)(error)))?;
         }
         self.values.clear();
         for ((name, _), found) in self.patterns.patterns.iter().zip(&self.matches) {
@@ -152,7 +154,7 @@ impl Extracted {
                     "the pattern of `{name}` matched `{}`, which is no number",
                     excerpt(text)
                 );
-                Halt::Failed(
+                RunError::Failed(
                     Diagnostic::new(cause).help("put the number alone in the first (group)"),
                 )
             })?);
@@ -161,8 +163,8 @@ impl Extracted {
     }
 }
 
-impl Source for Extracted {
-    fn begin(&mut self, run: Run, _: Attempt) -> Result<bool, Halt> {
+impl Source for ExtractSource {
+    fn begin(&mut self, run: Run, _: RunOptions) -> Result<bool, RunError> {
         (self.run, self.row_is_read, self.output) = (run, false, Tail::default());
         self.matches = vec![None; self.patterns.patterns.len()];
         Ok(false)
@@ -176,17 +178,17 @@ impl Source for Extracted {
         Ok(())
     }
 
-    fn next(&mut self, _: u64) -> Result<Signal, Halt> {
+    fn next(&mut self, _: u64) -> Result<Signal, RunError> {
         if std::mem::replace(&mut self.row_is_read, true) {
             return Ok(Signal::End(if self.patterns.closed { End::Closed } else { End::Cut(0.0) }));
         }
-        let mut link = spawn(&self.patterns.command, self.run, Speech::Summary, &self.environment)?;
+        let mut link = spawn(&self.patterns.command, self.run, StdioMode::Summary, &self.thread)?;
         let read = self.read_row(&mut link);
         self.link = Some(link);
         read.map(|()| Signal::Event)
     }
 
-    fn view(&mut self) -> (Event<'_>, &mut dyn Probe) {
+    fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
         (Event::new(0.0, &self.values), &mut self.no_probe)
     }
 

@@ -11,7 +11,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::task::JoinSet;
 
 use crate::process::{ProcessGroup, Tail, describe_exit};
-use crate::source::{Environment, Halt};
+use crate::source::{RunError, ThreadContext};
 
 pub type Reader = Box<dyn AsyncRead + Unpin>;
 pub type Writer = Box<dyn AsyncWrite + Unpin>;
@@ -37,7 +37,7 @@ pub struct Link {
     writer: Option<Writer>,
     outgoing: Vec<u8>,
     child: Option<Child>,
-    environment: Environment,
+    thread: ThreadContext,
 }
 
 impl Link {
@@ -45,7 +45,7 @@ impl Link {
         (reader, writer): (Reader, Option<Writer>),
         child: Option<Child>,
         stderr: Tail,
-        environment: &Environment,
+        thread: &ThreadContext,
     ) -> Self {
         Self {
             frames: Frames::default(),
@@ -55,7 +55,7 @@ impl Link {
             writer,
             outgoing: Vec::new(),
             child,
-            environment: environment.clone(),
+            thread: thread.clone(),
         }
     }
 
@@ -70,9 +70,9 @@ impl Link {
 
     /// Moves on to the next frame, or returns false at the end of the output.
     ///
-    /// After `patience` with nothing to read, it gives up with [`Halt::Redo`].
+    /// After `patience` with nothing to read, it gives up with [`RunError::Redo`].
     #[inline]
-    pub fn advance(&mut self, patience: Option<Duration>) -> Result<bool, Halt> {
+    pub fn advance(&mut self, patience: Option<Duration>) -> Result<bool, RunError> {
         while !self.frames.advance() {
             if !self.fill(patience)? {
                 return Ok(false);
@@ -81,11 +81,11 @@ impl Link {
         Ok(true)
     }
 
-    pub fn fill(&mut self, patience: Option<Duration>) -> Result<bool, Halt> {
-        let environment = self.environment.clone();
-        environment.check_cancelled()?;
+    pub fn fill(&mut self, patience: Option<Duration>) -> Result<bool, RunError> {
+        let thread = self.thread.clone();
+        thread.check_cancelled()?;
         let since = Instant::now();
-        environment.block_on(async {
+        thread.block_on(async {
             loop {
                 self.queue_replies();
                 let spare = self.frames.spare()?;
@@ -98,10 +98,10 @@ impl Link {
                         self.frames.filled(count);
                         return Ok(count > 0);
                     }
-                    endured = environment.endure_silence(since) => {
+                    endured = thread.endure_silence(since) => {
                         endured?;
                         if patience.is_some_and(|patience| since.elapsed() > patience) {
-                            return Err(Halt::Redo);
+                            return Err(RunError::Redo);
                         }
                         self.end_leftovers_of_a_dead_child();
                     }
@@ -127,19 +127,19 @@ impl Link {
     }
 
     /// After the end of the output: fails unless the simulator exited cleanly.
-    pub fn check_clean_exit(&mut self) -> Result<(), Halt> {
+    pub fn check_clean_exit(&mut self) -> Result<(), RunError> {
         self.writer = None;
-        let failed = |cause: String| Err(Halt::Failed(Diagnostic::new(cause)));
+        let failed = |cause: String| Err(RunError::Failed(Diagnostic::new(cause)));
         let Some(Child { group, .. }) = &mut self.child else {
             return failed("the simulator closed the connection in the middle of a run".into());
         };
         let since = Instant::now();
-        let status = self.environment.block_on(async {
+        let status = self.thread.block_on(async {
             loop {
                 tokio::select! {
                     biased;
-                    status = group.child.wait() => return Ok::<_, Halt>(status),
-                    endured = self.environment.endure_silence(since) => endured?,
+                    status = group.child.wait() => return Ok::<_, RunError>(status),
+                    endured = self.thread.endure_silence(since) => endured?,
                 }
             }
         })?;
@@ -154,8 +154,8 @@ impl Link {
     /// `grace` to exit, but no longer than until it prints another row. It returns false if the
     /// grace ran out.
     pub fn close(&mut self, farewell: &str, grace: Duration) -> bool {
-        let environment = self.environment.clone();
-        environment.block_on(async {
+        let thread = self.thread.clone();
+        thread.block_on(async {
             if grace.is_zero() {
                 self.end(Duration::ZERO).await;
                 return true;
@@ -188,7 +188,7 @@ impl Link {
 
     /// The end of the simulator's standard error, with a moment for what is still on its way.
     pub fn last_words(&mut self) -> Option<String> {
-        self.environment.block_on(async {
+        self.thread.block_on(async {
             let drained = async {
                 let Some(Child { drains, .. }) = &mut self.child else {
                     return std::future::pending().await;

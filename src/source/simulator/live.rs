@@ -11,17 +11,18 @@ use statmc_model::Policy;
 use statmc_protocol::read::{Decoder, HeaderSearch, Layout, is_skipped};
 use statmc_trace::{ActionId, Binder, Event, NoProbe, Probe, Schema, VariableId};
 
-use self::rewind::Trail;
-use super::server::{Seat, Server};
-use super::session::{Offers, Session};
-use super::sight::Steering;
-use super::spawn::{Speech, spawn};
+use self::rewind::ReplayLog;
+use super::scheduler_view::SchedulerState;
+use super::server::{ConnectionGuard, Server};
+use super::session::{Capabilities, Session};
+use super::spawn::{StdioMode, spawn};
 use super::window::Window;
-use super::{Launcher, Way, hash_into, keep_directory, remains};
+use super::{LaunchMode, Launcher, hash_into, keep_directory, remains};
 use crate::Result;
 use crate::seed::Run;
 use crate::source::{
-    Attempt, Environment, Halt, NO_TIME_COLUMN, Rewind, SharedGuide, Signal, Source, quote_line,
+    NO_TIME_COLUMN, RunError, RunOptions, SharedChooser, Signal, Snapshots, Source, ThreadContext,
+    quote_line,
 };
 
 /// How long a simulator has to exit by itself once it is told to stop.
@@ -29,17 +30,17 @@ const GRACE: Duration = Duration::from_secs(1);
 /// How long to wait for a greeting before looking whether the server is busy with another worker.
 const GREETING_PATIENCE: Duration = Duration::from_millis(50);
 
-pub struct LiveRuns {
+pub struct SimulatorSource {
     launcher: Arc<Launcher>,
-    environment: Environment,
+    thread: ThreadContext,
     session: Option<Session>,
-    seat: Option<Seat>,
+    connection: Option<ConnectionGuard>,
     decoder: Decoder,
     on_demand: bool,
     window: Window,
     /// The rows in a turn of a lock-step attempt: 1, but for the doctor's tests.
     careful_window: u64,
-    attempt: Attempt,
+    attempt: RunOptions,
     fingerprint: u64,
     last: Option<Signal>,
     /// The simulator's state is unknown, so that the next run needs a new session.
@@ -47,80 +48,82 @@ pub struct LiveRuns {
     /// A plain program has so far exited when it was told to.
     heeds_stop: bool,
     no_probe: NoProbe,
-    steering: Steering,
-    trail: Trail,
+    scheduler: SchedulerState,
+    replay_log: ReplayLog,
 }
 
-impl LiveRuns {
-    pub fn new(launcher: &Arc<Launcher>, environment: &Environment) -> Self {
+impl SimulatorSource {
+    pub fn new(launcher: &Arc<Launcher>, thread: &ThreadContext) -> Self {
         Self {
             launcher: launcher.clone(),
-            environment: environment.clone(),
+            thread: thread.clone(),
             session: None,
-            seat: None,
+            connection: None,
             decoder: Decoder::new(Layout::default()),
             on_demand: false,
             window: Window::default(),
             careful_window: 1,
-            attempt: Attempt::default(),
+            attempt: RunOptions::default(),
             fingerprint: 0,
             last: None,
             spoilt: false,
             heeds_stop: true,
             no_probe: NoProbe,
-            steering: Steering::default(),
-            trail: Trail::default(),
+            scheduler: SchedulerState::default(),
+            replay_log: ReplayLog::default(),
         }
     }
 
     /// Answers [`Signal::Choose`] as a scheduler does.
     pub fn schedule(&mut self, scheduler: u64, count: u64, is_first: bool) {
-        let choice = self.steering.answer(scheduler, count, is_first, &self.decoder);
+        let choice = self.scheduler.answer(scheduler, count, is_first, &self.decoder);
         self.pick(choice);
     }
 
     fn server(&self) -> Option<&Server> {
-        match &self.launcher.way {
-            Way::Server(server) => Some(server),
+        match &self.launcher.mode {
+            LaunchMode::Server(server) => Some(server),
             _ => None,
         }
     }
 
     /// Starts or connects, and reads up to the header. It returns true if that is a new one.
-    fn open(&mut self, run: Run) -> Result<bool, Halt> {
+    fn open(&mut self, run: Run) -> Result<bool, RunError> {
         let launcher = self.launcher.clone();
         // A connection that found the server busy is kept, and may be served by now.
-        let session = match (&mut self.session, &launcher.way) {
+        let session = match (&mut self.session, &launcher.mode) {
             (Some(session), _) => session,
-            (none, Way::Server(server)) => {
-                none.insert(Session::new(server.connect(&self.environment)?))
+            (none, LaunchMode::Server(server)) => {
+                none.insert(Session::new(server.connect(&self.thread)?))
             }
-            (none, Way::Command(words)) => {
-                none.insert(Session::new(spawn(words, run, Speech::Protocol, &self.environment)?))
+            (none, LaunchMode::Command(words)) => {
+                none.insert(Session::new(spawn(words, run, StdioMode::Protocol, &self.thread)?))
             }
-            (_, Way::Summary(_)) => {
-                return Err(Halt::Fatal(Diagnostic::new("a summary has no rows")));
+            (_, LaunchMode::Summary(_)) => {
+                return Err(RunError::Fatal(Diagnostic::new("a summary has no rows")));
             }
         };
         let mut search = HeaderSearch::default();
         let options = launcher.table.options();
         let mut binary = false;
-        if let Way::Server(server) = &launcher.way {
-            await_greeting(session, server, &self.environment)?;
-            self.seat = Some(server.take_seat());
+        if let LaunchMode::Server(server) = &launcher.mode {
+            await_greeting(session, server, &self.thread)?;
+            self.connection = Some(server.count_connection());
         }
         let layout = loop {
             session.check_chatter(0)?;
             if !session.advance(None)? {
                 session.broke = true;
-                return Err(Halt::Failed(Diagnostic::new("the simulator exited without printing a trace").help(
+                return Err(RunError::Failed(Diagnostic::new("the simulator exited without printing a trace").help(
                     "it must print a header and rows to standard output; --extract reads a summary instead",
                 )));
             }
-            if let (None, Some(offers)) = (session.offers, Offers::parse(session.line())?) {
-                session.offers = Some(offers);
+            if let (None, Some(capabilities)) =
+                (session.capabilities, Capabilities::parse(session.line())?)
+            {
+                session.capabilities = Some(capabilities);
                 // With no header line, nothing would tell where the binary rows begin.
-                binary = offers.binary && options.columns.is_none();
+                binary = capabilities.binary && options.columns.is_none();
                 if binary {
                     session.link.send(format_args!("binary"));
                 }
@@ -132,21 +135,21 @@ impl LiveRuns {
                 break found.layout;
             }
         };
-        let offers = session.offers.unwrap_or_default();
+        let capabilities = session.capabilities.unwrap_or_default();
         if binary {
             session.link.frames.expect_binary(layout.names().len());
         }
-        let is_new = *self.decoder.layout() != layout || self.on_demand != offers.get;
+        let is_new = *self.decoder.layout() != layout || self.on_demand != capabilities.get;
         if is_new {
-            (self.decoder, self.on_demand) = (Decoder::new(layout), offers.get);
+            (self.decoder, self.on_demand) = (Decoder::new(layout), capabilities.get);
         }
-        self.decoder.connect(binary, offers.choose);
+        self.decoder.connect(binary, capabilities.choose);
         Ok(is_new)
     }
 
     #[inline]
-    fn read(&mut self, most_rows: u64) -> Result<Signal, Halt> {
-        let session = self.session.as_mut().ok_or(Halt::Cancelled)?;
+    fn read(&mut self, most_rows: u64) -> Result<Signal, RunError> {
+        let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
         if let Some(halt) = session.probe_halt.take() {
             return Err(halt);
         }
@@ -158,7 +161,7 @@ impl LiveRuns {
             } else {
                 best.min(most_rows).max(1)
             });
-        } else if session.offers.is_none() && self.last == Some(Signal::Event) {
+        } else if session.capabilities.is_none() && self.last == Some(Signal::Event) {
             session.link.unanswered_rows += 1;
         }
         let signal =
@@ -173,30 +176,32 @@ impl LiveRuns {
     /// Gives a persistent simulator that broke a second chance, as the cause may lie in rows that
     /// nobody needs, or in the run before.
     #[cold]
-    fn judge(&mut self, halt: Halt) -> Halt {
-        self.spoilt = !matches!(halt, Halt::Busy);
-        let broke =
-            self.session.as_ref().is_some_and(|session| session.offers.is_some() && session.broke);
+    fn judge(&mut self, halt: RunError) -> RunError {
+        self.spoilt = !matches!(halt, RunError::Busy);
+        let broke = self
+            .session
+            .as_ref()
+            .is_some_and(|session| session.capabilities.is_some() && session.broke);
         match halt {
-            Halt::Failed(_) if broke && !self.attempt.lockstep => Halt::Redo,
+            RunError::Failed(_) if broke && !self.attempt.lockstep => RunError::Redo,
             halt => halt,
         }
     }
 
     /// Reads and discards the rest of the turn. Whatever goes wrong there only costs a restart.
-    fn drain(&mut self) -> Result<(), Halt> {
-        let session = self.session.as_mut().ok_or(Halt::Cancelled)?;
+    fn drain(&mut self) -> Result<(), RunError> {
+        let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
         while !session.needs_turn() {
             session.read(&mut self.decoder, &mut self.window, false)?;
         }
-        if session.exited { Err(Halt::Redo) } else { session.check_silent() }
+        if session.exited { Err(RunError::Redo) } else { session.check_silent() }
     }
 
     /// Tells a persistent simulator to exit, and returns false if it had to be killed.
     pub fn dismiss(&mut self) -> bool {
         // `stop` would end a server that others may still want, so it only sees the connection close.
         let is_ours = self.server().is_none() && !self.spoilt;
-        self.seat = None;
+        self.connection = None;
         let session = self.session.take().filter(|session| session.needs_turn() && is_ours);
         session.is_none_or(|mut session| session.link.close("stop\n", GRACE))
     }
@@ -218,20 +223,20 @@ impl LiveRuns {
 fn await_greeting(
     session: &mut Session,
     server: &Server,
-    environment: &Environment,
-) -> Result<(), Halt> {
+    thread: &ThreadContext,
+) -> Result<(), RunError> {
     let since = Instant::now();
     loop {
         match session.link.advance(Some(GREETING_PATIENCE)) {
             Ok(true) if is_skipped(session.line()) => {}
-            Ok(true) if Offers::parse(session.line())?.is_some() => {
+            Ok(true) if Capabilities::parse(session.line())?.is_some() => {
                 session.held = true;
                 return Ok(());
             }
-            Ok(false) | Err(Halt::Redo) if server.is_serving() => return Err(Halt::Busy),
-            Err(Halt::Redo) => environment.block_on(environment.endure_silence(since))?,
+            Ok(false) | Err(RunError::Redo) if server.is_serving() => return Err(RunError::Busy),
+            Err(RunError::Redo) => thread.block_on(thread.endure_silence(since))?,
             Ok(_) => {
-                return Err(Halt::Fatal(
+                return Err(RunError::Fatal(
                     Diagnostic::new("the server did not greet with `statmc 1`")
                         .help("--connect needs the persistent form of the protocol"),
                 ));
@@ -241,22 +246,22 @@ fn await_greeting(
     }
 }
 
-impl Source for LiveRuns {
-    fn begin(&mut self, run: Run, attempt: Attempt) -> Result<bool, Halt> {
+impl Source for SimulatorSource {
+    fn begin(&mut self, run: Run, attempt: RunOptions) -> Result<bool, RunError> {
         (self.attempt, self.fingerprint, self.last) = (attempt, 0, None);
-        self.trail.begin(run);
+        self.replay_log.begin(run);
         if std::mem::take(&mut self.spoilt) {
-            (self.session, self.seat) = (None, None);
+            (self.session, self.connection) = (None, None);
         }
         let is_new = match &mut self.session {
-            Some(session) if session.offers.is_some() => {
+            Some(session) if session.capabilities.is_some() => {
                 session.begin_run(run);
                 false
             }
             _ => self.open(run).map_err(|halt| self.judge(halt))?,
         };
         self.decoder.begin_run();
-        self.steering.restored = None;
+        self.scheduler.restored = None;
         Ok(is_new)
     }
 
@@ -266,8 +271,8 @@ impl Source for LiveRuns {
 
     fn bind(&mut self, binder: &Binder) -> Result<()> {
         let mut binder = binder.clone();
-        if self.steering.is_on {
-            self.steering.bind(&self.launcher.sight, binder.schema())?;
+        if self.scheduler.is_on {
+            self.scheduler.bind(&self.launcher.scheduler_view, binder.schema())?;
             binder.bind_everything();
         }
         self.decoder.bind(&binder);
@@ -275,20 +280,20 @@ impl Source for LiveRuns {
     }
 
     fn steer(&mut self, policy: Policy, _: Option<usize>) {
-        self.steering.is_on = matches!(policy, Policy::Scheduler(_));
+        self.scheduler.is_on = matches!(policy, Policy::Scheduler(_));
     }
 
-    fn guide(&mut self, guide: Option<SharedGuide>) {
-        self.steering.guide = guide;
+    fn chooser(&mut self, chooser: Option<SharedChooser>) {
+        self.scheduler.chooser = chooser;
     }
 
     #[inline]
-    fn next(&mut self, most_rows: u64) -> Result<Signal, Halt> {
+    fn next(&mut self, most_rows: u64) -> Result<Signal, RunError> {
         self.read(most_rows).map_err(|halt| self.judge(halt))
     }
 
     #[inline]
-    fn view(&mut self) -> (Event<'_>, &mut dyn Probe) {
+    fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
         match &mut self.session {
             Some(session) => (self.decoder.event(), session),
             None => (self.decoder.event(), &mut self.no_probe),
@@ -296,11 +301,11 @@ impl Source for LiveRuns {
     }
 
     fn pick(&mut self, choice: u64) {
-        self.trail.pick(choice);
+        self.replay_log.pick(choice);
         self.session.iter_mut().for_each(|session| session.pick = Some(choice));
     }
 
-    fn rewinder(&mut self) -> Result<&mut dyn Rewind> {
+    fn snapshots(&mut self) -> Result<&mut dyn Snapshots> {
         self.rewinding()
     }
 
@@ -308,7 +313,7 @@ impl Source for LiveRuns {
         Some(self)
     }
 
-    fn check_probe(&mut self) -> Result<(), Halt> {
+    fn check_probe(&mut self) -> Result<(), RunError> {
         let halt = self.session.as_mut().and_then(|session| session.probe_halt.take());
         halt.map_or(Ok(()), |halt| Err(self.judge(halt)))
     }
@@ -319,8 +324,8 @@ impl Source for LiveRuns {
             keep_directory(&mut session.link);
         }
         if self.spoilt {
-            (self.session, self.seat) = (None, None);
-        } else if session.offers.is_some() {
+            (self.session, self.connection) = (None, None);
+        } else if session.capabilities.is_some() {
             self.window.record_run(self.decoder.position().rows);
             self.spoilt = self.drain().is_err();
         } else {
@@ -366,7 +371,7 @@ impl Source for LiveRuns {
     }
 }
 
-impl Drop for LiveRuns {
+impl Drop for SimulatorSource {
     fn drop(&mut self) {
         self.dismiss();
     }

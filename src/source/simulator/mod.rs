@@ -3,9 +3,9 @@
 mod extract;
 mod link;
 mod live;
+mod scheduler_view;
 mod server;
 mod session;
-mod sight;
 mod socket;
 mod spawn;
 mod template;
@@ -15,26 +15,26 @@ use std::sync::Arc;
 
 use statmc_expr::{Constants, Diagnostic};
 
-use self::extract::{Extracted, Patterns};
+use self::extract::{ExtractSource, Patterns};
 use self::link::Link;
-pub use self::live::LiveRuns;
+pub use self::live::SimulatorSource;
+use self::scheduler_view::SchedulerView;
 use self::server::Server;
-pub use self::session::Offers;
-use self::sight::Sight;
+pub use self::session::Capabilities;
 use self::socket::Address;
-use self::template::{Blank, Word, parse_command};
-use super::{Environment, Source};
+use self::template::{Placeholder, Word, parse_command};
+use super::{Source, ThreadContext};
 use crate::Result;
 use crate::request::{SimulatorSpec, TableSpec};
 
 /// Knows how to reach the simulator.
 pub struct Launcher {
-    way: Way,
+    mode: LaunchMode,
     table: TableSpec,
-    sight: Sight,
+    scheduler_view: SchedulerView,
 }
 
-enum Way {
+enum LaunchMode {
     Command(Vec<Word>),
     Server(Server),
     Summary(Arc<Patterns>),
@@ -43,27 +43,35 @@ enum Way {
 impl Launcher {
     pub fn new(spec: &SimulatorSpec, constants: &Constants) -> Result<Self> {
         let words = words_of(spec, constants)?;
-        let way = match (&spec.connect, words) {
+        let mode = match (&spec.connect, words) {
             (Some(address), words) => {
-                let per_process = [Blank::Seed, Blank::Run, Blank::Dir, Blank::Socket, Blank::Port];
+                let per_process = [
+                    Placeholder::Seed,
+                    Placeholder::Run,
+                    Placeholder::Dir,
+                    Placeholder::Socket,
+                    Placeholder::Port,
+                ];
                 if words
                     .iter()
                     .flatten()
-                    .any(|word| per_process.iter().any(|&blank| word.uses(blank)))
+                    .any(|word| per_process.iter().any(|&placeholder| word.uses(placeholder)))
                 {
                     return Err(Diagnostic::new(
                         "with --connect the command is started once, so only constants can fill its placeholders",
                     ));
                 }
-                Way::Server(Server::new(Address::parse(address)?, words))
+                LaunchMode::Server(Server::new(Address::parse(address)?, words))
             }
             (None, None) => {
                 return Err(Diagnostic::new("a simulator needs a command or an address"));
             }
-            (None, Some(words)) if spec.extract.is_empty() => Way::Command(words),
-            (None, Some(words)) => Way::Summary(Arc::new(Patterns::new(words, spec, constants)?)),
+            (None, Some(words)) if spec.extract.is_empty() => LaunchMode::Command(words),
+            (None, Some(words)) => {
+                LaunchMode::Summary(Arc::new(Patterns::new(words, spec, constants)?))
+            }
         };
-        Ok(Self { way, table: spec.table.clone(), sight: Sight::new(spec) })
+        Ok(Self { mode, table: spec.table.clone(), scheduler_view: SchedulerView::new(spec) })
     }
 
     pub fn constants_read(spec: &SimulatorSpec, constants: &Constants) -> Result<Vec<String>> {
@@ -74,10 +82,10 @@ impl Launcher {
         Ok(words.iter().flat_map(Word::constants).cloned().collect())
     }
 
-    pub fn open(self: &Arc<Self>, environment: &Environment) -> Box<dyn Source> {
-        match &self.way {
-            Way::Summary(patterns) => Box::new(Extracted::new(patterns, environment)),
-            _ => Box::new(LiveRuns::new(self, environment)),
+    pub fn open(self: &Arc<Self>, thread: &ThreadContext) -> Box<dyn Source> {
+        match &self.mode {
+            LaunchMode::Summary(patterns) => Box::new(ExtractSource::new(patterns, thread)),
+            _ => Box::new(SimulatorSource::new(self, thread)),
         }
     }
 }

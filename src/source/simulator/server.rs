@@ -13,7 +13,7 @@ use super::socket::Address;
 use super::spawn;
 use super::template::Word;
 use crate::process::{self, Tail, describe_exit};
-use crate::source::{Environment, Halt};
+use crate::source::{RunError, ThreadContext};
 
 /// How long a server that we did not start may refuse connections, as when it restarts.
 const REFUSAL_PATIENCE: Duration = Duration::from_secs(2);
@@ -27,9 +27,9 @@ pub struct Server {
 }
 
 /// Counts as one of the server's working connections until it is dropped.
-pub struct Seat(Arc<AtomicUsize>);
+pub struct ConnectionGuard(Arc<AtomicUsize>);
 
-impl Drop for Seat {
+impl Drop for ConnectionGuard {
     fn drop(&mut self) {
         self.0.fetch_sub(1, Ordering::Relaxed);
     }
@@ -46,9 +46,9 @@ impl Server {
         }
     }
 
-    pub fn take_seat(&self) -> Seat {
+    pub fn count_connection(&self) -> ConnectionGuard {
         self.greeted.fetch_add(1, Ordering::Relaxed);
-        Seat(self.greeted.clone())
+        ConnectionGuard(self.greeted.clone())
     }
 
     /// Some worker has a connection that works, and the server may be unable to serve another.
@@ -56,18 +56,18 @@ impl Server {
         self.greeted.load(Ordering::Relaxed) > 0
     }
 
-    pub fn connect(&self, environment: &Environment) -> Result<Link, Halt> {
+    pub fn connect(&self, thread: &ThreadContext) -> Result<Link, RunError> {
         let ending = self.start_if_ours();
         let since = Instant::now();
-        let streams = environment.block_on(async {
+        let streams = thread.block_on(async {
             loop {
                 let connected = tokio::select! {
                     connected = self.address.connect() => connected,
-                    halt = outwait(environment, since) => return Err(halt),
+                    halt = outwait(thread, since) => return Err(halt),
                 };
                 let error = match connected {
                     Ok(streams) => return Ok(streams),
-                    Err(_) if self.is_serving() => return Err(Halt::Busy),
+                    Err(_) if self.is_serving() => return Err(RunError::Busy),
                     Err(error) => error,
                 };
                 let cause = match &ending {
@@ -77,12 +77,12 @@ impl Server {
                 if let Some(cause) = cause {
                     let log = self.log.quote("\nthe end of its output").unwrap_or_default();
                     let cause = format!("cannot connect to {}: {cause}{log}", self.address);
-                    return Err(Halt::Fatal(Diagnostic::new(cause)));
+                    return Err(RunError::Fatal(Diagnostic::new(cause)));
                 }
-                environment.endure_silence(since).await?;
+                thread.endure_silence(since).await?;
             }
         })?;
-        Ok(Link::new(streams, None, self.log.clone(), environment))
+        Ok(Link::new(streams, None, self.log.clone(), thread))
     }
 
     /// Starts the command unless it is running, and returns where its end will be told.
@@ -95,9 +95,9 @@ impl Server {
     }
 }
 
-async fn outwait(environment: &Environment, since: Instant) -> Halt {
+async fn outwait(thread: &ThreadContext, since: Instant) -> RunError {
     loop {
-        if let Err(halt) = environment.endure_silence(since).await {
+        if let Err(halt) = thread.endure_silence(since).await {
             return halt;
         }
     }

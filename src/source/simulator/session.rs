@@ -9,7 +9,7 @@ use statmc_trace::{Observation, Probe};
 use super::link::Link;
 use super::window::Window;
 use crate::seed::Run;
-use crate::source::{Halt, Signal, end_of_output, signal_of};
+use crate::source::{RunError, Signal, end_of_output, signal_of};
 use crate::text_file::UTF8_MARK;
 
 /// A window of several rows is sized to take milliseconds. After this long, the simulator is likely
@@ -20,7 +20,7 @@ const MOST_SKIPPED_LINES: u64 = 10_000_000;
 
 /// The extensions in a greeting.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Offers {
+pub struct Capabilities {
     pub get: bool,
     pub choose: bool,
     pub binary: bool,
@@ -28,7 +28,7 @@ pub struct Offers {
     pub save: bool,
 }
 
-impl Offers {
+impl Capabilities {
     pub fn words(self) -> Vec<&'static str> {
         let all = [
             ("binary", self.binary),
@@ -41,7 +41,7 @@ impl Offers {
     }
 
     /// `None` if the line is no greeting.
-    pub fn parse(line: &[u8]) -> Result<Option<Self>, Halt> {
+    pub fn parse(line: &[u8]) -> Result<Option<Self>, RunError> {
         let line = String::from_utf8_lossy(line);
         let words: Vec<&str> = line.split_ascii_whitespace().collect();
         let has = |word| words.contains(&word);
@@ -54,7 +54,7 @@ impl Offers {
                 save: has("save") && has("reseed"),
             })),
             ["statmc", version, ..] if version.parse::<f64>().is_ok() => {
-                Err(Halt::Fatal(Diagnostic::new(format!(
+                Err(RunError::Fatal(Diagnostic::new(format!(
                     "the simulator speaks version {version} of the protocol, and this statmc only version 1"
                 ))))
             }
@@ -73,7 +73,7 @@ struct Turn {
 pub struct Session {
     pub link: Link,
     /// `None` for a plain program.
-    pub offers: Option<Offers>,
+    pub capabilities: Option<Capabilities>,
     /// Lines read in this run.
     pub line_number: u64,
     /// The current frame is still to be read.
@@ -83,7 +83,7 @@ pub struct Session {
     /// The process or the connection broke, rather than printed something wrong.
     pub broke: bool,
     /// What went wrong inside a probe, which can only return text.
-    pub probe_halt: Option<Halt>,
+    pub probe_halt: Option<RunError>,
     /// A plain program printed a row without waiting for the answer to the one before.
     pub ran_ahead: bool,
     /// The run to ask for with the next turn.
@@ -97,7 +97,7 @@ impl Session {
     pub fn new(link: Link) -> Self {
         Self {
             link,
-            offers: None,
+            capabilities: None,
             line_number: 0,
             held: false,
             exited: false,
@@ -118,7 +118,7 @@ impl Session {
 
     /// Moves on to the next frame, or returns false after a clean exit.
     #[inline]
-    pub fn advance(&mut self, patience: Option<Duration>) -> Result<bool, Halt> {
+    pub fn advance(&mut self, patience: Option<Duration>) -> Result<bool, RunError> {
         if std::mem::take(&mut self.held) {
             return Ok(true);
         }
@@ -133,7 +133,7 @@ impl Session {
     }
 
     /// An unfinished last line counts only if the exit was clean.
-    fn advance_at_end_of_output(&mut self) -> Result<bool, Halt> {
+    fn advance_at_end_of_output(&mut self) -> Result<bool, RunError> {
         self.link.check_clean_exit()?;
         self.exited = true;
         Ok(self.link.frames.advance_to_unfinished())
@@ -144,7 +144,7 @@ impl Session {
     }
 
     pub fn needs_turn(&self) -> bool {
-        self.offers.is_some() && self.turn.owed == 0
+        self.capabilities.is_some() && self.turn.owed == 0
     }
 
     pub fn grant(&mut self, rows: u64) {
@@ -163,7 +163,7 @@ impl Session {
         decoder: &mut Decoder,
         window: &mut Window,
         closed: bool,
-    ) -> Result<Signal, Halt> {
+    ) -> Result<Signal, RunError> {
         let patience = (self.turn.granted > 1).then_some(RUN_AHEAD_PATIENCE);
         let first_line = self.line_number;
         let signal = loop {
@@ -177,7 +177,7 @@ impl Session {
                 break signal;
             }
         };
-        if self.offers.is_none() {
+        if self.capabilities.is_none() {
             self.ran_ahead |= signal == Signal::Event && !self.link.frames.unread().is_empty();
         } else if signal == Signal::Event && self.turn.owed > 1 {
             self.turn.owed -= 1;
@@ -190,28 +190,28 @@ impl Session {
 
     /// Comments are neither silence nor steps, so no other limit would end a flood of them.
     #[inline]
-    pub fn check_chatter(&self, since_line: u64) -> Result<(), Halt> {
+    pub fn check_chatter(&self, since_line: u64) -> Result<(), RunError> {
         if self.line_number - since_line > MOST_SKIPPED_LINES {
             let cause = format!("the simulator printed {MOST_SKIPPED_LINES} lines and no row");
-            return Err(Halt::Failed(Diagnostic::new(cause)));
+            return Err(RunError::Failed(Diagnostic::new(cause)));
         }
         Ok(())
     }
 
     /// Fails if the simulator has printed more than its turn allowed.
-    pub fn check_silent(&mut self) -> Result<(), Halt> {
+    pub fn check_silent(&mut self) -> Result<(), RunError> {
         let mut unread = self.link.frames.unread().split(|&byte| byte == b'\n');
         let Some(extra) = unread.find(|line| !is_skipped(line)) else { return Ok(()) };
         let cause = format!("the simulator printed `{}` out of turn", excerpt(extra));
         self.broke = true;
-        Err(Halt::Failed(Diagnostic::new(cause).help(
+        Err(RunError::Failed(Diagnostic::new(cause).help(
             "after its N-th row, `end` or `wait`, it must print nothing until it has read a command; \
              log lines belong on standard error",
         )))
     }
 
-    fn ask(&mut self, observation: &Observation) -> Result<Result<f64, String>, Halt> {
-        let failed = |cause: String| Err(Halt::Failed(Diagnostic::new(cause)));
+    fn ask(&mut self, observation: &Observation) -> Result<Result<f64, String>, RunError> {
+        let failed = |cause: String| Err(RunError::Failed(Diagnostic::new(cause)));
         if !self.needs_turn() || self.exited {
             return failed(format!("the simulator was not paused when `{observation}` was needed"));
         }

@@ -12,14 +12,14 @@ use tokio::task::JoinSet;
 
 use super::link::{Child, Link, Writer};
 use super::socket::{Listener, Streams};
-use super::template::{Blank, Word};
+use super::template::{Placeholder, Word};
 use crate::process::{ProcessGroup, Tail, describe_exit};
 use crate::seed::Run;
-use crate::source::{Environment, Halt};
+use crate::source::{RunError, ThreadContext};
 
 /// What the process's standard input and output are for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Speech {
+pub enum StdioMode {
     /// The protocol, unless the command has `{socket}` or `{port}`.
     Protocol,
     /// It only prints, for `--extract`.
@@ -27,57 +27,62 @@ pub enum Speech {
 }
 
 /// The values of a process's placeholders.
-pub fn blanks(run: Run, directory: Option<&Path>, endpoint: &str) -> impl Fn(Blank) -> String {
-    move |blank| match blank {
-        Blank::Seed => run.seed.to_string(),
-        Blank::Run => run.index.to_string(),
-        Blank::Dir => directory.map(|path| path.display().to_string()).unwrap_or_default(),
-        Blank::Socket | Blank::Port => endpoint.to_owned(),
+pub fn placeholders(
+    run: Run,
+    directory: Option<&Path>,
+    endpoint: &str,
+) -> impl Fn(Placeholder) -> String {
+    move |placeholder| match placeholder {
+        Placeholder::Seed => run.seed.to_string(),
+        Placeholder::Run => run.index.to_string(),
+        Placeholder::Dir => directory.map(|path| path.display().to_string()).unwrap_or_default(),
+        Placeholder::Socket | Placeholder::Port => endpoint.to_owned(),
     }
 }
 
 pub fn spawn(
     words: &[Word],
     run: Run,
-    speech: Speech,
-    environment: &Environment,
-) -> Result<Link, Halt> {
-    let uses = |blank| words.iter().any(|word| word.uses(blank));
-    let fatal = |error| Halt::Fatal(Diagnostic::new(format!("cannot set up a simulator: {error}")));
-    let directory = (uses(Blank::Dir) || uses(Blank::Socket)).then(private_directory);
+    stdio: StdioMode,
+    thread: &ThreadContext,
+) -> Result<Link, RunError> {
+    let uses = |placeholder| words.iter().any(|word| word.uses(placeholder));
+    let fatal =
+        |error| RunError::Fatal(Diagnostic::new(format!("cannot set up a simulator: {error}")));
+    let directory = (uses(Placeholder::Dir) || uses(Placeholder::Socket)).then(private_directory);
     let directory = directory.transpose().map_err(fatal)?;
     let stderr = Tail::default();
-    let (streams, child) = environment.block_on(async {
+    let (streams, child) = thread.block_on(async {
         let listener = match &directory {
-            Some(directory) if uses(Blank::Socket) => Some(Listener::unix(directory.path())),
-            _ if uses(Blank::Port) => Some(Listener::loopback().await),
+            Some(directory) if uses(Placeholder::Socket) => Some(Listener::unix(directory.path())),
+            _ if uses(Placeholder::Port) => Some(Listener::loopback().await),
             _ => None,
         };
         let listener = listener.transpose().map_err(fatal)?;
         let endpoint = listener.as_ref().map(Listener::placeholder).unwrap_or_default();
         let mut command =
-            command(words, &blanks(run, directory.as_ref().map(TempDir::path), &endpoint));
+            command(words, &placeholders(run, directory.as_ref().map(TempDir::path), &endpoint));
         command.env("STATMC_SEED", run.seed.to_string());
-        if speech == Speech::Protocol {
+        if stdio == StdioMode::Protocol {
             command.env("STATMC_PROTOCOL", "1");
         }
         match &listener {
             Some(listener) => command.env("STATMC_CONNECT", listener.address().to_string()),
-            None if speech == Speech::Protocol => command.stdin(Stdio::piped()),
+            None if stdio == StdioMode::Protocol => command.stdin(Stdio::piped()),
             None => &mut command,
         };
-        if environment.shows_stderr() {
+        if thread.shows_stderr() {
             command.stderr(Stdio::inherit());
         }
-        let mut child = start(&mut command, &stderr).map_err(Halt::Fatal)?;
+        let mut child = start(&mut command, &stderr).map_err(RunError::Fatal)?;
         child.directory = directory;
         let streams = match &listener {
-            Some(listener) => accept(listener, &mut child, &stderr, environment).await?,
+            Some(listener) => accept(listener, &mut child, &stderr, thread).await?,
             None => standard_streams(&mut child),
         };
-        Ok::<_, Halt>((streams, child))
+        Ok::<_, RunError>((streams, child))
     })?;
-    Ok(Link::new(streams, Some(child), stderr, environment))
+    Ok(Link::new(streams, Some(child), stderr, thread))
 }
 
 fn private_directory() -> io::Result<TempDir> {
@@ -86,9 +91,9 @@ fn private_directory() -> io::Result<TempDir> {
     tempfile::Builder::new().prefix("statmc-").permissions(owner_only).tempdir()
 }
 
-pub fn command(words: &[Word], blanks: &impl Fn(Blank) -> String) -> Command {
-    let mut command = Command::new(words[0].fill(blanks));
-    command.args(words[1..].iter().map(|word| word.fill(blanks)));
+pub fn command(words: &[Word], placeholders: &impl Fn(Placeholder) -> String) -> Command {
+    let mut command = Command::new(words[0].fill(placeholders));
+    command.args(words[1..].iter().map(|word| word.fill(placeholders)));
     for inherited in ["STATMC_PROTOCOL", "STATMC_LISTEN", "STATMC_CONNECT"] {
         command.env_remove(inherited);
     }
@@ -143,8 +148,8 @@ async fn accept(
     listener: &Listener,
     child: &mut Child,
     stderr: &Tail,
-    environment: &Environment,
-) -> Result<Streams, Halt> {
+    thread: &ThreadContext,
+) -> Result<Streams, RunError> {
     log_stdout(child, stderr);
     let since = Instant::now();
     let mut exit = None;
@@ -155,7 +160,7 @@ async fn accept(
                 Ok(streams) => return Ok(streams),
                 Err(error) => break format!("cannot accept the simulator's connection: {error}"),
             },
-            endured = environment.endure_silence(since) => endured?,
+            endured = thread.endure_silence(since) => endured?,
         }
         // One more tick after the exit lets a last connection and the last words arrive.
         if let Some(status) = exit {
@@ -164,5 +169,5 @@ async fn accept(
         exit = child.group.child.try_wait().ok().flatten();
     };
     let last_words = stderr.quote("\nthe end of its output").unwrap_or_default();
-    Err(Halt::Fatal(Diagnostic::new(cause + &last_words)))
+    Err(RunError::Fatal(Diagnostic::new(cause + &last_words)))
 }

@@ -6,7 +6,7 @@ use crate::Result;
 
 /// A placeholder whose value differs from process to process.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Blank {
+pub enum Placeholder {
     Seed,
     Run,
     Dir,
@@ -14,18 +14,18 @@ pub enum Blank {
     Port,
 }
 
-const BLANKS: [(&str, Blank); 5] = [
-    ("seed", Blank::Seed),
-    ("run", Blank::Run),
-    ("dir", Blank::Dir),
-    ("socket", Blank::Socket),
-    ("port", Blank::Port),
+const PLACEHOLDERS: [(&str, Placeholder); 5] = [
+    ("seed", Placeholder::Seed),
+    ("run", Placeholder::Run),
+    ("dir", Placeholder::Dir),
+    ("socket", Placeholder::Socket),
+    ("port", Placeholder::Port),
 ];
 
 #[derive(Debug, Clone, PartialEq)]
 enum Piece {
     Text(String),
-    Blank(Blank),
+    Placeholder(Placeholder),
     Constant { name: String, value: String },
 }
 
@@ -73,8 +73,8 @@ impl Word {
         Ok(Self(pieces))
     }
 
-    pub fn uses(&self, blank: Blank) -> bool {
-        self.0.contains(&Piece::Blank(blank))
+    pub fn uses(&self, placeholder: Placeholder) -> bool {
+        self.0.contains(&Piece::Placeholder(placeholder))
     }
 
     pub fn constants(&self) -> impl Iterator<Item = &String> {
@@ -84,10 +84,10 @@ impl Word {
         })
     }
 
-    pub fn fill(&self, value_of: &impl Fn(Blank) -> String) -> String {
+    pub fn fill(&self, value_of: &impl Fn(Placeholder) -> String) -> String {
         let fill = |piece: &Piece| match piece {
             Piece::Text(text) | Piece::Constant { value: text, .. } => text.clone(),
-            Piece::Blank(blank) => value_of(*blank),
+            Piece::Placeholder(placeholder) => value_of(*placeholder),
         };
         self.0.iter().map(fill).collect()
     }
@@ -101,11 +101,11 @@ fn placeholder_name(text: &str) -> Option<&str> {
 }
 
 fn resolve(name: &str, constants: &Constants) -> Result<Piece> {
-    if let Some(&(_, blank)) = BLANKS.iter().find(|(known, _)| *known == name) {
-        return Ok(Piece::Blank(blank));
+    if let Some(&(_, placeholder)) = PLACEHOLDERS.iter().find(|(known, _)| *known == name) {
+        return Ok(Piece::Placeholder(placeholder));
     }
     let value = constants.get(name).ok_or_else(|| {
-        let known = BLANKS.iter().map(|(name, _)| *name).chain(constants.iter().map(|(name, _)| name));
+        let known = PLACEHOLDERS.iter().map(|(name, _)| *name).chain(constants.iter().map(|(name, _)| name));
         Diagnostic::new(format!(
             "nothing fills `{{{name}}}` in the command: pass --const {name}=VALUE, or write `{{{{` for a brace"
         ))

@@ -13,16 +13,16 @@ use crate::Result;
 use crate::query::QuerySpec;
 use crate::source::LoadedModel;
 use crate::work::Job;
-use crate::work::job::{Part, Parts};
-use crate::work::traps::Traps;
+use crate::work::job::{LoadedQueries, LoadedQuery};
+use crate::work::traps::TrapHandling;
 
 enum Piece {
     Compiled(Box<Property>, Vec<Diagnostic>),
-    Monitored(Arc<dyn Logic>, Traps, Option<Filter>),
+    Monitored(Arc<dyn Logic>, TrapHandling, Option<Filter>),
 }
 
 /// Every property is a part of its own, as traps and initial states concern each differently.
-pub fn parts_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<Parts> {
+pub fn parts_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<LoadedQueries> {
     let (mut pieces, mut properties, mut queries, mut base) = (vec![], vec![], vec![], 0);
     for (point, given) in job.points.iter().enumerate() {
         let model = match loaded.spec.property_constants.is_empty() {
@@ -51,14 +51,18 @@ pub fn parts_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<Parts> {
             let index = all.queries.partition_point(|&query| query < base);
             let logic = Arc::new(CompiledProperty { all: all.clone(), index, warnings });
             let filter = property.filter;
-            Part { compiled: Some(index), filter, ..Part::new(logic, group, point, base) }
+            LoadedQuery {
+                compiled: Some(index),
+                filter,
+                ..LoadedQuery::new(logic, group, point, base)
+            }
         }
         Piece::Monitored(logic, traps, filter) => {
-            Part { traps, filter, ..Part::new(logic, group, point, base) }
+            LoadedQuery { traps, filter, ..LoadedQuery::new(logic, group, point, base) }
         }
     };
     let list = pieces.into_iter().map(part).collect();
-    Ok(Parts { list, compiled: (!properties.is_empty()).then_some(all) })
+    Ok(LoadedQueries { list, compiled: (!properties.is_empty()).then_some(all) })
 }
 
 /// The model at one point.
@@ -82,7 +86,7 @@ impl Reader<'_> {
             }
             _ => self.with_constants(|_| true, |constants| query.load(constants))?,
         };
-        Ok(vec![Piece::Monitored(logic.into(), Traps::of(query), None)])
+        Ok(vec![Piece::Monitored(logic.into(), TrapHandling::of(query), None)])
     }
 
     /// Loads something with the given constants and some of the model's.
@@ -151,7 +155,7 @@ impl Reader<'_> {
 
     fn monitored(properties: Properties) -> Piece {
         let filter = properties.filter(0).map(|operator| Filter { operator, states: None });
-        Piece::Monitored(Arc::new(properties), Traps::IfDecisive, filter)
+        Piece::Monitored(Arc::new(properties), TrapHandling::IfDecisive, filter)
     }
 
     fn stored(&self, name: &str) -> Result<Piece> {

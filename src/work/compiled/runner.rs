@@ -7,8 +7,8 @@ use statmc_trace::{Answer, Outcomes, Recorder};
 
 use super::Compiled;
 use crate::Result;
-use crate::source::Halt;
-use crate::work::{Order, Prepared};
+use crate::source::RunError;
+use crate::work::{BatchRequest, PreparedJob};
 
 /// Reading the clock costs as much as a short run, so it is read after so many.
 const RUNS_PER_LOOK: u64 = 64;
@@ -22,12 +22,12 @@ pub struct CompiledRunner {
 
 impl CompiledRunner {
     /// `None` if the order asks for no compiled property.
-    pub fn for_order(order: &Order) -> Result<Option<Self>> {
-        let Prepared { job, compiled, .. } = &*order.job;
+    pub fn for_order(request: &BatchRequest) -> Result<Option<Self>> {
+        let PreparedJob { job, compiled, .. } = &*request.job;
         let Some(compiled) = compiled.clone().filter(|_| job.rare.is_none()) else {
             return Ok(None);
         };
-        let live: Vec<bool> = compiled.queries.iter().map(|&query| order.live[query]).collect();
+        let live: Vec<bool> = compiled.queries.iter().map(|&query| request.live[query]).collect();
         if !live.contains(&true) {
             return Ok(None);
         }
@@ -37,18 +37,18 @@ impl CompiledRunner {
     }
 
     /// The order needs no monitor.
-    pub fn suffices_for(&self, order: &Order) -> bool {
+    pub fn suffices_for(&self, request: &BatchRequest) -> bool {
         let count = |live: &[bool]| live.iter().filter(|&&live| live).count();
-        !order.traces && count(&self.live) == count(&order.live)
+        !request.traces && count(&self.live) == count(&request.live)
     }
 
     /// Makes the first runs of an order, for about so long at most.
-    pub fn run_batch(&mut self, order: &Order, longest: Duration) -> Outcomes {
+    pub fn run_batch(&mut self, request: &BatchRequest, longest: Duration) -> Outcomes {
         let began = Instant::now();
         let has_time = |index: &u64| {
-            (index - order.runs.start) % RUNS_PER_LOOK != 1 || began.elapsed() < longest
+            (index - request.runs.start) % RUNS_PER_LOOK != 1 || began.elapsed() < longest
         };
-        let outcomes = self.run(order, order.runs.clone().take_while(has_time));
+        let outcomes = self.run(request, request.runs.clone().take_while(has_time));
         if self.compiled.queries.iter().enumerate().all(|(property, &query)| property == query) {
             return outcomes;
         }
@@ -63,23 +63,23 @@ impl CompiledRunner {
     /// Adds its answers to a run that monitors see too, and returns the steps that they took.
     pub fn run_one(
         &mut self,
-        order: &Order,
+        request: &BatchRequest,
         index: u64,
         recorder: &mut Recorder,
-    ) -> Result<u64, Halt> {
-        let outcomes = self.run(order, [index].into_iter());
+    ) -> Result<u64, RunError> {
+        let outcomes = self.run(request, [index].into_iter());
         if outcomes.is_empty() {
-            return Err(Halt::Cancelled);
+            return Err(RunError::Cancelled);
         }
         self.answers(&outcomes, 0).for_each(|answer| recorder.adopt(answer));
         Ok(outcomes.run(0).map(|answer| answer.steps).max().unwrap_or(0))
     }
 
-    fn run(&mut self, order: &Order, indices: impl Iterator<Item = u64>) -> Outcomes {
+    fn run(&mut self, request: &BatchRequest, indices: impl Iterator<Item = u64>) -> Outcomes {
         let (seeds, mut outcomes) =
-            (indices.map(|run| order.job.run(run).seed), Outcomes::default());
-        let max_steps = order.job.job.limits.max_steps;
-        self.runner.run(seeds, &self.live, max_steps, &order.cancel, &mut outcomes);
+            (indices.map(|run| request.job.run(run).seed), Outcomes::default());
+        let max_steps = request.job.job.limits.max_steps;
+        self.runner.run(seeds, &self.live, max_steps, &request.cancel, &mut outcomes);
         outcomes
     }
 

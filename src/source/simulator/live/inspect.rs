@@ -2,15 +2,15 @@
 
 use std::time::Duration;
 
-use super::LiveRuns;
-use crate::source::{Halt, Offers};
+use super::SimulatorSource;
+use crate::source::{Capabilities, RunError};
 
 const WATCH: Duration = Duration::from_millis(15);
 
-impl LiveRuns {
+impl SimulatorSource {
     /// `None` for a plain program.
-    pub fn offers(&self) -> Option<Offers> {
-        self.session.as_ref()?.offers
+    pub fn capabilities(&self) -> Option<Capabilities> {
+        self.session.as_ref()?.capabilities
     }
 
     pub fn has_spoken(&self) -> bool {
@@ -22,7 +22,7 @@ impl LiveRuns {
     }
 
     /// If a turn has just ended, waits a moment, and fails if the simulator prints more.
-    pub fn watch_pause(&mut self) -> Result<bool, Halt> {
+    pub fn watch_pause(&mut self) -> Result<bool, RunError> {
         let Some(session) = self.session.as_mut().filter(|session| session.needs_turn()) else {
             return Ok(false);
         };

@@ -3,10 +3,10 @@
 use statmc_expr::Diagnostic;
 use statmc_protocol::read::Position;
 
-use super::LiveRuns;
+use super::SimulatorSource;
 use crate::Result;
 use crate::seed::{Run, SEED_COUNT};
-use crate::source::{Halt, Rewind, Signal, Source};
+use crate::source::{RunError, Signal, Snapshots, Source};
 
 /// A turn ends at a `choose` in any case.
 const ROWS_TO_A_CHOICE: u64 = 4096;
@@ -18,7 +18,7 @@ enum Turn {
     Pick(u64),
 }
 
-struct Mark {
+struct Checkpoint {
     position: Position,
     /// The way here, for a replay.
     turns: Vec<Turn>,
@@ -26,18 +26,18 @@ struct Mark {
 }
 
 #[derive(Default)]
-pub struct Trail {
+pub struct ReplayLog {
     run: Option<Run>,
     /// Only kept while a run is split by replays.
     turns: Option<Vec<Turn>>,
     /// By slot.
-    marks: Vec<Option<Mark>>,
+    checkpoints: Vec<Option<Checkpoint>>,
 }
 
-impl Trail {
+impl ReplayLog {
     pub fn begin(&mut self, run: Run) {
         (self.run, self.turns) = (Some(run), None);
-        self.marks.clear();
+        self.checkpoints.clear();
     }
 
     pub fn pick(&mut self, choice: u64) {
@@ -45,12 +45,14 @@ impl Trail {
     }
 }
 
-impl LiveRuns {
-    pub(super) fn rewinding(&mut self) -> Result<&mut dyn Rewind> {
-        match self.offers() {
-            Some(offers) if offers.save => {}
-            Some(offers) if offers.reseed => _ = self.trail.turns.get_or_insert_default(),
-            offers => return Err(cannot_split(offers.is_some())),
+impl SimulatorSource {
+    pub(super) fn rewinding(&mut self) -> Result<&mut dyn Snapshots> {
+        match self.capabilities() {
+            Some(capabilities) if capabilities.save => {}
+            Some(capabilities) if capabilities.reseed => {
+                _ = self.replay_log.turns.get_or_insert_default()
+            }
+            capabilities => return Err(cannot_split(capabilities.is_some())),
         }
         Ok(self)
     }
@@ -60,11 +62,11 @@ impl LiveRuns {
     }
 
     /// Plays the run again from its start, up to a mark.
-    fn replay(&mut self, mark: &Mark) -> Result<(), Halt> {
-        let run = self.trail.run.ok_or(Halt::Cancelled)?;
+    fn replay(&mut self, checkpoint: &Checkpoint) -> Result<(), RunError> {
+        let run = self.replay_log.run.ok_or(RunError::Cancelled)?;
         self.finish(false);
         self.begin(run, self.attempt)?;
-        for &turn in &mark.turns {
+        for &turn in &checkpoint.turns {
             match turn {
                 Turn::Reseed { rows, seed } => {
                     self.skip_to(rows)?;
@@ -72,7 +74,7 @@ impl LiveRuns {
                 }
                 Turn::Pick(choice) => {
                     while !matches!(self.skip(ROWS_TO_A_CHOICE)?, Signal::Choose(_)) {
-                        if self.decoder.position().rows > mark.position.rows {
+                        if self.decoder.position().rows > checkpoint.position.rows {
                             return Err(not_repeatable());
                         }
                     }
@@ -80,17 +82,17 @@ impl LiveRuns {
                 }
             }
         }
-        self.skip_to(mark.position.rows)?;
-        let mut values = self.decoder.event().values.iter().zip(&mark.values);
+        self.skip_to(checkpoint.position.rows)?;
+        let mut values = self.decoder.event().values.iter().zip(&checkpoint.values);
         let is_same = values.all(|(now, before)| now.to_bits() == before.to_bits());
-        if is_same && self.decoder.position() == mark.position {
+        if is_same && self.decoder.position() == checkpoint.position {
             Ok(())
         } else {
             Err(not_repeatable())
         }
     }
 
-    fn skip_to(&mut self, rows: u64) -> Result<(), Halt> {
+    fn skip_to(&mut self, rows: u64) -> Result<(), RunError> {
         while self.decoder.position().rows < rows {
             if let Signal::Choose(_) = self.skip(rows - self.decoder.position().rows)? {
                 return Err(not_repeatable());
@@ -100,8 +102,8 @@ impl LiveRuns {
     }
 
     /// Reads a signal that was read before. A new turn gets exactly `rows`.
-    fn skip(&mut self, rows: u64) -> Result<Signal, Halt> {
-        self.environment.check_cancelled()?;
+    fn skip(&mut self, rows: u64) -> Result<Signal, RunError> {
+        self.thread.check_cancelled()?;
         if let Some(session) = self.session.as_mut().filter(|session| session.needs_turn()) {
             session.grant(if self.attempt.lockstep { 1 } else { rows });
         }
@@ -112,21 +114,21 @@ impl LiveRuns {
     }
 }
 
-impl Rewind for LiveRuns {
+impl Snapshots for SimulatorSource {
     fn saves_in_place(&self) -> bool {
-        self.trail.turns.is_none()
+        self.replay_log.turns.is_none()
     }
 
     fn save(&mut self, slot: usize) {
-        self.steering.save(slot, &self.decoder);
-        let Trail { turns, marks, .. } = &mut self.trail;
-        let mark = Mark {
+        self.scheduler.save(slot, &self.decoder);
+        let ReplayLog { turns, checkpoints, .. } = &mut self.replay_log;
+        let checkpoint = Checkpoint {
             position: self.decoder.position(),
             turns: turns.clone().unwrap_or_default(),
             values: self.decoder.event().values.to_vec(),
         };
-        marks.resize_with(marks.len().max(slot + 1), || None);
-        let was_taken = marks[slot].replace(mark).is_some();
+        checkpoints.resize_with(checkpoints.len().max(slot + 1), || None);
+        let was_taken = checkpoints[slot].replace(checkpoint).is_some();
         if self.saves_in_place() {
             if was_taken {
                 self.send(format_args!("drop {slot}"));
@@ -135,26 +137,28 @@ impl Rewind for LiveRuns {
         }
     }
 
-    fn restore(&mut self, slot: usize, seed: u64) -> Result<(), Halt> {
-        let (seed, marks) = (seed % SEED_COUNT + 1, std::mem::take(&mut self.trail.marks));
-        let mark = marks.get(slot).and_then(Option::as_ref).ok_or(Halt::Cancelled)?;
+    fn restore(&mut self, slot: usize, seed: u64) -> Result<(), RunError> {
+        let (seed, checkpoints) =
+            (seed % SEED_COUNT + 1, std::mem::take(&mut self.replay_log.checkpoints));
+        let checkpoint =
+            checkpoints.get(slot).and_then(Option::as_ref).ok_or(RunError::Cancelled)?;
         if self.saves_in_place() {
             self.send(format_args!("restore {slot}"));
-            self.decoder.resume(mark.position, &mark.values);
+            self.decoder.resume(checkpoint.position, &checkpoint.values);
         } else {
-            self.replay(mark)?;
-            let reseed = Turn::Reseed { rows: mark.position.rows, seed };
-            self.trail.turns = Some([&mark.turns[..], &[reseed]].concat());
+            self.replay(checkpoint)?;
+            let reseed = Turn::Reseed { rows: checkpoint.position.rows, seed };
+            self.replay_log.turns = Some([&checkpoint.turns[..], &[reseed]].concat());
         }
         self.send(format_args!("reseed {seed}"));
-        self.trail.marks = marks;
-        self.steering.restore(slot);
+        self.replay_log.checkpoints = checkpoints;
+        self.scheduler.restore(slot);
         Ok(())
     }
 }
 
-fn not_repeatable() -> Halt {
-    Halt::Fatal(Diagnostic::new("the simulator did not repeat a run when --rare replayed it").help(
+fn not_repeatable() -> RunError {
+    RunError::Fatal(Diagnostic::new("the simulator did not repeat a run when --rare replayed it").help(
         "a run must depend only on its seed and its reseeds; `statmc doctor` looks for the cause",
     ))
 }

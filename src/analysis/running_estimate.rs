@@ -1,0 +1,137 @@
+//! One result in the making.
+
+use statmc_expr::Diagnostic;
+use statmc_stats::{Estimator, Observation, Report, SampleError, Settings, Statistic, Stop};
+use statmc_trace::Outcome;
+
+use super::results::Label;
+use crate::Result;
+
+/// A value that is missing in so many runs on end is taken to be missing for good.
+pub const HOPELESS_RUNS: u64 = 10_000;
+
+pub struct RunningEstimate {
+    pub label: Label,
+    /// Among the job's queries.
+    pub query: usize,
+    pub statistic: Statistic,
+    estimator: Estimator,
+    /// The user's own limit, which counts the runs that lack a value too.
+    cap: u64,
+    skips_missing: bool,
+    runs: u64,
+    missing_streak: u64,
+    patience: u64,
+    state: State,
+    /// It has no result, but keeps its query live until it is dismissed.
+    pub is_baseline: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum State {
+    Needy,
+    Constant,
+    Retired(Stop),
+}
+
+impl RunningEstimate {
+    pub fn new(
+        label: Label,
+        query: usize,
+        statistic: Statistic,
+        settings: &Settings,
+        skips_missing: bool,
+    ) -> Result<Self> {
+        let estimator = Estimator::new(&statistic, settings)
+            .map_err(|error| Diagnostic::new(format!("`{}`: {error}", label.name)))?;
+        let state = if estimator.is_done() { State::Retired(Stop::Done) } else { State::Needy };
+        let cap = settings.runs.or(settings.max_runs).unwrap_or(u64::MAX);
+        let patience =
+            if settings.stored_sample || cap < u64::MAX { u64::MAX } else { HOPELESS_RUNS };
+        Ok(Self {
+            patience,
+            label,
+            query,
+            statistic,
+            estimator,
+            cap,
+            skips_missing,
+            runs: 0,
+            missing_streak: 0,
+            state,
+            is_baseline: false,
+        })
+    }
+
+    pub fn witness(label: Label, query: usize) -> Result<Self> {
+        let endless = Settings { runs: Some(1 << 53), ..Settings::default() };
+        Ok(Self {
+            is_baseline: true,
+            ..Self::new(label, query, Statistic::Number(0.0), &endless, false)?
+        })
+    }
+
+    pub fn dismiss(&mut self) {
+        self.state = State::Retired(Stop::Done);
+    }
+
+    #[inline]
+    pub fn is_needy(&self) -> bool {
+        self.state == State::Needy
+    }
+
+    #[inline]
+    pub fn is_retired(&self) -> bool {
+        matches!(self.state, State::Retired(_))
+    }
+
+    pub fn run_limit(&self) -> u64 {
+        self.estimator.run_limit().unwrap_or(u64::MAX).min(self.cap)
+    }
+
+    pub fn expected_runs(&self) -> Option<u64> {
+        self.estimator.expected_runs().filter(|_| !self.is_baseline)
+    }
+
+    /// Takes a run, and returns what the estimator saw of it.
+    #[inline]
+    pub fn push<'a>(
+        &mut self,
+        outcome: Outcome<'a>,
+    ) -> Result<Option<Observation<'a>>, SampleError> {
+        let observation = match outcome {
+            Outcome::Accepted(values) => Some(Observation::Accepted(values)),
+            Outcome::Rejected { .. } => Some(Observation::Rejected),
+            Outcome::Missing(_) if self.skips_missing => None,
+            Outcome::Truncated(_) | Outcome::Missing(_) | Outcome::Failed(_) => {
+                Some(Observation::Unknown)
+            }
+        };
+        self.runs += 1;
+        self.missing_streak += 1;
+        if let Some(observation) = observation {
+            self.estimator.push(observation)?;
+            self.missing_streak = 0;
+        }
+        self.state = if self.estimator.is_done() {
+            State::Retired(Stop::Done)
+        } else if self.runs >= self.cap || self.missing_streak >= self.patience {
+            State::Retired(Stop::Exhausted)
+        } else if self.estimator.is_constant() {
+            State::Constant
+        } else {
+            State::Needy
+        };
+        Ok(observation)
+    }
+
+    /// `stop` is why the runs ended, which matters unless it had retired by then.
+    pub fn report(&self, stop: Stop) -> Report {
+        let stop = match (self.state, stop) {
+            (State::Retired(own), _) => own,
+            (State::Constant, Stop::Exhausted) => Stop::Done,
+            _ => stop,
+        };
+        Report { runs: self.runs, ..self.estimator.report(stop) }
+    }
+}

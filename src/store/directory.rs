@@ -1,0 +1,88 @@
+//! The directory of a stored analysis, held by one process at a time.
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use statmc_expr::Diagnostic;
+
+use super::journal::Journal;
+use super::traces::{self, KeptTraces};
+use super::{JOURNAL, MANIFEST, Manifest, OUTPUTS, TRACES, UNFINISHED};
+use crate::{Result, cannot};
+
+const LOCK: &str = ".lock";
+/// The child of a killed statmc shares its lock from its fork to its exec.
+const LOCK_PAUSES: [u64; 3] = [20, 100, 400];
+
+pub struct AnalysisDir {
+    pub path: PathBuf,
+    _lock: File,
+}
+
+impl AnalysisDir {
+    /// The lock is the kernel's, so that it ends with the process, however that ends.
+    pub fn hold(path: &Path) -> Result<Self> {
+        fs::create_dir_all(path).map_err(cannot("create", path))?;
+        let lock = File::options().append(true).create(true).open(path.join(LOCK));
+        let lock = lock.map_err(cannot("write in", path))?;
+        let mut pauses = LOCK_PAUSES.into_iter();
+        while let Err(error) = lock.try_lock() {
+            match (error, pauses.next()) {
+                (TryLockError::Error(error), _) => return Err(cannot("lock", path)(error)),
+                (_, Some(pause)) => std::thread::sleep(Duration::from_millis(pause)),
+                (_, None) => {
+                    let cause = format!("{} is in use by another statmc", path.display());
+                    return Err(Diagnostic::new(cause).help("wait for it to end, or stop it"));
+                }
+            }
+        }
+        Ok(Self { path: path.into(), _lock: lock })
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.path.join(name).symlink_metadata().is_ok()
+    }
+
+    /// A file that an analysis would replace.
+    pub fn earlier_work(&self) -> Option<&'static str> {
+        [MANIFEST, JOURNAL].iter().chain(OUTPUTS).copied().find(|name| self.has(name))
+    }
+
+    /// Removes an earlier analysis, and nothing else. Its runs go first, so that whatever a kill
+    /// leaves of it can never be mixed with the next.
+    pub fn clear(&self) -> Result<()> {
+        let mut names = [JOURNAL].iter().chain(OUTPUTS).chain(&[MANIFEST]);
+        let removed = traces::remove(&self.path.join(TRACES)).and_then(|()| {
+            names.try_for_each(|name| match self.has(name) {
+                true => fs::remove_file(self.path.join(name)),
+                false => Ok(()),
+            })
+        });
+        removed.map_err(cannot("clear", &self.path))
+    }
+
+    pub fn open_journal(&self, manifest: &Manifest, retry_failed: bool) -> Result<Journal> {
+        let directory = self.path.join(TRACES);
+        let kept = manifest
+            .keep_traces
+            .then(|| KeptTraces::new(directory.clone(), &manifest.request.sweep));
+        let journal = Journal::open(&self.path.join(JOURNAL), retry_failed, kept)?;
+        self.remove_unfinished().map_err(cannot("tidy", &self.path))?;
+        if manifest.keep_traces {
+            traces::remove(&directory).map_err(cannot("clear", &directory))?;
+        }
+        Ok(journal)
+    }
+
+    fn remove_unfinished(&self) -> io::Result<()> {
+        for entry in fs::read_dir(&self.path)? {
+            let entry = entry?;
+            if entry.file_name().as_encoded_bytes().starts_with(UNFINISHED.as_bytes()) {
+                fs::remove_dir_all(entry.path()).or_else(|_| fs::remove_file(entry.path()))?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,105 @@
+//! Writes down the run under way, for `--keep-traces`.
+
+use statmc_expr::Diagnostic;
+use statmc_trace::{End, Schema};
+
+use crate::output::trace_text::TraceText;
+use crate::source::{ABRIDGED, ChoiceResolver, RunError, Signal, Source};
+
+const LONGEST_TRACE: usize = 1 << 30;
+/// A run is read for so many lines past its verdict, and no further, as it may never end.
+const LONGEST_SEQUEL: usize = 1000;
+
+pub struct TraceRecorder {
+    text: TraceText,
+    /// Known from the first row on.
+    schema: Option<Schema>,
+    /// Where time counts steps, the tape must say that no second event shares the last one's time.
+    quiet_until: Option<f64>,
+    pub has_ended: bool,
+}
+
+impl TraceRecorder {
+    pub fn new(run: u64) -> Self {
+        let text = TraceText { bytes: Vec::new(), run: Some(run) };
+        Self { text, schema: None, quiet_until: None, has_ended: false }
+    }
+
+    pub fn note(&mut self, signal: Signal, source: &mut dyn Source) -> Result<(), RunError> {
+        match signal {
+            Signal::Event => {
+                let schema = self.schema.get_or_insert_with(|| {
+                    let schema = source.schema();
+                    self.text.header(&schema);
+                    schema
+                });
+                let event = source.event().0;
+                if event.slopes.is_some() {
+                    return Err(refusal("variables that flow between events"));
+                }
+                self.quiet_until = schema.discrete_time.then_some(event.time + 0.5);
+                self.text.row(source, schema);
+            }
+            Signal::Wait(time) => {
+                self.quiet_until = None;
+                self.text.line(format_args!("wait {time}"));
+            }
+            Signal::End(End::Trapped) => self.fail("the run goes round a cycle for ever"),
+            Signal::End(end) => {
+                self.has_ended = true;
+                self.text.end(end);
+            }
+            Signal::Choose(_) => {}
+        }
+        if self.text.bytes.len() > LONGEST_TRACE {
+            return Err(refusal("a run of more than 1 GiB"));
+        }
+        Ok(())
+    }
+
+    /// Keeps the rest of a decided run if its end is near. Trouble there cannot fail the run.
+    pub fn read_on(
+        &mut self,
+        source: &mut dyn Source,
+        mut choices: ChoiceResolver,
+    ) -> Result<(), RunError> {
+        let verdict = (self.text.bytes.len(), self.quiet_until);
+        for _ in 0..LONGEST_SEQUEL {
+            if self.has_ended {
+                break;
+            }
+            match source.next(u64::MAX) {
+                Ok(Signal::Choose(count)) if choices.answer(count, source).is_ok() => {}
+                Ok(Signal::Choose(_) | Signal::End(End::Trapped)) => break,
+                Ok(signal) => self.note(signal, source)?,
+                Err(RunError::Failed(_) | RunError::Fatal(_)) => break,
+                Err(halt) => return Err(halt),
+            }
+        }
+        if !self.has_ended {
+            self.text.bytes.truncate(verdict.0);
+            self.quiet_until = verdict.1;
+        }
+        Ok(())
+    }
+
+    /// A query that needs more of the run must not take this for its end.
+    pub fn fail(&mut self, cause: &str) {
+        self.has_ended = true;
+        self.text.line(format_args!("error {}", cause.lines().next().unwrap_or("")));
+    }
+
+    pub fn finish(mut self) -> String {
+        if !self.has_ended {
+            if let Some(time) = self.quiet_until {
+                self.text.line(format_args!("wait {time}"));
+            }
+            self.text.line(format_args!("{ABRIDGED}"));
+        }
+        String::from_utf8_lossy(&self.text.bytes).into_owned()
+    }
+}
+
+pub fn refusal(what: &str) -> RunError {
+    RunError::Fatal(Diagnostic::new(format!("--keep-traces cannot store {what}")))
+}
