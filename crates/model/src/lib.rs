@@ -20,30 +20,16 @@
 //! # Ok::<(), statmc_expr::Diagnostic>(())
 //! ```
 
-mod check;
-mod display;
-mod distribution;
-mod engine;
-mod formula;
-mod importance;
-mod initial;
-mod jani;
-#[cfg(feature = "jit")]
-mod jit;
-mod model;
-mod network;
-mod parameters;
-mod plan;
-mod prism;
-mod random;
-mod simulator;
-mod terms;
+mod front;
+mod ir;
+mod sim;
 
-pub use check::{Program, Run, Runner};
-pub use engine::choice::{Choice, Policy};
-pub use engine::decisions::Decisions;
-pub use engine::{NONDETERMINISTIC, Options};
-pub use model::Model;
-pub use network::ModelKind;
-pub use random::{GOLDEN_GAMMA, Generator, mix};
-pub use simulator::{Simulator, Step};
+pub use front::{FRONT_ENDS, FrontEnd, extensions};
+pub use ir::Model;
+pub use ir::network::ModelKind;
+pub use ir::random::{GOLDEN_GAMMA, Generator, mix};
+pub use sim::check::{Program, Run, Runner};
+pub use sim::engine::choice::{Choice, Policy};
+pub use sim::engine::decisions::Decisions;
+pub use sim::engine::{NONDETERMINISTIC, Options};
+pub use sim::simulator::{Simulator, Step};

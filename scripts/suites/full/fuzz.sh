@@ -40,7 +40,7 @@ sow() {
         properties) cp fuzz/seeds/*.props examples/*/*.props "$corpus" && echo crates/prism/src ;;
         rules) cp fuzz/seeds/*.ltl "$corpus" && echo crates/temporal/src/ltl ;;
         prism) cp examples/{database,rare}/*.prism crates/model/tests/traps/*.prism "$corpus" && echo crates/prism/src ;;
-        jani) cp examples/*/*.jani crates/model/tests/traps/*.jani "$corpus" && echo crates/model/src/jani ;;
+        jani) cp examples/*/*.jani crates/model/tests/traps/*.jani "$corpus" && echo crates/model/src/front/jani ;;
         traces) cp fuzz/seeds/*.csv hasl/tests/hasl/cases/*.trace "$corpus" && echo protocol/src/read ;;
         protocol) cp fuzz/seeds/{protocol,observer} "$corpus" && echo protocol/src/read ;;
         flags) cp fuzz/seeds/{sweep,command,hosts} "$corpus" && echo src/source/simulator/template.rs ;;

@@ -1,0 +1,190 @@
+//! From JANI to a network.
+
+mod automaton;
+mod declarations;
+mod draws;
+mod expression;
+mod json;
+mod operators;
+mod property;
+mod system;
+mod term;
+
+use std::collections::HashMap;
+
+use statmc_expr::property::Reward;
+use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Type};
+use statmc_trace::ActionId;
+
+use crate::ir::network::{ModelKind, Network, Role};
+use crate::ir::parameters::Parameters;
+use crate::ir::{Lowered, Names, terms};
+use expression::{Context, Lowering, Scope, Symbol};
+use json::{Document, Node, Result};
+use term::Term;
+
+/// True if the text is a JSON object.
+pub fn detect(text: &str) -> bool {
+    text.trim_start_matches('\u{feff}').trim_start().starts_with('{')
+}
+
+pub fn lower(
+    source: &SourceText,
+    constants: &Constants,
+) -> std::result::Result<Lowered, Diagnostic> {
+    let document = Document::parse(source)?;
+    let root = document.root();
+    let mut lowering = model(root, constants).map_err(|error| document.locate(error))?;
+    let parameters = lowering.parameters.clone();
+    let mut properties = Vec::new();
+    for part @ (node, _) in document.parts("properties").map_err(|error| document.locate(error))? {
+        let name = node.name().map_err(|error| document.locate(error))?;
+        let property =
+            lowering.property(name, node).map_err(|error| document.locate_near(part, error));
+        let is_complete = lowering.parameters.check(&format!("the property `{name}`"));
+        properties.push((name.to_owned(), is_complete.and(property)));
+    }
+    let names = lowering.names(root).map_err(|error| document.locate(error))?;
+    Ok(Lowered { network: lowering.network, names, parameters, properties })
+}
+
+fn model<'a>(root: Node<'a>, constants: &Constants) -> Result<'a, Lowering<'a>> {
+    let version = root.get("jani-version")?;
+    if version.0 != 1 {
+        return Err(version.error("only version 1 of JANI is supported"));
+    }
+    root.only(&[
+        "jani-version",
+        "name",
+        "metadata",
+        "type",
+        "features",
+        "actions",
+        "constants",
+        "variables",
+        "restrict-initial",
+        "properties",
+        "automata",
+        "system",
+        "functions",
+    ])?;
+    let mut lowering = Lowering {
+        network: Network::new(kind(root.get("type")?)?),
+        parameters: Parameters::default(),
+        scopes: vec![Scope::default()],
+        scope: 0,
+        actions: HashMap::new(),
+        context: Context::Definition,
+        bound: Vec::new(),
+        located: HashMap::new(),
+        draws: None,
+        restrictions: Vec::new(),
+        depth: 0,
+        terms: 0,
+    };
+    for action in root.list("actions")? {
+        let (name, names) = (action.name()?, &mut lowering.network.actions);
+        if lowering.actions.insert(name, ActionId(names.len() as u32)).is_some() {
+            return Err(action.error(format!("`{name}` is defined twice")));
+        }
+        names.push(name.to_owned());
+    }
+    lowering.declare_functions(root)?;
+    for constant in root.list("constants")? {
+        lowering.declare_constant(constant, constants)?;
+    }
+    for variable in root.list("variables")? {
+        lowering.declare_variable(variable, variable.name()?)?;
+    }
+    let instances = lowering.instances(root)?;
+    lowering.compose(root.get("system")?, &instances)?;
+    lowering.restrict_initial(root)?;
+    lowering.network.initial = terms::all(lowering.restrictions.drain(..));
+    lowering.narrow_transients();
+    Ok(lowering)
+}
+
+fn kind(node: Node<'_>) -> Result<'_, ModelKind> {
+    match node.text()? {
+        "dtmc" => Ok(ModelKind::Dtmc),
+        "ctmc" => Ok(ModelKind::Ctmc),
+        "mdp" | "lts" => Ok(ModelKind::Mdp),
+        "ma" => Ok(ModelKind::MarkovAutomaton),
+        "ta" | "pta" | "sta" | "ha" | "pha" | "sha" => Ok(ModelKind::Timed),
+        other => Err(node.error(format!("the model type `{other}` is not supported"))),
+    }
+}
+
+impl<'a> Lowering<'a> {
+    /// Bounds each transient variable by what edges can assign it, which bounds rewards.
+    fn narrow_transients(&mut self) {
+        let Network { variables, edges, .. } = &mut self.network;
+        let start = |variable: &crate::ir::network::Variable| {
+            statmc_stats::Range::point(variable.initial.unwrap_or(0.0))
+        };
+        let mut ranges: Vec<_> = variables.iter().map(start).collect();
+        for assignment in
+            edges.iter().flat_map(|edge| &edge.destinations).flat_map(|it| &it.assignments)
+        {
+            let range = crate::ir::network::range_of(&assignment.value, variables);
+            assignment.for_each_target(&mut |id| ranges[id] = ranges[id].hull(range));
+        }
+        for (variable, range) in
+            variables.iter_mut().zip(ranges).filter(|(it, _)| it.role == Role::Transient)
+        {
+            let (low, high) = match variable.kind {
+                Type::Real => (range.low, range.high),
+                _ => (range.low.ceil(), range.high.floor()),
+            };
+            (variable.low, variable.high) = (variable.low.max(low), variable.high.min(high));
+        }
+    }
+
+    /// What is left of an expression on a transition, without the transients that no edge changes.
+    fn on_transition(&self, expr: &Expr) -> Expr {
+        terms::substitute(expr, &|id, kind| {
+            let variable = &self.network.variables[id];
+            (variable.role == Role::Transient && variable.low == variable.high)
+                .then_some(Expr::Constant(variable.low, kind))
+        })
+    }
+
+    /// A transient variable also serves as a label or as a reward structure.
+    fn names(&self, root: Node<'a>) -> Result<'a, Names> {
+        let mut names = Names::default();
+        let state = self.network.variables.iter().enumerate().filter(|(_, it)| it.is_state());
+        names
+            .values
+            .extend(state.map(|(id, it)| (it.name.clone(), terms::variable(id, it.kind).into())));
+        for node in root.list("constants")?.into_iter().chain(root.list("variables")?) {
+            let name = node.name()?.to_owned();
+            match self.symbol(node, &name)? {
+                Symbol::Constant(Term::Scalar(value)) => {
+                    drop(names.constants.insert(name, value.clone().into()))
+                }
+                Symbol::Transient(Term::Scalar(cell)) => {
+                    let (in_state, on_step) = (self.in_state(cell), self.on_transition(cell));
+                    let is_only_on_edges = in_state.as_constant().is_some() && on_step == *cell;
+                    if cell.value_type() == Type::Bool && !is_only_on_edges {
+                        names.labels.insert(name.clone(), in_state.clone());
+                    } else if cell.value_type() != Type::Bool {
+                        let earns = |part: &Expr| {
+                            Some(part.clone()).filter(|it| it.as_constant() != Some(0.0))
+                        };
+                        let reward = Reward {
+                            per_time: earns(&in_state),
+                            per_step: earns(&on_step),
+                            on_exit: None,
+                        };
+                        names.rewards.push((Some(name.clone()), reward));
+                    }
+                    if !is_only_on_edges {
+                        names.values.insert(name, in_state.into());
+                    }
+                }
+                _ => {}
+            }
+        }
+        Ok(names)
+    }
+}

@@ -1,0 +1,181 @@
+//! A JANI system: its automata, and which of their edges fire together.
+
+use std::collections::{BTreeMap, HashMap};
+
+use statmc_expr::{Expr, Type};
+use statmc_trace::ActionId;
+
+use super::automaton::Instance;
+use super::expression::{Context, Lowering, Scope};
+use super::json::{Node, Result};
+use crate::ir::network::{Destination, Edge, MOST_MOVES, ModelKind, Move};
+use crate::ir::terms;
+
+/// An automaton's edges, by action.
+type Pools = BTreeMap<ActionId, Vec<usize>>;
+
+impl<'a> Lowering<'a> {
+    /// Declares the automata of the system, each with a scope of its own.
+    pub fn instances(&mut self, model: Node<'a>) -> Result<'a, Vec<Instance<'a>>> {
+        let automata = model.get("automata")?.items()?.map(|it| Ok((it.name()?, it)));
+        let automata = automata.collect::<Result<'a, BTreeMap<_, _>>>()?;
+        let mut nodes = Vec::new();
+        for element in
+            model.get("system")?.only(&["elements", "syncs"])?.get("elements")?.items()?
+        {
+            let name = element.only(&["automaton", "input-enable"])?.get("automaton")?.text()?;
+            let unknown = || element.unknown("automaton", name, automata.keys().copied());
+            nodes.push(*automata.get(name).ok_or_else(unknown)?);
+        }
+        let mut uses: HashMap<&str, usize> =
+            self.scopes[0].symbols.keys().map(|&name| (name, 1)).collect();
+        let mut copies: HashMap<&str, (usize, usize)> = HashMap::new();
+        for node in &nodes {
+            copies.entry(node.name()?).or_default().0 += 1;
+            for variable in node.list("variables")? {
+                *uses.entry(variable.name()?).or_default() += 1;
+            }
+        }
+        let mut instances = Vec::new();
+        for node in nodes {
+            let (count, made) = copies.entry(node.name()?).or_default();
+            *made += 1;
+            let name = if *count > 1 {
+                format!("{}_{made}", node.name()?)
+            } else {
+                node.name()?.to_owned()
+            };
+            self.scopes.push(Scope::default());
+            self.scope = self.scopes.len() - 1;
+            self.declare_functions(node)?;
+            let instance = self.instantiate(node, name)?;
+            for variable in node.list("variables")? {
+                let own = variable.name()?;
+                let label =
+                    if uses[own] > 1 { format!("{}_{own}", instance.name) } else { own.to_owned() };
+                self.declare_variable(variable, &label)?;
+            }
+            instances.push(instance);
+        }
+        Ok(instances)
+    }
+
+    pub fn restrict_initial(&mut self, owner: Node<'a>) -> Result<'a, ()> {
+        self.context = Context::State;
+        if let Some(condition) = owner.wrapped("restrict-initial")? {
+            let condition = self.scalar(condition, Type::Bool)?;
+            self.restrict(condition);
+        }
+        Ok(())
+    }
+
+    pub fn compose(&mut self, system: Node<'a>, instances: &[Instance<'a>]) -> Result<'a, ()> {
+        let mut set_where = HashMap::new();
+        for (automaton, instance) in instances.iter().enumerate() {
+            self.scope = automaton + 1;
+            self.transient_values(instance, &mut set_where)?;
+        }
+        let mut all_pools = Vec::new();
+        for (automaton, (instance, element)) in
+            instances.iter().zip(system.list("elements")?).enumerate()
+        {
+            self.scope = automaton + 1;
+            self.restrict_initial(instance.node)?;
+            self.time_progress(instance)?;
+            let mut pools = self.pools(automaton, instance)?;
+            for action in element.list("input-enable")? {
+                let pool = pools.entry(self.action(Some(action))?).or_default();
+                pool.push(self.input_enable(automaton, instance, pool));
+            }
+            if let Some(silent) = pools.remove(&ActionId::NONE) {
+                self.add_move(ActionId::NONE, vec![silent]);
+            }
+            all_pools.push(pools);
+        }
+        self.scope = 0;
+        self.synchronise(system, all_pools)
+    }
+
+    fn action(&self, node: Option<Node<'a>>) -> Result<'a, ActionId> {
+        let Some(node) = node.filter(|node| !node.0.is_null()) else { return Ok(ActionId::NONE) };
+        let (name, known) = (node.text()?, &self.network.actions);
+        let unknown = || node.unknown("action", name, known.iter().map(String::as_str));
+        self.actions.get(name).copied().ok_or_else(unknown)
+    }
+
+    fn pools(&mut self, automaton: usize, instance: &Instance<'a>) -> Result<'a, Pools> {
+        let mut pools = Pools::new();
+        for (position, node) in instance.node.get("edges")?.items()?.enumerate() {
+            let action = self.action(node.optional("action"))?;
+            let edge = self.edge(automaton, instance, position + 1, node)?;
+            pools.entry(action).or_default().push(self.network.edges.len());
+            self.network.edges.push(edge);
+        }
+        Ok(pools)
+    }
+
+    /// Adds a self-loop that is enabled wherever no edge of the pool is.
+    fn input_enable(&mut self, automaton: usize, instance: &Instance<'a>, pool: &[usize]) -> usize {
+        let edges = &mut self.network.edges;
+        let stay = Destination {
+            probability: Expr::real(1.0),
+            draws: Vec::new(),
+            assignments: Vec::new(),
+        };
+        edges.push(Edge {
+            automaton,
+            origin: format!("automaton {}, an input-enabling loop", instance.name),
+            guard: terms::not(terms::any(pool.iter().map(|&edge| edges[edge].guard.clone()))),
+            rate: (self.network.kind == ModelKind::Ctmc).then_some(Expr::real(1.0)),
+            destinations: vec![stay],
+        });
+        edges.len() - 1
+    }
+
+    fn add_move(&mut self, action: ActionId, pools: Vec<Vec<usize>>) {
+        self.network.moves.push(Move { action, pools, rewards: Vec::new() });
+    }
+
+    fn synchronise(&mut self, system: Node<'a>, mut all_pools: Vec<Pools>) -> Result<'a, ()> {
+        let vectors = system.list("syncs")?;
+        if system.optional("syncs").is_none() && all_pools.iter().any(|pools| !pools.is_empty()) {
+            let [only] = &mut all_pools[..] else {
+                return Err(system.error(
+                    "edges have actions, but there is no `syncs` to say how they synchronise",
+                ));
+            };
+            std::mem::take(only)
+                .into_iter()
+                .for_each(|(action, pool)| self.add_move(action, vec![pool]));
+        }
+        let mut listed = 0;
+        for vector in vectors {
+            let actions = vector.only(&["synchronise", "result"])?.get("synchronise")?.items()?;
+            if actions.len() != all_pools.len() || actions.clone().all(|action| action.0.is_null())
+            {
+                return Err(vector.error("a vector needs an entry for each element of the system, and at least one action"));
+            }
+            let mut pools: Vec<Vec<usize>> = Vec::new();
+            for (action, own) in actions.zip(&all_pools).filter(|(action, _)| !action.0.is_null()) {
+                pools.push(own.get(&self.action(Some(action))?).cloned().unwrap_or_default());
+            }
+            let mut edges = pools.iter().flatten().map(|&edge| &self.network.edges[edge]);
+            if self.network.kind == ModelKind::MarkovAutomaton
+                && pools.len() > 1
+                && edges.any(|it| it.rate.is_some())
+            {
+                return Err(
+                    vector.error("in a Markov automaton, an edge with a rate cannot synchronise")
+                );
+            }
+            listed += pools.iter().map(Vec::len).sum::<usize>();
+            if listed > MOST_MOVES {
+                return Err(
+                    vector.error(format!("the vectors list more than {MOST_MOVES} edges in all"))
+                );
+            }
+            self.add_move(self.action(vector.optional("result"))?, pools);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,76 @@
+//! JANI values. An array has a fixed length, and is spelt out element by element.
+
+use statmc_expr::{BinaryOp, Expr, Slot, Type};
+
+use crate::ir::terms;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Term {
+    Scalar(Expr),
+    Array(Vec<Term>),
+}
+
+impl Term {
+    /// Its scalars, in order.
+    pub fn leaves(&self) -> Vec<&Expr> {
+        match self {
+            Self::Scalar(expr) => vec![expr],
+            Self::Array(elements) => elements.iter().flat_map(Self::leaves).collect(),
+        }
+    }
+
+    pub fn has_shape_of(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Scalar(_), Self::Scalar(_)) => true,
+            (Self::Array(own), Self::Array(others)) => {
+                own.len() == others.len() && own.iter().zip(others).all(|(a, b)| a.has_shape_of(b))
+            }
+            _ => false,
+        }
+    }
+
+    /// Combines the matching scalars of terms, or gives `None` if their shapes differ.
+    pub fn merge(all: &[Self], merge: &impl Fn(Vec<Expr>) -> Expr) -> Option<Self> {
+        let first = all.first().filter(|first| all.iter().all(|term| term.has_shape_of(first)))?;
+        let leaves: Vec<Vec<&Expr>> = all.iter().map(Self::leaves).collect();
+        let mut position = 0;
+        Some(first.map(&mut |_| {
+            position += 1;
+            merge(leaves.iter().map(|leaves| leaves[position - 1].clone()).collect())
+        }))
+    }
+
+    pub fn map(&self, change: &mut impl FnMut(&Expr) -> Expr) -> Self {
+        match self {
+            Self::Scalar(expr) => Self::Scalar(change(expr)),
+            Self::Array(elements) => {
+                Self::Array(elements.iter().map(|it| it.map(change)).collect())
+            }
+        }
+    }
+}
+
+/// The element at an index. One outside the array is an error only if it is evaluated.
+pub fn element(elements: &[Term], index: &Expr) -> Option<Term> {
+    let len = elements.len();
+    if let Some(at) = index.as_constant().filter(|&at| terms::is_index(at, len)) {
+        return Some(elements[at as usize].clone());
+    }
+    Term::merge(elements, &|cells| {
+        let cell = cells.iter().map(Expr::value_type).max().unwrap_or(Type::Int);
+        let access =
+            |first, len| Expr::Element { first, len, index: Box::new(index.clone()), cell };
+        if let Expr::Variable(first @ Slot::Observed(_), _) = cells[0]
+            && cells
+                .iter()
+                .enumerate()
+                .all(|(at, it)| *it == Expr::Variable(first.offset(at), cell))
+        {
+            return access(first, len);
+        }
+        let compare = |op, bound| Expr::binary(op, index.clone(), terms::integer(bound));
+        let is_inside =
+            terms::and(compare(BinaryOp::AtLeast, 0.0), compare(BinaryOp::Less, len as f64));
+        Expr::conditional(is_inside, terms::select(index, 0, &cells), access(Slot::Observed(0), 0))
+    })
+}

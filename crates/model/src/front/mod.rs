@@ -1,0 +1,56 @@
+//! The front ends, each of which lowers one model language to a network of automata.
+//!
+//! To add a language, write a folder here and give it a row in [`FRONT_ENDS`].
+
+mod formula;
+mod jani;
+mod prism;
+
+use statmc_expr::{Constants, Diagnostic, SourceText};
+
+use crate::ir::{Lowered, Model};
+
+/// A model language.
+pub struct FrontEnd {
+    pub name: &'static str,
+    /// The extensions of its files, in lower case and without the dot.
+    pub extensions: &'static [&'static str],
+    /// True if a text is meant to be in this language, even if it has errors.
+    detect: fn(&str) -> bool,
+    lower: fn(&SourceText, &Constants) -> Result<Lowered, Diagnostic>,
+}
+
+/// Every model language. The first row that detects a text lowers it, whatever the file's name.
+/// PRISM files have no distinctive start, so PRISM is the last row and takes any text.
+pub static FRONT_ENDS: &[FrontEnd] = &[
+    FrontEnd { name: "JANI", extensions: &["jani"], detect: jani::detect, lower: jani::lower },
+    FrontEnd {
+        name: "PRISM",
+        extensions: &["prism", "pm", "sm", "nm", "ma"],
+        detect: |_| true,
+        lower: prism::lower,
+    },
+];
+
+/// The file extensions of all model languages, in lower case and without the dot.
+pub fn extensions() -> impl Iterator<Item = &'static str> {
+    FRONT_ENDS.iter().flat_map(|front_end| front_end.extensions).copied()
+}
+
+fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered, Diagnostic> {
+    let front_end = FRONT_ENDS.iter().find(|front_end| (front_end.detect)(&source.text));
+    (front_end.expect("the last row takes any text").lower)(source, constants)
+}
+
+impl Model {
+    /// Reads a model in any language of [`FRONT_ENDS`]. Only the constants that the model itself
+    /// uses need values.
+    pub fn load(source: &SourceText, constants: &Constants) -> Result<Self, Diagnostic> {
+        Self::new(lower(source, constants)?, &source.name)
+    }
+
+    /// Checks a model as far as the given constants allow, and lists those that have no value.
+    pub fn lint(source: &SourceText, constants: &Constants) -> Result<Vec<String>, Diagnostic> {
+        Ok(lower(source, constants)?.parameters.open)
+    }
+}

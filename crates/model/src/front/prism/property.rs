@@ -1,0 +1,252 @@
+//! From PRISM's property language to properties that can be compiled with a model.
+
+use statmc_expr::property::{Bound, Filter, Instant, Interval, Property, Quantity, Reward};
+use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Type};
+use statmc_prism::ast::{
+    self, Bounded, Expression, Kind, Limit, RewardKind, RewardReference, Temporal, TemporalOp,
+};
+
+use super::scope::Scope;
+use crate::front::formula::{self, Bounds};
+use crate::ir::{Model, terms};
+
+type Lowered<T> = Result<T, Diagnostic>;
+
+impl Model {
+    /// Lowers a property, with the definitions of its files. `None` means that it is not one
+    /// reachability, reward or long-run operator, and must be monitored instead.
+    pub fn lower_property(
+        &self,
+        property: &ast::Property,
+        definitions: &[(SourceText, ast::Definitions)],
+        constants: &Constants,
+    ) -> Lowered<Option<Property>> {
+        let mut scope = Scope::of_model(&property.source, self);
+        for (source, definitions) in definitions {
+            scope.define(source, definitions, constants)?;
+        }
+        scope.fall_back_on(constants);
+        let mut lowering = Lowering { model: self, scope };
+        let lowered = lowering.property(property)?;
+        if lowered.is_some() {
+            lowering.scope.parameters.check(&format!("the property `{}`", property.name()))?;
+        }
+        Ok(lowered)
+    }
+
+    /// Lowers an expression over the state, in PRISM's syntax. Any type will do.
+    pub fn lower_expression(&self, source: &SourceText, constants: &Constants) -> Lowered<Expr> {
+        let expression = statmc_prism::parse_expression(source)?;
+        let mut scope = Scope::of_model(source, self);
+        scope.fall_back_on(constants);
+        let lowered = scope
+            .lower(Type::Real, &expression)
+            .or_else(|error| scope.lower(Type::Bool, &expression).or(Err(error)))?;
+        scope.parameters.check(&source.name).map(|()| lowered)
+    }
+}
+
+struct Lowering<'a> {
+    model: &'a Model,
+    scope: Scope<'a>,
+}
+
+fn is_state_formula(expression: &Expression) -> bool {
+    !expression.contains(&|part| matches!(part.kind, Kind::Temporal(_)))
+}
+
+fn is_init(expression: &Expression) -> bool {
+    matches!(&expression.kind, Kind::Label(name) if name == "init")
+}
+
+impl<'a> Lowering<'a> {
+    fn property(&mut self, property: &'a ast::Property) -> Lowered<Option<Property>> {
+        let (expression, filter) = match &property.expression.kind {
+            Kind::Filter(filter) => (&filter.property, Some(filter)),
+            _ => (&property.expression, None),
+        };
+        let Kind::Operator(operator) = &expression.kind else { return Ok(None) };
+        let Some(quantity) = self.quantity(&operator.quantity)? else { return Ok(None) };
+        let mut requirement = None;
+        if let Some((op, threshold)) = &operator.requirement {
+            let value = self.scope.constant(Type::Real, threshold)?.unwrap_or(0.0);
+            let value = formula::check_threshold(value, &quantity)
+                .map_err(|why| self.scope.error(&threshold.span, why))?;
+            requirement = formula::relation(*op).map(|relation| (relation, value));
+        }
+        let filter = filter.map(|filter| self.filter(filter, &property.expression)).transpose()?;
+        let (name, text) = (property.name().to_owned(), property.text.clone());
+        Ok(Some(Property {
+            name,
+            text,
+            quantity,
+            direction: operator.direction,
+            requirement,
+            filter,
+        }))
+    }
+
+    /// A filter ranges over reachable states, so it must be plain that it picks only initial ones.
+    fn filter(&mut self, filter: &'a ast::Filter, whole: &Expression) -> Lowered<Filter> {
+        let mut pending: Vec<&Expression> = filter.states.iter().collect();
+        let (mut is_initial, mut conjuncts) = (false, Vec::new());
+        while let Some(conjunct) = pending.pop() {
+            match &conjunct.kind {
+                Kind::Binary(statmc_expr::BinaryOp::And, left, right) => {
+                    pending.extend([&**right, &**left])
+                }
+                _ if is_init(conjunct) => is_initial = true,
+                _ => conjuncts.push(self.scope.lower(Type::Bool, conjunct)?),
+            }
+        }
+        if !is_initial {
+            let error = self.scope.error(
+                &whole.span,
+                "a filter over states other than the initial ones is not supported",
+            );
+            return Err(error.help(
+                "runs start in initial states: filter by `\"init\"`, or by `\"init\" & ...`",
+            ));
+        }
+        let states = (!conjuncts.is_empty()).then(|| terms::all(conjuncts));
+        Ok(Filter { operator: filter.operator, states })
+    }
+
+    fn quantity(&mut self, quantity: &'a ast::Quantity) -> Lowered<Option<Quantity>> {
+        let (reward, kind) = match quantity {
+            ast::Quantity::Probability(path) => return self.probability(path),
+            ast::Quantity::LongRun(state) if !is_state_formula(state) => return Ok(None),
+            ast::Quantity::LongRun(state) => {
+                let per_time = Some(self.scope.lower(Type::Bool, state)?);
+                return Ok(Some(Quantity::LongRun {
+                    reward: Reward { per_time, ..Reward::default() },
+                }));
+            }
+            ast::Quantity::Reward(reference, kind) => (self.reward(reference)?, kind),
+            ast::Quantity::Time(kind) => {
+                (Reward { per_time: Some(Expr::real(1.0)), ..Reward::default() }, kind)
+            }
+        };
+        Ok(Some(match kind {
+            RewardKind::Path(path) => Quantity::RewardToGoal { reward, goal: self.goal(path)? },
+            RewardKind::Cumulative(limit) => {
+                Quantity::Cumulative { reward, until: self.instant(limit)? }
+            }
+            RewardKind::Total => Quantity::Total { reward },
+            RewardKind::Instantaneous(at) => {
+                let value = reward.per_time.unwrap_or(Expr::real(0.0));
+                Quantity::Instantaneous { value, at: self.instant(at)? }
+            }
+            RewardKind::LongRun => Quantity::LongRun { reward },
+        }))
+    }
+
+    fn goal(&mut self, path: &'a Expression) -> Lowered<Expr> {
+        match &path.kind {
+            Kind::Temporal(temporal)
+                if temporal.op == TemporalOp::Eventually && temporal.bounds.is_empty() =>
+            {
+                self.scope.lower(Type::Bool, &temporal.right)
+            }
+            _ => Err(self.scope.error(
+                &path.span,
+                "a reward is supported until `F goal`, but not until other path formulas",
+            )),
+        }
+    }
+
+    fn probability(&mut self, path: &'a Expression) -> Lowered<Option<Quantity>> {
+        let Kind::Temporal(temporal) = &path.kind else { return Ok(None) };
+        let Temporal { op, bounds, left, right } = &**temporal;
+        let names_action = |part: &Expression| matches!(&part.kind, Kind::Name(name) if self.model.network().actions.contains(name) && !self.scope.resolves(name));
+        let fits =
+            |operand: &Expression| is_state_formula(operand) && !operand.contains(&names_action);
+        if *op == TemporalOp::Next || !left.iter().chain([right]).all(fits) {
+            return Ok(None);
+        }
+        let left = left.as_ref().map(|left| self.scope.lower(Type::Bool, left)).transpose()?;
+        let right = self.scope.lower(Type::Bool, right)?;
+        Ok(formula::probability(*op, left, right, self.bounds(bounds, path)?))
+    }
+
+    fn bounds(&mut self, all: &'a [ast::Bounds], path: &Expression) -> Lowered<Bounds> {
+        let mut bounds = Bounds::default();
+        for ast::Bounds { on, lower, upper } in all {
+            let counts_steps = *on == Bounded::Steps
+                || (*on == Bounded::Time && self.model.kind().is_discrete_time());
+            let interval = Interval {
+                lower: self.limit(lower, counts_steps)?,
+                upper: self.limit(upper, counts_steps)?,
+            };
+            if interval.lower.zip(interval.upper).is_some_and(|(low, high)| low.value > high.value)
+            {
+                return Err(self
+                    .scope
+                    .error(&path.span, "the lower bound is above the upper bound"));
+            }
+            let slot = match on {
+                Bounded::Time => &mut bounds.time,
+                Bounded::Steps => &mut bounds.steps,
+                Bounded::Reward(reference) => {
+                    bounds.rewards.push((self.reward(reference)?, interval));
+                    continue;
+                }
+            };
+            if slot.lower.and(interval.lower).or(slot.upper.and(interval.upper)).is_some() {
+                return Err(self.scope.error(&path.span, "this has two bounds of the same kind"));
+            }
+            *slot = Interval {
+                lower: slot.lower.or(interval.lower),
+                upper: slot.upper.or(interval.upper),
+            };
+        }
+        Ok(bounds)
+    }
+
+    fn limit(&mut self, limit: &'a Option<Limit>, counts_steps: bool) -> Lowered<Option<Bound>> {
+        let Some(Limit { value, strict }) = limit else { return Ok(None) };
+        Ok(self.bound(value, counts_steps)?.map(|value| Bound { value, strict: *strict }))
+    }
+
+    fn bound(&mut self, expression: &'a Expression, counts_steps: bool) -> Lowered<Option<f64>> {
+        let value = self.scope.constant(Type::Real, expression)?;
+        let checked = value.map(|value| formula::check_bound(value, counts_steps)).transpose();
+        checked.map_err(|why| self.scope.error(&expression.span, why))
+    }
+
+    fn instant(&mut self, expression: &'a Expression) -> Lowered<Instant> {
+        let time = self.bound(expression, self.model.kind().is_discrete_time())?;
+        Ok(Instant::Time(time.unwrap_or(0.0)))
+    }
+
+    fn reward(&mut self, reference: &'a RewardReference) -> Lowered<Reward> {
+        let rewards = &self.model.names().rewards;
+        let (found, error) = match reference {
+            RewardReference::First => {
+                (rewards.first(), Diagnostic::new("the model has no reward structure"))
+            }
+            RewardReference::Named(name) => {
+                let error = self
+                    .scope
+                    .error(&name.span, format!("unknown reward structure `{}`", name.text));
+                let titles = rewards.iter().filter_map(|(title, _)| title.as_deref());
+                (
+                    rewards.iter().find(|(title, _)| title.as_ref() == Some(&name.text)),
+                    error.suggest(&name.text, titles),
+                )
+            }
+            RewardReference::Index(index) => {
+                let number = self.scope.constant(Type::Int, index)?.unwrap_or(1.0);
+                let error = self
+                    .scope
+                    .error(&index.span, format!("the model has no reward structure {number}"));
+                ((number as usize).checked_sub(1).and_then(|at| rewards.get(at)), error)
+            }
+        };
+        let reward = found.ok_or(error)?.1.clone();
+        for part in [&reward.per_time, &reward.per_step].into_iter().flatten() {
+            self.scope.parameters.require(part);
+        }
+        Ok(reward)
+    }
+}

@@ -1,0 +1,366 @@
+//! The names of a PRISM file. Constants, formulas and labels may be defined in any order.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use statmc_expr::{Constant, Constants, Diagnostic, Expr, SourceText, Span, Type};
+use statmc_prism::ast::{Definitions, Expression, Kind, Name};
+use statmc_prism::{Reference, Typed};
+
+use crate::ir::network::{MAX_INTEGER, MOST_TERMS};
+use crate::ir::parameters::{Parameters, constant_value};
+use crate::ir::{Model, Names, terms};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+enum Key<'a> {
+    Constant(&'a str),
+    /// Formulas are filled in before a module's names are changed, so each renaming has its own.
+    Formula(&'a str, usize),
+    Label(&'a str),
+}
+
+#[derive(Clone, Copy)]
+struct Definition<'a> {
+    source: &'a SourceText,
+    name: &'a Name,
+    value: &'a Expression,
+    kind: Option<Type>,
+}
+
+pub struct Scope<'a> {
+    /// The file of the expressions that are lowered next.
+    pub source: &'a SourceText,
+    pub parameters: Parameters,
+    /// What the model offers, if this is the scope of its properties.
+    outer: Option<(&'a Names, &'a crate::ir::network::Network)>,
+    /// Values for names that nothing declares.
+    undeclared: Option<&'a Constants>,
+    pub variables: BTreeMap<&'a str, Typed>,
+    definitions: HashMap<Key<'a>, Definition<'a>>,
+    lowered: HashMap<Key<'a>, Typed>,
+    /// The first renames nothing.
+    renamings: Vec<HashMap<&'a str, &'a str>>,
+    renaming: usize,
+    terms: usize,
+}
+
+impl<'a> Scope<'a> {
+    pub fn new(source: &'a SourceText) -> Self {
+        Self {
+            source,
+            parameters: Parameters::default(),
+            outer: None,
+            undeclared: None,
+            variables: BTreeMap::new(),
+            definitions: HashMap::new(),
+            lowered: HashMap::new(),
+            renamings: vec![HashMap::new()],
+            renaming: 0,
+            terms: 0,
+        }
+    }
+
+    pub fn of_model(source: &'a SourceText, model: &'a Model) -> Self {
+        let outer = Some((model.names(), &**model.network()));
+        Self { outer, parameters: model.parameters().clone(), ..Self::new(source) }
+    }
+
+    /// Lets a property use given constants without declaring them.
+    pub fn fall_back_on(&mut self, given: &'a Constants) {
+        self.undeclared = Some(given);
+    }
+
+    pub fn resolves(&self, name: &str) -> bool {
+        self.is_taken(name) || self.resolve(Reference::Name(name), 0).is_some()
+    }
+
+    pub fn error(&self, span: &Span, message: impl Into<String>) -> Diagnostic {
+        self.source.error(span.clone(), message)
+    }
+
+    pub fn is_taken(&self, name: &str) -> bool {
+        [Key::Constant(name), Key::Formula(name, 0)].iter().any(|key| self.knows(key))
+            || self.variables.contains_key(name)
+    }
+
+    fn knows(&self, key: &Key<'_>) -> bool {
+        self.definitions.contains_key(key) || self.lowered.contains_key(key)
+    }
+
+    pub fn define(
+        &mut self,
+        source: &'a SourceText,
+        all: &'a Definitions,
+        given: &Constants,
+    ) -> Result<(), Diagnostic> {
+        let constants = all
+            .constants
+            .iter()
+            .map(|it| (Key::Constant(&it.name.text), &it.name, it.value.as_ref(), Some(it.kind)));
+        let formulas = all
+            .formulas
+            .iter()
+            .map(|it| (Key::Formula(&it.name.text, 0), &it.name, Some(&it.value), None));
+        let labels = all
+            .labels
+            .iter()
+            .map(|it| (Key::Label(&it.name.text), &it.name, Some(&it.value), Some(Type::Bool)));
+        for (key, name, value, kind) in constants.chain(formulas).chain(labels) {
+            let error = |message| source.error(name.span.clone(), message);
+            if if matches!(key, Key::Label(_)) {
+                self.knows(&key)
+            } else {
+                self.is_taken(&name.text)
+            } {
+                return Err(error(format!("`{}` is defined twice", name.text)));
+            }
+            // A JANI file that was made from PRISM files holds the constants of both.
+            let is_models =
+                self.outer.is_some_and(|(names, _)| names.constants.contains_key(&name.text));
+            match (value, kind) {
+                (Some(value), _) => {
+                    self.definitions.insert(key, Definition { source, name, value, kind });
+                }
+                (None, Some(kind)) if !is_models => {
+                    let value = self.parameters.declare(&name.text, kind, given).map_err(error)?;
+                    self.lowered.insert(key, value.into());
+                }
+                (None, _) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the number of a new renaming.
+    pub fn add_renaming(&mut self, renames: HashMap<&'a str, &'a str>) -> usize {
+        self.renamings.push(renames);
+        self.renamings.len() - 1
+    }
+
+    pub fn use_renaming(&mut self, renaming: usize) {
+        self.renaming = renaming;
+    }
+
+    pub fn rename(&self, name: &'a str) -> &'a str {
+        self.renamings[self.renaming].get(name).unwrap_or(&name)
+    }
+
+    /// Lowers what a run will need, so that any open constant in it counts as missing.
+    pub fn lower(&mut self, wanted: Type, expression: &'a Expression) -> Result<Expr, Diagnostic> {
+        self.prepare(self.references(expression, self.renaming))?;
+        let typed = self.translate(self.source, expression, self.renaming)?;
+        self.parameters.require(&typed.expr);
+        typed.expect(wanted, self.source, expression.span.clone())
+    }
+
+    /// Gives `None` if the value waits for an open constant.
+    pub fn constant(
+        &mut self,
+        wanted: Type,
+        expression: &'a Expression,
+    ) -> Result<Option<f64>, Diagnostic> {
+        let expr = self.lower(wanted, expression)?;
+        match constant_value(&expr).map_err(|why| self.error(&expression.span, why))? {
+            Some(value) if wanted == Type::Int && value.fract() != 0.0 => {
+                Err(self
+                    .error(&expression.span, format!("expected an integer, but this is {value}")))
+            }
+            value => Ok(value),
+        }
+    }
+
+    /// Everything that a file defines, for its properties.
+    pub fn export(&mut self, all: &'a Definitions) -> Result<Names, Diagnostic> {
+        let mut names = Names::default();
+        for constant in &all.constants {
+            let name = &constant.name.text;
+            names.constants.insert(name.clone(), self.value_of(Key::Constant(name))?);
+        }
+        for formula in &all.formulas {
+            let name = &formula.name.text;
+            names.values.insert(name.clone(), self.value_of(Key::Formula(name, 0))?);
+        }
+        for label in &all.labels {
+            let name = &label.name.text;
+            names.labels.insert(name.clone(), self.value_of(Key::Label(name))?.expr);
+        }
+        names
+            .values
+            .extend(self.variables.iter().map(|(&name, typed)| (name.into(), typed.clone())));
+        Ok(names)
+    }
+
+    fn value_of(&mut self, key: Key<'a>) -> Result<Typed, Diagnostic> {
+        self.prepare(vec![key])?;
+        Ok(self.lowered[&key].clone())
+    }
+
+    fn key(&self, name: &'a str, renaming: usize) -> Key<'a> {
+        let renamed = self.renamings[renaming].get(name).copied();
+        match renamed {
+            _ if self.knows(&Key::Formula(name, 0)) => Key::Formula(name, renaming),
+            Some(renamed) if self.knows(&Key::Formula(renamed, 0)) => Key::Formula(renamed, 0),
+            _ => Key::Constant(renamed.unwrap_or(name)),
+        }
+    }
+
+    fn references(&self, expression: &'a Expression, renaming: usize) -> Vec<Key<'a>> {
+        let (mut keys, mut pending) = (Vec::new(), vec![expression]);
+        while let Some(expression) = pending.pop() {
+            match &expression.kind {
+                Kind::Name(name) => keys.push(self.key(name, renaming)),
+                Kind::Label(name) => keys.push(Key::Label(name)),
+                _ => expression.for_each_child(&mut |child| pending.push(child)),
+            }
+        }
+        keys
+    }
+
+    /// Lowers definitions after those that they use. A stack of its own keeps long chains safe.
+    fn prepare(&mut self, keys: Vec<Key<'a>>) -> Result<(), Diagnostic> {
+        let mut pending: Vec<_> = keys.into_iter().map(|key| (key, false)).collect();
+        let mut begun = HashSet::new();
+        while let Some((key, is_ready)) = pending.pop() {
+            let (written, renaming) = match key {
+                Key::Formula(name, renaming) => (Key::Formula(name, 0), renaming),
+                _ => (key, 0),
+            };
+            let definition =
+                self.definitions.get(&written).filter(|_| !self.lowered.contains_key(&key));
+            let Some(&definition) = definition else { continue };
+            if is_ready {
+                let typed = self.evaluate(key, definition, renaming)?;
+                self.lowered.insert(key, typed);
+            } else if begun.insert(key) {
+                pending.push((key, true));
+                pending.extend(
+                    self.references(definition.value, renaming).into_iter().map(|key| (key, false)),
+                );
+            } else {
+                let Definition { source, name, .. } = definition;
+                return Err(source
+                    .error(name.span.clone(), format!("`{}` is defined by itself", name.text)));
+            }
+        }
+        Ok(())
+    }
+
+    fn evaluate(
+        &mut self,
+        key: Key<'a>,
+        definition: Definition<'a>,
+        renaming: usize,
+    ) -> Result<Typed, Diagnostic> {
+        let Definition { source, value, kind, .. } = definition;
+        let typed = self.translate(source, value, renaming)?;
+        let Some(kind) = kind else { return Ok(typed) };
+        let mut expr = typed.expect(kind, source, value.span.clone())?;
+        if let Key::Constant(_) = key
+            && let Some(value) =
+                constant_value(&expr).map_err(|why| source.error(value.span.clone(), why))?
+        {
+            if kind == Type::Int && (value.abs() > MAX_INTEGER || value.fract() != 0.0) {
+                let message = format!(
+                    "`{}` must be an integer below 2^53, but is {value:e}",
+                    definition.name.text
+                );
+                return Err(source.error(definition.name.span.clone(), message));
+            }
+            expr = Expr::Constant(value, kind);
+        }
+        Ok(Typed { expr, kind: Some(kind) })
+    }
+
+    fn translate(
+        &mut self,
+        source: &SourceText,
+        expression: &Expression,
+        renaming: usize,
+    ) -> Result<Typed, Diagnostic> {
+        let typed = statmc_prism::lower(source, expression, &mut |reference, span| {
+            self.resolve(reference, renaming)
+                .ok_or_else(|| self.unknown(reference, renaming).at(source, span))
+        })?;
+        self.spend(terms::size(&typed.expr), source, &expression.span)?;
+        Ok(typed)
+    }
+
+    /// Counts terms towards the limit. Those of a copy count before it is made.
+    pub fn spend(
+        &mut self,
+        terms: usize,
+        source: &SourceText,
+        span: &Span,
+    ) -> Result<(), Diagnostic> {
+        self.terms += terms;
+        if self.terms > MOST_TERMS {
+            let message =
+                format!("with its formulas filled in, the model has over {MOST_TERMS} terms");
+            return Err(source.error(span.clone(), message));
+        }
+        Ok(())
+    }
+
+    fn resolve(&self, reference: Reference<'_>, renaming: usize) -> Option<Typed> {
+        let this: &Scope<'_> = self;
+        match reference {
+            Reference::Name(name) => {
+                let key = this.key(name, renaming);
+                let (Key::Constant(name) | Key::Formula(name, _) | Key::Label(name)) = key;
+                let outer = || {
+                    self.outer.and_then(|(it, _)| it.values.get(name).or(it.constants.get(name)))
+                };
+                let declared = this.lowered.get(&key).or(this.variables.get(name)).or_else(outer);
+                declared.cloned().or_else(|| literal(self.undeclared?.get(name)?))
+            }
+            Reference::Label(name) => this.lowered.get(&Key::Label(name)).cloned().or_else(|| {
+                let (names, network) = self.outer?;
+                let built_in = || match name {
+                    "init" => Some(network.is_initial()),
+                    "deadlock" => network.is_deadlock(),
+                    _ => None,
+                };
+                names.labels.get(name).cloned().or_else(built_in).map(Typed::from)
+            }),
+            Reference::Observation(_) => None,
+        }
+    }
+
+    fn unknown(&self, reference: Reference<'_>, renaming: usize) -> Diagnostic {
+        let is_label = matches!(reference, Reference::Label(_));
+        let (what, name) = match reference {
+            Reference::Name(name) => {
+                ("name", self.renamings[renaming].get(name).copied().unwrap_or(name))
+            }
+            Reference::Label(name) => ("label", name),
+            Reference::Observation(_) => {
+                return Diagnostic::new("a model has no numbered observations");
+            }
+        };
+        let own = self.definitions.keys().chain(self.lowered.keys()).filter_map(|key| match *key {
+            Key::Label(name) => is_label.then_some(name),
+            Key::Constant(name) | Key::Formula(name, _) => (!is_label).then_some(name),
+        });
+        let mut known: Vec<&str> =
+            own.chain(self.variables.keys().copied().filter(|_| !is_label)).collect();
+        match self.outer {
+            Some((names, _)) if is_label => known.extend(names.labels.keys().map(String::as_str)),
+            Some((names, _)) => {
+                known.extend(names.values.keys().chain(names.constants.keys()).map(String::as_str))
+            }
+            None => {}
+        }
+        known.sort_unstable();
+        known.dedup();
+        Diagnostic::new(format!("unknown {what} `{name}`")).suggest(name, known)
+    }
+}
+
+fn literal(constant: &Constant) -> Option<Typed> {
+    let value = constant.number()?;
+    let kind = match constant {
+        Constant::Bool(_) => Type::Bool,
+        _ if value.fract() == 0.0 => Type::Int,
+        _ => Type::Real,
+    };
+    Some(Expr::Constant(value, kind).into())
+}

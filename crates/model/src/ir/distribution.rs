@@ -1,0 +1,214 @@
+//! The distributions that a JANI assignment may sample, with JANI's order of parameters.
+
+use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, PI};
+
+use rand_distr as laws;
+use statmc_expr::Type::{self, Int, Real};
+
+use crate::ir::random::Stream;
+
+#[derive(Debug)]
+pub struct Distribution {
+    pub name: &'static str,
+    pub parameters: usize,
+    pub result: Type,
+    /// Gives `None` if the parameters are outside their domain.
+    sampler: fn(&[f64], &mut Stream) -> Option<f64>,
+}
+
+impl Distribution {
+    pub fn sample(&self, parameters: &[f64], stream: &mut Stream) -> Option<f64> {
+        parameters.iter().all(|value| value.is_finite()).then_some(())?;
+        (self.sampler)(parameters, stream)
+    }
+}
+
+const fn law(
+    name: &'static str,
+    parameters: usize,
+    result: Type,
+    sampler: fn(&[f64], &mut Stream) -> Option<f64>,
+) -> Distribution {
+    Distribution { name, parameters, result, sampler }
+}
+
+pub static DISTRIBUTIONS: [Distribution; 29] = [
+    law("DiscreteUniform", 2, Int, |p, s| {
+        let last = count(p[1] - p[0]).filter(|_| p[0].fract() == 0.0)?;
+        Some(p[0] + draw(laws::Uniform::new_inclusive(0, last), s)? as f64)
+    }),
+    law("Bernoulli", 1, Int, |p, s| Some(f64::from(draw(laws::Bernoulli::new(p[0]), s)?))),
+    law("Binomial", 2, Int, |p, s| Some(draw(laws::Binomial::new(count(p[1])?, p[0]), s)? as f64)),
+    law("NegativeBinomial", 2, Int, |p, s| negative_binomial(p[0], p[1], s)),
+    law("Poisson", 1, Int, |p, s| draw(laws::Poisson::new(p[0]), s)),
+    law("Geometric", 1, Int, |p, s| Some(1.0 + draw(laws::Geometric::new(p[0]), s)? as f64)),
+    law("Hypergeometric", 3, Int, |p, s| {
+        Some(draw(laws::Hypergeometric::new(count(p[0])?, count(p[1])?, count(p[2])?), s)? as f64)
+    }),
+    law("ConwayMaxwellPoisson", 2, Int, |p, s| conway_maxwell_poisson(p[0], p[1], s)),
+    law("Zipf", 2, Int, |p, s| draw(laws::Zipf::new(count(p[1])? as f64, positive(p[0])?), s)),
+    law("Uniform", 2, Real, |p, s| (p[0] <= p[1]).then(|| p[0] + (p[1] - p[0]) * s.fraction())),
+    law("Normal", 2, Real, normal),
+    law("FoldedNormal", 2, Real, |p, s| normal(p, s).map(f64::abs)),
+    law("LogNormal", 2, Real, |p, s| normal(p, s).map(libm::exp)),
+    law("Beta", 2, Real, |p, s| draw(laws::Beta::new(p[0], p[1]), s)),
+    law("Cauchy", 2, Real, |p, s| draw(laws::Cauchy::new(p[0], p[1]), s)),
+    law("Chi", 1, Real, |p, s| gamma(p[0] / 2.0, 0.5, s).map(f64::sqrt)),
+    law("ChiSquared", 1, Real, |p, s| gamma(p[0] / 2.0, 0.5, s)),
+    law("Erlang", 2, Real, |p, s| if count(p[0])? == 0 { Some(0.0) } else { gamma(p[0], p[1], s) }),
+    law("Exponential", 1, Real, |p, s| Some(s.exponential() / positive(p[0])?)),
+    law("FisherSnedecor", 2, Real, |p, s| draw(laws::FisherF::new(p[0], p[1]), s)),
+    law("Gamma", 2, Real, |p, s| gamma(p[0], p[1], s)),
+    law("InverseGamma", 2, Real, |p, s| gamma(p[0], p[1], s).map(f64::recip)),
+    law("Laplace", 2, Real, |p, s| {
+        Some(p[0] + positive(p[1])? * (s.exponential() - s.exponential()))
+    }),
+    law("Pareto", 2, Real, |p, s| draw(laws::Pareto::new(p[0], p[1]), s)),
+    law("Rayleigh", 1, Real, |p, s| Some(positive(p[0])? * (2.0 * s.exponential()).sqrt())),
+    law("Stable", 4, Real, |p, s| stable(p[0], p[1], positive(p[2])?, s).map(|value| value + p[3])),
+    law("StudentT", 3, Real, |p, s| {
+        Some(p[0] + positive(p[1])? * draw(laws::StudentT::new(p[2]), s)?)
+    }),
+    law("Weibull", 2, Real, |p, s| draw(laws::Weibull::new(p[1], p[0]), s)),
+    law("Triangular", 3, Real, |p, s| draw(laws::Triangular::new(p[0], p[1], p[2]), s)),
+];
+
+fn draw<T, E>(law: Result<impl laws::Distribution<T>, E>, stream: &mut Stream) -> Option<T> {
+    Some(law.ok()?.sample(stream))
+}
+
+fn positive(value: f64) -> Option<f64> {
+    (value > 0.0).then_some(value)
+}
+
+fn count(value: f64) -> Option<u64> {
+    ((0.0..=crate::ir::network::MAX_INTEGER).contains(&value) && value.fract() == 0.0)
+        .then_some(value as u64)
+}
+
+fn normal(parameters: &[f64], stream: &mut Stream) -> Option<f64> {
+    draw(laws::Normal::new(parameters[0], positive(parameters[1])?), stream)
+}
+
+fn gamma(shape: f64, rate: f64, stream: &mut Stream) -> Option<f64> {
+    draw(laws::Gamma::new(shape, positive(rate)?.recip()), stream)
+}
+
+/// The successes before `failures` failures, as a Poisson value with a gamma mean.
+fn negative_binomial(success: f64, failures: f64, stream: &mut Stream) -> Option<f64> {
+    ((0.0..1.0).contains(&success) && failures >= 0.0).then_some(())?;
+    if success == 0.0 || failures == 0.0 {
+        return Some(0.0);
+    }
+    match gamma(failures, (1.0 - success) / success, stream)? {
+        0.0 => Some(0.0),
+        mean => draw(laws::Poisson::new(mean), stream),
+    }
+}
+
+/// By inversion, over the terms of the series that matter.
+fn conway_maxwell_poisson(rate: f64, decay: f64, stream: &mut Stream) -> Option<f64> {
+    const MOST_TERMS: u32 = 1_000_000;
+    (rate > 0.0 && decay >= 0.0).then_some(())?;
+    let sums = || {
+        (1..MOST_TERMS).scan((1.0, 0.0), move |(term, sum), next| {
+            *sum += *term;
+            *term *= rate / libm::pow(f64::from(next), decay);
+            Some((*sum, *term))
+        })
+    };
+    let (total, _) = sums().find(|&(sum, next)| next < sum * 1e-20 || sum.is_infinite())?;
+    let target = Some(total).filter(|total: &f64| total.is_finite())? * stream.fraction();
+    sums().position(|(sum, _)| target < sum).map(|value| value as f64)
+}
+
+/// Chambers, Mallows and Stuck (1976).
+fn stable(alpha: f64, beta: f64, scale: f64, stream: &mut Stream) -> Option<f64> {
+    use libm::{atan, cos, log, pow, sin, tan};
+    (alpha > 0.0 && alpha <= 2.0 && beta.abs() <= 1.0).then_some(())?;
+    let (angle, weight) = (PI * (stream.fraction() - 0.5), stream.exponential());
+    if alpha == 1.0 {
+        let lever = FRAC_PI_2 + beta * angle;
+        let unit = lever * tan(angle) - beta * log(FRAC_PI_2 * weight * cos(angle) / lever);
+        return Some(FRAC_2_PI * scale * (unit + beta * log(scale)));
+    }
+    let skew = beta * tan(FRAC_PI_2 * alpha);
+    let turned = alpha * angle + atan(skew);
+    let body = pow(1.0 + skew * skew, 0.5 / alpha) * sin(turned) / pow(cos(angle), 1.0 / alpha);
+    Some(scale * body * pow(cos(angle - turned) / weight, (1.0 - alpha) / alpha))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::E;
+
+    use super::*;
+    use crate::ir::random::Generator;
+
+    fn named(name: &str) -> &'static Distribution {
+        DISTRIBUTIONS.iter().find(|law| law.name == name).unwrap()
+    }
+
+    #[test]
+    fn each_law_has_its_distribution_function() {
+        const SAMPLES: usize = 20_000;
+        let phi = |z: f64| 0.5 + 0.5 * libm::erf(z / 2f64.sqrt());
+        let cases: [(&str, &[f64], f64, f64); 31] = [
+            ("DiscreteUniform", &[-1.0, 3.0], 0.0, 0.4),
+            ("Bernoulli", &[0.3], 0.0, 0.7),
+            ("Binomial", &[0.25, 3.0], 0.0, 27.0 / 64.0),
+            ("NegativeBinomial", &[0.25, 2.0], 0.0, 0.5625),
+            ("Poisson", &[2.0], 1.0, 3.0 / (E * E)),
+            ("Geometric", &[0.25], 2.0, 0.4375),
+            ("Hypergeometric", &[10.0, 4.0, 2.0], 0.0, 1.0 / 3.0),
+            ("ConwayMaxwellPoisson", &[2.0, 1.0], 1.0, 3.0 / (E * E)),
+            ("Zipf", &[1.0, 3.0], 1.0, 6.0 / 11.0),
+            ("Uniform", &[1.0, 5.0], 2.0, 0.25),
+            ("Normal", &[1.0, 2.0], 3.0, phi(1.0)),
+            ("FoldedNormal", &[1.0, 2.0], 1.0, 0.5 - phi(-1.0)),
+            ("LogNormal", &[1.0, 2.0], 1.0, phi(-0.5)),
+            ("Beta", &[2.0, 1.0], 0.5, 0.25),
+            ("Cauchy", &[1.0, 2.0], 3.0, 0.75),
+            ("Chi", &[2.0], 2.0, 1.0 - E.powi(-2)),
+            ("ChiSquared", &[2.0], 2.0, 1.0 - 1.0 / E),
+            ("Erlang", &[2.0, 4.0], 0.25, 1.0 - 2.0 / E),
+            ("Exponential", &[4.0], 0.25, 1.0 - 1.0 / E),
+            ("FisherSnedecor", &[2.0, 4.0], 2.0, 0.75),
+            ("Gamma", &[2.0, 4.0], 0.25, 1.0 - 2.0 / E),
+            ("InverseGamma", &[1.0, 3.0], 3.0, 1.0 / E),
+            ("Laplace", &[1.0, 2.0], -1.0, 0.5 / E),
+            ("Pareto", &[2.0, 3.0], 4.0, 0.875),
+            ("Rayleigh", &[2.0], 4.0, 1.0 - E.powi(-2)),
+            ("Stable", &[1.0, 0.0, 2.0, 1.0], 3.0, 0.75),
+            ("Stable", &[2.0, 0.0, 1.0, 0.0], 2f64.sqrt(), phi(1.0)),
+            ("Stable", &[0.5, 1.0, 2.0, 1.0], 3.0, 2.0 * phi(-1.0)),
+            ("StudentT", &[1.0, 2.0, 1.0], 3.0, 0.75),
+            ("Weibull", &[2.0, 3.0], 1.5, 1.0 - (-0.25f64).exp()),
+            ("Triangular", &[0.0, 4.0, 1.0], 1.0, 0.25),
+        ];
+        let mut stream = Stream::new(Generator::Xoshiro);
+        for (name, parameters, at, expected) in cases {
+            assert_eq!(named(name).parameters, parameters.len());
+            let samples =
+                (0..SAMPLES).map(|_| named(name).sample(parameters, &mut stream).unwrap());
+            let share = samples.filter(|&value| value <= at).count() as f64 / SAMPLES as f64;
+            let error = (expected * (1.0 - expected) / SAMPLES as f64).sqrt();
+            assert!((share - expected).abs() < 4.5 * error, "{name}: {share}, not {expected}");
+        }
+    }
+
+    #[test]
+    fn no_parameters_make_a_sampler_panic_or_hang() {
+        let mut stream = Stream::new(Generator::Xoshiro);
+        let values = [-1.0, 0.0, 0.5, 1.0, 3.0, 1e300, f64::NAN];
+        for law in &DISTRIBUTIONS {
+            for case in 0..values.len().pow(law.parameters as u32) {
+                let value = |place| values[case / values.len().pow(place) % values.len()];
+                let parameters: Vec<f64> = (0..law.parameters as u32).map(value).collect();
+                let sample = law.sample(&parameters, &mut stream);
+                assert!(sample.is_none() || parameters.iter().all(|value| !value.is_nan()));
+            }
+        }
+        assert_eq!(named("Exponential").sample(&[-1.0], &mut stream), None);
+    }
+}

@@ -1,0 +1,112 @@
+//! Listing the initial states.
+
+use statmc_expr::{Expr, Type};
+
+use crate::ir::guard::{Guard, find};
+use crate::ir::network::{Network, Variable};
+use crate::ir::reader::{Reader, explain};
+use crate::ir::terms;
+
+const MOST_STATES: usize = 100_000;
+const MOST_CELLS: usize = 20_000_000;
+/// The most terms that are evaluated in the search for them.
+const MOST_WORK: usize = 50_000_000;
+
+const NONE: &str = "the model has no initial state: no state satisfies its initial condition";
+const TOO_MANY: &str =
+    "the model's initial states are too many to list: narrow its initial condition";
+
+/// A variable that has no initial value of its own.
+struct Free<'a> {
+    id: usize,
+    first: u64,
+    count: u64,
+    /// The conjuncts that can be checked once it has a value.
+    checks: Vec<&'a Expr>,
+}
+
+/// The cells of each, in lexicographic order, or why they cannot be listed.
+pub fn list(network: &Network) -> Result<Vec<Box<[u64]>>, String> {
+    let variables = &network.variables;
+    let guard = Guard::new(&network.initial, variables).ok_or(NONE)?;
+    let mut cells: Vec<u64> =
+        variables.iter().map(|v| v.encode(v.initial.unwrap_or(0.0))).collect();
+    let open = variables.iter().enumerate().filter(|(_, variable)| variable.initial.is_none());
+    let mut free = open.map(|(id, it)| domain(id, it, &guard)).collect::<Result<Vec<_>, _>>()?;
+    let mut settled = Vec::new();
+    for conjunct in &guard.rest {
+        let mut last = None;
+        terms::for_each_variable(conjunct, |id| {
+            last = last.max(free.binary_search_by_key(&id, |free| free.id).ok());
+        });
+        last.map_or(&mut settled, |last| &mut free[last].checks).push(conjunct);
+    }
+    let mut fixed = guard.tests.iter().filter(|test| variables[test.variable].initial.is_some());
+    if !fixed.all(|test| test.holds(&cells)) || !all_hold(&settled, variables, &cells)? {
+        return Err(NONE.into());
+    }
+    Some(search(&free, variables, &mut cells)?).filter(|found| !found.is_empty()).ok_or(NONE.into())
+}
+
+fn domain<'a>(id: usize, variable: &Variable, guard: &Guard) -> Result<Free<'a>, String> {
+    let (first, count) = if variable.kind == Type::Real {
+        let itself = terms::variable(id, Type::Real);
+        let pinned = guard.rest.iter().find_map(|conjunct| match conjunct {
+            Expr::Binary(statmc_expr::BinaryOp::Equal, left, right) if **left == itself => {
+                right.as_constant()
+            }
+            Expr::Binary(statmc_expr::BinaryOp::Equal, left, right) if **right == itself => {
+                left.as_constant()
+            }
+            _ => None,
+        });
+        let value =
+            pinned.ok_or(format!("`{}` is real, so it needs one initial value", variable.name))?;
+        (variable.encode(value), u64::from(variable.admits(value)))
+    } else {
+        let test = find(&guard.tests, id);
+        let (low, high) =
+            test.map_or((variable.low as i64, variable.high as i64), |it| (it.low, it.high));
+        (low as u64, (high - low + 1) as u64)
+    };
+    Ok(Free { id, first, count, checks: Vec::new() })
+}
+
+fn all_hold(conjuncts: &[&Expr], variables: &[Variable], cells: &[u64]) -> Result<bool, String> {
+    let mut results = conjuncts.iter().map(|it| it.holds(&mut Reader { variables, cells }));
+    let result = results.find(|holds| *holds != Ok(true)).unwrap_or(Ok(true));
+    result.map_err(|fault| format!("in the initial condition, {}", explain(fault)))
+}
+
+fn search(
+    free: &[Free<'_>],
+    variables: &[Variable],
+    cells: &mut [u64],
+) -> Result<Vec<Box<[u64]>>, String> {
+    let costs: Vec<usize> =
+        free.iter().map(|it| it.checks.iter().copied().map(terms::size).sum()).collect();
+    let (mut found, mut work) = (Vec::new(), 0);
+    // How many values have been tried for each variable so far.
+    let mut tried = vec![0];
+    while let Some(depth) = tried.len().checked_sub(1) {
+        let Some(Free { id, first, count, checks }) = free.get(depth) else {
+            found.push(Box::from(&*cells));
+            tried.pop();
+            continue;
+        };
+        work += 1 + costs[depth];
+        if work > MOST_WORK || found.len() > MOST_STATES.min(MOST_CELLS / cells.len()) {
+            return Err(TOO_MANY.into());
+        }
+        if tried[depth] == *count {
+            tried.pop();
+            continue;
+        }
+        cells[*id] = first.wrapping_add(tried[depth]);
+        tried[depth] += 1;
+        if all_hold(checks, variables, cells)? {
+            tried.push(0);
+        }
+    }
+    Ok(found)
+}

@@ -1,0 +1,16 @@
+//! The intermediate representation: a network of automata, to which every model language lowers.
+//!
+//! This module knows neither the languages nor the simulator.
+
+pub mod display;
+pub mod distribution;
+pub mod guard;
+mod initial;
+mod model;
+pub mod network;
+pub mod parameters;
+pub mod random;
+pub mod reader;
+pub mod terms;
+
+pub use model::{Lowered, Model, Names};

@@ -1,0 +1,233 @@
+//! A loaded model: its network, and the names by which queries refer to it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use statmc_expr::property::{Property, Reward};
+use statmc_expr::{Constant, Diagnostic, Expr, Type};
+use statmc_prism::Typed;
+use statmc_trace::{Binder, Schema};
+
+use crate::ir::network::{ModelKind, Network, Role, range_of};
+use crate::ir::parameters::Parameters;
+use crate::ir::reader::{Reader, explain};
+use crate::ir::{display, initial, terms};
+
+/// What a language's front end produces.
+pub struct Lowered {
+    pub network: Network,
+    pub names: Names,
+    pub parameters: Parameters,
+    /// The properties that the file holds, by name.
+    pub properties: Vec<(String, Result<Property, Diagnostic>)>,
+}
+
+/// What a property in PRISM's language may refer to.
+#[derive(Default)]
+pub struct Names {
+    pub constants: BTreeMap<String, Typed>,
+    /// Variables and formulas.
+    pub values: BTreeMap<String, Typed>,
+    pub labels: BTreeMap<String, Expr>,
+    pub rewards: Vec<(Option<String>, Reward)>,
+}
+
+/// A model with its constants filled in. It is cheap to clone.
+#[derive(Clone)]
+pub struct Model(Arc<Loaded>);
+
+struct Loaded {
+    network: Arc<Network>,
+    names: Names,
+    parameters: Parameters,
+    properties: Vec<(String, Result<Property, Diagnostic>)>,
+    schema: Schema,
+    columns: Vec<Expr>,
+    initial: Result<Vec<Box<[u64]>>, Diagnostic>,
+}
+
+impl Model {
+    /// Fails if the network uses a constant that has no value. Errors name the model as `file`.
+    pub(crate) fn new(lowered: Lowered, file: &str) -> Result<Self, Diagnostic> {
+        let Lowered { network, names, mut parameters, properties } = lowered;
+        parameters.check(file)?;
+        let (schema, columns) = tabulate(&network, &names);
+        let initial = initial::list(&network);
+        let initial = initial.map_err(|why| Diagnostic::new(format!("{file}: {why}")));
+        let network = Arc::new(network);
+        Ok(Self(Arc::new(Loaded {
+            network,
+            names,
+            parameters,
+            properties,
+            schema,
+            columns,
+            initial,
+        })))
+    }
+
+    pub fn kind(&self) -> ModelKind {
+        self.0.network.kind
+    }
+
+    /// The columns are the variables, formulas, labels and rewards.
+    pub fn schema(&self) -> &Schema {
+        &self.0.schema
+    }
+
+    /// Every constant that has a value.
+    pub fn constants(&self) -> impl Iterator<Item = (&str, Constant)> {
+        self.0.names.constants.iter().filter_map(|(name, typed)| {
+            let value = typed.expr.as_constant()?;
+            let is_truth = typed.kind == Some(Type::Bool);
+            Some((
+                &**name,
+                if is_truth { Constant::Bool(value != 0.0) } else { Constant::Number(value) },
+            ))
+        })
+    }
+
+    /// The properties that a JANI file holds, in its order. An error, such as a missing constant,
+    /// matters only if that property is picked.
+    pub fn properties(&self) -> impl Iterator<Item = (&str, Result<&Property, &Diagnostic>)> {
+        self.0.properties.iter().map(|(name, property)| (&**name, property.as_ref()))
+    }
+
+    /// The numbers of the initial states that satisfy a condition, such as a property's filter. It
+    /// is an error if the model has none at all, or too many to list.
+    pub fn initial_states(&self, condition: Option<&Expr>) -> Result<Vec<usize>, Diagnostic> {
+        let mut numbers = Vec::new();
+        for (number, cells) in self.0.initial.as_ref().map_err(Clone::clone)?.iter().enumerate() {
+            let mut reader = Reader { variables: &self.0.network.variables, cells };
+            let holds = condition.map_or(Ok(true), |condition| condition.holds(&mut reader));
+            if holds.map_err(|fault| Diagnostic::new(format!("in a filter, {}", explain(fault))))? {
+                numbers.push(number);
+            }
+        }
+        Ok(numbers)
+    }
+
+    /// An initial state in words, as in `(x=0, up=true)`.
+    pub fn describe_initial_state(&self, number: usize) -> Result<String, Diagnostic> {
+        Ok(display::state(&self.0.network.variables, self.initial_cells(number)?))
+    }
+
+    pub(crate) fn initial_cells(&self, number: usize) -> Result<&[u64], Diagnostic> {
+        let states = self.0.initial.as_ref().map_err(Clone::clone)?;
+        let lacking = || Diagnostic::new(format!("the model has no initial state number {number}"));
+        states.get(number).map(|cells| &**cells).ok_or_else(lacking)
+    }
+
+    pub(crate) fn network(&self) -> &Arc<Network> {
+        &self.0.network
+    }
+
+    pub(crate) fn names(&self) -> &Names {
+        &self.0.names
+    }
+
+    pub(crate) fn parameters(&self) -> &Parameters {
+        &self.0.parameters
+    }
+
+    pub(crate) fn columns(&self) -> &[Expr] {
+        &self.0.columns
+    }
+
+    /// Binds the variables that an expression reads, and makes it read their columns.
+    pub(crate) fn bind(&self, expr: &Expr, binder: &mut Binder) -> Expr {
+        let mut column_of = vec![0; self.0.network.variables.len()];
+        for (column, value) in self.0.columns.iter().enumerate().rev() {
+            if let Expr::Variable(statmc_expr::Slot::Observed(id), _) = value {
+                column_of[*id] = column;
+            }
+        }
+        terms::for_each_variable(expr, |id| {
+            binder.column(&self.0.schema.variables[column_of[id]].name);
+        });
+        terms::substitute(expr, &|id, kind| Some(terms::variable(column_of[id], kind)))
+    }
+}
+
+/// Lays out the columns. Where two things share a name, the later gets underscores after it.
+fn tabulate(network: &Network, names: &Names) -> (Schema, Vec<Expr>) {
+    let own = |is_wanted: fn(&Role) -> bool| {
+        let variables =
+            network.variables.iter().enumerate().filter(move |(_, v)| is_wanted(&v.role));
+        variables.map(|(id, variable)| (variable.name.clone(), terms::variable(id, variable.kind)))
+    };
+    let mut derived: Vec<(String, Expr)> = Vec::new();
+    derived.extend(names.labels.iter().map(|(name, label)| (name.clone(), label.clone())));
+    derived.extend(names.values.iter().map(|(name, typed)| (name.clone(), typed.expr.clone())));
+    for (position, (title, reward)) in names.rewards.iter().enumerate() {
+        let name = title.clone().unwrap_or_else(|| format!("reward{}", position + 1));
+        derived.extend(reward.per_time.clone().map(|rate| (name, rate)));
+    }
+    derived.push(("init".to_owned(), network.is_initial()));
+    derived.extend(network.is_deadlock().map(|deadlock| ("deadlock".to_owned(), deadlock)));
+    derived.retain(|(_, value)| !is_open(value) && is_linear(value, network));
+
+    let mut schema = Schema {
+        has_actions: true,
+        actions: Some(network.actions.clone()),
+        has_slopes: network.variables.iter().any(|variable| variable.flows()),
+        discrete_time: network.kind.is_discrete_time(),
+        ..Schema::default()
+    };
+    let (mut columns, mut taken) = (Vec::<Expr>::new(), BTreeMap::<String, usize>::new());
+    let reserved = ["time", "action"];
+    let state = own(|role| !matches!(role, Role::Transient | Role::Internal));
+    let candidates = state.chain(derived).map(|(name, value)| (name, value, false));
+    let is_fixed = |cell: &Expr| {
+        let range = range_of(cell, &network.variables);
+        range.low == range.high
+    };
+    let transients = own(|role| *role == Role::Transient)
+        .filter(|(_, cell)| !is_fixed(cell))
+        .map(|(name, value)| (name, value, true));
+    for (mut name, value, is_transient) in candidates.chain(transients) {
+        if taken.get(&name).is_some_and(|&column| columns[column] == value) {
+            continue;
+        }
+        if is_transient && taken.contains_key(&name) {
+            name.push_str("_step");
+        }
+        while taken.contains_key(&name) || reserved.contains(&&*name.to_lowercase()) {
+            name.push('_');
+        }
+        let range = range_of(&value, &network.variables);
+        let bounds =
+            (range.low.is_finite() || range.high.is_finite()).then_some((range.low, range.high));
+        taken.insert(name.clone(), columns.len());
+        schema.variables.push(statmc_trace::Variable { name, bounds, whole: range.whole });
+        columns.push(value);
+    }
+    (schema, columns)
+}
+
+fn is_open(expr: &Expr) -> bool {
+    matches!(expr, Expr::Variable(statmc_expr::Slot::Local(_), _))
+        || terms::children(expr).any(is_open)
+}
+
+/// One slope describes it from each event to the next.
+fn is_linear(expr: &Expr, network: &Network) -> bool {
+    use statmc_expr::{BinaryOp, UnaryOp};
+    let (linear, still) = (|expr| is_linear(expr, network), |expr| !network.reads_flowing(expr));
+    match expr {
+        _ if network.kind != ModelKind::Timed => true,
+        Expr::Variable(..) => true,
+        Expr::Unary(UnaryOp::Negate, operand) => linear(operand),
+        Expr::Binary(BinaryOp::Add | BinaryOp::Subtract, left, right) => {
+            linear(left) && linear(right)
+        }
+        Expr::Binary(BinaryOp::Multiply, left, right) if still(left) => linear(right),
+        Expr::Binary(BinaryOp::Multiply | BinaryOp::Divide, left, right) => {
+            still(right) && linear(left)
+        }
+        Expr::If(condition, then, otherwise) => {
+            still(condition) && linear(then) && linear(otherwise)
+        }
+        _ => still(expr),
+    }
+}

@@ -1,0 +1,89 @@
+//! Constants that a file leaves open.
+//!
+//! One that has no value yet lowers to a local slot, so that the rest can still be checked, and
+//! counts as missing only once something other than a constant's definition uses it.
+
+use std::collections::BTreeSet;
+
+use statmc_expr::{Constant, Constants, Diagnostic, Expr, Slot, Type};
+
+use crate::ir::network::{Role, Variable};
+
+#[derive(Debug, Clone, Default)]
+pub struct Parameters {
+    /// Those without a value, by slot.
+    pub open: Vec<String>,
+    missing: BTreeSet<usize>,
+}
+
+impl Parameters {
+    /// The given value, or a slot that stands for it.
+    pub fn declare(&mut self, name: &str, kind: Type, given: &Constants) -> Result<Expr, String> {
+        let Some(constant) = given.get(name) else {
+            self.open.push(name.to_owned());
+            return Ok(Expr::Variable(Slot::Local(self.open.len() - 1), kind));
+        };
+        let fits = |value: &f64| {
+            Variable::new(name, kind, Role::Plain, None).admits(*value)
+                && (kind == Type::Bool || !matches!(constant, Constant::Bool(_)))
+        };
+        let value = constant.number().filter(fits);
+        let refuse = || format!("`{name}` must be {}, but was given {constant}", describe(kind));
+        value.map(|value| Expr::Constant(value, kind)).ok_or_else(refuse)
+    }
+
+    /// Notes the open constants in something that is needed.
+    pub fn require(&mut self, expr: &Expr) {
+        expr.for_each_slot(&mut |slot| {
+            if let Slot::Local(parameter) = slot {
+                self.missing.insert(parameter);
+            }
+        });
+    }
+
+    /// Nothing that was required lacks a value.
+    pub fn is_complete(&self) -> bool {
+        self.missing.is_empty()
+    }
+
+    /// Starts afresh, for something that may need other constants.
+    pub fn forget(&mut self) {
+        self.missing.clear();
+    }
+
+    /// Fails if anything required since the last call had no value.
+    pub fn check(&mut self, needer: &str) -> Result<(), Diagnostic> {
+        let missing = std::mem::take(&mut self.missing);
+        let names: Vec<&str> = missing.into_iter().map(|slot| &*self.open[slot]).collect();
+        let plural = match names.len() {
+            0 => return Ok(()),
+            1 => "a value for the constant",
+            _ => "values for the constants",
+        };
+        let error = Diagnostic::new(format!("{needer} needs {plural} `{}`", names.join("`, `")));
+        Err(error.help(format!("add `--const {}=...`", names.join("=...,"))))
+    }
+}
+
+/// The value of what must be constant, or `None` if it waits for an open constant.
+pub fn constant_value(expr: &Expr) -> Result<Option<f64>, &'static str> {
+    let (mut is_open, mut varies) = (false, false);
+    expr.for_each_slot(&mut |slot| match slot {
+        Slot::Local(_) => is_open = true,
+        Slot::Observed(_) => varies = true,
+    });
+    match expr.as_constant() {
+        _ if varies => Err("this must be constant, but depends on a variable"),
+        _ if is_open => Ok(None),
+        Some(value) if !value.is_nan() => Ok(Some(value)),
+        _ => Err("this has no value, as after 0/0 or an index outside an array"),
+    }
+}
+
+pub fn describe(kind: Type) -> &'static str {
+    match kind {
+        Type::Bool => "a truth value",
+        Type::Int => "an integer",
+        Type::Real => "a number",
+    }
+}

@@ -1,0 +1,49 @@
+//! Evaluates expressions in a state, which is a slice of cells with one for each variable.
+
+use statmc_expr::{EvalError, Expr, Scope, Slot, Type};
+
+use crate::ir::network::{MAX_INTEGER, Variable};
+
+#[derive(Clone, Copy)]
+pub struct Reader<'a> {
+    pub variables: &'a [Variable],
+    pub cells: &'a [u64],
+}
+
+impl Reader<'_> {
+    #[inline]
+    pub fn get(&self, variable: usize) -> f64 {
+        self.variables[variable].decode(self.cells[variable])
+    }
+}
+
+impl Scope for Reader<'_> {
+    #[inline]
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
+        let (Slot::Observed(variable) | Slot::Local(variable)) = slot;
+        Ok(self.get(variable))
+    }
+
+    #[inline]
+    fn check(&mut self, operation: &Expr, result: f64) -> Result<f64, EvalError> {
+        if result.abs() > MAX_INTEGER && operation.value_type() == Type::Int {
+            return Err(OVERFLOW);
+        }
+        Ok(result)
+    }
+}
+
+const OVERFLOW: EvalError = EvalError::Unreadable;
+/// A model's variables always have values, which leaves this fault free for another use.
+pub const NONLINEAR: EvalError = EvalError::Missing(usize::MAX);
+
+pub fn explain(fault: EvalError) -> String {
+    match fault {
+        OVERFLOW => "an integer overflows: it exceeds 2^53".to_owned(),
+        NONLINEAR => {
+            "an expression is not linear in the clocks and continuous variables".to_owned()
+        }
+        EvalError::Index { index, .. } => format!("index {index} is outside its array"),
+        _ => fault.to_string(),
+    }
+}

@@ -1,0 +1,118 @@
+//! A model compiled together with its properties.
+
+mod questions;
+mod runner;
+mod task;
+mod verdict;
+
+use std::sync::Arc;
+
+use statmc_expr::property::{Property, Quantity};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, Question, StateFunction, Type};
+use statmc_trace::Binder;
+
+use crate::ir::{Model, terms};
+use crate::sim::engine::choice::Policy;
+use crate::sim::engine::{Machine, Options};
+pub use runner::{Run, Runner};
+use task::{Task, Tasks};
+
+/// Cheap to clone, and shared between threads. Each thread makes its own [`Runner`].
+///
+/// Property `i` is query `i`, question `i` and, if it is a long-run value, state function `i`.
+#[derive(Clone)]
+pub struct Program(Arc<Compiled>);
+
+struct Compiled {
+    model: Model,
+    machine: Arc<Machine>,
+    properties: Vec<Property>,
+    tasks: Vec<Option<Task>>,
+    importance: Option<Importance>,
+}
+
+/// A function of the state, and the variables that hold the band in which a run need not pause.
+struct Importance {
+    value: Expr,
+    low: usize,
+    high: usize,
+}
+
+impl Model {
+    /// Compiles properties that were lowered for this model.
+    pub fn compile(
+        &self,
+        properties: &[Property],
+        options: &Options,
+    ) -> Result<Program, Diagnostic> {
+        self.compile_with_importance(properties, None, options)
+    }
+
+    /// Also makes [`Runner::proceed`] pause when a function of the state leaves a run's band.
+    pub fn compile_with_importance(
+        &self,
+        properties: &[Property],
+        importance: Option<Expr>,
+        options: &Options,
+    ) -> Result<Program, Diagnostic> {
+        let mut builder = Tasks::new(self.network());
+        let add = |property: &Property| {
+            let refuse = |why| Diagnostic::new(format!("in `{}`: {why}", property.name));
+            builder.add(&property.quantity).map_err(refuse)
+        };
+        let tasks = properties.iter().map(add).collect::<Result<_, _>>()?;
+        let importance = importance.map(|value| {
+            let (low, high) = (builder.variable(Type::Real), builder.variable(Type::Real));
+            let passes =
+                |op, bound| Expr::binary(op, value.clone(), terms::variable(bound, Type::Real));
+            let alarm = terms::or(passes(BinaryOp::Less, low), passes(BinaryOp::AtLeast, high));
+            builder.watch.alarms.push(alarm);
+            Importance { value, low, high }
+        });
+        let machine = Arc::new(Machine::new(self.network(), builder.watch, options)?);
+        let (model, properties) = (self.clone(), properties.to_vec());
+        Ok(Program(Arc::new(Compiled { model, machine, properties, tasks, importance })))
+    }
+}
+
+impl Program {
+    pub fn properties(&self) -> &[Property] {
+        &self.0.properties
+    }
+
+    /// A run's one value is 1 or 0 for a probability, and may be infinite for a reward.
+    pub fn questions(&self) -> Vec<Question> {
+        let ask = |(index, property)| questions::question(index, property, self.0.model.network());
+        self.0.properties.iter().enumerate().map(ask).collect()
+    }
+
+    /// Reads a long-run property from the events of a [`Simulator`](crate::Simulator) that is made
+    /// with the same binder.
+    pub fn state_function(
+        &self,
+        property: usize,
+        binder: &mut Binder,
+    ) -> Result<Box<dyn StateFunction>, Diagnostic> {
+        match self.0.properties.get(property).map(|property| &property.quantity) {
+            Some(Quantity::LongRun { reward }) => {
+                questions::state_function(&self.0.model, reward, binder)
+            }
+            _ => Err(Diagnostic::new(format!("property {property} is not a long-run value"))),
+        }
+    }
+
+    /// Its runs start in the initial state with this number.
+    pub fn runner(&self, initial_state: usize, policy: Policy) -> Result<Runner, Diagnostic> {
+        let mut initial = self.0.model.initial_cells(initial_state)?.to_vec();
+        initial.resize(self.0.machine.plan.variables.len(), 0);
+        if let Some(Importance { low, high, .. }) = self.0.importance {
+            (initial[low], initial[high]) = (f64::MIN.to_bits(), f64::MAX.to_bits());
+        }
+        Ok(Runner::new(self.clone(), initial, policy))
+    }
+
+    /// It runs as native code, not in the interpreter.
+    pub fn is_native(&self) -> bool {
+        self.0.machine.is_native()
+    }
+}

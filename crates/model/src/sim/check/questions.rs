@@ -1,0 +1,137 @@
+//! What is to be estimated for each property, with the tightest range that is sure to hold.
+
+use statmc_expr::property::{Instant, Property, Quantity, Reward};
+use statmc_expr::{
+    BinaryOp, Diagnostic, Expr, LongRun, LongRunMethod, Question, Slices, StateFunction, Subject,
+    Weighting,
+};
+use statmc_stats::{Range, Sample, Settings, Statistic};
+use statmc_trace::{Binder, Event, Probe};
+
+use super::task::merge_exits;
+use crate::ir::network::{Network, range_of};
+use crate::ir::reader::explain;
+use crate::ir::{Model, terms};
+
+const ZERO: Range = Range { low: 0.0, high: 0.0, whole: true };
+
+pub fn question(index: usize, property: &Property, network: &Network) -> Question {
+    let range = range(&property.quantity, network);
+    let subject = match property.quantity {
+        Quantity::LongRun { .. } => Subject::LongRun(LongRun {
+            function: index,
+            range,
+            weighting: Weighting::Time,
+            method: LongRunMethod::Replications,
+            warmup: None,
+            horizon: None,
+            requirement: property.requirement,
+        }),
+        _ => {
+            let mean = Statistic::Mean(Sample { index: 0, range });
+            let statistic = match property.requirement {
+                Some((relation, threshold)) => Statistic::Compare {
+                    value: mean.into(),
+                    relation,
+                    threshold,
+                    indifference: None,
+                },
+                None => mean,
+            };
+            Subject::Runs { query: index, statistic }
+        }
+    };
+    Question {
+        name: property.name.clone(),
+        text: property.text.clone(),
+        parameters: Vec::new(),
+        subject,
+        settings: Settings::default(),
+        remarks: Vec::new(),
+    }
+}
+
+fn range(quantity: &Quantity, network: &Network) -> Range {
+    let of =
+        |part: &Option<Expr>| part.as_ref().map_or(ZERO, |it| range_of(it, &network.variables));
+    let is_discrete = network.kind.is_discrete_time();
+    let up_to = |limit: f64| Range { low: 0.0, high: limit, whole: is_discrete };
+    let earned = |reward: &Reward, time: Range, steps: Range| {
+        let Reward { per_step, per_time, on_exit } = merge_exits(reward, network.kind);
+        let each_step = BinaryOp::Add.range(of(&per_step), of(&on_exit));
+        let over_time = BinaryOp::Multiply.range(of(&per_time), time);
+        BinaryOp::Add.range(over_time, BinaryOp::Multiply.range(each_step, steps))
+    };
+    let endless = up_to(f64::INFINITY);
+    match quantity {
+        Quantity::Probability { .. } => Range::BINARY,
+        Quantity::Instantaneous { value, .. } => range_of(value, &network.variables),
+        Quantity::RewardToGoal { reward, .. } => {
+            Range { high: f64::INFINITY, ..earned(reward, endless, endless) }
+        }
+        Quantity::Total { reward } => earned(reward, endless, endless),
+        Quantity::Cumulative { reward, until } => {
+            let (time, steps) = match (*until, is_discrete) {
+                (Instant::Time(time), true) => (up_to(time), up_to(time)),
+                (Instant::Time(time), false) => (up_to(time), endless),
+                (Instant::Step(step), true) => (up_to(step as f64), up_to(step as f64)),
+                (Instant::Step(step), false) => (endless, up_to(step as f64)),
+            };
+            widened(earned(reward, time, steps))
+        }
+        Quantity::LongRun { reward } => {
+            earned(reward, Range::point(1.0), if is_discrete { up_to(1.0) } else { endless })
+        }
+    }
+}
+
+/// Leaves room for the rounding of a long sum.
+fn widened(range: Range) -> Range {
+    let slack = |bound: f64| if range.whole { 0.0 } else { bound.abs() * 1e-7 };
+    Range { low: range.low - slack(range.low), high: range.high + slack(range.high), ..range }
+}
+
+/// A long-run reward, read from the columns of a simulator's events.
+#[derive(Clone)]
+struct RewardFunction {
+    rate: Expr,
+    impulse: Expr,
+}
+
+pub fn state_function(
+    model: &Model,
+    reward: &Reward,
+    binder: &mut Binder,
+) -> Result<Box<dyn StateFunction>, Diagnostic> {
+    let Reward { per_step, per_time, on_exit } = merge_exits(reward, model.kind());
+    if per_time.as_ref().is_some_and(|rate| model.network().reads_flowing(rate)) {
+        let message = "the long-run mean of a value that changes between steps is not supported";
+        return Err(Diagnostic::new(message));
+    }
+    // In the long run every state that is entered is also left.
+    let impulse = terms::sum(per_step.into_iter().chain(on_exit));
+    let [rate, impulse] =
+        [per_time, impulse].map(|part| model.bind(&part.unwrap_or(Expr::real(0.0)), binder));
+    Ok(Box::new(RewardFunction { rate, impulse }))
+}
+
+fn read(expr: &Expr, event: &Event<'_>) -> Result<f64, String> {
+    match expr.evaluate(&mut Slices { observed: event.values, local: &[] }).map_err(explain)? {
+        value if value.is_finite() => Ok(value),
+        value => Err(format!("a reward is not a finite number: {value}")),
+    }
+}
+
+impl StateFunction for RewardFunction {
+    fn read(&mut self, event: &Event<'_>, _: &mut dyn Probe) -> Result<f64, String> {
+        read(&self.rate, event)
+    }
+
+    fn impulse(&mut self, event: &Event<'_>) -> Result<f64, String> {
+        read(&self.impulse, event)
+    }
+
+    fn fork(&self) -> Box<dyn StateFunction> {
+        Box::new(self.clone())
+    }
+}

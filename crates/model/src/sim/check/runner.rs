@@ -1,0 +1,328 @@
+//! Running a program: the engine takes the uneventful steps, and this looks at the rest.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use statmc_trace::{Answer, Outcome, Outcomes};
+
+use super::Program;
+use super::task::Task;
+use super::verdict::{Dwell, Verdict};
+use crate::ir::network::ModelKind;
+use crate::ir::random::Stream;
+use crate::ir::reader::explain;
+use crate::sim::engine::choice::{Choice, Guide, Policy};
+use crate::sim::engine::state::State;
+use crate::sim::engine::{Engine, Limits, Stop};
+
+/// The steps between two looks at the interrupt flag.
+const CHUNK: u64 = 1 << 14;
+
+#[derive(Debug, Clone, PartialEq)]
+enum Status {
+    Retired,
+    Open,
+    Decided { steps: u64, value: f64 },
+    Failed { steps: u64, why: Box<str> },
+}
+
+/// A run under way. Copying one, best by `clone_from`, costs little more than its variables.
+#[derive(Debug)]
+pub struct Run {
+    state: State,
+    statuses: Vec<Status>,
+    open: usize,
+    next_search: u64,
+    was_absorbed: bool,
+}
+
+impl Clone for Run {
+    fn clone(&self) -> Self {
+        Self { state: self.state.clone(), statuses: self.statuses.clone(), ..*self }
+    }
+
+    fn clone_from(&mut self, other: &Self) {
+        self.state.clone_from(&other.state);
+        self.statuses.clone_from(&other.statuses);
+        (self.open, self.next_search) = (other.open, other.next_search);
+        self.was_absorbed = other.was_absorbed;
+    }
+}
+
+impl Run {
+    /// Later draws come from this seed.
+    pub fn reseed(&mut self, seed: u64) {
+        self.state.stream.seed(seed);
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.state.steps
+    }
+
+    pub fn time(&self) -> f64 {
+        self.state.time
+    }
+
+    /// Every live property has its answer.
+    pub fn is_over(&self) -> bool {
+        self.open == 0
+    }
+
+    #[inline]
+    pub fn answer(&self, query: usize) -> Option<Answer<'_>> {
+        let (steps, outcome) = match &self.statuses[query] {
+            Status::Retired | Status::Open => return None,
+            Status::Decided { steps, value } => {
+                (steps, Outcome::Accepted(std::slice::from_ref(value)))
+            }
+            Status::Failed { steps, why } => (steps, Outcome::Failed(why)),
+        };
+        Some(Answer { query, steps: *steps, outcome })
+    }
+
+    fn close(&mut self, query: usize, task: &Task, status: Status) {
+        self.statuses[query] = status;
+        self.state.cells[task.open] = 0;
+        self.open -= 1;
+    }
+}
+
+/// One thread's means to run a [`Program`].
+#[derive(Clone)]
+pub struct Runner {
+    program: Program,
+    engine: Engine,
+    initial: Vec<u64>,
+    /// The initial state decides some property. Otherwise no run need look at it.
+    decides_at_once: bool,
+}
+
+impl Runner {
+    pub(super) fn new(program: Program, initial: Vec<u64>, policy: Policy) -> Self {
+        let (engine, live) =
+            (Engine::new(&program.0.machine, policy), vec![true; program.0.tasks.len()]);
+        let mut runner = Self { engine, program, initial, decides_at_once: true };
+        let run = runner.start(0, &live);
+        runner.decides_at_once = (0..live.len()).any(|query| run.answer(query).is_some());
+        runner
+    }
+
+    pub fn set_policy(&mut self, policy: Policy) {
+        self.engine.policy = policy;
+    }
+
+    /// Adds a run for each seed, with an answer to each live property but the long-run ones. No
+    /// answer depends on which others are live. Gives false, and drops the run under way, if
+    /// interrupted.
+    pub fn run(
+        &mut self,
+        seeds: impl IntoIterator<Item = u64>,
+        live: &[bool],
+        max_steps: u64,
+        interrupt: &AtomicBool,
+        outcomes: &mut Outcomes,
+    ) -> bool {
+        let truncated = format!("it was still undecided at the limit of {max_steps} steps");
+        let mut run = self.start(0, &[]);
+        for seed in seeds {
+            self.restart(&mut run, seed, live);
+            while !run.is_over() && run.steps() < max_steps {
+                if interrupt.load(Ordering::Relaxed) {
+                    return false;
+                }
+                let until = max_steps.min(run.steps() + CHUNK);
+                self.advance(&mut run, until, Guide::None);
+            }
+            for (query, status) in run.statuses.iter().enumerate() {
+                let outcome = Outcome::Truncated(&truncated);
+                let cut = (*status == Status::Open).then_some(Answer {
+                    query,
+                    steps: run.steps(),
+                    outcome,
+                });
+                cut.or(run.answer(query)).into_iter().for_each(|answer| outcomes.push(answer));
+            }
+            outcomes.end_run();
+        }
+        true
+    }
+
+    pub fn start(&mut self, seed: u64, live: &[bool]) -> Run {
+        let state = State::new(Stream::new(self.engine.machine.generator));
+        let mut run =
+            Run { state, statuses: Vec::new(), open: 0, next_search: 0, was_absorbed: false };
+        self.restart(&mut run, seed, live);
+        run
+    }
+
+    /// Starts again, in a run's memory.
+    #[inline]
+    pub fn restart(&mut self, run: &mut Run, seed: u64, live: &[bool]) {
+        run.state.start(&self.initial, seed);
+        (run.open, run.was_absorbed) = (0, false);
+        run.next_search = self.engine.machine.next_search(0);
+        run.statuses.clear();
+        for (query, task) in self.program.0.tasks.iter().enumerate() {
+            let task = task.as_ref().filter(|_| live.get(query) == Some(&true));
+            run.statuses.push(if task.is_some() { Status::Open } else { Status::Retired });
+            if let Some(task) = task {
+                run.state.cells[task.open] = 1;
+                run.open += 1;
+            }
+        }
+        if self.decides_at_once {
+            self.examine(run, 0.0, Task::examine);
+        }
+    }
+
+    /// Goes on until the run is over, has `max_steps` steps, or is outside its band.
+    pub fn proceed(&mut self, run: &mut Run, max_steps: u64) {
+        while self.may_proceed(run, max_steps) {
+            self.advance(run, max_steps.min(run.steps() + CHUNK), Guide::None);
+        }
+    }
+
+    /// As [`proceed`](Self::proceed), but interpreted, with the caller making each open choice.
+    /// Cycles are detected only where no choice could leave them.
+    pub fn proceed_with(
+        &mut self,
+        run: &mut Run,
+        max_steps: u64,
+        choose: &mut dyn FnMut(Choice) -> usize,
+    ) {
+        while self.may_proceed(run, max_steps) {
+            self.advance(run, max_steps, Guide::Chooser(choose));
+        }
+    }
+
+    /// As in [`Choice::earned`].
+    pub fn earned(&self, run: &Run) -> f64 {
+        self.engine.machine.earned(&run.state)
+    }
+
+    fn may_proceed(&self, run: &Run, max_steps: u64) -> bool {
+        let is_in_band = || {
+            self.program.0.importance.as_ref().is_none_or(|importance| {
+                let bound = |variable: usize| f64::from_bits(run.state.cells[variable]);
+                (bound(importance.low)..bound(importance.high)).contains(&self.importance(run))
+            })
+        };
+        !run.is_over() && run.steps() < max_steps && (!run.state.next_time.is_nan() || is_in_band())
+    }
+
+    /// The importance of the run's state. It is NaN if it has no value, or none was compiled.
+    pub fn importance(&self, run: &Run) -> f64 {
+        let mut reader = self.engine.machine.reader(&run.state.cells);
+        let importance = self.program.0.importance.as_ref();
+        importance.and_then(|it| it.value.evaluate(&mut reader).ok()).unwrap_or(f64::NAN)
+    }
+
+    /// The run is to pause at an importance below `low`, or at or above `high`.
+    pub fn set_band(&self, run: &mut Run, low: f64, high: f64) {
+        if let Some(importance) = &self.program.0.importance {
+            run.state.cells[importance.low] = low.max(f64::MIN).to_bits();
+            run.state.cells[importance.high] = high.min(f64::MAX).to_bits();
+        }
+    }
+
+    #[inline]
+    fn advance(&mut self, run: &mut Run, until: u64, guide: Guide<'_>) {
+        // `max` skips the NaN of a time that is not yet drawn.
+        let now = run.state.time.max(run.state.next_time);
+        let mut horizon = f64::INFINITY;
+        for (task, status) in self.program.0.tasks.iter().zip(&run.statuses) {
+            if let (Some(task), Status::Open) = (task, status) {
+                horizon = horizon.min(task.horizon(now));
+                task.ripe.inspect(|&ripe| run.state.cells[ripe] = u64::from(task.is_ripe(now)));
+            }
+        }
+        let is_guided = matches!(guide, Guide::Chooser(_));
+        let steps = until.min(run.next_search);
+        let limits = Limits { steps, horizon, stop_if_absorbed: !run.was_absorbed };
+        match self.engine.advance(&mut run.state, &limits, guide) {
+            Ok(Stop::Horizon) => self.examine(run, run.state.next_time, Task::examine),
+            Ok(Stop::Deadlock) => self.examine(run, f64::INFINITY, Task::examine),
+            Ok(stop) => {
+                self.check_meters(run);
+                if stop == Stop::Absorbed {
+                    run.was_absorbed = true;
+                    self.examine(run, f64::INFINITY, Task::examine_absorbed);
+                }
+                self.examine(run, run.state.time, Task::examine);
+                if run.state.steps >= run.next_search {
+                    self.search(run, if is_guided { Policy::Uniform } else { self.engine.policy });
+                }
+            }
+            Err(why) => self.fail(run, &why, |_| true),
+        }
+    }
+
+    /// Shows each open task the state, as lasting until a time.
+    #[inline]
+    fn examine(&mut self, run: &mut Run, to: f64, examine: impl Fn(&Task, &Dwell<'_>) -> Verdict) {
+        let kind = self.engine.machine.plan.kind;
+        if kind == ModelKind::Timed {
+            // The next step reports any fault in the derivatives.
+            let _ = self.engine.refresh_slopes(&run.state);
+        }
+        let Engine { machine, scratch, .. } = &self.engine;
+        for (query, task) in self.program.0.tasks.iter().enumerate() {
+            let (Some(task), Status::Open) = (task, &run.statuses[query]) else { continue };
+            let (reader, steps) = (machine.reader(&run.state.cells), run.state.steps);
+            let dwell = Dwell { reader, slopes: &scratch.slopes, kind, from: run.state.time, to };
+            match examine(task, &dwell) {
+                Ok(None) => {}
+                Ok(Some(value)) => run.close(query, task, Status::Decided { steps, value }),
+                Err(fault) => {
+                    let why =
+                        machine.locate(&format!("in the property, {}", explain(fault)), &run.state);
+                    run.close(query, task, Status::Failed { steps, why: why.into() });
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn check_meters(&self, run: &mut Run) {
+        for meter in &self.engine.machine.plan.meters {
+            if f64::from_bits(run.state.cells[meter.variable]).is_nan() {
+                let what = match meter.must_rise {
+                    true => {
+                        "a reward under a bound was negative, or not a finite number, on the way"
+                    }
+                    false => "a reward was not a finite number on the way",
+                };
+                let why = self.engine.machine.locate(what, &run.state);
+                self.fail(run, &why, |task| task.meters.contains(&meter.variable));
+                run.state.cells[meter.variable] = 0;
+            }
+        }
+    }
+
+    #[cold]
+    fn fail(&self, run: &mut Run, why: &str, is_hit: impl Fn(&Task) -> bool) {
+        for (query, task) in self.program.0.tasks.iter().enumerate() {
+            if let (Some(task), Status::Open) = (task, &run.statuses[query])
+                && is_hit(task)
+            {
+                run.close(query, task, Status::Failed { steps: run.state.steps, why: why.into() });
+            }
+        }
+    }
+
+    #[cold]
+    fn search(&mut self, run: &mut Run, policy: Policy) {
+        let Engine { machine, scratch, .. } = &mut self.engine;
+        run.next_search = machine.next_search(run.state.steps);
+        let mut closure = None;
+        for (query, task) in self.program.0.tasks.iter().enumerate() {
+            if let (Some(task), Status::Open) = (task, &run.statuses[query])
+                && task.needs_search
+                && let Some(closure) =
+                    closure.get_or_insert_with(|| machine.closure(&run.state, policy, scratch))
+                && let Some(value) = task.examine_closure(closure, machine.reader(&run.state.cells))
+            {
+                run.close(query, task, Status::Decided { steps: run.state.steps, value });
+            }
+        }
+    }
+}

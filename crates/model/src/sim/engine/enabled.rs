@@ -1,0 +1,128 @@
+//! The moves that a state enables, and their weights.
+
+use super::Trouble;
+use super::choice::{self, Entry, Pick};
+use super::flow::Sweep;
+use crate::ir::reader::explain;
+use crate::sim::plan::{Edge, Layer, Move, Plan, Pool};
+
+/// The enabled moves of one layer.
+#[derive(Debug, Default)]
+pub struct Enabled {
+    /// Weights accumulate within each section.
+    pub moves: Vec<Entry>,
+    /// Each section that has a move, by the position of its first.
+    sections: Vec<Entry>,
+    /// By move, in a timed model: no delay from the current state can enable it.
+    pub is_dormant: Vec<bool>,
+}
+
+impl Enabled {
+    pub fn find(
+        &mut self,
+        plan: &Plan,
+        layer: Layer,
+        sweep: &mut Sweep<'_>,
+    ) -> Result<(), Trouble> {
+        self.moves.clear();
+        self.sections.clear();
+        for section in plan.layer(layer) {
+            let (first, mut cumulative) = (self.moves.len(), 0.0);
+            section.tree.visit(sweep.reader.cells, &mut |id| {
+                if self.is_dormant.get(id) == Some(&true) {
+                    return Ok(());
+                }
+                sweep.has_flowed = false;
+                let weight = move_weight(plan, &plan.moves[id], sweep)?;
+                if let Some(is_dormant) = self.is_dormant.get_mut(id) {
+                    *is_dormant = weight == 0.0 && !sweep.has_flowed;
+                }
+                if weight > 0.0 {
+                    cumulative += weight;
+                    self.moves.push(Entry { id, cumulative });
+                }
+                Ok(())
+            })?;
+            if self.moves.len() > first {
+                self.sections.push(Entry { id: first, cumulative: self.total() + cumulative });
+            }
+        }
+        match self.total() {
+            total if total == 0.0 || total.is_normal() => Ok(()),
+            total => Err(Trouble::new(format!("the enabled rates sum to {total:e}"), [])),
+        }
+    }
+
+    pub fn total(&self) -> f64 {
+        self.sections.last().map_or(0.0, |last| last.cumulative)
+    }
+
+    pub fn select(&self, pick: Pick) -> usize {
+        let target = match pick {
+            Pick::Index(index) => return self.moves[index].id,
+            Pick::Fraction(share) => share * self.total(),
+        };
+        let at = self.sections.partition_point(|section| section.cumulative <= target);
+        let before = at.checked_sub(1).map_or(0.0, |previous| self.sections[previous].cumulative);
+        let end = self.sections.get(at + 1).map_or(self.moves.len(), |next| next.id);
+        choice::find(&self.moves[self.sections[at].id..end], target - before)
+    }
+}
+
+/// The product of the pools' weights. A bad rate is an error only if no partner blocks its edge.
+fn move_weight(plan: &Plan, step: &Move, sweep: &mut Sweep<'_>) -> Result<f64, Trouble> {
+    if !step.tests.iter().all(|test| test.holds(sweep.reader.cells)) {
+        return Ok(0.0);
+    }
+    let (mut product, mut bad_rate) = (1.0, None);
+    for pool in &step.pools {
+        let mut sum = 0.0;
+        for_each_enabled(plan, pool, sweep, &mut |id, rate| match rate {
+            Ok(rate) => sum += rate,
+            Err(what) => {
+                sum += 1.0;
+                bad_rate = Some(Trouble::new(what, [id]));
+            }
+        })?;
+        if sum == 0.0 {
+            return Ok(0.0);
+        }
+        product *= sum;
+    }
+    bad_rate.map_or(Ok(product), Err)
+}
+
+/// Visits each edge whose guard holds and whose rate is not 0, with that rate or what is wrong.
+pub fn for_each_enabled(
+    plan: &Plan,
+    pool: &Pool,
+    sweep: &mut Sweep<'_>,
+    visit: &mut impl FnMut(usize, Result<f64, String>),
+) -> Result<(), Trouble> {
+    pool.tree.visit(sweep.reader.cells, &mut |id| {
+        let edge = &plan.edges[id];
+        if !edge.guard.tests.iter().all(|test| test.holds(sweep.reader.cells)) {
+            return Ok(());
+        }
+        for conjunct in &edge.guard.rest {
+            if !sweep.holds(conjunct).map_err(|fault| Trouble::fault(fault, id))? {
+                return Ok(());
+            }
+        }
+        match rate(edge, sweep) {
+            Ok(0.0) => {}
+            rate => visit(id, rate),
+        }
+        Ok(())
+    })
+}
+
+#[inline]
+fn rate(edge: &Edge, sweep: &mut Sweep<'_>) -> Result<f64, String> {
+    let Some(rate) = &edge.rate else { return Ok(1.0) };
+    match rate.evaluate(&mut sweep.reader).map_err(explain)? {
+        rate if rate < 0.0 => Err(format!("the rate is negative: {rate}")),
+        rate if !rate.is_finite() => Err(format!("the rate is not a finite number: {rate}")),
+        rate => Ok(rate),
+    }
+}

@@ -1,0 +1,51 @@
+//! The state of one run: its time, its step count, its random stream and its variables.
+
+use super::flow::Moment;
+use crate::ir::random::Stream;
+
+#[derive(Debug)]
+pub struct State {
+    pub time: f64,
+    /// When the next step is taken, once that has been drawn. Until then, NaN.
+    pub next_time: f64,
+    pub steps: u64,
+    /// The action of the last step.
+    pub action: u32,
+    pub stream: Stream,
+    /// In a timed model, the delay that leads to `next_time`.
+    pub moment: Moment,
+    /// By variable.
+    pub cells: Vec<u64>,
+}
+
+impl State {
+    pub fn new(stream: Stream) -> Self {
+        let (moment, cells) = (Moment::NOW, Vec::new());
+        Self { time: 0.0, next_time: f64::NAN, steps: 0, action: 0, stream, moment, cells }
+    }
+
+    #[inline]
+    pub fn start(&mut self, cells: &[u64], seed: u64) {
+        self.time = 0.0;
+        self.next_time = f64::NAN;
+        self.steps = 0;
+        self.action = statmc_trace::ActionId::NONE.0;
+        self.stream.seed(seed);
+        self.cells.clear();
+        self.cells.extend_from_slice(cells);
+    }
+}
+
+impl Clone for State {
+    fn clone(&self) -> Self {
+        Self { stream: self.stream.clone(), cells: self.cells.clone(), ..*self }
+    }
+
+    #[inline]
+    fn clone_from(&mut self, other: &Self) {
+        (self.time, self.next_time, self.steps) = (other.time, other.next_time, other.steps);
+        (self.action, self.moment) = (other.action, other.moment);
+        self.stream.clone_from(&other.stream);
+        self.cells.clone_from(&other.cells);
+    }
+}

@@ -1,0 +1,108 @@
+//! What a scheduler sees of a state: always something discrete.
+
+use statmc_expr::{Diagnostic, Expr, Slot, Type};
+
+use crate::ir::network::{Network, Role, range_of};
+use crate::ir::random::GOLDEN_GAMMA;
+use crate::ir::terms;
+
+#[derive(Debug)]
+pub struct View {
+    discrete: Vec<usize>,
+    clocks: Vec<usize>,
+    /// The state has no reals but its clocks, so that regions describe it.
+    pub has_regions: bool,
+    /// By variable: the value above which the model cannot tell a clock's values apart.
+    ceilings: Vec<f64>,
+}
+
+impl View {
+    pub fn new(network: &Network, visible: Option<&[String]>) -> Result<Self, Diagnostic> {
+        let state = || network.variables.iter().enumerate().filter(|(_, v)| v.is_state());
+        let matches =
+            |name: &str, wanted: &str| name.split('[').next() == Some(wanted) || name == wanted;
+        for wanted in visible.unwrap_or_default() {
+            if !state().any(|(_, variable)| matches(&variable.name, wanted)) {
+                let error = Diagnostic::new(format!("the model has no variable `{wanted}`"));
+                return Err(error.suggest(wanted, state().map(|(_, variable)| &*variable.name)));
+            }
+        }
+        let is_visible = |name| visible.is_none_or(|all| all.iter().any(|one| matches(name, one)));
+        let seen = || state().filter(|(_, variable)| is_visible(&variable.name));
+        Ok(Self {
+            discrete: seen().filter(|(_, v)| v.kind != Type::Real).map(|(id, _)| id).collect(),
+            clocks: seen().filter(|(_, v)| v.role == Role::Clock).map(|(id, _)| id).collect(),
+            has_regions: state().all(|(_, v)| v.kind != Type::Real || v.role == Role::Clock),
+            ceilings: ceilings(network),
+        })
+    }
+
+    /// Hashes the discrete variables, and the clocks' region or else their order.
+    #[inline]
+    pub fn key(&self, cells: &[u64], stage: u64) -> u64 {
+        let absorb = |key: u64, word: u64| {
+            let product = u128::from(key ^ word) * u128::from(GOLDEN_GAMMA);
+            (product as u64 ^ (product >> 64) as u64).wrapping_add(GOLDEN_GAMMA)
+        };
+        let start = absorb(GOLDEN_GAMMA, stage);
+        let key = self.discrete.iter().fold(start, |key, &id| absorb(key, cells[id]));
+        self.clocks.iter().fold(key, |key, &clock| {
+            let (whole, order) = self.place(cells, clock);
+            let before = self.clocks.iter().filter(|&&other| self.place(cells, other).1 < order);
+            absorb(absorb(key, whole), 2 * before.count() as u64 + u64::from(order > 0.0))
+        })
+    }
+
+    /// A clock's whole part, and the value by which it is ordered among the others.
+    fn place(&self, cells: &[u64], clock: usize) -> (u64, f64) {
+        match f64::from_bits(cells[clock]) {
+            value if !self.has_regions => (0, value),
+            value if value > self.ceilings[clock] => (u64::MAX, 0.0),
+            value => (value as u64, value.fract()),
+        }
+    }
+
+    /// Gives one value to each clock that has passed its ceiling, so that states can repeat.
+    pub fn cap_clocks(&self, cells: &mut [u64]) {
+        for (cell, &ceiling) in cells.iter_mut().zip(&self.ceilings) {
+            if ceiling.is_finite() && f64::from_bits(*cell) > ceiling {
+                *cell = (ceiling + 1.0).to_bits();
+            }
+        }
+    }
+}
+
+fn ceilings(network: &Network) -> Vec<f64> {
+    let start = |role: &Role| if *role == Role::Clock { 0.0 } else { f64::INFINITY };
+    let mut ceilings: Vec<f64> = network.variables.iter().map(|v| start(&v.role)).collect();
+    if ceilings.contains(&0.0) {
+        let guards = network.edges.iter().map(|edge| &edge.guard);
+        let destinations = network.edges.iter().flat_map(|edge| &edge.destinations);
+        let inputs = destinations.flat_map(|destination| destination.inputs());
+        for expr in guards.chain(&network.progress).chain(inputs) {
+            raise(&mut ceilings, expr, network);
+        }
+    }
+    ceilings
+}
+
+/// A clock keeps a ceiling only if it is never read but to be compared with a bounded value.
+fn raise(ceilings: &mut [f64], expr: &Expr, network: &Network) {
+    if let Expr::Binary(op, left, right) = expr
+        && op.is_comparison()
+    {
+        for (subject, bound) in [(left, right), (right, left)] {
+            if let Expr::Variable(Slot::Observed(id), _) = **subject
+                && network.variables[id].role == Role::Clock
+                && !network.reads_flowing(bound)
+            {
+                ceilings[id] = ceilings[id].max(range_of(bound, &network.variables).high.ceil());
+                return;
+            }
+        }
+    }
+    if let Expr::Variable(..) | Expr::Element { .. } = expr {
+        terms::for_each_variable(expr, |id| ceilings[id] = f64::INFINITY);
+    }
+    terms::children(expr).for_each(|child| raise(ceilings, child, network));
+}

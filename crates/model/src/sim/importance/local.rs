@@ -1,0 +1,160 @@
+//! The discrete states of the automata that write a literal's variables, with the rest of the model
+//! taken to allow anything.
+
+use std::collections::{BTreeSet, HashMap, VecDeque};
+
+use statmc_expr::{BinaryOp, Expr, Slot, Type};
+
+use crate::ir::network::{Destination, Edge, Network, range_of};
+use crate::ir::terms;
+
+/// A larger component is not searched. The table of distances is compiled into the model.
+const MOST_STATES: usize = 4096;
+const MOST_VARIABLES: usize = 64;
+const MOST_EDGE_VISITS: usize = 1_000_000;
+/// Of one destination, where its values depend on the rest of the model.
+const MOST_SUCCESSORS: usize = 64;
+
+/// The values of a component's variables.
+type State = Vec<i64>;
+
+/// The fewest local steps until the literal is as `wanted`, if they can be counted and say more
+/// than `gap` does.
+pub fn steps(network: &Network, literal: &Expr, wanted: bool, gap: &Expr) -> Option<Expr> {
+    let component = Component::of(network, literal)?;
+    let (states, sources) = component.explore()?;
+    let value = |expr, state| component.fill(expr, state).as_constant();
+    let is_goal = |&it: &usize| value(literal, &states[it]).is_some_and(|it| (it != 0.0) == wanted);
+    let mut pending: VecDeque<_> = (0..states.len()).filter(is_goal).map(|it| (it, 0)).collect();
+    let mut distances = vec![None; states.len()];
+    while let Some((state, distance)) = pending.pop_front() {
+        if distances[state].is_none() {
+            distances[state] = Some(distance);
+            pending.extend(sources[state].iter().map(|&source| (source, distance + 1)));
+        }
+    }
+    let hopeless: u32 = distances.iter().flatten().max()? + 1;
+    let distances = distances.into_iter().map(|it| f64::from(it.unwrap_or(hopeless)));
+    let mut table: Vec<_> = states.iter().zip(distances).collect();
+    if table.iter().all(|&(state, distance)| value(gap, state) == Some(distance)) {
+        return None;
+    }
+    table.sort_by_key(|&(state, _)| state);
+    Some(component.look_up(&table))
+}
+
+struct Component<'a> {
+    network: &'a Network,
+    edges: Vec<&'a Edge>,
+    /// Ascending.
+    variables: Vec<usize>,
+}
+
+impl<'a> Component<'a> {
+    fn of(network: &'a Network, literal: &Expr) -> Option<Self> {
+        let mut read = BTreeSet::new();
+        terms::for_each_variable(literal, |id| _ = read.insert(id));
+        let writers = network.edges.iter().filter(|edge| !targets(edge).is_disjoint(&read));
+        let automata: BTreeSet<_> = writers.map(|edge| edge.automaton).collect();
+        let (edges, others): (Vec<_>, Vec<_>) =
+            network.edges.iter().partition(|edge| automata.contains(&edge.automaton));
+        let shared: BTreeSet<_> = others.into_iter().flat_map(targets).collect();
+        let is_own = |id: &usize| {
+            let variable = &network.variables[*id];
+            variable.is_state() && variable.kind != Type::Real && !shared.contains(id)
+        };
+        let written = edges.iter().flat_map(|edge| targets(edge));
+        let own: BTreeSet<_> = written.chain(read.iter().copied()).filter(is_own).collect();
+        (own.is_superset(&read) && own.len() <= MOST_VARIABLES).then(|| Self {
+            network,
+            edges,
+            variables: own.into_iter().collect(),
+        })
+    }
+
+    fn fill(&self, expr: &Expr, state: &State) -> Expr {
+        terms::substitute(expr, &|id, kind| {
+            Some(Expr::Constant(state[self.variables.binary_search(&id).ok()?] as f64, kind))
+        })
+    }
+
+    /// The reachable states and, for each, those that lead to it.
+    fn explore(&self) -> Option<(Vec<State>, Vec<Vec<usize>>)> {
+        let initial = |&id: &usize| self.network.variables[id].initial.map(|value| value as i64);
+        let first: State = self.variables.iter().map(initial).collect::<Option<_>>()?;
+        let mut numbers = HashMap::from([(first.clone(), 0)]);
+        let (mut states, mut sources, mut source) = (vec![first], vec![Vec::new()], 0);
+        while let Some(state) = states.get(source).cloned() {
+            if states.len() > MOST_STATES || source * self.edges.len() > MOST_EDGE_VISITS {
+                return None;
+            }
+            let is_possible = |expr| self.fill(expr, &state).as_constant() != Some(0.0);
+            let edges = self.edges.iter().filter(|edge| {
+                is_possible(&edge.guard) && edge.rate.as_ref().is_none_or(is_possible)
+            });
+            let destinations = edges.flat_map(|edge| &edge.destinations);
+            for destination in destinations.filter(|it| is_possible(&it.probability)) {
+                for next in self.successors(destination, &state)? {
+                    let number = *numbers.entry(next).or_insert_with_key(|next| {
+                        states.push(next.clone());
+                        sources.push(Vec::new());
+                        states.len() - 1
+                    });
+                    sources[number].push(source);
+                }
+            }
+            source += 1;
+        }
+        Some((states, sources))
+    }
+
+    /// Every assignment reads the state before the step, which is near enough for a guide.
+    fn successors(&self, destination: &Destination, state: &State) -> Option<Vec<State>> {
+        let mut successors = vec![state.clone()];
+        for assignment in &destination.assignments {
+            let mut own = None;
+            assignment
+                .for_each_target(&mut |id| own = own.or(self.variables.binary_search(&id).ok()));
+            let Some(position) = own else { continue };
+            let Expr::Variable(Slot::Observed(id), _) = assignment.target else { return None };
+            let variables = &self.network.variables;
+            let range = range_of(&self.fill(&assignment.value, state), variables);
+            let low = range.low.max(variables[id].low).ceil();
+            let high = range.high.min(variables[id].high).floor();
+            if (high - low + 1.0) * successors.len() as f64 > MOST_SUCCESSORS as f64 {
+                return None;
+            }
+            let with = |(state, value): (&State, i64)| {
+                let mut state = state.clone();
+                state[position] = value;
+                state
+            };
+            let values = |state| (low as i64..=high as i64).map(move |value| (state, value));
+            successors = successors.iter().flat_map(values).map(with).collect();
+        }
+        Some(successors)
+    }
+
+    /// A sorted table as a decision tree, which bisects the first variable that differs in it.
+    fn look_up(&self, table: &[(&State, f64)]) -> Expr {
+        let ((first, distance), (last, _)) = (table[0], table[table.len() - 1]);
+        let differs = (0..first.len()).find(|&position| first[position] != last[position]);
+        let Some(position) = differs.filter(|_| table.iter().any(|row| row.1 != distance)) else {
+            return terms::integer(distance);
+        };
+        let cut = table[table.len() / 2].0[position].max(first[position] + 1);
+        let (low, high) = table.split_at(table.partition_point(|row| row.0[position] < cut));
+        let id = self.variables[position];
+        let variable = terms::variable(id, self.network.variables[id].kind);
+        let is_low = Expr::binary(BinaryOp::Less, variable, terms::integer(cut as f64));
+        Expr::conditional(is_low, self.look_up(low), self.look_up(high))
+    }
+}
+
+fn targets(edge: &Edge) -> BTreeSet<usize> {
+    let mut targets = BTreeSet::new();
+    for assignment in edge.destinations.iter().flat_map(|it| &it.assignments) {
+        assignment.for_each_target(&mut |id| _ = targets.insert(id));
+    }
+    targets
+}

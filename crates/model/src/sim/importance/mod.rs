@@ -1,0 +1,101 @@
+//! The compositional importance function of Budde, D'Argenio and Hartmanns (2017).
+//!
+//! Each literal of the goal is replaced by the fewest steps that its own automata need to make it
+//! true. A conjunction adds those up. A disjunction takes the least, where the paper adds them too:
+//! a sum rewards progress on all routes at once, which is not how any of them is reached.
+
+mod local;
+
+use statmc_expr::property::{Property, Quantity};
+use statmc_expr::{BinaryOp, Expr, Type, UnaryOp};
+use statmc_trace::DisjunctDistances;
+
+use crate::ir::network::Network;
+use crate::ir::reader::Reader;
+use crate::ir::{Model, terms};
+
+/// Further literals get the gap between their sides, which needs no search.
+const MOST_SEARCHES: usize = 256;
+
+impl Model {
+    /// A function of the state that grows towards a probability's goal. Other properties have none.
+    /// `by_shares` is as for [`DisjunctDistances`], with the first initial state as the start.
+    pub fn importance(&self, property: &Property, by_shares: bool) -> Option<Expr> {
+        let Quantity::Probability { until, negated } = &property.quantity else { return None };
+        if *negated {
+            // Nothing but time brings a run nearer to never reaching a goal.
+            return Some(terms::integer(0.0));
+        }
+        let start = self.initial_cells(0).ok().filter(|_| by_shares);
+        let distance =
+            Deriver { network: self.network(), start, searches: 0 }.distance(&until.right, true);
+        Some(Expr::unary(UnaryOp::Negate, distance))
+    }
+}
+
+struct Deriver<'a> {
+    network: &'a Network,
+    /// Only if routes are measured by shares.
+    start: Option<&'a [u64]>,
+    searches: usize,
+}
+
+impl Deriver<'_> {
+    fn distance(&mut self, condition: &Expr, wanted: bool) -> Expr {
+        match condition {
+            Expr::Unary(UnaryOp::Not, operand) => self.distance(operand, !wanted),
+            Expr::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right) => {
+                let needs_both = (*op == BinaryOp::And) == wanted;
+                let (left, right) = (self.distance(left, wanted), self.distance(right, wanted));
+                if needs_both {
+                    Expr::binary(BinaryOp::Add, left, right)
+                } else {
+                    self.nearest(left, right)
+                }
+            }
+            literal => {
+                self.searches += 1;
+                let gap = gap(literal, wanted);
+                let steps = || local::steps(self.network, literal, wanted, &gap);
+                (self.searches <= MOST_SEARCHES).then(steps).flatten().unwrap_or(gap)
+            }
+        }
+    }
+
+    fn nearest(&self, left: Expr, right: Expr) -> Expr {
+        let factors = self.start.and_then(|cells| {
+            let reader = &mut Reader { variables: &self.network.variables, cells };
+            DisjunctDistances::evening(left.evaluate(reader).ok()?, right.evaluate(reader).ok()?)
+        });
+        let Some([for_left, for_right]) = factors else {
+            return Expr::binary(BinaryOp::Min, left, right);
+        };
+        let scaled = |part, factor| match factor {
+            1.0 => part,
+            _ => Expr::binary(BinaryOp::Multiply, part, Expr::real(factor)),
+        };
+        Expr::binary(BinaryOp::Min, scaled(left, for_left), scaled(right, for_right))
+    }
+}
+
+/// By how much a comparison falls short, or else 1 while the literal is not as `wanted`.
+fn gap(literal: &Expr, wanted: bool) -> Expr {
+    let (zero, one) = (terms::integer(0.0), terms::integer(1.0));
+    let minus =
+        |left: &Expr, right: &Expr| Expr::binary(BinaryOp::Subtract, left.clone(), right.clone());
+    let short = match literal {
+        Expr::Binary(op, left, right) if left.value_type() != Type::Bool => {
+            match op.comparison_for(wanted) {
+                Some(BinaryOp::Equal) => return Expr::unary(UnaryOp::Abs, minus(left, right)),
+                Some(BinaryOp::AtLeast) => minus(right, left),
+                Some(BinaryOp::AtMost) => minus(left, right),
+                Some(BinaryOp::Greater) => Expr::binary(BinaryOp::Add, minus(right, left), one),
+                Some(BinaryOp::Less) => Expr::binary(BinaryOp::Add, minus(left, right), one),
+                _ => one,
+            }
+        }
+        _ => one,
+    };
+    let holds = if wanted { literal.clone() } else { terms::not(literal.clone()) };
+    Expr::conditional(holds, zero, short)
+}

@@ -1,0 +1,269 @@
+//! The function under construction, and small pieces of code.
+//!
+//! All of a run's state stays in memory. That keeps calls, exits and register allocation cheap,
+//! however large the model, and costs little where stores are forwarded to loads.
+
+use std::collections::HashMap;
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I32, I64};
+use cranelift_codegen::ir::{
+    self, AbiParam, Block, InstBuilder, JumpTableData, MemFlagsData, Signature, Value,
+};
+use cranelift_codegen::isa::TargetFrontendConfig;
+use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, Variable};
+
+use super::{GAVE_UP, STOPS, host, slot};
+use crate::ir::guard::Test;
+use crate::ir::random::{FRACTION_UNIT, Generator, Stream};
+use crate::sim::engine::Stop;
+use crate::sim::engine::state::State;
+use crate::sim::plan::Plan;
+
+/// A base and an offset in bytes.
+pub type Address = (Value, i32);
+
+pub struct Emitter<'a> {
+    pub builder: FunctionBuilder<'a>,
+    pub plan: &'a Plan,
+    generator: Generator,
+    pub state: Value,
+    pub cells: Value,
+    pub frame: Value,
+    pub host: Value,
+    pub give_up: Block,
+    frame_words: i32,
+    /// What is known of the variables at this point.
+    pub facts: Vec<Test>,
+    /// Old values of variables that a partner in the move has already overwritten.
+    pub frozen: HashMap<usize, Value>,
+    /// By variable: the bits that go stale when it is assigned.
+    pub readers: Vec<u64>,
+    /// By move and pool: where the pool's enabled edges are listed.
+    pub pool_lists: HashMap<(usize, usize), super::enabled::Stored>,
+    /// The count and sum of finished lists. Each new variable would cost memory for every block.
+    pub spare_counters: Vec<(Variable, Variable)>,
+}
+
+impl<'a> Emitter<'a> {
+    pub fn new(mut builder: FunctionBuilder<'a>, plan: &'a Plan, generator: Generator) -> Self {
+        let (entry, give_up) = (builder.create_block(), builder.create_block());
+        builder.append_block_params_for_function_params(entry);
+        builder.set_cold_block(give_up);
+        builder.switch_to_block(entry);
+        let [state, cells, frame, host] = [0, 1, 2, 3].map(|at| builder.block_params(entry)[at]);
+        Self {
+            builder,
+            plan,
+            generator,
+            state,
+            cells,
+            frame,
+            host,
+            give_up,
+            frame_words: slot::FIRST_FREE,
+            facts: Vec::new(),
+            frozen: HashMap::new(),
+            readers: vec![0; plan.variables.len()],
+            pool_lists: HashMap::new(),
+            spare_counters: Vec::new(),
+        }
+    }
+
+    /// Gives the number of words in the frame.
+    pub fn finish(mut self, target: TargetFrontendConfig) -> usize {
+        self.enter(self.give_up);
+        let code = self.int(GAVE_UP);
+        self.ins().return_(&[code]);
+        self.builder.seal_all_blocks();
+        self.builder.finalize(target);
+        self.frame_words as usize
+    }
+
+    pub fn ins(&mut self) -> FuncInstBuilder<'_, 'a> {
+        self.builder.ins()
+    }
+
+    pub fn int(&mut self, value: i64) -> Value {
+        self.ins().iconst(I64, value)
+    }
+
+    pub fn real(&mut self, value: f64) -> Value {
+        self.ins().f64const(value)
+    }
+
+    pub fn block(&mut self) -> Block {
+        self.builder.create_block()
+    }
+
+    pub fn cold_block(&mut self) -> Block {
+        let block = self.block();
+        self.builder.set_cold_block(block);
+        block
+    }
+
+    /// A block that takes one value, and that value.
+    pub fn join(&mut self, kind: ir::Type) -> (Block, Value) {
+        let block = self.block();
+        (block, self.builder.append_block_param(block, kind))
+    }
+
+    pub fn enter(&mut self, block: Block) {
+        self.builder.switch_to_block(block);
+    }
+
+    pub fn jump(&mut self, block: Block, values: &[Value]) {
+        let values: Vec<ir::BlockArg> = values.iter().map(|&value| value.into()).collect();
+        self.ins().jump(block, &values);
+    }
+
+    /// Jumps to a block, and goes on in it.
+    pub fn fall_into(&mut self, block: Block, values: &[Value]) {
+        self.jump(block, values);
+        self.enter(block);
+    }
+
+    pub fn fork(&mut self, condition: Value, yes: Block, no: Block) {
+        self.ins().brif(condition, yes, &[], no, &[]);
+    }
+
+    /// Goes on if the condition holds, and otherwise to a block.
+    pub fn require(&mut self, condition: Value, otherwise: Block) {
+        let next = self.block();
+        self.fork(condition, next, otherwise);
+        self.enter(next);
+    }
+
+    pub fn insist(&mut self, condition: Value) {
+        self.require(condition, self.give_up);
+    }
+
+    /// Gives up. What is emitted next is never reached.
+    pub fn abandon(&mut self) {
+        let never = self.int(0);
+        self.insist(never);
+    }
+
+    /// Jumps to the block that an index picks.
+    pub fn switch(&mut self, index: Value, blocks: &[Block], otherwise: Block) {
+        let mut call = |block| self.builder.func.dfg.block_call(block, &[]);
+        let (default, table) =
+            (call(otherwise), blocks.iter().copied().map(call).collect::<Vec<_>>());
+        let table = self.builder.create_jump_table(JumpTableData::new(default, &table));
+        let index = self.ins().ireduce(I32, index);
+        self.ins().br_table(index, table);
+    }
+
+    /// New blocks, and a jump to the one that an index below their number picks.
+    pub fn cases(&mut self, index: Value, count: usize) -> Vec<Block> {
+        let blocks: Vec<Block> = (0..count).map(|_| self.block()).collect();
+        match blocks[..] {
+            [only] => self.jump(only, &[]),
+            [first, second] => self.fork(index, second, first),
+            _ => self.switch(index, &blocks, self.give_up),
+        }
+        blocks
+    }
+
+    pub fn code_of(&mut self, stop: Stop) -> Value {
+        self.int(STOPS.iter().position(|&known| known == stop).map_or(GAVE_UP, |code| code as i64))
+    }
+
+    pub fn stop(&mut self, stop: Stop) {
+        let code = self.code_of(stop);
+        self.leave(code);
+    }
+
+    pub fn leave(&mut self, code: Value) {
+        if self.plan.kind.is_discrete_time() {
+            let steps = self.load(I64, self.field(offset_of!(State, steps)));
+            let time = self.ins().fcvt_from_sint(F64, steps);
+            self.store(self.field(offset_of!(State, time)), time);
+        }
+        self.ins().return_(&[code]);
+    }
+
+    pub fn load(&mut self, kind: ir::Type, (base, offset): Address) -> Value {
+        self.ins().load(kind, MemFlagsData::trusted(), base, offset)
+    }
+
+    pub fn store(&mut self, (base, offset): Address, value: Value) {
+        self.ins().store(MemFlagsData::trusted(), value, base, offset);
+    }
+
+    pub fn cell(&self, variable: usize) -> Address {
+        (self.cells, 8 * variable as i32)
+    }
+
+    pub fn field(&self, offset: usize) -> Address {
+        (self.state, offset as i32)
+    }
+
+    pub fn slot(&self, slot: i32) -> Address {
+        (self.frame, 8 * slot)
+    }
+
+    /// The first of some new slots in the frame.
+    pub fn reserve(&mut self, words: usize) -> i32 {
+        self.frame_words += words as i32;
+        self.frame_words - words as i32
+    }
+
+    pub fn compare(&mut self, condition: IntCC, value: Value, constant: i64) -> Value {
+        self.ins().icmp_imm_s(condition, value, constant)
+    }
+
+    pub fn call(&mut self, function: *const (), arguments: &[Value], result: ir::Type) -> Value {
+        let mut signature = Signature::new(self.builder.func.signature.call_conv);
+        let kind = |&argument: &Value| AbiParam::new(self.builder.func.dfg.value_type(argument));
+        signature.params = arguments.iter().map(kind).collect();
+        signature.returns.push(AbiParam::new(result));
+        let signature = self.builder.import_signature(signature);
+        let function = self.int(function.expose_provenance() as i64);
+        let call = self.ins().call_indirect(signature, function, arguments);
+        self.builder.inst_results(call)[0]
+    }
+
+    fn stream(&mut self) -> Value {
+        let state = self.state;
+        self.ins().iadd_imm_s(state, offset_of!(State, stream) as i64)
+    }
+
+    /// As [`Stream::word`].
+    pub fn word(&mut self) -> Value {
+        if self.generator != Generator::Xoshiro {
+            let stream = self.stream();
+            return self.call(host::word as *const (), &[stream], I64);
+        }
+        let words = [0, 1, 2, 3]
+            .map(|at| self.field(offset_of!(State, stream) + offset_of!(Stream, words) + 8 * at));
+        let [a, b, c, d] = words.map(|word| self.load(I64, word));
+        let (c, e) = (self.ins().bxor(c, a), self.ins().bxor(d, b));
+        let shifted = self.ins().ishl_imm_u(b, 17);
+        let next = [
+            self.ins().bxor(a, e),
+            self.ins().bxor(b, c),
+            self.ins().bxor(c, shifted),
+            self.ins().rotl_imm_u(e, 45),
+        ];
+        words.into_iter().zip(next).for_each(|(word, value)| self.store(word, value));
+        let sum = self.ins().iadd(a, d);
+        let rotated = self.ins().rotl_imm_u(sum, 23);
+        self.ins().iadd(rotated, a)
+    }
+
+    /// As [`Stream::fraction`].
+    pub fn fraction(&mut self) -> Value {
+        let word = self.word();
+        let top = self.ins().ushr_imm_u(word, 11);
+        let (top, unit) = (self.ins().fcvt_from_sint(F64, top), self.real(FRACTION_UNIT));
+        self.ins().fmul(top, unit)
+    }
+
+    /// As [`Stream::exponential`].
+    pub fn exponential(&mut self) -> Value {
+        let stream = self.stream();
+        self.call(host::exponential as *const (), &[stream], F64)
+    }
+}

@@ -1,0 +1,269 @@
+//! Code that lists the enabled moves of a section, and the enabled edges of their pools.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use cranelift_frontend::Variable;
+
+use super::emitter::Emitter;
+use super::expression::Form;
+use crate::ir::guard::Test;
+use crate::sim::plan::dispatch::{Switch, Tree};
+use crate::sim::plan::{Edge, Move, Pool, Section};
+
+/// An entry of a list is an id and a cumulative weight.
+pub const ENTRY_BYTES: i64 = 16;
+
+/// A list in the frame: its length, its sum, and then its entries.
+#[derive(Debug, Clone, Copy)]
+pub struct Stored {
+    slot: i32,
+    /// Every weight is 1, so none is stored.
+    pub is_uniform: bool,
+}
+
+impl Stored {
+    pub fn first_entry(self) -> i32 {
+        self.slot + 2
+    }
+}
+
+/// A finished list.
+#[derive(Debug, Clone, Copy)]
+pub struct Listed {
+    pub stored: Stored,
+    pub count: Value,
+    pub sum: Value,
+}
+
+#[derive(Clone, Copy)]
+struct List {
+    stored: Stored,
+    count: Variable,
+    sum: Variable,
+}
+
+#[derive(Clone, Copy)]
+enum Weight {
+    Constant(f64),
+    Computed(Value),
+}
+
+impl Emitter<'_> {
+    pub fn new_list(&mut self, capacity: usize, is_uniform: bool) -> Stored {
+        Stored { slot: self.reserve(2 + 2 * capacity), is_uniform }
+    }
+
+    fn begin_list(&mut self, stored: Stored) -> List {
+        let fresh = || (self.builder.declare_var(I64), self.builder.declare_var(F64));
+        let (count, sum) = self.spare_counters.pop().unwrap_or_else(fresh);
+        let (none, zero) = (self.int(0), self.real(0.0));
+        self.builder.def_var(count, none);
+        self.builder.def_var(sum, zero);
+        List { stored, count, sum }
+    }
+
+    fn end_list(&mut self, List { stored, count, sum }: List) -> Listed {
+        self.spare_counters.push((count, sum));
+        let count = self.builder.use_var(count);
+        let sum = if stored.is_uniform {
+            self.ins().fcvt_from_sint(F64, count)
+        } else {
+            self.builder.use_var(sum)
+        };
+        Listed { stored, count, sum }
+    }
+
+    pub fn save_list(&mut self, Listed { stored, count, sum }: Listed) {
+        self.store(self.slot(stored.slot), count);
+        if !stored.is_uniform {
+            self.store(self.slot(stored.slot + 1), sum);
+        }
+    }
+
+    pub fn saved_list(&mut self, stored: Stored) -> Listed {
+        let count = self.load(I64, self.slot(stored.slot));
+        let sum = match stored.is_uniform {
+            true => self.ins().fcvt_from_sint(F64, count),
+            false => self.load(F64, self.slot(stored.slot + 1)),
+        };
+        Listed { stored, count, sum }
+    }
+
+    fn append(&mut self, list: List, id: usize, weight: Weight) {
+        let (count, (frame, offset)) =
+            (self.builder.use_var(list.count), self.slot(list.stored.first_entry()));
+        let bytes = self.ins().ishl_imm_u(count, i64::from(ENTRY_BYTES.ilog2()));
+        let (entry, id) = (self.ins().iadd(frame, bytes), self.int(id as i64));
+        self.store((entry, offset), id);
+        if !list.stored.is_uniform {
+            let (sum, weight) = (self.builder.use_var(list.sum), self.weight(weight));
+            let sum = self.ins().fadd(sum, weight);
+            self.builder.def_var(list.sum, sum);
+            self.store((entry, offset + 8), sum);
+        }
+        let count = self.ins().iadd_imm_s(count, 1);
+        self.builder.def_var(list.count, count);
+    }
+
+    fn weight(&mut self, weight: Weight) -> Value {
+        match weight {
+            Weight::Constant(weight) => self.real(weight),
+            Weight::Computed(weight) => weight,
+        }
+    }
+
+    fn times(&mut self, left: Weight, right: Weight) -> Weight {
+        match (left, right) {
+            (Weight::Constant(left), Weight::Constant(right)) => Weight::Constant(left * right),
+            (Weight::Constant(1.0), other) | (other, Weight::Constant(1.0)) => other,
+            _ => {
+                let (left, right) = (self.weight(left), self.weight(right));
+                Weight::Computed(self.ins().fmul(left, right))
+            }
+        }
+    }
+
+    /// The ids are positions in `order`.
+    pub fn list_moves(&mut self, section: &Section, stored: Stored, order: &[usize]) -> Listed {
+        let list = self.begin_list(stored);
+        self.walk(&section.tree, &mut |this, step| {
+            let id = order.partition_point(|&other| other < step);
+            let (skip, known) = (this.block(), this.facts.len());
+            this.add_move(list, id, step, skip);
+            this.facts.truncate(known);
+            this.fall_into(skip, &[]);
+        });
+        self.end_list(list)
+    }
+
+    /// As [`Tree::visit`].
+    fn walk(&mut self, tree: &Tree, visit: &mut dyn FnMut(&mut Self, usize)) {
+        for switch in &tree.switches {
+            let end = self.block();
+            for (block, (value, below)) in self.dispatch(switch, end).into_iter().zip(&switch.cases)
+            {
+                self.enter(block);
+                self.facts.push(Test { variable: switch.variable, low: *value, high: *value });
+                self.walk(below, visit);
+                self.facts.pop();
+                self.jump(end, &[]);
+            }
+            self.enter(end);
+        }
+        tree.items.iter().for_each(|&item| visit(self, item));
+    }
+
+    fn dispatch(&mut self, Switch { variable, cases }: &Switch, otherwise: Block) -> Vec<Block> {
+        let blocks: Vec<Block> = cases.iter().map(|_| self.block()).collect();
+        let value = self.load(I64, self.cell(*variable));
+        let crate::ir::network::Variable { low, high, .. } = self.plan.variables[*variable];
+        if cases.len() > 3 && high - low <= 16.0 * cases.len() as f64 + 64.0 {
+            let (first, last) = (low as i64, cases[cases.len() - 1].0);
+            let mut table = vec![otherwise; (last - first + 1) as usize];
+            cases
+                .iter()
+                .zip(&blocks)
+                .for_each(|(case, &block)| table[(case.0 - first) as usize] = block);
+            let index = self.ins().iadd_imm_s(value, -first);
+            self.switch(index, &table, otherwise);
+        } else {
+            self.bisect(value, cases, &blocks, otherwise);
+        }
+        blocks
+    }
+
+    fn bisect(&mut self, value: Value, cases: &[(i64, Tree)], blocks: &[Block], otherwise: Block) {
+        if cases.len() <= 3 {
+            for (case, &block) in cases.iter().zip(blocks) {
+                let differs = self.compare(IntCC::NotEqual, value, case.0);
+                self.require(differs, block);
+            }
+            return self.jump(otherwise, &[]);
+        }
+        let (half, upper) = (cases.len() / 2, self.block());
+        let is_lower = self.compare(IntCC::SignedLessThan, value, cases[half].0);
+        self.require(is_lower, upper);
+        self.bisect(value, &cases[..half], &blocks[..half], otherwise);
+        self.enter(upper);
+        self.bisect(value, &cases[half..], &blocks[half..], otherwise);
+    }
+
+    /// Goes on, knowing more, if the tests hold.
+    fn pass(&mut self, tests: &[Test], skip: Block) {
+        for test in tests {
+            if let Some(holds) = self.test(test) {
+                self.require(holds, skip);
+                self.facts.push(*test);
+            }
+        }
+    }
+
+    fn add_move(&mut self, list: List, id: usize, step: usize, skip: Block) {
+        let Move { tests, pools, .. } = &self.plan.moves[step];
+        self.pass(tests, skip);
+        let mut product = Weight::Constant(1.0);
+        for (position, pool) in pools.iter().enumerate() {
+            let weight = match pool.edges[..] {
+                [only] => self.edge_weight(&self.plan.edges[only], skip),
+                _ => {
+                    let listed = self.list_edges((step, position), pool);
+                    self.require(listed.count, skip);
+                    Weight::Computed(listed.sum)
+                }
+            };
+            product = self.times(product, weight);
+        }
+        if pools.len() > 1
+            && self.plan.edges_of(&self.plan.moves[step]).any(|edge| edge.rate.is_some())
+        {
+            // The product of tiny rates may be 0.
+            let weight = self.weight(product);
+            let is_positive = self.compare_real(FloatCC::GreaterThan, weight, 0.0);
+            self.require(is_positive, skip);
+        }
+        self.append(list, id, product);
+    }
+
+    /// Goes on, with a positive weight, if the edge is enabled.
+    fn edge_weight(&mut self, edge: &Edge, skip: Block) -> Weight {
+        self.pass(&edge.guard.tests, skip);
+        for conjunct in &edge.guard.rest {
+            let next = self.block();
+            self.branch(conjunct, next, skip);
+            self.enter(next);
+        }
+        let Some(rate) = &edge.rate else { return Weight::Constant(1.0) };
+        if let Some(rate) = rate.as_constant().filter(|&rate| rate > 0.0 && rate.is_finite()) {
+            return Weight::Constant(rate);
+        }
+        let rate = self.operand(rate);
+        let rate = self.confine(rate, 0.0, f64::MAX);
+        let value = self.widen(rate, Form::Real);
+        if rate.range.low <= 0.0 {
+            let is_positive = self.compare_real(FloatCC::GreaterThan, value, 0.0);
+            self.require(is_positive, skip);
+        }
+        Weight::Computed(value)
+    }
+
+    /// The ids are positions in the pool.
+    fn list_edges(&mut self, key: (usize, usize), pool: &Pool) -> Listed {
+        let edges = &self.plan.edges;
+        let stored = self
+            .new_list(pool.edges.len(), pool.edges.iter().all(|&edge| edges[edge].rate.is_none()));
+        self.pool_lists.insert(key, stored);
+        let list = self.begin_list(stored);
+        self.walk(&pool.tree, &mut |this, edge| {
+            let id = pool.edges.partition_point(|&other| other < edge);
+            let (skip, known) = (this.block(), this.facts.len());
+            let weight = this.edge_weight(&edges[edge], skip);
+            this.append(list, id, weight);
+            this.facts.truncate(known);
+            this.fall_into(skip, &[]);
+        });
+        let listed = self.end_list(list);
+        self.save_list(listed);
+        listed
+    }
+}

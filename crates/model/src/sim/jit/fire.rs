@@ -1,0 +1,294 @@
+//! Code that fires a move.
+
+use std::collections::BTreeSet;
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use statmc_expr::{Expr, Slot, Type};
+
+use super::emitter::{Address, Emitter};
+use super::expression::Form;
+use super::{host, slot};
+use crate::ir::network::{Assignment, Destination};
+use crate::ir::random::fraction_of;
+use crate::ir::terms;
+use crate::sim::engine::Stop;
+use crate::sim::engine::choice::Stage;
+use crate::sim::engine::fire::{ROUNDING, SUM_TOLERANCE};
+use crate::sim::engine::state::State;
+use crate::sim::plan::{Edge, Layer, Move, Plan};
+
+/// The variables that one automaton of a move assigns and a later one reads. Gives `None` for a
+/// move that only the interpreter can fire.
+fn shared_variables(plan: &Plan, step: &Move) -> Option<BTreeSet<usize>> {
+    let (mut written, mut shared, mut indices) =
+        (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+    for pool in &step.pools {
+        let (mut own, mut is_plain) = (Vec::new(), true);
+        for destination in pool.edges.iter().flat_map(|&edge| &plan.edges[edge].destinations) {
+            is_plain &= destination.draws.is_empty();
+            for input in destination.inputs() {
+                is_plain &= !indexes_any(input, &written);
+                terms::for_each_variable(input, |id| shared.extend(written.get(&id)));
+            }
+            for assignment in &destination.assignments {
+                is_plain &= !matches!(assignment.target, Expr::If(..));
+                assignment.for_each_target(&mut |id| own.push(id));
+                indices.insert(assignment.index);
+            }
+        }
+        (is_plain && own.iter().all(|id| !written.contains(id))).then_some(())?;
+        written.extend(own);
+    }
+    (step.pools.len() == 1 || indices.len() <= 1).then_some(shared)
+}
+
+fn indexes_any(expr: &Expr, variables: &BTreeSet<usize>) -> bool {
+    matches!(*expr, Expr::Element { first: Slot::Observed(first), len, .. } if variables.range(first..first + len).next().is_some())
+        || terms::children(expr).any(|child| indexes_any(child, variables))
+}
+
+/// The least value of a word's top 53 bits for which the share of `sum` reaches `cumulative`.
+fn threshold(cumulative: f64, sum: f64) -> i64 {
+    let (mut low, mut high) = (0, 1 << 53);
+    while low < high {
+        let middle = (low + high) / 2;
+        if fraction_of(middle << 11) * sum < cumulative { low = middle + 1 } else { high = middle }
+    }
+    low as i64
+}
+
+impl Emitter<'_> {
+    /// `moves` is the number of moves that were enabled.
+    pub fn fire(&mut self, id: usize, layer: Layer, moves: Value) {
+        let step = &self.plan.moves[id];
+        let Some(shared) = shared_variables(self.plan, step) else {
+            return self.fire_by_interpreter(id, layer, moves);
+        };
+        let action = self.ins().iconst(I32, i64::from(step.action.0));
+        self.store(self.field(offset_of!(State, action)), action);
+        let (edges, counts) = self.pick_edges(id, layer);
+        self.note_if_idle(step, &edges, counts.into_iter().chain([moves]).collect());
+        self.facts.clone_from(&step.tests);
+        for (variable, reward) in &step.rewards {
+            let value = self.fitted(reward, *variable..variable + 1);
+            self.store(self.cell(*variable), value);
+        }
+        self.facts.clear();
+        self.frozen = shared.into_iter().map(|id| (id, self.variable(id).value)).collect();
+        for (pool, edge) in step.pools.iter().zip(edges) {
+            let end = self.block();
+            for (block, &edge) in self.cases(edge, pool.edges.len()).into_iter().zip(&pool.edges) {
+                self.enter(block);
+                self.take(&self.plan.edges[edge], end);
+            }
+            self.enter(end);
+        }
+        self.frozen.clear();
+    }
+
+    fn fire_by_interpreter(&mut self, id: usize, layer: Layer, moves: Value) {
+        let arguments = [
+            self.host,
+            self.state,
+            self.int(id as i64),
+            self.int(i64::from(layer == Layer::Rated)),
+        ];
+        let result = self.call(host::fire as *const (), &arguments, I64);
+        let has_fired = self.compare(IntCC::SignedGreaterThanOrEqual, result, 0);
+        self.insist(has_fired);
+        let destinations =
+            self.plan.edges_of(&self.plan.moves[id]).flat_map(|edge| &edge.destinations);
+        self.make_stale(destinations.flat_map(|destination| &destination.assignments));
+        let end = self.block();
+        self.absorb_if_all_one(vec![result, moves], end);
+    }
+
+    /// The position of each pool's edge, and the number of candidates wherever there was a list.
+    fn pick_edges(&mut self, id: usize, layer: Layer) -> (Vec<Value>, Vec<Value>) {
+        let (mut edges, mut counts) = (Vec::new(), Vec::new());
+        for position in 0..self.plan.moves[id].pools.len() {
+            edges.push(match self.pool_lists.get(&(id, position)) {
+                Some(&stored) => {
+                    let listed = self.saved_list(stored);
+                    counts.push(listed.count);
+                    let candidates = self.candidates(vec![listed]);
+                    self.pick(&candidates, layer, Stage::Edge(position))
+                }
+                None => self.int(0),
+            });
+        }
+        (edges, counts)
+    }
+
+    fn note_if_idle(&mut self, step: &Move, edges: &[Value], counts: Vec<Value>) {
+        let is_idle = |&edge: &usize| self.plan.edges[edge].idle;
+        if !step.pools.iter().all(|pool| pool.edges.iter().any(is_idle)) {
+            return;
+        }
+        let end = self.block();
+        for (pool, &edge) in
+            step.pools.iter().zip(edges).filter(|(pool, _)| !pool.edges.iter().all(is_idle))
+        {
+            let idle = self.block();
+            let table: Vec<Block> =
+                pool.edges.iter().map(|edge| if is_idle(edge) { idle } else { end }).collect();
+            self.switch(edge, &table, end);
+            self.enter(idle);
+        }
+        self.absorb_if_all_one(counts, end);
+    }
+
+    /// Makes the run stop after this step, if every value is 1 and the caller wants to know.
+    fn absorb_if_all_one(&mut self, mut values: Vec<Value>, end: Block) {
+        values.push(self.load(I64, self.slot(slot::STOP_IF_ABSORBED)));
+        for value in values {
+            let is_one = self.compare(IntCC::Equal, value, 1);
+            self.require(is_one, end);
+        }
+        let (code, at_once) = (self.code_of(Stop::Absorbed), self.int(0));
+        self.store(self.slot(slot::PAUSE), code);
+        self.store(self.slot(slot::STEP_LIMIT), at_once);
+        self.fall_into(end, &[]);
+    }
+
+    fn take(&mut self, edge: &Edge, end: Block) {
+        self.facts.clone_from(&edge.guard.tests);
+        let blocks: Vec<Block> = edge.destinations.iter().map(|_| self.block()).collect();
+        let constants = edge.destinations.iter().map(|it| it.probability.as_constant());
+        match constants.collect::<Option<Vec<f64>>>() {
+            Some(probabilities) => self.pick_by_constants(&probabilities, &blocks),
+            None => self.pick_by_values(&edge.destinations, &blocks),
+        }
+        for (block, destination) in blocks.into_iter().zip(&edge.destinations) {
+            self.enter(block);
+            self.facts.clone_from(&edge.guard.tests);
+            let indices: BTreeSet<i64> =
+                destination.assignments.iter().map(|it| it.index).collect();
+            for index in indices {
+                self.assign(destination.assignments.iter().filter(|it| it.index == index));
+                self.facts.clear();
+            }
+            self.make_stale(&destination.assignments);
+            self.jump(end, &[]);
+        }
+        self.facts.clear();
+    }
+
+    /// Compares the random word itself, which settles the branch sooner than a double would.
+    fn pick_by_constants(&mut self, probabilities: &[f64], blocks: &[Block]) {
+        let add = |sum: &mut f64, probability: &f64| {
+            *sum += probability.max(0.0);
+            Some(*sum)
+        };
+        let mut sums: Vec<f64> = probabilities.iter().scan(0.0, add).collect();
+        let sum = sums.pop().unwrap_or(0.0);
+        if !(probabilities.iter().all(|&it| it >= -ROUNDING) && (sum - 1.0).abs() <= SUM_TOLERANCE)
+        {
+            self.abandon();
+        }
+        if let [only] = blocks {
+            return self.jump(*only, &[]);
+        }
+        let word = self.word();
+        let top = self.ins().ushr_imm_u(word, 11);
+        let mut index = self.int(0);
+        for (&cumulative, &block) in sums.iter().zip(blocks) {
+            let is_beyond =
+                self.compare(IntCC::SignedGreaterThanOrEqual, top, threshold(cumulative, sum));
+            if blocks.len() <= 3 {
+                self.require(is_beyond, block);
+            } else {
+                let passed = self.ins().uextend(I64, is_beyond);
+                index = self.ins().iadd(index, passed);
+            }
+        }
+        match blocks {
+            [_, last] | [_, _, last] => self.jump(*last, &[]),
+            _ => self.switch(index, blocks, self.give_up),
+        }
+    }
+
+    fn pick_by_values(&mut self, destinations: &[Destination], blocks: &[Block]) {
+        let mut sums: Vec<Value> = Vec::new();
+        for destination in destinations {
+            let probability = self.operand(&destination.probability);
+            let probability = self.confine(probability, -ROUNDING, f64::MAX);
+            let mut value = self.widen(probability, Form::Real);
+            if probability.range.low < 0.0 {
+                let (is_negative, zero) =
+                    (self.compare_real(FloatCC::LessThan, value, 0.0), self.real(0.0));
+                value = self.ins().select(is_negative, zero, value);
+            }
+            sums.push(sums.last().map_or(value, |&before| self.ins().fadd(before, value)));
+        }
+        let (sum, one) = (sums[sums.len() - 1], self.real(1.0));
+        let excess = self.ins().fsub(sum, one);
+        let error = self.ins().fabs(excess);
+        let is_sound = self.compare_real(FloatCC::LessThanOrEqual, error, SUM_TOLERANCE);
+        self.insist(is_sound);
+        if blocks.len() > 1 {
+            let share = self.fraction();
+            let target = self.ins().fmul(share, sum);
+            for (&cumulative, &block) in sums.iter().zip(&blocks[..blocks.len() - 1]) {
+                let is_beyond = self.ins().fcmp(FloatCC::GreaterThanOrEqual, target, cumulative);
+                self.require(is_beyond, block);
+            }
+        }
+        self.jump(blocks[blocks.len() - 1], &[]);
+    }
+
+    /// Makes simultaneous assignments.
+    fn assign<'e>(&mut self, assignments: impl Iterator<Item = &'e Assignment>) {
+        let mut writes: Vec<(std::ops::Range<usize>, Address, Value)> = Vec::new();
+        for Assignment { target, value, .. } in assignments {
+            let (variables, address) = match *target {
+                Expr::Variable(Slot::Observed(id), _) => (id..id + 1, self.cell(id)),
+                Expr::Element { first: Slot::Observed(first), len, ref index, .. } => {
+                    (first..first + len, self.element(first, len, index))
+                }
+                _ => unreachable!("other targets are left to the interpreter"),
+            };
+            let value = self.fitted(value, variables.clone());
+            for (others, other, _) in &writes {
+                if others.start < variables.end && variables.start < others.end {
+                    let [own, other] = [address, *other]
+                        .map(|(base, offset)| self.ins().iadd_imm_s(base, i64::from(offset)));
+                    let differ = self.ins().icmp(IntCC::NotEqual, own, other);
+                    self.insist(differ);
+                }
+            }
+            writes.push((variables, address, value));
+        }
+        writes.into_iter().for_each(|(_, address, value)| self.store(address, value));
+    }
+
+    /// A value, checked and encoded so that any of the variables can hold it.
+    fn fitted(&mut self, value: &Expr, variables: std::ops::Range<usize>) -> Value {
+        let variables = &self.plan.variables[variables];
+        let low = variables.iter().map(|variable| variable.low).fold(f64::MIN, f64::max);
+        let high = variables.iter().map(|variable| variable.high).fold(f64::MAX, f64::min);
+        let operand = self.operand(value);
+        let operand = self.confine(operand, low, high);
+        if variables.iter().all(|variable| variable.kind != Type::Real) {
+            return self.whole(operand);
+        }
+        // Adding 0 makes -0 into 0, as the interpreter does.
+        let (value, zero) = (self.widen(operand, Form::Real), self.real(0.0));
+        if operand.form == Form::Real { self.ins().fadd(value, zero) } else { value }
+    }
+
+    fn make_stale<'e>(&mut self, assignments: impl IntoIterator<Item = &'e Assignment>) {
+        let mut bits = 0;
+        for assignment in assignments {
+            assignment.for_each_target(&mut |id| bits |= self.readers[id]);
+        }
+        if bits != 0 {
+            let stale = self.load(I64, self.slot(slot::STALE));
+            let stale = self.ins().bor_imm_s(stale, bits as i64);
+            self.store(self.slot(slot::STALE), stale);
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! What compiled code calls.
+
+use statmc_expr::{BinaryOp, UnaryOp};
+
+use super::GAVE_UP;
+use crate::ir::random::Stream;
+use crate::sim::engine::choice::Policy;
+use crate::sim::engine::interpreter::Interpreter;
+use crate::sim::engine::state::State;
+use crate::sim::plan::Layer;
+
+/// The operators that have no instructions of their own.
+pub const UNARY: [UnaryOp; 7] = [
+    UnaryOp::Sign,
+    UnaryOp::Round,
+    UnaryOp::Exp,
+    UnaryOp::Ln,
+    UnaryOp::Sin,
+    UnaryOp::Cos,
+    UnaryOp::Tan,
+];
+pub const BINARY: [BinaryOp; 4] =
+    [BinaryOp::Power, BinaryOp::Remainder, BinaryOp::FlooredModulo, BinaryOp::Modulo];
+
+pub extern "C" fn unary(op: usize, operand: f64) -> f64 {
+    UNARY[op].apply(operand)
+}
+
+pub extern "C" fn binary(op: usize, left: f64, right: f64) -> f64 {
+    BINARY[op].apply(left, right)
+}
+
+pub extern "C" fn word(stream: &mut Stream) -> u64 {
+    stream.word()
+}
+
+pub extern "C" fn exponential(stream: &mut Stream) -> f64 {
+    stream.exponential()
+}
+
+/// The scheduler's answer to an open choice.
+pub extern "C" fn decide(
+    host: &Interpreter<'_, '_>,
+    state: &State,
+    stage: u64,
+    count: usize,
+) -> i64 {
+    match host.policy {
+        Policy::Scheduler(id) => {
+            host.machine.decisions.schedule(id, host.machine.view.key(&state.cells, stage), count)
+                as i64
+        }
+        _ => GAVE_UP,
+    }
+}
+
+/// Interprets the firing of a move, and gives 1 if it had one way to fire, which changed nothing.
+pub extern "C" fn fire(
+    host: &mut Interpreter<'_, '_>,
+    state: &mut State,
+    step: usize,
+    is_rated: u64,
+) -> i64 {
+    let layer = if is_rated == 0 { Layer::Instant } else { Layer::Rated };
+    host.fire(state, step, layer).map_or(GAVE_UP, i64::from)
+}

@@ -1,0 +1,154 @@
+//! Compiling a plan to native code, with Cranelift.
+//!
+//! The code knows only the uneventful path. At anything amiss it gives up, and the interpreter
+//! redoes the same steps from a copy of the state. So it must give up wherever the interpreter
+//! would fail, and may give up elsewhere at no cost but time.
+
+#![allow(unsafe_code)]
+
+mod emitter;
+mod enabled;
+mod expression;
+mod fire;
+mod host;
+mod pick;
+mod step;
+
+use std::sync::Mutex;
+
+use cranelift_codegen::ir::{AbiParam, types};
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{Module, default_libcall_names};
+
+use crate::ir::network::{Destination, ModelKind};
+use crate::ir::random::Generator;
+use crate::ir::terms;
+use crate::sim::engine::choice::{Guide, Policy};
+use crate::sim::engine::interpreter::{Interpreter, Scratch};
+use crate::sim::engine::state::State;
+use crate::sim::engine::{Limits, Machine, Stop};
+use crate::sim::plan::{Meter, Plan};
+use emitter::Emitter;
+
+/// A larger plan would take longer to compile than most analyses take to interpret.
+const MOST_TERMS: usize = 500_000;
+/// The cost of giving registers to the values of a move grows with the square of its width.
+const WIDEST: usize = 512;
+
+/// The first words of the frame. The rest hold lists of what is enabled.
+mod slot {
+    pub const STEP_LIMIT: i32 = 0;
+    pub const HORIZON: i32 = 1;
+    pub const STOP_IF_ABSORBED: i32 = 2;
+    pub const IS_UNIFORM: i32 = 3;
+    /// The stop to report after a step.
+    pub const PAUSE: i32 = 4;
+    /// A bit for each section, and one for the alarms, whose variables may have changed.
+    pub const STALE: i32 = 5;
+    pub const FIRST_FREE: i32 = 6;
+}
+
+const STOPS: [Stop; 4] = [Stop::Paused, Stop::Absorbed, Stop::Horizon, Stop::Deadlock];
+const GAVE_UP: i64 = -1;
+
+type Entry = unsafe extern "C" fn(*mut State, *mut u64, *mut u64, *mut Interpreter<'_, '_>) -> i64;
+
+pub struct Native {
+    entry: Entry,
+    frame_words: usize,
+    /// Owns the code. The lock only makes it shareable.
+    module: Mutex<Option<JITModule>>,
+}
+
+/// One thread's memory for compiled code.
+#[derive(Default)]
+pub struct Workspace {
+    frame: Vec<u64>,
+    backup: Option<State>,
+}
+
+impl Native {
+    /// Gives `None` if the plan is timed or huge, or if this machine cannot run generated code.
+    pub fn compile(plan: &Plan, generator: Generator) -> Option<Self> {
+        let is_huge = size(plan) > MOST_TERMS || plan.width() > WIDEST;
+        if plan.kind == ModelKind::Timed || is_huge || usize::BITS != 64 {
+            return None;
+        }
+        let mut flags = settings::builder();
+        flags.set("opt_level", "speed").ok()?;
+        flags.set("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }).ok()?;
+        flags.set("is_pic", "false").ok()?;
+        let isa = cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()?;
+        let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
+        let mut context = module.make_context();
+        context.func.signature.params = vec![AbiParam::new(types::I64); 4];
+        context.func.signature.returns = vec![AbiParam::new(types::I64)];
+
+        let mut builder_context = FunctionBuilderContext::new();
+        let builder = FunctionBuilder::new(&mut context.func, &mut builder_context);
+        let mut emitter = Emitter::new(builder, plan, generator);
+        emitter.run();
+        let frame_words = emitter.finish(module.target_config());
+
+        let id = module.declare_anonymous_function(&context.func.signature).ok()?;
+        module.define_function(id, &mut context).ok()?;
+        module.finalize_definitions().ok()?;
+        // SAFETY: the function was declared with this signature, in the platform's C convention.
+        let entry =
+            unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };
+        Some(Self { entry, frame_words, module: Mutex::new(Some(module)) })
+    }
+
+    /// Gives `None`, with the state as it was, if the interpreter must take over.
+    #[inline]
+    pub fn advance(
+        &self,
+        (machine, policy): (&Machine, Policy),
+        (workspace, scratch): (&mut Workspace, &mut Scratch),
+        state: &mut State,
+        limits: &Limits,
+    ) -> Option<Stop> {
+        assert_eq!(state.cells.len(), machine.plan.variables.len(), "the run is another model's");
+        let Workspace { frame, backup } = workspace;
+        let backup = backup.get_or_insert_with(|| state.clone());
+        backup.clone_from(state);
+        frame.resize(self.frame_words, 0);
+        frame[slot::STEP_LIMIT as usize] = limits.steps;
+        frame[slot::HORIZON as usize] = limits.horizon.to_bits();
+        frame[slot::STOP_IF_ABSORBED as usize] = u64::from(limits.stop_if_absorbed);
+        frame[slot::IS_UNIFORM as usize] = u64::from(policy == Policy::Uniform);
+        let mut host = Interpreter { machine, policy, guide: Guide::None, scratch };
+        let cells = state.cells.as_mut_ptr();
+        // SAFETY: the code was compiled for this machine's plan. It stays within the cells, whose
+        // number was just checked, and within `frame_words`. It checks every index itself.
+        let code = unsafe { (self.entry)(state, cells, frame.as_mut_ptr(), &raw mut host) };
+        let stop = STOPS.get(code as usize).copied();
+        if stop.is_none() {
+            state.clone_from(backup);
+        }
+        stop
+    }
+}
+
+impl Drop for Native {
+    fn drop(&mut self) {
+        if let Some(module) = self.module.get_mut().ok().and_then(Option::take) {
+            // SAFETY: the code only runs under a borrow of `self`, and there is none left.
+            unsafe { module.free_memory() };
+        }
+    }
+}
+
+/// Roughly the number of terms that would be compiled.
+fn size(plan: &Plan) -> usize {
+    let edges = plan.moves.iter().flat_map(|step| plan.edges_of(step)).map(|edge| {
+        let inputs = edge.destinations.iter().flat_map(Destination::inputs);
+        let exprs = edge.guard.rest.iter().chain(&edge.rate).chain(inputs);
+        10 + edge.guard.tests.len() + exprs.map(terms::size).sum::<usize>()
+    });
+    let rewards = plan.moves.iter().flat_map(|step| &step.rewards).map(|(_, reward)| reward);
+    let watched = plan.alarms.iter().chain(plan.meters.iter().flat_map(Meter::parts));
+    edges.chain(rewards.chain(watched).map(terms::size)).sum()
+}

@@ -1,0 +1,253 @@
+//! The compiled loop, which mirrors `Interpreter::advance`.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use statmc_expr::Expr;
+
+use super::emitter::Emitter;
+use super::expression::Form;
+use super::pick::Candidates;
+use super::slot;
+use crate::ir::terms;
+use crate::sim::engine::Stop;
+use crate::sim::engine::choice::Stage;
+use crate::sim::engine::state::State;
+use crate::sim::plan::{Layer, MOST_SECTIONS, Meter};
+
+const ALARM_BIT: u64 = 1 << (2 * MOST_SECTIONS);
+/// Smaller alarms are evaluated after every step.
+const FEWEST_TRACKED_TERMS: usize = 40;
+
+fn section_bit(layer: Layer, section: usize) -> u64 {
+    1 << (section + if layer == Layer::Rated { MOST_SECTIONS } else { 0 })
+}
+
+impl Emitter<'_> {
+    pub fn run(&mut self) {
+        let tracks_alarms = self.find_readers();
+        let (paused, everything) = (self.code_of(Stop::Paused), self.int(-1));
+        self.store(self.slot(slot::PAUSE), paused);
+        self.store(self.slot(slot::STALE), everything);
+        if self.plan.kind.is_discrete_time() {
+            self.restate_horizon_in_steps();
+        }
+        let (head, tail) = (self.block(), self.block());
+        self.fall_into(head, &[]);
+        for layer in [Layer::Instant, Layer::Rated] {
+            if !self.plan.layer(layer).is_empty() {
+                let none = self.block();
+                self.step(layer, none, tail);
+                self.enter(none);
+            }
+        }
+        self.stop(Stop::Deadlock);
+        self.enter(tail);
+        self.after_step(tracks_alarms, head);
+    }
+
+    /// Notes what each variable makes stale, and says whether that includes the alarms.
+    fn find_readers(&mut self) -> bool {
+        let (plan, readers) = (self.plan, &mut self.readers);
+        for layer in
+            [Layer::Instant, Layer::Rated].into_iter().filter(|&it| plan.layer(it).len() > 1)
+        {
+            for (position, section) in plan.layer(layer).iter().enumerate() {
+                let mut note = |id: usize| readers[id] |= section_bit(layer, position);
+                for edge in section.moves.iter().flat_map(|&step| plan.edges_of(&plan.moves[step]))
+                {
+                    edge.guard.tests.iter().for_each(|test| note(test.variable));
+                    edge.guard
+                        .rest
+                        .iter()
+                        .chain(&edge.rate)
+                        .for_each(|it| terms::for_each_variable(it, &mut note));
+                }
+            }
+        }
+        let changes_unasked = |id| {
+            plan.meters.iter().any(|meter| meter.variable == id)
+                || plan.transients.iter().any(|it| it.0 == id)
+        };
+        let is_tracked = plan.alarms.iter().map(terms::size).sum::<usize>() >= FEWEST_TRACKED_TERMS
+            && !plan.alarms.iter().any(|alarm| terms::reads(alarm, changes_unasked));
+        for alarm in plan.alarms.iter().filter(|_| is_tracked) {
+            terms::for_each_variable(alarm, |id| readers[id] |= ALARM_BIT);
+        }
+        is_tracked
+    }
+
+    /// Goes on, and clears the bit, if it is stale.
+    fn if_stale(&mut self, bit: u64, fresh: Block) {
+        let stale = self.load(I64, self.slot(slot::STALE));
+        let is_stale = self.ins().band_imm_s(stale, bit as i64);
+        self.require(is_stale, fresh);
+        let stale = self.ins().bxor(stale, is_stale);
+        self.store(self.slot(slot::STALE), stale);
+    }
+
+    fn step(&mut self, layer: Layer, none: Block, tail: Block) {
+        let mut order: Vec<usize> =
+            self.plan.layer(layer).iter().flat_map(|it| it.moves.clone()).collect();
+        order.sort_unstable();
+        let candidates = self.enabled_moves(layer, &order);
+        self.require(candidates.count, none);
+        if order
+            .iter()
+            .flat_map(|&step| self.plan.edges_of(&self.plan.moves[step]))
+            .any(|it| it.rate.is_some())
+        {
+            for (condition, bound) in [
+                (FloatCC::GreaterThanOrEqual, f64::MIN_POSITIVE),
+                (FloatCC::LessThanOrEqual, f64::MAX),
+            ] {
+                let is_normal = self.compare_real(condition, candidates.total, bound);
+                self.insist(is_normal);
+            }
+        }
+        let is_discrete = self.plan.kind.is_discrete_time();
+        if is_discrete {
+            self.respect_horizon();
+        }
+        let dwell = (!is_discrete).then(|| self.pass_time(layer, candidates.total));
+        for meter in &self.plan.meters {
+            self.earn(meter, &meter.per_time, dwell);
+            self.earn(meter, &meter.on_exit, None);
+        }
+        for &(variable, initial) in &self.plan.transients {
+            let initial = self.int(initial as i64);
+            self.store(self.cell(variable), initial);
+        }
+        let chosen = self.pick(&candidates, layer, Stage::Move);
+        for (block, &step) in self.cases(chosen, order.len()).into_iter().zip(&order) {
+            self.enter(block);
+            self.fire(step, layer, candidates.count);
+            self.jump(tail, &[]);
+        }
+    }
+
+    fn enabled_moves(&mut self, layer: Layer, order: &[usize]) -> Candidates {
+        let (plan, sections) = (self.plan, self.plan.layer(layer));
+        let is_uniform = order.iter().map(|&step| &plan.moves[step]).all(|step| {
+            step.pools.iter().all(|pool| pool.edges.len() == 1)
+                && plan.edges_of(step).all(|it| it.rate.is_none())
+        });
+        let stored: Vec<_> =
+            sections.iter().map(|it| self.new_list(it.moves.len(), is_uniform)).collect();
+        if let [only] = sections {
+            let listed = self.list_moves(only, stored[0], order);
+            return self.candidates(vec![listed]);
+        }
+        for (position, (section, &stored)) in sections.iter().zip(&stored).enumerate() {
+            let fresh = self.block();
+            self.if_stale(section_bit(layer, position), fresh);
+            let listed = self.list_moves(section, stored, order);
+            self.save_list(listed);
+            self.fall_into(fresh, &[]);
+        }
+        let lists = stored.into_iter().map(|stored| self.saved_list(stored)).collect();
+        self.candidates(lists)
+    }
+
+    /// In discrete time only the steps are counted, and the time is set from them on the way out.
+    /// A step that was already drawn is taken whatever the horizon.
+    fn restate_horizon_in_steps(&mut self) {
+        let (slot, next_field) =
+            (self.slot(slot::HORIZON), self.field(offset_of!(State, next_time)));
+        let (horizon, pending) = (self.load(F64, slot), self.load(F64, next_field));
+        // NaN becomes 0, which lets no step pass.
+        let [horizon, pending] =
+            [horizon, pending].map(|time| self.ins().fcvt_to_sint_sat(I64, time));
+        let (last, undrawn) = (self.ins().smax(horizon, pending), self.real(f64::NAN));
+        self.store(slot, last);
+        self.store(next_field, undrawn);
+    }
+
+    fn respect_horizon(&mut self) {
+        let (late, in_time) = (self.cold_block(), self.block());
+        let steps = self.load(I64, self.field(offset_of!(State, steps)));
+        let last = self.load(I64, self.slot(slot::HORIZON));
+        let is_in_time = self.ins().icmp(IntCC::SignedLessThan, steps, last);
+        self.fork(is_in_time, in_time, late);
+        self.enter(late);
+        let next = self.ins().iadd_imm_s(steps, 1);
+        let next = self.ins().fcvt_from_sint(F64, next);
+        self.store(self.field(offset_of!(State, next_time)), next);
+        self.stop(Stop::Horizon);
+        self.enter(in_time);
+    }
+
+    /// Moves on to the time of the step, drawn now or before a stop at the horizon, and gives the
+    /// time that has passed.
+    fn pass_time(&mut self, layer: Layer, total: Value) -> Value {
+        let (now_field, next_field) =
+            (self.field(offset_of!(State, time)), self.field(offset_of!(State, next_time)));
+        let (resumed, late, (end, next)) = (self.cold_block(), self.cold_block(), self.join(F64));
+        let pending = self.load(F64, next_field);
+        let is_undrawn = self.ins().fcmp(FloatCC::Unordered, pending, pending);
+        self.require(is_undrawn, resumed);
+        let delay = match layer {
+            Layer::Instant => self.real(0.0),
+            Layer::Rated => {
+                let exponential = self.exponential();
+                self.ins().fdiv(exponential, total)
+            }
+        };
+        let now = self.load(F64, now_field);
+        let (drawn, horizon) =
+            (self.ins().fadd(now, delay), self.load(F64, self.slot(slot::HORIZON)));
+        let is_in_time = self.ins().fcmp(FloatCC::LessThanOrEqual, drawn, horizon);
+        self.require(is_in_time, late);
+        self.jump(end, &[drawn]);
+
+        self.enter(late);
+        self.store(next_field, drawn);
+        self.stop(Stop::Horizon);
+
+        self.enter(resumed);
+        let undrawn = self.real(f64::NAN);
+        self.store(next_field, undrawn);
+        self.fall_into(end, &[pending]);
+        let now = self.load(F64, now_field);
+        self.store(now_field, next);
+        self.ins().fsub(next, now)
+    }
+
+    fn earn(&mut self, meter: &Meter, reward: &Option<Expr>, dwell: Option<Value>) {
+        let Some(reward) = reward else { return };
+        let reward = self.operand(reward);
+        let reward = self.confine(reward, if meter.must_rise { 0.0 } else { f64::MIN }, f64::MAX);
+        let value = self.widen(reward, Form::Real);
+        let earned = dwell.map_or(value, |dwell| self.ins().fmul(value, dwell));
+        let total = self.load(F64, self.cell(meter.variable));
+        let total = self.ins().fadd(total, earned);
+        self.store(self.cell(meter.variable), total);
+    }
+
+    fn after_step(&mut self, tracks_alarms: bool, head: Block) {
+        for meter in &self.plan.meters {
+            self.earn(meter, &meter.per_step, None);
+        }
+        let (field, pause) = (self.field(offset_of!(State, steps)), self.cold_block());
+        let steps = self.load(I64, field);
+        let steps = self.ins().iadd_imm_s(steps, 1);
+        self.store(field, steps);
+        let limit = self.load(I64, self.slot(slot::STEP_LIMIT));
+        let has_more = self.ins().icmp(IntCC::UnsignedLessThan, steps, limit);
+        self.require(has_more, pause);
+        if tracks_alarms {
+            self.if_stale(ALARM_BIT, head);
+        }
+        for alarm in &self.plan.alarms {
+            let quiet = self.block();
+            self.branch(alarm, pause, quiet);
+            self.enter(quiet);
+        }
+        self.jump(head, &[]);
+        self.enter(pause);
+        let code = self.load(I64, self.slot(slot::PAUSE));
+        self.leave(code);
+    }
+}

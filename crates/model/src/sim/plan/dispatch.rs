@@ -1,0 +1,92 @@
+//! Finding the few edges or moves that a state may enable, by switching on locations and on other
+//! variables that guards pin to one value.
+
+use std::collections::BTreeMap;
+
+use crate::ir::guard::{Test, find};
+
+/// A switch costs a jump, which pays once it skips a few guards.
+const FEWEST_SWITCHED: usize = 4;
+const DEEPEST: usize = 8;
+/// Bounds the time spent on a model whose guards have little in common.
+const MOST_SWITCHES: usize = 256;
+
+/// Each item appears once, so that the tree is no larger than the model.
+#[derive(Debug, Clone, Default)]
+pub struct Tree {
+    pub switches: Vec<Switch>,
+    pub items: Vec<usize>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Switch {
+    pub variable: usize,
+    /// In ascending order of value.
+    pub cases: Vec<(i64, Tree)>,
+}
+
+impl Tree {
+    pub fn new<'a>(items: Vec<usize>, tests_of: &impl Fn(usize) -> &'a [Test]) -> Self {
+        Self::below(&mut Vec::new(), items, tests_of)
+    }
+
+    fn below<'a>(
+        decided: &mut Vec<usize>,
+        mut items: Vec<usize>,
+        tests_of: &impl Fn(usize) -> &'a [Test],
+    ) -> Self {
+        let mut switches = Vec::new();
+        while decided.len() < DEEPEST
+            && switches.len() < MOST_SWITCHES
+            && let Some(variable) = best_variable(decided, &items, tests_of)
+        {
+            let mut groups: BTreeMap<i64, Vec<usize>> = BTreeMap::new();
+            items.retain(|&item| {
+                let value = find(tests_of(item), variable).and_then(Test::point);
+                value.map(|value| groups.entry(value).or_default().push(item)).is_none()
+            });
+            decided.push(variable);
+            let grow = |(value, items)| (value, Self::below(decided, items, tests_of));
+            switches.push(Switch { variable, cases: groups.into_iter().map(grow).collect() });
+            decided.pop();
+        }
+        Self { switches, items }
+    }
+
+    /// Visits the items that the state may enable, in the tree's fixed order.
+    pub fn visit<E>(
+        &self,
+        cells: &[u64],
+        visit: &mut impl FnMut(usize) -> Result<(), E>,
+    ) -> Result<(), E> {
+        for Switch { variable, cases } in &self.switches {
+            let value = cells[*variable] as i64;
+            if let Ok(case) = cases.binary_search_by_key(&value, |case| case.0) {
+                cases[case].1.visit(cells, visit)?;
+            }
+        }
+        self.items.iter().try_for_each(|&item| visit(item))
+    }
+}
+
+/// The variable that most items pin. Among equals, that with the fewest cases.
+fn best_variable<'a>(
+    decided: &[usize],
+    items: &[usize],
+    tests_of: &impl Fn(usize) -> &'a [Test],
+) -> Option<usize> {
+    let mut values: BTreeMap<usize, Vec<i64>> = BTreeMap::new();
+    for test in items.iter().flat_map(|&item| tests_of(item)) {
+        if let Some(value) = test.point().filter(|_| !decided.contains(&test.variable)) {
+            values.entry(test.variable).or_default().push(value);
+        }
+    }
+    let scored = values.into_iter().filter(|(_, values)| values.len() >= FEWEST_SWITCHED);
+    let scored = scored.map(|(variable, mut values)| {
+        let pinned = values.len();
+        values.sort_unstable();
+        values.dedup();
+        (std::cmp::Reverse(pinned), values.len(), variable)
+    });
+    scored.min().map(|(_, _, variable)| variable)
+}

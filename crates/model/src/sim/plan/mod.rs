@@ -1,0 +1,250 @@
+//! A network made ready to run for one set of observers. The interpreter and the compiler both
+//! follow it, down to the order of sums and draws, so that a seed gives one run.
+
+pub mod dispatch;
+pub mod prune;
+
+use statmc_expr::{Expr, Slot, Type};
+use statmc_trace::ActionId;
+
+use crate::ir::guard::{self, Guard, Test};
+use crate::ir::network::{Destination, ModelKind, Network, Role, Variable};
+use crate::ir::terms;
+use dispatch::Tree;
+
+/// Compiled code keeps a bit for each section of a layer, in one word for both layers.
+pub const MOST_SECTIONS: usize = 31;
+
+/// What properties or monitors need from a run. It never changes the run itself.
+#[derive(Debug, Clone, Default)]
+pub struct Watch {
+    /// Further variables, numbered after the network's.
+    pub variables: Vec<Variable>,
+    /// A run pauses in any state where one of these holds.
+    pub alarms: Vec<Expr>,
+    pub meters: Vec<Meter>,
+    /// Other expressions that will be read.
+    pub observed: Vec<Expr>,
+}
+
+/// A variable that adds up a reward. It becomes NaN if the reward has no value.
+#[derive(Debug, Clone)]
+pub struct Meter {
+    pub variable: usize,
+    pub per_time: Option<Expr>,
+    pub on_exit: Option<Expr>,
+    pub per_step: Option<Expr>,
+    /// A negative reward counts as having no value.
+    pub must_rise: bool,
+}
+
+impl Meter {
+    pub fn parts(&self) -> impl Iterator<Item = &Expr> {
+        [&self.per_time, &self.on_exit, &self.per_step].into_iter().flatten()
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Edge {
+    pub origin: String,
+    pub guard: Guard,
+    pub rate: Option<Expr>,
+    pub destinations: Vec<Destination>,
+    /// It leaves the state as it is.
+    pub idle: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Pool {
+    pub edges: Vec<usize>,
+    pub tree: Tree,
+}
+
+#[derive(Debug, Clone)]
+pub struct Move {
+    pub action: ActionId,
+    /// What every enabled combination satisfies.
+    pub tests: Vec<Test>,
+    pub pools: Vec<Pool>,
+    pub rewards: Vec<(usize, Expr)>,
+}
+
+/// Moves whose weights are summed together, and again only after a step that can change them.
+#[derive(Debug, Clone)]
+pub struct Section {
+    #[cfg_attr(not(feature = "jit"), expect(dead_code))]
+    pub moves: Vec<usize>,
+    pub tree: Tree,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Layer {
+    /// Moves with no rate. They pre-empt the others.
+    Instant,
+    Rated,
+}
+
+#[derive(Debug)]
+pub struct Plan {
+    pub kind: ModelKind,
+    pub variables: Vec<Variable>,
+    /// How many of the variables are the model's own.
+    pub model_variables: usize,
+    pub edges: Vec<Edge>,
+    pub moves: Vec<Move>,
+    pub instant: Vec<Section>,
+    pub rated: Vec<Section>,
+    /// The transient variables that something reads, each with the cell that it falls back to.
+    pub transients: Vec<(usize, u64)>,
+    pub alarms: Vec<Expr>,
+    pub meters: Vec<Meter>,
+}
+
+impl Plan {
+    pub fn new(network: &Network, watch: Watch) -> Self {
+        let pruned = prune::Pruned::new(network, &watch);
+        let simplify = |expr: &Expr| pruned.simplify(expr);
+        let meters = watch.meters.iter().map(|meter| Meter {
+            per_time: meter.per_time.as_ref().map(simplify),
+            on_exit: meter.on_exit.as_ref().map(simplify),
+            per_step: meter.per_step.as_ref().map(simplify),
+            ..*meter
+        });
+        let transients = network.variables.iter().enumerate().filter_map(|(id, variable)| {
+            let is_live = variable.role == Role::Transient && pruned.is_read[id];
+            is_live.then(|| (id, variable.encode(variable.initial.unwrap_or(0.0))))
+        });
+        let mut plan = Self {
+            kind: network.kind,
+            variables: [&network.variables[..], &watch.variables].concat(),
+            model_variables: network.variables.len(),
+            edges: Vec::new(),
+            moves: Vec::new(),
+            instant: Vec::new(),
+            rated: Vec::new(),
+            transients: transients.collect(),
+            alarms: watch.alarms.iter().map(simplify).collect(),
+            meters: meters.collect(),
+        };
+        let leaders = plan.add_moves(network, &pruned);
+        plan.instant = plan.sections(Layer::Instant, &leaders);
+        plan.rated = plan.sections(Layer::Rated, &leaders);
+        plan
+    }
+
+    pub fn layer(&self, layer: Layer) -> &[Section] {
+        match layer {
+            Layer::Instant => &self.instant,
+            Layer::Rated => &self.rated,
+        }
+    }
+
+    pub fn edges_of<'a>(&'a self, step: &'a Move) -> impl Iterator<Item = &'a Edge> {
+        step.pools.iter().flat_map(|pool| &pool.edges).map(|&edge| &self.edges[edge])
+    }
+
+    /// The most automata in a move, tests in a guard or assignments in a destination.
+    #[cfg(feature = "jit")]
+    pub fn width(&self) -> usize {
+        let moves = self.moves.iter().map(|step| step.pools.len().max(step.tests.len()));
+        let guards = self.edges.iter().map(|edge| edge.guard.tests.len());
+        let destinations = self.edges.iter().flat_map(|edge| &edge.destinations);
+        moves.chain(guards).chain(destinations.map(|it| it.assignments.len())).max().unwrap_or(0)
+    }
+
+    fn layer_of(&self, step: &Move) -> Layer {
+        let has_rate = self.edges_of(step).any(|edge| edge.rate.is_some());
+        if has_rate && self.kind != ModelKind::Dtmc { Layer::Rated } else { Layer::Instant }
+    }
+
+    /// Adds what can fire, and gives the first automaton of each move.
+    fn add_moves(&mut self, network: &Network, pruned: &prune::Pruned<'_>) -> Vec<usize> {
+        let mut automata = Vec::new();
+        let mut add_edge = |edge: &crate::ir::network::Edge| {
+            self.edges.push(pruned.edge(edge)?);
+            automata.push(edge.automaton);
+            Some(self.edges.len() - 1)
+        };
+        let ids: Vec<Option<usize>> = network.edges.iter().map(&mut add_edge).collect();
+        for step in &network.moves {
+            let live = |pool: &Vec<usize>| pool.iter().filter_map(|&edge| ids[edge]).collect();
+            let pools: Vec<Vec<usize>> = step.pools.iter().map(live).collect();
+            let rewards = step.rewards.iter().filter(|(variable, _)| pruned.is_read[*variable]);
+            let rewards: Vec<_> =
+                rewards.map(|(id, value)| (*id, pruned.simplify(value))).collect();
+            // An edge that fires alone is a move of its own, so that one draw picks it.
+            let products = match &pools[..] {
+                [only] => only.iter().map(|&edge| vec![vec![edge]]).collect(),
+                _ => vec![pools],
+            };
+            for pools in products {
+                let planned = self.product(step.action, pools, rewards.clone());
+                self.moves.extend(planned);
+            }
+        }
+        let leaders = self.moves.iter().map(|step| automata[step.pools[0].edges[0]]);
+        leaders.collect()
+    }
+
+    fn product(
+        &self,
+        action: ActionId,
+        pools: Vec<Vec<usize>>,
+        rewards: Vec<(usize, Expr)>,
+    ) -> Option<Move> {
+        let tests_of = |edge: usize| &self.edges[edge].guard.tests[..];
+        let mut tests = Vec::new();
+        for pool in &pools {
+            let each = pool.iter().map(|&edge| tests_of(edge).to_vec());
+            for test in each.reduce(|first, second| guard::hull(&first, &second))? {
+                guard::narrow(&mut tests, test)?;
+            }
+        }
+        let pool = |edges: Vec<usize>| Pool { tree: Tree::new(edges.clone(), &tests_of), edges };
+        Some(Move { action, tests, pools: pools.into_iter().map(pool).collect(), rewards })
+    }
+
+    /// Cuts between automata, since a step tends to change only what its own automata read.
+    fn sections(&self, layer: Layer, leaders: &[usize]) -> Vec<Section> {
+        const LARGEST_UNCUT: usize = 32;
+        const SMALLEST: usize = 6;
+        let mut moves: Vec<usize> = (0..self.moves.len()).collect();
+        moves.retain(|&step| self.layer_of(&self.moves[step]) == layer);
+        moves.sort_by_key(|&step| leaders[step]);
+        let smallest = match moves.len() {
+            count if count <= LARGEST_UNCUT => count,
+            count => SMALLEST.max(count.div_ceil(MOST_SECTIONS)),
+        };
+        let mut groups: Vec<Vec<usize>> = Vec::new();
+        for step in moves {
+            let has_room = |group: &&mut Vec<usize>| {
+                let is_same_automaton = leaders[group[group.len() - 1]] == leaders[step];
+                // Dispatch skips most moves of one automaton, but many rates are enabled at once.
+                let is_full = layer == Layer::Rated && group.len() >= 2 * smallest;
+                group.len() < smallest || (is_same_automaton && !is_full)
+            };
+            match groups.last_mut().filter(has_room) {
+                Some(group) => group.push(step),
+                None => groups.push(vec![step]),
+            }
+        }
+        let tests_of = |step: usize| &self.moves[step].tests[..];
+        let section =
+            |moves: Vec<usize>| Section { tree: Tree::new(moves.clone(), &tests_of), moves };
+        groups.into_iter().map(section).collect()
+    }
+}
+
+/// Whether the assignments of every destination restate what the guard already says.
+fn is_idle(guard: &Guard, destinations: &[Destination], variables: &[Variable]) -> bool {
+    let known = |id: usize, kind: Type| {
+        let value = guard::find(&guard.tests, id)?.point()?;
+        Some(Expr::Constant(value as f64, kind))
+    };
+    destinations.iter().flat_map(|destination| &destination.assignments).all(|assignment| {
+        let &Expr::Variable(Slot::Observed(id), _) = &assignment.target else { return false };
+        let [old, new] =
+            [&assignment.target, &assignment.value].map(|side| terms::substitute(side, &known));
+        !variables[id].is_state() || old == new
+    })
+}

@@ -1,0 +1,223 @@
+//! A model as a source of events, for monitors.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use statmc_expr::{Diagnostic, Expr};
+use statmc_trace::{ActionId, Binder, End, Event};
+
+use crate::ir::Model;
+use crate::ir::network::ModelKind;
+use crate::ir::random::Stream;
+use crate::ir::reader::explain;
+use crate::sim::engine::choice::{Choice, Guide, Policy};
+use crate::sim::engine::flow::{Moment, Sweep};
+use crate::sim::engine::state::State;
+use crate::sim::engine::{Engine, Limits, Machine, Options, Stop};
+use crate::sim::plan::Watch;
+
+#[derive(Debug, Clone, Copy)]
+pub enum Step<'a> {
+    Event(Event<'a>),
+    /// Only [`End::Closed`] or [`End::Trapped`].
+    End(End),
+}
+
+/// What is known of where the run is confined.
+#[derive(Debug, Clone)]
+enum Trap {
+    Unknown {
+        next_search: u64,
+    },
+    /// It is in a bottom component, of which it has yet to visit these states.
+    Touring(HashSet<Box<[u64]>>),
+    Found(End),
+}
+
+/// Steps through runs. A clone saves one, or serves another thread, and compiles nothing again.
+#[derive(Clone)]
+pub struct Simulator {
+    model: Model,
+    /// The bound columns, by position in the schema.
+    columns: Arc<[(usize, Expr)]>,
+    engine: Engine,
+    initial_state: usize,
+    reports_traps: bool,
+    state: State,
+    trap: Trap,
+    values: Vec<f64>,
+    slopes: Vec<f64>,
+    identity: Vec<u64>,
+}
+
+impl Model {
+    /// A simulator that computes the columns of [`Model::schema`] that the binder has bound. It
+    /// starts in initial state 0, refuses nondeterminism and reports no traps, until told otherwise.
+    pub fn simulator(&self, binder: &Binder, options: &Options) -> Result<Simulator, Diagnostic> {
+        let bound = self.columns().iter().enumerate().filter(|&(id, _)| binder.is_used(id));
+        let columns: Arc<[_]> = bound.map(|(id, column)| (id, column.clone())).collect();
+        let observed = columns.iter().map(|(_, value)| value.clone()).collect();
+        let machine =
+            Machine::new(self.network(), Watch { observed, ..Watch::default() }, options)?;
+        let mut state = State::new(Stream::new(options.generator));
+        state.start(self.initial_cells(0)?, 0);
+        let width = self.columns().len();
+        Ok(Simulator {
+            model: self.clone(),
+            columns,
+            engine: Engine::new(&Arc::new(machine), Policy::Refuse),
+            initial_state: 0,
+            reports_traps: false,
+            state,
+            trap: Trap::Unknown { next_search: 0 },
+            values: vec![0.0; width],
+            slopes: vec![0.0; if self.schema().has_slopes { width } else { 0 }],
+            identity: Vec::new(),
+        })
+    }
+}
+
+impl Simulator {
+    pub fn set_policy(&mut self, policy: Policy) {
+        self.engine.policy = policy;
+    }
+
+    pub fn set_initial_state(&mut self, number: usize) -> Result<(), Diagnostic> {
+        self.model.initial_cells(number).map(|_| self.initial_state = number)
+    }
+
+    /// While this is off, only a deadlock ends a run. While it is on, so do an absorbing state, as
+    /// `Closed`, and a small bottom component, as `Trapped`. It may change at any time, and a run
+    /// that has reported a trap goes on once it is off.
+    pub fn report_traps(&mut self, report: bool) {
+        self.reports_traps = report;
+    }
+
+    /// Begins a run, and gives its initial state.
+    pub fn start(&mut self, seed: u64) -> Result<Event<'_>, String> {
+        let cells =
+            self.model.initial_cells(self.initial_state).map_err(|error| error.one_line())?;
+        self.state.start(cells, seed);
+        self.trap = Trap::Unknown { next_search: self.engine.machine.next_search(0) };
+        self.observe()
+    }
+
+    /// Later draws come from this seed.
+    pub fn reseed(&mut self, seed: u64) {
+        self.state.stream.seed(seed);
+    }
+
+    /// Takes up the run of a clone, without allocating.
+    pub fn restore(&mut self, saved: &Self) {
+        self.state.clone_from(&saved.state);
+        self.trap.clone_from(&saved.trap);
+        self.values.clone_from(&saved.values);
+        self.slopes.clone_from(&saved.slopes);
+    }
+
+    /// The last event.
+    #[inline]
+    pub fn event(&self) -> Event<'_> {
+        Event {
+            time: self.state.time,
+            values: &self.values,
+            slopes: (!self.slopes.is_empty()).then_some(&self.slopes),
+            action: ActionId(self.state.action),
+            has_missing: false,
+        }
+    }
+
+    /// An error shows the command and the state.
+    #[inline]
+    pub fn step(&mut self) -> Result<Step<'_>, String> {
+        self.guided_step(Guide::None)
+    }
+
+    /// A step in which the caller makes each open choice.
+    pub fn step_with(
+        &mut self,
+        choose: &mut dyn FnMut(Choice) -> usize,
+    ) -> Result<Step<'_>, String> {
+        self.guided_step(Guide::Chooser(choose))
+    }
+
+    #[inline]
+    fn guided_step(&mut self, guide: Guide<'_>) -> Result<Step<'_>, String> {
+        if self.reports_traps
+            && let Some(end) = self.find_trap(matches!(guide, Guide::Chooser(_)))
+        {
+            return Ok(Step::End(end));
+        }
+        let limits = Limits { steps: 0, horizon: f64::INFINITY, stop_if_absorbed: true };
+        match self.engine.advance(&mut self.state, &limits, guide)? {
+            Stop::Deadlock => return Ok(Step::End(End::Closed)),
+            Stop::Absorbed => self.trap = Trap::Found(End::Closed),
+            Stop::Paused | Stop::Horizon => {}
+        }
+        self.observe().map(Step::Event)
+    }
+
+    #[inline]
+    fn find_trap(&mut self, is_guided: bool) -> Option<End> {
+        match self.trap {
+            Trap::Unknown { next_search } if self.state.steps < next_search => None,
+            Trap::Found(end) => Some(end),
+            _ => self.look_around(is_guided),
+        }
+    }
+
+    #[cold]
+    fn look_around(&mut self, is_guided: bool) -> Option<End> {
+        let Engine { machine, policy, scratch, .. } = &mut self.engine;
+        if let Trap::Unknown { .. } = self.trap {
+            self.trap = Trap::Unknown { next_search: machine.next_search(self.state.steps) };
+            let policy = if is_guided { Policy::Uniform } else { *policy };
+            let closure =
+                machine.closure(&self.state, policy, scratch).filter(|it| it.is_bottom)?;
+            // Clocks that are reset again and again do not hold their values for ever.
+            self.trap = match closure.states.len() == 1 && machine.plan.kind != ModelKind::Timed {
+                true => Trap::Found(End::Closed),
+                false => Trap::Touring(closure.states.into_iter().collect()),
+            };
+        }
+        if let Trap::Touring(unvisited) = &mut self.trap {
+            machine.identify(&self.state.cells, &mut self.identity);
+            if unvisited.remove(&self.identity[..]) && unvisited.is_empty() {
+                self.trap = Trap::Found(End::Trapped);
+            }
+        }
+        if let Trap::Found(end) = self.trap { Some(end) } else { None }
+    }
+
+    #[inline]
+    fn observe(&mut self) -> Result<Event<'_>, String> {
+        if !self.slopes.is_empty() {
+            self.engine.refresh_slopes(&self.state)?;
+        }
+        let Engine { machine, scratch, .. } = &self.engine;
+        let mut reader = machine.reader(&self.state.cells);
+        for (id, value) in &*self.columns {
+            let read = match self.slopes.get_mut(*id) {
+                None => value.evaluate(&mut reader),
+                Some(slope) => {
+                    Sweep::new(reader, &scratch.slopes, Moment::NOW).line(value).map(|line| {
+                        *slope = line.slope;
+                        line.start
+                    })
+                }
+            };
+            self.values[*id] = match read {
+                Ok(value) if !value.is_nan() => value,
+                _ => return Err(self.unreadable(*id, read.err())),
+            };
+        }
+        Ok(self.event())
+    }
+
+    #[cold]
+    fn unreadable(&self, column: usize, fault: Option<statmc_expr::EvalError>) -> String {
+        let name = &self.model.schema().variables[column].name;
+        let why = explain(fault.unwrap_or(statmc_expr::EvalError::NotANumber));
+        self.engine.machine.locate(&format!("in `{name}`, {why}"), &self.state)
+    }
+}
