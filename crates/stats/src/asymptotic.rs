@@ -4,7 +4,7 @@ use crate::binomial::unseen_bound;
 use crate::finding::{Doubt, Finding, Moment, Name};
 use crate::interval::Interval;
 use crate::special::{normal_upper_quantile, student_upper_quantile};
-use crate::{Guarantee, Method, Moments};
+use crate::{Guarantee, Method, Moments, WarningKind};
 
 /// After this many equal samples, a value of unknown range is taken to be constant.
 pub(crate) const CONSTANT_AFTER: u64 = 300;
@@ -79,13 +79,13 @@ impl Asymptotic {
             finding.doubt(Doubt::Skewed);
         }
         if is_heavy || is_skewed && terms.iter().any(|term| term.skewness().abs() > 1.0) {
-            finding.warn(moment, || {
+            finding.warn(moment, WarningKind::HeavyTails, || {
                 "the values are heavy-tailed or very skewed, so this asymptotic interval may be too \
                  narrow: take more runs, estimate a quantile, or give --range LOW,HIGH if there are bounds"
                     .into()
             });
         } else if is_sequential && !is_guarded && finding.samples < 1000 {
-            finding.warn(moment, || {
+            finding.warn(moment, WarningKind::MayStopTooSoon, || {
                 format!(
                     "--method {} can stop too soon when some values are rare, and then covers less \
                      than it says: --method auto guards against that",
@@ -105,7 +105,7 @@ impl Asymptotic {
             finding.doubt(Doubt::FewSamples);
         }
         if finding.is_constant {
-            finding.warn(moment, || {
+            finding.warn(moment, WarningKind::AllSamplesEqual, || {
                 format!(
                     "all {samples} samples agree, so there is no interval. The chance that a run \
                      differs is below {}, but by how much is unknown: --range LOW,HIGH gives a \

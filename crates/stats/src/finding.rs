@@ -1,7 +1,7 @@
 //! What a rule knows at some moment: a report in the making.
 
 use crate::interval::Interval;
-use crate::{Band, Guarantee, Verdict};
+use crate::{Band, Guarantee, Verdict, Warning, WarningKind};
 
 /// The moment at which a rule is asked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -45,7 +45,7 @@ pub(crate) struct Finding {
     /// Within this distance of the threshold, either verdict may be given.
     pub indifference: f64,
     pub band: Option<Band>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Finding {
@@ -68,9 +68,9 @@ impl Finding {
         }
     }
 
-    pub fn warn(&mut self, moment: Moment, warning: impl FnOnce() -> String) {
+    pub fn warn(&mut self, moment: Moment, kind: WarningKind, text: impl FnOnce() -> String) {
         if moment != Moment::Look {
-            self.warnings.push(warning());
+            self.warnings.push(Warning::new(kind, text()));
         }
     }
 
@@ -95,7 +95,7 @@ impl Finding {
     pub fn leave_out(&mut self, unknown: u64, moment: Moment) {
         if unknown > 0 {
             self.guarantee = Guarantee::None;
-            self.warn(moment, || {
+            self.warn(moment, WarningKind::UnknownRunsLeftOut, || {
                 format!(
                     "{unknown} truncated or failed runs are left out, as their values have no known \
                      bounds: the result may be biased, and has no guarantee"

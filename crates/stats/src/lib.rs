@@ -26,6 +26,7 @@ mod statistic;
 mod steady;
 mod tally;
 mod tuned;
+mod warning;
 mod wording;
 
 pub use binomial::upper_confidence_bound;
@@ -42,4 +43,5 @@ pub use special::{normal_tail, normal_upper_quantile, student_tail, student_uppe
 pub use statistic::{Operator, Range, Relation, Sample, Statistic};
 pub use steady::{LongRun, Replications};
 pub use tuned::TunedRule;
+pub use warning::{Warning, WarningKind};
 pub use wording::{counted, upper_bound};

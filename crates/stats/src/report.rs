@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::Warning;
+
 /// Why an estimator is asked to report.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stop {
@@ -69,6 +71,8 @@ pub struct Report {
     pub variance: Option<f64>,
     pub verdict: Option<Verdict>,
     pub band: Option<Band>,
+    pub caveats: Vec<Warning>,
+    /// The text of each of `caveats`.
     pub warnings: Vec<String>,
 }
 

@@ -5,7 +5,7 @@ use crate::interval::Interval;
 use crate::special::student_upper_quantile;
 use crate::{
     Guarantee, Moments, Range, Report, Sample, SampleError, Settings, SettingsError, Statistic,
-    Status,
+    Status, Warning, WarningKind,
 };
 
 /// The warm-ups that are tried in turn, in batches.
@@ -186,24 +186,36 @@ impl LongRun {
     pub fn report(&self) -> Report {
         let finding = self.finding();
         let (status, warning) = match finding.estimate {
-            None => (Status::Undefined, Some("the run ended before its first batches")),
+            None => (
+                Status::Undefined,
+                Some((WarningKind::NoBatches, "the run ended before its first batches")),
+            ),
             _ if finding.doubt.is_some() => (
                 Status::Imprecise,
-                Some(
+                Some((
+                    WarningKind::NoSteadyState,
                     "the run has not settled: it may need a larger --max-steps, or there may be no steady state",
-                ),
+                )),
             ),
-            _ if finding.is_constant => {
-                (Status::Constant, Some("the value stayed the same, so there is no interval"))
-            }
+            _ if finding.is_constant => (
+                Status::Constant,
+                Some((
+                    WarningKind::AllBatchesEqual,
+                    "the value stayed the same, so there is no interval",
+                )),
+            ),
             _ if self.precision.is_met(&finding) => (Status::Done, None),
             _ if self.is_lost_at_zero(&finding) => (
                 Status::Imprecise,
-                Some(
+                Some((
+                    WarningKind::MayBeZero,
                     "the value may be 0, and a width relative to 0 cannot be reached: type an absolute --epsilon E",
-                ),
+                )),
             ),
-            _ => (Status::Imprecise, Some("the run ended before the interval was narrow enough")),
+            _ => (
+                Status::Imprecise,
+                Some((WarningKind::TooWide, "the run ended before the interval was narrow enough")),
+            ),
         };
         let guarantee = if finding.is_constant { Guarantee::None } else { finding.guarantee };
         let claim = match guarantee {
@@ -226,7 +238,8 @@ impl LongRun {
             variance: None,
             verdict: None,
             band: None,
-            warnings: warning.into_iter().map(String::from).collect(),
+            warnings: warning.iter().map(|(_, text)| text.to_string()).collect(),
+            caveats: warning.map(|(kind, text)| Warning::new(kind, text)).into_iter().collect(),
         }
     }
 }

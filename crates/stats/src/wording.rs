@@ -4,7 +4,7 @@ use crate::binomial::unseen_bound;
 use crate::finding::{Doubt, Finding};
 use crate::interval::Interval;
 use crate::rule::{Junction, Witness};
-use crate::{Guarantee, Report, Settings, Statistic, Status, Stop};
+use crate::{Guarantee, Report, Settings, Statistic, Status, Stop, Warning, WarningKind};
 
 /// How an estimator's runs came to an end.
 pub(crate) struct Ending<'a> {
@@ -60,9 +60,8 @@ impl Ending<'_> {
         let confidence = derived.unwrap_or(settings.level());
         if confidence == 0.0 {
             finding.guarantee = Guarantee::None;
-            finding
-                .warnings
-                .push("these runs give no confidence at that --epsilon: type more --runs".into());
+            let text = "these runs give no confidence at that --epsilon: type more --runs";
+            finding.warnings.push(Warning::new(WarningKind::NoConfidence, text));
         }
         let status = self.status(&finding);
         if status == Status::Undefined {
@@ -88,7 +87,8 @@ impl Ending<'_> {
             variance: finding.variance,
             verdict: finding.verdict,
             band: finding.band,
-            warnings: finding.warnings,
+            warnings: finding.warnings.iter().map(|warning| warning.text.clone()).collect(),
+            caveats: finding.warnings,
         }
     }
 
@@ -134,68 +134,84 @@ impl Ending<'_> {
         }
     }
 
-    fn advice(&self, finding: &Finding, status: Status) -> Vec<String> {
+    fn advice(&self, finding: &Finding, status: Status) -> Vec<Warning> {
+        use WarningKind::*;
         let runs = counted(self.runs, "run");
         let are = if self.runs == 1 { "is" } else { "are" };
         let is_at_budget = self.settings.max_runs == Some(self.runs);
         let cause = match (status, self.stop) {
             (Status::Done | Status::Constant, _) => None,
             (Status::Undefined, _) if finding.samples == 0 => return vec![self.why_no_sample()],
-            (Status::Undefined, _) => return vec!["the value is undefined, as 0/0 is".into()],
-            (_, Stop::Early) => Some(format!("stopped early, after {runs}")),
-            _ if is_at_budget => Some(format!(
-                "--max-runs {} was reached first: raise it, or ask for less",
-                self.runs
-            )),
-            (_, Stop::Exhausted) if self.unmet_minimum().is_some() => {
-                Some(format!("there {are} only {runs}: lower --min-runs, or give more"))
+            (Status::Undefined, _) => {
+                return vec![Warning::new(UndefinedValue, "the value is undefined, as 0/0 is")];
             }
+            (_, Stop::Early) => Some((StoppedEarly, format!("stopped early, after {runs}"))),
+            _ if is_at_budget => Some((
+                MaxRunsReached,
+                format!("--max-runs {} was reached first: raise it, or ask for less", self.runs),
+            )),
+            (_, Stop::Exhausted) if self.unmet_minimum().is_some() => Some((
+                BelowMinRuns,
+                format!("there {are} only {runs}: lower --min-runs, or give more"),
+            )),
             (_, Stop::Exhausted)
                 if self.settings.epsilon.is_some() || self.settings.runs.is_some() =>
             {
-                Some(format!(
-                    "the {} {are} too few for what was asked: leave out --epsilon, --width and --runs \
+                Some((
+                    TooFewStoredRuns,
+                    format!(
+                        "the {} {are} too few for what was asked: leave out --epsilon, --width and --runs \
                      for the narrowest interval that there is",
-                    counted(self.runs, "stored run")
+                        counted(self.runs, "stored run")
+                    ),
                 ))
             }
             _ if !finding.warnings.is_empty() => None,
             _ if finding.verdict.is_some() => {
-                Some(format!("after {runs} the interval still holds the threshold"))
+                Some((Undecided, format!("after {runs} the interval still holds the threshold")))
             }
-            _ => Some(format!("{runs} {are} too few for the precision")),
+            _ => Some((TooWide, format!("{runs} {are} too few for the precision"))),
         };
         let doubt = finding.doubt.filter(|_| !finding.is_constant).map(|doubt| match doubt {
-            Doubt::FewSamples => "there are too few samples for the interval to have a guarantee",
-            Doubt::Skewed => "the values are too skewed for the interval to have a guarantee yet",
-            Doubt::Interrupted => {
-                "the method did not reach its own end, so the interval has no guarantee"
-            }
+            Doubt::FewSamples => (
+                FewSamples,
+                "there are too few samples for the interval to have a guarantee".into(),
+            ),
+            Doubt::Skewed => (
+                Skewed,
+                "the values are too skewed for the interval to have a guarantee yet".into(),
+            ),
+            Doubt::Interrupted => (
+                Interrupted,
+                "the method did not reach its own end, so the interval has no guarantee".into(),
+            ),
         });
-        cause.into_iter().chain(doubt.map(String::from)).collect()
+        cause.into_iter().chain(doubt).map(|(kind, text)| Warning::new(kind, text)).collect()
     }
 
-    fn why_no_sample(&self) -> String {
+    fn why_no_sample(&self) -> Warning {
         let finished = self.runs - self.unknown;
         if finished == 0 {
-            return "no run has finished, so the value is undefined".into();
+            let text = "no run has finished, so the value is undefined";
+            return Warning::new(WarningKind::NoFinishedRun, text);
         }
-        let (lack, event) = match self.accepted {
-            0 => ("was accepted", "acceptance"),
-            _ => ("gave enough for a value", "one that does"),
+        let (kind, lack, event) = match self.accepted {
+            0 => (WarningKind::NoAcceptedRun, "was accepted", "acceptance"),
+            _ => (WarningKind::NoSample, "gave enough for a value", "one that does"),
         };
         let more = if self.stop == Stop::Done {
             ": type a larger --max-runs to look for longer"
         } else {
             ""
         };
-        format!(
+        let text = format!(
             "in {}, none {lack}, so the value is undefined. The probability of {event} \
              is below {}, with {} confidence{more}",
             counted(finished, "run"),
             upper_bound(unseen_bound(finished, 1.0 - self.settings.level())),
             percent(self.settings.level())
-        )
+        );
+        Warning::new(kind, text)
     }
 
     fn promise(&self, finding: &Finding, status: Status, confidence: f64) -> String {

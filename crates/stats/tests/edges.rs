@@ -19,8 +19,9 @@ fn fed(statistic: &Statistic, words: &str, runs: u32) -> Estimator {
 }
 
 #[track_caller]
-fn assert_warns(report: &Report, text: &str) {
-    assert!(report.warnings.iter().any(|warning| warning.contains(text)), "{report:?}");
+fn assert_warns(report: &Report, kind: WarningKind, text: &str) {
+    let is_it = |warning: &Warning| warning.kind == kind && warning.text.contains(text);
+    assert!(report.caveats.iter().any(is_it), "{report:?}");
 }
 
 #[test]
@@ -32,7 +33,7 @@ fn equal_samples_give_no_interval() {
             (Status::Constant, 300, Guarantee::None)
         );
         assert_eq!((report.estimate, report.interval), (Some(7.0), None));
-        assert_warns(&report, "9.94e-3"); // 1 - 0.05^(1/300)
+        assert_warns(&report, WarningKind::AllSamplesEqual, "9.94e-3"); // 1 - 0.05^(1/300)
     }
     assert_eq!(on(&mean(Range::UNKNOWN), "runs=1000", |_| 7.0).runs, 1000);
     assert_eq!(on(&mean(Range::UNKNOWN), "min_runs=500", |_| 7.0).runs, 500);
@@ -70,7 +71,7 @@ fn hopeless_analyses_end() {
         (undefined.status, undefined.runs, undefined.estimate),
         (Status::Undefined, 10_000, None)
     );
-    assert_warns(&undefined, "3.00e-4");
+    assert_warns(&undefined, WarningKind::NoAcceptedRun, "3.00e-4");
     assert_eq!(never(&quantile(0.5), "max_runs=20000").runs, 20_000);
 
     let no_success = never(&Statistic::Acceptance, "relative");
@@ -82,15 +83,19 @@ fn hopeless_analyses_end() {
     let seen = never(&Statistic::SomeRejected, "");
     assert_eq!((seen.status, seen.runs, seen.interval), (Status::Done, 1, Some((1.0, 1.0))));
 
-    assert_warns(&on(&mean(Range::UNKNOWN), "", Random::normal), "relative to 0");
-    assert_warns(&on(&mean(UNIT), "", |_| 0.0), "relative to 0");
+    assert_warns(
+        &on(&mean(Range::UNKNOWN), "", Random::normal),
+        WarningKind::MayBeZero,
+        "relative to 0",
+    );
+    assert_warns(&on(&mean(UNIT), "", |_| 0.0), WarningKind::MayBeZero, "relative to 0");
     let between = on(&quantile(0.5), "confidence=0.9999", |random| 1.0 + random.coin(0.5));
-    assert_warns(&between, "stopped narrowing");
+    assert_warns(&between, WarningKind::Stalled, "stopped narrowing");
     let inverse = apply(Statistic::Number(1.0), Divide, mean(Range::UNKNOWN));
-    assert_warns(&on(&inverse, "", Random::normal), "divisor");
+    assert_warns(&on(&inverse, "", Random::normal), WarningKind::DivisorMayBeZero, "divisor");
     let cauchy = on(&mean(Range::UNKNOWN), "", |random| random.uniform().recip());
     assert_eq!(cauchy.status, Status::Imprecise);
-    assert_warns(&cauchy, "heavy-tailed");
+    assert_warns(&cauchy, WarningKind::HeavyTails, "heavy-tailed");
 }
 
 #[test]
@@ -139,7 +144,7 @@ fn an_early_stop_is_valid_or_says_that_it_is_not() {
         let report = fed(&mean(range), words, 1000).report(Stop::Early);
         assert_eq!((report.status, report.guarantee), (Status::Imprecise, guarantee), "{words}");
         assert_eq!(
-            report.warnings.iter().any(|warning| warning.contains("no guarantee")),
+            report.caveats.iter().any(|warning| warning.kind == WarningKind::Interrupted),
             guarantee == Guarantee::None
         );
     }
@@ -161,7 +166,7 @@ fn stored_runs_are_all_used_unless_a_precision_is_given() {
     let short =
         fed(&mean(Range::BINARY), "stored_sample epsilon=0.01", 100).report(Stop::Exhausted);
     assert_eq!((short.status, short.guarantee), (Status::Imprecise, Guarantee::Exact));
-    assert_warns(&short, "stored runs are too few");
+    assert_warns(&short, WarningKind::TooFewStoredRuns, "stored runs are too few");
 }
 
 #[test]

@@ -125,7 +125,7 @@ fn asymptotic_methods_fall_short_and_say_so() {
         let lattice = Lattice::new(&Statistic::Acceptance, &words, None);
         assert!((floor..0.95).contains(&show(&words, &lattice)));
         assert!(lattice.0.iter().all(|end| end.report.guarantee == Guarantee::Asymptotic));
-        assert!(!lattice.0[0].report.warnings.is_empty());
+        assert_eq!(lattice.0[0].report.caveats[0].kind, WarningKind::FewSuccessesOrFailures);
     }
 }
 

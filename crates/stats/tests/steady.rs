@@ -121,6 +121,7 @@ fn runs_without_an_answer_say_so() {
 
     let around_zero =
         double("", |length| random.normal() / length.sqrt(), LongRun::is_done).report();
-    assert!(around_zero.warnings[0].contains("--epsilon"));
+    assert_eq!(around_zero.caveats[0].kind, WarningKind::MayBeZero);
+    assert!(around_zero.caveats[0].text.contains("--epsilon"));
     assert!(constant.disagrees_with(&around_zero) && !constant.disagrees_with(&constant));
 }

@@ -3,7 +3,7 @@
 use super::Rule;
 use crate::finding::{Finding, Moment, Name};
 use crate::interval::Interval;
-use crate::{Observation, Operator, SampleError, Statistic};
+use crate::{Observation, Operator, SampleError, Statistic, WarningKind};
 
 /// A number that needs no sampling.
 pub(crate) struct Known {
@@ -159,7 +159,7 @@ impl Rule for Combination {
         whole.is_constant =
             parts.iter().any(|part| part.is_constant) && whole.interval.width() == 0.0;
         if !whole.interval.is_bounded() && whole.interval.width() > 0.0 {
-            whole.warn(moment, || {
+            whole.warn(moment, WarningKind::UnboundedInterval, || {
                 "the interval is unbounded: a divisor may be 0, or a part has too few samples"
                     .into()
             });

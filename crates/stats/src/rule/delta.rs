@@ -5,7 +5,7 @@ use super::leaf::infinite_finding;
 use crate::asymptotic::{Asymptotic, CONSTANT_AFTER};
 use crate::finding::{Doubt, Finding, Moment, Name};
 use crate::interval::Interval;
-use crate::{Moments, Observation, Operator, Range, Sample, SampleError, Statistic};
+use crate::{Moments, Observation, Operator, Range, Sample, SampleError, Statistic, WarningKind};
 
 /// A number that each accepted run gives.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -288,7 +288,7 @@ impl Rule for Delta {
             let mut finding = infinite_finding(whole.value, samples, moment);
             if whole.value.is_finite() {
                 finding.guarantee = crate::Guarantee::None;
-                finding.warn(moment, || {
+                finding.warn(moment, WarningKind::InfiniteOperand, || {
                     "an operand is infinite, so the result has no interval of its own".into()
                 });
             }
@@ -303,7 +303,9 @@ impl Rule for Delta {
         } else {
             finding.interval = self.interval(&whole, self.style.critical(samples, self.alpha));
             if !finding.interval.is_bounded() {
-                finding.warn(moment, || "the interval is unbounded, as a divisor may be 0".into());
+                finding.warn(moment, WarningKind::DivisorMayBeZero, || {
+                    "the interval is unbounded, as a divisor may be 0".into()
+                });
             }
             finding.interval = finding.interval.clipped(self.bounds);
             self.style.label(&mut finding, &self.moments, moment);

@@ -5,7 +5,7 @@ use super::reader::{Reader, Reading};
 use crate::finding::{Finding, Moment, Name};
 use crate::interval::Interval;
 use crate::tally::Tally;
-use crate::{Observation, SampleError, Verdict};
+use crate::{Observation, SampleError, Verdict, WarningKind};
 
 /// A method that keeps its samples takes no more than this many: 2 GiB of them.
 const MOST_KEPT: u64 = 1 << 28;
@@ -82,7 +82,7 @@ impl Leaf {
             band.half_width += self.unknown as f64 / (self.known + self.unknown) as f64;
         }
         finding.inherit(best);
-        finding.warn(moment, || {
+        finding.warn(moment, WarningKind::WidenedForUnknownRuns, || {
             "the interval is widened to hold the worst and the best case of the truncated or failed runs".into()
         });
     }
@@ -103,7 +103,7 @@ pub(super) fn infinite_finding(value: f64, samples: u64, moment: Moment) -> Find
     let mut finding = Finding::exact(name, samples, value, Interval::point(value));
     if value.is_nan() {
         finding.interval = Interval::ALL;
-        finding.warn(moment, || {
+        finding.warn(moment, WarningKind::InfinitiesCancel, || {
             "infinite values cancel each other, so the result is undefined".into()
         });
     }

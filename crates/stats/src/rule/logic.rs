@@ -4,7 +4,7 @@ use super::Rule;
 use crate::binomial::unseen_bound;
 use crate::finding::{Finding, Moment, Name};
 use crate::interval::Interval;
-use crate::{Observation, Relation, SampleError, Verdict};
+use crate::{Observation, Relation, SampleError, Verdict, WarningKind};
 
 /// Without `--max-runs`, the runs that are spent on a verdict that an interval has to give.
 const VERDICT_BUDGET: f64 = 1e6;
@@ -232,7 +232,7 @@ impl Rule for Witness {
         let mut finding = Finding::exact(Self::NAME, self.known, found, Interval::new(found, 1.0));
         if !self.is_found && self.known > 0 {
             let kind = if self.wants_accepted { "accepted" } else { "rejected" };
-            finding.warn(moment, || {
+            finding.warn(moment, WarningKind::NoWitness, || {
                 format!(
                     "in {}, none was {kind}, so the chance of that is below {}. \
                      Sampling cannot show that it is 0: type --max-runs N to look for longer",

@@ -3,7 +3,7 @@
 use super::{Requirement, Rule};
 use crate::finding::{Doubt, Finding, Moment, Precision};
 use crate::interval::Interval;
-use crate::{Guarantee, Observation, SampleError, Verdict};
+use crate::{Guarantee, Observation, SampleError, Verdict, WarningKind};
 
 /// From here on, an interval that 16 times the runs have hardly narrowed is given up.
 const STALL_AFTER: u64 = 1 << 20;
@@ -32,29 +32,34 @@ enum Ending {
 }
 
 impl Ending {
-    fn explanation(self) -> Option<&'static str> {
+    fn warning(self) -> Option<(WarningKind, &'static str)> {
         Some(match self {
             Self::Served => return None,
-            Self::AroundZero => {
+            Self::AroundZero => (
+                WarningKind::MayBeZero,
                 "the value may be 0, and a width relative to 0 cannot be reached: type an absolute \
-                 --epsilon E without --relative, or --max-runs N to go on for longer"
-            }
-            Self::Stalled => {
+                 --epsilon E without --relative, or --max-runs N to go on for longer",
+            ),
+            Self::Stalled => (
+                WarningKind::Stalled,
                 "the interval has stopped narrowing, as it does for a divisor of 0 or a quantile \
-                 between two values: type a wider --epsilon, or --max-runs N to go on for longer"
-            }
-            Self::TooSkewed => {
+                 between two values: type a wider --epsilon, or --max-runs N to go on for longer",
+            ),
+            Self::TooSkewed => (
+                WarningKind::MeanMayNotExist,
                 "a few extreme values still outweigh all others, so the mean may not even exist: \
-                 estimate a quantile, or type --max-runs N to go on for longer"
-            }
-            Self::TooManyUnknown => {
+                 estimate a quantile, or type --max-runs N to go on for longer",
+            ),
+            Self::TooManyUnknown => (
+                WarningKind::TooManyUnknownRuns,
                 "more runs would not help, as too many are truncated or failed: let them finish, \
-                 for example with a larger --max-steps"
-            }
-            Self::TooClose => {
+                 for example with a larger --max-steps",
+            ),
+            Self::TooClose => (
+                WarningKind::TooCloseToThreshold,
                 "the value is too close to the threshold to tell: type --indifference D if either \
-                 verdict will do within D of it, or allow more runs with --max-runs N"
-            }
+                 verdict will do within D of it, or allow more runs with --max-runs N",
+            ),
         })
     }
 }
@@ -238,8 +243,8 @@ impl Rule for Watch {
             let middle = finding.interval.low.midpoint(finding.interval.high);
             finding.interval = Interval::around(middle, precision.half_width(estimate));
         }
-        if let Some(explanation) = self.ending.and_then(Ending::explanation) {
-            finding.warn(moment, || explanation.into());
+        if let Some((kind, text)) = self.ending.and_then(Ending::warning) {
+            finding.warn(moment, kind, || text.into());
         }
         finding
     }

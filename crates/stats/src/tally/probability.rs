@@ -6,7 +6,7 @@ use crate::finding::{Doubt, Finding, Moment, Name};
 use crate::interval::Interval;
 use crate::sizes::{adaptive_threshold, widest_clopper_pearson};
 use crate::special::{least_count, least_real};
-use crate::{Guarantee, TunedRule};
+use crate::{Guarantee, TunedRule, WarningKind};
 
 /// With no success in this many samples, a relative precision is given up.
 const NO_SUCCESS_BUDGET: u64 = 1_000_000;
@@ -78,7 +78,7 @@ impl Summary for Proportion {
             let (successes, failures) = self.counts.split();
             if successes.min(failures) < 100.0 {
                 let method = finding.method.0;
-                finding.warn(moment, || {
+                finding.warn(moment, WarningKind::FewSuccessesOrFailures, || {
                     format!(
                         "with so few successes or failures, --method {method} can cover less than \
                          it says: --method auto is exact"
@@ -233,7 +233,7 @@ impl Tally for Sequential {
         }
         let mut finding = self.cut_short(moment);
         if self.has_given_up() {
-            finding.warn(moment, || {
+            finding.warn(moment, WarningKind::NoSuccess, || {
                 format!(
                     "no success in {} runs, so there is only an upper bound: type --max-runs N to \
                      go on for longer, or --rare for a rare event",
