@@ -1,6 +1,8 @@
 //! The evaluator.
 
-use statmc_expr::{BinaryOp, EvalError, Expr, UnaryOp};
+use std::convert::Infallible;
+
+use statmc_expr::{BinaryOp, EvalError, Expr, Linear, LinearWalk, Slot, UnaryOp};
 
 use super::{Register, VALUE_TOLERANCE};
 use crate::layout::register_of;
@@ -8,31 +10,8 @@ use crate::layout::register_of;
 /// In place of a breakpoint, for what is not piecewise linear. It is less than any delay.
 pub const CURVED: f64 = -1.0;
 
-/// How an expression behaves from this instant to its next breakpoint.
-#[derive(Debug, Clone, Copy)]
-pub struct Glance {
-    pub now: f64,
-    /// The limit from the right, which differs where a comparison is about to change.
-    pub next: f64,
-    pub slope: f64,
-    pub blur: f64,
-}
-
-impl Glance {
-    #[inline]
-    pub fn still(value: f64) -> Self {
-        Self::step(value, value)
-    }
-
-    #[inline]
-    fn step(now: f64, next: f64) -> Self {
-        Self { now, next, slope: 0.0, blur: 0.0 }
-    }
-
-    fn negated(self) -> Self {
-        Self { now: -self.now, next: -self.next, slope: -self.slope, blur: self.blur }
-    }
-}
+/// How an expression behaves from this instant to its next breakpoint, with its rounding scale.
+pub type Glance = statmc_expr::LinearValue<f64>;
 
 pub struct Eye<'a> {
     registers: &'a [Register],
@@ -42,105 +21,71 @@ pub struct Eye<'a> {
     pub fault: Option<EvalError>,
 }
 
+impl LinearWalk for Eye<'_> {
+    type Rounding = f64;
+    type Error = Infallible;
+
+    #[inline(always)]
+    fn variable(&mut self, slot: Slot) -> Linear<Self> {
+        Ok(self.read(register_of(slot)))
+    }
+
+    fn element(&mut self, first: Slot, len: usize, index: &Expr) -> Linear<Self> {
+        let Glance { now: index, next, .. } = self.evaluate(index)?;
+        if index != next {
+            self.until = CURVED;
+        }
+        if index >= 0.0 && index < len as f64 {
+            return Ok(self.read(register_of(first) + index as usize));
+        }
+        self.fault = Some(EvalError::Index { index, len });
+        Ok(Glance::constant(0.0))
+    }
+
+    fn truth(&mut self, condition: &Expr) -> Result<(bool, bool), Infallible> {
+        let mut value = self.evaluate(condition)?;
+        if !matches!(condition, Expr::Binary(op, ..) if op.is_predicate()) {
+            value = self.compare(BinaryOp::NotEqual, value, Glance::constant(0.0));
+        }
+        Ok((value.now != 0.0, value.next != 0.0))
+    }
+
+    fn unary(&mut self, op: UnaryOp, operand: Glance) -> Linear<Self> {
+        if op == UnaryOp::Abs {
+            return Ok(self.arithmetic(BinaryOp::Max, operand, operand.negated()));
+        }
+        if operand.slope != 0.0 {
+            self.until = CURVED;
+        }
+        let now = op.apply(operand.now);
+        Ok(Glance::step(
+            now,
+            if operand.now == operand.next { now } else { op.apply(operand.next) },
+        ))
+    }
+
+    #[inline(always)]
+    fn binary(&mut self, op: BinaryOp, a: Glance, b: Glance) -> Linear<Self> {
+        Ok(if op.is_predicate() { self.compare(op, a, b) } else { self.arithmetic(op, a, b) })
+    }
+}
+
 impl<'a> Eye<'a> {
     #[inline(always)]
     pub fn new(registers: &'a [Register]) -> Self {
         Self { registers, until: f64::INFINITY, widest_blur: 0.0, fault: None }
     }
 
-    /// Most expressions are leaves, which this keeps free of a call.
-    #[inline(always)]
-    pub fn glance(&mut self, expr: &Expr) -> Glance {
-        match *expr {
-            Expr::Constant(value, _) => Glance::still(value),
-            Expr::Variable(slot, _) => self.read(register_of(slot)),
-            _ => self.branch(expr),
-        }
-    }
-
     #[inline(always)]
     pub fn read(&mut self, register: usize) -> Glance {
         let Register { value, rate, blur, .. } = self.registers[register];
         self.widest_blur = if blur > self.widest_blur { blur } else { self.widest_blur };
-        Glance { now: value, next: value, slope: rate, blur }
-    }
-
-    fn branch(&mut self, expr: &Expr) -> Glance {
-        match expr {
-            Expr::Element { first, len, index, .. } => {
-                self.element(register_of(*first), *len, index)
-            }
-            Expr::Unary(op, operand) => self.unary(*op, operand),
-            Expr::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right) => {
-                let left = self.truth(left);
-                let decisive = f64::from(*op == BinaryOp::Or);
-                if left.now == decisive && left.next == decisive {
-                    return left;
-                }
-                let right = self.truth(right);
-                let either = |left, right| if left == decisive { left } else { right };
-                Glance::step(either(left.now, right.now), either(left.next, right.next))
-            }
-            Expr::Binary(op, left, right) => {
-                let (left, right) = (self.glance(left), self.glance(right));
-                if op.is_predicate() {
-                    self.compare(*op, left, right)
-                } else {
-                    self.arithmetic(*op, left, right)
-                }
-            }
-            Expr::If(condition, then, otherwise) => {
-                let condition = self.truth(condition);
-                let pick = |truth: f64| if truth != 0.0 { then } else { otherwise };
-                let next = self.glance(pick(condition.next));
-                if condition.now == condition.next {
-                    return next;
-                }
-                Glance { now: self.glance(pick(condition.now)).now, ..next }
-            }
-            Expr::Constant(..) | Expr::Variable(..) => self.glance(expr),
-        }
-    }
-
-    fn element(&mut self, first: usize, len: usize, index: &Expr) -> Glance {
-        let Glance { now: index, next, .. } = self.glance(index);
-        if index != next {
-            self.until = CURVED;
-        }
-        if index >= 0.0 && index < len as f64 {
-            return self.read(first + index as usize);
-        }
-        self.fault = Some(EvalError::Index { index, len });
-        Glance::still(0.0)
-    }
-
-    fn truth(&mut self, expr: &Expr) -> Glance {
-        let glance = self.glance(expr);
-        match expr {
-            Expr::Binary(op, ..) if op.is_predicate() => glance,
-            _ => self.compare(BinaryOp::NotEqual, glance, Glance::still(0.0)),
-        }
-    }
-
-    fn unary(&mut self, op: UnaryOp, operand: &Expr) -> Glance {
-        let operand = if op == UnaryOp::Not { self.truth(operand) } else { self.glance(operand) };
-        match op {
-            UnaryOp::Negate => operand.negated(),
-            UnaryOp::Abs => self.arithmetic(BinaryOp::Max, operand, operand.negated()),
-            _ => {
-                if operand.slope != 0.0 {
-                    self.until = CURVED;
-                }
-                let now = op.apply(operand.now);
-                let steady = operand.now == operand.next;
-                Glance::step(now, if steady { now } else { op.apply(operand.next) })
-            }
-        }
+        Glance::new(value, rate, blur)
     }
 
     #[inline(always)]
     pub fn compare(&mut self, op: BinaryOp, left: Glance, right: Glance) -> Glance {
-        let tolerance = VALUE_TOLERANCE * (left.blur + right.blur);
+        let tolerance = VALUE_TOLERANCE * (left.rounding + right.rounding);
         let gap = |a: f64, b: f64| if a == b || (a - b).abs() < tolerance { 0.0 } else { a - b };
         let (now, next) = (gap(left.now, right.now), gap(left.next, right.next));
         if now.is_nan() || next.is_nan() {
@@ -173,24 +118,25 @@ impl<'a> Eye<'a> {
         let now = apply(left.now, right.now);
         let steady = left.now == left.next && right.now == right.next;
         let next = if steady { now } else { apply(left.next, right.next) };
-        if left.slope == 0.0 && right.slope == 0.0 && left.blur + right.blur == 0.0 {
+        if left.slope == 0.0 && right.slope == 0.0 && left.rounding + right.rounding == 0.0 {
             return Glance::step(now, next);
         }
-        let (slope, blur) = match op {
+        let (slope, rounding) = match op {
             BinaryOp::Add | BinaryOp::Subtract => {
-                (op.apply(left.slope, right.slope), left.blur + right.blur + next.abs())
+                (op.apply(left.slope, right.slope), left.rounding + right.rounding + next.abs())
             }
             BinaryOp::Multiply if left.slope == 0.0 || right.slope == 0.0 => (
                 left.slope * right.next + left.next * right.slope,
-                left.blur * right.next.abs() + left.next.abs() * right.blur,
+                left.rounding * right.next.abs() + left.next.abs() * right.rounding,
             ),
-            BinaryOp::Divide if right.slope == 0.0 => {
-                (left.slope / right.next, (left.blur + next.abs() * right.blur) / right.next.abs())
-            }
+            BinaryOp::Divide if right.slope == 0.0 => (
+                left.slope / right.next,
+                (left.rounding + next.abs() * right.rounding) / right.next.abs(),
+            ),
             BinaryOp::Min | BinaryOp::Max if !next.is_nan() => {
                 let left_is_less = self.compare(BinaryOp::Less, left, right).next != 0.0;
                 let chosen = if left_is_less == (op == BinaryOp::Min) { left } else { right };
-                (chosen.slope, left.blur + right.blur)
+                (chosen.slope, left.rounding + right.rounding)
             }
             _ => {
                 if left.slope != 0.0 || right.slope != 0.0 {
@@ -199,6 +145,6 @@ impl<'a> Eye<'a> {
                 (0.0, 0.0)
             }
         };
-        Glance { now, next, slope, blur }
+        Glance { now, next, slope, rounding }
     }
 }

@@ -1,6 +1,6 @@
 //! An expression that knows its place in the user's text, and reports its own faults.
 
-use statmc_expr::{BinaryOp, EvalError, Expr, Span};
+use statmc_expr::{BinaryOp, EvalError, Expr, LinearWalk, Span};
 
 use super::Register;
 use super::eye::{CURVED, Eye, Glance};
@@ -52,7 +52,7 @@ impl Located {
     #[inline(never)]
     fn walk<'a>(&self, registers: &'a [Register]) -> Result<(Glance, Eye<'a>), Failure> {
         let mut eye = Eye::new(registers);
-        let glance = eye.glance(&self.expr);
+        let Ok(glance) = eye.evaluate(&self.expr);
         match eye.fault {
             None => Ok((glance, eye)),
             Some(fault) => Err(Failure::fault(self, fault, registers)),
@@ -64,11 +64,11 @@ impl Located {
     fn shortcut(&self, registers: &[Register]) -> Option<(Glance, f64)> {
         let mut eye = Eye::new(registers);
         let glance = match self.form {
-            Form::Constant(value) => return Some((Glance::still(value), f64::INFINITY)),
+            Form::Constant(value) => return Some((Glance::constant(value), f64::INFINITY)),
             Form::Register(register) => Some(eye.read(register)).filter(|it| !it.now.is_nan())?,
             Form::Threshold(register, op, bound) => {
                 let value = eye.read(register);
-                eye.compare(op, value, Glance::still(bound))
+                eye.compare(op, value, Glance::constant(bound))
             }
             Form::Other => return None,
         };
@@ -77,7 +77,7 @@ impl Located {
 
     /// The value at this instant, which may be NaN, with the rounding that it inherits.
     pub fn capture(&self, registers: &[Register]) -> Result<Register, Failure> {
-        let (Glance { now, blur, .. }, eye) = self.walk(registers)?;
+        let (Glance { now, rounding: blur, .. }, eye) = self.walk(registers)?;
         // Without a cap, an update that reads its own variable twice would double it each time.
         let blur = blur.min(eye.widest_blur.max(now.abs()));
         Ok(Register { blur, ..Register::new(now, 0.0) })

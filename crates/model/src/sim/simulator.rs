@@ -202,7 +202,7 @@ impl Simulator {
                 Some(slope) => {
                     Sweep::new(reader, &scratch.slopes, Moment::NOW).line(value).map(|line| {
                         *slope = line.slope;
-                        line.start
+                        line.now
                     })
                 }
             };

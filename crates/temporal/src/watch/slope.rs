@@ -1,6 +1,6 @@
 //! State formulas between the rows of a source whose variables move in straight lines.
 
-use statmc_expr::{BinaryOp, EvalError, Expr, Slot, UnaryOp};
+use statmc_expr::{BinaryOp, EvalError, Expr, Linear, LinearWalk, Slot, UnaryOp};
 use statmc_trace::Event;
 
 use super::Trouble;
@@ -15,21 +15,7 @@ pub struct Motion {
 }
 
 /// A value at the row's time, and its rate.
-#[derive(Clone, Copy)]
-struct Line {
-    value: f64,
-    slope: f64,
-}
-
-impl Line {
-    fn flat(value: impl Into<f64>) -> Self {
-        Self { value: value.into(), slope: 0.0 }
-    }
-
-    fn map(self, change: impl Fn(f64) -> f64) -> Self {
-        Self { value: change(self.value), slope: change(self.slope) }
-    }
-}
+type Line = statmc_expr::LinearValue;
 
 impl Motion {
     pub fn set(&mut self, event: &Event<'_>) {
@@ -47,7 +33,7 @@ impl Motion {
         horizon: Mark,
     ) -> Result<(bool, Mark), Trouble> {
         let mut piece = Piece { motion: self, from, until: horizon, horizon: horizon.time };
-        Ok((piece.holds(formula)?, piece.until))
+        Ok((piece.truth(formula)?.0, piece.until))
     }
 }
 
@@ -59,76 +45,70 @@ struct Piece<'a> {
     horizon: f64,
 }
 
-impl Piece<'_> {
-    fn holds(&mut self, formula: &Expr) -> Result<bool, Trouble> {
-        let line = self.line(formula)?;
-        self.compare(BinaryOp::NotEqual, line, Line::flat(0.0))
-    }
+impl LinearWalk for Piece<'_> {
+    type Rounding = ();
+    type Error = Trouble;
 
-    fn line(&mut self, formula: &Expr) -> Result<Line, Trouble> {
-        match formula {
-            Expr::Constant(value, _) => Ok(Line::flat(*value)),
-            &Expr::Variable(Slot::Observed(variable), _) => match self.motion.values[variable] {
-                value if value.is_nan() => Err(Trouble::Missing(variable)),
-                value => {
-                    Ok(Line { value, slope: *self.motion.slopes.get(variable).unwrap_or(&0.0) })
-                }
-            },
-            Expr::Variable(..) | Expr::Element { .. } => Err(EvalError::Unreadable.into()),
-            Expr::Unary(UnaryOp::Not, operand) => Ok(Line::flat(!self.holds(operand)?)),
-            Expr::Unary(op, operand) => self.line(operand).and_then(|line| self.unary(*op, line)),
-            Expr::Binary(BinaryOp::And, left, right) => {
-                Ok(Line::flat(self.holds(left)? && self.holds(right)?))
-            }
-            Expr::Binary(BinaryOp::Or, left, right) => {
-                Ok(Line::flat(self.holds(left)? || self.holds(right)?))
-            }
-            Expr::Binary(op, left, right) => {
-                let (left, right) = (self.line(left)?, self.line(right)?);
-                self.binary(*op, left, right)
-            }
-            Expr::If(condition, then, otherwise) => {
-                let branch = if self.holds(condition)? { then } else { otherwise };
-                self.line(branch)
-            }
+    #[inline]
+    fn variable(&mut self, slot: Slot) -> Linear<Self> {
+        let Slot::Observed(id) = slot else { return Err(EvalError::Unreadable.into()) };
+        match self.motion.values[id] {
+            value if value.is_nan() => Err(Trouble::Missing(id)),
+            value => Ok(Line::new(value, *self.motion.slopes.get(id).unwrap_or(&0.0), ())),
         }
     }
 
-    fn unary(&mut self, op: UnaryOp, line: Line) -> Result<Line, Trouble> {
+    fn element(&mut self, _: Slot, _: usize, _: &Expr) -> Linear<Self> {
+        Err(EvalError::Unreadable.into())
+    }
+
+    #[inline]
+    fn truth(&mut self, formula: &Expr) -> Result<(bool, bool), Trouble> {
+        let line = self.evaluate(formula)?;
+        self.compare(BinaryOp::NotEqual, line, Line::constant(0.0)).map(|it| (it, it))
+    }
+
+    fn unary(&mut self, op: UnaryOp, line: Line) -> Linear<Self> {
         match op {
-            _ if line.slope == 0.0 => Ok(Line::flat(op.apply(line.value))),
-            UnaryOp::Negate => Ok(line.map(|part| -part)),
-            UnaryOp::Abs => self.binary(BinaryOp::Max, line, line.map(|part| -part)),
+            _ if line.slope == 0.0 => Ok(Line::constant(op.apply(line.now))),
+            UnaryOp::Abs => self.binary(BinaryOp::Max, line, line.negated()),
             _ => Err(not_linear(op)),
         }
     }
 
-    fn binary(&mut self, op: BinaryOp, left: Line, right: Line) -> Result<Line, Trouble> {
+    #[inline]
+    fn binary(&mut self, op: BinaryOp, left: Line, right: Line) -> Linear<Self> {
         use BinaryOp::{Add, Divide, Less, Max, Min, Multiply, Subtract};
-        if left.value.is_nan() || right.value.is_nan() {
+        if left.now.is_nan() || right.now.is_nan() {
             return Err(EvalError::NotANumber.into());
         }
-        let value = op.apply(left.value, right.value);
-        match op {
-            _ if left.slope == 0.0 && right.slope == 0.0 => Ok(Line::flat(value)),
-            _ if op.is_predicate() => self.compare(op, left, right).map(Line::flat),
-            Add | Subtract => Ok(Line { value, slope: op.apply(left.slope, right.slope) }),
-            Multiply | Divide if right.slope == 0.0 => Ok(left.map(|it| op.apply(it, right.value))),
-            Multiply if left.slope == 0.0 => Ok(right.map(|part| left.value * part)),
+        let slope = match op {
+            _ if left.slope == 0.0 && right.slope == 0.0 => 0.0,
+            _ if op.is_predicate() => return self.compare(op, left, right).map(Line::constant),
+            Add | Subtract => op.apply(left.slope, right.slope),
+            Multiply | Divide if right.slope == 0.0 => op.apply(left.slope, right.now),
+            Multiply if left.slope == 0.0 => left.now * right.slope,
             Min | Max => {
-                Ok(if self.compare(Less, left, right)? == (op == Min) { left } else { right })
+                return Ok(if self.compare(Less, left, right)? == (op == Min) {
+                    left
+                } else {
+                    right
+                });
             }
-            _ => Err(not_linear(op)),
-        }
+            _ => return Err(not_linear(op)),
+        };
+        Ok(Line::new(op.apply(left.now, right.now), slope, ()))
     }
+}
 
+impl Piece<'_> {
     fn compare(&mut self, op: BinaryOp, left: Line, right: Line) -> Result<bool, Trouble> {
-        let (gap, slope) = (left.value - right.value, left.slope - right.slope);
-        if left.value.is_nan() || !slope.is_finite() {
+        let (gap, slope) = (left.now - right.now, left.slope - right.slope);
+        if left.now.is_nan() || !slope.is_finite() {
             return Err(EvalError::NotANumber.into());
         }
         if slope == 0.0 || !gap.is_finite() || gap * slope > 0.0 {
-            return Ok(op.apply(left.value, right.value) != 0.0);
+            return Ok(op.apply(left.now, right.now) != 0.0);
         }
         let crossing = self.crossing(-gap / slope);
         let (sign, until) = match self.from {

@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use statmc_expr::{BinaryOp, EvalError, Expr, Slot, UnaryOp};
+use statmc_expr::{BinaryOp, EvalError, Expr, Linear, LinearWalk, Slot, UnaryOp};
 
 use crate::ir::reader::{NONLINEAR, Reader};
 use crate::ir::terms;
@@ -24,31 +24,12 @@ impl Moment {
     pub const NOW: Self = Self { delay: 0.0, after: false };
 }
 
-/// `start + slope * delay`.
-#[derive(Debug, Clone, Copy)]
-pub struct Line {
-    pub start: f64,
-    pub slope: f64,
-    /// It depends on a variable that rounding may have touched.
-    inexact: bool,
-}
+/// `now + slope * delay`. `rounding` is true if it depends on a variable that rounding may have
+/// touched.
+pub type Line = statmc_expr::LinearValue<bool>;
 
-impl Line {
-    fn level(start: f64) -> Self {
-        Self { start, slope: 0.0, inexact: false }
-    }
-
-    pub fn at(self, delay: f64) -> f64 {
-        if self.slope == 0.0 { self.start } else { self.start + self.slope * delay }
-    }
-
-    fn negated(self) -> Self {
-        Self { start: -self.start, slope: -self.slope, ..self }
-    }
-
-    fn constant(self) -> Result<f64, EvalError> {
-        if self.slope == 0.0 { Ok(self.start) } else { Err(NONLINEAR) }
-    }
+fn constant(line: Line) -> Result<f64, EvalError> {
+    if line.slope == 0.0 { Ok(line.now) } else { Err(NONLINEAR) }
 }
 
 /// Walks along a delay, and notes where the expressions that it is asked about next change.
@@ -80,7 +61,7 @@ impl<'a> Sweep<'a> {
         if self.slopes.is_empty() {
             return expr.holds(&mut self.reader);
         }
-        Ok(self.line(expr)?.start != 0.0)
+        Ok(self.evaluate(expr)?.now != 0.0)
     }
 
     /// The integral of a value from now until a delay, which may be infinite.
@@ -101,80 +82,20 @@ impl<'a> Sweep<'a> {
 
     pub fn line(&mut self, expr: &Expr) -> Result<Line, EvalError> {
         if self.slopes.is_empty() {
-            return expr.evaluate(&mut self.reader).map(Line::level);
+            return expr.evaluate(&mut self.reader).map(Line::constant);
         }
-        let truth = |truth: bool| Ok(Line::level(f64::from(truth)));
-        match expr {
-            Expr::Constant(value, _) => Ok(Line::level(*value)),
-            Expr::Variable(slot, _) => Ok(self.variable(*slot)),
-            Expr::Element { first, len, index, .. } => match self.line(index)?.constant()? {
-                at if terms::is_index(at, *len) => Ok(self.variable(first.offset(at as usize))),
-                index => Err(EvalError::Index { index, len: *len }),
-            },
-            Expr::Unary(op, operand) => self.line(operand).and_then(|line| self.unary(*op, line)),
-            Expr::Binary(BinaryOp::And, left, right) => {
-                truth(self.holds(left)? && self.holds(right)?)
-            }
-            Expr::Binary(BinaryOp::Or, left, right) => {
-                truth(self.holds(left)? || self.holds(right)?)
-            }
-            Expr::Binary(op, left, right) => {
-                let (left, right) = (self.line(left)?, self.line(right)?);
-                let line = self.binary(*op, left, right)?;
-                statmc_expr::Scope::check(&mut self.reader, expr, line.start).map(|_| line)
-            }
-            Expr::If(condition, then, otherwise) => {
-                let branch = if self.holds(condition)? { then } else { otherwise };
-                self.line(branch)
-            }
-        }
-    }
-
-    fn variable(&mut self, slot: Slot) -> Line {
-        let (Slot::Observed(id) | Slot::Local(id)) = slot;
-        let inexact = self.reader.variables[id].flows();
-        self.has_flowed |= inexact;
-        Line { start: self.reader.get(id), slope: self.slopes[id], inexact }
-    }
-
-    fn unary(&mut self, op: UnaryOp, line: Line) -> Result<Line, EvalError> {
-        Ok(match op {
-            UnaryOp::Negate => line.negated(),
-            UnaryOp::Abs => self.binary(BinaryOp::Max, line, line.negated())?,
-            UnaryOp::Sign => Line::level(f64::from(self.compare(line, Line::level(0.0))? as i8)),
-            _ => Line::level(op.apply(line.constant()?)),
-        })
-    }
-
-    fn binary(&mut self, op: BinaryOp, left: Line, right: Line) -> Result<Line, EvalError> {
-        let slope = match op {
-            _ if op.is_predicate() => {
-                let sign = f64::from(self.compare(left, right)? as i8);
-                return Ok(Line::level(op.apply(sign, 0.0)));
-            }
-            BinaryOp::Min | BinaryOp::Max => {
-                let left_is_less = self.compare(left, right)?.is_lt();
-                return Ok(if left_is_less == (op == BinaryOp::Min) { left } else { right });
-            }
-            _ if left.slope == 0.0 && right.slope == 0.0 => 0.0,
-            BinaryOp::Add | BinaryOp::Subtract => op.apply(left.slope, right.slope),
-            BinaryOp::Multiply if left.slope == 0.0 => left.start * right.slope,
-            BinaryOp::Multiply | BinaryOp::Divide => op.apply(left.slope, right.constant()?),
-            _ => return Err(NONLINEAR),
-        };
-        let inexact = left.inexact || right.inexact;
-        Ok(Line { start: op.apply(left.start, right.start), slope, inexact })
+        self.evaluate(expr)
     }
 
     fn compare(&mut self, left: Line, right: Line) -> Result<Ordering, EvalError> {
         let order = |left: f64, right: f64| left.partial_cmp(&right).ok_or(EvalError::NotANumber);
         let Moment { delay, after } = self.moment;
-        let (start, slope) = (left.start - right.start, left.slope - right.slope);
-        if !(left.inexact || right.inexact) || !start.is_finite() {
-            return order(left.start, right.start);
+        let (start, slope) = (left.now - right.now, left.slope - right.slope);
+        if !(left.rounding || right.rounding) || !start.is_finite() {
+            return order(left.now, right.now);
         }
         let gap = start + slope * delay;
-        let scale = left.start.abs().max(right.start.abs()).max((slope * delay).abs());
+        let scale = left.now.abs().max(right.now.abs()).max((slope * delay).abs());
         if gap.abs() <= TOLERANCE * scale {
             return order(if after { slope } else { 0.0 }, 0.0);
         }
@@ -182,5 +103,63 @@ impl<'a> Sweep<'a> {
             self.next = self.next.min((-start / slope).max(delay.next_up()));
         }
         order(gap, 0.0)
+    }
+}
+
+impl LinearWalk for Sweep<'_> {
+    type Rounding = bool;
+    type Error = EvalError;
+
+    #[inline]
+    fn variable(&mut self, slot: Slot) -> Linear<Self> {
+        let (Slot::Observed(id) | Slot::Local(id)) = slot;
+        let flows = self.reader.variables[id].flows();
+        self.has_flowed |= flows;
+        Ok(Line::new(self.reader.get(id), self.slopes[id], flows))
+    }
+
+    fn element(&mut self, first: Slot, len: usize, index: &Expr) -> Linear<Self> {
+        match constant(self.evaluate(index)?)? {
+            at if terms::is_index(at, len) => self.variable(first.offset(at as usize)),
+            index => Err(EvalError::Index { index, len }),
+        }
+    }
+
+    #[inline]
+    fn truth(&mut self, condition: &Expr) -> Result<(bool, bool), EvalError> {
+        self.evaluate(condition).map(|line| (line.now != 0.0, line.now != 0.0))
+    }
+
+    fn unary(&mut self, op: UnaryOp, line: Line) -> Linear<Self> {
+        match op {
+            UnaryOp::Abs => self.binary(BinaryOp::Max, line, line.negated()),
+            UnaryOp::Sign => Ok(Line::constant(self.compare(line, Line::constant(0.0))? as i8)),
+            _ => Ok(Line::constant(op.apply(constant(line)?))),
+        }
+    }
+
+    #[inline]
+    fn binary(&mut self, op: BinaryOp, left: Line, right: Line) -> Linear<Self> {
+        let slope = match op {
+            _ if op.is_predicate() => {
+                let sign = f64::from(self.compare(left, right)? as i8);
+                return Ok(Line::constant(op.apply(sign, 0.0)));
+            }
+            BinaryOp::Min | BinaryOp::Max => {
+                let left_is_less = self.compare(left, right)?.is_lt();
+                return Ok(if left_is_less == (op == BinaryOp::Min) { left } else { right });
+            }
+            _ if left.slope == 0.0 && right.slope == 0.0 => 0.0,
+            BinaryOp::Add | BinaryOp::Subtract => op.apply(left.slope, right.slope),
+            BinaryOp::Multiply if left.slope == 0.0 => left.now * right.slope,
+            BinaryOp::Multiply | BinaryOp::Divide => op.apply(left.slope, constant(right)?),
+            _ => return Err(NONLINEAR),
+        };
+        Ok(Line::new(op.apply(left.now, right.now), slope, left.rounding || right.rounding))
+    }
+
+    #[inline]
+    fn check(&mut self, operation: &Expr, result: f64) -> Result<f64, EvalError> {
+        statmc_expr::Scope::check(&mut self.reader, operation, result)
     }
 }
