@@ -58,13 +58,11 @@ mod process;
 mod query;
 mod rare;
 mod report;
-mod request;
 mod rules;
 mod schedulers;
 mod seed;
 mod source;
 mod store;
-mod sweep;
 mod text_file;
 mod work;
 
@@ -72,12 +70,4 @@ pub use api::{Answer, Check, Error, Guarantee, Results};
 #[doc(hidden)]
 pub use cli::main as command_line;
 
-use statmc_expr::Diagnostic;
 pub use statmc_protocol::{End, Model, Observation, Rng, Step};
-
-type Result<T, E = Diagnostic> = std::result::Result<T, E>;
-
-/// Words an input or output error, as in `.map_err(cannot("read", path))`.
-fn cannot<E: std::fmt::Display>(verb: &str, path: &std::path::Path) -> impl Fn(E) -> Diagnostic {
-    move |error| Diagnostic::new(format!("cannot {verb} {}: {error}", path.display()))
-}

@@ -4,9 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use statmc_expr::{Diagnostic, SourceText};
-
-use crate::{Result, cannot};
+use statmc_expr::{Diagnostic, Result, SourceText};
 
 const MAX_BYTES: u64 = 256 << 20;
 pub const UTF8_MARK: &[u8] = b"\xEF\xBB\xBF";
@@ -16,9 +14,9 @@ pub fn read(path: &Path) -> Result<SourceText> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(cannot("read", path))?;
+        .map_err(Diagnostic::io("read", path))?;
     if bytes.len() as u64 > MAX_BYTES {
-        return Err(cannot("read", path)(format!(
+        return Err(Diagnostic::io("read", path)(format!(
             "it is over the limit of {} MiB",
             MAX_BYTES >> 20
         )));
@@ -40,7 +38,7 @@ pub fn refuse_binary(start: &[u8], path: &Path) -> Result<()> {
         _ if start.contains(&0) && utf16_unit(start).is_none() => "it is not a text file",
         _ => return Ok(()),
     };
-    Err(cannot("read", path)(cause))
+    Err(Diagnostic::io("read", path)(cause))
 }
 
 fn utf16_unit(start: &[u8]) -> Option<fn([u8; 2]) -> u16> {
@@ -61,7 +59,7 @@ pub fn decode(bytes: &[u8], path: &Path) -> Result<String> {
             let text: Result<String, _> =
                 char::decode_utf16(pairs.iter().copied().map(unit)).collect();
             text.ok().filter(|_| odd_byte.is_empty()).ok_or_else(|| -> Diagnostic {
-                cannot("read", path)("it starts as UTF-16, but is damaged or cut short")
+                Diagnostic::io("read", path)("it starts as UTF-16, but is damaged or cut short")
             })?
         }
         None => {

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use statmc_expr::Result;
+use statmc_format::results::{Label, QueryResult, Rejection, gist};
 use statmc_stats::{Guarantee, Report, Verdict};
 
 use super::ProgressSink;
 use super::job_fold::JobFold;
-use super::results::{Label, QueryResult, Rejection, Results, gist};
-use crate::Result;
 use crate::work::StopReason;
+use statmc_format::results::Results;
 
 /// Adds what became of the runs to `results`, and returns what the estimators say.
 pub fn gather(folds: &[JobFold], results: &mut Results) -> Vec<(Label, Report)> {

@@ -1,10 +1,10 @@
 //! Independent jobs, as the pool sees them.
 
+use statmc_expr::Result;
 use statmc_stats::Stop;
 
 use super::job_fold::JobFold;
 use super::{Progress, ProgressSink};
-use crate::Result;
 use crate::work::{Batch, Demand, Fold};
 
 pub struct Folds<'a> {

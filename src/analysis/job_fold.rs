@@ -3,15 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::results::{Counts, Label, Rejection};
 use statmc_stats::{Report, Stop};
 use statmc_trace::{Answer, Outcome};
 
-use super::results::{Counts, Label, Rejection};
 use super::running_estimate::RunningEstimate;
 use super::samples::{RunOutcome, SampleRows};
 use super::seed_check::{self, SeedCheck};
-use crate::Result;
 use crate::rules::RuleCheck;
 use crate::work::{Batch, Demand, PreparedJob, run_error};
 

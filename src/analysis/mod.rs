@@ -5,12 +5,10 @@ mod conclusion;
 mod folds;
 mod initial_states;
 mod job_fold;
-pub mod json;
 mod long_run;
 pub mod pilot_runs;
 mod plan;
 mod rare;
-pub mod results;
 mod running_estimate;
 mod samples;
 mod schedulers;
@@ -22,7 +20,9 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use statmc_expr::Subject;
+use statmc_expr::{Result, Subject};
+use statmc_format::request::Request;
+use statmc_format::results::Label;
 use statmc_stats::Report;
 
 use self::baseline::{Paired, Pairing};
@@ -30,18 +30,15 @@ use self::folds::Folds;
 use self::initial_states::Filters;
 use self::job_fold::JobFold;
 use self::long_run::{Draft, Pilot};
-pub use self::plan::refuse_unused;
 use self::plan::{Estimand, JobPlan};
 use self::rare::Rare;
-use self::results::{Label, Results};
 use self::running_estimate::RunningEstimate;
 use self::samples::SampleFile;
 use self::schedulers::Searches;
 use self::uniform::ProvableVerdicts;
-use crate::Result;
-use crate::request::Request;
 use crate::rules::{self, RuleCheck};
 use crate::work::{Pool, SourceCache, StopReason};
+use statmc_format::results::Results;
 
 /// How far an analysis has come.
 pub struct Progress<'a> {
@@ -81,8 +78,12 @@ pub struct Analysis<'a> {
 
 impl<'a> Analysis<'a> {
     pub fn new(request: &'a Request) -> Result<Self> {
-        let began = Instant::now();
-        let (mut sources, mut results) = (SourceCache::default(), Results::new(request.seed));
+        Self::with_sources(request, SourceCache::default())
+    }
+
+    /// For a caller that has loaded the source itself.
+    pub fn with_sources(request: &'a Request, mut sources: SourceCache) -> Result<Self> {
+        let (began, mut results) = (Instant::now(), Results::new(request.seed));
         let mut job_plans = plan::plan(request, &mut sources)?;
         let searches = Searches::new(request, &mut job_plans)?;
         let (provable, filters) =

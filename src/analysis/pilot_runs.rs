@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use statmc_expr::Result;
 use statmc_trace::{Answer, Outcomes};
 
 use super::{Progress, ProgressSink};
-use crate::Result;
 use crate::work::{Batch, Demand, Fold, Pool, PreparedJob, StopReason, run_error};
 
 pub struct PilotRuns {

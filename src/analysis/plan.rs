@@ -4,15 +4,16 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use statmc_expr::property::{Direction, FilterOperator};
-use statmc_expr::{Constants, Diagnostic, Question, Subject};
+use statmc_expr::{Constants, Diagnostic, Question, Result, Subject};
+use statmc_format::job::Job;
+use statmc_format::request::Request;
+use statmc_format::results::Label;
+use statmc_format::sweep::refuse_unused;
 use statmc_stats::{Relation, Settings, Statistic};
 
-use super::results::Label;
 use super::unused_settings;
-use crate::Result;
-use crate::request::Request;
-use crate::source::LoadedSource;
-use crate::work::{Job, PreparedJob, SourceCache};
+use crate::query::load_query;
+use crate::work::{PreparedJob, SourceCache};
 
 const MAX_RESULTS: usize = 1_000_000;
 
@@ -62,19 +63,7 @@ pub fn plan(request: &Request, sources: &mut SourceCache) -> Result<Vec<JobPlan>
     let mut job_plans = Vec::new();
     let mut count = 0;
     for group in share_runs(request, &points)? {
-        let job = Job {
-            source: request.source.clone(),
-            queries: request.queries.clone(),
-            points: group.iter().map(|&point| points[point].clone()).collect(),
-            means: Vec::new(),
-            seed: request.seed,
-            first_run: 0,
-            limits: request.limits,
-            policy: request.policy,
-            initial_state: None,
-            rare: None,
-            search: None,
-        };
+        let job = Job::new(request, group.iter().map(|&point| points[point].clone()).collect());
         let job = Arc::new(PreparedJob::new(job, sources)?);
         let estimands = estimands(request, &job, &group)?;
         count = within_limit(count + estimands.len())?;
@@ -123,14 +112,15 @@ fn within_limit(results: usize) -> Result<usize> {
 fn results_at(request: &Request, point: &Constants) -> usize {
     // A copy, so that no constant counts as used.
     let point = point.iter().map(|(name, value)| (name.to_owned(), value.clone())).collect();
-    let questions = request.queries.iter().flat_map(|query| query.load(&point)?.questions(None));
+    let questions =
+        request.queries.iter().flat_map(|query| load_query(query, &point)?.questions(None));
     questions.map(|questions| questions.len()).sum()
 }
 
 /// Groups the numbers of the points that give the source the same constants.
 fn share_runs(request: &Request, points: &[Constants]) -> Result<Vec<Vec<usize>>> {
     let (mut groups, mut by_values) = (Vec::new(), HashMap::new());
-    let read = LoadedSource::constants_read(&request.source, &points[0])?;
+    let read = request.source.constants_read(&points[0])?;
     for (point, constants) in points.iter().enumerate() {
         let values: Vec<_> =
             read.iter().map(|name| constants.get(name).map(ToString::to_string)).collect();
@@ -187,15 +177,4 @@ fn estimands(
         }
     }
     Ok(estimands)
-}
-
-pub fn refuse_unused(points: &[Constants]) -> Result<()> {
-    let is_used = |name: &str| points.iter().any(|point| point.was_read(name));
-    match points[0].iter().find(|(name, _)| !is_used(name)) {
-        Some((name, _)) => Err(Diagnostic::new(format!(
-            "nothing uses the constant `{name}` of --const"
-        ))
-        .help(format!("a query or a model must name it, or a command must hold {{{name}}}"))),
-        None => Ok(()),
-    }
 }

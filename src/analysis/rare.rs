@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, Subject};
+use statmc_expr::{Diagnostic, Result, Subject};
+use statmc_format::results::Label;
+use statmc_format::splitting::RareSpec;
 use statmc_stats::{Estimator, Report, Settings, Statistic, Status, Stop, Verdict};
 use statmc_trace::Outcome;
 
@@ -11,11 +13,10 @@ use super::folds::Folds;
 use super::job_fold::JobFold;
 use super::long_run::Draft;
 use super::plan::{Estimand, JobPlan};
-use super::results::{Label, Results};
 use super::running_estimate::RunningEstimate;
-use crate::Result;
-use crate::rare::{RareSpec, SplittingPilot, SplittingPlan, Terms, run_pilots};
+use crate::rare::{SplittingPilot, SplittingPlan, Terms, run_pilots};
 use crate::work::{Batch, Demand, Fold, Pool, SourceCache, StopReason};
+use statmc_format::results::Results;
 
 const DEFAULT_EPSILON: f64 = 0.1;
 /// A root with more than this share of the variance shows that the tail has hardly been seen.

@@ -1,11 +1,9 @@
 //! One result in the making.
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::results::Label;
 use statmc_stats::{Estimator, Observation, Report, SampleError, Settings, Statistic, Stop};
 use statmc_trace::Outcome;
-
-use super::results::Label;
-use crate::Result;
 
 /// A value that is missing in so many runs on end is taken to be missing for good.
 pub const HOPELESS_RUNS: u64 = 10_000;

@@ -5,16 +5,15 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use statmc_expr::Constant;
+use statmc_expr::{Constant, Diagnostic, Result};
+use statmc_format::files::UNFINISHED;
+use statmc_format::results::{Label, title};
+use statmc_format::spreadsheet::escape_formula;
+use statmc_format::sweep::Sweep;
 use tempfile::TempDir;
 
 use super::job_fold::JobFold;
-use super::results::title;
-use crate::output::csv::escape_formula;
 use crate::seed::Run;
-use crate::store::UNFINISHED;
-use crate::sweep::Sweep;
-use crate::{Result, cannot};
 
 const FLUSHED_BYTES: usize = 64 << 10;
 
@@ -56,7 +55,7 @@ impl SampleFile {
     pub fn new(path: &Path, sweep: &Sweep, folds: &mut [JobFold]) -> Result<Self> {
         let directory = path.parent().unwrap_or(Path::new("."));
         let pieces = TempDir::with_prefix_in(UNFINISHED, directory)
-            .map_err(cannot("write in", directory))?;
+            .map_err(Diagnostic::io("write in", directory))?;
         let swept = sweep.swept_names().count();
         let mut names: Vec<String> = ["run", "seed"]
             .into_iter()
@@ -68,7 +67,7 @@ impl SampleFile {
         let mut labels: Vec<_> =
             folds.iter().flat_map(JobFold::entries).map(|entry| &entry.label).collect();
         labels.sort_by_key(|label| label.rank);
-        let key = |label: &super::results::Label| {
+        let key = |label: &Label| {
             (label.rank[0], label.rank[1], title(&label.name, &label.constants[swept..]))
         };
         let mut columns = HashMap::new();
@@ -128,7 +127,7 @@ impl SampleFile {
             }
             std::fs::rename(&whole, &self.path)
         };
-        join().map_err(cannot("write", &self.path))
+        join().map_err(Diagnostic::io("write", &self.path))
     }
 }
 
@@ -173,14 +172,15 @@ impl SampleRows {
             for value in &mut row.values {
                 out.push(b',');
                 if let Some(value) = value.take() {
-                    crate::output::number::write_exact(out, value);
+                    statmc_format::number::write_exact(out, value);
                 }
             }
             out.push(b'\n');
         }
         if out.len() >= FLUSHED_BYTES {
             let file = OpenOptions::new().create(true).append(true).open(&self.piece);
-            file.and_then(|mut file| file.write_all(out)).map_err(cannot("write", &self.piece))?;
+            file.and_then(|mut file| file.write_all(out))
+                .map_err(Diagnostic::io("write", &self.piece))?;
             out.clear();
         }
         Ok(())

@@ -3,18 +3,18 @@
 use std::sync::Arc;
 
 use statmc_expr::property::Direction;
-use statmc_expr::{Diagnostic, Subject};
+use statmc_expr::{Diagnostic, Result, Subject};
+use statmc_format::query::QuerySpec;
+use statmc_format::request::Request;
+use statmc_format::search::{Sampling, SearchSpec};
 use statmc_stats::Relation;
 
 use super::plan::{Estimand, JobPlan};
-use super::results::Results;
 use super::uniform::provable_verdict;
 use super::{ProgressSink, unused_settings};
-use crate::Result;
-use crate::query::QuerySpec;
-use crate::request::Request;
-use crate::schedulers::{Objective, Sampling, Search, SearchSpec};
+use crate::schedulers::{Objective, Search};
 use crate::work::{Pool, PreparedJob, SourceCache, StopReason};
+use statmc_format::results::Results;
 
 pub struct Searches(Vec<(Objective, Estimand)>);
 

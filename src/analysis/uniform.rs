@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use statmc_expr::property::Direction;
+use statmc_format::query::QuerySpec;
+use statmc_format::results::Label;
 use statmc_model::Policy;
 use statmc_stats::{Relation, Report, Verdict};
 
 use super::plan::{Estimand, JobPlan};
-use super::results::Label;
-use crate::query::QuerySpec;
 use crate::work::PreparedJob;
 
 const UNPROVEN: &str = "one scheduler alone does not settle this requirement";

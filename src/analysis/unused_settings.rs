@@ -1,12 +1,11 @@
 //! Refuses the settings that would have no effect on what the queries ask.
 
-use statmc_expr::{Diagnostic, Subject};
+use statmc_expr::{Diagnostic, Result, Subject};
+use statmc_format::query::QuerySpec;
+use statmc_format::request::Request;
 use statmc_stats::{Method, Settings, Statistic};
 
 use super::plan::Estimand;
-use crate::Result;
-use crate::query::QuerySpec;
-use crate::request::Request;
 
 /// A flag, whether some settings have it, whether a result reads it, and the help if none does.
 type Use = (&'static str, fn(&Settings) -> bool, fn(&Settings, &Subject) -> bool, &'static str);

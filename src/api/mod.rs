@@ -5,17 +5,19 @@ mod results;
 use std::fmt;
 use std::path::PathBuf;
 
-use statmc_expr::{Diagnostic, SourceText};
+use statmc_expr::{Diagnostic, Result, SourceText};
+use statmc_format::query::QuerySpec;
+use statmc_format::request::{DEFAULT_MAX_STEPS, Limits, Request};
+use statmc_format::source::SourceSpec;
 use statmc_protocol::{Model, Rng};
 use statmc_stats::Settings;
 
 pub use self::results::{Answer, Guarantee, Results};
 use crate::analysis::{Analysis, Progress, ProgressSink};
 use crate::cluster::MOST_THREADS;
-use crate::query::{QuatexSpec, QuerySpec};
-use crate::request::{DEFAULT_MAX_STEPS, Limits, Request, SourceSpec};
-use crate::source::InProcess;
-use crate::work::{Pool, STACK_BYTES};
+use crate::query::read_quatex;
+use crate::source::{InProcess, LoadedSource};
+use crate::work::{Pool, STACK_BYTES, SourceCache};
 use crate::{seed, text_file};
 
 /// An analysis of a simulator in this process: its queries, its precision and its seed.
@@ -157,24 +159,27 @@ impl Check {
         self
     }
 
-    fn analyse(&self) -> crate::Result<Results> {
+    fn analyse(&self) -> Result<Results> {
         self.refuse_misuse()?;
-        let source = SourceSpec::InProcess(self.simulator.clone());
-        let queries: crate::Result<Vec<_>> = self.queries.iter().map(|it| self.read(it)).collect();
+        self.simulator.check_columns()?;
+        let queries: Result<Vec<_>> = self.queries.iter().map(|it| self.read(it)).collect();
         let queries = QuerySpec::merge(queries?);
         let request = Request {
             horizon: self.horizon,
             settings: self.settings.clone(),
             typed: self.settings.clone(),
             limits: Limits { max_steps: self.max_steps, ..Limits::default() },
-            ..Request::new(source, queries, self.seed.unwrap_or_else(seed::draw))
+            ..Request::new(SourceSpec::InProcess, queries, self.seed.unwrap_or_else(seed::draw))
         };
-        let analysis = Analysis::new(&request)?;
+        let analysis = Analysis::with_sources(
+            &request,
+            SourceCache::with_in_process(LoadedSource::InProcess(self.simulator.clone())),
+        )?;
         analysis.run(&mut Pool::new(self.jobs, None)?, None, &mut Silence).map(Results::new)
     }
 
     /// What the command line refuses as it reads its flags.
-    fn refuse_misuse(&self) -> crate::Result<()> {
+    fn refuse_misuse(&self) -> Result<()> {
         let cause: String = if self.queries.is_empty() {
             "there is no query: call `measure`, `prop`, `hasl` or `quatex`".into()
         } else if self.jobs.is_some_and(|jobs| !(1..=MOST_THREADS).contains(&jobs)) {
@@ -189,7 +194,7 @@ impl Check {
         Err(Diagnostic::new(cause))
     }
 
-    fn read(&self, query: &Query) -> crate::Result<QuerySpec> {
+    fn read(&self, query: &Query) -> Result<QuerySpec> {
         Ok(match query {
             Query::Measure(text) => QuerySpec::Measures {
                 texts: vec![SourceText::new("--measure", text)],
@@ -202,9 +207,9 @@ impl Check {
                 picked: Vec::new(),
             },
             Query::Hasl(path) => QuerySpec::Hasl(text_file::read(path)?),
-            Query::Quatex(path) => QuerySpec::Quatex(
-                QuatexSpec::read(path, Default::default(), &Default::default())?.0,
-            ),
+            Query::Quatex(path) => {
+                QuerySpec::Quatex(read_quatex(path, Default::default(), &Default::default())?.0)
+            }
         })
     }
 }

@@ -4,8 +4,8 @@ use std::fmt;
 
 use statmc_stats::Verdict;
 
-use crate::analysis::results::{self as inner, QueryResult, title};
 use crate::output::table;
+use statmc_format::results::{self as inner, QueryResult, title};
 
 /// What a [`Check`](super::Check) found. It displays as the command line's table.
 #[derive(Debug, Clone)]

@@ -1,6 +1,6 @@
 //! The shape of the command line, and the readers of its numbers.
 
-use clap::builder::TypedValueParser;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
 
 use super::{
@@ -84,4 +84,13 @@ pub fn threads() -> impl TypedValueParser<Value = u16> {
 pub fn seconds(text: &str) -> Result<f64, String> {
     let seconds = finite(text).ok().filter(|&seconds| seconds > 0.0 && seconds < 1e15);
     seconds.ok_or("expected a number of seconds above 0".into())
+}
+
+/// Reads one of a list of choices, each with its name, its value and its line of help.
+pub fn one_of<T: Copy + Send + Sync>(
+    choices: &'static [(&str, T, &str)],
+) -> impl TypedValueParser<Value = T> {
+    let names = choices.iter().map(|&(name, _, help)| PossibleValue::new(name).help(help));
+    let find = |name: String| choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1);
+    PossibleValuesParser::new(names).try_map(move |name| find(name).ok_or("unknown choice"))
 }

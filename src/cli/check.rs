@@ -3,6 +3,10 @@
 use std::time::Duration;
 
 use clap::{ArgMatches, Args};
+use statmc_expr::Result;
+use statmc_format::request::{Limits, Request};
+use statmc_format::results::QueryResult;
+use statmc_format::sweep::Sweep;
 use statmc_stats::Verdict;
 
 use super::Exit;
@@ -15,14 +19,11 @@ use super::rare_args::RareArgs;
 use super::rules_args::RulesArgs;
 use super::scheduler_args::SchedulerArgs;
 use super::source_args::SourceArgs;
-use crate::Result;
-use crate::analysis::results::{QueryResult, Results};
 use crate::cluster::Cluster;
 use crate::output::progress::Console;
 use crate::output::{csv, print, table};
-use crate::request::{Limits, Request};
-use crate::sweep::Sweep;
 use crate::work::Pool;
+use statmc_format::results::Results;
 
 #[derive(Debug, Args)]
 pub struct CheckArgs {

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 
 use super::args::seconds;
 use crate::cluster::hosts::{self, Host};
 use crate::cluster::{ClusterPlan, JoinListener, Launch, Secret};
 use crate::output::tell;
-use crate::{Result, cannot, text_file};
+use crate::text_file;
 
 const HEADING: &str = "Clusters";
 
@@ -99,6 +99,6 @@ fn split(flag: &str, command: &str) -> Result<Vec<String>> {
 }
 
 fn own_path() -> Result<String> {
-    let path = std::env::current_exe().map_err(cannot("find", "statmc".as_ref()));
+    let path = std::env::current_exe().map_err(Diagnostic::io("find", "statmc".as_ref()));
     Ok(path.map_err(|error| error.help("pass --remote-path"))?.to_string_lossy().into_owned())
 }

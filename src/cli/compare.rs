@@ -3,12 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_stats::Settings;
 
 use super::Exit;
 use super::args::finite;
-use crate::Result;
 use crate::compare::{Options, compare};
 use crate::output::{print, warn};
 

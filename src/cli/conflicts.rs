@@ -4,10 +4,9 @@
 
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Command};
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 
 use self::When::{With, WithOnly, Without};
-use crate::Result;
 
 /// Each holds flags or subcommands, between spaces.
 #[derive(Clone, Copy)]
@@ -89,7 +88,7 @@ impl GivenFlags {
     }
 
     /// Adds a subcommand, or the flags of a stored analysis, which are not refused themselves.
-    pub fn beside<'a>(mut self, context: impl IntoIterator<Item = &'a str>) -> Self {
+    pub fn beside(mut self, context: impl IntoIterator<Item: Into<String>>) -> Self {
         self.context.extend(context.into_iter().map(Into::into));
         self
     }

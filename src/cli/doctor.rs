@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use clap::Args;
+use statmc_expr::Result;
+use statmc_format::results::FORMAT;
+use statmc_format::sweep::refuse_unused;
 
 use super::Exit;
 use super::source_args::SourceArgs;
-use crate::Result;
-use crate::analysis::refuse_unused;
-use crate::analysis::results::FORMAT;
 use crate::doctor::{self, CheckResult, Level, Target};
 use crate::output::print;
 use crate::seed::Seeds;

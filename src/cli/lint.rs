@@ -3,14 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use statmc_expr::{Constants, Diagnostic, Logic};
+use statmc_expr::{Constants, Diagnostic, Logic, Result};
+use statmc_format::sweep::{Sweep, refuse_unused};
 
 use super::Exit;
-use crate::analysis::refuse_unused;
 use crate::output::{complain, print, warn};
-use crate::query::QuatexSpec;
-use crate::sweep::Sweep;
-use crate::{Result, text_file};
+use crate::query::read_quatex;
+use crate::text_file;
 
 #[derive(Debug, Args)]
 pub struct LintArgs {
@@ -60,7 +59,7 @@ fn lint(path: &Path, constants: &Constants) -> Result<(Vec<String>, Vec<Diagnost
             Ok((lint.open_names, lint.warnings))
         }
         "quatex" | "multiquatex" => {
-            let (_, program) = QuatexSpec::read(path, Default::default(), constants)?;
+            let (_, program) = read_quatex(path, Default::default(), constants)?;
             Ok((program.open_names(), program.warnings()))
         }
         "ltl" => {

@@ -5,11 +5,10 @@ use std::path::PathBuf;
 use clap::{Args, Command};
 use clap_complete::Shell;
 use clap_mangen::Man;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 
 use super::{Exit, help};
 use crate::output::print;
-use crate::{Result, cannot};
 
 #[derive(Debug, Args)]
 pub struct CompletionsArgs {
@@ -37,10 +36,10 @@ pub fn man(args: &ManArgs) -> Result<Exit> {
     let Some(directory) = &args.directory else {
         return print(&page(&command)?).map(|()| Exit::Answered);
     };
-    std::fs::create_dir_all(directory).map_err(cannot("create", directory))?;
+    std::fs::create_dir_all(directory).map_err(Diagnostic::io("create", directory))?;
     for command in std::iter::once(&command).chain(command.get_subcommands()) {
         let path = directory.join(Man::new(command.clone()).get_filename());
-        std::fs::write(&path, page(command)?).map_err(cannot("write", &path))?;
+        std::fs::write(&path, page(command)?).map_err(Diagnostic::io("write", &path))?;
     }
     Ok(Exit::Answered)
 }

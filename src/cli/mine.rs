@@ -5,7 +5,12 @@ use std::time::Instant;
 
 use clap::Args;
 use serde_json::json;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::inputs::Role;
+use statmc_format::job::Job;
+use statmc_format::number;
+use statmc_format::request::Request;
+use statmc_format::source::SourceSpec;
 use statmc_stats::counted;
 use statmc_temporal::mine::Options;
 
@@ -14,11 +19,9 @@ use super::args::{count, finite, positive_count};
 use super::check::WorkArgs;
 use super::source_args::SourceArgs;
 use crate::analysis::ProgressSink;
-use crate::output::{number, print, tell};
-use crate::request::SourceSpec;
+use crate::output::{print, tell};
 use crate::rules::mining::{Abort, Mined, MiningPlan, mine};
-use crate::work::{Job, StopReason};
-use crate::{Result, cannot};
+use crate::work::StopReason;
 
 #[derive(Debug, Args)]
 pub struct MineArgs {
@@ -76,19 +79,12 @@ impl MineArgs {
             let cause = "--confidence cannot be used with --check-runs 0: no bound is computed";
             return Err(Diagnostic::new(cause));
         }
-        let job = Job {
-            source: self.source.source()?,
-            queries: Vec::new(),
-            points: self.source.sweep()?.points(),
-            means: Vec::new(),
-            seed: self.source.seed_or_drawn(),
-            first_run: 0,
+        let request = Request {
             limits: self.source.limits(),
             policy: self.source.policy(),
-            initial_state: None,
-            rare: None,
-            search: None,
+            ..Request::new(self.source.source()?, Vec::new(), self.source.seed_or_drawn())
         };
+        let job = Job::new(&request, self.source.sweep()?.points());
         let Self { support, tolerance, keep_implied: keeps_implied, .. } = *self;
         let mut ignored: Vec<String> = self.ignore.iter().map(|name| name.trim().into()).collect();
         if let SourceSpec::Traces(traces) = &job.source {
@@ -116,10 +112,12 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
     let (began, plan) = (Instant::now(), args.plan()?);
     let folder = args.output.parent().filter(|folder| !folder.as_os_str().is_empty());
     if folder.is_some_and(|folder| !folder.is_dir()) || args.output.is_dir() {
-        return Err(cannot("write", &args.output)("it must be a file in a directory that exists"));
+        return Err(Diagnostic::io("write", &args.output)(
+            "it must be a file in a directory that exists",
+        ));
     }
-    if is_read_from(&plan.job.source, &args.output) {
-        return Err(cannot("write", &args.output)("the runs come from that file"));
+    if is_read_from(&plan.job, &args.output) {
+        return Err(Diagnostic::io("write", &args.output)("the runs come from that file"));
     }
     let mut console = args.work.console();
     let mined = match mine(&plan, &mut args.work.pool()?, &mut console) {
@@ -138,7 +136,7 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
     drop(console);
     let account = account(&plan, &mined, !args.source.is_stored());
     let file = mined.findings.to_file(&account, &mined.disabled);
-    std::fs::write(&args.output, file).map_err(cannot("write", &args.output))?;
+    std::fs::write(&args.output, file).map_err(Diagnostic::io("write", &args.output))?;
     print(&match args.json {
         true => as_json(&plan, &mined, began),
         false => format!("{account}The rules are in {}.\n", args.output.display()),
@@ -146,14 +144,12 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
     Ok(Exit::Answered)
 }
 
-fn is_read_from(source: &SourceSpec, file: &Path) -> bool {
+fn is_read_from(job: &Job, file: &Path) -> bool {
     let Ok(file) = file.canonicalize() else { return false };
-    let is_it = |input: &Path| input.canonicalize().is_ok_and(|input| input == file);
-    match source {
-        SourceSpec::Traces(traces) => traces.paths.iter().any(|path| is_it(path)),
-        SourceSpec::Model(model) => is_it(Path::new(&*model.text.name)),
-        SourceSpec::Simulator(_) | SourceSpec::InProcess(_) => false,
-    }
+    // Any other argument of a simulator's command may be a file that it only writes.
+    let inputs =
+        job.source.input_files(&job.points).into_iter().filter(|it| it.1 != Role::Argument);
+    inputs.flat_map(|(path, _)| path.canonicalize()).any(|input| input == file)
 }
 
 fn account(plan: &MiningPlan, mined: &Mined, is_seeded: bool) -> String {
@@ -203,7 +199,7 @@ fn as_json(plan: &MiningPlan, mined: &Mined, began: Instant) -> String {
         })
     });
     let summary = json!({
-        "format": crate::analysis::results::FORMAT,
+        "format": statmc_format::results::FORMAT,
         "version": env!("CARGO_PKG_VERSION"),
         "seed": plan.job.seed,
         "runs": (learnt + tried + checked) * points,

@@ -29,10 +29,10 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{ArgMatches, FromArgMatches};
+use statmc_expr::Result;
 
 use self::args::{Cli, Command};
 use self::conflicts::GivenFlags;
-use crate::Result;
 use crate::output::{complain, forgive_closed_pipe};
 use crate::process::platform::Adoption;
 

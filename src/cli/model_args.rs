@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
+use statmc_expr::Result;
+use statmc_format::source::ModelSpec;
+use statmc_format::sweep::Sweep;
 use statmc_model::{Generator, Options};
 
-use crate::Result;
-use crate::source::ModelSpec;
-use crate::sweep::Sweep;
+use crate::source::read_model;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Source")]
@@ -39,7 +40,7 @@ impl ModelArgs {
             Some(Rng::Mt19937) => Generator::Mt19937,
         };
         let options = Options { generator, interpret: self.interpret, ..Options::default() };
-        let read = |path| ModelSpec::read(path, options, self.initial_state, sweep);
+        let read = |path| read_model(path, options, self.initial_state, sweep);
         self.model.as_deref().map(read).transpose()
     }
 }

@@ -1,7 +1,8 @@
 //! `statmc monitor`: an analysis that asks nothing but whether the runs keep the rules.
 
 use clap::Args;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::request::Request;
 use statmc_stats::Settings;
 
 use super::Exit;
@@ -10,8 +11,6 @@ use super::check::{AllowArgs, FormatArgs, WorkArgs};
 use super::out::OutArgs;
 use super::rules_args::RulesArgs;
 use super::source_args::SourceArgs;
-use crate::Result;
-use crate::request::Request;
 
 #[derive(Debug, Args)]
 pub struct MonitorArgs {

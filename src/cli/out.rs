@@ -3,18 +3,20 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::files::{self, write_whole};
+use statmc_format::manifest::Manifest;
+use statmc_format::number::count;
+use statmc_format::request::Request;
+use statmc_format::results::Results;
+use statmc_format::source::SourceSpec;
 
 use super::check::WorkArgs;
 use super::resume;
-use crate::Result;
-use crate::analysis::results::Results;
 use crate::analysis::{Analysis, Progress, ProgressSink};
-use crate::output::number::count;
 use crate::output::progress::Console;
 use crate::output::{csv, tell};
-use crate::request::{Request, SourceSpec};
-use crate::store::{self, AnalysisDir, Manifest, write_whole};
+use crate::store::AnalysisDir;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Output")]
@@ -50,7 +52,7 @@ impl OutArgs {
             return Analysis::new(request)?.run(&mut work.pool()?, samples, &mut work.console());
         };
         let manifest = Manifest::new(request, &self.depends, self.keep_traces);
-        if self.resume && directory.join(store::MANIFEST).exists() {
+        if self.resume && directory.join(files::MANIFEST).exists() {
             return resume::again(directory, manifest, is_seeded, work);
         }
         let analysis = Analysis::new(request)?;
@@ -67,13 +69,13 @@ impl OutArgs {
             place.clear()?;
         }
         if let Some(file) = place.earlier_work() {
-            let help = match place.has(store::MANIFEST) {
+            let help = match place.has(files::MANIFEST) {
                 true => "--resume goes on with it, and --overwrite replaces it",
                 false => "name another directory, or pass --overwrite",
             };
             return Err(Diagnostic::new(format!("{name} holds earlier work: {file}")).help(help));
         }
-        if self.keep_traces && place.has(store::TRACES) {
+        if self.keep_traces && place.has(files::TRACES) {
             let cause = format!("{name}/traces exists, and its runs would mix with the new ones");
             return Err(Diagnostic::new(cause).help("name another directory"));
         }
@@ -83,7 +85,7 @@ impl OutArgs {
 
 fn refuse_own_input(directory: &Path, request: &Request) -> Result<()> {
     let SourceSpec::Traces(traces) = &request.source else { return Ok(()) };
-    let own = store::OUTPUTS.iter().chain(&[store::TRACES]);
+    let own = files::OUTPUTS.iter().chain(&[files::TRACES]);
     let own: Vec<_> = own.flat_map(|name| directory.join(name).canonicalize()).collect();
     let mut inputs = traces.paths.iter().flat_map(|path| path.canonicalize());
     match inputs.find(|input| own.iter().any(|own| input.starts_with(own))) {
@@ -117,7 +119,7 @@ pub(super) fn carry_out(
     }
     let mut pool = work.pool()?;
     pool.store_in(Box::new(journal));
-    let ended = analysis.run(&mut pool, Some(&place.path.join(store::SAMPLES)), &mut progress_sink);
+    let ended = analysis.run(&mut pool, Some(&place.path.join(files::SAMPLES)), &mut progress_sink);
     let Salvager { console, known } = progress_sink;
     drop((console, pool));
     let results = ended.as_ref().ok().or(known.as_ref());
@@ -137,10 +139,10 @@ pub(super) fn carry_out(
     }
 }
 
-/// Every file that is made from the results. Each must be listed in [`store::OUTPUTS`].
+/// Every file that is made from the results. Each must be listed in [`files::OUTPUTS`].
 fn write_results(directory: &Path, results: &Results) -> Result<()> {
-    write_whole(&directory.join(store::RESULT), results.to_json().as_bytes())?;
-    write_whole(&directory.join(store::TABLE), csv::render(results).as_bytes())?;
+    write_whole(&directory.join(files::RESULT), results.to_json().as_bytes())?;
+    write_whole(&directory.join(files::TABLE), csv::render(results).as_bytes())?;
     crate::report::write_beside(directory);
     Ok(())
 }

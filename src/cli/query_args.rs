@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use clap::{ArgMatches, Args};
-use statmc_expr::{Constants, Diagnostic, SourceText};
+use statmc_expr::{Constants, Diagnostic, Result, SourceText};
+use statmc_format::query::QuerySpec;
 
 use super::args::finite;
-use crate::query::{QuatexSpec, QuerySpec};
-use crate::{Result, text_file};
+use crate::query::read_quatex;
+use crate::text_file;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Query")]
@@ -54,7 +55,7 @@ impl QueryArgs {
             ));
         }
         for (place, path) in places("quatex").zip(&self.quatex) {
-            let (spec, _) = QuatexSpec::read(path, Default::default(), constants)?;
+            let (spec, _) = read_quatex(path, Default::default(), constants)?;
             placed.push((place, QuerySpec::Quatex(spec)));
         }
         let flags = self.prop.iter().map(|text| SourceText::new("--prop", text));

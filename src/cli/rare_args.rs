@@ -2,8 +2,23 @@
 
 use clap::Args;
 use statmc_expr::SourceText;
+use statmc_format::splitting::{Levels, RareSpec, SplittingMethod};
 
-use crate::rare::{Levels, Method, RareSpec};
+use super::args::one_of;
+
+const METHODS: &[(&str, SplittingMethod, &str)] = &[
+    ("restart", SplittingMethod::Restart, "Copy a run whenever it rises to a level"),
+    ("fixed-effort", SplittingMethod::FixedEffort, "Make a fixed number of trials at each level"),
+    (
+        "fixed-success",
+        SplittingMethod::FixedSuccess,
+        "Make trials until enough have passed a level",
+    ),
+];
+const LEVELS: &[(&str, Levels, &str)] = &[
+    ("expected-success", Levels::ExpectedSuccess, "Measure each level again, by fixed effort"),
+    ("smc", Levels::Smc, "Use the levels that sequential Monte Carlo finds"),
+];
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Rare events")]
@@ -15,10 +30,10 @@ pub struct RareArgs {
     #[arg(long, value_name = "EXPR", requires = "rare", allow_hyphen_values = true)]
     importance: Option<String>,
     /// How runs are split
-    #[arg(long, value_name = "METHOD", value_enum, default_value_t, requires = "rare")]
-    splitting: Method,
+    #[arg(long, value_name = "METHOD", value_parser = one_of(METHODS), default_value = "restart", requires = "rare")]
+    splitting: SplittingMethod,
     /// How the pilot chooses levels and factors
-    #[arg(long, value_name = "METHOD", value_enum, default_value_t, requires = "rare")]
+    #[arg(long, value_name = "METHOD", value_parser = one_of(LEVELS), default_value = "expected-success", requires = "rare")]
     levels: Levels,
 }
 

@@ -3,14 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::files;
+use statmc_format::results::Results;
 
 use super::Exit;
-use crate::analysis::results::Results;
 use crate::output::{print, tell};
 use crate::report::{self, Stored, terminal};
-use crate::store;
-use crate::{Result, cannot};
 
 const MOST_ANALYSES: usize = 8;
 
@@ -43,17 +42,17 @@ pub fn run(args: &ReportArgs) -> Result<Exit> {
     }
     report::write(&analyses, &directory)?;
     for Stored { name, directory, results, .. } in analyses.iter().filter(|_| args.histogram) {
-        let histograms = terminal::histograms(results, &directory.join(store::SAMPLES))?;
+        let histograms = terminal::histograms(results, &directory.join(files::SAMPLES))?;
         print(&format!("{}\n{histograms}\n", crate::plot::clip(name, 200)))?;
     }
-    print(&format!("{}\n", directory.join(report::PAGE).display()))?;
+    print(&format!("{}\n", directory.join(files::PAGE).display()))?;
     Ok(Exit::Answered)
 }
 
 /// The report in an analysis's directory must be of that analysis.
 fn refuse_foreign(directory: &Path, analyses: &[Stored]) -> Result<()> {
     let is_own = matches!(analyses, [only] if only.directory.canonicalize().ok() == directory.canonicalize().ok());
-    if is_own || !directory.join(store::RESULT).exists() {
+    if is_own || !directory.join(files::RESULT).exists() {
         return Ok(());
     }
     let cause =
@@ -70,10 +69,11 @@ pub struct Histograms {
 impl Histograms {
     pub fn new(out: Option<&Path>) -> Result<Self> {
         if let Some(directory) = out {
-            return Ok(Self { samples: directory.join(store::SAMPLES), _scratch: None });
+            return Ok(Self { samples: directory.join(files::SAMPLES), _scratch: None });
         }
-        let scratch = tempfile::tempdir().map_err(cannot("write in", &std::env::temp_dir()))?;
-        Ok(Self { samples: scratch.path().join(store::SAMPLES), _scratch: Some(scratch) })
+        let scratch =
+            tempfile::tempdir().map_err(Diagnostic::io("write in", &std::env::temp_dir()))?;
+        Ok(Self { samples: scratch.path().join(files::SAMPLES), _scratch: Some(scratch) })
     }
 
     /// `is_aside` keeps standard output free for what a program reads.

@@ -3,7 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::manifest::Manifest;
+use statmc_format::request::{Limits, Request};
+use statmc_format::results::Results;
 use statmc_stats::Settings;
 
 use super::Exit;
@@ -13,11 +16,8 @@ use super::conflicts::GivenFlags;
 use super::out::carry_out;
 use super::precision_args::PrecisionArgs;
 use crate::analysis::Analysis;
-use crate::analysis::results::Results;
 use crate::output::{tell, warn};
-use crate::request::{Limits, Request, SourceSpec};
-use crate::store::{AnalysisDir, Manifest};
-use crate::{Result, cannot};
+use crate::store::AnalysisDir;
 
 const NEW_PRECISION: &str = "\
 the precision has changed, and the stored runs are reused: the result is that of an analysis that \
@@ -60,14 +60,15 @@ pub fn run(args: &ResumeArgs, words: GivenFlags) -> Result<Exit> {
     let mut manifest = Manifest::read(&place.path)?;
     let began_in = args.working_directory.as_ref().unwrap_or(&manifest.directory);
     if std::env::current_dir().ok().as_ref() != Some(began_in) {
-        place.path = place.path.canonicalize().map_err(cannot("find", &args.directory))?;
+        place.path = place.path.canonicalize().map_err(Diagnostic::io("find", &args.directory))?;
         std::env::set_current_dir(began_in).map_err(|error| {
-            cannot("enter the working directory", began_in)(error)
+            Diagnostic::io("enter the working directory", began_in)(error)
                 .help("if the project has moved, pass --working-directory DIR")
         })?;
     }
     if args.working_directory.is_some() {
-        manifest.directory = std::env::current_dir().map_err(cannot("find", Path::new(".")))?;
+        manifest.directory =
+            std::env::current_dir().map_err(Diagnostic::io("find", Path::new(".")))?;
     }
     let stored = &manifest.request;
     let request = Request {
@@ -85,21 +86,12 @@ pub fn run(args: &ResumeArgs, words: GivenFlags) -> Result<Exit> {
     args.format.print(&go_on(&place, manifest, &request, args.retry_failed, &args.work)?)
 }
 
-/// What the stored analysis has that may clash with the flags of `resume`.
-fn implied_flags(request: &Request) -> impl Iterator<Item = &'static str> {
-    let source = match &request.source {
-        SourceSpec::Model(_) => Some("--model"),
-        SourceSpec::Traces(_) => Some("--traces"),
-        SourceSpec::Simulator(simulator) if !simulator.extract.is_empty() => Some("--extract"),
-        _ => None,
-    };
-    let has_rows = matches!(&request.source, SourceSpec::Traces(traces) if traces.row_per_run);
-    let others = [
-        ("--row-per-run", has_rows),
-        ("--rare", request.rare.is_some()),
-        ("monitor", request.is_monitor()),
-    ];
-    others.into_iter().filter_map(|(word, holds)| holds.then_some(word)).chain(source)
+/// The flags of the stored analysis, which may conflict with those of `resume`.
+fn implied_flags(request: &Request) -> Vec<String> {
+    let mut flags = request.source.flags();
+    flags.switch("--rare", request.rare.is_some());
+    flags.switch("monitor", request.is_monitor());
+    flags.0
 }
 
 /// A new width or number of runs replaces both, and a new width is of the same kind as the old.

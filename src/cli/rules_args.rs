@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use statmc_expr::{Diagnostic, SourceText};
+use statmc_expr::{Diagnostic, Result, SourceText};
+use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
 
 use super::args::count;
-use crate::query::QuerySpec;
-use crate::rules::{RuleQuery, RulesSpec};
-use crate::{Result, text_file};
+use crate::rules::parse_rules;
+use crate::text_file;
 
 const LONGEST_WITNESS: u64 = 100_000;
 
@@ -43,7 +43,7 @@ impl RulesArgs {
         }
         let Self { keep_going, witness: witness_events, .. } = *self;
         let spec = RulesSpec { texts, horizon, keep_going, witness_events, passive };
-        if spec.rules()?.rules().is_empty() {
+        if parse_rules(&spec)?.rules().is_empty() {
             return Err(Diagnostic::new(format!("{} holds no rule", first.name)));
         }
         Ok(Some(QuerySpec::Rules(RuleQuery::Check(spec))))

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 use statmc_expr::property::Direction;
+use statmc_format::search::{LearningSpec, Sampling, SearchSpec};
 
-use super::args::positive_count;
-use crate::schedulers::{LearningSpec, Sampling, SearchSpec};
+use super::args::{one_of, positive_count};
 
 const MOST_SCHEDULERS: u64 = 100_000;
 /// All rounds together then stay within the run indices that a search has to itself.
@@ -14,6 +14,12 @@ const MOST_RUNS: u64 = 100_000_000;
 const MOST_MEBIBYTES: u64 = 1024;
 /// Clap waives `requires` in the presence of a flag that conflicts with the required one.
 const NO_SEARCH: [&str; 2] = ["uniform", "scheduler"];
+
+const SAMPLINGS: &[(&str, Sampling, &str)] = &[
+    ("smart", Sampling::Smart, "Drop the worse half of the schedulers after each round"),
+    ("two-phase", Sampling::TwoPhase, "Give all schedulers the same runs, in one round"),
+    ("tests", Sampling::Tests, "Test a requirement under each in turn, at a joint error rate"),
+];
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Nondeterminism")]
@@ -31,8 +37,7 @@ pub struct SchedulerArgs {
     #[arg(
         long,
         value_name = "METHOD",
-        value_enum,
-        default_value_t,
+        value_parser = one_of(SAMPLINGS), default_value = "smart",
         requires = "schedulers",
         conflicts_with_all = NO_SEARCH
     )]

@@ -3,16 +3,16 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::request::{DEFAULT_MAX_STEPS, Limits};
+use statmc_format::scheduler::Scheduler;
+use statmc_format::source::{ModelSpec, SimulatorSpec, SourceSpec, TableSpec, TracesSpec};
+use statmc_format::sweep::Sweep;
 use statmc_model::Policy;
 
 use super::args::{count, positive_count, seconds};
 use super::model_args::ModelArgs;
-use crate::Result;
-use crate::request::{DEFAULT_MAX_STEPS, Limits, SimulatorSpec, SourceSpec, TableSpec, TracesSpec};
-use crate::schedulers::Scheduler;
-use crate::source::ModelSpec;
-use crate::sweep::Sweep;
+use crate::source::load_model;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Source")]
@@ -128,7 +128,7 @@ impl SourceArgs {
 
     fn refuse_idle_policy(&self, model: &ModelSpec) -> Result<()> {
         if self.policy().is_none()
-            || model.load(&self.sweep()?.points()[0])?.kind().allows_nondeterminism()
+            || load_model(model, &self.sweep()?.points()[0])?.kind().allows_nondeterminism()
         {
             return Ok(());
         }

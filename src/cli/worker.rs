@@ -5,11 +5,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 
 use super::Exit;
 use super::args::{finite, seconds, threads};
-use crate::Result;
 use crate::cluster::worker::{ExitReason, Options, serve};
 
 #[derive(Debug, Args)]

@@ -8,14 +8,13 @@ use std::sync::mpsc::Receiver;
 use std::sync::{Arc, Weak};
 use std::thread::JoinHandle;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::inputs::{Input, Role};
 use tokio::sync::mpsc::UnboundedSender;
 
 use super::encoded_job::{self, Fields};
 use super::message::{self, Instruction};
 use super::synthetic;
-use crate::Result;
-use crate::store::inputs::{Input, Role};
 use crate::work::{BatchRequest, Message, PreparedJob, SourceCache, spawn_worker};
 
 pub enum Task {

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 
 use serde_json::value::RawValue;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::inputs::{Input, Role};
+use statmc_format::job::Job;
 
-use crate::Result;
-use crate::store::inputs::{self, Input, Role};
-use crate::work::{Job, PreparedJob};
+use crate::work::PreparedJob;
 
 const RECENT_JOBS: usize = 64;
 
@@ -53,7 +53,9 @@ impl EncodedJobs {
 
     fn inputs_of(&mut self, job: &Job, warn: impl Fn(String)) -> Result<Vec<Input>> {
         let mut found = Vec::new();
-        for (path, role) in inputs::of_source(&job.source, &job.points) {
+        // A text travels inside the job, so a worker does not need its file.
+        let files = job.source.input_files(&job.points).into_iter();
+        for (path, role) in files.filter(|&(_, role)| role != Role::Text) {
             if !self.hashed.contains_key(&path) {
                 let input = Input::read(role, &path)?;
                 if input.is_none() && role == Role::Executable {

@@ -5,15 +5,15 @@ use std::io::Cursor;
 use std::sync::Arc;
 use std::time::Duration;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::source::SourceSpec;
 
 use super::channel::Channel;
 use super::encoded_job;
 use super::message::{self, CoordinatorHello, Instruction, ToCoordinator, ToWorker, WorkerHello};
-use crate::request::SourceSpec;
+use crate::process;
 use crate::work::codec::Reader;
 use crate::work::{PreparedJob, SourceCache};
-use crate::{Result, process};
 
 type Slots = BTreeMap<usize, Arc<PreparedJob>>;
 

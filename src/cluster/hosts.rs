@@ -2,11 +2,10 @@
 
 use std::collections::HashMap;
 
-use statmc_expr::{Diagnostic, SourceText};
+use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_protocol::read::excerpt;
 
 use super::{Launch, MOST_THREADS};
-use crate::Result;
 
 const MOST_NODES: usize = 1 << 16;
 

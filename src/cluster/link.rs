@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, Weak};
 
+use statmc_expr::Result;
+
 use super::channel::{Channel, Disconnect, Outbox, garbled};
 use super::encoded_job::{EncodedJob, is_same};
 use super::message::{self, CoordinatorHello, Instruction, ToCoordinator, ToWorker, WorkerHello};
 use super::{ClusterState, MOST_THREADS, lock};
-use crate::Result;
 use crate::work::codec::{Malformed, Reader};
 use crate::work::{Batch, BatchRequest, Inbox, Message, Node, PreparedJob};
 

@@ -6,7 +6,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
@@ -15,7 +15,6 @@ use tokio_rustls::server::TlsStream;
 
 use super::channel::{Channel, Disconnect};
 use super::{ClusterState, Secret, link};
-use crate::Result;
 use crate::process::platform;
 use crate::work::Message;
 

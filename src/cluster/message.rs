@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use statmc_format::inputs::Input;
 
 use super::channel::{Disconnect, frame, garbled};
-use crate::store::inputs::Input;
 use crate::work::codec::{Malformed, Reader, put_batch, put_count, put_flags};
 use crate::work::{Batch, BatchRequest, PreparedJob};
 

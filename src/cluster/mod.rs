@@ -20,7 +20,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use tokio::sync::mpsc::UnboundedSender;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -29,7 +29,6 @@ use self::encoded_job::EncodedJobs;
 pub use self::launch::Launch;
 pub use self::listen::JoinListener;
 pub use self::secret::Secret;
-use crate::Result;
 use crate::process::{self, platform};
 use crate::work::Message;
 

@@ -10,24 +10,23 @@ use std::path::Path;
 use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use tokio_rustls::rustls::client::AlwaysResolvesClientRawPublicKeys;
 use tokio_rustls::rustls::client::danger::{
     HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier,
 };
-use tokio_rustls::rustls::crypto::ring::{self, sign::any_eddsa_type};
-use tokio_rustls::rustls::crypto::{CryptoProvider, verify_tls13_signature_with_raw_key};
+use tokio_rustls::rustls::crypto::ring::sign::any_eddsa_type;
+use tokio_rustls::rustls::crypto::{CryptoProvider, ring, verify_tls13_signature_with_raw_key};
 use tokio_rustls::rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use tokio_rustls::rustls::server::AlwaysResolvesServerRawPublicKeys;
 use tokio_rustls::rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use tokio_rustls::rustls::sign::CertifiedKey;
+use tokio_rustls::rustls::version::TLS13;
 use tokio_rustls::rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error, ServerConfig,
-    SignatureScheme, version::TLS13,
+    SignatureScheme,
 };
 use tokio_rustls::{TlsAcceptor, TlsConnector};
-
-use crate::{Result, cannot};
 
 /// Anyone who connects sees a public key, against which a short secret could be guessed.
 const SHORTEST: usize = 32;
@@ -39,7 +38,7 @@ pub struct Secret(Vec<u8>);
 
 impl Secret {
     pub fn read(path: &Path) -> Result<Self> {
-        let (name, unreadable) = (path.display(), cannot("read the secret", path));
+        let (name, unreadable) = (path.display(), Diagnostic::io("read the secret", path));
         let kind = path.metadata().map_err(&unreadable)?;
         if !kind.is_file() {
             return Err(Diagnostic::new(format!("the secret {name} is not a file")));
@@ -77,7 +76,7 @@ impl Secret {
                     _ => Ok(()),
                 }
             };
-            create().map_err(cannot("create the secret", path))?;
+            create().map_err(Diagnostic::io("create the secret", path))?;
         }
         Self::read(path)
     }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::Duration;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_trace::Outcome;
 use tokio::net::{TcpStream, UnixStream};
 use tokio::signal::unix::{SignalKind, signal};
@@ -22,7 +22,6 @@ use super::message::{self, CoordinatorHello, ToCoordinator, ToWorker, WorkerHell
 use super::{MOST_THREADS, Secret};
 use crate::process::{self, platform};
 use crate::work::{Batch, Message, STACK_BYTES};
-use crate::{Result, cannot};
 
 const RETRY: Duration = Duration::from_millis(100);
 const REAPING: Duration = Duration::from_secs(1);
@@ -86,7 +85,9 @@ async fn signalled() {
 async fn attend(options: &Options, token: impl Send + 'static) -> Result<()> {
     let mut channel = match &options.join {
         Some((address, secret)) => join(address, secret, options.wait).await?,
-        None => standard_streams(options.wait).map_err(cannot("use", Path::new("stdio")))?,
+        None => {
+            standard_streams(options.wait).map_err(Diagnostic::io("use", Path::new("stdio")))?
+        }
     };
     let threads = settle_in(&mut channel, options).await?;
     let ((tasks, to_do), (messages, answers)) = (mpsc::channel(), unbounded_channel());
@@ -130,7 +131,7 @@ async fn settle_in(channel: &mut Channel, options: &Options) -> Result<usize> {
         channel.read().await.and_then(message::read_control_message).map_err(lost)?;
     channel.set_patience(welcome.patience);
     match (&options.directory, welcome.directory) {
-        (Some(own), _) => std::env::set_current_dir(own).map_err(cannot("enter", own))?,
+        (Some(own), _) => std::env::set_current_dir(own).map_err(Diagnostic::io("enter", own))?,
         // Without a shared file system, its files are looked for where the worker was started.
         (None, theirs) => drop(theirs.map(std::env::set_current_dir)),
     }

@@ -1,9 +1,8 @@
 //! The difference between two results, by the sharpest method that is sound for them.
 
 use serde::Serialize;
+use statmc_format::results::QueryResult;
 use statmc_stats::{Group, Moments, Welch};
-
-use crate::analysis::results::QueryResult;
 
 /// With fewer runs that differ, or fewer successes or failures, the normal limit is far off.
 const FEWEST_CASES: f64 = 10.0;

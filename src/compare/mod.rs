@@ -8,15 +8,15 @@ use std::collections::{HashMap, VecDeque};
 use std::path::Path;
 
 use serde::Serialize;
-use statmc_expr::{Constant, Diagnostic};
+use statmc_expr::{Constant, Diagnostic, Result};
+use statmc_format::files;
+use statmc_format::number::Number;
+use statmc_format::results::json::constants;
+use statmc_format::results::{FORMAT, QueryResult, Results, title};
 use statmc_stats::Guarantee;
 
 use self::method::{Method, Side, Test};
 use self::samples::Column;
-use crate::Result;
-use crate::analysis::json::constants;
-use crate::analysis::results::{FORMAT, Number, QueryResult, Results, title};
-use crate::store;
 
 /// With fewer samples, Student's t is right only for normal values.
 const FEWEST_SAMPLES: u64 = 30;
@@ -78,8 +78,8 @@ struct Stored {
 impl Stored {
     /// A directory of `--out`, or the output of `--json`.
     fn read(path: &Path) -> Result<Self> {
-        let file = if path.is_dir() { path.join(store::RESULT) } else { path.into() };
-        if !file.exists() && path.join(store::MANIFEST).exists() {
+        let file = if path.is_dir() { path.join(files::RESULT) } else { path.into() };
+        if !file.exists() && path.join(files::MANIFEST).exists() {
             return Err(Diagnostic::new(format!("{} has no results yet", path.display()))
                 .help("`statmc resume` finishes it"));
         }
@@ -100,7 +100,7 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
     let [first_name, second_name] = paths.map(|path| path.display().to_string());
     let mut warnings = Vec::new();
     if first.results.seed == second.results.seed {
-        let files = paths.map(|path| path.join(store::SAMPLES));
+        let files = paths.map(|path| path.join(files::SAMPLES));
         if files.iter().all(|file| file.exists()) {
             first.columns = samples::read(&files[0], &first.results.results)?;
             second.columns = samples::read(&files[1], &second.results.results)?;

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use crate::analysis::results::{QueryResult, title};
-use crate::output::csv::escape_formula;
-use crate::{Result, cannot};
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::results::{QueryResult, title};
+use statmc_format::spreadsheet::escape_formula;
 
 /// A result's value by run, and NaN where a run gave none.
 pub type Column = Vec<f64>;
@@ -13,14 +13,14 @@ pub type Column = Vec<f64>;
 /// For each result, its column if the file has all of its samples and they came from seeds.
 pub fn read(path: &Path, findings: &[QueryResult]) -> Result<Vec<Option<Column>>> {
     let mut columns = vec![Column::new(); findings.len()];
-    let mut reader = csv::Reader::from_path(path).map_err(cannot("read", path))?;
-    let header = reader.headers().map_err(cannot("read", path))?.clone();
+    let mut reader = csv::Reader::from_path(path).map_err(Diagnostic::io("read", path))?;
+    let header = reader.headers().map_err(Diagnostic::io("read", path))?.clone();
     // A swept constant may have that name too.
     let outcomes = header.iter().skip(2).enumerate().filter(|(_, name)| *name == "outcome");
     let swept = outcomes.last().map_or(0, |(place, _)| place);
     let wanted = places(&header, swept, findings);
     let mut row = csv::StringRecord::new();
-    while reader.read_record(&mut row).map_err(cannot("read", path))? {
+    while reader.read_record(&mut row).map_err(Diagnostic::io("read", path))? {
         let point: Vec<String> = row.iter().skip(2).take(swept).map(Into::into).collect();
         let (Some(Ok(run)), Some(Ok(_seed))) =
             (row.get(0).map(str::parse::<usize>), row.get(1).map(str::parse::<u64>))

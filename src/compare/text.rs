@@ -1,8 +1,9 @@
 //! A comparison as a table, with each method explained once.
 
+use statmc_format::number::{figures, percent, rounded};
+use statmc_format::results::title;
+
 use super::{Comparison, Difference, Method, Verdict};
-use crate::analysis::results::title;
-use crate::output::number::{figures, percent, rounded};
 use crate::output::table::{align, guarantee_word, one_line};
 
 const METHODS: [(Method, &str, &str); 4] = [

@@ -4,10 +4,10 @@ mod sample;
 mod speed;
 
 use serde::Serialize;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 
+pub use self::sample::Target;
 use self::sample::{ReadMode, RunChecker, Sample};
-use crate::Result;
 use crate::source::{Capabilities, RunError};
 
 /// Different seeds may well give the same short trace, but not so many of them.
@@ -28,8 +28,6 @@ pub struct CheckResult {
     pub text: String,
     pub fix: Option<String>,
 }
-
-pub use self::sample::Target;
 
 /// Why the examination cannot go on.
 enum Abort {

@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use super::sample::RunChecker;
 use super::{CheckResult, Level};
-use crate::output::number::count;
 use crate::source::{Capabilities, RunError, Signal};
+use statmc_format::number::count;
 
 const MEASURED: Duration = Duration::from_secs(1);
 /// From about this many events a second, printing numbers is most of what a simulator does.

@@ -6,18 +6,20 @@ mod stored;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use statmc_expr::{Constant, Constants, Diagnostic, SourceText};
+use statmc_expr::{Constant, Constants, Diagnostic, Result, SourceText};
+use statmc_format::job::Job;
+use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
+use statmc_format::request::{Limits, Request};
+use statmc_format::source::{ModelSpec, SimulatorSpec, SourceSpec, TableSpec, TracesSpec};
+use statmc_format::sweep::Sweep;
 use statmc_model::{Model, Policy};
 use statmc_protocol::read::{Decoder, Frames, HeaderSearch, TableOptions};
 use statmc_trace::Binder;
 
-use crate::query::QuerySpec;
-use crate::request::{Limits, SimulatorSpec, SourceSpec, TableSpec, TracesSpec};
-use crate::rules::{RuleQuery, RulesSpec};
-use crate::source::{Capabilities, LoadedSource, ModelSpec, ThreadContext};
-use crate::sweep::Sweep;
-use crate::work::{BatchRequest, Job, PlainSampler, PreparedJob, SourceCache};
-use crate::{Result, cannot, cluster, text_file};
+use crate::query::load_query;
+use crate::source::{Capabilities, LoadedSource, ThreadContext};
+use crate::work::{BatchRequest, PlainSampler, PreparedJob, SourceCache};
+use crate::{cluster, text_file};
 
 /// It takes the input, and a directory for its files.
 type Target = fn(&[u8], &Path) -> Result<()>;
@@ -60,7 +62,7 @@ fn text(bytes: &[u8]) -> Result<SourceText> {
 }
 
 fn write(path: PathBuf, bytes: &[u8]) -> Result<PathBuf> {
-    std::fs::write(&path, bytes).map_err(cannot("write", &path))?;
+    std::fs::write(&path, bytes).map_err(Diagnostic::io("write", &path))?;
     Ok(path)
 }
 
@@ -180,7 +182,7 @@ fn flags(bytes: &[u8], _: &Path) -> Result<()> {
 
 /// On two runs that have a column for each name that the query leaves open.
 fn ask_of_a_trace(query: QuerySpec, scratch: &Path) -> Result<()> {
-    let logic = query.load(&Constants::default())?;
+    let logic = load_query(&query, &Constants::default())?;
     let mut names = logic.open_names();
     names.retain(|name| !["time", "action", "run"].contains(&name.as_str()));
     let quoted = names.iter().map(|name| format!(",\"{name}\""));
@@ -201,22 +203,12 @@ fn ask(source: SourceSpec, query: QuerySpec) -> Result<()> {
         SourceSpec::Model(model) => valued(model.run_constants.clone()),
         _ => Constants::default(),
     };
-    let (means, rare, search, initial_state) = Default::default();
-    let (queries, points, policy) = (vec![query], vec![point], Some(Policy::Uniform));
-    let (seed, first_run, limits) = (1, 0, LIMITS);
-    let job = Job {
-        source,
-        queries,
-        points,
-        means,
-        seed,
-        first_run,
-        limits,
-        rare,
-        search,
-        policy,
-        initial_state,
+    let request = Request {
+        limits: LIMITS,
+        policy: Some(Policy::Uniform),
+        ..Request::new(source, vec![query], 1)
     };
+    let job = Job::new(&request, vec![point]);
     let job = Arc::new(PreparedJob::new(job, &mut SourceCache::default())?);
     for part in &job.parts {
         part.logic.warnings().iter().for_each(|warning| drop(warning.to_string()));

@@ -3,15 +3,16 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::files::{JOURNAL, MANIFEST, RESULT, SAMPLES};
+use statmc_format::manifest::Manifest;
+use statmc_format::source::SourceSpec;
 
 use super::write;
 use crate::analysis::{Analysis, Progress, ProgressSink};
 use crate::report::{self, Stored};
-use crate::request::SourceSpec;
-use crate::store::{AnalysisDir, JOURNAL, MANIFEST, Manifest, RESULT, SAMPLES};
+use crate::store::AnalysisDir;
 use crate::work::Pool;
-use crate::{Result, cannot};
 
 /// The first line of the input names the file, and the rest is its content.
 pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
@@ -44,9 +45,10 @@ pub fn journal(bytes: &[u8], scratch: &Path) -> Result<()> {
 
 fn replace(name: &str, content: &[u8], scratch: &Path) -> Result<PathBuf> {
     let (sound, directory) = (scratch.join("analysis"), scratch.join("changed"));
-    std::fs::create_dir_all(&directory).map_err(cannot("create", &directory))?;
+    std::fs::create_dir_all(&directory).map_err(Diagnostic::io("create", &directory))?;
     for file in [MANIFEST, RESULT, SAMPLES, JOURNAL] {
-        std::fs::copy(sound.join(file), directory.join(file)).map_err(cannot("copy", &sound))?;
+        std::fs::copy(sound.join(file), directory.join(file))
+            .map_err(Diagnostic::io("copy", &sound))?;
     }
     write(directory.join(name), content)?;
     Ok(directory)

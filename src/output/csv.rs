@@ -1,10 +1,10 @@
 //! The results as CSV: a row for each, and a column for each constant.
 
-use std::borrow::Cow;
+use statmc_format::number::{self, Number};
+use statmc_format::results::{QueryResult, Results, assignments, constant_names};
+use statmc_format::spreadsheet::escape_formula;
 
-use super::number;
 use super::table::{guarantee_word, status_word, verdict_word};
-use crate::analysis::results::{Number, QueryResult, Results, assignments, constant_names};
 
 const FIGURES: [&str; 10] = [
     "estimate",
@@ -18,13 +18,6 @@ const FIGURES: [&str; 10] = [
     "runs",
     "samples",
 ];
-
-/// Text as a cell that no spreadsheet takes for a formula.
-pub fn escape_formula(text: &str) -> Cow<'_, str> {
-    let is_formula =
-        text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
-    if is_formula && text.parse::<f64>().is_err() { format!("'{text}").into() } else { text.into() }
-}
 
 pub fn render(results: &Results) -> String {
     let constants = constant_names(&results.results);

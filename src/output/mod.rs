@@ -1,7 +1,6 @@
 //! Results and progress, for people to read.
 
 pub mod csv;
-pub mod number;
 pub mod progress;
 pub mod rules;
 pub mod table;
@@ -10,9 +9,7 @@ pub mod trace_text;
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
-use statmc_expr::Diagnostic;
-
-use crate::Result;
+use statmc_expr::{Diagnostic, Result};
 
 /// Writes to standard output. A reader that has gone, as `head` does, is no error.
 pub fn print(text: &str) -> Result<()> {

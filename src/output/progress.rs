@@ -5,9 +5,10 @@ use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
+use statmc_format::number;
 use statmc_stats::counted;
 
-use super::{number, tell};
+use super::tell;
 use crate::analysis::{Progress, ProgressSink};
 
 const FIRST_LINE: Duration = Duration::from_secs(5);

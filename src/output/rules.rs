@@ -1,11 +1,11 @@
 //! The rules' verdicts, and the witnesses of violations, as text.
 
+use statmc_format::number::{self, Number, count};
+use statmc_format::results::{BrokenRule, RuleFinding, VariableChange, Witness, WitnessRow, title};
 use statmc_stats::Verdict;
 
-use super::number::{self, count};
 use super::table::{align, verdict_word};
-use crate::analysis::results::{Number, Results, title};
-use crate::rules::findings::{BrokenRule, RuleFinding, VariableChange, Witness, WitnessRow};
+use statmc_format::results::Results;
 
 /// Of more rules than this, only the violated ones are listed.
 const MOST_LISTED: usize = 20;

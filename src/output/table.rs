@@ -1,9 +1,10 @@
 //! The results as a table, with what each promises and what became of the runs.
 
+use statmc_format::number::{self, count};
+use statmc_format::results::{Counts, QueryResult, constant_names, gist, title};
 use statmc_stats::{Guarantee, Status, Verdict, counted};
 
-use super::number::{self, count};
-use crate::analysis::results::{Counts, QueryResult, Results, constant_names, gist, title};
+use statmc_format::results::Results;
 
 const LISTED_REASONS: usize = 3;
 const LISTED_NAMES: usize = 4;

@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
+use statmc_format::number::write_exact;
 use statmc_trace::{End, Schema};
 
-use super::number::write_exact;
 use crate::source::Source;
 
 #[derive(Default)]

@@ -5,8 +5,9 @@ mod scale;
 pub mod svg;
 pub mod terminal;
 
-use crate::output::csv::escape_formula;
-pub use crate::output::number::exact;
+pub use statmc_format::number::exact;
+use statmc_format::spreadsheet::escape_formula;
+
 pub use scale::{round_step, show};
 
 #[derive(Debug, Clone)]

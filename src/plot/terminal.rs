@@ -145,7 +145,7 @@ pub fn bars(rows: &[(String, u64)]) -> String {
     let row = |(label, count): &(String, u64)| {
         let eighths = (*count as f64 / most as f64 * BAR_COLUMNS * 8.0).ceil() as usize;
         let tip = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"][eighths % 8];
-        let count = crate::output::number::count(*count);
+        let count = statmc_format::number::count(*count);
         format!("  {label:>width$} │{}{tip} {count}\n", "█".repeat(eighths / 8))
     };
     rows.iter().map(row).collect()

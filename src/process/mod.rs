@@ -8,13 +8,12 @@ use std::io;
 use std::process::ExitStatus;
 use std::time::Duration;
 
+use statmc_expr::{Diagnostic, Result};
 use tokio::process::{Child, Command};
 use tokio::runtime::Runtime;
 
 use guard::Guarded;
 pub use tail::Tail;
-
-use crate::{Diagnostic, Result};
 
 /// A child and all that it starts. Dropping it kills them.
 #[derive(Debug)]

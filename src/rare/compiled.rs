@@ -1,11 +1,11 @@
 //! A run of a model that is compiled together with the property and the importance function.
 
+use statmc_format::splitting::{Splitting, SplittingTask};
 use statmc_model::{Run, Runner};
 use statmc_stats::Observation;
 
 use super::monitored::no_goal;
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
-use super::spec::{Splitting, SplittingTask};
 use crate::source::{RunError, ThreadContext};
 use crate::work::PreparedJob;
 

@@ -10,7 +10,6 @@ mod particle;
 mod pilot;
 mod restart;
 mod score;
-mod spec;
 mod splitter;
 mod stages;
 #[cfg(test)]
@@ -18,5 +17,4 @@ mod tests;
 
 pub use pilot::{SplittingPilot, SplittingPlan, run_pilots};
 pub use score::Terms;
-pub use spec::{Levels, Method, RareSpec, Splitting};
 pub use splitter::Splitter;

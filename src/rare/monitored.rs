@@ -1,12 +1,11 @@
 //! A run of any source that can go back, with the monitor that follows it.
 
-use statmc_expr::{Constants, Diagnostic, SourceText, StateFunction};
+use statmc_expr::{Constants, Diagnostic, Result, SourceText, StateFunction};
 use statmc_model::Policy;
 use statmc_stats::Observation;
 use statmc_trace::{Binder, DisjunctDistances, Event, Goal, Monitor, Recorder};
 
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
-use crate::Result;
 use crate::seed::Run;
 use crate::source::{ChoiceResolver, RunError, Signal, Snapshots, Source, ThreadContext};
 use crate::work::{PreparedJob, TrapHandling, describe_early_end};

@@ -5,15 +5,18 @@
 
 use std::sync::Arc;
 
+use statmc_expr::Result;
+use statmc_format::job::Job;
+use statmc_format::splitting::{
+    LevelSearch, LevelSet, Levels, RareSpec, Splitting, SplittingMethod, SplittingTask,
+};
 use statmc_trace::Outcome;
 
 use super::level_search::LEAST_PROBABILITY;
-use super::spec::{LevelSearch, LevelSet, Levels, Method, RareSpec, Splitting, SplittingTask};
-use crate::Result;
 use crate::analysis::ProgressSink;
 use crate::analysis::pilot_runs::{PilotRuns, collect};
 use crate::seed::SEED_COUNT;
-use crate::work::{Job, Pool, PreparedJob, SourceCache, StopReason};
+use crate::work::{Pool, PreparedJob, SourceCache, StopReason};
 
 /// Pilots take their indices from here on, far from those of any estimate.
 const FIRST_RUN: u64 = SEED_COUNT - (1 << 24);
@@ -125,11 +128,11 @@ impl SplittingPilot {
         let task = match self.spec.method {
             // Without levels, each run is a sample of its own.
             _ if levels.top() == 0 => SplittingTask::Restart { levels, max_copies: 0 },
-            Method::Restart => {
+            SplittingMethod::Restart => {
                 SplittingTask::Restart { levels, max_copies: 1000 * self.max_copies() }
             }
-            Method::FixedEffort => SplittingTask::FixedEffort { levels, effort },
-            Method::FixedSuccess => SplittingTask::FixedSuccess { levels, effort },
+            SplittingMethod::FixedEffort => SplittingTask::FixedEffort { levels, effort },
+            SplittingMethod::FixedSuccess => SplittingTask::FixedSuccess { levels, effort },
         };
         Ok(SplittingPlan {
             job: self.job_for(task, self.job.first_run),
@@ -270,7 +273,7 @@ impl SplittingPilot {
 
     fn with_probabilities(&self) -> Phase {
         match self.spec.method {
-            Method::Restart => Phase::Trying { round: 1 },
+            SplittingMethod::Restart => Phase::Trying { round: 1 },
             _ => Phase::Ready { success_rate: 0.5 },
         }
     }

@@ -5,9 +5,10 @@
 //! own. A run that is decided counts by the level of its last undecided state, however far the
 //! deciding step takes it, which is why a goal may lie on any level.
 
+use statmc_format::splitting::LevelSet;
+
 use super::particle::{Abort, Particle, RootRng};
 use super::score::Terms;
-use super::spec::LevelSet;
 
 /// A state on a level, from which runs are still to start. Its slot is its level.
 struct Fork {

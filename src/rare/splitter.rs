@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, Subject};
+use statmc_expr::{Diagnostic, Result, Subject};
+use statmc_format::splitting::{Splitting, SplittingTask};
 use statmc_trace::{Outcome, Recorder};
 
 use super::compiled::CompiledParticle;
+use super::level_search::search_levels;
 use super::monitored::{BoundMonitor, MonitoredParticle};
 use super::particle::{Abort, Particle, Pause, RootRng};
 use super::restart::restart;
 use super::score::Terms;
-use super::spec::{Splitting, SplittingTask};
 use super::stages::{Quota, by_stages};
-use crate::Result;
 use crate::seed::Run;
 use crate::source::{RunError, RunOptions, Source, ThreadContext};
 use crate::work::PreparedJob;
@@ -131,7 +131,9 @@ pub(super) fn perform(
     let (start, mut sums) = (start?, vec![0.0; terms.count()]);
     let score = (terms, &mut sums[..]);
     match *task {
-        SplittingTask::LevelSearch(scout) => return scout.run(particle, start, terms, rng),
+        SplittingTask::LevelSearch(scout) => {
+            return search_levels(scout, particle, start, terms, rng);
+        }
         SplittingTask::LevelProbabilities { ref levels, effort } => {
             return by_stages(particle, start, (levels, Quota::Effort(effort)), score, rng);
         }

@@ -1,9 +1,10 @@
 //! Fixed effort and fixed success: one level after the other, trials start from the states in which
 //! the level was entered, and run until they enter the next or are decided.
 
+use statmc_format::splitting::LevelSet;
+
 use super::particle::{Abort, Particle, RootRng, Saved, enlist};
 use super::score::Terms;
-use super::spec::LevelSet;
 
 /// Fixed success gives a level up after so many times the trials that it should need.
 const PATIENCE: u64 = 50;

@@ -1,10 +1,10 @@
 //! The methods on a walk that jumps across levels, reaches its goal from any, and has a deadline.
 
+use statmc_format::splitting::{LevelSearch, LevelSet, SplittingTask};
 use statmc_stats::{Moments, Observation, Statistic};
 
 use super::particle::{Abort, Particle, Pause, RootRng};
 use super::score::Terms;
-use super::spec::{LevelSearch, LevelSet, SplittingTask};
 use super::splitter::perform;
 
 const GOAL: i64 = 9;

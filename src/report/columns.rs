@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use csv::ByteRecord;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::results::{QueryResult, title};
+use statmc_format::spreadsheet::escape_formula;
 
 use super::family::Family;
 use super::sample::Sample;
-use crate::analysis::results::{QueryResult, Results, title};
-use crate::output::csv::escape_formula;
-use crate::{Result, cannot};
+use statmc_format::results::Results;
 
 /// Of all samples together: 240 MB.
 const MOST_VALUES: usize = 30_000_000;
@@ -33,9 +33,9 @@ pub fn read(
     let mut reader = csv::ReaderBuilder::new()
         .buffer_capacity(1 << 16)
         .from_path(path)
-        .map_err(cannot("read", path))?;
+        .map_err(Diagnostic::io("read", path))?;
     let header: Vec<String> =
-        reader.headers().map_err(cannot("read", path))?.iter().map(Into::into).collect();
+        reader.headers().map_err(Diagnostic::io("read", path))?.iter().map(Into::into).collect();
     let swept = swept_count(&header).ok_or_else(|| {
         Diagnostic::new(format!("{} is damaged: it has no column `outcome`", path.display()))
     })?;
@@ -60,7 +60,7 @@ pub fn read(
     }
     let (mut record, mut key) = (ByteRecord::new(), Vec::new());
     while !points.is_empty()
-        && reader.read_byte_record(&mut record).map_err(cannot("read", path))?
+        && reader.read_byte_record(&mut record).map_err(Diagnostic::io("read", path))?
     {
         key.clear();
         (LEADING..LEADING + swept).for_each(|cell| key.extend(record[cell].iter().chain(&[0])));

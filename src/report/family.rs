@@ -4,10 +4,11 @@
 use std::collections::HashMap;
 
 use statmc_expr::Constant;
+use statmc_format::results::QueryResult;
 
 use super::sample::Sample;
-use crate::analysis::results::{QueryResult, Results};
 use crate::plot::{clip, spread};
+use statmc_format::results::Results;
 
 /// So many results named `peer1`, `peer5` and so on are taken for the points of a curve.
 const LEAST_NUMBERED: usize = 8;

@@ -14,15 +14,14 @@ pub mod terminal;
 use std::path::{Path, PathBuf};
 
 use maud::Markup;
-use statmc_expr::{Constants, Diagnostic};
+use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_format::files::{self, PAGE};
+use statmc_format::manifest::Manifest;
+use statmc_format::results::Results;
 
 use self::family::Family;
 use self::page::Page;
-use crate::Result;
-use crate::analysis::results::Results;
-use crate::store::{self, Manifest};
 
-pub const PAGE: &str = "report.html";
 /// More distributions than this cannot be told apart on one chart.
 const MOST_OVERLAID: usize = 4;
 
@@ -58,9 +57,9 @@ impl Stored {
     pub fn read(directory: &Path) -> Result<Self> {
         let has = |name| directory.join(name).exists();
         let manifest =
-            (has(store::MANIFEST) || !has(store::RESULT)).then(|| Manifest::read(directory));
+            (has(files::MANIFEST) || !has(files::RESULT)).then(|| Manifest::read(directory));
         let manifest = manifest.transpose()?;
-        if !has(store::RESULT) {
+        if !has(files::RESULT) {
             let cause = format!("the analysis in {} has no results yet", directory.display());
             return Err(Diagnostic::new(cause).help("`statmc resume` goes on with it"));
         }
@@ -70,7 +69,7 @@ impl Stored {
             first_point: points.next().unwrap_or_default(),
             name: whole.file_name().unwrap_or(whole.as_os_str()).to_string_lossy().into_owned(),
             directory: directory.into(),
-            results: Results::read(&directory.join(store::RESULT))?,
+            results: Results::read(&directory.join(files::RESULT))?,
             manifest,
         })
     }
@@ -81,7 +80,7 @@ pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
     let named: Vec<_> = analyses.iter().map(|it| (it.name.as_str(), &it.results)).collect();
     let mut families = family::families(&named);
     for (number, analysis) in analyses.iter().enumerate() {
-        let samples = analysis.directory.join(store::SAMPLES);
+        let samples = analysis.directory.join(files::SAMPLES);
         if samples.exists() {
             columns::read(&samples, number, &analysis.results, &mut families, MOST_OVERLAID)?;
         }

@@ -5,12 +5,12 @@ use std::fs;
 use std::path::Path;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::files::{PAGE, write_whole};
 
-use super::{PAGE, Report, sections};
+use super::{Report, sections};
 use crate::plot::svg::{self, Drawing};
 use crate::plot::{Chart, clip};
-use crate::store::write_whole;
-use crate::{Result, cannot};
 
 const PLOTS: &str = "plots";
 /// Lists the plots that a report wrote, so that the next one removes those and no others.
@@ -107,7 +107,7 @@ impl Page {
     }
 
     fn write_plots(&self, directory: &Path) -> Result<()> {
-        fs::create_dir_all(directory).map_err(cannot("create", directory))?;
+        fs::create_dir_all(directory).map_err(Diagnostic::io("create", directory))?;
         let earlier = fs::read_to_string(directory.join(LEDGER)).unwrap_or_default();
         for stem in earlier.lines().filter(|stem| stem.chars().all(is_plain)) {
             for ending in ["svg", "csv"] {
@@ -116,7 +116,7 @@ impl Page {
         }
         let write = |name: &str, bytes: &[u8]| {
             let path = directory.join(name);
-            fs::write(&path, bytes).map_err(cannot("write", &path))
+            fs::write(&path, bytes).map_err(Diagnostic::io("write", &path))
         };
         let ledger: String = self.plots.iter().map(|(stem, ..)| format!("{stem}\n")).collect();
         write(LEDGER, ledger.as_bytes())?;

@@ -2,14 +2,16 @@
 
 use std::path::Path;
 
+use statmc_expr::Result;
+use statmc_format::number::count;
+use statmc_format::results::title;
+
 use super::bins::Bins;
 use super::family::families;
 use super::sample::Sample;
 use super::{columns, curves};
-use crate::Result;
-use crate::analysis::results::{Results, title};
-use crate::output::number::count;
 use crate::plot::{clip, terminal};
+use statmc_format::results::Results;
 
 const CURVE_ROWS: usize = 8;
 const MOST_CURVES: usize = 4;

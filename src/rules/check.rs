@@ -3,20 +3,20 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use statmc_expr::Result;
+use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
+use statmc_format::request::Request;
+use statmc_format::results::RuleFinding;
 use statmc_stats::Verdict;
 use statmc_temporal::ltl::{Decision, RuleOutcome, RuleSet};
 use statmc_trace::{Answer, Outcome};
 
-use super::findings::RuleFinding;
-use super::query::{RuleQuery, RulesSpec, constants_named};
+use super::query::{constants_named, parse_rules};
 use super::witness::{self, Violation};
-use crate::Result;
 use crate::analysis::ProgressSink;
 use crate::analysis::pilot_runs::PilotRuns;
-use crate::analysis::results::Results;
-use crate::query::QuerySpec;
-use crate::request::Request;
 use crate::work::{Pool, PreparedJob, SourceCache, run_error};
+use statmc_format::results::Results;
 
 /// How many runs `statmc monitor` checks unless it is told.
 const DEFAULT_RUNS: u64 = 1000;
@@ -52,7 +52,7 @@ impl RuleCheck {
             _ => None,
         });
         let Some((group, spec)) = found else { return Ok(None) };
-        let (rules, mut seen) = (spec.rules()?, BTreeSet::new());
+        let (rules, mut seen) = (parse_rules(&spec)?, BTreeSet::new());
         let parts = job.parts.iter().filter(|part| part.group == group).filter(|part| {
             seen.insert(format!("{:?}", constants_named(&rules, &job.job.points[part.point])))
         });

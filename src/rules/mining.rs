@@ -3,16 +3,16 @@
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
-use statmc_expr::{Constants, Diagnostic, SourceText};
+use statmc_expr::{Constants, Diagnostic, Result, SourceText};
+use statmc_format::job::Job;
+use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
+use statmc_format::sweep::refuse_unused;
 use statmc_stats::upper_confidence_bound;
 use statmc_temporal::mine::{Findings, Options, Summary, derive};
 
 use super::stage::{MiningStage, PointState, merge};
-use super::{RuleQuery, RulesSpec};
-use crate::Result;
-use crate::analysis::{ProgressSink, refuse_unused};
-use crate::query::QuerySpec;
-use crate::work::{Job, Pool, PreparedJob, SourceCache, StopReason};
+use crate::analysis::ProgressSink;
+use crate::work::{Pool, PreparedJob, SourceCache, StopReason};
 
 const DEFAULT_RUNS: u64 = 1000;
 

@@ -2,45 +2,22 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use serde::{Deserialize, Serialize};
-use statmc_expr::{Constant, Constants, Diagnostic, Logic, Question, SourceText};
+use statmc_expr::{Constant, Constants, Diagnostic, Logic, Question, Result, SourceText};
+use statmc_format::query::{RuleQuery, RulesSpec};
 use statmc_temporal::ltl::{RuleSet, Tape};
 use statmc_temporal::mine;
 use statmc_trace::{Binder, Monitor, Schema};
 
-use crate::Result;
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum RuleQuery {
-    Check(RulesSpec),
-    Observe { horizon: Option<f64> },
-    Record { last_row: u64, events: u64 },
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct RulesSpec {
-    pub texts: Vec<SourceText>,
-    pub horizon: Option<f64>,
-    pub keep_going: bool,
-    pub witness_events: u64,
-    /// The rules see what other queries need of a run, and never make it longer.
-    #[serde(rename = "rides_along")]
-    pub passive: bool,
-}
-
-impl RulesSpec {
-    /// Every point of a sweep has the same rules, so the last set is kept.
-    pub fn rules(&self) -> Result<Arc<RuleSet>> {
-        static LAST: Mutex<Option<(Vec<SourceText>, Arc<RuleSet>)>> = Mutex::new(None);
-        let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, rules)) = last.as_ref().filter(|(texts, _)| *texts == self.texts) {
-            return Ok(rules.clone());
-        }
-        let rules = Arc::new(RuleSet::parse(&self.texts)?);
-        *last = Some((self.texts.clone(), rules.clone()));
-        Ok(rules)
+/// Every point of a sweep has the same rules, so the last set is kept.
+pub fn parse_rules(spec: &RulesSpec) -> Result<Arc<RuleSet>> {
+    static LAST: Mutex<Option<(Vec<SourceText>, Arc<RuleSet>)>> = Mutex::new(None);
+    let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some((_, rules)) = last.as_ref().filter(|(texts, _)| *texts == spec.texts) {
+        return Ok(rules.clone());
     }
+    let rules = Arc::new(RuleSet::parse(&spec.texts)?);
+    *last = Some((spec.texts.clone(), rules.clone()));
+    Ok(rules)
 }
 
 /// The values of the constants that the rules name, which thereby count as used.
@@ -48,15 +25,13 @@ pub fn constants_named(rules: &RuleSet, constants: &Constants) -> Vec<Constant> 
     rules.variables().iter().filter_map(|name| constants.get(name).cloned()).collect()
 }
 
-impl RuleQuery {
-    pub fn load(&self, constants: &Constants) -> Result<Box<dyn Logic>> {
-        let rules = match self {
-            Self::Check(spec) => spec.rules()?,
-            _ => Arc::default(),
-        };
-        constants_named(&rules, constants);
-        Ok(Box::new(Loaded { query: self.clone(), rules, constants: constants.clone() }))
-    }
+pub fn load_rules(query: &RuleQuery, constants: &Constants) -> Result<Box<dyn Logic>> {
+    let rules = match query {
+        RuleQuery::Check(spec) => parse_rules(spec)?,
+        _ => Arc::default(),
+    };
+    constants_named(&rules, constants);
+    Ok(Box::new(Loaded { query: query.clone(), rules, constants: constants.clone() }))
 }
 
 struct Loaded {

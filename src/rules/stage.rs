@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_temporal::mine::Summary;
 use statmc_trace::Outcome;
 
 use super::RuleCheck;
-use crate::Result;
 use crate::analysis::seed_check::SeedCheck;
 use crate::analysis::{Progress, ProgressSink};
 use crate::work::{Batch, Demand, Fold, PreparedJob, run_error};

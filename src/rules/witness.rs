@@ -2,19 +2,18 @@
 
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::job::Job;
+use statmc_format::number::Number;
+use statmc_format::query::{QuerySpec, RuleQuery};
+use statmc_format::results::{BrokenRule, VariableChange, Witness, WitnessRow};
+use statmc_format::sweep::Sweep;
 use statmc_temporal::ltl::{Decision, Reading, RuleOutcome, RuleSet, Tape};
 use statmc_trace::Outcome;
 
-use super::RuleQuery;
-use super::findings::{BrokenRule, VariableChange, Witness, WitnessRow};
-use crate::Result;
 use crate::analysis::ProgressSink;
 use crate::analysis::pilot_runs::{PilotRuns, collect};
-use crate::analysis::results::Number;
-use crate::query::QuerySpec;
-use crate::sweep::Sweep;
-use crate::work::{Job, Pool, PreparedJob, SourceCache, run_error};
+use crate::work::{Pool, PreparedJob, SourceCache, run_error};
 
 const MOST_WITNESSES: usize = 10;
 

@@ -4,8 +4,8 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
-use serde::{Deserialize, Serialize};
 use statmc_expr::property::{Property, Quantity};
+use statmc_format::search::Learning;
 use statmc_model::{Decisions, ModelKind, Options, Policy};
 use statmc_stats::{Observation, Statistic};
 
@@ -29,116 +29,103 @@ fn method_of(learner: u64, is_pacing: bool) -> Method {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Learning {
-    pub scheduler: u64,
-    /// 1 to maximise, and -1 to minimise.
-    pub sign: f64,
-    pub runs: u64,
-    pub bytes: u64,
+pub fn learn(
+    task: &Learning,
+    index: u64,
+    sampler: &mut SearchSampler<'_>,
+) -> Result<Vec<f64>, RunError> {
+    sampler.steer(task.scheduler);
+    let job = sampler.job.clone();
+    let compiled = job.compiled.as_ref().zip(job.parts[sampler.part].compiled);
+    let subject = compiled.map(|(all, at)| (&*all.loaded, &all.properties()[at]));
+    let is_pacing = index == PACER && subject.is_some_and(|(_, it)| has_deadline(it));
+    let (method, seed) = (method_of(index, is_pacing), mix(job.job.seed ^ mix(index)));
+    let learner = Rc::new(RefCell::new(Learner::new(method, task.bytes as usize, seed)));
+    let is_timed = job.origin.model().is_some_and(|it| it.model.kind() == ModelKind::Timed);
+    let reward_function = RewardFunction::new(&sampler.statistic, task.sign, is_timed);
+    match subject {
+        Some(subject) => {
+            on_compiled(
+                task,
+                is_pacing,
+                subject,
+                reward_function,
+                &mut learner.borrow_mut(),
+                sampler,
+            )?;
+        }
+        None => {
+            sampler.runner().source().chooser(Some(learner.clone()));
+            let learned = on_monitored(task, reward_function, &learner, sampler);
+            sampler.runner().source().chooser(None);
+            learned?;
+        }
+    }
+    let decisions = learner.borrow_mut().conclude();
+    Ok(decisions.into_iter().flat_map(|(slot, pick)| [slot as f64, pick as f64]).collect())
 }
 
-impl Learning {
-    pub fn perform(
-        &self,
-        index: u64,
-        sampler: &mut SearchSampler<'_>,
-    ) -> Result<Vec<f64>, RunError> {
-        sampler.steer(self.scheduler);
-        let job = sampler.job.clone();
-        let compiled = job.compiled.as_ref().zip(job.parts[sampler.part].compiled);
-        let subject = compiled.map(|(all, at)| (&*all.loaded, &all.properties()[at]));
-        let is_pacing = index == PACER && subject.is_some_and(|(_, it)| has_deadline(it));
-        let (method, seed) = (method_of(index, is_pacing), mix(job.job.seed ^ mix(index)));
-        let learner = Rc::new(RefCell::new(Learner::new(method, self.bytes as usize, seed)));
-        let is_timed = job.origin.model().is_some_and(|it| it.model.kind() == ModelKind::Timed);
-        let reward_function = RewardFunction::new(&sampler.statistic, self.sign, is_timed);
-        match subject {
-            Some(subject) => {
-                self.on_compiled(
-                    is_pacing,
-                    subject,
-                    reward_function,
-                    &mut learner.borrow_mut(),
-                    sampler,
-                )?;
+fn on_monitored(
+    task: &Learning,
+    mut reward_function: RewardFunction,
+    learner: &RefCell<Learner>,
+    sampler: &mut SearchSampler<'_>,
+) -> Result<(), RunError> {
+    for index in 0..task.runs {
+        sampler.play(index..index + 1, |run, _| {
+            if let Some(worth) = reward_function.worth(run) {
+                learner.borrow_mut().learn(worth, 0.0, matches!(run, Observation::Unknown));
             }
-            None => {
-                sampler.runner().source().chooser(Some(learner.clone()));
-                let learned = self.on_monitored(reward_function, &learner, sampler);
-                sampler.runner().source().chooser(None);
-                learned?;
-            }
-        }
-        let decisions = learner.borrow_mut().conclude();
-        Ok(decisions.into_iter().flat_map(|(slot, pick)| [slot as f64, pick as f64]).collect())
+            true
+        })?;
+        learner.borrow_mut().restart();
     }
+    Ok(())
+}
 
-    fn on_monitored(
-        &self,
-        mut reward_function: RewardFunction,
-        learner: &RefCell<Learner>,
-        sampler: &mut SearchSampler<'_>,
-    ) -> Result<(), RunError> {
-        for index in 0..self.runs {
-            sampler.play(index..index + 1, |run, _| {
-                if let Some(worth) = reward_function.worth(run) {
-                    learner.borrow_mut().learn(worth, 0.0, matches!(run, Observation::Unknown));
-                }
-                true
-            })?;
-            learner.borrow_mut().restart();
-        }
-        Ok(())
-    }
-
-    /// Here a reward is seen as it is earned, and so is credited to the choice that earned it.
-    fn on_compiled(
-        &self,
-        is_pacing: bool,
-        (loaded, property): (&LoadedModel, &Property),
-        mut reward_function: RewardFunction,
-        learner: &mut Learner,
-        sampler: &SearchSampler<'_>,
-    ) -> Result<(), RunError> {
-        let job = &sampler.job;
-        let options = Options { interpret: true, ..loaded.spec.options.clone() };
-        let program = loaded.model.compile(std::slice::from_ref(property), &options);
-        let policy = Policy::Scheduler(self.scheduler);
-        let runner = program.and_then(|it| it.runner(loaded.start(job.job.initial_state)?, policy));
-        let mut runner = runner.map_err(RunError::Fatal)?;
-        let rate = match property.quantity {
-            Quantity::Probability { negated, .. } if is_pacing => {
-                if negated {
-                    self.sign
-                } else {
-                    -self.sign
-                }
-            }
-            Quantity::Probability { .. } | Quantity::Instantaneous { .. } => 0.0,
-            _ => self.sign,
-        };
-        let mut run = runner.start(0, &[true]);
-        for index in 0..self.runs {
-            if sampler.request.cancel.load(Ordering::Relaxed) {
-                return Err(RunError::Cancelled);
-            }
-            learner.restart();
-            runner.restart(&mut run, job.run(index).seed, &[true]);
-            runner.proceed_with(&mut run, job.job.limits.max_steps, &mut |it| learner.choose(it));
-            let answer = run.answer(0).map(|answer| sampler.observe(index, answer.outcome, ""));
-            let seen = answer.transpose()?.flatten().unwrap_or(Observation::Unknown);
-            let worth = if is_pacing {
-                Some(rate * runner.earned(&run))
+/// Here a reward is seen as it is earned, and so is credited to the choice that earned it.
+fn on_compiled(
+    task: &Learning,
+    is_pacing: bool,
+    (loaded, property): (&LoadedModel, &Property),
+    mut reward_function: RewardFunction,
+    learner: &mut Learner,
+    sampler: &SearchSampler<'_>,
+) -> Result<(), RunError> {
+    let job = &sampler.job;
+    let options = Options { interpret: true, ..loaded.spec.options.clone() };
+    let program = loaded.model.compile(std::slice::from_ref(property), &options);
+    let policy = Policy::Scheduler(task.scheduler);
+    let runner = program.and_then(|it| it.runner(loaded.start(job.job.initial_state)?, policy));
+    let mut runner = runner.map_err(RunError::Fatal)?;
+    let rate = match property.quantity {
+        Quantity::Probability { negated, .. } if is_pacing => {
+            if negated {
+                task.sign
             } else {
-                reward_function.worth(seen)
-            };
-            if let Some(worth) = worth {
-                learner.learn(worth - rate * learner.earned(), rate, !run.is_over());
+                -task.sign
             }
         }
-        Ok(())
+        Quantity::Probability { .. } | Quantity::Instantaneous { .. } => 0.0,
+        _ => task.sign,
+    };
+    let mut run = runner.start(0, &[true]);
+    for index in 0..task.runs {
+        if sampler.request.cancel.load(Ordering::Relaxed) {
+            return Err(RunError::Cancelled);
+        }
+        learner.restart();
+        runner.restart(&mut run, job.run(index).seed, &[true]);
+        runner.proceed_with(&mut run, job.job.limits.max_steps, &mut |it| learner.choose(it));
+        let answer = run.answer(0).map(|answer| sampler.observe(index, answer.outcome, ""));
+        let seen = answer.transpose()?.flatten().unwrap_or(Observation::Unknown);
+        let worth =
+            if is_pacing { Some(rate * runner.earned(&run)) } else { reward_function.worth(seen) };
+        if let Some(worth) = worth {
+            learner.learn(worth - rate * learner.earned(), rate, !run.is_over());
+        }
     }
+    Ok(())
 }
 
 fn has_deadline(property: &Property) -> bool {
@@ -147,7 +134,7 @@ fn has_deadline(property: &Property) -> bool {
     rewards.chain([&until.steps, &until.time]).any(|bounds| bounds.upper.is_some())
 }
 
-/// Takes what [`Learning::perform`] gave.
+/// Takes what [`learn`] gave.
 pub(super) fn decisions_of(values: &[f64]) -> Decisions {
     let (pairs, _) = values.as_chunks();
     pairs.iter().map(|&[slot, pick]| (slot as u64, pick as u64)).collect::<Vec<_>>().into()

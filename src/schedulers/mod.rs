@@ -3,21 +3,15 @@
 //! The search is a heuristic on runs of its own. Its winner is then estimated like any other
 //! scheduler, so that nothing here can affect the confidence of a result.
 
-mod finding;
 mod learner;
 mod learning;
-mod named;
 mod planner;
 mod rounds;
 mod sampler;
 mod search;
-mod spec;
 mod table;
 mod trial;
 mod witness;
 
-pub use finding::SchedulerFinding;
-pub use named::Scheduler;
-pub use sampler::{SearchTask, serve};
+pub use sampler::serve;
 pub use search::{Objective, Search};
-pub use spec::{LearningSpec, Sampling, SearchSpec};

@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::search::{Evaluation, Learning, SearchTask, SearchWork};
 use statmc_model::Decisions;
 use statmc_trace::Outcome;
 
-use super::learning::{LEARNERS, Learning, decisions_of};
-use super::sampler::{SearchTask, Task};
-use super::trial::{Evaluation, Score};
-use crate::Result;
+use super::learning::{LEARNERS, decisions_of};
+use super::trial::Score;
 use crate::analysis::{Progress, ProgressSink};
 use crate::work::{Batch, Demand, Fold, Pool, PreparedJob, StopReason};
 
@@ -53,7 +52,7 @@ impl Rounds<'_> {
         let mut groups: Vec<_> = candidates.chunk_by_mut(|one, next| one.job == next.job).collect();
         let queue = |group: &&mut [Candidate]| {
             let schedulers = group.iter().map(|candidate| candidate.scheduler).collect();
-            let task = Task::Evaluation(Evaluation { schedulers, slices, slice_runs });
+            let task = SearchWork::Evaluation(Evaluation { schedulers, slices, slice_runs });
             (self.job_for(&jobs[group[0].job], task, self.steps), group.len() as u64 * slices)
         };
         let queues: Vec<_> = groups.iter().map(queue).collect();
@@ -74,7 +73,7 @@ impl Rounds<'_> {
         steps: u64,
     ) -> Result<Vec<Decisions>> {
         let (runs, mut tables) = (learning.runs, Vec::new());
-        let queue = (self.job_for(job, Task::Learning(learning), steps), LEARNERS);
+        let queue = (self.job_for(job, SearchWork::Learning(learning), steps), LEARNERS);
         self.next_index += runs;
         self.gather(&[queue], &mut |_, _, values| {
             tables.push(decisions_of(values));
@@ -87,7 +86,7 @@ impl Rounds<'_> {
         (0..job.query_count).map(|query| query == self.query).collect()
     }
 
-    fn job_for(&self, job: &PreparedJob, task: Task, steps: u64) -> Arc<PreparedJob> {
+    fn job_for(&self, job: &PreparedJob, task: SearchWork, steps: u64) -> Arc<PreparedJob> {
         let mut job = job.clone();
         job.job.search = Some(SearchTask { part: self.part, question: self.question, steps, task });
         job.job.first_run = self.next_index;

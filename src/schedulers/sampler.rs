@@ -4,39 +4,20 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use serde::{Deserialize, Serialize};
-use statmc_expr::{Diagnostic, Subject};
+use statmc_expr::{Diagnostic, Result, Subject};
+use statmc_format::job::Job;
+use statmc_format::request::Limits;
+use statmc_format::search::{SearchTask, SearchWork};
 use statmc_model::Policy;
 use statmc_stats::{Observation, Statistic};
 use statmc_trace::{Answer, Outcome};
 
-use super::learning::Learning;
-use super::trial::Evaluation;
-use crate::Result;
-use crate::request::Limits;
+use super::learning::learn;
+use super::trial::evaluate;
 use crate::source::{RunError, ThreadContext};
-use crate::work::{Batch, BatchRequest, Job, PlainSampler, PreparedJob, run_error};
+use crate::work::{Batch, BatchRequest, PlainSampler, PreparedJob, run_error};
 
 const LONGEST_BATCH: Duration = Duration::from_millis(400);
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct SearchTask {
-    /// The question, by its place in the job's parts and among that logic's questions.
-    pub(super) part: usize,
-    pub(super) question: usize,
-    /// The limit on one run of the source.
-    pub(super) steps: u64,
-    pub(super) task: Task,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Task {
-    #[serde(rename = "trials")]
-    Evaluation(Evaluation),
-    #[serde(rename = "lesson")]
-    Learning(Learning),
-}
 
 /// Runs an order that has an errand. It takes over the thread's runner, and leaves it another.
 pub fn serve(
@@ -53,8 +34,8 @@ pub fn serve(
     };
     for index in request.runs.clone() {
         let values = match &search.task {
-            Task::Evaluation(trials) => trials.perform(index, &mut sampler),
-            Task::Learning(learning) => learning.perform(index, &mut sampler),
+            SearchWork::Evaluation(trials) => evaluate(trials, index, &mut sampler),
+            SearchWork::Learning(learning) => learn(learning, index, &mut sampler),
         };
         let cause;
         let outcome = match &values {

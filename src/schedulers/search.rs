@@ -2,23 +2,25 @@
 
 use std::sync::Arc;
 
+use statmc_expr::Result;
 use statmc_expr::property::Direction;
+use statmc_format::job::Job;
+use statmc_format::number::Number;
+use statmc_format::results::{Bound, SchedulerFinding};
+use statmc_format::scheduler::Scheduler;
+use statmc_format::search::{Learning, LearningSpec, Sampling, SearchSpec};
+use statmc_format::splitting::RareSpec;
 use statmc_model::Policy;
 use statmc_stats::{Settings, Statistic, Verdict};
 
-use super::finding::{Bound, SchedulerFinding};
-use super::learning::Learning;
 use super::rounds::{Candidate, Rounds};
 use super::sampler::{is_mean, value_of};
-use super::spec::{LearningSpec, Sampling, SearchSpec};
 use super::trial::Score;
-use super::{Scheduler, witness};
-use crate::Result;
+use super::witness;
 use crate::analysis::ProgressSink;
-use crate::analysis::results::Number;
-use crate::rare::{RareSpec, SplittingPilot, run_pilots};
+use crate::rare::{SplittingPilot, run_pilots};
 use crate::seed::mix;
-use crate::work::{Job, Pool, PreparedJob, SourceCache, StopReason};
+use crate::work::{Pool, PreparedJob, SourceCache, StopReason};
 
 /// The values that a result keeps for its histogram.
 const KEPT_VALUES: usize = 1000;

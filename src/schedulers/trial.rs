@@ -2,21 +2,12 @@
 
 use std::cmp::Ordering;
 
-use serde::{Deserialize, Serialize};
 use statmc_expr::Diagnostic;
+use statmc_format::search::Evaluation;
 use statmc_stats::{Estimator, Observation, Settings, Stop};
 
 use super::sampler::{SearchSampler, is_mean};
 use crate::source::RunError;
-
-/// A job's run is one slice of the runs under one scheduler, and yields a [`Score`].
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Evaluation {
-    pub schedulers: Vec<u64>,
-    /// For each scheduler.
-    pub slices: u64,
-    pub slice_runs: u64,
-}
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Score {
@@ -28,40 +19,37 @@ pub(super) struct Score {
     pub is_endless: bool,
 }
 
-impl Evaluation {
-    pub fn perform(
-        &self,
-        index: u64,
-        sampler: &mut SearchSampler<'_>,
-    ) -> Result<Vec<f64>, RunError> {
-        let scheduler =
-            index.checked_div(self.slices).and_then(|at| self.schedulers.get(at as usize));
-        sampler.steer(*scheduler.ok_or(RunError::Cancelled)?);
-        let (statistic, mut score) = (sampler.statistic.clone(), Score::default());
-        let settings = Settings { runs: Some(self.slice_runs), ..Settings::default() };
-        let estimator = (!is_mean(&statistic)).then(|| Estimator::new(&statistic, &settings));
-        let mut estimator =
-            estimator.transpose().map_err(|error| RunError::Fatal(Diagnostic::new(error.0)))?;
-        let first = index % self.slices * self.slice_runs;
-        sampler.play(first..first + self.slice_runs, |run, steps| {
-            score.runs += 1;
-            if matches!(run, Observation::Unknown) {
-                score.is_endless = true;
-                return false;
-            }
-            score.longest = score.longest.max(steps);
-            match &mut estimator {
-                // The final estimate reports a value that is out of its range.
-                Some(estimator) => _ = estimator.push(run),
-                None => score.add(statistic.sample_of(run)),
-            }
-            // No later run can change an infinite mean, and each such run may be a long one.
-            score.sum.is_finite()
-        })?;
-        score.add(estimator.and_then(|estimator| estimator.report(Stop::Exhausted).estimate));
-        let Score { sum, weight, runs, longest, is_endless } = score;
-        Ok(vec![sum, weight, runs as f64, longest as f64, f64::from(is_endless)])
-    }
+pub fn evaluate(
+    task: &Evaluation,
+    index: u64,
+    sampler: &mut SearchSampler<'_>,
+) -> Result<Vec<f64>, RunError> {
+    let scheduler = index.checked_div(task.slices).and_then(|at| task.schedulers.get(at as usize));
+    sampler.steer(*scheduler.ok_or(RunError::Cancelled)?);
+    let (statistic, mut score) = (sampler.statistic.clone(), Score::default());
+    let settings = Settings { runs: Some(task.slice_runs), ..Settings::default() };
+    let estimator = (!is_mean(&statistic)).then(|| Estimator::new(&statistic, &settings));
+    let mut estimator =
+        estimator.transpose().map_err(|error| RunError::Fatal(Diagnostic::new(error.0)))?;
+    let first = index % task.slices * task.slice_runs;
+    sampler.play(first..first + task.slice_runs, |run, steps| {
+        score.runs += 1;
+        if matches!(run, Observation::Unknown) {
+            score.is_endless = true;
+            return false;
+        }
+        score.longest = score.longest.max(steps);
+        match &mut estimator {
+            // The final estimate reports a value that is out of its range.
+            Some(estimator) => _ = estimator.push(run),
+            None => score.add(statistic.sample_of(run)),
+        }
+        // No later run can change an infinite mean, and each such run may be a long one.
+        score.sum.is_finite()
+    })?;
+    score.add(estimator.and_then(|estimator| estimator.report(Stop::Exhausted).estimate));
+    let Score { sum, weight, runs, longest, is_endless } = score;
+    Ok(vec![sum, weight, runs as f64, longest as f64, f64::from(is_endless)])
 }
 
 impl Score {
@@ -71,7 +59,7 @@ impl Score {
         }
     }
 
-    /// Takes what [`Evaluation::perform`] gave.
+    /// Takes what [`evaluate`] gave.
     pub fn merge(&mut self, values: &[f64]) {
         if let [sum, weight, runs, longest, is_endless] = *values {
             (self.sum, self.weight) = (self.sum + sum, self.weight + weight);

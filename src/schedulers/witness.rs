@@ -5,16 +5,15 @@
 
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::request::Limits;
 use statmc_model::Policy;
 use statmc_stats::{Estimator, Observation, Settings, Stop, Verdict};
 
 use super::rounds::{Candidate, Rounds, show_progress};
 use super::sampler::observation_of;
 use super::search::Objective;
-use crate::Result;
 use crate::analysis::ProgressSink;
-use crate::request::Limits;
 use crate::work::{Batch, Demand, Fold, PreparedJob, StopReason, run_error};
 
 /// A test that is undecided by then is left, so that it cannot hold up the others.

@@ -4,12 +4,12 @@ use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
-use statmc_protocol::{self as sdk, Model, Rng, Step};
+use statmc_expr::{Diagnostic, Result};
+use statmc_protocol as sdk;
+use statmc_protocol::{Model, Rng, Step};
 use statmc_trace::{ActionId, Binder, End, Event, NoProbe, Probe, Schema, VariableId};
 
 use super::{RunError, RunOptions, Signal, Source};
-use crate::Result;
 use crate::seed::Run;
 
 type Open = dyn Fn(&Schema) -> Box<dyn Source> + Send + Sync;
@@ -55,12 +55,6 @@ impl InProcess {
 impl fmt::Debug for InProcess {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "InProcess({:p})", Arc::as_ptr(&self.open))
-    }
-}
-
-impl PartialEq for InProcess {
-    fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.open, &other.open)
     }
 }
 

@@ -11,21 +11,19 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use statmc_expr::{Constants, Diagnostic};
+use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_format::source::{SourceSpec, TableSpec};
 use statmc_model::{Choice, Policy};
-use statmc_protocol::read::{BadLine, Decoder, Line, excerpt};
+use statmc_protocol::read::{BadLine, Decoder, Line, TableOptions, excerpt};
 use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
 
+use crate::seed::{Run, SEED_COUNT};
 pub use choices::ChoiceResolver;
 pub use in_process::InProcess;
-pub use model::{LoadedModel, ModelSpec, NONDETERMINISM_HELP};
+pub use model::{LoadedModel, NONDETERMINISM_HELP, load_model, read_model};
 pub use simulator::{Capabilities, SimulatorSource};
 pub use thread::ThreadContext;
 pub use traces::ABRIDGED;
-
-use crate::Result;
-use crate::request::SourceSpec;
-use crate::seed::{Run, SEED_COUNT};
 
 /// What a run does next.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -178,20 +176,10 @@ impl LoadedSource {
             }
             SourceSpec::Traces(spec) => Self::Traces(Arc::new(traces::Index::new(spec)?)),
             SourceSpec::Model(spec) => Self::Model(Arc::new(LoadedModel::new(spec, constants)?)),
-            SourceSpec::InProcess(simulator) => {
-                simulator.check_columns()?;
-                Self::InProcess(simulator.clone())
+            SourceSpec::InProcess => {
+                return Err(Diagnostic::new("the in-process simulator was not supplied"));
             }
         })
-    }
-
-    /// The names of the constants that change the runs. Points that agree on these share their runs.
-    pub fn constants_read(spec: &SourceSpec, constants: &Constants) -> Result<Vec<String>> {
-        match spec {
-            SourceSpec::Simulator(spec) => simulator::Launcher::constants_read(spec, constants),
-            SourceSpec::Traces(_) | SourceSpec::InProcess(_) => Ok(Vec::new()),
-            SourceSpec::Model(spec) => Ok(spec.run_constants.clone()),
-        }
     }
 
     pub fn open(&self, thread: &ThreadContext) -> Box<dyn Source> {
@@ -281,4 +269,9 @@ fn end_of_output(decoder: &Decoder, closed: bool) -> Result<Signal, RunError> {
 
 fn quote_line(place: &str, line: &[u8]) -> String {
     format!("{place}:\n  | {}", excerpt(line))
+}
+
+fn table_options(spec: &TableSpec) -> TableOptions<'_> {
+    let (columns, time_column) = (spec.columns.as_deref(), spec.time_column.as_deref());
+    TableOptions { columns, time_column, ..TableOptions::default() }
 }

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use tokio::runtime::Runtime;
 use tokio::time::{Interval, MissedTickBehavior};
 
 use super::RunError;
-use crate::{Result, process};
+use crate::process;
 
 /// How often a waiting source looks up from its simulator.
 const TICK: Duration = Duration::from_millis(20);

@@ -5,12 +5,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::files::{JOURNAL, MANIFEST, OUTPUTS, TRACES, UNFINISHED};
+use statmc_format::manifest::Manifest;
 
 use super::journal::Journal;
 use super::traces::{self, KeptTraces};
-use super::{JOURNAL, MANIFEST, Manifest, OUTPUTS, TRACES, UNFINISHED};
-use crate::{Result, cannot};
 
 const LOCK: &str = ".lock";
 /// The child of a killed statmc shares its lock from its fork to its exec.
@@ -24,13 +24,13 @@ pub struct AnalysisDir {
 impl AnalysisDir {
     /// The lock is the kernel's, so that it ends with the process, however that ends.
     pub fn hold(path: &Path) -> Result<Self> {
-        fs::create_dir_all(path).map_err(cannot("create", path))?;
+        fs::create_dir_all(path).map_err(Diagnostic::io("create", path))?;
         let lock = File::options().append(true).create(true).open(path.join(LOCK));
-        let lock = lock.map_err(cannot("write in", path))?;
+        let lock = lock.map_err(Diagnostic::io("write in", path))?;
         let mut pauses = LOCK_PAUSES.into_iter();
         while let Err(error) = lock.try_lock() {
             match (error, pauses.next()) {
-                (TryLockError::Error(error), _) => return Err(cannot("lock", path)(error)),
+                (TryLockError::Error(error), _) => return Err(Diagnostic::io("lock", path)(error)),
                 (_, Some(pause)) => std::thread::sleep(Duration::from_millis(pause)),
                 (_, None) => {
                     let cause = format!("{} is in use by another statmc", path.display());
@@ -60,7 +60,7 @@ impl AnalysisDir {
                 false => Ok(()),
             })
         });
-        removed.map_err(cannot("clear", &self.path))
+        removed.map_err(Diagnostic::io("clear", &self.path))
     }
 
     pub fn open_journal(&self, manifest: &Manifest, retry_failed: bool) -> Result<Journal> {
@@ -69,9 +69,9 @@ impl AnalysisDir {
             .keep_traces
             .then(|| KeptTraces::new(directory.clone(), &manifest.request.sweep));
         let journal = Journal::open(&self.path.join(JOURNAL), retry_failed, kept)?;
-        self.remove_unfinished().map_err(cannot("tidy", &self.path))?;
+        self.remove_unfinished().map_err(Diagnostic::io("tidy", &self.path))?;
         if manifest.keep_traces {
-            traces::remove(&directory).map_err(cannot("clear", &directory))?;
+            traces::remove(&directory).map_err(Diagnostic::io("clear", &directory))?;
         }
         Ok(journal)
     }

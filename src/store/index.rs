@@ -2,38 +2,10 @@
 
 use std::ops::Range;
 
-use serde_json::Value;
-use sha2::{Digest, Sha256};
-use statmc_expr::Diagnostic;
+use statmc_expr::Result;
 
-use super::manifest::is_unset;
-use crate::Result;
+use crate::work::BatchRequest;
 use crate::work::codec::{Malformed, Reader, put_count, put_flags};
-use crate::work::{BatchRequest, Job};
-
-pub type Key = [u8; 16];
-
-/// Names a job by its content. Its limits are left out, as they only decide which runs are in
-/// trouble, and [`RecordConditions`] sees to those.
-pub fn key_of(job: &Job) -> Result<Key> {
-    let mut content = serde_json::to_value(job)
-        .map_err(|error| Diagnostic::new(format!("cannot store a job: {error}")))?;
-    content["limits"] = Value::Null;
-    let hash = Sha256::digest(canonical(content).to_string());
-    Ok(std::array::from_fn(|place| hash[place]))
-}
-
-fn canonical(value: Value) -> Value {
-    match value {
-        Value::Array(items) => items.into_iter().map(canonical).collect(),
-        Value::Object(mut fields) => {
-            fields.sort_keys();
-            let set = fields.into_iter().filter(|(_, value)| !is_unset(value));
-            set.map(|(name, value)| (name, canonical(value))).collect()
-        }
-        plain => plain,
-    }
-}
 
 /// How the runs of a record were made.
 #[derive(Debug, Clone, PartialEq, Eq)]

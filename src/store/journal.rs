@@ -5,12 +5,13 @@ use std::collections::hash_map::Entry;
 use std::path::Path;
 use std::sync::{Arc, Weak};
 
+use statmc_expr::Result;
+use statmc_format::job::{Key, key_of};
 use statmc_trace::Outcome;
 
-use super::index::{JournalIndex, Key, RecordConditions, key_of};
+use super::index::{JournalIndex, RecordConditions};
 use super::log::Log;
 use super::traces::KeptTraces;
-use crate::Result;
 use crate::work::codec::{Malformed, Reader, put_batch};
 use crate::work::{Batch, BatchRequest, BatchStore, Fold, PreparedJob};
 

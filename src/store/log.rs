@@ -7,10 +7,9 @@ use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 
 use crate::work::codec::Malformed;
-use crate::{Result, cannot};
 
 const TITLE: &[u8] = b"statmc journal 1\n";
 /// The payload's length and checksum, and a checksum of those two.
@@ -32,7 +31,7 @@ impl Log {
     /// Shows every record to `visit`, with its offset. A torn last record is dropped.
     pub fn open(path: &Path, visit: &mut Visit<'_>) -> Result<Self> {
         let file = OpenOptions::new().read(true).append(true).create(true).open(path);
-        let file = file.map_err(cannot("open", path))?;
+        let file = file.map_err(Diagnostic::io("open", path))?;
         let mut log = Self {
             path: path.into(),
             file,
@@ -41,9 +40,9 @@ impl Log {
             syncing: None,
         };
         let sound = if log.has_title()? { log.scan(visit)? } else { 0 };
-        log.file.set_len(sound).map_err(cannot("write", path))?;
+        log.file.set_len(sound).map_err(Diagnostic::io("write", path))?;
         if sound == 0 {
-            log.file.write_all(TITLE).map_err(cannot("write", path))?;
+            log.file.write_all(TITLE).map_err(Diagnostic::io("write", path))?;
         }
         Ok(log)
     }
@@ -51,7 +50,7 @@ impl Log {
     fn has_title(&self) -> Result<bool> {
         let mut start = Vec::new();
         let read = (&self.file).take(TITLE.len() as u64).read_to_end(&mut start);
-        read.map_err(cannot("read", &self.path))?;
+        read.map_err(Diagnostic::io("read", &self.path))?;
         match start.strip_prefix(b"statmc journal ") {
             _ if TITLE.starts_with(&start) => Ok(start == TITLE),
             Some([b'1'..=b'9', b'0'..=b'9' | b'\n']) => {
@@ -63,7 +62,7 @@ impl Log {
 
     /// Returns the length of the sound part.
     fn scan(&self, visit: &mut Visit<'_>) -> Result<u64> {
-        let unreadable = cannot("read", &self.path);
+        let unreadable = Diagnostic::io("read", &self.path);
         let size = self.file.metadata().map_err(&unreadable)?.len();
         let mut reader = BufReader::with_capacity(64 << 10, &self.file);
         let (mut offset, mut head, mut payload) = (TITLE.len() as u64, [0; HEAD], Vec::new());
@@ -103,11 +102,11 @@ impl Log {
     pub fn read(&self, offset: u64) -> Result<Vec<u8>> {
         let changed = || self.damaged(offset, "it changed while in use");
         let mut head = [0; HEAD];
-        self.file.read_exact_at(&mut head, offset).map_err(cannot("read", &self.path))?;
+        self.file.read_exact_at(&mut head, offset).map_err(Diagnostic::io("read", &self.path))?;
         let (length, checksum) = parse_head(&head).ok_or_else(changed)?;
         let mut payload = vec![0; length];
         let read = self.file.read_exact_at(&mut payload, offset + HEAD as u64);
-        read.map_err(cannot("read", &self.path))?;
+        read.map_err(Diagnostic::io("read", &self.path))?;
         if crc32fast::hash(&payload) == checksum { Ok(payload) } else { Err(changed()) }
     }
 
@@ -116,7 +115,7 @@ impl Log {
         self.buffer.clear();
         self.buffer.resize(HEAD, 0);
         fill(&mut self.buffer);
-        self.write().map_err(cannot("write", &self.path))
+        self.write().map_err(Diagnostic::io("write", &self.path))
     }
 
     fn write(&mut self) -> io::Result<()> {

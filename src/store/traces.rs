@@ -5,15 +5,14 @@ use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::job::Key;
+use statmc_format::number::count;
+use statmc_format::results::assignments;
+use statmc_format::sweep::Sweep;
 
-use super::index::Key;
-use crate::analysis::results::assignments;
-use crate::output::number::count;
-use crate::source::{ABRIDGED, LoadedSource};
-use crate::sweep::Sweep;
+use crate::source::ABRIDGED;
 use crate::work::{Batch, Fold, PreparedJob};
-use crate::{Result, cannot};
 
 const UNWRITTEN_BYTES: usize = 1 << 20;
 
@@ -63,7 +62,7 @@ impl KeptTraces {
 
     /// Named after the swept constants that change the runs, as in `load=0.5,policy=fifo`.
     fn directory_of(&self, job: &PreparedJob) -> Result<PathBuf> {
-        let read = LoadedSource::constants_read(&job.job.source, &job.job.points[0])?;
+        let read = job.job.source.constants_read(&job.job.points[0])?;
         let mut coordinates = self.sweep.coordinates(&job.job.points[0]);
         coordinates.retain(|(name, _)| read.contains(name));
         let name = assignments(&coordinates).replace('%', "%25").replace('/', "%2F");
@@ -73,7 +72,7 @@ impl KeptTraces {
                 "--keep-traces cannot store an analysis that makes its runs in several rounds",
             ));
         }
-        fs::create_dir_all(&directory).map_err(cannot("create", &directory))?;
+        fs::create_dir_all(&directory).map_err(Diagnostic::io("create", &directory))?;
         Ok(directory)
     }
 
@@ -124,7 +123,7 @@ impl JobTraces {
         }
         let file = OpenOptions::new().create(true).append(true).open(&self.file);
         file.and_then(|mut file| file.write_all(text.as_bytes()))
-            .map_err(cannot("write", &self.file))
+            .map_err(Diagnostic::io("write", &self.file))
     }
 }
 

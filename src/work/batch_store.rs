@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use statmc_expr::Result;
+
 use super::batch::{Batch, BatchRequest};
 use super::{Fold, PreparedJob};
-use crate::Result;
 
 pub trait BatchStore {
     /// Answers the first runs of an order, or else shortens it to runs that it lacks.

@@ -4,50 +4,18 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
 use statmc_expr::property::Filter;
-use statmc_expr::{Constants, Diagnostic, Logic};
+use statmc_expr::{Constant, Constants, Diagnostic, Logic, Result};
+use statmc_format::job::Job;
+use statmc_format::source::SourceSpec;
 use statmc_model::Policy;
 
 use super::compiled::{Compiled, parts_on_model};
-use super::means::{Means, MeansSpec};
+use super::means::Means;
 use super::traps::TrapHandling;
-use crate::Result;
-use crate::query::QuerySpec;
-use crate::rare::Splitting;
-use crate::request::{Limits, SourceSpec};
-use crate::schedulers::SearchTask;
+use crate::query::load_query;
 use crate::seed::{Run, Seeds};
 use crate::source::LoadedSource;
-
-/// Stored runs are found by a hash of its JSON, so the rules for the fields of a request apply.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Job {
-    pub source: SourceSpec,
-    pub queries: Vec<QuerySpec>,
-    /// Points of a sweep that give the source the same constants. Each query is asked at each.
-    pub points: Vec<Constants>,
-    /// Long-run means, whose queries follow all others.
-    #[serde(default)]
-    pub means: Vec<MeansSpec>,
-    pub seed: u64,
-    /// Added to every index, so that the jobs of one analysis can have runs of their own.
-    pub first_run: u64,
-    pub limits: Limits,
-    /// Makes each run a root with offspring.
-    #[serde(default)]
-    pub rare: Option<Splitting>,
-    /// Makes each run a piece of a search for a scheduler.
-    #[serde(default)]
-    #[serde(rename = "errand")]
-    pub search: Option<SearchTask>,
-    /// What resolves nondeterminism. With none, it is an error.
-    #[serde(default)]
-    pub policy: Option<Policy>,
-    /// One of a model's several.
-    #[serde(default)]
-    pub initial_state: Option<usize>,
-}
 
 /// One logic at one point.
 #[derive(Clone)]
@@ -90,7 +58,7 @@ impl LoadedQueries {
         let (mut list, mut base) = (Vec::new(), 0);
         for (point, constants) in job.points.iter().enumerate() {
             for (group, query) in job.queries.iter().enumerate() {
-                let logic: Arc<dyn Logic> = query.load(constants)?.into();
+                let logic: Arc<dyn Logic> = load_query(query, constants)?.into();
                 let next_base = base + logic.query_count();
                 list.push(LoadedQuery::new(logic, group, point, base));
                 base = next_base;
@@ -120,10 +88,20 @@ pub struct SourceCache {
 }
 
 impl SourceCache {
+    /// A cache in which jobs on [`SourceSpec::InProcess`] find this source.
+    pub fn with_in_process(source: LoadedSource) -> Self {
+        let known = [(Self::key(&SourceSpec::InProcess, &[]), source.into())].into();
+        Self { known, ..Self::default() }
+    }
+
+    fn key(source: &SourceSpec, constants: &[Option<&Constant>]) -> String {
+        format!("{source:?} {constants:?}")
+    }
+
     pub fn get(&mut self, source: &SourceSpec, constants: &Constants) -> Result<Arc<LoadedSource>> {
-        let read = LoadedSource::constants_read(source, constants)?;
+        let read = source.constants_read(constants)?;
         let values: Vec<_> = read.iter().map(|name| constants.get(name)).collect();
-        let key = format!("{source:?} {values:?}");
+        let key = Self::key(source, &values);
         if let Some(origin) = self.known.get(&key) {
             return Ok(origin.clone());
         }

@@ -2,37 +2,9 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-use statmc_expr::{Diagnostic, Logic, Question, StateFunction};
+use statmc_expr::{Diagnostic, Logic, Question, Result, StateFunction};
+use statmc_format::job::{MeansSpec, Span};
 use statmc_trace::{Binder, End, Event, Monitor, Probe, Recorder, Schema};
-
-use crate::Result;
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct MeansSpec {
-    /// The part of the job whose logic has the state function.
-    pub part: usize,
-    #[serde(rename = "gauge")]
-    pub function: usize,
-    /// Every state weighs the same, however long it lasts, and lengths count steps.
-    pub by_step: bool,
-    pub span: Span,
-}
-
-/// Lengths count from the run's first row.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Span {
-    /// No mean, but the length of so many events or of all that there are, their number, and 1 if
-    /// the run came to rest.
-    #[serde(rename = "pace")]
-    EventRate { events: u64 },
-    /// The means of so many equal batches, one after another.
-    Batches { start: f64, length: f64, count: usize },
-    /// One mean, to the end of the run if there is no `end`. A run that comes to rest yields the
-    /// value that it keeps for ever.
-    Replication { start: f64, end: Option<f64> },
-}
 
 pub struct Means {
     pub spec: MeansSpec,

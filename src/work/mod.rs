@@ -18,8 +18,8 @@ mod worker;
 
 pub use batch::{Batch, BatchRequest};
 pub use batch_store::BatchStore;
-pub use job::{Job, PreparedJob, SourceCache};
-pub use means::{MeansSpec, Span};
+pub use job::{PreparedJob, SourceCache};
+
 pub use pool::{Fold, Pool, StopReason};
 pub use queue::Demand;
 pub use runner::PlainSampler;

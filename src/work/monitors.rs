@@ -1,10 +1,10 @@
 //! All the monitors of a job, bound to one source.
 
+use statmc_expr::Result;
 use statmc_trace::{Binder, End, Monitor, Recorder};
 
 use super::PreparedJob;
 use super::traps::TrapHandling;
-use crate::Result;
 use crate::source::{Signal, Source};
 
 pub struct MonitorSet {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use statmc_expr::Result;
 use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
@@ -17,7 +18,6 @@ use super::queue::{Demand, JobQueue};
 use super::slots::{Assignment, Inbox, WorkerSlot, WorkerSlots};
 use super::worker::{self, Message};
 use super::{PreparedJob, run_error};
-use crate::Result;
 use crate::process::{self, platform};
 
 const TICK: Duration = Duration::from_millis(200);

@@ -215,7 +215,7 @@ mod tests {
     fn queue() -> JobQueue {
         let source =
             r#"{"simulator": {"command": "sim", "extract": [], "table": {"closed": false}}}"#;
-        let limits = serde_json::to_string(&crate::request::Limits::default()).unwrap();
+        let limits = serde_json::to_string(&statmc_format::request::Limits::default()).unwrap();
         let job = format!(
             r#"{{"source": {source}, "queries": [], "points": [{{}}], "seed": 1, "first_run": 0,
                 "limits": {limits}}}"#

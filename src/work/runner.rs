@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use statmc_expr::Diagnostic;
+use statmc_format::request::Limits;
 use statmc_trace::{End, Outcome, Recorder};
 
 use super::PreparedJob;
@@ -13,7 +14,6 @@ use super::compiled::CompiledRunner;
 use super::monitors::MonitorSet;
 use super::trace_recorder::{self, TraceRecorder};
 use crate::rare::Splitter;
-use crate::request::Limits;
 use crate::seed::Run;
 use crate::source::{ChoiceResolver, RunError, RunOptions, Signal, Source, ThreadContext};
 

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use statmc_expr::Result;
 use tokio::sync::mpsc::UnboundedSender;
 
 use super::batch::BatchRequest;
 use super::queue::JobQueue;
-use crate::Result;
 
 /// An order is late after so many times what it should take, and never before `LEAST_DELAY`.
 const LATENESS: f64 = 4.0;

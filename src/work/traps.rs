@@ -3,10 +3,8 @@
 //! A run in an absorbing state or a bottom component still takes steps. It goes on for the monitors
 //! that may count them, so no answer depends on what else is asked.
 
+use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
 use statmc_trace::{End, Monitor, NoProbe, Outcome, Recorder};
-
-use crate::query::QuerySpec;
-use crate::rules::{RuleQuery, RulesSpec};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum TrapHandling {

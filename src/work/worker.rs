@@ -4,13 +4,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use super::batch::{Batch, BatchRequest};
 use super::runner::PlainSampler;
 use super::slots::Inbox;
-use crate::Result;
 use crate::source::ThreadContext;
 
 /// Deeply nested queries recurse.

@@ -1,10 +1,13 @@
 //! Errors and warnings that point into a user's text.
 
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use serde::{Deserialize, Serialize};
+
+pub type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 
 /// A range of bytes in a [`SourceText`].
 pub type Span = std::ops::Range<usize>;
@@ -61,6 +64,11 @@ struct Parts {
 impl Diagnostic {
     pub fn new(message: impl Into<String>) -> Self {
         Self(Box::new(Parts { message: message.into(), place: None, help: None }))
+    }
+
+    /// Makes the error for a failed file operation, as in `.map_err(Diagnostic::io("read", path))`.
+    pub fn io<E: fmt::Display>(verb: &str, path: &Path) -> impl Fn(E) -> Self {
+        move |error| Self::new(format!("cannot {verb} {}: {error}", path.display()))
     }
 
     pub fn at(mut self, source: &SourceText, span: Span) -> Self {

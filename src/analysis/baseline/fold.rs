@@ -5,11 +5,11 @@
 
 use std::collections::VecDeque;
 
+use statmc_expr::Result;
 use statmc_stats::{Observation, Settings};
 use statmc_trace::Outcome;
 
 use super::contrast::Contrast;
-use crate::Result;
 use crate::analysis::folds::Folds;
 use crate::analysis::job_fold::{JobFold, OutcomeMap};
 use crate::analysis::running_estimate::{HOPELESS_RUNS, RunningEstimate};

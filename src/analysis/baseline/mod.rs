@@ -5,7 +5,9 @@ mod fold;
 
 use std::collections::{BTreeMap, HashMap};
 
-use statmc_expr::{Constant, Diagnostic, Subject};
+use statmc_expr::{Constant, Diagnostic, Result, Subject};
+use statmc_format::request::Request;
+use statmc_format::results::{Label, assignments, title};
 use statmc_stats::{Settings, Statistic};
 
 use self::contrast::Contrast;
@@ -13,10 +15,7 @@ use self::fold::{Group, Member, Pair, Reference};
 pub use self::fold::{Paired, Pairing};
 use super::long_run::Draft;
 use super::plan::{Estimand, JobPlan};
-use super::results::{Label, assignments, title};
 use super::running_estimate::RunningEstimate;
-use crate::Result;
-use crate::request::Request;
 
 /// A question at the baseline point.
 struct BaselineEstimand {
@@ -148,7 +147,7 @@ fn difference(
     results: usize,
 ) -> Result<(RunningEstimate, Contrast)> {
     let (query, own) = subject(job_plan, estimand)?;
-    let may_reject = request.queries[job_plan.job.parts[estimand.part].group].may_reject();
+    let may_reject = job_plan.job.parts[estimand.part].logic.may_reject();
     let (contrast, statistic) =
         Contrast::new(own, &anchor.statistic, may_reject).map_err(|what| unfit(estimand, what))?;
     let settings = Settings {

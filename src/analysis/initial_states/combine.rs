@@ -5,15 +5,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use statmc_expr::Diagnostic;
 use statmc_expr::property::FilterOperator::{self, *};
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::request::Request;
+use statmc_format::results::Label;
 use statmc_stats::{Relation, Report, Status, Verdict};
 
 use super::STATE;
-use crate::Result;
 use crate::analysis::plan::{Estimand, JobPlan};
-use crate::analysis::results::Label;
-use crate::request::Request;
 
 type Labelled = (Label, Report);
 

@@ -6,12 +6,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use statmc_expr::property::FilterOperator;
-use statmc_expr::{Constant, Diagnostic};
+use statmc_expr::{Constant, Diagnostic, Result};
+use statmc_format::request::Request;
 
 pub use self::combine::Filters;
 use super::plan::{Estimand, JobPlan};
-use crate::Result;
-use crate::request::Request;
 use crate::source::LoadedModel;
 
 /// The name under which a result shows its initial state, beside the swept constants.

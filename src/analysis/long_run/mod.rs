@@ -6,19 +6,20 @@ mod pilot;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::job::{Job, Span};
+use statmc_format::request::Limits;
+use statmc_format::results::{Counts, Label};
 use statmc_stats::Report;
 
 pub use self::pilot::Pilot;
 use super::ProgressSink;
 use super::pilot_runs::{PilotRuns, collect};
-use super::results::{Counts, Label, Results};
 use super::running_estimate::RunningEstimate;
-use crate::Result;
-use crate::request::Limits;
 use crate::rules::RuleCheck;
 use crate::seed::SEED_COUNT;
-use crate::work::{Job, Pool, PreparedJob, SourceCache, Span, StopReason};
+use crate::work::{Pool, PreparedJob, SourceCache, StopReason};
+use statmc_format::results::Results;
 
 /// So many runs show how fast events come.
 const PACE_RUNS: u64 = 16;

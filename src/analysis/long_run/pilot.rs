@@ -1,15 +1,13 @@
 //! One long-run question on its way from a first look at the runs to a plan.
 
-use statmc_expr::{Diagnostic, LongRun, LongRunMethod, Weighting};
+use statmc_expr::{Diagnostic, LongRun, LongRunMethod, Result, Weighting};
+use statmc_format::job::{MeansSpec, Span};
+use statmc_format::number::rounded;
+use statmc_format::results::Label;
 use statmc_stats::{
     Guarantee, LongRun as Detector, Range, Relation, Report, Sample, Settings, Statistic, Status,
 };
 use statmc_trace::{Answer, Outcome};
-
-use crate::Result;
-use crate::analysis::results::Label;
-use crate::output::number::rounded;
-use crate::work::{MeansSpec, Span};
 
 /// The first run is long enough for some eight events in each batch.
 const FIRST_EVENTS: u64 = 1024;
@@ -284,7 +282,7 @@ impl Pilot {
     }
 
     fn describe(&self, warmup: f64) -> String {
-        let show = |length| crate::output::number::rounded(Some(length), None).0;
+        let show = |length| statmc_format::number::rounded(Some(length), None).0;
         let (unit, weight) = match self.question.weighting {
             Weighting::Time => ("time units", "time"),
             Weighting::Step => ("steps", "step"),

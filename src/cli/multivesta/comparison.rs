@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::spreadsheet::escape_formula;
 use statmc_stats::{Group, Welch};
 
 use super::figures::java;
 use super::files::{SUFFIXES, write_csv};
 use super::flags::Flags;
-use crate::output::csv::escape_formula;
-use crate::{Result, cannot, text_file};
+use crate::text_file;
 
 const DEFAULT_ALPHA: f64 = 0.05;
 const COLUMNS: [&str; 4] = ["_Difference", "_PValue", "_Differs", "_Power"];
@@ -68,17 +68,22 @@ impl Experiment {
         let file = text_file::read(path)?;
         let mut reader =
             csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(file.text.as_bytes());
-        let header: Vec<String> =
-            reader.headers().map_err(cannot("read", path))?.iter().map(Into::into).collect();
+        let header: Vec<String> = reader
+            .headers()
+            .map_err(Diagnostic::io("read", path))?
+            .iter()
+            .map(Into::into)
+            .collect();
         let (groups, rest) = header.get(1..).unwrap_or_default().as_chunks::<4>();
         let is_group =
             |group: &[String; 4]| group.iter().zip(SUFFIXES).all(|(name, end)| name.ends_with(end));
         if groups.is_empty() || !rest.is_empty() || !groups.iter().all(is_group) {
             let wanted =
                 "its header is not x, then L,L_CI/2,L_Var,L_NSamples for each expression L";
-            return Err(cannot("read", path)(wanted));
+            return Err(Diagnostic::io("read", path)(wanted));
         }
-        let rows = reader.deserialize().collect::<Result<_, _>>().map_err(cannot("read", path))?;
+        let rows =
+            reader.deserialize().collect::<Result<_, _>>().map_err(Diagnostic::io("read", path))?;
         Ok(Self { labels: groups.iter().map(|group| group[0].clone()).collect(), rows })
     }
 

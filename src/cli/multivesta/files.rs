@@ -5,9 +5,10 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::spreadsheet::escape_formula;
+
 use super::figures::{Figures, Table, java, tables};
-use crate::output::csv::escape_formula;
-use crate::{Result, cannot};
 
 const DIRECTORY: &str = "MultiVeStA_OUTPUT";
 /// What follows an expression's label in the header of a parametric table.
@@ -15,7 +16,7 @@ pub const SUFFIXES: [&str; 4] = ["", "_CI/2", "_Var", "_NSamples"];
 
 /// Returns the files written.
 pub fn write(results: &[Figures]) -> Result<Vec<PathBuf>> {
-    fs::create_dir_all(DIRECTORY).map_err(cannot("create", Path::new(DIRECTORY)))?;
+    fs::create_dir_all(DIRECTORY).map_err(Diagnostic::io("create", Path::new(DIRECTORY)))?;
     let mut paths = Vec::new();
     let plain: Vec<_> =
         results.iter().filter(|result| result.point.is_none()).map(plain_row).collect();
@@ -32,18 +33,20 @@ pub fn write(results: &[Figures]) -> Result<Vec<PathBuf>> {
         let (data, script) = (path.with_extension("dat"), path.with_extension("gnuplot"));
         let lines: String = rows.iter().map(|row| row.join(" ") + "\n").collect();
         fs::write(&data, format!("# {}\n{lines}", header.join("\t")))
-            .map_err(cannot("write", &data))?;
-        fs::write(&script, gnuplot(&table, &data)).map_err(cannot("write", &script))?;
+            .map_err(Diagnostic::io("write", &data))?;
+        fs::write(&script, gnuplot(&table, &data)).map_err(Diagnostic::io("write", &script))?;
         paths.extend([path, data, script]);
     }
     Ok(paths)
 }
 
 pub fn write_csv(path: &Path, header: &[String], rows: &[Vec<String>]) -> Result<()> {
-    let mut writer = csv::Writer::from_path(path).map_err(cannot("write", path))?;
-    writer.write_record(header).map_err(cannot("write", path))?;
-    rows.iter().try_for_each(|row| writer.write_record(row)).map_err(cannot("write", path))?;
-    writer.flush().map_err(cannot("write", path))
+    let mut writer = csv::Writer::from_path(path).map_err(Diagnostic::io("write", path))?;
+    writer.write_record(header).map_err(Diagnostic::io("write", path))?;
+    rows.iter()
+        .try_for_each(|row| writer.write_record(row))
+        .map_err(Diagnostic::io("write", path))?;
+    writer.flush().map_err(Diagnostic::io("write", path))
 }
 
 fn plain_row(result: &Figures) -> Vec<String> {
@@ -88,7 +91,7 @@ fn claim(stem: &str) -> Result<PathBuf> {
         let path = Path::new(DIRECTORY).join(format!("{stem}_{}.csv", timestamp(second)));
         match File::create_new(&path) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => second += 1,
-            Err(error) => return Err(cannot("write", &path)(error)),
+            Err(error) => return Err(Diagnostic::io("write", &path)(error)),
             Ok(_) => return Ok(path),
         }
     }

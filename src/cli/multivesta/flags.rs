@@ -3,9 +3,7 @@
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use statmc_expr::Diagnostic;
-
-use crate::Result;
+use statmc_expr::{Diagnostic, Result};
 
 const HONOURED: [&str; 27] = [
     "-m",

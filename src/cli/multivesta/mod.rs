@@ -9,7 +9,11 @@ mod screen;
 mod translation;
 
 use clap::{Args, CommandFactory, FromArgMatches};
-use statmc_expr::{Diagnostic, LongRunMethod, Question, Subject};
+use statmc_expr::{Diagnostic, LongRunMethod, Question, Result, Subject};
+use statmc_format::number::Number;
+use statmc_format::query::QuerySpec;
+use statmc_format::request::Request;
+use statmc_format::results::QueryResult;
 use statmc_stats::Settings;
 
 use self::figures::Figures;
@@ -18,12 +22,10 @@ use self::translation::Translation;
 use super::args::Cli;
 use super::conflicts::GivenFlags;
 use super::{Exit, check};
-use crate::Result;
-use crate::analysis::results::{Number, QueryResult, Results};
 use crate::output::table::verdict_word;
 use crate::output::{print, tell, warn};
-use crate::query::QuerySpec;
-use crate::request::Request;
+use crate::query::load_query;
+use statmc_format::results::Results;
 
 const HELP: &str = "\
 Flags:
@@ -101,7 +103,7 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     if let QuerySpec::Quatex(spec) = query {
         spec.options = translation.options.clone();
     }
-    let questions = query.load(constants)?.questions(None)?;
+    let questions = load_query(query, constants)?.questions(None)?;
     if !matches!(query, QuerySpec::Quatex(_))
         && !questions.iter().any(|question| question.subject.is_requirement())
     {

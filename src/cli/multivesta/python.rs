@@ -2,9 +2,8 @@
 
 use std::path::Path;
 
+use statmc_expr::{Diagnostic, Result};
 use tempfile::TempDir;
-
-use crate::{Result, cannot};
 
 macro_rules! modules {
     ($($name:literal),*) => {
@@ -29,10 +28,11 @@ const MODULES: [(&str, &str); 11] = modules![
 /// A directory that Python runs as it would `-m statmc.ADAPTER`.
 pub fn unpack(adapter: &str) -> Result<TempDir> {
     let directory = TempDir::with_prefix("statmc-adapter-")
-        .map_err(cannot("write in", &std::env::temp_dir()))?;
-    let write = |path: &Path, text| std::fs::write(path, text).map_err(cannot("write", path));
+        .map_err(Diagnostic::io("write in", &std::env::temp_dir()))?;
+    let write =
+        |path: &Path, text| std::fs::write(path, text).map_err(Diagnostic::io("write", path));
     let package = directory.path().join("statmc");
-    std::fs::create_dir(&package).map_err(cannot("create", &package))?;
+    std::fs::create_dir(&package).map_err(Diagnostic::io("create", &package))?;
     for (name, text) in MODULES {
         write(&package.join(name), text)?;
     }

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_quatex::{Numbering, Options};
 use tempfile::TempDir;
 
 use super::flags::Flags;
 use super::python;
-use crate::{Result, text_file};
+use crate::text_file;
 
 /// Of alpha, beta and delta alike.
 const DEFAULT: f64 = 0.01;

@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::request::DEFAULT_MAX_STEPS;
 use statmc_trace::{End, Schema};
 
 use super::{Player, Viewer};
@@ -11,9 +12,7 @@ use crate::output::{print, warn};
 use crate::plot::runs::{DownsampledRun, Piece, RunGrid};
 use crate::plot::svg::{self, Drawing};
 use crate::plot::{Chart, csv_of, show, terminal};
-use crate::request::DEFAULT_MAX_STEPS;
 use crate::source::Source;
-use crate::{Result, cannot};
 
 const MOST_RUNS: u64 = 10_000;
 const MOST_COLUMNS: usize = 10;
@@ -104,7 +103,7 @@ impl PlotArgs {
 
 fn write(charts: &[Chart], title: &str, file: &Path) -> Result<()> {
     let drawing = Drawing::stack(charts.iter().map(svg::draw)).file(title);
-    std::fs::write(file, drawing).map_err(cannot("write", file))?;
+    std::fs::write(file, drawing).map_err(Diagnostic::io("write", file))?;
     let mut rows =
         vec![["column", "series", "time", "value", "low", "high"].map(String::from).to_vec()];
     for chart in charts {
@@ -117,7 +116,7 @@ fn write(charts: &[Chart], title: &str, file: &Path) -> Result<()> {
     }
     // Not FILE.csv, which may well be the trace that was read.
     let data = file.with_added_extension("csv");
-    std::fs::write(&data, csv_of(rows)).map_err(cannot("write", &data))
+    std::fs::write(&data, csv_of(rows)).map_err(Diagnostic::io("write", &data))
 }
 
 impl Recorder<'_> {

@@ -6,7 +6,8 @@ use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 
 use clap::Args;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::sweep::refuse_unused;
 use statmc_model::Policy;
 use statmc_trace::{Binder, End, Schema};
 
@@ -14,8 +15,6 @@ use self::drawing::PlotArgs;
 use super::Exit;
 use super::args::{count, finite};
 use super::source_args::SourceArgs;
-use crate::Result;
-use crate::analysis::refuse_unused;
 use crate::output::trace_text::TraceText;
 use crate::output::{forgive_closed_pipe, tell, warn};
 use crate::seed::{self, Seeds};

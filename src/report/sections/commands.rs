@@ -2,19 +2,18 @@
 
 use maud::{Markup, html};
 use statmc_expr::{Constants, SourceText};
+use statmc_format::manifest::Manifest;
+use statmc_format::query::QuerySpec;
+use statmc_format::replay::Replay;
 
 use super::Column::{Figure, Text};
 use super::summary::prefix;
 use super::{cell, table};
 use crate::plot::{clip, show};
-use crate::query::QuerySpec;
 use crate::report::distribution::Sampled;
 use crate::report::family::Member;
 use crate::report::page::Page;
 use crate::report::{Report, Stored};
-use crate::request::SourceSpec;
-use crate::store::Manifest;
-use crate::work::run_error::Replay;
 
 /// A longer command is shown once, under "How to repeat".
 const LONGEST_REPLAY: usize = 1000;
@@ -59,7 +58,7 @@ fn replay(analysis: &Stored, member: &Member<'_>, run: u64) -> Option<String> {
     let swept = member.finding.constants.iter().take(request.sweep.swept_names().count()).cloned();
     let first = analysis.first_point.iter().map(|(name, value)| (name.to_owned(), value.clone()));
     let constants: Constants = first.chain(swept).collect();
-    let seed = Some(request.seed).filter(|_| !matches!(request.source, SourceSpec::Traces(_)));
+
     let winner = member.finding.scheduler.as_ref();
     if winner.is_some_and(|winner| winner.learned_decisions.is_some()) {
         return None;
@@ -67,7 +66,7 @@ fn replay(analysis: &Stored, member: &Member<'_>, run: u64) -> Option<String> {
     let replay = Replay {
         source: &request.source,
         constants: &constants,
-        seed,
+        seed: request.seed,
         limits: request.limits,
         policy: winner.map(|it| statmc_model::Policy::Scheduler(it.id)).or(request.policy),
         initial_state: None,
@@ -133,7 +132,7 @@ fn repeating_command(manifest: &Manifest) -> String {
         }
     }
     let has_seed = words.iter().any(|word| word.split('=').next() == Some("--seed"));
-    if !has_seed && !matches!(manifest.request.source, SourceSpec::Traces(_)) {
+    if !has_seed && !manifest.request.source.is_stored() {
         words.extend(["--seed".into(), manifest.request.seed.to_string()]);
     }
     shell_words::join(words)

@@ -7,12 +7,12 @@ pub mod summary;
 pub mod values;
 
 use maud::{Markup, html};
+use statmc_format::query::QuerySpec;
 use statmc_hasl::Automaton;
 
 use super::page::{Caption, Page};
 use super::{Report, automaton};
 use crate::plot::clip;
-use crate::query::QuerySpec;
 
 /// A column of a table. A column of `Text` may break anywhere, and takes a whole line on a phone.
 #[derive(Clone, Copy)]

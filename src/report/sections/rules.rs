@@ -1,18 +1,18 @@
 //! The rules that were checked, and the witnesses of those that broke.
 
 use maud::{Markup, html};
+use statmc_format::number::count;
+use statmc_format::results::{RuleFinding, Witness, WitnessRow};
 use statmc_stats::Verdict;
 
 use super::Column::{Figure, Text};
 use super::summary::prefix;
 use super::{cell, table};
-use crate::output::number::count;
 use crate::output::rules::{changes, culprits, exact, tally, whereabouts};
 use crate::output::table::verdict_word;
 use crate::plot::{Chart, Mark, Point, Series, clip};
 use crate::report::Report;
 use crate::report::page::{Caption, Page};
-use crate::rules::findings::{RuleFinding, Witness, WitnessRow};
 
 const OPEN_RULES: usize = 12;
 const MOST_RULES: usize = 1000;

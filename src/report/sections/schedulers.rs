@@ -1,9 +1,9 @@
 //! The histogram of the sampled schedulers behind each result.
 
 use maud::{Markup, html};
+use statmc_format::number::count;
+use statmc_format::results::{QueryResult, title};
 
-use crate::analysis::results::{QueryResult, title};
-use crate::output::number::count;
 use crate::plot::{Chart, Mark, Point, Series, clip};
 use crate::report::Report;
 use crate::report::bins::Bins;

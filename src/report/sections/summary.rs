@@ -1,12 +1,12 @@
 //! What was found, and what each result promises.
 
 use maud::{Markup, html};
+use statmc_format::number::{self, count, percent};
+use statmc_format::results::{QueryResult, title};
 use statmc_stats::{Guarantee, Status};
 
 use super::Column::{Figure, Text};
 use super::{cell, table};
-use crate::analysis::results::{QueryResult, title};
-use crate::output::number::{self, count, percent};
 use crate::output::table::{guarantee_word, notes, run_counts, status_word, verdict_word};
 use crate::plot::{clip, spread};
 use crate::report::family::Member;

@@ -5,7 +5,6 @@ use statmc_stats::{Fit, fit_distributions};
 
 use super::Column::{Figure, Text};
 use super::{cell, commands, table};
-use crate::output::number::{count, percent};
 use crate::plot::{Chart, clip, show};
 use crate::report::bins::Bins;
 use crate::report::columns::MOST_SAMPLED;
@@ -14,6 +13,7 @@ use crate::report::family::Family;
 use crate::report::page::{Caption, Page};
 use crate::report::sample::Sample;
 use crate::report::{Report, curves};
+use statmc_format::number::{count, percent};
 
 const MOST_FAMILIES: usize = 60;
 const MOST_CURVE_CHARTS: usize = 6;

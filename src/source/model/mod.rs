@@ -6,13 +6,13 @@ mod spec;
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
-use statmc_expr::{Constants, Diagnostic};
+use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_format::source::ModelSpec;
 use statmc_model::{Model, Simulator};
 use statmc_trace::Binder;
 
 pub use self::runs::ModelSource;
-pub use self::spec::ModelSpec;
-use crate::Result;
+pub use self::spec::{load_model, read_model};
 
 pub const NONDETERMINISM_HELP: &str =
     "--uniform takes every choice with equal probability, and --schedulers M samples schedulers";
@@ -29,7 +29,7 @@ pub struct LoadedModel {
 impl LoadedModel {
     pub fn new(spec: &ModelSpec, constants: &Constants) -> Result<Self> {
         spec.run_constants.iter().for_each(|name| _ = constants.get(name));
-        let model = spec.load(constants)?;
+        let model = load_model(spec, constants)?;
         let initial_states = model.initial_states(None)?.len();
         if let Some(number) = spec.initial_state.filter(|&number| number >= initial_states) {
             return Err(Diagnostic::new(format!(

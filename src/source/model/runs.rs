@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_model::{Policy, Simulator, Step};
 use statmc_trace::{ActionId, Binder, Event, NoProbe, Probe, Schema};
 
 use super::LoadedModel;
-use crate::Result;
 use crate::seed::Run;
 use crate::source::{RunError, RunOptions, SharedChooser, Signal, Snapshots, Source};
 

@@ -1,69 +1,56 @@
-//! A model as plain data, and which of the given constants change its runs.
+//! Reads a model file, and finds which of the given constants change its runs.
 
 use std::collections::HashSet;
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
-use statmc_expr::{Constants, SourceText};
+use statmc_expr::{Constants, Result};
+use statmc_format::source::ModelSpec;
+use statmc_format::sweep::Sweep;
 use statmc_model::{Model, Options};
 
-use crate::sweep::Sweep;
-use crate::{Result, text_file};
+use crate::text_file;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct ModelSpec {
-    pub text: SourceText,
-    pub options: Options,
-    /// Every run starts in the initial state with this number, whatever a filter says.
-    pub initial_state: Option<usize>,
-    /// The given constants that the model is loaded with.
-    pub run_constants: Vec<String>,
-    /// Swept constants that the file declares for the sake of properties alone.
-    pub property_constants: Vec<String>,
+/// Reads a model, and sorts the constants of the sweep by whether they change its runs.
+pub fn read_model(
+    path: &Path,
+    options: Options,
+    initial_state: Option<usize>,
+    sweep: &Sweep,
+) -> Result<ModelSpec> {
+    let (text, points) = (text_file::read(path)?, sweep.points());
+    let first = only(&points[0], |_| true);
+    if first.iter().next().is_none() {
+        let (run_constants, property_constants) = Default::default();
+        return Ok(ModelSpec { text, options, initial_state, run_constants, property_constants });
+    }
+    let whole = Model::load(&text, &first)?;
+    let declared = first.iter().map(|(name, _)| name).filter(|name| first.was_read(name));
+    let is_idle = |name: &String| {
+        let load = || Model::load(&text, &only(&first, |other| other != name));
+        sweep.swept_names().any(|swept| swept == name)
+            && load().is_ok_and(|model| model.schema() == whole.schema())
+    };
+    let (property_constants, run_constants) = declared.map(str::to_owned).partition(is_idle);
+    let mut spec = ModelSpec { text, options, initial_state, run_constants, property_constants };
+    if !spec.property_constants.is_empty() && !loads_at_all(&spec, &points) {
+        spec.run_constants.append(&mut spec.property_constants);
+    }
+    Ok(spec)
 }
 
-impl ModelSpec {
-    pub fn read(
-        path: &Path,
-        options: Options,
-        initial_state: Option<usize>,
-        sweep: &Sweep,
-    ) -> Result<Self> {
-        let (text, points) = (text_file::read(path)?, sweep.points());
-        let first = only(&points[0], |_| true);
-        if first.iter().next().is_none() {
-            let (run_constants, property_constants) = Default::default();
-            return Ok(Self { text, options, initial_state, run_constants, property_constants });
-        }
-        let whole = Model::load(&text, &first)?;
-        let declared = first.iter().map(|(name, _)| name).filter(|name| first.was_read(name));
-        let is_idle = |name: &String| {
-            let load = || Model::load(&text, &only(&first, |other| other != name));
-            sweep.swept_names().any(|swept| swept == name)
-                && load().is_ok_and(|model| model.schema() == whole.schema())
-        };
-        let (property_constants, run_constants) = declared.map(str::to_owned).partition(is_idle);
-        let mut spec = Self { text, options, initial_state, run_constants, property_constants };
-        if !spec.property_constants.is_empty() && !spec.loads_at_all(&points) {
-            spec.run_constants.append(&mut spec.property_constants);
-        }
-        Ok(spec)
-    }
+/// Leaves the other constants out, so that the runs cannot depend on them.
+pub fn load_model(spec: &ModelSpec, point: &Constants) -> Result<Model> {
+    let is_needed = |name: &str| spec.run_constants.iter().any(|needed| needed == name);
+    Model::load(&spec.text, &only(point, is_needed))
+}
 
-    /// Leaves the other constants out, so that the runs cannot depend on them.
-    pub fn load(&self, point: &Constants) -> Result<Model> {
-        let is_needed = |name: &str| self.run_constants.iter().any(|needed| needed == name);
-        Model::load(&self.text, &only(point, is_needed))
-    }
-
-    /// A constant that one point folds away may be needed at another.
-    fn loads_at_all(&self, points: &[Constants]) -> bool {
-        let mut seen = HashSet::new();
-        points.iter().all(|point| {
-            let values: Vec<_> = self.run_constants.iter().map(|name| point.get(name)).collect();
-            !seen.insert(format!("{values:?}")) || self.load(point).is_ok()
-        })
-    }
+/// A constant that one point folds away may be needed at another.
+fn loads_at_all(spec: &ModelSpec, points: &[Constants]) -> bool {
+    let mut seen = HashSet::new();
+    points.iter().all(|point| {
+        let values: Vec<_> = spec.run_constants.iter().map(|name| point.get(name)).collect();
+        !seen.insert(format!("{values:?}")) || load_model(spec, point).is_ok()
+    })
 }
 
 /// Some of the constants, with no record of their use.

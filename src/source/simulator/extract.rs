@@ -6,19 +6,18 @@ use std::path::Path;
 use std::sync::Arc;
 
 use regex::bytes::{Regex, RegexBuilder};
-use statmc_expr::{Constants, Diagnostic};
+use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_format::command::{Placeholder, Word};
+use statmc_format::source::SimulatorSpec;
 use statmc_protocol::read::{excerpt, number};
 use statmc_trace::{ActionId, Binder, End, Event, NoProbe, Probe, Schema};
 
 use super::link::Link;
 use super::spawn::{StdioMode, placeholders, spawn};
-use super::template::{Placeholder, Word};
 use super::{hash_into, keep_directory, remains};
 use crate::process::Tail;
-use crate::request::SimulatorSpec;
 use crate::seed::Run;
 use crate::source::{RunError, RunOptions, Signal, Source, ThreadContext};
-use crate::{Result, cannot};
 
 /// Longer output is searched in pieces of whole lines, so that memory stays bounded.
 const PIECE: usize = 4 << 20;
@@ -32,8 +31,7 @@ pub struct Patterns {
 
 impl Patterns {
     pub fn new(command: Vec<Word>, spec: &SimulatorSpec, constants: &Constants) -> Result<Self> {
-        let file =
-            spec.extract_from.as_deref().map(|path| Word::parse(path, constants)).transpose()?;
+        let file = spec.extract_file(constants)?;
         if let Some(file) = &file {
             let is_private = |placeholder| {
                 file.uses(placeholder)
@@ -144,7 +142,8 @@ impl ExtractSource {
                 "",
             ));
             let path = Path::new(&path);
-            self.read_file(path).map_err(|error| RunError::Failed(cannot("read", path)(error)))?;
+            self.read_file(path)
+                .map_err(|error| RunError::Failed(Diagnostic::io("read", path)(error)))?;
         }
         self.values.clear();
         for ((name, _), found) in self.patterns.patterns.iter().zip(&self.matches) {

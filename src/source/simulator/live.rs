@@ -6,7 +6,7 @@ mod rewind;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_model::Policy;
 use statmc_protocol::read::{Decoder, HeaderSearch, Layout, is_skipped};
 use statmc_trace::{ActionId, Binder, Event, NoProbe, Probe, Schema, VariableId};
@@ -18,7 +18,6 @@ use super::session::{Capabilities, Session};
 use super::spawn::{StdioMode, spawn};
 use super::window::Window;
 use super::{LaunchMode, Launcher, hash_into, keep_directory, remains};
-use crate::Result;
 use crate::seed::Run;
 use crate::source::{
     NO_TIME_COLUMN, RunError, RunOptions, SharedChooser, Signal, Snapshots, Source, ThreadContext,
@@ -104,7 +103,7 @@ impl SimulatorSource {
             }
         };
         let mut search = HeaderSearch::default();
-        let options = launcher.table.options();
+        let options = crate::source::table_options(&launcher.table);
         let mut binary = false;
         if let LaunchMode::Server(server) = &launcher.mode {
             await_greeting(session, server, &self.thread)?;

@@ -8,12 +8,13 @@ mod server;
 mod session;
 mod socket;
 mod spawn;
-mod template;
 mod window;
 
 use std::sync::Arc;
 
-use statmc_expr::{Constants, Diagnostic};
+use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_format::command::{Placeholder, Word};
+use statmc_format::source::{SimulatorSpec, TableSpec};
 
 use self::extract::{ExtractSource, Patterns};
 use self::link::Link;
@@ -22,10 +23,7 @@ use self::scheduler_view::SchedulerView;
 use self::server::Server;
 pub use self::session::Capabilities;
 use self::socket::Address;
-use self::template::{Placeholder, Word, parse_command};
 use super::{Source, ThreadContext};
-use crate::Result;
-use crate::request::{SimulatorSpec, TableSpec};
 
 /// Knows how to reach the simulator.
 pub struct Launcher {
@@ -42,7 +40,7 @@ enum LaunchMode {
 
 impl Launcher {
     pub fn new(spec: &SimulatorSpec, constants: &Constants) -> Result<Self> {
-        let words = words_of(spec, constants)?;
+        let words = spec.words(constants)?;
         let mode = match (&spec.connect, words) {
             (Some(address), words) => {
                 let per_process = [
@@ -74,24 +72,12 @@ impl Launcher {
         Ok(Self { mode, table: spec.table.clone(), scheduler_view: SchedulerView::new(spec) })
     }
 
-    pub fn constants_read(spec: &SimulatorSpec, constants: &Constants) -> Result<Vec<String>> {
-        let mut words = words_of(spec, constants)?.unwrap_or_default();
-        words.extend(
-            spec.extract_from.as_deref().map(|path| Word::parse(path, constants)).transpose()?,
-        );
-        Ok(words.iter().flat_map(Word::constants).cloned().collect())
-    }
-
     pub fn open(self: &Arc<Self>, thread: &ThreadContext) -> Box<dyn Source> {
         match &self.mode {
             LaunchMode::Summary(patterns) => Box::new(ExtractSource::new(patterns, thread)),
             _ => Box::new(SimulatorSource::new(self, thread)),
         }
     }
-}
-
-fn words_of(spec: &SimulatorSpec, constants: &Constants) -> Result<Option<Vec<Word>>> {
-    spec.command.as_deref().map(|command| parse_command(command, constants)).transpose()
 }
 
 /// What a process left that explains its trouble.

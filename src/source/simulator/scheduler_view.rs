@@ -1,12 +1,11 @@
 //! What a scheduler sees of a simulator, and what it answers.
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::source::SimulatorSpec;
 use statmc_model::{Choice, Decisions};
 use statmc_protocol::read::Decoder;
 use statmc_trace::{Schema, VariableId};
 
-use crate::Result;
-use crate::request::SimulatorSpec;
 use crate::seed::mix;
 use crate::source::SharedChooser;
 

@@ -6,12 +6,12 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use statmc_expr::Diagnostic;
+use statmc_format::command::Word;
 use tokio::sync::oneshot;
 
 use super::link::Link;
 use super::socket::Address;
 use super::spawn;
-use super::template::Word;
 use crate::process::{self, Tail, describe_exit};
 use crate::source::{RunError, ThreadContext};
 

@@ -4,11 +4,10 @@ use std::io;
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
 
 use super::link::{Reader, Writer};
-use crate::Result;
 
 pub type Streams = (Reader, Option<Writer>);
 

@@ -6,13 +6,13 @@ use std::process::Stdio;
 use std::time::Instant;
 
 use statmc_expr::Diagnostic;
+use statmc_format::command::{Placeholder, Word};
 use tempfile::TempDir;
 use tokio::process::Command;
 use tokio::task::JoinSet;
 
 use super::link::{Child, Link, Writer};
 use super::socket::{Listener, Streams};
-use super::template::{Placeholder, Word};
 use crate::process::{ProcessGroup, Tail, describe_exit};
 use crate::seed::Run;
 use crate::source::{RunError, ThreadContext};

@@ -4,10 +4,10 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use tempfile::{NamedTempFile, TempPath};
 
-use crate::{Result, cannot, text_file};
+use crate::text_file;
 
 pub struct TraceFile {
     /// As the user knows it.
@@ -25,7 +25,7 @@ pub fn list(paths: &[PathBuf]) -> Result<Vec<TraceFile>> {
             continue;
         }
         let entries = fs::read_dir(path).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-        let mut inside: Vec<PathBuf> = (entries.map_err(cannot("list", path))?.iter())
+        let mut inside: Vec<PathBuf> = (entries.map_err(Diagnostic::io("list", path))?.iter())
             .filter(|entry| !is_hidden_or_backup(entry.file_name().as_encoded_bytes()))
             .map(fs::DirEntry::path)
             .collect();
@@ -61,25 +61,28 @@ impl TraceFile {
         } else {
             (!name.is_file()).then(|| File::open(&name).and_then(copy_of))
         };
-        let mut file = Self { copy: copy.transpose().map_err(cannot("read", &name))?, name };
+        let mut file =
+            Self { copy: copy.transpose().map_err(Diagnostic::io("read", &name))?, name };
         let mut bytes = Vec::new();
         let mut reader = file.open()?;
         Read::by_ref(&mut reader)
             .take(64 << 10)
             .read_to_end(&mut bytes)
-            .map_err(cannot("read", &file.name))?;
+            .map_err(Diagnostic::io("read", &file.name))?;
         text_file::refuse_binary(&bytes, &file.name)?;
         if text_file::needs_decoding(&bytes) {
-            reader.read_to_end(&mut bytes).map_err(cannot("read", &file.name))?;
+            reader.read_to_end(&mut bytes).map_err(Diagnostic::io("read", &file.name))?;
             let text = text_file::decode(&bytes, &file.name)?;
-            file.copy =
-                Some(copy_of(text.as_bytes()).map_err(cannot("make a copy of", &file.name))?);
+            file.copy = Some(
+                copy_of(text.as_bytes()).map_err(Diagnostic::io("make a copy of", &file.name))?,
+            );
         }
         Ok(file)
     }
 
     pub fn open(&self) -> Result<File> {
-        File::open(self.copy.as_deref().unwrap_or(&self.name)).map_err(cannot("read", &self.name))
+        File::open(self.copy.as_deref().unwrap_or(&self.name))
+            .map_err(Diagnostic::io("read", &self.name))
     }
 }
 

@@ -3,13 +3,12 @@
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::source::TracesSpec;
 use statmc_protocol::read::{Layout, Sign, excerpt};
 
 use super::files::{self, TraceFile};
 use super::table::{Place, Table};
-use crate::Result;
-use crate::request::TracesSpec;
 use crate::source::NO_TIME_COLUMN;
 
 /// Bookmarks lie at least so many bytes apart, which keeps the index small for short runs.

@@ -6,14 +6,13 @@ mod table;
 
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_protocol::read::{Decoder, Layout, Line};
 use statmc_trace::{ActionId, Binder, End, Event, NoProbe, Probe, Schema, VariableId};
 
 pub use self::index::Index;
 use self::table::Table;
 use super::{RunError, RunOptions, Signal, Source, end_of_output, signal_of};
-use crate::Result;
 use crate::seed::Run;
 
 /// Ends a kept run that would have gone on. `end TIME` would claim that no other event has that

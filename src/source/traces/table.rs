@@ -6,14 +6,15 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
-use statmc_protocol::read::{BadLine, Decoder, Frames, HeaderSearch, Layout, Look, Sign, excerpt};
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::source::TracesSpec;
+use statmc_protocol::read::{
+    BadLine, Decoder, Frames, HeaderSearch, Layout, Look, Sign, TableOptions, excerpt,
+};
 
 use super::files::TraceFile;
-use crate::request::TracesSpec;
 use crate::source::quote_line;
 use crate::text_file::UTF8_MARK;
-use crate::{Result, cannot};
 
 const MOST_TITLE_LINES: u64 = 20;
 
@@ -70,7 +71,7 @@ impl Table {
         let mut search = HeaderSearch::default();
         while table.advance()? {
             if let Some(found) =
-                search.feed(table.line(), spec.options()).map_err(|bad| table.error(bad))?
+                search.feed(table.line(), options_of(spec)).map_err(|bad| table.error(bad))?
             {
                 (table.held, table.header) = (found.is_row, table.quote_line());
                 table.scanner = Decoder::new(found.layout.clone());
@@ -89,7 +90,7 @@ impl Table {
         let (mut header, mut header_text, mut text_above) = (Place::default(), Vec::new(), false);
         let mut title_lines = 0;
         while spec.table.columns.is_none() && title_lines <= MOST_TITLE_LINES && self.advance()? {
-            match Look::of(self.line(), spec.options()) {
+            match Look::of(self.line(), options_of(spec)) {
                 Look::Row => break,
                 Look::Either if !header_text.is_empty() => break,
                 Look::Blank => continue,
@@ -135,7 +136,9 @@ impl Table {
 
     /// Moves to just before a run that starts at `place`.
     pub fn jump(&mut self, place: Place) -> Result<()> {
-        self.file.seek(SeekFrom::Start(place.offset)).map_err(cannot("read", &self.name))?;
+        self.file
+            .seek(SeekFrom::Start(place.offset))
+            .map_err(Diagnostic::io("read", &self.name))?;
         self.frames.reset();
         (self.next_place, self.held, self.run) = (place, false, None);
         Ok(())
@@ -162,7 +165,7 @@ impl Table {
 
     fn fill(&mut self) -> Result<usize> {
         let count = match self.frames.spare() {
-            Ok(spare) => self.file.read(spare).map_err(cannot("read", &self.name))?,
+            Ok(spare) => self.file.read(spare).map_err(Diagnostic::io("read", &self.name))?,
             Err(bad) => return Err(self.error(bad)),
         };
         self.frames.filled(count);
@@ -250,4 +253,9 @@ impl Table {
     fn error(&self, bad: BadLine) -> Diagnostic {
         bad.help.into_iter().fold(self.complain(&bad.cause), Diagnostic::help)
     }
+}
+
+fn options_of(spec: &TracesSpec) -> TableOptions<'_> {
+    let (run_column, several_runs) = (spec.run_column.as_deref(), !spec.row_per_run);
+    TableOptions { run_column, several_runs, ..crate::source::table_options(&spec.table) }
 }

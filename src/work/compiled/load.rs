@@ -4,15 +4,15 @@ use std::cell::LazyCell;
 use std::sync::Arc;
 
 use statmc_expr::property::{Filter, Property};
-use statmc_expr::{Constants, Diagnostic, Logic, SourceText};
+use statmc_expr::{Constants, Diagnostic, Logic, Result, SourceText};
+use statmc_format::job::Job;
+use statmc_format::query::QuerySpec;
 use statmc_model::Model;
 use statmc_temporal::{Properties, PropertySlicer, Selection};
 
 use super::{Compiled, CompiledProperty};
-use crate::Result;
-use crate::query::QuerySpec;
+use crate::query::load_query;
 use crate::source::LoadedModel;
-use crate::work::Job;
 use crate::work::job::{LoadedQueries, LoadedQuery};
 use crate::work::traps::TrapHandling;
 
@@ -82,9 +82,9 @@ impl Reader<'_> {
             QuerySpec::Hasl(text) => {
                 let open = statmc_hasl::lint(text, self.given)?.open_names;
                 let is_open = |name: &str| open.iter().any(|open| open == name);
-                self.with_constants(is_open, |constants| query.load(constants))?
+                self.with_constants(is_open, |constants| load_query(query, constants))?
             }
-            _ => self.with_constants(|_| true, |constants| query.load(constants))?,
+            _ => self.with_constants(|_| true, |constants| load_query(query, constants))?,
         };
         Ok(vec![Piece::Monitored(logic.into(), TrapHandling::of(query), None)])
     }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use statmc_expr::Result;
 use statmc_trace::{Answer, Outcomes, Recorder};
 
 use super::Compiled;
-use crate::Result;
 use crate::source::RunError;
 use crate::work::{BatchRequest, PreparedJob};
 

@@ -1,10 +1,9 @@
 //! Going back in a simulator's run: by `save` and `restore`, or else by replaying it.
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_protocol::read::Position;
 
 use super::SimulatorSource;
-use crate::Result;
 use crate::seed::{Run, SEED_COUNT};
 use crate::source::{RunError, Signal, Snapshots, Source};
 

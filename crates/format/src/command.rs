@@ -1,8 +1,6 @@
 //! A simulator's command, and the `{placeholders}` in it.
 
-use statmc_expr::{Constants, Diagnostic};
-
-use crate::Result;
+use statmc_expr::{Constants, Diagnostic, Result};
 
 /// A placeholder whose value differs from process to process.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use statmc_expr::property::Direction;
 
@@ -19,7 +18,7 @@ pub struct SearchSpec {
     pub learning: Option<LearningSpec>,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Sampling {
     /// Drop the worse half after each round
@@ -47,4 +46,41 @@ impl SearchSpec {
             Sampling::Smart | Sampling::Tests => 10_000,
         })
     }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct SearchTask {
+    /// The question, by its place in the job's parts and among that logic's questions.
+    pub part: usize,
+    pub question: usize,
+    /// The limit on one run of the source.
+    pub steps: u64,
+    pub task: SearchWork,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum SearchWork {
+    #[serde(rename = "trials")]
+    Evaluation(Evaluation),
+    #[serde(rename = "lesson")]
+    Learning(Learning),
+}
+
+/// A job's run is one slice of the runs under one scheduler, and yields a [`Score`].
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Evaluation {
+    pub schedulers: Vec<u64>,
+    /// For each scheduler.
+    pub slices: u64,
+    pub slice_runs: u64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Learning {
+    pub scheduler: u64,
+    /// 1 to maximise, and -1 to minimise.
+    pub sign: f64,
+    pub runs: u64,
+    pub bytes: u64,
 }

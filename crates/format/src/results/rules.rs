@@ -4,8 +4,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 use statmc_expr::Constant;
 use statmc_stats::Verdict;
 
-use crate::analysis::json::constants;
-use crate::analysis::results::{Number, QueryResult};
+use super::QueryResult;
+use super::json::constants;
+use crate::number::Number;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct RuleFinding {

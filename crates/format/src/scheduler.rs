@@ -3,12 +3,11 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use statmc_model::Decisions;
+use statmc_expr::{Diagnostic, Result};
+use statmc_model::{Decisions, GOLDEN_GAMMA, mix};
 
-use crate::request::SourceSpec;
-use crate::seed::mix;
-use crate::store::write_whole;
-use crate::{Result, cannot};
+use crate::files::write_whole;
+use crate::source::SourceSpec;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -34,26 +33,20 @@ impl Scheduler {
         serde_json::from_reader(std::io::BufReader::new(file)).map_err(|error| unfit(&error))
     }
 
-    /// Gives the source all but the number, which is a job's policy.
+    /// Gives the source all of the scheduler but its number, which a job holds as its policy.
     pub fn equip(&self, mut source: SourceSpec) -> SourceSpec {
-        let (visible, decisions) = match &mut source {
-            SourceSpec::Model(model) => (&mut model.options.visible, &mut model.options.decisions),
-            SourceSpec::Simulator(simulator) => (&mut simulator.visible, &mut simulator.decisions),
-            SourceSpec::Traces(_) | SourceSpec::InProcess(_) => return source,
-        };
-        visible.clone_from(&self.visible);
-        decisions.clone_from(&self.decisions);
+        if let Some((visible, decisions)) = source.scheduler_settings() {
+            (*visible, *decisions) = (self.visible.clone(), self.decisions.clone());
+        }
         source
     }
 
     /// The inverse of [`equip`](Self::equip).
     pub fn of(id: u64, source: &SourceSpec) -> Self {
-        let (visible, decisions) = match source {
-            SourceSpec::Model(model) => (&model.options.visible, &model.options.decisions),
-            SourceSpec::Simulator(simulator) => (&simulator.visible, &simulator.decisions),
-            SourceSpec::Traces(_) | SourceSpec::InProcess(_) => (&None, &None),
-        };
-        Self { id, visible: visible.clone(), decisions: decisions.clone() }
+        let mut source = source.clone();
+        let settings = source.scheduler_settings().map(|it| (it.0.take(), it.1.take()));
+        let (visible, decisions) = settings.unwrap_or_default();
+        Self { id, visible, decisions }
     }
 
     /// The flags that name it. A learned one is looked for in the current directory.
@@ -69,7 +62,7 @@ impl Scheduler {
 
     /// Returns the path of the file.
     pub fn save(&self, directory: &Path) -> Result<String> {
-        std::fs::create_dir_all(directory).map_err(cannot("create", directory))?;
+        std::fs::create_dir_all(directory).map_err(Diagnostic::io("create", directory))?;
         let path = directory.join(self.file_name());
         write_whole(&path, &self.json())?;
         Ok(path.display().to_string())
@@ -77,7 +70,8 @@ impl Scheduler {
 
     /// A hash of the content, so that no other scheduler is overwritten.
     fn file_name(&self) -> String {
-        let hash = self.json().iter().fold(0, |hash, &byte| mix(hash ^ u64::from(byte)));
+        let absorb = |hash: u64, &byte| mix((hash ^ u64::from(byte)).wrapping_add(GOLDEN_GAMMA));
+        let hash = self.json().iter().fold(0, absorb);
         format!("scheduler-{:012x}.json", hash >> 16)
     }
 

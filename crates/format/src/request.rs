@@ -1,21 +1,15 @@
-//! All that determines the results of an analysis, as plain data.
-//!
-//! Stored analyses hold it as JSON, so no field may be renamed or removed. A new one needs
-//! `#[serde(default)]`, and a default that is `None`, `false` or an empty list.
-
-use std::path::PathBuf;
+//! A request: all that determines the results of an analysis, as plain data.
 
 use serde::{Deserialize, Serialize};
 use statmc_expr::Constant;
-use statmc_model::{Decisions, Policy};
-use statmc_protocol::read::TableOptions;
+use statmc_model::Policy;
 use statmc_stats::Settings;
 use statmc_trace::Outcome;
 
 use crate::query::QuerySpec;
-use crate::rare::RareSpec;
-use crate::schedulers::SearchSpec;
-use crate::source::{InProcess, ModelSpec};
+use crate::search::SearchSpec;
+use crate::source::SourceSpec;
+use crate::splitting::RareSpec;
 use crate::sweep::Sweep;
 
 pub const DEFAULT_MAX_STEPS: u64 = 100_000_000;
@@ -77,49 +71,6 @@ impl Request {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum SourceSpec {
-    Simulator(SimulatorSpec),
-    Traces(TracesSpec),
-    Model(ModelSpec),
-    /// Only the library has one, and it neither stores nor sends its jobs.
-    #[serde(skip)]
-    InProcess(InProcess),
-}
-
-/// With both a command and an address, the command is a server that is started once.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct SimulatorSpec {
-    pub command: Option<String>,
-    pub connect: Option<String>,
-    /// Each is `name=REGEX`.
-    pub extract: Vec<String>,
-    pub extract_from: Option<String>,
-    pub table: TableSpec,
-    /// These two are as in a model's options.
-    #[serde(default)]
-    pub visible: Option<Vec<String>>,
-    #[serde(default)]
-    pub decisions: Option<Decisions>,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct TracesSpec {
-    pub paths: Vec<PathBuf>,
-    pub run_column: Option<String>,
-    pub row_per_run: bool,
-    pub table: TableSpec,
-}
-
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct TableSpec {
-    pub columns: Option<Vec<String>>,
-    pub time_column: Option<String>,
-    /// The end of the output means `end`.
-    pub closed: bool,
-}
-
 /// What ends a run early, and which such runs the analysis goes on past.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Limits {
@@ -159,24 +110,4 @@ impl Limits {
 /// The run met nondeterminism, so that the question itself has no one answer.
 pub fn is_open_choice(outcome: Outcome<'_>) -> bool {
     matches!(outcome, Outcome::Failed(why) if why.starts_with(statmc_model::NONDETERMINISTIC))
-}
-
-impl TableSpec {
-    pub fn options(&self) -> TableOptions<'_> {
-        TableOptions {
-            columns: self.columns.as_deref(),
-            time_column: self.time_column.as_deref(),
-            ..TableOptions::default()
-        }
-    }
-}
-
-impl TracesSpec {
-    pub fn options(&self) -> TableOptions<'_> {
-        TableOptions {
-            run_column: self.run_column.as_deref(),
-            several_runs: !self.row_per_run,
-            ..self.table.options()
-        }
-    }
 }

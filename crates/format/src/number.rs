@@ -1,6 +1,9 @@
 //! Numbers with as many digits as they deserve.
 
-use crate::analysis::results::Number;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use statmc_expr::Constant;
+use thousands::Separable;
 
 /// Appends the shortest text that reads back as the same number.
 pub fn write_exact(out: &mut Vec<u8>, value: f64) {
@@ -87,7 +90,7 @@ fn rounded_tiny(
 
 /// A count with its thousands set apart.
 pub fn count(count: u64) -> String {
-    indicatif::HumanCount(count).to_string()
+    count.separate_with_commas()
 }
 
 /// A confidence in per cent, never rounded up, down to the fourth digit of the chance of an error.
@@ -105,6 +108,32 @@ pub fn duration(seconds: f64) -> String {
         120..7200 => format!("{} min", whole / 60),
         7200..172_800 => format!("{} h {} min", whole / 3600, whole / 60 % 60),
         _ => format!("{} days", whole / 86_400),
+    }
+}
+
+/// JSON has no infinities, so they are the strings `inf` and `-inf`. NaN is null.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Number(pub f64);
+
+impl Serialize for Number {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if self.0.is_infinite() {
+            serializer.collect_str(&self.0)
+        } else {
+            self.0.serialize(serializer)
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Number {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self(match Option::deserialize(deserializer)? {
+            None => f64::NAN,
+            Some(Constant::Number(number)) => number,
+            Some(Constant::Text(text)) if text == "inf" => f64::INFINITY,
+            Some(Constant::Text(text)) if text == "-inf" => f64::NEG_INFINITY,
+            Some(other) => return Err(D::Error::custom(format!("`{other}` is not a number"))),
+        }))
     }
 }
 

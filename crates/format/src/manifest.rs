@@ -1,17 +1,18 @@
 //! `analysis.json`: all that is needed to repeat an analysis, or to go on with it.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_stats::Settings;
 
-use super::inputs::{self, Input, Role};
-use super::{MANIFEST, write_whole};
+use super::inputs::{Input, Role};
+use crate::files::{MANIFEST, write_whole};
+use crate::inputs::text_input;
 use crate::request::Request;
-use crate::{Result, cannot};
 
 const FORMAT: u64 = 1;
 
@@ -41,9 +42,9 @@ impl Manifest {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION").into(),
             command: std::iter::once("statmc".into()).chain(words).collect(),
-            directory: std::env::current_dir().map_err(cannot("find", Path::new(".")))?,
+            directory: std::env::current_dir().map_err(Diagnostic::io("find", Path::new(".")))?,
             request: request.clone(),
-            inputs: inputs::survey(request, depends)?,
+            inputs: read_inputs(request, depends)?,
             keep_traces,
             earlier_settings: Vec::new(),
         })
@@ -63,7 +64,7 @@ impl Manifest {
             Diagnostic::new(format!("{} has a newer format: {what}", path.display()))
                 .help("use the version of statmc that wrote it, or a later one")
         };
-        let bytes = fs::read(&path).map_err(cannot("read", &path))?;
+        let bytes = fs::read(&path).map_err(Diagnostic::io("read", &path))?;
         let json: Value = serde_json::from_slice(&bytes).map_err(damaged)?;
         if let Some(format) = json["format"].as_u64().filter(|&format| format > FORMAT) {
             return Err(newer(format!("it is of format {format}, and this statmc reads {FORMAT}")));
@@ -98,14 +99,15 @@ impl Manifest {
 
     pub fn write(&self, directory: &Path) -> Result<()> {
         let path = directory.join(MANIFEST);
-        let json = serde_json::to_string_pretty(self).map_err(cannot("write", &path))? + "\n";
+        let json =
+            serde_json::to_string_pretty(self).map_err(Diagnostic::io("write", &path))? + "\n";
         write_whole(&path, json.as_bytes())?;
-        File::open(&path).and_then(|file| file.sync_all()).map_err(cannot("write", &path))
+        File::open(&path).and_then(|file| file.sync_all()).map_err(Diagnostic::io("write", &path))
     }
 }
 
 /// A field with such a value means the same as none, so that later versions can add fields.
-pub(super) fn is_unset(value: &Value) -> bool {
+pub(crate) fn is_unset(value: &Value) -> bool {
     match value {
         Value::Null | Value::Bool(false) => true,
         Value::Array(items) => items.is_empty(),
@@ -125,5 +127,25 @@ fn unknown_field<'a>(stored: &'a Value, understood: &Value) -> Option<&'a str> {
             })
         }
         _ => None,
+    }
+}
+
+fn read_inputs(request: &Request, depends: &[PathBuf]) -> Result<Vec<Input>> {
+    let mut found = BTreeMap::new();
+    find_texts(&serde_json::to_value(request).unwrap_or_default(), &mut found);
+    found.extend(request.source.input_files(&request.sweep.points()));
+    found.extend(depends.iter().map(|path| (path.clone(), Role::Dependency)));
+    found.into_iter().filter_map(|(path, role)| Input::read(role, &path).transpose()).collect()
+}
+
+/// Every text that was read from a file, in whichever part of the request.
+fn find_texts(value: &Value, found: &mut BTreeMap<PathBuf, Role>) {
+    if let (Some(name), Some(_)) = (value["name"].as_str(), value["text"].as_str()) {
+        found.extend(text_input(name));
+    }
+    match value {
+        Value::Array(items) => items.iter().for_each(|item| find_texts(item, found)),
+        Value::Object(fields) => fields.values().for_each(|field| find_texts(field, found)),
+        _ => {}
     }
 }

@@ -1,18 +1,22 @@
 //! What an analysis found, as data. Its serialised form is the JSON of `docs/reference/json.md`.
 
+pub mod json;
+mod rules;
+mod scheduler;
+
 use std::borrow::Cow;
 use std::collections::HashSet;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use statmc_expr::Constant;
+use statmc_expr::{Constant, Diagnostic, Result};
 use statmc_stats::{Band, Guarantee, Report, Status, Verdict};
 
-pub use super::json::Number;
-use super::json::{band, constants};
-use crate::rules::findings::{RuleFinding, Witness, unless_rules};
-use crate::schedulers::SchedulerFinding;
-use crate::{Result, cannot};
+use self::json::{band, constants};
+use self::rules::unless_rules;
+pub use self::rules::{BrokenRule, RuleFinding, VariableChange, Witness, WitnessRow};
+pub use self::scheduler::{Bound, SchedulerFinding};
+use crate::number::Number;
 
 pub const FORMAT: u32 = 1;
 
@@ -216,13 +220,13 @@ impl Results {
         struct Versioned {
             format: u32,
         }
-        let bytes = std::fs::read(path).map_err(cannot("read", path))?;
-        match serde_json::from_slice(&bytes).map_err(cannot("read", path))? {
+        let bytes = std::fs::read(path).map_err(Diagnostic::io("read", path))?;
+        match serde_json::from_slice(&bytes).map_err(Diagnostic::io("read", path))? {
             Versioned { format: ..=FORMAT } => {
-                serde_json::from_slice(&bytes).map_err(cannot("read", path))
+                serde_json::from_slice(&bytes).map_err(Diagnostic::io("read", path))
             }
             Versioned { format } => {
-                Err(cannot("read", path)(format!("it has the newer format {format}")))
+                Err(Diagnostic::io("read", path)(format!("it has the newer format {format}")))
             }
         }
     }

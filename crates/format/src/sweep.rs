@@ -3,9 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Deserializer, Serialize};
-use statmc_expr::{Constant, Constants, Diagnostic};
-
-use crate::Result;
+use statmc_expr::{Constant, Constants, Diagnostic, Result};
 
 const MAX_POINTS: usize = 100_000;
 /// Each point holds every constant, swept or not.
@@ -182,6 +180,18 @@ fn range(bounds: &[&str]) -> Result<Vec<Constant>, String> {
         return Err(too_many_points());
     }
     Ok((0..=steps).map(|count| constant(&format!("{}e-{decimals}", from + count * step))).collect())
+}
+
+/// Refuses a constant of `--const` that no query, model or command has read at any of the points.
+pub fn refuse_unused(points: &[Constants]) -> Result<()> {
+    let is_used = |name: &str| points.iter().any(|point| point.was_read(name));
+    match points[0].iter().find(|(name, _)| !is_used(name)) {
+        Some((name, _)) => Err(Diagnostic::new(format!(
+            "nothing uses the constant `{name}` of --const"
+        ))
+        .help(format!("a query or a model must name it, or a command must hold {{{name}}}"))),
+        None => Ok(()),
+    }
 }
 
 #[cfg(test)]

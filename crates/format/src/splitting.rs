@@ -1,6 +1,5 @@
 //! What is asked of splitting, as plain data.
 
-use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use statmc_expr::SourceText;
 
@@ -8,20 +7,20 @@ use statmc_expr::SourceText;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct RareSpec {
     pub importance: Option<SourceText>,
-    pub method: Method,
+    pub method: SplittingMethod,
     pub levels: Levels,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Method {
+pub enum SplittingMethod {
     #[default]
     Restart,
     FixedEffort,
     FixedSuccess,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Levels {
     #[default]
@@ -29,7 +28,7 @@ pub enum Levels {
     Smc,
 }
 
-impl Method {
+impl SplittingMethod {
     pub fn name(self) -> &'static str {
         match self {
             Self::Restart => "RESTART",
@@ -43,12 +42,12 @@ impl Method {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Splitting {
     /// The question, by its place in the job's parts and among that logic's questions.
-    pub(super) part: usize,
-    pub(super) question: usize,
-    pub(super) importance: Option<SourceText>,
+    pub part: usize,
+    pub question: usize,
+    pub importance: Option<SourceText>,
     /// As for [`DisjunctDistances`](statmc_trace::DisjunctDistances).
-    pub(super) by_shares: bool,
-    pub(super) task: SplittingTask,
+    pub by_shares: bool,
+    pub task: SplittingTask,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -7,12 +7,10 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use sha2::{Digest, Sha256};
-use statmc_expr::{Constants, Diagnostic};
+use statmc_expr::{Constants, Diagnostic, Result};
 
-use crate::request::{Request, SourceSpec};
-use crate::{Result, cannot};
+use crate::files::MANIFEST;
 
 const SCRIPT_ENDINGS: [&str; 18] = [
     "awk", "bash", "class", "groovy", "jar", "java", "jl", "js", "lua", "m", "maude", "mjs",
@@ -42,40 +40,14 @@ pub enum Role {
     Dependency,
 }
 
-pub fn survey(request: &Request, depends: &[PathBuf]) -> Result<Vec<Input>> {
-    let mut found = BTreeMap::new();
-    find_texts(&serde_json::to_value(request).unwrap_or_default(), &mut found);
-    found.extend(of_source(&request.source, &request.sweep.points()));
-    found.extend(depends.iter().map(|path| (path.clone(), Role::Dependency)));
-    found.into_iter().filter_map(|(path, role)| Input::read(role, &path).transpose()).collect()
+/// The input that a query's or a model's text was read from, unless that was a flag or a pipe.
+pub fn text_input(name: &str) -> Option<(PathBuf, Role)> {
+    Path::new(name).is_file().then(|| (name.into(), Role::Text))
 }
 
-/// The files that are read as runs are made.
-pub fn of_source(source: &SourceSpec, points: &[Constants]) -> BTreeMap<PathBuf, Role> {
-    let mut found = BTreeMap::new();
-    if let SourceSpec::Simulator(simulator) = source {
-        let words = shell_words::split(simulator.command.as_deref().unwrap_or(""));
-        find_in_command(&words.unwrap_or_default(), points, &mut found);
-    }
-    if let SourceSpec::Traces(traces) = source {
-        found.extend(traces.paths.iter().map(|path| (path.clone(), Role::Traces)));
-    }
-    found
-}
-
-/// Every text that was read from a file, in whichever part of the request.
-fn find_texts(value: &Value, found: &mut BTreeMap<PathBuf, Role>) {
-    if let (Some(name), Some(_)) = (value["name"].as_str(), value["text"].as_str()) {
-        found.extend(Path::new(name).is_file().then(|| (name.into(), Role::Text)));
-    }
-    match value {
-        Value::Array(items) => items.iter().for_each(|item| find_texts(item, found)),
-        Value::Object(fields) => fields.values().for_each(|field| find_texts(field, found)),
-        _ => {}
-    }
-}
-
-fn find_in_command(words: &[String], points: &[Constants], found: &mut BTreeMap<PathBuf, Role>) {
+/// The program that a simulator's command starts, and the files that its arguments name.
+pub fn files_in_command(command: &str, points: &[Constants]) -> BTreeMap<PathBuf, Role> {
+    let (words, mut found) = (shell_words::split(command).unwrap_or_default(), BTreeMap::new());
     for (place, word) in words.iter().enumerate() {
         for point in &points[..if word.contains('{') { points.len() } else { 1 }] {
             let word = point.iter().fold(word.clone(), |word, (name, value)| {
@@ -93,6 +65,7 @@ fn find_in_command(words: &[String], points: &[Constants], found: &mut BTreeMap<
             }
         }
     }
+    found
 }
 
 fn is_program(path: &Path) -> bool {
@@ -132,7 +105,7 @@ fn hash_tree(path: &Path, depth: usize) -> io::Result<Option<String>> {
         for name in names {
             let entry = path.join(&name);
             // A stored analysis may lie inside what it depends on.
-            if entry.exists() && !entry.join(super::MANIFEST).exists() {
+            if entry.exists() && !entry.join(MANIFEST).exists() {
                 let hash = hash_tree(&entry, depth + 1)?.unwrap_or_default();
                 hasher.update([hash.as_bytes(), b"  ", name.as_encoded_bytes(), b"\n"].concat());
             }
@@ -145,7 +118,9 @@ impl Input {
     pub fn read(role: Role, path: &Path) -> Result<Option<Self>> {
         match (hash(role, path), role) {
             (Ok(sha256), _) => Ok(Some(Self { role, path: path.into(), sha256 })),
-            (Err(error), Role::Traces | Role::Dependency) => Err(cannot("read", path)(error)),
+            (Err(error), Role::Traces | Role::Dependency) => {
+                Err(Diagnostic::io("read", path)(error))
+            }
             // Whether a program can be started shows when it is started.
             (Err(_), _) => Ok(None),
         }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::results::Number;
+use crate::number::Number;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct SchedulerFinding {

@@ -1,35 +1,11 @@
 //! The parts of the results whose JSON is not the derived one.
 
-use serde::de::{Error, MapAccess, Visitor};
+use serde::de::{MapAccess, Visitor};
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use statmc_expr::Constant;
 
-/// JSON has no infinities, so they are the strings `inf` and `-inf`. NaN is null.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Number(pub f64);
-
-impl Serialize for Number {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        if self.0.is_infinite() {
-            serializer.collect_str(&self.0)
-        } else {
-            self.0.serialize(serializer)
-        }
-    }
-}
-
-impl<'de> Deserialize<'de> for Number {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(Self(match Option::deserialize(deserializer)? {
-            None => f64::NAN,
-            Some(Constant::Number(number)) => number,
-            Some(Constant::Text(text)) if text == "inf" => f64::INFINITY,
-            Some(Constant::Text(text)) if text == "-inf" => f64::NEG_INFINITY,
-            Some(other) => return Err(D::Error::custom(format!("`{other}` is not a number"))),
-        }))
-    }
-}
+use crate::number::Number;
 
 /// An object that keeps its order.
 pub mod constants {

@@ -1,0 +1,32 @@
+//! The names of the files of a stored analysis, and how they are written.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::Path;
+
+use statmc_expr::{Diagnostic, Result};
+
+pub const MANIFEST: &str = "analysis.json";
+pub const RESULT: &str = "result.json";
+pub const SAMPLES: &str = "samples.csv";
+pub const TABLE: &str = "results.csv";
+pub const PAGE: &str = "report.html";
+pub const TRACES: &str = "traces";
+pub const JOURNAL: &str = "runs.journal";
+
+/// The files that are made from the journal. `--out` replaces them only if asked to.
+pub const OUTPUTS: &[&str] = &[RESULT, SAMPLES, TABLE, PAGE];
+
+/// The names of files under construction start so, and a later visit removes them.
+pub const UNFINISHED: &str = ".unfinished-";
+
+/// Writes a file that appears whole or not at all.
+pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let draft = path.with_file_name(format!("{UNFINISHED}{name}"));
+    let write = || {
+        File::create(&draft)?.write_all(bytes)?;
+        fs::rename(&draft, path)
+    };
+    write().inspect_err(|_| drop(fs::remove_file(&draft))).map_err(Diagnostic::io("write", path))
+}

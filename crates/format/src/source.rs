@@ -1,0 +1,177 @@
+//! Where the runs of an analysis come from, as plain data. A new kind of source is a variant of
+//! [`SourceSpec`], and only this file and `statmc_source::load` match on all the variants.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use statmc_expr::{Constants, Result, SourceText};
+use statmc_model::{Decisions, Generator, Options};
+
+use crate::command::{Word, parse_command};
+use crate::inputs::{Role, files_in_command, text_input};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum SourceSpec {
+    Simulator(SimulatorSpec),
+    Traces(TracesSpec),
+    Model(ModelSpec),
+    /// A simulator in the process of the library's caller, who supplies it already loaded. Such jobs
+    /// are neither stored nor sent.
+    #[serde(skip)]
+    InProcess,
+}
+
+/// With both a command and an address, the command is a server that is started once.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct SimulatorSpec {
+    pub command: Option<String>,
+    pub connect: Option<String>,
+    /// Each is `name=REGEX`.
+    pub extract: Vec<String>,
+    pub extract_from: Option<String>,
+    pub table: TableSpec,
+    /// These two are as in a model's options.
+    #[serde(default)]
+    pub visible: Option<Vec<String>>,
+    #[serde(default)]
+    pub decisions: Option<Decisions>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct TracesSpec {
+    pub paths: Vec<PathBuf>,
+    pub run_column: Option<String>,
+    pub row_per_run: bool,
+    pub table: TableSpec,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct TableSpec {
+    pub columns: Option<Vec<String>>,
+    pub time_column: Option<String>,
+    /// The end of the output means `end`.
+    pub closed: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ModelSpec {
+    pub text: SourceText,
+    pub options: Options,
+    /// Every run starts in the initial state with this number, whatever a filter says.
+    pub initial_state: Option<usize>,
+    /// The given constants that the model is loaded with.
+    pub run_constants: Vec<String>,
+    /// Swept constants that the file declares for the sake of properties alone.
+    pub property_constants: Vec<String>,
+}
+
+impl SourceSpec {
+    /// True if the runs exist already, so that the seed plays no part in them.
+    pub fn is_stored(&self) -> bool {
+        matches!(self, Self::Traces(_))
+    }
+
+    /// The names of the constants that change the runs. Points that agree on these share their runs.
+    pub fn constants_read(&self, constants: &Constants) -> Result<Vec<String>> {
+        Ok(match self {
+            Self::Simulator(spec) => {
+                let mut words = spec.words(constants)?.unwrap_or_default();
+                words.extend(spec.extract_file(constants)?);
+                words.iter().flat_map(Word::constants).cloned().collect()
+            }
+            Self::Model(spec) => spec.run_constants.clone(),
+            Self::Traces(_) | Self::InProcess => Vec::new(),
+        })
+    }
+
+    /// The files that the runs at these points depend on.
+    pub fn input_files(&self, points: &[Constants]) -> BTreeMap<PathBuf, Role> {
+        match self {
+            Self::Simulator(spec) => {
+                files_in_command(spec.command.as_deref().unwrap_or(""), points)
+            }
+            Self::Traces(spec) => {
+                spec.paths.iter().map(|path| (path.clone(), Role::Traces)).collect()
+            }
+            Self::Model(spec) => text_input(&spec.text.name).into_iter().collect(),
+            Self::InProcess => BTreeMap::new(),
+        }
+    }
+
+    /// The variables that a scheduler may see and its learned decisions, if this kind of source can
+    /// leave choices to a scheduler.
+    pub fn scheduler_settings(
+        &mut self,
+    ) -> Option<(&mut Option<Vec<String>>, &mut Option<Decisions>)> {
+        match self {
+            Self::Simulator(spec) => Some((&mut spec.visible, &mut spec.decisions)),
+            Self::Model(spec) => Some((&mut spec.options.visible, &mut spec.options.decisions)),
+            Self::Traces(_) | Self::InProcess => None,
+        }
+    }
+
+    /// The command-line flags that name this source.
+    pub fn flags(&self) -> Flags {
+        let mut flags = Flags::default();
+        let table = match self {
+            Self::Simulator(spec) => {
+                flags.option("--sim", spec.command.as_ref());
+                flags.option("--connect", spec.connect.as_ref());
+                flags.option("--extract", &spec.extract);
+                flags.option("--extract-from", spec.extract_from.as_ref());
+                &spec.table
+            }
+            Self::Traces(spec) => {
+                flags.switch("--traces", true);
+                flags.0.extend(spec.paths.iter().map(|path| path.display().to_string()));
+                flags.option("--run-column", spec.run_column.as_ref());
+                flags.switch("--row-per-run", spec.row_per_run);
+                &spec.table
+            }
+            Self::Model(spec) => {
+                flags.option("--model", Some(&spec.text.name));
+                flags.option(
+                    "--rng",
+                    (spec.options.generator == Generator::Mt19937).then_some("mt19937"),
+                );
+                flags.switch("--interpret", spec.options.interpret);
+                flags.option("--initial-state", spec.initial_state);
+                return flags;
+            }
+            Self::InProcess => return flags,
+        };
+        flags.option("--columns", table.columns.as_ref().map(|columns| columns.join(",")));
+        flags.option("--time-column", table.time_column.as_ref());
+        flags.switch("--closed", table.closed);
+        flags
+    }
+}
+
+impl SimulatorSpec {
+    /// The words of the command, with the constants filled in.
+    pub fn words(&self, constants: &Constants) -> Result<Option<Vec<Word>>> {
+        self.command.as_deref().map(|command| parse_command(command, constants)).transpose()
+    }
+
+    /// The path of `--extract-from`, with the constants filled in.
+    pub fn extract_file(&self, constants: &Constants) -> Result<Option<Word>> {
+        self.extract_from.as_deref().map(|path| Word::parse(path, constants)).transpose()
+    }
+}
+
+/// The words of a statmc command line.
+#[derive(Default)]
+pub struct Flags(pub Vec<String>);
+
+impl Flags {
+    /// Adds the flag once for each value.
+    pub fn option(&mut self, flag: &str, values: impl IntoIterator<Item: ToString>) {
+        self.0.extend(values.into_iter().flat_map(|value| [flag.to_owned(), value.to_string()]));
+    }
+
+    pub fn switch(&mut self, flag: &str, on: bool) {
+        self.0.extend(on.then(|| flag.to_owned()));
+    }
+}
