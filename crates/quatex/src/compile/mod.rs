@@ -7,8 +7,6 @@ mod routines;
 mod settings;
 mod state;
 mod sweep;
-mod template;
 
 pub use evals::{Compiled, Request, compile};
 pub use range::result_range;
-pub use template::Template;

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::template::{Piece, pieces};
+use crate::code::{Piece, pieces};
 use crate::syntax::{Files, Kind, Name, Node};
 
 /// The pairs of an operator and the position of such a parameter.

@@ -10,8 +10,7 @@ use statmc_expr::{Constants, Diagnostic, Expr, SourceText};
 use super::naming::Naming;
 use super::state::{Context, Value};
 use crate::Options;
-use crate::code::{Body, Call, Code, Place, Routine, RoutineId};
-use crate::run::Wait;
+use crate::code::{Body, Call, Code, Place, Routine, RoutineId, Wait};
 use crate::syntax::{Files, Kind, Node};
 
 /// Bounds the work of compiling, in nodes of the syntax tree and bytes of strings.

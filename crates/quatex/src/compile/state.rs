@@ -4,8 +4,7 @@ use statmc_expr::{BinaryOp, Constant, Diagnostic, Expr, SourceText, Type, UnaryO
 use statmc_trace::Observation;
 
 use super::routines::Compiler;
-use super::template::{Piece, Style, Template, pieces};
-use crate::code::{Place, Read};
+use crate::code::{Piece, Place, Read, Style, Template, numbered, pieces};
 use crate::syntax::{Kind, Name, Node};
 
 #[derive(Debug, Clone)]
@@ -202,7 +201,7 @@ impl Compiler<'_> {
             Value::Text(name) if name.holes.is_empty() => Read::Fixed(Observation::Name(name.tail)),
             Value::Text(name) => Read::Named(name),
             Value::Number(Expr::Constant(number, _)) => {
-                Read::Fixed(crate::run::numbered(number).map_err(|why| context.error(which, why))?)
+                Read::Fixed(numbered(number).map_err(|why| context.error(which, why))?)
             }
             Value::Number(number) => Read::Numbered(number),
         })

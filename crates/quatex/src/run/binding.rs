@@ -44,13 +44,6 @@ pub struct Bound {
     pub numbering: Numbering,
 }
 
-pub fn numbered(number: f64) -> Result<Observation, String> {
-    if number.fract() == 0.0 && number.abs() < 1e15 {
-        return Ok(Observation::Number(number as i64));
-    }
-    Err(format!("observations are numbered by integers, and {number} is none"))
-}
-
 pub fn built_in(observation: &Observation, numbering: Numbering) -> Option<BuiltIn> {
     match observation {
         Observation::Number(number) => match (number, numbering) {

@@ -7,7 +7,7 @@ use statmc_expr::{EvalError, Scope, Slot};
 
 use super::state::{Frame, State};
 use super::thread::{Machine, Thread, Verdict};
-use super::wait::Foresight;
+use crate::code::Foresight;
 
 /// Steps that a clause spends waiting for a given step do not count.
 const MOST_STEPS: u64 = 100_000;

@@ -8,9 +8,7 @@ mod sleepers;
 mod state;
 mod state_function;
 mod thread;
-mod wait;
 
-pub use binding::{Bound, built_in, numbered};
+pub use binding::{Bound, built_in};
 pub use monitor::ClauseMonitor;
 pub use state_function::BoundStateFunction;
-pub use wait::Wait;

@@ -11,9 +11,8 @@ use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder
 
 use super::binding::Bound;
 use super::sleepers::Sleepers;
-use super::state::{Future, Moment, Replies, State};
+use super::state::{Future, Moment, Replies, State, Unseen};
 use super::thread::{Machine, Thread, Verdict};
-use super::wait::Unseen;
 use super::{distance, frozen};
 
 #[derive(Clone)]

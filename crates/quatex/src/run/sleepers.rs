@@ -4,10 +4,9 @@ use std::cmp::Ordering;
 use std::collections::VecDeque;
 
 use super::binding::Bound;
-use super::state::{Frame, State};
+use super::state::{Frame, State, Unseen};
 use super::thread::Thread;
-use super::wait::{Unseen, Unsure, Wait};
-use crate::code::RoutineId;
+use crate::code::{RoutineId, Unsure, Wait};
 
 /// Keys and their queries, ascending.
 type Queue = VecDeque<(f64, usize)>;

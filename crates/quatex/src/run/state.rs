@@ -3,8 +3,8 @@
 use statmc_expr::{EvalError, Scope, Slot};
 use statmc_trace::{Observation, Probe};
 
-use super::binding::{Access, Bound, BuiltIn, access, numbered};
-use crate::code::Read;
+use super::binding::{Access, Bound, BuiltIn, access};
+use crate::code::{Foresight, Read, numbered};
 
 /// What is known of the rows after this one.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -59,6 +59,25 @@ impl Replies {
 
     pub fn counts_steps(&self, bound: &Bound, read: usize) -> bool {
         self.built_in(bound, read).is_some_and(|own| bound.counts_steps(own))
+    }
+}
+
+/// What is known of rows yet to come, other than the last: the run has not finished there.
+pub struct Unseen<'a>(pub &'a Bound, pub &'a Replies);
+
+impl Scope for Unseen<'_> {
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
+        let Slot::Observed(read) = slot else { return Err(EvalError::Unreadable) };
+        match self.1.built_in(self.0, read) {
+            Some(BuiltIn::Finished | BuiltIn::Deadlock) => Ok(0.0),
+            _ => Err(EvalError::Unreadable),
+        }
+    }
+}
+
+impl Foresight for Unseen<'_> {
+    fn counts_steps(&self, read: usize) -> bool {
+        self.1.counts_steps(self.0, read)
     }
 }
 

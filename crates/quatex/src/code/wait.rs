@@ -6,11 +6,9 @@
 
 use std::cmp::Ordering;
 
-use statmc_expr::{BinaryOp, EvalError, Expr, Scope, Slices, Slot, UnaryOp};
+use statmc_expr::{BinaryOp, Expr, Scope, Slices, Slot, UnaryOp};
 
-use super::binding::{Bound, BuiltIn};
-use super::state::Replies;
-use crate::code::{Body, Code, Read, RoutineId};
+use super::{Body, Code, Read, RoutineId};
 
 pub struct Wait {
     stays: Test,
@@ -109,25 +107,6 @@ pub trait Foresight: Scope {
 
 fn is_steps(expression: &Expr, scope: &impl Foresight) -> bool {
     matches!(*expression, Expr::Variable(Slot::Observed(read), _) if scope.counts_steps(read))
-}
-
-/// What is known of rows yet to come, other than the last: the run has not finished there.
-pub struct Unseen<'a>(pub &'a Bound, pub &'a Replies);
-
-impl Scope for Unseen<'_> {
-    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
-        let Slot::Observed(read) = slot else { return Err(EvalError::Unreadable) };
-        match self.1.built_in(self.0, read) {
-            Some(BuiltIn::Finished | BuiltIn::Deadlock) => Ok(0.0),
-            _ => Err(EvalError::Unreadable),
-        }
-    }
-}
-
-impl Foresight for Unseen<'_> {
-    fn counts_steps(&self, read: usize) -> bool {
-        self.1.counts_steps(self.0, read)
-    }
 }
 
 impl Test {

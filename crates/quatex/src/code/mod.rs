@@ -2,13 +2,16 @@
 //!
 //! `Slot::Local` is a routine's parameter, and `Slot::Observed` a position in [`Code::reads`].
 
+mod template;
+mod wait;
+
 use std::collections::{BTreeSet, HashSet};
 
 use statmc_expr::{Diagnostic, Expr, Slot, SourceText, Span};
 use statmc_trace::Observation;
 
-use crate::compile::Template;
-use crate::run::Wait;
+pub use template::{Piece, Style, Template, pieces};
+pub use wait::{Foresight, Unsure, Wait};
 
 /// A position in [`Code::routines`].
 pub type RoutineId = usize;
@@ -50,6 +53,13 @@ pub enum Read {
     Named(Template),
     /// A number that depends on the run.
     Numbered(Expr),
+}
+
+pub fn numbered(number: f64) -> Result<Observation, String> {
+    if number.fract() == 0.0 && number.abs() < 1e15 {
+        return Ok(Observation::Number(number as i64));
+    }
+    Err(format!("observations are numbered by integers, and {number} is none"))
 }
 
 /// One query, or one state function: a routine and its arguments.
