@@ -4,7 +4,7 @@
 use std::fs::File;
 use std::io::{self, BufReader, IsTerminal};
 use std::net::{TcpListener, TcpStream};
-use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 
@@ -27,7 +27,7 @@ pub(super) fn serve(simulator: &Simulator, converse: Converse<'_>) -> io::Result
             let accept = listen(&address).map_err(failed_to("listen on", &address))?;
             serve_connections(accept, &|socket| talk(socket, socket))
         }
-        [_, _, Some(_)] => talk(&divert(io::stdin(), File::open("/dev/null")?)?, &take_stdout()?),
+        [_, _, Some(_)] => talk(&take_stdin()?, &take_stdout()?),
         _ => {
             let mut output = take_stdout()?;
             let peer = Peer::Nobody { seed: seed()?, eager: output.is_terminal() };
@@ -68,18 +68,18 @@ fn seed() -> io::Result<u64> {
     text.parse().map_err(|_| io::Error::other(format!("STATMC_SEED is {text:?}, not a seed")))
 }
 
-fn take_stdout() -> io::Result<File> {
-    divert(io::stdout(), io::stderr())
+/// Moves standard input to a private descriptor, so that the simulator cannot consume commands.
+fn take_stdin() -> io::Result<File> {
+    let private = io::stdin().as_fd().try_clone_to_owned()?;
+    rustix::stdio::dup2_stdin(File::open("/dev/null")?)?;
+    Ok(private.into())
 }
 
-/// Moves a standard stream to a private descriptor, and puts `substitute` in its place.
-fn divert(stream: impl AsFd, substitute: impl AsFd) -> io::Result<File> {
-    let private = stream.as_fd().try_clone_to_owned()?;
-    let (from, to): (RawFd, RawFd) = (substitute.as_fd().as_raw_fd(), stream.as_fd().as_raw_fd());
-    // SAFETY: both descriptors are open, and the one that is replaced stays open.
-    if unsafe { libc::dup2(from, to) } < 0 {
-        return Err(io::Error::last_os_error());
-    }
+/// Moves standard output to a private descriptor, and sends the simulator's prints to standard
+/// error, so that they cannot corrupt the trace.
+fn take_stdout() -> io::Result<File> {
+    let private = io::stdout().as_fd().try_clone_to_owned()?;
+    rustix::stdio::dup2_stdout(io::stderr())?;
     Ok(private.into())
 }
 
