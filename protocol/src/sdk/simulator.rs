@@ -10,8 +10,13 @@ use super::{End, Model, Rng, Run, Stop, model, run, transport};
 /// A simulator's columns, and the extensions that it offers.
 ///
 /// The `serve` calls take over standard input and output, and send the program's own prints to
-/// standard error. Call one of them once, before the program prints or starts threads. Under
-/// `STATMC_LISTEN` each connection has a thread, so runs must share no mutable state.
+/// standard error. Call one of them once, before the program prints. Under `STATMC_LISTEN` each
+/// connection has a thread, so runs must share no mutable state.
+///
+/// They also remove `STATMC_PROTOCOL`, `STATMC_CONNECT` and `STATMC_LISTEN` from the environment,
+/// so that a child process that uses an SDK does not try to talk to statmc. Changing the environment
+/// is only sound in a process with one thread. A program that has already started threads keeps the
+/// variables, and can hide them from a child with [`std::process::Command::env_remove`].
 #[derive(Clone, Debug, Default)]
 pub struct Simulator {
     pub(super) columns: Vec<String>,

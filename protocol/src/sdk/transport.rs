@@ -1,5 +1,4 @@
 //! Finds the observer from the environment: on standard input and output, on a socket, or nowhere.
-#![allow(unsafe_code)]
 
 use std::fs::File;
 use std::io::{self, BufReader, IsTerminal};
@@ -7,6 +6,7 @@ use std::net::{TcpListener, TcpStream};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::{UnixListener, UnixStream};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Simulator;
 use super::link::{Link, Peer};
@@ -18,7 +18,7 @@ pub(super) fn serve(simulator: &Simulator, converse: Converse<'_>) -> io::Result
     let talk = |input: &File, mut output: &File| {
         converse(Link::open(simulator, Peer::Observer(&mut BufReader::new(input)), &mut output))
     };
-    match ["STATMC_CONNECT", "STATMC_LISTEN", "STATMC_PROTOCOL"].map(take_variable) {
+    match take_variables() {
         [Some(address), ..] => {
             let socket = connect(&address).map_err(failed_to("connect to", &address))?;
             talk(&socket, &socket)
@@ -54,13 +54,23 @@ fn serve_connections(
     })
 }
 
-/// Reads a variable, and hides it from the programs that this one starts.
-fn take_variable(name: &str) -> Option<String> {
-    let value = std::env::var(name).ok().filter(|value| !value.is_empty())?;
-    // SAFETY: the standard library locks the environment against Rust code, and `Simulator` asks
-    // to be served before other threads start, so no foreign code is reading it.
-    unsafe { std::env::remove_var(name) };
-    Some(value)
+/// Reads the variables that select the transport. They are meant for one `serve` call of this
+/// process, so they are hidden from later calls and, where that is sound, from child processes.
+#[allow(unsafe_code)]
+fn take_variables() -> [Option<String>; 3] {
+    /// True if an earlier call read the variables, but could not remove them.
+    static STALE: AtomicBool = AtomicBool::new(false);
+    let can_remove = num_threads::is_single_threaded() == Some(true);
+    let is_stale = STALE.fetch_or(!can_remove, Ordering::Relaxed);
+    ["STATMC_CONNECT", "STATMC_LISTEN", "STATMC_PROTOCOL"].map(|name| {
+        let value = std::env::var(name).ok().filter(|value| !value.is_empty())?;
+        if can_remove {
+            // SAFETY: this is the only thread, and it has started no other since it was counted,
+            // so nothing else can be reading the environment.
+            unsafe { std::env::remove_var(name) };
+        }
+        (!is_stale).then_some(value)
+    })
 }
 
 fn seed() -> io::Result<u64> {
