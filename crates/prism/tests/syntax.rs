@@ -143,9 +143,10 @@ fn parse_all(directory: &Path) -> usize {
 }
 
 #[test]
+#[ignore = "needs STATMC_CORPUS"]
 fn every_file_of_the_corpus_parses() {
-    if let Some(corpus) = std::env::var_os("STATMC_CORPUS").filter(|path| Path::new(path).is_dir())
-    {
-        assert!(parse_all(Path::new(&corpus)) > 0);
-    }
+    let corpus = std::env::var_os("STATMC_CORPUS").expect("STATMC_CORPUS is not set");
+    let corpus = Path::new(&corpus);
+    assert!(corpus.join("models").is_dir(), "STATMC_CORPUS has no `models` folder");
+    assert!(parse_all(corpus) > 0, "{} holds no PRISM files", corpus.display());
 }

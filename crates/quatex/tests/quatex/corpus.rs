@@ -10,14 +10,15 @@ fn read(path: &Path) -> Result<SourceText, String> {
 }
 
 #[test]
+#[ignore = "needs STATMC_CORPUS"]
 fn every_file_of_the_corpus_loads_and_binds() {
-    let Some(corpus) = std::env::var_os("STATMC_CORPUS") else { return };
+    let corpus = std::env::var_os("STATMC_CORPUS").expect("STATMC_CORPUS is not set");
     let folder = Path::new(&corpus).join("quatex");
     let import = &mut |_: &SourceText, path: &str| read(&folder.join(path));
     let given: Constants =
         ["n", "δ"].map(|name| (name.into(), Constant::Number(4.0))).into_iter().collect();
     let mut loaded = 0;
-    for entry in std::fs::read_dir(&folder).unwrap() {
+    for entry in std::fs::read_dir(&folder).expect("STATMC_CORPUS has no `quatex` folder") {
         let path = entry.unwrap().path();
         if !path.to_string_lossy().ends_with("quatex") {
             continue;
@@ -33,5 +34,5 @@ fn every_file_of_the_corpus_loads_and_binds() {
             loaded += 1;
         }
     }
-    assert!(loaded > 0);
+    assert!(loaded > 0, "{} holds no QuaTEx queries", folder.display());
 }
