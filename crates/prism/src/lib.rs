@@ -10,8 +10,8 @@
 //! ```
 
 pub mod ast;
-mod build;
-mod context;
+mod builder;
+mod classify;
 mod lexer;
 mod lower;
 
@@ -23,7 +23,7 @@ lalrpop_util::lalrpop_mod!(
 use lalrpop_util::ParseError;
 use statmc_expr::{Diagnostic, SourceText, syntax_error};
 
-use build::{Builder, Parsed};
+use builder::{Builder, Parsed};
 use lexer::Token;
 pub use lower::{Reference, Resolver, Typed, lower, lower_as};
 
@@ -50,7 +50,7 @@ pub fn parse_expression(source: &SourceText) -> Result<ast::Expression, Diagnost
 }
 
 fn parse(source: &SourceText, start: Token<'static>) -> Result<Parsed, Diagnostic> {
-    let tokens = context::classify(start, lexer::tokens(source)?);
+    let tokens = classify::classify(start, lexer::tokens(source)?);
     let parsed = grammar::TextParser::new().parse(&Builder { source }, tokens.into_iter().map(Ok));
     parsed.map_err(|error| {
         let help = match &error {

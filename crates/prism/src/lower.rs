@@ -7,7 +7,7 @@ use statmc_expr::{
 use crate::ast::{Expression, Kind, Name};
 
 /// Formulas that use each other can double an expression's size at every level.
-const MOST_NODES: usize = 1_000_000;
+const MAX_NODES: usize = 1_000_000;
 
 #[derive(Clone, Copy)]
 enum Function {
@@ -91,8 +91,8 @@ pub fn lower(
     expression: &Expression,
     resolve: &mut Resolver<'_>,
 ) -> Result<Typed, Diagnostic> {
-    let lowered = Lowering { source, resolve, nodes: 0 }.any(expression)?;
-    if measure(&lowered.expr).0 > MAX_DEPTH {
+    let lowered = Lowering { source, resolve, nodes: 0 }.expression(expression)?;
+    if depth_and_size(&lowered.expr).0 > MAX_DEPTH {
         return Err(too_deep(source, expression.span.start));
     }
     Ok(lowered)
@@ -109,10 +109,10 @@ pub fn lower_as(
 }
 
 /// The depth, and the number of nodes.
-fn measure(expr: &Expr) -> (usize, usize) {
+fn depth_and_size(expr: &Expr) -> (usize, usize) {
     let over = |children: &[&Expr]| {
-        let measures = children.iter().map(|child| measure(child));
-        measures.fold((1, 1), |(depth, nodes), child| (depth.max(child.0 + 1), nodes + child.1))
+        let sizes = children.iter().map(|child| depth_and_size(child));
+        sizes.fold((1, 1), |(depth, nodes), child| (depth.max(child.0 + 1), nodes + child.1))
     };
     match expr {
         Expr::Constant(..) | Expr::Variable(..) => (1, 1),
@@ -131,22 +131,22 @@ struct Lowering<'a, 'r> {
 type Lowered = Result<Typed, Diagnostic>;
 
 impl Lowering<'_, '_> {
-    fn any(&mut self, expression: &Expression) -> Lowered {
+    fn expression(&mut self, expression: &Expression) -> Lowered {
         let span = expression.span.clone();
         match &expression.kind {
             Kind::Literal(value, kind) => Ok(Expr::Constant(*value, *kind).into()),
             Kind::Name(name) => self.reference(Reference::Name(name), span),
             Kind::Label(name) => self.reference(Reference::Label(name), span),
             Kind::Observation(number) => self.reference(Reference::Observation(*number), span),
-            Kind::Not(operand) => Ok(Expr::unary(UnaryOp::Not, self.truth(operand)?).into()),
+            Kind::Not(operand) => Ok(Expr::unary(UnaryOp::Not, self.boolean(operand)?).into()),
             Kind::Negate(operand) => self.unary(UnaryOp::Negate, None, operand),
             Kind::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right) => {
-                self.connect(*op, false, left, right)
+                self.logical(*op, false, left, right)
             }
-            Kind::Implies(left, right) => self.connect(BinaryOp::Or, true, left, right),
-            Kind::Iff(left, right) => self.connect(BinaryOp::Equal, false, left, right),
+            Kind::Implies(left, right) => self.logical(BinaryOp::Or, true, left, right),
+            Kind::Iff(left, right) => self.logical(BinaryOp::Equal, false, left, right),
             Kind::Binary(op @ (BinaryOp::Equal | BinaryOp::NotEqual), left, right) => {
-                let (left, right, _) = self.alike(left, right)?;
+                let (left, right, _) = self.same_type(left, right)?;
                 op.check_digits(&left, &right).map_err(|why| self.source.error(span, why))?;
                 Ok(Expr::binary(*op, left, right).into())
             }
@@ -175,46 +175,46 @@ impl Lowering<'_, '_> {
 
     fn reference(&mut self, reference: Reference<'_>, span: Span) -> Lowered {
         let resolved = (self.resolve)(reference, span.clone())?;
-        self.nodes += measure(&resolved.expr).1;
-        if self.nodes > MOST_NODES {
-            let message = format!("with its formulas filled in, this has over {MOST_NODES} terms");
+        self.nodes += depth_and_size(&resolved.expr).1;
+        if self.nodes > MAX_NODES {
+            let message = format!("with its formulas filled in, this has over {MAX_NODES} terms");
             return Err(self.source.error(span, message));
         }
         Ok(resolved)
     }
 
-    fn truth(&mut self, expression: &Expression) -> Result<Expr, Diagnostic> {
-        self.any(expression)?.expect(Type::Bool, self.source, expression.span.clone())
+    fn boolean(&mut self, expression: &Expression) -> Result<Expr, Diagnostic> {
+        self.expression(expression)?.expect(Type::Bool, self.source, expression.span.clone())
     }
 
     fn number(&mut self, wanted: Type, expression: &Expression) -> Lowered {
-        let lowered = self.any(expression)?;
+        let lowered = self.expression(expression)?;
         let kind = lowered.kind;
         Ok(Typed { expr: lowered.expect(wanted, self.source, expression.span.clone())?, kind })
     }
 
-    fn connect(
+    fn logical(
         &mut self,
         op: BinaryOp,
         negate: bool,
         left: &Expression,
         right: &Expression,
     ) -> Lowered {
-        let left = self.truth(left)?;
+        let left = self.boolean(left)?;
         let left = if negate { Expr::unary(UnaryOp::Not, left) } else { left };
-        Ok(Expr::binary(op, left, self.truth(right)?).into())
+        Ok(Expr::binary(op, left, self.boolean(right)?).into())
     }
 
     /// Two truth values or two numbers, and their common type.
-    fn alike(
+    fn same_type(
         &mut self,
         left: &Expression,
         right: &Expression,
     ) -> Result<(Expr, Expr, Option<Type>), Diagnostic> {
-        let (first, second) = (self.any(left)?, self.any(right)?);
+        let (first, second) = (self.expression(left)?, self.expression(right)?);
         let (wanted, kind) = match first.kind.or(second.kind) {
             Some(Type::Bool) => (Type::Bool, Some(Type::Bool)),
-            _ => (Type::Real, widest(first.kind, second.kind)),
+            _ => (Type::Real, common_type(first.kind, second.kind)),
         };
         let first = first.expect(wanted, self.source, left.span.clone())?;
         Ok((first, second.expect(wanted, self.source, right.span.clone())?, kind))
@@ -226,8 +226,8 @@ impl Lowering<'_, '_> {
         then: &Expression,
         otherwise: &Expression,
     ) -> Lowered {
-        let condition = self.truth(test)?;
-        let (then, otherwise, kind) = self.alike(then, otherwise)?;
+        let condition = self.boolean(test)?;
+        let (then, otherwise, kind) = self.same_type(then, otherwise)?;
         Ok(Typed { expr: Expr::conditional(condition, then, otherwise), kind })
     }
 
@@ -274,7 +274,7 @@ impl Lowering<'_, '_> {
     }
 }
 
-fn widest(left: Option<Type>, right: Option<Type>) -> Option<Type> {
+fn common_type(left: Option<Type>, right: Option<Type>) -> Option<Type> {
     Some(left?.max(right?))
 }
 
@@ -285,7 +285,7 @@ fn combine(op: BinaryOp, left: Typed, right: Typed) -> Typed {
         BinaryOp::Power if right.expr.as_constant().is_some_and(|power| power < 0.0) => {
             Some(Type::Real)
         }
-        _ => widest(left.kind, right.kind),
+        _ => common_type(left.kind, right.kind),
     };
     Typed { expr: Expr::binary(op, left.expr, right.expr), kind }
 }

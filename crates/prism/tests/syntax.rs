@@ -26,7 +26,7 @@ fn shape(expression: &Expression) -> String {
 }
 
 #[test]
-fn bounds_and_letters_are_told_from_operands() {
+fn bounds_and_operator_letters_are_distinguished_from_operands() {
     for (path, expected) in [
         ("F<=5 queue>3", "(Eventually 5 (Greater queue 3))"),
         ("F<=T x=1", "(Eventually T (Equal x 1))"),
@@ -108,7 +108,7 @@ fn expressions_follow_the_types_and_precedences_of_prism() {
     assert_eq!(value("mod(-7, 3) + pow(2, 3) + min(4, 2, 3)"), Ok((12.0, Type::Int)));
     assert_eq!(value("!1=2 & (a <=> false) ? 1 : 0.5"), Ok((1.0, Type::Real)));
     assert_eq!(value(&["a"; 20_000].join("|")), Ok((0.0, Type::Bool)));
-    for (text, complaint) in [
+    for (text, expected) in [
         ("1 & true", "test:1:1: expected a truth value"),
         ("mod(1.5, 2)", "expected an integer"),
         ("a = 1", "expected a truth value"),
@@ -122,7 +122,7 @@ fn expressions_follow_the_types_and_precedences_of_prism() {
         (&["1"; 100_000].join("+"), "operators deep"),
     ] {
         let error = value(text).unwrap_err();
-        assert!(error.contains(complaint), "{error}");
+        assert!(error.contains(expected), "{error}");
     }
 }
 

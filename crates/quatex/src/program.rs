@@ -10,18 +10,18 @@ use statmc_stats::{Range, Sample, Statistic};
 use statmc_trace::{Binder, Monitor, Schema};
 
 use crate::code::{Clause, Code, Read, RoutineId};
-use crate::compile::{Compiled, Request, compile, result_range};
-use crate::run::{Bound, BoundStateFunction, ClauseMonitor, built_in};
+use crate::compile::{Compiled, QuestionSpec, compile, result_range};
+use crate::run::{BoundClauses, BoundStateFunction, ClauseMonitor, built_in};
 use crate::syntax::Files;
 use crate::{Import, Numbering, Options};
 
 /// The queries of a file: one for each `E[...]` and each point of its sweep.
 pub struct Program {
     code: Arc<Code>,
-    requests: Vec<Request>,
+    specs: Vec<QuestionSpec>,
     numbering: Numbering,
     warnings: Vec<Diagnostic>,
-    open_constants: BTreeSet<String>,
+    missing_constants: BTreeSet<String>,
 }
 
 /// Checks a file. It need not have an `eval`, and the constants that are not given are listed
@@ -34,12 +34,12 @@ pub fn lint(
 ) -> Result<Program, Diagnostic> {
     let files = Files::load(source, import)?;
     if files.evals.is_empty() && files.definitions.is_empty() {
-        return Err(nothing_asked(source));
+        return Err(no_queries(source));
     }
     Ok(Program::new(compile(&files, constants, options, true)?, options))
 }
 
-fn nothing_asked(source: &SourceText) -> Diagnostic {
+fn no_queries(source: &SourceText) -> Diagnostic {
     Diagnostic::new(format!("{} asks for nothing", source.name))
         .help("a query reads `eval E[ Operator() ];`")
 }
@@ -52,54 +52,55 @@ impl Program {
         options: &Options,
     ) -> Result<Self, Diagnostic> {
         let mut compiled = compile(&Files::load(source, import)?, constants, options, false)?;
-        if compiled.requests.is_empty() {
-            return Err(compiled.warnings.pop().unwrap_or_else(|| nothing_asked(source)));
+        if compiled.specs.is_empty() {
+            return Err(compiled.warnings.pop().unwrap_or_else(|| no_queries(source)));
         }
         Ok(Self::new(compiled, options))
     }
 
     fn new(compiled: Compiled, options: &Options) -> Self {
-        let Compiled { code, requests, warnings, open_constants } = compiled;
+        let Compiled { code, specs, warnings, missing_constants } = compiled;
         Self {
             code: Arc::new(code),
-            requests,
+            specs,
             numbering: options.numbering,
             warnings,
-            open_constants,
+            missing_constants,
         }
     }
 
     /// The state functions if `long_run`, else the queries.
     fn clauses(&self, long_run: bool) -> impl Iterator<Item = &Clause> {
-        let wanted =
-            self.requests.iter().filter(move |request| request.long_run.is_some() == long_run);
-        wanted.map(|request| &request.clause)
+        let wanted = self.specs.iter().filter(move |spec| spec.long_run.is_some() == long_run);
+        wanted.map(|spec| &spec.clause)
     }
 
     fn bind<'a>(
         &self,
         clauses: impl Iterator<Item = &'a Clause>,
         binder: &mut Binder,
-    ) -> Result<Bound, Diagnostic> {
-        if let Some(name) = self.open_constants.first() {
+    ) -> Result<BoundClauses, Diagnostic> {
+        if let Some(name) = self.missing_constants.first() {
             return Err(Diagnostic::new(format!("the constant `{name}` has no value")));
         }
-        Bound::new(self.code.clone(), clauses.cloned().collect(), self.numbering, binder)
+        BoundClauses::new(self.code.clone(), clauses.cloned().collect(), self.numbering, binder)
     }
 
     /// The range of each routine that begins a clause, over all the clauses that it begins.
     fn ranges(&self, schema: Option<&Schema>) -> HashMap<RoutineId, Range> {
         let mut arguments: HashMap<RoutineId, Vec<Range>> = HashMap::new();
-        for Request { clause, .. } in &self.requests {
+        for QuestionSpec { clause, .. } in &self.specs {
             let points = clause.arguments.iter().copied().map(Range::point);
             let ranges =
                 arguments.entry(clause.routine).or_insert_with(|| points.clone().collect());
             ranges.iter_mut().zip(points).for_each(|(range, point)| *range = range.hull(point));
         }
-        let of_read = |read: usize| self.read_range(read, schema).unwrap_or(Range::UNKNOWN);
+        let read_range = |read: usize| self.read_range(read, schema).unwrap_or(Range::UNKNOWN);
         arguments
             .into_iter()
-            .map(|(entry, arguments)| (entry, result_range(&self.code, entry, arguments, &of_read)))
+            .map(|(entry, arguments)| {
+                (entry, result_range(&self.code, entry, arguments, &read_range))
+            })
             .collect()
     }
 
@@ -121,11 +122,11 @@ impl Logic for Program {
     fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>, Diagnostic> {
         let ranges = self.ranges(schema);
         let mut counts = [0, 0];
-        let question = |request: &Request| {
-            let range = ranges[&request.clause.routine];
-            let count = &mut counts[usize::from(request.long_run.is_some())];
+        let question = |spec: &QuestionSpec| {
+            let range = ranges[&spec.clause.routine];
+            let count = &mut counts[usize::from(spec.long_run.is_some())];
             let number = std::mem::replace(count, *count + 1);
-            let subject = match &request.long_run {
+            let subject = match &spec.long_run {
                 Some(long_run) => {
                     Subject::LongRun(LongRun { function: number, range, ..*long_run })
                 }
@@ -134,17 +135,17 @@ impl Logic for Program {
                     Subject::Runs { query: number, statistic }
                 }
             };
-            let name = self.code.routines[request.clause.routine].name.text();
+            let name = self.code.routines[spec.clause.routine].name.text();
             Question {
                 text: format!("E[{name}]"),
                 name,
-                parameters: request.parameter.iter().cloned().collect(),
+                parameters: spec.parameter.iter().cloned().collect(),
                 subject,
-                settings: request.settings.clone(),
+                settings: spec.settings.clone(),
                 remarks: Vec::new(),
             }
         };
-        Ok(self.requests.iter().map(question).collect())
+        Ok(self.specs.iter().map(question).collect())
     }
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>, Diagnostic> {
@@ -167,8 +168,10 @@ impl Logic for Program {
     }
 
     fn explain_rejection(&self, _query: usize, reason: u32) -> String {
-        let place = self.code.discards.get(reason as usize);
-        place.map_or_else(String::new, |place| format!("by the `discard` at {}", place.position()))
+        let location = self.code.discards.get(reason as usize);
+        location.map_or_else(String::new, |location| {
+            format!("by the `discard` at {}", location.position())
+        })
     }
 
     fn warnings(&self) -> Vec<Diagnostic> {
@@ -182,6 +185,6 @@ impl Logic for Program {
             }
             _ => None,
         });
-        self.open_constants.iter().cloned().chain(observations).collect()
+        self.missing_constants.iter().cloned().chain(observations).collect()
     }
 }

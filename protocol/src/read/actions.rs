@@ -9,22 +9,22 @@ use super::cells::text_of;
 
 const MAX_ACTIONS: usize = 1 << 16;
 /// Up to this many names, comparing with each is quicker than hashing.
-const FEW: usize = 8;
+const MAX_LINEAR_SEARCH: usize = 8;
 
 #[derive(Debug, Clone, Default)]
 pub struct Actions {
     names: Vec<String>,
     ids: HashMap<Vec<u8>, ActionId>,
     /// A new name gets a new id, where it would be `ActionId::OTHER`.
-    learning: bool,
+    adds_new_names: bool,
     /// By code: the name that `label` gave it, and that name's id.
     labels: Vec<Option<(Vec<u8>, ActionId)>>,
 }
 
 impl Actions {
-    pub fn bind(&mut self, names: &[String], learning: bool) {
+    pub fn bind(&mut self, names: &[String], adds_new_names: bool) {
         let labels = std::mem::take(&mut self.labels);
-        *self = Self { learning, ..Self::default() };
+        *self = Self { adds_new_names, ..Self::default() };
         for name in names {
             self.add(name.as_bytes());
         }
@@ -45,7 +45,7 @@ impl Actions {
         if matches!(name, b"" | b"-" | b"NA" | b"null") {
             return ActionId::NONE;
         }
-        let known = if self.names.len() <= FEW && name.is_ascii() {
+        let known = if self.names.len() <= MAX_LINEAR_SEARCH && name.is_ascii() {
             let position = self.names.iter().position(|known| known.as_bytes() == name);
             position.map(|position| ActionId(position as u32))
         } else {
@@ -58,7 +58,7 @@ impl Actions {
         if std::str::from_utf8(name).is_err() {
             return self.id_of(text_of(name).as_bytes());
         }
-        if self.learning && self.names.len() < MAX_ACTIONS {
+        if self.adds_new_names && self.names.len() < MAX_ACTIONS {
             self.add(name)
         } else {
             ActionId::OTHER

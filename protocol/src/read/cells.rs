@@ -57,13 +57,13 @@ impl<'a> Cells<'a> {
         if rest.get(length).is_some_and(|&next| !self.separator.matches(next)) {
             return None;
         }
-        self.pass(rest, length);
+        self.skip_separator(rest, length);
         Some(number)
     }
 
     /// Moves past the separator at `end`, if the line goes on.
     #[inline]
-    fn pass(&mut self, rest: &'a [u8], end: usize) {
+    fn skip_separator(&mut self, rest: &'a [u8], end: usize) {
         self.rest = rest.get(end + 1..);
         if self.separator == Separator::Spaces {
             self.rest = self.rest.map(<[u8]>::trim_ascii_start);
@@ -86,7 +86,7 @@ impl<'a> Cells<'a> {
             close += 2;
         }
         let end = close + 1 + self.cell_length(&rest[close + 1..]);
-        self.pass(rest, end);
+        self.skip_separator(rest, end);
         if !rest[close + 1..end].trim_ascii().is_empty() {
             return Err(BadLine::new("a cell goes on after its closing quote"));
         }
@@ -112,7 +112,7 @@ impl<'a> Iterator for Cells<'a> {
             return Some(self.quoted(rest));
         }
         let end = self.cell_length(rest);
-        self.pass(rest, end);
+        self.skip_separator(rest, end);
         Some(Ok(match rest[..end].trim_ascii_end() {
             [b'\'', inner @ .., b'\''] => inner,
             cell => cell,

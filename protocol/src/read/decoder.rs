@@ -30,7 +30,7 @@ pub struct Position {
 const START: Position = Position { rows: 0, time: f64::NEG_INFINITY };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Word {
+enum Keyword {
     End,
     Wait,
     Error,
@@ -101,17 +101,17 @@ impl Decoder {
         match frame.first() {
             Some(0) if self.binary => self.row.read_binary(&frame[1..])?,
             Some(b'0'..=b'9') => self.row.read_text(frame, &self.layout)?,
-            _ => return self.decode_unusual(frame),
+            _ => return self.decode_non_numeric(frame),
         }
         self.accept_row()
     }
 
-    fn decode_unusual(&mut self, line: &[u8]) -> Result<Line, BadLine> {
+    fn decode_non_numeric(&mut self, line: &[u8]) -> Result<Line, BadLine> {
         if self.is_blank(line) {
             return Ok(Line::Skipped);
         }
-        if let Some((word, rest)) = self.word_of(line) {
-            return self.decode_word(word, rest);
+        if let Some((word, rest)) = self.keyword_of(line) {
+            return self.decode_keyword(word, rest);
         }
         if line.trim_ascii_start().starts_with(b"{") {
             self.row.read_json(line, &self.layout)?;
@@ -126,7 +126,7 @@ impl Decoder {
         if self.layout.schema().discrete_time {
             self.row.time = self.position.rows as f64;
         }
-        self.reach(self.row.time)?;
+        self.advance_time(self.row.time)?;
         if let Some(variable) = self.layout.time_variable {
             self.row.values[variable] = self.row.time;
         }
@@ -135,7 +135,7 @@ impl Decoder {
     }
 
     #[inline]
-    fn reach(&mut self, time: f64) -> Result<f64, BadLine> {
+    fn advance_time(&mut self, time: f64) -> Result<f64, BadLine> {
         if !(time >= self.position.time && time.is_finite()) {
             return Err(self.bad_time(time));
         }
@@ -164,15 +164,15 @@ impl Decoder {
     }
 
     /// The bare word that makes a line no row, and what follows it.
-    fn word_of<'a>(&self, line: &'a [u8]) -> Option<(Word, &'a [u8])> {
+    fn keyword_of<'a>(&self, line: &'a [u8]) -> Option<(Keyword, &'a [u8])> {
         let line = line.trim_ascii_start();
         let length = line.iter().position(|&byte| self.is_padding(byte)).unwrap_or(line.len());
         let word = match &line[..length] {
-            b"end" => Word::End,
-            b"wait" => Word::Wait,
-            b"error" | b"error:" => Word::Error,
-            b"choose" if self.choices => Word::Choose,
-            b"label" if self.binary => Word::Label,
+            b"end" => Keyword::End,
+            b"wait" => Keyword::Wait,
+            b"error" | b"error:" => Keyword::Error,
+            b"choose" if self.choices => Keyword::Choose,
+            b"label" if self.binary => Keyword::Label,
             _ => return None,
         };
         let rest = &line[length..];
@@ -181,20 +181,20 @@ impl Decoder {
         Some((word, &rest[start..end]))
     }
 
-    fn decode_word(&mut self, word: Word, rest: &[u8]) -> Result<Line, BadLine> {
+    fn decode_keyword(&mut self, word: Keyword, rest: &[u8]) -> Result<Line, BadLine> {
         let number = value_of(rest, self.layout.separator).filter(|number| !number.is_nan());
         match (word, number) {
-            (Word::Error, _) => Ok(Line::Error(excerpt(rest))),
-            (Word::Label, _) => self.row.actions.declare(rest).map(|()| Line::Skipped),
+            (Keyword::Error, _) => Ok(Line::Error(excerpt(rest))),
+            (Keyword::Label, _) => self.row.actions.declare(rest).map(|()| Line::Skipped),
             _ if self.position.rows == 0 => Err(BadLine::new("the run has no first row")
                 .help("a run starts with a row that holds its initial state")),
-            (Word::End, None) if rest.is_empty() => Ok(Line::End(End::Closed)),
-            (Word::End, Some(time)) => Ok(Line::End(End::Cut(self.reach(time)?))),
-            (Word::Wait, Some(time)) => Ok(Line::Wait(self.reach(time)?)),
-            (Word::Choose, Some(count)) if count >= 1.0 && count.fract() == 0.0 => {
+            (Keyword::End, None) if rest.is_empty() => Ok(Line::End(End::Closed)),
+            (Keyword::End, Some(time)) => Ok(Line::End(End::Cut(self.advance_time(time)?))),
+            (Keyword::Wait, Some(time)) => Ok(Line::Wait(self.advance_time(time)?)),
+            (Keyword::Choose, Some(count)) if count >= 1.0 && count.fract() == 0.0 => {
                 Ok(Line::Choose(count as u64))
             }
-            (Word::Choose, _) => Err(BadLine::new("`choose` needs a whole number of 1 or more")),
+            (Keyword::Choose, _) => Err(BadLine::new("`choose` needs a whole number of 1 or more")),
             _ => Err(BadLine::new("expected one time after the first word")
                 .help("if this is a row, put its first cell in quotes")),
         }
@@ -202,8 +202,8 @@ impl Decoder {
 
     /// Whether a line of text is a row. If so, `run` gets the cell that names its run.
     pub fn peek_run(&self, line: &[u8], run: &mut Vec<u8>) -> Result<bool, BadLine> {
-        let is_usual = line.first().is_some_and(u8::is_ascii_digit);
-        if !is_usual && (self.is_blank(line) || self.word_of(line).is_some()) {
+        let starts_with_digit = line.first().is_some_and(u8::is_ascii_digit);
+        if !starts_with_digit && (self.is_blank(line) || self.keyword_of(line).is_some()) {
             return Ok(false);
         }
         run.clear();

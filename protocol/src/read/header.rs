@@ -56,7 +56,7 @@ pub struct HeaderSearch {
 impl HeaderSearch {
     pub fn feed(&mut self, line: &[u8], options: TableOptions) -> Result<Option<Found>, BadLine> {
         let text = line.trim_ascii();
-        refuse_foreign(text)?;
+        check_plain_text(text)?;
         // Spreadsheets write `sep=;` above the header, and a row of separators for an empty one.
         if text.iter().all(|byte| b",;".contains(byte))
             || matches!(text, [b's', b'e', b'p', b'=', _])
@@ -109,17 +109,17 @@ impl HeaderSearch {
 }
 
 /// Refuses a line that would pass for a header with strange names.
-fn refuse_foreign(text: &[u8]) -> Result<(), BadLine> {
-    let holds = |bytes: &str| memchr::memmem::find(text, bytes.as_bytes()).is_some();
-    let (cause, help) = if holds("\0") {
+fn check_plain_text(text: &[u8]) -> Result<(), BadLine> {
+    let contains = |bytes: &str| memchr::memmem::find(text, bytes.as_bytes()).is_some();
+    let (cause, help) = if contains("\0") {
         ("this is not text in UTF-8: it has a zero byte", "if it is UTF-16, print UTF-8 instead")
     } else if text.starts_with(b"#") {
         return Ok(());
-    } else if holds("\r") {
+    } else if contains("\r") {
         ("the lines end in bare carriage returns", "end each line with a newline")
-    } else if holds("\x1B[") {
+    } else if contains("\x1B[") {
         ("the header holds a terminal's colour codes", "print it without colours")
-    } else if holds("\u{A0}") && Separator::of(text) == Separator::Spaces && !holds("\"") {
+    } else if contains("\u{A0}") && Separator::of(text) == Separator::Spaces && !contains("\"") {
         ("the header holds no-break spaces", "separate the cells by plain spaces")
     } else {
         return Ok(());
@@ -129,7 +129,7 @@ fn refuse_foreign(text: &[u8]) -> Result<(), BadLine> {
 
 /// What a line near the top of a stored file looks like, which tells a title from the header.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Look {
+pub enum LineKind {
     /// No numbers, and the name of the time column.
     Header,
     /// Mostly numbers, or a JSON object.
@@ -140,7 +140,7 @@ pub enum Look {
     Blank,
 }
 
-impl Look {
+impl LineKind {
     pub fn of(line: &[u8], options: TableOptions) -> Self {
         let separator = Separator::of(line);
         let mut cells = cells_of(line, separator).unwrap_or_default();
@@ -180,12 +180,17 @@ impl Layout {
         }
         let mut seen = HashSet::new();
         if let Some(name) = names.iter().find(|name| !name.is_empty() && !seen.insert(*name)) {
-            return Err(BadLine::new(format!("two columns are named `{name}`")).help(NOT_A_HEADER));
+            return Err(
+                BadLine::new(format!("two columns are named `{name}`")).help(NOT_A_HEADER_HELP)
+            );
         }
-        let time = find(&names, options.time_column, "time")?;
-        let action = find(&names, None, "action")?;
-        let run_column =
-            if options.several_runs { find(&names, options.run_column, "run")? } else { None };
+        let time = find_column(&names, options.time_column, "time")?;
+        let action = find_column(&names, None, "action")?;
+        let run_column = if options.several_runs {
+            find_column(&names, options.run_column, "run")?
+        } else {
+            None
+        };
         let mut schema = Schema {
             has_actions: action.is_some(),
             discrete_time: time.is_none(),
@@ -227,23 +232,27 @@ impl Layout {
     }
 }
 
-const NOT_A_HEADER: &str =
+const NOT_A_HEADER_HELP: &str =
     "the first line is taken for the header, so a title or a log line above it must start with `#`";
 
 /// The column that the user named or else the one with the usual name, in any letter case.
-fn find(names: &[String], chosen: Option<&str>, usual: &str) -> Result<Option<usize>, BadLine> {
-    let wanted = chosen.unwrap_or(usual);
+fn find_column(
+    names: &[String],
+    chosen: Option<&str>,
+    default_name: &str,
+) -> Result<Option<usize>, BadLine> {
+    let wanted = chosen.unwrap_or(default_name);
     if let Some(exact) = names.iter().position(|name| name == wanted) {
         return Ok(Some(exact));
     }
-    let mut alike = (0..names.len()).filter(|&column| names[column].eq_ignore_ascii_case(wanted));
-    match (alike.next(), alike.next()) {
+    let mut matches = (0..names.len()).filter(|&column| names[column].eq_ignore_ascii_case(wanted));
+    match (matches.next(), matches.next()) {
         (Some(first), Some(second)) => Err(BadLine::new(format!(
-            "both `{}` and `{}` could be the {usual} column",
+            "both `{}` and `{}` could be the {default_name} column",
             names[first], names[second]
         ))),
         (None, _) if chosen.is_some() => Err(BadLine::new(format!(
-            "--{usual}-column names `{wanted}`, which is not in the header"
+            "--{default_name}-column names `{wanted}`, which is not in the header"
         ))),
         (column, _) => Ok(column),
     }

@@ -1,18 +1,18 @@
 //! The observer's side of the wire format: bytes in, events out. It does no input or output itself.
 
 mod actions;
+mod ambiguity;
 mod cells;
 mod decoder;
 mod frames;
 mod header;
 mod json_row;
 mod row;
-mod signs;
 
+pub use ambiguity::Ambiguity as Sign;
 pub use decoder::{Decoder, Line, Position};
 pub use frames::{Frames, MAX_LINE};
-pub use header::{Found, HeaderSearch, Layout, Look, TableOptions};
-pub use signs::Sign;
+pub use header::{Found, HeaderSearch, Layout, LineKind as Look, TableOptions};
 
 /// What is wrong with a line. The caller knows where the line is.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -33,8 +33,8 @@ impl BadLine {
 
 /// The start of some bytes, fit to show in a terminal.
 pub fn excerpt(bytes: &[u8]) -> String {
-    const SHOWN: usize = 200;
-    let text = String::from_utf8_lossy(&bytes[..bytes.len().min(SHOWN)]);
+    const MAX_BYTES: usize = 200;
+    let text = String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_BYTES)]);
     let mut shown = String::new();
     for character in text.trim_end_matches(['\r', '\n']).chars() {
         if character.is_control() && character != '\t' {
@@ -43,7 +43,7 @@ pub fn excerpt(bytes: &[u8]) -> String {
             shown.push(character);
         }
     }
-    if bytes.len() > SHOWN { shown + "..." } else { shown }
+    if bytes.len() > MAX_BYTES { shown + "..." } else { shown }
 }
 
 /// Whether a line is blank or a comment.

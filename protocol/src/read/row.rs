@@ -82,11 +82,15 @@ impl Row {
                 self.store(role, number);
                 continue;
             }
-            let cell = cells.next().ok_or_else(|| miscount(line, layout))??;
+            let cell = cells.next().ok_or_else(|| wrong_cell_count(line, layout))??;
             self.read_cell(column, cell, layout)?;
         }
         // Some programs end each cell with the separator.
-        if cells.any(|extra| extra != Ok(b"")) { Err(miscount(line, layout)) } else { Ok(()) }
+        if cells.any(|extra| extra != Ok(b"")) {
+            Err(wrong_cell_count(line, layout))
+        } else {
+            Ok(())
+        }
     }
 
     pub fn read_json(&mut self, line: &[u8], layout: &Layout) -> Result<(), BadLine> {
@@ -135,7 +139,7 @@ impl Row {
     }
 }
 
-const LOG_LINES: &str = "print log lines to standard error, or start them with `#`";
+const LOG_LINES_HELP: &str = "print log lines to standard error, or start them with `#`";
 
 #[cold]
 fn not_a_number(cell: &[u8], name: &str, column: usize) -> BadLine {
@@ -145,20 +149,20 @@ fn not_a_number(cell: &[u8], name: &str, column: usize) -> BadLine {
     } else if cell == name.as_bytes() {
         bad.help("a trace has one header: the first line that does not start with `#`")
     } else if column == 0 {
-        bad.help(LOG_LINES)
+        bad.help(LOG_LINES_HELP)
     } else {
         bad
     }
 }
 
 #[cold]
-fn miscount(line: &[u8], layout: &Layout) -> BadLine {
+fn wrong_cell_count(line: &[u8], layout: &Layout) -> BadLine {
     let (found, expected) = (Cells::new(line, layout.separator).count(), layout.names.len());
     let cells = if found == 1 { "cell" } else { "cells" };
     let header = excerpt(layout.names.join(" ").as_bytes());
     let cause = format!("the row has {found} {cells}, but the header has {expected} ({header})");
     BadLine::new(cause).help(if !line.iter().any(u8::is_ascii_digit) {
-        LOG_LINES
+        LOG_LINES_HELP
     } else if Separator::of(line) != layout.separator && expected > 1 && found == 1 {
         "the rows must use the separator that the header uses"
     } else if found == expected + 1 && line.starts_with(b"\"") {

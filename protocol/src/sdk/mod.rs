@@ -1,7 +1,7 @@
 //! The simulator's side of the protocol.
 
 mod command;
-mod link;
+mod connection;
 mod model;
 mod output;
 mod rng;

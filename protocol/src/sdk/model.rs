@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::command::{Command, Observation};
-use super::link::{Ending, Link, Recent, caught};
+use super::connection::{Connection, Ending, LastRow, catch_panic};
 use super::{End, Rng};
 
 /// What one step of a [`Model`] did.
@@ -59,32 +59,33 @@ struct State<M> {
 }
 
 struct Driver<'a, M> {
-    link: Link<'a>,
+    connection: Connection<'a>,
     state: State<M>,
     row: Vec<f64>,
-    saves: HashMap<u64, (State<M>, Recent)>,
+    saves: HashMap<u64, (State<M>, LastRow)>,
 }
 
 /// `copy` is given if the model can be saved.
 pub(super) fn serve<M: Model>(
-    link: Link<'_>,
+    connection: Connection<'_>,
     start: impl Fn(&mut Rng) -> M,
     copy: Option<fn(&M) -> M>,
 ) -> std::io::Result<()> {
     let phase = Phase::Ended(Err("no run is under way".into()));
     let state = State::<M> { model: None, rng: Rng::new(0), phase };
-    let row = vec![0.0; link.simulator.columns.len()];
-    let mut driver = Driver { link, state, row, saves: HashMap::new() };
+    let row = vec![0.0; connection.simulator.columns.len()];
+    let mut driver = Driver { connection, state, row, saves: HashMap::new() };
     loop {
-        let command = driver.link.listen(&|what| driver.state.model.as_ref()?.get(what));
+        let command =
+            driver.connection.next_command(&|what| driver.state.model.as_ref()?.get(what));
         if command == Command::Stop {
-            return driver.link.close();
+            return driver.connection.close();
         }
-        if let Err(cause) = caught(|| driver.obey(command, &start, copy)).flatten() {
+        if let Err(cause) = catch_panic(|| driver.execute(command, &start, copy)).flatten() {
             driver.state.phase = Phase::Ended(Err(cause));
         }
-        if let (Phase::Ended(ending), 1..) = (&driver.state.phase, driver.link.credit) {
-            driver.link.end(ending);
+        if let (Phase::Ended(ending), 1..) = (&driver.state.phase, driver.connection.rows_left) {
+            driver.connection.end(ending);
         }
     }
 }
@@ -105,7 +106,7 @@ impl<M: Model> State<M> {
 }
 
 impl<M: Model> Driver<'_, M> {
-    fn obey(
+    fn execute(
         &mut self,
         command: Command,
         start: impl Fn(&mut Rng) -> M,
@@ -114,15 +115,15 @@ impl<M: Model> Driver<'_, M> {
         match (command, copy) {
             (Command::Run { seed, rows }, _) => {
                 self.saves.clear();
-                (self.link.recent, self.link.credit) = (Recent::default(), rows);
+                (self.connection.last_row, self.connection.rows_left) = (LastRow::default(), rows);
                 self.state = State { model: None, rng: Rng::new(seed), phase: Phase::Stepping };
                 self.state.model = Some(start(&mut self.state.rng));
                 self.report(None)?;
             }
-            (Command::Continue { rows }, _) => self.link.credit = rows,
+            (Command::Continue { rows }, _) => self.connection.rows_left = rows,
             (Command::Pick { index, rows }, _) if matches!(self.state.phase, Phase::Choosing(count) if index < count) =>
             {
-                self.link.credit = rows;
+                self.connection.rows_left = rows;
                 self.state.pick(index);
             }
             (Command::Reseed(seed), _) => {
@@ -130,32 +131,32 @@ impl<M: Model> Driver<'_, M> {
                 self.state.model.iter_mut().for_each(|model| model.reseed(seed));
             }
             (Command::Save(id), Some(copy)) => {
-                self.saves.insert(id, (self.state.copied(copy), self.link.recent.clone()));
+                self.saves.insert(id, (self.state.copied(copy), self.connection.last_row.clone()));
             }
             (Command::Restore(id), Some(copy)) if self.saves.contains_key(&id) => {
-                let (state, recent) = &self.saves[&id];
-                (self.state, self.link.recent) = (state.copied(copy), recent.clone());
+                let (state, last_row) = &self.saves[&id];
+                (self.state, self.connection.last_row) = (state.copied(copy), last_row.clone());
             }
             (Command::Drop(id), Some(_)) => drop(self.saves.remove(&id)),
-            _ => drop(self.link.refuse()),
+            _ => drop(self.connection.refuse()),
         }
         self.advance()
     }
 
     /// Steps until the turn or the run is over.
     fn advance(&mut self) -> Result<(), String> {
-        while self.link.credit > 0 {
+        while self.connection.rows_left > 0 {
             match (&self.state.phase, &mut self.state.model) {
                 (Phase::Stepping, Some(model)) => match model.step(&mut self.state.rng) {
                     Step::Event => self.report(None)?,
                     Step::Action(name) => self.report(Some(name))?,
-                    Step::Quiet => self.link.quiet(model.time()),
+                    Step::Quiet => self.connection.quiet(model.time()),
                     Step::Choose(count) => self.state.phase = Phase::Choosing(count),
                     Step::End(end) => self.state.phase = Phase::Ended(Ok(end)),
                     Step::Failed(cause) => return Err(cause),
                 },
                 (&Phase::Choosing(count), _) => {
-                    if let Some(index) = self.link.choose(count)? {
+                    if let Some(index) = self.connection.choose(count)? {
                         self.state.pick(index);
                     }
                 }
@@ -168,6 +169,6 @@ impl<M: Model> Driver<'_, M> {
     fn report(&mut self, action: Option<&str>) -> Result<(), String> {
         let Some(model) = &self.state.model else { return Ok(()) };
         model.values(&mut self.row);
-        self.link.row(model.time(), action, &self.row)
+        self.connection.row(model.time(), action, &self.row)
     }
 }

@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-const FLUSH_AT: usize = 32 * 1024;
-const LABELS: usize = 256;
+const FLUSH_AT_BYTES: usize = 32 * 1024;
+const LABEL_SLOTS: usize = 256;
 
 /// Whether every reader takes `name` as one field.
 pub(super) fn is_name(name: &str) -> bool {
@@ -25,8 +25,8 @@ pub(super) struct Output<'a> {
 
 impl<'a> Output<'a> {
     pub fn new(sink: &'a mut dyn Write) -> Self {
-        let buffer = Vec::with_capacity(2 * FLUSH_AT);
-        Self { sink, buffer, binary: false, labels: vec![String::new(); LABELS] }
+        let buffer = Vec::with_capacity(2 * FLUSH_AT_BYTES);
+        Self { sink, buffer, binary: false, labels: vec![String::new(); LABEL_SLOTS] }
     }
 
     pub fn use_binary(&mut self) {
@@ -52,7 +52,7 @@ impl<'a> Output<'a> {
     pub fn label(&mut self, name: &str) -> Option<usize> {
         let hash =
             name.bytes().fold(0usize, |hash, b| hash.wrapping_mul(31).wrapping_add(b.into()));
-        let slot = hash % LABELS;
+        let slot = hash % LABEL_SLOTS;
         if name.is_empty() || self.labels[slot] != name {
             if !is_name(name) {
                 return None;
@@ -101,7 +101,7 @@ impl<'a> Output<'a> {
 
     #[inline]
     pub fn is_full(&self) -> bool {
-        self.buffer.len() >= FLUSH_AT
+        self.buffer.len() >= FLUSH_AT_BYTES
     }
 
     pub fn flush(&mut self) -> io::Result<()> {

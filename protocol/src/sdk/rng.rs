@@ -94,13 +94,13 @@ mod tests {
         );
     }
 
-    fn assert_chance(mut event: impl FnMut(&mut Rng) -> bool, chance: f64) {
+    fn assert_probability(mut event: impl FnMut(&mut Rng) -> bool, chance: f64) {
         assert_mean(|rng| event(rng).into(), chance, (chance * (1.0 - chance)).sqrt());
     }
 
     /// The C++ standard requires this value of `std::mt19937_64`.
     #[test]
-    fn it_is_the_standard_twister() {
+    fn the_generator_matches_mt19937_64() {
         let mut rng = Rng::new(5489);
         let draws = std::iter::repeat_with(|| rng.next_u64());
         assert_eq!(draws.take(10_000).last(), Some(9_981_545_732_273_789_042));
@@ -110,19 +110,19 @@ mod tests {
     fn draws_have_their_distributions() {
         assert_mean(|rng| rng.exponential(4.0), 0.25, 0.25);
         assert_mean(|rng| rng.normal(3.0, 2.0), 3.0, 2.0);
-        assert_chance(|rng| rng.normal(3.0, 2.0) < 5.0, 0.841_344_746);
-        assert_chance(|rng| rng.chance(0.3), 0.3);
+        assert_probability(|rng| rng.normal(3.0, 2.0) < 5.0, 0.841_344_746);
+        assert_probability(|rng| rng.chance(0.3), 0.3);
     }
 
     #[test]
-    fn whole_draws_are_unbiased() {
+    fn integer_draws_are_unbiased() {
         // Without rejection, half of these would be multiples of 3.
-        assert_chance(|rng| rng.below(3 << (usize::BITS - 2)).is_multiple_of(3), 1.0 / 3.0);
+        assert_probability(|rng| rng.below(3 << (usize::BITS - 2)).is_multiple_of(3), 1.0 / 3.0);
         let stays_in_order = |rng: &mut Rng| {
             let mut items = [0, 1, 2];
             rng.shuffle(&mut items);
             items.is_sorted()
         };
-        assert_chance(stays_in_order, 1.0 / 6.0);
+        assert_probability(stays_in_order, 1.0 / 6.0);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Rng;
 use super::command::{Command, Observation};
-use super::link::{Ending, Getter, Link, caught};
+use super::connection::{Connection, Ending, Getter, catch_panic};
 
 /// How a run ends by itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,7 +39,7 @@ const NO_OBSERVATIONS: Getter<'static> = &|_| None;
 /// A call that reports something may pause until the observer wants more, and returns [`Stop`] if
 /// it does not.
 pub struct Run<'a> {
-    link: Link<'a>,
+    connection: Connection<'a>,
     rng: Rng,
     seed: u64,
     reseeded: bool,
@@ -85,21 +85,21 @@ impl Run<'_> {
         values: &[f64],
         get: impl Fn(Observation<'_>) -> Option<f64>,
     ) -> Result<(), Stop> {
-        self.still_wanted()?;
-        self.link.row(time, action, values).map_err(Stop)?;
+        self.check_not_stopped()?;
+        self.connection.row(time, action, values).map_err(Stop)?;
         self.await_turn(&get)
     }
 
     /// Reports a row if the values have changed, and otherwise a quiet step.
     pub fn update(&mut self, time: f64, values: &[f64]) -> Result<(), Stop> {
-        if self.link.is_last_row(values) { self.quiet(time) } else { self.row(time, values) }
+        if self.connection.is_last_row(values) { self.quiet(time) } else { self.row(time, values) }
     }
 
     /// Says that the clock has reached `time` with nothing to report, so that a run which has gone
     /// quiet can still be decided. It is cheap enough to call at every step.
     pub fn quiet(&mut self, time: f64) -> Result<(), Stop> {
-        self.still_wanted()?;
-        self.link.quiet(time);
+        self.check_not_stopped()?;
+        self.connection.quiet(time);
         self.await_turn(NO_OBSERVATIONS)
     }
 
@@ -107,8 +107,8 @@ impl Run<'_> {
     /// [`Simulator::choices`](super::Simulator::choices).
     pub fn choose(&mut self, count: usize) -> Result<usize, Stop> {
         loop {
-            self.still_wanted()?;
-            if let Some(index) = self.link.choose(count).map_err(Stop)? {
+            self.check_not_stopped()?;
+            if let Some(index) = self.connection.choose(count).map_err(Stop)? {
                 return Ok(index);
             }
             if let Some(index) = self.pause(count, NO_OBSERVATIONS)? {
@@ -123,61 +123,61 @@ impl Run<'_> {
         end: End,
         get: impl Fn(Observation<'_>) -> Option<f64>,
     ) -> Result<End, Stop> {
-        self.conclude(&Ok(end), &get);
+        self.report_end(&Ok(end), &get);
         Ok(end)
     }
 
     #[inline]
-    fn still_wanted(&self) -> Result<(), Stop> {
+    fn check_not_stopped(&self) -> Result<(), Stop> {
         if self.next.is_some() { Err(Stop(String::new())) } else { Ok(()) }
     }
 
     #[inline]
     fn await_turn(&mut self, get: Getter<'_>) -> Result<(), Stop> {
-        if self.link.credit > 0 { Ok(()) } else { self.pause(0, get).map(drop) }
+        if self.connection.rows_left > 0 { Ok(()) } else { self.pause(0, get).map(drop) }
     }
 
     /// Waits for more rows to be granted, with a pick if `options` were offered.
     fn pause(&mut self, options: usize, get: Getter<'_>) -> Result<Option<usize>, Stop> {
         while self.next.is_none() {
-            match self.link.listen(get) {
+            match self.connection.next_command(get) {
                 Command::Continue { rows } => {
-                    self.link.credit = rows;
+                    self.connection.rows_left = rows;
                     return Ok(None);
                 }
                 Command::Pick { index, rows } if index < options => {
-                    self.link.credit = rows;
+                    self.connection.rows_left = rows;
                     return Ok(Some(index));
                 }
                 Command::Reseed(seed) => (self.rng, self.reseeded) = (Rng::new(seed), true),
                 command @ (Command::Run { .. } | Command::Stop) => self.next = Some(command),
-                _ => self.next = Some(self.link.refuse()),
+                _ => self.next = Some(self.connection.refuse()),
             }
         }
-        self.still_wanted().map(|()| None)
+        self.check_not_stopped().map(|()| None)
     }
 
-    fn conclude(&mut self, ending: &Ending, get: Getter<'_>) {
+    fn report_end(&mut self, ending: &Ending, get: Getter<'_>) {
         while self.next.is_none() {
-            self.link.end(ending);
+            self.connection.end(ending);
             let _ = self.pause(0, get);
         }
     }
 }
 
 pub(super) fn serve(
-    link: Link<'_>,
+    connection: Connection<'_>,
     mut simulate: impl FnMut(&mut Run<'_>) -> Result<End, Stop>,
 ) -> std::io::Result<()> {
-    let mut run = Run { link, rng: Rng::new(0), seed: 0, reseeded: false, next: None };
+    let mut run = Run { connection, rng: Rng::new(0), seed: 0, reseeded: false, next: None };
     if run.pause(0, NO_OBSERVATIONS).is_ok() {
-        run.next = Some(run.link.refuse());
+        run.next = Some(run.connection.refuse());
     }
     while let Some(Command::Run { seed, rows }) = run.next.take() {
         (run.rng, run.seed, run.reseeded) = (Rng::new(seed), seed, false);
-        (run.link.recent, run.link.credit) = (Default::default(), rows);
-        let ending = caught(|| simulate(&mut run)).and_then(|end| end.map_err(|stop| stop.0));
-        run.conclude(&ending, NO_OBSERVATIONS);
+        (run.connection.last_row, run.connection.rows_left) = (Default::default(), rows);
+        let ending = catch_panic(|| simulate(&mut run)).and_then(|end| end.map_err(|stop| stop.0));
+        run.report_end(&ending, NO_OBSERVATIONS);
     }
-    run.link.close()
+    run.connection.close()
 }

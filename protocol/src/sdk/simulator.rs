@@ -3,7 +3,7 @@
 use std::io;
 use std::process::ExitCode;
 
-use super::link::Link;
+use super::connection::Connection;
 use super::output::{bad_name, is_name};
 use super::{End, Model, Rng, Run, Stop, model, run, transport};
 
@@ -56,12 +56,12 @@ impl Simulator {
 
     /// Serves a simulator that owns its main loop. `simulate` is called once for each run.
     pub fn serve(self, simulate: impl Fn(&mut Run<'_>) -> Result<End, Stop> + Sync) -> ExitCode {
-        self.launch(&|link| run::serve(link, &simulate))
+        self.launch(&|connection| run::serve(connection, &simulate))
     }
 
     /// Serves a stepped simulator. `start` makes the initial state of each run.
     pub fn serve_model<M: Model>(self, start: impl Fn(&mut Rng) -> M + Sync) -> ExitCode {
-        self.launch(&|link| model::serve(link, &start, None))
+        self.launch(&|connection| model::serve(connection, &start, None))
     }
 
     /// Serves a stepped simulator whose clones share nothing, and offers `save`. It makes the
@@ -71,11 +71,11 @@ impl Simulator {
         start: impl Fn(&mut Rng) -> M + Sync,
     ) -> ExitCode {
         let simulator = Self { reseeds: true, saves: true, ..self };
-        simulator.launch(&|link| model::serve(link, &start, Some(M::clone)))
+        simulator.launch(&|connection| model::serve(connection, &start, Some(M::clone)))
     }
 
-    fn launch(&self, converse: &(dyn Fn(Link<'_>) -> io::Result<()> + Sync)) -> ExitCode {
-        match self.check_columns().and_then(|()| transport::serve(self, converse)) {
+    fn launch(&self, handler: &(dyn Fn(Connection<'_>) -> io::Result<()> + Sync)) -> ExitCode {
+        match self.check_columns().and_then(|()| transport::serve(self, handler)) {
             Ok(()) => ExitCode::SUCCESS,
             Err(error) => {
                 eprintln!("error: {error}");

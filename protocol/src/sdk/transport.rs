@@ -9,36 +9,40 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Simulator;
-use super::link::{Link, Peer};
+use super::connection::{Connection, Peer};
 
-type Converse<'a> = &'a (dyn Fn(Link<'_>) -> io::Result<()> + Sync);
+type Handler<'a> = &'a (dyn Fn(Connection<'_>) -> io::Result<()> + Sync);
 type Accept = Box<dyn Fn() -> io::Result<File>>;
 
-pub(super) fn serve(simulator: &Simulator, converse: Converse<'_>) -> io::Result<()> {
-    let talk = |input: &File, mut output: &File| {
-        converse(Link::open(simulator, Peer::Observer(&mut BufReader::new(input)), &mut output))
+pub(super) fn serve(simulator: &Simulator, handler: Handler<'_>) -> io::Result<()> {
+    let serve_observer = |input: &File, mut output: &File| {
+        handler(Connection::open(
+            simulator,
+            Peer::Observer(&mut BufReader::new(input)),
+            &mut output,
+        ))
     };
     match take_variables() {
         [Some(address), ..] => {
             let socket = connect(&address).map_err(failed_to("connect to", &address))?;
-            talk(&socket, &socket)
+            serve_observer(&socket, &socket)
         }
         [_, Some(address), _] => {
             let accept = listen(&address).map_err(failed_to("listen on", &address))?;
-            serve_connections(accept, &|socket| talk(socket, socket))
+            serve_connections(accept, &|socket| serve_observer(socket, socket))
         }
-        [_, _, Some(_)] => talk(&take_stdin()?, &take_stdout()?),
+        [_, _, Some(_)] => serve_observer(&take_stdin()?, &take_stdout()?),
         _ => {
             let mut output = take_stdout()?;
-            let peer = Peer::Nobody { seed: seed()?, eager: output.is_terminal() };
-            converse(Link::open(simulator, peer, &mut output))
+            let peer = Peer::Standalone { seed: seed()?, flush_each_row: output.is_terminal() };
+            handler(Connection::open(simulator, peer, &mut output))
         }
     }
 }
 
 fn serve_connections(
     accept: Accept,
-    talk: &(dyn Fn(&File) -> io::Result<()> + Sync),
+    serve_observer: &(dyn Fn(&File) -> io::Result<()> + Sync),
 ) -> io::Result<()> {
     std::thread::scope(|scope| {
         loop {
@@ -48,7 +52,7 @@ fn serve_connections(
             };
             // As much stack as the main thread has, where the simulator otherwise runs.
             std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, move || {
-                talk(&socket).unwrap_or_else(|error| eprintln!("error: {error}"));
+                serve_observer(&socket).unwrap_or_else(|error| eprintln!("error: {error}"));
             })?;
         }
     })

@@ -10,8 +10,8 @@ use std::collections::{BTreeSet, HashSet};
 use statmc_expr::{Diagnostic, Expr, Slot, SourceText, Span};
 use statmc_trace::Observation;
 
-pub use template::{Piece, Style, Template, pieces};
-pub use wait::{Foresight, Unsure, Wait};
+pub use template::{NumberFormat, Piece, Template, pieces};
+pub use wait::{LookaheadScope, Undecided, Wait};
 
 /// A position in [`Code::routines`].
 pub type RoutineId = usize;
@@ -19,14 +19,14 @@ pub type RoutineId = usize;
 #[derive(Default)]
 pub struct Code {
     pub routines: Vec<Routine>,
-    pub reads: Vec<(Read, Place)>,
+    pub reads: Vec<(Read, Location)>,
     /// Each `discard`, by its reason.
-    pub discards: Vec<Place>,
+    pub discards: Vec<Location>,
 }
 
 /// An operator with its strings, and some of its numbers, filled in.
 pub struct Routine {
-    pub name: Place,
+    pub name: Location,
     pub body: Body,
     pub wait: Option<Wait>,
 }
@@ -55,7 +55,7 @@ pub enum Read {
     Numbered(Expr),
 }
 
-pub fn numbered(number: f64) -> Result<Observation, String> {
+pub fn numbered_observation(number: f64) -> Result<Observation, String> {
     if number.fract() == 0.0 && number.abs() < 1e15 {
         return Ok(Observation::Number(number as i64));
     }
@@ -70,12 +70,12 @@ pub struct Clause {
 }
 
 #[derive(Clone)]
-pub struct Place {
+pub struct Location {
     pub source: SourceText,
     pub span: Span,
 }
 
-impl Place {
+impl Location {
     pub fn new(source: &SourceText, span: &Span) -> Self {
         Self { source: source.clone(), span: span.clone() }
     }
@@ -120,11 +120,12 @@ impl Code {
     /// Visits every node of every routine that the roots can lead to.
     pub fn visit_from<'a>(
         &'a self,
-        roots: impl IntoIterator<Item = RoutineId>,
+        entries: impl IntoIterator<Item = RoutineId>,
         mut visitor: impl FnMut(RoutineId, &'a Body),
     ) {
         let mut seen = HashSet::new();
-        let mut pending: Vec<_> = roots.into_iter().filter(|&root| seen.insert(root)).collect();
+        let mut pending: Vec<_> =
+            entries.into_iter().filter(|&main_file| seen.insert(main_file)).collect();
         while let Some(routine) = pending.pop() {
             self.routines[routine].body.visit(&mut |body| {
                 visitor(routine, body);
@@ -138,9 +139,9 @@ impl Code {
     }
 
     /// The reads that the roots can lead to.
-    pub fn reads_from(&self, roots: impl IntoIterator<Item = RoutineId>) -> BTreeSet<usize> {
+    pub fn reads_from(&self, entries: impl IntoIterator<Item = RoutineId>) -> BTreeSet<usize> {
         let mut reads = BTreeSet::new();
-        self.visit_from(roots, |_, body| {
+        self.visit_from(entries, |_, body| {
             self.visit_reads(body, &mut |read| _ = reads.insert(read))
         });
         reads

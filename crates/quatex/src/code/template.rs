@@ -5,18 +5,18 @@ use statmc_expr::{EvalError, Expr, Scope};
 #[derive(Debug, Clone, Default)]
 pub struct Template {
     /// Each hole, after the text that precedes it.
-    pub holes: Vec<(String, Expr, Style)>,
+    pub holes: Vec<(String, Expr, NumberFormat)>,
     pub tail: String,
 }
 
 /// A piece of a format string as it is written.
 pub enum Piece<'a> {
     Text(&'a str),
-    Hole { name: &'a str, style: Style },
+    Hole { name: &'a str, style: NumberFormat },
 }
 
 #[derive(Debug, Clone, Copy)]
-pub enum Style {
+pub enum NumberFormat {
     /// `{n}`: 3.0
     Plain,
     /// `{n:g}`: 3, to so many significant digits.
@@ -40,7 +40,7 @@ impl Template {
         self.holes.iter().map(|(text, ..)| text.len() + 1).sum::<usize>() + self.tail.len()
     }
 
-    pub fn push_number(&mut self, number: &Expr, style: Style) {
+    pub fn push_number(&mut self, number: &Expr, style: NumberFormat) {
         match number.as_constant() {
             Some(number) => self.tail += &style.format(number),
             None => self.holes.push((std::mem::take(&mut self.tail), number.clone(), style)),
@@ -80,7 +80,7 @@ pub fn pieces(mut format: &str) -> Result<Vec<Piece<'_>>, String> {
             .and_then(|rest| rest.split_once('}'))
             .ok_or("a brace of this format string has no partner: double it to mean a brace")?;
         let (name, style) = hole.split_once(':').unwrap_or((hole, ""));
-        let style = Style::parse(style).ok_or_else(|| {
+        let style = NumberFormat::parse(style).ok_or_else(|| {
             format!(
                 "unknown format `{style}`: use `d`, or `g`, `f` or `e` with an optional `.DIGITS`"
             )
@@ -92,7 +92,7 @@ pub fn pieces(mut format: &str) -> Result<Vec<Piece<'_>>, String> {
     Ok(pieces)
 }
 
-impl Style {
+impl NumberFormat {
     fn parse(style: &str) -> Option<Self> {
         let (digits, letter) = match style {
             "" => return Some(Self::Plain),
@@ -152,7 +152,7 @@ mod tests {
             (".1e", 250.0, "2.5e+02"),
             ("d", 1_000_000.0, "1000000"),
         ] {
-            assert_eq!(Style::parse(style).unwrap().format(number), text);
+            assert_eq!(NumberFormat::parse(style).unwrap().format(number), text);
         }
     }
 }

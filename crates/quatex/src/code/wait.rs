@@ -11,9 +11,9 @@ use statmc_expr::{BinaryOp, Expr, Scope, Slices, Slot, UnaryOp};
 use super::{Body, Code, Read, RoutineId};
 
 pub struct Wait {
-    stays: Test,
+    keeps_waiting: Test,
     /// The clock, which reads no argument, and the key, which reads nothing else.
-    scale: Option<(Expr, Expr)>,
+    clock_and_key: Option<(Expr, Expr)>,
 }
 
 enum Test {
@@ -23,30 +23,31 @@ enum Test {
     /// The clock stands in this relation to the key.
     Keyed(BinaryOp),
     /// Only evaluating the thread can tell.
-    Private,
+    PerContinuation,
     If(Box<[Test; 3]>),
 }
 
 /// Why a test has no one answer for all threads.
-pub enum Unsure {
+pub enum Undecided {
     NeedsClock,
     Wake,
 }
 
 impl Wait {
     pub fn of(code: &Code, routine: RoutineId, body: &Body) -> Option<Self> {
-        let mut analysis = Analysis { code, routine, scale: None };
-        let stays = analysis.body(body);
-        (!matches!(stays, Test::Known(false))).then_some(Self { stays, scale: analysis.scale })
+        let mut analysis = WaitAnalysis { code, routine, clock_and_key: None };
+        let keeps_waiting = analysis.body(body);
+        (!matches!(keeps_waiting, Test::Known(false)))
+            .then_some(Self { keeps_waiting, clock_and_key: analysis.clock_and_key })
     }
 
     pub fn clock(&self) -> Option<&Expr> {
-        self.scale.as_ref().map(|(clock, _)| clock)
+        self.clock_and_key.as_ref().map(|(clock, _)| clock)
     }
 
     #[inline]
     pub fn key(&self, arguments: &[f64]) -> Option<f64> {
-        let Some((_, key)) = &self.scale else { return Some(0.0) };
+        let Some((_, key)) = &self.clock_and_key else { return Some(0.0) };
         key.evaluate(&mut Slices { observed: &[], local: arguments })
             .ok()
             .filter(|key| !key.is_nan())
@@ -55,33 +56,37 @@ impl Wait {
     /// Whether threads go on waiting, given how the clock compares with their keys. It reads just
     /// what each of them would read.
     #[inline]
-    pub fn stays(&self, order: Option<Ordering>, scope: &mut impl Scope) -> Result<bool, Unsure> {
-        self.stays.decide(&mut |test| match test {
-            Test::Shared(condition) => condition.holds(scope).map_err(|_| Unsure::Wake),
+    pub fn keeps_waiting(
+        &self,
+        order: Option<Ordering>,
+        scope: &mut impl Scope,
+    ) -> Result<bool, Undecided> {
+        self.keeps_waiting.decide(&mut |test| match test {
+            Test::Shared(condition) => condition.holds(scope).map_err(|_| Undecided::Wake),
             Test::Keyed(relation) => {
-                let order = order.ok_or(Unsure::NeedsClock)?;
+                let order = order.ok_or(Undecided::NeedsClock)?;
                 Ok(relation.apply(f64::from(order as i8), 0.0) != 0.0)
             }
-            _ => Err(Unsure::Wake),
+            _ => Err(Undecided::Wake),
         })
     }
 
     /// A step before which a thread with this key surely waits, from step `from` on. It is
     /// infinite if the thread waits for ever. `scope` knows what holds at all those steps.
-    pub fn wakes_at(&self, key: f64, from: f64, scope: &mut impl Foresight) -> f64 {
+    pub fn wakes_at(&self, key: f64, from: f64, scope: &mut impl LookaheadScope) -> f64 {
         let mut until = f64::INFINITY;
-        let stays = self.stays.decide(&mut |test| {
+        let keeps_waiting = self.keeps_waiting.decide(&mut |test| {
             let (left, relation, right) = match (test, self.clock()) {
                 (&Test::Keyed(relation), Some(clock)) => (clock, relation, key),
                 (Test::Shared(Expr::Binary(relation, left, right)), _)
                     if relation.is_comparison() && is_steps(left, scope) =>
                 {
-                    (&**left, *relation, right.evaluate(scope).map_err(|_| Unsure::Wake)?)
+                    (&**left, *relation, right.evaluate(scope).map_err(|_| Undecided::Wake)?)
                 }
                 (Test::Shared(condition), _) => {
-                    return condition.holds(scope).map_err(|_| Unsure::Wake);
+                    return condition.holds(scope).map_err(|_| Undecided::Wake);
                 }
-                _ => return Err(Unsure::Wake),
+                _ => return Err(Undecided::Wake),
             };
             let left = if is_steps(left, scope) {
                 if from <= right {
@@ -89,23 +94,23 @@ impl Wait {
                 }
                 from
             } else {
-                left.evaluate(scope).map_err(|_| Unsure::Wake)?
+                left.evaluate(scope).map_err(|_| Undecided::Wake)?
             };
             if left.is_nan() || right.is_nan() {
-                return Err(Unsure::Wake);
+                return Err(Undecided::Wake);
             }
             Ok(relation.apply(left, right) != 0.0)
         });
-        if matches!(stays, Ok(true)) { until } else { from }
+        if matches!(keeps_waiting, Ok(true)) { until } else { from }
     }
 }
 
 /// A scope for many steps at once, which therefore cannot read the number of steps.
-pub trait Foresight: Scope {
+pub trait LookaheadScope: Scope {
     fn counts_steps(&self, read: usize) -> bool;
 }
 
-fn is_steps(expression: &Expr, scope: &impl Foresight) -> bool {
+fn is_steps(expression: &Expr, scope: &impl LookaheadScope) -> bool {
     matches!(*expression, Expr::Variable(Slot::Observed(read), _) if scope.counts_steps(read))
 }
 
@@ -117,7 +122,10 @@ impl Test {
         }
     }
 
-    fn decide(&self, atom: &mut impl FnMut(&Self) -> Result<bool, Unsure>) -> Result<bool, Unsure> {
+    fn decide(
+        &self,
+        atom: &mut impl FnMut(&Self) -> Result<bool, Undecided>,
+    ) -> Result<bool, Undecided> {
         match self {
             Self::Known(truth) => Ok(*truth),
             Self::If(parts) => parts[if parts[0].decide(atom)? { 1 } else { 2 }].decide(atom),
@@ -126,13 +134,13 @@ impl Test {
     }
 }
 
-struct Analysis<'a> {
+struct WaitAnalysis<'a> {
     code: &'a Code,
     routine: RoutineId,
-    scale: Option<(Expr, Expr)>,
+    clock_and_key: Option<(Expr, Expr)>,
 }
 
-impl Analysis<'_> {
+impl WaitAnalysis<'_> {
     fn body(&mut self, body: &Body) -> Test {
         match body {
             Body::Call(call) => Test::Known(
@@ -176,7 +184,7 @@ impl Analysis<'_> {
                     self.comparison(right, relation.mirrored(), left)
                 }
             }
-            _ if self.reads(condition).1 => Test::Private,
+            _ if self.reads(condition).1 => Test::PerContinuation,
             _ => Test::Shared(condition.clone()),
         }
     }
@@ -185,10 +193,12 @@ impl Analysis<'_> {
         let pair = (clock.clone(), key.clone());
         match (self.reads(clock), self.reads(key)) {
             ((_, false), (_, false)) => Test::Shared(Expr::binary(relation, pair.0, pair.1)),
-            ((_, false), (false, true)) if *self.scale.get_or_insert(pair.clone()) == pair => {
+            ((_, false), (false, true))
+                if *self.clock_and_key.get_or_insert(pair.clone()) == pair =>
+            {
                 Test::Keyed(relation)
             }
-            _ => Test::Private,
+            _ => Test::PerContinuation,
         }
     }
 

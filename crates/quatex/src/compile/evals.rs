@@ -7,14 +7,14 @@ use statmc_expr::{
 };
 use statmc_stats::{Range, Settings};
 
+use super::expressions::{Context, Value};
 use super::routines::{Caller, Compiler};
-use super::state::{Context, Value};
 use super::sweep;
 use crate::Options;
-use crate::code::{Body, Clause, Code, Place, RoutineId};
+use crate::code::{Body, Clause, Code, Location, RoutineId};
 use crate::syntax::{Eval, Files, Kind, Name, Node};
 
-const MOST_CLAUSES: usize = 100_000;
+const MAX_CLAUSES: usize = 100_000;
 
 /// The long-run queries, with the numbers that follow their expressions.
 const LONG_RUN: [(&str, LongRunMethod, &[&str]); 6] = [
@@ -28,13 +28,13 @@ const LONG_RUN: [(&str, LongRunMethod, &[&str]); 6] = [
 
 pub struct Compiled {
     pub code: Code,
-    pub requests: Vec<Request>,
+    pub specs: Vec<QuestionSpec>,
     pub warnings: Vec<Diagnostic>,
-    pub open_constants: BTreeSet<String>,
+    pub missing_constants: BTreeSet<String>,
 }
 
 /// One result that the user asks for.
-pub struct Request {
+pub struct QuestionSpec {
     pub clause: Clause,
     pub parameter: Option<(String, Constant)>,
     pub settings: Settings,
@@ -44,7 +44,7 @@ pub struct Request {
 
 struct Expander<'a> {
     compiler: Compiler<'a>,
-    requests: Vec<Request>,
+    specs: Vec<QuestionSpec>,
     /// The `E[...]` seen so far.
     expectations: usize,
 }
@@ -57,9 +57,9 @@ pub fn compile(
     lint: bool,
 ) -> Result<Compiled, Diagnostic> {
     let compiler = Compiler::new(files, constants, options, lint);
-    let mut expander = Expander { compiler, requests: Vec::new(), expectations: 0 };
+    let mut expander = Expander { compiler, specs: Vec::new(), expectations: 0 };
     files.evals.iter().try_for_each(|(source, eval)| expander.eval(source, eval))?;
-    let Expander { compiler, requests, expectations } = expander;
+    let Expander { compiler, specs, expectations } = expander;
     let widths = options.widths.len();
     if widths > 1 && widths != expectations {
         return Err(Diagnostic::new(format!(
@@ -67,8 +67,8 @@ pub fn compile(
         ))
         .help("give one delta for all, or one for each `E[...]`"));
     }
-    let Compiler { code, warnings, open_constants, .. } = compiler;
-    Ok(Compiled { code, requests, warnings, open_constants: open_constants.unwrap_or_default() })
+    let Compiler { code, warnings, missing_constants, .. } = compiler;
+    Ok(Compiled { code, specs, warnings, missing_constants: missing_constants.unwrap_or_default() })
 }
 
 impl Expander<'_> {
@@ -76,18 +76,18 @@ impl Expander<'_> {
         let context = Context::new(source, &[], &[]);
         let query = &eval.query;
         let Kind::Call { name, next: false } = &query.kind else {
-            return self.plain(context, eval, query, None);
+            return self.single_clause(context, eval, query, None);
         };
         let count = query.children.iter().take_while(|node| is_expectation(node)).count();
         let (expectations, rest) = query.children.split_at(count);
-        let misuse = |rest: &[&str]| {
+        let wrong_arguments = |rest: &[&str]| {
             let rest: String = rest.iter().map(|part| format!(", then {part}")).collect();
             context.error(query, format!("`{name}` takes one or more `E[...]`{rest}"))
         };
         if name == "parametric" || name == "autoIR" {
             let (1.., [Node { kind: Kind::Name(text), span, .. }, from, step, to]) = (count, rest)
             else {
-                return Err(misuse(&[
+                return Err(wrong_arguments(&[
                     "a variable",
                     "its first value",
                     "its step",
@@ -109,10 +109,12 @@ impl Expander<'_> {
             });
         };
         if count == 0 || rest.len() != wanted.len() {
-            return Err(misuse(wanted));
+            return Err(wrong_arguments(wanted));
         }
         let long_run = self.long_run(context, method, rest)?;
-        expectations.iter().try_for_each(|node| self.plain(context, eval, node, Some(&long_run)))
+        expectations
+            .iter()
+            .try_for_each(|node| self.single_clause(context, eval, node, Some(&long_run)))
     }
 
     fn points(
@@ -126,7 +128,7 @@ impl Expander<'_> {
         let (Some(from), Some(step), Some(to)) = (from, step, to) else {
             return Ok(vec![from.unwrap_or(1.0)]);
         };
-        let points = sweep::points(from, step, to, MOST_CLAUSES);
+        let points = sweep::points(from, step, to, MAX_CLAUSES);
         let points = points.map_err(|why| context.error(query, why))?;
         if points.is_empty() {
             let message = format!("there are no points from {from} to {to} in steps of {step}");
@@ -144,11 +146,11 @@ impl Expander<'_> {
     ) -> Result<LongRun, Diagnostic> {
         let mut lengths = [None; 2];
         for (position, node) in nodes.iter().enumerate() {
-            let least = lengths[0].map_or(0.0, |warmup| warmup + 1.0);
+            let minimum = lengths[0].map_or(0.0, |warmup| warmup + 1.0);
             lengths[position] = self.compiler.known_number(context, node)?;
-            if lengths[position].is_some_and(|length| length < least || length.fract() != 0.0) {
+            if lengths[position].is_some_and(|length| length < minimum || length.fract() != 0.0) {
                 return Err(
-                    context.error(node, format!("this must be {least} or more whole steps"))
+                    context.error(node, format!("this must be {minimum} or more whole steps"))
                 );
             }
         }
@@ -156,19 +158,19 @@ impl Expander<'_> {
         Ok(LongRun { function: 0, range, weighting, method, warmup, horizon, requirement: None })
     }
 
-    fn plain(
+    fn single_clause(
         &mut self,
         context: Context<'_>,
         eval: &Eval,
         expectation: &Node,
         long_run: Option<&LongRun>,
     ) -> Result<(), Diagnostic> {
-        let (path, mut settings) = self.open(context.source, &[], expectation)?;
-        self.compiler.modify(context, &eval.modifiers, &mut settings)?;
+        let (path, mut settings) = self.open_expectation(context.source, &[], expectation)?;
+        self.compiler.apply_modifiers(context, &eval.modifiers, &mut settings)?;
         let routine = self.compiler.entry(context, path, Caller::PlainQuery)?;
-        self.check_ends(routine, long_run.is_some())?;
+        self.check_terminates(routine, long_run.is_some())?;
         let clause = Clause { routine, arguments: Vec::new() };
-        self.push(Request { clause, parameter: None, settings, long_run: long_run.cloned() })
+        self.push(QuestionSpec { clause, parameter: None, settings, long_run: long_run.cloned() })
     }
 
     fn parametric(
@@ -180,9 +182,9 @@ impl Expander<'_> {
         points: &[f64],
     ) -> Result<(), Diagnostic> {
         let names = std::slice::from_ref(variable);
-        let (path, settings) = self.open(source, names, expectation)?;
+        let (path, settings) = self.open_expectation(source, names, expectation)?;
         let mut shared = None;
-        if self.compiler.naming.among(self.compiler.files, names, path).is_empty() {
+        if self.compiler.selectors.positions_in(self.compiler.files, names, path).is_empty() {
             let values = [Value::Number(Expr::local(0))];
             shared = Some(self.swept_entry(Context::new(source, names, &values), path)?);
         }
@@ -194,21 +196,21 @@ impl Expander<'_> {
                 None => Clause { routine: self.swept_entry(context, path)?, arguments: Vec::new() },
             };
             let mut settings = settings.clone();
-            self.compiler.modify(context, &eval.modifiers, &mut settings)?;
+            self.compiler.apply_modifiers(context, &eval.modifiers, &mut settings)?;
             let parameter = Some((variable.text.clone(), Constant::Number(point)));
-            self.push(Request { clause, parameter, settings, long_run: None })?;
+            self.push(QuestionSpec { clause, parameter, settings, long_run: None })?;
         }
         Ok(())
     }
 
     fn swept_entry(&mut self, context: Context<'_>, path: &Node) -> Result<RoutineId, Diagnostic> {
         let routine = self.compiler.entry(context, path, Caller::Sweep)?;
-        self.check_ends(routine, false)?;
+        self.check_terminates(routine, false)?;
         Ok(routine)
     }
 
     /// The checked path inside an `E[...]`, and the precision that the options give it.
-    fn open<'n>(
+    fn open_expectation<'n>(
         &mut self,
         source: &SourceText,
         names: &[Name],
@@ -226,7 +228,7 @@ impl Expander<'_> {
     }
 
     /// Refuses a clause that no run could answer.
-    fn check_ends(&self, routine: RoutineId, is_long_run: bool) -> Result<(), Diagnostic> {
+    fn check_terminates(&self, routine: RoutineId, is_long_run: bool) -> Result<(), Diagnostic> {
         let (mut yields, mut steps, mut discards) = (false, false, false);
         self.compiler.code.visit_from([routine], |_, body| match body {
             Body::Value(_) => yields = true,
@@ -234,7 +236,7 @@ impl Expander<'_> {
             Body::Call(call) => steps |= call.next,
             Body::If(..) => {}
         });
-        let fault = match (yields || discards, steps) {
+        let message = match (yields || discards, steps) {
             (false, false) => "this recurses for ever without a step: a `#` may be missing",
             (false, true) => "this never yields a value: every branch calls an operator again",
             _ if is_long_run && (steps || discards) => {
@@ -242,19 +244,19 @@ impl Expander<'_> {
             }
             _ => return Ok(()),
         };
-        Err(self.place(routine).error(fault))
+        Err(self.location(routine).error(message))
     }
 
-    fn push(&mut self, request: Request) -> Result<(), Diagnostic> {
-        if self.requests.len() == MOST_CLAUSES {
-            let message = format!("the queries expand to more than {MOST_CLAUSES} clauses");
-            return Err(self.place(request.clause.routine).error(message));
+    fn push(&mut self, spec: QuestionSpec) -> Result<(), Diagnostic> {
+        if self.specs.len() == MAX_CLAUSES {
+            let message = format!("the queries expand to more than {MAX_CLAUSES} clauses");
+            return Err(self.location(spec.clause.routine).error(message));
         }
-        self.requests.push(request);
+        self.specs.push(spec);
         Ok(())
     }
 
-    fn place(&self, routine: RoutineId) -> &Place {
+    fn location(&self, routine: RoutineId) -> &Location {
         &self.compiler.code.routines[routine].name
     }
 }

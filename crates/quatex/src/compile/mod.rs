@@ -1,12 +1,12 @@
 //! From syntax trees to code and questions.
 
 mod evals;
-mod naming;
+mod expressions;
 mod range;
 mod routines;
+mod selectors;
 mod settings;
-mod state;
 mod sweep;
 
-pub use evals::{Compiled, Request, compile};
+pub use evals::{Compiled, QuestionSpec, compile};
 pub use range::result_range;

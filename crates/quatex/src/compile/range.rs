@@ -8,14 +8,14 @@ use statmc_stats::Range;
 use crate::code::{Body, Code, RoutineId};
 
 /// A bound that has moved this often is given up, so that the analysis ends.
-const MOST_MOVES: usize = 8;
+const MAX_EXACT_UPDATES: usize = 8;
 
 /// A range that holds every value of a routine whose arguments lie in theirs.
 pub fn result_range(
     code: &Code,
     entry: RoutineId,
     arguments: Vec<Range>,
-    of_read: &impl Fn(usize) -> Range,
+    read_range: &impl Fn(usize) -> Range,
 ) -> Range {
     let mut known = HashMap::from([(entry, (arguments, 0))]);
     let mut pending = vec![entry];
@@ -25,7 +25,7 @@ pub fn result_range(
         let range = |expression: &Expr| {
             expression.range(&|slot| match slot {
                 Slot::Local(parameter) => parameters[parameter],
-                Slot::Observed(read) => of_read(read),
+                Slot::Observed(read) => read_range(read),
             })
         };
         code.routines[routine].body.visit(&mut |body| match body {
@@ -35,11 +35,11 @@ pub fn result_range(
             }
             Body::Call(call) => {
                 let passed: Vec<Range> = call.arguments.iter().map(range).collect();
-                if let Some((ranges, moves)) = known.get_mut(&call.routine) {
-                    if !widen(ranges, &passed, *moves >= MOST_MOVES) {
+                if let Some((ranges, updates)) = known.get_mut(&call.routine) {
+                    if !widen(ranges, &passed, *updates >= MAX_EXACT_UPDATES) {
                         return;
                     }
-                    *moves += 1;
+                    *updates += 1;
                 } else {
                     known.insert(call.routine, (passed, 0));
                 }
@@ -52,14 +52,14 @@ pub fn result_range(
 }
 
 /// Makes the ranges hold those passed too, and says whether any had to grow.
-fn widen(ranges: &mut [Range], passed: &[Range], gives_up: bool) -> bool {
+fn widen(ranges: &mut [Range], passed: &[Range], to_infinity: bool) -> bool {
     let mut grew = false;
     for (range, &passed) in ranges.iter_mut().zip(passed) {
         let mut hull = range.hull(passed);
-        if gives_up && hull.low < range.low {
+        if to_infinity && hull.low < range.low {
             hull.low = f64::NEG_INFINITY;
         }
-        if gives_up && hull.high > range.high {
+        if to_infinity && hull.high > range.high {
             hull.high = f64::INFINITY;
         }
         grew |= hull != *range;

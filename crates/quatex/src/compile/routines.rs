@@ -7,24 +7,24 @@ use std::collections::{BTreeSet, HashMap};
 
 use statmc_expr::{Constants, Diagnostic, Expr, SourceText};
 
-use super::naming::Naming;
-use super::state::{Context, Value};
+use super::expressions::{Context, Value};
+use super::selectors::Selectors;
 use crate::Options;
-use crate::code::{Body, Call, Code, Place, Routine, RoutineId, Wait};
+use crate::code::{Body, Call, Code, Location, Routine, RoutineId, Wait};
 use crate::syntax::{Files, Kind, Node};
 
 /// Bounds the work of compiling, in nodes of the syntax tree and bytes of strings.
-const MOST_WORK: usize = 20_000_000;
+const MAX_WORK: usize = 20_000_000;
 
 pub struct Compiler<'a> {
     pub files: &'a Files,
     pub constants: &'a Constants,
     pub options: &'a Options,
-    pub naming: Naming,
+    pub selectors: Selectors,
     pub code: Code,
     pub warnings: Vec<Diagnostic>,
     /// The constants that were not given, if those are allowed.
-    pub open_constants: Option<BTreeSet<String>>,
+    pub missing_constants: Option<BTreeSet<String>>,
     pub known_reads: HashMap<String, usize>,
     known_routines: HashMap<(usize, String), RoutineId>,
     pending: Vec<(RoutineId, usize, Vec<Value>)>,
@@ -53,10 +53,10 @@ impl<'a> Compiler<'a> {
             files,
             constants,
             options,
-            naming: Naming::of(files),
+            selectors: Selectors::of(files),
             code: Code::default(),
             warnings: Vec::new(),
-            open_constants: lint.then(BTreeSet::new),
+            missing_constants: lint.then(BTreeSet::new),
             known_reads: HashMap::new(),
             known_routines: HashMap::new(),
             pending: Vec::new(),
@@ -71,7 +71,7 @@ impl<'a> Compiler<'a> {
         path: &Node,
         caller: Caller,
     ) -> Result<RoutineId, Diagnostic> {
-        let entry = self.reserve(Place::new(context.source, &path.span));
+        let entry = self.reserve(Location::new(context.source, &path.span));
         self.code.routines[entry].body = self.body(context, path, caller)?;
         while let Some((routine, operator, values)) = self.pending.pop() {
             let (source, definition) = &self.files.definitions[operator];
@@ -83,14 +83,14 @@ impl<'a> Compiler<'a> {
         Ok(entry)
     }
 
-    pub fn spend(
+    pub fn charge_work(
         &mut self,
         work: usize,
         source: &SourceText,
         node: &Node,
     ) -> Result<(), Diagnostic> {
         self.work += work;
-        if self.work <= MOST_WORK {
+        if self.work <= MAX_WORK {
             return Ok(());
         }
         Err(source
@@ -98,7 +98,7 @@ impl<'a> Compiler<'a> {
             .help("a recursive operator may not build ever longer strings"))
     }
 
-    fn reserve(&mut self, name: Place) -> RoutineId {
+    fn reserve(&mut self, name: Location) -> RoutineId {
         self.code.routines.push(Routine { name, body: Body::Discard(0), wait: None });
         self.code.routines.len() - 1
     }
@@ -121,7 +121,7 @@ impl<'a> Compiler<'a> {
                 }
             }
             (Kind::Name(name), _) if name == "discard" && context.get(name).is_none() => {
-                self.code.discards.push(Place::new(context.source, &node.span));
+                self.code.discards.push(Location::new(context.source, &node.span));
                 Ok(Body::Discard(self.code.discards.len() as u32 - 1))
             }
             (Kind::Call { name, next }, _) => {
@@ -143,13 +143,15 @@ impl<'a> Compiler<'a> {
         let mut values = Vec::new();
         for (position, argument) in node.children.iter().enumerate() {
             let mut value = self.value(context, argument)?;
-            let chooses = self.naming.holds(operator, position);
-            let is_kept = value.as_constant().is_some()
-                && match (caller, origin(argument)) {
-                    (Caller::PlainQuery, _) => chooses,
-                    (Caller::Sweep, _) | (_, Origin::Parameter) => true,
-                    (_, Origin::Literal) => chooses || caller != Caller::Operator(operator),
-                    (_, Origin::Computed) => false,
+            let is_selector = self.selectors.contains(operator, position);
+            let is_inlined = value.as_constant().is_some()
+                && match (caller, argument_kind(argument)) {
+                    (Caller::PlainQuery, _) => is_selector,
+                    (Caller::Sweep, _) | (_, ArgumentKind::Parameter) => true,
+                    (_, ArgumentKind::Literal) => {
+                        is_selector || caller != Caller::Operator(operator)
+                    }
+                    (_, ArgumentKind::Computed) => false,
                 };
             let mut pass = |number: &mut Expr| {
                 let parameter = Expr::local(arguments.len());
@@ -157,7 +159,7 @@ impl<'a> Compiler<'a> {
             };
             match &mut value {
                 // A parameter is a `double` to Java, whatever was passed.
-                Value::Number(Expr::Constant(_, kind)) if is_kept => {
+                Value::Number(Expr::Constant(_, kind)) if is_inlined => {
                     *kind = statmc_expr::Type::Real
                 }
                 Value::Number(number) => pass(number),
@@ -168,10 +170,10 @@ impl<'a> Compiler<'a> {
             values.push(value);
         }
         let key = (operator, format!("{values:?}"));
-        self.spend(key.1.len() / 4, context.source, node)?;
+        self.charge_work(key.1.len() / 4, context.source, node)?;
         let routine = self.known_routines.get(&key).copied().unwrap_or_else(|| {
             let (source, definition) = &self.files.definitions[operator];
-            let routine = self.reserve(Place::new(source, &definition.name.span));
+            let routine = self.reserve(Location::new(source, &definition.name.span));
             self.known_routines.insert(key, routine);
             self.pending.push((routine, operator, values));
             routine
@@ -180,7 +182,7 @@ impl<'a> Compiler<'a> {
     }
 }
 
-enum Origin {
+enum ArgumentKind {
     /// A parameter, passed on as it is.
     Parameter,
     /// It uses no parameter.
@@ -188,18 +190,18 @@ enum Origin {
     Computed,
 }
 
-fn origin(argument: &Node) -> Origin {
+fn argument_kind(argument: &Node) -> ArgumentKind {
     match &argument.kind {
-        Kind::Braces => origin(&argument.children[0]),
-        Kind::Name(_) => Origin::Parameter,
+        Kind::Braces => argument_kind(&argument.children[0]),
+        Kind::Name(_) => ArgumentKind::Parameter,
         _ => {
-            let mut origin = Origin::Literal;
+            let mut kind = ArgumentKind::Literal;
             argument.visit(&mut |node| {
                 if matches!(node.kind, Kind::Name(_) | Kind::Format(_)) {
-                    origin = Origin::Computed;
+                    kind = ArgumentKind::Computed;
                 }
             });
-            origin
+            kind
         }
     }
 }

@@ -3,13 +3,13 @@
 use statmc_expr::Diagnostic;
 use statmc_stats::{Method, Settings};
 
+use super::expressions::{Context, Value};
 use super::routines::Compiler;
-use super::state::{Context, Value};
 use crate::syntax::{Name, Node};
 
 impl Compiler<'_> {
     /// Applies what follows `with`.
-    pub fn modify(
+    pub fn apply_modifiers(
         &mut self,
         context: Context<'_>,
         modifiers: &[(Name, Node)],
@@ -71,7 +71,7 @@ impl Compiler<'_> {
     }
 
     fn lacks_constants(&self) -> bool {
-        self.open_constants.as_ref().is_some_and(|open| !open.is_empty())
+        self.missing_constants.as_ref().is_some_and(|open| !open.is_empty())
     }
 }
 

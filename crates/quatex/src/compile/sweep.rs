@@ -1,13 +1,13 @@
 //! The points of a parametric query.
 
 /// `from`, `from + step` and so on up to `to`, each the nearest float to the exact decimal.
-pub fn points(from: f64, step: f64, to: f64, most: usize) -> Result<Vec<f64>, String> {
+pub fn points(from: f64, step: f64, to: f64, max_points: usize) -> Result<Vec<f64>, String> {
     if step == 0.0 {
         return Err("the step of a parametric query cannot be 0".to_owned());
     }
     let span = (to - from) / step;
-    if span >= most as f64 {
-        return Err(format!("this has more than {most} points"));
+    if span >= max_points as f64 {
+        return Err(format!("this has more than {max_points} points"));
     }
     let decimals = decimals(from).max(decimals(step));
     let point = |index: i64| {

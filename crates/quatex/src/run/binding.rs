@@ -24,7 +24,7 @@ pub enum Access {
     Column(VariableId),
     BuiltIn(BuiltIn),
     /// On demand, with what stands in if the simulator refuses.
-    Ask(Observation, Option<BuiltIn>),
+    OnDemand(Observation, Option<BuiltIn>),
     /// Which observation it is depends on the run.
     Computed,
     /// No clause reads it.
@@ -32,15 +32,15 @@ pub enum Access {
 }
 
 /// Clauses, and their code bound to a source.
-pub struct Bound {
+pub struct BoundClauses {
     pub code: Arc<Code>,
     pub clauses: Vec<Clause>,
     /// By read.
     pub accesses: Vec<Access>,
     /// By routine: it, or one that it leads to, may ask the simulator.
-    pub asks: Vec<bool>,
+    pub may_probe: Vec<bool>,
     /// For the names that are only known during a run.
-    pub source: Binder,
+    pub binder: Binder,
     pub numbering: Numbering,
 }
 
@@ -64,27 +64,27 @@ pub fn built_in(observation: &Observation, numbering: Numbering) -> Option<Built
 }
 
 /// The source's own meaning of a name comes first, since a model may well count what is `completed`.
-pub fn access(observation: Observation, source: &Binder, numbering: Numbering) -> Option<Access> {
-    let (own, schema) = (built_in(&observation, numbering), source.schema());
-    let is_reserved = own.is_some() && matches!(observation, Observation::Number(_));
-    if !is_reserved && let Some(column) = source.position(&observation.to_string()) {
+pub fn access(observation: Observation, binder: &Binder, numbering: Numbering) -> Option<Access> {
+    let (builtin, schema) = (built_in(&observation, numbering), binder.schema());
+    let is_reserved = builtin.is_some() && matches!(observation, Observation::Number(_));
+    if !is_reserved && let Some(column) = binder.position(&observation.to_string()) {
         return Some(Access::Column(column));
     }
-    Some(match own {
+    Some(match builtin {
         // A simulator with no time column may still know the time.
         Some(BuiltIn::Time) if schema.discrete_time && schema.on_demand => {
-            Access::Ask(Observation::Name("time".into()), own)
+            Access::OnDemand(Observation::Name("time".into()), builtin)
         }
         Some(BuiltIn::Finished | BuiltIn::Deadlock) if schema.on_demand && !is_reserved => {
-            Access::Ask(observation, own)
+            Access::OnDemand(observation, builtin)
         }
-        Some(own) => Access::BuiltIn(own),
-        None if schema.on_demand => Access::Ask(observation, None),
+        Some(builtin) => Access::BuiltIn(builtin),
+        None if schema.on_demand => Access::OnDemand(observation, None),
         None => return None,
     })
 }
 
-impl Bound {
+impl BoundClauses {
     pub fn new(
         code: Arc<Code>,
         clauses: Vec<Clause>,
@@ -95,13 +95,12 @@ impl Bound {
         for read in code.reads_from(clauses.iter().map(|clause| clause.routine)) {
             accesses[read] = bind(&code, read, numbering, binder)?;
         }
-        let source = binder.clone();
-        let asks = asking_routines(&code, |read| match accesses[read] {
-            Access::Ask(..) => true,
-            Access::Computed => source.schema().on_demand,
+        let may_probe = probing_routines(&code, |read| match accesses[read] {
+            Access::OnDemand(..) => true,
+            Access::Computed => binder.schema().on_demand,
             _ => false,
         });
-        Ok(Self { code, clauses, accesses, asks, source, numbering })
+        Ok(Self { code, clauses, accesses, may_probe, binder: binder.clone(), numbering })
     }
 }
 
@@ -111,29 +110,29 @@ fn bind(
     numbering: Numbering,
     binder: &mut Binder,
 ) -> Result<Access, Diagnostic> {
-    let (read, place) = &code.reads[read];
+    let (read, location) = &code.reads[read];
     let Read::Fixed(observation) = read else {
         // It may turn out to be any column, or need the probe.
         let columns: Vec<String> = binder.schema().names().map(str::to_owned).collect();
         columns.iter().for_each(|column| _ = binder.column(column));
-        binder.observe(&Observation::Name(place.text()));
+        binder.observe(&Observation::Name(location.text()));
         return Ok(Access::Computed);
     };
     let access = access(observation.clone(), binder, numbering).ok_or_else(|| {
         let name = observation.to_string();
-        place
+        location
             .error(format!("the source has no column `{name}`, and offers nothing on demand"))
             .suggest(&name, binder.schema().names().chain(["steps", "time"]))
     })?;
     match &access {
         Access::Column(_) => _ = binder.observe(observation),
-        Access::Ask(asked, _) => _ = binder.observe(asked),
+        Access::OnDemand(asked, _) => _ = binder.observe(asked),
         _ => {}
     }
     Ok(access)
 }
 
-fn asking_routines(code: &Code, is_asked: impl Fn(usize) -> bool) -> Vec<bool> {
+fn probing_routines(code: &Code, is_asked: impl Fn(usize) -> bool) -> Vec<bool> {
     let mut callers = vec![Vec::new(); code.routines.len()];
     let mut pending = Vec::new();
     code.visit_from(0..code.routines.len(), |routine, body| {
@@ -142,11 +141,11 @@ fn asking_routines(code: &Code, is_asked: impl Fn(usize) -> bool) -> Vec<bool> {
             callers[call.routine].push(routine);
         }
     });
-    let mut asks = vec![false; code.routines.len()];
+    let mut may_probe = vec![false; code.routines.len()];
     while let Some(routine) = pending.pop() {
-        if !std::mem::replace(&mut asks[routine], true) {
+        if !std::mem::replace(&mut may_probe[routine], true) {
             pending.extend(&callers[routine]);
         }
     }
-    asks
+    may_probe
 }

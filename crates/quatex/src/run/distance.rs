@@ -4,25 +4,30 @@ use statmc_expr::{Expr, Slot};
 use statmc_trace::DisjunctDistances;
 
 use super::binding::built_in;
+use super::continuation::Continuation;
 use super::state::{Frame, State};
-use super::thread::Thread;
 use crate::code::{Body, Call, Read, RoutineId};
 
 /// Calls are followed so deep, and with so many arguments.
-const DEEPEST: usize = 4;
-const MOST_ARGUMENTS: usize = 16;
+const MAX_CALL_DEPTH: usize = 4;
+const MAX_ARGUMENTS: usize = 16;
 
 /// The least sum of distances, over the conditions on a way to such a value.
-pub fn of(thread: &Thread, state: &mut State<'_>, routes: &mut DisjunctDistances) -> f64 {
-    let body = &state.bound.code.routines[thread.routine].body;
-    let mut walk = Walk { state, routes, callers: [thread.routine; DEEPEST], depth: 1 };
-    walk.body(body, &thread.arguments)
+pub fn of(
+    continuation: &Continuation,
+    state: &mut State<'_>,
+    disjuncts: &mut DisjunctDistances,
+) -> f64 {
+    let body = &state.bound.code.routines[continuation.routine].body;
+    let mut walk =
+        Walk { state, disjuncts, callers: [continuation.routine; MAX_CALL_DEPTH], depth: 1 };
+    walk.body(body, &continuation.arguments)
 }
 
 struct Walk<'s, 'a> {
     state: &'s mut State<'a>,
-    routes: &'s mut DisjunctDistances,
-    callers: [RoutineId; DEEPEST],
+    disjuncts: &'s mut DisjunctDistances,
+    callers: [RoutineId; MAX_CALL_DEPTH],
     depth: usize,
 }
 
@@ -30,7 +35,7 @@ impl Walk<'_, '_> {
     fn body(&mut self, body: &Body, arguments: &[f64]) -> f64 {
         match body {
             Body::Value(value) => {
-                value.distance(true, &mut Frame { state: self.state, arguments }, self.routes)
+                value.distance(true, &mut Frame { state: self.state, arguments }, self.disjuncts)
             }
             Body::Discard(_) => f64::INFINITY,
             Body::Call(call) => self.call(call, arguments),
@@ -40,7 +45,7 @@ impl Walk<'_, '_> {
                     rest => rest + self.condition(condition, wanted, arguments),
                 };
                 let (by_then, by_otherwise) = (by(true, then), by(false, otherwise));
-                self.routes.nearest((body, true), by_then, by_otherwise)
+                self.disjuncts.nearest((body, true), by_then, by_otherwise)
             }
         }
     }
@@ -59,15 +64,15 @@ impl Walk<'_, '_> {
         if reads > 0 && reads == clocks {
             return 0.0;
         }
-        condition.distance(wanted, &mut Frame { state: self.state, arguments }, self.routes)
+        condition.distance(wanted, &mut Frame { state: self.state, arguments }, self.disjuncts)
     }
 
     fn call(&mut self, call: &Call, arguments: &[f64]) -> f64 {
         let is_loop = self.callers[..self.depth].contains(&call.routine);
-        if is_loop || self.depth == DEEPEST || call.arguments.len() > MOST_ARGUMENTS {
+        if is_loop || self.depth == MAX_CALL_DEPTH || call.arguments.len() > MAX_ARGUMENTS {
             return f64::INFINITY;
         }
-        let mut passed = [0.0; MOST_ARGUMENTS];
+        let mut passed = [0.0; MAX_ARGUMENTS];
         for (value, argument) in passed.iter_mut().zip(&call.arguments) {
             let mut frame = Frame { state: self.state, arguments };
             *value = argument.evaluate(&mut frame).unwrap_or(f64::NAN);

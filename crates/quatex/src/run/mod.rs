@@ -1,14 +1,14 @@
 //! Evaluates compiled clauses along a run.
 
 mod binding;
+mod closed_run;
+mod continuation;
 mod distance;
-mod frozen;
 mod monitor;
-mod sleepers;
 mod state;
 mod state_function;
-mod thread;
+mod wait_queues;
 
-pub use binding::{Bound, built_in};
+pub use binding::{BoundClauses, built_in};
 pub use monitor::ClauseMonitor;
 pub use state_function::BoundStateFunction;

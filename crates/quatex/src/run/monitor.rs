@@ -9,52 +9,52 @@ use std::sync::Arc;
 
 use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
-use super::binding::Bound;
-use super::sleepers::Sleepers;
-use super::state::{Future, Moment, Replies, State, Unseen};
-use super::thread::{Machine, Thread, Verdict};
-use super::{distance, frozen};
+use super::binding::BoundClauses;
+use super::continuation::{ClauseOutcome, Continuation, Evaluator};
+use super::state::{Future, FutureRows, Progress, Replies, State};
+use super::wait_queues::WaitQueues;
+use super::{closed_run, distance};
 
 #[derive(Clone)]
 pub struct ClauseMonitor {
-    bound: Arc<Bound>,
+    bound: Arc<BoundClauses>,
     /// The last row.
     columns: Vec<f64>,
-    moment: Moment,
+    progress: Progress,
     replies: Replies,
-    pool: Pool,
+    open: OpenClauses,
 }
 
 /// Every open query is in one of `due`, `stepping`, `held` and `sleepers`.
 #[derive(Clone)]
-struct Pool {
-    machine: Machine,
+struct OpenClauses {
+    evaluator: Evaluator,
     /// By query.
-    threads: Vec<Thread>,
+    continuations: Vec<Continuation>,
     /// Yet to have their turn in this state.
     due: Vec<usize>,
     /// They have had their turn, and need the next state.
-    stepping: Vec<usize>,
-    held: Vec<(usize, Verdict)>,
-    sleepers: Sleepers,
+    awaiting_step: Vec<usize>,
+    provisional: Vec<(usize, ClauseOutcome)>,
+    wait_queues: WaitQueues,
     /// By query: the last step at which it took the run to go on, and where it stood before that.
-    guesses: Vec<(Option<u64>, Thread)>,
+    rollbacks: Vec<(Option<u64>, Continuation)>,
 }
 
 impl ClauseMonitor {
-    pub fn new(bound: Bound) -> Self {
-        let pool = Pool {
-            machine: Machine::default(),
-            threads: vec![Thread::default(); bound.clauses.len()],
+    pub fn new(bound: BoundClauses) -> Self {
+        let open = OpenClauses {
+            evaluator: Evaluator::default(),
+            continuations: vec![Continuation::default(); bound.clauses.len()],
             due: Vec::new(),
-            stepping: Vec::new(),
-            held: Vec::new(),
-            sleepers: Sleepers::new(&bound),
-            guesses: vec![Default::default(); bound.clauses.len()],
+            awaiting_step: Vec::new(),
+            provisional: Vec::new(),
+            wait_queues: WaitQueues::new(&bound),
+            rollbacks: vec![Default::default(); bound.clauses.len()],
         };
-        let moment = Moment { steps: 0, time: 0.0, future: Future::Unseen };
+        let progress = Progress { steps: 0, time: 0.0, future: Future::Unknown };
         let replies = Replies::new(&bound);
-        Self { bound: Arc::new(bound), columns: Vec::new(), moment, replies, pool }
+        Self { bound: Arc::new(bound), columns: Vec::new(), progress, replies, open }
     }
 
     #[inline]
@@ -67,61 +67,63 @@ impl ClauseMonitor {
     ) {
         self.columns.clear();
         self.columns.extend_from_slice(event.values);
-        self.moment = Moment { steps, time: event.time, future: Future::Unseen };
+        self.progress = Progress { steps, time: event.time, future: Future::Unknown };
         self.replies.next_state();
         let mut state =
-            State::new(&self.bound, &self.columns, self.moment, &mut self.replies, probe);
-        self.pool.sleepers.wake(&mut state, &mut self.pool.due);
-        self.pool.take_turns(&mut state, recorder);
+            State::new(&self.bound, &self.columns, self.progress, &mut self.replies, probe);
+        self.open.wait_queues.wake(&mut state, &mut self.open.due);
+        self.open.evaluate_due(&mut state, recorder);
     }
 }
 
-impl Pool {
+impl OpenClauses {
     #[inline]
-    fn take_turns(&mut self, state: &mut State<'_>, recorder: &mut Recorder) {
+    fn evaluate_due(&mut self, state: &mut State<'_>, recorder: &mut Recorder) {
         for query in self.due.drain(..) {
-            let thread = &mut self.threads[query];
-            self.machine.mark(thread);
+            let continuation = &mut self.continuations[query];
+            self.evaluator.mark(continuation);
             state.read_future = false;
-            let verdict = self.machine.advance(thread, state);
-            let guessed = state.read_future && state.moment.future == Future::Unseen;
-            if guessed {
-                let (before, (step, kept)) = (self.machine.marked(), &mut self.guesses[query]);
-                *step = Some(state.moment.steps);
-                kept.set(before.routine, &before.arguments);
+            let outcome = self.evaluator.advance(continuation, state);
+            let assumed_more_rows = state.read_future && state.progress.future == Future::Unknown;
+            if assumed_more_rows {
+                let (before, (step, saved)) = (self.evaluator.marked(), &mut self.rollbacks[query]);
+                *step = Some(state.progress.steps);
+                saved.set(before.routine, &before.arguments);
             }
-            match verdict {
-                None => self.stepping.push(query),
-                Some(verdict) if guessed => self.held.push((query, verdict)),
-                Some(verdict) => verdict.record(query, recorder),
+            match outcome {
+                None => self.awaiting_step.push(query),
+                Some(outcome) if assumed_more_rows => self.provisional.push((query, outcome)),
+                Some(outcome) => outcome.record(query, recorder),
             }
         }
     }
 
     /// Makes due again all whose turn at the last step may have rested on a wrong guess.
-    fn take_back(&mut self, last: u64) {
-        self.due.extend(self.held.drain(..).map(|(query, _)| query));
-        self.due.extend(self.stepping.extract_if(.., |query| self.guesses[*query].0 == Some(last)));
+    fn roll_back(&mut self, last: u64) {
+        self.due.extend(self.provisional.drain(..).map(|(query, _)| query));
+        self.due.extend(
+            self.awaiting_step.extract_if(.., |query| self.rollbacks[*query].0 == Some(last)),
+        );
         for &query in &self.due {
-            std::mem::swap(&mut self.threads[query], &mut self.guesses[query].1);
+            std::mem::swap(&mut self.continuations[query], &mut self.rollbacks[query].1);
         }
         // A sleeper's turn changed nothing, so it can simply be repeated.
-        self.sleepers.wake_all(&mut self.due);
+        self.wait_queues.wake_all(&mut self.due);
     }
 }
 
 impl Monitor for ClauseMonitor {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
-        let pool = &mut self.pool;
-        pool.sleepers.wake_all(&mut pool.due);
-        pool.due.clear();
-        pool.stepping.clear();
-        pool.held.clear();
+        let open = &mut self.open;
+        open.wait_queues.wake_all(&mut open.due);
+        open.due.clear();
+        open.awaiting_step.clear();
+        open.provisional.clear();
         for (query, clause) in self.bound.clauses.iter().enumerate() {
             if recorder.is_open(query) {
-                pool.threads[query].set(clause.routine, &clause.arguments);
-                pool.guesses[query].0 = None;
-                pool.due.push(query);
+                open.continuations[query].set(clause.routine, &clause.arguments);
+                open.rollbacks[query].0 = None;
+                open.due.push(query);
             }
         }
         self.replies.next_run();
@@ -129,62 +131,69 @@ impl Monitor for ClauseMonitor {
     }
 
     fn step(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
-        let pool = &mut self.pool;
-        pool.held.drain(..).for_each(|(query, verdict)| verdict.record(query, recorder));
-        for query in pool.stepping.drain(..) {
-            if !pool.sleepers.admit(&self.bound, query, &pool.threads[query]) {
-                pool.due.push(query);
+        let open = &mut self.open;
+        open.provisional.drain(..).for_each(|(query, outcome)| outcome.record(query, recorder));
+        for query in open.awaiting_step.drain(..) {
+            if !open.wait_queues.try_enqueue(&self.bound, query, &open.continuations[query]) {
+                open.due.push(query);
             }
         }
-        self.enter(self.moment.steps + 1, event, probe, recorder);
+        self.enter(self.progress.steps + 1, event, probe, recorder);
     }
 
     /// Only a step moves a clause on.
     fn wait(&mut self, _time: f64, _probe: &mut dyn Probe, _recorder: &mut Recorder) {}
 
     fn end(&mut self, end: End, probe: &mut dyn Probe, recorder: &mut Recorder) {
-        let pool = &mut self.pool;
-        self.moment.future = match end {
+        let open = &mut self.open;
+        self.progress.future = match end {
             End::Closed => Future::Closed,
             End::Cut(_) => Future::Cut,
             End::Trapped => {
-                pool.held.drain(..).for_each(|(query, verdict)| verdict.record(query, recorder));
+                open.provisional
+                    .drain(..)
+                    .for_each(|(query, outcome)| outcome.record(query, recorder));
                 let why = "the run is trapped in a cycle, whose steps QuaTEx needs one by one";
-                return (0..pool.threads.len()).for_each(|query| recorder.fail(query, why));
+                return (0..open.continuations.len()).for_each(|query| recorder.fail(query, why));
             }
         };
         let mut state =
-            State::new(&self.bound, &self.columns, self.moment, &mut self.replies, probe);
-        pool.take_back(self.moment.steps);
-        pool.take_turns(&mut state, recorder);
+            State::new(&self.bound, &self.columns, self.progress, &mut self.replies, probe);
+        open.roll_back(self.progress.steps);
+        open.evaluate_due(&mut state, recorder);
         if end == End::Closed {
-            for query in pool.stepping.drain(..) {
-                let thread = &mut pool.threads[query];
-                frozen::finish(&mut pool.machine, thread, &mut state).record(query, recorder);
+            for query in open.awaiting_step.drain(..) {
+                let continuation = &mut open.continuations[query];
+                closed_run::finish(&mut open.evaluator, continuation, &mut state)
+                    .record(query, recorder);
             }
         }
     }
 
     fn rows_until_probe(&self) -> u64 {
-        let (bound, pool) = (&*self.bound, &self.pool);
-        let next = (self.moment.steps + 1) as f64;
-        let mut unseen = Unseen(bound, &self.replies);
+        let (bound, open) = (&*self.bound, &self.open);
+        let next = (self.progress.steps + 1) as f64;
+        let mut future_rows = FutureRows(bound, &self.replies);
         let wait = |routine: usize| bound.code.routines[routine].wait.as_ref();
-        let stepping = pool.stepping.iter().map(|&query| {
-            let Thread { routine, arguments } = &pool.threads[query];
+        let awaiting_step = open.awaiting_step.iter().map(|&query| {
+            let Continuation { routine, arguments } = &open.continuations[query];
             (*routine, wait(*routine).and_then(|wait| wait.key(arguments)))
         });
-        let sleeping = pool.sleepers.samples(next).map(|(routine, key)| (routine, Some(key)));
+        let queued =
+            open.wait_queues.representative_keys(next).map(|(routine, key)| (routine, Some(key)));
         let mut first = f64::INFINITY;
-        for (routine, key) in stepping.chain(sleeping).filter(|&(routine, _)| bound.asks[routine]) {
+        for (routine, key) in
+            awaiting_step.chain(queued).filter(|&(routine, _)| bound.may_probe[routine])
+        {
             let waiting = wait(routine).zip(key);
-            first = first
-                .min(waiting.map_or(next, |(wait, key)| wait.wakes_at(key, next, &mut unseen)));
+            first = first.min(
+                waiting.map_or(next, |(wait, key)| wait.wakes_at(key, next, &mut future_rows)),
+            );
             if first == next {
                 break;
             }
         }
-        if first == f64::INFINITY && !pool.held.is_empty() {
+        if first == f64::INFINITY && !open.provisional.is_empty() {
             // The next row may well be the last that is needed.
             return 1;
         }
@@ -197,11 +206,11 @@ impl Monitor for ClauseMonitor {
         goal: Goal,
         _event: &Event<'_>,
         probe: &mut dyn Probe,
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> Option<f64> {
         let mut state =
-            State::new(&self.bound, &self.columns, self.moment, &mut self.replies, probe);
-        Some(distance::of(&self.pool.threads[goal.query], &mut state, routes))
+            State::new(&self.bound, &self.columns, self.progress, &mut self.replies, probe);
+        Some(distance::of(&self.open.continuations[goal.query], &mut state, disjuncts))
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

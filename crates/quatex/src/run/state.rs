@@ -3,20 +3,20 @@
 use statmc_expr::{EvalError, Scope, Slot};
 use statmc_trace::{Observation, Probe};
 
-use super::binding::{Access, Bound, BuiltIn, access};
-use crate::code::{Foresight, Read, numbered};
+use super::binding::{Access, BoundClauses, BuiltIn, access};
+use crate::code::{LookaheadScope, Read, numbered_observation};
 
 /// What is known of the rows after this one.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Future {
     /// Nothing yet. The run is taken to go on.
-    Unseen,
+    Unknown,
     Closed,
     Cut,
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct Moment {
+pub struct Progress {
     pub steps: u64,
     pub time: f64,
     pub future: Future,
@@ -34,7 +34,7 @@ pub struct Replies {
 }
 
 impl Replies {
-    pub fn new(bound: &Bound) -> Self {
+    pub fn new(bound: &BoundClauses) -> Self {
         let reads = bound.accesses.len();
         Self { values: vec![(0, 0.0); reads], refusals: vec![0; reads], run: 1, state: 1 }
     }
@@ -49,23 +49,23 @@ impl Replies {
 
     /// The built-in that answers a read for the rest of this run.
     #[inline]
-    pub fn built_in(&self, bound: &Bound, read: usize) -> Option<BuiltIn> {
+    pub fn built_in(&self, bound: &BoundClauses, read: usize) -> Option<BuiltIn> {
         match bound.accesses[read] {
-            Access::BuiltIn(own) => Some(own),
-            Access::Ask(_, own) if self.refusals[read] == self.run => own,
+            Access::BuiltIn(builtin) => Some(builtin),
+            Access::OnDemand(_, builtin) if self.refusals[read] == self.run => builtin,
             _ => None,
         }
     }
 
-    pub fn counts_steps(&self, bound: &Bound, read: usize) -> bool {
-        self.built_in(bound, read).is_some_and(|own| bound.counts_steps(own))
+    pub fn counts_steps(&self, bound: &BoundClauses, read: usize) -> bool {
+        self.built_in(bound, read).is_some_and(|builtin| bound.counts_steps(builtin))
     }
 }
 
 /// What is known of rows yet to come, other than the last: the run has not finished there.
-pub struct Unseen<'a>(pub &'a Bound, pub &'a Replies);
+pub struct FutureRows<'a>(pub &'a BoundClauses, pub &'a Replies);
 
-impl Scope for Unseen<'_> {
+impl Scope for FutureRows<'_> {
     fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         let Slot::Observed(read) = slot else { return Err(EvalError::Unreadable) };
         match self.1.built_in(self.0, read) {
@@ -75,16 +75,16 @@ impl Scope for Unseen<'_> {
     }
 }
 
-impl Foresight for Unseen<'_> {
+impl LookaheadScope for FutureRows<'_> {
     fn counts_steps(&self, read: usize) -> bool {
         self.1.counts_steps(self.0, read)
     }
 }
 
 pub struct State<'a> {
-    pub bound: &'a Bound,
+    pub bound: &'a BoundClauses,
     pub columns: &'a [f64],
-    pub moment: Moment,
+    pub progress: Progress,
     pub replies: &'a mut Replies,
     pub probe: &'a mut dyn Probe,
     /// Something asked whether this is the last state.
@@ -92,37 +92,37 @@ pub struct State<'a> {
     /// Something read a value that grows with the steps.
     pub read_steps: bool,
     /// The cause of the last `EvalError::Unreadable`, or none if the run was cut too early to tell.
-    pub complaint: Option<String>,
+    pub error_cause: Option<String>,
 }
 
 impl<'a> State<'a> {
     pub fn new(
-        bound: &'a Bound,
+        bound: &'a BoundClauses,
         columns: &'a [f64],
-        moment: Moment,
+        progress: Progress,
         replies: &'a mut Replies,
         probe: &'a mut dyn Probe,
     ) -> Self {
-        let (read_future, read_steps, complaint) = (false, false, None);
-        Self { bound, columns, moment, replies, probe, read_future, read_steps, complaint }
+        let (read_future, read_steps, error_cause) = (false, false, None);
+        Self { bound, columns, progress, replies, probe, read_future, read_steps, error_cause }
     }
 
     #[inline]
-    fn built_in(&mut self, own: BuiltIn) -> Result<f64, EvalError> {
-        let Moment { steps, time, future } = self.moment;
-        if self.bound.counts_steps(own) {
+    fn built_in(&mut self, builtin: BuiltIn) -> Result<f64, EvalError> {
+        let Progress { steps, time, future } = self.progress;
+        if self.bound.counts_steps(builtin) {
             self.read_steps = true;
             return Ok(steps as f64);
         }
-        if own == BuiltIn::Time {
+        if builtin == BuiltIn::Time {
             return Ok(time);
         }
         self.read_future = true;
-        if own == BuiltIn::Deadlock && future == Future::Cut {
-            self.complaint = None;
+        if builtin == BuiltIn::Deadlock && future == Future::Cut {
+            self.error_cause = None;
             return Err(EvalError::Unreadable);
         }
-        Ok(f64::from(future != Future::Unseen))
+        Ok(f64::from(future != Future::Unknown))
     }
 
     /// `read` is where to remember the simulator's reply, if anywhere.
@@ -133,22 +133,22 @@ impl<'a> State<'a> {
                 value if value.is_nan() => Err(EvalError::Missing(column)),
                 value => Ok(value),
             },
-            Access::BuiltIn(own) => self.built_in(own),
-            Access::Ask(ref observation, own) => self.ask(observation, own, read),
-            Access::Computed | Access::Unused => Err(self.complain("it is not bound".into())),
+            Access::BuiltIn(builtin) => self.built_in(builtin),
+            Access::OnDemand(ref observation, builtin) => self.ask(observation, builtin, read),
+            Access::Computed | Access::Unused => Err(self.unreadable("it is not bound".into())),
         }
     }
 
     fn ask(
         &mut self,
         observation: &Observation,
-        own: Option<BuiltIn>,
+        builtin: Option<BuiltIn>,
         read: Option<usize>,
     ) -> Result<f64, EvalError> {
-        if let Some(own) = read.and_then(|read| self.replies.built_in(self.bound, read)) {
-            return self.built_in(own);
+        if let Some(builtin) = read.and_then(|read| self.replies.built_in(self.bound, read)) {
+            return self.built_in(builtin);
         }
-        if own == Some(BuiltIn::Time) && self.moment.time == f64::INFINITY {
+        if builtin == Some(BuiltIn::Time) && self.progress.time == f64::INFINITY {
             return Ok(f64::INFINITY);
         }
         let replies = &mut *self.replies;
@@ -157,31 +157,32 @@ impl<'a> State<'a> {
         {
             return Ok(value);
         }
-        match (self.probe.get(observation), own) {
+        match (self.probe.get(observation), builtin) {
             (Ok(value), _) if !value.is_nan() => {
                 read.inspect(|&read| replies.values[read] = (replies.state, value));
                 Ok(value)
             }
-            (_, Some(own)) => {
+            (_, Some(builtin)) => {
                 read.inspect(|&read| replies.refusals[read] = replies.run);
-                self.built_in(own)
+                self.built_in(builtin)
             }
-            (Ok(_), None) => Err(self.complain(format!("`{observation}` is not a number"))),
-            (Err(why), None) => Err(self.complain(format!("cannot read `{observation}`: {why}"))),
+            (Ok(_), None) => Err(self.unreadable(format!("`{observation}` is not a number"))),
+            (Err(why), None) => Err(self.unreadable(format!("cannot read `{observation}`: {why}"))),
         }
     }
 
-    fn complain(&mut self, complaint: String) -> EvalError {
-        self.complaint = Some(complaint);
+    fn unreadable(&mut self, error_cause: String) -> EvalError {
+        self.error_cause = Some(error_cause);
         EvalError::Unreadable
     }
 }
 
-impl Bound {
+impl BoundClauses {
     /// Its value is the number of steps taken.
     #[inline]
-    pub fn counts_steps(&self, own: BuiltIn) -> bool {
-        own == BuiltIn::Steps || (own == BuiltIn::Time && self.source.schema().discrete_time)
+    pub fn counts_steps(&self, builtin: BuiltIn) -> bool {
+        builtin == BuiltIn::Steps
+            || (builtin == BuiltIn::Time && self.binder.schema().discrete_time)
     }
 }
 
@@ -211,14 +212,13 @@ impl Frame<'_, '_> {
         let observation = match read {
             Read::Fixed(observation) => observation.clone(),
             Read::Named(name) => Observation::Name(name.fill(self)?),
-            Read::Numbered(number) => {
-                numbered(number.evaluate(self)?).map_err(|why| self.state.complain(why))?
-            }
+            Read::Numbered(number) => numbered_observation(number.evaluate(self)?)
+                .map_err(|why| self.state.unreadable(why))?,
         };
-        let Bound { source, numbering, .. } = self.state.bound;
-        match access(observation.clone(), source, *numbering) {
+        let BoundClauses { binder, numbering, .. } = self.state.bound;
+        match access(observation.clone(), binder, *numbering) {
             Some(access) => self.state.fetch(&access, None),
-            None => Err(self.state.complain(format!("the source has no column `{observation}`"))),
+            None => Err(self.state.unreadable(format!("the source has no column `{observation}`"))),
         }
     }
 }

@@ -7,11 +7,11 @@ use statmc_expr::{Diagnostic, SourceText};
 use super::{Files, Kind, Name, Node};
 
 pub fn operators(files: &Files) -> Result<(), Diagnostic> {
-    const MOST_PARAMETERS: usize = 1000;
+    const MAX_PARAMETERS: usize = 1000;
     for (source, definition) in &files.definitions {
         let parameters = &definition.parameters;
-        if let Some(excess) = parameters.get(MOST_PARAMETERS) {
-            let message = format!("an operator may have {MOST_PARAMETERS} parameters");
+        if let Some(excess) = parameters.get(MAX_PARAMETERS) {
+            let message = format!("an operator may have {MAX_PARAMETERS} parameters");
             return Err(source.error(excess.span.clone(), message));
         }
         let mut seen = HashSet::new();
@@ -43,8 +43,9 @@ impl Checker<'_> {
             _ => {}
         }
         node.children.iter().enumerate().try_for_each(|(position, child)| {
-            let passes_on = matches!((&node.kind, position), (Kind::If, 1..) | (Kind::Braces, _));
-            self.node(child, is_tail && passes_on)
+            let is_tail_position =
+                matches!((&node.kind, position), (Kind::If, 1..) | (Kind::Braces, _));
+            self.node(child, is_tail && is_tail_position)
         })
     }
 

@@ -20,7 +20,7 @@ lalrpop_util::lalrpop_mod!(
 /// Gives the file that an importing file names by a path, always under the same name.
 pub type Import<'a> = dyn FnMut(&SourceText, &str) -> Result<SourceText, String> + 'a;
 
-const MOST_FILES: usize = 1000;
+const MAX_FILES: usize = 1000;
 
 /// A file together with all that it imports.
 #[derive(Default)]
@@ -33,10 +33,10 @@ pub struct Files {
 
 impl Files {
     /// Each file is read once, where it is first imported.
-    pub fn load(root: &SourceText, import: &mut Import<'_>) -> Result<Self, Diagnostic> {
+    pub fn load(main_file: &SourceText, import: &mut Import<'_>) -> Result<Self, Diagnostic> {
         let mut files = Self::default();
-        let mut seen: HashSet<Arc<str>> = HashSet::from([root.name.clone()]);
-        let mut unfinished = vec![(root.clone(), parse(root)?.into_iter())];
+        let mut seen: HashSet<Arc<str>> = HashSet::from([main_file.name.clone()]);
+        let mut unfinished = vec![(main_file.clone(), parse(main_file)?.into_iter())];
         while let Some((source, items)) = unfinished.last_mut() {
             match items.next() {
                 None => drop(unfinished.pop()),
@@ -47,8 +47,8 @@ impl Files {
                         source.error(span.clone(), format!("cannot import `{path}`: {why}"))
                     };
                     let imported = import(source, &path).map_err(refuse)?;
-                    if seen.len() >= MOST_FILES {
-                        return Err(refuse(format!("a query may span {MOST_FILES} files")));
+                    if seen.len() >= MAX_FILES {
+                        return Err(refuse(format!("a query may span {MAX_FILES} files")));
                     }
                     if seen.insert(imported.name.clone()) {
                         let items = parse(&imported)?.into_iter();

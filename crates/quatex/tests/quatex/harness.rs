@@ -19,7 +19,7 @@ pub fn parse(text: &str) -> Program {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Got {
+pub enum Answer {
     Value(f64),
     Discarded,
     Open,
@@ -41,7 +41,7 @@ pub struct Run {
 
 #[derive(Default)]
 pub struct Played {
-    pub answers: Vec<Got>,
+    pub answers: Vec<Answer>,
     /// Each `get`, with its row.
     pub asked: Vec<(usize, String)>,
     pub turns: usize,
@@ -84,7 +84,7 @@ impl Run {
         Binder::new(Schema { on_demand, discrete_time, ..Schema::of_columns(columns) })
     }
 
-    pub fn answers(&self, text: &str) -> Vec<Got> {
+    pub fn answers(&self, text: &str) -> Vec<Answer> {
         self.play(&parse(text)).answers
     }
 
@@ -129,20 +129,20 @@ impl Run {
             played.asked = simulator.asked;
             monitor = monitor.fork();
         }
-        played.answers = vec![Got::Open; live.len()];
+        played.answers = vec![Answer::Open; live.len()];
         for answer in recorder.outcomes().run(1) {
             played.answers[answer.query] = match answer.outcome {
-                Outcome::Accepted(values) => Got::Value(values[0]),
-                Outcome::Rejected { .. } => Got::Discarded,
-                Outcome::Truncated(why) => Got::Truncated(why.to_owned()),
-                Outcome::Missing(name) => Got::Missing(name.to_owned()),
-                Outcome::Failed(why) => Got::Failed(why.to_owned()),
+                Outcome::Accepted(values) => Answer::Value(values[0]),
+                Outcome::Rejected { .. } => Answer::Discarded,
+                Outcome::Truncated(why) => Answer::Truncated(why.to_owned()),
+                Outcome::Missing(name) => Answer::Missing(name.to_owned()),
+                Outcome::Failed(why) => Answer::Failed(why.to_owned()),
             };
         }
         played
     }
 }
 
-pub fn values(values: &[f64]) -> Vec<Got> {
-    values.iter().copied().map(Got::Value).collect()
+pub fn values(values: &[f64]) -> Vec<Answer> {
+    values.iter().copied().map(Answer::Value).collect()
 }

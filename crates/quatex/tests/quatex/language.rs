@@ -33,7 +33,7 @@ fn expressions_have_their_dialects_meaning() {
 }
 
 #[test]
-fn keywords_are_soft_and_a_disabled_query_is_a_comment() {
+fn keywords_can_be_names_and_a_disabled_query_is_a_comment() {
     let text = "eval E[evaluate_δ(\"x\",1,2,3)];\r\n#eval E[2];\r\n\
                 evaluate_δ(s,delta,with,discard)=s.rval ( s )+delta+with+discard;";
     assert_eq!(Run::of(&[4.0]).answers(text), values(&[10.0]));
@@ -108,7 +108,7 @@ fn long_run_queries_have_state_functions() {
 }
 
 #[test]
-fn lint_lists_what_is_left_open() {
+fn lint_lists_missing_constants_and_observations() {
     let text = "F(x) = if x == $k then s.rval(\"q\") + s.rval(\"steps\") else #F(x + 1) fi;
                 eval parametric(E[F(x)], x, 0, 1, $k) with delta = $d;";
     let import = &mut |_: &SourceText, _: &str| Err(String::new());
@@ -118,7 +118,7 @@ fn lint_lists_what_is_left_open() {
 }
 
 #[test]
-fn faults_are_named_with_their_place() {
+fn errors_give_their_cause_and_location() {
     let deep = format!("eval E[{}1{}];", "{".repeat(100_000), "}".repeat(100_000));
     let long = format!("eval E[1{}];", "+1".repeat(100_000));
     for (text, part) in [

@@ -9,10 +9,10 @@ use statmc_expr::{Logic, Subject};
 use statmc_stats::Statistic;
 use statmc_trace::End;
 
-use crate::harness::{Got, Run, parse};
+use crate::harness::{Answer, Run, parse};
 
 /// Past the end of a closed run, more steps than this change nothing for these programs.
-const PATIENCE: usize = 300;
+const MAX_STEPS_AFTER_END: usize = 300;
 
 #[derive(Debug, Clone)]
 enum Term {
@@ -134,12 +134,12 @@ fn naive(
     mut arguments: [f64; 2],
     run: &Run,
     reads: &mut BTreeSet<(usize, String)>,
-) -> Option<Got> {
+) -> Option<Answer> {
     let last = run.rows.len() - 1;
     let mut path = &paths[0];
-    for step in 0..last + PATIENCE {
+    for step in 0..last + MAX_STEPS_AFTER_END {
         if step > last && run.end != End::Closed {
-            return Some(Got::Open);
+            return Some(Answer::Open);
         }
         let row = step.min(last);
         let read = &mut |name: &str| {
@@ -156,12 +156,12 @@ fn naive(
             path = if test.value(arguments, read) != 0.0 { then } else { otherwise };
         }
         match path {
-            Path::Value(term) => return Some(Got::Value(term.value(arguments, read))),
+            Path::Value(term) => return Some(Answer::Value(term.value(arguments, read))),
             Path::Next(to, given) => {
                 arguments = given.each_ref().map(|term| term.value(arguments, read));
                 path = &paths[*to];
             }
-            _ => return Some(Got::Discarded),
+            _ => return Some(Answer::Discarded),
         }
     }
     None
@@ -187,7 +187,7 @@ proptest! {
     })]
 
     #[test]
-    fn sleeping_changes_no_answer_and_reads_nothing_more(
+    fn wait_queues_change_no_answer_and_add_no_reads(
         paths in (path(0), path(1)).prop_map(<[Path; 2]>::from),
         run in run(),
         live in prop::collection::vec(prop::bool::weighted(0.8), 16),
@@ -206,14 +206,14 @@ proptest! {
         for (query, question) in program.questions(None).unwrap().iter().enumerate() {
             let k = question.parameters[0].1.number().unwrap();
             let arguments = [k, if query < 8 { 3.0 } else { 7.0 - k }];
-            let expected = if live[query] { naive(&paths, arguments, &run, &mut reads) } else { Some(Got::Open) };
+            let expected = if live[query] { naive(&paths, arguments, &run, &mut reads) } else { Some(Answer::Open) };
             let answer = &played.answers[query];
             match expected {
                 Some(expected) => prop_assert_eq!(answer, &expected, "{} at {}", text, query),
                 // Only the passing of time can end it.
-                None => prop_assert!(matches!(answer, Got::Truncated(_)) || text.contains("time")),
+                None => prop_assert!(matches!(answer, Answer::Truncated(_)) || text.contains("time")),
             }
-            if let (Got::Value(value), Subject::Runs { statistic: Statistic::Mean(sample), .. }) =
+            if let (Answer::Value(value), Subject::Runs { statistic: Statistic::Mean(sample), .. }) =
                 (answer, &question.subject)
             {
                 prop_assert!(sample.range.low <= *value && *value <= sample.range.high);

@@ -3,12 +3,12 @@
 use statmc_quatex::{Numbering, Options};
 use statmc_trace::End;
 
-use crate::harness::{Got, Run, parse, parse_with, values};
+use crate::harness::{Answer, Run, parse, parse_with, values};
 
 const AT_STEP: &str = r#"At(k) = if s.rval("steps") == k then s.rval("x") else #At(k) fi;"#;
 
-fn says(answers: &[Got], part: &str) -> bool {
-    matches!(answers, [Got::Failed(why) | Got::Truncated(why)] if why.contains(part))
+fn fails_with(answers: &[Answer], part: &str) -> bool {
+    matches!(answers, [Answer::Failed(why) | Answer::Truncated(why)] if why.contains(part))
 }
 
 #[test]
@@ -18,54 +18,57 @@ fn arguments_are_evaluated_before_the_step() {
 }
 
 #[test]
-fn steps_go_on_over_a_closed_run_but_not_past_a_cut() {
+fn steps_continue_after_a_closed_run_but_not_after_a_cut() {
     let text = format!("{AT_STEP} eval E[At(1)]; eval E[At(1e12)];");
     let run = Run::of(&[5.0, 6.0, 7.0]);
     assert_eq!(run.answers(&text), values(&[6.0, 7.0]));
-    assert_eq!(run.clone().cut().answers(&text), [Got::Value(6.0), Got::Open]);
+    assert_eq!(run.clone().cut().answers(&text), [Answer::Value(6.0), Answer::Open]);
     let trapped = Run { end: End::Trapped, ..run };
-    assert!(says(&trapped.answers(&text)[1..], "trapped in a cycle"));
+    assert!(fails_with(&trapped.answers(&text)[1..], "trapped in a cycle"));
 }
 
 #[test]
-fn a_closed_run_outlasts_any_time() {
+fn a_closed_run_passes_any_time_bound() {
     let until = r#"F(t) = if s.getTime() > t then s.rval(o) else #F(t) fi; eval E[F(99)];"#;
     let run = Run::of(&[5.0, 6.0]);
     assert_eq!(run.answers(&until.replace("(o)", "(\"x\")")), values(&[6.0]));
     let time = until.replace("(o)", "(\"time\")");
-    assert!(says(&run.answers(&time), "would wait for ever"));
+    assert!(fails_with(&run.answers(&time), "would wait for ever"));
     assert_eq!(Run { discrete_time: true, ..run }.answers(&time), values(&[100.0]));
 }
 
 #[test]
 fn a_clause_that_cannot_end_on_a_closed_run_is_truncated() {
     let run = Run::of(&[0.0, 0.0]);
-    assert!(says(&run.answers(&format!("{AT_STEP} eval E[At(0.5)];")), "`At` at q:1:1 would wait"));
+    assert!(fails_with(
+        &run.answers(&format!("{AT_STEP} eval E[At(0.5)];")),
+        "`At` at q:1:1 would wait"
+    ));
     let counting = r#"F(n) = if s.rval("x") then n else #F(n + 1) fi; eval E[F(0)];"#;
-    assert!(says(&run.answers(counting), "steps later"));
+    assert!(fails_with(&run.answers(counting), "steps later"));
 }
 
 #[test]
-fn recursion_takes_no_stack_and_must_step_in_the_end() {
+fn recursion_uses_no_stack_and_fails_if_it_never_steps() {
     let run = Run::of(&[0.0]);
     let sum = "Sum(n, sum) = if n == 0 then sum else Sum(n - 1, sum + n) fi;";
     assert_eq!(run.answers(&format!("{sum} eval E[Sum(1e6, 0)];")), values(&[500_000_500_000.0]));
-    assert!(says(&run.answers(&format!("{sum} eval E[Sum(-1, 0)];")), "without a step"));
+    assert!(fails_with(&run.answers(&format!("{sum} eval E[Sum(-1, 0)];")), "without a step"));
     let cycle = r#"F(n) = if s.rval("x") then 1 else F((n + 1) % 50) fi; eval E[F(0)];"#;
-    assert!(says(&run.answers(cycle), "for ever without a step"));
+    assert!(fails_with(&run.answers(cycle), "for ever without a step"));
 }
 
 #[test]
-fn a_value_that_is_no_number_is_never_a_sample() {
+fn a_non_finite_value_is_never_a_sample() {
     let text = r#"eval E[1 / s.rval("x")];"#;
-    assert!(says(&Run::of(&[0.0]).answers(text), "inf"));
-    assert_eq!(Run::of(&[f64::NAN]).answers(text), [Got::Missing("x".into())]);
+    assert!(fails_with(&Run::of(&[0.0]).answers(text), "inf"));
+    assert_eq!(Run::of(&[f64::NAN]).answers(text), [Answer::Missing("x".into())]);
     let refused = Run::of(&[0.0]).on_demand().answers("eval E[s.rval(4)];");
-    assert!(says(&refused, "cannot read `4`: unknown"));
+    assert!(fails_with(&refused, "cannot read `4`: unknown"));
 }
 
 #[test]
-fn the_last_state_knows_that_it_is_the_last() {
+fn end_of_run_observations_hold_only_in_the_last_state() {
     let last = |flag: &str| {
         format!(r#"F() = if s.rval("{flag}") == 1 then s.rval("steps") else #F() fi; eval E[F()];"#)
     };
@@ -74,7 +77,7 @@ fn the_last_state_knows_that_it_is_the_last() {
             assert_eq!(run.answers(&last(flag)), values(&[2.0]));
         }
         assert_eq!(run.clone().cut().answers(&last("completed")), values(&[2.0]));
-        assert_eq!(run.clone().cut().answers(&last("deadlock")), [Got::Open]);
+        assert_eq!(run.clone().cut().answers(&last("deadlock")), [Answer::Open]);
         let own_meaning = Run { names: vec!["deadlock"], ..run };
         assert_eq!(own_meaning.answers(&last("deadlock")), values(&[1.0]));
     }
@@ -110,7 +113,7 @@ fn names_and_numbers_of_observations_may_be_computed() {
 }
 
 #[test]
-fn the_simulator_runs_ahead_while_all_clauses_sleep() {
+fn the_simulator_runs_ahead_while_all_clauses_wait() {
     let run = Run::of(&(0..1000).map(f64::from).collect::<Vec<_>>()).on_demand();
     let played =
         run.play(&parse(&format!("{AT_STEP} eval parametric(E[At(k)], k, 300, 300, 900);")));

@@ -63,7 +63,7 @@ pub enum Item {
 }
 
 /// All of an operator before its `=?` or threshold, as in `R[exp]{"cost"}max`.
-pub struct Head {
+pub struct OperatorHead {
     pub word: Name,
     pub measure: Option<Name>,
     pub reward: Option<RewardReference>,
@@ -76,15 +76,15 @@ pub struct Builder<'a> {
 
 impl Builder<'_> {
     pub fn model(&self, items: Vec<Item>) -> Built<Model> {
-        Ok(self.sort(items)?.0)
+        Ok(self.group_items(items)?.0)
     }
 
     pub fn property_file(&self, items: Vec<Option<Item>>) -> Built<PropertyFile> {
-        let (model, properties) = self.sort(items.into_iter().flatten())?;
+        let (model, properties) = self.group_items(items.into_iter().flatten())?;
         Ok(PropertyFile { definitions: model.definitions, properties })
     }
 
-    fn sort(&self, items: impl IntoIterator<Item = Item>) -> Built<(Model, Vec<Property>)> {
+    fn group_items(&self, items: impl IntoIterator<Item = Item>) -> Built<(Model, Vec<Property>)> {
         let (mut model, mut properties) = (Model::default(), Vec::new());
         for item in items {
             match item {
@@ -154,12 +154,12 @@ impl Builder<'_> {
 
     pub fn node(&self, kind: Kind, span: Span) -> Built<Expression> {
         let node = Expression { kind, span, depth: 0 };
-        let mut deepest = 0;
-        node.for_each_child(&mut |child| deepest = child.depth.max(deepest));
-        if deepest >= MAX_DEPTH {
+        let mut child_depth = 0;
+        node.for_each_child(&mut |child| child_depth = child.depth.max(child_depth));
+        if child_depth >= MAX_DEPTH {
             return Err(too_deep(self.source, node.span.start));
         }
-        Ok(Expression { depth: deepest + 1, ..node })
+        Ok(Expression { depth: child_depth + 1, ..node })
     }
 
     pub fn join(
@@ -233,13 +233,13 @@ impl Builder<'_> {
 
     pub fn operator(
         &self,
-        head: Head,
+        head: OperatorHead,
         requirement: Option<(BinaryOp, Expression)>,
         body: Expression,
         filter: Vec<Expression>,
         span: Span,
     ) -> Built<Kind> {
-        let Head { word, measure, reward, direction } = head;
+        let OperatorHead { word, measure, reward, direction } = head;
         if let Some(measure) = measure {
             self.look_up(&measure, "supported measure", &[("exp", ())])?;
         }

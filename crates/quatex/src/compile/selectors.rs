@@ -6,9 +6,9 @@ use crate::code::{Piece, pieces};
 use crate::syntax::{Files, Kind, Name, Node};
 
 /// The pairs of an operator and the position of such a parameter.
-pub struct Naming(HashSet<(usize, usize)>);
+pub struct Selectors(HashSet<(usize, usize)>);
 
-impl Naming {
+impl Selectors {
     pub fn of(files: &Files) -> Self {
         let mut callers = vec![Vec::new(); files.definitions.len()];
         for (caller, (_, definition)) in files.definitions.iter().enumerate() {
@@ -19,26 +19,26 @@ impl Naming {
             });
         }
         callers.iter_mut().for_each(Vec::dedup);
-        let mut naming = Self(HashSet::new());
+        let mut selectors = Self(HashSet::new());
         let mut pending: Vec<usize> = (0..files.definitions.len()).collect();
         while let Some(operator) = pending.pop() {
             let definition = &files.definitions[operator].1;
-            let found = naming.among(files, &definition.parameters, &definition.body);
-            let before = naming.0.len();
-            naming.0.extend(found.into_iter().map(|position| (operator, position)));
-            if naming.0.len() > before {
+            let found = selectors.positions_in(files, &definition.parameters, &definition.body);
+            let before = selectors.0.len();
+            selectors.0.extend(found.into_iter().map(|position| (operator, position)));
+            if selectors.0.len() > before {
                 pending.extend(&callers[operator]);
             }
         }
-        naming
+        selectors
     }
 
-    pub fn holds(&self, operator: usize, position: usize) -> bool {
+    pub fn contains(&self, operator: usize, position: usize) -> bool {
         self.0.contains(&(operator, position))
     }
 
     /// The positions of the parameters that choose an observation of this body.
-    pub fn among(&self, files: &Files, parameters: &[Name], body: &Node) -> Vec<usize> {
+    pub fn positions_in(&self, files: &Files, parameters: &[Name], body: &Node) -> Vec<usize> {
         let mut names = HashSet::new();
         body.visit(&mut |node| {
             if let Kind::Format(format) = &node.kind {
@@ -50,12 +50,12 @@ impl Naming {
                 ));
             }
             for (position, child) in node.children.iter().enumerate() {
-                let chooses = match &node.kind {
+                let is_selector = match &node.kind {
                     Kind::Method { object, .. } => object == "s",
-                    Kind::Call { name, .. } => self.holds(files.operators[name], position),
+                    Kind::Call { name, .. } => self.contains(files.operators[name], position),
                     _ => false,
                 };
-                if chooses {
+                if is_selector {
                     child.visit(&mut |operand| {
                         if let Kind::Name(name) = &operand.kind {
                             names.insert(name.as_str());

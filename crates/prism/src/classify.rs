@@ -12,16 +12,16 @@ const MODEL_KEYWORDS: &str = "bool clock const double endinit endinvariant endmo
     endsystem formula global init int invariant label module rewards system";
 
 pub fn classify<'a>(start: Token<'a>, raw: Vec<Spanned<'a>>) -> Vec<Spanned<'a>> {
-    let mut text = Text::new(raw, start);
+    let mut classifier = Classifier::new(raw, start);
     if start == Token::StartProperties {
-        text.respell_globally();
+        classifier.join_box_operators();
     }
-    text.match_brackets();
-    text.find_operands();
-    text.classify()
+    classifier.match_brackets();
+    classifier.find_operands();
+    classifier.classify()
 }
 
-struct Text<'a> {
+struct Classifier<'a> {
     raw: Vec<Spanned<'a>>,
     start: Token<'a>,
     /// For an opening bracket, the position after its partner.
@@ -30,7 +30,7 @@ struct Text<'a> {
     operand: Vec<Option<usize>>,
 }
 
-impl<'a> Text<'a> {
+impl<'a> Classifier<'a> {
     fn new(mut raw: Vec<Spanned<'a>>, start: Token<'a>) -> Self {
         if start != Token::StartModel {
             let doubled = raw.iter_mut().filter(|(_, token, _)| *token == Fixed("||"));
@@ -44,7 +44,7 @@ impl<'a> Text<'a> {
     }
 
     /// PVeStA writes G as `[]`, and F as `<>`.
-    fn respell_globally(&mut self) {
+    fn join_box_operators(&mut self) {
         self.raw.dedup_by(|second, first| {
             let empty = (first.1, second.1) == (Fixed("["), Fixed("]"));
             if empty {

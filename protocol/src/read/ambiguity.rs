@@ -7,7 +7,7 @@ const SPREADSHEET_ERRORS: [&str; 7] =
     ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Sign {
+pub enum Ambiguity {
     TextInFirstCell,
     /// An `end`, `wait` or `error` with as many cells as a row.
     WordLikeRow,
@@ -20,28 +20,30 @@ pub enum Sign {
 
 impl Layout {
     /// Passes on each sign in a line below the header.
-    pub fn signs(&self, line: &[u8], is_row: bool, mut see: impl FnMut(Sign)) {
+    pub fn signs(&self, line: &[u8], is_row: bool, mut report: impl FnMut(Ambiguity)) {
         let separator = self.separator;
-        let is_plain = line.first().is_some_and(u8::is_ascii_digit);
-        if (is_plain && separator != Separator::Semicolon) || line.starts_with(b"{") {
+        let starts_with_digit = line.first().is_some_and(u8::is_ascii_digit);
+        if (starts_with_digit && separator != Separator::Semicolon) || line.starts_with(b"{") {
             return;
         }
         let cells = || Cells::new(line, separator).flatten();
         let first = cells().next().unwrap_or_default();
         let is_number = |cell| value_of(cell, separator).is_some();
         if is_row {
-            (!is_number(first)).then(|| see(Sign::TextInFirstCell));
+            (!is_number(first)).then(|| report(Ambiguity::TextInFirstCell));
             for cell in cells().filter(|_| separator == Separator::Semicolon) {
-                (cell.contains(&b',') && is_number(cell)).then(|| see(Sign::DecimalComma));
-                is_grouped(cell).then(|| see(Sign::GroupedNumber));
+                (cell.contains(&b',') && is_number(cell)).then(|| report(Ambiguity::DecimalComma));
+                is_grouped(cell).then(|| report(Ambiguity::GroupedNumber));
             }
         } else if SPREADSHEET_ERRORS.iter().any(|error| error.as_bytes() == first) {
-            see(Sign::SpreadsheetError);
+            report(Ambiguity::SpreadsheetError);
         } else if !first.is_empty() && cells().count() == self.names.len() {
             match first {
-                [b'#', _, ..] if cells().skip(1).any(is_number) => see(Sign::CommentLikeRow),
+                [b'#', _, ..] if cells().skip(1).any(is_number) => {
+                    report(Ambiguity::CommentLikeRow)
+                }
                 [b'#', ..] => {}
-                _ => see(Sign::WordLikeRow),
+                _ => report(Ambiguity::WordLikeRow),
             }
         }
     }

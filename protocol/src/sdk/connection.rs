@@ -6,7 +6,7 @@ use super::command::{Command, Observation};
 use super::output::{Output, bad_name};
 use super::{End, Rng, Simulator};
 
-const LONGEST_COMMAND: u64 = 64 * 1024;
+const MAX_COMMAND_BYTES: u64 = 64 * 1024;
 /// `wait` follows the 64th, 128th, 256th... quiet step in a row, and then every 4096th.
 const FIRST_WAIT: u64 = 64;
 const WAIT_PERIOD: u64 = 4096;
@@ -17,15 +17,15 @@ pub(super) type Getter<'a> = &'a dyn Fn(Observation<'_>) -> Option<f64>;
 pub(super) enum Peer<'a> {
     Observer(&'a mut dyn BufRead),
     /// Nobody answers. `eager` shows each row at once, for a terminal.
-    Nobody {
+    Standalone {
         seed: u64,
-        eager: bool,
+        flush_each_row: bool,
     },
 }
 
 /// What a run has printed since its last row, and that row.
 #[derive(Clone, Default)]
-pub(super) struct Recent {
+pub(super) struct LastRow {
     values: Option<Vec<f64>>,
     quiet_steps: u64,
 }
@@ -33,29 +33,38 @@ pub(super) struct Recent {
 /// The last line of a run.
 pub(super) type Ending = Result<End, String>;
 
-pub(super) struct Link<'a> {
+pub(super) struct Connection<'a> {
     pub simulator: &'a Simulator,
-    pub recent: Recent,
+    pub last_row: LastRow,
     /// Rows left in this turn. At 0 the turn is the observer's.
-    pub credit: u64,
+    pub rows_left: u64,
     peer: Peer<'a>,
     output: Output<'a>,
     line: String,
     /// Makes the choices when there is no observer, apart from the model's own draws.
-    picker: Option<Rng>,
+    choice_rng: Option<Rng>,
     /// Set once the conversation is over.
     outcome: Option<io::Result<()>>,
 }
 
-impl<'a> Link<'a> {
+impl<'a> Connection<'a> {
     pub fn open(simulator: &'a Simulator, peer: Peer<'a>, sink: &'a mut dyn Write) -> Self {
         let mut output = Output::new(sink);
         if matches!(peer, Peer::Observer(_)) {
             output.line(&simulator.greeting());
         }
         output.line(&simulator.header());
-        let (recent, line) = Default::default();
-        Self { simulator, recent, credit: 0, peer, output, line, picker: None, outcome: None }
+        let (last_row, line) = Default::default();
+        Self {
+            simulator,
+            last_row,
+            rows_left: 0,
+            peer,
+            output,
+            line,
+            choice_rng: None,
+            outcome: None,
+        }
     }
 
     pub fn close(mut self) -> io::Result<()> {
@@ -77,9 +86,9 @@ impl<'a> Link<'a> {
             (Some(_), false) => return Err("call Simulator::actions to name events".into()),
         };
         self.output.row(time, values, code);
-        values.clone_into(self.recent.values.get_or_insert_default());
-        self.recent.quiet_steps = 0;
-        self.credit -= 1;
+        values.clone_into(self.last_row.values.get_or_insert_default());
+        self.last_row.quiet_steps = 0;
+        self.rows_left -= 1;
         if self.output.is_full() {
             self.flush();
         }
@@ -87,17 +96,17 @@ impl<'a> Link<'a> {
     }
 
     pub fn is_last_row(&self, values: &[f64]) -> bool {
-        self.recent.values.as_deref() == Some(values)
+        self.last_row.values.as_deref() == Some(values)
     }
 
     pub fn quiet(&mut self, time: f64) {
-        self.recent.quiet_steps += 1;
-        let steps = self.recent.quiet_steps;
+        self.last_row.quiet_steps += 1;
+        let steps = self.last_row.quiet_steps;
         let due =
             steps >= FIRST_WAIT && (steps.is_power_of_two() || steps.is_multiple_of(WAIT_PERIOD));
-        if due && self.recent.values.is_some() {
+        if due && self.last_row.values.is_some() {
             self.output.word_and_number("wait", time);
-            self.credit = 0;
+            self.rows_left = 0;
         }
     }
 
@@ -109,11 +118,11 @@ impl<'a> Link<'a> {
         if count == 0 {
             return Err("a choice needs at least one option".into());
         }
-        if let Some(picker) = &mut self.picker {
-            return Ok(Some(picker.below(count)));
+        if let Some(choice_rng) = &mut self.choice_rng {
+            return Ok(Some(choice_rng.below(count)));
         }
         self.output.line(&format!("choose {count}"));
-        self.credit = 0;
+        self.rows_left = 0;
         Ok(None)
     }
 
@@ -123,8 +132,8 @@ impl<'a> Link<'a> {
             Ok(End::Cut(time)) => self.output.word_and_number("end", *time),
             Err(cause) => self.output.line(&format!("error {cause}")),
         }
-        self.credit = 0;
-        if matches!(self.peer, Peer::Nobody { .. }) {
+        self.rows_left = 0;
+        if matches!(self.peer, Peer::Standalone { .. }) {
             self.finish(ending.clone().map(drop).map_err(io::Error::other));
         }
     }
@@ -138,7 +147,7 @@ impl<'a> Link<'a> {
     }
 
     /// Flushes, answers each `get`, and returns the first command that moves the simulation.
-    pub fn listen(&mut self, getter: Getter<'_>) -> Command {
+    pub fn next_command(&mut self, getter: Getter<'_>) -> Command {
         loop {
             self.flush();
             match self.read() {
@@ -152,7 +161,7 @@ impl<'a> Link<'a> {
     }
 
     fn answer(&mut self, what: Observation<'_>, getter: Getter<'_>) {
-        match caught(|| getter(what)) {
+        match catch_panic(|| getter(what)) {
             Ok(Some(value)) => self.output.word_and_number("value", value),
             Ok(None) => self.output.line(&format!("error there is no observation {what}")),
             Err(cause) => self.output.line(&format!("error {cause}")),
@@ -165,19 +174,19 @@ impl<'a> Link<'a> {
         }
         let input = match &mut self.peer {
             Peer::Observer(input) => input,
-            &mut Peer::Nobody { seed, eager } => {
-                let rows = if eager { 1 } else { u64::MAX };
-                return match self.picker {
+            &mut Peer::Standalone { seed, flush_each_row } => {
+                let rows = if flush_each_row { 1 } else { u64::MAX };
+                return match self.choice_rng {
                     Some(_) => Command::Continue { rows },
                     None => {
-                        self.picker = Some(Rng::new(!seed));
+                        self.choice_rng = Some(Rng::new(!seed));
                         Command::Run { seed, rows }
                     }
                 };
             }
         };
         self.line.clear();
-        match input.take(LONGEST_COMMAND).read_line(&mut self.line) {
+        match input.take(MAX_COMMAND_BYTES).read_line(&mut self.line) {
             Ok(0) => Command::Stop,
             Ok(_) => Command::parse(&self.line).unwrap_or_else(|| self.refuse()),
             Err(error) => {
@@ -196,14 +205,15 @@ impl<'a> Link<'a> {
     /// A reader that goes away has only lost interest, so that is no error.
     fn finish(&mut self, outcome: io::Result<()>) {
         use io::ErrorKind::{BrokenPipe, ConnectionReset};
-        let left = matches!(&outcome, Err(e) if matches!(e.kind(), BrokenPipe | ConnectionReset));
-        self.outcome.get_or_insert(if left { Ok(()) } else { outcome });
-        self.credit = 0;
+        let has_disconnected =
+            matches!(&outcome, Err(e) if matches!(e.kind(), BrokenPipe | ConnectionReset));
+        self.outcome.get_or_insert(if has_disconnected { Ok(()) } else { outcome });
+        self.rows_left = 0;
     }
 }
 
 /// Runs the user's code, and turns a panic into its message.
-pub(super) fn caught<T>(code: impl FnOnce() -> T) -> Result<T, String> {
+pub(super) fn catch_panic<T>(code: impl FnOnce() -> T) -> Result<T, String> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(code)).map_err(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str);
         format!("panic: {}", text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message"))

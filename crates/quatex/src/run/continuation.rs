@@ -3,32 +3,32 @@
 use statmc_expr::EvalError;
 use statmc_trace::{Outcome, Recorder, VariableId};
 
-use super::binding::Bound;
+use super::binding::BoundClauses;
 use super::state::{Frame, State};
 use crate::code::{Body, RoutineId};
 
-const MOST_CALLS_IN_A_STATE: u64 = 10_000_000;
+const MAX_CALLS_PER_STATE: u64 = 10_000_000;
 
 /// A clause under way: the routine that it is to run next.
 #[derive(Debug, Clone, Default)]
-pub struct Thread {
+pub struct Continuation {
     pub routine: RoutineId,
     pub arguments: Vec<f64>,
 }
 
 /// How a clause ends.
 #[derive(Debug, Clone)]
-pub enum Verdict {
+pub enum ClauseOutcome {
     Value(f64),
     Discard(u32),
     Missing(VariableId),
     Failed(String),
-    Endless(String),
+    Truncated(String),
     /// It needs to know what follows a cut.
     Open,
 }
 
-impl Verdict {
+impl ClauseOutcome {
     #[inline]
     pub fn record(self, query: usize, recorder: &mut Recorder) {
         match self {
@@ -36,13 +36,13 @@ impl Verdict {
             Self::Discard(reason) => recorder.reject(query, reason),
             Self::Missing(column) => recorder.miss(query, column),
             Self::Failed(why) => recorder.fail(query, &why),
-            Self::Endless(why) => recorder.answer(query, Outcome::Truncated(&why)),
+            Self::Truncated(why) => recorder.answer(query, Outcome::Truncated(&why)),
             Self::Open => {}
         }
     }
 }
 
-impl Thread {
+impl Continuation {
     #[inline]
     pub fn set(&mut self, routine: RoutineId, arguments: &[f64]) {
         self.routine = routine;
@@ -56,7 +56,7 @@ impl Thread {
     }
 
     /// Names the routine and its place, to begin a message.
-    pub fn describe(&self, bound: &Bound) -> String {
+    pub fn describe(&self, bound: &BoundClauses) -> String {
         let name = &bound.code.routines[self.routine].name;
         format!("`{}` at {}", name.text(), name.position())
     }
@@ -64,48 +64,54 @@ impl Thread {
 
 /// Room for evaluating, so that nothing is allocated per event.
 #[derive(Debug, Clone, Default)]
-pub struct Machine {
+pub struct Evaluator {
     passed: Vec<f64>,
     /// An earlier call in this state, for Brent's detection of a cycle.
-    landmark: Thread,
-    marked: Thread,
+    cycle_start: Continuation,
+    marked: Continuation,
 }
 
-impl Machine {
+impl Evaluator {
     /// Remembers where a thread stands.
     #[inline]
-    pub fn mark(&mut self, thread: &Thread) {
-        self.marked.set(thread.routine, &thread.arguments);
+    pub fn mark(&mut self, continuation: &Continuation) {
+        self.marked.set(continuation.routine, &continuation.arguments);
     }
 
-    pub fn marked(&self) -> &Thread {
+    pub fn marked(&self) -> &Continuation {
         &self.marked
     }
 
     /// Runs the thread until it ends or, giving `None`, needs the next state.
     #[inline]
-    pub fn advance(&mut self, thread: &mut Thread, state: &mut State<'_>) -> Option<Verdict> {
-        let why = match self.run(thread, state) {
-            Ok(verdict) => return verdict,
-            Err(EvalError::Missing(column)) => return Some(Verdict::Missing(column)),
-            Err(EvalError::Unreadable) => state.complaint.take(),
-            Err(fault) => Some(fault.to_string()),
+    pub fn advance(
+        &mut self,
+        continuation: &mut Continuation,
+        state: &mut State<'_>,
+    ) -> Option<ClauseOutcome> {
+        let why = match self.run(continuation, state) {
+            Ok(outcome) => return outcome,
+            Err(EvalError::Missing(column)) => return Some(ClauseOutcome::Missing(column)),
+            Err(EvalError::Unreadable) => state.error_cause.take(),
+            Err(error) => Some(error.to_string()),
         };
-        let failure = |why| Verdict::Failed(format!("in {}: {why}", thread.describe(state.bound)));
-        Some(why.map_or(Verdict::Open, failure))
+        let failure = |why| {
+            ClauseOutcome::Failed(format!("in {}: {why}", continuation.describe(state.bound)))
+        };
+        Some(why.map_or(ClauseOutcome::Open, failure))
     }
 
     #[inline]
     fn run(
         &mut self,
-        thread: &mut Thread,
+        continuation: &mut Continuation,
         state: &mut State<'_>,
-    ) -> Result<Option<Verdict>, EvalError> {
-        const CALLS_UNWATCHED: u64 = 16;
+    ) -> Result<Option<ClauseOutcome>, EvalError> {
+        const CALLS_BEFORE_CYCLE_CHECK: u64 = 16;
         let routines = &state.bound.code.routines;
-        for calls in 1..=MOST_CALLS_IN_A_STATE {
-            let mut frame = Frame { state, arguments: &thread.arguments };
-            let mut body = &routines[thread.routine].body;
+        for calls in 1..=MAX_CALLS_PER_STATE {
+            let mut frame = Frame { state, arguments: &continuation.arguments };
+            let mut body = &routines[continuation.routine].body;
             let call = loop {
                 match body {
                     Body::If(test, then, otherwise) => {
@@ -115,7 +121,7 @@ impl Machine {
                         let value = value.evaluate(&mut frame)?;
                         return finite(value, state).map(Some);
                     }
-                    Body::Discard(reason) => return Ok(Some(Verdict::Discard(*reason))),
+                    Body::Discard(reason) => return Ok(Some(ClauseOutcome::Discard(*reason))),
                     Body::Call(call) => break call,
                 }
             };
@@ -123,29 +129,29 @@ impl Machine {
             for argument in &call.arguments {
                 self.passed.push(argument.evaluate(&mut frame)?);
             }
-            thread.set(call.routine, &self.passed);
+            continuation.set(call.routine, &self.passed);
             if call.next {
                 return Ok(None);
             }
-            if calls > CALLS_UNWATCHED && thread.is_same(&self.landmark) {
-                state.complaint = Some("it recurses for ever without a step (`#`)".into());
+            if calls > CALLS_BEFORE_CYCLE_CHECK && continuation.is_same(&self.cycle_start) {
+                state.error_cause = Some("it recurses for ever without a step (`#`)".into());
                 return Err(EvalError::Unreadable);
             }
-            if calls.is_power_of_two() && calls >= CALLS_UNWATCHED {
-                self.landmark.set(thread.routine, &thread.arguments);
+            if calls.is_power_of_two() && calls >= CALLS_BEFORE_CYCLE_CHECK {
+                self.cycle_start.set(continuation.routine, &continuation.arguments);
             }
         }
-        state.complaint =
-            Some(format!("{MOST_CALLS_IN_A_STATE} calls went by without a step (`#`)"));
+        state.error_cause =
+            Some(format!("{MAX_CALLS_PER_STATE} calls went by without a step (`#`)"));
         Err(EvalError::Unreadable)
     }
 }
 
 #[inline]
-fn finite(value: f64, state: &mut State<'_>) -> Result<Verdict, EvalError> {
+fn finite(value: f64, state: &mut State<'_>) -> Result<ClauseOutcome, EvalError> {
     if value.is_finite() {
-        return Ok(Verdict::Value(value));
+        return Ok(ClauseOutcome::Value(value));
     }
-    state.complaint = Some(format!("the result is {value}, which has no mean"));
+    state.error_cause = Some(format!("the result is {value}, which has no mean"));
     Err(EvalError::Unreadable)
 }

@@ -4,7 +4,7 @@ use statmc_expr::{BinaryOp, Constant, Diagnostic, Expr, SourceText, Type, UnaryO
 use statmc_trace::Observation;
 
 use super::routines::Compiler;
-use crate::code::{Piece, Place, Read, Style, Template, numbered, pieces};
+use crate::code::{Location, NumberFormat, Piece, Read, Template, numbered_observation, pieces};
 use crate::syntax::{Kind, Name, Node};
 
 #[derive(Debug, Clone)]
@@ -45,7 +45,7 @@ impl<'a> Context<'a> {
     }
 }
 
-const FUNCTIONS_OF_ONE: [(&str, UnaryOp); 11] = [
+const UNARY_FUNCTIONS: [(&str, UnaryOp); 11] = [
     ("Math.abs", UnaryOp::Abs),
     ("Math.signum", UnaryOp::Sign),
     ("Math.floor", UnaryOp::Floor),
@@ -58,7 +58,7 @@ const FUNCTIONS_OF_ONE: [(&str, UnaryOp); 11] = [
     ("Math.cos", UnaryOp::Cos),
     ("Math.tan", UnaryOp::Tan),
 ];
-const FUNCTIONS_OF_TWO: [(&str, BinaryOp); 3] =
+const BINARY_FUNCTIONS: [(&str, BinaryOp); 3] =
     [("Math.min", BinaryOp::Min), ("Math.max", BinaryOp::Max), ("Math.pow", BinaryOp::Power)];
 
 impl Compiler<'_> {
@@ -72,7 +72,7 @@ impl Compiler<'_> {
     }
 
     pub fn value(&mut self, context: Context<'_>, node: &Node) -> Result<Value, Diagnostic> {
-        self.spend(1, context.source, node)?;
+        self.charge_work(1, context.source, node)?;
         let number = match (&node.kind, &node.children[..]) {
             (Kind::Text(text), _) => return Ok(Value::Text(Template::of_text(text))),
             (Kind::Format(format), _) => return self.format(context, node, format),
@@ -80,7 +80,7 @@ impl Compiler<'_> {
             (Kind::Constant(name), _) => return self.constant(context, node, name),
             (Kind::Braces, [inner]) => return self.value(Context { java: true, ..context }, inner),
             (Kind::If, [test, then, otherwise]) => {
-                return self.choice(context, test, then, otherwise);
+                return self.conditional(context, test, then, otherwise);
             }
             (&Kind::Number { value, whole }, _) if value.is_finite() => {
                 Expr::Constant(value, if whole { Type::Int } else { Type::Real })
@@ -96,7 +96,7 @@ impl Compiler<'_> {
         Ok(Value::Number(number))
     }
 
-    fn choice(
+    fn conditional(
         &mut self,
         context: Context<'_>,
         test: &Node,
@@ -154,8 +154,9 @@ impl Compiler<'_> {
                 let warning = context
                     .error(node, "between braces, this divides integers as Java does: 1/2 is 0")
                     .help("write one of them with a point, as in `1.0/2`, to keep the fraction");
-                let loses = quotient.as_constant().is_none_or(|quotient| quotient.fract() != 0.0);
-                if loses && !self.warnings.contains(&warning) {
+                let may_truncate =
+                    quotient.as_constant().is_none_or(|quotient| quotient.fract() != 0.0);
+                if may_truncate && !self.warnings.contains(&warning) {
                     self.warnings.push(warning);
                 }
                 Expr::unary(UnaryOp::Truncate, quotient)
@@ -170,9 +171,9 @@ impl Compiler<'_> {
         node: &Node,
         name: &str,
     ) -> Result<Expr, Diagnostic> {
-        let of_one = FUNCTIONS_OF_ONE.iter().find(|(known, _)| *known == name);
-        let of_two = FUNCTIONS_OF_TWO.iter().find(|(known, _)| *known == name);
-        let function = match (name, &node.children[..], of_one, of_two) {
+        let unary = UNARY_FUNCTIONS.iter().find(|(known, _)| *known == name);
+        let binary = BINARY_FUNCTIONS.iter().find(|(known, _)| *known == name);
+        let function = match (name, &node.children[..], unary, binary) {
             ("s.rval", [which], ..) => {
                 let read = self.observation(context, which)?;
                 return Ok(self.read(context, node, read));
@@ -201,7 +202,7 @@ impl Compiler<'_> {
             Value::Text(name) if name.holes.is_empty() => Read::Fixed(Observation::Name(name.tail)),
             Value::Text(name) => Read::Named(name),
             Value::Number(Expr::Constant(number, _)) => {
-                Read::Fixed(numbered(number).map_err(|why| context.error(which, why))?)
+                Read::Fixed(numbered_observation(number).map_err(|why| context.error(which, why))?)
             }
             Value::Number(number) => Read::Numbered(number),
         })
@@ -218,7 +219,7 @@ impl Compiler<'_> {
         match self.observation(context, which)? {
             Read::Fixed(Observation::Number(number)) => name.tail += &number.to_string(),
             Read::Numbered(number @ Expr::Variable(statmc_expr::Slot::Local(_), _)) => {
-                name.push_number(&number, Style::General(17));
+                name.push_number(&number, NumberFormat::General(17));
             }
             _ => return Err(context.error(which, "`s.sat` takes a whole number or a parameter")),
         }
@@ -233,7 +234,7 @@ impl Compiler<'_> {
     fn read(&mut self, context: Context<'_>, node: &Node, read: Read) -> Expr {
         let reads = &mut self.code.reads;
         Expr::observed(*self.known_reads.entry(format!("{read:?}")).or_insert_with(|| {
-            reads.push((read, Place::new(context.source, &node.span)));
+            reads.push((read, Location::new(context.source, &node.span)));
             reads.len() - 1
         }))
     }
@@ -244,7 +245,7 @@ impl Compiler<'_> {
         node: &Node,
         name: &str,
     ) -> Result<Value, Diagnostic> {
-        match (self.constants.get(name), &mut self.open_constants) {
+        match (self.constants.get(name), &mut self.missing_constants) {
             (Some(Constant::Text(text)), _) => Ok(Value::Text(Template::of_text(text))),
             (Some(&Constant::Bool(truth)), _) => Ok(Value::Number(Expr::truth(truth))),
             (Some(&Constant::Number(number)), _) => Ok(Value::Number(Expr::real(number))),
@@ -278,7 +279,7 @@ impl Compiler<'_> {
                     match value {
                         Value::Number(number) => template.push_number(&number, style),
                         Value::Text(text) => {
-                            self.spend(text.size(), context.source, node)?;
+                            self.charge_work(text.size(), context.source, node)?;
                             template.append(&text);
                         }
                     }
@@ -301,8 +302,8 @@ fn name_value(context: Context<'_>, node: &Node, name: &str) -> Result<Value, Di
 
 fn unknown_method(context: Context<'_>, node: &Node, name: &str) -> Diagnostic {
     let mut known = vec!["s.rval", "s.sat", "s.getTime"];
-    known.extend(FUNCTIONS_OF_ONE.map(|(name, _)| name));
-    known.extend(FUNCTIONS_OF_TWO.map(|(name, _)| name));
+    known.extend(UNARY_FUNCTIONS.map(|(name, _)| name));
+    known.extend(BINARY_FUNCTIONS.map(|(name, _)| name));
     if known.contains(&name) {
         return context.error(node, format!("`{name}` has the wrong number of arguments"));
     }

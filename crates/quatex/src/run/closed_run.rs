@@ -1,0 +1,93 @@
+//! Takes a clause to its end after a run has closed.
+//!
+//! The state stays as it is while the steps go on. If that gets the clause nowhere, the next event
+//! is taken to come after infinitely long, which decides a clause that waits for some time.
+
+use statmc_expr::{EvalError, Scope, Slot};
+
+use super::continuation::{ClauseOutcome, Continuation, Evaluator};
+use super::state::{Frame, State};
+use crate::code::LookaheadScope;
+
+/// Steps that a clause spends waiting for a given step do not count.
+const MAX_STEPS: u64 = 100_000;
+
+/// `state` is the last one, and the thread has had its turn in it.
+pub fn finish(
+    evaluator: &mut Evaluator,
+    continuation: &mut Continuation,
+    state: &mut State<'_>,
+) -> ClauseOutcome {
+    let last = state.progress;
+    let mut outcome = keep_stepping(evaluator, continuation, state);
+    if outcome.is_none() {
+        state.progress.time = f64::INFINITY;
+        outcome = keep_stepping(evaluator, continuation, state)
+            .filter(|outcome| !matches!(outcome, ClauseOutcome::Failed(_)));
+    }
+    state.progress = last;
+    outcome.unwrap_or_else(|| truncated(continuation, state, "would wait for ever"))
+}
+
+/// Gives `None` once no further step can change anything.
+fn keep_stepping(
+    evaluator: &mut Evaluator,
+    continuation: &mut Continuation,
+    state: &mut State<'_>,
+) -> Option<ClauseOutcome> {
+    // Brent's method: a return to the mark is a cycle, unless the steps had a say on the way.
+    let mut steps_matter = false;
+    for iteration in 1..=MAX_STEPS {
+        if iteration.is_power_of_two() {
+            evaluator.mark(continuation);
+            steps_matter = false;
+        }
+        let next = next_wake_step(continuation, state)?;
+        state.read_steps = next > state.progress.steps + 1;
+        state.progress.steps = next;
+        if let Some(outcome) = evaluator.advance(continuation, state) {
+            return Some(outcome);
+        }
+        steps_matter |= state.read_steps;
+        if !steps_matter && continuation.is_same(evaluator.marked()) {
+            return None;
+        }
+    }
+    Some(truncated(continuation, state, &format!("had no value {MAX_STEPS} steps later")))
+}
+
+/// The next step at which the thread may do something other than wait.
+fn next_wake_step(continuation: &Continuation, state: &mut State<'_>) -> Option<u64> {
+    /// Beyond this, a float cannot count steps.
+    const MAX_EXACT_STEP: f64 = 9e15;
+    let bound = state.bound;
+    let next = state.progress.steps + 1;
+    let Some(wait) = &bound.code.routines[continuation.routine].wait else { return Some(next) };
+    let Some(key) = wait.key(&continuation.arguments) else { return Some(next) };
+    let step =
+        wait.wakes_at(key, next as f64, &mut FinalStateScope(Frame { state, arguments: &[] }));
+    (step <= MAX_EXACT_STEP).then_some(step as u64)
+}
+
+fn truncated(continuation: &Continuation, state: &State<'_>, how: &str) -> ClauseOutcome {
+    ClauseOutcome::Truncated(format!(
+        "the run closed, and {} {how}",
+        continuation.describe(state.bound)
+    ))
+}
+
+struct FinalStateScope<'s, 'a>(Frame<'s, 'a>);
+
+impl Scope for FinalStateScope<'_, '_> {
+    fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
+        self.0.state.read_steps = false;
+        let value = self.0.read(slot);
+        if self.0.state.read_steps { Err(EvalError::Unreadable) } else { value }
+    }
+}
+
+impl LookaheadScope for FinalStateScope<'_, '_> {
+    fn counts_steps(&self, read: usize) -> bool {
+        self.0.state.replies.counts_steps(self.0.state.bound, read)
+    }
+}
