@@ -1,4 +1,5 @@
-//! The Rust subject of the conformance suite. `sdk/tests/subjects/README.md` says what it does.
+//! The simulator that the conformance suite uses to test the Rust SDK.
+//! `sdk/tests/subjects/README.md` specifies its behaviour.
 
 use std::process::ExitCode;
 

@@ -17,8 +17,9 @@
 //! }
 //! ```
 //!
-//! One that is stepped implements [`Model`]. Either way, the program serves many runs when statmc
-//! starts it, and prints the trace of `STATMC_SEED` when it is run by itself.
+//! A simulator that the SDK advances step by step implements [`Model`] instead. In both styles, the
+//! program serves many runs when statmc starts it, and prints the trace of `STATMC_SEED` when it is
+//! run by itself.
 
 #[doc(hidden)]
 pub mod read;

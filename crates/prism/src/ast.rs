@@ -1,4 +1,4 @@
-//! The syntax tree. Spans are bytes of the text that was parsed.
+//! Defines the syntax tree. A span is a range of bytes in the text that was parsed.
 //!
 //! No tree is deeper than [`statmc_expr::MAX_DEPTH`].
 
@@ -54,12 +54,12 @@ pub enum TemporalOp {
 pub struct Temporal {
     pub op: TemporalOp,
     pub bounds: Vec<Bounds>,
-    /// Only U, W and R have one.
+    /// The left operand, which only U, W and R have.
     pub left: Option<Expression>,
     pub right: Expression,
 }
 
-/// `=t` and `[a,b]` give both limits.
+/// A bound on a temporal operator. `=t` and `[a,b]` set both limits.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Bounds {
     pub on: Bounded,
@@ -67,6 +67,7 @@ pub struct Bounds {
     pub upper: Option<Limit>,
 }
 
+/// The quantity that a bound limits.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Bounded {
     /// Time, which a discrete-time model counts in steps.
@@ -86,7 +87,7 @@ pub enum RewardReference {
     /// The model's first reward structure.
     First,
     Named(Name),
-    /// Counted from 1.
+    /// The position of a reward structure in the model, counted from 1.
     Index(Expression),
 }
 
@@ -111,7 +112,7 @@ pub enum Quantity {
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum RewardKind {
-    /// Until the path formula is satisfied. It is usually `F goal`.
+    /// The reward accumulated until a path formula, usually `F goal`, is satisfied.
     Path(Expression),
     /// `C<=t`.
     Cumulative(Expression),
@@ -157,14 +158,14 @@ pub struct Definitions {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Property {
     pub title: Option<Name>,
-    /// As written, on one line and without the title.
+    /// The property as written, on one line and without its title.
     pub text: String,
     pub expression: Expression,
     pub source: SourceText,
 }
 
 impl Property {
-    /// Its title or, failing that, its text.
+    /// The property's title, or its text if it has none.
     pub fn name(&self) -> &str {
         self.title.as_ref().map_or(&self.text, |title| &title.text)
     }
@@ -192,7 +193,7 @@ pub enum ModelType {
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Model {
-    /// PRISM takes a model with none for an MDP, or a PTA if it has clocks.
+    /// The declared type. If there is none, PRISM assumes an MDP, or a PTA if the model has clocks.
     pub kind: Option<(ModelType, Span)>,
     pub definitions: Definitions,
     pub globals: Vec<Variable>,
@@ -241,7 +242,7 @@ pub enum ModuleBody {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Command {
     pub action: Option<Name>,
-    /// It begins with `<>`, and its weights are rates.
+    /// True if the command begins with `<>`, in which case its weights are rates.
     pub markovian: bool,
     pub guard: Expression,
     pub updates: Vec<Update>,
@@ -269,10 +270,11 @@ pub struct RewardItem {
     pub value: Expression,
 }
 
+/// When a reward is earned.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Earned {
     InState,
-    /// On transitions with this action, or with none.
+    /// On transitions with this action, or on unlabelled transitions if it is `None`.
     OnTransition(Option<Name>),
 }
 
@@ -291,7 +293,7 @@ pub enum System {
 pub enum Synchronise {
     /// `||`: on the actions that both sides have.
     Shared,
-    /// `|[a,b]|`, or `|||` for none.
+    /// `|[a,b]|`: on the listed actions. `|||` has an empty list.
     On(Vec<Name>),
 }
 
@@ -323,7 +325,7 @@ impl Expression {
         }
     }
 
-    /// Whether this expression, or any inside it, passes the test.
+    /// True if this expression, or any inside it, passes the test.
     pub fn contains(&self, test: &impl Fn(&Self) -> bool) -> bool {
         let mut found = test(self);
         self.for_each_child(&mut |child| found = found || child.contains(test));

@@ -1,4 +1,4 @@
-//! The grammar's actions.
+//! Builds and validates the nodes of the syntax tree for the grammar's actions.
 
 use statmc_expr::property::{Direction, FilterOperator};
 use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, Type, too_deep};
@@ -62,7 +62,7 @@ pub enum Item {
     System(Option<Name>, System),
 }
 
-/// All of an operator before its `=?` or threshold, as in `R[exp]{"cost"}max`.
+/// The part of an operator before its `=?` or threshold, as in `R[exp]{"cost"}max`.
 pub struct OperatorHead {
     pub word: Name,
     pub measure: Option<Name>,
@@ -176,7 +176,8 @@ impl Builder<'_> {
         self.join(|left, right| Kind::Binary(op, left, right), left, right)
     }
 
-    /// A balanced tree, as generated models have thousands of alternatives in one label.
+    /// Joins the operands into a balanced tree. Generated models have thousands of alternatives in
+    /// one label, which would exceed the depth limit as a linear chain.
     pub fn chain(&self, op: BinaryOp, mut operands: Vec<Expression>) -> Built<Expression> {
         if operands.len() == 1 {
             return Ok(operands.remove(0));
@@ -269,7 +270,7 @@ impl Builder<'_> {
         self.braced_filter(self.node(operator, span)?, default, filter)
     }
 
-    /// `{states}`, then perhaps `{min}` and `{max}`.
+    /// Builds a filter in the older syntax: `{states}`, optionally followed by `{min}` and `{max}`.
     fn braced_filter(
         &self,
         property: Expression,
@@ -288,7 +289,7 @@ impl Builder<'_> {
         Ok(Kind::Filter(Box::new(Filter { operator, property, states })))
     }
 
-    /// `C<=t`, `I=t`, `C` and `S` have been read as expressions.
+    /// Recognises `C<=t`, `I=t`, `C` and `S`, which the grammar parses as ordinary expressions.
     fn reward_kind(&self, body: Expression) -> Built<RewardKind> {
         let is =
             |part: &Expression, letter| matches!(&part.kind, Kind::Name(name) if name == letter);

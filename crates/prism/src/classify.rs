@@ -1,7 +1,8 @@
-//! Settles what each word means, and marks the boundaries that PRISM's syntax leaves out.
+//! Classifies each word as a keyword, an operator or a name by its context, and inserts tokens for
+//! the boundaries that PRISM's syntax leaves implicit: the end of a bound, and of a statement.
 //!
-//! The grammar is then LR(1), and a column may be called `S`, `I` or `R`: a letter is an operator
-//! only where what follows it makes it one.
+//! This pass makes the grammar LR(1). It also lets a column be called `S`, `I` or `R`, because a
+//! letter is an operator only if the tokens after it fit one.
 
 use crate::ast::TemporalOp;
 use crate::lexer::Spanned;
@@ -24,9 +25,10 @@ pub fn classify<'a>(start: Token<'a>, raw: Vec<Spanned<'a>>) -> Vec<Spanned<'a>>
 struct Classifier<'a> {
     raw: Vec<Spanned<'a>>,
     start: Token<'a>,
-    /// For an opening bracket, the position after its partner.
+    /// Indexed by token: for an opening bracket, the index after the matching closing bracket.
     after_group: Vec<usize>,
-    /// For a temporal operator's letter, where its operand starts, if one follows.
+    /// Indexed by token: for a temporal operator's letter, the index at which its operand starts,
+    /// if one follows.
     operand: Vec<Option<usize>>,
 }
 
@@ -43,7 +45,7 @@ impl<'a> Classifier<'a> {
         self.raw.get(index).map_or(Fixed(";"), |&(_, token, _)| token)
     }
 
-    /// PVeStA writes G as `[]`, and F as `<>`.
+    /// Joins `[` and `]` into one token, because PVeStA writes G as `[]` (and F as `<>`).
     fn join_box_operators(&mut self) {
         self.raw.dedup_by(|second, first| {
             let empty = (first.1, second.1) == (Fixed("["), Fixed("]"));
@@ -68,7 +70,8 @@ impl<'a> Classifier<'a> {
         }
     }
 
-    /// Works backwards, as the `R` of `F<=5 R>3` is an operand only because none follows it.
+    /// Fills in `operand` from the last token to the first, because each answer depends on later
+    /// ones: the `R` of `F<=5 R>3` is an operand of `F` only because `R` has no operand itself.
     fn find_operands(&mut self) {
         self.operand = vec![None; self.raw.len()];
         for index in (0..self.raw.len()).rev() {
@@ -109,7 +112,8 @@ impl<'a> Classifier<'a> {
         }
     }
 
-    /// Takes as much as it can, as PRISM does.
+    /// Returns the index after the longest arithmetic expression at `index`, as PRISM parses a
+    /// bound.
     fn skip_arithmetic(&self, mut index: usize) -> Option<usize> {
         loop {
             while self.at(index) == Fixed("-") {
@@ -181,7 +185,8 @@ impl<'a> Classifier<'a> {
         classified
     }
 
-    /// Two operands in a row are two statements, with the semicolon left out.
+    /// True if an operand follows another, which means that a semicolon between two statements was
+    /// left out.
     fn starts_statement(&self, index: usize, before: &[Spanned<'a>]) -> bool {
         let starts = match self.at(index) {
             Word("min" | "max") => self.at(index + 1) == Fixed("("),
@@ -261,7 +266,7 @@ fn ends_operand(token: Token<'_>) -> bool {
     )
 }
 
-/// What follows it is a number, and so no path formula.
+/// True if the token must be followed by a number, so that a path formula cannot start there.
 fn is_arithmetic(token: Token<'_>) -> bool {
     matches!(token, Fixed("+" | "-" | "*" | "/" | "^" | "<" | "<=" | ">" | ">=" | "=" | "!="))
 }

@@ -1,4 +1,5 @@
-//! Splits a text into tokens. What a word means depends on its place, and is settled later.
+//! Splits a text into tokens. The meaning of a word depends on its context, so `classify` decides
+//! it afterwards, and produces the variants of `Token` that have no pattern.
 
 use logos::Logos;
 use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};
@@ -15,6 +16,7 @@ pub enum Token<'a> {
     Word(&'a str),
     #[regex(r"`[^`\r\n]+`", |lexer| lexer.slice().trim_matches('`'))]
     Name(&'a str),
+    /// The target of an assignment, as in `x'`.
     #[regex("[A-Za-z_][A-Za-z0-9_]*[ \t]*'", |lexer| lexer.slice().trim_end_matches([' ', '\t', '\'']))]
     Primed(&'a str),
     #[regex(r#""[^"\r\n]*""#, |lexer| lexer.slice().trim_matches('"'))]
@@ -23,6 +25,7 @@ pub enum Token<'a> {
     Number(&'a str),
     #[regex("@[ \t]*[0-9]+", |lexer| lexer.slice()[1..].trim().parse().ok())]
     Observation(i64),
+    /// A symbol or, after classification, a keyword.
     #[regex(r"[-+*/^=<>!&|?:;,(){}\[\]]|<=|>=|!=|=>|<=>|->|<>|\.\.|\|\||\|\|\|")]
     #[token("==", |_| "=")]
     #[token("~", |_| "!")]

@@ -1,4 +1,4 @@
-//! The syntax of PRISM's expressions, properties and models.
+//! Parses PRISM's expressions, properties and models, and lowers expressions to the shared form.
 //!
 //! ```
 //! use statmc_expr::SourceText;
@@ -34,7 +34,7 @@ pub fn parse_model(source: &SourceText) -> Result<ast::Model, Diagnostic> {
     }
 }
 
-/// Reads a property file, in PRISM's, Storm's or PVeStA's spelling.
+/// Parses a property file, in the syntax of PRISM, Storm or PVeStA.
 pub fn parse_properties(source: &SourceText) -> Result<ast::PropertyFile, Diagnostic> {
     match parse(source, Token::StartProperties)? {
         Parsed::Properties(file) => Ok(file),

@@ -1,4 +1,4 @@
-//! From syntax to the shared expression form, with PRISM's type checks.
+//! Lowers a syntax tree to the shared expression form, and checks its types by PRISM's rules.
 
 use statmc_expr::{
     BinaryOp, Diagnostic, Expr, MAX_DEPTH, SourceText, Span, Type, UnaryOp, too_deep,
@@ -6,12 +6,13 @@ use statmc_expr::{
 
 use crate::ast::{Expression, Kind, Name};
 
-/// Formulas that use each other can double an expression's size at every level.
+/// Limits the size of an expression after its formulas are expanded. Formulas that use each other
+/// can double the size at every level.
 const MAX_NODES: usize = 1_000_000;
 
 #[derive(Clone, Copy)]
 enum Function {
-    /// With the type of its result, if that is not the type of its argument.
+    /// The operator, and the type of its result if that is not the type of its argument.
     Unary(UnaryOp, Option<Type>),
     Binary(BinaryOp),
     Fold(BinaryOp),
@@ -82,7 +83,7 @@ pub enum Reference<'a> {
     Observation(i64),
 }
 
-/// Says what a name at a place stands for. It must stop definitions that use themselves.
+/// Resolves the reference at a span to an expression. A resolver must reject cyclic definitions.
 pub type Resolver<'r> = dyn FnMut(Reference<'_>, Span) -> Result<Typed, Diagnostic> + 'r;
 
 /// Lowers an expression over one state, and folds its constants.
@@ -98,7 +99,7 @@ pub fn lower(
     Ok(lowered)
 }
 
-/// Lowers an expression that must have a type. An integer will do for a real.
+/// Lowers an expression that must have the type `wanted`. An integer is accepted as a real.
 pub fn lower_as(
     wanted: Type,
     source: &SourceText,
@@ -108,7 +109,7 @@ pub fn lower_as(
     lower(source, expression, resolve)?.expect(wanted, source, expression.span.clone())
 }
 
-/// The depth, and the number of nodes.
+/// The depth of an expression, and its number of nodes.
 fn depth_and_size(expr: &Expr) -> (usize, usize) {
     let over = |children: &[&Expr]| {
         let sizes = children.iter().map(|child| depth_and_size(child));
@@ -205,7 +206,8 @@ impl Lowering<'_, '_> {
         Ok(Expr::binary(op, left, self.boolean(right)?).into())
     }
 
-    /// Two truth values or two numbers, and their common type.
+    /// Lowers two operands that must both be truth values or both be numbers, and returns their
+    /// common type too.
     fn same_type(
         &mut self,
         left: &Expression,

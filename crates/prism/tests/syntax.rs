@@ -1,3 +1,5 @@
+//! Tests the parser, and the lowering of expressions.
+
 use std::path::Path;
 
 use statmc_expr::{Expr, SourceText, Type};

@@ -1,4 +1,4 @@
-//! What the dialects disagree on, and a file does not say.
+//! Defines options for the points on which the dialects differ, and which a file does not state.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,21 +8,24 @@ use serde::{Deserialize, Serialize};
 pub struct Options {
     /// MultiVeStA's `-ds`: the full width of the interval for each `E[...]`, or one for all.
     pub widths: Vec<f64>,
-    /// `with delta` gives the full width, and not the half-width.
+    /// True if `with delta` gives the full width of the interval, and not the half-width.
     pub delta_is_width: bool,
-    /// `%` takes the sign of the dividend outside braces too.
+    /// True if `%` takes the sign of the dividend, as in Java, outside braces too.
     pub java_remainder: bool,
     pub numbering: Numbering,
 }
 
-/// Which numbered observations are built in. The source gets all others.
+/// Which numbered observations, such as `s.rval(0)`, statmc answers itself. The source answers all
+/// others.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Numbering {
+    /// The source answers every number.
     #[default]
     Source,
-    /// 0 and 1, as for MultiVeStA's Maude models.
+    /// 0 is the time and 1 the number of steps, as in MultiVeStA's Maude models.
     TimeSteps,
-    /// 0, 1 and 2, as for MultiVeStA's Python models.
+    /// 0 is the time, 1 the number of steps and 2 whether the run has finished, as in MultiVeStA's
+    /// Python models.
     TimeStepsFinished,
 }

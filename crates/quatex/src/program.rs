@@ -1,4 +1,4 @@
-//! A file's queries, as the rest of statmc sees them.
+//! Presents the queries of a file to the rest of statmc, through the `Logic` trait.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -24,8 +24,8 @@ pub struct Program {
     missing_constants: BTreeSet<String>,
 }
 
-/// Checks a file. It need not have an `eval`, and the constants that are not given are listed
-/// among its open names. If there are any, the program cannot be run.
+/// Checks a file without requiring an `eval` or values for its constants. Constants that have no
+/// value are listed by `open_names`, and a program that has any cannot be run.
 pub fn lint(
     source: &SourceText,
     constants: &Constants,
@@ -69,7 +69,7 @@ impl Program {
         }
     }
 
-    /// The state functions if `long_run`, else the queries.
+    /// The clauses of the long-run queries if `long_run`, and otherwise those of the other queries.
     fn clauses(&self, long_run: bool) -> impl Iterator<Item = &Clause> {
         let wanted = self.specs.iter().filter(move |spec| spec.long_run.is_some() == long_run);
         wanted.map(|spec| &spec.clause)
@@ -86,7 +86,8 @@ impl Program {
         BoundClauses::new(self.code.clone(), clauses.cloned().collect(), self.numbering, binder)
     }
 
-    /// The range of each routine that begins a clause, over all the clauses that it begins.
+    /// The range of results of each entry routine, over the arguments of all clauses that start in
+    /// it.
     fn ranges(&self, schema: Option<&Schema>) -> HashMap<RoutineId, Range> {
         let mut arguments: HashMap<RoutineId, Vec<Range>> = HashMap::new();
         for QuestionSpec { clause, .. } in &self.specs {

@@ -1,4 +1,4 @@
-//! Turns the names and the binary codes of actions into ids.
+//! Maps action names, and the codes that stand for them in binary rows, to ids.
 
 use std::collections::HashMap;
 
@@ -15,9 +15,9 @@ const MAX_LINEAR_SEARCH: usize = 8;
 pub struct Actions {
     names: Vec<String>,
     ids: HashMap<Vec<u8>, ActionId>,
-    /// A new name gets a new id, where it would be `ActionId::OTHER`.
+    /// True if an unknown name gets a new id. Otherwise it maps to `ActionId::OTHER`.
     adds_new_names: bool,
-    /// By code: the name that `label` gave it, and that name's id.
+    /// Indexed by binary code: the name that a `label` line declared for the code, and its id.
     labels: Vec<Option<(Vec<u8>, ActionId)>>,
 }
 
@@ -69,7 +69,7 @@ impl Actions {
         self.names.get(action.0 as usize).map(String::as_str)
     }
 
-    /// Reads what follows the word `label`.
+    /// Parses the `CODE NAME` of a `label` line, and records it.
     pub fn declare(&mut self, words: &[u8]) -> Result<(), BadLine> {
         let (code, name) = words.split_at(memchr::memchr(b' ', words).unwrap_or(words.len()));
         let code = std::str::from_utf8(code).ok().and_then(|code| code.parse::<usize>().ok());

@@ -1,4 +1,5 @@
-//! Signs that a stored table means something other than the protocol reads in it.
+//! Detects lines of a stored table whose author may have meant something other than what the
+//! protocol reads in them. The caller decides which combinations to warn about or reject.
 
 use super::cells::{Cells, Separator, value_of};
 use super::header::Layout;
@@ -8,18 +9,22 @@ const SPREADSHEET_ERRORS: [&str; 7] =
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Ambiguity {
+    /// A row starts with text, so a line that starts with a keyword might be a row too.
     TextInFirstCell,
-    /// An `end`, `wait` or `error` with as many cells as a row.
+    /// An `end`, `wait` or `error` line that has as many cells as a row.
     WordLikeRow,
+    /// A comment that has as many cells as a row, with a number among them.
     CommentLikeRow,
+    /// A line that starts with an error value such as `#N/A`, and so is read as a comment.
     SpreadsheetError,
+    /// A number such as `1,5`, in a table separated by semicolons.
     DecimalComma,
-    /// As in `1.234`, where semicolons separate.
+    /// A number such as `1.234`, in a table separated by semicolons. The point may group thousands.
     GroupedNumber,
 }
 
 impl Layout {
-    /// Passes on each sign in a line below the header.
+    /// Calls `report` with each ambiguity in a line below the header.
     pub fn signs(&self, line: &[u8], is_row: bool, mut report: impl FnMut(Ambiguity)) {
         let separator = self.separator;
         let starts_with_digit = line.first().is_some_and(u8::is_ascii_digit);

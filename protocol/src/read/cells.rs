@@ -1,4 +1,4 @@
-//! The cells of a line, and the numbers in them.
+//! Splits a line into cells, and parses the numbers in them.
 
 use super::BadLine;
 
@@ -12,7 +12,7 @@ pub enum Separator {
 }
 
 impl Separator {
-    /// The separator that a line uses. Those inside quotes do not count.
+    /// Detects the separator of a line, ignoring any text inside double quotes.
     pub fn of(line: &[u8]) -> Self {
         let unquoted = || line.trim_ascii_end().split(|&byte| byte == b'"').step_by(2).flatten();
         [Self::Semicolon, Self::Comma, Self::Tab]
@@ -32,7 +32,7 @@ impl Separator {
     }
 }
 
-/// Walks the cells of a line, without their padding or their enclosing quotes.
+/// Iterates over the cells of a line, without their padding or their enclosing quotes.
 #[derive(Debug, Clone)]
 pub struct Cells<'a> {
     rest: Option<&'a [u8]>,
@@ -49,7 +49,8 @@ impl<'a> Cells<'a> {
         Self { rest: Some(line), separator }
     }
 
-    /// Takes the next cell if it is a bare number, as nearly all are, in one pass over its bytes.
+    /// Consumes the next cell if it is an unquoted number. Nearly all cells are, and this fast path
+    /// reads their bytes only once.
     #[inline]
     pub fn bare_number(&mut self) -> Option<f64> {
         let rest = self.rest?;
@@ -61,7 +62,8 @@ impl<'a> Cells<'a> {
         Some(number)
     }
 
-    /// Moves past the separator at `end`, if the line goes on.
+    /// Moves past the separator at index `end` of `rest`, or to the end of the line if there is
+    /// none.
     #[inline]
     fn skip_separator(&mut self, rest: &'a [u8], end: usize) {
         self.rest = rest.get(end + 1..);
@@ -120,7 +122,7 @@ impl<'a> Iterator for Cells<'a> {
     }
 }
 
-/// The value of a cell: NaN if it is missing, and `None` if it is text.
+/// Parses a cell. Returns NaN for a missing value, and `None` for text.
 pub fn value_of(cell: &[u8], separator: Separator) -> Option<f64> {
     let cell = cell.trim_ascii();
     if let Ok(number) = fast_float2::parse(cell) {
@@ -133,7 +135,7 @@ pub fn value_of(cell: &[u8], separator: Separator) -> Option<f64> {
     if is(&["", "NA", "N/A", "None", "null"]) {
         return Some(f64::NAN);
     }
-    // Only semicolons make it certain that a comma is a decimal mark.
+    // A comma is certainly a decimal mark only if semicolons separate the cells.
     let mut copy = [0; 64];
     let copy = copy.get_mut(..cell.len()).filter(|_| separator == Separator::Semicolon)?;
     copy.copy_from_slice(cell);

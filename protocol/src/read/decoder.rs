@@ -1,4 +1,4 @@
-//! Reads the lines that follow a header, and checks that they make a run.
+//! Decodes the lines that follow a header, and checks that they form a valid run.
 
 use statmc_trace::{ActionId, Binder, End, Event};
 
@@ -9,7 +9,7 @@ use super::{BadLine, excerpt, json_row};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Line {
-    /// [`Decoder::event`] has it.
+    /// A row, whose values [`Decoder::event`] returns.
     Row,
     /// A blank line, a comment or a `label`.
     Skipped,
@@ -19,7 +19,7 @@ pub enum Line {
     Choose(u64),
 }
 
-/// How far a run has come.
+/// How much of a run has been decoded.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Position {
     pub rows: u64,
@@ -43,7 +43,9 @@ pub struct Decoder {
     layout: Layout,
     row: Row,
     position: Position,
+    /// True if the `binary` extension is in use on this connection.
     binary: bool,
+    /// True if the `choose` extension is in use on this connection.
     choices: bool,
 }
 
@@ -56,12 +58,12 @@ impl Decoder {
         &self.layout
     }
 
-    /// Reads only what the queries use from now on.
+    /// Restricts decoding to the columns and actions that the queries use.
     pub fn bind(&mut self, binder: &Binder) {
         self.row.bind(&self.layout, binder);
     }
 
-    /// Starts on a new connection, with the extensions agreed on it.
+    /// Resets the decoder for a new connection, which uses the given extensions.
     pub fn connect(&mut self, binary: bool, choices: bool) {
         (self.binary, self.choices) = (binary, choices);
         self.row.actions.forget_labels();
@@ -71,7 +73,7 @@ impl Decoder {
         self.position = START;
     }
 
-    /// Goes back to where a run was saved, just after a row with these values.
+    /// Restores the position at which a run was saved, just after a row with these values.
     pub fn resume(&mut self, position: Position, values: &[f64]) {
         (self.position, self.row.time) = (position, position.time);
         self.row.values.iter_mut().zip(values).for_each(|(cell, value)| *cell = *value);
@@ -91,7 +93,8 @@ impl Decoder {
         self.row.actions.name_of(action)
     }
 
-    /// The text in the last row, where a cell was no number and everything is read.
+    /// The text of this variable's cell in the last row, if the cell was not a number. Text is only
+    /// kept if the binder asked for all columns.
     pub fn text_of(&self, variable: usize) -> Option<&str> {
         Some(self.row.texts.as_ref()?[variable].as_str()).filter(|text| !text.is_empty())
     }
@@ -152,8 +155,9 @@ impl Decoder {
         }
     }
 
-    /// Spreadsheets write an empty line as bare separators. But where a row needs neither a time nor
-    /// a run, such a line is a row of missing values, and to skip it would bias the rest.
+    /// True if the line holds no data. Spreadsheets write an empty line as bare separators. But in
+    /// a table with neither a time nor a run column, such a line is a row of missing values, and
+    /// skipping it would bias the results.
     fn is_blank(&self, line: &[u8]) -> bool {
         let needs_a_cell = !self.layout.schema().discrete_time || self.layout.has_run_column();
         super::is_skipped(line) || needs_a_cell && line.iter().all(|&byte| self.is_padding(byte))
@@ -163,7 +167,8 @@ impl Decoder {
         byte.is_ascii_whitespace() || self.layout.separator.matches(byte)
     }
 
-    /// The bare word that makes a line no row, and what follows it.
+    /// Splits a line that starts with an unquoted keyword, such as `end`, into the keyword and the
+    /// rest. Such a line is not a row.
     fn keyword_of<'a>(&self, line: &'a [u8]) -> Option<(Keyword, &'a [u8])> {
         let line = line.trim_ascii_start();
         let length = line.iter().position(|&byte| self.is_padding(byte)).unwrap_or(line.len());
@@ -200,7 +205,8 @@ impl Decoder {
         }
     }
 
-    /// Whether a line of text is a row. If so, `run` gets the cell that names its run.
+    /// True if the line is a row. In that case, stores the cell of its run column in `run`, or
+    /// clears `run` if the table has no such column.
     pub fn peek_run(&self, line: &[u8], run: &mut Vec<u8>) -> Result<bool, BadLine> {
         let starts_with_digit = line.first().is_some_and(u8::is_ascii_digit);
         if !starts_with_digit && (self.is_blank(line) || self.keyword_of(line).is_some()) {

@@ -1,10 +1,10 @@
-//! Cuts a stream of bytes into lines and binary rows.
+//! Splits a stream of bytes into frames. A frame is a line of text or a binary row.
 
 use std::ops::Range;
 
 use super::BadLine;
 
-/// The longest line, in bytes.
+/// The maximum length of a line, in bytes.
 pub const MAX_LINE: usize = 8 << 20;
 const READ_SIZE: usize = 64 << 10;
 
@@ -14,13 +14,14 @@ pub struct Frames {
     bytes: Vec<u8>,
     unread: Range<usize>,
     current: Range<usize>,
-    /// How much of the unread part is known to hold no line end.
+    /// The number of unread bytes that are known to hold no newline, and need no second search.
     searched: usize,
+    /// The length of a binary row in bytes, if binary rows are enabled.
     binary_length: Option<usize>,
 }
 
 impl Frames {
-    /// From now on, a frame that starts with a zero byte is a binary row of so many columns.
+    /// Enables binary rows: a frame that starts with a zero byte is a row of `columns` floats.
     pub fn expect_binary(&mut self, columns: usize) {
         self.binary_length = Some(1 + 8 * columns);
     }
@@ -47,7 +48,7 @@ impl Frames {
         true
     }
 
-    /// Takes what is left, a line with no line end, as the last frame.
+    /// Makes the remaining bytes, a line with no newline, the last frame. True if there are any.
     pub fn advance_to_unfinished(&mut self) -> bool {
         self.current = self.unread.clone();
         self.unread.start = self.unread.end;
@@ -55,7 +56,7 @@ impl Frames {
         !self.current.is_empty()
     }
 
-    /// The frame that was advanced to last. Filling the buffer empties it.
+    /// The current frame. It is empty after a call of [`Self::spare`].
     #[inline]
     pub fn current(&self) -> &[u8] {
         &self.bytes[self.current.clone()]
@@ -65,7 +66,7 @@ impl Frames {
         &self.bytes[self.unread.clone()]
     }
 
-    /// Room for more bytes, to be followed by [`Self::filled`].
+    /// Returns free space to read into. Call [`Self::filled`] with the number of bytes read.
     pub fn spare(&mut self) -> Result<&mut [u8], BadLine> {
         let length = self.unread.len();
         if length > MAX_LINE {

@@ -1,4 +1,4 @@
-//! Finds a trace's header, and what each of its columns is for.
+//! Finds the header of a trace, and decides the role of each column.
 
 use std::collections::HashSet;
 
@@ -9,14 +9,14 @@ use super::{BadLine, json_row};
 
 const MAX_COLUMNS: usize = 100_000;
 
-/// What the user said about the table.
+/// The command-line options that say how to read a table.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct TableOptions<'a> {
-    /// Stands in for a missing header.
+    /// The column names, for a table that has no header.
     pub columns: Option<&'a [String]>,
     pub time_column: Option<&'a str>,
     pub run_column: Option<&'a str>,
-    /// The table may hold several runs, so that a column named `run` tells them apart.
+    /// True if the table may hold several runs, which a run column then tells apart.
     pub several_runs: bool,
 }
 
@@ -35,21 +35,23 @@ pub struct Layout {
     pub(super) names: Vec<String>,
     pub(super) roles: Vec<Role>,
     pub(super) run_column: Option<usize>,
-    /// A time column with a name of its own can be read by that name too.
+    /// If the time column is not named `time`, the variable that lets queries read it by its name.
     pub(super) time_variable: Option<usize>,
     schema: Schema,
 }
 
+/// The result of a [`HeaderSearch`].
 #[derive(Debug)]
 pub struct Found {
     pub layout: Layout,
-    /// The line that settled the header is itself the first row.
+    /// True if the last line fed is the first row and not a header, so it must still be decoded.
     pub is_row: bool,
 }
 
 /// Reads the lines at the top of a table until its columns are known.
 #[derive(Debug, Default)]
 pub struct HeaderSearch {
+    /// The last comment line, which is the header if a row of numbers follows it.
     comment: Option<Vec<u8>>,
 }
 
@@ -57,7 +59,7 @@ impl HeaderSearch {
     pub fn feed(&mut self, line: &[u8], options: TableOptions) -> Result<Option<Found>, BadLine> {
         let text = line.trim_ascii();
         check_plain_text(text)?;
-        // Spreadsheets write `sep=;` above the header, and a row of separators for an empty one.
+        // Spreadsheets write `sep=;` above the header, and bare separators for an empty line.
         if text.iter().all(|byte| b",;".contains(byte))
             || matches!(text, [b's', b'e', b'p', b'=', _])
         {
@@ -108,7 +110,8 @@ impl HeaderSearch {
     }
 }
 
-/// Refuses a line that would pass for a header with strange names.
+/// Rejects a line with the wrong encoding, line ends or invisible characters, which would otherwise
+/// be accepted as a header with garbled names.
 fn check_plain_text(text: &[u8]) -> Result<(), BadLine> {
     let contains = |bytes: &str| memchr::memmem::find(text, bytes.as_bytes()).is_some();
     let (cause, help) = if contains("\0") {
@@ -127,14 +130,15 @@ fn check_plain_text(text: &[u8]) -> Result<(), BadLine> {
     Err(BadLine::new(cause).help(help))
 }
 
-/// What a line near the top of a stored file looks like, which tells a title from the header.
+/// The likely kind of a line near the top of a stored file, used to tell a title from the header.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum LineKind {
     /// No numbers, and the name of the time column.
     Header,
     /// Mostly numbers, or a JSON object.
     Row,
-    /// A number and then mostly words: a row below a header, and a title above it.
+    /// A number and then mostly words. This is a row if it is below a header, and otherwise a
+    /// title.
     Either,
     Prose,
     Blank,
@@ -226,7 +230,7 @@ impl Layout {
         self.run_column.is_some()
     }
 
-    /// The variable that merely repeats the time.
+    /// The variable that holds a copy of the time, if the time column is not named `time`.
     pub fn time_variable(&self) -> Option<usize> {
         self.time_variable
     }
@@ -235,7 +239,8 @@ impl Layout {
 const NOT_A_HEADER_HELP: &str =
     "the first line is taken for the header, so a title or a log line above it must start with `#`";
 
-/// The column that the user named or else the one with the usual name, in any letter case.
+/// Finds the column named `chosen` or, if the user chose none, `default_name`. An exact match is
+/// preferred to one that differs in letter case.
 fn find_column(
     names: &[String],
     chosen: Option<&str>,

@@ -1,4 +1,4 @@
-//! A row given as a JSON object.
+//! Parses a row that is written as a JSON object.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -12,7 +12,7 @@ use super::BadLine;
 #[derive(serde::Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
-/// Calls `visit` with each key and the text of its value, a string's without its quotes.
+/// Calls `visit` with each key and the text of its value. Strings are passed without their quotes.
 pub fn for_each_member(
     line: &[u8],
     visit: impl FnMut(&str, &[u8]) -> Result<(), BadLine>,

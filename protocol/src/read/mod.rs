@@ -1,4 +1,5 @@
-//! The observer's side of the wire format: bytes in, events out. It does no input or output itself.
+//! Decodes a simulator's output or a stored trace into events. This is statmc's side of the
+//! protocol, and it does no I/O itself.
 
 mod actions;
 mod ambiguity;
@@ -14,7 +15,7 @@ pub use decoder::{Decoder, Line, Position};
 pub use frames::{Frames, MAX_LINE};
 pub use header::{Found, HeaderSearch, Layout, LineKind as Look, TableOptions};
 
-/// What is wrong with a line. The caller knows where the line is.
+/// An error in one line of input. The caller adds the file or run, and the line number.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct BadLine {
     pub cause: String,
@@ -31,7 +32,7 @@ impl BadLine {
     }
 }
 
-/// The start of some bytes, fit to show in a terminal.
+/// The start of `bytes`, with control characters escaped so that it is safe to show in a terminal.
 pub fn excerpt(bytes: &[u8]) -> String {
     const MAX_BYTES: usize = 200;
     let text = String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_BYTES)]);
@@ -46,12 +47,12 @@ pub fn excerpt(bytes: &[u8]) -> String {
     if bytes.len() > MAX_BYTES { shown + "..." } else { shown }
 }
 
-/// Whether a line is blank or a comment.
+/// True if the line is blank or a comment.
 pub fn is_skipped(line: &[u8]) -> bool {
     matches!(line.trim_ascii_start().first(), None | Some(b'#'))
 }
 
-/// The value of a lone cell: NaN if it is missing, and `None` if it is text.
+/// Parses a single cell. Returns NaN for a missing value, and `None` for text.
 pub fn number(cell: &[u8]) -> Option<f64> {
     cells::value_of(cell, cells::Separator::Spaces)
 }

@@ -1,4 +1,4 @@
-//! Reads the cells of one row, in any of its three encodings.
+//! Decodes the cells of one row, which may be text, JSON or binary.
 
 use std::collections::HashMap;
 
@@ -9,7 +9,7 @@ use super::cells::{Cells, Separator, text_of, value_of};
 use super::header::{Layout, Role};
 use super::{BadLine, excerpt, json_row};
 
-/// The row read last.
+/// The most recently decoded row.
 #[derive(Debug, Clone)]
 pub struct Row {
     pub time: f64,
@@ -17,9 +17,10 @@ pub struct Row {
     pub action: ActionId,
     pub has_missing: bool,
     pub actions: Actions,
-    /// By variable, the text of a cell that is no number. Kept only when everything is read.
+    /// Indexed by variable: the text of its cell if that is not a number. `None` unless the binder
+    /// asked for all columns.
     pub texts: Option<Vec<String>>,
-    /// By column. A variable that no query uses is ignored, so that it may hold text.
+    /// Indexed by column. A column that no query uses is ignored, so that it may hold text.
     roles: Vec<Role>,
     columns_by_name: HashMap<String, usize>,
 }

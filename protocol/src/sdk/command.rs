@@ -1,4 +1,4 @@
-//! The lines that an observer sends.
+//! Parses the commands that the observer sends.
 
 use std::fmt;
 use std::num::NonZeroU64;

@@ -1,4 +1,5 @@
-//! One conversation with an observer, or one plain trace: what both styles of simulator share.
+//! Handles one connection to an observer, or prints one plain trace if there is no observer.
+//! Stepped simulators and those that own their main loop both use it.
 
 use std::io::{self, BufRead, Read, Write};
 
@@ -7,43 +8,45 @@ use super::output::{Output, bad_name};
 use super::{End, Rng, Simulator};
 
 const MAX_COMMAND_BYTES: u64 = 64 * 1024;
-/// `wait` follows the 64th, 128th, 256th... quiet step in a row, and then every 4096th.
+/// A `wait` line follows the 64th, 128th, 256th... consecutive quiet step, and then every 4096th.
 const FIRST_WAIT: u64 = 64;
 const WAIT_PERIOD: u64 = 4096;
 
 pub(super) type Getter<'a> = &'a dyn Fn(Observation<'_>) -> Option<f64>;
 
-/// Who reads the rows.
+/// The reader of the simulator's output.
 pub(super) enum Peer<'a> {
     Observer(&'a mut dyn BufRead),
-    /// Nobody answers. `eager` shows each row at once, for a terminal.
+    /// The simulator was started without statmc, so no commands arrive. `flush_each_row` is true if
+    /// the output is a terminal.
     Standalone {
         seed: u64,
         flush_each_row: bool,
     },
 }
 
-/// What a run has printed since its last row, and that row.
+/// The values in a run's last row, and the number of quiet steps since that row.
 #[derive(Clone, Default)]
 pub(super) struct LastRow {
     values: Option<Vec<f64>>,
     quiet_steps: u64,
 }
 
-/// The last line of a run.
+/// How a run ended: normally, or with an error message.
 pub(super) type Ending = Result<End, String>;
 
 pub(super) struct Connection<'a> {
     pub simulator: &'a Simulator,
     pub last_row: LastRow,
-    /// Rows left in this turn. At 0 the turn is the observer's.
+    /// The rows that may still be printed in this turn. At 0, the simulator waits for a command.
     pub rows_left: u64,
     peer: Peer<'a>,
     output: Output<'a>,
     line: String,
-    /// Makes the choices when there is no observer, apart from the model's own draws.
+    /// Resolves choices when there is no observer. It is separate from the model's generator, so
+    /// that choices do not shift the model's draws.
     choice_rng: Option<Rng>,
-    /// Set once the conversation is over.
+    /// Set once the connection has ended.
     outcome: Option<io::Result<()>>,
 }
 
@@ -110,7 +113,7 @@ impl<'a> Connection<'a> {
         }
     }
 
-    /// Offers a choice. With no observer to answer, makes it.
+    /// Asks the observer to choose, and returns `None`. With no observer, returns a random pick.
     pub fn choose(&mut self, count: usize) -> Result<Option<usize>, String> {
         if !self.simulator.choices {
             return Err("call Simulator::choices to offer choices".into());
@@ -138,7 +141,7 @@ impl<'a> Connection<'a> {
         }
     }
 
-    /// Ends the conversation over the command just read.
+    /// Reports the command just read as unexpected, and ends the connection.
     pub fn refuse(&mut self) -> Command {
         let cause = format!("unexpected command {:?}", self.line.trim_end());
         self.output.line(&format!("error {cause}"));
@@ -146,7 +149,8 @@ impl<'a> Connection<'a> {
         Command::Stop
     }
 
-    /// Flushes, answers each `get`, and returns the first command that moves the simulation.
+    /// Flushes the output, handles any `get` and `binary` commands, and returns the first other
+    /// command.
     pub fn next_command(&mut self, getter: Getter<'_>) -> Command {
         loop {
             self.flush();
@@ -202,7 +206,8 @@ impl<'a> Connection<'a> {
         }
     }
 
-    /// A reader that goes away has only lost interest, so that is no error.
+    /// Ends the connection. A reader may close its end once it has seen enough, so a broken pipe or
+    /// a reset is not an error.
     fn finish(&mut self, outcome: io::Result<()>) {
         use io::ErrorKind::{BrokenPipe, ConnectionReset};
         let has_disconnected =

@@ -1,4 +1,4 @@
-//! The simulator's side of the protocol.
+//! Implements the simulator's side of the protocol. The other side, statmc, is the *observer*.
 
 mod command;
 mod connection;

@@ -1,4 +1,4 @@
-//! Simulators that are stepped.
+//! Serves simulators that the SDK advances step by step, through the [`Model`] trait.
 
 use std::collections::HashMap;
 
@@ -12,7 +12,7 @@ use super::{End, Rng};
 pub enum Step {
     /// An event, which becomes a row.
     Event,
-    /// An event that has a name. It needs [`Simulator::actions`](super::Simulator::actions).
+    /// A named event. Enable it with [`Simulator::actions`](super::Simulator::actions).
     Action(&'static str),
     /// The clock moved, with nothing to report.
     Quiet,
@@ -32,15 +32,17 @@ pub trait Model {
 
     fn step(&mut self, rng: &mut Rng) -> Step;
 
-    /// Takes the answer to [`Step::Choose`], before the next step.
+    /// Receives the index that the scheduler picked after a [`Step::Choose`], before the next step.
     fn pick(&mut self, _index: usize) {}
 
-    /// Answers `get`. It needs [`Simulator::observations`](super::Simulator::observations).
+    /// Returns an on-demand observation of the current state, or `None` if there is no such
+    /// observation. Enable it with [`Simulator::observations`](super::Simulator::observations).
     fn get(&self, _what: Observation<'_>) -> Option<f64> {
         None
     }
 
-    /// Seeds any generators of the model's own. Values already drawn must stay.
+    /// Reseeds any generators that the model owns. Values already drawn, such as pending timers,
+    /// must not be drawn again, as that would bias the run.
     fn reseed(&mut self, _seed: u64) {}
 }
 
@@ -65,7 +67,7 @@ struct Driver<'a, M> {
     saves: HashMap<u64, (State<M>, LastRow)>,
 }
 
-/// `copy` is given if the model can be saved.
+/// Executes commands until the connection ends. `copy` is given if the model supports `save`.
 pub(super) fn serve<M: Model>(
     connection: Connection<'_>,
     start: impl Fn(&mut Rng) -> M,

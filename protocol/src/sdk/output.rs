@@ -1,11 +1,11 @@
-//! Buffered lines and rows, as text or binary.
+//! Formats lines and rows, as text or binary, and buffers them.
 
 use std::io::{self, Write};
 
 const FLUSH_AT_BYTES: usize = 32 * 1024;
 const LABEL_SLOTS: usize = 256;
 
-/// Whether every reader takes `name` as one field.
+/// True if `name` is read as one cell, whichever separator the reader uses.
 pub(super) fn is_name(name: &str) -> bool {
     let splits = |c: char| c.is_whitespace() || c.is_control() || ",;\"'".contains(c);
     !name.is_empty() && name != "-" && !name.contains(splits)
@@ -19,7 +19,8 @@ pub(super) struct Output<'a> {
     sink: &'a mut dyn Write,
     buffer: Vec<u8>,
     binary: bool,
-    /// Action names already checked and declared, each in the slot that its hash gives.
+    /// A cache of the action names that were validated and declared, indexed by their hash. An
+    /// action's code is its index plus 1.
     labels: Vec<String>,
 }
 
@@ -34,7 +35,7 @@ impl<'a> Output<'a> {
         self.labels.iter_mut().for_each(String::clear);
     }
 
-    /// Writes `text` as one line, whatever it holds.
+    /// Writes `text` as one line, replacing newlines and other control characters with spaces.
     pub fn line(&mut self, text: &str) {
         self.buffer.extend(text.bytes().map(|byte| if byte < b' ' { b' ' } else { byte }));
         self.buffer.push(b'\n');
@@ -47,7 +48,8 @@ impl<'a> Output<'a> {
         self.buffer.push(b'\n');
     }
 
-    /// The code of an action, which is declared if need be. `None` if the name is not valid.
+    /// Returns the code of an action, or `None` if its name is invalid. In binary mode, first
+    /// writes a `label` line if the name is not in the cache.
     #[inline]
     pub fn label(&mut self, name: &str) -> Option<usize> {
         let hash =
@@ -65,7 +67,8 @@ impl<'a> Output<'a> {
         Some(slot + 1)
     }
 
-    /// `action` is `None` with no action column, else a code from [`Self::label`], or 0.
+    /// Writes a row. `action` is `None` if there is no action column, 0 for an unnamed event, and
+    /// otherwise a code from [`Self::label`].
     #[inline]
     pub fn row(&mut self, time: f64, values: &[f64], action: Option<usize>) {
         if self.binary {

@@ -1,4 +1,4 @@
-//! The generator that the SDK seeds for each run.
+//! Provides the random number generator that the SDK seeds for each run.
 
 use rand_mt::Mt64;
 
@@ -27,7 +27,7 @@ impl Rng {
         self.twister.next_u64()
     }
 
-    /// Uniform between 0 and 1, and never either.
+    /// Uniform on the open interval (0, 1).
     #[inline]
     pub fn uniform(&mut self) -> f64 {
         ((self.next_u64() >> 12) as f64 + 0.5) * f64::EPSILON
@@ -84,7 +84,7 @@ mod tests {
 
     const DRAWS: usize = 100_000;
 
-    /// Allows 4.5 standard errors, given the deviation of one draw.
+    /// Allows 4.5 standard errors. `deviation` is the standard deviation of one draw.
     fn assert_mean(mut draw: impl FnMut(&mut Rng) -> f64, mean: f64, deviation: f64) {
         let mut rng = Rng::new(1);
         let found = (0..DRAWS).map(|_| draw(&mut rng)).sum::<f64>() / DRAWS as f64;

@@ -1,4 +1,4 @@
-//! Simulators that own their main loop.
+//! Serves simulators that own their main loop, and report each event to a [`Run`].
 
 use super::Rng;
 use super::command::{Command, Observation};
@@ -14,8 +14,8 @@ pub enum End {
     Cut(f64),
 }
 
-/// Why a run cannot go on: the observer has seen enough, or the run failed. Pass it up with `?`,
-/// which also makes one from any error.
+/// The reason that a run cannot continue: the observer has seen enough, or the run failed.
+/// Propagate it with `?`, which also converts any other error into a failure of the run.
 #[derive(Debug)]
 pub struct Stop(String);
 
@@ -36,14 +36,14 @@ const NO_OBSERVATIONS: Getter<'static> = &|_| None;
 
 /// One run of a simulator that owns its main loop. The first row is the initial state.
 ///
-/// A call that reports something may pause until the observer wants more, and returns [`Stop`] if
-/// it does not.
+/// A call that reports something may block until the observer asks for more rows. It returns
+/// [`Stop`] if the observer ends the run instead.
 pub struct Run<'a> {
     connection: Connection<'a>,
     rng: Rng,
     seed: u64,
     reseeded: bool,
-    /// The `run` or `stop` that ended this run.
+    /// The `run` or `stop` command that ended this run, and is still to be executed.
     next: Option<Command>,
 }
 
@@ -58,8 +58,8 @@ impl Run<'_> {
         &mut self.rng
     }
 
-    /// The observer's new seed, once after each `reseed`. A simulator that has generators of its
-    /// own asks after each row, and seeds them.
+    /// Returns the new seed, once after each `reseed` command. A simulator that has its own
+    /// generators should call this after each row, and reseed them.
     pub fn take_reseed(&mut self) -> Option<u64> {
         std::mem::take(&mut self.reseeded).then(|| self.rng.seed())
     }
@@ -70,13 +70,13 @@ impl Run<'_> {
         self.row_with(time, None, values, NO_OBSERVATIONS)
     }
 
-    /// Reports an event that has a name. It needs [`Simulator::actions`](super::Simulator::actions).
+    /// Reports a named event. Enable it with [`Simulator::actions`](super::Simulator::actions).
     #[inline]
     pub fn event(&mut self, time: f64, action: &str, values: &[f64]) -> Result<(), Stop> {
         self.row_with(time, Some(action), values, NO_OBSERVATIONS)
     }
 
-    /// Reports an event, and answers any `get` about the state after it from `get`.
+    /// Reports an event. The function `get` answers on-demand observations of the state after it.
     #[inline]
     pub fn row_with(
         &mut self,
@@ -95,15 +95,15 @@ impl Run<'_> {
         if self.connection.is_last_row(values) { self.quiet(time) } else { self.row(time, values) }
     }
 
-    /// Says that the clock has reached `time` with nothing to report, so that a run which has gone
-    /// quiet can still be decided. It is cheap enough to call at every step.
+    /// Reports that the clock has reached `time` with no event, so that a query can be decided even
+    /// if no more rows come. This is cheap enough to call at every step.
     pub fn quiet(&mut self, time: f64) -> Result<(), Stop> {
         self.check_not_stopped()?;
         self.connection.quiet(time);
         self.await_turn(NO_OBSERVATIONS)
     }
 
-    /// Lets the scheduler pick from `0..count`. It needs
+    /// Lets the scheduler pick from `0..count`. Enable it with
     /// [`Simulator::choices`](super::Simulator::choices).
     pub fn choose(&mut self, count: usize) -> Result<usize, Stop> {
         loop {
@@ -117,7 +117,8 @@ impl Run<'_> {
         }
     }
 
-    /// Ends the run, and answers any `get` about its last state. Return the result.
+    /// Ends the run. The function `get` answers on-demand observations of its last state. Return
+    /// this call's result from the closure given to [`Simulator::serve`](super::Simulator::serve).
     pub fn end_with(
         &mut self,
         end: End,
@@ -137,7 +138,8 @@ impl Run<'_> {
         if self.connection.rows_left > 0 { Ok(()) } else { self.pause(0, get).map(drop) }
     }
 
-    /// Waits for more rows to be granted, with a pick if `options` were offered.
+    /// Waits until the observer asks for more rows. Returns its pick, if a choice among `options`
+    /// was offered and it made one.
     fn pause(&mut self, options: usize, get: Getter<'_>) -> Result<Option<usize>, Stop> {
         while self.next.is_none() {
             match self.connection.next_command(get) {

@@ -1,4 +1,4 @@
-//! What a simulator reports and offers, and the calls that serve it.
+//! Declares a simulator's columns and extensions, and provides the calls that serve it.
 
 use std::io;
 use std::process::ExitCode;
@@ -28,7 +28,7 @@ pub struct Simulator {
 }
 
 impl Simulator {
-    /// Names the observed variables. `time` is implied.
+    /// Names the observed variables. The `time` column is added automatically.
     pub fn new(columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { columns: columns.into_iter().map(Into::into).collect(), ..Self::default() }
     }
@@ -64,8 +64,8 @@ impl Simulator {
         self.launch(&|connection| model::serve(connection, &start, None))
     }
 
-    /// Serves a stepped simulator whose clones share nothing, and offers `save`. It makes the
-    /// promise of [`Self::reseeds`] too.
+    /// Serves a stepped simulator whose clones share no mutable state, and offers `save`. This
+    /// implies [`Self::reseeds`], whose condition the model must meet.
     pub fn serve_cloneable<M: Model + Clone>(
         self,
         start: impl Fn(&mut Rng) -> M + Sync,

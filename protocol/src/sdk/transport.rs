@@ -1,4 +1,5 @@
-//! Finds the observer from the environment: on standard input and output, on a socket, or nowhere.
+//! Connects to the observer as the environment variables say: through standard input and output,
+//! through a socket, or not at all if the simulator was started by itself.
 
 use std::fs::File;
 use std::io::{self, BufReader, IsTerminal};
@@ -50,7 +51,8 @@ fn serve_connections(
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => continue,
                 socket => socket?,
             };
-            // As much stack as the main thread has, where the simulator otherwise runs.
+            // Match the main thread's usual stack size, since the simulator runs there in the other
+            // modes.
             std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, move || {
                 serve_observer(&socket).unwrap_or_else(|error| eprintln!("error: {error}"));
             })?;

@@ -1,6 +1,7 @@
-//! Compiled operators.
+//! Defines the compiled form of operators, which `compile` produces and `run` evaluates.
 //!
-//! `Slot::Local` is a routine's parameter, and `Slot::Observed` a position in [`Code::reads`].
+//! In its expressions, `Slot::Local` is a parameter of the routine, and `Slot::Observed` is an
+//! index into [`Code::reads`].
 
 mod template;
 mod wait;
@@ -13,21 +14,22 @@ use statmc_trace::Observation;
 pub use template::{NumberFormat, Piece, Template, pieces};
 pub use wait::{LookaheadScope, Undecided, Wait};
 
-/// A position in [`Code::routines`].
+/// An index into [`Code::routines`].
 pub type RoutineId = usize;
 
 #[derive(Default)]
 pub struct Code {
     pub routines: Vec<Routine>,
     pub reads: Vec<(Read, Location)>,
-    /// Each `discard`, by its reason.
+    /// The location of each `discard`, indexed by the rejection reason in [`Body::Discard`].
     pub discards: Vec<Location>,
 }
 
-/// An operator with its strings, and some of its numbers, filled in.
+/// An operator, specialised to its string arguments and to some of its constant numeric ones.
 pub struct Routine {
     pub name: Location,
     pub body: Body,
+    /// Set if the routine can wait, by calling itself in the next state with the same arguments.
     pub wait: Option<Wait>,
 }
 
@@ -41,13 +43,14 @@ pub enum Body {
 pub struct Call {
     pub routine: RoutineId,
     pub arguments: Vec<Expr>,
-    /// The routine runs in the next state.
+    /// True for a call with `#`, whose routine runs in the next state.
     pub next: bool,
 }
 
 /// What an `s.rval` asks for.
 #[derive(Debug)]
 pub enum Read {
+    /// An observation that is known before any run.
     Fixed(Observation),
     /// A name that depends on the run.
     Named(Template),
@@ -55,6 +58,7 @@ pub enum Read {
     Numbered(Expr),
 }
 
+/// The observation with this number, which must be an integer.
 pub fn numbered_observation(number: f64) -> Result<Observation, String> {
     if number.fract() == 0.0 && number.abs() < 1e15 {
         return Ok(Observation::Number(number as i64));
@@ -69,6 +73,7 @@ pub struct Clause {
     pub arguments: Vec<f64>,
 }
 
+/// A span of a source file, for messages.
 #[derive(Clone)]
 pub struct Location {
     pub source: SourceText,
@@ -84,7 +89,7 @@ impl Location {
         self.source.error(self.span.clone(), message)
     }
 
-    /// Its text, on one line.
+    /// The source text at this location, on one line.
     pub fn text(&self) -> String {
         self.source.text[self.span.clone()].split_whitespace().collect::<Vec<_>>().join(" ")
     }
@@ -97,7 +102,7 @@ impl Location {
 }
 
 impl Body {
-    /// Visits it and all below it.
+    /// Visits this node and all its descendants.
     pub fn visit<'a>(&'a self, visitor: &mut impl FnMut(&'a Body)) {
         visitor(self);
         if let Self::If(_, then, otherwise) = self {
@@ -106,7 +111,7 @@ impl Body {
         }
     }
 
-    /// The expressions of this node alone.
+    /// The expressions of this node, without those of its branches.
     fn expressions(&self) -> &[Expr] {
         match self {
             Self::Value(expression) | Self::If(expression, ..) => std::slice::from_ref(expression),
@@ -117,7 +122,7 @@ impl Body {
 }
 
 impl Code {
-    /// Visits every node of every routine that the roots can lead to.
+    /// Visits every node of every routine that is reachable from `entries`.
     pub fn visit_from<'a>(
         &'a self,
         entries: impl IntoIterator<Item = RoutineId>,
@@ -138,7 +143,7 @@ impl Code {
         }
     }
 
-    /// The reads that the roots can lead to.
+    /// The indices of the reads that are reachable from `entries`.
     pub fn reads_from(&self, entries: impl IntoIterator<Item = RoutineId>) -> BTreeSet<usize> {
         let mut reads = BTreeSet::new();
         self.visit_from(entries, |_, body| {
@@ -147,7 +152,7 @@ impl Code {
         reads
     }
 
-    /// Visits the reads of this node alone.
+    /// Visits the reads of this node, without those of its branches.
     pub fn visit_reads(&self, body: &Body, visitor: &mut dyn FnMut(usize)) {
         body.expressions().iter().for_each(|expression| self.visit_operands(expression, visitor));
     }
@@ -156,7 +161,7 @@ impl Code {
         expression.for_each_slot(&mut |slot| {
             let Slot::Observed(read) = slot else { return };
             visitor(read);
-            // The holes of a name hold only parameters and constants.
+            // A `Read::Named` needs no visit, as its holes hold only parameters and constants.
             if let Read::Numbered(number) = &self.reads[read].0 {
                 self.visit_operands(number, visitor);
             }

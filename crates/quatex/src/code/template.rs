@@ -1,11 +1,13 @@
-//! Strings, and format strings in Python's notation.
+//! Parses and fills in format strings, such as `f"x({i:d})"`, which use Python's notation.
 
 use statmc_expr::{EvalError, Expr, Scope};
 
+/// A string that may have holes for numbers that are only known during a run.
 #[derive(Debug, Clone, Default)]
 pub struct Template {
-    /// Each hole, after the text that precedes it.
+    /// For each hole: the text before it, the number that fills it, and the number's format.
     pub holes: Vec<(String, Expr, NumberFormat)>,
+    /// The text after the last hole, or the whole string if there are no holes.
     pub tail: String,
 }
 
@@ -19,7 +21,7 @@ pub enum Piece<'a> {
 pub enum NumberFormat {
     /// `{n}`: 3.0
     Plain,
-    /// `{n:g}`: 3, to so many significant digits.
+    /// `{n:g}`: 3, rounded to this many significant digits.
     General(usize),
     /// `{n:.2f}`: 3.00
     Fixed(usize),

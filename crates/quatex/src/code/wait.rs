@@ -1,8 +1,9 @@
 //! Recognises a routine that waits: one that calls itself in the next state with the same arguments.
 //!
-//! Whether it goes on waiting often depends on its arguments only through the order of one *key*,
-//! such as `x`, and one *clock*, such as the time. Then all its threads whose keys lie on the same
-//! side of the clock do alike, and one test serves for all of them.
+//! Whether such a routine keeps waiting often depends on its arguments only through the comparison
+//! of one *key*, such as `x`, with one *clock*, such as the time. Then all its continuations whose
+//! keys are on the same side of the clock behave alike, and one test serves for all of them. This
+//! keeps a sweep with many points cheap.
 
 use std::cmp::Ordering;
 
@@ -10,26 +11,29 @@ use statmc_expr::{BinaryOp, Expr, Scope, Slices, Slot, UnaryOp};
 
 use super::{Body, Code, Read, RoutineId};
 
+/// The condition under which a routine keeps waiting.
 pub struct Wait {
     keeps_waiting: Test,
-    /// The clock, which reads no argument, and the key, which reads nothing else.
+    /// The clock, which reads no argument, and the key, which reads only arguments.
     clock_and_key: Option<(Expr, Expr)>,
 }
 
 enum Test {
     Known(bool),
-    /// The same for every thread.
+    /// A condition that reads no argument, and so is the same for every continuation.
     Shared(Expr),
-    /// The clock stands in this relation to the key.
+    /// A comparison of the clock, on the left, with the key.
     Keyed(BinaryOp),
-    /// Only evaluating the thread can tell.
+    /// Any other condition, which each continuation must evaluate for itself.
     PerContinuation,
     If(Box<[Test; 3]>),
 }
 
-/// Why a test has no one answer for all threads.
+/// The reason that a test cannot be answered once for all continuations.
 pub enum Undecided {
+    /// The answer depends on how the clock compares with the key.
     NeedsClock,
+    /// Each continuation must be woken and evaluated.
     Wake,
 }
 
@@ -53,8 +57,8 @@ impl Wait {
             .filter(|key| !key.is_nan())
     }
 
-    /// Whether threads go on waiting, given how the clock compares with their keys. It reads just
-    /// what each of them would read.
+    /// True if the continuations keep waiting, given how the clock compares with their keys. Reads
+    /// only the observations that each of them would read itself.
     #[inline]
     pub fn keeps_waiting(
         &self,
@@ -71,8 +75,9 @@ impl Wait {
         })
     }
 
-    /// A step before which a thread with this key surely waits, from step `from` on. It is
-    /// infinite if the thread waits for ever. `scope` knows what holds at all those steps.
+    /// The first step, from `from` on, at which a continuation with this key might stop waiting.
+    /// Infinite if it waits for ever. `scope` supplies the values that are the same at all those
+    /// steps.
     pub fn wakes_at(&self, key: f64, from: f64, scope: &mut impl LookaheadScope) -> f64 {
         let mut until = f64::INFINITY;
         let keeps_waiting = self.keeps_waiting.decide(&mut |test| {
@@ -105,8 +110,9 @@ impl Wait {
     }
 }
 
-/// A scope for many steps at once, which therefore cannot read the number of steps.
+/// A scope that stands for many future steps at once, and therefore cannot read the step count.
 pub trait LookaheadScope: Scope {
+    /// True if the value of this read is the step count.
     fn counts_steps(&self, read: usize) -> bool;
 }
 
@@ -156,7 +162,8 @@ impl WaitAnalysis<'_> {
                 let mut calls = false;
                 body.visit(&mut |body| calls |= matches!(body, Body::Call(call) if call.next));
                 if !calls {
-                    // Its comparisons must not claim the scale.
+                    // This branch cannot wait, so its comparisons must not become the clock and
+                    // key.
                     return Test::Known(false);
                 }
                 Test::choice(self.condition(test), self.body(then), self.body(otherwise))
@@ -202,7 +209,7 @@ impl WaitAnalysis<'_> {
         }
     }
 
-    /// Whether it reads the state, and whether it reads arguments.
+    /// Whether the expression reads the state, and whether it reads arguments.
     fn reads(&self, expression: &Expr) -> (bool, bool) {
         let (mut state, mut arguments) = (false, false);
         expression.for_each_slot(&mut |slot| match slot {

@@ -16,7 +16,7 @@ use crate::syntax::{Eval, Files, Kind, Name, Node};
 
 const MAX_CLAUSES: usize = 100_000;
 
-/// The long-run queries, with the numbers that follow their expressions.
+/// The long-run queries: each one's name, its method, and the arguments that follow its `E[...]`.
 const LONG_RUN: [(&str, LongRunMethod, &[&str]); 6] = [
     ("autoRD", LongRunMethod::Replications, &[]),
     ("autoBM", LongRunMethod::BatchMeans, &[]),
@@ -38,18 +38,18 @@ pub struct QuestionSpec {
     pub clause: Clause,
     pub parameter: Option<(String, Constant)>,
     pub settings: Settings,
-    /// With its state function and range still to be filled in.
+    /// Set for a long-run query. `Program::questions` fills in its state function and range.
     pub long_run: Option<LongRun>,
 }
 
 struct Expander<'a> {
     compiler: Compiler<'a>,
     specs: Vec<QuestionSpec>,
-    /// The `E[...]` seen so far.
+    /// The number of `E[...]` expanded so far.
     expectations: usize,
 }
 
-/// With `lint`, a constant that is not given is no error.
+/// Compiles every `eval` of the files. If `lint` is true, a constant with no value is not an error.
 pub fn compile(
     files: &Files,
     constants: &Constants,
@@ -209,7 +209,8 @@ impl Expander<'_> {
         Ok(routine)
     }
 
-    /// The checked path inside an `E[...]`, and the precision that the options give it.
+    /// Checks the path expression inside an `E[...]`. Returns it with the precision that the
+    /// options give this `E[...]`.
     fn open_expectation<'n>(
         &mut self,
         source: &SourceText,

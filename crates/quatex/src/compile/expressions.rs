@@ -1,4 +1,4 @@
-//! Lowers state expressions.
+//! Lowers the expressions that are evaluated in one state to the shared expression form.
 
 use statmc_expr::{BinaryOp, Constant, Diagnostic, Expr, SourceText, Type, UnaryOp};
 use statmc_trace::Observation;
@@ -22,12 +22,13 @@ impl Value {
     }
 }
 
+/// The file that an expression is in, and the parameters in scope with their values.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub source: &'a SourceText,
     pub parameters: &'a [Name],
     pub values: &'a [Value],
-    /// Inside braces, arithmetic is Java's.
+    /// True inside braces, where arithmetic follows Java's rules.
     pub java: bool,
 }
 
@@ -208,7 +209,7 @@ impl Compiler<'_> {
         })
     }
 
-    /// `s.sat(3)` is the truth of the observation `sat(3)`.
+    /// Lowers `s.sat`. For example, `s.sat(3)` is true if the observation `sat(3)` is not 0.
     fn proposition(
         &mut self,
         context: Context<'_>,
@@ -251,7 +252,7 @@ impl Compiler<'_> {
             (Some(&Constant::Number(number)), _) => Ok(Value::Number(Expr::real(number))),
             (None, Some(open)) => {
                 open.insert(name.to_owned());
-                // It stands for any value, as an observation does.
+                // Treat the constant as an observation, so that it can have any value.
                 let unknown = Read::Named(Template::default());
                 Ok(Value::Number(self.read(context, node, unknown)))
             }

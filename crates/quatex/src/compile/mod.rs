@@ -1,4 +1,4 @@
-//! From syntax trees to code and questions.
+//! Compiles syntax trees into code, and into the questions that a file asks.
 
 mod evals;
 mod expressions;

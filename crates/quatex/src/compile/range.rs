@@ -1,4 +1,4 @@
-//! Bounds on what a clause yields, through any recursion.
+//! Bounds the values that a clause can yield, by interval analysis through its recursive calls.
 
 use std::collections::HashMap;
 
@@ -7,10 +7,11 @@ use statmc_stats::Range;
 
 use crate::code::{Body, Code, RoutineId};
 
-/// A bound that has moved this often is given up, so that the analysis ends.
+/// After a routine's argument ranges have grown this many times, a bound that grows again becomes
+/// infinite, so that the analysis terminates.
 const MAX_EXACT_UPDATES: usize = 8;
 
-/// A range that holds every value of a routine whose arguments lie in theirs.
+/// A range that holds every result of the routine `entry`, given the ranges of its arguments.
 pub fn result_range(
     code: &Code,
     entry: RoutineId,
@@ -51,7 +52,7 @@ pub fn result_range(
     result.unwrap_or(Range::UNKNOWN)
 }
 
-/// Makes the ranges hold those passed too, and says whether any had to grow.
+/// Extends `ranges` to include `passed`. Returns true if any range grew.
 fn widen(ranges: &mut [Range], passed: &[Range], to_infinity: bool) -> bool {
     let mut grew = false;
     for (range, &passed) in ranges.iter_mut().zip(passed) {

@@ -1,7 +1,7 @@
 //! Specialises each operator to the strings, and some of the numbers, that it is called with.
 //!
-//! So observations are bound before any run, and the points of a sweep differ in the swept value
-//! alone, which lets them wait together.
+//! As a result, observations can be bound before any run. Also, the points of a sweep differ only
+//! in the swept value, so they can share a wait queue.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -23,22 +23,26 @@ pub struct Compiler<'a> {
     pub selectors: Selectors,
     pub code: Code,
     pub warnings: Vec<Diagnostic>,
-    /// The constants that were not given, if those are allowed.
+    /// The constants that were used but have no value. `None` if such a constant is an error.
     pub missing_constants: Option<BTreeSet<String>>,
     pub known_reads: HashMap<String, usize>,
     known_routines: HashMap<(usize, String), RoutineId>,
+    /// The routines whose bodies are still to be compiled, each with its operator and arguments.
     pending: Vec<(RoutineId, usize, Vec<Value>)>,
     work: usize,
 }
 
-/// Where a body stands, which decides the constant arguments that its calls are specialised to.
+/// The origin of a call, which decides the constant arguments that the called routine is
+/// specialised to.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Caller {
-    /// Only those that choose observations, so that many like queries share a routine.
+    /// A query with no sweep. Only selectors are specialised, so that similar queries share a
+    /// routine.
     PlainQuery,
-    /// All of them.
+    /// A parametric query. All constant arguments are specialised.
     Sweep,
-    /// Not those that it works out for itself, which could go on without end.
+    /// The operator with this index. Arguments that it computes from its parameters are not
+    /// specialised, because a recursion could then create routines without end.
     Operator(usize),
 }
 
@@ -183,9 +187,9 @@ impl<'a> Compiler<'a> {
 }
 
 enum ArgumentKind {
-    /// A parameter, passed on as it is.
+    /// A parameter, passed on unchanged.
     Parameter,
-    /// It uses no parameter.
+    /// An expression that uses no parameter.
     Literal,
     Computed,
 }

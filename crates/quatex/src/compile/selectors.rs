@@ -1,11 +1,12 @@
-//! Which parameters choose an observation, so that their values are wanted before any run.
+//! Finds the *selectors*: the parameters that decide which observation is read, directly or through
+//! a call. Their values are needed at compile time, so that observations are bound before any run.
 
 use std::collections::HashSet;
 
 use crate::code::{Piece, pieces};
 use crate::syntax::{Files, Kind, Name, Node};
 
-/// The pairs of an operator and the position of such a parameter.
+/// The index of the operator and the position of the parameter, for each selector.
 pub struct Selectors(HashSet<(usize, usize)>);
 
 impl Selectors {
@@ -37,7 +38,7 @@ impl Selectors {
         self.0.contains(&(operator, position))
     }
 
-    /// The positions of the parameters that choose an observation of this body.
+    /// The positions of those `parameters` that are selectors in `body`.
     pub fn positions_in(&self, files: &Files, parameters: &[Name], body: &Node) -> Vec<usize> {
         let mut names = HashSet::new();
         body.visit(&mut |node| {

@@ -1,4 +1,4 @@
-//! A clause's own precision and method.
+//! Compiles the modifiers after `with`, which set a clause's precision and method.
 
 use statmc_expr::Diagnostic;
 use statmc_stats::{Method, Settings};
@@ -8,7 +8,7 @@ use super::routines::Compiler;
 use crate::syntax::{Name, Node};
 
 impl Compiler<'_> {
-    /// Applies what follows `with`.
+    /// Applies the modifiers that follow `with` to `settings`.
     pub fn apply_modifiers(
         &mut self,
         context: Context<'_>,
@@ -54,7 +54,8 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    /// A number that must be known before any run. Only a constant left open makes it `None`.
+    /// Evaluates a number that must be known before any run. Returns `None` only when linting, if a
+    /// constant has no value.
     pub fn known_number(
         &mut self,
         context: Context<'_>,
@@ -75,7 +76,7 @@ impl Compiler<'_> {
     }
 }
 
-/// Takes umaudemc's names as well as ours.
+/// Sets the method by its name in umaudemc or in statmc.
 fn set_method(name: &str, settings: &mut Settings) -> Result<(), String> {
     let bounds = name.strip_prefix("hoeffding(").and_then(|rest| rest.strip_suffix(')'));
     if let Some(bounds) = bounds {

@@ -1,4 +1,4 @@
-//! The points of a parametric query.
+//! Computes the points of a parametric query.
 
 /// `from`, `from + step` and so on up to `to`, each the nearest float to the exact decimal.
 pub fn points(from: f64, step: f64, to: f64, max_points: usize) -> Result<Vec<f64>, String> {
@@ -14,7 +14,7 @@ pub fn points(from: f64, step: f64, to: f64, max_points: usize) -> Result<Vec<f6
         let near = from + index as f64 * step;
         format!("{near:.decimals$}").parse().unwrap_or(near) + 0.0
     };
-    // The slack keeps the last point of a step such as 1/7, which no decimal spells.
+    // The tolerance keeps the last point of a step such as 1/7, which has no finite decimal form.
     let is_within = |point: &f64| (point - to) / step <= 1e-9;
     Ok((0..=(span as i64).saturating_add(1)).map(point).take_while(is_within).collect())
 }

@@ -1,4 +1,5 @@
-//! Where each observation comes from.
+//! Binds each observation to what supplies it: a column, a built-in value or an on-demand request
+//! to the simulator.
 
 use std::sync::Arc;
 
@@ -13,21 +14,22 @@ use crate::code::{Body, Clause, Code, Read};
 pub enum BuiltIn {
     Steps,
     Time,
-    /// This is the run's last state.
+    /// True in the run's last state.
     Finished,
-    /// This is the last state, and nothing more could ever happen.
+    /// True in the last state of a closed run, after which nothing more can happen.
     Deadlock,
 }
 
+/// How the value of a read is obtained.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Access {
     Column(VariableId),
     BuiltIn(BuiltIn),
-    /// On demand, with what stands in if the simulator refuses.
+    /// Requested from the simulator. The built-in, if any, is used if the simulator refuses.
     OnDemand(Observation, Option<BuiltIn>),
-    /// Which observation it is depends on the run.
+    /// The name or number of the observation is computed during the run.
     Computed,
-    /// No clause reads it.
+    /// None of the bound clauses uses this read.
     Unused,
 }
 
@@ -35,11 +37,12 @@ pub enum Access {
 pub struct BoundClauses {
     pub code: Arc<Code>,
     pub clauses: Vec<Clause>,
-    /// By read.
+    /// Indexed by read.
     pub accesses: Vec<Access>,
-    /// By routine: it, or one that it leads to, may ask the simulator.
+    /// Indexed by routine: true if the routine, or one that it can reach, may request an
+    /// observation from the simulator.
     pub may_probe: Vec<bool>,
-    /// For the names that are only known during a run.
+    /// Resolves the names that are only known during a run.
     pub binder: Binder,
     pub numbering: Numbering,
 }
@@ -63,7 +66,8 @@ pub fn built_in(observation: &Observation, numbering: Numbering) -> Option<Built
     }
 }
 
-/// The source's own meaning of a name comes first, since a model may well count what is `completed`.
+/// Decides how to obtain an observation, or returns `None` if nothing supplies it. The source's own
+/// meaning of a name takes precedence, since a model may have its own variable `completed`.
 pub fn access(observation: Observation, binder: &Binder, numbering: Numbering) -> Option<Access> {
     let (builtin, schema) = (built_in(&observation, numbering), binder.schema());
     let is_reserved = builtin.is_some() && matches!(observation, Observation::Number(_));
@@ -112,7 +116,7 @@ fn bind(
 ) -> Result<Access, Diagnostic> {
     let (read, location) = &code.reads[read];
     let Read::Fixed(observation) = read else {
-        // It may turn out to be any column, or need the probe.
+        // A computed name may turn out to be any column, or an on-demand observation.
         let columns: Vec<String> = binder.schema().names().map(str::to_owned).collect();
         columns.iter().for_each(|column| _ = binder.column(column));
         binder.observe(&Observation::Name(location.text()));

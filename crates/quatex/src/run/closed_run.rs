@@ -1,7 +1,7 @@
-//! Takes a clause to its end after a run has closed.
+//! Finishes the evaluation of a clause after the run has closed.
 //!
-//! The state stays as it is while the steps go on. If that gets the clause nowhere, the next event
-//! is taken to come after infinitely long, which decides a clause that waits for some time.
+//! The last state repeats while the step count keeps rising. If that does not decide the clause,
+//! the time is set to infinity, which decides a clause that waits for a time bound.
 
 use statmc_expr::{EvalError, Scope, Slot};
 
@@ -9,10 +9,12 @@ use super::continuation::{ClauseOutcome, Continuation, Evaluator};
 use super::state::{Frame, State};
 use crate::code::LookaheadScope;
 
-/// Steps that a clause spends waiting for a given step do not count.
+/// The maximum number of steps to evaluate. Steps that a clause skips while it waits for a given
+/// step count are free.
 const MAX_STEPS: u64 = 100_000;
 
-/// `state` is the last one, and the thread has had its turn in it.
+/// Decides the clause. `state` is the run's last state, in which the continuation has already been
+/// evaluated.
 pub fn finish(
     evaluator: &mut Evaluator,
     continuation: &mut Continuation,
@@ -29,13 +31,15 @@ pub fn finish(
     outcome.unwrap_or_else(|| truncated(continuation, state, "would wait for ever"))
 }
 
-/// Gives `None` once no further step can change anything.
+/// Repeats the last state until the clause is decided. Returns `None` once no further step can
+/// change anything.
 fn keep_stepping(
     evaluator: &mut Evaluator,
     continuation: &mut Continuation,
     state: &mut State<'_>,
 ) -> Option<ClauseOutcome> {
-    // Brent's method: a return to the mark is a cycle, unless the steps had a say on the way.
+    // Brent's cycle detection: returning to the marked continuation is a cycle, unless the step
+    // count was read on the way.
     let mut steps_matter = false;
     for iteration in 1..=MAX_STEPS {
         if iteration.is_power_of_two() {
@@ -56,7 +60,7 @@ fn keep_stepping(
     Some(truncated(continuation, state, &format!("had no value {MAX_STEPS} steps later")))
 }
 
-/// The next step at which the thread may do something other than wait.
+/// The next step at which the continuation may stop waiting, or `None` if it never does.
 fn next_wake_step(continuation: &Continuation, state: &mut State<'_>) -> Option<u64> {
     /// Beyond this, a float cannot count steps.
     const MAX_EXACT_STEP: f64 = 9e15;
@@ -76,6 +80,8 @@ fn truncated(continuation: &Continuation, state: &State<'_>, how: &str) -> Claus
     ))
 }
 
+/// The last state of a closed run at all later steps, in which everything but the step count is
+/// known.
 struct FinalStateScope<'s, 'a>(Frame<'s, 'a>);
 
 impl Scope for FinalStateScope<'_, '_> {

@@ -1,4 +1,4 @@
-//! Evaluates one clause in one state, with no stack.
+//! Evaluates one clause in one state. Every call is a tail call, so no call stack is needed.
 
 use statmc_expr::EvalError;
 use statmc_trace::{Outcome, Recorder, VariableId};
@@ -9,7 +9,7 @@ use crate::code::{Body, RoutineId};
 
 const MAX_CALLS_PER_STATE: u64 = 10_000_000;
 
-/// A clause under way: the routine that it is to run next.
+/// The state of an undecided clause: the routine that it runs next, and the arguments.
 #[derive(Debug, Clone, Default)]
 pub struct Continuation {
     pub routine: RoutineId,
@@ -24,7 +24,7 @@ pub enum ClauseOutcome {
     Missing(VariableId),
     Failed(String),
     Truncated(String),
-    /// It needs to know what follows a cut.
+    /// The clause stays undecided, because it depends on what happens after the run was cut.
     Open,
 }
 
@@ -62,7 +62,7 @@ impl Continuation {
     }
 }
 
-/// Room for evaluating, so that nothing is allocated per event.
+/// Reusable buffers for evaluation, so that nothing is allocated per event.
 #[derive(Debug, Clone, Default)]
 pub struct Evaluator {
     passed: Vec<f64>,
@@ -72,7 +72,7 @@ pub struct Evaluator {
 }
 
 impl Evaluator {
-    /// Remembers where a thread stands.
+    /// Saves a copy of the continuation, which [`Self::marked`] returns.
     #[inline]
     pub fn mark(&mut self, continuation: &Continuation) {
         self.marked.set(continuation.routine, &continuation.arguments);
@@ -82,7 +82,8 @@ impl Evaluator {
         &self.marked
     }
 
-    /// Runs the thread until it ends or, giving `None`, needs the next state.
+    /// Runs the continuation in this state. Returns the clause's outcome, or `None` if it needs the
+    /// next state.
     #[inline]
     pub fn advance(
         &mut self,

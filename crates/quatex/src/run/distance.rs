@@ -1,4 +1,4 @@
-//! How far a clause is from a value other than 0, which guides importance splitting.
+//! Estimates how far a clause is from yielding a non-zero value, to guide importance splitting.
 
 use statmc_expr::{Expr, Slot};
 use statmc_trace::DisjunctDistances;
@@ -8,11 +8,12 @@ use super::continuation::Continuation;
 use super::state::{Frame, State};
 use crate::code::{Body, Call, Read, RoutineId};
 
-/// Calls are followed so deep, and with so many arguments.
+/// Calls that are nested deeper, or have more arguments, count as infinitely far.
 const MAX_CALL_DEPTH: usize = 4;
 const MAX_ARGUMENTS: usize = 16;
 
-/// The least sum of distances, over the conditions on a way to such a value.
+/// The minimum, over the branches that lead to a non-zero value, of the summed distances of the
+/// conditions along the branch.
 pub fn of(
     continuation: &Continuation,
     state: &mut State<'_>,
@@ -50,7 +51,8 @@ impl Walk<'_, '_> {
         }
     }
 
-    /// Time passes and runs end by themselves, so that is no progress.
+    /// The distance of a condition from the value `wanted`. It is 0 if the condition reads only
+    /// built-ins, because time passes and runs end without bringing the rare event any closer.
     fn condition(&mut self, condition: &Expr, wanted: bool, arguments: &[f64]) -> f64 {
         let bound = self.state.bound;
         let (mut reads, mut clocks) = (0, 0);

@@ -1,9 +1,9 @@
-//! Runs all clauses over the same run.
+//! Evaluates all clauses together along one run.
 //!
-//! Whether a state is the last is only known from what follows it, and by then a simulator that
-//! went on can no longer be asked about it. So a clause that wants to know is told that the run
-//! goes on. Its answer is held back until the next row bears that out, and if the end comes instead
-//! it has its turn again.
+//! Whether a state is the last is only known from what follows it, and by then the simulator may
+//! have moved on and cannot be asked about that state. So a clause that reads `completed` or
+//! `deadlock` is evaluated as if the run continues. Its outcome is provisional until the next row
+//! confirms that. If the run ends instead, the clause is rolled back and evaluated again.
 
 use std::sync::Arc;
 
@@ -18,26 +18,29 @@ use super::{closed_run, distance};
 #[derive(Clone)]
 pub struct ClauseMonitor {
     bound: Arc<BoundClauses>,
-    /// The last row.
+    /// The values of the last row.
     columns: Vec<f64>,
     progress: Progress,
     replies: Replies,
     open: OpenClauses,
 }
 
-/// Every open query is in one of `due`, `stepping`, `held` and `sleepers`.
+/// The state of evaluation of all clauses. Every undecided query is in exactly one of `due`,
+/// `awaiting_step`, `provisional` and `wait_queues`.
 #[derive(Clone)]
 struct OpenClauses {
     evaluator: Evaluator,
-    /// By query.
+    /// Indexed by query.
     continuations: Vec<Continuation>,
-    /// Yet to have their turn in this state.
+    /// The queries that are still to be evaluated in this state.
     due: Vec<usize>,
-    /// They have had their turn, and need the next state.
+    /// The queries that were evaluated in this state, and need the next one.
     awaiting_step: Vec<usize>,
+    /// The queries whose outcomes hold only if the run continues.
     provisional: Vec<(usize, ClauseOutcome)>,
     wait_queues: WaitQueues,
-    /// By query: the last step at which it took the run to go on, and where it stood before that.
+    /// Indexed by query: the last step at which it assumed that the run continues, and its
+    /// continuation from before that step.
     rollbacks: Vec<(Option<u64>, Continuation)>,
 }
 
@@ -98,7 +101,8 @@ impl OpenClauses {
         }
     }
 
-    /// Makes due again all whose turn at the last step may have rested on a wrong guess.
+    /// Makes due again every query that may have wrongly assumed, at step `last`, that the run
+    /// continues.
     fn roll_back(&mut self, last: u64) {
         self.due.extend(self.provisional.drain(..).map(|(query, _)| query));
         self.due.extend(
@@ -107,7 +111,7 @@ impl OpenClauses {
         for &query in &self.due {
             std::mem::swap(&mut self.continuations[query], &mut self.rollbacks[query].1);
         }
-        // A sleeper's turn changed nothing, so it can simply be repeated.
+        // Waiting does not change a continuation, so a queued one needs no rollback.
         self.wait_queues.wake_all(&mut self.due);
     }
 }
@@ -141,7 +145,7 @@ impl Monitor for ClauseMonitor {
         self.enter(self.progress.steps + 1, event, probe, recorder);
     }
 
-    /// Only a step moves a clause on.
+    /// Does nothing, because a clause advances only on a step.
     fn wait(&mut self, _time: f64, _probe: &mut dyn Probe, _recorder: &mut Recorder) {}
 
     fn end(&mut self, end: End, probe: &mut dyn Probe, recorder: &mut Recorder) {
@@ -194,7 +198,7 @@ impl Monitor for ClauseMonitor {
             }
         }
         if first == f64::INFINITY && !open.provisional.is_empty() {
-            // The next row may well be the last that is needed.
+            // The next row confirms the provisional outcomes, and may be the last that is needed.
             return 1;
         }
         // The cast saturates.

@@ -1,4 +1,4 @@
-//! The state that expressions are evaluated in.
+//! Supplies the values of observations and arguments in one state of a run.
 
 use statmc_expr::{EvalError, Scope, Slot};
 use statmc_trace::{Observation, Probe};
@@ -9,12 +9,13 @@ use crate::code::{LookaheadScope, Read, numbered_observation};
 /// What is known of the rows after this one.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Future {
-    /// Nothing yet. The run is taken to go on.
+    /// Nothing is known yet, and the run is assumed to continue.
     Unknown,
     Closed,
     Cut,
 }
 
+/// How far the run has advanced.
 #[derive(Debug, Clone, Copy)]
 pub struct Progress {
     pub steps: u64,
@@ -22,12 +23,13 @@ pub struct Progress {
     pub future: Future,
 }
 
-/// What the simulator has said in this run, so that it is asked once in each state.
+/// Caches the simulator's replies, so that each observation is requested at most once in a state.
 #[derive(Debug, Clone)]
 pub struct Replies {
-    /// By read: the state in which it was last answered, and the answer.
+    /// Indexed by read: the number of the state in which it was last answered, and the answer.
     values: Vec<(u64, f64)>,
-    /// By read: the run in which it was last refused, and a built-in stood in.
+    /// Indexed by read: the number of the last run in which the simulator refused it, so that a
+    /// built-in was used instead.
     refusals: Vec<u64>,
     run: u64,
     state: u64,
@@ -62,7 +64,8 @@ impl Replies {
     }
 }
 
-/// What is known of rows yet to come, other than the last: the run has not finished there.
+/// The scope of future rows other than the last. All that is known of them is that the run has not
+/// finished there.
 pub struct FutureRows<'a>(pub &'a BoundClauses, pub &'a Replies);
 
 impl Scope for FutureRows<'_> {
@@ -87,11 +90,12 @@ pub struct State<'a> {
     pub progress: Progress,
     pub replies: &'a mut Replies,
     pub probe: &'a mut dyn Probe,
-    /// Something asked whether this is the last state.
+    /// True if an expression read whether this is the last state.
     pub read_future: bool,
-    /// Something read a value that grows with the steps.
+    /// True if an expression read the step count, or the time of a discrete-time source.
     pub read_steps: bool,
-    /// The cause of the last `EvalError::Unreadable`, or none if the run was cut too early to tell.
+    /// The cause of the last `EvalError::Unreadable`. `None` if the cause is that the run was cut,
+    /// which leaves the clause undecided.
     pub error_cause: Option<String>,
 }
 
@@ -125,7 +129,7 @@ impl<'a> State<'a> {
         Ok(f64::from(future != Future::Unknown))
     }
 
-    /// `read` is where to remember the simulator's reply, if anywhere.
+    /// Obtains a value. If `read` is given, the simulator's reply is cached under that index.
     #[inline]
     fn fetch(&mut self, access: &Access, read: Option<usize>) -> Result<f64, EvalError> {
         match *access {
@@ -178,7 +182,7 @@ impl<'a> State<'a> {
 }
 
 impl BoundClauses {
-    /// Its value is the number of steps taken.
+    /// True if the built-in's value is the number of steps taken.
     #[inline]
     pub fn counts_steps(&self, builtin: BuiltIn) -> bool {
         builtin == BuiltIn::Steps

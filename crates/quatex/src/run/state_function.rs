@@ -1,4 +1,4 @@
-//! The function of the state inside `autoRD` and `autoBM`.
+//! Evaluates the function of the state whose mean a long-run query, such as `autoRD`, asks for.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use super::state::{Future, Progress, Replies, State};
 
 #[derive(Clone)]
 pub struct BoundStateFunction {
-    /// It has one clause.
+    /// Holds exactly one clause.
     bound: Arc<BoundClauses>,
     replies: Replies,
     evaluator: Evaluator,
@@ -43,7 +43,7 @@ impl StateFunction for BoundStateFunction {
         self.continuation.set(bound.clauses[0].routine, &[]);
         self.replies.next_run();
         self.replies.next_state();
-        // Where time counts steps, the time is read through them.
+        // With a discrete-time source, the time is read from the step count, so both are set.
         let progress =
             Progress { steps: event.time as u64, time: event.time, future: Future::Unknown };
         let mut state = State::new(bound, event.values, progress, &mut self.replies, probe);

@@ -1,4 +1,5 @@
-//! The threads that wait, by routine and in the order of their keys.
+//! Keeps the waiting continuations in a queue for each routine, sorted by key, so that a step need
+//! not evaluate each of them. See `code::wait` for keys and clocks.
 
 use std::cmp::Ordering;
 use std::collections::VecDeque;
@@ -8,15 +9,15 @@ use super::continuation::Continuation;
 use super::state::{Frame, FutureRows, State};
 use crate::code::{RoutineId, Undecided, Wait};
 
-/// Keys and their queries, ascending.
+/// Pairs of a key and its query, in ascending order of key.
 type Queue = VecDeque<(f64, usize)>;
 
 #[derive(Debug, Clone)]
 pub struct WaitQueues {
-    /// By routine.
+    /// Indexed by routine.
     queues: Vec<Queue>,
-    /// By routine: a step before which none of its threads wakes. Where that could not be foreseen,
-    /// it is not tried again until the queue changes.
+    /// Indexed by routine: a step before which none of its continuations wakes. `None` if no such
+    /// step could be predicted, in which case no prediction is tried until the queue changes.
     wake_steps: Vec<Option<u64>>,
     /// The routines whose queues are not empty.
     non_empty: Vec<RoutineId>,
@@ -32,7 +33,7 @@ impl WaitQueues {
         }
     }
 
-    /// Takes the thread in, if it is one that waits.
+    /// Queues the query if its continuation is in a routine that waits. Returns true if it did.
     #[inline]
     pub fn try_enqueue(
         &mut self,
@@ -58,14 +59,14 @@ impl WaitQueues {
         true
     }
 
-    /// Hands over every thread.
+    /// Moves every queued query to `awake`.
     pub fn wake_all(&mut self, awake: &mut Vec<usize>) {
         for routine in self.non_empty.drain(..) {
             awake.extend(self.queues[routine].drain(..).map(|(_, query)| query));
         }
     }
 
-    /// Hands over the threads that may not go on waiting in this state.
+    /// Moves the queries that might stop waiting in this state to `awake`.
     #[inline]
     pub fn wake(&mut self, state: &mut State<'_>, awake: &mut Vec<usize>) {
         let (bound, steps) = (state.bound, state.progress.steps);
@@ -91,7 +92,8 @@ impl WaitQueues {
         });
     }
 
-    /// Each routine with the keys that stand for all its threads from step `from` on.
+    /// Pairs of a routine and a key. From step `from` on, none of a routine's continuations wakes
+    /// before the first of those with these keys does.
     pub fn representative_keys(&self, from: f64) -> impl Iterator<Item = (RoutineId, f64)> {
         self.non_empty.iter().flat_map(move |&routine| {
             representative_keys(&self.queues[routine], from).map(move |key| (routine, key))
@@ -99,7 +101,7 @@ impl WaitQueues {
     }
 }
 
-/// The lowest key, and the first at and after `from`.
+/// The lowest key, the first that is at least `from`, and the first that is above `from`.
 fn representative_keys(queue: &Queue, from: f64) -> impl Iterator<Item = f64> {
     let at = queue.partition_point(|&(key, _)| key < from);
     let after = queue.partition_point(|&(key, _)| key <= from);
@@ -116,7 +118,7 @@ fn wake_queue(wait: &Wait, queue: &mut Queue, frame: &mut Frame<'_, '_>, awake: 
     let Some(clock) = clock.filter(|clock| !clock.is_nan()) else {
         return awake.extend(queue.drain(..).map(|(_, query)| query));
     };
-    // Most often the clock is still short of every key.
+    // Fast path: the clock is usually still below every key.
     let (at, after) = match queue.front() {
         Some(&(first, _)) if clock < first => (0, 0),
         _ => (

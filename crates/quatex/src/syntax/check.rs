@@ -1,4 +1,4 @@
-//! Names, arities and the position of calls, checked everywhere: in unused operators too.
+//! Checks names, argument counts and that calls are in tail position, even in unused operators.
 
 use std::collections::HashSet;
 
@@ -30,7 +30,8 @@ pub struct Checker<'a> {
 }
 
 impl Checker<'_> {
-    /// `is_tail` if the node's value is that of the whole operator.
+    /// Checks a node and its descendants. `is_tail` is true if the node's value is the result of
+    /// the whole operator.
     pub fn node(&self, node: &Node, is_tail: bool) -> Result<(), Diagnostic> {
         match &node.kind {
             Kind::Name(name) => self.name(node, name, is_tail)?,

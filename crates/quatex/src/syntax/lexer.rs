@@ -1,4 +1,4 @@
-//! The tokens of every dialect.
+//! Splits a text in any of the dialects into tokens.
 
 use logos::{FilterResult, Lexer, Logos};
 use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};

@@ -1,4 +1,4 @@
-//! From text to checked syntax trees.
+//! Parses a file and its imports into syntax trees, and checks them.
 
 mod check;
 mod lexer;
@@ -17,7 +17,8 @@ lalrpop_util::lalrpop_mod!(
     "/syntax/grammar.rs"
 );
 
-/// Gives the file that an importing file names by a path, always under the same name.
+/// Loads an import, given the importing file and the path that it names. A file must get the same
+/// name however it is reached, because the name is what detects a repeated import.
 pub type Import<'a> = dyn FnMut(&SourceText, &str) -> Result<SourceText, String> + 'a;
 
 const MAX_FILES: usize = 1000;
@@ -27,12 +28,12 @@ const MAX_FILES: usize = 1000;
 pub struct Files {
     pub definitions: Vec<(SourceText, Definition)>,
     pub evals: Vec<(SourceText, Eval)>,
-    /// Positions in `definitions`, by name.
+    /// The index in `definitions` of each operator, by name.
     pub operators: HashMap<String, usize>,
 }
 
 impl Files {
-    /// Each file is read once, where it is first imported.
+    /// Loads a file and its imports. Each file is included once, where it is first imported.
     pub fn load(main_file: &SourceText, import: &mut Import<'_>) -> Result<Self, Diagnostic> {
         let mut files = Self::default();
         let mut seen: HashSet<Arc<str>> = HashSet::from([main_file.name.clone()]);

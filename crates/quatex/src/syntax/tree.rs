@@ -1,4 +1,4 @@
-//! The syntax tree.
+//! Defines the syntax tree.
 
 use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, UnaryOp, too_deep};
 
@@ -22,7 +22,7 @@ pub struct Definition {
 
 pub struct Eval {
     pub query: Node,
-    /// What follows `with`.
+    /// The `name = value` pairs after `with`.
     pub modifiers: Vec<(Name, Node)>,
 }
 
@@ -34,7 +34,7 @@ pub struct Node {
 }
 
 pub enum Kind {
-    /// `whole` if it is written as an integer.
+    /// `whole` is true if the number is written as an integer.
     Number {
         value: f64,
         whole: bool,
@@ -78,7 +78,7 @@ impl Node {
         Ok(Self { kind, children, span, depth })
     }
 
-    /// Visits it and all below it.
+    /// Visits this node and all its descendants.
     pub fn visit<'a>(&'a self, visitor: &mut impl FnMut(&'a Node)) {
         visitor(self);
         self.children.iter().for_each(|child| child.visit(visitor));
@@ -87,7 +87,7 @@ impl Node {
 
 impl Kind {
     pub fn number(digits: &str) -> Self {
-        // The lexer lets through only what parses. An overflow gives infinity.
+        // The lexer only accepts digits that parse. An overflow gives infinity.
         let value = digits.parse().unwrap_or(f64::INFINITY);
         Self::Number { value, whole: digits.bytes().all(|byte| byte.is_ascii_digit()) }
     }

@@ -1,3 +1,5 @@
+//! Loads every QuaTEx file in the corpus that `STATMC_CORPUS` names.
+
 use std::path::Path;
 
 use statmc_expr::{Constant, Constants, Logic, SourceText};

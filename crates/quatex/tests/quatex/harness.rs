@@ -34,7 +34,7 @@ pub struct Run {
     /// Each row's time, then its values.
     pub rows: Vec<Vec<f64>>,
     pub end: End,
-    /// The values are no columns, but are read on demand.
+    /// True if the values are read on demand, and are not columns.
     pub on_demand: bool,
     pub discrete_time: bool,
 }
@@ -92,7 +92,8 @@ impl Run {
         self.play_live(program, &vec![true; program.query_count()])
     }
 
-    /// Plays the run twice on one monitor, which must forget the first.
+    /// Plays the start of the run and then all of it on one monitor, to check that nothing carries
+    /// over from one run to the next.
     pub fn play_live(&self, program: &Program, live: &[bool]) -> Played {
         let mut monitor = program.monitor(&mut self.binder()).unwrap();
         let mut recorder = Recorder::default();

@@ -1,4 +1,4 @@
-//! What is settled before any run.
+//! Tests parsing, compilation and the errors that are reported before any run.
 
 use statmc_expr::{Constant, Constants, Logic, LongRunMethod, SourceText, Subject, Weighting};
 use statmc_quatex::{Options, lint};

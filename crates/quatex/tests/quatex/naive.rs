@@ -1,4 +1,5 @@
-//! The monitor against an evaluator that takes each clause alone, and knows the whole run.
+//! Compares the monitor with a naive evaluator that takes one clause at a time and sees the whole
+//! run.
 
 use std::collections::BTreeSet;
 
@@ -128,7 +129,8 @@ impl Path {
     }
 }
 
-/// The answer, unless the frozen state gives none. It notes the values that it reads.
+/// Evaluates one clause, and adds what it reads to `reads`. Returns `None` if repeating the last
+/// state of a closed run gives no answer.
 fn naive(
     paths: &[Path; 2],
     mut arguments: [f64; 2],
@@ -210,7 +212,7 @@ proptest! {
             let answer = &played.answers[query];
             match expected {
                 Some(expected) => prop_assert_eq!(answer, &expected, "{} at {}", text, query),
-                // Only the passing of time can end it.
+                // Only setting the time to infinity can decide the clause.
                 None => prop_assert!(matches!(answer, Answer::Truncated(_)) || text.contains("time")),
             }
             if let (Answer::Value(value), Subject::Runs { statistic: Statistic::Mean(sample), .. }) =
@@ -220,7 +222,7 @@ proptest! {
                 prop_assert!(!sample.range.whole || value.fract() == 0.0);
             }
         }
-        // In the last row, a clause is first told that the run goes on.
+        // Skip the last row, where a clause is first evaluated as if the run continues.
         for asked in played.asked.iter().filter(|(row, _)| row + 1 < run.rows.len()) {
             prop_assert!(reads.contains(asked), "{text} needlessly read {asked:?}");
         }

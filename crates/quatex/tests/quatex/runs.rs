@@ -1,4 +1,4 @@
-//! What clauses make of a run.
+//! Tests the evaluation of clauses along a run.
 
 use statmc_quatex::{Numbering, Options};
 use statmc_trace::End;
