@@ -99,11 +99,15 @@ impl Builder<'_> {
                 Item::ModelType(name) => {
                     let kind = self.look_up(&name, "model type", &MODEL_TYPES)?;
                     if model.kind.replace((kind, name.span.clone())).is_some() {
-                        return Err(self.source.error(name.span, "the model has a type already"));
+                        return Err(self
+                            .source
+                            .error(name.span, "the model's type is declared twice"));
                     }
                 }
                 Item::Init(init) if model.init.is_some() => {
-                    return Err(self.source.error(init.span, "a second `init` block"));
+                    return Err(self
+                        .source
+                        .error(init.span, "the model has more than one `init` block"));
                 }
                 Item::Init(init) => model.init = Some(init),
             }
@@ -115,7 +119,7 @@ impl Builder<'_> {
         let found = table.iter().find(|(known, _)| *known == name.text);
         found.map(|&(_, value)| value).ok_or_else(|| {
             let error =
-                self.source.error(name.span.clone(), format!("`{}` is no {what}", name.text));
+                self.source.error(name.span.clone(), format!("`{}` is not a {what}", name.text));
             error.suggest(&name.text, table.iter().map(|&(known, _)| known))
         })
     }
@@ -210,7 +214,7 @@ impl Builder<'_> {
         let mut arguments = arguments.into_iter();
         let (Some(property), states, None) = (arguments.next(), arguments.next(), arguments.next())
         else {
-            let usage = "`filter` takes an operator, a property and, if you like, the states";
+            let usage = "`filter` takes an operator, a property and optionally the states";
             return Err(self.source.error(function.span, usage));
         };
         Ok(Kind::Filter(Box::new(Filter { operator, property, states })))
@@ -248,7 +252,11 @@ impl Builder<'_> {
         let direction = match (suffix, direction) {
             ("", None) => None,
             ("", Some(name)) => Some(self.look_up(&name, "direction", &DIRECTIONS)?),
-            (_, Some(name)) => return Err(self.source.error(name.span, "a second direction")),
+            (_, Some(name)) => {
+                return Err(self
+                    .source
+                    .error(name.span, "the operator has more than one `min` or `max`"));
+            }
             ("min", None) => Some(Direction::Min),
             (_, None) => Some(Direction::Max),
         };
@@ -256,7 +264,11 @@ impl Builder<'_> {
             ("R", reward) => {
                 Quantity::Reward(reward.unwrap_or(RewardReference::First), self.reward_kind(body)?)
             }
-            (_, Some(_)) => return Err(self.source.error(span, "only `R` names a reward")),
+            (_, Some(_)) => {
+                return Err(self
+                    .source
+                    .error(span, "only the `R` operator takes a reward structure"));
+            }
             ("P", None) => Quantity::Probability(body),
             ("T", None) => Quantity::Time(self.reward_kind(body)?),
             (_, None) => Quantity::LongRun(body),

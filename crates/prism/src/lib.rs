@@ -66,7 +66,7 @@ fn advice(unexpected: Token<'_>) -> Option<&'static str> {
         Token::Prefix(_) | Token::Infix(_) => Some(
             "path formulas go inside `P=? [ ... ]`, and combine in parentheses: `(F a) & (G b)`",
         ),
-        Token::Fixed("=>") => Some("a chain needs parentheses, as in `a => (b => c)`"),
+        Token::Fixed("=>") => Some("a chain of `=>` needs parentheses, as in `a => (b => c)`"),
         _ => None,
     }
 }

@@ -163,7 +163,7 @@ impl Lowering<'_, '_> {
     fn misplaced(&self, expression: &Expression) -> Diagnostic {
         let error = |message| self.source.error(expression.span.clone(), message);
         match expression.kind {
-            Kind::Temporal(_) => error("a path formula cannot stand here").help(
+            Kind::Temporal(_) => error("a path formula is not allowed here").help(
                 "it belongs directly inside `P=? [ ... ]`, or under a logical operator there",
             ),
             Kind::Filter(_) => error("a filter must enclose the whole property"),
@@ -178,7 +178,8 @@ impl Lowering<'_, '_> {
         let resolved = (self.resolve)(reference, span.clone())?;
         self.nodes += depth_and_size(&resolved.expr).1;
         if self.nodes > MAX_NODES {
-            let message = format!("with its formulas filled in, this has over {MAX_NODES} terms");
+            let message =
+                format!("with its formulas expanded, this expression has over {MAX_NODES} terms");
             return Err(self.source.error(span, message));
         }
         Ok(resolved)

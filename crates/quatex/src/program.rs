@@ -40,8 +40,8 @@ pub fn lint(
 }
 
 fn no_queries(source: &SourceText) -> Diagnostic {
-    Diagnostic::new(format!("{} asks for nothing", source.name))
-        .help("a query reads `eval E[ Operator() ];`")
+    Diagnostic::new(format!("{} has no queries", source.name))
+        .help("write a query as `eval E[ Operator() ];`")
 }
 
 impl Program {

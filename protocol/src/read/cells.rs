@@ -90,7 +90,7 @@ impl<'a> Cells<'a> {
         let end = close + 1 + self.cell_length(&rest[close + 1..]);
         self.skip_separator(rest, end);
         if !rest[close + 1..end].trim_ascii().is_empty() {
-            return Err(BadLine::new("a cell goes on after its closing quote"));
+            return Err(BadLine::new("a cell has text after its closing quote"));
         }
         Ok(&rest[1..close])
     }

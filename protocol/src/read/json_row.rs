@@ -21,7 +21,7 @@ pub fn for_each_member(
     let visited = deserializer.deserialize_map(Members(visit));
     visited.and_then(|visited| deserializer.end().map(|()| visited)).map_err(|error| {
         BadLine::new(format!(
-            "this is not a JSON object: it goes wrong at column {}",
+            "this is not a JSON object: the error is at column {}",
             error.column()
         ))
         .help("JSON Lines has one whole object on each line, with null for a missing value")

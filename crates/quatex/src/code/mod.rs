@@ -63,7 +63,7 @@ pub fn numbered_observation(number: f64) -> Result<Observation, String> {
     if number.fract() == 0.0 && number.abs() < 1e15 {
         return Ok(Observation::Number(number as i64));
     }
-    Err(format!("observations are numbered by integers, and {number} is none"))
+    Err(format!("observations are numbered by integers, and {number} is not an integer"))
 }
 
 /// One query, or one state function: a routine and its arguments.

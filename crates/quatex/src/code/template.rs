@@ -80,7 +80,7 @@ pub fn pieces(mut format: &str) -> Result<Vec<Piece<'_>>, String> {
         let (hole, rest) = rest
             .strip_prefix('{')
             .and_then(|rest| rest.split_once('}'))
-            .ok_or("a brace of this format string has no partner: double it to mean a brace")?;
+            .ok_or("this format string has an unmatched brace: double it for a literal brace")?;
         let (name, style) = hole.split_once(':').unwrap_or((hole, ""));
         let style = NumberFormat::parse(style).ok_or_else(|| {
             format!(

@@ -101,7 +101,7 @@ impl Expander<'_> {
             });
         }
         let Some(&(_, method, wanted)) = LONG_RUN.iter().find(|(known, ..)| known == name) else {
-            let error = context.error(query, format!("`{name}` is no kind of query"));
+            let error = context.error(query, format!("`{name}` is not a kind of query"));
             let kinds = ["parametric"].into_iter().chain(LONG_RUN.map(|(kind, ..)| kind));
             return Err(match count {
                 0 => error.help(format!("write `eval E[ {name}(...) ];`")),
@@ -149,9 +149,10 @@ impl Expander<'_> {
             let minimum = lengths[0].map_or(0.0, |warmup| warmup + 1.0);
             lengths[position] = self.compiler.known_number(context, node)?;
             if lengths[position].is_some_and(|length| length < minimum || length.fract() != 0.0) {
-                return Err(
-                    context.error(node, format!("this must be {minimum} or more whole steps"))
-                );
+                return Err(context.error(
+                    node,
+                    format!("this must be a whole number of steps, {minimum} or more"),
+                ));
             }
         }
         let ([warmup, horizon], range, weighting) = (lengths, Range::UNKNOWN, Weighting::Step);
@@ -238,8 +239,12 @@ impl Expander<'_> {
             Body::If(..) => {}
         });
         let message = match (yields || discards, steps) {
-            (false, false) => "this recurses for ever without a step: a `#` may be missing",
-            (false, true) => "this never yields a value: every branch calls an operator again",
+            (false, false) => {
+                "this expression recurses for ever without a step: a `#` may be missing"
+            }
+            (false, true) => {
+                "this expression never yields a value: every branch calls an operator again"
+            }
             _ if is_long_run && (steps || discards) => {
                 "a long-run mean needs a function of one state, with no `#` and no `discard`"
             }

@@ -99,7 +99,7 @@ impl<'a> Compiler<'a> {
         }
         Err(source
             .error(node.span.clone(), "the queries are too large once their strings are filled in")
-            .help("a recursive operator may not build ever longer strings"))
+            .help("check for a recursive operator that builds a longer string at each call"))
     }
 
     fn reserve(&mut self, name: Location) -> RoutineId {

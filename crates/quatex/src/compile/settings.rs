@@ -28,7 +28,7 @@ impl Compiler<'_> {
                             .map_err(|why| context.error(value, why))?;
                     }
                     _ if self.lacks_constants() => {}
-                    _ => return Err(context.error(value, "a method is named by a string")),
+                    _ => return Err(context.error(value, "the name of a method must be a string")),
                 },
                 _ => {
                     let error = refuse(format!("unknown modifier `{text}`"));

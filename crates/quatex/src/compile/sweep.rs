@@ -7,7 +7,7 @@ pub fn points(from: f64, step: f64, to: f64, max_points: usize) -> Result<Vec<f6
     }
     let span = (to - from) / step;
     if span >= max_points as f64 {
-        return Err(format!("this has more than {max_points} points"));
+        return Err(format!("this query has more than {max_points} points"));
     }
     let decimals = decimals(from).max(decimals(step));
     let point = |index: i64| {

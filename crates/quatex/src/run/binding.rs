@@ -125,7 +125,9 @@ fn bind(
     let access = access(observation.clone(), binder, numbering).ok_or_else(|| {
         let name = observation.to_string();
         location
-            .error(format!("the source has no column `{name}`, and offers nothing on demand"))
+            .error(format!(
+                "the source has no column `{name}`, and offers no on-demand observations"
+            ))
             .suggest(&name, binder.schema().names().chain(["steps", "time"]))
     })?;
     match &access {

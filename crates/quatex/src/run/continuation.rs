@@ -135,7 +135,8 @@ impl Evaluator {
                 return Ok(None);
             }
             if calls > CALLS_BEFORE_CYCLE_CHECK && continuation.is_same(&self.cycle_start) {
-                state.error_cause = Some("it recurses for ever without a step (`#`)".into());
+                state.error_cause =
+                    Some("the operator recurses for ever without a step (`#`)".into());
                 return Err(EvalError::Unreadable);
             }
             if calls.is_power_of_two() && calls >= CALLS_BEFORE_CYCLE_CHECK {
@@ -143,7 +144,7 @@ impl Evaluator {
             }
         }
         state.error_cause =
-            Some(format!("{MAX_CALLS_PER_STATE} calls went by without a step (`#`)"));
+            Some(format!("{MAX_CALLS_PER_STATE} calls were made without a step (`#`)"));
         Err(EvalError::Unreadable)
     }
 }

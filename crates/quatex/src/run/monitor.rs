@@ -157,7 +157,7 @@ impl Monitor for ClauseMonitor {
                 open.provisional
                     .drain(..)
                     .for_each(|(query, outcome)| outcome.record(query, recorder));
-                let why = "the run is trapped in a cycle, whose steps QuaTEx needs one by one";
+                let why = "the run is trapped in a cycle, but QuaTEx needs to see every step";
                 return (0..open.continuations.len()).for_each(|query| recorder.fail(query, why));
             }
         };

@@ -139,7 +139,9 @@ impl<'a> State<'a> {
             },
             Access::BuiltIn(builtin) => self.built_in(builtin),
             Access::OnDemand(ref observation, builtin) => self.ask(observation, builtin, read),
-            Access::Computed | Access::Unused => Err(self.unreadable("it is not bound".into())),
+            Access::Computed | Access::Unused => {
+                Err(self.unreadable("the observation is not bound".into()))
+            }
         }
     }
 

@@ -59,7 +59,9 @@ impl StateFunction for BoundStateFunction {
                 Err(format!("`{}` has no value", bound.binder.name_of(column)))
             }
             Some(ClauseOutcome::Failed(why)) => Err(why),
-            _ => Err(format!("{} is no function of one state", self.continuation.describe(bound))),
+            _ => {
+                Err(format!("{} is not a function of one state", self.continuation.describe(bound)))
+            }
         }
     }
 

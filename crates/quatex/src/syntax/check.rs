@@ -11,7 +11,7 @@ pub fn operators(files: &Files) -> Result<(), Diagnostic> {
     for (source, definition) in &files.definitions {
         let parameters = &definition.parameters;
         if let Some(excess) = parameters.get(MAX_PARAMETERS) {
-            let message = format!("an operator may have {MAX_PARAMETERS} parameters");
+            let message = format!("an operator may have at most {MAX_PARAMETERS} parameters");
             return Err(source.error(excess.span.clone(), message));
         }
         let mut seen = HashSet::new();
@@ -38,7 +38,7 @@ impl Checker<'_> {
             Kind::Call { name, .. } => self.call(node, name, is_tail)?,
             Kind::Expectation(name) => {
                 return Err(
-                    self.error(node, format!("`{name}[...]` cannot stand in an expression"))
+                    self.error(node, format!("`{name}[...]` is not allowed inside an expression"))
                 );
             }
             _ => {}

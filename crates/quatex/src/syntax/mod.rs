@@ -49,7 +49,7 @@ impl Files {
                     };
                     let imported = import(source, &path).map_err(refuse)?;
                     if seen.len() >= MAX_FILES {
-                        return Err(refuse(format!("a query may span {MAX_FILES} files")));
+                        return Err(refuse(format!("a query may use at most {MAX_FILES} files")));
                     }
                     if seen.insert(imported.name.clone()) {
                         let items = parse(&imported)?.into_iter();

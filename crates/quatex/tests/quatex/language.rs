@@ -122,7 +122,7 @@ fn errors_give_their_cause_and_location() {
     let deep = format!("eval E[{}1{}];", "{".repeat(100_000), "}".repeat(100_000));
     let long = format!("eval E[1{}];", "+1".repeat(100_000));
     for (text, part) in [
-        ("", "asks for nothing"),
+        ("", "has no queries"),
         ("eval E[1]", "q:1:10: the text ends too early"),
         ("eval E[\"a];", "q:1:8: this quote is not closed"),
         ("/* eval", "q:1:1: this comment is never closed"),
@@ -149,7 +149,7 @@ fn errors_give_their_cause_and_location() {
         ("eval E[\"x\" + 1];", "a string"),
         ("eval E[s.rval(1.5)];", "numbered by integers"),
         ("eval E[s.rvall(1)];", "did you mean `s.rval`?"),
-        ("eval E[s.rval(f\"{\")];", "no partner"),
+        ("eval E[s.rval(f\"{\")];", "unmatched brace"),
         ("eval E[s.rval(f\"{$n:é}\")];", "unknown format"),
         ("eval E[1] with delta = 0;", "above 0"),
         ("eval E[1] with method = \"guess\";", "unknown variant"),
