@@ -306,16 +306,3 @@ fn a_kept_run_that_failed_still_counts() {
         scratch.run("--traces out/traces --measure 'E(LAST(x))' --allow-failed --json").json();
     assert_eq!((&read["runs"], &read["failed"]), (&9.into(), &1.into()));
 }
-
-/// The copy of its simulator cannot be executed, so every run must come from the journal.
-#[test]
-fn an_analysis_of_format_1_still_resumes() {
-    let scratch = Scratch::new();
-    for file in ["walk.sh", "out/analysis.json", "out/runs.journal", "out/result.json"] {
-        let fixture = format!("{}/tests/e2e/format-1/{file}", env!("CARGO_MANIFEST_DIR"));
-        scratch.write(file, fs::read(fixture).unwrap());
-    }
-    let then = stored_result(&scratch, "out");
-    let now = scratch.run("resume out --json").exits(0).json();
-    assert_eq!((estimates(&now), &now["steps"]), (estimates(&then), &then["steps"]));
-}

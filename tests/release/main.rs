@@ -1,0 +1,6 @@
+//! Checks that statmc keeps what its releases promised. `README.md` lists what is pinned.
+
+mod api;
+mod cases;
+mod stored;
+mod support;
