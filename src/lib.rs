@@ -47,23 +47,15 @@ mod analysis;
 mod api;
 mod cli;
 mod cluster;
-mod compare;
-mod doctor;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
 mod output;
-mod plot;
-mod process;
 mod query;
 mod rare;
-mod report;
 mod rules;
 mod schedulers;
-mod seed;
-mod source;
 mod store;
-mod text_file;
 mod work;
 
 pub use api::{Answer, Check, Error, Guarantee, Results};

@@ -6,10 +6,10 @@ use statmc_expr::{Constants, Logic, Result, SourceText};
 use statmc_format::query::{Imported, QuatexSpec, QuerySpec};
 use statmc_hasl::{Automaton, Measures, Window};
 use statmc_quatex::Program;
+use statmc_source::text_file;
 use statmc_temporal::Properties;
 
 use crate::rules::load_rules;
-use crate::text_file;
 
 pub fn load_query(query: &QuerySpec, constants: &Constants) -> Result<Box<dyn Logic>> {
     Ok(match *query {

@@ -13,7 +13,7 @@ use statmc_format::sweep::Sweep;
 use tempfile::TempDir;
 
 use super::job_fold::JobFold;
-use crate::seed::Run;
+use statmc_source::seed::Run;
 
 const FLUSHED_BYTES: usize = 64 << 10;
 

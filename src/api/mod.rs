@@ -4,21 +4,21 @@ mod results;
 
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_format::query::QuerySpec;
 use statmc_format::request::{DEFAULT_MAX_STEPS, Limits, Request};
 use statmc_format::source::SourceSpec;
 use statmc_protocol::{Model, Rng};
+use statmc_source::{InProcess, seed, text_file};
 use statmc_stats::Settings;
 
 pub use self::results::{Answer, Guarantee, Results};
 use crate::analysis::{Analysis, Progress, ProgressSink};
 use crate::cluster::MOST_THREADS;
 use crate::query::read_quatex;
-use crate::source::{InProcess, LoadedSource};
 use crate::work::{Pool, STACK_BYTES, SourceCache};
-use crate::{seed, text_file};
 
 /// An analysis of a simulator in this process: its queries, its precision and its seed.
 ///
@@ -173,7 +173,7 @@ impl Check {
         };
         let analysis = Analysis::with_sources(
             &request,
-            SourceCache::with_in_process(LoadedSource::InProcess(self.simulator.clone())),
+            SourceCache::with_in_process(Arc::new(self.simulator.clone())),
         )?;
         analysis.run(&mut Pool::new(self.jobs, None)?, None, &mut Silence).map(Results::new)
     }

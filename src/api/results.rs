@@ -4,8 +4,8 @@ use std::fmt;
 
 use statmc_stats::Verdict;
 
-use crate::output::table;
 use statmc_format::results::{self as inner, QueryResult, title};
+use statmc_report::table;
 
 /// What a [`Check`](super::Check) found. It displays as the command line's table.
 #[derive(Debug, Clone)]

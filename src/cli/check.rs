@@ -5,8 +5,9 @@ use std::time::Duration;
 use clap::{ArgMatches, Args};
 use statmc_expr::Result;
 use statmc_format::request::{Limits, Request};
-use statmc_format::results::QueryResult;
+use statmc_format::results::{QueryResult, Results};
 use statmc_format::sweep::Sweep;
+use statmc_report::csv_table;
 use statmc_stats::Verdict;
 
 use super::Exit;
@@ -20,10 +21,10 @@ use super::rules_args::RulesArgs;
 use super::scheduler_args::SchedulerArgs;
 use super::source_args::SourceArgs;
 use crate::cluster::Cluster;
+use crate::output::print;
 use crate::output::progress::Console;
-use crate::output::{csv, print, table};
 use crate::work::Pool;
-use statmc_format::results::Results;
+use statmc_report::table;
 
 #[derive(Debug, Args)]
 pub struct CheckArgs {
@@ -94,8 +95,8 @@ impl FormatArgs {
     pub(super) fn print(&self, results: &Results) -> Result<Exit> {
         print(&match self {
             Self { json: true, .. } => results.to_json(),
-            Self { csv: true, .. } => csv::render(results),
-            _ => table::render(results) + &crate::report::terminal::curves(results),
+            Self { csv: true, .. } => csv_table::render(results),
+            _ => table::render(results) + &statmc_report::terminal::curves(results),
         })?;
         Ok(exit_of(results))
     }

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use clap::Args;
 use statmc_expr::{Diagnostic, Result};
+use statmc_source::text_file;
 
 use super::args::seconds;
 use crate::cluster::hosts::{self, Host};
 use crate::cluster::{ClusterPlan, JoinListener, Launch, Secret};
 use crate::output::tell;
-use crate::text_file;
 
 const HEADING: &str = "Clusters";
 

@@ -8,8 +8,8 @@ use statmc_stats::Settings;
 
 use super::Exit;
 use super::args::finite;
-use crate::compare::{Options, compare};
 use crate::output::{print, warn};
+use statmc_report::compare::{Options, compare};
 
 #[derive(Debug, Args)]
 pub struct CompareArgs {

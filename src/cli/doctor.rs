@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use clap::Args;
-use statmc_expr::Result;
+use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::FORMAT;
-use statmc_format::sweep::refuse_unused;
+use statmc_format::source::SourceSpec;
+use statmc_source::ThreadContext;
+use statmc_source::doctor::{self, CheckResult, Level};
+use statmc_source::seed::Seeds;
 
 use super::Exit;
 use super::source_args::SourceArgs;
-use crate::doctor::{self, CheckResult, Level, Target};
 use crate::output::print;
-use crate::seed::Seeds;
-use crate::source::{LoadedSource, ThreadContext};
 
 /// Silence is how a missing flush shows, so here it always has a limit.
 const DEFAULT_TIMEOUT: f64 = 10.0;
@@ -27,13 +27,13 @@ pub struct DoctorArgs {
 }
 
 pub fn run(args: &DoctorArgs) -> Result<Exit> {
-    let (spec, constants) = (args.source.source()?, args.source.single_point()?);
-    let origin = LoadedSource::new(&spec, &constants)?;
-    refuse_unused(&[constants])?;
+    let SourceSpec::Simulator(spec) = args.source.source()? else {
+        return Err(Diagnostic::new("doctor examines a simulator, of --sim or --connect"));
+    };
     let thread = ThreadContext::new(Arc::new(drop), false)?;
     thread.prepare(&Arc::default(), args.source.limits().timeout.or(Some(DEFAULT_TIMEOUT)));
     let seeds = Seeds::new(args.source.seed.unwrap_or(1));
-    let findings = doctor::examine(&Target { origin, seeds, thread })?;
+    let findings = doctor::examine(&spec, args.source.single_point()?, seeds, thread)?;
     let faults = findings.iter().filter(|finding| finding.level == Level::Fault).count();
     print(&if args.json {
         format!(

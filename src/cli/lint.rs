@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use statmc_expr::{Constants, Diagnostic, Logic, Result};
 use statmc_format::sweep::{Sweep, refuse_unused};
+use statmc_source::text_file;
 
 use super::Exit;
 use crate::output::{complain, print, warn};
 use crate::query::read_quatex;
-use crate::text_file;
 
 #[derive(Debug, Args)]
 pub struct LintArgs {

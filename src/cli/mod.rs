@@ -34,7 +34,7 @@ use statmc_expr::Result;
 use self::args::{Cli, Command};
 use self::conflicts::GivenFlags;
 use crate::output::{complain, forgive_closed_pipe};
-use crate::process::platform::Adoption;
+use statmc_source::process::platform::Adoption;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Exit {

@@ -7,8 +7,7 @@ use statmc_expr::Result;
 use statmc_format::source::ModelSpec;
 use statmc_format::sweep::Sweep;
 use statmc_model::{Generator, Options};
-
-use crate::source::read_model;
+use statmc_source::read_model;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Source")]

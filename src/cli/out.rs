@@ -10,12 +10,13 @@ use statmc_format::number::count;
 use statmc_format::request::Request;
 use statmc_format::results::Results;
 use statmc_format::source::SourceSpec;
+use statmc_report::csv_table;
 
 use super::check::WorkArgs;
 use super::resume;
 use crate::analysis::{Analysis, Progress, ProgressSink};
 use crate::output::progress::Console;
-use crate::output::{csv, tell};
+use crate::output::tell;
 use crate::store::AnalysisDir;
 
 #[derive(Debug, Args)]
@@ -142,8 +143,8 @@ pub(super) fn carry_out(
 /// Every file that is made from the results. Each must be listed in [`files::OUTPUTS`].
 fn write_results(directory: &Path, results: &Results) -> Result<()> {
     write_whole(&directory.join(files::RESULT), results.to_json().as_bytes())?;
-    write_whole(&directory.join(files::TABLE), csv::render(results).as_bytes())?;
-    crate::report::write_beside(directory);
+    write_whole(&directory.join(files::TABLE), csv_table::render(results).as_bytes())?;
+    statmc_report::write_beside(directory).inspect(|warning| crate::output::warn(warning));
     Ok(())
 }
 

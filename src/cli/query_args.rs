@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::{ArgMatches, Args};
 use statmc_expr::{Constants, Diagnostic, Result, SourceText};
 use statmc_format::query::QuerySpec;
+use statmc_source::text_file;
 
 use super::args::finite;
 use crate::query::read_quatex;
-use crate::text_file;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Query")]

@@ -9,7 +9,7 @@ use statmc_format::results::Results;
 
 use super::Exit;
 use crate::output::{print, tell};
-use crate::report::{self, Stored, terminal};
+use statmc_report::{Stored, terminal};
 
 const MOST_ANALYSES: usize = 8;
 
@@ -40,10 +40,10 @@ pub fn run(args: &ReportArgs) -> Result<Exit> {
             analysis.name = format!("{}. {}", number + 1, analysis.directory.display());
         }
     }
-    report::write(&analyses, &directory)?;
+    statmc_report::write(&analyses, &directory)?;
     for Stored { name, directory, results, .. } in analyses.iter().filter(|_| args.histogram) {
         let histograms = terminal::histograms(results, &directory.join(files::SAMPLES))?;
-        print(&format!("{}\n{histograms}\n", crate::plot::clip(name, 200)))?;
+        print(&format!("{}\n{histograms}\n", statmc_report::plot::clip(name, 200)))?;
     }
     print(&format!("{}\n", directory.join(files::PAGE).display()))?;
     Ok(Exit::Answered)

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args};
 use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
+use statmc_source::text_file;
 
 use super::args::count;
 use crate::rules::parse_rules;
-use crate::text_file;
 
 const LONGEST_WITNESS: u64 = 100_000;
 

@@ -9,10 +9,10 @@ use statmc_format::scheduler::Scheduler;
 use statmc_format::source::{ModelSpec, SimulatorSpec, SourceSpec, TableSpec, TracesSpec};
 use statmc_format::sweep::Sweep;
 use statmc_model::Policy;
+use statmc_source::load_model;
 
 use super::args::{count, positive_count, seconds};
 use super::model_args::ModelArgs;
-use crate::source::load_model;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Source")]
@@ -147,7 +147,7 @@ impl SourceArgs {
     }
 
     pub fn seed_or_drawn(&self) -> u64 {
-        self.seed.unwrap_or_else(|| if self.is_stored() { 0 } else { crate::seed::draw() })
+        self.seed.unwrap_or_else(|| if self.is_stored() { 0 } else { statmc_source::seed::draw() })
     }
 
     pub fn sweep(&self) -> Result<Sweep> {

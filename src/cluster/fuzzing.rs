@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::SourceSpec;
+use statmc_source::process;
 
 use super::channel::Channel;
 use super::encoded_job;
 use super::message::{self, CoordinatorHello, Instruction, ToCoordinator, ToWorker, WorkerHello};
-use crate::process;
 use crate::work::codec::Reader;
 use crate::work::{PreparedJob, SourceCache};
 

@@ -10,7 +10,7 @@ use tokio::time::timeout;
 
 use super::channel::{Channel, Disconnect};
 use super::{ClusterState, link};
-use crate::process::{ProcessGroup, Tail, describe_exit};
+use statmc_source::process::{ProcessGroup, Tail, describe_exit};
 
 /// A launcher that exits by itself cleans up at its far end, and its status may explain a loss.
 const GRACE: Duration = Duration::from_millis(500);

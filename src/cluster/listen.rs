@@ -15,8 +15,8 @@ use tokio_rustls::server::TlsStream;
 
 use super::channel::{Channel, Disconnect};
 use super::{ClusterState, Secret, link};
-use crate::process::platform;
 use crate::work::Message;
+use statmc_source::process::platform;
 
 /// Enough for a cluster that calls all at once, which would otherwise keep displacing itself.
 const MOST_HANDSHAKES: usize = 2048;
@@ -137,7 +137,7 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let secret = Secret::read_or_create(&directory.path().join("secret")).unwrap();
         let join_listener = JoinListener::open("0", &secret).unwrap();
-        crate::process::runtime().unwrap().block_on(async {
+        statmc_source::process::runtime().unwrap().block_on(async {
             let mut pending = PendingHandshakes { places: 4, ..PendingHandshakes::default() };
             for label in [1, 2, 2, 2, 2, 2, 3, 2, 2] {
                 let stream = TcpStream::connect(join_listener.address).await.unwrap();

@@ -29,8 +29,8 @@ use self::encoded_job::EncodedJobs;
 pub use self::launch::Launch;
 pub use self::listen::JoinListener;
 pub use self::secret::Secret;
-use crate::process::{self, platform};
 use crate::work::Message;
+use statmc_source::process::{self, platform};
 
 pub const MOST_THREADS: usize = 4096;
 /// How long workers get to leave by themselves at the end.

@@ -208,7 +208,7 @@ mod tests {
         let (near, far) = tokio::io::duplex(1 << 16);
         let connect = TlsConnector::from(Arc::new(config)).connect("a".try_into().unwrap(), near);
         let both = async { tokio::join!(secret.acceptor().unwrap().accept(far), connect) };
-        crate::process::runtime().unwrap().block_on(both).0.is_ok()
+        statmc_source::process::runtime().unwrap().block_on(both).0.is_ok()
     }
 
     #[test]

@@ -20,8 +20,8 @@ use super::dispatcher::{self, Task};
 use super::listen::full_address;
 use super::message::{self, CoordinatorHello, ToCoordinator, ToWorker, WorkerHello};
 use super::{MOST_THREADS, Secret};
-use crate::process::{self, platform};
 use crate::work::{Batch, Message, STACK_BYTES};
+use statmc_source::process::{self, platform};
 
 const RETRY: Duration = Duration::from_millis(100);
 const REAPING: Duration = Duration::from_secs(1);

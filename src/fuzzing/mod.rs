@@ -14,12 +14,12 @@ use statmc_format::source::{ModelSpec, SimulatorSpec, SourceSpec, TableSpec, Tra
 use statmc_format::sweep::Sweep;
 use statmc_model::{Model, Policy};
 use statmc_protocol::read::{Decoder, Frames, HeaderSearch, TableOptions};
+use statmc_source::{Capabilities, ThreadContext, text_file};
 use statmc_trace::Binder;
 
+use crate::cluster;
 use crate::query::load_query;
-use crate::source::{Capabilities, LoadedSource, ThreadContext};
 use crate::work::{BatchRequest, PlainSampler, PreparedJob, SourceCache};
-use crate::{cluster, text_file};
 
 /// It takes the input, and a directory for its files.
 type Target = fn(&[u8], &Path) -> Result<()>;
@@ -176,7 +176,7 @@ fn flags(bytes: &[u8], _: &Path) -> Result<()> {
     let spec =
         SimulatorSpec { command, extract_from, extract: words.collect(), ..Default::default() };
     let simulator =
-        LoadedSource::new(&SourceSpec::Simulator(spec), &valued(["n".into()])).map(drop);
+        statmc_source::load(&SourceSpec::Simulator(spec), &valued(["n".into()])).map(drop);
     cluster::hosts::read_file(&file).map(drop).or(swept).or(simulator)
 }
 

@@ -10,9 +10,9 @@ use statmc_format::source::SourceSpec;
 
 use super::write;
 use crate::analysis::{Analysis, Progress, ProgressSink};
-use crate::report::{self, Stored};
 use crate::store::AnalysisDir;
 use crate::work::Pool;
+use statmc_report::Stored;
 
 /// The first line of the input names the file, and the rest is its content.
 pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
@@ -21,7 +21,7 @@ pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
         .find_map(|name| Some((name, bytes.strip_prefix(name.as_bytes())?.strip_prefix(b"\n")?)));
     let (name, content) = named.ok_or_else(|| Diagnostic::new("the input names no file"))?;
     let directory = replace(name, content, scratch)?;
-    report::write(&[Stored::read(&directory)?], &directory)?;
+    statmc_report::write(&[Stored::read(&directory)?], &directory)?;
     if name == MANIFEST { resume(&directory) } else { Ok(()) }
 }
 

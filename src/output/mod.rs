@@ -1,10 +1,6 @@
 //! Results and progress, for people to read.
 
-pub mod csv;
 pub mod progress;
-pub mod rules;
-pub mod table;
-pub mod trace_text;
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};

@@ -2,11 +2,11 @@
 
 use statmc_format::splitting::{Splitting, SplittingTask};
 use statmc_model::{Run, Runner};
+use statmc_source::{RunError, ThreadContext};
 use statmc_stats::Observation;
 
 use super::monitored::no_goal;
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
-use crate::source::{RunError, ThreadContext};
 use crate::work::PreparedJob;
 
 /// The steps between two looks at whether the order was cancelled.

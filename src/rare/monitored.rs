@@ -2,12 +2,12 @@
 
 use statmc_expr::{Constants, Diagnostic, Result, SourceText, StateFunction};
 use statmc_model::Policy;
+use statmc_source::seed::Run;
+use statmc_source::{ChoiceResolver, RunError, Signal, Snapshots, Source, ThreadContext};
 use statmc_stats::Observation;
 use statmc_trace::{Binder, DisjunctDistances, Event, Goal, Monitor, Recorder};
 
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
-use crate::seed::Run;
-use crate::source::{ChoiceResolver, RunError, Signal, Snapshots, Source, ThreadContext};
 use crate::work::{PreparedJob, TrapHandling, describe_early_end};
 
 /// What is bound to a source, and kept from one root to the next.
@@ -192,16 +192,18 @@ impl Particle for MonitoredParticle<'_> {
                     pauses += 1;
                     monitor.wait(time, probe, recorder);
                 }
-                Signal::End(end) if self.sees_traps => traps.offer(end, &mut **monitor, recorder),
-                Signal::End(end) => monitor.end(end, probe, recorder),
+                Signal::End(end, _) if self.sees_traps => {
+                    traps.offer(end, &mut **monitor, recorder)
+                }
+                Signal::End(end, _) => monitor.end(end, probe, recorder),
                 _ => return Err(too_long(*max_steps)),
             }
             match signal {
                 _ if self.is_decided()? => return Ok(None),
                 // A model's run goes on past a trap that does not decide it.
-                Signal::End(_) if self.source.report_traps(false) => self.sees_traps = false,
-                Signal::End(end) => {
-                    return Err(Abort::Truncated(describe_early_end(&*self.source, end)));
+                Signal::End(..) if self.source.report_traps(false) => self.sees_traps = false,
+                Signal::End(end, reason) => {
+                    return Err(Abort::Truncated(describe_early_end(end, reason)));
                 }
                 Signal::Event => match self.importance()? {
                     importance if (low..high).contains(&importance) => {}

@@ -1,10 +1,9 @@
 //! All that splitting needs of a run.
 
+use statmc_source::RunError;
+use statmc_source::seed::mix;
 use statmc_stats::Observation;
 use statmc_trace::Outcome;
-
-use crate::seed::mix;
-use crate::source::RunError;
 
 /// The importance of the state where a run paused, or `None` once its query is decided.
 pub type Pause = Result<Option<f64>, Abort>;

@@ -15,8 +15,8 @@ use statmc_trace::Outcome;
 use super::level_search::LEAST_PROBABILITY;
 use crate::analysis::ProgressSink;
 use crate::analysis::pilot_runs::{PilotRuns, collect};
-use crate::seed::SEED_COUNT;
 use crate::work::{Pool, PreparedJob, SourceCache, StopReason};
+use statmc_source::seed::SEED_COUNT;
 
 /// Pilots take their indices from here on, far from those of any estimate.
 const FIRST_RUN: u64 = SEED_COUNT - (1 << 24);

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use statmc_expr::{Diagnostic, Result, Subject};
 use statmc_format::splitting::{Splitting, SplittingTask};
+use statmc_source::seed::Run;
+use statmc_source::{RunError, RunOptions, Source, ThreadContext};
 use statmc_trace::{Outcome, Recorder};
 
 use super::compiled::CompiledParticle;
@@ -13,8 +15,6 @@ use super::particle::{Abort, Particle, Pause, RootRng};
 use super::restart::restart;
 use super::score::Terms;
 use super::stages::{Quota, by_stages};
-use crate::seed::Run;
-use crate::source::{RunError, RunOptions, Source, ThreadContext};
 use crate::work::PreparedJob;
 
 pub struct Splitter {

@@ -4,11 +4,11 @@
 //! of the states. So a loop that the final table would be caught in also catches the learner.
 
 use statmc_model::Choice;
+use statmc_source::Chooser;
+use statmc_source::seed::mix;
 
 use super::planner::Planner;
 use super::table::{ActionValue, Table};
-use crate::seed::mix;
-use crate::source::Chooser;
 
 /// The later choices of a run are not learned from.
 const LONGEST_PATH: usize = 1 << 16;

@@ -7,13 +7,13 @@ use std::sync::atomic::Ordering;
 use statmc_expr::property::{Property, Quantity};
 use statmc_format::search::Learning;
 use statmc_model::{Decisions, ModelKind, Options, Policy};
+use statmc_source::seed::mix;
+use statmc_source::{Chooser, LoadedModel, RunError};
 use statmc_stats::{Observation, Statistic};
 
 use super::learner::{Learner, Method, QParameters};
 use super::planner::Planner;
 use super::sampler::SearchSampler;
-use crate::seed::mix;
-use crate::source::{Chooser, LoadedModel, RunError};
 
 /// No one method suits all models, so each has a learner, and their tables then compete.
 pub(super) const LEARNERS: u64 = 4;
@@ -55,9 +55,14 @@ pub fn learn(
             )?;
         }
         None => {
-            sampler.runner().source().chooser(Some(learner.clone()));
+            sampler
+                .runner()
+                .source()
+                .choices()
+                .into_iter()
+                .for_each(|it| it.set_chooser(Some(learner.clone())));
             let learned = on_monitored(task, reward_function, &learner, sampler);
-            sampler.runner().source().chooser(None);
+            sampler.runner().source().choices().into_iter().for_each(|it| it.set_chooser(None));
             learned?;
         }
     }

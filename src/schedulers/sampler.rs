@@ -9,12 +9,12 @@ use statmc_format::job::Job;
 use statmc_format::request::Limits;
 use statmc_format::search::{SearchTask, SearchWork};
 use statmc_model::Policy;
+use statmc_source::{RunError, ThreadContext};
 use statmc_stats::{Observation, Statistic};
 use statmc_trace::{Answer, Outcome};
 
 use super::learning::learn;
 use super::trial::evaluate;
-use crate::source::{RunError, ThreadContext};
 use crate::work::{Batch, BatchRequest, PlainSampler, PreparedJob, run_error};
 
 const LONGEST_BATCH: Duration = Duration::from_millis(400);

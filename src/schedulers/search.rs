@@ -19,8 +19,8 @@ use super::trial::Score;
 use super::witness;
 use crate::analysis::ProgressSink;
 use crate::rare::{SplittingPilot, run_pilots};
-use crate::seed::mix;
 use crate::work::{Pool, PreparedJob, SourceCache, StopReason};
+use statmc_source::seed::mix;
 
 /// The values that a result keeps for its histogram.
 const KEPT_VALUES: usize = 1000;

@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 
 use statmc_expr::Diagnostic;
 use statmc_format::search::Evaluation;
+use statmc_source::RunError;
 use statmc_stats::{Estimator, Observation, Settings, Stop};
 
 use super::sampler::{SearchSampler, is_mean};
-use crate::source::RunError;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Score {

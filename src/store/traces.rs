@@ -10,8 +10,8 @@ use statmc_format::job::Key;
 use statmc_format::number::count;
 use statmc_format::results::assignments;
 use statmc_format::sweep::Sweep;
+use statmc_source::ABRIDGED;
 
-use crate::source::ABRIDGED;
 use crate::work::{Batch, Fold, PreparedJob};
 
 const UNWRITTEN_BYTES: usize = 1 << 20;

@@ -9,13 +9,13 @@ use statmc_expr::{Constant, Constants, Diagnostic, Logic, Result};
 use statmc_format::job::Job;
 use statmc_format::source::SourceSpec;
 use statmc_model::Policy;
+use statmc_source::LoadedSource;
+use statmc_source::seed::{Run, Seeds};
 
 use super::compiled::{Compiled, parts_on_model};
 use super::means::Means;
 use super::traps::TrapHandling;
 use crate::query::load_query;
-use crate::seed::{Run, Seeds};
-use crate::source::LoadedSource;
 
 /// One logic at one point.
 #[derive(Clone)]
@@ -72,7 +72,7 @@ impl LoadedQueries {
 #[derive(Clone)]
 pub struct PreparedJob {
     pub job: Job,
-    pub origin: Arc<LoadedSource>,
+    pub origin: Arc<dyn LoadedSource>,
     pub parts: Vec<LoadedQuery>,
     pub compiled: Option<Arc<Compiled>>,
     pub query_count: usize,
@@ -82,15 +82,15 @@ pub struct PreparedJob {
 /// Jobs on the same source share it, so that its simulators keep running from one to the next.
 #[derive(Default)]
 pub struct SourceCache {
-    known: HashMap<String, Arc<LoadedSource>>,
+    known: HashMap<String, Arc<dyn LoadedSource>>,
     /// By a model's address, queries and points, so that they are compiled once for all rounds.
     on_models: HashMap<(usize, String), LoadedQueries>,
 }
 
 impl SourceCache {
     /// A cache in which jobs on [`SourceSpec::InProcess`] find this source.
-    pub fn with_in_process(source: LoadedSource) -> Self {
-        let known = [(Self::key(&SourceSpec::InProcess, &[]), source.into())].into();
+    pub fn with_in_process(source: Arc<dyn LoadedSource>) -> Self {
+        let known = [(Self::key(&SourceSpec::InProcess, &[]), source)].into();
         Self { known, ..Self::default() }
     }
 
@@ -98,19 +98,23 @@ impl SourceCache {
         format!("{source:?} {constants:?}")
     }
 
-    pub fn get(&mut self, source: &SourceSpec, constants: &Constants) -> Result<Arc<LoadedSource>> {
+    pub fn get(
+        &mut self,
+        source: &SourceSpec,
+        constants: &Constants,
+    ) -> Result<Arc<dyn LoadedSource>> {
         let read = source.constants_read(constants)?;
         let values: Vec<_> = read.iter().map(|name| constants.get(name)).collect();
         let key = Self::key(source, &values);
         if let Some(origin) = self.known.get(&key) {
             return Ok(origin.clone());
         }
-        let origin = Arc::new(LoadedSource::new(source, constants)?);
+        let origin = statmc_source::load(source, constants)?;
         self.known.insert(key, origin.clone());
         Ok(origin)
     }
 
-    fn parts(&mut self, job: &Job, origin: &LoadedSource) -> Result<LoadedQueries> {
+    fn parts(&mut self, job: &Job, origin: &dyn LoadedSource) -> Result<LoadedQueries> {
         let Some(loaded) = origin.model() else { return LoadedQueries::monitored(job) };
         let asked = serde_json::to_string(&(&job.queries, &job.points)).unwrap_or_default();
         Ok(match self.on_models.entry((Arc::as_ptr(loaded).addr(), asked)) {
@@ -125,7 +129,7 @@ impl PreparedJob {
         let first_point =
             job.points.first().ok_or_else(|| Diagnostic::new("a job needs a point"))?;
         let origin = sources.get(&job.source, first_point)?;
-        let LoadedQueries { list: mut parts, compiled } = sources.parts(&job, &origin)?;
+        let LoadedQueries { list: mut parts, compiled } = sources.parts(&job, &*origin)?;
         let mut base = parts.last().map_or(0, |last| last.base + last.logic.query_count());
         for &spec in &job.means {
             let of =

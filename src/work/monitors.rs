@@ -1,11 +1,11 @@
 //! All the monitors of a job, bound to one source.
 
 use statmc_expr::Result;
+use statmc_source::{Signal, Source};
 use statmc_trace::{Binder, End, Monitor, Recorder};
 
 use super::PreparedJob;
 use super::traps::TrapHandling;
-use crate::source::{Signal, Source};
 
 pub struct MonitorSet {
     slots: Vec<MonitorSlot>,
@@ -82,7 +82,7 @@ impl MonitorSet {
 
     /// The most rows that the source may print without a pause.
     #[inline]
-    pub fn most_rows(&self) -> u64 {
+    pub fn max_rows(&self) -> u64 {
         match (self.probes, self.started) {
             (false, _) => u64::MAX,
             (true, false) => 1,
@@ -111,7 +111,7 @@ impl MonitorSet {
                 Signal::Event if started => slot.monitor.step(&event, probe, recorder),
                 Signal::Event => slot.monitor.start(&event, probe, recorder),
                 Signal::Wait(time) => slot.monitor.wait(time, probe, recorder),
-                Signal::End(end) => slot.monitor.end(end, probe, recorder),
+                Signal::End(end, _) => slot.monitor.end(end, probe, recorder),
                 Signal::Choose(_) => {}
             }
             slot.open -= open_before - recorder.open_count();

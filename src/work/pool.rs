@@ -18,7 +18,7 @@ use super::queue::{Demand, JobQueue};
 use super::slots::{Assignment, Inbox, WorkerSlot, WorkerSlots};
 use super::worker::{self, Message};
 use super::{PreparedJob, run_error};
-use crate::process::{self, platform};
+use statmc_source::process::{self, platform};
 
 const TICK: Duration = Duration::from_millis(200);
 /// How long a worker is left alone after its source had no room for it.

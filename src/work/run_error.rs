@@ -5,10 +5,10 @@ use statmc_format::job::Job;
 use statmc_format::replay::Replay;
 use statmc_format::request::is_open_choice;
 use statmc_format::source::SourceSpec;
+use statmc_source::NONDETERMINISM_HELP;
 use statmc_trace::Outcome;
 
 use super::PreparedJob;
-use crate::source::NONDETERMINISM_HELP;
 
 /// For a run that was truncated, failed or lacked a value. `context` is the source's account.
 pub fn disallowed(

@@ -6,6 +6,10 @@ use std::time::{Duration, Instant};
 
 use statmc_expr::Diagnostic;
 use statmc_format::request::Limits;
+use statmc_source::seed::Run;
+use statmc_source::{
+    ChoiceResolver, EndReason, RunError, RunOptions, Signal, Source, ThreadContext,
+};
 use statmc_trace::{End, Outcome, Recorder};
 
 use super::PreparedJob;
@@ -14,8 +18,6 @@ use super::compiled::CompiledRunner;
 use super::monitors::MonitorSet;
 use super::trace_recorder::{self, TraceRecorder};
 use crate::rare::Splitter;
-use crate::seed::Run;
-use crate::source::{ChoiceResolver, RunError, RunOptions, Signal, Source, ThreadContext};
 
 /// A batch is handed in early past either of these, so that progress shows and memory stays small.
 const LONGEST_BATCH: Duration = Duration::from_millis(400);
@@ -47,9 +49,9 @@ impl PlainSampler {
     pub fn new(job: &Arc<PreparedJob>, previous: Option<Self>, thread: &ThreadContext) -> Self {
         let same_origin =
             previous.filter(|previous| Arc::ptr_eq(&previous.job.origin, &job.origin));
-        let mut source =
+        let source =
             same_origin.map_or_else(|| job.origin.open(thread), |previous| previous.source);
-        source.steer(job.job.policy.unwrap_or_default(), job.job.initial_state);
+
         Self {
             job: job.clone(),
             source,
@@ -124,7 +126,12 @@ impl PlainSampler {
         batch: &mut Batch,
     ) -> Result<(), RunError> {
         let run = self.job.run(index);
-        let mut attempt = RunOptions { lockstep: false, fingerprint: request.fingerprints };
+        let mut attempt = RunOptions {
+            lockstep: false,
+            fingerprint: request.fingerprints,
+            policy: self.job.job.policy.unwrap_or_default(),
+            initial_state: self.job.job.initial_state,
+        };
         loop {
             (self.checked, self.failed, self.context) = (0, false, None);
             self.recorder.begin_run(&request.live);
@@ -248,14 +255,14 @@ impl PlainSampler {
             return Err(trace_recorder::refusal("observations that are read on demand"));
         }
         while open > 0 || self.trace_lags(monitors) {
-            let signal = self.source.next(monitors.most_rows())?;
+            let signal = self.source.next(monitors.max_rows())?;
             let must_leave = match signal {
                 Signal::Event => monitors.has_started() && self.recorder.steps() >= max_steps,
-                Signal::End(end) if self.source.report_traps(false) => {
+                Signal::End(end, _) if self.source.report_traps(false) => {
                     open = self.pass_trap(end, monitors)?;
                     continue;
                 }
-                Signal::End(_) => self.source.was_abridged(),
+                Signal::End(_, reason) => reason == EndReason::Abridged,
                 Signal::Choose(count) if choices.made < max_steps => {
                     choices.answer(count, &mut *self.source)?;
                     self.thread.check_cancelled()?;
@@ -284,9 +291,9 @@ impl PlainSampler {
                 self.check_answers();
                 open = self.recorder.open_count();
             }
-            if let (Signal::End(end), true) = (signal, open > 0) {
+            if let (Signal::End(end, reason), true) = (signal, open > 0) {
                 self.check_probe()?;
-                self.close_all(Outcome::Truncated(&describe_early_end(&*self.source, end)));
+                self.close_all(Outcome::Truncated(&describe_early_end(end, reason)));
                 break;
             }
             signals += 1;
@@ -315,7 +322,7 @@ impl PlainSampler {
         if let Some(trace_recorder) =
             self.trace_recorder.as_mut().filter(|_| is_over && end == End::Closed)
         {
-            trace_recorder.note(Signal::End(end), &mut *self.source)?;
+            trace_recorder.note(Signal::End(end, EndReason::Stated), &mut *self.source)?;
         }
         Ok(open)
     }
@@ -344,7 +351,7 @@ impl PlainSampler {
 
 fn describe_leaving(signal: Signal, max_steps: u64) -> String {
     match signal {
-        Signal::End(End::Cut(time)) => format!(
+        Signal::End(End::Cut(time), _) => format!(
             "it was kept only up to time {time}, which decided the queries of its analysis\n\
              help: ask about an earlier time, or keep runs whole by adding a --measure with no \
              horizon to that analysis"
@@ -353,9 +360,9 @@ fn describe_leaving(signal: Signal, max_steps: u64) -> String {
     }
 }
 
-pub fn describe_early_end(source: &dyn Source, end: End) -> String {
+pub fn describe_early_end(end: End, reason: EndReason) -> String {
     match end {
-        End::Cut(time) if source.was_cut_by_end_of_output() => format!(
+        End::Cut(time) if reason == EndReason::EndOfOutput => format!(
             "its output ends at time {time}, before the query is decided\n\
                  help: if nothing more would ever happen, print `end` or pass --closed"
         ),

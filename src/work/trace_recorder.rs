@@ -1,10 +1,8 @@
 //! Writes down the run under way, for `--keep-traces`.
 
 use statmc_expr::Diagnostic;
+use statmc_source::{ABRIDGED, ChoiceResolver, RunError, Signal, Source, TraceText};
 use statmc_trace::{End, Schema};
-
-use crate::output::trace_text::TraceText;
-use crate::source::{ABRIDGED, ChoiceResolver, RunError, Signal, Source};
 
 const LONGEST_TRACE: usize = 1 << 30;
 /// A run is read for so many lines past its verdict, and no further, as it may never end.
@@ -44,8 +42,8 @@ impl TraceRecorder {
                 self.quiet_until = None;
                 self.text.line(format_args!("wait {time}"));
             }
-            Signal::End(End::Trapped) => self.fail("the run goes round a cycle for ever"),
-            Signal::End(end) => {
+            Signal::End(End::Trapped, _) => self.fail("the run goes round a cycle for ever"),
+            Signal::End(end, _) => {
                 self.has_ended = true;
                 self.text.end(end);
             }
@@ -70,7 +68,7 @@ impl TraceRecorder {
             }
             match source.next(u64::MAX) {
                 Ok(Signal::Choose(count)) if choices.answer(count, source).is_ok() => {}
-                Ok(Signal::Choose(_) | Signal::End(End::Trapped)) => break,
+                Ok(Signal::Choose(_) | Signal::End(End::Trapped, _)) => break,
                 Ok(signal) => self.note(signal, source)?,
                 Err(RunError::Failed(_) | RunError::Fatal(_)) => break,
                 Err(halt) => return Err(halt),

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use statmc_expr::{Diagnostic, Result};
+use statmc_source::ThreadContext;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use super::batch::{Batch, BatchRequest};
 use super::runner::PlainSampler;
 use super::slots::Inbox;
-use crate::source::ThreadContext;
 
 /// Deeply nested queries recurse.
 pub const STACK_BYTES: usize = 8 << 20;

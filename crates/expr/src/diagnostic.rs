@@ -98,6 +98,11 @@ impl Diagnostic {
         self.help(format!("the valid names are `{listed}`{more}"))
     }
 
+    /// Removes the help and returns it, for a caller that shows it apart from the cause.
+    pub fn take_help(&mut self) -> Option<String> {
+        self.0.help.take()
+    }
+
     pub fn message(&self) -> &str {
         &self.0.message
     }

@@ -8,10 +8,10 @@ use std::sync::Arc;
 use statmc_expr::property::FilterOperator;
 use statmc_expr::{Constant, Diagnostic, Result};
 use statmc_format::request::Request;
+use statmc_source::LoadedModel;
 
 pub use self::combine::Filters;
 use super::plan::{Estimand, JobPlan};
-use crate::source::LoadedModel;
 
 /// The name under which a result shows its initial state, beside the swept constants.
 const STATE: &str = "initial_state";

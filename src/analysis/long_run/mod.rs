@@ -17,9 +17,9 @@ use super::ProgressSink;
 use super::pilot_runs::{PilotRuns, collect};
 use super::running_estimate::RunningEstimate;
 use crate::rules::RuleCheck;
-use crate::seed::SEED_COUNT;
 use crate::work::{Pool, PreparedJob, SourceCache, StopReason};
 use statmc_format::results::Results;
+use statmc_source::seed::SEED_COUNT;
 
 /// So many runs show how fast events come.
 const PACE_RUNS: u64 = 16;

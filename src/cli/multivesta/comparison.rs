@@ -4,12 +4,12 @@ use std::path::Path;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::spreadsheet::escape_formula;
+use statmc_source::text_file;
 use statmc_stats::{Group, Welch};
 
 use super::figures::java;
 use super::files::{SUFFIXES, write_csv};
 use super::flags::Flags;
-use crate::text_file;
 
 const DEFAULT_ALPHA: f64 = 0.05;
 const COLUMNS: [&str; 4] = ["_Difference", "_PValue", "_Differs", "_Power"];

@@ -22,10 +22,10 @@ use self::translation::Translation;
 use super::args::Cli;
 use super::conflicts::GivenFlags;
 use super::{Exit, check};
-use crate::output::table::verdict_word;
 use crate::output::{print, tell, warn};
 use crate::query::load_query;
 use statmc_format::results::Results;
+use statmc_report::table::verdict_word;
 
 const HELP: &str = "\
 Flags:

@@ -4,11 +4,11 @@ use std::path::Path;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_quatex::{Numbering, Options};
+use statmc_source::text_file;
 use tempfile::TempDir;
 
 use super::flags::Flags;
 use super::python;
-use crate::text_file;
 
 /// Of alpha, beta and delta alike.
 const DEFAULT: f64 = 0.01;

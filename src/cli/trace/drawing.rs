@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::request::DEFAULT_MAX_STEPS;
+use statmc_report::plot::runs::{DownsampledRun, Piece, RunGrid};
+use statmc_report::plot::svg::{self, Drawing};
+use statmc_report::plot::{Chart, csv_of, show, terminal};
+use statmc_source::Source;
 use statmc_trace::{End, Schema};
 
 use super::{Player, Viewer};
 use crate::output::{print, warn};
-use crate::plot::runs::{DownsampledRun, Piece, RunGrid};
-use crate::plot::svg::{self, Drawing};
-use crate::plot::{Chart, csv_of, show, terminal};
-use crate::source::Source;
 
 const MOST_RUNS: u64 = 10_000;
 const MOST_COLUMNS: usize = 10;
@@ -109,7 +109,8 @@ fn write(charts: &[Chart], title: &str, file: &Path) -> Result<()> {
     for chart in charts {
         rows.extend(chart.series.iter().flat_map(|series| {
             series.points.iter().map(|point| {
-                let numbers = [point.x, point.y, point.low, point.high].map(crate::plot::exact);
+                let numbers =
+                    [point.x, point.y, point.low, point.high].map(statmc_report::plot::exact);
                 [chart.y.label.clone(), series.name.clone()].into_iter().chain(numbers).collect()
             })
         }));

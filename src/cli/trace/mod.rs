@@ -9,18 +9,17 @@ use clap::Args;
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::sweep::refuse_unused;
 use statmc_model::Policy;
+use statmc_source::seed::{self, Seeds};
+use statmc_source::{
+    ChoiceResolver, RunError, RunOptions, Signal, Source, ThreadContext, TraceText,
+};
 use statmc_trace::{Binder, End, Schema};
 
 use self::drawing::PlotArgs;
 use super::Exit;
 use super::args::{count, finite};
 use super::source_args::SourceArgs;
-use crate::output::trace_text::TraceText;
 use crate::output::{forgive_closed_pipe, tell, warn};
-use crate::seed::{self, Seeds};
-use crate::source::{
-    ChoiceResolver, LoadedSource, RunError, RunOptions, Signal, Source, ThreadContext,
-};
 
 #[derive(Debug, Args)]
 pub struct TraceArgs {
@@ -64,7 +63,7 @@ struct Player {
 
 pub fn run(args: &TraceArgs) -> Result<Exit> {
     let constants = args.source.single_point()?;
-    let origin = LoadedSource::new(&args.source.source()?, &constants)?;
+    let origin = statmc_source::load(&args.source.source()?, &constants)?;
     refuse_unused(&[constants])?;
     let seed = args.source.seed.unwrap_or_else(seed::draw);
     if args.source.seed.is_none() && !args.source.is_stored() {
@@ -97,10 +96,11 @@ pub fn run(args: &TraceArgs) -> Result<Exit> {
 impl Player {
     fn play(&mut self, index: u64, viewer: &mut dyn Viewer) -> Result<()> {
         let run = self.seeds.run(index);
-        self.source.steer(self.policy, None);
+
         self.source.report_traps(self.horizon.is_infinite());
         // In lock-step, every row before a crash is seen.
-        let begun = self.source.begin(run, RunOptions { lockstep: true, fingerprint: false });
+        let options = RunOptions { lockstep: true, policy: self.policy, ..RunOptions::default() };
+        let begun = self.source.begin(run, options);
         let played = begun.and_then(|_| self.follow(viewer, ChoiceResolver::new(self.policy, run)));
         let context = if played.is_err() { self.source.context() } else { String::new() };
         self.source.finish(played.is_err());
@@ -136,10 +136,10 @@ impl Player {
                 Signal::Event if rows > 0 && source.event().0.time > horizon => {
                     break Some(End::Cut(horizon));
                 }
-                Signal::Wait(time) | Signal::End(End::Cut(time)) if time > horizon => {
+                Signal::Wait(time) | Signal::End(End::Cut(time), _) if time > horizon => {
                     break Some(End::Cut(horizon));
                 }
-                Signal::End(end) => break Some(end),
+                Signal::End(end, _) => break Some(end),
                 Signal::Event | Signal::Wait(_) if rows > max_steps || pauses >= max_steps => {
                     break None;
                 }

@@ -8,11 +8,11 @@ use statmc_expr::{Constants, Diagnostic, Logic, Result, SourceText};
 use statmc_format::job::Job;
 use statmc_format::query::QuerySpec;
 use statmc_model::Model;
+use statmc_source::LoadedModel;
 use statmc_temporal::{Properties, PropertySlicer, Selection};
 
 use super::{Compiled, CompiledProperty};
 use crate::query::load_query;
-use crate::source::LoadedModel;
 use crate::work::job::{LoadedQueries, LoadedQuery};
 use crate::work::traps::TrapHandling;
 

@@ -9,11 +9,11 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use statmc_expr::property::{Direction, Property};
 use statmc_expr::{Diagnostic, Logic, Question, Result, StateFunction, Subject};
 use statmc_model::{Options, Program};
+use statmc_source::LoadedModel;
 use statmc_trace::{Binder, Monitor, Schema};
 
 pub use self::load::parts_on_model;
 pub use self::runner::CompiledRunner;
-use crate::source::LoadedModel;
 
 /// A property, the text of its importance, and whether routes are measured by shares.
 type SplittingKey = (usize, Option<String>, bool);

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use statmc_expr::Result;
+use statmc_source::RunError;
 use statmc_trace::{Answer, Outcomes, Recorder};
 
 use super::Compiled;
-use crate::source::RunError;
 use crate::work::{BatchRequest, PreparedJob};
 
 /// Reading the clock costs as much as a short run, so it is read after so many.

@@ -1,0 +1,68 @@
+//! The results as CSV: a row for each, and a column for each constant.
+
+use statmc_format::number::{self, Number};
+use statmc_format::results::{QueryResult, Results, assignments, constant_names};
+use statmc_format::spreadsheet::escape_formula;
+
+use crate::table::{guarantee_word, status_word, verdict_word};
+
+const FIGURES: [&str; 10] = [
+    "estimate",
+    "low",
+    "high",
+    "confidence",
+    "guarantee",
+    "method",
+    "status",
+    "verdict",
+    "runs",
+    "samples",
+];
+
+pub fn render(results: &Results) -> String {
+    let constants = constant_names(&results.results);
+    let has_baseline = results.results.iter().any(|finding| !finding.baseline.is_empty());
+    let mut header = vec!["name".to_owned()];
+    header.extend(constants.iter().map(|&name| {
+        let is_taken = name == "name" || name == "baseline" || FIGURES.contains(&name);
+        if is_taken { format!("const.{name}") } else { name.into() }
+    }));
+    header.extend(has_baseline.then_some("baseline").into_iter().chain(FIGURES).map(Into::into));
+    let rows = results.results.iter().map(|finding| {
+        let mut row = vec![finding.name.clone()];
+        row.extend(constants.iter().map(|name| finding.constant_text(name)));
+        row.extend(has_baseline.then(|| assignments(&finding.baseline)));
+        row.extend(figures(finding));
+        row
+    });
+    let rules = results.rules.iter().map(|rule| {
+        let cell = |column: &String| match column.as_str() {
+            "name" => rule.name.clone(),
+            "verdict" => verdict_word(rule.verdict).into(),
+            "runs" => rule.runs.to_string(),
+            _ => String::new(),
+        };
+        header.iter().map(cell).collect()
+    });
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    for row in std::iter::once(header.clone()).chain(rows).chain(rules) {
+        let _ = writer.write_record(row.iter().map(|cell| escape_formula(cell).into_owned()));
+    }
+    String::from_utf8(writer.into_inner().unwrap_or_default()).unwrap_or_default()
+}
+
+fn figures(finding: &QueryResult) -> [String; FIGURES.len()] {
+    let exact = |number: Option<Number>| number.map_or(String::new(), |it| number::exact(it.0));
+    [
+        exact(finding.estimate),
+        exact(finding.interval.map(|[low, _]| low)),
+        exact(finding.interval.map(|[_, high]| high)),
+        exact(Some(Number(finding.confidence))),
+        guarantee_word(finding.guarantee).into(),
+        finding.method.to_string(),
+        status_word(finding.status).into(),
+        finding.verdict.map_or("", verdict_word).into(),
+        finding.runs.to_string(),
+        finding.samples.to_string(),
+    ]
+}

@@ -1,0 +1,156 @@
+//! Results that belong on one chart: the points of a sweep or of a parametric query, and the
+//! results of one name in several analyses.
+
+use std::collections::HashMap;
+
+use statmc_expr::Constant;
+use statmc_format::results::QueryResult;
+
+use super::sample::Sample;
+use crate::plot::{clip, spread};
+use statmc_format::results::Results;
+
+/// More distributions than this cannot be told apart on one chart.
+pub const MOST_OVERLAID: usize = 4;
+
+/// So many results named `peer1`, `peer5` and so on are taken for the points of a curve.
+const LEAST_NUMBERED: usize = 8;
+
+pub struct Family<'a> {
+    pub name: String,
+    pub members: Vec<Member<'a>>,
+}
+
+pub struct Member<'a> {
+    /// Which of the analyses it is from, and that one's name if there are several.
+    pub analysis: usize,
+    pub analysis_name: &'a str,
+    /// Its place among that analysis's results.
+    pub position: usize,
+    pub finding: &'a QueryResult,
+    /// The constants that tell it from its siblings.
+    pub coordinates: Vec<(String, Constant)>,
+    /// Only for the members whose distribution is shown.
+    pub sample: Option<Sample>,
+}
+
+/// In the order of the queries.
+pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
+    let (mut families, mut places) = (Vec::new(), HashMap::new());
+    for (analysis, &(analysis_name, results)) in analyses.iter().enumerate() {
+        let analysis_name = if analyses.len() > 1 { analysis_name } else { "" };
+        let mut numbers = HashMap::<&str, std::collections::HashSet<u32>>::new();
+        for (stem, number) in results.results.iter().filter_map(|it| numbered(&it.name)) {
+            numbers.entry(stem).or_default().insert(number);
+        }
+        let mut repeats = HashMap::<String, usize>::new();
+        for (position, finding) in results.results.iter().enumerate() {
+            let (mut name, mut coordinates) = (finding.name.clone(), finding.constants.clone());
+            let numbered = numbered(&finding.name);
+            if let Some((stem, number)) =
+                numbered.filter(|it| numbers[it.0].len() >= LEAST_NUMBERED)
+            {
+                name = format!("{stem} N");
+                coordinates.push(("N".into(), Constant::Number(number.into())));
+            }
+            // Two queries may have one name.
+            let repeat = repeats.entry(format!("{name} {coordinates:?}")).or_default();
+            *repeat += 1;
+            let place = *places.entry((name.clone(), *repeat)).or_insert(families.len());
+            if place == families.len() {
+                families.push(Family { name, members: Vec::new() });
+            }
+            let member =
+                Member { analysis, analysis_name, position, finding, coordinates, sample: None };
+            families[place].members.push(member);
+        }
+    }
+    families
+}
+
+fn numbered(name: &str) -> Option<(&str, u32)> {
+    let stem = name.trim_end_matches(|character: char| character.is_ascii_digit());
+    let is_word = !stem.is_empty() && stem.chars().all(|it| it.is_alphabetic() || it == '_');
+    Some((stem, name[stem.len()..].parse().ok().filter(|_| is_word)?))
+}
+
+impl<'a> Family<'a> {
+    /// What its values are, for an axis.
+    pub fn quantity(&self) -> String {
+        let is_difference = !self.members[0].finding.baseline.is_empty();
+        if is_difference { format!("difference in {}", self.name) } else { self.name.clone() }
+    }
+
+    /// What a single run gives it, which for `E(x)` is `x`.
+    pub fn run_value(&self) -> String {
+        let call = ["E(", "P(", "AVG("].iter().find_map(|start| self.name.strip_prefix(start));
+        let inner = call.and_then(|call| call.strip_suffix(')'));
+        let is_whole = |inner: &&str| {
+            let step =
+                |depth: u32, it| (depth + u32::from(it == '(')).checked_sub(u32::from(it == ')'));
+            inner.chars().try_fold(0, step).is_some()
+        };
+        match inner.filter(is_whole) {
+            Some(inner) => self.quantity().replace(&self.name, inner),
+            None => self.quantity(),
+        }
+    }
+
+    /// The members are the bins of a `PDF`.
+    pub fn is_binned(&self) -> bool {
+        self.has_last_constants(&["low", "high"]) && self.is_call_of("PDF")
+    }
+
+    fn has_last_constants(&self, names: &[&str]) -> bool {
+        self.members.iter().all(|member| {
+            let own: Vec<_> = member.coordinates.iter().map(|(name, _)| name.as_str()).collect();
+            own.ends_with(names)
+        })
+    }
+
+    fn is_call_of(&self, function: &str) -> bool {
+        self.members[0].finding.query.trim_start().to_ascii_uppercase().starts_with(function)
+    }
+
+    /// The places of the members whose distributions are worth showing: all, if they are at most `most`.
+    pub fn chosen(&self, most: usize) -> Vec<usize> {
+        if self.is_binned() || (self.has_last_constants(&["at"]) && self.is_call_of("CDF")) {
+            return Vec::new();
+        }
+        let places: Vec<usize> = (0..self.members.len()).collect();
+        if places.len() <= most {
+            return places;
+        }
+        // Some points of one curve or the last of each, and never its start, which is often fixed.
+        let pieces = places.chunk_by(|&a, &b| self.members[a].analysis == self.members[b].analysis);
+        let each = if pieces.clone().count() == 1 { most - 1 } else { 1 };
+        pieces
+            .flat_map(|piece| spread(piece, each + 1).skip(usize::from(piece.len() > 1)))
+            .copied()
+            .collect()
+    }
+
+    /// The members for which some run gave a value.
+    pub fn sampled(&self) -> Vec<(&Member<'a>, &Sample)> {
+        let sampled = self.members.iter().filter_map(|it| Some((it, it.sample.as_ref()?)));
+        sampled.filter(|(_, sample)| sample.count() > 0).collect()
+    }
+}
+
+impl Member<'_> {
+    pub fn coordinate(&self, name: &str) -> Option<&Constant> {
+        self.coordinates.iter().find(|(own, _)| own == name).map(|(_, value)| value)
+    }
+
+    /// What tells it from its siblings. Empty if it has none.
+    pub fn label(&self) -> String {
+        self.label_without(&[])
+    }
+
+    pub fn label_without(&self, names: &[&str]) -> String {
+        let kept = self.coordinates.iter().filter(|(name, _)| !names.contains(&name.as_str()));
+        let analysis = Some(self.analysis_name.to_owned()).filter(|name| !name.is_empty());
+        let parts = analysis.into_iter().chain(kept.map(|(name, value)| format!("{name}={value}")));
+        clip(&parts.collect::<Vec<_>>().join(", "), 200)
+    }
+}

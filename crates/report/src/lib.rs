@@ -1,0 +1,73 @@
+//! Presents results: as a table, as CSV, as `report.html` with its plots, or as a comparison of two
+//! analyses. All of it is made from results and samples alone. This crate makes no runs, and returns
+//! text instead of printing it.
+
+mod automaton;
+mod bins;
+mod columns;
+pub mod compare;
+pub mod csv_table;
+mod curves;
+mod distribution;
+mod family;
+mod page;
+pub mod plot;
+mod sample;
+mod sections;
+mod stored;
+pub mod table;
+pub mod terminal;
+
+use std::path::Path;
+
+use maud::Markup;
+use statmc_expr::Result;
+use statmc_format::files::{self, PAGE};
+
+use self::page::Page;
+use self::stored::Report;
+pub use self::stored::Stored;
+use crate::family::MOST_OVERLAID;
+
+/// The page, from top to bottom. A section with nothing to say gives empty markup.
+const SECTIONS: &[fn(&Report<'_>, &mut Page) -> Markup] = &[
+    sections::summary::warnings,
+    sections::summary::results,
+    sections::rules::verdicts,
+    sections::rules::witnesses,
+    sections::schedulers::histograms,
+    sections::values::all,
+    sections::automata,
+    sections::commands::repeat,
+];
+
+/// Writes the page and its plots into `directory`.
+pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
+    let named: Vec<_> = analyses.iter().map(|it| (it.name.as_str(), &it.results)).collect();
+    let mut families = family::families(&named);
+    for (number, analysis) in analyses.iter().enumerate() {
+        let samples = analysis.directory.join(files::SAMPLES);
+        if samples.exists() {
+            columns::read(&samples, number, &analysis.results, &mut families, MOST_OVERLAID)?;
+        }
+    }
+    let (report, mut page) = (Report { analyses, families }, Page::beside(directory));
+    let sections: Vec<Markup> =
+        SECTIONS.iter().map(|section| section(&report, &mut page)).collect();
+    page.write(&report, &sections, directory)
+}
+
+/// For an analysis that has just ended, whose results must outlive any failure to draw them.
+///
+/// Returns a warning if the page could not be written.
+pub fn write_beside(directory: &Path) -> Option<String> {
+    let written = std::panic::catch_unwind(|| write(&[Stored::read(directory)?], directory));
+    let cause = match written {
+        Ok(Ok(())) => return None,
+        Ok(Err(error)) => error.one_line(),
+        Err(_) => "drawing it failed".to_owned(),
+    };
+    // An earlier page would show other results.
+    let _ = std::fs::remove_file(directory.join(PAGE));
+    Some(format!("the results are stored, but not {PAGE}: {cause}"))
+}

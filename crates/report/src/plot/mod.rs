@@ -1,0 +1,166 @@
+//! Charts as plain data, drawn as SVG, as text or as CSV.
+
+pub mod runs;
+mod scale;
+pub mod svg;
+pub mod terminal;
+
+pub use statmc_format::number::exact;
+use statmc_format::spreadsheet::escape_formula;
+
+pub use scale::{round_step, show};
+
+#[derive(Debug, Clone)]
+pub struct Chart {
+    pub x: Axis,
+    pub y: Axis,
+    /// In the order of drawing.
+    pub series: Vec<Series>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Axis {
+    pub label: String,
+    /// If there are any, a coordinate is a position among them.
+    pub categories: Vec<String>,
+    pub log: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Series {
+    pub name: String,
+    pub mark: Mark,
+    /// A place in the palette. Series of one colour and name share an entry of the legend.
+    pub colour: usize,
+    pub points: Vec<Point>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mark {
+    /// A line, with the intervals as a band.
+    Line,
+    /// A line with a dot at each point.
+    Curve,
+    /// Each value holds until the next.
+    Steps,
+    /// Only the band.
+    Band,
+    /// Dots, with the intervals as whiskers.
+    Dots,
+    Bars,
+    /// A dashed grey line to compare with.
+    Chooser,
+}
+
+/// What is absent is NaN. A point that is not finite leaves a gap.
+#[derive(Debug, Clone, Copy)]
+pub struct Point {
+    pub x: f64,
+    /// Where a bar ends.
+    pub x_end: f64,
+    pub y: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Point {
+    pub fn new(x: f64, y: f64) -> Self {
+        Self { x, x_end: f64::NAN, y, low: f64::NAN, high: f64::NAN }
+    }
+
+    pub fn within(self, low: f64, high: f64) -> Self {
+        Self { low, high, ..self }
+    }
+
+    pub fn until(self, x_end: f64) -> Self {
+        Self { x_end, ..self }
+    }
+
+    fn middle(&self) -> f64 {
+        if self.x_end.is_nan() { self.x } else { self.x.midpoint(self.x_end) }
+    }
+
+    fn has_interval(&self) -> bool {
+        !self.low.is_nan() && !self.high.is_nan()
+    }
+}
+
+impl Series {
+    pub fn new(
+        name: impl Into<String>,
+        mark: Mark,
+        colour: usize,
+        points: impl IntoIterator<Item = Point>,
+    ) -> Self {
+        Self { name: name.into(), mark, colour, points: points.into_iter().collect() }
+    }
+}
+
+impl Chart {
+    pub fn new(x_label: &str, y_label: &str, series: Vec<Series>) -> Self {
+        let axis = |label: &str| Axis { label: label.to_owned(), ..Axis::default() };
+        Self { x: axis(x_label), y: axis(y_label), series }
+    }
+
+    pub fn points(&self) -> impl Iterator<Item = &Point> + Clone {
+        self.series.iter().flat_map(|series| &series.points)
+    }
+
+    /// A row for each point, with every digit.
+    pub fn csv(&self) -> Vec<u8> {
+        let header = ["series", &self.x.label, "until", &self.y.label, "low", "high"];
+        let mut rows = vec![header.map(str::to_owned)];
+        for series in &self.series {
+            rows.extend(series.points.iter().map(|point| {
+                let category = self.x.category(point.x).map(str::to_owned);
+                let [x, end, y, low, high] =
+                    [point.x, point.x_end, point.y, point.low, point.high].map(exact);
+                [series.name.clone(), category.unwrap_or(x), end, y, low, high]
+            }));
+        }
+        let is_used = |column: &usize| rows[1..].iter().any(|row| !row[*column].is_empty());
+        let columns: Vec<_> = (0..6).filter(|at| [1, 3].contains(at) || is_used(at)).collect();
+        csv_of(rows.iter().map(|row| columns.iter().map(|&column| row[column].as_str())))
+    }
+}
+
+impl Axis {
+    fn category(&self, at: f64) -> Option<&str> {
+        self.categories.get(at.round() as usize).map(String::as_str)
+    }
+}
+
+/// A table in which no cell can be taken for a formula.
+pub fn csv_of<Cell: AsRef<str>>(
+    rows: impl IntoIterator<Item = impl IntoIterator<Item = Cell>>,
+) -> Vec<u8> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    for row in rows {
+        let _ = writer
+            .write_record(row.into_iter().map(|cell| escape_formula(cell.as_ref()).into_owned()));
+    }
+    writer.into_inner().unwrap_or_default()
+}
+
+/// One line of at most so many characters, with none that XML forbids or a terminal obeys.
+pub fn clip(text: &str, most: usize) -> String {
+    let is_unfit = |it: char| it.is_control() || ['\u{fffe}', '\u{ffff}'].contains(&it);
+    let words = text.split(|it: char| it.is_whitespace() || is_unfit(it));
+    let line = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
+    if line.chars().count() <= most {
+        return line;
+    }
+    line.chars().take(most.saturating_sub(1)).chain(['…']).collect()
+}
+
+/// At most `most` of the items, evenly spread, with the first and the last.
+pub fn spread<T>(items: &[T], most: usize) -> impl Iterator<Item = &T> {
+    let count = items.len().min(most);
+    (0..count).map(move |at| &items[at * (items.len() - 1) / (count - 1).max(1)])
+}
+
+/// The least of the ascending values with this share of them at or below it. NaN if there is none.
+pub fn quantile(sorted: &[f64], level: f64) -> f64 {
+    let rank = (level * sorted.len() as f64).ceil() as usize;
+    sorted.get(rank.saturating_sub(1)).copied().unwrap_or(f64::NAN)
+}

@@ -1,0 +1,172 @@
+//! The commands that replay a run, and that repeat an analysis.
+
+use maud::{Markup, html};
+use statmc_expr::{Constants, SourceText};
+use statmc_format::manifest::Manifest;
+use statmc_format::query::QuerySpec;
+use statmc_format::replay::Replay;
+
+use super::Column::{Figure, Text};
+use super::summary::prefix;
+use super::{cell, table};
+use crate::distribution::Sampled;
+use crate::family::Member;
+use crate::page::Page;
+use crate::plot::{clip, show};
+use crate::stored::{Report, Stored};
+
+/// A longer command is shown once, under "How to repeat".
+const LONGEST_REPLAY: usize = 1000;
+const LONGEST_TEXT: usize = 20_000;
+const MOST_INPUTS: usize = 50;
+
+pub fn extremes(report: &Report<'_>, sampled: &Sampled<'_>) -> Markup {
+    let mut rows = Vec::new();
+    let each = if sampled.len() == 1 { usize::MAX } else { 1 };
+    for (member, sample) in sampled.iter().filter(|(_, sample)| !sample.is_constant()) {
+        let each = if sample.is_binary() { 1 } else { each.min(sample.count() as usize / 2) };
+        let highest = sample.highest.iter().take(each).map(|extreme| ("highest", extreme));
+        let lowest = sample.lowest.iter().take(each).rev().map(|extreme| ("lowest", extreme));
+        let analysis = &report.analyses[member.analysis];
+        for (end, &(value, run)) in highest.chain(lowest) {
+            let command = replay(analysis, member, run);
+            rows.push(vec![
+                cell(&member.label()),
+                cell(end),
+                html! { b { (show(value, (value.abs() / 1e5).min(1.0))) } },
+                html! { (run) },
+                html! { @if let Some(command) = command.filter(|it| it.len() <= LONGEST_REPLAY) { code.command { (unbroken(&command)) } } },
+            ]);
+        }
+    }
+    let columns = [
+        Text("at"),
+        Figure("end"),
+        Figure("value"),
+        Figure("run"),
+        Text("replay it, or add --plot to draw it"),
+    ];
+    html! {
+        @if !rows.is_empty() {
+            div.card { details { summary { "Extreme runs, and how to replay them" } (table(&columns, &rows)) } }
+        }
+    }
+}
+
+fn replay(analysis: &Stored, member: &Member<'_>, run: u64) -> Option<String> {
+    let request = &analysis.manifest.as_ref()?.request;
+    let swept = member.finding.constants.iter().take(request.sweep.swept_names().count()).cloned();
+    let first = analysis.first_point.iter().map(|(name, value)| (name.to_owned(), value.clone()));
+    let constants: Constants = first.chain(swept).collect();
+
+    let winner = member.finding.scheduler.as_ref();
+    if winner.is_some_and(|winner| winner.learned_decisions.is_some()) {
+        return None;
+    }
+    let replay = Replay {
+        source: &request.source,
+        constants: &constants,
+        seed: request.seed,
+        limits: request.limits,
+        policy: winner.map(|it| statmc_model::Policy::Scheduler(it.id)).or(request.policy),
+        initial_state: None,
+    };
+    let has_own_bounds = |query: &QuerySpec| !matches!(query, QuerySpec::Measures { .. });
+    let horizon = request.horizon.filter(|_| !request.queries.iter().any(has_own_bounds));
+    Some(replay.command(run) + &horizon.map_or(String::new(), |time| format!(" --horizon={time}")))
+}
+
+pub fn repeat(report: &Report<'_>, page: &mut Page) -> Markup {
+    let described = report.analyses.iter().filter_map(|it| Some((it, it.manifest.as_ref()?)));
+    let cards = html! {
+        @for (analysis, manifest) in described {
+            div.card {
+                p {
+                    (prefix(report, analysis)) "With the same inputs, statmc " (clip(&manifest.version, 40))
+                    " gives the same results on any number of cores, unless Ctrl-C or a time limit "
+                    "stopped the analysis. Commands start in "
+                    code { (clip(&manifest.directory.to_string_lossy(), 400)) } "."
+                }
+                (verbatim(&repeating_command(manifest), true))
+                @if !manifest.earlier_settings.is_empty() {
+                    p { "It was then resumed with these settings:" }
+                    (verbatim(&settings(manifest), false))
+                }
+                @for text in manifest.request.queries.iter().filter_map(file_of) {
+                    details { summary { (clip(&text.name, 200)) } (verbatim(&text.text, false)) }
+                }
+                (inputs(manifest))
+            }
+        }
+    };
+    if cards.0.is_empty() { cards } else { page.section("How to repeat", cards) }
+}
+
+/// A line may otherwise break between the two hyphens of a flag.
+fn unbroken(command: &str) -> Markup {
+    html! {
+        @for word in command.split_inclusive(' ') {
+            @let flag = word.find([' ', '=']).filter(|_| word.starts_with("--")).unwrap_or(0);
+            @if flag > 0 { span { (word[..flag]) } }
+            (word[flag..])
+        }
+    }
+}
+
+fn verbatim(text: &str, is_command: bool) -> Markup {
+    let shown = &text[..text.floor_char_boundary(LONGEST_TEXT)];
+    html! {
+        @if is_command { pre.command { (unbroken(shown)) } } @else { pre { (shown) } }
+        @if shown.len() < text.len() { p.quiet { "The rest is in analysis.json." } }
+    }
+}
+
+/// The user's own words, with the seed, and without those that would touch the stored analysis.
+fn repeating_command(manifest: &Manifest) -> String {
+    let (mut words, mut given) = (Vec::new(), manifest.command.iter().cloned());
+    while let Some(word) = given.next() {
+        match word.split('=').next().unwrap_or_default() {
+            "--out" | "--depends" if !word.contains('=') => drop(given.next()),
+            "--out" | "--depends" | "--resume" | "--overwrite" | "--keep-traces" => {}
+            _ => words.push(word),
+        }
+    }
+    let has_seed = words.iter().any(|word| word.split('=').next() == Some("--seed"));
+    if !has_seed && !manifest.request.source.is_stored() {
+        words.extend(["--seed".into(), manifest.request.seed.to_string()]);
+    }
+    shell_words::join(words)
+}
+
+fn settings(manifest: &Manifest) -> String {
+    let mut settings = serde_json::to_value(&manifest.request.settings).unwrap_or_default();
+    if let Some(fields) = settings.as_object_mut() {
+        fields.retain(|_, value| !value.is_null() && *value != false);
+    }
+    settings.to_string()
+}
+
+fn file_of(query: &QuerySpec) -> Option<&SourceText> {
+    match query {
+        QuerySpec::Hasl(text) => Some(text),
+        QuerySpec::Quatex(spec) => Some(&spec.text),
+        QuerySpec::Properties { file, .. } => file.as_ref(),
+        _ => None,
+    }
+}
+
+fn inputs(manifest: &Manifest) -> Markup {
+    let rows = manifest.inputs.iter().take(MOST_INPUTS).map(|input| {
+        let hash = input.sha256.as_deref().unwrap_or("-");
+        vec![cell(&input.path.to_string_lossy()), html! { code { (cell(hash)) } }]
+    });
+    html! {
+        @if !manifest.inputs.is_empty() {
+            details {
+                summary { "Input files" }
+                (table(&[Text("file"), Text("SHA-256")], &rows.collect::<Vec<_>>()))
+                @if manifest.inputs.len() > MOST_INPUTS { p.quiet { "The rest are in analysis.json." } }
+            }
+        }
+    }
+}

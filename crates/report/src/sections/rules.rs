@@ -1,0 +1,131 @@
+//! The rules that were checked, and the witnesses of those that broke.
+
+use maud::{Markup, html};
+use statmc_format::number::count;
+use statmc_format::results::{RuleFinding, Witness, WitnessRow};
+use statmc_stats::Verdict;
+
+use super::Column::{Figure, Text};
+use super::summary::prefix;
+use super::{cell, table};
+use crate::page::{Caption, Page};
+use crate::plot::{Chart, Mark, Point, Series, clip};
+use crate::stored::Report;
+use crate::table::rules::{changes, culprits, exact, tally, whereabouts};
+use crate::table::verdict_word;
+
+const OPEN_RULES: usize = 12;
+const MOST_RULES: usize = 1000;
+const MOST_BREACHES: usize = 20;
+const MOST_CURVES: usize = 6;
+const MOST_EVENTS: usize = 200;
+
+pub fn verdicts(report: &Report<'_>, page: &mut Page) -> Markup {
+    let checked = report.analyses.iter().filter(|analysis| !analysis.results.rules.is_empty());
+    if checked.clone().next().is_none() {
+        return html! {};
+    }
+    let room = MOST_RULES / checked.clone().count();
+    let cards = checked.map(|analysis| {
+        let mut rules: Vec<&RuleFinding> = analysis.results.rules.iter().collect();
+        rules.sort_by_key(|rule| rule.verdict != Verdict::False);
+        let (open, folded) = rules[..rules.len().min(room)].split_at(rules.len().min(room).min(OPEN_RULES));
+        html! { div.card {
+            p { (prefix(report, analysis)) (tally(&analysis.results.rules)) }
+            (rule_table(open))
+            @if !folded.is_empty() {
+                details { summary { (folded.len()) " more" } (rule_table(folded)) }
+            }
+            @if rules.len() > room { p.quiet { "result.json has the other " (rules.len() - room) "." } }
+        } }
+    });
+    page.section("Rules", html! { @for card in cards { (card) } })
+}
+
+fn rule_table(rules: &[&RuleFinding]) -> Markup {
+    let row = |rule: &&RuleFinding| {
+        let verdict = verdict_word(rule.verdict);
+        vec![
+            cell(&rule.name),
+            html! { (clip(&rule.words, 240)) },
+            html! { span class={ "tag " (verdict) } { (verdict) } },
+            cell(&rule.run.map_or(String::new(), |run| run.to_string())),
+            cell(&count(rule.violations)),
+        ]
+    };
+    let columns =
+        [Text("rule"), Text("in words"), Figure("verdict"), Figure("run"), Figure("violations")];
+    table(&columns, &rules.iter().map(row).collect::<Vec<_>>())
+}
+
+pub fn witnesses(report: &Report<'_>, page: &mut Page) -> Markup {
+    let mut parts = Vec::new();
+    for analysis in report.analyses {
+        for witness in &analysis.results.witnesses {
+            let figure = chart(witness, page);
+            parts.push(html! {
+                div.card {
+                    p { (prefix(report, analysis)) b { "Violated " (clip(&whereabouts(witness), 200)) } }
+                    ul { @for breach in witness.broken.iter().take(MOST_BREACHES) { li {
+                        (clip(&breach.words, 400)) " " code { (clip(&breach.formula, 400)) }
+                        @if !breach.values.is_empty() { " with " (clip(&culprits(breach), 400)) }
+                    } } }
+                    pre.command { (witness.replay) }
+                    @if witness.events.len() > 1 {
+                        details { summary { "The last events" } (event_table(witness)) }
+                    }
+                }
+                @if let Some(figure) = figure { div.grid.wide { (figure) } }
+            });
+        }
+    }
+    if parts.is_empty() {
+        return html! {};
+    }
+    page.section("Witnesses", html! { @for part in parts { (part) } })
+}
+
+/// The variables that broke the rules or, if only an action did, those that the last event changed.
+fn chart(witness: &Witness, page: &mut Page) -> Option<Markup> {
+    let last = witness.events.last().filter(|_| witness.events.len() > 1)?;
+    let blamed = witness.broken.iter().flat_map(|breach| &breach.values);
+    let blamed =
+        blamed.filter_map(|it| witness.columns.iter().position(|name| *name == it.variable));
+    let mut columns: Vec<usize> = blamed.collect();
+    if columns.is_empty() {
+        columns.clone_from(&last.changed);
+    }
+    columns.sort_by_key(|column| (!last.changed.contains(column), *column));
+    columns.dedup();
+    let curve = |(colour, &column): (usize, &usize)| {
+        let value = |row: &WitnessRow| row.values.get(column).copied().flatten().map(|it| it.0);
+        let point = |row: &WitnessRow| Point::new(row.row as f64, value(row).unwrap_or(f64::NAN));
+        let points = witness.events.iter().map(point);
+        Some(Series::new(witness.columns.get(column)?, Mark::Steps, colour, points))
+    };
+    let series: Vec<Series> =
+        columns.iter().take(MOST_CURVES).enumerate().filter_map(curve).collect();
+    let caption = Caption {
+        subject: &format!("run-{}-row-{}", witness.run, witness.rows),
+        kind: "witness",
+        title: &format!("Run {}, up to the violation", witness.run),
+        note: "The rule breaks at the last row.",
+    };
+    (!series.is_empty()).then(|| page.chart(&Chart::new("row", "value", series), &caption))
+}
+
+fn event_table(witness: &Witness) -> Markup {
+    let pairs =
+        witness.events.windows(2).skip(witness.events.len().saturating_sub(MOST_EVENTS + 1));
+    let row = |pair: &[WitnessRow]| {
+        let changes = clip(&changes(witness, &pair[0], &pair[1]), 200);
+        vec![
+            cell(&pair[1].row.to_string()),
+            cell(&exact(Some(pair[1].time))),
+            cell(pair[1].action.as_deref().unwrap_or_default()),
+            html! { @if pair[1].row == witness.rows { b { (changes) } } @else { (changes) } },
+        ]
+    };
+    let columns = [Figure("row"), Figure("time"), Text("action"), Text("changes")];
+    table(&columns, &pairs.map(row).collect::<Vec<_>>())
+}

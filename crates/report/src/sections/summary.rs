@@ -1,0 +1,187 @@
+//! What was found, and what each result promises.
+
+use maud::{Markup, html};
+use statmc_format::number::{self, count, percent};
+use statmc_format::results::{QueryResult, title};
+use statmc_stats::{Guarantee, Status};
+
+use super::Column::{Figure, Text};
+use super::{cell, table};
+use crate::family::Member;
+use crate::page::Page;
+use crate::plot::{clip, spread};
+use crate::stored::{Report, Stored};
+use crate::table::{guarantee_word, notes, run_counts, status_word, verdict_word};
+
+const OPEN_ROWS: usize = 16;
+/// Of each curve, where not all rows are open.
+const OPEN_POINTS: usize = 4;
+const MOST_ROWS: usize = 300;
+const MOST_NOTES: usize = 30;
+const LONGEST_NOTE: usize = 1000;
+
+/// Names an analysis where there are several.
+pub fn prefix(report: &Report<'_>, analysis: &Stored) -> Markup {
+    html! { @if report.analyses.len() > 1 { b { (clip(&analysis.name, 80)) ": " } } }
+}
+
+pub fn counts(report: &Report<'_>) -> Markup {
+    html! {
+        @for analysis in report.analyses {
+            p.quiet { (prefix(report, analysis)) (run_counts(&analysis.results)) }
+        }
+    }
+}
+
+pub fn warnings(report: &Report<'_>, page: &mut Page) -> Markup {
+    let mut items = Vec::new();
+    for analysis in report.analyses {
+        let was_tightened =
+            analysis.manifest.as_ref().is_some_and(|it| !it.earlier_settings.is_empty());
+        let tightened = was_tightened.then_some(
+            "The precision was changed after the analysis began. The guarantees hold if that \
+             choice did not depend on the values seen.",
+        );
+        for warning in analysis.results.warnings.iter().map(String::as_str).chain(tightened) {
+            items.push(html! { (prefix(report, analysis)) (with_code(warning)) });
+        }
+    }
+    if items.is_empty() {
+        return html! {};
+    }
+    page.section("Warnings", html! { div.card.warnings { (list(&items)) } })
+}
+
+/// Messages put names between backticks.
+fn with_code(text: &str) -> Markup {
+    html! {
+        @for (at, piece) in clip(text, LONGEST_NOTE).split('`').enumerate() {
+            @if at % 2 == 1 { code { (piece) } } @else { (piece) }
+        }
+    }
+}
+
+fn list(items: &[Markup]) -> Markup {
+    html! {
+        ul {
+            @for item in items.iter().take(MOST_NOTES) { li { (item) } }
+            @if items.len() > MOST_NOTES {
+                li { "and " (items.len() - MOST_NOTES) " more, which result.json has" }
+            }
+        }
+    }
+}
+
+pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
+    let members: Vec<_> = report.families.iter().flat_map(|family| &family.members).collect();
+    if members.is_empty() {
+        return html! {};
+    }
+    let columns = [
+        Text("result"),
+        Figure("verdict"),
+        Figure("estimate"),
+        Figure("interval"),
+        Figure("confidence"),
+        Figure("guarantee"),
+        Figure("runs"),
+        Figure("bounds the"),
+        Figure("status"),
+    ];
+    let rows: Vec<_> = members.iter().take(MOST_ROWS).map(|member| row(member)).collect();
+    let is_long = members.len() > OPEN_ROWS;
+    let some = report.families.iter().flat_map(|family| spread(&family.members, OPEN_POINTS));
+    let some: Vec<_> = some.take(OPEN_ROWS).map(row).collect();
+    let rejections = report.analyses.iter().flat_map(|analysis| {
+        analysis.results.rejections.iter().map(move |it| {
+            html! { (prefix(report, analysis)) (count(it.runs)) " rejected " (with_code(&it.reason)) }
+        })
+    });
+    let rejections: Vec<_> = rejections.collect();
+    let body = html! {
+        div.card {
+            (table(&columns, if is_long { &some } else { &rows }))
+            @if is_long {
+                details {
+                    summary { "All " (count(members.len() as u64)) " results" }
+                    (table(&columns, &rows))
+                    @if members.len() > MOST_ROWS { p.quiet { "The rest are in result.json." } }
+                }
+            }
+        }
+        div.card {
+            h3 { "What these numbers promise" }
+            (meanings(&members))
+            div.small.quiet { (list(&promises(&members))) }
+        }
+        @if !rejections.is_empty() {
+            div.card {
+                h3 { "Rejected runs" }
+                p { "A rejected run gives no value, so a mean is one over the accepted runs." }
+                (list(&rejections))
+            }
+        }
+    };
+    page.section("Results", body)
+}
+
+fn tag(word: &str) -> Markup {
+    html! { span class={"tag " (word)} { (word) } }
+}
+
+fn row(member: &Member<'_>) -> Vec<Markup> {
+    let finding = member.finding;
+    let (estimate, interval) = number::figures(finding.estimate, finding.interval);
+    let is_numbered = member.coordinates.len() > finding.constants.len();
+    let mut at = member.label_without(if is_numbered { &["N"] } else { &[] });
+    if !finding.baseline.is_empty() {
+        at += &title(", minus the result at ", &finding.baseline);
+    }
+    vec![
+        html! { b { (cell(&finding.name)) } " " span.quiet { (cell(&at)) } },
+        html! { @if let Some(verdict) = finding.verdict { (tag(verdict_word(verdict))) } },
+        html! { b { (estimate) } },
+        cell(&interval),
+        cell(&percent(finding.confidence).replace(' ', "")),
+        tag(guarantee_word(finding.guarantee)),
+        cell(&count(finding.runs)),
+        html! { @if let Some(search) = &finding.scheduler { (search.bound_words()) } },
+        html! { @if finding.status != Status::Done { (tag(status_word(finding.status))) } },
+    ]
+}
+
+/// Explains each word that the table uses.
+fn meanings(members: &[&Member<'_>]) -> Markup {
+    let guarantees = [
+        (
+            Guarantee::Exact,
+            "If the analysis were repeated with other seeds, its interval or verdict would be right at least as often as the confidence says, at this very number of runs.",
+        ),
+        (
+            Guarantee::Asymptotic,
+            "If the analysis were repeated with other seeds, its interval or verdict would be right about as often as the confidence says. That is an approximation, which rare and very large values can spoil.",
+        ),
+        (Guarantee::None, "No confidence is claimed for this result."),
+    ];
+    let statuses = [
+        (Status::Constant, "Every run gave the same value. A rare run could still give another."),
+        (Status::Imprecise, "The runs ended before the precision that was asked for was reached."),
+        (Status::Undefined, "The runs do not define this result, as when none was accepted."),
+    ];
+    let any =
+        |holds: &dyn Fn(&QueryResult) -> bool| members.iter().any(|member| holds(member.finding));
+    html! {
+        @for (guarantee, meaning) in guarantees {
+            @if any(&|it| it.guarantee == guarantee) { p { (tag(guarantee_word(guarantee))) " " (meaning) } }
+        }
+        @for (status, meaning) in statuses {
+            @if any(&|it| it.status == status) { p { (tag(status_word(status))) " " (meaning) } }
+        }
+    }
+}
+
+fn promises(members: &[&Member<'_>]) -> Vec<Markup> {
+    let notes = notes(members.iter().take(MOST_ROWS).map(|member| member.finding));
+    let item = |(note, names): (&str, Vec<&str>)| html! { b { (clip(&names.join(", "), 60)) } ": " (with_code(note)) };
+    notes.into_iter().map(item).collect()
+}

@@ -1,0 +1,267 @@
+//! A section for each family of results: its curve, and what its runs gave.
+
+use maud::{Markup, html};
+use statmc_stats::{Fit, fit_distributions};
+
+use super::Column::{Figure, Text};
+use super::{cell, commands, table};
+use crate::bins::Bins;
+use crate::columns::MOST_SAMPLED;
+use crate::distribution::{self, Sampled};
+use crate::family::Family;
+use crate::page::{Caption, Page};
+use crate::plot::{Chart, clip, show};
+use crate::sample::Sample;
+use crate::{Report, curves};
+use statmc_format::number::{count, percent};
+
+const MOST_FAMILIES: usize = 60;
+const MOST_CURVE_CHARTS: usize = 6;
+const MOST_BINS: usize = 50;
+const LEAST_FITTED: usize = 20;
+const SPLIT: &str = "Each run is a root with its offspring, and its value is their weighted sum. \
+    That is not a value of the model, so no distribution is drawn and no run can be replayed.";
+
+pub fn all(report: &Report<'_>, page: &mut Page) -> Markup {
+    let is_drawn =
+        |(at, family): &(usize, &Family<'_>)| *at < MOST_SAMPLED || family.members.len() > 1;
+    let drawn: Vec<_> =
+        report.families.iter().enumerate().filter(is_drawn).take(MOST_FAMILIES).collect();
+    html! {
+        @for (_, family) in &drawn { (section(report, family, page)) }
+        @if drawn.len() < report.families.len() {
+            p.quiet { (report.families.len() - drawn.len()) " more results are not drawn. samples.csv has their values." }
+        }
+    }
+}
+
+fn section(report: &Report<'_>, family: &Family<'_>, page: &mut Page) -> Markup {
+    let (sampled, finding) = (family.sampled(), family.members[0].finding);
+    let mut figures = Figures { page, family, markup: Vec::new() };
+    let is_joint =
+        report.analyses.iter().all(|it| it.manifest.as_ref().is_some_and(|it| it.request.joint));
+    let curves = curves::charts(family);
+    for chart in curves.iter().take(MOST_CURVE_CHARTS) {
+        figures.add(chart, "curve", "Estimates", &curve_note(family, chart, is_joint));
+    }
+    let is_split = family.members.iter().any(|member| {
+        let manifest = report.analyses[member.analysis].manifest.as_ref();
+        manifest.is_some_and(|it| it.request.rare.is_some())
+    });
+    let is_varied = !is_split
+        && sampled.iter().any(|(_, sample)| !sample.is_binary() && !sample.sorted.is_empty());
+    let fits = match sampled[..] {
+        [(_, sample)] if is_continuous(sample) => fit_distributions(&sample.head),
+        _ => Vec::new(),
+    };
+    if is_varied {
+        figures.distribution(&sampled, fits.first());
+    }
+    figures.convergence(&sampled);
+    let body = html! {
+        @if finding.name == family.name && finding.query != family.name { p { code { (clip(&finding.query, 400)) } } }
+        @for remark in remarks(family, &sampled, curves.len()) { p.quiet { (remark) } }
+        div.grid { @for figure in figures.markup { (figure) } }
+        @if is_varied { div.card { (statistics(&sampled)) (fit_table(&fits, sampled[0].1)) } }
+        @if is_split { p.quiet { (SPLIT) } } @else { (commands::extremes(report, &sampled)) }
+    };
+    page.section(&family.name, body)
+}
+
+/// A density says nothing of a count with few values, nor of a value that many runs share.
+fn is_continuous(sample: &Sample) -> bool {
+    let ties = sample.head.chunk_by(|one, other| one == other).map(<[f64]>::len);
+    let largest_tie = ties.max().unwrap_or(0);
+    sample.head.len() >= LEAST_FITTED
+        && sample.infinite() == 0
+        && 10 * largest_tie <= sample.head.len()
+}
+
+fn curve_note(family: &Family<'_>, chart: &Chart, is_joint: bool) -> String {
+    let confidence = family.members.iter().map(|it| it.finding.confidence).fold(1.0, f64::min);
+    let reach = match is_joint {
+        true => "Within one analysis they hold all at once.",
+        false => "Each holds for its own point, not for all points at once.",
+    };
+    let lost = chart.points().filter(|point| !point.y.is_finite()).count();
+    let lost = if lost > 0 {
+        format!(" Left out, as infinite or undefined: {lost}.")
+    } else {
+        String::new()
+    };
+    format!("The estimates with their {} intervals. {reach}{lost}", percent(confidence))
+}
+
+/// What the plots cannot show, or leave out.
+fn remarks(family: &Family<'_>, sampled: &Sampled<'_>, curves: usize) -> Vec<String> {
+    let mut remarks = Vec::new();
+    if curves > MOST_CURVE_CHARTS {
+        remarks.push(format!("Only the first {MOST_CURVE_CHARTS} of {curves} charts are drawn."));
+    }
+    if (1..family.members.len()).contains(&sampled.len()) {
+        remarks.push(format!(
+            "Single runs are shown for {} of the {} points.",
+            sampled.len(),
+            family.members.len()
+        ));
+    }
+    if sampled.is_empty() && curves == 0 {
+        remarks.push(match family.members[0].finding.samples {
+            0 => "No run gave a value, so there is nothing to draw.".into(),
+            _ => "This result has no value of its own for each run, so there is no distribution to draw.".into(),
+        });
+    }
+    for (member, sample) in sampled {
+        let (label, total) = (member.label(), count(sample.count()));
+        let at = if label.is_empty() { label } else { format!("{label}: ") };
+        if sample.count() == 1 {
+            remarks.push(format!("{at}Only one run gave a value: {}.", sample.lowest[0].0));
+        } else if sample.is_constant() {
+            remarks
+                .push(format!("{at}All {total} runs gave {}.", show(sample.lowest[0].0, 1e-300)));
+        } else if sample.infinite() > 0 {
+            let infinite = count(sample.infinite());
+            remarks.push(format!("{at}{infinite} of {total} values are infinite. They count in the shares, but are not drawn."));
+        }
+        if (sample.sorted.len() as u64) < sample.moments.count() {
+            let kept = count(sample.sorted.len() as u64);
+            remarks.push(format!(
+                "{at}The distribution is that of the first {kept} of {total} values."
+            ));
+        }
+    }
+    remarks
+}
+
+struct Figures<'a> {
+    page: &'a mut Page,
+    family: &'a Family<'a>,
+    markup: Vec<Markup>,
+}
+
+impl Figures<'_> {
+    fn add(&mut self, chart: &Chart, kind: &str, title: &str, note: &str) {
+        self.markup.push(
+            self.page.chart(chart, &Caption { subject: &self.family.name, kind, title, note }),
+        );
+    }
+
+    fn distribution(&mut self, sampled: &Sampled<'_>, fit: Option<&Fit>) {
+        let (name, law) = (&self.family.run_value(), fit.map(|fit| &fit.law));
+        let samples: Vec<_> = sampled.iter().map(|(_, sample)| *sample).collect();
+        // More than three histograms hide each other, where distribution functions do not.
+        if let Some(bins) = Bins::new(&samples, MOST_BINS).filter(|_| samples.len() <= 3) {
+            let mut note = format!(
+                "What single runs gave, in bins of width {}.",
+                show(bins.width, bins.width)
+            );
+            let outside: u64 = samples.iter().map(|sample| bins.outside(sample)).sum();
+            if outside > 0 {
+                note += &format!(
+                    " The axis leaves out {}.",
+                    statmc_stats::counted(count(outside), "far value")
+                );
+            }
+            self.add(
+                &distribution::histogram(name, sampled, &bins, law),
+                "histogram",
+                "Histogram",
+                &note,
+            );
+        }
+        if samples.iter().any(|sample| !sample.is_constant()) {
+            let note = format!(
+                "With {} confidence, a true distribution function lies within its band everywhere \
+                 at once (Dvoretzky-Kiefer-Wolfowitz, taking the number of runs as fixed).",
+                percent(sampled[0].0.finding.confidence)
+            );
+            self.add(
+                &distribution::cumulative(name, sampled, law),
+                "cdf",
+                "Distribution function",
+                &note,
+            );
+        }
+        if let Some(Fit { law, distance, .. }) = fit {
+            let note = format!(
+                "Against {law}, the best of the fitted laws. Dots that leave the line show where \
+                 it fails. Its Kolmogorov-Smirnov distance is {distance:.3}."
+            );
+            self.add(&distribution::quantiles(name, samples[0], law), "qq", "Q-Q plot", &note);
+        }
+    }
+
+    fn convergence(&mut self, sampled: &Sampled<'_>) {
+        let has_mean = sampled.iter().all(|(_, sample)| sample.infinite() == 0);
+        if !has_mean || sampled.iter().all(|(_, sample)| sample.count() < 2) {
+            return;
+        }
+        let what = match distribution::are_means(sampled) {
+            true => "The estimate as the runs came in.",
+            false => {
+                "The mean of the runs' values as they came in, which is not the result itself."
+            }
+        };
+        let note = format!(
+            "{what} The band is pointwise: an approximate {} interval at each count alone, not \
+             the interval that the analysis stopped on.",
+            percent(sampled[0].0.finding.confidence)
+        );
+        self.add(
+            &distribution::convergence(&self.family.quantity(), sampled),
+            "convergence",
+            "Convergence",
+            &note,
+        );
+    }
+}
+
+fn statistics(sampled: &Sampled<'_>) -> Markup {
+    let figures = ["values", "mean", "deviation", "least", "5 %", "median", "95 %", "greatest"];
+    let columns: Vec<_> = [Text("at")].into_iter().chain(figures.map(Figure)).collect();
+    let rows = sampled.iter().filter(|(_, it)| !it.sorted.is_empty()).map(|(member, sample)| {
+        let (mean, deviation) = (sample.moments.mean(), sample.moments.variance().sqrt());
+        let [low, median, high] = [0.05, 0.5, 0.95].map(|level| sample.quantile(level));
+        let finite = |end: f64, level| if end.is_finite() { end } else { sample.quantile(level) };
+        let (least, greatest) = (finite(sample.lowest[0].0, 0.0), finite(sample.highest[0].0, 1.0));
+        let values = [mean, deviation, least, low, median, high, greatest];
+        let shown = values.map(|value| {
+            cell(&show(
+                value,
+                (deviation / 100.0).max(value.abs() * 1e-12).min(value.abs() / 100.0),
+            ))
+        });
+        [cell(&member.label()), cell(&count(sample.moments.count()))]
+            .into_iter()
+            .chain(shown)
+            .collect()
+    });
+    let has_infinite = sampled.iter().any(|(_, sample)| sample.infinite() > 0);
+    html! {
+        h3 { "The runs' " @if has_infinite { "finite " } "values" }
+        (table(&columns, &rows.collect::<Vec<_>>()))
+    }
+}
+
+fn fit_table(fits: &[Fit], sample: &Sample) -> Markup {
+    let Some(best) = fits.first() else { return html! {} };
+    let row = |fit: &Fit| {
+        let figures = [format!("{:.1}", fit.aic - best.aic), format!("{:.3}", fit.distance)];
+        vec![cell(&fit.law.to_string()), cell(&figures[0]), cell(&figures[1])]
+    };
+    let columns =
+        [Text("law"), Figure("AIC above the best"), Figure("Kolmogorov-Smirnov distance")];
+    html! {
+        details open {
+            summary { "Fitted distributions" }
+            (table(&columns, &fits.iter().map(row).collect::<Vec<_>>()))
+            p.small.quiet {
+                "Fitted by maximum likelihood to " @if sample.head.len() < sample.sorted.len() { "the first " }
+                (count(sample.head.len() as u64)) " values. The distance is the largest gap between "
+                "the fitted and the observed distribution function. It is no test and gives no "
+                "p-value, as the parameters come from the same values. Laws within about 2 of each other "
+                "in AIC fit about equally well, and the best of these may still be wrong."
+            }
+        }
+    }
+}

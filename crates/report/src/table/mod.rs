@@ -1,0 +1,184 @@
+//! The results as a table, with what each promises and what became of the runs.
+
+use statmc_format::number::{self, count};
+use statmc_format::results::{Counts, QueryResult, constant_names, gist, title};
+pub mod rules;
+
+use statmc_stats::{Guarantee, Status, Verdict, counted};
+
+use statmc_format::results::Results;
+
+const LISTED_REASONS: usize = 3;
+const LISTED_NAMES: usize = 4;
+const BAND_ROWS: usize = 10;
+
+pub fn render(results: &Results) -> String {
+    let findings = &results.results;
+    let mut text = if findings.is_empty() { String::new() } else { align(&rows(findings)) + "\n" };
+    findings.iter().filter_map(band).for_each(|band| text += &band);
+    text.extend(notes(findings.iter()).into_iter().map(note_line));
+    text += &rules::render(results);
+    text += &summary(results);
+    text
+}
+
+fn rows(findings: &[QueryResult]) -> Vec<Vec<String>> {
+    let constants = constant_names(findings);
+    let has_verdicts = findings.iter().any(|finding| finding.verdict.is_some());
+    let has_statuses = findings.iter().any(|finding| finding.status != Status::Done);
+    let mut header = vec!["result"];
+    header.extend(&constants);
+    header.extend(has_verdicts.then_some("verdict"));
+    let has_baseline = findings.iter().any(|finding| !finding.baseline.is_empty());
+    header.push(if has_baseline { "difference" } else { "estimate" });
+    header.extend(["interval", "confidence", "guarantee", "runs"]);
+    let has_schedulers = findings.iter().any(|finding| finding.scheduler.is_some());
+    header.extend(["bounds the", "scheduler"].into_iter().filter(|_| has_schedulers));
+    header.extend(has_statuses.then_some("status"));
+    let row = |finding: &QueryResult| {
+        let (estimate, interval) = number::figures(finding.estimate, finding.interval);
+        let mut row = vec![one_line(&finding.name)];
+        row.extend(constants.iter().map(|name| finding.constant_text(name)));
+        row.extend(has_verdicts.then(|| finding.verdict.map_or("", verdict_word).to_owned()));
+        row.extend([
+            estimate,
+            interval,
+            number::percent(finding.confidence),
+            guarantee_word(finding.guarantee).into(),
+            count(finding.runs),
+        ]);
+        let search = finding.scheduler.as_ref().map(|it| [it.bound_words().into(), it.name()]);
+        row.extend(search.unwrap_or_default().into_iter().filter(|_| has_schedulers));
+        row.extend(has_statuses.then(|| status_word(finding.status).to_owned()));
+        row
+    };
+    std::iter::once(header.into_iter().map(Into::into).collect())
+        .chain(findings.iter().map(row))
+        .collect()
+}
+
+pub fn one_line(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+pub fn verdict_word(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::True => "true",
+        Verdict::False => "false",
+        Verdict::Unknown => "unknown",
+    }
+}
+
+pub fn guarantee_word(guarantee: Guarantee) -> &'static str {
+    match guarantee {
+        Guarantee::Exact => "exact",
+        Guarantee::Asymptotic => "asymptotic",
+        Guarantee::None => "none",
+    }
+}
+
+pub fn status_word(status: Status) -> &'static str {
+    match status {
+        Status::Done => "done",
+        Status::Constant => "constant",
+        Status::Imprecise => "imprecise",
+        Status::Undefined => "undefined",
+    }
+}
+
+/// Rows as lines, with their cells in columns.
+pub fn align(rows: &[Vec<String>]) -> String {
+    let columns = rows.first().map_or(0, Vec::len);
+    let width_of =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..columns).map(|column| width_of(column).min(100)).collect();
+    let line = |row: &Vec<String>| {
+        let padded: String =
+            row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:width$}  ")).collect();
+        padded.trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// A few points of a distribution function. The JSON has the rest.
+fn band(finding: &QueryResult) -> Option<String> {
+    let band = finding.band.as_ref()?;
+    let mut shown: Vec<_> = (1..=BAND_ROWS)
+        .filter_map(|row| {
+            band.points.iter().find(|(_, share)| *share >= row as f64 / BAND_ROWS as f64)
+        })
+        .collect();
+    shown.dedup();
+    let mut rows = vec![vec![
+        title(&finding.name, &finding.constants),
+        "share at or below".into(),
+        "band".into(),
+    ]];
+    for &(at, share) in shown {
+        let ends = ((share - band.half_width).max(0.0), (share + band.half_width).min(1.0));
+        let (share, ends) = number::rounded(Some(share), Some(ends));
+        let (low, high) = ends?;
+        rows.push(vec![number::rounded(Some(at), None).0, share, format!("[{low}, {high}]")]);
+    }
+    Some(align(&rows) + "\n")
+}
+
+/// Each promise and each remark once, with the results that it is about.
+pub fn notes<'a>(
+    findings: impl Iterator<Item = &'a QueryResult> + Clone,
+) -> Vec<(&'a str, Vec<&'a str>)> {
+    let mut notes: Vec<(&str, Vec<&str>)> = Vec::new();
+    let mut told = std::collections::HashSet::new();
+    let promises = findings.clone().map(|finding| (finding, &finding.promise));
+    let remarks =
+        findings.flat_map(|finding| finding.remarks.iter().map(move |remark| (finding, remark)));
+    for (finding, note) in promises.chain(remarks) {
+        if !told.insert((&finding.name, gist(note))) {
+            continue;
+        }
+        match notes.iter_mut().find(|(known, _)| known == note) {
+            Some((_, names)) => names.push(&finding.name),
+            None => notes.push((note, vec![&finding.name])),
+        }
+    }
+    notes
+}
+
+fn note_line((note, names): (&str, Vec<&str>)) -> String {
+    let listed = one_line(&names[..names.len().min(LISTED_NAMES)].join(", "));
+    match names.len().saturating_sub(LISTED_NAMES) {
+        0 => format!("{listed}: {note}\n"),
+        more => format!("{listed} and {more} more: {note}\n"),
+    }
+}
+
+/// What became of the runs, in a line.
+pub fn run_counts(results: &Results) -> String {
+    let Counts { runs, accepted, rejected, truncated, failed, missing, steps } = results.counts;
+    let kinds = [
+        (accepted, "accepted"),
+        (rejected, "rejected"),
+        (truncated, "truncated"),
+        (failed, "failed"),
+        (missing, "with a value missing"),
+    ];
+    let kinds: Vec<String> = (kinds.iter().filter(|(runs, _)| *runs > 0))
+        .map(|(runs, kind)| format!("{} {kind}", count(*runs)))
+        .collect();
+    let kinds = if accepted == runs { String::new() } else { format!(" ({})", kinds.join(", ")) };
+    let seed = if results.seedless { String::new() } else { format!(", seed {}", results.seed) };
+    let took = number::duration(results.timing.wall_seconds);
+    let (runs, steps) = (counted(count(runs), "run"), counted(count(steps), "step"));
+    format!("{runs}{kinds}, {steps}, {took}{seed}")
+}
+
+fn summary(results: &Results) -> String {
+    let mut text = run_counts(results) + "\n";
+    for rejection in results.rejections.iter().take(LISTED_REASONS) {
+        text += &format!("  {} rejected {}\n", count(rejection.runs), rejection.reason);
+    }
+    if results.rejections.len() > LISTED_REASONS {
+        text += "  and others for rarer reasons, which --json lists\n";
+    }
+    text
+}

@@ -1,0 +1,110 @@
+//! The rules' verdicts, and the witnesses of violations, as text.
+
+use statmc_format::number::{self, Number, count};
+use statmc_format::results::{BrokenRule, RuleFinding, VariableChange, Witness, WitnessRow, title};
+use statmc_stats::Verdict;
+
+use super::{align, verdict_word};
+use statmc_format::results::Results;
+
+/// Of more rules than this, only the violated ones are listed.
+const MOST_LISTED: usize = 20;
+
+pub fn render(results: &Results) -> String {
+    if results.rules.is_empty() {
+        return String::new();
+    }
+    let mut text = String::new();
+    for (place, witness) in results.witnesses.iter().enumerate() {
+        text += &format!("violated {}\n", whereabouts(witness));
+        text.extend(witness.broken.iter().map(breach));
+        if place == 0 {
+            text += &events(witness);
+        }
+        text += &format!("replay it with: {}\n\n", witness.replay);
+    }
+    let is_few = results.rules.len() <= MOST_LISTED;
+    let listed = results.rules.iter().filter(|rule| is_few || rule.verdict == Verdict::False);
+    let mut rows =
+        vec![["rule", "verdict", "run", "rows", "violations"].map(String::from).to_vec()];
+    rows.extend(listed.map(row));
+    if rows.len() > 1 {
+        text += &(align(&rows) + "\n");
+    }
+    text + &tally(&results.rules) + "\n"
+}
+
+fn row(rule: &RuleFinding) -> Vec<String> {
+    let place = |number: Option<u64>| number.map_or("-".into(), |number| number.to_string());
+    let verdict = verdict_word(rule.verdict).into();
+    vec![rule.name.clone(), verdict, place(rule.run), place(rule.rows), count(rule.violations)]
+}
+
+pub fn tally(rules: &[RuleFinding]) -> String {
+    let with = |verdict| count(rules.iter().filter(|rule| rule.verdict == verdict).count() as u64);
+    format!(
+        "rules: {} violated, {} satisfied, {} unbroken so far",
+        with(Verdict::False),
+        with(Verdict::True),
+        with(Verdict::Unknown)
+    )
+}
+
+pub fn whereabouts(witness: &Witness) -> String {
+    if witness.rows == 0 {
+        return "before any run".into();
+    }
+    let run = title(&format!("run {}", witness.run), &witness.constants);
+    let seed = witness.seed.map_or(String::new(), |seed| format!(" (seed {seed})"));
+    format!("in {run}{seed}, at row {}, time {}", witness.rows, exact(Some(witness.time)))
+}
+
+fn breach(breach: &BrokenRule) -> String {
+    let name =
+        if breach.name == breach.formula { String::new() } else { format!("{}: ", breach.name) };
+    let values = if breach.values.is_empty() {
+        String::new()
+    } else {
+        format!("    with {}\n", culprits(breach))
+    };
+    format!("  {}\n    {name}{}\n{values}", breach.words, breach.formula)
+}
+
+pub fn culprits(breach: &BrokenRule) -> String {
+    let culprit = |VariableChange { variable, before, after }: &VariableChange| match before {
+        Some(_) if before != after => format!("{variable} {} -> {}", exact(*before), exact(*after)),
+        _ => format!("{variable} = {}", exact(*after)),
+    };
+    breach.values.iter().map(culprit).collect::<Vec<_>>().join(", ")
+}
+
+/// The first row in full, and then what each event changed.
+fn events(witness: &Witness) -> String {
+    let Some(first) = witness.events.first() else { return String::new() };
+    let state = witness.columns.iter().zip(&first.values);
+    let state: Vec<_> = state.map(|(name, &value)| format!("{name} = {}", exact(value))).collect();
+    let mut rows = vec![["", "row", "time", "action", "changes"].map(String::from).to_vec()];
+    for (before, row) in witness.events.iter().zip(&witness.events[1..]) {
+        rows.push(vec![
+            if row.row == witness.rows { ">" } else { "" }.into(),
+            row.row.to_string(),
+            exact(Some(row.time)),
+            row.action.clone().unwrap_or("-".into()),
+            changes(witness, before, row),
+        ]);
+    }
+    let table = if rows.len() > 1 { align(&rows) } else { String::new() };
+    format!("\nat row {}: {}\n{table}\n", first.row, state.join(", "))
+}
+
+pub fn changes(witness: &Witness, before: &WitnessRow, row: &WitnessRow) -> String {
+    let changes = row.changed.iter().filter_map(|&at| {
+        let (old, new) = (*before.values.get(at)?, *row.values.get(at)?);
+        Some(format!("{} {} -> {}", witness.columns.get(at)?, exact(old), exact(new)))
+    });
+    changes.collect::<Vec<_>>().join(", ")
+}
+
+pub fn exact(value: Option<Number>) -> String {
+    value.filter(|value| !value.0.is_nan()).map_or("NA".into(), |value| number::exact(value.0))
+}

@@ -1,0 +1,51 @@
+//! Where runs come from: simulators, stored traces, models and the caller's own process.
+//!
+//! Every source implements [`LoadedSource`] and [`Source`], and is registered in [`load`]. No source
+//! knows the queries, so any query works on any source.
+
+mod choices;
+mod error;
+mod in_process;
+mod interface;
+mod lines;
+mod loaded_model;
+mod model;
+pub mod process;
+pub mod seed;
+mod simulator;
+pub mod text_file;
+mod thread;
+mod trace_text;
+mod traces;
+
+use std::sync::Arc;
+
+use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_format::source::SourceSpec;
+
+pub use self::choices::ChoiceResolver;
+pub use self::error::RunError;
+pub use self::in_process::InProcess;
+pub use self::interface::{
+    Choices, Chooser, Details, EndReason, LoadedSource, RunOptions, Signal, Snapshots, Source,
+};
+pub use self::loaded_model::{LoadedModel, NONDETERMINISM_HELP, load_model, read_model};
+pub use self::simulator::{Capabilities, doctor};
+pub use self::thread::ThreadContext;
+pub use self::trace_text::TraceText;
+pub use self::traces::ABRIDGED;
+
+/// Checks and loads the source that a spec describes, at one point of a sweep.
+pub fn load(spec: &SourceSpec, constants: &Constants) -> Result<Arc<dyn LoadedSource>> {
+    // Each thread's source shares what is loaded, so that has an `Arc` of its own.
+    Ok(match spec {
+        SourceSpec::Simulator(spec) => {
+            Arc::new(Arc::new(simulator::Launcher::new(spec, constants)?))
+        }
+        SourceSpec::Traces(spec) => Arc::new(Arc::new(traces::Index::new(spec)?)),
+        SourceSpec::Model(spec) => Arc::new(Arc::new(LoadedModel::new(spec, constants)?)),
+        SourceSpec::InProcess => {
+            return Err(Diagnostic::new("the in-process simulator was not supplied"));
+        }
+    })
+}

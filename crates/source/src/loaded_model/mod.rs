@@ -1,0 +1,77 @@
+//! A JANI or PRISM model as a source of runs.
+
+mod spec;
+
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
+
+use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_format::source::ModelSpec;
+use statmc_model::{Model, Simulator};
+use statmc_trace::Binder;
+
+pub use self::spec::{load_model, read_model};
+
+pub const NONDETERMINISM_HELP: &str =
+    "--uniform takes every choice with equal probability, and --schedulers M samples schedulers";
+
+pub struct LoadedModel {
+    pub spec: ModelSpec,
+    pub model: Model,
+    /// The number of initial states.
+    pub initial_states: usize,
+    /// By the columns that they compute. Each is compiled once, and cloned for every thread.
+    simulators: Mutex<HashMap<Vec<bool>, Simulator>>,
+}
+
+impl LoadedModel {
+    pub fn new(spec: &ModelSpec, constants: &Constants) -> Result<Self> {
+        spec.run_constants.iter().for_each(|name| _ = constants.get(name));
+        let model = load_model(spec, constants)?;
+        let initial_states = model.initial_states(None)?.len();
+        if let Some(number) = spec.initial_state.filter(|&number| number >= initial_states) {
+            return Err(Diagnostic::new(format!(
+                "--initial-state {number}: the initial states of {} are numbered from 0 to {}",
+                spec.text.name,
+                initial_states - 1
+            )));
+        }
+        Ok(Self { spec: spec.clone(), model, initial_states, simulators: Mutex::default() })
+    }
+
+    /// The number of the state in which runs start, given a job's own choice.
+    pub fn start(&self, chosen: Option<usize>) -> Result<usize> {
+        let only = (self.initial_states == 1).then_some(0);
+        chosen
+            .or(self.spec.initial_state)
+            .or(only)
+            .ok_or_else(|| self.several_starts("nothing", ""))
+    }
+
+    /// The error for when `subject` says which initial state is meant. `advice` ends its help.
+    pub fn several_starts(&self, subject: &str, advice: &str) -> Diagnostic {
+        let count = self.initial_states;
+        let shown = (0..count.min(3)).filter_map(|number| {
+            Some(format!("{number} is {}", self.model.describe_initial_state(number).ok()?))
+        });
+        let shown = shown.collect::<Vec<_>>().join(", ");
+        Diagnostic::new(format!(
+            "{} has {count} initial states, and {subject} says which to start in",
+            self.spec.text.name
+        ))
+        .help(format!(
+            "--initial-state N picks one: {shown}{}{advice}",
+            if count > 3 { ", ..." } else { "" }
+        ))
+    }
+
+    pub fn simulator(&self, binder: &Binder) -> Result<Simulator> {
+        let columns = 0..self.model.schema().variables.len();
+        let used: Vec<bool> = columns.map(|column| binder.is_used(column)).collect();
+        let mut simulators = self.simulators.lock().unwrap_or_else(PoisonError::into_inner);
+        if !simulators.contains_key(&used) {
+            simulators.insert(used.clone(), self.model.simulator(binder, &self.spec.options)?);
+        }
+        Ok(simulators[&used].clone())
+    }
+}

@@ -1,0 +1,153 @@
+//! A model's runs, event by event, for monitors.
+
+use std::sync::Arc;
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_model::{Simulator, Step};
+use statmc_trace::{ActionId, Binder, Event, NoProbe, Probe, Schema};
+
+use crate::error::RunError;
+use crate::interface::{
+    Choices, Details, EndReason, LoadedSource, RunOptions, SharedChooser, Signal, Snapshots, Source,
+};
+use crate::loaded_model::LoadedModel;
+use crate::seed::Run;
+use crate::thread::ThreadContext;
+
+struct ModelSource {
+    loaded: Arc<LoadedModel>,
+    /// It computes only what is bound, so there is none before that.
+    simulator: Option<Simulator>,
+    /// Of a run whose initial state is yet to be shown.
+    seed: Option<u64>,
+    options: RunOptions,
+    chooser: Option<SharedChooser>,
+
+    reports_traps: bool,
+    probe: NoProbe,
+    /// By slot.
+    saved: Vec<Simulator>,
+}
+
+impl LoadedSource for Arc<LoadedModel> {
+    fn open(&self, _: &ThreadContext) -> Box<dyn Source> {
+        let (simulator, seed, options, chooser, reports_traps, saved) = Default::default();
+        let (loaded, probe) = (self.clone(), NoProbe);
+        Box::new(ModelSource {
+            loaded,
+            simulator,
+            seed,
+            options,
+            chooser,
+            reports_traps,
+            probe,
+            saved,
+        })
+    }
+
+    fn schema(&self) -> Option<&Schema> {
+        Some(self.model.schema())
+    }
+
+    /// A model's generator takes seeds of 64 bits, so it has far more runs than a simulator.
+    fn run_limit(&self) -> u64 {
+        1 << 62
+    }
+
+    fn model(&self) -> Option<&Arc<LoadedModel>> {
+        Some(self)
+    }
+}
+
+impl Source for ModelSource {
+    fn begin(&mut self, run: Run, options: RunOptions) -> Result<bool, RunError> {
+        (self.seed, self.options) = (Some(run.seed), options);
+        Ok(self.simulator.is_none())
+    }
+
+    fn schema(&self) -> Schema {
+        self.loaded.model.schema().clone()
+    }
+
+    fn bind(&mut self, binder: &Binder) -> Result<()> {
+        self.loaded.start(self.options.initial_state)?;
+        self.simulator = Some(self.loaded.simulator(binder)?);
+        self.saved.clear();
+        Ok(())
+    }
+
+    #[inline]
+    fn next(&mut self, _: u64) -> Result<Signal, RunError> {
+        let unbound = || RunError::Fatal(Diagnostic::new("the model's columns were never bound"));
+        let simulator = self.simulator.as_mut().ok_or_else(unbound)?;
+        simulator.report_traps(self.reports_traps);
+        if let Some(seed) = self.seed.take() {
+            simulator.set_policy(self.options.policy);
+            let start = self.loaded.start(self.options.initial_state);
+            start
+                .and_then(|number| simulator.set_initial_state(number))
+                .map_err(RunError::Fatal)?;
+            return simulator.start(seed).map(|_| Signal::Event).map_err(RunError::failed);
+        }
+        let step = match &self.chooser {
+            None => simulator.step(),
+            Some(chooser) => simulator.step_with(&mut |choice| chooser.borrow_mut().choose(choice)),
+        };
+        Ok(match step.map_err(RunError::failed)? {
+            Step::Event(_) => Signal::Event,
+            Step::End(end) => Signal::End(end, EndReason::Stated),
+        })
+    }
+
+    #[inline]
+    fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
+        let event = self.simulator.as_ref().map_or_else(|| Event::new(0.0, &[]), Simulator::event);
+        (event, &mut self.probe)
+    }
+
+    fn choices(&mut self) -> Option<&mut dyn Choices> {
+        Some(self)
+    }
+
+    fn report_traps(&mut self, report: bool) -> bool {
+        std::mem::replace(&mut self.reports_traps, report)
+    }
+
+    fn snapshots(&mut self) -> Result<&mut dyn Snapshots> {
+        Ok(self)
+    }
+}
+
+impl Snapshots for ModelSource {
+    fn saves_in_place(&self) -> bool {
+        true
+    }
+
+    fn save(&mut self, slot: usize) {
+        let Some(simulator) = &self.simulator else { return };
+        match self.saved.get_mut(slot) {
+            Some(saved) => saved.restore(simulator),
+            None => self.saved.resize(slot + 1, simulator.clone()),
+        }
+    }
+
+    fn restore(&mut self, slot: usize, seed: u64) -> Result<(), RunError> {
+        if let Some(simulator) = &mut self.simulator {
+            simulator.restore(&self.saved[slot]);
+            simulator.reseed(seed);
+        }
+        Ok(())
+    }
+}
+
+impl Details for ModelSource {
+    fn action_name(&self, action: ActionId) -> Option<&str> {
+        self.loaded.model.schema().actions.as_ref()?.get(action.0 as usize).map(String::as_str)
+    }
+}
+
+impl Choices for ModelSource {
+    fn set_chooser(&mut self, chooser: Option<SharedChooser>) {
+        self.chooser = chooser;
+    }
+}

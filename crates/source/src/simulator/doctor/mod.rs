@@ -1,0 +1,276 @@
+//! Checks a simulator against the protocol, and its use of the seed.
+
+mod sample;
+mod speed;
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_format::source::SimulatorSpec;
+use statmc_format::sweep::refuse_unused;
+
+use self::sample::{ReadMode, RunChecker, Sample, Target};
+use super::Launcher;
+use super::session::Capabilities;
+use crate::error::RunError;
+use crate::seed::Seeds;
+use crate::thread::ThreadContext;
+
+/// Different seeds may well give the same short trace, but not so many of them.
+const SEEDS_TRIED: u64 = 20;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Level {
+    Ok,
+    Note,
+    Fault,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct CheckResult {
+    pub check: &'static str,
+    pub level: Level,
+    pub text: String,
+    pub fix: Option<String>,
+}
+
+/// Why the examination cannot go on.
+enum Abort {
+    /// It is among the findings.
+    Fault,
+    Error(Diagnostic),
+}
+
+struct Doctor<'a> {
+    checker: RunChecker<'a>,
+    findings: Vec<CheckResult>,
+}
+
+/// It fails only if the simulator cannot be started or reached at all.
+pub fn examine(
+    spec: &SimulatorSpec,
+    constants: Constants,
+    seeds: Seeds,
+    thread: ThreadContext,
+) -> Result<Vec<CheckResult>> {
+    let target = &Target { launcher: Arc::new(Launcher::new(spec, &constants)?), seeds, thread };
+    refuse_unused(&[constants])?;
+    let mut doctor = Doctor { checker: RunChecker::new(target), findings: Vec::new() };
+    match doctor.examine() {
+        Err(Abort::Error(error)) => Err(error),
+        Ok(()) | Err(Abort::Fault) => Ok(doctor.findings),
+    }
+}
+
+impl Doctor<'_> {
+    fn examine(&mut self) -> Result<(), Abort> {
+        let first = self.sample("protocol", 0, ReadMode::Careful)?;
+        self.describe(&first);
+        let capabilities = first.capabilities;
+        if self.check_equal_seeds(&first)? {
+            self.check_different_seeds(&first)?;
+            if let Some(capabilities) = capabilities {
+                self.check_leaks(&first)?;
+                self.check_turns(&first, capabilities)?;
+            }
+        }
+        if capabilities.is_some() {
+            self.check_stop();
+        }
+        let speed = speed::measure(&mut self.checker, capabilities);
+        let speed = speed.map_err(|halt| self.abort("speed", halt))?;
+        self.findings.extend(speed);
+        Ok(())
+    }
+
+    fn find(
+        &mut self,
+        check: &'static str,
+        level: Level,
+        text: impl Into<String>,
+        fix: Option<&str>,
+    ) {
+        self.findings.push(CheckResult {
+            check,
+            level,
+            text: text.into(),
+            fix: fix.map(Into::into),
+        });
+    }
+
+    fn sample(&mut self, check: &'static str, run: u64, mode: ReadMode) -> Result<Sample, Abort> {
+        self.checker.sample(run, mode).map_err(|halt| self.abort(check, halt))
+    }
+
+    fn abort(&mut self, check: &'static str, halt: RunError) -> Abort {
+        let mut error = match halt {
+            RunError::Fatal(error) if self.findings.is_empty() && !self.checker.has_spoken() => {
+                return Abort::Error(error);
+            }
+            RunError::Fatal(error) | RunError::Failed(error) => error,
+            _ => Diagnostic::new("the simulator stopped in the middle of its turn")
+                .help("print N rows, or fewer and then `end` or `wait`, and flush"),
+        };
+        let fix = error.take_help().unwrap_or("mend it so that this run goes through; `statmc trace` with the same --seed shows the run".into());
+        let text = format!("{error}\n{}", self.checker.context());
+        self.find(check, Level::Fault, text.trim_end(), Some(&fix));
+        Abort::Fault
+    }
+
+    fn describe(&mut self, first: &Sample) {
+        let form = match first.capabilities {
+            Some(capabilities) if capabilities.words().is_empty() => "persistent".into(),
+            Some(capabilities) => {
+                format!("persistent, and offers {}", capabilities.words().join(", "))
+            }
+            None => "plain: one process for each run".to_owned(),
+        };
+        self.find("handshake", Level::Ok, form, None);
+        self.find(
+            "rows",
+            Level::Ok,
+            format!("well formed and flushed, with the variables {}", first.variables.join(", ")),
+            None,
+        );
+        for warning in &first.warnings {
+            self.find(
+                "rows",
+                Level::Note,
+                warning,
+                Some("name the column that holds the time `time`"),
+            );
+        }
+        if let Some(variable) = &first.missing {
+            let text = format!(
+                "`{variable}` is missing or NaN in some row, which fails a query that needs it"
+            );
+            self.find(
+                "rows",
+                Level::Fault,
+                text,
+                Some("print a number there, such as 0 until the first real value"),
+            );
+        }
+    }
+
+    fn check_equal_seeds(&mut self, first: &Sample) -> Result<bool, Abort> {
+        self.checker.restart();
+        let again = self.sample("seeding", 0, ReadMode::Careful)?;
+        let difference = first.difference(&again);
+        match &difference {
+            None => self.find(
+                "seeding",
+                Level::Ok,
+                format!("equal seeds give equal traces{}", first.extent()),
+                None,
+            ),
+            Some(difference) => self.find(
+                "seeding",
+                Level::Fault,
+                format!("the same seed gave two different traces, {difference}"),
+                Some(
+                    "seed every generator from the run's seed, and keep out the clock, the process \
+                     id and the order of hash tables (in Python, set PYTHONHASHSEED or sort sets)",
+                ),
+            ),
+        }
+        Ok(difference.is_none())
+    }
+
+    /// Each run has a process of its own, so that a generator that merely goes on cannot pass.
+    fn check_different_seeds(&mut self, first: &Sample) -> Result<(), Abort> {
+        for run in 1..SEEDS_TRIED {
+            self.checker.restart();
+            if first.difference(&self.sample("seeding", run, ReadMode::Careful)?).is_some() {
+                self.find("seeding", Level::Ok, "different seeds give different traces", None);
+                return Ok(());
+            }
+        }
+        let text = format!("{SEEDS_TRIED} different seeds gave the same trace{}", first.extent());
+        let (level, fix) = match first.capabilities {
+            Some(Capabilities { get: true, .. }) => (
+                Level::Note,
+                "that is fine if all that varies is read by `get`; else use the SEED of `run SEED N`",
+            ),
+            Some(_) => (Level::Fault, "seed the generators from the SEED of each `run SEED N`"),
+            None => (
+                Level::Fault,
+                "put {seed} in the command or read STATMC_SEED, and seed the generators with it",
+            ),
+        };
+        self.find("seeding", level, text, Some(fix));
+        Ok(())
+    }
+
+    /// Repeats the first run after whole runs and after runs that were dropped at each parity of draws.
+    fn check_leaks(&mut self, first: &Sample) -> Result<(), Abort> {
+        for (run, before) in (1..).zip([
+            ReadMode::Careful,
+            ReadMode::Dropped(1),
+            ReadMode::Dropped(2),
+            ReadMode::Dropped(3),
+        ]) {
+            self.sample("state", run, before)?;
+            if let Some(difference) =
+                first.difference(&self.sample("state", 0, ReadMode::Careful)?)
+            {
+                let text = format!(
+                    "state leaks from one run into the next: after another run, the same seed gave a different trace, {difference}"
+                );
+                let fix = "on `run`, reset every variable, counter and cached draw (as in std::normal_distribution), or let the SDK fork for each run";
+                self.find("state", Level::Fault, text, Some(fix));
+                return Err(Abort::Fault);
+            }
+        }
+        self.find(
+            "state",
+            Level::Ok,
+            format!("no state leaks from one run into the next{}", first.extent()),
+            None,
+        );
+        Ok(())
+    }
+
+    fn check_turns(&mut self, first: &Sample, capabilities: Capabilities) -> Result<(), Abort> {
+        let window =
+            ("turns", "turns of many rows", "let the rows depend on the seed alone, never on N");
+        let probe = (
+            "get",
+            "a `get` between turns",
+            "answer `get` without changing the state or drawing a number",
+        );
+        let modes = [
+            (ReadMode::Window(3), window),
+            (ReadMode::Window(100), window),
+            (ReadMode::Probed, probe),
+        ];
+        for (mode, (check, cause, fix)) in modes.into_iter().take(2 + usize::from(capabilities.get))
+        {
+            if let Some(difference) = first.difference(&self.sample(check, 0, mode)?) {
+                self.find(
+                    check,
+                    Level::Fault,
+                    format!("{cause} changed the trace, {difference}"),
+                    Some(fix),
+                );
+                return Ok(());
+            }
+        }
+        self.find(
+            "turns",
+            Level::Ok,
+            "it keeps to its turns, and their size does not change a trace",
+            None,
+        );
+        Ok(())
+    }
+
+    fn check_stop(&mut self) {
+        if !self.checker.source.dismiss() {
+            let fix = "exit on `stop` and at the end of the input";
+            self.find("stop", Level::Fault, "it went on running after `stop`", Some(fix));
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! The start of a run, read in one of several styles so that they can be compared.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use statmc_trace::{Binder, Observation};
+
+use crate::error::RunError;
+use crate::interface::{RunOptions, Signal};
+use crate::seed::Seeds;
+use crate::simulator::session::Capabilities;
+use crate::simulator::{Inspect, Launcher};
+use crate::thread::ThreadContext;
+
+const MOST_LINES: usize = 2000;
+/// A slow simulator is read for so long at first, and just as far from then on.
+const FIRST_READING: Duration = Duration::from_secs(1);
+/// After so many turns of a run, the simulator is watched for a moment to see that it stays quiet.
+const WATCHED_TURNS: usize = 2;
+
+pub struct Target {
+    pub launcher: Arc<Launcher>,
+    pub seeds: Seeds,
+    pub thread: ThreadContext,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ReadMode {
+    /// In lock-step.
+    Careful,
+    /// Left after so many lines.
+    Dropped(usize),
+    Window(u64),
+    /// In lock-step, with a `get` after each row.
+    Probed,
+}
+
+#[derive(Debug, Default)]
+pub struct Sample {
+    pub capabilities: Option<Capabilities>,
+    pub variables: Vec<String>,
+    pub warnings: Vec<String>,
+    /// A variable that lacked its value.
+    pub missing: Option<String>,
+    lines: Vec<String>,
+    /// True if the run was read to its end.
+    is_whole: bool,
+}
+
+impl Sample {
+    /// To follow a claim about whole traces, if only the start of this one was read.
+    pub fn extent(&self) -> String {
+        match self.is_whole {
+            true => String::new(),
+            false => format!(", in the first {} lines", self.lines.len()),
+        }
+    }
+
+    pub fn difference(&self, other: &Self) -> Option<String> {
+        let line = self.lines.iter().zip(&other.lines).position(|(ours, theirs)| ours != theirs)?;
+        Some(format!(
+            "from line {} on:\n  | {}\n  | {}",
+            line + 1,
+            self.lines[line],
+            other.lines[line]
+        ))
+    }
+}
+
+pub struct RunChecker<'a> {
+    target: &'a Target,
+    pub(super) source: Box<dyn Inspect>,
+    lines: Option<usize>,
+    run: u64,
+    has_spoken: bool,
+}
+
+impl<'a> RunChecker<'a> {
+    pub fn new(target: &'a Target) -> Self {
+        let source = target.launcher.open_inspectable(&target.thread);
+        Self { target, source, lines: None, run: 0, has_spoken: false }
+    }
+
+    /// Goes on with a new process or connection.
+    pub fn restart(&mut self) {
+        self.source = self.target.launcher.open_inspectable(&self.target.thread);
+    }
+
+    /// Whether the simulator has printed anything at all.
+    pub fn has_spoken(&mut self) -> bool {
+        self.has_spoken || self.source.has_spoken()
+    }
+
+    pub fn pick(&mut self, choice: u64) {
+        self.source.choices().into_iter().for_each(|choices| choices.pick(choice));
+    }
+
+    pub fn context(&mut self) -> String {
+        let seed = self.target.seeds.run(self.run).seed;
+        format!("this was run {} (seed {seed})\n{}", self.run, self.source.context())
+    }
+
+    /// Starts a run with every column bound.
+    pub fn begin(&mut self, run: u64, lockstep: bool) -> Result<(), RunError> {
+        self.run = run;
+        self.source
+            .begin(self.target.seeds.run(run), RunOptions { lockstep, ..RunOptions::default() })?;
+        self.has_spoken = true;
+        let mut binder = Binder::new(self.source.schema());
+        if lockstep {
+            binder.bind_everything();
+        }
+        self.source.bind(&binder).map_err(RunError::Fatal)
+    }
+
+    pub fn sample(&mut self, run: u64, mode: ReadMode) -> Result<Sample, RunError> {
+        self.source.set_careful_window(if let ReadMode::Window(rows) = mode { rows } else { 1 });
+        self.begin(run, true)?;
+        let mut sample = Sample {
+            capabilities: self.source.capabilities(),
+            variables: self.source.schema().names().map(Into::into).collect(),
+            warnings: self.source.warnings(),
+            ..Sample::default()
+        };
+        let wanted = if let ReadMode::Dropped(lines) = mode {
+            lines
+        } else {
+            self.lines.unwrap_or(MOST_LINES)
+        };
+        let (began, mut watched) = (Instant::now(), 0);
+        while sample.lines.len() < wanted {
+            let signal = self.source.next(u64::MAX)?;
+            self.write_down(signal, &mut sample);
+            if watched < WATCHED_TURNS || matches!(signal, Signal::End(..)) {
+                watched += usize::from(self.source.watch_pause()?);
+            }
+            match signal {
+                Signal::End(..) => break,
+                Signal::Choose(count) => self.pick(sample.lines.len() as u64 % count),
+                Signal::Event if mode == ReadMode::Probed => {
+                    let _ = self.source.event().1.get(&Observation::Name("time".into()));
+                    self.source.check_probe()?;
+                }
+                _ => {}
+            }
+            if self.lines.is_none() && began.elapsed() > FIRST_READING {
+                self.lines = Some(sample.lines.len().max(3));
+                break;
+            }
+        }
+        self.lines.get_or_insert(MOST_LINES);
+        self.source.finish(false);
+        Ok(sample)
+    }
+
+    fn write_down(&mut self, signal: Signal, sample: &mut Sample) {
+        sample.is_whole = matches!(signal, Signal::End(..));
+        let line = match signal {
+            Signal::Event => {
+                let (event, _) = self.source.event();
+                let (mut line, action, values) =
+                    (event.time.to_string(), event.action, event.values.to_vec());
+                for (column, value) in values.into_iter().enumerate() {
+                    let text = self.source.text_of(column);
+                    if text.is_none() && value.is_nan() {
+                        sample.missing.get_or_insert_with(|| sample.variables[column].clone());
+                    }
+                    line += &format!(" {}", text.map_or(value.to_string(), Into::into));
+                }
+                line + &self
+                    .source
+                    .action_name(action)
+                    .map_or(String::new(), |name| format!(" {name}"))
+            }
+            Signal::Wait(time) => format!("wait {time}"),
+            Signal::Choose(count) => format!("choose {count}"),
+            Signal::End(statmc_trace::End::Cut(time), _) => format!("end {time}"),
+            Signal::End(..) => "end".into(),
+        };
+        sample.lines.push(line);
+    }
+}

@@ -1,0 +1,220 @@
+//! The bytes to and from one simulator, and its process if we started it.
+
+use std::io::Write;
+use std::process::ExitStatus;
+use std::time::{Duration, Instant};
+
+use statmc_protocol::read::Frames;
+use tempfile::TempDir;
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::task::JoinSet;
+
+use crate::error::RunError;
+use crate::process::{ProcessGroup, Tail, describe_exit};
+use crate::thread::ThreadContext;
+
+pub type Reader = Box<dyn AsyncRead + Unpin>;
+pub type Writer = Box<dyn AsyncWrite + Unpin>;
+
+/// What a process gets to finish writing its last words.
+const LAST_WORDS: Duration = Duration::from_millis(100);
+/// Replies wait as a count, because a plain program may never read them.
+const QUEUED_REPLY_BYTES: usize = 4096;
+
+/// A process that we started.
+pub struct Child {
+    pub group: ProcessGroup,
+    pub drains: JoinSet<()>,
+    pub directory: Option<TempDir>,
+}
+
+pub struct Link {
+    pub frames: Frames,
+    pub stderr: Tail,
+    /// Rows of a plain program that have not had their `continue`.
+    pub unanswered_rows: u64,
+    reader: Reader,
+    writer: Option<Writer>,
+    outgoing: Vec<u8>,
+    child: Option<Child>,
+    thread: ThreadContext,
+}
+
+impl Link {
+    pub fn new(
+        (reader, writer): (Reader, Option<Writer>),
+        child: Option<Child>,
+        stderr: Tail,
+        thread: &ThreadContext,
+    ) -> Self {
+        Self {
+            frames: Frames::default(),
+            stderr,
+            unanswered_rows: 0,
+            reader,
+            writer,
+            outgoing: Vec::new(),
+            child,
+            thread: thread.clone(),
+        }
+    }
+
+    /// Queues a line, which goes out with the next read.
+    pub fn send(&mut self, line: std::fmt::Arguments<'_>) {
+        let _ = writeln!(self.outgoing, "{line}");
+    }
+
+    pub fn directory(&mut self) -> Option<&mut TempDir> {
+        self.child.as_mut()?.directory.as_mut()
+    }
+
+    /// Moves on to the next frame, or returns false at the end of the output.
+    ///
+    /// After `patience` with nothing to read, it gives up with [`RunError::Redo`].
+    #[inline]
+    pub fn advance(&mut self, patience: Option<Duration>) -> Result<bool, RunError> {
+        while !self.frames.advance() {
+            if !self.fill(patience)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    pub fn fill(&mut self, patience: Option<Duration>) -> Result<bool, RunError> {
+        let thread = self.thread.clone();
+        thread.check_cancelled()?;
+        let since = Instant::now();
+        thread.block_on(async {
+            loop {
+                self.queue_replies();
+                let spare = self.frames.spare()?;
+                tokio::select! {
+                    biased;
+                    () = write_some(&mut self.writer, &mut self.outgoing) => {}
+                    read = self.reader.read(spare) => {
+                        // A socket that its peer reset has simply ended.
+                        let count = read.unwrap_or(0);
+                        self.frames.filled(count);
+                        return Ok(count > 0);
+                    }
+                    endured = thread.endure_silence(since) => {
+                        endured?;
+                        if patience.is_some_and(|patience| since.elapsed() > patience) {
+                            return Err(RunError::Redo);
+                        }
+                        self.end_leftovers_of_a_dead_child();
+                    }
+                }
+            }
+        })
+    }
+
+    fn queue_replies(&mut self) {
+        while self.unanswered_rows > 0 && self.outgoing.len() < QUEUED_REPLY_BYTES {
+            self.outgoing.extend_from_slice(b"continue\n");
+            self.unanswered_rows -= 1;
+        }
+    }
+
+    /// What it left behind may hold the output open, so that its end would never come.
+    fn end_leftovers_of_a_dead_child(&mut self) {
+        let Some(Child { group, .. }) = &mut self.child else { return };
+        if matches!(group.child.try_wait(), Ok(Some(_))) && !group.kill() {
+            // They were killed a tick ago, so whatever holds it now has left the group.
+            self.reader = Box::new(tokio::io::empty());
+        }
+    }
+
+    /// After the end of the output: fails unless the simulator exited cleanly.
+    pub fn check_clean_exit(&mut self) -> Result<(), RunError> {
+        self.writer = None;
+        let failed = |cause: String| Err(RunError::failed(cause));
+        let Some(Child { group, .. }) = &mut self.child else {
+            return failed("the simulator closed the connection in the middle of a run".into());
+        };
+        let since = Instant::now();
+        let status = self.thread.block_on(async {
+            loop {
+                tokio::select! {
+                    biased;
+                    status = group.child.wait() => return Ok::<_, RunError>(status),
+                    endured = self.thread.endure_silence(since) => endured?,
+                }
+            }
+        })?;
+        match status {
+            Ok(status) if status.success() => Ok(()),
+            Ok(status) => failed(format!("the simulator {}", describe_exit(status))),
+            Err(error) => failed(format!("cannot tell how the simulator ended: {error}")),
+        }
+    }
+
+    /// Sends what is queued, then `farewell`, and closes the input. Then it gives the process up to
+    /// `grace` to exit, but no longer than until it prints another row. It returns false if the
+    /// grace ran out.
+    pub fn close(&mut self, farewell: &str, grace: Duration) -> bool {
+        let thread = self.thread.clone();
+        thread.block_on(async {
+            if grace.is_zero() {
+                self.end(Duration::ZERO).await;
+                return true;
+            }
+            self.queue_replies();
+            self.outgoing.extend_from_slice(farewell.as_bytes());
+            let heeded = tokio::time::timeout(grace, self.hear_out()).await;
+            let exited = self.end(if heeded == Ok(true) { grace } else { Duration::ZERO }).await;
+            heeded == Ok(false) || exited.is_some()
+        })
+    }
+
+    /// Returns true at the end of the output, and false at a further row.
+    async fn hear_out(&mut self) -> bool {
+        if let Some(mut writer) = self.writer.take() {
+            let _ = writer.write_all(&self.outgoing).await;
+        }
+        let mut block = [0; 512];
+        while let (Some(_), Ok(1..)) = (&self.child, self.reader.read(&mut block).await) {
+            if block[0].is_ascii_digit() {
+                return false;
+            }
+        }
+        true
+    }
+
+    async fn end(&mut self, grace: Duration) -> Option<ExitStatus> {
+        self.child.as_mut()?.group.end(grace).await
+    }
+
+    /// The end of the simulator's standard error, with a moment for what is still on its way.
+    pub fn last_words(&mut self) -> Option<String> {
+        self.thread.block_on(async {
+            let drained = async {
+                let Some(Child { drains, .. }) = &mut self.child else {
+                    return std::future::pending().await;
+                };
+                while drains.join_next().await.is_some() {}
+            };
+            let _ = tokio::time::timeout(LAST_WORDS, drained).await;
+        });
+        self.stderr.quote("the end of its standard error")
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.close("", Duration::ZERO);
+    }
+}
+
+/// Never finishes while there is nothing to write.
+async fn write_some(writer: &mut Option<Writer>, outgoing: &mut Vec<u8>) {
+    let Some(stream) = writer.as_mut().filter(|_| !outgoing.is_empty()) else {
+        return std::future::pending().await;
+    };
+    match stream.write(outgoing).await {
+        Ok(count @ 1..) => drop(outgoing.drain(..count)),
+        // A program need not read its input. If it died, its output tells.
+        _ => *writer = None,
+    }
+}

@@ -1,0 +1,365 @@
+//! Runs of a simulator that speaks the line protocol, plain or persistent.
+
+mod inspect;
+mod rewind;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_model::Policy;
+use statmc_protocol::read::{Decoder, HeaderSearch, Layout, is_skipped};
+use statmc_trace::{ActionId, Binder, Event, NoProbe, Probe, Schema, VariableId};
+
+use self::rewind::ReplayLog;
+use super::scheduler_view::SchedulerState;
+use super::server::{ConnectionGuard, Server};
+use super::session::{Capabilities, Session};
+use super::spawn::{StdioMode, spawn};
+use super::window::Window;
+use super::{LaunchMode, Launcher, hash_into, keep_directory, remains};
+use crate::error::RunError;
+use crate::interface::{Choices, Details, RunOptions, SharedChooser, Signal, Snapshots, Source};
+use crate::lines::{NO_TIME_COLUMN, quote_line, table_options};
+use crate::seed::Run;
+use crate::simulator::Inspect;
+use crate::thread::ThreadContext;
+
+/// How long a simulator has to exit by itself once it is told to stop.
+const GRACE: Duration = Duration::from_secs(1);
+/// How long to wait for a greeting before looking whether the server is busy with another worker.
+const GREETING_PATIENCE: Duration = Duration::from_millis(50);
+
+pub struct SimulatorSource {
+    launcher: Arc<Launcher>,
+    thread: ThreadContext,
+    session: Option<Session>,
+    connection: Option<ConnectionGuard>,
+    decoder: Decoder,
+    on_demand: bool,
+    window: Window,
+    /// The rows in a turn of a lock-step attempt: 1, but for the doctor's tests.
+    careful_window: u64,
+    attempt: RunOptions,
+    fingerprint: u64,
+    last: Option<Signal>,
+    /// The simulator's state is unknown, so that the next run needs a new session.
+    spoilt: bool,
+    /// A plain program has so far exited when it was told to.
+    heeds_stop: bool,
+    no_probe: NoProbe,
+    scheduler: SchedulerState,
+    replay_log: ReplayLog,
+}
+
+impl SimulatorSource {
+    pub fn new(launcher: &Arc<Launcher>, thread: &ThreadContext) -> Self {
+        Self {
+            launcher: launcher.clone(),
+            thread: thread.clone(),
+            session: None,
+            connection: None,
+            decoder: Decoder::new(Layout::default()),
+            on_demand: false,
+            window: Window::default(),
+            careful_window: 1,
+            attempt: RunOptions::default(),
+            fingerprint: 0,
+            last: None,
+            spoilt: false,
+            heeds_stop: true,
+            no_probe: NoProbe,
+            scheduler: SchedulerState::default(),
+            replay_log: ReplayLog::default(),
+        }
+    }
+
+    fn server(&self) -> Option<&Server> {
+        match &self.launcher.mode {
+            LaunchMode::Server(server) => Some(server),
+            _ => None,
+        }
+    }
+
+    /// Starts or connects, and reads up to the header. It returns true if that is a new one.
+    fn open(&mut self, run: Run) -> Result<bool, RunError> {
+        let launcher = self.launcher.clone();
+        // A connection that found the server busy is kept, and may be served by now.
+        let session = match (&mut self.session, &launcher.mode) {
+            (Some(session), _) => session,
+            (none, LaunchMode::Server(server)) => {
+                none.insert(Session::new(server.connect(&self.thread)?))
+            }
+            (none, LaunchMode::Command(words)) => {
+                none.insert(Session::new(spawn(words, run, StdioMode::Protocol, &self.thread)?))
+            }
+            (_, LaunchMode::Summary(_)) => {
+                return Err(RunError::Fatal(Diagnostic::new("a summary has no rows")));
+            }
+        };
+        let mut search = HeaderSearch::default();
+        let options = table_options(&launcher.table);
+        let mut binary = false;
+        if let LaunchMode::Server(server) = &launcher.mode {
+            await_greeting(session, server, &self.thread)?;
+            self.connection = Some(server.count_connection());
+        }
+        let layout = loop {
+            session.check_chatter(0)?;
+            if !session.advance(None)? {
+                session.broke = true;
+                return Err(RunError::Failed(Diagnostic::new("the simulator exited without printing a trace").help(
+                    "it must print a header and rows to standard output; --extract reads a summary instead",
+                )));
+            }
+            if let (None, Some(capabilities)) =
+                (session.capabilities, Capabilities::parse(session.line())?)
+            {
+                session.capabilities = Some(capabilities);
+                // With no header line, nothing would tell where the binary rows begin.
+                binary = capabilities.binary && options.columns.is_none();
+                if binary {
+                    session.link.send(format_args!("binary"));
+                }
+                // The first row may be what settles the header, so it is asked for at once.
+                session.begin_run(run);
+                session.grant(1);
+            } else if let Some(found) = search.feed(session.line(), options)? {
+                session.held = found.is_row;
+                break found.layout;
+            }
+        };
+        let capabilities = session.capabilities.unwrap_or_default();
+        if binary {
+            session.link.frames.expect_binary(layout.names().len());
+        }
+        let is_new = *self.decoder.layout() != layout || self.on_demand != capabilities.get;
+        if is_new {
+            (self.decoder, self.on_demand) = (Decoder::new(layout), capabilities.get);
+        }
+        self.decoder.connect(binary, capabilities.choose);
+        Ok(is_new)
+    }
+
+    #[inline]
+    fn read(&mut self, max_rows: u64) -> Result<Signal, RunError> {
+        let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
+        if let Some(halt) = session.probe_halt.take() {
+            return Err(halt);
+        }
+        if session.needs_turn() {
+            session.check_silent()?;
+            let best = self.window.size(self.decoder.position().rows);
+            session.grant(if self.attempt.lockstep {
+                self.careful_window
+            } else {
+                best.min(max_rows).max(1)
+            });
+        } else if session.capabilities.is_none() && self.last == Some(Signal::Event) {
+            session.link.unanswered_rows += 1;
+        }
+        let signal =
+            session.read(&mut self.decoder, &mut self.window, self.launcher.table.closed)?;
+        if self.attempt.fingerprint {
+            hash_into(&mut self.fingerprint, session.line());
+        }
+        self.last = Some(signal);
+        Ok(signal)
+    }
+
+    /// Gives a persistent simulator that broke a second chance, as the cause may lie in rows that
+    /// nobody needs, or in the run before.
+    #[cold]
+    fn judge(&mut self, halt: RunError) -> RunError {
+        self.spoilt = !matches!(halt, RunError::Busy);
+        let broke = self
+            .session
+            .as_ref()
+            .is_some_and(|session| session.capabilities.is_some() && session.broke);
+        match halt {
+            RunError::Failed(_) if broke && !self.attempt.lockstep => RunError::Redo,
+            halt => halt,
+        }
+    }
+
+    /// Reads and discards the rest of the turn. Whatever goes wrong there only costs a restart.
+    fn drain(&mut self) -> Result<(), RunError> {
+        let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
+        while !session.needs_turn() {
+            session.read(&mut self.decoder, &mut self.window, false)?;
+        }
+        if session.exited { Err(RunError::Redo) } else { session.check_silent() }
+    }
+
+    fn end_plain_program(&mut self) {
+        let Some(mut session) = self.session.take() else { return };
+        let (farewell, may_be_waiting) = match self.last {
+            Some(Signal::Event) => ("stop\n", !session.ran_ahead),
+            Some(Signal::End(..)) => ("", !session.exited),
+            _ => ("", false),
+        };
+        if may_be_waiting && self.heeds_stop {
+            self.heeds_stop = session.link.close(farewell, GRACE);
+        }
+    }
+}
+
+/// Leaves the greeting as the line to read next.
+fn await_greeting(
+    session: &mut Session,
+    server: &Server,
+    thread: &ThreadContext,
+) -> Result<(), RunError> {
+    let since = Instant::now();
+    loop {
+        match session.link.advance(Some(GREETING_PATIENCE)) {
+            Ok(true) if is_skipped(session.line()) => {}
+            Ok(true) if Capabilities::parse(session.line())?.is_some() => {
+                session.held = true;
+                return Ok(());
+            }
+            Ok(false) | Err(RunError::Redo) if server.is_serving() => return Err(RunError::Busy),
+            Err(RunError::Redo) => thread.block_on(thread.endure_silence(since))?,
+            Ok(_) => {
+                return Err(RunError::Fatal(
+                    Diagnostic::new("the server did not greet with `statmc 1`")
+                        .help("--connect needs the persistent form of the protocol"),
+                ));
+            }
+            Err(halt) => return Err(halt),
+        }
+    }
+}
+
+impl Source for SimulatorSource {
+    fn begin(&mut self, run: Run, attempt: RunOptions) -> Result<bool, RunError> {
+        (self.attempt, self.fingerprint, self.last) = (attempt, 0, None);
+        self.scheduler.is_on = matches!(attempt.policy, Policy::Scheduler(_));
+        self.replay_log.begin(run);
+        if std::mem::take(&mut self.spoilt) {
+            (self.session, self.connection) = (None, None);
+        }
+        let is_new = match &mut self.session {
+            Some(session) if session.capabilities.is_some() => {
+                session.begin_run(run);
+                false
+            }
+            _ => self.open(run).map_err(|halt| self.judge(halt))?,
+        };
+        self.decoder.begin_run();
+        self.scheduler.restored = None;
+        Ok(is_new)
+    }
+
+    fn schema(&self) -> Schema {
+        Schema { on_demand: self.on_demand, ..self.decoder.layout().schema().clone() }
+    }
+
+    fn bind(&mut self, binder: &Binder) -> Result<()> {
+        let mut binder = binder.clone();
+        if self.scheduler.is_on {
+            self.scheduler.bind(&self.launcher.scheduler_view, binder.schema())?;
+            binder.bind_everything();
+        }
+        self.decoder.bind(&binder);
+        Ok(())
+    }
+
+    #[inline]
+    fn next(&mut self, max_rows: u64) -> Result<Signal, RunError> {
+        self.read(max_rows).map_err(|halt| self.judge(halt))
+    }
+
+    #[inline]
+    fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
+        match &mut self.session {
+            Some(session) => (self.decoder.event(), session),
+            None => (self.decoder.event(), &mut self.no_probe),
+        }
+    }
+
+    fn choices(&mut self) -> Option<&mut dyn Choices> {
+        Some(self)
+    }
+
+    fn snapshots(&mut self) -> Result<&mut dyn Snapshots> {
+        self.rewinding()
+    }
+
+    fn finish(&mut self, failed: bool) {
+        let Some(session) = &mut self.session else { return };
+        if failed {
+            keep_directory(&mut session.link);
+        }
+        if self.spoilt {
+            (self.session, self.connection) = (None, None);
+        } else if session.capabilities.is_some() {
+            self.window.record_run(self.decoder.position().rows);
+            self.spoilt = self.drain().is_err();
+        } else {
+            self.end_plain_program();
+        }
+    }
+}
+
+impl Drop for SimulatorSource {
+    fn drop(&mut self) {
+        self.dismiss();
+    }
+}
+
+impl Details for SimulatorSource {
+    fn check_probe(&mut self) -> Result<(), RunError> {
+        let halt = self.session.as_mut().and_then(|session| session.probe_halt.take());
+        halt.map_or(Ok(()), |halt| Err(self.judge(halt)))
+    }
+
+    fn context(&mut self) -> String {
+        let Some(session) = &mut self.session else { return String::new() };
+        let place = format!("line {} of the run's output", session.line_number);
+        let line = match session.line() {
+            _ if session.broke => None,
+            [] => None,
+            [0, ..] => {
+                Some(format!("{place} is a binary row, at time {}", self.decoder.event().time))
+            }
+            line => Some(quote_line(&place, line)),
+        };
+        line.into_iter().chain(remains(&mut session.link)).collect::<Vec<_>>().join("\n")
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        // A simulator that answers `get` may keep its time there.
+        let timeless = self.decoder.layout().schema().discrete_time && !self.on_demand;
+        timeless.then(|| NO_TIME_COLUMN.to_owned()).into_iter().collect()
+    }
+
+    fn fingerprint(&self) -> Option<u64> {
+        // What is read on demand is no part of the trace, whose rows may well be alike.
+        (self.attempt.fingerprint && !self.on_demand).then_some(self.fingerprint)
+    }
+
+    fn action_name(&self, action: ActionId) -> Option<&str> {
+        self.decoder.action_name(action)
+    }
+
+    fn text_of(&self, variable: VariableId) -> Option<&str> {
+        self.decoder.text_of(variable)
+    }
+}
+
+impl Choices for SimulatorSource {
+    fn set_chooser(&mut self, chooser: Option<SharedChooser>) {
+        self.scheduler.chooser = chooser;
+    }
+
+    fn pick(&mut self, choice: u64) {
+        self.replay_log.pick(choice);
+        self.session.iter_mut().for_each(|session| session.pick = Some(choice));
+    }
+
+    fn schedule(&mut self, scheduler: u64, count: u64, is_first: bool) {
+        let choice = self.scheduler.answer(scheduler, count, is_first, &self.decoder);
+        self.pick(choice);
+    }
+}

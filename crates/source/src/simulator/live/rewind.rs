@@ -1,0 +1,177 @@
+//! Going back in a simulator's run: by `save` and `restore`, or else by replaying it.
+
+use crate::interface::Choices;
+use statmc_expr::{Diagnostic, Result};
+use statmc_protocol::read::Position;
+
+use super::SimulatorSource;
+use crate::error::RunError;
+use crate::interface::{Signal, Snapshots, Source};
+use crate::seed::{Run, SEED_COUNT};
+use crate::simulator::Inspect;
+
+/// A turn ends at a `choose` in any case.
+const ROWS_TO_A_CHOICE: u64 = 4096;
+
+/// What the observer did to a run.
+#[derive(Debug, Clone, Copy)]
+enum Turn {
+    Reseed { rows: u64, seed: u64 },
+    Pick(u64),
+}
+
+struct Checkpoint {
+    position: Position,
+    /// The way here, for a replay.
+    turns: Vec<Turn>,
+    values: Vec<f64>,
+}
+
+#[derive(Default)]
+pub struct ReplayLog {
+    run: Option<Run>,
+    /// Only kept while a run is split by replays.
+    turns: Option<Vec<Turn>>,
+    /// By slot.
+    checkpoints: Vec<Option<Checkpoint>>,
+}
+
+impl ReplayLog {
+    pub fn begin(&mut self, run: Run) {
+        (self.run, self.turns) = (Some(run), None);
+        self.checkpoints.clear();
+    }
+
+    pub fn pick(&mut self, choice: u64) {
+        self.turns.iter_mut().for_each(|turns| turns.push(Turn::Pick(choice)));
+    }
+}
+
+impl SimulatorSource {
+    pub(super) fn rewinding(&mut self) -> Result<&mut dyn Snapshots> {
+        match self.capabilities() {
+            Some(capabilities) if capabilities.save => {}
+            Some(capabilities) if capabilities.reseed => {
+                _ = self.replay_log.turns.get_or_insert_default()
+            }
+            capabilities => return Err(cannot_split(capabilities.is_some())),
+        }
+        Ok(self)
+    }
+
+    fn send(&mut self, line: std::fmt::Arguments<'_>) {
+        self.session.iter_mut().for_each(|session| session.link.send(line));
+    }
+
+    /// Plays the run again from its start, up to a mark.
+    fn replay(&mut self, checkpoint: &Checkpoint) -> Result<(), RunError> {
+        let run = self.replay_log.run.ok_or(RunError::Cancelled)?;
+        self.finish(false);
+        self.begin(run, self.attempt)?;
+        for &turn in &checkpoint.turns {
+            match turn {
+                Turn::Reseed { rows, seed } => {
+                    self.skip_to(rows)?;
+                    self.send(format_args!("reseed {seed}"));
+                }
+                Turn::Pick(choice) => {
+                    while !matches!(self.skip(ROWS_TO_A_CHOICE)?, Signal::Choose(_)) {
+                        if self.decoder.position().rows > checkpoint.position.rows {
+                            return Err(not_repeatable());
+                        }
+                    }
+                    self.pick(choice);
+                }
+            }
+        }
+        self.skip_to(checkpoint.position.rows)?;
+        let mut values = self.decoder.event().values.iter().zip(&checkpoint.values);
+        let is_same = values.all(|(now, before)| now.to_bits() == before.to_bits());
+        if is_same && self.decoder.position() == checkpoint.position {
+            Ok(())
+        } else {
+            Err(not_repeatable())
+        }
+    }
+
+    fn skip_to(&mut self, rows: u64) -> Result<(), RunError> {
+        while self.decoder.position().rows < rows {
+            if let Signal::Choose(_) = self.skip(rows - self.decoder.position().rows)? {
+                return Err(not_repeatable());
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads a signal that was read before. A new turn gets exactly `rows`.
+    fn skip(&mut self, rows: u64) -> Result<Signal, RunError> {
+        self.thread.check_cancelled()?;
+        if let Some(session) = self.session.as_mut().filter(|session| session.needs_turn()) {
+            session.grant(if self.attempt.lockstep { 1 } else { rows });
+        }
+        match self.next(rows)? {
+            Signal::End(..) => Err(not_repeatable()),
+            signal => Ok(signal),
+        }
+    }
+}
+
+impl Snapshots for SimulatorSource {
+    fn saves_in_place(&self) -> bool {
+        self.replay_log.turns.is_none()
+    }
+
+    fn save(&mut self, slot: usize) {
+        self.scheduler.save(slot, &self.decoder);
+        let ReplayLog { turns, checkpoints, .. } = &mut self.replay_log;
+        let checkpoint = Checkpoint {
+            position: self.decoder.position(),
+            turns: turns.clone().unwrap_or_default(),
+            values: self.decoder.event().values.to_vec(),
+        };
+        checkpoints.resize_with(checkpoints.len().max(slot + 1), || None);
+        let was_taken = checkpoints[slot].replace(checkpoint).is_some();
+        if self.saves_in_place() {
+            if was_taken {
+                self.send(format_args!("drop {slot}"));
+            }
+            self.send(format_args!("save {slot}"));
+        }
+    }
+
+    fn restore(&mut self, slot: usize, seed: u64) -> Result<(), RunError> {
+        let (seed, checkpoints) =
+            (seed % SEED_COUNT + 1, std::mem::take(&mut self.replay_log.checkpoints));
+        let checkpoint =
+            checkpoints.get(slot).and_then(Option::as_ref).ok_or(RunError::Cancelled)?;
+        if self.saves_in_place() {
+            self.send(format_args!("restore {slot}"));
+            self.decoder.resume(checkpoint.position, &checkpoint.values);
+        } else {
+            self.replay(checkpoint)?;
+            let reseed = Turn::Reseed { rows: checkpoint.position.rows, seed };
+            self.replay_log.turns = Some([&checkpoint.turns[..], &[reseed]].concat());
+        }
+        self.send(format_args!("reseed {seed}"));
+        self.replay_log.checkpoints = checkpoints;
+        self.scheduler.restore(slot);
+        Ok(())
+    }
+}
+
+fn not_repeatable() -> RunError {
+    RunError::Fatal(Diagnostic::new("the simulator did not repeat a run when --rare replayed it").help(
+        "a run must depend only on its seed and its reseeds; `statmc doctor` looks for the cause",
+    ))
+}
+
+fn cannot_split(is_persistent: bool) -> Diagnostic {
+    let form = if is_persistent { "" } else { "speak the persistent form of the protocol, " };
+    Diagnostic::new("--rare must split runs, and the simulator offers neither `reseed` nor `save`")
+        .help(format!(
+            "it must {form}greet with `statmc 1 reseed`, and on the line `reseed SEED` seed every \
+             generator from SEED, leaving what is already drawn as it is. With an SDK, pass \
+             reseed=True or save=True in Python, STATMC_RESEED or STATMC_SAVE in C, or call \
+             reseeds() in Rust and Java"
+        ))
+}

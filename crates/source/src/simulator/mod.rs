@@ -1,0 +1,138 @@
+//! Other people's programs as a source, over the line protocol or through `--extract`.
+
+pub mod doctor;
+mod extract;
+mod link;
+mod live;
+mod scheduler_view;
+mod server;
+mod session;
+mod socket;
+mod spawn;
+mod window;
+
+use std::sync::Arc;
+
+use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_format::command::{Placeholder, Word};
+use statmc_format::source::{SimulatorSpec, TableSpec};
+
+use self::extract::{ExtractSource, Patterns};
+use self::link::Link;
+use self::live::SimulatorSource;
+use self::scheduler_view::SchedulerView;
+use self::server::Server;
+pub use self::session::Capabilities;
+use self::socket::Address;
+use crate::error::RunError;
+use crate::interface::{LoadedSource, Source};
+use crate::thread::ThreadContext;
+
+/// Knows how to reach the simulator.
+pub struct Launcher {
+    mode: LaunchMode,
+    table: TableSpec,
+    scheduler_view: SchedulerView,
+}
+
+enum LaunchMode {
+    Command(Vec<Word>),
+    Server(Server),
+    Summary(Arc<Patterns>),
+}
+
+impl Launcher {
+    pub fn new(spec: &SimulatorSpec, constants: &Constants) -> Result<Self> {
+        let words = spec.words(constants)?;
+        let mode = match (&spec.connect, words) {
+            (Some(address), words) => {
+                let per_process = [
+                    Placeholder::Seed,
+                    Placeholder::Run,
+                    Placeholder::Dir,
+                    Placeholder::Socket,
+                    Placeholder::Port,
+                ];
+                if words
+                    .iter()
+                    .flatten()
+                    .any(|word| per_process.iter().any(|&placeholder| word.uses(placeholder)))
+                {
+                    return Err(Diagnostic::new(
+                        "with --connect the command is started once, so only constants can fill its placeholders",
+                    ));
+                }
+                LaunchMode::Server(Server::new(Address::parse(address)?, words))
+            }
+            (None, None) => {
+                return Err(Diagnostic::new("a simulator needs a command or an address"));
+            }
+            (None, Some(words)) if spec.extract.is_empty() => LaunchMode::Command(words),
+            (None, Some(words)) => {
+                LaunchMode::Summary(Arc::new(Patterns::new(words, spec, constants)?))
+            }
+        };
+        Ok(Self { mode, table: spec.table.clone(), scheduler_view: SchedulerView::new(spec) })
+    }
+
+    fn open_inspectable(self: &Arc<Self>, thread: &ThreadContext) -> Box<dyn Inspect> {
+        match &self.mode {
+            LaunchMode::Summary(patterns) => Box::new(ExtractSource::new(patterns, thread)),
+            _ => Box::new(SimulatorSource::new(self, thread)),
+        }
+    }
+}
+
+impl LoadedSource for Arc<Launcher> {
+    fn open(&self, thread: &ThreadContext) -> Box<dyn Source> {
+        self.open_inspectable(thread)
+    }
+}
+
+/// What the doctor needs of a simulator beyond its runs. The defaults fit a program that does not
+/// speak the protocol.
+trait Inspect: Source {
+    /// The extensions that a persistent simulator offers, or `None` for a plain program.
+    fn capabilities(&self) -> Option<Capabilities> {
+        None
+    }
+
+    /// True if the simulator has printed anything at all.
+    fn has_spoken(&self) -> bool {
+        false
+    }
+
+    /// Sets the number of rows in each turn of a lock-step run.
+    fn set_careful_window(&mut self, _rows: u64) {}
+
+    /// If a turn has just ended, waits a moment and returns true. Fails if the simulator prints more.
+    fn watch_pause(&mut self) -> Result<bool, RunError> {
+        Ok(false)
+    }
+
+    /// Tells a persistent simulator to exit. Returns false if it had to be killed.
+    fn dismiss(&mut self) -> bool {
+        true
+    }
+}
+
+/// What a process left that explains its trouble.
+fn remains(link: &mut Link) -> Vec<String> {
+    let last_words = link.last_words();
+    let kept = keep_directory(link).map(|path| format!("its directory is kept: {path}"));
+    last_words.into_iter().chain(kept).collect()
+}
+
+fn keep_directory(link: &mut Link) -> Option<String> {
+    let directory = link.directory()?;
+    directory.disable_cleanup(true);
+    Some(directory.path().display().to_string())
+}
+
+/// Folds bytes into a run's fingerprint.
+fn hash_into(fingerprint: &mut u64, bytes: &[u8]) {
+    use std::hash::{DefaultHasher, Hash, Hasher};
+    let mut hasher = DefaultHasher::new();
+    (*fingerprint, bytes).hash(&mut hasher);
+    *fingerprint = hasher.finish();
+}

@@ -1,0 +1,115 @@
+//! What a scheduler sees of a simulator, and what it answers.
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::source::SimulatorSpec;
+use statmc_model::{Choice, Decisions};
+use statmc_protocol::read::Decoder;
+use statmc_trace::{Schema, VariableId};
+
+use crate::interface::SharedChooser;
+use crate::seed::mix;
+
+#[derive(Clone)]
+pub struct SchedulerView {
+    visible: Option<Vec<String>>,
+    decisions: Decisions,
+}
+
+/// A scheduler at work on one simulator.
+#[derive(Default)]
+pub struct SchedulerState {
+    pub is_on: bool,
+    pub chooser: Option<SharedChooser>,
+    columns: Vec<VariableId>,
+    sees_action: bool,
+    decisions: Decisions,
+    /// The rows that had been read at the last choice, and the choices since the last of those.
+    rows: u64,
+    choices: u64,
+    /// By slot, the rows and the hash of the last, as a restored decoder lacks actions and texts.
+    saved: Vec<(u64, u64)>,
+    pub restored: Option<(u64, u64)>,
+}
+
+impl SchedulerView {
+    pub fn new(spec: &SimulatorSpec) -> Self {
+        Self {
+            visible: spec.visible.clone(),
+            decisions: spec.decisions.clone().unwrap_or_default(),
+        }
+    }
+}
+
+impl SchedulerState {
+    pub fn bind(&mut self, scheduler_view: &SchedulerView, schema: &Schema) -> Result<()> {
+        let find = |name: &String| {
+            schema.position(name).ok_or_else(|| {
+                let cause = format!("--visible: the simulator has no column `{name}` to be seen");
+                Diagnostic::new(cause).suggest(name, schema.names())
+            })
+        };
+        self.columns = match &scheduler_view.visible {
+            Some(names) => {
+                names.iter().filter(|it| *it != "action").map(find).collect::<Result<_>>()?
+            }
+            None => (0..schema.variables.len()).collect(),
+        };
+        self.columns.sort_unstable();
+        self.sees_action =
+            scheduler_view.visible.as_ref().is_none_or(|all| all.iter().any(|it| it == "action"));
+        self.decisions = scheduler_view.decisions.clone();
+        Ok(())
+    }
+
+    /// `is_first` says that the run has made no choice since it began or was restored.
+    pub fn answer(&mut self, scheduler: u64, count: u64, is_first: bool, decoder: &Decoder) -> u64 {
+        let rows = decoder.position().rows;
+        self.choices = if is_first || rows != self.rows { 0 } else { self.choices + 1 };
+        self.rows = rows;
+        let row = match self.restored {
+            Some((restored_rows, row)) if restored_rows == rows => row,
+            // Before a run's first row, the decoder holds that of another run.
+            _ if rows == 0 => 0,
+            _ => self.hash_row(decoder),
+        };
+        let key = mix(mix(row ^ count) ^ self.choices);
+        let count = count as usize;
+        let scheduled = self.decisions.schedule(scheduler, key, count);
+        let Some(chooser) = &self.chooser else { return scheduled as u64 };
+        if is_first {
+            chooser.borrow_mut().restart();
+        }
+        match count {
+            1 => 0,
+            _ => chooser.borrow_mut().choose(Choice { count, key, scheduled, earned: 0.0 }) as u64,
+        }
+    }
+
+    pub fn save(&mut self, slot: usize, decoder: &Decoder) {
+        if self.is_on {
+            let rows = decoder.position().rows;
+            let restored = self.restored.filter(|&(restored_rows, _)| restored_rows == rows);
+            self.saved.resize(self.saved.len().max(slot + 1), (0, 0));
+            self.saved[slot] = restored.unwrap_or_else(|| (rows, self.hash_row(decoder)));
+        }
+    }
+
+    pub fn restore(&mut self, slot: usize) {
+        self.restored = self.saved.get(slot).copied();
+    }
+
+    fn hash_row(&self, decoder: &Decoder) -> u64 {
+        let event = decoder.event();
+        let absorb =
+            |key, text: &str| text.bytes().fold(mix(key), |key, it| mix(key ^ u64::from(it)));
+        // Actions are numbered as they come up, which differs from worker to worker.
+        let action = decoder.action_name(event.action).filter(|_| self.sees_action);
+        self.columns.iter().fold(absorb(1, action.unwrap_or("")), |key, &column| {
+            match event.values[column] {
+                value if value.is_nan() => absorb(key, decoder.text_of(column).unwrap_or("")),
+                // Adding 0 makes one value of the two zeros.
+                value => mix(key ^ (value + 0.0).to_bits()),
+            }
+        })
+    }
+}

@@ -1,0 +1,147 @@
+//! A simulator that listens: one that is running already, or one that we start once.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use statmc_expr::Diagnostic;
+use statmc_format::command::Word;
+use tokio::sync::oneshot;
+
+use super::link::Link;
+use super::socket::Address;
+use super::spawn;
+use crate::error::RunError;
+use crate::process::{self, Tail, describe_exit};
+use crate::thread::ThreadContext;
+
+/// How long a server that we did not start may refuse connections, as when it restarts.
+const REFUSAL_PATIENCE: Duration = Duration::from_secs(2);
+
+pub struct Server {
+    address: Address,
+    command: Option<Vec<Word>>,
+    process: Mutex<Option<ServerProcess>>,
+    log: Tail,
+    greeted: Arc<AtomicUsize>,
+}
+
+/// Counts as one of the server's working connections until it is dropped.
+pub struct ConnectionGuard(Arc<AtomicUsize>);
+
+impl Drop for ConnectionGuard {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+impl Server {
+    pub fn new(address: Address, command: Option<Vec<Word>>) -> Self {
+        Self {
+            address,
+            command,
+            process: Mutex::default(),
+            log: Tail::default(),
+            greeted: Arc::default(),
+        }
+    }
+
+    pub fn count_connection(&self) -> ConnectionGuard {
+        self.greeted.fetch_add(1, Ordering::Relaxed);
+        ConnectionGuard(self.greeted.clone())
+    }
+
+    /// Some worker has a connection that works, and the server may be unable to serve another.
+    pub fn is_serving(&self) -> bool {
+        self.greeted.load(Ordering::Relaxed) > 0
+    }
+
+    pub fn connect(&self, thread: &ThreadContext) -> Result<Link, RunError> {
+        let ending = self.start_if_ours();
+        let since = Instant::now();
+        let streams = thread.block_on(async {
+            loop {
+                let connected = tokio::select! {
+                    connected = self.address.connect() => connected,
+                    halt = outwait(thread, since) => return Err(halt),
+                };
+                let error = match connected {
+                    Ok(streams) => return Ok(streams),
+                    Err(_) if self.is_serving() => return Err(RunError::Busy),
+                    Err(error) => error,
+                };
+                let cause = match &ending {
+                    Some(ending) => ending.get().cloned(),
+                    None => (since.elapsed() > REFUSAL_PATIENCE).then(|| error.to_string()),
+                };
+                if let Some(cause) = cause {
+                    let log = self.log.quote("\nthe end of its output").unwrap_or_default();
+                    let cause = format!("cannot connect to {}: {cause}{log}", self.address);
+                    return Err(RunError::Fatal(Diagnostic::new(cause)));
+                }
+                thread.endure_silence(since).await?;
+            }
+        })?;
+        Ok(Link::new(streams, None, self.log.clone(), thread))
+    }
+
+    /// Starts the command unless it is running, and returns where its end will be told.
+    fn start_if_ours(&self) -> Option<Arc<OnceLock<String>>> {
+        let words = self.command.as_ref()?;
+        let mut process = self.process.lock().unwrap_or_else(PoisonError::into_inner);
+        process.take_if(|process| process.ending.get().is_some());
+        let start = || ServerProcess::start(words, &self.address, self.log.clone());
+        Some(process.get_or_insert_with(start).ending.clone())
+    }
+}
+
+async fn outwait(thread: &ThreadContext, since: Instant) -> RunError {
+    loop {
+        if let Err(halt) = thread.endure_silence(since).await {
+            return halt;
+        }
+    }
+}
+
+/// It has a thread of its own, since every worker uses it and any of them may move on.
+struct ServerProcess {
+    stop: Option<oneshot::Sender<()>>,
+    thread: Option<JoinHandle<()>>,
+    ending: Arc<OnceLock<String>>,
+}
+
+impl ServerProcess {
+    fn start(words: &[Word], address: &Address, log: Tail) -> Self {
+        let mut command = spawn::command(words, &|_| String::new());
+        command.env("STATMC_LISTEN", address.to_string());
+        let (stop, stopped) = oneshot::channel();
+        let keep = async move {
+            let mut child = spawn::start(&mut command, &log)?;
+            spawn::log_stdout(&mut child, &log);
+            tokio::select! {
+                _ = child.group.child.wait() => {}
+                _ = stopped => {}
+            }
+            let status = child.group.end(Duration::ZERO).await;
+            let _ = tokio::time::timeout(Duration::from_millis(100), child.drains.join_all()).await;
+            Ok(format!("the simulator {}", status.map_or("was stopped".into(), describe_exit)))
+        };
+        let ending = Arc::new(OnceLock::new());
+        let told = ending.clone();
+        let thread = std::thread::spawn(move || {
+            let ending = process::runtime().and_then(|runtime| runtime.block_on(keep));
+            let _ = told.set(ending.unwrap_or_else(|error| error.to_string()));
+        });
+        Self { stop: Some(stop), thread: Some(thread), ending }
+    }
+}
+
+impl Drop for ServerProcess {
+    fn drop(&mut self) {
+        self.stop = None;
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! The conversation with one process or connection: its greeting, its turns and its replies.
+
+use std::time::{Duration, Instant};
+
+use statmc_expr::Diagnostic;
+use statmc_protocol::read::{Decoder, excerpt, is_skipped};
+use statmc_trace::{Observation, Probe};
+
+use super::link::Link;
+use super::window::Window;
+use crate::error::RunError;
+use crate::interface::Signal;
+use crate::lines::{end_of_output, signal_of};
+use crate::seed::Run;
+use crate::text_file::UTF8_MARK;
+
+/// A window of several rows is sized to take milliseconds. After this long, the simulator is likely
+/// stuck in rows that nobody needs, with those that decide the run still in its buffer.
+const RUN_AHEAD_PATIENCE: Duration = Duration::from_secs(10);
+
+const MOST_SKIPPED_LINES: u64 = 10_000_000;
+
+/// The extensions in a greeting.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Capabilities {
+    pub get: bool,
+    pub choose: bool,
+    pub binary: bool,
+    pub reseed: bool,
+    pub save: bool,
+}
+
+impl Capabilities {
+    pub fn words(self) -> Vec<&'static str> {
+        let all = [
+            ("binary", self.binary),
+            ("get", self.get),
+            ("choose", self.choose),
+            ("reseed", self.reseed),
+            ("save", self.save),
+        ];
+        all.into_iter().filter_map(|(word, offered)| offered.then_some(word)).collect()
+    }
+
+    /// `None` if the line is no greeting.
+    pub fn parse(line: &[u8]) -> Result<Option<Self>, RunError> {
+        let line = String::from_utf8_lossy(line);
+        let words: Vec<&str> = line.split_ascii_whitespace().collect();
+        let has = |word| words.contains(&word);
+        match words[..] {
+            ["statmc", "1", ..] => Ok(Some(Self {
+                get: has("get"),
+                choose: has("choose"),
+                binary: has("binary"),
+                reseed: has("reseed"),
+                save: has("save") && has("reseed"),
+            })),
+            ["statmc", version, ..] if version.parse::<f64>().is_ok() => {
+                Err(RunError::Fatal(Diagnostic::new(format!(
+                    "the simulator speaks version {version} of the protocol, and this statmc only version 1"
+                ))))
+            }
+            _ => Ok(None),
+        }
+    }
+}
+
+struct Turn {
+    granted: u64,
+    /// Rows that the simulator may still print.
+    owed: u64,
+    began: Instant,
+}
+
+pub struct Session {
+    pub link: Link,
+    /// `None` for a plain program.
+    pub capabilities: Option<Capabilities>,
+    /// Lines read in this run.
+    pub line_number: u64,
+    /// The current frame is still to be read.
+    pub held: bool,
+    /// The output has ended, with a clean exit.
+    pub exited: bool,
+    /// The process or the connection broke, rather than printed something wrong.
+    pub broke: bool,
+    /// What went wrong inside a probe, which can only return text.
+    pub probe_halt: Option<RunError>,
+    /// A plain program printed a row without waiting for the answer to the one before.
+    pub ran_ahead: bool,
+    /// The run to ask for with the next turn.
+    unstarted: Option<Run>,
+    /// The answer to `choose`, to go with the next turn.
+    pub pick: Option<u64>,
+    turn: Turn,
+}
+
+impl Session {
+    pub fn new(link: Link) -> Self {
+        Self {
+            link,
+            capabilities: None,
+            line_number: 0,
+            held: false,
+            exited: false,
+            broke: false,
+            probe_halt: None,
+            ran_ahead: false,
+            unstarted: None,
+            pick: None,
+            turn: Turn { granted: 0, owed: 0, began: Instant::now() },
+        }
+    }
+
+    /// The current line, without the byte-order mark that a first one may have.
+    pub fn line(&self) -> &[u8] {
+        let line = self.link.frames.current();
+        line.strip_prefix(UTF8_MARK).unwrap_or(line)
+    }
+
+    /// Moves on to the next frame, or returns false after a clean exit.
+    #[inline]
+    pub fn advance(&mut self, patience: Option<Duration>) -> Result<bool, RunError> {
+        if std::mem::take(&mut self.held) {
+            return Ok(true);
+        }
+        let advanced = match self.link.advance(patience) {
+            Ok(true) => Ok(true),
+            Ok(false) => self.advance_at_end_of_output(),
+            Err(halt) => Err(halt),
+        };
+        self.broke |= advanced.is_err();
+        self.line_number += u64::from(matches!(advanced, Ok(true)));
+        advanced
+    }
+
+    /// An unfinished last line counts only if the exit was clean.
+    fn advance_at_end_of_output(&mut self) -> Result<bool, RunError> {
+        self.link.check_clean_exit()?;
+        self.exited = true;
+        Ok(self.link.frames.advance_to_unfinished())
+    }
+
+    pub fn begin_run(&mut self, run: Run) {
+        (self.unstarted, self.line_number) = (Some(run), 0);
+    }
+
+    pub fn needs_turn(&self) -> bool {
+        self.capabilities.is_some() && self.turn.owed == 0
+    }
+
+    pub fn grant(&mut self, rows: u64) {
+        match (self.unstarted.take(), self.pick.take()) {
+            (Some(run), _) => self.link.send(format_args!("run {} {rows}", run.seed)),
+            (None, Some(pick)) => self.link.send(format_args!("pick {pick} {rows}")),
+            (None, None) => self.link.send(format_args!("continue {rows}")),
+        }
+        self.turn = Turn { granted: rows, owed: rows, began: Instant::now() };
+    }
+
+    /// Reads up to the next signal. A persistent simulator must have a turn.
+    #[inline]
+    pub fn read(
+        &mut self,
+        decoder: &mut Decoder,
+        window: &mut Window,
+        closed: bool,
+    ) -> Result<Signal, RunError> {
+        let patience = (self.turn.granted > 1).then_some(RUN_AHEAD_PATIENCE);
+        let first_line = self.line_number;
+        let signal = loop {
+            self.check_chatter(first_line)?;
+            if !self.advance(patience)? {
+                self.turn.owed = 0;
+                self.broke = decoder.position().rows == 0;
+                return end_of_output(decoder, closed);
+            }
+            if let Some(signal) = signal_of(decoder.decode(self.line())?)? {
+                break signal;
+            }
+        };
+        if self.capabilities.is_none() {
+            self.ran_ahead |= signal == Signal::Event && !self.link.frames.unread().is_empty();
+        } else if signal == Signal::Event && self.turn.owed > 1 {
+            self.turn.owed -= 1;
+        } else {
+            window.record_turn(self.turn.granted - self.turn.owed + 1, self.turn.began.elapsed());
+            self.turn.owed = 0;
+        }
+        Ok(signal)
+    }
+
+    /// Comments are neither silence nor steps, so no other limit would end a flood of them.
+    #[inline]
+    pub fn check_chatter(&self, since_line: u64) -> Result<(), RunError> {
+        if self.line_number - since_line > MOST_SKIPPED_LINES {
+            let cause = format!("the simulator printed {MOST_SKIPPED_LINES} lines and no row");
+            return Err(RunError::failed(cause));
+        }
+        Ok(())
+    }
+
+    /// Fails if the simulator has printed more than its turn allowed.
+    pub fn check_silent(&mut self) -> Result<(), RunError> {
+        let mut unread = self.link.frames.unread().split(|&byte| byte == b'\n');
+        let Some(extra) = unread.find(|line| !is_skipped(line)) else { return Ok(()) };
+        let cause = format!("the simulator printed `{}` out of turn", excerpt(extra));
+        self.broke = true;
+        Err(RunError::Failed(Diagnostic::new(cause).help(
+            "after its N-th row, `end` or `wait`, it must print nothing until it has read a command; \
+             log lines belong on standard error",
+        )))
+    }
+
+    fn ask(&mut self, observation: &Observation) -> Result<Result<f64, String>, RunError> {
+        let failed = |cause: String| Err(RunError::failed(cause));
+        if !self.needs_turn() || self.exited {
+            return failed(format!("the simulator was not paused when `{observation}` was needed"));
+        }
+        self.link.send(format_args!("get {}", serde_json::json!(observation)));
+        while self.advance(None)? {
+            let line = String::from_utf8_lossy(self.line());
+            let (word, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
+            match (word, statmc_protocol::read::number(rest.as_bytes())) {
+                ("value", Some(value)) => return Ok(Ok(value)),
+                ("error", _) => return Ok(Err(excerpt(rest.as_bytes()))),
+                _ if is_skipped(line.as_bytes()) => {}
+                _ => {
+                    return failed(format!(
+                        "expected `value NUMBER` or `error TEXT` for `{observation}`"
+                    ));
+                }
+            }
+        }
+        self.broke = true;
+        failed(format!("the simulator exited when it was asked for `{observation}`"))
+    }
+}
+
+impl Probe for Session {
+    fn get(&mut self, observation: &Observation) -> Result<f64, String> {
+        if self.probe_halt.is_none() {
+            match self.ask(observation) {
+                Ok(answer) => return answer,
+                Err(halt) => self.probe_halt = Some(halt),
+            }
+        }
+        Err("the simulator broke".into())
+    }
+}

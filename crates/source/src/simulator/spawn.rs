@@ -1,0 +1,174 @@
+//! Starts one process of a simulator.
+
+use std::io;
+use std::path::Path;
+use std::process::Stdio;
+use std::time::Instant;
+
+use statmc_expr::Diagnostic;
+use statmc_format::command::{Placeholder, Word};
+use tempfile::TempDir;
+use tokio::process::Command;
+use tokio::task::JoinSet;
+
+use super::link::{Child, Link, Writer};
+use super::socket::{Listener, Streams};
+use crate::error::RunError;
+use crate::process::{ProcessGroup, Tail, describe_exit};
+use crate::seed::Run;
+use crate::thread::ThreadContext;
+
+/// What the process's standard input and output are for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum StdioMode {
+    /// The protocol, unless the command has `{socket}` or `{port}`.
+    Protocol,
+    /// It only prints, for `--extract`.
+    Summary,
+}
+
+/// The values of a process's placeholders.
+pub fn placeholders(
+    run: Run,
+    directory: Option<&Path>,
+    endpoint: &str,
+) -> impl Fn(Placeholder) -> String {
+    move |placeholder| match placeholder {
+        Placeholder::Seed => run.seed.to_string(),
+        Placeholder::Run => run.index.to_string(),
+        Placeholder::Dir => directory.map(|path| path.display().to_string()).unwrap_or_default(),
+        Placeholder::Socket | Placeholder::Port => endpoint.to_owned(),
+    }
+}
+
+pub fn spawn(
+    words: &[Word],
+    run: Run,
+    stdio: StdioMode,
+    thread: &ThreadContext,
+) -> Result<Link, RunError> {
+    let uses = |placeholder| words.iter().any(|word| word.uses(placeholder));
+    let fatal =
+        |error| RunError::Fatal(Diagnostic::new(format!("cannot set up a simulator: {error}")));
+    let directory = (uses(Placeholder::Dir) || uses(Placeholder::Socket)).then(private_directory);
+    let directory = directory.transpose().map_err(fatal)?;
+    let stderr = Tail::default();
+    let (streams, child) = thread.block_on(async {
+        let listener = match &directory {
+            Some(directory) if uses(Placeholder::Socket) => Some(Listener::unix(directory.path())),
+            _ if uses(Placeholder::Port) => Some(Listener::loopback().await),
+            _ => None,
+        };
+        let listener = listener.transpose().map_err(fatal)?;
+        let endpoint = listener.as_ref().map(Listener::placeholder).unwrap_or_default();
+        let mut command =
+            command(words, &placeholders(run, directory.as_ref().map(TempDir::path), &endpoint));
+        command.env("STATMC_SEED", run.seed.to_string());
+        if stdio == StdioMode::Protocol {
+            command.env("STATMC_PROTOCOL", "1");
+        }
+        match &listener {
+            Some(listener) => command.env("STATMC_CONNECT", listener.address().to_string()),
+            None if stdio == StdioMode::Protocol => command.stdin(Stdio::piped()),
+            None => &mut command,
+        };
+        if thread.shows_stderr() {
+            command.stderr(Stdio::inherit());
+        }
+        let mut child = start(&mut command, &stderr).map_err(RunError::Fatal)?;
+        child.directory = directory;
+        let streams = match &listener {
+            Some(listener) => accept(listener, &mut child, &stderr, thread).await?,
+            None => standard_streams(&mut child),
+        };
+        Ok::<_, RunError>((streams, child))
+    })?;
+    Ok(Link::new(streams, Some(child), stderr, thread))
+}
+
+fn private_directory() -> io::Result<TempDir> {
+    use std::os::unix::fs::PermissionsExt;
+    let owner_only = std::fs::Permissions::from_mode(0o700);
+    tempfile::Builder::new().prefix("statmc-").permissions(owner_only).tempdir()
+}
+
+pub fn command(words: &[Word], placeholders: &impl Fn(Placeholder) -> String) -> Command {
+    let mut command = Command::new(words[0].fill(placeholders));
+    command.args(words[1..].iter().map(|word| word.fill(placeholders)));
+    for inherited in ["STATMC_PROTOCOL", "STATMC_LISTEN", "STATMC_CONNECT"] {
+        command.env_remove(inherited);
+    }
+    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+}
+
+pub fn start(command: &mut Command, stderr: &Tail) -> Result<Child, Diagnostic> {
+    let mut group = ProcessGroup::spawn(command)
+        .map_err(|error| cannot_start(&command.as_std().get_program().to_string_lossy(), &error))?;
+    let mut drains = JoinSet::new();
+    if let Some(stream) = group.child.stderr.take() {
+        drains.spawn(stderr.clone().drain(stream));
+    }
+    Ok(Child { group, drains, directory: None })
+}
+
+fn cannot_start(program: &str, error: &io::Error) -> Diagnostic {
+    let diagnostic = Diagnostic::new(format!("cannot start the simulator `{program}`: {error}"));
+    match (error.kind(), Path::new(program).is_file()) {
+        (io::ErrorKind::NotFound, true) if !program.contains('/') => {
+            diagnostic.help(format!("write ./{program} for the file in this directory"))
+        }
+        (io::ErrorKind::NotFound, true) => {
+            diagnostic.help("the file is there, so check the interpreter that its `#!` line names")
+        }
+        (io::ErrorKind::NotFound, false) if program.contains('=') => diagnostic
+            .help("no shell runs the command, so set a variable with `env NAME=VALUE PROGRAM`"),
+        (_, true) => diagnostic
+            .help("make it executable, or name its interpreter first: --sim 'python3 FILE'"),
+        _ => diagnostic,
+    }
+}
+
+fn standard_streams(child: &mut Child) -> Streams {
+    let process = &mut child.group.child;
+    let writer = process.stdin.take().map(|stdin| Box::new(stdin) as Writer);
+    match process.stdout.take() {
+        Some(stdout) => (Box::new(stdout), writer),
+        None => (Box::new(tokio::io::empty()), writer),
+    }
+}
+
+/// Treats the standard output as a log, since the protocol goes another way.
+pub fn log_stdout(child: &mut Child, log: &Tail) {
+    if let Some(stream) = child.group.child.stdout.take() {
+        child.drains.spawn(log.clone().drain(stream));
+    }
+}
+
+async fn accept(
+    listener: &Listener,
+    child: &mut Child,
+    stderr: &Tail,
+    thread: &ThreadContext,
+) -> Result<Streams, RunError> {
+    log_stdout(child, stderr);
+    let since = Instant::now();
+    let mut exit = None;
+    let cause = loop {
+        tokio::select! {
+            biased;
+            accepted = listener.accept() => match accepted {
+                Ok(streams) => return Ok(streams),
+                Err(error) => break format!("cannot accept the simulator's connection: {error}"),
+            },
+            endured = thread.endure_silence(since) => endured?,
+        }
+        // One more tick after the exit lets a last connection and the last words arrive.
+        if let Some(status) = exit {
+            break format!("the simulator {} before it connected", describe_exit(status));
+        }
+        exit = child.group.child.try_wait().ok().flatten();
+    };
+    let last_words = stderr.quote("\nthe end of its output").unwrap_or_default();
+    Err(RunError::Fatal(Diagnostic::new(cause + &last_words)))
+}

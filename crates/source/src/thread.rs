@@ -1,0 +1,99 @@
+//! What a worker's thread lends to its sources.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use statmc_expr::{Diagnostic, Result};
+use tokio::runtime::Runtime;
+use tokio::time::{Interval, MissedTickBehavior};
+
+use crate::error::RunError;
+use crate::process;
+
+/// How often a waiting source looks up from its simulator.
+const TICK: Duration = Duration::from_millis(20);
+const LONG_SILENCE: Duration = Duration::from_secs(30);
+const FLUSH_HELP: &str = "did it flush its output? It must do so before it waits for an answer";
+
+/// Tells the user something at once. As it depends on the clock, it is no part of the results.
+pub type Notify = Arc<dyn Fn(String) + Send + Sync>;
+
+#[derive(Clone)]
+pub struct ThreadContext(Rc<Shared>);
+
+struct Shared {
+    /// One timer serves all waits, since setting one up for each turn would cost a system call.
+    ticks: tokio::sync::Mutex<Interval>,
+    runtime: Runtime,
+    cancel: RefCell<Arc<AtomicBool>>,
+    timeout: Cell<Option<Duration>>,
+    notify: Notify,
+    shows_stderr: bool,
+}
+
+impl ThreadContext {
+    /// With `shows_stderr`, simulators write straight to ours.
+    pub fn new(notify: Notify, shows_stderr: bool) -> Result<Self> {
+        let runtime = process::runtime()?;
+        let mut ticks = runtime.block_on(async { tokio::time::interval(TICK) });
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        Ok(Self(Rc::new(Shared {
+            ticks: ticks.into(),
+            runtime,
+            cancel: RefCell::default(),
+            timeout: Cell::default(),
+            notify,
+            shows_stderr,
+        })))
+    }
+
+    /// Sets what ends the waits from now on.
+    pub fn prepare(&self, cancel: &Arc<AtomicBool>, timeout_seconds: Option<f64>) {
+        self.0.cancel.replace(cancel.clone());
+        self.0
+            .timeout
+            .set(timeout_seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()));
+    }
+
+    pub fn block_on<T>(&self, future: impl Future<Output = T>) -> T {
+        self.0.runtime.block_on(future)
+    }
+
+    pub fn shows_stderr(&self) -> bool {
+        self.0.shows_stderr
+    }
+
+    pub fn check_cancelled(&self) -> Result<(), RunError> {
+        if self.0.cancel.borrow().load(Ordering::Relaxed) {
+            Err(RunError::Cancelled)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Waits a moment longer for a simulator that has been silent `since`, unless that is too long.
+    pub async fn endure_silence(&self, since: Instant) -> Result<(), RunError> {
+        self.0.ticks.lock().await.tick().await;
+        self.check_cancelled()?;
+        let silence = since.elapsed();
+        match self.0.timeout.get() {
+            Some(timeout) if silence >= timeout => {
+                let seconds = timeout.as_secs_f64();
+                let cause =
+                    format!("the simulator stayed silent past the --timeout of {seconds} s");
+                Err(RunError::Failed(Diagnostic::new(cause).help(FLUSH_HELP)))
+            }
+            None if (LONG_SILENCE..LONG_SILENCE * 2).contains(&silence) => {
+                (self.0.notify)(format!(
+                    "a simulator has been silent for {} s: {FLUSH_HELP}. --timeout sets a limit",
+                    LONG_SILENCE.as_secs()
+                ));
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! Where each stored run lies, found in one pass so that workers can start anywhere.
+
+use std::collections::HashSet;
+use std::hash::{BuildHasher, RandomState};
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::source::TracesSpec;
+use statmc_protocol::read::{Layout, Sign, excerpt};
+
+use super::files::{self, TraceFile};
+use super::table::{Place, Table};
+use crate::lines::NO_TIME_COLUMN;
+
+/// Bookmarks lie at least so many bytes apart, which keeps the index small for short runs.
+const BOOKMARK_SPACING: u64 = 64 << 10;
+
+const RUN_NAMES: [&str; 9] = [
+    "runid",
+    "runnumber",
+    "runno",
+    "rep",
+    "replication",
+    "replicate",
+    "iteration",
+    "trial",
+    "seed",
+];
+const TIME_NAMES: [&str; 8] =
+    ["t", "step", "steps", "tick", "ticks", "timestep", "timestamp", "clock"];
+
+#[derive(Debug, Clone, Copy)]
+pub struct Bookmark {
+    pub run: u64,
+    pub file: usize,
+    place: Place,
+}
+
+pub struct Index {
+    spec: TracesSpec,
+    files: Vec<TraceFile>,
+    bookmarks: Vec<Bookmark>,
+    pub run_count: u64,
+    pub warnings: Vec<String>,
+}
+
+impl Index {
+    pub fn new(spec: &TracesSpec) -> Result<Self> {
+        let files = files::list(&spec.paths)?;
+        let mut index = Self {
+            spec: spec.clone(),
+            files,
+            bookmarks: Vec::new(),
+            run_count: 0,
+            warnings: Vec::new(),
+        };
+        (0..index.files.len()).try_for_each(|file| index.scan(file))?;
+        Ok(index)
+    }
+
+    fn scan(&mut self, file: usize) -> Result<()> {
+        let mut table = Table::open(&self.files[file], &self.spec)?;
+        let mut doubts = if self.spec.row_per_run { Vec::new() } else { doubts(&table.layout()) };
+        doubts.extend(
+            table.has_title.then(|| "text above a file's header is skipped as a title".into()),
+        );
+        // Two hashes stand for a run's name: a name would take several times the memory.
+        let (mut seen, hashers) = (HashSet::new(), [RandomState::new(), RandomState::new()]);
+        let mut marked: Option<u64> = None;
+        // The rest of a quoted cell, on a line of its own, passes for the start of a run.
+        let mut split_cell = None;
+        while table.advance_to_next_run()? {
+            if split_cell.is_none() && table.run_name().is_some() && has_lone_quote(table.line()) {
+                split_cell = Some(table.complain("a quoted cell cannot span several lines"));
+            }
+            if let Some(name) = table.run_name()
+                && !seen.insert(hashers.each_ref().map(|hasher| hasher.hash_one(name)))
+            {
+                let cause = format!("the rows of run `{}` are not in one piece", excerpt(name));
+                let unsorted = table.complain(&cause).help("sort the rows by run, then by time");
+                return Err(split_cell.unwrap_or(unsorted));
+            }
+            let place = table.place();
+            if marked.is_none_or(|offset| place.offset - offset >= BOOKMARK_SPACING) {
+                self.bookmarks.push(Bookmark { run: self.run_count, file, place });
+                marked = Some(place.offset);
+            }
+            self.run_count += 1;
+        }
+        refuse_ambiguity(&table)?;
+        doubts.extend(table.signs.contains_key(&Sign::CommentLikeRow).then(|| {
+            "a line that starts with `#` looks like a row, but is skipped as a comment: if it is a \
+             row, put its first cell in quotes"
+                .into()
+        }));
+        if marked.is_none() {
+            let cause = format!("{} has no rows\n{}", table.name(), table.quote_header());
+            return Err(Diagnostic::new(cause));
+        }
+        for doubt in doubts {
+            if !self.warnings.contains(&doubt) {
+                self.warnings.push(doubt);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.spec.table.closed
+    }
+
+    pub fn bookmark_before(&self, run: u64) -> Result<Bookmark> {
+        if run >= self.run_count {
+            let last = self.run_count - 1;
+            return Err(Diagnostic::new(format!(
+                "there is no run {run}: the traces hold runs 0 to {last}"
+            )));
+        }
+        Ok(self.bookmarks[self.bookmarks.partition_point(|bookmark| bookmark.run <= run) - 1])
+    }
+
+    pub fn open_at(&self, bookmark: Bookmark) -> Result<Table> {
+        let mut table = Table::open(&self.files[bookmark.file], &self.spec)?;
+        table.jump(bookmark.place)?;
+        Ok(table)
+    }
+}
+
+fn refuse_ambiguity(table: &Table) -> Result<()> {
+    // The sign at fault, the one that makes it ambiguous, the cause and the cure.
+    const AMBIGUITIES: [(Sign, Sign, &str, &str); 3] = [
+        (
+            Sign::SpreadsheetError,
+            Sign::SpreadsheetError,
+            "a spreadsheet's error stands in the first cell, where it would make the row a comment",
+            "mend the cell, or leave it empty",
+        ),
+        (
+            Sign::WordLikeRow,
+            Sign::TextInFirstCell,
+            "this may be a row, but its first word is one that the protocol keeps for itself",
+            "put the cell in quotes if it is a row, or move a column of numbers to the front",
+        ),
+        (
+            Sign::GroupedNumber,
+            Sign::DecimalComma,
+            "the file has decimal commas, so the dot in a number here may separate thousands",
+            "save the numbers without separators of thousands, and with one decimal mark",
+        ),
+    ];
+    for (sign, beside, cause, help) in AMBIGUITIES {
+        if let Some(line) = table.signs.get(&sign).filter(|_| table.signs.contains_key(&beside)) {
+            return Err(Diagnostic::new(format!("{cause}\n{line}")).help(help));
+        }
+    }
+    Ok(())
+}
+
+fn has_lone_quote(line: &[u8]) -> bool {
+    line.iter().filter(|&&byte| byte == b'"').count() % 2 == 1
+}
+
+/// Warnings of columns that look as if they should have been named.
+fn doubts(layout: &Layout) -> Vec<String> {
+    let like = |usual: &[&str]| {
+        let squeezed =
+            |name: &String| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+        usual.iter().find_map(|usual| layout.names().iter().find(|name| squeezed(name) == *usual))
+    };
+    let mut doubts = Vec::new();
+    if let Some(name) = like(&RUN_NAMES).filter(|_| !layout.has_run_column()) {
+        doubts.push(format!(
+            "each file is read as one run, though it has a column `{name}`; if that tells runs \
+             apart, pass --run-column {}, or --row-per-run",
+            shell_words::quote(name)
+        ));
+    }
+    if layout.schema().discrete_time {
+        doubts.push(match like(&TIME_NAMES) {
+            Some(name) => format!(
+                "no column is named `time`, so the row number from 0 stands in for it; if `{name}` \
+                 is the time, pass --time-column {}",
+                shell_words::quote(name)
+            ),
+            None => NO_TIME_COLUMN.to_owned(),
+        });
+    }
+    doubts
+}

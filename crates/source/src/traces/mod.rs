@@ -1,0 +1,147 @@
+//! Stored traces as a source.
+
+mod files;
+mod index;
+mod table;
+
+use std::sync::Arc;
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_protocol::read::{Decoder, Layout, Line};
+use statmc_trace::{ActionId, Binder, End, Event, NoProbe, Probe, Schema, VariableId};
+
+pub use self::index::Index;
+use self::table::Table;
+use crate::error::RunError;
+use crate::interface::{Details, EndReason, LoadedSource, RunOptions, Signal, Source};
+use crate::lines::{end_of_output, signal_of};
+use crate::seed::Run;
+use crate::thread::ThreadContext;
+
+/// Ends a kept run that would have gone on. `end TIME` would claim that no other event has that
+/// time, and would complete a measure with no horizon.
+pub const ABRIDGED: &str = "error the rest of this run was not kept";
+
+struct TraceSource {
+    index: Arc<Index>,
+    /// The open file, its number, and the index of the next run in it.
+    cursor: Option<(Table, usize, u64)>,
+    /// The decoder's own, kept so that most runs need not compare it.
+    layout: Arc<Layout>,
+    decoder: Decoder,
+    at_end_of_output: bool,
+
+    no_probe: NoProbe,
+}
+
+impl LoadedSource for Arc<Index> {
+    fn open(&self, _: &ThreadContext) -> Box<dyn Source> {
+        let (cursor, layout, at_end_of_output) = Default::default();
+        let (index, decoder) = (self.clone(), Decoder::new(Layout::default()));
+        Box::new(TraceSource {
+            index,
+            cursor,
+            layout,
+            decoder,
+            at_end_of_output,
+            no_probe: NoProbe,
+        })
+    }
+
+    fn stored_runs(&self) -> Option<u64> {
+        Some(self.run_count)
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
+    }
+}
+
+impl TraceSource {
+    /// Moves to the first row of a run: onwards from here, or from a bookmark if that is nearer.
+    fn seek(&mut self, run: u64) -> Result<&Table> {
+        let bookmark = self.index.bookmark_before(run)?;
+        let cursor = self.cursor.take();
+        let cursor = cursor.filter(|&(_, file, next)| {
+            file == bookmark.file && (bookmark.run..=run).contains(&next)
+        });
+        let (mut table, file, next) = match cursor {
+            Some(cursor) => cursor,
+            None => (self.index.open_at(bookmark)?, bookmark.file, bookmark.run),
+        };
+        for _ in next..=run {
+            if !table.advance_to_next_run()? {
+                return Err(Diagnostic::new(format!("{} changed while it was read", table.name())));
+            }
+        }
+        Ok(&self.cursor.insert((table, file, run + 1)).0)
+    }
+}
+
+impl Source for TraceSource {
+    fn begin(&mut self, run: Run, _: RunOptions) -> Result<bool, RunError> {
+        let layout = self.seek(run.index).map_err(RunError::Fatal)?.layout();
+        let is_new = !Arc::ptr_eq(&layout, &self.layout) && *layout != *self.layout;
+        if is_new {
+            self.decoder = Decoder::new(Layout::clone(&layout));
+        }
+        self.layout = layout;
+        self.decoder.begin_run();
+        self.at_end_of_output = false;
+        Ok(is_new)
+    }
+
+    fn schema(&self) -> Schema {
+        self.decoder.layout().schema().clone()
+    }
+
+    fn bind(&mut self, binder: &Binder) -> Result<()> {
+        self.decoder.bind(binder);
+        Ok(())
+    }
+
+    fn next(&mut self, _: u64) -> Result<Signal, RunError> {
+        let (table, ..) = self.cursor.as_mut().ok_or(RunError::Cancelled)?;
+        while table.advance_within_run().map_err(RunError::Fatal)? {
+            let line = self.decoder.decode(table.line())?;
+            if matches!(line, Line::Error(_)) && table.line().trim_ascii() == ABRIDGED.as_bytes() {
+                return Ok(Signal::End(
+                    End::Cut(self.decoder.position().time),
+                    EndReason::Abridged,
+                ));
+            }
+            if let Some(signal) = signal_of(line)? {
+                return Ok(signal);
+            }
+        }
+        self.at_end_of_output = true;
+        end_of_output(&self.decoder, self.index.is_closed())
+    }
+
+    fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
+        (self.decoder.event(), &mut self.no_probe)
+    }
+}
+
+impl Details for TraceSource {
+    fn context(&mut self) -> String {
+        match &self.cursor {
+            Some((table, ..))
+                if self.decoder.position().rows == 0 && table.is_at_start_of_run() =>
+            {
+                table.quote_header()
+            }
+            Some((table, ..)) if self.at_end_of_output => table.describe_run(),
+            Some((table, ..)) => table.quote_line(),
+            None => String::new(),
+        }
+    }
+
+    fn action_name(&self, action: ActionId) -> Option<&str> {
+        self.decoder.action_name(action)
+    }
+
+    fn text_of(&self, variable: VariableId) -> Option<&str> {
+        self.decoder.text_of(variable)
+    }
+}

@@ -1,0 +1,261 @@
+//! One stored file, read line by line and run by run.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::source::TracesSpec;
+use statmc_protocol::read::{
+    BadLine, Decoder, Frames, HeaderSearch, Layout, Look, Sign, TableOptions, excerpt,
+};
+
+use super::files::TraceFile;
+use crate::lines::{quote_line, table_options};
+use crate::text_file::UTF8_MARK;
+
+const MOST_TITLE_LINES: u64 = 20;
+
+/// The start of a line.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Place {
+    pub offset: u64,
+    lines_before: u64,
+}
+
+pub struct Table {
+    name: PathBuf,
+    file: File,
+    frames: Frames,
+    place: Place,
+    next_place: Place,
+    /// The current line is still to be read.
+    held: bool,
+    layout: Arc<Layout>,
+    header: String,
+    /// Some text above the header was skipped.
+    pub has_title: bool,
+    /// The first line with each sign, among those that were skipped through.
+    pub signs: HashMap<Sign, String>,
+    /// Only tells rows from other lines, and finds their runs.
+    scanner: Decoder,
+    row_per_run: bool,
+    run: Option<Vec<u8>>,
+    peeked_run: Vec<u8>,
+    at_start_of_run: bool,
+}
+
+impl Table {
+    /// Opens a file and reads its header.
+    pub fn open(file: &TraceFile, spec: &TracesSpec) -> Result<Self> {
+        let mut table = Self {
+            name: file.name.clone(),
+            file: file.open()?,
+            frames: Frames::default(),
+            place: Place::default(),
+            next_place: Place::default(),
+            held: false,
+            layout: Arc::default(),
+            header: String::new(),
+            has_title: false,
+            signs: HashMap::new(),
+            scanner: Decoder::new(Layout::default()),
+            row_per_run: spec.row_per_run,
+            run: None,
+            peeked_run: Vec::new(),
+            at_start_of_run: false,
+        };
+        table.skip_title(spec)?;
+        let mut search = HeaderSearch::default();
+        while table.advance()? {
+            if let Some(found) =
+                search.feed(table.line(), options_of(spec)).map_err(|bad| table.error(bad))?
+            {
+                (table.held, table.header) = (found.is_row, table.quote_line());
+                table.scanner = Decoder::new(found.layout.clone());
+                table.layout = Arc::new(found.layout);
+                return Ok(table);
+            }
+        }
+        Err(Diagnostic::new(format!(
+            "{} holds no trace: it has no header and no rows",
+            table.name()
+        )))
+    }
+
+    /// Moves to the last line before the rows that names the time column, or else back to the top.
+    fn skip_title(&mut self, spec: &TracesSpec) -> Result<()> {
+        let (mut header, mut header_text, mut text_above) = (Place::default(), Vec::new(), false);
+        let mut title_lines = 0;
+        while spec.table.columns.is_none() && title_lines <= MOST_TITLE_LINES && self.advance()? {
+            match Look::of(self.line(), options_of(spec)) {
+                Look::Row => break,
+                Look::Either if !header_text.is_empty() => break,
+                Look::Blank => continue,
+                // What lay between two equal headers was rows.
+                Look::Header if self.line() == header_text => break,
+                Look::Header => {
+                    (header, header_text, self.has_title) =
+                        (self.place, self.line().to_vec(), text_above)
+                }
+                Look::Prose | Look::Either => {}
+            }
+            (text_above, title_lines) = (true, title_lines + 1);
+        }
+        self.jump(header)
+    }
+
+    pub fn name(&self) -> impl std::fmt::Display {
+        self.name.display()
+    }
+
+    pub fn layout(&self) -> Arc<Layout> {
+        self.layout.clone()
+    }
+
+    #[inline]
+    pub fn line(&self) -> &[u8] {
+        let line = self.frames.current();
+        if self.place.offset == 0 { line.strip_prefix(UTF8_MARK).unwrap_or(line) } else { line }
+    }
+
+    pub fn place(&self) -> Place {
+        self.place
+    }
+
+    /// The cell that names the current run, if there is a column for that.
+    pub fn run_name(&self) -> Option<&[u8]> {
+        self.run.as_deref().filter(|_| self.layout.has_run_column())
+    }
+
+    pub fn is_at_start_of_run(&self) -> bool {
+        self.at_start_of_run
+    }
+
+    /// Moves to just before a run that starts at `place`.
+    pub fn jump(&mut self, place: Place) -> Result<()> {
+        self.file
+            .seek(SeekFrom::Start(place.offset))
+            .map_err(Diagnostic::io("read", &self.name))?;
+        self.frames.reset();
+        (self.next_place, self.held, self.run) = (place, false, None);
+        Ok(())
+    }
+
+    #[inline]
+    fn advance(&mut self) -> Result<bool> {
+        if std::mem::take(&mut self.held) {
+            return Ok(true);
+        }
+        self.place = self.next_place;
+        while !self.frames.advance() {
+            if self.fill()? == 0 {
+                if self.frames.advance_to_unfinished() {
+                    break;
+                }
+                return Ok(false);
+            }
+        }
+        self.next_place.offset += self.frames.current().len() as u64 + 1;
+        self.next_place.lines_before += 1;
+        Ok(true)
+    }
+
+    fn fill(&mut self) -> Result<usize> {
+        let count = match self.frames.spare() {
+            Ok(spare) => self.file.read(spare).map_err(Diagnostic::io("read", &self.name))?,
+            Err(bad) => return Err(self.error(bad)),
+        };
+        self.frames.filled(count);
+        Ok(count)
+    }
+
+    /// Whether the current line is a row and, if so, whether it is the first of another run.
+    fn starts_run(&mut self) -> Result<Option<bool>> {
+        let mut peeked = std::mem::take(&mut self.peeked_run);
+        let is_row =
+            self.scanner.peek_run(self.line(), &mut peeked).map_err(|bad| self.error(bad))?;
+        let starts = self.row_per_run || self.run.as_ref() != Some(&peeked);
+        self.peeked_run = peeked;
+        Ok(is_row.then_some(starts))
+    }
+
+    /// Skips to the first row of the next run, which is then the line to read next.
+    pub fn advance_to_next_run(&mut self) -> Result<bool> {
+        if std::mem::take(&mut self.at_start_of_run) {
+            self.held = false;
+        }
+        let mut ended = false;
+        while self.advance()? {
+            let starts = self.starts_run()?;
+            self.note_signs(starts.is_some());
+            match starts {
+                Some(true) => {
+                    self.run.get_or_insert_default().clone_from(&self.peeked_run);
+                    (self.held, self.at_start_of_run) = (true, true);
+                    return Ok(true);
+                }
+                Some(false) if ended => {
+                    return Err(self
+                        .complain("a row follows the `end` of its run")
+                        .help("several runs in one file need a `run` column, or --run-column"));
+                }
+                None => ended |= self.line().trim_ascii_start().starts_with(b"end"),
+                Some(false) => {}
+            }
+        }
+        Ok(false)
+    }
+
+    fn note_signs(&mut self, is_row: bool) {
+        let mut new = Vec::new();
+        self.layout.signs(self.line(), is_row, |sign| {
+            new.extend(Some(sign).filter(|sign| !self.signs.contains_key(sign)));
+        });
+        for sign in new {
+            self.signs.insert(sign, self.quote_line());
+        }
+    }
+
+    /// Moves to the next line, unless the file or the run is over.
+    #[inline]
+    pub fn advance_within_run(&mut self) -> Result<bool> {
+        if !self.advance()? {
+            return Ok(false);
+        }
+        let has_several_runs = self.row_per_run || self.layout.has_run_column();
+        if !std::mem::take(&mut self.at_start_of_run) && has_several_runs {
+            self.held = self.starts_run()? == Some(true);
+        }
+        Ok(!self.held)
+    }
+
+    pub fn quote_line(&self) -> String {
+        quote_line(&format!("{}, line {}", self.name(), self.place.lines_before + 1), self.line())
+    }
+
+    pub fn quote_header(&self) -> String {
+        format!("the header is in {}", self.header)
+    }
+
+    pub fn describe_run(&self) -> String {
+        let run =
+            self.run_name().map_or("the run".into(), |name| format!("run `{}`", excerpt(name)));
+        format!("{run} of {} ends with line {}", self.name(), self.place.lines_before)
+    }
+
+    pub fn complain(&self, cause: &str) -> Diagnostic {
+        Diagnostic::new(format!("{cause}\n{}", self.quote_line()))
+    }
+
+    fn error(&self, bad: BadLine) -> Diagnostic {
+        bad.help.into_iter().fold(self.complain(&bad.cause), Diagnostic::help)
+    }
+}
+
+fn options_of(spec: &TracesSpec) -> TableOptions<'_> {
+    let (run_column, several_runs) = (spec.run_column.as_deref(), !spec.row_per_run);
+    TableOptions { run_column, several_runs, ..table_options(&spec.table) }
+}
