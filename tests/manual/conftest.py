@@ -1,4 +1,4 @@
-"""A folder that holds the files which the manual's commands call the reader's own."""
+"""Builds a folder with the simulators, queries and traces that the manual's commands assume."""
 
 import os
 import re
@@ -25,7 +25,7 @@ COPIES = {
 
 
 def block(page, start):
-    """The block of a page that begins so."""
+    """Returns the first code block of the page that begins with `start`."""
     blocks = re.findall(r"(?ms)^```\w*\n(.*?)^```", (ROOT / "docs" / page).read_text())
     return next(text for text in blocks if text.startswith(start))
 
@@ -71,7 +71,7 @@ def own_files(tmp_path_factory):
 
 @pytest.fixture
 def shell(own_files, tmp_path):
-    """Runs a command in a fresh copy of that folder, to which a page's own folder is added."""
+    """Runs commands in a fresh copy of `own_files`, plus the files beside an example's README."""
     folder = shutil.copytree(own_files, tmp_path / "reader", symlinks=True)
     environment = os.environ | {
         "PATH": f"{STATMC.parent}:{os.environ['PATH']}",
