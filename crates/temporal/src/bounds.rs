@@ -5,7 +5,7 @@ use statmc_expr::{Diagnostic, SourceText, Type};
 use statmc_prism::ast::{self, Bounded, Limit};
 
 use crate::names::Names;
-use crate::watch::Pace;
+use crate::time::Pace;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Bounds {

@@ -8,7 +8,7 @@ use statmc_trace::Schema;
 use crate::Result;
 use crate::bounds::Bounds;
 use crate::names::Names;
-use crate::watch::{Pace, Window};
+use crate::time::Pace;
 
 pub type NodeId = usize;
 
@@ -26,6 +26,20 @@ pub enum Node {
     /// `X`, with bounds on the delay until the next row.
     Next(NodeId, Interval),
     Until(NodeId, NodeId, Window),
+}
+
+/// How far from a point its until may find the right side.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Window {
+    Time(Interval),
+    /// Whole steps, from a closed lower bound to a strict upper one.
+    Steps(Interval),
+    /// At most this many rows on, in dense time.
+    Rows(u64),
+}
+
+impl Window {
+    pub const UNBOUNDED: Self = Self::Time(Interval { lower: None, upper: None });
 }
 
 /// A path formula as a list of nodes. Operands come before their operators, so the root is last.

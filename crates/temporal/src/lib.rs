@@ -12,6 +12,7 @@
 //! ```
 
 mod bounds;
+mod checker;
 mod distance;
 mod formula;
 mod lint;
@@ -26,7 +27,7 @@ mod query;
 mod selection;
 mod slicer;
 mod state_function;
-mod watch;
+mod time;
 
 pub use distance::state_function;
 pub use lint::lint;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use statmc_expr::Diagnostic;
 use statmc_trace::{Binder, DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
+use crate::checker::{OnDemand, Progress, Trouble, Watcher};
 use crate::distance::Distances;
 use crate::formula::Formula;
-use crate::watch::{OnDemand, Progress, Trouble, Watcher};
 
 #[derive(Clone)]
 pub struct PathMonitor {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use statmc_expr::{Expr, Slot, StateFunction};
 use statmc_trace::{Binder, Event, Probe, VariableId};
 
-use crate::watch::{OnDemand, Trouble};
+use crate::checker::{OnDemand, Trouble};
 
 #[derive(Clone)]
 pub struct BoundStateFunction {

@@ -4,7 +4,7 @@ use statmc_expr::{BinaryOp, EvalError, Expr, Linear, LinearWalk, Slot, UnaryOp};
 use statmc_trace::Event;
 
 use super::Trouble;
-use super::time::{Mark, ROUNDING, decimal};
+use crate::time::{Mark, ROUNDING, decimal};
 
 /// A copy of the last row.
 #[derive(Debug, Clone, Default)]

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use statmc_trace::End;
 
-use super::time::{Mark, Pace};
 use super::{Progress, Row, Trouble};
 use crate::formula::Plain;
+use crate::time::{Mark, Pace};
 
 #[derive(Clone)]
 pub struct PlainWatcher {

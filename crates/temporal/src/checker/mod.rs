@@ -2,24 +2,21 @@
 
 mod history;
 mod nested;
-mod plain;
+mod point_set;
+mod prefix_summary;
 mod row;
-mod set;
+mod single_until;
 mod slope;
-mod summary;
-mod time;
-mod truth;
+mod truth_bounds;
 mod window;
 
 use statmc_trace::End;
 
 use crate::formula::Formula;
 use nested::NestedWatcher;
-use plain::PlainWatcher;
 use row::Row;
 pub use row::{OnDemand, Trouble};
-pub use time::Pace;
-pub use window::Window;
+use single_until::PlainWatcher;
 
 /// The verdict, once there is one.
 pub type Progress = Result<Option<bool>, Trouble>;

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use statmc_trace::End;
 
 use super::history::History;
-use super::summary::{Frame, Summary};
-use super::time::Mark;
-use super::truth::Truth;
-use super::{Progress, Row, Trouble, Window};
-use crate::formula::{Formula, Node};
+use super::prefix_summary::{Frame, Summary};
+use super::truth_bounds::Truth;
+use super::{Progress, Row, Trouble};
+use crate::formula::{Formula, Node, Window};
+use crate::time::Mark;
 
 /// A look costs as much as the history is long. So a long history gets a look only once in every
 /// so many of its entries, and the cost of a row stays bounded.

@@ -2,22 +2,11 @@
 
 use statmc_expr::property::Interval;
 
-use super::set::Set;
-use super::time::{Mark, add};
-
-/// How far from a point its until may find the right side.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Window {
-    Time(Interval),
-    /// Whole steps, from a closed lower bound to a strict upper one.
-    Steps(Interval),
-    /// At most this many rows on, in dense time.
-    Rows(u64),
-}
+use super::point_set::Set;
+use crate::formula::Window;
+use crate::time::{Mark, add};
 
 impl Window {
-    pub const UNBOUNDED: Self = Self::Time(Interval { lower: None, upper: None });
-
     /// Before the first point whose window reaches the point after `goal`.
     pub(super) fn reaching(self, goal: Mark, rows: &[Mark]) -> Mark {
         match self {

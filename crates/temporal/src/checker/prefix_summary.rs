@@ -5,11 +5,10 @@
 //! function of a few subformulas' values at the end of that prefix. Its truth table is all that
 //! need be kept.
 
-use super::Window;
 use super::history::History;
-use super::time::Mark;
-use super::truth::Truth;
-use crate::formula::{Formula, Node, NodeId};
+use super::truth_bounds::Truth;
+use crate::formula::{Formula, Node, NodeId, Window};
+use crate::time::Mark;
 
 /// A bit for each valuation of the variables.
 type Table = u64;

@@ -1,10 +1,10 @@
 //! Where each state formula held, in the part of the run that still matters.
 
-use super::set::Set;
+use super::point_set::Set;
 use super::slope::Motion;
-use super::time::{Mark, Pace};
 use super::{Row, Trouble};
 use crate::formula::Formula;
+use crate::time::{Mark, Pace};
 
 #[derive(Debug, Clone, Default)]
 pub struct Atom {

@@ -2,11 +2,10 @@
 
 use statmc_expr::property::Interval;
 
-use super::Window;
 use super::history::History;
-use super::set::Set;
-use super::time::Mark;
-use crate::formula::{Formula, Node, NodeId};
+use super::point_set::Set;
+use crate::formula::{Formula, Node, NodeId, Window};
+use crate::time::Mark;
 
 /// The sure points of each node, then its possible ones.
 #[derive(Debug, Default)]

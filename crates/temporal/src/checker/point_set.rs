@@ -1,6 +1,6 @@
 //! Sets of points of a run.
 
-use super::time::Mark;
+use crate::time::Mark;
 
 /// The points from the first mark up to the second.
 pub type Stretch = (Mark, Mark);
