@@ -5,7 +5,7 @@ use statmc_expr::{Diagnostic, SourceText, Type};
 use statmc_prism::ast::{self, Bounded, Limit};
 
 use crate::names::Names;
-use crate::time::Pace;
+use crate::time::TimeBase;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Bounds {
@@ -20,7 +20,7 @@ pub struct Bounds {
 impl Bounds {
     pub fn new(
         written: &[ast::Bounds],
-        pace: Pace,
+        time_base: TimeBase,
         source: &SourceText,
         names: &mut Names<'_>,
     ) -> Result<Self, Diagnostic> {
@@ -36,7 +36,7 @@ impl Bounds {
                          otherwise, compare a column that holds the total, as in `F done & cost<=10`",
                     ));
                 }
-                _ if pace.is_discrete() => time = intersect(time, whole_steps(interval)),
+                _ if time_base.is_discrete() => time = intersect(time, whole_steps(interval)),
                 Bounded::Time => time = intersect(time, interval),
                 Bounded::Steps if whole_steps(interval).is_early(0.0) => {
                     let message = "a lower bound on steps cannot be mixed with continuous time";

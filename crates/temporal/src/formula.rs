@@ -8,7 +8,7 @@ use statmc_trace::Schema;
 use crate::Result;
 use crate::bounds::Bounds;
 use crate::names::Names;
-use crate::time::Pace;
+use crate::time::TimeBase;
 
 pub type NodeId = usize;
 
@@ -45,22 +45,22 @@ impl Window {
 /// A path formula as a list of nodes. Operands come before their operators, so the root is last.
 #[derive(Debug, Clone)]
 pub struct Formula {
-    pub pace: Pace,
+    pub time_base: TimeBase,
     /// True if some operator has a time bound.
     pub timed: bool,
     pub atoms: Vec<Expr>,
     pub nodes: Vec<Node>,
     /// A second form of the formula, if it is a single until over state formulas, which is cheaper
     /// to check.
-    pub plain: Option<Plain>,
+    pub single_until: Option<SingleUntil>,
 }
 
 /// `left U right` over state formulas, or its negation.
 #[derive(Debug, Clone)]
-pub struct Plain {
+pub struct SingleUntil {
     pub left: Expr,
     pub right: Expr,
-    pub limits: Bounds,
+    pub bounds: Bounds,
     pub negated: bool,
 }
 
@@ -72,18 +72,20 @@ impl Formula {
         schema: &Schema,
     ) -> Result<Self> {
         let timed = is_timed(path);
-        let pace = match schema {
-            Schema { has_slopes: true, .. } => Pace::Sloped,
-            Schema { discrete_time: true, .. } => Pace::Steps,
-            _ if timed => Pace::Dense,
-            _ => Pace::Rows,
+        let time_base = match schema {
+            Schema { has_slopes: true, .. } => TimeBase::Sloped,
+            Schema { discrete_time: true, .. } => TimeBase::Steps,
+            _ if timed => TimeBase::Dense,
+            _ => TimeBase::Rows,
         };
-        let formula = Self { pace, timed, atoms: Vec::new(), nodes: Vec::new(), plain: None };
+        let formula =
+            Self { time_base, timed, atoms: Vec::new(), nodes: Vec::new(), single_until: None };
         let mut translator = Translator { source, names, formula };
         let root = translator.path(path, true)?;
         translator.node(root);
-        let plain = translator.formula.plain.take().filter(|_| pace != Pace::Sloped);
-        Ok(Self { plain, ..translator.formula })
+        let single_until =
+            translator.formula.single_until.take().filter(|_| time_base != TimeBase::Sloped);
+        Ok(Self { single_until, ..translator.formula })
     }
 
     pub fn root(&self) -> NodeId {
@@ -171,9 +173,11 @@ impl Translator<'_, '_> {
             Part::State(Expr::Unary(UnaryOp::Not, state)) => Part::State(*state),
             Part::State(state) => Part::State(Expr::unary(UnaryOp::Not, state)),
             Part::Path(node) => {
-                let plain = self.formula.plain.take().filter(|_| node == self.formula.root());
+                let single_until =
+                    self.formula.single_until.take().filter(|_| node == self.formula.root());
                 let negation = self.push(Node::Not(node));
-                self.formula.plain = plain.map(|it| Plain { negated: !it.negated, ..it });
+                self.formula.single_until =
+                    single_until.map(|it| SingleUntil { negated: !it.negated, ..it });
                 negation
             }
         }
@@ -200,20 +204,21 @@ impl Translator<'_, '_> {
     }
 
     fn push(&mut self, node: Node) -> Part {
-        self.formula.plain = None;
+        self.formula.single_until = None;
         self.formula.nodes.push(node);
         Part::Path(self.formula.root())
     }
 
     fn temporal(&mut self, operator: &ast::Temporal, span: Span, at_start: bool) -> Result<Part> {
-        let limits = Bounds::new(&operator.bounds, self.formula.pace, self.source, self.names)?;
-        if !at_start && limits.rows.is_some() && !limits.time.is_unbounded() {
+        let bounds =
+            Bounds::new(&operator.bounds, self.formula.time_base, self.source, self.names)?;
+        if !at_start && bounds.rows.is_some() && !bounds.time.is_unbounded() {
             let message = "a nested operator may bound time or steps, but not both";
             return Err(self.source.error(span, message));
         }
         let left = operator.left.as_ref().map(|left| self.path(left, false)).transpose()?;
         let right = self.path(&operator.right, false)?;
-        Ok(self.apply(operator.op, left, right, limits, at_start))
+        Ok(self.apply(operator.op, left, right, bounds, at_start))
     }
 
     fn apply(
@@ -221,14 +226,14 @@ impl Translator<'_, '_> {
         op: TemporalOp,
         left: Option<Part>,
         right: Part,
-        limits: Bounds,
+        bounds: Bounds,
         at_start: bool,
     ) -> Part {
         let left = left.unwrap_or(Part::State(Expr::truth(true)));
         let (left, right) = match op {
-            TemporalOp::Next => return self.next(right, limits),
+            TemporalOp::Next => return self.next(right, bounds),
             TemporalOp::Eventually | TemporalOp::Until => {
-                return self.until(left, right, limits, at_start);
+                return self.until(left, right, bounds, at_start);
             }
             TemporalOp::Globally => (left, self.not(right)),
             TemporalOp::Release => (self.not(left), self.not(right)),
@@ -237,12 +242,12 @@ impl Translator<'_, '_> {
                 (self.and(not_right.clone(), left), self.and(not_right, not_left))
             }
         };
-        let violated = self.until(left, right, limits, at_start);
+        let violated = self.until(left, right, bounds, at_start);
         self.not(violated)
     }
 
     fn next(&mut self, operand: Part, Bounds { time, rows, empty }: Bounds) -> Part {
-        let discrete = self.formula.pace.is_discrete();
+        let discrete = self.formula.time_base.is_discrete();
         if empty || rows == Some(0) || (discrete && (time.is_early(1.0) || time.is_late(1.0))) {
             return Part::State(Expr::truth(false));
         }
@@ -250,15 +255,18 @@ impl Translator<'_, '_> {
         self.push(Node::Next(operand, if discrete { Interval::default() } else { time }))
     }
 
-    fn until(&mut self, mut left: Part, mut right: Part, limits: Bounds, at_start: bool) -> Part {
-        let Bounds { time, rows, empty } = limits;
+    fn until(&mut self, mut left: Part, mut right: Part, bounds: Bounds, at_start: bool) -> Part {
+        let Bounds { time, rows, empty } = bounds;
         if empty {
             return Part::State(Expr::truth(false));
         }
-        let plain = match (&left, &right) {
-            (Part::State(left), Part::State(right)) => {
-                Some(Plain { left: left.clone(), right: right.clone(), limits, negated: false })
-            }
+        let single_until = match (&left, &right) {
+            (Part::State(left), Part::State(right)) => Some(SingleUntil {
+                left: left.clone(),
+                right: right.clone(),
+                bounds,
+                negated: false,
+            }),
             _ => None,
         };
         let window = match rows {
@@ -276,12 +284,14 @@ impl Translator<'_, '_> {
                 Window::UNBOUNDED
             }
             Some(rows) => Window::Rows(rows),
-            None if self.formula.pace.is_discrete() && !time.is_unbounded() => Window::Steps(time),
+            None if self.formula.time_base.is_discrete() && !time.is_unbounded() => {
+                Window::Steps(time)
+            }
             None => Window::Time(time),
         };
         let until = Node::Until(self.node(left), self.node(right), window);
         let until = self.push(until);
-        self.formula.plain = plain;
+        self.formula.single_until = single_until;
         until
     }
 

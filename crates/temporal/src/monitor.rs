@@ -6,7 +6,7 @@ use std::sync::Arc;
 use statmc_expr::Diagnostic;
 use statmc_trace::{Binder, DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
-use crate::checker::{OnDemand, Progress, Trouble, Watcher};
+use crate::checker::{CheckError, CheckResult, OnDemand, PathChecker};
 use crate::distance::Distances;
 use crate::formula::Formula;
 
@@ -14,14 +14,14 @@ use crate::formula::Formula;
 pub struct PathMonitor {
     /// For each query, the indices of its path formulas.
     queries: Arc<[Range<usize>]>,
-    watchers: Watchers,
+    checkers: Checkers,
     on_demand: OnDemand,
     distances: Distances,
 }
 
 #[derive(Clone)]
-struct Watchers {
-    all: Vec<Watcher>,
+struct Checkers {
+    all: Vec<PathChecker>,
     /// For each path formula, 0 or 1, or NaN while the formula is undecided.
     verdicts: Vec<f64>,
 }
@@ -42,19 +42,19 @@ impl PathMonitor {
             all.extend(formulas);
         }
         let distances = Distances::new(all.clone());
-        let all: Vec<_> = all.into_iter().map(Watcher::new).collect();
-        let watchers = Watchers { verdicts: vec![f64::NAN; all.len()], all };
-        Ok(Self { queries: queries.into(), watchers, on_demand: OnDemand::new(binder), distances })
+        let all: Vec<_> = all.into_iter().map(PathChecker::new).collect();
+        let checkers = Checkers { verdicts: vec![f64::NAN; all.len()], all };
+        Ok(Self { queries: queries.into(), checkers, on_demand: OnDemand::new(binder), distances })
     }
 }
 
-impl Watchers {
+impl Checkers {
     #[inline]
     fn advance(
         &mut self,
         queries: &[Range<usize>],
         recorder: &mut Recorder,
-        mut advance: impl FnMut(&mut Watcher) -> Progress,
+        mut advance: impl FnMut(&mut PathChecker) -> CheckResult,
     ) {
         for (query, paths) in queries.iter().enumerate() {
             if !recorder.is_open(query) {
@@ -63,8 +63,8 @@ impl Watchers {
             match self.advance_all(paths.clone(), &mut advance) {
                 Ok(false) => {}
                 Ok(true) => recorder.accept(query, &self.verdicts[paths.clone()]),
-                Err(Trouble::Missing(variable)) => recorder.miss(query, variable),
-                Err(Trouble::Failed(reason)) => recorder.fail(query, &reason),
+                Err(CheckError::Missing(variable)) => recorder.miss(query, variable),
+                Err(CheckError::Failed(reason)) => recorder.fail(query, &reason),
             }
         }
     }
@@ -74,8 +74,8 @@ impl Watchers {
     fn advance_all(
         &mut self,
         paths: Range<usize>,
-        advance: &mut impl FnMut(&mut Watcher) -> Progress,
-    ) -> Result<bool, Trouble> {
+        advance: &mut impl FnMut(&mut PathChecker) -> CheckResult,
+    ) -> Result<bool, CheckError> {
         let mut decided = true;
         for path in paths {
             if self.verdicts[path].is_nan() {
@@ -91,22 +91,22 @@ impl Watchers {
 
 impl Monitor for PathMonitor {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
-        self.watchers.verdicts.fill(f64::NAN);
+        self.checkers.verdicts.fill(f64::NAN);
         let mut row = self.on_demand.row(event, probe);
-        self.watchers.advance(&self.queries, recorder, |watcher| watcher.start(&mut row));
+        self.checkers.advance(&self.queries, recorder, |checker| checker.start(&mut row));
     }
 
     fn step(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
         let mut row = self.on_demand.row(event, probe);
-        self.watchers.advance(&self.queries, recorder, |watcher| watcher.step(&mut row));
+        self.checkers.advance(&self.queries, recorder, |checker| checker.step(&mut row));
     }
 
     fn wait(&mut self, time: f64, _probe: &mut dyn Probe, recorder: &mut Recorder) {
-        self.watchers.advance(&self.queries, recorder, |watcher| watcher.wait(time));
+        self.checkers.advance(&self.queries, recorder, |checker| checker.wait(time));
     }
 
     fn end(&mut self, end: End, _probe: &mut dyn Probe, recorder: &mut Recorder) {
-        self.watchers.advance(&self.queries, recorder, |watcher| watcher.end(end));
+        self.checkers.advance(&self.queries, recorder, |checker| checker.end(end));
     }
 
     fn rows_until_probe(&self) -> u64 {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use statmc_expr::{Expr, Slot, StateFunction};
 use statmc_trace::{Binder, Event, Probe, VariableId};
 
-use crate::checker::{OnDemand, Trouble};
+use crate::checker::{CheckError, OnDemand};
 
 #[derive(Clone)]
 pub struct BoundStateFunction {
@@ -42,11 +42,11 @@ impl StateFunction for BoundStateFunction {
             return Err(format!("`S` cannot average `{name}`, which changes between events"));
         }
         let value = self.on_demand.row(event, probe).value(&self.value);
-        value.map_err(|trouble| match trouble {
-            Trouble::Missing(id) => {
+        value.map_err(|error| match error {
+            CheckError::Missing(id) => {
                 format!("`{}` has no value", self.name(|it| it == id).unwrap_or_default())
             }
-            Trouble::Failed(reason) => reason,
+            CheckError::Failed(reason) => reason,
         })
     }
 

@@ -11,13 +11,13 @@ pub const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// A place between two points.
 #[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd)]
-pub struct Mark {
+pub struct Position {
     pub time: f64,
     /// How many of the points at this time lie before it.
     pub tie: u64,
 }
 
-impl Mark {
+impl Position {
     pub const START: Self = Self::before(f64::NEG_INFINITY);
     pub const END: Self = Self::before(f64::INFINITY);
 
@@ -49,7 +49,7 @@ impl Mark {
     }
 
     /// The start and the end of an interval that is counted from a time.
-    pub fn around(Interval { lower, upper }: Interval, from: f64) -> (Self, Self) {
+    pub fn ends_of(Interval { lower, upper }: Interval, from: f64) -> (Self, Self) {
         (
             lower.map_or(Self::START, |it| Self::beside(add(from, it.value), it.strict)),
             upper.map_or(Self::END, |it| Self::beside(add(from, it.value), !it.strict)),
@@ -59,7 +59,7 @@ impl Mark {
 
 /// What a formula takes for time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Pace {
+pub enum TimeBase {
     /// The source's time, and every instant of it.
     Dense,
     /// The same, with variables that move between rows.
@@ -70,7 +70,7 @@ pub enum Pace {
     Rows,
 }
 
-impl Pace {
+impl TimeBase {
     pub fn is_discrete(self) -> bool {
         matches!(self, Self::Steps | Self::Rows)
     }
@@ -82,13 +82,13 @@ impl Pace {
 
     /// How far the last row is known to hold, if no other comes before the time or, if `through`,
     /// at it.
-    pub fn quiet_until(self, time: f64, through: bool) -> Mark {
+    pub fn known_until(self, time: f64, through: bool) -> Position {
         match self {
             // A crossing this close to the time may yet turn out to be at a row.
-            Self::Sloped if !through => Mark::before(time - 4.0 * ROUNDING * time.abs()),
-            Self::Dense | Self::Sloped => Mark::beside(time, through),
-            Self::Steps => Mark::before(if through { time.floor() + 1.0 } else { time.ceil() }),
-            Self::Rows => Mark::START,
+            Self::Sloped if !through => Position::before(time - 4.0 * ROUNDING * time.abs()),
+            Self::Dense | Self::Sloped => Position::beside(time, through),
+            Self::Steps => Position::before(if through { time.floor() + 1.0 } else { time.ceil() }),
+            Self::Rows => Position::START,
         }
     }
 }

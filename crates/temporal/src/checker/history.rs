@@ -1,24 +1,24 @@
 //! Where each state formula held, in the part of the run that still matters.
 
-use super::point_set::Set;
-use super::slope::Motion;
-use super::{Row, Trouble};
+use super::point_set::PointSet;
+use super::slope::SlopedRow;
+use super::{CheckError, Row};
 use crate::formula::Formula;
-use crate::time::{Mark, Pace};
+use crate::time::{Position, TimeBase};
 
 #[derive(Debug, Clone, Default)]
 pub struct Atom {
-    pub held: Set,
+    pub held: PointSet,
     /// Its value at the last point that is known.
     pub last: bool,
     /// Whether it was ever false, and whether it was ever true.
-    pub taken: [bool; 2],
+    pub values_seen: [bool; 2],
 }
 
 impl Atom {
-    fn record(&mut self, holds: bool, start: Mark, end: Mark) {
+    fn record(&mut self, holds: bool, start: Position, end: Position) {
         self.last = holds;
-        self.taken[usize::from(holds)] = true;
+        self.values_seen[usize::from(holds)] = true;
         if holds {
             self.held.push(start, end);
         }
@@ -29,18 +29,18 @@ impl Atom {
 pub struct History {
     pub atoms: Vec<Atom>,
     /// The time of the first row.
-    pub began: f64,
+    pub start_time: f64,
     /// All before it is forgotten.
-    pub origin: Mark,
+    pub origin: Position,
     /// All before it is known.
-    pub known: Mark,
+    pub known: Position,
     /// The number of the last row, and its start.
     pub row: u64,
-    pub row_start: Mark,
+    pub row_start: Position,
     /// The starts of the rows from the origin's on, if the formula counts rows in dense time.
-    pub rows: Vec<Mark>,
+    pub rows: Vec<Position>,
     keeps_rows: bool,
-    motion: Motion,
+    sloped: SlopedRow,
 }
 
 impl History {
@@ -48,55 +48,55 @@ impl History {
         Self { atoms: vec![Atom::default(); atoms], keeps_rows, ..Self::default() }
     }
 
-    pub fn start(&mut self, formula: &Formula, row: &mut Row<'_>) -> Result<(), Trouble> {
+    pub fn start(&mut self, formula: &Formula, row: &mut Row<'_>) -> Result<(), CheckError> {
         for atom in &mut self.atoms {
             atom.held.clear();
-            atom.taken = [false; 2];
+            atom.values_seen = [false; 2];
         }
         self.rows.clear();
-        self.began = formula.pace.time_of(row.event.time, 0);
-        let start = Mark::before(self.began);
+        self.start_time = formula.time_base.time_of(row.event.time, 0);
+        let start = Position::before(self.start_time);
         (self.row, self.origin, self.known) = (0, start, start);
         self.read(formula, row)
     }
 
     /// Lets the last row hold up to the next one, which is not read yet.
-    pub fn approach(&mut self, formula: &Formula, time: f64) -> Result<(), Trouble> {
-        let next = Mark::before(formula.pace.time_of(time, self.row + 1));
+    pub fn advance_to(&mut self, formula: &Formula, time: f64) -> Result<(), CheckError> {
+        let next = Position::before(formula.time_base.time_of(time, self.row + 1));
         self.hold_until(formula, next)?;
-        if formula.pace == Pace::Sloped && self.known == next {
-            self.add_arrival(formula, next)?;
+        if formula.time_base == TimeBase::Sloped && self.known == next {
+            self.add_left_limit(formula, next)?;
         }
         Ok(())
     }
 
     /// A variable that meets a threshold just as an event resets it did reach that threshold. So
     /// the last row then has a point at the event's time, too.
-    fn add_arrival(&mut self, formula: &Formula, at: Mark) -> Result<(), Trouble> {
-        let end = Mark { tie: 1, ..at };
+    fn add_left_limit(&mut self, formula: &Formula, at: Position) -> Result<(), CheckError> {
+        let end = Position { tie: 1, ..at };
         for (atom, state) in self.atoms.iter().zip(&formula.atoms) {
-            if self.motion.holds(state, at, end)?.0 != atom.last {
+            if self.sloped.holds(state, at, end)?.0 != atom.last {
                 return self.hold_until(formula, end);
             }
         }
         Ok(())
     }
 
-    pub fn step(&mut self, formula: &Formula, row: &mut Row<'_>) -> Result<(), Trouble> {
+    pub fn step(&mut self, formula: &Formula, row: &mut Row<'_>) -> Result<(), CheckError> {
         self.read(formula, row)?;
         self.row += 1;
         Ok(())
     }
 
     /// Reads the row that starts where the known part ends. If that fails, nothing more is known.
-    fn read(&mut self, formula: &Formula, row: &mut Row<'_>) -> Result<(), Trouble> {
+    fn read(&mut self, formula: &Formula, row: &mut Row<'_>) -> Result<(), CheckError> {
         let start = self.known;
-        let end = match formula.pace.is_discrete() {
-            true => Mark::before(start.time + 1.0),
-            false => Mark { tie: start.tie + 1, ..start },
+        let end = match formula.time_base.is_discrete() {
+            true => Position::before(start.time + 1.0),
+            false => Position { tie: start.tie + 1, ..start },
         };
-        if formula.pace == Pace::Sloped {
-            self.motion.set(row.event);
+        if formula.time_base == TimeBase::Sloped {
+            self.sloped.set(row.event);
         }
         for (atom, state) in self.atoms.iter_mut().zip(&formula.atoms) {
             atom.last = row.holds(state)?;
@@ -109,12 +109,12 @@ impl History {
         Ok(())
     }
 
-    pub fn hold_until(&mut self, formula: &Formula, end: Mark) -> Result<(), Trouble> {
+    pub fn hold_until(&mut self, formula: &Formula, end: Position) -> Result<(), CheckError> {
         for (atom, state) in self.atoms.iter_mut().zip(&formula.atoms) {
             let mut from = self.known;
             while from < end {
-                let (holds, until) = match formula.pace {
-                    Pace::Sloped => self.motion.holds(state, from, end)?,
+                let (holds, until) = match formula.time_base {
+                    TimeBase::Sloped => self.sloped.holds(state, from, end)?,
                     _ => (atom.last, end),
                 };
                 atom.record(holds, from, until);
@@ -125,7 +125,7 @@ impl History {
         Ok(())
     }
 
-    pub fn forget_before(&mut self, origin: Mark) {
+    pub fn forget_before(&mut self, origin: Position) {
         self.origin = origin;
         self.atoms.iter_mut().for_each(|atom| atom.held.forget_before(origin));
         self.rows.drain(..self.rows.partition_point(|&start| start <= origin).saturating_sub(1));
@@ -133,6 +133,6 @@ impl History {
 
     /// The number of stretches and rows that it holds.
     pub fn size(&self) -> usize {
-        self.atoms.iter().map(|atom| atom.held.stretches().len()).sum::<usize>() + self.rows.len()
+        self.atoms.iter().map(|atom| atom.held.intervals().len()).sum::<usize>() + self.rows.len()
     }
 }

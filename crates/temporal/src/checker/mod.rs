@@ -13,59 +13,61 @@ mod window;
 use statmc_trace::End;
 
 use crate::formula::Formula;
-use nested::NestedWatcher;
+use nested::NestedChecker;
 use row::Row;
-pub use row::{OnDemand, Trouble};
-use single_until::PlainWatcher;
+pub use row::{CheckError, OnDemand};
+use single_until::UntilChecker;
 
 /// The verdict, once there is one.
-pub type Progress = Result<Option<bool>, Trouble>;
+pub type CheckResult = Result<Option<bool>, CheckError>;
 
 #[derive(Clone)]
-pub enum Watcher {
-    Plain(PlainWatcher),
-    Nested(Box<NestedWatcher>),
+pub enum PathChecker {
+    SingleUntil(UntilChecker),
+    Nested(Box<NestedChecker>),
 }
 
-impl Watcher {
+impl PathChecker {
     pub fn new(mut formula: Formula) -> Self {
-        match formula.plain.take() {
-            Some(plain) => Self::Plain(PlainWatcher::new(plain, formula.pace)),
-            None => Self::Nested(Box::new(NestedWatcher::new(formula))),
+        match formula.single_until.take() {
+            Some(single_until) => {
+                Self::SingleUntil(UntilChecker::new(single_until, formula.time_base))
+            }
+            None => Self::Nested(Box::new(NestedChecker::new(formula))),
         }
     }
 
-    pub fn start(&mut self, row: &mut Row<'_>) -> Progress {
+    pub fn start(&mut self, row: &mut Row<'_>) -> CheckResult {
         match self {
-            Self::Plain(watcher) => watcher.start(row),
-            Self::Nested(watcher) => watcher.start(row),
+            Self::SingleUntil(checker) => checker.start(row),
+            Self::Nested(checker) => checker.start(row),
         }
     }
 
     #[inline]
-    pub fn step(&mut self, row: &mut Row<'_>) -> Progress {
+    pub fn step(&mut self, row: &mut Row<'_>) -> CheckResult {
         match self {
-            Self::Plain(watcher) => watcher.step(row),
-            Self::Nested(watcher) => watcher.step(row),
+            Self::SingleUntil(checker) => checker.step(row),
+            Self::Nested(checker) => checker.step(row),
         }
     }
 
-    pub fn wait(&mut self, time: f64) -> Progress {
+    pub fn wait(&mut self, time: f64) -> CheckResult {
         match self {
-            Self::Plain(watcher) => watcher.wait(time),
-            Self::Nested(watcher) => watcher.wait(time),
+            Self::SingleUntil(checker) => checker.wait(time),
+            Self::Nested(checker) => checker.wait(time),
         }
     }
 
-    pub fn end(&mut self, end: End) -> Progress {
+    pub fn end(&mut self, end: End) -> CheckResult {
         let verdict = match self {
-            Self::Plain(watcher) => watcher.end(end)?,
-            Self::Nested(watcher) => watcher.end(end)?,
+            Self::SingleUntil(checker) => checker.end(end)?,
+            Self::Nested(checker) => checker.end(end)?,
         };
         if verdict.is_none() && end == End::Trapped {
-            let why = "the run is trapped in a cycle, and a nested path formula or a lower bound \
+            let reason = "the run is trapped in a cycle, and a nested path formula or a lower bound \
                 depends on the order in which its states recur";
-            return Err(Trouble::Failed(why.to_owned()));
+            return Err(CheckError::Failed(reason.to_owned()));
         }
         Ok(verdict)
     }

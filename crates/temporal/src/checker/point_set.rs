@@ -1,16 +1,16 @@
 //! Sets of points of a run.
 
-use crate::time::Mark;
+use crate::time::Position;
 
 /// The points from the first mark up to the second.
-pub type Stretch = (Mark, Mark);
+pub type Interval = (Position, Position);
 
 /// Stretches in order, none empty and none touching another.
 #[derive(Debug, Clone, Default)]
-pub struct Set(Vec<Stretch>);
+pub struct PointSet(Vec<Interval>);
 
-impl Set {
-    pub fn stretches(&self) -> &[Stretch] {
+impl PointSet {
+    pub fn intervals(&self) -> &[Interval] {
         &self.0
     }
 
@@ -20,7 +20,7 @@ impl Set {
 
     /// Adds a stretch that starts no earlier than the last one.
     #[inline]
-    pub fn push(&mut self, start: Mark, end: Mark) {
+    pub fn push(&mut self, start: Position, end: Position) {
         match self.0.last_mut() {
             _ if end <= start => {}
             Some((_, last)) if start <= *last => *last = last.max(end),
@@ -28,37 +28,37 @@ impl Set {
         }
     }
 
-    pub fn extend(&mut self, stretches: &[Stretch]) {
-        stretches.iter().for_each(|&(start, end)| self.push(start, end));
+    pub fn extend(&mut self, intervals: &[Interval]) {
+        intervals.iter().for_each(|&(start, end)| self.push(start, end));
     }
 
     /// The stretches that end after the mark.
-    pub fn beyond(&self, mark: Mark) -> &[Stretch] {
-        &self.0[self.0.partition_point(|&(_, end)| end <= mark)..]
+    pub fn ending_after(&self, position: Position) -> &[Interval] {
+        &self.0[self.0.partition_point(|&(_, end)| end <= position)..]
     }
 
     /// Whether the point after the mark is in the set, and where that next changes.
-    pub fn at(&self, mark: Mark) -> (bool, Mark) {
-        match self.beyond(mark).first() {
-            Some(&(start, end)) if start <= mark => (true, end),
+    pub fn at(&self, position: Position) -> (bool, Position) {
+        match self.ending_after(position).first() {
+            Some(&(start, end)) if start <= position => (true, end),
             Some(&(start, _)) => (false, start),
-            None => (false, Mark::END),
+            None => (false, Position::END),
         }
     }
 
-    pub fn forget_before(&mut self, mark: Mark) {
-        self.0.drain(..self.0.len() - self.beyond(mark).len());
+    pub fn forget_before(&mut self, position: Position) {
+        self.0.drain(..self.0.len() - self.ending_after(position).len());
         if let Some((start, _)) = self.0.first_mut() {
-            *start = start.max(mark);
+            *start = start.max(position);
         }
     }
 
-    pub fn push_complement(&mut self, other: &Self, mut from: Mark) {
+    pub fn push_complement(&mut self, other: &Self, mut from: Position) {
         for &(start, end) in &other.0 {
             self.push(from, start);
             from = end;
         }
-        self.push(from, Mark::END);
+        self.push(from, Position::END);
     }
 
     pub fn push_intersection(&mut self, one: &Self, other: &Self) {

@@ -6,9 +6,9 @@
 //! need be kept.
 
 use super::history::History;
-use super::truth_bounds::Truth;
+use super::truth_bounds::TruthBounds;
 use crate::formula::{Formula, Node, NodeId, Window};
-use crate::time::Mark;
+use crate::time::Position;
 
 /// A bit for each valuation of the variables.
 type Table = u64;
@@ -23,7 +23,7 @@ const VARIABLES: [Table; 6] = [
 ];
 
 #[derive(Debug, Default)]
-pub struct Frame {
+pub struct OuterOperators {
     leaves: Vec<NodeId>,
     /// Operands first.
     operators: Vec<NodeId>,
@@ -31,7 +31,7 @@ pub struct Frame {
     has_next: bool,
 }
 
-impl Frame {
+impl OuterOperators {
     /// An operator for which no variable is left becomes a leaf, which costs only memory.
     pub fn new(formula: &Formula) -> Self {
         let mut unbounded = Vec::new();
@@ -44,7 +44,7 @@ impl Frame {
                 _ => false,
             });
         }
-        let mut frame = Self::default();
+        let mut outer = Self::default();
         let mut used = vec![false; formula.nodes.len()];
         used[formula.root()] = true;
         for (id, &node) in formula.nodes.iter().enumerate().rev() {
@@ -57,18 +57,18 @@ impl Frame {
                 _ => (vec![], vec![]),
             };
             let new: Vec<_> =
-                variables.into_iter().filter(|it| !frame.variables.contains(it)).collect();
-            if unbounded[id] && frame.variables.len() + new.len() <= VARIABLES.len() {
-                frame.has_next |= matches!(node, Node::Next(..));
-                frame.operators.push(id);
-                frame.variables.extend(new);
+                variables.into_iter().filter(|it| !outer.variables.contains(it)).collect();
+            if unbounded[id] && outer.variables.len() + new.len() <= VARIABLES.len() {
+                outer.has_next |= matches!(node, Node::Next(..));
+                outer.operators.push(id);
+                outer.variables.extend(new);
                 operands.into_iter().for_each(|operand| used[operand] = true);
             } else {
-                frame.leaves.push(id);
+                outer.leaves.push(id);
             }
         }
-        frame.operators.reverse();
-        frame
+        outer.operators.reverse();
+        outer
     }
 
     fn variable(&self, node: NodeId) -> Table {
@@ -77,14 +77,14 @@ impl Frame {
 }
 
 #[derive(Debug, Clone, Default)]
-pub struct Summary {
+pub struct PrefixSummary {
     /// The verdict, by the variables' values at the origin. `None` until the origin moves.
     table: Option<Table>,
     /// Each node's value at one point, by the variables' values at the next.
     nodes: Vec<Table>,
 }
 
-impl Summary {
+impl PrefixSummary {
     pub fn clear(&mut self) {
         self.table = None;
     }
@@ -92,13 +92,13 @@ impl Summary {
     pub fn verdict(
         &self,
         formula: &Formula,
-        frame: &Frame,
-        truth: &Truth,
-        origin: Mark,
+        outer: &OuterOperators,
+        truth: &TruthBounds,
+        origin: Position,
     ) -> Option<bool> {
         let Some(table) = self.table else { return truth.at(formula.root(), origin).0 };
         let mut possible = Table::MAX;
-        for (&node, variable) in frame.variables.iter().zip(VARIABLES) {
+        for (&node, variable) in outer.variables.iter().zip(VARIABLES) {
             if let (Some(holds), _) = truth.at(node, origin) {
                 possible &= if holds { variable } else { !variable };
             }
@@ -113,47 +113,47 @@ impl Summary {
     pub fn absorb(
         &mut self,
         formula: &Formula,
-        frame: &Frame,
-        truth: &Truth,
+        outer: &OuterOperators,
+        truth: &TruthBounds,
         history: &History,
-    ) -> Mark {
+    ) -> Position {
         self.nodes.resize(formula.nodes.len(), 0);
         let mut origin = history.origin;
         while origin < history.row_start {
             let mut end = history.row_start;
-            for &leaf in &frame.leaves {
+            for &leaf in &outer.leaves {
                 let (Some(holds), until) = truth.at(leaf, origin) else { return origin };
                 self.nodes[leaf] = if holds { Table::MAX } else { 0 };
                 end = end.min(until);
             }
             // Only X can tell a stretch from a point, and only as far as it is nested.
-            if !frame.has_next {
-                self.absorb_point(formula, frame, false);
-            } else if formula.pace.is_discrete() {
+            if !outer.has_next {
+                self.absorb_point(formula, outer, false);
+            } else if formula.time_base.is_discrete() {
                 let steps = ((end.time - origin.time) as usize).min(VARIABLES.len());
-                (0..steps).for_each(|_| self.absorb_point(formula, frame, true));
+                (0..steps).for_each(|_| self.absorb_point(formula, outer, true));
             } else {
                 let next_row = history.rows[history.rows.partition_point(|&row| row <= origin)];
                 end = end.min(next_row);
-                self.absorb_point(formula, frame, end == next_row);
+                self.absorb_point(formula, outer, end == next_row);
             }
             origin = end;
         }
         origin
     }
 
-    fn absorb_point(&mut self, formula: &Formula, frame: &Frame, ends_row: bool) {
+    fn absorb_point(&mut self, formula: &Formula, outer: &OuterOperators, ends_row: bool) {
         let nodes = &mut self.nodes;
-        for &id in &frame.operators {
+        for &id in &outer.operators {
             nodes[id] = match formula.nodes[id] {
                 Node::Not(operand) => !nodes[operand],
                 Node::And(left, right) => nodes[left] & nodes[right],
-                Node::Until(left, right, _) => nodes[right] | (nodes[left] & frame.variable(id)),
-                Node::Next(operand, _) if ends_row => frame.variable(operand),
-                _ => frame.variable(id),
+                Node::Until(left, right, _) => nodes[right] | (nodes[left] & outer.variable(id)),
+                Node::Next(operand, _) if ends_row => outer.variable(operand),
+                _ => outer.variable(id),
             };
         }
-        let substituted = |table| substitute(table, &frame.variables, nodes);
+        let substituted = |table| substitute(table, &outer.variables, nodes);
         self.table = Some(self.table.map_or(nodes[formula.root()], substituted));
     }
 }

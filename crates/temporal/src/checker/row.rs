@@ -7,16 +7,16 @@ use statmc_trace::{Binder, Event, Observation, Probe, VariableId};
 
 /// Why a formula has no verdict on this run.
 #[derive(Debug, Clone)]
-pub enum Trouble {
+pub enum CheckError {
     Missing(VariableId),
     Failed(String),
 }
 
-impl From<EvalError> for Trouble {
-    fn from(fault: EvalError) -> Self {
-        match fault {
+impl From<EvalError> for CheckError {
+    fn from(error: EvalError) -> Self {
+        match error {
             EvalError::Missing(variable) => Self::Missing(variable),
-            _ => Self::Failed(fault.to_string()),
+            _ => Self::Failed(error.to_string()),
         }
     }
 }
@@ -47,7 +47,7 @@ impl OnDemand {
     #[inline]
     pub fn row<'a>(&'a mut self, event: &'a Event<'a>, probe: &'a mut dyn Probe) -> Row<'a> {
         self.values.fill(None);
-        Row { event, probe, on_demand: self, refusal: None }
+        Row { event, probe, on_demand: self, probe_error: None }
     }
 }
 
@@ -63,38 +63,39 @@ pub struct Row<'a> {
     pub event: &'a Event<'a>,
     probe: &'a mut dyn Probe,
     on_demand: &'a mut OnDemand,
-    refusal: Option<String>,
+    probe_error: Option<String>,
 }
 
 impl Row<'_> {
     #[inline]
-    pub fn holds(&mut self, formula: &Expr) -> Result<bool, Trouble> {
-        formula.holds(self).map_err(|fault| self.explain(fault))
+    pub fn holds(&mut self, formula: &Expr) -> Result<bool, CheckError> {
+        formula.holds(self).map_err(|error| self.explain(error))
     }
 
-    pub fn value(&mut self, formula: &Expr) -> Result<f64, Trouble> {
+    pub fn value(&mut self, formula: &Expr) -> Result<f64, CheckError> {
         match formula.evaluate(self) {
             Ok(value) if value.is_nan() => Err(EvalError::NotANumber.into()),
-            value => value.map_err(|fault| self.explain(fault)),
+            value => value.map_err(|error| self.explain(error)),
         }
     }
 
     #[cold]
-    fn explain(&mut self, fault: EvalError) -> Trouble {
-        self.refusal.take().map_or_else(|| fault.into(), Trouble::Failed)
+    fn explain(&mut self, error: EvalError) -> CheckError {
+        self.probe_error.take().map_or_else(|| error.into(), CheckError::Failed)
     }
 
     #[cold]
-    fn ask(&mut self, index: usize) -> Result<f64, EvalError> {
+    fn read_on_demand(&mut self, index: usize) -> Result<f64, EvalError> {
         if let Some(value) = self.on_demand.values[index] {
             return Ok(value);
         }
         let (observation, preferred) = &self.on_demand.observations[index];
         let preferred = preferred.as_ref().and_then(|it| self.probe.get(it).ok());
-        let value = preferred.map_or_else(|| self.probe.get(observation), Ok).map_err(|why| {
-            self.refusal = Some(format!("`{observation}` could not be read: {why}"));
-            EvalError::Unreadable
-        })?;
+        let value =
+            preferred.map_or_else(|| self.probe.get(observation), Ok).map_err(|reason| {
+                self.probe_error = Some(format!("`{observation}` could not be read: {reason}"));
+                EvalError::Unreadable
+            })?;
         Ok(*self.on_demand.values[index].insert(value))
     }
 }
@@ -105,7 +106,7 @@ impl Scope for Row<'_> {
         let Slot::Observed(variable) = slot else { return Err(EvalError::Unreadable) };
         let value = match variable.checked_sub(self.on_demand.columns) {
             None => self.event.values[variable],
-            Some(index) => self.ask(index)?,
+            Some(index) => self.read_on_demand(index)?,
         };
         if value.is_nan() { Err(EvalError::Missing(variable)) } else { Ok(value) }
     }

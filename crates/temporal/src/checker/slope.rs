@@ -3,12 +3,12 @@
 use statmc_expr::{BinaryOp, EvalError, Expr, Linear, LinearWalk, Slot, UnaryOp};
 use statmc_trace::Event;
 
-use super::Trouble;
-use crate::time::{Mark, ROUNDING, decimal};
+use super::CheckError;
+use crate::time::{Position, ROUNDING, decimal};
 
 /// A copy of the last row.
 #[derive(Debug, Clone, Default)]
-pub struct Motion {
+pub struct SlopedRow {
     time: f64,
     values: Vec<f64>,
     slopes: Vec<f64>,
@@ -17,7 +17,7 @@ pub struct Motion {
 /// A value at the row's time, and its rate.
 type Line = statmc_expr::LinearValue;
 
-impl Motion {
+impl SlopedRow {
     pub fn set(&mut self, event: &Event<'_>) {
         self.time = event.time;
         event.values.clone_into(&mut self.values);
@@ -29,32 +29,32 @@ impl Motion {
     pub fn holds(
         &self,
         formula: &Expr,
-        from: Mark,
-        horizon: Mark,
-    ) -> Result<(bool, Mark), Trouble> {
-        let mut piece = Piece { motion: self, from, until: horizon, horizon: horizon.time };
-        Ok((piece.truth(formula)?.0, piece.until))
+        from: Position,
+        horizon: Position,
+    ) -> Result<(bool, Position), CheckError> {
+        let mut segment = Segment { sloped: self, from, until: horizon, horizon: horizon.time };
+        Ok((segment.truth(formula)?.0, segment.until))
     }
 }
 
 /// A stretch of time, which shrinks until no comparison changes in it.
-struct Piece<'a> {
-    motion: &'a Motion,
-    from: Mark,
-    until: Mark,
+struct Segment<'a> {
+    sloped: &'a SlopedRow,
+    from: Position,
+    until: Position,
     horizon: f64,
 }
 
-impl LinearWalk for Piece<'_> {
+impl LinearWalk for Segment<'_> {
     type Rounding = ();
-    type Error = Trouble;
+    type Error = CheckError;
 
     #[inline]
     fn variable(&mut self, slot: Slot) -> Linear<Self> {
         let Slot::Observed(id) = slot else { return Err(EvalError::Unreadable.into()) };
-        match self.motion.values[id] {
-            value if value.is_nan() => Err(Trouble::Missing(id)),
-            value => Ok(Line::new(value, *self.motion.slopes.get(id).unwrap_or(&0.0), ())),
+        match self.sloped.values[id] {
+            value if value.is_nan() => Err(CheckError::Missing(id)),
+            value => Ok(Line::new(value, *self.sloped.slopes.get(id).unwrap_or(&0.0), ())),
         }
     }
 
@@ -63,7 +63,7 @@ impl LinearWalk for Piece<'_> {
     }
 
     #[inline]
-    fn truth(&mut self, formula: &Expr) -> Result<(bool, bool), Trouble> {
+    fn truth(&mut self, formula: &Expr) -> Result<(bool, bool), CheckError> {
         let line = self.evaluate(formula)?;
         self.compare(BinaryOp::NotEqual, line, Line::constant(0.0)).map(|it| (it, it))
     }
@@ -101,8 +101,8 @@ impl LinearWalk for Piece<'_> {
     }
 }
 
-impl Piece<'_> {
-    fn compare(&mut self, op: BinaryOp, left: Line, right: Line) -> Result<bool, Trouble> {
+impl Segment<'_> {
+    fn compare(&mut self, op: BinaryOp, left: Line, right: Line) -> Result<bool, CheckError> {
         let (gap, slope) = (left.now - right.now, left.slope - right.slope);
         if left.now.is_nan() || !slope.is_finite() {
             return Err(EvalError::NotANumber.into());
@@ -112,29 +112,29 @@ impl Piece<'_> {
         }
         let crossing = self.crossing(-gap / slope);
         let (sign, until) = match self.from {
-            from if from.time < crossing => (-slope, Mark::before(crossing)),
-            from if from < Mark::after(crossing) => (0.0, Mark::after(crossing)),
-            _ => (slope, Mark::END),
+            from if from.time < crossing => (-slope, Position::before(crossing)),
+            from if from < Position::after(crossing) => (0.0, Position::after(crossing)),
+            _ => (slope, Position::END),
         };
         self.until = self.until.min(until);
         Ok(op.apply(sign, 0.0) != 0.0)
     }
 
     fn crossing(&self, delay: f64) -> f64 {
-        let start = self.motion.time;
+        let start = self.sloped.time;
         if delay == 0.0 {
             return start;
         }
         let time = start + delay;
         let near = |other: &f64| (other - time).abs() <= ROUNDING * time.abs();
-        let meant = [self.horizon, decimal(time, time)].into_iter().find(near);
-        meant.unwrap_or(time).max(start.next_up())
+        let snapped = [self.horizon, decimal(time, time)].into_iter().find(near);
+        snapped.unwrap_or(time).max(start.next_up())
     }
 }
 
-fn not_linear(op: impl std::fmt::Debug) -> Trouble {
+fn not_linear(op: impl std::fmt::Debug) -> CheckError {
     let op = format!("{op:?}").to_lowercase();
-    Trouble::Failed(format!(
+    CheckError::Failed(format!(
         "the property applies `{op}` to a variable that changes between events, and only linear \
          comparisons of those are exact"
     ))

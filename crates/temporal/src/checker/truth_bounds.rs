@@ -3,81 +3,82 @@
 use statmc_expr::property::Interval;
 
 use super::history::History;
-use super::point_set::Set;
+use super::point_set::PointSet;
 use crate::formula::{Formula, Node, NodeId, Window};
-use crate::time::Mark;
+use crate::time::Position;
 
 /// The sure points of each node, then its possible ones.
 #[derive(Debug, Default)]
-pub struct Truth(Vec<[Set; 2]>);
+pub struct TruthBounds(Vec<[PointSet; 2]>);
 
 /// It is worked out afresh before each use, so a copy needs none of it.
-impl Clone for Truth {
+impl Clone for TruthBounds {
     fn clone(&self) -> Self {
         Self::default()
     }
 }
 
-impl Truth {
+impl TruthBounds {
     /// In a `trapped` run, a state formula that never changed never will.
     pub fn update(&mut self, formula: &Formula, history: &History, trapped: bool) {
         self.0.resize_with(formula.nodes.len(), Default::default);
-        let discrete = formula.pace.is_discrete();
+        let discrete = formula.time_base.is_discrete();
         for (id, &node) in formula.nodes.iter().enumerate() {
             let (operands, rest) = self.0.split_at_mut(id);
-            for (set, hopeful) in rest[0].iter_mut().zip([false, true]) {
+            for (set, optimistic) in rest[0].iter_mut().zip([false, true]) {
                 set.clear();
-                Estimate { history, operands, hopeful, trapped, discrete }.fill(node, set);
+                Approximation { history, operands, optimistic, trapped, discrete }.fill(node, set);
             }
         }
     }
 
     /// The node's value at the point after the mark, if it is known, and how far that lasts.
-    pub fn at(&self, node: NodeId, mark: Mark) -> (Option<bool>, Mark) {
-        let [(sure, one), (possible, other)] = self.0[node].each_ref().map(|set| set.at(mark));
+    pub fn at(&self, node: NodeId, position: Position) -> (Option<bool>, Position) {
+        let [(sure, one), (possible, other)] = self.0[node].each_ref().map(|set| set.at(position));
         ((sure == possible).then_some(sure), one.min(other))
     }
 }
 
-struct Estimate<'a> {
+struct Approximation<'a> {
     history: &'a History,
-    operands: &'a [[Set; 2]],
+    operands: &'a [[PointSet; 2]],
     /// What is unknown counts as true.
-    hopeful: bool,
+    optimistic: bool,
     trapped: bool,
     discrete: bool,
 }
 
-impl Estimate<'_> {
-    fn of(&self, node: NodeId) -> &Set {
-        &self.operands[node][usize::from(self.hopeful)]
+impl Approximation<'_> {
+    fn of(&self, node: NodeId) -> &PointSet {
+        &self.operands[node][usize::from(self.optimistic)]
     }
 
-    fn fill(&self, node: Node, set: &mut Set) {
+    fn fill(&self, node: Node, set: &mut PointSet) {
         let History { origin, known, ref rows, .. } = *self.history;
         match node {
             Node::Atom(atom) => {
                 let atom = &self.history.atoms[atom];
-                set.extend(atom.held.stretches());
-                let settled = self.trapped && atom.taken != [true; 2];
-                if (settled && atom.last) || (!settled && self.hopeful) {
-                    set.push(known, Mark::END);
+                set.extend(atom.held.intervals());
+                let settled = self.trapped && atom.values_seen != [true; 2];
+                if (settled && atom.last) || (!settled && self.optimistic) {
+                    set.push(known, Position::END);
                 }
             }
-            Node::Constant(holds) => set.push(origin, if holds { Mark::END } else { origin }),
+            Node::Constant(holds) => set.push(origin, if holds { Position::END } else { origin }),
             Node::Elapsed(interval) => {
-                let (start, end) = Mark::around(interval, self.history.began);
+                let (start, end) = Position::ends_of(interval, self.history.start_time);
                 set.push(start.max(origin), end);
             }
             Node::FirstRows(last) => set.push(origin, self.end_of_row(last)),
             Node::Not(operand) => {
-                set.push_complement(&self.operands[operand][usize::from(!self.hopeful)], origin);
+                set.push_complement(&self.operands[operand][usize::from(!self.optimistic)], origin);
             }
             Node::And(left, right) => set.push_intersection(self.of(left), self.of(right)),
             Node::Next(operand, _) if self.discrete => {
-                let earlier = |mark: Mark| Mark::before(mark.time - 1.0).max(origin);
-                let stretches = self.of(operand).stretches().iter();
-                stretches.for_each(|&(start, end)| set.push(earlier(start), earlier(end)));
+                let earlier =
+                    |position: Position| Position::before(position.time - 1.0).max(origin);
+                let intervals = self.of(operand).intervals().iter();
+                intervals.for_each(|&(start, end)| set.push(earlier(start), earlier(end)));
             }
             Node::Next(operand, delay) => self.push_next(self.of(operand), delay, set),
             Node::Until(left, right, window) => {
@@ -86,16 +87,16 @@ impl Estimate<'_> {
         }
     }
 
-    fn end_of_row(&self, row: u64) -> Mark {
+    fn end_of_row(&self, row: u64) -> Position {
         let History { row: last, known, ref rows, .. } = *self.history;
         match last.saturating_sub(row) as usize {
-            0 if self.hopeful => Mark::END,
+            0 if self.optimistic => Position::END,
             0 => known,
-            later => rows.len().checked_sub(later).map_or(Mark::START, |next| rows[next]),
+            later => rows.len().checked_sub(later).map_or(Position::START, |next| rows[next]),
         }
     }
 
-    fn push_next(&self, operand: &Set, delay: Interval, set: &mut Set) {
+    fn push_next(&self, operand: &PointSet, delay: Interval, set: &mut PointSet) {
         let History { origin, known, row_start, ref rows, .. } = *self.history;
         let window = Window::Time(delay);
         for (&start, &next) in rows.iter().zip(&rows[1..]).filter(|&(_, &next)| operand.at(next).0)
@@ -103,14 +104,14 @@ impl Estimate<'_> {
             let first = window.reaching(next, rows).max(start).max(origin);
             set.push(first, window.starting_by(next, true).min(next));
         }
-        if known < Mark::END {
-            if self.hopeful {
-                set.push(window.reaching(known, rows).max(row_start).max(origin), Mark::END);
+        if known < Position::END {
+            if self.optimistic {
+                set.push(window.reaching(known, rows).max(row_start).max(origin), Position::END);
             }
         } else if delay.is_unbounded() {
             // The last row of a closed run is its own successor.
             operand
-                .beyond(row_start)
+                .ending_after(row_start)
                 .iter()
                 .for_each(|&(start, end)| set.push(start.max(row_start), end));
         }

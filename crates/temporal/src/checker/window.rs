@@ -2,40 +2,42 @@
 
 use statmc_expr::property::Interval;
 
-use super::point_set::Set;
+use super::point_set::PointSet;
 use crate::formula::Window;
-use crate::time::{Mark, add};
+use crate::time::{Position, add};
 
 impl Window {
     /// Before the first point whose window reaches the point after `goal`.
-    pub(super) fn reaching(self, goal: Mark, rows: &[Mark]) -> Mark {
+    pub(super) fn reaching(self, goal: Position, rows: &[Position]) -> Position {
         match self {
             Self::Time(Interval { upper: Some(upper), .. }) => {
-                Mark::beside(add(goal.time, -upper.value), upper.strict || goal.is_after())
+                Position::beside(add(goal.time, -upper.value), upper.strict || goal.is_after())
             }
             Self::Steps(Interval { upper: Some(upper), .. }) => {
-                Mark::before(goal.time - (upper.value - 1.0))
+                Position::before(goal.time - (upper.value - 1.0))
             }
             Self::Rows(count) => {
                 let row = rows.partition_point(|&start| start <= goal).saturating_sub(1);
-                (row as u64).checked_sub(count).map_or(Mark::START, |first| rows[first as usize])
+                (row as u64)
+                    .checked_sub(count)
+                    .map_or(Position::START, |first| rows[first as usize])
             }
-            _ => Mark::START,
+            _ => Position::START,
         }
     }
 
     /// After the last point whose window starts before `end` or, if `including`, with the point
     /// after it.
-    pub(super) fn starting_by(self, end: Mark, including: bool) -> Mark {
+    pub(super) fn starting_by(self, end: Position, including: bool) -> Position {
         match self {
             Self::Time(Interval { lower: Some(lower), .. }) => {
                 let at_its_time = including || end.tie > 0;
                 let past_its_time = including && end.is_after();
                 let closed = past_its_time || (at_its_time && !lower.strict);
-                Mark::beside(add(end.time, -lower.value), closed)
+                Position::beside(add(end.time, -lower.value), closed)
             }
             Self::Steps(Interval { lower: Some(lower), .. }) => {
-                Mark::before(end.time + f64::from(including) - lower.value)
+                Position::before(end.time + f64::from(including) - lower.value)
             }
             _ => end,
         }
@@ -45,12 +47,18 @@ impl Window {
     ///
     /// Where `right` begins just after an instant, `left` need only last through that instant, so
     /// that `x<=5 U x>5` holds when x rises through 5.
-    pub(super) fn push_until(self, left: &Set, right: &Set, rows: &[Mark], until: &mut Set) {
+    pub(super) fn push_until(
+        self,
+        left: &PointSet,
+        right: &PointSet,
+        rows: &[Position],
+        until: &mut PointSet,
+    ) {
         let delayed = matches!(self, Self::Time(it) | Self::Steps(it) if it.lower.is_some());
-        let mut runs = left.stretches();
-        for &(goal, goal_end) in right.stretches() {
-            runs = &runs[runs.iter().take_while(|&&(_, end)| end < goal).count()..];
-            for &(start, end) in runs.iter().take_while(|&&(start, _)| start < goal_end) {
+        let mut lefts = left.intervals();
+        for &(goal, goal_end) in right.intervals() {
+            lefts = &lefts[lefts.iter().take_while(|&&(_, end)| end < goal).count()..];
+            for &(start, end) in lefts.iter().take_while(|&&(start, _)| start < goal_end) {
                 let first = self.reaching(goal.max(start), rows).max(start);
                 let last = self.starting_by(goal_end.min(end), end < goal_end).min(end);
                 until.push(if delayed { first } else { first.min(goal) }, last);
