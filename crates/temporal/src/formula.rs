@@ -28,13 +28,13 @@ pub enum Node {
     Until(NodeId, NodeId, Window),
 }
 
-/// How far from a point its until may find the right side.
+/// How far ahead of a point an until looks for its right operand.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Window {
     Time(Interval),
     /// Whole steps, from a closed lower bound to a strict upper one.
     Steps(Interval),
-    /// At most this many rows on, in dense time.
+    /// At most this many rows ahead. Used only in continuous time.
     Rows(u64),
 }
 

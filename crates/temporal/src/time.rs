@@ -1,19 +1,20 @@
-//! Places in a run.
+//! Positions in a run, and the time bases that formulas use.
 //!
-//! A run is a line of points. A row has a point at its time, and one at each later time before the
-//! next row's. So rows that share a time are separate points, in order.
+//! A run is an ordered set of points. A row has a point at its own time, and one at each later time
+//! before the next row. So rows that share a time are separate points, in order.
 
 use statmc_expr::property::Interval;
 
-/// A crossing is computed with a few roundings. Within this share of its time, it is taken to
-/// happen at the next row, so that a clock never seems to pass the deadline that resets it.
+/// The relative rounding error of the time at which a variable crosses a threshold. A crossing this
+/// close to the next row counts as happening at that row, so that a clock never seems to pass the
+/// deadline that resets it.
 pub const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
-/// A place between two points.
+/// A position between two points of a run.
 #[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct Position {
     pub time: f64,
-    /// How many of the points at this time lie before it.
+    /// How many of the points at this time lie before the position.
     pub tie: u64,
 }
 
@@ -21,12 +22,12 @@ impl Position {
     pub const START: Self = Self::before(f64::NEG_INFINITY);
     pub const END: Self = Self::before(f64::INFINITY);
 
-    /// Before every point at the time.
+    /// The position before every point at `time`.
     pub const fn before(time: f64) -> Self {
         Self { time, tie: 0 }
     }
 
-    /// After every point at the time.
+    /// The position after every point at `time`.
     pub fn after(time: f64) -> Self {
         Self { time, tie: u64::MAX }.min(Self::END)
     }
@@ -35,7 +36,7 @@ impl Position {
         if after { Self::after(time) } else { Self::before(time) }
     }
 
-    /// No point at its time follows it.
+    /// True if the position comes after every point at its time.
     pub fn is_after(self) -> bool {
         self.tie == u64::MAX
     }
@@ -48,7 +49,7 @@ impl Position {
         if other > self { other } else { self }
     }
 
-    /// The start and the end of an interval that is counted from a time.
+    /// The start and the end of an interval whose bounds count from the time `from`.
     pub fn ends_of(Interval { lower, upper }: Interval, from: f64) -> (Self, Self) {
         (
             lower.map_or(Self::START, |it| Self::beside(add(from, it.value), it.strict)),
@@ -57,16 +58,16 @@ impl Position {
     }
 }
 
-/// What a formula takes for time.
+/// What a formula uses as time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum TimeBase {
-    /// The source's time, and every instant of it.
+    /// The source's continuous time.
     Dense,
-    /// The same, with variables that move between rows.
+    /// Continuous time, with variables that change linearly between rows.
     Sloped,
-    /// The source's time, which counts steps.
+    /// The source's discrete time, which counts steps.
     Steps,
-    /// The row's number, as the formula does not mention time.
+    /// The row's index, for a formula with no time bound.
     Rows,
 }
 
@@ -80,8 +81,8 @@ impl TimeBase {
         if self == Self::Rows { row as f64 } else { time }
     }
 
-    /// How far the last row is known to hold, if no other comes before the time or, if `through`,
-    /// at it.
+    /// The position up to which the last row is known to last, given that no row comes before
+    /// `time` or, if `through` is true, at `time`.
     pub fn known_until(self, time: f64, through: bool) -> Position {
         match self {
             // A crossing this close to the time may yet turn out to be at a row.
@@ -93,13 +94,13 @@ impl TimeBase {
     }
 }
 
-/// The nearest decimal with 12 to 15 digits, at the scale of `size`.
+/// Rounds `value` to 12 to 15 significant decimal digits of a number as large as `size`.
 pub fn decimal(value: f64, size: f64) -> f64 {
     let scale = [1e15, 1e12, 1e9, 1e6, 1e3].into_iter().find(|scale| size.abs() * scale < 1e15);
     scale.map_or(value, |scale| (value * scale).round() / scale)
 }
 
-/// Adds short decimals as decimals, so that 0.4 is within 0.3 of 0.1.
+/// Adds two times. Short decimals are added as decimals, so that 0.4 is within 0.3 of 0.1.
 pub fn add(time: f64, delay: f64) -> f64 {
     let size = time.abs().max(delay.abs());
     let short = time != 0.0 && decimal(time, size) == time && decimal(delay, size) == delay;

@@ -1,4 +1,5 @@
-//! Where each state formula held, in the part of the run that still matters.
+//! Records where each state formula held, over the part of the run that can still affect the
+//! verdict.
 
 use super::point_set::PointSet;
 use super::slope::SlopedRow;
@@ -9,9 +10,9 @@ use crate::time::{Position, TimeBase};
 #[derive(Debug, Clone, Default)]
 pub struct Atom {
     pub held: PointSet,
-    /// Its value at the last point that is known.
+    /// The value at the last known point.
     pub last: bool,
-    /// Whether it was ever false, and whether it was ever true.
+    /// Whether the formula was ever false, and whether it was ever true.
     pub values_seen: [bool; 2],
 }
 
@@ -30,14 +31,15 @@ pub struct History {
     pub atoms: Vec<Atom>,
     /// The time of the first row.
     pub start_time: f64,
-    /// All before it is forgotten.
+    /// The run before this position has been dropped from the history.
     pub origin: Position,
-    /// All before it is known.
+    /// The run before this position is known.
     pub known: Position,
-    /// The number of the last row, and its start.
+    /// The index of the last row, and where that row starts.
     pub row: u64,
     pub row_start: Position,
-    /// The starts of the rows from the origin's on, if the formula counts rows in dense time.
+    /// Where each row starts, from the row that holds `origin` on. Kept only if the formula counts
+    /// rows in continuous time.
     pub rows: Vec<Position>,
     keeps_rows: bool,
     sloped: SlopedRow,
@@ -60,7 +62,7 @@ impl History {
         self.read(formula, row)
     }
 
-    /// Lets the last row hold up to the next one, which is not read yet.
+    /// Extends the last row up to `time`, where the next row starts, without reading that row.
     pub fn advance_to(&mut self, formula: &Formula, time: f64) -> Result<(), CheckError> {
         let next = Position::before(formula.time_base.time_of(time, self.row + 1));
         self.hold_until(formula, next)?;
@@ -70,8 +72,8 @@ impl History {
         Ok(())
     }
 
-    /// A variable that meets a threshold just as an event resets it did reach that threshold. So
-    /// the last row then has a point at the event's time, too.
+    /// A variable that meets a threshold just as an event resets it did reach that threshold. In
+    /// that case, the last row also gets a point at the time of the event.
     fn add_left_limit(&mut self, formula: &Formula, at: Position) -> Result<(), CheckError> {
         let end = Position { tie: 1, ..at };
         for (atom, state) in self.atoms.iter().zip(&formula.atoms) {
@@ -88,7 +90,7 @@ impl History {
         Ok(())
     }
 
-    /// Reads the row that starts where the known part ends. If that fails, nothing more is known.
+    /// Reads the row that starts at `known`. If that fails, `known` does not move.
     fn read(&mut self, formula: &Formula, row: &mut Row<'_>) -> Result<(), CheckError> {
         let start = self.known;
         let end = match formula.time_base.is_discrete() {
@@ -131,7 +133,7 @@ impl History {
         self.rows.drain(..self.rows.partition_point(|&start| start <= origin).saturating_sub(1));
     }
 
-    /// The number of stretches and rows that it holds.
+    /// The number of intervals and row starts that are stored.
     pub fn size(&self) -> usize {
         self.atoms.iter().map(|atom| atom.held.intervals().len()).sum::<usize>() + self.rows.len()
     }

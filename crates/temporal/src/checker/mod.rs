@@ -18,7 +18,7 @@ use row::Row;
 pub use row::{CheckError, OnDemand};
 use single_until::UntilChecker;
 
-/// The verdict, once there is one.
+/// The verdict, or `None` while the formula is undecided.
 pub type CheckResult = Result<Option<bool>, CheckError>;
 
 #[derive(Clone)]

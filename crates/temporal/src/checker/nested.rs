@@ -1,4 +1,5 @@
-//! Any path formula, with memory for the window of its inner operators alone.
+//! Checks any path formula. It stores only as much of the run as the bounds of the inner operators
+//! span.
 
 use std::sync::Arc;
 
@@ -11,8 +12,8 @@ use super::{CheckError, CheckResult, Row};
 use crate::formula::{Formula, Node, Window};
 use crate::time::Position;
 
-/// A look costs as much as the history is long. So a long history gets a look only once in every
-/// so many of its entries, and the cost of a row stays bounded.
+/// Evaluating the formula takes time in proportion to the history's length. So one evaluation is
+/// skipped for every this many entries of the history, which keeps the cost per row bounded.
 const ENTRIES_PER_SKIP: usize = 32;
 const MAX_ENTRIES: usize = 1_000_000;
 
@@ -48,7 +49,7 @@ impl NestedChecker {
         self.history.advance_to(&self.plan.0, row.event.time)?;
         match self.history.step(&self.plan.0, row) {
             Ok(()) => self.evaluate_if_due(),
-            // The row is not needed if the time before it decides.
+            // An unreadable row does not matter if the run before it decides the formula.
             Err(error) => self.evaluate(false).map(Some).ok_or(error),
         }
     }

@@ -1,11 +1,11 @@
-//! Sets of points of a run.
+//! Sets of points of a run, stored as sorted intervals.
 
 use crate::time::Position;
 
-/// The points from the first mark up to the second.
+/// The points from the first position up to the second.
 pub type Interval = (Position, Position);
 
-/// Stretches in order, none empty and none touching another.
+/// The intervals are sorted. None is empty, and none touches another.
 #[derive(Debug, Clone, Default)]
 pub struct PointSet(Vec<Interval>);
 
@@ -18,7 +18,7 @@ impl PointSet {
         self.0.clear();
     }
 
-    /// Adds a stretch that starts no earlier than the last one.
+    /// Adds an interval, which must start no earlier than the last one.
     #[inline]
     pub fn push(&mut self, start: Position, end: Position) {
         match self.0.last_mut() {
@@ -32,12 +32,12 @@ impl PointSet {
         intervals.iter().for_each(|&(start, end)| self.push(start, end));
     }
 
-    /// The stretches that end after the mark.
+    /// The intervals that end after `position`.
     pub fn ending_after(&self, position: Position) -> &[Interval] {
         &self.0[self.0.partition_point(|&(_, end)| end <= position)..]
     }
 
-    /// Whether the point after the mark is in the set, and where that next changes.
+    /// Whether the point after `position` is in the set, and where that next changes.
     pub fn at(&self, position: Position) -> (bool, Position) {
         match self.ending_after(position).first() {
             Some(&(start, end)) if start <= position => (true, end),

@@ -1,16 +1,16 @@
-//! Sums up the forgotten part of a run in one word.
+//! Summarises the part of a run that has been dropped from the history, in one 64-bit truth table.
 //!
-//! The outer, unbounded operators of a formula are its *frame*, and the subformulas just below them
-//! are its *leaves*. Once the leaves are known on a prefix of the run, the verdict is a Boolean
-//! function of a few subformulas' values at the end of that prefix. Its truth table is all that
-//! need be kept.
+//! A formula's *outer operators* are the unbounded ones at its top, and its *leaves* are the
+//! subformulas just below them. Once the leaves are known on a prefix of the run, the verdict is a
+//! Boolean function of a few subformulas' values at the end of that prefix. These subformulas are
+//! the *variables*, and only the function's truth table need be kept.
 
 use super::history::History;
 use super::truth_bounds::TruthBounds;
 use crate::formula::{Formula, Node, NodeId, Window};
 use crate::time::Position;
 
-/// A bit for each valuation of the variables.
+/// A truth table, with a bit for each valuation of the variables.
 type Table = u64;
 
 const VARIABLES: [Table; 6] = [
@@ -25,14 +25,15 @@ const VARIABLES: [Table; 6] = [
 #[derive(Debug, Default)]
 pub struct OuterOperators {
     leaves: Vec<NodeId>,
-    /// Operands first.
+    /// Operands come before their operators.
     operators: Vec<NodeId>,
     variables: Vec<NodeId>,
     has_next: bool,
 }
 
 impl OuterOperators {
-    /// An operator for which no variable is left becomes a leaf, which costs only memory.
+    /// Once all six variables are taken, an operator that needs another becomes a leaf. That only
+    /// costs memory.
     pub fn new(formula: &Formula) -> Self {
         let mut unbounded = Vec::new();
         for &node in &formula.nodes {
@@ -78,9 +79,10 @@ impl OuterOperators {
 
 #[derive(Debug, Clone, Default)]
 pub struct PrefixSummary {
-    /// The verdict, by the variables' values at the origin. `None` until the origin moves.
+    /// The verdict as a function of the variables' values at the history's origin. `None` until the
+    /// origin first moves.
     table: Option<Table>,
-    /// Each node's value at one point, by the variables' values at the next.
+    /// Each node's value at one point, as a function of the variables' values at the next point.
     nodes: Vec<Table>,
 }
 
@@ -109,7 +111,8 @@ impl PrefixSummary {
         }
     }
 
-    /// Takes in the points at which every leaf is known, and returns the new origin.
+    /// Adds to the summary the points at which every leaf is known, and returns the history's new
+    /// origin.
     pub fn absorb(
         &mut self,
         formula: &Formula,
@@ -126,7 +129,8 @@ impl PrefixSummary {
                 self.nodes[leaf] = if holds { Table::MAX } else { 0 };
                 end = end.min(until);
             }
-            // Only X can tell a stretch from a point, and only as far as it is nested.
+            // Only `X` can tell an interval from a single point, and only for as many steps as it
+            // is nested deep.
             if !outer.has_next {
                 self.absorb_point(formula, outer, false);
             } else if formula.time_base.is_discrete() {
@@ -158,7 +162,7 @@ impl PrefixSummary {
     }
 }
 
-/// Puts the nodes' tables in place of the variables.
+/// Replaces each variable of `table` by the table of its node.
 fn substitute(table: Table, variables: &[NodeId], nodes: &[Table]) -> Table {
     let Some((&last, others)) = variables.split_last() else {
         return if table & 1 == 1 { Table::MAX } else { 0 };

@@ -1,4 +1,4 @@
-//! State formulas on the row that has just arrived.
+//! Evaluates state formulas on the row that has just arrived.
 
 use std::sync::Arc;
 
@@ -21,11 +21,11 @@ impl From<EvalError> for CheckError {
     }
 }
 
-/// The observations that are read on demand, each at most once a row.
+/// The observations that are read on demand, each at most once per row.
 #[derive(Clone)]
 pub struct OnDemand {
     columns: usize,
-    /// Each with the name to try first, if it has one.
+    /// Each observation, with an alternative name to try first, if it has one.
     observations: Arc<[(Observation, Option<Observation>)]>,
     values: Vec<Option<f64>>,
 }
@@ -51,7 +51,8 @@ impl OnDemand {
     }
 }
 
-/// A Maude model numbers its propositions apart from its values, and PVeStA's `@0` is a proposition.
+/// The name `sat(N)` for the observation `@N`. A Maude model numbers its propositions separately
+/// from its values, and in PVeStA `@0` is a proposition.
 fn proposition(observation: &Observation) -> Option<Observation> {
     match observation {
         Observation::Number(number) => Some(Observation::Name(format!("sat({number})"))),

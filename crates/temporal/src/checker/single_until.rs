@@ -1,4 +1,4 @@
-//! One until over state formulas, in a few words of state.
+//! Checks a single until over state formulas, in constant memory.
 
 use std::sync::Arc;
 
@@ -12,13 +12,14 @@ use crate::time::{Position, TimeBase};
 pub struct UntilChecker {
     until: Arc<SingleUntil>,
     time_base: TimeBase,
+    /// Where the time bounds open, and where they close.
     opens: Position,
     closes: Position,
     row: u64,
-    /// The right side in the last row, if that came before the interval. It only matters, even as
-    /// an error, if the row lasts until the interval opens.
+    /// The right operand's value in the last row, if that row started before the time bounds open.
+    /// The value, or its error, only matters if the row lasts until they open.
     early: Result<bool, CheckError>,
-    /// The right side may have held in some row.
+    /// True if the right operand may have held in some row before the time bounds opened.
     seen: bool,
 }
 
@@ -86,7 +87,7 @@ impl UntilChecker {
         Ok(None)
     }
 
-    /// The last row, in which the left side holds, lasts up to the mark.
+    /// Extends the last row, in which the left operand holds, up to `position`.
     #[inline]
     fn hold_until(&self, position: Position) -> CheckResult {
         match &self.early {

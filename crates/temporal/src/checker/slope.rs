@@ -1,4 +1,4 @@
-//! State formulas between the rows of a source whose variables move in straight lines.
+//! Evaluates state formulas between the rows of a source whose variables change linearly in time.
 
 use statmc_expr::{BinaryOp, EvalError, Expr, Linear, LinearWalk, Slot, UnaryOp};
 use statmc_trace::Event;
@@ -6,7 +6,7 @@ use statmc_trace::Event;
 use super::CheckError;
 use crate::time::{Position, ROUNDING, decimal};
 
-/// A copy of the last row.
+/// A copy of the last row, with the slopes of its variables.
 #[derive(Debug, Clone, Default)]
 pub struct SlopedRow {
     time: f64,
@@ -14,7 +14,7 @@ pub struct SlopedRow {
     slopes: Vec<f64>,
 }
 
-/// A value at the row's time, and its rate.
+/// A value at the row's time, and its slope.
 type Line = statmc_expr::LinearValue;
 
 impl SlopedRow {
@@ -24,8 +24,8 @@ impl SlopedRow {
         event.slopes.unwrap_or_default().clone_into(&mut self.slopes);
     }
 
-    /// Whether the formula holds after `from`, and up to which mark, no later than `horizon`, that
-    /// is sure to stay so.
+    /// Whether the formula holds just after `from`, and the position, no later than `horizon`, up
+    /// to which that answer is sure to hold.
     pub fn holds(
         &self,
         formula: &Expr,
@@ -37,7 +37,8 @@ impl SlopedRow {
     }
 }
 
-/// A stretch of time, which shrinks until no comparison changes in it.
+/// An interval of time. Evaluating a formula moves `until` back to the first position at which one
+/// of its comparisons changes.
 struct Segment<'a> {
     sloped: &'a SlopedRow,
     from: Position,
@@ -120,6 +121,8 @@ impl Segment<'_> {
         Ok(op.apply(sign, 0.0) != 0.0)
     }
 
+    /// The time of a crossing `delay` after the row. If that is within rounding of the horizon or of
+    /// a short decimal, it is moved there.
     fn crossing(&self, delay: f64) -> f64 {
         let start = self.sloped.time;
         if delay == 0.0 {

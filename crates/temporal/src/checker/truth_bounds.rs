@@ -1,4 +1,5 @@
-//! Where each subformula surely holds, and where it still may, given the run so far.
+//! Computes where each subformula is sure to hold, and where it may still hold, given the run so
+//! far.
 
 use statmc_expr::property::Interval;
 
@@ -7,11 +8,11 @@ use super::point_set::PointSet;
 use crate::formula::{Formula, Node, NodeId, Window};
 use crate::time::Position;
 
-/// The sure points of each node, then its possible ones.
+/// For each node, the points where it is sure to hold, and then those where it may hold.
 #[derive(Debug, Default)]
 pub struct TruthBounds(Vec<[PointSet; 2]>);
 
-/// It is worked out afresh before each use, so a copy needs none of it.
+/// The sets are recomputed before each use, so a clone starts empty.
 impl Clone for TruthBounds {
     fn clone(&self) -> Self {
         Self::default()
@@ -19,7 +20,7 @@ impl Clone for TruthBounds {
 }
 
 impl TruthBounds {
-    /// In a `trapped` run, a state formula that never changed never will.
+    /// Recomputes the sets. In a `trapped` run, a state formula that has never changed never will.
     pub fn update(&mut self, formula: &Formula, history: &History, trapped: bool) {
         self.0.resize_with(formula.nodes.len(), Default::default);
         let discrete = formula.time_base.is_discrete();
@@ -32,7 +33,8 @@ impl TruthBounds {
         }
     }
 
-    /// The node's value at the point after the mark, if it is known, and how far that lasts.
+    /// The node's value at the point after `position`, if it is known, and the position up to which
+    /// that answer holds.
     pub fn at(&self, node: NodeId, position: Position) -> (Option<bool>, Position) {
         let [(sure, one), (possible, other)] = self.0[node].each_ref().map(|set| set.at(position));
         ((sure == possible).then_some(sure), one.min(other))
@@ -42,7 +44,7 @@ impl TruthBounds {
 struct Approximation<'a> {
     history: &'a History,
     operands: &'a [[PointSet; 2]],
-    /// What is unknown counts as true.
+    /// True for the over-approximation, in which unknown values count as true.
     optimistic: bool,
     trapped: bool,
     discrete: bool,

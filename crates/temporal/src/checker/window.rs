@@ -1,4 +1,4 @@
-//! Where an until holds, given where its operands do.
+//! Computes where an until holds, given where its operands hold.
 
 use statmc_expr::property::Interval;
 
@@ -7,7 +7,7 @@ use crate::formula::Window;
 use crate::time::{Position, add};
 
 impl Window {
-    /// Before the first point whose window reaches the point after `goal`.
+    /// The position before the first point whose window reaches the point after `goal`.
     pub(super) fn reaching(self, goal: Position, rows: &[Position]) -> Position {
         match self {
             Self::Time(Interval { upper: Some(upper), .. }) => {
@@ -26,8 +26,8 @@ impl Window {
         }
     }
 
-    /// After the last point whose window starts before `end` or, if `including`, with the point
-    /// after it.
+    /// The position after the last point whose window starts before `end` or, if `including` is
+    /// true, at the point after `end`.
     pub(super) fn starting_by(self, end: Position, including: bool) -> Position {
         match self {
             Self::Time(Interval { lower: Some(lower), .. }) => {
