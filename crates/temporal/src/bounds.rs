@@ -33,7 +33,7 @@ impl Bounds {
                 Bounded::Reward(_) => {
                     return Err(source.error(span, "a bound on a reward needs a model").help(
                         "the formula must also be a single F, G or U over state formulas; \
-                         otherwise, compare a column that holds the total, as in `F done & cost<=10`",
+                         otherwise, compare a column with the total, as in `F done & cost<=10`",
                     ));
                 }
                 _ if time_base.is_discrete() => time = intersect(time, whole_steps(interval)),

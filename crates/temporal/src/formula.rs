@@ -261,12 +261,10 @@ impl Translator<'_, '_> {
             return Part::State(Expr::truth(false));
         }
         let single_until = match (&left, &right) {
-            (Part::State(left), Part::State(right)) => Some(SingleUntil {
-                left: left.clone(),
-                right: right.clone(),
-                bounds,
-                negated: false,
-            }),
+            (Part::State(left), Part::State(right)) => {
+                let (left, right) = (left.clone(), right.clone());
+                Some(SingleUntil { left, right, bounds, negated: false })
+            }
             _ => None,
         };
         let window = match rows {

@@ -30,9 +30,7 @@ pub enum PathChecker {
 impl PathChecker {
     pub fn new(mut formula: Formula) -> Self {
         match formula.single_until.take() {
-            Some(single_until) => {
-                Self::SingleUntil(UntilChecker::new(single_until, formula.time_base))
-            }
+            Some(until) => Self::SingleUntil(UntilChecker::new(until, formula.time_base)),
             None => Self::Nested(Box::new(NestedChecker::new(formula))),
         }
     }
@@ -65,8 +63,8 @@ impl PathChecker {
             Self::Nested(checker) => checker.end(end)?,
         };
         if verdict.is_none() && end == End::Trapped {
-            let reason = "the run is trapped in a cycle, and a nested path formula or a lower bound \
-                depends on the order in which its states recur";
+            let reason = "the run is trapped in a cycle, and a nested path formula or a lower \
+                bound depends on the order in which its states recur";
             return Err(CheckError::Failed(reason.to_owned()));
         }
         Ok(verdict)

@@ -25,16 +25,8 @@ pub struct UntilChecker {
 
 impl UntilChecker {
     pub fn new(until: SingleUntil, time_base: TimeBase) -> Self {
-        let (opens, closes) = (Position::START, Position::END);
-        Self {
-            until: Arc::new(until),
-            time_base,
-            opens,
-            closes,
-            row: 0,
-            early: Ok(false),
-            seen: false,
-        }
+        let (until, opens, closes) = (Arc::new(until), Position::START, Position::END);
+        Self { until, time_base, opens, closes, row: 0, early: Ok(false), seen: false }
     }
 
     pub fn start(&mut self, row: &mut Row<'_>) -> CheckResult {

@@ -121,8 +121,8 @@ impl Segment<'_> {
         Ok(op.apply(sign, 0.0) != 0.0)
     }
 
-    /// The time of a crossing `delay` after the row. If that is within rounding of the horizon or of
-    /// a short decimal, it is moved there.
+    /// The time of a crossing `delay` after the row. If that is within rounding of the horizon or
+    /// of a short decimal, it is moved there.
     fn crossing(&self, delay: f64) -> f64 {
         let start = self.sloped.time;
         if delay == 0.0 {

@@ -18,9 +18,8 @@ impl Window {
             }
             Self::Rows(count) => {
                 let row = rows.partition_point(|&start| start <= goal).saturating_sub(1);
-                (row as u64)
-                    .checked_sub(count)
-                    .map_or(Position::START, |first| rows[first as usize])
+                let first = (row as u64).checked_sub(count);
+                first.map_or(Position::START, |first| rows[first as usize])
             }
             _ => Position::START,
         }
