@@ -1,4 +1,4 @@
-//! Whole files: cases worked out on paper, and other people's files where they are at hand.
+//! Tests whole `.lha` files. The expected values in `cases/` are derived from the semantics.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -44,33 +44,6 @@ fn every_case_gives_its_expected_value() {
             automaton.warnings().is_empty(),
             !name.starts_with("12") && !name.starts_with("21")
         );
-    }
-}
-
-#[test]
-fn every_corpus_file_loads_but_the_invalid_one() {
-    let Some(corpus) = std::env::var_os("STATMC_CORPUS") else { return };
-    let Ok(files) = fs::read_dir(Path::new(&corpus).join("lha")) else { return };
-    for path in files.map(|file| file.unwrap().path()) {
-        if path.extension().is_none_or(|extension| extension != "lha") {
-            continue;
-        }
-        let name = path.file_name().unwrap().to_str().unwrap();
-        let source = SourceText::new(name, &String::from_utf8_lossy(&fs::read(&path).unwrap()));
-        let linted = lint(&source, &Constants::default());
-        if name.ends_with("DoubleThermostat_mintmp.lha") {
-            assert!(linted.unwrap_err().one_line().ends_with(":6:15: a `;` is missing here"));
-            continue;
-        }
-        let linted = linted.unwrap_or_else(|error| panic!("{error}"));
-        linted.warnings.iter().for_each(|warning| println!("{}", warning.one_line()));
-        let ones: Vec<_> = linted.open_names.iter().map(|name| (name.as_str(), 1.0)).collect();
-        let automaton = Automaton::parse(&source, &constants(&ones)).unwrap();
-        assert!(!automaton.picture().edges.is_empty());
-        let columns = automaton.open_names();
-        let row = |time| format!("{time} {} -", "1 ".repeat(columns.len()));
-        let trace = format!("time {} action;{};{};end 2", columns.join(" "), row(0), row(1));
-        run(&automaton, &trace);
     }
 }
 

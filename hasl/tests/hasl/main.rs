@@ -1,6 +1,7 @@
 //! HASL through its public interface.
 
 mod automata;
+mod corpus;
 mod driver;
 mod errors;
 mod files;
