@@ -3,16 +3,15 @@
 use statmc_expr::{EvalError, SourceText, Span};
 use statmc_trace::{Recorder, VariableId};
 
-use crate::layout::{Layout, registers_in};
-use crate::motion::{Located, Register};
+use crate::layout::Layout;
 use crate::syntax::excerpt;
 
 /// Boxed, so that results stay small on the path that succeeds.
 #[derive(Debug)]
-pub struct Failure(Box<Cause>);
+pub struct Failure(pub Box<Cause>);
 
 #[derive(Debug)]
-enum Cause {
+pub enum Cause {
     Missing(VariableId),
     /// With the registers in the expression that hold no number.
     EvalError(Span, EvalError, Vec<usize>),
@@ -32,20 +31,6 @@ impl Failure {
 
     pub fn at(span: &Span, why: impl Into<String>) -> Self {
         Self(Box::new(Cause::Other(Some(span.clone()), why.into())))
-    }
-
-    #[cold]
-    pub fn fault(place: &Located, fault: EvalError, registers: &[Register]) -> Self {
-        let mut suspects = registers_in([&place.expr]);
-        suspects.retain(|&register| registers[register].value.is_nan());
-        Self(Box::new(Cause::EvalError(place.span.clone(), fault, suspects)))
-    }
-
-    #[cold]
-    pub fn inexact(place: &Located, why: &'static str, registers: &[Register]) -> Self {
-        let mut suspects = registers_in([&place.expr]);
-        suspects.retain(|&register| registers[register].rate != 0.0);
-        Self(Box::new(Cause::Inexact(place.span.clone(), why, suspects)))
     }
 
     pub fn trapped() -> Self {

@@ -1,11 +1,8 @@
-//! What each register holds, and the copying of a row into the registers.
+//! Describes what each register holds.
 
 use statmc_expr::{Expr, Slot};
 use statmc_stats::Range;
-use statmc_trace::{Event, Observation, Probe, VariableId};
-
-use crate::failure::Failure;
-use crate::motion::Register;
+use statmc_trace::{Observation, VariableId};
 
 #[derive(Debug, Clone)]
 pub struct Entry {
@@ -41,10 +38,6 @@ impl Layout {
         self.entries.len() - 1
     }
 
-    pub fn registers(&self) -> Vec<Register> {
-        vec![Register::default(); self.entries.len()]
-    }
-
     /// Bounds on an expression, given bounds on the automaton's variables.
     pub fn range(&self, expr: &Expr, variables: &[Range]) -> Range {
         expr.range(&|slot| match self.entries[register_of(slot)].role {
@@ -56,41 +49,6 @@ impl Layout {
 
     pub fn rows_until_probe(&self) -> u64 {
         if self.on_demand.is_empty() { u64::MAX } else { 1 }
-    }
-
-    /// Copies a row, and tells whether any value in it may be missing.
-    #[inline]
-    pub fn load(
-        &self,
-        registers: &mut [Register],
-        event: &Event<'_>,
-        probe: &mut dyn Probe,
-    ) -> Result<bool, Failure> {
-        for &(register, column) in &self.columns {
-            let rate = event.slopes.map_or(0.0, |slopes| slopes[column]);
-            registers[register] = Register::new(event.values[column], rate);
-        }
-        if let Some(time) = self.time {
-            registers[time] = Register::new(event.time, 1.0);
-        }
-        if let Some(action) = self.action {
-            registers[action].value = f64::from(event.action.0);
-        }
-        for (register, observation) in &self.on_demand {
-            let unreadable = |why| Failure::other(format!("cannot read `{observation}`: {why}"));
-            registers[*register].value = probe.get(observation).map_err(unreadable)?;
-        }
-        Ok(event.has_missing || !self.on_demand.is_empty())
-    }
-
-    /// Fails if one of these registers lacks its observed value.
-    pub fn require(
-        &self,
-        registers: &[Register],
-        needed: impl IntoIterator<Item = usize>,
-    ) -> Result<(), Failure> {
-        let mut empty = needed.into_iter().filter(|&register| registers[register].value.is_nan());
-        empty.find_map(|register| self.observed(register)).map(Failure::missing).map_or(Ok(()), Err)
     }
 
     /// The source's variable that a register copies.

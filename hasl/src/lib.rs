@@ -8,11 +8,13 @@ mod automaton;
 mod failure;
 mod formula;
 mod layout;
+mod located;
 mod lower;
 mod measures;
 mod motion;
 mod names;
 mod path;
+mod row;
 mod syntax;
 
 pub use automaton::{Automaton, Lint, Picture, PictureEdge, PictureLocation, lint};

@@ -4,9 +4,14 @@ use std::collections::HashSet;
 
 use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Type, UnaryOp};
 
-use crate::formula::{ESTIMATORS, PATH_OPERATORS};
 use crate::layout::register_of;
 use crate::syntax::ast::{Name, Shape, Term};
+
+pub const ESTIMATORS: [&str; 11] =
+    ["E", "AVG", "P", "PROB", "VAR", "QUANTILE", "MEDIAN", "CVAR", "PDF", "CDF", "HYPOTHESIS"];
+
+const PATH_OPERATORS: [&str; 8] =
+    ["LAST", "MIN", "MAX", "INTEGRAL", "MEAN", "COUNT", "SUM", "EACH"];
 
 #[derive(Clone, Copy)]
 enum Function {

@@ -8,7 +8,7 @@ use statmc_stats::{Settings, Statistic};
 use super::graph::{Actions, Edge, Flow, Location, Program, Update, Verdict};
 use super::ranges;
 use crate::formula::{Context, Sheet};
-use crate::motion::Located;
+use crate::located::Located;
 use crate::names::{Names, Place};
 use crate::syntax::ast::{self, Name, Shape};
 

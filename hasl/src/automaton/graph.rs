@@ -5,7 +5,7 @@ use statmc_trace::ActionId;
 
 use crate::formula::Sheet;
 use crate::layout::{Layout, register_of};
-use crate::motion::Located;
+use crate::located::Located;
 use crate::names::Variable;
 
 pub struct Program {

@@ -9,7 +9,8 @@ use super::distance::Hops;
 use super::graph::{Cause, Edge, Flow, Program, Update, Verdict};
 use super::monitor::{Budget, Phase, State, Stop};
 use crate::failure::Failure;
-use crate::motion::{Clock, Located, Register};
+use crate::located::Located;
+use crate::motion::{Clock, Register};
 use crate::path::Path;
 
 #[derive(Clone, Default)]
@@ -118,7 +119,7 @@ impl Thread {
         if index >= 0.0 && index < len as f64 {
             return Ok(index as usize);
         }
-        Err(Failure::fault(place, EvalError::Index { index, len }, &self.registers))
+        Err(place.failure(EvalError::Index { index, len }, &self.registers))
     }
 
     /// What keeps an event from taking this edge, if anything does.
@@ -146,7 +147,7 @@ impl Thread {
             let glance = rate.follow(&self.registers, &mut self.quiet)?;
             if glance.slope != 0.0 {
                 let why = "is a rate that changes between events, so it cannot be followed exactly";
-                return Err(Failure::inexact(rate, why, &self.registers));
+                return Err(rate.inexact(why, &self.registers));
             }
             self.registers[variable.register].rate = glance.next;
         }

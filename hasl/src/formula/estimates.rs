@@ -4,11 +4,9 @@ use statmc_expr::{BinaryOp, Diagnostic, UnaryOp};
 use statmc_stats::{Operator, Range, Relation, Sample, Statistic};
 
 use super::Compiler;
+use crate::lower::ESTIMATORS;
 use crate::path::Output;
 use crate::syntax::ast::{Name, Shape, Term};
-
-pub const ESTIMATORS: [&str; 11] =
-    ["E", "AVG", "P", "PROB", "VAR", "QUANTILE", "MEDIAN", "CVAR", "PDF", "CDF", "HYPOTHESIS"];
 
 impl Compiler<'_, '_> {
     /// A whole formula. With no estimate in it, it means its mean.

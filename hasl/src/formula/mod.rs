@@ -10,9 +10,6 @@ use std::collections::HashMap;
 use statmc_expr::{Constant, Diagnostic, Question, Span, Subject};
 use statmc_stats::{Range, Statistic};
 
-pub use estimates::ESTIMATORS;
-pub use operators::PATH_OPERATORS;
-
 use crate::names::Names;
 use crate::path::{Kind, Plan};
 use crate::syntax::ast::Formula;

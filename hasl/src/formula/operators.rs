@@ -5,14 +5,11 @@ use statmc_stats::{Range, Sample, Statistic};
 
 use super::Compiler;
 use crate::layout::register_of;
+use crate::located::Located;
 use crate::lower::{lower, truth};
-use crate::motion::Located;
 use crate::names::Place;
 use crate::path::{Kind, Operator, Output};
 use crate::syntax::ast::{Name, Shape, Term};
-
-pub const PATH_OPERATORS: [&str; 8] =
-    ["LAST", "MIN", "MAX", "INTEGRAL", "MEAN", "COUNT", "SUM", "EACH"];
 
 const ANY_COUNT: Range = Range { low: 0.0, high: f64::INFINITY, whole: true };
 

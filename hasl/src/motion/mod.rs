@@ -4,9 +4,8 @@
 //! operators integrated by stepping from one such breakpoint to the next.
 
 mod eye;
-mod located;
 
-pub use located::Located;
+pub use eye::{CURVED, Eye, Glance};
 
 /// Instants that differ by less than this share of their size are one.
 pub const TIME_TOLERANCE: f64 = 4.0 * f64::EPSILON;
@@ -53,9 +52,9 @@ impl Clock {
 pub struct Register {
     pub value: f64,
     pub rate: f64,
-    carry: f64,
+    pub carry: f64,
     /// The size of the numbers whose rounding has entered the value. It is 0 until the value flows.
-    blur: f64,
+    pub blur: f64,
 }
 
 impl Register {

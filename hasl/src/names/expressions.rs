@@ -3,8 +3,8 @@
 use statmc_expr::{BinaryOp, Diagnostic, Expr, Slot, Span, Type, UnaryOp};
 
 use super::{Names, Place, Stage, Variable, sorted};
+use crate::located::Located;
 use crate::lower::lower;
-use crate::motion::Located;
 use crate::syntax::ast::{Name, Shape, Term};
 
 impl Names<'_> {

@@ -6,7 +6,8 @@ use statmc_expr::{EvalError, Slices};
 use statmc_stats::Range;
 
 use crate::failure::Failure;
-use crate::motion::{Located, Register};
+use crate::located::Located;
+use crate::motion::Register;
 
 /// The share of a value's size that may be rounding, however long the run.
 const ROUNDING: f64 = 1e-6;

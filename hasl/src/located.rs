@@ -2,11 +2,10 @@
 
 use statmc_expr::{BinaryOp, EvalError, Expr, LinearWalk, Span};
 
-use super::Register;
-use super::eye::{CURVED, Eye, Glance};
-use crate::failure::Failure;
-use crate::layout::register_of;
+use crate::failure::{Cause, Failure};
+use crate::layout::{register_of, registers_in};
 use crate::lower::truth;
+use crate::motion::{CURVED, Eye, Glance, Register};
 
 #[derive(Debug, Clone)]
 pub struct Located {
@@ -55,7 +54,7 @@ impl Located {
         let Ok(glance) = eye.evaluate(&self.expr);
         match eye.fault {
             None => Ok((glance, eye)),
-            Some(fault) => Err(Failure::fault(self, fault, registers)),
+            Some(fault) => Err(self.failure(fault, registers)),
         }
     }
 
@@ -90,7 +89,7 @@ impl Located {
             return Ok(glance.now);
         }
         match self.walk(registers)?.0.now {
-            value if value.is_nan() => Err(Failure::fault(self, EvalError::NotANumber, registers)),
+            value if value.is_nan() => Err(self.failure(EvalError::NotANumber, registers)),
             value => Ok(value),
         }
     }
@@ -115,12 +114,26 @@ impl Located {
     fn course(&self, registers: &[Register]) -> Result<(Glance, f64), Failure> {
         let (glance, Eye { until, .. }) = self.walk(registers)?;
         if glance.now.is_nan() || glance.next.is_nan() {
-            return Err(Failure::fault(self, EvalError::NotANumber, registers));
+            return Err(self.failure(EvalError::NotANumber, registers));
         }
         if until == CURVED {
             let why = "is not piecewise linear in time, so it cannot be followed exactly";
-            return Err(Failure::inexact(self, why, registers));
+            return Err(self.inexact(why, registers));
         }
         Ok((glance, until))
+    }
+
+    #[cold]
+    pub fn failure(&self, fault: EvalError, registers: &[Register]) -> Failure {
+        let mut suspects = registers_in([&self.expr]);
+        suspects.retain(|&register| registers[register].value.is_nan());
+        Failure(Box::new(Cause::EvalError(self.span.clone(), fault, suspects)))
+    }
+
+    #[cold]
+    pub fn inexact(&self, why: &'static str, registers: &[Register]) -> Failure {
+        let mut suspects = registers_in([&self.expr]);
+        suspects.retain(|&register| registers[register].rate != 0.0);
+        Failure(Box::new(Cause::Inexact(self.span.clone(), why, suspects)))
     }
 }

@@ -1,0 +1,48 @@
+//! Copies a row of the source into the registers.
+
+use statmc_trace::{Event, Probe};
+
+use crate::failure::Failure;
+use crate::layout::Layout;
+use crate::motion::Register;
+
+impl Layout {
+    pub fn registers(&self) -> Vec<Register> {
+        vec![Register::default(); self.entries.len()]
+    }
+
+    /// Copies a row, and tells whether any value in it may be missing.
+    #[inline]
+    pub fn load(
+        &self,
+        registers: &mut [Register],
+        event: &Event<'_>,
+        probe: &mut dyn Probe,
+    ) -> Result<bool, Failure> {
+        for &(register, column) in &self.columns {
+            let rate = event.slopes.map_or(0.0, |slopes| slopes[column]);
+            registers[register] = Register::new(event.values[column], rate);
+        }
+        if let Some(time) = self.time {
+            registers[time] = Register::new(event.time, 1.0);
+        }
+        if let Some(action) = self.action {
+            registers[action].value = f64::from(event.action.0);
+        }
+        for (register, observation) in &self.on_demand {
+            let unreadable = |why| Failure::other(format!("cannot read `{observation}`: {why}"));
+            registers[*register].value = probe.get(observation).map_err(unreadable)?;
+        }
+        Ok(event.has_missing || !self.on_demand.is_empty())
+    }
+
+    /// Fails if one of these registers lacks its observed value.
+    pub fn require(
+        &self,
+        registers: &[Register],
+        needed: impl IntoIterator<Item = usize>,
+    ) -> Result<(), Failure> {
+        let mut empty = needed.into_iter().filter(|&register| registers[register].value.is_nan());
+        empty.find_map(|register| self.observed(register)).map(Failure::missing).map_or(Ok(()), Err)
+    }
+}
