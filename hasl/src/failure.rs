@@ -16,7 +16,7 @@ pub enum Cause {
     /// With the registers in the expression that hold no number.
     EvalError(Span, EvalError, Vec<usize>),
     /// With what is wrong, and the registers in the expression that move.
-    Inexact(Span, &'static str, Vec<usize>),
+    Nonlinear(Span, &'static str, Vec<usize>),
     Other(Option<Span>, String),
 }
 
@@ -46,14 +46,14 @@ impl Failure {
             Cause::Missing(variable) => return to.miss(query, variable),
             Cause::Other(None, why) => return to.fail(query, &why),
             Cause::Other(Some(span), why) => (span, why),
-            Cause::EvalError(span, fault, suspects) => {
-                if let Some(variable) = suspects.into_iter().find_map(|it| layout.observed(it)) {
+            Cause::EvalError(span, error, involved) => {
+                if let Some(variable) = involved.into_iter().find_map(|it| layout.observed(it)) {
                     return to.miss(query, variable);
                 }
-                let why = format!("in `{}`, {fault}", excerpt(source, &span));
+                let why = format!("in `{}`, {error}", excerpt(source, &span));
                 (span, why)
             }
-            Cause::Inexact(span, why, moving) => {
+            Cause::Nonlinear(span, why, moving) => {
                 let names: Vec<_> = moving.iter().map(|&it| &*layout.entries[it].name).collect();
                 let (text, names) = (excerpt(source, &span), names.join("`, `"));
                 (span, format!("`{text}` {why}; what changes between events is `{names}`"))

@@ -6,15 +6,15 @@
 
 mod automaton;
 mod failure;
+mod flow;
 mod formula;
 mod layout;
-mod located;
 mod lower;
 mod measures;
-mod motion;
 mod names;
 mod path;
 mod row;
+mod spanned;
 mod syntax;
 
 pub use automaton::{Automaton, Lint, Picture, PictureEdge, PictureLocation, lint};

@@ -41,29 +41,29 @@ const FUNCTIONS: [(&str, Function); 15] = [
 ];
 
 /// Gives a meaning to names, and to any other term that is special in its place.
-pub type Vocabulary<'a> = dyn FnMut(&Term) -> Result<Option<Expr>, Diagnostic> + 'a;
+pub type NameResolver<'a> = dyn FnMut(&Term) -> Result<Option<Expr>, Diagnostic> + 'a;
 
 pub fn lower(
     source: &SourceText,
     term: &Term,
-    vocabulary: &mut Vocabulary<'_>,
+    resolver: &mut NameResolver<'_>,
 ) -> Result<Expr, Diagnostic> {
     match term.as_name() {
         Some("TRUE" | "true") => return Ok(Expr::truth(true)),
         Some("FALSE" | "false") => return Ok(Expr::truth(false)),
         _ => {}
     }
-    if let Some(expr) = vocabulary(term)? {
+    if let Some(expr) = resolver(term)? {
         return Ok(expr);
     }
     match &term.shape {
         Shape::Number(number) => Ok(Expr::real(*number)),
-        Shape::Unary(op, operand) => Ok(Expr::unary(*op, lower(source, operand, vocabulary)?)),
+        Shape::Unary(op, operand) => Ok(Expr::unary(*op, lower(source, operand, resolver)?)),
         Shape::Binary(op, left, right) => {
-            let left = lower(source, left, vocabulary)?;
-            Ok(Expr::binary(*op, left, lower(source, right, vocabulary)?))
+            let left = lower(source, left, resolver)?;
+            Ok(Expr::binary(*op, left, lower(source, right, resolver)?))
         }
-        Shape::Call(name, arguments) => call(source, name, arguments, vocabulary),
+        Shape::Call(name, arguments) => call(source, name, arguments, resolver),
         Shape::Name(_) | Shape::Quoted(_) | Shape::Index(..) => {
             Err(source.error(term.span.clone(), "a name cannot stand here"))
         }
@@ -74,10 +74,10 @@ fn call(
     source: &SourceText,
     name: &Name,
     arguments: &[Term],
-    vocabulary: &mut Vocabulary<'_>,
+    resolver: &mut NameResolver<'_>,
 ) -> Result<Expr, Diagnostic> {
     let known = FUNCTIONS.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name.text));
-    let mut value = |term| lower(source, term, vocabulary);
+    let mut value = |term| lower(source, term, resolver);
     match (known.map(|&(_, function)| function), arguments) {
         (Some(Function::Unary(op)), [operand]) => Ok(Expr::unary(op, value(operand)?)),
         (Some(Function::Binary(op)), [left, right]) => {
@@ -124,21 +124,21 @@ pub fn truth(expr: Expr) -> Expr {
 }
 
 /// Whether the expression is not piecewise linear in time while these registers move.
-pub fn curves(expr: &Expr, moving: &HashSet<usize>) -> bool {
-    slopes(expr, moving).is_none()
+pub fn is_nonlinear(expr: &Expr, moving: &HashSet<usize>) -> bool {
+    has_slope(expr, moving).is_none()
 }
 
 /// Whether a piecewise linear expression has a slope.
-fn slopes(expr: &Expr, moving: &HashSet<usize>) -> Option<bool> {
+fn has_slope(expr: &Expr, moving: &HashSet<usize>) -> Option<bool> {
     use BinaryOp::{Add, Divide, Max, Min, Multiply, Subtract};
-    let of = |expr| slopes(expr, moving);
+    let of = |expr| has_slope(expr, moving);
     match expr {
         Expr::Constant(..) => Some(false),
         Expr::Variable(slot, _) => Some(moving.contains(&register_of(*slot))),
         Expr::Unary(UnaryOp::Negate | UnaryOp::Abs, operand) => of(operand),
         Expr::Unary(UnaryOp::Not, operand) => of(operand).map(|_| false),
         Expr::Unary(_, operand) | Expr::Element { index: operand, .. } => {
-            of(operand).filter(|slopes| !slopes)
+            of(operand).filter(|has_slope| !has_slope)
         }
         Expr::If(condition, then, otherwise) => of(condition).and(Some(of(then)? | of(otherwise)?)),
         Expr::Binary(op, left, right) => match (op, of(left)?, of(right)?) {

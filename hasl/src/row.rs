@@ -3,8 +3,8 @@
 use statmc_trace::{Event, Probe};
 
 use crate::failure::Failure;
+use crate::flow::Register;
 use crate::layout::Layout;
-use crate::motion::Register;
 
 impl Layout {
     pub fn registers(&self) -> Vec<Register> {
@@ -40,9 +40,9 @@ impl Layout {
     pub fn require(
         &self,
         registers: &[Register],
-        needed: impl IntoIterator<Item = usize>,
+        required: impl IntoIterator<Item = usize>,
     ) -> Result<(), Failure> {
-        let mut empty = needed.into_iter().filter(|&register| registers[register].value.is_nan());
+        let mut empty = required.into_iter().filter(|&register| registers[register].value.is_nan());
         empty.find_map(|register| self.observed(register)).map(Failure::missing).map_or(Ok(()), Err)
     }
 }

@@ -12,31 +12,36 @@ impl Expr {
         &self,
         wanted: bool,
         scope: &mut impl Scope,
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> f64 {
         match self {
             Self::Constant(value, _) if (*value != 0.0) != wanted => f64::INFINITY,
-            Self::Unary(UnaryOp::Not, operand) => operand.distance(!wanted, scope, routes),
+            Self::Unary(UnaryOp::Not, operand) => operand.distance(!wanted, scope, disjuncts),
             Self::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right) => {
-                let (left, right) =
-                    (left.distance(wanted, scope, routes), right.distance(wanted, scope, routes));
+                let (left, right) = (
+                    left.distance(wanted, scope, disjuncts),
+                    right.distance(wanted, scope, disjuncts),
+                );
                 if (*op == BinaryOp::And) == wanted {
                     left + right
                 } else {
-                    routes.nearest((self, wanted), left, right)
+                    disjuncts.nearest((self, wanted), left, right)
                 }
             }
             Self::If(condition, then, otherwise) => {
-                let by_then =
-                    condition.distance(true, scope, routes) + then.distance(wanted, scope, routes);
-                let by_otherwise = condition.distance(false, scope, routes)
-                    + otherwise.distance(wanted, scope, routes);
-                routes.nearest((self, wanted), by_then, by_otherwise)
+                let by_then = condition.distance(true, scope, disjuncts)
+                    + then.distance(wanted, scope, disjuncts);
+                let by_otherwise = condition.distance(false, scope, disjuncts)
+                    + otherwise.distance(wanted, scope, disjuncts);
+                disjuncts.nearest((self, wanted), by_then, by_otherwise)
             }
             Self::Binary(op, left, right) if let Some(op) = op.comparison_for(wanted) => {
                 let is_zero = right.as_constant() == Some(0.0);
-                if is_zero && matches!(op, BinaryOp::Equal | BinaryOp::NotEqual) && left.is_test() {
-                    return left.distance(op == BinaryOp::NotEqual, scope, routes);
+                if is_zero
+                    && matches!(op, BinaryOp::Equal | BinaryOp::NotEqual)
+                    && left.is_condition()
+                {
+                    return left.distance(op == BinaryOp::NotEqual, scope, disjuncts);
                 }
                 match (left.evaluate(scope), right.evaluate(scope)) {
                     (Ok(left), Ok(right)) => gap(op, left, right),
@@ -47,7 +52,7 @@ impl Expr {
         }
     }
 
-    fn is_test(&self) -> bool {
+    fn is_condition(&self) -> bool {
         self.value_type() == Type::Bool || matches!(self, Self::If(..))
     }
 }
@@ -70,12 +75,12 @@ impl BinaryOp {
 
 /// A strict comparison counts one more, so that `x > 3` is as far as `x >= 4`.
 fn gap(op: BinaryOp, left: f64, right: f64) -> f64 {
-    let apart = (left - right).abs();
+    let difference = (left - right).abs();
     match op {
         _ if op.apply(left, right) == 1.0 => 0.0,
-        _ if apart.is_nan() => f64::INFINITY,
-        BinaryOp::Less | BinaryOp::Greater | BinaryOp::NotEqual => apart + 1.0,
-        _ => apart,
+        _ if difference.is_nan() => f64::INFINITY,
+        BinaryOp::Less | BinaryOp::Greater | BinaryOp::NotEqual => difference + 1.0,
+        _ => difference,
     }
 }
 
@@ -90,26 +95,26 @@ mod tests {
             |op, variable, bound| Expr::binary(op, Expr::observed(variable), Expr::real(bound));
         let (x, y) = (test(BinaryOp::AtLeast, 0, 10.0), test(BinaryOp::Greater, 1, 4.0));
         let scope = &mut Slices { observed: &[3.0, 2.0], local: &[] };
-        let routes = &mut DisjunctDistances::new(false);
+        let disjuncts = &mut DisjunctDistances::new(false);
         let both = Expr::binary(BinaryOp::And, x.clone(), y.clone());
         let either = Expr::binary(BinaryOp::Or, x, y);
-        assert_eq!(both.distance(true, scope, routes), 7.0 + 3.0);
-        assert_eq!(either.distance(true, scope, routes), 3.0);
-        assert_eq!(either.distance(false, scope, routes), 0.0);
-        assert_eq!(Expr::unary(UnaryOp::Not, either).distance(false, scope, routes), 3.0);
-        assert_eq!(Expr::truth(false).distance(true, scope, routes), f64::INFINITY);
+        assert_eq!(both.distance(true, scope, disjuncts), 7.0 + 3.0);
+        assert_eq!(either.distance(true, scope, disjuncts), 3.0);
+        assert_eq!(either.distance(false, scope, disjuncts), 0.0);
+        assert_eq!(Expr::unary(UnaryOp::Not, either).distance(false, scope, disjuncts), 3.0);
+        assert_eq!(Expr::truth(false).distance(true, scope, disjuncts), f64::INFINITY);
     }
 
     #[test]
-    fn by_shares_half_of_a_long_route_is_as_near_as_half_of_a_short_one() {
+    fn by_shares_equal_progress_on_either_disjunct_gives_equal_distance() {
         let test =
             |at, bound| Expr::binary(BinaryOp::AtLeast, Expr::observed(at), Expr::real(bound));
         let either = Expr::binary(BinaryOp::Or, test(0, 64.0), test(1, 8.0));
-        let mut routes = DisjunctDistances::new(true);
+        let mut disjuncts = DisjunctDistances::new(true);
         let distances = [[0.0, 0.0], [32.0, 0.0], [0.0, 4.0]].map(|observed| {
             let scope = &mut Slices { observed: &observed, local: &[] };
-            let distance = either.distance(true, scope, &mut routes);
-            routes.fix();
+            let distance = either.distance(true, scope, &mut disjuncts);
+            disjuncts.fix();
             distance
         });
         assert_eq!(distances, [8.0, 4.0, 4.0]);

@@ -6,7 +6,7 @@
 use crate::{Diagnostic, MAX_DEPTH, SourceText, Span};
 
 /// Brackets that change nothing are no part of a tree, so there is room for some of those.
-const MOST_OPEN: usize = 4 * MAX_DEPTH;
+const MAX_OPEN: usize = 4 * MAX_DEPTH;
 
 #[derive(Default)]
 pub struct Nesting {
@@ -25,7 +25,7 @@ impl Nesting {
             }
             _ => self.prefixes = 0,
         }
-        if self.brackets.max(self.prefixes) > MOST_OPEN {
+        if self.brackets.max(self.prefixes) > MAX_OPEN {
             return Err(too_deep(source, token.start));
         }
         Ok(())

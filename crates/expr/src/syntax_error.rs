@@ -4,7 +4,7 @@ use lalrpop_util::ParseError;
 
 use crate::{Diagnostic, SourceText, nearest};
 
-const MOST_LISTED: usize = 8;
+const MAX_EXPECTED_TOKENS: usize = 8;
 
 /// Words a parser's error. Terminals are shown as the grammar names them: `";"` or `name`.
 pub fn syntax_error<T>(source: &SourceText, error: ParseError<usize, T, Diagnostic>) -> Diagnostic {
@@ -79,8 +79,8 @@ fn with_expected(error: Diagnostic, found: &str, expected: &[String]) -> Diagnos
         .collect();
     // A forgotten separator is the usual cause, so those go first.
     listed.sort_by_key(|terminal| !matches!(terminal.as_str(), "`;`" | "`,`" | "`)`"));
-    let more = if listed.len() > MOST_LISTED { ", ..." } else { "" };
-    listed.truncate(MOST_LISTED);
+    let more = if listed.len() > MAX_EXPECTED_TOKENS { ", ..." } else { "" };
+    listed.truncate(MAX_EXPECTED_TOKENS);
     let one_of = if listed.len() > 1 { "one of " } else { "" };
     error.help(format!("expected {one_of}{}{more}", listed.join(", ")))
 }

@@ -128,7 +128,7 @@ pub struct Recorder {
     open: Vec<bool>,
     open_count: usize,
     /// The number, among all of a job's queries, of the current monitor's query 0.
-    base: usize,
+    query_offset: usize,
     steps: u64,
     variable_names: Vec<String>,
     action_names: Vec<String>,
@@ -138,7 +138,7 @@ pub struct Recorder {
 impl Recorder {
     #[inline]
     pub fn is_open(&self, query: usize) -> bool {
-        self.open[self.base + query]
+        self.open[self.query_offset + query]
     }
 
     /// The events read so far in this run, not counting the initial state.
@@ -174,7 +174,7 @@ impl Recorder {
 
     #[inline]
     pub fn answer(&mut self, query: usize, outcome: Outcome<'_>) {
-        let query = self.base + query;
+        let query = self.query_offset + query;
         if std::mem::take(&mut self.open[query]) {
             self.open_count -= 1;
             self.outcomes.push(Answer { query, steps: self.steps, outcome });
@@ -204,7 +204,7 @@ impl Recorder {
         self.open.extend_from_slice(live);
         self.open_count = live.iter().filter(|&&live| live).count();
         self.steps = 0;
-        self.base = 0;
+        self.query_offset = 0;
     }
 
     /// Opens the live queries, in a copy of a run that has taken so many steps.
@@ -215,8 +215,8 @@ impl Recorder {
 
     /// Numbers queries from `base` on, for the monitor that is called next.
     #[inline]
-    pub fn rebase(&mut self, base: usize) {
-        self.base = base;
+    pub fn rebase(&mut self, query_offset: usize) {
+        self.query_offset = query_offset;
     }
 
     /// Counts an event, before the monitors see it.
@@ -240,7 +240,7 @@ impl Recorder {
 
     /// Gives every open query of the job the same outcome.
     pub fn close_all(&mut self, outcome: Outcome<'_>) {
-        self.base = 0;
+        self.query_offset = 0;
         if self.open_count > 0 {
             (0..self.open.len()).for_each(|query| self.answer(query, outcome));
         }

@@ -89,8 +89,8 @@ pub struct Binder {
     schema: Schema,
     used: Vec<bool>,
     columns: HashMap<String, VariableId>,
-    on_demand: Numbered<Observation>,
-    actions: Numbered<String>,
+    on_demand: Interner<Observation>,
+    actions: Interner<String>,
     everything: bool,
 }
 
@@ -100,8 +100,8 @@ impl Binder {
         Self {
             used: vec![false; schema.variables.len()],
             columns: columns.map(|(id, variable)| (variable.name.clone(), id)).collect(),
-            on_demand: Numbered::new(Vec::new()),
-            actions: Numbered::new(schema.actions.clone().unwrap_or_default()),
+            on_demand: Interner::new(Vec::new()),
+            actions: Interner::new(schema.actions.clone().unwrap_or_default()),
             everything: false,
             schema,
         }
@@ -177,12 +177,12 @@ impl Binder {
 
 /// Items in the order in which they first came up.
 #[derive(Debug, Clone)]
-struct Numbered<T> {
+struct Interner<T> {
     items: Vec<T>,
     numbers: HashMap<T, usize>,
 }
 
-impl<T: Eq + Hash + Clone> Numbered<T> {
+impl<T: Eq + Hash + Clone> Interner<T> {
     fn new(items: Vec<T>) -> Self {
         Self { numbers: items.iter().cloned().zip(0..).collect(), items }
     }

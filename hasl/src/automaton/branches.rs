@@ -2,45 +2,45 @@
 
 use statmc_trace::{DisjunctDistances, Event, Probe};
 
-use super::distance::Hops;
-use super::graph::{Cause, Program};
+use super::configuration::Configuration;
+use super::distance::EdgeDistances;
+use super::graph::{Program, Rejection};
 use super::monitor::{Budget, Phase, State, Stop};
-use super::thread::Thread;
 use crate::failure::Failure;
-use crate::motion::Clock;
+use crate::flow::Clock;
 use crate::path::Path;
 
-const MOST_BRANCHES: usize = 100_000;
+const MAX_BRANCHES: usize = 100_000;
 /// Over all branches.
-const MOST_REGISTERS: usize = 10_000_000;
+const MAX_REGISTERS: usize = 10_000_000;
 
 #[derive(Default)]
 pub struct Branches {
-    live: Vec<Thread>,
-    next: Generation,
+    live: Vec<Configuration>,
+    next: NextBranches,
     path: Path,
 }
 
 /// The branches that one round of edges makes.
 #[derive(Default)]
-struct Generation {
-    born: Vec<Thread>,
+struct NextBranches {
+    children: Vec<Configuration>,
     /// Dead branches, kept so that new ones need no memory.
-    spare: Vec<Thread>,
+    spare: Vec<Configuration>,
     accepted: bool,
     last_rejection: u32,
 }
 
-impl Generation {
+impl NextBranches {
     fn branch(
         &mut self,
         program: &Program,
-        parent: &Thread,
-        step: impl FnOnce(&mut Thread) -> Result<(), Stop>,
+        parent: &Configuration,
+        step: impl FnOnce(&mut Configuration) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
-        let most = MOST_BRANCHES.min(MOST_REGISTERS / program.layout.entries.len().max(1));
-        if self.born.len() >= 2 * most {
-            self.merge(most)?;
+        let max_branches = MAX_BRANCHES.min(MAX_REGISTERS / program.layout.entries.len().max(1));
+        if self.children.len() >= 2 * max_branches {
+            self.merge(max_branches)?;
         }
         let mut child = self.spare.pop().unwrap_or_default();
         child.copy(parent);
@@ -54,24 +54,24 @@ impl Generation {
             }
             Err(failure) => return Err(failure),
         }
-        self.born.push(child);
+        self.children.push(child);
         Ok(())
     }
 
     /// Keeps one of each set of equal branches.
-    fn merge(&mut self, most: usize) -> Result<(), Failure> {
-        self.born.sort_unstable_by(Thread::compare);
+    fn merge(&mut self, max_branches: usize) -> Result<(), Failure> {
+        self.children.sort_unstable_by(Configuration::compare);
         let mut kept = 0;
-        for index in 0..self.born.len() {
-            if kept == 0 || self.born[kept - 1].compare(&self.born[index]).is_ne() {
-                self.born.swap(kept, index);
+        for index in 0..self.children.len() {
+            if kept == 0 || self.children[kept - 1].compare(&self.children[index]).is_ne() {
+                self.children.swap(kept, index);
                 kept += 1;
             }
         }
-        self.spare.extend(self.born.drain(kept..));
-        if kept > most {
+        self.spare.extend(self.children.drain(kept..));
+        if kept > max_branches {
             return Err(Failure::other(format!(
-                "the automaton has more than {most} branches at once"
+                "the automaton has more than {max_branches} branches at once"
             )));
         }
         Ok(())
@@ -86,10 +86,10 @@ impl Clone for Branches {
 
 impl Branches {
     /// Replaces the branches by their children.
-    fn turn(&mut self) -> Result<(), Stop> {
-        self.next.merge(MOST_BRANCHES)?;
+    fn replace_with_children(&mut self) -> Result<(), Stop> {
+        self.next.merge(MAX_BRANCHES)?;
         self.next.spare.append(&mut self.live);
-        std::mem::swap(&mut self.live, &mut self.next.born);
+        std::mem::swap(&mut self.live, &mut self.next.children);
         match self.live[..] {
             _ if self.next.accepted => Err(Stop::Accept),
             [] => Err(Stop::Reject(self.next.last_rejection)),
@@ -99,9 +99,9 @@ impl Branches {
 
     fn any_due(&mut self, program: &Program, phase: Phase) -> Result<bool, Failure> {
         let mut any = false;
-        for thread in &mut self.live {
-            thread.survey(program)?;
-            any |= thread.first_due(program, phase)?.is_some();
+        for branch in &mut self.live {
+            branch.start_piece(program)?;
+            any |= branch.first_due(program, phase)?.is_some();
         }
         Ok(any)
     }
@@ -109,20 +109,20 @@ impl Branches {
     /// Follows every autonomous edge that is due. They are urgent, so no branch stays behind.
     fn fire(&mut self, program: &Program, phase: Phase, budget: &mut Budget) -> Result<(), Stop> {
         budget.spend_round(self.live.len())?;
-        for thread in &mut self.live {
+        for branch in &mut self.live {
             let mut stays = true;
-            for edge in &program.locations[thread.location].autonomous {
-                if thread.is_due(edge, phase)? {
+            for edge in &program.locations[branch.location].autonomous {
+                if branch.is_due(edge, phase)? {
                     stays = false;
                     budget.spend(edge)?;
-                    self.next.branch(program, thread, |child| child.take(program, edge))?;
+                    self.next.branch(program, branch, |child| child.take(program, edge))?;
                 }
             }
             if stays {
-                self.next.branch(program, thread, |_| Ok(()))?;
+                self.next.branch(program, branch, |_| Ok(()))?;
             }
         }
-        self.turn()
+        self.replace_with_children()
     }
 }
 
@@ -133,20 +133,20 @@ impl State for Branches {
         event: &Event<'_>,
         probe: &mut dyn Probe,
     ) -> Result<(), Stop> {
-        self.next.spare.append(&mut self.next.born);
+        self.next.spare.append(&mut self.next.children);
         self.next.accepted = false;
-        let mut root = self.next.spare.pop().unwrap_or_else(|| Thread::new(program));
-        root.reset(program, event, probe)?;
-        let mut initial = root.initial(program, 0)?;
+        let mut parent = self.next.spare.pop().unwrap_or_else(|| Configuration::new(program));
+        parent.reset(program, event, probe)?;
+        let mut initial = parent.initial(program, 0)?;
         if initial.is_none() {
-            return Err(Thread::no_initial_location(program).into());
+            return Err(Configuration::no_initial_location(program).into());
         }
         while let Some(location) = initial {
-            self.next.branch(program, &root, |child| child.enter(program, location))?;
-            initial = root.initial(program, location + 1)?;
+            self.next.branch(program, &parent, |child| child.enter(program, location))?;
+            initial = parent.initial(program, location + 1)?;
         }
-        self.live.push(root);
-        self.turn()
+        self.live.push(parent);
+        self.replace_with_children()
     }
 
     fn read(
@@ -155,27 +155,32 @@ impl State for Branches {
         event: &Event<'_>,
         probe: &mut dyn Probe,
     ) -> Result<(), Stop> {
-        for thread in &mut self.live {
-            thread.load(program, event, probe)?;
-            let mut cause = Cause::NoEdge;
+        for branch in &mut self.live {
+            branch.load(program, event, probe)?;
+            let mut cause = Rejection::NoEdge;
             let mut taken = false;
-            for edge in &program.locations[thread.location].on_event {
-                match thread.obstacle(edge, event.action)? {
+            for edge in &program.locations[branch.location].on_event {
+                match branch.obstacle(edge, event.action)? {
                     Some(obstacle) => cause = cause.max(obstacle),
                     None => {
                         taken = true;
-                        self.next.branch(program, thread, |child| child.take(program, edge))?;
+                        self.next.branch(program, branch, |child| child.take(program, edge))?;
                     }
                 }
             }
             if !taken {
-                self.next.last_rejection = cause.at(thread.location);
+                self.next.last_rejection = cause.at(branch.location);
             }
         }
-        self.turn()
+        self.replace_with_children()
     }
 
-    fn settle(&mut self, program: &Program, last: Phase, budget: &mut Budget) -> Result<(), Stop> {
+    fn take_due_edges(
+        &mut self,
+        program: &Program,
+        last: Phase,
+        budget: &mut Budget,
+    ) -> Result<(), Stop> {
         loop {
             if self.any_due(program, Phase::Now)? {
                 self.fire(program, Phase::Now, budget)?;
@@ -187,8 +192,8 @@ impl State for Branches {
         }
     }
 
-    fn quiet(&self) -> f64 {
-        self.live.iter().map(Thread::quiet).fold(f64::INFINITY, f64::min)
+    fn breakpoint(&self) -> f64 {
+        self.live.iter().map(Configuration::breakpoint).fold(f64::INFINITY, f64::min)
     }
 
     fn flow(
@@ -198,26 +203,27 @@ impl State for Branches {
         delay: f64,
         to_breakpoint: bool,
     ) -> Result<(), Failure> {
-        self.live.iter_mut().try_for_each(|thread| thread.flow(program, from, delay, to_breakpoint))
+        self.live.iter_mut().try_for_each(|branch| branch.flow(program, from, delay, to_breakpoint))
     }
 
     fn locations(&self) -> impl Iterator<Item = usize> {
-        self.live.iter().map(|thread| thread.location)
+        self.live.iter().map(|branch| branch.location)
     }
 
     fn distance(
         &self,
         program: &Program,
-        hops: &Hops,
+        distances: &EdgeDistances,
         _output: Option<usize>,
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> f64 {
-        let distances = self.live.iter().map(|branch| branch.distance(program, hops, None, routes));
+        let distances =
+            self.live.iter().map(|branch| branch.distance(program, distances, None, disjuncts));
         distances.fold(f64::INFINITY, f64::min)
     }
 
     fn values(&mut self, program: &Program) -> Result<&[f64], Failure> {
-        let is_in = |location| self.live.iter().any(|thread| thread.location == location);
-        self.path.finish(&program.sheet.plan, &[], is_in)
+        let is_in = |location| self.live.iter().any(|branch| branch.location == location);
+        self.path.finish(&program.formulas.plan, &[], is_in)
     }
 }

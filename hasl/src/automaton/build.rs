@@ -7,9 +7,9 @@ use statmc_stats::{Settings, Statistic};
 
 use super::graph::{Actions, Edge, Flow, Location, Program, Update, Verdict};
 use super::ranges;
-use crate::formula::{Context, Sheet};
-use crate::located::Located;
-use crate::names::{Names, Place};
+use crate::formula::{Context, Formulas};
+use crate::names::{Lookup, Names};
+use crate::spanned::SpannedExpr;
 use crate::syntax::ast::{self, Name, Shape};
 
 pub struct Builder<'a, 'b> {
@@ -35,21 +35,21 @@ pub fn build(
     };
     builder.declare()?;
     builder.locations()?;
-    builder.roles()?;
+    builder.mark_initial_and_final()?;
     file.edges.iter().try_for_each(|edge| builder.edge(edge))?;
-    find_hope(&mut builder.locations);
-    let sheet = builder.formulas()?;
-    builder.check_linear(&sheet)?;
-    builder.advise(&sheet)?;
+    mark_paths_to_final(&mut builder.locations);
+    let formulas = builder.formulas()?;
+    builder.check_linear(&formulas)?;
+    builder.add_warnings(&formulas)?;
     let Builder { names, locations, warnings, .. } = builder;
-    unbound.map(|unbound| sheet.check_promises(&unbound.sheet, &names)).transpose()?;
+    unbound.map(|unbound| formulas.check_stated_ranges(&unbound.formulas, &names)).transpose()?;
     Ok(Program {
         source: names.source.clone(),
         nondeterministic: file.nondeterministic,
         open_names: names.open_names(),
         layout: names.layout,
         locations,
-        sheet,
+        formulas,
         warnings,
     })
 }
@@ -102,12 +102,12 @@ impl<'a> Builder<'a, '_> {
             name: location.name.text.clone(),
             initial: false,
             verdict: None,
-            label: self.names.located(&location.label, Place::State)?.into_truth(),
+            label: self.names.spanned(&location.label, Lookup::State)?.into_truth(),
             flows: self.flows(&location.flows)?,
             on_event: Vec::new(),
             autonomous: Vec::new(),
-            marks: Vec::new(),
-            hopeless: true,
+            guard_bounds: Vec::new(),
+            cannot_accept: true,
         })
     }
 
@@ -139,8 +139,8 @@ impl<'a> Builder<'a, '_> {
             let variable = self.names.variable(name)?;
             let index = match index {
                 Some(index) => {
-                    let (_, expr) = self.names.index(variable, name, index, Place::State)?;
-                    Some(Located::new(expr, &index.span))
+                    let (_, expr) = self.names.index(variable, name, index, Lookup::State)?;
+                    Some(SpannedExpr::new(expr, &index.span))
                 }
                 None if assigned.insert(variable.number) => {
                     self.names.scalar(variable, &name.text, &name.span).map(|_| None)?
@@ -154,13 +154,13 @@ impl<'a> Builder<'a, '_> {
             updates.push(Update {
                 variable,
                 index,
-                value: self.names.located(value, Place::State)?,
+                value: self.names.spanned(value, Lookup::State)?,
             });
         }
         Ok(updates)
     }
 
-    fn roles(&mut self) -> Result<(), Diagnostic> {
+    fn mark_initial_and_final(&mut self) -> Result<(), Diagnostic> {
         let file = self.file;
         if file.initial.is_empty() {
             let message = format!("{} has no initial location", self.names.source.name);
@@ -192,22 +192,24 @@ impl<'a> Builder<'a, '_> {
         };
         let listed = listed.iter().map(|name| self.names.action(&name.text, &name.span));
         let actions = Actions { listed: listed.collect::<Result<_, _>>()?, inverted };
-        let guard = edge.guard.as_ref().map(|guard| self.names.located(guard, Place::Guard));
-        let may_fail = |test: &Located| test.expr.as_constant() != Some(1.0);
+        let guard = edge.guard.as_ref().map(|guard| self.names.spanned(guard, Lookup::Guard));
+        let may_fail = |test: &SpannedExpr| test.expr.as_constant() != Some(1.0);
         let built = Edge {
             to,
             actions,
             label: Some(self.locations[to].label.clone()).filter(may_fail),
-            guard: guard.transpose()?.map(Located::into_truth).filter(may_fail),
+            guard: guard.transpose()?.map(SpannedExpr::into_truth).filter(may_fail),
             updates: self.updates(&edge.updates)?,
             span: edge.span.clone(),
         };
         let location = &mut self.locations[from];
         if matches!(edge.actions, ast::Actions::Autonomous) {
-            let mark = |expr: &statmc_expr::Expr| Located::new(expr.clone(), &edge.span);
+            let bound = |expr: &statmc_expr::Expr| SpannedExpr::new(expr.clone(), &edge.span);
             let atoms: Vec<_> =
                 built.atoms().filter(|atom| location.moves(atom.register)).collect();
-            location.marks.extend(atoms.iter().map(|atom| (atom.register, mark(atom.bound))));
+            location
+                .guard_bounds
+                .extend(atoms.iter().map(|atom| (atom.register, bound(atom.bound))));
             location.autonomous.push(built);
         } else {
             location.on_event.push(built);
@@ -215,12 +217,13 @@ impl<'a> Builder<'a, '_> {
         Ok(())
     }
 
-    fn formulas(&mut self) -> Result<Sheet, Diagnostic> {
+    fn formulas(&mut self) -> Result<Formulas, Diagnostic> {
         let bounds =
             ranges::analyse(&self.locations, &self.names.layout, self.file.variables.len());
         let context = Context { query: 0, bounds: &bounds, locations: Some(&self.numbers) };
-        let mut sheet = Sheet::compile(&self.file.formulas, &mut self.names, &context)?;
-        if let Some(operator) = sheet.plan.operators.first().filter(|_| self.file.nondeterministic)
+        let mut formulas = Formulas::compile(&self.file.formulas, &mut self.names, &context)?;
+        if let Some(operator) =
+            formulas.plan.operators.first().filter(|_| self.file.nondeterministic)
         {
             let message = "a NOTDETERMINISTIC automaton has no single path to take this value from";
             let error = self.names.error(&operator.value.span, message);
@@ -229,7 +232,7 @@ impl<'a> Builder<'a, '_> {
             );
         }
         if self.file.formulas.is_empty() {
-            sheet.questions.push(Question {
+            formulas.questions.push(Question {
                 name: "PROB".into(),
                 text: "PROB".into(),
                 parameters: Vec::new(),
@@ -238,12 +241,12 @@ impl<'a> Builder<'a, '_> {
                 remarks: Vec::new(),
             });
         }
-        Ok(sheet)
+        Ok(formulas)
     }
 }
 
 /// Marks the locations from which edges lead to a final one.
-fn find_hope(locations: &mut [Location]) {
+fn mark_paths_to_final(locations: &mut [Location]) {
     let mut sources = vec![Vec::new(); locations.len()];
     let mut pending = Vec::new();
     for (number, location) in locations.iter().enumerate() {
@@ -254,7 +257,7 @@ fn find_hope(locations: &mut [Location]) {
         }
     }
     while let Some(number) = pending.pop() {
-        locations[number].hopeless = false;
+        locations[number].cannot_accept = false;
         pending.append(&mut sources[number]);
     }
 }

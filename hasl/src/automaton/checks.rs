@@ -6,32 +6,32 @@ use statmc_expr::Diagnostic;
 
 use super::build::Builder;
 use super::graph::Verdict;
-use crate::formula::Sheet;
-use crate::lower::curves;
+use crate::formula::Formulas;
+use crate::lower::is_nonlinear;
 use crate::syntax::ast::Name;
 
 impl Builder<'_, '_> {
     /// Refuses now what constant rates are sure to bend. Other rates may turn out to be 0.
-    pub fn check_linear(&self, sheet: &Sheet) -> Result<(), Diagnostic> {
+    pub fn check_linear(&self, formulas: &Formulas) -> Result<(), Diagnostic> {
         for location in self.locations.iter().filter(|location| location.verdict.is_none()) {
-            let steady =
+            let constant =
                 location.flows.iter().filter(|flow| flow.rate.expr.as_constant().is_some());
-            let moving: HashSet<usize> = steady.map(|flow| flow.variable.register).collect();
+            let moving: HashSet<usize> = constant.map(|flow| flow.variable.register).collect();
             let guards = location.autonomous.iter().filter_map(|edge| edge.guard.as_ref());
-            let mut followed = guards.chain(sheet.plan.followed());
-            if let Some(place) = followed.find(|place| curves(&place.expr, &moving)) {
+            let mut values = guards.chain(formulas.plan.continuous_values());
+            if let Some(spanned) = values.find(|spanned| is_nonlinear(&spanned.expr, &moving)) {
                 let message =
                     format!("this is not piecewise linear in time in `{}`", location.name);
                 let help =
                     "only LAST, updates and the guards of events take any function of a clock";
-                return Err(self.names.error(&place.span, message).help(help));
+                return Err(self.names.error(&spanned.span, message).help(help));
             }
         }
         Ok(())
     }
 
     /// Warns of what is valid, but probably not meant.
-    pub fn advise(&mut self, sheet: &Sheet) -> Result<(), Diagnostic> {
+    pub fn add_warnings(&mut self, formulas: &Formulas) -> Result<(), Diagnostic> {
         let file = self.file;
         let counts = [
             (&file.variable_count, file.variables.len()),
@@ -44,11 +44,11 @@ impl Builder<'_, '_> {
                 self.warn(&stated.span, format!("this size is ignored: the list has {count}"));
             }
         }
-        if self.locations.iter().all(|location| !location.initial || location.hopeless) {
+        if self.locations.iter().all(|location| !location.initial || location.cannot_accept) {
             let message = "no final location can be reached, so no run is ever accepted";
             self.warn(&file.initial[0].span, message.into());
         }
-        for (location, span) in sheet.ends.iter().filter(|_| !file.nondeterministic) {
+        for (location, span) in formulas.ends.iter().filter(|_| !file.nondeterministic) {
             if self.locations[*location].verdict != Some(Verdict::Accept) {
                 self.warn(span, "this location is not final, so no accepted run ends in it".into());
             }
@@ -58,9 +58,9 @@ impl Builder<'_, '_> {
                 self.warn(span, format!("`{text}` is also a variable; updates read the constant"));
             }
         }
-        let mut titles = HashSet::new();
+        let mut formula_names = HashSet::new();
         for Name { text, span } in file.formulas.iter().filter_map(|it| it.name.as_ref()) {
-            if !titles.insert(text) {
+            if !formula_names.insert(text) {
                 self.warn(span, format!("an earlier formula is also called `{text}`"));
             }
         }

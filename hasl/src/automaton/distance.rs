@@ -7,19 +7,19 @@ use statmc_expr::{EvalError, Scope, Slot};
 use statmc_trace::DisjunctDistances;
 
 use super::graph::{Edge, Program, Verdict};
+use crate::flow::Register;
 use crate::layout::register_of;
-use crate::motion::Register;
 use crate::path::Output;
 
 /// By location, the fewest edges that lead to one where the run is to end.
 #[derive(Clone)]
-pub struct Hops(Arc<[f64]>);
+pub struct EdgeDistances(Arc<[f64]>);
 
-impl Hops {
+impl EdgeDistances {
     pub fn new(program: &Program, output: Option<usize>) -> Self {
         let locations = &program.locations;
         let is_goal =
-            |&number: &usize| match output.and_then(|it| program.sheet.plan.outputs.get(it)) {
+            |&number: &usize| match output.and_then(|it| program.formulas.plan.outputs.get(it)) {
                 Some(Output::EndsIn(location)) => number == *location,
                 _ => locations[number].verdict == Some(Verdict::Accept),
             };
@@ -28,16 +28,16 @@ impl Hops {
             let edges = location.edges().filter(|_| location.verdict.is_none());
             edges.for_each(|edge| sources[edge.to].push(number));
         }
-        let mut hops = vec![f64::INFINITY; locations.len()];
+        let mut distances = vec![f64::INFINITY; locations.len()];
         let mut pending: VecDeque<_> =
-            (0..hops.len()).filter(is_goal).map(|it| (it, 0.0)).collect();
+            (0..distances.len()).filter(is_goal).map(|it| (it, 0.0)).collect();
         while let Some((number, count)) = pending.pop_front() {
-            if hops[number].is_infinite() {
-                hops[number] = count;
+            if distances[number].is_infinite() {
+                distances[number] = count;
                 pending.extend(sources[number].iter().map(|&source| (source, count + 1.0)));
             }
         }
-        Self(hops.into())
+        Self(distances.into())
     }
 
     /// The edges still to take count first, and then the guard and label of the next, as a fraction.
@@ -46,13 +46,13 @@ impl Hops {
         program: &Program,
         location: usize,
         registers: &[Register],
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> f64 {
-        if !routes.is_fixed() {
+        if !disjuncts.is_fixed() {
             // The routes from later locations are measured from the start too.
-            (0..self.0.len()).for_each(|later| _ = self.gap(program, later, registers, routes));
+            (0..self.0.len()).for_each(|later| _ = self.gap(program, later, registers, disjuncts));
         }
-        self.0[location] - 1.0 / (1.0 + self.gap(program, location, registers, routes))
+        self.0[location] - 1.0 / (1.0 + self.gap(program, location, registers, disjuncts))
     }
 
     fn gap(
@@ -60,15 +60,16 @@ impl Hops {
         program: &Program,
         location: usize,
         registers: &[Register],
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> f64 {
         let edges = program.locations[location].edges();
         let onward = edges.filter(|edge| self.0[edge.to] < self.0[location]);
         onward.fold(f64::INFINITY, |nearest, edge: &Edge| {
             let conditions = edge.label.iter().chain(&edge.guard);
-            let gap =
-                conditions.map(|it| it.expr.distance(true, &mut Values(registers), routes)).sum();
-            routes.nearest((edge, false), nearest, gap)
+            let gap = conditions
+                .map(|it| it.expr.distance(true, &mut Values(registers), disjuncts))
+                .sum();
+            disjuncts.nearest((edge, false), nearest, gap)
         })
     }
 }

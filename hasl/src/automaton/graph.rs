@@ -3,17 +3,17 @@
 use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span};
 use statmc_trace::ActionId;
 
-use crate::formula::Sheet;
+use crate::formula::Formulas;
 use crate::layout::{Layout, register_of};
-use crate::located::Located;
 use crate::names::Variable;
+use crate::spanned::SpannedExpr;
 
 pub struct Program {
     pub source: SourceText,
     pub nondeterministic: bool,
     pub locations: Vec<Location>,
     pub layout: Layout,
-    pub sheet: Sheet,
+    pub formulas: Formulas,
     pub open_names: Vec<String>,
     pub warnings: Vec<Diagnostic>,
 }
@@ -29,15 +29,15 @@ pub struct Location {
     pub initial: bool,
     /// What entering it decides.
     pub verdict: Option<Verdict>,
-    pub label: Located,
+    pub label: SpannedExpr,
     pub flows: Vec<Flow>,
     /// Both in the order of the file.
     pub on_event: Vec<Edge>,
     pub autonomous: Vec<Edge>,
     /// The registers that autonomous guards compare with a bound, and those bounds.
-    pub marks: Vec<(usize, Located)>,
+    pub guard_bounds: Vec<(usize, SpannedExpr)>,
     /// No edges lead from here to a final location.
-    pub hopeless: bool,
+    pub cannot_accept: bool,
 }
 
 impl Location {
@@ -52,23 +52,23 @@ impl Location {
 
 pub struct Flow {
     pub variable: Variable,
-    pub rate: Located,
+    pub rate: SpannedExpr,
 }
 
 pub struct Edge {
     pub to: usize,
     pub actions: Actions,
     /// The target's label and the guard, unless they are always true.
-    pub label: Option<Located>,
-    pub guard: Option<Located>,
+    pub label: Option<SpannedExpr>,
+    pub guard: Option<SpannedExpr>,
     pub updates: Vec<Update>,
     pub span: Span,
 }
 
 pub struct Update {
     pub variable: Variable,
-    pub index: Option<Located>,
-    pub value: Located,
+    pub index: Option<SpannedExpr>,
+    pub value: SpannedExpr,
 }
 
 pub struct Actions {
@@ -83,7 +83,7 @@ impl Actions {
         self.listed.contains(&action) != self.inverted
     }
 
-    pub fn meets(&self, other: &Self) -> bool {
+    pub fn intersects(&self, other: &Self) -> bool {
         let mut candidates = self.listed.iter().chain(&other.listed).chain([&ActionId::OTHER]);
         candidates.any(|&action| self.contains(action) && other.contains(action))
     }
@@ -115,17 +115,17 @@ impl Edge {
 
 /// Why a run is rejected. The first four are in order of how near an edge came to being taken.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Cause {
+pub enum Rejection {
     NoEdge,
     Action,
     Label,
     Guard,
     Rejecting,
     Closed,
-    Hopeless,
+    CannotAccept,
 }
 
-const CAUSES: [&str; 7] = [
+const REASONS: [&str; 7] = [
     "which has no edge for any event",
     "where no edge lists the event's action",
     "where the state after the event fits the label of no edge's target",
@@ -135,17 +135,17 @@ const CAUSES: [&str; 7] = [
     "where the run ended, and from which no final location can be reached",
 ];
 
-impl Cause {
+impl Rejection {
     pub fn at(self, location: usize) -> u32 {
-        (location * CAUSES.len() + self as usize) as u32
+        (location * REASONS.len() + self as usize) as u32
     }
 }
 
 impl Program {
     pub fn explain(&self, reason: u32) -> String {
-        let (location, cause) = (reason as usize / CAUSES.len(), reason as usize % CAUSES.len());
+        let (location, cause) = (reason as usize / REASONS.len(), reason as usize % REASONS.len());
         let name = self.locations.get(location).map_or("?", |location| &location.name);
         let branch = if self.nondeterministic { "with its last branch " } else { "" };
-        format!("{branch}in `{name}`, {}", CAUSES[cause])
+        format!("{branch}in `{name}`, {}", REASONS[cause])
     }
 }

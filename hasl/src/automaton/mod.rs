@@ -3,13 +3,13 @@
 mod branches;
 mod build;
 mod checks;
+mod configuration;
 mod distance;
 mod graph;
 mod monitor;
 mod overlap;
 mod picture;
 mod ranges;
-mod thread;
 
 use std::sync::Arc;
 
@@ -22,9 +22,9 @@ use crate::names::{Names, Stage};
 use crate::syntax::{ast, parse_file};
 use branches::Branches;
 use build::build;
+use configuration::Configuration;
 use graph::Program;
-use monitor::Runner;
-use thread::Thread;
+use monitor::AutomatonMonitor;
 
 /// An automaton with its formulas. It is one query: a run is accepted with values, or rejected.
 pub struct Automaton {
@@ -77,17 +77,17 @@ impl Logic for Automaton {
 
     fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>, Diagnostic> {
         Ok(match schema {
-            Some(schema) => self.bind(&mut Binder::new(schema.clone()))?.sheet.questions,
-            None => self.unbound.sheet.questions.clone(),
+            Some(schema) => self.bind(&mut Binder::new(schema.clone()))?.formulas.questions,
+            None => self.unbound.formulas.questions.clone(),
         })
     }
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>, Diagnostic> {
         let program = Arc::new(self.bind(binder)?);
         Ok(if program.nondeterministic {
-            Box::new(Runner::new(Branches::default(), program))
+            Box::new(AutomatonMonitor::new(Branches::default(), program))
         } else {
-            Box::new(Runner::new(Thread::new(&program), program))
+            Box::new(AutomatonMonitor::new(Configuration::new(&program), program))
         })
     }
 

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
-use super::distance::Hops;
-use super::graph::{Cause, Edge, Program};
+use super::distance::EdgeDistances;
+use super::graph::{Edge, Program, Rejection};
 use crate::failure::Failure;
-use crate::motion::{Clock, TIME_TOLERANCE};
+use crate::flow::{Clock, TIME_TOLERANCE};
 
 /// Autonomous edges allowed at one instant, and between two rows.
-const MOST_AT_ONCE: u32 = 1_000_000;
-const MOST_BETWEEN_ROWS: u32 = 10_000_000;
+const MAX_EDGES_AT_ONCE: u32 = 1_000_000;
+const MAX_EDGES_BETWEEN_ROWS: u32 = 10_000_000;
 /// Copies of branches allowed between two rows.
-const MOST_COPIES: u64 = 100_000_000;
+const MAX_BRANCH_COPIES: u64 = 100_000_000;
 
 /// Why a run goes no further.
 pub enum Stop {
@@ -49,13 +49,13 @@ impl Budget {
         self.at_once += 1;
         self.since_row += 1;
         let time = self.time;
-        let why = if self.at_once > MOST_AT_ONCE {
+        let why = if self.at_once > MAX_EDGES_AT_ONCE {
             format!(
-                "this edge is in a zero-time loop: {MOST_AT_ONCE} autonomous edges fired at time {time}"
+                "this edge is in a zero-time loop: {MAX_EDGES_AT_ONCE} autonomous edges fired at time {time}"
             )
-        } else if self.since_row > MOST_BETWEEN_ROWS {
+        } else if self.since_row > MAX_EDGES_BETWEEN_ROWS {
             format!(
-                "this edge is in an endless loop: {MOST_BETWEEN_ROWS} autonomous edges fired with no event, up to time {time}"
+                "this edge is in an endless loop: {MAX_EDGES_BETWEEN_ROWS} autonomous edges fired with no event, up to time {time}"
             )
         } else {
             return Ok(());
@@ -66,7 +66,7 @@ impl Budget {
     /// Counts a round in which every branch is copied, so that a loop beside many ends as soon.
     pub fn spend_round(&mut self, branches: usize) -> Result<(), Failure> {
         self.copies += branches as u64;
-        if self.copies <= MOST_COPIES {
+        if self.copies <= MAX_BRANCH_COPIES {
             return Ok(());
         }
         let time = self.time;
@@ -75,7 +75,7 @@ impl Budget {
         )))
     }
 
-    fn reach(&mut self, time: f64) {
+    fn advance_to(&mut self, time: f64) {
         if time > self.time {
             (self.time, self.at_once) = (time, 0);
         }
@@ -101,10 +101,15 @@ pub trait State: Clone + Send + 'static {
     ) -> Result<(), Stop>;
 
     /// Takes autonomous edges until none is due, up to the given phase of this instant.
-    fn settle(&mut self, program: &Program, last: Phase, budget: &mut Budget) -> Result<(), Stop>;
+    fn take_due_edges(
+        &mut self,
+        program: &Program,
+        last: Phase,
+        budget: &mut Budget,
+    ) -> Result<(), Stop>;
 
     /// The delay before which no guard and no slope changes, as the last `settle` found.
-    fn quiet(&self) -> f64;
+    fn breakpoint(&self) -> f64;
 
     /// Lets time pass, up to a breakpoint if `to_breakpoint`.
     fn flow(
@@ -121,9 +126,9 @@ pub trait State: Clone + Send + 'static {
     fn distance(
         &self,
         program: &Program,
-        hops: &Hops,
+        distances: &EdgeDistances,
         output: Option<usize>,
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> f64;
 
     /// The values of an accepted run.
@@ -131,74 +136,75 @@ pub trait State: Clone + Send + 'static {
 }
 
 #[derive(Clone)]
-pub struct Runner<S> {
+pub struct AutomatonMonitor<S> {
     program: Arc<Program>,
     state: S,
     clock: Clock,
     budget: Budget,
-    hops: Option<Hops>,
+    distances: Option<EdgeDistances>,
 }
 
-impl<S: State> Runner<S> {
+impl<S: State> AutomatonMonitor<S> {
     pub fn new(state: S, program: Arc<Program>) -> Self {
-        Self { program, state, clock: Clock::default(), budget: Budget::default(), hops: None }
+        Self { program, state, clock: Clock::default(), budget: Budget::default(), distances: None }
     }
 
     /// Takes the autonomous edges that are due up to `time`, which may be infinite.
     #[inline]
-    fn pass(&mut self, time: f64, last: Phase) -> Result<(), Stop> {
-        let slack = if time.is_finite() { TIME_TOLERANCE * time.abs() } else { 0.0 };
-        while self.state.quiet() < f64::INFINITY {
-            let (quiet, left) = (self.state.quiet(), self.clock.until(time));
-            if quiet > left + slack {
+    fn advance_to(&mut self, time: f64, last: Phase) -> Result<(), Stop> {
+        let tolerance = if time.is_finite() { TIME_TOLERANCE * time.abs() } else { 0.0 };
+        while self.state.breakpoint() < f64::INFINITY {
+            let (breakpoint, remaining) = (self.state.breakpoint(), self.clock.until(time));
+            if breakpoint > remaining + tolerance {
                 break;
             }
-            if quiet >= left - slack {
-                return self.cross(left, Clock::at(time), last);
+            if breakpoint >= remaining - tolerance {
+                return self.reach_breakpoint(remaining, Clock::at(time), last);
             }
             let mut then = self.clock;
-            then.advance(quiet);
-            self.cross(quiet, then, Phase::JustAfter)?;
+            then.advance(breakpoint);
+            self.reach_breakpoint(breakpoint, then, Phase::JustAfter)?;
         }
         Ok(())
     }
 
     #[inline(never)]
-    fn cross(&mut self, delay: f64, then: Clock, last: Phase) -> Result<(), Stop> {
+    fn reach_breakpoint(&mut self, delay: f64, then: Clock, last: Phase) -> Result<(), Stop> {
         if !then.time().is_finite() {
             return Err(Failure::other("autonomous edges went on firing to the end of time").into());
         }
         self.state.flow(&self.program, self.clock, delay, true)?;
         self.clock = then;
-        self.budget.reach(then.time());
-        self.state.settle(&self.program, last, &mut self.budget)
+        self.budget.advance_to(then.time());
+        self.state.take_due_edges(&self.program, last, &mut self.budget)
     }
 
     #[inline]
-    fn settle_after_row(&mut self, time: f64) -> Result<(), Stop> {
+    fn start_after_row(&mut self, time: f64) -> Result<(), Stop> {
         (self.clock, self.budget) = (Clock::at(time), Budget { time, ..Budget::default() });
-        self.state.settle(&self.program, Phase::Now, &mut self.budget)
+        self.state.take_due_edges(&self.program, Phase::Now, &mut self.budget)
     }
 
     #[inline]
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe) -> Result<(), Stop> {
-        self.pass(event.time, Phase::Now)?;
+        self.advance_to(event.time, Phase::Now)?;
         self.state.flow(&self.program, self.clock, self.clock.until(event.time), false)?;
         self.state.read(&self.program, event, probe)?;
-        self.settle_after_row(event.time)
+        self.start_after_row(event.time)
     }
 
-    fn conclude(&mut self, end: End) -> Result<(), Stop> {
+    fn finish(&mut self, end: End) -> Result<(), Stop> {
         match end {
-            End::Closed => self.pass(f64::INFINITY, Phase::JustAfter)?,
-            End::Cut(time) => self.pass(time, Phase::JustAfter)?,
+            End::Closed => self.advance_to(f64::INFINITY, Phase::JustAfter)?,
+            End::Cut(time) => self.advance_to(time, Phase::JustAfter)?,
             End::Trapped => {}
         }
         let location = self.state.locations().last().unwrap_or_default();
-        let hopeless = self.state.locations().all(|it| self.program.locations[it].hopeless);
+        let cannot_accept =
+            self.state.locations().all(|it| self.program.locations[it].cannot_accept);
         match end {
-            End::Closed => Err(Stop::Reject(Cause::Closed.at(location))),
-            _ if hopeless => Err(Stop::Reject(Cause::Hopeless.at(location))),
+            End::Closed => Err(Stop::Reject(Rejection::Closed.at(location))),
+            _ if cannot_accept => Err(Stop::Reject(Rejection::CannotAccept.at(location))),
             End::Cut(_) => Ok(()),
             End::Trapped => Err(Failure::trapped().into()),
         }
@@ -218,10 +224,10 @@ impl<S: State> Runner<S> {
     }
 }
 
-impl<S: State> Monitor for Runner<S> {
+impl<S: State> Monitor for AutomatonMonitor<S> {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
         let started = self.state.start(&self.program, event, probe);
-        if let Err(stop) = started.and_then(|()| self.settle_after_row(event.time)) {
+        if let Err(stop) = started.and_then(|()| self.start_after_row(event.time)) {
             self.record(stop, recorder);
         }
     }
@@ -233,13 +239,13 @@ impl<S: State> Monitor for Runner<S> {
     }
 
     fn wait(&mut self, time: f64, _probe: &mut dyn Probe, recorder: &mut Recorder) {
-        if let Err(stop) = self.pass(time, Phase::Now) {
+        if let Err(stop) = self.advance_to(time, Phase::Now) {
             self.record(stop, recorder);
         }
     }
 
     fn end(&mut self, end: End, _probe: &mut dyn Probe, recorder: &mut Recorder) {
-        if let Err(stop) = self.conclude(end) {
+        if let Err(stop) = self.finish(end) {
             self.record(stop, recorder);
         }
     }
@@ -253,10 +259,11 @@ impl<S: State> Monitor for Runner<S> {
         goal: Goal,
         _event: &Event<'_>,
         _probe: &mut dyn Probe,
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> Option<f64> {
-        let hops = self.hops.get_or_insert_with(|| Hops::new(&self.program, goal.value));
-        Some(self.state.distance(&self.program, hops, goal.value, routes))
+        let distances =
+            self.distances.get_or_insert_with(|| EdgeDistances::new(&self.program, goal.value));
+        Some(self.state.distance(&self.program, distances, goal.value, disjuncts))
     }
 
     fn fork(&self) -> Box<dyn Monitor> {

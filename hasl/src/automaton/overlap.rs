@@ -8,15 +8,15 @@ use statmc_expr::{BinaryOp, Diagnostic, Expr, Slices};
 use super::graph::{Edge, Location, Program};
 use crate::layout::registers_in;
 
-const MOST_WARNINGS: usize = 20;
-const MOST_STATES_PER_PAIR: usize = 4096;
+const MAX_WARNINGS: usize = 20;
+const MAX_STATES_PER_PAIR: usize = 4096;
 /// Keeps the search brief in a huge automaton.
-const MOST_STATES: usize = 2_000_000;
+const MAX_STATES: usize = 2_000_000;
 
 pub fn warnings(program: &Program) -> Vec<Diagnostic> {
     let state = vec![0.0; program.layout.entries.len()];
-    let mut search = Search { state, budget: MOST_STATES };
-    let deciding =
+    let mut search = Search { state, budget: MAX_STATES };
+    let undecided =
         program.locations.iter().filter(|it| it.verdict.is_none() && !program.nondeterministic);
     let warning = |(earlier, later): (&Edge, &Edge)| {
         let (line, _) = program.source.position(earlier.span.start);
@@ -24,9 +24,9 @@ pub fn warnings(program: &Program) -> Vec<Diagnostic> {
         let help = "where both are enabled, the first in the file is taken";
         program.source.error(later.span.clone(), message).help(help)
     };
-    deciding
+    undecided
         .filter_map(|location| search.first_overlap(location))
-        .take(MOST_WARNINGS)
+        .take(MAX_WARNINGS)
         .map(warning)
         .collect()
 }
@@ -42,7 +42,7 @@ impl Search {
             for (position, later) in edges.iter().enumerate() {
                 for earlier in &edges[..position] {
                     self.budget = self.budget.checked_sub(1)?;
-                    if (autonomous || earlier.actions.meets(&later.actions))
+                    if (autonomous || earlier.actions.intersects(&later.actions))
                         && !same_effect(earlier, later)
                         && self.overlap(location, [earlier, later], autonomous)
                     {
@@ -65,10 +65,10 @@ impl Search {
         }
         let guards = edges.map(|edge| edge.guard.as_ref().map(|guard| &guard.expr));
         if guards[0] != guards[1] {
-            let timed =
+            let reads_clock =
                 registers_in(guards.into_iter().flatten()).iter().any(|&it| location.moves(it));
             // Autonomous edges that wait for different things race, and the earlier one wins.
-            if autonomous && timed {
+            if autonomous && reads_clock {
                 return false;
             }
             conditions.extend(guards.into_iter().flatten().map(|guard| interior(guard, location)));
@@ -78,19 +78,19 @@ impl Search {
 
     fn satisfy(&mut self, conditions: &[Expr], location: &Location) -> bool {
         let registers = registers_in(conditions);
-        let mut marks = vec![0.0];
-        conditions.iter().for_each(|condition| constants(condition, &mut marks));
+        let mut bounds = vec![0.0];
+        conditions.iter().for_each(|condition| collect_constants(condition, &mut bounds));
         // Whole values for what may be a count, so that `n>2` and `n<3` do not overlap.
-        let [whole, dense] = [1.0, 1e-9].map(|step| around(&marks, step));
+        let [whole, dense] = [1.0, 1e-9].map(|step| around(&bounds, step));
         let states = (0..registers.len())
             .fold(1_usize, |states, _| states.saturating_mul(dense.len().max(whole.len())));
-        for attempt in 0..states.min(MOST_STATES_PER_PAIR).min(self.budget) {
+        for attempt in 0..states.min(MAX_STATES_PER_PAIR).min(self.budget) {
             self.budget -= 1;
-            let mut digits = attempt;
+            let mut rest = attempt;
             for &register in &registers {
                 let values = if location.moves(register) { &dense } else { &whole };
-                self.state[register] = values[digits % values.len()];
-                digits /= values.len();
+                self.state[register] = values[rest % values.len()];
+                rest /= values.len();
             }
             let mut scope = Slices { observed: &[], local: &self.state };
             if conditions.iter().all(|condition| condition.holds(&mut scope) == Ok(true)) {
@@ -122,23 +122,23 @@ fn interior(guard: &Expr, location: &Location) -> Expr {
     Expr::Binary(op, left.clone(), right.clone())
 }
 
-fn constants(expr: &Expr, found: &mut Vec<f64>) {
+fn collect_constants(expr: &Expr, found: &mut Vec<f64>) {
     match expr {
         Expr::Constant(value, _) => found.push(*value),
         Expr::Variable(..) | Expr::Element { .. } => {}
-        Expr::Unary(_, operand) => constants(operand, found),
+        Expr::Unary(_, operand) => collect_constants(operand, found),
         Expr::Binary(_, left, right) | Expr::If(_, left, right) => {
-            constants(left, found);
-            constants(right, found);
+            collect_constants(left, found);
+            collect_constants(right, found);
         }
     }
 }
 
 /// The marks and their neighbours. Values are taken to be negative only if some mark is.
-fn around(marks: &[f64], step: f64) -> Vec<f64> {
-    let least = marks.iter().copied().fold(0.0, f64::min);
+fn around(bounds: &[f64], step: f64) -> Vec<f64> {
+    let least = bounds.iter().copied().fold(0.0, f64::min);
     let mut values: Vec<f64> =
-        marks.iter().flat_map(|mark| [mark - step, *mark, mark + step]).collect();
+        bounds.iter().flat_map(|bound| [bound - step, *bound, bound + step]).collect();
     values.retain(|&value| value >= least || least < 0.0);
     values.sort_by(f64::total_cmp);
     values.dedup();

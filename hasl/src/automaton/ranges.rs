@@ -12,9 +12,9 @@ use crate::formula::Bounds;
 use crate::layout::{Layout, Role};
 
 /// A range that has grown this often is taken to grow for ever.
-const MOST_GROWTHS: u8 = 12;
+const MAX_GROWTHS: u8 = 12;
 /// Above this many pairs of a variable and a location or edge, nothing is derived.
-const LARGEST_ANALYSIS: usize = 2_000_000;
+const MAX_ANALYSIS_SIZE: usize = 2_000_000;
 const ANY_DURATION: Range = Range::new(0.0, f64::INFINITY);
 
 type Valuation = Vec<Range>;
@@ -22,7 +22,7 @@ type Valuation = Vec<Range>;
 pub fn analyse(locations: &[Location], layout: &Layout, variables: usize) -> Bounds {
     let size: usize = locations.iter().map(|location| 1 + location.edges().count()).sum();
     let unknown = || vec![Range::UNKNOWN; variables];
-    if size * variables > LARGEST_ANALYSIS {
+    if size * variables > MAX_ANALYSIS_SIZE {
         return Bounds { at_end: unknown(), throughout: unknown(), duration: ANY_DURATION };
     }
     let entries = entries(locations, layout, variables);
@@ -30,11 +30,11 @@ pub fn analyse(locations: &[Location], layout: &Layout, variables: usize) -> Bou
         || locations.iter().zip(&entries).filter_map(|(it, entry)| Some((it, entry.as_ref()?)));
     let accepting = reached().filter(|(location, _)| location.verdict == Some(Verdict::Accept));
     let at_end = accepting.map(|(_, entry)| entry.clone()).reduce(hull).unwrap_or_else(unknown);
-    let stays = reached()
-        .filter(|(location, _)| !location.hopeless)
-        .map(|(location, entry)| stay(location, entry, layout));
-    let throughout = stays.reduce(hull).unwrap_or_else(unknown);
-    let duration = stopwatch(locations).map_or(ANY_DURATION, |clock| at_end[clock]);
+    let during_stays = reached()
+        .filter(|(location, _)| !location.cannot_accept)
+        .map(|(location, entry)| during_stay(location, entry, layout));
+    let throughout = during_stays.reduce(hull).unwrap_or_else(unknown);
+    let duration = global_clock(locations).map_or(ANY_DURATION, |clock| at_end[clock]);
     Bounds { at_end, throughout, duration }
 }
 
@@ -51,9 +51,9 @@ fn entries(locations: &[Location], layout: &Layout, variables: usize) -> Vec<Opt
     while let Some(number) = pending.pop_first() {
         let location = &locations[number];
         let (Some(entry), None) = (&entries[number], location.verdict) else { continue };
-        let stay = stay(location, entry, layout);
+        let stay = during_stay(location, entry, layout);
         for edge in location.edges() {
-            let arrival = cross(edge, &stay, layout);
+            let arrival = after_edge(edge, &stay, layout);
             let grew = match &mut entries[edge.to] {
                 Some(known) => widen(known, &arrival, &mut growths[edge.to]),
                 unreached => unreached.replace(arrival).is_none(),
@@ -74,10 +74,10 @@ fn widen(known: &mut [Range], arrival: &[Range], growths: &mut [u8]) -> bool {
             continue;
         }
         *growths = growths.saturating_add(1);
-        if *growths > MOST_GROWTHS && wider.low < known.low {
+        if *growths > MAX_GROWTHS && wider.low < known.low {
             wider.low = if wider.low >= 0.0 { 0.0 } else { f64::NEG_INFINITY };
         }
-        if *growths > MOST_GROWTHS && wider.high > known.high {
+        if *growths > MAX_GROWTHS && wider.high > known.high {
             wider.high = f64::INFINITY;
         }
         (*known, grew) = (wider, true);
@@ -86,12 +86,12 @@ fn widen(known: &mut [Range], arrival: &[Range], growths: &mut [u8]) -> bool {
 }
 
 /// The values at any time in a location.
-fn stay(location: &Location, entry: &[Range], layout: &Layout) -> Valuation {
+fn during_stay(location: &Location, entry: &[Range], layout: &Layout) -> Valuation {
     let mut stay = entry.to_vec();
     for flow in location.flows.iter().filter(|_| location.verdict.is_none()) {
         let rate = layout.range(&flow.rate.expr, entry);
         let start = entry[flow.variable.number];
-        let (floor, ceiling) = barriers(location, flow.variable.register, start);
+        let (floor, ceiling) = flow_limits(location, flow.variable.register, start);
         stay[flow.variable.number] = Range::new(
             if rate.low < 0.0 { floor } else { start.low },
             if rate.high > 0.0 { ceiling } else { start.high },
@@ -101,7 +101,7 @@ fn stay(location: &Location, entry: &[Range], layout: &Layout) -> Valuation {
 }
 
 /// The values that a variable cannot flow past, because an autonomous edge is then sure to fire.
-fn barriers(location: &Location, register: usize, start: Range) -> (f64, f64) {
+fn flow_limits(location: &Location, register: usize, start: Range) -> (f64, f64) {
     let (mut floor, mut ceiling) = (f64::NEG_INFINITY, f64::INFINITY);
     let is_simple = |edge: &&Edge| {
         edge.label.is_none() && edge.guard.as_ref().is_some_and(|it| it.expr.conjuncts().len() == 1)
@@ -123,7 +123,7 @@ fn barriers(location: &Location, register: usize, start: Range) -> (f64, f64) {
 }
 
 /// The values after an edge.
-fn cross(edge: &Edge, stay: &[Range], layout: &Layout) -> Valuation {
+fn after_edge(edge: &Edge, stay: &[Range], layout: &Layout) -> Valuation {
     let mut before = stay.to_vec();
     for atom in edge.atoms() {
         let Role::Variable(variable) = layout.entries[atom.register].role else { continue };
@@ -148,15 +148,16 @@ fn cross(edge: &Edge, stay: &[Range], layout: &Layout) -> Valuation {
 }
 
 /// A variable that always shows the time since the start.
-fn stopwatch(locations: &[Location]) -> Option<usize> {
+fn global_clock(locations: &[Location]) -> Option<usize> {
     let clocks = |location: &Location| -> BTreeSet<usize> {
-        let steady = location.flows.iter().filter(|flow| flow.rate.expr.as_constant() == Some(1.0));
-        let mut clocks: BTreeSet<usize> = steady.map(|flow| flow.variable.number).collect();
+        let constant =
+            location.flows.iter().filter(|flow| flow.rate.expr.as_constant() == Some(1.0));
+        let mut clocks: BTreeSet<usize> = constant.map(|flow| flow.variable.number).collect();
         for update in location.edges().flat_map(|edge| &edge.updates) {
             clocks.remove(&update.variable.number);
         }
         clocks
     };
-    let undecided = locations.iter().filter(|it| it.verdict.is_none() && !it.hopeless);
+    let undecided = locations.iter().filter(|it| it.verdict.is_none() && !it.cannot_accept);
     undecided.map(clocks).reduce(|left, right| &left & &right)?.first().copied()
 }

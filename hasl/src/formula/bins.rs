@@ -6,7 +6,7 @@ use statmc_stats::Statistic;
 use super::{Bin, Compiler};
 use crate::syntax::ast::{Shape, Term};
 
-const MOST_BINS: usize = 10_000;
+const MAX_BINS: usize = 10_000;
 
 impl Compiler<'_, '_> {
     /// The bins, if the formula is a `PDF` or a `CDF`.
@@ -50,8 +50,8 @@ impl Compiler<'_, '_> {
         while edges[edges.len() - 1] < to {
             let rough = from + edges.len() as f64 * step;
             let edge = format!("{rough:.decimals$}").parse().unwrap_or(rough) + 0.0;
-            if edges.len() > MOST_BINS || edge <= edges[edges.len() - 1] {
-                return error(&format!("this step is too fine: the limit is {MOST_BINS} bins"));
+            if edges.len() > MAX_BINS || edge <= edges[edges.len() - 1] {
+                return error(&format!("this step is too fine: the limit is {MAX_BINS} bins"));
             }
             edges.push(edge);
         }

@@ -10,7 +10,7 @@ use crate::syntax::ast::{Name, Shape, Term};
 
 impl Compiler<'_, '_> {
     /// A whole formula. With no estimate in it, it means its mean.
-    pub(super) fn whole(&mut self, term: &Term) -> Result<Statistic, Diagnostic> {
+    pub(super) fn top_level(&mut self, term: &Term) -> Result<Statistic, Diagnostic> {
         if has_estimate(term) { self.statistic(term) } else { self.mean(term) }
     }
 
@@ -124,19 +124,19 @@ impl Compiler<'_, '_> {
             ("VAR", [path]) => Statistic::Variance(self.sample(path)?),
             ("MEDIAN", [path]) => self.quantile(path, 0.5)?,
             ("QUANTILE", [path, level]) => {
-                let level = self.share(level)?;
+                let level = self.fraction(level)?;
                 self.quantile(path, level)?
             }
             ("CVAR", [path, level]) => {
-                Statistic::TailMean { sample: self.sample(path)?, level: self.share(level)? }
+                Statistic::TailMean { sample: self.sample(path)?, level: self.fraction(level)? }
             }
             ("HYPOTHESIS", [threshold, indifference]) => {
                 self.need_automaton(&name.span)?;
                 Statistic::Compare {
                     value: Box::new(Statistic::Acceptance),
                     relation: Relation::AtLeast,
-                    threshold: self.share(threshold)?,
-                    indifference: Some(self.share(indifference)?),
+                    threshold: self.fraction(threshold)?,
+                    indifference: Some(self.fraction(indifference)?),
                 }
             }
             ("PDF" | "CDF", _) => {
@@ -150,7 +150,7 @@ impl Compiler<'_, '_> {
     }
 
     fn ends_in(&mut self, location: usize, term: &Term) -> Statistic {
-        self.sheet.ends.push((location, term.span.clone()));
+        self.formulas.ends.push((location, term.span.clone()));
         let index = self.output(format!("in {location}"), Output::EndsIn(location));
         Statistic::Mean(Sample { index, range: Range::BINARY })
     }
@@ -163,8 +163,8 @@ impl Compiler<'_, '_> {
         }
     }
 
-    fn share(&mut self, term: &Term) -> Result<f64, Diagnostic> {
-        Ok(super::options::share(self.names, term)?.unwrap_or(0.5))
+    fn fraction(&mut self, term: &Term) -> Result<f64, Diagnostic> {
+        Ok(super::options::fraction(self.names, term)?.unwrap_or(0.5))
     }
 
     pub(super) fn usage(&self, name: &Name, parameters: &str) -> Diagnostic {

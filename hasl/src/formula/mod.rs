@@ -15,7 +15,7 @@ use crate::path::{Kind, Plan};
 use crate::syntax::ast::Formula;
 use crate::syntax::excerpt;
 
-const MOST_RESULTS: usize = 100_000;
+const MAX_RESULTS: usize = 100_000;
 
 /// What is known of a run before it is made.
 #[derive(Debug, Clone)]
@@ -28,13 +28,13 @@ pub struct Bounds {
 
 /// The formulas of one query.
 #[derive(Debug, Clone, Default)]
-pub struct Sheet {
+pub struct Formulas {
     pub questions: Vec<Question>,
     pub plan: Plan,
     /// The locations that `PROB` names.
     pub ends: Vec<(usize, Span)>,
     /// Every range that a question states.
-    promises: Vec<(Range, Span)>,
+    stated_ranges: Vec<(Range, Span)>,
 }
 
 /// A statistic, and the parameters that tell it from the other bins of its formula.
@@ -50,14 +50,14 @@ pub struct Context<'a> {
 struct Compiler<'a, 'b> {
     names: &'a mut Names<'b>,
     context: &'a Context<'a>,
-    sheet: Sheet,
+    formulas: Formulas,
     /// Operators and outputs are shared by their text, which does not depend on the source.
     operators: HashMap<(Kind, String), usize>,
     outputs: HashMap<String, usize>,
     remarks: Vec<&'static str>,
 }
 
-impl Sheet {
+impl Formulas {
     pub fn compile(
         formulas: &[Formula],
         names: &mut Names<'_>,
@@ -66,25 +66,25 @@ impl Sheet {
         let mut compiler = Compiler {
             names,
             context,
-            sheet: Self::default(),
+            formulas: Self::default(),
             operators: HashMap::new(),
             outputs: HashMap::new(),
             remarks: Vec::new(),
         };
         formulas.iter().try_for_each(|formula| compiler.formula(formula))?;
         // Listed events follow the last output, whose position is only known now.
-        if compiler.sheet.plan.operators.iter().any(|operator| operator.kind == Kind::List) {
-            let plan = compiler.sheet.plan;
-            compiler.sheet = Self { plan, ..Self::default() };
+        if compiler.formulas.plan.operators.iter().any(|operator| operator.kind == Kind::List) {
+            let plan = compiler.formulas.plan;
+            compiler.formulas = Self { plan, ..Self::default() };
             formulas.iter().try_for_each(|formula| compiler.formula(formula))?;
         }
-        Ok(compiler.sheet)
+        Ok(compiler.formulas)
     }
 
     /// Refuses a source whose columns break a range that was stated before they were known.
-    pub fn check_promises(&self, earlier: &Self, names: &Names<'_>) -> Result<(), Diagnostic> {
-        let Some(name) = &names.hidden else { return Ok(()) };
-        for ((now, span), (before, _)) in self.promises.iter().zip(&earlier.promises) {
+    pub fn check_stated_ranges(&self, earlier: &Self, names: &Names<'_>) -> Result<(), Diagnostic> {
+        let Some(name) = &names.shadowed else { return Ok(()) };
+        for ((now, span), (before, _)) in self.stated_ranges.iter().zip(&earlier.stated_ranges) {
             if before.hull(*now) != *before {
                 let message = format!(
                     "`{}` is also a column of the source, which changes what `{}` can be",
@@ -104,16 +104,16 @@ impl Compiler<'_, '_> {
         self.remarks.clear();
         let bins = match self.distribution(&formula.term)? {
             Some(bins) => bins,
-            None => vec![(Vec::new(), self.whole(&formula.term)?)],
+            None => vec![(Vec::new(), self.top_level(&formula.term)?)],
         };
-        if self.sheet.questions.len() + bins.len() > MOST_RESULTS {
-            let message = format!("the formulas ask for more than {MOST_RESULTS} results");
+        if self.formulas.questions.len() + bins.len() > MAX_RESULTS {
+            let message = format!("the formulas ask for more than {MAX_RESULTS} results");
             return Err(self.names.error(&formula.span, message));
         }
         let settings = options::settings(&formula.options, self.names)?;
         let text = excerpt(self.names.source, &formula.span);
         for (parameters, statistic) in bins {
-            self.sheet.questions.push(Question {
+            self.formulas.questions.push(Question {
                 name: formula.name.as_ref().map_or(&text, |name| &name.text).clone(),
                 text: text.clone(),
                 parameters,

@@ -5,17 +5,17 @@ use statmc_stats::{Range, Sample, Statistic};
 
 use super::Compiler;
 use crate::layout::register_of;
-use crate::located::Located;
 use crate::lower::{lower, truth};
-use crate::names::Place;
+use crate::names::Lookup;
 use crate::path::{Kind, Operator, Output};
+use crate::spanned::SpannedExpr;
 use crate::syntax::ast::{Name, Shape, Term};
 
 const ANY_COUNT: Range = Range { low: 0.0, high: f64::INFINITY, whole: true };
 
 /// A value, and the events at which it is read.
 struct Events<'a> {
-    value: Located,
+    value: SpannedExpr,
     filter: Option<&'a Term>,
 }
 
@@ -34,7 +34,7 @@ impl Compiler<'_, '_> {
             return self.pooled_mean(events, term, "true ");
         }
         let condition = truth(self.path(term)?);
-        Ok(Statistic::Mean(self.yielded(condition, term, "true ")))
+        Ok(Statistic::Mean(self.output_sample(condition, term, "true ")))
     }
 
     pub(super) fn quantile(&mut self, term: &Term, level: f64) -> Result<Statistic, Diagnostic> {
@@ -43,31 +43,31 @@ impl Compiler<'_, '_> {
         };
         let range = self.pooled_range(&events);
         let list = self.operator(Kind::List, self.key("", term), events)?;
-        if self.sheet.plan.operators[..list].iter().any(|operator| operator.kind == Kind::List) {
+        if self.formulas.plan.operators[..list].iter().any(|operator| operator.kind == Kind::List) {
             let message = "the quantiles of one automaton or measure must share one EACH";
             let error = self.names.error(&term.span, message);
             return Err(error.help("ask for this one in a --measure of its own"));
         }
-        let sample = Sample { index: self.sheet.plan.outputs.len(), range };
+        let sample = Sample { index: self.formulas.plan.outputs.len(), range };
         Ok(Statistic::PooledQuantile { sample, level })
     }
 
     pub(super) fn sample(&mut self, term: &Term) -> Result<Sample, Diagnostic> {
         let value = self.path(term)?;
-        Ok(self.yielded(value, term, ""))
+        Ok(self.output_sample(value, term, ""))
     }
 
-    fn yielded(&mut self, expr: Expr, term: &Term, prefix: &str) -> Sample {
-        let range = expr.range(&|slot| self.sheet.plan.operators[register_of(slot)].range);
-        self.sheet.promises.push((range, term.span.clone()));
-        let output = Output::Value(Located::new(expr, &term.span));
+    fn output_sample(&mut self, expr: Expr, term: &Term, prefix: &str) -> Sample {
+        let range = expr.range(&|slot| self.formulas.plan.operators[register_of(slot)].range);
+        self.formulas.stated_ranges.push((range, term.span.clone()));
+        let output = Output::Value(SpannedExpr::new(expr, &term.span));
         Sample { index: self.output(self.key(prefix, term), output), range }
     }
 
     pub(super) fn output(&mut self, key: String, output: Output) -> usize {
         *self.outputs.entry(key).or_insert_with(|| {
-            self.sheet.plan.outputs.push(output);
-            self.sheet.plan.outputs.len() - 1
+            self.formulas.plan.outputs.push(output);
+            self.formulas.plan.outputs.len() - 1
         })
     }
 
@@ -89,12 +89,12 @@ impl Compiler<'_, '_> {
         let ([value] | [value, _]) = arguments else {
             return Err(self.usage(name, "(value, action=NAME)"));
         };
-        Ok(Events { value: self.names.located(value, Place::Event)?, filter: arguments.get(1) })
+        Ok(Events { value: self.names.spanned(value, Lookup::Event)?, filter: arguments.get(1) })
     }
 
     fn pooled_range(&mut self, events: &Events<'_>) -> Range {
         let range = self.names.layout.range(&events.value.expr, &self.context.bounds.throughout);
-        self.sheet.promises.push((range, events.value.span.clone()));
+        self.formulas.stated_ranges.push((range, events.value.span.clone()));
         range
     }
 
@@ -108,7 +108,7 @@ impl Compiler<'_, '_> {
         let ones = ones(&term.span, events.filter);
         let mut total = |prefix: &str, events| {
             let sum = self.operator(Kind::Sum, self.key(prefix, term), events)?;
-            Ok::<_, Diagnostic>(self.yielded(Expr::local(sum), term, prefix).index)
+            Ok::<_, Diagnostic>(self.output_sample(Expr::local(sum), term, prefix).index)
         };
         let (sum, count) = (total(prefix, events)?, total("count ", ones)?);
         Ok(Statistic::PooledMean { sum, count, range })
@@ -118,7 +118,7 @@ impl Compiler<'_, '_> {
     fn path(&mut self, term: &Term) -> Result<Expr, Diagnostic> {
         lower(self.names.source, term, &mut |term| match &term.shape {
             Shape::Name(_) | Shape::Quoted(_) | Shape::Index(..) => {
-                let value = self.names.located(term, Place::Path)?;
+                let value = self.names.spanned(term, Lookup::Path)?;
                 if value.expr.as_constant().is_some() {
                     return Ok(Some(value.expr));
                 }
@@ -159,7 +159,7 @@ impl Compiler<'_, '_> {
         let events = match kind {
             _ if name.text.eq_ignore_ascii_case("COUNT") => ones(&term.span, arguments.first()),
             Kind::Sum => self.events(name, arguments)?,
-            _ => Events { value: self.names.located(&arguments[0], Place::Path)?, filter: None },
+            _ => Events { value: self.names.spanned(&arguments[0], Lookup::Path)?, filter: None },
         };
         if kind == Kind::Mean {
             self.remark("MEAN is weighted by time; for a mean per event, use EACH");
@@ -174,7 +174,7 @@ impl Compiler<'_, '_> {
         events: Events<'_>,
     ) -> Result<usize, Diagnostic> {
         let Events { value, filter } = events;
-        let filter = filter.map(|filter| self.names.located(filter, Place::Event)).transpose()?;
+        let filter = filter.map(|filter| self.names.spanned(filter, Lookup::Event)).transpose()?;
         let bounds = self.context.bounds;
         let variables = if kind == Kind::Last { &bounds.at_end } else { &bounds.throughout };
         let values = self.names.layout.range(&value.expr, variables);
@@ -187,11 +187,11 @@ impl Compiler<'_, '_> {
             Kind::Sum => BinaryOp::Multiply.range(values, ANY_COUNT),
         };
         let operator = Operator { kind, value, filter, range };
-        Ok(*self.operators.entry((kind, key)).or_insert_with(|| self.sheet.plan.push(operator)))
+        Ok(*self.operators.entry((kind, key)).or_insert_with(|| self.formulas.plan.push(operator)))
     }
 }
 
 /// The events whose sum is their count.
 fn ones<'t>(span: &Span, filter: Option<&'t Term>) -> Events<'t> {
-    Events { value: Located::new(Expr::real(1.0), span), filter }
+    Events { value: SpannedExpr::new(Expr::real(1.0), span), filter }
 }

@@ -22,7 +22,7 @@ const OPTIONS: [&str; 12] = [
 ];
 
 /// Counts above this are not exact as numbers.
-const MOST_RUNS: f64 = (1_u64 << 53) as f64;
+const MAX_RUNS: f64 = (1_u64 << 53) as f64;
 
 pub fn settings(options: &[Setting], names: &mut Names<'_>) -> Result<Settings, Diagnostic> {
     let mut settings = Settings::default();
@@ -47,9 +47,9 @@ fn apply(option: &Setting, to: &mut Settings, names: &mut Names<'_>) -> Result<(
         ("epsilon", [value]) => to.epsilon = positive(names, value)?,
         ("width", [value]) => to.epsilon = positive(names, value)?.map(|width| width / 2.0),
         ("indifference", [value]) => to.indifference = positive(names, value)?,
-        ("confidence", [value]) => to.confidence = share(names, value)?,
-        ("alpha", [value]) => to.alpha = share(names, value)?,
-        ("beta", [value]) => to.beta = share(names, value)?,
+        ("confidence", [value]) => to.confidence = fraction(names, value)?,
+        ("alpha", [value]) => to.alpha = fraction(names, value)?,
+        ("beta", [value]) => to.beta = fraction(names, value)?,
         ("runs", [value]) => to.runs = count(names, value)?,
         ("min_runs", [value]) => to.min_runs = count(names, value)?,
         ("max_runs", [value]) => to.max_runs = count(names, value)?,
@@ -86,18 +86,18 @@ fn positive(names: &mut Names<'_>, term: &Term) -> Result<Option<f64>, Diagnosti
     }
 }
 
-pub fn share(names: &mut Names<'_>, term: &Term) -> Result<Option<f64>, Diagnostic> {
+pub fn fraction(names: &mut Names<'_>, term: &Term) -> Result<Option<f64>, Diagnostic> {
     match names.constant(term)? {
-        Some(value) if value <= 0.0 || value >= 1.0 => Err(not_a_share(names, term, value)),
+        Some(value) if value <= 0.0 || value >= 1.0 => Err(not_a_fraction(names, term, value)),
         value => Ok(value),
     }
 }
 
-fn not_a_share(names: &Names<'_>, term: &Term, value: f64) -> Diagnostic {
+fn not_a_fraction(names: &Names<'_>, term: &Term, value: f64) -> Diagnostic {
     let error = names.error(&term.span, "this must lie strictly between 0 and 1");
     match format!("{value}e-2").parse::<f64>() {
-        Ok(share) if value > 1.0 && value < 100.0 => {
-            error.help(format!("for {value} %, write {share}"))
+        Ok(fraction) if value > 1.0 && value < 100.0 => {
+            error.help(format!("for {value} %, write {fraction}"))
         }
         _ => error,
     }
@@ -105,7 +105,7 @@ fn not_a_share(names: &Names<'_>, term: &Term, value: f64) -> Diagnostic {
 
 fn count(names: &mut Names<'_>, term: &Term) -> Result<Option<u64>, Diagnostic> {
     match names.constant(term)? {
-        Some(value) if value.fract() != 0.0 || !(1.0..=MOST_RUNS).contains(&value) => {
+        Some(value) if value.fract() != 0.0 || !(1.0..=MAX_RUNS).contains(&value) => {
             Err(names.error(&term.span, "this must be a whole number of runs, from 1 to 2^53"))
         }
         value => Ok(value.map(|value| value as u64)),

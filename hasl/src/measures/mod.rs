@@ -6,7 +6,7 @@ use statmc_expr::{Constants, Diagnostic, Logic, Question, SourceText};
 use statmc_stats::Range;
 use statmc_trace::{Binder, Monitor, Schema};
 
-use crate::formula::{Bounds, Context, Sheet};
+use crate::formula::{Bounds, Context, Formulas};
 use crate::layout::{Layout, registers_in};
 use crate::names::{Names, Stage};
 use crate::syntax::ast::Formula;
@@ -55,12 +55,12 @@ pub struct Measures {
 
 struct Measure {
     source: SourceText,
-    sheet: Sheet,
+    formulas: Formulas,
     layout: Layout,
     /// The registers that need a value at every row in the window.
-    needed: Vec<usize>,
+    required: Vec<usize>,
     /// Those, and the ones that need a value only from their first on.
-    lasting: Vec<usize>,
+    state_registers: Vec<usize>,
     open_names: Vec<String>,
     actions: Vec<String>,
 }
@@ -77,22 +77,24 @@ impl Measure {
         let bounds =
             Bounds { at_end: Vec::new(), throughout: Vec::new(), duration: window.duration() };
         let context = Context { query, bounds: &bounds, locations: None };
-        let sheet = Sheet::compile(std::slice::from_ref(formula), &mut names, &context)?;
-        if sheet.plan.operators.is_empty() {
+        let formulas = Formulas::compile(std::slice::from_ref(formula), &mut names, &context)?;
+        if formulas.plan.operators.is_empty() {
             let error = names.error(&formula.span, "this does not depend on the run");
             return Err(error.help("a leading `name=` names the measure, so compare with `==`; and a column that shares its name with a constant goes in double quotes"));
         }
-        unbound.map(|unbound| sheet.check_promises(&unbound.sheet, &names)).transpose()?;
-        let needed = registers_in(sheet.plan.followed().map(|value| &value.expr));
-        let of_state = sheet.plan.operators.iter().filter(|operator| !operator.reads_events());
-        let lasting = registers_in(of_state.map(|operator| &operator.value.expr));
+        unbound
+            .map(|unbound| formulas.check_stated_ranges(&unbound.formulas, &names))
+            .transpose()?;
+        let required = registers_in(formulas.plan.continuous_values().map(|value| &value.expr));
+        let of_state = formulas.plan.operators.iter().filter(|operator| !operator.reads_events());
+        let state_registers = registers_in(of_state.map(|operator| &operator.value.expr));
         let (open_names, actions) = (names.open_names(), names.open_actions());
         Ok(Self {
             source: names.source.clone(),
-            sheet,
+            formulas,
             layout: names.layout,
-            needed,
-            lasting,
+            required,
+            state_registers,
             open_names,
             actions,
         })
@@ -136,7 +138,7 @@ impl Logic for Measures {
     }
 
     fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>, Diagnostic> {
-        let questions = |measure: &Measure| measure.sheet.questions.clone();
+        let questions = |measure: &Measure| measure.formulas.questions.clone();
         Ok(match schema {
             Some(schema) => {
                 self.bind(&mut Binder::new(schema.clone()))?.iter().flat_map(questions).collect()

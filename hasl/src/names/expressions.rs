@@ -2,64 +2,64 @@
 
 use statmc_expr::{BinaryOp, Diagnostic, Expr, Slot, Span, Type, UnaryOp};
 
-use super::{Names, Place, Stage, Variable, sorted};
-use crate::located::Located;
+use super::{Lookup, Names, Stage, Variable, sorted};
 use crate::lower::lower;
+use crate::spanned::SpannedExpr;
 use crate::syntax::ast::{Name, Shape, Term};
 
 impl Names<'_> {
     /// The value, which only `lint` may leave unknown.
     pub fn constant(&mut self, term: &Term) -> Result<Option<f64>, Diagnostic> {
-        match self.expr(term, Place::Constant)?.as_constant() {
+        match self.expr(term, Lookup::Constant)?.as_constant() {
             Some(value) if !value.is_nan() => Ok(Some(value)),
             None if matches!(self.stage, Stage::Lint) => Ok(None),
             _ => Err(self.error(&term.span, "this is not a number")),
         }
     }
 
-    pub fn located(&mut self, term: &Term, place: Place) -> Result<Located, Diagnostic> {
-        Ok(Located::new(self.expr(term, place)?, &term.span))
+    pub fn spanned(&mut self, term: &Term, lookup: Lookup) -> Result<SpannedExpr, Diagnostic> {
+        Ok(SpannedExpr::new(self.expr(term, lookup)?, &term.span))
     }
 
-    pub fn expr(&mut self, term: &Term, place: Place) -> Result<Expr, Diagnostic> {
-        lower(self.source, term, &mut |term| self.special(term, place))
+    pub fn expr(&mut self, term: &Term, lookup: Lookup) -> Result<Expr, Diagnostic> {
+        lower(self.source, term, &mut |term| self.resolve(term, lookup))
     }
 
-    fn special(&mut self, term: &Term, place: Place) -> Result<Option<Expr>, Diagnostic> {
+    fn resolve(&mut self, term: &Term, lookup: Lookup) -> Result<Option<Expr>, Diagnostic> {
         let span = &term.span;
         let expr = match &term.shape {
-            Shape::Name(name) => self.name(name, span, place)?,
-            Shape::Quoted(name) if place != Place::Constant => self.observe(name, span)?,
-            Shape::Index(name, indices) if place != Place::Constant => {
-                self.indexed(name, indices, span, place)?
+            Shape::Name(name) => self.name(name, span, lookup)?,
+            Shape::Quoted(name) if lookup != Lookup::Constant => self.observe(name, span)?,
+            Shape::Index(name, indices) if lookup != Lookup::Constant => {
+                self.indexed(name, indices, span, lookup)?
             }
-            Shape::Binary(op, left, right) if place == Place::Guard && op.is_comparison() => {
-                Expr::binary(*op, self.expr(left, Place::Path)?, self.expr(right, Place::State)?)
+            Shape::Binary(op, left, right) if lookup == Lookup::Guard && op.is_comparison() => {
+                Expr::binary(*op, self.expr(left, Lookup::Path)?, self.expr(right, Lookup::State)?)
             }
-            Shape::Binary(op, _, action) if place == Place::Event && tests_action(term) => {
+            Shape::Binary(op, _, action) if lookup == Lookup::Event && tests_action(term) => {
                 self.action_test(*op, action)?
             }
             // The action goes first, so that a value may be missing at other events.
             Shape::Binary(BinaryOp::And, left, right)
-                if place == Place::Event && tests_action(right) =>
+                if lookup == Lookup::Event && tests_action(right) =>
             {
-                Expr::binary(BinaryOp::And, self.expr(right, place)?, self.expr(left, place)?)
+                Expr::binary(BinaryOp::And, self.expr(right, lookup)?, self.expr(left, lookup)?)
             }
             _ => return Ok(None),
         };
         Ok(Some(expr))
     }
 
-    fn name(&mut self, name: &str, span: &Span, place: Place) -> Result<Expr, Diagnostic> {
+    fn name(&mut self, name: &str, span: &Span, lookup: Lookup) -> Result<Expr, Diagnostic> {
         let variable = self.variables.get(name).copied();
         if let Some(variable) =
-            variable.filter(|_| !matches!(place, Place::State | Place::Constant))
+            variable.filter(|_| !matches!(lookup, Lookup::State | Lookup::Constant))
         {
             return self.scalar(variable, name, span);
         }
         let known = match (self.constants.get(name), variable) {
             (Some(constant), _) => Some(constant.clone()),
-            (None, Some(_)) if place == Place::Constant => {
+            (None, Some(_)) if lookup == Lookup::Constant => {
                 return Err(self.error(span, format!("`{name}` is a variable, not a constant")));
             }
             (None, Some(_)) if self.flowing.contains(name) => {
@@ -71,17 +71,17 @@ impl Names<'_> {
                 None
             }
             (None, Some(variable)) => Some(self.scalar(variable, name, span)?),
-            (None, None) if self.observed.contains_key(name) && place != Place::Constant => None,
+            (None, None) if self.observed.contains_key(name) && lookup != Lookup::Constant => None,
             (None, None) => self.given(name, span)?.map(Expr::real),
         };
-        let is_column = place != Place::Constant && self.is_column(name);
+        let is_column = lookup != Lookup::Constant && self.is_column(name);
         match known {
             Some(known) if !is_column => Ok(known),
             Some(_) => {
-                self.hidden.get_or_insert_with(|| Name { text: name.into(), span: span.clone() });
+                self.shadowed.get_or_insert_with(|| Name { text: name.into(), span: span.clone() });
                 self.observe(name, span)
             }
-            None if place == Place::Constant && !matches!(self.stage, Stage::Lint) => {
+            None if lookup == Lookup::Constant && !matches!(self.stage, Stage::Lint) => {
                 Err(self.no_value(name, span))
             }
             None if self.has_time && !is_column && name.eq_ignore_ascii_case("time") => {
@@ -118,11 +118,11 @@ impl Names<'_> {
         name: &Name,
         indices: &[Term],
         span: &Span,
-        place: Place,
+        lookup: Lookup,
     ) -> Result<Expr, Diagnostic> {
         match (self.variables.get(&name.text).copied(), indices) {
             (Some(variable), [index]) => {
-                let (len, index) = self.index(variable, name, index, place)?;
+                let (len, index) = self.index(variable, name, index, lookup)?;
                 let first = Slot::Local(variable.register);
                 Ok(Expr::Element { first, len, index: Box::new(index), cell: Type::Real })
             }
@@ -137,17 +137,17 @@ impl Names<'_> {
         array: Variable,
         name: &Name,
         index: &Term,
-        place: Place,
+        lookup: Lookup,
     ) -> Result<(usize, Expr), Diagnostic> {
         let no_array = || self.error(&name.span, format!("`{}` is not an array", name.text));
         let len = array.cells.ok_or_else(no_array)?;
-        let expr = Expr::unary(UnaryOp::Floor, self.expr(index, place)?);
+        let expr = Expr::unary(UnaryOp::Floor, self.expr(index, lookup)?);
         // `lint` takes an array of unknown size to have one cell.
         let size_is_sure = len > 1 || !matches!(self.stage, Stage::Lint);
         match expr.as_constant() {
             Some(cell) if size_is_sure && !(0.0..len as f64).contains(&cell) => {
-                let fault = statmc_expr::EvalError::Index { index: cell, len };
-                Err(self.error(&index.span, fault.to_string()))
+                let error = statmc_expr::EvalError::Index { index: cell, len };
+                Err(self.error(&index.span, error.to_string()))
             }
             _ => Ok((len, expr)),
         }

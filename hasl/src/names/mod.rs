@@ -15,7 +15,7 @@ use statmc_trace::{ActionId, Binder};
 use crate::layout::{Layout, Role};
 use crate::syntax::ast::{self, Name, Term};
 
-const MOST_CELLS: usize = 100_000;
+const MAX_CELLS: usize = 100_000;
 
 pub enum Stage<'a> {
     /// Even a constant whose value is needed may be left open.
@@ -26,7 +26,7 @@ pub enum Stage<'a> {
 
 /// Where an expression stands, which decides what a name that has two meanings refers to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Place {
+pub enum Lookup {
     Constant,
     /// A label, flow or update: a column, then a constant, then a variable.
     State,
@@ -52,7 +52,7 @@ pub struct Names<'a> {
     /// `time` is the trace's time, unless a column hides it.
     pub has_time: bool,
     /// The first name that a column took from a constant or a variable.
-    pub hidden: Option<Name>,
+    pub shadowed: Option<Name>,
     /// The variables whose rates are being lowered. A rate can only mean a column by their names.
     pub flowing: HashSet<String>,
     given: &'a Constants,
@@ -69,7 +69,7 @@ impl<'a> Names<'a> {
             source,
             layout: Layout::default(),
             has_time: false,
-            hidden: None,
+            shadowed: None,
             flowing: HashSet::new(),
             given,
             stage,
@@ -113,8 +113,8 @@ impl<'a> Names<'a> {
         let Name { text: name, span } = &variable.name;
         let cells = variable.cells.as_ref().map(|cells| self.array_size(cells)).transpose()?;
         let (number, register) = (self.variables.len(), self.layout.entries.len());
-        if register + cells.unwrap_or(1) > MOST_CELLS {
-            let message = format!("an automaton has at most {MOST_CELLS} variables and cells");
+        if register + cells.unwrap_or(1) > MAX_CELLS {
+            let message = format!("an automaton has at most {MAX_CELLS} variables and cells");
             return Err(self.error(span, message));
         }
         for _ in 0..cells.unwrap_or(1) {
@@ -129,7 +129,7 @@ impl<'a> Names<'a> {
 
     fn array_size(&mut self, cells: &Term) -> Result<usize, Diagnostic> {
         match self.constant(cells)?.unwrap_or(1.0) {
-            size if size >= 1.0 && size.fract() == 0.0 => Ok((size as usize).min(MOST_CELLS + 1)),
+            size if size >= 1.0 && size.fract() == 0.0 => Ok((size as usize).min(MAX_CELLS + 1)),
             size => Err(self.error(&cells.span, format!("an array cannot have {size} cells"))),
         }
     }

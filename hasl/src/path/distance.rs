@@ -4,8 +4,8 @@ use statmc_expr::{EvalError, Scope, Slot, Type};
 use statmc_trace::DisjunctDistances;
 
 use super::{Kind, Output, Path, Plan};
+use crate::flow::Register;
 use crate::layout::register_of;
-use crate::motion::Register;
 
 impl Path {
     /// `None` unless the output is a condition.
@@ -14,21 +14,21 @@ impl Path {
         plan: &Plan,
         registers: &[Register],
         output: usize,
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> Option<f64> {
         let Output::Value(condition) = plan.outputs.get(output)? else { return None };
         let condition = Some(&condition.expr).filter(|it| it.value_type() == Type::Bool)?;
-        let mut so_far = SoFar { path: self, plan, registers, forgets_extremes: false };
-        let distance = condition.distance(true, &mut so_far, routes);
+        let mut partial = PartialValues { path: self, plan, registers, uses_current_value: false };
+        let distance = condition.distance(true, &mut partial, disjuncts);
         let mut extremes = 0;
         condition.for_each_slot(&mut |slot| {
             let kind = plan.operators[register_of(slot)].kind;
             extremes += usize::from(matches!(kind, Kind::Min | Kind::Max));
         });
         // A record that falls short must be broken from the present value.
-        so_far.forgets_extremes = distance > 0.0 && extremes == 1;
-        Some(if so_far.forgets_extremes {
-            condition.distance(true, &mut so_far, routes)
+        partial.uses_current_value = distance > 0.0 && extremes == 1;
+        Some(if partial.uses_current_value {
+            condition.distance(true, &mut partial, disjuncts)
         } else {
             distance
         })
@@ -36,22 +36,22 @@ impl Path {
 }
 
 /// What each operator would yield if the run ended now.
-struct SoFar<'a> {
+struct PartialValues<'a> {
     path: &'a Path,
     plan: &'a Plan,
     registers: &'a [Register],
-    forgets_extremes: bool,
+    uses_current_value: bool,
 }
 
-impl Scope for SoFar<'_> {
+impl Scope for PartialValues<'_> {
     fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         let index = register_of(slot);
         let operator = &self.plan.operators[index];
-        let total = self.path.tallies.get(index).ok_or(EvalError::Unreadable)?.total;
+        let total = self.path.accumulators.get(index).ok_or(EvalError::Unreadable)?.total;
         let now = || operator.value.number(self.registers).map_err(|_| EvalError::Unreadable);
         match operator.kind {
             Kind::Mean if self.path.elapsed > 0.0 => Ok(total / self.path.elapsed),
-            Kind::Min | Kind::Max if self.forgets_extremes => now(),
+            Kind::Min | Kind::Max if self.uses_current_value => now(),
             Kind::Last | Kind::Mean => now(),
             _ => Ok(total),
         }

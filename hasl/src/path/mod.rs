@@ -6,8 +6,8 @@ use statmc_expr::{EvalError, Slices};
 use statmc_stats::Range;
 
 use crate::failure::Failure;
-use crate::located::Located;
-use crate::motion::Register;
+use crate::flow::Register;
+use crate::spanned::SpannedExpr;
 
 /// The share of a value's size that may be rounding, however long the run.
 const ROUNDING: f64 = 1e-6;
@@ -28,9 +28,9 @@ pub enum Kind {
 #[derive(Debug, Clone)]
 pub struct Operator {
     pub kind: Kind,
-    pub value: Located,
+    pub value: SpannedExpr,
     /// Which events match, for the kinds that read events.
-    pub filter: Option<Located>,
+    pub filter: Option<SpannedExpr>,
     pub range: Range,
 }
 
@@ -40,7 +40,7 @@ impl Operator {
     }
 
     /// Keeps rounding from taking a value out of the range that was promised for it.
-    fn confine(&self, value: f64) -> f64 {
+    fn clamp_rounding(&self, value: f64) -> f64 {
         let inside = value.max(self.range.low).min(self.range.high);
         if (inside - value).abs() <= ROUNDING * inside.abs().max(1.0) { inside } else { value }
     }
@@ -49,7 +49,7 @@ impl Operator {
 #[derive(Debug, Clone)]
 pub enum Output {
     /// An expression whose variables are the operators.
-    Value(Located),
+    Value(SpannedExpr),
     /// 1 if the automaton accepts while in this location.
     EndsIn(usize),
 }
@@ -60,37 +60,37 @@ pub struct Plan {
     pub operators: Vec<Operator>,
     pub outputs: Vec<Output>,
     /// The operators that follow the state, and those that read events.
-    followers: Vec<usize>,
-    counters: Vec<usize>,
+    continuous_operators: Vec<usize>,
+    event_operators: Vec<usize>,
 }
 
 impl Plan {
     pub fn push(&mut self, operator: Operator) -> usize {
         let index = self.operators.len();
         if operator.reads_events() {
-            self.counters.push(index);
+            self.event_operators.push(index);
         } else if operator.kind != Kind::Last {
-            self.followers.push(index);
+            self.continuous_operators.push(index);
         }
         self.operators.push(operator);
         index
     }
 
     /// The expressions that must be piecewise linear in time.
-    pub fn followed(&self) -> impl Iterator<Item = &Located> {
-        self.followers.iter().map(|&index| &self.operators[index].value)
+    pub fn continuous_values(&self) -> impl Iterator<Item = &SpannedExpr> {
+        self.continuous_operators.iter().map(|&index| &self.operators[index].value)
     }
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-struct Tally {
+struct Accumulator {
     total: f64,
     /// The piece of line that starts at this instant.
     value: f64,
     slope: f64,
 }
 
-impl Tally {
+impl Accumulator {
     #[inline]
     fn visit(&mut self, kind: Kind, value: f64) {
         if (kind == Kind::Max && value > self.total) || (kind == Kind::Min && value < self.total) {
@@ -102,7 +102,7 @@ impl Tally {
 /// The operators' state in one run.
 #[derive(Debug, Clone, Default)]
 pub struct Path {
-    tallies: Vec<Tally>,
+    accumulators: Vec<Accumulator>,
     listed: Vec<f64>,
     elapsed: f64,
     /// Room for the operators' results and then the outputs.
@@ -111,14 +111,14 @@ pub struct Path {
 
 impl Path {
     pub fn reset(&mut self, plan: &Plan) {
-        self.tallies.clear();
-        self.tallies.extend(plan.operators.iter().map(|operator| {
+        self.accumulators.clear();
+        self.accumulators.extend(plan.operators.iter().map(|operator| {
             let total = match operator.kind {
                 Kind::Min => f64::INFINITY,
                 Kind::Max => f64::NEG_INFINITY,
                 _ => 0.0,
             };
-            Tally { total, ..Tally::default() }
+            Accumulator { total, ..Accumulator::default() }
         }));
         self.listed.clear();
         self.results.clear();
@@ -127,17 +127,17 @@ impl Path {
 
     /// Reads the state after a jump or a breakpoint, and lowers `quiet` to the next breakpoint.
     #[inline]
-    pub fn survey(
+    pub fn start_piece(
         &mut self,
         plan: &Plan,
         registers: &[Register],
-        quiet: &mut f64,
+        breakpoint: &mut f64,
     ) -> Result<(), Failure> {
-        for &index in &plan.followers {
-            let (operator, tally) = (&plan.operators[index], &mut self.tallies[index]);
-            let glance = operator.value.follow(registers, quiet)?;
-            (tally.value, tally.slope) = (glance.next, glance.slope);
-            tally.visit(operator.kind, glance.now);
+        for &index in &plan.continuous_operators {
+            let (operator, accumulator) = (&plan.operators[index], &mut self.accumulators[index]);
+            let piece = operator.value.linear_piece(registers, breakpoint)?;
+            (accumulator.value, accumulator.slope) = (piece.next, piece.slope);
+            accumulator.visit(operator.kind, piece.now);
         }
         Ok(())
     }
@@ -146,19 +146,20 @@ impl Path {
     #[inline]
     pub fn flow(&mut self, plan: &Plan, registers: &[Register], delay: f64) -> Result<(), Failure> {
         self.elapsed += delay;
-        for &index in &plan.followers {
-            let (operator, tally) = (&plan.operators[index], &mut self.tallies[index]);
-            let rise = tally.slope * delay;
+        for &index in &plan.continuous_operators {
+            let (operator, accumulator) = (&plan.operators[index], &mut self.accumulators[index]);
+            let rise = accumulator.slope * delay;
             if matches!(operator.kind, Kind::Integral | Kind::Mean) {
-                tally.total += (tally.value + 0.5 * rise) * delay;
+                accumulator.total += (accumulator.value + 0.5 * rise) * delay;
                 continue;
             }
-            tally.visit(operator.kind, tally.value);
+            accumulator.visit(operator.kind, accumulator.value);
             if rise != 0.0 {
                 // The registers are the more exact, unless the expression jumps just here.
-                let (limit, reached) = (tally.value + rise, operator.value.number(registers)?);
+                let (limit, reached) =
+                    (accumulator.value + rise, operator.value.number(registers)?);
                 let jumps = (limit - reached).abs() > ROUNDING * (limit.abs() + rise.abs());
-                tally.visit(operator.kind, if jumps { limit } else { reached });
+                accumulator.visit(operator.kind, if jumps { limit } else { reached });
             }
         }
         Ok(())
@@ -167,7 +168,7 @@ impl Path {
     /// Reads an event, whose row is in the registers.
     #[inline]
     pub fn count(&mut self, plan: &Plan, registers: &[Register]) -> Result<(), Failure> {
-        for &index in &plan.counters {
+        for &index in &plan.event_operators {
             let operator = &plan.operators[index];
             if let Some(filter) = &operator.filter
                 && !filter.holds(registers)?
@@ -176,8 +177,8 @@ impl Path {
             }
             let value = operator.value.number(registers)?;
             match operator.kind {
-                Kind::List => self.listed.push(operator.confine(value)),
-                _ => self.tallies[index].total += value,
+                Kind::List => self.listed.push(operator.clamp_rounding(value)),
+                _ => self.accumulators[index].total += value,
             }
         }
         Ok(())
@@ -191,23 +192,23 @@ impl Path {
         is_in: impl Fn(usize) -> bool,
     ) -> Result<&[f64], Failure> {
         self.results.clear();
-        for (operator, tally) in plan.operators.iter().zip(&mut self.tallies) {
+        for (operator, accumulator) in plan.operators.iter().zip(&mut self.accumulators) {
             let value = match operator.kind {
-                Kind::Mean if self.elapsed > 0.0 => tally.total / self.elapsed,
+                Kind::Mean if self.elapsed > 0.0 => accumulator.total / self.elapsed,
                 // A mean over no time is its limit, the value at that instant.
                 Kind::Last | Kind::Mean => operator.value.number(registers)?,
                 Kind::Min | Kind::Max => {
-                    tally.visit(operator.kind, operator.value.number(registers)?);
-                    tally.total
+                    accumulator.visit(operator.kind, operator.value.number(registers)?);
+                    accumulator.total
                 }
-                Kind::Integral | Kind::Sum | Kind::List => tally.total,
+                Kind::Integral | Kind::Sum | Kind::List => accumulator.total,
             };
-            self.results.push(operator.confine(value));
+            self.results.push(operator.clamp_rounding(value));
         }
         for output in &plan.outputs {
             let value = match output {
                 Output::EndsIn(location) => f64::from(is_in(*location)),
-                Output::Value(place) => evaluate(place, &self.results)?,
+                Output::Value(spanned) => evaluate(spanned, &self.results)?,
             };
             self.results.push(value);
         }
@@ -216,11 +217,12 @@ impl Path {
     }
 }
 
-fn evaluate(place: &Located, operators: &[f64]) -> Result<f64, Failure> {
-    match place.expr.evaluate(&mut Slices { observed: &[], local: operators }) {
+fn evaluate(spanned: &SpannedExpr, operators: &[f64]) -> Result<f64, Failure> {
+    match spanned.expr.evaluate(&mut Slices { observed: &[], local: operators }) {
         Ok(value) if !value.is_nan() => Ok(value),
-        result => {
-            Err(Failure::at(&place.span, result.err().unwrap_or(EvalError::NotANumber).to_string()))
-        }
+        result => Err(Failure::at(
+            &spanned.span,
+            result.err().unwrap_or(EvalError::NotANumber).to_string(),
+        )),
     }
 }

@@ -3,7 +3,7 @@
 use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, UnaryOp};
 
 /// Lowering adds a few levels.
-const DEEPEST: usize = MAX_DEPTH - 20;
+const MAX_TERM_DEPTH: usize = MAX_DEPTH - 20;
 
 #[derive(Debug, Clone)]
 pub struct Name {
@@ -43,8 +43,8 @@ impl Term {
             Shape::Unary(_, operand) => operand.depth,
             Shape::Binary(_, left, right) => left.depth.max(right.depth),
         };
-        if below >= DEEPEST {
-            let message = format!("this expression is more than {DEEPEST} operators deep");
+        if below >= MAX_TERM_DEPTH {
+            let message = format!("this expression is more than {MAX_TERM_DEPTH} operators deep");
             let error = source.error(span.end..span.end, message);
             return Err(error.help("split a long chain into bracketed groups"));
         }

@@ -37,7 +37,7 @@ pub enum Token<'a> {
     #[regex(r"(%|//)[^\r\n]*", allow_greedy = true)]
     Comment,
     /// The name of a formula.
-    Title(&'a str),
+    FormulaName(&'a str),
     /// Stands before a measure, to select that part of the grammar.
     Measure,
 }
@@ -58,7 +58,7 @@ pub fn tokens(source: &SourceText, dialect: Dialect) -> Result<Vec<Spanned<'_>>,
             Ok(Token::Number(number)) if number.is_infinite() => {
                 return Err(source.error(span, "this number is too large"));
             }
-            Ok(Token::Name(name)) if let Some(offset) = name.find(is_foreign_symbol) => {
+            Ok(Token::Name(name)) if let Some(offset) = name.find(is_non_ascii_symbol) => {
                 return Err(stray_character(source, span.start + offset));
             }
             Ok(Token::Fixed(twice @ ("&&" | "||"))) => {
@@ -74,7 +74,7 @@ pub fn tokens(source: &SourceText, dialect: Dialect) -> Result<Vec<Spanned<'_>>,
     Ok(tokens)
 }
 
-fn is_foreign_symbol(character: char) -> bool {
+fn is_non_ascii_symbol(character: char) -> bool {
     !character.is_ascii() && !character.is_alphanumeric()
 }
 
@@ -83,7 +83,7 @@ fn find_keywords(
     dialect: Dialect,
     tokens: &mut [Spanned<'_>],
 ) -> Result<(), Diagnostic> {
-    use Token::{Fixed, Name, Number, Quoted, Title};
+    use Token::{Fixed, FormulaName, Name, Number, Quoted};
     let in_file = dialect == Dialect::File;
     let mut braces = 0_usize;
     for position in 0..tokens.len() {
@@ -104,7 +104,7 @@ fn find_keywords(
                 let error = source.error(start..end, format!("unknown section `{word}`"));
                 return Err(error.suggest(word, SECTIONS));
             }
-            Name(word) | Quoted(word) if defines => Title(word),
+            Name(word) | Quoted(word) if defines => FormulaName(word),
             _ => token,
         };
         match token {

@@ -15,7 +15,7 @@ lalrpop_mod!(
     "/syntax/grammar.rs"
 );
 
-const LARGEST_TEXT: usize = 16 << 20;
+const MAX_TEXT_BYTES: usize = 16 << 20;
 
 pub fn parse_file(source: &SourceText) -> Result<ast::File, Diagnostic> {
     match parse(source, Dialect::File)? {
@@ -37,8 +37,8 @@ pub fn excerpt(source: &SourceText, span: &Span) -> String {
 }
 
 fn parse(source: &SourceText, dialect: Dialect) -> Result<Text, Diagnostic> {
-    if source.text.len() > LARGEST_TEXT {
-        let megabytes = LARGEST_TEXT >> 20;
+    if source.text.len() > MAX_TEXT_BYTES {
+        let megabytes = MAX_TEXT_BYTES >> 20;
         return Err(Diagnostic::new(format!("{} is larger than {megabytes} MiB", source.name)));
     }
     let tokens = lexer::tokens(source, dialect)?;

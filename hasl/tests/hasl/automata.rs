@@ -7,7 +7,7 @@ use crate::driver::*;
 const COUNT_TO_2: &str = "((run,run),ALL,t<=2,{n=n+1}); ((run,done),#,t=2,#)";
 
 #[test]
-fn a_run_is_decided_as_soon_as_its_time_is_known() {
+fn a_run_is_decided_as_soon_as_the_trace_reaches_its_time_bound() {
     let counter = automaton("E(n);", "t:1", COUNT_TO_2);
     for ending in ["end", "end 2", "wait 2", "2", "3"] {
         assert_eq!(run(&counter, &format!("time; 0; 1; {ending}")).values(), [1.0], "{ending}");
@@ -88,7 +88,7 @@ fn conditions_on_clocks_are_integrated_exactly() {
 #[test]
 fn rejections_say_where_and_why() {
     let edges = "((run,done),{a},t>=5,#); ((run,bad),{b},#,#); ((run,sink),{c},#,#)";
-    let picky = automaton("", "t:1", edges);
+    let selective = automaton("", "t:1", edges);
     for (rows, why) in [
         ("1 a", "in `run`, where the event passes no edge's guard"),
         ("1 z", "in `run`, where no edge lists the event's action"),
@@ -97,7 +97,7 @@ fn rejections_say_where_and_why() {
         ("1 c; end 1", "no final location can be reached"),
         ("end", "closed"),
     ] {
-        run(&picky, &format!("time action; 0 -; {rows}")).assert_rejected(why);
+        run(&selective, &format!("time action; 0 -; {rows}")).assert_rejected(why);
     }
 }
 
@@ -111,7 +111,7 @@ fn endless_autonomous_edges_are_an_error() {
 }
 
 #[test]
-fn values_that_do_not_exist_fail_the_run() {
+fn missing_and_undefined_values_fail_the_run() {
     let area = automaton("E(INTEGRAL(q));", "t:1", COUNT_TO_2);
     assert_eq!(run(&area, "time q r; 0 1 0; 1 NaN 0; end"), Answer::Missing("q".into()));
     assert_eq!(run(&area, "time q r; 0 1 0; 1 2 NaN; end").values(), [3.0]);
@@ -131,7 +131,7 @@ fn sloped_columns_are_followed_exactly_or_refused() {
 }
 
 #[test]
-fn a_column_hides_a_constant_unless_that_breaks_a_range() {
+fn a_column_shadows_a_constant_unless_that_breaks_a_range() {
     let copy =
         |formula| automaton(&format!("const int k = 1; {formula}"), "", "((run,done),ALL,#,{x=k})");
     assert_eq!(run(&copy("P(x>5);"), "time k; 0 0; 1 9").values(), [1.0]);
@@ -147,14 +147,17 @@ fn a_nondeterministic_automaton_follows_every_edge() {
         Locations={(idle,TRUE); (armed,TRUE,(t:1)); (other,TRUE); (done,TRUE); (late,TRUE)};
         Edges={((idle,idle),{a,b},#,#); ((idle,armed),{a},#,#); ((armed,armed),{a,b},#,#);
                ((armed,done),{b},t=2,#); ((armed,late),#,t>2,#); ((other,other),{a},#,#)};";
-    let guess = parse(text).unwrap();
-    assert_eq!(run(&guess, "time action; 0 -; 1 a; 2 a; 3.5 a; 4 b").values(), [0.0, 1.0]);
-    run(&guess, "time action; 0 -; 1 a; 2 a; 4.5 b; end").assert_rejected("closed");
-    run(&guess, "time action; 0 -; 1 a; 2 c").assert_rejected("action");
+    let nondeterministic = parse(text).unwrap();
+    assert_eq!(
+        run(&nondeterministic, "time action; 0 -; 1 a; 2 a; 3.5 a; 4 b").values(),
+        [0.0, 1.0]
+    );
+    run(&nondeterministic, "time action; 0 -; 1 a; 2 a; 4.5 b; end").assert_rejected("closed");
+    run(&nondeterministic, "time action; 0 -; 1 a; 2 c").assert_rejected("action");
 }
 
 #[test]
-fn only_real_overlaps_draw_a_warning() {
+fn only_edges_that_really_overlap_cause_a_warning() {
     let overlaps = |first: &str, second: &str| {
         let edges = format!("((run,done),{first},#); ((run,bad),{second},#)");
         !automaton("", "t:1, x:q", &edges).warnings().is_empty()

@@ -65,7 +65,7 @@ fn a_file_asks_about_acceptance() {
 }
 
 #[test]
-fn listed_events_follow_every_other_value() {
+fn per_event_values_come_after_all_other_values() {
     let question = &questions("QUANTILE(EACH(x), 0.9) - E(y)")[0];
     let Statistic::Arithmetic(_, quantile, _) = statistic(question) else { panic!() };
     assert!(matches!(

@@ -35,7 +35,7 @@ fn the_window_and_the_end_decide_what_is_measured() {
 }
 
 #[test]
-fn a_run_that_stops_short_is_truncated() {
+fn a_run_cut_before_the_ends_is_truncated() {
     for (window, end) in
         [(window(0.0, 5.0), "end 4.5"), (window(0.0, 5.0), "wait 5"), (window(6.0, None), "end 5")]
     {
@@ -87,7 +87,7 @@ fn a_missing_value_affects_only_the_measures_that_need_it() {
 }
 
 #[test]
-fn quoted_names_are_columns_and_a_column_hides_the_time() {
+fn quoted_names_are_columns_and_a_column_shadows_the_time() {
     let texts = ["`a-b` + \"E(x)\"", "time"];
     assert_eq!(values(&texts, Window::default(), "t a-b E(x) time; 0 1 2 9; end"), [3.0, 9.0]);
 }

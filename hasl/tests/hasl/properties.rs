@@ -37,14 +37,14 @@ struct Edge {
 
 /// Two locations and a final one. Rates are -1, 0 or 1, so everything happens at whole times.
 #[derive(Debug, Clone)]
-struct Machine {
+struct RandomAutomaton {
     rates: [&'static str; 2],
     edges: Vec<Edge>,
 }
 
 const HORIZON: i32 = 15;
 
-fn machines() -> impl Strategy<Value = Machine> {
+fn random_automata() -> impl Strategy<Value = RandomAutomaton> {
     let guard = (select(&["=", "<=", ">="][..]), -3..=3);
     let update = select(&["#", "{x=0}", "{x=q}", "{n=n+1}", "{x=n,n=x}"][..]);
     let edge = (0..2_usize, 0..3_usize, select(&["#", "ALL", "{a}"][..]), guard, update)
@@ -54,10 +54,11 @@ fn machines() -> impl Strategy<Value = Machine> {
             if edge.actions == "#" { Edge { to: edge.to.max(edge.from + 1), ..edge } } else { edge }
         });
     let rates = prop::array::uniform2(select(&["0", "1", "-1", "q"][..]));
-    (rates, prop::collection::vec(edge, 0..7)).prop_map(|(rates, edges)| Machine { rates, edges })
+    (rates, prop::collection::vec(edge, 0..7))
+        .prop_map(|(rates, edges)| RandomAutomaton { rates, edges })
 }
 
-impl Machine {
+impl RandomAutomaton {
     /// With times divided by `unit`, and rates multiplied by it.
     fn text(&self, unit: f64) -> String {
         let mut edges = String::new();
@@ -75,41 +76,43 @@ impl Machine {
 
     /// Ticks through whole times, in integers.
     fn reference(&self, rows: &[Row]) -> Option<[f64; 6]> {
-        let mut walk = Walk { q: rows[0].1.into(), ..Walk::default() };
+        let mut state = ReferenceState { q: rows[0].1.into(), ..ReferenceState::default() };
         let mut rows = rows[1..].iter().peekable();
         let mut last_row = 0;
-        while walk.location != 2 {
-            let enabled = |actions: &[&str], walk: &Walk| {
-                self.edges.iter().find(|edge| actions.contains(&edge.actions) && walk.enables(edge))
+        while state.location != 2 {
+            let enabled = |actions: &[&str], state: &ReferenceState| {
+                self.edges
+                    .iter()
+                    .find(|edge| actions.contains(&edge.actions) && state.enables(edge))
             };
-            if let Some(edge) = enabled(&["#"], &walk) {
-                walk.take(edge);
-            } else if walk.time == HORIZON {
-                walk.location = 2;
+            if let Some(edge) = enabled(&["#"], &state) {
+                state.take(edge);
+            } else if state.time == HORIZON {
+                state.location = 2;
             } else if let Some(&(_, q, a)) =
-                rows.next_if(|row| last_row + i32::from(row.0) == walk.time)
+                rows.next_if(|row| last_row + i32::from(row.0) == state.time)
             {
-                (last_row, walk.q) = (walk.time, q.into());
-                match enabled(if a { &["ALL", "{a}"] } else { &["ALL"] }, &walk) {
-                    Some(edge) => walk.take(edge),
-                    None if a && walk.location == 1 => return None,
+                (last_row, state.q) = (state.time, q.into());
+                match enabled(if a { &["ALL", "{a}"] } else { &["ALL"] }, &state) {
+                    Some(edge) => state.take(edge),
+                    None if a && state.location == 1 => return None,
                     None => {}
                 }
             } else {
-                let rate = self.rates[walk.location].parse().unwrap_or(walk.q);
-                walk.twice_area += 2 * (walk.x + walk.q) + rate;
-                (walk.time, walk.x) = (walk.time + 1, walk.x + rate);
+                let rate = self.rates[state.location].parse().unwrap_or(state.q);
+                state.twice_area += 2 * (state.x + state.q) + rate;
+                (state.time, state.x) = (state.time + 1, state.x + rate);
             }
-            (walk.low, walk.high) = (walk.low.min(walk.x), walk.high.max(walk.x));
+            (state.low, state.high) = (state.low.min(state.x), state.high.max(state.x));
         }
         let [time, x, n, low, high] =
-            [walk.time, walk.x, walk.n, walk.low, walk.high].map(f64::from);
-        Some([time, x, n, low, high, f64::from(walk.twice_area) / 2.0])
+            [state.time, state.x, state.n, state.low, state.high].map(f64::from);
+        Some([time, x, n, low, high, f64::from(state.twice_area) / 2.0])
     }
 }
 
 #[derive(Default)]
-struct Walk {
+struct ReferenceState {
     location: usize,
     time: i32,
     q: i32,
@@ -120,7 +123,7 @@ struct Walk {
     twice_area: i32,
 }
 
-impl Walk {
+impl ReferenceState {
     fn enables(&self, edge: &Edge) -> bool {
         let (op, bound) = edge.guard;
         let holds = self.x == bound || op == if self.x < bound { "<=" } else { ">=" };
@@ -139,20 +142,20 @@ impl Walk {
     }
 }
 
-const SCRAPS: [&str; 24] = [
+const FRAGMENTS: [&str; 24] = [
     "(", ")", "{", "}", "[", "]", ",", ";", "#", "'", "-", "*t", "/0", "^9999", "1e308", "0", "é",
     "\"", "%", "ALL", " with ", "E(", "MAX(", "\n",
 ];
 
-fn damage() -> impl Strategy<Value = Vec<(Index, usize, &'static str)>> {
-    prop::collection::vec((any::<Index>(), 0..4_usize, select(&SCRAPS[..])), 1..3)
+fn mutations() -> impl Strategy<Value = Vec<(Index, usize, &'static str)>> {
+    prop::collection::vec((any::<Index>(), 0..4_usize, select(&FRAGMENTS[..])), 1..3)
 }
 
-fn damaged(text: &str, damage: &[(Index, usize, &str)]) -> String {
+fn mutated(text: &str, mutations: &[(Index, usize, &str)]) -> String {
     let mut text = text.to_owned();
-    for (place, length, scrap) in damage {
-        let start = text.floor_char_boundary(place.index(text.len()));
-        text.replace_range(start..text.floor_char_boundary(start + length), scrap);
+    for (position, length, fragment) in mutations {
+        let start = text.floor_char_boundary(position.index(text.len()));
+        text.replace_range(start..text.floor_char_boundary(start + length), fragment);
     }
     text
 }
@@ -165,11 +168,11 @@ proptest! {
     /// In tenths, every tie and crossing is subject to rounding.
     #[test]
     fn an_automaton_agrees_with_the_reference_and_its_ranges(
-        machine in machines(), rows in rows(), unit in select(&[1.0, 10.0][..]),
+        random in random_automata(), rows in rows(), unit in select(&[1.0, 10.0][..]),
     ) {
-        let automaton = parse(&machine.text(unit)).unwrap();
+        let automaton = parse(&random.text(unit)).unwrap();
         let answer = run(&automaton, &trace(&rows, unit));
-        let Some(expected) = machine.reference(&rows) else {
+        let Some(expected) = random.reference(&rows) else {
             answer.assert_rejected("`l1`");
             return Ok(());
         };
@@ -193,9 +196,9 @@ proptest! {
     }
 
     #[test]
-    fn damaged_text_is_read_or_refused_with_a_place(machine in machines(), damage in damage()) {
-        let text = damaged(&machine.text(1.0), &damage);
-        let measure = damaged("a=QUANTILE(EACH(q>2,action=a),0.5)/E(MEAN(q)) with range=[0,1]", &damage);
+    fn mutated_text_is_accepted_or_refused_with_a_position(random in random_automata(), mutations in mutations()) {
+        let text = mutated(&random.text(1.0), &mutations);
+        let measure = mutated("a=QUANTILE(EACH(q>2,action=a),0.5)/E(MEAN(q)) with range=[0,1]", &mutations);
         let results = [
             lint(&SourceText::new("test.lha", &text), &Constants::default()).map(drop),
             parse(&text).and_then(|logic| logic.questions(None)).map(drop),

@@ -3,9 +3,9 @@
 //! One evaluation gives a value, its slope, and how long both hold. Guards are solved and path
 //! operators integrated by stepping from one such breakpoint to the next.
 
-mod eye;
+mod evaluator;
 
-pub use eye::{CURVED, Eye, Glance};
+pub use evaluator::{LinearEvaluator, LinearValue, NONLINEAR};
 
 /// Instants that differ by less than this share of their size are one.
 pub const TIME_TOLERANCE: f64 = 4.0 * f64::EPSILON;
@@ -15,11 +15,11 @@ const VALUE_TOLERANCE: f64 = 2.0 * TIME_TOLERANCE;
 /// A sum that keeps its rounding error, so that a million short steps make one exact long one.
 #[inline]
 fn add_compensated(sum: &mut f64, carry: &mut f64, term: f64) {
-    let rough = *sum + term;
-    let added = rough - *sum;
-    let error = *carry + ((*sum - (rough - added)) + (term - added));
-    *sum = rough + error;
-    *carry = error - (*sum - rough);
+    let rounded = *sum + term;
+    let added = rounded - *sum;
+    let error = *carry + ((*sum - (rounded - added)) + (term - added));
+    *sum = rounded + error;
+    *carry = error - (*sum - rounded);
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -54,13 +54,13 @@ pub struct Register {
     pub rate: f64,
     pub carry: f64,
     /// The size of the numbers whose rounding has entered the value. It is 0 until the value flows.
-    pub blur: f64,
+    pub rounding_scale: f64,
 }
 
 impl Register {
     #[inline]
     pub fn new(value: f64, rate: f64) -> Self {
-        Self { value, rate, carry: 0.0, blur: 0.0 }
+        Self { value, rate, carry: 0.0, rounding_scale: 0.0 }
     }
 
     /// Takes the value of another register, and keeps its own rate.
@@ -74,15 +74,16 @@ impl Register {
     pub fn flow(&mut self, clock: Clock, delay: f64) {
         if self.rate != 0.0 {
             add_compensated(&mut self.value, &mut self.carry, self.rate * delay);
-            let blur = self.value.abs() + self.rate.abs() * (clock.time.abs() + delay);
-            self.blur = if blur > self.blur { blur } else { self.blur };
+            let scale = self.value.abs() + self.rate.abs() * (clock.time.abs() + delay);
+            self.rounding_scale =
+                if scale > self.rounding_scale { scale } else { self.rounding_scale };
         }
     }
 
     /// Takes the value `mark`, if only rounding tells the two apart.
-    pub fn snap(&mut self, mark: f64) {
-        if (self.value - mark).abs() < VALUE_TOLERANCE * self.blur {
-            (self.value, self.carry) = (mark, 0.0);
+    pub fn snap(&mut self, bound: f64) {
+        if (self.value - bound).abs() < VALUE_TOLERANCE * self.rounding_scale {
+            (self.value, self.carry) = (bound, 0.0);
         }
     }
 }

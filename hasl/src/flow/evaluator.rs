@@ -8,20 +8,20 @@ use super::{Register, VALUE_TOLERANCE};
 use crate::layout::register_of;
 
 /// In place of a breakpoint, for what is not piecewise linear. It is less than any delay.
-pub const CURVED: f64 = -1.0;
+pub const NONLINEAR: f64 = -1.0;
 
 /// How an expression behaves from this instant to its next breakpoint, with its rounding scale.
-pub type Glance = statmc_expr::LinearValue<f64>;
+pub type LinearValue = statmc_expr::LinearValue<f64>;
 
-pub struct Eye<'a> {
+pub struct LinearEvaluator<'a> {
     registers: &'a [Register],
     /// The delay of the first breakpoint in all that was evaluated.
-    pub until: f64,
-    pub widest_blur: f64,
-    pub fault: Option<EvalError>,
+    pub breakpoint: f64,
+    pub max_scale: f64,
+    pub error: Option<EvalError>,
 }
 
-impl LinearWalk for Eye<'_> {
+impl LinearWalk for LinearEvaluator<'_> {
     type Rounding = f64;
     type Error = Infallible;
 
@@ -31,70 +31,70 @@ impl LinearWalk for Eye<'_> {
     }
 
     fn element(&mut self, first: Slot, len: usize, index: &Expr) -> Linear<Self> {
-        let Glance { now: index, next, .. } = self.evaluate(index)?;
+        let LinearValue { now: index, next, .. } = self.evaluate(index)?;
         if index != next {
-            self.until = CURVED;
+            self.breakpoint = NONLINEAR;
         }
         if index >= 0.0 && index < len as f64 {
             return Ok(self.read(register_of(first) + index as usize));
         }
-        self.fault = Some(EvalError::Index { index, len });
-        Ok(Glance::constant(0.0))
+        self.error = Some(EvalError::Index { index, len });
+        Ok(LinearValue::constant(0.0))
     }
 
     fn truth(&mut self, condition: &Expr) -> Result<(bool, bool), Infallible> {
         let mut value = self.evaluate(condition)?;
         if !matches!(condition, Expr::Binary(op, ..) if op.is_predicate()) {
-            value = self.compare(BinaryOp::NotEqual, value, Glance::constant(0.0));
+            value = self.compare(BinaryOp::NotEqual, value, LinearValue::constant(0.0));
         }
         Ok((value.now != 0.0, value.next != 0.0))
     }
 
-    fn unary(&mut self, op: UnaryOp, operand: Glance) -> Linear<Self> {
+    fn unary(&mut self, op: UnaryOp, operand: LinearValue) -> Linear<Self> {
         if op == UnaryOp::Abs {
             return Ok(self.arithmetic(BinaryOp::Max, operand, operand.negated()));
         }
         if operand.slope != 0.0 {
-            self.until = CURVED;
+            self.breakpoint = NONLINEAR;
         }
         let now = op.apply(operand.now);
-        Ok(Glance::step(
+        Ok(LinearValue::step(
             now,
             if operand.now == operand.next { now } else { op.apply(operand.next) },
         ))
     }
 
     #[inline(always)]
-    fn binary(&mut self, op: BinaryOp, a: Glance, b: Glance) -> Linear<Self> {
+    fn binary(&mut self, op: BinaryOp, a: LinearValue, b: LinearValue) -> Linear<Self> {
         Ok(if op.is_predicate() { self.compare(op, a, b) } else { self.arithmetic(op, a, b) })
     }
 }
 
-impl<'a> Eye<'a> {
+impl<'a> LinearEvaluator<'a> {
     #[inline(always)]
     pub fn new(registers: &'a [Register]) -> Self {
-        Self { registers, until: f64::INFINITY, widest_blur: 0.0, fault: None }
+        Self { registers, breakpoint: f64::INFINITY, max_scale: 0.0, error: None }
     }
 
     #[inline(always)]
-    pub fn read(&mut self, register: usize) -> Glance {
-        let Register { value, rate, blur, .. } = self.registers[register];
-        self.widest_blur = if blur > self.widest_blur { blur } else { self.widest_blur };
-        Glance::new(value, rate, blur)
+    pub fn read(&mut self, register: usize) -> LinearValue {
+        let Register { value, rate, rounding_scale: scale, .. } = self.registers[register];
+        self.max_scale = if scale > self.max_scale { scale } else { self.max_scale };
+        LinearValue::new(value, rate, scale)
     }
 
     #[inline(always)]
-    pub fn compare(&mut self, op: BinaryOp, left: Glance, right: Glance) -> Glance {
+    pub fn compare(&mut self, op: BinaryOp, left: LinearValue, right: LinearValue) -> LinearValue {
         let tolerance = VALUE_TOLERANCE * (left.rounding + right.rounding);
         let gap = |a: f64, b: f64| if a == b || (a - b).abs() < tolerance { 0.0 } else { a - b };
         let (now, next) = (gap(left.now, right.now), gap(left.next, right.next));
         if now.is_nan() || next.is_nan() {
-            self.fault = self.fault.or(Some(EvalError::NotANumber));
+            self.error = self.error.or(Some(EvalError::NotANumber));
         }
         let slope = left.slope - right.slope;
         let crossing = -next / slope;
-        if crossing > 0.0 && crossing < self.until {
-            self.until = crossing;
+        if crossing > 0.0 && crossing < self.breakpoint {
+            self.breakpoint = crossing;
         }
         // Which of below, level and above satisfy the comparison, as bits.
         let accepted: u8 = match op {
@@ -107,19 +107,19 @@ impl<'a> Eye<'a> {
         };
         let truth =
             |gap: f64| f64::from((accepted >> (u8::from(gap >= 0.0) + u8::from(gap > 0.0))) & 1);
-        Glance::step(truth(now), truth(if next == 0.0 { slope } else { next }))
+        LinearValue::step(truth(now), truth(if next == 0.0 { slope } else { next }))
     }
 
     #[inline]
-    fn arithmetic(&mut self, op: BinaryOp, left: Glance, right: Glance) -> Glance {
+    fn arithmetic(&mut self, op: BinaryOp, left: LinearValue, right: LinearValue) -> LinearValue {
         // A NaN must survive `min` and `pow`, to be noticed.
         let apply =
             |a: f64, b: f64| if a.is_nan() || b.is_nan() { f64::NAN } else { op.apply(a, b) };
         let now = apply(left.now, right.now);
-        let steady = left.now == left.next && right.now == right.next;
-        let next = if steady { now } else { apply(left.next, right.next) };
+        let is_continuous = left.now == left.next && right.now == right.next;
+        let next = if is_continuous { now } else { apply(left.next, right.next) };
         if left.slope == 0.0 && right.slope == 0.0 && left.rounding + right.rounding == 0.0 {
-            return Glance::step(now, next);
+            return LinearValue::step(now, next);
         }
         let (slope, rounding) = match op {
             BinaryOp::Add | BinaryOp::Subtract => {
@@ -140,11 +140,11 @@ impl<'a> Eye<'a> {
             }
             _ => {
                 if left.slope != 0.0 || right.slope != 0.0 {
-                    self.until = CURVED;
+                    self.breakpoint = NONLINEAR;
                 }
                 (0.0, 0.0)
             }
         };
-        Glance { now, next, slope, rounding }
+        LinearValue { now, next, slope, rounding }
     }
 }

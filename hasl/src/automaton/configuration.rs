@@ -5,25 +5,25 @@ use std::cmp::Ordering;
 use statmc_expr::EvalError;
 use statmc_trace::{ActionId, DisjunctDistances, Event, Probe};
 
-use super::distance::Hops;
-use super::graph::{Cause, Edge, Flow, Program, Update, Verdict};
+use super::distance::EdgeDistances;
+use super::graph::{Edge, Flow, Program, Rejection, Update, Verdict};
 use super::monitor::{Budget, Phase, State, Stop};
 use crate::failure::Failure;
-use crate::located::Located;
-use crate::motion::{Clock, Register};
+use crate::flow::{Clock, Register};
 use crate::path::Path;
+use crate::spanned::SpannedExpr;
 
 #[derive(Clone, Default)]
-pub struct Thread {
+pub struct Configuration {
     pub location: usize,
     registers: Vec<Register>,
     path: Path,
-    quiet: f64,
+    breakpoint: f64,
     /// Room for the results of simultaneous updates.
     assigned: Vec<(usize, Register)>,
 }
 
-impl Thread {
+impl Configuration {
     pub fn new(program: &Program) -> Self {
         Self { registers: program.layout.registers(), ..Self::default() }
     }
@@ -48,7 +48,7 @@ impl Thread {
         probe: &mut dyn Probe,
     ) -> Result<(), Failure> {
         self.registers.fill(Register::default());
-        self.path.reset(&program.sheet.plan);
+        self.path.reset(&program.formulas.plan);
         self.load(program, event, probe)
     }
 
@@ -89,7 +89,7 @@ impl Thread {
         self.location = location;
         match program.locations[location].verdict {
             Some(Verdict::Accept) => Err(Stop::Accept),
-            Some(Verdict::Reject) => Err(Stop::Reject(Cause::Rejecting.at(location))),
+            Some(Verdict::Reject) => Err(Stop::Reject(Rejection::Rejecting.at(location))),
             None => Ok(()),
         }
     }
@@ -106,7 +106,7 @@ impl Thread {
         self.assigned.clear();
         for Update { variable, index, value } in updates {
             let cell = index.as_ref().map_or(Ok(0), |index| self.cell(index, variable.cells))?;
-            self.assigned.push((variable.register + cell, value.capture(&self.registers)?));
+            self.assigned.push((variable.register + cell, value.to_register(&self.registers)?));
         }
         for &(register, value) in &self.assigned {
             self.registers[register].assign(value);
@@ -114,44 +114,44 @@ impl Thread {
         Ok(())
     }
 
-    fn cell(&self, place: &Located, cells: Option<usize>) -> Result<usize, Failure> {
-        let (index, len) = (place.number(&self.registers)?, cells.unwrap_or(1));
+    fn cell(&self, spanned: &SpannedExpr, cells: Option<usize>) -> Result<usize, Failure> {
+        let (index, len) = (spanned.number(&self.registers)?, cells.unwrap_or(1));
         if index >= 0.0 && index < len as f64 {
             return Ok(index as usize);
         }
-        Err(place.failure(EvalError::Index { index, len }, &self.registers))
+        Err(spanned.failure(EvalError::Index { index, len }, &self.registers))
     }
 
     /// What keeps an event from taking this edge, if anything does.
     #[inline(always)]
-    pub fn obstacle(&self, edge: &Edge, action: ActionId) -> Result<Option<Cause>, Failure> {
+    pub fn obstacle(&self, edge: &Edge, action: ActionId) -> Result<Option<Rejection>, Failure> {
         if !edge.actions.contains(action) {
-            return Ok(Some(Cause::Action));
+            return Ok(Some(Rejection::Action));
         }
         if let Some(label) = &edge.label
             && !label.holds(&self.registers)?
         {
-            return Ok(Some(Cause::Label));
+            return Ok(Some(Rejection::Label));
         }
         match &edge.guard {
-            Some(guard) if !guard.holds(&self.registers)? => Ok(Some(Cause::Guard)),
+            Some(guard) if !guard.holds(&self.registers)? => Ok(Some(Rejection::Guard)),
             _ => Ok(None),
         }
     }
 
     /// Finds the rates and slopes that hold from this instant on.
     #[inline(always)]
-    pub fn survey(&mut self, program: &Program) -> Result<(), Failure> {
-        self.quiet = f64::INFINITY;
+    pub fn start_piece(&mut self, program: &Program) -> Result<(), Failure> {
+        self.breakpoint = f64::INFINITY;
         for Flow { variable, rate } in &program.locations[self.location].flows {
-            let glance = rate.follow(&self.registers, &mut self.quiet)?;
-            if glance.slope != 0.0 {
+            let piece = rate.linear_piece(&self.registers, &mut self.breakpoint)?;
+            if piece.slope != 0.0 {
                 let why = "is a rate that changes between events, so it cannot be followed exactly";
-                return Err(rate.inexact(why, &self.registers));
+                return Err(rate.nonlinear(why, &self.registers));
             }
-            self.registers[variable.register].rate = glance.next;
+            self.registers[variable.register].rate = piece.next;
         }
-        self.path.survey(&program.sheet.plan, &self.registers, &mut self.quiet)
+        self.path.start_piece(&program.formulas.plan, &self.registers, &mut self.breakpoint)
     }
 
     /// Whether an autonomous edge fires in this phase. If not, it notes when that may change.
@@ -166,16 +166,16 @@ impl Thread {
             (now, next) = (now && truth.0, next && truth.1);
         }
         if next {
-            self.quiet = 0.0;
+            self.breakpoint = 0.0;
         }
         Ok(if phase == Phase::Now { now } else { next })
     }
 
     /// Whether a condition holds now, and just after.
     #[inline(always)]
-    fn truth(&mut self, condition: &Located) -> Result<(bool, bool), Failure> {
-        let glance = condition.follow(&self.registers, &mut self.quiet)?;
-        Ok((glance.now != 0.0, glance.next != 0.0))
+    fn truth(&mut self, condition: &SpannedExpr) -> Result<(bool, bool), Failure> {
+        let piece = condition.linear_piece(&self.registers, &mut self.breakpoint)?;
+        Ok((piece.now != 0.0, piece.next != 0.0))
     }
 
     #[inline(always)]
@@ -193,7 +193,7 @@ impl Thread {
     }
 }
 
-impl State for Thread {
+impl State for Configuration {
     fn start(
         &mut self,
         program: &Program,
@@ -214,8 +214,8 @@ impl State for Thread {
         probe: &mut dyn Probe,
     ) -> Result<(), Stop> {
         self.load(program, event, probe)?;
-        self.path.count(&program.sheet.plan, &self.registers)?;
-        let mut cause = Cause::NoEdge;
+        self.path.count(&program.formulas.plan, &self.registers)?;
+        let mut cause = Rejection::NoEdge;
         for edge in &program.locations[self.location].on_event {
             match self.obstacle(edge, event.action)? {
                 Some(obstacle) => cause = cause.max(obstacle),
@@ -226,11 +226,16 @@ impl State for Thread {
     }
 
     #[inline]
-    fn settle(&mut self, program: &Program, last: Phase, budget: &mut Budget) -> Result<(), Stop> {
+    fn take_due_edges(
+        &mut self,
+        program: &Program,
+        last: Phase,
+        budget: &mut Budget,
+    ) -> Result<(), Stop> {
         loop {
-            self.survey(program)?;
+            self.start_piece(program)?;
             let mut due = self.first_due(program, Phase::Now)?;
-            if due.is_none() && last == Phase::JustAfter && self.quiet == 0.0 {
+            if due.is_none() && last == Phase::JustAfter && self.breakpoint == 0.0 {
                 due = self.first_due(program, Phase::JustAfter)?;
             }
             let Some(edge) = due else { return Ok(()) };
@@ -240,8 +245,8 @@ impl State for Thread {
     }
 
     #[inline]
-    fn quiet(&self) -> f64 {
-        self.quiet
+    fn breakpoint(&self) -> f64 {
+        self.breakpoint
     }
 
     #[inline(always)]
@@ -263,12 +268,12 @@ impl State for Thread {
             self.registers[register].flow(from, delay);
         }
         // A clock that was run up to a bound shows exactly that bound.
-        for (register, mark) in location.marks.iter().filter(|_| to_breakpoint) {
-            if let Ok(mark) = mark.number(&self.registers) {
-                self.registers[*register].snap(mark);
+        for (register, bound) in location.guard_bounds.iter().filter(|_| to_breakpoint) {
+            if let Ok(bound) = bound.number(&self.registers) {
+                self.registers[*register].snap(bound);
             }
         }
-        self.path.flow(&program.sheet.plan, &self.registers, delay)
+        self.path.flow(&program.formulas.plan, &self.registers, delay)
     }
 
     fn locations(&self) -> impl Iterator<Item = usize> {
@@ -278,17 +283,20 @@ impl State for Thread {
     fn distance(
         &self,
         program: &Program,
-        hops: &Hops,
+        distances: &EdgeDistances,
         output: Option<usize>,
-        routes: &mut DisjunctDistances,
+        disjuncts: &mut DisjunctDistances,
     ) -> f64 {
         let of_output =
-            |output| self.path.distance(&program.sheet.plan, &self.registers, output, routes);
+            |output| self.path.distance(&program.formulas.plan, &self.registers, output, disjuncts);
         let of_output = output.and_then(of_output);
-        of_output.unwrap_or_else(|| hops.distance(program, self.location, &self.registers, routes))
+        of_output.unwrap_or_else(|| {
+            distances.distance(program, self.location, &self.registers, disjuncts)
+        })
     }
 
     fn values(&mut self, program: &Program) -> Result<&[f64], Failure> {
-        self.path.finish(&program.sheet.plan, &self.registers, |location| location == self.location)
+        self.path
+            .finish(&program.formulas.plan, &self.registers, |location| location == self.location)
     }
 }

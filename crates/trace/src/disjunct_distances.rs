@@ -33,8 +33,8 @@ impl DisjunctDistances {
     }
 
     /// `place` tells a disjunction from others, and must stay where it is.
-    pub fn nearest<T>(&mut self, (place, sense): (&T, bool), left: f64, right: f64) -> f64 {
-        let key = (std::ptr::from_ref(place).addr(), sense);
+    pub fn nearest<T>(&mut self, (disjunction, wanted): (&T, bool), left: f64, right: f64) -> f64 {
+        let key = (std::ptr::from_ref(disjunction).addr(), wanted);
         if !self.is_fixed
             && let Some(factors) = Self::evening(left, right)
         {

@@ -1,0 +1,148 @@
+//! An expression that knows its place in the user's text, and reports its own faults.
+
+use statmc_expr::{BinaryOp, EvalError, Expr, LinearWalk, Span};
+
+use crate::failure::{Cause, Failure};
+use crate::flow::{LinearEvaluator, LinearValue, NONLINEAR, Register};
+use crate::layout::{register_of, registers_in};
+use crate::lower::truth;
+
+#[derive(Debug, Clone)]
+pub struct SpannedExpr {
+    pub expr: Expr,
+    pub span: Span,
+    form: Form,
+}
+
+/// The forms that nearly all rates, labels and guards take, which need no walk of a tree.
+#[derive(Debug, Clone, Copy)]
+enum Form {
+    Constant(f64),
+    Register(usize),
+    Threshold(usize, BinaryOp, f64),
+    Other,
+}
+
+impl Form {
+    fn of(expr: &Expr) -> Self {
+        match expr {
+            Expr::Constant(value, _) if !value.is_nan() => Self::Constant(*value),
+            Expr::Variable(slot, _) => Self::Register(register_of(*slot)),
+            Expr::Binary(op, left, right)
+                if let (Expr::Variable(slot, _), Some(bound)) = (&**left, right.as_constant())
+                    && op.is_comparison() =>
+            {
+                Self::Threshold(register_of(*slot), *op, bound)
+            }
+            _ => Self::Other,
+        }
+    }
+}
+
+impl SpannedExpr {
+    pub fn new(expr: Expr, span: &Span) -> Self {
+        Self { form: Form::of(&expr), expr, span: span.clone() }
+    }
+
+    pub fn into_truth(self) -> Self {
+        Self::new(truth(self.expr), &self.span)
+    }
+
+    #[inline(never)]
+    fn walk<'a>(
+        &self,
+        registers: &'a [Register],
+    ) -> Result<(LinearValue, LinearEvaluator<'a>), Failure> {
+        let mut evaluator = LinearEvaluator::new(registers);
+        let Ok(piece) = evaluator.evaluate(&self.expr);
+        match evaluator.error {
+            None => Ok((piece, evaluator)),
+            Some(error) => Err(self.failure(error, registers)),
+        }
+    }
+
+    /// The course of a simple form, and the delay of its breakpoint, unless there is a fault.
+    #[inline(always)]
+    fn fast_path(&self, registers: &[Register]) -> Option<(LinearValue, f64)> {
+        let mut evaluator = LinearEvaluator::new(registers);
+        let piece = match self.form {
+            Form::Constant(value) => return Some((LinearValue::constant(value), f64::INFINITY)),
+            Form::Register(register) => {
+                Some(evaluator.read(register)).filter(|it| !it.now.is_nan())?
+            }
+            Form::Threshold(register, op, bound) => {
+                let value = evaluator.read(register);
+                evaluator.compare(op, value, LinearValue::constant(bound))
+            }
+            Form::Other => return None,
+        };
+        evaluator.error.is_none().then_some((piece, evaluator.breakpoint))
+    }
+
+    /// The value at this instant, which may be NaN, with the rounding that it inherits.
+    pub fn to_register(&self, registers: &[Register]) -> Result<Register, Failure> {
+        let (LinearValue { now, rounding, .. }, evaluator) = self.walk(registers)?;
+        // Without a cap, an update that reads its own variable twice would double it each time.
+        let rounding_scale = rounding.min(evaluator.max_scale.max(now.abs()));
+        Ok(Register { rounding_scale, ..Register::new(now, 0.0) })
+    }
+
+    /// The value at this instant.
+    #[inline(always)]
+    pub fn number(&self, registers: &[Register]) -> Result<f64, Failure> {
+        if let Some((piece, _)) = self.fast_path(registers) {
+            return Ok(piece.now);
+        }
+        match self.walk(registers)?.0.now {
+            value if value.is_nan() => Err(self.failure(EvalError::NotANumber, registers)),
+            value => Ok(value),
+        }
+    }
+
+    #[inline(always)]
+    pub fn holds(&self, registers: &[Register]) -> Result<bool, Failure> {
+        Ok(self.number(registers)? != 0.0)
+    }
+
+    /// The course from here on. It lowers `quiet` to the delay of the next breakpoint.
+    #[inline(always)]
+    pub fn linear_piece(
+        &self,
+        registers: &[Register],
+        breakpoint: &mut f64,
+    ) -> Result<LinearValue, Failure> {
+        let (piece, delay) = match self.fast_path(registers) {
+            Some(found) => found,
+            None => self.walk_piece(registers)?,
+        };
+        *breakpoint = if delay < *breakpoint { delay } else { *breakpoint };
+        Ok(piece)
+    }
+
+    #[inline(never)]
+    fn walk_piece(&self, registers: &[Register]) -> Result<(LinearValue, f64), Failure> {
+        let (piece, LinearEvaluator { breakpoint: delay, .. }) = self.walk(registers)?;
+        if piece.now.is_nan() || piece.next.is_nan() {
+            return Err(self.failure(EvalError::NotANumber, registers));
+        }
+        if delay == NONLINEAR {
+            let why = "is not piecewise linear in time, so it cannot be followed exactly";
+            return Err(self.nonlinear(why, registers));
+        }
+        Ok((piece, delay))
+    }
+
+    #[cold]
+    pub fn failure(&self, error: EvalError, registers: &[Register]) -> Failure {
+        let mut involved = registers_in([&self.expr]);
+        involved.retain(|&register| registers[register].value.is_nan());
+        Failure(Box::new(Cause::EvalError(self.span.clone(), error, involved)))
+    }
+
+    #[cold]
+    pub fn nonlinear(&self, why: &'static str, registers: &[Register]) -> Failure {
+        let mut involved = registers_in([&self.expr]);
+        involved.retain(|&register| registers[register].rate != 0.0);
+        Failure(Box::new(Cause::Nonlinear(self.span.clone(), why, involved)))
+    }
+}
