@@ -5,7 +5,7 @@ use statmc_trace::{DisjunctDistances, Event, Probe};
 use super::configuration::Configuration;
 use super::distance::EdgeDistances;
 use super::graph::{Program, Rejection};
-use super::monitor::{Budget, Phase, State, Stop};
+use super::monitor::{Budget, Phase, Progress, State, Stop};
 use crate::failure::Failure;
 use crate::flow::Clock;
 use crate::path::Path;
@@ -36,8 +36,8 @@ impl NextBranches {
         &mut self,
         program: &Program,
         parent: &Configuration,
-        step: impl FnOnce(&mut Configuration) -> Result<(), Stop>,
-    ) -> Result<(), Stop> {
+        step: impl FnOnce(&mut Configuration) -> Progress,
+    ) -> Progress {
         let max_branches = MAX_BRANCHES.min(MAX_REGISTERS / program.layout.entries.len().max(1));
         if self.children.len() >= 2 * max_branches {
             self.merge(max_branches)?;
@@ -86,7 +86,7 @@ impl Clone for Branches {
 
 impl Branches {
     /// Replaces the branches by their children.
-    fn replace_with_children(&mut self) -> Result<(), Stop> {
+    fn replace_with_children(&mut self) -> Progress {
         self.next.merge(MAX_BRANCHES)?;
         self.next.spare.append(&mut self.live);
         std::mem::swap(&mut self.live, &mut self.next.children);
@@ -107,7 +107,7 @@ impl Branches {
     }
 
     /// Follows every autonomous edge that is due. They are urgent, so no branch stays behind.
-    fn fire(&mut self, program: &Program, phase: Phase, budget: &mut Budget) -> Result<(), Stop> {
+    fn fire(&mut self, program: &Program, phase: Phase, budget: &mut Budget) -> Progress {
         budget.spend_round(self.live.len())?;
         for branch in &mut self.live {
             let mut stays = true;
@@ -127,12 +127,7 @@ impl Branches {
 }
 
 impl State for Branches {
-    fn start(
-        &mut self,
-        program: &Program,
-        event: &Event<'_>,
-        probe: &mut dyn Probe,
-    ) -> Result<(), Stop> {
+    fn start(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
         self.next.spare.append(&mut self.next.children);
         self.next.accepted = false;
         let mut parent = self.next.spare.pop().unwrap_or_else(|| Configuration::new(program));
@@ -149,12 +144,7 @@ impl State for Branches {
         self.replace_with_children()
     }
 
-    fn read(
-        &mut self,
-        program: &Program,
-        event: &Event<'_>,
-        probe: &mut dyn Probe,
-    ) -> Result<(), Stop> {
+    fn read(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
         for branch in &mut self.live {
             branch.load(program, event, probe)?;
             let mut cause = Rejection::NoEdge;
@@ -175,12 +165,7 @@ impl State for Branches {
         self.replace_with_children()
     }
 
-    fn take_due_edges(
-        &mut self,
-        program: &Program,
-        last: Phase,
-        budget: &mut Budget,
-    ) -> Result<(), Stop> {
+    fn take_due_edges(&mut self, program: &Program, last: Phase, budget: &mut Budget) -> Progress {
         loop {
             if self.any_due(program, Phase::Now)? {
                 self.fire(program, Phase::Now, budget)?;

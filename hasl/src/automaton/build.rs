@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use statmc_expr::{Diagnostic, Question, Span, Subject};
 use statmc_stats::{Settings, Statistic};
 
-use super::graph::{Actions, Edge, Flow, Location, Program, Update, Verdict};
+use super::graph::{Actions, Edge, Flow, Location, Program, Update, Verdict, path_lengths};
 use super::ranges;
 use crate::formula::{Context, Formulas};
 use crate::names::{Lookup, Names};
@@ -146,9 +146,8 @@ impl<'a> Builder<'a, '_> {
                     self.names.scalar(variable, &name.text, &name.span).map(|_| None)?
                 }
                 None => {
-                    return Err(self
-                        .names
-                        .error(&name.span, format!("`{}` is set twice", name.text)));
+                    let message = format!("`{}` is set twice", name.text);
+                    return Err(self.names.error(&name.span, message));
                 }
             };
             updates.push(Update {
@@ -245,19 +244,9 @@ impl<'a> Builder<'a, '_> {
     }
 }
 
-/// Marks the locations from which edges lead to a final one.
 fn mark_paths_to_final(locations: &mut [Location]) {
-    let mut sources = vec![Vec::new(); locations.len()];
-    let mut pending = Vec::new();
-    for (number, location) in locations.iter().enumerate() {
-        match location.verdict {
-            None => location.edges().for_each(|edge| sources[edge.to].push(number)),
-            Some(Verdict::Accept) => pending.push(number),
-            Some(Verdict::Reject) => {}
-        }
-    }
-    while let Some(number) = pending.pop() {
-        locations[number].cannot_accept = false;
-        pending.append(&mut sources[number]);
+    let lengths = path_lengths(locations, |&it| locations[it].verdict == Some(Verdict::Accept));
+    for (location, length) in locations.iter_mut().zip(lengths) {
+        location.cannot_accept = length.is_infinite();
     }
 }

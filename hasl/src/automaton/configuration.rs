@@ -7,7 +7,7 @@ use statmc_trace::{ActionId, DisjunctDistances, Event, Probe};
 
 use super::distance::EdgeDistances;
 use super::graph::{Edge, Flow, Program, Rejection, Update, Verdict};
-use super::monitor::{Budget, Phase, State, Stop};
+use super::monitor::{Budget, Phase, Progress, State, Stop};
 use crate::failure::Failure;
 use crate::flow::{Clock, Register};
 use crate::path::Path;
@@ -82,7 +82,7 @@ impl Configuration {
     }
 
     /// Moves to a location, and stops there if that decides the run.
-    pub fn enter(&mut self, program: &Program, location: usize) -> Result<(), Stop> {
+    pub fn enter(&mut self, program: &Program, location: usize) -> Progress {
         for flow in &program.locations[self.location].flows {
             self.registers[flow.variable.register].rate = 0.0;
         }
@@ -95,7 +95,7 @@ impl Configuration {
     }
 
     #[inline]
-    pub fn take(&mut self, program: &Program, edge: &Edge) -> Result<(), Stop> {
+    pub fn take(&mut self, program: &Program, edge: &Edge) -> Progress {
         if !edge.updates.is_empty() {
             self.update(&edge.updates)?;
         }
@@ -194,12 +194,7 @@ impl Configuration {
 }
 
 impl State for Configuration {
-    fn start(
-        &mut self,
-        program: &Program,
-        event: &Event<'_>,
-        probe: &mut dyn Probe,
-    ) -> Result<(), Stop> {
+    fn start(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
         self.reset(program, event, probe)?;
         let location =
             self.initial(program, 0)?.ok_or_else(|| Self::no_initial_location(program))?;
@@ -207,12 +202,7 @@ impl State for Configuration {
     }
 
     #[inline]
-    fn read(
-        &mut self,
-        program: &Program,
-        event: &Event<'_>,
-        probe: &mut dyn Probe,
-    ) -> Result<(), Stop> {
+    fn read(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
         self.load(program, event, probe)?;
         self.path.count(&program.formulas.plan, &self.registers)?;
         let mut cause = Rejection::NoEdge;
@@ -226,12 +216,7 @@ impl State for Configuration {
     }
 
     #[inline]
-    fn take_due_edges(
-        &mut self,
-        program: &Program,
-        last: Phase,
-        budget: &mut Budget,
-    ) -> Result<(), Stop> {
+    fn take_due_edges(&mut self, program: &Program, last: Phase, budget: &mut Budget) -> Progress {
         loop {
             self.start_piece(program)?;
             let mut due = self.first_due(program, Phase::Now)?;

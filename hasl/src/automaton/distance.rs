@@ -1,12 +1,11 @@
 //! How far an automaton is from accepting, which guides importance splitting.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use statmc_expr::{EvalError, Scope, Slot};
 use statmc_trace::DisjunctDistances;
 
-use super::graph::{Edge, Program, Verdict};
+use super::graph::{Edge, Program, Verdict, path_lengths};
 use crate::flow::Register;
 use crate::layout::register_of;
 use crate::path::Output;
@@ -23,21 +22,7 @@ impl EdgeDistances {
                 Some(Output::EndsIn(location)) => number == *location,
                 _ => locations[number].verdict == Some(Verdict::Accept),
             };
-        let mut sources = vec![Vec::new(); locations.len()];
-        for (number, location) in locations.iter().enumerate() {
-            let edges = location.edges().filter(|_| location.verdict.is_none());
-            edges.for_each(|edge| sources[edge.to].push(number));
-        }
-        let mut distances = vec![f64::INFINITY; locations.len()];
-        let mut pending: VecDeque<_> =
-            (0..distances.len()).filter(is_goal).map(|it| (it, 0.0)).collect();
-        while let Some((number, count)) = pending.pop_front() {
-            if distances[number].is_infinite() {
-                distances[number] = count;
-                pending.extend(sources[number].iter().map(|&source| (source, count + 1.0)));
-            }
-        }
-        Self(distances.into())
+        Self(path_lengths(locations, is_goal).into())
     }
 
     /// The edges still to take count first, and then the guard and label of the next, as a fraction.

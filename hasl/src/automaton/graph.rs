@@ -1,5 +1,7 @@
 //! An automaton with its names resolved.
 
+use std::collections::VecDeque;
+
 use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span};
 use statmc_trace::ActionId;
 
@@ -48,6 +50,25 @@ impl Location {
     pub fn moves(&self, register: usize) -> bool {
         self.flows.iter().any(|flow| flow.variable.register == register)
     }
+}
+
+/// For each location, the number of edges on a shortest path to a goal, or infinity if none exists.
+pub fn path_lengths(locations: &[Location], is_goal: impl Fn(&usize) -> bool) -> Vec<f64> {
+    let mut sources = vec![Vec::new(); locations.len()];
+    for (number, location) in locations.iter().enumerate() {
+        let edges = location.edges().filter(|_| location.verdict.is_none());
+        edges.for_each(|edge| sources[edge.to].push(number));
+    }
+    let mut distances = vec![f64::INFINITY; locations.len()];
+    let mut pending: VecDeque<_> =
+        (0..distances.len()).filter(is_goal).map(|it| (it, 0.0)).collect();
+    while let Some((number, count)) = pending.pop_front() {
+        if distances[number].is_infinite() {
+            distances[number] = count;
+            pending.extend(sources[number].iter().map(|&source| (source, count + 1.0)));
+        }
+    }
+    distances
 }
 
 pub struct Flow {

@@ -22,6 +22,9 @@ pub enum Stop {
     Fail(Failure),
 }
 
+/// `Ok` if the run goes on.
+pub type Progress = Result<(), Stop>;
+
 impl From<Failure> for Stop {
     fn from(failure: Failure) -> Self {
         Self::Fail(failure)
@@ -85,28 +88,13 @@ impl Budget {
 /// Where an automaton is.
 pub trait State: Clone + Send + 'static {
     /// Enters the initial locations.
-    fn start(
-        &mut self,
-        program: &Program,
-        event: &Event<'_>,
-        probe: &mut dyn Probe,
-    ) -> Result<(), Stop>;
+    fn start(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress;
 
     /// Takes the edges of an event, whose time has been reached.
-    fn read(
-        &mut self,
-        program: &Program,
-        event: &Event<'_>,
-        probe: &mut dyn Probe,
-    ) -> Result<(), Stop>;
+    fn read(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress;
 
     /// Takes autonomous edges until none is due, up to the given phase of this instant.
-    fn take_due_edges(
-        &mut self,
-        program: &Program,
-        last: Phase,
-        budget: &mut Budget,
-    ) -> Result<(), Stop>;
+    fn take_due_edges(&mut self, program: &Program, last: Phase, budget: &mut Budget) -> Progress;
 
     /// The delay before which no guard and no slope changes, as the last `settle` found.
     fn breakpoint(&self) -> f64;
@@ -151,7 +139,7 @@ impl<S: State> AutomatonMonitor<S> {
 
     /// Takes the autonomous edges that are due up to `time`, which may be infinite.
     #[inline]
-    fn advance_to(&mut self, time: f64, last: Phase) -> Result<(), Stop> {
+    fn advance_to(&mut self, time: f64, last: Phase) -> Progress {
         let tolerance = if time.is_finite() { TIME_TOLERANCE * time.abs() } else { 0.0 };
         while self.state.breakpoint() < f64::INFINITY {
             let (breakpoint, remaining) = (self.state.breakpoint(), self.clock.until(time));
@@ -169,7 +157,7 @@ impl<S: State> AutomatonMonitor<S> {
     }
 
     #[inline(never)]
-    fn reach_breakpoint(&mut self, delay: f64, then: Clock, last: Phase) -> Result<(), Stop> {
+    fn reach_breakpoint(&mut self, delay: f64, then: Clock, last: Phase) -> Progress {
         if !then.time().is_finite() {
             return Err(Failure::other("autonomous edges went on firing to the end of time").into());
         }
@@ -180,20 +168,20 @@ impl<S: State> AutomatonMonitor<S> {
     }
 
     #[inline]
-    fn start_after_row(&mut self, time: f64) -> Result<(), Stop> {
+    fn start_after_row(&mut self, time: f64) -> Progress {
         (self.clock, self.budget) = (Clock::at(time), Budget { time, ..Budget::default() });
         self.state.take_due_edges(&self.program, Phase::Now, &mut self.budget)
     }
 
     #[inline]
-    fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe) -> Result<(), Stop> {
+    fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
         self.advance_to(event.time, Phase::Now)?;
         self.state.flow(&self.program, self.clock, self.clock.until(event.time), false)?;
         self.state.read(&self.program, event, probe)?;
         self.start_after_row(event.time)
     }
 
-    fn finish(&mut self, end: End) -> Result<(), Stop> {
+    fn finish(&mut self, end: End) -> Progress {
         match end {
             End::Closed => self.advance_to(f64::INFINITY, Phase::JustAfter)?,
             End::Cut(time) => self.advance_to(time, Phase::JustAfter)?,

@@ -58,10 +58,8 @@ impl LinearWalk for LinearEvaluator<'_> {
             self.breakpoint = NONLINEAR;
         }
         let now = op.apply(operand.now);
-        Ok(LinearValue::step(
-            now,
-            if operand.now == operand.next { now } else { op.apply(operand.next) },
-        ))
+        let next = if operand.now == operand.next { now } else { op.apply(operand.next) };
+        Ok(LinearValue::step(now, next))
     }
 
     #[inline(always)]

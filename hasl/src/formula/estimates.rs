@@ -47,7 +47,7 @@ impl Compiler<'_, '_> {
 
     fn quantity(&mut self, term: &Term) -> Result<Box<Statistic>, Diagnostic> {
         match self.statistic(term)? {
-            statistic if !is_requirement(&statistic) => Ok(Box::new(statistic)),
+            statistic if !statistic.is_requirement() => Ok(Box::new(statistic)),
             _ => {
                 Err(self.names.error(&term.span, "this is a requirement, where a number is needed"))
             }
@@ -56,7 +56,7 @@ impl Compiler<'_, '_> {
 
     fn requirement(&mut self, term: &Term) -> Result<Box<Statistic>, Diagnostic> {
         match self.statistic(term)? {
-            statistic if is_requirement(&statistic) => Ok(Box::new(statistic)),
+            statistic if statistic.is_requirement() => Ok(Box::new(statistic)),
             _ => Err(self.names.error(&term.span, "this must be a requirement, such as E(x) <= 5")),
         }
     }
@@ -172,11 +172,6 @@ impl Compiler<'_, '_> {
         let error = self.names.error(span, format!("`{text}` has the wrong number of arguments"));
         error.help(format!("write {text}{parameters}"))
     }
-}
-
-fn is_requirement(statistic: &Statistic) -> bool {
-    use Statistic::{And, Compare, Not, Or};
-    matches!(statistic, Compare { .. } | Not(_) | And(..) | Or(..))
 }
 
 fn has_estimate(term: &Term) -> bool {

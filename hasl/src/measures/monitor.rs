@@ -9,7 +9,7 @@ use crate::failure::Failure;
 use crate::flow::{Clock, Register, TIME_TOLERANCE};
 use crate::path::{Kind, Path};
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct MeasureMonitor {
     measures: Arc<[Measure]>,
     states: Vec<MeasureState>,
@@ -23,7 +23,7 @@ pub struct MeasureMonitor {
 }
 
 /// One measure's state in a run.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct MeasureState {
     registers: Vec<Register>,
     path: Path,
@@ -39,23 +39,11 @@ impl MeasureMonitor {
     pub(super) fn new(measures: Vec<Measure>, window: Window) -> Self {
         let state = |measure: &Measure| MeasureState {
             registers: measure.layout.registers(),
-            path: Path::default(),
-            clock: Clock::default(),
             breakpoint: f64::INFINITY,
-            in_window: false,
-            has_last: false,
+            ..MeasureState::default()
         };
         let states = measures.iter().map(state).collect();
-        let measures = measures.into();
-        Self {
-            measures,
-            states,
-            window,
-            start_time: 0.0,
-            end_time: 0.0,
-            tolerance: 0.0,
-            last_time: 0.0,
-        }
+        Self { measures: measures.into(), states, window, ..Self::default() }
     }
 
     /// Takes a time that only rounding tells from an end of the window to be that end.
