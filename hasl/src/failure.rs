@@ -1,4 +1,4 @@
-//! Why a run has no answer, and how the recorder is told.
+//! Describes why a query could not be evaluated on a run, and reports that to the recorder.
 
 use statmc_expr::{EvalError, SourceText, Span};
 use statmc_trace::{Recorder, VariableId};
@@ -6,16 +6,17 @@ use statmc_trace::{Recorder, VariableId};
 use crate::layout::Layout;
 use crate::syntax::excerpt;
 
-/// Boxed, so that results stay small on the path that succeeds.
+/// The cause is boxed, so that a `Result` stays small on the path that succeeds.
 #[derive(Debug)]
 pub struct Failure(pub Box<Cause>);
 
 #[derive(Debug)]
 pub enum Cause {
     Missing(VariableId),
-    /// With the registers in the expression that hold no number.
+    /// An expression has no value. Lists the registers in it that hold NaN.
     EvalError(Span, EvalError, Vec<usize>),
-    /// With what is wrong, and the registers in the expression that move.
+    /// An expression cannot be followed exactly between events. Gives the reason, and lists the
+    /// registers in it whose rate is not 0.
     Nonlinear(Span, &'static str, Vec<usize>),
     Other(Option<Span>, String),
 }

@@ -14,21 +14,26 @@ pub struct Entry {
 pub enum Role {
     /// An automaton's variable, or one cell of it.
     Variable(usize),
-    /// It has an id once it is bound.
+    /// A variable of the source, with bounds on its value. The id is known once the source is
+    /// bound.
     Observed(Option<VariableId>, Range),
     Time,
     Action,
 }
 
-/// An automaton's variables come first, then whatever is read from the source.
+/// The registers of one query. An automaton's variables come first, then the values that are read
+/// from the source.
 #[derive(Debug, Clone, Default)]
 pub struct Layout {
     pub entries: Vec<Entry>,
+    /// Each register that copies a column, with that column.
     pub columns: Vec<(usize, VariableId)>,
+    /// Each register that is read on demand, with its observation.
     pub on_demand: Vec<(usize, Observation)>,
+    /// The register that holds the event's time, if an expression reads it. Likewise `action`.
     pub time: Option<usize>,
     pub action: Option<usize>,
-    /// The registers of the source that may change between events.
+    /// The registers that copy a value of the source which may change between events.
     pub sloped: Vec<usize>,
 }
 
@@ -65,7 +70,7 @@ pub fn register_of(slot: Slot) -> usize {
     register
 }
 
-/// The registers that the expressions may read, in order.
+/// The registers that the expressions may read, in ascending order.
 pub fn registers_in<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Vec<usize> {
     let mut registers = std::collections::BTreeSet::new();
     for expr in exprs {

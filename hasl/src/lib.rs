@@ -1,8 +1,10 @@
-//! HASL: automata in the `.lha` format of Cosmos, and measures, which need no automaton.
+//! Implements HASL: automata in the `.lha` format of Cosmos, and measures, which are formulas that
+//! need no automaton.
 //!
-//! Both are parsed by `syntax`, and lowered by `names` to expressions over one file of registers.
-//! `motion` evaluates those between events, `formula` turns formulas into questions, and `path`
-//! accumulates the values that the questions need.
+//! `syntax` parses both, and `names` lowers them to expressions over an array of registers, which
+//! `layout` describes. `flow` evaluates those expressions between events, `formula` turns formulas
+//! into questions, and `path` accumulates the values that the questions need. `automaton` and
+//! `measures` each put these parts together as a monitor.
 
 mod automaton;
 mod failure;

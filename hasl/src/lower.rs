@@ -1,4 +1,4 @@
-//! The operators and functions that every kind of expression shares.
+//! Lowers the operators and functions that are allowed in every kind of expression.
 
 use std::collections::HashSet;
 
@@ -17,7 +17,7 @@ const PATH_OPERATORS: [&str; 8] =
 enum Function {
     Unary(UnaryOp),
     Binary(BinaryOp),
-    /// Of two or more arguments.
+    /// A function of two or more arguments, which is folded from the left.
     Chain(BinaryOp),
     If,
 }
@@ -40,7 +40,8 @@ const FUNCTIONS: [(&str, Function); 15] = [
     ("if", Function::If),
 ];
 
-/// Gives a meaning to names, and to any other term that is special in its place.
+/// Lowers names, and any other term whose meaning depends on its context. Returns `None` to leave a
+/// term to [`lower`].
 pub type NameResolver<'a> = dyn FnMut(&Term) -> Result<Option<Expr>, Diagnostic> + 'a;
 
 pub fn lower(
@@ -123,12 +124,12 @@ pub fn truth(expr: Expr) -> Expr {
     }
 }
 
-/// Whether the expression is not piecewise linear in time while these registers move.
+/// True if the expression is not piecewise linear in time while the `moving` registers change.
 pub fn is_nonlinear(expr: &Expr, moving: &HashSet<usize>) -> bool {
     has_slope(expr, moving).is_none()
 }
 
-/// Whether a piecewise linear expression has a slope.
+/// Whether the expression may have a slope, or `None` if it is not piecewise linear.
 fn has_slope(expr: &Expr, moving: &HashSet<usize>) -> Option<bool> {
     use BinaryOp::{Add, Divide, Max, Min, Multiply, Subtract};
     let of = |expr| has_slope(expr, moving);

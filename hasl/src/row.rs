@@ -11,7 +11,7 @@ impl Layout {
         vec![Register::default(); self.entries.len()]
     }
 
-    /// Copies a row, and tells whether any value in it may be missing.
+    /// Copies a row into the registers. Returns true if some value in it may be missing.
     #[inline]
     pub fn load(
         &self,
@@ -36,7 +36,7 @@ impl Layout {
         Ok(event.has_missing || !self.on_demand.is_empty())
     }
 
-    /// Fails if one of these registers lacks its observed value.
+    /// Fails if one of the `required` registers copies a value that is missing.
     pub fn require(
         &self,
         registers: &[Register],

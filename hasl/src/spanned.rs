@@ -1,4 +1,4 @@
-//! An expression that knows its place in the user's text, and reports its own faults.
+//! Pairs an expression with its span in the user's text, so that a failure can point to it.
 
 use statmc_expr::{BinaryOp, EvalError, Expr, LinearWalk, Span};
 
@@ -61,7 +61,8 @@ impl SpannedExpr {
         }
     }
 
-    /// The course of a simple form, and the delay of its breakpoint, unless there is a fault.
+    /// The linear piece of a simple form, and the delay until it ends. `None` if the tree must be
+    /// walked, which is also how an error is reported.
     #[inline(always)]
     fn fast_path(&self, registers: &[Register]) -> Option<(LinearValue, f64)> {
         let mut evaluator = LinearEvaluator::new(registers);
@@ -79,10 +80,11 @@ impl SpannedExpr {
         evaluator.error.is_none().then_some((piece, evaluator.breakpoint))
     }
 
-    /// The value at this instant, which may be NaN, with the rounding that it inherits.
+    /// The value at this instant, which may be NaN, with the rounding scale of its operands.
     pub fn to_register(&self, registers: &[Register]) -> Result<Register, Failure> {
         let (LinearValue { now, rounding, .. }, evaluator) = self.walk(registers)?;
-        // Without a cap, an update that reads its own variable twice would double it each time.
+        // Without a cap, an update that reads its own variable twice would double the scale each
+        // time.
         let rounding_scale = rounding.min(evaluator.max_scale.max(now.abs()));
         Ok(Register { rounding_scale, ..Register::new(now, 0.0) })
     }
@@ -104,7 +106,8 @@ impl SpannedExpr {
         Ok(self.number(registers)? != 0.0)
     }
 
-    /// The course from here on. It lowers `quiet` to the delay of the next breakpoint.
+    /// The linear piece that starts at this instant. Lowers `breakpoint` to the delay until the
+    /// piece ends.
     #[inline(always)]
     pub fn linear_piece(
         &self,

@@ -1,4 +1,4 @@
-//! The values that `--const` gives at one point of a sweep.
+//! Holds the values that `--const` gives at one point of a sweep.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -36,18 +36,19 @@ impl fmt::Display for Constant {
     }
 }
 
-/// Constants by name. It notes which were read, as one that nothing reads is a typing mistake.
+/// Constants by name. Reads are recorded, because a constant that nothing reads is probably
+/// misspelt.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Constants {
     values: BTreeMap<String, Constant>,
-    /// Clones share it.
+    /// The names that were read. Clones share this set.
     #[serde(skip)]
     read: Arc<Mutex<BTreeSet<String>>>,
 }
 
 impl Constants {
-    /// The value, which now counts as used.
+    /// Looks a constant up, and marks it as read.
     pub fn get(&self, name: &str) -> Option<&Constant> {
         let value = self.values.get(name)?;
         self.read.lock().unwrap_or_else(PoisonError::into_inner).insert(name.to_owned());
@@ -58,7 +59,7 @@ impl Constants {
         self.read.lock().unwrap_or_else(PoisonError::into_inner).contains(name)
     }
 
-    /// Every constant, without counting as a use.
+    /// Lists every constant, without marking any as read.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Constant)> {
         self.values.iter().map(|(name, value)| (name.as_str(), value))
     }

@@ -1,13 +1,14 @@
-//! How far a condition is from having a truth value, which guides importance splitting.
+//! Measures how far a condition is from being true or false, which guides importance splitting.
 
 use statmc_trace::DisjunctDistances;
 
 use crate::{BinaryOp, Expr, Scope, Type, UnaryOp};
 
 impl Expr {
-    /// 0 if the condition is as `wanted`. Otherwise a comparison gives the gap between its sides, a
-    /// conjunction the sum of its parts, and a disjunction its nearest part. What cannot change,
-    /// or has no value, is infinitely far.
+    /// The distance is 0 if the condition has the truth value `wanted`. Otherwise it is the
+    /// difference between the sides of a comparison, the sum over the operands of a conjunction,
+    /// and the minimum over those of a disjunction. It is infinite for a condition that is constant
+    /// or cannot be evaluated.
     pub fn distance(
         &self,
         wanted: bool,
@@ -58,7 +59,7 @@ impl Expr {
 }
 
 impl BinaryOp {
-    /// The comparison that holds just when this one is as `wanted`, if this is a comparison.
+    /// This comparison if `wanted` is true, and otherwise its negation. `None` for other operators.
     pub fn comparison_for(self, wanted: bool) -> Option<Self> {
         let opposite = match self {
             Self::Equal => Self::NotEqual,
@@ -73,7 +74,8 @@ impl BinaryOp {
     }
 }
 
-/// A strict comparison counts one more, so that `x > 3` is as far as `x >= 4`.
+/// The distance to `left op right`. A strict comparison adds 1, so that `x > 3` is as far as `x >=
+/// 4`.
 fn gap(op: BinaryOp, left: f64, right: f64) -> f64 {
     let difference = (left - right).abs();
     match op {

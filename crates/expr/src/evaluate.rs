@@ -1,4 +1,4 @@
-//! The value of an expression in a state.
+//! Evaluates an expression in one state.
 
 use std::fmt;
 
@@ -17,7 +17,7 @@ pub enum EvalError {
     },
     /// An operand is not a number, as after 0/0, so that no comparison of it is meaningful.
     NotANumber,
-    /// The scope could not read a slot, and knows why.
+    /// The scope could not read a slot. The scope itself keeps the reason.
     Unreadable,
 }
 
@@ -77,7 +77,7 @@ impl Expr {
         }
     }
 
-    /// Whether the value is other than 0.
+    /// True if the value is not 0.
     #[inline]
     pub fn holds(&self, scope: &mut impl Scope) -> Result<bool, EvalError> {
         match self.evaluate(scope)? {

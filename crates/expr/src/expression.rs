@@ -1,4 +1,4 @@
-//! The one expression form. Each language has its own grammar and lowers to it.
+//! Defines the typed expression tree to which every language is lowered.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,10 +7,10 @@ use crate::Slices;
 /// The deepest tree that a language may build, so that walking it cannot overflow the stack.
 pub const MAX_DEPTH: usize = 500;
 
-/// Integers are exact up to here.
+/// The largest integer that an `f64` tells apart from its neighbours.
 pub const MAX_INTEGER: f64 = ((1u64 << 53) - 1) as f64;
 
-/// Every value is held as an `f64`: a truth as 0 or 1, an integer exactly, up to 2^53.
+/// Every value is held as an `f64`: a boolean as 0 or 1, and an integer exactly, up to 2^53.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Type {
     Bool,
@@ -18,6 +18,7 @@ pub enum Type {
     Real,
 }
 
+/// Where the value of a variable is found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Slot {
     /// A variable of the source.
@@ -44,7 +45,7 @@ pub enum UnaryOp {
     Sign,
     Floor,
     Ceil,
-    /// Halves go up.
+    /// Rounds halves towards positive infinity.
     Round,
     Truncate,
     Sqrt,
@@ -77,9 +78,9 @@ pub enum BinaryOp {
     AtMost,
     Greater,
     AtLeast,
-    /// Reads its right side only if it must. Any number but 0 is true.
+    /// Evaluates the right operand only if the left is true. Any number but 0 is true.
     And,
-    /// Reads its right side only if it must.
+    /// Evaluates the right operand only if the left is false.
     Or,
 }
 
@@ -116,13 +117,13 @@ impl Expr {
         Self::Variable(Slot::Local(variable), Type::Real)
     }
 
-    /// Applies the operator, at once if the operand is a constant.
+    /// Builds a unary operation, and folds it if the operand is a constant.
     pub fn unary(op: UnaryOp, operand: Self) -> Self {
         let constant = operand.as_constant().is_some();
         Self::Unary(op, Box::new(operand)).folded_if(constant)
     }
 
-    /// Applies the operator, at once if the constants among the operands decide it.
+    /// Builds a binary operation, and folds it if constant operands decide its value.
     pub fn binary(op: BinaryOp, left: Self, right: Self) -> Self {
         let decided = left.as_constant().is_some_and(|left| match op {
             BinaryOp::And if left == 0.0 => true,
@@ -214,7 +215,7 @@ impl Expr {
 }
 
 impl BinaryOp {
-    /// It yields a truth value.
+    /// True if the result is a boolean.
     pub fn is_predicate(self) -> bool {
         use BinaryOp::*;
         matches!(self, Equal | NotEqual | Less | AtMost | Greater | AtLeast | And | Or)
@@ -224,7 +225,7 @@ impl BinaryOp {
         self.is_predicate() && !matches!(self, Self::And | Self::Or)
     }
 
-    /// The comparison that says the same with its sides exchanged. Other operators stay.
+    /// The equivalent comparison with its sides exchanged. Other operators are returned unchanged.
     pub fn mirrored(self) -> Self {
         match self {
             Self::Less => Self::Greater,
@@ -235,8 +236,9 @@ impl BinaryOp {
         }
     }
 
-    /// Refuses integer operands if the result depends on digits that a constant among them has
-    /// lost. Such a constant may still serve as a magnitude, as in `1/pow(2, 60)`.
+    /// Refuses an integer operation whose result depends on the low digits of a constant above
+    /// 2^53, which rounding has lost. Such a constant may still serve as a magnitude, as in
+    /// `1/pow(2, 60)`.
     pub fn check_digits(self, left: &Expr, right: &Expr) -> Result<(), &'static str> {
         use BinaryOp::*;
         let is_huge = |value: f64| value.abs() > MAX_INTEGER;

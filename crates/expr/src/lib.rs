@@ -1,4 +1,4 @@
-//! What every query language lowers to: typed expressions, questions and diagnostics.
+//! Defines what every query language is lowered to: typed expressions, questions and diagnostics.
 
 mod constants;
 mod diagnostic;

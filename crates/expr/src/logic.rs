@@ -1,4 +1,4 @@
-//! What a query language hands to the rest of statmc.
+//! Defines the interface between a query language and the rest of statmc.
 //!
 //! A *query* is what a monitor answers about each run. A *question* is a statistic of one query's
 //! answers, and becomes one result. Several questions may share a query.
@@ -13,8 +13,8 @@ pub trait Logic: Send + Sync {
     /// The number of queries that its monitor answers.
     fn query_count(&self) -> usize;
 
-    /// The questions, in the user's order. Only a model's schema is known this early, and it can
-    /// only narrow the ranges.
+    /// The questions, in the user's order. `schema` is given only for a built-in model, because
+    /// other sources are not yet started. A schema can only narrow the ranges of the values.
     fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>, Diagnostic>;
 
     /// Resolves the remaining names against a source.
@@ -29,22 +29,23 @@ pub trait Logic: Send + Sync {
         Err(Diagnostic::new(format!("these queries have no long-run value number {function}")))
     }
 
-    /// The extreme over all schedulers that a question asks for, as `Pmax` does.
+    /// Whether a question asks for the minimum or maximum over all schedulers, as `Pmax` does.
     fn direction(&self, _question: usize) -> Option<crate::property::Direction> {
         None
     }
 
-    /// Some runs may be rejected, so that a mean is conditional on acceptance.
+    /// True if runs may be rejected, so that a mean is conditional on acceptance.
     fn may_reject(&self) -> bool {
         false
     }
 
-    /// Where and why a run was rejected, to follow "rejected".
+    /// Where and why a run was rejected, as a phrase that follows the word "rejected".
     fn explain_rejection(&self, query: usize, reason: u32) -> String;
 
     fn warnings(&self) -> Vec<Diagnostic>;
 
-    /// The actions that a query names, where a misspelt one would merely never match.
+    /// The actions that a query names. They are listed so that a misspelt one, which would silently
+    /// never match, can be reported.
     fn actions(&self, _query: usize) -> &[String] {
         &[]
     }
@@ -53,20 +54,22 @@ pub trait Logic: Send + Sync {
     fn open_names(&self) -> Vec<String>;
 }
 
+/// A statistic that the user asked for. It becomes one result.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Question {
-    /// The user's name for it or, failing that, its text.
+    /// The name that the user gave the question or, without one, its text.
     pub name: String,
     pub text: String,
-    /// The values that tell it from its siblings, in a parametric query or a histogram.
+    /// The values that distinguish the questions made by one parametric query or histogram.
     pub parameters: Vec<(String, Constant)>,
     pub subject: Subject,
-    /// Its own precision, which overrides that of the command line.
+    /// The precision given in the query, which overrides that of the command line.
     pub settings: Settings,
     /// What a reader must know to understand the result, such as how a mean is weighted.
     pub remarks: Vec<String>,
 }
 
+/// What a question estimates.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Subject {
     /// A statistic of the answers to one query, numbered within its logic.
@@ -78,7 +81,7 @@ pub enum Subject {
 }
 
 impl Subject {
-    /// It has a verdict.
+    /// True if the result is a verdict on a requirement, such as `E(x) <= 5`.
     pub fn is_requirement(&self) -> bool {
         match self {
             Self::Runs { statistic, .. } => statistic.is_requirement(),
@@ -90,11 +93,13 @@ impl Subject {
 /// The long-run mean of a function of the state.
 #[derive(Debug, Clone, PartialEq)]
 pub struct LongRun {
+    /// The index to pass to [`Logic::state_function`].
     pub function: usize,
     pub range: Range,
     pub weighting: Weighting,
     pub method: LongRunMethod,
-    /// Given in the query. Otherwise the command line gives it, or it is detected.
+    /// The length of the warm-up, if the query gives it. Otherwise the command line gives it, or it
+    /// is detected.
     pub warmup: Option<f64>,
     /// The length of a replication, warm-up included, if the query gives it.
     pub horizon: Option<f64>,
@@ -116,9 +121,9 @@ pub enum LongRunMethod {
     Warmup,
 }
 
-/// A function of the state.
+/// A function of the state, whose long-run mean is estimated.
 pub trait StateFunction: Send {
-    /// Its value at an event, or the reason why it has none.
+    /// The value at an event, or the reason why there is none.
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe) -> Result<f64, String>;
 
     /// What the event itself adds to the total, as a reward on a transition does.

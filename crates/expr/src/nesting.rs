@@ -1,11 +1,12 @@
 //! Refuses deep nesting while a text is still being split into tokens.
 //!
-//! A tree's depth is only known once it is built, and by then the parser has kept some hundred
-//! bytes for each bracket and prefix.
+//! A tree's depth is only known once it is built, and by then the parser has used a few hundred
+//! bytes for each open bracket and prefix operator.
 
 use crate::{Diagnostic, MAX_DEPTH, SourceText, Span};
 
-/// Brackets that change nothing are no part of a tree, so there is room for some of those.
+/// The limit on open brackets, and on consecutive prefix operators. It exceeds `MAX_DEPTH` because
+/// redundant brackets add no depth to a tree.
 const MAX_OPEN: usize = 4 * MAX_DEPTH;
 
 #[derive(Default)]
@@ -15,7 +16,7 @@ pub struct Nesting {
 }
 
 impl Nesting {
-    /// Takes the next token.
+    /// Counts the next token, and fails if the nesting is too deep.
     pub fn pass(&mut self, source: &SourceText, token: &Span) -> Result<(), Diagnostic> {
         match source.text.get(token.clone()).unwrap_or_default() {
             "(" | "[" | "{" => self.brackets += 1,

@@ -1,4 +1,5 @@
-//! Reachability and reward properties as plain data, for a model to be compiled with.
+//! Describes reachability and reward properties as plain data, which can be compiled into the step
+//! loop of a model.
 //!
 //! Expressions read the model's variables as [`Slot::Observed`](crate::Slot::Observed).
 
@@ -9,7 +10,7 @@ use crate::Expr;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Property {
-    /// The user's name for it or, failing that, its text.
+    /// The name that the user gave the property or, without one, its text.
     pub name: String,
     pub text: String,
     pub quantity: Quantity,
@@ -69,13 +70,13 @@ impl Interval {
         self.lower.is_none() && self.upper.is_none()
     }
 
-    /// The value has not yet reached the lower bound.
+    /// True if `value` has not yet reached the lower bound.
     #[inline]
     pub fn is_early(self, value: f64) -> bool {
         self.lower.is_some_and(|low| value < low.value || (low.strict && value == low.value))
     }
 
-    /// The value has passed the upper bound.
+    /// True if `value` has passed the upper bound.
     #[inline]
     pub fn is_late(self, value: f64) -> bool {
         self.upper.is_some_and(|high| value > high.value || (high.strict && value == high.value))
@@ -100,7 +101,7 @@ pub enum Instant {
     Time(f64),
 }
 
-/// How the values from several initial states become one.
+/// How the values from several initial states are combined.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Filter {
     pub operator: FilterOperator,

@@ -1,4 +1,5 @@
-//! Bounds on an expression's value, so that users get an exact method unasked.
+//! Bounds the value of an expression by interval arithmetic. Known bounds let statmc choose an
+//! exact method without the user stating a range.
 
 use statmc_stats::Range;
 

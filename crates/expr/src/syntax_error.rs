@@ -1,4 +1,4 @@
-//! One wording for the syntax errors of every grammar.
+//! Turns the syntax errors of every grammar into diagnostics with the same wording.
 
 use lalrpop_util::ParseError;
 
@@ -6,7 +6,8 @@ use crate::{Diagnostic, SourceText, nearest};
 
 const MAX_EXPECTED_TOKENS: usize = 8;
 
-/// Words a parser's error. Terminals are shown as the grammar names them: `";"` or `name`.
+/// The diagnostic for a parser's error. Terminals are shown as the grammar names them: `";"` or
+/// `name`.
 pub fn syntax_error<T>(source: &SourceText, error: ParseError<usize, T, Diagnostic>) -> Diagnostic {
     match error {
         ParseError::User { error } => error,
@@ -29,7 +30,7 @@ fn unexpected(source: &SourceText, start: usize, end: usize, expected: &[String]
     explain_slip(with_expected(error, &found, expected), source, start)
 }
 
-/// Words a lexer's error: no token starts at `offset`.
+/// The diagnostic for a lexer's error: no token starts at `offset`.
 pub fn stray_character(source: &SourceText, offset: usize) -> Diagnostic {
     let offset = source.text.floor_char_boundary(offset);
     let message = match source.text[offset..].chars().next().unwrap_or_default() {
@@ -40,7 +41,8 @@ pub fn stray_character(source: &SourceText, offset: usize) -> Diagnostic {
     explain_slip(source.error(offset..offset + 1, message), source, offset)
 }
 
-/// Gives an error its cause, if a word processor or a locale has been at work at `offset`.
+/// Adds a hint to `error` if the text at `offset` has a decimal comma, or a typographic character
+/// that a word processor puts in place of an ASCII one.
 pub fn explain_slip(error: Diagnostic, source: &SourceText, offset: usize) -> Diagnostic {
     let (before, after) = source.text.split_at(source.text.floor_char_boundary(offset));
     if let ([.., b'0'..=b'9'], [b',', b'0'..=b'9', ..])

@@ -1,24 +1,29 @@
-//! Which of a disjunction's parts is the nearest, for importance splitting.
+//! Combines the distances to the operands of a disjunction, for importance splitting.
 
 use std::collections::HashMap;
 
-/// By steps, a long route gains no importance until it is nearer than a short one, however likely it
-/// is. By shares, each part is measured against its own distance at the start of the run.
+/// The distance to a disjunction is the smaller of the distances to its two disjuncts.
+///
+/// With raw distances, progress towards a far disjunct gains no importance until that disjunct is
+/// the nearer one, however likely it is. With `by_shares`, each distance is first scaled by its own
+/// value at the start of the run, so that equal fractions of progress count equally.
 #[derive(Debug, Default)]
 pub struct DisjunctDistances {
     by_shares: bool,
     is_fixed: bool,
-    /// By a disjunction's address and sense, the factors of parts that started unequally far.
+    /// The scale factors of disjuncts whose initial distances differ. The key is the address of the
+    /// disjunction and the truth value that is wanted of it.
     factors: HashMap<(usize, bool), [f64; 2]>,
 }
 
 impl DisjunctDistances {
-    /// It takes the distances that it sees for those at the start, until it is fixed.
+    /// Until `fix` is called, the distances passed to `nearest` are taken as the initial ones.
     pub fn new(by_shares: bool) -> Self {
         Self { by_shares, ..Self::default() }
     }
 
-    /// All copies of a root must have one importance function.
+    /// Freezes the scale factors, because all copies of a root run must use the same importance
+    /// function.
     pub fn fix(&mut self) {
         self.is_fixed = true;
     }
@@ -27,12 +32,13 @@ impl DisjunctDistances {
         self.is_fixed
     }
 
-    /// Steps and shares give different importances.
+    /// True if some disjuncts start at different distances, so that `by_shares` makes a difference.
     pub fn is_uneven(&self) -> bool {
         !self.factors.is_empty()
     }
 
-    /// `place` tells a disjunction from others, and must stay where it is.
+    /// The distance to the nearer disjunct. The address of `disjunction` identifies it, so it must
+    /// not move between calls.
     pub fn nearest<T>(&mut self, (disjunction, wanted): (&T, bool), left: f64, right: f64) -> f64 {
         let key = (std::ptr::from_ref(disjunction).addr(), wanted);
         if !self.is_fixed
@@ -46,7 +52,8 @@ impl DisjunctDistances {
         }
     }
 
-    /// The factors that make two distances as short as the shorter, if they differ.
+    /// The factors that scale two distances to the shorter of them. `None` unless the distances
+    /// differ, and both are positive and finite.
     pub fn evening(left: f64, right: f64) -> Option<[f64; 2]> {
         let least = left.min(right);
         let is_uneven = least > 0.0 && left != right && (left + right).is_finite();

@@ -1,4 +1,4 @@
-//! One row of a trace, and the ways in which a trace ends.
+//! Defines one row of a trace, and the ways in which a trace can end.
 
 use crate::{ActionId, Observation};
 
@@ -6,12 +6,13 @@ use crate::{ActionId, Observation};
 #[derive(Debug, Clone, Copy)]
 pub struct Event<'a> {
     pub time: f64,
-    /// By column. A missing value is NaN. A column that nothing bound holds anything.
+    /// The values, indexed by column. A missing value is NaN. The value of a column that no query
+    /// has bound is unspecified.
     pub values: &'a [f64],
     /// The rate of each column until the next event, if the schema has slopes.
     pub slopes: Option<&'a [f64]>,
     pub action: ActionId,
-    /// Some bound column is NaN.
+    /// True if some bound column is NaN.
     pub has_missing: bool,
 }
 
@@ -23,20 +24,22 @@ impl<'a> Event<'a> {
     }
 }
 
+/// How a run ends, which decides what a monitor may assume about the time after its last event.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum End {
     /// Nothing more ever happens, and the last state holds for ever.
     Closed,
-    /// Every event up to and at this time was seen, and nothing is known after it.
+    /// The run was cut off. Every event up to and including this time was seen, and nothing is
+    /// known about later times.
     Cut(f64),
-    /// The run goes on for ever among states that it has already visited since it entered their
-    /// cycle or bottom component, and visits each of them again and again.
+    /// The run has entered a cycle or a bottom strongly connected component, and has visited all of
+    /// its states. It would go on for ever, visiting each of them infinitely often.
     Trapped,
 }
 
 /// Reads observations on demand, in the state of the last event.
 pub trait Probe {
-    /// The value, or what the simulator said instead.
+    /// The value of the observation, or the simulator's error message.
     fn get(&mut self, observation: &Observation) -> Result<f64, String>;
 }
 

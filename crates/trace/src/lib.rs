@@ -1,4 +1,5 @@
-//! The words that sources, logics and the fold share: schema, event, monitor and outcome.
+//! Defines the types that sources, logics and analyses share: the schema of a source, the events of
+//! a run, the monitor that reads them, and the outcomes that it records.
 
 mod disjunct_distances;
 mod event;

@@ -1,8 +1,9 @@
-//! The interface between a run and the queries that watch it.
+//! Defines the interface through which queries read a run.
 
 use crate::{DisjunctDistances, End, Event, Probe, Recorder};
 
-/// A rare event: the query accepts and, if a position is given, that value is not 0.
+/// The rare event that importance splitting aims at: the query accepts the run and, if `value` is
+/// given, the accepted value at that index is not 0.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Goal {
     pub query: usize,
@@ -11,32 +12,35 @@ pub struct Goal {
 
 /// Watches one run at a time, and answers one or more queries about it, numbered from 0.
 ///
-/// It gets `start`, any number of `step` and `wait`, and perhaps `end`, but only while one of its
-/// queries is open in the [`Recorder`]. A query that is not open at `start` has retired, and needs
-/// no work. No answer may depend on which other queries are open. A query that `end` leaves open is
-/// truncated.
+/// A run calls `start`, then `step` and `wait` any number of times, and perhaps `end`. The calls
+/// stop once none of the monitor's queries is open in the [`Recorder`]. A query that is not open at
+/// `start` needs no more runs, so the monitor may skip it. No answer may depend on which other
+/// queries are open. A query that `end` leaves open is truncated.
 pub trait Monitor: Send {
     /// Forgets any earlier run, and reads the initial state.
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder);
 
+    /// Reads the next event.
     fn step(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder);
 
-    /// Nothing changed before `time`, though events at `time` may follow.
+    /// Reports that no further event happens before `time`. Events at exactly `time` may follow.
     fn wait(&mut self, time: f64, probe: &mut dyn Probe, recorder: &mut Recorder);
 
     fn end(&mut self, end: End, probe: &mut dyn Probe, recorder: &mut Recorder);
 
-    /// The run is left before its end. A monitor that is content with a prefix answers now.
+    /// Reports that the run is abandoned before its end. A monitor that can answer from a prefix of
+    /// a run answers here.
     fn leave(&mut self, _recorder: &mut Recorder) {}
 
     /// How many rows the source may print before it must pause for the probe: 1 if the very next
-    /// row may need it. It is only asked when something was bound on demand.
+    /// row may need the probe. Called only if some observation was bound on demand.
     fn rows_until_probe(&self) -> u64 {
         u64::MAX
     }
 
-    /// How far an open query is from a goal after `event`, the last that was read, if the query
-    /// tells. It only guides importance splitting, and one monitor is only asked about one goal.
+    /// How far an open query is from `goal` after `event`, the last event read, or `None` if the
+    /// query defines no distance. The distance only guides importance splitting. A monitor is
+    /// always asked about the same goal.
     fn distance(
         &mut self,
         _goal: Goal,
@@ -47,6 +51,7 @@ pub trait Monitor: Send {
         None
     }
 
-    /// A copy in the same state, at the cost of that state alone.
+    /// A copy of the monitor in its current state. Only the state of the run is copied, and the
+    /// query itself is shared.
     fn fork(&self) -> Box<dyn Monitor>;
 }

@@ -1,4 +1,4 @@
-//! What each run meant to each query, stored flat so that a run allocates nothing.
+//! Records the outcome of each run for each query, in flat arrays so that a run allocates nothing.
 
 use std::ops::Range;
 
@@ -10,25 +10,27 @@ use crate::{ActionId, VariableId};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Outcome<'a> {
     Accepted(&'a [f64]),
-    /// The query's logic can put the reason in words.
+    /// The query rejected the run. The query's logic can turn `reason` into a message.
     Rejected {
         reason: u32,
     },
     /// The run ended, or was ended, before the query was decided. The text says how.
     Truncated(&'a str),
-    /// The query needed the variable of this name, and it had no value.
+    /// The query needed the variable with this name, and its value was missing.
     Missing(&'a str),
+    /// The run or the query failed, with this error message.
     Failed(&'a str),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Answer<'a> {
     pub query: usize,
-    /// The events that the query had read, not counting the initial state.
+    /// The number of events that the query had read, not counting the initial state.
     pub steps: u64,
     pub outcome: Outcome<'a>,
 }
 
+/// An [`Outcome`] in stored form: it holds indices into `values` or `notes` of [`Outcomes`].
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 enum Payload {
     Accepted { start: usize, end: usize },
@@ -51,11 +53,12 @@ pub struct Outcomes {
     entries: Vec<Entry>,
     values: Vec<f64>,
     notes: Vec<String>,
+    /// For each complete run, the index in `entries` after its last answer.
     run_ends: Vec<usize>,
 }
 
 impl Outcomes {
-    /// Adds an answer to the run under way.
+    /// Adds an answer to the current run.
     #[inline]
     pub fn push(&mut self, answer: Answer<'_>) {
         let payload = match answer.outcome {
@@ -93,7 +96,7 @@ impl Outcomes {
         self.run_ends.is_empty()
     }
 
-    /// Roughly the bytes held.
+    /// The approximate memory in use, in bytes.
     pub fn size(&self) -> usize {
         size_of_val(&self.entries[..]) + size_of_val(&self.values[..])
     }
@@ -121,33 +124,35 @@ impl Outcomes {
     }
 }
 
-/// Takes a monitor's answers. The first answer to a query closes it, and later ones are ignored.
+/// Collects the answers of monitors. The first answer to a query closes it, and later answers are
+/// ignored.
 #[derive(Debug, Clone, Default)]
 pub struct Recorder {
     outcomes: Outcomes,
     open: Vec<bool>,
     open_count: usize,
-    /// The number, among all of a job's queries, of the current monitor's query 0.
+    /// The index, among all the queries of the job, of the current monitor's query 0.
     query_offset: usize,
     steps: u64,
     variable_names: Vec<String>,
     action_names: Vec<String>,
 }
 
-/// What a monitor calls.
+/// Methods for monitors.
 impl Recorder {
     #[inline]
     pub fn is_open(&self, query: usize) -> bool {
         self.open[self.query_offset + query]
     }
 
-    /// The events read so far in this run, not counting the initial state.
+    /// The number of events read so far in this run, not counting the initial state.
     #[inline]
     pub fn steps(&self) -> u64 {
         self.steps
     }
 
-    /// The name of an action that has been seen, if the monitor bound everything.
+    /// The name of an action that has been seen. Names are known only if the monitor called
+    /// [`Binder::bind_everything`](crate::Binder::bind_everything).
     pub fn action_name(&self, action: ActionId) -> Option<&str> {
         self.action_names.get(action.0 as usize).map(String::as_str)
     }
@@ -162,7 +167,7 @@ impl Recorder {
         self.answer(query, Outcome::Rejected { reason });
     }
 
-    /// The query needed a value that is missing.
+    /// Records that the query needed `variable`, whose value is missing.
     pub fn miss(&mut self, query: usize, variable: VariableId) {
         let name = self.variable_names.get(variable).cloned().unwrap_or_default();
         self.answer(query, Outcome::Missing(&name));
@@ -182,7 +187,7 @@ impl Recorder {
     }
 }
 
-/// What the run loop calls.
+/// Methods for the run loop.
 impl Recorder {
     /// Names the variables, by id, for reports of missing values.
     pub fn name_variables(&mut self, names: Vec<String>) {
@@ -190,7 +195,7 @@ impl Recorder {
         self.action_names.clear();
     }
 
-    /// Takes the names of the actions that a source has learnt since the last call.
+    /// Copies the names of the actions that the source has met since the last call.
     #[inline]
     pub fn learn_actions<'a>(&mut self, name_of: impl Fn(ActionId) -> Option<&'a str>) {
         while let Some(name) = name_of(ActionId(self.action_names.len() as u32)) {
@@ -198,7 +203,7 @@ impl Recorder {
         }
     }
 
-    /// Opens the live queries.
+    /// Starts a run, and opens the queries for which `live` is true.
     pub fn begin_run(&mut self, live: &[bool]) {
         self.open.clear();
         self.open.extend_from_slice(live);
@@ -207,13 +212,13 @@ impl Recorder {
         self.query_offset = 0;
     }
 
-    /// Opens the live queries, in a copy of a run that has taken so many steps.
+    /// Like `begin_run`, for a copy of a run that has already read `steps` events.
     pub fn resume_run(&mut self, live: &[bool], steps: u64) {
         self.begin_run(live);
         self.steps = steps;
     }
 
-    /// Numbers queries from `base` on, for the monitor that is called next.
+    /// Sets the index, among the job's queries, of query 0 of the monitor that is called next.
     #[inline]
     pub fn rebase(&mut self, query_offset: usize) {
         self.query_offset = query_offset;
@@ -230,7 +235,8 @@ impl Recorder {
         self.open_count
     }
 
-    /// Takes an answer that was found without a monitor. Its query is numbered among the job's.
+    /// Records an answer that was computed without a monitor. `answer.query` is an index among all
+    /// the queries of the job.
     pub fn adopt(&mut self, answer: Answer<'_>) {
         if std::mem::take(&mut self.open[answer.query]) {
             self.open_count -= 1;
@@ -246,7 +252,7 @@ impl Recorder {
         }
     }
 
-    /// The answers of the run under way, from the `skip`-th on.
+    /// The answers of the current run, without the first `skip`.
     #[inline]
     pub fn answers(&self, skip: usize) -> impl Iterator<Item = Answer<'_>> {
         let start = self.outcomes.run_ends.last().copied().unwrap_or(0);
@@ -257,7 +263,7 @@ impl Recorder {
         self.outcomes.end_run();
     }
 
-    /// Takes back the answers of the run under way, all but the first `kept`.
+    /// Removes all but the first `kept` answers of the current run, and opens their queries again.
     pub fn reopen(&mut self, kept: usize) {
         let start = self.outcomes.run_ends.last().copied().unwrap_or(0);
         for entry in self.outcomes.entries.drain(start + kept..) {
@@ -266,7 +272,7 @@ impl Recorder {
         }
     }
 
-    /// Forgets the run under way.
+    /// Removes all the answers of the current run.
     pub fn discard_run(&mut self) {
         self.reopen(0);
     }

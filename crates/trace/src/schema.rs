@@ -1,4 +1,4 @@
-//! What a source can observe, and the binding of a query's names to it.
+//! Describes what a source can observe, and binds the names in a query to that.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -24,6 +24,7 @@ pub struct Variable {
     pub name: String,
     /// Bounds that the source enforces.
     pub bounds: Option<(f64, f64)>,
+    /// True if every value is an integer.
     pub whole: bool,
 }
 
@@ -37,15 +38,15 @@ impl Variable {
 pub struct Schema {
     /// Every column but the time and the action.
     pub variables: Vec<Variable>,
-    /// Events carry an action.
+    /// True if events carry an action.
     pub has_actions: bool,
     /// Every action, where the source can list them. Their ids are their positions.
     pub actions: Option<Vec<String>>,
-    /// Other observations can be read on demand.
+    /// True if observations other than the columns can be read on demand.
     pub on_demand: bool,
-    /// Variables may change between events.
+    /// True if variables may change linearly between events.
     pub has_slopes: bool,
-    /// Time counts steps, as in a discrete-time model or a trace with no time column.
+    /// True if time counts steps, as in a discrete-time model or a trace with no time column.
     pub discrete_time: bool,
 }
 
@@ -64,7 +65,7 @@ impl Schema {
     }
 }
 
-/// Something that a simulator is asked for by `get`.
+/// The name or number of a value that statmc requests from a simulator with the `get` command.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Observation {
@@ -111,12 +112,12 @@ impl Binder {
         &self.schema
     }
 
-    /// Finds a column without binding it, in a time that does not grow with their number.
+    /// Finds a column in constant time, without binding it.
     pub fn position(&self, name: &str) -> Option<VariableId> {
         self.columns.get(name).copied()
     }
 
-    /// Binds a column.
+    /// Binds a column: returns its id, and marks it as used.
     pub fn column(&mut self, name: &str) -> Option<VariableId> {
         let id = self.position(name)?;
         self.used[id] = true;
@@ -175,7 +176,7 @@ impl Binder {
     }
 }
 
-/// Items in the order in which they first came up.
+/// Gives each distinct item a number, in order of first use.
 #[derive(Debug, Clone)]
 struct Interner<T> {
     items: Vec<T>,

@@ -1,4 +1,5 @@
-//! The state of a `NOTDETERMINISTIC` automaton: a set of locations and valuations.
+//! Runs a `NOTDETERMINISTIC` automaton, whose state is a set of configurations, one for each
+//! branch.
 
 use statmc_trace::{DisjunctDistances, Event, Probe};
 
@@ -11,7 +12,7 @@ use crate::flow::Clock;
 use crate::path::Path;
 
 const MAX_BRANCHES: usize = 100_000;
-/// Over all branches.
+/// The limit on the registers of all branches together.
 const MAX_REGISTERS: usize = 10_000_000;
 
 #[derive(Default)]
@@ -21,11 +22,11 @@ pub struct Branches {
     path: Path,
 }
 
-/// The branches that one round of edges makes.
+/// The branches that result from taking one round of edges.
 #[derive(Default)]
 struct NextBranches {
     children: Vec<Configuration>,
-    /// Dead branches, kept so that new ones need no memory.
+    /// Discarded branches, kept so that new ones need no allocation.
     spare: Vec<Configuration>,
     accepted: bool,
     last_rejection: u32,
@@ -106,7 +107,8 @@ impl Branches {
         Ok(any)
     }
 
-    /// Follows every autonomous edge that is due. They are urgent, so no branch stays behind.
+    /// Takes every autonomous edge that is due. Such edges are urgent, so a branch with a due edge
+    /// cannot also stay in its location.
     fn fire(&mut self, program: &Program, phase: Phase, budget: &mut Budget) -> Progress {
         budget.spend_round(self.live.len())?;
         for branch in &mut self.live {

@@ -15,12 +15,14 @@ use crate::syntax::ast::{self, Name, Shape};
 pub struct Builder<'a, 'b> {
     pub file: &'a ast::File,
     pub names: Names<'b>,
+    /// The index of each location, by name.
     numbers: HashMap<&'a str, usize>,
     pub locations: Vec<Location>,
     warnings: Vec<Diagnostic>,
 }
 
-/// `unbound` is what was built before the source was known.
+/// Builds the automaton. When a source is being bound, `unbound` is the program that was built
+/// before the source was known, whose stated ranges must still hold.
 pub fn build(
     file: &ast::File,
     names: Names<'_>,

@@ -1,4 +1,4 @@
-//! Checks of an automaton as a whole.
+//! Checks the properties of an automaton that involve more than one of its declarations.
 
 use std::collections::HashSet;
 
@@ -11,7 +11,8 @@ use crate::lower::is_nonlinear;
 use crate::syntax::ast::Name;
 
 impl Builder<'_, '_> {
-    /// Refuses now what constant rates are sure to bend. Other rates may turn out to be 0.
+    /// Refuses an autonomous guard or a path operator that variables with constant rates make
+    /// nonlinear in time. Other rates may turn out to be 0, so those are checked during the run.
     pub fn check_linear(&self, formulas: &Formulas) -> Result<(), Diagnostic> {
         for location in self.locations.iter().filter(|location| location.verdict.is_none()) {
             let constant =

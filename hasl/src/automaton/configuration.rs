@@ -1,4 +1,5 @@
-//! One location and valuation: the whole state of a deterministic automaton.
+//! Runs one configuration: a location and the values of the variables. It is the whole state of a
+//! deterministic automaton, or one branch of a nondeterministic one.
 
 use std::cmp::Ordering;
 
@@ -18,8 +19,9 @@ pub struct Configuration {
     pub location: usize,
     registers: Vec<Register>,
     path: Path,
+    /// The delay until a guard or a slope next changes.
     breakpoint: f64,
-    /// Room for the results of simultaneous updates.
+    /// A buffer for the results of an edge's updates, which take effect simultaneously.
     assigned: Vec<(usize, Register)>,
 }
 
@@ -28,13 +30,13 @@ impl Configuration {
         Self { registers: program.layout.registers(), ..Self::default() }
     }
 
-    /// Copies a branch of a nondeterministic automaton, which has no path.
+    /// Copies a branch of a nondeterministic automaton, which has no path operators to copy.
     pub fn copy(&mut self, other: &Self) {
         self.location = other.location;
         self.registers.clone_from(&other.registers);
     }
 
-    /// Equal branches have the same future.
+    /// Orders branches by location and values. Equal branches behave alike, so they can be merged.
     pub fn compare(&self, other: &Self) -> Ordering {
         let bits = |register: &Register| register.value.to_bits();
         let values = || self.registers.iter().map(bits).cmp(other.registers.iter().map(bits));
@@ -154,7 +156,8 @@ impl Configuration {
         self.path.start_piece(&program.formulas.plan, &self.registers, &mut self.breakpoint)
     }
 
-    /// Whether an autonomous edge fires in this phase. If not, it notes when that may change.
+    /// True if an autonomous edge is enabled in this phase. Also lowers `breakpoint` to the delay
+    /// until that may change.
     #[inline(always)]
     pub fn is_due(&mut self, edge: &Edge, phase: Phase) -> Result<bool, Failure> {
         let (mut now, mut next) = (true, true);
@@ -252,7 +255,7 @@ impl State for Configuration {
         for &register in &program.layout.sloped {
             self.registers[register].flow(from, delay);
         }
-        // A clock that was run up to a bound shows exactly that bound.
+        // A clock that has advanced to a guard's bound must equal that bound, despite rounding.
         for (register, bound) in location.guard_bounds.iter().filter(|_| to_breakpoint) {
             if let Ok(bound) = bound.number(&self.registers) {
                 self.registers[*register].snap(bound);

@@ -1,4 +1,4 @@
-//! How far an automaton is from accepting, which guides importance splitting.
+//! Measures how far an automaton is from accepting, which guides importance splitting.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use crate::flow::Register;
 use crate::layout::register_of;
 use crate::path::Output;
 
-/// By location, the fewest edges that lead to one where the run is to end.
+/// For each location, the number of edges on a shortest path to a goal location.
 #[derive(Clone)]
 pub struct EdgeDistances(Arc<[f64]>);
 
@@ -25,7 +25,8 @@ impl EdgeDistances {
         Self(path_lengths(locations, is_goal).into())
     }
 
-    /// The edges still to take count first, and then the guard and label of the next, as a fraction.
+    /// The number of edges still to take, less a fraction that grows towards 1 as the guard and
+    /// label of the next edge come closer to holding.
     pub fn distance(
         &self,
         program: &Program,
@@ -34,12 +35,14 @@ impl EdgeDistances {
         disjuncts: &mut DisjunctDistances,
     ) -> f64 {
         if !disjuncts.is_fixed() {
-            // The routes from later locations are measured from the start too.
+            // Visit every location, so that the disjunctions in later ones also record their
+            // distances in the initial state.
             (0..self.0.len()).for_each(|later| _ = self.gap(program, later, registers, disjuncts));
         }
         self.0[location] - 1.0 / (1.0 + self.gap(program, location, registers, disjuncts))
     }
 
+    /// The distance to enabling an edge that leads nearer to the goal.
     fn gap(
         &self,
         program: &Program,

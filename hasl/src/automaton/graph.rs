@@ -1,4 +1,4 @@
-//! An automaton with its names resolved.
+//! Defines the locations and edges of an automaton whose names are resolved.
 
 use std::collections::VecDeque;
 
@@ -29,16 +29,16 @@ pub enum Verdict {
 pub struct Location {
     pub name: String,
     pub initial: bool,
-    /// What entering it decides.
+    /// The verdict on a run that enters this location, if it is final or rejecting.
     pub verdict: Option<Verdict>,
     pub label: SpannedExpr,
     pub flows: Vec<Flow>,
-    /// Both in the order of the file.
+    /// The edges that read an event. These and the autonomous edges are in the order of the file.
     pub on_event: Vec<Edge>,
     pub autonomous: Vec<Edge>,
     /// The registers that autonomous guards compare with a bound, and those bounds.
     pub guard_bounds: Vec<(usize, SpannedExpr)>,
-    /// No edges lead from here to a final location.
+    /// True if no path of edges leads from here to a final location.
     pub cannot_accept: bool,
 }
 
@@ -94,7 +94,7 @@ pub struct Update {
 
 pub struct Actions {
     pub listed: Vec<ActionId>,
-    /// It holds every action but the listed ones.
+    /// True if the set holds every action but the listed ones.
     pub inverted: bool,
 }
 
@@ -110,7 +110,7 @@ impl Actions {
     }
 }
 
-/// A comparison of a lone register with some bound.
+/// A comparison `register op bound`.
 pub struct Atom<'a> {
     pub register: usize,
     pub op: BinaryOp,
@@ -118,7 +118,7 @@ pub struct Atom<'a> {
 }
 
 impl Edge {
-    /// The comparisons of that form which the guard requires.
+    /// The conjuncts of the guard that compare a single register with a bound.
     pub fn atoms(&self) -> impl Iterator<Item = Atom<'_>> {
         let required = self.guard.iter().flat_map(|guard| guard.expr.conjuncts());
         required.filter_map(|expr| {
@@ -134,7 +134,8 @@ impl Edge {
     }
 }
 
-/// Why a run is rejected. The first four are in order of how near an edge came to being taken.
+/// Why a run is rejected. The first four are ordered by how near an edge came to being taken, and
+/// the greatest over all edges is reported.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rejection {
     NoEdge,
@@ -157,6 +158,7 @@ const REASONS: [&str; 7] = [
 ];
 
 impl Rejection {
+    /// Packs this cause and a location into the code that [`Program::explain`] reads.
     pub fn at(self, location: usize) -> u32 {
         (location * REASONS.len() + self as usize) as u32
     }

@@ -1,4 +1,4 @@
-//! Linear hybrid automata, as Cosmos writes them.
+//! Checks and runs linear hybrid automata in the `.lha` format of Cosmos.
 
 mod branches;
 mod build;
@@ -30,6 +30,7 @@ use monitor::AutomatonMonitor;
 pub struct Automaton {
     file: ast::File,
     constants: Constants,
+    /// The automaton as it was built before the source was known.
     unbound: Program,
 }
 
@@ -41,7 +42,8 @@ pub struct Lint {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// Checks a file, and lists the names that it leaves open, even where their value is needed.
+/// Checks a file, and lists the names that it leaves undefined. Unlike [`Automaton::parse`], this
+/// accepts an undefined constant whose value is needed, such as the size of an array.
 pub fn lint(source: &SourceText, constants: &Constants) -> Result<Lint, Diagnostic> {
     let program = build(&parse_file(source)?, Names::new(source, constants, Stage::Lint), None)?;
     Ok(Lint { warnings: warnings(&program), open_names: program.open_names })

@@ -1,4 +1,5 @@
-//! The passing of time, which deterministic and nondeterministic automata share.
+//! Advances an automaton through the events of a run and the time between them. Deterministic and
+//! nondeterministic automata share this code.
 
 use std::sync::Arc;
 
@@ -9,10 +10,10 @@ use super::graph::{Edge, Program, Rejection};
 use crate::failure::Failure;
 use crate::flow::{Clock, TIME_TOLERANCE};
 
-/// Autonomous edges allowed at one instant, and between two rows.
+/// The limits on autonomous edges taken at one instant, and between two rows.
 const MAX_EDGES_AT_ONCE: u32 = 1_000_000;
 const MAX_EDGES_BETWEEN_ROWS: u32 = 10_000_000;
-/// Copies of branches allowed between two rows.
+/// The limit on copies of branches made between two rows.
 const MAX_BRANCH_COPIES: u64 = 100_000_000;
 
 /// Why a run goes no further.
@@ -31,7 +32,8 @@ impl From<Failure> for Stop {
     }
 }
 
-/// A guard such as `t > 5` holds just after an instant, and so after the events at that instant.
+/// The two phases of an instant. A strict guard such as `t > 5` first holds just after time 5, and
+/// so after the events at that time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Phase {
     Now,
@@ -66,7 +68,8 @@ impl Budget {
         Err(Failure::at(&edge.span, why))
     }
 
-    /// Counts a round in which every branch is copied, so that a loop beside many ends as soon.
+    /// Counts a round in which every branch is copied. Without this limit, one looping branch among
+    /// many would take far longer to detect.
     pub fn spend_round(&mut self, branches: usize) -> Result<(), Failure> {
         self.copies += branches as u64;
         if self.copies <= MAX_BRANCH_COPIES {
@@ -85,7 +88,7 @@ impl Budget {
     }
 }
 
-/// Where an automaton is.
+/// The state of an automaton in a run: one configuration, or a set of them.
 pub trait State: Clone + Send + 'static {
     /// Enters the initial locations.
     fn start(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress;
@@ -96,10 +99,10 @@ pub trait State: Clone + Send + 'static {
     /// Takes autonomous edges until none is due, up to the given phase of this instant.
     fn take_due_edges(&mut self, program: &Program, last: Phase, budget: &mut Budget) -> Progress;
 
-    /// The delay before which no guard and no slope changes, as the last `settle` found.
+    /// The delay until a guard or a slope next changes, as found by the last `take_due_edges`.
     fn breakpoint(&self) -> f64;
 
-    /// Lets time pass, up to a breakpoint if `to_breakpoint`.
+    /// Lets `delay` pass. `to_breakpoint` is true if the delay ends at a breakpoint.
     fn flow(
         &mut self,
         program: &Program,
@@ -110,7 +113,8 @@ pub trait State: Clone + Send + 'static {
 
     fn locations(&self) -> impl Iterator<Item = usize>;
 
-    /// How far it is from acceptance, or from making an output hold.
+    /// How far the automaton is from accepting or, if `output` is given, from making that output
+    /// true.
     fn distance(
         &self,
         program: &Program,

@@ -1,7 +1,8 @@
 //! Warns of two edges that can be enabled at once, where only the order of the file decides.
 //!
-//! It looks for a state that enables both, among values near the constants that they mention. Guards
-//! that merely touch, as `t<=H` and `t>=H` do, are the usual way to write a bound, and pass.
+//! The search looks for a state that enables both edges, among values near the constants in their
+//! conditions. Guards that share only a boundary, as `t<=H` and `t>=H` do, are the usual way to
+//! write a time bound, and cause no warning.
 
 use statmc_expr::{BinaryOp, Diagnostic, Expr, Slices};
 
@@ -10,7 +11,7 @@ use crate::layout::registers_in;
 
 const MAX_WARNINGS: usize = 20;
 const MAX_STATES_PER_PAIR: usize = 4096;
-/// Keeps the search brief in a huge automaton.
+/// The limit on states tried in all, which keeps the search brief in a huge automaton.
 const MAX_STATES: usize = 2_000_000;
 
 pub fn warnings(program: &Program) -> Vec<Diagnostic> {
@@ -67,7 +68,7 @@ impl Search {
         if guards[0] != guards[1] {
             let reads_clock =
                 registers_in(guards.into_iter().flatten()).iter().any(|&it| location.moves(it));
-            // Autonomous edges that wait for different things race, and the earlier one wins.
+            // Autonomous edges with different timed guards race, and the first to be enabled wins.
             if autonomous && reads_clock {
                 return false;
             }
@@ -134,7 +135,8 @@ fn collect_constants(expr: &Expr, found: &mut Vec<f64>) {
     }
 }
 
-/// The marks and their neighbours. Values are taken to be negative only if some mark is.
+/// The bounds and their neighbours at a distance of `step`. Negative values are included only if
+/// some bound is negative.
 fn around(bounds: &[f64], step: f64) -> Vec<f64> {
     let least = bounds.iter().copied().fold(0.0, f64::min);
     let mut values: Vec<f64> =

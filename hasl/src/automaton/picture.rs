@@ -1,4 +1,4 @@
-//! An automaton as plain data, for a report to draw.
+//! Describes an automaton as plain data, for a report to draw.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,8 @@ use statmc_expr::SourceText;
 use super::graph::{Program, Verdict};
 use crate::syntax::{ast, excerpt};
 
-/// Texts are as the file has them, and empty where it has nothing or `#`.
+/// The locations and edges of an automaton. Each text is copied from the file, and is empty where
+/// the file has nothing or `#`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Picture {
     pub locations: Vec<PictureLocation>,
@@ -21,14 +22,14 @@ pub struct PictureLocation {
     pub label: String,
     pub flows: String,
     pub initial: bool,
-    /// It is a final location.
+    /// True if this is a final location.
     pub accepting: bool,
     pub rejecting: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PictureEdge {
-    /// Positions among the picture's locations.
+    /// `from` and `to` are indices into [`Picture::locations`].
     pub from: usize,
     pub to: usize,
     pub autonomous: bool,

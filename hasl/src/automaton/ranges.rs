@@ -1,4 +1,4 @@
-//! Bounds on an automaton's variables, by interval analysis of its locations.
+//! Derives bounds on an automaton's variables, by interval analysis of its locations.
 //!
 //! All the cells of an array share one range.
 
@@ -11,9 +11,10 @@ use super::graph::{Edge, Location, Verdict};
 use crate::formula::Bounds;
 use crate::layout::{Layout, Role};
 
-/// A range that has grown this often is taken to grow for ever.
+/// A range that has grown more than this many times is widened to 0 or infinity, so that the
+/// analysis ends.
 const MAX_GROWTHS: u8 = 12;
-/// Above this many pairs of a variable and a location or edge, nothing is derived.
+/// No bounds are derived if the number of variables times that of locations and edges exceeds this.
 const MAX_ANALYSIS_SIZE: usize = 2_000_000;
 const ANY_DURATION: Range = Range::new(0.0, f64::INFINITY);
 
@@ -42,7 +43,7 @@ fn hull(left: Valuation, right: Valuation) -> Valuation {
     left.into_iter().zip(right).map(|(left, right)| left.hull(right)).collect()
 }
 
-/// The values with which each location can be entered, if it can.
+/// The ranges of the variables on entry to each location, or `None` if it is unreachable.
 fn entries(locations: &[Location], layout: &Layout, variables: usize) -> Vec<Option<Valuation>> {
     let start = |location: &Location| location.initial.then(|| vec![Range::point(0.0); variables]);
     let mut entries: Vec<_> = locations.iter().map(start).collect();
@@ -66,6 +67,7 @@ fn entries(locations: &[Location], layout: &Layout, variables: usize) -> Vec<Opt
     entries
 }
 
+/// Extends `known` to hold `arrival`. Returns true if some range grew.
 fn widen(known: &mut [Range], arrival: &[Range], growths: &mut [u8]) -> bool {
     let mut grew = false;
     for ((known, arrival), growths) in known.iter_mut().zip(arrival).zip(growths) {
@@ -85,7 +87,7 @@ fn widen(known: &mut [Range], arrival: &[Range], growths: &mut [u8]) -> bool {
     grew
 }
 
-/// The values at any time in a location.
+/// The ranges of the variables at any time during a stay in a location.
 fn during_stay(location: &Location, entry: &[Range], layout: &Layout) -> Valuation {
     let mut stay = entry.to_vec();
     for flow in location.flows.iter().filter(|_| location.verdict.is_none()) {
@@ -122,7 +124,7 @@ fn flow_limits(location: &Location, register: usize, start: Range) -> (f64, f64)
     (floor, ceiling)
 }
 
-/// The values after an edge.
+/// The ranges of the variables after an edge is taken.
 fn after_edge(edge: &Edge, stay: &[Range], layout: &Layout) -> Valuation {
     let mut before = stay.to_vec();
     for atom in edge.atoms() {
@@ -147,7 +149,7 @@ fn after_edge(edge: &Edge, stay: &[Range], layout: &Layout) -> Valuation {
     after
 }
 
-/// A variable that always shows the time since the start.
+/// A variable that always equals the time since the start of the run, if there is one.
 fn global_clock(locations: &[Location]) -> Option<usize> {
     let clocks = |location: &Location| -> BTreeSet<usize> {
         let constant =

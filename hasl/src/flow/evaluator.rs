@@ -1,4 +1,5 @@
-//! The evaluator.
+//! Supplies HASL's operators to the shared walk of piecewise-linear expressions. Two values tie if
+//! they differ by less than a tolerance that grows with their rounding scales.
 
 use std::convert::Infallible;
 
@@ -7,7 +8,8 @@ use statmc_expr::{BinaryOp, EvalError, Expr, Linear, LinearWalk, Slot, UnaryOp};
 use super::{Register, VALUE_TOLERANCE};
 use crate::layout::register_of;
 
-/// In place of a breakpoint, for what is not piecewise linear. It is less than any delay.
+/// The breakpoint of an expression that is not piecewise linear. It is less than any delay, so no
+/// later breakpoint replaces it.
 pub const NONLINEAR: f64 = -1.0;
 
 /// How an expression behaves from this instant to its next breakpoint, with its rounding scale.
@@ -15,9 +17,11 @@ pub type LinearValue = statmc_expr::LinearValue<f64>;
 
 pub struct LinearEvaluator<'a> {
     registers: &'a [Register],
-    /// The delay of the first breakpoint in all that was evaluated.
+    /// The delay until the first breakpoint of anything evaluated so far.
     pub breakpoint: f64,
+    /// The largest rounding scale of any register read so far.
     pub max_scale: f64,
+    /// Set if the evaluation failed. The walk goes on regardless, so that it tests no `Result`.
     pub error: Option<EvalError>,
 }
 
@@ -94,7 +98,8 @@ impl<'a> LinearEvaluator<'a> {
         if crossing > 0.0 && crossing < self.breakpoint {
             self.breakpoint = crossing;
         }
-        // Which of below, level and above satisfy the comparison, as bits.
+        // Bits 0, 1 and 2 say whether the comparison holds when `left` is below, equal to and above
+        // `right`.
         let accepted: u8 = match op {
             BinaryOp::Less => 0b001,
             BinaryOp::Equal => 0b010,

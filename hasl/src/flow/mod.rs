@@ -1,18 +1,21 @@
-//! Expressions over registers that move at constant rates.
+//! Evaluates expressions over registers that change at constant rates between events.
 //!
-//! One evaluation gives a value, its slope, and how long both hold. Guards are solved and path
-//! operators integrated by stepping from one such breakpoint to the next.
+//! One evaluation gives a value, its slope, and the delay until the next *breakpoint*, where the
+//! value may jump or the slope change. Guards are solved and path operators integrated by stepping
+//! from one breakpoint to the next.
 
 mod evaluator;
 
 pub use evaluator::{LinearEvaluator, LinearValue, NONLINEAR};
 
-/// Instants that differ by less than this share of their size are one.
+/// Two times whose relative difference is below this count as the same instant.
 pub const TIME_TOLERANCE: f64 = 4.0 * f64::EPSILON;
-/// Wider than that of time, so that a guard holds at any instant that ties with its crossing.
+/// The relative tolerance for values. It is wider than `TIME_TOLERANCE`, so that a guard holds at
+/// any instant that ties with the time at which its bound is crossed.
 const VALUE_TOLERANCE: f64 = 2.0 * TIME_TOLERANCE;
 
-/// A sum that keeps its rounding error, so that a million short steps make one exact long one.
+/// Compensated summation: `carry` keeps the rounding error, so that a million short steps add up to
+/// the same as one long step.
 #[inline]
 fn add_compensated(sum: &mut f64, carry: &mut f64, term: f64) {
     let rounded = *sum + term;
@@ -22,6 +25,7 @@ fn add_compensated(sum: &mut f64, carry: &mut f64, term: f64) {
     *carry = error - (*sum - rounded);
 }
 
+/// The current time of a run, as a compensated sum.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Clock {
     time: f64,
@@ -48,12 +52,15 @@ impl Clock {
     }
 }
 
+/// A value that changes at a constant rate.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Register {
     pub value: f64,
     pub rate: f64,
+    /// The rounding error of `value`, for compensated summation.
     pub carry: f64,
-    /// The size of the numbers whose rounding has entered the value. It is 0 until the value flows.
+    /// The magnitude of the numbers whose rounding errors have entered the value. Comparisons scale
+    /// their tolerance by it. It is 0 until the value flows.
     pub rounding_scale: f64,
 }
 
@@ -69,7 +76,7 @@ impl Register {
         *self = Self { rate: self.rate, ..other };
     }
 
-    /// Moves on by `delay` from the time of `clock`.
+    /// Advances the value by `delay`, starting at the time of `clock`.
     #[inline]
     pub fn flow(&mut self, clock: Clock, delay: f64) {
         if self.rate != 0.0 {
@@ -80,7 +87,7 @@ impl Register {
         }
     }
 
-    /// Takes the value `mark`, if only rounding tells the two apart.
+    /// Sets the value to `bound`, if the two differ only by rounding.
     pub fn snap(&mut self, bound: f64) {
         if (self.value - bound).abs() < VALUE_TOLERANCE * self.rounding_scale {
             (self.value, self.carry) = (bound, 0.0);

@@ -1,4 +1,4 @@
-//! `PDF` and `CDF`.
+//! Compiles `PDF` and `CDF` formulas into one statistic for each bin.
 
 use statmc_expr::{Constant, Diagnostic};
 use statmc_stats::Statistic;
@@ -44,7 +44,7 @@ impl Compiler<'_, '_> {
         if !(step > 0.0 && from < to && (step + to - from).is_finite()) {
             return error("bins need a positive step, and a start below their end");
         }
-        // Rounding to the decimals that the user wrote makes the third of 0.1's steps 0.3.
+        // Round to as many decimals as the user wrote, so that three steps of 0.1 give 0.3.
         let decimals = decimals(step).max(decimals(from));
         let mut edges = vec![from];
         while edges[edges.len() - 1] < to {

@@ -1,4 +1,4 @@
-//! The outer layer of a formula: estimates, arithmetic on them, and requirements.
+//! Compiles the outer layer of a formula: estimates, arithmetic on them, and requirements.
 
 use statmc_expr::{BinaryOp, Diagnostic, UnaryOp};
 use statmc_stats::{Operator, Range, Relation, Sample, Statistic};
@@ -9,7 +9,7 @@ use crate::path::Output;
 use crate::syntax::ast::{Name, Shape, Term};
 
 impl Compiler<'_, '_> {
-    /// A whole formula. With no estimate in it, it means its mean.
+    /// Compiles a whole formula. A formula `x` with no estimator in it stands for `E(x)`.
     pub(super) fn top_level(&mut self, term: &Term) -> Result<Statistic, Diagnostic> {
         if has_estimate(term) { self.statistic(term) } else { self.mean(term) }
     }
@@ -155,7 +155,7 @@ impl Compiler<'_, '_> {
         Statistic::Mean(Sample { index, range: Range::BINARY })
     }
 
-    /// Where `lint` does not know a constant, any valid value will do.
+    /// A finite constant. Where `lint` does not know the value, any valid one will do.
     fn finite(&mut self, term: &Term) -> Result<f64, Diagnostic> {
         match self.names.constant(term)?.unwrap_or(1.0) {
             value if value.is_finite() => Ok(value),

@@ -1,4 +1,4 @@
-//! From formulas to questions, and to the plan that gives each run's values.
+//! Compiles formulas into questions, and into the plan that computes each run's values.
 
 mod bins;
 mod estimates;
@@ -17,10 +17,10 @@ use crate::syntax::excerpt;
 
 const MAX_RESULTS: usize = 100_000;
 
-/// What is known of a run before it is made.
+/// Bounds that hold in every run.
 #[derive(Debug, Clone)]
 pub struct Bounds {
-    /// Of an automaton's variables, at acceptance and at any time.
+    /// The ranges of an automaton's variables at acceptance. `throughout` holds at any time.
     pub at_end: Vec<Range>,
     pub throughout: Vec<Range>,
     pub duration: Range,
@@ -31,19 +31,19 @@ pub struct Bounds {
 pub struct Formulas {
     pub questions: Vec<Question>,
     pub plan: Plan,
-    /// The locations that `PROB` names.
+    /// The locations that are named in `PROB(location)`.
     pub ends: Vec<(usize, Span)>,
     /// Every range that a question states.
     stated_ranges: Vec<(Range, Span)>,
 }
 
-/// A statistic, and the parameters that tell it from the other bins of its formula.
+/// A statistic, and the parameters that distinguish it from the other bins of its formula.
 type Bin = (Vec<(String, Constant)>, Statistic);
 
 pub struct Context<'a> {
     pub query: usize,
     pub bounds: &'a Bounds,
-    /// By name. A measure has none.
+    /// The index of each location, by name. `None` for a measure.
     pub locations: Option<&'a HashMap<&'a str, usize>>,
 }
 
@@ -51,7 +51,8 @@ struct Compiler<'a, 'b> {
     names: &'a mut Names<'b>,
     context: &'a Context<'a>,
     formulas: Formulas,
-    /// Operators and outputs are shared by their text, which does not depend on the source.
+    /// The index of each operator and output, by its text, so that a repeated one is computed once.
+    /// The text is the key because it does not depend on the source.
     operators: HashMap<(Kind, String), usize>,
     outputs: HashMap<String, usize>,
     remarks: Vec<&'static str>,
@@ -72,7 +73,8 @@ impl Formulas {
             remarks: Vec::new(),
         };
         formulas.iter().try_for_each(|formula| compiler.formula(formula))?;
-        // Listed events follow the last output, whose position is only known now.
+        // The per-event values of a `List` operator come after the last output, whose index is
+        // known only after one pass. So compile the questions again, with the finished plan.
         if compiler.formulas.plan.operators.iter().any(|operator| operator.kind == Kind::List) {
             let plan = compiler.formulas.plan;
             compiler.formulas = Self { plan, ..Self::default() };
@@ -81,7 +83,8 @@ impl Formulas {
         Ok(compiler.formulas)
     }
 
-    /// Refuses a source whose columns break a range that was stated before they were known.
+    /// Refuses a source with a column that shadows a name, if that invalidates a range which was
+    /// stated before the source was known.
     pub fn check_stated_ranges(&self, earlier: &Self, names: &Names<'_>) -> Result<(), Diagnostic> {
         let Some(name) = &names.shadowed else { return Ok(()) };
         for ((now, span), (before, _)) in self.stated_ranges.iter().zip(&earlier.stated_ranges) {

@@ -1,4 +1,5 @@
-//! The inner layer of a formula: the value of one run, or of each of its events.
+//! Compiles the inner layer of a formula: path operators, which give a value for each run or for
+//! each of its events.
 
 use statmc_expr::{BinaryOp, Diagnostic, Expr, Span};
 use statmc_stats::{Range, Sample, Statistic};
@@ -114,7 +115,7 @@ impl Compiler<'_, '_> {
         Ok(Statistic::PooledMean { sum, count, range })
     }
 
-    /// An expression whose variables are the plan's operators.
+    /// Lowers a term to an expression whose variables are the plan's operators.
     fn path(&mut self, term: &Term) -> Result<Expr, Diagnostic> {
         lower(self.names.source, term, &mut |term| match &term.shape {
             Shape::Name(_) | Shape::Quoted(_) | Shape::Index(..) => {
@@ -191,7 +192,7 @@ impl Compiler<'_, '_> {
     }
 }
 
-/// The events whose sum is their count.
+/// The value 1 at each event that passes `filter`, whose sum counts those events.
 fn ones<'t>(span: &Span, filter: Option<&'t Term>) -> Events<'t> {
     Events { value: SpannedExpr::new(Expr::real(1.0), span), filter }
 }

@@ -1,4 +1,4 @@
-//! The options after `with`: a formula's own precision.
+//! Reads the options after `with`, which set the precision and method of one formula.
 
 use statmc_expr::Diagnostic;
 use statmc_stats::Settings;
@@ -21,7 +21,7 @@ const OPTIONS: [&str; 12] = [
     "indifference",
 ];
 
-/// Counts above this are not exact as numbers.
+/// An `f64` cannot hold larger counts exactly.
 const MAX_RUNS: f64 = (1_u64 << 53) as f64;
 
 pub fn settings(options: &[Setting], names: &mut Names<'_>) -> Result<Settings, Diagnostic> {

@@ -1,4 +1,4 @@
-//! Measures: formulas over a window of each run, with no automaton.
+//! Compiles measures: formulas over a time window of each run, with no automaton.
 
 mod monitor;
 
@@ -16,9 +16,9 @@ use monitor::MeasureMonitor;
 /// The part of a run that is measured. Both times count from its first row.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Window {
-    /// What comes before this time is dropped.
+    /// The run before this time is ignored.
     pub warmup: Option<f64>,
-    /// What comes after this time is not read. Without it, the run is read to its end.
+    /// The run after this time is not read. Without a horizon, the run is read to its end.
     pub horizon: Option<f64>,
 }
 
@@ -46,7 +46,7 @@ impl Window {
     }
 }
 
-/// Measures, each a query of its own.
+/// A list of measures. Each is a separate query.
 pub struct Measures {
     measures: Vec<(Formula, Measure)>,
     window: Window,
@@ -59,7 +59,8 @@ struct Measure {
     layout: Layout,
     /// The registers that need a value at every row in the window.
     required: Vec<usize>,
-    /// Those, and the ones that need a value only from their first on.
+    /// The `required` registers, and those that only `LAST` reads. The latter may be missing at
+    /// first, but not once they have had a value.
     state_registers: Vec<usize>,
     open_names: Vec<String>,
     actions: Vec<String>,

@@ -1,4 +1,4 @@
-//! Follows a run for each measure apart, so that none can affect another.
+//! Evaluates measures on a run. Each has separate state, so that none can affect another.
 
 use std::sync::Arc;
 
@@ -14,10 +14,10 @@ pub struct MeasureMonitor {
     measures: Arc<[Measure]>,
     states: Vec<MeasureState>,
     window: Window,
-    /// The window on the trace's own clock.
+    /// The start and end of the window, in the time of the trace.
     start_time: f64,
     end_time: f64,
-    /// How far rounding may have moved those two.
+    /// The rounding error that the start and end of the window may have.
     tolerance: f64,
     last_time: f64,
 }
@@ -28,10 +28,11 @@ struct MeasureState {
     registers: Vec<Register>,
     path: Path,
     clock: Clock,
-    /// The delay of the next breakpoint.
+    /// The delay until the next breakpoint.
     breakpoint: f64,
     in_window: bool,
-    /// What `LAST` reads may start late, but a value that turns NaN is a fault of the simulator.
+    /// True once everything that `LAST` reads has had a value. Such a value may be missing at
+    /// first, but one that turns NaN later is an error in the simulator.
     has_last: bool,
 }
 
@@ -46,7 +47,7 @@ impl MeasureMonitor {
         Self { measures: measures.into(), states, window, ..Self::default() }
     }
 
-    /// Takes a time that only rounding tells from an end of the window to be that end.
+    /// Snaps `time` to the start or end of the window, if it differs only by rounding.
     #[inline]
     fn aligned(&self, time: f64) -> f64 {
         let near = |end: &f64| (time - end).abs() < self.tolerance;
@@ -79,7 +80,8 @@ impl MeasureMonitor {
         });
     }
 
-    /// Extremes of the state over a whole run are known once it only revisits states.
+    /// Answers for a trapped run. It only revisits states, so `MIN` and `MAX` over the whole run
+    /// are known. Every other measure fails.
     fn finish_trapped(&mut self, recorder: &mut Recorder) {
         let whole_run = self.window.horizon.is_none() && self.window.warmup.unwrap_or(0.0) == 0.0;
         self.for_each_open(recorder, |query, measure, state, recorder| {
@@ -174,7 +176,7 @@ impl Monitor for MeasureMonitor {
 }
 
 impl MeasureState {
-    /// Reads a state that lies in the window.
+    /// Reads a state that lies in the window. `incomplete` is true if a value may be missing.
     #[inline]
     fn enter(&mut self, measure: &Measure, incomplete: bool) -> Result<(), Failure> {
         if incomplete || !self.has_last {

@@ -1,4 +1,4 @@
-//! The names in an expression.
+//! Resolves the names in an expression.
 
 use statmc_expr::{BinaryOp, Diagnostic, Expr, Slot, Span, Type, UnaryOp};
 
@@ -8,7 +8,7 @@ use crate::spanned::SpannedExpr;
 use crate::syntax::ast::{Name, Shape, Term};
 
 impl Names<'_> {
-    /// The value, which only `lint` may leave unknown.
+    /// The value of a constant expression. It is `None` only in `lint`, for an undefined constant.
     pub fn constant(&mut self, term: &Term) -> Result<Option<f64>, Diagnostic> {
         match self.expr(term, Lookup::Constant)?.as_constant() {
             Some(value) if !value.is_nan() => Ok(Some(value)),
@@ -39,7 +39,7 @@ impl Names<'_> {
             Shape::Binary(op, _, action) if lookup == Lookup::Event && tests_action(term) => {
                 self.action_test(*op, action)?
             }
-            // The action goes first, so that a value may be missing at other events.
+            // Test the action first, so that the other operand may be missing at other events.
             Shape::Binary(BinaryOp::And, left, right)
                 if lookup == Lookup::Event && tests_action(right) =>
             {
@@ -153,7 +153,8 @@ impl Names<'_> {
         }
     }
 
-    /// A column such as `Wait[c0]`. Cosmos ends a list of several colours with a comma.
+    /// The column for one colour of a Petri net's place, such as `Wait[c0]`. Cosmos ends a list of
+    /// several colours with a comma.
     fn coloured(&mut self, name: &Name, colours: &[Term], span: &Span) -> Result<Expr, Diagnostic> {
         let mut words = Vec::new();
         for colour in colours {

@@ -1,7 +1,7 @@
-//! What names mean: constants, an automaton's variables, and what the source supplies.
+//! Resolves names to constants, an automaton's variables, and the values that the source supplies.
 //!
-//! A text is lowered once before the source is known, with every unknown name left open, and again
-//! against the source, whose columns may hide constants and variables.
+//! A text is lowered twice: once before the source is known, with every unknown name left open, and
+//! again against the source, whose columns may shadow constants and variables.
 
 mod expressions;
 mod source;
@@ -18,13 +18,14 @@ use crate::syntax::ast::{self, Name, Term};
 const MAX_CELLS: usize = 100_000;
 
 pub enum Stage<'a> {
-    /// Even a constant whose value is needed may be left open.
+    /// Like `Unbound`, but even a constant whose value is needed may be left undefined.
     Lint,
+    /// The source is not yet known. Unknown names are assumed to be its columns.
     Unbound,
     Bound(&'a mut Binder),
 }
 
-/// Where an expression stands, which decides what a name that has two meanings refers to.
+/// Where an expression appears, which decides the order in which its names are looked up.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Lookup {
     Constant,
@@ -42,6 +43,7 @@ pub enum Lookup {
 pub struct Variable {
     pub number: usize,
     pub register: usize,
+    /// The length, if the variable is an array.
     pub cells: Option<usize>,
     pub discrete: bool,
 }
@@ -49,12 +51,14 @@ pub struct Variable {
 pub struct Names<'a> {
     pub source: &'a SourceText,
     pub layout: Layout,
-    /// `time` is the trace's time, unless a column hides it.
+    /// True if the name `time` means the time of the trace, unless a column shadows it.
     pub has_time: bool,
-    /// The first name that a column took from a constant or a variable.
+    /// The first constant or variable that a column shadowed.
     pub shadowed: Option<Name>,
-    /// The variables whose rates are being lowered. A rate can only mean a column by their names.
+    /// The variables whose rates are being lowered. A rate cannot depend on such a variable, so in
+    /// a rate its name can only mean a column.
     pub flowing: HashSet<String>,
+    /// The values from `--const`.
     given: &'a Constants,
     stage: Stage<'a>,
     constants: HashMap<String, Expr>,
@@ -170,7 +174,7 @@ impl<'a> Names<'a> {
     }
 }
 
-/// In a fixed order, so that a suggestion is always the same.
+/// Sorts names, so that a spelling suggestion does not depend on the order of a hash map.
 fn sorted<'a, S: AsRef<str> + ?Sized + 'a>(names: impl Iterator<Item = &'a S>) -> Vec<&'a str> {
     let mut names: Vec<&str> = names.map(S::as_ref).collect();
     names.sort_unstable();

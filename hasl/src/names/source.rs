@@ -1,4 +1,4 @@
-//! The names that the source supplies: columns, observations, actions and the time.
+//! Resolves the names that the source supplies: columns, observations, actions and the time.
 
 use statmc_expr::{BinaryOp, Diagnostic, Expr, Span};
 use statmc_stats::Range;
@@ -69,7 +69,7 @@ impl Names<'_> {
         })
     }
 
-    /// The actions that were named before there was a source.
+    /// The actions that were named before the source was known.
     pub fn open_actions(&self) -> Vec<String> {
         let mut actions: Vec<_> = self.actions.keys().cloned().collect();
         actions.sort();

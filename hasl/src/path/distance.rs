@@ -1,4 +1,5 @@
-//! How far a condition on path operators is from holding, which guides importance splitting.
+//! Measures how far a condition on path operators is from holding, which guides importance
+//! splitting.
 
 use statmc_expr::{EvalError, Scope, Slot, Type};
 use statmc_trace::DisjunctDistances;
@@ -8,7 +9,7 @@ use crate::flow::Register;
 use crate::layout::register_of;
 
 impl Path {
-    /// `None` unless the output is a condition.
+    /// The distance to making an output true, or `None` if the output is not a condition.
     pub fn distance(
         &self,
         plan: &Plan,
@@ -25,7 +26,8 @@ impl Path {
             let kind = plan.operators[register_of(slot)].kind;
             extremes += usize::from(matches!(kind, Kind::Min | Kind::Max));
         });
-        // A record that falls short must be broken from the present value.
+        // If the `MIN` or `MAX` so far does not satisfy the condition, the run must reach a new
+        // extreme, so the distance that matters is that from the current value.
         partial.uses_current_value = distance > 0.0 && extremes == 1;
         Some(if partial.uses_current_value {
             condition.distance(true, &mut partial, disjuncts)

@@ -1,4 +1,5 @@
-//! Path operators: what a run accumulates, and the values that it yields.
+//! Accumulates path operators, such as `MAX` and `INTEGRAL`, along a run, and computes the run's
+//! values from them.
 
 mod distance;
 
@@ -9,7 +10,7 @@ use crate::failure::Failure;
 use crate::flow::Register;
 use crate::spanned::SpannedExpr;
 
-/// The share of a value's size that may be rounding, however long the run.
+/// The largest relative error that is put down to rounding, however long the run.
 const ROUNDING: f64 = 1e-6;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -39,7 +40,7 @@ impl Operator {
         matches!(self.kind, Kind::Sum | Kind::List)
     }
 
-    /// Keeps rounding from taking a value out of the range that was promised for it.
+    /// Clamps a value to the operator's stated range, if it lies outside only by rounding.
     fn clamp_rounding(&self, value: f64) -> f64 {
         let inside = value.max(self.range.low).min(self.range.high);
         if (inside - value).abs() <= ROUNDING * inside.abs().max(1.0) { inside } else { value }
@@ -59,7 +60,8 @@ pub enum Output {
 pub struct Plan {
     pub operators: Vec<Operator>,
     pub outputs: Vec<Output>,
-    /// The operators that follow the state, and those that read events.
+    /// The indices of the operators that follow the state through time, and of those that read
+    /// events.
     continuous_operators: Vec<usize>,
     event_operators: Vec<usize>,
 }
@@ -85,7 +87,7 @@ impl Plan {
 #[derive(Debug, Clone, Copy, Default)]
 struct Accumulator {
     total: f64,
-    /// The piece of line that starts at this instant.
+    /// The value and slope of the linear piece that starts at this instant.
     value: f64,
     slope: f64,
 }
@@ -105,7 +107,7 @@ pub struct Path {
     accumulators: Vec<Accumulator>,
     listed: Vec<f64>,
     elapsed: f64,
-    /// Room for the operators' results and then the outputs.
+    /// A buffer for the results of the operators, followed by the outputs.
     results: Vec<f64>,
 }
 
@@ -125,7 +127,8 @@ impl Path {
         self.elapsed = 0.0;
     }
 
-    /// Reads the state after a jump or a breakpoint, and lowers `quiet` to the next breakpoint.
+    /// Reads the state after an event, an edge or a breakpoint, and lowers `breakpoint` to the
+    /// delay until the next breakpoint.
     #[inline]
     pub fn start_piece(
         &mut self,
@@ -155,7 +158,8 @@ impl Path {
             }
             accumulator.visit(operator.kind, accumulator.value);
             if rise != 0.0 {
-                // The registers are the more exact, unless the expression jumps just here.
+                // The value from the registers is more exact than the extrapolated one, but is
+                // wrong if the expression jumps at this instant.
                 let (limit, reached) =
                     (accumulator.value + rise, operator.value.number(registers)?);
                 let jumps = (limit - reached).abs() > ROUNDING * (limit.abs() + rise.abs());
@@ -184,7 +188,8 @@ impl Path {
         Ok(())
     }
 
-    /// The run's values: the outputs, then any listed events.
+    /// The run's values: the outputs, then the per-event values of a `List` operator, if any.
+    /// `is_in` tells whether the automaton is in a location.
     pub fn finish(
         &mut self,
         plan: &Plan,

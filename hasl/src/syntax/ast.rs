@@ -1,8 +1,8 @@
-//! What the parser builds.
+//! Defines the syntax tree that the parser builds.
 
 use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, UnaryOp};
 
-/// Lowering adds a few levels.
+/// Less than `MAX_DEPTH`, because lowering adds a few levels.
 const MAX_TERM_DEPTH: usize = MAX_DEPTH - 20;
 
 #[derive(Debug, Clone)]
@@ -11,7 +11,7 @@ pub struct Name {
     pub span: Span,
 }
 
-/// An expression of any kind. Its place decides what it may hold.
+/// An expression of any kind. Where it appears decides what it may contain.
 #[derive(Debug, Clone)]
 pub struct Term {
     pub shape: Shape,
@@ -23,9 +23,9 @@ pub struct Term {
 pub enum Shape {
     Number(f64),
     Name(String),
-    /// Always a name of the source.
+    /// A name in quotes, which always refers to the source.
     Quoted(String),
-    /// A cell of an array, or one colour of a place.
+    /// A cell of an array, or one colour of a Petri net's place.
     Index(Name, Vec<Term>),
     Call(Name, Vec<Term>),
     Unary(UnaryOp, Box<Term>),
@@ -36,7 +36,7 @@ impl Term {
     pub fn new(source: &SourceText, span: Span, shape: Shape) -> Result<Self, Diagnostic> {
         let below = match &shape {
             Shape::Number(_) | Shape::Name(_) | Shape::Quoted(_) => 0,
-            // A list of arguments may become a chain.
+            // The arguments of `min` or `max` are lowered to a chain, with one level for each.
             Shape::Index(_, terms) | Shape::Call(_, terms) => {
                 terms.iter().map(|term| term.depth).max().unwrap_or(0) + terms.len()
             }
@@ -63,7 +63,7 @@ impl Term {
 pub struct Formula {
     pub name: Option<Name>,
     pub term: Term,
-    /// The term with any brackets around it.
+    /// The span of the term, including any brackets around it.
     pub span: Span,
     pub options: Vec<Setting>,
 }
@@ -140,7 +140,7 @@ pub enum Item {
     Formula(Formula),
 }
 
-/// A file's sections. Those that repeat add up.
+/// The sections of a file. A list that is given more than once is concatenated.
 #[derive(Debug, Clone, Default)]
 pub struct File {
     pub nondeterministic: bool,

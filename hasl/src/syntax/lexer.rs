@@ -1,4 +1,5 @@
-//! Tokens. Most keywords count only where they can stand, so that they remain free as names.
+//! Splits a text into tokens. Most keywords are recognised only where the grammar allows them, so
+//! that elsewhere they can serve as names.
 
 use logos::Logos;
 use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};
@@ -38,7 +39,7 @@ pub enum Token<'a> {
     Comment,
     /// The name of a formula.
     FormulaName(&'a str),
-    /// Stands before a measure, to select that part of the grammar.
+    /// A marker that is inserted before a measure, to select that part of the grammar.
     Measure,
 }
 

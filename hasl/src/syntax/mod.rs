@@ -1,4 +1,4 @@
-//! The syntax of `.lha` files and measures.
+//! Parses `.lha` files and measures.
 
 pub mod ast;
 mod lexer;
@@ -31,7 +31,7 @@ pub fn parse_measure(source: &SourceText) -> Result<ast::Formula, Diagnostic> {
     }
 }
 
-/// A stretch of the text, on one line.
+/// The text of a span, joined into one line.
 pub fn excerpt(source: &SourceText, span: &Span) -> String {
     source.text[span.clone()].lines().map(str::trim).collect::<Vec<_>>().join(" ")
 }

@@ -1,4 +1,4 @@
-//! How an automaton follows a run.
+//! Tests how an automaton follows a run.
 
 use statmc_expr::Logic;
 

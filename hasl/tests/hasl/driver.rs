@@ -88,7 +88,8 @@ pub fn run(logic: &dyn Logic, trace: &str) -> Answer {
 
 /// Lines end with a newline or `;`. A cell `3~2` has the value 3 and the slope 2.
 ///
-/// The trace is run twice on one monitor, which the second time is forked at every line.
+/// The trace is run twice on one monitor. In the second run, the monitor is forked after every
+/// line, which must not change the answers.
 pub fn run_all(logic: &dyn Logic, trace: &str) -> Result<Vec<Answer>, Diagnostic> {
     let words = |line| str::split_whitespace(line).collect::<Vec<_>>();
     let lines: Vec<_> = trace.trim().split(['\n', ';']).map(words).collect();

@@ -1,4 +1,4 @@
-//! Bad input gets an error with its place and cause.
+//! Tests that bad input gets an error with its position and cause.
 
 use statmc_expr::Diagnostic;
 use statmc_hasl::Window;

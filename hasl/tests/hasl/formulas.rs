@@ -1,4 +1,4 @@
-//! The questions that formulas ask, and the ranges that they promise.
+//! Tests the questions that formulas ask, and the ranges that they state.
 
 use statmc_expr::{Logic, Question};
 use statmc_hasl::Window;

@@ -1,4 +1,4 @@
-//! HASL through its public interface.
+//! Tests HASL through its public interface.
 
 mod automata;
 mod corpus;

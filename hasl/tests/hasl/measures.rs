@@ -1,4 +1,4 @@
-//! How measures follow a run.
+//! Tests how measures follow a run.
 
 use statmc_expr::Logic;
 use statmc_hasl::Window;

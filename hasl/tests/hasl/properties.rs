@@ -1,4 +1,5 @@
-//! Random automata against a naive reference, against measures, and against damage.
+//! Compares random automata with a naive reference and with measures, and checks that mutated texts
+//! never cause a panic.
 
 use std::fmt::Write;
 
@@ -59,7 +60,7 @@ fn random_automata() -> impl Strategy<Value = RandomAutomaton> {
 }
 
 impl RandomAutomaton {
-    /// With times divided by `unit`, and rates multiplied by it.
+    /// The `.lha` text, with times divided by `unit` and rates multiplied by it.
     fn text(&self, unit: f64) -> String {
         let mut edges = String::new();
         for Edge { from, to, actions, guard: (op, bound), update } in &self.edges {
@@ -74,7 +75,8 @@ impl RandomAutomaton {
         )
     }
 
-    /// Ticks through whole times, in integers.
+    /// The expected values, or `None` for a rejected run, computed in integers one time unit at a
+    /// time.
     fn reference(&self, rows: &[Row]) -> Option<[f64; 6]> {
         let mut state = ReferenceState { q: rows[0].1.into(), ..ReferenceState::default() };
         let mut rows = rows[1..].iter().peekable();
@@ -165,7 +167,7 @@ proptest! {
         cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
     })]
 
-    /// In tenths, every tie and crossing is subject to rounding.
+    /// With `unit` 10, times are tenths, so every tie and crossing is subject to rounding.
     #[test]
     fn an_automaton_agrees_with_the_reference_and_its_ranges(
         random in random_automata(), rows in rows(), unit in select(&[1.0, 10.0][..]),
