@@ -57,7 +57,10 @@ impl Failure {
             Cause::Nonlinear(span, why, moving) => {
                 let names: Vec<_> = moving.iter().map(|&it| &*layout.entries[it].name).collect();
                 let (text, names) = (excerpt(source, &span), names.join("`, `"));
-                (span, format!("`{text}` {why}; what changes between events is `{names}`"))
+                (
+                    span,
+                    format!("`{text}` {why}; it reads `{names}`, which can change between events"),
+                )
             }
         };
         to.fail(query, &source.error(span, why).one_line());

@@ -66,7 +66,7 @@ pub fn lower(
         }
         Shape::Call(name, arguments) => call(source, name, arguments, resolver),
         Shape::Name(_) | Shape::Quoted(_) | Shape::Index(..) => {
-            Err(source.error(term.span.clone(), "a name cannot stand here"))
+            Err(source.error(term.span.clone(), "a name is not allowed here"))
         }
     }
 }
@@ -104,9 +104,11 @@ fn bad_call(source: &SourceText, name: &Name, function: Option<Function>) -> Dia
         Some(Function::Unary(_)) => takes("one argument"),
         Some(Function::Binary(_)) => takes("two arguments"),
         Some(Function::If) => takes("a condition and two values"),
-        _ if is_among(&PATH_OPERATORS) => error(format!("`{name}` of a run cannot stand here"))
-            .help("path operators belong in formulas, and do not nest, as in E(MAX(x) - MIN(x))"),
-        _ if is_among(&ESTIMATORS) => error(format!("the estimate `{name}` cannot stand here"))
+        _ if is_among(&PATH_OPERATORS) => error(format!(
+            "the path operator `{name}` is not allowed here"
+        ))
+        .help("path operators belong in formulas, and do not nest, as in E(MAX(x) - MIN(x))"),
+        _ if is_among(&ESTIMATORS) => error(format!("the estimate `{name}` is not allowed here"))
             .help("estimates are outermost, and combine by + - * / and comparisons alone"),
         _ => {
             let functions = FUNCTIONS.iter().map(|&(name, _)| name);

@@ -229,7 +229,7 @@ impl<'a> Builder<'a, '_> {
             let message = "a NOTDETERMINISTIC automaton has no single path to take this value from";
             let error = self.names.error(&operator.value.span, message);
             return Err(
-                error.help("it answers PROB, PROB(location), EXISTS, NOTALLS and HYPOTHESIS")
+                error.help("such an automaton supports only PROB, PROB(location), EXISTS, NOTALLS and HYPOTHESIS")
             );
         }
         if self.file.formulas.is_empty() {

@@ -21,10 +21,12 @@ impl Builder<'_, '_> {
             let guards = location.autonomous.iter().filter_map(|edge| edge.guard.as_ref());
             let mut values = guards.chain(formulas.plan.continuous_values());
             if let Some(spanned) = values.find(|spanned| is_nonlinear(&spanned.expr, &moving)) {
-                let message =
-                    format!("this is not piecewise linear in time in `{}`", location.name);
+                let message = format!(
+                    "this is not piecewise linear in time in the location `{}`",
+                    location.name
+                );
                 let help =
-                    "only LAST, updates and the guards of events take any function of a clock";
+                    "only LAST, updates and the guards of events may be nonlinear in a clock";
                 return Err(self.names.error(&spanned.span, message).help(help));
             }
         }

@@ -150,7 +150,7 @@ pub enum Rejection {
 const REASONS: [&str; 7] = [
     "which has no edge for any event",
     "where no edge lists the event's action",
-    "where the state after the event fits the label of no edge's target",
+    "where the state after the event satisfies the label of no edge's target",
     "where the event passes no edge's guard",
     "which is a rejecting location",
     "where the run was closed and no autonomous edge could fire",

@@ -163,7 +163,7 @@ impl<S: State> AutomatonMonitor<S> {
     #[inline(never)]
     fn reach_breakpoint(&mut self, delay: f64, then: Clock, last: Phase) -> Progress {
         if !then.time().is_finite() {
-            return Err(Failure::other("autonomous edges went on firing to the end of time").into());
+            return Err(Failure::other("autonomous edges fired until time became infinite").into());
         }
         self.state.flow(&self.program, self.clock, delay, true)?;
         self.clock = then;

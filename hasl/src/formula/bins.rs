@@ -42,7 +42,7 @@ impl Compiler<'_, '_> {
         };
         let error = |message: &str| Err(self.names.error(&call.span, message));
         if !(step > 0.0 && from < to && (step + to - from).is_finite()) {
-            return error("bins need a positive step, and a start below their end");
+            return error("bins need a positive step, and `from` below `to`");
         }
         // Round to as many decimals as the user wrote, so that three steps of 0.1 give 0.3.
         let decimals = decimals(step).max(decimals(from));

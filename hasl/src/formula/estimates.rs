@@ -41,7 +41,7 @@ impl Compiler<'_, '_> {
         }
         let error = self
             .names
-            .error(span, "this asks whether an automaton accepts, and a measure has none");
+            .error(span, "this asks whether an automaton accepts, but a measure has no automaton");
         Err(error.help("give the condition, as in P(MAX(queue) > 5)"))
     }
 

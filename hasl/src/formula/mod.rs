@@ -90,11 +90,11 @@ impl Formulas {
         for ((now, span), (before, _)) in self.stated_ranges.iter().zip(&earlier.stated_ranges) {
             if before.hull(*now) != *before {
                 let message = format!(
-                    "`{}` is also a column of the source, which changes what `{}` can be",
+                    "`{}` is also a column of the source, which changes the range of `{}`",
                     name.text,
                     excerpt(names.source, span)
                 );
-                let help = "rename the constant or the variable; in quotes, a name is the column";
+                let help = "rename the constant or the variable; to read the column, put its name in quotes";
                 return Err(names.error(&name.span, message).help(help));
             }
         }

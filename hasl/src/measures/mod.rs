@@ -27,13 +27,13 @@ impl Window {
         for (flag, time) in [("--warmup", self.warmup), ("--horizon", self.horizon)] {
             if let Some(time) = time.filter(|time| !(0.0..f64::INFINITY).contains(time)) {
                 return Err(Diagnostic::new(format!(
-                    "{flag} must be a finite time from 0 on, not {time}"
+                    "{flag} must be finite and at least 0, not {time}"
                 )));
             }
         }
         match self.warmup.zip(self.horizon) {
             Some((warmup, horizon)) if warmup > 0.0 && warmup >= horizon => {
-                let message = format!("--warmup {warmup} leaves nothing of --horizon {horizon}");
+                let message = format!("--warmup {warmup} must be less than --horizon {horizon}");
                 Err(Diagnostic::new(message).help("the horizon includes the warm-up"))
             }
             _ => Ok(()),

@@ -38,11 +38,11 @@ impl Names<'_> {
     fn unknown(&self, name: &str, span: &Span) -> Diagnostic {
         let error = self.error(
             span,
-            format!("unknown name `{name}`: it is no column of the source, and no constant"),
+            format!("unknown name `{name}`: it is neither a column of the source nor a constant"),
         );
         match (name, &self.stage) {
             ("time", _) => error.help("an automaton has no built-in clock: list `time` in VariablesList, with the flow `time:1`"),
-            ("action", _) => error.help("only COUNT, SUM and EACH test it, as in COUNT(action=leave)"),
+            ("action", _) => error.help("only COUNT, SUM and EACH can test the action, as in COUNT(action=leave)"),
             (_, Stage::Bound(binder)) => {
                 let declared = sorted(self.constants.keys().chain(self.variables.keys()));
                 let given = self.given.iter().map(|(name, _)| name);

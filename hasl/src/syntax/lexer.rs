@@ -53,7 +53,7 @@ pub fn tokens(source: &SourceText, dialect: Dialect) -> Result<Vec<Spanned<'_>>,
             Err(()) => return Err(stray_character(source, span.start)),
             Ok(Token::Comment) if dialect == Dialect::File => {}
             Ok(Token::Comment) => {
-                let error = source.error(span, "a measure cannot hold a comment");
+                let error = source.error(span, "a measure cannot contain a comment");
                 return Err(error.help("write a remainder as mod(a, b), and 5% as 0.05"));
             }
             Ok(Token::Number(number)) if number.is_infinite() => {

@@ -32,7 +32,7 @@ fn bad_measures() {
         ("(E(queue) > 1) + 1", "where a number is needed"),
         ("VAR(EACH(queue))", "EACH must stand alone"),
         ("MEDIAN(EACH(queue)) - MEDIAN(EACH(queue+1))", "share one EACH"),
-        ("PROB", "a measure has none"),
+        ("PROB", "a measure has no automaton"),
         ("QUANTILE(queue, 99.9)", "write 0.999"),
         ("PDF(queue, 0, 0, 1)", "positive step"),
         ("PDF(queue, 1e-9, 0, 1)", "too fine"),
