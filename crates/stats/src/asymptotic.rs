@@ -1,7 +1,7 @@
 //! What the methods that rest on the central limit theorem share.
 
 use crate::binomial::unseen_bound;
-use crate::finding::{Doubt, Finding, Moment, Name};
+use crate::interim::{Doubt, Finding, Moment, Name};
 use crate::interval::Interval;
 use crate::special::{normal_upper_quantile, student_upper_quantile};
 use crate::{Guarantee, Method, Moments, WarningKind};

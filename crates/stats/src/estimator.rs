@@ -1,9 +1,9 @@
 //! One statistic, fed run by run until it is known well enough.
 
 use crate::choose::{self, Plan};
-use crate::finding::{Doubt, Moment};
-use crate::rule::Rule;
-use crate::wording::Ending;
+use crate::interim::{Doubt, Moment};
+use crate::report_builder::Ending;
+use crate::stopping_rule::Rule;
 use crate::{Guarantee, Report, Settings, SettingsError, Statistic, Stop};
 
 /// One run, as a statistic sees it.

@@ -1,7 +1,7 @@
 //! The default rule for a probability, and its certified constants.
 
 use crate::certificate::Certificate;
-use crate::sizes::Memo;
+use crate::sample_size::Memo;
 use crate::special::normal_upper_quantile;
 
 /// The share of the error probability that a rule leaves for the interval of an early stop.

@@ -8,5 +8,5 @@ setup() {
 run() {
     run_example certify &&
         STATMC_FULL=1 workspace test --quiet \
-            --test lattice --test coverage --test steady --test settings -- --nocapture
+            --test exact_coverage --test coverage --test long_run --test settings -- --nocapture
 }

@@ -1,18 +1,18 @@
 //! Picks the method for a mean or a probability.
 
 use super::{Chosen, Goal, Plan};
-use crate::asymptotic::Usage;
-use crate::finding::Precision;
-use crate::interval::Interval;
-use crate::rule::{Leaf, Reader};
-use crate::settings::refuse;
-use crate::sizes::{
-    clopper_pearson_samples, hoeffding_alpha, hoeffding_samples, relative_successes,
-};
-use crate::tally::{
+use crate::accumulator::{
     Betting, Boundary, Formula, Functional, Hoeffding, Looks, Ordered, Proportion, Schedule,
     Sequential, StoredBetting, Student, Tally,
 };
+use crate::asymptotic::Usage;
+use crate::interim::Precision;
+use crate::interval::Interval;
+use crate::sample_size::{
+    clopper_pearson_samples, hoeffding_alpha, hoeffding_samples, relative_successes,
+};
+use crate::settings::refuse;
+use crate::stopping_rule::{Leaf, Reader};
 use crate::tuned::RESERVE;
 use crate::{Method, SettingsError, Statistic, TunedRule};
 

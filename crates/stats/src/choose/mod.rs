@@ -7,13 +7,15 @@ mod requirement;
 pub(crate) use plan::{Goal, Plan};
 pub(crate) use requirement::requirement;
 
+use crate::accumulator::{Functional, Looks, Ordered, Schedule};
 use crate::asymptotic::Usage;
 use crate::interval::Interval;
-use crate::rule::{Combination, Delta, Known, Leaf, PooledQuantile, Reader, Rule, Scaled, Witness};
+use crate::sample_size::hoeffding_samples;
 use crate::settings::refuse;
-use crate::shape::Linear;
-use crate::sizes::hoeffding_samples;
-use crate::tally::{Functional, Looks, Ordered, Schedule};
+use crate::stopping_rule::{
+    Combination, Delta, Known, Leaf, PooledQuantile, Reader, Rule, Scaled, Witness,
+};
+use crate::structure::Linear;
 use crate::{Method, Moments, Operator, Sample, SettingsError, Statistic};
 
 type Chosen = Result<Box<dyn Rule>, SettingsError>;

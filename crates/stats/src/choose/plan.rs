@@ -1,11 +1,11 @@
 //! The user's settings, with the defaults filled in.
 
 use super::Chosen;
+use crate::accumulator::Schedule;
 use crate::asymptotic::{Asymptotic, Usage};
-use crate::finding::Precision;
-use crate::rule::{Purpose, Rule, Watch};
+use crate::interim::Precision;
 use crate::settings::{MOST_RUNS, refuse};
-use crate::tally::Schedule;
+use crate::stopping_rule::{Purpose, Rule, Watch};
 use crate::{Method, Settings, SettingsError, Statistic};
 
 const DEFAULT_EPSILON: f64 = 0.01;

@@ -2,13 +2,15 @@
 
 use super::mean::bernoulli_reader;
 use super::{Chosen, Goal, Plan, estimate};
+use crate::accumulator::{Procedure, Test};
 use crate::asymptotic::Usage;
 use crate::interval::Interval;
-use crate::rule::{Judged, Junction, Leaf, Negation, Purpose, Reader, Requirement, Scaled};
+use crate::sample_size::Hypotheses;
 use crate::settings::refuse;
-use crate::shape::Linear;
-use crate::sizes::Hypotheses;
-use crate::tally::{Procedure, Test};
+use crate::stopping_rule::{
+    Judged, Junction, Leaf, Negation, Purpose, Reader, Requirement, Scaled,
+};
+use crate::structure::Linear;
 use crate::{Method, Relation, Settings, Statistic};
 
 const DEFAULT_INDIFFERENCE: f64 = 0.01;

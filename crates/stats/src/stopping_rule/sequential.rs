@@ -1,7 +1,7 @@
 //! Looks at a rule's interval again and again, and stops when it serves its purpose, or cannot.
 
 use super::{Requirement, Rule};
-use crate::finding::{Doubt, Finding, Moment, Precision};
+use crate::interim::{Doubt, Finding, Moment, Precision};
 use crate::interval::Interval;
 use crate::{Guarantee, Observation, SampleError, Verdict, WarningKind};
 

@@ -2,9 +2,9 @@
 
 use super::Rule;
 use super::reader::{Reader, Reading};
-use crate::finding::{Finding, Moment, Name};
+use crate::accumulator::Tally;
+use crate::interim::{Finding, Moment, Name};
 use crate::interval::Interval;
-use crate::tally::Tally;
 use crate::{Observation, SampleError, Verdict, WarningKind};
 
 /// A method that keeps its samples takes no more than this many: 2 GiB of them.

@@ -10,7 +10,7 @@
 use super::means::mean_finding;
 use super::{Summary, Tally};
 use crate::Moments;
-use crate::finding::{Finding, Moment, Name};
+use crate::interim::{Finding, Moment, Name};
 use crate::interval::Interval;
 
 const MOST_STAKE: f64 = 0.95;

@@ -1,7 +1,7 @@
 //! Arithmetic on estimates, by arithmetic on their intervals.
 
 use super::Rule;
-use crate::finding::{Finding, Moment, Name};
+use crate::interim::{Finding, Moment, Name};
 use crate::interval::Interval;
 use crate::{Observation, Operator, SampleError, Statistic, WarningKind};
 

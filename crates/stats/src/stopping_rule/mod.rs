@@ -6,7 +6,7 @@ mod leaf;
 mod logic;
 mod pooled_quantile;
 mod reader;
-mod watch;
+mod sequential;
 
 pub(crate) use arithmetic::{Combination, Known, Scaled};
 pub(crate) use delta::Delta;
@@ -14,9 +14,9 @@ pub(crate) use leaf::Leaf;
 pub(crate) use logic::{Judged, Junction, Negation, Requirement, Witness};
 pub(crate) use pooled_quantile::PooledQuantile;
 pub(crate) use reader::Reader;
-pub(crate) use watch::{Purpose, Watch};
+pub(crate) use sequential::{Purpose, Watch};
 
-use crate::finding::{Finding, Moment};
+use crate::interim::{Finding, Moment};
 use crate::{Observation, SampleError};
 
 /// A rule may still be fed after it is done, and its finding must then stay valid.

@@ -2,7 +2,7 @@
 
 use super::Rule;
 use crate::binomial::unseen_bound;
-use crate::finding::{Finding, Moment, Name};
+use crate::interim::{Finding, Moment, Name};
 use crate::interval::Interval;
 use crate::{Observation, Relation, SampleError, Verdict, WarningKind};
 

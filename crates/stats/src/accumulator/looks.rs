@@ -1,7 +1,7 @@
 //! When a summary of the samples is turned into an interval, and at what error probability.
 
 use super::Tally;
-use crate::finding::{Doubt, Finding, Moment};
+use crate::interim::{Doubt, Finding, Moment};
 
 /// Samples, or as much of them as a method needs to give an interval at any confidence.
 pub(crate) trait Summary: Clone + Send + 'static {

@@ -4,8 +4,8 @@ use super::Tally;
 use super::probability::share_finding;
 use crate::Verdict;
 use crate::binomial::Counts;
-use crate::finding::{Doubt, Finding, Moment, Name};
-use crate::sizes::Hypotheses;
+use crate::interim::{Doubt, Finding, Moment, Name};
+use crate::sample_size::Hypotheses;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Procedure {

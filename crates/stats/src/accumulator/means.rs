@@ -3,9 +3,9 @@
 use super::Summary;
 use crate::asymptotic::{Asymptotic, CONSTANT_AFTER};
 use crate::binomial::unseen_bound;
-use crate::finding::{Finding, Moment, Name};
+use crate::interim::{Finding, Moment, Name};
 use crate::interval::Interval;
-use crate::sizes::{dkw_half_width, hoeffding_alpha};
+use crate::sample_size::{dkw_half_width, hoeffding_alpha};
 use crate::special::{normal_tail, student_tail};
 use crate::{Method, Moments};
 

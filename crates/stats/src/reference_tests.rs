@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::binomial::{Counts, binomial_ranks, unseen_bound};
 use crate::interval::Interval;
-use crate::sizes::*;
+use crate::sample_size::*;
 use crate::*;
 
 fn cases(name: &str) -> Vec<Value> {

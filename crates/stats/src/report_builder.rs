@@ -1,9 +1,9 @@
 //! Turns a rule's finding into a report: its status, its promise and its warnings.
 
 use crate::binomial::unseen_bound;
-use crate::finding::{Doubt, Finding};
+use crate::interim::{Doubt, Finding};
 use crate::interval::Interval;
-use crate::rule::{Junction, Witness};
+use crate::stopping_rule::{Junction, Witness};
 use crate::{Guarantee, Report, Settings, Statistic, Status, Stop, Warning, WarningKind};
 
 /// How an estimator's runs came to an end.

@@ -1,6 +1,6 @@
 //! The long-run mean, from the batch means of one run that doubles in length.
 
-use crate::finding::{Doubt, Finding, Name, Precision};
+use crate::interim::{Doubt, Finding, Name, Precision};
 use crate::interval::Interval;
 use crate::special::student_upper_quantile;
 use crate::{

@@ -4,10 +4,10 @@
 //! runs. Its t interval, read back through the empirical distribution, encloses the quantile.
 
 use super::Rule;
+use crate::accumulator::order_statistic;
 use crate::asymptotic::Asymptotic;
-use crate::finding::{Doubt, Finding, Moment, Name};
+use crate::interim::{Doubt, Finding, Moment, Name};
 use crate::interval::Interval;
-use crate::tally::order_statistic;
 use crate::{Moments, Observation, Sample, SampleError};
 
 /// Beyond this many values, a pseudo-random half of the events is dropped, from then on too.

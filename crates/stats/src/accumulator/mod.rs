@@ -4,17 +4,17 @@ mod betting;
 mod hypothesis;
 mod looks;
 mod means;
-mod ordered;
+mod order_statistics;
 mod probability;
 
 pub(crate) use betting::{Betting, StoredBetting};
 pub(crate) use hypothesis::{Procedure, Test};
 pub(crate) use looks::{Looks, Schedule, Summary};
 pub(crate) use means::{Hoeffding, Student};
-pub(crate) use ordered::{Functional, Ordered, order_statistic};
+pub(crate) use order_statistics::{Functional, Ordered, order_statistic};
 pub(crate) use probability::{Boundary, Formula, Proportion, Sequential};
 
-use crate::finding::{Finding, Moment};
+use crate::interim::{Finding, Moment};
 
 pub(crate) trait Tally: Fork + Send {
     fn add(&mut self, value: f64);

@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use super::Summary;
 use crate::asymptotic::{Asymptotic, CONSTANT_AFTER};
 use crate::binomial::{binomial_ranks, sequence_ranks};
-use crate::finding::{Finding, Moment, Name};
+use crate::interim::{Finding, Moment, Name};
 use crate::interval::Interval;
-use crate::sizes::{dkw_half_width, hoeffding_alpha};
+use crate::sample_size::{dkw_half_width, hoeffding_alpha};
 use crate::{Band, Moments};
 
 const DKW: Name = Name("dkw", "the Dvoretzky-Kiefer-Wolfowitz band");
@@ -197,7 +197,7 @@ impl Ordered {
             style.label_constant(&mut finding, alpha, moment);
         } else {
             finding.interval = Interval::ALL;
-            finding.doubt(crate::finding::Doubt::FewSamples);
+            finding.doubt(crate::interim::Doubt::FewSamples);
         }
         finding
     }

@@ -2,9 +2,9 @@
 
 use super::{Summary, Tally};
 use crate::binomial::Counts;
-use crate::finding::{Doubt, Finding, Moment, Name};
+use crate::interim::{Doubt, Finding, Moment, Name};
 use crate::interval::Interval;
-use crate::sizes::{adaptive_threshold, widest_clopper_pearson};
+use crate::sample_size::{adaptive_threshold, widest_clopper_pearson};
 use crate::special::{least_count, least_real};
 use crate::{Guarantee, TunedRule, WarningKind};
 
@@ -143,7 +143,7 @@ impl Boundary {
         match *self {
             Self::Tuned(rule) => Some(rule.most_samples()),
             Self::Adaptive { alpha, epsilon } => {
-                Some(crate::sizes::hoeffding_samples(alpha, epsilon))
+                Some(crate::sample_size::hoeffding_samples(alpha, epsilon))
             }
             Self::Successes { .. } => None,
         }

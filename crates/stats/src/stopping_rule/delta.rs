@@ -3,7 +3,7 @@
 use super::Rule;
 use super::leaf::infinite_finding;
 use crate::asymptotic::{Asymptotic, CONSTANT_AFTER};
-use crate::finding::{Doubt, Finding, Moment, Name};
+use crate::interim::{Doubt, Finding, Moment, Name};
 use crate::interval::Interval;
 use crate::{Moments, Observation, Operator, Range, Sample, SampleError, Statistic, WarningKind};
 
