@@ -4,21 +4,9 @@ use crate::choose::{self, Plan};
 use crate::interim::{Doubt, Moment};
 use crate::report_builder::Ending;
 use crate::stopping_rule::Rule;
-use crate::{Guarantee, Report, Settings, SettingsError, Statistic, Stop};
-
-/// One run, as a statistic sees it.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Observation<'a> {
-    Accepted(&'a [f64]),
-    Rejected,
-    /// Truncated or failed: it counts as its worst case and as its best.
-    Unknown,
-}
-
-/// A value that the method cannot take. The message says what to do about it.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[error("{0}")]
-pub struct SampleError(pub String);
+use crate::{
+    Guarantee, Observation, Report, SampleError, Settings, SettingsError, Statistic, Stop,
+};
 
 /// Without `--max-runs`, a statistic that has no sample after this many runs is undefined.
 pub(crate) const NO_SAMPLE_BUDGET: u64 = 10_000;

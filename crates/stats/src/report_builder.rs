@@ -4,6 +4,7 @@ use crate::binomial::unseen_bound;
 use crate::interim::{Doubt, Finding};
 use crate::interval::Interval;
 use crate::stopping_rule::{Junction, Witness};
+use crate::text::{counted, percent, rounded_down, upper_bound};
 use crate::{Guarantee, Report, Settings, Statistic, Status, Stop, Warning, WarningKind};
 
 /// How an estimator's runs came to an end.
@@ -14,42 +15,6 @@ pub(crate) struct Ending<'a> {
     pub runs: u64,
     pub accepted: u64,
     pub unknown: u64,
-}
-
-/// "1 run" or "2 runs".
-pub fn counted(count: impl std::fmt::Display, noun: &str) -> String {
-    let count = count.to_string();
-    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
-}
-
-/// Three digits of an upper bound, rounded up so that it stays one.
-pub fn upper_bound(bound: f64) -> String {
-    let nearest = format!("{bound:.2e}");
-    match nearest.parse::<f64>() {
-        Ok(shown) if shown < bound => {
-            format!("{:.2e}", shown + 10_f64.powf(bound.log10().floor() - 2.0))
-        }
-        _ => nearest,
-    }
-}
-
-/// Enough to tell a share from 0 % and from 100 %.
-fn decimals_of(share: f64) -> usize {
-    (2.0 - share.min(1.0 - share).max(1e-20).log10()) as usize
-}
-
-/// A derived confidence has more digits than are shown, and must not be rounded up.
-fn rounded_down(confidence: f64) -> f64 {
-    let unit = 10_f64.powi(decimals_of(confidence) as i32 + 2);
-    (confidence * unit).floor() / unit
-}
-
-fn percent(share: f64) -> String {
-    let decimals = decimals_of(share);
-    format!(
-        "{} %",
-        format!("{:.decimals$}", 100.0 * share).trim_end_matches('0').trim_end_matches('.')
-    )
 }
 
 impl Ending<'_> {
@@ -244,17 +209,5 @@ impl Ending<'_> {
             )
         };
         format!("{about}; {kind}: {claim}{together}{when}")
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn rounding_never_claims_more_than_is_known() {
-        let bounds = [0.012_221, 0.0123, 0.009_991, 0.012_29, 1.0].map(upper_bound);
-        assert_eq!(bounds, ["1.23e-2", "1.23e-2", "1.00e-2", "1.23e-2", "1.00e0"]);
-        assert_eq!(percent(rounded_down(0.938_229)), "93.822 %");
     }
 }

@@ -143,6 +143,20 @@ impl Settings {
         }
     }
 
+    pub(crate) fn level(&self) -> f64 {
+        self.confidence.unwrap_or(0.95)
+    }
+
+    pub(crate) fn sharers(&self) -> f64 {
+        self.joint.unwrap_or(1).max(1) as f64
+    }
+
+    /// The chances of a wrong "false" and of a wrong "true", for all results together.
+    pub(crate) fn verdict_errors(&self) -> (f64, f64) {
+        let default = (1.0 - self.level()).min(0.49);
+        (self.alpha.unwrap_or(default), self.beta.unwrap_or(default))
+    }
+
     /// Refuses what is impossible whatever the statistic.
     pub fn check(&self) -> Result<(), SettingsError> {
         self.check_probabilities()?;

@@ -35,14 +35,6 @@ pub(crate) struct Plan {
 }
 
 impl Settings {
-    pub(crate) fn level(&self) -> f64 {
-        self.confidence.unwrap_or(0.95)
-    }
-
-    pub(crate) fn sharers(&self) -> f64 {
-        self.joint.unwrap_or(1).max(1) as f64
-    }
-
     /// The precision to stop at, or else to judge a fixed number of runs by.
     pub(crate) fn precision(&self, statistic: &Statistic) -> Option<Precision> {
         let is_band = matches!(statistic, Statistic::Distribution(_));

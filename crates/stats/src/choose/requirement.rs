@@ -52,14 +52,6 @@ fn junction_parts<'a>(statistic: &'a Statistic, root: &Statistic) -> Vec<&'a Sta
     }
 }
 
-impl Settings {
-    /// The chances of a wrong "false" and of a wrong "true", for all results together.
-    pub(crate) fn verdict_errors(&self) -> (f64, f64) {
-        let default = (1.0 - self.level()).min(0.49);
-        (self.alpha.unwrap_or(default), self.beta.unwrap_or(default))
-    }
-}
-
 fn compare(
     value: &Statistic,
     relation: Relation,

@@ -1,6 +1,9 @@
 //! The default rule for a probability, and its certified constants.
 
-use crate::certificate::Certificate;
+mod certificate;
+
+pub use certificate::Certificate;
+
 use crate::sample_size::Memo;
 use crate::special::normal_upper_quantile;
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::TunedRule;
+use super::TunedRule;
 
 /// This far inside the boundary, all but 1e-20 of the paths to a point have never stopped.
 const BAND: usize = 40;
