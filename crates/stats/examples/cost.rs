@@ -13,9 +13,9 @@ use statmc_stats::{
 const SAMPLES: usize = 200_000;
 const ROUNDS: usize = 15;
 
-type Outcome = Result<(), Box<dyn Error>>;
+type Fallible = Result<(), Box<dyn Error>>;
 
-fn time(name: &str, mut round: impl FnMut() -> Outcome) -> Outcome {
+fn time(name: &str, mut round: impl FnMut() -> Fallible) -> Fallible {
     let mut best = f64::INFINITY;
     for _ in 0..ROUNDS {
         let start = Instant::now();
@@ -26,7 +26,7 @@ fn time(name: &str, mut round: impl FnMut() -> Outcome) -> Outcome {
     Ok(())
 }
 
-fn main() -> Outcome {
+fn main() -> Fallible {
     let mut random = Mt64::new(1);
     let mut draw = || {
         let uniform = (random.next_u64() >> 11) as f64 / (1_u64 << 53) as f64;

@@ -1,16 +1,16 @@
 //! What the methods that rest on the central limit theorem share.
 
-use crate::binomial::unseen_bound;
-use crate::interim::{Doubt, Finding, Moment, Name};
+use crate::binomial::zero_success_bound;
+use crate::interim::{Caveat, InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::special::{normal_upper_quantile, student_upper_quantile};
 use crate::{Guarantee, Method, Moments, WarningKind};
 
 /// After this many equal samples, a value of unknown range is taken to be constant.
-pub(crate) const CONSTANT_AFTER: u64 = 300;
+pub(crate) const MIN_CONSTANT_SAMPLES: u64 = 300;
 
 /// Cochran's rule: a mean is near normal once the samples exceed this times the squared skewness.
-const COCHRAN: f64 = 25.0;
+const COCHRAN_FACTOR: f64 = 25.0;
 
 /// How an interval is used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,19 +28,23 @@ pub(crate) struct Asymptotic {
     pub method: Method,
     pub usage: Usage,
     /// A sequential rule does not stop with fewer samples.
-    pub least_samples: u64,
+    pub min_samples: u64,
 }
 
 impl Asymptotic {
-    pub fn name(self) -> Name {
+    pub fn name(self) -> MethodName {
         match (self.method, self.usage) {
-            (Method::ChowRobbins, _) => Name("chow-robbins", "Chow and Robbins's normal interval"),
-            (Method::StudentT, _) | (_, Usage::Once) => Name("student-t", "Student's t interval"),
+            (Method::ChowRobbins, _) => {
+                MethodName("chow-robbins", "Chow and Robbins's normal interval")
+            }
+            (Method::StudentT, _) | (_, Usage::Once) => {
+                MethodName("student-t", "Student's t interval")
+            }
             (_, Usage::Narrowing) => {
-                Name("guarded-t", "Student's t, guarded against skew and early stops")
+                MethodName("guarded-t", "Student's t, guarded against skew and early stops")
             }
             (_, Usage::Deciding) => {
-                Name("guarded-t", "Student's t, guarded and widened for repeated looks")
+                MethodName("guarded-t", "Student's t, guarded and widened for repeated looks")
             }
         }
     }
@@ -62,30 +66,30 @@ impl Asymptotic {
     }
 
     /// Labels an interval that rests on the means of `terms` being close to normal.
-    pub fn label(self, finding: &mut Finding, terms: &[Moments], moment: Moment) {
-        let count = finding.samples as f64;
+    pub fn label(self, interim: &mut InterimResult, terms: &[Moments], timing: Timing) {
+        let count = interim.samples as f64;
         let is_skewed = terms.iter().any(|term| {
             let skewness = term.skewness();
-            skewness.is_nan() || count < COCHRAN * skewness * skewness
+            skewness.is_nan() || count < COCHRAN_FACTOR * skewness * skewness
         });
         // A hundred samples or fewer then carry most of the variance.
         let is_heavy = terms.iter().any(|term| term.kurtosis() > 50_f64.max(count / 100.0));
         let is_sequential = self.usage != Usage::Once;
         let is_guarded = self.method == Method::Auto;
-        finding.guarantee = Guarantee::Asymptotic;
-        if finding.samples < 2 || is_sequential && finding.samples < self.least_samples {
-            finding.doubt(Doubt::FewSamples);
+        interim.guarantee = Guarantee::Asymptotic;
+        if interim.samples < 2 || is_sequential && interim.samples < self.min_samples {
+            interim.add_caveat(Caveat::FewSamples);
         } else if is_sequential && is_guarded && is_skewed {
-            finding.doubt(Doubt::Skewed);
+            interim.add_caveat(Caveat::Skewed);
         }
         if is_heavy || is_skewed && terms.iter().any(|term| term.skewness().abs() > 1.0) {
-            finding.warn(moment, WarningKind::HeavyTails, || {
+            interim.warn(timing, WarningKind::HeavyTails, || {
                 "the values are heavy-tailed or very skewed, so this asymptotic interval may be too \
                  narrow: take more runs, estimate a quantile, or give --range LOW,HIGH if there are bounds"
                     .into()
             });
-        } else if is_sequential && !is_guarded && finding.samples < 1000 {
-            finding.warn(moment, WarningKind::MayStopTooSoon, || {
+        } else if is_sequential && !is_guarded && interim.samples < 1000 {
+            interim.warn(timing, WarningKind::MayStopTooSoon, || {
                 format!(
                     "--method {} can stop too soon when some values are rare, and then covers less \
                      than it says: --method auto guards against that",
@@ -96,21 +100,21 @@ impl Asymptotic {
     }
 
     /// Labels an estimate whose samples show no spread.
-    pub fn label_constant(self, finding: &mut Finding, alpha: f64, moment: Moment) {
-        let samples = finding.samples;
-        finding.interval = Interval::ALL;
-        finding.guarantee = Guarantee::None;
-        finding.is_constant = samples >= 2;
-        if samples < CONSTANT_AFTER {
-            finding.doubt(Doubt::FewSamples);
+    pub fn label_constant(self, interim: &mut InterimResult, alpha: f64, timing: Timing) {
+        let samples = interim.samples;
+        interim.interval = Interval::ALL;
+        interim.guarantee = Guarantee::None;
+        interim.is_constant = samples >= 2;
+        if samples < MIN_CONSTANT_SAMPLES {
+            interim.add_caveat(Caveat::FewSamples);
         }
-        if finding.is_constant {
-            finding.warn(moment, WarningKind::AllSamplesEqual, || {
+        if interim.is_constant {
+            interim.warn(timing, WarningKind::AllSamplesEqual, || {
                 format!(
                     "all {samples} samples agree, so there is no interval. The chance that a run \
                      differs is below {}, but by how much is unknown: --range LOW,HIGH gives a \
                      guarantee, and --min-runs N looks for longer",
-                    crate::upper_bound(unseen_bound(samples, alpha))
+                    crate::upper_bound(zero_success_bound(samples, alpha))
                 )
             });
         }

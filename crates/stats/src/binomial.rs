@@ -1,12 +1,14 @@
 //! Intervals for a probability, from a count of successes. `alpha` is one minus the confidence.
 
 use crate::interval::Interval;
-use crate::special::{beta_tails, least_count, least_real, ln_beta_kernel, normal_upper_quantile};
+use crate::special::{
+    beta_tails, bisect_count, bisect_real, ln_beta_kernel, normal_upper_quantile,
+};
 
 /// Clopper and Pearson's exact one-sided bound on a probability, after a fixed number of trials.
 pub fn upper_confidence_bound(successes: u64, trials: u64, confidence: f64) -> f64 {
     let counts = Counts::new(successes, trials);
-    least_real(0.0, 1.0, |p| counts.tails(p).0 <= 1.0 - confidence)
+    bisect_real(0.0, 1.0, |p| counts.tails(p).0 <= 1.0 - confidence)
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -30,11 +32,11 @@ impl Counts {
         (self.successes as f64, (self.trials - self.successes) as f64)
     }
 
-    pub fn share(self) -> f64 {
+    pub fn proportion(self) -> f64 {
         self.successes as f64 / self.trials.max(1) as f64
     }
 
-    pub fn is_one_sided(self) -> bool {
+    pub fn is_all_equal(self) -> bool {
         self.successes == 0 || self.successes == self.trials
     }
 
@@ -53,14 +55,14 @@ impl Counts {
         let tail = alpha / 2.0;
         let low = match self.successes.checked_sub(1) {
             None => 0.0,
-            Some(_) if self.is_one_sided() => tail.powf((self.trials as f64).recip()),
-            Some(successes) => {
-                least_real(0.0, self.share(), |p| Self { successes, ..self }.tails(p).1 >= tail)
-            }
+            Some(_) if self.is_all_equal() => tail.powf((self.trials as f64).recip()),
+            Some(successes) => bisect_real(0.0, self.proportion(), |p| {
+                Self { successes, ..self }.tails(p).1 >= tail
+            }),
         };
         let high = match self.successes {
-            0 => unseen_bound(self.trials, tail),
-            _ => least_real(self.share(), 1.0, |p| self.tails(p).0 <= tail),
+            0 => zero_success_bound(self.trials, tail),
+            _ => bisect_real(self.proportion(), 1.0, |p| self.tails(p).0 <= tail),
         };
         Interval::new(low, high)
     }
@@ -68,9 +70,9 @@ impl Counts {
     pub fn wilson(self, alpha: f64) -> Interval {
         let (z, trials, centre) = self.padded(alpha);
         let (successes, failures) = self.split();
-        let half_width = z / trials * (self.share() * failures + z * z / 4.0).sqrt();
+        let half_width = z / trials * (self.proportion() * failures + z * z / 4.0).sqrt();
         // The product of the two roots gives the lower one without cancellation.
-        let low = successes * self.share() / trials / (centre + half_width);
+        let low = successes * self.proportion() / trials / (centre + half_width);
         Interval::new(low, if failures == 0.0 { 1.0 } else { centre + half_width })
     }
 
@@ -98,14 +100,14 @@ impl Counts {
     /// Robbins's confidence sequence: exact at all sample sizes at once.
     pub fn mixture(self, alpha: f64) -> Interval {
         let refutes = |p| self.refutes(p, (0.5, 0.5), alpha);
-        let share = self.share();
-        let low = if share > 0.0 { least_real(1e-300, share, |p| !refutes(p)) } else { 0.0 };
-        Interval::new(low, least_real(share.max(1e-300), 1.0, refutes))
+        let share = self.proportion();
+        let low = if share > 0.0 { bisect_real(1e-300, share, |p| !refutes(p)) } else { 0.0 };
+        Interval::new(low, bisect_real(share.max(1e-300), 1.0, refutes))
     }
 }
 
 /// An upper bound, wrong with probability `tail`, on the chance of what no trial has shown.
-pub(crate) fn unseen_bound(trials: u64, tail: f64) -> f64 {
+pub(crate) fn zero_success_bound(trials: u64, tail: f64) -> f64 {
     -(tail.ln() / trials as f64).exp_m1()
 }
 
@@ -113,8 +115,8 @@ pub(crate) fn unseen_bound(trials: u64, tail: f64) -> f64 {
 /// A rank of 0 or of `count + 1` stands for an end of the support.
 pub(crate) fn binomial_ranks(count: u64, level: f64, alpha: f64) -> (u64, u64) {
     let tails = |successes| Counts::new(successes, count).tails(level);
-    let low = least_count(0, count, |rank| tails(rank).0 >= alpha / 2.0);
-    (low, least_count(0, count, |rank| tails(rank).1 <= alpha / 2.0) + 1)
+    let low = bisect_count(0, count, |rank| tails(rank).0 >= alpha / 2.0);
+    (low, bisect_count(0, count, |rank| tails(rank).1 <= alpha / 2.0) + 1)
 }
 
 /// Like [`binomial_ranks`], but for all sample sizes at once.
@@ -123,5 +125,5 @@ pub(crate) fn sequence_ranks(count: u64, level: f64, alpha: f64) -> (u64, u64) {
     let prior = (25.0 / (1.0 - level), 25.0 / level);
     let refutes = |successes| Counts::new(successes, count).refutes(level, prior, alpha);
     let middle = (count as f64 * level).round() as u64;
-    (least_count(0, middle, |rank| !refutes(rank)), least_count(middle, count + 1, refutes))
+    (bisect_count(0, middle, |rank| !refutes(rank)), bisect_count(middle, count + 1, refutes))
 }

@@ -63,13 +63,13 @@ impl Welch {
     pub fn power(&self, difference: f64, confidence: f64) -> f64 {
         const POINTS: i32 = 2000;
         let (critical, shift) = (self.critical(confidence), difference / self.standard_error);
-        let reach = 7.0 / self.freedom.sqrt() + 30.0 / self.freedom;
+        let ln_range = 7.0 / self.freedom.sqrt() + 30.0 / self.freedom;
         let (mut weighted, mut total) = (0.0, 0.0);
         for point in -POINTS..=POINTS {
-            let ln_scale = reach * f64::from(point) / f64::from(POINTS);
+            let ln_scale = ln_range * f64::from(point) / f64::from(POINTS);
             let weight = (self.freedom * (ln_scale - (2.0 * ln_scale).exp_m1() / 2.0)).exp();
-            let bar = critical * ln_scale.exp();
-            weighted += weight * (normal_tail(bar - shift) + normal_tail(bar + shift));
+            let threshold = critical * ln_scale.exp();
+            weighted += weight * (normal_tail(threshold - shift) + normal_tail(threshold + shift));
             total += weight;
         }
         weighted / total

@@ -1,9 +1,9 @@
 //! One statistic, fed run by run until it is known well enough.
 
 use crate::choose::{self, Plan};
-use crate::interim::{Doubt, Moment};
-use crate::report_builder::Ending;
-use crate::stopping_rule::Rule;
+use crate::interim::{Caveat, Timing};
+use crate::report_builder::ReportBuilder;
+use crate::stopping_rule::StoppingRule;
 use crate::{
     Guarantee, Observation, Report, SampleError, Settings, SettingsError, Statistic, Stop,
 };
@@ -24,15 +24,15 @@ pub(crate) const NO_SAMPLE_BUDGET: u64 = 10_000;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Estimator {
-    rule: Box<dyn Rule>,
+    rule: Box<dyn StoppingRule>,
     statistic: Statistic,
     settings: Settings,
     runs: u64,
     accepted: u64,
     unknown: u64,
     /// Before this many runs, the rule's own wish to stop does not count.
-    least_runs: u64,
-    most_runs: u64,
+    min_runs: u64,
+    max_runs: u64,
     has_given_up: bool,
 }
 
@@ -48,7 +48,7 @@ impl Estimator {
         };
         let is_named_test =
             matches!(settings.method, Some(crate::Method::Sprt | crate::Method::SamplingPlan));
-        let takes_all =
+        let uses_all_runs =
             settings.runs.is_some() || settings.precision(&statistic).is_none() && !is_named_test;
         Ok(Self {
             rule,
@@ -57,8 +57,8 @@ impl Estimator {
             runs: 0,
             accepted: 0,
             unknown: 0,
-            least_runs: if takes_all { u64::MAX } else { settings.min_runs.unwrap_or(0).max(1) },
-            most_runs: settings.runs.into_iter().chain(settings.max_runs).min().unwrap_or(u64::MAX),
+            min_runs: if uses_all_runs { u64::MAX } else { settings.min_runs.unwrap_or(0).max(1) },
+            max_runs: settings.runs.into_iter().chain(settings.max_runs).min().unwrap_or(u64::MAX),
             has_given_up: false,
         })
     }
@@ -70,8 +70,8 @@ impl Estimator {
         self.runs += 1;
         self.accepted += u64::from(matches!(run, Observation::Accepted(_)));
         self.unknown += u64::from(matches!(run, Observation::Unknown));
-        if self.runs == self.least_runs.max(NO_SAMPLE_BUDGET) && self.settings.max_runs.is_none() {
-            self.has_given_up = self.rule.finding(Moment::Early).samples == 0;
+        if self.runs == self.min_runs.max(NO_SAMPLE_BUDGET) && self.settings.max_runs.is_none() {
+            self.has_given_up = self.rule.interim(Timing::Early).samples == 0;
         }
         Ok(())
     }
@@ -79,21 +79,21 @@ impl Estimator {
     /// The precision is met, the verdict is reached, the runs are spent, or more would not help.
     #[inline]
     pub fn is_done(&self) -> bool {
-        self.runs >= self.most_runs
-            || self.runs >= self.least_runs && (self.has_given_up || self.rule.is_done())
+        self.runs >= self.max_runs
+            || self.runs >= self.min_runs && (self.has_given_up || self.rule.is_done())
     }
 
     /// The value has no known range and has been the same in at least 300 runs. It needs no more
     /// runs itself, but should be fed those that other results need.
     #[inline]
     pub fn is_constant(&self) -> bool {
-        self.runs >= self.least_runs && self.rule.is_constant()
+        self.runs >= self.min_runs && self.rule.is_constant()
     }
 
     /// The most runs that it can ever take, where that is known.
     pub fn run_limit(&self) -> Option<u64> {
-        let own = self.rule.most_runs().map_or(u64::MAX, |runs| runs.max(self.least_runs));
-        Some(own.min(self.most_runs)).filter(|runs| *runs < u64::MAX)
+        let own = self.rule.max_runs().map_or(u64::MAX, |runs| runs.max(self.min_runs));
+        Some(own.min(self.max_runs)).filter(|runs| *runs < u64::MAX)
     }
 
     /// A guess at the total number of runs.
@@ -101,11 +101,11 @@ impl Estimator {
         if self.is_done() || self.is_constant() {
             return Some(self.runs);
         }
-        if self.least_runs == u64::MAX {
+        if self.min_runs == u64::MAX {
             return self.run_limit();
         }
         let guess =
-            (self.rule.expected_runs()?.ceil() as u64).max(self.least_runs).max(self.runs + 1);
+            (self.rule.expected_runs()?.ceil() as u64).max(self.min_runs).max(self.runs + 1);
         Some(guess.min(self.run_limit().unwrap_or(u64::MAX)))
     }
 
@@ -113,13 +113,13 @@ impl Estimator {
     pub fn report(&self, stop: Stop) -> Report {
         let is_planned = self.is_done() || self.is_constant() && stop != Stop::Early;
         let stop = if is_planned { Stop::Done } else { stop };
-        let moment = if stop == Stop::Early { Moment::Early } else { Moment::Final };
-        let mut finding = self.rule.finding(moment);
-        if moment == Moment::Early && finding.guarantee == Guarantee::Asymptotic {
-            finding.doubt(Doubt::Interrupted);
-            finding.verdict = finding.verdict.map(|_| crate::Verdict::Unknown);
+        let timing = if stop == Stop::Early { Timing::Early } else { Timing::Final };
+        let mut interim = self.rule.interim(timing);
+        if timing == Timing::Early && interim.guarantee == Guarantee::Asymptotic {
+            interim.add_caveat(Caveat::Interrupted);
+            interim.verdict = interim.verdict.map(|_| crate::Verdict::Unknown);
         }
-        let ending = Ending {
+        let builder = ReportBuilder {
             statistic: &self.statistic,
             settings: &self.settings,
             stop,
@@ -127,6 +127,6 @@ impl Estimator {
             accepted: self.accepted,
             unknown: self.unknown,
         };
-        ending.report(finding)
+        builder.report(interim)
     }
 }

@@ -1,6 +1,6 @@
 //! Fits distributions to a sample by maximum likelihood, and measures how well they fit.
 
-use crate::special::{horner, least_real};
+use crate::special::{bisect_real, horner};
 use crate::{FittedDistribution, Moments};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -21,23 +21,24 @@ pub fn fit_distributions(sorted: &[f64]) -> Vec<Fit> {
         return Vec::new();
     }
     let (mean, deviation) = mean_and_deviation(sorted);
-    let mut laws = vec![
+    let mut candidates = vec![
         FittedDistribution::Normal { mean, deviation },
         FittedDistribution::Uniform { low, high },
     ];
     if low >= 0.0 {
-        laws.push(FittedDistribution::Exponential { rate: mean.recip() });
+        candidates.push(FittedDistribution::Exponential { rate: mean.recip() });
     }
     if low > 0.0 {
         let logs: Vec<f64> = sorted.iter().map(|value| (value / high).ln()).collect();
         let (mean_log, sigma) = mean_and_deviation(&logs);
-        laws.extend([
+        candidates.extend([
             FittedDistribution::Lognormal { mu: high.ln() + mean_log, sigma },
             gamma(mean, (mean / high).ln() - mean_log),
             weibull(&logs, mean_log, high),
         ]);
     }
-    let mut fits: Vec<Fit> = laws.into_iter().map(|law| measure(law, sorted)).collect();
+    let mut fits: Vec<Fit> =
+        candidates.into_iter().map(|distribution| assess(distribution, sorted)).collect();
     fits.retain(|fit| fit.aic.is_finite());
     fits.sort_by(|one, other| one.aic.total_cmp(&other.aic));
     fits
@@ -55,7 +56,7 @@ fn gamma(mean: f64, gap: f64) -> FittedDistribution {
         ..100.0 => shape.ln() - statrs::function::gamma::digamma(shape),
         _ => horner(&[0.0, 0.5, 1.0 / 12.0, 0.0, -1.0 / 120.0], shape.recip()),
     };
-    let shape = least_real(1e-4, 1e12, |shape| expected_gap(shape) <= gap);
+    let shape = bisect_real(1e-4, 1e12, |shape| expected_gap(shape) <= gap);
     FittedDistribution::Gamma { shape, scale: mean / shape }
 }
 
@@ -67,7 +68,7 @@ fn weibull(logs: &[f64], mean_log: f64, top: f64) -> FittedDistribution {
             (powers + power, weighted + power * log)
         })
     };
-    let shape = least_real(1e-4, 1e12, |shape| {
+    let shape = bisect_real(1e-4, 1e12, |shape| {
         let (powers, weighted) = sums(shape);
         weighted / powers - mean_log >= shape.recip()
     });
@@ -77,16 +78,16 @@ fn weibull(logs: &[f64], mean_log: f64, top: f64) -> FittedDistribution {
     }
 }
 
-fn measure(law: FittedDistribution, sorted: &[f64]) -> Fit {
-    let ln_likelihood: f64 = sorted.iter().map(|value| law.ln_pdf(*value)).sum();
+fn assess(distribution: FittedDistribution, sorted: &[f64]) -> Fit {
+    let ln_likelihood: f64 = sorted.iter().map(|value| distribution.ln_pdf(*value)).sum();
     let count = sorted.len() as f64;
     let gaps = sorted.iter().enumerate().map(|(index, value)| {
-        let gap = law.cdf(*value) - index as f64 / count;
+        let gap = distribution.cdf(*value) - index as f64 / count;
         gap.max(count.recip() - gap)
     });
     Fit {
-        law,
-        aic: 2.0 * (law.parameters().len() as f64 - ln_likelihood),
+        law: distribution,
+        aic: 2.0 * (distribution.parameters().len() as f64 - ln_likelihood),
         distance: gaps.fold(0.0, f64::max),
     }
 }

@@ -5,7 +5,7 @@ use crate::{Band, Guarantee, Verdict, Warning, WarningKind};
 
 /// The moment at which a rule is asked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Moment {
+pub(crate) enum Timing {
     /// To decide whether to go on. The answer may be a little stale, and needs no warnings.
     Look,
     /// A moment that may depend on the values in any way.
@@ -16,7 +16,7 @@ pub(crate) enum Moment {
 
 /// Why an interval cannot be relied on yet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Doubt {
+pub(crate) enum Caveat {
     FewSamples,
     Skewed,
     Interrupted,
@@ -24,11 +24,11 @@ pub(crate) enum Doubt {
 
 /// A method's stable name, and what it is in a few words.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Name(pub &'static str, pub &'static str);
+pub(crate) struct MethodName(pub &'static str, pub &'static str);
 
 #[derive(Debug, Clone)]
-pub(crate) struct Finding {
-    pub method: Name,
+pub(crate) struct InterimResult {
+    pub method: MethodName,
     pub guarantee: Guarantee,
     pub samples: u64,
     pub estimate: Option<f64>,
@@ -36,7 +36,7 @@ pub(crate) struct Finding {
     /// The estimates in the worst and the best case, once some run is unknown.
     pub cases: Option<Interval>,
     pub variance: Option<f64>,
-    pub doubt: Option<Doubt>,
+    pub caveat: Option<Caveat>,
     /// The samples show no spread, so that no interval can be given.
     pub is_constant: bool,
     /// The error probability, where it follows from the width and the runs.
@@ -48,8 +48,8 @@ pub(crate) struct Finding {
     pub warnings: Vec<Warning>,
 }
 
-impl Finding {
-    pub fn exact(method: Name, samples: u64, estimate: f64, interval: Interval) -> Self {
+impl InterimResult {
+    pub fn exact(method: MethodName, samples: u64, estimate: f64, interval: Interval) -> Self {
         Self {
             method,
             guarantee: Guarantee::Exact,
@@ -58,7 +58,7 @@ impl Finding {
             interval,
             cases: None,
             variance: None,
-            doubt: None,
+            caveat: None,
             is_constant: false,
             derived_alpha: None,
             verdict: None,
@@ -68,21 +68,21 @@ impl Finding {
         }
     }
 
-    pub fn warn(&mut self, moment: Moment, kind: WarningKind, text: impl FnOnce() -> String) {
-        if moment != Moment::Look {
+    pub fn warn(&mut self, timing: Timing, kind: WarningKind, text: impl FnOnce() -> String) {
+        if timing != Timing::Look {
             self.warnings.push(Warning::new(kind, text()));
         }
     }
 
-    pub fn doubt(&mut self, doubt: Doubt) {
+    pub fn add_caveat(&mut self, caveat: Caveat) {
         self.guarantee = Guarantee::None;
-        self.doubt = self.doubt.max(Some(doubt));
+        self.caveat = self.caveat.max(Some(caveat));
     }
 
     /// Takes on the weaknesses of a part.
-    pub fn inherit(&mut self, part: Finding) {
+    pub fn inherit(&mut self, part: InterimResult) {
         self.guarantee = self.guarantee.min(part.guarantee);
-        self.doubt = self.doubt.max(part.doubt);
+        self.caveat = self.caveat.max(part.caveat);
         self.indifference = self.indifference.max(part.indifference);
         for warning in part.warnings {
             if !self.warnings.contains(&warning) {
@@ -92,10 +92,10 @@ impl Finding {
     }
 
     /// Leaves unknown runs out, as no worst case exists.
-    pub fn leave_out(&mut self, unknown: u64, moment: Moment) {
+    pub fn leave_out(&mut self, unknown: u64, timing: Timing) {
         if unknown > 0 {
             self.guarantee = Guarantee::None;
-            self.warn(moment, WarningKind::UnknownRunsLeftOut, || {
+            self.warn(timing, WarningKind::UnknownRunsLeftOut, || {
                 format!(
                     "{unknown} truncated or failed runs are left out, as their values have no known \
                      bounds: the result may be biased, and has no guarantee"
@@ -121,12 +121,12 @@ impl Precision {
         if self.is_relative { self.epsilon * estimate.abs() } else { self.epsilon }
     }
 
-    pub fn is_met(self, finding: &Finding) -> bool {
-        let Some(estimate) = finding.estimate else { return false };
-        if let Some(band) = &finding.band {
+    pub fn is_met(self, interim: &InterimResult) -> bool {
+        let Some(estimate) = interim.estimate else { return false };
+        if let Some(band) = &interim.band {
             return band.half_width <= self.epsilon;
         }
-        let width = finding.interval.width();
+        let width = interim.interval.width();
         let rounding = 4.0 * f64::EPSILON * estimate.abs();
         width.is_finite() && width <= 2.0 * self.half_width(estimate) * (1.0 + 1e-9) + rounding
     }

@@ -57,25 +57,25 @@ impl Interval {
     }
 
     pub fn apply(self, operator: Operator, other: Self) -> Self {
-        let (Self { low, high }, Self { low: least, high: most }) = (self, other);
+        let (Self { low, high }, Self { low: other_low, high: other_high }) = (self, other);
         match operator {
-            Operator::Add => Self::spanning([low + least, high + most]),
-            Operator::Subtract => Self::spanning([low - most, high - least]),
+            Operator::Add => Self::spanning([low + other_low, high + other_high]),
+            Operator::Subtract => Self::spanning([low - other_high, high - other_low]),
             Operator::Multiply => {
                 let times = |a: f64, b: f64| if a == 0.0 || b == 0.0 { 0.0 } else { a * b };
                 Self::spanning([
-                    times(low, least),
-                    times(low, most),
-                    times(high, least),
-                    times(high, most),
+                    times(low, other_low),
+                    times(low, other_high),
+                    times(high, other_low),
+                    times(high, other_high),
                 ])
             }
-            Operator::Divide if least == 0.0 && most > 0.0 => {
-                self.apply(Operator::Multiply, Self::new(most.recip(), f64::INFINITY))
+            Operator::Divide if other_low == 0.0 && other_high > 0.0 => {
+                self.apply(Operator::Multiply, Self::new(other_high.recip(), f64::INFINITY))
             }
             Operator::Divide if other.contains(0.0) => Self::ALL,
             Operator::Divide => {
-                self.apply(Operator::Multiply, Self::new(most.recip(), least.recip()))
+                self.apply(Operator::Multiply, Self::new(other_high.recip(), other_low.recip()))
             }
         }
     }

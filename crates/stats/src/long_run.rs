@@ -1,6 +1,6 @@
 //! The long-run mean, from the batch means of one run that doubles in length.
 
-use crate::interim::{Doubt, Finding, Name, Precision};
+use crate::interim::{Caveat, InterimResult, MethodName, Precision};
 use crate::interval::Interval;
 use crate::special::student_upper_quantile;
 use crate::{
@@ -11,11 +11,11 @@ use crate::{
 /// The warm-ups that are tried in turn, in batches.
 const WARM_UPS: [usize; 4] = [4, 8, 16, 32];
 /// Independent batch means exceed this lag-1 correlation about one time in fifty.
-const MOST_CORRELATION: f64 = 0.18;
+const MAX_CORRELATION: f64 = 0.18;
 /// Cochran's rule, for some 100 batches.
-const MOST_SKEWNESS: f64 = 2.0;
+const MAX_SKEWNESS: f64 = 2.0;
 /// One pass may be luck, so the run must pass at this many lengths in a row.
-const PASSES_TO_SETTLE: u32 = 2;
+const STEADY_PASSES: u32 = 2;
 /// After this many passes, a value is taken to be constant, or a relative width at 0 given up.
 const PASSES_TO_GIVE_UP: u32 = 8;
 /// A replication lasts this many times its warm-up.
@@ -45,8 +45,7 @@ impl Batches {
 
     fn passes(&self) -> bool {
         self.is_constant()
-            || self.correlation <= MOST_CORRELATION
-                && self.moments.skewness().abs() <= MOST_SKEWNESS
+            || self.correlation <= MAX_CORRELATION && self.moments.skewness().abs() <= MAX_SKEWNESS
     }
 
     /// Student's interval, widened for the correlation that is left as in an AR(1) process, and
@@ -98,8 +97,8 @@ impl LongRun {
             Settings { runs: None, stored_sample: false, method: None, ..settings.clone() };
         Ok(Self {
             precision: open_ended.precision(&mean).expect("nothing else fixes the runs"),
-            confidence: settings.level(),
-            alpha: (1.0 - settings.level()) / settings.sharers(),
+            confidence: settings.confidence_level(),
+            alpha: (1.0 - settings.confidence_level()) / settings.joint_results(),
             bounds: mean.bounds(),
             length: 0.5,
             batches: None,
@@ -135,15 +134,15 @@ impl LongRun {
     }
 
     /// The batches, if warm-up and correlation have died out in them.
-    fn settled(&self) -> Option<&Batches> {
+    fn steady_batches(&self) -> Option<&Batches> {
         let batches = self.batches.as_ref()?;
-        let needed = if batches.is_constant() { PASSES_TO_GIVE_UP } else { PASSES_TO_SETTLE };
+        let needed = if batches.is_constant() { PASSES_TO_GIVE_UP } else { STEADY_PASSES };
         (self.passes_in_a_row >= needed).then_some(batches)
     }
 
     /// What the batch means leave out of the latest run, as a multiple of the first run's length.
     pub fn warm_up(&self) -> Option<f64> {
-        Some(self.length * self.settled()?.dropped as f64 / Self::BATCHES as f64)
+        Some(self.length * self.steady_batches()?.dropped as f64 / Self::BATCHES as f64)
     }
 
     /// How to go on with independent runs, from the first time that the run has settled.
@@ -153,59 +152,59 @@ impl LongRun {
 
     /// Whether the batch means need no longer run.
     pub fn is_done(&self) -> bool {
-        let finding = self.finding();
-        finding.doubt.is_none() && (finding.is_constant || self.precision.is_met(&finding))
-            || self.is_lost_at_zero(&finding)
+        let interim = self.interim();
+        interim.caveat.is_none() && (interim.is_constant || self.precision.is_met(&interim))
+            || self.gives_up_near_zero(&interim)
     }
 
-    fn is_lost_at_zero(&self, finding: &Finding) -> bool {
+    fn gives_up_near_zero(&self, interim: &InterimResult) -> bool {
         let is_around_zero =
-            finding.doubt.is_none() && !finding.is_constant && finding.interval.contains(0.0);
+            interim.caveat.is_none() && !interim.is_constant && interim.interval.contains(0.0);
         self.precision.is_relative && is_around_zero && self.passes >= PASSES_TO_GIVE_UP
     }
 
-    fn finding(&self) -> Finding {
-        let name = Name("batch-means", "batch means of one long run, after its warm-up");
-        let mut finding = Finding::exact(name, 0, f64::NAN, Interval::ALL);
-        finding.guarantee = Guarantee::Asymptotic;
+    fn interim(&self) -> InterimResult {
+        let name = MethodName("batch-means", "batch means of one long run, after its warm-up");
+        let mut interim = InterimResult::exact(name, 0, f64::NAN, Interval::ALL);
+        interim.guarantee = Guarantee::Asymptotic;
         if let Some(batches) = &self.batches {
-            finding.samples = batches.moments.count();
-            finding.estimate = Some(batches.moments.mean());
-            finding.is_constant = batches.is_constant();
-            if !finding.is_constant {
-                finding.interval = batches.interval(self.alpha);
+            interim.samples = batches.moments.count();
+            interim.estimate = Some(batches.moments.mean());
+            interim.is_constant = batches.is_constant();
+            if !interim.is_constant {
+                interim.interval = batches.interval(self.alpha);
             }
         }
-        if self.settled().is_none() {
-            finding.doubt(Doubt::FewSamples);
+        if self.steady_batches().is_none() {
+            interim.add_caveat(Caveat::FewSamples);
         }
-        finding
+        interim
     }
 
     /// The estimate by batch means, as it stands.
     pub fn report(&self) -> Report {
-        let finding = self.finding();
-        let (status, warning) = match finding.estimate {
+        let interim = self.interim();
+        let (status, warning) = match interim.estimate {
             None => (
                 Status::Undefined,
                 Some((WarningKind::NoBatches, "the run ended before its first batches")),
             ),
-            _ if finding.doubt.is_some() => (
+            _ if interim.caveat.is_some() => (
                 Status::Imprecise,
                 Some((
                     WarningKind::NoSteadyState,
                     "the run has not settled: it may need a larger --max-steps, or there may be no steady state",
                 )),
             ),
-            _ if finding.is_constant => (
+            _ if interim.is_constant => (
                 Status::Constant,
                 Some((
                     WarningKind::AllBatchesEqual,
                     "the value stayed the same, so there is no interval",
                 )),
             ),
-            _ if self.precision.is_met(&finding) => (Status::Done, None),
-            _ if self.is_lost_at_zero(&finding) => (
+            _ if self.precision.is_met(&interim) => (Status::Done, None),
+            _ if self.gives_up_near_zero(&interim) => (
                 Status::Imprecise,
                 Some((
                     WarningKind::MayBeZero,
@@ -217,24 +216,24 @@ impl LongRun {
                 Some((WarningKind::TooWide, "the run ended before the interval was narrow enough")),
             ),
         };
-        let guarantee = if finding.is_constant { Guarantee::None } else { finding.guarantee };
+        let guarantee = if interim.is_constant { Guarantee::None } else { interim.guarantee };
         let claim = match guarantee {
             Guarantee::None => "no guarantee",
             _ => {
                 "asymptotic: the confidence holds in the limit of a long run, if there is one steady state"
             }
         };
-        let Interval { low, high } = finding.interval.clipped(self.bounds);
+        let Interval { low, high } = interim.interval.clipped(self.bounds);
         Report {
             status,
-            estimate: finding.estimate,
-            interval: finding.interval.is_bounded().then_some((low, high)),
+            estimate: interim.estimate,
+            interval: interim.interval.is_bounded().then_some((low, high)),
             confidence: self.confidence,
-            method: finding.method.0,
-            promise: format!("{}; {claim}", finding.method.1),
+            method: interim.method.0,
+            promise: format!("{}; {claim}", interim.method.1),
             guarantee,
             runs: 1,
-            samples: finding.samples,
+            samples: interim.samples,
             variance: None,
             verdict: None,
             band: None,

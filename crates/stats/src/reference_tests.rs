@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::binomial::{Counts, binomial_ranks, unseen_bound};
+use crate::binomial::{Counts, binomial_ranks, zero_success_bound};
 use crate::interval::Interval;
 use crate::sample_size::*;
 use crate::*;
@@ -64,9 +64,9 @@ fn normal_and_t_quantiles() {
         assert_close(normal_upper_quantile(case["tail"].as_f64().unwrap()), case, "z");
     }
     for case in &cases("t_quantile") {
-        let [freedom, tail, t] = numbers(case, ["df", "tail", "t"]);
-        assert_close(student_upper_quantile(tail, freedom), case, "t");
-        assert_close(student_tail(t, freedom), case, "tail");
+        let [df, tail, t] = numbers(case, ["df", "tail", "t"]);
+        assert_close(student_upper_quantile(tail, df), case, "t");
+        assert_close(student_tail(t, df), case, "tail");
     }
 }
 
@@ -110,8 +110,8 @@ fn sizes_for_a_probability() {
     for case in &cases("zero_successes_n") {
         let [bound, alpha, count] = numbers(case, ["upper_bound", "alpha_one_sided", "n"]);
         assert!(
-            unseen_bound(count as u64, alpha) <= bound
-                && unseen_bound(count as u64 - 1, alpha) > bound
+            zero_success_bound(count as u64, alpha) <= bound
+                && zero_success_bound(count as u64 - 1, alpha) > bound
         );
     }
     for case in &cases("chen_xu_threshold") {

@@ -1,14 +1,14 @@
 //! Turns a rule's finding into a report: its status, its promise and its warnings.
 
-use crate::binomial::unseen_bound;
-use crate::interim::{Doubt, Finding};
+use crate::binomial::zero_success_bound;
+use crate::interim::{Caveat, InterimResult};
 use crate::interval::Interval;
-use crate::stopping_rule::{Junction, Witness};
+use crate::stopping_rule::{Junction, WitnessSearch};
 use crate::text::{counted, percent, rounded_down, upper_bound};
 use crate::{Guarantee, Report, Settings, Statistic, Status, Stop, Warning, WarningKind};
 
 /// How an estimator's runs came to an end.
-pub(crate) struct Ending<'a> {
+pub(crate) struct ReportBuilder<'a> {
     pub statistic: &'a Statistic,
     pub settings: &'a Settings,
     pub stop: Stop,
@@ -17,43 +17,43 @@ pub(crate) struct Ending<'a> {
     pub unknown: u64,
 }
 
-impl Ending<'_> {
-    pub fn report(&self, mut finding: Finding) -> Report {
+impl ReportBuilder<'_> {
+    pub fn report(&self, mut interim: InterimResult) -> Report {
         let settings = self.settings;
         let derived =
-            finding.derived_alpha.map(|alpha| (1.0 - alpha * settings.sharers()).max(0.0));
-        let confidence = derived.unwrap_or(settings.level());
+            interim.derived_alpha.map(|alpha| (1.0 - alpha * settings.joint_results()).max(0.0));
+        let confidence = derived.unwrap_or(settings.confidence_level());
         if confidence == 0.0 {
-            finding.guarantee = Guarantee::None;
+            interim.guarantee = Guarantee::None;
             let text = "these runs give no confidence at that --epsilon: type more --runs";
-            finding.warnings.push(Warning::new(WarningKind::NoConfidence, text));
+            interim.warnings.push(Warning::new(WarningKind::NoConfidence, text));
         }
-        let status = self.status(&finding);
+        let status = self.status(&interim);
         if status == Status::Undefined {
-            finding.guarantee = Guarantee::None;
+            interim.guarantee = Guarantee::None;
         }
-        let advice = self.advice(&finding, status);
-        finding.warnings.extend(advice);
-        let interval = finding.interval.clipped(self.statistic_bounds());
-        let interval = finding.estimate.map_or(interval, |at| interval.hull(Interval::point(at)));
-        let has_interval = finding.estimate.is_some()
-            && !finding.is_constant
-            && (finding.samples > 1 || finding.interval != Interval::ALL);
+        let status_warnings = self.status_warnings(&interim, status);
+        interim.warnings.extend(status_warnings);
+        let interval = interim.interval.clipped(self.statistic_bounds());
+        let interval = interim.estimate.map_or(interval, |at| interval.hull(Interval::point(at)));
+        let has_interval = interim.estimate.is_some()
+            && !interim.is_constant
+            && (interim.samples > 1 || interim.interval != Interval::ALL);
         Report {
             status,
-            estimate: finding.estimate,
+            estimate: interim.estimate,
             interval: has_interval.then_some((interval.low, interval.high)),
             confidence,
-            method: finding.method.0,
-            promise: self.promise(&finding, status, derived.map_or(confidence, rounded_down)),
-            guarantee: finding.guarantee,
+            method: interim.method.0,
+            promise: self.promise(&interim, status, derived.map_or(confidence, rounded_down)),
+            guarantee: interim.guarantee,
             runs: self.runs,
-            samples: finding.samples,
-            variance: finding.variance,
-            verdict: finding.verdict,
-            band: finding.band,
-            warnings: finding.warnings.iter().map(|warning| warning.text.clone()).collect(),
-            caveats: finding.warnings,
+            samples: interim.samples,
+            variance: interim.variance,
+            verdict: interim.verdict,
+            band: interim.band,
+            warnings: interim.warnings.iter().map(|warning| warning.text.clone()).collect(),
+            caveats: interim.warnings,
         }
     }
 
@@ -72,25 +72,26 @@ impl Ending<'_> {
     }
 
     fn unmet_minimum(&self) -> Option<u64> {
-        self.settings.min_runs.filter(|least| self.runs < *least)
+        self.settings.min_runs.filter(|min_runs| self.runs < *min_runs)
     }
 
-    fn status(&self, finding: &Finding) -> Status {
+    fn status(&self, interim: &InterimResult) -> Status {
         let precision = self.settings.precision(self.statistic);
-        let is_answered = match finding.verdict {
-            Some(_) => finding.is_decided(),
-            None if finding.method == Witness::NAME => finding.interval.width() == 0.0,
+        let is_answered = match interim.verdict {
+            Some(_) => interim.is_decided(),
+            None if interim.method == WitnessSearch::NAME => interim.interval.width() == 0.0,
             None => {
-                finding.doubt.is_none()
-                    && precision.is_none_or(|precision| precision.is_met(finding))
+                interim.caveat.is_none()
+                    && precision.is_none_or(|precision| precision.is_met(interim))
             }
         };
-        let is_enough = finding.doubt.is_none() || precision.is_none() && finding.verdict.is_none();
-        if finding.samples == 0 || finding.estimate.is_none() && finding.method != Junction::NAME {
+        let is_enough =
+            interim.caveat.is_none() || precision.is_none() && interim.verdict.is_none();
+        if interim.samples == 0 || interim.estimate.is_none() && interim.method != Junction::NAME {
             Status::Undefined
         } else if self.is_short_of_runs() {
             Status::Imprecise
-        } else if finding.is_constant && is_enough {
+        } else if interim.is_constant && is_enough {
             Status::Constant
         } else if is_answered {
             Status::Done
@@ -99,14 +100,16 @@ impl Ending<'_> {
         }
     }
 
-    fn advice(&self, finding: &Finding, status: Status) -> Vec<Warning> {
+    fn status_warnings(&self, interim: &InterimResult, status: Status) -> Vec<Warning> {
         use WarningKind::*;
         let runs = counted(self.runs, "run");
         let are = if self.runs == 1 { "is" } else { "are" };
         let is_at_budget = self.settings.max_runs == Some(self.runs);
         let cause = match (status, self.stop) {
             (Status::Done | Status::Constant, _) => None,
-            (Status::Undefined, _) if finding.samples == 0 => return vec![self.why_no_sample()],
+            (Status::Undefined, _) if interim.samples == 0 => {
+                return vec![self.no_sample_warning()];
+            }
             (Status::Undefined, _) => {
                 return vec![Warning::new(UndefinedValue, "the value is undefined, as 0/0 is")];
             }
@@ -131,36 +134,36 @@ impl Ending<'_> {
                     ),
                 ))
             }
-            _ if !finding.warnings.is_empty() => None,
-            _ if finding.verdict.is_some() => {
+            _ if !interim.warnings.is_empty() => None,
+            _ if interim.verdict.is_some() => {
                 Some((Undecided, format!("after {runs} the interval still holds the threshold")))
             }
             _ => Some((TooWide, format!("{runs} {are} too few for the precision"))),
         };
-        let doubt = finding.doubt.filter(|_| !finding.is_constant).map(|doubt| match doubt {
-            Doubt::FewSamples => (
+        let caveat = interim.caveat.filter(|_| !interim.is_constant).map(|caveat| match caveat {
+            Caveat::FewSamples => (
                 FewSamples,
                 "there are too few samples for the interval to have a guarantee".into(),
             ),
-            Doubt::Skewed => (
+            Caveat::Skewed => (
                 Skewed,
                 "the values are too skewed for the interval to have a guarantee yet".into(),
             ),
-            Doubt::Interrupted => (
+            Caveat::Interrupted => (
                 Interrupted,
                 "the method did not reach its own end, so the interval has no guarantee".into(),
             ),
         });
-        cause.into_iter().chain(doubt).map(|(kind, text)| Warning::new(kind, text)).collect()
+        cause.into_iter().chain(caveat).map(|(kind, text)| Warning::new(kind, text)).collect()
     }
 
-    fn why_no_sample(&self) -> Warning {
+    fn no_sample_warning(&self) -> Warning {
         let finished = self.runs - self.unknown;
         if finished == 0 {
             let text = "no run has finished, so the value is undefined";
             return Warning::new(WarningKind::NoFinishedRun, text);
         }
-        let (kind, lack, event) = match self.accepted {
+        let (kind, missing, event) = match self.accepted {
             0 => (WarningKind::NoAcceptedRun, "was accepted", "acceptance"),
             _ => (WarningKind::NoSample, "gave enough for a value", "one that does"),
         };
@@ -170,20 +173,20 @@ impl Ending<'_> {
             ""
         };
         let text = format!(
-            "in {}, none {lack}, so the value is undefined. The probability of {event} \
+            "in {}, none {missing}, so the value is undefined. The probability of {event} \
              is below {}, with {} confidence{more}",
             counted(finished, "run"),
-            upper_bound(unseen_bound(finished, 1.0 - self.settings.level())),
-            percent(self.settings.level())
+            upper_bound(zero_success_bound(finished, 1.0 - self.settings.confidence_level())),
+            percent(self.settings.confidence_level())
         );
         Warning::new(kind, text)
     }
 
-    fn promise(&self, finding: &Finding, status: Status, confidence: f64) -> String {
-        let about = finding.method.1;
-        let (kind, when) = match finding.guarantee {
-            _ if status == Status::Undefined => return format!("{about}; there is no value"),
-            Guarantee::None => return format!("{about}; no guarantee"),
+    fn promise(&self, interim: &InterimResult, status: Status, confidence: f64) -> String {
+        let description = interim.method.1;
+        let (kind, when) = match interim.guarantee {
+            _ if status == Status::Undefined => return format!("{description}; there is no value"),
+            Guarantee::None => return format!("{description}; no guarantee"),
             Guarantee::Asymptotic => ("asymptotic", ", in the limit of many runs"),
             Guarantee::Exact => ("exact", ""),
         };
@@ -191,9 +194,9 @@ impl Ending<'_> {
             Some(results) if results > 1 => format!(", for all {results} results together"),
             _ => String::new(),
         };
-        let claim = if finding.verdict.is_some() {
+        let claim = if interim.verdict.is_some() {
             let (alpha, beta) = self.settings.verdict_errors();
-            let unless = match finding.indifference {
+            let unless = match interim.indifference {
                 0.0 => String::new(),
                 width => format!(", unless the value is within {width} of the threshold"),
             };
@@ -208,6 +211,6 @@ impl Ending<'_> {
                 percent(confidence)
             )
         };
-        format!("{about}; {kind}: {claim}{together}{when}")
+        format!("{description}; {kind}: {claim}{together}{when}")
     }
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
 use crate::binomial::Counts;
-use crate::settings::MOST_RUNS;
-use crate::special::{gamma_quantile, gamma_tails, least_count, normal_upper_quantile};
+use crate::settings::MAX_RUNS;
+use crate::special::{bisect_count, gamma_quantile, gamma_tails, normal_upper_quantile};
 
 /// Answers by `(alpha, epsilon)`, since every bin of a histogram asks the same question.
 pub(crate) struct Memo<T>(Mutex<BTreeMap<(u64, u64), T>>);
@@ -44,11 +44,11 @@ pub(crate) fn widest_clopper_pearson(trials: u64, alpha: f64) -> f64 {
 pub(crate) fn clopper_pearson_samples(alpha: f64, epsilon: f64) -> u64 {
     static SAMPLES: Memo<u64> = Memo::new();
     let enough = hoeffding_samples(alpha, epsilon);
-    if enough > MOST_RUNS {
+    if enough > MAX_RUNS {
         return enough;
     }
     let suffices = |trials| widest_clopper_pearson(trials, alpha) <= 2.0 * epsilon;
-    SAMPLES.get(alpha, epsilon, || least_count(1, enough, suffices))
+    SAMPLES.get(alpha, epsilon, || bisect_count(1, enough, suffices))
 }
 
 /// The number of samples at which Chen and Xu's rule stops, at this share of successes.
@@ -59,7 +59,7 @@ pub(crate) fn adaptive_threshold(share: f64, alpha: f64, epsilon: f64) -> f64 {
 
 /// The successes after which Huber's gamma scheme has a relative error of at most `epsilon`.
 pub(crate) fn gamma_scheme_successes(alpha: f64, epsilon: f64) -> u64 {
-    least_count(2, MOST_RUNS, |successes| {
+    bisect_count(2, MAX_RUNS, |successes| {
         let shape = successes as f64;
         let too_high = gamma_tails(shape, (shape - 1.0) / (1.0 + epsilon)).0;
         too_high + gamma_tails(shape, (shape - 1.0) / (1.0 - epsilon)).1 <= alpha
@@ -81,7 +81,7 @@ pub(crate) fn relative_successes(alpha: f64, epsilon: f64) -> u64 {
         width <= 2.0 * epsilon * shape
     };
     SUCCESSES.get(alpha, epsilon, || {
-        (gamma_scheme_successes(alpha, epsilon)..MOST_RUNS).find(suffices).unwrap_or(MOST_RUNS)
+        (gamma_scheme_successes(alpha, epsilon)..MAX_RUNS).find(suffices).unwrap_or(MAX_RUNS)
     })
 }
 
@@ -103,7 +103,7 @@ impl Hypotheses {
 
     /// The smallest single sampling plan, which answers "high" above its count of successes.
     pub fn sampling_plan(self) -> Option<Counts> {
-        const LARGEST: u64 = 10_000_000_000;
+        const MAX_TRIALS: u64 = 10_000_000_000;
         if self.high + self.low > 1.0 {
             let (high, low) = (1.0 - self.low, 1.0 - self.high);
             let plan = Self { high, low, alpha: self.beta, beta: self.alpha }.sampling_plan()?;
@@ -112,17 +112,18 @@ impl Hypotheses {
         // Feasibility is not monotone in the size. That of the best randomised test is, and no
         // plan is smaller than it.
         let enough = hoeffding_samples(self.alpha.min(self.beta), (self.high - self.low) / 2.0);
-        let mut trials =
-            least_count(1, enough.min(LARGEST), |trials| self.randomised_beta(trials) <= self.beta);
+        let mut trials = bisect_count(1, enough.min(MAX_TRIALS), |trials| {
+            self.randomised_beta(trials) <= self.beta
+        });
         let mut successes = self.critical(trials).saturating_sub(1);
-        while trials < LARGEST {
+        while trials < MAX_TRIALS {
             let keeps_alpha =
                 |trials| Counts::new(successes, trials).tails(self.high).0 <= self.alpha;
-            let mut reach = 1;
-            while trials + reach < LARGEST && !keeps_alpha(trials + reach) {
-                reach *= 2;
+            let mut stride = 1;
+            while trials + stride < MAX_TRIALS && !keeps_alpha(trials + stride) {
+                stride *= 2;
             }
-            trials = least_count(trials, trials + reach, keeps_alpha);
+            trials = bisect_count(trials, trials + stride, keeps_alpha);
             let plan = Counts::new(successes, trials);
             if keeps_alpha(trials) && plan.tails(self.low).1 <= self.beta {
                 return Some(plan);
@@ -134,7 +135,7 @@ impl Hypotheses {
 
     /// The least count of successes that is too likely under "high" to answer "low".
     fn critical(self, trials: u64) -> u64 {
-        least_count(0, trials, |count| Counts::new(count, trials).tails(self.high).0 > self.alpha)
+        bisect_count(0, trials, |count| Counts::new(count, trials).tails(self.high).0 > self.alpha)
     }
 
     fn randomised_beta(self, trials: u64) -> f64 {
@@ -143,7 +144,8 @@ impl Hypotheses {
         let below = |p| {
             critical.checked_sub(1).map_or((0.0, 1.0), |count| Counts::new(count, trials).tails(p))
         };
-        let chance = (self.alpha - below(self.high).0) / (at(self.high).0 - below(self.high).0);
-        chance * at(self.low).1 + (1.0 - chance) * below(self.low).1
+        let probability =
+            (self.alpha - below(self.high).0) / (at(self.high).0 - below(self.high).0);
+        probability * at(self.low).1 + (1.0 - probability) * below(self.low).1
     }
 }

@@ -100,7 +100,7 @@ impl std::fmt::Display for Method {
 }
 
 /// The largest count that a double still holds exactly.
-pub(crate) const MOST_RUNS: u64 = 1 << 53;
+pub(crate) const MAX_RUNS: u64 = 1 << 53;
 
 pub(crate) fn refuse<T>(message: impl Into<String>) -> Result<T, SettingsError> {
     Err(SettingsError(message.into()))
@@ -112,12 +112,13 @@ impl Settings {
     /// An own epsilon is absolute unless it says otherwise. An own epsilon or count of runs
     /// replaces the other's, and no three of confidence, epsilon and runs meet by inheritance.
     pub fn or(&self, fallback: &Settings) -> Settings {
-        let sized = if self.epsilon.is_some() || self.runs.is_some() { self } else { fallback };
-        let epsilon = sized.epsilon;
-        let mut runs = sized.runs;
+        let size_source =
+            if self.epsilon.is_some() || self.runs.is_some() { self } else { fallback };
+        let epsilon = size_source.epsilon;
+        let mut runs = size_source.runs;
         let mut confidence = self.confidence.or(fallback.confidence);
         if epsilon.is_some() && runs.is_some() {
-            confidence = self.confidence.or(sized.confidence);
+            confidence = self.confidence.or(size_source.confidence);
             if self.confidence.is_some() && self.runs.is_none() {
                 runs = None;
             }
@@ -143,17 +144,17 @@ impl Settings {
         }
     }
 
-    pub(crate) fn level(&self) -> f64 {
+    pub(crate) fn confidence_level(&self) -> f64 {
         self.confidence.unwrap_or(0.95)
     }
 
-    pub(crate) fn sharers(&self) -> f64 {
+    pub(crate) fn joint_results(&self) -> f64 {
         self.joint.unwrap_or(1).max(1) as f64
     }
 
     /// The chances of a wrong "false" and of a wrong "true", for all results together.
     pub(crate) fn verdict_errors(&self) -> (f64, f64) {
-        let default = (1.0 - self.level()).min(0.49);
+        let default = (1.0 - self.confidence_level()).min(0.49);
         (self.alpha.unwrap_or(default), self.beta.unwrap_or(default))
     }
 
@@ -174,10 +175,10 @@ impl Settings {
     fn check_probabilities(&self) -> Result<(), SettingsError> {
         if let Some(level) = self.confidence.filter(|level| !(*level > 0.0 && *level < 1.0)) {
             let is_percentage = level > 1.0 && level < 100.0;
-            let meant = if is_percentage { (level * 1e10).round() / 1e12 } else { 0.95 };
+            let suggestion = if is_percentage { (level * 1e10).round() / 1e12 } else { 0.95 };
             return refuse(format!(
                 "a confidence lies strictly between 0 and 1, and {level} does not: \
-                 type --confidence {meant}"
+                 type --confidence {suggestion}"
             ));
         }
         for (flag, rate) in [("--alpha", self.alpha), ("--beta", self.beta)] {
@@ -217,15 +218,15 @@ impl Settings {
         let counts =
             [("--runs", self.runs), ("--max-runs", self.max_runs), ("--block", self.block)];
         for (flag, count) in counts {
-            if count.is_some_and(|count| !(1..=MOST_RUNS).contains(&count)) {
-                return refuse(format!("{flag} takes a count from 1 to {MOST_RUNS}"));
+            if count.is_some_and(|count| !(1..=MAX_RUNS).contains(&count)) {
+                return refuse(format!("{flag} takes a count from 1 to {MAX_RUNS}"));
             }
         }
-        let least = self.min_runs.unwrap_or(0);
-        if least > self.max_runs.unwrap_or(MOST_RUNS) {
+        let min_runs = self.min_runs.unwrap_or(0);
+        if min_runs > self.max_runs.unwrap_or(MAX_RUNS) {
             return refuse("--min-runs is above --max-runs: lower the one or raise the other");
         }
-        if self.runs.is_some_and(|runs| runs < least) {
+        if self.runs.is_some_and(|runs| runs < min_runs) {
             return refuse("--runs is below --min-runs: leave one of them out");
         }
         Ok(())

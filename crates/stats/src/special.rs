@@ -4,12 +4,12 @@ use std::f64::consts::{SQRT_2, TAU};
 
 /// The least number in `[low, high]` for which a monotone condition holds, else `high`.
 /// Both ends must be at least 0: such doubles are ordered as their bits are.
-pub(crate) fn least_real(low: f64, high: f64, holds: impl Fn(f64) -> bool) -> f64 {
-    f64::from_bits(least_count(low.to_bits(), high.to_bits(), |bits| holds(f64::from_bits(bits))))
+pub(crate) fn bisect_real(low: f64, high: f64, holds: impl Fn(f64) -> bool) -> f64 {
+    f64::from_bits(bisect_count(low.to_bits(), high.to_bits(), |bits| holds(f64::from_bits(bits))))
 }
 
 /// The least count in `[low, high]` for which a monotone condition holds, else `high`.
-pub(crate) fn least_count(mut low: u64, mut high: u64, holds: impl Fn(u64) -> bool) -> u64 {
+pub(crate) fn bisect_count(mut low: u64, mut high: u64, holds: impl Fn(u64) -> bool) -> u64 {
     while low < high {
         let middle = low + (high - low) / 2;
         if holds(middle) { high = middle } else { low = middle + 1 }
@@ -28,21 +28,21 @@ pub fn normal_upper_quantile(tail: f64) -> f64 {
 }
 
 /// The probability that Student's t exceeds `t`.
-pub fn student_tail(t: f64, freedom: f64) -> f64 {
-    let ratio = t * t / freedom;
-    let beyond = beta_tails(freedom / 2.0, 0.5, 1.0 / (1.0 + ratio), 1.0 / (1.0 + ratio.recip())).0;
+pub fn student_tail(t: f64, df: f64) -> f64 {
+    let ratio = t * t / df;
+    let beyond = beta_tails(df / 2.0, 0.5, 1.0 / (1.0 + ratio), 1.0 / (1.0 + ratio.recip())).0;
     if t >= 0.0 { beyond / 2.0 } else { 1.0 - beyond / 2.0 }
 }
 
 /// The value that Student's t exceeds with probability `tail`.
-pub fn student_upper_quantile(tail: f64, freedom: f64) -> f64 {
+pub fn student_upper_quantile(tail: f64, df: f64) -> f64 {
     if tail > 0.5 {
-        return -student_upper_quantile(1.0 - tail, freedom);
+        return -student_upper_quantile(1.0 - tail, df);
     }
     let z = normal_upper_quantile(tail).abs();
     let square = z * z;
-    if freedom < 100.0 * (square + 1.0) {
-        return least_real(z, f64::INFINITY, |t| student_tail(t, freedom) <= tail);
+    if df < 100.0 * (square + 1.0) {
+        return bisect_real(z, f64::INFINITY, |t| student_tail(t, df) <= tail);
     }
     // Fisher's series in 1/freedom (Abramowitz and Stegun 26.7.5).
     let terms = [
@@ -52,7 +52,7 @@ pub fn student_upper_quantile(tail: f64, freedom: f64) -> f64 {
         horner(&[-15.0, 17.0, 19.0, 3.0], square) / 384.0,
         horner(&[-945.0, -1920.0, 1482.0, 776.0, 79.0], square) / 92160.0,
     ];
-    z * horner(&terms, freedom.recip())
+    z * horner(&terms, df.recip())
 }
 
 /// A polynomial whose coefficients start with the constant one.
@@ -124,19 +124,19 @@ fn beta_fraction(a: f64, b: f64, x: f64, y: f64) -> f64 {
 }
 
 /// A gamma law is the limit of a scaled beta law, and at this size they agree in every digit.
-const FAR: f64 = 1e60;
+const GAMMA_LIMIT: f64 = 1e60;
 
 /// `ln(x^shape exp(-x) / Γ(shape))`.
 pub(crate) fn ln_gamma_kernel(shape: f64, x: f64) -> f64 {
-    ln_beta_kernel(shape, FAR, x.min(1e40) / FAR, 1.0)
+    ln_beta_kernel(shape, GAMMA_LIMIT, x.min(1e40) / GAMMA_LIMIT, 1.0)
 }
 
 /// The probabilities that a Gamma(shape, 1) variable lies below and above `x`.
 pub(crate) fn gamma_tails(shape: f64, x: f64) -> (f64, f64) {
-    beta_tails(shape, FAR, x.min(1e40) / FAR, 1.0)
+    beta_tails(shape, GAMMA_LIMIT, x.min(1e40) / GAMMA_LIMIT, 1.0)
 }
 
 /// The value below which a Gamma(shape, 1) variable lies with probability `level`.
 pub(crate) fn gamma_quantile(shape: f64, level: f64) -> f64 {
-    least_real(0.0, f64::INFINITY, |x| gamma_tails(shape, x).0 >= level)
+    bisect_real(0.0, f64::INFINITY, |x| gamma_tails(shape, x).0 >= level)
 }

@@ -178,15 +178,15 @@ impl Statistic {
 impl Range {
     /// A derived range this long is rather the range of a type than of the value. An exact method
     /// would need millions of runs just to rule out the far end.
-    const LONGEST_DERIVED: f64 = 1e6;
+    const MAX_DERIVED_WIDTH: f64 = 1e6;
 
     fn narrow(&mut self, given: Option<(f64, f64)>) -> Result<(), SettingsError> {
         let span = self.high - self.low;
         if !self.is_binary() && (span.is_nan() || span <= 0.0) {
             *self = Self::UNKNOWN;
-        } else if span > Self::LONGEST_DERIVED {
+        } else if span > Self::MAX_DERIVED_WIDTH {
             let loosen = |end: f64, far: f64| {
-                if end.abs() > Self::LONGEST_DERIVED / 2.0 { far } else { end }
+                if end.abs() > Self::MAX_DERIVED_WIDTH / 2.0 { far } else { end }
             };
             (self.low, self.high) =
                 (loosen(self.low, f64::NEG_INFINITY), loosen(self.high, f64::INFINITY));

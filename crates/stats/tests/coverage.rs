@@ -6,109 +6,109 @@ use Operator::*;
 use common::*;
 use statmc_stats::*;
 
-struct Study {
+struct Measurement {
     coverage: f64,
     runs: f64,
 }
 
 /// Fails if the coverage is clearly below `floor`.
-fn study(
+fn measure(
     label: &str,
     statistic: &Statistic,
-    words: &str,
+    options: &str,
     truth: f64,
     floor: f64,
-    law: impl Fn(&mut Random, &mut Vec<f64>) -> Run,
-) -> Study {
-    let (settings, mut random) = (settings(words), Random::new(1));
+    draw: impl Fn(&mut Random, &mut Vec<f64>) -> Run,
+) -> Measurement {
+    let (settings, mut random) = (settings(options), Random::new(1));
     let trials = repetitions(200, 2000);
     let reports: Vec<Report> = (0..trials)
-        .map(|_| drive(statistic, &settings, |values| law(&mut random, values)))
+        .map(|_| drive(statistic, &settings, |values| draw(&mut random, values)))
         .collect();
     let hits = reports.iter().filter(|report| covers(report, truth)).count() as u32;
     let runs = reports.iter().map(|report| report.runs as f64).sum::<f64>() / f64::from(trials);
-    let (coverage, last) = (f64::from(hits) / f64::from(trials), &reports[0]);
+    let (coverage, first) = (f64::from(hits) / f64::from(trials), &reports[0]);
     println!(
-        "| {label} | {words} | {} | {:?} | {coverage:.3} | {runs:.0} |",
-        last.method, last.guarantee
+        "| {label} | {options} | {} | {:?} | {coverage:.3} | {runs:.0} |",
+        first.method, first.guarantee
     );
-    assert!(hits >= fewest_hits(trials, floor), "{label} with {words}: {coverage}");
-    Study { coverage, runs }
+    assert!(hits >= min_hits(trials, floor), "{label} with {options}: {coverage}");
+    Measurement { coverage, runs }
 }
 
-fn scalar(law: impl Fn(&mut Random) -> f64) -> impl Fn(&mut Random, &mut Vec<f64>) -> Run {
-    move |random, values| accept(values, &[law(random)])
+fn scalar(draw: impl Fn(&mut Random) -> f64) -> impl Fn(&mut Random, &mut Vec<f64>) -> Run {
+    move |random, values| accept(values, &[draw(random)])
 }
 
 fn spikes(random: &mut Random) -> f64 {
     if random.uniform() < 0.02 { 1.0 } else { 0.1 * random.uniform() }
 }
 
-type FittedDistribution = fn(&mut Random) -> f64;
+type Draw = fn(&mut Random) -> f64;
 
 /// With their means and second moments.
-const BOUNDED: [(&str, FittedDistribution, f64, f64); 3] = [
+const BOUNDED: [(&str, Draw, f64, f64); 3] = [
     ("Beta(1,9)", |random| 1.0 - random.uniform().powf(1.0 / 9.0), 0.1, 1.0 / 55.0),
     ("U^9", |random| random.uniform().powi(9), 0.1, 1.0 / 19.0),
     ("spikes", spikes, 0.069, 0.02 + 0.98 / 300.0),
 ];
 
 #[test]
-fn bounded_means_are_exact_and_thrifty() {
-    for (label, law, truth, square) in BOUNDED {
+fn bounded_means_cover_and_need_few_runs() {
+    for (label, draw, truth, square) in BOUNDED {
         let ideal = 1.96_f64.powi(2) * (square - truth * truth) / 1e-4;
-        let default = study(label, &mean(UNIT), "epsilon=0.01", truth, 0.95, scalar(law));
+        let default = measure(label, &mean(UNIT), "epsilon=0.01", truth, 0.95, scalar(draw));
         assert!(default.runs <= 2.2 * ideal, "{label}: {} of the ideal", default.runs / ideal);
-        for words in [
+        for options in [
             "epsilon=0.1 relative",
             "runs=500",
             "epsilon=0.03 method=chernoff-hoeffding",
             "epsilon=0.03 method=dkw",
             "max_runs=300",
         ] {
-            study(label, &mean(UNIT), words, truth, 0.95, scalar(law));
+            measure(label, &mean(UNIT), options, truth, 0.95, scalar(draw));
         }
     }
 }
 
 #[test]
-fn the_guard_mends_what_plain_rules_get_wrong() {
+fn guarded_t_covers_where_plain_rules_do_not() {
     let unbounded = mean(Range::UNKNOWN);
-    for (label, law, truth, _) in BOUNDED {
-        study(label, &unbounded, "epsilon=0.01", truth, 0.94, scalar(law));
-        for words in ["epsilon=0.01 method=chow-robbins", "epsilon=0.01 method=student-t"] {
-            let is_hostile = label == "spikes";
-            let plain = study(
+    for (label, draw, truth, _) in BOUNDED {
+        measure(label, &unbounded, "epsilon=0.01", truth, 0.94, scalar(draw));
+        for options in ["epsilon=0.01 method=chow-robbins", "epsilon=0.01 method=student-t"] {
+            let has_rare_values = label == "spikes";
+            let plain = measure(
                 label,
                 &unbounded,
-                words,
+                options,
                 truth,
-                if is_hostile { 0.5 } else { 0.93 },
-                scalar(law),
+                if has_rare_values { 0.5 } else { 0.93 },
+                scalar(draw),
             );
-            assert_eq!(plain.coverage < 0.8, is_hostile);
+            assert_eq!(plain.coverage < 0.8, has_rare_values);
         }
     }
 }
 
 #[test]
-fn lognormal_means() {
+fn lognormal_means_are_covered() {
     for (sigma, floor) in [(1.0_f64, 0.92), (2.0, 0.84)] {
-        let law = scalar(|random| (sigma * random.normal() - sigma * sigma / 2.0).exp());
-        study(
+        let draw = scalar(|random| (sigma * random.normal() - sigma * sigma / 2.0).exp());
+        measure(
             &format!("lognormal, σ = {sigma}"),
             &mean(Range::UNKNOWN),
             "epsilon=0.1",
             1.0,
             floor,
-            law,
+            draw,
         );
     }
 }
 
 #[test]
-fn relative_and_budgeted_probabilities() {
-    for (p, words) in [
+fn probabilities_are_covered_with_relative_widths_and_run_limits() {
+    for (p, options) in [
         (0.001, "epsilon=0.4 relative"),
         (0.3, "epsilon=0.1 relative"),
         (0.01, "epsilon=0.2 relative max_runs=9500"),
@@ -116,10 +116,10 @@ fn relative_and_budgeted_probabilities() {
         (0.001, "method=betting"),
         (0.05, "min_runs=1000"),
     ] {
-        study(
+        measure(
             &format!("p = {p}"),
             &mean(Range::BINARY),
-            words,
+            options,
             p,
             0.95,
             scalar(|random| random.coin(p)),
@@ -128,19 +128,19 @@ fn relative_and_budgeted_probabilities() {
 }
 
 #[test]
-fn quantiles_and_tail_means() {
+fn quantiles_and_tail_means_are_covered() {
     let exponential = || scalar(Random::exponential);
-    for words in ["epsilon=0.1 relative", "runs=400", "runs=4000 method=dkw"] {
-        study(
+    for options in ["epsilon=0.1 relative", "runs=400", "runs=4000 method=dkw"] {
+        measure(
             "exponential, 0.95 quantile",
             &quantile(0.95),
-            words,
+            options,
             20_f64.ln(),
             0.95,
             exponential(),
         );
     }
-    study(
+    measure(
         "die, 0.6 quantile",
         &quantile(0.6),
         "",
@@ -149,7 +149,7 @@ fn quantiles_and_tail_means() {
         scalar(|random| (6.0 * random.uniform()).ceil()),
     );
     let tail = |range| Statistic::TailMean { sample: sample(range), level: 0.9 };
-    study(
+    measure(
         "exponential, CVaR 0.9",
         &tail(Range::UNKNOWN),
         "epsilon=0.05 relative",
@@ -157,18 +157,25 @@ fn quantiles_and_tail_means() {
         0.94,
         exponential(),
     );
-    for words in ["", "runs=1000 method=dkw"] {
-        study("uniform, CVaR 0.9", &tail(UNIT), words, 0.95, 0.95, scalar(Random::uniform));
+    for options in ["", "runs=1000 method=dkw"] {
+        measure("uniform, CVaR 0.9", &tail(UNIT), options, 0.95, 0.95, scalar(Random::uniform));
     }
 }
 
 #[test]
-fn variances_and_arithmetic() {
-    let words = "epsilon=0.1 relative";
+fn variances_and_expressions_are_covered() {
+    let options = "epsilon=0.1 relative";
     let variance = |range| Statistic::Variance(sample(range));
-    study("uniform, variance", &variance(UNIT), words, 1.0 / 12.0, 0.95, scalar(Random::uniform));
+    measure(
+        "uniform, variance",
+        &variance(UNIT),
+        options,
+        1.0 / 12.0,
+        0.95,
+        scalar(Random::uniform),
+    );
     let far = scalar(|random| 1e9 + random.exponential());
-    study("1e9 + exponential, variance", &variance(Range::UNKNOWN), words, 1.0, 0.93, far);
+    measure("1e9 + exponential, variance", &variance(Range::UNKNOWN), options, 1.0, 0.93, far);
     let pairs = |random: &mut Random, values: &mut Vec<f64>| {
         let value = random.uniform();
         if random.uniform() < 0.25 {
@@ -179,19 +186,19 @@ fn variances_and_arithmetic() {
     };
     for (range, floor) in [(UNIT, 0.95), (Range::UNKNOWN, 0.94)] {
         let with = |operator| apply(mean(range), operator, second_mean(range));
-        study("E(U²)/E(U)", &with(Divide), "epsilon=0.02 relative", 2.0 / 3.0, floor, pairs);
-        study("E(U²)-E(U)", &with(Subtract), "epsilon=0.01", -1.0 / 6.0, floor, pairs);
-        study(
+        measure("E(U²)/E(U)", &with(Divide), "epsilon=0.02 relative", 2.0 / 3.0, floor, pairs);
+        measure("E(U²)-E(U)", &with(Subtract), "epsilon=0.01", -1.0 / 6.0, floor, pairs);
+        measure(
             "PROB*E(U²)",
             &apply(Statistic::Acceptance, Multiply, mean(range)),
-            words,
+            options,
             0.25,
             floor,
             pairs,
         );
     }
     let mixed = apply(quantile(0.5), Divide, mean(Range::UNKNOWN));
-    study(
+    measure(
         "exponential, median/mean",
         &mixed,
         "epsilon=0.1",
@@ -213,7 +220,7 @@ fn busy_period(random: &mut Random, waits: &mut Vec<f64>) -> Run {
 }
 
 #[test]
-fn waits_per_customer() {
+fn per_event_statistics_are_covered() {
     let total = |value: fn(f64) -> f64| {
         move |random: &mut Random, values: &mut Vec<f64>| {
             busy_period(random, values);
@@ -223,7 +230,7 @@ fn waits_per_customer() {
         }
     };
     let pooled = |range| Statistic::PooledMean { sum: 0, count: 1, range };
-    study(
+    measure(
         "M/M/1, mean wait",
         &pooled(Range::UNKNOWN),
         "epsilon=0.1",
@@ -231,7 +238,7 @@ fn waits_per_customer() {
         0.93,
         total(|wait| wait),
     );
-    study(
+    measure(
         "M/M/1, P(wait > 2)",
         &pooled(Range::BINARY),
         "",
@@ -241,7 +248,7 @@ fn waits_per_customer() {
     );
     for (level, truth) in [(0.95, 2.0 * 10_f64.ln()), (0.3, 0.0)] {
         let statistic = Statistic::PooledQuantile { sample: sample(Range::UNKNOWN), level };
-        study(
+        measure(
             &format!("M/M/1, {level} quantile of the wait"),
             &statistic,
             "epsilon=0.1 relative",
@@ -261,7 +268,7 @@ fn unknown_runs_do_not_bias() {
             low => accept(values, &[value(low)]),
         }
     };
-    study(
+    measure(
         "10 % unknown, probability",
         &mean(Range::BINARY),
         "epsilon=0.03",
@@ -269,9 +276,9 @@ fn unknown_runs_do_not_bias() {
         0.95,
         censored(|u| f64::from(u > 0.7)),
     );
-    study("10 % unknown, mean", &mean(UNIT), "epsilon=0.02", 0.5, 0.95, censored(|u| u));
-    study("10 % unknown, median", &quantile(0.5), "epsilon=0.03", 0.5, 0.95, censored(|u| u));
-    study(
+    measure("10 % unknown, mean", &mean(UNIT), "epsilon=0.02", 0.5, 0.95, censored(|u| u));
+    measure("10 % unknown, median", &quantile(0.5), "epsilon=0.03", 0.5, 0.95, censored(|u| u));
+    measure(
         "10 % unknown, variance",
         &Statistic::Variance(sample(UNIT)),
         "epsilon=0.01",
@@ -293,13 +300,13 @@ fn the_band_holds_everywhere() {
         assert!(band.half_width <= 0.07 && band.points.len() == 377);
         band.points.iter().all(|(x, share)| (x - share).abs() <= band.half_width)
     });
-    assert!(hits.count() as u32 >= fewest_hits(trials, 0.95));
+    assert!(hits.count() as u32 >= min_hits(trials, 0.95));
 }
 
 #[test]
 fn verdicts_err_no_more_than_allowed() {
-    let coin: FittedDistribution = |random| random.coin(0.5);
-    let cases: [(Statistic, FittedDistribution, &str); 5] = [
+    let coin: Draw = |random| random.coin(0.5);
+    let cases: [(Statistic, Draw, &str); 5] = [
         (mean(Range::BINARY), coin, "max_runs=2000"),
         (mean(UNIT), Random::uniform, "max_runs=2000"),
         (mean(UNIT), Random::uniform, "runs=200"),
@@ -307,15 +314,16 @@ fn verdicts_err_no_more_than_allowed() {
         (quantile(0.5), Random::uniform, "max_runs=2000"),
     ];
     let (mut random, trials) = (Random::new(3), repetitions(100, 2000));
-    for (value, law, words) in cases {
+    for (value, draw, options) in cases {
         let mut count = |threshold, verdict| {
             let (test, settings) =
-                (compare(value.clone(), Relation::AtMost, threshold, None), settings(words));
-            let mut once = || drive(&test, &settings, |values| accept(values, &[law(&mut random)]));
+                (compare(value.clone(), Relation::AtMost, threshold, None), settings(options));
+            let mut once =
+                || drive(&test, &settings, |values| accept(values, &[draw(&mut random)]));
             (0..trials).filter(|_| once().verdict == Some(verdict)).count() as u32
         };
-        assert!(count(0.5, Verdict::Unknown) >= fewest_hits(trials, 0.95), "{value:?}");
-        assert!(count(0.65, Verdict::True) >= fewest_hits(trials, 0.99), "{value:?}");
-        assert!(count(0.35, Verdict::False) >= fewest_hits(trials, 0.99), "{value:?}");
+        assert!(count(0.5, Verdict::Unknown) >= min_hits(trials, 0.95), "{value:?}");
+        assert!(count(0.65, Verdict::True) >= min_hits(trials, 0.99), "{value:?}");
+        assert!(count(0.35, Verdict::False) >= min_hits(trials, 0.99), "{value:?}");
     }
 }

@@ -6,28 +6,32 @@ use Operator::*;
 use common::*;
 use statmc_stats::*;
 
-fn on(statistic: &Statistic, words: &str, mut law: impl FnMut(&mut Random) -> f64) -> Report {
+fn report_on(
+    statistic: &Statistic,
+    options: &str,
+    mut draw: impl FnMut(&mut Random) -> f64,
+) -> Report {
     let mut random = Random::new(1);
-    drive(statistic, &settings(words), |values| accept(values, &[law(&mut random)]))
+    drive(statistic, &settings(options), |values| accept(values, &[draw(&mut random)]))
 }
 
-fn fed(statistic: &Statistic, words: &str, runs: u32) -> Estimator {
+fn estimator_after(statistic: &Statistic, options: &str, runs: u32) -> Estimator {
     let (mut estimator, mut random) =
-        (Estimator::new(statistic, &settings(words)).unwrap(), Random::new(1));
+        (Estimator::new(statistic, &settings(options)).unwrap(), Random::new(1));
     (0..runs).for_each(|_| estimator.push(Observation::Accepted(&[random.coin(0.5)])).unwrap());
     estimator
 }
 
 #[track_caller]
 fn assert_warns(report: &Report, kind: WarningKind, text: &str) {
-    let is_it = |warning: &Warning| warning.kind == kind && warning.text.contains(text);
-    assert!(report.caveats.iter().any(is_it), "{report:?}");
+    let matches = |warning: &Warning| warning.kind == kind && warning.text.contains(text);
+    assert!(report.caveats.iter().any(matches), "{report:?}");
 }
 
 #[test]
 fn equal_samples_give_no_interval() {
     for method in ["auto", "chow-robbins", "student-t"] {
-        let report = on(&mean(Range::UNKNOWN), &format!("method={method}"), |_| 7.0);
+        let report = report_on(&mean(Range::UNKNOWN), &format!("method={method}"), |_| 7.0);
         assert_eq!(
             (report.status, report.runs, report.guarantee),
             (Status::Constant, 300, Guarantee::None)
@@ -35,17 +39,17 @@ fn equal_samples_give_no_interval() {
         assert_eq!((report.estimate, report.interval), (Some(7.0), None));
         assert_warns(&report, WarningKind::AllSamplesEqual, "9.94e-3"); // 1 - 0.05^(1/300)
     }
-    assert_eq!(on(&mean(Range::UNKNOWN), "runs=1000", |_| 7.0).runs, 1000);
-    assert_eq!(on(&mean(Range::UNKNOWN), "min_runs=500", |_| 7.0).runs, 500);
+    assert_eq!(report_on(&mean(Range::UNKNOWN), "runs=1000", |_| 7.0).runs, 1000);
+    assert_eq!(report_on(&mean(Range::UNKNOWN), "min_runs=500", |_| 7.0).runs, 500);
     assert_eq!(
-        on(&Statistic::Variance(sample(Range::UNKNOWN)), "", |_| 7.0).status,
+        report_on(&Statistic::Variance(sample(Range::UNKNOWN)), "", |_| 7.0).status,
         Status::Constant
     );
-    assert!(half_width(&on(&mean(Range::BINARY), "method=chow-robbins", |_| 0.0)) > 0.009);
+    assert!(half_width(&report_on(&mean(Range::BINARY), "method=chow-robbins", |_| 0.0)) > 0.009);
 }
 
 #[test]
-fn a_constant_that_changes_wakes_up() {
+fn a_value_that_changes_is_not_constant() {
     let mut estimator = Estimator::new(&mean(Range::UNKNOWN), &settings("")).unwrap();
     (0..400).for_each(|_| estimator.push(Observation::Accepted(&[1.0])).unwrap());
     assert!(estimator.is_constant() && !estimator.is_done());
@@ -54,18 +58,19 @@ fn a_constant_that_changes_wakes_up() {
 }
 
 #[test]
-fn spread_survives_extreme_scales() {
+fn variance_is_accurate_at_extreme_scales() {
     for (offset, scale) in [(1e9, 1.0), (0.0, 1e-200), (0.0, 1e200)] {
-        let report =
-            on(&mean(Range::UNKNOWN), "runs=10000", |random| offset + scale * random.normal());
+        let report = report_on(&mean(Range::UNKNOWN), "runs=10000", |random| {
+            offset + scale * random.normal()
+        });
         assert!((half_width(&report) / scale / 0.0196 - 1.0).abs() < 0.04, "{report:?}");
     }
 }
 
 #[test]
-fn hopeless_analyses_end() {
+fn analyses_that_cannot_converge_stop() {
     let never =
-        |statistic: &Statistic, words| drive(statistic, &settings(words), |_| Run::Rejected);
+        |statistic: &Statistic, options| drive(statistic, &settings(options), |_| Run::Rejected);
     let undefined = never(&mean(UNIT), "");
     assert_eq!(
         (undefined.status, undefined.runs, undefined.estimate),
@@ -84,16 +89,20 @@ fn hopeless_analyses_end() {
     assert_eq!((seen.status, seen.runs, seen.interval), (Status::Done, 1, Some((1.0, 1.0))));
 
     assert_warns(
-        &on(&mean(Range::UNKNOWN), "", Random::normal),
+        &report_on(&mean(Range::UNKNOWN), "", Random::normal),
         WarningKind::MayBeZero,
         "relative to 0",
     );
-    assert_warns(&on(&mean(UNIT), "", |_| 0.0), WarningKind::MayBeZero, "relative to 0");
-    let between = on(&quantile(0.5), "confidence=0.9999", |random| 1.0 + random.coin(0.5));
+    assert_warns(&report_on(&mean(UNIT), "", |_| 0.0), WarningKind::MayBeZero, "relative to 0");
+    let between = report_on(&quantile(0.5), "confidence=0.9999", |random| 1.0 + random.coin(0.5));
     assert_warns(&between, WarningKind::Stalled, "stopped narrowing");
     let inverse = apply(Statistic::Number(1.0), Divide, mean(Range::UNKNOWN));
-    assert_warns(&on(&inverse, "", Random::normal), WarningKind::DivisorMayBeZero, "divisor");
-    let cauchy = on(&mean(Range::UNKNOWN), "", |random| random.uniform().recip());
+    assert_warns(
+        &report_on(&inverse, "", Random::normal),
+        WarningKind::DivisorMayBeZero,
+        "divisor",
+    );
+    let cauchy = report_on(&mean(Range::UNKNOWN), "", |random| random.uniform().recip());
     assert_eq!(cauchy.status, Status::Imprecise);
     assert_warns(&cauchy, WarningKind::HeavyTails, "heavy-tailed");
 }
@@ -109,21 +118,22 @@ fn infinite_samples_give_an_infinite_mean() {
         Statistic::Variance(open),
         Statistic::TailMean { sample: open, level: 0.9 },
     ] {
-        let report = on(&statistic, "", sometimes);
+        let report = report_on(&statistic, "", sometimes);
         assert_eq!(
             (report.status, report.estimate),
             (Status::Done, Some(f64::INFINITY)),
             "{statistic:?}"
         );
     }
-    assert!(covers(&on(&quantile(0.49), "epsilon=0.02", sometimes), 0.5));
-    let both = on(&mean(Range::UNKNOWN), "runs=100", |random| f64::INFINITY * random.normal());
+    assert!(covers(&report_on(&quantile(0.49), "epsilon=0.02", sometimes), 0.5));
+    let both =
+        report_on(&mean(Range::UNKNOWN), "runs=100", |random| f64::INFINITY * random.normal());
     assert_eq!((both.status, both.estimate), (Status::Undefined, None));
 }
 
 #[test]
 fn bad_samples_are_errors_but_rounding_is_not() {
-    let mut estimator = fed(&mean(Range::UNKNOWN), "range=[0,1]", 0);
+    let mut estimator = estimator_after(&mean(Range::UNKNOWN), "range=[0,1]", 0);
     let mut push = |value: f64| estimator.push(Observation::Accepted(&[value]));
     assert!(push(f64::NAN).unwrap_err().0.contains("NaN"));
     assert!(push(1.001).unwrap_err().0.contains("--range"));
@@ -133,7 +143,7 @@ fn bad_samples_are_errors_but_rounding_is_not() {
 
 #[test]
 fn an_early_stop_is_valid_or_says_that_it_is_not() {
-    for (range, words, guarantee) in [
+    for (range, options, guarantee) in [
         (Range::BINARY, "", Guarantee::Exact),
         (UNIT, "", Guarantee::Exact),
         (Range::BINARY, "runs=5000", Guarantee::None),
@@ -141,8 +151,8 @@ fn an_early_stop_is_valid_or_says_that_it_is_not() {
         (UNIT, "method=chernoff-hoeffding", Guarantee::None),
         (Range::UNKNOWN, "", Guarantee::None),
     ] {
-        let report = fed(&mean(range), words, 1000).report(Stop::Early);
-        assert_eq!((report.status, report.guarantee), (Status::Imprecise, guarantee), "{words}");
+        let report = estimator_after(&mean(range), options, 1000).report(Stop::Early);
+        assert_eq!((report.status, report.guarantee), (Status::Imprecise, guarantee), "{options}");
         assert_eq!(
             report.caveats.iter().any(|warning| warning.kind == WarningKind::Interrupted),
             guarantee == Guarantee::None
@@ -156,21 +166,21 @@ fn stored_runs_are_all_used_unless_a_precision_is_given() {
     for statistic in
         [mean(Range::BINARY), mean(UNIT), mean(Range::UNKNOWN), quantile(0.9), requirement]
     {
-        let estimator = fed(&statistic, "stored_sample", 20_000);
+        let estimator = estimator_after(&statistic, "stored_sample", 20_000);
         let report = estimator.report(Stop::Exhausted);
         assert!(
             !estimator.is_done() && report.status == Status::Done && half_width(&report) < 0.011,
             "{report:?}"
         );
     }
-    let short =
-        fed(&mean(Range::BINARY), "stored_sample epsilon=0.01", 100).report(Stop::Exhausted);
+    let short = estimator_after(&mean(Range::BINARY), "stored_sample epsilon=0.01", 100)
+        .report(Stop::Exhausted);
     assert_eq!((short.status, short.guarantee), (Status::Imprecise, Guarantee::Exact));
     assert_warns(&short, WarningKind::TooFewStoredRuns, "stored runs are too few");
 }
 
 #[test]
-fn unknown_runs_widen_or_void() {
+fn unknown_runs_widen_the_interval_or_remove_the_guarantee() {
     let with_unknown = |statistic: &Statistic, share: f64| {
         let mut random = Random::new(1);
         drive(statistic, &settings("epsilon=0.02"), |values| match random.uniform() < share {
@@ -213,7 +223,7 @@ fn thresholds_of_zero_and_one() {
         (0.5, Less, 0.5, None, Unknown),
     ] {
         let test = compare(mean(Range::BINARY), relation, threshold, indifference);
-        let report = on(&test, "confidence=0.9999", |random| random.coin(p));
+        let report = report_on(&test, "confidence=0.9999", |random| random.coin(p));
         assert_eq!(report.verdict, Some(verdict), "{test:?} at {p}");
         assert_eq!(report.status == Status::Done, verdict != Unknown);
         assert!(covers(&report, p));
@@ -233,7 +243,8 @@ fn requirements_combine_in_three_valued_logic() {
         (Statistic::Not(above(0.9)), Verdict::True),
         (compare(flipped, Relation::AtLeast, 0.6, Some(0.01)), Verdict::True),
     ] {
-        let report = on(&statistic, "confidence=0.9999 max_runs=20000", |random| random.coin(0.3));
+        let report =
+            report_on(&statistic, "confidence=0.9999 max_runs=20000", |random| random.coin(0.3));
         assert_eq!(report.verdict, Some(verdict), "{statistic:?}");
         assert_eq!(report.runs == 20_000, verdict == Verdict::Unknown);
     }
@@ -242,10 +253,10 @@ fn requirements_combine_in_three_valued_logic() {
 #[test]
 fn a_multiple_keeps_its_method_and_gets_the_precision() {
     let fourfold = apply(Statistic::Number(4.0), Multiply, mean(Range::BINARY));
-    let report = on(&fourfold, "epsilon=0.04", |random| random.coin(0.785));
+    let report = report_on(&fourfold, "epsilon=0.04", |random| random.coin(0.785));
     assert_eq!(report.method, "tuned");
     assert!((half_width(&report) - 0.04).abs() < 1e-12);
-    assert_eq!(report.runs, on(&mean(Range::BINARY), "", |random| random.coin(0.785)).runs);
+    assert_eq!(report.runs, report_on(&mean(Range::BINARY), "", |random| random.coin(0.785)).runs);
 }
 
 #[test]
@@ -258,13 +269,13 @@ fn bins_are_closed_below_and_open_above() {
     for (statistic, value, expected) in
         [(&bin, 1.0, 1.0), (&bin, 2.0, 0.0), (&up_to, 2.0, 1.0), (&up_to, 2.1, 0.0)]
     {
-        assert_eq!(on(statistic, "", |_| value).estimate, Some(expected));
+        assert_eq!(report_on(statistic, "", |_| value).estimate, Some(expected));
         assert_eq!(statistic.sample_of(Observation::Accepted(&[value])), Some(expected));
     }
 }
 
 #[test]
-fn a_flood_of_events_is_thinned_without_bias() {
+fn many_events_are_subsampled_without_bias() {
     let (statistic, mut random) =
         (Statistic::PooledQuantile { sample: sample(UNIT), level: 0.25 }, Random::new(1));
     let report = drive(&statistic, &settings("runs=100 confidence=0.9999"), |values| {
@@ -278,7 +289,8 @@ fn a_flood_of_events_is_thinned_without_bias() {
 fn a_variance_is_the_sample_variance_whatever_its_range() {
     for range in [Range::new(0.0, 10.0), Range::UNKNOWN] {
         let mut values = [1.0, 2.0, 3.0, 4.0, 5.0].into_iter();
-        let report = on(&Statistic::Variance(sample(range)), "runs=5", |_| values.next().unwrap());
+        let report =
+            report_on(&Statistic::Variance(sample(range)), "runs=5", |_| values.next().unwrap());
         assert_eq!((report.estimate, report.samples), (Some(2.5), 5));
     }
 }

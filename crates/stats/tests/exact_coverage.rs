@@ -8,7 +8,7 @@ mod common;
 use common::*;
 use statmc_stats::*;
 
-struct End {
+struct StoppingPoint {
     successes: i32,
     failures: i32,
     /// The chance of stopping here if the probability is one half.
@@ -16,12 +16,12 @@ struct End {
     report: Report,
 }
 
-struct Lattice(Vec<End>);
+struct Lattice(Vec<StoppingPoint>);
 
 impl Lattice {
     /// With `interrupt`, whatever is still running after that many runs is stopped early.
-    fn new(statistic: &Statistic, words: &str, interrupt: Option<usize>) -> Self {
-        let (settings, mut ends) = (settings(words), Vec::new());
+    fn new(statistic: &Statistic, options: &str, interrupt: Option<usize>) -> Self {
+        let (settings, mut ends) = (settings(options), Vec::new());
         let mut row = std::collections::BTreeMap::from([(0, (Vec::new(), 1.0))]);
         while !row.is_empty() {
             for (successes, (path, chance)) in std::mem::take(&mut row) {
@@ -33,7 +33,12 @@ impl Lattice {
                 if estimator.is_done() || Some(path.len()) == interrupt {
                     let (failures, report) =
                         (path.len() as i32 - successes, estimator.report(Stop::Early));
-                    ends.push(End { successes, failures, chance_if_fair: chance, report });
+                    ends.push(StoppingPoint {
+                        successes,
+                        failures,
+                        chance_if_fair: chance,
+                        report,
+                    });
                     continue;
                 }
                 for step in [false, true] {
@@ -45,13 +50,18 @@ impl Lattice {
         Self(ends)
     }
 
-    fn expect(&self, p: f64, value: impl Fn(&Report) -> f64) -> f64 {
-        let tilt = |end: &End| (2.0 * p).powi(end.successes) * (2.0 - 2.0 * p).powi(end.failures);
-        self.0.iter().map(|end| end.chance_if_fair * tilt(end) * value(&end.report)).sum()
+    fn expectation(&self, p: f64, value: impl Fn(&Report) -> f64) -> f64 {
+        let likelihood_ratio = |end: &StoppingPoint| {
+            (2.0 * p).powi(end.successes) * (2.0 - 2.0 * p).powi(end.failures)
+        };
+        self.0
+            .iter()
+            .map(|end| end.chance_if_fair * likelihood_ratio(end) * value(&end.report))
+            .sum()
     }
 
     fn coverage(&self, p: f64) -> f64 {
-        self.expect(p, |report| covers(report, p).into())
+        self.expectation(p, |report| covers(report, p).into())
     }
 
     /// Coverage is lowest just outside the end of some interval.
@@ -63,17 +73,17 @@ impl Lattice {
     }
 }
 
-fn show(words: &str, lattice: &Lattice) -> f64 {
+fn show(options: &str, lattice: &Lattice) -> f64 {
     let worst = lattice.worst_coverage();
     let runs = [0.001, 0.05, 0.2, 0.5]
-        .map(|p| format!("{:.0}", lattice.expect(p, |report| report.runs as f64)));
-    println!("| {words} | {worst:.4} | {} |", runs.join(" | "));
+        .map(|p| format!("{:.0}", lattice.expectation(p, |report| report.runs as f64)));
+    println!("| {options} | {worst:.4} | {} |", runs.join(" | "));
     worst
 }
 
 #[test]
 fn exact_methods_cover_every_probability() {
-    for (words, confidence) in [
+    for (options, confidence) in [
         ("epsilon=0.05", 0.95),
         ("epsilon=0.05 method=clopper-pearson", 0.95),
         ("epsilon=0.05 method=adaptive", 0.95),
@@ -88,20 +98,20 @@ fn exact_methods_cover_every_probability() {
         ("epsilon=0.4 relative max_runs=150", 0.95),
         ("runs=100", 0.95),
     ] {
-        let lattice = Lattice::new(&Statistic::Acceptance, words, None);
-        assert!(lattice.0.iter().all(|end| end.report.guarantee == Guarantee::Exact), "{words}");
-        assert!(show(words, &lattice) >= confidence, "{words}");
+        let lattice = Lattice::new(&Statistic::Acceptance, options, None);
+        assert!(lattice.0.iter().all(|end| end.report.guarantee == Guarantee::Exact), "{options}");
+        assert!(show(options, &lattice) >= confidence, "{options}");
     }
 }
 
 #[test]
 fn an_early_stop_keeps_the_confidence() {
-    for (words, interrupt) in
+    for (options, interrupt) in
         [("epsilon=0.1", 40), ("epsilon=0.1", 95), ("epsilon=0.4 relative", 200)]
     {
-        let lattice = Lattice::new(&Statistic::Acceptance, words, Some(interrupt));
+        let lattice = Lattice::new(&Statistic::Acceptance, options, Some(interrupt));
         assert!(lattice.0.iter().all(|end| end.report.guarantee == Guarantee::Exact));
-        assert!(lattice.worst_coverage() >= 0.95, "{words}");
+        assert!(lattice.worst_coverage() >= 0.95, "{options}");
     }
 }
 
@@ -119,11 +129,11 @@ fn a_derived_confidence_holds() {
 }
 
 #[test]
-fn asymptotic_methods_fall_short_and_say_so() {
+fn asymptotic_methods_undercover_and_warn() {
     for (method, floor) in [("wilson", 0.8), ("agresti-coull", 0.9)] {
-        let words = format!("epsilon=0.05 method={method}");
-        let lattice = Lattice::new(&Statistic::Acceptance, &words, None);
-        assert!((floor..0.95).contains(&show(&words, &lattice)));
+        let options = format!("epsilon=0.05 method={method}");
+        let lattice = Lattice::new(&Statistic::Acceptance, &options, None);
+        assert!((floor..0.95).contains(&show(&options, &lattice)));
         assert!(lattice.0.iter().all(|end| end.report.guarantee == Guarantee::Asymptotic));
         assert_eq!(lattice.0[0].report.caveats[0].kind, WarningKind::FewSuccessesOrFailures);
     }
@@ -132,28 +142,31 @@ fn asymptotic_methods_fall_short_and_say_so() {
 #[test]
 fn tests_keep_both_error_rates() {
     let of = |verdict| move |report: &Report| f64::from(report.verdict == Some(verdict));
-    for words in ["method=sprt max_runs=200", "method=sampling-plan"] {
-        let words = format!("alpha=0.01 beta=0.1 {words}");
+    for options in ["method=sprt max_runs=200", "method=sampling-plan"] {
+        let options = format!("alpha=0.01 beta=0.1 {options}");
         for (relation, holds_at, fails_at) in
             [(Relation::AtLeast, 0.85, 0.55), (Relation::Less, 0.55, 0.85)]
         {
             let lattice = Lattice::new(
                 &compare(Statistic::Acceptance, relation, 0.7, Some(0.15)),
-                &words,
+                &options,
                 None,
             );
             assert!(
-                (0.002..=0.01).contains(&lattice.expect(holds_at, of(Verdict::False))),
-                "{words}"
+                (0.002..=0.01).contains(&lattice.expectation(holds_at, of(Verdict::False))),
+                "{options}"
             );
-            assert!((0.04..=0.1).contains(&lattice.expect(fails_at, of(Verdict::True))), "{words}");
+            assert!(
+                (0.04..=0.1).contains(&lattice.expectation(fails_at, of(Verdict::True))),
+                "{options}"
+            );
             assert!(lattice.worst_coverage() >= 0.95);
         }
     }
 }
 
 #[test]
-fn the_default_is_thrifty() {
+fn the_default_needs_at_most_5_percent_more_runs_than_the_normal_size() {
     let rule =
         TunedRule::TABLE.iter().find(|rule| (rule.alpha, rule.epsilon) == (0.05, 0.01)).unwrap();
     let certificate = Certificate::new(rule);

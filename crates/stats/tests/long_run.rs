@@ -30,12 +30,12 @@ impl Queue {
 const FIRST_LENGTH: f64 = 256.0;
 
 /// Doubles one run until `is_enough`. `batch` gives the mean over the next stretch of a length.
-fn double(
-    words: &str,
+fn run_doubling(
+    options: &str,
     mut batch: impl FnMut(f64) -> f64,
     is_enough: fn(&LongRun) -> bool,
 ) -> LongRun {
-    let mut run = LongRun::new(Range::UNKNOWN, &settings(words)).unwrap();
+    let mut run = LongRun::new(Range::UNKNOWN, &settings(options)).unwrap();
     let (mut means, mut length) = (Vec::new(), FIRST_LENGTH / LongRun::BATCHES as f64);
     while !is_enough(&run) && length < 1e6 {
         means.resize_with(LongRun::BATCHES, || batch(length));
@@ -46,31 +46,35 @@ fn double(
     run
 }
 
-fn by_batch_means(load: f64, words: &str, random: &mut Random) -> Report {
+fn by_batch_means(load: f64, options: &str, random: &mut Random) -> Report {
     let mut queue = Queue { load, length: 0.0 };
-    double(words, |length| queue.mean_over(length, random), LongRun::is_done).report()
+    run_doubling(options, |length| queue.mean_over(length, random), LongRun::is_done).report()
 }
 
-fn by_replications(load: f64, words: &str, random: &mut Random) -> Report {
+fn by_replications(load: f64, options: &str, random: &mut Random) -> Report {
     let mut queue = Queue { load, length: 0.0 };
-    let pilot =
-        double(words, |length| queue.mean_over(length, random), |run| run.replications().is_some());
+    let pilot = run_doubling(
+        options,
+        |length| queue.mean_over(length, random),
+        |run| run.replications().is_some(),
+    );
     let Replications { warm_up, length } = pilot.replications().unwrap();
-    drive(&mean(Range::UNKNOWN), &settings(words), |values| {
+    drive(&mean(Range::UNKNOWN), &settings(options), |values| {
         let mut queue = Queue { load, length: 0.0 };
         queue.mean_over(warm_up * FIRST_LENGTH, random);
         accept(values, &[queue.mean_over((length - warm_up) * FIRST_LENGTH, random)])
     })
 }
 
-fn assert_covers(way: fn(f64, &str, &mut Random) -> Report, load: f64, trials: u32) {
+fn assert_covers(method: fn(f64, &str, &mut Random) -> Report, load: f64, trials: u32) {
     let mut random = Random::new(1);
-    for words in ["epsilon=0.1 relative", "epsilon=0.05 relative"] {
-        let reports: Vec<Report> = (0..trials).map(|_| way(load, words, &mut random)).collect();
+    for options in ["epsilon=0.1 relative", "epsilon=0.05 relative"] {
+        let reports: Vec<Report> =
+            (0..trials).map(|_| method(load, options, &mut random)).collect();
         assert!(reports.iter().all(|report| report.status == Status::Done));
         let hits = reports.iter().filter(|report| covers(report, load / (1.0 - load))).count();
-        println!("| {} | {load} | {words} | {hits} of {trials} |", reports[0].method);
-        assert!(hits as u32 >= fewest_hits(trials, 0.93));
+        println!("| {} | {load} | {options} | {hits} of {trials} |", reports[0].method);
+        assert!(hits as u32 >= min_hits(trials, 0.93));
     }
 }
 
@@ -98,29 +102,29 @@ fn a_long_warm_up_is_dropped() {
         now += length;
         1.0 + 100.0 * early * now / 5000.0 + random.normal() / length.sqrt()
     };
-    let run = double("epsilon=0.01 confidence=0.9999", batch, LongRun::is_done);
+    let run = run_doubling("epsilon=0.01 confidence=0.9999", batch, LongRun::is_done);
     assert!(run.warm_up().unwrap() * FIRST_LENGTH >= 5000.0);
     assert!(covers(&run.report(), 1.0));
 }
 
 #[test]
-fn runs_without_an_answer_say_so() {
+fn unstable_constant_and_zero_means_are_reported_as_such() {
     let (mut random, mut now) = (Random::new(3), 0.0);
     let growing = |length: f64| {
         now += length;
         now - length / 2.0
     };
-    let unstable = double("", growing, LongRun::is_done).report();
+    let unstable = run_doubling("", growing, LongRun::is_done).report();
     assert_eq!((unstable.status, unstable.guarantee), (Status::Imprecise, Guarantee::None));
 
-    let constant = double("", |_| 3.0, LongRun::is_done).report();
+    let constant = run_doubling("", |_| 3.0, LongRun::is_done).report();
     assert_eq!(
         (constant.status, constant.estimate, constant.interval),
         (Status::Constant, Some(3.0), None)
     );
 
     let around_zero =
-        double("", |length| random.normal() / length.sqrt(), LongRun::is_done).report();
+        run_doubling("", |length| random.normal() / length.sqrt(), LongRun::is_done).report();
     assert_eq!(around_zero.caveats[0].kind, WarningKind::MayBeZero);
     assert!(around_zero.caveats[0].text.contains("--epsilon"));
     assert!(constant.disagrees_with(&around_zero) && !constant.disagrees_with(&constant));

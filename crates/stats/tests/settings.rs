@@ -9,9 +9,9 @@ use proptest::test_runner::RngSeed;
 use statmc_stats::*;
 
 #[test]
-fn impossible_settings_say_what_to_type() {
+fn impossible_settings_suggest_a_fix() {
     let test = compare(Statistic::Acceptance, Relation::AtLeast, 0.5, None);
-    for (statistic, words, advice) in [
+    for (statistic, options, advice) in [
         (Statistic::Acceptance, "confidence=95", "--confidence 0.95"),
         (Statistic::Acceptance, "confidence=0.9 epsilon=0.1 runs=10", "leave one out"),
         (Statistic::Acceptance, "epsilon=0", "--epsilon 0.01"),
@@ -29,14 +29,14 @@ fn impossible_settings_say_what_to_type() {
         (mean(UNIT), "method=wilson", "--method auto"),
         (quantile(99.0), "", "0.99"),
     ] {
-        let error = Estimator::new(&statistic, &settings(words)).err().unwrap();
-        assert!(error.0.contains(advice), "{words}: {error}");
+        let error = Estimator::new(&statistic, &settings(options)).err().unwrap();
+        assert!(error.0.contains(advice), "{options}: {error}");
     }
 }
 
 #[test]
 fn own_settings_come_before_the_command_line() {
-    for (own, line, merged) in [
+    for (own, command_line, merged) in [
         ("epsilon=2", "epsilon=0.1 relative confidence=0.9", "epsilon=2 confidence=0.9"),
         ("epsilon=2", "runs=10 confidence=0.9", "epsilon=2 confidence=0.9"),
         ("runs=10", "epsilon=0.1 confidence=0.9 min_runs=50", "runs=10 confidence=0.9"),
@@ -48,15 +48,19 @@ fn own_settings_come_before_the_command_line() {
             "range=[0,1] epsilon=0.1 relative method=dkw",
         ),
     ] {
-        assert_eq!(settings(own).or(&settings(line)), settings(merged), "{own} over {line}");
+        assert_eq!(
+            settings(own).or(&settings(command_line)),
+            settings(merged),
+            "{own} over {command_line}"
+        );
     }
 }
 
 #[test]
-fn any_two_of_three_fix_the_third() {
-    let run = |words: &str| {
-        let words = format!("method=chernoff-hoeffding {words}");
-        drive(&mean(Range::new(0.0, 10.0)), &settings(&words), |values| accept(values, &[5.0]))
+fn two_of_confidence_epsilon_and_runs_fix_the_third() {
+    let run = |options: &str| {
+        let options = format!("method=chernoff-hoeffding {options}");
+        drive(&mean(Range::new(0.0, 10.0)), &settings(&options), |values| accept(values, &[5.0]))
     };
     assert_eq!(run("epsilon=0.1").runs, 18_445);
     assert!((half_width(&run("runs=18445")) - 0.1).abs() < 1e-5);

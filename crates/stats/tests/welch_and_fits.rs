@@ -27,7 +27,7 @@ fn power_at_no_difference_is_the_error_rate_at_any_size() {
     }
 }
 
-const LAWS: [FittedDistribution; 6] = [
+const DISTRIBUTIONS: [FittedDistribution; 6] = [
     FittedDistribution::Normal { mean: -3.0, deviation: 2.0 },
     FittedDistribution::Lognormal { mu: 1.0, sigma: 0.5 },
     FittedDistribution::Exponential { rate: 4.0 },
@@ -37,7 +37,7 @@ const LAWS: [FittedDistribution; 6] = [
 ];
 
 #[test]
-fn laws_match_their_closed_forms() {
+fn distributions_match_their_closed_forms() {
     let one_sigma = 0.841_344_746_068_542_9;
     let erlang = 1.0 - 2.5 / 1_f64.exp();
     let unit = -(-1_f64).exp_m1();
@@ -49,21 +49,25 @@ fn laws_match_their_closed_forms() {
         (5.0, unit),
         (1.5, 0.25),
     ];
-    for (law, (x, level)) in LAWS.into_iter().zip(points) {
-        assert_near(law.cdf(x), level, 1e-9);
-        assert_near(law.quantile(level), x, 1e-9);
-        assert_near(law.pdf(x), (law.cdf(x + 1e-5) - law.cdf(x - 1e-5)) / 2e-5, 1e-6);
+    for (distribution, (x, level)) in DISTRIBUTIONS.into_iter().zip(points) {
+        assert_near(distribution.cdf(x), level, 1e-9);
+        assert_near(distribution.quantile(level), x, 1e-9);
+        assert_near(
+            distribution.pdf(x),
+            (distribution.cdf(x + 1e-5) - distribution.cdf(x - 1e-5)) / 2e-5,
+            1e-6,
+        );
     }
-    assert_eq!(LAWS[3].to_string(), "gamma(shape 3.000, scale 2.000)");
+    assert_eq!(DISTRIBUTIONS[3].to_string(), "gamma(shape 3.000, scale 2.000)");
 }
 
 #[test]
 fn the_true_family_fits_best() {
-    for law in LAWS {
+    for distribution in DISTRIBUTIONS {
         let values: Vec<f64> =
-            (0..2000).map(|rank| law.quantile((f64::from(rank) + 0.5) / 2000.0)).collect();
+            (0..2000).map(|rank| distribution.quantile((f64::from(rank) + 0.5) / 2000.0)).collect();
         let best = fit_distributions(&values)[0];
-        assert!(best.law.name() == law.name() && best.distance < 0.001, "{best:?}");
+        assert!(best.law.name() == distribution.name() && best.distance < 0.001, "{best:?}");
     }
     assert!(
         fit_distributions(&[1.0; 5]).is_empty()
@@ -72,7 +76,7 @@ fn the_true_family_fits_best() {
 }
 
 #[test]
-fn likelihoods_peak_where_scipy_says() {
+fn fitted_parameters_match_scipy() {
     let values: Vec<f64> = (1..=20).map(|rank| f64::from(rank).powf(1.5)).collect();
     let fit =
         |name| fit_distributions(&values).into_iter().find(|fit| fit.law.name() == name).unwrap();

@@ -7,22 +7,22 @@
 //! Solving that line gives a lower bound in constant time, with no grid of candidates.
 //! The same game on 1 - x gives the upper bound.
 
-use super::means::mean_finding;
-use super::{Summary, Tally};
+use super::means::mean_result;
+use super::{Accumulator, Summary};
 use crate::Moments;
-use crate::interim::{Finding, Moment, Name};
+use crate::interim::{InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 
-const MOST_STAKE: f64 = 0.95;
+const MAX_STAKE: f64 = 0.95;
 
 /// The squared deviation that is counted on top of the samples', so that the first bets are wary.
 const PRIOR_SQUARES: f64 = 0.8;
 
 /// Bets a little above Kelly's win sooner, as the best bound of all times is the one that counts.
-const BOLDNESS: f64 = 1.3;
+const KELLY_MULTIPLIER: f64 = 1.3;
 
 /// The first bets are kept, to be anchored anew once the mean is better known.
-const OPENING: u64 = 1024;
+const EARLY_BETS: u64 = 1024;
 
 /// A lower bound on the log of some bets' capital: `intercept - slope * ln m`.
 #[derive(Clone, Copy, Default)]
@@ -34,18 +34,18 @@ struct Line {
 /// Bets whose tangents share an anchor, so that they need one logarithm between them.
 #[derive(Clone, Copy)]
 struct Block {
-    per_anchor: f64,
+    inverse_anchor: f64,
     gain: f64,
     slope: f64,
 }
 
 impl Block {
-    fn new(per_anchor: f64) -> Self {
-        Self { per_anchor, gain: 1.0, slope: 0.0 }
+    fn new(inverse_anchor: f64) -> Self {
+        Self { inverse_anchor, gain: 1.0, slope: 0.0 }
     }
 
     fn add(&mut self, stake: f64, value: f64) {
-        let won = stake * self.per_anchor * value;
+        let won = stake * self.inverse_anchor * value;
         let factor = 1.0 - stake + won;
         self.gain *= factor;
         self.slope += won / factor;
@@ -55,30 +55,30 @@ impl Block {
         !(1e-200..1e200).contains(&self.gain)
     }
 
-    fn onto(self, line: Line) -> Line {
-        let intercept = line.intercept + self.gain.ln() - self.slope * self.per_anchor.ln();
+    fn add_to(self, line: Line) -> Line {
+        let intercept = line.intercept + self.gain.ln() - self.slope * self.inverse_anchor.ln();
         Line { intercept, slope: line.slope + self.slope }
     }
 }
 
 /// The bets on one side of the mean.
 #[derive(Clone)]
-struct Game {
+struct OneSidedBets {
     /// Stakes and values.
-    opening: Vec<(f64, f64)>,
-    opening_line: Line,
+    early_bets: Vec<(f64, f64)>,
+    early_line: Line,
     later_line: Line,
     block: Block,
     stake: f64,
     best_bound: f64,
 }
 
-impl Game {
+impl OneSidedBets {
     fn new() -> Self {
-        let (opening_line, later_line) = Default::default();
+        let (early_line, later_line) = Default::default();
         Self {
-            opening: Vec::new(),
-            opening_line,
+            early_bets: Vec::new(),
+            early_line,
             later_line,
             block: Block::new(1.0),
             stake: 0.0,
@@ -86,40 +86,40 @@ impl Game {
         }
     }
 
-    fn add(&mut self, value: f64, is_opening: bool) {
+    fn add(&mut self, value: f64, is_early: bool) {
         self.block.add(self.stake, value);
-        if is_opening {
-            self.opening.push((self.stake, value));
+        if is_early {
+            self.early_bets.push((self.stake, value));
         }
     }
 
-    fn bound(&self, ln_goal: f64) -> f64 {
-        let later = self.block.onto(self.later_line);
-        let slope = self.opening_line.slope + later.slope;
-        let excess = self.opening_line.intercept + later.intercept - ln_goal;
+    fn bound(&self, ln_threshold: f64) -> f64 {
+        let later = self.block.add_to(self.later_line);
+        let slope = self.early_line.slope + later.slope;
+        let excess = self.early_line.intercept + later.intercept - ln_threshold;
         if slope > 0.0 { (excess / slope).exp().min(1.0) } else { 0.0 }
     }
 
     /// Starts a block that bets `odds` per unit against a mean that lies `gap` below `mean`.
-    fn bet(&mut self, mean: f64, gap: f64, odds: f64, ln_goal: f64) {
-        self.best_bound = self.best_bound.max(self.bound(ln_goal));
-        self.later_line = self.block.onto(self.later_line);
+    fn bet(&mut self, mean: f64, gap: f64, odds: f64, ln_threshold: f64) {
+        self.best_bound = self.best_bound.max(self.bound(ln_threshold));
+        self.later_line = self.block.add_to(self.later_line);
         let anchor = if mean > 0.0 { (mean - gap).max(mean / 2.0) } else { gap }.clamp(1e-50, 1.0);
-        self.stake = (odds * anchor).min(MOST_STAKE);
+        self.stake = (odds * anchor).min(MAX_STAKE);
         self.block = Block::new(anchor.recip());
     }
 
     /// Unlike a stake, an anchor may be chosen in hindsight.
-    fn anchor_opening(&mut self, is_opening: bool) {
-        let (mut line, mut block) = (Line::default(), Block::new(self.block.per_anchor));
-        for &(stake, value) in &self.opening {
+    fn reanchor_early_bets(&mut self, is_early: bool) {
+        let (mut line, mut block) = (Line::default(), Block::new(self.block.inverse_anchor));
+        for &(stake, value) in &self.early_bets {
             block.add(stake, value);
             if block.is_full() {
-                (line, block) = (block.onto(line), Block::new(block.per_anchor));
+                (line, block) = (block.add_to(line), Block::new(block.inverse_anchor));
             }
         }
-        self.opening_line = block.onto(line);
-        if is_opening {
+        self.early_line = block.add_to(line);
+        if is_early {
             self.later_line = Line::default();
         }
     }
@@ -128,41 +128,36 @@ impl Game {
 #[derive(Clone)]
 pub(crate) struct Betting {
     bounds: Interval,
-    per_span: f64,
-    ln_goal: f64,
+    inverse_width: f64,
+    ln_threshold: f64,
     moments: Moments,
-    below: Game,
-    above: Game,
+    below: OneSidedBets,
+    above: OneSidedBets,
     block_end: u64,
-    is_opening: bool,
+    is_early: bool,
     next_anchoring: u64,
     /// The half-width to aim at, as a share of the range.
-    aim: Option<f64>,
-    least_runs: Option<u64>,
-    most_runs: Option<u64>,
+    target: Option<f64>,
+    min_runs: Option<u64>,
+    max_runs: Option<u64>,
     skipped: u64,
 }
 
 impl Betting {
-    pub fn new(
-        bounds: Interval,
-        alpha: f64,
-        least_runs: Option<u64>,
-        most_runs: Option<u64>,
-    ) -> Self {
+    pub fn new(bounds: Interval, alpha: f64, min_runs: Option<u64>, max_runs: Option<u64>) -> Self {
         let mut betting = Self {
             bounds,
-            per_span: bounds.width().recip(),
-            ln_goal: (2.0 / alpha).ln(),
+            inverse_width: bounds.width().recip(),
+            ln_threshold: (2.0 / alpha).ln(),
             moments: Moments::default(),
-            below: Game::new(),
-            above: Game::new(),
+            below: OneSidedBets::new(),
+            above: OneSidedBets::new(),
             block_end: 0,
-            is_opening: true,
+            is_early: true,
             next_anchoring: 8,
-            aim: None,
-            least_runs,
-            most_runs,
+            target: None,
+            min_runs,
+            max_runs,
             skipped: 0,
         };
         betting.start_block();
@@ -172,42 +167,48 @@ impl Betting {
     /// Of the values scaled to [0, 1].
     fn variance(&self) -> f64 {
         let count = self.moments.count() as f64;
-        let deviation = self.moments.standard_error() * self.per_span * count;
+        let deviation = self.moments.standard_error() * self.inverse_width * count;
         (PRIOR_SQUARES + deviation * deviation) / (count + 1.0)
     }
 
     /// The distance from the mean at which the bets should win soonest.
     fn gap(&self, variance: f64) -> f64 {
         let count = self.moments.count() as f64 + 1.0;
-        let after = |samples: f64| (2.0 * self.ln_goal * variance / samples).sqrt();
+        let after = |samples: f64| (2.0 * self.ln_threshold * variance / samples).sqrt();
         let samples = |runs: u64| runs as f64 * count / (count + self.skipped as f64);
-        let least = self.least_runs.map(samples).filter(|least| *least >= count - 1.0);
-        let gap = match (self.aim, least) {
+        let at_min_runs =
+            self.min_runs.map(samples).filter(|at_min_runs| *at_min_runs >= count - 1.0);
+        let gap = match (self.target, at_min_runs) {
             // An aim that rests on a poor early estimate must not stop the betting.
-            (Some(aim), _) => aim.max(after(1000.0 * count)).min(least.map_or(1.0, after)),
-            (None, Some(least)) => after(least),
+            (Some(target), _) => {
+                target.max(after(1000.0 * count)).min(at_min_runs.map_or(1.0, after))
+            }
+            (None, Some(at_min_runs)) => after(at_min_runs),
             (None, None) => after(2.0 * count * (count + 20.0).ln()),
         };
-        gap.max(self.most_runs.map(samples).map_or(0.0, after))
+        gap.max(self.max_runs.map(samples).map_or(0.0, after))
     }
 
     fn start_block(&mut self) {
         let count = self.moments.count();
         let variance = self.variance();
         let gap = self.gap(variance).min(1.0);
-        let mean =
-            if count > 0 { (self.moments.mean() - self.bounds.low) * self.per_span } else { 0.5 };
+        let mean = if count > 0 {
+            (self.moments.mean() - self.bounds.low) * self.inverse_width
+        } else {
+            0.5
+        };
         // A long tail favours the bets that it pays, and endangers the others.
         let skew = 2.0 / 3.0 * gap * self.moments.skewness() * variance.sqrt();
         let skew = if skew.is_finite() { skew } else { 0.0 };
-        let odds = |risk: f64| BOLDNESS * gap / risk.clamp(variance / 2.0, 2.0 * variance);
-        self.below.bet(mean, gap, odds(variance - skew), self.ln_goal);
-        self.above.bet(1.0 - mean, gap, odds(variance + skew), self.ln_goal);
+        let odds = |risk: f64| KELLY_MULTIPLIER * gap / risk.clamp(variance / 2.0, 2.0 * variance);
+        self.below.bet(mean, gap, odds(variance - skew), self.ln_threshold);
+        self.above.bet(1.0 - mean, gap, odds(variance + skew), self.ln_threshold);
         self.block_end = count + (count / 128).clamp(1, 1024);
         if count >= self.next_anchoring {
-            self.below.anchor_opening(self.is_opening);
-            self.above.anchor_opening(self.is_opening);
-            self.is_opening = count < OPENING;
+            self.below.reanchor_early_bets(self.is_early);
+            self.above.reanchor_early_bets(self.is_early);
+            self.is_early = count < EARLY_BETS;
             self.next_anchoring = count + count / 4;
         }
     }
@@ -216,7 +217,8 @@ impl Betting {
         let span = self.bounds.width();
         let between =
             |low, high| Interval::new(self.bounds.low + span * low, self.bounds.high - span * high);
-        let (below, above) = (self.below.bound(self.ln_goal), self.above.bound(self.ln_goal));
+        let (below, above) =
+            (self.below.bound(self.ln_threshold), self.above.bound(self.ln_threshold));
         let tightest = between(below.max(self.below.best_bound), above.max(self.above.best_bound));
         // The best bounds of all times can cross, though only if one of them is wrong.
         let kept = if tightest.low < tightest.high { tightest } else { between(below, above) };
@@ -228,11 +230,11 @@ impl Betting {
     }
 }
 
-impl Tally for Betting {
+impl Accumulator for Betting {
     fn add(&mut self, value: f64) {
         self.moments.push(value);
-        self.below.add((value - self.bounds.low) * self.per_span, self.is_opening);
-        self.above.add((self.bounds.high - value) * self.per_span, self.is_opening);
+        self.below.add((value - self.bounds.low) * self.inverse_width, self.is_early);
+        self.above.add((self.bounds.high - value) * self.inverse_width, self.is_early);
         if self.moments.count() >= self.block_end
             || self.below.block.is_full()
             || self.above.block.is_full()
@@ -245,19 +247,20 @@ impl Tally for Betting {
         self.skipped += 1;
     }
 
-    fn finding(&self, _: Moment) -> Finding {
-        let name = Name("betting", "a betting confidence sequence, valid whenever it is stopped");
-        mean_finding(name, &self.moments, self.interval())
+    fn interim(&self, _: Timing) -> InterimResult {
+        let name =
+            MethodName("betting", "a betting confidence sequence, valid whenever it is stopped");
+        mean_result(name, &self.moments, self.interval())
     }
 
-    fn aim(&mut self, half_width: f64) {
-        self.aim = Some(half_width * self.per_span).filter(|aim| aim.is_finite());
+    fn tune_for(&mut self, half_width: f64) {
+        self.target = Some(half_width * self.inverse_width).filter(|target| target.is_finite());
     }
 
     fn expected_samples(&self) -> Option<f64> {
-        let aim = self.aim.filter(|aim| *aim > 0.0)?;
-        let variance = self.moments.variance() * self.per_span * self.per_span;
-        Some(self.ln_goal * (0.9 * variance / (aim * aim)).max(0.6 / aim))
+        let target = self.target.filter(|target| *target > 0.0)?;
+        let variance = self.moments.variance() * self.inverse_width * self.inverse_width;
+        Some(self.ln_threshold * (0.9 * variance / (target * target)).max(0.6 / target))
     }
 }
 
@@ -269,7 +272,7 @@ pub(crate) struct StoredBetting {
 }
 
 impl StoredBetting {
-    const MOST_KEPT: usize = 1 << 20;
+    const MAX_KEPT_SAMPLES: usize = 1 << 20;
 
     pub fn new(bounds: Interval, alpha: f64) -> Self {
         Self { unplanned: Betting::new(bounds, alpha, None, None), kept: Vec::new() }
@@ -279,18 +282,18 @@ impl StoredBetting {
 impl Summary for StoredBetting {
     fn add(&mut self, value: f64) {
         self.unplanned.add(value);
-        if self.kept.len() < Self::MOST_KEPT {
+        if self.kept.len() < Self::MAX_KEPT_SAMPLES {
             self.kept.push(value);
         }
     }
 
-    fn finding(&self, alpha: f64, moment: Moment) -> Finding {
+    fn interim(&self, alpha: f64, timing: Timing) -> InterimResult {
         let count = self.unplanned.moments.count();
-        if moment != Moment::Final || count == 0 || count > self.kept.len() as u64 {
-            return self.unplanned.finding(moment);
+        if timing != Timing::Final || count == 0 || count > self.kept.len() as u64 {
+            return self.unplanned.interim(timing);
         }
         let mut planned = Betting::new(self.unplanned.bounds, alpha, Some(count), None);
         self.kept.iter().for_each(|value| planned.add(*value));
-        planned.finding(moment)
+        planned.interim(timing)
     }
 }

@@ -1,10 +1,10 @@
 //! Tests of a probability against a threshold, with an indifference region.
 
-use super::Tally;
-use super::probability::share_finding;
+use super::Accumulator;
+use super::probability::proportion_result;
 use crate::Verdict;
 use crate::binomial::Counts;
-use crate::interim::{Doubt, Finding, Moment, Name};
+use crate::interim::{Caveat, InterimResult, MethodName, Timing};
 use crate::sample_size::Hypotheses;
 
 #[derive(Clone, Copy)]
@@ -41,7 +41,7 @@ fn ln_ratio(steps: (f64, f64), counts: Counts) -> f64 {
 }
 
 #[derive(Clone)]
-pub(crate) struct Test {
+pub(crate) struct HypothesisTest {
     procedure: Procedure,
     /// The requirement holds if the probability is high, not low.
     wants_high: bool,
@@ -52,7 +52,7 @@ pub(crate) struct Test {
     is_high: Option<bool>,
 }
 
-impl Test {
+impl HypothesisTest {
     pub fn new(procedure: Procedure, wants_high: bool, alpha: f64, indifference: f64) -> Self {
         Self {
             procedure,
@@ -65,7 +65,7 @@ impl Test {
     }
 }
 
-impl Tally for Test {
+impl Accumulator for HypothesisTest {
     fn add(&mut self, value: f64) {
         self.counts.add(value);
         if self.is_high.is_none() {
@@ -73,35 +73,36 @@ impl Tally for Test {
         }
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
+    fn interim(&self, timing: Timing) -> InterimResult {
         let counts = self.counts;
-        let mut finding = match self.procedure {
+        let mut interim = match self.procedure {
             Procedure::Ratio { .. } => {
-                let name = Name(
+                let name = MethodName(
                     "sprt",
                     "Wald's sequential test, with an interval that is valid at any stop",
                 );
-                share_finding(name, counts, counts.mixture(self.alpha))
+                proportion_result(name, counts, counts.mixture(self.alpha))
             }
             Procedure::Plan(_) => {
-                let name = Name("sampling-plan", "a single sampling plan");
-                let mut finding = share_finding(name, counts, counts.clopper_pearson(self.alpha));
-                if moment != Moment::Final && !self.is_done() {
-                    finding.doubt(Doubt::Interrupted);
+                let name = MethodName("sampling-plan", "a single sampling plan");
+                let mut interim =
+                    proportion_result(name, counts, counts.clopper_pearson(self.alpha));
+                if timing != Timing::Final && !self.is_done() {
+                    interim.add_caveat(Caveat::Interrupted);
                 }
-                finding
+                interim
             }
         };
-        finding.indifference = self.indifference;
-        finding.verdict = Some(Verdict::of(self.is_high.map(|is_high| is_high == self.wants_high)));
-        finding
+        interim.indifference = self.indifference;
+        interim.verdict = Some(Verdict::of(self.is_high.map(|is_high| is_high == self.wants_high)));
+        interim
     }
 
     fn is_done(&self) -> bool {
         self.is_high.is_some()
     }
 
-    fn most_samples(&self) -> Option<u64> {
+    fn max_samples(&self) -> Option<u64> {
         match self.procedure {
             Procedure::Ratio { .. } => None,
             Procedure::Plan(plan) => Some(plan.trials),

@@ -1,7 +1,7 @@
 //! When a summary of the samples is turned into an interval, and at what error probability.
 
-use super::Tally;
-use crate::interim::{Doubt, Finding, Moment};
+use super::Accumulator;
+use crate::interim::{Caveat, InterimResult, Timing};
 
 /// Samples, or as much of them as a method needs to give an interval at any confidence.
 pub(crate) trait Summary: Clone + Send + 'static {
@@ -11,9 +11,9 @@ pub(crate) trait Summary: Clone + Send + 'static {
     fn add(&mut self, value: f64);
 
     /// Prepares for a finding.
-    fn settle(&mut self) {}
+    fn prepare(&mut self) {}
 
-    fn finding(&self, alpha: f64, moment: Moment) -> Finding;
+    fn interim(&self, alpha: f64, timing: Timing) -> InterimResult;
 
     /// The error probability at which the half-width is at most `epsilon`.
     fn alpha_for(&self, _epsilon: f64) -> Option<f64> {
@@ -40,27 +40,27 @@ pub(crate) enum Schedule {
 }
 
 /// Up to this many samples, even a costly finding is quick enough for a live display.
-const QUICK: u64 = 20_000;
+const MAX_LIVE_SAMPLES: u64 = 20_000;
 
 #[derive(Clone)]
-pub(crate) struct Looks<S> {
+pub(crate) struct Scheduled<S> {
     summary: S,
     alpha: f64,
     schedule: Schedule,
     samples: u64,
     checkpoints: f64,
     next_checkpoint: u64,
-    at_checkpoint: Finding,
+    at_checkpoint: InterimResult,
 }
 
-impl<S: Summary> Looks<S> {
-    pub fn boxed(summary: S, alpha: f64, schedule: Schedule) -> Box<dyn Tally> {
+impl<S: Summary> Scheduled<S> {
+    pub fn boxed(summary: S, alpha: f64, schedule: Schedule) -> Box<dyn Accumulator> {
         let next_checkpoint = match schedule {
             Schedule::Spending => 32,
             _ if S::IS_COSTLY => 8,
             _ => u64::MAX,
         };
-        let at_checkpoint = summary.finding(alpha, Moment::Look);
+        let at_checkpoint = summary.interim(alpha, Timing::Look);
         Box::new(Self {
             summary,
             alpha,
@@ -80,28 +80,28 @@ impl<S: Summary> Looks<S> {
             _ => (1.0, 2),
         };
         self.next_checkpoint += self.next_checkpoint / growth;
-        self.summary.settle();
-        self.at_checkpoint = self.summary.finding(self.alpha / share, Moment::Look);
+        self.summary.prepare();
+        self.at_checkpoint = self.summary.interim(self.alpha / share, Timing::Look);
     }
 
-    fn current(&self, moment: Moment) -> Finding {
+    fn current(&self, timing: Timing) -> InterimResult {
         let derived_alpha = match self.schedule {
             Schedule::Derived(epsilon) if self.samples > 0 => self.summary.alpha_for(epsilon),
             _ => None,
         };
         // A confidence closer to 1 than this would be printed as 1.
         let derived_alpha = derived_alpha.map(|alpha| alpha.max(1e-15));
-        let mut finding = self.summary.finding(derived_alpha.unwrap_or(self.alpha), moment);
-        finding.derived_alpha = derived_alpha;
+        let mut interim = self.summary.interim(derived_alpha.unwrap_or(self.alpha), timing);
+        interim.derived_alpha = derived_alpha;
         if self.schedule == Schedule::Spending {
-            finding.interval = self.at_checkpoint.interval;
-            finding.estimate = finding.estimate.map(|estimate| finding.interval.nearest(estimate));
+            interim.interval = self.at_checkpoint.interval;
+            interim.estimate = interim.estimate.map(|estimate| interim.interval.nearest(estimate));
         }
-        finding
+        interim
     }
 }
 
-impl<S: Summary> Tally for Looks<S> {
+impl<S: Summary> Accumulator for Scheduled<S> {
     fn add(&mut self, value: f64) {
         self.summary.add(value);
         self.samples += 1;
@@ -110,22 +110,23 @@ impl<S: Summary> Tally for Looks<S> {
         }
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
-        let is_hurried = moment == Moment::Look || moment == Moment::Early && self.samples > QUICK;
-        let mut finding = if S::IS_COSTLY && is_hurried {
-            Finding { samples: self.samples, ..self.at_checkpoint.clone() }
+    fn interim(&self, timing: Timing) -> InterimResult {
+        let may_be_stale =
+            timing == Timing::Look || timing == Timing::Early && self.samples > MAX_LIVE_SAMPLES;
+        let mut interim = if S::IS_COSTLY && may_be_stale {
+            InterimResult { samples: self.samples, ..self.at_checkpoint.clone() }
         } else {
-            self.current(moment)
+            self.current(timing)
         };
         let is_repeatable = matches!(self.schedule, Schedule::Spending | Schedule::Free);
-        if moment != Moment::Final && !is_repeatable && !self.is_done() {
-            finding.doubt(Doubt::Interrupted);
+        if timing != Timing::Final && !is_repeatable && !self.is_done() {
+            interim.add_caveat(Caveat::Interrupted);
         }
-        finding
+        interim
     }
 
     fn is_done(&self) -> bool {
-        self.most_samples().is_some_and(|planned| self.samples >= planned)
+        self.max_samples().is_some_and(|planned| self.samples >= planned)
     }
 
     fn is_constant(&self) -> bool {
@@ -136,7 +137,7 @@ impl<S: Summary> Tally for Looks<S> {
         S::IS_COSTLY
     }
 
-    fn most_samples(&self) -> Option<u64> {
+    fn max_samples(&self) -> Option<u64> {
         match self.schedule {
             Schedule::Planned(samples) => Some(samples),
             _ => None,

@@ -1,18 +1,22 @@
 //! Intervals for a mean, from its moments.
 
 use super::Summary;
-use crate::asymptotic::{Asymptotic, CONSTANT_AFTER};
-use crate::binomial::unseen_bound;
-use crate::interim::{Finding, Moment, Name};
+use crate::asymptotic::{Asymptotic, MIN_CONSTANT_SAMPLES};
+use crate::binomial::zero_success_bound;
+use crate::interim::{InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::sample_size::{dkw_half_width, hoeffding_alpha};
 use crate::special::{normal_tail, student_tail};
 use crate::{Method, Moments};
 
-pub(super) fn mean_finding(method: Name, moments: &Moments, interval: Interval) -> Finding {
-    let mut finding = Finding::exact(method, moments.count(), moments.mean(), interval);
-    finding.variance = (moments.count() > 1).then(|| moments.variance());
-    finding
+pub(super) fn mean_result(
+    method: MethodName,
+    moments: &Moments,
+    interval: Interval,
+) -> InterimResult {
+    let mut interim = InterimResult::exact(method, moments.count(), moments.mean(), interval);
+    interim.variance = (moments.count() > 1).then(|| moments.variance());
+    interim
 }
 
 /// Hoeffding (1963). Needs a known range, and a sample size that is fixed beforehand.
@@ -33,10 +37,10 @@ impl Summary for Hoeffding {
         self.moments.push(value);
     }
 
-    fn finding(&self, alpha: f64, _: Moment) -> Finding {
+    fn interim(&self, alpha: f64, _: Timing) -> InterimResult {
         let half_width = self.span * dkw_half_width(self.moments.count(), alpha);
-        let name = Name("chernoff-hoeffding", "the Chernoff-Hoeffding bound");
-        mean_finding(name, &self.moments, Interval::around(self.moments.mean(), half_width))
+        let name = MethodName("chernoff-hoeffding", "the Chernoff-Hoeffding bound");
+        mean_result(name, &self.moments, Interval::around(self.moments.mean(), half_width))
     }
 
     fn alpha_for(&self, epsilon: f64) -> Option<f64> {
@@ -48,19 +52,19 @@ impl Summary for Hoeffding {
 #[derive(Clone)]
 pub(crate) struct Student {
     moments: Moments,
-    style: Asymptotic,
+    asymptotic: Asymptotic,
     bounds: Interval,
 }
 
 impl Student {
-    pub fn new(style: Asymptotic, bounds: Interval) -> Self {
-        Self { moments: Moments::default(), style, bounds }
+    pub fn new(asymptotic: Asymptotic, bounds: Interval) -> Self {
+        Self { moments: Moments::default(), asymptotic, bounds }
     }
 
     /// Where the mean can lie if the runs that differ, of which none was seen, are all extreme.
     fn around_constant(&self, alpha: f64) -> Interval {
         let (value, chance) =
-            (self.moments.mean(), unseen_bound(self.moments.count(), alpha / 2.0));
+            (self.moments.mean(), zero_success_bound(self.moments.count(), alpha / 2.0));
         let towards = |bound: f64| value + chance * (bound - value);
         Interval::new(towards(self.bounds.low), towards(self.bounds.high))
     }
@@ -71,25 +75,26 @@ impl Summary for Student {
         self.moments.push(value);
     }
 
-    fn finding(&self, alpha: f64, moment: Moment) -> Finding {
+    fn interim(&self, alpha: f64, timing: Timing) -> InterimResult {
         let moments = &self.moments;
-        let mut finding = mean_finding(self.style.name(), moments, Interval::ALL);
+        let mut interim = mean_result(self.asymptotic.name(), moments, Interval::ALL);
         if !moments.is_constant() {
-            let half_width = self.style.critical(moments.count(), alpha) * moments.standard_error();
-            finding.interval = Interval::around(moments.mean(), half_width);
+            let half_width =
+                self.asymptotic.critical(moments.count(), alpha) * moments.standard_error();
+            interim.interval = Interval::around(moments.mean(), half_width);
         } else if self.bounds.is_bounded() {
-            finding.interval = self.around_constant(alpha);
+            interim.interval = self.around_constant(alpha);
         } else {
-            self.style.label_constant(&mut finding, alpha, moment);
-            return finding;
+            self.asymptotic.label_constant(&mut interim, alpha, timing);
+            return interim;
         }
-        self.style.label(&mut finding, std::slice::from_ref(moments), moment);
-        finding
+        self.asymptotic.label(&mut interim, std::slice::from_ref(moments), timing);
+        interim
     }
 
     fn alpha_for(&self, epsilon: f64) -> Option<f64> {
         let errors = epsilon / self.moments.standard_error();
-        (!self.moments.is_constant()).then(|| match self.style.method {
+        (!self.moments.is_constant()).then(|| match self.asymptotic.method {
             Method::ChowRobbins => 2.0 * normal_tail(errors),
             _ => 2.0 * student_tail(errors, (self.moments.count() - 1) as f64),
         })
@@ -97,7 +102,7 @@ impl Summary for Student {
 
     fn is_constant(&self) -> bool {
         self.moments.is_constant()
-            && self.moments.count() >= CONSTANT_AFTER
+            && self.moments.count() >= MIN_CONSTANT_SAMPLES
             && !self.bounds.is_bounded()
     }
 }

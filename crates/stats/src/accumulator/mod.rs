@@ -8,21 +8,21 @@ mod order_statistics;
 mod probability;
 
 pub(crate) use betting::{Betting, StoredBetting};
-pub(crate) use hypothesis::{Procedure, Test};
-pub(crate) use looks::{Looks, Schedule, Summary};
+pub(crate) use hypothesis::{HypothesisTest, Procedure};
+pub(crate) use looks::{Schedule, Scheduled, Summary};
 pub(crate) use means::{Hoeffding, Student};
-pub(crate) use order_statistics::{Functional, Ordered, order_statistic};
-pub(crate) use probability::{Boundary, Formula, Proportion, Sequential};
+pub(crate) use order_statistics::{Functional, OrderStatistics, order_statistic};
+pub(crate) use probability::{Boundary, BoundaryCrossing, Formula, Proportion};
 
-use crate::interim::{Finding, Moment};
+use crate::interim::{InterimResult, Timing};
 
-pub(crate) trait Tally: Fork + Send {
+pub(crate) trait Accumulator: Fork + Send {
     fn add(&mut self, value: f64);
 
     /// Notes a run that gave no sample.
     fn skip(&mut self) {}
 
-    fn finding(&self, moment: Moment) -> Finding;
+    fn interim(&self, timing: Timing) -> InterimResult;
 
     /// Whether its own stopping rule, if it has one, is met.
     fn is_done(&self) -> bool {
@@ -38,23 +38,23 @@ pub(crate) trait Tally: Fork + Send {
     }
 
     /// Tunes the method for a half-width. That changes its cost, never its validity.
-    fn aim(&mut self, _half_width: f64) {}
+    fn tune_for(&mut self, _half_width: f64) {}
 
-    fn most_samples(&self) -> Option<u64> {
+    fn max_samples(&self) -> Option<u64> {
         None
     }
 
     fn expected_samples(&self) -> Option<f64> {
-        self.most_samples().map(|samples| samples as f64)
+        self.max_samples().map(|samples| samples as f64)
     }
 }
 
 pub(crate) trait Fork {
-    fn fork(&self) -> Box<dyn Tally>;
+    fn fork(&self) -> Box<dyn Accumulator>;
 }
 
-impl<T: Tally + Clone + 'static> Fork for T {
-    fn fork(&self) -> Box<dyn Tally> {
+impl<T: Accumulator + Clone + 'static> Fork for T {
+    fn fork(&self) -> Box<dyn Accumulator> {
         Box::new(self.clone())
     }
 }

@@ -3,14 +3,14 @@
 use std::borrow::Cow;
 
 use super::Summary;
-use crate::asymptotic::{Asymptotic, CONSTANT_AFTER};
+use crate::asymptotic::{Asymptotic, MIN_CONSTANT_SAMPLES};
 use crate::binomial::{binomial_ranks, sequence_ranks};
-use crate::interim::{Finding, Moment, Name};
+use crate::interim::{InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::sample_size::{dkw_half_width, hoeffding_alpha};
 use crate::{Band, Moments};
 
-const DKW: Name = Name("dkw", "the Dvoretzky-Kiefer-Wolfowitz band");
+const DKW: MethodName = MethodName("dkw", "the Dvoretzky-Kiefer-Wolfowitz band");
 const BAND_POINTS: usize = 400;
 
 /// What is read off the sorted samples, and how. The numbers are levels.
@@ -24,13 +24,13 @@ pub(crate) enum Functional {
     TailMeanByDkw(f64),
     /// By a band that narrows towards the top, where a loose bound would otherwise dominate.
     TailMeanByRanks(f64),
-    TailMeanByLimit(f64, Asymptotic),
+    TailMeanByClt(f64, Asymptotic),
     /// The whole band, with the median as its number.
     Distribution,
 }
 
 #[derive(Clone)]
-pub(crate) struct Ordered {
+pub(crate) struct OrderStatistics {
     functional: Functional,
     bounds: Interval,
     sorted: Vec<f64>,
@@ -69,17 +69,17 @@ fn merge(sorted: &mut Vec<f64>, pending: &mut Vec<f64>) {
 
 /// The mean of the top `tail` of a law that puts `reach(0)` on `bounds.high`, `reach(i)` on that
 /// and the `i` largest samples together, and the rest on `bounds.low`.
-fn top_mean(sorted: &[f64], bounds: Interval, tail: f64, reach: impl Fn(f64) -> f64) -> f64 {
+fn upper_tail_mean(sorted: &[f64], bounds: Interval, tail: f64, mass: impl Fn(f64) -> f64) -> f64 {
     let values = std::iter::once(&bounds.high).chain(sorted.iter().rev());
-    let reaches = (0..=sorted.len()).map(|count| reach(count as f64));
+    let masses = (0..=sorted.len()).map(|count| mass(count as f64));
     // Sums are taken about a sample, so that a large common offset does not cancel.
     let origin = sorted.last().copied().filter(|top| top.is_finite()).unwrap_or(0.0);
     let (mut sum, mut covered) = (0.0, 0.0);
-    for (value, reach) in values.zip(reaches).chain([(&bounds.low, 1.0)]) {
-        let reach = reach.min(tail);
-        if reach > covered {
-            sum += (reach - covered) * (value - origin);
-            covered = reach;
+    for (value, mass) in values.zip(masses).chain([(&bounds.low, 1.0)]) {
+        let mass = mass.min(tail);
+        if mass > covered {
+            sum += (mass - covered) * (value - origin);
+            covered = mass;
         }
         if covered >= tail {
             break;
@@ -88,7 +88,7 @@ fn top_mean(sorted: &[f64], bounds: Interval, tail: f64, reach: impl Fn(f64) -> 
     origin + sum / tail
 }
 
-impl Ordered {
+impl OrderStatistics {
     pub fn new(functional: Functional, bounds: Interval) -> Self {
         Self {
             functional,
@@ -119,15 +119,21 @@ impl Ordered {
         })
     }
 
-    fn quantile(&self, name: Name, sorted: &[f64], level: f64, ranks: (u64, u64)) -> Finding {
+    fn quantile(
+        &self,
+        name: MethodName,
+        sorted: &[f64],
+        level: f64,
+        ranks: (u64, u64),
+    ) -> InterimResult {
         let estimate = self.at_rank(sorted, rank(sorted.len(), level));
         let interval = Interval::new(self.at_rank(sorted, ranks.0), self.at_rank(sorted, ranks.1));
-        Finding::exact(name, self.count(), estimate, interval.hull(Interval::point(estimate)))
+        InterimResult::exact(name, self.count(), estimate, interval.hull(Interval::point(estimate)))
     }
 
-    fn quantile_by_dkw(&self, sorted: &[f64], level: f64, alpha: f64) -> Finding {
-        let slack = dkw_half_width(self.count(), alpha);
-        let ranks = (rank(sorted.len(), level - slack), rank(sorted.len(), level + slack));
+    fn quantile_by_dkw(&self, sorted: &[f64], level: f64, alpha: f64) -> InterimResult {
+        let margin = dkw_half_width(self.count(), alpha);
+        let ranks = (rank(sorted.len(), level - margin), rank(sorted.len(), level + margin));
         self.quantile(DKW, sorted, level, ranks)
     }
 
@@ -135,46 +141,47 @@ impl Ordered {
     /// of a value above it from above.
     fn tail_mean(
         &self,
-        name: Name,
+        name: MethodName,
         sorted: &[f64],
         level: f64,
-        shares: impl Fn(f64) -> (f64, f64),
-    ) -> Finding {
+        tail_bounds: impl Fn(f64) -> (f64, f64),
+    ) -> InterimResult {
         let count = sorted.len() as f64;
-        let mean = |reach: &dyn Fn(f64) -> f64| top_mean(sorted, self.bounds, 1.0 - level, reach);
-        let low = mean(&|rank| if rank > 0.0 { shares(rank).0 } else { 0.0 });
-        let high = mean(&|rank| if rank < count { shares(rank + 1.0).1 } else { 1.0 });
+        let mean =
+            |mass: &dyn Fn(f64) -> f64| upper_tail_mean(sorted, self.bounds, 1.0 - level, mass);
+        let low = mean(&|rank| if rank > 0.0 { tail_bounds(rank).0 } else { 0.0 });
+        let high = mean(&|rank| if rank < count { tail_bounds(rank + 1.0).1 } else { 1.0 });
         let interval = Interval::new(low.max(self.bounds.low), high.min(self.bounds.high));
-        Finding::exact(name, self.count(), mean(&|rank| rank / count), interval)
+        InterimResult::exact(name, self.count(), mean(&|rank| rank / count), interval)
     }
 
-    fn tail_mean_by_ranks(&self, sorted: &[f64], level: f64, alpha: f64) -> Finding {
-        let (count, slack) = (sorted.len() as f64, dkw_half_width(self.count(), alpha / 2.0));
-        let name = Name("tail-band", "a distribution-free band that narrows towards the top");
+    fn tail_mean_by_ranks(&self, sorted: &[f64], level: f64, alpha: f64) -> InterimResult {
+        let (count, margin) = (sorted.len() as f64, dkw_half_width(self.count(), alpha / 2.0));
+        let name = MethodName("tail-band", "a distribution-free band that narrows towards the top");
         self.tail_mean(name, sorted, level, |rank| {
             // Chernoff's bounds on each order statistic share the half of alpha that DKW leaves.
             let cost = (4.0 * rank * (rank + 1.0) / alpha).ln();
-            let least = (rank - (2.0 * rank * cost).sqrt()) / count;
-            let most = (rank + cost + (cost * (cost + 2.0 * rank)).sqrt()) / count;
-            (least.max(rank / count - slack), most.min((rank - 1.0) / count + slack))
+            let lower = (rank - (2.0 * rank * cost).sqrt()) / count;
+            let upper = (rank + cost + (cost * (cost + 2.0 * rank)).sqrt()) / count;
+            (lower.max(rank / count - margin), upper.min((rank - 1.0) / count + margin))
         })
     }
 
     /// The tail mean is the quantile plus the mean excess over it, divided by the tail's share.
     /// To first order, the error of the quantile does not matter.
-    fn tail_mean_by_limit(
+    fn tail_mean_by_clt(
         &self,
         sorted: &[f64],
         level: f64,
-        style: Asymptotic,
+        asymptotic: Asymptotic,
         alpha: f64,
-        moment: Moment,
-    ) -> Finding {
+        timing: Timing,
+    ) -> InterimResult {
         let below = rank(sorted.len(), level).max(1).min(self.count());
         let quantile = self.at_rank(sorted, below);
         if sorted.last() == Some(&f64::INFINITY) {
-            return Finding::exact(
-                style.name(),
+            return InterimResult::exact(
+                asymptotic.name(),
                 self.count(),
                 f64::INFINITY,
                 Interval::point(f64::INFINITY),
@@ -184,25 +191,25 @@ impl Ordered {
         sorted[below as usize..].iter().for_each(|value| excess.push(value - quantile));
         let estimate = quantile + excess.mean() / (1.0 - level);
         let half_width =
-            style.critical(self.count(), alpha) * excess.standard_error() / (1.0 - level);
-        let mut finding = Finding::exact(
-            style.name(),
+            asymptotic.critical(self.count(), alpha) * excess.standard_error() / (1.0 - level);
+        let mut interim = InterimResult::exact(
+            asymptotic.name(),
             self.count(),
             estimate,
             Interval::around(estimate, half_width),
         );
         if !excess.is_constant() {
-            style.label(&mut finding, &[excess], moment);
+            asymptotic.label(&mut interim, &[excess], timing);
         } else if self.top.1 > 1 {
-            style.label_constant(&mut finding, alpha, moment);
+            asymptotic.label_constant(&mut interim, alpha, timing);
         } else {
-            finding.interval = Interval::ALL;
-            finding.doubt(crate::interim::Doubt::FewSamples);
+            interim.interval = Interval::ALL;
+            interim.add_caveat(crate::interim::Caveat::FewSamples);
         }
-        finding
+        interim
     }
 
-    fn distribution(&self, sorted: &[f64], alpha: f64) -> Finding {
+    fn distribution(&self, sorted: &[f64], alpha: f64) -> InterimResult {
         let at_or_below = |x: f64| sorted.partition_point(|value| *value <= x) as f64;
         let picks = sorted.len().min(BAND_POINTS);
         let mut points: Vec<(f64, f64)> = (0..picks)
@@ -212,15 +219,15 @@ impl Ordered {
             .collect();
         points.dedup();
         let band = Band { half_width: dkw_half_width(self.count(), alpha).min(1.0), points };
-        let mut finding = self.quantile_by_dkw(sorted, 0.5, alpha);
-        finding.method.1 =
+        let mut interim = self.quantile_by_dkw(sorted, 0.5, alpha);
+        interim.method.1 =
             "the median, and the Dvoretzky-Kiefer-Wolfowitz band around the whole distribution";
-        finding.band = Some(band);
-        finding
+        interim.band = Some(band);
+        interim
     }
 }
 
-impl Summary for Ordered {
+impl Summary for OrderStatistics {
     const IS_COSTLY: bool = true;
 
     fn add(&mut self, value: f64) {
@@ -230,32 +237,34 @@ impl Summary for Ordered {
         }
     }
 
-    fn settle(&mut self) {
+    fn prepare(&mut self) {
         merge(&mut self.sorted, &mut self.pending);
     }
 
-    fn finding(&self, alpha: f64, moment: Moment) -> Finding {
+    fn interim(&self, alpha: f64, timing: Timing) -> InterimResult {
         let (sorted, count) = (&*self.all_sorted(), self.count());
         match self.functional {
             Functional::Quantile(level) => {
-                let name = Name("binomial-ranks", "order statistics at binomial ranks");
+                let name = MethodName("binomial-ranks", "order statistics at binomial ranks");
                 self.quantile(name, sorted, level, binomial_ranks(count, level, alpha))
             }
             Functional::QuantileSequence(level) => {
-                let name =
-                    Name("rank-sequence", "order statistics, at ranks that are valid at any stop");
+                let name = MethodName(
+                    "rank-sequence",
+                    "order statistics, at ranks that are valid at any stop",
+                );
                 self.quantile(name, sorted, level, sequence_ranks(count, level, alpha))
             }
             Functional::QuantileByDkw(level) => self.quantile_by_dkw(sorted, level, alpha),
             Functional::TailMeanByDkw(level) => {
-                let (count, slack) = (count as f64, dkw_half_width(count, alpha));
+                let (count, margin) = (count as f64, dkw_half_width(count, alpha));
                 self.tail_mean(DKW, sorted, level, |rank| {
-                    (rank / count - slack, (rank - 1.0) / count + slack)
+                    (rank / count - margin, (rank - 1.0) / count + margin)
                 })
             }
             Functional::TailMeanByRanks(level) => self.tail_mean_by_ranks(sorted, level, alpha),
-            Functional::TailMeanByLimit(level, style) => {
-                self.tail_mean_by_limit(sorted, level, style, alpha, moment)
+            Functional::TailMeanByClt(level, asymptotic) => {
+                self.tail_mean_by_clt(sorted, level, asymptotic, alpha, timing)
             }
             Functional::Distribution => self.distribution(sorted, alpha),
         }
@@ -272,8 +281,8 @@ impl Summary for Ordered {
     }
 
     fn is_constant(&self) -> bool {
-        let Functional::TailMeanByLimit(level, _) = self.functional else { return false };
+        let Functional::TailMeanByClt(level, _) = self.functional else { return false };
         let (count, ties) = (self.count(), self.top.1);
-        ties >= CONSTANT_AFTER && count - ties < rank(count as usize, level).max(1)
+        ties >= MIN_CONSTANT_SAMPLES && count - ties < rank(count as usize, level).max(1)
     }
 }

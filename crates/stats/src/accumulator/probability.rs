@@ -1,22 +1,26 @@
 //! Methods for samples that are 0 or 1.
 
-use super::{Summary, Tally};
+use super::{Accumulator, Summary};
 use crate::binomial::Counts;
-use crate::interim::{Doubt, Finding, Moment, Name};
+use crate::interim::{Caveat, InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::sample_size::{adaptive_threshold, widest_clopper_pearson};
-use crate::special::{least_count, least_real};
+use crate::special::{bisect_count, bisect_real};
 use crate::{Guarantee, TunedRule, WarningKind};
 
 /// With no success in this many samples, a relative precision is given up.
 const NO_SUCCESS_BUDGET: u64 = 1_000_000;
 
-pub(super) fn share_finding(method: Name, counts: Counts, interval: Interval) -> Finding {
-    let mut finding = Finding::exact(method, counts.trials, counts.share(), interval);
+pub(super) fn proportion_result(
+    method: MethodName,
+    counts: Counts,
+    interval: Interval,
+) -> InterimResult {
+    let mut interim = InterimResult::exact(method, counts.trials, counts.proportion(), interval);
     let (_, failures) = counts.split();
-    finding.variance =
-        (counts.trials > 1).then(|| counts.share() * failures / (counts.trials - 1) as f64);
-    finding
+    interim.variance =
+        (counts.trials > 1).then(|| counts.proportion() * failures / (counts.trials - 1) as f64);
+    interim
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,18 +32,18 @@ pub(crate) enum Formula {
 }
 
 impl Formula {
-    fn finding(self, counts: Counts, alpha: f64) -> Finding {
+    fn interim(self, counts: Counts, alpha: f64) -> InterimResult {
         let name = match self {
             Self::ClopperPearson => {
-                Name("clopper-pearson", "Clopper and Pearson's binomial interval")
+                MethodName("clopper-pearson", "Clopper and Pearson's binomial interval")
             }
-            Self::Wilson => Name("wilson", "Wilson's score interval"),
-            Self::AgrestiCoull => Name("agresti-coull", "Agresti and Coull's interval"),
+            Self::Wilson => MethodName("wilson", "Wilson's score interval"),
+            Self::AgrestiCoull => MethodName("agresti-coull", "Agresti and Coull's interval"),
             Self::Mixture => {
-                Name("beta-mixture", "a confidence sequence, valid whenever it is stopped")
+                MethodName("beta-mixture", "a confidence sequence, valid whenever it is stopped")
             }
         };
-        share_finding(name, counts, self.interval(counts, alpha))
+        proportion_result(name, counts, self.interval(counts, alpha))
     }
 
     fn interval(self, counts: Counts, alpha: f64) -> Interval {
@@ -71,14 +75,14 @@ impl Summary for Proportion {
         self.counts.add(value);
     }
 
-    fn finding(&self, alpha: f64, moment: Moment) -> Finding {
-        let mut finding = self.formula.finding(self.counts, alpha);
+    fn interim(&self, alpha: f64, timing: Timing) -> InterimResult {
+        let mut interim = self.formula.interim(self.counts, alpha);
         if matches!(self.formula, Formula::Wilson | Formula::AgrestiCoull) {
-            finding.guarantee = Guarantee::Asymptotic;
+            interim.guarantee = Guarantee::Asymptotic;
             let (successes, failures) = self.counts.split();
             if successes.min(failures) < 100.0 {
-                let method = finding.method.0;
-                finding.warn(moment, WarningKind::FewSuccessesOrFailures, || {
+                let method = interim.method.0;
+                interim.warn(timing, WarningKind::FewSuccessesOrFailures, || {
                     format!(
                         "with so few successes or failures, --method {method} can cover less than \
                          it says: --method auto is exact"
@@ -86,7 +90,7 @@ impl Summary for Proportion {
                 });
             }
         }
-        finding
+        interim
     }
 
     /// An exact confidence must not depend on the outcomes, so it is that of the widest case.
@@ -95,7 +99,7 @@ impl Summary for Proportion {
             Formula::ClopperPearson => widest_clopper_pearson(self.counts.trials, alpha),
             formula => formula.interval(self.counts, alpha).width(),
         };
-        Some(least_real(1e-15, 1.0, |alpha| width(alpha) <= 2.0 * epsilon))
+        Some(bisect_real(1e-15, 1.0, |alpha| width(alpha) <= 2.0 * epsilon))
     }
 }
 
@@ -123,7 +127,7 @@ impl Boundary {
                 rule.stops(successes, failures)
             }
             Self::Adaptive { alpha, epsilon } => {
-                counts.trials as f64 >= adaptive_threshold(counts.share(), alpha, epsilon)
+                counts.trials as f64 >= adaptive_threshold(counts.proportion(), alpha, epsilon)
             }
             Self::Successes { count, .. } => counts.successes >= count,
         }
@@ -132,16 +136,16 @@ impl Boundary {
     /// The samples that it takes if this share of them succeed.
     fn samples_at(&self, share: f64) -> u64 {
         let reaches = |trials| self.is_reached(Counts::new((trials as f64 * share) as u64, trials));
-        least_count(1, crate::settings::MOST_RUNS, reaches)
+        bisect_count(1, crate::settings::MAX_RUNS, reaches)
     }
 
-    pub fn least_samples(&self) -> u64 {
+    pub fn min_samples(&self) -> u64 {
         self.samples_at(1.0)
     }
 
-    pub fn most_samples(&self) -> Option<u64> {
+    pub fn max_samples(&self) -> Option<u64> {
         match *self {
-            Self::Tuned(rule) => Some(rule.most_samples()),
+            Self::Tuned(rule) => Some(rule.max_samples()),
             Self::Adaptive { alpha, epsilon } => {
                 Some(crate::sample_size::hoeffding_samples(alpha, epsilon))
             }
@@ -149,22 +153,22 @@ impl Boundary {
         }
     }
 
-    fn finding(&self, counts: Counts) -> Finding {
+    fn interim(&self, counts: Counts) -> InterimResult {
         let (successes, failures) = counts.split();
         let (name, interval) = match *self {
             Self::Tuned(rule) => (
-                Name("tuned", "a sequential rule that is certified for every probability"),
+                MethodName("tuned", "a sequential rule that is certified for every probability"),
                 Interval::around(rule.centre(successes, failures), rule.epsilon),
             ),
             Self::Adaptive { epsilon, .. } => (
-                Name("adaptive", "Chen and Xu's sequential rule"),
-                Interval::around(counts.share(), epsilon),
+                MethodName("adaptive", "Chen and Xu's sequential rule"),
+                Interval::around(counts.proportion(), epsilon),
             ),
             Self::Successes { count, alpha } => {
                 // As many trials or more means one success fewer in all but the last of them.
                 let before = Counts::new(count - 1, counts.trials - 1);
                 (
-                    Name("inverse-sampling", "sampling until a fixed number of successes"),
+                    MethodName("inverse-sampling", "sampling until a fixed number of successes"),
                     Interval::new(
                         counts.clopper_pearson(alpha).low,
                         before.clopper_pearson(alpha).high,
@@ -172,13 +176,13 @@ impl Boundary {
                 )
             }
         };
-        share_finding(name, counts, interval.hull(Interval::point(counts.share())))
+        proportion_result(name, counts, interval.hull(Interval::point(counts.proportion())))
     }
 }
 
 /// A rule that is tested after every sample, and what it falls back on if it is cut short.
 #[derive(Clone)]
-pub(crate) struct Sequential {
+pub(crate) struct BoundaryCrossing {
     boundary: Boundary,
     counts: Counts,
     is_done: bool,
@@ -189,7 +193,7 @@ pub(crate) struct Sequential {
     at_budget: Option<f64>,
 }
 
-impl Sequential {
+impl BoundaryCrossing {
     pub fn new(
         boundary: Boundary,
         alpha: f64,
@@ -205,20 +209,20 @@ impl Sequential {
         has_none && is_relative && self.at_budget.is_none()
     }
 
-    fn cut_short(&self, moment: Moment) -> Finding {
-        match (self.at_budget.filter(|_| moment == Moment::Final), self.reserve) {
-            (Some(alpha), _) => Formula::ClopperPearson.finding(self.counts, alpha),
-            (None, Some(alpha)) => Formula::Mixture.finding(self.counts, alpha),
+    fn cut_short(&self, timing: Timing) -> InterimResult {
+        match (self.at_budget.filter(|_| timing == Timing::Final), self.reserve) {
+            (Some(alpha), _) => Formula::ClopperPearson.interim(self.counts, alpha),
+            (None, Some(alpha)) => Formula::Mixture.interim(self.counts, alpha),
             (None, None) => {
-                let mut finding = Formula::ClopperPearson.finding(self.counts, self.alpha);
-                finding.doubt(Doubt::Interrupted);
-                finding
+                let mut interim = Formula::ClopperPearson.interim(self.counts, self.alpha);
+                interim.add_caveat(Caveat::Interrupted);
+                interim
             }
         }
     }
 }
 
-impl Tally for Sequential {
+impl Accumulator for BoundaryCrossing {
     fn add(&mut self, value: f64) {
         // The guarantee is about the first crossing, so later samples cannot count.
         if !self.is_done {
@@ -227,13 +231,13 @@ impl Tally for Sequential {
         }
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
+    fn interim(&self, timing: Timing) -> InterimResult {
         if self.is_done {
-            return self.boundary.finding(self.counts);
+            return self.boundary.interim(self.counts);
         }
-        let mut finding = self.cut_short(moment);
+        let mut interim = self.cut_short(timing);
         if self.has_given_up() {
-            finding.warn(moment, WarningKind::NoSuccess, || {
+            interim.warn(timing, WarningKind::NoSuccess, || {
                 format!(
                     "no success in {} runs, so there is only an upper bound: type --max-runs N to \
                      go on for longer, or --rare for a rare event",
@@ -241,15 +245,15 @@ impl Tally for Sequential {
                 )
             });
         }
-        finding
+        interim
     }
 
     fn is_done(&self) -> bool {
         self.is_done || self.has_given_up()
     }
 
-    fn most_samples(&self) -> Option<u64> {
-        self.boundary.most_samples()
+    fn max_samples(&self) -> Option<u64> {
+        self.boundary.max_samples()
     }
 
     fn expected_samples(&self) -> Option<f64> {

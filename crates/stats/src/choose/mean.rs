@@ -1,9 +1,9 @@
 //! Picks the method for a mean or a probability.
 
-use super::{Chosen, Goal, Plan};
+use super::{Goal, Plan, RuleResult};
 use crate::accumulator::{
-    Betting, Boundary, Formula, Functional, Hoeffding, Looks, Ordered, Proportion, Schedule,
-    Sequential, StoredBetting, Student, Tally,
+    Accumulator, Betting, Boundary, BoundaryCrossing, Formula, Functional, Hoeffding,
+    OrderStatistics, Proportion, Schedule, Scheduled, StoredBetting, Student,
 };
 use crate::asymptotic::Usage;
 use crate::interim::Precision;
@@ -13,11 +13,11 @@ use crate::sample_size::{
 };
 use crate::settings::refuse;
 use crate::stopping_rule::{Leaf, Reader};
-use crate::tuned::RESERVE;
+use crate::tuned::EARLY_STOP_SHARE;
 use crate::{Method, SettingsError, Statistic, TunedRule};
 
 /// A wider interval takes too few runs for a sequential rule to save any.
-const WIDEST_TUNED: f64 = 0.2;
+const MAX_TUNED_EPSILON: f64 = 0.2;
 
 pub(super) fn bernoulli_reader(statistic: &Statistic) -> Option<Reader> {
     match *statistic {
@@ -27,23 +27,21 @@ pub(super) fn bernoulli_reader(statistic: &Statistic) -> Option<Reader> {
     }
 }
 
-pub(super) fn of_probability(reader: Reader, plan: Plan) -> Chosen {
-    let by = |formula, schedule| Looks::boxed(Proportion::new(formula), plan.alpha, schedule);
-    let tally = match (plan.method, plan.goal) {
+pub(super) fn of_probability(reader: Reader, plan: Plan) -> RuleResult {
+    let by = |formula, schedule| Scheduled::boxed(Proportion::new(formula), plan.alpha, schedule);
+    let accumulator = match (plan.method, plan.goal) {
         (Method::Wilson | Method::AgrestiCoull, Goal::Width(_)) => {
-            return plan.watch(|plan| of_probability(reader, plan));
+            return plan.until_precise(|plan| of_probability(reader, plan));
         }
         (Method::Wilson, _) => Some(by(Formula::Wilson, plan.free_schedule())),
         (Method::AgrestiCoull, _) => Some(by(Formula::AgrestiCoull, plan.free_schedule())),
         (Method::Auto | Method::Adaptive | Method::ClopperPearson, Goal::Width(precision)) => {
-            to_width(precision, plan)?
+            for_width(precision, plan)?
         }
         (Method::Auto, Goal::Runs { .. }) | (Method::ClopperPearson, _) => {
             Some(by(Formula::ClopperPearson, plan.exact_schedule()))
         }
-        (Method::Auto, Goal::Watched(Usage::Deciding)) => {
-            Some(by(Formula::Mixture, Schedule::Free))
-        }
+        (Method::Auto, Goal::Inner(Usage::Deciding)) => Some(by(Formula::Mixture, Schedule::Free)),
         (Method::Adaptive, _) => {
             return plan.refuse_method(
                 "finds the runs for the --epsilon of a single probability, so it cannot take \
@@ -52,8 +50,8 @@ pub(super) fn of_probability(reader: Reader, plan: Plan) -> Chosen {
         }
         _ => None,
     };
-    match tally {
-        Some(tally) => Ok(Leaf::mean(reader, Interval::UNIT, tally)),
+    match accumulator {
+        Some(accumulator) => Ok(Leaf::mean(reader, Interval::UNIT, accumulator)),
         None if matches!(plan.method, Method::Adaptive | Method::ClopperPearson) => {
             of_values(reader, Interval::UNIT, Plan { method: Method::Betting, ..plan })
         }
@@ -62,26 +60,33 @@ pub(super) fn of_probability(reader: Reader, plan: Plan) -> Chosen {
 }
 
 /// `None` where `--min-runs` could pass over the boundary, which would void its guarantee.
-fn to_width(precision: Precision, plan: Plan) -> Result<Option<Box<dyn Tally>>, SettingsError> {
+fn for_width(
+    precision: Precision,
+    plan: Plan,
+) -> Result<Option<Box<dyn Accumulator>>, SettingsError> {
     let (Precision { epsilon, is_relative }, alpha) = (precision, plan.alpha);
     let sequential = |boundary: Boundary, reserve, at_budget| {
-        let tally =
-            Box::new(Sequential::new(boundary, alpha, reserve, at_budget)) as Box<dyn Tally>;
-        (plan.min_runs <= boundary.least_samples()).then_some(tally)
+        let accumulator = Box::new(BoundaryCrossing::new(boundary, alpha, reserve, at_budget))
+            as Box<dyn Accumulator>;
+        (plan.min_runs <= boundary.min_samples()).then_some(accumulator)
     };
     let planned = || {
         let schedule = plan.planned(clopper_pearson_samples(alpha, epsilon))?;
-        Ok(Some(Looks::boxed(Proportion::new(Formula::ClopperPearson), alpha, schedule)))
+        Ok(Some(Scheduled::boxed(Proportion::new(Formula::ClopperPearson), alpha, schedule)))
     };
     if is_relative {
         // Cut off at a budget, the binomial interval is still the exact one: it needs no share.
-        let spent = alpha * (1.0 - RESERVE);
+        let spent = alpha * (1.0 - EARLY_STOP_SHARE);
         let boundary =
             Boundary::Successes { count: relative_successes(spent, epsilon), alpha: spent };
-        return Ok(sequential(boundary, Some(alpha * RESERVE), plan.max_runs.map(|_| spent)));
+        return Ok(sequential(
+            boundary,
+            Some(alpha * EARLY_STOP_SHARE),
+            plan.max_runs.map(|_| spent),
+        ));
     }
     if plan.method == Method::ClopperPearson
-        || plan.method == Method::Auto && epsilon > WIDEST_TUNED
+        || plan.method == Method::Auto && epsilon > MAX_TUNED_EPSILON
     {
         return planned();
     }
@@ -89,55 +94,59 @@ fn to_width(precision: Precision, plan: Plan) -> Result<Option<Box<dyn Tally>>, 
     plan.planned(hoeffding_samples(alpha, epsilon.sqrt()))?;
     if plan.method == Method::Adaptive {
         let boundary = Boundary::Adaptive { alpha, epsilon: epsilon.min(0.5) };
-        return Ok(Some(Box::new(Sequential::new(boundary, alpha, None, None))));
+        return Ok(Some(Box::new(BoundaryCrossing::new(boundary, alpha, None, None))));
     }
     let whole = cheapest_boundary(alpha, epsilon);
-    let most = whole.most_samples().unwrap_or(u64::MAX);
+    let max_samples = whole.max_samples().unwrap_or(u64::MAX);
     match plan.max_runs {
-        _ if plan.min_runs >= most / 2 => planned(),
-        Some(budget) if budget < whole.least_samples() => planned(),
-        Some(budget) if budget < most => {
+        _ if plan.min_runs >= max_samples / 2 => planned(),
+        Some(budget) if budget < whole.min_samples() => planned(),
+        Some(budget) if budget < max_samples => {
             let half = alpha / 2.0;
-            Ok(sequential(cheapest_boundary(half, epsilon), Some(half * RESERVE), Some(half)))
+            Ok(sequential(
+                cheapest_boundary(half, epsilon),
+                Some(half * EARLY_STOP_SHARE),
+                Some(half),
+            ))
         }
-        _ => Ok(sequential(whole, Some(alpha * RESERVE), None)),
+        _ => Ok(sequential(whole, Some(alpha * EARLY_STOP_SHARE), None)),
     }
 }
 
 /// A boundary that leaves the reserve of `alpha` unspent.
 fn cheapest_boundary(alpha: f64, epsilon: f64) -> Boundary {
-    let adaptive = Boundary::Adaptive { alpha: alpha * (1.0 - RESERVE), epsilon };
+    let adaptive = Boundary::Adaptive { alpha: alpha * (1.0 - EARLY_STOP_SHARE), epsilon };
     let tuned = TunedRule::find(alpha, epsilon).map(Boundary::Tuned);
-    tuned.filter(|tuned| tuned.most_samples() <= adaptive.most_samples()).unwrap_or(adaptive)
+    tuned.filter(|tuned| tuned.max_samples() <= adaptive.max_samples()).unwrap_or(adaptive)
 }
 
-pub(super) fn of_values(reader: Reader, bounds: Interval, plan: Plan) -> Chosen {
+pub(super) fn of_values(reader: Reader, bounds: Interval, plan: Plan) -> RuleResult {
     let is_bounded = bounds.width().is_finite() && bounds.width() > 0.0;
     let is_derived = matches!(plan.goal, Goal::Runs { epsilon: Some(_), .. });
     let student = |plan: Plan| {
-        Looks::boxed(Student::new(plan.style(), bounds), plan.alpha, plan.free_schedule())
+        Scheduled::boxed(Student::new(plan.asymptotic(), bounds), plan.alpha, plan.free_schedule())
     };
-    let watched = |reader, tally: &dyn Fn(Plan) -> Box<dyn Tally>| {
-        plan.watch(|plan| Ok(Leaf::mean(reader, bounds, tally(plan))))
+    let to_precision = |reader, accumulator: &dyn Fn(Plan) -> Box<dyn Accumulator>| {
+        plan.until_precise(|plan| Ok(Leaf::mean(reader, bounds, accumulator(plan))))
     };
     match plan.method {
-        Method::ChowRobbins | Method::StudentT => watched(reader, &student),
-        Method::Auto if !is_bounded => watched(reader, &student),
-        Method::Auto if is_derived => by_hoeffding_size(reader, bounds, plan),
+        Method::ChowRobbins | Method::StudentT => to_precision(reader, &student),
+        Method::Auto if !is_bounded => to_precision(reader, &student),
+        Method::Auto if is_derived => with_hoeffding_size(reader, bounds, plan),
         Method::Betting | Method::ChernoffHoeffding | Method::Dkw if !is_bounded => {
             plan.refuse_unbounded()
         }
-        Method::Auto | Method::Betting => watched(reader, &|plan| betting(bounds, plan)),
-        Method::ChernoffHoeffding | Method::Dkw => by_hoeffding_size(reader, bounds, plan),
+        Method::Auto | Method::Betting => to_precision(reader, &|plan| betting(bounds, plan)),
+        Method::ChernoffHoeffding | Method::Dkw => with_hoeffding_size(reader, bounds, plan),
         _ => plan
             .refuse_method("is for a probability, and this value is not known to be only 0 or 1"),
     }
 }
 
-fn betting(bounds: Interval, plan: Plan) -> Box<dyn Tally> {
+fn betting(bounds: Interval, plan: Plan) -> Box<dyn Accumulator> {
     match plan.goal {
         Goal::Runs { runs: None, .. } => {
-            Looks::boxed(StoredBetting::new(bounds, plan.alpha), plan.alpha, Schedule::Once)
+            Scheduled::boxed(StoredBetting::new(bounds, plan.alpha), plan.alpha, Schedule::Once)
         }
         Goal::Runs { runs, .. } => Box::new(Betting::new(bounds, plan.alpha, runs, plan.max_runs)),
         _ => Box::new(Betting::new(
@@ -150,10 +159,10 @@ fn betting(bounds: Interval, plan: Plan) -> Box<dyn Tally> {
 }
 
 /// Hoeffding's interval, or that of DKW, which is never wider at the same sample size.
-fn by_hoeffding_size(reader: Reader, bounds: Interval, plan: Plan) -> Chosen {
+fn with_hoeffding_size(reader: Reader, bounds: Interval, plan: Plan) -> RuleResult {
     let schedule = match plan.goal {
         Goal::Width(Precision { is_relative: true, .. }) => {
-            return plan.watch(|plan| by_hoeffding_size(reader, bounds, plan));
+            return plan.until_precise(|plan| with_hoeffding_size(reader, bounds, plan));
         }
         Goal::Width(Precision { epsilon, .. }) => {
             plan.planned(hoeffding_samples(plan.alpha, epsilon / bounds.width()))?
@@ -168,11 +177,13 @@ fn by_hoeffding_size(reader: Reader, bounds: Interval, plan: Plan) -> Chosen {
         }
         _ => plan.exact_schedule(),
     };
-    let tally = match plan.method {
-        Method::Dkw => {
-            Looks::boxed(Ordered::new(Functional::TailMeanByDkw(0.0), bounds), plan.alpha, schedule)
-        }
-        _ => Looks::boxed(Hoeffding::new(bounds), plan.alpha, schedule),
+    let accumulator = match plan.method {
+        Method::Dkw => Scheduled::boxed(
+            OrderStatistics::new(Functional::TailMeanByDkw(0.0), bounds),
+            plan.alpha,
+            schedule,
+        ),
+        _ => Scheduled::boxed(Hoeffding::new(bounds), plan.alpha, schedule),
     };
-    Ok(Leaf::mean(reader, bounds, tally))
+    Ok(Leaf::mean(reader, bounds, accumulator))
 }

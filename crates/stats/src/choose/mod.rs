@@ -7,33 +7,36 @@ mod requirement;
 pub(crate) use plan::{Goal, Plan};
 pub(crate) use requirement::requirement;
 
-use crate::accumulator::{Functional, Looks, Ordered, Schedule};
+use crate::accumulator::{Functional, OrderStatistics, Schedule, Scheduled};
 use crate::asymptotic::Usage;
 use crate::interval::Interval;
 use crate::sample_size::hoeffding_samples;
 use crate::settings::refuse;
 use crate::stopping_rule::{
-    Combination, Delta, Known, Leaf, PooledQuantile, Reader, Rule, Scaled, Witness,
+    Delta, IntervalArithmetic, KnownNumber, Leaf, PooledQuantile, Reader, Scaled, StoppingRule,
+    WitnessSearch,
 };
 use crate::structure::Linear;
 use crate::{Method, Moments, Operator, Sample, SettingsError, Statistic};
 
-type Chosen = Result<Box<dyn Rule>, SettingsError>;
+type RuleResult = Result<Box<dyn StoppingRule>, SettingsError>;
 
 /// The rule for a number.
-pub(crate) fn estimate(statistic: &Statistic, plan: Plan) -> Chosen {
+pub(crate) fn estimate(statistic: &Statistic, plan: Plan) -> RuleResult {
     if matches!(plan.method, Method::Sprt | Method::SamplingPlan) {
         return plan.refuse_method("tests a probability against a threshold, as in PROB>=0.9");
     }
     let Linear { offset, terms } = Linear::of(statistic);
     if terms.is_empty() || !offset.is_finite() {
-        return Ok(Box::new(Known::new(offset)));
+        return Ok(Box::new(KnownNumber::new(offset)));
     }
-    let scaled = |rule, scale| Box::new(Scaled { rule, scale, offset }) as Box<dyn Rule>;
+    let scaled = |rule, scale| Box::new(Scaled { rule, scale, offset }) as Box<dyn StoppingRule>;
     match (&terms[..], weighted_samples(&terms)) {
-        _ if offset != 0.0 && plan.is_relative() => plan.watch(|plan| estimate(statistic, plan)),
+        _ if offset != 0.0 && plan.is_relative() => {
+            plan.until_precise(|plan| estimate(statistic, plan))
+        }
         (&[(1.0, term)], _) if offset == 0.0 => single(term, plan),
-        (&[(scale, term)], _) => Ok(scaled(single(term, plan.shrunk(scale))?, scale)),
+        (&[(scale, term)], _) => Ok(scaled(single(term, plan.for_scale(scale))?, scale)),
         (_, Some(samples)) => {
             let part = |(weight, sample): &(f64, Sample)| {
                 Interval::from(sample.range).apply(Operator::Multiply, Interval::point(*weight))
@@ -57,7 +60,7 @@ fn weighted_samples(terms: &[(f64, &Statistic)]) -> Option<Vec<(f64, Sample)>> {
     terms.iter().map(weighted).collect()
 }
 
-fn single(statistic: &Statistic, plan: Plan) -> Chosen {
+fn single(statistic: &Statistic, plan: Plan) -> RuleResult {
     if let Some(reader) = mean::bernoulli_reader(statistic) {
         return mean::of_probability(reader, plan);
     }
@@ -72,20 +75,24 @@ fn single(statistic: &Statistic, plan: Plan) -> Chosen {
         Statistic::Variance(_) | Statistic::PooledMean { .. } | Statistic::Arithmetic(..) => {
             expression(statistic, plan)
         }
-        Statistic::Quantile { sample, level } => plan.watch(|plan| quantile(sample, level, plan)),
-        Statistic::TailMean { sample, level } => plan.watch(|plan| tail_mean(sample, level, plan)),
+        Statistic::Quantile { sample, level } => {
+            plan.until_precise(|plan| quantile(sample, level, plan))
+        }
+        Statistic::TailMean { sample, level } => {
+            plan.until_precise(|plan| tail_mean(sample, level, plan))
+        }
         Statistic::Distribution(sample) => distribution(sample, plan),
         Statistic::PooledQuantile { .. }
             if plan.method != Method::Auto && !plan.is_asymptotic() =>
         {
             plan.refuse_method("needs independent samples, which the events of one run are not")
         }
-        Statistic::PooledQuantile { sample, level } => plan.watch(|plan| {
-            Ok(Box::new(PooledQuantile::new(sample, level, plan.style(), plan.alpha)))
+        Statistic::PooledQuantile { sample, level } => plan.until_precise(|plan| {
+            Ok(Box::new(PooledQuantile::new(sample, level, plan.asymptotic(), plan.alpha)))
         }),
         Statistic::SomeAccepted | Statistic::SomeRejected => {
             let is_limited = plan.has_budget() || matches!(plan.goal, Goal::Runs { .. });
-            Ok(Box::new(Witness::new(
+            Ok(Box::new(WitnessSearch::new(
                 *statistic == Statistic::SomeAccepted,
                 plan.alpha,
                 is_limited,
@@ -96,22 +103,22 @@ fn single(statistic: &Statistic, plan: Plan) -> Chosen {
 }
 
 /// Exact by interval arithmetic if every operand is, else by the delta method if that applies.
-fn expression(statistic: &Statistic, plan: Plan) -> Chosen {
+fn expression(statistic: &Statistic, plan: Plan) -> RuleResult {
     let operands = statistic.operands();
     let has_exact_method = |operand: &&Statistic| {
         operand.bounds().is_bounded() && !matches!(operand, Statistic::PooledMean { .. })
     };
-    let is_smooth_best = plan.is_asymptotic()
+    let prefers_delta = plan.is_asymptotic()
         || plan.method == Method::Auto && !operands.iter().all(has_exact_method);
-    plan.watch(|plan| {
-        if is_smooth_best && let Some(delta) = Delta::new(statistic, plan.style(), plan.alpha) {
+    plan.until_precise(|plan| {
+        if prefers_delta && let Some(delta) = Delta::new(statistic, plan.asymptotic(), plan.alpha) {
             return Ok(Box::new(delta));
         }
         match statistic {
             Statistic::Arithmetic(..) => {
                 let share = plan.shared_by(operands.len());
                 let rules = operands.iter().map(|operand| single(operand, share));
-                Ok(Box::new(Combination::new(statistic, rules.collect::<Result<_, _>>()?)))
+                Ok(Box::new(IntervalArithmetic::new(statistic, rules.collect::<Result<_, _>>()?)))
             }
             Statistic::Variance(_) => plan.refuse_unbounded(),
             _ => {
@@ -121,29 +128,34 @@ fn expression(statistic: &Statistic, plan: Plan) -> Chosen {
     })
 }
 
-fn ordered(sample: Sample, functional: Functional, alpha: f64, schedule: Schedule) -> Chosen {
+fn from_order_statistics(
+    sample: Sample,
+    functional: Functional,
+    alpha: f64,
+    schedule: Schedule,
+) -> RuleResult {
     let bounds = sample.range.into();
-    let tally = Looks::boxed(Ordered::new(functional, bounds), alpha, schedule);
-    let can_take_extremes = !matches!(functional, Functional::TailMeanByLimit(..));
-    Ok(Box::new(Leaf::new(Reader::Value(sample), bounds, tally, can_take_extremes)))
+    let accumulator = Scheduled::boxed(OrderStatistics::new(functional, bounds), alpha, schedule);
+    let can_impute_bounds = !matches!(functional, Functional::TailMeanByClt(..));
+    Ok(Box::new(Leaf::new(Reader::Value(sample), bounds, accumulator, can_impute_bounds)))
 }
 
-fn quantile(sample: Sample, level: f64, plan: Plan) -> Chosen {
+fn quantile(sample: Sample, level: f64, plan: Plan) -> RuleResult {
     let (functional, schedule) = match (plan.method, plan.usage()) {
         (Method::Auto, Usage::Once) => (Functional::Quantile(level), Schedule::Once),
         (Method::Auto, _) => (Functional::QuantileSequence(level), Schedule::Free),
         (Method::Dkw, _) => (Functional::QuantileByDkw(level), plan.exact_schedule()),
         _ => return plan.refuse_method("does not estimate a quantile, though dkw does"),
     };
-    ordered(sample, functional, plan.alpha, schedule)
+    from_order_statistics(sample, functional, plan.alpha, schedule)
 }
 
-fn tail_mean(sample: Sample, level: f64, plan: Plan) -> Chosen {
+fn tail_mean(sample: Sample, level: f64, plan: Plan) -> RuleResult {
     let is_capped = sample.range.high.is_finite();
     let (functional, schedule) = match plan.method {
         Method::Auto if is_capped => (Functional::TailMeanByRanks(level), plan.exact_schedule()),
         Method::Auto | Method::StudentT | Method::ChowRobbins => {
-            (Functional::TailMeanByLimit(level, plan.style()), plan.free_schedule())
+            (Functional::TailMeanByClt(level, plan.asymptotic()), plan.free_schedule())
         }
         // With a fixed number of runs, the lower end is of use by itself.
         Method::Dkw if is_capped || plan.usage() == Usage::Once => {
@@ -152,10 +164,10 @@ fn tail_mean(sample: Sample, level: f64, plan: Plan) -> Chosen {
         Method::Dkw => return plan.refuse_unbounded(),
         _ => return plan.refuse_method("does not estimate a tail mean, though dkw does"),
     };
-    ordered(sample, functional, plan.alpha, schedule)
+    from_order_statistics(sample, functional, plan.alpha, schedule)
 }
 
-fn distribution(sample: Sample, plan: Plan) -> Chosen {
+fn distribution(sample: Sample, plan: Plan) -> RuleResult {
     let schedule = match plan.goal {
         _ if !matches!(plan.method, Method::Auto | Method::Dkw) => {
             return plan.refuse_method("does not give a band for a distribution, though dkw does");
@@ -163,5 +175,5 @@ fn distribution(sample: Sample, plan: Plan) -> Chosen {
         Goal::Width(precision) => plan.planned(hoeffding_samples(plan.alpha, precision.epsilon))?,
         _ => plan.exact_schedule(),
     };
-    ordered(sample, Functional::Distribution, plan.alpha, schedule)
+    from_order_statistics(sample, Functional::Distribution, plan.alpha, schedule)
 }

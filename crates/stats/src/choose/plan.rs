@@ -1,11 +1,11 @@
 //! The user's settings, with the defaults filled in.
 
-use super::Chosen;
+use super::RuleResult;
 use crate::accumulator::Schedule;
 use crate::asymptotic::{Asymptotic, Usage};
 use crate::interim::Precision;
-use crate::settings::{MOST_RUNS, refuse};
-use crate::stopping_rule::{Purpose, Rule, Watch};
+use crate::settings::{MAX_RUNS, refuse};
+use crate::stopping_rule::{Purpose, SequentialRule, StoppingRule};
 use crate::{Method, Settings, SettingsError, Statistic};
 
 const DEFAULT_EPSILON: f64 = 0.01;
@@ -20,7 +20,7 @@ pub(crate) enum Goal {
         epsilon: Option<f64>,
     },
     /// Keep an interval up to date for another rule, which decides when to stop.
-    Watched(Usage),
+    Inner(Usage),
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -78,7 +78,7 @@ impl Plan {
         Self {
             goal,
             method: settings.method.unwrap_or(Method::Auto),
-            alpha: (1.0 - settings.level()) / settings.sharers(),
+            alpha: (1.0 - settings.confidence_level()) / settings.joint_results(),
             min_runs: settings.min_runs.unwrap_or(0),
             max_runs: settings.max_runs,
             block: settings.block.unwrap_or(DEFAULT_BLOCK),
@@ -101,12 +101,12 @@ impl Plan {
         match self.goal {
             Goal::Runs { .. } => Usage::Once,
             Goal::Width(_) => Usage::Narrowing,
-            Goal::Watched(usage) => usage,
+            Goal::Inner(usage) => usage,
         }
     }
 
     /// The plan for a value that will be multiplied by `scale`.
-    pub fn shrunk(mut self, scale: f64) -> Self {
+    pub fn for_scale(mut self, scale: f64) -> Self {
         if let Goal::Width(Precision { epsilon, is_relative: false })
         | Goal::Runs { epsilon: Some(epsilon), .. } = &mut self.goal
         {
@@ -123,13 +123,13 @@ impl Plan {
         Self { alpha: self.alpha / parts as f64, ..self }
     }
 
-    pub fn style(self) -> Asymptotic {
-        let least_samples = match self.method {
+    pub fn asymptotic(self) -> Asymptotic {
+        let min_samples = match self.method {
             Method::Auto => 200,
             Method::ChowRobbins if self.min_runs == 0 => 50,
             _ => 2,
         };
-        Asymptotic { method: self.method, usage: self.usage(), least_samples }
+        Asymptotic { method: self.method, usage: self.usage(), min_samples }
     }
 
     /// For an interval that is exact at one look.
@@ -146,28 +146,32 @@ impl Plan {
     }
 
     pub fn planned(self, samples: u64) -> Result<Schedule, SettingsError> {
-        if samples > MOST_RUNS && !self.has_budget() {
+        if samples > MAX_RUNS && !self.has_budget() {
             return refuse(format!(
-                "that precision would take more than {MOST_RUNS} runs: type a larger --epsilon, or --max-runs N"
+                "that precision would take more than {MAX_RUNS} runs: type a larger --epsilon, or --max-runs N"
             ));
         }
         Ok(Schedule::Planned(samples))
     }
 
     /// Builds a rule that does not stop by itself and, if a width is wanted, watches it.
-    pub fn watch(self, build: impl FnOnce(Self) -> Chosen) -> Chosen {
+    pub fn until_precise(self, build: impl FnOnce(Self) -> RuleResult) -> RuleResult {
         let Goal::Width(precision) = self.goal else { return build(self) };
-        let rule = build(Self { goal: Goal::Watched(Usage::Narrowing), ..self })?;
-        Ok(self.watched(rule, Purpose::Narrow(precision)))
+        let rule = build(Self { goal: Goal::Inner(Usage::Narrowing), ..self })?;
+        Ok(self.sequential_rule(rule, Purpose::Narrow(precision)))
     }
 
-    pub fn watched(self, rule: Box<dyn Rule>, purpose: Purpose) -> Box<dyn Rule> {
+    pub fn sequential_rule(
+        self,
+        rule: Box<dyn StoppingRule>,
+        purpose: Purpose,
+    ) -> Box<dyn StoppingRule> {
         let step = match self.method {
             Method::StudentT => Some(self.block),
             Method::ChowRobbins | Method::Wilson | Method::AgrestiCoull => Some(1),
             _ => None,
         };
-        Watch::boxed(rule, purpose, step, self.min_runs, self.has_budget())
+        SequentialRule::boxed(rule, purpose, step, self.min_runs, self.has_budget())
     }
 
     pub fn refuse_method<T>(self, reason: &str) -> Result<T, SettingsError> {

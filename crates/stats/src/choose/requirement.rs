@@ -1,14 +1,14 @@
 //! Picks the test for a requirement.
 
 use super::mean::bernoulli_reader;
-use super::{Chosen, Goal, Plan, estimate};
-use crate::accumulator::{Procedure, Test};
+use super::{Goal, Plan, RuleResult, estimate};
+use crate::accumulator::{HypothesisTest, Procedure};
 use crate::asymptotic::Usage;
 use crate::interval::Interval;
 use crate::sample_size::Hypotheses;
 use crate::settings::refuse;
 use crate::stopping_rule::{
-    Judged, Junction, Leaf, Negation, Purpose, Reader, Requirement, Scaled,
+    IntervalTest, Junction, Leaf, Negation, Purpose, Reader, Requirement, Scaled,
 };
 use crate::structure::Linear;
 use crate::{Method, Relation, Settings, Statistic};
@@ -16,7 +16,7 @@ use crate::{Method, Relation, Settings, Statistic};
 const DEFAULT_INDIFFERENCE: f64 = 0.01;
 
 /// The rule for something that is true or false. A number counts as true if it is above 0.
-pub(crate) fn requirement(statistic: &Statistic, settings: &Settings) -> Chosen {
+pub(crate) fn requirement(statistic: &Statistic, settings: &Settings) -> RuleResult {
     match statistic {
         Statistic::Compare { value, relation, threshold, indifference } => {
             let indifference = indifference.or(settings.indifference);
@@ -58,7 +58,7 @@ fn compare(
     threshold: f64,
     indifference: Option<f64>,
     settings: &Settings,
-) -> Chosen {
+) -> RuleResult {
     let mut plan = Plan::new(value, settings);
     let mut requirement = Requirement {
         relation,
@@ -67,8 +67,8 @@ fn compare(
         bounds: value.bounds(),
     };
     let is_named_test = matches!(plan.method, Method::Sprt | Method::SamplingPlan);
-    let is_obvious = requirement.throughout(requirement.bounds).is_some();
-    if is_named_test && is_obvious {
+    let is_trivial = requirement.throughout(requirement.bounds).is_some();
+    if is_named_test && is_trivial {
         plan.method = Method::Auto;
     } else if is_named_test {
         if settings.runs.is_some() {
@@ -81,7 +81,7 @@ fn compare(
         return test(value, requirement, plan, settings);
     }
     let is_sequential = matches!(plan.goal, Goal::Width(_));
-    let has_region = requirement.indifference > 0.0 && !is_obvious;
+    let has_region = requirement.indifference > 0.0 && !is_trivial;
     if plan.method == Method::Auto
         && is_sequential
         && has_region
@@ -91,16 +91,19 @@ fn compare(
     }
     // The verdict is read off an interval, which errs as often on either side.
     let (alpha, beta) = settings.verdict_errors();
-    plan.alpha = plan.alpha.min(alpha.min(beta) / settings.sharers());
+    plan.alpha = plan.alpha.min(alpha.min(beta) / settings.joint_results());
     if let Goal::Runs { epsilon, .. } = &mut plan.goal {
         *epsilon = None;
     }
     if !is_sequential || !matches!(plan.method, Method::Auto | Method::Betting) {
-        return Ok(Box::new(Judged(estimate(value, plan)?, requirement)));
+        return Ok(Box::new(IntervalTest(estimate(value, plan)?, requirement)));
     }
-    let rule = estimate(value, Plan { goal: Goal::Watched(Usage::Deciding), ..plan })?;
+    let rule = estimate(value, Plan { goal: Goal::Inner(Usage::Deciding), ..plan })?;
     let precision = settings.precision(value).filter(|_| settings.epsilon.is_some());
-    Ok(plan.watched(Box::new(Judged(rule, requirement)), Purpose::Decide(requirement, precision)))
+    Ok(plan.sequential_rule(
+        Box::new(IntervalTest(rule, requirement)),
+        Purpose::Decide(requirement, precision),
+    ))
 }
 
 /// The precision if one is given; never so wide that a side of the threshold would vanish.
@@ -125,7 +128,12 @@ fn scaled_probability(value: &Statistic) -> Option<(Reader, f64, f64)> {
     Some((bernoulli_reader(term)?, scale, offset))
 }
 
-fn test(value: &Statistic, requirement: Requirement, plan: Plan, settings: &Settings) -> Chosen {
+fn test(
+    value: &Statistic,
+    requirement: Requirement,
+    plan: Plan,
+    settings: &Settings,
+) -> RuleResult {
     let Some((reader, scale, offset)) = scaled_probability(value) else {
         return plan.refuse_method("tests a probability, and this value is not one");
     };
@@ -142,8 +150,8 @@ fn test(value: &Statistic, requirement: Requirement, plan: Plan, settings: &Sett
     let hypotheses = Hypotheses {
         high,
         low,
-        alpha: alpha / settings.sharers(),
-        beta: beta / settings.sharers(),
+        alpha: alpha / settings.joint_results(),
+        beta: beta / settings.joint_results(),
     };
     let procedure = match plan.method {
         Method::SamplingPlan => match hypotheses.sampling_plan() {
@@ -156,6 +164,6 @@ fn test(value: &Statistic, requirement: Requirement, plan: Plan, settings: &Sett
         },
         _ => Procedure::ratio(hypotheses),
     };
-    let test = Test::new(procedure, wants_high, plan.alpha, requirement.indifference);
+    let test = HypothesisTest::new(procedure, wants_high, plan.alpha, requirement.indifference);
     Ok(Box::new(Scaled { rule: Leaf::mean(reader, Interval::UNIT, Box::new(test)), scale, offset }))
 }

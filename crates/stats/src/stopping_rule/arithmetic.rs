@@ -1,31 +1,31 @@
 //! Arithmetic on estimates, by arithmetic on their intervals.
 
-use super::Rule;
-use crate::interim::{Finding, Moment, Name};
+use super::StoppingRule;
+use crate::interim::{InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::{Observation, Operator, SampleError, Statistic, WarningKind};
 
 /// A number that needs no sampling.
-pub(crate) struct Known {
+pub(crate) struct KnownNumber {
     value: f64,
     runs: u64,
 }
 
-impl Known {
+impl KnownNumber {
     pub fn new(value: f64) -> Self {
         Self { value, runs: 0 }
     }
 }
 
-impl Rule for Known {
+impl StoppingRule for KnownNumber {
     fn push(&mut self, _: Observation<'_>) -> Result<(), SampleError> {
         self.runs += 1;
         Ok(())
     }
 
-    fn finding(&self, _: Moment) -> Finding {
-        let name = Name("number", "a number that needs no runs");
-        Finding::exact(name, self.runs, self.value, Interval::point(self.value))
+    fn interim(&self, _: Timing) -> InterimResult {
+        let name = MethodName("number", "a number that needs no runs");
+        InterimResult::exact(name, self.runs, self.value, Interval::point(self.value))
     }
 
     fn is_done(&self) -> bool {
@@ -35,28 +35,28 @@ impl Rule for Known {
 
 /// `offset + scale × rule`, which keeps the rule's own method.
 pub(crate) struct Scaled {
-    pub rule: Box<dyn Rule>,
+    pub rule: Box<dyn StoppingRule>,
     pub scale: f64,
     pub offset: f64,
 }
 
-impl Rule for Scaled {
+impl StoppingRule for Scaled {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         self.rule.push(run)
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
+    fn interim(&self, timing: Timing) -> InterimResult {
         let at = |value: f64| self.offset + self.scale * value;
         let over = |interval: Interval| {
             Interval::point(at(interval.low)).hull(Interval::point(at(interval.high)))
         };
-        let finding = self.rule.finding(moment);
-        Finding {
-            estimate: finding.estimate.map(at),
-            interval: over(finding.interval),
-            cases: finding.cases.map(over),
-            variance: finding.variance.map(|variance| variance * self.scale * self.scale),
-            ..finding
+        let interim = self.rule.interim(timing);
+        InterimResult {
+            estimate: interim.estimate.map(at),
+            interval: over(interim.interval),
+            cases: interim.cases.map(over),
+            variance: interim.variance.map(|variance| variance * self.scale * self.scale),
+            ..interim
         }
     }
 
@@ -68,12 +68,12 @@ impl Rule for Scaled {
         self.rule.is_constant()
     }
 
-    fn aim(&mut self, half_width: f64) {
-        self.rule.aim(half_width / self.scale.abs());
+    fn tune_for(&mut self, half_width: f64) {
+        self.rule.tune_for(half_width / self.scale.abs());
     }
 
-    fn most_runs(&self) -> Option<u64> {
-        self.rule.most_runs()
+    fn max_runs(&self) -> Option<u64> {
+        self.rule.max_runs()
     }
 
     fn expected_runs(&self) -> Option<f64> {
@@ -82,15 +82,15 @@ impl Rule for Scaled {
 }
 
 /// Any expression. Its parts share the error probability, so all their intervals hold at once.
-pub(crate) struct Combination {
+pub(crate) struct IntervalArithmetic {
     expression: Statistic,
     operands: Vec<Statistic>,
-    rules: Vec<Box<dyn Rule>>,
+    rules: Vec<Box<dyn StoppingRule>>,
 }
 
-impl Combination {
+impl IntervalArithmetic {
     /// `rules` estimate the expression's operands, in their order.
-    pub fn new(expression: &Statistic, rules: Vec<Box<dyn Rule>>) -> Self {
+    pub fn new(expression: &Statistic, rules: Vec<Box<dyn StoppingRule>>) -> Self {
         let operands = expression.operands().into_iter().cloned().collect();
         Self { expression: expression.clone(), operands, rules }
     }
@@ -121,8 +121,9 @@ impl Combination {
         })
     }
 
-    fn parts(&self, moment: Moment) -> Vec<Finding> {
-        let mut parts: Vec<Finding> = self.rules.iter().map(|rule| rule.finding(moment)).collect();
+    fn parts(&self, timing: Timing) -> Vec<InterimResult> {
+        let mut parts: Vec<InterimResult> =
+            self.rules.iter().map(|rule| rule.interim(timing)).collect();
         for part in parts.iter_mut().filter(|part| part.is_constant) {
             part.interval = part.estimate.map_or(Interval::ALL, Interval::point);
         }
@@ -130,20 +131,22 @@ impl Combination {
     }
 }
 
-impl Rule for Combination {
+impl StoppingRule for IntervalArithmetic {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         self.rules.iter_mut().try_for_each(|rule| rule.push(run))
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
-        let parts = self.parts(moment);
+    fn interim(&self, timing: Timing) -> InterimResult {
+        let parts = self.parts(timing);
         let estimates: Vec<f64> =
             parts.iter().map(|part| part.estimate.unwrap_or(f64::NAN)).collect();
         let estimate = self.evaluate(&estimates, |value| value, Operator::apply);
         let samples = parts.iter().map(|part| part.samples).min().unwrap_or(0);
-        let name =
-            Name("interval-arithmetic", "arithmetic on intervals that share the error probability");
-        let mut whole = Finding::exact(
+        let name = MethodName(
+            "interval-arithmetic",
+            "arithmetic on intervals that share the error probability",
+        );
+        let mut whole = InterimResult::exact(
             name,
             samples,
             estimate,
@@ -159,7 +162,7 @@ impl Rule for Combination {
         whole.is_constant =
             parts.iter().any(|part| part.is_constant) && whole.interval.width() == 0.0;
         if !whole.interval.is_bounded() && whole.interval.width() > 0.0 {
-            whole.warn(moment, WarningKind::UnboundedInterval, || {
+            whole.warn(timing, WarningKind::UnboundedInterval, || {
                 "the interval is unbounded: a divisor may be 0, or a part has too few samples"
                     .into()
             });
@@ -177,12 +180,12 @@ impl Rule for Combination {
     }
 
     /// Asks every part to narrow by the factor that the whole needs.
-    fn aim(&mut self, half_width: f64) {
-        let parts = self.parts(Moment::Look);
+    fn tune_for(&mut self, half_width: f64) {
+        let parts = self.parts(Timing::Look);
         let width = self.enclose(parts.iter().map(|part| part.interval)).width();
         if width.is_finite() && width > 0.0 {
             for (rule, part) in self.rules.iter_mut().zip(parts) {
-                rule.aim(part.interval.width() * half_width / width);
+                rule.tune_for(part.interval.width() * half_width / width);
             }
         }
     }

@@ -1,9 +1,9 @@
 //! Smooth functions of means from the same runs: the delta method, and Fieller's for a ratio.
 
-use super::Rule;
-use super::leaf::infinite_finding;
-use crate::asymptotic::{Asymptotic, CONSTANT_AFTER};
-use crate::interim::{Doubt, Finding, Moment, Name};
+use super::StoppingRule;
+use super::leaf::infinite_result;
+use crate::asymptotic::{Asymptotic, MIN_CONSTANT_SAMPLES};
+use crate::interim::{Caveat, InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::{Moments, Observation, Operator, Range, Sample, SampleError, Statistic, WarningKind};
 
@@ -62,7 +62,7 @@ impl Linearised {
 pub(crate) struct Delta {
     expression: Statistic,
     bounds: Interval,
-    style: Asymptotic,
+    asymptotic: Asymptotic,
     alpha: f64,
     features: Vec<Feature>,
     moments: Vec<Moments>,
@@ -76,12 +76,12 @@ pub(crate) struct Delta {
     accepted: u64,
     rejected: u64,
     unknown: u64,
-    has_spread: bool,
+    has_variance: bool,
 }
 
 impl Delta {
     /// `None` unless every operand is a function of means.
-    pub fn new(expression: &Statistic, style: Asymptotic, alpha: f64) -> Option<Self> {
+    pub fn new(expression: &Statistic, asymptotic: Asymptotic, alpha: f64) -> Option<Self> {
         let mut features = Vec::new();
         for operand in expression.operands() {
             for feature in Feature::of(operand)? {
@@ -94,7 +94,7 @@ impl Delta {
         Some(Self {
             expression: expression.clone(),
             bounds: expression.bounds(),
-            style,
+            asymptotic,
             alpha,
             features,
             moments: vec![Moments::default(); size],
@@ -105,7 +105,7 @@ impl Delta {
             accepted: 0,
             rejected: 0,
             unknown: 0,
-            has_spread: false,
+            has_variance: false,
         })
     }
 
@@ -198,7 +198,7 @@ impl Delta {
             .fold((0.0, 0.0), |(sum, scale), term| (sum + term, scale + term.abs()))
     }
 
-    fn is_flat(&self, whole: &Linearised) -> bool {
+    fn has_no_variance(&self, whole: &Linearised) -> bool {
         let (variance, scale) = self.covariance(whole, whole);
         variance <= 1e-13 * scale
     }
@@ -244,15 +244,16 @@ impl Delta {
         }
     }
 
-    fn name(&self) -> Name {
+    fn name(&self) -> MethodName {
         match self.expression {
-            Statistic::PooledMean { .. } => {
-                Name("fieller", "Fieller's ratio interval, with whole runs as the independent unit")
-            }
+            Statistic::PooledMean { .. } => MethodName(
+                "fieller",
+                "Fieller's ratio interval, with whole runs as the independent unit",
+            ),
             Statistic::Arithmetic(Operator::Divide, ..) => {
-                Name("fieller", "Fieller's interval for a ratio of means")
+                MethodName("fieller", "Fieller's interval for a ratio of means")
             }
-            _ => Name("delta", "the delta method, on means from the same runs"),
+            _ => MethodName("delta", "the delta method, on means from the same runs"),
         }
     }
 
@@ -266,13 +267,13 @@ impl Delta {
     }
 }
 
-impl Rule for Delta {
+impl StoppingRule for Delta {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         match run {
             Observation::Accepted(values) => {
                 self.accept(values)?;
-                if !self.has_spread && self.accepted >= CONSTANT_AFTER {
-                    self.has_spread = !self.is_flat(&self.linearise(&self.expression));
+                if !self.has_variance && self.accepted >= MIN_CONSTANT_SAMPLES {
+                    self.has_variance = !self.has_no_variance(&self.linearise(&self.expression));
                 }
             }
             Observation::Rejected => self.rejected += 1,
@@ -281,37 +282,37 @@ impl Rule for Delta {
         Ok(())
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
+    fn interim(&self, timing: Timing) -> InterimResult {
         let whole = self.linearise(&self.expression);
         let samples = self.samples(&whole);
         if self.is_done() {
-            let mut finding = infinite_finding(whole.value, samples, moment);
+            let mut interim = infinite_result(whole.value, samples, timing);
             if whole.value.is_finite() {
-                finding.guarantee = crate::Guarantee::None;
-                finding.warn(moment, WarningKind::InfiniteOperand, || {
+                interim.guarantee = crate::Guarantee::None;
+                interim.warn(timing, WarningKind::InfiniteOperand, || {
                     "an operand is infinite, so the result has no interval of its own".into()
                 });
             }
-            return finding;
+            return interim;
         }
-        let mut finding = Finding::exact(self.name(), samples, whole.value, Interval::ALL);
+        let mut interim = InterimResult::exact(self.name(), samples, whole.value, Interval::ALL);
         if samples < 2 || !whole.value.is_finite() {
-            finding.estimate = finding.estimate.filter(|estimate| estimate.is_finite());
-            finding.doubt(Doubt::FewSamples);
-        } else if self.is_flat(&whole) {
-            self.style.label_constant(&mut finding, self.alpha, moment);
+            interim.estimate = interim.estimate.filter(|estimate| estimate.is_finite());
+            interim.add_caveat(Caveat::FewSamples);
+        } else if self.has_no_variance(&whole) {
+            self.asymptotic.label_constant(&mut interim, self.alpha, timing);
         } else {
-            finding.interval = self.interval(&whole, self.style.critical(samples, self.alpha));
-            if !finding.interval.is_bounded() {
-                finding.warn(moment, WarningKind::DivisorMayBeZero, || {
+            interim.interval = self.interval(&whole, self.asymptotic.critical(samples, self.alpha));
+            if !interim.interval.is_bounded() {
+                interim.warn(timing, WarningKind::DivisorMayBeZero, || {
                     "the interval is unbounded, as a divisor may be 0".into()
                 });
             }
-            finding.interval = finding.interval.clipped(self.bounds);
-            self.style.label(&mut finding, &self.moments, moment);
+            interim.interval = interim.interval.clipped(self.bounds);
+            self.asymptotic.label(&mut interim, &self.moments, timing);
         }
-        finding.leave_out(self.unknown, moment);
-        finding
+        interim.leave_out(self.unknown, timing);
+        interim
     }
 
     fn is_done(&self) -> bool {
@@ -319,6 +320,6 @@ impl Rule for Delta {
     }
 
     fn is_constant(&self) -> bool {
-        !self.has_spread && self.accepted >= CONSTANT_AFTER && !self.is_done()
+        !self.has_variance && self.accepted >= MIN_CONSTANT_SAMPLES && !self.is_done()
     }
 }

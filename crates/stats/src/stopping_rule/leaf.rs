@@ -1,14 +1,14 @@
 //! One method, fed with one number per run.
 
-use super::Rule;
+use super::StoppingRule;
 use super::reader::{Reader, Reading};
-use crate::accumulator::Tally;
-use crate::interim::{Finding, Moment, Name};
+use crate::accumulator::Accumulator;
+use crate::interim::{InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::{Observation, SampleError, Verdict, WarningKind};
 
 /// A method that keeps its samples takes no more than this many: 2 GiB of them.
-const MOST_KEPT: u64 = 1 << 28;
+const MAX_KEPT_SAMPLES: u64 = 1 << 28;
 
 /// From the first unknown run on there are two tallies: one gets the least possible value for
 /// each such run, and the other the greatest. That also covers the run having been rejected,
@@ -18,71 +18,78 @@ pub(crate) struct Leaf {
     bounds: Interval,
     /// An infinite sample makes the statistic infinite.
     is_mean: bool,
-    worst: Box<dyn Tally>,
-    best: Option<Box<dyn Tally>>,
+    lower: Box<dyn Accumulator>,
+    upper: Option<Box<dyn Accumulator>>,
     runs: u64,
     known: u64,
     unknown: u64,
     /// The sum of the infinite samples of a mean.
     infinite: f64,
-    can_take_extremes: bool,
+    can_impute_bounds: bool,
 }
 
 impl Leaf {
     /// For a mean. Unknown runs are left out of an unbounded one.
-    pub fn mean(reader: Reader, bounds: Interval, tally: Box<dyn Tally>) -> Box<dyn Rule> {
-        Box::new(Self { is_mean: true, ..Self::new(reader, bounds, tally, bounds.is_bounded()) })
+    pub fn mean(
+        reader: Reader,
+        bounds: Interval,
+        accumulator: Box<dyn Accumulator>,
+    ) -> Box<dyn StoppingRule> {
+        Box::new(Self {
+            is_mean: true,
+            ..Self::new(reader, bounds, accumulator, bounds.is_bounded())
+        })
     }
 
     pub fn new(
         reader: Reader,
         bounds: Interval,
-        worst: Box<dyn Tally>,
-        can_take_extremes: bool,
+        lower: Box<dyn Accumulator>,
+        can_impute_bounds: bool,
     ) -> Self {
         let (runs, known, unknown) = (0, 0, 0);
         Self {
             reader,
             bounds,
             is_mean: false,
-            worst,
-            best: None,
+            lower,
+            upper: None,
             runs,
             known,
             unknown,
             infinite: 0.0,
-            can_take_extremes,
+            can_impute_bounds,
         }
     }
 
-    fn add(&mut self, least: f64, most: f64) {
-        self.worst.add(least);
-        if let Some(best) = &mut self.best {
-            best.add(most);
+    fn add(&mut self, low: f64, high: f64) {
+        self.lower.add(low);
+        if let Some(upper) = &mut self.upper {
+            upper.add(high);
         }
     }
 
-    fn tallies(&self) -> impl Iterator<Item = &Box<dyn Tally>> {
-        std::iter::once(&self.worst).chain(&self.best)
+    fn accumulators(&self) -> impl Iterator<Item = &Box<dyn Accumulator>> {
+        std::iter::once(&self.lower).chain(&self.upper)
     }
 
-    fn widen(&self, finding: &mut Finding, best: Finding, moment: Moment) {
-        let cases = finding
+    fn widen(&self, interim: &mut InterimResult, upper: InterimResult, timing: Timing) {
+        let cases = interim
             .estimate
-            .zip(best.estimate)
+            .zip(upper.estimate)
             .map(|(low, high)| Interval::new(low.min(high), high.max(low)));
-        finding.interval = finding.interval.hull(best.interval);
-        finding.cases = cases;
-        finding.estimate = cases.map(middle).filter(|_| self.known > 0);
-        finding.variance = None;
-        if finding.verdict != best.verdict {
-            finding.verdict = Some(Verdict::Unknown);
+        interim.interval = interim.interval.hull(upper.interval);
+        interim.cases = cases;
+        interim.estimate = cases.map(middle).filter(|_| self.known > 0);
+        interim.variance = None;
+        if interim.verdict != upper.verdict {
+            interim.verdict = Some(Verdict::Unknown);
         }
-        if let Some(band) = &mut finding.band {
+        if let Some(band) = &mut interim.band {
             band.half_width += self.unknown as f64 / (self.known + self.unknown) as f64;
         }
-        finding.inherit(best);
-        finding.warn(moment, WarningKind::WidenedForUnknownRuns, || {
+        interim.inherit(upper);
+        interim.warn(timing, WarningKind::WidenedForUnknownRuns, || {
             "the interval is widened to hold the worst and the best case of the truncated or failed runs".into()
         });
     }
@@ -98,27 +105,27 @@ fn middle(cases: Interval) -> f64 {
 }
 
 /// What an infinite sample proves of a mean. Infinities of both signs leave it undefined.
-pub(super) fn infinite_finding(value: f64, samples: u64, moment: Moment) -> Finding {
-    let name = Name("infinite-sample", "some run has an infinite value, and so has the mean");
-    let mut finding = Finding::exact(name, samples, value, Interval::point(value));
+pub(super) fn infinite_result(value: f64, samples: u64, timing: Timing) -> InterimResult {
+    let name = MethodName("infinite-sample", "some run has an infinite value, and so has the mean");
+    let mut interim = InterimResult::exact(name, samples, value, Interval::point(value));
     if value.is_nan() {
-        finding.interval = Interval::ALL;
-        finding.warn(moment, WarningKind::InfinitiesCancel, || {
+        interim.interval = Interval::ALL;
+        interim.warn(timing, WarningKind::InfinitiesCancel, || {
             "infinite values cancel each other, so the result is undefined".into()
         });
     }
-    finding
+    interim
 }
 
-impl Rule for Leaf {
+impl StoppingRule for Leaf {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         self.runs += 1;
         match self.reader.read(run)? {
             Reading::Value(value) => {
                 self.known += 1;
-                if self.known == MOST_KEPT && self.worst.keeps_samples() {
+                if self.known == MAX_KEPT_SAMPLES && self.lower.keeps_samples() {
                     return Err(SampleError(format!(
-                        "this method keeps every sample, and has room for {MOST_KEPT}: type a larger --epsilon, or fewer --runs"
+                        "this method keeps every sample, and has room for {MAX_KEPT_SAMPLES}: type a larger --epsilon, or fewer --runs"
                     )));
                 }
                 if value.is_infinite() && self.is_mean {
@@ -127,13 +134,13 @@ impl Rule for Leaf {
                     self.add(value, value);
                 }
             }
-            Reading::Nothing => std::iter::once(&mut self.worst)
-                .chain(&mut self.best)
-                .for_each(|tally| tally.skip()),
+            Reading::Nothing => std::iter::once(&mut self.lower)
+                .chain(&mut self.upper)
+                .for_each(|accumulator| accumulator.skip()),
             Reading::Unknown => {
                 self.unknown += 1;
-                if self.can_take_extremes {
-                    self.best.get_or_insert_with(|| self.worst.fork());
+                if self.can_impute_bounds {
+                    self.upper.get_or_insert_with(|| self.lower.fork());
                     self.add(self.bounds.low, self.bounds.high);
                 }
             }
@@ -141,50 +148,53 @@ impl Rule for Leaf {
         Ok(())
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
+    fn interim(&self, timing: Timing) -> InterimResult {
         if self.infinite != 0.0 {
-            return infinite_finding(self.infinite, self.known, moment);
+            return infinite_result(self.infinite, self.known, timing);
         }
-        let mut finding = self.worst.finding(moment);
-        match &self.best {
-            Some(best) => self.widen(&mut finding, best.finding(moment), moment),
-            None => finding.leave_out(self.unknown, moment),
+        let mut interim = self.lower.interim(timing);
+        match &self.upper {
+            Some(upper) => self.widen(&mut interim, upper.interim(timing), timing),
+            None => interim.leave_out(self.unknown, timing),
         }
-        finding.interval = finding.interval.clipped(self.bounds);
-        finding.samples = self.known;
+        interim.interval = interim.interval.clipped(self.bounds);
+        interim.samples = self.known;
         if let Reader::Pairs(_, _, moments) = &self.reader {
-            finding.samples = moments.count();
-            finding.variance = None;
-            if self.best.is_none() && finding.estimate.is_some() {
-                finding.estimate = Some(moments.variance());
-                finding.interval = finding.interval.hull(Interval::point(moments.variance()));
+            interim.samples = moments.count();
+            interim.variance = None;
+            if self.upper.is_none() && interim.estimate.is_some() {
+                interim.estimate = Some(moments.variance());
+                interim.interval = interim.interval.hull(Interval::point(moments.variance()));
             }
         }
-        finding
+        interim
     }
 
     fn is_done(&self) -> bool {
-        self.worst.is_done() && self.best.as_ref().is_none_or(|best| best.is_done())
+        self.lower.is_done() && self.upper.as_ref().is_none_or(|upper| upper.is_done())
             || self.infinite != 0.0
     }
 
     fn is_constant(&self) -> bool {
-        self.worst.is_constant() && self.best.is_none() && self.infinite == 0.0
+        self.lower.is_constant() && self.upper.is_none() && self.infinite == 0.0
     }
 
-    fn aim(&mut self, half_width: f64) {
-        std::iter::once(&mut self.worst)
-            .chain(&mut self.best)
-            .for_each(|tally| tally.aim(half_width));
+    fn tune_for(&mut self, half_width: f64) {
+        std::iter::once(&mut self.lower)
+            .chain(&mut self.upper)
+            .for_each(|accumulator| accumulator.tune_for(half_width));
     }
 
-    fn most_runs(&self) -> Option<u64> {
-        self.worst.most_samples().filter(|_| matches!(self.reader, Reader::Acceptance))
+    fn max_runs(&self) -> Option<u64> {
+        self.lower.max_samples().filter(|_| matches!(self.reader, Reader::Acceptance))
     }
 
     fn expected_runs(&self) -> Option<f64> {
         let runs_per_sample = (self.runs + 1) as f64 / (self.known + self.unknown + 1) as f64;
-        let samples = self.tallies().filter_map(|tally| tally.expected_samples()).reduce(f64::max);
+        let samples = self
+            .accumulators()
+            .filter_map(|accumulator| accumulator.expected_samples())
+            .reduce(f64::max);
         Some(samples? * runs_per_sample)
     }
 }

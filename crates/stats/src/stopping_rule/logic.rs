@@ -1,8 +1,8 @@
 //! Requirements, and their combinations in three-valued logic.
 
-use super::Rule;
-use crate::binomial::unseen_bound;
-use crate::interim::{Finding, Moment, Name};
+use super::StoppingRule;
+use crate::binomial::zero_success_bound;
+use crate::interim::{InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::{Observation, Relation, SampleError, Verdict, WarningKind};
 
@@ -40,7 +40,7 @@ impl Requirement {
         (holds == self.holds_at(interval.high)).then_some(holds)
     }
 
-    fn judge(self, interval: Interval, estimate: f64) -> Option<bool> {
+    fn decide(self, interval: Interval, estimate: f64) -> Option<bool> {
         let region = Interval::around(self.threshold, self.indifference).clipped(self.bounds);
         self.throughout(interval).or(
             match (interval.low > region.low, interval.high < region.high) {
@@ -64,24 +64,24 @@ impl Requirement {
 }
 
 /// Gives the verdict that a rule's interval supports.
-pub(crate) struct Judged(pub Box<dyn Rule>, pub Requirement);
+pub(crate) struct IntervalTest(pub Box<dyn StoppingRule>, pub Requirement);
 
-impl Rule for Judged {
+impl StoppingRule for IntervalTest {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         self.0.push(run)
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
+    fn interim(&self, timing: Timing) -> InterimResult {
         let (Self(rule, requirement), mut holds) = (self, None);
-        let mut finding = rule.finding(moment);
-        if let Some(estimate) = finding.estimate.filter(|_| finding.doubt.is_none()) {
+        let mut interim = rule.interim(timing);
+        if let Some(estimate) = interim.estimate.filter(|_| interim.caveat.is_none()) {
             let interval =
-                if finding.is_constant { Interval::point(estimate) } else { finding.interval };
-            holds = requirement.judge(interval, estimate);
+                if interim.is_constant { Interval::point(estimate) } else { interim.interval };
+            holds = requirement.decide(interval, estimate);
         }
-        finding.verdict = Some(Verdict::of(holds));
-        finding.indifference = requirement.indifference;
-        finding
+        interim.verdict = Some(Verdict::of(holds));
+        interim.indifference = requirement.indifference;
+        interim
     }
 
     fn is_done(&self) -> bool {
@@ -92,12 +92,12 @@ impl Rule for Judged {
         self.0.is_constant()
     }
 
-    fn aim(&mut self, half_width: f64) {
-        self.0.aim(half_width);
+    fn tune_for(&mut self, half_width: f64) {
+        self.0.tune_for(half_width);
     }
 
-    fn most_runs(&self) -> Option<u64> {
-        self.0.most_runs()
+    fn max_runs(&self) -> Option<u64> {
+        self.0.max_runs()
     }
 
     fn expected_runs(&self) -> Option<f64> {
@@ -106,18 +106,18 @@ impl Rule for Judged {
 }
 
 /// The opposite verdict, with the same estimate.
-pub(crate) struct Negation(pub Box<dyn Rule>);
+pub(crate) struct Negation(pub Box<dyn StoppingRule>);
 
-impl Rule for Negation {
+impl StoppingRule for Negation {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         self.0.push(run)
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
-        let mut finding = self.0.finding(moment);
-        finding.verdict =
-            Some(Verdict::of(finding.verdict.and_then(Verdict::holds).map(|holds| !holds)));
-        finding
+    fn interim(&self, timing: Timing) -> InterimResult {
+        let mut interim = self.0.interim(timing);
+        interim.verdict =
+            Some(Verdict::of(interim.verdict.and_then(Verdict::holds).map(|holds| !holds)));
+        interim
     }
 
     fn is_done(&self) -> bool {
@@ -135,53 +135,58 @@ impl Rule for Negation {
 
 /// All, or any, of some requirements. Its estimate is 1 for true and 0 for false.
 pub(crate) struct Junction {
-    parts: Vec<Box<dyn Rule>>,
+    parts: Vec<Box<dyn StoppingRule>>,
     /// The verdict of one part that settles the whole: false for "and", true for "or".
     decisive: bool,
     settled_by: Option<usize>,
 }
 
 impl Junction {
-    pub const NAME: Name =
-        Name("combined-tests", "several tests, which share the error probability");
+    pub const NAME: MethodName =
+        MethodName("combined-tests", "several tests, which share the error probability");
 
-    pub fn new(parts: Vec<Box<dyn Rule>>, decisive: bool) -> Self {
+    pub fn new(parts: Vec<Box<dyn StoppingRule>>, decisive: bool) -> Self {
         Self { parts, decisive, settled_by: None }
     }
 }
 
-fn holds(finding: &Finding) -> Option<bool> {
-    finding.verdict.and_then(Verdict::holds)
+fn holds(interim: &InterimResult) -> Option<bool> {
+    interim.verdict.and_then(Verdict::holds)
 }
 
-impl Rule for Junction {
+impl StoppingRule for Junction {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         for (index, part) in self.parts.iter_mut().enumerate().filter(|(_, part)| !part.is_done()) {
             part.push(run)?;
-            if part.is_done() && holds(&part.finding(Moment::Final)) == Some(self.decisive) {
+            if part.is_done() && holds(&part.interim(Timing::Final)) == Some(self.decisive) {
                 self.settled_by.get_or_insert(index);
             }
         }
         Ok(())
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
+    fn interim(&self, timing: Timing) -> InterimResult {
         let parts = self.settled_by.map_or(&self.parts[..], |index| &self.parts[index..=index]);
-        let mut findings: Vec<Finding> = parts.iter().map(|part| part.finding(moment)).collect();
-        let verdict =
-            match findings.iter().position(|finding| holds(finding) == Some(self.decisive)) {
-                Some(index) => {
-                    findings = vec![findings.swap_remove(index)];
-                    Some(self.decisive)
-                }
-                None => findings.iter().all(Finding::is_decided).then_some(!self.decisive),
-            };
-        let samples = findings.iter().map(|finding| finding.samples).min().unwrap_or(0);
+        let mut results: Vec<InterimResult> =
+            parts.iter().map(|part| part.interim(timing)).collect();
+        let verdict = match results.iter().position(|interim| holds(interim) == Some(self.decisive))
+        {
+            Some(index) => {
+                results = vec![results.swap_remove(index)];
+                Some(self.decisive)
+            }
+            None => results.iter().all(InterimResult::is_decided).then_some(!self.decisive),
+        };
+        let samples = results.iter().map(|interim| interim.samples).min().unwrap_or(0);
         let interval = verdict.map_or(Interval::UNIT, |holds| Interval::point(f64::from(holds)));
-        let mut whole =
-            Finding::exact(Self::NAME, samples, verdict.map_or(f64::NAN, f64::from), interval);
+        let mut whole = InterimResult::exact(
+            Self::NAME,
+            samples,
+            verdict.map_or(f64::NAN, f64::from),
+            interval,
+        );
         whole.verdict = Some(Verdict::of(verdict));
-        findings.into_iter().for_each(|finding| whole.inherit(finding));
+        results.into_iter().for_each(|interim| whole.inherit(interim));
         whole
     }
 
@@ -199,7 +204,7 @@ impl Rule for Junction {
 }
 
 /// Whether some run is accepted, or some run rejected. One run proves it; nothing refutes it.
-pub(crate) struct Witness {
+pub(crate) struct WitnessSearch {
     wants_accepted: bool,
     alpha: f64,
     budget: Option<u64>,
@@ -208,8 +213,9 @@ pub(crate) struct Witness {
     is_found: bool,
 }
 
-impl Witness {
-    pub const NAME: Name = Name("witness", "a search for one run, which proves the value 1");
+impl WitnessSearch {
+    pub const NAME: MethodName =
+        MethodName("witness", "a search for one run, which proves the value 1");
 
     pub fn new(wants_accepted: bool, alpha: f64, has_budget: bool) -> Self {
         let budget = (!has_budget).then_some(WITNESS_BUDGET);
@@ -217,7 +223,7 @@ impl Witness {
     }
 }
 
-impl Rule for Witness {
+impl StoppingRule for WitnessSearch {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         self.runs += 1;
         if run != Observation::Unknown {
@@ -227,28 +233,29 @@ impl Rule for Witness {
         Ok(())
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
+    fn interim(&self, timing: Timing) -> InterimResult {
         let found = f64::from(self.is_found);
-        let mut finding = Finding::exact(Self::NAME, self.known, found, Interval::new(found, 1.0));
+        let mut interim =
+            InterimResult::exact(Self::NAME, self.known, found, Interval::new(found, 1.0));
         if !self.is_found && self.known > 0 {
             let kind = if self.wants_accepted { "accepted" } else { "rejected" };
-            finding.warn(moment, WarningKind::NoWitness, || {
+            interim.warn(timing, WarningKind::NoWitness, || {
                 format!(
                     "in {}, none was {kind}, so the chance of that is below {}. \
                      Sampling cannot show that it is 0: type --max-runs N to look for longer",
                     crate::counted(self.known, "finished run"),
-                    crate::upper_bound(unseen_bound(self.known, self.alpha))
+                    crate::upper_bound(zero_success_bound(self.known, self.alpha))
                 )
             });
         }
-        finding
+        interim
     }
 
     fn is_done(&self) -> bool {
         self.is_found || self.budget.is_some_and(|budget| self.runs >= budget)
     }
 
-    fn most_runs(&self) -> Option<u64> {
+    fn max_runs(&self) -> Option<u64> {
         self.budget
     }
 }

@@ -8,22 +8,22 @@ mod pooled_quantile;
 mod reader;
 mod sequential;
 
-pub(crate) use arithmetic::{Combination, Known, Scaled};
+pub(crate) use arithmetic::{IntervalArithmetic, KnownNumber, Scaled};
 pub(crate) use delta::Delta;
 pub(crate) use leaf::Leaf;
-pub(crate) use logic::{Judged, Junction, Negation, Requirement, Witness};
+pub(crate) use logic::{IntervalTest, Junction, Negation, Requirement, WitnessSearch};
 pub(crate) use pooled_quantile::PooledQuantile;
 pub(crate) use reader::Reader;
-pub(crate) use sequential::{Purpose, Watch};
+pub(crate) use sequential::{Purpose, SequentialRule};
 
-use crate::interim::{Finding, Moment};
+use crate::interim::{InterimResult, Timing};
 use crate::{Observation, SampleError};
 
 /// A rule may still be fed after it is done, and its finding must then stay valid.
-pub(crate) trait Rule: Send {
+pub(crate) trait StoppingRule: Send {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError>;
 
-    fn finding(&self, moment: Moment) -> Finding;
+    fn interim(&self, timing: Timing) -> InterimResult;
 
     fn is_done(&self) -> bool {
         false
@@ -34,9 +34,9 @@ pub(crate) trait Rule: Send {
     }
 
     /// Tunes the rule for a half-width. That changes its cost, never its validity.
-    fn aim(&mut self, _half_width: f64) {}
+    fn tune_for(&mut self, _half_width: f64) {}
 
-    fn most_runs(&self) -> Option<u64> {
+    fn max_runs(&self) -> Option<u64> {
         None
     }
 

@@ -3,52 +3,52 @@
 //! Woodruff's interval: the share of events at or below the estimate is a ratio of two means over
 //! runs. Its t interval, read back through the empirical distribution, encloses the quantile.
 
-use super::Rule;
+use super::StoppingRule;
 use crate::accumulator::order_statistic;
 use crate::asymptotic::Asymptotic;
-use crate::interim::{Doubt, Finding, Moment, Name};
+use crate::interim::{Caveat, InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::{Moments, Observation, Sample, SampleError};
 
 /// Beyond this many values, a pseudo-random half of the events is dropped, from then on too.
-const MOST_KEPT: usize = 1 << 23;
+const MAX_KEPT_SAMPLES: usize = 1 << 23;
 /// Up to this many values, a finding is quick enough for a live display.
-const QUICK: usize = 100_000;
+const MAX_LIVE_SAMPLES: usize = 100_000;
 
 pub(crate) struct PooledQuantile {
     sample: Sample,
     level: f64,
-    style: Asymptotic,
+    asymptotic: Asymptotic,
     alpha: f64,
     values: Vec<f64>,
     /// How many values each run has, for the runs that have any.
     sizes: Vec<u32>,
     halvings: u32,
-    coins: u64,
+    rng_state: u64,
     accepted: u64,
     unknown: u64,
     next_checkpoint: u64,
-    at_checkpoint: Option<Finding>,
+    at_checkpoint: Option<InterimResult>,
 }
 
 /// SplitMix64.
-fn toss(state: &mut u64) -> u64 {
+fn split_mix(state: &mut u64) -> u64 {
     *state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
     let mixed = (*state ^ (*state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb)
 }
 
 impl PooledQuantile {
-    pub fn new(sample: Sample, level: f64, style: Asymptotic, alpha: f64) -> Self {
+    pub fn new(sample: Sample, level: f64, asymptotic: Asymptotic, alpha: f64) -> Self {
         Self {
             sample,
             level,
-            style,
+            asymptotic,
             alpha,
             values: Vec::new(),
             sizes: Vec::new(),
             halvings: 0,
-            coins: 0,
+            rng_state: 0,
             accepted: 0,
             unknown: 0,
             next_checkpoint: 1,
@@ -59,8 +59,8 @@ impl PooledQuantile {
     fn keep(&mut self, events: &[f64], halvings: u32) -> Result<(), SampleError> {
         let before = self.values.len();
         for event in events {
-            let value = self.sample.range.admit(*event)?;
-            if halvings == 0 || toss(&mut self.coins).leading_zeros() >= halvings {
+            let value = self.sample.range.check(*event)?;
+            if halvings == 0 || split_mix(&mut self.rng_state).leading_zeros() >= halvings {
                 self.values.push(value);
             }
         }
@@ -87,15 +87,15 @@ impl PooledQuantile {
         residuals
     }
 
-    fn current(&self, moment: Moment) -> Finding {
-        let name = Name(
+    fn current(&self, timing: Timing) -> InterimResult {
+        let name = MethodName(
             "woodruff",
             "Woodruff's quantile interval, with whole runs as the independent unit",
         );
-        let mut finding = Finding::exact(name, 0, f64::NAN, Interval::ALL);
+        let mut interim = InterimResult::exact(name, 0, f64::NAN, Interval::ALL);
         if self.values.is_empty() {
-            finding.doubt(Doubt::FewSamples);
-            return finding;
+            interim.add_caveat(Caveat::FewSamples);
+            return interim;
         }
         let mut scratch = self.values.clone();
         let mut at = |level| order_statistic(&mut scratch, level, self.sample.range.into());
@@ -107,16 +107,16 @@ impl PooledQuantile {
         let of_runs = residuals[0].standard_error().max(residuals[1].standard_error());
         let if_independent = (self.level * (1.0 - self.level) / events).sqrt();
         let error = (of_runs * self.accepted as f64 / events).max(if_independent);
-        let slack = self.style.critical(self.accepted, self.alpha) * error;
-        finding.samples = self.accepted;
-        finding.estimate = Some(estimate);
-        finding.interval =
-            Interval::new(at(self.level - slack), at(self.level + slack + events.recip()));
+        let margin = self.asymptotic.critical(self.accepted, self.alpha) * error;
+        interim.samples = self.accepted;
+        interim.estimate = Some(estimate);
+        interim.interval =
+            Interval::new(at(self.level - margin), at(self.level + margin + events.recip()));
         // Only the share that lies nearer to the level can move the interval's ends.
         let up_to = self.values.iter().filter(|value| **value <= estimate).count() as f64 / events;
-        let decisive = if up_to - self.level <= 4.0 * slack { &residuals[..1] } else { &[] };
-        self.style.label(&mut finding, decisive, moment);
-        finding
+        let decisive = if up_to - self.level <= 4.0 * margin { &residuals[..1] } else { &[] };
+        self.asymptotic.label(&mut interim, decisive, timing);
+        interim
     }
 }
 
@@ -124,18 +124,18 @@ fn by_run<'a>(mut values: &'a [f64], sizes: &'a [u32]) -> impl Iterator<Item = &
     sizes.iter().filter_map(move |size| values.split_off(..*size as usize))
 }
 
-impl Rule for PooledQuantile {
+impl StoppingRule for PooledQuantile {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         match run {
             Observation::Accepted(values) => {
                 self.accepted += 1;
                 self.keep(values.get(self.sample.index..).unwrap_or_default(), self.halvings)?;
-                while self.values.len() > MOST_KEPT {
+                while self.values.len() > MAX_KEPT_SAMPLES {
                     self.halve()?;
                 }
                 if self.accepted == self.next_checkpoint {
                     self.next_checkpoint += self.next_checkpoint.div_ceil(4);
-                    self.at_checkpoint = Some(self.current(Moment::Look));
+                    self.at_checkpoint = Some(self.current(Timing::Look));
                 }
             }
             Observation::Rejected => {}
@@ -144,12 +144,12 @@ impl Rule for PooledQuantile {
         Ok(())
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
-        let is_hurried =
-            moment == Moment::Look || moment == Moment::Early && self.values.len() > QUICK;
-        let stale = self.at_checkpoint.as_ref().filter(|_| is_hurried);
-        let mut finding = stale.cloned().unwrap_or_else(|| self.current(moment));
-        finding.leave_out(self.unknown, moment);
-        finding
+    fn interim(&self, timing: Timing) -> InterimResult {
+        let may_be_stale = timing == Timing::Look
+            || timing == Timing::Early && self.values.len() > MAX_LIVE_SAMPLES;
+        let stale = self.at_checkpoint.as_ref().filter(|_| may_be_stale);
+        let mut interim = stale.cloned().unwrap_or_else(|| self.current(timing));
+        interim.leave_out(self.unknown, timing);
+        interim
     }
 }

@@ -40,7 +40,7 @@ impl Reader {
             Self::Value(sample) => sample.read(values)?,
             Self::Sum(terms) => {
                 let parts = terms.iter().map(|(weight, sample)| Ok(weight * sample.read(values)?));
-                Range::UNKNOWN.admit(parts.sum::<Result<f64, _>>()?)?
+                Range::UNKNOWN.check(parts.sum::<Result<f64, _>>()?)?
             }
             Self::Within(index, interval) => {
                 let sample = Sample { index: *index, range: Range::UNKNOWN };
@@ -74,19 +74,19 @@ impl Sample {
     pub(crate) fn read(&self, values: &[f64]) -> Result<f64, SampleError> {
         let value =
             values.get(self.index).ok_or_else(|| SampleError("the run gave no value".into()))?;
-        self.range.admit(*value)
+        self.range.check(*value)
     }
 }
 
 impl Range {
     /// The value, moved into the range if only rounding took it out.
     #[inline]
-    pub(crate) fn admit(&self, value: f64) -> Result<f64, SampleError> {
-        if self.low <= value && value <= self.high { Ok(value) } else { self.admit_outlier(value) }
+    pub(crate) fn check(&self, value: f64) -> Result<f64, SampleError> {
+        if self.low <= value && value <= self.high { Ok(value) } else { self.check_outlier(value) }
     }
 
     #[cold]
-    fn admit_outlier(&self, value: f64) -> Result<f64, SampleError> {
+    fn check_outlier(&self, value: f64) -> Result<f64, SampleError> {
         if value.is_nan() {
             return Err(SampleError(
                 "the value is not a number (NaN): look for 0/0, inf-inf or a mean over no time"

@@ -1,18 +1,18 @@
 //! Looks at a rule's interval again and again, and stops when it serves its purpose, or cannot.
 
-use super::{Requirement, Rule};
-use crate::interim::{Doubt, Finding, Moment, Precision};
+use super::{Requirement, StoppingRule};
+use crate::interim::{Caveat, InterimResult, Precision, Timing};
 use crate::interval::Interval;
 use crate::{Guarantee, Observation, SampleError, Verdict, WarningKind};
 
 /// From here on, an interval that 16 times the runs have hardly narrowed is given up.
-const STALL_AFTER: u64 = 1 << 20;
+const MIN_STALL_RUNS: u64 = 1 << 20;
 /// From here on, values that are still too skewed for a t interval are given up.
 const SKEW_BUDGET: u64 = 1 << 22;
 /// An asymptotic interval is looked at after multiples of this many runs.
 const ASYMPTOTIC_STEP: u64 = 50;
 /// Fewer samples do not show what unknown runs or ties will do to an interval.
-const ENOUGH_TO_JUDGE: u64 = 300;
+const MIN_DIAGNOSIS_RUNS: u64 = 300;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Purpose {
@@ -22,8 +22,8 @@ pub(crate) enum Purpose {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Ending {
-    Served,
+enum StopCause {
+    PurposeMet,
     AroundZero,
     Stalled,
     TooSkewed,
@@ -31,10 +31,10 @@ enum Ending {
     TooClose,
 }
 
-impl Ending {
+impl StopCause {
     fn warning(self) -> Option<(WarningKind, &'static str)> {
         Some(match self {
-            Self::Served => return None,
+            Self::PurposeMet => return None,
             Self::AroundZero => (
                 WarningKind::MayBeZero,
                 "the value may be 0, and a width relative to 0 cannot be reached: type an absolute \
@@ -64,8 +64,8 @@ impl Ending {
     }
 }
 
-pub(crate) struct Watch {
-    rule: Box<dyn Rule>,
+pub(crate) struct SequentialRule {
+    rule: Box<dyn StoppingRule>,
     purpose: Purpose,
     /// The runs between two looks, where the method fixes them.
     step: Option<u64>,
@@ -73,24 +73,24 @@ pub(crate) struct Watch {
     has_budget: bool,
     runs: u64,
     next_look: u64,
-    ending: Option<Ending>,
+    stop_cause: Option<StopCause>,
     /// A guarded asymptotic rule had enough samples to stop, and went on.
-    has_gone_on: bool,
+    has_continued: bool,
     /// Some earlier number of runs, and the width then.
-    milestone: (u64, f64),
-    projection: Option<f64>,
+    stall_reference: (u64, f64),
+    projected_runs: Option<f64>,
 }
 
-impl Watch {
+impl SequentialRule {
     pub fn boxed(
-        mut rule: Box<dyn Rule>,
+        mut rule: Box<dyn StoppingRule>,
         purpose: Purpose,
         step: Option<u64>,
         min_runs: u64,
         has_budget: bool,
-    ) -> Box<dyn Rule> {
+    ) -> Box<dyn StoppingRule> {
         if let Purpose::Narrow(Precision { epsilon, is_relative: false }) = purpose {
-            rule.aim(epsilon);
+            rule.tune_for(epsilon);
         }
         Box::new(Self {
             rule,
@@ -99,38 +99,39 @@ impl Watch {
             has_budget,
             runs: 0,
             next_look: min_runs.max(1).next_multiple_of(step.unwrap_or(1)),
-            ending: None,
-            has_gone_on: false,
-            milestone: (0, f64::INFINITY),
-            projection: None,
+            stop_cause: None,
+            has_continued: false,
+            stall_reference: (0, f64::INFINITY),
+            projected_runs: None,
         })
     }
 
     fn look(&mut self) {
-        let finding = self.rule.finding(Moment::Look);
+        let interim = self.rule.interim(Timing::Look);
         self.next_look = match self.step {
             Some(step) => self.runs + step,
-            None if finding.guarantee == Guarantee::Exact => self.runs + (self.runs / 128).max(1),
+            None if interim.guarantee == Guarantee::Exact => self.runs + (self.runs / 128).max(1),
             None => (self.runs + 1 + self.runs / 128).next_multiple_of(ASYMPTOTIC_STEP),
         };
-        if let Some(target) = finding.estimate.map(|estimate| self.target(estimate)) {
-            self.rule.aim(target);
-            let excess = finding.interval.width() / (2.0 * target);
-            self.projection =
+        if let Some(target) = interim.estimate.map(|estimate| self.target(estimate)) {
+            self.rule.tune_for(target);
+            let excess = interim.interval.width() / (2.0 * target);
+            self.projected_runs =
                 Some(self.runs as f64 * excess * excess).filter(|runs| runs.is_finite());
         }
         // A look may be stale, so what will be reported has to agree with it.
-        self.ending =
-            if self.is_served(&finding) && self.is_served(&self.rule.finding(Moment::Final)) {
-                Some(Ending::Served)
-            } else if self.rule.is_constant() {
-                None
-            } else {
-                self.obstacle(&finding)
-            };
+        self.stop_cause = if self.meets_purpose(&interim)
+            && self.meets_purpose(&self.rule.interim(Timing::Final))
+        {
+            Some(StopCause::PurposeMet)
+        } else if self.rule.is_constant() {
+            None
+        } else {
+            self.reason_to_give_up(&interim)
+        };
         let is_guarded =
-            finding.guarantee == Guarantee::Asymptotic || finding.doubt == Some(Doubt::Skewed);
-        self.has_gone_on |= self.ending.is_none() && self.step.is_none() && is_guarded;
+            interim.guarantee == Guarantee::Asymptotic || interim.caveat == Some(Caveat::Skewed);
+        self.has_continued |= self.stop_cause.is_none() && self.step.is_none() && is_guarded;
     }
 
     /// The half-width that would serve.
@@ -143,82 +144,82 @@ impl Watch {
         }
     }
 
-    fn is_served(&self, finding: &Finding) -> bool {
-        let is_enough = finding.interval.width() > 0.0 || self.runs >= ENOUGH_TO_JUDGE;
+    fn meets_purpose(&self, interim: &InterimResult) -> bool {
+        let is_enough = interim.interval.width() > 0.0 || self.runs >= MIN_DIAGNOSIS_RUNS;
         match self.purpose {
-            _ if finding.doubt.is_some() || finding.is_constant => false,
-            Purpose::Narrow(precision) => precision.is_met(finding) && is_enough,
-            Purpose::Decide(..) => finding.is_decided(),
+            _ if interim.caveat.is_some() || interim.is_constant => false,
+            Purpose::Narrow(precision) => precision.is_met(interim) && is_enough,
+            Purpose::Decide(..) => interim.is_decided(),
         }
     }
 
-    fn obstacle(&mut self, finding: &Finding) -> Option<Ending> {
-        if self.runs >= ENOUGH_TO_JUDGE
-            && finding.cases.is_some_and(|cases| self.is_blocked(finding, cases))
+    fn reason_to_give_up(&mut self, interim: &InterimResult) -> Option<StopCause> {
+        if self.runs >= MIN_DIAGNOSIS_RUNS
+            && interim.cases.is_some_and(|cases| self.is_blocked_by_unknown(interim, cases))
         {
-            return Some(Ending::TooManyUnknown);
+            return Some(StopCause::TooManyUnknown);
         }
         match self.purpose {
             Purpose::Decide(_, Some(precision))
-                if finding.doubt.is_none() && precision.is_met(finding) =>
+                if interim.caveat.is_none() && precision.is_met(interim) =>
             {
-                Some(Ending::TooClose)
+                Some(StopCause::TooClose)
             }
             _ if self.has_budget => None,
             Purpose::Decide(requirement, precision)
                 if precision.is_none() && self.runs >= requirement.budget() =>
             {
-                Some(Ending::TooClose)
+                Some(StopCause::TooClose)
             }
-            _ if finding.doubt == Some(Doubt::Skewed) && self.runs >= SKEW_BUDGET => {
-                Some(Ending::TooSkewed)
+            _ if interim.caveat == Some(Caveat::Skewed) && self.runs >= SKEW_BUDGET => {
+                Some(StopCause::TooSkewed)
             }
             Purpose::Narrow(precision) | Purpose::Decide(_, Some(precision))
-                if is_lost_at_zero(finding, precision) =>
+                if gives_up_near_zero(interim, precision) =>
             {
-                Some(Ending::AroundZero)
+                Some(StopCause::AroundZero)
             }
             Purpose::Decide(_, None) => None,
-            _ => self.has_stalled(finding.interval.width()).then_some(Ending::Stalled),
+            _ => self.has_stalled(interim.interval.width()).then_some(StopCause::Stalled),
         }
     }
 
     /// Whether the gap between the worst and the best case, not chance, is what stands in the way.
-    fn is_blocked(&self, finding: &Finding, cases: Interval) -> bool {
+    fn is_blocked_by_unknown(&self, interim: &InterimResult, cases: Interval) -> bool {
         let gap = cases.width();
-        let by_chance = if gap.is_finite() { finding.interval.width() - gap } else { 0.0 };
+        let sampling_width = if gap.is_finite() { interim.interval.width() - gap } else { 0.0 };
         match self.purpose {
-            _ if !gap.is_finite() => self.runs >= 100 * ENOUGH_TO_JUDGE,
+            _ if !gap.is_finite() => self.runs >= 100 * MIN_DIAGNOSIS_RUNS,
             Purpose::Narrow(precision) => {
-                let wanted = 2.0 * precision.half_width(finding.estimate.unwrap_or(0.0));
-                gap >= 0.7 * wanted && by_chance <= wanted.max(gap / 10.0)
+                let wanted = 2.0 * precision.half_width(interim.estimate.unwrap_or(0.0));
+                gap >= 0.7 * wanted && sampling_width <= wanted.max(gap / 10.0)
             }
             Purpose::Decide(requirement, _) => {
-                cases.contains(requirement.threshold) && by_chance <= gap / 2.0
+                cases.contains(requirement.threshold) && sampling_width <= gap / 2.0
             }
         }
     }
 
     fn has_stalled(&mut self, width: f64) -> bool {
-        let (runs, earlier) = self.milestone;
-        if self.runs < (STALL_AFTER / 16).max(16 * runs) {
+        let (runs, earlier) = self.stall_reference;
+        if self.runs < (MIN_STALL_RUNS / 16).max(16 * runs) {
             return false;
         }
-        self.milestone = (self.runs, width);
+        self.stall_reference = (self.runs, width);
         runs > 0 && (width.is_infinite() || width > 0.9 * earlier)
     }
 }
 
 /// An interval that still holds 0 after n samples would need some n/ε² of them, or for ever.
-fn is_lost_at_zero(finding: &Finding, precision: Precision) -> bool {
-    let patience = (1e8 * precision.epsilon * precision.epsilon).clamp(1e4, 1e6);
-    let is_around_zero = finding.interval.contains(0.0) && finding.interval.is_bounded();
-    precision.is_relative && is_around_zero && finding.samples as f64 >= patience
+fn gives_up_near_zero(interim: &InterimResult, precision: Precision) -> bool {
+    let max_samples = (1e8 * precision.epsilon * precision.epsilon).clamp(1e4, 1e6);
+    let is_around_zero = interim.interval.contains(0.0) && interim.interval.is_bounded();
+    precision.is_relative && is_around_zero && interim.samples as f64 >= max_samples
 }
 
-impl Rule for Watch {
+impl StoppingRule for SequentialRule {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
-        if self.ending.is_none() {
+        if self.stop_cause.is_none() {
             self.rule.push(run)?;
             self.runs += 1;
             if self.runs >= self.next_look {
@@ -228,29 +229,29 @@ impl Rule for Watch {
         Ok(())
     }
 
-    fn finding(&self, moment: Moment) -> Finding {
-        let mut finding = self.rule.finding(if self.is_done() { Moment::Final } else { moment });
-        if moment == Moment::Early && !self.is_done() && finding.guarantee == Guarantee::Asymptotic
+    fn interim(&self, timing: Timing) -> InterimResult {
+        let mut interim = self.rule.interim(if self.is_done() { Timing::Final } else { timing });
+        if timing == Timing::Early && !self.is_done() && interim.guarantee == Guarantee::Asymptotic
         {
-            finding.doubt(Doubt::Interrupted);
-            finding.verdict = finding.verdict.map(|_| Verdict::Unknown);
+            interim.add_caveat(Caveat::Interrupted);
+            interim.verdict = interim.verdict.map(|_| Verdict::Unknown);
         }
-        if let (Purpose::Narrow(precision), Some(estimate)) = (self.purpose, finding.estimate)
-            && self.has_gone_on
-            && self.ending == Some(Ending::Served)
+        if let (Purpose::Narrow(precision), Some(estimate)) = (self.purpose, interim.estimate)
+            && self.has_continued
+            && self.stop_cause == Some(StopCause::PurposeMet)
         {
             // The rule tends to stop when the spread is understated, so it claims no more than was asked.
-            let middle = finding.interval.low.midpoint(finding.interval.high);
-            finding.interval = Interval::around(middle, precision.half_width(estimate));
+            let middle = interim.interval.low.midpoint(interim.interval.high);
+            interim.interval = Interval::around(middle, precision.half_width(estimate));
         }
-        if let Some((kind, text)) = self.ending.and_then(Ending::warning) {
-            finding.warn(moment, kind, || text.into());
+        if let Some((kind, text)) = self.stop_cause.and_then(StopCause::warning) {
+            interim.warn(timing, kind, || text.into());
         }
-        finding
+        interim
     }
 
     fn is_done(&self) -> bool {
-        self.ending.is_some() || self.rule.is_done()
+        self.stop_cause.is_some() || self.rule.is_done()
     }
 
     fn is_constant(&self) -> bool {
@@ -258,7 +259,7 @@ impl Rule for Watch {
     }
 
     fn expected_runs(&self) -> Option<f64> {
-        let runs = self.rule.expected_runs().or(self.projection)?.max(self.next_look as f64);
+        let runs = self.rule.expected_runs().or(self.projected_runs)?.max(self.next_look as f64);
         Some(match self.purpose {
             Purpose::Decide(requirement, None) if !self.has_budget => {
                 runs.min(requirement.budget() as f64)

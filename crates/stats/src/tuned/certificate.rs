@@ -5,11 +5,11 @@ use std::ops::Range;
 use super::TunedRule;
 
 /// This far inside the boundary, all but 1e-20 of the paths to a point have never stopped.
-const BAND: usize = 40;
+const BOUNDARY_DEPTH: usize = 40;
 
 /// A count of successes and failures at which the rule stops.
 #[derive(Clone, Copy)]
-struct End {
+struct StoppingPoint {
     successes: f64,
     failures: f64,
     /// The log of the number of paths that reach it without stopping before.
@@ -19,48 +19,53 @@ struct End {
 
 /// Every way in which a rule can stop, in the order of the intervals that it then gives.
 pub struct Certificate {
-    ends: Vec<End>,
+    stops: Vec<StoppingPoint>,
     epsilon: f64,
-    most_samples: f64,
+    max_samples: f64,
 }
 
 impl Certificate {
     pub fn new(rule: &TunedRule) -> Self {
-        let mut ends = lower_ends(rule);
-        let mirrored: Vec<End> = (ends.iter().rev())
-            .filter(|end| end.successes < end.failures)
-            .map(|&End { successes: failures, failures: successes, ln_paths, .. }| End {
-                successes,
-                failures,
-                ln_paths,
-                centre: rule.centre(successes, failures),
+        let mut stops = lower_stops(rule);
+        let mirrored: Vec<StoppingPoint> = (stops.iter().rev())
+            .filter(|stop| stop.successes < stop.failures)
+            .map(|&StoppingPoint { successes: failures, failures: successes, ln_paths, .. }| {
+                StoppingPoint {
+                    successes,
+                    failures,
+                    ln_paths,
+                    centre: rule.centre(successes, failures),
+                }
             })
             .collect();
-        ends.extend(mirrored);
-        Self { ends, epsilon: rule.epsilon, most_samples: rule.most_samples() as f64 }
+        stops.extend(mirrored);
+        Self { stops, epsilon: rule.epsilon, max_samples: rule.max_samples() as f64 }
     }
 
     /// The probability that the interval holds `p`, for `p` strictly between 0 and 1.
     pub fn coverage(&self, p: f64) -> f64 {
         // An interval holds its own ends, whatever their rounding.
-        self.chances(self.covering(p - 1e-14).start..self.covering(p + 1e-14).end, p).sum()
+        self.probabilities(self.covering(p - 1e-14).start..self.covering(p + 1e-14).end, p).sum()
     }
 
     pub fn mean_samples(&self, p: f64) -> f64 {
-        let chances = self.chances(0..self.ends.len(), p);
-        chances.zip(&self.ends).map(|(chance, end)| chance * (end.successes + end.failures)).sum()
+        let probabilities = self.probabilities(0..self.stops.len(), p);
+        probabilities
+            .zip(&self.stops)
+            .map(|(probability, stop)| probability * (stop.successes + stop.failures))
+            .sum()
     }
 
     /// Whether the interval misses no `p` with a probability above `alpha`.
     pub fn bounds_error_by(&self, alpha: f64) -> bool {
-        let alpha = alpha - self.most_samples * 1e-14; // Rounding in `ln_paths`.
-        if !self.ends.is_sorted_by_key(|end| end.centre) {
+        let alpha = alpha - self.max_samples * 1e-14; // Rounding in `ln_paths`.
+        if !self.stops.is_sorted_by_key(|stop| stop.centre) {
             return false;
         }
         // Up to the first end of an interval, a miss only gets likelier with p.
         let from_zero = self.covering(0.0);
         let mut from = self.next_change(&from_zero).min(0.5);
-        if 1.0 - self.chances(from_zero, from).sum::<f64>() > alpha {
+        if 1.0 - self.probabilities(from_zero, from).sum::<f64>() > alpha {
             return false;
         }
         // The rule is symmetric about one half.
@@ -78,21 +83,22 @@ impl Certificate {
 
     /// The ends whose interval holds the probabilities just above `p`.
     fn covering(&self, p: f64) -> Range<usize> {
-        let start = self.ends.partition_point(|end| end.centre + self.epsilon <= p);
-        start..self.ends.partition_point(|end| end.centre - self.epsilon <= p)
+        let start = self.stops.partition_point(|stop| stop.centre + self.epsilon <= p);
+        start..self.stops.partition_point(|stop| stop.centre - self.epsilon <= p)
     }
 
     /// The probability at which an interval leaves or joins the covering ones.
     fn next_change(&self, covering: &Range<usize>) -> f64 {
-        let centre = |index: usize| self.ends.get(index).map_or(f64::INFINITY, |end| end.centre);
+        let centre = |index: usize| self.stops.get(index).map_or(f64::INFINITY, |stop| stop.centre);
         (centre(covering.start) + self.epsilon).min(centre(covering.end) - self.epsilon)
     }
 
-    fn chances(&self, ends: Range<usize>, p: f64) -> impl Iterator<Item = f64> {
+    fn probabilities(&self, stops: Range<usize>, p: f64) -> impl Iterator<Item = f64> {
         let (ln_p, ln_q) = (p.ln(), (-p).ln_1p());
-        let chance =
-            move |end: &End| (end.ln_paths + end.successes * ln_p + end.failures * ln_q).exp();
-        self.ends[ends].iter().map(chance)
+        let probability = move |stop: &StoppingPoint| {
+            (stop.ln_paths + stop.successes * ln_p + stop.failures * ln_q).exp()
+        };
+        self.stops[stops].iter().map(probability)
     }
 
     /// A bound on the chance of a miss for every p in `[from, to]`, with `to` at most one half.
@@ -103,8 +109,8 @@ impl Certificate {
         let mut covering = self.covering(from);
         let (first, last) = (covering.start, self.covering(to).end);
         let totals = [from, to].map(|p| {
-            let running = self.chances(first..last, p).scan(0.0, |sum, chance| {
-                *sum += chance;
+            let running = self.probabilities(first..last, p).scan(0.0, |sum, probability| {
+                *sum += probability;
                 Some(*sum)
             });
             std::iter::once(0.0).chain(running).collect::<Vec<f64>>()
@@ -118,16 +124,17 @@ impl Certificate {
             let next = self.next_change(&covering).min(to);
             on_chord = on_chord.max(chord(p)).max(chord(next));
             at_ends = at_ends.max(left).max(right);
-            if self.ends[covering.start].centre + self.epsilon <= next {
+            if self.stops[covering.start].centre + self.epsilon <= next {
                 covering.start += 1;
             } else {
                 covering.end += 1;
             }
             p = next;
         }
-        let bend = (to - from).powi(2) * self.most_samples / (8.0 * from);
-        let relative = if bend < from { at_ends * bend / (from - bend) } else { f64::INFINITY };
-        on_chord + relative.min(bend / (1.0 - from))
+        let curvature = (to - from).powi(2) * self.max_samples / (8.0 * from);
+        let relative =
+            if curvature < from { at_ends * curvature / (from - curvature) } else { f64::INFINITY };
+        on_chord + relative.min(curvature / (1.0 - from))
     }
 }
 
@@ -135,22 +142,22 @@ impl Certificate {
 ///
 /// `open[k]` is the share of the paths to k successes that have not stopped. It does not depend
 /// on the probability, and it differs from 1 only near the boundary.
-fn lower_ends(rule: &TunedRule) -> Vec<End> {
-    let mut open = vec![1.0; rule.most_samples() as usize / 2 + 2];
-    let mut ends = Vec::with_capacity(open.len());
+fn lower_stops(rule: &TunedRule) -> Vec<StoppingPoint> {
+    let mut unstopped = vec![1.0; rule.max_samples() as usize / 2 + 2];
+    let mut stops = Vec::with_capacity(unstopped.len());
     let mut trials = 0;
-    while ends.len() <= trials / 2 {
+    while stops.len() <= trials / 2 {
         trials += 1;
-        let (lowest, half) = (ends.len(), trials / 2);
+        let (lowest, half) = (stops.len(), trials / 2);
         if trials % 2 == 0 {
-            open[half] = open[half - 1];
+            unstopped[half] = unstopped[half - 1];
         }
         let per_trial = (trials as f64).recip();
-        for count in (lowest..=half.min(lowest + BAND)).rev() {
-            let by_success = if count > lowest { open[count - 1] } else { 0.0 };
-            open[count] += (by_success - open[count]) * (count as f64 * per_trial);
+        for count in (lowest..=half.min(lowest + BOUNDARY_DEPTH)).rev() {
+            let by_success = if count > lowest { unstopped[count - 1] } else { 0.0 };
+            unstopped[count] += (by_success - unstopped[count]) * (count as f64 * per_trial);
         }
-        for (count, share) in open.iter().enumerate().take(half + 1).skip(lowest) {
+        for (count, share) in unstopped.iter().enumerate().take(half + 1).skip(lowest) {
             let (successes, failures) = (count as f64, (trials - count) as f64);
             if !rule.stops(successes, failures) {
                 break;
@@ -159,8 +166,13 @@ fn lower_ends(rule: &TunedRule) -> Vec<End> {
             let ln_all =
                 ln_factorial(trials as f64) - ln_factorial(successes) - ln_factorial(failures);
             let centre = rule.centre(successes, failures);
-            ends.push(End { successes, failures, ln_paths: share.ln() + ln_all, centre });
+            stops.push(StoppingPoint {
+                successes,
+                failures,
+                ln_paths: share.ln() + ln_all,
+                centre,
+            });
         }
     }
-    ends
+    stops
 }

@@ -8,10 +8,10 @@ use crate::sample_size::Memo;
 use crate::special::normal_upper_quantile;
 
 /// The share of the error probability that a rule leaves for the interval of an early stop.
-pub(crate) const RESERVE: f64 = 1e-3;
+pub(crate) const EARLY_STOP_SHARE: f64 = 1e-3;
 
 /// Certifying a rule that may take more samples than this would delay the start.
-const MOST_CERTIFIED_ON_THE_SPOT: f64 = 300_000.0;
+const MAX_SAMPLES_TO_CERTIFY: f64 = 300_000.0;
 
 /// After k successes in n samples, with q = (k + b) / (n + 2b), stop once nε² ≥ c·q(1 - q).
 /// The interval is (k + a) / (n + 2a) ± ε, moved into [0, 1]. A variant of Frey's rule.
@@ -66,13 +66,11 @@ impl TunedRule {
         let tabled = Self::TABLE
             .iter()
             .filter(|rule| at_most(rule.alpha, alpha) && at_most(rule.epsilon, epsilon))
-            .min_by_key(|rule| rule.most_samples())
+            .min_by_key(|rule| rule.max_samples())
             .copied();
         let is_match = |rule: &Self| at_most(alpha, rule.alpha) && at_most(epsilon, rule.epsilon);
         let samples = (normal_upper_quantile(alpha / 2.0) / (2.0 * epsilon)).powi(2);
-        if tabled.as_ref().is_some_and(is_match)
-            || samples > MOST_CERTIFIED_ON_THE_SPOT
-            || alpha < 1e-7
+        if tabled.as_ref().is_some_and(is_match) || samples > MAX_SAMPLES_TO_CERTIFY || alpha < 1e-7
         {
             return tabled;
         }
@@ -91,7 +89,7 @@ impl TunedRule {
 
     /// Whether the coverage is proved for every probability, with the reserve left over.
     pub fn is_certified(&self) -> bool {
-        Certificate::new(self).bounds_error_by(self.alpha * (1.0 - RESERVE))
+        Certificate::new(self).bounds_error_by(self.alpha * (1.0 - EARLY_STOP_SHARE))
     }
 
     pub(crate) fn stops(&self, successes: f64, failures: f64) -> bool {
@@ -106,7 +104,7 @@ impl TunedRule {
     }
 
     /// No sequence of samples is longer.
-    pub fn most_samples(&self) -> u64 {
+    pub fn max_samples(&self) -> u64 {
         (self.c / (4.0 * self.epsilon * self.epsilon)) as u64 + 1
     }
 }

@@ -62,10 +62,10 @@ pub fn compare(
 }
 
 /// Settings from words such as `epsilon=0.1 relative method=dkw`.
-pub fn settings(words: &str) -> Settings {
+pub fn settings(options: &str) -> Settings {
     let mut fields = serde_json::to_value(Settings::default()).unwrap();
-    for word in words.split_whitespace() {
-        let (key, value) = word.split_once('=').unwrap_or((word, "true"));
+    for option in options.split_whitespace() {
+        let (key, value) = option.split_once('=').unwrap_or((option, "true"));
         assert!(fields.get(key).is_some(), "no setting {key}");
         fields[key] = serde_json::from_str(value).unwrap_or(value.into());
     }
@@ -114,10 +114,10 @@ pub fn half_width(report: &Report) -> f64 {
 }
 
 /// The fewest hits in `trials` that a true rate of `rate` gives, but for one time in 100,000.
-pub fn fewest_hits(trials: u32, rate: f64) -> u32 {
+pub fn min_hits(trials: u32, rate: f64) -> u32 {
     use statrs::distribution::{Binomial, DiscreteCDF};
-    let law = Binomial::new(rate, trials.into()).unwrap();
-    (0..trials).find(|hits| law.cdf((*hits).into()) > 1e-5).unwrap_or(trials)
+    let binomial = Binomial::new(rate, trials.into()).unwrap();
+    (0..trials).find(|hits| binomial.cdf((*hits).into()) > 1e-5).unwrap_or(trials)
 }
 
 /// More under `STATMC_FULL=1`.
