@@ -40,12 +40,14 @@ impl Asymptotic {
             (Method::StudentT, _) | (_, Usage::Once) => {
                 MethodName("student-t", "Student's t interval")
             }
-            (_, Usage::Narrowing) => {
-                MethodName("guarded-t", "Student's t, guarded against skew and early stops")
-            }
-            (_, Usage::Deciding) => {
-                MethodName("guarded-t", "Student's t, guarded and widened for repeated looks")
-            }
+            (_, Usage::Narrowing) => MethodName(
+                "guarded-t",
+                "Student's t interval, with checks against skew and stopping too soon",
+            ),
+            (_, Usage::Deciding) => MethodName(
+                "guarded-t",
+                "Student's t interval, checked for skew and widened for repeated looks",
+            ),
         }
     }
 
@@ -85,14 +87,15 @@ impl Asymptotic {
         if is_heavy || is_skewed && terms.iter().any(|term| term.skewness().abs() > 1.0) {
             interim.warn(timing, WarningKind::HeavyTails, || {
                 "the values are heavy-tailed or very skewed, so this asymptotic interval may be too \
-                 narrow: take more runs, estimate a quantile, or give --range LOW,HIGH if there are bounds"
+                 narrow: use more runs, estimate a quantile, or give --range LOW,HIGH if the value is \
+                 bounded"
                     .into()
             });
         } else if is_sequential && !is_guarded && interim.samples < 1000 {
             interim.warn(timing, WarningKind::MayStopTooSoon, || {
                 format!(
-                    "--method {} can stop too soon when some values are rare, and then covers less \
-                     than it says: --method auto guards against that",
+                    "--method {} can stop too soon when some values are rare, and its coverage is \
+                     then below the stated confidence: --method auto guards against that",
                     self.method
                 )
             });
@@ -111,9 +114,9 @@ impl Asymptotic {
         if interim.is_constant {
             interim.warn(timing, WarningKind::AllSamplesEqual, || {
                 format!(
-                    "all {samples} samples agree, so there is no interval. The chance that a run \
-                     differs is below {}, but by how much is unknown: --range LOW,HIGH gives a \
-                     guarantee, and --min-runs N looks for longer",
+                    "all {samples} samples agree, so there is no interval. At the stated confidence, \
+                     the probability of another value is below {}, but its size is unknown: give \
+                     --range LOW,HIGH for a guarantee, or --min-runs N for more runs",
                     crate::upper_bound(zero_success_bound(samples, alpha))
                 )
             });

@@ -193,7 +193,7 @@ impl LongRun {
                 Status::Imprecise,
                 Some((
                     WarningKind::NoSteadyState,
-                    "the run has not settled: it may need a larger --max-steps, or there may be no steady state",
+                    "the run has not reached a steady state: it may need a larger --max-steps, or there may be no steady state",
                 )),
             ),
             _ if interim.is_constant => (
@@ -208,7 +208,7 @@ impl LongRun {
                 Status::Imprecise,
                 Some((
                     WarningKind::MayBeZero,
-                    "the value may be 0, and a width relative to 0 cannot be reached: type an absolute --epsilon E",
+                    "the value may be 0, and a width relative to 0 cannot be reached: use an absolute --epsilon E",
                 )),
             ),
             _ => (

@@ -25,7 +25,7 @@ impl ReportBuilder<'_> {
         let confidence = derived.unwrap_or(settings.confidence_level());
         if confidence == 0.0 {
             interim.guarantee = Guarantee::None;
-            let text = "these runs give no confidence at that --epsilon: type more --runs";
+            let text = "these runs give no confidence at that --epsilon: use more --runs";
             interim.warnings.push(Warning::new(WarningKind::NoConfidence, text));
         }
         let status = self.status(&interim);
@@ -116,11 +116,14 @@ impl ReportBuilder<'_> {
             (_, Stop::Early) => Some((StoppedEarly, format!("stopped early, after {runs}"))),
             _ if is_at_budget => Some((
                 MaxRunsReached,
-                format!("--max-runs {} was reached first: raise it, or ask for less", self.runs),
+                format!(
+                    "--max-runs {} was reached first: raise it, or ask for less precision",
+                    self.runs
+                ),
             )),
             (_, Stop::Exhausted) if self.unmet_minimum().is_some() => Some((
                 BelowMinRuns,
-                format!("there {are} only {runs}: lower --min-runs, or give more"),
+                format!("there {are} only {runs}: lower --min-runs, or give more runs"),
             )),
             (_, Stop::Exhausted)
                 if self.settings.epsilon.is_some() || self.settings.runs.is_some() =>
@@ -128,17 +131,17 @@ impl ReportBuilder<'_> {
                 Some((
                     TooFewStoredRuns,
                     format!(
-                        "the {} {are} too few for what was asked: leave out --epsilon, --width and --runs \
-                     for the narrowest interval that there is",
+                        "the {} {are} too few for what was requested: leave out --epsilon, --width \
+                         and --runs to get the narrowest interval that they allow",
                         counted(self.runs, "stored run")
                     ),
                 ))
             }
             _ if !interim.warnings.is_empty() => None,
             _ if interim.verdict.is_some() => {
-                Some((Undecided, format!("after {runs} the interval still holds the threshold")))
+                Some((Undecided, format!("after {runs} the interval still contains the threshold")))
             }
-            _ => Some((TooWide, format!("{runs} {are} too few for the precision"))),
+            _ => Some((TooWide, format!("{runs} {are} too few for the requested precision"))),
         };
         let caveat = interim.caveat.filter(|_| !interim.is_constant).map(|caveat| match caveat {
             Caveat::FewSamples => (
@@ -151,7 +154,8 @@ impl ReportBuilder<'_> {
             ),
             Caveat::Interrupted => (
                 Interrupted,
-                "the method did not reach its own end, so the interval has no guarantee".into(),
+                "the method was stopped before it finished, so the interval has no guarantee"
+                    .into(),
             ),
         });
         cause.into_iter().chain(caveat).map(|(kind, text)| Warning::new(kind, text)).collect()
@@ -165,13 +169,10 @@ impl ReportBuilder<'_> {
         }
         let (kind, missing, event) = match self.accepted {
             0 => (WarningKind::NoAcceptedRun, "was accepted", "acceptance"),
-            _ => (WarningKind::NoSample, "gave enough for a value", "one that does"),
+            _ => (WarningKind::NoSample, "gave a sample", "a sample"),
         };
-        let more = if self.stop == Stop::Done {
-            ": type a larger --max-runs to look for longer"
-        } else {
-            ""
-        };
+        let more =
+            if self.stop == Stop::Done { ": use a larger --max-runs to try more runs" } else { "" };
         let text = format!(
             "in {}, none {missing}, so the value is undefined. The probability of {event} \
              is below {}, with {} confidence{more}",
@@ -201,13 +202,13 @@ impl ReportBuilder<'_> {
                 width => format!(", unless the value is within {width} of the threshold"),
             };
             format!(
-                "wrongly false at most {} of the time, wrongly true at most {}{unless}",
+                "the probability of a wrong verdict is at most {} if the requirement holds, and at most {} if it does not{unless}",
                 percent(alpha),
                 percent(beta)
             )
         } else {
             format!(
-                "the interval holds the true value at least {} of the time",
+                "the interval contains the true value at least {} of the time",
                 percent(confidence)
             )
         };

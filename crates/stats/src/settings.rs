@@ -165,8 +165,8 @@ impl Settings {
         self.check_counts()?;
         if self.confidence.is_some() && self.epsilon.is_some() && self.runs.is_some() {
             return refuse(
-                "any two of --confidence, --epsilon (or --width) and --runs fix the third: \
-                 leave one out, or type --max-runs for a limit on the runs",
+                "any two of --confidence, --epsilon (or --width) and --runs fix the third: leave one \
+                 out, or use --max-runs for a limit on the runs",
             );
         }
         Ok(())
@@ -177,15 +177,15 @@ impl Settings {
             let is_percentage = level > 1.0 && level < 100.0;
             let suggestion = if is_percentage { (level * 1e10).round() / 1e12 } else { 0.95 };
             return refuse(format!(
-                "a confidence lies strictly between 0 and 1, and {level} does not: \
-                 type --confidence {suggestion}"
+                "the confidence must be strictly between 0 and 1, not {level}: use --confidence \
+                 {suggestion}"
             ));
         }
         for (flag, rate) in [("--alpha", self.alpha), ("--beta", self.beta)] {
             if let Some(rate) = rate.filter(|rate| !(1e-100..0.5).contains(rate)) {
                 return refuse(format!(
-                    "{flag} is the chance of a wrong verdict, from 1e-100 to below 0.5, \
-                     and {rate} is not: type, say, {flag} 0.05"
+                    "{flag} is the probability of a wrong verdict, and must be at least 1e-100 and \
+                     below 0.5, not {rate}: try {flag} 0.05"
                 ));
             }
         }
@@ -195,21 +195,21 @@ impl Settings {
     fn check_widths(&self) -> Result<(), SettingsError> {
         if self.epsilon.is_some_and(|epsilon| !(epsilon > 0.0 && epsilon.is_finite())) {
             return refuse(
-                "--epsilon (or --width) must be a number above 0: type, say, --epsilon 0.01, \
-                 or --runs N for a fixed number of runs",
+                "--epsilon (or --width) must be a number above 0: try --epsilon 0.01, or --runs N for \
+                 a fixed number of runs",
             );
         }
         if self.relative == Some(true) && self.epsilon.is_some_and(|epsilon| epsilon >= 1.0) {
             return refuse(
-                "with --relative, --epsilon is a share of the value, below 1: \
-                 type --epsilon 0.05 for 5 %",
+                "with --relative, --epsilon is a fraction of the value, and must be below 1: use \
+                 --epsilon 0.05 for 5 %",
             );
         }
         if self.indifference.is_some_and(|width| !(width >= 0.0 && width.is_finite())) {
-            return refuse("--indifference must be 0 or more: type, say, --indifference 0.01");
+            return refuse("--indifference must be 0 or more: try --indifference 0.01");
         }
         if self.range.is_some_and(|(low, high)| low.is_nan() || high.is_nan() || low >= high) {
-            return refuse("--range takes LOW,HIGH with LOW below HIGH: type, say, --range 0,1");
+            return refuse("--range takes LOW,HIGH with LOW below HIGH: try --range 0,1");
         }
         Ok(())
     }

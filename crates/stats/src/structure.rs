@@ -146,7 +146,7 @@ impl Statistic {
                 if !(*level > 0.0 && *level < 1.0) =>
             {
                 refuse(format!(
-                    "a level lies strictly between 0 and 1, and {level} does not: type, say, 0.99"
+                    "the level of a quantile must be strictly between 0 and 1, not {level}: try 0.99"
                 ))
             }
             Self::Compare { threshold, .. } if threshold.is_nan() => {
@@ -195,7 +195,7 @@ impl Range {
         let Some((low, high)) = given.filter(|_| !self.is_binary()) else { return Ok(()) };
         if low > self.high || high < self.low {
             return refuse(format!(
-                "--range {low},{high} excludes all that the value can be, [{}, {}]: leave it out",
+                "--range {low},{high} does not overlap the possible values, [{}, {}]: leave it out",
                 self.low, self.high
             ));
         }

@@ -157,7 +157,10 @@ impl OrderStatistics {
 
     fn tail_mean_by_ranks(&self, sorted: &[f64], level: f64, alpha: f64) -> InterimResult {
         let (count, margin) = (sorted.len() as f64, dkw_half_width(self.count(), alpha / 2.0));
-        let name = MethodName("tail-band", "a distribution-free band that narrows towards the top");
+        let name = MethodName(
+            "tail-band",
+            "a distribution-free confidence band that narrows in the upper tail",
+        );
         self.tail_mean(name, sorted, level, |rank| {
             // Chernoff's bounds on each order statistic share the half of alpha that DKW leaves.
             let cost = (4.0 * rank * (rank + 1.0) / alpha).ln();

@@ -84,8 +84,8 @@ impl Summary for Proportion {
                 let method = interim.method.0;
                 interim.warn(timing, WarningKind::FewSuccessesOrFailures, || {
                     format!(
-                        "with so few successes or failures, --method {method} can cover less than \
-                         it says: --method auto is exact"
+                        "with fewer than 100 successes or failures, the coverage of --method {method} \
+                         can be below the stated confidence: --method auto is exact"
                     )
                 });
             }
@@ -157,7 +157,10 @@ impl Boundary {
         let (successes, failures) = counts.split();
         let (name, interval) = match *self {
             Self::Tuned(rule) => (
-                MethodName("tuned", "a sequential rule that is certified for every probability"),
+                MethodName(
+                    "tuned",
+                    "a sequential rule whose coverage is certified for every probability",
+                ),
                 Interval::around(rule.centre(successes, failures), rule.epsilon),
             ),
             Self::Adaptive { epsilon, .. } => (
@@ -239,8 +242,8 @@ impl Accumulator for BoundaryCrossing {
         if self.has_given_up() {
             interim.warn(timing, WarningKind::NoSuccess, || {
                 format!(
-                    "no success in {} runs, so there is only an upper bound: type --max-runs N to \
-                     go on for longer, or --rare for a rare event",
+                    "no success in {} runs, so there is only an upper bound: use --max-runs N to \
+                     allow more runs, or --rare for a rare event",
                     self.counts.trials
                 )
             });

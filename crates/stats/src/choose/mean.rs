@@ -44,8 +44,8 @@ pub(super) fn of_probability(reader: Reader, plan: Plan) -> RuleResult {
         (Method::Auto, Goal::Inner(Usage::Deciding)) => Some(by(Formula::Mixture, Schedule::Free)),
         (Method::Adaptive, _) => {
             return plan.refuse_method(
-                "finds the runs for the --epsilon of a single probability, so it cannot take \
-                 --runs, nor stored traces without an --epsilon",
+                "chooses the number of runs for the --epsilon of a single probability, so it cannot \
+                 be used with --runs, or with stored traces and no --epsilon",
             );
         }
         _ => None,
@@ -171,7 +171,7 @@ fn with_hoeffding_size(reader: Reader, bounds: Interval, plan: Plan) -> RuleResu
             if hoeffding_alpha(runs, epsilon / bounds.width()) >= 1.0 =>
         {
             return refuse(format!(
-                "--runs {runs} gives no confidence at all at that --epsilon: type --runs {} for 95 %, or a larger --epsilon",
+                "--runs {runs} gives no confidence at all at that --epsilon: use --runs {} for 95 %, or a larger --epsilon",
                 hoeffding_samples(0.05, epsilon / bounds.width())
             ));
         }

@@ -148,7 +148,7 @@ impl Plan {
     pub fn planned(self, samples: u64) -> Result<Schedule, SettingsError> {
         if samples > MAX_RUNS && !self.has_budget() {
             return refuse(format!(
-                "that precision would take more than {MAX_RUNS} runs: type a larger --epsilon, or --max-runs N"
+                "that precision would take more than {MAX_RUNS} runs: use a larger --epsilon, or --max-runs N"
             ));
         }
         Ok(Schedule::Planned(samples))
@@ -175,12 +175,12 @@ impl Plan {
     }
 
     pub fn refuse_method<T>(self, reason: &str) -> Result<T, SettingsError> {
-        refuse(format!("--method {} {reason}: type --method auto, or leave it out", self.method))
+        refuse(format!("--method {} {reason}: use --method auto, or leave it out", self.method))
     }
 
     pub fn refuse_unbounded<T>(self) -> Result<T, SettingsError> {
         refuse(format!(
-            "--method {} needs bounds on the value: type --range LOW,HIGH, or --method auto",
+            "--method {} needs bounds on the value: use --range LOW,HIGH, or --method auto",
             self.method
         ))
     }

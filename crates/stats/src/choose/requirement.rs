@@ -73,7 +73,7 @@ fn compare(
     } else if is_named_test {
         if settings.runs.is_some() {
             return plan.refuse_method(
-                "finds its own number of runs, so it takes --max-runs but not --runs",
+                "chooses its own number of runs, so it takes --max-runs but not --runs",
             );
         }
         requirement.indifference =
@@ -158,7 +158,7 @@ fn test(
             Some(size) => Procedure::Plan(size),
             None => {
                 return refuse(
-                    "that sampling plan would take over 10^10 runs: type a larger --indifference",
+                    "that sampling plan would take over 10^10 runs: use a larger --indifference",
                 );
             }
         },

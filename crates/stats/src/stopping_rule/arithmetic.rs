@@ -163,7 +163,7 @@ impl StoppingRule for IntervalArithmetic {
             parts.iter().any(|part| part.is_constant) && whole.interval.width() == 0.0;
         if !whole.interval.is_bounded() && whole.interval.width() > 0.0 {
             whole.warn(timing, WarningKind::UnboundedInterval, || {
-                "the interval is unbounded: a divisor may be 0, or a part has too few samples"
+                "the interval is unbounded: a divisor may be 0, or an operand has too few samples"
                     .into()
             });
         }

@@ -90,7 +90,7 @@ impl Leaf {
         }
         interim.inherit(upper);
         interim.warn(timing, WarningKind::WidenedForUnknownRuns, || {
-            "the interval is widened to hold the worst and the best case of the truncated or failed runs".into()
+            "the interval is widened to cover the worst and the best case of the truncated or failed runs".into()
         });
     }
 }
@@ -106,7 +106,8 @@ fn middle(cases: Interval) -> f64 {
 
 /// What an infinite sample proves of a mean. Infinities of both signs leave it undefined.
 pub(super) fn infinite_result(value: f64, samples: u64, timing: Timing) -> InterimResult {
-    let name = MethodName("infinite-sample", "some run has an infinite value, and so has the mean");
+    let name =
+        MethodName("infinite-sample", "some run has an infinite value, so the mean is infinite");
     let mut interim = InterimResult::exact(name, samples, value, Interval::point(value));
     if value.is_nan() {
         interim.interval = Interval::ALL;
@@ -125,7 +126,7 @@ impl StoppingRule for Leaf {
                 self.known += 1;
                 if self.known == MAX_KEPT_SAMPLES && self.lower.keeps_samples() {
                     return Err(SampleError(format!(
-                        "this method keeps every sample, and has room for {MAX_KEPT_SAMPLES}: type a larger --epsilon, or fewer --runs"
+                        "this method keeps every sample, and has room for {MAX_KEPT_SAMPLES}: use a larger --epsilon, or fewer --runs"
                     )));
                 }
                 if value.is_infinite() && self.is_mean {

@@ -215,7 +215,7 @@ pub(crate) struct WitnessSearch {
 
 impl WitnessSearch {
     pub const NAME: MethodName =
-        MethodName("witness", "a search for one run, which proves the value 1");
+        MethodName("witness", "a search for one run that proves the value to be 1");
 
     pub fn new(wants_accepted: bool, alpha: f64, has_budget: bool) -> Self {
         let budget = (!has_budget).then_some(WITNESS_BUDGET);
@@ -241,8 +241,8 @@ impl StoppingRule for WitnessSearch {
             let kind = if self.wants_accepted { "accepted" } else { "rejected" };
             interim.warn(timing, WarningKind::NoWitness, || {
                 format!(
-                    "in {}, none was {kind}, so the chance of that is below {}. \
-                     Sampling cannot show that it is 0: type --max-runs N to look for longer",
+                    "in {}, none was {kind}, so at the stated confidence the probability of that is \
+                     below {}. Sampling cannot show that it is 0: use --max-runs N to try more runs",
                     crate::counted(self.known, "finished run"),
                     crate::upper_bound(zero_success_bound(self.known, self.alpha))
                 )

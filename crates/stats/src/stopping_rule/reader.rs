@@ -99,7 +99,7 @@ impl Range {
             return Ok(nearest);
         }
         Err(SampleError(format!(
-            "the value {value} lies outside its range [{}, {}]: type a --range LOW,HIGH that holds \
+            "the value {value} lies outside its range [{}, {}]: give a --range LOW,HIGH that contains \
              every possible value, or leave it out",
             self.low, self.high
         )))

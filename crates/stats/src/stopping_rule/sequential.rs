@@ -37,18 +37,18 @@ impl StopCause {
             Self::PurposeMet => return None,
             Self::AroundZero => (
                 WarningKind::MayBeZero,
-                "the value may be 0, and a width relative to 0 cannot be reached: type an absolute \
-                 --epsilon E without --relative, or --max-runs N to go on for longer",
+                "the value may be 0, and a width relative to 0 cannot be reached: use an absolute \
+                 --epsilon E without --relative, or --max-runs N to allow more runs",
             ),
             Self::Stalled => (
                 WarningKind::Stalled,
                 "the interval has stopped narrowing, as it does for a divisor of 0 or a quantile \
-                 between two values: type a wider --epsilon, or --max-runs N to go on for longer",
+                 between two values: use a wider --epsilon, or --max-runs N to allow more runs",
             ),
             Self::TooSkewed => (
                 WarningKind::MeanMayNotExist,
-                "a few extreme values still outweigh all others, so the mean may not even exist: \
-                 estimate a quantile, or type --max-runs N to go on for longer",
+                "a few extreme values still outweigh all others, so the mean may not exist: estimate \
+                 a quantile, or use --max-runs N to allow more runs",
             ),
             Self::TooManyUnknown => (
                 WarningKind::TooManyUnknownRuns,
@@ -57,8 +57,8 @@ impl StopCause {
             ),
             Self::TooClose => (
                 WarningKind::TooCloseToThreshold,
-                "the value is too close to the threshold to tell: type --indifference D if either \
-                 verdict will do within D of it, or allow more runs with --max-runs N",
+                "the value is too close to the threshold to decide: use --indifference D if either \
+                 verdict is acceptable within D of it, or allow more runs with --max-runs N",
             ),
         })
     }
