@@ -1,5 +1,5 @@
-//! Prints what a sample costs each default method, in nanoseconds: the best of several rounds.
-//! The first line is the cost of drawing the sample, as a yardstick.
+//! Prints the time per sample of each default method, in nanoseconds, as the best of several
+//! rounds. The first line is the time to draw a sample, for comparison.
 
 use std::error::Error;
 use std::hint::black_box;

@@ -1,4 +1,4 @@
-//! What the methods that rest on the central limit theorem share.
+//! Critical values and validity checks for the methods that rely on the central limit theorem.
 
 use crate::binomial::zero_success_bound;
 use crate::interim::{Caveat, InterimResult, MethodName, Timing};
@@ -9,20 +9,23 @@ use crate::{Guarantee, Method, Moments, WarningKind};
 /// After this many equal samples, a value of unknown range is taken to be constant.
 pub(crate) const MIN_CONSTANT_SAMPLES: u64 = 300;
 
-/// Cochran's rule: a mean is near normal once the samples exceed this times the squared skewness.
+/// Cochran's rule: a sample mean is close to normal once the sample size exceeds this factor times
+/// the squared skewness.
 const COCHRAN_FACTOR: f64 = 25.0;
 
-/// How an interval is used.
+/// How often an interval is computed, and for what purpose.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Usage {
     /// Once, at a sample size fixed beforehand.
     Once,
-    /// Again and again, until it is narrow.
+    /// Repeatedly, until the interval is narrow enough.
     Narrowing,
-    /// Again and again, until it excludes a threshold. It must hold at all looks at once.
+    /// Repeatedly, until the interval excludes a threshold. It must then be valid at all looks
+    /// simultaneously.
     Deciding,
 }
 
+/// An asymptotic method, and the way in which its interval is used.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Asymptotic {
     pub method: Method,
@@ -51,13 +54,13 @@ impl Asymptotic {
         }
     }
 
-    /// The half-width in standard errors.
+    /// The critical value: the half-width of the interval, in standard errors.
     pub fn critical(self, samples: u64, alpha: f64) -> f64 {
         let count = samples as f64;
         if samples < 2 {
             f64::INFINITY
         } else if self.usage == Usage::Deciding {
-            // Robbins's normal mixture, tightest at some 800 samples.
+            // Robbins's normal mixture, which is tightest at about 800 samples.
             const PRIOR: f64 = 100.0;
             ((1.0 + PRIOR / count) * ((count / PRIOR).ln_1p() - 2.0 * alpha.ln())).sqrt()
         } else if self.method == Method::ChowRobbins {
@@ -67,14 +70,15 @@ impl Asymptotic {
         }
     }
 
-    /// Labels an interval that rests on the means of `terms` being close to normal.
+    /// Sets the guarantee, caveat and warnings of an interval that assumes that the sample means of
+    /// `terms` are close to normal.
     pub fn label(self, interim: &mut InterimResult, terms: &[Moments], timing: Timing) {
         let count = interim.samples as f64;
         let is_skewed = terms.iter().any(|term| {
             let skewness = term.skewness();
             skewness.is_nan() || count < COCHRAN_FACTOR * skewness * skewness
         });
-        // A hundred samples or fewer then carry most of the variance.
+        // At such a kurtosis, a hundred samples or fewer carry most of the variance.
         let is_heavy = terms.iter().any(|term| term.kurtosis() > 50_f64.max(count / 100.0));
         let is_sequential = self.usage != Usage::Once;
         let is_guarded = self.method == Method::Auto;
@@ -102,7 +106,7 @@ impl Asymptotic {
         }
     }
 
-    /// Labels an estimate whose samples show no spread.
+    /// Marks an estimate whose samples are all equal, and which therefore has no interval.
     pub fn label_constant(self, interim: &mut InterimResult, alpha: f64, timing: Timing) {
         let samples = interim.samples;
         interim.interval = Interval::ALL;

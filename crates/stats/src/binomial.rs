@@ -1,4 +1,4 @@
-//! Intervals for a probability, from a count of successes. `alpha` is one minus the confidence.
+//! Confidence intervals for a probability, computed from a count of successes.
 
 use crate::interval::Interval;
 use crate::special::{
@@ -40,7 +40,8 @@ impl Counts {
         self.successes == 0 || self.successes == self.trials
     }
 
-    /// The probabilities of at most this many successes, and of more.
+    /// The probabilities of at most `self.successes` successes, and of more, if each trial succeeds
+    /// with probability `p`.
     pub fn tails(self, p: f64) -> (f64, f64) {
         if self.successes >= self.trials {
             return (1.0, 0.0);
@@ -50,7 +51,8 @@ impl Counts {
         (at_most, more)
     }
 
-    /// Exact, if the number of trials does not depend on their outcomes.
+    /// The Clopper-Pearson interval, which is exact if the number of trials does not depend on
+    /// their outcomes.
     pub fn clopper_pearson(self, alpha: f64) -> Interval {
         let tail = alpha / 2.0;
         let low = match self.successes.checked_sub(1) {
@@ -82,22 +84,24 @@ impl Counts {
             .clipped(Interval::UNIT)
     }
 
-    /// z, then the trials and the share after adding z²/2 successes and as many failures.
+    /// The normal critical value z, then the number of trials and the proportion of successes after
+    /// adding z²/2 successes and z²/2 failures.
     fn padded(self, alpha: f64) -> (f64, f64, f64) {
         let z = normal_upper_quantile(alpha / 2.0);
         let trials = self.trials as f64 + z * z;
         (z, trials, (self.successes as f64 + z * z / 2.0) / trials)
     }
 
-    /// Whether a beta mixture has become `1 / alpha` times as likely as `p`. For the true `p`
-    /// that ever happens with probability at most `alpha`, by Ville's inequality.
+    /// True if the counts are at least `1 / alpha` times as likely under a beta mixture as under
+    /// `p`. For the true `p`, the probability that this ever happens is at most `alpha`, by Ville's
+    /// inequality.
     pub fn refutes(self, p: f64, prior: (f64, f64), alpha: f64) -> bool {
         let (successes, failures) = self.split();
         let before = ln_beta_kernel(prior.0, prior.1, p, 1.0 - p);
         before - ln_beta_kernel(prior.0 + successes, prior.1 + failures, p, 1.0 - p) >= -alpha.ln()
     }
 
-    /// Robbins's confidence sequence: exact at all sample sizes at once.
+    /// Robbins's confidence sequence, which is valid at all sample sizes simultaneously.
     pub fn mixture(self, alpha: f64) -> Interval {
         let refutes = |p| self.refutes(p, (0.5, 0.5), alpha);
         let share = self.proportion();
@@ -106,7 +110,8 @@ impl Counts {
     }
 }
 
-/// An upper bound, wrong with probability `tail`, on the chance of what no trial has shown.
+/// An upper confidence bound, at confidence `1 - tail`, on the probability of an event that
+/// occurred in none of the trials.
 pub(crate) fn zero_success_bound(trials: u64, tail: f64) -> f64 {
     -(tail.ln() / trials as f64).exp_m1()
 }
@@ -119,9 +124,9 @@ pub(crate) fn binomial_ranks(count: u64, level: f64, alpha: f64) -> (u64, u64) {
     (low, bisect_count(0, count, |rank| tails(rank).1 <= alpha / 2.0) + 1)
 }
 
-/// Like [`binomial_ranks`], but for all sample sizes at once.
+/// Like [`binomial_ranks`], but valid at all sample sizes simultaneously.
 pub(crate) fn sequence_ranks(count: u64, level: f64, alpha: f64) -> (u64, u64) {
-    // Tightest when the count below the quantile has a variance of a few hundred.
+    // This prior is tightest when the count below the quantile has a variance of a few hundred.
     let prior = (25.0 / (1.0 - level), 25.0 / level);
     let refutes = |successes| Counts::new(successes, count).refutes(level, prior, alpha);
     let middle = (count as f64 * level).round() as u64;

@@ -1,13 +1,13 @@
-//! Whether two estimates differ.
+//! Tests whether two estimates differ.
 
 use crate::Report;
 use crate::special::{normal_tail, student_tail, student_upper_quantile};
 
-/// A sample, as far as Welch's test needs it.
+/// The summary of a sample that Welch's test needs.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Group {
     pub mean: f64,
-    /// With divisor `count - 1`.
+    /// The sample variance, with divisor `count - 1`.
     pub variance: f64,
     pub count: u64,
 }
@@ -15,9 +15,10 @@ pub struct Group {
 /// Welch's test of the difference between the means of two independent samples. Asymptotic.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Welch {
-    /// The first mean less the second.
+    /// The first mean minus the second.
     pub difference: f64,
     pub standard_error: f64,
+    /// The Welch-Satterthwaite degrees of freedom.
     pub freedom: f64,
 }
 
@@ -51,15 +52,15 @@ impl Welch {
         (self.difference - half_width, self.difference + half_width)
     }
 
-    /// Two-sided.
+    /// The two-sided p-value.
     pub fn p_value(&self) -> f64 {
         2.0 * student_tail(self.difference.abs() / self.standard_error, self.freedom)
     }
 
-    /// The chance that the interval excludes 0 when the means truly differ by `difference`.
+    /// The probability that the interval excludes 0 when the means truly differ by `difference`.
     ///
-    /// That is a non-central t probability: a normal one, averaged over the estimated standard
-    /// error. The average is taken by the trapezoid rule in its logarithm.
+    /// This is a non-central t probability: a normal probability, averaged over the estimated
+    /// standard error. The average uses the trapezoid rule in the logarithm of the standard error.
     pub fn power(&self, difference: f64, confidence: f64) -> f64 {
         const POINTS: i32 = 2000;
         let (critical, shift) = (self.critical(confidence), difference / self.standard_error);
@@ -77,8 +78,8 @@ impl Welch {
 }
 
 impl Report {
-    /// Whether two estimates of one value contradict each other: their intervals do not meet.
-    /// A constant counts as an interval of its own, give or take rounding.
+    /// True if two estimates of one value contradict each other, that is, their intervals are
+    /// disjoint. A constant result counts as a point, with a tolerance for rounding.
     pub fn disagrees_with(&self, other: &Self) -> bool {
         let span = |report: &Self| {
             let constant = report.estimate.filter(|_| report.status == crate::Status::Constant);

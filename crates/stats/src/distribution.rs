@@ -12,7 +12,7 @@ pub enum FittedDistribution {
         mean: f64,
         deviation: f64,
     },
-    /// `mu` and `sigma` are the mean and the deviation of the logarithm.
+    /// `mu` and `sigma` are the mean and the standard deviation of the logarithm.
     Lognormal {
         mu: f64,
         sigma: f64,
@@ -106,7 +106,7 @@ impl FittedDistribution {
     }
 }
 
-/// As in `gamma(shape 2.013, scale 0.4981)`.
+/// Formats the distribution as in `gamma(shape 2.013, scale 0.4981)`.
 impl std::fmt::Display for FittedDistribution {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let show = |(name, value): (&str, f64)| match value.abs().log10() {

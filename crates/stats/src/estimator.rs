@@ -1,4 +1,4 @@
-//! One statistic, fed run by run until it is known well enough.
+//! The estimator, which takes runs one by one and says when it has enough.
 
 use crate::choose::{self, Plan};
 use crate::interim::{Caveat, Timing};
@@ -11,7 +11,7 @@ use crate::{
 /// Without `--max-runs`, a statistic that has no sample after this many runs is undefined.
 pub(crate) const NO_SAMPLE_BUDGET: u64 = 10_000;
 
-/// Estimates or tests one statistic. All that it says is a function of the runs and their order.
+/// Estimates or tests one statistic. Its results depend only on the runs and their order.
 ///
 /// ```
 /// use statmc_stats::{Estimator, Observation, Settings, Statistic, Stop};
@@ -30,7 +30,7 @@ pub struct Estimator {
     runs: u64,
     accepted: u64,
     unknown: u64,
-    /// Before this many runs, the rule's own wish to stop does not count.
+    /// Before this many runs, the estimator goes on even if its stopping rule is done.
     min_runs: u64,
     max_runs: u64,
     has_given_up: bool,
@@ -76,27 +76,28 @@ impl Estimator {
         Ok(())
     }
 
-    /// The precision is met, the verdict is reached, the runs are spent, or more would not help.
+    /// True if the precision is met, a verdict is reached, the run limit is reached, or more runs
+    /// would not help.
     #[inline]
     pub fn is_done(&self) -> bool {
         self.runs >= self.max_runs
             || self.runs >= self.min_runs && (self.has_given_up || self.rule.is_done())
     }
 
-    /// The value has no known range and has been the same in at least 300 runs. It needs no more
-    /// runs itself, but should be fed those that other results need.
+    /// True if the value has no known range and has been the same in at least 300 runs. The
+    /// estimator then needs no more runs, but should still get those that other results need.
     #[inline]
     pub fn is_constant(&self) -> bool {
         self.runs >= self.min_runs && self.rule.is_constant()
     }
 
-    /// The most runs that it can ever take, where that is known.
+    /// The maximum number of runs that the estimator can take, if that is known.
     pub fn run_limit(&self) -> Option<u64> {
         let own = self.rule.max_runs().map_or(u64::MAX, |runs| runs.max(self.min_runs));
         Some(own.min(self.max_runs)).filter(|runs| *runs < u64::MAX)
     }
 
-    /// A guess at the total number of runs.
+    /// A forecast of the total number of runs.
     pub fn expected_runs(&self) -> Option<u64> {
         if self.is_done() || self.is_constant() {
             return Some(self.runs);
@@ -109,7 +110,7 @@ impl Estimator {
         Some(guess.min(self.run_limit().unwrap_or(u64::MAX)))
     }
 
-    /// What is known now. With [`Stop::Early`] it is quick enough for a live display.
+    /// The result so far. With [`Stop::Early`], this is fast enough for a live display.
     pub fn report(&self, stop: Stop) -> Report {
         let is_planned = self.is_done() || self.is_constant() && stop != Stop::Early;
         let stop = if is_planned { Stop::Done } else { stop };

@@ -6,15 +6,14 @@ use crate::{FittedDistribution, Moments};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Fit {
     pub law: FittedDistribution,
-    /// Akaike's information criterion: the lower, the better.
+    /// Akaike's information criterion. Lower is better.
     pub aic: f64,
-    /// The largest gap between the fitted and the empirical distribution function
-    /// (Kolmogorov-Smirnov).
+    /// The Kolmogorov-Smirnov distance between the fitted and the empirical distribution function.
     pub distance: f64,
 }
 
-/// Every family that can hold the ascending values, the best first.
-/// There is none for fewer than three values, for equal ones, or if one is not finite.
+/// Fits every family whose support can contain the ascending values, and returns the best fit
+/// first. Returns no fit if there are fewer than three values, all are equal, or one is not finite.
 pub fn fit_distributions(sorted: &[f64]) -> Vec<Fit> {
     let &[low, _, .., high] = sorted else { return Vec::new() };
     if low >= high || !sorted.iter().all(|value| value.is_finite()) {
@@ -44,13 +43,13 @@ pub fn fit_distributions(sorted: &[f64]) -> Vec<Fit> {
     fits
 }
 
-/// With divisor n, as maximum likelihood has it.
+/// The mean and the maximum-likelihood standard deviation, whose divisor is n.
 fn mean_and_deviation(values: &[f64]) -> (f64, f64) {
     let moments: Moments = values.iter().copied().collect();
     (moments.mean(), moments.standard_error() * (values.len() as f64 - 1.0).sqrt())
 }
 
-/// `gap` is the log of the mean less the mean of the logs.
+/// `gap` is the log of the mean minus the mean of the logs.
 fn gamma(mean: f64, gap: f64) -> FittedDistribution {
     let expected_gap = |shape: f64| match shape {
         ..100.0 => shape.ln() - statrs::function::gamma::digamma(shape),
@@ -60,7 +59,7 @@ fn gamma(mean: f64, gap: f64) -> FittedDistribution {
     FittedDistribution::Gamma { shape, scale: mean / shape }
 }
 
-/// `logs` are those of the values over the largest, `top`, so that no power overflows.
+/// `logs` holds ln(value / top), where `top` is the largest value, so that no power overflows.
 fn weibull(logs: &[f64], mean_log: f64, top: f64) -> FittedDistribution {
     let sums = |shape: f64| {
         logs.iter().fold((0.0, 0.0), |(powers, weighted), log| {

@@ -1,16 +1,17 @@
-//! What a rule knows at some moment: a report in the making.
+//! The interim result that a stopping rule gives at any time, and from which a report is built.
 
 use crate::interval::Interval;
 use crate::{Band, Guarantee, Verdict, Warning, WarningKind};
 
-/// The moment at which a rule is asked.
+/// When, and why, a stopping rule is asked for its result.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Timing {
-    /// To decide whether to go on. The answer may be a little stale, and needs no warnings.
+    /// A look, to decide whether to continue. The result may be slightly stale, and needs no
+    /// warnings.
     Look,
-    /// A moment that may depend on the values in any way.
+    /// An early stop, whose time may depend on the samples in any way.
     Early,
-    /// The rule is done, or a budget that was fixed beforehand is spent.
+    /// The rule is done, or a run limit that was fixed beforehand is reached.
     Final,
 }
 
@@ -22,7 +23,7 @@ pub(crate) enum Caveat {
     Interrupted,
 }
 
-/// A method's stable name, and what it is in a few words.
+/// A method's stable name, as in the JSON, and a short description for people.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct MethodName(pub &'static str, pub &'static str);
 
@@ -37,9 +38,9 @@ pub(crate) struct InterimResult {
     pub cases: Option<Interval>,
     pub variance: Option<f64>,
     pub caveat: Option<Caveat>,
-    /// The samples show no spread, so that no interval can be given.
+    /// True if all samples are equal, so that no interval can be given.
     pub is_constant: bool,
-    /// The error probability, where it follows from the width and the runs.
+    /// The error probability, if it is derived from a given half-width and number of runs.
     pub derived_alpha: Option<f64>,
     pub verdict: Option<Verdict>,
     /// Within this distance of the threshold, either verdict may be given.
@@ -68,18 +69,21 @@ impl InterimResult {
         }
     }
 
+    /// Adds a warning. A look skips it, because formatting the text would be wasted work.
     pub fn warn(&mut self, timing: Timing, kind: WarningKind, text: impl FnOnce() -> String) {
         if timing != Timing::Look {
             self.warnings.push(Warning::new(kind, text()));
         }
     }
 
+    /// Removes the guarantee, and records the reason.
     pub fn add_caveat(&mut self, caveat: Caveat) {
         self.guarantee = Guarantee::None;
         self.caveat = self.caveat.max(Some(caveat));
     }
 
-    /// Takes on the weaknesses of a part.
+    /// Merges in the result of a sub-expression: keeps the weaker guarantee, the graver caveat, the
+    /// wider indifference region and the warnings of both.
     pub fn inherit(&mut self, part: InterimResult) {
         self.guarantee = self.guarantee.min(part.guarantee);
         self.caveat = self.caveat.max(part.caveat);
@@ -91,7 +95,8 @@ impl InterimResult {
         }
     }
 
-    /// Leaves unknown runs out, as no worst case exists.
+    /// Records that `unknown` truncated or failed runs were left out, because they have no worst
+    /// case.
     pub fn leave_out(&mut self, unknown: u64, timing: Timing) {
         if unknown > 0 {
             self.guarantee = Guarantee::None;
@@ -109,7 +114,7 @@ impl InterimResult {
     }
 }
 
-/// The half-width that is asked for.
+/// The requested half-width, which is absolute or relative to the estimate.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Precision {
     pub epsilon: f64,

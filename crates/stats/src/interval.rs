@@ -20,7 +20,7 @@ impl Interval {
         Self::new(value, value)
     }
 
-    /// Everything, if an end would be undefined.
+    /// `centre ± half_width`, or the whole real line if an endpoint would be NaN.
     pub fn around(centre: f64, half_width: f64) -> Self {
         Self::spanning([centre - half_width, centre + half_width])
     }
@@ -48,6 +48,7 @@ impl Interval {
         Self::new(self.low.min(other.low), self.high.max(other.high))
     }
 
+    /// The point of the interval that is nearest to `value`.
     pub fn nearest(self, value: f64) -> f64 {
         value.max(self.low).min(self.high)
     }

@@ -1,7 +1,11 @@
 //! Estimators, tests and stopping rules. Numbers in, numbers out.
 //!
-//! An [`Estimator`] is a tree of rules, which `choose` builds from a [`Statistic`] and the
-//! [`Settings`]. Its leaves feed tallies, one for each method.
+//! An [`Estimator`] is a tree of stopping rules, which `choose` builds from a [`Statistic`] and the
+//! [`Settings`]. A leaf of the tree takes one sample from each run and feeds an accumulator, which
+//! implements one statistical method.
+//!
+//! Throughout the crate, `alpha` is an error probability (one minus the confidence), and `epsilon`
+//! is the half-width of an interval.
 
 mod accumulator;
 mod asymptotic;

@@ -1,4 +1,4 @@
-//! The long-run mean, from the batch means of one run that doubles in length.
+//! Estimates a long-run mean from the batch means of one run that repeatedly doubles in length.
 
 use crate::interim::{Caveat, InterimResult, MethodName, Precision};
 use crate::interval::Interval;
@@ -12,11 +12,13 @@ use crate::{
 const WARM_UPS: [usize; 4] = [4, 8, 16, 32];
 /// Independent batch means exceed this lag-1 correlation about one time in fifty.
 const MAX_CORRELATION: f64 = 0.18;
-/// Cochran's rule, for some 100 batches.
+/// The skewness that Cochran's rule allows for about 100 batches.
 const MAX_SKEWNESS: f64 = 2.0;
-/// One pass may be luck, so the run must pass at this many lengths in a row.
+/// One pass of the steady-state test may be luck, so the run must pass at this many lengths in a
+/// row.
 const STEADY_PASSES: u32 = 2;
-/// After this many passes, a value is taken to be constant, or a relative width at 0 given up.
+/// After this many passes, equal batch means are taken to be constant, and a relative width is
+/// given up if the interval contains 0.
 const PASSES_TO_GIVE_UP: u32 = 8;
 /// A replication lasts this many times its warm-up.
 const REPLICATION_WARM_UPS: f64 = 4.0;
@@ -38,18 +40,20 @@ impl Batches {
         Self { dropped, moments, correlation }
     }
 
-    /// Equal but for rounding.
+    /// True if the batch means are equal, apart from rounding.
     fn is_constant(&self) -> bool {
         self.moments.standard_error() <= 1e-13 * self.moments.mean().abs()
     }
 
+    /// The steady-state test: true if the batch means look independent and roughly normal.
     fn passes(&self) -> bool {
         self.is_constant()
             || self.correlation <= MAX_CORRELATION && self.moments.skewness().abs() <= MAX_SKEWNESS
     }
 
-    /// Student's interval, widened for the correlation that is left as in an AR(1) process, and
-    /// on the side of the longer tail by the first term of its Cornish-Fisher expansion.
+    /// Student's interval, widened for the remaining correlation as in an AR(1) process. On the
+    /// side of the longer tail, it is also widened by the first term of its Cornish-Fisher
+    /// expansion.
     fn interval(&self, alpha: f64) -> Interval {
         let (count, mean) = (self.moments.count() as f64, self.moments.mean());
         let correlation = self.correlation.clamp(0.0, 0.99);
@@ -61,22 +65,25 @@ impl Batches {
     }
 }
 
-/// Independent runs that estimate the same mean. Lengths are multiples of the first run that was
-/// fed, and each replication yields its mean from `warm_up` to `length`.
+/// The lengths for independent runs that estimate the same mean, as multiples of the length of the
+/// first run that was fed. Each replication yields its mean from `warm_up` to `length`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Replications {
     pub warm_up: f64,
     pub length: f64,
 }
 
-/// Feed it the batch means of a run, then of one twice as long, and so on: until it is done, for
-/// the method of batch means, or until it offers [`Replications`].
+/// Detects the warm-up of a run and estimates its long-run mean.
+///
+/// Feed it the batch means of a run, then those of the run at twice the length, and so on. For the
+/// method of batch means, stop when it is done. For independent runs, stop when it offers
+/// [`Replications`].
 pub struct LongRun {
     precision: Precision,
     confidence: f64,
     alpha: f64,
     bounds: Interval,
-    /// Of the latest run, as a multiple of the first.
+    /// The length of the latest run, as a multiple of the first run's.
     length: f64,
     batches: Option<Batches>,
     passes: u32,
@@ -88,7 +95,7 @@ impl LongRun {
     /// A run is cut into this many batches of equal length.
     pub const BATCHES: usize = 128;
 
-    /// `range` is what is known of the averaged value. Counts of runs in `settings` are ignored.
+    /// `range` bounds the averaged value. Counts of runs in `settings` are ignored.
     pub fn new(range: Range, settings: &Settings) -> Result<Self, SettingsError> {
         settings.check()?;
         let mut mean = Statistic::Mean(Sample { index: 0, range });
@@ -133,24 +140,25 @@ impl LongRun {
         Ok(())
     }
 
-    /// The batches, if warm-up and correlation have died out in them.
+    /// The batches, if they have passed the steady-state test at enough lengths in a row.
     fn steady_batches(&self) -> Option<&Batches> {
         let batches = self.batches.as_ref()?;
         let needed = if batches.is_constant() { PASSES_TO_GIVE_UP } else { STEADY_PASSES };
         (self.passes_in_a_row >= needed).then_some(batches)
     }
 
-    /// What the batch means leave out of the latest run, as a multiple of the first run's length.
+    /// The length of the warm-up that is dropped from the latest run, as a multiple of the first
+    /// run's length.
     pub fn warm_up(&self) -> Option<f64> {
         Some(self.length * self.steady_batches()?.dropped as f64 / Self::BATCHES as f64)
     }
 
-    /// How to go on with independent runs, from the first time that the run has settled.
+    /// The lengths for independent runs. They are fixed when the run first reaches a steady state.
     pub fn replications(&self) -> Option<Replications> {
         self.replications
     }
 
-    /// Whether the batch means need no longer run.
+    /// True if the method of batch means does not need a longer run.
     pub fn is_done(&self) -> bool {
         let interim = self.interim();
         interim.caveat.is_none() && (interim.is_constant || self.precision.is_met(&interim))
@@ -181,7 +189,7 @@ impl LongRun {
         interim
     }
 
-    /// The estimate by batch means, as it stands.
+    /// The current estimate by batch means.
     pub fn report(&self) -> Report {
         let interim = self.interim();
         let (status, warning) = match interim.estimate {

@@ -1,9 +1,10 @@
-//! Running moments that do not cancel at a large mean, nor underflow at a tiny one.
+//! Running moments that avoid cancellation when the mean is large, and underflow when it is tiny.
 
-/// The count, mean, variance and shape of a stream of finite values.
+/// The count, mean, variance, skewness and kurtosis of a stream of finite values.
 #[derive(Debug, Clone, Default)]
 pub struct Moments {
     count: u64,
+    /// The first value. The mean and the sums below are those of `(value - origin) * scale`.
     origin: f64,
     /// A power of two that brings the first deviation from `origin` near 1; 0 until there is one.
     scale: f64,
@@ -14,7 +15,7 @@ pub struct Moments {
 }
 
 impl Moments {
-    /// As after `count` values equal to `value`.
+    /// The moments of `count` values that all equal `value`.
     pub(crate) fn repeated(value: f64, count: u64) -> Self {
         Self { count, origin: value, ..Self::default() }
     }
@@ -48,12 +49,12 @@ impl Moments {
         self.count
     }
 
-    /// 0 for no values.
+    /// The mean, or 0 if there are no values.
     pub fn mean(&self) -> f64 {
         if self.is_constant() { self.origin } else { self.origin + self.mean / self.scale }
     }
 
-    /// With divisor `count - 1`; 0 for fewer than two values.
+    /// The variance with divisor `count - 1`, or 0 for fewer than two values.
     pub fn variance(&self) -> f64 {
         if self.is_constant() {
             return 0.0;
@@ -73,7 +74,7 @@ impl Moments {
         self.scale == 0.0
     }
 
-    /// 0 for equal values.
+    /// The skewness, or 0 if all values are equal.
     pub(crate) fn skewness(&self) -> f64 {
         if self.is_constant() {
             return 0.0;
@@ -81,7 +82,7 @@ impl Moments {
         self.cubes / self.squares * (self.count as f64 / self.squares).sqrt()
     }
 
-    /// 3 for a normal law, and 0 for equal values.
+    /// The kurtosis, which is 3 for a normal distribution, or 0 if all values are equal.
     pub(crate) fn kurtosis(&self) -> f64 {
         if self.is_constant() {
             return 0.0;

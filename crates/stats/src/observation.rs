@@ -1,15 +1,16 @@
 //! The input of an estimator: one run, and the error for a value that cannot be used.
 
-/// One run, as a statistic sees it.
+/// The outcome of one run, as input to a statistic.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Observation<'a> {
     Accepted(&'a [f64]),
     Rejected,
-    /// Truncated or failed: it counts as its worst case and as its best.
+    /// The run was truncated or failed. Where possible, the interval covers both its worst and its
+    /// best case.
     Unknown,
 }
 
-/// A value that the method cannot take. The message says what to do about it.
+/// A value that the method cannot use. The message says what to do about it.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[error("{0}")]
 pub struct SampleError(pub String);

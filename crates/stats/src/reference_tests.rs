@@ -1,4 +1,4 @@
-//! Checks the formulas against values that mpmath worked out to 15 digits.
+//! Checks the formulas against values computed to 15 digits with mpmath.
 
 use serde_json::Value;
 
@@ -36,7 +36,8 @@ fn assert_interval(actual: Interval, case: &Value, key: &str) {
     assert_within(actual.high, &case[key][1], 1e-12, case);
 }
 
-/// The report on a named data set. Each run has the value, then the divisor of the pair.
+/// The report on the data set that `case` names. Each run has two values: the sample, and the
+/// divisor for a ratio.
 fn report_on(case: &Value, statistic: Statistic, method: Method) -> (Report, Interval) {
     let runs: Vec<[f64; 2]> = match case["data"].as_str().unwrap() {
         "spike" => (1..=1000)
@@ -209,7 +210,7 @@ fn ranks_of_quantiles() {
         };
         let (low, high) = binomial_ranks(count as u64, level, alpha);
         assert_eq!((low as f64, high as f64), ends("binomial_ranks"), "{case}");
-        // With the ranks as the values, the interval shows which were taken.
+        // Each value equals its rank, so the interval shows which ranks were taken.
         let quantile =
             Statistic::Quantile { sample: Sample { index: 0, range: Range::UNKNOWN }, level };
         let (confidence, range) = (Some(1.0 - alpha), Some((0.0, count + 1.0)));

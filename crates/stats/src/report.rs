@@ -1,4 +1,4 @@
-//! What an estimator has to say.
+//! The report that an estimator gives, and the types of its fields.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,11 +7,11 @@ use crate::Warning;
 /// Why an estimator is asked to report.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stop {
-    /// It said that it was done.
+    /// The estimator said that it was done.
     Done,
     /// The stored runs ran out.
     Exhausted,
-    /// Ctrl-C or a time limit: a moment that the method did not choose.
+    /// Ctrl-C or a time limit stopped the runs, at a time that the method did not choose.
     Early,
 }
 
@@ -25,11 +25,12 @@ pub enum Status {
     Undefined,
 }
 
-/// Ordered from the weakest promise to the strongest.
+/// How far the stated confidence can be relied on, ordered from weakest to strongest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Guarantee {
     None,
+    /// The confidence holds in the limit of many runs.
     Asymptotic,
     /// The confidence holds at this sample size.
     Exact,
@@ -47,7 +48,7 @@ pub enum Verdict {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Band {
     pub half_width: f64,
-    /// `(x, share of samples at or below x)`, ascending, thinned to a few hundred points.
+    /// `(x, fraction of samples at or below x)`, ascending, thinned to a few hundred points.
     pub points: Vec<(f64, f64)>,
 }
 
@@ -63,9 +64,9 @@ pub struct Report {
     /// One line on what the method is and what it promises.
     pub promise: String,
     pub guarantee: Guarantee,
-    /// The observations pushed.
+    /// The number of observations pushed.
     pub runs: u64,
-    /// The observations that gave a value.
+    /// The number of observations that gave a value.
     pub samples: u64,
     /// The variance of the samples, for a plain mean or probability.
     pub variance: Option<f64>,

@@ -1,4 +1,4 @@
-//! Turns a rule's finding into a report: its status, its promise and its warnings.
+//! Turns a stopping rule's interim result into a report, with a status, a promise and warnings.
 
 use crate::binomial::zero_success_bound;
 use crate::interim::{Caveat, InterimResult};
@@ -7,7 +7,7 @@ use crate::stopping_rule::{Junction, WitnessSearch};
 use crate::text::{counted, percent, rounded_down, upper_bound};
 use crate::{Guarantee, Report, Settings, Statistic, Status, Stop, Warning, WarningKind};
 
-/// How an estimator's runs came to an end.
+/// What a report needs besides the interim result: what was asked, and how the runs ended.
 pub(crate) struct ReportBuilder<'a> {
     pub statistic: &'a Statistic,
     pub settings: &'a Settings,
@@ -100,6 +100,7 @@ impl ReportBuilder<'_> {
         }
     }
 
+    /// The warnings that explain why the result is imprecise or undefined.
     fn status_warnings(&self, interim: &InterimResult, status: Status) -> Vec<Warning> {
         use WarningKind::*;
         let runs = counted(self.runs, "run");

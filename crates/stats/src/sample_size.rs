@@ -1,4 +1,4 @@
-//! How many samples a method needs. `alpha` is one minus the confidence.
+//! Computes how many samples a method needs.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
@@ -7,7 +7,7 @@ use crate::binomial::Counts;
 use crate::settings::MAX_RUNS;
 use crate::special::{bisect_count, gamma_quantile, gamma_tails, normal_upper_quantile};
 
-/// Answers by `(alpha, epsilon)`, since every bin of a histogram asks the same question.
+/// A cache keyed by `(alpha, epsilon)`, because every bin of a histogram needs the same result.
 pub(crate) struct Memo<T>(Mutex<BTreeMap<(u64, u64), T>>);
 
 impl<T: Copy> Memo<T> {
@@ -28,7 +28,7 @@ pub fn dkw_half_width(count: u64, alpha: f64) -> f64 {
     ((2.0 / alpha).ln() / (2.0 * count as f64)).sqrt()
 }
 
-/// `epsilon` is a share of the range. The count saturates.
+/// Hoeffding's sample size, saturating at `u64::MAX`. `epsilon` is a fraction of the range.
 pub(crate) fn hoeffding_samples(alpha: f64, epsilon: f64) -> u64 {
     (((2.0 / alpha).ln() / (2.0 * epsilon * epsilon)).ceil() as u64).max(1)
 }
@@ -51,13 +51,15 @@ pub(crate) fn clopper_pearson_samples(alpha: f64, epsilon: f64) -> u64 {
     SAMPLES.get(alpha, epsilon, || bisect_count(1, enough, suffices))
 }
 
-/// The number of samples at which Chen and Xu's rule stops, at this share of successes.
+/// The number of samples at which Chen and Xu's rule stops, if the fraction `share` of them
+/// succeed.
 pub(crate) fn adaptive_threshold(share: f64, alpha: f64, epsilon: f64) -> f64 {
     let offset = (share - 0.5).abs() - 2.0 * epsilon / 3.0;
     2.0 * (2.0 / alpha).ln() / (epsilon * epsilon) * (0.25 - offset * offset)
 }
 
-/// The successes after which Huber's gamma scheme has a relative error of at most `epsilon`.
+/// The number of successes after which Huber's gamma scheme has a relative error of at most
+/// `epsilon`.
 pub(crate) fn gamma_scheme_successes(alpha: f64, epsilon: f64) -> u64 {
     bisect_count(2, MAX_RUNS, |successes| {
         let shape = successes as f64;
@@ -66,13 +68,15 @@ pub(crate) fn gamma_scheme_successes(alpha: f64, epsilon: f64) -> u64 {
     })
 }
 
-/// The successes after which the exact interval has a relative half-width of at most `epsilon`,
-/// however small the probability. Its ends then tend to quantiles of a gamma law.
+/// The number of successes after which the exact interval has a relative half-width of at most
+/// `epsilon`, however small the probability. As the probability tends to 0, the interval's
+/// endpoints tend to quantiles of a gamma distribution.
 pub(crate) fn relative_successes(alpha: f64, epsilon: f64) -> u64 {
     static SUCCESSES: Memo<u64> = Memo::new();
     let normal = (normal_upper_quantile(alpha / 2.0) / epsilon).powi(2);
     if normal > 1e9 || alpha < 1e-12 {
-        // Here the gamma law is close to normal, or its upper quantile is out of reach.
+        // Here the gamma distribution is close to normal, or its upper quantile cannot be computed
+        // accurately.
         return (normal * 1.000_001 - alpha.ln()).ceil() as u64;
     }
     let suffices = |successes: &u64| {
@@ -85,7 +89,7 @@ pub(crate) fn relative_successes(alpha: f64, epsilon: f64) -> u64 {
     })
 }
 
-/// A test of `p >= high` against `p <= low`. `alpha` bounds the chance of wrongly answering
+/// A test of `p >= high` against `p <= low`. `alpha` bounds the probability of wrongly answering
 /// "low", and `beta` that of wrongly answering "high".
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Hypotheses {
@@ -101,7 +105,8 @@ impl Hypotheses {
         ((self.low / self.high).ln(), ((self.high - self.low) / (1.0 - self.high)).ln_1p())
     }
 
-    /// The smallest single sampling plan, which answers "high" above its count of successes.
+    /// The smallest single sampling plan. It answers "high" if the observed successes exceed the
+    /// returned `successes`.
     pub fn sampling_plan(self) -> Option<Counts> {
         const MAX_TRIALS: u64 = 10_000_000_000;
         if self.high + self.low > 1.0 {
@@ -109,8 +114,8 @@ impl Hypotheses {
             let plan = Self { high, low, alpha: self.beta, beta: self.alpha }.sampling_plan()?;
             return Some(Counts::new(plan.trials - plan.successes - 1, plan.trials));
         }
-        // Feasibility is not monotone in the size. That of the best randomised test is, and no
-        // plan is smaller than it.
+        // Whether a plan exists is not monotone in its size, so bisection cannot find it. The best
+        // randomised test is monotone, and its size is a lower bound.
         let enough = hoeffding_samples(self.alpha.min(self.beta), (self.high - self.low) / 2.0);
         let mut trials = bisect_count(1, enough.min(MAX_TRIALS), |trials| {
             self.randomised_beta(trials) <= self.beta
@@ -133,7 +138,8 @@ impl Hypotheses {
         None
     }
 
-    /// The least count of successes that is too likely under "high" to answer "low".
+    /// The smallest count of successes at which answering "low" would exceed the error probability
+    /// `alpha`.
     fn critical(self, trials: u64) -> u64 {
         bisect_count(0, trials, |count| Counts::new(count, trials).tails(self.high).0 > self.alpha)
     }

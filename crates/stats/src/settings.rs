@@ -1,4 +1,4 @@
-//! How precisely, and by which method, a statistic is to be estimated.
+//! The user's settings: how precisely, and by which method, a statistic is estimated.
 
 use serde::{Deserialize, Serialize};
 
@@ -45,17 +45,18 @@ pub struct Settings {
     /// Known bounds of the value.
     #[serde(deserialize_with = "read_range")]
     pub range: Option<(f64, f64)>,
-    /// The chance of calling a requirement false when it holds.
+    /// The allowed probability of judging a requirement false when it holds.
     pub alpha: Option<f64>,
-    /// The chance of calling a requirement true when it does not hold.
+    /// The allowed probability of judging a requirement true when it does not hold.
     pub beta: Option<f64>,
+    /// The half-width of the region around a threshold in which either verdict is acceptable.
     pub indifference: Option<f64>,
     /// Runs between two looks of `student-t`.
     pub block: Option<u64>,
     /// The number of results that share the error probability, under `--joint`.
     pub joint: Option<usize>,
-    /// The runs are a stored sample, whose size was fixed beforehand but is not known yet.
-    /// With no precision given, all of them are used.
+    /// True if the runs are a stored sample, whose size was fixed beforehand but is not known yet.
+    /// If no precision is given, all of them are used.
     pub stored_sample: bool,
 }
 
@@ -65,13 +66,14 @@ fn read_range<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<(f64, 
     Ok(bounds.map(|(low, high)| (low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY))))
 }
 
-/// Settings that cannot be met. The message says what to type instead.
+/// Settings that cannot be met. The message says what to use instead.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[error("{0}")]
 pub struct SettingsError(pub String);
 
 impl Method {
-    /// What `--method` takes. `okamoto` is another name for `chernoff-hoeffding`.
+    /// The values of `--method`, in the order of the variants. `okamoto` is another name for
+    /// `chernoff-hoeffding`.
     pub const NAMES: &[&str] = &[
         "auto",
         "chernoff-hoeffding",
@@ -107,10 +109,11 @@ pub(crate) fn refuse<T>(message: impl Into<String>) -> Result<T, SettingsError> 
 }
 
 impl Settings {
-    /// A result's own settings, completed from the command line's.
+    /// Completes the settings of one result with those of the command line, `fallback`.
     ///
-    /// An own epsilon is absolute unless it says otherwise. An own epsilon or count of runs
-    /// replaces the other's, and no three of confidence, epsilon and runs meet by inheritance.
+    /// The result's own epsilon is absolute unless its own settings say otherwise. Its own epsilon
+    /// or number of runs replaces both of the fallback's. Inheritance never sets all three of
+    /// confidence, epsilon and runs.
     pub fn or(&self, fallback: &Settings) -> Settings {
         let size_source =
             if self.epsilon.is_some() || self.runs.is_some() { self } else { fallback };
@@ -148,17 +151,19 @@ impl Settings {
         self.confidence.unwrap_or(0.95)
     }
 
+    /// The number of results that share the error probability.
     pub(crate) fn joint_results(&self) -> f64 {
         self.joint.unwrap_or(1).max(1) as f64
     }
 
-    /// The chances of a wrong "false" and of a wrong "true", for all results together.
+    /// The allowed probabilities of a wrong "false" and of a wrong "true", for all results
+    /// together.
     pub(crate) fn verdict_errors(&self) -> (f64, f64) {
         let default = (1.0 - self.confidence_level()).min(0.49);
         (self.alpha.unwrap_or(default), self.beta.unwrap_or(default))
     }
 
-    /// Refuses what is impossible whatever the statistic.
+    /// Refuses settings that are invalid for every statistic.
     pub fn check(&self) -> Result<(), SettingsError> {
         self.check_probabilities()?;
         self.check_widths()?;

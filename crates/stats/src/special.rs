@@ -2,13 +2,13 @@
 
 use std::f64::consts::{SQRT_2, TAU};
 
-/// The least number in `[low, high]` for which a monotone condition holds, else `high`.
-/// Both ends must be at least 0: such doubles are ordered as their bits are.
+/// The smallest number in `[low, high]` for which a monotone condition holds, else `high`. Both
+/// ends must be at least 0, because only such doubles are ordered as their bits are.
 pub(crate) fn bisect_real(low: f64, high: f64, holds: impl Fn(f64) -> bool) -> f64 {
     f64::from_bits(bisect_count(low.to_bits(), high.to_bits(), |bits| holds(f64::from_bits(bits))))
 }
 
-/// The least count in `[low, high]` for which a monotone condition holds, else `high`.
+/// The smallest count in `[low, high]` for which a monotone condition holds, else `high`.
 pub(crate) fn bisect_count(mut low: u64, mut high: u64, holds: impl Fn(u64) -> bool) -> u64 {
     while low < high {
         let middle = low + (high - low) / 2;
@@ -27,14 +27,14 @@ pub fn normal_upper_quantile(tail: f64) -> f64 {
     SQRT_2 * statrs::function::erf::erfc_inv(2.0 * tail)
 }
 
-/// The probability that Student's t exceeds `t`.
+/// The probability that Student's t with `df` degrees of freedom exceeds `t`.
 pub fn student_tail(t: f64, df: f64) -> f64 {
     let ratio = t * t / df;
     let beyond = beta_tails(df / 2.0, 0.5, 1.0 / (1.0 + ratio), 1.0 / (1.0 + ratio.recip())).0;
     if t >= 0.0 { beyond / 2.0 } else { 1.0 - beyond / 2.0 }
 }
 
-/// The value that Student's t exceeds with probability `tail`.
+/// The value that Student's t with `df` degrees of freedom exceeds with probability `tail`.
 pub fn student_upper_quantile(tail: f64, df: f64) -> f64 {
     if tail > 0.5 {
         return -student_upper_quantile(1.0 - tail, df);
@@ -44,7 +44,7 @@ pub fn student_upper_quantile(tail: f64, df: f64) -> f64 {
     if df < 100.0 * (square + 1.0) {
         return bisect_real(z, f64::INFINITY, |t| student_tail(t, df) <= tail);
     }
-    // Fisher's series in 1/freedom (Abramowitz and Stegun 26.7.5).
+    // Fisher's series in 1/df (Abramowitz and Stegun 26.7.5).
     let terms = [
         1.0,
         horner(&[1.0, 1.0], square) / 4.0,
@@ -55,12 +55,12 @@ pub fn student_upper_quantile(tail: f64, df: f64) -> f64 {
     z * horner(&terms, df.recip())
 }
 
-/// A polynomial whose coefficients start with the constant one.
+/// Evaluates a polynomial whose coefficients start with the constant term.
 pub(crate) fn horner(coefficients: &[f64], x: f64) -> f64 {
     coefficients.iter().rev().fold(0.0, |sum, coefficient| sum * x + coefficient)
 }
 
-/// What Stirling's formula leaves out of `ln Γ(a)`.
+/// `ln Γ(a)` minus Stirling's approximation of it.
 fn stirling_remainder(a: f64) -> f64 {
     if a < 16.0 {
         return libm::lgamma(a) - (a - 0.5) * a.ln() + a - 0.5 * TAU.ln();
@@ -123,7 +123,8 @@ fn beta_fraction(a: f64, b: f64, x: f64, y: f64) -> f64 {
     ln_beta_kernel(a, b, x, y).exp() / value
 }
 
-/// A gamma law is the limit of a scaled beta law, and at this size they agree in every digit.
+/// Gamma(a, 1) is the limit of b × Beta(a, b) as b grows. At this value of b they agree in every
+/// digit.
 const GAMMA_LIMIT: f64 = 1e60;
 
 /// `ln(x^shape exp(-x) / Γ(shape))`.

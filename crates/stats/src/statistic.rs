@@ -1,21 +1,21 @@
-//! What is to be estimated from the values that each run yields.
+//! Describes the statistic to estimate from the values that each run yields.
 
 use serde::{Deserialize, Serialize};
 
 use crate::Observation;
 
-/// What is known of a value before any run.
+/// The bounds of a value that are known before any run.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Range {
     pub low: f64,
     pub high: f64,
-    /// The value is always a whole number.
+    /// True if the value is always an integer.
     pub whole: bool,
 }
 
 impl Range {
     pub const UNKNOWN: Self = Self::new(f64::NEG_INFINITY, f64::INFINITY);
-    /// Only ever 0 or 1, so that its mean is a probability.
+    /// The range of a value that is 0 or 1, so that its mean is a probability.
     pub const BINARY: Self = Self { low: 0.0, high: 1.0, whole: true };
 
     pub const fn new(low: f64, high: f64) -> Self {
@@ -26,7 +26,7 @@ impl Range {
         Self { low: value, high: value, whole: value.fract() == 0.0 }
     }
 
-    /// The least range that holds both.
+    /// The smallest range that contains both.
     pub fn hull(self, other: Self) -> Self {
         Self {
             low: self.low.min(other.low),
@@ -44,10 +44,10 @@ impl Range {
     }
 }
 
-/// One of the values of an accepted run.
+/// Selects one of the values of an accepted run.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Sample {
-    /// Its position among the run's values.
+    /// The position of the value among the run's values.
     pub index: usize,
     pub range: Range,
 }
@@ -68,9 +68,9 @@ pub enum Relation {
     Greater,
 }
 
-/// A property of the law of a query's outcomes.
+/// A property of the distribution of a query's outcomes.
 ///
-/// All that reads a [`Sample`] is conditional on acceptance.
+/// Every variant that reads a [`Sample`] is conditional on the run being accepted.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Statistic {
     Number(f64),
@@ -116,7 +116,8 @@ pub enum Statistic {
         level: f64,
     },
     Arithmetic(Operator, Box<Statistic>, Box<Statistic>),
-    /// A requirement. `indifference` is the half-width of the region in which either verdict will do.
+    /// A requirement. `indifference` is the half-width of the region around the threshold in which
+    /// either verdict is acceptable.
     Compare {
         value: Box<Statistic>,
         relation: Relation,
@@ -129,7 +130,7 @@ pub enum Statistic {
 }
 
 impl Statistic {
-    /// The one number that a run gives this statistic, where there is such a number.
+    /// The sample that one run contributes to this statistic, if that is a single number.
     pub fn sample_of(&self, run: Observation<'_>) -> Option<f64> {
         let values = match run {
             Observation::Accepted(values) => Some(values),

@@ -1,10 +1,10 @@
-//! What can be told of a statistic before any run.
+//! Analyses a statistic before any run: its linear form, its operands and its bounds.
 
 use crate::interval::Interval;
 use crate::settings::refuse;
 use crate::{Operator, Range, Sample, SettingsError, Statistic};
 
-/// `offset + Σ weight × term`, where no term is a sum or a multiple, and none comes twice.
+/// `offset + Σ weight × term`, where no term is a sum or a multiple, and no term occurs twice.
 pub(crate) struct Linear<'a> {
     pub offset: f64,
     pub terms: Vec<(f64, &'a Statistic)>,
@@ -55,7 +55,7 @@ impl<'a> Linear<'a> {
 }
 
 impl Statistic {
-    /// Evaluates the arithmetic at the top, given the value of everything else.
+    /// Evaluates the top-level arithmetic with `apply`, and every other node with `operand`.
     pub(crate) fn fold<T>(
         &self,
         operand: &impl Fn(&Self) -> T,
@@ -69,7 +69,7 @@ impl Statistic {
         }
     }
 
-    /// The distinct random operands of the arithmetic at the top.
+    /// The distinct operands of the top-level arithmetic, apart from plain numbers.
     pub(crate) fn operands(&self) -> Vec<&Self> {
         let (mut operands, mut pending) = (Vec::new(), vec![self]);
         while let Some(next) = pending.pop() {
@@ -83,7 +83,8 @@ impl Statistic {
         operands
     }
 
-    /// For the probability that a value lies in a closed interval: its index, and that interval.
+    /// If the statistic is the probability that a value lies in a closed interval, returns the
+    /// value's index and that interval.
     pub(crate) fn bin(&self) -> Option<(usize, Interval)> {
         match *self {
             Self::Mass { sample, low, high } => {
@@ -96,7 +97,7 @@ impl Statistic {
         }
     }
 
-    /// Whether it is the mean of samples that are 0 or 1.
+    /// True if the statistic is the mean of samples that are 0 or 1.
     pub(crate) fn is_bernoulli(&self) -> bool {
         match self {
             Self::Mean(sample) => sample.range.is_binary(),
@@ -113,12 +114,12 @@ impl Statistic {
         self.operands().into_iter().all(is_one) && bounds.low >= -1.0 && bounds.high <= 1.0
     }
 
-    /// It is true or false, and not a number.
+    /// True if the statistic has a verdict as its value, rather than a number.
     pub fn is_requirement(&self) -> bool {
         matches!(self, Self::Compare { .. } | Self::Not(_) | Self::And(..) | Self::Or(..))
     }
 
-    /// Where its value must lie.
+    /// The interval in which the value of the statistic must lie.
     pub(crate) fn bounds(&self) -> Interval {
         let of_operand = |operand: &Self| match *operand {
             Self::Number(value) => Interval::point(value),
@@ -137,7 +138,8 @@ impl Statistic {
         self.fold(&of_operand, &|operator, left, right| left.apply(operator, right))
     }
 
-    /// Checks its numbers, and narrows the range of each value to the one that the user gave.
+    /// Validates levels and thresholds, and narrows the range of each value to the one that the
+    /// user gave.
     pub(crate) fn prepare(&mut self, given: Option<(f64, f64)>) -> Result<(), SettingsError> {
         match self {
             Self::Quantile { level, .. }
@@ -176,8 +178,8 @@ impl Statistic {
 }
 
 impl Range {
-    /// A derived range this long is rather the range of a type than of the value. An exact method
-    /// would need millions of runs just to rule out the far end.
+    /// A derived range wider than this probably comes from the value's type, not from the model. An
+    /// exact method would need millions of runs just to rule out its far end.
     const MAX_DERIVED_WIDTH: f64 = 1e6;
 
     fn narrow(&mut self, given: Option<(f64, f64)>) -> Result<(), SettingsError> {

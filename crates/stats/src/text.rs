@@ -1,12 +1,13 @@
 //! Formats counts, bounds and probabilities for messages.
 
-/// "1 run" or "2 runs".
+/// A count with its noun, as in "1 run" or "2 runs".
 pub fn counted(count: impl std::fmt::Display, noun: &str) -> String {
     let count = count.to_string();
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
 }
 
-/// Three digits of an upper bound, rounded up so that it stays one.
+/// Formats an upper bound with three significant digits, rounded up so that it remains an upper
+/// bound.
 pub fn upper_bound(bound: f64) -> String {
     let nearest = format!("{bound:.2e}");
     match nearest.parse::<f64>() {
@@ -17,12 +18,13 @@ pub fn upper_bound(bound: f64) -> String {
     }
 }
 
-/// Enough to tell a share from 0 % and from 100 %.
+/// The number of decimals that tells a percentage from 0 % and from 100 %.
 fn decimals_of(share: f64) -> usize {
     (2.0 - share.min(1.0 - share).max(1e-20).log10()) as usize
 }
 
-/// A derived confidence has more digits than are shown, and must not be rounded up.
+/// Rounds a derived confidence down to the digits that are shown, because rounding up would
+/// overstate it.
 pub(crate) fn rounded_down(confidence: f64) -> f64 {
     let unit = 10_f64.powi(decimals_of(confidence) as i32 + 2);
     (confidence * unit).floor() / unit

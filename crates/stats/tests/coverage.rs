@@ -1,4 +1,5 @@
-//! Coverage and cost by seeded repetition. With `--nocapture` it prints the manual's tables.
+//! Measures coverage and cost by seeded repetition. With `--nocapture`, it prints the manual's
+//! tables.
 
 mod common;
 
@@ -46,7 +47,7 @@ fn spikes(random: &mut Random) -> f64 {
 
 type Draw = fn(&mut Random) -> f64;
 
-/// With their means and second moments.
+/// Distributions on [0, 1]: the name, a sampler, the mean and the second moment.
 const BOUNDED: [(&str, Draw, f64, f64); 3] = [
     ("Beta(1,9)", |random| 1.0 - random.uniform().powf(1.0 / 9.0), 0.1, 1.0 / 55.0),
     ("U^9", |random| random.uniform().powi(9), 0.1, 1.0 / 19.0),
@@ -209,7 +210,7 @@ fn variances_and_expressions_are_covered() {
 }
 
 /// The waits in one busy period of an M/M/1 queue with service rate 1 and load 1/2. Pooled over
-/// such periods they have the stationary law: P(wait > t) = exp(-t/2) / 2.
+/// such periods, they have the stationary distribution: P(wait > t) = exp(-t/2) / 2.
 fn busy_period(random: &mut Random, waits: &mut Vec<f64>) -> Run {
     let mut wait = 0.0;
     while wait >= 0.0 {
@@ -259,7 +260,8 @@ fn per_event_statistics_are_covered() {
     }
 }
 
-/// The unknown runs are those with the largest values, so leaving them out would be far off.
+/// The unknown runs are those with the largest values, so leaving them out would cause a large
+/// bias.
 #[test]
 fn unknown_runs_do_not_bias() {
     let censored = |value: fn(f64) -> f64| {

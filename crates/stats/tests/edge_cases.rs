@@ -1,4 +1,4 @@
-//! Degenerate data, budgets and early stops.
+//! Tests degenerate data, run limits and early stops.
 
 mod common;
 

@@ -1,7 +1,9 @@
-//! The exact coverage and error rates of the rules for a probability, by dynamic programming.
+//! Computes the exact coverage and error rates of the rules for a probability, by dynamic
+//! programming.
 //!
 //! These rules depend only on the counts of successes and failures. So one path to each pair of
-//! counts shows what the estimator does there, and the number of paths gives the chance of it.
+//! counts shows what the estimator does there, and the number of paths gives the probability of
+//! getting there.
 
 mod common;
 
@@ -11,7 +13,7 @@ use statmc_stats::*;
 struct StoppingPoint {
     successes: i32,
     failures: i32,
-    /// The chance of stopping here if the probability is one half.
+    /// The probability of stopping here if each run succeeds with probability one half.
     chance_if_fair: f64,
     report: Report,
 }
@@ -19,7 +21,7 @@ struct StoppingPoint {
 struct Lattice(Vec<StoppingPoint>);
 
 impl Lattice {
-    /// With `interrupt`, whatever is still running after that many runs is stopped early.
+    /// With `interrupt`, every path that has not stopped after that many runs is stopped early.
     fn new(statistic: &Statistic, options: &str, interrupt: Option<usize>) -> Self {
         let (settings, mut ends) = (settings(options), Vec::new());
         let mut row = std::collections::BTreeMap::from([(0, (Vec::new(), 1.0))]);
@@ -64,7 +66,7 @@ impl Lattice {
         self.expectation(p, |report| covers(report, p).into())
     }
 
-    /// Coverage is lowest just outside the end of some interval.
+    /// The minimum coverage, which occurs just outside an endpoint of some interval.
     fn worst_coverage(&self) -> f64 {
         let ends = self.0.iter().filter_map(|end| end.report.interval);
         let points =

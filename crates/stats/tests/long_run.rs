@@ -1,11 +1,11 @@
-//! The long-run mean queue length of an M/M/1 queue, which is load / (1 - load).
+//! Tests long-run means, mostly on the length of an M/M/1 queue, whose mean is load / (1 - load).
 
 mod common;
 
 use common::*;
 use statmc_stats::*;
 
-/// Starts empty, with service rate 1.
+/// An M/M/1 queue that starts empty and has service rate 1.
 struct Queue {
     load: f64,
     length: f64,
@@ -29,7 +29,8 @@ impl Queue {
 
 const FIRST_LENGTH: f64 = 256.0;
 
-/// Doubles one run until `is_enough`. `batch` gives the mean over the next stretch of a length.
+/// Doubles the length of one run until `is_enough`. `batch` simulates the given further time, and
+/// returns the mean over it.
 fn run_doubling(
     options: &str,
     mut batch: impl FnMut(f64) -> f64,

@@ -1,4 +1,4 @@
-//! What settings mean, which are refused, and that no combination misbehaves.
+//! Tests what settings mean, which are refused, and that every combination gives a coherent report.
 
 mod common;
 

@@ -1,4 +1,4 @@
-//! Welch's test and fitted distributions, against closed forms and SciPy 1.17.
+//! Checks Welch's test and the fitted distributions against closed forms and SciPy 1.17.
 
 use statmc_stats::*;
 

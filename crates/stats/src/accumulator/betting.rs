@@ -3,9 +3,9 @@
 //! For values x in [0, 1] and stakes s in [0, 1) that depend only on the past, the capital
 //! K(m) = Π (1 - s + s x / m) is a martingale when m is the mean. By Ville's inequality it then
 //! ever reaches 2 / alpha with probability at most alpha / 2. The log of each factor is convex in
-//! ln m, so its tangent at any anchor bounds it from below, and the tangents add up to one line.
-//! Solving that line gives a lower bound in constant time, with no grid of candidates.
-//! The same game on 1 - x gives the upper bound.
+//! ln m, so its tangent at any point (the anchor) bounds it from below, and the tangents add up to
+//! one line. Solving that line gives a lower bound in constant time, with no grid of candidates.
+//! The same bets on 1 - x give the upper bound.
 
 use super::means::mean_result;
 use super::{Accumulator, Summary};
@@ -15,13 +15,16 @@ use crate::interval::Interval;
 
 const MAX_STAKE: f64 = 0.95;
 
-/// The squared deviation that is counted on top of the samples', so that the first bets are wary.
+/// A prior sum of squared deviations, added to that of the samples so that the first bets are
+/// small.
 const PRIOR_SQUARES: f64 = 0.8;
 
-/// Bets a little above Kelly's win sooner, as the best bound of all times is the one that counts.
+/// Stakes are this multiple of Kelly's. Slightly larger bets narrow the interval sooner, because
+/// the tightest bound so far is the one that is reported.
 const KELLY_MULTIPLIER: f64 = 1.3;
 
-/// The first bets are kept, to be anchored anew once the mean is better known.
+/// About this many first bets are stored, so that their tangents can be taken again at a better
+/// anchor once the mean is better known.
 const EARLY_BETS: u64 = 1024;
 
 /// A lower bound on the log of some bets' capital: `intercept - slope * ln m`.
@@ -31,7 +34,7 @@ struct Line {
     slope: f64,
 }
 
-/// Bets whose tangents share an anchor, so that they need one logarithm between them.
+/// Bets whose tangents share an anchor, so that they need only one logarithm in total.
 #[derive(Clone, Copy)]
 struct Block {
     inverse_anchor: f64,
@@ -51,6 +54,7 @@ impl Block {
         self.slope += won / factor;
     }
 
+    /// True if the gain is close to overflow or underflow.
     fn is_full(&self) -> bool {
         !(1e-200..1e200).contains(&self.gain)
     }
@@ -64,7 +68,7 @@ impl Block {
 /// The bets on one side of the mean.
 #[derive(Clone)]
 struct OneSidedBets {
-    /// Stakes and values.
+    /// The stake and the value of each stored early bet.
     early_bets: Vec<(f64, f64)>,
     early_line: Line,
     later_line: Line,
@@ -109,7 +113,8 @@ impl OneSidedBets {
         self.block = Block::new(anchor.recip());
     }
 
-    /// Unlike a stake, an anchor may be chosen in hindsight.
+    /// Takes the tangents of the early bets at the current anchor. Unlike a stake, an anchor may be
+    /// chosen in hindsight.
     fn reanchor_early_bets(&mut self, is_early: bool) {
         let (mut line, mut block) = (Line::default(), Block::new(self.block.inverse_anchor));
         for &(stake, value) in &self.early_bets {
@@ -129,6 +134,7 @@ impl OneSidedBets {
 pub(crate) struct Betting {
     bounds: Interval,
     inverse_width: f64,
+    /// ln(2 / alpha): the log of the capital at which a candidate mean is rejected.
     ln_threshold: f64,
     moments: Moments,
     below: OneSidedBets,
@@ -136,7 +142,7 @@ pub(crate) struct Betting {
     block_end: u64,
     is_early: bool,
     next_anchoring: u64,
-    /// The half-width to aim at, as a share of the range.
+    /// The half-width that the bets are tuned for, as a fraction of the range.
     target: Option<f64>,
     min_runs: Option<u64>,
     max_runs: Option<u64>,
@@ -164,14 +170,14 @@ impl Betting {
         betting
     }
 
-    /// Of the values scaled to [0, 1].
+    /// The variance of the values scaled to [0, 1], including the prior.
     fn variance(&self) -> f64 {
         let count = self.moments.count() as f64;
         let deviation = self.moments.standard_error() * self.inverse_width * count;
         (PRIOR_SQUARES + deviation * deviation) / (count + 1.0)
     }
 
-    /// The distance from the mean at which the bets should win soonest.
+    /// The distance from the mean at which the bets should reject a candidate soonest.
     fn gap(&self, variance: f64) -> f64 {
         let count = self.moments.count() as f64 + 1.0;
         let after = |samples: f64| (2.0 * self.ln_threshold * variance / samples).sqrt();
@@ -179,7 +185,7 @@ impl Betting {
         let at_min_runs =
             self.min_runs.map(samples).filter(|at_min_runs| *at_min_runs >= count - 1.0);
         let gap = match (self.target, at_min_runs) {
-            // An aim that rests on a poor early estimate must not stop the betting.
+            // A tiny target from a poor early estimate must not shrink the bets to nothing.
             (Some(target), _) => {
                 target.max(after(1000.0 * count)).min(at_min_runs.map_or(1.0, after))
             }
@@ -198,7 +204,8 @@ impl Betting {
         } else {
             0.5
         };
-        // A long tail favours the bets that it pays, and endangers the others.
+        // Skew lowers the risk of the bets that gain from the long tail, and raises that of the
+        // others.
         let skew = 2.0 / 3.0 * gap * self.moments.skewness() * variance.sqrt();
         let skew = if skew.is_finite() { skew } else { 0.0 };
         let odds = |risk: f64| KELLY_MULTIPLIER * gap / risk.clamp(variance / 2.0, 2.0 * variance);
@@ -220,7 +227,7 @@ impl Betting {
         let (below, above) =
             (self.below.bound(self.ln_threshold), self.above.bound(self.ln_threshold));
         let tightest = between(below.max(self.below.best_bound), above.max(self.above.best_bound));
-        // The best bounds of all times can cross, though only if one of them is wrong.
+        // The tightest bounds so far can cross, though only if one of them is wrong.
         let kept = if tightest.low < tightest.high { tightest } else { between(below, above) };
         if self.moments.count() == 0 {
             kept
@@ -264,7 +271,8 @@ impl Accumulator for Betting {
     }
 }
 
-/// Betting on a sample whose size shows only at its end. A small one is kept, and played then.
+/// Betting on a stored sample, whose size is known only at its end. If the sample is small enough,
+/// it is kept and replayed at the end with bets that are tuned for its size.
 #[derive(Clone)]
 pub(crate) struct StoredBetting {
     unplanned: Betting,

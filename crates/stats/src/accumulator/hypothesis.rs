@@ -9,9 +9,11 @@ use crate::sample_size::Hypotheses;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Procedure {
-    /// Wald's test, with the strict thresholds that bound each error by itself.
+    /// Wald's sequential probability ratio test, with the conservative thresholds that bound each
+    /// error probability separately.
     Ratio { steps: (f64, f64), low_at: f64, high_at: f64 },
-    /// Answers "high" if its trials have more than its successes.
+    /// A single sampling plan: after `trials` samples, answers "high" if more than `successes`
+    /// succeeded.
     Plan(Counts),
 }
 
@@ -33,7 +35,8 @@ impl Procedure {
     }
 }
 
-/// A step is infinite where a hypothesis is 0 or 1, and must not count until it is taken.
+/// The log of the likelihood ratio. A step is infinite where a hypothesis is 0 or 1, so a step with
+/// a count of 0 must be skipped.
 fn ln_ratio(steps: (f64, f64), counts: Counts) -> f64 {
     let total = |step: f64, count: f64| if count > 0.0 { step * count } else { 0.0 };
     let (successes, failures) = counts.split();
@@ -43,7 +46,7 @@ fn ln_ratio(steps: (f64, f64), counts: Counts) -> f64 {
 #[derive(Clone)]
 pub(crate) struct HypothesisTest {
     procedure: Procedure,
-    /// The requirement holds if the probability is high, not low.
+    /// True if the requirement holds when the probability is high, false if when it is low.
     wants_high: bool,
     /// The error probability of the interval that goes with the verdict.
     alpha: f64,

@@ -1,16 +1,17 @@
-//! When a summary of the samples is turned into an interval, and at what error probability.
+//! Decides when a summary of the samples is turned into an interval, and at what error probability.
 
 use super::Accumulator;
 use crate::interim::{Caveat, InterimResult, Timing};
 
-/// Samples, or as much of them as a method needs to give an interval at any confidence.
+/// The samples, or a summary of them from which a method can give an interval at any confidence.
 pub(crate) trait Summary: Clone + Send + 'static {
-    /// A finding takes time in proportion to the samples.
+    /// True if the summary keeps its samples, so that a result takes time in proportion to their
+    /// number.
     const IS_COSTLY: bool = false;
 
     fn add(&mut self, value: f64);
 
-    /// Prepares for a finding.
+    /// Does work that speeds up later results, such as sorting.
     fn prepare(&mut self) {}
 
     fn interim(&self, alpha: f64, timing: Timing) -> InterimResult;
@@ -39,9 +40,10 @@ pub(crate) enum Schedule {
     Free,
 }
 
-/// Up to this many samples, even a costly finding is quick enough for a live display.
+/// Up to this many samples, even a costly result is fast enough for a live display.
 const MAX_LIVE_SAMPLES: u64 = 20_000;
 
+/// An accumulator that looks at a summary on a schedule.
 #[derive(Clone)]
 pub(crate) struct Scheduled<S> {
     summary: S,

@@ -48,7 +48,7 @@ impl Summary for Hoeffding {
     }
 }
 
-/// The mean, give or take a multiple of its standard error.
+/// The sample mean, plus or minus a multiple of its standard error.
 #[derive(Clone)]
 pub(crate) struct Student {
     moments: Moments,
@@ -61,7 +61,8 @@ impl Student {
         Self { moments: Moments::default(), asymptotic, bounds }
     }
 
-    /// Where the mean can lie if the runs that differ, of which none was seen, are all extreme.
+    /// The interval for equal samples. It assumes that the runs with another value, of which none
+    /// was seen, all lie at a bound.
     fn around_constant(&self, alpha: f64) -> Interval {
         let (value, chance) =
             (self.moments.mean(), zero_success_bound(self.moments.count(), alpha / 2.0));

@@ -1,4 +1,4 @@
-//! Methods that read one number per sample.
+//! Accumulators, each of which applies one statistical method to a stream of numbers.
 
 mod betting;
 mod hypothesis;
@@ -24,7 +24,7 @@ pub(crate) trait Accumulator: Fork + Send {
 
     fn interim(&self, timing: Timing) -> InterimResult;
 
-    /// Whether its own stopping rule, if it has one, is met.
+    /// True if the method has a stopping condition of its own, and that condition is met.
     fn is_done(&self) -> bool {
         false
     }
@@ -37,7 +37,8 @@ pub(crate) trait Accumulator: Fork + Send {
         false
     }
 
-    /// Tunes the method for a half-width. That changes its cost, never its validity.
+    /// Tunes the method for a half-width. Tuning changes the number of samples needed, never the
+    /// validity.
     fn tune_for(&mut self, _half_width: f64) {}
 
     fn max_samples(&self) -> Option<u64> {
@@ -49,6 +50,7 @@ pub(crate) trait Accumulator: Fork + Send {
     }
 }
 
+/// Clones an accumulator behind a trait object.
 pub(crate) trait Fork {
     fn fork(&self) -> Box<dyn Accumulator>;
 }

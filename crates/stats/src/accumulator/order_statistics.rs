@@ -13,19 +13,22 @@ use crate::{Band, Moments};
 const DKW: MethodName = MethodName("dkw", "the Dvoretzky-Kiefer-Wolfowitz band");
 const BAND_POINTS: usize = 400;
 
-/// What is read off the sorted samples, and how. The numbers are levels.
+/// The statistic that is computed from the sorted samples, and its method. Each `f64` is the level
+/// of a quantile.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Functional {
     Quantile(f64),
-    /// A quantile, with an interval that holds at all sample sizes at once.
+    /// A quantile, with an interval that is valid at all sample sizes simultaneously.
     QuantileSequence(f64),
     QuantileByDkw(f64),
-    /// At level 0 this is the mean.
+    /// A tail mean by the Dvoretzky-Kiefer-Wolfowitz band. At level 0 this is the mean.
     TailMeanByDkw(f64),
-    /// By a band that narrows towards the top, where a loose bound would otherwise dominate.
+    /// A tail mean by a band that narrows towards the largest values, where a loose upper bound
+    /// would otherwise dominate.
     TailMeanByRanks(f64),
+    /// A tail mean by the central limit theorem.
     TailMeanByClt(f64, Asymptotic),
-    /// The whole band, with the median as its number.
+    /// The confidence band of the whole distribution function, with the median as the estimate.
     Distribution,
 }
 
@@ -35,11 +38,11 @@ pub(crate) struct OrderStatistics {
     bounds: Interval,
     sorted: Vec<f64>,
     pending: Vec<f64>,
-    /// The largest value, and how often it came.
+    /// The largest value, and how often it occurred.
     top: (f64, u64),
 }
 
-/// The rank, from 1, of the quantile at `level`. It forgives the rounding in 100 × 0.07.
+/// The rank, from 1, of the quantile at `level`. It tolerates rounding errors, as in 100 × 0.07.
 fn rank(count: usize, level: f64) -> u64 {
     (count as f64 * level * (1.0 - 1e-14)).ceil() as u64
 }
@@ -53,7 +56,7 @@ pub(crate) fn order_statistic(values: &mut [f64], level: f64, bounds: Interval) 
     }
 }
 
-/// Moves `pending` into `sorted`, from the top down and in place.
+/// Merges `pending` into `sorted` in place, starting with the largest values.
 fn merge(sorted: &mut Vec<f64>, pending: &mut Vec<f64>) {
     pending.sort_unstable_by(f64::total_cmp);
     let mut unmoved = sorted.len();
@@ -67,12 +70,12 @@ fn merge(sorted: &mut Vec<f64>, pending: &mut Vec<f64>) {
     }
 }
 
-/// The mean of the top `tail` of a law that puts `reach(0)` on `bounds.high`, `reach(i)` on that
-/// and the `i` largest samples together, and the rest on `bounds.low`.
+/// The mean of the upper `tail` of a distribution that puts `mass(0)` on `bounds.high`, `mass(i)`
+/// on that bound and the `i` largest samples together, and the rest on `bounds.low`.
 fn upper_tail_mean(sorted: &[f64], bounds: Interval, tail: f64, mass: impl Fn(f64) -> f64) -> f64 {
     let values = std::iter::once(&bounds.high).chain(sorted.iter().rev());
     let masses = (0..=sorted.len()).map(|count| mass(count as f64));
-    // Sums are taken about a sample, so that a large common offset does not cancel.
+    // Sums are taken relative to a sample, so that a large common offset causes no cancellation.
     let origin = sorted.last().copied().filter(|top| top.is_finite()).unwrap_or(0.0);
     let (mut sum, mut covered) = (0.0, 0.0);
     for (value, mass) in values.zip(masses).chain([(&bounds.low, 1.0)]) {
@@ -137,8 +140,8 @@ impl OrderStatistics {
         self.quantile(DKW, sorted, level, ranks)
     }
 
-    /// `shares(i)` bounds the chance of a value at or above the i-th largest from below, and that
-    /// of a value above it from above.
+    /// `tail_bounds(i)` gives a lower bound on the probability of a value at or above the i-th
+    /// largest sample, and an upper bound on the probability of a value above it.
     fn tail_mean(
         &self,
         name: MethodName,
@@ -170,8 +173,8 @@ impl OrderStatistics {
         })
     }
 
-    /// The tail mean is the quantile plus the mean excess over it, divided by the tail's share.
-    /// To first order, the error of the quantile does not matter.
+    /// The tail mean is the quantile plus the mean excess over it, divided by the tail's
+    /// probability. To first order, the error of the quantile does not matter.
     fn tail_mean_by_clt(
         &self,
         sorted: &[f64],

@@ -8,7 +8,7 @@ use crate::sample_size::{adaptive_threshold, widest_clopper_pearson};
 use crate::special::{bisect_count, bisect_real};
 use crate::{Guarantee, TunedRule, WarningKind};
 
-/// With no success in this many samples, a relative precision is given up.
+/// If this many samples have no success, a relative precision is given up.
 const NO_SUCCESS_BUDGET: u64 = 1_000_000;
 
 pub(super) fn proportion_result(
@@ -93,7 +93,8 @@ impl Summary for Proportion {
         interim
     }
 
-    /// An exact confidence must not depend on the outcomes, so it is that of the widest case.
+    /// An exact confidence must not depend on the outcomes, so Clopper-Pearson uses the count with
+    /// the widest interval.
     fn alpha_for(&self, epsilon: f64) -> Option<f64> {
         let width = |alpha| match self.formula {
             Formula::ClopperPearson => widest_clopper_pearson(self.counts.trials, alpha),
@@ -133,7 +134,8 @@ impl Boundary {
         }
     }
 
-    /// The samples that it takes if this share of them succeed.
+    /// The number of samples at which the boundary is reached if the fraction `share` of them
+    /// succeed.
     fn samples_at(&self, share: f64) -> u64 {
         let reaches = |trials| self.is_reached(Counts::new((trials as f64 * share) as u64, trials));
         bisect_count(1, crate::settings::MAX_RUNS, reaches)
@@ -168,7 +170,8 @@ impl Boundary {
                 Interval::around(counts.proportion(), epsilon),
             ),
             Self::Successes { count, alpha } => {
-                // As many trials or more means one success fewer in all but the last of them.
+                // Needing at least n trials means having fewer than `count` successes in the first
+                // n - 1.
                 let before = Counts::new(count - 1, counts.trials - 1);
                 (
                     MethodName("inverse-sampling", "sampling until a fixed number of successes"),
@@ -183,16 +186,17 @@ impl Boundary {
     }
 }
 
-/// A rule that is tested after every sample, and what it falls back on if it is cut short.
+/// A boundary that is tested after every sample, with fallback intervals for a stop before the
+/// boundary.
 #[derive(Clone)]
 pub(crate) struct BoundaryCrossing {
     boundary: Boundary,
     counts: Counts,
     is_done: bool,
     alpha: f64,
-    /// The error probability that is set aside for a stop at any moment.
+    /// The error probability that is reserved for an early stop at any time.
     reserve: Option<f64>,
-    /// The error probability of the interval at a budget that was fixed beforehand.
+    /// The error probability of the interval at a run limit that was fixed beforehand.
     at_budget: Option<f64>,
 }
 

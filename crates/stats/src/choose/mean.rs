@@ -16,7 +16,7 @@ use crate::stopping_rule::{Leaf, Reader};
 use crate::tuned::EARLY_STOP_SHARE;
 use crate::{Method, SettingsError, Statistic, TunedRule};
 
-/// A wider interval takes too few runs for a sequential rule to save any.
+/// Above this half-width, a fixed sample is so small that a sequential rule saves no runs.
 const MAX_TUNED_EPSILON: f64 = 0.2;
 
 pub(super) fn bernoulli_reader(statistic: &Statistic) -> Option<Reader> {
@@ -59,7 +59,8 @@ pub(super) fn of_probability(reader: Reader, plan: Plan) -> RuleResult {
     }
 }
 
-/// `None` where `--min-runs` could pass over the boundary, which would void its guarantee.
+/// The accumulator that estimates a probability to a given precision. Returns `None` if
+/// `--min-runs` could carry the rule past its stopping boundary, which would void its guarantee.
 fn for_width(
     precision: Precision,
     plan: Plan,
@@ -75,7 +76,8 @@ fn for_width(
         Ok(Some(Scheduled::boxed(Proportion::new(Formula::ClopperPearson), alpha, schedule)))
     };
     if is_relative {
-        // Cut off at a budget, the binomial interval is still the exact one: it needs no share.
+        // If `--max-runs` cuts the rule short, the binomial interval is still the exact one, so it
+        // needs no separate part of alpha.
         let spent = alpha * (1.0 - EARLY_STOP_SHARE);
         let boundary =
             Boundary::Successes { count: relative_successes(spent, epsilon), alpha: spent };
@@ -90,7 +92,7 @@ fn for_width(
     {
         return planned();
     }
-    // Even a probability of 0 takes about this many.
+    // Refuse a precision that is out of reach: even a probability of 0 takes about this many runs.
     plan.planned(hoeffding_samples(alpha, epsilon.sqrt()))?;
     if plan.method == Method::Adaptive {
         let boundary = Boundary::Adaptive { alpha, epsilon: epsilon.min(0.5) };
@@ -113,7 +115,8 @@ fn for_width(
     }
 }
 
-/// A boundary that leaves the reserve of `alpha` unspent.
+/// The boundary with the smallest maximum sample size that leaves a part of `alpha` unspent for an
+/// early stop.
 fn cheapest_boundary(alpha: f64, epsilon: f64) -> Boundary {
     let adaptive = Boundary::Adaptive { alpha: alpha * (1.0 - EARLY_STOP_SHARE), epsilon };
     let tuned = TunedRule::find(alpha, epsilon).map(Boundary::Tuned);
@@ -158,7 +161,8 @@ fn betting(bounds: Interval, plan: Plan) -> Box<dyn Accumulator> {
     }
 }
 
-/// Hoeffding's interval, or that of DKW, which is never wider at the same sample size.
+/// Hoeffding's interval, or the Dvoretzky-Kiefer-Wolfowitz (DKW) interval, which is never wider at
+/// the same sample size.
 fn with_hoeffding_size(reader: Reader, bounds: Interval, plan: Plan) -> RuleResult {
     let schedule = match plan.goal {
         Goal::Width(Precision { is_relative: true, .. }) => {

@@ -1,4 +1,4 @@
-//! Picks the rule for a statistic and the user's settings.
+//! Picks the stopping rule for a statistic and the user's settings.
 
 mod mean;
 mod plan;
@@ -21,7 +21,7 @@ use crate::{Method, Moments, Operator, Sample, SettingsError, Statistic};
 
 type RuleResult = Result<Box<dyn StoppingRule>, SettingsError>;
 
-/// The rule for a number.
+/// The stopping rule for a statistic whose value is a number.
 pub(crate) fn estimate(statistic: &Statistic, plan: Plan) -> RuleResult {
     if matches!(plan.method, Method::Sprt | Method::SamplingPlan) {
         return plan.refuse_method("tests a probability against a threshold, as in PROB>=0.9");
@@ -51,7 +51,8 @@ pub(crate) fn estimate(statistic: &Statistic, plan: Plan) -> RuleResult {
     }
 }
 
-/// A sum of means is the mean of a sum, in which what the values share cancels.
+/// The weighted samples, if every term is a mean. A sum of means is estimated as the mean of a sum,
+/// so that noise common to the terms can cancel.
 fn weighted_samples(terms: &[(f64, &Statistic)]) -> Option<Vec<(f64, Sample)>> {
     let weighted = |&(weight, term): &(f64, &Statistic)| match term {
         Statistic::Mean(sample) => Some((weight, *sample)),
@@ -102,7 +103,8 @@ fn single(statistic: &Statistic, plan: Plan) -> RuleResult {
     }
 }
 
-/// Exact by interval arithmetic if every operand is, else by the delta method if that applies.
+/// The stopping rule for a non-linear expression. It uses interval arithmetic if every operand has
+/// an exact method, and otherwise the delta method where that applies.
 fn expression(statistic: &Statistic, plan: Plan) -> RuleResult {
     let operands = statistic.operands();
     let has_exact_method = |operand: &&Statistic| {
@@ -157,7 +159,7 @@ fn tail_mean(sample: Sample, level: f64, plan: Plan) -> RuleResult {
         Method::Auto | Method::StudentT | Method::ChowRobbins => {
             (Functional::TailMeanByClt(level, plan.asymptotic()), plan.free_schedule())
         }
-        // With a fixed number of runs, the lower end is of use by itself.
+        // With a fixed number of runs, the lower bound is useful even without an upper bound.
         Method::Dkw if is_capped || plan.usage() == Usage::Once => {
             (Functional::TailMeanByDkw(level), plan.exact_schedule())
         }

@@ -13,13 +13,12 @@ const DEFAULT_BLOCK: u64 = 30;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Goal {
+    /// Stop when the interval has this half-width.
     Width(Precision),
-    /// Use these runs, or all that are stored. With a half-width, derive the confidence.
-    Runs {
-        runs: Option<u64>,
-        epsilon: Option<f64>,
-    },
-    /// Keep an interval up to date for another rule, which decides when to stop.
+    /// Use this many runs, or all that are stored. If a half-width is given too, derive the
+    /// confidence.
+    Runs { runs: Option<u64>, epsilon: Option<f64> },
+    /// Keep an interval up to date for an enclosing rule, which decides when to stop.
     Inner(Usage),
 }
 
@@ -35,7 +34,7 @@ pub(crate) struct Plan {
 }
 
 impl Settings {
-    /// The precision to stop at, or else to judge a fixed number of runs by.
+    /// The precision at which to stop, or by which to judge a fixed number of runs.
     pub(crate) fn precision(&self, statistic: &Statistic) -> Option<Precision> {
         let is_band = matches!(statistic, Statistic::Distribution(_));
         let is_relative = |default| !is_band && self.relative.unwrap_or(default);
@@ -46,7 +45,8 @@ impl Settings {
             return None;
         }
         let bounds = statistic.bounds();
-        // These fix their runs beforehand, which a relative width would not allow.
+        // These methods fix their number of runs beforehand, which a relative width would not
+        // allow.
         let is_planned = matches!(self.method, Some(Method::ChernoffHoeffding | Method::Dkw));
         if is_planned
             && bounds.is_bounded()
@@ -132,12 +132,12 @@ impl Plan {
         Asymptotic { method: self.method, usage: self.usage(), min_samples }
     }
 
-    /// For an interval that is exact at one look.
+    /// The schedule for an interval that is exact only at a single look.
     pub fn exact_schedule(self) -> Schedule {
         if self.usage() == Usage::Once { self.free_schedule() } else { Schedule::Spending }
     }
 
-    /// For an interval that needs no correction for repeated looks.
+    /// The schedule for an interval that needs no correction for repeated looks.
     pub fn free_schedule(self) -> Schedule {
         match self.goal {
             Goal::Runs { epsilon, .. } => epsilon.map_or(Schedule::Once, Schedule::Derived),
@@ -154,7 +154,8 @@ impl Plan {
         Ok(Schedule::Planned(samples))
     }
 
-    /// Builds a rule that does not stop by itself and, if a width is wanted, watches it.
+    /// Builds a rule that does not stop by itself. If the goal is a width, wraps it in a
+    /// `SequentialRule` that stops at that width.
     pub fn until_precise(self, build: impl FnOnce(Self) -> RuleResult) -> RuleResult {
         let Goal::Width(precision) = self.goal else { return build(self) };
         let rule = build(Self { goal: Goal::Inner(Usage::Narrowing), ..self })?;

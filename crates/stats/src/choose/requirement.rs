@@ -15,7 +15,8 @@ use crate::{Method, Relation, Settings, Statistic};
 
 const DEFAULT_INDIFFERENCE: f64 = 0.01;
 
-/// The rule for something that is true or false. A number counts as true if it is above 0.
+/// The stopping rule for a statistic that is true or false. A number counts as true if it is above
+/// 0.
 pub(crate) fn requirement(statistic: &Statistic, settings: &Settings) -> RuleResult {
     match statistic {
         Statistic::Compare { value, relation, threshold, indifference } => {
@@ -89,7 +90,8 @@ fn compare(
     {
         return test(value, requirement, plan, settings);
     }
-    // The verdict is read off an interval, which errs as often on either side.
+    // The verdict is read off an interval, which has one error probability for both sides, so the
+    // smallest applies.
     let (alpha, beta) = settings.verdict_errors();
     plan.alpha = plan.alpha.min(alpha.min(beta) / settings.joint_results());
     if let Goal::Runs { epsilon, .. } = &mut plan.goal {
@@ -106,7 +108,8 @@ fn compare(
     ))
 }
 
-/// The precision if one is given; never so wide that a side of the threshold would vanish.
+/// The indifference of a named test: `--epsilon` if it is given. Otherwise 1 % of the value's
+/// range, narrowed so that values remain on both sides of the region.
 fn default_indifference(requirement: Requirement, settings: &Settings) -> f64 {
     let Requirement { threshold, bounds, .. } = requirement;
     let room = (threshold - bounds.low).min(bounds.high - threshold);
@@ -121,7 +124,7 @@ fn default_indifference(requirement: Requirement, settings: &Settings) -> f64 {
     }
 }
 
-/// The samples, scale and offset of a value that is `offset + scale × a probability`.
+/// The sample reader, scale and offset of a value that is `offset + scale × a probability`.
 fn scaled_probability(value: &Statistic) -> Option<(Reader, f64, f64)> {
     let Linear { offset, terms } = Linear::of(value);
     let &[(scale, term)] = &terms[..] else { return None };

@@ -1,4 +1,4 @@
-//! Arithmetic on estimates, by arithmetic on their intervals.
+//! Stopping rules for arithmetic on estimates, based on arithmetic on their intervals.
 
 use super::StoppingRule;
 use crate::interim::{InterimResult, MethodName, Timing};
@@ -81,7 +81,8 @@ impl StoppingRule for Scaled {
     }
 }
 
-/// Any expression. Its parts share the error probability, so all their intervals hold at once.
+/// Estimates any expression. Its operands share the error probability, so that all their intervals
+/// are valid simultaneously.
 pub(crate) struct IntervalArithmetic {
     expression: Statistic,
     operands: Vec<Statistic>,
@@ -179,7 +180,7 @@ impl StoppingRule for IntervalArithmetic {
         self.rules.iter().all(|rule| rule.is_constant())
     }
 
-    /// Asks every part to narrow by the factor that the whole needs.
+    /// Tunes every operand to narrow by the factor that the whole expression needs.
     fn tune_for(&mut self, half_width: f64) {
         let parts = self.parts(Timing::Look);
         let width = self.enclose(parts.iter().map(|part| part.interval)).width();

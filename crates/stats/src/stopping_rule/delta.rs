@@ -1,4 +1,5 @@
-//! Smooth functions of means from the same runs: the delta method, and Fieller's for a ratio.
+//! Estimates smooth functions of means from the same runs, by the delta method or, for a ratio, by
+//! Fieller's method.
 
 use super::StoppingRule;
 use super::leaf::infinite_result;
@@ -11,7 +12,7 @@ use crate::{Moments, Observation, Operator, Range, Sample, SampleError, Statisti
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Feature {
     Value(Sample),
-    /// The squared distance from the first value, which keeps a variance from cancelling.
+    /// The squared distance from the first value. The shift avoids cancellation in a variance.
     Square(Sample),
     Within(usize, Interval),
 }
@@ -38,7 +39,8 @@ impl Feature {
     }
 }
 
-/// A value, and its slope in the mean of each feature and, last, in the share of accepted runs.
+/// A value, with its partial derivatives by the mean of each feature and, last, by the fraction of
+/// accepted runs.
 #[derive(Clone)]
 struct Linearised {
     value: f64,
@@ -69,7 +71,7 @@ pub(crate) struct Delta {
     origins: Vec<f64>,
     /// The sum of each feature's infinite values.
     infinite: Vec<f64>,
-    /// The latest run's distance from the means before it.
+    /// For each feature, the latest value minus the mean of the earlier values.
     steps: Vec<f64>,
     /// Sums of products of deviations: the lower triangle, row by row.
     products: Vec<f64>,
@@ -136,7 +138,8 @@ impl Delta {
         Ok(())
     }
 
-    /// `value`, as a function of one mean with slope 1, or of none.
+    /// `value`, with derivative 1 by the variable at `index` and 0 by all others. `None` gives a
+    /// constant.
     fn variable(&self, index: Option<usize>, value: f64) -> Linearised {
         let slopes = (0..=self.features.len()).map(|other| f64::from(Some(other) == index));
         Linearised { value, slopes: slopes.collect() }
@@ -180,11 +183,11 @@ impl Delta {
         expression.fold(&|operand| self.operand(operand), &Linearised::apply)
     }
 
-    /// The covariance of two estimates, and the size of the terms that it was summed from.
-    /// The share of accepted runs is independent of what is averaged over them.
+    /// The covariance of two estimates, and the sum of the magnitudes of its terms, by which to
+    /// judge rounding. The fraction of accepted runs is independent of the means over those runs.
     fn covariance(&self, left: &Linearised, right: &Linearised) -> (f64, f64) {
         let (size, count) = (self.features.len(), self.accepted as f64);
-        // Two more runs of each kind keep the share's variance above 0.
+        // Adding two accepted and two rejected runs keeps the variance of the fraction above 0.
         let padded = (self.accepted + self.rejected) as f64 + 4.0;
         let of_share = (count + 2.0) * (self.rejected as f64 + 2.0) / padded.powi(3);
         let entry = |row: usize, column: usize| {
@@ -203,9 +206,9 @@ impl Delta {
         variance <= 1e-13 * scale
     }
 
-    /// The values that the ratio of `top` to `bottom` can have (Fieller 1954).
+    /// The confidence interval for the ratio of `top` to `bottom` (Fieller 1954).
     fn fieller(&self, top: Linearised, bottom: Linearised, critical: f64) -> Interval {
-        // Solving for the distance from the estimate keeps the quadratic from cancelling.
+        // Solving for the distance from the estimate avoids cancellation in the quadratic.
         let ratio = top.value / bottom.value;
         let slopes =
             top.slopes.iter().zip(&bottom.slopes).map(|(top, bottom)| top - ratio * bottom);
@@ -220,7 +223,8 @@ impl Delta {
         Interval::around(ratio - cross / leading, root / leading)
     }
 
-    /// Whether some divisor's interval holds 0, so that no linear approximation will do.
+    /// True if the interval of some divisor contains 0, so that a linear approximation is not
+    /// valid.
     fn may_divide_by_zero(&self, expression: &Statistic, critical: f64) -> bool {
         let Statistic::Arithmetic(operator, left, right) = expression else { return false };
         let may_vanish = || {
@@ -257,7 +261,7 @@ impl Delta {
         }
     }
 
-    /// The runs that gave a value: none while a mean per event has seen no event.
+    /// The number of runs that gave a value. It is 0 while a mean per event has seen no event.
     fn samples(&self, whole: &Linearised) -> u64 {
         match self.expression {
             Statistic::PooledMean { .. } if whole.value.is_nan() && !self.is_done() => 0,

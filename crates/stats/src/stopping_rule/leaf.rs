@@ -1,4 +1,4 @@
-//! One method, fed with one number per run.
+//! The leaf of a tree of stopping rules, which feeds one number from each run to an accumulator.
 
 use super::StoppingRule;
 use super::reader::{Reader, Reading};
@@ -7,16 +7,17 @@ use crate::interim::{InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::{Observation, SampleError, Verdict, WarningKind};
 
-/// A method that keeps its samples takes no more than this many: 2 GiB of them.
+/// The limit for a method that keeps its samples, which then fill 2 GiB.
 const MAX_KEPT_SAMPLES: u64 = 1 << 28;
 
-/// From the first unknown run on there are two tallies: one gets the least possible value for
-/// each such run, and the other the greatest. That also covers the run having been rejected,
-/// since one more sample at an extreme only moves a mean or a quantile towards it.
+/// From the first unknown (truncated or failed) run on, there are two accumulators: `lower` gets
+/// the smallest possible value for each such run, and `upper` the largest. This also covers the
+/// case that the run would have been rejected, since one more sample at an extreme only moves a
+/// mean or a quantile towards that extreme.
 pub(crate) struct Leaf {
     reader: Reader,
     bounds: Interval,
-    /// An infinite sample makes the statistic infinite.
+    /// True for a mean, which one infinite sample makes infinite.
     is_mean: bool,
     lower: Box<dyn Accumulator>,
     upper: Option<Box<dyn Accumulator>>,
@@ -25,11 +26,12 @@ pub(crate) struct Leaf {
     unknown: u64,
     /// The sum of the infinite samples of a mean.
     infinite: f64,
+    /// True if the bounds can stand in for an unknown run. Otherwise such runs are left out.
     can_impute_bounds: bool,
 }
 
 impl Leaf {
-    /// For a mean. Unknown runs are left out of an unbounded one.
+    /// The leaf for a mean. If the value is unbounded, unknown runs are left out.
     pub fn mean(
         reader: Reader,
         bounds: Interval,
@@ -95,7 +97,7 @@ impl Leaf {
     }
 }
 
-/// Half way, or else the finite end.
+/// The midpoint, or the finite endpoint if the other is infinite.
 fn middle(cases: Interval) -> f64 {
     match (cases.low.is_finite(), cases.high.is_finite()) {
         (true, true) => cases.low.midpoint(cases.high),
@@ -104,7 +106,7 @@ fn middle(cases: Interval) -> f64 {
     }
 }
 
-/// What an infinite sample proves of a mean. Infinities of both signs leave it undefined.
+/// The result for a mean with an infinite sample. Infinities of both signs make it undefined.
 pub(super) fn infinite_result(value: f64, samples: u64, timing: Timing) -> InterimResult {
     let name =
         MethodName("infinite-sample", "some run has an infinite value, so the mean is infinite");

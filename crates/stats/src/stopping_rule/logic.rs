@@ -1,4 +1,4 @@
-//! Requirements, and their combinations in three-valued logic.
+//! Stopping rules for requirements, and for their combinations in three-valued logic.
 
 use super::StoppingRule;
 use crate::binomial::zero_success_bound;
@@ -6,9 +6,9 @@ use crate::interim::{InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::{Observation, Relation, SampleError, Verdict, WarningKind};
 
-/// Without `--max-runs`, the runs that are spent on a verdict that an interval has to give.
+/// Without `--max-runs`, the base number of runs after which an undecided interval test gives up.
 const VERDICT_BUDGET: f64 = 1e6;
-/// Without `--max-runs`, the runs that are spent looking for one run of some kind.
+/// Without `--max-runs`, the number of runs after which the search for a witness gives up.
 const WITNESS_BUDGET: u64 = 100_000;
 
 #[derive(Debug, Clone, Copy)]
@@ -16,11 +16,12 @@ pub(crate) struct Requirement {
     pub relation: Relation,
     pub threshold: f64,
     pub indifference: f64,
-    /// Where the value is known to lie.
+    /// The interval in which the value is known to lie.
     pub bounds: Interval,
 }
 
 impl Requirement {
+    /// True if the requirement holds for values above the threshold.
     pub fn wants_high(self) -> bool {
         matches!(self.relation, Relation::AtLeast | Relation::Greater)
     }
@@ -34,12 +35,13 @@ impl Requirement {
         }
     }
 
-    /// The verdict, if it is the same all over the interval.
+    /// The verdict, if it is the same at every point of the interval.
     pub fn throughout(self, interval: Interval) -> Option<bool> {
         let holds = self.holds_at(interval.low);
         (holds == self.holds_at(interval.high)).then_some(holds)
     }
 
+    /// The verdict that the interval supports, given the indifference region.
     fn decide(self, interval: Interval, estimate: f64) -> Option<bool> {
         let region = Interval::around(self.threshold, self.indifference).clipped(self.bounds);
         self.throughout(interval).or(
@@ -51,12 +53,14 @@ impl Requirement {
         )
     }
 
+    /// The number of runs after which to give up, without `--max-runs`.
     pub fn budget(self) -> u64 {
         let room = (self.threshold - self.bounds.low).min(self.bounds.high - self.threshold);
         match self.bounds == Interval::UNIT {
             _ if self.indifference > 0.0 => 100 * VERDICT_BUDGET as u64,
             true if room <= 0.0 => WITNESS_BUDGET,
-            // Some 100 events must be expected before a probability this small shows.
+            // A threshold this close to 0 or 1 can only be tested once about 100 rare outcomes are
+            // expected.
             true => VERDICT_BUDGET.max(100.0 / room) as u64,
             false => VERDICT_BUDGET as u64,
         }
@@ -133,7 +137,8 @@ impl StoppingRule for Negation {
     }
 }
 
-/// All, or any, of some requirements. Its estimate is 1 for true and 0 for false.
+/// The conjunction or disjunction of several requirements. Its estimate is 1 for true and 0 for
+/// false.
 pub(crate) struct Junction {
     parts: Vec<Box<dyn StoppingRule>>,
     /// The verdict of one part that settles the whole: false for "and", true for "or".
@@ -203,7 +208,8 @@ impl StoppingRule for Junction {
     }
 }
 
-/// Whether some run is accepted, or some run rejected. One run proves it; nothing refutes it.
+/// Searches for one accepted run, or for one rejected run. A single run proves that one exists, and
+/// no number of runs proves the opposite.
 pub(crate) struct WitnessSearch {
     wants_accepted: bool,
     alpha: f64,

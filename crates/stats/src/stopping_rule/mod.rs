@@ -1,4 +1,5 @@
-//! Rules that read whole runs, and the ways in which they combine.
+//! Stopping rules, which take whole runs, give interim results and say when to stop. They nest to
+//! form a tree.
 
 mod arithmetic;
 mod delta;
@@ -19,7 +20,7 @@ pub(crate) use sequential::{Purpose, SequentialRule};
 use crate::interim::{InterimResult, Timing};
 use crate::{Observation, SampleError};
 
-/// A rule may still be fed after it is done, and its finding must then stay valid.
+/// A rule may still get runs after it is done, and its result must then stay valid.
 pub(crate) trait StoppingRule: Send {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError>;
 
@@ -33,7 +34,8 @@ pub(crate) trait StoppingRule: Send {
         false
     }
 
-    /// Tunes the rule for a half-width. That changes its cost, never its validity.
+    /// Tunes the rule for a half-width. Tuning changes the number of runs needed, never the
+    /// validity.
     fn tune_for(&mut self, _half_width: f64) {}
 
     fn max_runs(&self) -> Option<u64> {

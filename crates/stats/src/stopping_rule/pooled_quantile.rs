@@ -1,7 +1,8 @@
-//! A quantile over the events of all runs, with whole runs as the independent unit.
+//! Estimates a quantile over the events of all runs, with whole runs as the independent unit.
 //!
-//! Woodruff's interval: the share of events at or below the estimate is a ratio of two means over
-//! runs. Its t interval, read back through the empirical distribution, encloses the quantile.
+//! The method is Woodruff's. The fraction of events at or below the estimate is a ratio of two
+//! means over runs. The t interval of that ratio, mapped back through the empirical distribution
+//! function, encloses the quantile.
 
 use super::StoppingRule;
 use crate::accumulator::order_statistic;
@@ -10,9 +11,10 @@ use crate::interim::{Caveat, InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::{Moments, Observation, Sample, SampleError};
 
-/// Beyond this many values, a pseudo-random half of the events is dropped, from then on too.
+/// When more values than this are kept, a pseudo-random half is dropped, and later events are
+/// sampled at half the rate.
 const MAX_KEPT_SAMPLES: usize = 1 << 23;
-/// Up to this many values, a finding is quick enough for a live display.
+/// Up to this many values, a result is fast enough for a live display.
 const MAX_LIVE_SAMPLES: usize = 100_000;
 
 pub(crate) struct PooledQuantile {
@@ -31,7 +33,8 @@ pub(crate) struct PooledQuantile {
     at_checkpoint: Option<InterimResult>,
 }
 
-/// SplitMix64.
+/// The next output of the SplitMix64 generator, without its last shift, which does not change the
+/// leading zeros.
 fn split_mix(state: &mut u64) -> u64 {
     *state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
     let mixed = (*state ^ (*state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -76,7 +79,8 @@ impl PooledQuantile {
         by_run(&values, &sizes).try_for_each(|events| self.keep(events, 1))
     }
 
-    /// For each run, how many more of its events pass `test` than its size would suggest.
+    /// The moments, over runs, of the number of a run's events that pass `test` minus the number
+    /// expected from its size.
     fn residuals(&self, test: impl Fn(f64) -> bool) -> Moments {
         let passing = |values: &[f64]| values.iter().filter(|value| test(**value)).count() as f64;
         let share = passing(&self.values) / self.values.len() as f64;
@@ -100,7 +104,7 @@ impl PooledQuantile {
         let mut scratch = self.values.clone();
         let mut at = |level| order_statistic(&mut scratch, level, self.sample.range.into());
         let estimate = at(self.level);
-        // With ties at the estimate, the share below it and the share up to it both matter.
+        // With ties at the estimate, both the fraction below it and the fraction up to it matter.
         let residuals =
             [self.residuals(|value| value <= estimate), self.residuals(|value| value < estimate)];
         let events = self.values.len() as f64;
@@ -112,7 +116,8 @@ impl PooledQuantile {
         interim.estimate = Some(estimate);
         interim.interval =
             Interval::new(at(self.level - margin), at(self.level + margin + events.recip()));
-        // Only the share that lies nearer to the level can move the interval's ends.
+        // The fraction up to the estimate needs the check for skew only if it is near enough to the
+        // level to move the interval's endpoints.
         let up_to = self.values.iter().filter(|value| **value <= estimate).count() as f64 / events;
         let decisive = if up_to - self.level <= 4.0 * margin { &residuals[..1] } else { &[] };
         self.asymptotic.label(&mut interim, decisive, timing);

@@ -1,4 +1,4 @@
-//! Takes a sample out of a run, and checks it.
+//! Extracts a sample from a run, and checks it against its range.
 
 use crate::interval::Interval;
 use crate::{Moments, Observation, Range, Sample, SampleError};
@@ -9,10 +9,10 @@ pub(crate) enum Reader {
     Value(Sample),
     /// A weighted sum of values.
     Sum(Vec<(f64, Sample)>),
-    /// Whether the value lies in a closed interval.
+    /// 1 if the value at this index lies in a closed interval, else 0.
     Within(usize, Interval),
-    /// Half the squared difference of two successive values, whose mean is their variance.
-    /// It holds the first of a pair until the second comes, and the moments of all values.
+    /// Half the squared difference of two successive values, whose mean is their variance. The
+    /// variant holds the first of a pair until the second arrives, and the moments of all values.
     Pairs(Sample, Option<Reading>, Moments),
 }
 
@@ -79,7 +79,8 @@ impl Sample {
 }
 
 impl Range {
-    /// The value, moved into the range if only rounding took it out.
+    /// The value, clamped to the range if only rounding took it outside. Any other value outside
+    /// the range is an error.
     #[inline]
     pub(crate) fn check(&self, value: f64) -> Result<f64, SampleError> {
         if self.low <= value && value <= self.high { Ok(value) } else { self.check_outlier(value) }

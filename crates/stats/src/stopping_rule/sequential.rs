@@ -1,23 +1,25 @@
-//! Looks at a rule's interval again and again, and stops when it serves its purpose, or cannot.
+//! The sequential rule, which looks at another rule's interval repeatedly. It stops when the
+//! interval is narrow enough or gives a verdict, or when more runs would not help.
 
 use super::{Requirement, StoppingRule};
 use crate::interim::{Caveat, InterimResult, Precision, Timing};
 use crate::interval::Interval;
 use crate::{Guarantee, Observation, SampleError, Verdict, WarningKind};
 
-/// From here on, an interval that 16 times the runs have hardly narrowed is given up.
+/// From this many runs on, the rule gives up if 16 times as many runs have hardly narrowed the
+/// interval.
 const MIN_STALL_RUNS: u64 = 1 << 20;
-/// From here on, values that are still too skewed for a t interval are given up.
+/// From this many runs on, the rule gives up if the samples are still too skewed for a t interval.
 const SKEW_BUDGET: u64 = 1 << 22;
 /// An asymptotic interval is looked at after multiples of this many runs.
 const ASYMPTOTIC_STEP: u64 = 50;
-/// Fewer samples do not show what unknown runs or ties will do to an interval.
+/// Fewer runs than this do not show how unknown runs or ties affect an interval.
 const MIN_DIAGNOSIS_RUNS: u64 = 300;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Purpose {
     Narrow(Precision),
-    /// Reach a verdict. With a precision, an interval that narrow ends the attempt.
+    /// Reach a verdict. If a precision is given, give up once the interval is that narrow.
     Decide(Requirement, Option<Precision>),
 }
 
@@ -67,16 +69,17 @@ impl StopCause {
 pub(crate) struct SequentialRule {
     rule: Box<dyn StoppingRule>,
     purpose: Purpose,
-    /// The runs between two looks, where the method fixes them.
+    /// The number of runs between two looks, if the method fixes it.
     step: Option<u64>,
-    /// The user set a budget, which replaces the default ones.
+    /// True if the user gave `--max-runs`, which replaces the default limits.
     has_budget: bool,
     runs: u64,
     next_look: u64,
     stop_cause: Option<StopCause>,
-    /// A guarded asymptotic rule had enough samples to stop, and went on.
+    /// True if a guarded asymptotic rule continued past a look at which it had enough samples to
+    /// stop.
     has_continued: bool,
-    /// Some earlier number of runs, and the width then.
+    /// An earlier number of runs, and the width of the interval at that time.
     stall_reference: (u64, f64),
     projected_runs: Option<f64>,
 }
@@ -119,7 +122,7 @@ impl SequentialRule {
             self.projected_runs =
                 Some(self.runs as f64 * excess * excess).filter(|runs| runs.is_finite());
         }
-        // A look may be stale, so what will be reported has to agree with it.
+        // A look may be stale, so the final result must meet the purpose too.
         self.stop_cause = if self.meets_purpose(&interim)
             && self.meets_purpose(&self.rule.interim(Timing::Final))
         {
@@ -134,7 +137,7 @@ impl SequentialRule {
         self.has_continued |= self.stop_cause.is_none() && self.step.is_none() && is_guarded;
     }
 
-    /// The half-width that would serve.
+    /// The half-width that would meet the purpose.
     fn target(&self, estimate: f64) -> f64 {
         match self.purpose {
             Purpose::Narrow(precision) => precision.half_width(estimate),
@@ -184,7 +187,8 @@ impl SequentialRule {
         }
     }
 
-    /// Whether the gap between the worst and the best case, not chance, is what stands in the way.
+    /// True if the purpose cannot be met because of the gap between the worst and the best case of
+    /// the unknown runs, rather than because of sampling error.
     fn is_blocked_by_unknown(&self, interim: &InterimResult, cases: Interval) -> bool {
         let gap = cases.width();
         let sampling_width = if gap.is_finite() { interim.interval.width() - gap } else { 0.0 };
@@ -210,7 +214,8 @@ impl SequentialRule {
     }
 }
 
-/// An interval that still holds 0 after n samples would need some n/ε² of them, or for ever.
+/// True if a relative width should be given up. An interval that still contains 0 after n samples
+/// needs about n/ε² samples to reach it, and never does if the value is 0.
 fn gives_up_near_zero(interim: &InterimResult, precision: Precision) -> bool {
     let max_samples = (1e8 * precision.epsilon * precision.epsilon).clamp(1e4, 1e6);
     let is_around_zero = interim.interval.contains(0.0) && interim.interval.is_bounded();
@@ -240,7 +245,8 @@ impl StoppingRule for SequentialRule {
             && self.has_continued
             && self.stop_cause == Some(StopCause::PurposeMet)
         {
-            // The rule tends to stop when the spread is understated, so it claims no more than was asked.
+            // The rule tends to stop when the variance is underestimated, so report the requested
+            // width rather than the narrower computed one.
             let middle = interim.interval.low.midpoint(interim.interval.high);
             interim.interval = Interval::around(middle, precision.half_width(estimate));
         }

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::TunedRule;
 
-/// This far inside the boundary, all but 1e-20 of the paths to a point have never stopped.
+/// At this many successes inside the boundary, all but 1e-20 of the paths to a point have never
+/// stopped.
 const BOUNDARY_DEPTH: usize = 40;
 
 /// A count of successes and failures at which the rule stops.
@@ -17,7 +18,7 @@ struct StoppingPoint {
     centre: f64,
 }
 
-/// Every way in which a rule can stop, in the order of the intervals that it then gives.
+/// All stopping points of a rule, sorted by the centre of the interval that each one gives.
 pub struct Certificate {
     stops: Vec<StoppingPoint>,
     epsilon: f64,
@@ -42,12 +43,13 @@ impl Certificate {
         Self { stops, epsilon: rule.epsilon, max_samples: rule.max_samples() as f64 }
     }
 
-    /// The probability that the interval holds `p`, for `p` strictly between 0 and 1.
+    /// The probability that the interval contains `p`, for `p` strictly between 0 and 1.
     pub fn coverage(&self, p: f64) -> f64 {
-        // An interval holds its own ends, whatever their rounding.
+        // An interval contains its endpoints, however they were rounded.
         self.probabilities(self.covering(p - 1e-14).start..self.covering(p + 1e-14).end, p).sum()
     }
 
+    /// The expected number of samples if the true probability is `p`.
     pub fn mean_samples(&self, p: f64) -> f64 {
         let probabilities = self.probabilities(0..self.stops.len(), p);
         probabilities
@@ -56,13 +58,14 @@ impl Certificate {
             .sum()
     }
 
-    /// Whether the interval misses no `p` with a probability above `alpha`.
+    /// True if, for every `p`, the probability that the interval misses `p` is proved to be at most
+    /// `alpha`.
     pub fn bounds_error_by(&self, alpha: f64) -> bool {
         let alpha = alpha - self.max_samples * 1e-14; // Rounding in `ln_paths`.
         if !self.stops.is_sorted_by_key(|stop| stop.centre) {
             return false;
         }
-        // Up to the first end of an interval, a miss only gets likelier with p.
+        // Up to the first endpoint of an interval, the probability of a miss increases with p.
         let from_zero = self.covering(0.0);
         let mut from = self.next_change(&from_zero).min(0.5);
         if 1.0 - self.probabilities(from_zero, from).sum::<f64>() > alpha {
@@ -81,13 +84,13 @@ impl Certificate {
         from >= 0.5
     }
 
-    /// The ends whose interval holds the probabilities just above `p`.
+    /// The indices of the stopping points whose interval contains the values just above `p`.
     fn covering(&self, p: f64) -> Range<usize> {
         let start = self.stops.partition_point(|stop| stop.centre + self.epsilon <= p);
         start..self.stops.partition_point(|stop| stop.centre - self.epsilon <= p)
     }
 
-    /// The probability at which an interval leaves or joins the covering ones.
+    /// The next value of p at which an interval leaves or joins `covering`.
     fn next_change(&self, covering: &Range<usize>) -> f64 {
         let centre = |index: usize| self.stops.get(index).map_or(f64::INFINITY, |stop| stop.centre);
         (centre(covering.start) + self.epsilon).min(centre(covering.end) - self.epsilon)
@@ -101,10 +104,12 @@ impl Certificate {
         self.stops[stops].iter().map(probability)
     }
 
-    /// A bound on the chance of a miss for every p in `[from, to]`, with `to` at most one half.
+    /// An upper bound on the probability of a miss for every p in `[from, to]`, with `to` at most
+    /// one half.
     ///
-    /// For a fixed set of ends that chance, e(p), is smooth: -e'' is at most N/(p(1-p)), and at
-    /// most e·N/p², where N bounds the samples. So it stays close to its chord.
+    /// For a fixed set of stopping points that probability, e(p), is smooth: -e'' is at most
+    /// N/(p(1-p)), and at most e·N/p², where N is the maximum sample size. So e stays close to its
+    /// chord.
     fn error_between(&self, from: f64, to: f64) -> f64 {
         let mut covering = self.covering(from);
         let (first, last) = (covering.start, self.covering(to).end);
@@ -138,10 +143,10 @@ impl Certificate {
     }
 }
 
-/// The ends with no more successes than failures: one for each count of successes.
+/// The stopping points with no more successes than failures: one for each count of successes.
 ///
-/// `open[k]` is the share of the paths to k successes that have not stopped. It does not depend
-/// on the probability, and it differs from 1 only near the boundary.
+/// `unstopped[k]` is the fraction of the paths to k successes that have not stopped. The fraction
+/// does not depend on the probability, and differs from 1 only near the boundary.
 fn lower_stops(rule: &TunedRule) -> Vec<StoppingPoint> {
     let mut unstopped = vec![1.0; rule.max_samples() as usize / 2 + 2];
     let mut stops = Vec::with_capacity(unstopped.len());

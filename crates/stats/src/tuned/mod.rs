@@ -1,4 +1,4 @@
-//! The default rule for a probability, and its certified constants.
+//! The default sequential rule for a probability, and its certified constants.
 
 mod certificate;
 
@@ -7,10 +7,11 @@ pub use certificate::Certificate;
 use crate::sample_size::Memo;
 use crate::special::normal_upper_quantile;
 
-/// The share of the error probability that a rule leaves for the interval of an early stop.
+/// The fraction of the error probability that a rule reserves for the interval of an early stop.
 pub(crate) const EARLY_STOP_SHARE: f64 = 1e-3;
 
-/// Certifying a rule that may take more samples than this would delay the start.
+/// A rule that may need more samples than this is not certified at run time, because that would
+/// delay the start.
 const MAX_SAMPLES_TO_CERTIFY: f64 = 300_000.0;
 
 /// After k successes in n samples, with q = (k + b) / (n + 2b), stop once nε² ≥ c·q(1 - q).
@@ -58,10 +59,11 @@ impl TunedRule {
         entry(0.05, 0.001, 2.0, 3.0, 3.897),
     ];
 
-    /// The cheapest rule at hand whose interval is as narrow and as sure as asked.
+    /// A certified rule that meets `alpha` and `epsilon`: the table's entry for them, else one
+    /// found by a search, else the cheapest stricter entry of the table.
     pub(crate) fn find(alpha: f64, epsilon: f64) -> Option<Self> {
         static RULES: Memo<Option<TunedRule>> = Memo::new();
-        // 1 - 0.95 is not quite 0.05.
+        // The tolerance is needed because 1 - 0.95 is not exactly 0.05 in floating point.
         let at_most = |own: f64, asked: f64| own <= asked * (1.0 + 1e-10);
         let tabled = Self::TABLE
             .iter()
@@ -77,7 +79,7 @@ impl TunedRule {
         RULES.get(alpha, epsilon, || Self::search(alpha, epsilon)).or(tabled)
     }
 
-    /// Tries ever larger values of `c` until one is certified.
+    /// Tries increasing values of `c` until one is certified.
     pub fn search(alpha: f64, epsilon: f64) -> Option<Self> {
         let square = normal_upper_quantile(alpha / 2.0).powi(2);
         let (a, b) = ((square / 2.0 + 0.1).floor().max(1.0), (0.75 * square).round().max(3.0));
@@ -87,7 +89,8 @@ impl TunedRule {
             .find(|rule| rule.is_certified())
     }
 
-    /// Whether the coverage is proved for every probability, with the reserve left over.
+    /// True if the coverage is proved for every probability, without using the part of `alpha` that
+    /// is reserved for an early stop.
     pub fn is_certified(&self) -> bool {
         Certificate::new(self).bounds_error_by(self.alpha * (1.0 - EARLY_STOP_SHARE))
     }
@@ -103,7 +106,7 @@ impl TunedRule {
         centre.max(self.epsilon).min(1.0 - self.epsilon)
     }
 
-    /// No sequence of samples is longer.
+    /// An upper bound on the number of samples that the rule takes.
     pub fn max_samples(&self) -> u64 {
         (self.c / (4.0 * self.epsilon * self.epsilon)) as u64 + 1
     }

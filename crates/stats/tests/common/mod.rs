@@ -1,4 +1,4 @@
-//! Seeded laws, and short ways to write statistics.
+//! Seeded random variates, and shorthands for statistics and settings.
 
 #![allow(dead_code)] // Each test program uses its own part.
 
@@ -12,7 +12,7 @@ impl Random {
         Self(Mt64::new(seed))
     }
 
-    /// Strictly between 0 and 1.
+    /// A uniform variate strictly between 0 and 1.
     pub fn uniform(&mut self) -> f64 {
         ((self.0.next_u64() >> 12) as f64 + 0.5) / (1_u64 << 52) as f64
     }
@@ -61,7 +61,7 @@ pub fn compare(
     Statistic::Compare { value: Box::new(value), relation, threshold, indifference }
 }
 
-/// Settings from words such as `epsilon=0.1 relative method=dkw`.
+/// Parses settings from options such as `epsilon=0.1 relative method=dkw`.
 pub fn settings(options: &str) -> Settings {
     let mut fields = serde_json::to_value(Settings::default()).unwrap();
     for option in options.split_whitespace() {
@@ -72,7 +72,7 @@ pub fn settings(options: &str) -> Settings {
     serde_json::from_value(fields).unwrap()
 }
 
-/// What one run yields. It leaves its values in the buffer.
+/// The outcome of one run. An accepted run leaves its values in the buffer.
 #[derive(Clone, Copy)]
 pub enum Run {
     Accepted,
@@ -113,14 +113,15 @@ pub fn half_width(report: &Report) -> f64 {
     report.interval.map_or(f64::NAN, |(low, high)| (high - low) / 2.0)
 }
 
-/// The fewest hits in `trials` that a true rate of `rate` gives, but for one time in 100,000.
+/// The number of hits in `trials` that a true rate of `rate` reaches, except with probability at
+/// most 1e-5.
 pub fn min_hits(trials: u32, rate: f64) -> u32 {
     use statrs::distribution::{Binomial, DiscreteCDF};
     let binomial = Binomial::new(rate, trials.into()).unwrap();
     (0..trials).find(|hits| binomial.cdf((*hits).into()) > 1e-5).unwrap_or(trials)
 }
 
-/// More under `STATMC_FULL=1`.
+/// `full` if `STATMC_FULL` is set, else `quick`.
 pub fn repetitions(quick: u32, full: u32) -> u32 {
     if std::env::var_os("STATMC_FULL").is_some() { full } else { quick }
 }
