@@ -1,12 +1,10 @@
 //! The estimator, which takes runs one by one and says when it has enough.
 
 use crate::choose::{self, Plan};
-use crate::interim::{Caveat, Timing};
+use crate::interim::Timing;
 use crate::report_builder::ReportBuilder;
 use crate::stopping_rule::StoppingRule;
-use crate::{
-    Guarantee, Observation, Report, SampleError, Settings, SettingsError, Statistic, Stop,
-};
+use crate::{Observation, Report, SampleError, Settings, SettingsError, Statistic, Stop};
 
 /// Without `--max-runs`, a statistic that has no sample after this many runs is undefined.
 pub(crate) const NO_SAMPLE_BUDGET: u64 = 10_000;
@@ -116,9 +114,8 @@ impl Estimator {
         let stop = if is_planned { Stop::Done } else { stop };
         let timing = if stop == Stop::Early { Timing::Early } else { Timing::Final };
         let mut interim = self.rule.interim(timing);
-        if timing == Timing::Early && interim.guarantee == Guarantee::Asymptotic {
-            interim.add_caveat(Caveat::Interrupted);
-            interim.verdict = interim.verdict.map(|_| crate::Verdict::Unknown);
+        if timing == Timing::Early {
+            interim.interrupt();
         }
         let builder = ReportBuilder {
             statistic: &self.statistic,

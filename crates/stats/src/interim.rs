@@ -23,6 +23,17 @@ pub(crate) enum Caveat {
     Interrupted,
 }
 
+impl Caveat {
+    pub fn warning(self) -> Warning {
+        let (kind, reason) = match self {
+            Self::FewSamples => (WarningKind::FewSamples, "there are too few samples"),
+            Self::Skewed => (WarningKind::Skewed, "the values are too skewed for this sample size"),
+            Self::Interrupted => (WarningKind::Interrupted, "the method did not run to its end"),
+        };
+        Warning::new(kind, format!("{reason}, so the interval has no guarantee"))
+    }
+}
+
 /// A method's stable name, as in the JSON, and a short description for people.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct MethodName(pub &'static str, pub &'static str);
@@ -80,6 +91,14 @@ impl InterimResult {
     pub fn add_caveat(&mut self, caveat: Caveat) {
         self.guarantee = Guarantee::None;
         self.caveat = self.caveat.max(Some(caveat));
+    }
+
+    /// Withdraws an asymptotic guarantee and its verdict, which do not hold at an early stop.
+    pub fn interrupt(&mut self) {
+        if self.guarantee == Guarantee::Asymptotic {
+            self.add_caveat(Caveat::Interrupted);
+            self.verdict = self.verdict.map(|_| Verdict::Unknown);
+        }
     }
 
     /// Merges in the result of a sub-expression: keeps the weaker guarantee, the graver caveat, the

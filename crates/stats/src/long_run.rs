@@ -189,40 +189,36 @@ impl LongRun {
         interim
     }
 
+    /// Why the result is not an interval of the requested width, if it is not.
+    fn warning(&self, interim: &InterimResult) -> Option<(WarningKind, &'static str)> {
+        use WarningKind::*;
+        Some(match interim.estimate {
+            None => (NoBatches, "the run ended before its first batches"),
+            _ if interim.caveat.is_some() => (
+                NoSteadyState,
+                "the run has not reached a steady state: it may need a larger --max-steps, or there may be no steady state",
+            ),
+            _ if interim.is_constant => {
+                (AllBatchesEqual, "the value stayed the same, so there is no interval")
+            }
+            _ if self.precision.is_met(interim) => return None,
+            _ if self.gives_up_near_zero(interim) => (
+                MayBeZero,
+                "the value may be 0, and a width relative to 0 cannot be reached: use an absolute --epsilon E",
+            ),
+            _ => (TooWide, "the run ended before the interval was narrow enough"),
+        })
+    }
+
     /// The current estimate by batch means.
     pub fn report(&self) -> Report {
         let interim = self.interim();
-        let (status, warning) = match interim.estimate {
-            None => (
-                Status::Undefined,
-                Some((WarningKind::NoBatches, "the run ended before its first batches")),
-            ),
-            _ if interim.caveat.is_some() => (
-                Status::Imprecise,
-                Some((
-                    WarningKind::NoSteadyState,
-                    "the run has not reached a steady state: it may need a larger --max-steps, or there may be no steady state",
-                )),
-            ),
-            _ if interim.is_constant => (
-                Status::Constant,
-                Some((
-                    WarningKind::AllBatchesEqual,
-                    "the value stayed the same, so there is no interval",
-                )),
-            ),
-            _ if self.precision.is_met(&interim) => (Status::Done, None),
-            _ if self.gives_up_near_zero(&interim) => (
-                Status::Imprecise,
-                Some((
-                    WarningKind::MayBeZero,
-                    "the value may be 0, and a width relative to 0 cannot be reached: use an absolute --epsilon E",
-                )),
-            ),
-            _ => (
-                Status::Imprecise,
-                Some((WarningKind::TooWide, "the run ended before the interval was narrow enough")),
-            ),
+        let warning = self.warning(&interim).map(|(kind, text)| Warning::new(kind, text));
+        let status = match warning.as_ref().map(|warning| warning.kind) {
+            None => Status::Done,
+            Some(WarningKind::NoBatches) => Status::Undefined,
+            Some(WarningKind::AllBatchesEqual) => Status::Constant,
+            Some(_) => Status::Imprecise,
         };
         let guarantee = if interim.is_constant { Guarantee::None } else { interim.guarantee };
         let claim = match guarantee {
@@ -245,8 +241,8 @@ impl LongRun {
             variance: None,
             verdict: None,
             band: None,
-            warnings: warning.iter().map(|(_, text)| text.to_string()).collect(),
-            caveats: warning.map(|(kind, text)| Warning::new(kind, text)).into_iter().collect(),
+            warnings: warning.iter().map(|warning| warning.text.clone()).collect(),
+            caveats: warning.into_iter().collect(),
         }
     }
 }

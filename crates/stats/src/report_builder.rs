@@ -32,8 +32,10 @@ impl ReportBuilder<'_> {
         if status == Status::Undefined {
             interim.guarantee = Guarantee::None;
         }
-        let status_warnings = self.status_warnings(&interim, status);
-        interim.warnings.extend(status_warnings);
+        interim.warnings.extend(self.status_warning(&interim, status));
+        if status != Status::Undefined && !interim.is_constant {
+            interim.warnings.extend(interim.caveat.map(Caveat::warning));
+        }
         let interval = interim.interval.clipped(self.statistic_bounds());
         let interval = interim.estimate.map_or(interval, |at| interval.hull(Interval::point(at)));
         let has_interval = interim.estimate.is_some()
@@ -100,73 +102,49 @@ impl ReportBuilder<'_> {
         }
     }
 
-    /// The warnings that explain why the result is imprecise or undefined.
-    fn status_warnings(&self, interim: &InterimResult, status: Status) -> Vec<Warning> {
+    /// The warning that explains why the result is imprecise or undefined.
+    fn status_warning(&self, interim: &InterimResult, status: Status) -> Option<Warning> {
         use WarningKind::*;
-        let runs = counted(self.runs, "run");
-        let are = if self.runs == 1 { "is" } else { "are" };
-        let is_at_budget = self.settings.max_runs == Some(self.runs);
-        let cause = match (status, self.stop) {
-            (Status::Done | Status::Constant, _) => None,
-            (Status::Undefined, _) if interim.samples == 0 => {
-                return vec![self.no_sample_warning()];
-            }
-            (Status::Undefined, _) => {
-                return vec![Warning::new(UndefinedValue, "the value is undefined, as 0/0 is")];
-            }
-            (_, Stop::Early) => Some((StoppedEarly, format!("stopped early, after {runs}"))),
-            _ if is_at_budget => Some((
+        let (count, runs) = (self.runs, counted(self.runs, "run"));
+        let are = if count == 1 { "is" } else { "are" };
+        let is_sized = self.settings.epsilon.is_some() || self.settings.runs.is_some();
+        let (kind, text) = match (status, self.stop) {
+            (Status::Done | Status::Constant, _) => return None,
+            (Status::Undefined, _) if interim.samples == 0 => self.no_sample_warning(),
+            (Status::Undefined, _) => (UndefinedValue, "the value is undefined, as 0/0 is".into()),
+            (_, Stop::Early) => (StoppedEarly, format!("stopped early, after {runs}")),
+            _ if self.settings.max_runs == Some(count) => (
                 MaxRunsReached,
                 format!(
-                    "--max-runs {} was reached first: raise it, or ask for less precision",
-                    self.runs
+                    "--max-runs {count} was reached first: raise it, or ask for less precision"
                 ),
-            )),
-            (_, Stop::Exhausted) if self.unmet_minimum().is_some() => Some((
+            ),
+            (_, Stop::Exhausted) if self.unmet_minimum().is_some() => (
                 BelowMinRuns,
                 format!("there {are} only {runs}: lower --min-runs, or give more runs"),
-            )),
-            (_, Stop::Exhausted)
-                if self.settings.epsilon.is_some() || self.settings.runs.is_some() =>
-            {
-                Some((
-                    TooFewStoredRuns,
-                    format!(
-                        "the {} {are} too few for what was requested: leave out --epsilon, --width \
-                         and --runs to get the narrowest interval that they allow",
-                        counted(self.runs, "stored run")
-                    ),
-                ))
-            }
-            _ if !interim.warnings.is_empty() => None,
+            ),
+            (_, Stop::Exhausted) if is_sized => (
+                TooFewStoredRuns,
+                format!(
+                    "the {} {are} too few for what was requested: leave out --epsilon, --width \
+                     and --runs to get the narrowest interval that they allow",
+                    counted(count, "stored run")
+                ),
+            ),
+            _ if !interim.warnings.is_empty() => return None,
             _ if interim.verdict.is_some() => {
-                Some((Undecided, format!("after {runs} the interval still contains the threshold")))
+                (Undecided, format!("after {runs} the interval still contains the threshold"))
             }
-            _ => Some((TooWide, format!("{runs} {are} too few for the requested precision"))),
+            _ => (TooWide, format!("{runs} {are} too few for the requested precision")),
         };
-        let caveat = interim.caveat.filter(|_| !interim.is_constant).map(|caveat| match caveat {
-            Caveat::FewSamples => (
-                FewSamples,
-                "there are too few samples for the interval to have a guarantee".into(),
-            ),
-            Caveat::Skewed => (
-                Skewed,
-                "the values are too skewed for the interval to have a guarantee yet".into(),
-            ),
-            Caveat::Interrupted => (
-                Interrupted,
-                "the method was stopped before it finished, so the interval has no guarantee"
-                    .into(),
-            ),
-        });
-        cause.into_iter().chain(caveat).map(|(kind, text)| Warning::new(kind, text)).collect()
+        Some(Warning::new(kind, text))
     }
 
-    fn no_sample_warning(&self) -> Warning {
+    fn no_sample_warning(&self) -> (WarningKind, String) {
         let finished = self.runs - self.unknown;
         if finished == 0 {
             let text = "no run has finished, so the value is undefined";
-            return Warning::new(WarningKind::NoFinishedRun, text);
+            return (WarningKind::NoFinishedRun, text.into());
         }
         let (kind, missing, event) = match self.accepted {
             0 => (WarningKind::NoAcceptedRun, "was accepted", "acceptance"),
@@ -181,7 +159,7 @@ impl ReportBuilder<'_> {
             upper_bound(zero_success_bound(finished, 1.0 - self.settings.confidence_level())),
             percent(self.settings.confidence_level())
         );
-        Warning::new(kind, text)
+        (kind, text)
     }
 
     fn promise(&self, interim: &InterimResult, status: Status, confidence: f64) -> String {

@@ -35,7 +35,7 @@ struct Line {
 }
 
 /// Bets whose tangents share an anchor, so that they need only one logarithm in total.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Block {
     inverse_anchor: f64,
     gain: f64,
@@ -66,7 +66,7 @@ impl Block {
 }
 
 /// The bets on one side of the mean.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct OneSidedBets {
     /// The stake and the value of each stored early bet.
     early_bets: Vec<(f64, f64)>,
@@ -79,15 +79,7 @@ struct OneSidedBets {
 
 impl OneSidedBets {
     fn new() -> Self {
-        let (early_line, later_line) = Default::default();
-        Self {
-            early_bets: Vec::new(),
-            early_line,
-            later_line,
-            block: Block::new(1.0),
-            stake: 0.0,
-            best_bound: 0.0,
-        }
+        Self { block: Block::new(1.0), ..Self::default() }
     }
 
     fn add(&mut self, value: f64, is_early: bool) {
@@ -133,7 +125,8 @@ impl OneSidedBets {
 #[derive(Clone)]
 pub(crate) struct Betting {
     bounds: Interval,
-    inverse_width: f64,
+    /// One over the width of `bounds`.
+    scale: f64,
     /// ln(2 / alpha): the log of the capital at which a candidate mean is rejected.
     ln_threshold: f64,
     moments: Moments,
@@ -153,7 +146,7 @@ impl Betting {
     pub fn new(bounds: Interval, alpha: f64, min_runs: Option<u64>, max_runs: Option<u64>) -> Self {
         let mut betting = Self {
             bounds,
-            inverse_width: bounds.width().recip(),
+            scale: bounds.width().recip(),
             ln_threshold: (2.0 / alpha).ln(),
             moments: Moments::default(),
             below: OneSidedBets::new(),
@@ -173,7 +166,7 @@ impl Betting {
     /// The variance of the values scaled to [0, 1], including the prior.
     fn variance(&self) -> f64 {
         let count = self.moments.count() as f64;
-        let deviation = self.moments.standard_error() * self.inverse_width * count;
+        let deviation = self.moments.standard_error() * self.scale * count;
         (PRIOR_SQUARES + deviation * deviation) / (count + 1.0)
     }
 
@@ -182,14 +175,11 @@ impl Betting {
         let count = self.moments.count() as f64 + 1.0;
         let after = |samples: f64| (2.0 * self.ln_threshold * variance / samples).sqrt();
         let samples = |runs: u64| runs as f64 * count / (count + self.skipped as f64);
-        let at_min_runs =
-            self.min_runs.map(samples).filter(|at_min_runs| *at_min_runs >= count - 1.0);
-        let gap = match (self.target, at_min_runs) {
+        let min_size = self.min_runs.map(samples).filter(|size| *size >= count - 1.0);
+        let gap = match (self.target, min_size) {
             // A tiny target from a poor early estimate must not shrink the bets to nothing.
-            (Some(target), _) => {
-                target.max(after(1000.0 * count)).min(at_min_runs.map_or(1.0, after))
-            }
-            (None, Some(at_min_runs)) => after(at_min_runs),
+            (Some(target), _) => target.max(after(1000.0 * count)).min(min_size.map_or(1.0, after)),
+            (None, Some(size)) => after(size),
             (None, None) => after(2.0 * count * (count + 20.0).ln()),
         };
         gap.max(self.max_runs.map(samples).map_or(0.0, after))
@@ -199,11 +189,8 @@ impl Betting {
         let count = self.moments.count();
         let variance = self.variance();
         let gap = self.gap(variance).min(1.0);
-        let mean = if count > 0 {
-            (self.moments.mean() - self.bounds.low) * self.inverse_width
-        } else {
-            0.5
-        };
+        let mean =
+            if count > 0 { (self.moments.mean() - self.bounds.low) * self.scale } else { 0.5 };
         // Skew lowers the risk of the bets that gain from the long tail, and raises that of the
         // others.
         let skew = 2.0 / 3.0 * gap * self.moments.skewness() * variance.sqrt();
@@ -240,8 +227,8 @@ impl Betting {
 impl Accumulator for Betting {
     fn add(&mut self, value: f64) {
         self.moments.push(value);
-        self.below.add((value - self.bounds.low) * self.inverse_width, self.is_early);
-        self.above.add((self.bounds.high - value) * self.inverse_width, self.is_early);
+        self.below.add((value - self.bounds.low) * self.scale, self.is_early);
+        self.above.add((self.bounds.high - value) * self.scale, self.is_early);
         if self.moments.count() >= self.block_end
             || self.below.block.is_full()
             || self.above.block.is_full()
@@ -261,12 +248,12 @@ impl Accumulator for Betting {
     }
 
     fn tune_for(&mut self, half_width: f64) {
-        self.target = Some(half_width * self.inverse_width).filter(|target| target.is_finite());
+        self.target = Some(half_width * self.scale).filter(|target| target.is_finite());
     }
 
     fn expected_samples(&self) -> Option<f64> {
         let target = self.target.filter(|target| *target > 0.0)?;
-        let variance = self.moments.variance() * self.inverse_width * self.inverse_width;
+        let variance = self.moments.variance() * self.scale * self.scale;
         Some(self.ln_threshold * (0.9 * variance / (target * target)).max(0.6 / target))
     }
 }

@@ -10,11 +10,11 @@ use crate::special::{normal_tail, student_tail};
 use crate::{Method, Moments};
 
 pub(super) fn mean_result(
-    method: MethodName,
+    name: MethodName,
     moments: &Moments,
     interval: Interval,
 ) -> InterimResult {
-    let mut interim = InterimResult::exact(method, moments.count(), moments.mean(), interval);
+    let mut interim = InterimResult::exact(name, moments.count(), moments.mean(), interval);
     interim.variance = (moments.count() > 1).then(|| moments.variance());
     interim
 }

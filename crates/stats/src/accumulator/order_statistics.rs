@@ -183,12 +183,13 @@ impl OrderStatistics {
         alpha: f64,
         timing: Timing,
     ) -> InterimResult {
-        let below = rank(sorted.len(), level).max(1).min(self.count());
+        let (name, count) = (asymptotic.name(), self.count());
+        let below = rank(sorted.len(), level).max(1).min(count);
         let quantile = self.at_rank(sorted, below);
         if sorted.last() == Some(&f64::INFINITY) {
             return InterimResult::exact(
-                asymptotic.name(),
-                self.count(),
+                name,
+                count,
                 f64::INFINITY,
                 Interval::point(f64::INFINITY),
             );
@@ -197,13 +198,9 @@ impl OrderStatistics {
         sorted[below as usize..].iter().for_each(|value| excess.push(value - quantile));
         let estimate = quantile + excess.mean() / (1.0 - level);
         let half_width =
-            asymptotic.critical(self.count(), alpha) * excess.standard_error() / (1.0 - level);
-        let mut interim = InterimResult::exact(
-            asymptotic.name(),
-            self.count(),
-            estimate,
-            Interval::around(estimate, half_width),
-        );
+            asymptotic.critical(count, alpha) * excess.standard_error() / (1.0 - level);
+        let mut interim =
+            InterimResult::exact(name, count, estimate, Interval::around(estimate, half_width));
         if !excess.is_constant() {
             asymptotic.label(&mut interim, &[excess], timing);
         } else if self.top.1 > 1 {

@@ -12,11 +12,11 @@ use crate::{Guarantee, TunedRule, WarningKind};
 const NO_SUCCESS_BUDGET: u64 = 1_000_000;
 
 pub(super) fn proportion_result(
-    method: MethodName,
+    name: MethodName,
     counts: Counts,
     interval: Interval,
 ) -> InterimResult {
-    let mut interim = InterimResult::exact(method, counts.trials, counts.proportion(), interval);
+    let mut interim = InterimResult::exact(name, counts.trials, counts.proportion(), interval);
     let (_, failures) = counts.split();
     interim.variance =
         (counts.trials > 1).then(|| counts.proportion() * failures / (counts.trials - 1) as f64);

@@ -78,14 +78,10 @@ fn for_width(
     if is_relative {
         // If `--max-runs` cuts the rule short, the binomial interval is still the exact one, so it
         // needs no separate part of alpha.
-        let spent = alpha * (1.0 - EARLY_STOP_SHARE);
+        let (spent, reserve) = (alpha * (1.0 - EARLY_STOP_SHARE), alpha * EARLY_STOP_SHARE);
         let boundary =
             Boundary::Successes { count: relative_successes(spent, epsilon), alpha: spent };
-        return Ok(sequential(
-            boundary,
-            Some(alpha * EARLY_STOP_SHARE),
-            plan.max_runs.map(|_| spent),
-        ));
+        return Ok(sequential(boundary, Some(reserve), plan.max_runs.map(|_| spent)));
     }
     if plan.method == Method::ClopperPearson
         || plan.method == Method::Auto && epsilon > MAX_TUNED_EPSILON
@@ -105,11 +101,8 @@ fn for_width(
         Some(budget) if budget < whole.min_samples() => planned(),
         Some(budget) if budget < max_samples => {
             let half = alpha / 2.0;
-            Ok(sequential(
-                cheapest_boundary(half, epsilon),
-                Some(half * EARLY_STOP_SHARE),
-                Some(half),
-            ))
+            let boundary = cheapest_boundary(half, epsilon);
+            Ok(sequential(boundary, Some(half * EARLY_STOP_SHARE), Some(half)))
         }
         _ => Ok(sequential(whole, Some(alpha * EARLY_STOP_SHARE), None)),
     }
@@ -147,17 +140,13 @@ pub(super) fn of_values(reader: Reader, bounds: Interval, plan: Plan) -> RuleRes
 }
 
 fn betting(bounds: Interval, plan: Plan) -> Box<dyn Accumulator> {
+    let min_runs = Some(plan.min_runs).filter(|runs| *runs > 0);
     match plan.goal {
         Goal::Runs { runs: None, .. } => {
             Scheduled::boxed(StoredBetting::new(bounds, plan.alpha), plan.alpha, Schedule::Once)
         }
         Goal::Runs { runs, .. } => Box::new(Betting::new(bounds, plan.alpha, runs, plan.max_runs)),
-        _ => Box::new(Betting::new(
-            bounds,
-            plan.alpha,
-            Some(plan.min_runs).filter(|runs| *runs > 0),
-            plan.max_runs,
-        )),
+        _ => Box::new(Betting::new(bounds, plan.alpha, min_runs, plan.max_runs)),
     }
 }
 
@@ -181,12 +170,11 @@ fn with_hoeffding_size(reader: Reader, bounds: Interval, plan: Plan) -> RuleResu
         }
         _ => plan.exact_schedule(),
     };
+    let mean_by_dkw = Functional::TailMeanByDkw(0.0);
     let accumulator = match plan.method {
-        Method::Dkw => Scheduled::boxed(
-            OrderStatistics::new(Functional::TailMeanByDkw(0.0), bounds),
-            plan.alpha,
-            schedule,
-        ),
+        Method::Dkw => {
+            Scheduled::boxed(OrderStatistics::new(mean_by_dkw, bounds), plan.alpha, schedule)
+        }
         _ => Scheduled::boxed(Hoeffding::new(bounds), plan.alpha, schedule),
     };
     Ok(Leaf::mean(reader, bounds, accumulator))

@@ -93,11 +93,8 @@ fn single(statistic: &Statistic, plan: Plan) -> RuleResult {
         }),
         Statistic::SomeAccepted | Statistic::SomeRejected => {
             let is_limited = plan.has_budget() || matches!(plan.goal, Goal::Runs { .. });
-            Ok(Box::new(WitnessSearch::new(
-                *statistic == Statistic::SomeAccepted,
-                plan.alpha,
-                is_limited,
-            )))
+            let wants_accepted = *statistic == Statistic::SomeAccepted;
+            Ok(Box::new(WitnessSearch::new(wants_accepted, plan.alpha, is_limited)))
         }
         _ => refuse("a requirement is true or false, and cannot be used as a number"),
     }

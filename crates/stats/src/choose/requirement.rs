@@ -33,10 +33,8 @@ pub(crate) fn requirement(statistic: &Statistic, settings: &Settings) -> RuleRes
             let joint = Some(settings.joint.unwrap_or(1).max(1).saturating_mul(parts.len()));
             let shared = Settings { joint, ..settings.clone() };
             let rules = parts.into_iter().map(|part| requirement(part, &shared));
-            Ok(Box::new(Junction::new(
-                rules.collect::<Result<_, _>>()?,
-                matches!(statistic, Statistic::Or(..)),
-            )))
+            let is_or = matches!(statistic, Statistic::Or(..));
+            Ok(Box::new(Junction::new(rules.collect::<Result<_, _>>()?, is_or)))
         }
         _ => compare(statistic, Relation::Greater, 0.0, None, settings),
     }
@@ -102,10 +100,8 @@ fn compare(
     }
     let rule = estimate(value, Plan { goal: Goal::Inner(Usage::Deciding), ..plan })?;
     let precision = settings.precision(value).filter(|_| settings.epsilon.is_some());
-    Ok(plan.sequential_rule(
-        Box::new(IntervalTest(rule, requirement)),
-        Purpose::Decide(requirement, precision),
-    ))
+    let purpose = Purpose::Decide(requirement, precision);
+    Ok(plan.sequential_rule(Box::new(IntervalTest(rule, requirement)), purpose))
 }
 
 /// The indifference of a named test: `--epsilon` if it is given. Otherwise 1 % of the value's

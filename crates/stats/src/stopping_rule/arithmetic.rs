@@ -102,15 +102,10 @@ impl IntervalArithmetic {
         number: fn(f64) -> T,
         apply: fn(Operator, T, T) -> T,
     ) -> T {
+        let index = |operand: &Statistic| self.operands.iter().position(|known| known == operand);
         let operand = |operand: &Statistic| match operand {
             Statistic::Number(value) => number(*value),
-            _ => {
-                values[self
-                    .operands
-                    .iter()
-                    .position(|known| known == operand)
-                    .expect("listed in `new`")]
-            }
+            _ => values[index(operand).expect("listed in `new`")],
         };
         self.expression.fold(&operand, &apply)
     }
@@ -147,12 +142,8 @@ impl StoppingRule for IntervalArithmetic {
             "interval-arithmetic",
             "arithmetic on intervals that share the error probability",
         );
-        let mut whole = InterimResult::exact(
-            name,
-            samples,
-            estimate,
-            self.enclose(parts.iter().map(|part| part.interval)),
-        );
+        let interval = self.enclose(parts.iter().map(|part| part.interval));
+        let mut whole = InterimResult::exact(name, samples, estimate, interval);
         if parts.iter().any(|part| part.cases.is_some()) {
             let cases = parts
                 .iter()

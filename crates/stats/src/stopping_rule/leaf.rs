@@ -37,10 +37,8 @@ impl Leaf {
         bounds: Interval,
         accumulator: Box<dyn Accumulator>,
     ) -> Box<dyn StoppingRule> {
-        Box::new(Self {
-            is_mean: true,
-            ..Self::new(reader, bounds, accumulator, bounds.is_bounded())
-        })
+        let leaf = Self::new(reader, bounds, accumulator, bounds.is_bounded());
+        Box::new(Self { is_mean: true, ..leaf })
     }
 
     pub fn new(
@@ -71,8 +69,8 @@ impl Leaf {
         }
     }
 
-    fn accumulators(&self) -> impl Iterator<Item = &Box<dyn Accumulator>> {
-        std::iter::once(&self.lower).chain(&self.upper)
+    fn accumulators(&mut self) -> impl Iterator<Item = &mut Box<dyn Accumulator>> {
+        std::iter::once(&mut self.lower).chain(&mut self.upper)
     }
 
     fn widen(&self, interim: &mut InterimResult, upper: InterimResult, timing: Timing) {
@@ -137,9 +135,7 @@ impl StoppingRule for Leaf {
                     self.add(value, value);
                 }
             }
-            Reading::Nothing => std::iter::once(&mut self.lower)
-                .chain(&mut self.upper)
-                .for_each(|accumulator| accumulator.skip()),
+            Reading::Nothing => self.accumulators().for_each(|accumulator| accumulator.skip()),
             Reading::Unknown => {
                 self.unknown += 1;
                 if self.can_impute_bounds {
@@ -183,9 +179,7 @@ impl StoppingRule for Leaf {
     }
 
     fn tune_for(&mut self, half_width: f64) {
-        std::iter::once(&mut self.lower)
-            .chain(&mut self.upper)
-            .for_each(|accumulator| accumulator.tune_for(half_width));
+        self.accumulators().for_each(|accumulator| accumulator.tune_for(half_width));
     }
 
     fn max_runs(&self) -> Option<u64> {
@@ -194,10 +188,8 @@ impl StoppingRule for Leaf {
 
     fn expected_runs(&self) -> Option<f64> {
         let runs_per_sample = (self.runs + 1) as f64 / (self.known + self.unknown + 1) as f64;
-        let samples = self
-            .accumulators()
-            .filter_map(|accumulator| accumulator.expected_samples())
-            .reduce(f64::max);
+        let upper = self.upper.as_ref().and_then(|upper| upper.expected_samples());
+        let samples = self.lower.expected_samples().into_iter().chain(upper).reduce(f64::max);
         Some(samples? * runs_per_sample)
     }
 }

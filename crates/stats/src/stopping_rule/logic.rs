@@ -184,12 +184,8 @@ impl StoppingRule for Junction {
         };
         let samples = results.iter().map(|interim| interim.samples).min().unwrap_or(0);
         let interval = verdict.map_or(Interval::UNIT, |holds| Interval::point(f64::from(holds)));
-        let mut whole = InterimResult::exact(
-            Self::NAME,
-            samples,
-            verdict.map_or(f64::NAN, f64::from),
-            interval,
-        );
+        let estimate = verdict.map_or(f64::NAN, f64::from);
+        let mut whole = InterimResult::exact(Self::NAME, samples, estimate, interval);
         whole.verdict = Some(Verdict::of(verdict));
         results.into_iter().for_each(|interim| whole.inherit(interim));
         whole

@@ -4,7 +4,7 @@
 use super::{Requirement, StoppingRule};
 use crate::interim::{Caveat, InterimResult, Precision, Timing};
 use crate::interval::Interval;
-use crate::{Guarantee, Observation, SampleError, Verdict, WarningKind};
+use crate::{Guarantee, Observation, SampleError, WarningKind};
 
 /// From this many runs on, the rule gives up if 16 times as many runs have hardly narrowed the
 /// interval.
@@ -26,45 +26,35 @@ pub(crate) enum Purpose {
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum StopCause {
     PurposeMet,
-    AroundZero,
-    Stalled,
-    TooSkewed,
-    TooManyUnknown,
-    TooClose,
+    /// More runs would not help. The fields are the warning that says why.
+    GaveUp(WarningKind, &'static str),
 }
 
-impl StopCause {
-    fn warning(self) -> Option<(WarningKind, &'static str)> {
-        Some(match self {
-            Self::PurposeMet => return None,
-            Self::AroundZero => (
-                WarningKind::MayBeZero,
-                "the value may be 0, and a width relative to 0 cannot be reached: use an absolute \
-                 --epsilon E without --relative, or --max-runs N to allow more runs",
-            ),
-            Self::Stalled => (
-                WarningKind::Stalled,
-                "the interval has stopped narrowing, as it does for a divisor of 0 or a quantile \
-                 between two values: use a wider --epsilon, or --max-runs N to allow more runs",
-            ),
-            Self::TooSkewed => (
-                WarningKind::MeanMayNotExist,
-                "a few extreme values still outweigh all others, so the mean may not exist: estimate \
-                 a quantile, or use --max-runs N to allow more runs",
-            ),
-            Self::TooManyUnknown => (
-                WarningKind::TooManyUnknownRuns,
-                "more runs would not help, as too many are truncated or failed: let them finish, \
-                 for example with a larger --max-steps",
-            ),
-            Self::TooClose => (
-                WarningKind::TooCloseToThreshold,
-                "the value is too close to the threshold to decide: use --indifference D if either \
-                 verdict is acceptable within D of it, or allow more runs with --max-runs N",
-            ),
-        })
-    }
-}
+const MAY_BE_ZERO: StopCause = StopCause::GaveUp(
+    WarningKind::MayBeZero,
+    "the value may be 0, and a width relative to 0 cannot be reached: use an absolute \
+     --epsilon E without --relative, or --max-runs N to allow more runs",
+);
+const STALLED: StopCause = StopCause::GaveUp(
+    WarningKind::Stalled,
+    "the interval has stopped narrowing, as it does for a divisor of 0 or a quantile \
+     between two values: use a wider --epsilon, or --max-runs N to allow more runs",
+);
+const TOO_SKEWED: StopCause = StopCause::GaveUp(
+    WarningKind::MeanMayNotExist,
+    "a few extreme values still outweigh all others, so the mean may not exist: estimate \
+     a quantile, or use --max-runs N to allow more runs",
+);
+const TOO_MANY_UNKNOWN: StopCause = StopCause::GaveUp(
+    WarningKind::TooManyUnknownRuns,
+    "more runs would not help, as too many are truncated or failed: let them finish, \
+     for example with a larger --max-steps",
+);
+const TOO_CLOSE: StopCause = StopCause::GaveUp(
+    WarningKind::TooCloseToThreshold,
+    "the value is too close to the threshold to decide: use --indifference D if either \
+     verdict is acceptable within D of it, or allow more runs with --max-runs N",
+);
 
 pub(crate) struct SequentialRule {
     rule: Box<dyn StoppingRule>,
@@ -160,30 +150,30 @@ impl SequentialRule {
         if self.runs >= MIN_DIAGNOSIS_RUNS
             && interim.cases.is_some_and(|cases| self.is_blocked_by_unknown(interim, cases))
         {
-            return Some(StopCause::TooManyUnknown);
+            return Some(TOO_MANY_UNKNOWN);
         }
         match self.purpose {
             Purpose::Decide(_, Some(precision))
                 if interim.caveat.is_none() && precision.is_met(interim) =>
             {
-                Some(StopCause::TooClose)
+                Some(TOO_CLOSE)
             }
             _ if self.has_budget => None,
             Purpose::Decide(requirement, precision)
                 if precision.is_none() && self.runs >= requirement.budget() =>
             {
-                Some(StopCause::TooClose)
+                Some(TOO_CLOSE)
             }
             _ if interim.caveat == Some(Caveat::Skewed) && self.runs >= SKEW_BUDGET => {
-                Some(StopCause::TooSkewed)
+                Some(TOO_SKEWED)
             }
             Purpose::Narrow(precision) | Purpose::Decide(_, Some(precision))
                 if gives_up_near_zero(interim, precision) =>
             {
-                Some(StopCause::AroundZero)
+                Some(MAY_BE_ZERO)
             }
             Purpose::Decide(_, None) => None,
-            _ => self.has_stalled(interim.interval.width()).then_some(StopCause::Stalled),
+            _ => self.has_stalled(interim.interval.width()).then_some(STALLED),
         }
     }
 
@@ -236,10 +226,8 @@ impl StoppingRule for SequentialRule {
 
     fn interim(&self, timing: Timing) -> InterimResult {
         let mut interim = self.rule.interim(if self.is_done() { Timing::Final } else { timing });
-        if timing == Timing::Early && !self.is_done() && interim.guarantee == Guarantee::Asymptotic
-        {
-            interim.add_caveat(Caveat::Interrupted);
-            interim.verdict = interim.verdict.map(|_| Verdict::Unknown);
+        if timing == Timing::Early && !self.is_done() {
+            interim.interrupt();
         }
         if let (Purpose::Narrow(precision), Some(estimate)) = (self.purpose, interim.estimate)
             && self.has_continued
@@ -250,7 +238,7 @@ impl StoppingRule for SequentialRule {
             let middle = interim.interval.low.midpoint(interim.interval.high);
             interim.interval = Interval::around(middle, precision.half_width(estimate));
         }
-        if let Some((kind, text)) = self.stop_cause.and_then(StopCause::warning) {
+        if let Some(StopCause::GaveUp(kind, text)) = self.stop_cause {
             interim.warn(timing, kind, || text.into());
         }
         interim

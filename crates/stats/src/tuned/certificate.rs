@@ -18,6 +18,12 @@ struct StoppingPoint {
     centre: f64,
 }
 
+impl TunedRule {
+    fn stopping_point(&self, successes: f64, failures: f64, ln_paths: f64) -> StoppingPoint {
+        StoppingPoint { successes, failures, ln_paths, centre: self.centre(successes, failures) }
+    }
+}
+
 /// All stopping points of a rule, sorted by the centre of the interval that each one gives.
 pub struct Certificate {
     stops: Vec<StoppingPoint>,
@@ -30,14 +36,7 @@ impl Certificate {
         let mut stops = lower_stops(rule);
         let mirrored: Vec<StoppingPoint> = (stops.iter().rev())
             .filter(|stop| stop.successes < stop.failures)
-            .map(|&StoppingPoint { successes: failures, failures: successes, ln_paths, .. }| {
-                StoppingPoint {
-                    successes,
-                    failures,
-                    ln_paths,
-                    centre: rule.centre(successes, failures),
-                }
-            })
+            .map(|stop| rule.stopping_point(stop.failures, stop.successes, stop.ln_paths))
             .collect();
         stops.extend(mirrored);
         Self { stops, epsilon: rule.epsilon, max_samples: rule.max_samples() as f64 }
@@ -52,10 +51,8 @@ impl Certificate {
     /// The expected number of samples if the true probability is `p`.
     pub fn mean_samples(&self, p: f64) -> f64 {
         let probabilities = self.probabilities(0..self.stops.len(), p);
-        probabilities
-            .zip(&self.stops)
-            .map(|(probability, stop)| probability * (stop.successes + stop.failures))
-            .sum()
+        let sizes = self.stops.iter().map(|stop| stop.successes + stop.failures);
+        probabilities.zip(sizes).map(|(probability, size)| probability * size).sum()
     }
 
     /// True if, for every `p`, the probability that the interval misses `p` is proved to be at most
@@ -170,13 +167,7 @@ fn lower_stops(rule: &TunedRule) -> Vec<StoppingPoint> {
             let ln_factorial = |count: f64| libm::lgamma(count + 1.0);
             let ln_all =
                 ln_factorial(trials as f64) - ln_factorial(successes) - ln_factorial(failures);
-            let centre = rule.centre(successes, failures);
-            stops.push(StoppingPoint {
-                successes,
-                failures,
-                ln_paths: share.ln() + ln_all,
-                centre,
-            });
+            stops.push(rule.stopping_point(successes, failures, share.ln() + ln_all));
         }
     }
     stops
