@@ -43,20 +43,12 @@
 
 #![warn(missing_docs, unnameable_types)]
 
-mod analysis;
 mod api;
 mod cli;
-mod cluster;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
 mod output;
-mod query;
-mod rare;
-mod rules;
-mod schedulers;
-mod store;
-mod work;
 
 pub use api::{Answer, Check, Error, Guarantee, Results};
 #[doc(hidden)]

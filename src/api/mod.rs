@@ -6,6 +6,10 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use statmc_analysis::Analysis;
+use statmc_engine::cluster::MOST_THREADS;
+use statmc_engine::query::read_quatex;
+use statmc_engine::{NoProgress, Pool, STACK_BYTES, SourceCache};
 use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_format::query::QuerySpec;
 use statmc_format::request::{DEFAULT_MAX_STEPS, Limits, Request};
@@ -15,10 +19,6 @@ use statmc_source::{InProcess, seed, text_file};
 use statmc_stats::Settings;
 
 pub use self::results::{Answer, Guarantee, Results};
-use crate::analysis::{Analysis, Progress, ProgressSink};
-use crate::cluster::MOST_THREADS;
-use crate::query::read_quatex;
-use crate::work::{Pool, STACK_BYTES, SourceCache};
 
 /// An analysis of a simulator in this process: its queries, its precision and its seed.
 ///
@@ -171,11 +171,10 @@ impl Check {
             limits: Limits { max_steps: self.max_steps, ..Limits::default() },
             ..Request::new(SourceSpec::InProcess, queries, self.seed.unwrap_or_else(seed::draw))
         };
-        let analysis = Analysis::with_sources(
-            &request,
-            SourceCache::with_in_process(Arc::new(self.simulator.clone())),
-        )?;
-        analysis.run(&mut Pool::new(self.jobs, None)?, None, &mut Silence).map(Results::new)
+        let sources = SourceCache::with_in_process(Arc::new(self.simulator.clone()));
+        let analysis = Analysis::new(&request, sources)?;
+        let mut pool = Pool::new(self.jobs, None, statmc_analysis::new_sampler)?;
+        Ok(Results::new(analysis.run(&mut pool, None, &mut NoProgress)?))
     }
 
     /// What the command line refuses as it reads its flags.
@@ -212,15 +211,6 @@ impl Check {
             }
         })
     }
-}
-
-/// The warnings are among the results.
-struct Silence;
-
-impl ProgressSink for Silence {
-    fn progress(&mut self, _: &Progress<'_>) {}
-
-    fn warn(&mut self, _: &str) {}
 }
 
 /// Why there are no results. Its text says what is wrong, where, and what to do about it.

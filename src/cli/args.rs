@@ -2,11 +2,11 @@
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
+use statmc_engine::cluster::MOST_THREADS;
 
 use super::{
     check, compare, doctor, lint, manual, mine, monitor, multivesta, report, resume, trace, worker,
 };
-use crate::cluster::MOST_THREADS;
 
 /// A statistical model checker: runs a stochastic simulator until the answer is as precise as asked.
 #[derive(Debug, Parser)]

@@ -3,11 +3,13 @@
 use std::time::Duration;
 
 use clap::{ArgMatches, Args};
+use statmc_engine::Pool;
+use statmc_engine::cluster::Cluster;
 use statmc_expr::Result;
 use statmc_format::request::{Limits, Request};
 use statmc_format::results::{QueryResult, Results};
 use statmc_format::sweep::Sweep;
-use statmc_report::csv_table;
+use statmc_report::{csv_table, table};
 use statmc_stats::Verdict;
 
 use super::Exit;
@@ -20,11 +22,8 @@ use super::rare_args::RareArgs;
 use super::rules_args::RulesArgs;
 use super::scheduler_args::SchedulerArgs;
 use super::source_args::SourceArgs;
-use crate::cluster::Cluster;
 use crate::output::print;
 use crate::output::progress::Console;
-use crate::work::Pool;
-use statmc_report::table;
 
 #[derive(Debug, Args)]
 pub struct CheckArgs {
@@ -125,7 +124,7 @@ impl WorkArgs {
         let time_limit = self.time_limit.map(Duration::from_secs_f64);
         let pool = match self.cluster.plan(threads)? {
             Some(plan) => Pool::remote(time_limit, |pool| Cluster::start(plan, pool))?,
-            None => Pool::new(threads, time_limit)?,
+            None => Pool::new(threads, time_limit, statmc_analysis::new_sampler)?,
         };
         pool.stop_on_signals();
         Ok(pool)

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
+use statmc_engine::cluster::hosts::{self, Host};
+use statmc_engine::cluster::{ClusterPlan, JoinListener, Launch, Secret};
 use statmc_expr::{Diagnostic, Result};
 use statmc_source::text_file;
 
 use super::args::seconds;
-use crate::cluster::hosts::{self, Host};
-use crate::cluster::{ClusterPlan, JoinListener, Launch, Secret};
 use crate::output::tell;
 
 const HEADING: &str = "Clusters";

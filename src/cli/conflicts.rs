@@ -47,6 +47,9 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--visible", Without("--scheduler --schedulers"), "it says what a scheduler sees"),
     ("--rare", With("--traces --extract"), "a finished run cannot be split"),
     ("--range", With("--rare"), "bounds on one run's value do not hold for a root's weighted sum"),
+    ("--sampling=tests", With("--rare"), "a sequential test needs plain runs, not the weighted sums of splitting"),
+    ("--baseline", With("--rules --ltl"), "`statmc monitor` with the same --seed checks the rules on the same runs"),
+    ("--allow-missing", With("--baseline"), "leaving out pairs of runs would bias a difference"),
     ("--keep-traces", With("--traces"), "those runs are stored already"),
     ("--keep-traces", With("--baseline"), "the runs of a difference are not kept"),
     ("--resume --overwrite --keep-traces --depends", Without("--out"), "it is about a stored analysis"),
@@ -83,7 +86,15 @@ impl GivenFlags {
         let typed = command.get_arguments().filter(|flag| {
             matches.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine)
         });
-        let typed = typed.filter_map(|flag| Some(format!("--{}", flag.get_long()?)));
+        // A flag is there both by its name and with each of its values, as in `--sampling=tests`.
+        let typed = typed.filter_map(|flag| Some((flag.get_long()?, flag.get_id()))).flat_map(
+            |(name, id)| {
+                let values = matches.get_raw(id.as_str()).into_iter().flatten();
+                values
+                    .map(move |value| format!("--{name}={}", value.display()))
+                    .chain([format!("--{name}")])
+            },
+        );
         Self { typed: typed.collect(), context: Vec::new() }
     }
 

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use statmc_engine::query::read_quatex;
 use statmc_expr::{Constants, Diagnostic, Logic, Result};
 use statmc_format::sweep::{Sweep, refuse_unused};
 use statmc_source::text_file;
 
 use super::Exit;
 use crate::output::{complain, print, warn};
-use crate::query::read_quatex;
 
 #[derive(Debug, Args)]
 pub struct LintArgs {

@@ -5,6 +5,8 @@ use std::time::Instant;
 
 use clap::Args;
 use serde_json::json;
+use statmc_analysis::mining::{Abort, Mined, MiningPlan, mine};
+use statmc_engine::{ProgressSink, StopReason};
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::inputs::Role;
 use statmc_format::job::Job;
@@ -18,10 +20,7 @@ use super::Exit;
 use super::args::{count, finite, positive_count};
 use super::check::WorkArgs;
 use super::source_args::SourceArgs;
-use crate::analysis::ProgressSink;
 use crate::output::{print, tell};
-use crate::rules::mining::{Abort, Mined, MiningPlan, mine};
-use crate::work::StopReason;
 
 #[derive(Debug, Args)]
 pub struct MineArgs {

@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use statmc_analysis::{Analysis, Failure};
+use statmc_engine::{AnalysisDir, ProgressSink, SourceCache};
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::files::{self, write_whole};
 use statmc_format::manifest::Manifest;
@@ -14,10 +16,7 @@ use statmc_report::csv_table;
 
 use super::check::WorkArgs;
 use super::resume;
-use crate::analysis::{Analysis, Progress, ProgressSink};
-use crate::output::progress::Console;
 use crate::output::tell;
-use crate::store::AnalysisDir;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Output")]
@@ -50,13 +49,14 @@ impl OutArgs {
         samples: Option<&Path>,
     ) -> Result<Results> {
         let Some(directory) = &self.out else {
-            return Analysis::new(request)?.run(&mut work.pool()?, samples, &mut work.console());
+            let analysis = Analysis::new(request, SourceCache::default())?;
+            return Ok(analysis.run(&mut work.pool()?, samples, &mut work.console())?);
         };
         let manifest = Manifest::new(request, &self.depends, self.keep_traces);
         if self.resume && directory.join(files::MANIFEST).exists() {
             return resume::again(directory, manifest, is_seeded, work);
         }
-        let analysis = Analysis::new(request)?;
+        let analysis = Analysis::new(request, SourceCache::default())?;
         let (manifest, place) = (manifest?, AnalysisDir::hold(directory)?);
         self.make_room(&place, request)?;
         manifest.write(&place.path)?;
@@ -113,17 +113,19 @@ pub(super) fn carry_out(
             statmc_stats::counted(count(journal.stored_runs), "stored run")
         ));
     }
-    let mut progress_sink = Salvager { console: work.console(), known: None };
+    let mut console = work.console();
     if journal.stored_failures {
-        progress_sink
-            .warn("some stored runs failed; `statmc resume --retry-failed` makes them again");
+        console.warn("some stored runs failed; `statmc resume --retry-failed` makes them again");
     }
     let mut pool = work.pool()?;
     pool.store_in(Box::new(journal));
-    let ended = analysis.run(&mut pool, Some(&place.path.join(files::SAMPLES)), &mut progress_sink);
-    let Salvager { console, known } = progress_sink;
+    let ended = analysis.run(&mut pool, Some(&place.path.join(files::SAMPLES)), &mut console);
     drop((console, pool));
-    let results = ended.as_ref().ok().or(known.as_ref());
+    let (known, ended) = match ended {
+        Ok(results) => (None, Ok(results)),
+        Err(Failure { error, partial }) => (partial, Err(error)),
+    };
+    let results = ended.as_ref().ok().or(known.as_deref());
     let written = results.map_or(Ok(()), |results| write_results(&place.path, results));
     let directory = place.path.to_string_lossy();
     let advice =
@@ -146,23 +148,4 @@ fn write_results(directory: &Path, results: &Results) -> Result<()> {
     write_whole(&directory.join(files::TABLE), csv_table::render(results).as_bytes())?;
     statmc_report::write_beside(directory).inspect(|warning| crate::output::warn(warning));
     Ok(())
-}
-
-struct Salvager {
-    console: Console,
-    known: Option<Results>,
-}
-
-impl ProgressSink for Salvager {
-    fn progress(&mut self, progress: &Progress<'_>) {
-        self.console.progress(progress);
-    }
-
-    fn warn(&mut self, warning: &str) {
-        self.console.warn(warning);
-    }
-
-    fn salvage(&mut self, known: Results) {
-        self.known = Some(known);
-    }
 }

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use clap::{ArgMatches, Args};
+use statmc_engine::query::read_quatex;
 use statmc_expr::{Constants, Diagnostic, Result, SourceText};
 use statmc_format::query::QuerySpec;
 use statmc_source::text_file;
 
 use super::args::finite;
-use crate::query::read_quatex;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Query")]

@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use statmc_analysis::Analysis;
+use statmc_engine::{AnalysisDir, SourceCache};
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::manifest::Manifest;
 use statmc_format::request::{Limits, Request};
@@ -15,9 +17,7 @@ use super::check::{AllowArgs, FormatArgs, WorkArgs};
 use super::conflicts::GivenFlags;
 use super::out::carry_out;
 use super::precision_args::PrecisionArgs;
-use crate::analysis::Analysis;
 use crate::output::{tell, warn};
-use crate::store::AnalysisDir;
 
 const NEW_PRECISION: &str = "\
 the precision has changed, and the stored runs are reused: the result is that of an analysis that \
@@ -90,6 +90,7 @@ pub fn run(args: &ResumeArgs, words: GivenFlags) -> Result<Exit> {
 fn implied_flags(request: &Request) -> Vec<String> {
     let mut flags = request.source.flags();
     flags.switch("--rare", request.rare.is_some());
+    flags.switch("--baseline", !request.baseline.is_empty());
     flags.switch("monitor", request.is_monitor());
     flags.0
 }
@@ -144,7 +145,7 @@ fn go_on(
     retry_failed: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
-    let analysis = Analysis::new(request)?;
+    let analysis = Analysis::new(request, SourceCache::default())?;
     let earlier = std::mem::replace(&mut manifest.request, request.clone());
     if earlier.settings != request.settings || earlier.joint != request.joint {
         tell(format_args!("note: {NEW_PRECISION}"));

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
+use statmc_engine::query::parse_rules;
 use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
 use statmc_source::text_file;
 
 use super::args::count;
-use crate::rules::parse_rules;
 
 const LONGEST_WITNESS: u64 = 100_000;
 

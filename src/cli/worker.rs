@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
+use statmc_engine::cluster::worker::{ExitReason, Options, serve};
 use statmc_expr::{Diagnostic, Result};
 
 use super::Exit;
 use super::args::{finite, seconds, threads};
-use crate::cluster::worker::{ExitReason, Options, serve};
 
 #[derive(Debug, Args)]
 pub struct WorkerArgs {
@@ -46,6 +46,7 @@ pub fn run(args: &WorkerArgs) -> Result<Exit> {
         directory: args.working_directory.clone(),
         wait: Duration::from_secs_f64(args.wait),
         synthetic_seconds: args.synthetic,
+        new_sampler: statmc_analysis::new_sampler,
     })?;
     Ok(match exit_reason {
         ExitReason::Dismissed => Exit::Answered,

@@ -6,6 +6,8 @@ mod stored;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use statmc_engine::query::load_query;
+use statmc_engine::{BatchRequest, PlainSampler, PreparedJob, Sampler, SourceCache, cluster};
 use statmc_expr::{Constant, Constants, Diagnostic, Result, SourceText};
 use statmc_format::job::Job;
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
@@ -16,10 +18,6 @@ use statmc_model::{Model, Policy};
 use statmc_protocol::read::{Decoder, Frames, HeaderSearch, TableOptions};
 use statmc_source::{Capabilities, ThreadContext, text_file};
 use statmc_trace::Binder;
-
-use crate::cluster;
-use crate::query::load_query;
-use crate::work::{BatchRequest, PlainSampler, PreparedJob, SourceCache};
 
 /// It takes the input, and a directory for its files.
 type Target = fn(&[u8], &Path) -> Result<()>;
@@ -212,7 +210,7 @@ fn ask(source: SourceSpec, query: QuerySpec) -> Result<()> {
     let job = Arc::new(PreparedJob::new(job, &mut SourceCache::default())?);
     for part in &job.parts {
         part.logic.warnings().iter().for_each(|warning| drop(warning.to_string()));
-        part.logic.questions(job.origin.schema())?;
+        part.logic.questions(job.source.schema())?;
     }
     let request = BatchRequest {
         runs: 0..job.run_limit().min(2),
@@ -223,6 +221,6 @@ fn ask(source: SourceSpec, query: QuerySpec) -> Result<()> {
         cancel: Arc::default(),
     };
     let thread = ThreadContext::new(Arc::new(drop), false)?;
-    let batch = PlainSampler::new(&request.job, None, &thread).run_batch(&request);
+    let batch = PlainSampler::new(&thread).sample(&request, &mut *request.job.source.open(&thread));
     batch.fatal.map_or(Ok(()), |cause| Err(Diagnostic::new(cause)))
 }

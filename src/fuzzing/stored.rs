@@ -3,16 +3,15 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use statmc_analysis::Analysis;
+use statmc_engine::{AnalysisDir, NoProgress, Pool, SourceCache};
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::files::{JOURNAL, MANIFEST, RESULT, SAMPLES};
 use statmc_format::manifest::Manifest;
 use statmc_format::source::SourceSpec;
+use statmc_report::Stored;
 
 use super::write;
-use crate::analysis::{Analysis, Progress, ProgressSink};
-use crate::store::AnalysisDir;
-use crate::work::Pool;
-use statmc_report::Stored;
 
 /// The first line of the input names the file, and the rest is its content.
 pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
@@ -60,16 +59,10 @@ fn resume(directory: &Path) -> Result<()> {
     if !matches!(manifest.request.source, SourceSpec::Model(_)) {
         return Ok(());
     }
-    let analysis = Analysis::new(&manifest.request)?;
-    let mut pool = Pool::new(Some(1), Some(Duration::from_millis(100)))?;
+    let analysis = Analysis::new(&manifest.request, SourceCache::default())?;
+    let mut pool =
+        Pool::new(Some(1), Some(Duration::from_millis(100)), statmc_analysis::new_sampler)?;
     pool.store_in(Box::new(AnalysisDir::hold(directory)?.open_journal(&manifest, false)?));
-    analysis.run(&mut pool, Some(&directory.join(SAMPLES)), &mut Nobody).map(drop)
-}
-
-struct Nobody;
-
-impl ProgressSink for Nobody {
-    fn progress(&mut self, _: &Progress<'_>) {}
-
-    fn warn(&mut self, _: &str) {}
+    analysis.run(&mut pool, Some(&directory.join(SAMPLES)), &mut NoProgress)?;
+    Ok(())
 }

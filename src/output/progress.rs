@@ -5,11 +5,11 @@ use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
+use statmc_engine::{Progress, ProgressSink};
 use statmc_format::number;
 use statmc_stats::counted;
 
 use super::tell;
-use crate::analysis::{Progress, ProgressSink};
 
 const FIRST_LINE: Duration = Duration::from_secs(5);
 /// Each pause between a log's lines is twice the last, up to this.

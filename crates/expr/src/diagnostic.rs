@@ -48,6 +48,14 @@ impl SourceText {
     }
 }
 
+/// The errors that some caller must tell from the rest. No code may do that by an error's text.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ErrorKind {
+    Other,
+    /// A simulator was ended from outside, as a batch scheduler does when it takes a node away.
+    Killed,
+}
+
 /// What is wrong, where, and what to do about it.
 ///
 /// It displays with no `error:` or `warning:` in front: the caller knows which it is.
@@ -56,6 +64,7 @@ pub struct Diagnostic(Box<Parts>);
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 struct Parts {
+    kind: ErrorKind,
     message: String,
     place: Option<(SourceText, Span)>,
     help: Option<String>,
@@ -63,7 +72,20 @@ struct Parts {
 
 impl Diagnostic {
     pub fn new(message: impl Into<String>) -> Self {
-        Self(Box::new(Parts { message: message.into(), place: None, help: None }))
+        Self(Box::new(Parts {
+            kind: ErrorKind::Other,
+            message: message.into(),
+            place: None,
+            help: None,
+        }))
+    }
+
+    /// Reads a diagnostic that was kept as its displayed text, as the cause of an outcome is.
+    pub fn from_text(text: &str) -> Self {
+        match text.split_once("\nhelp: ") {
+            Some((message, help)) => Self::new(message).help(help),
+            None => Self::new(text),
+        }
     }
 
     /// Makes the error for a failed file operation, as in `.map_err(Diagnostic::io("read", path))`.
@@ -98,6 +120,21 @@ impl Diagnostic {
         self.help(format!("the valid names are `{listed}`{more}"))
     }
 
+    pub fn with_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
+        self
+    }
+
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// Rewrites the message, and keeps the kind, the place and the help.
+    pub fn reword(mut self, reword: impl FnOnce(&str) -> String) -> Self {
+        self.0.message = reword(&self.0.message);
+        self
+    }
+
     /// Removes the help and returns it, for a caller that shows it apart from the cause.
     pub fn take_help(&mut self) -> Option<String> {
         self.0.help.take()
@@ -120,7 +157,7 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Parts { message, place, help } = &*self.0;
+        let Parts { message, place, help, .. } = &*self.0;
         formatter.write_str(message)?;
         if let Some((source, span)) = place {
             // The renderer reads all that it is given, and a large file may have many warnings.

@@ -13,7 +13,7 @@ mod range;
 mod syntax_error;
 
 pub use constants::{Constant, Constants};
-pub use diagnostic::{Diagnostic, Result, SourceText, Span, nearest};
+pub use diagnostic::{Diagnostic, ErrorKind, Result, SourceText, Span, nearest};
 pub use evaluate::{EvalError, Scope, Slices};
 pub use expression::{BinaryOp, Expr, MAX_DEPTH, MAX_INTEGER, Slot, Type, UnaryOp};
 pub use linear::{Linear, LinearValue, LinearWalk};

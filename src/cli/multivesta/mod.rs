@@ -9,11 +9,13 @@ mod screen;
 mod translation;
 
 use clap::{Args, CommandFactory, FromArgMatches};
+use statmc_engine::query::load_query;
 use statmc_expr::{Diagnostic, LongRunMethod, Question, Result, Subject};
 use statmc_format::number::Number;
 use statmc_format::query::QuerySpec;
 use statmc_format::request::Request;
-use statmc_format::results::QueryResult;
+use statmc_format::results::{QueryResult, Results};
+use statmc_report::table::verdict_word;
 use statmc_stats::Settings;
 
 use self::figures::Figures;
@@ -23,9 +25,6 @@ use super::args::Cli;
 use super::conflicts::GivenFlags;
 use super::{Exit, check};
 use crate::output::{print, tell, warn};
-use crate::query::load_query;
-use statmc_format::results::Results;
-use statmc_report::table::verdict_word;
 
 const HELP: &str = "\
 Flags:

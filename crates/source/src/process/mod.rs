@@ -5,10 +5,11 @@ pub mod platform;
 mod tail;
 
 use std::io;
+use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::time::Duration;
 
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::{Diagnostic, ErrorKind, Result};
 use tokio::process::{Child, Command};
 use tokio::runtime::Runtime;
 
@@ -69,4 +70,14 @@ pub fn describe_exit(status: ExitStatus) -> String {
         Some(code) => format!("exited with status {code}"),
         None => format!("was killed by {}", status.to_string().replace("signal:", "signal")),
     }
+}
+
+/// The error for a simulator that has ended when it should not have.
+pub fn simulator_exit(status: ExitStatus) -> Diagnostic {
+    use libc::{SIGHUP, SIGINT, SIGKILL, SIGTERM};
+    // A shell that wraps the simulator exits with 128 plus the number of the signal.
+    let is_killed = matches!(status.signal(), Some(SIGTERM | SIGKILL | SIGHUP | SIGINT))
+        || matches!(status.code().map(|code| code - 128), Some(SIGTERM | SIGKILL));
+    let kind = if is_killed { ErrorKind::Killed } else { ErrorKind::Other };
+    Diagnostic::new(format!("the simulator {}", describe_exit(status))).with_kind(kind)
 }

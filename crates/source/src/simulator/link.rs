@@ -10,7 +10,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::task::JoinSet;
 
 use crate::error::RunError;
-use crate::process::{ProcessGroup, Tail, describe_exit};
+use crate::process::{ProcessGroup, Tail, simulator_exit};
 use crate::thread::ThreadContext;
 
 pub type Reader = Box<dyn AsyncRead + Unpin>;
@@ -145,7 +145,7 @@ impl Link {
         })?;
         match status {
             Ok(status) if status.success() => Ok(()),
-            Ok(status) => failed(format!("the simulator {}", describe_exit(status))),
+            Ok(status) => Err(RunError::Failed(simulator_exit(status))),
             Err(error) => failed(format!("cannot tell how the simulator ended: {error}")),
         }
     }

@@ -13,7 +13,7 @@ use super::link::Link;
 use super::socket::Address;
 use super::spawn;
 use crate::error::RunError;
-use crate::process::{self, Tail, describe_exit};
+use crate::process::{self, Tail, simulator_exit};
 use crate::thread::ThreadContext;
 
 /// How long a server that we did not start may refuse connections, as when it restarts.
@@ -73,12 +73,14 @@ impl Server {
                 };
                 let cause = match &ending {
                     Some(ending) => ending.get().cloned(),
-                    None => (since.elapsed() > REFUSAL_PATIENCE).then(|| error.to_string()),
+                    None => (since.elapsed() > REFUSAL_PATIENCE)
+                        .then(|| Diagnostic::new(error.to_string())),
                 };
                 if let Some(cause) = cause {
                     let log = self.log.quote("\nthe end of its output").unwrap_or_default();
-                    let cause = format!("cannot connect to {}: {cause}{log}", self.address);
-                    return Err(RunError::Fatal(Diagnostic::new(cause)));
+                    let reword =
+                        |cause: &str| format!("cannot connect to {}: {cause}{log}", self.address);
+                    return Err(RunError::Fatal(cause.reword(reword)));
                 }
                 thread.endure_silence(since).await?;
             }
@@ -87,7 +89,7 @@ impl Server {
     }
 
     /// Starts the command unless it is running, and returns where its end will be told.
-    fn start_if_ours(&self) -> Option<Arc<OnceLock<String>>> {
+    fn start_if_ours(&self) -> Option<Arc<OnceLock<Diagnostic>>> {
         let words = self.command.as_ref()?;
         let mut process = self.process.lock().unwrap_or_else(PoisonError::into_inner);
         process.take_if(|process| process.ending.get().is_some());
@@ -108,7 +110,7 @@ async fn outwait(thread: &ThreadContext, since: Instant) -> RunError {
 struct ServerProcess {
     stop: Option<oneshot::Sender<()>>,
     thread: Option<JoinHandle<()>>,
-    ending: Arc<OnceLock<String>>,
+    ending: Arc<OnceLock<Diagnostic>>,
 }
 
 impl ServerProcess {
@@ -125,13 +127,13 @@ impl ServerProcess {
             }
             let status = child.group.end(Duration::ZERO).await;
             let _ = tokio::time::timeout(Duration::from_millis(100), child.drains.join_all()).await;
-            Ok(format!("the simulator {}", status.map_or("was stopped".into(), describe_exit)))
+            Ok(status.map_or(Diagnostic::new("the simulator was stopped"), simulator_exit))
         };
         let ending = Arc::new(OnceLock::new());
         let told = ending.clone();
         let thread = std::thread::spawn(move || {
             let ending = process::runtime().and_then(|runtime| runtime.block_on(keep));
-            let _ = told.set(ending.unwrap_or_else(|error| error.to_string()));
+            let _ = told.set(ending.unwrap_or_else(|error| error));
         });
         Self { stop: Some(stop), thread: Some(thread), ending }
     }

@@ -14,7 +14,7 @@ use tokio::task::JoinSet;
 use super::link::{Child, Link, Writer};
 use super::socket::{Listener, Streams};
 use crate::error::RunError;
-use crate::process::{ProcessGroup, Tail, describe_exit};
+use crate::process::{ProcessGroup, Tail, simulator_exit};
 use crate::seed::Run;
 use crate::thread::ThreadContext;
 
@@ -159,16 +159,16 @@ async fn accept(
             biased;
             accepted = listener.accept() => match accepted {
                 Ok(streams) => return Ok(streams),
-                Err(error) => break format!("cannot accept the simulator's connection: {error}"),
+                Err(error) => break Diagnostic::new(format!("cannot accept the simulator's connection: {error}")),
             },
             endured = thread.endure_silence(since) => endured?,
         }
         // One more tick after the exit lets a last connection and the last words arrive.
         if let Some(status) = exit {
-            break format!("the simulator {} before it connected", describe_exit(status));
+            break simulator_exit(status).reword(|exit| format!("{exit} before it connected"));
         }
         exit = child.group.child.try_wait().ok().flatten();
     };
     let last_words = stderr.quote("\nthe end of its output").unwrap_or_default();
-    Err(RunError::Fatal(Diagnostic::new(cause + &last_words)))
+    Err(RunError::Fatal(cause.reword(|cause| format!("{cause}{last_words}"))))
 }

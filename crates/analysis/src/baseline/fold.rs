@@ -1,0 +1,232 @@
+//! Folds the points that share a baseline in step, so that each baseline run is made only once.
+//!
+//! They advance in rounds. A point's runs wait until every other point has the same ones, and the
+//! length of a round bounds what waits. Rounds decide when runs are made, never what is folded.
+
+use std::collections::VecDeque;
+
+use statmc_engine::{Batch, Demand, Fold, Progress};
+use statmc_expr::Result;
+use statmc_stats::{Observation, Settings};
+use statmc_trace::Outcome;
+
+use super::contrast::Contrast;
+use crate::estimation::{Folds, HOPELESS_RUNS, JobFold, OutcomeMap, RunningEstimate};
+
+/// The most answers that wait in one group: some 30 MB.
+const WAITING_ANSWERS: u64 = 1 << 19;
+/// A worker may have to restart its simulator for each point in each round.
+const SHORTEST_ROUND: u64 = 16;
+
+/// A question at the baseline, and its outcome in the run at hand.
+pub struct Reference {
+    query: usize,
+    values: Vec<f64>,
+    /// `None` if the run was accepted.
+    otherwise: Option<Observation<'static>>,
+    is_needed: bool,
+}
+
+pub struct Pair {
+    pub contrast: Contrast,
+    pub reference: usize,
+}
+
+pub struct Member {
+    pub queue: usize,
+    /// For the last entries of the lane's tally. Any before them are witnesses.
+    pub pairs: Vec<Pair>,
+    waiting: VecDeque<Batch>,
+}
+
+pub struct Group {
+    /// The baseline's lane first.
+    pub members: Vec<Member>,
+    /// For the witnesses of the baseline's tally, in the order of their queries.
+    pub references: Vec<Reference>,
+    paired: u64,
+    round_end: u64,
+    /// The runs after which a point with no accepted one is given up.
+    patience: Option<u64>,
+}
+
+pub struct Pairing {
+    groups: Vec<Group>,
+    /// By lane, its group and its place in that.
+    places: Vec<Option<(usize, usize)>>,
+}
+
+impl Reference {
+    pub fn new(query: usize) -> Self {
+        Self { query, values: Vec::new(), otherwise: None, is_needed: true }
+    }
+
+    fn hold(&mut self, outcome: Outcome<'_>) {
+        self.otherwise = match outcome {
+            Outcome::Accepted(values) => {
+                values.clone_into(&mut self.values);
+                None
+            }
+            Outcome::Rejected { .. } => Some(Observation::Rejected),
+            _ => Some(Observation::Unknown),
+        };
+    }
+}
+
+impl Member {
+    pub fn new(queue: usize) -> Self {
+        Self { queue, pairs: Vec::new(), waiting: VecDeque::new() }
+    }
+
+    fn differences<'a>(&self, folds: &'a [JobFold]) -> &'a [RunningEstimate] {
+        let entries = folds[self.queue].entries();
+        &entries[entries.len() - self.pairs.len()..]
+    }
+}
+
+impl Pairing {
+    pub fn new(groups: Vec<Group>, queues: usize) -> Self {
+        let mut places = vec![None; queues];
+        for (number, group) in groups.iter().enumerate() {
+            for (place, member) in group.members.iter().enumerate() {
+                places[member.queue] = Some((number, place));
+            }
+        }
+        Self { groups, places }
+    }
+}
+
+impl Group {
+    pub fn new(baseline: usize, settings: &Settings) -> Self {
+        Self {
+            members: vec![Member::new(baseline)],
+            references: Vec::new(),
+            paired: 0,
+            round_end: 0,
+            patience: settings.runs.or(settings.max_runs).is_none().then_some(HOPELESS_RUNS),
+        }
+    }
+
+    /// Aims at the runs that the first point to finish is expected to need.
+    fn begin_round(&mut self, folds: &[JobFold]) {
+        let need = |member: &Member| {
+            let needy = member.differences(folds).iter().filter(|entry| entry.is_needy());
+            needy.map(|entry| entry.expected_runs().unwrap_or(2 * self.paired)).max()
+        };
+        let expected = self.members.iter().filter_map(need).min().unwrap_or(0);
+        let answers: usize =
+            self.members.iter().map(|member| folds[member.queue].job().query_count).sum();
+        let length =
+            expected.saturating_sub(self.paired).clamp(self.paired / 16, 3 * self.paired + 64);
+        self.round_end =
+            self.paired + length.min(WAITING_ANSWERS / answers.max(1) as u64).max(SHORTEST_ROUND);
+    }
+
+    /// Folds the runs that every unfinished point has.
+    fn advance(&mut self, folds: &mut [JobFold]) -> Result<()> {
+        loop {
+            for Member { queue, waiting, .. } in &mut self.members {
+                waiting.pop_front_if(|batch| batch.end() <= self.paired);
+                if folds[*queue].is_finished() {
+                    waiting.clear();
+                } else if waiting.is_empty() {
+                    return Ok(());
+                }
+            }
+            let Some(batch) = self.members[0].waiting.front() else { return Ok(()) };
+            for answer in batch.outcomes.run((self.paired - batch.first) as usize) {
+                let first = self.references.partition_point(|known| known.query < answer.query);
+                let same = self.references[first..].iter_mut();
+                same.take_while(|known| known.query == answer.query)
+                    .for_each(|known| known.hold(answer.outcome));
+            }
+            for Member { queue, pairs, waiting } in &mut self.members {
+                let Some(batch) = waiting.front() else { continue };
+                let witnesses = folds[*queue].entries().len() - pairs.len();
+                let mut map = Against { witnesses, pairs, references: &self.references };
+                folds[*queue].absorb_one(batch, (self.paired - batch.first) as usize, &mut map)?;
+            }
+            self.paired += 1;
+            if Some(self.paired) == self.patience {
+                self.give_up_undefined(folds);
+            }
+            self.dismiss_witnesses(folds);
+        }
+    }
+
+    fn give_up_undefined(&self, folds: &mut [JobFold]) {
+        for Member { queue, pairs, .. } in &self.members {
+            let witnesses = folds[*queue].entries().len() - pairs.len();
+            let is_undefined = |place: usize| pairs[place].contrast.is_undefined();
+            folds[*queue].dismiss(|entry| entry.checked_sub(witnesses).is_some_and(is_undefined));
+        }
+    }
+
+    fn dismiss_witnesses(&mut self, folds: &mut [JobFold]) {
+        self.references.iter_mut().for_each(|reference| reference.is_needed = false);
+        for (place, member) in self.members.iter().enumerate() {
+            let entries = member.differences(folds);
+            let is_open = entries.iter().any(RunningEstimate::is_needy);
+            if !is_open && place == 0 {
+                // They may have stopped as constant, and their witnesses would be gone.
+                folds[member.queue].dismiss(|entry| entry >= self.references.len());
+            } else if is_open {
+                for (_, pair) in
+                    entries.iter().zip(&member.pairs).filter(|(entry, _)| !entry.is_retired())
+                {
+                    self.references[pair.reference].is_needed = true;
+                }
+            }
+        }
+        let is_idle =
+            |entry: usize| self.references.get(entry).is_some_and(|known| !known.is_needed);
+        folds[self.members[0].queue].dismiss(is_idle);
+    }
+}
+
+struct Against<'a> {
+    witnesses: usize,
+    pairs: &'a mut [Pair],
+    references: &'a [Reference],
+}
+
+impl OutcomeMap for Against<'_> {
+    fn view<'a>(&'a mut self, entry: usize, outcome: Outcome<'a>) -> Outcome<'a> {
+        let Some(place) = entry.checked_sub(self.witnesses) else { return Outcome::Accepted(&[]) };
+        let Pair { contrast, reference } = &mut self.pairs[place];
+        let Reference { values, otherwise, .. } = &self.references[*reference];
+        contrast.pair(outcome, otherwise.unwrap_or(Observation::Accepted(values)))
+    }
+}
+
+pub struct Paired<'a> {
+    pub pairing: Pairing,
+    pub plain: Folds<'a>,
+}
+
+impl Fold for Paired<'_> {
+    fn demand(&mut self, queue: usize) -> Option<Demand> {
+        let group = &mut self.pairing.groups[self.pairing.places[queue]?.0];
+        let demand = self.plain.demand(queue)?;
+        if group.paired >= group.round_end {
+            group.begin_round(self.plain.folds);
+        }
+        Some(Demand {
+            expected: group.round_end,
+            limit: demand.limit.min(group.round_end),
+            ..demand
+        })
+    }
+
+    fn absorb(&mut self, queue: usize, batch: &Batch) -> Result<()> {
+        let place = self.pairing.places[queue].filter(|_| !batch.outcomes.is_empty());
+        let Some((group, member)) = place else { return Ok(()) };
+        let group = &mut self.pairing.groups[group];
+        group.members[member].waiting.push_back(batch.clone());
+        group.advance(self.plain.folds)
+    }
+
+    fn progress(&self) -> Progress<'_> {
+        self.plain.progress()
+    }
+}

@@ -1,0 +1,159 @@
+//! `--baseline`: each point's difference from the baseline's, run by run on common seeds.
+
+mod contrast;
+mod fold;
+
+use std::collections::{BTreeMap, HashMap};
+
+use statmc_expr::{Constant, Diagnostic, Result};
+use statmc_format::request::Request;
+use statmc_format::results::{Label, assignments, title};
+use statmc_stats::{Settings, Statistic};
+
+use self::contrast::Contrast;
+use self::fold::{Group, Member, Pair, Paired, Pairing, Reference};
+use super::plan::{Estimand, JobPlan};
+use crate::estimation::{JobFold, RunningEstimate, estimate};
+use crate::plan::Plan;
+use crate::technique::{CheckedPlan, Technique};
+
+pub struct Baseline;
+
+impl Technique for Baseline {
+    fn check<'a>(&self, Plan { request, jobs }: Plan<'a>) -> Result<CheckedPlan<'a>> {
+        check_sweep(request)?;
+        let (mut folds, pairing) = pair(request, &jobs)?;
+        Ok(Box::new(move |cx| {
+            estimate(&mut folds, &request.sweep, cx, |cx, jobs, plain| {
+                cx.run(jobs, &mut Paired { pairing, plain })
+            })
+        }))
+    }
+}
+
+/// A question at the baseline point.
+struct BaselineEstimand {
+    queue: usize,
+    /// Its place among the references of that lane's group.
+    reference: usize,
+    statistic: Statistic,
+}
+
+/// Gives each point an entry for its difference, and the baseline witnesses that only read its runs.
+fn pair(request: &Request, job_plans: &[JobPlan]) -> Result<(Vec<JobFold>, Pairing)> {
+    let is_anchor = |estimand: &Estimand| {
+        request.baseline.iter().all(|value| estimand.label.constants.contains(value))
+    };
+    let mut estimates: Vec<_> = job_plans.iter().map(|_| Vec::new()).collect();
+    let estimands = || {
+        job_plans.iter().enumerate().flat_map(|(queue, job_plan)| {
+            job_plan.estimands.iter().map(move |estimand| (queue, estimand))
+        })
+    };
+    let (mut anchors, mut groups) = (HashMap::new(), BTreeMap::<usize, Group>::new());
+    let mut anchored: Vec<_> = estimands().filter(|(_, estimand)| is_anchor(estimand)).collect();
+    anchored.sort_by_key(|&(queue, estimand)| {
+        subject(&job_plans[queue], estimand).ok().map(|(query, _)| query)
+    });
+    for (queue, estimand) in anchored {
+        let (query, statistic) = subject(&job_plans[queue], estimand)?;
+        let references = &mut groups
+            .entry(queue)
+            .or_insert_with(|| Group::new(queue, &request.settings))
+            .references;
+        let anchor =
+            BaselineEstimand { queue, reference: references.len(), statistic: statistic.clone() };
+        anchors.insert(key(request, &estimand.label), anchor);
+        references.push(Reference::new(query));
+        estimates[queue].push(RunningEstimate::witness(estimand.label.clone(), query)?);
+    }
+    let count = estimands().filter(|(_, estimand)| !is_anchor(estimand)).count();
+    for (queue, estimand) in estimands().filter(|(_, estimand)| !is_anchor(estimand)) {
+        let anchor = anchors.get(&key(request, &estimand.label)).ok_or_else(|| {
+            Diagnostic::new(format!(
+                "`{}` has no counterpart at the baseline",
+                estimand.label.title()
+            ))
+        })?;
+        let (entry, contrast) = difference(request, &job_plans[queue], estimand, anchor, count)?;
+        estimates[queue].push(entry);
+        let members = &mut groups
+            .entry(anchor.queue)
+            .or_insert_with(|| Group::new(queue, &request.settings))
+            .members;
+        let place =
+            members.iter().rposition(|member| member.queue == queue).unwrap_or(members.len());
+        members.extend((place == members.len()).then(|| Member::new(queue)));
+        members[place].pairs.push(Pair { contrast, reference: anchor.reference });
+    }
+    let folds =
+        job_plans.iter().zip(estimates).map(|(plan, own)| JobFold::new(&plan.job, own, None));
+    Ok((folds.collect(), Pairing::new(groups.into_values().collect(), job_plans.len())))
+}
+
+fn check_sweep(request: &Request) -> Result<()> {
+    let refuse = |cause: String| {
+        Diagnostic::new(format!("--baseline {}: {cause}", assignments(&request.baseline)))
+    };
+    let points = request.sweep.points();
+    let coordinates: Vec<_> = points.iter().map(|point| request.sweep.coordinates(point)).collect();
+    for value @ (name, _) in &request.baseline {
+        if !request.sweep.swept_names().any(|swept| swept == name) {
+            return Err(refuse(format!("--const does not sweep `{name}`"))
+                .help(format!("list its values, as in --const {name}=[a,b]"))
+                .suggest(name, request.sweep.swept_names()));
+        }
+        if !coordinates.iter().any(|point| point.contains(value)) {
+            return Err(refuse(format!("that is none of the values that --const gives `{name}`")));
+        }
+    }
+    if coordinates.iter().all(|point| request.baseline.iter().all(|value| point.contains(value))) {
+        return Err(refuse("the sweep has no other point to compare with it".into()));
+    }
+
+    Ok(())
+}
+
+/// Equal for a question at some point and for its counterpart at the baseline.
+fn key(request: &Request, label: &Label) -> (usize, usize, String) {
+    let is_free =
+        |(name, _): &&(String, Constant)| request.baseline.iter().all(|(own, _)| own != name);
+    let others: Vec<_> = label.constants.iter().filter(is_free).cloned().collect();
+    (label.rank[0], label.rank[1], title("", &others))
+}
+
+fn unfit(estimand: &Estimand, what: &str) -> Diagnostic {
+    Diagnostic::new(format!(
+        "`{}`: --baseline cannot take the difference of {what}",
+        estimand.label.name
+    ))
+    .help("store an analysis of each point with --out, and then run `statmc compare`")
+}
+
+fn subject<'a>(job_plan: &JobPlan, estimand: &'a Estimand) -> Result<(usize, &'a Statistic)> {
+    estimand.of_runs(&job_plan.job).ok_or_else(|| unfit(estimand, "a long-run mean"))
+}
+
+fn difference(
+    request: &Request,
+    job_plan: &JobPlan,
+    estimand: &Estimand,
+    anchor: &BaselineEstimand,
+    results: usize,
+) -> Result<(RunningEstimate, Contrast)> {
+    let (query, own) = subject(job_plan, estimand)?;
+    let may_reject = job_plan.job.parts[estimand.part].logic.may_reject();
+    let (contrast, statistic) =
+        Contrast::new(own, &anchor.statistic, may_reject).map_err(|what| unfit(estimand, what))?;
+    let settings = Settings {
+        range: estimand.settings.range.filter(|_| contrast.reads_values()),
+        joint: estimand.settings.joint.map(|_| results),
+        ..estimand.settings.clone()
+    };
+    let mut label = estimand.label.clone();
+    label.remarks.push(format!(
+        "the value at this point less that at {}, on common seeds",
+        assignments(&request.baseline)
+    ));
+    Ok((RunningEstimate::new(label, query, statistic, &settings, false)?, contrast))
+}

@@ -1,0 +1,55 @@
+//! What a technique works with while it runs.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use statmc_engine::{Fold, Pool, PreparedJob, ProgressSink, SourceCache, StopReason};
+use statmc_expr::Result;
+use statmc_format::job::Job;
+use statmc_format::results::{Label, Results};
+
+pub struct Context<'a> {
+    pool: &'a mut Pool,
+    pub progress: &'a mut dyn ProgressSink,
+    pub sources: SourceCache,
+    /// Collects the warnings, the counts of runs and the verdicts on rules. The estimates are added
+    /// once every technique has amended them.
+    pub results: Results,
+    /// The file to write each run's values to, if any.
+    pub samples: Option<&'a Path>,
+    /// After an interrupt or at the time limit, `run` makes no more runs. Each technique then goes
+    /// on to report what it has.
+    pub stop: StopReason,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(
+        pool: &'a mut Pool,
+        progress: &'a mut dyn ProgressSink,
+        sources: SourceCache,
+        results: Results,
+    ) -> Self {
+        Self { pool, progress, sources, results, samples: None, stop: StopReason::Complete }
+    }
+
+    pub fn prepare(&mut self, job: Job) -> Result<Arc<PreparedJob>> {
+        PreparedJob::new(job, &mut self.sources).map(Arc::new)
+    }
+
+    /// Runs the jobs side by side, until the fold needs no more runs or the analysis is stopped.
+    pub fn run(&mut self, jobs: &[Arc<PreparedJob>], fold: &mut dyn Fold) -> Result<()> {
+        if !self.is_stopped() {
+            self.stop = self.pool.run(jobs, fold, self.progress)?;
+        }
+        Ok(())
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stop != StopReason::Complete
+    }
+
+    /// Adds a warning that concerns one result.
+    pub fn warn_about(&mut self, label: &Label, warning: &str) {
+        self.results.warn(format!("`{}`: {warning}", label.title()));
+    }
+}

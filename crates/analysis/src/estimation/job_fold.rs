@@ -1,0 +1,350 @@
+//! Folds one job's runs, one by one, into the estimators that ask about them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use statmc_engine::{Batch, Demand, PreparedJob, run_error};
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::results::{Counts, Label, Rejection};
+use statmc_stats::{Report, Stop};
+use statmc_trace::{Answer, Outcome};
+
+use super::running_estimate::RunningEstimate;
+use super::samples::{RunOutcome, SampleRows};
+use crate::rules::RuleCheck;
+use crate::seed_check::{self, SeedCheck};
+
+/// What each entry gets to see of its query's outcome.
+pub trait OutcomeMap {
+    fn view<'a>(&'a mut self, entry: usize, outcome: Outcome<'a>) -> Outcome<'a>;
+}
+
+struct Unchanged;
+
+impl OutcomeMap for Unchanged {
+    #[inline]
+    fn view<'a>(&'a mut self, _: usize, outcome: Outcome<'a>) -> Outcome<'a> {
+        outcome
+    }
+}
+
+pub struct JobFold {
+    job: Arc<PreparedJob>,
+    entries: Vec<RunningEstimate>,
+    /// By query, its entries that have not retired.
+    readers: Vec<Vec<usize>>,
+    live: Arc<[bool]>,
+    /// The entries that need more runs. A constant one does not, but takes those that others need.
+    needy: usize,
+    counts: Counts,
+    /// By query and reason.
+    rejections: BTreeMap<(usize, u32), u64>,
+    /// For each kind of trouble that was allowed, its first case.
+    first_troubles: BTreeMap<RunOutcome, String>,
+    seed_check: SeedCheck,
+    warnings: Vec<String>,
+    /// The guess at the total of runs, and the count of runs at which to guess again.
+    expectation: (u64, u64),
+    limit: u64,
+    rule_check: Option<RuleCheck>,
+    pub samples: Option<SampleRows>,
+}
+
+impl JobFold {
+    pub fn new(
+        job: &Arc<PreparedJob>,
+        entries: Vec<RunningEstimate>,
+        rule_check: Option<RuleCheck>,
+    ) -> Self {
+        let mut readers = vec![Vec::new(); job.query_count];
+        entries.iter().enumerate().for_each(|(index, entry)| readers[entry.query].push(index));
+        let mut fold = Self {
+            job: job.clone(),
+            needy: entries.iter().filter(|entry| entry.is_needy()).count(),
+            entries,
+            readers,
+            live: Arc::new([]),
+            counts: Counts::default(),
+            rejections: BTreeMap::new(),
+            first_troubles: BTreeMap::new(),
+            seed_check: SeedCheck::default(),
+            warnings: Vec::new(),
+            expectation: (0, 0),
+            limit: 0,
+            rule_check,
+            samples: None,
+        };
+        fold.drop_retired();
+        fold
+    }
+
+    pub fn job(&self) -> &Arc<PreparedJob> {
+        &self.job
+    }
+
+    pub fn entries(&self) -> &[RunningEstimate] {
+        &self.entries
+    }
+
+    pub fn counts(&self) -> Counts {
+        self.counts
+    }
+
+    pub fn rule_check(&self) -> Option<&RuleCheck> {
+        self.rule_check.as_ref()
+    }
+
+    /// The runs that rules ask for by themselves.
+    fn runs_for_rules(&self) -> u64 {
+        self.rule_check.as_ref().map_or(0, |rule_check| rule_check.wanted)
+    }
+
+    fn is_stopped_by_rule(&self) -> bool {
+        self.rule_check.as_ref().is_some_and(RuleCheck::has_stopped)
+    }
+
+    pub fn is_finished(&self) -> bool {
+        (self.needy == 0 && self.counts.runs >= self.runs_for_rules())
+            || self.is_stopped_by_rule()
+            || self.counts.runs >= self.job.run_limit()
+    }
+
+    /// The runs that it has taken or expects to take.
+    pub fn expected_runs(&self) -> u64 {
+        if self.is_finished() { self.counts.runs } else { self.expectation.0.max(self.counts.runs) }
+    }
+
+    pub fn demand(&mut self) -> Option<Demand> {
+        if self.is_finished() {
+            return None;
+        }
+        let runs = self.counts.runs;
+        if runs >= self.expectation.1 {
+            let needy = || self.entries.iter().filter(|entry| entry.is_needy());
+            let unless_stored = self.job.source.stored_runs().unwrap_or(2 * runs);
+            let expected =
+                needy().map(|entry| entry.expected_runs().unwrap_or(unless_stored)).max();
+            self.expectation = (
+                expected.unwrap_or(runs.max(self.runs_for_rules())).min(self.job.run_limit()),
+                runs + runs / 16 + 1,
+            );
+        }
+        Some(Demand {
+            live: self.live.clone(),
+            expected: self.expectation.0,
+            // Runs that lack a value enter no result, so that others must make up for them.
+            limit: self.limit.saturating_add(self.left_out()).min(self.job.run_limit()),
+            fingerprints: self.seed_check.is_open(),
+        })
+    }
+
+    fn left_out(&self) -> u64 {
+        if self.first_troubles.is_empty() {
+            0
+        } else {
+            self.counts.missing + self.counts.failed + self.counts.truncated
+        }
+    }
+
+    pub fn absorb(&mut self, batch: &Batch) -> Result<()> {
+        for offset in 0..batch.outcomes.len() {
+            if self.is_finished() {
+                break;
+            }
+            self.absorb_one(batch, offset, &mut Unchanged)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the run at `offset`, which must be its next.
+    #[inline]
+    pub fn absorb_one(
+        &mut self,
+        batch: &Batch,
+        offset: usize,
+        map: &mut impl OutcomeMap,
+    ) -> Result<()> {
+        let index = self.counts.runs;
+        for (_, warning) in batch.warnings.iter().filter(|(run, _)| *run == index) {
+            if !self.warnings.contains(warning) {
+                self.warnings.push(warning.clone());
+            }
+        }
+        self.seed_check.see(batch.fingerprints.get(offset).copied());
+        self.absorb_run(index, batch.outcomes.run(offset), &batch.context, map)
+    }
+
+    /// Retires the entries with these numbers.
+    pub fn dismiss(&mut self, is_idle: impl Fn(usize) -> bool) {
+        let mut some_retired = false;
+        for (number, entry) in self.entries.iter_mut().enumerate() {
+            if !entry.is_retired() && is_idle(number) {
+                self.needy -= usize::from(entry.is_needy());
+                entry.dismiss();
+                some_retired = true;
+            }
+        }
+        if some_retired {
+            self.seed_check.close();
+            self.drop_retired();
+        }
+    }
+
+    fn absorb_run<'a>(
+        &mut self,
+        index: u64,
+        answers: impl Iterator<Item = Answer<'a>> + Clone,
+        context: &str,
+        map: &mut impl OutcomeMap,
+    ) -> Result<()> {
+        let (mut gravest, mut steps, mut some_retired) = (RunOutcome::Rejected, 0, false);
+        for answer in answers.clone() {
+            // A query that has retired may still be answered by a batch that was ordered before.
+            if !self.live[answer.query]
+                || self.rule_check().is_some_and(|it| it.passive(answer.query))
+            {
+                continue;
+            }
+            let outcome = self.classify(index, answer, context)?;
+            (gravest, steps) = (gravest.max(outcome), steps.max(answer.steps));
+            for &reader in &self.readers[answer.query] {
+                let entry = &mut self.entries[reader];
+                self.needy -= usize::from(entry.is_needy());
+                let observation =
+                    entry.push(map.view(reader, answer.outcome)).map_err(|error| {
+                        let (run, replay) = (
+                            run_error::name_run(&self.job, index),
+                            run_error::replay_command(&self.job, index),
+                        );
+                        Diagnostic::new(format!(
+                            "`{}`, {run}: {error}\nreplay it with: {replay}",
+                            entry.label.title()
+                        ))
+                    })?;
+                self.needy += usize::from(entry.is_needy());
+                some_retired |= entry.is_retired();
+                if let Some(samples) = &mut self.samples {
+                    samples.set(
+                        reader,
+                        outcome,
+                        observation.and_then(|run| entry.statistic.sample_of(run)),
+                    );
+                }
+            }
+        }
+        if let Some(rule_check) = &mut self.rule_check {
+            rule_check.see(&self.job, index, answers, steps)?;
+        }
+        self.count(gravest, steps);
+        if let Some(samples) = &mut self.samples {
+            samples.end_run(self.job.run(index))?;
+        }
+        if some_retired {
+            self.seed_check.close();
+            self.drop_retired();
+        }
+        Ok(())
+    }
+
+    /// Notes how an answer ended, or ends the analysis if the user has not allowed that.
+    #[inline]
+    fn classify(&mut self, index: u64, answer: Answer<'_>, context: &str) -> Result<RunOutcome> {
+        let kind = match answer.outcome {
+            Outcome::Accepted(_) => return Ok(RunOutcome::Accepted),
+            Outcome::Rejected { reason } => {
+                *self.rejections.entry((answer.query, reason)).or_default() += 1;
+                return Ok(RunOutcome::Rejected);
+            }
+            Outcome::Truncated(_) => RunOutcome::Truncated,
+            Outcome::Missing(_) if self.job.spec.limits.allow_missing => RunOutcome::Missing,
+            Outcome::Missing(_) | Outcome::Failed(_) => RunOutcome::Failed,
+        };
+        if !self.job.spec.limits.allow(answer.outcome) {
+            let reader = self.readers[answer.query].first();
+            let result = reader.map_or("the rules".into(), |&it| self.entries[it].label.title());
+            return Err(run_error::disallowed(&self.job, index, &result, answer.outcome, context));
+        }
+        self.first_troubles.entry(kind).or_insert_with(|| {
+            let cause = run_error::cause_of(answer.outcome);
+            format!("{}: {}", run_error::name_run(&self.job, index), cause.one_line())
+        });
+        Ok(kind)
+    }
+
+    fn count(&mut self, outcome: RunOutcome, steps: u64) {
+        self.counts.runs += 1;
+        self.counts.steps = self.counts.steps.saturating_add(steps);
+        *self.count_of(outcome) += 1;
+    }
+
+    fn count_of(&mut self, outcome: RunOutcome) -> &mut u64 {
+        match outcome {
+            RunOutcome::Accepted => &mut self.counts.accepted,
+            RunOutcome::Rejected => &mut self.counts.rejected,
+            RunOutcome::Missing => &mut self.counts.missing,
+            RunOutcome::Truncated => &mut self.counts.truncated,
+            RunOutcome::Failed => &mut self.counts.failed,
+        }
+    }
+
+    fn drop_retired(&mut self) {
+        for readers in &mut self.readers {
+            readers.retain(|&reader| !self.entries[reader].is_retired());
+        }
+        let is_audited = |query| self.rule_check().is_some_and(|rule_check| rule_check.asks(query));
+        let queries = self.readers.iter().enumerate();
+        self.live =
+            queries.map(|(query, readers)| !readers.is_empty() || is_audited(query)).collect();
+        let unretired = self.entries.iter().filter(|entry| !entry.is_retired());
+        self.limit =
+            unretired.map(RunningEstimate::run_limit).max().unwrap_or(self.runs_for_rules());
+    }
+
+    /// What each estimator says now. Before the tally is finished, that is an early stop.
+    pub fn reports(&self) -> impl Iterator<Item = (&Label, Report)> {
+        let stop = match (self.is_finished(), self.needy) {
+            (false, _) => Stop::Early,
+            (true, 0) => Stop::Done,
+            _ if self.is_stopped_by_rule() => Stop::Early,
+            (true, _) => Stop::Exhausted,
+        };
+        self.entries
+            .iter()
+            .filter(|entry| !entry.is_baseline)
+            .map(move |entry| (&entry.label, self.report(entry, stop)))
+    }
+
+    fn report(&self, entry: &RunningEstimate, stop: Stop) -> Report {
+        let mut report = entry.report(stop);
+        let lists_actions = self.job.source.schema().is_some_and(|it| it.actions.is_some());
+        if !lists_actions && seed_check::saw_nothing_happen(&report) {
+            let part = self.job.part_of(entry.query);
+            let actions = part.logic.actions(entry.query - part.base);
+            report.warnings.extend(seed_check::doubt_spelling(actions));
+        }
+        report
+    }
+
+    pub fn rejections(&self) -> impl Iterator<Item = Rejection> {
+        self.rejections.iter().map(|(&(query, reason), &runs)| {
+            let part = self.job.part_of(query);
+            Rejection { reason: part.logic.explain_rejection(query - part.base, reason), runs }
+        })
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let troubles = self.first_troubles.iter().map(|(kind, first)| {
+            let effect = match kind {
+                RunOutcome::Missing => {
+                    "lacked a value, and are left out of the results that needed it"
+                }
+                RunOutcome::Truncated => {
+                    "were truncated, and count as their worst case and as their best where a value has bounds"
+                }
+                _ => "failed, and count as their worst case and as their best where a value has bounds",
+            };
+            format!("some runs {effect}; the first is {first}")
+        });
+        self.warnings.iter().cloned().chain(self.seed_check.warning()).chain(troubles).collect()
+    }
+}

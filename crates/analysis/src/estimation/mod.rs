@@ -1,0 +1,63 @@
+//! The estimation loop, which the innermost techniques share. It feeds runs to the estimators,
+//! checks the rules on them, and writes their samples.
+
+mod folds;
+mod job_fold;
+mod plain;
+mod running_estimate;
+mod samples;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use statmc_engine::PreparedJob;
+use statmc_expr::Result;
+use statmc_format::results::{Label, Rejection, Results};
+use statmc_format::sweep::Sweep;
+use statmc_stats::Report;
+
+pub use self::folds::Folds;
+pub use self::job_fold::{JobFold, OutcomeMap};
+pub use self::plain::Plain;
+pub use self::running_estimate::{HOPELESS_RUNS, RunningEstimate};
+use self::samples::SampleFile;
+use crate::context::Context;
+use crate::rules;
+use crate::technique::Estimates;
+
+/// Runs the jobs until their estimators need no more runs. `run` passes the folds to
+/// [`Context::run`], as they are or wrapped in a fold of the technique's own.
+pub fn estimate(
+    folds: &mut [JobFold],
+    sweep: &Sweep,
+    cx: &mut Context<'_>,
+    run: impl FnOnce(&mut Context<'_>, &[Arc<PreparedJob>], Folds<'_>) -> Result<()>,
+) -> Result<Estimates> {
+    let samples = cx.samples.map(|path| SampleFile::new(path, sweep, folds)).transpose()?;
+    let jobs: Vec<_> = folds.iter().map(|fold| fold.job().clone()).collect();
+    let ran = run(cx, &jobs, Folds { folds });
+    // The runs before a failure are worth keeping too.
+    let written = samples.map_or(Ok(()), |samples| samples.finish(folds));
+    if ran.is_err() {
+        folds.iter().flat_map(JobFold::warnings).for_each(|warning| cx.progress.warn(&warning));
+    }
+    let reports = gather(folds, &mut cx.results);
+    rules::conclude(&folds.iter().filter_map(JobFold::rule_check).collect::<Vec<_>>(), sweep, cx);
+    Ok(Estimates { reports, error: ran.and(written).err() })
+}
+
+/// Adds what became of the runs to `results`, and returns what the estimators say.
+fn gather(folds: &[JobFold], results: &mut Results) -> Vec<(Label, Report)> {
+    let mut rejections = BTreeMap::<String, u64>::new();
+    for fold in folds {
+        results.counts += fold.counts();
+        fold.warnings().into_iter().for_each(|warning| results.warn(warning));
+        for Rejection { reason, runs } in fold.rejections() {
+            *rejections.entry(reason).or_default() += runs;
+        }
+    }
+    results.rejections =
+        rejections.into_iter().map(|(reason, runs)| Rejection { reason, runs }).collect();
+    results.rejections.sort_by_key(|rejection| std::cmp::Reverse(rejection.runs));
+    folds.iter().flat_map(JobFold::reports).map(|(label, report)| (label.clone(), report)).collect()
+}

@@ -1,0 +1,81 @@
+//! The plain technique: every estimand is estimated from the runs of its job, as they are.
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::results::Label;
+use statmc_stats::{Report, Statistic, Verdict};
+
+use super::estimate;
+use super::job_fold::JobFold;
+use super::running_estimate::RunningEstimate;
+use crate::plan::{Estimand, JobPlan, Plan};
+use crate::technique::{CheckedPlan, Technique};
+
+pub struct Plain;
+
+impl Technique for Plain {
+    fn check<'a>(&self, Plan { request, jobs }: Plan<'a>) -> Result<CheckedPlan<'a>> {
+        let fold = |JobPlan { job, estimands, rules }| {
+            let start = |estimand: Estimand| {
+                let (query, statistic) = estimand.of_runs(&job).ok_or_else(|| {
+                    Diagnostic::new(format!(
+                        "`{}` cannot be estimated from plain runs",
+                        estimand.label.name
+                    ))
+                })?;
+                let (statistic, skips_missing) = (statistic.clone(), request.limits.allow_missing);
+                RunningEstimate::new(
+                    estimand.label,
+                    query,
+                    statistic,
+                    &estimand.settings,
+                    skips_missing,
+                )
+            };
+            let estimates = estimands.into_iter().map(start).collect::<Result<_>>()?;
+            Ok(JobFold::new(&job, estimates, rules))
+        };
+        let mut folds = jobs.into_iter().map(fold).collect::<Result<Vec<_>>>()?;
+        Ok(Box::new(move |cx| {
+            let mut estimates = estimate(&mut folds, &request.sweep, cx, |cx, jobs, mut plain| {
+                cx.run(jobs, &mut plain)
+            })?;
+            suggest_splitting(&folds, &mut estimates.reports);
+            Ok(estimates)
+        }))
+    }
+}
+
+/// Points a plain analysis to `--rare`, for each probability that saw no success.
+fn suggest_splitting(folds: &[JobFold], reports: &mut [(Label, Report)]) {
+    let entries = folds.iter().flat_map(|fold| {
+        let can_split = fold.job().source.stored_runs().is_none();
+        fold.entries()
+            .iter()
+            .filter(|entry| !entry.is_baseline)
+            .map(move |entry| (entry, can_split))
+    });
+    for ((entry, can_split), (_, report)) in entries.zip(reports) {
+        if can_split
+            && is_probability(&entry.statistic)
+            && report.estimate == Some(0.0)
+            && report.verdict.is_none_or(|verdict| verdict == Verdict::Unknown)
+            && let Some((_, high)) = report.interval.filter(|&(_, high)| high > 0.0)
+        {
+            report.warnings.push(format!(
+                "none of {} runs succeeded, which only shows that the probability is at most \
+                 {}: --rare estimates one that is too small to be seen",
+                report.samples,
+                statmc_stats::upper_bound(high)
+            ));
+        }
+    }
+}
+
+fn is_probability(statistic: &Statistic) -> bool {
+    match statistic {
+        Statistic::Acceptance => true,
+        Statistic::Mean(sample) => sample.range.is_binary(),
+        Statistic::Compare { value, .. } => is_probability(value),
+        _ => false,
+    }
+}

@@ -1,0 +1,188 @@
+//! `samples.csv`: a row for each run at each point, and a column for each result.
+
+use std::collections::HashMap;
+use std::fs::{File, OpenOptions};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use statmc_expr::{Constant, Diagnostic, Result};
+use statmc_format::files::UNFINISHED;
+use statmc_format::results::{Label, title};
+use statmc_format::spreadsheet::escape_formula;
+use statmc_format::sweep::Sweep;
+use tempfile::TempDir;
+
+use super::job_fold::JobFold;
+use statmc_source::seed::Run;
+
+const FLUSHED_BYTES: usize = 64 << 10;
+
+/// How a run ended, from the mildest to the gravest. With several queries, the gravest counts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum RunOutcome {
+    Rejected,
+    Accepted,
+    Missing,
+    Truncated,
+    Failed,
+}
+
+impl RunOutcome {
+    fn name(self) -> &'static str {
+        ["rejected", "accepted", "missing", "truncated", "failed"][self as usize]
+    }
+}
+
+/// Cells as CSV, each followed by a comma.
+fn cells(texts: impl IntoIterator<Item = String>) -> Vec<u8> {
+    let mut writer =
+        csv::WriterBuilder::new().terminator(csv::Terminator::Any(b',')).from_writer(Vec::new());
+    for text in texts {
+        let _ = writer.write_record([&*escape_formula(&text)]);
+    }
+    writer.into_inner().unwrap_or_default()
+}
+
+/// The file under construction. Jobs run side by side, so each writes a piece of its own.
+pub struct SampleFile {
+    path: PathBuf,
+    pieces: TempDir,
+    header: Vec<u8>,
+}
+
+impl SampleFile {
+    /// Gives every tally the rows to fill.
+    pub fn new(path: &Path, sweep: &Sweep, folds: &mut [JobFold]) -> Result<Self> {
+        let directory = path.parent().unwrap_or(Path::new("."));
+        let pieces = TempDir::with_prefix_in(UNFINISHED, directory)
+            .map_err(Diagnostic::io("write in", directory))?;
+        let swept = sweep.swept_names().count();
+        let mut names: Vec<String> = ["run", "seed"]
+            .into_iter()
+            .chain(sweep.swept_names())
+            .chain(["outcome"])
+            .map(Into::into)
+            .collect();
+        let fixed = names.len();
+        let mut labels: Vec<_> =
+            folds.iter().flat_map(JobFold::entries).map(|entry| &entry.label).collect();
+        labels.sort_by_key(|label| label.rank);
+        let key = |label: &Label| {
+            (label.rank[0], label.rank[1], title(&label.name, &label.constants[swept..]))
+        };
+        let mut columns = HashMap::new();
+        let mut taken: std::collections::HashSet<String> = names.iter().cloned().collect();
+        for key in labels.into_iter().map(key) {
+            columns.entry(key).or_insert_with_key(|(.., name)| {
+                let mut numbered = (2..).map(|copy| format!("{name}#{copy}"));
+                let unique = if taken.contains(name) {
+                    numbered.find(|name| !taken.contains(name))
+                } else {
+                    None
+                };
+                names.push(unique.unwrap_or(name.clone()));
+                taken.extend(names.last().cloned());
+                names.len() - fixed - 1
+            });
+        }
+        for (number, fold) in folds.iter_mut().enumerate() {
+            let job = fold.job();
+            let row = |point| Row {
+                constants: cells(
+                    sweep
+                        .coordinates(point)
+                        .iter()
+                        .map(|(_, value): &(_, Constant)| value.to_string()),
+                ),
+                outcome: None,
+                values: vec![None; columns.len()],
+            };
+            fold.samples = Some(SampleRows {
+                places: (fold.entries().iter())
+                    .map(|entry| (job.part_of(entry.query).point, columns[&key(&entry.label)]))
+                    .collect(),
+                rows: job.spec.points.iter().map(row).collect(),
+                has_seeds: job.source.stored_runs().is_none(),
+                piece: pieces.path().join(number.to_string()),
+                unwritten: Vec::new(),
+            });
+        }
+        let mut header = cells(names);
+        header.pop();
+        header.push(b'\n');
+        Ok(Self { path: path.to_owned(), pieces, header })
+    }
+
+    /// Joins the pieces. The file appears whole or not at all.
+    pub fn finish(self, folds: &mut [JobFold]) -> Result<()> {
+        let whole = self.pieces.path().join("whole");
+        let mut join = || {
+            let mut file = File::create(&whole)?;
+            file.write_all(&self.header)?;
+            for rows in folds.iter_mut().filter_map(|fold| fold.samples.take()) {
+                if rows.piece.exists() {
+                    io::copy(&mut File::open(&rows.piece)?, &mut file)?;
+                }
+                file.write_all(&rows.unwritten)?;
+            }
+            std::fs::rename(&whole, &self.path)
+        };
+        join().map_err(Diagnostic::io("write", &self.path))
+    }
+}
+
+struct Row {
+    constants: Vec<u8>,
+    /// `None` until some result at this point reads the run.
+    outcome: Option<RunOutcome>,
+    values: Vec<Option<f64>>,
+}
+
+/// The rows of one job.
+pub struct SampleRows {
+    /// By entry, its point and its column.
+    places: Vec<(usize, usize)>,
+    rows: Vec<Row>,
+    has_seeds: bool,
+    piece: PathBuf,
+    unwritten: Vec<u8>,
+}
+
+impl SampleRows {
+    #[inline]
+    pub fn set(&mut self, entry: usize, outcome: RunOutcome, value: Option<f64>) {
+        let (point, column) = self.places[entry];
+        let row = &mut self.rows[point];
+        row.outcome = row.outcome.max(Some(outcome));
+        row.values[column] = value;
+    }
+
+    pub fn end_run(&mut self, run: Run) -> Result<()> {
+        let out = &mut self.unwritten;
+        for row in &mut self.rows {
+            let Some(outcome) = row.outcome.take() else { continue };
+            out.extend(itoa::Buffer::new().format(run.index).bytes());
+            out.push(b',');
+            if self.has_seeds {
+                out.extend(itoa::Buffer::new().format(run.seed).bytes());
+            }
+            out.push(b',');
+            out.extend(&row.constants);
+            out.extend(outcome.name().bytes());
+            for value in &mut row.values {
+                out.push(b',');
+                if let Some(value) = value.take() {
+                    statmc_format::number::write_exact(out, value);
+                }
+            }
+            out.push(b'\n');
+        }
+        if out.len() >= FLUSHED_BYTES {
+            let file = OpenOptions::new().create(true).append(true).open(&self.piece);
+            file.and_then(|mut file| file.write_all(out))
+                .map_err(Diagnostic::io("write", &self.piece))?;
+            out.clear();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,166 @@
+//! One result from those of several initial states.
+//!
+//! The states share the error probability, so that all their intervals and verdicts hold at once,
+//! and with them whatever follows from those by monotonicity.
+
+use std::collections::{BTreeMap, HashMap};
+
+use statmc_expr::property::FilterOperator::{self, *};
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::request::Request;
+use statmc_format::results::Label;
+use statmc_stats::{Relation, Report, Status, Verdict};
+
+use super::STATE;
+use crate::plan::{Estimand, JobPlan};
+
+type Labelled = (Label, Report);
+
+/// Whether the states' results are more than a list.
+pub fn is_needed(operator: FilterOperator, states: usize) -> bool {
+    operator == Count || (states > 1 && operator != Values)
+}
+
+pub fn prepare(
+    request: &Request,
+    estimand: &mut Estimand,
+    operator: FilterOperator,
+    states: usize,
+) -> Result<()> {
+    let refuse = |why: &str| {
+        let filter = format!("{operator:?}").to_lowercase();
+        Err(Diagnostic::new(format!("`{}`: the filter `{filter}` {why}", estimand.label.name)))
+    };
+    match (operator, estimand.is_requirement()) {
+        _ if !request.baseline.is_empty() => return refuse("does not go with --baseline"),
+        (Count | ForAll | Exists, false) => return refuse("needs a requirement, such as `P>=0.5`"),
+        (Count | ForAll | Exists, true) | (_, false) => {}
+        (Min | Max, true) if estimand.relation().is_some() => {}
+        (_, true) => return refuse("is not supported together with a requirement"),
+    }
+    estimand.settings.joint = Some(states);
+    if operator == Sum && estimand.settings.relative != Some(true) {
+        estimand.settings.epsilon =
+            estimand.settings.epsilon.map(|epsilon| epsilon / states as f64);
+    }
+    Ok(())
+}
+
+/// By the rank of a property at a point, its filter and the relation of its requirement.
+pub struct Filters(HashMap<[usize; 3], (FilterOperator, Option<Relation>)>);
+
+fn key(label: &Label) -> [usize; 3] {
+    [label.rank[0], label.rank[1], label.rank[2]]
+}
+
+impl Filters {
+    pub fn new(job_plans: &[JobPlan]) -> Self {
+        let entry = |estimand: &Estimand| {
+            Some((key(&estimand.label), (estimand.filter?, estimand.relation())))
+        };
+        Self(job_plans.iter().flat_map(|job_plan| &job_plan.estimands).filter_map(entry).collect())
+    }
+
+    pub fn apply(&self, reports: &mut Vec<Labelled>) {
+        let mut groups = BTreeMap::<_, Vec<Labelled>>::new();
+        for state in reports.extract_if(.., |(label, _)| self.0.contains_key(&key(label))) {
+            groups.entry(key(&state.0)).or_default().push(state);
+        }
+        for (key, mut states) in groups {
+            states.sort_by_key(|(label, _)| label.rank);
+            match self.0[&key] {
+                (Range, _) => reports.extend([Min, Max].map(|end| end_of_range(end, &states))),
+                (operator @ (ArgMin | ArgMax), _) => reports.extend(candidates(operator, states)),
+                (operator, relation) => reports.push(combine(operator, relation, &states)),
+            }
+        }
+    }
+}
+
+fn combine(operator: FilterOperator, relation: Option<Relation>, states: &[Labelled]) -> Labelled {
+    let reports = || states.iter().map(|(_, report)| report);
+    // The least value meets a lower bound if all do, and an upper bound if one does.
+    let is_lower_bound = matches!(relation, Some(Relation::AtLeast | Relation::Greater));
+    let extreme = match operator {
+        ForAll | Exists if (operator == ForAll) == is_lower_bound => Min,
+        ForAll | Exists => Max,
+        other => other,
+    };
+    let fold = |value: fn(&Report) -> Option<f64>| {
+        let values = reports().map(value).collect::<Option<Vec<_>>>()?.into_iter();
+        let folded = match extreme {
+            Min => values.fold(f64::INFINITY, f64::min),
+            Max => values.fold(f64::NEG_INFINITY, f64::max),
+            Average => values.sum::<f64>() / states.len() as f64,
+            _ => values.sum(),
+        };
+        Some(folded).filter(|value| !value.is_nan())
+    };
+    let has = |status| reports().any(|report| report.status == status);
+    let gravest =
+        [Status::Undefined, Status::Imprecise, Status::Done].into_iter().find(|&it| has(it));
+    let mut label = states[0].0.clone();
+    let weakest = reports().min_by_key(|report| report.guarantee).unwrap_or(&states[0].1);
+    let mut report = Report {
+        status: gravest.unwrap_or(Status::Constant),
+        estimate: fold(|report| report.estimate),
+        interval: fold(|it| Some(bounds(it)?.0)).zip(fold(|it| Some(bounds(it)?.1))),
+        confidence: reports().map(|report| report.confidence).fold(1.0, f64::min),
+        runs: reports().map(|report| report.runs).sum(),
+        samples: reports().map(|report| report.samples).sum(),
+        variance: None,
+        warnings: reports().flat_map(|report| report.warnings.clone()).collect(),
+        ..weakest.clone()
+    };
+    let count = |verdict| reports().filter(|report| report.verdict == Some(verdict)).count();
+    let (sure, possible) = (count(Verdict::True), states.len() - count(Verdict::False));
+    if operator == Count {
+        (report.estimate, report.verdict) = (Some(sure as f64), None);
+        report.interval = Some((sure as f64, possible as f64));
+        report.status = if sure == possible { Status::Done } else { Status::Imprecise };
+    } else if report.verdict.is_some() {
+        let needed = if (extreme == Min) == is_lower_bound { states.len() } else { 1 };
+        report.verdict = Some(match (sure >= needed, possible >= needed) {
+            (true, _) => Verdict::True,
+            (_, true) => Verdict::Unknown,
+            _ => Verdict::False,
+        });
+        if report.verdict != Some(Verdict::Unknown) && report.status == Status::Imprecise {
+            report.status = Status::Done;
+        }
+    }
+    let what = match extreme {
+        Min => "the least value among",
+        Max => "the greatest value among",
+        Average => "the mean over",
+        Count => "the number that meet the requirement among",
+        _ => "the sum over",
+    };
+    label.constants.retain(|(name, _)| name != STATE);
+    label.remarks.push(format!("this is {what} {} initial states", states.len()));
+    (label, report)
+}
+
+/// A state whose samples all agree has no interval. It counts as that value, with no guarantee.
+fn bounds(report: &Report) -> Option<(f64, f64)> {
+    let constant = report.estimate.filter(|_| report.status == Status::Constant);
+    report.interval.or(constant.map(|value| (value, value)))
+}
+
+fn end_of_range(end: FilterOperator, states: &[Labelled]) -> Labelled {
+    let (mut label, report) = combine(end, None, states);
+    label.name += if end == Min { " (min)" } else { " (max)" };
+    label.rank[3] += usize::from(end == Max);
+    (label, report)
+}
+
+/// The states whose intervals leave room for the extreme value.
+fn candidates(operator: FilterOperator, mut states: Vec<Labelled>) -> Vec<Labelled> {
+    let (extreme, word) = if operator == ArgMin { (Min, "least") } else { (Max, "greatest") };
+    if let Some((low, high)) = combine(extreme, None, &states).1.interval {
+        states.retain(|(_, it)| bounds(it).is_none_or(|own| own.0 <= high && own.1 >= low));
+    }
+    let remark = format!("these are the initial states that may have the {word} value");
+    states.iter_mut().for_each(|(label, _)| label.remarks.push(remark.clone()));
+    states
+}

@@ -1,0 +1,102 @@
+//! Turns a request into jobs, and folds their outcomes into results.
+//!
+//! Each technique has a folder, and only this file knows them all: [`technique`] nests them for the
+//! coordinator, and [`new_sampler`] picks their samplers for the workers. An analysis is
+//! deterministic, so to resume one is to run it again on the journal's outcomes.
+
+mod baseline;
+mod conclusion;
+mod context;
+mod estimation;
+mod initial_states;
+mod long_run;
+pub mod mining;
+mod pilot_runs;
+mod plan;
+mod rules;
+mod run_ranges;
+mod schedulers;
+mod seed_check;
+mod splitting;
+mod technique;
+
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Instant;
+
+use statmc_engine::{PlainSampler, Pool, PreparedJob, ProgressSink, Sampler, SourceCache};
+use statmc_expr::Result;
+use statmc_format::request::Request;
+use statmc_format::results::Results;
+use statmc_source::ThreadContext;
+
+pub use self::conclusion::Failure;
+use crate::baseline::Baseline;
+use crate::context::Context;
+use crate::estimation::Plain;
+use crate::initial_states::InitialStates;
+use crate::long_run::LongRunMeans;
+use crate::plan::{JobPlan, Plan};
+use crate::schedulers::{Schedulers, SearchSampler};
+use crate::splitting::{ImportanceSplitting, SplittingSampler};
+use crate::technique::{CheckedPlan, Technique};
+
+/// Nests the techniques that a request calls for.
+fn technique(request: &Request) -> impl Technique {
+    let innermost: Rc<dyn Technique> = match &request.rare {
+        Some(spec) => Rc::new(ImportanceSplitting(spec.clone())),
+        None if !request.baseline.is_empty() => Rc::new(Baseline),
+        None => Rc::new(LongRunMeans(Rc::new(Plain))),
+    };
+    InitialStates(Rc::new(Schedulers(innermost)))
+}
+
+/// Makes the sampler that a job's fields call for. Every pool and every remote worker is given this.
+pub fn new_sampler(job: &Arc<PreparedJob>, thread: &ThreadContext) -> Result<Box<dyn Sampler>> {
+    Ok(match (&job.spec.search, &job.spec.rare) {
+        (Some(search), _) => Box::new(SearchSampler::new(job, search, thread, new_sampler)?),
+        (None, Some(splitting)) => Box::new(SplittingSampler::new(job, splitting, thread)?),
+        (None, None) => Box::new(PlainSampler::new(thread)),
+    })
+}
+
+/// An analysis whose request has been checked, ready to run.
+pub struct Analysis<'a> {
+    plan: CheckedPlan<'a>,
+    sources: SourceCache,
+    results: Results,
+    began: Instant,
+}
+
+impl<'a> Analysis<'a> {
+    /// Loads and checks all that the request names, without making a run. `sources` is empty unless
+    /// the caller has loaded the source itself.
+    pub fn new(request: &'a Request, mut sources: SourceCache) -> Result<Self> {
+        let (began, mut results) = (Instant::now(), Results::new(request.seed));
+        let plan = Plan::new(request, &mut sources)?;
+        for JobPlan { job, .. } in &plan.jobs {
+            let of_queries = job.parts.iter().flat_map(|part| part.logic.warnings());
+            let warnings = of_queries.map(|it| it.one_line()).chain(job.source.warnings());
+            warnings.for_each(|warning| results.warn(warning));
+        }
+        results.seedless = request.source.is_stored();
+        results.baseline.clone_from(&request.baseline);
+        Ok(Self { plan: technique(request).check(plan)?, sources, results, began })
+    }
+
+    /// With `samples`, each run's values are written to that file.
+    pub fn run(
+        self,
+        pool: &mut Pool,
+        samples: Option<&Path>,
+        progress: &mut dyn ProgressSink,
+    ) -> Result<Results, Failure> {
+        self.results.warnings.iter().for_each(|warning| progress.warn(warning));
+        let mut cx = Context::new(pool, progress, self.sources, self.results);
+        cx.samples = samples;
+        let estimates = (self.plan)(&mut cx).map_err(|error| Failure { error, partial: None })?;
+        cx.results.timing.wall_seconds = self.began.elapsed().as_secs_f64();
+        conclusion::present(estimates, cx)
+    }
+}

@@ -1,0 +1,329 @@
+//! One long-run question on its way from a first look at the runs to a plan.
+
+use statmc_engine::run_error;
+use statmc_expr::{Diagnostic, LongRun, LongRunMethod, Result, Weighting};
+use statmc_format::job::{MeansSpec, Span};
+use statmc_format::number::rounded;
+use statmc_format::results::Label;
+use statmc_stats::{
+    Guarantee, LongRun as Detector, Range, Relation, Report, Sample, Settings, Statistic, Status,
+};
+use statmc_trace::{Answer, Outcome};
+
+/// The first run is long enough for some eight events in each batch.
+const FIRST_EVENTS: u64 = 1024;
+/// A run that comes to rest says little of when others do, so the first run is made this much longer.
+const REST_MARGIN: f64 = 16.0;
+/// Of the interval that only serves to check another, so that a false alarm is rare.
+const CHECK_CONFIDENCE: f64 = 0.999;
+const CHECK_RUNS: u64 = 100;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Stage {
+    Pacing,
+    /// The length of the next run.
+    Doubling(f64),
+    Over,
+}
+
+pub struct Pilot {
+    pub label: Label,
+    part: usize,
+    question: LongRun,
+    settings: Settings,
+    stored_runs: Option<u64>,
+    detector: Detector,
+    stage: Stage,
+    first_length: f64,
+    /// The length of the last run that was complete.
+    reached: f64,
+    /// Of a stored run, which is read whole.
+    whole_length: Option<f64>,
+    pub steps: u64,
+    /// Why the long run could not go on.
+    pub cut_short: Option<Diagnostic>,
+}
+
+impl Pilot {
+    pub fn new(
+        label: Label,
+        part: usize,
+        question: LongRun,
+        mut settings: Settings,
+        stored_runs: Option<u64>,
+    ) -> Result<Self> {
+        let refuse = |cause: &str| Diagnostic::new(format!("`{}`: {cause}", label.name));
+        let start = question.warmup.unwrap_or(0.0);
+        if start < 0.0 || question.horizon.is_some_and(|horizon| horizon <= start) {
+            return Err(refuse("the warm-up must be 0 or more, and end before the horizon"));
+        }
+        let says_precision =
+            settings.epsilon.is_some() || settings.runs.is_some() || settings.relative.is_some();
+        if question.range.is_binary()
+            && !says_precision
+            && stored_runs.is_none()
+            && question.requirement.is_none()
+        {
+            settings.epsilon = Some(0.01);
+        }
+        let is_main = question.method != LongRunMethod::Replications || stored_runs == Some(1);
+        let detecting = if is_main { settings.clone() } else { checking() };
+        let detector =
+            Detector::new(question.range, &detecting).map_err(|error| refuse(&error.0))?;
+        let is_manual = question.warmup.is_some() && question.horizon.is_some() && !is_main;
+        Ok(Self {
+            label,
+            part,
+            question,
+            settings,
+            stored_runs,
+            detector,
+            stage: if is_manual { Stage::Over } else { Stage::Pacing },
+            first_length: 0.0,
+            reached: 0.0,
+            whole_length: None,
+            steps: 0,
+            cut_short: None,
+        })
+    }
+
+    /// The result comes from independent runs, and the one long run only checks it.
+    pub fn replicates(&self) -> bool {
+        self.question.method == LongRunMethod::Replications && self.stored_runs != Some(1)
+    }
+
+    fn spec(&self, span: Span) -> MeansSpec {
+        MeansSpec {
+            part: self.part,
+            function: self.question.function,
+            by_step: self.question.weighting == Weighting::Step,
+            span,
+        }
+    }
+
+    fn start(&self) -> f64 {
+        self.question.warmup.unwrap_or(0.0)
+    }
+
+    /// What it wants of the next round.
+    pub fn next(&self) -> Option<MeansSpec> {
+        Some(self.spec(match self.stage {
+            Stage::Pacing => Span::EventRate {
+                events: if self.stored_runs.is_some() { u64::MAX } else { FIRST_EVENTS },
+            },
+            Stage::Doubling(length) => {
+                Span::Batches { start: self.start(), length, count: Detector::BATCHES }
+            }
+            Stage::Over => return None,
+        }))
+    }
+
+    pub fn feed<'a>(&mut self, answers: impl Iterator<Item = Answer<'a>>) -> Result<()> {
+        let mut accepted = Vec::new();
+        for answer in answers {
+            match answer.outcome {
+                Outcome::Accepted(values) => {
+                    self.steps = answer.steps;
+                    accepted.push(values);
+                }
+                other => self.cut_short = Some(run_error::cause_of(other)),
+            }
+        }
+        self.stage = match (self.stage, accepted.first()) {
+            (Stage::Pacing, Some(_)) => self.pace(&accepted),
+            (Stage::Doubling(length), Some(means)) => {
+                self.detector
+                    .feed(means)
+                    .map_err(|error| Diagnostic::new(format!("`{}`: {error}", self.label.name)))?;
+                (self.reached, self.cut_short) = (length, None);
+                if self.has_seen_enough() { Stage::Over } else { Stage::Doubling(2.0 * length) }
+            }
+            _ => Stage::Over,
+        };
+        Ok(())
+    }
+
+    fn pace(&mut self, paces: &[&[f64]]) -> Stage {
+        let length_of = |pace: &&[f64]| pace[0] * if pace[2] == 1.0 { REST_MARGIN } else { 1.0 };
+        let longest = paces.iter().map(length_of).fold(0.0, f64::max);
+        let is_cut = |pace: &&[f64]| {
+            pace[2] == 0.0 && (self.stored_runs.is_some() || pace[1] < FIRST_EVENTS as f64)
+        };
+        self.first_length = match paces.first().copied().filter(is_cut) {
+            // The doublings then end with just the whole run.
+            Some(&[length, events, _]) if length > self.start() => {
+                let whole = (length - self.start()) * (1.0 - 4.0 * f64::EPSILON);
+                self.whole_length = Some(whole);
+                whole / (events / FIRST_EVENTS as f64).log2().floor().max(1.0).exp2()
+            }
+            _ if longest > 0.0 => longest.log2().ceil().exp2(),
+            _ => 1.0,
+        };
+        Stage::Doubling(self.first_length)
+    }
+
+    fn has_seen_enough(&self) -> bool {
+        match (self.whole_length, self.question.method) {
+            (Some(whole), _) => self.reached >= whole,
+            (None, LongRunMethod::BatchMeans) => self.detector.is_done(),
+            (None, _) => self.detector.replications().is_some(),
+        }
+    }
+
+    /// Where a replication's mean starts and ends, if that is known.
+    pub fn window(&self) -> Option<(f64, Option<f64>)> {
+        let detected = self.detector.replications();
+        let detected_warmup = detected.map(|detected| detected.warm_up * self.first_length);
+        let warmup = self.question.warmup.or(detected_warmup)?;
+        let end = match (self.question.horizon, detected) {
+            (Some(horizon), _) if horizon <= warmup => return None,
+            (Some(horizon), _) => Some(horizon),
+            (None, Some(detected)) if self.whole_length.is_none() => {
+                Some(warmup + (detected.length - detected.warm_up) * self.first_length)
+            }
+            // The run has an end of its own, or the one of --max-steps.
+            (None, _) => None,
+        };
+        Some((warmup, end))
+    }
+
+    /// The replications, as the result or as its check: what to ask of each, and what to estimate.
+    pub fn replications(&self) -> Option<(MeansSpec, Statistic, Settings)> {
+        if self.question.method == LongRunMethod::Warmup || self.stored_runs == Some(1) {
+            return None;
+        }
+        let (start, end) = self.window()?;
+        let spec = self.spec(Span::Replication { start, end });
+        let range = Range { whole: false, ..self.question.range };
+        let mean = Statistic::Mean(Sample { index: 0, range });
+        if !self.replicates() {
+            let method = Some(statmc_stats::Method::StudentT);
+            return Some((spec, mean, Settings { runs: Some(CHECK_RUNS), method, ..checking() }));
+        }
+        let statistic = match self.question.requirement {
+            Some((relation, threshold)) => Statistic::Compare {
+                value: Box::new(mean),
+                relation,
+                threshold,
+                indifference: None,
+            },
+            None => mean,
+        };
+        Some((spec, statistic, self.settings.clone()))
+    }
+
+    /// The result, from the long run and from the replications if there were any.
+    pub fn conclude(&self, replicated: Option<Report>) -> (Label, Report) {
+        let (mut label, long_run) = (self.label.clone(), self.detector.report());
+        let disagree =
+            replicated.as_ref().is_some_and(|replicated| replicated.disagrees_with(&long_run))
+                && self.detector.warm_up().is_some();
+        let shown = |report: &Report| Some(rounded(Some(report.estimate?), report.interval).0);
+        let figures = replicated.as_ref().and_then(shown).zip(shown(&long_run));
+        let (mut report, warmup) = match replicated.filter(|_| self.replicates()) {
+            Some(report) => (of_replications(report), self.window().map(|(warmup, _)| warmup)),
+            None => {
+                let warmup =
+                    self.detector.warm_up().map(|warmup| self.start() + warmup * self.first_length);
+                (self.of_long_run(long_run, warmup), warmup)
+            }
+        };
+        if let (true, Some((replicated, long_run))) = (disagree, figures) {
+            report.warnings.push(format!(
+                "replications ({replicated}) and the batch means of one long run ({long_run}) \
+                 disagree: the model may not be ergodic, and then only replications estimate the \
+                 expected long-run mean; or else the warm-up is too short"
+            ));
+            if !self.replicates() {
+                report.guarantee = Guarantee::None;
+            }
+        }
+        let is_unsettled = self.first_length > 0.0 && self.detector.replications().is_none();
+        if is_unsettled && self.replicates() && warmup.is_some() {
+            report.warnings.push(
+                "one long run did not settle after the given warm-up: there may be no steady \
+                 state, and then this is only the mean over the stretch that was read"
+                    .into(),
+            );
+        }
+        label.warmup = warmup;
+        label.remarks.extend(warmup.map(|warmup| self.describe(warmup)));
+        (label, report)
+    }
+
+    fn of_long_run(&self, mut report: Report, warmup: Option<f64>) -> Report {
+        if self.replicates() {
+            report.status = report.estimate.map_or(Status::Undefined, |_| Status::Imprecise);
+            (report.guarantee, report.interval) = (Guarantee::None, None);
+            report.confidence = self.settings.confidence.unwrap_or(0.95);
+        }
+        if self.question.method == LongRunMethod::Warmup {
+            report.status = if warmup.is_some() { Status::Done } else { Status::Undefined };
+            (report.estimate, report.interval, report.guarantee) = (warmup, None, Guarantee::None);
+            report.promise = "the length after which one long run passed a test for a steady state; no guarantee".into();
+            report.warnings.retain(|_| warmup.is_none());
+        } else if self.settings.epsilon.is_none()
+            && self.stored_runs.is_some()
+            && warmup.is_some()
+            && report.interval.is_some()
+        {
+            // With stored runs and no precision asked for, all there is will do.
+            (report.status, report.warnings) = (Status::Done, Vec::new());
+        }
+        report.verdict = self
+            .question
+            .requirement
+            .map(|(relation, threshold)| verdict(&report, relation, threshold));
+        report.warnings.extend(
+            self.cut_short
+                .as_ref()
+                .map(|why| format!("the long run could not go on: {}", why.one_line())),
+        );
+        report
+    }
+
+    fn describe(&self, warmup: f64) -> String {
+        let show = |length| statmc_format::number::rounded(Some(length), None).0;
+        let (unit, weight) = match self.question.weighting {
+            Weighting::Time => ("time units", "time"),
+            Weighting::Step => ("steps", "step"),
+        };
+        let origin = if self.question.warmup == Some(warmup) { "given" } else { "detected" };
+        let length = match self.window().filter(|_| self.replicates()) {
+            Some((_, Some(end))) => format!("replications of {}", show(end)),
+            Some((_, None)) => "whole runs".into(),
+            None => format!("one run of {}", show(self.start() + self.reached)),
+        };
+        format!(
+            "weighted by {weight}, after a {origin} warm-up of {} {unit}, in {length}",
+            show(warmup)
+        )
+    }
+}
+
+fn checking() -> Settings {
+    Settings { confidence: Some(CHECK_CONFIDENCE), ..Settings::default() }
+}
+
+/// What is left of the warm-up biases every replication, so that no method is exact here.
+fn of_replications(mut report: Report) -> Report {
+    if report.guarantee != Guarantee::None {
+        let method = report.promise.split(';').next().unwrap_or_default();
+        report.promise = format!(
+            "independent replications, by {method}; asymptotic: the confidence holds in the limit of a long warm-up"
+        );
+        report.guarantee = Guarantee::Asymptotic;
+    }
+    report
+}
+
+fn verdict(report: &Report, relation: Relation, threshold: f64) -> statmc_stats::Verdict {
+    use statmc_stats::Verdict::{False, True, Unknown};
+    let wants_above = matches!(relation, Relation::AtLeast | Relation::Greater);
+    match report.interval.filter(|_| report.guarantee != Guarantee::None) {
+        Some((low, high)) if low > threshold || high < threshold => {
+            if (low > threshold) == wants_above { True } else { False }
+        }
+        _ => Unknown,
+    }
+}

@@ -1,0 +1,209 @@
+//! The driver of `statmc mine`: learn rules, try them on fresh runs, freeze them, and check them.
+
+mod stage;
+
+use std::collections::{BTreeSet, HashSet};
+use std::ops::Range;
+
+use statmc_engine::{Pool, ProgressSink, SourceCache, StopReason};
+use statmc_expr::{Constants, Diagnostic, Result, SourceText};
+use statmc_format::job::Job;
+use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
+use statmc_format::results::Results;
+use statmc_format::sweep::refuse_unused;
+use statmc_stats::upper_confidence_bound;
+use statmc_temporal::mine::{Findings, Options, Summary, derive};
+
+use self::stage::{MiningStage, PointState, merge};
+use crate::context::Context;
+
+const DEFAULT_RUNS: u64 = 1000;
+
+pub struct MiningPlan {
+    /// With no queries, and with every point of the sweep.
+    pub job: Job,
+    pub horizon: Option<f64>,
+    /// At each point: to learn from, to try the rules on, and to check the frozen rules on.
+    pub runs: [Option<u64>; 3],
+    pub confidence: f64,
+    pub options: Options,
+    /// Actions that ought to fire.
+    pub actions: Vec<String>,
+}
+
+pub struct Mined {
+    pub findings: Findings,
+    /// As in the plan.
+    pub runs: [u64; 3],
+    pub steps: u64,
+    /// The rules that broke in the trial, and so were dropped or widened.
+    pub revised: BTreeSet<String>,
+    /// The frozen rules that broke in the check.
+    pub disabled: HashSet<String>,
+    /// The runs of the check that broke a rule, at the point where most did.
+    pub false_alarms: u64,
+    /// On the chance that a correct run breaks a rule, at any one point.
+    pub bound: Option<f64>,
+}
+
+/// Why there are no rules.
+pub enum Abort {
+    Error(Diagnostic),
+    Early(StopReason),
+}
+
+impl From<Diagnostic> for Abort {
+    fn from(error: Diagnostic) -> Self {
+        Self::Error(error)
+    }
+}
+
+pub fn mine(
+    plan: &MiningPlan,
+    pool: &mut Pool,
+    progress_sink: &mut dyn ProgressSink,
+) -> Result<Mined, Abort> {
+    let cx = Context::new(pool, progress_sink, SourceCache::default(), Results::new(plan.job.seed));
+    let mut driver = Driver { plan, cx, summary: None, runs_per_point: 0, steps: 0 };
+    let runs @ [learnt, tried, checked] = driver.share_out()?;
+    let seen = learnt + tried;
+    let mut options = plan.options.clone();
+    driver.survey("mining", 0..learnt, None, true)?;
+    let mut findings = driver.derive(&options);
+    if tried > 0 {
+        options.broken = driver.survey("trying the rules", learnt..seen, Some(&findings), true)?.0;
+        options
+            .broken
+            .retain(|name| !findings.rules.iter().any(|it| it.is_fitted && it.name == *name));
+        findings = driver.derive(&options);
+    }
+    let fitted = findings.rules.iter().filter(|rule| rule.is_fitted).cloned().collect();
+    let fitted = Findings { rules: fitted, ..Findings::default() };
+    if !fitted.rules.is_empty() {
+        options
+            .broken
+            .extend(driver.survey("verifying the sums", 0..seen, Some(&fitted), false)?.0);
+        findings = driver.derive(&options);
+    }
+    let (disabled, false_alarms) =
+        driver.survey("checking the frozen rules", seen..seen + checked, Some(&findings), false)?;
+    findings.warnings.splice(0..0, driver.last_words(checked)?);
+    Ok(Mined {
+        findings,
+        runs,
+        steps: driver.steps,
+        revised: options.broken.into_iter().collect(),
+        disabled,
+        false_alarms,
+        // The bound grows with the count, so this one covers the worst point too.
+        bound: (checked > 0)
+            .then(|| upper_confidence_bound(false_alarms, checked, plan.confidence)),
+    })
+}
+
+struct Driver<'a> {
+    plan: &'a MiningPlan,
+    cx: Context<'a>,
+    summary: Option<Summary>,
+    runs_per_point: u64,
+    steps: u64,
+}
+
+impl Driver<'_> {
+    /// Unless told otherwise, a quarter of stored runs goes to each of the later stages.
+    fn share_out(&mut self) -> Result<[u64; 3]> {
+        let MiningPlan { job, runs: [learnt, tried, checked], .. } = self.plan;
+        let origin = self.cx.sources.get(&job.source, &job.points[0])?;
+        refuse_unused(&job.points)?;
+        origin.warnings().into_iter().for_each(|warning| self.cx.results.warn(warning));
+        let (stored, limit) = (origin.stored_runs(), origin.run_limit() / job.points.len() as u64);
+        let usual = match (stored, learnt) {
+            (Some(stored), None) => stored / 4,
+            (Some(stored), Some(learnt)) => stored.saturating_sub(*learnt) / 2,
+            (None, learnt) => learnt.unwrap_or(DEFAULT_RUNS),
+        };
+        let [tried, checked] = [tried, checked].map(|runs| runs.unwrap_or(usual));
+        let left = limit.saturating_sub(tried.saturating_add(checked));
+        let learnt = learnt.unwrap_or(if stored.is_some() { left } else { DEFAULT_RUNS });
+        if learnt == 0 || learnt > left {
+            return Err(Diagnostic::new(format!(
+                "the source has only {} for each point",
+                statmc_stats::counted(limit, "run")
+            ))
+            .help("ask for fewer --runs, --trial-runs and --check-runs"));
+        }
+        self.runs_per_point = learnt + tried + checked;
+        Ok([learnt, tried, checked])
+    }
+
+    fn derive(&self, options: &Options) -> Findings {
+        self.summary.as_ref().map(|summary| derive(summary, options)).unwrap_or_default()
+    }
+
+    /// Returns the rules that broke, and the most runs that broke any at one point.
+    fn survey(
+        &mut self,
+        stage: &'static str,
+        runs: Range<u64>,
+        rules: Option<&Findings>,
+        learns: bool,
+    ) -> Result<(HashSet<String>, u64), Abort> {
+        let horizon = self.plan.horizon;
+        let check = rules.filter(|findings| !findings.rules.is_empty()).map(|findings| {
+            let texts =
+                vec![SourceText::new("mined rules", &findings.to_file("", &HashSet::new()))];
+            let (keep_going, passive) = (true, false);
+            RuleQuery::Check(RulesSpec { texts, horizon, keep_going, witness_events: 0, passive })
+        });
+        let queries = check.into_iter().chain(learns.then_some(RuleQuery::Observe { horizon }));
+        let queries: Vec<QuerySpec> = queries.map(QuerySpec::Rules).collect();
+        if queries.is_empty() || runs.is_empty() {
+            return Ok(Default::default());
+        }
+        // Points that shared their seeds would count one stroke of luck several times as support.
+        let point_state = |(point, number): (&Constants, u64)| {
+            let first_run = number * self.runs_per_point + runs.start;
+            let (queries, points) = (queries.clone(), vec![point.clone()]);
+            let job = Job { queries, points, first_run, ..self.plan.job.clone() };
+            PointState::new(self.cx.prepare(job)?)
+        };
+        let points: Vec<PointState> =
+            self.plan.job.points.iter().zip(0..).map(point_state).collect::<Result<_>>()?;
+        let jobs: Vec<_> = points.iter().map(|point_state| point_state.job.clone()).collect();
+        let runs = runs.end - runs.start;
+        let mut survey = MiningStage { stage, points, runs, steps: 0, warnings: Vec::new() };
+        self.cx.run(&jobs, &mut survey)?;
+        if self.cx.is_stopped() {
+            return Err(Abort::Early(self.cx.stop));
+        }
+        let (mut broken, mut broken_runs) = (HashSet::new(), 0);
+        for PointState { summary, rule_check, seed_check, .. } in survey.points {
+            summary.map(|summary| merge(&mut self.summary, summary)).transpose()?;
+            broken.extend(rule_check.iter().flat_map(|rule_check| rule_check.broken_names()));
+            broken_runs =
+                rule_check.map_or(0, |rule_check| rule_check.broken_runs).max(broken_runs);
+            survey.warnings.extend(seed_check.warning());
+        }
+        self.steps += survey.steps;
+        survey.warnings.into_iter().for_each(|warning| self.cx.results.warn(warning));
+        Ok((broken, broken_runs))
+    }
+
+    fn last_words(&mut self, checked: u64) -> Result<Vec<String>> {
+        let MiningPlan { job, actions, .. } = self.plan;
+        let origin = self.cx.sources.get(&job.source, &job.points[0])?;
+        let declared = origin.schema().and_then(|schema| schema.actions.as_ref());
+        let expected = actions.iter().chain(declared.into_iter().flatten());
+        let idle = expected.filter(|name| !self.summary.iter().any(|all| all.has_fired(name)));
+        let results = &mut self.cx.results;
+        idle.for_each(|name| {
+            results.warn(format!("the action `{name}` never fired, so it has no rules"))
+        });
+        if checked == 0 {
+            results.warn(
+                "no runs were left to check the rules on, so false alarms have no bound".into(),
+            );
+        }
+        Ok(results.warnings.clone())
+    }
+}

@@ -1,0 +1,84 @@
+//! The simplest fold: the outcomes of a job's first few runs, as a pilot needs them.
+
+use std::sync::Arc;
+
+use statmc_engine::{Batch, Demand, Fold, PreparedJob, Progress, run_error};
+use statmc_expr::Result;
+use statmc_trace::{Answer, Outcomes};
+
+use crate::context::Context;
+
+pub struct PilotRuns {
+    pub job: Arc<PreparedJob>,
+    /// The queries to ask.
+    pub live: Arc<[bool]>,
+    pub runs: u64,
+    pub outcomes: Outcomes,
+    pub warnings: Vec<String>,
+}
+
+impl PilotRuns {
+    pub fn new(job: Arc<PreparedJob>, live: Arc<[bool]>, runs: u64) -> Self {
+        Self {
+            runs: runs.min(job.run_limit()),
+            job,
+            live,
+            outcomes: Outcomes::default(),
+            warnings: Vec::new(),
+        }
+    }
+
+    /// One query's answers, run by run.
+    pub fn answers(&self, query: usize) -> impl Iterator<Item = Answer<'_>> {
+        (0..self.outcomes.len())
+            .filter_map(move |run| self.outcomes.run(run).find(|answer| answer.query == query))
+    }
+}
+
+/// Fills the collections. A run that its job does not allow is an error, told as one of `purpose`.
+pub fn collect(cx: &mut Context<'_>, collections: &mut [PilotRuns], purpose: &str) -> Result<()> {
+    let jobs: Vec<_> = collections.iter().map(|collection| collection.job.clone()).collect();
+    cx.run(&jobs, &mut Collector { collections, purpose })
+}
+
+struct Collector<'a> {
+    collections: &'a mut [PilotRuns],
+    purpose: &'a str,
+}
+
+impl Fold for Collector<'_> {
+    fn demand(&mut self, queue: usize) -> Option<Demand> {
+        let PilotRuns { live, runs, outcomes, .. } = &self.collections[queue];
+        let demand =
+            Demand { live: live.clone(), expected: *runs, limit: *runs, fingerprints: false };
+        ((outcomes.len() as u64) < *runs).then_some(demand)
+    }
+
+    fn absorb(&mut self, queue: usize, batch: &Batch) -> Result<()> {
+        let PilotRuns { job, runs, outcomes, warnings, .. } = &mut self.collections[queue];
+        for (offset, index) in (batch.first..batch.end().min(*runs)).enumerate() {
+            for answer in batch.outcomes.run(offset) {
+                if !job.spec.limits.allow(answer.outcome) {
+                    return Err(run_error::disallowed(
+                        job,
+                        index,
+                        self.purpose,
+                        answer.outcome,
+                        &batch.context,
+                    ));
+                }
+                outcomes.push(answer);
+            }
+            outcomes.end_run();
+        }
+        warnings.extend(batch.warnings.iter().map(|(_, warning)| warning.clone()));
+        Ok(())
+    }
+
+    fn progress(&self) -> Progress<'_> {
+        Progress::of_stage(
+            self.purpose,
+            self.collections.iter().map(|it| it.outcomes.len() as u64).sum(),
+        )
+    }
+}

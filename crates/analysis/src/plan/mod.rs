@@ -1,0 +1,195 @@
+//! Turns a request into jobs, and into the questions that each must answer.
+
+pub mod unused_settings;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use statmc_engine::query::load_query;
+use statmc_engine::{PreparedJob, SourceCache};
+use statmc_expr::property::{Direction, FilterOperator};
+use statmc_expr::{Constants, Diagnostic, Question, Result, Subject};
+use statmc_format::job::Job;
+use statmc_format::request::Request;
+use statmc_format::results::Label;
+use statmc_format::sweep::refuse_unused;
+use statmc_stats::{Relation, Settings, Statistic};
+
+use crate::rules::RuleCheck;
+
+const MAX_RESULTS: usize = 1_000_000;
+
+/// The jobs of an analysis, each with what is asked of it.
+#[derive(Clone)]
+pub struct Plan<'a> {
+    pub request: &'a Request,
+    pub jobs: Vec<JobPlan>,
+}
+
+/// A job, and what is asked of it.
+#[derive(Clone)]
+pub struct JobPlan {
+    pub job: Arc<PreparedJob>,
+    pub estimands: Vec<Estimand>,
+    /// The rules that are checked on its runs, if any.
+    pub rules: Option<RuleCheck>,
+}
+
+/// A question at one point.
+#[derive(Clone)]
+pub struct Estimand {
+    pub label: Label,
+    /// Its place in [`PreparedJob::parts`].
+    pub part: usize,
+    /// Its place among that part's questions.
+    pub question: usize,
+    pub subject: Subject,
+    pub settings: Settings,
+    pub direction: Option<Direction>,
+    /// Makes one result of this and its siblings in other initial states.
+    pub filter: Option<FilterOperator>,
+}
+
+impl Estimand {
+    /// The number of its query among the job's, and its statistic. `None` for a long-run mean.
+    pub fn of_runs(&self, job: &PreparedJob) -> Option<(usize, &Statistic)> {
+        let Subject::Runs { query, statistic } = &self.subject else { return None };
+        Some((job.parts[self.part].base + query, statistic))
+    }
+
+    pub fn is_requirement(&self) -> bool {
+        self.subject.is_requirement()
+    }
+
+    /// If it is a requirement that compares one mean with a threshold.
+    pub fn relation(&self) -> Option<Relation> {
+        match &self.subject {
+            Subject::Runs { statistic: Statistic::Compare { relation, .. }, .. } => Some(*relation),
+            Subject::Runs { .. } => None,
+            Subject::LongRun(question) => question.requirement.map(|(relation, _)| relation),
+        }
+    }
+}
+
+impl<'a> Plan<'a> {
+    /// Plans one job for each value of the constants that the source reads.
+    pub fn new(request: &'a Request, sources: &mut SourceCache) -> Result<Self> {
+        request.settings.check().map_err(|error| Diagnostic::new(error.0))?;
+        let points = request.sweep.points();
+        if points.len() > 1 {
+            within_limit(results_at(request, &points[0]) * points.len())?;
+        }
+        let mut job_plans = Vec::new();
+        let mut count = 0;
+        for group in share_runs(request, &points)? {
+            let job = Job::new(request, group.iter().map(|&point| points[point].clone()).collect());
+            let job = Arc::new(PreparedJob::new(job, sources)?);
+            let estimands = estimands(request, &job, &group)?;
+            count = within_limit(count + estimands.len())?;
+            job_plans.push(JobPlan {
+                rules: RuleCheck::new(&job, request.settings.runs)?,
+                job,
+                estimands,
+            });
+        }
+        if count == 0 && !request.is_monitor() {
+            return Err(Diagnostic::new("the queries ask for no result"));
+        }
+        refuse_unused(&points)?;
+
+        unused_settings::refuse_flags(
+            request,
+            &job_plans.iter().flat_map(|job_plan| &job_plan.estimands).collect::<Vec<_>>(),
+        )?;
+        Ok(Self { request, jobs: job_plans })
+    }
+
+    /// Under `--joint`, shares the error probability among all estimands. Call it once their number is
+    /// final.
+    pub fn share_error(&mut self) -> Result<()> {
+        let count = self.jobs.iter().map(|job| job.estimands.len()).sum();
+        unused_settings::refuse_joint(self.request, count)?;
+        if self.request.joint {
+            let estimands = self.jobs.iter_mut().flat_map(|job| &mut job.estimands);
+            estimands.for_each(|estimand| estimand.settings.joint = Some(count));
+        }
+        Ok(())
+    }
+}
+
+pub fn within_limit(results: usize) -> Result<usize> {
+    (results <= MAX_RESULTS).then_some(results).ok_or_else(|| {
+        Diagnostic::new(format!("the analysis has more than the limit of {MAX_RESULTS} results"))
+    })
+}
+
+/// As far as the queries alone tell. It spares a sweep that is too large from being laid out.
+fn results_at(request: &Request, point: &Constants) -> usize {
+    // A copy, so that no constant counts as used.
+    let point = point.iter().map(|(name, value)| (name.to_owned(), value.clone())).collect();
+    let questions =
+        request.queries.iter().flat_map(|query| load_query(query, &point)?.questions(None));
+    questions.map(|questions| questions.len()).sum()
+}
+
+/// Groups the numbers of the points that give the source the same constants.
+fn share_runs(request: &Request, points: &[Constants]) -> Result<Vec<Vec<usize>>> {
+    let (mut groups, mut by_values) = (Vec::new(), HashMap::new());
+    let read = request.source.constants_read(&points[0])?;
+    for (point, constants) in points.iter().enumerate() {
+        let values: Vec<_> =
+            read.iter().map(|name| constants.get(name).map(ToString::to_string)).collect();
+        let group = *by_values.entry(values).or_insert(groups.len());
+        groups.resize(groups.len().max(group + 1), Vec::new());
+        groups[group].push(point);
+    }
+    Ok(groups)
+}
+
+fn estimands(
+    request: &Request,
+    job: &PreparedJob,
+    point_numbers: &[usize],
+) -> Result<Vec<Estimand>> {
+    let stored_sample = job.source.stored_runs().is_some();
+    let common = Settings { stored_sample, ..request.settings.clone() };
+    let mut estimands = Vec::new();
+    let (mut formula, mut flag) = (0, None);
+    for (part_number, part) in job.parts.iter().enumerate() {
+        let coordinates = request.sweep.coordinates(&job.spec.points[part.point]);
+        // On a model, one flag may have several parts.
+        if flag.replace((part.point, part.group)) != flag {
+            formula = 0;
+        }
+        let mut previous = None;
+        for (position, question) in
+            part.logic.questions(job.source.schema())?.into_iter().enumerate()
+        {
+            let Question { name, text, parameters, subject, settings, remarks } = question;
+            unused_settings::refuse_options(&name, &settings, &subject)?;
+            let is_sibling = !parameters.is_empty() && previous.as_ref() == Some(&name);
+            formula += usize::from(!is_sibling);
+            previous = Some(name.clone());
+            let label = Label {
+                name,
+                query: text,
+                constants: coordinates.iter().cloned().chain(parameters).collect(),
+                remarks,
+                warmup: None,
+                scheduler: None,
+                rank: [part.group, formula, point_numbers[part.point], position],
+            };
+            let (settings, direction) = (settings.or(&common), part.logic.direction(position));
+            estimands.push(Estimand {
+                label,
+                part: part_number,
+                question: position,
+                subject,
+                settings,
+                direction,
+                filter: None,
+            });
+        }
+    }
+    Ok(estimands)
+}

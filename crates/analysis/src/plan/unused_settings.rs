@@ -1,0 +1,223 @@
+//! Refuses the settings that would have no effect on what the queries ask.
+
+use statmc_expr::{Diagnostic, Result, Subject};
+use statmc_format::query::QuerySpec;
+use statmc_format::request::Request;
+use statmc_stats::{Method, Settings, Statistic};
+
+use super::Estimand;
+
+/// A flag, whether some settings have it, whether a result reads it, and the help if none does.
+type Use = (&'static str, fn(&Settings) -> bool, fn(&Settings, &Subject) -> bool, &'static str);
+
+const USES: &[Use] = &[
+    (
+        "relative",
+        |flags| flags.relative.is_some(),
+        |own, subject| match subject {
+            Subject::Runs { statistic: Statistic::Distribution(_), .. } => false,
+            _ => {
+                own.epsilon.is_some()
+                    || !(takes_all_runs(own, subject) || stops_at_verdict(own, subject))
+            }
+        },
+        "it makes --epsilon a share of the value. Without that, a fixed number of runs or a test \
+         has no width to reach; and that of a distribution's band is absolute",
+    ),
+    (
+        "min-runs",
+        |flags| flags.min_runs.is_some(),
+        // With it, Chow and Robbins's method trusts fewer samples.
+        |own, _| own.runs.is_none() || own.method == Some(Method::ChowRobbins),
+        "--runs fixes their number",
+    ),
+    (
+        "max-runs",
+        |flags| flags.max_runs.is_some(),
+        |own, _| own.runs.is_none() || own.max_runs < own.runs,
+        "--runs fixes their number",
+    ),
+    (
+        "block",
+        |flags| flags.block.is_some(),
+        |own, subject| own.method == Some(Method::StudentT) && !takes_all_runs(own, subject),
+        "type --method student-t as well, and no --runs; or --min-runs N for a least number of runs",
+    ),
+    (
+        "range",
+        |flags| flags.range.is_some(),
+        |_, subject| match subject {
+            Subject::Runs { statistic, .. } => reads_range(statistic),
+            Subject::LongRun(question) => !question.range.is_binary(),
+        },
+        "it bounds a value, and a probability has its bounds already",
+    ),
+];
+
+/// Checks the flags of the command line against all that is asked.
+pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
+    refuse_window(request, estimands)?;
+    let mut typed = request.typed.clone();
+    if request.is_monitor() {
+        typed.runs = None;
+    }
+    if let Some((name, help)) =
+        first_idle(&request.settings, estimands.iter().map(|estimand| &estimand.subject))
+    {
+        return refuse(name, help);
+    }
+    if let Some(name) = first_overridden(&typed, estimands) {
+        let help = match estimands {
+            [] => "rules are checked, and nothing is estimated",
+            _ => "each has a setting of its own, which goes before the command line's",
+        };
+        return refuse(name, help);
+    }
+    // A root's weighted sum is not a probability, so its verdict is read off an interval.
+    if typed.epsilon.is_some()
+        && request.rare.is_none()
+        && estimands.iter().all(|estimand| is_test(estimand))
+    {
+        return refuse("epsilon (or --width)", "the indifference region says when a test stops");
+    }
+    let is_idle = |(_, is_set, is_read, _): &&Use| {
+        is_set(&typed)
+            && !estimands.iter().any(|estimand| is_read(&estimand.settings, &estimand.subject))
+    };
+    USES.iter().find(is_idle).map_or(Ok(()), |&(name, .., help)| refuse(name, help))
+}
+
+pub fn refuse_joint(request: &Request, results: usize) -> Result<()> {
+    if request.typed.joint.is_some() && results < 2 {
+        return refuse("joint", "it shares the chance of an error among several results");
+    }
+    Ok(())
+}
+
+pub fn refuse<T>(flag: &str, help: &str) -> Result<T> {
+    Err(Diagnostic::new(format!("no result uses --{flag}")).help(help))
+}
+
+fn refuse_window(request: &Request, estimands: &[&Estimand]) -> Result<()> {
+    let is_used = request.queries.iter().any(|query| matches!(query, QuerySpec::Measures { .. }))
+        || estimands.iter().any(|estimand| matches!(estimand.subject, Subject::LongRun(_)));
+    if !is_used && (request.warmup.is_some() || request.horizon.is_some()) {
+        return Err(Diagnostic::new(
+            "--horizon and --warmup only apply to --measure and to long-run means",
+        )
+        .help("other queries carry their own time bounds"));
+    }
+    Ok(())
+}
+
+/// The name of a flag whose value reaches no result.
+fn first_overridden(typed: &Settings, estimands: &[&Estimand]) -> Option<&'static str> {
+    macro_rules! first_of {
+        ($($name:literal: $field:ident),*) => {$(
+            if typed.$field.is_some() && estimands.iter().all(|estimand| estimand.settings.$field != typed.$field) {
+                return Some($name);
+            }
+        )*};
+    }
+    first_of!(
+        "confidence": confidence, "epsilon (or --width)": epsilon, "relative": relative,
+        "runs": runs, "min-runs": min_runs, "max-runs": max_runs, "method": method, "range": range,
+        "alpha": alpha, "beta": beta, "indifference": indifference, "block": block
+    );
+    None
+}
+
+/// No width says when to stop. One long run always has a width to reach.
+fn takes_all_runs(own: &Settings, subject: &Subject) -> bool {
+    matches!(subject, Subject::Runs { .. })
+        && (own.runs.is_some() || own.stored_sample && own.epsilon.is_none())
+}
+
+/// Other methods estimate the value to a width first, and then judge it.
+fn stops_at_verdict(own: &Settings, subject: &Subject) -> bool {
+    use Method::{Auto, Betting, SamplingPlan, Sprt};
+    matches!(subject, Subject::Runs { statistic, .. } if statistic.is_requirement())
+        && matches!(own.method, None | Some(Auto | Betting | Sprt | SamplingPlan))
+}
+
+/// A sequential test of one probability, which has an indifference region.
+fn is_test(Estimand { settings, subject, .. }: &Estimand) -> bool {
+    use Method::{Auto, SamplingPlan, Sprt};
+    let Subject::Runs { statistic: Statistic::Compare { value, indifference, .. }, .. } = subject
+    else {
+        return false;
+    };
+    let is_probability = match &**value {
+        Statistic::Mean(sample) => sample.range.is_binary(),
+        other => matches!(other, Statistic::Acceptance),
+    };
+    is_probability
+        && indifference.or(settings.indifference).is_some_and(|width| width > 0.0)
+        && matches!(settings.method, None | Some(Auto | Sprt | SamplingPlan))
+        && settings.runs.is_none()
+        && !settings.stored_sample
+}
+
+fn reads_range(statistic: &Statistic) -> bool {
+    use Statistic::*;
+    match statistic {
+        Mean(sample)
+        | Variance(sample)
+        | Distribution(sample)
+        | Quantile { sample, .. }
+        | TailMean { sample, .. }
+        | PooledQuantile { sample, .. } => !sample.range.is_binary(),
+        PooledMean { range, .. } => !range.is_binary(),
+        Arithmetic(_, left, right) | And(left, right) | Or(left, right) => {
+            reads_range(left) || reads_range(right)
+        }
+        Compare { value, .. } | Not(value) => reads_range(value),
+        _ => false,
+    }
+}
+
+/// Checks the settings that one result has for itself.
+pub fn refuse_options(result: &str, own: &Settings, subject: &Subject) -> Result<()> {
+    first_idle(own, std::iter::once(subject)).map_or(Ok(()), |(name, help)| {
+        Err(Diagnostic::new(format!("`{result}` does not use its option `{name}`")).help(help))
+    })
+}
+
+/// The name of a setting of tests that none of the subjects reads, and what to type instead.
+fn first_idle<'a>(
+    settings: &Settings,
+    subjects: impl Iterator<Item = &'a Subject> + Clone,
+) -> Option<(&'static str, &'static str)> {
+    const RATE: &str = "it is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
+                        type --confidence 0.99";
+    const REGION: &str = "it is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
+                          type --epsilon 0.01";
+    let mut tests = subjects.filter(|subject| subject.is_requirement());
+    if tests.clone().next().is_none() {
+        let given = [
+            (settings.alpha, ("alpha", RATE)),
+            (settings.beta, ("beta", RATE)),
+            (settings.indifference, ("indifference", REGION)),
+        ];
+        return given
+            .into_iter()
+            .find_map(|(value, unused_settings)| value.map(|_| unused_settings));
+    }
+    let is_open = |subject: &Subject| match subject {
+        Subject::Runs { statistic, .. } => lacks_region(statistic),
+        Subject::LongRun(_) => true,
+    };
+    (settings.indifference.is_some() && !tests.any(is_open))
+        .then_some(("indifference", "HYPOTHESIS(p, d) has its own: change d, or write PROB >= p"))
+}
+
+fn lacks_region(statistic: &Statistic) -> bool {
+    match statistic {
+        Statistic::Compare { indifference, .. } => indifference.is_none(),
+        Statistic::Not(operand) => lacks_region(operand),
+        Statistic::And(left, right) | Statistic::Or(left, right) => {
+            lacks_region(left) || lacks_region(right)
+        }
+        _ => false,
+    }
+}

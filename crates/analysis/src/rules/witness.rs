@@ -1,0 +1,132 @@
+//! Witnesses. No run keeps its rows, so the one that broke a rule is made again to record them.
+
+use std::sync::Arc;
+
+use statmc_engine::{PreparedJob, run_error};
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::job::Job;
+use statmc_format::number::Number;
+use statmc_format::query::{QuerySpec, RuleQuery};
+use statmc_format::results::{BrokenRule, VariableChange, Witness, WitnessRow};
+use statmc_format::sweep::Sweep;
+use statmc_temporal::ltl::{Decision, Reading, RuleOutcome, RuleSet, Tape};
+use statmc_trace::Outcome;
+
+use crate::context::Context;
+use crate::pilot_runs::{PilotRuns, collect};
+
+const MOST_WITNESSES: usize = 10;
+
+#[derive(Clone)]
+pub struct Violation {
+    pub job: Arc<PreparedJob>,
+    pub index: u64,
+    /// Among the job's.
+    pub point: usize,
+    pub decision: Decision,
+}
+
+/// One witness, still without its events, for each of the first rows at which rules broke.
+pub fn describe<'a>(
+    mut violations: Vec<&'a Violation>,
+    rules: &RuleSet,
+    sweep: &Sweep,
+) -> Vec<(Witness, &'a Violation)> {
+    violations.sort_by_key(|violation| violation.place());
+    let at_one_row = violations.chunk_by(|a, b| {
+        Arc::ptr_eq(&a.job, &b.job) && (a.place(), a.point) == (b.place(), b.point)
+    });
+    let describe = |together: &[&'a Violation]| {
+        let Violation { job, index, point, decision } = together[0];
+        let run = job.run(*index);
+        let witness = Witness {
+            run: run.index,
+            seed: job.source.stored_runs().is_none().then_some(run.seed),
+            constants: sweep.coordinates(&job.spec.points[*point]),
+            rows: decision.rows,
+            time: Number(decision.time),
+            broken: together.iter().map(|violation| violation.breach(rules)).collect(),
+            columns: Vec::new(),
+            events: Vec::new(),
+            replay: run_error::replay_command(job, *index),
+        };
+        (witness, together[0])
+    };
+    at_one_row.take(MOST_WITNESSES).map(describe).collect()
+}
+
+impl Violation {
+    /// The run, and the rows read.
+    pub fn place(&self) -> (u64, u64) {
+        (self.job.run(self.index).index, self.decision.rows)
+    }
+
+    fn readings(&self) -> &[Reading] {
+        if let RuleOutcome::Violated(readings) = &self.decision.ruling { readings } else { &[] }
+    }
+
+    fn breach(&self, rules: &RuleSet) -> BrokenRule {
+        let rule = rules.rules()[self.decision.rule].clone();
+        let culprit = |reading: &Reading| VariableChange {
+            variable: reading.variable.clone(),
+            before: reading.before.and_then(present),
+            after: present(reading.after),
+        };
+        let values = self.readings().iter().map(culprit).collect();
+        BrokenRule { name: rule.name, formula: rule.formula, words: rule.words, values }
+    }
+
+    /// Fills in the witness's events.
+    pub fn replay(&self, witness: &mut Witness, events: u64, cx: &mut Context<'_>) -> Result<()> {
+        let (run, last_row) = self.place();
+        if last_row == 0 || events == 0 {
+            return Ok(());
+        }
+        let job = Job {
+            queries: vec![QuerySpec::Rules(RuleQuery::Record { last_row, events })],
+            points: vec![self.job.spec.points[self.point].clone()],
+            means: Vec::new(),
+            first_run: run,
+            ..self.job.spec.clone()
+        };
+        let mut runs = [PilotRuns::new(cx.prepare(job)?, [true].into(), 1)];
+        collect(cx, &mut runs, "recording a witness")?;
+        let Some(Outcome::Accepted(values)) = runs[0].answers(0).next().map(|it| it.outcome) else {
+            return Err(Diagnostic::new("the run could not be made again"));
+        };
+        let tape = Tape::unpack(values)?;
+        if !self.recurs_in(&tape) {
+            return Err(Diagnostic::new("the run went another way when it was made again")
+                .help("`statmc doctor` checks that a simulator depends only on its seed"));
+        }
+        witness.events = rows_of(&tape);
+        witness.columns = tape.columns;
+        Ok(())
+    }
+
+    fn recurs_in(&self, tape: &Tape) -> bool {
+        let Some(last) = tape.rows.last() else { return false };
+        let agrees = |reading: &Reading| {
+            let column = tape.columns.iter().position(|name| *name == reading.variable);
+            column.is_none_or(|column| present(last.values[column]) == present(reading.after))
+        };
+        (last.row, last.time) == (self.decision.rows, self.decision.time)
+            && self.readings().iter().all(agrees)
+    }
+}
+
+fn present(value: f64) -> Option<Number> {
+    (!value.is_nan()).then_some(Number(value))
+}
+
+fn rows_of(tape: &Tape) -> Vec<WitnessRow> {
+    let mut rows: Vec<WitnessRow> = Vec::new();
+    for row in &tape.rows {
+        let values: Vec<_> = row.values.iter().copied().map(present).collect();
+        let before = rows.last().map_or(&values, |last| &last.values);
+        let changed = (0..values.len()).filter(|&at| before.get(at) != values.get(at)).collect();
+        let action = row.action.clone();
+        rows.push(WitnessRow { row: row.row, time: Number(row.time), action, values, changed });
+    }
+    rows
+}

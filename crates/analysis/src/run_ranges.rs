@@ -1,0 +1,16 @@
+//! The run indices that techniques reserve for their own jobs.
+//!
+//! Estimates count their runs from index 0. A pilot or a search starts far above that, so that the
+//! runs which choose a method are independent of the runs which then give the result. These values
+//! enter the job hash and decide the seeds, so they must never change.
+
+use statmc_source::seed::SEED_COUNT;
+
+/// The number of runs with which a long-run mean measures the rate of events.
+pub const LONG_RUN_PILOT_RUNS: u64 = 16;
+pub const LONG_RUN_PILOT_START: u64 = SEED_COUNT - LONG_RUN_PILOT_RUNS;
+pub const SPLITTING_PILOT_START: u64 = SEED_COUNT - (1 << 24);
+/// A search for a scheduler. It has the indices up to `SPLITTING_PILOT_START`.
+pub const SIMULATOR_SEARCH_START: u64 = 1 << 30;
+/// A model has 2^62 runs, so its search can lie above every other range.
+pub const MODEL_SEARCH_START: u64 = 1 << 61;

@@ -1,0 +1,165 @@
+//! Improves on a numbered scheduler. A job's run is one learner's whole course, and yields its table.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use statmc_engine::BatchRequest;
+use statmc_expr::property::{Property, Quantity};
+use statmc_format::search::Learning;
+use statmc_model::{Decisions, ModelKind, Options, Policy};
+use statmc_source::seed::mix;
+use statmc_source::{Chooser, LoadedModel, RunError, Source};
+use statmc_stats::{Observation, Statistic};
+
+use super::learner::{Learner, Method, QParameters};
+use super::planner::Planner;
+use super::sampler::SearchSampler;
+
+/// No one method suits all models, so each has a learner, and their tables then compete.
+pub(super) const LEARNERS: u64 = 4;
+/// Under a deadline, this learner hurries or dawdles, which the state alone is enough to learn.
+const PACER: u64 = 3;
+
+fn method_of(learner: u64, is_pacing: bool) -> Method {
+    match learner {
+        1 => Method::Tracking(QParameters { lambda: 1.0, haste: 2.0 }),
+        2 => Method::Tracking(QParameters { lambda: 0.6, haste: 3.0 }),
+        PACER if !is_pacing => Method::Tracking(QParameters { lambda: 0.0, haste: 6.0 }),
+        _ => Method::Planning(Planner::default()),
+    }
+}
+
+pub fn learn(
+    task: &Learning,
+    index: u64,
+    sampler: &mut SearchSampler,
+    request: &BatchRequest,
+    source: &mut dyn Source,
+) -> Result<Vec<f64>, RunError> {
+    sampler.steer(task.scheduler);
+    let job = sampler.job.clone();
+    let compiled = job.compiled.as_ref().zip(job.parts[sampler.part].compiled);
+    let subject = compiled.map(|(all, at)| (&*all.loaded, &all.properties()[at]));
+    let is_pacing = index == PACER && subject.is_some_and(|(_, it)| has_deadline(it));
+    let (method, seed) = (method_of(index, is_pacing), mix(job.spec.seed ^ mix(index)));
+    let learner = Rc::new(RefCell::new(Learner::new(method, task.bytes as usize, seed)));
+    let is_timed = job.source.model().is_some_and(|it| it.model.kind() == ModelKind::Timed);
+    let mut reward_function = RewardFunction::new(&sampler.statistic, task.sign, is_timed);
+    match subject {
+        Some(subject) => {
+            on_compiled(
+                task,
+                is_pacing,
+                subject,
+                reward_function,
+                &mut learner.borrow_mut(),
+                sampler,
+                request,
+            )?;
+        }
+        None => {
+            source.choices().into_iter().for_each(|it| it.set_chooser(Some(learner.clone())));
+            let learned = (0..task.runs).try_for_each(|index| {
+                let played = sampler.play(index..index + 1, request, source, |run, _| {
+                    if let Some(worth) = reward_function.worth(run) {
+                        learner.borrow_mut().learn(worth, 0.0, matches!(run, Observation::Unknown));
+                    }
+                    true
+                });
+                learner.borrow_mut().restart();
+                played
+            });
+            source.choices().into_iter().for_each(|it| it.set_chooser(None));
+            learned?;
+        }
+    }
+    let decisions = learner.borrow_mut().conclude();
+    Ok(decisions.into_iter().flat_map(|(slot, pick)| [slot as f64, pick as f64]).collect())
+}
+
+/// Here a reward is seen as it is earned, and so is credited to the choice that earned it.
+fn on_compiled(
+    task: &Learning,
+    is_pacing: bool,
+    (loaded, property): (&LoadedModel, &Property),
+    mut reward_function: RewardFunction,
+    learner: &mut Learner,
+    sampler: &SearchSampler,
+    request: &BatchRequest,
+) -> Result<(), RunError> {
+    let job = &sampler.job;
+    let options = Options { interpret: true, ..loaded.spec.options.clone() };
+    let program = loaded.model.compile(std::slice::from_ref(property), &options);
+    let policy = Policy::Scheduler(task.scheduler);
+    let runner = program.and_then(|it| it.runner(loaded.start(job.spec.initial_state)?, policy));
+    let mut runner = runner.map_err(RunError::Fatal)?;
+    let rate = match property.quantity {
+        Quantity::Probability { negated, .. } if is_pacing => {
+            if negated {
+                task.sign
+            } else {
+                -task.sign
+            }
+        }
+        Quantity::Probability { .. } | Quantity::Instantaneous { .. } => 0.0,
+        _ => task.sign,
+    };
+    let mut run = runner.start(0, &[true]);
+    for index in 0..task.runs {
+        request.check_cancelled()?;
+        learner.restart();
+        runner.restart(&mut run, job.run(index).seed, &[true]);
+        runner.proceed_with(&mut run, job.spec.limits.max_steps, &mut |it| learner.choose(it));
+        let answer = run.answer(0).map(|answer| sampler.observe(index, answer.outcome, ""));
+        let seen = answer.transpose()?.flatten().unwrap_or(Observation::Unknown);
+        let worth =
+            if is_pacing { Some(rate * runner.earned(&run)) } else { reward_function.worth(seen) };
+        if let Some(worth) = worth {
+            learner.learn(worth - rate * learner.earned(), rate, !run.is_over());
+        }
+    }
+    Ok(())
+}
+
+fn has_deadline(property: &Property) -> bool {
+    let Quantity::Probability { until, .. } = &property.quantity else { return false };
+    let rewards = until.rewards.iter().map(|(_, bounds)| bounds);
+    rewards.chain([&until.steps, &until.time]).any(|bounds| bounds.upper.is_some())
+}
+
+/// Takes what [`learn`] gave.
+pub(super) fn decisions_of(values: &[f64]) -> Decisions {
+    let (pairs, _) = values.as_chunks();
+    pairs.iter().map(|&[slot, pick]| (slot as u64, pick as u64)).collect::<Vec<_>>().into()
+}
+
+/// Gives each run a finite worth, of which more is better.
+struct RewardFunction {
+    statistic: Statistic,
+    sign: f64,
+    /// A loop may then be one that stops time, which no scheduler may do.
+    is_timed: bool,
+    /// The largest finite value so far, without its sign.
+    scale: f64,
+}
+
+impl RewardFunction {
+    fn new(statistic: &Statistic, sign: f64, is_timed: bool) -> Self {
+        Self { statistic: statistic.clone(), sign, is_timed, scale: 0.0 }
+    }
+
+    fn worth(&mut self, run: Observation<'_>) -> Option<f64> {
+        let worth = match (run, &self.statistic) {
+            (Observation::Unknown, _) if self.is_timed => f64::NEG_INFINITY,
+            // A run that loops never reaches its goal.
+            (Observation::Unknown, Statistic::Mean(sample)) if sample.range.is_binary() => 0.0,
+            (Observation::Unknown, _) => f64::NEG_INFINITY,
+            _ => self.sign * self.statistic.sample_of(run).filter(|value| !value.is_nan())?,
+        };
+        if worth.is_infinite() {
+            return Some(worth.signum() * (2.0 * self.scale + 1.0));
+        }
+        self.scale = self.scale.max(worth.abs());
+        Some(worth)
+    }
+}

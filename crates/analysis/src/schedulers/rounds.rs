@@ -1,0 +1,139 @@
+//! Issues the jobs of one question's search, each round on run indices of its own.
+
+use std::sync::Arc;
+
+use statmc_engine::{Batch, Demand, Fold, PreparedJob, Progress};
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::search::{Evaluation, Learning, SearchTask, SearchWork};
+use statmc_model::Decisions;
+use statmc_trace::Outcome;
+
+use super::learning::{LEARNERS, decisions_of};
+use super::trial::Score;
+use crate::context::Context;
+
+pub const STAGE: &str = "searching for a scheduler";
+
+pub(super) struct Rounds<'a, 'cx> {
+    pub cx: &'a mut Context<'cx>,
+    /// As in an [`SearchTask`].
+    pub part: usize,
+    pub question: usize,
+    pub steps: u64,
+    /// Among the job's.
+    pub query: usize,
+    /// The most runs that a worker makes at a time.
+    pub slice: u64,
+    pub next_index: u64,
+    pub runs: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Candidate {
+    pub scheduler: u64,
+    /// Its place among the jobs, in whose order candidates must come.
+    pub job: usize,
+    pub score: Score,
+}
+
+impl Rounds<'_, '_> {
+    /// Adds at least `runs` runs to the score of each candidate.
+    pub fn try_out(
+        &mut self,
+        jobs: &[Arc<PreparedJob>],
+        candidates: &mut [Candidate],
+        runs: u64,
+    ) -> Result<()> {
+        let slices = runs.div_ceil(self.slice);
+        let slice_runs = runs.div_ceil(slices);
+        let mut groups: Vec<_> = candidates.chunk_by_mut(|one, next| one.job == next.job).collect();
+        let queue = |group: &&mut [Candidate]| {
+            let schedulers = group.iter().map(|candidate| candidate.scheduler).collect();
+            let task = SearchWork::Evaluation(Evaluation { schedulers, slices, slice_runs });
+            (self.job_for(&jobs[group[0].job], task, self.steps), group.len() as u64 * slices)
+        };
+        let queues: Vec<_> = groups.iter().map(queue).collect();
+        self.next_index += slices * slice_runs;
+        self.gather(&queues, &mut |queue, index, values| {
+            let score = &mut groups[queue][(index / slices) as usize].score;
+            let before = score.runs;
+            score.merge(values);
+            score.runs - before
+        })
+    }
+
+    /// Gives each learner's table.
+    pub fn learn(
+        &mut self,
+        job: &PreparedJob,
+        learning: Learning,
+        steps: u64,
+    ) -> Result<Vec<Decisions>> {
+        let (runs, mut tables) = (learning.runs, Vec::new());
+        let queue = (self.job_for(job, SearchWork::Learning(learning), steps), LEARNERS);
+        self.next_index += runs;
+        self.gather(&[queue], &mut |_, _, values| {
+            tables.push(decisions_of(values));
+            runs
+        })?;
+        Ok(tables)
+    }
+
+    pub fn live(&self, job: &PreparedJob) -> Arc<[bool]> {
+        (0..job.query_count).map(|query| query == self.query).collect()
+    }
+
+    fn job_for(&self, job: &PreparedJob, task: SearchWork, steps: u64) -> Arc<PreparedJob> {
+        let mut job = job.clone();
+        job.spec.search =
+            Some(SearchTask { part: self.part, question: self.question, steps, task });
+        job.spec.first_run = self.next_index;
+        Arc::new(job)
+    }
+
+    fn gather(&mut self, queues: &[(Arc<PreparedJob>, u64)], take: Taker<'_>) -> Result<()> {
+        let jobs: Vec<_> = queues.iter().map(|(job, _)| job.clone()).collect();
+        let mut fold = RoundFold {
+            live: self.live(&jobs[0]),
+            counts: queues.iter().map(|&(_, wanted)| (0, wanted)).collect(),
+            take,
+            runs: &mut self.runs,
+        };
+        self.cx.run(&jobs, &mut fold)
+    }
+}
+
+/// Takes a lane, an index and its values, and tells how many runs of the source those stand for.
+type Taker<'a> = &'a mut dyn FnMut(usize, u64, &[f64]) -> u64;
+
+struct RoundFold<'a, 't> {
+    live: Arc<[bool]>,
+    /// By lane, the outcomes that were taken and that are wanted.
+    counts: Vec<(u64, u64)>,
+    take: Taker<'t>,
+    runs: &'a mut u64,
+}
+
+impl Fold for RoundFold<'_, '_> {
+    fn demand(&mut self, queue: usize) -> Option<Demand> {
+        let (live, (taken, limit)) = (self.live.clone(), self.counts[queue]);
+        (taken < limit).then_some(Demand { live, expected: limit, limit, fingerprints: false })
+    }
+
+    fn absorb(&mut self, queue: usize, batch: &Batch) -> Result<()> {
+        let (taken, wanted) = &mut self.counts[queue];
+        for (offset, index) in (batch.first..batch.end().min(*wanted)).enumerate() {
+            match batch.outcomes.run(offset).next().map(|answer| answer.outcome) {
+                Some(Outcome::Accepted(values)) => *self.runs += (self.take)(queue, index, values),
+                Some(Outcome::Failed(cause)) => return Err(Diagnostic::new(cause)),
+                _ => {}
+            }
+            *taken += 1;
+        }
+        Ok(())
+    }
+
+    fn progress(&self) -> Progress<'_> {
+        Progress::of_stage(STAGE, *self.runs)
+    }
+}

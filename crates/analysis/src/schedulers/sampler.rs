@@ -1,0 +1,196 @@
+//! A worker's side of a search. One run of a job with an [`SearchTask`] stands for many of the source.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use statmc_engine::{
+    Batch, BatchRequest, MAX_BATCH_TIME, NewSampler, PreparedJob, Sampler, SamplerCache, run_error,
+};
+use statmc_expr::{Diagnostic, Result, Subject};
+use statmc_format::job::Job;
+use statmc_format::request::Limits;
+use statmc_format::search::{SearchTask, SearchWork};
+use statmc_model::Policy;
+use statmc_source::{RunError, Source, ThreadContext};
+use statmc_stats::{Observation, Statistic};
+use statmc_trace::{Answer, Outcome};
+
+use super::learning::learn;
+use super::trial::evaluate;
+use crate::splitting::Terms;
+
+/// One index of its job is an evaluation of a scheduler or a learner's whole course, each of which
+/// takes many runs of an inner sampler.
+pub struct SearchSampler {
+    /// The job without its search task, under the scheduler that is being tried.
+    pub(super) job: Arc<PreparedJob>,
+    pub(super) part: usize,
+    query: usize,
+    /// The value that is to be made extreme.
+    pub(super) statistic: Statistic,
+    work: Arc<SearchWork>,
+    inner: SamplerCache,
+    /// True if a simulator was killed from outside during the batch under way.
+    killed: bool,
+}
+
+impl Sampler for SearchSampler {
+    fn sample(&mut self, request: &BatchRequest, source: &mut dyn Source) -> Batch {
+        let (began, work) = (Instant::now(), self.work.clone());
+        let mut batch = Batch { first: request.runs.start, ..Batch::default() };
+        for index in request.runs.clone() {
+            let values = match &*work {
+                SearchWork::Evaluation(task) => evaluate(task, index, self, request, source),
+                SearchWork::Learning(task) => learn(task, index, self, request, source),
+            };
+            let cause;
+            let outcome = match &values {
+                Ok(values) => Outcome::Accepted(values),
+                Err(RunError::Failed(error) | RunError::Fatal(error)) => {
+                    cause = error.to_string();
+                    Outcome::Failed(&cause)
+                }
+                Err(error) => {
+                    batch.busy = matches!(error, RunError::Busy);
+                    break;
+                }
+            };
+            batch.outcomes.push(Answer { query: self.query, steps: 0, outcome });
+            batch.outcomes.end_run();
+            if values.is_err() || began.elapsed() > MAX_BATCH_TIME {
+                break;
+            }
+        }
+        Batch {
+            seconds: began.elapsed().as_secs_f64(),
+            killed: std::mem::take(&mut self.killed),
+            ..batch
+        }
+    }
+}
+
+impl SearchSampler {
+    /// `new_inner` makes the sampler for the runs under each scheduler.
+    pub fn new(
+        prepared: &PreparedJob,
+        search: &SearchTask,
+        thread: &ThreadContext,
+        new_inner: NewSampler,
+    ) -> Result<Self> {
+        let unfit = || Diagnostic::new("the job names no question that a scheduler could serve");
+        let PreparedJob { spec: job, parts, source, .. } = prepared;
+        let part = parts.get(search.part).ok_or_else(unfit)?;
+        let question = part.logic.questions(source.schema())?.into_iter().nth(search.question);
+        let Subject::Runs { query, statistic } = question.ok_or_else(unfit)?.subject else {
+            return Err(unfit());
+        };
+        let mut statistic = value_of(&statistic).ok_or_else(unfit)?.clone();
+        if job.rare.is_some() {
+            let terms = Terms::of(&statistic, part.logic.may_reject());
+            statistic = terms.ok_or_else(unfit)?.statistic;
+        }
+        let limits = Limits { max_steps: search.steps, allow_truncated: true, ..job.limits };
+        let mut plain = prepared.clone();
+        plain.spec = Job { search: None, limits, ..plain.spec };
+        let (job, query) = (Arc::new(plain), part.base + query);
+        let (work, inner) = (Arc::new(search.task.clone()), SamplerCache::new(new_inner, thread));
+        Ok(Self { job, part: search.part, query, statistic, work, inner, killed: false })
+    }
+
+    pub fn steer(&mut self, scheduler: u64) {
+        let policy = Some(Policy::Scheduler(scheduler));
+        if self.job.spec.policy != policy {
+            self.job = Arc::new(self.job.steered(policy, self.job.spec.initial_state));
+        }
+    }
+
+    /// Shows the runs to `see`, with their steps, until it returns false. A run that was truncated,
+    /// or whose failure is allowed, is shown as unknown.
+    pub fn play(
+        &mut self,
+        mut runs: Range<u64>,
+        request: &BatchRequest,
+        source: &mut dyn Source,
+        mut see: impl FnMut(Observation<'_>, u64) -> bool,
+    ) -> Result<(), RunError> {
+        // Orders start small, as each run of a poor scheduler may take all its steps.
+        let mut size = 1;
+        while !runs.is_empty() {
+            let ordered = runs.start..runs.end.min(runs.start + size);
+            let inner = BatchRequest {
+                job: self.job.clone(),
+                runs: ordered,
+                traces: false,
+                ..request.clone()
+            };
+            let batch = self.inner.sample(&inner, source);
+            self.killed |= batch.killed;
+            for (offset, index) in (batch.first..batch.end()).enumerate() {
+                for answer in batch.outcomes.run(offset) {
+                    let observation = self.observe(index, answer.outcome, &batch.context)?;
+                    if observation.is_some_and(|observation| !see(observation, answer.steps)) {
+                        return Ok(());
+                    }
+                }
+            }
+            if let Some(cause) = &batch.fatal {
+                return Err(RunError::Fatal(run_error::fatal(&self.job, batch.end(), cause)));
+            }
+            if batch.busy {
+                return Err(RunError::Busy);
+            }
+            request.check_cancelled()?;
+            (runs.start, size) = (batch.end(), (4 * size).min(256));
+        }
+        Ok(())
+    }
+
+    /// `None` for a run that is to be left out.
+    pub fn observe<'o>(
+        &self,
+        index: u64,
+        outcome: Outcome<'o>,
+        context: &str,
+    ) -> Result<Option<Observation<'o>>, RunError> {
+        if !self.job.spec.limits.allow(outcome) {
+            let error = run_error::disallowed(&self.job, index, "the search", outcome, context);
+            return Err(RunError::Failed(error));
+        }
+        Ok(observation_of(outcome))
+    }
+}
+
+pub(super) fn observation_of(outcome: Outcome<'_>) -> Option<Observation<'_>> {
+    match outcome {
+        Outcome::Accepted(values) => Some(Observation::Accepted(values)),
+        Outcome::Rejected { .. } => Some(Observation::Rejected),
+        Outcome::Truncated(_) | Outcome::Failed(_) => Some(Observation::Unknown),
+        Outcome::Missing(_) => None,
+    }
+}
+
+/// The one value that a statistic is, or that it compares with a threshold.
+pub(super) fn value_of(statistic: &Statistic) -> Option<&Statistic> {
+    use Statistic::{And, Compare, Distribution, Not, Or};
+    match statistic {
+        Compare { value, .. } => value_of(value),
+        Not(_) | And(..) | Or(..) | Distribution(_) => None,
+        value => Some(value),
+    }
+}
+
+/// It is the mean of a number that each run gives.
+pub(super) fn is_mean(statistic: &Statistic) -> bool {
+    use Statistic::{Acceptance, Arithmetic, Cumulative, Mass, Mean, Number};
+    use statmc_stats::Operator::{Add, Divide, Subtract};
+    match statistic {
+        Acceptance | Mean(_) | Mass { .. } | Cumulative { .. } => true,
+        Arithmetic(operator, left, right) => match (&**left, &**right) {
+            (mean, Number(_)) => is_mean(mean),
+            (Number(_), mean) => *operator != Divide && is_mean(mean),
+            _ => matches!(operator, Add | Subtract) && is_mean(left) && is_mean(right),
+        },
+        _ => false,
+    }
+}

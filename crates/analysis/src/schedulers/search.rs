@@ -1,0 +1,246 @@
+//! One question's search, round by round.
+
+use std::sync::Arc;
+
+use statmc_engine::PreparedJob;
+use statmc_expr::Result;
+use statmc_expr::property::Direction;
+use statmc_format::job::Job;
+use statmc_format::number::Number;
+use statmc_format::results::{Bound, SchedulerFinding};
+use statmc_format::scheduler::Scheduler;
+use statmc_format::search::{Learning, LearningSpec, Sampling, SearchSpec};
+use statmc_format::splitting::RareSpec;
+use statmc_model::Policy;
+use statmc_source::seed::mix;
+use statmc_stats::{Settings, Statistic, Verdict};
+
+use super::rounds::{Candidate, Rounds};
+use super::sampler::{is_mean, value_of};
+use super::trial::Score;
+use super::witness;
+use crate::context::Context;
+use crate::run_ranges::{MODEL_SEARCH_START, SIMULATOR_SEARCH_START};
+use crate::splitting::{SplittingPilot, run_pilots};
+
+/// The values that a result keeps for its histogram.
+const KEPT_VALUES: usize = 1000;
+
+/// What depends on the source, as a simulator's step costs some thousand times a model's.
+struct Scale {
+    first_run: u64,
+    steps: u64,
+    slice: u64,
+}
+
+const FOR_MODELS: Scale = Scale { first_run: MODEL_SEARCH_START, steps: 100_000, slice: 512 };
+const FOR_SIMULATORS: Scale = Scale { first_run: SIMULATOR_SEARCH_START, steps: 10_000, slice: 64 };
+
+/// A question whose value is to be made extreme.
+pub struct Objective {
+    pub job: Arc<PreparedJob>,
+    /// Its place in the job's parts, its place there, and its query within the part.
+    pub place: (usize, usize, usize),
+    pub statistic: Statistic,
+    pub settings: Settings,
+    pub direction: Direction,
+    /// Of a requirement, the verdict that one scheduler can prove.
+    pub provable: Option<Verdict>,
+}
+
+pub struct Search<'a, 'cx> {
+    spec: &'a SearchSpec,
+    objective: &'a Objective,
+    sign: f64,
+    rounds: Rounds<'a, 'cx>,
+    pub warnings: Vec<String>,
+}
+
+impl Objective {
+    /// Why no search can serve a statistic, if none can.
+    pub fn objection(statistic: &Statistic, spec: &SearchSpec) -> Option<&'static str> {
+        match value_of(statistic) {
+            None => Some("--schedulers needs one value, or one comparison of a value with a bound"),
+            Some(value) if spec.learning.is_some() && !is_mean(value) => {
+                Some("--learn needs a probability or a mean")
+            }
+            Some(_) => None,
+        }
+    }
+}
+
+impl<'a, 'cx> Search<'a, 'cx> {
+    pub fn new(spec: &'a SearchSpec, objective: &'a Objective, cx: &'a mut Context<'cx>) -> Self {
+        let scale =
+            if objective.job.source.model().is_some() { FOR_MODELS } else { FOR_SIMULATORS };
+        let (part, question, query) = objective.place;
+        let rounds = Rounds {
+            cx,
+            part,
+            question,
+            steps: spec.steps.unwrap_or(scale.steps).min(objective.job.spec.limits.max_steps),
+            query: objective.job.parts[part].base + query,
+            slice: scale.slice,
+            next_index: scale.first_run,
+            runs: 0,
+        };
+        let sign = if objective.direction == Direction::Max { 1.0 } else { -1.0 };
+        Self { spec, objective, sign, rounds, warnings: Vec::new() }
+    }
+
+    /// Gives the question's job under the winner, on indices that the search has not used.
+    pub fn run(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, SchedulerFinding)> {
+        let (job, least_runs) = self.trial_job(rare)?;
+        let (jobs, seed) = ([job], self.objective.job.spec.seed);
+        let draw = |number| mix(mix(!seed) ^ number) >> 32;
+        let enter = |scheduler| Candidate { scheduler, job: 0, score: Score::default() };
+        let mut field: Vec<_> = (0..self.spec.schedulers).map(draw).map(enter).collect();
+        let runs_each = self.first_round(&jobs, &mut field, least_runs)?;
+        let values = field.iter().filter(|it| !it.score.is_endless).take(KEPT_VALUES);
+        let values = values.map(|candidate| Number(candidate.score.value())).collect();
+        let endless = field.iter().filter(|it| it.score.is_endless).count() as u64;
+        self.warn_of_endless(endless);
+        let best = self.select(&jobs, field, least_runs)?;
+        let policy = Some(Policy::Scheduler(best.scheduler));
+        let mut job =
+            Arc::new(self.objective.job.steered(policy, self.objective.job.spec.initial_state));
+        if let Some(learning) = &self.spec.learning {
+            job = self.improve(job, best, learning)?;
+        }
+        let winner = Scheduler::of(best.scheduler, &job.spec.source);
+        let directory = self.spec.learning.as_ref().and_then(|it| it.directory.as_ref());
+        let directory = directory.filter(|_| winner.decisions.is_some());
+        let finding = SchedulerFinding {
+            bound: if self.sign > 0.0 { Bound::Lower } else { Bound::Upper },
+            id: winner.id,
+            learned_decisions: winner.decisions.as_ref().map(|decisions| decisions.len()),
+            file: directory.map(|directory| winner.save(directory)).transpose()?,
+            sampled: self.spec.schedulers,
+            endless,
+            search_runs: self.rounds.runs,
+            values,
+            runs_each,
+        };
+        Ok((job, finding))
+    }
+
+    /// The job that compares schedulers, and the fewest runs that say anything about one.
+    fn trial_job(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, u64)> {
+        let Objective { job, place, statistic, .. } = self.objective;
+        let Some(rare) = rare else {
+            return Ok((
+                job.clone(),
+                if value_of(statistic).is_some_and(is_mean) { 1 } else { 32 },
+            ));
+        };
+        // Levels only affect the variance, so one pilot serves all schedulers.
+        let uniform = job.steered(Some(Policy::Uniform), job.spec.initial_state);
+        let mut pilots = [SplittingPilot::new(&uniform, *place, rare)];
+        let Rounds { cx, slice, .. } = &mut self.rounds;
+        run_pilots(&mut pilots, cx)?;
+        match pilots[0].plan() {
+            Ok(plan) => {
+                *slice = plan.least_roots.max(*slice);
+                Ok((cx.prepare(plan.job)?, plan.least_roots.max(1)))
+            }
+            Err(why) => {
+                if !cx.is_stopped() {
+                    self.warnings.push(format!("schedulers are compared without splitting: {why}"));
+                }
+                Ok((job.clone(), 1))
+            }
+        }
+    }
+
+    /// Returns the runs that each scheduler got.
+    fn first_round(
+        &mut self,
+        jobs: &[Arc<PreparedJob>],
+        field: &mut [Candidate],
+        least_runs: u64,
+    ) -> Result<u64> {
+        let runs = self.share(field.len(), least_runs);
+        self.rounds.try_out(jobs, field, runs)?;
+        // Where no run has told any two apart, dropping half would be blind.
+        let is_tied = field.iter().all(|it| it.score.rank(&field[0].score, self.sign).is_eq());
+        if is_tied && self.spec.sampling == Sampling::Smart && !field[0].score.is_endless {
+            self.rounds.try_out(jobs, field, 4 * runs)?;
+        }
+        Ok(field.iter().map(|candidate| candidate.score.runs).max().unwrap_or(0))
+    }
+
+    fn select(
+        &mut self,
+        jobs: &[Arc<PreparedJob>],
+        mut field: Vec<Candidate>,
+        least_runs: u64,
+    ) -> Result<Candidate> {
+        self.sort(&mut field);
+        match (self.spec.sampling, self.objective.provable) {
+            (Sampling::TwoPhase, _) => return Ok(field[0]),
+            (Sampling::Tests, Some(sought)) => {
+                let witness = witness::find(&mut self.rounds, self.objective, &field, sought)?;
+                return Ok(field[witness.unwrap_or(0)]);
+            }
+            _ => {}
+        }
+        loop {
+            let sound = field.partition_point(|candidate| !candidate.score.is_endless);
+            field.truncate(field.len().div_ceil(2).min(sound).max(1));
+            if field.len() == 1 {
+                return Ok(field[0]);
+            }
+            let runs = self.share(field.len(), least_runs);
+            self.rounds.try_out(jobs, &mut field, runs)?;
+            self.sort(&mut field);
+        }
+    }
+
+    /// Lets the learners' tables compete with the best sampled scheduler, which wins a tie.
+    fn improve(
+        &mut self,
+        sampled: Arc<PreparedJob>,
+        best: Candidate,
+        spec: &LearningSpec,
+    ) -> Result<Arc<PreparedJob>> {
+        let LearningSpec { runs, bytes, .. } = *spec;
+        let learning = Learning { scheduler: best.scheduler, sign: self.sign, runs, bytes };
+        // A learner meets many loops, and must not spend long in each.
+        let steps =
+            best.score.longest.saturating_mul(10).saturating_add(1000).min(self.rounds.steps);
+        let mut jobs = vec![sampled.clone()];
+        let tables = self.rounds.learn(&sampled, learning, steps)?;
+        for table in tables.into_iter().filter(|table| !table.is_empty()) {
+            let source = &sampled.spec.source;
+            let learned =
+                Scheduler { decisions: Some(table), ..Scheduler::of(best.scheduler, source) };
+            let job = Job { source: learned.equip(source.clone()), ..sampled.spec.clone() };
+            jobs.push(self.rounds.cx.prepare(job)?);
+        }
+        let enter = |job| Candidate { job, score: Score::default(), ..best };
+        let mut field: Vec<_> = (0..jobs.len()).map(enter).collect();
+        if field.len() > 1 {
+            self.rounds.try_out(&jobs, &mut field, (runs / 2).max(100))?;
+            self.sort(&mut field);
+        }
+        Ok(jobs.swap_remove(field[0].job))
+    }
+
+    fn share(&self, candidates: usize, least_runs: u64) -> u64 {
+        self.spec.round_runs().div_ceil(candidates as u64).max(least_runs)
+    }
+
+    fn sort(&self, field: &mut [Candidate]) {
+        field.sort_by(|one, other| one.score.rank(&other.score, self.sign));
+    }
+
+    fn warn_of_endless(&mut self, endless: u64) {
+        if endless > 0 {
+            let (sampled, steps) = (self.spec.schedulers, self.rounds.steps);
+            self.warnings.push(format!(
+                "{endless} of {sampled} schedulers were set aside, as a run failed or was undecided \
+                 after {steps} steps; --search-steps N lets runs go on for longer"
+            ));
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! `--schedulers`: each question gets a search, and then a job of its own under the winner.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use statmc_engine::PreparedJob;
+use statmc_expr::property::Direction;
+use statmc_expr::{Diagnostic, Result, Subject};
+use statmc_format::query::QuerySpec;
+use statmc_format::request::Request;
+use statmc_format::search::SearchSpec;
+use statmc_stats::Relation;
+
+use super::search::{Objective, Search};
+use super::verdicts::{ProvableVerdicts, provable_verdict};
+use crate::context::Context;
+use crate::estimation::Plain;
+use crate::plan::{Estimand, JobPlan, Plan, unused_settings};
+use crate::technique::{CheckedPlan, Technique};
+
+/// Wraps the technique that estimates a value under one scheduler. With `--schedulers` it first
+/// searches for that scheduler. In any case it withholds the verdicts that one scheduler cannot prove.
+pub struct Schedulers(pub Rc<dyn Technique>);
+
+impl Technique for Schedulers {
+    fn check<'a>(&self, mut plan: Plan<'a>) -> Result<CheckedPlan<'a>> {
+        let (request, inner) = (plan.request, self.0.clone());
+        let objectives = request.search.as_ref().map(|spec| objectives(spec, &mut plan.jobs));
+        let search = request.search.as_ref().zip(objectives.transpose()?);
+        let provable = ProvableVerdicts::new(&mut plan.jobs, search.is_some());
+        let mut checked = inner.check(plan)?;
+        Ok(Box::new(move |cx| {
+            if let Some((spec, objectives)) = search {
+                let jobs = objectives.into_iter().map(|it| under_winner(it, spec, request, cx));
+                let plan = Plan { request, jobs: jobs.collect::<Result<_>>()? };
+                // A search that was stopped leaves no time for the pilots of an inner technique.
+                checked = if cx.is_stopped() { Plain.check(plan) } else { inner.check(plan) }?;
+            }
+            let mut estimates = checked(cx)?;
+            provable.withhold_the_rest(&mut estimates.reports);
+            Ok(estimates)
+        }))
+    }
+}
+
+/// What to search for, for each estimand. This also gives each estimand its direction.
+fn objectives(spec: &SearchSpec, jobs: &mut [JobPlan]) -> Result<Vec<(Objective, Estimand)>> {
+    let (mut objectives, mut lacks_direction) = (Vec::new(), false);
+    for JobPlan { job, estimands, .. } in jobs {
+        if job.source.model().is_some_and(|it| !it.model.kind().allows_nondeterminism()) {
+            return Err(Diagnostic::new("a Markov chain leaves no choice to a scheduler")
+                .help("leave out --schedulers"));
+        }
+        for estimand in estimands {
+            lacks_direction |= own_direction(job, estimand).is_none();
+            objectives.push((objective_of(job, estimand, spec)?, estimand.clone()));
+        }
+    }
+    if let Some(direction) = spec.direction.filter(|_| !lacks_direction) {
+        let flag = if direction == Direction::Max { "maximize" } else { "minimize" };
+        return unused_settings::refuse(
+            flag,
+            "each property says itself which extreme to search for",
+        );
+    }
+    Ok(objectives)
+}
+
+/// Searches for the best scheduler, and plans the estimand's job under it.
+fn under_winner(
+    (objective, mut estimand): (Objective, Estimand),
+    spec: &SearchSpec,
+    request: &Request,
+    cx: &mut Context<'_>,
+) -> Result<JobPlan> {
+    let mut job = objective.job.clone();
+    if !cx.is_stopped() {
+        let mut search = Search::new(spec, &objective, cx);
+        let finding;
+        (job, finding) = search.run(request.rare.as_ref())?;
+        let warnings = search.warnings;
+        warnings.iter().for_each(|warning| cx.warn_about(&estimand.label, warning));
+        estimand.label.remarks.push(finding.remark());
+        estimand.label.scheduler = Some(finding);
+    }
+    Ok(JobPlan { job, estimands: vec![estimand], rules: None })
+}
+
+/// A bound that names no extreme is one on all schedulers, so the search is for one that breaks it.
+fn against_bound(estimand: &Estimand) -> Option<Direction> {
+    estimand.relation().map(|relation| match relation {
+        Relation::AtLeast | Relation::Greater => Direction::Min,
+        Relation::AtMost | Relation::Less => Direction::Max,
+    })
+}
+
+/// What a property says itself, which no flag overrides.
+fn own_direction(job: &PreparedJob, estimand: &Estimand) -> Option<Direction> {
+    let query = &job.spec.queries[job.parts[estimand.part].group];
+    estimand
+        .direction
+        .or(against_bound(estimand))
+        .filter(|_| matches!(query, QuerySpec::Properties { .. }))
+}
+
+fn objective_of(
+    job: &Arc<PreparedJob>,
+    estimand: &mut Estimand,
+    spec: &SearchSpec,
+) -> Result<Objective> {
+    let refuse = |why: &str| Diagnostic::new(format!("`{}`: {why}", estimand.label.name));
+    let Subject::Runs { query, statistic } = estimand.subject.clone() else {
+        return Err(refuse("--schedulers does not search for long-run means")
+            .help("bound the time, or name one scheduler with --scheduler ID"));
+    };
+    if let Some(why) = Objective::objection(&statistic, spec) {
+        return Err(refuse(why));
+    }
+    let own = own_direction(job, estimand);
+    if own.zip(spec.direction).is_some_and(|(own, flag)| own != flag) {
+        return Err(refuse("the property and the flag ask for opposite extremes")
+            .help("leave out --maximize or --minimize"));
+    }
+    let direction = own.or(spec.direction).or(against_bound(estimand));
+    let direction = direction.ok_or_else(|| {
+        refuse("nothing says which extreme to search for")
+            .help("pass --maximize or --minimize, or write Pmax, Pmin, Rmax or Rmin")
+    })?;
+    estimand.direction = Some(direction);
+    Ok(Objective {
+        job: job.clone(),
+        place: (estimand.part, estimand.question, query),
+        statistic,
+        settings: estimand.settings.clone(),
+        direction,
+        provable: provable_verdict(estimand),
+    })
+}

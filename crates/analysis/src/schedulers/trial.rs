@@ -1,0 +1,86 @@
+//! Rough estimates under many schedulers. All get the same seeds, which sharpens their comparison.
+
+use std::cmp::Ordering;
+
+use statmc_engine::BatchRequest;
+use statmc_expr::Diagnostic;
+use statmc_format::search::Evaluation;
+use statmc_source::{RunError, Source};
+use statmc_stats::{Estimator, Observation, Settings, Stop};
+
+use super::sampler::{SearchSampler, is_mean};
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Score {
+    sum: f64,
+    weight: f64,
+    pub runs: u64,
+    /// The steps of the longest run that was decided.
+    pub longest: u64,
+    pub is_endless: bool,
+}
+
+pub fn evaluate(
+    task: &Evaluation,
+    index: u64,
+    sampler: &mut SearchSampler,
+    request: &BatchRequest,
+    source: &mut dyn Source,
+) -> Result<Vec<f64>, RunError> {
+    let scheduler = index.checked_div(task.slices).and_then(|at| task.schedulers.get(at as usize));
+    sampler.steer(*scheduler.ok_or(RunError::Cancelled)?);
+    let (statistic, mut score) = (sampler.statistic.clone(), Score::default());
+    let settings = Settings { runs: Some(task.slice_runs), ..Settings::default() };
+    let estimator = (!is_mean(&statistic)).then(|| Estimator::new(&statistic, &settings));
+    let mut estimator =
+        estimator.transpose().map_err(|error| RunError::Fatal(Diagnostic::new(error.0)))?;
+    let first = index % task.slices * task.slice_runs;
+    sampler.play(first..first + task.slice_runs, request, source, |run, steps| {
+        score.runs += 1;
+        if matches!(run, Observation::Unknown) {
+            score.is_endless = true;
+            return false;
+        }
+        score.longest = score.longest.max(steps);
+        match &mut estimator {
+            // The final estimate reports a value that is out of its range.
+            Some(estimator) => _ = estimator.push(run),
+            None => score.add(statistic.sample_of(run)),
+        }
+        // No later run can change an infinite mean, and each such run may be a long one.
+        score.sum.is_finite()
+    })?;
+    score.add(estimator.and_then(|estimator| estimator.report(Stop::Exhausted).estimate));
+    let Score { sum, weight, runs, longest, is_endless } = score;
+    Ok(vec![sum, weight, runs as f64, longest as f64, f64::from(is_endless)])
+}
+
+impl Score {
+    fn add(&mut self, value: Option<f64>) {
+        if let Some(value) = value {
+            (self.sum, self.weight) = (self.sum + value, self.weight + 1.0);
+        }
+    }
+
+    /// Takes what [`evaluate`] gave.
+    pub fn merge(&mut self, values: &[f64]) {
+        if let [sum, weight, runs, longest, is_endless] = *values {
+            (self.sum, self.weight) = (self.sum + sum, self.weight + weight);
+            self.runs += runs as u64;
+            self.longest = self.longest.max(longest as u64);
+            self.is_endless |= is_endless != 0.0;
+        }
+    }
+
+    /// NaN if no run gave a value.
+    pub fn value(&self) -> f64 {
+        self.sum / self.weight
+    }
+
+    /// The better comes first. An endless scheduler is the worse, as it could not be estimated.
+    pub fn rank(&self, other: &Self, sign: f64) -> Ordering {
+        let flaws = |score: &Self| (score.is_endless, score.value().is_nan());
+        let by_value = (sign * other.value()).partial_cmp(&(sign * self.value()));
+        flaws(self).cmp(&flaws(other)).then(by_value.unwrap_or(Ordering::Equal))
+    }
+}

@@ -1,0 +1,80 @@
+//! What a result under one scheduler says of the extremes over all: it lies between them.
+
+use std::collections::HashMap;
+
+use statmc_engine::PreparedJob;
+use statmc_expr::property::Direction;
+use statmc_format::query::QuerySpec;
+use statmc_format::results::Label;
+use statmc_model::Policy;
+use statmc_stats::{Relation, Report, Verdict};
+
+use crate::plan::{Estimand, JobPlan};
+
+const UNPROVEN: &str = "one scheduler alone does not settle this requirement";
+
+/// By the rank of a requirement over all schedulers, the one verdict that a single one can prove.
+pub struct ProvableVerdicts(HashMap<[usize; 4], Option<Verdict>>);
+
+impl ProvableVerdicts {
+    /// Also gives each result its remark.
+    pub fn new(job_plans: &mut [JobPlan], is_searched: bool) -> Self {
+        let mut provable = HashMap::new();
+        for JobPlan { job, estimands, .. } in job_plans {
+            let scheduler = scheduler_of(job);
+            for estimand in estimands {
+                let part = &job.parts[estimand.part];
+                let is_property =
+                    matches!(job.spec.queries[part.group], QuerySpec::Properties { .. });
+                estimand
+                    .label
+                    .remarks
+                    .extend(scheduler.as_ref().map(|it| remark(it, estimand.direction)));
+                if estimand.is_requirement()
+                    && (is_searched || (is_property && scheduler.is_some()))
+                {
+                    provable.insert(estimand.label.rank, provable_verdict(estimand));
+                }
+            }
+        }
+        Self(provable)
+    }
+
+    pub fn withhold_the_rest(&self, reports: &mut [(Label, Report)]) {
+        for (label, report) in reports {
+            let is_unproven = self.0.get(&label.rank).is_some_and(|&it| it != report.verdict);
+            if is_unproven && matches!(report.verdict, Some(Verdict::True | Verdict::False)) {
+                report.verdict = Some(Verdict::Unknown);
+                label.remarks.push(UNPROVEN.to_owned());
+            }
+        }
+    }
+}
+
+/// In words, if the job names one and may need it.
+fn scheduler_of(job: &PreparedJob) -> Option<String> {
+    let may_choose = job.source.model().is_none_or(|it| it.model.kind().allows_nondeterminism());
+    match job.spec.policy.filter(|_| may_choose)? {
+        Policy::Refuse => None,
+        Policy::Uniform => Some("the uniform scheduler".into()),
+        Policy::Scheduler(_) => Some("the given scheduler".into()),
+    }
+}
+
+fn remark(scheduler: &str, direction: Option<Direction>) -> String {
+    let caveat = match direction {
+        Some(Direction::Min) => ", and not the minimum, which is no higher",
+        Some(Direction::Max) => ", and not the maximum, which is no lower",
+        None => "",
+    };
+    format!("this is the value under {scheduler}{caveat}")
+}
+
+/// One scheduler is a witness that some scheduler meets a bound, or that not all do. A bound with
+/// no direction is one on all.
+pub fn provable_verdict(estimand: &Estimand) -> Option<Verdict> {
+    let is_lower_bound = matches!(estimand.relation()?, Relation::AtLeast | Relation::Greater);
+    let is_about_some =
+        estimand.direction.is_some_and(|it| (it == Direction::Max) == is_lower_bound);
+    Some(if is_about_some { Verdict::True } else { Verdict::False })
+}

@@ -1,0 +1,120 @@
+//! A run of a model that is compiled together with the property and the importance function.
+
+use statmc_engine::PreparedJob;
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::splitting::{Splitting, SplittingTask};
+use statmc_model::{Run, Runner};
+use statmc_source::ThreadContext;
+use statmc_stats::Observation;
+
+use super::monitored::no_goal;
+use super::particle::{Abort, Particle, Pause, observation_of, too_long};
+
+/// The steps between two looks at whether the order was cancelled.
+const STRIDE: u64 = 1 << 20;
+
+pub struct CompiledParticle {
+    runner: Runner,
+    run: Run,
+    saved: Vec<Run>,
+    max_steps: u64,
+    thread: ThreadContext,
+    /// Of all copies of the root.
+    pub steps: u64,
+    /// Only a scout is told.
+    pub has_uneven_routes: bool,
+}
+
+impl CompiledParticle {
+    /// `None` if the query needs a monitor.
+    pub fn new(
+        job: &PreparedJob,
+        splitting: &Splitting,
+        thread: &ThreadContext,
+    ) -> Result<Option<Self>> {
+        let (part, importance) = (&job.parts[splitting.part], splitting.importance.as_ref());
+        let Some((all, index)) = job.compiled.as_ref().zip(part.compiled) else { return Ok(None) };
+        let (loaded, property) = (&all.loaded, &all.properties()[index..=index]);
+        let derived = |by_shares| loaded.model.importance(&property[0], by_shares);
+        let compile = || {
+            let importance = match importance {
+                Some(text) => loaded.model.lower_expression(text, &job.spec.points[part.point])?,
+                None => derived(splitting.by_shares).ok_or_else(no_goal)?,
+            };
+            loaded.model.compile_with_importance(property, Some(importance), &loaded.spec.options)
+        };
+        let key = (index, importance.map(|it| it.text.to_string()), splitting.by_shares);
+        let is_scout = matches!(splitting.task, SplittingTask::LevelSearch(_));
+        let runner = all.for_splitting(key, compile).and_then(|program| {
+            program
+                .runner(loaded.start(job.spec.initial_state)?, job.spec.policy.unwrap_or_default())
+        });
+        let mut runner = runner?;
+        Ok(Some(Self {
+            run: runner.start(0, &[true]),
+            runner,
+            saved: Vec::new(),
+            max_steps: job.spec.limits.max_steps,
+            thread: thread.clone(),
+            steps: 0,
+            has_uneven_routes: is_scout && importance.is_none() && derived(false) != derived(true),
+        }))
+    }
+
+    pub fn start(&mut self, seed: u64) -> Pause {
+        self.steps = 0;
+        self.runner.restart(&mut self.run, seed, &[true]);
+        self.pause()
+    }
+
+    #[inline]
+    fn pause(&self) -> Pause {
+        if let Some(answer) = self.run.answer(0) {
+            return observation_of(answer.outcome).map(|_| None);
+        }
+        match self.runner.importance(&self.run) {
+            importance if importance.abs() < f64::MAX => Ok(Some(importance)),
+            _ => Err(Abort::Failed(Diagnostic::new(
+                "the importance of a state is not a finite number",
+            ))),
+        }
+    }
+}
+
+impl Particle for CompiledParticle {
+    fn climb(&mut self, low: f64, high: f64) -> Pause {
+        self.runner.set_band(&mut self.run, low, high);
+        loop {
+            self.thread.check_cancelled()?;
+            let before = self.run.steps();
+            if before >= self.max_steps {
+                return Err(too_long(self.max_steps));
+            }
+            self.runner.proceed(&mut self.run, self.max_steps.min(before + STRIDE));
+            self.steps += self.run.steps() - before;
+            match self.pause()? {
+                Some(importance) if (low..high).contains(&importance) => {}
+                pause => return Ok(pause),
+            }
+        }
+    }
+
+    fn verdict(&self) -> Observation<'_> {
+        let answer = self.run.answer(0);
+        answer.and_then(|it| observation_of(it.outcome).ok()).unwrap_or(Observation::Unknown)
+    }
+
+    fn save(&mut self, slot: usize) -> Result<(), Abort> {
+        match self.saved.get_mut(slot) {
+            Some(saved) => saved.clone_from(&self.run),
+            None => self.saved.resize(slot + 1, self.run.clone()),
+        }
+        Ok(())
+    }
+
+    fn restore(&mut self, slot: usize, seed: u64) -> Result<(), Abort> {
+        self.run.clone_from(&self.saved[slot]);
+        self.run.reseed(seed);
+        Ok(())
+    }
+}

@@ -1,0 +1,244 @@
+//! A run of any source that can go back, with the monitor that follows it.
+
+use statmc_engine::query::TrapHandling;
+use statmc_engine::{PreparedJob, describe_early_end};
+use statmc_expr::{Constants, Diagnostic, Result, SourceText, StateFunction};
+use statmc_model::Policy;
+use statmc_source::seed::Run;
+use statmc_source::{ChoiceResolver, RunError, Signal, Snapshots, Source, ThreadContext};
+use statmc_stats::Observation;
+use statmc_trace::{Binder, DisjunctDistances, Event, Goal, Monitor, Recorder};
+
+use super::particle::{Abort, Particle, Pause, observation_of, too_long};
+
+/// What is bound to a source, and kept from one root to the next.
+pub struct BoundMonitor {
+    monitor: Box<dyn Monitor>,
+    importance: Option<Box<dyn StateFunction>>,
+    goal: Goal,
+    by_shares: bool,
+    live: Vec<bool>,
+    recorder: Recorder,
+    /// By slot.
+    saved: Vec<Option<MonitorSnapshot>>,
+    probes: bool,
+    traps: TrapHandling,
+    policy: Policy,
+    max_steps: u64,
+}
+
+/// The observer's side of a saved run.
+struct MonitorSnapshot {
+    monitor: Box<dyn Monitor>,
+    steps: u64,
+    sees_traps: bool,
+}
+
+impl BoundMonitor {
+    pub fn bind(
+        job: &PreparedJob,
+        (part, goal): (usize, Goal),
+        (importance, by_shares): (Option<&SourceText>, bool),
+        source: &mut dyn Source,
+    ) -> Result<Self> {
+        let (part, mut binder) = (&job.parts[part], Binder::new(source.schema()));
+        let monitor = part.logic.monitor(&mut binder)?;
+        let own = job.source.model().into_iter().flat_map(|loaded| loaded.model.constants());
+        let given = job.spec.points[part.point].iter().map(|(name, value)| (name, value.clone()));
+        let constants: Constants = own.chain(given).map(|(name, it)| (name.into(), it)).collect();
+        let bind = |text| statmc_temporal::state_function(text, &constants, &mut binder);
+        let importance = importance.map(bind).transpose()?;
+        source.bind(&binder)?;
+        let mut recorder = Recorder::default();
+        let variables = binder.schema().variables.len() + binder.on_demand().len();
+        recorder.name_variables((0..variables).map(|id| binder.name_of(id)).collect());
+        Ok(Self {
+            monitor,
+            importance,
+            goal,
+            by_shares,
+            live: (0..part.logic.query_count()).map(|query| query == goal.query).collect(),
+            recorder,
+            saved: Vec::new(),
+            probes: !binder.on_demand().is_empty(),
+            traps: part.traps,
+            policy: job.spec.policy.unwrap_or_default(),
+            max_steps: job.spec.limits.max_steps,
+        })
+    }
+}
+
+pub struct MonitoredParticle<'a> {
+    bound: &'a mut BoundMonitor,
+    source: &'a mut dyn Source,
+    thread: &'a ThreadContext,
+    /// The source must pause after every row.
+    lockstep: bool,
+    /// Since the last start. Most copies end soon, so a simulator runs ahead by no more than this.
+    rows: u64,
+    root: Run,
+    choices: ChoiceResolver,
+    sees_traps: bool,
+    pub routes: DisjunctDistances,
+    /// Of all copies.
+    pub steps: u64,
+}
+
+impl<'a> MonitoredParticle<'a> {
+    /// The source must have begun the root's run.
+    pub fn new(
+        root: Run,
+        bound: &'a mut BoundMonitor,
+        source: &'a mut dyn Source,
+        thread: &'a ThreadContext,
+    ) -> Result<Self, RunError> {
+        let lockstep =
+            source.snapshots().map_err(RunError::Fatal)?.saves_in_place() || bound.probes;
+        let choices = ChoiceResolver::new(bound.policy, root);
+        Ok(Self {
+            routes: DisjunctDistances::new(bound.by_shares),
+            bound,
+            source,
+            thread,
+            lockstep,
+            rows: 0,
+            root,
+            choices,
+            sees_traps: false,
+            steps: 0,
+        })
+    }
+
+    pub fn start(&mut self) -> Pause {
+        // Only a model remembers that it is to report traps.
+        self.source.report_traps(self.bound.traps != TrapHandling::Ignored);
+        let sees_traps = self.source.report_traps(false);
+        self.reopen(0, sees_traps);
+        if self.next_signal()? != Signal::Event {
+            return Err(Abort::Failed(Diagnostic::new("it ends before its first row")));
+        }
+        let (event, probe) = self.source.event();
+        self.bound.monitor.start(&event, probe, &mut self.bound.recorder);
+        if self.is_decided()? { Ok(None) } else { self.importance().map(Some) }
+    }
+
+    fn reopen(&mut self, steps: u64, sees_traps: bool) {
+        let BoundMonitor { recorder, live, .. } = &mut *self.bound;
+        recorder.discard_run();
+        recorder.resume_run(live, steps);
+        (self.rows, self.sees_traps) = (0, sees_traps);
+        self.source.report_traps(sees_traps);
+    }
+
+    fn snapshots(&mut self) -> Result<&mut dyn Snapshots, RunError> {
+        self.source.snapshots().map_err(RunError::Fatal)
+    }
+
+    fn next_signal(&mut self) -> Result<Signal, RunError> {
+        self.rows += 1;
+        loop {
+            self.thread.check_cancelled()?;
+            match self.source.next(if self.lockstep { 1 } else { self.rows })? {
+                Signal::Choose(count) if self.choices.made < self.bound.max_steps => {
+                    self.choices.answer(count, self.source)?;
+                }
+                signal => return Ok(signal),
+            }
+        }
+    }
+
+    fn is_decided(&mut self) -> Result<bool, Abort> {
+        self.source.check_probe()?;
+        let answer = self.bound.recorder.answers(0).next();
+        answer.map_or(Ok(false), |answer| observation_of(answer.outcome).map(|_| true))
+    }
+
+    fn importance(&mut self) -> Result<f64, Abort> {
+        let BoundMonitor { monitor, importance, goal, .. } = &mut *self.bound;
+        let (event, probe) = self.source.event();
+        let value = match importance {
+            // Runs are only split at events, so what happens between them does not matter.
+            Some(function) => function.read(&Event { slopes: None, ..event }, probe),
+            None => {
+                let distance = monitor.distance(*goal, &event, probe, &mut self.routes);
+                self.routes.fix();
+                Ok(-distance.ok_or_else(|| RunError::Fatal(no_goal()))?)
+            }
+        };
+        self.source.check_probe()?;
+        let value = value
+            .map_err(|why| Abort::Failed(Diagnostic::new(format!("in --importance, {why}"))))?;
+        Ok(if value.is_nan() { f64::MIN } else { value.clamp(f64::MIN, f64::MAX.next_down()) })
+    }
+}
+
+pub fn no_goal() -> Diagnostic {
+    Diagnostic::new("--rare finds no goal in this query to steer towards")
+        .help("give --importance EXPR, a function of the state that grows as the event nears")
+}
+
+impl Particle for MonitoredParticle<'_> {
+    fn climb(&mut self, low: f64, high: f64) -> Pause {
+        let mut pauses = 0;
+        loop {
+            let signal = self.next_signal()?;
+            let BoundMonitor { monitor, recorder, max_steps, traps, .. } = &mut *self.bound;
+            let (event, probe) = self.source.event();
+            match signal {
+                Signal::Event if recorder.steps() < *max_steps => {
+                    recorder.count_step();
+                    self.steps += 1;
+                    monitor.step(&event, probe, recorder);
+                }
+                Signal::Wait(time) if pauses < *max_steps => {
+                    pauses += 1;
+                    monitor.wait(time, probe, recorder);
+                }
+                Signal::End(end, _) if self.sees_traps => {
+                    traps.offer(end, &mut **monitor, recorder)
+                }
+                Signal::End(end, _) => monitor.end(end, probe, recorder),
+                _ => return Err(too_long(*max_steps)),
+            }
+            match signal {
+                _ if self.is_decided()? => return Ok(None),
+                // A model's run goes on past a trap that does not decide it.
+                Signal::End(..) if self.source.report_traps(false) => self.sees_traps = false,
+                Signal::End(end, reason) => {
+                    return Err(Abort::Truncated(describe_early_end(end, reason)));
+                }
+                Signal::Event => match self.importance()? {
+                    importance if (low..high).contains(&importance) => {}
+                    importance => return Ok(Some(importance)),
+                },
+                _ => {}
+            }
+        }
+    }
+
+    fn verdict(&self) -> Observation<'_> {
+        let answer = self.bound.recorder.answers(0).next();
+        answer.and_then(|it| observation_of(it.outcome).ok()).unwrap_or(Observation::Unknown)
+    }
+
+    fn save(&mut self, slot: usize) -> Result<(), Abort> {
+        let BoundMonitor { monitor, recorder, saved, .. } = &mut *self.bound;
+        saved.resize_with(saved.len().max(slot + 1), || None);
+        saved[slot] = Some(MonitorSnapshot {
+            monitor: monitor.fork(),
+            steps: recorder.steps(),
+            sees_traps: self.sees_traps,
+        });
+        self.snapshots()?.save(slot);
+        Ok(())
+    }
+
+    fn restore(&mut self, slot: usize, seed: u64) -> Result<(), Abort> {
+        if let Some(MonitorSnapshot { ref monitor, steps, sees_traps }) = self.bound.saved[slot] {
+            self.bound.monitor = monitor.fork();
+            self.reopen(steps, sees_traps);
+        }
+        self.choices = ChoiceResolver::new(self.bound.policy, Run { seed, ..self.root });
+        Ok(self.snapshots()?.restore(slot, seed)?)
+    }
+}

@@ -1,0 +1,355 @@
+//! Chooses levels and factors, from runs that then enter no result.
+//!
+//! Scouts place the thresholds. For expected success, a survey by fixed effort then measures the
+//! chance of each level. For RESTART, trial roots check that the factors neither starve nor flood.
+
+use statmc_engine::PreparedJob;
+use statmc_expr::Result;
+use statmc_format::job::Job;
+use statmc_format::splitting::{
+    LevelSearch, LevelSet, Levels, RareSpec, Splitting, SplittingMethod, SplittingTask,
+};
+use statmc_trace::Outcome;
+
+use super::level_search::LEAST_PROBABILITY;
+use crate::context::Context;
+use crate::pilot_runs::{PilotRuns, collect};
+use crate::run_ranges::SPLITTING_PILOT_START;
+
+/// By round, the scouts and their patience. Several are needed where a first state can be hopeless.
+const SCOUTING: [(u64, usize); 3] = [(1, 1), (8, 1), (1, 16)];
+const MOST_TRIALS: u32 = 4;
+const MOST_TRIAL_ROOTS: f64 = 1e6;
+/// The factors are corrected by this much when they prove to be that far off.
+const IMBALANCE: f64 = 10.0;
+/// An estimate goes on at least until so many roots should have reached the goal.
+const LEAST_SUCCESSES: f64 = 30.0;
+
+/// How much a pilot may spend. A simulator's step costs some thousand times a model's.
+#[derive(Clone, Copy)]
+struct Scale {
+    population: usize,
+    max_trials: usize,
+    survey_roots: u64,
+    least_effort: u64,
+    /// For each level.
+    trial_roots: f64,
+}
+
+const FOR_MODELS: Scale = Scale {
+    population: 1024,
+    max_trials: 100_000,
+    survey_roots: 16,
+    least_effort: 16,
+    trial_roots: 100.0,
+};
+const FOR_SIMULATORS: Scale = Scale {
+    population: 128,
+    max_trials: 1000,
+    survey_roots: 6,
+    least_effort: 6,
+    trial_roots: 15.0,
+};
+
+enum Phase {
+    Scouting {
+        round: usize,
+    },
+    /// The routes are uneven. A scout measures them the other way than the one that found `rival`.
+    Comparing {
+        rival: Vec<f64>,
+    },
+    Surveying,
+    Trying {
+        round: u32,
+    },
+    Ready {
+        success_rate: f64,
+    },
+    Starved,
+}
+
+pub struct SplittingPilot {
+    job: Job,
+    spec: RareSpec,
+    /// The question's part, its place there, and its query among the job's.
+    place: (usize, usize, usize),
+    scale: Scale,
+    phase: Phase,
+    by_shares: bool,
+    levels: LevelSet,
+    runs: u64,
+    pub steps: u64,
+    pub warnings: Vec<String>,
+}
+
+/// What a pilot has decided.
+pub struct SplittingPlan {
+    /// Its roots answer the question's query with the sums of its [`Terms`](super::Terms).
+    pub job: Job,
+    /// Fewer roots may well all be 0, and prove nothing by that.
+    pub least_roots: u64,
+    pub levels: usize,
+}
+
+impl SplittingPilot {
+    /// For a question of a part of the job, which reads `query` of that part.
+    pub fn new(
+        job: &PreparedJob,
+        (part, question, query): (usize, usize, usize),
+        spec: &RareSpec,
+    ) -> Self {
+        Self {
+            job: job.spec.clone(),
+            spec: spec.clone(),
+            place: (part, question, job.parts[part].base + query),
+            scale: if job.source.schema().is_some() { FOR_MODELS } else { FOR_SIMULATORS },
+            phase: Phase::Scouting { round: 0 },
+            by_shares: false,
+            levels: LevelSet::default(),
+            runs: 0,
+            steps: 0,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Or else why there is none.
+    pub fn plan(&self) -> Result<SplittingPlan, String> {
+        let success_rate = match self.phase {
+            Phase::Ready { success_rate } => success_rate,
+            Phase::Starved => return Err(self.explain_starvation()),
+            _ => return Err("the pilot was stopped before it had chosen the levels".into()),
+        };
+        let (levels, effort) = (self.levels.clone(), self.effort());
+        let task = match self.spec.method {
+            // Without levels, each run is a sample of its own.
+            _ if levels.top() == 0 => SplittingTask::Restart { levels, max_copies: 0 },
+            SplittingMethod::Restart => {
+                SplittingTask::Restart { levels, max_copies: 1000 * self.max_copies() }
+            }
+            SplittingMethod::FixedEffort => SplittingTask::FixedEffort { levels, effort },
+            SplittingMethod::FixedSuccess => SplittingTask::FixedSuccess { levels, effort },
+        };
+        Ok(SplittingPlan {
+            job: self.job_for(task, self.job.first_run),
+            least_roots: (LEAST_SUCCESSES / success_rate) as u64,
+            levels: self.levels.top(),
+        })
+    }
+
+    fn job_for(&self, task: SplittingTask, first_run: u64) -> Job {
+        let ((part, question, _), importance) = (self.place, self.spec.importance.clone());
+        Job {
+            rare: Some(Splitting { part, question, importance, by_shares: self.by_shares, task }),
+            first_run,
+            ..self.job.clone()
+        }
+    }
+
+    /// With fewer successes on a level than there are levels, a root's variance grows exponentially.
+    fn effort(&self) -> u64 {
+        self.scale.least_effort.max(self.levels.top() as u64)
+    }
+
+    /// A root that reaches the goal should split about once on each level for each level.
+    fn max_copies(&self) -> u64 {
+        let factors: f64 = (1..=self.levels.top()).map(|level| self.levels.factor(level)).sum();
+        (1000.0 * factors * self.levels.top() as f64).max(1e5) as u64
+    }
+
+    /// The task of the next round, and its number of roots.
+    fn next(&self) -> Option<(SplittingTask, u64)> {
+        let levels = self.levels.clone();
+        Some(match self.phase {
+            Phase::Scouting { round } => self.scouts(round),
+            Phase::Comparing { .. } => self.scouts(0),
+            Phase::Surveying => (
+                SplittingTask::LevelProbabilities { levels, effort: 2 * self.effort() },
+                self.scale.survey_roots,
+            ),
+            Phase::Trying { .. } => {
+                let roots = self.scale.trial_roots * (levels.top() + 1) as f64 * levels.factor(0);
+                let task = SplittingTask::RestartPilot { levels, max_copies: self.max_copies() };
+                (task, roots.min(MOST_TRIAL_ROOTS) as u64)
+            }
+            Phase::Ready { .. } | Phase::Starved => return None,
+        })
+    }
+
+    fn scouts(&self, round: usize) -> (SplittingTask, u64) {
+        let ((scouts, max_trials), Scale { population, .. }) = (SCOUTING[round], self.scale);
+        let share = if self.spec.levels == Levels::Smc { 0.3 } else { 0.6 };
+        let max_trials = max_trials * self.scale.max_trials;
+        (
+            SplittingTask::LevelSearch(LevelSearch {
+                population,
+                share,
+                min_passes: population / 6,
+                max_trials,
+            }),
+            scouts,
+        )
+    }
+
+    fn feed(&mut self, round: &PilotRuns) {
+        self.runs += round.runs;
+        self.warnings.extend(round.warnings.iter().cloned());
+        let (mut values, mut oversplit) = (Vec::new(), false);
+        for answer in round.answers(self.place.2) {
+            self.steps += answer.steps;
+            match answer.outcome {
+                Outcome::Accepted(root) => values.push(root),
+                outcome => oversplit |= matches!(outcome, Outcome::Rejected { .. }),
+            }
+        }
+        let level_sets = || values.iter().filter_map(|scout| Some(scout.split_last()?.1));
+        let first_levels = || level_sets().next().unwrap_or_default();
+        self.phase = match self.phase {
+            Phase::Scouting { round: 0 } if values.iter().any(|it| it.last() == Some(&1.0)) => {
+                self.by_shares = true;
+                Phase::Comparing { rival: first_levels().to_vec() }
+            }
+            Phase::Comparing { ref rival } => self.after_both(first_levels(), &rival.clone()),
+            Phase::Scouting { round } => {
+                self.after_scouts(round, &level_sets().collect::<Vec<_>>())
+            }
+            Phase::Surveying => self.after_survey(&values),
+            Phase::Trying { round } => self.after_trial(round, &values, oversplit),
+            Phase::Ready { .. } | Phase::Starved => return,
+        };
+    }
+
+    /// A scout that loses a route comes out too low, so the one that found more is monitored. By luck
+    /// it can also come out far too high, so steps, which lose routes more often, must win twice.
+    fn after_both(&mut self, latest: &[f64], rival: &[f64]) -> Phase {
+        let found = |levels: &[f64]| levels.iter().step_by(2).copied().reduce(|a, b| a * b);
+        let level_sets = if self.by_shares { [rival, latest] } else { [latest, rival] };
+        let [steps, shares] = level_sets.map(|levels| found(levels).unwrap_or(0.0));
+        if self.by_shares && steps > shares {
+            self.by_shares = false;
+            return Phase::Comparing { rival: latest.to_vec() };
+        }
+        if steps.max(shares) > IMBALANCE * steps.min(shares) {
+            self.warnings.push(UNEVEN_ROUTES.into());
+        }
+        self.by_shares = shares >= steps;
+        self.after_scouts(0, &[level_sets[usize::from(self.by_shares)]])
+    }
+
+    fn after_scouts(&mut self, round: usize, scouts: &[&[f64]]) -> Phase {
+        let found = scouts.iter().find(|levels| levels.last() > Some(&0.0));
+        let furthest = found.or(scouts.iter().max_by_key(|levels| levels.len()));
+        self.levels = LevelSet::from_values(furthest.copied().unwrap_or_default());
+        match found {
+            None if round + 1 == SCOUTING.len() || self.reach() < LEAST_PROBABILITY => {
+                Phase::Starved
+            }
+            None => Phase::Scouting { round: round + 1 },
+            Some(_) if self.levels.top() == 0 => {
+                self.warnings.extend(self.spec.importance.is_some().then(|| UNSPLIT.into()));
+                Phase::Ready { success_rate: self.levels.probabilities[0] }
+            }
+            Some(_) if self.spec.levels == Levels::ExpectedSuccess => Phase::Surveying,
+            Some(_) => self.with_probabilities(),
+        }
+    }
+
+    /// The scout counts as some more roots, so that no chance comes out as 0.
+    fn after_survey(&mut self, roots: &[&[f64]]) -> Phase {
+        let scout_weight = self.scale.survey_roots as f64 / 4.0;
+        let (mut scouted, mut below) = (1.0, 1.0);
+        for (level, chance) in self.levels.probabilities.iter_mut().enumerate() {
+            scouted *= *chance;
+            let total: f64 = roots.iter().filter_map(|reached| reached.get(level)).sum();
+            let reached = (total + scout_weight * scouted) / (roots.len() as f64 + scout_weight);
+            (*chance, below) = (reached / below, reached);
+        }
+        self.with_probabilities()
+    }
+
+    fn with_probabilities(&self) -> Phase {
+        match self.spec.method {
+            SplittingMethod::Restart => Phase::Trying { round: 1 },
+            _ => Phase::Ready { success_rate: 0.5 },
+        }
+    }
+
+    /// With the right factors, a root has as many hits as entries into level 1, in expectation.
+    fn after_trial(&mut self, round: u32, roots: &[&[f64]], oversplit: bool) -> Phase {
+        let hits = || roots.iter().filter_map(|root| root.first()).filter(|&&hits| hits > 0.0);
+        let count = roots.len().max(1) as f64;
+        let balance = hits().sum::<f64>() / count * self.levels.factor(0);
+        let ready = Phase::Ready { success_rate: hits().count().max(1) as f64 / count };
+        let (excess, trouble) = match balance {
+            _ if oversplit || balance > IMBALANCE => (balance.max(IMBALANCE), OVERSPLITTING),
+            0.0 => (IMBALANCE.recip(), STARVATION),
+            _ => return ready,
+        };
+        if round == MOST_TRIALS {
+            self.warnings.push(format!("{trouble}; {ADVICE}"));
+            return ready;
+        }
+        let each = excess.powf((self.levels.top() as f64).recip());
+        self.levels.probabilities[1..].iter_mut().for_each(|chance| *chance *= each);
+        Phase::Trying { round: round + 1 }
+    }
+
+    /// The scout's guess at the probability of its highest level.
+    fn reach(&self) -> f64 {
+        self.levels.probabilities.iter().take(self.levels.top()).product()
+    }
+
+    fn explain_starvation(&self) -> String {
+        if self.levels.probabilities.is_empty() {
+            return "no levels were found, as each scout had a truncated or failed trial".into();
+        }
+        if self.reach() < LEAST_PROBABILITY {
+            return format!(
+                "the pilot gave up at a probability of {LEAST_PROBABILITY:e} without reaching the goal: \
+                 it is rarer still, or the importance grows where no goal is"
+            );
+        }
+        let place = match self.levels.top() {
+            0 => "its start".to_owned(),
+            top => format!("level {top}, which about {:.1e} of all runs reach", self.reach()),
+        };
+        format!(
+            "starvation: in {} trials from {place}, the pilot neither reached the goal nor gained \
+             importance. The goal may be out of reach, or be decided by a single unlikely draw, or \
+             need an --importance EXPR that shows the way to it in smaller steps",
+            SCOUTING[SCOUTING.len() - 1].1 * self.scale.max_trials,
+        )
+    }
+}
+
+const UNEVEN_ROUTES: &str = "the goal has routes of unequal length, and one way to weigh them lost the \
+    likeliest; the other is used, but to be sure ask for each part of the disjunction by itself";
+const OVERSPLITTING: &str =
+    "oversplitting: some trial roots made far too many copies, whatever the factors";
+const UNSPLIT: &str = "--importance has no effect, as runs often give a value other than 0, so none is \
+    split: if a part of the value is rare, ask for that part by itself";
+const STARVATION: &str = "starvation: no trial root reached the goal, even with larger factors";
+const ADVICE: &str = "states of the same importance are not equally near the goal, so try \
+                      --splitting fixed-effort, or a better --importance";
+
+/// Runs all pilots, round by round, until each has a plan or has starved.
+pub fn run_pilots(pilots: &mut [SplittingPilot], cx: &mut Context<'_>) -> Result<()> {
+    loop {
+        let (mut waiting, mut round) = (Vec::new(), Vec::new());
+        for pilot in pilots.iter_mut() {
+            let Some((task, roots)) = pilot.next() else { continue };
+            let job = cx.prepare(pilot.job_for(task, SPLITTING_PILOT_START + pilot.runs))?;
+            let live = (0..job.query_count).map(|query| query == pilot.place.2).collect();
+            round.push(PilotRuns::new(job, live, roots));
+            waiting.push(pilot);
+        }
+        if waiting.is_empty() {
+            return Ok(());
+        }
+        collect(cx, &mut round, "choosing the levels")?;
+        if cx.is_stopped() {
+            return Ok(());
+        }
+        waiting.into_iter().zip(&round).for_each(|(pilot, round)| pilot.feed(round));
+    }
+}

@@ -1,0 +1,160 @@
+//! A worker's side of splitting: it plays one root with all of its offspring.
+
+use statmc_engine::{Batch, BatchRequest, PreparedJob, RunLoop, Sampler};
+use statmc_expr::{Diagnostic, Result, Subject};
+use statmc_format::splitting::{Splitting, SplittingTask};
+use statmc_source::{RunError, RunOptions, Source, ThreadContext};
+use statmc_trace::{Outcome, Recorder};
+
+use super::compiled::CompiledParticle;
+use super::level_search::search_levels;
+use super::monitored::{BoundMonitor, MonitoredParticle};
+use super::particle::{Abort, Particle, Pause, RootRng};
+use super::restart::restart;
+use super::score::Terms;
+use super::stages::{Quota, by_stages};
+
+/// One index of its job is a root run with all of its copies.
+pub struct SplittingSampler {
+    runs: RunLoop,
+    splitting: Splitting,
+    /// The number of the question's query within its logic.
+    query: usize,
+    terms: Terms,
+    thread: ThreadContext,
+    compiled: Option<CompiledParticle>,
+    bound: Option<BoundMonitor>,
+}
+
+impl SplittingSampler {
+    pub fn new(job: &PreparedJob, splitting: &Splitting, thread: &ThreadContext) -> Result<Self> {
+        let (query, terms) = terms_of(job, splitting.part, splitting.question)?;
+        let compiled = CompiledParticle::new(job, splitting, thread)?;
+        Ok(Self {
+            runs: RunLoop::default(),
+            splitting: splitting.clone(),
+            query,
+            terms,
+            thread: thread.clone(),
+            compiled,
+            bound: None,
+        })
+    }
+}
+
+impl Sampler for SplittingSampler {
+    fn sample(&mut self, request: &BatchRequest, source: &mut dyn Source) -> Batch {
+        let (job, splitting, terms) = (&*request.job, &self.splitting, &self.terms);
+        self.runs.sample(request, source, |runs, source, index, options| {
+            let run = job.run(index);
+            let rng = &mut RootRng::new(job.spec.seed, run.index);
+            let (mut values, steps, is_uneven) = if let Some(particle) = &mut self.compiled {
+                let start = particle.start(run.seed);
+                let values = perform(&splitting.task, particle, start, terms, rng);
+                (values, particle.steps, particle.has_uneven_routes)
+            } else {
+                let is_new = source.begin(run, RunOptions { fingerprint: false, ..options })?;
+                let bound = match self.bound.take().filter(|_| !is_new) {
+                    Some(bound) => bound,
+                    None => {
+                        runs.note_warnings(index, source);
+                        let goal = (splitting.part, terms.goal(self.query));
+                        let importance = (splitting.importance.as_ref(), splitting.by_shares);
+                        BoundMonitor::bind(job, goal, importance, source)
+                            .map_err(RunError::Fatal)?
+                    }
+                };
+                let particle = &mut MonitoredParticle::new(
+                    run,
+                    self.bound.insert(bound),
+                    source,
+                    &self.thread,
+                )?;
+                let start = particle.start();
+                let values = perform(&splitting.task, particle, start, terms, rng);
+                (values, particle.steps, particle.routes.is_uneven())
+            };
+            if let (SplittingTask::LevelSearch(_), Ok(values)) = (&splitting.task, &mut values) {
+                values.push(f64::from(is_uneven));
+            }
+            runs.recorder.resume_run(&request.live, steps);
+            let query = job.parts[splitting.part].base + self.query;
+            record(values, &splitting.task, query, &mut runs.recorder)?;
+            runs.check_answers(source);
+            Ok(())
+        })
+    }
+}
+
+/// Gives the query a root's values as its answer, or else the reason why the root has none.
+fn record(
+    values: Result<Vec<f64>, Abort>,
+    task: &SplittingTask,
+    query: usize,
+    recorder: &mut Recorder,
+) -> Result<(), RunError> {
+    let of_a_copy = |why: Diagnostic| {
+        const NOTE: &str =
+            "this may be in a copy split off from the run, which a replay does not show";
+        why.reword(|cause| format!("{cause}\n{NOTE}")).to_string()
+    };
+    match values {
+        Ok(values) => recorder.accept(query, &values),
+        Err(Abort::RunError(error)) => return Err(error),
+        Err(Abort::Failed(why)) => recorder.fail(query, &of_a_copy(why)),
+        Err(Abort::Truncated(why)) => recorder.answer(query, Outcome::Truncated(&of_a_copy(why))),
+        Err(Abort::Oversplit) if matches!(task, SplittingTask::RestartPilot { .. }) => {
+            recorder.reject(query, 0)
+        }
+        Err(Abort::Oversplit) => recorder.answer(query, Outcome::Truncated(OVERSPLIT)),
+    }
+    Ok(())
+}
+
+const OVERSPLIT: &str = "oversplitting: it made far more copies than the pilot foresaw, as some states \
+    lead on much more easily than others of the same importance\n\
+    help: try --splitting fixed-effort, whose work is bounded, or a better --importance";
+
+/// A question's query, within its logic, and its terms.
+fn terms_of(job: &PreparedJob, part: usize, question: usize) -> Result<(usize, Terms)> {
+    let unfit = || Diagnostic::new("the job names no question that splitting can answer");
+    let logic = &job.parts.get(part).ok_or_else(unfit)?.logic;
+    match logic.questions(job.source.schema())?.get(question).map(|it| &it.subject) {
+        Some(Subject::Runs { query, statistic }) => {
+            Ok((*query, Terms::of(statistic, logic.may_reject()).ok_or_else(unfit)?))
+        }
+        _ => Err(unfit()),
+    }
+}
+
+pub(super) fn perform(
+    task: &SplittingTask,
+    particle: &mut impl Particle,
+    start: Pause,
+    terms: &Terms,
+    rng: &mut RootRng,
+) -> Result<Vec<f64>, Abort> {
+    let (start, mut sums) = (start?, vec![0.0; terms.count()]);
+    let score = (terms, &mut sums[..]);
+    match *task {
+        SplittingTask::LevelSearch(scout) => {
+            return search_levels(scout, particle, start, terms, rng);
+        }
+        SplittingTask::LevelProbabilities { ref levels, effort } => {
+            return by_stages(particle, start, (levels, Quota::Effort(effort)), score, rng);
+        }
+        SplittingTask::RestartPilot { ref levels, max_copies } => {
+            return Ok(vec![restart(particle, start, (levels, max_copies), score, rng)? as f64]);
+        }
+        SplittingTask::Restart { ref levels, max_copies } => {
+            restart(particle, start, (levels, max_copies), score, rng)?;
+        }
+        SplittingTask::FixedEffort { ref levels, effort } => {
+            by_stages(particle, start, (levels, Quota::Effort(effort)), score, rng)?;
+        }
+        SplittingTask::FixedSuccess { ref levels, effort } => {
+            by_stages(particle, start, (levels, Quota::Success(effort)), score, rng)?;
+        }
+    }
+    Ok(sums)
+}

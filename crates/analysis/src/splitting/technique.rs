@@ -1,0 +1,221 @@
+//! `--rare`: each question gets a pilot, and then a job of root runs of its own.
+
+use statmc_engine::{Batch, Demand, Fold, Progress};
+use statmc_expr::{Diagnostic, Result, Subject};
+use statmc_format::results::Label;
+use statmc_format::splitting::RareSpec;
+use statmc_format::sweep::Sweep;
+use statmc_stats::{Estimator, Report, Settings, Statistic, Status, Stop, Verdict};
+use statmc_trace::Outcome;
+
+use super::pilot::{SplittingPilot, SplittingPlan, run_pilots};
+use super::score::Terms;
+use crate::context::Context;
+use crate::estimation::{Folds, JobFold, RunningEstimate, estimate};
+use crate::plan::{Estimand, JobPlan, Plan};
+use crate::technique::{CheckedPlan, Estimates, Technique};
+
+const DEFAULT_EPSILON: f64 = 0.1;
+/// A root with more than this share of the variance shows that the tail has hardly been seen.
+const DOMINANT: f64 = 0.3;
+
+pub struct ImportanceSplitting(pub RareSpec);
+
+impl Technique for ImportanceSplitting {
+    fn check<'a>(&self, Plan { request, jobs }: Plan<'a>) -> Result<CheckedPlan<'a>> {
+        let (spec, mut rare, mut pilots) = (self.0.clone(), Vec::new(), Vec::new());
+        for JobPlan { job, estimands, .. } in jobs {
+            for Estimand { label, part, question, subject, settings, .. } in estimands {
+                let Subject::Runs { query, statistic } = subject else { return Err(unfit(&label)) };
+                let terms = Terms::of(&statistic, job.parts[part].logic.may_reject());
+                let terms = terms.ok_or_else(|| unfit(&label))?;
+                if !terms.has_one_goal() {
+                    return Err(several_goals(&label));
+                }
+                let statistic = terms.statistic;
+                let settings = for_roots(settings, &statistic);
+                Estimator::new(&statistic, &settings).map_err(|error| {
+                    Diagnostic::new(format!("`{}`, with --rare: {error}", label.name))
+.help("a root run's value has no bound, so --method must be auto, student-t or chow-robbins")
+                })?;
+                pilots.push(SplittingPilot::new(&job, (part, question, query), &spec));
+                let query = job.parts[part].base + query;
+                rare.push(RareEstimand { label, query, statistic, settings });
+            }
+        }
+        Ok(Box::new(move |cx| {
+            run_pilots(&mut pilots, cx)?;
+            estimate_from_roots(rare.into_iter().zip(pilots), &spec, &request.sweep, cx)
+        }))
+    }
+}
+
+/// Gives each estimand whose pilot has found levels a job of root runs, and estimates it from those.
+fn estimate_from_roots(
+    piloted: impl Iterator<Item = (RareEstimand, SplittingPilot)>,
+    spec: &RareSpec,
+    sweep: &Sweep,
+    cx: &mut Context<'_>,
+) -> Result<Estimates> {
+    let (mut folds, mut abandoned) = (Vec::new(), Vec::new());
+    for (mut estimand, pilot) in piloted {
+        pilot.warnings.iter().for_each(|warning| cx.warn_about(&estimand.label, warning));
+        match pilot.plan() {
+            Ok(plan) => {
+                estimand.label.remarks.push(describe(spec, &plan, pilot.steps));
+                let Settings { runs, min_runs, max_runs, .. } = estimand.settings;
+                if runs.is_none() {
+                    let least = plan.least_roots.min(max_runs.unwrap_or(u64::MAX));
+                    estimand.settings.min_runs = min_runs.max(Some(least));
+                }
+                folds.push(JobFold::new(&cx.prepare(plan.job)?, vec![estimand.entry()?], None));
+            }
+            Err(why) => {
+                let report = estimand.entry()?.report(Stop::Early);
+                abandoned.push((estimand.label, Report { warnings: vec![why], ..report }));
+            }
+        }
+    }
+    let mut root_stats = vec![RootStats::default(); folds.len()];
+    let mut estimates = estimate(&mut folds, sweep, cx, |cx, jobs, plain| {
+        cx.run(jobs, &mut Roots { plain, root_stats: &mut root_stats })
+    })?;
+    estimates.reports.iter_mut().zip(root_stats).for_each(|((_, report), it)| it.judge(report));
+    estimates.reports.extend(abandoned);
+    Ok(estimates)
+}
+
+struct RareEstimand {
+    label: Label,
+    query: usize,
+    statistic: Statistic,
+    settings: Settings,
+}
+
+/// Of the roots' values for the rare term.
+#[derive(Clone, Copy, Default)]
+struct RootStats {
+    hits: u64,
+    first: Option<f64>,
+    varies: bool,
+    squares: f64,
+    largest_square: f64,
+}
+
+impl RareEstimand {
+    fn entry(&self) -> Result<RunningEstimate> {
+        RunningEstimate::new(
+            self.label.clone(),
+            self.query,
+            self.statistic.clone(),
+            &self.settings,
+            false,
+        )
+    }
+}
+
+fn unfit(label: &Label) -> Diagnostic {
+    Diagnostic::new(format!(
+        "`{}`: --rare only estimates probabilities and means of runs",
+        label.name
+    ))
+    .help("ask for variances, quantiles, values per event and long-run means without it")
+}
+
+fn several_goals(label: &Label) -> Diagnostic {
+    let name = &label.name;
+    Diagnostic::new(format!(
+        "`{name}`: --rare steers towards one event, but this is made of several"
+    ))
+    .help("ask for each probability or mean by itself, with --joint to combine their intervals")
+}
+
+fn for_roots(settings: Settings, statistic: &Statistic) -> Settings {
+    use Statistic::{And, Compare, Not, Or};
+    // Bounds on one run's value do not hold for a weighted sum.
+    let settings = Settings { range: None, ..settings };
+    let is_requirement = matches!(statistic, Compare { .. } | Not(_) | And(..) | Or(..));
+    if is_requirement || settings.epsilon.is_some() || settings.runs.is_some() {
+        return settings;
+    }
+    Settings { epsilon: Some(DEFAULT_EPSILON), relative: Some(true), ..settings }
+}
+
+fn describe(spec: &RareSpec, plan: &SplittingPlan, pilot_steps: u64) -> String {
+    let pilot = format!("a pilot of {pilot_steps} steps, which enter no result");
+    match plan.levels {
+        0 => format!("no run is split: no level helps, according to {pilot}"),
+        levels => format!(
+            "each run is a root with its offspring, split by {} at {levels} levels from {pilot}",
+            spec.method.name()
+        ),
+    }
+}
+
+impl RootStats {
+    /// Replaces the advice for plain samples, which does not fit roots.
+    fn judge(self, report: &mut Report) {
+        report.warnings.retain(|warning| !warning.contains("--range"));
+        let all_agree = !self.varies && self.first.is_some() || report.status == Status::Constant;
+        // Equal roots say nothing of how rare another value is.
+        if all_agree && report.verdict.is_some() {
+            (report.status, report.verdict) = (Status::Imprecise, Some(Verdict::Unknown));
+        }
+        if self.hits == 0 && report.runs > 0 {
+            (report.status, report.interval) = (Status::Imprecise, None);
+            report.warnings = vec![format!(
+                "starvation: none of {} roots reached the goal, though the pilot did, so 0 is no \
+                 estimate: allow more runs, or try another --splitting or --importance",
+                report.runs
+            )];
+        } else if all_agree {
+            report.warnings.push(format!(
+                "all {} roots agree, so there is no interval: if it is another value that is rare, \
+                 ask for its probability",
+                report.runs
+            ));
+        } else if self.largest_square > DOMINANT * self.squares {
+            report.warnings.push(format!(
+                "one root carries {:.0} % of the variance, so the interval may be too narrow: ask for \
+                 more precision, or try another --splitting or --importance",
+                100.0 * self.largest_square / self.squares
+            ));
+        }
+        let bounds = report.estimate.zip(report.interval);
+        if report.verdict.is_none() && bounds.is_some_and(|(at, (low, _))| at > 0.0 && low <= 0.0) {
+            let advice =
+                "the interval reaches 0: --epsilon E --relative asks for a share of the value";
+            report.warnings.push(advice.into());
+        }
+    }
+}
+
+struct Roots<'a> {
+    plain: Folds<'a>,
+    root_stats: &'a mut [RootStats],
+}
+
+impl Fold for Roots<'_> {
+    fn demand(&mut self, queue: usize) -> Option<Demand> {
+        self.plain.demand(queue)
+    }
+
+    fn absorb(&mut self, queue: usize, batch: &Batch) -> Result<()> {
+        let absorbed = self.plain.absorb(queue, batch);
+        let taken = self.plain.folds[queue].counts().runs.saturating_sub(batch.first) as usize;
+        for answer in (0..taken).flat_map(|root| batch.outcomes.run(root)) {
+            if let Outcome::Accepted(&[value, ..]) = answer.outcome {
+                let stats = &mut self.root_stats[queue];
+                stats.hits += u64::from(value != 0.0);
+                stats.varies |= *stats.first.get_or_insert(value) != value;
+                stats.squares += value * value;
+                stats.largest_square = stats.largest_square.max(value * value);
+            }
+        }
+        absorbed
+    }
+
+    fn progress(&self) -> Progress<'_> {
+        self.plain.progress()
+    }
+}

@@ -1,0 +1,152 @@
+//! The thread of a worker that checks files, prepares jobs and hands orders to the others. That can
+//! take long, so it is not the one that keeps up the heartbeat.
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::Receiver;
+use std::sync::{Arc, Weak};
+use std::thread::JoinHandle;
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_format::inputs::{Input, Role};
+use tokio::sync::mpsc::UnboundedSender;
+
+use super::encoded_job::{self, Fields};
+use super::message::{self, Instruction};
+use super::synthetic;
+use crate::batch::BatchRequest;
+use crate::job::{PreparedJob, SourceCache};
+use crate::pool::{Message, spawn_worker};
+use crate::sampler::NewSampler;
+
+pub enum Task {
+    Instruction(Instruction),
+    /// Still encoded, as its job may not be prepared yet.
+    BatchRequest(Vec<u8>),
+}
+
+struct Dispatcher {
+    messages: UnboundedSender<Message>,
+    inboxes: Vec<UnboundedSender<BatchRequest>>,
+    threads: Vec<JoinHandle<()>>,
+    sources: SourceCache,
+    last_job: Fields,
+    slots: BTreeMap<usize, Arc<PreparedJob>>,
+    /// What cancels each order, by its ticket.
+    cancels: BTreeMap<u64, Weak<AtomicBool>>,
+}
+
+/// Returns once `tasks` is closed or one has failed, and all its threads have ended.
+pub fn work(
+    tasks: &Receiver<Task>,
+    threads: usize,
+    synthetic_seconds: Option<f64>,
+    new_sampler: NewSampler,
+    messages: &UnboundedSender<Message>,
+) {
+    let mut dispatcher = Dispatcher {
+        messages: messages.clone(),
+        inboxes: Vec::new(),
+        threads: Vec::new(),
+        sources: SourceCache::default(),
+        last_job: Fields::new(),
+        slots: BTreeMap::new(),
+        cancels: BTreeMap::new(),
+    };
+    let worked = catch_unwind(AssertUnwindSafe(|| {
+        dispatcher.start_threads(threads, synthetic_seconds, new_sampler)?;
+        tasks.iter().try_for_each(|task| dispatcher.carry_out(task))
+    }));
+    let crashed = |_| Err(Diagnostic::new("it crashed, which is a fault in statmc itself"));
+    if let Err(error) = worked.unwrap_or_else(crashed) {
+        let _ = messages.send(Message::Broken(error));
+    }
+    dispatcher.cancels.values().for_each(cancel);
+    dispatcher.inboxes.clear();
+    dispatcher.threads.drain(..).for_each(|thread| drop(thread.join()));
+}
+
+impl Dispatcher {
+    fn start_threads(
+        &mut self,
+        threads: usize,
+        synthetic_seconds: Option<f64>,
+        new_sampler: NewSampler,
+    ) -> Result<()> {
+        for index in 0..threads {
+            let (inbox, thread) = match synthetic_seconds {
+                Some(seconds) => synthetic::spawn(index, seconds, &self.messages),
+                None => spawn_worker(index, new_sampler, &self.messages)?,
+            };
+            self.inboxes.push(inbox);
+            self.threads.push(thread);
+        }
+        Ok(())
+    }
+
+    fn carry_out(&mut self, task: Task) -> Result<()> {
+        match task {
+            Task::BatchRequest(payload) => self.pass_on(&payload)?,
+            Task::Instruction(Instruction::Compare(inputs)) => {
+                inputs.iter().try_for_each(|input| self.compare(input))?;
+            }
+            Task::Instruction(Instruction::Define { slot, fields }) => {
+                let complete = fields.into_iter().filter_map(|(name, text)| {
+                    let text = text.or_else(|| self.last_job.get(&name).cloned())?;
+                    Some((name, text))
+                });
+                self.last_job = complete.collect();
+                let job =
+                    PreparedJob::new(encoded_job::job_of(&self.last_job)?, &mut self.sources)?;
+                self.slots.insert(slot, Arc::new(job));
+            }
+            Task::Instruction(Instruction::Withdraw { ticket }) => {
+                self.cancels.get(&ticket).into_iter().for_each(cancel);
+            }
+        }
+        Ok(())
+    }
+
+    fn pass_on(&mut self, payload: &[u8]) -> Result<()> {
+        let unreadable = |cause| Diagnostic::new(format!("cannot read an order: {cause}"));
+        let (thread, ticket, request) =
+            message::read_order(payload, &self.slots).map_err(unreadable)?;
+        let inbox = self.inboxes.get(thread).ok_or_else(|| unreadable("it names no thread"))?;
+        if self.cancels.len() > 8 * self.inboxes.len() {
+            self.cancels.retain(|_, cancel| cancel.strong_count() > 0);
+        }
+        self.cancels.insert(ticket, Arc::downgrade(&request.cancel));
+        let _ = inbox.send(request);
+        Ok(())
+    }
+
+    /// A file that may be the simulator's output only draws a warning.
+    fn compare(&self, theirs: &Input) -> Result<()> {
+        let name = theirs.path.display();
+        let (fault, help) = match Input::read(theirs.role, &theirs.path) {
+            Ok(Some(own)) if own == *theirs => return Ok(()),
+            Ok(Some(_)) => ("differs from the coordinator's", "copy the same one to every machine"),
+            _ => ("cannot be read", "every worker needs it, at the same path or on its PATH"),
+        };
+        let what = match theirs.role {
+            Role::Executable => "the simulator",
+            Role::Script => "the simulator's script",
+            Role::Argument => {
+                let _ = self.messages.send(Message::Notice(format!(
+                    "on a worker {name}, which the command names, {fault}; if the simulator reads \
+                     it, the workers run different systems"
+                )));
+                return Ok(());
+            }
+            _ => "the input",
+        };
+        let directory = std::env::current_dir().unwrap_or_default();
+        let place = format!("the worker's directory is {}", directory.display());
+        Err(Diagnostic::new(format!("{what} {name} {fault} ({place})")).help(help))
+    }
+}
+
+fn cancel(flag: &Weak<AtomicBool>) {
+    flag.upgrade().inspect(|flag| flag.store(true, Ordering::Relaxed));
+}

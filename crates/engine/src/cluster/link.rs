@@ -1,0 +1,182 @@
+//! The coordinator's end of the channel to one worker.
+
+use std::collections::{HashSet, VecDeque};
+use std::ops::{ControlFlow, Range};
+use std::path::PathBuf;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex, Weak};
+
+use statmc_expr::Result;
+
+use super::channel::{Channel, Disconnect, Outbox, garbled};
+use super::encoded_job::{EncodedJob, is_same};
+use super::message::{self, CoordinatorHello, Instruction, ToCoordinator, ToWorker, WorkerHello};
+use super::{ClusterState, MOST_THREADS, lock};
+use crate::batch::{Batch, BatchRequest};
+use crate::codec::{Malformed, Reader};
+use crate::job::PreparedJob;
+use crate::pool::{Inbox, Message, Node};
+
+/// A worker keeps so many prepared jobs, and two more for each thread.
+const SPARE_SLOTS: usize = 64;
+const SYNTHETIC: &str = "a synthetic worker has joined: it makes up its outcomes, so the results \
+                         mean nothing";
+
+pub struct Link {
+    cluster: Arc<ClusterState>,
+    host: String,
+    threads: usize,
+    outbox: Outbox,
+    known: Mutex<SentState>,
+    /// By thread.
+    pending: Mutex<Vec<VecDeque<PendingBatch>>>,
+}
+
+/// The runs of an order under way, and how many queries its job has.
+type PendingBatch = (Range<u64>, usize);
+
+/// What the worker has been told.
+#[derive(Default)]
+struct SentState {
+    /// Each job with the ticket of its last order.
+    slots: Vec<(Weak<PreparedJob>, u64)>,
+    last_job: Option<Arc<EncodedJob>>,
+    compared: HashSet<PathBuf>,
+}
+
+/// Lends the pool a worker's threads until the analysis is over, or the worker is lost.
+pub async fn employ(
+    mut channel: Channel,
+    threads: Option<usize>,
+    cluster: &Arc<ClusterState>,
+) -> Result<(), Disconnect> {
+    let offer = tokio::select! {
+        offer = welcome(&mut channel, threads, cluster) => offer?,
+        () = cluster.closed() => return Ok(()),
+    };
+    let (outbox, outgoing) = Outbox::new();
+    let link = Arc::new(Link {
+        cluster: cluster.clone(),
+        host: offer.host,
+        threads: offer.threads,
+        outbox,
+        known: Mutex::default(),
+        pending: Mutex::new(vec![VecDeque::new(); offer.threads]),
+    });
+    let first = cluster.next_worker.fetch_add(link.threads, Ordering::Relaxed);
+    let inboxes = (0..link.threads).map(|thread| Inbox::Remote { node: link.clone(), thread });
+    cluster.tell(Message::Joined { first, inboxes: inboxes.collect() });
+    let exchange = channel.exchange(outgoing, |kind, payload| link.take(first, kind, payload));
+    tokio::pin!(exchange);
+    tokio::select! {
+        ended = &mut exchange => {
+            cluster.tell(Message::Lost { first });
+            ended.map_err(|disconnect| format!("on {} {disconnect}", link.host))
+        }
+        () = cluster.closed() => {
+            link.outbox.send_last(message::control_message(&ToWorker::Farewell));
+            let _ = exchange.await;
+            Ok(())
+        }
+    }
+}
+
+async fn welcome(
+    channel: &mut Channel,
+    threads: Option<usize>,
+    cluster: &ClusterState,
+) -> Result<WorkerHello, Disconnect> {
+    channel.greet("coordinator", "worker").await?;
+    let directory = std::env::current_dir().ok().map(PathBuf::into_os_string);
+    let welcome = CoordinatorHello {
+        directory,
+        threads: cluster.threads.or(threads),
+        patience: cluster.patience,
+    };
+    channel.write(&message::control_message(&welcome)).await?;
+    let offer: WorkerHello = message::read_control_message(channel.read().await?)?;
+    if !(1..=MOST_THREADS).contains(&offer.threads) {
+        return Err(garbled("it offers an impossible number of threads"));
+    }
+    if offer.is_synthetic {
+        cluster.tell(Message::Notice(SYNTHETIC.into()));
+    }
+    Ok(offer)
+}
+
+impl Link {
+    fn take(&self, first: usize, kind: u8, payload: &[u8]) -> Result<ControlFlow<()>, Disconnect> {
+        self.cluster.tell(if kind == message::BATCH {
+            let (thread, batch) = self.read_batch(payload).map_err(garbled)?;
+            Message::Done { worker: first + thread, batch }
+        } else {
+            match message::read_control_message((kind, payload))? {
+                ToCoordinator::Notice(text) => Message::Notice(text),
+                ToCoordinator::Refusal(cause) => return Err(format!("is refused: {cause}")),
+            }
+        });
+        Ok(ControlFlow::Continue(()))
+    }
+
+    fn read_batch(&self, payload: &[u8]) -> Result<(usize, Batch), Malformed> {
+        let mut reader = Reader(payload);
+        let thread = reader.count()? as usize;
+        let pending = lock(&self.pending).get_mut(thread).and_then(VecDeque::pop_front);
+        let (runs, queries) = pending.ok_or("it answers no order")?;
+        let mut batch = reader.batch(queries)?;
+        if batch.first != runs.start || batch.end() > runs.end {
+            return Err("it holds runs that were not ordered");
+        }
+        let context = Some(&mut batch.context).filter(|context| !context.is_empty());
+        for account in context.into_iter().chain(&mut batch.fatal) {
+            *account += &format!("\nthe worker was on {}", self.host);
+        }
+        Ok((thread, batch))
+    }
+
+    fn instruct(&self, instruction: Instruction) {
+        self.outbox.send(message::control_message(&ToWorker::Do(instruction)));
+    }
+
+    /// Sends what is new about a job, in place of the one that has gone unused the longest.
+    fn define(&self, known: &mut SentState, job: &Arc<PreparedJob>) -> Result<usize> {
+        let warn = |warning| self.cluster.tell(Message::Notice(warning));
+        let encoded_job = lock(&self.cluster.encoded_jobs).get(job, warn)?;
+        let unseen =
+            encoded_job.inputs.iter().filter(|&file| known.compared.insert(file.path.clone()));
+        let unseen: Vec<_> = unseen.cloned().collect();
+        if !unseen.is_empty() {
+            self.instruct(Instruction::Compare(unseen));
+        }
+        if known.slots.len() < SPARE_SLOTS + 2 * self.threads {
+            known.slots.push((Weak::new(), 0));
+        }
+        let slot = (0..known.slots.len()).min_by_key(|&slot| known.slots[slot].1).unwrap_or(0);
+        known.slots[slot].0 = Arc::downgrade(job);
+        let last_job = known.last_job.replace(encoded_job.clone());
+        let fields = encoded_job.fields.iter().map(|(name, text)| {
+            let earlier = last_job.as_ref().and_then(|last| last.fields.get(name));
+            (name.clone(), (earlier != Some(text)).then(|| text.clone()))
+        });
+        self.instruct(Instruction::Define { slot, fields: fields.collect() });
+        Ok(slot)
+    }
+}
+
+impl Node for Link {
+    fn request(&self, thread: usize, ticket: u64, request: &BatchRequest) -> Result<()> {
+        let mut known = lock(&self.known);
+        let slot = match known.slots.iter().position(|(job, _)| is_same(job, &request.job)) {
+            Some(slot) => slot,
+            None => self.define(&mut known, &request.job)?,
+        };
+        known.slots[slot].1 = ticket;
+        lock(&self.pending)[thread].push_back((request.runs.clone(), request.job.query_count));
+        self.outbox.send(message::request(thread, ticket, slot, request));
+        Ok(())
+    }
+
+    fn withdraw(&self, ticket: u64) {
+        self.instruct(Instruction::Withdraw { ticket });
+    }
+}

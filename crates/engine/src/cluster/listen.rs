@@ -1,0 +1,150 @@
+//! A port at which workers join at any time. Until one has shown the secret, it is sent nothing but
+//! the handshake, and all such callers together hold a bounded amount.
+
+use std::collections::HashMap;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_source::process::platform;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::server::TlsStream;
+
+use super::channel::{Channel, Disconnect};
+use super::{ClusterState, Secret, link};
+use crate::pool::Message;
+
+/// Enough for a cluster that calls all at once, which would otherwise keep displacing itself.
+const MOST_HANDSHAKES: usize = 2048;
+const HANDSHAKE_TIME: Duration = Duration::from_secs(30);
+/// A pause after so many calls leaves the thread time for the workers, whatever the flood.
+const CALLS_PER_PAUSE: u64 = 8;
+const PAUSE: Duration = Duration::from_millis(2);
+const TURNED_AWAY: &str = "a caller that did not show the secret was turned away";
+
+pub struct JoinListener {
+    listener: std::net::TcpListener,
+    acceptor: TlsAcceptor,
+    pub address: SocketAddr,
+}
+
+/// A bare port is one on loopback.
+pub fn full_address(address: &str) -> String {
+    let port = address.strip_prefix(':').unwrap_or(address).parse::<u16>();
+    port.map_or(address.into(), |port| format!("127.0.0.1:{port}"))
+}
+
+impl JoinListener {
+    pub fn open(address: &str, secret: &Secret) -> Result<Self> {
+        let bind = || {
+            let listener = std::net::TcpListener::bind(full_address(address))?;
+            listener.set_nonblocking(true)?;
+            Ok((listener.local_addr()?, listener))
+        };
+        let (address, listener) = bind().map_err(|error: std::io::Error| {
+            Diagnostic::new(format!("cannot listen at {address}: {error}"))
+                .help("--listen takes PORT, for loopback, or ADDRESS:PORT")
+        })?;
+        platform::lengthen_backlog(&listener);
+        Ok(Self { listener, acceptor: secret.acceptor()?, address })
+    }
+
+    pub(super) async fn admit(self, cluster: Arc<ClusterState>) -> Result<(), Disconnect> {
+        let listener = TcpListener::from_std(self.listener)
+            .map_err(|error| format!("cannot listen at {}: {error}", self.address))?;
+        // Callers must not use up the descriptors that workers and the journal need.
+        let places = (platform::raise_file_limit() / 4).clamp(1, MOST_HANDSHAKES);
+        let (mut pending, mut workers) =
+            (PendingHandshakes { places, ..PendingHandshakes::default() }, JoinSet::new());
+        let (mut calls, mut has_warned) = (0, false);
+        loop {
+            tokio::select! {
+                () = cluster.closed() => break,
+                called = listener.accept() => {
+                    calls += 1;
+                    if called.is_err() || calls % CALLS_PER_PAUSE == 0 {
+                        sleep(PAUSE).await;
+                    }
+                    if let Ok((stream, caller)) = called {
+                        pending.enter(stream, caller, &self.acceptor);
+                    }
+                }
+                Some(shaken) = pending.handshakes.join_next() => match shaken {
+                    Ok(Some((stream, caller))) => drop(workers.spawn(serve(stream, caller, cluster.clone()))),
+                    _ if has_warned => {}
+                    _ => {
+                        has_warned = true;
+                        cluster.tell(Message::Notice(TURNED_AWAY.into()));
+                    }
+                },
+                Some(_) = workers.join_next() => {}
+            }
+        }
+        drop((listener, pending));
+        while workers.join_next().await.is_some() {}
+        Ok(())
+    }
+}
+
+async fn serve(stream: TlsStream<TcpStream>, caller: SocketAddr, cluster: Arc<ClusterState>) {
+    let (reader, writer) = tokio::io::split(stream);
+    if let Err(disconnect) =
+        link::employ(Channel::new(reader, writer, cluster.patience), None, &cluster).await
+    {
+        cluster.tell(Message::Notice(format!("the worker from {caller} {disconnect}")));
+    }
+}
+
+#[derive(Default)]
+struct PendingHandshakes {
+    places: usize,
+    handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
+    /// The oldest first.
+    callers: Vec<(IpAddr, AbortHandle)>,
+}
+
+impl PendingHandshakes {
+    fn enter(&mut self, stream: TcpStream, caller: SocketAddr, acceptor: &TlsAcceptor) {
+        self.callers.retain(|(_, handshake)| !handshake.is_finished());
+        if self.callers.len() == self.places {
+            self.evict();
+        }
+        let _ = stream.set_nodelay(true);
+        let handshake = timeout(HANDSHAKE_TIME, acceptor.accept(stream));
+        let handshake = async move { Some((handshake.await.ok()?.ok()?, caller)) };
+        self.callers.push((caller.ip(), self.handshakes.spawn(handshake)));
+    }
+
+    /// Drops the oldest call of the address that has the most, so that a crowd displaces itself.
+    fn evict(&mut self) {
+        let mut counts = HashMap::<IpAddr, usize>::new();
+        self.callers.iter().for_each(|&(address, _)| *counts.entry(address).or_default() += 1);
+        let oldest = (0..self.callers.len()).rev().max_by_key(|&at| counts[&self.callers[at].0]);
+        self.callers.remove(oldest.unwrap_or(0)).1.abort();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_crowd_from_one_address_displaces_only_itself() {
+        let directory = tempfile::tempdir().unwrap();
+        let secret = Secret::read_or_create(&directory.path().join("secret")).unwrap();
+        let join_listener = JoinListener::open("0", &secret).unwrap();
+        statmc_source::process::runtime().unwrap().block_on(async {
+            let mut pending = PendingHandshakes { places: 4, ..PendingHandshakes::default() };
+            for label in [1, 2, 2, 2, 2, 2, 3, 2, 2] {
+                let stream = TcpStream::connect(join_listener.address).await.unwrap();
+                pending.enter(stream, ([127, 0, 0, label], 1).into(), &join_listener.acceptor);
+            }
+            let callers: Vec<_> = pending.callers.iter().map(|(address, _)| *address).collect();
+            assert_eq!(callers, [1, 3, 2, 2].map(|label| IpAddr::from([127, 0, 0, label])));
+        });
+    }
+}

@@ -1,0 +1,142 @@
+//! Workers in other processes, which Slurm, ssh or anything else starts. Only jobs, run indices and
+//! outcomes cross the channel, so the pool treats their threads much like its own.
+
+mod channel;
+mod dispatcher;
+mod encoded_job;
+
+pub mod fuzzing;
+pub mod hosts;
+mod launch;
+mod link;
+mod listen;
+mod message;
+mod secret;
+mod synthetic;
+pub mod worker;
+
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_source::process::{self, platform};
+use tokio::sync::mpsc::UnboundedSender;
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use self::encoded_job::EncodedJobs;
+pub use self::launch::Launch;
+pub use self::listen::JoinListener;
+pub use self::secret::Secret;
+use crate::pool::Message;
+
+pub const MOST_THREADS: usize = 4096;
+/// How long workers get to leave by themselves at the end.
+const FAREWELL: Duration = Duration::from_millis(1500);
+
+/// Where workers come from.
+pub struct ClusterPlan {
+    pub launches: Vec<Launch>,
+    pub join_listener: Option<JoinListener>,
+    /// For each worker that has no number of its own.
+    pub threads: Option<usize>,
+    /// Either end gives the other up after so long a silence.
+    pub patience: Duration,
+}
+
+/// What the links to all workers share.
+struct ClusterState {
+    pool: UnboundedSender<Message>,
+    encoded_jobs: Mutex<EncodedJobs>,
+    next_worker: AtomicUsize,
+    threads: Option<usize>,
+    patience: Duration,
+    /// Its sender is dropped when the analysis is over.
+    closing: watch::Receiver<()>,
+}
+
+impl ClusterState {
+    fn tell(&self, message: Message) {
+        let _ = self.pool.send(message);
+    }
+
+    async fn closed(&self) {
+        let _ = self.closing.clone().changed().await;
+    }
+}
+
+/// A thread that keeps up all links, however busy the fold is. Dropping it dismisses the workers.
+///
+/// Launchers must be its children, as the main thread reaps its own unseen.
+pub struct Cluster(Option<(watch::Sender<()>, JoinHandle<()>)>);
+
+impl Cluster {
+    pub fn start(plan: ClusterPlan, pool: UnboundedSender<Message>) -> Result<Self> {
+        let ClusterPlan { launches, join_listener, threads, patience } = plan;
+        platform::raise_file_limit();
+        let (close, closing) = watch::channel(());
+        let (encoded_jobs, next_worker) = Default::default();
+        let cluster =
+            Arc::new(ClusterState { pool, encoded_jobs, next_worker, threads, patience, closing });
+        let runtime = process::runtime()?;
+        let thread = std::thread::Builder::new()
+            .spawn(move || runtime.block_on(oversee(launches, join_listener, cluster)))
+            .map_err(|error| Diagnostic::new(format!("cannot start a thread: {error}")))?;
+        Ok(Self(Some((close, thread))))
+    }
+}
+
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        if let Some((close, thread)) = self.0.take() {
+            drop(close);
+            let _ = thread.join();
+        }
+    }
+}
+
+async fn oversee(
+    launches: Vec<Launch>,
+    join_listener: Option<JoinListener>,
+    cluster: Arc<ClusterState>,
+) {
+    let mut sources = JoinSet::new();
+    for launch in launches {
+        sources.spawn(launch.run(cluster.clone()));
+    }
+    if let Some(join_listener) = join_listener {
+        sources.spawn(join_listener.admit(cluster.clone()));
+    }
+    let report_losses = async {
+        while let Some(ended) = sources.join_next().await {
+            let disconnect = match ended {
+                Ok(Ok(())) => continue,
+                Ok(Err(disconnect)) => disconnect,
+                Err(_) => {
+                    let cause = "a link to a worker crashed, which is a fault in statmc itself";
+                    return cluster.tell(Message::Broken(Diagnostic::new(cause)));
+                }
+            };
+            cluster.tell(match sources.is_empty() {
+                true => {
+                    Message::Broken(Diagnostic::new(format!("no worker is left: {disconnect}")))
+                }
+                false => Message::Notice(disconnect),
+            });
+        }
+    };
+    let give_up = async {
+        cluster.closed().await;
+        tokio::time::sleep(FAREWELL).await;
+    };
+    tokio::select! {
+        () = report_losses => {}
+        () = give_up => {}
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

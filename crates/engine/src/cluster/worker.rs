@@ -1,0 +1,248 @@
+//! `statmc worker`: makes runs for a coordinator, and exits with its simulators when that is gone.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::ops::ControlFlow;
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::time::Duration;
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_source::process::{self, platform};
+use tokio::net::{TcpStream, UnixStream};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
+
+use super::channel::{Channel, Disconnect, Outbox};
+use super::dispatcher::{self, Task};
+use super::listen::full_address;
+use super::message::{self, CoordinatorHello, ToCoordinator, ToWorker, WorkerHello};
+use super::{MOST_THREADS, Secret};
+use crate::pool::{Message, STACK_BYTES};
+use crate::sampler::NewSampler;
+
+const RETRY: Duration = Duration::from_millis(100);
+const REAPING: Duration = Duration::from_secs(1);
+/// How long its threads get to end their simulators in order.
+const WINDING_UP: Duration = Duration::from_secs(2);
+/// How long a run that was killed from outside is held back, in case the worker is next.
+const SUSPENSE: Duration = Duration::from_secs(1);
+
+pub struct Options {
+    /// The coordinator's address and the secret's file, unless it is on standard input and output.
+    pub join: Option<(String, PathBuf)>,
+    pub threads: Option<usize>,
+    pub directory: Option<PathBuf>,
+    /// How long the coordinator may take to appear.
+    pub wait: Duration,
+    /// Sleep so long for each run, and make up its outcome.
+    pub synthetic_seconds: Option<f64>,
+    pub new_sampler: NewSampler,
+}
+
+pub enum ExitReason {
+    Dismissed,
+    Signalled,
+}
+
+pub fn serve(options: &Options) -> Result<ExitReason> {
+    platform::raise_file_limit();
+    let runtime = process::runtime()?;
+    let served = runtime.block_on(async {
+        let (winding_up, mut wound_up) = unbounded_channel::<()>();
+        let exit_reason = tokio::select! {
+            biased;
+            () = signalled() => Ok(ExitReason::Signalled),
+            served = attend(options, winding_up) => served.map(|()| ExitReason::Dismissed),
+        };
+        let _ = timeout(WINDING_UP, wound_up.recv()).await;
+        exit_reason
+    });
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    served
+}
+
+/// Meanwhile it clears away the orphans of simulators.
+async fn signalled() {
+    let kinds = [SignalKind::terminate(), SignalKind::interrupt()];
+    let [Ok(mut terminate), Ok(mut interrupt)] = kinds.map(signal) else {
+        return std::future::pending().await;
+    };
+    loop {
+        tokio::select! {
+            _ = terminate.recv() => return,
+            _ = interrupt.recv() => return,
+            () = sleep(REAPING) => platform::reap_orphans(),
+        }
+    }
+}
+
+/// `token` is dropped once no thread makes runs any more.
+async fn attend(options: &Options, token: impl Send + 'static) -> Result<()> {
+    let mut channel = match &options.join {
+        Some((address, secret)) => join(address, secret, options.wait).await?,
+        None => {
+            standard_streams(options.wait).map_err(Diagnostic::io("use", Path::new("stdio")))?
+        }
+    };
+    let threads = settle_in(&mut channel, options).await?;
+    let ((tasks, to_do), (messages, answers)) = (mpsc::channel(), unbounded_channel());
+    let Options { synthetic_seconds, new_sampler, .. } = *options;
+    let work = move || {
+        dispatcher::work(&to_do, threads, synthetic_seconds, new_sampler, &messages);
+        drop(token);
+    };
+    let started = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
+    started.map_err(|error| Diagnostic::new(format!("cannot start a thread: {error}")))?;
+    let (outbox, outgoing) = Outbox::new();
+    let exchange = channel.exchange(outgoing, |kind, payload| {
+        let _ = tasks.send(match kind {
+            message::ORDER => Task::BatchRequest(payload.to_vec()),
+            _ => match message::read_control_message((kind, payload))? {
+                ToWorker::Do(instruction) => Task::Instruction(instruction),
+                ToWorker::Farewell => return Ok(ControlFlow::Break(())),
+            },
+        });
+        Ok(ControlFlow::Continue(()))
+    });
+    tokio::pin!(exchange);
+    tokio::select! {
+        ended = &mut exchange => ended.map_err(lost),
+        error = report(answers, &outbox) => {
+            outbox.send_last(message::control_message(&ToCoordinator::Refusal(error.to_string())));
+            let _ = exchange.await;
+            Err(error)
+        }
+    }
+}
+
+fn lost(disconnect: Disconnect) -> Diagnostic {
+    Diagnostic::new(format!("the coordinator {disconnect}"))
+}
+
+/// Returns how many threads it has offered.
+async fn settle_in(channel: &mut Channel, options: &Options) -> Result<usize> {
+    channel.greet("worker", "coordinator").await.map_err(lost)?;
+    let welcome: CoordinatorHello =
+        channel.read().await.and_then(message::read_control_message).map_err(lost)?;
+    channel.set_patience(welcome.patience);
+    match (&options.directory, welcome.directory) {
+        (Some(own), _) => std::env::set_current_dir(own).map_err(Diagnostic::io("enter", own))?,
+        // Without a shared file system, its files are looked for where the worker was started.
+        (None, theirs) => drop(theirs.map(std::env::set_current_dir)),
+    }
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    let threads = options.threads.or(welcome.threads).unwrap_or_else(cores).min(MOST_THREADS);
+    let is_synthetic = options.synthetic_seconds.is_some();
+    let offer = WorkerHello { host: platform::host_name(), threads, is_synthetic };
+    channel.write(&message::control_message(&offer)).await.map_err(lost)?;
+    Ok(threads)
+}
+
+/// Passes on what the threads say, until the worker cannot go on.
+async fn report(mut answers: UnboundedReceiver<Message>, outbox: &Outbox) -> Diagnostic {
+    // So many of the next messages have already waited out the suspense of an earlier one.
+    let mut seasoned = 0_usize;
+    loop {
+        let has_waited = seasoned > 0;
+        seasoned = seasoned.saturating_sub(1);
+        match answers.recv().await {
+            Some(Message::Done { worker, batch }) => {
+                // A scheduler that ends a worker kills its simulators too, and perhaps first.
+                // That must not pass for a simulator's failure on its seed.
+                if !has_waited && batch.killed {
+                    seasoned = answers.len();
+                    sleep(SUSPENSE).await;
+                }
+                outbox.send(message::batch(worker, &batch));
+            }
+            Some(Message::Notice(text)) => {
+                outbox.send(message::control_message(&ToCoordinator::Notice(text)))
+            }
+            Some(Message::Broken(error)) => return error,
+            _ => return Diagnostic::new("its threads have ended"),
+        }
+    }
+}
+
+/// Keeps trying, as the coordinator and its secret may come later than the worker.
+async fn join(address: &str, secret: &Path, wait: Duration) -> Result<Channel> {
+    let deadline = Instant::now() + wait;
+    while !secret.exists() && Instant::now() < deadline {
+        sleep(RETRY).await;
+    }
+    let connector = Secret::read(secret)?.connector()?;
+    let call = async || {
+        let stream = TcpStream::connect(full_address(address)).await?;
+        stream.set_nodelay(true)?;
+        connector.connect(stream.peer_addr()?.ip().into(), stream).await
+    };
+    let mut pause = RETRY;
+    let cause = loop {
+        let attempt = timeout_at(deadline, call()).await;
+        match attempt.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())) {
+            Ok(stream) => {
+                let (reader, writer) = tokio::io::split(stream);
+                return Ok(Channel::new(reader, writer, wait));
+            }
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                break format!("it is no coordinator that holds the secret {}", secret.display());
+            }
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => break error.to_string(),
+            Err(error) if Instant::now() + pause >= deadline => {
+                break format!("{error}, throughout the --wait of {} s", wait.as_secs_f64());
+            }
+            Err(_) => sleep(pause).await,
+        }
+        pause = pause.mul_f64(1.01).min(20 * RETRY);
+    };
+    Err(Diagnostic::new(format!("cannot join {address}: {cause}")))
+}
+
+/// Threads do the copying, since a launcher may give streams that cannot be polled.
+fn standard_streams(wait: Duration) -> io::Result<Channel> {
+    let (near, far) = std::os::unix::net::UnixStream::pair()?;
+    let output = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+    let far_too = far.try_clone()?;
+    std::thread::Builder::new().spawn(move || pump(far_too, output))?;
+    std::thread::Builder::new().spawn(move || {
+        pump(io::stdin(), &far);
+        far.shutdown(std::net::Shutdown::Write)
+    })?;
+    near.set_nonblocking(true)?;
+    let (reader, writer) = UnixStream::from_std(near)?.into_split();
+    Ok(Channel::new(reader, writer, wait))
+}
+
+/// `io::copy` would splice, which keeps a pipe locked while it waits for the other side.
+fn pump(mut from: impl Read, mut to: impl Write) {
+    let mut block = vec![0; 64 << 10];
+    loop {
+        match from.read(&mut block) {
+            Ok(count @ 1..) if to.write_all(&block[..count]).is_ok() => {}
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            _ => return,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn killed_runs_share_their_suspense() {
+        let (messages, answers) = unbounded_channel();
+        for worker in 0..1000 {
+            let batch = Batch { killed: true, ..Batch::default() };
+            assert!(messages.send(Message::Done { worker, batch }).is_ok());
+        }
+        drop(messages);
+        let (outbox, _outgoing) = Outbox::new();
+        let reported = async { timeout(100 * SUSPENSE, report(answers, &outbox)).await };
+        assert!(process::runtime().unwrap().block_on(reported).is_ok());
+    }
+}

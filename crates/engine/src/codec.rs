@@ -1,0 +1,293 @@
+//! Batches as bytes, for the journal and for other machines. docs/reference/stored-format.md has
+//! the layout, which may gain sections but never changes.
+
+use statmc_trace::{Answer, Outcome, Outcomes};
+
+use super::Batch;
+
+const FINGERPRINTS: u8 = 1;
+const WARNING: u8 = 2;
+const CONTEXT: u8 = 3;
+const FATAL: u8 = 4;
+const BUSY: u8 = 5;
+const TRACES: u8 = 6;
+
+/// What is wrong with some bytes.
+pub type Malformed = &'static str;
+
+/// Seven bits to a byte, the lowest first. The top bit says that more follow.
+#[inline]
+pub fn put_count(out: &mut Vec<u8>, mut count: u64) {
+    while count >= 0x80 {
+        out.push(count as u8 | 0x80);
+        count >>= 7;
+    }
+    out.push(count as u8);
+}
+
+pub fn put_text(out: &mut Vec<u8>, text: &str) {
+    put_count(out, text.len() as u64);
+    out.extend_from_slice(text.as_bytes());
+}
+
+/// Which queries are live: their number, and then a bit for each.
+pub fn put_flags(out: &mut Vec<u8>, flags: &[bool]) {
+    put_count(out, flags.len() as u64);
+    let byte = |flags: &[bool]| flags.iter().rev().fold(0, |byte, &on| byte << 1 | u8::from(on));
+    out.extend(flags.chunks(8).map(byte));
+}
+
+pub fn put_batch(out: &mut Vec<u8>, batch: &Batch) {
+    let Batch {
+        first,
+        outcomes,
+        fingerprints,
+        warnings,
+        context,
+        fatal,
+        busy,
+        killed: _,
+        seconds,
+        traces,
+    } = batch;
+    put_count(out, *first);
+    put_count(out, outcomes.len() as u64);
+    out.extend_from_slice(&seconds.to_le_bytes());
+    for run in 0..outcomes.len() {
+        put_count(out, outcomes.run(run).count() as u64);
+        outcomes.run(run).for_each(|answer| put_answer(out, answer));
+    }
+    if !fingerprints.is_empty() {
+        out.push(FINGERPRINTS);
+        put_count(out, fingerprints.len() as u64);
+        fingerprints.iter().for_each(|hash| out.extend_from_slice(&hash.to_le_bytes()));
+    }
+    for (run, warning) in warnings {
+        out.push(WARNING);
+        put_count(out, *run);
+        put_text(out, warning);
+    }
+    for (tag, text) in
+        [(CONTEXT, Some(context).filter(|text| !text.is_empty())), (FATAL, fatal.as_ref())]
+    {
+        if let Some(text) = text {
+            out.push(tag);
+            put_text(out, text);
+        }
+    }
+    out.extend(busy.then_some(BUSY));
+    if !traces.is_empty() {
+        out.push(TRACES);
+        traces.iter().for_each(|trace| put_text(out, trace));
+    }
+}
+
+#[inline]
+fn put_answer(out: &mut Vec<u8>, Answer { query, steps, outcome }: Answer<'_>) {
+    put_count(out, query as u64);
+    put_count(out, steps);
+    let mut noted = |kind, note| {
+        out.push(kind);
+        put_text(out, note);
+    };
+    match outcome {
+        Outcome::Truncated(note) => noted(2, note),
+        Outcome::Missing(note) => noted(3, note),
+        Outcome::Failed(note) => noted(4, note),
+        Outcome::Accepted(values) => {
+            out.push(0);
+            put_count(out, values.len() as u64);
+            values.iter().for_each(|value| out.extend_from_slice(&value.to_le_bytes()));
+        }
+        Outcome::Rejected { reason } => {
+            out.push(1);
+            put_count(out, reason.into());
+        }
+    }
+}
+
+/// Reads bytes that nobody vouches for. What it allocates is in proportion to their number.
+#[derive(Debug, Clone, Copy)]
+pub struct Reader<'a>(pub &'a [u8]);
+
+impl<'a> Reader<'a> {
+    #[inline]
+    fn take(&mut self, length: u64) -> Result<&'a [u8], Malformed> {
+        let length = usize::try_from(length).unwrap_or(usize::MAX);
+        self.0.split_off(..length).ok_or("it is cut short")
+    }
+
+    #[inline]
+    pub fn bytes<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
+        let (bytes, rest) = self.0.split_first_chunk().ok_or("it is cut short")?;
+        self.0 = rest;
+        Ok(*bytes)
+    }
+
+    #[inline]
+    pub fn count(&mut self) -> Result<u64, Malformed> {
+        let mut count = 0;
+        for shift in (0..64).step_by(7) {
+            let [byte] = self.bytes()?;
+            if shift == 63 && byte > 1 {
+                break;
+            }
+            count |= u64::from(byte & 0x7F) << shift;
+            if byte < 0x80 {
+                return Ok(count);
+            }
+        }
+        Err("a number in it is too large")
+    }
+
+    pub fn text(&mut self) -> Result<&'a str, Malformed> {
+        let length = self.count()?;
+        std::str::from_utf8(self.take(length)?).map_err(|_| "a text in it is not UTF-8")
+    }
+
+    pub fn flags(&mut self) -> Result<Vec<bool>, Malformed> {
+        let count = self.count()?;
+        let bytes = self.take(count.div_ceil(8))?;
+        Ok((0..count as usize).map(|flag| bytes[flag / 8] >> (flag % 8) & 1 == 1).collect())
+    }
+
+    #[inline]
+    fn words(&mut self) -> Result<impl Iterator<Item = u64> + 'a, Malformed> {
+        let count = self.count()?;
+        let (words, _) = self.take(count.saturating_mul(8))?.as_chunks();
+        Ok(words.iter().copied().map(u64::from_le_bytes))
+    }
+
+    /// The indices of a batch's runs, which it starts with.
+    pub fn runs(&mut self) -> Result<std::ops::Range<u64>, Malformed> {
+        let (first, count) = (self.count()?, self.count()?);
+        Ok(first..first.checked_add(count).ok_or("its runs have impossible indices")?)
+    }
+
+    /// Reads all that is left, as a batch of a job with so many queries.
+    pub fn batch(mut self, queries: usize) -> Result<Batch, Malformed> {
+        let runs = self.runs()?;
+        let seconds = f64::from_le_bytes(self.bytes()?);
+        if !(0.0..f64::INFINITY).contains(&seconds) {
+            return Err("its duration is impossible");
+        }
+        let mut batch = Batch { first: runs.start, seconds, ..Batch::default() };
+        let mut values = Vec::new();
+        for _ in runs.clone() {
+            for _ in 0..self.count()? {
+                self.answer(queries, &mut values, &mut batch.outcomes)?;
+            }
+            batch.outcomes.end_run();
+        }
+        while let Ok([tag]) = self.bytes() {
+            match tag {
+                FINGERPRINTS => batch.fingerprints = self.words()?.collect(),
+                WARNING => batch.warnings.push((self.count()?, self.text()?.into())),
+                CONTEXT => batch.context = self.text()?.into(),
+                FATAL => batch.fatal = Some(self.text()?.into()),
+                BUSY => batch.busy = true,
+                TRACES => {
+                    let traces = runs.clone().map(|_| self.text().map(Into::into));
+                    batch.traces = traces.collect::<Result<_, _>>()?;
+                }
+                _ => return Err("it has a section of a newer format"),
+            }
+        }
+        Ok(batch)
+    }
+
+    #[inline]
+    fn answer(
+        &mut self,
+        queries: usize,
+        values: &mut Vec<f64>,
+        outcomes: &mut Outcomes,
+    ) -> Result<(), Malformed> {
+        let (query, steps) = (self.count()?, self.count()?);
+        if query >= queries as u64 {
+            return Err("it answers a query that was not asked");
+        }
+        let outcome = match self.bytes()? {
+            [0] => {
+                values.clear();
+                values.extend(self.words()?.map(f64::from_bits));
+                Outcome::Accepted(values)
+            }
+            [1] => Outcome::Rejected {
+                reason: self.count()?.try_into().map_err(|_| "a number in it is too large")?,
+            },
+            [2] => Outcome::Truncated(self.text()?),
+            [3] => Outcome::Missing(self.text()?),
+            [4] => Outcome::Failed(self.text()?),
+            _ => return Err("it has an outcome of a newer format"),
+        };
+        outcomes.push(Answer { query: query as usize, steps, outcome });
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn varied() -> Batch {
+        let mut outcomes = Outcomes::default();
+        for outcome in [
+            Outcome::Accepted(&[-0.0, f64::INFINITY, 0.1]),
+            Outcome::Rejected { reason: u32::MAX },
+            Outcome::Truncated("cut"),
+            Outcome::Missing("größe"),
+            Outcome::Failed(""),
+        ] {
+            outcomes.push(Answer { query: 200, steps: u64::MAX, outcome });
+            outcomes.end_run();
+        }
+        Batch {
+            killed: false,
+            first: 1 << 40,
+            outcomes,
+            fingerprints: vec![1, u64::MAX],
+            warnings: vec![(3, "mind".into())],
+            context: "line 4".into(),
+            fatal: Some(String::new()),
+            busy: true,
+            seconds: 0.25,
+            traces: vec!["time\n0\n".into(); 5],
+        }
+    }
+
+    fn encoded(batch: &Batch) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        put_batch(&mut bytes, batch);
+        bytes
+    }
+
+    #[test]
+    fn every_field_comes_back() {
+        let read = Reader(&encoded(&varied())).batch(201).unwrap();
+        assert_eq!(format!("{read:?}"), format!("{:?}", varied()));
+    }
+
+    #[test]
+    fn the_layout_is_the_documented_one() {
+        let mut batch = Batch { first: 300, ..Batch::default() };
+        batch.outcomes.push(Answer { query: 1, steps: 20, outcome: Outcome::Accepted(&[2.0]) });
+        batch.outcomes.end_run();
+        let expected = [&[0xAC, 2, 1][..], &[0; 8], &[1, 1, 20, 0, 1], &[0; 7], &[0x40]].concat();
+        assert_eq!(encoded(&batch), expected);
+    }
+
+    #[test]
+    fn no_damage_yields_an_answer_out_of_range() {
+        let whole = encoded(&varied());
+        assert!(Reader(&whole).batch(200).is_err());
+        for (place, byte) in (0..whole.len()).flat_map(|at| (0..=255).map(move |byte| (at, byte))) {
+            let mut bytes = whole.clone();
+            bytes[place] = byte;
+            for batch in [&bytes[..], &bytes[..=place]].iter().flat_map(|b| Reader(b).batch(201)) {
+                let mut answers = (0..batch.outcomes.len()).flat_map(|run| batch.outcomes.run(run));
+                assert!(answers.all(|answer| answer.query < 201));
+            }
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! Prepares jobs for running, and shares loaded sources and compiled queries among them.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
+
+use statmc_expr::{Constant, Constants, Diagnostic, Result};
+use statmc_format::job::Job;
+use statmc_format::source::SourceSpec;
+use statmc_model::Policy;
+use statmc_source::LoadedSource;
+use statmc_source::seed::{Run, Seeds};
+
+use crate::query::{Compiled, LoadedQueries, LoadedQuery, Means, parts_on_model};
+
+/// A job with its queries parsed and its source checked, shared by the threads of one process.
+#[derive(Clone)]
+pub struct PreparedJob {
+    pub spec: Job,
+    pub source: Arc<dyn LoadedSource>,
+    pub parts: Vec<LoadedQuery>,
+    pub compiled: Option<Arc<Compiled>>,
+    pub query_count: usize,
+    seeds: Seeds,
+    /// The source's own limit on runs, which the fold asks for after every run.
+    source_runs: u64,
+}
+
+/// Jobs on the same source share it, so that its simulators keep running from one to the next.
+#[derive(Default)]
+pub struct SourceCache {
+    known: HashMap<String, Arc<dyn LoadedSource>>,
+    /// By a model's address, queries and points, so that they are compiled once for all rounds.
+    on_models: HashMap<(usize, String), LoadedQueries>,
+}
+
+impl SourceCache {
+    /// A cache in which jobs on [`SourceSpec::InProcess`] find this source.
+    pub fn with_in_process(source: Arc<dyn LoadedSource>) -> Self {
+        let known = [(Self::key(&SourceSpec::InProcess, &[]), source)].into();
+        Self { known, ..Self::default() }
+    }
+
+    fn key(source: &SourceSpec, constants: &[Option<&Constant>]) -> String {
+        format!("{source:?} {constants:?}")
+    }
+
+    pub fn get(
+        &mut self,
+        source: &SourceSpec,
+        constants: &Constants,
+    ) -> Result<Arc<dyn LoadedSource>> {
+        let read = source.constants_read(constants)?;
+        let values: Vec<_> = read.iter().map(|name| constants.get(name)).collect();
+        let key = Self::key(source, &values);
+        if let Some(origin) = self.known.get(&key) {
+            return Ok(origin.clone());
+        }
+        let origin = statmc_source::load(source, constants)?;
+        self.known.insert(key, origin.clone());
+        Ok(origin)
+    }
+
+    fn parts(&mut self, job: &Job, origin: &dyn LoadedSource) -> Result<LoadedQueries> {
+        let Some(loaded) = origin.model() else { return LoadedQueries::monitored(job) };
+        let asked = serde_json::to_string(&(&job.queries, &job.points)).unwrap_or_default();
+        Ok(match self.on_models.entry((Arc::as_ptr(loaded).addr(), asked)) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(new) => new.insert(parts_on_model(job, loaded)?).clone(),
+        })
+    }
+}
+
+impl PreparedJob {
+    pub fn new(job: Job, sources: &mut SourceCache) -> Result<Self> {
+        let first_point =
+            job.points.first().ok_or_else(|| Diagnostic::new("a job needs a point"))?;
+        let origin = sources.get(&job.source, first_point)?;
+        let LoadedQueries { list: mut parts, compiled } = sources.parts(&job, &*origin)?;
+        let mut base = parts.last().map_or(0, |last| last.base + last.logic.query_count());
+        for &spec in &job.means {
+            let of =
+                parts.get(spec.part).ok_or_else(|| Diagnostic::new("a mean names no query"))?;
+            let logic = Arc::new(Means { spec, logic: of.logic.clone() });
+            parts.push(LoadedQuery::new(logic, of.group, of.point, base));
+            base += 1;
+        }
+        Ok(Self {
+            source_runs: origin.run_limit(),
+            source: origin,
+            parts,
+            compiled,
+            query_count: base,
+            seeds: Seeds::new(job.seed),
+            spec: job,
+        })
+    }
+
+    /// The same job under another policy or from another state. Nothing is read or compiled again.
+    pub fn steered(&self, policy: Option<Policy>, initial_state: Option<usize>) -> Self {
+        Self { spec: Job { policy, initial_state, ..self.spec.clone() }, ..self.clone() }
+    }
+
+    /// Run `index` of this job, as the analysis numbers it.
+    #[inline]
+    pub fn run(&self, index: u64) -> Run {
+        self.seeds.run(self.spec.first_run + index)
+    }
+
+    pub fn run_limit(&self) -> u64 {
+        self.source_runs.saturating_sub(self.spec.first_run)
+    }
+
+    pub fn part_of(&self, query: usize) -> &LoadedQuery {
+        &self.parts[self.parts.partition_point(|part| part.base <= query) - 1]
+    }
+}

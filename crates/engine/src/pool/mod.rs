@@ -1,0 +1,325 @@
+//! Keeps workers busy with the runs that a fold still needs, and feeds it in index order.
+//!
+//! Folding outcomes as they arrive would favour quick runs, and bias every estimate.
+
+mod batch_store;
+mod fold;
+mod queue;
+mod slots;
+mod worker;
+
+use std::any::Any;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use statmc_expr::Result;
+use statmc_source::process::{self, platform};
+use tokio::runtime::Runtime;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+
+pub use self::batch_store::BatchStore;
+use self::batch_store::NoStore;
+pub use self::fold::{Demand, Fold, NoProgress, Progress, ProgressSink};
+use self::queue::JobQueue;
+use self::slots::{Assignment, WorkerSlot, WorkerSlots};
+pub use self::slots::{Inbox, Node};
+pub use self::worker::{Message, STACK_BYTES, spawn_worker};
+use super::batch::Batch;
+use super::{PreparedJob, run_error};
+use crate::sampler::NewSampler;
+
+const TICK: Duration = Duration::from_millis(200);
+/// How long a worker is left alone after its source had no room for it.
+const BUSY_BACKOFF: Duration = Duration::from_secs(1);
+/// A look at every worker is put off for up to so many answers that are already waiting.
+const ANSWERS_PER_DISPATCH: u32 = 32;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum StopReason {
+    Complete,
+    Interrupted,
+    OutOfTime,
+}
+
+pub struct Pool {
+    slots: WorkerSlots,
+    threads: Vec<JoinHandle<()>>,
+    messages: UnboundedReceiver<Message>,
+    sender: UnboundedSender<Message>,
+    deadline: Option<Instant>,
+    runtime: Arc<Runtime>,
+    store: Box<dyn BatchStore>,
+    /// What brings workers from elsewhere, for as long as it lives.
+    recruiter: Option<Box<dyn Any>>,
+}
+
+impl Pool {
+    fn without_workers(time_limit: Option<Duration>) -> Result<Self> {
+        let (sender, messages) = unbounded_channel();
+        Ok(Self {
+            slots: WorkerSlots::default(),
+            threads: Vec::new(),
+            messages,
+            sender,
+            deadline: time_limit.and_then(|limit| Instant::now().checked_add(limit)),
+            runtime: Arc::new(process::runtime()?),
+            store: Box::new(NoStore),
+            recruiter: None,
+        })
+    }
+
+    /// A pool of threads in this process, by default one for each core.
+    pub fn new(
+        threads: Option<usize>,
+        time_limit: Option<Duration>,
+        new_sampler: NewSampler,
+    ) -> Result<Self> {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let mut pool = Self::without_workers(time_limit)?;
+        let mut inboxes = Vec::new();
+        for index in 0..threads.unwrap_or_else(cores) {
+            let (orders, thread) = spawn_worker(index, new_sampler, &pool.sender)?;
+            inboxes.push(Inbox::Local(orders));
+            pool.threads.push(thread);
+        }
+        pool.slots.add(0, inboxes);
+        Ok(pool)
+    }
+
+    /// A pool with no threads of its own. What `recruit` starts sends it workers.
+    pub fn remote<R: Any>(
+        time_limit: Option<Duration>,
+        recruit: impl FnOnce(UnboundedSender<Message>) -> Result<R>,
+    ) -> Result<Self> {
+        let mut pool = Self::without_workers(time_limit)?;
+        pool.recruiter = Some(Box::new(recruit(pool.sender.clone())?));
+        Ok(pool)
+    }
+
+    /// From now on every run is recorded, and none is made that the archive has.
+    pub fn store_in(&mut self, store: Box<dyn BatchStore>) {
+        self.store = store;
+    }
+
+    /// Makes Ctrl-C and a polite kill end the work in order, where they would end the process.
+    pub fn stop_on_signals(&self) {
+        let _context = self.runtime.enter();
+        for mut signals in
+            [SignalKind::interrupt(), SignalKind::terminate()].into_iter().flat_map(signal)
+        {
+            let pool = self.sender.clone();
+            self.runtime.spawn(async move {
+                signals.recv().await;
+                let _ = pool.send(Message::Interrupted);
+            });
+        }
+    }
+
+    /// Runs jobs side by side until the fold needs no more of any.
+    pub fn run(
+        &mut self,
+        jobs: &[Arc<PreparedJob>],
+        fold: &mut dyn Fold,
+        sink: &mut dyn ProgressSink,
+    ) -> Result<StopReason> {
+        let mut queues: Vec<JobQueue> = jobs.iter().map(JobQueue::new).collect();
+        let finish = self.runtime.clone().block_on(self.coordinate(&mut queues, fold, sink));
+        self.slots.close_queues(&mut queues);
+        let closed = self.store.close_jobs(sink);
+        finish.and_then(|finish| closed.map(|()| finish))
+    }
+
+    async fn coordinate(
+        &mut self,
+        queues: &mut [JobQueue],
+        fold: &mut dyn Fold,
+        sink: &mut dyn ProgressSink,
+    ) -> Result<StopReason> {
+        let mut ticks = tokio::time::interval(TICK);
+        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        let (mut first_open, mut put_off) = (0, 0);
+        loop {
+            while first_open < queues.len() && demand_of(queues, first_open, fold).is_none() {
+                first_open += 1;
+            }
+            if first_open == queues.len() {
+                return Ok(StopReason::Complete);
+            }
+            if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+                return Ok(StopReason::OutOfTime);
+            }
+            put_off =
+                if self.messages.is_empty() { 0 } else { (put_off + 1) % ANSWERS_PER_DISPATCH };
+            let has_recalled = put_off == 0 && self.dispatch(queues, first_open, fold)?;
+            tokio::select! {
+                biased;
+                _ = ticks.tick() => {
+                    platform::reap_orphans();
+                    self.slots.withdraw_needless(queues);
+                    // An answer that waits to be read would make its worker seem late.
+                    if self.messages.len() < ANSWERS_PER_DISPATCH as usize {
+                        self.slots.relieve_stragglers(queues)?;
+                    }
+                    sink.progress(&fold.progress());
+                }
+                Some(message) = self.messages.recv() => match message {
+                    Message::Done { worker, batch } => self.receive(worker, batch, queues, fold)?,
+                    Message::Joined { first, inboxes } => self.slots.add(first, inboxes),
+                    Message::Lost { first } => self.slots.remove(first, queues),
+                    Message::Notice(text) => sink.warn(&text),
+                    Message::Broken(error) => return Err(error),
+                    Message::Interrupted => return Ok(StopReason::Interrupted),
+                },
+                () = tokio::task::yield_now(), if has_recalled => {}
+            }
+        }
+    }
+
+    /// Gives each idle worker an order, and then a second one where batches are short. It
+    /// returns true, and is to be called again, as soon as the archive has answered an order.
+    fn dispatch(
+        &mut self,
+        queues: &mut [JobQueue],
+        first_open: usize,
+        fold: &mut dyn Fold,
+    ) -> Result<bool> {
+        let (count, now) = (self.slots.all.len(), Instant::now());
+        if count == 0 {
+            // What is stored needs no worker.
+            let request = demand_of(queues, first_open, fold)
+                .and_then(|demand| queues[first_open].next_order(demand, 1, 1));
+            let Some(request) = request else { return Ok(false) };
+            return self.place(Assignment::new(first_open, request), None, queues, fold);
+        }
+        for depth in 0..2 {
+            for place in 0..count {
+                let slot = &self.slots.all[place];
+                if slot.under_way.len() != depth
+                    || slot.backoff_until.is_some_and(|until| now < until)
+                {
+                    continue;
+                }
+                let Some(assignment) = self.choose(slot, queues, first_open, fold) else {
+                    if depth == 0 {
+                        return Ok(false);
+                    }
+                    continue;
+                };
+                if self.place(assignment, Some(place), queues, fold)? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// A worker keeps to its lane. A remote one then starts a lane of its own if there is any, as
+    /// each process that serves a job has to prepare it.
+    fn choose(
+        &self,
+        slot: &WorkerSlot,
+        queues: &mut [JobQueue],
+        first_open: usize,
+        fold: &mut dyn Fold,
+    ) -> Option<Assignment> {
+        let (is_idle, end) = (slot.under_way.is_empty(), queues.len());
+        let own = slot
+            .queue
+            .filter(|&queue| queue < end && (is_idle || queues[queue].is_quick(slot.is_remote())));
+        let fresh =
+            if slot.is_remote() { self.slots.first_fresh.max(first_open)..end } else { end..end };
+        let workers = self.slots.all.len() as u64;
+        let sharers = workers.div_ceil(fresh.len().max(1) as u64);
+        let others = is_idle.then(|| fresh.clone().chain(first_open..fresh.start));
+        own.into_iter().chain(others.into_iter().flatten()).find_map(|queue| {
+            let demand = demand_of(queues, queue, fold)?;
+            Some(Assignment::new(queue, queues[queue].next_order(demand, workers, sharers)?))
+        })
+    }
+
+    /// Has the archive answer an order, and then returns true, or else the worker at `place`.
+    fn place(
+        &mut self,
+        mut assignment: Assignment,
+        place: Option<usize>,
+        queues: &mut [JobQueue],
+        fold: &mut dyn Fold,
+    ) -> Result<bool> {
+        let (queue, ordered) = (assignment.queue, assignment.request.runs.clone());
+        if let Some(batch) = self.store.recall(&mut assignment.request)? {
+            queues[queue].give_back(batch.end()..ordered.end);
+            queues[queue].deliver(batch);
+            return self.fold_ready(queue, queues, fold).map(|()| true);
+        }
+        match place {
+            Some(place) => {
+                queues[queue].give_back(assignment.request.runs.end..ordered.end);
+                self.slots.send(place, assignment)?;
+            }
+            None => queues[queue].give_back(ordered),
+        }
+        Ok(false)
+    }
+
+    fn receive(
+        &mut self,
+        worker: usize,
+        batch: Batch,
+        queues: &mut [JobQueue],
+        fold: &mut dyn Fold,
+    ) -> Result<()> {
+        let Some(slot) = self.slots.find(worker) else { return Ok(()) };
+        let Some((assignment, took)) = slot.finish_assignment() else { return Ok(()) };
+        slot.backoff_until = batch.busy.then(|| Instant::now() + BUSY_BACKOFF);
+        if !assignment.is_wanted() {
+            return Ok(());
+        }
+        let (queue, rest) =
+            (&mut queues[assignment.queue], batch.end()..assignment.request.runs.end);
+        let parts = queue.sift(batch);
+        slot.judge(assignment.is_relieved && parts.is_empty(), took);
+        if !assignment.is_relieved && parts.iter().all(|part| part.fatal.is_none()) {
+            queue.give_back(rest);
+        }
+        for part in parts {
+            self.store.record(&assignment.request, &part)?;
+            queue.deliver(part);
+        }
+        self.fold_ready(assignment.queue, queues, fold)
+    }
+
+    fn fold_ready(
+        &mut self,
+        queue: usize,
+        queues: &mut [JobQueue],
+        fold: &mut dyn Fold,
+    ) -> Result<()> {
+        while let Some(batch) = queues[queue].next_to_fold() {
+            self.store.fold(&queues[queue].job, queue, &batch, fold)?;
+            if let (Some(_), Some(fatal)) = (demand_of(queues, queue, fold), &batch.fatal) {
+                return Err(run_error::fatal(&queues[queue].job, batch.end(), fatal));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A lane that is needed no more is finished, which cancels its orders.
+fn demand_of(queues: &mut [JobQueue], queue: usize, fold: &mut dyn Fold) -> Option<Demand> {
+    let demand = if queues[queue].is_finished() { None } else { fold.demand(queue) };
+    if demand.is_none() {
+        queues[queue].finish();
+    }
+    demand
+}
+
+impl Drop for Pool {
+    fn drop(&mut self) {
+        self.slots.all.clear();
+        for thread in self.threads.drain(..) {
+            let _ = thread.join();
+        }
+    }
+}

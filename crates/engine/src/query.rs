@@ -1,0 +1,83 @@
+//! Loads a query: the one place that knows which logic reads each variant of `QuerySpec`.
+
+mod compiled;
+mod loaded;
+mod means;
+mod on_model;
+mod rules;
+mod traps;
+
+use std::path::Path;
+
+use statmc_expr::{Constants, Logic, Result, SourceText};
+use statmc_format::query::{Imported, QuatexSpec, QuerySpec};
+use statmc_hasl::{Automaton, Measures, Window};
+use statmc_quatex::Program;
+use statmc_source::text_file;
+use statmc_temporal::Properties;
+
+pub use self::compiled::Compiled;
+pub use self::loaded::{LoadedQueries, LoadedQuery};
+pub use self::means::Means;
+pub use self::on_model::parts_on_model;
+use self::rules::load_rules;
+pub use self::rules::{constants_named, parse_rules};
+pub use self::traps::TrapHandling;
+
+pub fn load_query(query: &QuerySpec, constants: &Constants) -> Result<Box<dyn Logic>> {
+    Ok(match *query {
+        QuerySpec::Hasl(ref text) => Box::new(Automaton::parse(text, constants)?),
+        QuerySpec::Measures { ref texts, warmup, horizon } => {
+            Box::new(Measures::parse(texts, Window { warmup, horizon }, constants)?)
+        }
+        QuerySpec::Rules(ref query) => load_rules(query, constants)?,
+        QuerySpec::Quatex(ref spec) => Box::new(Program::parse(
+            &spec.text,
+            constants,
+            &mut |importer, written| imported(spec, importer, written),
+            &spec.options,
+        )?),
+        QuerySpec::Properties { ref flags, ref file, ref picked } => {
+            Box::new(Properties::parse(flags, file.as_ref(), picked, constants)?)
+        }
+    })
+}
+
+/// Also returns the program as far as it can be checked without its constants.
+pub fn read_quatex(
+    path: &Path,
+    options: statmc_quatex::Options,
+    constants: &Constants,
+) -> Result<(QuatexSpec, Program)> {
+    let text = text_file::read(path)?;
+    let mut imports = Vec::new();
+    // A file has one name however it is reached, which is how repeats and cycles are seen.
+    let mut known = vec![(path.canonicalize().ok(), text.clone())];
+    let mut import = |importer: &SourceText, written: &str| {
+        let path = Path::new(&*importer.name).with_file_name(written);
+        let identity = path.canonicalize().ok();
+        let text = match known.iter().find(|(other, _)| identity.is_some() && *other == identity) {
+            Some((_, text)) => text.clone(),
+            None => text_file::read(&path).map_err(|error| error.to_string())?,
+        };
+        known.push((identity, text.clone()));
+        imports.push(Imported {
+            importer: importer.name.to_string(),
+            written: written.into(),
+            text: text.clone(),
+        });
+        Ok(text)
+    };
+    let program = statmc_quatex::lint(&text, constants, &mut import, &options)?;
+    Ok((QuatexSpec { text, imports, options }, program))
+}
+
+fn imported(spec: &QuatexSpec, importer: &SourceText, written: &str) -> Result<SourceText, String> {
+    let found = spec
+        .imports
+        .iter()
+        .find(|import| import.importer == *importer.name && import.written == written);
+    found
+        .map(|import| import.text.clone())
+        .ok_or_else(|| format!("`{written}` was not kept with the query"))
+}

@@ -1,0 +1,113 @@
+//! Properties that are compiled with a model, and answered without a monitor.
+
+use std::collections::hash_map::{Entry, HashMap};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use statmc_expr::property::{Direction, Property};
+use statmc_expr::{Diagnostic, Logic, Question, Result, StateFunction, Subject};
+use statmc_model::{Options, Program};
+use statmc_source::LoadedModel;
+use statmc_trace::{Binder, Monitor, Schema};
+
+/// A property, the text of its importance, and whether routes are measured by shares.
+type SplittingKey = (usize, Option<String>, bool);
+
+/// The properties of all the points of a job.
+pub struct Compiled {
+    pub loaded: Arc<LoadedModel>,
+    /// By property, its number among the job's queries.
+    pub queries: Vec<usize>,
+    /// For the interpreter, which checks the properties at little cost.
+    checked: Program,
+    questions: Vec<Question>,
+    /// Compiled by the first thread that needs it.
+    program: OnceLock<Result<Program>>,
+    /// Each scheduler and each round needs its program again.
+    for_splitting: Mutex<HashMap<SplittingKey, Program>>,
+}
+
+impl Compiled {
+    pub(super) fn new(
+        loaded: &Arc<LoadedModel>,
+        properties: &[Property],
+        queries: Vec<usize>,
+    ) -> Result<Self> {
+        let options = Options { interpret: true, ..loaded.spec.options.clone() };
+        let checked = loaded.model.compile(properties, &options)?;
+        let (loaded, questions) = (loaded.clone(), checked.questions());
+        let (program, for_splitting) = Default::default();
+        Ok(Self { loaded, queries, checked, questions, program, for_splitting })
+    }
+
+    pub fn properties(&self) -> &[Property] {
+        self.checked.properties()
+    }
+
+    pub fn program(&self) -> Result<&Program> {
+        let LoadedModel { model, spec, .. } = &*self.loaded;
+        let compile = || match spec.options.interpret {
+            true => Ok(self.checked.clone()),
+            false => model.compile(self.properties(), &spec.options),
+        };
+        self.program.get_or_init(compile).as_ref().map_err(Clone::clone)
+    }
+
+    /// One property's program with an importance function, which `compile` is asked for only once.
+    pub fn for_splitting(
+        &self,
+        key: SplittingKey,
+        compile: impl FnOnce() -> Result<Program>,
+    ) -> Result<Program> {
+        let mut known = self.for_splitting.lock().unwrap_or_else(PoisonError::into_inner);
+        Ok(match known.entry(key) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(new) => new.insert(compile()?).clone(),
+        })
+    }
+}
+
+/// One of them, with one query and one question.
+pub(super) struct CompiledProperty {
+    pub all: Arc<Compiled>,
+    pub index: usize,
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl Logic for CompiledProperty {
+    fn query_count(&self) -> usize {
+        1
+    }
+
+    fn questions(&self, _: Option<&Schema>) -> Result<Vec<Question>> {
+        let mut question = self.all.questions[self.index].clone();
+        if let Subject::Runs { query, .. } = &mut question.subject {
+            *query = 0;
+        }
+        Ok(vec![question])
+    }
+
+    fn monitor(&self, _: &mut Binder) -> Result<Box<dyn Monitor>> {
+        let name = &self.all.questions[self.index].name;
+        Err(Diagnostic::new(format!("`{name}` is compiled with the model, and has no monitor")))
+    }
+
+    fn state_function(&self, _: usize, binder: &mut Binder) -> Result<Box<dyn StateFunction>> {
+        self.all.checked.state_function(self.index, binder)
+    }
+
+    fn direction(&self, _: usize) -> Option<Direction> {
+        self.all.properties()[self.index].direction
+    }
+
+    fn explain_rejection(&self, _: usize, _: u32) -> String {
+        String::new()
+    }
+
+    fn warnings(&self) -> Vec<Diagnostic> {
+        self.warnings.clone()
+    }
+
+    fn open_names(&self) -> Vec<String> {
+        Vec::new()
+    }
+}

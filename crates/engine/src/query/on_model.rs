@@ -1,0 +1,197 @@
+//! Reads a job's queries against a model: a property is compiled if it fits, and monitored if not.
+
+use std::cell::LazyCell;
+use std::sync::Arc;
+
+use statmc_expr::property::{Filter, Property};
+use statmc_expr::{Constants, Diagnostic, Logic, Result, SourceText};
+use statmc_format::job::Job;
+use statmc_format::query::QuerySpec;
+use statmc_model::Model;
+use statmc_source::LoadedModel;
+use statmc_temporal::{Properties, PropertySlicer, Selection};
+
+use super::compiled::CompiledProperty;
+use super::loaded::{LoadedQueries, LoadedQuery};
+use super::traps::TrapHandling;
+use super::{Compiled, load_query};
+
+enum Piece {
+    Compiled(Box<Property>, Vec<Diagnostic>),
+    Monitored(Arc<dyn Logic>, TrapHandling, Option<Filter>),
+}
+
+/// Every property is a part of its own, as traps and initial states concern each differently.
+pub fn parts_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<LoadedQueries> {
+    let (mut pieces, mut properties, mut queries, mut base) = (vec![], vec![], vec![], 0);
+    for (point, given) in job.points.iter().enumerate() {
+        let model = match loaded.spec.property_constants.is_empty() {
+            true => loaded.model.clone(),
+            false => Model::load(&loaded.spec.text, given)?,
+        };
+        let reader = Reader { text: &loaded.spec.text, model, given };
+        for (group, query) in job.queries.iter().enumerate() {
+            for piece in reader.pieces(query)? {
+                let count = match &piece {
+                    Piece::Compiled(property, _) => {
+                        properties.push((**property).clone());
+                        queries.push(base);
+                        1
+                    }
+                    Piece::Monitored(logic, ..) => logic.query_count(),
+                };
+                pieces.push((piece, group, point, base));
+                base += count;
+            }
+        }
+    }
+    let all = Arc::new(Compiled::new(loaded, &properties, queries)?);
+    let part = |(piece, group, point, base)| match piece {
+        Piece::Compiled(property, warnings) => {
+            let index = all.queries.partition_point(|&query| query < base);
+            let logic = Arc::new(CompiledProperty { all: all.clone(), index, warnings });
+            let filter = property.filter;
+            LoadedQuery {
+                compiled: Some(index),
+                filter,
+                ..LoadedQuery::new(logic, group, point, base)
+            }
+        }
+        Piece::Monitored(logic, traps, filter) => {
+            LoadedQuery { traps, filter, ..LoadedQuery::new(logic, group, point, base) }
+        }
+    };
+    let list = pieces.into_iter().map(part).collect();
+    Ok(LoadedQueries { list, compiled: (!properties.is_empty()).then_some(all) })
+}
+
+/// The model at one point.
+struct Reader<'a> {
+    text: &'a SourceText,
+    model: Model,
+    given: &'a Constants,
+}
+
+impl Reader<'_> {
+    fn pieces(&self, query: &QuerySpec) -> Result<Vec<Piece>> {
+        let logic = match query {
+            QuerySpec::Properties { flags, file, picked } => {
+                return self.properties(flags, file.as_ref(), picked);
+            }
+            // An automaton's own constants must not give way to the model's.
+            QuerySpec::Hasl(text) => {
+                let open = statmc_hasl::lint(text, self.given)?.open_names;
+                let is_open = |name: &str| open.iter().any(|open| open == name);
+                self.with_constants(is_open, |constants| load_query(query, constants))?
+            }
+            _ => self.with_constants(|_| true, |constants| load_query(query, constants))?,
+        };
+        Ok(vec![Piece::Monitored(logic.into(), TrapHandling::of(query), None)])
+    }
+
+    /// Loads something with the given constants and some of the model's.
+    fn with_constants<T>(
+        &self,
+        is_wanted: impl Fn(&str) -> bool,
+        load: impl FnOnce(&Constants) -> Result<T>,
+    ) -> Result<T> {
+        let own = self.model.constants().filter(|(name, _)| is_wanted(name));
+        let given = self.given.iter().map(|(name, value)| (name, value.clone()));
+        let all: Constants = own.chain(given).map(|(name, value)| (name.into(), value)).collect();
+        let loaded = load(&all);
+        let read = self.given.iter().filter(|(name, _)| all.was_read(name));
+        read.for_each(|(name, _)| _ = self.given.get(name));
+        loaded
+    }
+
+    fn properties(
+        &self,
+        flags: &[SourceText],
+        file: Option<&SourceText>,
+        picked: &[String],
+    ) -> Result<Vec<Piece>> {
+        if flags.is_empty() && file.is_none() {
+            return match picked {
+                [] => self.all_stored(),
+                _ => picked.iter().map(|name| self.stored(name)).collect(),
+            };
+        }
+        let is_stored = |name: &String| {
+            self.model.properties().any(|(stored, _)| stored == name)
+                && Selection::read(flags, file, std::slice::from_ref(name)).is_err()
+        };
+        let (stored, filed): (Vec<_>, Vec<_>) = picked.iter().cloned().partition(is_stored);
+        let mut pieces = stored.iter().map(|name| self.stored(name)).collect::<Result<Vec<_>>>()?;
+        let mut selection = Selection::read(flags, file, &filed)?;
+        if filed.is_empty() && !stored.is_empty() {
+            selection.properties.retain(|property| flags.contains(&property.source));
+        }
+        let with_model = LazyCell::new(|| {
+            let (mut whole, prism) =
+                (selection.clone(), statmc_prism::parse_model(self.text).ok()?);
+            whole.definitions.push((self.text.clone(), prism.definitions));
+            Some(whole)
+        });
+        let own = PropertySlicer::new(&selection);
+        let in_prism = LazyCell::new(|| with_model.as_ref().map(PropertySlicer::new));
+        for (number, property) in selection.properties.iter().enumerate() {
+            let lower = |within: &Selection| {
+                self.model.lower_property(property, &within.definitions, self.given)
+            };
+            // The whole finds what is defined twice, and has more names to suggest for an error.
+            let quick = (number > 0).then(|| lower(&own.of(property)).ok()).flatten();
+            pieces.push(match quick.map_or_else(|| lower(&selection), Ok)? {
+                Some(lowered) => Piece::Compiled(lowered.into(), Vec::new()),
+                None => Self::monitored(match &*in_prism {
+                    Some(excerpts) => Properties::new(excerpts.of(property), self.given)?,
+                    None => {
+                        self.with_constants(|_| true, |all| Properties::new(own.of(property), all))?
+                    }
+                }),
+            });
+        }
+        Ok(pieces)
+    }
+
+    fn monitored(properties: Properties) -> Piece {
+        let filter = properties.filter(0).map(|operator| Filter { operator, states: None });
+        Piece::Monitored(Arc::new(properties), TrapHandling::IfDecisive, filter)
+    }
+
+    fn stored(&self, name: &str) -> Result<Piece> {
+        match self.model.properties().find(|(stored, _)| *stored == name) {
+            Some((_, Ok(property))) => Ok(Piece::Compiled(property.clone().into(), Vec::new())),
+            Some((_, Err(error))) => Err(error.clone()),
+            None => {
+                let names: Vec<_> = self.model.properties().map(|(name, _)| name).collect();
+                let error = format!("{} holds no property called `{name}`", self.text.name);
+                Err(Diagnostic::new(error).help(match names.join(", ") {
+                    names if names.is_empty() => "pass a file of properties with --props".into(),
+                    names => format!("its properties are {names}"),
+                }))
+            }
+        }
+    }
+
+    /// Those that cannot be checked are left out with a warning, unless that is all of them.
+    fn all_stored(&self) -> Result<Vec<Piece>> {
+        let refused = || self.model.properties().filter_map(|(name, it)| Some((name, it.err()?)));
+        let skip = |(name, error): (&str, &Diagnostic)| {
+            Diagnostic::new(format!("`{name}` is left out: {}", error.one_line()))
+        };
+        let mut warnings: Vec<_> = refused().map(skip).collect();
+        let usable = self.model.properties().filter_map(|(_, property)| property.ok());
+        let pieces: Vec<_> = usable
+            .map(|property| Piece::Compiled(property.clone().into(), std::mem::take(&mut warnings)))
+            .collect();
+        match refused().next() {
+            _ if !pieces.is_empty() => Ok(pieces),
+            Some((_, error)) => Err(error.clone()),
+            None => Err(Diagnostic::new(format!(
+                "there is no query, and {} holds no property",
+                self.text.name
+            ))
+            .help("pass --prop 'P=? [ F<=5 x>3 ]', --props FILE or --measure 'E(LAST(x))'")),
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Words a run that ends an analysis: what happened, where, and how to see it again.
+
+use statmc_expr::Diagnostic;
+use statmc_format::job::Job;
+use statmc_format::replay::Replay;
+use statmc_format::request::is_open_choice;
+use statmc_format::source::SourceSpec;
+use statmc_source::NONDETERMINISM_HELP;
+use statmc_trace::Outcome;
+
+use super::PreparedJob;
+
+/// For a run that was truncated, failed or lacked a value. `context` is the source's account.
+pub fn disallowed(
+    job: &PreparedJob,
+    index: u64,
+    result: &str,
+    outcome: Outcome<'_>,
+    context: &str,
+) -> Diagnostic {
+    let (what, flag) = match outcome {
+        Outcome::Truncated(_) => (format!("is truncated for `{result}`"), "--allow-truncated"),
+        Outcome::Missing(_) => (format!("failed for `{result}`"), "--allow-missing"),
+        _ => ("failed".to_owned(), "--allow-failed"),
+    };
+    let effect = match outcome {
+        Outcome::Missing(_) => "leaves such runs out of the result, and counts them",
+        _ => "goes on past such runs, at the price of a wider interval or of its guarantee",
+    };
+
+    let context = if context.is_empty() { String::new() } else { format!("\n{context}") };
+    let (run, replay) = (name_run(job, index), replay_command(job, index));
+    let advice = match is_open_choice(outcome) {
+        true => NONDETERMINISM_HELP.to_owned(),
+        false => format!("{flag} {effect}"),
+    };
+    let error = cause_of(outcome)
+        .reword(|cause| format!("{run} {what}: {cause}{context}\nreplay it with: {replay}"));
+    // The library has none of these flags.
+    if matches!(job.spec.source, SourceSpec::InProcess) {
+        error
+    } else {
+        Diagnostic::new(error.to_string()).help(advice)
+    }
+}
+
+/// For a run that could not be made at all.
+pub fn fatal(job: &PreparedJob, index: u64, cause: &str) -> Diagnostic {
+    let (run, replay) = (name_run(job, index), replay_command(job, index));
+    Diagnostic::new(format!("{cause}\nthis was {run}; replay it with: {replay}"))
+}
+
+/// Why a run was truncated, failed or lacked a value.
+pub fn cause_of(outcome: Outcome<'_>) -> Diagnostic {
+    match outcome {
+        Outcome::Truncated(cause) | Outcome::Failed(cause) => Diagnostic::from_text(cause),
+        Outcome::Missing(name) => {
+            Diagnostic::new(format!("the value of `{name}` is missing (empty, NA or NaN)"))
+        }
+        Outcome::Accepted(_) | Outcome::Rejected { .. } => Diagnostic::new(""),
+    }
+}
+
+pub fn name_run(job: &PreparedJob, index: u64) -> String {
+    let run = job.run(index);
+    match job.source.stored_runs() {
+        Some(_) => format!("run {}", run.index),
+        None => format!("run {} (seed {})", run.index, run.seed),
+    }
+}
+
+/// A command, quoted for a shell, that prints the run as a trace.
+pub fn replay_command(prepared: &PreparedJob, index: u64) -> String {
+    let job = &prepared.spec;
+    if let SourceSpec::InProcess = job.source {
+        return format!(
+            "a model that starts and steps with Rng::new({})",
+            prepared.run(index).seed
+        );
+    }
+    let Job { ref source, seed, limits, policy, initial_state, .. } = *job;
+    let replay = Replay { source, constants: &job.points[0], seed, limits, policy, initial_state };
+    replay.command(prepared.run(index).index)
+}

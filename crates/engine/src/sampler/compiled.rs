@@ -1,0 +1,91 @@
+//! Answers a job's compiled properties on one thread.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use statmc_expr::Result;
+use statmc_source::RunError;
+use statmc_trace::{Answer, Outcomes, Recorder};
+
+use super::run_loop::MAX_BATCH_TIME;
+use crate::batch::{Batch, BatchRequest};
+use crate::job::PreparedJob;
+use crate::query::Compiled;
+
+/// Reading the clock costs as much as a short run, so it is read after so many.
+const RUNS_PER_LOOK: u64 = 64;
+
+pub struct CompiledRunner {
+    compiled: Arc<Compiled>,
+    runner: statmc_model::Runner,
+    /// By property.
+    live: Vec<bool>,
+}
+
+impl CompiledRunner {
+    /// `None` if the order asks for no compiled property.
+    pub fn for_request(request: &BatchRequest) -> Result<Option<Self>> {
+        let PreparedJob { spec: job, compiled, .. } = &*request.job;
+        let Some(compiled) = compiled.clone() else {
+            return Ok(None);
+        };
+        let live: Vec<bool> = compiled.queries.iter().map(|&query| request.live[query]).collect();
+        if !live.contains(&true) {
+            return Ok(None);
+        }
+        let start = compiled.loaded.start(job.initial_state)?;
+        let runner = compiled.program()?.runner(start, job.policy.unwrap_or_default())?;
+        Ok(Some(Self { compiled, runner, live }))
+    }
+
+    /// The order needs no monitor.
+    pub fn suffices_for(&self, request: &BatchRequest) -> bool {
+        let count = |live: &[bool]| live.iter().filter(|&&live| live).count();
+        !request.traces && count(&self.live) == count(&request.live)
+    }
+
+    /// Makes the first runs of an order, for about so long at most.
+    pub fn run_batch(&mut self, request: &BatchRequest) -> Batch {
+        let began = Instant::now();
+        let has_time = |index: &u64| {
+            (index - request.runs.start) % RUNS_PER_LOOK != 1 || began.elapsed() < MAX_BATCH_TIME
+        };
+        let mut outcomes = self.run(request, request.runs.clone().take_while(has_time));
+        if self.compiled.queries.iter().enumerate().any(|(property, &query)| property != query) {
+            let by_property = std::mem::take(&mut outcomes);
+            for run in 0..by_property.len() {
+                self.answers(&by_property, run).for_each(|answer| outcomes.push(answer));
+                outcomes.end_run();
+            }
+        }
+        let seconds = began.elapsed().as_secs_f64();
+        Batch { first: request.runs.start, outcomes, seconds, ..Batch::default() }
+    }
+
+    /// Adds its answers to a run that monitors see too, and returns the steps that they took.
+    pub fn run_one(
+        &mut self,
+        request: &BatchRequest,
+        index: u64,
+        recorder: &mut Recorder,
+    ) -> Result<u64, RunError> {
+        let outcomes = self.run(request, [index].into_iter());
+        if outcomes.is_empty() {
+            return Err(RunError::Cancelled);
+        }
+        self.answers(&outcomes, 0).for_each(|answer| recorder.adopt(answer));
+        Ok(outcomes.run(0).map(|answer| answer.steps).max().unwrap_or(0))
+    }
+
+    fn run(&mut self, request: &BatchRequest, indices: impl Iterator<Item = u64>) -> Outcomes {
+        let (seeds, mut outcomes) =
+            (indices.map(|run| request.job.run(run).seed), Outcomes::default());
+        let max_steps = request.job.spec.limits.max_steps;
+        self.runner.run(seeds, &self.live, max_steps, &request.cancel, &mut outcomes);
+        outcomes
+    }
+
+    fn answers<'a>(&self, outcomes: &'a Outcomes, run: usize) -> impl Iterator<Item = Answer<'a>> {
+        outcomes.run(run).map(|it| Answer { query: self.compiled.queries[it.query], ..it })
+    }
+}

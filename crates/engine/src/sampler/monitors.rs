@@ -1,0 +1,159 @@
+//! All the monitors of a job, bound to one source.
+
+use statmc_expr::Result;
+use statmc_source::{Signal, Source};
+use statmc_trace::{Binder, End, Monitor, Recorder};
+
+use crate::job::PreparedJob;
+use crate::query::TrapHandling;
+
+pub struct MonitorSet {
+    slots: Vec<MonitorSlot>,
+    /// Something is read on demand, so the simulator must pause where a monitor may ask.
+    probes: bool,
+    /// Some monitor only rides along.
+    has_riders: bool,
+    names_actions: bool,
+    started: bool,
+    /// The steps that the compiled properties took in this run.
+    pub compiled_steps: Option<u64>,
+}
+
+struct MonitorSlot {
+    monitor: Box<dyn Monitor>,
+    queries: std::ops::Range<usize>,
+    /// How many of its queries are open in this run.
+    open: usize,
+    passive: bool,
+    traps: TrapHandling,
+}
+
+impl MonitorSet {
+    /// With `everything`, the source also reads the columns that no monitor needs.
+    pub fn bind(
+        job: &PreparedJob,
+        everything: bool,
+        source: &mut dyn Source,
+        recorder: &mut Recorder,
+    ) -> Result<Self> {
+        let mut binder = Binder::new(source.schema());
+        let mut slots = Vec::new();
+        for part in job.parts.iter().filter(|part| part.compiled.is_none()) {
+            let queries = part.base..part.base + part.logic.query_count();
+            let passive = job.spec.queries[part.group].passive();
+            slots.push(MonitorSlot {
+                monitor: part.logic.monitor(&mut binder)?,
+                queries,
+                open: 0,
+                passive,
+                traps: part.traps,
+            });
+        }
+        if everything {
+            binder.bind_everything();
+        }
+        source.bind(&binder)?;
+        let variables = binder.schema().variables.len() + binder.on_demand().len();
+        recorder.name_variables((0..variables).map(|variable| binder.name_of(variable)).collect());
+        Ok(Self {
+            has_riders: slots.iter().any(|slot| slot.passive),
+            names_actions: binder.wants_everything(),
+            slots,
+            probes: !binder.on_demand().is_empty(),
+            started: false,
+            compiled_steps: None,
+        })
+    }
+
+    pub fn begin_run(&mut self, live: &[bool]) {
+        self.started = false;
+        for slot in &mut self.slots {
+            slot.open = live[slot.queries.clone()].iter().filter(|&&live| live).count();
+        }
+    }
+
+    pub fn probes(&self) -> bool {
+        self.probes
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.started
+    }
+
+    /// The most rows that the source may print without a pause.
+    #[inline]
+    pub fn max_rows(&self) -> u64 {
+        match (self.probes, self.started) {
+            (false, _) => u64::MAX,
+            (true, false) => 1,
+            (true, true) => {
+                let open = self.slots.iter().filter(|slot| slot.open > 0);
+                open.map(|slot| slot.monitor.rows_until_probe()).min().unwrap_or(1)
+            }
+        }
+    }
+
+    /// Passes a signal on to every monitor that has an open query.
+    #[inline]
+    pub fn show(&mut self, signal: Signal, source: &mut dyn Source, recorder: &mut Recorder) {
+        if self.names_actions {
+            recorder.learn_actions(|action| source.action_name(action));
+        }
+        let (event, probe) = source.event();
+        let started = std::mem::replace(&mut self.started, true);
+        if started && signal == Signal::Event {
+            recorder.count_step();
+        }
+        for slot in self.slots.iter_mut().filter(|slot| slot.open > 0) {
+            let open_before = recorder.open_count();
+            recorder.rebase(slot.queries.start);
+            match signal {
+                Signal::Event if started => slot.monitor.step(&event, probe, recorder),
+                Signal::Event => slot.monitor.start(&event, probe, recorder),
+                Signal::Wait(time) => slot.monitor.wait(time, probe, recorder),
+                Signal::End(end, _) => slot.monitor.end(end, probe, recorder),
+                Signal::Choose(_) => {}
+            }
+            slot.open -= open_before - recorder.open_count();
+        }
+        self.release_riders(recorder);
+    }
+
+    pub fn takes_traps(&self) -> bool {
+        self.slots.iter().any(|slot| slot.open > 0 && slot.traps != TrapHandling::Ignored)
+    }
+
+    /// The run is trapped, though it can go on for the monitors that this does not decide.
+    pub fn show_trap(&mut self, end: End, recorder: &mut Recorder) {
+        for slot in self.slots.iter_mut().filter(|slot| slot.open > 0) {
+            let open_before = recorder.open_count();
+            recorder.rebase(slot.queries.start);
+            slot.traps.offer(end, &mut *slot.monitor, recorder);
+            slot.open -= open_before - recorder.open_count();
+        }
+        self.release_riders(recorder);
+    }
+
+    #[inline]
+    fn release_riders(&mut self, recorder: &mut Recorder) {
+        if self.has_riders
+            && Some(recorder.steps()) >= self.compiled_steps
+            && self.slots.iter().all(|slot| slot.passive || slot.open == 0)
+        {
+            self.leave(true, recorder);
+        }
+    }
+
+    /// The run is left before its end, which is enough for some monitors.
+    pub fn leave(&mut self, only_riders: bool, recorder: &mut Recorder) {
+        let leaves = |slot: &&mut MonitorSlot| {
+            self.started && slot.open > 0 && (slot.passive || !only_riders)
+        };
+        for slot in self.slots.iter_mut().filter(leaves) {
+            recorder.rebase(slot.queries.start);
+            if recorder.is_open(0) {
+                slot.monitor.leave(recorder);
+            }
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! The plain sampler: one index is one run, which compiled properties and monitors answer.
+
+use statmc_expr::Diagnostic;
+use statmc_source::{ChoiceResolver, EndReason, RunError, Signal, Source, ThreadContext};
+use statmc_trace::{End, Outcome};
+
+use super::Sampler;
+use super::compiled::CompiledRunner;
+use super::monitors::MonitorSet;
+use super::run_loop::RunLoop;
+use super::trace_recorder::refusal;
+use crate::batch::{Batch, BatchRequest};
+use crate::job::PreparedJob;
+
+/// Cancellation is checked after this many signals of a run.
+const SIGNALS_PER_CHECK: u64 = 1 << 10;
+
+pub struct PlainSampler {
+    runs: RunLoop,
+    /// Bound on the first run, and again whenever the source's schema changes.
+    monitors: Option<MonitorSet>,
+    thread: ThreadContext,
+}
+
+impl PlainSampler {
+    pub fn new(thread: &ThreadContext) -> Self {
+        Self { runs: RunLoop::default(), monitors: None, thread: thread.clone() }
+    }
+}
+
+impl Sampler for PlainSampler {
+    fn sample(&mut self, request: &BatchRequest, source: &mut dyn Source) -> Batch {
+        let mut compiled = match CompiledRunner::for_request(request) {
+            Ok(Some(mut all)) if all.suffices_for(request) => return all.run_batch(request),
+            Ok(some) => some,
+            Err(error) => return Batch::fatal(request, &error),
+        };
+        let job = &*request.job;
+        self.runs.sample(request, source, |runs, source, index, options| {
+            let run = job.run(index);
+            // Run 0 always carries the warnings, as the batch of an earlier binding may be discarded.
+            if source.begin(run, options)? || index == 0 {
+                self.monitors = None;
+            }
+            let monitors = match &mut self.monitors {
+                Some(monitors) => monitors,
+                unbound => {
+                    let bound = MonitorSet::bind(job, request.traces, source, &mut runs.recorder);
+                    let bound = bound.map_err(|error| explain_unbound(error, job, source))?;
+                    runs.note_warnings(index, source);
+                    unbound.insert(bound)
+                }
+            };
+            // The seed makes the same run for the compiled properties and then for the monitors.
+            let steps = compiled.as_mut().map(|it| it.run_one(request, index, &mut runs.recorder));
+            monitors.compiled_steps = steps.transpose()?;
+            runs.check_answers(source);
+            monitors.begin_run(&request.live);
+            source.report_traps(monitors.takes_traps() || request.traces);
+            let choices = ChoiceResolver::new(options.policy, run);
+            let played =
+                follow(runs, source, monitors, choices, job.spec.limits.max_steps, &self.thread);
+            if let Err(RunError::Failed(_)) = played {
+                monitors.leave(true, &mut runs.recorder);
+            }
+            played
+        })
+    }
+}
+
+/// Passes the signals of one run to the monitors, until every live query has its answer.
+fn follow(
+    runs: &mut RunLoop,
+    source: &mut dyn Source,
+    monitors: &mut MonitorSet,
+    mut choices: ChoiceResolver,
+    max_steps: u64,
+    thread: &ThreadContext,
+) -> Result<(), RunError> {
+    let (mut signals, mut pauses) = (0_u64, 0_u64);
+    let mut open = runs.recorder.open_count();
+    if runs.trace.is_some() && monitors.probes() {
+        return Err(refusal("observations that are read on demand"));
+    }
+    while open > 0 || trace_lags(runs, monitors) {
+        let signal = source.next(monitors.max_rows())?;
+        let must_leave = match signal {
+            Signal::Event => monitors.has_started() && runs.recorder.steps() >= max_steps,
+            Signal::End(end, _) if source.report_traps(false) => {
+                monitors.show_trap(end, &mut runs.recorder);
+                runs.check_answers(source);
+                open = runs.recorder.open_count();
+                let is_over = open == 0 && Some(runs.recorder.steps()) >= monitors.compiled_steps;
+                if let Some(trace) = runs.trace.as_mut().filter(|_| is_over && end == End::Closed) {
+                    trace.note(signal, source)?;
+                }
+                continue;
+            }
+            Signal::End(_, reason) => reason == EndReason::Abridged,
+            Signal::Choose(count) if choices.made < max_steps => {
+                choices.answer(count, source)?;
+                thread.check_cancelled()?;
+                continue;
+            }
+            Signal::Choose(_) => true,
+            Signal::Wait(_) => {
+                pauses += 1;
+                pauses > max_steps
+            }
+        };
+        if must_leave {
+            monitors.leave(false, &mut runs.recorder);
+            runs.trace.iter_mut().for_each(|trace| trace.fail("it was truncated at --max-steps"));
+            runs.close_all(Outcome::Truncated(&describe_leaving(signal, max_steps)), source);
+            break;
+        }
+        if let Some(trace) = &mut runs.trace {
+            trace.note(signal, source)?;
+        }
+        monitors.show(signal, source, &mut runs.recorder);
+        if runs.recorder.open_count() != open {
+            runs.check_probe(source)?;
+            runs.check_answers(source);
+            open = runs.recorder.open_count();
+        }
+        if let (Signal::End(end, reason), true) = (signal, open > 0) {
+            runs.check_probe(source)?;
+            runs.close_all(
+                Outcome::Truncated(&describe_early_end(end, reason).to_string()),
+                source,
+            );
+            break;
+        }
+        signals += 1;
+        if signals % SIGNALS_PER_CHECK == 0 {
+            thread.check_cancelled()?;
+        }
+    }
+    runs.trace.as_mut().map_or(Ok(()), |trace| trace.read_on(source, choices))
+}
+
+/// True if the kept trace must go on. It goes one event past the compiled properties, because only
+/// that event shows that their time bounds have passed.
+#[inline]
+fn trace_lags(runs: &RunLoop, monitors: &MonitorSet) -> bool {
+    runs.trace.as_ref().is_some_and(|trace| !trace.has_ended)
+        && Some(runs.recorder.steps()) <= monitors.compiled_steps
+}
+
+/// Adds the header to an error about an unknown name, as a log line may have been taken for it.
+fn explain_unbound(error: Diagnostic, job: &PreparedJob, source: &mut dyn Source) -> RunError {
+    let (schema, header) = (source.schema(), source.context());
+    if header.is_empty() || schema.on_demand || job.source.schema().is_some() {
+        return RunError::Fatal(error);
+    }
+    let error = Diagnostic::new(format!("{error}\n{header}"));
+    if !schema.discrete_time {
+        return RunError::Fatal(error);
+    }
+    RunError::Fatal(error.help(
+        "the first line is taken for the header, so a title or a log line above it must start \
+         with `#` or go to standard error",
+    ))
+}
+
+fn describe_leaving(signal: Signal, max_steps: u64) -> String {
+    match signal {
+        Signal::End(End::Cut(time), _) => format!(
+            "it was kept only up to time {time}, which decided the queries of its analysis\n\
+             help: ask about an earlier time, or keep runs whole by adding a --measure with no \
+             horizon to that analysis"
+        ),
+        _ => format!("it was still undecided at the --max-steps of {max_steps}"),
+    }
+}
+
+/// Why a run that has ended leaves a query undecided.
+pub fn describe_early_end(end: End, reason: EndReason) -> Diagnostic {
+    let cause = match end {
+        End::Cut(time) if reason == EndReason::EndOfOutput => {
+            let cause = format!("its output ends at time {time}, before the query is decided");
+            return Diagnostic::new(cause)
+                .help("if nothing more would ever happen, print `end` or pass --closed");
+        }
+        End::Cut(time) => format!("it was cut at time {time}, before the query was decided"),
+        End::Closed => "it came to rest, and the query is never decided".into(),
+        End::Trapped => "it is trapped in a cycle, and the query is never decided".into(),
+    };
+    Diagnostic::new(cause)
+}

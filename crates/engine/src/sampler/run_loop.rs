@@ -1,0 +1,141 @@
+//! The loop over the runs of a batch, shared by the samplers that make one source run for each index.
+//!
+//! It decides when a batch is full, repeats in lock-step a run that broke a simulator, and turns a
+//! source's failure into an outcome.
+
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use statmc_expr::ErrorKind;
+use statmc_format::job::Job;
+use statmc_format::request::Limits;
+use statmc_source::{RunError, RunOptions, Source};
+use statmc_trace::{Outcome, Recorder};
+
+use super::trace_recorder::TraceRecorder;
+use crate::batch::{Batch, BatchRequest};
+
+/// A batch is handed in early past either of these limits, so that progress shows and memory stays
+/// small.
+pub const MAX_BATCH_TIME: Duration = Duration::from_millis(400);
+const MAX_BATCH_BYTES: usize = 1 << 20;
+
+/// The batch under way, and the state of its current run.
+#[derive(Default)]
+pub struct RunLoop {
+    pub recorder: Recorder,
+    pub(super) trace: Option<TraceRecorder>,
+    limits: Limits,
+    batch: Batch,
+    /// The number of this run's answers that `check_answers` has seen.
+    checked: usize,
+    /// True if some answer of this run is a failure.
+    failed: bool,
+    /// The source's account of the first outcome that the job does not allow.
+    context: Option<String>,
+}
+
+impl RunLoop {
+    /// Makes the first runs of a request. `play` gives each live query its answer to the run that
+    /// has the given index in the job.
+    pub fn sample(
+        &mut self,
+        request: &BatchRequest,
+        source: &mut dyn Source,
+        mut play: impl FnMut(&mut Self, &mut dyn Source, u64, RunOptions) -> Result<(), RunError>,
+    ) -> Batch {
+        let (began, mut trace_bytes) = (Instant::now(), 0);
+        (self.batch.first, self.limits) = (request.runs.start, request.job.spec.limits);
+        for index in request.runs.clone() {
+            if let Err(error) = self.make_run(request, source, index, &mut play) {
+                self.recorder.discard_run();
+                self.batch.busy = matches!(error, RunError::Busy);
+                if let RunError::Fatal(error) = error {
+                    self.batch.killed |= error.kind() == ErrorKind::Killed;
+                    self.batch.fatal = Some(error.to_string());
+                }
+                break;
+            }
+            self.recorder.end_run();
+            self.batch.traces.extend(self.trace.take().map(TraceRecorder::finish));
+            trace_bytes += self.batch.traces.last().map_or(0, String::len);
+            if let Some(context) = self.context.take() {
+                self.batch.context = context;
+                break;
+            }
+            let is_full = self.recorder.outcomes().size() + trace_bytes > MAX_BATCH_BYTES
+                || began.elapsed() > MAX_BATCH_TIME;
+            if is_full || request.cancel.load(Ordering::Relaxed) {
+                break;
+            }
+        }
+        let (outcomes, seconds) = (self.recorder.take_outcomes(), began.elapsed().as_secs_f64());
+        Batch { outcomes, seconds, ..std::mem::take(&mut self.batch) }
+    }
+
+    /// Gives every live query its answer to one run, unless the run cannot be made.
+    fn make_run(
+        &mut self,
+        request: &BatchRequest,
+        source: &mut dyn Source,
+        index: u64,
+        play: &mut impl FnMut(&mut Self, &mut dyn Source, u64, RunOptions) -> Result<(), RunError>,
+    ) -> Result<(), RunError> {
+        let Job { policy, initial_state, first_run, .. } = request.job.spec;
+        let (policy, fingerprint) = (policy.unwrap_or_default(), request.fingerprints);
+        let mut options = RunOptions { lockstep: false, fingerprint, policy, initial_state };
+        loop {
+            (self.checked, self.failed, self.context) = (0, false, None);
+            self.recorder.begin_run(&request.live);
+            self.trace = request.traces.then(|| TraceRecorder::new(first_run + index));
+            let mut played = play(self, source, index, options);
+            if let Err(RunError::Failed(error)) = &played {
+                self.batch.killed |= error.kind() == ErrorKind::Killed;
+                self.trace.iter_mut().for_each(|trace| trace.fail(&error.to_string()));
+                self.close_all(Outcome::Failed(&error.to_string()), source);
+                played = Ok(());
+            }
+            let fingerprint = source.fingerprint().filter(|_| request.fingerprints);
+            if !matches!(played, Err(RunError::Busy)) {
+                source.finish(self.failed);
+            }
+            match played {
+                Err(RunError::Redo) if !options.lockstep => options.lockstep = true,
+                Err(error) => return Err(error),
+                Ok(()) => {
+                    self.batch.fingerprints.extend(fingerprint);
+                    return Ok(());
+                }
+            }
+            self.recorder.discard_run();
+        }
+    }
+
+    /// Attaches the source's warnings about its schema to the run with this index.
+    pub fn note_warnings(&mut self, index: u64, source: &dyn Source) {
+        self.batch.warnings.extend(source.warnings().into_iter().map(|warning| (index, warning)));
+    }
+
+    /// Looks at the answers given since the last call. If the job does not allow one, the source is
+    /// asked for its account now, while it is still at the line that caused it.
+    pub fn check_answers(&mut self, source: &mut dyn Source) {
+        for answer in self.recorder.answers(self.checked) {
+            self.checked += 1;
+            self.failed |= matches!(answer.outcome, Outcome::Failed(_));
+            if !self.limits.allow(answer.outcome) && self.context.is_none() {
+                self.context = Some(source.context());
+            }
+        }
+    }
+
+    /// Takes back the unchecked answers if a probe broke the simulator while they were given.
+    pub(super) fn check_probe(&mut self, source: &mut dyn Source) -> Result<(), RunError> {
+        source.check_probe().inspect_err(|_| self.recorder.reopen(self.checked))
+    }
+
+    /// Gives every open query the same outcome.
+    pub(super) fn close_all(&mut self, outcome: Outcome<'_>, source: &mut dyn Source) {
+        self.recorder.close_all(outcome);
+        self.check_answers(source);
+    }
+}

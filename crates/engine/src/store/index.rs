@@ -1,0 +1,108 @@
+//! Which runs of a job the journal holds, and which orders they can answer.
+
+use std::ops::Range;
+
+use statmc_expr::Result;
+
+use crate::batch::BatchRequest;
+use crate::codec::{Malformed, Reader, put_count, put_flags};
+
+/// How the runs of a record were made.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct RecordConditions {
+    pub fingerprints: bool,
+    /// Such a record holds one run.
+    pub failed: bool,
+    pub truncated: bool,
+    pub max_steps: u64,
+    pub live: Vec<bool>,
+}
+
+impl RecordConditions {
+    pub fn put(&self, out: &mut Vec<u8>) {
+        put_flags(out, &[self.fingerprints, self.failed, self.truncated]);
+        put_count(out, self.max_steps);
+        put_flags(out, &self.live);
+    }
+
+    pub fn read(reader: &mut Reader<'_>) -> Result<Self, Malformed> {
+        let [fingerprints, failed, truncated] = reader.flags()?[..] else {
+            return Err("it has terms of a newer format");
+        };
+        Ok(Self {
+            fingerprints,
+            failed,
+            truncated,
+            max_steps: reader.count()?,
+            live: reader.flags()?,
+        })
+    }
+
+    /// Whether a worker would answer the order's live queries in the same way.
+    fn serve(&self, request: &BatchRequest) -> bool {
+        let max_steps = request.job.spec.limits.max_steps;
+        (self.max_steps == max_steps || self.max_steps < max_steps && !self.truncated)
+            && (!self.failed || request.job.spec.limits.allow_failed)
+            && self.fingerprints >= request.fingerprints
+            && self.live.len() == request.live.len()
+            && self.live.iter().zip(request.live.iter()).all(|(answered, asked)| answered >= asked)
+    }
+}
+
+struct Entry {
+    runs: Range<u64>,
+    /// The furthest end among this entry and those before it, as entries may overlap.
+    reach: u64,
+    offset: u64,
+    conditions: usize,
+}
+
+#[derive(Default)]
+pub struct JournalIndex {
+    entries: Vec<Entry>,
+    conditions: Vec<RecordConditions>,
+}
+
+impl JournalIndex {
+    pub fn add(&mut self, runs: Range<u64>, offset: u64, conditions: RecordConditions) {
+        let known = self.conditions.iter().rposition(|known| *known == conditions);
+        let place = known.unwrap_or(self.conditions.len());
+        self.conditions.extend(known.is_none().then_some(conditions));
+        self.entries.push(Entry { runs, reach: 0, offset, conditions: place });
+    }
+
+    /// Readies it for the searches below, and returns how many different runs it has.
+    pub fn sort(&mut self) -> u64 {
+        self.entries.sort_by_key(|entry| entry.runs.start);
+        let (mut reach, mut runs) = (0, 0);
+        for entry in &mut self.entries {
+            runs += entry.runs.end.saturating_sub(entry.runs.start.max(reach));
+            reach = reach.max(entry.runs.end);
+            entry.reach = reach;
+        }
+        runs
+    }
+
+    fn split(&self, request: &BatchRequest) -> (&[Entry], &[Entry]) {
+        let start = request.runs.start;
+        self.entries.split_at(self.entries.partition_point(|entry| entry.runs.start <= start))
+    }
+
+    /// The offset of a record with the order's first run. A failure yields to a later success.
+    pub fn find(&self, request: &BatchRequest) -> Option<u64> {
+        let start = request.runs.start;
+        let near = self.split(request).0.iter().rev().take_while(|entry| entry.reach > start);
+        near.filter(|entry| {
+            entry.runs.end > start && self.conditions[entry.conditions].serve(request)
+        })
+        .max_by_key(|entry| (!self.conditions[entry.conditions].failed, entry.offset))
+        .map(|entry| entry.offset)
+    }
+
+    /// The first of the order's later runs that it has.
+    pub fn next_held(&self, request: &BatchRequest) -> Option<u64> {
+        let later = self.split(request).1.iter();
+        let mut within = later.take_while(|entry| entry.runs.start < request.runs.end);
+        Some(within.find(|entry| self.conditions[entry.conditions].serve(request))?.runs.start)
+    }
+}

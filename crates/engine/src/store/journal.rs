@@ -1,0 +1,177 @@
+//! The outcomes of every job of an analysis, recorded as they come and recalled in place of runs.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::path::Path;
+use std::sync::{Arc, Weak};
+
+use statmc_expr::Result;
+use statmc_format::job::{Key, key_of};
+use statmc_trace::Outcome;
+
+use super::index::{JournalIndex, RecordConditions};
+use super::log::Log;
+use super::traces::KeptTraces;
+use crate::batch::{Batch, BatchRequest};
+use crate::codec::{Malformed, Reader, put_batch};
+use crate::job::PreparedJob;
+use crate::pool::{BatchStore, Fold, ProgressSink};
+
+const BATCH_RECORD: u8 = 1;
+
+pub struct Journal {
+    log: Log,
+    /// What was there when it was opened.
+    indexes: HashMap<Key, JournalIndex>,
+    /// By the job's address, which the weak reference keeps from being used again.
+    keys: HashMap<usize, (Weak<PreparedJob>, Key)>,
+    /// The record that was read last, and its offset.
+    at_hand: Option<(u64, Batch)>,
+    traces: Option<KeptTraces>,
+    pub stored_runs: u64,
+    pub stored_failures: bool,
+}
+
+impl Journal {
+    /// With `retry_failed`, runs that are recorded as failed are made again.
+    pub fn open(path: &Path, retry_failed: bool, traces: Option<KeptTraces>) -> Result<Self> {
+        let (mut indexes, mut stored_failures) = (HashMap::<Key, JournalIndex>::new(), false);
+        let log = Log::open(path, &mut |offset, payload| {
+            let (key, conditions, mut batch) = parse(payload)?;
+            if !(conditions.failed && retry_failed) {
+                stored_failures |= conditions.failed;
+                indexes.entry(key).or_default().add(batch.runs()?, offset, conditions);
+            }
+            Ok(())
+        })?;
+        let stored_runs = indexes.values_mut().map(JournalIndex::sort).sum();
+        let keys = HashMap::new();
+        Ok(Self { log, indexes, keys, at_hand: None, traces, stored_runs, stored_failures })
+    }
+
+    fn key(&mut self, job: &Arc<PreparedJob>) -> Result<Key> {
+        Ok(match self.keys.entry(Arc::as_ptr(job).addr()) {
+            Entry::Occupied(known) => known.get().1,
+            Entry::Vacant(new) => new.insert((Arc::downgrade(job), key_of(&job.spec)?)).1,
+        })
+    }
+
+    fn load(&mut self, offset: u64, queries: usize) -> Result<&Batch> {
+        let batch = match self.at_hand.take() {
+            Some((at, batch)) if at == offset => batch,
+            _ => parse(&self.log.read(offset)?)
+                .and_then(|(.., batch)| batch.batch(queries))
+                .map_err(|cause| self.log.damaged(offset, cause))?,
+        };
+        Ok(&self.at_hand.insert((offset, batch)).1)
+    }
+
+    fn append(&mut self, request: &BatchRequest, batch: &Batch, trouble: RunFlags) -> Result<()> {
+        if batch.outcomes.is_empty() || trouble.is_fatal {
+            return Ok(());
+        }
+        let key = self.key(&request.job)?;
+        let conditions = RecordConditions {
+            fingerprints: request.fingerprints,
+            failed: trouble.failed,
+            truncated: trouble.truncated,
+            max_steps: request.job.spec.limits.max_steps,
+            live: request.live.to_vec(),
+        };
+        self.log.append(|out| {
+            out.push(BATCH_RECORD);
+            out.extend_from_slice(&key);
+            conditions.put(out);
+            put_batch(out, batch);
+        })
+    }
+}
+
+fn parse(payload: &[u8]) -> Result<(Key, RecordConditions, Reader<'_>), Malformed> {
+    let mut reader = Reader(payload);
+    if reader.bytes()? != [BATCH_RECORD] {
+        return Err("it is a record of a newer format");
+    }
+    Ok((reader.bytes()?, RecordConditions::read(&mut reader)?, reader))
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+struct RunFlags {
+    failed: bool,
+    truncated: bool,
+    /// It may end the analysis. Such a run is not kept, so that a resumption tries it again.
+    is_fatal: bool,
+}
+
+impl RunFlags {
+    #[inline]
+    fn of(job: &PreparedJob, batch: &Batch, run: usize) -> Self {
+        batch.outcomes.run(run).fold(Self::default(), |so_far, answer| Self {
+            failed: so_far.failed || matches!(answer.outcome, Outcome::Failed(_)),
+            truncated: so_far.truncated || matches!(answer.outcome, Outcome::Truncated(_)),
+            is_fatal: so_far.is_fatal || !job.spec.limits.allow(answer.outcome),
+        })
+    }
+}
+
+impl BatchStore for Journal {
+    fn recall(&mut self, request: &mut BatchRequest) -> Result<Option<Batch>> {
+        if self.traces.is_some() && KeptTraces::wants(&request.job) {
+            // A trace must not depend on which queries had retired when its run was ordered.
+            (request.traces, request.live) = (true, vec![true; request.live.len()].into());
+        }
+        let key = self.key(&request.job)?;
+        let Some(index) = self.indexes.get(&key) else { return Ok(None) };
+        let Some(offset) = index.find(request) else {
+            request.runs.end = index.next_held(request).unwrap_or(request.runs.end);
+            return Ok(None);
+        };
+        let batch = self.load(offset, request.live.len())?;
+        let runs = request.runs.start..request.runs.end.min(batch.end());
+        Ok(Some(batch.select(runs, |query| request.live[query])))
+    }
+
+    fn record(&mut self, request: &BatchRequest, batch: &Batch) -> Result<()> {
+        let (mut start, mut calm) = (batch.first, RunFlags::default());
+        for (run, index) in (batch.first..batch.end()).enumerate() {
+            let trouble = RunFlags::of(&request.job, batch, run);
+            if trouble.failed || trouble.is_fatal {
+                self.append(request, &batch.slice(start..index), std::mem::take(&mut calm))?;
+                self.append(request, &batch.slice(index..index + 1), trouble)?;
+                start = index + 1;
+            } else {
+                calm.truncated |= trouble.truncated;
+            }
+        }
+        if start == batch.first && batch.fatal.is_none() && !batch.busy {
+            return self.append(request, batch, calm);
+        }
+        self.append(request, &batch.slice(start..batch.end()), calm)
+    }
+
+    fn fold(
+        &mut self,
+        job: &Arc<PreparedJob>,
+        queue: usize,
+        batch: &Batch,
+        fold: &mut dyn Fold,
+    ) -> Result<()> {
+        let key = self.key(job)?;
+        let Some(traces) = self.traces.as_mut().filter(|_| KeptTraces::wants(job)) else {
+            return fold.absorb(queue, batch);
+        };
+        for index in batch.first..batch.end() {
+            if fold.demand(queue).is_none() {
+                break;
+            }
+            let run = batch.slice(index..index + 1);
+            fold.absorb(queue, &run)?;
+            traces.keep(key, job, &run)?;
+        }
+        Ok(())
+    }
+
+    fn close_jobs(&mut self, sink: &mut dyn ProgressSink) -> Result<()> {
+        self.traces.as_mut().map_or(Ok(()), |traces| traces.flush(sink))
+    }
+}
