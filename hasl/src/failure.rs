@@ -44,12 +44,12 @@ impl Failure {
     #[cold]
     pub fn record(self, query: usize, source: &SourceText, layout: &Layout, to: &mut Recorder) {
         let (span, why) = match *self.0 {
-            Cause::Missing(variable) => return to.miss(query, variable),
+            Cause::Missing(variable) => return to.record_missing(query, variable),
             Cause::Other(None, why) => return to.fail(query, &why),
             Cause::Other(Some(span), why) => (span, why),
             Cause::EvalError(span, error, involved) => {
                 if let Some(variable) = involved.into_iter().find_map(|it| layout.observed(it)) {
-                    return to.miss(query, variable);
+                    return to.record_missing(query, variable);
                 }
                 let why = format!("in `{}`, {error}", excerpt(source, &span));
                 (span, why)

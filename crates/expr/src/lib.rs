@@ -19,4 +19,4 @@ pub use expression::{BinaryOp, Expr, MAX_DEPTH, MAX_INTEGER, Slot, Type, UnaryOp
 pub use linear::{Linear, LinearValue, LinearWalk};
 pub use logic::{Logic, LongRun, LongRunMethod, Question, StateFunction, Subject, Weighting};
 pub use nesting::{Nesting, too_deep};
-pub use syntax_error::{explain_slip, stray_character, syntax_error};
+pub use syntax_error::{add_typo_hint, stray_character, syntax_error};

@@ -17,7 +17,7 @@ pub struct Nesting {
 
 impl Nesting {
     /// Counts the next token, and fails if the nesting is too deep.
-    pub fn pass(&mut self, source: &SourceText, token: &Span) -> Result<(), Diagnostic> {
+    pub fn count(&mut self, source: &SourceText, token: &Span) -> Result<(), Diagnostic> {
         match source.text.get(token.clone()).unwrap_or_default() {
             "(" | "[" | "{" => self.brackets += 1,
             "-" | "+" | "!" | "~" | "#" | "X" | "F" | "G" | "if" => self.prefixes += 1,

@@ -27,7 +27,7 @@ pub fn syntax_error<T>(source: &SourceText, error: ParseError<usize, T, Diagnost
 fn unexpected(source: &SourceText, start: usize, end: usize, expected: &[String]) -> Diagnostic {
     let found: String = source.text[start..end].chars().take(40).collect();
     let error = source.error(start..end, format!("unexpected `{found}`"));
-    explain_slip(with_expected(error, &found, expected), source, start)
+    add_typo_hint(with_expected(error, &found, expected), source, start)
 }
 
 /// The diagnostic for a lexer's error: no token starts at `offset`.
@@ -38,12 +38,12 @@ pub fn stray_character(source: &SourceText, offset: usize) -> Diagnostic {
         plain if plain.is_ascii_graphic() => format!("unexpected character `{plain}`"),
         other => format!("unexpected character `{}`", other.escape_debug()),
     };
-    explain_slip(source.error(offset..offset + 1, message), source, offset)
+    add_typo_hint(source.error(offset..offset + 1, message), source, offset)
 }
 
 /// Adds a hint to `error` if the text at `offset` has a decimal comma, or a typographic character
 /// that a word processor puts in place of an ASCII one.
-pub fn explain_slip(error: Diagnostic, source: &SourceText, offset: usize) -> Diagnostic {
+pub fn add_typo_hint(error: Diagnostic, source: &SourceText, offset: usize) -> Diagnostic {
     let (before, after) = source.text.split_at(source.text.floor_char_boundary(offset));
     if let ([.., b'0'..=b'9'], [b',', b'0'..=b'9', ..])
     | ([.., b'0'..=b'9', b','], [b'0'..=b'9', ..]) = (before.as_bytes(), after.as_bytes())

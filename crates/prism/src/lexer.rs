@@ -54,7 +54,7 @@ pub enum Token<'a> {
 pub fn tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>, Diagnostic> {
     let mut nesting = Nesting::default();
     let lexed = Token::lexer(&source.text).spanned().map(|(token, span)| match token {
-        Ok(token) => nesting.pass(source, &span).map(|()| (span.start, token, span.end)),
+        Ok(token) => nesting.count(source, &span).map(|()| (span.start, token, span.end)),
         Err(()) if source.text.as_bytes()[span.start] == b'@' => {
             let message = "`@` needs the number of an observation, as in `@0`";
             Err(source.error(span.start..span.start + 1, message))

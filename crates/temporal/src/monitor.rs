@@ -63,7 +63,7 @@ impl Checkers {
             match self.advance_all(paths.clone(), &mut advance) {
                 Ok(false) => {}
                 Ok(true) => recorder.accept(query, &self.verdicts[paths.clone()]),
-                Err(CheckError::Missing(variable)) => recorder.miss(query, variable),
+                Err(CheckError::Missing(variable)) => recorder.record_missing(query, variable),
                 Err(CheckError::Failed(reason)) => recorder.fail(query, &reason),
             }
         }

@@ -42,7 +42,7 @@ impl DisjunctDistances {
     pub fn nearest<T>(&mut self, (disjunction, wanted): (&T, bool), left: f64, right: f64) -> f64 {
         let key = (std::ptr::from_ref(disjunction).addr(), wanted);
         if !self.is_fixed
-            && let Some(factors) = Self::evening(left, right)
+            && let Some(factors) = Self::scale_factors(left, right)
         {
             self.factors.entry(key).or_insert(factors);
         }
@@ -54,7 +54,7 @@ impl DisjunctDistances {
 
     /// The factors that scale two distances to the shorter of them. `None` unless the distances
     /// differ, and both are positive and finite.
-    pub fn evening(left: f64, right: f64) -> Option<[f64; 2]> {
+    pub fn scale_factors(left: f64, right: f64) -> Option<[f64; 2]> {
         let least = left.min(right);
         let is_uneven = least > 0.0 && left != right && (left + right).is_finite();
         is_uneven.then(|| [least / left, least / right])

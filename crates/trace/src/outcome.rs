@@ -168,7 +168,7 @@ impl Recorder {
     }
 
     /// Records that the query needed `variable`, whose value is missing.
-    pub fn miss(&mut self, query: usize, variable: VariableId) {
+    pub fn record_missing(&mut self, query: usize, variable: VariableId) {
         let name = self.variable_names.get(variable).cloned().unwrap_or_default();
         self.answer(query, Outcome::Missing(&name));
     }

@@ -48,7 +48,7 @@ pub type Spanned<'a> = (usize, Token<'a>, usize);
 pub fn tokens(source: &SourceText, dialect: Dialect) -> Result<Vec<Spanned<'_>>, Diagnostic> {
     let (mut tokens, mut nesting) = (Vec::new(), Nesting::default());
     for (token, span) in Token::lexer(&source.text).spanned() {
-        nesting.pass(source, &span)?;
+        nesting.count(source, &span)?;
         match token {
             Err(()) => return Err(stray_character(source, span.start)),
             Ok(Token::Comment) if dialect == Dialect::File => {}

@@ -34,7 +34,7 @@ impl ClauseOutcome {
         match self {
             Self::Value(value) => recorder.accept(query, &[value]),
             Self::Discard(reason) => recorder.reject(query, reason),
-            Self::Missing(column) => recorder.miss(query, column),
+            Self::Missing(column) => recorder.record_missing(query, column),
             Self::Failed(why) => recorder.fail(query, &why),
             Self::Truncated(why) => recorder.answer(query, Outcome::Truncated(&why)),
             Self::Open => {}

@@ -37,7 +37,7 @@ pub fn tokens(
 ) -> impl Iterator<Item = Result<(usize, Token<'_>, usize), Diagnostic>> {
     let mut nesting = Nesting::default();
     Token::lexer(&source.text).spanned().map(move |(token, span)| match token {
-        Ok(token) => nesting.pass(source, &span).map(|()| (span.start, token, span.end)),
+        Ok(token) => nesting.count(source, &span).map(|()| (span.start, token, span.end)),
         Err(()) => {
             let rest = &source.text[source.text.floor_char_boundary(span.start)..];
             let message = match rest.chars().next().unwrap_or_default() {

@@ -87,7 +87,7 @@ fn raw_tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>, Diagnostic> {
     };
     let mut nesting = Nesting::default();
     let lexed = Token::lexer(&source.text).spanned().map(|(token, span)| {
-        nesting.pass(source, &span)?;
+        nesting.count(source, &span)?;
         Ok((span.start, token.map_err(|()| refuse(span.start))?, span.end))
     });
     lexed.collect()

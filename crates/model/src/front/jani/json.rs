@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
-use statmc_expr::{Diagnostic, MAX_DEPTH, SourceText, Span, explain_slip, too_deep};
+use statmc_expr::{Diagnostic, MAX_DEPTH, SourceText, Span, add_typo_hint, too_deep};
 
 /// The deepest expression, inside the objects and arrays that hold it.
 const DEEPEST: usize = MAX_DEPTH + 20;
@@ -52,7 +52,7 @@ impl<'a> Document<'a> {
             let message = error.to_string();
             let cause = message.split(" at line ").next().unwrap_or_default();
             let error = source.error(at..at + 1, format!("this is not valid JSON: {cause}"));
-            explain_slip(error, source, at)
+            add_typo_hint(error, source, at)
         })?;
         Ok(Self { source, text, root })
     }

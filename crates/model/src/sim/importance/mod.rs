@@ -65,7 +65,10 @@ impl Deriver<'_> {
     fn nearest(&self, left: Expr, right: Expr) -> Expr {
         let factors = self.start.and_then(|cells| {
             let reader = &mut Reader { variables: &self.network.variables, cells };
-            DisjunctDistances::evening(left.evaluate(reader).ok()?, right.evaluate(reader).ok()?)
+            DisjunctDistances::scale_factors(
+                left.evaluate(reader).ok()?,
+                right.evaluate(reader).ok()?,
+            )
         });
         let Some([for_left, for_right]) = factors else {
             return Expr::binary(BinaryOp::Min, left, right);
