@@ -170,9 +170,7 @@ impl Logic for Program {
 
     fn explain_rejection(&self, _query: usize, reason: u32) -> String {
         let location = self.code.discards.get(reason as usize);
-        location.map_or_else(String::new, |location| {
-            format!("by the `discard` at {}", location.position())
-        })
+        location.map_or_else(String::new, |at| format!("by the `discard` at {}", at.position()))
     }
 
     fn warnings(&self) -> Vec<Diagnostic> {

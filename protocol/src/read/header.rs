@@ -184,9 +184,7 @@ impl Layout {
         }
         let mut seen = HashSet::new();
         if let Some(name) = names.iter().find(|name| !name.is_empty() && !seen.insert(*name)) {
-            return Err(
-                BadLine::new(format!("two columns are named `{name}`")).help(NOT_A_HEADER_HELP)
-            );
+            return Err(BadLine::new(format!("two columns are named `{name}`")).help(TITLE_HELP));
         }
         let time = find_column(&names, options.time_column, "time")?;
         let action = find_column(&names, None, "action")?;
@@ -236,28 +234,28 @@ impl Layout {
     }
 }
 
-const NOT_A_HEADER_HELP: &str =
+const TITLE_HELP: &str =
     "the first line is taken for the header, so a title or a log line above it must start with `#`";
 
-/// Finds the column named `chosen` or, if the user chose none, `default_name`. An exact match is
+/// Finds the column named `chosen` or, if the user chose none, `default`. An exact match is
 /// preferred to one that differs in letter case.
 fn find_column(
     names: &[String],
     chosen: Option<&str>,
-    default_name: &str,
+    default: &str,
 ) -> Result<Option<usize>, BadLine> {
-    let wanted = chosen.unwrap_or(default_name);
+    let wanted = chosen.unwrap_or(default);
     if let Some(exact) = names.iter().position(|name| name == wanted) {
         return Ok(Some(exact));
     }
     let mut matches = (0..names.len()).filter(|&column| names[column].eq_ignore_ascii_case(wanted));
     match (matches.next(), matches.next()) {
         (Some(first), Some(second)) => Err(BadLine::new(format!(
-            "both `{}` and `{}` could be the {default_name} column",
+            "both `{}` and `{}` could be the {default} column",
             names[first], names[second]
         ))),
         (None, _) if chosen.is_some() => Err(BadLine::new(format!(
-            "--{default_name}-column names `{wanted}`, which is not in the header"
+            "--{default}-column names `{wanted}`, which is not in the header"
         ))),
         (column, _) => Ok(column),
     }

@@ -83,15 +83,11 @@ impl Row {
                 self.store(role, number);
                 continue;
             }
-            let cell = cells.next().ok_or_else(|| wrong_cell_count(line, layout))??;
+            let cell = cells.next().ok_or_else(|| wrong_width(line, layout))??;
             self.read_cell(column, cell, layout)?;
         }
         // Some programs end each cell with the separator.
-        if cells.any(|extra| extra != Ok(b"")) {
-            Err(wrong_cell_count(line, layout))
-        } else {
-            Ok(())
-        }
+        if cells.any(|extra| extra != Ok(b"")) { Err(wrong_width(line, layout)) } else { Ok(()) }
     }
 
     pub fn read_json(&mut self, line: &[u8], layout: &Layout) -> Result<(), BadLine> {
@@ -157,7 +153,7 @@ fn not_a_number(cell: &[u8], name: &str, column: usize) -> BadLine {
 }
 
 #[cold]
-fn wrong_cell_count(line: &[u8], layout: &Layout) -> BadLine {
+fn wrong_width(line: &[u8], layout: &Layout) -> BadLine {
     let (found, expected) = (Cells::new(line, layout.separator).count(), layout.names.len());
     let cells = if found == 1 { "cell" } else { "cells" };
     let header = excerpt(layout.names.join(" ").as_bytes());

@@ -45,7 +45,7 @@ pub(super) struct Connection<'a> {
     line: String,
     /// Resolves choices when there is no observer. It is separate from the model's generator, so
     /// that choices do not shift the model's draws.
-    choice_rng: Option<Rng>,
+    chooser: Option<Rng>,
     /// Set once the connection has ended.
     outcome: Option<io::Result<()>>,
 }
@@ -58,16 +58,7 @@ impl<'a> Connection<'a> {
         }
         output.line(&simulator.header());
         let (last_row, line) = Default::default();
-        Self {
-            simulator,
-            last_row,
-            rows_left: 0,
-            peer,
-            output,
-            line,
-            choice_rng: None,
-            outcome: None,
-        }
+        Self { simulator, last_row, rows_left: 0, peer, output, line, chooser: None, outcome: None }
     }
 
     pub fn close(mut self) -> io::Result<()> {
@@ -121,8 +112,8 @@ impl<'a> Connection<'a> {
         if count == 0 {
             return Err("a choice needs at least one option".into());
         }
-        if let Some(choice_rng) = &mut self.choice_rng {
-            return Ok(Some(choice_rng.below(count)));
+        if let Some(chooser) = &mut self.chooser {
+            return Ok(Some(chooser.below(count)));
         }
         self.output.line(&format!("choose {count}"));
         self.rows_left = 0;
@@ -180,10 +171,10 @@ impl<'a> Connection<'a> {
             Peer::Observer(input) => input,
             &mut Peer::Standalone { seed, flush_each_row } => {
                 let rows = if flush_each_row { 1 } else { u64::MAX };
-                return match self.choice_rng {
+                return match self.chooser {
                     Some(_) => Command::Continue { rows },
                     None => {
-                        self.choice_rng = Some(Rng::new(!seed));
+                        self.chooser = Some(Rng::new(!seed));
                         Command::Run { seed, rows }
                     }
                 };
@@ -210,9 +201,9 @@ impl<'a> Connection<'a> {
     /// a reset is not an error.
     fn finish(&mut self, outcome: io::Result<()>) {
         use io::ErrorKind::{BrokenPipe, ConnectionReset};
-        let has_disconnected =
+        let hung_up =
             matches!(&outcome, Err(e) if matches!(e.kind(), BrokenPipe | ConnectionReset));
-        self.outcome.get_or_insert(if has_disconnected { Ok(()) } else { outcome });
+        self.outcome.get_or_insert(if hung_up { Ok(()) } else { outcome });
         self.rows_left = 0;
     }
 }

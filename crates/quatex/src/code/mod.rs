@@ -129,8 +129,7 @@ impl Code {
         mut visitor: impl FnMut(RoutineId, &'a Body),
     ) {
         let mut seen = HashSet::new();
-        let mut pending: Vec<_> =
-            entries.into_iter().filter(|&main_file| seen.insert(main_file)).collect();
+        let mut pending: Vec<_> = entries.into_iter().filter(|&entry| seen.insert(entry)).collect();
         while let Some(routine) = pending.pop() {
             self.routines[routine].body.visit(&mut |body| {
                 visitor(routine, body);

@@ -13,7 +13,7 @@ use super::{Body, Code, Read, RoutineId};
 
 /// The condition under which a routine keeps waiting.
 pub struct Wait {
-    keeps_waiting: Test,
+    test: Test,
     /// The clock, which reads no argument, and the key, which reads only arguments.
     clock_and_key: Option<(Expr, Expr)>,
 }
@@ -40,9 +40,9 @@ pub enum Undecided {
 impl Wait {
     pub fn of(code: &Code, routine: RoutineId, body: &Body) -> Option<Self> {
         let mut analysis = WaitAnalysis { code, routine, clock_and_key: None };
-        let keeps_waiting = analysis.body(body);
-        (!matches!(keeps_waiting, Test::Known(false)))
-            .then_some(Self { keeps_waiting, clock_and_key: analysis.clock_and_key })
+        let test = analysis.body(body);
+        (!matches!(test, Test::Known(false)))
+            .then_some(Self { test, clock_and_key: analysis.clock_and_key })
     }
 
     pub fn clock(&self) -> Option<&Expr> {
@@ -60,12 +60,12 @@ impl Wait {
     /// True if the continuations keep waiting, given how the clock compares with their keys. Reads
     /// only the observations that each of them would read itself.
     #[inline]
-    pub fn keeps_waiting(
+    pub fn holds(
         &self,
         order: Option<Ordering>,
         scope: &mut impl Scope,
     ) -> Result<bool, Undecided> {
-        self.keeps_waiting.decide(&mut |test| match test {
+        self.test.decide(&mut |test| match test {
             Test::Shared(condition) => condition.holds(scope).map_err(|_| Undecided::Wake),
             Test::Keyed(relation) => {
                 let order = order.ok_or(Undecided::NeedsClock)?;
@@ -80,7 +80,7 @@ impl Wait {
     /// steps.
     pub fn wakes_at(&self, key: f64, from: f64, scope: &mut impl LookaheadScope) -> f64 {
         let mut until = f64::INFINITY;
-        let keeps_waiting = self.keeps_waiting.decide(&mut |test| {
+        let holds = self.test.decide(&mut |test| {
             let (left, relation, right) = match (test, self.clock()) {
                 (&Test::Keyed(relation), Some(clock)) => (clock, relation, key),
                 (Test::Shared(Expr::Binary(relation, left, right)), _)
@@ -106,7 +106,7 @@ impl Wait {
             }
             Ok(relation.apply(left, right) != 0.0)
         });
-        if matches!(keeps_waiting, Ok(true)) { until } else { from }
+        if matches!(holds, Ok(true)) { until } else { from }
     }
 }
 

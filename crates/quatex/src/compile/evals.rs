@@ -76,7 +76,7 @@ impl Expander<'_> {
         let context = Context::new(source, &[], &[]);
         let query = &eval.query;
         let Kind::Call { name, next: false } = &query.kind else {
-            return self.single_clause(context, eval, query, None);
+            return self.unswept(context, eval, query, None);
         };
         let count = query.children.iter().take_while(|node| is_expectation(node)).count();
         let (expectations, rest) = query.children.split_at(count);
@@ -112,9 +112,7 @@ impl Expander<'_> {
             return Err(wrong_arguments(wanted));
         }
         let long_run = self.long_run(context, method, rest)?;
-        expectations
-            .iter()
-            .try_for_each(|node| self.single_clause(context, eval, node, Some(&long_run)))
+        expectations.iter().try_for_each(|node| self.unswept(context, eval, node, Some(&long_run)))
     }
 
     fn points(
@@ -159,7 +157,7 @@ impl Expander<'_> {
         Ok(LongRun { function: 0, range, weighting, method, warmup, horizon, requirement: None })
     }
 
-    fn single_clause(
+    fn unswept(
         &mut self,
         context: Context<'_>,
         eval: &Eval,

@@ -155,9 +155,9 @@ impl Compiler<'_> {
                 let warning = context
                     .error(node, "between braces, this divides integers as Java does: 1/2 is 0")
                     .help("write one of them with a point, as in `1.0/2`, to keep the fraction");
-                let may_truncate =
+                let is_lossy =
                     quotient.as_constant().is_none_or(|quotient| quotient.fract() != 0.0);
-                if may_truncate && !self.warnings.contains(&warning) {
+                if is_lossy && !self.warnings.contains(&warning) {
                     self.warnings.push(warning);
                 }
                 Expr::unary(UnaryOp::Truncate, quotient)

@@ -151,11 +151,9 @@ impl<'a> Compiler<'a> {
             let is_inlined = value.as_constant().is_some()
                 && match (caller, argument_kind(argument)) {
                     (Caller::PlainQuery, _) => is_selector,
-                    (Caller::Sweep, _) | (_, ArgumentKind::Parameter) => true,
-                    (_, ArgumentKind::Literal) => {
-                        is_selector || caller != Caller::Operator(operator)
-                    }
-                    (_, ArgumentKind::Computed) => false,
+                    (Caller::Sweep, _) | (_, Argument::Parameter) => true,
+                    (_, Argument::Literal) => is_selector || caller != Caller::Operator(operator),
+                    (_, Argument::Computed) => false,
                 };
             let mut pass = |number: &mut Expr| {
                 let parameter = Expr::local(arguments.len());
@@ -186,7 +184,7 @@ impl<'a> Compiler<'a> {
     }
 }
 
-enum ArgumentKind {
+enum Argument {
     /// A parameter, passed on unchanged.
     Parameter,
     /// An expression that uses no parameter.
@@ -194,15 +192,15 @@ enum ArgumentKind {
     Computed,
 }
 
-fn argument_kind(argument: &Node) -> ArgumentKind {
+fn argument_kind(argument: &Node) -> Argument {
     match &argument.kind {
         Kind::Braces => argument_kind(&argument.children[0]),
-        Kind::Name(_) => ArgumentKind::Parameter,
+        Kind::Name(_) => Argument::Parameter,
         _ => {
-            let mut kind = ArgumentKind::Literal;
+            let mut kind = Argument::Literal;
             argument.visit(&mut |node| {
                 if matches!(node.kind, Kind::Name(_) | Kind::Format(_)) {
-                    kind = ArgumentKind::Computed;
+                    kind = Argument::Computed;
                 }
             });
             kind

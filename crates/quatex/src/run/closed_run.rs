@@ -5,7 +5,7 @@
 
 use statmc_expr::{EvalError, Scope, Slot};
 
-use super::continuation::{ClauseOutcome, Continuation, Evaluator};
+use super::continuation::{Answer, Continuation, Evaluator};
 use super::state::{Frame, State};
 use crate::code::LookaheadScope;
 
@@ -19,16 +19,16 @@ pub fn finish(
     evaluator: &mut Evaluator,
     continuation: &mut Continuation,
     state: &mut State<'_>,
-) -> ClauseOutcome {
+) -> Answer {
     let last = state.progress;
-    let mut outcome = keep_stepping(evaluator, continuation, state);
-    if outcome.is_none() {
+    let mut answer = keep_stepping(evaluator, continuation, state);
+    if answer.is_none() {
         state.progress.time = f64::INFINITY;
-        outcome = keep_stepping(evaluator, continuation, state)
-            .filter(|outcome| !matches!(outcome, ClauseOutcome::Failed(_)));
+        answer = keep_stepping(evaluator, continuation, state)
+            .filter(|answer| !matches!(answer, Answer::Failed(_)));
     }
     state.progress = last;
-    outcome.unwrap_or_else(|| truncated(continuation, state, "would wait for ever"))
+    answer.unwrap_or_else(|| truncated(continuation, state, "would wait for ever"))
 }
 
 /// Repeats the last state until the clause is decided. Returns `None` once no further step can
@@ -37,7 +37,7 @@ fn keep_stepping(
     evaluator: &mut Evaluator,
     continuation: &mut Continuation,
     state: &mut State<'_>,
-) -> Option<ClauseOutcome> {
+) -> Option<Answer> {
     // Brent's cycle detection: returning to the marked continuation is a cycle, unless the step
     // count was read on the way.
     let mut steps_matter = false;
@@ -49,8 +49,8 @@ fn keep_stepping(
         let next = next_wake_step(continuation, state)?;
         state.read_steps = next > state.progress.steps + 1;
         state.progress.steps = next;
-        if let Some(outcome) = evaluator.advance(continuation, state) {
-            return Some(outcome);
+        if let Some(answer) = evaluator.advance(continuation, state) {
+            return Some(answer);
         }
         steps_matter |= state.read_steps;
         if !steps_matter && continuation.is_same(evaluator.marked()) {
@@ -68,23 +68,20 @@ fn next_wake_step(continuation: &Continuation, state: &mut State<'_>) -> Option<
     let next = state.progress.steps + 1;
     let Some(wait) = &bound.code.routines[continuation.routine].wait else { return Some(next) };
     let Some(key) = wait.key(&continuation.arguments) else { return Some(next) };
-    let step =
-        wait.wakes_at(key, next as f64, &mut FinalStateScope(Frame { state, arguments: &[] }));
+    let step = wait.wakes_at(key, next as f64, &mut LastState(Frame { state, arguments: &[] }));
     (step <= MAX_EXACT_STEP).then_some(step as u64)
 }
 
-fn truncated(continuation: &Continuation, state: &State<'_>, how: &str) -> ClauseOutcome {
-    ClauseOutcome::Truncated(format!(
-        "the run closed, and {} {how}",
-        continuation.describe(state.bound)
-    ))
+fn truncated(continuation: &Continuation, state: &State<'_>, how: &str) -> Answer {
+    let routine = continuation.describe(state.bound);
+    Answer::Truncated(format!("the run closed, and {routine} {how}"))
 }
 
 /// The last state of a closed run at all later steps, in which everything but the step count is
 /// known.
-struct FinalStateScope<'s, 'a>(Frame<'s, 'a>);
+struct LastState<'s, 'a>(Frame<'s, 'a>);
 
-impl Scope for FinalStateScope<'_, '_> {
+impl Scope for LastState<'_, '_> {
     fn read(&mut self, slot: Slot) -> Result<f64, EvalError> {
         self.0.state.read_steps = false;
         let value = self.0.read(slot);
@@ -92,7 +89,7 @@ impl Scope for FinalStateScope<'_, '_> {
     }
 }
 
-impl LookaheadScope for FinalStateScope<'_, '_> {
+impl LookaheadScope for LastState<'_, '_> {
     fn counts_steps(&self, read: usize) -> bool {
         self.0.state.replies.counts_steps(self.0.state.bound, read)
     }

@@ -18,7 +18,7 @@ pub struct Continuation {
 
 /// How a clause ends.
 #[derive(Debug, Clone)]
-pub enum ClauseOutcome {
+pub enum Answer {
     Value(f64),
     Discard(u32),
     Missing(VariableId),
@@ -28,7 +28,7 @@ pub enum ClauseOutcome {
     Open,
 }
 
-impl ClauseOutcome {
+impl Answer {
     #[inline]
     pub fn record(self, query: usize, recorder: &mut Recorder) {
         match self {
@@ -89,17 +89,16 @@ impl Evaluator {
         &mut self,
         continuation: &mut Continuation,
         state: &mut State<'_>,
-    ) -> Option<ClauseOutcome> {
+    ) -> Option<Answer> {
         let why = match self.run(continuation, state) {
-            Ok(outcome) => return outcome,
-            Err(EvalError::Missing(column)) => return Some(ClauseOutcome::Missing(column)),
+            Ok(answer) => return answer,
+            Err(EvalError::Missing(column)) => return Some(Answer::Missing(column)),
             Err(EvalError::Unreadable) => state.error_cause.take(),
             Err(error) => Some(error.to_string()),
         };
-        let failure = |why| {
-            ClauseOutcome::Failed(format!("in {}: {why}", continuation.describe(state.bound)))
-        };
-        Some(why.map_or(ClauseOutcome::Open, failure))
+        let failure =
+            |why| Answer::Failed(format!("in {}: {why}", continuation.describe(state.bound)));
+        Some(why.map_or(Answer::Open, failure))
     }
 
     #[inline]
@@ -107,7 +106,7 @@ impl Evaluator {
         &mut self,
         continuation: &mut Continuation,
         state: &mut State<'_>,
-    ) -> Result<Option<ClauseOutcome>, EvalError> {
+    ) -> Result<Option<Answer>, EvalError> {
         const CALLS_BEFORE_CYCLE_CHECK: u64 = 16;
         let routines = &state.bound.code.routines;
         for calls in 1..=MAX_CALLS_PER_STATE {
@@ -122,7 +121,7 @@ impl Evaluator {
                         let value = value.evaluate(&mut frame)?;
                         return finite(value, state).map(Some);
                     }
-                    Body::Discard(reason) => return Ok(Some(ClauseOutcome::Discard(*reason))),
+                    Body::Discard(reason) => return Ok(Some(Answer::Discard(*reason))),
                     Body::Call(call) => break call,
                 }
             };
@@ -150,9 +149,9 @@ impl Evaluator {
 }
 
 #[inline]
-fn finite(value: f64, state: &mut State<'_>) -> Result<ClauseOutcome, EvalError> {
+fn finite(value: f64, state: &mut State<'_>) -> Result<Answer, EvalError> {
     if value.is_finite() {
-        return Ok(ClauseOutcome::Value(value));
+        return Ok(Answer::Value(value));
     }
     state.error_cause = Some(format!("the result is {value}, which has no mean"));
     Err(EvalError::Unreadable)

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
 use super::binding::BoundClauses;
-use super::continuation::{ClauseOutcome, Continuation, Evaluator};
+use super::continuation::{Answer, Continuation, Evaluator};
 use super::state::{Future, FutureRows, Progress, Replies, State};
 use super::wait_queues::WaitQueues;
 use super::{closed_run, distance};
@@ -26,7 +26,7 @@ pub struct ClauseMonitor {
 }
 
 /// The state of evaluation of all clauses. Every undecided query is in exactly one of `due`,
-/// `awaiting_step`, `provisional` and `wait_queues`.
+/// `need_step`, `provisional` and `wait_queues`.
 #[derive(Clone)]
 struct OpenClauses {
     evaluator: Evaluator,
@@ -35,9 +35,9 @@ struct OpenClauses {
     /// The queries that are still to be evaluated in this state.
     due: Vec<usize>,
     /// The queries that were evaluated in this state, and need the next one.
-    awaiting_step: Vec<usize>,
+    need_step: Vec<usize>,
     /// The queries whose outcomes hold only if the run continues.
-    provisional: Vec<(usize, ClauseOutcome)>,
+    provisional: Vec<(usize, Answer)>,
     wait_queues: WaitQueues,
     /// Indexed by query: the last step at which it assumed that the run continues, and its
     /// continuation from before that step.
@@ -50,7 +50,7 @@ impl ClauseMonitor {
             evaluator: Evaluator::default(),
             continuations: vec![Continuation::default(); bound.clauses.len()],
             due: Vec::new(),
-            awaiting_step: Vec::new(),
+            need_step: Vec::new(),
             provisional: Vec::new(),
             wait_queues: WaitQueues::new(&bound),
             rollbacks: vec![Default::default(); bound.clauses.len()],
@@ -86,17 +86,17 @@ impl OpenClauses {
             let continuation = &mut self.continuations[query];
             self.evaluator.mark(continuation);
             state.read_future = false;
-            let outcome = self.evaluator.advance(continuation, state);
+            let answer = self.evaluator.advance(continuation, state);
             let assumed_more_rows = state.read_future && state.progress.future == Future::Unknown;
             if assumed_more_rows {
                 let (before, (step, saved)) = (self.evaluator.marked(), &mut self.rollbacks[query]);
                 *step = Some(state.progress.steps);
                 saved.set(before.routine, &before.arguments);
             }
-            match outcome {
-                None => self.awaiting_step.push(query),
-                Some(outcome) if assumed_more_rows => self.provisional.push((query, outcome)),
-                Some(outcome) => outcome.record(query, recorder),
+            match answer {
+                None => self.need_step.push(query),
+                Some(answer) if assumed_more_rows => self.provisional.push((query, answer)),
+                Some(answer) => answer.record(query, recorder),
             }
         }
     }
@@ -105,9 +105,8 @@ impl OpenClauses {
     /// continues.
     fn roll_back(&mut self, last: u64) {
         self.due.extend(self.provisional.drain(..).map(|(query, _)| query));
-        self.due.extend(
-            self.awaiting_step.extract_if(.., |query| self.rollbacks[*query].0 == Some(last)),
-        );
+        self.due
+            .extend(self.need_step.extract_if(.., |query| self.rollbacks[*query].0 == Some(last)));
         for &query in &self.due {
             std::mem::swap(&mut self.continuations[query], &mut self.rollbacks[query].1);
         }
@@ -121,7 +120,7 @@ impl Monitor for ClauseMonitor {
         let open = &mut self.open;
         open.wait_queues.wake_all(&mut open.due);
         open.due.clear();
-        open.awaiting_step.clear();
+        open.need_step.clear();
         open.provisional.clear();
         for (query, clause) in self.bound.clauses.iter().enumerate() {
             if recorder.is_open(query) {
@@ -136,9 +135,9 @@ impl Monitor for ClauseMonitor {
 
     fn step(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
         let open = &mut self.open;
-        open.provisional.drain(..).for_each(|(query, outcome)| outcome.record(query, recorder));
-        for query in open.awaiting_step.drain(..) {
-            if !open.wait_queues.try_enqueue(&self.bound, query, &open.continuations[query]) {
+        open.provisional.drain(..).for_each(|(query, answer)| answer.record(query, recorder));
+        for query in open.need_step.drain(..) {
+            if !open.wait_queues.enqueue(&self.bound, query, &open.continuations[query]) {
                 open.due.push(query);
             }
         }
@@ -156,7 +155,7 @@ impl Monitor for ClauseMonitor {
             End::Trapped => {
                 open.provisional
                     .drain(..)
-                    .for_each(|(query, outcome)| outcome.record(query, recorder));
+                    .for_each(|(query, answer)| answer.record(query, recorder));
                 let why = "the run is trapped in a cycle, but QuaTEx needs to see every step";
                 return (0..open.continuations.len()).for_each(|query| recorder.fail(query, why));
             }
@@ -166,7 +165,7 @@ impl Monitor for ClauseMonitor {
         open.roll_back(self.progress.steps);
         open.evaluate_due(&mut state, recorder);
         if end == End::Closed {
-            for query in open.awaiting_step.drain(..) {
+            for query in open.need_step.drain(..) {
                 let continuation = &mut open.continuations[query];
                 closed_run::finish(&mut open.evaluator, continuation, &mut state)
                     .record(query, recorder);
@@ -177,9 +176,9 @@ impl Monitor for ClauseMonitor {
     fn rows_until_probe(&self) -> u64 {
         let (bound, open) = (&*self.bound, &self.open);
         let next = (self.progress.steps + 1) as f64;
-        let mut future_rows = FutureRows(bound, &self.replies);
+        let mut scope = FutureRows(bound, &self.replies);
         let wait = |routine: usize| bound.code.routines[routine].wait.as_ref();
-        let awaiting_step = open.awaiting_step.iter().map(|&query| {
+        let need_step = open.need_step.iter().map(|&query| {
             let Continuation { routine, arguments } = &open.continuations[query];
             (*routine, wait(*routine).and_then(|wait| wait.key(arguments)))
         });
@@ -187,12 +186,11 @@ impl Monitor for ClauseMonitor {
             open.wait_queues.representative_keys(next).map(|(routine, key)| (routine, Some(key)));
         let mut first = f64::INFINITY;
         for (routine, key) in
-            awaiting_step.chain(queued).filter(|&(routine, _)| bound.may_probe[routine])
+            need_step.chain(queued).filter(|&(routine, _)| bound.may_probe[routine])
         {
             let waiting = wait(routine).zip(key);
-            first = first.min(
-                waiting.map_or(next, |(wait, key)| wait.wakes_at(key, next, &mut future_rows)),
-            );
+            first =
+                first.min(waiting.map_or(next, |(wait, key)| wait.wakes_at(key, next, &mut scope)));
             if first == next {
                 break;
             }

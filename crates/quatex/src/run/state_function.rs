@@ -6,7 +6,7 @@ use statmc_expr::{Diagnostic, StateFunction};
 use statmc_trace::{Event, Probe};
 
 use super::binding::{Access, BoundClauses, BuiltIn};
-use super::continuation::{ClauseOutcome, Continuation, Evaluator};
+use super::continuation::{Answer, Continuation, Evaluator};
 use super::state::{Future, Progress, Replies, State};
 
 #[derive(Clone)]
@@ -18,14 +18,13 @@ pub struct BoundStateFunction {
     continuation: Continuation,
 }
 
-const NOT_A_STATE_FUNCTION: &str =
-    "the number of steps and the end of the run have no long-run mean";
+const NO_LONG_RUN_MEAN: &str = "the number of steps and the end of the run have no long-run mean";
 
 impl BoundStateFunction {
     pub fn new(bound: BoundClauses) -> Result<Self, Diagnostic> {
         let depends_on_run = |access: &Access| matches!(access, Access::BuiltIn(builtin) if *builtin != BuiltIn::Time);
         if let Some(read) = bound.accesses.iter().position(depends_on_run) {
-            return Err(bound.code.reads[read].1.error(NOT_A_STATE_FUNCTION));
+            return Err(bound.code.reads[read].1.error(NO_LONG_RUN_MEAN));
         }
         let replies = Replies::new(&bound);
         Ok(Self {
@@ -47,18 +46,18 @@ impl StateFunction for BoundStateFunction {
         let progress =
             Progress { steps: event.time as u64, time: event.time, future: Future::Unknown };
         let mut state = State::new(bound, event.values, progress, &mut self.replies, probe);
-        let outcome = self.evaluator.advance(&mut self.continuation, &mut state);
-        match outcome {
+        let answer = self.evaluator.advance(&mut self.continuation, &mut state);
+        match answer {
             _ if state.read_future
                 || (state.read_steps && !bound.binder.schema().discrete_time) =>
             {
-                Err(NOT_A_STATE_FUNCTION.to_owned())
+                Err(NO_LONG_RUN_MEAN.to_owned())
             }
-            Some(ClauseOutcome::Value(value)) => Ok(value),
-            Some(ClauseOutcome::Missing(column)) => {
+            Some(Answer::Value(value)) => Ok(value),
+            Some(Answer::Missing(column)) => {
                 Err(format!("`{}` has no value", bound.binder.name_of(column)))
             }
-            Some(ClauseOutcome::Failed(why)) => Err(why),
+            Some(Answer::Failed(why)) => Err(why),
             _ => {
                 Err(format!("{} is not a function of one state", self.continuation.describe(bound)))
             }

@@ -35,7 +35,7 @@ impl WaitQueues {
 
     /// Queues the query if its continuation is in a routine that waits. Returns true if it did.
     #[inline]
-    pub fn try_enqueue(
+    pub fn enqueue(
         &mut self,
         bound: &BoundClauses,
         query: usize,
@@ -82,9 +82,9 @@ impl WaitQueues {
             wake_queue(wait, queue, &mut frame, awake);
             if wake_step.is_some() || queue.len() < before {
                 let next = (steps + 1) as f64;
-                let mut future_rows = FutureRows(bound, frame.state.replies);
+                let mut scope = FutureRows(bound, frame.state.replies);
                 let steps_by_key = representative_keys(queue, next)
-                    .map(|key| wait.wakes_at(key, next, &mut future_rows));
+                    .map(|key| wait.wakes_at(key, next, &mut scope));
                 let first = steps_by_key.fold(f64::INFINITY, f64::min);
                 *wake_step = (first > next).then_some(first as u64);
             }
@@ -110,7 +110,7 @@ fn representative_keys(queue: &Queue, from: f64) -> impl Iterator<Item = f64> {
 
 #[inline]
 fn wake_queue(wait: &Wait, queue: &mut Queue, frame: &mut Frame<'_, '_>, awake: &mut Vec<usize>) {
-    let clock = match wait.keeps_waiting(None, frame) {
+    let clock = match wait.holds(None, frame) {
         Ok(true) => return,
         Err(Undecided::NeedsClock) => wait.clock().and_then(|clock| clock.evaluate(frame).ok()),
         Ok(false) | Err(Undecided::Wake) => None,
@@ -132,7 +132,7 @@ fn wake_queue(wait: &Wait, queue: &mut Queue, frame: &mut Frame<'_, '_>, awake: 
         (Ordering::Greater, 0..at),
     ];
     for (order, side) in sides {
-        if !side.is_empty() && !matches!(wait.keeps_waiting(Some(order), frame), Ok(true)) {
+        if !side.is_empty() && !matches!(wait.holds(Some(order), frame), Ok(true)) {
             awake.extend(queue.drain(side).map(|(_, query)| query));
         }
     }

@@ -44,9 +44,8 @@ impl Checker<'_> {
             _ => {}
         }
         node.children.iter().enumerate().try_for_each(|(position, child)| {
-            let is_tail_position =
-                matches!((&node.kind, position), (Kind::If, 1..) | (Kind::Braces, _));
-            self.node(child, is_tail && is_tail_position)
+            let keeps_tail = matches!((&node.kind, position), (Kind::If, 1..) | (Kind::Braces, _));
+            self.node(child, is_tail && keeps_tail)
         })
     }
 
