@@ -50,7 +50,7 @@ class Bins:
     def edges(self) -> list[float]:
         return [self.start + index * self.width for index in range(self.count + 1)]
 
-    def tally(self, values: list[float]) -> list[int]:
+    def counts_of(self, values: list[float]) -> list[int]:
         counts = [0] * self.count
         for value in values:
             # Rounding keeps 0.3 out of the bin below it, although 0.3 / 0.1 < 3.
@@ -121,7 +121,7 @@ def print_text(name: str, points: dict[str, Samples], bins: Bins) -> None:
     size = max(map(len, labels))
     for point, samples in points.items():
         print(f"{name}{point and f' ({point})'}: {samples.summary()}")
-        counts = bins.tally(samples.values)
+        counts = bins.counts_of(samples.values)
         tallest = max(*counts, 1)
         for low, high, count in zip(labels, labels[1:], counts, strict=False):
             bar = "#" * math.ceil(BAR_WIDTH * count / tallest)
@@ -136,7 +136,7 @@ def save_picture(name: str, points: dict[str, Samples], bins: Bins, output: Path
     figure = Figure(figsize=(7, 1.8 + 1.8 * len(points)), dpi=150, layout="constrained")
     panels = figure.subplots(len(points), sharex=True, squeeze=False)[:, 0]
     for panel, (point, samples) in zip(panels, points.items(), strict=True):
-        counts = bins.tally(samples.values)
+        counts = bins.counts_of(samples.values)
         panel.bar(bins.edges()[:-1], counts, bins.width, align="edge", edgecolor="white", lw=0.5)
         title = f"{point and f'{point}: '}{samples.summary()}"
         # Names are text: without parse_math, one with dollar signs would be read as TeX.

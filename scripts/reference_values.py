@@ -10,7 +10,7 @@ from scripts.model_corpus import Case, cases
 JOINT_ERROR = 0.001
 RELATIVE_PRECISION = 0.01
 # Rare events and long runs are too dear at that, and a value near its bound says too little.
-OWN_PRECISION = {
+PRECISION_BY_PROPERTY = {
     "p1": 0.1,
     "qos1": 0.1,
     "below_min": 0.15,
@@ -33,7 +33,7 @@ ROUNDING = 1e-6
 
 
 def agrees(case: Case, truth: float, confidence: float) -> bool:
-    precision = OWN_PRECISION.get(case.name, RELATIVE_PRECISION)
+    precision = PRECISION_BY_PROPERTY.get(case.name, RELATIVE_PRECISION)
     flags = ["--relative", "--epsilon", str(precision), "--confidence", str(confidence)]
     cost = statmc(*case.arguments, *flags, exits=(0, 3))
     (result,) = cost.json["results"]

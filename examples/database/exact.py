@@ -4,8 +4,8 @@ import sys
 from collections.abc import Callable, Iterable
 from itertools import product
 
-REPAIR = (1.0, 0.5, 0.25)
-SWEEPS = 200
+REPAIR_RATES = (1.0, 0.5, 0.25)
+ITERATIONS = 200
 Down = tuple[int, ...]
 
 
@@ -20,13 +20,13 @@ def failure_probability(size: int, choose: Callable[[Iterable[float]], float]) -
     def free(down: Down) -> float:
         return choose(busy[down, job] for job in range(3) if down[job]) if any(down) else 0.0
 
-    for _ in range(SWEEPS):
+    for _ in range(ITERATIONS):
         for down, job in busy:
             rates = ((size + 2 - down[0]) / 600, (size - down[1]) / 200, (size - down[2]) / 200)
-            flow = REPAIR[job] * free(changed(down, job, -1))
+            flow = REPAIR_RATES[job] * free(changed(down, job, -1))
             for kind, rate in enumerate(rates):
                 flow += rate * busy.get((changed(down, kind, 1), job), 1.0)
-            busy[down, job] = flow / (REPAIR[job] + sum(rates))
+            busy[down, job] = flow / (REPAIR_RATES[job] + sum(rates))
     return free((1, 1, 1))
 
 

@@ -83,12 +83,12 @@ struct Peer {
     return nullptr;
   }
 
-  void meet(Peer* other) {
+  void add_neighbour(Peer* other) {
     neighbours.push_back({other});
     for (int piece = 0; piece < pieces; ++piece) copies[piece] += other->have[piece];
   }
 
-  void forget(const Peer* other) {
+  void remove_neighbour(const Peer* other) {
     erase_where(neighbours, [other](const Neighbour& known) { return known.peer == other; });
     choke(other);
     if (optimistic == other) optimistic = nullptr;

@@ -51,7 +51,7 @@ public:
     // Peers' clocks are not in step, so the first round comes at a random time.
     sg4::this_actor::sleep_for(simgrid::xbt::random::uniform_real(0, round_seconds));
     for (int round = 0;; ++round) {
-      if (!peer.is_complete() && now() - peer.last_progress >= patience_seconds) announce(peer);
+      if (!peer.is_complete() && now() - peer.last_progress >= reannounce_seconds) announce(peer);
       peer.rechoke(round % rounds_per_optimistic_unchoke == 0);
       sg4::this_actor::sleep_for(round_seconds);
     }
@@ -74,7 +74,7 @@ private:
   static constexpr int answer_size = 50;
   static constexpr double round_seconds = 10;
   static constexpr int rounds_per_optimistic_unchoke = 3;
-  static constexpr double patience_seconds = 60;
+  static constexpr double reannounce_seconds = 60;
 
   static double now() { return sg4::Engine::get_clock(); }
 
@@ -109,8 +109,8 @@ private:
     sg4::Mailbox::by_name("tracker")->put(&peer, message_bytes);
     for (Peer* other : *mailbox_of(peer)->get<Answer>())
       if (peer.is_online && other->is_online && peer.find(other) == nullptr) {
-        peer.meet(other);
-        other->meet(&peer);
+        peer.add_neighbour(other);
+        other->add_neighbour(&peer);
       }
     peer.last_progress = now();
     notify(peer);
@@ -181,8 +181,8 @@ private:
     peer.idle_senders = 0;
     while (!peer.neighbours.empty()) {
       Peer& other = *peer.neighbours.back().peer;
-      peer.forget(&other);
-      other.forget(&peer);
+      peer.remove_neighbour(&other);
+      other.remove_neighbour(&peer);
       for (Upload& upload : other.uploads)
         if (upload.to == &peer) cancel(upload);
       if (other.super_seeds) notify(other);

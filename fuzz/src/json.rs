@@ -11,20 +11,21 @@ pub fn mutate(bytes: &[u8], seed: u32) -> Option<Vec<u8>> {
         state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
         (state >> 33) as usize % count
     };
-    let mut places = Vec::new();
-    list_places(&root, String::new(), &mut places);
-    let place = &places[below(places.len())];
+    let mut pointers = Vec::new();
+    list_pointers(&root, String::new(), &mut pointers);
+    let target = &pointers[below(pointers.len())];
     // A value under the same key is likely to fit, and so to get past the first checks.
-    let key = place.rsplit('/').next();
-    let alike: Vec<_> = places.iter().filter(|other| other.rsplit('/').next() == key).collect();
+    let key = target.rsplit('/').next();
+    let same_key: Vec<_> =
+        pointers.iter().filter(|other| other.rsplit('/').next() == key).collect();
     let extremes =
         json!([0, -1, 0.5, 1e308, -1e308, u64::MAX, 1_u64 << 53, null, true, "", [], {}]);
     let new = match below(3) {
         0 => extremes[below(extremes.as_array()?.len())].clone(),
-        1 => root.pointer(alike[below(alike.len())])?.clone(),
-        _ => root.pointer(&places[below(places.len())])?.clone(),
+        1 => root.pointer(same_key[below(same_key.len())])?.clone(),
+        _ => root.pointer(&pointers[below(pointers.len())])?.clone(),
     };
-    match root.pointer_mut(place)? {
+    match root.pointer_mut(target)? {
         Value::Array(items) if !items.is_empty() && below(2) == 0 => {
             let item = items.remove(below(items.len()));
             items.extend(vec![item; 2 * below(2)]);
@@ -34,12 +35,12 @@ pub fn mutate(bytes: &[u8], seed: u32) -> Option<Vec<u8>> {
     Some([before, root.to_string().as_bytes()].concat())
 }
 
-fn list_places(value: &Value, pointer: String, places: &mut Vec<String>) {
+fn list_pointers(value: &Value, pointer: String, pointers: &mut Vec<String>) {
     for (key, member) in value.as_object().into_iter().flatten() {
-        list_places(member, format!("{pointer}/{key}"), places);
+        list_pointers(member, format!("{pointer}/{key}"), pointers);
     }
     for (index, item) in value.as_array().into_iter().flatten().enumerate() {
-        list_places(item, format!("{pointer}/{index}"), places);
+        list_pointers(item, format!("{pointer}/{index}"), pointers);
     }
-    places.push(pointer);
+    pointers.push(pointer);
 }

@@ -19,14 +19,14 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
 });
 
-libfuzzer_sys::fuzz_mutator!(|bytes: &mut [u8], size: usize, most: usize, seed: u32| {
-    let is_tree = ["jani", "stored"].contains(&TARGET.as_str()) && !seed.is_multiple_of(4);
-    let changed = is_tree.then(|| json::mutate(&bytes[..size], seed)).flatten();
-    match changed.filter(|changed| changed.len() <= most) {
+libfuzzer_sys::fuzz_mutator!(|bytes: &mut [u8], size: usize, max_size: usize, seed: u32| {
+    let as_json = ["jani", "stored"].contains(&TARGET.as_str()) && !seed.is_multiple_of(4);
+    let changed = as_json.then(|| json::mutate(&bytes[..size], seed)).flatten();
+    match changed.filter(|changed| changed.len() <= max_size) {
         Some(changed) => {
             bytes[..changed.len()].copy_from_slice(&changed);
             changed.len()
         }
-        None => libfuzzer_sys::fuzzer_mutate(bytes, size, most),
+        None => libfuzzer_sys::fuzzer_mutate(bytes, size, max_size),
     }
 });

@@ -13,8 +13,8 @@ import tempfile
 from .harness import ROOT, STATMC, Cost, show, statmc
 
 SECONDS = 12
-SECONDS_ALONE = 3
-TARGETS = {60: 0.95, 500: 0.90}
+SECONDS_WITH_ONE_WORKER = 3
+MIN_EFFICIENCY = {60: 0.95, 500: 0.90}
 
 
 def free_port() -> int:
@@ -22,19 +22,19 @@ def free_port() -> int:
         return int(server.getsockname()[1])
 
 
-def coordinate(workers: int, run_seconds: float, runs: int) -> Cost:
+def coordinator_cost(workers: int, run_seconds: float, runs: int) -> Cost:
     """What the coordinator alone costs, as the workers are not its children."""
     with tempfile.TemporaryDirectory() as directory:
         port, secret = str(free_port()), ["--secret", f"{directory}/secret"]
         command = [STATMC, "worker", "--join", port, *secret, "-j1", f"--synthetic={run_seconds}"]
-        crew = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(workers)]
+        processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(workers)]
         try:
             query = ["--sim", "true", "--measure", "E(LAST(x))", "--runs", str(runs)]
             cost = statmc(*query, "--listen", port, *secret)
         finally:
-            for worker in crew:
+            for worker in processes:
                 worker.kill()
-            for worker in crew:
+            for worker in processes:
                 worker.wait()
     assert cost.json["runs"] == runs
     return cost
@@ -42,24 +42,24 @@ def coordinate(workers: int, run_seconds: float, runs: int) -> Cost:
 
 def runs_per_second(workers: int, run_seconds: float, seconds: int) -> float:
     runs = round(workers * seconds / run_seconds)
-    return runs / float(coordinate(workers, run_seconds, runs).json["timing"]["wall_seconds"])
+    return runs / float(coordinator_cost(workers, run_seconds, runs).json["timing"]["wall_seconds"])
 
 
 def efficiency() -> None:
     for run_seconds, name in [(0.001, "1 ms"), (1.0, "1 s")]:
-        alone = runs_per_second(1, run_seconds, SECONDS_ALONE)
-        for workers, target in TARGETS.items():
+        alone = runs_per_second(1, run_seconds, SECONDS_WITH_ONE_WORKER)
+        for workers, minimum in MIN_EFFICIENCY.items():
             share = runs_per_second(workers, run_seconds, SECONDS) / (workers * alone)
             show(
                 f"synthetic: efficiency of {workers} workers, runs of {name}",
                 share,
-                at_least=target,
+                at_least=minimum,
             )
 
 
 def fold() -> None:
     runs = 20_000_000
-    folded = runs / coordinate(2, 0.0, runs).cpu
+    folded = runs / coordinator_cost(2, 0.0, runs).cpu
     show("synthetic: millions of outcomes that a coordinator folds in a CPU second", folded / 1e6)
     for horizon, runs in [(10, 1_000_000), (100, 200_000), (1000, 20_000)]:
         query = ["--prop", f'R{{"arrivals"}}=? [ C<={horizon} ]', "--runs", str(runs), "-j", "1"]

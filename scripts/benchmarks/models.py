@@ -21,7 +21,7 @@ MODELS = {
     "embedded": "up_T",
     "egl": "unfairA",
 }
-OWN_STEPS = 100_000_000
+STATMC_STEPS = 100_000_000
 PRISM_STEPS = 2_500_000
 BASELINE = Path(__file__).with_name("baseline")
 
@@ -34,9 +34,9 @@ def runs_for(case: Case, steps: int) -> int:
     return int(steps * 2000 / run(case, 2000).json["steps"])
 
 
-def own_speed(case: Case) -> float:
+def statmc_speed(case: Case) -> float:
     """Steps per CPU second of the whole process, loading and compiling included."""
-    cost = run(case, runs_for(case, OWN_STEPS))
+    cost = run(case, runs_for(case, STATMC_STEPS))
     return float(cost.json["steps"] / cost.cpu)
 
 
@@ -58,39 +58,39 @@ def seconds_by_thread(pid: int) -> dict[str, float]:
 def prism_speed(prism: str, case: Case) -> float:
     """Of its busiest thread from 50% to 90% of the runs: no start, warm-up or garbage collector."""
     command = prism_command(prism, case, runs_for(case, PRISM_STEPS))
-    output, looks = b"", []
+    output, readings = b"", []
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         assert process.stdout
-        for mark in (b" 50%", b" 90%"):
-            while mark not in output:
+        for progress in (b" 50%", b" 90%"):
+            while progress not in output:
                 if not (more := os.read(process.stdout.fileno(), 4096)):
                     raise RuntimeError(f"PRISM did not sample:\n{output.decode()}")
                 output += more
-            looks.append(seconds_by_thread(process.pid))
+            readings.append(seconds_by_thread(process.pid))
         process.communicate()
-    before, after = looks
+    before, after = readings
     return 0.4 * PRISM_STEPS / max(after[it] - before[it] for it in before.keys() & after.keys())
 
 
 def against_prism(prism: str, speeds: dict[Case, float]) -> None:
     ratios = []
     for case, speed in speeds.items():
-        theirs = prism_speed(prism, case)
-        ratios.append(speed / theirs)
-        show(f"{case}: times PRISM's {theirs:,.0f} steps a second", ratios[-1], at_least=25)
+        prism_steps = prism_speed(prism, case)
+        ratios.append(speed / prism_steps)
+        show(f"{case}: times PRISM's {prism_steps:,.0f} steps a second", ratios[-1], at_least=25)
     show("geometric mean", statistics.geometric_mean(ratios), at_least=50)
 
 
 def against_baseline(name: str, case: Case, at_most: float) -> None:
     def ratio() -> float:
         specialised = cost_of([BASELINE / "target/release/baseline", name]).output
-        return float(specialised) / own_speed(case)
+        return float(specialised) / statmc_speed(case)
 
     show(f"{case}: time against a specialised program", median_of(ratio, 3), at_most=at_most)
 
 
 def on_two_threads(case: Case) -> None:
-    runs = runs_for(case, OWN_STEPS)
+    runs = runs_for(case, STATMC_STEPS)
 
     def ratio() -> float:
         one, two = run(case, runs, 1), run(case, runs, 2)
@@ -126,7 +126,7 @@ def main() -> None:
         print("skipped: STATMC_CORPUS names no corpus of models")
         return
     chosen = {model: in_prism[model, name] for model, name in MODELS.items()}
-    speeds = {case: own_speed(case) for case in chosen.values()}
+    speeds = {case: statmc_speed(case) for case in chosen.values()}
     for case, speed in speeds.items():
         show(f"{case}: millions of steps per CPU second", speed / 1e6)
     build = ["cargo", "build", "--release", "--locked", "--quiet", "--target-dir", "target"]

@@ -80,9 +80,11 @@ def shared_runs(simulator: Path) -> None:
         together.append(ask(sweep))
         alone += [ask(f'E[At({x}, "{queue}")]') for x in points]
     steps = together[0].json["steps"]
-    hardest = max(cost.json["runs"] for cost in alone) * last
+    slowest_clause_steps = max(cost.json["runs"] for cost in alone) * last
     show(
-        "5 x 50 clauses: steps / the hardest one's on full-length runs", steps / hardest, at_most=1
+        "5 x 50 clauses: steps / the hardest one's on full-length runs",
+        steps / slowest_clause_steps,
+        at_most=1,
     )
     show("  steps one by one / steps together", sum(cost.json["steps"] for cost in alone) / steps)
     speedup = sum(cost.cpu for cost in alone) / sum(cost.cpu for cost in together) * len(together)
@@ -107,18 +109,20 @@ def per_run(cost: Callable[[int], Cost], runs: int) -> float:
 
 
 def against_umaudemc(what: str, query: Path, runs: int, model: list[str], *columns: str) -> None:
-    def ours(options: list[str], count: int) -> Cost:
+    def statmc_cost(options: list[str], count: int) -> Cost:
         adapter = shlex.join([sys.executable, "-m", "statmc.maude", *model, *options])
         command = [STATMC, "--sim", adapter, "--quatex", str(query), "-j", "1", "--seed", "1"]
         environment = {"PYTHONPATH": str(ROOT / "sdk/python")}
         return cost_of([*command, "--runs", str(count)], environment=environment, exits=(0, 3))
 
-    def theirs(count: int) -> Cost:
+    def umaudemc_cost(count: int) -> Cost:
         command = [sys.executable, "-m", "umaudemc", "scheck", *model[:2], str(query), *model[2:]]
         return cost_of([*command, "-s", "1", "-n", f"{count}-{count}"])
 
     def ratio(options: list[str]) -> float:
-        return median_of(lambda: per_run(theirs, runs) / per_run(partial(ours, options), runs), 3)
+        return median_of(
+            lambda: per_run(umaudemc_cost, runs) / per_run(partial(statmc_cost, options), runs), 3
+        )
 
     show(f"CPU a run, umaudemc / statmc: {what}", ratio([]), at_least=1)
     if columns:

@@ -16,8 +16,8 @@ from scripts.benchmarks.harness import ROOT, STATMC, compile_c, cost_of, show
 
 Arguments = list[str | Path]
 # Caches hold the small job and not the large one, so proportional work can cost a little over 10.
-IN_PROPORTION = 15
-CONSTANT = 1.5
+MAX_LINEAR_RATIO = 15
+MAX_CONSTANT_RATIO = 1.5
 TRIES = 3
 
 
@@ -84,7 +84,9 @@ def labelled(directory: Path, count: int) -> Arguments:
 
 def clauses(directory: Path, count: int) -> Arguments:
     operator = 'if s.rval("steps") == 9 then s.rval("x0") else # f{0}() fi'
-    lines = (f"f{at}() = {operator.format(at)}; eval E[f{at}()];" for at in range(count))
+    lines = (
+        f"f{index}() = {operator.format(index)}; eval E[f{index}()];" for index in range(count)
+    )
     return [*table(directory), "--quatex", write(directory / "many.quatex", lines)]
 
 
@@ -119,50 +121,52 @@ def automata(directory: Path, count: int) -> Arguments:
         "jani-version": 1,
         "name": "many",
         "type": "ctmc",
-        "variables": [{"name": f"x{at}", "type": "bool", "initial-value": False} for at in numbers],
-        "automata": [one(at) for at in numbers],
-        "system": {"elements": [{"automaton": f"a{at}"} for at in numbers]},
+        "variables": [
+            {"name": f"x{index}", "type": "bool", "initial-value": False} for index in numbers
+        ],
+        "automata": [one(index) for index in numbers],
+        "system": {"elements": [{"automaton": f"a{index}"} for index in numbers]},
     }
     path = write(directory / "many.jani", [json.dumps(model, indent=1)])
     return ["--model", path, "--prop", f"P=? [ F<={1 / count} x0 ]", "--runs=10"]
 
 
-Job = Callable[[Path, int], Arguments]
+Workload = Callable[[Path, int], Arguments]
 # The smaller size, and how much more memory the larger may take.
-JOBS: dict[str, tuple[Job, int, float]] = {
-    "columns": (columns, 2000, IN_PROPORTION),
-    "files": (files, 2000, IN_PROPORTION),
-    "runs": (runs, 10_000, CONSTANT),
-    "events": (events, 50_000, CONSTANT),
-    "formulas": (lambda directory, count: automaton(directory, 2, count), 2000, IN_PROPORTION),
-    "locations": (lambda directory, count: automaton(directory, count, 1), 2000, IN_PROPORTION),
-    "properties": (properties, 2000, IN_PROPORTION),
-    "properties of a model": (labelled, 1000, IN_PROPORTION),
-    "clauses": (clauses, 2000, IN_PROPORTION),
-    "rules": (rules, 2000, IN_PROPORTION),
-    "points": (points, 2000, IN_PROPORTION),
-    "modules": (modules, 500, IN_PROPORTION),
-    "automata": (automata, 500, IN_PROPORTION),
+WORKLOADS: dict[str, tuple[Workload, int, float]] = {
+    "columns": (columns, 2000, MAX_LINEAR_RATIO),
+    "files": (files, 2000, MAX_LINEAR_RATIO),
+    "runs": (runs, 10_000, MAX_CONSTANT_RATIO),
+    "events": (events, 50_000, MAX_CONSTANT_RATIO),
+    "formulas": (lambda directory, count: automaton(directory, 2, count), 2000, MAX_LINEAR_RATIO),
+    "locations": (lambda directory, count: automaton(directory, count, 1), 2000, MAX_LINEAR_RATIO),
+    "properties": (properties, 2000, MAX_LINEAR_RATIO),
+    "properties of a model": (labelled, 1000, MAX_LINEAR_RATIO),
+    "clauses": (clauses, 2000, MAX_LINEAR_RATIO),
+    "rules": (rules, 2000, MAX_LINEAR_RATIO),
+    "points": (points, 2000, MAX_LINEAR_RATIO),
+    "modules": (modules, 500, MAX_LINEAR_RATIO),
+    "automata": (automata, 500, MAX_LINEAR_RATIO),
 }
 
 
-def cost(job: Job, size: int) -> tuple[float, int]:
+def cost(workload: Workload, size: int) -> tuple[float, int]:
     """The least CPU time of a few tries, and the peak memory in KiB."""
     with tempfile.TemporaryDirectory() as directory:
         # A child's peak starts at its parent's, so a parent much smaller than Python must ask.
         peak = Path(directory) / "peak"
-        weighed: Arguments = ["time", "--quiet", "--format=%M", f"--output={peak}", STATMC]
-        command = [*weighed, *job(Path(directory), size), "--seed=1", "-j1", "--json"]
+        measured: Arguments = ["time", "--quiet", "--format=%M", f"--output={peak}", STATMC]
+        command = [*measured, *workload(Path(directory), size), "--seed=1", "-j1", "--json"]
         tries = [cost_of(command, discard_output=True, exits=(0, 3)) for _ in range(TRIES)]
         return min(one.cpu for one in tries), int(peak.read_text())
 
 
 def main() -> None:
-    for name in sys.argv[1:] or JOBS:
-        job, size, memory = JOBS[name]
-        (cpu, peak), (more_cpu, more_peak) = cost(job, size), cost(job, 10 * size)
+    for name in sys.argv[1:] or WORKLOADS:
+        workload, size, memory = WORKLOADS[name]
+        (cpu, peak), (more_cpu, more_peak) = cost(workload, size), cost(workload, 10 * size)
         sizes = f"{10 * size} {name} over {size}"
-        show(f"{sizes}, CPU time ({more_cpu:.2f} s)", more_cpu / cpu, at_most=IN_PROPORTION)
+        show(f"{sizes}, CPU time ({more_cpu:.2f} s)", more_cpu / cpu, at_most=MAX_LINEAR_RATIO)
         show(f"{sizes}, peak memory ({more_peak >> 10} MiB)", more_peak / peak, at_most=memory)
 
 

@@ -14,12 +14,12 @@ from scripts import model_corpus
 from scripts.benchmarks.harness import show, statmc
 
 JOINT_ERROR = 0.001
-WAYS = ("sampled", "learned")
+SEARCHES = ("sampled", "learned")
 # A learner takes about so many steps, or fewer where each costs more. A round takes a tenth as
 # many, and the final estimate at most eight times as many.
-STEPS = 1e7
-TIMED_COST = 10
-MOST_RUNS = 200_000
+LEARNING_STEPS = 1e7
+TIMED_STEP_COST = 10
+MAX_RUNS = 200_000
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,9 @@ def firewire_maximum() -> Row:
 
 def measure(row: Row, error: float) -> list[Result]:
     probe = statmc(*row.query, "--schedulers=8", "--search-runs=16", "--runs=50", exits=(0, 3)).json
-    steps = STEPS / (TIMED_COST if row.is_timed else 1)
+    steps = LEARNING_STEPS / (TIMED_STEP_COST if row.is_timed else 1)
     affordable = int(max(steps * probe["runs"] / max(probe["steps"], 1), 1000))
-    runs = min(affordable, MOST_RUNS)
+    runs = min(affordable, MAX_RUNS)
     tolerance = max(0.02 * row.optimum, 0 if row.is_reward else 0.01)
     # The standard error is then about an eighth of the tolerance, so that luck seldom moves a mark.
     flags = [f"--confidence={1 - error}", f"--epsilon={tolerance / 2}", "-j2"]
@@ -91,7 +91,7 @@ def main(wanted: list[str]) -> int:
         print("skipped: STATMC_CORPUS names no corpus")
         return 0
     rows = [*corpus, firewire_maximum()]
-    error = JOINT_ERROR / (len(WAYS) * len(rows))
+    error = JOINT_ERROR / (len(SEARCHES) * len(rows))
     table = {}
     print("| Model and property | Optimum | Sampled | Seconds | Learned | Seconds |")
     for row in rows:
@@ -100,10 +100,10 @@ def main(wanted: list[str]) -> int:
             cells = " | ".join(result.cells() for result in table[row.name])
             print(f"| {row.name} | {row.optimum:.4g} | {cells} |", flush=True)
     counted = [table[row.name] for row in corpus if row.name in table]
-    for way, results in zip(WAYS, zip(*counted, strict=True), strict=False):
+    for search, results in zip(SEARCHES, zip(*counted, strict=True), strict=False):
         share = sum(result.is_near and result.seconds <= 60 for result in results) / len(results)
-        target = 0.75 if way == "learned" else None
-        show(f"share of optima that are near within a minute: {way}", share, at_least=target)
+        target = 0.75 if search == "learned" else None
+        show(f"share of optima that are near within a minute: {search}", share, at_least=target)
     return int(any(result.is_beyond for results in table.values() for result in results))
 
 

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from .harness import ROOT, cost_of, show
 
-YARDSTICK = "drawing a sample"
-MOST_NANOSECONDS = {"probability": 20.0}
+BASELINE_ROW = "drawing a sample"
+MAX_NANOSECONDS = {"probability": 20.0}
 
 
 def main() -> None:
     timing = cost_of(["bash", "-c", 'cd "$0"; source scripts/setup.sh; run_example cost', ROOT])
     rows = (line.split("\t") for line in timing.output.splitlines())
     costs = {name: float(nanoseconds) for name, nanoseconds in rows}
-    yardstick = costs.pop(YARDSTICK)
+    baseline = costs.pop(BASELINE_ROW)
     for name, cost in costs.items():
-        show(f"{name}: nanoseconds a sample", cost, at_most=MOST_NANOSECONDS.get(name))
-        show(f"{name}: times the cost of drawing an exponential sample", cost / yardstick)
+        show(f"{name}: nanoseconds a sample", cost, at_most=MAX_NANOSECONDS.get(name))
+        show(f"{name}: times the cost of drawing an exponential sample", cost / baseline)
 
 
 if __name__ == "__main__":

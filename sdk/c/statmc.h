@@ -43,7 +43,7 @@ enum {
     STATMC_RESEED = 16, /* offers `reseed`: all draws come from the SDK, or statmc_on_reseed seeds them */
     STATMC_SAVE = 32    /* offers `save` as well: by copying a stepped model, or else by forking */
 };
-enum { STATMC_COLUMNS_ = 4096, STATMC_NAME_ = 256, STATMC_SAVES_ = 65536, STATMC_RESTORED_ = 93 };
+enum { STATMC_MAX_COLUMNS_ = 4096, STATMC_NAME_SIZE_ = 256, STATMC_MAX_SAVES_ = 65536, STATMC_EXIT_RESTORED_ = 93 };
 
 typedef struct statmc statmc;
 typedef void statmc_callback(statmc *run, void *data);
@@ -58,16 +58,16 @@ typedef struct {
 } statmc_save_;
 /* The connection. It is shared memory, so that any forked process can carry on the conversation. */
 typedef struct {
-    int input, output, binary, refused, held; /* held: `line` ended a run, and is still to be obeyed */
+    int input, output, binary, refused, pending; /* held: `line` ended a run, and is still to be obeyed */
     size_t read, written, saved;
-    uint64_t credit, serial, woken;
+    uint64_t rows_left, serial, wake_serial;
     double time;
-    char line[4096], in[4096], out[32768 + 32 * (STATMC_COLUMNS_ + 32)], labels[256][STATMC_NAME_];
-    statmc_save_ saves[STATMC_SAVES_];
+    char line[4096], in[4096], out[32768 + 32 * (STATMC_MAX_COLUMNS_ + 32)], labels[256][STATMC_NAME_SIZE_];
+    statmc_save_ saves[STATMC_MAX_SAVES_];
 } statmc_link_;
 /* What `save` copies. The last row and the stepped model follow it in memory. */
 typedef struct {
-    uint64_t random[4], quiet;
+    uint64_t random[4], quiet_steps;
     int has_row;
     double time;
     char ending[1024];
@@ -76,8 +76,8 @@ struct statmc {
     statmc_link_ *link;
     statmc_state_ *state;
     size_t width, size; /* of a row with its time, and of the state with all that follows it */
-    int flags, begun, forked, between_steps, lifeline;
-    uint64_t seed, picker[4];
+    int flags, begun, forked, between_steps, supervisor_fd;
+    uint64_t seed, choice_rng[4];
     statmc_callback *start, *step;
     statmc_getter *get;
     statmc_reseeder *reseed;
@@ -86,7 +86,7 @@ struct statmc {
 
 /* ---- Draws: xoshiro256++ (Blackman and Vigna), seeded for each run ---- */
 
-static inline void statmc_sow_(uint64_t *s, uint64_t seed) {
+static inline void statmc_seed_rng_(uint64_t *s, uint64_t seed) {
     for (int i = 0; i < 4; i++) {
         uint64_t z = seed += 0x9e3779b97f4a7c15u;
         z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9u;
@@ -135,9 +135,9 @@ static inline void *statmc_allocate_(size_t size) {
     if (!memory) statmc_die_("cannot hold the state", "out of memory");
     return memory;
 }
-static inline void statmc_hold_stop_(statmc_link_ *link) {
+static inline void statmc_queue_stop_(statmc_link_ *link) {
     strcpy(link->line, "stop");
-    link->held = 1;
+    link->pending = 1;
 }
 static inline void statmc_flush_(statmc_link_ *link) {
     for (size_t sent = 0; sent < link->written;) {
@@ -145,7 +145,7 @@ static inline void statmc_flush_(statmc_link_ *link) {
         if (count >= 0) {
             sent += (size_t)count;
         } else if (errno == EPIPE || errno == ECONNRESET) {
-            statmc_hold_stop_(link);
+            statmc_queue_stop_(link);
             sent = link->written;
         } else if (errno != EINTR) {
             statmc_check_(-1, "cannot write the trace");
@@ -194,9 +194,9 @@ static inline char *statmc_number_(char *at, double x) {
         for (int i = 0; i < places; i++) power *= 10;
         wide scaled = ((bits << 12 >> 12) | (uint64_t)1 << 52) * power;
         uint64_t digits = (uint64_t)((scaled >> (shift - 1)) + 1) / 2, unit = digits < 100000000000000000u ? 100 : 1000;
-        uint64_t brief = (digits + unit / 2) / unit * unit;
-        wide back = (wide)brief << shift, error = back > scaled ? back - scaled : scaled - back;
-        return statmc_decimal_(at, error < power / ((bits << 12) ? 2 : 4) ? brief : digits, places);
+        uint64_t rounded = (digits + unit / 2) / unit * unit;
+        wide back = (wide)rounded << shift, error = back > scaled ? back - scaled : scaled - back;
+        return statmc_decimal_(at, error < power / ((bits << 12) ? 2 : 4) ? rounded : digits, places);
     }
 #endif
     char *end = at + sprintf(at, "%.17g", x);
@@ -210,7 +210,7 @@ static inline const char *statmc_text_(char *text, double x) {
 static inline int statmc_is_name_(const char *name) {
     size_t length = 0;
     while ((unsigned char)name[length] > ' ' && !strchr(",;\"'\x7f", name[length])) length++;
-    return !name[length] && length > 0 && length < STATMC_NAME_ && strcmp(name, "-");
+    return !name[length] && length > 0 && length < STATMC_NAME_SIZE_ && strcmp(name, "-");
 }
 /* The code of an action, which is declared if need be, or -1 if its name is not valid. */
 static inline int statmc_label_(statmc_link_ *link, const char *name) {
@@ -229,19 +229,19 @@ static inline int statmc_label_(statmc_link_ *link, const char *name) {
 
 static inline void statmc_read_(statmc_link_ *link) {
     char *newline;
-    while (!link->held && !(newline = (char *)memchr(link->in, '\n', link->read))) {
+    while (!link->pending && !(newline = (char *)memchr(link->in, '\n', link->read))) {
         ssize_t count = read(link->input, link->in + link->read, sizeof link->in - link->read);
         if (count > 0) link->read += (size_t)count;
-        else if (count == 0 || errno != EINTR) statmc_hold_stop_(link);
+        else if (count == 0 || errno != EINTR) statmc_queue_stop_(link);
     }
-    if (link->held) return;
+    if (link->pending) return;
     size_t length = (size_t)((char *)memchr(link->in, '\n', link->read) - link->in);
     memcpy(link->line, link->in, length);
     link->line[length - (length && link->in[length - 1] == '\r')] = 0;
     memmove(link->in, link->in + length + 1, link->read -= length + 1);
 }
 /* Whether the command is `word` and then exactly `count` whole numbers. */
-static inline int statmc_is_(statmc_link_ *link, const char *word, int count, uint64_t *numbers) {
+static inline int statmc_is_command_(statmc_link_ *link, const char *word, int count, uint64_t *numbers) {
     char *at = link->line + strlen(word);
     if (strncmp(link->line, word, strlen(word))) return 0;
     for (; count && at[0] == ' ' && at[1] >= '0' && at[1] <= '9'; count--) *numbers++ = strtoull(at, &at, 10);
@@ -252,7 +252,7 @@ static inline void statmc_refuse_(statmc_link_ *link) {
     fprintf(stderr, "error: unexpected command \"%s\"\n", link->line);
     statmc_line_(link, "error unexpected command ", link->line);
     statmc_flush_(link);
-    statmc_hold_stop_(link);
+    statmc_queue_stop_(link);
     link->refused = 1;
 }
 /* Decodes a JSON string in place, to UTF-8. */
@@ -278,7 +278,7 @@ static inline char *statmc_unquote_(char *text) {
     *to = 0;
     return text;
 }
-static inline void statmc_answer_(statmc *run, char *what) {
+static inline void statmc_answer_get_(statmc *run, char *what) {
     char text[32], *name = *what == '"' ? statmc_unquote_(what) : NULL;
     double value = 0;
     if (!run->get) statmc_line_(run->link, "error no statmc_on_get is in force to observe ", what);
@@ -289,7 +289,7 @@ static inline void statmc_answer_(statmc *run, char *what) {
 
 /* ---- Saves. A forked one sleeps until SIGURG, and forks again for each `restore` ---- */
 
-static inline void statmc_leave_(int status) {
+static inline void statmc_exit_(int status) {
     fflush(NULL);
     _exit(status);
 }
@@ -303,7 +303,7 @@ static inline int statmc_wait_(pid_t child) {
     return status;
 }
 /* Returns 1 in a child that is to simulate and that dies with its parent. Else waits for that child. */
-static inline int statmc_delegate_(int *status) {
+static inline int statmc_fork_and_wait_(int *status) {
     pid_t child = statmc_fork_();
 #ifdef __linux__
     if (!child) prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -320,27 +320,28 @@ static inline void statmc_sleep_(statmc *run, const statmc_save_ *save, uint64_t
     for (int status = 0; save->serial == serial;) {
         fd_set closed;
         FD_ZERO(&closed);
-        FD_SET(run->lifeline, &closed);
-        if (run->link->woken != serial) {
-            if (pselect(run->lifeline + 1, &closed, NULL, NULL, NULL, open) > 0) break;
+        FD_SET(run->supervisor_fd, &closed);
+        if (run->link->wake_serial != serial) {
+            if (pselect(run->supervisor_fd + 1, &closed, NULL, NULL, NULL, open) > 0) break;
             continue;
         }
-        run->link->woken = 0;
-        if (statmc_delegate_(&status)) {
+        run->link->wake_serial = 0;
+        if (statmc_fork_and_wait_(&status)) {
             run->link->time = run->state->time;
             sigaction(SIGURG, &before, NULL);
             return;
         }
-        if (WEXITSTATUS(status) != STATMC_RESTORED_ && write(run->lifeline, &status, sizeof status) < 0) break;
+        if (WEXITSTATUS(status) != STATMC_EXIT_RESTORED_ && write(run->supervisor_fd, &status, sizeof status) < 0)
+            break;
     }
     _exit(0);
 }
-static inline statmc_save_ *statmc_find_(statmc_link_ *link, uint64_t id, int vacant) {
+static inline statmc_save_ *statmc_find_save_(statmc_link_ *link, uint64_t id, int vacant) {
     for (statmc_save_ *save = link->saves; save < link->saves + link->saved; save++)
         if (vacant ? !save->serial : save->serial && save->id == id) return save;
-    return vacant && link->saved < STATMC_SAVES_ ? link->saves + link->saved++ : NULL;
+    return vacant && link->saved < STATMC_MAX_SAVES_ ? link->saves + link->saved++ : NULL;
 }
-static inline void statmc_drop_(statmc_save_ *save) {
+static inline void statmc_drop_save_(statmc_save_ *save) {
     if (!save || !save->serial) return;
     save->serial = 0;
     free(save->copy);
@@ -350,9 +351,9 @@ static inline void statmc_drop_(statmc_save_ *save) {
         statmc_wait_(save->pid);
     }
 }
-static inline void statmc_keep_(statmc *run, uint64_t id) {
-    statmc_drop_(statmc_find_(run->link, id, 0));
-    statmc_save_ *save = statmc_find_(run->link, id, 1);
+static inline void statmc_add_save_(statmc *run, uint64_t id) {
+    statmc_drop_save_(statmc_find_save_(run->link, id, 0));
+    statmc_save_ *save = statmc_find_save_(run->link, id, 1);
     if (!save) statmc_die_("cannot save", "65536 saves are held already");
     uint64_t serial = save->serial = ++run->link->serial;
     save->id = id;
@@ -364,15 +365,15 @@ static inline void statmc_keep_(statmc *run, uint64_t id) {
     sigaddset(&urgent, SIGURG);
     sigprocmask(SIG_BLOCK, &urgent, &open);
     sigdelset(&open, SIGURG);
-    pid_t sleeper = statmc_fork_();
-    if (sleeper) save->pid = sleeper;
+    pid_t saved_pid = statmc_fork_();
+    if (saved_pid) save->pid = saved_pid;
     else statmc_sleep_(run, save, serial, &open);
     sigprocmask(SIG_SETMASK, &open, NULL);
 }
 
 /* ---- Turns ---- */
 
-enum { STATMC_OVER_ = -1, STATMC_GO_ = -2, STATMC_ELSEWHERE_ = -3 };
+enum { STATMC_OVER_ = -1, STATMC_GO_ = -2, STATMC_HANDED_OVER_ = -3 };
 /* Obeys commands until rows are granted, with a pick below `options` or not, or until this run is over. */
 static inline long statmc_pause_(statmc *run, long options) {
     statmc_link_ *link = run->link;
@@ -380,39 +381,39 @@ static inline long statmc_pause_(statmc *run, long options) {
     for (uint64_t n[2] = {0, 0};;) {
         statmc_save_ *save;
         statmc_flush_(link);
-        if (link->input < 0 && *run->state->ending) statmc_hold_stop_(link);
-        if (link->input < 0 && !link->held) {
-            link->credit = isatty(link->output) ? 1 : UINT64_MAX;
+        if (link->input < 0 && *run->state->ending) statmc_queue_stop_(link);
+        if (link->input < 0 && !link->pending) {
+            link->rows_left = isatty(link->output) ? 1 : UINT64_MAX;
             return STATMC_GO_;
         }
         statmc_read_(link);
-        link->held = 0;
-        if (statmc_is_(link, "continue", 1, n) && n[0]) {
+        link->pending = 0;
+        if (statmc_is_command_(link, "continue", 1, n) && n[0]) {
             if (!*run->state->ending) {
-                link->credit = n[0];
+                link->rows_left = n[0];
                 return STATMC_GO_;
             }
             statmc_line_(link, run->state->ending, "");
-        } else if (statmc_is_(link, "pick", 2, n) && n[0] < (uint64_t)options && n[1]) {
-            link->credit = n[1];
+        } else if (statmc_is_command_(link, "pick", 2, n) && n[0] < (uint64_t)options && n[1]) {
+            link->rows_left = n[1];
             return (long)n[0];
-        } else if ((statmc_is_(link, "run", 2, n) && n[1]) || statmc_is_(link, "stop", 0, n)) {
+        } else if ((statmc_is_command_(link, "run", 2, n) && n[1]) || statmc_is_command_(link, "stop", 0, n)) {
             break;
-        } else if (statmc_is_(link, "binary", 0, n)) {
+        } else if (statmc_is_command_(link, "binary", 0, n)) {
             link->binary = 1;
             memset(link->labels, 0, sizeof link->labels);
         } else if (!strncmp(link->line, "get ", 4)) {
-            statmc_answer_(run, link->line + 4);
-        } else if (statmc_is_(link, "reseed", 1, n) && run->flags & STATMC_RESEED) {
-            statmc_sow_(run->state->random, n[0]);
+            statmc_answer_get_(run, link->line + 4);
+        } else if (statmc_is_command_(link, "reseed", 1, n) && run->flags & STATMC_RESEED) {
+            statmc_seed_rng_(run->state->random, n[0]);
             if (run->reseed) run->reseed(run->reseed_data, n[0]);
-        } else if (statmc_is_(link, "save", 1, n) && saves && run->begun) {
+        } else if (statmc_is_command_(link, "save", 1, n) && saves && run->begun) {
             if (copies && !run->between_steps)
                 statmc_die_("cannot save within a step", "make one report a step, or pass STATMC_FORK");
-            statmc_keep_(run, n[0]);
-        } else if (statmc_is_(link, "drop", 1, n) && saves) {
-            statmc_drop_(statmc_find_(link, n[0], 0));
-        } else if (statmc_is_(link, "restore", 1, n) && (save = statmc_find_(link, n[0], 0)) &&
+            statmc_add_save_(run, n[0]);
+        } else if (statmc_is_command_(link, "drop", 1, n) && saves) {
+            statmc_drop_save_(statmc_find_save_(link, n[0], 0));
+        } else if (statmc_is_command_(link, "restore", 1, n) && (save = statmc_find_save_(link, n[0], 0)) &&
                    (save->copy || save->pid)) {
             if (copies && !run->between_steps) break;
             if (copies) {
@@ -420,36 +421,38 @@ static inline long statmc_pause_(statmc *run, long options) {
                 link->time = run->state->time;
                 continue;
             }
-            pid_t sleeper = save->pid;
+            pid_t saved_pid = save->pid;
             fflush(NULL);
-            link->woken = save->serial;
-            statmc_check_(kill(sleeper, SIGURG), "cannot restore");
-            if (run->forked) _exit(STATMC_RESTORED_);
-            return STATMC_ELSEWHERE_;
+            link->wake_serial = save->serial;
+            statmc_check_(kill(saved_pid, SIGURG), "cannot restore");
+            if (run->forked) _exit(STATMC_EXIT_RESTORED_);
+            return STATMC_HANDED_OVER_;
         } else {
             statmc_refuse_(link);
         }
     }
-    link->held = 1;
-    if (run->forked) statmc_leave_(0);
+    link->pending = 1;
+    if (run->forked) statmc_exit_(0);
     return STATMC_OVER_;
 }
 /* Whether the run goes on, once it is the simulator's turn. */
-static inline int statmc_turn_(statmc *run) {
-    if (!run->link->credit && !run->link->held) statmc_pause_(run, 0);
-    if (run->link->held && run->forked) statmc_leave_(0);
-    return !run->link->held && !*run->state->ending;
+static inline int statmc_await_turn_(statmc *run) {
+    if (!run->link->rows_left && !run->link->pending) statmc_pause_(run, 0);
+    if (run->link->pending && run->forked) statmc_exit_(0);
+    return !run->link->pending && !*run->state->ending;
 }
-static inline int statmc_reported_(statmc *run) { return run->step ? !run->link->held : statmc_turn_(run); }
+static inline int statmc_after_report_(statmc *run) {
+    return run->step ? !run->link->pending : statmc_await_turn_(run);
+}
 static inline void statmc_end_(statmc *run, const char *start, const char *rest) {
     /* A step may end the run after the turn's last row. The next turn says so, and no pause splits the step. */
-    int later = run->step && !run->link->credit && run->link->input >= 0;
-    if (*run->state->ending || (!later && !statmc_turn_(run))) return;
+    int later = run->step && !run->link->rows_left && run->link->input >= 0;
+    if (*run->state->ending || (!later && !statmc_await_turn_(run))) return;
     snprintf(run->state->ending, sizeof run->state->ending, "%s%.990s", start, rest);
     if (!later) {
         statmc_line_(run->link, run->state->ending, "");
-        run->link->credit = 0;
-        statmc_reported_(run);
+        run->link->rows_left = 0;
+        statmc_after_report_(run);
     }
 }
 
@@ -474,7 +477,7 @@ static inline int statmc_fail(statmc *run, const char *format, ...) {
 /* Reports `count` fields: the time, then a value for each column. `action` may be NULL. */
 static inline int statmc_report(statmc *run, const char *action, const double *fields, size_t count) {
     statmc_link_ *link = run->link;
-    if (!statmc_turn_(run)) return 0;
+    if (!statmc_await_turn_(run)) return 0;
     if (count != run->width) return statmc_fail(run, "a row has %zu values for %zu columns", count - 1, run->width - 1);
     if (action && !(run->flags & STATMC_ACTIONS)) return statmc_fail(run, "pass STATMC_ACTIONS to name events");
     int code = action ? statmc_label_(link, action) : 0, labelled = run->flags & STATMC_ACTIONS ? 1 : 0;
@@ -506,21 +509,21 @@ static inline int statmc_report(statmc *run, const char *action, const double *f
     memcpy(run->state + 1, fields, count * sizeof *fields);
     link->time = run->state->time = fields[0];
     run->state->has_row = 1;
-    run->state->quiet = 0;
-    link->credit--;
+    run->state->quiet_steps = 0;
+    link->rows_left--;
     if ((link->written = (size_t)(at - link->out)) >= 32768) statmc_flush_(link);
-    return statmc_reported_(run);
+    return statmc_after_report_(run);
 }
 /* The clock has reached `time` with nothing to report. Now and then this sends `wait`. */
 static inline int statmc_quiet(statmc *run, double time) {
-    if (!statmc_turn_(run)) return 0;
-    uint64_t steps = ++run->state->quiet;
+    if (!statmc_await_turn_(run)) return 0;
+    uint64_t steps = ++run->state->quiet_steps;
     char text[32];
     run->link->time = run->state->time = time;
     if (steps < 64 || (steps & (steps - 1) && steps % 4096) || !run->state->has_row) return 1;
     statmc_line_(run->link, "wait ", statmc_text_(text, time));
-    run->link->credit = 0;
-    return statmc_reported_(run);
+    run->link->rows_left = 0;
+    return statmc_after_report_(run);
 }
 /* Reports the fields if a value has changed, and otherwise a quiet step. */
 static inline int statmc_report_change(statmc *run, const double *fields, size_t count) {
@@ -533,10 +536,10 @@ static inline long statmc_choose(statmc *run, long count) {
     char text[32];
     if (!(run->flags & STATMC_CHOOSE)) return statmc_fail(run, "pass STATMC_CHOOSE to offer choices");
     if (count < 1) return statmc_fail(run, "a choice needs at least one option");
-    if (run->link->input < 0) return (long)(statmc_next_(run->picker) % (uint64_t)count);
-    for (sprintf(text, "%ld", count); statmc_turn_(run);) {
+    if (run->link->input < 0) return (long)(statmc_next_(run->choice_rng) % (uint64_t)count);
+    for (sprintf(text, "%ld", count); statmc_await_turn_(run);) {
         statmc_line_(run->link, "choose ", text);
-        run->link->credit = 0;
+        run->link->rows_left = 0;
         long pick = statmc_pause_(run, count);
         if (pick >= 0) return pick;
     }
@@ -548,7 +551,7 @@ static inline long statmc_choose(statmc *run, long count) {
 static inline void statmc_simulate_(statmc *run) {
     run->start(run, run->data);
     while (run->step) {
-        if (!run->link->credit || run->link->held) {
+        if (!run->link->rows_left || run->link->pending) {
             run->between_steps = 1;
             long turn = statmc_pause_(run, 0);
             run->between_steps = 0;
@@ -559,34 +562,34 @@ static inline void statmc_simulate_(statmc *run) {
     run->get = NULL;
     run->reseed = NULL; /* their data may have been on the stack */
     statmc_cut(run, run->link->time);
-    if (run->forked) statmc_leave_(0);
+    if (run->forked) statmc_exit_(0);
 }
 /* Has a child do the run, and speaks for it if it dies. */
 static inline void statmc_supervise_(statmc *run) {
     int status = 0, ends[2], saves = run->flags & STATMC_SAVE;
     statmc_check_(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), "cannot fork a run");
-    if (statmc_delegate_(&status)) {
+    if (statmc_fork_and_wait_(&status)) {
         close(ends[0]);
-        run->lifeline = ends[1];
+        run->supervisor_fd = ends[1];
         run->forked = 1;
         statmc_simulate_(run);
         _exit(0);
     }
     close(ends[1]);
-    for (int elsewhere = saves && WEXITSTATUS(status) == STATMC_RESTORED_;; elsewhere = 1) {
+    for (int handed_over = saves && WEXITSTATUS(status) == STATMC_EXIT_RESTORED_;; handed_over = 1) {
         struct pollfd report = {ends[0], POLLIN, 0};
         do {
             while (saves && waitpid(-1, NULL, WNOHANG) > 0) {}
-        } while (elsewhere && poll(&report, 1, 20) < 1);
-        if (elsewhere && read(ends[0], &status, sizeof status) < 1) status = SIGKILL;
-        if (run->link->held) break;
+        } while (handed_over && poll(&report, 1, 20) < 1);
+        if (handed_over && read(ends[0], &status, sizeof status) < 1) status = SIGKILL;
+        if (run->link->pending) break;
         char *ending = run->state->ending;
         if (WIFSIGNALED(status))
             sprintf(ending, "error the run died of signal %d (%.99s)", WTERMSIG(status), strsignal(WTERMSIG(status)));
         else if (status) sprintf(ending, "error the run exited with status %d", WEXITSTATUS(status));
         else statmc_text_(strcpy(ending, "end ") + 4, run->link->time);
         statmc_line_(run->link, ending, "");
-        if (statmc_pause_(run, 0) != STATMC_ELSEWHERE_) break;
+        if (statmc_pause_(run, 0) != STATMC_HANDED_OVER_) break;
     }
     close(ends[0]);
 }
@@ -678,7 +681,7 @@ static inline statmc_link_ *statmc_connect_(void) {
 }
 /* Checks the names, and counts them with the time. */
 static inline size_t statmc_header_(char *header, const char *columns) {
-    char *names = strcpy((char *)statmc_allocate_(strlen(columns) + 1), columns), *rest, word[STATMC_NAME_ + 2];
+    char *names = strcpy((char *)statmc_allocate_(strlen(columns) + 1), columns), *rest, word[STATMC_NAME_SIZE_ + 2];
     size_t width = 1;
     strcpy(header, "time ");
     for (char *name = strtok_r(names, " ,", &rest); name; name = strtok_r(NULL, " ,", &rest)) {
@@ -686,7 +689,7 @@ static inline size_t statmc_header_(char *header, const char *columns) {
         sprintf(word, " %.255s ", name);
         if (strstr(header, word) || !strcasecmp(name, "time") || !strcasecmp(name, "action"))
             statmc_die_("the column name is taken", name);
-        if (++width > STATMC_COLUMNS_ || strlen(strcat(header, word + 1)) > 100000)
+        if (++width > STATMC_MAX_COLUMNS_ || strlen(strcat(header, word + 1)) > 100000)
             statmc_die_("too many columns", name);
     }
     free(names);
@@ -716,7 +719,7 @@ static inline int statmc_launch_(const char *columns, int flags, statmc_callback
         statmc_line_(link, "statmc 1 binary", link->line);
     } else {
         sprintf(link->line, "run %.99s 1", seed ? seed : "1");
-        if (!statmc_is_(link, "run", 2, n)) statmc_die_("STATMC_SEED is not a seed", seed ? seed : "");
+        if (!statmc_is_command_(link, "run", 2, n)) statmc_die_("STATMC_SEED is not a seed", seed ? seed : "");
     }
     statmc_line_(link, flags & STATMC_ACTIONS ? strcat(header, " action") : header, "");
     free(header);
@@ -727,12 +730,12 @@ static inline int statmc_launch_(const char *columns, int flags, statmc_callback
         strcpy(run.state->ending, "error no run is under way");
         statmc_pause_(&run, 0);
     }
-    while (statmc_is_(link, "run", 2, n)) {
+    while (statmc_is_command_(link, "run", 2, n)) {
         memset(run.state, 0, run.size);
-        statmc_sow_(run.state->random, run.seed = n[0]);
-        statmc_sow_(run.picker, ~n[0]);
-        link->credit = n[1];
-        link->held = 0;
+        statmc_seed_rng_(run.state->random, run.seed = n[0]);
+        statmc_seed_rng_(run.choice_rng, ~n[0]);
+        link->rows_left = n[1];
+        link->pending = 0;
         link->time = 0;
         run.begun = 1;
         run.get = NULL;

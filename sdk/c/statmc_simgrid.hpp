@@ -44,7 +44,7 @@ struct Trace {
   double stamp() { return row[0] = std::max(row[0], s4u::Engine::get_clock()); }
 
   // An actor cannot unwind the engine, so a run that is over ends its process.
-  [[noreturn]] static void leave(int status) {
+  [[noreturn]] static void exit_process(int status) {
     fflush(nullptr);
     _exit(status);
   }
@@ -52,7 +52,7 @@ struct Trace {
   void report(const char* action) {
     if (run == nullptr || is_in_event) return;
     stamp();
-    if (!statmc_report(run, action, row.data(), row.size())) leave(1);
+    if (!statmc_report(run, action, row.data(), row.size())) exit_process(1);
   }
 };
 
@@ -109,7 +109,7 @@ template <class Change> void event(const char* action, Change change) {
 [[noreturn]] inline void close() {
   if (detail::trace().run == nullptr) throw std::logic_error("close() came before the run began");
   statmc_close(detail::trace().run);
-  detail::Trace::leave(0);
+  detail::Trace::exit_process(0);
 }
 
 // A profile from its text, under a name of its own: SimGrid refuses to share one among resources.
@@ -187,13 +187,13 @@ inline void simulate(statmc* run, const s4u::Engine& engine, double limit) {
   if (simgrid::config::get_value<int>("contexts/nthreads") != 1)
     throw std::logic_error("actors share the trace, so contexts/nthreads must be 1");
   s4u::Engine::on_time_advance_cb([run](double) {
-    if (!statmc_quiet(run, trace().stamp())) Trace::leave(1);
+    if (!statmc_quiet(run, trace().stamp())) Trace::exit_process(1);
   });
   // SimGrid goes on to kill the blocked actors, which is no part of the model.
   s4u::Engine::on_deadlock_cb([&engine] {
     event("deadlock");
     finish(engine);
-    Trace::leave(0);
+    Trace::exit_process(0);
   });
   trace().run = run;
   trace().report(nullptr);

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-PATIENCE = 60
-ENDS_A_TURN = ("end", "wait", "error", "choose")
+TIMEOUT_SECONDS = 60
+TURN_ENDINGS = ("end", "wait", "error", "choose")
 
 LANGUAGES = ["rust", "c", "python", "java"]
 LOOPS = [f"{language}-loop" for language in LANGUAGES]
@@ -20,7 +20,9 @@ FORKED = ["c-fork", "c++-fork", "python-fork"]
 
 
 def subjects(*groups):
-    return pytest.mark.parametrize("subject", [subject for group in groups for subject in group])
+    return pytest.pid_file.parametrize(
+        "subject", [subject for group in groups for subject in group]
+    )
 
 
 def run(command, status=0, timeout=300, env=None, **options):
@@ -96,7 +98,7 @@ class Observer:
         if words[0] == "label":
             self.labels[int(words[1])] = words[2]
             return self.item()
-        if words[0] in ENDS_A_TURN:
+        if words[0] in TURN_ENDINGS:
             return line
         assert len(words) == len(self.header), line
         return (*map(float, words[:-1]), words[-1]) if actions else tuple(map(float, words))
@@ -108,7 +110,9 @@ class Observer:
 
     def fill(self, enough):
         while not enough():
-            assert select.select([self.source], [], [], PATIENCE)[0], "the simulator is silent"
+            assert select.select([self.source], [], [], TIMEOUT_SECONDS)[0], (
+                "the simulator is silent"
+            )
             data = os.read(self.source, 4096)
             if not data:
                 raise EOFError
@@ -116,7 +120,7 @@ class Observer:
 
     def finish(self):
         """Ends the input. Both pipes close only when every process of the simulator has gone."""
-        rest, errors = self.process.communicate(timeout=PATIENCE)
+        rest, errors = self.process.communicate(timeout=TIMEOUT_SECONDS)
         return self.process.returncode, self.unread + rest, errors.decode()
 
     def close(self):

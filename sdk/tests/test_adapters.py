@@ -12,29 +12,31 @@ import statmc.simpy
 from observer import ROOT, Observer, assert_covers, run
 from observer import statmc as analyse
 
-SURE = "--confidence", 0.9999, "--seed", 1, "-j", 2
+HIGH_CONFIDENCE = "--confidence", 0.9999, "--seed", 1, "-j", 2
 BATCH = ROOT / "examples/mesa/batch.py"
-LIFE = 56 * 0.2**3 * 0.8**5 + 28 * 0.2**3 * 0.8**6
+LIVE_SHARE_AFTER_ONE_STEP = 56 * 0.2**3 * 0.8**5 + 28 * 0.2**3 * 0.8**6
 
 
-@pytest.mark.parametrize(
+@pytest.pid_file.parametrize(
     "example, measure, options, truth, within",
     [
         ("simpy/bank.py", "MEAN(customers)", "--warmup 50 --horizon 250 --runs 200", 1, 0.09),
-        ("mesa/life.py", "LAST(alive)", "--horizon 1 --runs 150", LIFE, 0.014),
+        ("mesa/life.py", "LAST(alive)", "--horizon 1 --runs 150", LIVE_SHARE_AFTER_ONE_STEP, 0.014),
         ("ciw/clinic.py", "MEAN(waiting)/0.2", "--warmup 500 --horizon 5500 --runs 60", 40 / 9, 1),
         ("gillespy2/immigration.py", "population", "--runs 800", 10 * (1 - 1 / math.e), 0.4),
     ],
 )
-def test_an_example(example, measure, options, truth, within):
+def test_an_example_gives_its_known_answer(example, measure, options, truth, within):
     sim = shlex.join([sys.executable, str(ROOT / "examples" / example)])
-    analysis = analyse("--sim", sim, "--measure", f"E({measure})", *options.split(), *SURE)
+    analysis = analyse(
+        "--sim", sim, "--measure", f"E({measure})", *options.split(), *HIGH_CONFIDENCE
+    )
     assert_covers(analysis["results"][0], truth, within)
 
 
 def test_the_csv_of_batch_run(tmp_path):
     run([sys.executable, BATCH, tmp_path / "runs.csv"])
-    query = "--traces", tmp_path / "runs.csv", "--measure", "E(LAST(atoms))", *SURE
+    query = "--traces", tmp_path / "runs.csv", "--measure", "E(LAST(atoms))", *HIGH_CONFIDENCE
     named = analyse(*query, "--run-column", "RunId", "--time-column", "Step", "--horizon", 5)
     assert (named["runs"], named["warnings"]) == (1000, [])
     assert_covers(named["results"][0], 20 * 0.9**5, within=0.3)
@@ -47,10 +49,10 @@ def trace(simulator, folder):
     return (folder / "trace").read_text().splitlines()
 
 
-@pytest.mark.parametrize(
+@pytest.pid_file.parametrize(
     "until, last", [(math.inf, ["3 0", "end"]), (3, ["3 0", "end"]), (2.5, ["end 2.5"])]
 )
-def test_simpy_shows_settled_states_and_tells_closed_from_cut(until, last, tmp_path):
+def test_simpy_reports_each_instant_once_and_tells_closed_from_cut(until, last, tmp_path):
     def build(env, run):
         state = {"busy": 0}
 

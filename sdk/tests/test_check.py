@@ -15,9 +15,9 @@ import numpy
 import pandas
 import pytest
 import statmc
-from observer import PATIENCE, run
+from observer import TIMEOUT_SECONDS, run
 
-SURE = {"confidence": 0.9999, "seed": 1}
+HIGH_CONFIDENCE = {"confidence": 0.9999, "seed": 1}
 
 
 def covers(result, truth, within):
@@ -36,10 +36,12 @@ def arrivals_at(rate):
     return simulate
 
 
-def test_a_closure_gives_results_and_samples_whatever_the_jobs():
+def test_a_closure_gives_the_same_results_on_one_and_two_threads():
     query = {"measure": {"total": "E(LAST(n))", "area": "E(INTEGRAL(n))"}, "horizon": 2}
     one, two = (
-        statmc.check(arrivals_at(3), columns=["n"], **query, **SURE, runs=3000, jobs=jobs)
+        statmc.check(
+            arrivals_at(3), columns=["n"], **query, **HIGH_CONFIDENCE, runs=3000, jobs=jobs
+        )
         for jobs in (1, 2)
     )
     assert one.results == two.results
@@ -60,34 +62,34 @@ def test_a_constant_named_like_a_column_of_the_table_keeps_its_values():
     assert [row["const.low"] for row in analysis.table] == [3, 5]
 
 
-def test_a_function_runs_in_a_process_for_each_job_and_leaves_none():
-    def whose(run):
+def test_a_function_gets_one_process_per_thread_and_none_is_left():
+    def report_pid(run):
         time.sleep(0.005)
         return {"pid": os.getpid()}
 
-    pids = set(statmc.check(whose, measure={"p": "E(pid)"}, runs=200, jobs=2).samples["p"])
+    pids = set(statmc.check(report_pid, measure={"p": "E(pid)"}, runs=200, jobs=2).samples["p"])
     assert len(pids) == 2 and os.getpid() not in pids
     assert_gone(pids)
 
 
 def assert_gone(pids):
-    def lives(pid):
+    def is_alive(pid):
         state = subprocess.run(["ps", "-o", "stat=", "-p", str(int(pid))], capture_output=True)
         return state.stdout.strip()[:1] not in (b"", b"Z")
 
-    deadline = time.monotonic() + PATIENCE
-    while any(map(lives, pids)):
+    deadline = time.monotonic() + TIMEOUT_SECONDS
+    while any(map(is_alive, pids)):
         assert time.monotonic() < deadline
 
 
-@pytest.mark.filterwarnings("ignore:.*samples agree")
-def test_the_global_generators_are_seeded_apart():
+@pytest.pid_file.filterwarnings("ignore:.*samples agree")
+def test_the_global_generators_get_independent_streams():
     def draws(run):
         own = random.Random(run.seed).random()
         x = [own, run.random.random(), random.random(), numpy.random.random()]
         return {"product": numpy.prod(x), "single": numpy.float32(0.1), "flag": numpy.True_}
 
-    query = {"measure": ["E(product)", "E(single)", "E(flag)"], "runs": 5000, **SURE}
+    query = {"measure": ["E(product)", "E(single)", "E(flag)"], "runs": 5000, **HIGH_CONFIDENCE}
     first, again = statmc.check(draws, **query), statmc.check(draws, **query)
     assert first.results == again.results
     # Any two alike would give 1/12.
@@ -100,7 +102,7 @@ def test_dicts_give_the_columns_and_actions():
         yield {"time": 0, "x": 0, "action": None}
         yield {"action": run.random.choice(["heads", "tails"]), "x": 1, "time": 1}
 
-    analysis = statmc.check(coin, measure="E(COUNT(action=heads))", runs=2000, **SURE)
+    analysis = statmc.check(coin, measure="E(COUNT(action=heads))", runs=2000, **HIGH_CONFIDENCE)
     assert covers(analysis[0], 0.5, within=0.06)
 
 
@@ -111,7 +113,9 @@ def test_a_command_with_a_sweep(tmp_path):
     )
     command = [sys.executable, script, "{scale}"]
     options = {"const": {"scale": [1, 4]}, "range": (0, 4), "out": tmp_path / "out"}
-    analysis = statmc.check(command, measure={"m": "E(value)"}, runs=4000, **options, **SURE)
+    analysis = statmc.check(
+        command, measure={"m": "E(value)"}, runs=4000, **options, **HIGH_CONFIDENCE
+    )
     assert [result.constants for result in analysis] == [{"scale": 1}, {"scale": 4}]
     assert covers(analysis[0], 0.5, within=0.2) and covers(analysis[1], 2, within=0.2)
     assert (tmp_path / "out/result.json").exists()
@@ -123,7 +127,7 @@ def rows(*given):
     return lambda run: (row for row in given)
 
 
-@pytest.mark.parametrize(
+@pytest.pid_file.parametrize(
     "sim, options, message",
     [
         (rows((0, 1)), {"columns": ["queue"], "measure": "E(queu)"}, "queue"),
@@ -151,24 +155,24 @@ def test_warnings_are_passed_on():
 
 
 def test_an_interrupt_ends_every_process(tmp_path):
-    mark = tmp_path / "pid"
+    pid_file = tmp_path / "pid"
     # A shell's background job inherits an ignored SIGINT, and Python then leaves it so.
     program = f"""import os, pathlib, signal, statmc, time
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def hang(run):
-    pathlib.Path({str(mark)!r}).write_text(str(os.getpid()))
+    pathlib.Path({str(pid_file)!r}).write_text(str(os.getpid()))
     time.sleep(600)
 statmc.check(hang, columns=["x"], measure="E(x)", jobs=1)"""
     with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE) as script:
-        while not (mark.exists() and mark.read_text()):
+        while not (pid_file.exists() and pid_file.read_text()):
             assert script.poll() is None
             time.sleep(0.02)
         script.send_signal(signal.SIGINT)
         try:
-            assert b"KeyboardInterrupt" in script.communicate(timeout=PATIENCE)[1]
+            assert b"KeyboardInterrupt" in script.communicate(timeout=TIMEOUT_SECONDS)[1]
         finally:
             script.kill()
-    assert_gone([mark.read_text()])
+    assert_gone([pid_file.read_text()])
 
 
 def test_a_function_from_a_notebook_cell():
@@ -183,7 +187,7 @@ def test_a_function_from_a_notebook_cell():
     assert abs(float(notebook.cells[-1].outputs[-1].data["text/plain"]) - 2) < 0.1
 
 
-def test_a_trace_in_this_process(tmp_path):
+def test_write_trace_runs_in_this_process(tmp_path):
     def simulate(run):
         run.row(0, None, True)
         run.row(0.5, math.inf, 2**60)
@@ -194,7 +198,7 @@ def test_a_trace_in_this_process(tmp_path):
     assert Path(tmp_path / "trace").read_text().splitlines() == lines
 
 
-def test_a_simulator_imports_little():
+def test_importing_the_sdk_loads_no_slow_modules():
     program = "import statmc, sys; print(*sys.modules)"
     loaded = set(run([sys.executable, "-S", "-c", program]).split())
     assert not loaded & {"typing", "json", "socket", "subprocess", "re", "dataclasses"}
@@ -209,6 +213,6 @@ def test_stored_traces_need_no_simulator(tmp_path):
 
 def test_a_violated_requirement_is_a_result():
     requirement = "P>=0.9 [ F<=1 n>=5 ]"
-    analysis = statmc.check(arrivals_at(1), columns=["n"], prop=requirement, **SURE)
+    analysis = statmc.check(arrivals_at(1), columns=["n"], prop=requirement, **HIGH_CONFIDENCE)
     assert (analysis[0].verdict, analysis.exit_code) == ("false", 1)
     assert "false" in repr(analysis)

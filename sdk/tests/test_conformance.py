@@ -8,15 +8,15 @@ import struct
 import subprocess
 
 import pytest
-from observer import FORKED, LOOPS, PATIENCE, STEPPED, run, subjects
+from observer import FORKED, LOOPS, STEPPED, TIMEOUT_SECONDS, run, subjects
 
-everyone = subjects(LOOPS, STEPPED, FORKED)
-both_encodings = pytest.mark.parametrize("binary", [False, True], ids=["text", "binary"])
+all_subjects = subjects(LOOPS, STEPPED, FORKED)
+both_encodings = pytest.pid_file.parametrize("binary", [False, True], ids=["text", "binary"])
 FIRST_ROW = (0, 0, 0, "-")
 
 
-@everyone
-def test_only_what_was_asked_for_is_offered(start):
+@all_subjects
+def test_only_enabled_extensions_are_offered(start):
     sim = start("bare")
     assert (sim.greeting, sim.header) == (["statmc", "1", "binary"], ["time", "n", "x"])
     text = sim.turn("run 3 4")
@@ -25,7 +25,7 @@ def test_only_what_was_asked_for_is_offered(start):
     assert sim.finish()[0] == 1
 
 
-@everyone
+@all_subjects
 def test_rows_depend_on_the_seed_alone(start):
     sim = start("endless")
     assert sim.header == ["time", "n", "x", "action"]
@@ -49,17 +49,17 @@ def test_rows_depend_on_the_seed_alone(start):
     assert sim.binary_rows == 0
 
 
-@everyone
+@all_subjects
 def test_prints_go_to_standard_error_and_stop_exits(start):
     sim = start("endless")
     assert sim.turn("run 1 1") == [FIRST_ROW]
     sim.tell("stop")
-    assert sim.process.wait(PATIENCE) == 0
+    assert sim.process.wait(TIMEOUT_SECONDS) == 0
     assert sim.finish() == (0, b"", "noise\n")
 
 
-@everyone
-@pytest.mark.parametrize("scenario, ending", [("closed", "end"), ("cut", "end 100")])
+@all_subjects
+@pytest.pid_file.parametrize("scenario, ending", [("closed", "end"), ("cut", "end 100")])
 def test_a_run_ends_closed_or_cut(start, scenario, ending):
     sim = start(scenario)
     rows = sim.turn("run 1 100")
@@ -71,9 +71,9 @@ def test_a_run_ends_closed_or_cut(start, scenario, ending):
     assert sim.turn("continue 1") == [ending]
 
 
-@everyone
+@all_subjects
 @both_encodings
-@pytest.mark.parametrize(
+@pytest.pid_file.parametrize(
     "scenario, rows, cause", [("fail", 6, "broken model"), ("bad-action", 1, "cannot name")]
 )
 def test_a_failure_ends_only_its_run(start, binary, scenario, rows, cause):
@@ -84,8 +84,8 @@ def test_a_failure_ends_only_its_run(start, binary, scenario, rows, cause):
     assert sim.turn("run 1 100") == first
 
 
-@everyone
-def test_waits_depend_on_the_run_alone(start):
+@all_subjects
+def test_wait_lines_do_not_depend_on_the_size_of_turns(start):
     sim = start("quiet")
     waits = [f"wait {2 + steps}" for steps in (64, 128, 256, 512, 1024, 2048, 4096, 8192, 12288)]
     for window in 1, 2, 1000:
@@ -95,7 +95,7 @@ def test_waits_depend_on_the_run_alone(start):
         assert items[3:] == waits
 
 
-@everyone
+@all_subjects
 @both_encodings
 def test_numbers_read_back_exactly(start, binary):
     draw = random.Random(1)
@@ -112,8 +112,8 @@ def test_numbers_read_back_exactly(start, binary):
     assert math.isnan(missing)
 
 
-@everyone
-def test_more_actions_than_codes(start):
+@all_subjects
+def test_label_codes_are_reused_when_actions_outnumber_them(start):
     sim = start("labels", binary=True)
     for seed in 1, 2:
         rows = sim.turn(f"run {seed} 1500")
@@ -121,7 +121,7 @@ def test_more_actions_than_codes(start):
     assert max(sim.labels) <= 256
 
 
-@everyone
+@all_subjects
 def test_get_reads_the_last_row_and_changes_nothing(start):
     sim = start("endless")
     assert "get" in sim.greeting
@@ -136,7 +136,7 @@ def test_get_reads_the_last_row_and_changes_nothing(start):
     assert rows + sim.turn("continue 4") == whole
 
 
-@everyone
+@all_subjects
 def test_reseed_diverges_from_the_last_row(start):
     sim = start("endless")
     assert "reseed" in sim.greeting
@@ -152,7 +152,7 @@ def test_reseed_diverges_from_the_last_row(start):
     assert sim.turn("run 5 8") == whole
 
 
-@everyone
+@all_subjects
 def test_the_observer_makes_the_choices(start):
     sim = start("choose")
     assert "choose" in sim.greeting
@@ -166,8 +166,8 @@ def test_the_observer_makes_the_choices(start):
     assert sim.finish()[0] == 1
 
 
-@everyone
-@pytest.mark.parametrize("line", ["hello", "run 1", "continue 0", "restore 1"])
+@all_subjects
+@pytest.pid_file.parametrize("line", ["hello", "run 1", "continue 0", "restore 1"])
 def test_a_bad_command_ends_the_conversation(start, line):
     sim = start("endless")
     sim.turn("run 1 1")
@@ -178,13 +178,15 @@ def test_a_bad_command_ends_the_conversation(start, line):
 
 
 @subjects(LOOPS)
-@pytest.mark.parametrize("scenario, cause", [("bad-column", "x;y"), ("same-column", "is taken")])
+@pytest.pid_file.parametrize(
+    "scenario, cause", [("bad-column", "x;y"), ("same-column", "is taken")]
+)
 def test_bad_columns_are_refused(command, scenario, cause):
     assert cause in run(command(scenario), status=1)
 
 
-@everyone
-def test_by_itself_it_prints_one_plain_trace(command, start):
+@all_subjects
+def test_standalone_simulator_prints_one_plain_trace(command, start):
     sim = start("cut")
     for seed, environment in (1, {}), (42, {"STATMC_SEED": "42"}):
         header, *rows, ending = run(command("cut"), env=environment).splitlines()
@@ -194,20 +196,20 @@ def test_by_itself_it_prints_one_plain_trace(command, start):
 
 
 @subjects(LOOPS)
-def test_by_itself_it_fails_loudly(command):
+def test_standalone_simulator_reports_failures(command):
     assert "broken" in run(command("fail"), status=1)
     assert "STATMC_SEED" in run(command("cut"), status=1, env={"STATMC_SEED": "seven"})
 
 
-@everyone
-@pytest.mark.parametrize("scenario", ["choose", "quiet"])
-def test_by_itself_it_picks_uniformly_and_dies_quietly_on_a_closed_pipe(command, scenario):
+@all_subjects
+@pytest.pid_file.parametrize("scenario", ["choose", "quiet"])
+def test_standalone_simulator_picks_uniformly_and_exits_on_a_closed_pipe(command, scenario):
     pipe = subprocess.PIPE
     with subprocess.Popen(command(scenario), stdout=pipe, stderr=pipe, text=True) as sim:
         try:
             lines = [sim.stdout.readline() for _ in range(3002 if scenario == "choose" else 5)]
             sim.stdout.close()
-            assert sim.wait(PATIENCE) in (0, -signal.SIGPIPE)
+            assert sim.wait(TIMEOUT_SECONDS) in (0, -signal.SIGPIPE)
         finally:
             sim.kill()
         assert sim.stderr.read() == "noise\n"
@@ -240,7 +242,7 @@ def test_c_reports_a_crash_after_the_rows_before_it(start):
 
 
 @subjects(["python-fork"])
-def test_python_dies_with_a_run_whose_rows_are_lost(start):
+def test_python_exits_when_a_crashed_run_loses_its_buffered_rows(start):
     sim = start("crash")
     with pytest.raises(EOFError):
         sim.turn("run 1 100")

@@ -4,7 +4,7 @@ import random
 
 from observer import FORKED, LOOPS, STEPPED, subjects
 
-savers = subjects(STEPPED, FORKED)
+saving_subjects = subjects(STEPPED, FORKED)
 
 
 @subjects(LOOPS)
@@ -12,7 +12,7 @@ def test_a_main_loop_offers_no_save_unless_it_forks(start):
     assert "save" not in start("endless").greeting
 
 
-@savers
+@saving_subjects
 def test_restore_may_repeat_and_follow_the_end(start):
     sim = start("closed")
     assert {"save", "reseed"} <= set(sim.greeting)
@@ -32,7 +32,7 @@ def test_restore_may_repeat_and_follow_the_end(start):
     assert (last, sim.turn("continue 1")) == (rest[-2], ["end"])
 
 
-@savers
+@saving_subjects
 def test_random_branching_equals_replaying(start):
     """Each restored state goes on just as a new run does that is given the same reseeds."""
     sim, replayer, draw = start("labels", binary=True), start("labels"), random.Random(1)
@@ -58,8 +58,8 @@ def test_random_branching_equals_replaying(start):
         assert sim.turn(f"continue {rows}") == expected
 
 
-@savers
-def test_restore_brings_back_the_turn(start):
+@saving_subjects
+def test_restore_brings_back_quiet_steps_and_pending_choices(start):
     sim = start("quiet")
     sim.turn("run 1 3")
     sim.tell("save 1")
@@ -79,8 +79,8 @@ def test_restore_brings_back_the_turn(start):
         assert row[1:3] == (1, pick)
 
 
-@savers
-def test_a_save_may_fall_in_a_choice(start):
+@saving_subjects
+def test_a_run_can_be_saved_while_it_waits_for_a_pick(start):
     sim = start("choose")
     assert sim.turn("run 1 5")[-1] == "choose 3"
     sim.tell("save 1")
@@ -92,7 +92,7 @@ def test_a_save_may_fall_in_a_choice(start):
     assert sim.turn("pick 0 1")[0][1:3] == (1, 0)
 
 
-@savers
+@saving_subjects
 def test_run_and_drop_forget_saves(start):
     for forget in ["drop 1"], ["run 2 1"]:
         sim = start("endless")

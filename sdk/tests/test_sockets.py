@@ -7,13 +7,13 @@ import subprocess
 import time
 
 import pytest
-from observer import LOOPS, PATIENCE, Observer, run, subjects
+from observer import LOOPS, TIMEOUT_SECONDS, Observer, run, subjects
 
-everyone = subjects(LOOPS, ["c-fork", "python-fork"])
-families = pytest.mark.parametrize("form", ["unix:{}", "{}", ":{}", "tcp:127.0.0.1:{}"])
+all_subjects = subjects(LOOPS, ["c-fork", "python-fork"])
+families = pytest.pid_file.parametrize("form", ["unix:{}", "{}", ":{}", "tcp:127.0.0.1:{}"])
 
 
-def bound(form, folder):
+def bound_socket(form, folder):
     """A socket with a place of its own, and the address of that place."""
     local = ":{}" not in form.removeprefix("unix:")
     end = socket.socket(socket.AF_UNIX if local else socket.AF_INET)
@@ -30,27 +30,30 @@ def started(command, **environment):
             process.kill()
 
 
-def dial(family, place):
-    deadline = time.monotonic() + PATIENCE
+def connect_when_listening(family, socket_name):
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while True:
         end = socket.socket(family)
-        if end.connect_ex(place) == 0:
+        if end.connect_ex(socket_name) == 0:
             return end
         end.close()
         assert time.monotonic() < deadline, "the server never listened"
         time.sleep(0.02)
 
 
-@everyone
+@all_subjects
 @families
 def test_a_server_holds_several_conversations_at_once(command, start, form, tmp_path):
     expected = start("endless").turn("run 5 9")
     # Closing it leaves a stale file, as a server that was killed does.
-    placeholder, address = bound(form, tmp_path)
+    placeholder, address = bound_socket(form, tmp_path)
     with placeholder:
-        family, place = placeholder.family, placeholder.getsockname()
+        family, socket_name = placeholder.family, placeholder.getsockname()
     with started(command("endless"), STATMC_LISTEN=address, STATMC_PROTOCOL="1"):
-        with dial(family, place) as one, dial(family, place) as two:
+        with (
+            connect_when_listening(family, socket_name) as one,
+            connect_when_listening(family, socket_name) as two,
+        ):
             first, second = (Observer(end.fileno(), end.fileno()) for end in (one, two))
             rows = first.turn("run 5 4")
             second.tell("binary")
@@ -60,20 +63,20 @@ def test_a_server_holds_several_conversations_at_once(command, start, form, tmp_
             with pytest.raises(EOFError):
                 first.line()
             second.tell("continue 100000000")
-        with dial(family, place) as late:
+        with connect_when_listening(family, socket_name) as late:
             assert Observer(late.fileno(), late.fileno()).turn("run 5 9") == expected
 
 
-@everyone
+@all_subjects
 @families
 def test_a_simulator_connects_to_its_observer(command, form, tmp_path):
-    listener, address = bound(form, tmp_path)
+    listener, address = bound_socket(form, tmp_path)
     listener.listen()
-    listener.settimeout(PATIENCE)
+    listener.settimeout(TIMEOUT_SECONDS)
     with listener, started(command("closed"), STATMC_CONNECT=address, STATMC_PROTOCOL="1") as sim:
         with listener.accept()[0] as end:
             assert Observer(end.fileno(), end.fileno()).turn("run 5 9")[6:] == ["end"]
-        assert sim.wait(PATIENCE) == 0
+        assert sim.wait(TIMEOUT_SECONDS) == 0
 
 
 @subjects(LOOPS)

@@ -26,8 +26,8 @@ def test_every_transport_gives_the_same_answer(command, tmp_path):
     sim = shlex.join([*program, style, scenario])
     expected = statmc("--sim", sim, *QUERY)["results"]
     assert statmc("--sim", sim, "--connect", tmp_path / "s", *QUERY)["results"] == expected
-    for place in "{socket}", "{port}":
-        assert statmc("--sim", f"env PLACE={place} {sim}", *QUERY)["results"] == expected
+    for placeholder in "{socket}", "{port}":
+        assert statmc("--sim", f"env PLACE={placeholder} {sim}", *QUERY)["results"] == expected
 
 
 @subjects(LOOPS)
@@ -46,7 +46,7 @@ def test_the_doctor_finds_no_fault(command):
     assert run([os.environ["STATMC"], "doctor", "--sim", shlex.join(command("closed"))])
 
 
-@pytest.mark.parametrize("whole", [[], ["whole"]])
+@pytest.pid_file.parametrize("whole", [[], ["whole"]])
 def test_the_multivesta_base_class(build, whole):
     sim = Observer.of_program([*build("java")[:-1], "Dice", *whole])
     assert (sim.greeting, sim.header) == (["statmc", "1", "binary", "get"], ["_row"])

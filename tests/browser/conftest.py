@@ -26,16 +26,16 @@ FILES = {
     "eval parametric(E[At(x)], x, 1, 2, 41);",
     "many.quatex": 'At(x) = if s.rval("steps") == x then s.rval("time") else #At(x) fi;'
     + "".join(f"eval E[At({step})];" for step in range(1, 90)),
-    "laws.lha": (ROOT / "examples/mm1/busy_period.lha")
+    "density.lha": (ROOT / "examples/mm1/busy_period.lha")
     .read_text()
-    .replace("served =", "law = PDF(Last(t), 0.5, 0, 4); served =")
+    .replace("served =", "density = PDF(Last(t), 0.5, 0, 4); served =")
     .replace("{seen}", "{arrive}"),
 }
 QUEUE = "--measure 'mean=E(MEAN(queue))' --horizon 50"
 ROWS = "--row-per-run --traces"
 ANALYSES = {
     "plain": f"--sim ./queue {QUEUE} --measure 'full=P(MAX(queue) > 5)' --runs 2000",
-    "automaton": "--sim ./queue --hasl laws.lha --runs 1000",
+    "automaton": "--sim ./queue --hasl density.lha --runs 1000",
     "sweep": f"--sim './queue load={{load}}' --const load=0.1:0.1:0.9 {QUEUE} --runs 100",
     "baseline": f"--sim './queue load={{load}}' --const 'load=[0.4,0.5,0.6]' {QUEUE} --runs 100"
     " --baseline load=0.4",

@@ -8,18 +8,18 @@ from xml.etree import ElementTree
 import pytest
 
 OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
-CUT_TEXTS = """[...document.querySelectorAll('svg text')].filter(text => {
+CLIPPED_TEXTS = """[...document.querySelectorAll('svg text')].filter(text => {
     const [inner, outer] = [text, text.ownerSVGElement].map(it => it.getBoundingClientRect());
     return inner.width > 0 && (inner.left < outer.left - 1 || inner.right > outer.right + 1
         || inner.top < outer.top - 1 || inner.bottom > outer.bottom + 1);
 }).map(text => text.textContent)"""
 
 
-def test_page_is_quiet_small_and_fits_a_phone(visit, reports, name):
+def test_page_logs_nothing_is_small_and_fits_a_phone(visit, reports, name):
     assert (reports / name / "report.html").stat().st_size < 2_000_000
     with visit(name) as page:
         assert page.locator("h2", has_text="Results").count() == 1
-        assert page.evaluate(CUT_TEXTS) == []
+        assert page.evaluate(CLIPPED_TEXTS) == []
         page.set_viewport_size({"width": 320, "height": 640})
         assert page.evaluate(OVERFLOW) == 0
         links = page.evaluate("[...document.querySelectorAll('figure a')].map(it => it.pathname)")
@@ -35,9 +35,9 @@ def test_hovering_shows_the_estimate(visit, reports):
     last = json.loads((reports / "sweep/result.json").read_text())["results"][-1]
     with visit("sweep") as page:
         page.locator("figure svg circle").last.hover(force=True)
-        across, up = page.locator("#tip").inner_text().splitlines()
-    assert across == "load: 0.9"
-    shown = [float(number) for number in re.findall(r"[\d.]+", up)]
+        x_label, y_label = page.locator("#tip").inner_text().splitlines()
+    assert x_label == "load: 0.9"
+    shown = [float(number) for number in re.findall(r"[\d.]+", y_label)]
     assert shown == pytest.approx([last["estimate"], *last["interval"]], abs=0.001)
 
 
@@ -54,10 +54,15 @@ def test_text_in_plots_has_the_contrast_that_wcag_asks(visit, scheme):
     )
     with visit("plain") as page:
         page.emulate_media(color_scheme=scheme)
-        (paper,) = {luminance(fill) for fill in page.evaluate(fills, "svg .paper")}
-        inks = {luminance(fill) for fill in page.evaluate(fills, "svg text")}
-    assert (paper < 0.1) == (scheme == "dark")
-    assert min((max(ink, paper) + 0.05) / (min(ink, paper) + 0.05) for ink in inks) >= 4.5
+        (background,) = {luminance(fill) for fill in page.evaluate(fills, "svg .paper")}
+        text_colours = {luminance(fill) for fill in page.evaluate(fills, "svg text")}
+    assert (background < 0.1) == (scheme == "dark")
+    assert (
+        min(
+            (max(text, background) + 0.05) / (min(text, background) + 0.05) for text in text_colours
+        )
+        >= 4.5
+    )
 
 
 @pytest.mark.parametrize("report", ["<i>hostile", "none"])
@@ -90,11 +95,11 @@ def test_degenerate_samples_are_explained(visit, report, words):
 
 def test_the_automaton_has_no_text_on_other_text(visit):
     with visit("automaton") as page:
-        texts = page.locator("svg[aria-label*='laws.lha'] text:not(:empty)").all()
+        texts = page.locator("svg[aria-label*='density.lha'] text:not(:empty)").all()
         assert {"idle", "busy", "empty"} <= {text.text_content() for text in texts}
         boxes = [text.bounding_box() for text in texts]
-    for at, one in enumerate(boxes):
-        for other in boxes[:at]:
+    for index, one in enumerate(boxes):
+        for other in boxes[:index]:
             assert any(
                 one[start] + one[size] <= other[start] or other[start] + other[size] <= one[start]
                 for start, size in [("x", "width"), ("y", "height")]

@@ -4,7 +4,7 @@ import os
 import subprocess
 
 import pytest
-from lab import HEAD, HOSTS, Analysis, Network, eventually, output
+from testbed import HEAD, HOSTS, Analysis, Network, eventually, output
 
 SLURM_CONF = """\
 ClusterName=test
@@ -53,7 +53,7 @@ KexAlgorithms curve25519-sha256
 def network(tmp_path_factory):
     if not os.environ.get("STATMC_ISOLATED") or output("ip", "-o", "link", "show", "up"):
         pytest.exit("these tests start servers, so run them with `scripts/test cluster`")
-    network = Network(tmp_path_factory.mktemp("lab"))
+    network = Network(tmp_path_factory.mktemp("testbed"))
     yield network
     network.close()
 

@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from signal import SIGCONT, SIGKILL, SIGSTOP, SIGTERM
 
-from lab import ADDRESSES, HEAD, HOSTS, QUERY, STATMC, eventually, output, untimed
+from testbed import ADDRESSES, HEAD, HOSTS, QUERY, STATMC, eventually, output, without_timing
 
 TEMPLATE = Path(__file__).resolve().parents[2] / "examples/cluster/statmc.sbatch"
 LISTEN = ["--listen", f"{ADDRESSES[HEAD]}:7700", "--secret", "key"]
@@ -16,7 +16,7 @@ def worker(analysis):
     return [STATMC, "worker", "--join", "head:7700", "--secret", analysis.directory / "key"]
 
 
-def wreak_havoc(analysis, network):
+def inject_faults(analysis, network):
     """Kills two workers, freezes a third and cuts off a fourth. Returns the frozen one."""
     workers = analysis.workers()
     os.kill(workers["n1"], SIGKILL)
@@ -26,9 +26,9 @@ def wreak_havoc(analysis, network):
     return workers["n3"]
 
 
-def test_ssh_gives_up_workers_that_die_freeze_or_are_cut_off(ssh, network, analysis):
+def test_ssh_workers_that_die_freeze_or_are_cut_off_are_dropped(ssh, network, analysis):
     analysis.start("--hosts", ",".join(HOSTS), "--worker-timeout", 6)
-    frozen = wreak_havoc(analysis, network)
+    frozen = inject_faults(analysis, network)
     analysis.await_exits(["n1", "n2", "n4"])
     lost = (line for line in analysis.coordinator.stderr if "--worker-timeout" in line)
     assert {next(lost).split("`")[1] for _ in range(2)} == {"n3", "n4"}
@@ -37,11 +37,11 @@ def test_ssh_gives_up_workers_that_die_freeze_or_are_cut_off(ssh, network, analy
     analysis.await_exits()
 
 
-def test_joined_workers_are_overtaken_long_before_they_are_given_up(network, analysis):
+def test_batches_of_silent_workers_are_redone_before_the_timeout(network, analysis):
     analysis.start(*LISTEN, "--worker-timeout", 1000)
     for host in HOSTS:
         analysis.spawn(*network.on(host), *worker(analysis))
-    frozen = wreak_havoc(analysis, network)
+    frozen = inject_faults(analysis, network)
     analysis.finish()
     os.kill(frozen, SIGCONT)
     analysis.await_exits(["n1", "n2", "n3", "n5"])
@@ -108,5 +108,5 @@ def test_the_template_resumes_after_a_requeue(slurm, analysis):
     analysis.release()
     eventually(lambda: job not in output("squeue", "--noheader", "--format=%i").split())
     result = analysis.directory / f"statmc-{job}/result.json"
-    assert untimed(result.read_text()) == analysis.expected
+    assert without_timing(result.read_text()) == analysis.expected
     assert any("resuming with" in line for line in analysis.lines(f"slurm-{job}.out"))

@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 # With intervals this confident, right code fails the whole suite on under one seed in a thousand.
-SURE = "0.99999"
+HIGH_CONFIDENCE = "0.99999"
 
 
 class Tool:
@@ -41,7 +41,7 @@ class Tool:
         return self.run(os.environ["STATMC"], "--sim", simulator, "--seed", 1, "--json", *words)
 
     def results(self, python_words, query, *words):
-        done = self.statmc(python_words, "--quatex", query, "--confidence", SURE, *words)
+        done = self.statmc(python_words, "--quatex", query, "--confidence", HIGH_CONFIDENCE, *words)
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)["results"]
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-SURE = ["-a", "0.00001", "-sots", "1"]
+HIGH_CONFIDENCE = ["-a", "0.00001", "-sots", "1"]
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +34,7 @@ def test_a_parametric_query_on_a_python_integrator(tool):
             "-f",
             tool.write("q", query),
         ),
-        *("-sd", "vesta.python.simpy.SimPyState", "-otherParams", sys.executable, *SURE),
+        *("-sd", "vesta.python.simpy.SimPyState", "-otherParams", sys.executable, *HIGH_CONFIDENCE),
         *shlex.split("-sm true -l 2 -vp true -bs 300 -ds [0.4,1] -ir 1 -mvad 7E-3 -osws ONESTEP"),
     )
     assert done.returncode == 0, done.stderr
@@ -69,7 +69,7 @@ def test_plain_queries_on_a_maude_model(tool):
     query = """Last(o) = if s.rval("deadlock") == 1.0 then s.rval(o) else #Last(o) fi;
                eval E[ Last("face") ]; eval E[ Last(1) ]; eval E[-1+2];"""
     done = tool.multivesta(
-        *("client", "-sd", "vesta.pmaude.NewAPMaudeState", "-o", "-mc ./maude", *SURE),
+        *("client", "-sd", "vesta.pmaude.NewAPMaudeState", "-o", "-mc ./maude", *HIGH_CONFIDENCE),
         *("-m", tool.examples / "maude_die/die.maude", "-f", tool.write("q", query), "-d1", "0.4"),
     )
     assert done.returncode == 0, done.stderr
@@ -85,7 +85,9 @@ def test_plain_queries_on_a_maude_model(tool):
 def pvesta(tool, name, query, *words):
     servers = tool.write("serverlist", "localhost:49046\nlocalhost:49047\n")
     model = tool.examples / "maude_die/die.maude"
-    return tool.multivesta("-l", servers, "-m", model, "-f", tool.write(name, query), *SURE, *words)
+    return tool.multivesta(
+        "-l", servers, "-m", model, "-f", tool.write(name, query), *HIGH_CONFIDENCE, *words
+    )
 
 
 def test_pvestas_relative_delta_does_not_depend_on_the_scale(tool):
@@ -107,7 +109,7 @@ def test_pvestas_csl(tool, threshold, verdict, status):
     assert (done.returncode, done.stdout.splitlines()[-1:]) == (status, [f"Result: {verdict}"])
 
 
-def test_the_most_runs_leave_a_result_imprecise(tool):
+def test_reaching_the_maximum_runs_leaves_a_result_imprecise(tool):
     simulator = shlex.join([sys.executable, "-c", "print('time x'); print(0, {seed})"])
     query = tool.write("q", 'eval E[s.rval("x")];')
     done = tool.multivesta("-c", "--sim", simulator, "-f", query, "-bs", "30", "-ms", "12")
@@ -144,7 +146,7 @@ def test_two_experiments_are_compared_point_by_point(tool):
         ("-pp -f1 q -f2 q -fOut c.csv", "its header"),
     ],
 )
-def test_what_cannot_be_honoured_is_named(tool, words, named):
+def test_unsupported_or_invalid_flags_are_named_in_the_error(tool, words, named):
     for name in "m.py", "m.maude", "q":
         tool.write(name, "eval E[1];")
     done = tool.multivesta(*words.split())

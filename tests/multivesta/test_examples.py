@@ -10,14 +10,14 @@ def test_the_maude_die_is_fair(tool):
     assert [result["guarantee"] for result in results[:6]] == ["exact"] * 6
 
 
-def test_the_mesa_model_approaches_its_balance(tool):
+def test_the_mesa_model_approaches_its_equilibrium(tool):
     folder = tool.examples / "mesa_multivesta"
     simulator = ["-m", "statmc.multivesta", folder / "integrator.py"]
     truths = [5 * (1 - 0.8**steps) for steps in range(2, 19, 4)]
     tool.check(simulator, folder / "transient.multiquatex", truths, "--epsilon", 0.15)
 
 
-def test_the_mesa_model_has_the_binomial_law_in_the_long_run(tool):
+def test_the_mesa_model_is_binomial_in_the_long_run(tool):
     folder = tool.examples / "mesa_multivesta"
     simulator = ["-m", "statmc.multivesta", folder / "integrator.py"]
     tool.check(simulator, folder / "steady.multiquatex", [5, 386 / 1024], "--epsilon", 0.15)
@@ -25,8 +25,8 @@ def test_the_mesa_model_has_the_binomial_law_in_the_long_run(tool):
 
 def test_the_volunteer_cloud_takes_tasks_as_its_volunteers_arrive(tool):
     folder = tool.examples / "volunteer_cloud"
-    there = [2 / 3 * (1 - (1 - math.exp(-0.15 * x)) / (0.15 * x)) for x in range(5, 41, 5)]
-    truths = [rate * share for rate in (2, 0.25, 2.25) for share in there]
+    mean_online = [2 / 3 * (1 - (1 - math.exp(-0.15 * x)) / (0.15 * x)) for x in range(5, 41, 5)]
+    truths = [rate * share for rate in (2, 0.25, 2.25) for share in mean_online]
     results = tool.check(
         [folder / "cloud.py"], folder / "hits.multiquatex", truths, "--epsilon", 0.03
     )

@@ -44,7 +44,7 @@ def test_a_whole_simulation_is_one_step(tool):
 
 
 @pytest.mark.parametrize("time", ["None", "self.clock"])
-def test_a_broken_clock_matters_only_to_a_query_that_reads_it(tool, time):
+def test_a_failing_get_time_matters_only_to_a_query_that_reads_the_time(tool, time):
     query = 'At() = if s.rval("{}") >= 3 then s.rval(4) else #At() fi; eval E[At()];'
     by_steps = tool.write("steps", query.format("steps"))
     assert tool.results(integrator(tool, time), by_steps, "--runs", 5)[0]["estimate"] == 3
@@ -55,6 +55,6 @@ def test_a_broken_clock_matters_only_to_a_query_that_reads_it(tool, time):
     assert "getTime() returns None" in done.stderr or "no attribute 'clock'" in done.stderr
 
 
-def test_a_script_that_hands_over_no_wrapper_is_named(tool):
+def test_a_script_that_never_calls_play_with_state_is_an_error(tool):
     done = tool.run(sys.executable, "-m", "statmc.multivesta", tool.write("idle.py", ""))
     assert "idle.py ended without calling" in done.stderr

@@ -31,7 +31,7 @@ endm
 """
 
 
-def ticking(tool, statements):
+def tick_model(tool, statements):
     tool.write("apmaude.maude", PRELUDE)
     model = f"mod M is including APMAUDE . var N : Nat . {statements} endm"
     return ["-m", "statmc.maude", tool.write("m.maude", model)]
@@ -49,7 +49,7 @@ def draws(tool, simulator, seeds, observation):
 
 @pytest.mark.parametrize("draw", ["random(counter)", "random(N rem 100 + 5) * 100 + s N rem 100"])
 def test_a_seed_reproduces_its_run_whatever_came_before(tool, draw):
-    simulator = ticking(tool, f"eq initState = [0] . rl tick([N]) => [{draw}] .")
+    simulator = tick_model(tool, f"eq initState = [0] . rl tick([N]) => [{draw}] .")
     first, other, again = draws(tool, simulator, [1, 2, 1], 0)
     assert first == again
     assert len(set(first + other)) == 60
@@ -66,12 +66,12 @@ def test_a_seed_reproduces_the_choices_of_a_strategy(tool):
     "rule", ["crl tick([N]) => [s N] if N < 3 .", "rl tick([N]) => [min(s N, 3)] ."]
 )
 def test_a_run_closes_when_ticks_can_change_nothing(tool, rule):
-    lines = tool.converse(ticking(tool, f"eq initState = [0] . {rule}"), "run 1 50", "get 0")
+    lines = tool.converse(tick_model(tool, f"eq initState = [0] . {rule}"), "run 1 50", "get 0")
     assert lines[-2:] == ["end", "value 3"]
 
 
 def test_a_tick_that_changes_nothing_by_chance_does_not_close_the_run(tool):
-    simulator = ticking(
+    simulator = tick_model(
         tool, "eq initState = [0] . rl tick([N]) => [random(counter) quo 4000000000] ."
     )
     assert "end" not in tool.converse(simulator, "run 1 200")
@@ -81,7 +81,7 @@ def test_a_tick_that_changes_nothing_by_chance_does_not_close_the_run(tool):
     ("method", "heads"),
     [([], 1 / 2), (["choice(1 : toHead, 3 : toTail)"], 1 / 4), (["--assign", "metadata"], 3 / 4)],
 )
-def test_each_method_of_umaudemc_has_its_law(tool, method, heads):
+def test_each_method_of_umaudemc_gives_its_distribution(tool, method, heads):
     simulator = ["-m", "statmc.maude", tool.write("coin.maude", COIN), "head", *method]
     query = 'Now(term) = s.rval(term); eval E[#Now("C == head")]; eval E[#Now("worth(C)")];'
     tool.check(simulator, tool.write("q", query), [heads, heads / 3], "--runs", 2000)

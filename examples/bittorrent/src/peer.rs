@@ -52,12 +52,12 @@ impl Peer {
         self.neighbours.iter().any(|neighbour| neighbour.peer == peer)
     }
 
-    pub fn meet(&mut self, peer: usize, holdings: &PieceSet) {
+    pub fn connect(&mut self, peer: usize, holdings: &PieceSet) {
         self.neighbours.push(Neighbour { peer, credit: 0.0 });
         holdings.iter().for_each(|piece| self.copies[piece] += 1);
     }
 
-    pub fn forget(&mut self, peer: usize, holdings: &PieceSet) {
+    pub fn disconnect(&mut self, peer: usize, holdings: &PieceSet) {
         self.neighbours.retain(|neighbour| neighbour.peer != peer);
         self.unchoked.retain(|&unchoked| unchoked != peer);
         self.optimistic.take_if(|optimistic| *optimistic == peer);

@@ -14,13 +14,13 @@ pub struct Settings {
     #[arg(long, default_value_t = 100, value_parser = count(1))]
     pub pieces: usize,
     /// Size of a piece, in MB
-    #[arg(long, default_value_t = 1.0, value_parser = magnitude)]
+    #[arg(long, default_value_t = 1.0, value_parser = parse_positive)]
     pub piece_size: f64,
     /// Each peer's uplink, in MB/s
-    #[arg(long, default_value_t = 1.0, value_parser = magnitude)]
+    #[arg(long, default_value_t = 1.0, value_parser = parse_positive)]
     pub upload: f64,
     /// Each peer's downlink, in MB/s
-    #[arg(long, default_value_t = 1.0, value_parser = magnitude)]
+    #[arg(long, default_value_t = 1.0, value_parser = parse_positive)]
     pub download: f64,
     /// Neighbours that a peer uploads to at once, the optimistic one included
     #[arg(long, default_value_t = 4, value_parser = count(1))]
@@ -44,11 +44,11 @@ impl Settings {
     }
 }
 
-fn count(least: u64) -> RangedU64ValueParser<usize> {
-    RangedU64ValueParser::new().range(least..=10_000)
+fn count(min: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(min..=10_000)
 }
 
-fn magnitude(text: &str) -> Result<f64, &'static str> {
+fn parse_positive(text: &str) -> Result<f64, &'static str> {
     let value = text.parse().ok().filter(|value| (1e-3..=1e6).contains(value));
     value.ok_or("expected a number from 0.001 to 1000000")
 }

@@ -118,7 +118,7 @@ impl Swarm {
         self.peers[peer].unchoked.clear();
         self.peers[peer].has_left = true;
         for neighbour in &neighbours {
-            self.peers[neighbour.peer].forget(peer, &holdings);
+            self.peers[neighbour.peer].disconnect(peer, &holdings);
         }
         while let Some(&transfer) = self.network.outgoing(peer).last() {
             self.network.stop(self.now, peer, transfer.to);

@@ -6,15 +6,15 @@ use crate::bots::*;
 use crate::settings::{Bug, Settings};
 use crate::state::{CREWS, State};
 
-const FIRST_SPREADERS: i32 = 3;
-const BACKLOG: i32 = 5;
-const HIGHEST_ALERT: i32 = 3;
+const INITIAL_SPREADERS: i32 = 3;
+const MAX_BACKLOG: i32 = 5;
+const MAX_ALERT: i32 = 3;
 const SPAM_PER_JOB: i32 = 4;
-const INFECTION_CHANCE: f64 = 0.4;
+const INFECTION_PROBABILITY: f64 = 0.4;
 
 #[derive(Clone, Copy)]
 enum Activity {
-    Crowd(usize),
+    Untagged(usize),
     Tagged(usize),
     Infect,
     StartRepair,
@@ -37,15 +37,15 @@ pub struct Botnet {
 impl Botnet {
     pub fn new(settings: &Settings) -> Self {
         let mut state = State {
-            clean: settings.hosts - FIRST_SPREADERS,
+            clean: settings.hosts - INITIAL_SPREADERS,
             free_crews: CREWS,
             tag_free: 1,
-            total_spreading: FIRST_SPREADERS,
-            rate_memory: FIRST_SPREADERS,
+            total_spreading: INITIAL_SPREADERS,
+            rate_memory: INITIAL_SPREADERS,
             attempts: 1,
             ..State::default()
         };
-        state.crowd[SPREADING] = FIRST_SPREADERS;
+        state.untagged[SPREADING] = INITIAL_SPREADERS;
         Self { state, time: 0.0, bug: settings.bug, skips_refresh: false, race: Vec::new() }
     }
 
@@ -60,7 +60,7 @@ impl Botnet {
             return Some("refresh_rate");
         }
         self.skips_refresh = false;
-        self.line_up();
+        self.list_enabled();
         let &(total, last) = self.race.last()?;
         self.time += rng.exponential(total);
         let draw = rng.uniform() * total;
@@ -68,7 +68,7 @@ impl Botnet {
         Some(self.fire(winner, rng))
     }
 
-    fn line_up(&mut self) {
+    fn list_enabled(&mut self) {
         let (mut race, mut total) = (std::mem::take(&mut self.race), 0.0);
         race.clear();
         let mut enter = |activity, rate: f64| {
@@ -80,7 +80,7 @@ impl Botnet {
         let state = &self.state;
         for (index, step) in MOVES.iter().enumerate() {
             let rate = self.rate_of(step);
-            enter(Activity::Crowd(index), rate * f64::from(state.crowd[step.from]));
+            enter(Activity::Untagged(index), rate * f64::from(state.untagged[step.from]));
             enter(Activity::Tagged(index), rate * f64::from(state.tagged[step.from]));
         }
         let when = |enabled: bool, rate: f64| if enabled { rate } else { 0.0 };
@@ -90,11 +90,11 @@ impl Botnet {
         let has_crew = state.free_crews > 0 || self.has(Bug::NoCrewGuard);
         enter(Activity::StartRepair, when(state.quarantined > 0 && has_crew, 3.0));
         enter(Activity::FinishRepair, 0.8 * f64::from(state.repairing));
-        let room = BACKLOG + i32::from(self.has(Bug::BacklogOffByOne));
+        let room = MAX_BACKLOG + i32::from(self.has(Bug::BacklogOffByOne));
         enter(Activity::IssueJob, when(state.backlog < room, 1.0));
         let senders = state.total_working.max(i32::from(self.has(Bug::SpamWhileAsleep)));
         enter(Activity::SendSpam, when(state.backlog > 0, 0.4 * f64::from(senders)));
-        enter(Activity::RaiseAlert, when(state.alert < HIGHEST_ALERT, 0.3));
+        enter(Activity::RaiseAlert, when(state.alert < MAX_ALERT, 0.3));
         enter(Activity::Sweep, when(state.alert >= 2, 0.2));
         self.race = race;
     }
@@ -111,7 +111,7 @@ impl Botnet {
     fn fire(&mut self, activity: Activity, rng: &mut Rng) -> &'static str {
         let (state, bug) = (&mut self.state, self.bug);
         match activity {
-            Activity::Crowd(index) => self.move_crowd(&MOVES[index], rng),
+            Activity::Untagged(index) => self.move_untagged(&MOVES[index], rng),
             Activity::Tagged(index) => self.move_tagged(&MOVES[index]),
             Activity::Infect => self.infect(rng),
             Activity::StartRepair => {
@@ -160,11 +160,11 @@ impl Botnet {
         state.clean -= 1;
         state.infections += 1;
         state.attempts = 1;
-        while !rng.chance(INFECTION_CHANCE) {
+        while !rng.chance(INFECTION_PROBABILITY) {
             state.attempts += 1;
         }
         if state.tag_free == 0 {
-            state.crowd[INFECTED] += 1;
+            state.untagged[INFECTED] += 1;
             return "infect";
         }
         state.tag_free = 0;
@@ -173,19 +173,19 @@ impl Botnet {
         "tagged_infect"
     }
 
-    fn move_crowd(&mut self, step: &Move, rng: &mut Rng) -> &'static str {
+    fn move_untagged(&mut self, step: &Move, rng: &mut Rng) -> &'static str {
         let is_cloned = self.has(Bug::ClonedBot)
             && (step.from, step.to) == (WORKER_ASLEEP, Some(WORKING))
             && rng.chance(0.01);
-        self.state.crowd[step.from] -= i32::from(!is_cloned);
+        self.state.untagged[step.from] -= i32::from(!is_cloned);
         match step.to {
             Some(WORKER_ASLEEP) if self.has(Bug::WrongPlace) => {
-                self.state.crowd[SPREADER_ASLEEP] += 1;
+                self.state.untagged[SPREADER_ASLEEP] += 1;
             }
-            Some(to) => self.state.crowd[to] += 1,
+            Some(to) => self.state.untagged[to] += 1,
             None => {}
         }
-        self.account_for(step);
+        self.update_totals(step);
         step.name
     }
 
@@ -196,11 +196,11 @@ impl Botnet {
             None if step.from == WORKER_ASLEEP && self.has(Bug::LostTag) => {}
             None => self.state.tag_free = 1,
         }
-        self.account_for(step);
+        self.update_totals(step);
         step.tagged_name
     }
 
-    fn account_for(&mut self, step: &Move) {
+    fn update_totals(&mut self, step: &Move) {
         let gain = |place| i32::from(step.to == Some(place)) - i32::from(step.from == place);
         if step.to.is_some() || !self.has(Bug::StaleTotal) {
             self.state.total_spreading += gain(SPREADING);

@@ -4,7 +4,7 @@ use crate::bots::{Bots, PLACES};
 
 pub const CREWS: i32 = 3;
 
-const OTHERS: [&str; 18] = [
+const OTHER_COLUMNS: [&str; 18] = [
     "clean",
     "quarantined",
     "repairing",
@@ -27,7 +27,7 @@ const OTHERS: [&str; 18] = [
 
 #[derive(Debug, Default)]
 pub struct State {
-    pub crowd: Bots,
+    pub untagged: Bots,
     /// At most one bot, which is followed to measure its life.
     pub tagged: Bots,
     pub clean: i32,
@@ -55,13 +55,18 @@ pub struct State {
 
 pub fn columns() -> Vec<String> {
     let tagged = PLACES.map(|place| format!("tagged_{place}"));
-    PLACES.map(String::from).into_iter().chain(tagged).chain(OTHERS.map(String::from)).collect()
+    PLACES
+        .map(String::from)
+        .into_iter()
+        .chain(tagged)
+        .chain(OTHER_COLUMNS.map(String::from))
+        .collect()
 }
 
 impl State {
     /// In the order of [`columns`].
-    pub fn values(&self) -> [f64; 2 * PLACES.len() + OTHERS.len()] {
-        let others: [i32; OTHERS.len()] = [
+    pub fn values(&self) -> [f64; 2 * PLACES.len() + OTHER_COLUMNS.len()] {
+        let others: [i32; OTHER_COLUMNS.len()] = [
             self.clean,
             self.quarantined,
             self.repairing,
@@ -82,7 +87,7 @@ impl State {
             self.spam,
         ];
         let mut values = [0.0; _];
-        let counts = self.crowd.iter().chain(&self.tagged).chain(&others);
+        let counts = self.untagged.iter().chain(&self.tagged).chain(&others);
         values.iter_mut().zip(counts).for_each(|(value, &count)| *value = f64::from(count));
         values
     }

@@ -9,7 +9,7 @@ import pytest
 
 study = runpy.run_path(str(Path(__file__).parents[1] / "study.py"))
 BITTORRENT = os.environ.get("BITTORRENT", str(study["RELEASE"] / "bittorrent"))
-ONLY_IN_THE_RATES = {"wrong-rate", "swapped-chances"}
+RATE_ONLY_BUGS = {"wrong-rate", "swapped-chances"}
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def rules(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("bug", sorted(set(study["bugs"]()) - ONLY_IN_THE_RATES))
+@pytest.mark.parametrize("bug", sorted(set(study["bugs"]()) - RATE_ONLY_BUGS))
 def test_a_bug_in_the_logic_is_caught(rules, bug):
     assert study["monitor"](rules, 50, "--bug", bug)[0] >= 10
 
@@ -48,6 +48,6 @@ def test_kanban_conserves_its_cards(tmp_path):
         pytest.skip("STATMC_CORPUS has no kanban model")
     found = sums(tmp_path, "--model", models[0], "--const", "t=3", "--horizon", "500")
     # Cells 2 and 3 move in step, and each cell has a reward that counts its cards once more.
-    laws = {f"G(w{cell} = x{cell} + y{cell} + z{cell})" for cell in "124"}
-    assert laws | {"G(w2 = w3)", "G(w2 = x3 + y3 + z3)"} <= found
+    invariants = {f"G(w{cell} = x{cell} + y{cell} + z{cell})" for cell in "124"}
+    assert invariants | {"G(w2 = w3)", "G(w2 = x3 + y3 + z3)"} <= found
     assert len(found) == 5 + 4

@@ -13,7 +13,7 @@ def test_the_busy_period(analyse):
     assert results["peak"].confirms(sum(1 / (2**k - 1) for k in range(1, 60)), within=0.55)
 
 
-def test_the_steady_state_and_the_waiting_time_law(analyse):
+def test_the_steady_state_and_the_distribution_of_waits(analyse):
     measures = [
         "present=E(MEAN(queue))",
         "served=E(COUNT(action=leave))",

@@ -31,7 +31,7 @@ def model(row):
     return "--model", FOLDER / row["model"], "--const", row["constants"], "--prop", row["property"]
 
 
-def holds(result, truth):
+def covers(result, truth):
     low, high = result["interval"]
     return low <= truth <= high
 
@@ -40,7 +40,7 @@ def holds(result, truth):
 def test_all_values_hold_at_a_joint_confidence(row):
     result = split(*model(row), "--confidence", 1 - 0.001 / len(ROWS))
     low, high = result["interval"]
-    assert holds(result, float(row["probability"]))
+    assert covers(result, float(row["probability"]))
     assert high - low <= 0.2001 * result["estimate"]
 
 
@@ -48,19 +48,19 @@ def test_all_values_hold_at_a_joint_confidence(row):
 def test_intervals_cover_as_often_as_they_say(row):
     """With a coverage of 0.95, fewer than 180 of 200 hold once in 860 times."""
     results = (split(*model(row), seed=seed) for seed in range(200))
-    assert sum(holds(result, float(row["probability"])) for result in results) >= 180
+    assert sum(covers(result, float(row["probability"])) for result in results) >= 180
 
 
 def bank_fills(length, time):
     """By uniformisation, for arrivals at rate 1 and service at rate 2."""
-    law, poisson, total = [1.0] + [0.0] * length, math.exp(-3 * time), 0.0
+    distribution, poisson, total = [1.0] + [0.0] * length, math.exp(-3 * time), 0.0
     for jumps in range(1, 200):
-        after = [0.0] * length + [law[length]]
-        for queue, mass in enumerate(law[:length]):
+        after = [0.0] * length + [distribution[length]]
+        for queue, mass in enumerate(distribution[:length]):
             after[queue + 1] += mass / 3
             after[max(queue - 1, 0)] += mass * 2 / 3
-        law, poisson = after, poisson * 3 * time / jumps
-        total += poisson * law[length]
+        distribution, poisson = after, poisson * 3 * time / jumps
+        total += poisson * distribution[length]
     return total
 
 
@@ -68,7 +68,7 @@ def test_a_simpy_queue_fills():
     simulator = f"{sys.executable} {FOLDER.parent / 'simpy/crowd.py'}"
     precision = "--confidence", 0.999, "--epsilon", 0.3, "--relative"
     result = split("--sim", simulator, "--prop", "P=? [ F<=5 customers>=12 ]", *precision)
-    assert holds(result, bank_fills(12, 5))
+    assert covers(result, bank_fills(12, 5))
 
 
 def test_forks_of_plain_simpy_give_the_answer_of_replays(tmp_path):
@@ -78,4 +78,4 @@ def test_forks_of_plain_simpy_give_the_answer_of_replays(tmp_path):
     query = "--prop", "P=? [ F<=2 customers>=4 ]", "--confidence", 0.9999, "--runs", 1500
     replayed, forked = (split("--sim", f"{sys.executable} {it}", *query) for it in (bank, forking))
     assert replayed == forked
-    assert holds(forked, bank_fills(4, 2)) and forked["interval"][0] > 0.3 * bank_fills(4, 2)
+    assert covers(forked, bank_fills(4, 2)) and forked["interval"][0] > 0.3 * bank_fills(4, 2)

@@ -51,7 +51,7 @@ def test_availability_has_its_closed_form(analyse):
 
 
 # A law's mean, standard deviation and kurtosis.
-LAWS = {
+MOMENTS = {
     "UNIF 1 3": (2, 2 / math.sqrt(12), 1.8),
     "EXP 0.5": (2, 2, 9),
     "NORMAL 5 0.5": (5, 0.5, 3),
@@ -92,20 +92,22 @@ def draws_formula(changes):
 
 
 @pytest.mark.parametrize(("heading", "passes"), [("STOCHASTIC", 1), ("STOCHASTIC LOOP", 2)])
-def test_every_draw_of_a_profile_follows_its_law(analyse, tmp_path, heading, passes):
+def test_every_draw_of_a_profile_follows_its_distribution(analyse, tmp_path, heading, passes):
     (tmp_path / "draws.lha").write_text(draws_formula(len(PATTERN) * passes))
     query = ["--hasl", tmp_path / "draws.lha", "--out", tmp_path / "out"]
     analyse(speed_watcher(tmp_path, heading), *query, runs=RUNS)
     with open(tmp_path / "out/samples.csv") as file:
         rows = list(csv.DictReader(file))
-    for change, laws in enumerate(PATTERN * passes):
-        for name, law in zip(("delay", "value"), laws, strict=True):
+    for change, distributions in enumerate(PATTERN * passes):
+        for name, distribution in zip(("delay", "value"), distributions, strict=True):
             draws = [float(row[f"{name}{change}"]) for row in rows]
-            mean, deviation, kurtosis = LAWS[law]
+            mean, deviation, kurtosis = MOMENTS[distribution]
             error = 4.8 * deviation / math.sqrt(RUNS) + 1e-9
-            assert statistics.fmean(draws) == pytest.approx(mean, abs=error), law
+            assert statistics.fmean(draws) == pytest.approx(mean, abs=error), distribution
             spread_error = error * math.sqrt(abs(kurtosis - 1)) / 2
-            assert statistics.stdev(draws) == pytest.approx(deviation, abs=spread_error), law
+            assert statistics.stdev(draws) == pytest.approx(deviation, abs=spread_error), (
+                distribution
+            )
 
 
 def test_a_profile_without_loop_runs_once(run_alone, tmp_path):

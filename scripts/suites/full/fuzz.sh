@@ -30,7 +30,7 @@ record_analysis() {
 }
 
 # Seeds a target's corpus, and prints the sources whose quoted words make its dictionary.
-sow() {
+seed_corpus() {
     local corpus=$work/corpus/$1 file
     mkdir -p "$corpus"
     case $1 in
@@ -57,7 +57,7 @@ sow() {
 
 fuzz() {
     local words log=$work/$1.log
-    words=$(sow "$1")
+    words=$(seed_corpus "$1")
     { grep -rhoE '"[] !#-[^-~]{1,24}"' "$words" && printf '"%s"\n' 1e308 1e-320 9007199254740993 18446744073709551615; } |
         sort -u >"$work/$1.dict"
     if TMPDIR=$work STATMC_FUZZ_TARGET=$1 "$work/fuzzer" "$work/corpus/$1" -dict="$work/$1.dict" \

@@ -22,7 +22,7 @@ final class Link {
     final Output output;
     private final BufferedReader input;
     /** A command that ended a run, and is still to be obeyed. */
-    Command held;
+    Command pending;
     String failure;
 
     Link(InputStream input, Output output) {
@@ -36,8 +36,8 @@ final class Link {
 
     /** Flushes, and returns the next command. */
     Command read() {
-        Command command = held;
-        held = null;
+        Command command = pending;
+        pending = null;
         output.flush();
         if (command != null) {
             return command;

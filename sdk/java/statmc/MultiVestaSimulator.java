@@ -11,7 +11,7 @@ public abstract class MultiVestaSimulator {
     private final Simulator simulator = new Simulator("_row").observations();
     private long steps;
     private boolean finished;
-    private Exception brokenClock;
+    private Exception timeError;
 
     public abstract void setSimulatorForNewSimulation(int seed) throws Exception;
 
@@ -56,7 +56,7 @@ public abstract class MultiVestaSimulator {
         simulator.serve(run -> {
             steps = 0;
             finished = false;
-            brokenClock = null;
+            timeError = null;
             run.onGet(observations);
             setSimulatorForNewSimulation((int) run.seed());
             report(run);
@@ -76,8 +76,8 @@ public abstract class MultiVestaSimulator {
 
     private void report(Run run) throws Exception {
         run.row(steps, steps);
-        if (brokenClock != null) {
-            throw brokenClock;
+        if (timeError != null) {
+            throw timeError;
         }
     }
 
@@ -86,7 +86,7 @@ public abstract class MultiVestaSimulator {
         try {
             return getTime();
         } catch (Exception error) {
-            throw brokenClock = error;
+            throw timeError = error;
         }
     }
 

@@ -11,7 +11,7 @@ import java.util.Map;
 
 /** Buffered lines and rows, as text or binary. */
 final class Output {
-    private static final int LABELS = 256;
+    private static final int MAX_LABELS = 256;
 
     private final OutputStream sink;
     private final ByteBuffer buffer = ByteBuffer.allocate(65536).order(ByteOrder.LITTLE_ENDIAN);
@@ -61,15 +61,15 @@ final class Output {
     void row(double time, double[] values, String action) {
         int code = action == null ? 0 : label(action);
         if (binary) {
-            room().put((byte) 0);
+            bufferWithRoom().put((byte) 0);
             if (timed) {
-                room().putDouble(time);
+                bufferWithRoom().putDouble(time);
             }
             for (double value : values) {
-                room().putDouble(value);
+                bufferWithRoom().putDouble(value);
             }
             if (actions) {
-                room().putDouble(code);
+                bufferWithRoom().putDouble(code);
             }
             return;
         }
@@ -95,7 +95,7 @@ final class Output {
         if (!actions) {
             throw new IllegalStateException("call Simulator.actions to name events");
         }
-        if (labels.size() == LABELS) {
+        if (labels.size() == MAX_LABELS) {
             labels.clear();
         }
         labels.put(checkName("an action", action), labels.size() + 1);
@@ -107,11 +107,11 @@ final class Output {
 
     private void put(String text) {
         for (byte b : text.getBytes(UTF_8)) {
-            room().put(b);
+            bufferWithRoom().put(b);
         }
     }
 
-    private ByteBuffer room() {
+    private ByteBuffer bufferWithRoom() {
         if (buffer.remaining() < Double.BYTES) {
             flush();
         }

@@ -24,20 +24,20 @@ public final class Run {
     static final Unwind OVER = new Unwind();
     static final int NO_PICK = -1;
     /** {@code wait} follows the 64th, 128th, 256th... quiet step in a row, and then every 4096th. */
-    private static final long FIRST_WAIT = 64;
-    private static final long WAIT_PERIOD = 4096;
+    private static final long FIRST_WAIT_STEPS = 64;
+    private static final long WAIT_PERIOD_STEPS = 4096;
 
     private final Simulator simulator;
     private final Link link;
     private final long seed;
     private final Rng random;
-    private final Rng picker;
+    private final Rng choiceRng;
     private final double[] last;
     private Observations observations;
     private LongConsumer reseeder = seed -> {};
     /** Obeys {@code save}, {@code restore} and {@code drop}, and says whether it could. */
-    Predicate<Link.Command> keeper = command -> false;
-    private long credit;
+    Predicate<Link.Command> saveHandler = command -> false;
+    private long rowsLeft;
     private boolean hasRow;
     private boolean over;
     private double time;
@@ -49,9 +49,9 @@ public final class Run {
         this.link = link;
         this.seed = seed;
         random = new Rng(seed);
-        picker = link.isPlain() ? new Rng(~seed) : null;
+        choiceRng = link.isPlain() ? new Rng(~seed) : null;
         last = new double[simulator.columns.size()];
-        credit = rows;
+        rowsLeft = rows;
     }
 
     public long seed() {
@@ -80,7 +80,7 @@ public final class Run {
 
     /** Reports an event that has a name. It needs {@link Simulator#actions}. */
     public void event(double time, String action, double... values) {
-        stillWanted();
+        throwIfOver();
         if (values.length != last.length) {
             throw new IllegalArgumentException(
                     "a row has " + values.length + " values for " + last.length + " columns");
@@ -90,7 +90,7 @@ public final class Run {
         this.time = time;
         hasRow = true;
         quietSteps = 0;
-        if (--credit == 0) {
+        if (--rowsLeft == 0) {
             pause(0);
         }
     }
@@ -109,10 +109,10 @@ public final class Run {
      * gone quiet can still be decided. It is cheap enough to call at every step.
      */
     public void quiet(double time) {
-        stillWanted();
+        throwIfOver();
         this.time = time;
         long steps = ++quietSteps;
-        if (hasRow && steps >= FIRST_WAIT && (Long.bitCount(steps) == 1 || steps % WAIT_PERIOD == 0)) {
+        if (hasRow && steps >= FIRST_WAIT_STEPS && (Long.bitCount(steps) == 1 || steps % WAIT_PERIOD_STEPS == 0)) {
             link.output.line("wait " + Output.number(time));
             pause(0);
         }
@@ -120,14 +120,14 @@ public final class Run {
 
     /** Lets the scheduler pick from 0 to {@code count - 1}. It needs {@link Simulator#choices}. */
     public int choose(int count) {
-        stillWanted();
+        throwIfOver();
         if (!simulator.offers("choose")) {
             throw new IllegalStateException("call Simulator.choices to offer choices");
         }
         if (count < 1) {
             throw new IllegalArgumentException("a choice needs at least one option");
         }
-        int pick = picker == null ? NO_PICK : picker.nextInt(count);
+        int pick = choiceRng == null ? NO_PICK : choiceRng.nextInt(count);
         while (pick == NO_PICK) {
             link.output.line("choose " + count);
             pick = pause(count);
@@ -155,7 +155,7 @@ public final class Run {
         } catch (Unwind unwind) {
             throw unwind;
         } catch (Throwable error) {
-            stillWanted();
+            throwIfOver();
             error.printStackTrace();
             link.failure = link.isPlain() ? error.toString() : null;
             StackTraceElement[] trace = error.getStackTrace();
@@ -167,7 +167,7 @@ public final class Run {
     void end(String line) {
         ending = line;
         while (true) {
-            stillWanted();
+            throwIfOver();
             link.output.line(line);
             pause(0);
         }
@@ -185,7 +185,7 @@ public final class Run {
         ending = progress.ending;
     }
 
-    private void stillWanted() {
+    private void throwIfOver() {
         if (over) {
             throw OVER;
         }
@@ -195,7 +195,7 @@ public final class Run {
     int pause(int options) {
         link.output.flush();
         if (link.isPlain() && ending == null && !link.output.closed) {
-            credit = System.console() == null ? 1024 : 1;
+            rowsLeft = System.console() == null ? 1024 : 1;
             return NO_PICK;
         }
         while (true) {
@@ -203,11 +203,11 @@ public final class Run {
             long[] numbers = command.numbers();
             boolean picks = command.word().equals("pick") && numbers[0] < options;
             if (picks || command.word().equals("continue")) {
-                credit = numbers[numbers.length - 1];
+                rowsLeft = numbers[numbers.length - 1];
                 return picks ? (int) numbers[0] : NO_PICK;
             }
             if (command.word().equals("run") || command.word().equals("stop")) {
-                link.held = command;
+                link.pending = command;
                 over = true;
                 throw OVER;
             }
@@ -228,7 +228,7 @@ public final class Run {
         } else if (command.word().equals("reseed") && simulator.offers("reseed")) {
             random.setSeed(command.numbers()[0]);
             reseeder.accept(command.numbers()[0]);
-        } else if (!keeper.test(command)) {
+        } else if (!saveHandler.test(command)) {
             link.refuse(command.line());
         }
     }

@@ -124,7 +124,7 @@ public final class Simulator {
     private boolean converse(InputStream input, OutputStream sink, Simulation simulation) {
         Link link = new Link(input, new Output(sink, timed, actions));
         if (link.isPlain()) {
-            link.held = new Link.Command("run", new long[] {Transport.seed(), 1}, "run");
+            link.pending = new Link.Command("run", new long[] {Transport.seed(), 1}, "run");
         } else {
             link.output.line("statmc 1 " + String.join(" ", offers));
         }

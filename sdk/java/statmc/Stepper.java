@@ -5,7 +5,7 @@ import java.util.Map;
 
 /** Drives a model as the main loop of a run. Every pause falls between two steps. */
 final class Stepper implements Observations {
-    private record Save(Model model, Rng random, Run.Progress progress, int options) {}
+    private record Save(Model model, Rng random, Run.Progress progress, int pendingOptions) {}
 
     private static final Run.Unwind RESTORED = new Run.Unwind();
 
@@ -14,13 +14,13 @@ final class Stepper implements Observations {
     private final Map<Long, Save> saves = new HashMap<>();
     private Model model;
     /** How many options the scheduler has been offered, if it has yet to pick. */
-    private int options;
+    private int pendingOptions;
 
     Stepper(Simulator simulator, Run run) {
         this.run = run;
         row = new double[simulator.columns.size()];
         if (simulator.offers("save")) {
-            run.keeper = this::keep;
+            run.saveHandler = this::handleSaveCommand;
         }
         run.onGet(this);
         run.onReseed(seed -> {
@@ -49,12 +49,12 @@ final class Stepper implements Observations {
     }
 
     private void resume() throws Exception {
-        int pick = run.pause(options);
+        int pick = run.pause(pendingOptions);
         if (run.ending != null) {
             run.end(run.ending);
         }
-        if (options > 0) {
-            pick(pick == Run.NO_PICK ? run.choose(options) : pick);
+        if (pendingOptions > 0) {
+            pick(pick == Run.NO_PICK ? run.choose(pendingOptions) : pick);
         }
         advance();
     }
@@ -65,7 +65,7 @@ final class Stepper implements Observations {
             switch (step.kind) {
                 case EVENT -> report(step.action);
                 case QUIET -> run.quiet(model.time());
-                case CHOOSE -> pick(run.choose(options = (int) step.number));
+                case CHOOSE -> pick(run.choose(pendingOptions = (int) step.number));
                 case CLOSED -> run.close();
                 case CUT -> run.cut(step.number);
             }
@@ -78,22 +78,22 @@ final class Stepper implements Observations {
     }
 
     private void pick(int index) {
-        options = 0;
+        pendingOptions = 0;
         model.pick(index);
     }
 
-    private boolean keep(Link.Command command) {
+    private boolean handleSaveCommand(Link.Command command) {
         long id = command.numbers()[0];
         if (command.word().equals("save")) {
             Rng random = new Rng(0);
             random.copyFrom(run.random());
-            saves.put(id, new Save(copy(model), random, run.progress(), options));
+            saves.put(id, new Save(copy(model), random, run.progress(), pendingOptions));
             return true;
         }
         if (command.word().equals("restore") && saves.containsKey(id)) {
             Save save = saves.get(id);
             model = copy(save.model);
-            options = save.options;
+            pendingOptions = save.pendingOptions;
             run.random().copyFrom(save.random);
             run.restore(save.progress);
             throw RESTORED;

@@ -43,7 +43,7 @@ final class Transport {
                 if (connect.isEmpty()) {
                     serveConnections(listen(parse(listen)), concurrent, conversation);
                 }
-                return talk(SocketChannel.open(parse(connect)), conversation);
+                return serveConnection(SocketChannel.open(parse(connect)), conversation);
             } catch (IOException | IllegalArgumentException error) {
                 String verb = connect.isEmpty() ? "listen on " + listen : "connect to " + connect;
                 throw new IOException("cannot " + verb + ": " + error, error);
@@ -87,13 +87,13 @@ final class Transport {
         if (address.startsWith("unix:") || address.contains("/")) {
             return UnixDomainSocketAddress.of(address.replaceFirst("^unix:", ""));
         }
-        String place = address.replaceFirst("^tcp:", "");
-        int colon = place.lastIndexOf(':');
+        String hostAndPort = address.replaceFirst("^tcp:", "");
+        int colon = hostAndPort.lastIndexOf(':');
         if (colon < 0) {
             throw new IllegalArgumentException("expected HOST:PORT or a path");
         }
-        String host = colon == 0 ? "127.0.0.1" : place.substring(0, colon);
-        return new InetSocketAddress(host, Integer.parseInt(place.substring(colon + 1)));
+        String host = colon == 0 ? "127.0.0.1" : hostAndPort.substring(0, colon);
+        return new InetSocketAddress(host, Integer.parseInt(hostAndPort.substring(colon + 1)));
     }
 
     private static ServerSocketChannel listen(SocketAddress address) throws IOException {
@@ -116,7 +116,7 @@ final class Transport {
             throws IOException {
         while (true) {
             SocketChannel channel = listener.accept();
-            Runnable service = () -> talk(channel, conversation);
+            Runnable service = () -> serveConnection(channel, conversation);
             if (concurrent) {
                 new Thread(service).start();
             } else {
@@ -125,7 +125,7 @@ final class Transport {
         }
     }
 
-    private static boolean talk(SocketChannel channel, Conversation conversation) {
+    private static boolean serveConnection(SocketChannel channel, Conversation conversation) {
         try (channel) {
             if (channel.supportedOptions().contains(StandardSocketOptions.TCP_NODELAY)) {
                 channel.setOption(StandardSocketOptions.TCP_NODELAY, true);

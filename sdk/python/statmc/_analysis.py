@@ -109,7 +109,10 @@ class Analysis:
         plain = "name", "estimate", "confidence", "guarantee", "status", "verdict", "runs"
         taken = (*plain, "low", "high")
         return [
-            {f"const.{key}" if key in taken else key: it for key, it in result.constants.items()}
+            {
+                f"const.{key}" if key in taken else key: value
+                for key, value in result.constants.items()
+            }
             | {name: getattr(result, name) for name in plain}
             | dict(zip(("low", "high"), result.interval or (None, None), strict=True))
             for result in self.results

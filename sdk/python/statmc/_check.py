@@ -19,13 +19,13 @@ from pathlib import Path
 
 from . import _sockets
 from ._analysis import Analysis, StatmcError, StatmcWarning
-from ._processes import finish, fork
+from ._processes import fork, run_and_exit
 from ._run import Run
 from ._simulator import Simulator
 
 Command = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 # Flags whose several values are one word, between commas. Others repeat.
-JOINED = ("range", "columns")
+COMMA_JOINED_FLAGS = ("range", "columns")
 
 
 def check(
@@ -89,13 +89,13 @@ def _command_line(command: Command) -> str:
     return shlex.join(map(str, [command] if isinstance(command, os.PathLike) else command))
 
 
-def _is_several(value: object) -> bool:
+def _is_collection(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str)
 
 
-def _word(value: object) -> str:
-    if isinstance(value, Iterable) and _is_several(value):
-        return f"[{','.join(map(_word, value))}]"
+def _format_value(value: object) -> str:
+    if isinstance(value, Iterable) and _is_collection(value):
+        return f"[{','.join(map(_format_value, value))}]"
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -104,11 +104,13 @@ def _flags(name: str, value: object) -> list[str]:
     if value is None or isinstance(value, bool):
         return [flag] if value else []
     if isinstance(value, Mapping):
-        return [f"{flag}={key}={_word(entry)}" for key, entry in value.items()]
-    if not (isinstance(value, Iterable) and _is_several(value)):
+        return [f"{flag}={key}={_format_value(entry)}" for key, entry in value.items()]
+    if not (isinstance(value, Iterable) and _is_collection(value)):
         return [f"{flag}={value}"]
     words = [str(entry) for entry in value]
-    return [f"{flag}={word}" for word in ([",".join(words)] if name in JOINED else words)]
+    return [
+        f"{flag}={word}" for word in ([",".join(words)] if name in COMMA_JOINED_FLAGS else words)
+    ]
 
 
 def _execute(command: list[str]) -> tuple[int, str]:
@@ -158,7 +160,7 @@ def _served(simulator: Simulator, folder: Path) -> Iterator[str]:
 
         server = fork()
         if not server:
-            finish(serve)
+            run_and_exit(serve)
         listener.close()
         try:
             yield address

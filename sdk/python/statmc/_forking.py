@@ -16,9 +16,9 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ._link import Link
-from ._processes import adopt_orphans, cause_of_death, finish, fork, reap
+from ._processes import adopt_orphans, describe_exit, fork, reap, run_and_exit
 
-Keeper = Callable[[str, int], bool]
+SaveHandler = Callable[[str, int], bool]
 
 
 def _send(channel: socket.socket, message: object, *attached: socket.socket) -> None:
@@ -38,47 +38,47 @@ def _receive(channel: socket.socket) -> tuple[Any, list[socket.socket]]:
     return pickle.loads(data), [socket.socket(fileno=descriptor) for descriptor in descriptors]
 
 
-class Worker:
+class RunProcess:
     def __init__(self, link: Link, channel: socket.socket) -> None:
         self.link = link
         self.channel = channel
-        self.sleepers: list[int] = []
+        self.saved_pids: list[int] = []
 
     def hand_back(self) -> None:
         link = self.link
         _send(self.channel, ("over", (link.unread, link.binary, link.closed, link.failure)))
 
-    def keep(self, word: str, name: int) -> bool:
+    def handle_save_command(self, word: str, save_id: int) -> bool:
         if word == "restore":
             self.link.put_back()
-            finish(self.hand_back)
+            run_and_exit(self.hand_back)
         if word == "drop":
-            _send(self.channel, (word, name))
+            _send(self.channel, (word, save_id))
             return True
-        self.sleepers = [pid for pid in self.sleepers if not os.waitpid(pid, os.WNOHANG)[0]]
-        theirs, ours = socket.socketpair()
-        sleeper = fork(dies_with_parent=False)
-        if sleeper:
-            self.sleepers.append(sleeper)
-            ours.close()
-            _send(self.channel, (word, name), theirs)
+        self.saved_pids = [pid for pid in self.saved_pids if not os.waitpid(pid, os.WNOHANG)[0]]
+        peer_end, own_end = socket.socketpair()
+        saved_pid = fork(dies_with_parent=False)
+        if saved_pid:
+            self.saved_pids.append(saved_pid)
+            own_end.close()
+            _send(self.channel, (word, save_id), peer_end)
         else:
-            theirs.close()
-            self.sleep(ours)
+            peer_end.close()
+            self.sleep(own_end)
         return True
 
-    def sleep(self, alarm: socket.socket) -> None:
+    def sleep(self, wake_socket: socket.socket) -> None:
         """Returns in each restored copy."""
-        self.sleepers = []
+        self.saved_pids = []
         while True:
             self.channel.close()
-            message, attached = _receive(alarm)
+            message, attached = _receive(wake_socket)
             if message is None:
                 os._exit(0)
             self.channel = attached[0]
             copy = fork()
             if not copy:
-                alarm.close()
+                wake_socket.close()
                 self.link.unread, binary = message
                 self.link.use_binary(binary)
                 return
@@ -88,23 +88,23 @@ class Worker:
 
 def prepare_for_saves() -> None:
     adopt_orphans()
-    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
     with contextlib.suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most % 2**63, 65536), most))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard_limit % 2**63, 65536), hard_limit))
 
 
-def supervise(link: Link, do_run: Callable[[Keeper], None]) -> None:
+def supervise(link: Link, do_run: Callable[[SaveHandler], None]) -> None:
     """Has a child do one run."""
-    channel, theirs = socket.socketpair()
+    channel, peer_end = socket.socketpair()
     first = fork()
     if not first:
         channel.close()
-        _work(Worker(link, theirs), do_run)
-    theirs.close()
+        _run_in_child(RunProcess(link, peer_end), do_run)
+    peer_end.close()
     saves: dict[int, socket.socket] = {}
     while True:
         with channel:
-            _follow(link, channel, saves, first)
+            _track_saves(link, channel, saves, first)
         first = 0
         word, numbers = link.read()
         if word != "restore":
@@ -113,28 +113,30 @@ def supervise(link: Link, do_run: Callable[[Keeper], None]) -> None:
         if numbers[0] not in saves:
             link.refuse()
             break
-        channel, theirs = socket.socketpair()
-        _send(saves[numbers[0]], (link.unread, link.binary), theirs)
+        channel, peer_end = socket.socketpair()
+        _send(saves[numbers[0]], (link.unread, link.binary), peer_end)
     for save in saves.values():
         save.close()
 
 
-def _work(worker: Worker, do_run: Callable[[Keeper], None]) -> NoReturn:
+def _run_in_child(process: RunProcess, do_run: Callable[[SaveHandler], None]) -> NoReturn:
     def work() -> None:
-        do_run(worker.keep)
-        worker.hand_back()
+        do_run(process.handle_save_command)
+        process.hand_back()
 
-    finish(work)
+    run_and_exit(work)
 
 
-def _follow(link: Link, channel: socket.socket, saves: dict[int, socket.socket], pid: int) -> None:
+def _track_saves(
+    link: Link, channel: socket.socket, saves: dict[int, socket.socket], pid: int
+) -> None:
     """Keeps a worker's saves until it hands back. `pid` is 0 unless the worker is our child."""
     while True:
         message, attached = _receive(channel)
         if message is None:
             # Its buffered rows are lost, and might have decided the run. So this is no `error`
             # but a crash, after which the observer goes over the run again in lock-step.
-            link.failure = "the run " + (cause_of_death(os.waitpid(pid, 0)[1]) if pid else "died")
+            link.failure = "the run " + (describe_exit(os.waitpid(pid, 0)[1]) if pid else "died")
             link.closed = True
             return
         word, content = message

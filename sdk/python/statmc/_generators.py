@@ -14,21 +14,21 @@ def numpy_random() -> Any:
     return getattr(sys.modules.get("numpy"), "random", None)
 
 
-def seed_all(own: random.Random, seed: int) -> None:
+def seed_all(rng: random.Random, seed: int) -> None:
     """Gives each a stream of its own, unlike that of any generator seeded with `seed` itself."""
-    own.seed(seed + (1 << 64))
+    rng.seed(seed + (1 << 64))
     random.seed(seed + (2 << 64))
     if numpy := numpy_random():
         numpy.seed([seed & 0xFFFFFFFF, seed >> 32 & 0xFFFFFFFF, 3])
 
 
-def get_states(own: random.Random) -> tuple[Any, Any, Any]:
+def get_states(rng: random.Random) -> tuple[Any, Any, Any]:
     numpy = numpy_random()
-    return own.getstate(), random.getstate(), numpy and numpy.get_state()
+    return rng.getstate(), random.getstate(), numpy and numpy.get_state()
 
 
-def set_states(own: random.Random, states: tuple[Any, Any, Any]) -> None:
-    own.setstate(states[0])
+def set_states(rng: random.Random, states: tuple[Any, Any, Any]) -> None:
+    rng.setstate(states[0])
     random.setstate(states[1])
     if states[2]:
         numpy_random().set_state(states[2])

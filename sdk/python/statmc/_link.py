@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
     from typing import Any
 
-LABELS = 256
-LONGEST_COMMAND = 65536
+MAX_LABELS = 256
+MAX_COMMAND_BYTES = 65536
 # How many whole numbers follow each word.
 ARITY = {
     "run": 2,
@@ -48,7 +48,7 @@ def as_number(value: Any, name: str = "the value") -> float:
     return float(value)
 
 
-def text_of(value: object) -> str:
+def format_number(value: object) -> str:
     return repr(as_number(value)).removesuffix(".0")
 
 
@@ -80,10 +80,10 @@ class Link:
         numbers = row[:-1] if self.actions else row
         if len(numbers) != len(self.fields):
             raise TypeError("a row has the wrong width")
-        words = [repr(x) if type(x) is int else text_of(x) for x in numbers]
+        words = [repr(x) if type(x) is int else format_number(x) for x in numbers]
         return (" ".join([*words, *row[len(numbers) :]]) + "\n").encode()
 
-    def encode_with_care(self, row: Sequence[Any]) -> bytes:
+    def encode_checked(self, row: Sequence[Any]) -> bytes:
         """Converts what `encode` did not take, or says what is wrong with it."""
         numbers = row[:-1] if self.actions else row
         if len(numbers) != len(self.fields):
@@ -97,7 +97,7 @@ class Link:
             name = check_name("an action", action)
             if not self.actions:
                 raise ValueError("pass actions=True to name events")
-            if len(self.labels) > LABELS:
+            if len(self.labels) > MAX_LABELS:
                 self.use_binary(self.binary)
             self.labels[name] = len(self.labels) if self.binary else name
             if self.binary:
@@ -119,9 +119,9 @@ class Link:
     def read(self) -> tuple[str, list[int]]:
         """Flushes, and returns the next command. The argument of `get` stays in `command`."""
         self.flush()
-        while b"\n" not in self.unread and len(self.unread) < LONGEST_COMMAND and not self.closed:
+        while b"\n" not in self.unread and len(self.unread) < MAX_COMMAND_BYTES and not self.closed:
             try:
-                data = b"" if self.source is None else os.read(self.source, LONGEST_COMMAND)
+                data = b"" if self.source is None else os.read(self.source, MAX_COMMAND_BYTES)
             except ConnectionError:
                 data = b""
             self.unread += data

@@ -42,7 +42,7 @@ class _Restored(BaseException):
     """Unwinds the pause in which a state was restored."""
 
 
-_TURN_STATE = ("_last", "_quiet_steps", "_quiet_time", "_ending", "_granted", "_before_flush")
+_SAVED_RUN_FIELDS = ("_last", "_quiet_steps", "_quiet_time", "_ending", "_granted", "_before_flush")
 
 
 class Stepper:
@@ -52,7 +52,7 @@ class Stepper:
         self.run = run
         self.start = start
         self.model: Any = None
-        self.options = 0
+        self.pending_options = 0
         self.saves: dict[int, tuple[Any, ...]] = {}
         names = run._link.fields
         self.read: Callable[[Any], Any] = attrgetter(*names)
@@ -60,8 +60,8 @@ class Stepper:
             self.read = lambda model: (getattr(model, names[0]),)
         run.on_get = self.get
         run.on_reseed = lambda seed: hasattr(self.model, "reseed") and self.model.reseed(seed)
-        if "save" in run._offers and not run._keeper:
-            run._keeper = self.keep
+        if "save" in run._offers and not run._save_handler:
+            run._save_handler = self.handle_save_command
 
     def drive(self) -> None:
         phase = self.begin
@@ -80,14 +80,14 @@ class Stepper:
         self.run.row(*self.read(self.model))
 
     def resume(self) -> None:
-        pick = self.run._pause(self.options)
+        pick = self.run._pause(self.pending_options)
         if self.run._ending:
             self.run._end(self.run._ending)
-        if self.options:
-            self.pick(self.run.choose(self.options) if pick is None else pick)
+        if self.pending_options:
+            self.pick(self.run.choose(self.pending_options) if pick is None else pick)
 
     def pick(self, index: int) -> None:
-        self.options = 0
+        self.pending_options = 0
         self.model.pick(index)
 
     def advance(self) -> None:
@@ -103,7 +103,7 @@ class Stepper:
             elif isinstance(outcome, Cut):
                 run.cut(outcome.time)
             elif isinstance(outcome, Choose):
-                self.options = outcome.count
+                self.pending_options = outcome.count
                 self.pick(run.choose(outcome.count))
             else:
                 raise TypeError(
@@ -122,17 +122,22 @@ class Stepper:
         # Copies share the run's generator, whose state is saved apart.
         return deepcopy(model, {id(self.run.random): self.run.random})
 
-    def keep(self, word: str, name: int) -> bool:
+    def handle_save_command(self, word: str, save_id: int) -> bool:
         run = self.run
         if word == "drop":
-            self.saves.pop(name, None)
+            self.saves.pop(save_id, None)
         elif word == "save":
-            turn = {field: getattr(run, field) for field in _TURN_STATE}
-            self.saves[name] = self.copy(self.model), self.options, turn, get_states(run.random)
-        elif name in self.saves:
-            model, self.options, turn, states = self.saves[name]
+            run_fields = {field: getattr(run, field) for field in _SAVED_RUN_FIELDS}
+            self.saves[save_id] = (
+                self.copy(self.model),
+                self.pending_options,
+                run_fields,
+                get_states(run.random),
+            )
+        elif save_id in self.saves:
+            model, self.pending_options, run_fields, states = self.saves[save_id]
             self.model = self.copy(model)
-            vars(run).update(turn)
+            vars(run).update(run_fields)
             set_states(run.random, states)
             raise _Restored
         else:

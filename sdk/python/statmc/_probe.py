@@ -11,8 +11,8 @@ from random import Random
 from typing import Any, TextIO
 
 from ._link import Link
-from ._processes import cause_of_death, finish, fork
-from ._run import Over, Run, describe
+from ._processes import describe_exit, fork, run_and_exit
+from ._run import Run, RunOver, describe_error
 
 
 class _Probe(Run):
@@ -20,41 +20,41 @@ class _Probe(Run):
 
     def record(self, values: Mapping[str, Any]) -> None:
         self.names = self.names or list(values)
-        raise Over
+        raise RunOver
 
     def row(self, *fields: Any, action: str | None = None) -> None:
-        raise Over
+        raise RunOver
 
     def _pause(self, options: int = 0) -> int | None:
         if self._ending:
-            raise Over
+            raise RunOver
         return None
 
 
-def _look(report: Callable[[Run], None], answer: TextIO) -> None:
+def _write_column_names(report: Callable[[Run], None], answer: TextIO) -> None:
     probe = _Probe(Link(None, -1, ["time"], False), ["choose"], Random(0), 1, 1)
     found: object = "name the simulator's columns, or have it report its rows as dicts"
     try:
-        with contextlib.suppress(Over):
+        with contextlib.suppress(RunOver):
             report(probe)
     except Exception as error:
         sys.excepthook(type(error), error, error.__traceback__)
-        found = f"the simulator failed before its first row: {describe(error)}"
+        found = f"the simulator failed before its first row: {describe_error(error)}"
     json.dump(probe.names or found, answer, default=repr)
     answer.flush()
 
 
-def first_names(report: Callable[[Run], None]) -> list[str]:
+def probe_columns(report: Callable[[Run], None]) -> list[str]:
     """Looks in a child, so that the simulator's global state stays as it was."""
     reading, writing = os.pipe()
     with open(reading) as source:
         with open(writing, "w") as answer:
             child = fork()
             if not child:
-                finish(lambda: _look(report, answer))
+                run_and_exit(lambda: _write_column_names(report, answer))
         text = source.read()
     status = os.waitpid(child, 0)[1]
-    found = json.loads(text) if text else f"the simulator {cause_of_death(status)}"
+    found = json.loads(text) if text else f"the simulator {describe_exit(status)}"
     if not isinstance(found, list):
         raise ValueError(found)
     return found

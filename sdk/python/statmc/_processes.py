@@ -58,7 +58,7 @@ def fork(*, dies_with_parent: bool = True) -> int:
     return child
 
 
-def finish(work: Callable[[], object]) -> NoReturn:
+def run_and_exit(work: Callable[[], object]) -> NoReturn:
     """Does a child's work, and never returns to its parent's code."""
     status = 1
     try:
@@ -71,7 +71,7 @@ def finish(work: Callable[[], object]) -> NoReturn:
         os._exit(status)
 
 
-def cause_of_death(status: int) -> str:
+def describe_exit(status: int) -> str:
     code = os.waitstatus_to_exitcode(status)
     if code < 0:
         return f"died of signal {-code} ({signal.strsignal(-code)})"

@@ -7,7 +7,7 @@ import sys
 from random import Random
 
 from ._generators import seed_all
-from ._link import Link, text_of
+from ._link import Link, format_number
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,27 +16,27 @@ if TYPE_CHECKING:
 
 ROWS_PER_FLUSH = 1024
 # `wait` follows the 64th, 128th, 256th... quiet step in a row, and then every 4096th.
-FIRST_WAIT = 64
-WAIT_PERIOD = 4096
+FIRST_WAIT_STEPS = 64
+WAIT_PERIOD_STEPS = 4096
 
 
-class Over(BaseException):
+class RunOver(BaseException):
     """Unwinds a run that the observer is done with. `except Exception` lets it pass."""
 
 
 def _raise_over(_: object = None) -> NoReturn:
-    raise Over
+    raise RunOver
 
 
-def describe(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """The exception, and the last place outside the SDK that it passed."""
-    place, entry = "", error.__traceback__
+    location, entry = "", error.__traceback__
     while entry:
         file = entry.tb_frame.f_code.co_filename
         if os.path.dirname(file) != os.path.dirname(__file__):
-            place = f" ({file}:{entry.tb_lineno})"
+            location = f" ({file}:{entry.tb_lineno})"
         entry = entry.tb_next
-    return f"{type(error).__name__}: {error}{place}"
+    return f"{type(error).__name__}: {error}{location}"
 
 
 class Run:
@@ -54,21 +54,21 @@ class Run:
     on_reseed: Callable[[int], object] | None = None
     """Set it to seed the simulator's own generators when the observer sends `reseed`."""
 
-    def __init__(self, link: Link, offers: list[str], own: Random, seed: int, rows: int) -> None:
+    def __init__(self, link: Link, offers: list[str], rng: Random, seed: int, rows: int) -> None:
         self.seed = seed
-        self.random = own
+        self.random = rng
         self._link = link
         self._offers = offers
         self._append: Callable[[bytes], None] = link.chunks.append
-        self._picker = Random(seed + (4 << 64)) if link.source is None else None
+        self._choice_rng = Random(seed + (4 << 64)) if link.source is None else None
         # Obeys `save`, `restore` and `drop`, and says whether it could.
-        self._keeper: Callable[[str, int], bool] | None = None
+        self._save_handler: Callable[[str, int], bool] | None = None
         self._last: tuple[Any, ...] | None = None
         self._quiet_steps = 0
         self._quiet_time = 0.0
         self._ending: str | None = None
         self._grant(rows)
-        seed_all(own, seed)
+        seed_all(rng, seed)
 
     def row(self, *fields: Any, action: str | None = None) -> None:
         """Reports an event: its time, then the value of each column after it."""
@@ -78,7 +78,7 @@ class Run:
             data = link.encode(*row)
         except Exception:
             data = b""
-        self._append(data or link.encode_with_care(row))
+        self._append(data or link.encode_checked(row))
         self._last = fields
         self._quiet_steps = 0
         self._before_flush -= 1
@@ -103,10 +103,10 @@ class Run:
         """
         self._quiet_time = time
         steps = self._quiet_steps = self._quiet_steps + 1
-        if steps < FIRST_WAIT or (steps & (steps - 1) and steps % WAIT_PERIOD):
+        if steps < FIRST_WAIT_STEPS or (steps & (steps - 1) and steps % WAIT_PERIOD_STEPS):
             return
         if self._last is not None:
-            self._say(f"wait {text_of(time)}")
+            self._send_line(f"wait {format_number(time)}")
             self._pause()
 
     def choose(self, count: int) -> int:
@@ -115,9 +115,9 @@ class Run:
             raise ValueError("pass choices=True to offer choices")
         if count < 1:
             raise ValueError("a choice needs at least one option")
-        pick = self._picker.randrange(count) if self._picker else None
+        pick = self._choice_rng.randrange(count) if self._choice_rng else None
         while pick is None:
-            self._say(f"choose {count:d}")
+            self._send_line(f"choose {count:d}")
             pick = self._pause(count)
         return pick
 
@@ -133,17 +133,17 @@ class Run:
         if time is None:
             last = self._last[0] if self._last and self._is_timed() else self._rows_printed() - 1
             time = self._quiet_time if self._quiet_steps else last
-        self._end(f"end {text_of(time)}")
+        self._end(f"end {format_number(time)}")
 
     def _is_timed(self) -> bool:
         return self._link.fields[0] == "time"
 
     def _label(self, action: str | None) -> int | str:
         if self._append is _raise_over:
-            raise Over
+            raise RunOver
         return self._link.label(action)
 
-    def _say(self, line: str) -> None:
+    def _send_line(self, line: str) -> None:
         self._append(b"")
         self._link.line(line)
 
@@ -171,7 +171,7 @@ class Run:
             ending = "error the run ended before its first row"
         self._ending = ending
         while True:
-            self._say(ending)
+            self._send_line(ending)
             self._pause()
 
     def _fail(self, error: BaseException) -> NoReturn:
@@ -179,9 +179,9 @@ class Run:
         if isinstance(error, SystemExit) and not error.code:
             self.cut()
         if self._link.source is None:
-            self._link.failure = describe(error)
+            self._link.failure = describe_error(error)
         sys.excepthook(type(error), error, error.__traceback__)
-        self._end(f"error {describe(error)}")
+        self._end(f"error {describe_error(error)}")
 
     def _pause(self, options: int = 0) -> int | None:
         """Obeys commands until rows are granted, and returns the pick if one came with them."""
@@ -198,12 +198,12 @@ class Run:
             if word in ("run", "stop"):
                 link.put_back()
                 self._append = _raise_over
-                raise Over
+                raise RunOver
             try:
                 self._obey(word, numbers)
             except Exception as error:
                 # These commands have no answer, so `error` alone would put the turns out of step.
-                link.fail(describe(error))
+                link.fail(describe_error(error))
 
     def _obey(self, word: str, numbers: list[int]) -> None:
         if word == "get":
@@ -214,7 +214,9 @@ class Run:
             seed_all(self.random, numbers[0])
             if self.on_reseed:
                 self.on_reseed(numbers[0])
-        elif word in ("pick", "reseed") or not (self._keeper and self._keeper(word, numbers[0])):
+        elif word in ("pick", "reseed") or not (
+            self._save_handler and self._save_handler(word, numbers[0])
+        ):
             self._link.refuse()
 
     def _answer(self, what: str) -> str:
@@ -224,6 +226,6 @@ class Run:
             value = self.on_get(json.loads(what)) if self.on_get else None
             if value is None:
                 return f"error there is no observation {what}"
-            return f"value {text_of(value)}"
+            return f"value {format_number(value)}"
         except Exception as error:
-            return f"error {describe(error)}"
+            return f"error {describe_error(error)}"

@@ -10,7 +10,7 @@ from types import GeneratorType
 from ._generators import numpy_random
 from ._link import Link, check_name
 from ._model import Stepper
-from ._run import ROWS_PER_FLUSH, Over, Run
+from ._run import ROWS_PER_FLUSH, Run, RunOver
 from ._transport import claim_stdio, find_observer
 
 TYPE_CHECKING = False
@@ -94,9 +94,9 @@ class Simulator:
 
     def _find_columns(self) -> None:
         if self._fields is None:
-            from ._probe import first_names
+            from ._probe import probe_columns
 
-            names = first_names(self._report)
+            names = probe_columns(self._report)
             self._actions |= "action" in names
             columns = [name for name in names if name not in ("time", "action")]
             self._fields = _checked_fields(columns, "time" in names)
@@ -105,13 +105,13 @@ class Simulator:
         from . import _sockets
 
         try:
-            end = _sockets.connect(address) if mode == "CONNECT" else _sockets.listen(address)
+            endpoint = _sockets.connect(address) if mode == "CONNECT" else _sockets.listen(address)
         except OSError as error:
             return f"cannot {'connect to' if mode == 'CONNECT' else 'listen on'} {address}: {error}"
-        with end:
+        with endpoint:
             if mode == "LISTEN":
-                _sockets.serve_connections(end, self._serve_connection)
-            return self._converse(end.fileno(), end.fileno())
+                _sockets.serve_connections(endpoint, self._serve_connection)
+            return self._converse(endpoint.fileno(), endpoint.fileno())
 
     def _serve_connection(self, descriptor: int) -> None:
         if failure := self._converse(descriptor, descriptor):
@@ -120,12 +120,12 @@ class Simulator:
     def _converse(self, source: int | None, sink: int, seed: int = 0) -> str | None:
         """Holds one conversation, or prints the trace of `seed`. Returns why it failed."""
         assert self._fields
-        link, own = Link(source, sink, self._fields, self._actions), Random(0)
+        link, rng = Link(source, sink, self._fields, self._actions), Random(0)
         if source is not None:
             link.line(" ".join(["statmc 1 binary", *self._offers]))
         link.line(" ".join(self._fields + ["action"] * self._actions))
         if source is None:
-            self._do_run(link, own, seed, 1 if os.isatty(sink) else ROWS_PER_FLUSH)
+            self._do_run(link, rng, seed, 1 if os.isatty(sink) else ROWS_PER_FLUSH)
         while (command := link.read())[0] != "stop":
             word, numbers = command
             if word == "binary":
@@ -133,36 +133,38 @@ class Simulator:
             elif word != "run":
                 link.refuse()
             elif self._forks:
-                self._fork_run(link, own, *numbers)
+                self._fork_run(link, rng, *numbers)
             else:
-                self._do_run(link, own, numbers[0], numbers[1])
+                self._do_run(link, rng, numbers[0], numbers[1])
         return link.failure
 
-    def _fork_run(self, link: Link, own: Random, seed: int, rows: int) -> None:
+    def _fork_run(self, link: Link, rng: Random, seed: int, rows: int) -> None:
         from . import _forking
 
         # NumPy loads it on first use, which would otherwise be in every child.
         numpy_random()
         if "save" in self._offers:
             _forking.prepare_for_saves()
-        _forking.supervise(link, lambda keeper: self._do_run(link, own, seed, rows, keeper))
+        _forking.supervise(
+            link, lambda save_handler: self._do_run(link, rng, seed, rows, save_handler)
+        )
 
     def _do_run(
         self,
         link: Link,
-        own: Random,
+        rng: Random,
         seed: int,
         rows: int,
-        keeper: Callable[[str, int], bool] | None = None,
+        save_handler: Callable[[str, int], bool] | None = None,
     ) -> None:
-        run = Run(link, self._offers, own, seed, rows)
-        run._keeper = keeper if "save" in self._offers else None
+        run = Run(link, self._offers, rng, seed, rows)
+        run._save_handler = save_handler if "save" in self._offers else None
         try:
             try:
                 self._report(run)
             except (Exception, SystemExit) as error:
                 run._fail(error)
-        except Over:
+        except RunOver:
             pass
 
     def _report(self, run: Run) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NoReturn
 
-from ._processes import finish, fork, reap
+from ._processes import fork, reap, run_and_exit
 
 
 def _parse(address: str) -> str | tuple[str, int]:
@@ -22,7 +22,7 @@ def _parse(address: str) -> str | tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
-def _without_delay(connection: socket.socket) -> socket.socket:
+def _blocking_without_nagle(connection: socket.socket) -> socket.socket:
     connection.setblocking(True)
     if connection.family != socket.AF_UNIX:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -30,30 +30,32 @@ def _without_delay(connection: socket.socket) -> socket.socket:
 
 
 def connect(address: str) -> socket.socket:
-    place = _parse(address)
-    if isinstance(place, tuple):
-        return _without_delay(socket.create_connection(place))
+    target = _parse(address)
+    if isinstance(target, tuple):
+        return _blocking_without_nagle(socket.create_connection(target))
     connection = socket.socket(socket.AF_UNIX)
-    connection.connect(place)
-    return _without_delay(connection)
+    connection.connect(target)
+    return _blocking_without_nagle(connection)
 
 
 def listen(address: str) -> socket.socket:
-    place = _parse(address)
-    if isinstance(place, tuple):
-        family = socket.AF_INET6 if ":" in place[0] else socket.AF_INET
-        return socket.create_server(place, family=family, backlog=socket.SOMAXCONN)
+    target = _parse(address)
+    if isinstance(target, tuple):
+        family = socket.AF_INET6 if ":" in target[0] else socket.AF_INET
+        return socket.create_server(target, family=family, backlog=socket.SOMAXCONN)
     with contextlib.suppress(FileNotFoundError):
         try:
-            if stat.S_ISSOCK(os.lstat(place).st_mode):
+            if stat.S_ISSOCK(os.lstat(target).st_mode):
                 connect(address).close()
         except ConnectionRefusedError:
             # A server that was killed leaves its socket behind.
-            os.unlink(place)
-    return socket.create_server(place, family=socket.AF_UNIX, backlog=socket.SOMAXCONN)
+            os.unlink(target)
+    return socket.create_server(target, family=socket.AF_UNIX, backlog=socket.SOMAXCONN)
 
 
-def serve_connections(listener: socket.socket, talk: Callable[[int], object]) -> NoReturn:
+def serve_connections(
+    listener: socket.socket, serve_connection: Callable[[int], object]
+) -> NoReturn:
     """Forks for each connection, so that they use all cores and share no state."""
     listener.setblocking(True)
     while True:
@@ -61,4 +63,6 @@ def serve_connections(listener: socket.socket, talk: Callable[[int], object]) ->
             reap()
             if not fork():
                 listener.close()
-                finish(partial(talk, _without_delay(connection).fileno()))
+                run_and_exit(
+                    partial(serve_connection, _blocking_without_nagle(connection).fileno())
+                )

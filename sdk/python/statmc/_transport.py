@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 
-_found: tuple[str, str] | None = None
+_mode_and_address: tuple[str, str] | None = None
 _streams: tuple[int | None, int] = (None, 1)
 
 
@@ -14,16 +14,18 @@ def claim_stdio() -> None:
 
     Serving does this. Call it sooner if the program prints while it loads.
     """
-    global _found, _streams
-    if _found:
+    global _mode_and_address, _streams
+    if _mode_and_address:
         return
     # The programs that this one starts must not take themselves for the simulator.
     values = {key: os.environ.pop(f"STATMC_{key}", "") for key in ("CONNECT", "LISTEN", "PROTOCOL")}
-    _found = next(((key, value) for key, value in values.items() if value), ("PLAIN", ""))
-    if _found[0] == "PROTOCOL":
+    _mode_and_address = next(
+        ((key, value) for key, value in values.items() if value), ("PLAIN", "")
+    )
+    if _mode_and_address[0] == "PROTOCOL":
         with open(os.devnull) as nothing:
             _streams = _divert(0, nothing.fileno()), _divert(1, 2)
-    elif _found[0] == "PLAIN":
+    elif _mode_and_address[0] == "PLAIN":
         _streams = None, _divert(1, 2)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(line_buffering=True)
@@ -38,5 +40,5 @@ def _divert(stream: int, substitute: int) -> int:
 def find_observer() -> tuple[str, str, tuple[int | None, int]]:
     """The mode, its address, and the descriptors to read and write if there is no socket."""
     claim_stdio()
-    assert _found
-    return *_found, _streams
+    assert _mode_and_address
+    return *_mode_and_address, _streams

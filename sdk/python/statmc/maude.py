@@ -78,12 +78,12 @@ def _simulator(arguments: argparse.Namespace) -> Simulator:
     except ImportError:
         raise ValueError(f"Maude is missing: run `{sys.executable} -m pip install maude`") from None
     from .maude_observations import Observations
-    from .maude_steps import REMEMBERED_STATES, Uniform, make_stepper
+    from .maude_steps import MAX_CACHED_STATES, UniformStepper, make_stepper
 
     stepper = make_stepper(_load(maude, arguments), arguments)
     read = Observations(stepper.module, stepper.kind).read
-    if isinstance(stepper, Uniform):
-        read = lru_cache(REMEMBERED_STATES)(read)
+    if isinstance(stepper, UniformStepper):
+        read = lru_cache(MAX_CACHED_STATES)(read)
 
     def get(what: int | str) -> float | None:
         return stepper.time() if what == "time" else read(what, stepper.state)

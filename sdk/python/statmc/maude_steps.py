@@ -15,7 +15,7 @@ from .maude_observations import find_operator, kind_of_sort, number_of
 
 __all__: list[str] = []
 
-REMEMBERED_STATES = 100_000
+MAX_CACHED_STATES = 100_000
 
 
 def make_stepper(module: Any, arguments: Namespace) -> Stepper:
@@ -29,12 +29,12 @@ def make_stepper(module: Any, arguments: Namespace) -> Stepper:
     if arguments.assign == "pmaude":
         if strategy:
             raise ValueError("the pmaude method takes no strategy")
-        return Ticks(module, initial)
+        return TickStepper(module, initial)
     if arguments.assign == "step":
-        return Rewrites(module, initial, strategy)
+        return RewriteStepper(module, initial, strategy)
     if arguments.assign == "uniform" and not strategy:
-        return Uniform(module, initial)
-    return Borrowed(module, initial, strategy, arguments)
+        return UniformStepper(module, initial)
+    return UmaudemcStepper(module, initial, strategy, arguments)
 
 
 class Stepper(ABC):
@@ -68,7 +68,7 @@ class Stepper(ABC):
         return None
 
 
-class Ticks(Stepper):
+class TickStepper(Stepper):
     """A step rewrites `tick(S)` for as long as a rule applies."""
 
     def __init__(self, module: Any, initial: Any) -> None:
@@ -86,16 +86,16 @@ class Ticks(Stepper):
             and symbol.getRangeSort() == self.naturals.sort(0)
         ]
         self._counts: list[int] | None = None
-        self._broken_clock: ValueError | None = None
+        self._time_error: ValueError | None = None
 
     def restart(self, run: Run) -> None:
         super().restart(run)
-        self._counts = self._broken_clock = None
+        self._counts = self._time_error = None
         self.state.rewrite()
 
     def step(self) -> bool:
-        if self._broken_clock:
-            raise self._broken_clock
+        if self._time_error:
+            raise self._time_error
         state = self._tick.makeTerm((self.state,))
         if not state.rewrite():
             return False
@@ -120,7 +120,7 @@ class Ticks(Stepper):
         term.reduce()
         if (time := number_of(term)) is None:
             # The run must fail, because statmc takes a mere refusal for "time counts steps".
-            self._broken_clock = ValueError(f"the time is no number: {str(term)[:200]}")
+            self._time_error = ValueError(f"the time is no number: {str(term)[:200]}")
         return time
 
 
@@ -130,7 +130,7 @@ def _count(counter: Any) -> int:
     return int(term)
 
 
-class Rewrites(Stepper):
+class RewriteStepper(Stepper):
     """A step is the first result of the strategy or, with none, of any rule."""
 
     def __init__(self, module: Any, initial: Any, strategy: Any) -> None:
@@ -152,13 +152,13 @@ class Rewrites(Stepper):
         return False
 
 
-class Uniform(Stepper):
+class UniformStepper(Stepper):
     """A step goes to any of the distinct states that one rewrite reaches, with equal chances."""
 
     def __init__(self, module: Any, initial: Any) -> None:
         super().__init__(module, initial)
         initial.reduce()
-        self._successors = lru_cache(REMEMBERED_STATES)(_successors)
+        self._successors = lru_cache(MAX_CACHED_STATES)(_successors)
 
     def restart(self, run: Run) -> None:
         self.state, self._choose = self.initial, run.random.choice
@@ -176,7 +176,7 @@ def _successors(state: Any) -> list[Any]:
     return list(dict.fromkeys(reached))
 
 
-class Borrowed(Stepper):
+class UmaudemcStepper(Stepper):
     """A step of one of umaudemc's simulators, which draw from the `random` module."""
 
     def __init__(self, module: Any, initial: Any, strategy: Any, arguments: Namespace) -> None:

@@ -39,18 +39,18 @@ class _Driver:
         self.wrapper = wrapper
         self.whole = whole
         self.steps = 0
-        self.broken_clock: Exception | None = None
+        self.time_error: Exception | None = None
 
     def simulate(self, run: Run) -> None:
-        self.steps, self.broken_clock = 0, None
+        self.steps, self.time_error = 0, None
         run.on_get = self.get
         wrapper = self.wrapper
         wrapper.setSimulatorForNewSimulation(run.seed)
         step = wrapper.performWholeSimulation if self.whole else wrapper.performOneStepOfSimulation
         while True:
             run.row(self.steps)
-            if self.broken_clock:
-                raise self.broken_clock
+            if self.time_error:
+                raise self.time_error
             if self.is_finished():
                 run.close()
             step()
@@ -76,11 +76,11 @@ class _Driver:
                 raise ValueError("the query needs the time, but getTime() returns None")
             return float(time)
         except Exception as error:
-            self.broken_clock = error
+            self.time_error = error
             raise
 
 
-def _stand_in_for_py4j(play: Callable[[Any], NoReturn]) -> None:
+def _install_fake_py4j(play: Callable[[Any], NoReturn]) -> None:
     class Ignored:
         """Takes any settings of a connection."""
 
@@ -130,7 +130,7 @@ def _main() -> None:
         sys.exit()
 
     claim_stdio()
-    _stand_in_for_py4j(play)
+    _install_fake_py4j(play)
     # MultiVeStA passes two ports.
     sys.argv = [script, "0", "0"]
     sys.path.insert(0, os.path.dirname(os.path.abspath(script)))

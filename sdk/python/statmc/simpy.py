@@ -69,21 +69,21 @@ def simulator(
             env._redraw()
 
         run.on_reseed = reseed
-        _settle(env, run, env.now)
+        _process_instant(env, run, env.now)
         run.record({"time": env.now} | {name: read() for name, read in observers.items()})
         readers = [observers[name] for name in run._link.fields[1:]]
         # A reseed, which comes during a report, may move the next event.
         while (upcoming := env.peek()) < math.inf:
             if upcoming > until:
                 run.cut(until)
-            _settle(env, run, upcoming)
+            _process_instant(env, run, upcoming)
             run.update(env.now, *[read() for read in readers])
         run.close()
 
     return Simulator(simulate, None, **options)
 
 
-def _settle(env: simpy.Environment, run: Run, instant: float) -> None:
+def _process_instant(env: simpy.Environment, run: Run, instant: float) -> None:
     """Does every event of an instant."""
     events = 0
     while env.peek() <= instant:

@@ -61,7 +61,7 @@ fn every_peer_ends_with_every_piece_and_got_it_once() {
 }
 
 #[test]
-fn no_link_beats_its_bandwidth_and_only_held_pieces_are_sent() {
+fn no_link_exceeds_its_bandwidth_and_only_held_pieces_are_sent() {
     each_swarm(|settings, mut swarm| {
         while swarm.counts.leechers > 0 {
             let (mut up, mut down) = (vec![0.0; settings.peers], vec![0.0; settings.peers]);
@@ -101,7 +101,7 @@ fn the_bytes_that_flow_to_a_peer_add_up_to_the_file() {
 /// The seeder must send the whole file, and each leecher must fetch it. After that, the copies of
 /// the last piece to leave the seeder can at best double in the time that one takes to send.
 #[test]
-fn no_swarm_beats_its_bandwidth() {
+fn no_swarm_finishes_sooner_than_its_bandwidth_allows() {
     each_swarm(|settings, swarm| {
         let piece_time = settings.piece_size / settings.upload;
         let doublings = (settings.peers as f64).log2().ceil();
@@ -136,7 +136,7 @@ fn peers_count_their_neighbours_copies_and_choose_the_rarest() {
 }
 
 #[test]
-fn a_leecher_repays_its_best_sources_and_tries_one_other() {
+fn a_leecher_unchokes_its_best_sources_and_one_at_random() {
     let mut tried = [false; 10];
     for seed in 1..=200 {
         let mut swarm = Swarm::new(&settings("--peers 10 --pieces 50"), Rng::new(seed));

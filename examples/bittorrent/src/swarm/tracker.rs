@@ -3,7 +3,7 @@
 use super::Swarm;
 
 /// A leecher that has received nothing for this long asks for more neighbours.
-const PATIENCE_SECONDS: f64 = 60.0;
+const REANNOUNCE_SECONDS: f64 = 60.0;
 
 impl Swarm {
     /// Connects `peer` to a random choice among the first `joined` peers.
@@ -15,8 +15,8 @@ impl Swarm {
         for other in answer {
             let [ours, theirs] = self.peers.get_disjoint_mut([peer, other]).expect("two peers");
             if !ours.knows(other) {
-                ours.meet(other, &theirs.have);
-                theirs.meet(peer, &ours.have);
+                ours.connect(other, &theirs.have);
+                theirs.connect(peer, &ours.have);
             }
         }
         self.peers[peer].last_progress = self.now;
@@ -24,7 +24,7 @@ impl Swarm {
 
     pub(super) fn announce_if_starved(&mut self, peer: usize) {
         let waited = self.now - self.peers[peer].last_progress;
-        if self.peers[peer].missing > 0 && waited >= PATIENCE_SECONDS {
+        if self.peers[peer].missing > 0 && waited >= REANNOUNCE_SECONDS {
             self.announce(peer, self.peers.len());
             self.for_neighbours(peer, Self::fill_slots);
         }

@@ -7,11 +7,11 @@ use rand_xoshiro::{Xoshiro256PlusPlus as Rng, rand_core::SeedableRng};
 use std::hint::black_box;
 
 #[inline(always)]
-fn unit(r: &mut Rng) -> f64 {
+fn uniform(r: &mut Rng) -> f64 {
     (r.next_u64() >> 11) as f64 * (1.0 / (1u64 << 53) as f64)
 }
 
-fn cpu() -> f64 {
+fn cpu_seconds() -> f64 {
     let mut t = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: the call only writes to `t`.
     unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut t) };
@@ -36,7 +36,7 @@ fn tandem(r: &mut Rng, c: i32, bound: f64) -> (bool, u64) {
         if t > bound {
             return (false, n);
         }
-        let u = unit(r) * total;
+        let u = uniform(r) * total;
         if u < a {
             sc += 1
         } else if u < b {
@@ -72,7 +72,7 @@ fn nand(r: &mut Rng, big_n: i32, k: i32) -> (bool, u64) {
             0 => s = 4,
             1 => {
                 x = if u == 1 {
-                    (unit(r) < 0.9) as i32
+                    (uniform(r) < 0.9) as i32
                 } else {
                     let b = (zx > 0) as i32;
                     zx -= b;
@@ -82,16 +82,16 @@ fn nand(r: &mut Rng, big_n: i32, k: i32) -> (bool, u64) {
             }
             2 => {
                 y = if u == 1 {
-                    (unit(r) < 0.9) as i32
+                    (uniform(r) < 0.9) as i32
                 } else {
-                    let b = (unit(r) * ((big_n - c) as f64) < zy as f64) as i32;
+                    let b = (uniform(r) * ((big_n - c) as f64) < zy as f64) as i32;
                     zy -= b;
                     b
                 };
                 s = 3
             }
             3 => {
-                z += if unit(r) < 0.98 { 1 - x * y } else { x * y };
+                z += if uniform(r) < 0.98 { 1 - x * y } else { x * y };
                 s = 0;
                 c += 1;
                 x = 0;
@@ -110,7 +110,7 @@ fn main() {
         Some("nand") => |r: &mut Rng| nand(r, black_box(20), black_box(2)),
         _ => panic!("usage: baseline tandem|nand"),
     };
-    let (mut r, began) = (Rng::seed_from_u64(1), cpu());
+    let (mut r, began) = (Rng::seed_from_u64(1), cpu_seconds());
     let steps: u64 = (0..300_000).map(|_| black_box(run(&mut r)).1).sum();
-    println!("{}", steps as f64 / (cpu() - began));
+    println!("{}", steps as f64 / (cpu_seconds() - began));
 }

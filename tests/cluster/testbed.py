@@ -44,7 +44,7 @@ def is_running(process):
         return False
 
 
-def untimed(text):
+def without_timing(text):
     return {key: value for key, value in json.loads(text).items() if key != "timing"}
 
 
@@ -64,8 +64,8 @@ class Network:
             holder.stdout.readline()
             self.processes.append(holder)
             self.holders[host] = holder.pid
-            cable = f"link add name {host} type veth peer name lan netns {holder.pid}"
-            output("ip", *cable.split())
+            add_veth = f"link add name {host} type veth peer name lan netns {holder.pid}"
+            output("ip", *add_veth.split())
             output("ip", "link", "set", host, "master", "lan", "up")
             self.configure(host)
 
@@ -95,7 +95,7 @@ class Analysis:
     def __init__(self, directory):
         self.directory, self.processes = directory, []
         (directory / "sim").write_text(SIMULATOR)
-        self.expected = untimed(output(STATMC, *QUERY, "--json", "-j", "1", cwd=directory))
+        self.expected = without_timing(output(STATMC, *QUERY, "--json", "-j", "1", cwd=directory))
         for name in ("hold", "held"):
             (directory / name).write_text("")
 
@@ -118,12 +118,12 @@ class Analysis:
     def workers(self, hosts=HOSTS):
         """By host, once each has reached the middle."""
 
-        def have_arrived():
+        def all_are_paused():
             for process in self.processes:
                 assert not process.poll(), process.communicate()
             return {host for host, _, _ in self.held()} >= set(hosts)
 
-        eventually(have_arrived)
+        eventually(all_are_paused)
         return {host: worker for host, _, worker in self.held()}
 
     def await_exits(self, hosts=HOSTS):
@@ -138,7 +138,7 @@ class Analysis:
         self.release()
         printed, warnings = self.coordinator.communicate(timeout=60)
         assert self.coordinator.returncode == 0, warnings
-        assert untimed(printed) == self.expected
+        assert without_timing(printed) == self.expected
         return warnings
 
     def close(self):
