@@ -1,4 +1,4 @@
-"""What the examples' tests share. They run from the repository's root."""
+"""Fixtures for the examples' tests, which run from the repository's root."""
 
 import json
 import math
@@ -18,13 +18,13 @@ class Result:
     high: float = math.inf
 
     def confirms(self, truth, within):
-        """The interval holds the truth, and is too narrow to hold a wrong answer."""
+        """True if the interval covers the truth, and neither end is more than `within` from it."""
         return truth - within <= self.low <= truth <= self.high <= truth + within
 
 
 @pytest.fixture(scope="session")
 def analyse():
-    """Runs statmc at a confidence that right code misses once in 100,000 seeds."""
+    """A function that runs statmc, at a confidence where correct code fails 1 seed in 100,000."""
 
     def analyse(simulator, *options, runs):
         command = [STATMC, "--sim", simulator, *options, "--runs", runs, "--json"]
@@ -52,7 +52,7 @@ def run_alone():
 
 @pytest.fixture(scope="session")
 def first_lines():
-    """The first lines of a simulator that never ends."""
+    """A function that returns the first lines printed by a simulator that never ends."""
 
     def first_lines(command, count, seed=1):
         environment = {**os.environ, "STATMC_SEED": str(seed)}

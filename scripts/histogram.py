@@ -60,7 +60,7 @@ class Bins:
 
 
 def choose_bins(values: list[float], count: int | None) -> Bins:
-    """Without a count, Rice's rule with a round width. Whole numbers get whole bins."""
+    """Without a count, uses Rice's rule with a round width. Integers get integer widths."""
     low, high = min(values), max(values)
     if not math.isfinite(2 * (high - low)):
         raise BadInput("the values span too wide a range to draw")

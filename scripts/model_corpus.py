@@ -1,4 +1,4 @@
-"""The table of reference values in the corpus of models that STATMC_CORPUS names."""
+"""Reads the table of reference values in the corpus of models that STATMC_CORPUS names."""
 
 from __future__ import annotations
 
@@ -10,7 +10,11 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Case:
-    """A property of one model file, with its value if there is no nondeterminism left open."""
+    """A property of one model file.
+
+    `uniform` is true if the model's nondeterminism is resolved uniformly at random. `value` is the
+    exact value, under that scheduler if so, or None if the table has none.
+    """
 
     model: Path
     properties: Path | None
@@ -42,7 +46,7 @@ def rows() -> list[dict[str, str]]:
 
 
 def cases() -> list[Case]:
-    """Each row from its JANI file, and then from its PRISM file."""
+    """Returns a case for each row's JANI file, and one for its PRISM file if it has one."""
     root, found = folder(), []
     for row in rows():
         uniform = row["type"] not in ("dtmc", "ctmc")

@@ -9,7 +9,8 @@ from scripts.model_corpus import Case, cases
 
 JOINT_ERROR = 0.001
 RELATIVE_PRECISION = 0.01
-# Rare events and long runs are too dear at that, and a value near its bound says too little.
+# Rare events and long runs would take too long at that precision, so they get a coarser one. A
+# probability near 1 needs a finer one, or the check would accept almost anything.
 PRECISION_BY_PROPERTY = {
     "p1": 0.1,
     "qos1": 0.1,

@@ -1,4 +1,4 @@
-"""Mines the correct botnet, then monitors it and each planted bug. Prints a Markdown table."""
+"""Mines rules from the correct botnet, checks each planted bug, and prints a Markdown table."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def statmc(*arguments: str | Path) -> Any:
 
 
 def bugs() -> dict[str, str]:
-    """Each with its description."""
+    """Returns the name and description of each bug, from the botnet's --help."""
     usage = subprocess.run([BOTNET, "--help"], capture_output=True, text=True, check=True).stdout
     return dict(re.findall(r"^\s+- ([a-z-]+):\s+(.*)$", usage, re.MULTILINE))
 
@@ -38,7 +38,7 @@ def mine(rules: Path, runs: int) -> Any:
 
 
 def monitor(rules: Path, runs: int, *options: str) -> tuple[int, list[str]]:
-    """The violations of the rule that broke in most runs, and the first rules to break."""
+    """Returns how many runs broke the most-broken rule, and the rules that broke first."""
     source = ["--sim", shlex.join([BOTNET, *options]), "--runs", str(runs), "--seed", "2"]
     found = statmc("monitor", *source, "--rules", rules, "--keep-going", "--witness", "0")
     first = [rule["name"] for it in found.get("witnesses", [])[:1] for rule in it["broken"]]
@@ -47,7 +47,7 @@ def monitor(rules: Path, runs: int, *options: str) -> tuple[int, list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000, help="to mine, at each point")
+    parser.add_argument("--runs", type=int, default=1000, help="runs to mine at each network size")
     runs = parser.parse_args().runs
     with tempfile.TemporaryDirectory() as directory:
         rules = Path(directory) / "botnet.ltl"
@@ -56,7 +56,7 @@ def main() -> None:
         for hosts in ("60", "40"):
             alarms = monitor(rules, 2 * runs, "--hosts", hosts)
             print(f"correct model, {hosts} hosts, {2 * runs} runs: {alarms}")
-        print("\n| Bug | What is wrong | Runs of 100 that break one rule | First rule to break |")
+        print("\n| Bug | What is wrong | Runs caught, of 100 | First rule to break |")
         print("|---|---|---|---|")
         for bug, description in bugs().items():
             caught, first = monitor(rules, 100, "--bug", bug)

@@ -1,5 +1,5 @@
 #!/bin/bash
-# One analysis on a whole allocation, which goes on where it was after a requeue:
+# Runs one analysis on a whole allocation, and resumes it after a requeue:
 #
 #   sbatch statmc.sbatch --sim ./bittorrent --hasl formula.lha
 #
@@ -16,6 +16,6 @@
 "${STATMC:-statmc}" "$@" --slurm --out "${STATMC_OUT:-statmc-$SLURM_JOB_ID}" --resume &
 analysis=$!
 
-# Two minutes before the time limit, stop in order and queue up again.
+# Two minutes before the time limit, stop cleanly and requeue the job.
 trap 'kill "$analysis"; wait "$analysis"; scontrol requeue "$SLURM_JOB_ID"' USR1
 wait "$analysis"

@@ -1,4 +1,4 @@
-"""The extremes of database.prism by value iteration: python3 exact.py R."""
+"""Computes database.prism's minimum and maximum by value iteration. Usage: exact.py R"""
 
 import sys
 from collections.abc import Callable, Iterable

@@ -1,4 +1,4 @@
-"""The model behind the wrapper that MultiVeStA asks for. Nothing here knows of statmc.
+"""Wraps the model in the interface that MultiVeStA requires. This script does not use statmc.
 
 statmc multivesta -c -m integrator.py -f transient.multiquatex -a 0.05 -d1 0.2
 """

@@ -9,7 +9,7 @@ from collections import deque
 ARRIVAL_RATE, SERVICE_RATE = 1.0, 2.0
 
 random.seed(int(sys.argv[1] if len(sys.argv) > 1 else os.environ.get("STATMC_SEED", 1)))
-arrivals: deque[float] = deque()  # Of the customers present. The first is being served.
+arrivals: deque[float] = deque()  # Arrival times of those present; the first is in service.
 now = wait = 0.0
 print("time queue wait action\n0 0 0 -")
 while True:

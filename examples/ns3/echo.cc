@@ -21,7 +21,7 @@ int main(int argc, char** argv) {
   double loss = 0.1;
   std::string flows;
   CommandLine command_line;
-  command_line.AddValue("loss", "The chance of losing a packet, in each direction", loss);
+  command_line.AddValue("loss", "The probability of losing a packet, in each direction", loss);
   command_line.AddValue("flows", "A file for the flow monitor's XML", flows);
   command_line.Parse(argc, argv);
 

@@ -23,8 +23,8 @@ int main(int argc, char** argv) {
   double load = 0.5;
   double loss = 0.1;
   CommandLine command_line;
-  command_line.AddValue("load", "Frames offered in a millisecond", load);
-  command_line.AddValue("loss", "The chance that the link loses a frame", loss);
+  command_line.AddValue("load", "Frames offered per millisecond", load);
+  command_line.AddValue("loss", "The probability that the link loses a frame", loss);
   command_line.Parse(argc, argv);
 
   return statmc_ns3::serve("queue received lost", [&](statmc_ns3::Trace& trace) {

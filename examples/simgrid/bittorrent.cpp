@@ -5,7 +5,7 @@
 
 #include "swarm.hpp"
 
-// With no limit, SimGrid would stop if every peer happened to be down at once.
+// Without a time limit, SimGrid would stop if every peer happened to be down at once.
 constexpr double time_limit = 1e6;
 
 // A host is up for an exponential time, then down for a fixed one, and so on.

@@ -46,8 +46,8 @@ struct Peer;
 
 struct Neighbour {
   Peer* peer;
-  double credit = 0;         // Pieces received from it, halved at each choking round.
-  int last_given = no_piece; // Matters to a super-seeder only.
+  double credit = 0;         // Pieces received from this neighbour, halved at each choking round.
+  int last_given = no_piece; // The last piece sent to this neighbour. Only super-seeders use it.
 };
 
 struct Upload {
@@ -65,7 +65,7 @@ struct Peer {
   Pieces have;
   Pieces wanted;                        // Neither held nor on their way.
   std::array<int, max_pieces> copies{}; // How many neighbours hold each piece.
-  double last_progress = 0;             // When it last received a piece or asked the tracker.
+  double last_progress = 0;             // When a piece last arrived or the tracker was last asked.
 
   std::vector<Neighbour> neighbours;
   std::vector<Peer*> unchoked; // In the order of their turns.
@@ -95,7 +95,7 @@ struct Peer {
     for (int piece = 0; piece < pieces; ++piece) copies[piece] -= other->have[piece];
   }
 
-  // Of the pieces on offer, a wanted one that the fewest neighbours hold.
+  // Returns the wanted piece on offer that the fewest neighbours hold.
   int rarest(const Pieces& offer) const {
     const Pieces candidates = offer & wanted;
     Lowest<int> choice(no_piece);
@@ -104,7 +104,7 @@ struct Peer {
     return choice.best();
   }
 
-  // A choking round (BEP 3): the optimistic neighbour, and those that gave the most.
+  // A choking round (BEP 3): unchokes the optimistic neighbour, and those that gave the most.
   void rechoke(bool rotate_optimistic) {
     const Pieces offer = on_offer();
     unchoked.clear();
@@ -115,7 +115,7 @@ struct Peer {
   }
 
   // The next upload, if any neighbour is interested. Unchoked neighbours take turns, and one
-  // that has lost interest gives way at once.
+  // that has lost interest is replaced at once.
   Upload next_upload() {
     const Pieces offer = on_offer();
     erase_where(unchoked, [&](const Peer* other) { return !is_interested(*find(other), offer); });
@@ -155,7 +155,7 @@ private:
     return !owes_a_piece && (neighbour.peer->wanted & offer).any();
   }
 
-  // A seeder has nothing to repay, so it chooses at random.
+  // Unchokes the neighbours that gave the most. A seeder downloads nothing, so it picks at random.
   void fill_slots(const Pieces& offer) {
     while (unchoked.size() < unchoke_slots) {
       Peer* best = choose_choked(offer, !is_complete());

@@ -4,8 +4,8 @@
 #
 #   examples/simgrid/study.sh OUT [STATMC-OPTION]...
 #
-# An experiment whose folder is there already is skipped. STATMC names the checker, and SWARM
-# a simulator that is built already.
+# An experiment whose folder exists is skipped. Set STATMC and SWARM to the paths of statmc and of
+# the simulator to use those programs instead of building them.
 set -euo pipefail
 
 [ $# -ge 1 ] || { echo "usage: study.sh OUT [STATMC-OPTION]..." >&2; exit 2; }

@@ -48,7 +48,7 @@ public:
     if (has_left(peer)) return;
     start_senders(peer);
     announce(peer);
-    // Peers' clocks are not in step, so the first round comes at a random time.
+    // Peers are not synchronised, so the first round comes at a random time.
     sg4::this_actor::sleep_for(simgrid::xbt::random::uniform_real(0, round_seconds));
     for (int round = 0;; ++round) {
       if (!peer.is_complete() && now() - peer.last_progress >= reannounce_seconds) announce(peer);
@@ -158,8 +158,8 @@ private:
     if (has_left(to)) leave(to);
   }
 
-  // Turning the host off cuts its uploads. That comes a moment later, so as not to kill a sender
-  // that has just delivered a piece and has yet to wake the others.
+  // Turns the host off, which cuts its uploads. The shutdown is delayed a moment, so that it does
+  // not kill a sender that has just delivered a piece and has yet to wake the others.
   void leave(Peer& peer) {
     disconnect(peer);
     statmc_simgrid::add_actor("shutdown", peer.host, [] {
@@ -195,7 +195,8 @@ private:
     notified_.insert(notified_.end(), std::exchange(peer.idle_senders, 0), &peer);
   }
 
-  // Other actors run during a call into SimGrid's kernel, so this waits until the state is whole.
+  // Wakes the notified senders. Other actors run during a call into SimGrid's kernel, so call this
+  // only once the swarm's state is consistent.
   void wake_senders() {
     while (!notified_.empty()) {
       Peer& peer = *notified_.back();

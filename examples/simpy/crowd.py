@@ -1,4 +1,4 @@
-"""The queue of bank.py, with timeouts that the copies of a split run do not share."""
+"""The queue of bank.py, with timeouts that each copy of a split run draws anew."""
 
 from collections.abc import Callable, Generator
 

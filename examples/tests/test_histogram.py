@@ -1,4 +1,4 @@
-"""scripts/histogram.py, on files of known values and on one that statmc wrote."""
+"""Tests scripts/histogram.py on files of known values and on one that statmc wrote."""
 
 import re
 import subprocess

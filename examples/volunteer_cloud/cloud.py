@@ -1,8 +1,8 @@
 """A small volunteer cloud: volunteers come and go, and run small and large tasks.
 
-Each of 8 volunteers is away at first, joins at rate 0.1 and leaves at rate 0.05. A task is sent to
-one volunteer at random. It is taken if that one is there, and is otherwise lost. Only half of the
-volunteers can take a large task. A volunteer runs any number of tasks at once.
+Each of 8 volunteers is offline at first, joins at rate 0.1 and leaves at rate 0.05. A task is sent
+to one volunteer at random, and is lost unless that volunteer is online. Only half of the volunteers
+can take a large task. A volunteer runs any number of tasks at once.
 
     statmc --sim 'python cloud.py' --quatex hits.multiquatex --epsilon 0.02
 """
@@ -20,7 +20,8 @@ def simulate(run: statmc.Run) -> None:
     online = [False] * VOLUNTEERS
     small = large = 0
     time, tick = 0.0, 0.0
-    # Joining and leaving are tried at one rate, so the total rate is constant.
+    # Uniformisation: every volunteer gets events at the joining rate, and an online one ignores
+    # some, so the total rate is constant.
     churn = VOLUNTEERS * JOIN_RATE
     total = SMALL_RATE + LARGE_RATE + churn
     while True:

@@ -1,8 +1,9 @@
-//! Changes a JSON document as a tree, since nearly every change of its bytes makes it no JSON.
+//! Mutates a JSON document as a tree, because nearly every mutation of its bytes is invalid JSON.
 
 use serde_json::{Value, json};
 
-/// Keeps whatever precedes the document. Gives `None` if there is no document.
+/// Replaces one value, or removes or duplicates one item of an array. Bytes before the document are
+/// kept. Returns `None` if `bytes` holds no JSON object.
 pub fn mutate(bytes: &[u8], seed: u32) -> Option<Vec<u8>> {
     let (before, text) = bytes.split_at(bytes.iter().position(|&byte| byte == b'{')?);
     let mut root: Value = serde_json::from_slice(text).ok()?;
@@ -14,7 +15,8 @@ pub fn mutate(bytes: &[u8], seed: u32) -> Option<Vec<u8>> {
     let mut pointers = Vec::new();
     list_pointers(&root, String::new(), &mut pointers);
     let target = &pointers[below(pointers.len())];
-    // A value under the same key is likely to fit, and so to get past the first checks.
+    // A value from the same key elsewhere is likely to have the right type, and so to get past the
+    // first checks.
     let key = target.rsplit('/').next();
     let same_key: Vec<_> =
         pointers.iter().filter(|other| other.rsplit('/').next() == key).collect();
@@ -35,6 +37,7 @@ pub fn mutate(bytes: &[u8], seed: u32) -> Option<Vec<u8>> {
     Some([before, root.to_string().as_bytes()].concat())
 }
 
+/// Appends the JSON pointer of `value`, and of every value inside it.
 fn list_pointers(value: &Value, pointer: String, pointers: &mut Vec<String>) {
     for (key, member) in value.as_object().into_iter().flatten() {
         list_pointers(member, format!("{pointer}/{key}"), pointers);

@@ -1,7 +1,8 @@
-//! One program for all targets: `STATMC_FUZZ_TARGET` picks one, and its files go in `TMPDIR`.
+//! The fuzzer for all targets. `STATMC_FUZZ_TARGET` picks the target, which writes its scratch
+//! files in `TMPDIR`.
 #![no_main]
 
-/// The SDK keeps its reader of the observer's lines private.
+/// The SDK's parser of the observer's commands is private, so it is included by path.
 #[path = "../../protocol/src/sdk/command.rs"]
 #[expect(dead_code)]
 mod command;

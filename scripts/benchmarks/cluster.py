@@ -1,7 +1,7 @@
-"""How far one coordinator scales, with SYNTHETIC workers.
+"""Measures how many workers one coordinator can keep busy, using synthetic workers.
 
-Each is a real `statmc worker` process on the real encrypted channel, over loopback. In place of
-simulating, it sleeps once for each batch. The times include the joining of all workers.
+Each worker is a real `statmc worker` process on the real encrypted channel, over loopback. It
+sleeps once for each batch in place of simulating. The times include the joining of all workers.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from .harness import ROOT, STATMC, Cost, show, statmc
 
 SECONDS = 12
 SECONDS_WITH_ONE_WORKER = 3
+# By number of workers: their throughput as a share of that many times one worker's.
 MIN_EFFICIENCY = {60: 0.95, 500: 0.90}
 
 
@@ -23,7 +24,7 @@ def free_port() -> int:
 
 
 def coordinator_cost(workers: int, run_seconds: float, runs: int) -> Cost:
-    """What the coordinator alone costs, as the workers are not its children."""
+    """The cost of the coordinator alone: the workers are not its children, and do not count."""
     with tempfile.TemporaryDirectory() as directory:
         port, secret = str(free_port()), ["--secret", f"{directory}/secret"]
         command = [STATMC, "worker", "--join", port, *secret, "-j1", f"--synthetic={run_seconds}"]
@@ -60,12 +61,12 @@ def efficiency() -> None:
 def fold() -> None:
     runs = 20_000_000
     folded = runs / coordinator_cost(2, 0.0, runs).cpu
-    show("synthetic: millions of outcomes that a coordinator folds in a CPU second", folded / 1e6)
+    show("synthetic: millions of outcomes folded per CPU second of the coordinator", folded / 1e6)
     for horizon, runs in [(10, 1_000_000), (100, 200_000), (1000, 20_000)]:
         query = ["--prop", f'R{{"arrivals"}}=? [ C<={horizon} ]', "--runs", str(runs), "-j", "1"]
         cost = statmc("--model", ROOT / "examples/tandem/tandem.prism", *query)
         steps = cost.json["steps"] / runs
-        what = f"synthetic: cores that it keeps up with, on tandem runs of {steps:.0f} steps"
+        what = f"synthetic: cores that one coordinator serves, tandem runs of {steps:.0f} steps"
         show(what, folded / (runs / cost.cpu), at_least=100)
 
 

@@ -1,4 +1,4 @@
-"""What the benchmarks share: timing a command with all its children, and printing a figure."""
+"""Helpers for the benchmarks: timing a command with all its children, and printing a figure."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ STATMC = os.environ.get("STATMC", str(ROOT / "target/release/statmc"))
 
 @dataclass(frozen=True)
 class Cost:
-    """`cpu` is user and system time, of the command and of every child that it waited for."""
+    """The seconds that a command took, and its output.
+
+    `cpu` is the user and system time of the command and of every child that it waited for.
+    """
 
     cpu: float
     wall: float
@@ -57,24 +60,25 @@ def cost_of(
 
 
 def statmc(*arguments: str | Path, exits: Sequence[int] = (0,)) -> Cost:
-    """An analysis with a fixed seed and JSON output."""
+    """Runs an analysis with a fixed seed and JSON output."""
     return cost_of([STATMC, *arguments, "--seed", "1", "--json"], exits=exits)
 
 
 def median_of(ratio: Callable[[], float], repeats: int = 5) -> float:
-    """Each call measures both sides, so that a slow spell of the machine hits both."""
+    """The median of a ratio. Each call measures both sides, so a slow spell affects both alike."""
     return statistics.median(ratio() for _ in range(repeats))
 
 
 def show(
     what: str, figure: float, *, at_least: float | None = None, at_most: float | None = None
 ) -> None:
-    target = ""
+    """Prints a figure and, if it has an expected bound, whether it is within that bound."""
+    verdict = ""
     if at_least is not None:
-        target = f"target >= {at_least:g}: {'met' if figure >= at_least else 'MISSED'}"
+        verdict = f"{'ok' if figure >= at_least else 'TOO LOW'}, expected at least {at_least:g}"
     if at_most is not None:
-        target = f"target <= {at_most:g}: {'met' if figure <= at_most else 'MISSED'}"
-    print(f"{what:<72} {figure:>10.4g}  {target}".rstrip(), flush=True)
+        verdict = f"{'ok' if figure <= at_most else 'TOO HIGH'}, expected at most {at_most:g}"
+    print(f"{what:<72} {figure:>10.4g}  {verdict}".rstrip(), flush=True)
 
 
 def compile_c(source: Path, directory: Path, *flags: str) -> Path:

@@ -1,4 +1,4 @@
-"""The simulator of models against PRISM's, against specialised programs, and on two threads."""
+"""Compares the model simulator with PRISM's and with specialised programs, and on two threads."""
 
 from __future__ import annotations
 
@@ -56,7 +56,10 @@ def seconds_by_thread(pid: int) -> dict[str, float]:
 
 
 def prism_speed(prism: str, case: Case) -> float:
-    """Of its busiest thread from 50% to 90% of the runs: no start, warm-up or garbage collector."""
+    """PRISM's steps per CPU second, in its busiest thread between 50% and 90% of the runs.
+
+    This leaves out the JVM's start-up, its warm-up and its garbage collector.
+    """
     command = prism_command(prism, case, runs_for(case, PRISM_STEPS))
     output, readings = b"", []
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
@@ -77,8 +80,8 @@ def against_prism(prism: str, speeds: dict[Case, float]) -> None:
     for case, speed in speeds.items():
         prism_steps = prism_speed(prism, case)
         ratios.append(speed / prism_steps)
-        show(f"{case}: times PRISM's {prism_steps:,.0f} steps a second", ratios[-1], at_least=25)
-    show("geometric mean", statistics.geometric_mean(ratios), at_least=50)
+        show(f"{case}: speed / PRISM's {prism_steps:,.0f} steps/s", ratios[-1], at_least=25)
+    show("speed / PRISM's, geometric mean", statistics.geometric_mean(ratios), at_least=50)
 
 
 def against_baseline(name: str, case: Case, at_most: float) -> None:
@@ -86,7 +89,7 @@ def against_baseline(name: str, case: Case, at_most: float) -> None:
         specialised = cost_of([BASELINE / "target/release/baseline", name]).output
         return float(specialised) / statmc_speed(case)
 
-    show(f"{case}: time against a specialised program", median_of(ratio, 3), at_most=at_most)
+    show(f"{case}: CPU time / specialised program's", median_of(ratio, 3), at_most=at_most)
 
 
 def on_two_threads(case: Case) -> None:
@@ -95,10 +98,10 @@ def on_two_threads(case: Case) -> None:
     def ratio() -> float:
         one, two = run(case, runs, 1), run(case, runs, 2)
         if one.json["results"] != two.json["results"]:
-            raise RuntimeError("two threads gave another answer than one")
+            raise RuntimeError("the results on one thread and on two differ")
         return one.wall / two.wall
 
-    show(f"{case}: two threads against one", median_of(ratio, 3), at_least=1.9)
+    show(f"{case}: speed-up on two threads", median_of(ratio, 3), at_least=1.9)
 
 
 def slowest_start() -> float:
@@ -135,11 +138,11 @@ def main() -> None:
     against_baseline("nand", chosen["nand"], at_most=4)
     on_two_threads(chosen["tandem"])
     few, many = (peak_memory(chosen["egl"], runs) for runs in (500_000, 5_000_000))
-    show("peak memory with ten times the runs, as a ratio", many / few, at_most=1.2)
+    show("peak memory, 5,000,000 runs / 500,000 runs", many / few, at_most=1.2)
     start = slowest_start()
     if prism := os.environ.get("STATMC_PRISM"):
         prism_start = cost_of(prism_command(prism, chosen["tandem"], 2)).cpu
-        show("that, against PRISM's start on a small model", start / prism_start, at_most=1)
+        show("slowest start-up / PRISM's start-up on a small model", start / prism_start, at_most=1)
         against_prism(prism, speeds)
     else:
         print("skipped the comparison with PRISM: pass --prism PATH, or set STATMC_PRISM")

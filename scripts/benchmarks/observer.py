@@ -1,4 +1,4 @@
-"""What watching a simulator costs: CPU, a process for each run, a second core, and memory."""
+"""Measures statmc on an external simulator: CPU overhead, persistence, two cores and memory."""
 
 from __future__ import annotations
 
@@ -41,8 +41,8 @@ def second_core() -> float:
 
 
 def peak_megabytes(simulator: Path, formula: Path, events: int) -> float:
-    """The observer's own high-water mark, which the kernel only shows while it lives."""
-    # Two runs, at two events in a unit of time.
+    """The peak memory of statmc alone, polled because /proc shows it only while statmc runs."""
+    # There are two runs, each with two events per unit of time.
     query = ["--hasl", str(formula), "--const", f"T={events // 4}", "--runs", "2", "--quiet"]
     quiet = subprocess.DEVNULL
     observer = subprocess.Popen([STATMC, "--sim", simulator, *query], stdout=quiet, stderr=quiet)
@@ -64,13 +64,13 @@ def main() -> None:
         queue = compile_c(ROOT / "tests/e2e/simulators/queue.c", directory)
         fast = compile_c(ROOT / "sdk/benchmarks/mm1.c", directory, f"-I{ROOT}/sdk/c")
         ratio = median_of(lambda: overhead(queue, formula))
-        show("CPU with statmc, over the simulator alone to /dev/null", ratio, at_most=1.3)
+        show("CPU time, simulator with statmc / alone, printing to /dev/null", ratio, at_most=1.3)
         ratio = median_of(lambda: persistence(queue), 3)
-        show("Runs of 20 events a second, persistent over plain", ratio, at_least=20)
-        show("BitTorrent, two cores over one", median_of(second_core, 3), at_least=1.8)
+        show("20-event runs per second, persistent / a process for each run", ratio, at_least=20)
+        show("BitTorrent, speed-up on two cores", median_of(second_core, 3), at_least=1.8)
         for power in (6, 8):
             peak = peak_megabytes(fast, formula, 10**power)
-            show(f"The observer's memory at 10^{power} events, in MB", peak, at_most=30)
+            show(f"peak memory of statmc at 10^{power} events, in MB", peak, at_most=30)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What sharing runs saves, what waiting clauses cost, and Maude models against umaudemc."""
+"""Measures QuaTEx: clauses that share runs, clauses that wait, and Maude against umaudemc."""
 
 from __future__ import annotations
 
@@ -82,13 +82,16 @@ def shared_runs(simulator: Path) -> None:
     steps = together[0].json["steps"]
     slowest_clause_steps = max(cost.json["runs"] for cost in alone) * last
     show(
-        "5 x 50 clauses: steps / the hardest one's on full-length runs",
+        "250 clauses: steps / (runs of the slowest clause x full length)",
         steps / slowest_clause_steps,
         at_most=1,
     )
-    show("  steps one by one / steps together", sum(cost.json["steps"] for cost in alone) / steps)
+    show(
+        "  steps, each clause alone / all together",
+        sum(cost.json["steps"] for cost in alone) / steps,
+    )
     speedup = sum(cost.cpu for cost in alone) / sum(cost.cpu for cost in together) * len(together)
-    show("  CPU one by one / CPU together", speedup, at_least=68)
+    show("  CPU time, each clause alone / all together", speedup, at_least=68)
 
 
 def waiting_clauses(simulator: Path, what: str, operator: str) -> None:
@@ -100,11 +103,11 @@ def waiting_clauses(simulator: Path, what: str, operator: str) -> None:
         return analyse(simulator, operator + sweep, "--runs", "500").cpu
 
     ratio = median_of(lambda: cpu(1000) / cpu(10), 3)
-    show(f"CPU of 1,000 points / 10 points, waiting for {what}", ratio, at_most=3)
+    show(f"CPU time, 1,000 / 10 points, waiting for {what}", ratio, at_most=3)
 
 
 def per_run(cost: Callable[[int], Cost], runs: int) -> float:
-    """CPU without that of starting up."""
+    """The CPU seconds of one run, without the cost of start-up."""
     return (cost(runs + 30).cpu - cost(30).cpu) / runs
 
 
@@ -124,7 +127,7 @@ def against_umaudemc(what: str, query: Path, runs: int, model: list[str], *colum
             lambda: per_run(umaudemc_cost, runs) / per_run(partial(statmc_cost, options), runs), 3
         )
 
-    show(f"CPU a run, umaudemc / statmc: {what}", ratio([]), at_least=1)
+    show(f"CPU per run, umaudemc / statmc: {what}", ratio([]), at_least=1)
     if columns:
         show("  with --column", ratio([f"--column={name}" for name in columns]), at_least=1)
 

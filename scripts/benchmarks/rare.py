@@ -1,4 +1,4 @@
-"""Importance splitting: the time to ±10 %, and the work-normalised variance of each method.
+"""Measures splitting: the time to reach ±10 %, and the work-normalised variance of each method.
 
 The work-normalised variance is the relative variance of the estimate times the CPU seconds that
 it took, pilot included. For plain simulation it is the cost of a run times (1 - p) / p.
@@ -32,11 +32,15 @@ def name(row: Row) -> str:
 def time_to_precision(row: Row) -> None:
     cost = statmc(*question(row), "--rare", "-j", "2")
     share = cost.json["results"][0]["estimate"] / float(row["probability"])
-    show(f"{name(row)}: CPU seconds a core, for {share:.3f} of the truth", cost.cpu / 2, at_most=60)
+    show(
+        f"{name(row)}: CPU seconds per core (estimate / exact = {share:.3f})",
+        cost.cpu / 2,
+        at_most=60,
+    )
 
 
 def gains(row: Row) -> dict[str, float]:
-    """By method, the work-normalised variance of plain simulation over its own."""
+    """For each method, the work-normalised variance of plain simulation divided by the method's."""
     truth = float(row["probability"])
     plain = statmc(*question(row), "--runs", str(PLAIN_RUNS)).cpu / PLAIN_RUNS * (1 - truth) / truth
     found = {}
@@ -57,7 +61,9 @@ def main(parts: list[str]) -> None:
         found = [gains(row) for row in rows]
         for method in METHODS[1:]:
             ratio = statistics.geometric_mean(gain[METHODS[0]] / gain[method] for gain in found)
-            show(f"{METHODS[0]}, the default, over {method}: geometric mean", ratio, at_least=1)
+            show(
+                f"gain of {METHODS[0]} (the default) / {method}, geometric mean", ratio, at_least=1
+            )
 
 
 if __name__ == "__main__":

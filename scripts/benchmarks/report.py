@@ -1,4 +1,4 @@
-"""The memory, time and size of a report on ten million samples."""
+"""Measures the memory, time and size of a report on ten million samples."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ SAMPLES = 10_000_000
 
 
 def report(directory: Path) -> tuple[float, float]:
-    """Its CPU seconds and its peak memory in MB."""
+    """Runs `statmc report`, and returns its CPU seconds and its peak memory in MB."""
     process = subprocess.Popen([STATMC, "report", directory], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)

@@ -1,4 +1,4 @@
-"""What rules cost an analysis of the botnet, and what mining costs beside reading."""
+"""Measures the cost of checking rules on the botnet, and the cost of mining stored traces."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def checking(rules: Path, *options: str) -> None:
         checked = statmc(*analysis, "--rules", rules, "--keep-going", exits=(0, 1))
         return checked.cpu / statmc(*analysis).cpu
 
-    show(f"botnet with {count} mined rules, CPU over that without", median_of(ratio), at_most=2)
+    show(f"botnet: CPU time, with {count} mined rules / without", median_of(ratio), at_most=2)
 
 
 def mining(directory: Path) -> None:
@@ -47,7 +47,7 @@ def mining(directory: Path) -> None:
         mined = statmc("mine", "--traces", traces, "-o", directory / "stored.ltl")
         return mined.cpu / statmc(*read).cpu
 
-    show(f"mining {events} stored events, CPU over reading them", median_of(ratio), at_most=3)
+    show(f"{events} stored events: CPU time, mining / reading", median_of(ratio), at_most=3)
 
 
 def main() -> None:

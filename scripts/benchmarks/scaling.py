@@ -1,7 +1,7 @@
-"""How CPU time and peak memory grow when one side of a job grows tenfold.
+"""Measures how CPU time and peak memory grow when one dimension of the input grows tenfold.
 
-Each job is made at a size that is already large, and at ten times that. A ratio near 10 means that
-the cost is in proportion to the job, and one near 1 that it does not depend on it.
+Each workload runs at a size that is already large, and at ten times that size. A ratio near 10
+means that the cost is linear in the size, and a ratio near 1 that it is constant.
 """
 
 from __future__ import annotations
@@ -15,7 +15,8 @@ from pathlib import Path
 from scripts.benchmarks.harness import ROOT, STATMC, compile_c, cost_of, show
 
 Arguments = list[str | Path]
-# Caches hold the small job and not the large one, so proportional work can cost a little over 10.
+# The small input fits in the CPU's caches and the large one does not, so linear work can cost a
+# little over 10 times as much.
 MAX_LINEAR_RATIO = 15
 MAX_CONSTANT_RATIO = 1.5
 TRIES = 3
@@ -132,7 +133,7 @@ def automata(directory: Path, count: int) -> Arguments:
 
 
 Workload = Callable[[Path, int], Arguments]
-# The smaller size, and how much more memory the larger may take.
+# Each workload, its smaller size, and the highest expected ratio of peak memory.
 WORKLOADS: dict[str, tuple[Workload, int, float]] = {
     "columns": (columns, 2000, MAX_LINEAR_RATIO),
     "files": (files, 2000, MAX_LINEAR_RATIO),
@@ -151,9 +152,10 @@ WORKLOADS: dict[str, tuple[Workload, int, float]] = {
 
 
 def cost(workload: Workload, size: int) -> tuple[float, int]:
-    """The least CPU time of a few tries, and the peak memory in KiB."""
+    """Returns the lowest CPU time of a few tries, and the peak memory in KiB."""
     with tempfile.TemporaryDirectory() as directory:
-        # A child's peak starts at its parent's, so a parent much smaller than Python must ask.
+        # A child inherits its parent's peak memory, so measure through GNU time, which is much
+        # smaller than Python.
         peak = Path(directory) / "peak"
         measured: Arguments = ["time", "--quiet", "--format=%M", f"--output={peak}", STATMC]
         command = [*measured, *workload(Path(directory), size), "--seed=1", "-j1", "--json"]
@@ -165,7 +167,7 @@ def main() -> None:
     for name in sys.argv[1:] or WORKLOADS:
         workload, size, memory = WORKLOADS[name]
         (cpu, peak), (more_cpu, more_peak) = cost(workload, size), cost(workload, 10 * size)
-        sizes = f"{10 * size} {name} over {size}"
+        sizes = f"{10 * size} / {size} {name}"
         show(f"{sizes}, CPU time ({more_cpu:.2f} s)", more_cpu / cpu, at_most=MAX_LINEAR_RATIO)
         show(f"{sizes}, peak memory ({more_peak >> 10} MiB)", more_peak / peak, at_most=memory)
 

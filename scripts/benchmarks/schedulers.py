@@ -1,7 +1,8 @@
-"""How near sampling and learning come to the exact optima of the corpus's nondeterministic models.
+"""Compares scheduler sampling and learning with the exact optima of the corpus's models.
 
-It prints a table, and fails if a result lies beyond its optimum. Arguments keep only the rows
-whose name holds one of them.
+Prints a table, in which * marks a result that is not within the tolerance of the optimum. Fails if
+a result is better than the optimum, which is marked BEYOND. Arguments keep only the rows whose name
+contains one of them.
 """
 
 from __future__ import annotations
@@ -15,8 +16,8 @@ from scripts.benchmarks.harness import show, statmc
 
 JOINT_ERROR = 0.001
 SEARCHES = ("sampled", "learned")
-# A learner takes about so many steps, or fewer where each costs more. A round takes a tenth as
-# many, and the final estimate at most eight times as many.
+# Learning gets about this many steps, divided by TIMED_STEP_COST for a timed model. A round of
+# sampling gets a tenth as many, and the final estimate at most eight times as many.
 LEARNING_STEPS = 1e7
 TIMED_STEP_COST = 10
 MAX_RUNS = 200_000
@@ -57,7 +58,7 @@ def corpus_rows() -> list[Row]:
 
 
 def firewire_maximum() -> Row:
-    """Of the four values in the paper on modes, the one that the corpus lacks."""
+    """The one FireWire value that the paper on the modes simulator has and the corpus lacks."""
     model = model_corpus.folder() / "pta/firewire-pta/firewire-pta.prism"
     query = ["--const", "delay=30", "--prop", 'Pmax=? [ F<=4000 "done" ]']
     return Row("firewire-pta, maximum", ["--model", model, *query], 1, False, True)
@@ -69,7 +70,7 @@ def measure(row: Row, error: float) -> list[Result]:
     affordable = int(max(steps * probe["runs"] / max(probe["steps"], 1), 1000))
     runs = min(affordable, MAX_RUNS)
     tolerance = max(0.02 * row.optimum, 0 if row.is_reward else 0.01)
-    # The standard error is then about an eighth of the tolerance, so that luck seldom moves a mark.
+    # The standard error is then about an eighth of the tolerance, so chance seldom changes a mark.
     flags = [f"--confidence={1 - error}", f"--epsilon={tolerance / 2}", "-j2"]
     flags += [f"--max-runs={8 * affordable}", f"--search-runs={runs // 10}"]
     results = []
@@ -102,8 +103,8 @@ def main(wanted: list[str]) -> int:
     counted = [table[row.name] for row in corpus if row.name in table]
     for search, results in zip(SEARCHES, zip(*counted, strict=True), strict=False):
         share = sum(result.is_near and result.seconds <= 60 for result in results) / len(results)
-        target = 0.75 if search == "learned" else None
-        show(f"share of optima that are near within a minute: {search}", share, at_least=target)
+        minimum = 0.75 if search == "learned" else None
+        show(f"{search}: share within tolerance of the optimum in 60 s", share, at_least=minimum)
     return int(any(result.is_beyond for results in table.values() for result in results))
 
 

@@ -1,4 +1,4 @@
-"""What the SDKs cost: binary rows against printf in C, and Python under statmc against printing."""
+"""Measures the SDKs: binary rows against printf in C, and the Python SDK against `print`."""
 
 from __future__ import annotations
 
@@ -31,22 +31,22 @@ def binary_rows() -> None:
             lambda: events_per_second([program], 500) / events_per_second([program, "printf"], 100)
         )
         show(
-            "C with binary rows: millions of events a CPU second",
+            "C with binary rows: millions of events per CPU second",
             events_per_second([program], 500) / 1e6,
         )
-    show("C: events a CPU second, binary rows over printf", gain, at_least=5)
+    show("C: events per CPU second, binary rows / printf", gain, at_least=5)
 
 
 def python_overhead() -> None:
     os.environ["PYTHONPATH"] = str(ROOT / "sdk/python")
-    # It would slow `print` several times over, and flatter the SDK.
+    # Unbuffered output makes `print` several times slower, which would flatter the SDK.
     os.environ.pop("PYTHONUNBUFFERED", None)
     script, runs = [sys.executable, str(SOURCES / "mm1.py")], 40
     printing = [*script, HORIZON, str(runs)]
     ratio = median_of(
         lambda: observed(script, runs).cpu / cost_of(printing, discard_output=True).cpu
     )
-    show("Python: CPU under statmc over that of printing to /dev/null", ratio, at_most=1.2)
+    show("Python: CPU time, under statmc / printing to /dev/null", ratio, at_most=1.2)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What a sample costs each default method, beside the cost of drawing one."""
+"""Measures each default statistical method's cost per sample, and the cost of drawing one."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ def main() -> None:
     costs = {name: float(nanoseconds) for name, nanoseconds in rows}
     baseline = costs.pop(BASELINE_ROW)
     for name, cost in costs.items():
-        show(f"{name}: nanoseconds a sample", cost, at_most=MAX_NANOSECONDS.get(name))
-        show(f"{name}: times the cost of drawing an exponential sample", cost / baseline)
+        show(f"{name}: nanoseconds per sample", cost, at_most=MAX_NANOSECONDS.get(name))
+        show(f"{name}: cost / that of drawing an exponential sample", cost / baseline)
 
 
 if __name__ == "__main__":

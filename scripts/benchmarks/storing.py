@@ -1,4 +1,4 @@
-"""What `--out` adds to an analysis of short persistent runs, and how fast stored runs come back."""
+"""Measures what `--out` adds to an analysis of short runs, and how fast stored runs are read."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ def main() -> None:
             return statmc(*analysis).cpu / cost_of([STATMC, "resume", out]).cpu
 
         show("CPU time that --out adds to 20-event runs, in %", median_of(added), at_most=5)
-        show("simulating them, as a multiple of resuming them", median_of(resumed, repeats=3))
+        show(
+            "CPU time, simulating the runs / resuming from the journal",
+            median_of(resumed, repeats=3),
+        )
         show("bytes of journal for each run", (out / "runs.journal").stat().st_size / RUNS)
 
 

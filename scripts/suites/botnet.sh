@@ -1,4 +1,4 @@
-# The miner on the botnet's planted bugs, on BitTorrent and on the kanban model.
+# Rule mining on the botnet with its planted bugs, on BitTorrent and on the kanban model.
 
 setup() {
     need_statmc

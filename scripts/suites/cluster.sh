@@ -4,12 +4,14 @@ as_root() {
     if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo -n "$@"; fi
 }
 
-# Nothing in there can reach the machine's network, and all of it ends with the command.
+# Runs a command in new namespaces. Nothing in them can reach the machine's network, and every
+# process in them ends with the command.
 isolated() {
     as_root unshare --net --mount --uts --pid --fork --kill-child --mount-proc "$@"
 }
 
-# Debian starts and enables a server when it is installed, unless a policy forbids that.
+# Installs a server's package without starting or enabling the server, which Debian would do unless
+# policy-rc.d forbids it.
 need_server() {
     local package=$1 service=$2 policy=/usr/sbin/policy-rc.d status=0
     dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' && return
@@ -25,7 +27,7 @@ need_server() {
 setup() {
     need_program ip iproute2
     isolated sh -c 'ip link add name lan type bridge && ip link add name v0 type veth peer name v1' || {
-        echo "network namespaces with a bridge cannot be made here" >&2
+        echo "cannot create network namespaces with a bridge on this machine" >&2
         return 1
     }
     need_statmc
@@ -38,7 +40,7 @@ setup() {
 }
 
 run() {
-    # The shell stays, as the first process of a namespace must reap its orphans.
+    # `exit $?` keeps bash from exec'ing Python: process 1 of the namespace must reap orphans.
     isolated env PATH="$PATH:/usr/sbin" STATMC="$STATMC" STATMC_ISOLATED=1 \
         bash -c 'python3 -B -m pytest --quiet -p no:cacheprovider tests/cluster; exit $?'
 }

@@ -1,4 +1,4 @@
-# The commands and links of the manual. The SimGrid and ns-3 suites run those of their own pages.
+# The commands and links of the manual, except the SimGrid and ns-3 pages, which their suites check.
 
 setup() {
     need_program cc gcc

@@ -8,7 +8,7 @@ typedef struct {
     uint64_t random;
 } Queue;
 
-/* Knuth's linear congruence, so that both variants do the same work for each event. */
+/* Knuth's linear congruential generator. Both variants use it, so that they do the same work for each event. */
 static double uniform(Queue *q) {
     q->random = q->random * 6364136223846793005u + 1442695040888963407u;
     return ((double)(q->random >> 12) + 0.5) / 4503599627370496.0;

@@ -1,4 +1,4 @@
-"""An M/M/1 queue. Given a horizon and a number of runs, it prints them instead of using the SDK."""
+"""An M/M/1 queue on the SDK. With the arguments HORIZON RUNS, it prints its rows instead."""
 
 import sys
 from collections.abc import Iterator

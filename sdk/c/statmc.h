@@ -6,7 +6,10 @@
  *     }
  *     int main(void) { return statmc_serve("arrivals", 0, simulate, NULL); }
  *
- * Under a strict -std=c99, include this header first. Names that end in _ are private. */
+ * Under a strict -std=c99, include this header first. Names that end in _ are private.
+ *
+ * The comments use the terms of protocol/README.md. The observer is statmc's side of the connection. A turn is the
+ * rows that one command lets the simulator print. A pick is the observer's answer to `choose`. */
 #ifndef STATMC_H
 #define STATMC_H
 #if defined(__STRICT_ANSI__) && !defined(_DEFAULT_SOURCE)
@@ -40,42 +43,47 @@ enum {
     STATMC_CHOOSE = 2,  /* offers `choose`, for statmc_choose */
     STATMC_GET = 4,     /* offers `get`, for statmc_on_get */
     STATMC_FORK = 8,    /* forks before each run, for a simulator with global state */
-    STATMC_RESEED = 16, /* offers `reseed`: all draws come from the SDK, or statmc_on_reseed seeds them */
-    STATMC_SAVE = 32    /* offers `save` as well: by copying a stepped model, or else by forking */
+    STATMC_RESEED = 16, /* offers `reseed`; every draw must come from the SDK, or be seeded by statmc_on_reseed */
+    STATMC_SAVE = 32    /* offers `save` and `reseed`; a stepped model is saved by copying, any other by forking */
 };
-enum { STATMC_MAX_COLUMNS_ = 4096, STATMC_NAME_SIZE_ = 256, STATMC_MAX_SAVES_ = 65536, STATMC_EXIT_RESTORED_ = 93 };
+enum { STATMC_MAX_COLUMNS_ = 4096, STATMC_NAME_SIZE_ = 256, STATMC_MAX_SAVES_ = 65536 };
+/* The exit status of a forked run that has handed the connection over to a restored copy. */
+enum { STATMC_EXIT_RESTORED_ = 93 };
 
 typedef struct statmc statmc;
 typedef void statmc_callback(statmc *run, void *data);
-/* Sets *value and returns nonzero if it knows the observation: `name`, or `number` if that is NULL. */
+/* Answers `get`. The observation is `name`, or `number` if `name` is NULL. Sets *value and returns nonzero if the
+ * observation exists. */
 typedef int statmc_getter(void *data, const char *name, long number, double *value);
 typedef void statmc_reseeder(void *data, uint64_t seed);
 
+/* One saved state: a sleeping process `pid`, or a `copy` of the state. A `serial` of 0 marks a free slot. */
 typedef struct {
     uint64_t id, serial;
     pid_t pid;
     void *copy;
 } statmc_save_;
-/* The connection. It is shared memory, so that any forked process can carry on the conversation. */
+/* The connection to the observer, in shared memory so that any forked process can take it over. `input` is negative
+ * if there is no observer. */
 typedef struct {
-    int input, output, binary, refused, pending; /* held: `line` ended a run, and is still to be obeyed */
+    int input, output, binary, refused, pending; /* pending: true if `line` ended a run and is not yet obeyed */
     size_t read, written, saved;
-    uint64_t rows_left, serial, wake_serial;
+    uint64_t rows_left, serial, wake_serial; /* rows left in this turn; the latest save; the save to restore */
     double time;
     char line[4096], in[4096], out[32768 + 32 * (STATMC_MAX_COLUMNS_ + 32)], labels[256][STATMC_NAME_SIZE_];
     statmc_save_ saves[STATMC_MAX_SAVES_];
 } statmc_link_;
-/* What `save` copies. The last row and the stepped model follow it in memory. */
+/* The state of a run, which `save` copies. The last row and the stepped model follow this struct in memory. */
 typedef struct {
     uint64_t random[4], quiet_steps;
     int has_row;
     double time;
-    char ending[1024];
+    char ending[1024]; /* the `end` or `error` line, or empty while the run goes on */
 } statmc_state_;
 struct statmc {
     statmc_link_ *link;
     statmc_state_ *state;
-    size_t width, size; /* of a row with its time, and of the state with all that follows it */
+    size_t width, size; /* fields in a row, with the time; bytes of `state`, with the last row and the model */
     int flags, begun, forked, between_steps, supervisor_fd;
     uint64_t seed, choice_rng[4];
     statmc_callback *start, *step;
@@ -84,8 +92,9 @@ struct statmc {
     void *data, *get_data, *reseed_data;
 };
 
-/* ---- Draws: xoshiro256++ (Blackman and Vigna), seeded for each run ---- */
+/* ---- Random numbers: xoshiro256++ (Blackman and Vigna), seeded for each run ---- */
 
+/* Expands a seed into the generator's four words with SplitMix64. */
 static inline void statmc_seed_rng_(uint64_t *s, uint64_t seed) {
     for (int i = 0; i < 4; i++) {
         uint64_t z = seed += 0x9e3779b97f4a7c15u;
@@ -106,7 +115,7 @@ static inline uint64_t statmc_next_(uint64_t *s) {
 }
 static inline uint64_t statmc_seed(const statmc *run) { return run->seed; }
 static inline uint64_t statmc_random(statmc *run) { return statmc_next_(run->state->random); }
-/* Between 0 and 1, and never either. */
+/* A uniform draw from the open interval (0, 1). */
 static inline double statmc_uniform(statmc *run) {
     return ((double)(statmc_random(run) >> 12) + 0.5) / 4503599627370496.0;
 }
@@ -135,6 +144,7 @@ static inline void *statmc_allocate_(size_t size) {
     if (!memory) statmc_die_("cannot hold the state", "out of memory");
     return memory;
 }
+/* Acts as if the observer had sent `stop`. */
 static inline void statmc_queue_stop_(statmc_link_ *link) {
     strcpy(link->line, "stop");
     link->pending = 1;
@@ -153,6 +163,7 @@ static inline void statmc_flush_(statmc_link_ *link) {
     }
     link->written = 0;
 }
+/* Buffers one line. Control characters become spaces, so that no text can split the line. */
 static inline void statmc_line_(statmc_link_ *link, const char *start, const char *rest) {
     char *at = link->out + link->written, *end = at + sprintf(at, "%s%.1024s", start, rest);
     for (; at < end; at++) *at = (unsigned char)*at < ' ' ? ' ' : *at;
@@ -176,7 +187,7 @@ static inline char *statmc_decimal_(char *at, uint64_t digits, int places) {
     }
     return at;
 }
-/* Writes a number that reads back exactly, whatever the locale. printf is the slow last resort. */
+/* Writes a number that reads back exactly, whatever the locale. printf is slow, so it is only the fallback. */
 static inline char *statmc_number_(char *at, double x) {
     uint64_t bits;
     memcpy(&bits, &x, 8);
@@ -186,8 +197,9 @@ static inline char *statmc_number_(char *at, double x) {
         return statmc_decimal_(at, (uint64_t)x, 0);
 #ifdef __SIZEOF_INT128__
     if (exponent >= -16 && exponent < 46) {
-        /* x * 10^places is exactly scaled / 2^shift, with 17 or 18 whole digits. Two fewer serve if they
-         * are within a quarter of the gap between doubles. */
+        /* x * 10^places equals scaled / 2^shift exactly, and has 17 or 18 digits before the point. The value rounded
+         * to 15 digits is printed instead if it is close enough to read back as x: within half the gap between
+         * doubles, or a quarter at a power of two, where the gap below is narrower. */
         __extension__ typedef unsigned __int128 wide;
         int places = 16 - (((exponent + 4096) * 1233 >> 12) - 1233), shift = 52 - exponent;
         wide power = 1;
@@ -212,7 +224,7 @@ static inline int statmc_is_name_(const char *name) {
     while ((unsigned char)name[length] > ' ' && !strchr(",;\"'\x7f", name[length])) length++;
     return !name[length] && length > 0 && length < STATMC_NAME_SIZE_ && strcmp(name, "-");
 }
-/* The code of an action, which is declared if need be, or -1 if its name is not valid. */
+/* Returns the code of an action, or -1 if its name is invalid. Declares the code with `label` if it is new. */
 static inline int statmc_label_(statmc_link_ *link, const char *name) {
     unsigned char slot = 0;
     char start[16];
@@ -240,14 +252,14 @@ static inline void statmc_read_(statmc_link_ *link) {
     link->line[length - (length && link->in[length - 1] == '\r')] = 0;
     memmove(link->in, link->in + length + 1, link->read -= length + 1);
 }
-/* Whether the command is `word` and then exactly `count` whole numbers. */
+/* True if the command is `word` followed by exactly `count` whole numbers, which are stored in `numbers`. */
 static inline int statmc_is_command_(statmc_link_ *link, const char *word, int count, uint64_t *numbers) {
     char *at = link->line + strlen(word);
     if (strncmp(link->line, word, strlen(word))) return 0;
     for (; count && at[0] == ' ' && at[1] >= '0' && at[1] <= '9'; count--) *numbers++ = strtoull(at, &at, 10);
     return !count && !*at;
 }
-/* Ends the conversation over the command just read. */
+/* Reports the command just read as unexpected, and ends the conversation. */
 static inline void statmc_refuse_(statmc_link_ *link) {
     fprintf(stderr, "error: unexpected command \"%s\"\n", link->line);
     statmc_line_(link, "error unexpected command ", link->line);
@@ -287,7 +299,7 @@ static inline void statmc_answer_get_(statmc *run, char *what) {
     else statmc_line_(run->link, "value ", statmc_text_(text, value));
 }
 
-/* ---- Saves. A forked one sleeps until SIGURG, and forks again for each `restore` ---- */
+/* ---- Saves. A forked save is a process that sleeps until SIGURG, and forks a copy for each `restore` ---- */
 
 static inline void statmc_exit_(int status) {
     fflush(NULL);
@@ -302,7 +314,8 @@ static inline int statmc_wait_(pid_t child) {
     while (waitpid(child, &status, 0) < 0 && errno == EINTR) {}
     return status;
 }
-/* Returns 1 in a child that is to simulate and that dies with its parent. Else waits for that child. */
+/* Forks a child that is killed if its parent dies. Returns 1 in the child. In the parent, waits for the child, sets
+ * *status and returns 0. */
 static inline int statmc_fork_and_wait_(int *status) {
     pid_t child = statmc_fork_();
 #ifdef __linux__
@@ -311,7 +324,8 @@ static inline int statmc_fork_and_wait_(int *status) {
     return child ? (*status = statmc_wait_(child), 0) : 1;
 }
 static inline void statmc_wake_(int signal_number) { (void)signal_number; }
-/* Returns in each restored copy. It reports how a copy ended over the lifeline, and exits when that closes. */
+/* The loop of a saved process, which returns only in each restored copy. The saved process sends the wait status of
+ * each copy to the supervisor, and exits when the save is dropped or the supervisor closes its socket. */
 static inline void statmc_sleep_(statmc *run, const statmc_save_ *save, uint64_t serial, const sigset_t *open) {
     struct sigaction action, before;
     memset(&action, 0, sizeof action);
@@ -336,6 +350,7 @@ static inline void statmc_sleep_(statmc *run, const statmc_save_ *save, uint64_t
     }
     _exit(0);
 }
+/* Returns the save `id`, or a free slot if `vacant`. Returns NULL if there is none. */
 static inline statmc_save_ *statmc_find_save_(statmc_link_ *link, uint64_t id, int vacant) {
     for (statmc_save_ *save = link->saves; save < link->saves + link->saved; save++)
         if (vacant ? !save->serial : save->serial && save->id == id) return save;
@@ -373,8 +388,10 @@ static inline void statmc_add_save_(statmc *run, uint64_t id) {
 
 /* ---- Turns ---- */
 
+/* What statmc_pause_ returns besides a pick: the run is over, rows are granted, or a restored copy has taken over. */
 enum { STATMC_OVER_ = -1, STATMC_GO_ = -2, STATMC_HANDED_OVER_ = -3 };
-/* Obeys commands until rows are granted, with a pick below `options` or not, or until this run is over. */
+/* Obeys commands until the observer grants rows or ends this run. Returns the pick, which is below `options`, or one
+ * of the values above. */
 static inline long statmc_pause_(statmc *run, long options) {
     statmc_link_ *link = run->link;
     int copies = !(run->flags & STATMC_FORK), saves = run->flags & STATMC_SAVE;
@@ -435,17 +452,19 @@ static inline long statmc_pause_(statmc *run, long options) {
     if (run->forked) statmc_exit_(0);
     return STATMC_OVER_;
 }
-/* Whether the run goes on, once it is the simulator's turn. */
+/* Waits for the simulator's turn. Returns true if the run goes on. */
 static inline int statmc_await_turn_(statmc *run) {
     if (!run->link->rows_left && !run->link->pending) statmc_pause_(run, 0);
     if (run->link->pending && run->forked) statmc_exit_(0);
     return !run->link->pending && !*run->state->ending;
 }
+/* Returns true if the run goes on. A stepped simulator pauses between steps, and not here. */
 static inline int statmc_after_report_(statmc *run) {
     return run->step ? !run->link->pending : statmc_await_turn_(run);
 }
 static inline void statmc_end_(statmc *run, const char *start, const char *rest) {
-    /* A step may end the run after the turn's last row. The next turn says so, and no pause splits the step. */
+    /* A step may end the run after the last row of the turn. The ending is then sent in the next turn, so that no
+     * pause falls inside a step. */
     int later = run->step && !run->link->rows_left && run->link->input >= 0;
     if (*run->state->ending || (!later && !statmc_await_turn_(run))) return;
     snprintf(run->state->ending, sizeof run->state->ending, "%s%.990s", start, rest);
@@ -458,13 +477,15 @@ static inline void statmc_end_(statmc *run, const char *start, const char *rest)
 
 /* ---- Reporting. These return 0 once the run is over, and the simulator should then return ---- */
 
-/* Nothing more ever happens. A run that returns without ending is cut at its last time. */
+/* Closes the run: its last state holds for ever. A run that returns without a close or a cut is cut at its last
+ * time. */
 static inline void statmc_close(statmc *run) { statmc_end_(run, "end", ""); }
-/* Every event up to and at `time` was reported, and nothing is known after it. */
+/* Cuts the run: every event up to and at `time` was reported, and nothing is known after it. */
 static inline void statmc_cut(statmc *run, double time) {
     char text[32];
     statmc_end_(run, "end ", statmc_text_(text, time));
 }
+/* Fails the run with a printf-style message. Always returns 0. */
 static inline int statmc_fail(statmc *run, const char *format, ...) {
     char text[990];
     va_list arguments;
@@ -514,7 +535,8 @@ static inline int statmc_report(statmc *run, const char *action, const double *f
     if ((link->written = (size_t)(at - link->out)) >= 32768) statmc_flush_(link);
     return statmc_after_report_(run);
 }
-/* The clock has reached `time` with nothing to report. Now and then this sends `wait`. */
+/* Reports a quiet step: the clock has reached `time` with no event. Sends `wait` after the 64th, 128th, 256th...
+ * quiet step in a row, and after every 4096th. */
 static inline int statmc_quiet(statmc *run, double time) {
     if (!statmc_await_turn_(run)) return 0;
     uint64_t steps = ++run->state->quiet_steps;
@@ -531,7 +553,7 @@ static inline int statmc_report_change(statmc *run, const double *fields, size_t
     for (size_t i = 1; same && i < count; i++) same = fields[i] == ((const double *)(run->state + 1))[i];
     return same ? statmc_quiet(run, fields[0]) : statmc_report(run, NULL, fields, count);
 }
-/* The scheduler's pick, from 0 to count - 1. If the run is over it is 0, and the next report says so. */
+/* Returns the scheduler's pick, from 0 to count - 1. If the run is over, returns 0, as does the next report. */
 static inline long statmc_choose(statmc *run, long count) {
     char text[32];
     if (!(run->flags & STATMC_CHOOSE)) return statmc_fail(run, "pass STATMC_CHOOSE to offer choices");
@@ -560,11 +582,11 @@ static inline void statmc_simulate_(statmc *run) {
         run->step(run, run->data);
     }
     run->get = NULL;
-    run->reseed = NULL; /* their data may have been on the stack */
+    run->reseed = NULL; /* the data of both hooks may have been on the stack of `start` */
     statmc_cut(run, run->link->time);
     if (run->forked) statmc_exit_(0);
 }
-/* Has a child do the run, and speaks for it if it dies. */
+/* Simulates the run in a child process, and sends the run's last line if the child dies without sending one. */
 static inline void statmc_supervise_(statmc *run) {
     int status = 0, ends[2], saves = run->flags & STATMC_SAVE;
     statmc_check_(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), "cannot fork a run");
@@ -593,7 +615,7 @@ static inline void statmc_supervise_(statmc *run) {
     }
     close(ends[0]);
 }
-/* Returns a connected socket. A listener never returns itself, but forks for each connection. */
+/* Returns a connected socket. If `listens`, forks for each connection and returns only in those children. */
 static inline int statmc_socket_(char *address, int listens) {
     struct sockaddr_un path;
     struct addrinfo wanted, *found = &wanted;
@@ -613,7 +635,7 @@ static inline int statmc_socket_(char *address, int listens) {
         strcpy(path.sun_path, host);
         wanted.ai_addr = (struct sockaddr *)&path;
         wanted.ai_addrlen = sizeof path;
-        if (listens && !lstat(host, &file) && S_ISSOCK(file.st_mode)) { /* a killed server may have left it */
+        if (listens && !lstat(host, &file) && S_ISSOCK(file.st_mode)) { /* stale if a server was killed */
             int probe = socket(AF_UNIX, SOCK_STREAM, 0);
             if (connect(probe, wanted.ai_addr, sizeof path) && errno == ECONNREFUSED) unlink(host);
             close(probe);
@@ -679,7 +701,7 @@ static inline statmc_link_ *statmc_connect_(void) {
     link->output = output;
     return link;
 }
-/* Checks the names, and counts them with the time. */
+/* Checks the column names and writes the header line. Returns the number of fields, with the time. */
 static inline size_t statmc_header_(char *header, const char *columns) {
     char *names = strcpy((char *)statmc_allocate_(strlen(columns) + 1), columns), *rest, word[STATMC_NAME_SIZE_ + 2];
     size_t width = 1;
@@ -707,7 +729,7 @@ static inline int statmc_launch_(const char *columns, int flags, statmc_callback
     size_t offset = (sizeof(statmc_state_) + run.width * sizeof(double) + 15) / 16 * 16;
     run.state = (statmc_state_ *)statmc_allocate_(run.size = offset + size);
     run.data = step ? (char *)run.state + offset : data;
-    /* Only a fork can save a call that is under way, as a main loop is, or a step that waits for a pick. */
+    /* Only a fork can save a call stack, which a main loop needs, as does a step that waits for a pick. */
     if (flags & STATMC_SAVE) flags |= STATMC_RESEED | (!step || flags & STATMC_CHOOSE ? STATMC_FORK : 0);
     run.flags = flags;
     statmc_link_ *link = run.link = statmc_connect_();
@@ -752,8 +774,8 @@ static inline int statmc_launch_(const char *columns, int flags, statmc_callback
     return failed || link->refused;
 }
 
-/* Serves a simulator that owns its main loop: `simulate` is called for each run. `columns` are the names
- * after the time, between spaces. Returns the exit status. */
+/* Serves a simulator that owns its main loop: `simulate` is called for each run. `columns` lists the names of the
+ * columns after the time, separated by spaces. Returns the exit status. */
 static inline int statmc_serve(const char *columns, int flags, statmc_callback *simulate, void *data) {
     return statmc_launch_(columns, flags, simulate, NULL, data, 0);
 }

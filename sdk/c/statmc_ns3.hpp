@@ -30,10 +30,10 @@ namespace statmc_ns3 {
 template <class Build>
 int serve(const std::string& columns, Build build, std::optional<double> limit = {});
 
-// The observed variables of one run. They start at 0, and each change is a row.
+// The observed variables of one run. Each starts at 0, and each change makes a row.
 class Trace {
 public:
-  // A variable, to be looked up once and changed from any callback.
+  // A handle on one variable. Look it up once, and change it from any callback.
   class Column {
   public:
     double get() const { return trace_->row_[index_]; }
@@ -58,8 +58,8 @@ public:
     return {this, static_cast<size_t>(found - names_.begin()) + 1};
   }
 
-  // Has a column follow the TracedValue<Value> at a configuration path. Times are in seconds.
-  // ns-3 tells only of changes, so give the value that it starts with.
+  // Makes a column follow the TracedValue<Value> at a configuration path. Times are in seconds.
+  // ns-3 reports only changes, so pass the value at the start as `initial`.
   template <class Value>
   void follow(const std::string& name, const std::string& path, Value initial = {}) {
     const Column target = column(name);
@@ -69,8 +69,8 @@ public:
     connect<Value, Value>(path, [target](Value, Value now) { target.set(number(now)); });
   }
 
-  // Has a column count the calls of every trace source at a path, whose callbacks take
-  // `Arguments`. Each call is a row whose action is the column's name.
+  // Makes a column count the calls of every trace source at a path. The sources' callbacks take
+  // `Arguments`. Each call makes a row whose action is the column's name.
   template <class... Arguments> void count(const std::string& name, const std::string& path) {
     connect<Arguments...>(
         path, [target = column(name), name](Arguments...) { target.add(1, name.c_str()); });
@@ -122,14 +122,16 @@ private:
   template <class Build> void simulate(Build& build, std::optional<double> limit) {
     ns3::RngSeedManager::SetRun(statmc_seed(run_));
     ns3::Simulator::SetScheduler(ns3::ObjectFactory(Scheduler::GetTypeId().GetName()));
-    // One tick late, and ahead of that tick's events, so that all those at the limit happen.
+    // Stop one tick after the limit, before that tick's events, so that every event at the limit
+    // happens.
     if (limit) ns3::Simulator::Stop(ns3::Seconds(*limit) + ns3::TimeStep(1));
     build(*this);
     Scheduler::trace = this;
     report(nullptr);
     ns3::Simulator::Run();
     Scheduler::trace = nullptr;
-    // With an event pending, the simulation counts as finished only if it was stopped.
+    // IsFinished() is true if Stop was called or if no event is left. A dummy event rules out the
+    // second case, which tells a cut run from a closed one.
     ns3::Simulator::ScheduleNow([] {});
     if (!ns3::Simulator::IsFinished()) statmc_close(run_);
     else if (limit && now() > *limit) statmc_cut(run_, std::max(*limit, row_[0]));

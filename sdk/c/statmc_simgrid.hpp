@@ -39,11 +39,11 @@ struct Trace {
   statmc* run = nullptr; // Null until the first row.
   bool is_in_event = false;
 
-  // SimGrid applies a profile's event at its date, and then reaches that date by adding a delay
-  // to the clock, which can round to just before it.
+  // Sets and returns the row's time, which must never decrease. SimGrid applies a profile's event
+  // at its date, and then advances the clock by a delay, which can round to just before that date.
   double stamp() { return row[0] = std::max(row[0], s4u::Engine::get_clock()); }
 
-  // An actor cannot unwind the engine, so a run that is over ends its process.
+  // An actor cannot unwind the engine's stack, so a run that is over exits its process.
   [[noreturn]] static void exit_process(int status) {
     fflush(nullptr);
     _exit(status);
@@ -63,8 +63,8 @@ inline Trace& trace() {
 
 } // namespace detail
 
-// A column of the trace. Each change is a row, stamped when it is made: sampling when the clock
-// advances would give either actors' changes or failures the wrong time.
+// A column of the trace. Each change makes a row with the time of that change. Sampling the values
+// when the clock advances would give the wrong time either to actors' changes or to failures.
 class Observed {
 public:
   explicit Observed(const std::string& name, double initial = 0)
@@ -94,10 +94,11 @@ private:
   size_t index_;
 };
 
-// A row with this action.
+// Reports a row with this action.
 inline void event(const char* action) { detail::trace().report(action); }
 
-// One row with this action, for all that `change` does. It must not call into SimGrid's kernel.
+// Calls `change`, and reports all its changes as one row with this action. `change` must not call
+// into SimGrid's kernel.
 template <class Change> void event(const char* action, Change change) {
   const bool was_in_event = std::exchange(detail::trace().is_in_event, true);
   change();
@@ -105,14 +106,15 @@ template <class Change> void event(const char* action, Change change) {
   event(action);
 }
 
-// Ends the run from an actor or a hook: no observed variable will change again.
+// Closes the run from an actor or a hook: no observed variable will change again.
 [[noreturn]] inline void close() {
-  if (detail::trace().run == nullptr) throw std::logic_error("close() came before the run began");
+  if (detail::trace().run == nullptr) throw std::logic_error("close() was called before the run");
   statmc_close(detail::trace().run);
   detail::Trace::exit_process(0);
 }
 
-// A profile from its text, under a name of its own: SimGrid refuses to share one among resources.
+// Builds a profile from its text. Each call uses a new name, because SimGrid refuses to share a
+// profile among resources.
 inline simgrid::kernel::profile::Profile* profile(const std::string& text) {
   static unsigned long count = 0;
   if (!detail::trace().is_served)
@@ -121,7 +123,7 @@ inline simgrid::kernel::profile::Profile* profile(const std::string& text) {
   return simgrid::kernel::profile::ProfileBuilder::from_string(name, text, -1);
 }
 
-// ---- One name for what SimGrid has renamed ----
+// ---- Wrappers for calls whose names differ between versions of SimGrid ----
 
 inline void on_host_onoff(const std::function<void(const s4u::Host&)>& hook) {
 #if SIMGRID_VERSION >= 33400
@@ -139,7 +141,8 @@ inline void on_link_onoff(const std::function<void(const s4u::Link&)>& hook) {
 #endif
 }
 
-// Once for each communication. Before 3.34, SimGrid's own signal fires at both of its ends.
+// Calls `hook` once for each communication. Before 3.34, SimGrid's own signal fires at both the
+// sender and the receiver.
 inline void on_comm_completion(const std::function<void(const s4u::Comm&)>& hook) {
 #if SIMGRID_VERSION >= 33400
   s4u::Comm::on_completion_cb(hook);
@@ -173,8 +176,8 @@ inline void require_no_platform(const s4u::Engine& engine) {
                            "profiles are the same in every run");
 }
 
-// With nothing left to wait for, SimGrid stops even if a profile would bring a host or a link
-// back. The run is then not known to be closed.
+// Closes the run, or cuts it if a host or a link is off. SimGrid stops once no actor has anything
+// to wait for, even if a profile would later turn that resource back on.
 inline void finish(const s4u::Engine& engine) {
   const auto is_off = [](const auto* resource) { return !resource->is_on(); };
   const auto hosts = engine.get_filtered_hosts(is_off);
@@ -189,7 +192,8 @@ inline void simulate(statmc* run, const s4u::Engine& engine, double limit) {
   s4u::Engine::on_time_advance_cb([run](double) {
     if (!statmc_quiet(run, trace().stamp())) Trace::exit_process(1);
   });
-  // SimGrid goes on to kill the blocked actors, which is no part of the model.
+  // Exit at a deadlock, because SimGrid would next kill the blocked actors, which is not part of
+  // the model.
   s4u::Engine::on_deadlock_cb([&engine] {
     event("deadlock");
     finish(engine);

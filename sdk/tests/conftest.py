@@ -1,4 +1,4 @@
-"""Builds the subjects, each once, and starts them."""
+"""Fixtures that build and start the subjects: one test simulator for each SDK, in subjects/."""
 
 import functools
 import json
@@ -18,7 +18,7 @@ os.environ["PYTHONPATH"] = str(ROOT / "sdk/python")
 
 @pytest.fixture(scope="session")
 def build(tmp_path_factory):
-    """Gives the command of a language's subject."""
+    """A function that builds a language's subject once, and returns its command."""
     folder = tmp_path_factory.mktemp("subjects")
 
     @functools.cache
@@ -42,14 +42,14 @@ def build(tmp_path_factory):
 
 @pytest.fixture
 def command(build, subject):
-    """Gives the command that starts the subject in a scenario."""
+    """A function that returns the command for the subject in a scenario."""
     language, style = subject.split("-")
     return lambda scenario: [*map(str, build(language)), style, scenario]
 
 
 @pytest.fixture
 def start(command):
-    """Starts the subject on its standard streams, and at last checks that it leaves cleanly."""
+    """A function that starts the subject on pipes. The teardown checks that it exits cleanly."""
     started = []
 
     def start(scenario, binary=False, **environment):

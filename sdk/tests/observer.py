@@ -1,4 +1,4 @@
-"""The observer's side of the protocol, written from the specification and sharing no code."""
+"""The observer's side of the protocol, written from the specification and not from any SDK."""
 
 import json
 import os
@@ -44,7 +44,10 @@ def statmc(*arguments, **options):
 
 
 def assert_covers(result, truth, within):
-    """With a confidence of 0.9999, a right answer fails once in 10,000 seeds."""
+    """Asserts that the interval covers the truth, and has a half-width of at most `within`.
+
+    At the tests' confidence of 0.9999, correct code fails on one seed in 10,000.
+    """
     low, high = result["interval"]
     assert low <= truth <= high, result
     assert high - low <= 2 * within, result
@@ -74,7 +77,7 @@ class Observer:
         return self.line()
 
     def turn(self, command):
-        """Rows are tuples, and a line that ends the turn early is a string."""
+        """Sends a command and returns the turn: a tuple per row, then any line that ended it."""
         self.tell(command)
         items = []
         while len(items) < int(command.split()[-1]):
@@ -119,7 +122,10 @@ class Observer:
             self.unread += data
 
     def finish(self):
-        """Ends the input. Both pipes close only when every process of the simulator has gone."""
+        """Closes the simulator's input, and returns its exit status, unread output and errors.
+
+        The pipes close only when every process of the simulator has exited.
+        """
         rest, errors = self.process.communicate(timeout=TIMEOUT_SECONDS)
         return self.process.returncode, self.unread + rest, errors.decode()
 

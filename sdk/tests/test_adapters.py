@@ -1,4 +1,4 @@
-"""The examples and adapters on the real libraries, against known answers."""
+"""Tests the examples and adapters on the real libraries, against known answers."""
 
 import math
 import runpy

@@ -1,4 +1,4 @@
-"""`statmc.check`, and what is particular to the Python SDK."""
+"""Tests `statmc.check`, and the features that only the Python SDK has."""
 
 import math
 import os
@@ -92,7 +92,7 @@ def test_the_global_generators_get_independent_streams():
     query = {"measure": ["E(product)", "E(single)", "E(flag)"], "runs": 5000, **HIGH_CONFIDENCE}
     first, again = statmc.check(draws, **query), statmc.check(draws, **query)
     assert first.results == again.results
-    # Any two alike would give 1/12.
+    # If two generators shared a stream, the mean product would be 1/12.
     assert covers(first[0], 1 / 16, within=0.006)
     assert [first[1].estimate, first[2].estimate] == [float(numpy.float32(0.1)), 1]
 
@@ -183,7 +183,7 @@ def test_a_function_from_a_notebook_cell():
     ]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
     nbclient.execute(notebook, timeout=120)
-    # The mean has a deviation of 0.021.
+    # The mean has a standard deviation of 0.021.
     assert abs(float(notebook.cells[-1].outputs[-1].data["text/plain"]) - 2) < 0.1
 
 

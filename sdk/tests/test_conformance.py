@@ -1,4 +1,4 @@
-"""Every SDK, in every style, against the specification. See subjects/README.md for the model."""
+"""Tests every SDK, in every style, against the protocol. subjects/README.md describes the model."""
 
 import math
 import os
@@ -32,7 +32,8 @@ def test_rows_depend_on_the_seed_alone(start):
     whole = sim.turn("run 7 3000")
     assert whole[0] == FIRST_ROW
     assert [row[1::2] for row in whole[1:]] == [(n, ["even", "odd"][n % 2]) for n in range(1, 3000)]
-    # The mean of 2999 uniform draws has a deviation of 0.0053, and the sum of the delays of 0.55.
+    # The standard deviation is 0.0053 for the mean of 2999 uniform draws, and 0.55 for the sum of
+    # the delays.
     assert abs(sum(row[2] for row in whole) / 2999 - 0.5) < 0.025
     assert abs(whole[-1][0] - 29.99) < 2.5
 
@@ -217,7 +218,7 @@ def test_standalone_simulator_picks_uniformly_and_exits_on_a_closed_pipe(command
         assert lines[-1] == "wait 66\n"
     else:
         picks = [line.split()[2] for line in lines[2:]]
-        # A count has a deviation of 26.
+        # Each count has a standard deviation of 26.
         assert all(abs(picks.count(pick) - 1000) < 120 for pick in "012")
 
 

@@ -1,4 +1,4 @@
-"""The programs in the manual, taken from its text and run under statmc."""
+"""Extracts the programs from the manual's text, and runs them under statmc."""
 
 import re
 import shlex
@@ -10,7 +10,7 @@ from observer import ROOT, assert_covers, run, statmc
 MANUAL = (ROOT / "docs/reference/sdks.md").read_text() + (ROOT / "docs/guide/python.md").read_text()
 PROGRAMS = dict(re.findall(r"```\w+\n(?://|#) (\w+\.\w+)\n(.*?)```", MANUAL, re.DOTALL))
 HEADERS = f"-I{ROOT}/sdk/c"
-# How each is built, and how it is started.
+# For each program, the command that builds it and the command that starts it.
 RECIPES = {
     "arrivals.c": (["cc", HEADERS, "arrivals.c", "-o", "arrivals", "-lm"], ["./arrivals"]),
     "arrivals.cpp": (["c++", HEADERS, "arrivals.cpp", "-o", "arrivals"], ["./arrivals"]),

@@ -1,4 +1,4 @@
-"""`save`, `restore` and `drop`, by copying and by forking."""
+"""Tests `save`, `restore` and `drop`, both by copying and by forking."""
 
 import random
 
@@ -34,7 +34,7 @@ def test_restore_may_repeat_and_follow_the_end(start):
 
 @saving_subjects
 def test_random_branching_equals_replaying(start):
-    """Each restored state goes on just as a new run does that is given the same reseeds."""
+    """A restored state continues exactly as a new run does that gets the same reseeds."""
     sim, replayer, draw = start("labels", binary=True), start("labels"), random.Random(1)
     sim.turn("run 1 1")
     history, saves = [], {}
@@ -72,7 +72,7 @@ def test_restore_brings_back_quiet_steps_and_pending_choices(start):
     sim.tell("save 1")
     assert sim.turn("continue 1") == ["choose 3"]
     for pick in 2, 0, 1:
-        # The run is left while it waits for a pick.
+        # The restore interrupts a run that is waiting for a pick.
         sim.tell("restore 1", "reseed 3")
         assert sim.turn("continue 1") == ["choose 3"]
         row, _ = sim.turn(f"pick {pick} 2")

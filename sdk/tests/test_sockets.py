@@ -1,4 +1,4 @@
-"""STATMC_LISTEN and STATMC_CONNECT."""
+"""Tests the SDKs on sockets, with STATMC_LISTEN and STATMC_CONNECT."""
 
 import contextlib
 import os
@@ -14,7 +14,7 @@ families = pytest.pid_file.parametrize("form", ["unix:{}", "{}", ":{}", "tcp:127
 
 
 def bound_socket(form, folder):
-    """A socket with a place of its own, and the address of that place."""
+    """Returns a socket bound to a free path or port, and its address written in `form`."""
     local = ":{}" not in form.removeprefix("unix:")
     end = socket.socket(socket.AF_UNIX if local else socket.AF_INET)
     end.bind(str(folder / "s") if local else ("127.0.0.1", 0))
@@ -45,7 +45,7 @@ def connect_when_listening(family, socket_name):
 @families
 def test_a_server_holds_several_conversations_at_once(command, start, form, tmp_path):
     expected = start("endless").turn("run 5 9")
-    # Closing it leaves a stale file, as a server that was killed does.
+    # Closing a Unix socket leaves a stale file, as a killed server does.
     placeholder, address = bound_socket(form, tmp_path)
     with placeholder:
         family, socket_name = placeholder.family, placeholder.getsockname()

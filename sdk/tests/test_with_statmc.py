@@ -1,4 +1,4 @@
-"""The SDKs under the real observer."""
+"""Tests the SDKs with the statmc program as the observer."""
 
 import os
 import shlex
@@ -62,7 +62,7 @@ def test_the_multivesta_base_class(build, whole):
         assert values == [6, thrown / 2, thrown / 2, steps, 1, 30]
         throws += thrown
     sim.close()
-    # The mean of 500 geometric counts has a deviation of 0.245.
+    # The mean of 500 geometric counts has a standard deviation of 0.245.
     assert abs(throws / 500 - 6) < 1
 
 

@@ -82,7 +82,7 @@ def browser():
 
 @pytest.fixture(scope="session")
 def visit(browser, reports):
-    """Opens a report, and fails if it logs anything or asks for anything but itself."""
+    """A function that opens a report, and fails if the page logs anything or loads another file."""
     page = browser.new_context(offline=True).new_page()
     messages, requests = [], []
     page.on("console", lambda message: messages.append(message.text))

@@ -1,4 +1,4 @@
-"""What a reader of report.html sees."""
+"""Tests how report.html looks and behaves in a browser."""
 
 import csv
 import json

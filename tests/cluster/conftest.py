@@ -1,4 +1,4 @@
-"""A head and five hosts on a bridge, inside the namespaces that scripts/suites/cluster.sh makes."""
+"""Fixtures for a head node and five hosts, in the namespaces of scripts/suites/cluster.sh."""
 
 import os
 import subprocess
@@ -60,7 +60,7 @@ def network(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def ssh(network):
-    """Has plain `ssh HOST` reach an sshd on every host."""
+    """Starts an sshd on every host, and configures the client so that plain `ssh HOST` works."""
     home = network.home
     for key in ("host_key", "user_key"):
         output("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", home / key)

@@ -1,4 +1,4 @@
-"""Whatever starts the workers, and whatever befalls them, the result is that of one thread."""
+"""Tests that the result equals that of `-j 1`, under every launcher and every fault of a worker."""
 
 import os
 from collections import Counter

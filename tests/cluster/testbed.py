@@ -1,4 +1,4 @@
-"""Hosts that are network namespaces, and an analysis that can be held in its middle."""
+"""A cluster made of network namespaces, and an analysis that a test can pause part-way."""
 
 import json
 import os
@@ -11,7 +11,8 @@ HEAD = "head"
 HOSTS = ["n1", "n2", "n3", "n4", "n5"]
 ADDRESSES = {name: f"192.0.2.{n}" for n, name in enumerate([HEAD, *HOSTS], 1)}
 
-# From run 30 on it waits while `hold` exists, and notes its host, its own id and its worker's.
+# From run 30 on, this simulator waits for as long as the file `hold` exists. It first appends its
+# host, its process id and its worker's process id to the file `held`.
 SIMULATOR = """\
 read -r host < /proc/sys/kernel/hostname
 if [ "$1" -ge 30 ] && [ -e hold ]; then
@@ -33,7 +34,7 @@ def output(*command, **options):
 def eventually(condition):
     deadline = time.monotonic() + 60
     while not condition():
-        assert time.monotonic() < deadline, "it never happened"
+        assert time.monotonic() < deadline, "the condition was still false after 60 s"
         time.sleep(0.05)
 
 
@@ -74,7 +75,7 @@ class Network:
         output(*self.on(host), "sh", "-ec", script + "; ip link set lo up; ip link set lan up")
 
     def on(self, host):
-        """What makes the command after it run on a host."""
+        """Returns the prefix that runs a command on this host."""
         return [] if host == HEAD else ["nsenter", "--net", "--uts", f"-t{self.holders[host]}"]
 
     def serve(self, host, *command):
@@ -112,11 +113,11 @@ class Analysis:
         return (self.directory / name).read_text().splitlines()
 
     def held(self):
-        """The host, the simulator's id and the worker's id of each run that was held."""
+        """Returns the host and the simulator's and worker's process ids, for each paused run."""
         return [(host, int(a), int(b)) for host, a, b in map(str.split, self.lines("held"))]
 
     def workers(self, hosts=HOSTS):
-        """By host, once each has reached the middle."""
+        """Waits until each host has a paused run, and returns the workers' process ids by host."""
 
         def all_are_paused():
             for process in self.processes:
@@ -134,7 +135,7 @@ class Analysis:
         (self.directory / "hold").unlink(missing_ok=True)
 
     def finish(self):
-        """Checks the result against that of one thread, and returns the warnings."""
+        """Resumes the runs, checks that the result equals that of `-j 1`, and returns stderr."""
         self.release()
         printed, warnings = self.coordinator.communicate(timeout=60)
         assert self.coordinator.returncode == 0, warnings

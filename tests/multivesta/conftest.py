@@ -1,3 +1,5 @@
+"""Fixtures that run statmc with the Maude and MultiVeStA adapters."""
+
 import json
 import os
 import shlex
@@ -8,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-# With intervals this confident, right code fails the whole suite on under one seed in a thousand.
+# At this confidence, correct code fails the whole suite on fewer than one seed in a thousand.
 HIGH_CONFIDENCE = "0.99999"
 
 
@@ -52,11 +54,11 @@ class Tool:
         return results
 
     def multivesta(self, *words):
-        """As after `cargo install`, with no Python package."""
+        """Runs `statmc multivesta` without the Python package, as after `cargo install`."""
         return self.run(os.environ["STATMC"], "multivesta", *words, has_sdk=False)
 
     def converse(self, python_words, *commands):
-        """The lines with which a simulator answers, after its header."""
+        """Sends commands to a simulator, and returns the lines that it prints after its header."""
         text = "".join(f"{command}\n" for command in commands)
         done = self.run(sys.executable, *python_words, input=text, env={"STATMC_PROTOCOL": "1"})
         assert done.returncode == 0, done.stderr

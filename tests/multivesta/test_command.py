@@ -1,3 +1,5 @@
+"""Tests `statmc multivesta` on the command lines of MultiVeStA and PVeStA."""
+
 import csv
 import re
 import shlex
@@ -13,7 +15,7 @@ def python(monkeypatch):
     monkeypatch.setenv("STATMC_PYTHON", sys.executable)
 
 
-# A width is the difference of two rounded ends.
+# Half of the requested width, with slack because a width is the difference of two rounded bounds.
 HALF_DELTA = 0.2 + 1e-12
 
 
@@ -98,7 +100,7 @@ def test_pvestas_relative_delta_does_not_depend_on_the_scale(tool):
         found = re.fullmatch(r"samples generated = (\d+)\nResult: (\S+)\n", done.stdout)
         assert float(found[2]) == pytest.approx(3.5 * scale, rel=0.05)
         counts.add(int(found[1]))
-    # (4.417 standard deviations of 1.708 / (0.05 * 3.5))^2
+    # The runs needed are (z * sigma / (delta * mean))^2 = (4.417 * 1.708 / (0.05 * 3.5))^2.
     assert list(counts) == [pytest.approx(1858, rel=0.2)]
 
 

@@ -1,3 +1,5 @@
+"""Tests the QuaTEx examples against their closed forms, and QuaTEx against HASL and CSL."""
+
 import json
 import math
 
@@ -31,7 +33,7 @@ def test_the_volunteer_cloud_takes_tasks_as_its_volunteers_arrive(tool):
         [folder / "cloud.py"], folder / "hits.multiquatex", truths, "--epsilon", 0.03
     )
     assert [result["constants"] for result in results[:2]] == [{"x": 5}, {"x": 10}]
-    assert len({result["runs"] for result in results}) > 1, "each clause retires by itself"
+    assert len({result["runs"] for result in results}) > 1, "each clause stops on its own"
 
 
 WALK = """
@@ -66,7 +68,7 @@ eval E[Until()];
 
 
 def test_three_logics_count_the_same_runs_for_a_bounded_until(tool):
-    """Events share times, fall on the bound, and may stop before it."""
+    """The walk has simultaneous events and events exactly at the bound, and may end before it."""
     simulator = [tool.write("walk.py", WALK)]
     counts = set()
     for query in (

@@ -1,3 +1,5 @@
+"""Tests `statmc.multivesta`, the adapter for MultiVeStA's Python integrator scripts."""
+
 import sys
 
 import pytest

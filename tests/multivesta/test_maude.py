@@ -1,3 +1,5 @@
+"""Tests `statmc.maude`, the adapter for Maude models."""
+
 import sys
 
 import pytest
@@ -100,10 +102,10 @@ def test_an_observation_that_is_no_number_is_an_error_and_not_zero(tool):
     ("words", "cause"),
     [
         (["absent.maude"], "there is no file absent.maude"),
-        (["coin.maude"], "`initState` is no term"),
+        (["coin.maude"], "`initState` is not a term"),
         (["coin.maude", "head", "--assign", "pmaude"], "no operator `tick`"),
         (["coin.maude", "head", "-m", "DIE"], "no usable module DIE"),
-        (["coin.maude", "head", "toEdge ; ;"], "is no strategy"),
+        (["coin.maude", "head", "toEdge ; ;"], "is not a strategy"),
         (["coin.maude", "head", "--assign", "guess"], "cannot use the method `guess`"),
     ],
 )

@@ -1,8 +1,8 @@
-//! Choosing the best of several, with ties broken at random.
+//! Picks the best of several items, with ties broken at random.
 
 use statmc_protocol::Rng;
 
-/// One of the items with the lowest rank, each as likely as the others.
+/// Returns an item with the lowest rank, chosen uniformly among the ties.
 pub fn lowest<T, R: PartialOrd>(
     items: impl Iterator<Item = T> + Clone,
     rank: impl Fn(&T) -> R,

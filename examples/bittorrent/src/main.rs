@@ -1,4 +1,4 @@
-//! A BitTorrent swarm on statmc's Rust SDK. This file is all that ties the model to statmc.
+//! A BitTorrent swarm on statmc's Rust SDK. Only this file connects the model to statmc.
 
 mod choice;
 mod network;

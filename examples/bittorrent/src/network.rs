@@ -1,4 +1,4 @@
-//! Pieces in flight, and the bandwidth that they share.
+//! Tracks the pieces in flight, and shares the bandwidth among them.
 //!
 //! Each peer has an uplink and a downlink. A link is split evenly among its transfers, and a
 //! transfer moves at the smaller of its two shares.
@@ -7,7 +7,7 @@
 pub struct Transfer {
     pub to: usize,
     pub piece: usize,
-    /// Megabytes a second.
+    /// The current rate, in MB/s.
     pub rate: f64,
     /// When the last byte arrives, if the rate stays as it is.
     due: f64,
@@ -69,7 +69,7 @@ impl Network {
         transfer
     }
 
-    /// Splits the uplink of `from` and the downlink of `to` anew.
+    /// Recomputes the rates on the uplink of `from` and the downlink of `to`.
     fn share(&mut self, now: f64, from: usize, to: usize) {
         self.set_rates(now, from);
         for index in 0..self.senders[to].len() {

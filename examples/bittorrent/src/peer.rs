@@ -1,4 +1,4 @@
-//! What one peer holds, and what it knows of its neighbours.
+//! Holds one peer's state: its pieces, and what it knows of its neighbours.
 
 use statmc_protocol::Rng;
 
@@ -22,7 +22,7 @@ pub struct Peer {
     pub unchoked: Vec<usize>,
     pub optimistic: Option<usize>,
     pub rounds: u64,
-    /// When it last received a piece or asked the tracker.
+    /// When the peer last received a piece or asked the tracker.
     pub last_progress: f64,
     pub has_left: bool,
 }
@@ -68,7 +68,8 @@ impl Peer {
         self.wanted.overlaps(&other.have)
     }
 
-    /// Of the pieces that it wants from `source`, one that the fewest neighbours hold.
+    /// Returns the piece that the fewest neighbours hold, among those that `source` has and this
+    /// peer wants.
     pub fn rarest_of(&self, source: &Peer, rng: &mut Rng) -> Option<usize> {
         choice::lowest(self.wanted.common(&source.have), |&piece| self.copies[piece], rng)
     }

@@ -1,4 +1,4 @@
-//! Sets of pieces.
+//! Stores a set of pieces as a bit set.
 
 #[derive(Clone)]
 pub struct PieceSet {

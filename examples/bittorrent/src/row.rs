@@ -1,4 +1,4 @@
-//! What statmc sees of the swarm.
+//! Defines the columns and actions that the swarm reports to statmc.
 
 pub const COLUMNS: [&str; 9] = [
     "leechers",
@@ -53,7 +53,7 @@ pub struct Counts {
 }
 
 impl Counts {
-    /// In the order of [`COLUMNS`].
+    /// Returns the counts in the order of [`COLUMNS`].
     pub fn values(&self) -> [f64; COLUMNS.len()] {
         [
             self.leechers,

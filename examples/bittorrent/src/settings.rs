@@ -25,7 +25,7 @@ pub struct Settings {
     /// Neighbours that a peer uploads to at once, the optimistic one included
     #[arg(long, default_value_t = 4, value_parser = count(1))]
     pub slots: usize,
-    /// The most peers in one answer of the tracker
+    /// Maximum number of peers in one answer from the tracker
     #[arg(long, default_value_t = 50, value_parser = count(1))]
     pub answer: usize,
     /// Peers leave as soon as they have the file. The first seeder stays
@@ -34,12 +34,13 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// Refuses pieces so slow that a run would be all choking rounds, and seem to hang.
+    /// Refuses pieces that take so long to send that a run would be nearly all choking rounds, and
+    /// seem to hang.
     pub fn checked(self) -> Result<Self, clap::Error> {
         if self.piece_size / self.upload.min(self.download) <= 1000.0 {
             return Ok(self);
         }
-        let problem = "--piece-size must take at most 1000 s at --upload and at --download";
+        let problem = "a piece of --piece-size must take at most 1000 s at --upload and --download";
         Err(Self::command().error(ErrorKind::ValueValidation, problem))
     }
 }

@@ -24,7 +24,8 @@ pub struct Swarm {
     now: f64,
     peers: Vec<Peer>,
     network: Network,
-    /// Each peer's next choking round. They share one period, so a queue keeps them in order.
+    /// The time of each peer's next choking round. All peers have the same period, so a FIFO queue
+    /// stays sorted by time.
     rounds: VecDeque<(f64, usize)>,
     counts: Counts,
     unread: VecDeque<Row>,

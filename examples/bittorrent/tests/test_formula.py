@@ -1,4 +1,4 @@
-"""formula.lha on the Rust swarm. The model's own tests are in src/swarm/tests.rs."""
+"""Tests formula.lha on the Rust swarm. The model's own tests are in src/swarm/tests.rs."""
 
 import os
 

@@ -1,4 +1,4 @@
-//! The dynamics: a race of exponential delays, and one immediate action.
+//! Simulates the botnet as a race of exponential delays, with one immediate action.
 
 use statmc_protocol::Rng;
 
@@ -53,7 +53,7 @@ impl Botnet {
         self.bug == Some(bug)
     }
 
-    /// Fires the next action and names it, unless none is enabled.
+    /// Fires the next action and returns its name, or `None` if no action is enabled.
     pub fn step(&mut self, rng: &mut Rng) -> Option<&'static str> {
         if self.state.rate_memory != self.state.total_spreading && !self.skips_refresh {
             self.state.rate_memory = self.state.total_spreading;

@@ -1,4 +1,4 @@
-//! The life of a bot, which is the same for the crowd and for the tagged one.
+//! Defines a bot's states and transitions, which are the same for tagged and untagged bots.
 
 pub const PLACES: [&str; 6] =
     ["infected", "connected", "spreading", "spreader_asleep", "working", "worker_asleep"];
@@ -18,7 +18,7 @@ pub struct Move {
     pub from: usize,
     /// None if the bot is found and removed.
     pub to: Option<usize>,
-    /// For each bot, by the hour.
+    /// The rate per bot, per hour.
     pub rate: f64,
 }
 

@@ -1,4 +1,4 @@
-//! A peer-to-peer botnet on statmc's Rust SDK. This file is all that ties the model to statmc.
+//! A peer-to-peer botnet on statmc's Rust SDK. Only this file connects the model to statmc.
 
 mod botnet;
 mod bots;

@@ -1,14 +1,14 @@
-//! The command line.
+//! Defines the program's flags, and the bugs that can be planted.
 
 use clap::{Parser, ValueEnum};
 
 /// A botnet that spreads through a network while its defenders clean up.
 #[derive(Debug, Parser)]
 pub struct Settings {
-    /// The hosts in the network
+    /// Number of hosts in the network
     #[arg(long, default_value_t = 60, value_parser = clap::value_parser!(i32).range(8..))]
     pub hosts: i32,
-    /// The length of a run
+    /// Length of a run, in simulated hours
     #[arg(long, default_value_t = 200.0)]
     pub hours: f64,
     /// Plant one bug
@@ -26,7 +26,7 @@ pub enum Bug {
     LostTag,
     /// A repair starts although no crew is free
     NoCrewGuard,
-    /// The guard on the backlog of jobs has <= for <
+    /// The guard on the backlog of jobs uses <= instead of <
     BacklogOffByOne,
     /// The count of spam is kept in a byte
     SpamOverflow,

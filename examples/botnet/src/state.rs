@@ -1,4 +1,4 @@
-//! What statmc sees of the botnet.
+//! Defines the botnet's state, and the columns that report it to statmc.
 
 use crate::bots::{Bots, PLACES};
 
@@ -35,7 +35,7 @@ pub struct State {
     pub repairing: i32,
     pub free_crews: i32,
     pub tag_free: i32,
-    /// Awake, with the tagged bot.
+    /// The spreaders that are awake, the tagged bot included.
     pub total_spreading: i32,
     pub total_working: i32,
     /// The number of spreaders for which the attack rate was last set.
@@ -64,7 +64,7 @@ pub fn columns() -> Vec<String> {
 }
 
 impl State {
-    /// In the order of [`columns`].
+    /// Returns the values in the order of [`columns`].
     pub fn values(&self) -> [f64; 2 * PLACES.len() + OTHER_COLUMNS.len()] {
         let others: [i32; OTHER_COLUMNS.len()] = [
             self.clean,

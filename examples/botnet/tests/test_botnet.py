@@ -1,4 +1,4 @@
-"""The miner on three models whose laws are known, and on the botnet's planted bugs."""
+"""Tests rule mining on models whose invariants are known, and on the botnet's planted bugs."""
 
 import os
 import runpy

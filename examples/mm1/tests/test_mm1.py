@@ -1,4 +1,4 @@
-"""The M/M/1 queue against its closed forms, with arrivals at rate 1 and service at rate 2."""
+"""Tests the M/M/1 queue against its closed forms, with arrivals at rate 1 and service at rate 2."""
 
 import math
 import sys

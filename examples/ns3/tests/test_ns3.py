@@ -1,4 +1,4 @@
-"""ns-3 with the adapter, and with no change at all."""
+"""Tests ns-3 programs that use the adapter, and an unchanged one that is read with --extract."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""Splitting against exact values, with no hints."""
+"""Tests splitting against exact values, with no importance function or levels given."""
 
 import csv
 import json
@@ -46,13 +46,16 @@ def test_all_values_hold_at_a_joint_confidence(row):
 
 @pytest.mark.parametrize("row", SMALLEST, ids=name)
 def test_intervals_cover_as_often_as_they_say(row):
-    """With a coverage of 0.95, fewer than 180 of 200 hold once in 860 times."""
+    """At a true coverage of 0.95, fewer than 180 of 200 cover with probability 1/860."""
     results = (split(*model(row), seed=seed) for seed in range(200))
     assert sum(covers(result, float(row["probability"])) for result in results) >= 180
 
 
 def bank_fills(length, time):
-    """By uniformisation, for arrivals at rate 1 and service at rate 2."""
+    """The probability that the queue reaches `length` within `time`, by uniformisation.
+
+    Arrivals have rate 1, and service has rate 2.
+    """
     distribution, poisson, total = [1.0] + [0.0] * length, math.exp(-3 * time), 0.0
     for jumps in range(1, 200):
         after = [0.0] * length + [distribution[length]]

@@ -1,4 +1,4 @@
-// Small scenarios that show how the adapter stamps, ends and refuses runs.
+// Small scenarios that show how the adapter timestamps rows, ends runs and reports misuse.
 
 #include "statmc_simgrid.hpp"
 

@@ -1,4 +1,4 @@
-"""The SimGrid adapter: stamps, endings, hooks and seeding."""
+"""Tests the SimGrid adapter: timestamps, the ends of runs, hooks and seeding."""
 
 import csv
 import math
@@ -50,7 +50,7 @@ def test_availability_has_its_closed_form(analyse):
     assert results["share"].confirms(0.8 + 0.1 * (1 - math.exp(-2)), within=0.05)
 
 
-# A law's mean, standard deviation and kurtosis.
+# The mean, standard deviation and kurtosis of each distribution.
 MOMENTS = {
     "UNIF 1 3": (2, 2 / math.sqrt(12), 1.8),
     "EXP 0.5": (2, 2, 9),
@@ -75,7 +75,7 @@ def speed_watcher(folder, heading):
 
 
 def draws_formula(changes):
-    """Gives the delay and the value of each of the first changes of speed."""
+    """Returns a HASL formula for the delay and the value of each of the first changes of speed."""
     results = [f"{x}{n} = AVG(Last({x}[{n}]));" for x in ("delay", "value") for n in range(changes)]
     note = "{delay[n] = t, value[n] = speed, t = 0, n = n + 1}"
     return f"""

@@ -1,4 +1,4 @@
-"""The BitTorrent on SimGrid, by what must hold of any swarm."""
+"""Tests the BitTorrent swarm on SimGrid against the invariants and bounds of any swarm."""
 
 from pathlib import Path
 

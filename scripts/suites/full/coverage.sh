@@ -1,5 +1,5 @@
-# The statistical methods at length: every tuned constant certified, and coverage by thousands of
-# repetitions. Its output is the source of the tables in docs/reference/statistics.md.
+# The slow tests of the statistical methods: certifies every tuned constant, and measures coverage
+# over thousands of repetitions. The output gives the tables in docs/reference/statistics.md.
 
 setup() {
     :

@@ -1,6 +1,6 @@
-# Fuzzes each reader for STATMC_FUZZ_SECONDS (300). STATMC_FUZZ_TARGETS picks some of them.
+# Fuzzes each parser and decoder for STATMC_FUZZ_SECONDS (300). STATMC_FUZZ_TARGETS picks a subset.
 #
-# The corpora grow from run to run in fuzz/target/work, where an input that fails is kept too.
+# The corpora are kept in fuzz/target/work and grow each time. Failing inputs are saved there too.
 
 targets=${STATMC_FUZZ_TARGETS:-measures hasl quatex properties rules prism jani traces protocol flags channel stored journal}
 work=$PWD/fuzz/target/work
@@ -10,7 +10,7 @@ setup() {
     need_program g++
 }
 
-# What `cargo fuzz build --sanitizer none` does. The readers have no unsafe code.
+# Does what `cargo fuzz build --sanitizer none` does. The parsers have no unsafe code to sanitise.
 build_fuzzer() {
     local coverage=-Cllvm-args=-sanitizer-coverage host
     host=$(rustc --print host-tuple)
@@ -20,7 +20,7 @@ build_fuzzer() {
     install -D "fuzz/target/$host/release/statmc-fuzz" "$work/fuzzer"
 }
 
-# A sound analysis to damage, and both sides of the conversation with its worker.
+# Records seed inputs: a valid stored analysis, and the bytes sent to and from its worker.
 record_analysis() {
     local model=(--model examples/tandem/tandem.prism --runs 6 --seed 1 --horizon 2 --quiet)
     local queries=(--measure 'E(MAX(q1))' --measure 'QUANTILE(EACH(q2), 0.5)' --prop 'P=? [ F<=1 q2>0 ]')
@@ -29,7 +29,8 @@ record_analysis() {
     "$STATMC" "${model[@]}" "${queries[@]}" --launch "$tap" -j 1 --out "$work/analysis" >/dev/null
 }
 
-# Seeds a target's corpus, and prints the sources whose quoted words make its dictionary.
+# Seeds a target's corpus, and prints the path of the source code whose string literals become the
+# target's dictionary.
 seed_corpus() {
     local corpus=$work/corpus/$1 file
     mkdir -p "$corpus"

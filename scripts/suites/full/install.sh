@@ -7,7 +7,7 @@ setup() {
     need_pip 'maturin>=1.8,<2'
 }
 
-# A fair coin, as a script and as a model, which need nothing but the installed program.
+# Checks an installed statmc on a fair coin, both as a shell script and as a model.
 check_program() {
     echo 'printf "time heads\n0 %d\nend\n" $((STATMC_SEED % 2))' >coin.sh
     echo "dtmc module m heads : [0..1]; [] true -> 0.5 : (heads'=0) + 0.5 : (heads'=1); endmodule" >coin.prism
@@ -40,7 +40,7 @@ result = statmc.check(lambda run: run.random.random(), measure="E(value)", runs=
 assert abs(result.estimate - 0.5) < 0.03, result'
 }
 
-# Unpacks the crates, and has each stand in for its published self.
+# Unpacks the packaged crates, and writes a [patch] table so that cargo uses them as if published.
 unpack_crates() {
     local crate name
     mkdir crates
@@ -59,14 +59,15 @@ run() {
     local checkout=$PWD
     scratch=$(mktemp -d)
     trap 'rm -rf "$scratch"' EXIT
-    # A new one, as cargo takes a packaged crate to be unchanged for as long as its version is.
+    # Use a new target directory, because cargo assumes that a packaged crate is unchanged as long
+    # as its version is.
     export CARGO_TARGET_DIR=$scratch/target CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=false
 
     echo "--- cargo package"
     cargo package --quiet --workspace --locked --allow-dirty --no-default-features \
         --config profile.dev.package.lalrpop.opt-level=1
     echo "--- maturin build"
-    # The wheel is built from the source package, which proves both.
+    # The wheel is built from the source package, which tests both.
     maturin build --quiet --sdist "${QUICK[@]}" --out "$scratch/wheels"
 
     cd "$scratch"

@@ -1,4 +1,4 @@
-# A stored analysis is killed a thousand times, and always resumes to the same result.
+# Kills a stored analysis a thousand times, and checks that it always resumes to the same result.
 
 setup() {
     need_program cargo

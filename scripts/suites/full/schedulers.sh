@@ -1,4 +1,4 @@
-# Scheduler sampling and learning: no result lies beyond an exact optimum of the corpus.
+# Checks that scheduler sampling and learning never claim to beat an exact optimum of the corpus.
 
 setup() {
     need_statmc

@@ -1,4 +1,4 @@
-# Many more random path formulas and QuaTEx programs, against their definitions.
+# Checks many more random path formulas and QuaTEx programs against naive evaluators.
 
 setup() {
     need_program cargo

@@ -9,19 +9,19 @@ import java.io.InputStreamReader;
 import java.util.Arrays;
 import java.util.Map;
 
-/** One conversation with an observer. With no input, there is none, and the rows make a plain trace. */
+/** The connection to one observer. If the input is null there is no observer, and the rows form a plain trace. */
 final class Link {
-    /** The argument of {@code get} is in {@code line}. */
+    /** A command from the observer. The argument of {@code get} is only in {@code line}. */
     record Command(String word, long[] numbers, String line) {}
 
     static final Command STOP = new Command("stop", new long[0], "stop");
-    /** How many whole numbers follow each word. */
+    /** The number of integer arguments that each command takes. */
     private static final Map<String, Integer> ARITY = Map.of("run", 2, "pick", 2, "continue", 1,
             "reseed", 1, "save", 1, "restore", 1, "drop", 1, "binary", 0, "stop", 0);
 
     final Output output;
     private final BufferedReader input;
-    /** A command that ended a run, and is still to be obeyed. */
+    /** The command that ended a run and has not been obeyed yet, or null. */
     Command pending;
     String failure;
 
@@ -74,7 +74,7 @@ final class Link {
         fail("unexpected command \"" + line + '"');
     }
 
-    /** Ends the conversation. */
+    /** Sends {@code cause} as an error, and ends the conversation. */
     void fail(String cause) {
         output.line("error " + cause);
         output.flush();

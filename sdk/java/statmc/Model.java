@@ -9,13 +9,13 @@ public interface Model extends Observations {
 
     Step step(Rng random) throws Exception;
 
-    /** Takes the answer to {@link Step#choose}, before the next step. */
+    /** Receives the scheduler's answer to {@link Step#choose}, before the next step. */
     default void pick(int index) {}
 
-    /** Seeds any generators of the model's own. Values already drawn must stay. */
+    /** Seeds the model's own generators, if any. Values already drawn, such as pending timers, must not change. */
     default void reseed(long seed) {}
 
-    /** A copy that shares nothing mutable but the SDK's generator, for {@link Simulator#saves}. */
+    /** Returns a copy that shares nothing mutable except the SDK's generator. {@link Simulator#saves} needs it. */
     default Model copy() {
         throw new UnsupportedOperationException("a model that is saved must implement copy");
     }

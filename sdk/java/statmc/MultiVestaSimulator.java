@@ -23,7 +23,7 @@ public abstract class MultiVestaSimulator {
         throw new IllegalArgumentException("there is no observation " + observation);
     }
 
-    /** By default, the number of steps. */
+    /** Returns the simulated time, which is by default the number of steps. */
     public double getTime() throws Exception {
         return steps;
     }
@@ -35,7 +35,7 @@ public abstract class MultiVestaSimulator {
         }
     }
 
-    /** Call it with true in a run's last step. The state after that step holds for ever. */
+    /** Call this with true in a run's last step. The state after that step holds for ever. */
     protected final void setLastStateAlreadyComputed(boolean finished) {
         this.finished = finished;
     }
@@ -81,7 +81,10 @@ public abstract class MultiVestaSimulator {
         }
     }
 
-    /** A failure ends the run, because statmc takes a mere refusal to mean that time counts steps. */
+    /**
+     * Returns the time. If {@link #getTime} throws, the run must fail too, because statmc takes an error in
+     * answer to {@code get} to mean that the time is the number of steps.
+     */
     private double time() throws Exception {
         try {
             return getTime();

@@ -9,7 +9,7 @@ import java.nio.ByteOrder;
 import java.util.HashMap;
 import java.util.Map;
 
-/** Buffered lines and rows, as text or binary. */
+/** Buffers the lines and rows that go to the observer. Rows are text or binary. */
 final class Output {
     private static final int MAX_LABELS = 256;
 
@@ -20,7 +20,7 @@ final class Output {
     private final boolean timed;
     private final boolean actions;
     private boolean binary;
-    /** Whether the reader has gone, which is no error. */
+    /** True if the reader has closed its end, which is not an error. */
     boolean closed;
 
     Output(OutputStream sink, boolean timed, boolean actions) {
@@ -53,7 +53,7 @@ final class Output {
         labels.clear();
     }
 
-    /** Writes one line, whatever it holds. */
+    /** Writes one line. Line breaks in the text become spaces. */
     void line(String line) {
         put(line.replace('\n', ' ').replace('\r', ' ') + '\n');
     }

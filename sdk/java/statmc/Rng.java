@@ -53,12 +53,12 @@ public final class Rng extends Random {
         return (int) (nextLong() >>> (64 - bits));
     }
 
-    /** Uniform between 0 and 1, and never either. */
+    /** Returns a uniform draw from the open interval (0, 1). */
     public double uniform() {
         return ((nextLong() >>> 12) + 0.5) * 0x1p-52;
     }
 
-    /** Exponential with mean {@code 1 / rate}. */
+    /** Returns an exponential draw with mean {@code 1 / rate}. */
     public double exponential(double rate) {
         return -StrictMath.log(uniform()) / rate;
     }

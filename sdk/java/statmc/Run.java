@@ -5,11 +5,11 @@ import java.util.function.LongConsumer;
 import java.util.function.Predicate;
 
 /**
- * What a simulator reports one run to. The first row is the initial state. Once the observer has
- * seen enough, a report throws an {@link Error} that the simulator lets pass.
+ * The handle through which a simulator reports one run. The first row is the initial state. Once statmc
+ * has decided the run, the next report throws an {@link Error}, which the simulator must not catch.
  */
 public final class Run {
-    /** Unwinds a run. */
+    /** Thrown to unwind the simulator's stack when its run is over, or is replaced by a restored state. */
     static final class Unwind extends Error {
         private static final long serialVersionUID = 1;
 
@@ -18,7 +18,7 @@ public final class Run {
         }
     }
 
-    /** What a save holds of the run itself. */
+    /** The fields of the run that a save must hold, besides the model and the generator. */
     record Progress(double[] last, boolean hasRow, double time, long quietSteps, String ending) {}
 
     static final Unwind OVER = new Unwind();
@@ -35,13 +35,15 @@ public final class Run {
     private final double[] last;
     private Observations observations;
     private LongConsumer reseeder = seed -> {};
-    /** Obeys {@code save}, {@code restore} and {@code drop}, and says whether it could. */
+    /** Handles {@code save}, {@code restore} and {@code drop}. Returns false if the command is invalid. */
     Predicate<Link.Command> saveHandler = command -> false;
+    /** The rows that may still be printed in this turn. */
     private long rowsLeft;
     private boolean hasRow;
     private boolean over;
     private double time;
     private long quietSteps;
+    /** The {@code end} or {@code error} line, or null while the run goes on. */
     String ending;
 
     Run(Simulator simulator, Link link, long seed, long rows) {
@@ -63,12 +65,12 @@ public final class Run {
         return random;
     }
 
-    /** Answers {@code get} in this run. It needs {@link Simulator#observations}. */
+    /** Sets what answers {@code get} in this run. Requires {@link Simulator#observations}. */
     public void onGet(Observations observations) {
         this.observations = observations;
     }
 
-    /** Seeds the simulator's own generators when the observer sends {@code reseed}. */
+    /** Sets the hook that seeds the simulator's own generators when the observer sends {@code reseed}. */
     public void onReseed(LongConsumer reseeder) {
         this.reseeder = reseeder;
     }
@@ -78,7 +80,7 @@ public final class Run {
         event(time, null, values);
     }
 
-    /** Reports an event that has a name. It needs {@link Simulator#actions}. */
+    /** Reports an event that has a name. Requires {@link Simulator#actions}. */
     public void event(double time, String action, double... values) {
         throwIfOver();
         if (values.length != last.length) {
@@ -105,8 +107,8 @@ public final class Run {
     }
 
     /**
-     * Says that the clock has reached {@code time} with nothing to report, so that a run which has
-     * gone quiet can still be decided. It is cheap enough to call at every step.
+     * Reports a quiet step: the clock has reached {@code time} with no event. This lets statmc decide a run
+     * in which nothing changes any more. The call is cheap enough to make at every step.
      */
     public void quiet(double time) {
         throwIfOver();
@@ -118,7 +120,7 @@ public final class Run {
         }
     }
 
-    /** Lets the scheduler pick from 0 to {@code count - 1}. It needs {@link Simulator#choices}. */
+    /** Returns the scheduler's pick, from 0 to {@code count - 1}. Requires {@link Simulator#choices}. */
     public int choose(int count) {
         throwIfOver();
         if (!simulator.offers("choose")) {
@@ -135,20 +137,20 @@ public final class Run {
         return pick;
     }
 
-    /** Ends the run, and does not return: nothing more ever happens. */
+    /** Closes the run: its last state holds for ever. Does not return. */
     public void close() {
         end("end");
     }
 
     /**
-     * Ends the run at a limit, and does not return: nothing is known after {@code time}. A run that
-     * returns without ending is cut at its last time.
+     * Cuts the run: nothing is known after {@code time}. Does not return. A run that returns without a close
+     * or a cut is cut at its last time.
      */
     public void cut(double time) {
         end("end " + Output.number(time));
     }
 
-    /** Runs the user's code to the run's last line. It leaves only by throwing an Unwind. */
+    /** Runs the user's code, then sends the run's last line. Always ends by throwing an {@link Unwind}. */
     void finish(Simulator.Simulation simulation) {
         try {
             simulation.simulate(this);
@@ -191,7 +193,7 @@ public final class Run {
         }
     }
 
-    /** Obeys commands until rows are granted, and returns the pick if one came with them. */
+    /** Obeys commands until the observer grants rows. Returns the pick that came with them, or NO_PICK. */
     int pause(int options) {
         link.output.flush();
         if (link.isPlain() && ending == null && !link.output.closed) {
@@ -214,7 +216,8 @@ public final class Run {
             try {
                 obey(command);
             } catch (RuntimeException error) {
-                // These commands have no answer, so `error` alone would put the turns out of step.
+                // The observer reads no answer to these commands, and would take an `error` line as the answer to a
+                // later one. So end the conversation.
                 link.fail(error.toString());
             }
         }

@@ -21,7 +21,7 @@ import java.util.TreeSet;
  * });
  * }</pre>
  *
- * Making one sends the program's own prints to standard error from then on.
+ * The constructor redirects {@code System.out} to standard error, so that prints do not corrupt the trace.
  */
 public final class Simulator {
     /** The main loop of one run. */
@@ -78,7 +78,7 @@ public final class Simulator {
         return offer("reseed");
     }
 
-    /** Offers {@code save} as well, for a stepped simulator that has {@link Model#copy}. */
+    /** Offers {@code save} and {@code reseed}, for a stepped simulator that implements {@link Model#copy}. */
     public Simulator saves() {
         return reseeds().offer("save");
     }
@@ -146,7 +146,7 @@ public final class Simulator {
         try {
             run.finish(simulation);
         } catch (Run.Unwind over) {
-            // The command that ended the run is held for the caller.
+            // The command that ended the run stays in link.pending, for the caller to read.
         }
     }
 

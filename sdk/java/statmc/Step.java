@@ -8,7 +8,7 @@ public final class Step {
     public static final Step EVENT = action(null);
     /** The clock moved, with nothing to report. */
     public static final Step QUIET = new Step(Kind.QUIET, null, 0);
-    /** Nothing more ever happens: the last state holds for ever. */
+    /** The run is closed: its last state holds for ever. */
     public static final Step CLOSED = new Step(Kind.CLOSED, null, 0);
 
     final Kind kind;
@@ -21,7 +21,7 @@ public final class Step {
         this.number = number;
     }
 
-    /** An event that has a name. It needs {@link Simulator#actions}. */
+    /** An event that has a name. Requires {@link Simulator#actions}. */
     public static Step action(String name) {
         return new Step(Kind.EVENT, name, 0);
     }
@@ -31,7 +31,7 @@ public final class Step {
         return new Step(Kind.CHOOSE, null, count);
     }
 
-    /** Every event up to and at {@code time} was reported, and nothing is known after it. */
+    /** The run is cut: every event up to and at {@code time} was reported, and nothing is known after it. */
     public static Step cut(double time) {
         return new Step(Kind.CUT, null, time);
     }

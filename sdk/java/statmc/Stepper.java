@@ -3,7 +3,7 @@ package statmc;
 import java.util.HashMap;
 import java.util.Map;
 
-/** Drives a model as the main loop of a run. Every pause falls between two steps. */
+/** Runs a stepped model in a loop. The run waits for the observer only between steps, so it can be saved. */
 final class Stepper implements Observations {
     private record Save(Model model, Rng random, Run.Progress progress, int pendingOptions) {}
 
@@ -13,7 +13,7 @@ final class Stepper implements Observations {
     private final double[] row;
     private final Map<Long, Save> saves = new HashMap<>();
     private Model model;
-    /** How many options the scheduler has been offered, if it has yet to pick. */
+    /** The number of options in the choice that waits for a pick, or 0 if there is none. */
     private int pendingOptions;
 
     Stepper(Simulator simulator, Run run) {

@@ -21,9 +21,9 @@ import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.util.function.BiPredicate;
 
-/** Finds the observer from the environment: on standard input and output, on a socket, or nowhere. */
+/** Connects to the observer as the environment says: on standard input and output, on a socket, or not at all. */
 final class Transport {
-    /** Holds one conversation, and says whether it went well. With no input it prints a plain trace. */
+    /** Serves one connection, and returns true on success. With a null input, prints a plain trace instead. */
     interface Conversation extends BiPredicate<InputStream, OutputStream> {}
 
     private static final int FILE_TYPE = 0170000;
@@ -69,8 +69,9 @@ final class Transport {
     }
 
     /**
-     * Java cannot duplicate a descriptor, but it can open a pipe again, and closing descriptor 1
-     * points it at /dev/null. So what native code and child programs print there is harmless too.
+     * Returns a private handle on standard output. Java cannot duplicate a descriptor, but it can reopen a
+     * pipe, and closing descriptor 1 points that at /dev/null. So native code and child programs that print
+     * to descriptor 1 cannot corrupt the trace.
      */
     private static OutputStream privateOutput() throws IOException {
         OutputStream shared = new FileOutputStream(FileDescriptor.out);

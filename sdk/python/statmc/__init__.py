@@ -19,7 +19,8 @@ from ._run import Run
 from ._simulator import Simulator, serve, serve_model
 from ._transport import claim_stdio
 
-# A simulator may start once for each run, so it imports neither `typing` nor what `check` needs.
+# A simulator may be started once for each run, so importing must be fast. `typing` is never
+# imported, and the modules of `check` are imported on first use.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ._analysis import Analysis, Result, StatmcError, StatmcWarning

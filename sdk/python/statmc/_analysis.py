@@ -1,4 +1,4 @@
-"""What `check` returns and raises."""
+"""The results that `check` returns, and its errors and warnings."""
 
 from __future__ import annotations
 
@@ -10,15 +10,15 @@ from typing import Any
 
 
 class StatmcError(Exception):
-    """The analysis failed. The message is the command line's."""
+    """The analysis failed. The message is the one that the statmc program printed."""
 
 
 class StatmcWarning(UserWarning):
-    """A warning of the command line's."""
+    """A warning that the statmc program gave about an analysis."""
 
 
 def _number(value: Any) -> float | None:
-    """JSON spells an infinite number as a string."""
+    """Converts a number from statmc's JSON, where an infinite one is a string."""
     return None if value is None else float(value)
 
 
@@ -66,7 +66,7 @@ class Analysis:
 
     def __init__(self, document: dict[str, Any], exit_code: int, samples: str | None) -> None:
         self.json = document
-        """All that `statmc --json` printed."""
+        """The whole document that `statmc --json` printed."""
         self.exit_code = exit_code
         """0, or 1 if a requirement is violated, or 3 if a result is undecided or imprecise."""
         self.results = [Result._from_json(entry) for entry in document["results"]]

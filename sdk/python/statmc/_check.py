@@ -1,4 +1,4 @@
-"""Runs the statmc program, on a command or on a function of this process."""
+"""Implements `check`, which runs the statmc program on a command or on a Python function."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from ._run import Run
 from ._simulator import Simulator
 
 Command = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
-# Flags whose several values are one word, between commas. Others repeat.
+# These flags take several values as one comma-separated argument. Other flags are repeated.
 COMMA_JOINED_FLAGS = ("range", "columns")
 
 
@@ -71,7 +71,7 @@ def check(
 
 
 def _program() -> str:
-    """The one named by STATMC, else the one installed with this package, else that on the PATH."""
+    """Finds the statmc program: in $STATMC, else in this package's files, else on the PATH."""
     if given := os.environ.get("STATMC"):
         return given
     with contextlib.suppress(metadata.PackageNotFoundError):
@@ -125,7 +125,8 @@ def _execute(command: list[str]) -> tuple[int, str]:
         try:
             output, messages = process.communicate()
         except BaseException:
-            # A notebook interrupts only its kernel. Asked like this, statmc ends its simulators.
+            # A notebook interrupts only its kernel, so pass the signal on. On SIGINT, statmc ends
+            # its simulators before it exits.
             process.send_signal(signal.SIGINT)
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.communicate(timeout=5)
@@ -138,13 +139,16 @@ def _execute(command: list[str]) -> tuple[int, str]:
 
 @contextlib.contextmanager
 def _served(simulator: Simulator, folder: Path) -> Iterator[str]:
-    """Forks a server. Nothing is pickled, so closures and a notebook's functions work."""
+    """Serves the simulator from a forked process, and yields the server's address.
+
+    Nothing is pickled, so closures and a notebook's functions work.
+    """
     try:
         simulator._find_columns()
     except ValueError as error:
         raise StatmcError(str(error)) from None
     with contextlib.ExitStack() as stack:
-        # A socket's path has room for about 100 bytes.
+        # The path of a Unix socket is limited to about 100 bytes.
         if len(bytes(folder)) > 90:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
         address = f"unix:{folder}/socket"
@@ -165,7 +169,8 @@ def _served(simulator: Simulator, folder: Path) -> Iterator[str]:
         try:
             yield address
         except StatmcError as error:
-            # The command that would replay the run needs this server, which ends here.
+            # statmc's replay command connects to this server, which is about to be killed, so give
+            # advice that still works.
             advice = "replay it with: statmc.Simulator(function, ...).write_trace(path, seed)"
             raise StatmcError(re.sub("(?m)^replay it with: .*", advice, str(error))) from None
         finally:

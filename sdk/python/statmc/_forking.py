@@ -1,8 +1,9 @@
-"""A process for each run, and saves that are sleeping processes.
+"""Simulates each run in a forked process, and implements `save` by forking.
 
-One worker at a time speaks with the observer. It hands the conversation back to the supervisor at
-`run`, `restore` and `stop`. A save sleeps on a socket that the supervisor holds: it forks a worker
-when it is sent a message, and exits when the socket closes.
+The original process is the supervisor. One run process at a time talks to the observer, and hands
+the connection back to the supervisor at `run`, `restore` and `stop`. A save is a forked process
+that sleeps on a socket whose other end the supervisor holds. The saved process forks a new run
+process for each message on that socket, and exits when the socket closes.
 """
 
 from __future__ import annotations
@@ -30,7 +31,7 @@ def _send(channel: socket.socket, message: object, *attached: socket.socket) -> 
 
 
 def _receive(channel: socket.socket) -> tuple[Any, list[socket.socket]]:
-    """The message is None once the other side has gone."""
+    """Returns a message and the sockets sent with it. The message is None if the peer has gone."""
     size, descriptors, _, _ = socket.recv_fds(channel, 4, 1)
     if not size:
         return None, []
@@ -39,6 +40,8 @@ def _receive(channel: socket.socket) -> tuple[Any, list[socket.socket]]:
 
 
 class RunProcess:
+    """The state of a forked process that simulates a run. `channel` leads to the supervisor."""
+
     def __init__(self, link: Link, channel: socket.socket) -> None:
         self.link = link
         self.channel = channel
@@ -68,7 +71,7 @@ class RunProcess:
         return True
 
     def sleep(self, wake_socket: socket.socket) -> None:
-        """Returns in each restored copy."""
+        """The loop of a saved process, which returns only in each restored copy."""
         self.saved_pids = []
         while True:
             self.channel.close()
@@ -94,7 +97,7 @@ def prepare_for_saves() -> None:
 
 
 def supervise(link: Link, do_run: Callable[[SaveHandler], None]) -> None:
-    """Has a child do one run."""
+    """Simulates one run in a child process, and restores its saves until the run is over."""
     channel, peer_end = socket.socketpair()
     first = fork()
     if not first:
@@ -130,12 +133,16 @@ def _run_in_child(process: RunProcess, do_run: Callable[[SaveHandler], None]) ->
 def _track_saves(
     link: Link, channel: socket.socket, saves: dict[int, socket.socket], pid: int
 ) -> None:
-    """Keeps a worker's saves until it hands back. `pid` is 0 unless the worker is our child."""
+    """Records the saves of a run process until it hands the connection back.
+
+    `pid` is that process's id if it is a direct child, and 0 for a restored copy.
+    """
     while True:
         message, attached = _receive(channel)
         if message is None:
-            # Its buffered rows are lost, and might have decided the run. So this is no `error`
-            # but a crash, after which the observer goes over the run again in lock-step.
+            # The process died with rows in its buffer, which might have decided the run. So exit
+            # without sending `error`: the observer then sees a crash, and repeats the run in
+            # lock-step.
             link.failure = "the run " + (describe_exit(os.waitpid(pid, 0)[1]) if pid else "died")
             link.closed = True
             return

@@ -1,4 +1,4 @@
-"""The generators that the SDK seeds: its own, the `random` module's and NumPy's global one."""
+"""Seeds, saves and restores three generators: the run's, the `random` module's and NumPy's."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ def numpy_random() -> Any:
 
 
 def seed_all(rng: random.Random, seed: int) -> None:
-    """Gives each a stream of its own, unlike that of any generator seeded with `seed` itself."""
+    """Gives each generator its own stream, which also differs from that of `Random(seed)`."""
     rng.seed(seed + (1 << 64))
     random.seed(seed + (2 << 64))
     if numpy := numpy_random():

@@ -1,4 +1,4 @@
-"""The bytes of one conversation: commands in, and buffered lines and rows out."""
+"""Reads the observer's commands, and encodes and buffers the lines and rows sent back."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 MAX_LABELS = 256
 MAX_COMMAND_BYTES = 65536
-# How many whole numbers follow each word.
+# The number of integer arguments that each command takes.
 ARITY = {
     "run": 2,
     "pick": 2,
@@ -40,7 +40,7 @@ def check_name(kind: str, name: object) -> str:
 
 
 def as_number(value: Any, name: str = "the value") -> float:
-    """Takes NumPy's scalars and the like too. None is a missing value."""
+    """Converts anything with `__float__`, such as NumPy's scalars. None is missing, and so NaN."""
     if value is None:
         return float("nan")
     if isinstance(value, (str, bytes)) or not hasattr(value, "__float__"):
@@ -53,7 +53,10 @@ def format_number(value: object) -> str:
 
 
 class Link:
-    """With no `source` there is no observer, and the rows make a plain trace."""
+    """The connection to one observer, on the descriptors `source` and `sink`.
+
+    If `source` is None there is no observer, and the rows form a plain trace.
+    """
 
     def __init__(self, source: int | None, sink: int, fields: Sequence[str], actions: bool) -> None:
         self.source = source
@@ -68,7 +71,7 @@ class Link:
         self.use_binary(False)
 
     def use_binary(self, binary: bool) -> None:
-        """Also forgets the labels, which another process may have declared anew."""
+        """Sets the rows' encoding. Forgets the labels, which another process may have reused."""
         self.binary = binary
         self.labels: dict[str | None, int | str] = {None: 0 if binary else "-"}
         width = len(self.fields) + self.actions
@@ -84,7 +87,7 @@ class Link:
         return (" ".join([*words, *row[len(numbers) :]]) + "\n").encode()
 
     def encode_checked(self, row: Sequence[Any]) -> bytes:
-        """Converts what `encode` did not take, or says what is wrong with it."""
+        """The slow path for a row that `encode` refused: converts it, or raises a clear error."""
         numbers = row[:-1] if self.actions else row
         if len(numbers) != len(self.fields):
             names = ", ".join(self.fields)
@@ -92,7 +95,7 @@ class Link:
         return self.encode(*map(as_number, numbers, self.fields), *row[len(numbers) :])
 
     def label(self, action: str | None) -> int | str:
-        """What stands for an action in a row. A new one is checked and declared."""
+        """Returns an action's code, or its name in a text row. Checks and declares a new action."""
         if action not in self.labels:
             name = check_name("an action", action)
             if not self.actions:
@@ -143,7 +146,7 @@ class Link:
         self.unread = self.command + b"\n" + self.unread
 
     def refuse(self) -> None:
-        """Ends the conversation over the command just read."""
+        """Reports the command just read as unexpected, and ends the conversation."""
         self.fail(f"unexpected command {self.command.decode(errors='replace')[:200]!r}")
 
     def fail(self, cause: str) -> None:

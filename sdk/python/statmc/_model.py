@@ -1,4 +1,4 @@
-"""Simulators that are stepped, and saving them by copying."""
+"""Runs stepped simulators, and implements `save` for them by copying the model."""
 
 from __future__ import annotations
 
@@ -15,17 +15,17 @@ if TYPE_CHECKING:
 
 
 class Signal:
-    """What a step returns when it made no row."""
+    """The base class of what `step` returns when it made no row."""
 
 
 QUIET = Signal()
 """The clock moved, with nothing to report."""
 CLOSED = Signal()
-"""Nothing more ever happens."""
+"""The run is closed: its last state holds for ever."""
 
 
 class Cut(Signal):
-    """Every event up to and at `time` was reported, and nothing is known after it."""
+    """Cuts the run: every event up to and at `time` was reported, and nothing is known after it."""
 
     def __init__(self, time: float) -> None:
         self.time = time
@@ -39,14 +39,14 @@ class Choose(Signal):
 
 
 class _Restored(BaseException):
-    """Unwinds the pause in which a state was restored."""
+    """Raised after `restore`, to unwind the stack back to `Stepper.drive`."""
 
 
 _SAVED_RUN_FIELDS = ("_last", "_quiet_steps", "_quiet_time", "_ending", "_granted", "_before_flush")
 
 
 class Stepper:
-    """Drives a model as the main loop of a run. Every pause falls between two steps."""
+    """Runs a stepped model in a loop. The run waits for the observer only between steps."""
 
     def __init__(self, run: Run, start: Callable[[Random], Any]) -> None:
         self.run = run
@@ -119,7 +119,7 @@ class Stepper:
     def copy(self, model: Any) -> Any:
         from copy import deepcopy
 
-        # Copies share the run's generator, whose state is saved apart.
+        # Copies share the run's generator, whose state is saved separately.
         return deepcopy(model, {id(self.run.random): self.run.random})
 
     def handle_save_command(self, word: str, save_id: int) -> bool:

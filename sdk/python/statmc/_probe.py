@@ -1,4 +1,4 @@
-"""Learns the columns from a simulator's first row, since the header comes before any run."""
+"""Finds a simulator's columns from the first row of a trial run, as the header precedes any run."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def _write_column_names(report: Callable[[Run], None], answer: TextIO) -> None:
 
 
 def probe_columns(report: Callable[[Run], None]) -> list[str]:
-    """Looks in a child, so that the simulator's global state stays as it was."""
+    """Returns the keys of the first row. The trial run is forked, so it changes no global state."""
     reading, writing = os.pipe()
     with open(reading) as source:
         with open(writing, "w") as answer:

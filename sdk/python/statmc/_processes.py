@@ -1,4 +1,4 @@
-"""Forking, for runs, saves and connections."""
+"""Helpers that fork and reap the processes of runs, saves and connections."""
 
 from __future__ import annotations
 
@@ -29,7 +29,10 @@ def _prctl() -> Callable[[int, int], object]:
 
 
 def adopt_orphans() -> None:
-    """Where process 1 reaps nothing, as in many containers, they would pile up."""
+    """Makes this process inherit its orphaned descendants, so that `reap` can collect them.
+
+    In many containers process 1 reaps nothing, and they would pile up as zombies.
+    """
     _prctl()(PR_SET_CHILD_SUBREAPER, 1)
 
 
@@ -48,7 +51,7 @@ def _flush() -> None:
 def fork(*, dies_with_parent: bool = True) -> int:
     prctl = _prctl()
     _flush()
-    # Python seeds the `random` module afresh in a child.
+    # Python reseeds the `random` module in a forked child, which would change the run.
     state = random.getstate()
     child = os.fork()
     if not child:
@@ -59,7 +62,7 @@ def fork(*, dies_with_parent: bool = True) -> int:
 
 
 def run_and_exit(work: Callable[[], object]) -> NoReturn:
-    """Does a child's work, and never returns to its parent's code."""
+    """Calls `work` in a forked child and then exits, so the child never runs its parent's code."""
     status = 1
     try:
         work()

@@ -1,4 +1,4 @@
-"""One run: its rows, and its turns with the observer."""
+"""Implements `Run`, which sends one run's rows and obeys the observer's commands between turns."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ WAIT_PERIOD_STEPS = 4096
 
 
 class RunOver(BaseException):
-    """Unwinds a run that the observer is done with. `except Exception` lets it pass."""
+    """Unwinds a run that the observer no longer needs. `except Exception` does not catch it."""
 
 
 def _raise_over(_: object = None) -> NoReturn:
@@ -29,7 +29,7 @@ def _raise_over(_: object = None) -> NoReturn:
 
 
 def describe_error(error: BaseException) -> str:
-    """The exception, and the last place outside the SDK that it passed."""
+    """Formats an exception with the innermost file and line of its traceback outside the SDK."""
     location, entry = "", error.__traceback__
     while entry:
         file = entry.tb_frame.f_code.co_filename
@@ -40,9 +40,10 @@ def describe_error(error: BaseException) -> str:
 
 
 class Run:
-    """What a simulator reports one run to. The first row is the initial state.
+    """The handle through which a simulator reports one run. The first row is the initial state.
 
-    Once the observer has seen enough, a report raises an exception that the simulator lets pass.
+    Once statmc has decided the run, the next report raises an exception, which the simulator must
+    let propagate.
     """
 
     seed: int
@@ -50,9 +51,9 @@ class Run:
     random: Random
     """A generator seeded for this run, as are the `random` module and NumPy's global one."""
     on_get: Callable[[Any], object] | None = None
-    """Set it to answer `get`, which passes a name or a number."""
+    """A hook that answers `get`. It receives the observation's name or number."""
     on_reseed: Callable[[int], object] | None = None
-    """Set it to seed the simulator's own generators when the observer sends `reseed`."""
+    """A hook that seeds the simulator's own generators when the observer sends `reseed`."""
 
     def __init__(self, link: Link, offers: list[str], rng: Random, seed: int, rows: int) -> None:
         self.seed = seed
@@ -61,7 +62,7 @@ class Run:
         self._offers = offers
         self._append: Callable[[bytes], None] = link.chunks.append
         self._choice_rng = Random(seed + (4 << 64)) if link.source is None else None
-        # Obeys `save`, `restore` and `drop`, and says whether it could.
+        # Handles `save`, `restore` and `drop`, and returns False if the command is invalid.
         self._save_handler: Callable[[str, int], bool] | None = None
         self._last: tuple[Any, ...] | None = None
         self._quiet_steps = 0
@@ -97,9 +98,10 @@ class Run:
             self.row(*fields)
 
     def quiet(self, time: float) -> None:
-        """Says that the clock has reached `time` with nothing to report.
+        """Reports a quiet step: the clock has reached `time` with no event.
 
-        A run that has gone quiet can then be decided. It is cheap enough to call at every step.
+        This lets statmc decide a run in which nothing changes any more. The call is cheap enough to
+        make at every step.
         """
         self._quiet_time = time
         steps = self._quiet_steps = self._quiet_steps + 1
@@ -110,7 +112,7 @@ class Run:
             self._pause()
 
     def choose(self, count: int) -> int:
-        """Lets the scheduler pick from `range(count)`."""
+        """Returns the scheduler's pick from `range(count)`."""
         if "choose" not in self._offers:
             raise ValueError("pass choices=True to offer choices")
         if count < 1:
@@ -122,13 +124,13 @@ class Run:
         return pick
 
     def close(self) -> NoReturn:
-        """Ends the run: nothing more ever happens, and the last state holds for ever."""
+        """Closes the run: nothing more ever happens, and the last state holds for ever."""
         self._end("end")
 
     def cut(self, time: float | None = None) -> NoReturn:
-        """Ends the run at a limit: nothing is known after `time`.
+        """Cuts the run: nothing is known after `time`.
 
-        That is by default the last time reported, which is also where a run that returns is cut.
+        The default is the last time reported. A run that simply returns is cut there too.
         """
         if time is None:
             last = self._last[0] if self._last and self._is_timed() else self._rows_printed() - 1
@@ -144,10 +146,11 @@ class Run:
         return self._link.label(action)
 
     def _send_line(self, line: str) -> None:
-        self._append(b"")
+        self._append(b"")  # Raises RunOver if the run is over.
         self._link.line(line)
 
-    # A row counts down only `_before_flush`. The rest of the turn's rows are in `_after_flush`.
+    # For speed, a row updates one counter: `_before_flush`, the rows until the next flush.
+    # `_after_flush` counts the turn's rows after those, and `_granted` the run's rows up to then.
     _before_flush = 0
     _granted = 0
 
@@ -175,7 +178,7 @@ class Run:
             self._pause()
 
     def _fail(self, error: BaseException) -> NoReturn:
-        self._append(b"")
+        self._append(b"")  # Raises RunOver if the run is over.
         if isinstance(error, SystemExit) and not error.code:
             self.cut()
         if self._link.source is None:
@@ -184,7 +187,7 @@ class Run:
         self._end(f"error {describe_error(error)}")
 
     def _pause(self, options: int = 0) -> int | None:
-        """Obeys commands until rows are granted, and returns the pick if one came with them."""
+        """Obeys commands until the observer grants rows. Returns the pick, if one came."""
         link = self._link
         if link.source is None and not link.closed and not self._ending:
             link.flush()
@@ -202,7 +205,8 @@ class Run:
             try:
                 self._obey(word, numbers)
             except Exception as error:
-                # These commands have no answer, so `error` alone would put the turns out of step.
+                # The observer reads no answer to these commands, and would take an `error` line as
+                # the answer to a later one. So end the conversation.
                 link.fail(describe_error(error))
 
     def _obey(self, word: str, numbers: list[int]) -> None:

@@ -1,4 +1,4 @@
-"""What a simulator reports and offers, and the calls that serve it."""
+"""Implements `Simulator`, which declares columns and extensions, and the calls that serve one."""
 
 from __future__ import annotations
 
@@ -22,18 +22,18 @@ if TYPE_CHECKING:
 class Simulator:
     """A simulator that owns its main loop: `simulate` is called for each run.
 
-    It reports rows to the `Run` that it is given. Or it yields them, as tuples or dicts, or it
-    returns a dict or a number as the run's only row. `columns` are the names after the time. They
-    may be left out if the rows are dicts.
+    `simulate` reports rows to the `Run` that it is given, or yields them as tuples or dicts, or
+    returns a dict or a number as the run's only row. `columns` names the columns after the time,
+    and may be left out if the rows are dicts.
 
     actions: add the action column, for events that have names.
     choices: offer `choose`, for `Run.choose`.
     get: offer `get`, for `Run.on_get`.
-    reseed: offer `reseed`. It promises that every draw comes from `Run.random`, the `random`
-        module, NumPy's global generator, or one that `Run.on_reseed` seeds.
-    save: offer `save` as well, by forking.
+    reseed: offer `reseed`. Every draw must then come from `Run.random`, the `random` module,
+        NumPy's global generator, or a generator that `Run.on_reseed` seeds.
+    save: offer `save` and `reseed`. A run is saved by forking.
     fork: fork before each run, for a simulator with global state.
-    time: if false, rows have no time, and it is the row's number.
+    time: if false, rows have no time column, and a row's time is its number.
     """
 
     def __init__(
@@ -63,15 +63,19 @@ class Simulator:
         """A simulator that is stepped: `start(random)` makes the model of each run.
 
         The model has an attribute for `time` and for each column. Its `step()` returns None or
-        the name of an action after an event, or else QUIET, CLOSED, a Cut or a Choose. It may have
-        `pick(index)`, `get(what)` and `reseed(seed)`. `save=True` copies it, unless `fork=True`.
+        the name of an action after an event, or else QUIET, CLOSED, a Cut or a Choose. The model
+        may also have `pick(index)`, `get(what)` and `reseed(seed)`. With `save=True` the model is
+        saved by copying, or by forking if `fork=True`.
         """
         simulator = cls(lambda run: Stepper(run, start).drive(), columns, **options)
         simulator._forks = options.get("fork", False)
         return simulator
 
     def serve(self) -> None:
-        """Serves runs to statmc. Run by itself, prints the trace of `STATMC_SEED` instead."""
+        """Serves runs to statmc. If statmc did not start the program, prints one trace instead.
+
+        The seed of that trace is `STATMC_SEED`, or 1.
+        """
         mode, address, (source, sink) = find_observer()
         self._find_columns()
         try:
@@ -85,7 +89,7 @@ class Simulator:
             sys.exit(f"error: {failure}")
 
     def write_trace(self, path: str | os.PathLike[str], seed: int) -> None:
-        """Does one run in this process, to its end, and writes its plain trace to a file."""
+        """Simulates one run to its end in this process, and writes its plain trace to a file."""
         self._find_columns()
         with open(path, "wb") as file:
             failure = self._converse(None, file.fileno(), seed)
@@ -118,7 +122,7 @@ class Simulator:
             print(f"error: {failure}", file=sys.stderr)
 
     def _converse(self, source: int | None, sink: int, seed: int = 0) -> str | None:
-        """Holds one conversation, or prints the trace of `seed`. Returns why it failed."""
+        """Serves one observer, or prints the trace of `seed`. Returns an error message or None."""
         assert self._fields
         link, rng = Link(source, sink, self._fields, self._actions), Random(0)
         if source is not None:
@@ -141,7 +145,7 @@ class Simulator:
     def _fork_run(self, link: Link, rng: Random, seed: int, rows: int) -> None:
         from . import _forking
 
-        # NumPy loads it on first use, which would otherwise be in every child.
+        # NumPy imports `numpy.random` on first use. Import it once here, and not in every child.
         numpy_random()
         if "save" in self._offers:
             _forking.prepare_for_saves()
@@ -207,7 +211,7 @@ def _checked_fields(columns: Iterable[str] | str, timed: bool) -> list[str]:
             raise ValueError(f"the column name {name!r} is taken")
     if not timed and (not names or names[0].startswith("#")):
         raise ValueError(
-            "a trace with no time needs a first column, and not one that starts with #"
+            "a trace with no time needs a column, and the first one must not start with #"
         )
     return ["time"] * timed + names
 

@@ -1,4 +1,4 @@
-"""Unix and TCP sockets."""
+"""Connects and listens on Unix and TCP sockets, for STATMC_CONNECT and STATMC_LISTEN."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ def listen(address: str) -> socket.socket:
 def serve_connections(
     listener: socket.socket, serve_connection: Callable[[int], object]
 ) -> NoReturn:
-    """Forks for each connection, so that they use all cores and share no state."""
+    """Forks for each connection, so that connections can use all cores and share no state."""
     listener.setblocking(True)
     while True:
         with contextlib.suppress(ConnectionError), listener.accept()[0] as connection:

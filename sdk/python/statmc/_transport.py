@@ -1,4 +1,4 @@
-"""Finds the observer from the environment: on standard input and output, a socket, or nowhere."""
+"""Reads from the environment whether the observer is on standard streams, a socket, or absent."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ _streams: tuple[int | None, int] = (None, 1)
 def claim_stdio() -> None:
     """Moves the protocol to private descriptors, and sends prints to standard error from now on.
 
-    Serving does this. Call it sooner if the program prints while it loads.
+    `serve` calls this. Call it earlier yourself if the program prints while it loads.
     """
     global _mode_and_address, _streams
     if _mode_and_address:
         return
-    # The programs that this one starts must not take themselves for the simulator.
+    # Remove the variables, so that a child program on an SDK does not try to serve the observer.
     values = {key: os.environ.pop(f"STATMC_{key}", "") for key in ("CONNECT", "LISTEN", "PROTOCOL")}
     _mode_and_address = next(
         ((key, value) for key, value in values.items() if value), ("PLAIN", "")
@@ -38,7 +38,7 @@ def _divert(stream: int, substitute: int) -> int:
 
 
 def find_observer() -> tuple[str, str, tuple[int | None, int]]:
-    """The mode, its address, and the descriptors to read and write if there is no socket."""
+    """Returns the mode, its address, and the descriptors to read and write without a socket."""
     claim_stdio()
     assert _mode_and_address
     return *_mode_and_address, _streams

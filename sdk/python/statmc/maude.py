@@ -39,13 +39,15 @@ def _arguments() -> argparse.Namespace:
         help="what a step is: pmaude (the default with no initial term), step (with a strategy), "
         "uniform (otherwise) or, if umaudemc is installed, any of its other methods",
     )
-    parser.add_argument("--opaque", default="", help="strategies that count as one step: a,b")
+    parser.add_argument(
+        "--opaque", default="", help="comma-separated strategies that count as one step"
+    )
     parser.add_argument(
         "--column",
         action="append",
         default=[],
         metavar="OBSERVATION",
-        help="report this at every step, which is faster than being asked for it at every step",
+        help="add this observation as a column, which is faster if a query reads it at every step",
     )
     arguments = parser.parse_args()
     if arguments.assign is None:
@@ -57,10 +59,10 @@ def _arguments() -> argparse.Namespace:
 def _load(maude: Any, arguments: argparse.Namespace) -> Any:
     if not any(os.path.isfile(arguments.model + ending) for ending in ("", ".maude")):
         raise ValueError(f"there is no file {arguments.model}")
-    # Maude changes to this directory, which a parent other than a shell may have left stale.
+    # Maude changes directory to $PWD, which may be stale if the parent process is not a shell.
     os.environ["PWD"] = os.getcwd()
     maude.init(advise=False)
-    # PVeStA and MultiVeStA load their prelude first, so their models do not.
+    # PVeStA and MultiVeStA load their prelude before the model, so their models do not load it.
     preludes = PRELUDE, os.path.join(os.path.dirname(arguments.model), PRELUDE)
     prelude = [] if arguments.initial else [path for path in preludes if os.path.isfile(path)][:1]
     for path in [*prelude, arguments.model]:
@@ -89,7 +91,7 @@ def _simulator(arguments: argparse.Namespace) -> Simulator:
         return stepper.time() if what == "time" else read(what, stepper.state)
 
     def cell(what: int | str) -> float | None:
-        """A value that is missing matters only to a query that reads it."""
+        """Reads a column. A failure gives a missing value, which matters only if it is queried."""
         try:
             return read(what, stepper.state)
         except ValueError:

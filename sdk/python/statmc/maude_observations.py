@@ -1,4 +1,4 @@
-"""Reads observations of a Maude state. It is part of `statmc.maude`, and no public interface."""
+"""Reads observations of a Maude state. This module is internal to `statmc.maude`."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from .multivesta import END_FLAGS
 __all__: list[str] = []
 
 Builder = Callable[[Any], Any]
-"""Makes the term of an observation from that of a state."""
+"""A function that builds an observation's term from the state's term."""
 
 
 def find_operator(module: Any, name: str, *kinds: Any) -> Any:
-    """The operator of this name on arguments of these kinds, whatever its result."""
+    """Returns the operator with this name and these argument kinds, of any result kind, or None."""
     if any(kind is None for kind in kinds):
         return None
     found = (module.findSymbol(name, kinds, result) for result in module.getKinds())
@@ -28,8 +28,8 @@ def kind_of_sort(module: Any, name: str) -> Any:
 
 
 def number_of(term: Any) -> float | None:
-    """The value of a reduced term, if it is a number or a truth value."""
-    # Maude converts all that is no number to 0.
+    """Returns the value of a reduced term if it is a number or a boolean, and otherwise None."""
+    # Maude converts every term that is not a number to 0, so 0 needs a closer check.
     if value := float(term.toFloat()):
         return value
     if (known := _constant_terms.get(term)) is not None:
@@ -43,12 +43,16 @@ def number_of(term: Any) -> float | None:
 
 _CONSTANTS = {"true": 1.0, "false": 0.0, "0": 0.0, "0.0": 0.0, "-0.0": 0.0}
 _constant_terms: dict[Any, float] = {}
-"""Printing a term is slow, so each of the constants is printed once."""
+"""The values of the constants seen so far, cached because printing a term is slow."""
 
 
 class Observations:
-    """A number is `val(N, S)`, and `sat(N)` is `sat(N, S)`. Any other name is `val("name", S)` if
-    that has a value, and otherwise a term whose one variable stands for the state."""
+    """Evaluates observations in a state S.
+
+    The number N means `val(N, S)`, and the name `sat(N)` means `sat(N, S)`. Any other name means
+    `val("name", S)` if that has a value. Otherwise the name is parsed as a term, whose one variable
+    stands for the state.
+    """
 
     def __init__(self, module: Any, kind: Any) -> None:
         self._module = module
@@ -66,7 +70,7 @@ class Observations:
                 return value
         if isinstance(what, str):
             if what not in self._terms:
-                # Maude would warn of a mere name that it cannot parse.
+                # Do not parse a bare name as a term, because Maude would print a warning.
                 is_name = what.lower() in END_FLAGS or (build and what.isidentifier())
                 self._terms[what] = None if is_name else self._term(what)
             if build := self._terms[what]:
@@ -75,7 +79,7 @@ class Observations:
                     return value
         if term is None:
             return None
-        raise ValueError(f"it reduces to no number, but to {str(term)[:200]}")
+        raise ValueError(f"the observation reduces to {str(term)[:200]}, which is not a number")
 
     def _operator(self, what: int | str) -> Builder | None:
         if isinstance(what, int):

@@ -1,4 +1,4 @@
-"""What a step of a Maude model is. It is part of `statmc.maude`, and no public interface."""
+"""Defines the ways to step a Maude model. This module is internal to `statmc.maude`."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ def make_stepper(module: Any, arguments: Namespace) -> Stepper:
     text = arguments.initial or "initState"
     initial = module.parseTerm(text)
     if initial is None:
-        raise ValueError(f"the initial state `{text}` is no term of the module {module}")
+        raise ValueError(f"the initial state `{text}` is not a term of the module {module}")
     strategy = arguments.strategy and module.parseStrategy(arguments.strategy)
     if arguments.strategy and strategy is None:
-        raise ValueError(f"`{arguments.strategy}` is no strategy of the module {module}")
+        raise ValueError(f"`{arguments.strategy}` is not a strategy of the module {module}")
     if arguments.assign == "pmaude":
         if strategy:
             raise ValueError("the pmaude method takes no strategy")
@@ -48,11 +48,12 @@ class Stepper(ABC):
         self._draws = [random(module.parseTerm(index, self.naturals)) for index in indices]
 
     def restart(self, run: Run) -> None:
-        """Seeds `random`, and sets `counter` back to 0 once for the whole run."""
+        """Seeds Maude's `random`, and resets `counter` to 0 here and at no later step of a run."""
         self.state = self.initial.copy()
         if self._draws:
             one, zero = self._draws
-            # Maude looks at its seed only when it is asked for an earlier index than the last.
+            # Maude applies a new seed only when `random` is asked for a lower index than the last
+            # one, so ask for index 1 and then for index 0.
             one.copy().reduce()
             maude.setRandomSeed(run.seed)
             maude.input("set clear rules on .")
@@ -61,10 +62,10 @@ class Stepper(ABC):
 
     @abstractmethod
     def step(self) -> bool:
-        """Moves on, unless nothing more can ever happen."""
+        """Takes one step. Returns False if the state can never change again."""
 
     def time(self) -> float | None:
-        """None if time counts steps."""
+        """Returns the model's time, or None if the time is the number of steps."""
         return None
 
 
@@ -105,11 +106,14 @@ class TickStepper(Stepper):
         return True
 
     def _is_stuck(self, state: Any) -> bool:
-        """The tick is still there, and only conditions of rules were rewritten."""
+        """True if `tick(S)` is unchanged, because only conditions of rules were rewritten."""
         return bool(state.symbol() == self._tick) and list(state.arguments()) == [self.state]
 
     def _may_have_drawn(self) -> bool:
-        """A tick that changed nothing and drew no random number would repeat for ever."""
+        """True if a tick that changed nothing may have drawn a number, so the next may differ.
+
+        Reading a counter advances it by 1, so a larger advance between two calls is a draw.
+        """
         before, self._counts = self._counts, [_count(counter) for counter in self._counters]
         return self._counts != [count + 1 for count in before or []]
 
@@ -119,8 +123,9 @@ class TickStepper(Stepper):
         term = self._clock.makeTerm((self.state,))
         term.reduce()
         if (time := number_of(term)) is None:
-            # The run must fail, because statmc takes a mere refusal for "time counts steps".
-            self._time_error = ValueError(f"the time is no number: {str(term)[:200]}")
+            # The run must fail too, because statmc takes an error in answer to `get` to mean that
+            # the time is the number of steps.
+            self._time_error = ValueError(f"the time is not a number: {str(term)[:200]}")
         return time
 
 
@@ -131,7 +136,7 @@ def _count(counter: Any) -> int:
 
 
 class RewriteStepper(Stepper):
-    """A step is the first result of the strategy or, with none, of any rule."""
+    """A step takes the first result of the strategy or, without a strategy, of any rule."""
 
     def __init__(self, module: Any, initial: Any, strategy: Any) -> None:
         super().__init__(module, initial)
@@ -153,7 +158,7 @@ class RewriteStepper(Stepper):
 
 
 class UniformStepper(Stepper):
-    """A step goes to any of the distinct states that one rewrite reaches, with equal chances."""
+    """A step picks uniformly among the distinct states that one rewrite reaches."""
 
     def __init__(self, module: Any, initial: Any) -> None:
         super().__init__(module, initial)
@@ -177,7 +182,7 @@ def _successors(state: Any) -> list[Any]:
 
 
 class UmaudemcStepper(Stepper):
-    """A step of one of umaudemc's simulators, which draw from the `random` module."""
+    """Delegates each step to one of umaudemc's simulators, which draw from the `random` module."""
 
     def __init__(self, module: Any, initial: Any, strategy: Any, arguments: Namespace) -> None:
         super().__init__(module, initial)

@@ -1,4 +1,4 @@
-"""The adapter for Mesa."""
+"""Runs a Mesa model as a statmc simulator."""
 
 from __future__ import annotations
 
@@ -26,12 +26,14 @@ def simulator(
     steps: int | None = None,
     **options: bool,
 ) -> Simulator:
-    """`model` is a model's class, or a function, that takes `parameters` and a `seed` or `rng`.
+    """Makes a simulator of a Mesa model.
 
-    `reporters` are the columns: attributes' names, or a dict of them or of functions of the model.
-    By default they are the model reporters of its `datacollector`. Each step is a row, and the time
-    counts steps. A run is closed when `running` turns false, and cut after `steps`. The options are
-    those of `Simulator`.
+    `model` is a class or a function that takes `parameters` and a `seed` or `rng`. `reporters`
+    gives the columns: a list of attribute names, or a dict whose values are attribute names or
+    functions of the model. The default is the model reporters of the model's `datacollector`.
+
+    Each step is a row, and the time is the number of steps. A run is closed when `running` turns
+    false, and cut after `steps`. The options are those of `Simulator`.
     """
     keyword = _seed_keyword(model)
     if reporters is not None and not isinstance(reporters, Mapping):
@@ -54,7 +56,7 @@ def simulator(
 
 
 def _seed_keyword(model: Callable[..., Any]) -> str:
-    # A class's own signature is that of Mesa's __new__ in some versions.
+    # In some versions of Mesa, the signature of a class is that of Model.__new__.
     maker = vars(model).get("__init__", model) if isinstance(model, type) else model
     accepted = inspect.signature(maker).parameters
     for keyword in "seed", "rng":
@@ -66,7 +68,7 @@ def _seed_keyword(model: Callable[..., Any]) -> str:
 
 
 def _reseed(instance: Any, seed: int) -> None:
-    """Seeds in place, since agent sets and spaces hold the same generators."""
+    """Reseeds the model's generators in place, because agent sets and spaces share them."""
     instance.random.seed(seed)
     if hasattr(instance, "rng"):
         bits = instance.rng.bit_generator
@@ -74,16 +76,16 @@ def _reseed(instance: Any, seed: int) -> None:
 
 
 def _readers(instance: Any, reporters: Mapping[str, Any] | None) -> dict[str, Callable[[], object]]:
-    """Reads the model itself, since what a collector last stored may be a step old."""
+    """Returns readers of the model itself, because a collector's stored data may be a step old."""
     if reporters is None:
         reporters = getattr(getattr(instance, "datacollector", None), "model_reporters", None)
     if not reporters:
-        raise ValueError("name the reporters: the model has no datacollector with any")
+        raise ValueError("pass `reporters`: the model has no datacollector with model reporters")
     return {re.sub(r"\W+", "_", name): _reader(instance, how) for name, how in reporters.items()}
 
 
 def _reader(instance: Any, reporter: Any) -> Callable[[], object]:
-    """Takes each form that Mesa's DataCollector does."""
+    """Makes a reader from any form of reporter that Mesa's DataCollector accepts."""
     if isinstance(reporter, list):
         return partial(reporter[0], *reporter[1])
     if getattr(reporter, "__self__", None) is instance:

@@ -2,8 +2,8 @@
 
     statmc --sim 'python -m statmc.multivesta integrator.py' --quatex query.multiquatex
 
-Such a script builds its model under `__main__` and hands a wrapper to Java through py4j. So it is
-run as `__main__` too, with a stand-in for py4j that serves the wrapper to statmc.
+Such a script builds its model under `__main__` and hands a wrapper to Java through py4j. So this
+module runs the script as `__main__`, with a fake py4j that serves the wrapper to statmc.
 """
 
 from __future__ import annotations
@@ -69,7 +69,10 @@ class _Driver:
         return self.wrapper.rval(what)
 
     def time(self) -> float:
-        """A failure ends the run, because statmc takes a mere refusal for "time counts steps"."""
+        """Returns the time. If `getTime` fails, so does the run.
+
+        statmc would take a mere error in answer to `get` to mean that the time counts steps.
+        """
         try:
             time = self.wrapper.getTime()
             if time is None:
@@ -82,7 +85,7 @@ class _Driver:
 
 def _install_fake_py4j(play: Callable[[Any], NoReturn]) -> None:
     class Ignored:
-        """Takes any settings of a connection."""
+        """Accepts and ignores any settings of a connection."""
 
         def __init__(self, *_settings: object, **_named: object) -> None:
             pass

@@ -1,4 +1,4 @@
-"""The adapter for SimPy."""
+"""Runs a SimPy model as a statmc simulator."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from ._simulator import Simulator
 __all__ = ["Environment", "simulator"]
 
 Observers = Mapping[str, Callable[[], object]]
-# An instant that never ends must still let the observer speak.
+# A model may loop for ever without advancing its clock. Reporting a quiet step after this many
+# events lets the observer stop such a run.
 EVENTS_PER_QUIET_STEP = 256
 
 
@@ -27,7 +28,10 @@ class Environment(simpy.Environment):
         self._statmc_rates: dict[simpy.Event, float] = {}
 
     def exponential(self, rate: float) -> simpy.Timeout:
-        """An exponential timeout that each copy of a split run draws anew, as it has no memory."""
+        """Returns an exponential timeout that each copy of a split run draws anew.
+
+        The distribution is memoryless, so the new draw adds no bias.
+        """
         if not 0 < rate < math.inf:
             raise ValueError(f"the rate must be positive and finite, not {rate}")
         timeout = self.timeout(self._statmc_random.expovariate(rate))
@@ -36,7 +40,7 @@ class Environment(simpy.Environment):
         return timeout
 
     def _redraw(self) -> None:
-        # SimPy has no call that takes an event back.
+        # SimPy cannot cancel a scheduled event, so edit its queue directly.
         self._queue[:] = [entry for entry in self._queue if entry[-1] not in self._statmc_rates]
         heapq.heapify(self._queue)
         for timeout, rate in self._statmc_rates.items():
@@ -49,11 +53,14 @@ def simulator(
     until: float = math.inf,
     **options: bool,
 ) -> Simulator:
-    """`build(env, run)` starts a run's processes, and returns a function to read each column.
+    """Makes a simulator of a SimPy model.
+
+    `build(env, run)` starts a run's processes, and returns a dict that maps each column's name to
+    a function that reads its value.
 
     The columns are read once all the events of an instant are done, so the states that SimPy
-    passes through within one are not seen. A run is closed when no event is left, and cut at
-    `until`. The options are those of `Simulator`.
+    passes through within an instant are not seen. A run is closed when no event is left, and cut
+    at `until`. The options are those of `Simulator`.
     """
 
     def simulate(run: Run) -> None:
@@ -84,7 +91,7 @@ def simulator(
 
 
 def _process_instant(env: simpy.Environment, run: Run, instant: float) -> None:
-    """Does every event of an instant."""
+    """Processes every event that is scheduled for this instant."""
     events = 0
     while env.peek() <= instant:
         env.step()

@@ -4,7 +4,7 @@ import java.io.IOException;
 import java.util.Map;
 import statmc.*;
 
-/** See README.md. */
+/** The Java simulator that the conformance suite tests. README.md describes its scenarios. */
 public class Subject implements Model, Cloneable {
     static String scenario;
     static final String[] NUMBERS = System.getenv().getOrDefault("NUMBERS", "").replace("inf", "Infinity").split(" ");

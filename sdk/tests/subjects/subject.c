@@ -1,4 +1,4 @@
-/* See README.md. It is compiled as C and as C++. */
+/* The simulator that the conformance suite tests, compiled as C and as C++. README.md describes its scenarios. */
 #include "statmc.h"
 
 static const char *scenario;

@@ -1,4 +1,4 @@
-"""See README.md."""
+"""The Python simulator that the conformance suite tests. README.md describes its scenarios."""
 
 import os
 import random

@@ -1,4 +1,4 @@
-//! Whom a peer uploads to: the neighbours that gave it the most, and one at random.
+//! Decides whom a peer uploads to: the neighbours that gave it the most, and one at random.
 //!
 //! The periods are those of the BitTorrent specification (BEP 3). Choking a neighbour does not
 //! cut the piece under way, which keeps its slot until it arrives.
@@ -14,7 +14,7 @@ use crate::peer::Neighbour;
 pub const ROUND_SECONDS: f64 = 10.0;
 const ROUNDS_PER_OPTIMISTIC_UNCHOKE: u64 = 3;
 
-/// Peers' clocks are not in step, so each first round comes at a random time.
+/// Peers are not synchronised, so each one's first round comes at a random time.
 pub fn first_rounds(peers: usize, rng: &mut Rng) -> VecDeque<(f64, usize)> {
     let mut rounds: Vec<_> = (0..peers).map(|peer| (ROUND_SECONDS * rng.uniform(), peer)).collect();
     rounds.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -37,7 +37,7 @@ impl Swarm {
         self.fill_slots(peer);
     }
 
-    /// Starts a piece in each free slot, as far as neighbours are interested.
+    /// Starts a transfer in each free slot, as long as some neighbour is interested.
     pub(super) fn fill_slots(&mut self, from: usize) {
         while self.network.outgoing(from).len() < self.settings.slots {
             let Some(to) = self.next_to_serve(from) else { return };
@@ -45,7 +45,8 @@ impl Swarm {
         }
     }
 
-    /// An unchoked neighbour that has lost interest gives way at once, not at the next round.
+    /// Returns the neighbour to send to next. An unchoked neighbour that has lost interest is
+    /// replaced at once, not at the next round.
     fn next_to_serve(&mut self, from: usize) -> Option<usize> {
         loop {
             let is_idle = |&to: &usize| !self.network.is_sending(from, to);
@@ -61,7 +62,8 @@ impl Swarm {
         }
     }
 
-    /// A seeder has nothing to repay, so it chooses at random.
+    /// Unchokes the neighbour that gave the most. A seeder downloads nothing, so it picks at
+    /// random.
     fn unchoke_best(&mut self, peer: usize) -> Option<usize> {
         if self.peers[peer].unchoked.len() >= self.settings.slots {
             return None;

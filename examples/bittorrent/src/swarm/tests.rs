@@ -1,4 +1,4 @@
-//! What must hold of any swarm, whatever its strategy.
+//! Tests the invariants and bounds that any swarm must satisfy, whatever its strategy.
 
 use clap::Parser;
 

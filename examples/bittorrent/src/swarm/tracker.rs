@@ -1,4 +1,4 @@
-//! How peers find each other.
+//! Models the tracker, through which peers find their neighbours.
 
 use super::Swarm;
 

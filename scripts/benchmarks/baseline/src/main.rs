@@ -1,5 +1,7 @@
-//! Simulators specialised to one model each: a ceiling for a general engine.
-//! A step is one transition of the model. Constants are read at run time.
+//! Simulators specialised to one model each, whose speed is an upper bound for a general engine.
+//!
+//! A step is one transition of the model. The constants are hidden from the optimiser, as they
+//! would be in a model that is read at run time.
 
 use rand::RngCore;
 use rand_distr::{Distribution, Exp1};
@@ -18,7 +20,8 @@ fn cpu_seconds() -> f64 {
     t.tv_sec as f64 + t.tv_nsec as f64 * 1e-9
 }
 
-/// tandem, "network": P=? [ F<=T sc=c & sm=c & ph=2 ]
+/// One run of the model tandem for its property "network", P=? [ F<=T sc=c & sm=c & ph=2 ]. Returns
+/// the verdict and the number of steps.
 fn tandem(r: &mut Rng, c: i32, bound: f64) -> (bool, u64) {
     let lambda = 4.0 * c as f64;
     let (mut sc, mut ph2, mut sm, mut t, mut n) = (0, false, 0, 0.0, 0);
@@ -51,8 +54,9 @@ fn tandem(r: &mut Rng, c: i32, bound: f64) -> (bool, u64) {
     }
 }
 
-/// nand, "reliable": P=? [ F s=4 & z/N<0.1 ]. The location is opaque at each step, so that the
-/// compiler cannot fuse several steps into one.
+/// One run of the model nand for its property "reliable", P=? [ F s=4 & z/N<0.1 ]. Returns the
+/// verdict and the number of steps. The location `s` goes through `black_box`, so that the compiler
+/// cannot fuse several steps into one.
 fn nand(r: &mut Rng, big_n: i32, k: i32) -> (bool, u64) {
     let m = 2 * k + 1;
     let (mut u, mut c, mut s, mut z, mut zx, mut zy, mut x, mut y, mut n) =
