@@ -59,6 +59,7 @@ seed_corpus() {
 fuzz() {
     local words log=$work/$1.log
     words=$(seed_corpus "$1")
+    [ -e "$words" ] || { echo "$1: cannot find its seeds or its dictionary's source" >&2; return 1; }
     { grep -rhoE '"[] !#-[^-~]{1,24}"' "$words" && printf '"%s"\n' 1e308 1e-320 9007199254740993 18446744073709551615; } |
         sort -u >"$work/$1.dict"
     if TMPDIR=$work STATMC_FUZZ_TARGET=$1 "$work/fuzzer" "$work/corpus/$1" -dict="$work/$1.dict" \
