@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import csv
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
+
+# The exit status that scripts/test and scripts/bench report as skipped.
+SKIPPED = 77
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,18 @@ class Case:
 
 
 def folder() -> Path:
-    return Path(os.environ.get("STATMC_CORPUS", "")) / "models"
+    """Returns the folder of models. Exits with SKIPPED if STATMC_CORPUS is unset, 1 if wrong."""
+    corpus = os.environ.get("STATMC_CORPUS")
+    if not corpus:
+        print("skipped: STATMC_CORPUS is not set")
+        sys.exit(SKIPPED)
+    models = Path(corpus) / "models"
+    if not (models / "reference.csv").is_file():
+        sys.exit(f"error: STATMC_CORPUS is {corpus}, which has no models/reference.csv")
+    return models
 
 
 def rows() -> list[dict[str, str]]:
-    """Empty without the corpus."""
-    if "STATMC_CORPUS" not in os.environ or not folder().is_dir():
-        return []
     return list(csv.DictReader((folder() / "reference.csv").read_text().splitlines()))
 
 

@@ -48,12 +48,12 @@ def agrees(case: Case, truth: float, confidence: float) -> bool:
 
 def main() -> int:
     known = [(case, case.value) for case in cases() if case.value is not None]
-    if not known:
-        print("skipped: STATMC_CORPUS names no corpus of models")
-        return 0
-    confidence = 1 - JOINT_ERROR / len(known)
     part = "".join(sys.argv[1:])
-    verdicts = [agrees(case, truth, confidence) for case, truth in known if part in str(case)]
+    chosen = [(case, truth) for case, truth in known if part in str(case)]
+    if not chosen:
+        sys.exit(f"error: no reference value in the corpus matches {part!r}")
+    confidence = 1 - JOINT_ERROR / len(known)
+    verdicts = [agrees(case, truth, confidence) for case, truth in chosen]
     print(f"{sum(verdicts)} of {len(verdicts)} agree")
     return 0 if all(verdicts) else 1
 

@@ -125,9 +125,6 @@ def peak_memory(case: Case, runs: int) -> int:
 
 def main() -> None:
     in_prism = {(it.model.parent.name, it.name): it for it in cases() if it.properties}
-    if not in_prism:
-        print("skipped: STATMC_CORPUS names no corpus of models")
-        return
     chosen = {model: in_prism[model, name] for model, name in MODELS.items()}
     speeds = {case: statmc_speed(case) for case in chosen.values()}
     for case, speed in speeds.items():

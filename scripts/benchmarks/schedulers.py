@@ -89,8 +89,7 @@ def measure(row: Row, error: float) -> list[Result]:
 def main(wanted: list[str]) -> int:
     corpus = corpus_rows()
     if not corpus:
-        print("skipped: STATMC_CORPUS names no corpus")
-        return 0
+        sys.exit("error: the corpus has no reference value of a nondeterministic model")
     rows = [*corpus, firewire_maximum()]
     error = JOINT_ERROR / (len(SEARCHES) * len(rows))
     table = {}
@@ -100,6 +99,8 @@ def main(wanted: list[str]) -> int:
             table[row.name] = measure(row, error)
             cells = " | ".join(result.cells() for result in table[row.name])
             print(f"| {row.name} | {row.optimum:.4g} | {cells} |", flush=True)
+    if not table:
+        sys.exit(f"error: no row's name contains any of {wanted}")
     counted = [table[row.name] for row in corpus if row.name in table]
     for search, results in zip(SEARCHES, zip(*counted, strict=True), strict=False):
         share = sum(result.is_near and result.seconds <= 60 for result in results) / len(results)

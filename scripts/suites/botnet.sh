@@ -6,5 +6,5 @@ setup() {
 }
 
 run() {
-    pytest --quiet examples/botnet
+    pytest --quiet -ra examples/botnet
 }

@@ -1,4 +1,4 @@
-# The BitTorrent and M/M/1 examples against their known answers, and the histogram script.
+# The BitTorrent and M/M/1 examples against their known answers, and the Python scripts.
 
 setup() {
     need_statmc

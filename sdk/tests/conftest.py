@@ -6,11 +6,12 @@ import os
 import sys
 
 import pytest
-from observer import ROOT, Observer, run
+from observer import ROOT, Observer, run, skip_without
 
 SUBJECTS = ROOT / "sdk/tests/subjects"
 STRICT = ["-O1", "-Wall", "-Wextra", "-Wshadow", "-pedantic", "-Werror", f"-I{ROOT}/sdk/c"]
 JAVA = ["java", "-Xshare:auto", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData"]
+COMPILERS = {"c": "cc", "c++": "c++", "java": "javac", "rust": "cargo"}
 
 sys.path.insert(0, str(ROOT / "sdk/python"))
 os.environ["PYTHONPATH"] = str(ROOT / "sdk/python")
@@ -25,6 +26,7 @@ def build(tmp_path_factory):
     def build(language):
         if language == "python":
             return [sys.executable, "-S", SUBJECTS / "subject.py"]
+        skip_without(COMPILERS[language])
         if language == "java":
             sources = [*ROOT.glob("sdk/java/statmc/*.java"), *SUBJECTS.glob("*.java")]
             run(["javac", "-Xlint:all", "-Werror", "--release", "17", "-d", folder, *sources])

@@ -3,6 +3,7 @@
 import json
 import os
 import select
+import shutil
 import struct
 import subprocess
 from pathlib import Path
@@ -23,6 +24,11 @@ def subjects(*groups):
     return pytest.pid_file.parametrize(
         "subject", [subject for group in groups for subject in group]
     )
+
+
+def skip_without(program):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
 
 
 def run(command, status=0, timeout=300, env=None, **options):

@@ -5,7 +5,7 @@ import shlex
 import sys
 
 import pytest
-from observer import ROOT, assert_covers, run, statmc
+from observer import ROOT, assert_covers, run, skip_without, statmc
 
 MANUAL = (ROOT / "docs/reference/sdks.md").read_text() + (ROOT / "docs/guide/python.md").read_text()
 PROGRAMS = dict(re.findall(r"```\w+\n(?://|#) (\w+\.\w+)\n(.*?)```", MANUAL, re.DOTALL))
@@ -29,6 +29,7 @@ RECIPES = {
 def test_a_simulator_counts_twenty_arrivals(name, tmp_path):
     (tmp_path / name).write_text(PROGRAMS[name])
     build, command = RECIPES[name]
+    skip_without((build or command)[0])
     if build:
         run(build, cwd=tmp_path)
     query = "--measure E(LAST(arrivals)) --horizon 10 --runs 2000 --confidence 0.9999 --seed 1"

@@ -74,9 +74,9 @@ def reports(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
     with sync_playwright() as playwright:
-        chromium = shutil.which("chromium")
-        assert chromium, "install Debian's package chromium"
         yield playwright.chromium.launch(executable_path=chromium)
 
 

@@ -43,9 +43,10 @@ def test_bittorrent_conserves_peers_and_pieces(tmp_path):
 
 
 def test_kanban_conserves_its_cards(tmp_path):
-    models = sorted(Path(os.environ.get("STATMC_CORPUS", tmp_path)).glob("models/**/kanban*.jani"))
-    if not models:
-        pytest.skip("STATMC_CORPUS has no kanban model")
+    if not (corpus := os.environ.get("STATMC_CORPUS")):
+        pytest.skip("STATMC_CORPUS is not set")
+    models = sorted(Path(corpus).glob("models/**/kanban*.jani"))
+    assert models, f"STATMC_CORPUS is {corpus}, which has no kanban model"
     found = sums(tmp_path, "--model", models[0], "--const", "t=3", "--horizon", "500")
     # Cells 2 and 3 move in step, and each cell has a reward that counts its cards once more.
     invariants = {f"G(w{cell} = x{cell} + y{cell} + z{cell})" for cell in "124"}

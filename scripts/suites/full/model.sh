@@ -1,4 +1,4 @@
-# The simulator of models at length: many more random models, and the corpus's exact values.
+# Checks that the model interpreter and the compiler agree, on many more random models.
 
 setup() {
     need_program cargo
@@ -6,7 +6,4 @@ setup() {
 
 run() {
     STATMC_FULL=1 workspace test --tests engines_agree
-    if [ -d "${STATMC_CORPUS:-}/models" ]; then
-        run_example reference 20
-    fi
 }

@@ -1,10 +1,14 @@
-# The corpus's exact values, from the JANI and the PRISM files, through the command line.
+# Checks the corpus's exact values from its JANI and PRISM files, first through the command line and
+# then on the model crate alone.
 
 setup() {
+    [ -n "${STATMC_CORPUS:-}" ] || { echo "STATMC_CORPUS is not set"; exit 77; }
+    need_program cargo
     need_statmc
     need_program python3
 }
 
 run() {
     python3 -m scripts.reference_values
+    run_example reference 20
 }
