@@ -6,6 +6,7 @@
 use rand::RngCore;
 use rand_distr::{Distribution, Exp1};
 use rand_xoshiro::{Xoshiro256PlusPlus as Rng, rand_core::SeedableRng};
+use rustix::time::{ClockId, clock_gettime};
 use std::hint::black_box;
 
 #[inline(always)]
@@ -14,9 +15,7 @@ fn uniform(r: &mut Rng) -> f64 {
 }
 
 fn cpu_seconds() -> f64 {
-    let mut t = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the call only writes to `t`.
-    unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut t) };
+    let t = clock_gettime(ClockId::ProcessCPUTime);
     t.tv_sec as f64 + t.tv_nsec as f64 * 1e-9
 }
 
