@@ -21,9 +21,7 @@ FORKED = ["c-fork", "c++-fork", "python-fork"]
 
 
 def subjects(*groups):
-    return pytest.pid_file.parametrize(
-        "subject", [subject for group in groups for subject in group]
-    )
+    return pytest.mark.parametrize("subject", [subject for group in groups for subject in group])
 
 
 def skip_without(program):

@@ -17,7 +17,7 @@ BATCH = ROOT / "examples/mesa/batch.py"
 LIVE_SHARE_AFTER_ONE_STEP = 56 * 0.2**3 * 0.8**5 + 28 * 0.2**3 * 0.8**6
 
 
-@pytest.pid_file.parametrize(
+@pytest.mark.parametrize(
     "example, measure, options, truth, within",
     [
         ("simpy/bank.py", "MEAN(customers)", "--warmup 50 --horizon 250 --runs 200", 1, 0.09),
@@ -49,7 +49,7 @@ def trace(simulator, folder):
     return (folder / "trace").read_text().splitlines()
 
 
-@pytest.pid_file.parametrize(
+@pytest.mark.parametrize(
     "until, last", [(math.inf, ["3 0", "end"]), (3, ["3 0", "end"]), (2.5, ["end 2.5"])]
 )
 def test_simpy_reports_each_instant_once_and_tells_closed_from_cut(until, last, tmp_path):

@@ -82,7 +82,7 @@ def assert_gone(pids):
         assert time.monotonic() < deadline
 
 
-@pytest.pid_file.filterwarnings("ignore:.*samples agree")
+@pytest.mark.filterwarnings("ignore:.*samples agree")
 def test_the_global_generators_get_independent_streams():
     def draws(run):
         own = random.Random(run.seed).random()
@@ -127,7 +127,7 @@ def rows(*given):
     return lambda run: (row for row in given)
 
 
-@pytest.pid_file.parametrize(
+@pytest.mark.parametrize(
     "sim, options, message",
     [
         (rows((0, 1)), {"columns": ["queue"], "measure": "E(queu)"}, "queue"),

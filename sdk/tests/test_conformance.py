@@ -11,7 +11,7 @@ import pytest
 from observer import FORKED, LOOPS, STEPPED, TIMEOUT_SECONDS, run, subjects
 
 all_subjects = subjects(LOOPS, STEPPED, FORKED)
-both_encodings = pytest.pid_file.parametrize("binary", [False, True], ids=["text", "binary"])
+both_encodings = pytest.mark.parametrize("binary", [False, True], ids=["text", "binary"])
 FIRST_ROW = (0, 0, 0, "-")
 
 
@@ -60,7 +60,7 @@ def test_prints_go_to_standard_error_and_stop_exits(start):
 
 
 @all_subjects
-@pytest.pid_file.parametrize("scenario, ending", [("closed", "end"), ("cut", "end 100")])
+@pytest.mark.parametrize("scenario, ending", [("closed", "end"), ("cut", "end 100")])
 def test_a_run_ends_closed_or_cut(start, scenario, ending):
     sim = start(scenario)
     rows = sim.turn("run 1 100")
@@ -74,7 +74,7 @@ def test_a_run_ends_closed_or_cut(start, scenario, ending):
 
 @all_subjects
 @both_encodings
-@pytest.pid_file.parametrize(
+@pytest.mark.parametrize(
     "scenario, rows, cause", [("fail", 6, "broken model"), ("bad-action", 1, "cannot name")]
 )
 def test_a_failure_ends_only_its_run(start, binary, scenario, rows, cause):
@@ -168,7 +168,7 @@ def test_the_observer_makes_the_choices(start):
 
 
 @all_subjects
-@pytest.pid_file.parametrize("line", ["hello", "run 1", "continue 0", "restore 1"])
+@pytest.mark.parametrize("line", ["hello", "run 1", "continue 0", "restore 1"])
 def test_a_bad_command_ends_the_conversation(start, line):
     sim = start("endless")
     sim.turn("run 1 1")
@@ -179,9 +179,7 @@ def test_a_bad_command_ends_the_conversation(start, line):
 
 
 @subjects(LOOPS)
-@pytest.pid_file.parametrize(
-    "scenario, cause", [("bad-column", "x;y"), ("same-column", "is taken")]
-)
+@pytest.mark.parametrize("scenario, cause", [("bad-column", "x;y"), ("same-column", "is taken")])
 def test_bad_columns_are_refused(command, scenario, cause):
     assert cause in run(command(scenario), status=1)
 
@@ -203,7 +201,7 @@ def test_standalone_simulator_reports_failures(command):
 
 
 @all_subjects
-@pytest.pid_file.parametrize("scenario", ["choose", "quiet"])
+@pytest.mark.parametrize("scenario", ["choose", "quiet"])
 def test_standalone_simulator_picks_uniformly_and_exits_on_a_closed_pipe(command, scenario):
     pipe = subprocess.PIPE
     with subprocess.Popen(command(scenario), stdout=pipe, stderr=pipe, text=True) as sim:

@@ -25,7 +25,7 @@ RECIPES = {
 }
 
 
-@pytest.pid_file.parametrize("name", sorted(PROGRAMS.keys() - {"analysis.py"}))
+@pytest.mark.parametrize("name", sorted(PROGRAMS.keys() - {"analysis.py"}))
 def test_a_simulator_counts_twenty_arrivals(name, tmp_path):
     (tmp_path / name).write_text(PROGRAMS[name])
     build, command = RECIPES[name]

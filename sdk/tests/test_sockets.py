@@ -10,7 +10,7 @@ import pytest
 from observer import LOOPS, TIMEOUT_SECONDS, Observer, run, subjects
 
 all_subjects = subjects(LOOPS, ["c-fork", "python-fork"])
-families = pytest.pid_file.parametrize("form", ["unix:{}", "{}", ":{}", "tcp:127.0.0.1:{}"])
+families = pytest.mark.parametrize("form", ["unix:{}", "{}", ":{}", "tcp:127.0.0.1:{}"])
 
 
 def bound_socket(form, folder):

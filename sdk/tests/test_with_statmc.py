@@ -46,7 +46,7 @@ def test_the_doctor_finds_no_fault(command):
     assert run([os.environ["STATMC"], "doctor", "--sim", shlex.join(command("closed"))])
 
 
-@pytest.pid_file.parametrize("whole", [[], ["whole"]])
+@pytest.mark.parametrize("whole", [[], ["whole"]])
 def test_the_multivesta_base_class(build, whole):
     sim = Observer.of_program([*build("java")[:-1], "Dice", *whole])
     assert (sim.greeting, sim.header) == (["statmc", "1", "binary", "get"], ["_row"])
