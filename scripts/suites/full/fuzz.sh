@@ -44,8 +44,8 @@ seed_corpus() {
         jani) cp examples/*/*.jani crates/model/tests/traps/*.jani "$corpus" && echo crates/model/src/front/jani ;;
         traces) cp fuzz/seeds/*.csv hasl/tests/hasl/cases/*.trace "$corpus" && echo protocol/src/read ;;
         protocol) cp fuzz/seeds/{protocol,observer} "$corpus" && echo protocol/src/read ;;
-        flags) cp fuzz/seeds/{sweep,command,hosts} "$corpus" && echo src/source/simulator/template.rs ;;
-        channel) cp "$work"/to-* "$corpus" && echo src/cluster/talk.rs ;;
+        flags) cp fuzz/seeds/{sweep,command,hosts} "$corpus" && echo crates/format/src/command.rs ;;
+        channel) cp "$work"/to-* "$corpus" && echo src/cluster/message.rs ;;
         journal) cp "$work/analysis/runs.journal" "$corpus" && echo src/store/log.rs ;;
         stored)
             for file in analysis.json result.json samples.csv; do
