@@ -7,13 +7,13 @@ mod common;
 
 use std::process::ExitCode;
 
-use common::{Row, Tally};
+use common::{Row, Summary};
 use statmc_expr::property::{Property, Quantity};
 use statmc_model::{Model, ModelKind, Options, Policy, Program, Step};
 use statmc_trace::{Binder, NoProbe};
 
 /// Fewer would make the normal approximation unsafe.
-const FEWEST_RUNS: u64 = 100;
+const MIN_RUNS: u64 = 100;
 
 fn main() -> ExitCode {
     let mut arguments = std::env::args().skip(1);
@@ -25,7 +25,7 @@ fn main() -> ExitCode {
         for (file, model, property) in row.versions(&corpus) {
             let found = estimate(&model, property, (millions * 1e6) as u64);
             let expected = row.uniform_scheduler_value.unwrap_or(row.exact_value);
-            let agrees = found.as_ref().is_ok_and(|tally| agrees(row, tally));
+            let agrees = found.as_ref().is_ok_and(|summary| agrees(row, summary));
             let found =
                 found.map_or_else(|why| why, |it| format!("{:.7} ± {:.7}", it.mean(), it.margin()));
             let verdict = if agrees { "ok   " } else { "WRONG" };
@@ -39,18 +39,18 @@ fn main() -> ExitCode {
     if all_agree { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
-fn agrees(row: &Row, tally: &Tally) -> bool {
-    let excess = tally.mean() - row.exact_value;
+fn agrees(row: &Row, summary: &Summary) -> bool {
+    let excess = summary.mean() - row.exact_value;
     match (row.uniform_scheduler_value, &*row.optimum, &*row.property) {
-        (Some(uniform), ..) => tally.agrees_with(uniform),
+        (Some(uniform), ..) => summary.agrees_with(uniform),
         // A sample with no spread says only that the rest is rare.
-        (_, "min", _) | (_, _, "P_min") => excess >= -tally.margin() - 14.0 / tally.runs as f64,
-        (_, "max", _) | (_, _, "P_max") => excess <= tally.margin() + 14.0 / tally.runs as f64,
-        _ => tally.agrees_with(row.exact_value),
+        (_, "min", _) | (_, _, "P_min") => excess >= -summary.margin() - 14.0 / summary.runs as f64,
+        (_, "max", _) | (_, _, "P_max") => excess <= summary.margin() + 14.0 / summary.runs as f64,
+        _ => summary.agrees_with(row.exact_value),
     }
 }
 
-fn estimate(model: &Model, property: Property, steps: u64) -> Result<Tally, String> {
+fn estimate(model: &Model, property: Property, steps: u64) -> Result<Summary, String> {
     // Timed models are interpreted, and far slower.
     let steps = if model.kind() == ModelKind::Timed { steps / 100 } else { steps };
     let is_long_run = matches!(property.quantity, Quantity::LongRun { .. });
@@ -68,34 +68,34 @@ fn estimate(model: &Model, property: Property, steps: u64) -> Result<Tally, Stri
     }
 }
 
-fn sample(program: &Program, start: usize, seed: u64, steps: u64) -> Result<Tally, String> {
-    let mut tally = Tally::default();
-    while tally.steps + tally.runs < steps {
+fn sample(program: &Program, start: usize, seed: u64, steps: u64) -> Result<Summary, String> {
+    let mut summary = Summary::default();
+    while summary.steps + summary.runs < steps {
         let seeds =
-            seed + tally.runs..seed + tally.runs + FEWEST_RUNS.max(tally.runs / 8).min(1 << 16);
-        tally.add_all(&common::outcomes(program, start, Policy::Uniform, seeds))?;
+            seed + summary.runs..seed + summary.runs + MIN_RUNS.max(summary.runs / 8).min(1 << 16);
+        summary.add_all(&common::outcomes(program, start, Policy::Uniform, seeds))?;
     }
-    Ok(tally)
+    Ok(summary)
 }
 
 /// Batch means over one run, without the first batch.
-fn long_run(model: &Model, program: &Program, steps: u64) -> Result<Tally, String> {
+fn long_run(model: &Model, program: &Program, steps: u64) -> Result<Summary, String> {
     let mut binder = Binder::new(model.schema().clone());
     let mut function = program.state_function(0, &mut binder).map_err(|error| error.one_line())?;
     let mut simulator =
         model.simulator(&binder, &Options::default()).map_err(|it| it.one_line())?;
     let (mut rate, mut time) = (function.read(&simulator.start(1)?, &mut NoProbe)?, 0.0);
-    let mut tally = Tally::default();
-    for batch in 0..=FEWEST_RUNS {
+    let mut summary = Summary::default();
+    for batch in 0..=MIN_RUNS {
         let (start, mut earned) = (time, 0.0);
-        for _ in 0..steps / FEWEST_RUNS {
+        for _ in 0..steps / MIN_RUNS {
             let Step::Event(event) = simulator.step()? else { return Err("the run ended".into()) };
             earned += rate * (event.time - time) + function.impulse(&event)?;
             (rate, time) = (function.read(&event, &mut NoProbe)?, event.time);
         }
         if batch > 0 {
-            tally.add(earned / (time - start));
+            summary.add(earned / (time - start));
         }
     }
-    Ok(tally)
+    Ok(summary)
 }

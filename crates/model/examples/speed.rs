@@ -3,7 +3,7 @@
 #[path = "../tests/suite/common.rs"]
 mod common;
 
-use common::{Row, Tally};
+use common::{Row, Summary};
 use statmc_model::{Model, Options, Policy, Program, Step};
 use statmc_trace::Binder;
 
@@ -43,12 +43,14 @@ fn main() {
             let (native, compile) = timed(|| common::compile(&model, property.clone()));
             let options = Options { interpret: true, ..Options::default() };
             let interpreted = model.compile(&[property], &options).expect("it compiled before");
-            let (path, fast) = batches(&native, seconds);
-            let (stepped, slow) =
-                (stepping(&model, path, seconds / 4.0), batches(&interpreted, seconds / 4.0).1);
+            let (run_length, fast) = batches(&native, seconds);
+            let (stepped, slow) = (
+                stepping(&model, run_length, seconds / 4.0),
+                batches(&interpreted, seconds / 4.0).1,
+            );
             let (load, compile) = (load * 1e3, compile * 1e3);
             println!(
-                "{file:44} {load:7.1} {compile:9.1} {path:8.0} {fast:9.1} {stepped:7.1} {slow:7.1}"
+                "{file:44} {load:7.1} {compile:9.1} {run_length:8.0} {fast:9.1} {stepped:7.1} {slow:7.1}"
             );
         }
     }
@@ -69,16 +71,21 @@ fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
 
 /// The mean length of a run, and the speed.
 fn batches(program: &Program, seconds: f64) -> (f64, f64) {
-    let (mut tally, start) = (Tally::default(), cpu_seconds());
+    let (mut summary, start) = (Summary::default(), cpu_seconds());
     while cpu_seconds() - start < seconds {
-        let seeds = tally.runs..tally.runs + (tally.runs / 4).clamp(1, 2000);
-        tally.add_all(&common::outcomes(program, 0, Policy::Uniform, seeds)).expect("no run fails");
+        let seeds = summary.runs..summary.runs + (summary.runs / 4).clamp(1, 2000);
+        summary
+            .add_all(&common::outcomes(program, 0, Policy::Uniform, seeds))
+            .expect("no run fails");
     }
-    (tally.steps as f64 / tally.runs as f64, tally.steps as f64 / (cpu_seconds() - start) / 1e6)
+    (
+        summary.steps as f64 / summary.runs as f64,
+        summary.steps as f64 / (cpu_seconds() - start) / 1e6,
+    )
 }
 
 /// The speed of one step at a time, with one column bound.
-fn stepping(model: &Model, path: f64, seconds: f64) -> f64 {
+fn stepping(model: &Model, run_length: f64, seconds: f64) -> f64 {
     let mut binder = Binder::new(model.schema().clone());
     binder.column(&model.schema().variables[0].name);
     let mut simulator =
@@ -86,9 +93,9 @@ fn stepping(model: &Model, path: f64, seconds: f64) -> f64 {
     simulator.set_policy(Policy::Uniform);
     let (mut steps, start) = (0, cpu_seconds());
     while cpu_seconds() - start < seconds {
-        for _ in 0..1 + 100_000 / path as u64 {
+        for _ in 0..1 + 100_000 / run_length as u64 {
             simulator.start(steps as u64).expect("it starts");
-            steps += (0..path as u64)
+            steps += (0..run_length as u64)
                 .take_while(|_| matches!(simulator.step(), Ok(Step::Event(_))))
                 .count();
         }

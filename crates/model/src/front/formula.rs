@@ -25,13 +25,13 @@ pub fn probability(
 ) -> Option<Quantity> {
     let Bounds { steps, time, rewards } = bounds;
     let intervals = || [&steps, &time].into_iter().chain(rewards.iter().map(|(_, it)| it));
-    let starts_late = intervals().any(|interval| interval.is_early(0.0));
+    let has_lower_bound = intervals().any(|interval| interval.is_early(0.0));
     let (left, right, negated) = match (op, left) {
         (TemporalOp::Eventually, _) => (Expr::truth(true), right, false),
         (TemporalOp::Globally, _) => (Expr::truth(true), not(right), true),
         (TemporalOp::Until, Some(left)) => (left, right, false),
         (TemporalOp::Release, Some(left)) => (not(left), not(right), true),
-        (TemporalOp::WeakUntil, Some(left)) if !starts_late => {
+        (TemporalOp::WeakUntil, Some(left)) if !has_lower_bound => {
             (not(right.clone()), and(not(left), not(right)), true)
         }
         _ => return None,
@@ -114,14 +114,14 @@ pub fn describe(
         }
         Quantity::LongRun { reward } => (earned(reward), "S".to_owned()),
     };
-    let asked = match requirement {
+    let comparison = match requirement {
         None => "=?".to_owned(),
         Some((Relation::Less, threshold)) => format!("<{threshold}"),
         Some((Relation::AtMost, threshold)) => format!("<={threshold}"),
         Some((Relation::AtLeast, threshold)) => format!(">={threshold}"),
         Some((Relation::Greater, threshold)) => format!(">{threshold}"),
     };
-    format!("{operator}{reward}{asked} [ {body} ]")
+    format!("{operator}{reward}{comparison} [ {body} ]")
 }
 
 fn limits(on: &str, interval: &Interval) -> String {

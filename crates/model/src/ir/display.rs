@@ -5,27 +5,27 @@ use statmc_expr::{BinaryOp, Expr, Slot, Type, UnaryOp};
 use crate::ir::network::{Role, Variable};
 
 /// Longer commands and formulas are cut short.
-const LONGEST: usize = 300;
+const MAX_EXCERPT_BYTES: usize = 300;
 
 /// The text on one line, and of bounded length.
 pub fn excerpt(text: &str) -> String {
     let mut line = text.split_whitespace().collect::<Vec<_>>().join(" ");
-    if line.len() > LONGEST {
-        line.truncate(line.floor_char_boundary(LONGEST));
+    if line.len() > MAX_EXCERPT_BYTES {
+        line.truncate(line.floor_char_boundary(MAX_EXCERPT_BYTES));
         line.push_str(" ...");
     }
     line
 }
 
 pub fn state(variables: &[Variable], cells: &[u64]) -> String {
-    const LISTED: usize = 200;
+    const MAX_LISTED: usize = 200;
     let values = variables.iter().zip(cells).filter(|(variable, _)| variable.is_state());
     let mut parts = values.map(|(variable, &cell)| match (&variable.role, variable.kind) {
         (Role::Location(names), _) => format!("{}={}", variable.name, names[cell as usize]),
         (_, Type::Bool) => format!("{}={}", variable.name, cell != 0),
         _ => format!("{}={}", variable.name, variable.decode(cell)),
     });
-    let listed: Vec<String> = parts.by_ref().take(LISTED).collect();
+    let listed: Vec<String> = parts.by_ref().take(MAX_LISTED).collect();
     format!("({}{})", listed.join(", "), if parts.next().is_some() { ", ..." } else { "" })
 }
 

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, PI};
 
-use rand_distr as laws;
+use rand_distr as distr;
 use statmc_expr::Type::{self, Int, Real};
 
 use crate::ir::random::Stream;
@@ -23,7 +23,7 @@ impl Distribution {
     }
 }
 
-const fn law(
+const fn row(
     name: &'static str,
     parameters: usize,
     result: Type,
@@ -33,48 +33,51 @@ const fn law(
 }
 
 pub static DISTRIBUTIONS: [Distribution; 29] = [
-    law("DiscreteUniform", 2, Int, |p, s| {
+    row("DiscreteUniform", 2, Int, |p, s| {
         let last = count(p[1] - p[0]).filter(|_| p[0].fract() == 0.0)?;
-        Some(p[0] + draw(laws::Uniform::new_inclusive(0, last), s)? as f64)
+        Some(p[0] + draw(distr::Uniform::new_inclusive(0, last), s)? as f64)
     }),
-    law("Bernoulli", 1, Int, |p, s| Some(f64::from(draw(laws::Bernoulli::new(p[0]), s)?))),
-    law("Binomial", 2, Int, |p, s| Some(draw(laws::Binomial::new(count(p[1])?, p[0]), s)? as f64)),
-    law("NegativeBinomial", 2, Int, |p, s| negative_binomial(p[0], p[1], s)),
-    law("Poisson", 1, Int, |p, s| draw(laws::Poisson::new(p[0]), s)),
-    law("Geometric", 1, Int, |p, s| Some(1.0 + draw(laws::Geometric::new(p[0]), s)? as f64)),
-    law("Hypergeometric", 3, Int, |p, s| {
-        Some(draw(laws::Hypergeometric::new(count(p[0])?, count(p[1])?, count(p[2])?), s)? as f64)
+    row("Bernoulli", 1, Int, |p, s| Some(f64::from(draw(distr::Bernoulli::new(p[0]), s)?))),
+    row("Binomial", 2, Int, |p, s| Some(draw(distr::Binomial::new(count(p[1])?, p[0]), s)? as f64)),
+    row("NegativeBinomial", 2, Int, |p, s| negative_binomial(p[0], p[1], s)),
+    row("Poisson", 1, Int, |p, s| draw(distr::Poisson::new(p[0]), s)),
+    row("Geometric", 1, Int, |p, s| Some(1.0 + draw(distr::Geometric::new(p[0]), s)? as f64)),
+    row("Hypergeometric", 3, Int, |p, s| {
+        Some(draw(distr::Hypergeometric::new(count(p[0])?, count(p[1])?, count(p[2])?), s)? as f64)
     }),
-    law("ConwayMaxwellPoisson", 2, Int, |p, s| conway_maxwell_poisson(p[0], p[1], s)),
-    law("Zipf", 2, Int, |p, s| draw(laws::Zipf::new(count(p[1])? as f64, positive(p[0])?), s)),
-    law("Uniform", 2, Real, |p, s| (p[0] <= p[1]).then(|| p[0] + (p[1] - p[0]) * s.fraction())),
-    law("Normal", 2, Real, normal),
-    law("FoldedNormal", 2, Real, |p, s| normal(p, s).map(f64::abs)),
-    law("LogNormal", 2, Real, |p, s| normal(p, s).map(libm::exp)),
-    law("Beta", 2, Real, |p, s| draw(laws::Beta::new(p[0], p[1]), s)),
-    law("Cauchy", 2, Real, |p, s| draw(laws::Cauchy::new(p[0], p[1]), s)),
-    law("Chi", 1, Real, |p, s| gamma(p[0] / 2.0, 0.5, s).map(f64::sqrt)),
-    law("ChiSquared", 1, Real, |p, s| gamma(p[0] / 2.0, 0.5, s)),
-    law("Erlang", 2, Real, |p, s| if count(p[0])? == 0 { Some(0.0) } else { gamma(p[0], p[1], s) }),
-    law("Exponential", 1, Real, |p, s| Some(s.exponential() / positive(p[0])?)),
-    law("FisherSnedecor", 2, Real, |p, s| draw(laws::FisherF::new(p[0], p[1]), s)),
-    law("Gamma", 2, Real, |p, s| gamma(p[0], p[1], s)),
-    law("InverseGamma", 2, Real, |p, s| gamma(p[0], p[1], s).map(f64::recip)),
-    law("Laplace", 2, Real, |p, s| {
+    row("ConwayMaxwellPoisson", 2, Int, |p, s| conway_maxwell_poisson(p[0], p[1], s)),
+    row("Zipf", 2, Int, |p, s| draw(distr::Zipf::new(count(p[1])? as f64, positive(p[0])?), s)),
+    row("Uniform", 2, Real, |p, s| (p[0] <= p[1]).then(|| p[0] + (p[1] - p[0]) * s.fraction())),
+    row("Normal", 2, Real, normal),
+    row("FoldedNormal", 2, Real, |p, s| normal(p, s).map(f64::abs)),
+    row("LogNormal", 2, Real, |p, s| normal(p, s).map(libm::exp)),
+    row("Beta", 2, Real, |p, s| draw(distr::Beta::new(p[0], p[1]), s)),
+    row("Cauchy", 2, Real, |p, s| draw(distr::Cauchy::new(p[0], p[1]), s)),
+    row("Chi", 1, Real, |p, s| gamma(p[0] / 2.0, 0.5, s).map(f64::sqrt)),
+    row("ChiSquared", 1, Real, |p, s| gamma(p[0] / 2.0, 0.5, s)),
+    row("Erlang", 2, Real, |p, s| if count(p[0])? == 0 { Some(0.0) } else { gamma(p[0], p[1], s) }),
+    row("Exponential", 1, Real, |p, s| Some(s.exponential() / positive(p[0])?)),
+    row("FisherSnedecor", 2, Real, |p, s| draw(distr::FisherF::new(p[0], p[1]), s)),
+    row("Gamma", 2, Real, |p, s| gamma(p[0], p[1], s)),
+    row("InverseGamma", 2, Real, |p, s| gamma(p[0], p[1], s).map(f64::recip)),
+    row("Laplace", 2, Real, |p, s| {
         Some(p[0] + positive(p[1])? * (s.exponential() - s.exponential()))
     }),
-    law("Pareto", 2, Real, |p, s| draw(laws::Pareto::new(p[0], p[1]), s)),
-    law("Rayleigh", 1, Real, |p, s| Some(positive(p[0])? * (2.0 * s.exponential()).sqrt())),
-    law("Stable", 4, Real, |p, s| stable(p[0], p[1], positive(p[2])?, s).map(|value| value + p[3])),
-    law("StudentT", 3, Real, |p, s| {
-        Some(p[0] + positive(p[1])? * draw(laws::StudentT::new(p[2]), s)?)
+    row("Pareto", 2, Real, |p, s| draw(distr::Pareto::new(p[0], p[1]), s)),
+    row("Rayleigh", 1, Real, |p, s| Some(positive(p[0])? * (2.0 * s.exponential()).sqrt())),
+    row("Stable", 4, Real, |p, s| stable(p[0], p[1], positive(p[2])?, s).map(|value| value + p[3])),
+    row("StudentT", 3, Real, |p, s| {
+        Some(p[0] + positive(p[1])? * draw(distr::StudentT::new(p[2]), s)?)
     }),
-    law("Weibull", 2, Real, |p, s| draw(laws::Weibull::new(p[1], p[0]), s)),
-    law("Triangular", 3, Real, |p, s| draw(laws::Triangular::new(p[0], p[1], p[2]), s)),
+    row("Weibull", 2, Real, |p, s| draw(distr::Weibull::new(p[1], p[0]), s)),
+    row("Triangular", 3, Real, |p, s| draw(distr::Triangular::new(p[0], p[1], p[2]), s)),
 ];
 
-fn draw<T, E>(law: Result<impl laws::Distribution<T>, E>, stream: &mut Stream) -> Option<T> {
-    Some(law.ok()?.sample(stream))
+fn draw<T, E>(
+    distribution: Result<impl distr::Distribution<T>, E>,
+    stream: &mut Stream,
+) -> Option<T> {
+    Some(distribution.ok()?.sample(stream))
 }
 
 fn positive(value: f64) -> Option<f64> {
@@ -87,11 +90,11 @@ fn count(value: f64) -> Option<u64> {
 }
 
 fn normal(parameters: &[f64], stream: &mut Stream) -> Option<f64> {
-    draw(laws::Normal::new(parameters[0], positive(parameters[1])?), stream)
+    draw(distr::Normal::new(parameters[0], positive(parameters[1])?), stream)
 }
 
 fn gamma(shape: f64, rate: f64, stream: &mut Stream) -> Option<f64> {
-    draw(laws::Gamma::new(shape, positive(rate)?.recip()), stream)
+    draw(distr::Gamma::new(shape, positive(rate)?.recip()), stream)
 }
 
 /// The successes before `failures` failures, as a Poisson value with a gamma mean.
@@ -102,16 +105,16 @@ fn negative_binomial(success: f64, failures: f64, stream: &mut Stream) -> Option
     }
     match gamma(failures, (1.0 - success) / success, stream)? {
         0.0 => Some(0.0),
-        mean => draw(laws::Poisson::new(mean), stream),
+        mean => draw(distr::Poisson::new(mean), stream),
     }
 }
 
 /// By inversion, over the terms of the series that matter.
 fn conway_maxwell_poisson(rate: f64, decay: f64, stream: &mut Stream) -> Option<f64> {
-    const MOST_TERMS: u32 = 1_000_000;
+    const MAX_TERMS: u32 = 1_000_000;
     (rate > 0.0 && decay >= 0.0).then_some(())?;
     let sums = || {
-        (1..MOST_TERMS).scan((1.0, 0.0), move |(term, sum), next| {
+        (1..MAX_TERMS).scan((1.0, 0.0), move |(term, sum), next| {
             *sum += *term;
             *term *= rate / libm::pow(f64::from(next), decay);
             Some((*sum, *term))
@@ -128,14 +131,14 @@ fn stable(alpha: f64, beta: f64, scale: f64, stream: &mut Stream) -> Option<f64>
     (alpha > 0.0 && alpha <= 2.0 && beta.abs() <= 1.0).then_some(())?;
     let (angle, weight) = (PI * (stream.fraction() - 0.5), stream.exponential());
     if alpha == 1.0 {
-        let lever = FRAC_PI_2 + beta * angle;
-        let unit = lever * tan(angle) - beta * log(FRAC_PI_2 * weight * cos(angle) / lever);
+        let shifted = FRAC_PI_2 + beta * angle;
+        let unit = shifted * tan(angle) - beta * log(FRAC_PI_2 * weight * cos(angle) / shifted);
         return Some(FRAC_2_PI * scale * (unit + beta * log(scale)));
     }
     let skew = beta * tan(FRAC_PI_2 * alpha);
-    let turned = alpha * angle + atan(skew);
-    let body = pow(1.0 + skew * skew, 0.5 / alpha) * sin(turned) / pow(cos(angle), 1.0 / alpha);
-    Some(scale * body * pow(cos(angle - turned) / weight, (1.0 - alpha) / alpha))
+    let phase = alpha * angle + atan(skew);
+    let body = pow(1.0 + skew * skew, 0.5 / alpha) * sin(phase) / pow(cos(angle), 1.0 / alpha);
+    Some(scale * body * pow(cos(angle - phase) / weight, (1.0 - alpha) / alpha))
 }
 
 #[cfg(test)]
@@ -146,11 +149,11 @@ mod tests {
     use crate::ir::random::Generator;
 
     fn named(name: &str) -> &'static Distribution {
-        DISTRIBUTIONS.iter().find(|law| law.name == name).unwrap()
+        DISTRIBUTIONS.iter().find(|distribution| distribution.name == name).unwrap()
     }
 
     #[test]
-    fn each_law_has_its_distribution_function() {
+    fn samples_match_the_distribution_function() {
         const SAMPLES: usize = 20_000;
         let phi = |z: f64| 0.5 + 0.5 * libm::erf(z / 2f64.sqrt());
         let cases: [(&str, &[f64], f64, f64); 31] = [
@@ -201,11 +204,11 @@ mod tests {
     fn no_parameters_make_a_sampler_panic_or_hang() {
         let mut stream = Stream::new(Generator::Xoshiro);
         let values = [-1.0, 0.0, 0.5, 1.0, 3.0, 1e300, f64::NAN];
-        for law in &DISTRIBUTIONS {
-            for case in 0..values.len().pow(law.parameters as u32) {
+        for distribution in &DISTRIBUTIONS {
+            for case in 0..values.len().pow(distribution.parameters as u32) {
                 let value = |place| values[case / values.len().pow(place) % values.len()];
-                let parameters: Vec<f64> = (0..law.parameters as u32).map(value).collect();
-                let sample = law.sample(&parameters, &mut stream);
+                let parameters: Vec<f64> = (0..distribution.parameters as u32).map(value).collect();
+                let sample = distribution.sample(&parameters, &mut stream);
                 assert!(sample.is_none() || parameters.iter().all(|value| !value.is_nan()));
             }
         }

@@ -6,7 +6,7 @@ use crate::ir::network::Variable;
 
 /// `low <= variable <= high`, for an integer or a truth value.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Test {
+pub struct RangeTest {
     pub variable: usize,
     pub low: i64,
     pub high: i64,
@@ -15,11 +15,11 @@ pub struct Test {
 /// The tests come first, and cannot fail to have a value.
 #[derive(Debug, Clone, Default)]
 pub struct Guard {
-    pub tests: Vec<Test>,
+    pub tests: Vec<RangeTest>,
     pub rest: Vec<Expr>,
 }
 
-impl Test {
+impl RangeTest {
     #[inline]
     pub fn holds(&self, cells: &[u64]) -> bool {
         (self.low..=self.high).contains(&(cells[self.variable] as i64))
@@ -61,7 +61,7 @@ impl Guard {
     pub fn new(condition: &Expr, variables: &[Variable]) -> Option<Self> {
         let mut guard = Self::default();
         for conjunct in condition.conjuncts() {
-            match (conjunct.as_constant(), Test::of(conjunct, variables)) {
+            match (conjunct.as_constant(), RangeTest::of(conjunct, variables)) {
                 (Some(0.0), _) => return None,
                 (Some(_), _) => {}
                 (None, Some(test)) => narrow(&mut guard.tests, test)?,
@@ -73,7 +73,7 @@ impl Guard {
 }
 
 /// Adds a test, or gives `None` if no state then passes them all.
-pub fn narrow(tests: &mut Vec<Test>, mut test: Test) -> Option<()> {
+pub fn narrow(tests: &mut Vec<RangeTest>, mut test: RangeTest) -> Option<()> {
     match tests.binary_search_by_key(&test.variable, |known| known.variable) {
         Ok(at) => {
             test.low = test.low.max(tests[at].low);
@@ -86,15 +86,15 @@ pub fn narrow(tests: &mut Vec<Test>, mut test: Test) -> Option<()> {
 }
 
 /// The test of a variable, in a list that [`narrow`] has kept sorted.
-pub fn find(tests: &[Test], variable: usize) -> Option<&Test> {
+pub fn find(tests: &[RangeTest], variable: usize) -> Option<&RangeTest> {
     tests.get(tests.binary_search_by_key(&variable, |test| test.variable).ok()?)
 }
 
 /// What holds whenever either list of tests does.
-pub fn hull(first: &[Test], second: &[Test]) -> Vec<Test> {
-    let widen = |test: &Test| {
+pub fn hull(first: &[RangeTest], second: &[RangeTest]) -> Vec<RangeTest> {
+    let widen = |test: &RangeTest| {
         let other = find(second, test.variable)?;
-        Some(Test { low: test.low.min(other.low), high: test.high.max(other.high), ..*test })
+        Some(RangeTest { low: test.low.min(other.low), high: test.high.max(other.high), ..*test })
     };
     first.iter().filter_map(widen).collect()
 }

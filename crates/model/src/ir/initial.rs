@@ -7,17 +7,17 @@ use crate::ir::network::{Network, Variable};
 use crate::ir::reader::{Reader, explain};
 use crate::ir::terms;
 
-const MOST_STATES: usize = 100_000;
-const MOST_CELLS: usize = 20_000_000;
+const MAX_STATES: usize = 100_000;
+const MAX_CELLS: usize = 20_000_000;
 /// The most terms that are evaluated in the search for them.
-const MOST_WORK: usize = 50_000_000;
+const MAX_EVALUATED_TERMS: usize = 50_000_000;
 
-const NONE: &str = "the model has no initial state: no state satisfies its initial condition";
+const NO_STATE: &str = "the model has no initial state: no state satisfies its initial condition";
 const TOO_MANY: &str =
     "the model's initial states are too many to list: narrow its initial condition";
 
 /// A variable that has no initial value of its own.
-struct Free<'a> {
+struct FreeVariable<'a> {
     id: usize,
     first: u64,
     count: u64,
@@ -28,27 +28,29 @@ struct Free<'a> {
 /// The cells of each, in lexicographic order, or why they cannot be listed.
 pub fn list(network: &Network) -> Result<Vec<Box<[u64]>>, String> {
     let variables = &network.variables;
-    let guard = Guard::new(&network.initial, variables).ok_or(NONE)?;
+    let guard = Guard::new(&network.initial, variables).ok_or(NO_STATE)?;
     let mut cells: Vec<u64> =
         variables.iter().map(|v| v.encode(v.initial.unwrap_or(0.0))).collect();
     let open = variables.iter().enumerate().filter(|(_, variable)| variable.initial.is_none());
     let mut free = open.map(|(id, it)| domain(id, it, &guard)).collect::<Result<Vec<_>, _>>()?;
-    let mut settled = Vec::new();
+    let mut constant_checks = Vec::new();
     for conjunct in &guard.rest {
         let mut last = None;
         terms::for_each_variable(conjunct, |id| {
             last = last.max(free.binary_search_by_key(&id, |free| free.id).ok());
         });
-        last.map_or(&mut settled, |last| &mut free[last].checks).push(conjunct);
+        last.map_or(&mut constant_checks, |last| &mut free[last].checks).push(conjunct);
     }
     let mut fixed = guard.tests.iter().filter(|test| variables[test.variable].initial.is_some());
-    if !fixed.all(|test| test.holds(&cells)) || !all_hold(&settled, variables, &cells)? {
-        return Err(NONE.into());
+    if !fixed.all(|test| test.holds(&cells)) || !all_hold(&constant_checks, variables, &cells)? {
+        return Err(NO_STATE.into());
     }
-    Some(search(&free, variables, &mut cells)?).filter(|found| !found.is_empty()).ok_or(NONE.into())
+    Some(search(&free, variables, &mut cells)?)
+        .filter(|found| !found.is_empty())
+        .ok_or(NO_STATE.into())
 }
 
-fn domain<'a>(id: usize, variable: &Variable, guard: &Guard) -> Result<Free<'a>, String> {
+fn domain<'a>(id: usize, variable: &Variable, guard: &Guard) -> Result<FreeVariable<'a>, String> {
     let (first, count) = if variable.kind == Type::Real {
         let itself = terms::variable(id, Type::Real);
         let pinned = guard.rest.iter().find_map(|conjunct| match conjunct {
@@ -69,17 +71,17 @@ fn domain<'a>(id: usize, variable: &Variable, guard: &Guard) -> Result<Free<'a>,
             test.map_or((variable.low as i64, variable.high as i64), |it| (it.low, it.high));
         (low as u64, (high - low + 1) as u64)
     };
-    Ok(Free { id, first, count, checks: Vec::new() })
+    Ok(FreeVariable { id, first, count, checks: Vec::new() })
 }
 
 fn all_hold(conjuncts: &[&Expr], variables: &[Variable], cells: &[u64]) -> Result<bool, String> {
     let mut results = conjuncts.iter().map(|it| it.holds(&mut Reader { variables, cells }));
     let result = results.find(|holds| *holds != Ok(true)).unwrap_or(Ok(true));
-    result.map_err(|fault| format!("in the initial condition, {}", explain(fault)))
+    result.map_err(|error| format!("in the initial condition, {}", explain(error)))
 }
 
 fn search(
-    free: &[Free<'_>],
+    free: &[FreeVariable<'_>],
     variables: &[Variable],
     cells: &mut [u64],
 ) -> Result<Vec<Box<[u64]>>, String> {
@@ -89,13 +91,13 @@ fn search(
     // How many values have been tried for each variable so far.
     let mut tried = vec![0];
     while let Some(depth) = tried.len().checked_sub(1) {
-        let Some(Free { id, first, count, checks }) = free.get(depth) else {
+        let Some(FreeVariable { id, first, count, checks }) = free.get(depth) else {
             found.push(Box::from(&*cells));
             tried.pop();
             continue;
         };
         work += 1 + costs[depth];
-        if work > MOST_WORK || found.len() > MOST_STATES.min(MOST_CELLS / cells.len()) {
+        if work > MAX_EVALUATED_TERMS || found.len() > MAX_STATES.min(MAX_CELLS / cells.len()) {
             return Err(TOO_MANY.into());
         }
         if tried[depth] == *count {

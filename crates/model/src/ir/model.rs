@@ -51,7 +51,7 @@ impl Model {
     pub(crate) fn new(lowered: Lowered, file: &str) -> Result<Self, Diagnostic> {
         let Lowered { network, names, mut parameters, properties } = lowered;
         parameters.check(file)?;
-        let (schema, columns) = tabulate(&network, &names);
+        let (schema, columns) = build_schema(&network, &names);
         let initial = initial::list(&network);
         let initial = initial.map_err(|why| Diagnostic::new(format!("{file}: {why}")));
         let network = Arc::new(network);
@@ -100,7 +100,7 @@ impl Model {
         for (number, cells) in self.0.initial.as_ref().map_err(Clone::clone)?.iter().enumerate() {
             let mut reader = Reader { variables: &self.0.network.variables, cells };
             let holds = condition.map_or(Ok(true), |condition| condition.holds(&mut reader));
-            if holds.map_err(|fault| Diagnostic::new(format!("in a filter, {}", explain(fault))))? {
+            if holds.map_err(|error| Diagnostic::new(format!("in a filter, {}", explain(error))))? {
                 numbers.push(number);
             }
         }
@@ -114,8 +114,8 @@ impl Model {
 
     pub(crate) fn initial_cells(&self, number: usize) -> Result<&[u64], Diagnostic> {
         let states = self.0.initial.as_ref().map_err(Clone::clone)?;
-        let lacking = || Diagnostic::new(format!("the model has no initial state number {number}"));
-        states.get(number).map(|cells| &**cells).ok_or_else(lacking)
+        let missing = || Diagnostic::new(format!("the model has no initial state number {number}"));
+        states.get(number).map(|cells| &**cells).ok_or_else(missing)
     }
 
     pub(crate) fn network(&self) -> &Arc<Network> {
@@ -150,7 +150,7 @@ impl Model {
 }
 
 /// Lays out the columns. Where two things share a name, the later gets underscores after it.
-fn tabulate(network: &Network, names: &Names) -> (Schema, Vec<Expr>) {
+fn build_schema(network: &Network, names: &Names) -> (Schema, Vec<Expr>) {
     let own = |is_wanted: fn(&Role) -> bool| {
         let variables =
             network.variables.iter().enumerate().filter(move |(_, v)| is_wanted(&v.role));
@@ -165,7 +165,7 @@ fn tabulate(network: &Network, names: &Names) -> (Schema, Vec<Expr>) {
     }
     derived.push(("init".to_owned(), network.is_initial()));
     derived.extend(network.is_deadlock().map(|deadlock| ("deadlock".to_owned(), deadlock)));
-    derived.retain(|(_, value)| !is_open(value) && is_linear(value, network));
+    derived.retain(|(_, value)| !has_open_constant(value) && is_linear(value, network));
 
     let mut schema = Schema {
         has_actions: true,
@@ -205,15 +205,16 @@ fn tabulate(network: &Network, names: &Names) -> (Schema, Vec<Expr>) {
     (schema, columns)
 }
 
-fn is_open(expr: &Expr) -> bool {
+fn has_open_constant(expr: &Expr) -> bool {
     matches!(expr, Expr::Variable(statmc_expr::Slot::Local(_), _))
-        || terms::children(expr).any(is_open)
+        || terms::children(expr).any(has_open_constant)
 }
 
 /// One slope describes it from each event to the next.
 fn is_linear(expr: &Expr, network: &Network) -> bool {
     use statmc_expr::{BinaryOp, UnaryOp};
-    let (linear, still) = (|expr| is_linear(expr, network), |expr| !network.reads_flowing(expr));
+    let (linear, is_constant) =
+        (|expr| is_linear(expr, network), |expr| !network.reads_flowing(expr));
     match expr {
         _ if network.kind != ModelKind::Timed => true,
         Expr::Variable(..) => true,
@@ -221,13 +222,13 @@ fn is_linear(expr: &Expr, network: &Network) -> bool {
         Expr::Binary(BinaryOp::Add | BinaryOp::Subtract, left, right) => {
             linear(left) && linear(right)
         }
-        Expr::Binary(BinaryOp::Multiply, left, right) if still(left) => linear(right),
+        Expr::Binary(BinaryOp::Multiply, left, right) if is_constant(left) => linear(right),
         Expr::Binary(BinaryOp::Multiply | BinaryOp::Divide, left, right) => {
-            still(right) && linear(left)
+            is_constant(right) && linear(left)
         }
         Expr::If(condition, then, otherwise) => {
-            still(condition) && linear(then) && linear(otherwise)
+            is_constant(condition) && linear(then) && linear(otherwise)
         }
-        _ => still(expr),
+        _ => is_constant(expr),
     }
 }

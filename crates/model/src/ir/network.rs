@@ -10,10 +10,10 @@ use statmc_trace::ActionId;
 use crate::ir::distribution::Distribution;
 use crate::ir::terms;
 
-pub const MOST_VARIABLES: usize = 100_000;
-pub const MOST_MOVES: usize = 1_000_000;
+pub const MAX_VARIABLES: usize = 100_000;
+pub const MAX_MOVES: usize = 1_000_000;
 /// The most terms in a model, once its formulas and functions are filled in.
-pub const MOST_TERMS: usize = 20_000_000;
+pub const MAX_TERMS: usize = 20_000_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ModelKind {
@@ -128,7 +128,7 @@ pub enum DrawSource {
 #[derive(Debug, Clone)]
 pub struct Move {
     pub action: ActionId,
-    pub pools: Vec<Vec<usize>>,
+    pub groups: Vec<Vec<usize>>,
     /// Transient variables, and the values that they take from the state being left.
     pub rewards: Vec<(usize, Expr)>,
 }
@@ -250,8 +250,8 @@ impl Network {
     }
 
     pub fn declare(&mut self, variable: Variable) -> Result<usize, String> {
-        if self.variables.len() == MOST_VARIABLES {
-            return Err(format!("the model has more than {MOST_VARIABLES} variables"));
+        if self.variables.len() == MAX_VARIABLES {
+            return Err(format!("the model has more than {MAX_VARIABLES} variables"));
         }
         let Variable { name, low, high, .. } = &variable;
         if low > high {
@@ -286,12 +286,12 @@ impl Network {
                 |rate| Expr::binary(statmc_expr::BinaryOp::Greater, rate, Expr::real(0.0));
             terms::all([guard.clone()].into_iter().chain(rate.clone().map(positive)))
         };
-        let can_fire = |pools: &[Vec<usize>]| {
-            terms::all(pools.iter().map(|pool| terms::any(pool.iter().map(is_enabled))))
+        let can_fire = |groups: &[Vec<usize>]| {
+            terms::all(groups.iter().map(|group| terms::any(group.iter().map(is_enabled))))
         };
-        let edges = self.moves.iter().flat_map(|step| step.pools.iter().flatten());
+        let edges = self.moves.iter().flat_map(|step| step.groups.iter().flatten());
         let size: usize = edges.map(|&edge| terms::size(&self.edges[edge].guard)).sum();
-        (self.kind != ModelKind::Timed && size <= MOST_TERMS)
-            .then(|| terms::not(terms::any(self.moves.iter().map(|step| can_fire(&step.pools)))))
+        (self.kind != ModelKind::Timed && size <= MAX_TERMS)
+            .then(|| terms::not(terms::any(self.moves.iter().map(|step| can_fire(&step.groups)))))
     }
 }

@@ -47,12 +47,12 @@ impl Parameters {
     }
 
     /// Starts afresh, for something that may need other constants.
-    pub fn forget(&mut self) {
+    pub fn clear_missing(&mut self) {
         self.missing.clear();
     }
 
     /// Fails if anything required since the last call had no value.
-    pub fn check(&mut self, needer: &str) -> Result<(), Diagnostic> {
+    pub fn check(&mut self, subject: &str) -> Result<(), Diagnostic> {
         let missing = std::mem::take(&mut self.missing);
         let names: Vec<&str> = missing.into_iter().map(|slot| &*self.open[slot]).collect();
         let plural = match names.len() {
@@ -60,7 +60,7 @@ impl Parameters {
             1 => "a value for the constant",
             _ => "values for the constants",
         };
-        let error = Diagnostic::new(format!("{needer} needs {plural} `{}`", names.join("`, `")));
+        let error = Diagnostic::new(format!("{subject} needs {plural} `{}`", names.join("`, `")));
         Err(error.help(format!("add `--const {}=...`", names.join("=...,"))))
     }
 }

@@ -51,7 +51,7 @@ impl Stream {
     pub fn seed(&mut self, seed: u64) {
         match (&mut self.twister, u32::try_from(seed)) {
             (None, _) => {
-                let word = |turn: u64| mix(seed.wrapping_add(GOLDEN_GAMMA.wrapping_mul(turn)));
+                let word = |index: u64| mix(seed.wrapping_add(GOLDEN_GAMMA.wrapping_mul(index)));
                 self.words = [word(1), word(2), word(3), word(4)];
             }
             (Some(twister), Ok(seed)) => twister.reseed(seed),
@@ -62,7 +62,7 @@ impl Stream {
     #[inline]
     pub fn word(&mut self) -> u64 {
         if let Some(twister) = &mut self.twister {
-            return twist(twister);
+            return next_twister_word(twister);
         }
         let [a, b, c, d] = self.words;
         let (c, e) = (c ^ a, d ^ b);
@@ -84,7 +84,7 @@ impl Stream {
 
 #[cold]
 #[inline(never)]
-fn twist(twister: &mut Mt) -> u64 {
+fn next_twister_word(twister: &mut Mt) -> u64 {
     twister.next_u64()
 }
 

@@ -37,13 +37,13 @@ const OVERFLOW: EvalError = EvalError::Unreadable;
 /// A model's variables always have values, which leaves this fault free for another use.
 pub const NONLINEAR: EvalError = EvalError::Missing(usize::MAX);
 
-pub fn explain(fault: EvalError) -> String {
-    match fault {
+pub fn explain(error: EvalError) -> String {
+    match error {
         OVERFLOW => "an integer overflows: it exceeds 2^53".to_owned(),
         NONLINEAR => {
             "an expression is not linear in the clocks and continuous variables".to_owned()
         }
         EvalError::Index { index, .. } => format!("index {index} is outside its array"),
-        _ => fault.to_string(),
+        _ => error.to_string(),
     }
 }

@@ -10,11 +10,11 @@ use crate::ir::Model;
 use crate::ir::network::ModelKind;
 use crate::ir::random::Stream;
 use crate::ir::reader::explain;
-use crate::sim::engine::choice::{Choice, Guide, Policy};
+use crate::sim::engine::choice::{Choice, Policy, Resolver};
 use crate::sim::engine::flow::{Moment, Sweep};
 use crate::sim::engine::state::State;
-use crate::sim::engine::{Engine, Limits, Machine, Options, Stop};
-use crate::sim::plan::Watch;
+use crate::sim::engine::{Engine, Executable, Limits, Options, Stop};
+use crate::sim::plan::Instrumentation;
 
 #[derive(Debug, Clone, Copy)]
 pub enum Step<'a> {
@@ -30,7 +30,7 @@ enum Trap {
         next_search: u64,
     },
     /// It is in a bottom component, of which it has yet to visit these states.
-    Touring(HashSet<Box<[u64]>>),
+    Visiting(HashSet<Box<[u64]>>),
     Found(End),
 }
 
@@ -57,15 +57,18 @@ impl Model {
         let bound = self.columns().iter().enumerate().filter(|&(id, _)| binder.is_used(id));
         let columns: Arc<[_]> = bound.map(|(id, column)| (id, column.clone())).collect();
         let observed = columns.iter().map(|(_, value)| value.clone()).collect();
-        let machine =
-            Machine::new(self.network(), Watch { observed, ..Watch::default() }, options)?;
+        let executable = Executable::new(
+            self.network(),
+            Instrumentation { observed, ..Instrumentation::default() },
+            options,
+        )?;
         let mut state = State::new(Stream::new(options.generator));
         state.start(self.initial_cells(0)?, 0);
         let width = self.columns().len();
         Ok(Simulator {
             model: self.clone(),
             columns,
-            engine: Engine::new(&Arc::new(machine), Policy::Refuse),
+            engine: Engine::new(&Arc::new(executable), Policy::Refuse),
             initial_state: 0,
             reports_traps: false,
             state,
@@ -98,7 +101,7 @@ impl Simulator {
         let cells =
             self.model.initial_cells(self.initial_state).map_err(|error| error.one_line())?;
         self.state.start(cells, seed);
-        self.trap = Trap::Unknown { next_search: self.engine.machine.next_search(0) };
+        self.trap = Trap::Unknown { next_search: self.engine.executable.next_search(0) };
         self.observe()
     }
 
@@ -130,7 +133,7 @@ impl Simulator {
     /// An error shows the command and the state.
     #[inline]
     pub fn step(&mut self) -> Result<Step<'_>, String> {
-        self.guided_step(Guide::None)
+        self.guided_step(Resolver::Default)
     }
 
     /// A step in which the caller makes each open choice.
@@ -138,18 +141,18 @@ impl Simulator {
         &mut self,
         choose: &mut dyn FnMut(Choice) -> usize,
     ) -> Result<Step<'_>, String> {
-        self.guided_step(Guide::Chooser(choose))
+        self.guided_step(Resolver::Chooser(choose))
     }
 
     #[inline]
-    fn guided_step(&mut self, guide: Guide<'_>) -> Result<Step<'_>, String> {
+    fn guided_step(&mut self, resolver: Resolver<'_>) -> Result<Step<'_>, String> {
         if self.reports_traps
-            && let Some(end) = self.find_trap(matches!(guide, Guide::Chooser(_)))
+            && let Some(end) = self.find_trap(matches!(resolver, Resolver::Chooser(_)))
         {
             return Ok(Step::End(end));
         }
         let limits = Limits { steps: 0, horizon: f64::INFINITY, stop_if_absorbed: true };
-        match self.engine.advance(&mut self.state, &limits, guide)? {
+        match self.engine.advance(&mut self.state, &limits, resolver)? {
             Stop::Deadlock => return Ok(Step::End(End::Closed)),
             Stop::Absorbed => self.trap = Trap::Found(End::Closed),
             Stop::Paused | Stop::Horizon => {}
@@ -158,30 +161,31 @@ impl Simulator {
     }
 
     #[inline]
-    fn find_trap(&mut self, is_guided: bool) -> Option<End> {
+    fn find_trap(&mut self, has_chooser: bool) -> Option<End> {
         match self.trap {
             Trap::Unknown { next_search } if self.state.steps < next_search => None,
             Trap::Found(end) => Some(end),
-            _ => self.look_around(is_guided),
+            _ => self.search_for_trap(has_chooser),
         }
     }
 
     #[cold]
-    fn look_around(&mut self, is_guided: bool) -> Option<End> {
-        let Engine { machine, policy, scratch, .. } = &mut self.engine;
+    fn search_for_trap(&mut self, has_chooser: bool) -> Option<End> {
+        let Engine { executable, policy, scratch, .. } = &mut self.engine;
         if let Trap::Unknown { .. } = self.trap {
-            self.trap = Trap::Unknown { next_search: machine.next_search(self.state.steps) };
-            let policy = if is_guided { Policy::Uniform } else { *policy };
-            let closure =
-                machine.closure(&self.state, policy, scratch).filter(|it| it.is_bottom)?;
+            self.trap = Trap::Unknown { next_search: executable.next_search(self.state.steps) };
+            let policy = if has_chooser { Policy::Uniform } else { *policy };
+            let reachable =
+                executable.reachable_set(&self.state, policy, scratch).filter(|it| it.is_bottom)?;
             // Clocks that are reset again and again do not hold their values for ever.
-            self.trap = match closure.states.len() == 1 && machine.plan.kind != ModelKind::Timed {
-                true => Trap::Found(End::Closed),
-                false => Trap::Touring(closure.states.into_iter().collect()),
-            };
+            self.trap =
+                match reachable.states.len() == 1 && executable.plan.kind != ModelKind::Timed {
+                    true => Trap::Found(End::Closed),
+                    false => Trap::Visiting(reachable.states.into_iter().collect()),
+                };
         }
-        if let Trap::Touring(unvisited) = &mut self.trap {
-            machine.identify(&self.state.cells, &mut self.identity);
+        if let Trap::Visiting(unvisited) = &mut self.trap {
+            executable.identify(&self.state.cells, &mut self.identity);
             if unvisited.remove(&self.identity[..]) && unvisited.is_empty() {
                 self.trap = Trap::Found(End::Trapped);
             }
@@ -194,8 +198,8 @@ impl Simulator {
         if !self.slopes.is_empty() {
             self.engine.refresh_slopes(&self.state)?;
         }
-        let Engine { machine, scratch, .. } = &self.engine;
-        let mut reader = machine.reader(&self.state.cells);
+        let Engine { executable, scratch, .. } = &self.engine;
+        let mut reader = executable.reader(&self.state.cells);
         for (id, value) in &*self.columns {
             let read = match self.slopes.get_mut(*id) {
                 None => value.evaluate(&mut reader),
@@ -208,16 +212,16 @@ impl Simulator {
             };
             self.values[*id] = match read {
                 Ok(value) if !value.is_nan() => value,
-                _ => return Err(self.unreadable(*id, read.err())),
+                _ => return Err(self.explain_column(*id, read.err())),
             };
         }
         Ok(self.event())
     }
 
     #[cold]
-    fn unreadable(&self, column: usize, fault: Option<statmc_expr::EvalError>) -> String {
+    fn explain_column(&self, column: usize, error: Option<statmc_expr::EvalError>) -> String {
         let name = &self.model.schema().variables[column].name;
-        let why = explain(fault.unwrap_or(statmc_expr::EvalError::NotANumber));
-        self.engine.machine.locate(&format!("in `{name}`, {why}"), &self.state)
+        let why = explain(error.unwrap_or(statmc_expr::EvalError::NotANumber));
+        self.engine.executable.locate(&format!("in `{name}`, {why}"), &self.state)
     }
 }

@@ -81,14 +81,14 @@ pub fn outcomes(
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Tally {
+pub struct Summary {
     pub runs: u64,
     pub steps: u64,
     sum: f64,
     squares: f64,
 }
 
-impl Tally {
+impl Summary {
     pub fn add(&mut self, value: f64) {
         self.runs += 1;
         self.sum += value;
@@ -138,16 +138,16 @@ pub fn estimate(
     property: Property,
     policy: Policy,
     runs: u64,
-) -> Result<Tally, String> {
-    let mut tally = Tally::default();
-    tally.add_all(&outcomes(&compile(model, property), 0, policy, 1..runs + 1)).map(|()| tally)
+) -> Result<Summary, String> {
+    let mut summary = Summary::default();
+    summary.add_all(&outcomes(&compile(model, property), 0, policy, 1..runs + 1)).map(|()| summary)
 }
 
 /// Checks a property in PRISM's language against its exact value.
 #[track_caller]
 pub fn check(model: &Model, text: &str, expected: f64) {
-    let tally = estimate(model, property(model, text), Policy::Refuse, 10_000);
-    tally.unwrap_or_else(|why| panic!("{why}")).assert_near(expected);
+    let summary = estimate(model, property(model, text), Policy::Refuse, 10_000);
+    summary.unwrap_or_else(|why| panic!("{why}")).assert_near(expected);
 }
 
 /// Why runs of a property fail.

@@ -33,7 +33,7 @@ fn refusal(text: &str) -> String {
 }
 
 #[test]
-fn functions_and_nested_arrays_are_filled_in() {
+fn functions_and_nested_arrays_are_expanded() {
     let model = one_step(
         "dtmc",
         json!([
@@ -74,9 +74,9 @@ fn a_selection_offers_each_value_that_rounding_can_give() {
 #[test]
 fn input_enabling_unblocks_a_partner() {
     let mut model = one_step("dtmc", json!([]));
-    let deaf =
+    let partner =
         json!({"name": "b", "locations": [{"name": "l"}], "initial-locations": ["l"], "edges": []});
-    model["automata"].as_array_mut().unwrap().push(deaf);
+    model["automata"].as_array_mut().unwrap().push(partner);
     for (inputs, expected) in [(json!([]), 0.0), (json!(["go"]), 1.0)] {
         model["system"] = json!({"elements": [{"automaton": "a"}, {"automaton": "b", "input-enable": inputs}],
             "syncs": [{"synchronise": ["go", "go"]}]});
@@ -98,7 +98,7 @@ fn partners_may_not_assign_one_variable_two_values() {
 }
 
 #[test]
-fn only_a_picked_property_needs_its_constants() {
+fn only_a_selected_property_needs_its_constants() {
     let model = load(&read("../../examples/ev_charging/ev_charging.jani"), "");
     let errors: Vec<_> =
         model.properties().filter_map(|(name, it)| Some((name, it.err()?.one_line()))).collect();
@@ -107,7 +107,7 @@ fn only_a_picked_property_needs_its_constants() {
 }
 
 #[test]
-fn mistakes_are_named_with_their_place() {
+fn errors_give_their_cause_and_position() {
     let recursive = json!({"op": "call", "function": "factorial", "args": ["x"]});
     for (value, cause) in [
         (json!("grd"), "did you mean `grid`"),

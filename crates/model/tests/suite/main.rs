@@ -5,6 +5,6 @@ mod corpus;
 mod jani;
 mod prism;
 mod random_models;
+mod semantics;
 mod stepping;
 mod timed;
-mod traps;

@@ -16,7 +16,7 @@ fn refusal(text: &str) -> String {
 }
 
 #[test]
-fn the_tandem_example_has_its_values() {
+fn the_tandem_example_matches_its_closed_forms() {
     let model = load(&read("../../examples/tandem/tandem.prism"), "");
     let file = read("../../examples/tandem/tandem.props");
     for (name, expected) in
@@ -56,7 +56,7 @@ fn discrete_time_counts_steps() {
 }
 
 #[test]
-fn renaming_reaches_into_formulas_and_constants() {
+fn renaming_applies_to_formulas_and_constants() {
     let model = model(
         "ctmc const double a = 1; const double b = 2 * a; formula off = x=0;
         module p x : [0..1]; [] off -> a : (x'=1); endmodule module q = p [x=y, a=b] endmodule",
@@ -113,7 +113,7 @@ fn a_bottom_component_ends_a_run_but_a_slow_exit_does_not() {
 }
 
 #[test]
-fn faults_show_the_command_and_the_state() {
+fn errors_show_the_command_and_the_state() {
     let fails = |command: &str| {
         failure(
             &model(&format!("ctmc module m x : int init 2; {command} endmodule")),
@@ -142,7 +142,7 @@ fn a_long_run_is_truncated_or_interrupted() {
 }
 
 #[test]
-fn mistakes_are_named_with_their_place() {
+fn errors_give_their_cause_and_position() {
     let module = "module m x : [0..1]; endmodule";
     for (text, parts) in [
         (
@@ -170,7 +170,7 @@ fn mistakes_are_named_with_their_place() {
 }
 
 #[test]
-fn a_constant_beyond_the_exact_integers_is_only_a_magnitude() {
+fn exact_arithmetic_on_a_constant_above_2_to_the_53_is_refused() {
     let guarded = |guard| format!("dtmc module m x : [0..1]; [] {guard} -> (x'=1); endmodule");
     for guard in [
         "mod(pow(3,40), 10) = 1",

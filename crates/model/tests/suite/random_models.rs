@@ -14,9 +14,9 @@ use crate::common::{self, op};
 
 const AUTOMATA: usize = 3;
 
-struct Author(TestRng);
+struct ModelMaker(TestRng);
 
-impl Author {
+impl ModelMaker {
     fn below(&mut self, count: usize) -> usize {
         self.0.next_u32() as usize % count
     }
@@ -140,10 +140,10 @@ impl Author {
         let kind = self.one_of(&["dtmc", "ctmc", "mdp", "ma"]);
         let small = json!({"kind": "bounded", "base": "int", "lower-bound": 0, "upper-bound": 3});
         let variable = |name: &str, kind: &Value, start: Value| json!({"name": name, "type": kind, "initial-value": start});
-        let most_edges = [4, 10, 40][self.below(3)];
+        let max_edges = [4, 10, 40][self.below(3)];
         let automaton = |automaton: usize| {
             let locations = &["k", "l", "m", "n", "o"][..1 + self.below(5)];
-            let edges: Vec<_> = (0..most_edges - self.below(4))
+            let edges: Vec<_> = (0..max_edges - self.below(4))
                 .map(|_| self.edge(kind, automaton, locations))
                 .collect();
             let locations: Vec<_> = locations.iter().map(|name| json!({"name": name})).collect();
@@ -218,10 +218,10 @@ proptest! {
 
     #[test]
     fn engines_agree(random in Just(()).prop_perturb(|(), random| random)) {
-        let mut author = Author(random);
-        let Some(model) = author.model() else { return Err(TestCaseError::reject("overflow")) };
-        let generator = if author.below(5) == 0 { Generator::Mt19937 } else { Generator::Xoshiro };
-        let policy = [Policy::Uniform, Policy::Uniform, Policy::Scheduler(3), Policy::Scheduler(4), Policy::Refuse][author.below(5)];
+        let mut maker = ModelMaker(random);
+        let Some(model) = maker.model() else { return Err(TestCaseError::reject("overflow")) };
+        let generator = if maker.below(5) == 0 { Generator::Mt19937 } else { Generator::Xoshiro };
+        let policy = [Policy::Uniform, Policy::Uniform, Policy::Scheduler(3), Policy::Scheduler(4), Policy::Refuse][maker.below(5)];
         let [native, interpreted] = [false, true].map(|interpret| Options { generator, interpret, ..Options::default() });
         prop_assert_eq!(traces(&model, &native, policy), traces(&model, &interpreted, policy));
 
@@ -229,7 +229,7 @@ proptest! {
         prop_assert_eq!(compiled.is_native(), cfg!(feature = "jit"));
         let mut all = answers(&program(&model, &interpreted), policy, &[true; 5]);
         prop_assert_eq!(&answers(&compiled, policy, &[true; 5]), &all);
-        let live = [(); 5].map(|()| author.below(2) == 0);
+        let live = [(); 5].map(|()| maker.below(2) == 0);
         all.retain(|(query, _)| live[*query]);
         prop_assert_eq!(answers(&compiled, policy, &live), all);
     }

@@ -70,7 +70,7 @@ fn a_restored_run_repeats_until_it_is_reseeded() {
 }
 
 #[test]
-fn a_chooser_settles_open_choices() {
+fn a_chooser_resolves_nondeterministic_choices() {
     let mut simulator = simulator(&load(&read("tests/traps/nondet.prism"), ""));
     for pick in [0, 1] {
         simulator.start(1).unwrap();
@@ -89,10 +89,10 @@ fn a_scheduler_sees_only_the_visible_variables() {
         let guess = property(&model, "Pmax=? [ F g>0 & g=c ]");
         let program = model.compile(&[guess], &Options { visible, ..Options::default() }).unwrap();
         let wins = |id| {
-            let mut tally = Tally::default();
-            tally
+            let mut summary = Summary::default();
+            summary
                 .add_all(&outcomes(&program, 0, Policy::Scheduler(id), 0..100))
-                .map(|()| tally.mean())
+                .map(|()| summary.mean())
                 .unwrap()
         };
         (0..50).map(wins).fold(0.0, f64::max)

@@ -18,7 +18,7 @@ fn pta(invariant: &str, guard: &str) -> Model {
 }
 
 #[test]
-fn the_charging_example_has_its_values() {
+fn the_charging_example_matches_its_closed_forms() {
     let (model, fails) = (charging(), (-3.875f64).exp());
     for (name, expected) in
         [("some_failure", 1.0 - (1.0 - fails).powi(7)), ("ready_early", 1.0 - 1.0 / E)]
@@ -62,7 +62,7 @@ fn a_forced_delay_is_no_choice() {
 }
 
 #[test]
-fn an_open_delay_is_a_choice() {
+fn a_range_of_delays_is_a_choice() {
     let (model, text) = (pta("x<=4", "x>=1"), "T=? [ F s=1 ]");
     assert_mentions(
         &failure(&model, text),
@@ -85,8 +85,8 @@ fn an_open_delay_is_a_choice() {
 #[test]
 fn strict_bounds_leave_the_region_between_them() {
     let model = pta("x<2", "x>1");
-    let tally = estimate(&model, property(&model, "P=? [ F<2 s=1 ]"), Policy::Scheduler(1), 2000);
-    tally.unwrap().assert_near(0.5);
+    let summary = estimate(&model, property(&model, "P=? [ F<2 s=1 ]"), Policy::Scheduler(1), 2000);
+    summary.unwrap().assert_near(0.5);
 }
 
 #[test]

@@ -132,8 +132,8 @@ impl<'a> Lowering<'a> {
                 instance.by_location(&values),
             );
             let value = Expr::conditional(is_set, own, elsewhere);
-            self.spend_on(instance.node, Term::Scalar(value.clone()))?;
-            self.located.insert(id, value);
+            self.count_copy(instance.node, Term::Scalar(value.clone()))?;
+            self.location_values.insert(id, value);
         }
         Ok(())
     }
@@ -312,7 +312,7 @@ impl<'a> Lowering<'a> {
         }
         match self.symbol(node, node.text()?)? {
             Symbol::Constant(_) => Err(node.error("a constant cannot be assigned")),
-            Symbol::Variable(term) | Symbol::Transient(term) => self.spend_on(node, term.clone()),
+            Symbol::Variable(term) | Symbol::Transient(term) => self.count_copy(node, term.clone()),
         }
     }
 }

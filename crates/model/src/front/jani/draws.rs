@@ -11,16 +11,16 @@ use crate::ir::terms;
 impl<'a> Lowering<'a> {
     pub fn sample(&mut self, node: Node<'a>) -> Result<'a, Expr> {
         let name = node.get("distribution")?.text()?;
-        let known = DISTRIBUTIONS.iter().map(|law| law.name);
-        let law = DISTRIBUTIONS.iter().find(|law| law.name == name);
-        let law = law.ok_or_else(|| node.unknown("distribution", name, known))?;
+        let known = DISTRIBUTIONS.iter().map(|it| it.name);
+        let distribution = DISTRIBUTIONS.iter().find(|it| it.name == name);
+        let distribution = distribution.ok_or_else(|| node.unknown("distribution", name, known))?;
         let arguments = node.list("args")?.into_iter().map(|it| self.scalar(it, Type::Real));
         let arguments = arguments.collect::<Result<'a, Vec<_>>>()?;
-        if arguments.len() != law.parameters {
-            return Err(node.error(format!("{name} takes {} parameters", law.parameters)));
+        if arguments.len() != distribution.parameters {
+            return Err(node.error(format!("{name} takes {} parameters", distribution.parameters)));
         }
-        let variable = self.temporary(node, name, law.result)?;
-        self.draw(node, variable, DrawSource::Sample(law, arguments))
+        let variable = self.temporary(node, name, distribution.result)?;
+        self.draw(node, variable, DrawSource::Sample(distribution, arguments))
     }
 
     /// A selection of a real that is then rounded. It picks among the whole numbers that can result.

@@ -9,7 +9,7 @@ use statmc_expr::{BinaryOp, Expr, MAX_DEPTH, Type, UnaryOp};
 use super::json::{Node, Result};
 use super::operators;
 use super::term::{self, Term};
-use crate::ir::network::{Draw, MOST_TERMS, MOST_VARIABLES, Network};
+use crate::ir::network::{Draw, MAX_TERMS, MAX_VARIABLES, Network};
 use crate::ir::parameters::{Parameters, constant_value, describe};
 use crate::ir::terms;
 
@@ -50,7 +50,7 @@ pub struct Lowering<'a> {
     /// The parameters of the function being filled in, and other bound names.
     pub bound: Vec<(&'a str, Term)>,
     /// The value in a state of each transient variable that some location sets.
-    pub located: HashMap<usize, Expr>,
+    pub location_values: HashMap<usize, Expr>,
     /// The draws of the assignment being lowered, if one is.
     pub draws: Option<Vec<Draw>>,
     /// What the initial states must satisfy.
@@ -73,14 +73,14 @@ impl<'a> Lowering<'a> {
     }
 
     pub fn term(&mut self, node: Node<'a>) -> Result<'a, Term> {
-        self.spend(node, 1, 1)?;
+        self.count_terms(node, 1, 1)?;
         self.depth += 1;
         let term = self.any(node);
         self.depth -= 1;
         term
     }
 
-    fn spend(&mut self, node: Node<'a>, size: usize, depth: usize) -> Result<'a, ()> {
+    fn count_terms(&mut self, node: Node<'a>, size: usize, depth: usize) -> Result<'a, ()> {
         self.terms += size;
         if self.depth + depth > MAX_DEPTH {
             let error = node.error(format!(
@@ -90,18 +90,18 @@ impl<'a> Lowering<'a> {
                 error.with(|it| it.help("recursion is supported only where constants end it"))
             );
         }
-        if self.terms > MOST_TERMS {
+        if self.terms > MAX_TERMS {
             return Err(node.error(format!(
-                "with its functions and arrays filled in, the model has over {MOST_TERMS} terms"
+                "with its functions and arrays filled in, the model has over {MAX_TERMS} terms"
             )));
         }
         Ok(())
     }
 
     /// Counts a term that was made by copying others.
-    pub fn spend_on(&mut self, node: Node<'a>, term: Term) -> Result<'a, Term> {
+    pub fn count_copy(&mut self, node: Node<'a>, term: Term) -> Result<'a, Term> {
         for leaf in term.leaves() {
-            self.spend(node, terms::size(leaf), terms::depth(leaf).saturating_sub(1))?;
+            self.count_terms(node, terms::size(leaf), terms::depth(leaf).saturating_sub(1))?;
         }
         Ok(term)
     }
@@ -171,14 +171,14 @@ impl<'a> Lowering<'a> {
         if self.context != Context::Definition {
             term.leaves().into_iter().for_each(|leaf| self.parameters.require(leaf));
         }
-        self.spend_on(node, term)
+        self.count_copy(node, term)
     }
 
     /// The value of a transient variable in a state.
     pub fn in_state(&self, cell: &Expr) -> Expr {
         terms::substitute(cell, &|id, kind| {
             let initial = Expr::Constant(self.network.variables[id].initial.unwrap_or(0.0), kind);
-            Some(self.located.get(&id).cloned().unwrap_or(initial))
+            Some(self.location_values.get(&id).cloned().unwrap_or(initial))
         })
     }
 
@@ -205,7 +205,7 @@ impl<'a> Lowering<'a> {
                 Ok(Term::Scalar(Expr::conditional(condition, then, otherwise)))
             }
             (then, otherwise) => {
-                self.spend(node, then.leaves().len() * terms::size(&condition), 0)?;
+                self.count_terms(node, then.leaves().len() * terms::size(&condition), 0)?;
                 let choose = |both: Vec<Expr>| {
                     Expr::conditional(condition.clone(), both[0].clone(), both[1].clone())
                 };
@@ -226,20 +226,20 @@ impl<'a> Lowering<'a> {
             return Err(node.error("only an array can be indexed"));
         };
         if index.as_constant().is_none() {
-            self.spend(node, array.leaves().len() * terms::size(&index), 0)?;
+            self.count_terms(node, array.leaves().len() * terms::size(&index), 0)?;
         }
         let refuse = || {
             node.error("indexing an empty array, or arrays of unequal lengths, is not supported")
         };
-        self.spend_on(node, term::element(elements, &index).ok_or_else(refuse)?)
+        self.count_copy(node, term::element(elements, &index).ok_or_else(refuse)?)
     }
 
     fn construct(&mut self, node: Node<'a>) -> Result<'a, Term> {
         let (name, length) = (node.get("var")?.text()?, node.get("length")?);
         let len = self.constant(length, Type::Int)?.unwrap_or(1.0);
-        if !(0.0..=MOST_VARIABLES as f64).contains(&len) {
+        if !(0.0..=MAX_VARIABLES as f64).contains(&len) {
             return Err(length.error(format!(
-                "an array's length must be from 0 to {MOST_VARIABLES}, but is {len}"
+                "an array's length must be from 0 to {MAX_VARIABLES}, but is {len}"
             )));
         }
         let element = |at| {
@@ -314,7 +314,7 @@ impl<'a> Lowering<'a> {
                 let right = expect(second, right, left.value_type())?;
                 (left, right)
             }
-            (None, left) => return Ok(operators::arrays_compared(op, &left, &right)),
+            (None, left) => return Ok(operators::compare_arrays(op, &left, &right)),
         };
         op.check_digits(&left, &right).map_err(|why| node.error(why))?;
         Ok(Expr::binary(op, left, right))
@@ -324,7 +324,7 @@ impl<'a> Lowering<'a> {
         match (op, operators::unary(op)) {
             (_, Some(apply)) => {
                 let result = apply(self.scalar(node.get("exp")?, Type::Real)?);
-                self.spend(node, terms::size(&result), terms::depth(&result) - 1).map(|()| result)
+                self.count_terms(node, terms::size(&result), terms::depth(&result) - 1).map(|()| result)
             }
             ("initial", _) => Ok(self.network.is_initial()),
             ("deadlock", _) => self.network.is_deadlock().ok_or_else(|| node.error("`deadlock` is not supported in a timed model")),

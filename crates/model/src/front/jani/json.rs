@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use statmc_expr::{Diagnostic, MAX_DEPTH, SourceText, Span, add_typo_hint, too_deep};
 
 /// The deepest expression, inside the objects and arrays that hold it.
-const DEEPEST: usize = MAX_DEPTH + 20;
+const MAX_JSON_DEPTH: usize = MAX_DEPTH + 20;
 
 /// What is wrong with a part of the document. Its place is worked out only when it is shown.
 #[derive(Debug, Clone)]
@@ -82,7 +82,7 @@ impl<'a> Document<'a> {
 
     /// The start of a value's text, found by following the path to it.
     fn span(&self, (top, text): Part<'_>, wanted: &Value) -> Option<Span> {
-        const LONGEST: usize = 60;
+        const MAX_SPAN_BYTES: usize = 60;
         let mut path = Vec::new();
         path_to(top.0, wanted, &mut path).then_some(())?;
         let mut text = text.trim_start();
@@ -93,7 +93,7 @@ impl<'a> Document<'a> {
             };
         }
         let start = text.as_ptr().addr() - self.source.text.as_ptr().addr();
-        Some(start..start + text.lines().next()?.len().min(LONGEST))
+        Some(start..start + text.lines().next()?.len().min(MAX_SPAN_BYTES))
     }
 }
 
@@ -135,7 +135,7 @@ fn first_too_deep(text: &str) -> Option<usize> {
             b'}' | b']' if !in_string => depth = depth.saturating_sub(1),
             _ => {}
         }
-        depth > DEEPEST
+        depth > MAX_JSON_DEPTH
     })
 }
 

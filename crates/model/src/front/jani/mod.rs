@@ -76,7 +76,7 @@ fn model<'a>(root: Node<'a>, constants: &Constants) -> Result<'a, Lowering<'a>> 
         actions: HashMap::new(),
         context: Context::Definition,
         bound: Vec::new(),
-        located: HashMap::new(),
+        location_values: HashMap::new(),
         draws: None,
         restrictions: Vec::new(),
         depth: 0,

@@ -42,19 +42,19 @@ pub fn unary(op: &str) -> Option<fn(Expr) -> Expr> {
         "sin" => |x| Expr::unary(UnaryOp::Sin, x),
         "cos" => |x| Expr::unary(UnaryOp::Cos, x),
         "tan" => |x| Expr::unary(UnaryOp::Tan, x),
-        "csc" => |x| inverse(Expr::unary(UnaryOp::Sin, x)),
-        "sec" => |x| inverse(Expr::unary(UnaryOp::Cos, x)),
-        "cot" => |x| inverse(Expr::unary(UnaryOp::Tan, x)),
+        "csc" => |x| reciprocal(Expr::unary(UnaryOp::Sin, x)),
+        "sec" => |x| reciprocal(Expr::unary(UnaryOp::Cos, x)),
+        "cot" => |x| reciprocal(Expr::unary(UnaryOp::Tan, x)),
         _ => return None,
     })
 }
 
-fn inverse(operand: Expr) -> Expr {
+fn reciprocal(operand: Expr) -> Expr {
     Expr::binary(BinaryOp::Divide, Expr::real(1.0), operand)
 }
 
 /// Equality or inequality, element by element.
-pub fn arrays_compared(op: BinaryOp, left: &Term, right: &Term) -> Expr {
+pub fn compare_arrays(op: BinaryOp, left: &Term, right: &Term) -> Expr {
     let pairs = left.leaves().into_iter().zip(right.leaves());
     let each =
         pairs.map(|(left, right)| Expr::binary(BinaryOp::Equal, left.clone(), right.clone()));

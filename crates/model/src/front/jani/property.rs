@@ -19,7 +19,7 @@ fn is_operator(node: Node<'_>) -> bool {
 
 impl<'a> Lowering<'a> {
     pub fn property(&mut self, name: &str, node: Node<'a>) -> Result<'a, Property> {
-        self.parameters.forget();
+        self.parameters.clear_missing();
         self.context = Context::State;
         let mut values = node.only(&["name", "expression"])?.get("expression")?;
         let mut filter = None;

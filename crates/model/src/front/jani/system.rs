@@ -8,11 +8,11 @@ use statmc_trace::ActionId;
 use super::automaton::Instance;
 use super::expression::{Context, Lowering, Scope};
 use super::json::{Node, Result};
-use crate::ir::network::{Destination, Edge, MOST_MOVES, ModelKind, Move};
+use crate::ir::network::{Destination, Edge, MAX_MOVES, ModelKind, Move};
 use crate::ir::terms;
 
 /// An automaton's edges, by action.
-type Pools = BTreeMap<ActionId, Vec<usize>>;
+type EdgeGroups = BTreeMap<ActionId, Vec<usize>>;
 
 impl<'a> Lowering<'a> {
     /// Declares the automata of the system, each with a scope of its own.
@@ -75,25 +75,25 @@ impl<'a> Lowering<'a> {
             self.scope = automaton + 1;
             self.transient_values(instance, &mut set_where)?;
         }
-        let mut all_pools = Vec::new();
+        let mut all_groups = Vec::new();
         for (automaton, (instance, element)) in
             instances.iter().zip(system.list("elements")?).enumerate()
         {
             self.scope = automaton + 1;
             self.restrict_initial(instance.node)?;
             self.time_progress(instance)?;
-            let mut pools = self.pools(automaton, instance)?;
+            let mut groups = self.groups(automaton, instance)?;
             for action in element.list("input-enable")? {
-                let pool = pools.entry(self.action(Some(action))?).or_default();
-                pool.push(self.input_enable(automaton, instance, pool));
+                let group = groups.entry(self.action(Some(action))?).or_default();
+                group.push(self.input_enable(automaton, instance, group));
             }
-            if let Some(silent) = pools.remove(&ActionId::NONE) {
+            if let Some(silent) = groups.remove(&ActionId::NONE) {
                 self.add_move(ActionId::NONE, vec![silent]);
             }
-            all_pools.push(pools);
+            all_groups.push(groups);
         }
         self.scope = 0;
-        self.synchronise(system, all_pools)
+        self.synchronise(system, all_groups)
     }
 
     fn action(&self, node: Option<Node<'a>>) -> Result<'a, ActionId> {
@@ -103,19 +103,24 @@ impl<'a> Lowering<'a> {
         self.actions.get(name).copied().ok_or_else(unknown)
     }
 
-    fn pools(&mut self, automaton: usize, instance: &Instance<'a>) -> Result<'a, Pools> {
-        let mut pools = Pools::new();
+    fn groups(&mut self, automaton: usize, instance: &Instance<'a>) -> Result<'a, EdgeGroups> {
+        let mut groups = EdgeGroups::new();
         for (position, node) in instance.node.get("edges")?.items()?.enumerate() {
             let action = self.action(node.optional("action"))?;
             let edge = self.edge(automaton, instance, position + 1, node)?;
-            pools.entry(action).or_default().push(self.network.edges.len());
+            groups.entry(action).or_default().push(self.network.edges.len());
             self.network.edges.push(edge);
         }
-        Ok(pools)
+        Ok(groups)
     }
 
     /// Adds a self-loop that is enabled wherever no edge of the pool is.
-    fn input_enable(&mut self, automaton: usize, instance: &Instance<'a>, pool: &[usize]) -> usize {
+    fn input_enable(
+        &mut self,
+        automaton: usize,
+        instance: &Instance<'a>,
+        group: &[usize],
+    ) -> usize {
         let edges = &mut self.network.edges;
         let stay = Destination {
             probability: Expr::real(1.0),
@@ -125,56 +130,58 @@ impl<'a> Lowering<'a> {
         edges.push(Edge {
             automaton,
             origin: format!("automaton {}, an input-enabling loop", instance.name),
-            guard: terms::not(terms::any(pool.iter().map(|&edge| edges[edge].guard.clone()))),
+            guard: terms::not(terms::any(group.iter().map(|&edge| edges[edge].guard.clone()))),
             rate: (self.network.kind == ModelKind::Ctmc).then_some(Expr::real(1.0)),
             destinations: vec![stay],
         });
         edges.len() - 1
     }
 
-    fn add_move(&mut self, action: ActionId, pools: Vec<Vec<usize>>) {
-        self.network.moves.push(Move { action, pools, rewards: Vec::new() });
+    fn add_move(&mut self, action: ActionId, groups: Vec<Vec<usize>>) {
+        self.network.moves.push(Move { action, groups, rewards: Vec::new() });
     }
 
-    fn synchronise(&mut self, system: Node<'a>, mut all_pools: Vec<Pools>) -> Result<'a, ()> {
+    fn synchronise(&mut self, system: Node<'a>, mut all_groups: Vec<EdgeGroups>) -> Result<'a, ()> {
         let vectors = system.list("syncs")?;
-        if system.optional("syncs").is_none() && all_pools.iter().any(|pools| !pools.is_empty()) {
-            let [only] = &mut all_pools[..] else {
+        if system.optional("syncs").is_none() && all_groups.iter().any(|groups| !groups.is_empty())
+        {
+            let [only] = &mut all_groups[..] else {
                 return Err(system.error(
                     "edges have actions, but there is no `syncs` to say how they synchronise",
                 ));
             };
             std::mem::take(only)
                 .into_iter()
-                .for_each(|(action, pool)| self.add_move(action, vec![pool]));
+                .for_each(|(action, group)| self.add_move(action, vec![group]));
         }
         let mut listed = 0;
         for vector in vectors {
             let actions = vector.only(&["synchronise", "result"])?.get("synchronise")?.items()?;
-            if actions.len() != all_pools.len() || actions.clone().all(|action| action.0.is_null())
+            if actions.len() != all_groups.len() || actions.clone().all(|action| action.0.is_null())
             {
                 return Err(vector.error("a vector needs an entry for each element of the system, and at least one action"));
             }
-            let mut pools: Vec<Vec<usize>> = Vec::new();
-            for (action, own) in actions.zip(&all_pools).filter(|(action, _)| !action.0.is_null()) {
-                pools.push(own.get(&self.action(Some(action))?).cloned().unwrap_or_default());
+            let mut groups: Vec<Vec<usize>> = Vec::new();
+            for (action, own) in actions.zip(&all_groups).filter(|(action, _)| !action.0.is_null())
+            {
+                groups.push(own.get(&self.action(Some(action))?).cloned().unwrap_or_default());
             }
-            let mut edges = pools.iter().flatten().map(|&edge| &self.network.edges[edge]);
+            let mut edges = groups.iter().flatten().map(|&edge| &self.network.edges[edge]);
             if self.network.kind == ModelKind::MarkovAutomaton
-                && pools.len() > 1
+                && groups.len() > 1
                 && edges.any(|it| it.rate.is_some())
             {
                 return Err(
                     vector.error("in a Markov automaton, an edge with a rate cannot synchronise")
                 );
             }
-            listed += pools.iter().map(Vec::len).sum::<usize>();
-            if listed > MOST_MOVES {
+            listed += groups.iter().map(Vec::len).sum::<usize>();
+            if listed > MAX_MOVES {
                 return Err(
-                    vector.error(format!("the vectors list more than {MOST_MOVES} edges in all"))
+                    vector.error(format!("the vectors list more than {MAX_MOVES} edges in all"))
                 );
             }
-            self.add_move(self.action(vector.optional("result"))?, pools);
+            self.add_move(self.action(vector.optional("result"))?, groups);
         }
         Ok(())
     }

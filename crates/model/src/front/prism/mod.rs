@@ -100,7 +100,8 @@ impl<'a> Builder<'a> {
             let actions = &mut self.network.actions;
             let action = name.map_or(ActionId::NONE, |_| ActionId(actions.len() as u32));
             actions.extend(name.map(str::to_owned));
-            let moves = moves.into_iter().map(|pools| Move { action, pools, rewards: Vec::new() });
+            let moves =
+                moves.into_iter().map(|groups| Move { action, groups, rewards: Vec::new() });
             self.network.moves.extend(moves);
         }
         Ok(())
@@ -135,8 +136,12 @@ impl<'a> Builder<'a> {
         for step in &mut self.network.moves {
             if let Some(value) = on_transition.get(&step.action).cloned().and_then(terms::sum) {
                 // The plan gives each edge that fires alone a copy.
-                let copies = if let [only] = &step.pools[..] { only.len() } else { 1 };
-                self.scope.spend(copies * terms::size(&value), self.scope.source, &rewards.span)?;
+                let copies = if let [only] = &step.groups[..] { only.len() } else { 1 };
+                self.scope.count_terms(
+                    copies * terms::size(&value),
+                    self.scope.source,
+                    &rewards.span,
+                )?;
                 range = range.hull(range_of(&value, &self.network.variables));
                 step.rewards.push((id, value));
             }

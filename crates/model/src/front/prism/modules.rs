@@ -130,14 +130,14 @@ impl<'a> Builder<'a> {
             }
             self.network.progress.push(self.scope.lower(Type::Bool, invariant)?);
         }
-        let mut pools: BTreeMap<Option<&str>, Vec<usize>> = BTreeMap::new();
+        let mut groups: BTreeMap<Option<&str>, Vec<usize>> = BTreeMap::new();
         for command in instance.commands {
             let first = self.network.edges.len();
             self.command(automaton, instance.name, command)?;
             let action = command.action.as_ref().map(|action| self.scope.rename(&action.text));
-            pools.entry(action).or_default().extend(first..self.network.edges.len());
+            groups.entry(action).or_default().extend(first..self.network.edges.len());
         }
-        Ok(pools.into_iter().map(|(action, pool)| (action, vec![vec![pool]])).collect())
+        Ok(groups.into_iter().map(|(action, group)| (action, vec![vec![group]])).collect())
     }
 
     /// Where the weights are rates, each update is an edge of its own.
@@ -164,7 +164,11 @@ impl<'a> Builder<'a> {
             self.network.edges.push(Edge { automaton, origin, guard, rate: None, destinations });
             return Ok(());
         }
-        self.scope.spend((destinations.len() - 1) * terms::size(&guard), source, &command.span)?;
+        self.scope.count_terms(
+            (destinations.len() - 1) * terms::size(&guard),
+            source,
+            &command.span,
+        )?;
         self.network.edges.extend(destinations.into_iter().map(|mut destination| {
             let rate = Some(std::mem::replace(&mut destination.probability, Expr::real(1.0)));
             let (origin, guard) = (origin.clone(), guard.clone());

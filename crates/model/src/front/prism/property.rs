@@ -25,7 +25,7 @@ impl Model {
         for (source, definitions) in definitions {
             scope.define(source, definitions, constants)?;
         }
-        scope.fall_back_on(constants);
+        scope.allow_undeclared(constants);
         let mut lowering = Lowering { model: self, scope };
         let lowered = lowering.property(property)?;
         if lowered.is_some() {
@@ -38,7 +38,7 @@ impl Model {
     pub fn lower_expression(&self, source: &SourceText, constants: &Constants) -> Lowered<Expr> {
         let expression = statmc_prism::parse_expression(source)?;
         let mut scope = Scope::of_model(source, self);
-        scope.fall_back_on(constants);
+        scope.allow_undeclared(constants);
         let lowered = scope
             .lower(Type::Real, &expression)
             .or_else(|error| scope.lower(Type::Bool, &expression).or(Err(error)))?;

@@ -6,7 +6,7 @@ use statmc_expr::{Constant, Constants, Diagnostic, Expr, SourceText, Span, Type}
 use statmc_prism::ast::{Definitions, Expression, Kind, Name};
 use statmc_prism::{Reference, Typed};
 
-use crate::ir::network::{MAX_INTEGER, MOST_TERMS};
+use crate::ir::network::{MAX_INTEGER, MAX_TERMS};
 use crate::ir::parameters::{Parameters, constant_value};
 use crate::ir::{Model, Names, terms};
 
@@ -65,7 +65,7 @@ impl<'a> Scope<'a> {
     }
 
     /// Lets a property use given constants without declaring them.
-    pub fn fall_back_on(&mut self, given: &'a Constants) {
+    pub fn allow_undeclared(&mut self, given: &'a Constants) {
         self.undeclared = Some(given);
     }
 
@@ -114,13 +114,13 @@ impl<'a> Scope<'a> {
                 return Err(error(format!("`{}` is defined twice", name.text)));
             }
             // A JANI file that was made from PRISM files holds the constants of both.
-            let is_models =
+            let is_model_constant =
                 self.outer.is_some_and(|(names, _)| names.constants.contains_key(&name.text));
             match (value, kind) {
                 (Some(value), _) => {
                     self.definitions.insert(key, Definition { source, name, value, kind });
                 }
-                (None, Some(kind)) if !is_models => {
+                (None, Some(kind)) if !is_model_constant => {
                     let value = self.parameters.declare(&name.text, kind, given).map_err(error)?;
                     self.lowered.insert(key, value.into());
                 }
@@ -280,21 +280,21 @@ impl<'a> Scope<'a> {
             self.resolve(reference, renaming)
                 .ok_or_else(|| self.unknown(reference, renaming).at(source, span))
         })?;
-        self.spend(terms::size(&typed.expr), source, &expression.span)?;
+        self.count_terms(terms::size(&typed.expr), source, &expression.span)?;
         Ok(typed)
     }
 
     /// Counts terms towards the limit. Those of a copy count before it is made.
-    pub fn spend(
+    pub fn count_terms(
         &mut self,
         terms: usize,
         source: &SourceText,
         span: &Span,
     ) -> Result<(), Diagnostic> {
         self.terms += terms;
-        if self.terms > MOST_TERMS {
+        if self.terms > MAX_TERMS {
             let message =
-                format!("with its formulas filled in, the model has over {MOST_TERMS} terms");
+                format!("with its formulas filled in, the model has over {MAX_TERMS} terms");
             return Err(source.error(span.clone(), message));
         }
         Ok(())

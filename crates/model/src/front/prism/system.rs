@@ -6,14 +6,14 @@ use statmc_expr::{Diagnostic, SourceText};
 use statmc_prism::ast::{Model, Name, Synchronise, System};
 
 /// Each way in which modules synchronise is listed, so these must stay few.
-const MOST_LISTED: usize = 1_000_000;
-const DEEPEST: usize = 600;
+const MAX_LISTED_EDGES: usize = 1_000_000;
+const MAX_SYSTEM_DEPTH: usize = 600;
 
 /// A move, as one list of edges for each module that takes part.
-pub type Pools = Vec<Vec<usize>>;
+pub type EdgeGroups = Vec<Vec<usize>>;
 
 /// The moves of some modules, by action. The keys are their alphabet.
-pub type Process<'a> = BTreeMap<Option<&'a str>, Vec<Pools>>;
+pub type Process<'a> = BTreeMap<Option<&'a str>, Vec<EdgeGroups>>;
 
 pub struct Composer<'a> {
     pub source: &'a SourceText,
@@ -48,7 +48,7 @@ impl<'a> Composer<'a> {
     }
 
     fn process(&mut self, system: &'a System, depth: usize) -> Result<Process<'a>, Diagnostic> {
-        if depth > DEEPEST {
+        if depth > MAX_SYSTEM_DEPTH {
             let name = &self.source.name;
             return Err(Diagnostic::new(format!(
                 "{name}: the system contains itself, or is nested too deeply"
@@ -64,9 +64,9 @@ impl<'a> Composer<'a> {
                     .ok_or_else(|| self.error(name, "is in the system twice"))
             }
             System::Reference(name) => {
-                let is_it =
+                let has_name =
                     |title: &Option<Name>| title.as_ref().is_some_and(|it| it.text == name.text);
-                let found = self.model.systems.iter().find(|(title, _)| is_it(title));
+                let found = self.model.systems.iter().find(|(title, _)| has_name(title));
                 self.process(
                     &found.ok_or_else(|| self.error(name, "is not a system"))?.1,
                     depth + 1,
@@ -117,9 +117,11 @@ fn parallel<'a>(
     for action in joint.into_iter().map(Some) {
         let [first, second] =
             [&mut left, &mut right].map(|side| side.remove(&action).unwrap_or_default());
-        let size =
-            |moves: &[Pools]| moves.iter().flatten().map(|pool| 1 + pool.len()).sum::<usize>();
-        (size(&first) * second.len() + size(&second) * first.len() <= MOST_LISTED).then_some(())?;
+        let size = |moves: &[EdgeGroups]| {
+            moves.iter().flatten().map(|group| 1 + group.len()).sum::<usize>()
+        };
+        (size(&first) * second.len() + size(&second) * first.len() <= MAX_LISTED_EDGES)
+            .then_some(())?;
         let pairs =
             first.iter().flat_map(|one| second.iter().map(|other| [&one[..], other].concat()));
         left.insert(action, pairs.collect());

@@ -13,9 +13,9 @@ use statmc_trace::Binder;
 
 use crate::ir::{Model, terms};
 use crate::sim::engine::choice::Policy;
-use crate::sim::engine::{Machine, Options};
+use crate::sim::engine::{Executable, Options};
 pub use runner::{Run, Runner};
-use task::{Task, Tasks};
+use task::{Task, TaskBuilder};
 
 /// Cheap to clone, and shared between threads. Each thread makes its own [`Runner`].
 ///
@@ -25,7 +25,7 @@ pub struct Program(Arc<Compiled>);
 
 struct Compiled {
     model: Model,
-    machine: Arc<Machine>,
+    executable: Arc<Executable>,
     properties: Vec<Property>,
     tasks: Vec<Option<Task>>,
     importance: Option<Importance>,
@@ -55,7 +55,7 @@ impl Model {
         importance: Option<Expr>,
         options: &Options,
     ) -> Result<Program, Diagnostic> {
-        let mut builder = Tasks::new(self.network());
+        let mut builder = TaskBuilder::new(self.network());
         let add = |property: &Property| {
             let refuse = |why| Diagnostic::new(format!("in `{}`: {why}", property.name));
             builder.add(&property.quantity).map_err(refuse)
@@ -65,13 +65,15 @@ impl Model {
             let (low, high) = (builder.variable(Type::Real), builder.variable(Type::Real));
             let passes =
                 |op, bound| Expr::binary(op, value.clone(), terms::variable(bound, Type::Real));
-            let alarm = terms::or(passes(BinaryOp::Less, low), passes(BinaryOp::AtLeast, high));
-            builder.watch.alarms.push(alarm);
+            let breakpoint =
+                terms::or(passes(BinaryOp::Less, low), passes(BinaryOp::AtLeast, high));
+            builder.instrumentation.breakpoints.push(breakpoint);
             Importance { value, low, high }
         });
-        let machine = Arc::new(Machine::new(self.network(), builder.watch, options)?);
+        let executable =
+            Arc::new(Executable::new(self.network(), builder.instrumentation, options)?);
         let (model, properties) = (self.clone(), properties.to_vec());
-        Ok(Program(Arc::new(Compiled { model, machine, properties, tasks, importance })))
+        Ok(Program(Arc::new(Compiled { model, executable, properties, tasks, importance })))
     }
 }
 
@@ -104,7 +106,7 @@ impl Program {
     /// Its runs start in the initial state with this number.
     pub fn runner(&self, initial_state: usize, policy: Policy) -> Result<Runner, Diagnostic> {
         let mut initial = self.0.model.initial_cells(initial_state)?.to_vec();
-        initial.resize(self.0.machine.plan.variables.len(), 0);
+        initial.resize(self.0.executable.plan.variables.len(), 0);
         if let Some(Importance { low, high, .. }) = self.0.importance {
             (initial[low], initial[high]) = (f64::MIN.to_bits(), f64::MAX.to_bits());
         }
@@ -113,6 +115,6 @@ impl Program {
 
     /// It runs as native code, not in the interpreter.
     pub fn is_native(&self) -> bool {
-        self.0.machine.is_native()
+        self.0.executable.is_native()
     }
 }

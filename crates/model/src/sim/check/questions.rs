@@ -62,25 +62,25 @@ fn range(quantity: &Quantity, network: &Network) -> Range {
         let over_time = BinaryOp::Multiply.range(of(&per_time), time);
         BinaryOp::Add.range(over_time, BinaryOp::Multiply.range(each_step, steps))
     };
-    let endless = up_to(f64::INFINITY);
+    let unbounded = up_to(f64::INFINITY);
     match quantity {
         Quantity::Probability { .. } => Range::BINARY,
         Quantity::Instantaneous { value, .. } => range_of(value, &network.variables),
         Quantity::RewardToGoal { reward, .. } => {
-            Range { high: f64::INFINITY, ..earned(reward, endless, endless) }
+            Range { high: f64::INFINITY, ..earned(reward, unbounded, unbounded) }
         }
-        Quantity::Total { reward } => earned(reward, endless, endless),
+        Quantity::Total { reward } => earned(reward, unbounded, unbounded),
         Quantity::Cumulative { reward, until } => {
             let (time, steps) = match (*until, is_discrete) {
                 (Instant::Time(time), true) => (up_to(time), up_to(time)),
-                (Instant::Time(time), false) => (up_to(time), endless),
+                (Instant::Time(time), false) => (up_to(time), unbounded),
                 (Instant::Step(step), true) => (up_to(step as f64), up_to(step as f64)),
-                (Instant::Step(step), false) => (endless, up_to(step as f64)),
+                (Instant::Step(step), false) => (unbounded, up_to(step as f64)),
             };
             widened(earned(reward, time, steps))
         }
         Quantity::LongRun { reward } => {
-            earned(reward, Range::point(1.0), if is_discrete { up_to(1.0) } else { endless })
+            earned(reward, Range::point(1.0), if is_discrete { up_to(1.0) } else { unbounded })
         }
     }
 }

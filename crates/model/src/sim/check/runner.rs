@@ -6,21 +6,21 @@ use statmc_trace::{Answer, Outcome, Outcomes};
 
 use super::Program;
 use super::task::Task;
-use super::verdict::{Dwell, Verdict};
+use super::verdict::{Sojourn, Verdict};
 use crate::ir::network::ModelKind;
 use crate::ir::random::Stream;
 use crate::ir::reader::explain;
-use crate::sim::engine::choice::{Choice, Guide, Policy};
+use crate::sim::engine::choice::{Choice, Policy, Resolver};
 use crate::sim::engine::state::State;
 use crate::sim::engine::{Engine, Limits, Stop};
 
 /// The steps between two looks at the interrupt flag.
-const CHUNK: u64 = 1 << 14;
+const CHUNK_STEPS: u64 = 1 << 14;
 
 #[derive(Debug, Clone, PartialEq)]
 enum Status {
-    Retired,
-    Open,
+    Inactive,
+    Undecided,
     Decided { steps: u64, value: f64 },
     Failed { steps: u64, why: Box<str> },
 }
@@ -30,7 +30,7 @@ enum Status {
 pub struct Run {
     state: State,
     statuses: Vec<Status>,
-    open: usize,
+    undecided: usize,
     next_search: u64,
     was_absorbed: bool,
 }
@@ -43,7 +43,7 @@ impl Clone for Run {
     fn clone_from(&mut self, other: &Self) {
         self.state.clone_from(&other.state);
         self.statuses.clone_from(&other.statuses);
-        (self.open, self.next_search) = (other.open, other.next_search);
+        (self.undecided, self.next_search) = (other.undecided, other.next_search);
         self.was_absorbed = other.was_absorbed;
     }
 }
@@ -64,13 +64,13 @@ impl Run {
 
     /// Every live property has its answer.
     pub fn is_over(&self) -> bool {
-        self.open == 0
+        self.undecided == 0
     }
 
     #[inline]
     pub fn answer(&self, query: usize) -> Option<Answer<'_>> {
         let (steps, outcome) = match &self.statuses[query] {
-            Status::Retired | Status::Open => return None,
+            Status::Inactive | Status::Undecided => return None,
             Status::Decided { steps, value } => {
                 (steps, Outcome::Accepted(std::slice::from_ref(value)))
             }
@@ -81,8 +81,8 @@ impl Run {
 
     fn close(&mut self, query: usize, task: &Task, status: Status) {
         self.statuses[query] = status;
-        self.state.cells[task.open] = 0;
-        self.open -= 1;
+        self.state.cells[task.undecided] = 0;
+        self.undecided -= 1;
     }
 }
 
@@ -99,7 +99,7 @@ pub struct Runner {
 impl Runner {
     pub(super) fn new(program: Program, initial: Vec<u64>, policy: Policy) -> Self {
         let (engine, live) =
-            (Engine::new(&program.0.machine, policy), vec![true; program.0.tasks.len()]);
+            (Engine::new(&program.0.executable, policy), vec![true; program.0.tasks.len()]);
         let mut runner = Self { engine, program, initial, decides_at_once: true };
         let run = runner.start(0, &live);
         runner.decides_at_once = (0..live.len()).any(|query| run.answer(query).is_some());
@@ -129,17 +129,20 @@ impl Runner {
                 if interrupt.load(Ordering::Relaxed) {
                     return false;
                 }
-                let until = max_steps.min(run.steps() + CHUNK);
-                self.advance(&mut run, until, Guide::None);
+                let until = max_steps.min(run.steps() + CHUNK_STEPS);
+                self.advance(&mut run, until, Resolver::Default);
             }
             for (query, status) in run.statuses.iter().enumerate() {
                 let outcome = Outcome::Truncated(&truncated);
-                let cut = (*status == Status::Open).then_some(Answer {
+                let truncation = (*status == Status::Undecided).then_some(Answer {
                     query,
                     steps: run.steps(),
                     outcome,
                 });
-                cut.or(run.answer(query)).into_iter().for_each(|answer| outcomes.push(answer));
+                truncation
+                    .or(run.answer(query))
+                    .into_iter()
+                    .for_each(|answer| outcomes.push(answer));
             }
             outcomes.end_run();
         }
@@ -147,9 +150,9 @@ impl Runner {
     }
 
     pub fn start(&mut self, seed: u64, live: &[bool]) -> Run {
-        let state = State::new(Stream::new(self.engine.machine.generator));
+        let state = State::new(Stream::new(self.engine.executable.generator));
         let mut run =
-            Run { state, statuses: Vec::new(), open: 0, next_search: 0, was_absorbed: false };
+            Run { state, statuses: Vec::new(), undecided: 0, next_search: 0, was_absorbed: false };
         self.restart(&mut run, seed, live);
         run
     }
@@ -158,15 +161,15 @@ impl Runner {
     #[inline]
     pub fn restart(&mut self, run: &mut Run, seed: u64, live: &[bool]) {
         run.state.start(&self.initial, seed);
-        (run.open, run.was_absorbed) = (0, false);
-        run.next_search = self.engine.machine.next_search(0);
+        (run.undecided, run.was_absorbed) = (0, false);
+        run.next_search = self.engine.executable.next_search(0);
         run.statuses.clear();
         for (query, task) in self.program.0.tasks.iter().enumerate() {
             let task = task.as_ref().filter(|_| live.get(query) == Some(&true));
-            run.statuses.push(if task.is_some() { Status::Open } else { Status::Retired });
+            run.statuses.push(if task.is_some() { Status::Undecided } else { Status::Inactive });
             if let Some(task) = task {
-                run.state.cells[task.open] = 1;
-                run.open += 1;
+                run.state.cells[task.undecided] = 1;
+                run.undecided += 1;
             }
         }
         if self.decides_at_once {
@@ -177,7 +180,7 @@ impl Runner {
     /// Goes on until the run is over, has `max_steps` steps, or is outside its band.
     pub fn proceed(&mut self, run: &mut Run, max_steps: u64) {
         while self.may_proceed(run, max_steps) {
-            self.advance(run, max_steps.min(run.steps() + CHUNK), Guide::None);
+            self.advance(run, max_steps.min(run.steps() + CHUNK_STEPS), Resolver::Default);
         }
     }
 
@@ -190,13 +193,13 @@ impl Runner {
         choose: &mut dyn FnMut(Choice) -> usize,
     ) {
         while self.may_proceed(run, max_steps) {
-            self.advance(run, max_steps, Guide::Chooser(choose));
+            self.advance(run, max_steps, Resolver::Chooser(choose));
         }
     }
 
     /// As in [`Choice::earned`].
     pub fn earned(&self, run: &Run) -> f64 {
-        self.engine.machine.earned(&run.state)
+        self.engine.executable.earned(&run.state)
     }
 
     fn may_proceed(&self, run: &Run, max_steps: u64) -> bool {
@@ -211,7 +214,7 @@ impl Runner {
 
     /// The importance of the run's state. It is NaN if it has no value, or none was compiled.
     pub fn importance(&self, run: &Run) -> f64 {
-        let mut reader = self.engine.machine.reader(&run.state.cells);
+        let mut reader = self.engine.executable.reader(&run.state.cells);
         let importance = self.program.0.importance.as_ref();
         importance.and_then(|it| it.value.evaluate(&mut reader).ok()).unwrap_or(f64::NAN)
     }
@@ -225,31 +228,36 @@ impl Runner {
     }
 
     #[inline]
-    fn advance(&mut self, run: &mut Run, until: u64, guide: Guide<'_>) {
+    fn advance(&mut self, run: &mut Run, until: u64, resolver: Resolver<'_>) {
         // `max` skips the NaN of a time that is not yet drawn.
         let now = run.state.time.max(run.state.next_time);
         let mut horizon = f64::INFINITY;
         for (task, status) in self.program.0.tasks.iter().zip(&run.statuses) {
-            if let (Some(task), Status::Open) = (task, status) {
+            if let (Some(task), Status::Undecided) = (task, status) {
                 horizon = horizon.min(task.horizon(now));
-                task.ripe.inspect(|&ripe| run.state.cells[ripe] = u64::from(task.is_ripe(now)));
+                task.in_window.inspect(|&in_window| {
+                    run.state.cells[in_window] = u64::from(task.is_in_window(now))
+                });
             }
         }
-        let is_guided = matches!(guide, Guide::Chooser(_));
+        let has_chooser = matches!(resolver, Resolver::Chooser(_));
         let steps = until.min(run.next_search);
         let limits = Limits { steps, horizon, stop_if_absorbed: !run.was_absorbed };
-        match self.engine.advance(&mut run.state, &limits, guide) {
+        match self.engine.advance(&mut run.state, &limits, resolver) {
             Ok(Stop::Horizon) => self.examine(run, run.state.next_time, Task::examine),
             Ok(Stop::Deadlock) => self.examine(run, f64::INFINITY, Task::examine),
             Ok(stop) => {
-                self.check_meters(run);
+                self.check_rewards(run);
                 if stop == Stop::Absorbed {
                     run.was_absorbed = true;
                     self.examine(run, f64::INFINITY, Task::examine_absorbed);
                 }
                 self.examine(run, run.state.time, Task::examine);
                 if run.state.steps >= run.next_search {
-                    self.search(run, if is_guided { Policy::Uniform } else { self.engine.policy });
+                    self.search_reachable(
+                        run,
+                        if has_chooser { Policy::Uniform } else { self.engine.policy },
+                    );
                 }
             }
             Err(why) => self.fail(run, &why, |_| true),
@@ -258,23 +266,29 @@ impl Runner {
 
     /// Shows each open task the state, as lasting until a time.
     #[inline]
-    fn examine(&mut self, run: &mut Run, to: f64, examine: impl Fn(&Task, &Dwell<'_>) -> Verdict) {
-        let kind = self.engine.machine.plan.kind;
+    fn examine(
+        &mut self,
+        run: &mut Run,
+        to: f64,
+        examine: impl Fn(&Task, &Sojourn<'_>) -> Verdict,
+    ) {
+        let kind = self.engine.executable.plan.kind;
         if kind == ModelKind::Timed {
             // The next step reports any fault in the derivatives.
             let _ = self.engine.refresh_slopes(&run.state);
         }
-        let Engine { machine, scratch, .. } = &self.engine;
+        let Engine { executable, scratch, .. } = &self.engine;
         for (query, task) in self.program.0.tasks.iter().enumerate() {
-            let (Some(task), Status::Open) = (task, &run.statuses[query]) else { continue };
-            let (reader, steps) = (machine.reader(&run.state.cells), run.state.steps);
-            let dwell = Dwell { reader, slopes: &scratch.slopes, kind, from: run.state.time, to };
-            match examine(task, &dwell) {
+            let (Some(task), Status::Undecided) = (task, &run.statuses[query]) else { continue };
+            let (reader, steps) = (executable.reader(&run.state.cells), run.state.steps);
+            let sojourn =
+                Sojourn { reader, slopes: &scratch.slopes, kind, from: run.state.time, to };
+            match examine(task, &sojourn) {
                 Ok(None) => {}
                 Ok(Some(value)) => run.close(query, task, Status::Decided { steps, value }),
-                Err(fault) => {
-                    let why =
-                        machine.locate(&format!("in the property, {}", explain(fault)), &run.state);
+                Err(error) => {
+                    let why = executable
+                        .locate(&format!("in the property, {}", explain(error)), &run.state);
                     run.close(query, task, Status::Failed { steps, why: why.into() });
                 }
             }
@@ -282,27 +296,27 @@ impl Runner {
     }
 
     #[inline]
-    fn check_meters(&self, run: &mut Run) {
-        for meter in &self.engine.machine.plan.meters {
-            if f64::from_bits(run.state.cells[meter.variable]).is_nan() {
-                let what = match meter.must_rise {
+    fn check_rewards(&self, run: &mut Run) {
+        for accumulator in &self.engine.executable.plan.accumulators {
+            if f64::from_bits(run.state.cells[accumulator.variable]).is_nan() {
+                let what = match accumulator.non_negative {
                     true => {
                         "a reward under a bound was negative, or not a finite number, on the way"
                     }
                     false => "a reward was not a finite number on the way",
                 };
-                let why = self.engine.machine.locate(what, &run.state);
-                self.fail(run, &why, |task| task.meters.contains(&meter.variable));
-                run.state.cells[meter.variable] = 0;
+                let why = self.engine.executable.locate(what, &run.state);
+                self.fail(run, &why, |task| task.accumulators.contains(&accumulator.variable));
+                run.state.cells[accumulator.variable] = 0;
             }
         }
     }
 
     #[cold]
-    fn fail(&self, run: &mut Run, why: &str, is_hit: impl Fn(&Task) -> bool) {
+    fn fail(&self, run: &mut Run, why: &str, is_affected: impl Fn(&Task) -> bool) {
         for (query, task) in self.program.0.tasks.iter().enumerate() {
-            if let (Some(task), Status::Open) = (task, &run.statuses[query])
-                && is_hit(task)
+            if let (Some(task), Status::Undecided) = (task, &run.statuses[query])
+                && is_affected(task)
             {
                 run.close(query, task, Status::Failed { steps: run.state.steps, why: why.into() });
             }
@@ -310,16 +324,17 @@ impl Runner {
     }
 
     #[cold]
-    fn search(&mut self, run: &mut Run, policy: Policy) {
-        let Engine { machine, scratch, .. } = &mut self.engine;
-        run.next_search = machine.next_search(run.state.steps);
-        let mut closure = None;
+    fn search_reachable(&mut self, run: &mut Run, policy: Policy) {
+        let Engine { executable, scratch, .. } = &mut self.engine;
+        run.next_search = executable.next_search(run.state.steps);
+        let mut reachable = None;
         for (query, task) in self.program.0.tasks.iter().enumerate() {
-            if let (Some(task), Status::Open) = (task, &run.statuses[query])
+            if let (Some(task), Status::Undecided) = (task, &run.statuses[query])
                 && task.needs_search
-                && let Some(closure) =
-                    closure.get_or_insert_with(|| machine.closure(&run.state, policy, scratch))
-                && let Some(value) = task.examine_closure(closure, machine.reader(&run.state.cells))
+                && let Some(reachable) = reachable
+                    .get_or_insert_with(|| executable.reachable_set(&run.state, policy, scratch))
+                && let Some(value) =
+                    task.examine_reachable(reachable, executable.reader(&run.state.cells))
             {
                 run.close(query, task, Status::Decided { steps: run.state.steps, value });
             }

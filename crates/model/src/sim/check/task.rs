@@ -6,7 +6,7 @@ use statmc_expr::{BinaryOp, Expr, Type};
 use crate::ir::network::{ModelKind, Network, Role, Variable};
 use crate::ir::terms;
 use crate::sim::plan::prune::Pruned;
-use crate::sim::plan::{Meter, Watch};
+use crate::sim::plan::{Instrumentation, RewardAccumulator};
 
 /// A closed interval.
 #[derive(Debug, Clone, Copy)]
@@ -20,18 +20,18 @@ pub struct Reach {
     pub left: Expr,
     pub right: Expr,
     pub time: Window,
-    pub bounds: Vec<(Meter, Window)>,
+    pub bounds: Vec<(RewardAccumulator, Window)>,
     pub negated: bool,
 }
 
 #[derive(Debug, Clone)]
 pub enum Value {
-    Meter(Meter),
+    Reward(RewardAccumulator),
     State(Expr),
 }
 
 #[derive(Debug, Clone)]
-pub enum Moment {
+pub enum ReadAt {
     /// A run that misses it is worth infinity.
     Goal(Expr),
     /// Once this holds of the step count, or else where the run stops.
@@ -41,95 +41,106 @@ pub enum Moment {
 }
 
 #[derive(Debug, Clone)]
-pub enum Aim {
+pub enum TaskKind {
     Reach(Reach),
-    Expect(Value, Moment),
+    Expect(Value, ReadAt),
 }
 
 #[derive(Debug, Clone)]
 pub struct Task {
-    pub aim: Aim,
+    pub kind: TaskKind,
     /// The variable that is 1 while the task is open.
-    pub open: usize,
+    pub undecided: usize,
     /// The variable that is 1 once the lower time bound has come, if there is such a bound.
-    pub ripe: Option<usize>,
-    pub meters: Vec<usize>,
+    pub in_window: Option<usize>,
+    pub accumulators: Vec<usize>,
     /// Its conditions can change between steps.
     pub flows: bool,
     /// It can be decided at any point of any dwell, so it must see each.
-    pub sees_dwells: bool,
+    pub needs_sojourns: bool,
     /// Its run may go on for ever, unless a search shows that nothing more can happen.
     pub needs_search: bool,
 }
 
-pub struct Tasks<'a> {
+pub struct TaskBuilder<'a> {
     network: &'a Network,
     pruned: Pruned<'a>,
-    pub watch: Watch,
+    pub instrumentation: Instrumentation,
 }
 
-impl<'a> Tasks<'a> {
+impl<'a> TaskBuilder<'a> {
     pub fn new(network: &'a Network) -> Self {
-        let watch = Watch::default();
-        Self { network, pruned: Pruned::new(network, &watch), watch }
+        let instrumentation = Instrumentation::default();
+        Self { network, pruned: Pruned::new(network, &instrumentation), instrumentation }
     }
 
     pub fn variable(&mut self, kind: Type) -> usize {
-        self.watch.variables.push(Variable::new("", kind, Role::Internal, Some(0.0)));
-        self.network.variables.len() + self.watch.variables.len() - 1
+        self.instrumentation.variables.push(Variable::new("", kind, Role::Internal, Some(0.0)));
+        self.network.variables.len() + self.instrumentation.variables.len() - 1
     }
 
     /// Gives `None` for a long-run value, which no single run answers.
     pub fn add(&mut self, quantity: &Quantity) -> Result<Option<Task>, &'static str> {
-        let first_meter = self.watch.meters.len();
-        let aim = match quantity {
-            Quantity::Probability { until, negated } => Aim::Reach(self.reach(until, *negated)?),
-            Quantity::RewardToGoal { reward, goal } => Aim::Expect(
-                Value::Meter(self.meter(reward, false)),
-                Moment::Goal(self.pruned.simplify(goal)),
-            ),
-            Quantity::Cumulative { reward, until } => {
-                Aim::Expect(Value::Meter(self.meter(reward, false)), self.instant(*until))
+        let first_accumulator = self.instrumentation.accumulators.len();
+        let kind = match quantity {
+            Quantity::Probability { until, negated } => {
+                TaskKind::Reach(self.reach(until, *negated)?)
             }
+            Quantity::RewardToGoal { reward, goal } => TaskKind::Expect(
+                Value::Reward(self.accumulator(reward, false)),
+                ReadAt::Goal(self.pruned.simplify(goal)),
+            ),
+            Quantity::Cumulative { reward, until } => TaskKind::Expect(
+                Value::Reward(self.accumulator(reward, false)),
+                self.instant(*until),
+            ),
             Quantity::Total { reward } => {
-                Aim::Expect(Value::Meter(self.meter(reward, false)), Moment::Never)
+                TaskKind::Expect(Value::Reward(self.accumulator(reward, false)), ReadAt::Never)
             }
             Quantity::Instantaneous { value, at } => {
-                Aim::Expect(Value::State(value.clone()), self.instant(*at))
+                TaskKind::Expect(Value::State(value.clone()), self.instant(*at))
             }
             Quantity::LongRun { .. } => return Ok(None),
         };
-        let meters = self.watch.meters[first_meter..].iter().map(|meter| meter.variable).collect();
-        Ok(Some(self.task(aim, meters)))
+        let accumulators = self.instrumentation.accumulators[first_accumulator..]
+            .iter()
+            .map(|accumulator| accumulator.variable)
+            .collect();
+        Ok(Some(self.task(kind, accumulators)))
     }
 
-    fn task(&mut self, aim: Aim, meters: Vec<usize>) -> Task {
+    fn task(&mut self, kind: TaskKind, accumulators: Vec<usize>) -> Task {
         let network = self.network;
-        let (flows, waits_for_reward, is_time_bounded) = match &aim {
-            Aim::Reach(Reach { left, right, time, bounds, .. }) => (
+        let (flows, waits_for_reward, is_time_bounded) = match &kind {
+            TaskKind::Reach(Reach { left, right, time, bounds, .. }) => (
                 network.reads_flowing(left) || network.reads_flowing(right),
-                bounds.iter().any(|(meter, window)| meter.per_time.is_some() && window.low > 0.0),
+                bounds.iter().any(|(accumulator, window)| {
+                    accumulator.per_time.is_some() && window.low > 0.0
+                }),
                 time.high.is_finite(),
             ),
-            Aim::Expect(_, Moment::Goal(goal)) => (network.reads_flowing(goal), false, false),
-            Aim::Expect(_, moment) => (false, false, !matches!(moment, Moment::Never)),
+            TaskKind::Expect(_, ReadAt::Goal(goal)) => (network.reads_flowing(goal), false, false),
+            TaskKind::Expect(_, at) => (false, false, !matches!(at, ReadAt::Never)),
         };
-        let is_early = matches!(&aim, Aim::Reach(reach) if reach.time.low > 0.0);
-        let (open, ripe) = (self.variable(Type::Bool), is_early.then(|| self.variable(Type::Bool)));
-        let alarm = if flows { Expr::truth(true) } else { alarm(&aim, ripe) };
-        if alarm != Expr::truth(false) {
-            self.watch.alarms.push(terms::and(terms::variable(open, Type::Bool), alarm));
+        let has_lower_bound = matches!(&kind, TaskKind::Reach(reach) if reach.time.low > 0.0);
+        let (undecided, in_window) =
+            (self.variable(Type::Bool), has_lower_bound.then(|| self.variable(Type::Bool)));
+        let breakpoint = if flows { Expr::truth(true) } else { breakpoint(&kind, in_window) };
+        if breakpoint != Expr::truth(false) {
+            self.instrumentation
+                .breakpoints
+                .push(terms::and(terms::variable(undecided, Type::Bool), breakpoint));
         }
         let time_may_stop = matches!(network.kind, ModelKind::MarkovAutomaton | ModelKind::Timed);
         let needs_search =
-            !flows && (!is_time_bounded || (time_may_stop && matches!(aim, Aim::Reach(_))));
+            !flows && (!is_time_bounded || (time_may_stop && matches!(kind, TaskKind::Reach(_))));
         Task {
-            aim,
-            open,
-            ripe,
-            meters,
+            kind,
+            undecided,
+            in_window,
+            accumulators,
             flows,
-            sees_dwells: flows || waits_for_reward,
+            needs_sojourns: flows || waits_for_reward,
             needs_search,
         }
     }
@@ -141,7 +152,7 @@ impl<'a> Tasks<'a> {
             time.low = time.low.max(steps.low).ceil();
             time.high = time.high.min(steps.high).floor();
         } else if !until.steps.is_unbounded() {
-            bounds.push((self.step_meter(), window(until.steps)));
+            bounds.push((self.step_counter(), window(until.steps)));
         }
         for (reward, interval) in &until.rewards {
             if reward.per_time.as_ref().is_some_and(|rate| self.network.reads_flowing(rate)) {
@@ -149,34 +160,34 @@ impl<'a> Tasks<'a> {
                     "a bound on a reward whose rate changes between steps is not supported",
                 );
             }
-            bounds.push((self.meter(reward, true), window(*interval)));
+            bounds.push((self.accumulator(reward, true), window(*interval)));
         }
         let [left, right] = [&until.left, &until.right].map(|side| self.pruned.simplify(side));
         Ok(Reach { left, right, time, bounds, negated })
     }
 
-    fn instant(&mut self, instant: Instant) -> Moment {
+    fn instant(&mut self, instant: Instant) -> ReadAt {
         match (instant, self.network.kind.is_discrete_time()) {
-            (Instant::Time(time), false) => Moment::Time(time),
-            (Instant::Time(time), true) => Moment::Time(time.floor()),
-            (Instant::Step(step), true) => Moment::Time(step as f64),
+            (Instant::Time(time), false) => ReadAt::Time(time),
+            (Instant::Time(time), true) => ReadAt::Time(time.floor()),
+            (Instant::Step(step), true) => ReadAt::Time(step as f64),
             (Instant::Step(step), false) => {
-                let steps = terms::variable(self.step_meter().variable, Type::Real);
-                Moment::Step(Expr::binary(BinaryOp::AtLeast, steps, Expr::real(step as f64)))
+                let steps = terms::variable(self.step_counter().variable, Type::Real);
+                ReadAt::Step(Expr::binary(BinaryOp::AtLeast, steps, Expr::real(step as f64)))
             }
         }
     }
 
-    fn step_meter(&mut self) -> Meter {
-        self.meter(&Reward { per_step: Some(Expr::real(1.0)), ..Reward::default() }, true)
+    fn step_counter(&mut self) -> RewardAccumulator {
+        self.accumulator(&Reward { per_step: Some(Expr::real(1.0)), ..Reward::default() }, true)
     }
 
-    fn meter(&mut self, reward: &Reward, must_rise: bool) -> Meter {
+    fn accumulator(&mut self, reward: &Reward, non_negative: bool) -> RewardAccumulator {
         let Reward { per_step, per_time, on_exit } = merge_exits(reward, self.network.kind);
         let variable = self.variable(Type::Real);
-        let meter = Meter { variable, per_time, on_exit, per_step, must_rise };
-        self.watch.meters.push(meter.clone());
-        meter
+        let accumulator = RewardAccumulator { variable, per_time, on_exit, per_step, non_negative };
+        self.instrumentation.accumulators.push(accumulator.clone());
+        accumulator
     }
 }
 
@@ -200,20 +211,23 @@ fn window(Interval { lower, upper }: Interval) -> Window {
 }
 
 /// Holds in each state that can decide the task as it is entered.
-fn alarm(aim: &Aim, ripe: Option<usize>) -> Expr {
-    match aim {
-        Aim::Reach(Reach { left, right, bounds, .. }) => {
+fn breakpoint(kind: &TaskKind, in_window: Option<usize>) -> Expr {
+    match kind {
+        TaskKind::Reach(Reach { left, right, bounds, .. }) => {
             let limited = bounds.iter().filter(|(_, window)| window.high.is_finite());
-            let late = limited.map(|(meter, window)| {
-                let earned = terms::variable(meter.variable, Type::Real);
+            let late = limited.map(|(accumulator, window)| {
+                let earned = terms::variable(accumulator.variable, Type::Real);
                 Expr::binary(BinaryOp::Greater, earned, Expr::real(window.high))
             });
-            let ripe = ripe.map_or(Expr::truth(true), |ripe| terms::variable(ripe, Type::Bool));
+            let in_window = in_window
+                .map_or(Expr::truth(true), |in_window| terms::variable(in_window, Type::Bool));
             terms::any(
-                [terms::and(ripe, right.clone()), terms::not(left.clone())].into_iter().chain(late),
+                [terms::and(in_window, right.clone()), terms::not(left.clone())]
+                    .into_iter()
+                    .chain(late),
             )
         }
-        Aim::Expect(_, Moment::Goal(goal) | Moment::Step(goal)) => goal.clone(),
-        Aim::Expect(..) => Expr::truth(false),
+        TaskKind::Expect(_, ReadAt::Goal(goal) | ReadAt::Step(goal)) => goal.clone(),
+        TaskKind::Expect(..) => Expr::truth(false),
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Machine;
+use super::Executable;
 use super::state::State;
 
 /// What to do where a model leaves a choice open.
@@ -43,7 +43,7 @@ pub enum Stage {
     Move,
     Edge(usize),
     Selection(usize),
-    Stretch,
+    Interval,
     Delay,
 }
 
@@ -51,44 +51,44 @@ impl Stage {
     pub fn number(self) -> u64 {
         match self {
             Self::Move => 0,
-            Self::Stretch => 1,
+            Self::Interval => 1,
             Self::Delay => 2,
-            Self::Edge(pool) => 3 + 2 * pool as u64,
+            Self::Edge(group) => 3 + 2 * group as u64,
             Self::Selection(variable) => 4 + 2 * variable as u64,
         }
     }
 }
 
 /// Takes choices out of the policy's hands.
-pub enum Guide<'a> {
-    None,
+pub enum Resolver<'a> {
+    Default,
     Chooser(&'a mut dyn FnMut(Choice) -> usize),
-    Search(&'a mut Odometer),
+    Search(&'a mut ChoiceEnumerator),
 }
 
 /// Counts through every sequence of answers, where later questions depend on earlier answers.
 #[derive(Debug, Default)]
-pub struct Odometer {
+pub struct ChoiceEnumerator {
     /// Each answer, and the number of its alternatives.
-    digits: Vec<(usize, usize)>,
+    answers: Vec<(usize, usize)>,
     asked: usize,
 }
 
-impl Odometer {
+impl ChoiceEnumerator {
     pub fn answer(&mut self, count: usize) -> usize {
-        if self.asked == self.digits.len() {
-            self.digits.push((0, count));
+        if self.asked == self.answers.len() {
+            self.answers.push((0, count));
         }
         self.asked += 1;
-        self.digits[self.asked - 1].0
+        self.answers[self.asked - 1].0
     }
 
     /// Moves to the next sequence, if there is one.
-    pub fn turn(&mut self) -> bool {
+    pub fn advance(&mut self) -> bool {
         self.asked = 0;
-        while let Some((digit, count)) = self.digits.pop() {
-            if digit + 1 < count {
-                self.digits.push((digit + 1, count));
+        while let Some((answer, count)) = self.answers.pop() {
+            if answer + 1 < count {
+                self.answers.push((answer + 1, count));
                 return true;
             }
         }
@@ -134,11 +134,11 @@ pub fn find(entries: &[Entry], target: f64) -> usize {
     covering.unwrap_or(&entries[entries.len() - 1]).id
 }
 
-impl Guide<'_> {
+impl Resolver<'_> {
     /// Settles a random choice.
     pub fn chance(&mut self, state: &mut State, count: usize) -> Pick {
         match self {
-            Self::Search(odometer) => Pick::Index(odometer.answer(count)),
+            Self::Search(enumerator) => Pick::Index(enumerator.answer(count)),
             _ => Pick::Fraction(state.stream.fraction()),
         }
     }
@@ -146,28 +146,28 @@ impl Guide<'_> {
     /// Settles an open choice, unless the policy refuses to.
     pub fn decide(
         &mut self,
-        machine: &Machine,
+        executable: &Executable,
         policy: Policy,
         state: &mut State,
         stage: Stage,
         count: usize,
     ) -> Option<Pick> {
-        let key = |state: &State| machine.view.key(&state.cells, stage.number());
+        let key = |state: &State| executable.view.key(&state.cells, stage.number());
         match (&mut *self, policy) {
             _ if count == 1 => Some(Pick::Index(0)),
             (Self::Chooser(choose), _) => {
                 let key = key(state);
                 let scheduled = match policy {
-                    Policy::Scheduler(id) => machine.decisions.schedule(id, key, count),
+                    Policy::Scheduler(id) => executable.decisions.schedule(id, key, count),
                     _ => 0,
                 };
-                let earned = machine.earned(state);
+                let earned = executable.earned(state);
                 Some(Pick::Index(choose(Choice { count, key, scheduled, earned }).min(count - 1)))
             }
             (_, Policy::Refuse) => None,
             (_, Policy::Uniform) => Some(self.chance(state, count)),
             (_, Policy::Scheduler(id)) => {
-                Some(Pick::Index(machine.decisions.schedule(id, key(state), count)))
+                Some(Pick::Index(executable.decisions.schedule(id, key(state), count)))
             }
         }
     }

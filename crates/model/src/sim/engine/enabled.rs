@@ -1,10 +1,10 @@
 //! The moves that a state enables, and their weights.
 
-use super::Trouble;
+use super::StepError;
 use super::choice::{self, Entry, Pick};
 use super::flow::Sweep;
 use crate::ir::reader::explain;
-use crate::sim::plan::{Edge, Layer, Move, Plan, Pool};
+use crate::sim::plan::{Edge, EdgeGroup, Layer, Move, Plan};
 
 /// The enabled moves of one layer.
 #[derive(Debug, Default)]
@@ -23,7 +23,7 @@ impl Enabled {
         plan: &Plan,
         layer: Layer,
         sweep: &mut Sweep<'_>,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), StepError> {
         self.moves.clear();
         self.sections.clear();
         for section in plan.layer(layer) {
@@ -49,7 +49,7 @@ impl Enabled {
         }
         match self.total() {
             total if total == 0.0 || total.is_normal() => Ok(()),
-            total => Err(Trouble::new(format!("the enabled rates sum to {total:e}"), [])),
+            total => Err(StepError::new(format!("the enabled rates sum to {total:e}"), [])),
         }
     }
 
@@ -70,18 +70,18 @@ impl Enabled {
 }
 
 /// The product of the pools' weights. A bad rate is an error only if no partner blocks its edge.
-fn move_weight(plan: &Plan, step: &Move, sweep: &mut Sweep<'_>) -> Result<f64, Trouble> {
+fn move_weight(plan: &Plan, step: &Move, sweep: &mut Sweep<'_>) -> Result<f64, StepError> {
     if !step.tests.iter().all(|test| test.holds(sweep.reader.cells)) {
         return Ok(0.0);
     }
     let (mut product, mut bad_rate) = (1.0, None);
-    for pool in &step.pools {
+    for group in &step.groups {
         let mut sum = 0.0;
-        for_each_enabled(plan, pool, sweep, &mut |id, rate| match rate {
+        for_each_enabled(plan, group, sweep, &mut |id, rate| match rate {
             Ok(rate) => sum += rate,
             Err(what) => {
                 sum += 1.0;
-                bad_rate = Some(Trouble::new(what, [id]));
+                bad_rate = Some(StepError::new(what, [id]));
             }
         })?;
         if sum == 0.0 {
@@ -95,17 +95,17 @@ fn move_weight(plan: &Plan, step: &Move, sweep: &mut Sweep<'_>) -> Result<f64, T
 /// Visits each edge whose guard holds and whose rate is not 0, with that rate or what is wrong.
 pub fn for_each_enabled(
     plan: &Plan,
-    pool: &Pool,
+    group: &EdgeGroup,
     sweep: &mut Sweep<'_>,
     visit: &mut impl FnMut(usize, Result<f64, String>),
-) -> Result<(), Trouble> {
-    pool.tree.visit(sweep.reader.cells, &mut |id| {
+) -> Result<(), StepError> {
+    group.tree.visit(sweep.reader.cells, &mut |id| {
         let edge = &plan.edges[id];
         if !edge.guard.tests.iter().all(|test| test.holds(sweep.reader.cells)) {
             return Ok(());
         }
         for conjunct in &edge.guard.rest {
-            if !sweep.holds(conjunct).map_err(|fault| Trouble::fault(fault, id))? {
+            if !sweep.holds(conjunct).map_err(|error| StepError::eval(error, id))? {
                 return Ok(());
             }
         }

@@ -2,26 +2,26 @@
 
 use std::collections::HashMap;
 
-use super::Machine;
-use super::choice::{Guide, Odometer, Policy};
+use super::Executable;
+use super::choice::{ChoiceEnumerator, Policy, Resolver};
 use super::interpreter::{Interpreter, Scratch};
 use super::state::State;
 use crate::ir::network::{ModelKind, Role};
 
 /// A search may list one state for this many steps of the run, and so costs little beside it.
 const STEPS_PER_STATE: u64 = 1024;
-const MOST_CELLS: usize = 1 << 22;
+const MAX_CELLS: usize = 1 << 22;
 const SUCCESSORS_PER_STATE: usize = 16;
 
 /// Every state that a run can still reach. Each includes the transient values that lead into it.
-pub struct Closure {
+pub struct ReachableSet {
     /// The first is the run's own.
     pub states: Vec<Box<[u64]>>,
     /// From each, the first can be reached again.
     pub is_bottom: bool,
 }
 
-impl Machine {
+impl Executable {
     /// The number of steps after which a run is next searched. It depends on nothing else, so that
     /// neither do the answers.
     #[inline]
@@ -35,9 +35,10 @@ impl Machine {
 
     /// A state with one idle edge is known at once to be absorbing, but one with several is not.
     pub(super) fn first_search(plan: &crate::sim::plan::Plan) -> u64 {
-        let may_idle =
-            |pool: &crate::sim::plan::Pool| pool.edges.iter().any(|&edge| plan.edges[edge].idle);
-        let idle_moves = plan.moves.iter().filter(|step| step.pools.iter().all(may_idle));
+        let may_idle = |group: &crate::sim::plan::EdgeGroup| {
+            group.edges.iter().any(|&edge| plan.edges[edge].idle)
+        };
+        let idle_moves = plan.moves.iter().filter(|step| step.groups.iter().all(may_idle));
         match plan.kind {
             ModelKind::Timed => 64,
             _ if idle_moves.count() > 1 => 64,
@@ -54,53 +55,58 @@ impl Machine {
     }
 
     /// Gives `None` if the states are too many, or cannot be listed.
-    pub fn closure(&self, state: &State, policy: Policy, scratch: &mut Scratch) -> Option<Closure> {
+    pub fn reachable_set(
+        &self,
+        state: &State,
+        policy: Policy,
+        scratch: &mut Scratch,
+    ) -> Option<ReachableSet> {
         let steps_per_state = match self.plan.kind {
             ModelKind::Timed if !self.view.has_regions => return None,
             // Timed models are interpreted, so a search is cheap beside their steps.
             ModelKind::Timed => 16,
             _ => STEPS_PER_STATE,
         };
-        let most = ((state.steps / steps_per_state) as usize)
-            .clamp(1, MOST_CELLS / self.plan.model_variables.max(32));
-        let mut budget = SUCCESSORS_PER_STATE * most + self.plan.edges.len();
-        let (mut probe, mut identity) = (state.clone(), Vec::new());
+        let max_states = ((state.steps / steps_per_state) as usize)
+            .clamp(1, MAX_CELLS / self.plan.model_variables.max(32));
+        let mut budget = SUCCESSORS_PER_STATE * max_states + self.plan.edges.len();
+        let (mut trial, mut identity) = (state.clone(), Vec::new());
         self.identify(&state.cells, &mut identity);
         let mut states: Vec<Box<[u64]>> = vec![identity[..].into()];
         let mut numbers = HashMap::from([(states[0].clone(), 0)]);
         let mut predecessors = vec![Vec::new()];
-        let mut odometer = Odometer::default();
+        let mut enumerator = ChoiceEnumerator::default();
         let (mut from, mut lets_time_pass) = (0, Vec::new());
         while from < states.len() {
             budget = budget.checked_sub(1)?;
-            probe.cells[..identity.len()].copy_from_slice(&states[from]);
-            probe.next_time = f64::NAN;
-            let guide = Guide::Search(&mut odometer);
-            let mut interpreter = Interpreter { machine: self, policy, guide, scratch };
-            let layer = interpreter.prepare(&mut probe).ok()?;
-            if layer.is_none() || probe.moment.delay > 0.0 {
+            trial.cells[..identity.len()].copy_from_slice(&states[from]);
+            trial.next_time = f64::NAN;
+            let resolver = Resolver::Search(&mut enumerator);
+            let mut interpreter = Interpreter { executable: self, policy, resolver, scratch };
+            let layer = interpreter.prepare(&mut trial).ok()?;
+            if layer.is_none() || trial.moment.delay > 0.0 {
                 lets_time_pass.push(from);
             }
             if let Some(layer) = layer {
-                interpreter.take(&mut probe, layer).ok()?;
-                self.identify(&probe.cells, &mut identity);
+                interpreter.take(&mut trial, layer).ok()?;
+                self.identify(&trial.cells, &mut identity);
                 if !numbers.contains_key(&identity[..]) {
-                    (states.len() < most).then_some(())?;
+                    (states.len() < max_states).then_some(())?;
                     numbers.insert(identity[..].into(), states.len());
                     states.push(identity[..].into());
                     predecessors.push(Vec::new());
                 }
                 predecessors[numbers[&identity[..]]].push(from);
             }
-            from += usize::from(!odometer.turn());
+            from += usize::from(!enumerator.advance());
         }
         // A scheduler that stops time is no scheduler. What follows from its run must follow from all.
         let is_scheduled =
             self.plan.kind == ModelKind::Timed && matches!(policy, Policy::Scheduler(_));
         if is_scheduled && !all_reach(lets_time_pass, &predecessors) {
-            return self.closure(state, Policy::Uniform, scratch);
+            return self.reachable_set(state, Policy::Uniform, scratch);
         }
-        Some(Closure { is_bottom: all_reach(vec![0], &predecessors), states })
+        Some(ReachableSet { is_bottom: all_reach(vec![0], &predecessors), states })
     }
 }
 

@@ -2,8 +2,8 @@
 
 use statmc_expr::{EvalError, Expr, Slot};
 
-use super::Trouble;
-use super::choice::{Entry, Guide, Stage};
+use super::StepError;
+use super::choice::{Entry, Resolver, Stage};
 use super::interpreter::{Interpreter, Scratch};
 use super::state::State;
 use crate::ir::network::{Destination, Draw, DrawSource, Variable};
@@ -15,27 +15,32 @@ use crate::sim::plan::Layer;
 pub const SUM_TOLERANCE: f64 = 1e-5;
 /// A probability such as `1 - p - q` may be this far below 0 from rounding alone.
 pub const ROUNDING: f64 = 1e-12;
-const MOST_CANDIDATES: f64 = 1e6;
+const MAX_CANDIDATES: f64 = 1e6;
 
 impl<'a> Interpreter<'a, '_> {
     /// Says whether each automaton had just one edge to take, which changed nothing.
-    pub fn fire(&mut self, state: &mut State, step: usize, layer: Layer) -> Result<bool, Trouble> {
-        let plan = &self.machine.plan;
+    pub fn fire(
+        &mut self,
+        state: &mut State,
+        step: usize,
+        layer: Layer,
+    ) -> Result<bool, StepError> {
+        let plan = &self.executable.plan;
         let step = &plan.moves[step];
         let mut is_sole_and_idle = true;
         self.scratch.chosen.clear();
-        for (position, pool) in step.pools.iter().enumerate() {
-            self.list_edges(state, pool)?;
+        for (position, group) in step.groups.iter().enumerate() {
+            self.list_edges(state, group)?;
             let count = self.scratch.entries.len();
-            let pick = self.settle(state, layer, Stage::Edge(position), count);
+            let pick = self.resolve(state, layer, Stage::Edge(position), count);
             let entries = &self.scratch.entries;
-            let refuse = || Trouble::choice(entries.iter().map(|entry| entry.id));
+            let refuse = || StepError::unresolved_among(entries.iter().map(|entry| entry.id));
             let edge = pick.ok_or_else(refuse)?.among(entries);
             is_sole_and_idle &= count == 1 && plan.edges[edge].idle;
             self.scratch.chosen.push((edge, 0));
         }
         self.let_time_pass(state)?;
-        for position in 0..step.pools.len() {
+        for position in 0..step.groups.len() {
             let edge = self.scratch.chosen[position].0;
             self.scratch.chosen[position].1 = self.pick_destination(state, edge)?;
         }
@@ -56,13 +61,13 @@ impl<'a> Interpreter<'a, '_> {
         Ok(is_sole_and_idle)
     }
 
-    fn value(&self, state: &State, expr: &Expr, edge: usize) -> Result<f64, Trouble> {
-        let value = expr.evaluate(&mut self.machine.reader(&state.cells));
-        value.map_err(|fault| Trouble::fault(fault, edge))
+    fn value(&self, state: &State, expr: &Expr, edge: usize) -> Result<f64, StepError> {
+        let value = expr.evaluate(&mut self.executable.reader(&state.cells));
+        value.map_err(|error| StepError::eval(error, edge))
     }
 
-    fn pick_destination(&mut self, state: &mut State, edge: usize) -> Result<usize, Trouble> {
-        let destinations = &self.machine.plan.edges[edge].destinations;
+    fn pick_destination(&mut self, state: &mut State, edge: usize) -> Result<usize, StepError> {
+        let destinations = &self.executable.plan.edges[edge].destinations;
         let mut cumulative = 0.0;
         self.scratch.entries.clear();
         for (id, destination) in destinations.iter().enumerate() {
@@ -71,22 +76,22 @@ impl<'a> Interpreter<'a, '_> {
                 cumulative += probability;
                 self.scratch.entries.push(Entry { id, cumulative });
             } else if probability < -ROUNDING || probability.is_nan() {
-                return Err(Trouble::new(format!("a probability is {probability}"), [edge]));
+                return Err(StepError::new(format!("a probability is {probability}"), [edge]));
             }
         }
         if (cumulative - 1.0).abs() > SUM_TOLERANCE {
             let what = format!("the probabilities sum to {cumulative}, not to 1");
-            return Err(Trouble::new(what, [edge]));
+            return Err(StepError::new(what, [edge]));
         }
         if destinations.len() == 1 {
             return Ok(0);
         }
-        Ok(self.guide.chance(state, self.scratch.entries.len()).among(&self.scratch.entries))
+        Ok(self.resolver.chance(state, self.scratch.entries.len()).among(&self.scratch.entries))
     }
 
     fn destination(&self, position: usize) -> (usize, &'a Destination) {
         let (edge, destination) = self.scratch.chosen[position];
-        (edge, &self.machine.plan.edges[edge].destinations[destination])
+        (edge, &self.executable.plan.edges[edge].destinations[destination])
     }
 
     /// The least assignment index above the one that is done.
@@ -98,7 +103,7 @@ impl<'a> Interpreter<'a, '_> {
         indices.filter(|&index| Some(index) > done).min()
     }
 
-    fn assign(&mut self, state: &mut State, index: i64) -> Result<(), Trouble> {
+    fn assign(&mut self, state: &mut State, index: i64) -> Result<(), StepError> {
         self.scratch.writes.clear();
         for position in 0..self.scratch.chosen.len() {
             let (edge, destination) = self.destination(position);
@@ -106,40 +111,40 @@ impl<'a> Interpreter<'a, '_> {
                 self.draw(state, draw, edge)?;
             }
             for assignment in destination.assignments.iter().filter(|it| it.index == index) {
-                let target = target(&assignment.target, self.machine.reader(&state.cells));
-                let target = target.map_err(|fault| Trouble::fault(fault, edge))?;
+                let target = target(&assignment.target, self.executable.reader(&state.cells));
+                let target = target.map_err(|error| StepError::eval(error, edge))?;
                 let value = self.value(state, &assignment.value, edge)?;
                 self.note_write(target, value, edge)?;
             }
         }
         for &(variable, value, _) in &self.scratch.writes {
-            state.cells[variable] = self.machine.plan.variables[variable].encode(value);
+            state.cells[variable] = self.executable.plan.variables[variable].encode(value);
         }
         Ok(())
     }
 
-    fn note_write(&mut self, target: usize, value: f64, edge: usize) -> Result<(), Trouble> {
-        let variable = &self.machine.plan.variables[target];
+    fn note_write(&mut self, target: usize, value: f64, edge: usize) -> Result<(), StepError> {
+        let variable = &self.executable.plan.variables[target];
         encode(variable, value, edge)?;
         let Scratch { writes, write_of, .. } = &mut *self.scratch;
-        write_of.resize(self.machine.plan.variables.len(), 0);
+        write_of.resize(self.executable.plan.variables.len(), 0);
         let earlier = std::mem::replace(&mut write_of[target], writes.len());
-        let rival = writes.get(earlier).filter(|write| write.0 == target && write.1 != value);
-        if let Some(&(_, other, rival)) = rival {
+        let conflict = writes.get(earlier).filter(|write| write.0 == target && write.1 != value);
+        if let Some(&(_, other, conflict)) = conflict {
             let what = format!("`{}` is given both {other} and {value} at once", variable.name);
-            return Err(Trouble::new(what, [rival, edge]));
+            return Err(StepError::new(what, [conflict, edge]));
         }
         writes.push((target, value, edge));
         Ok(())
     }
 
-    fn draw(&mut self, state: &mut State, draw: &Draw, edge: usize) -> Result<(), Trouble> {
+    fn draw(&mut self, state: &mut State, draw: &Draw, edge: usize) -> Result<(), StepError> {
         if self.value(state, &draw.needed, edge)? == 0.0 {
             return Ok(());
         }
         let value = match &draw.source {
-            DrawSource::Sample(..) if matches!(self.guide, Guide::Search(_)) => {
-                return Err(Trouble::new("a sample's outcomes cannot be listed", [edge]));
+            DrawSource::Sample(..) if matches!(self.resolver, Resolver::Search(_)) => {
+                return Err(StepError::new("a sample's outcomes cannot be listed", [edge]));
             }
             DrawSource::Sample(distribution, arguments) => {
                 self.scratch.parameters.clear();
@@ -150,7 +155,7 @@ impl<'a> Interpreter<'a, '_> {
                 let parameters = &self.scratch.parameters;
                 distribution.sample(parameters, &mut state.stream).ok_or_else(|| {
                     let name = distribution.name;
-                    Trouble::new(
+                    StepError::new(
                         format!("{name} cannot take the parameters {parameters:?}"),
                         [edge],
                     )
@@ -161,7 +166,7 @@ impl<'a> Interpreter<'a, '_> {
                 self.select(state, draw.variable, bounds, condition, edge)?
             }
         };
-        let variable = &self.machine.plan.variables[draw.variable];
+        let variable = &self.executable.plan.variables[draw.variable];
         state.cells[draw.variable] = encode(variable, value, edge)?;
         Ok(())
     }
@@ -173,10 +178,10 @@ impl<'a> Interpreter<'a, '_> {
         (low, high): (f64, f64),
         condition: &Expr,
         edge: usize,
-    ) -> Result<f64, Trouble> {
-        if !(..=MOST_CANDIDATES).contains(&(high - low)) || low.abs() > 1e15 {
+    ) -> Result<f64, StepError> {
+        if !(..=MAX_CANDIDATES).contains(&(high - low)) || low.abs() > 1e15 {
             let what = format!("a selection from {low} to {high} has too many values");
-            return Err(Trouble::new(what, [edge]));
+            return Err(StepError::new(what, [edge]));
         }
         self.scratch.parameters.clear();
         for candidate in low.floor() as i64..=high.ceil() as i64 {
@@ -187,10 +192,10 @@ impl<'a> Interpreter<'a, '_> {
         }
         let count = self.scratch.parameters.len();
         if count == 0 {
-            return Err(Trouble::new("no value satisfies a nondeterministic selection", [edge]));
+            return Err(StepError::new("no value satisfies a nondeterministic selection", [edge]));
         }
         let pick = self.decide(state, Stage::Selection(variable), count);
-        let refuse = || Trouble::open(format!("a selection has {count} values"), [edge]);
+        let refuse = || StepError::unresolved(format!("a selection has {count} values"), [edge]);
         Ok(self.scratch.parameters[pick.ok_or_else(refuse)?.below(count)])
     }
 }
@@ -212,16 +217,16 @@ fn target(expr: &Expr, mut reader: Reader<'_>) -> Result<usize, EvalError> {
 }
 
 #[inline]
-fn encode(variable: &Variable, value: f64, edge: usize) -> Result<u64, Trouble> {
+fn encode(variable: &Variable, value: f64, edge: usize) -> Result<u64, StepError> {
     if variable.admits(value) {
         return Ok(variable.encode(value));
     }
-    Err(Trouble::new(misfit(variable, value), [edge]))
+    Err(StepError::new(explain_invalid(variable, value), [edge]))
 }
 
 /// Why a variable cannot take a value.
 #[cold]
-pub fn misfit(variable: &Variable, value: f64) -> String {
+pub fn explain_invalid(variable: &Variable, value: f64) -> String {
     let (name, range) = (&variable.name, variable.range());
     if value < range.low || value > range.high {
         format!("`{name}` would become {value}, outside its range [{}..{}]", range.low, range.high)

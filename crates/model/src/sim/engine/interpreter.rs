@@ -3,14 +3,14 @@
 
 use statmc_expr::Expr;
 
-use super::choice::{Entry, Guide, Pick, Policy, Stage};
+use super::choice::{Entry, Pick, Policy, Resolver, Stage};
 use super::enabled::{Enabled, for_each_enabled};
 use super::flow::{Moment, Sweep};
 use super::state::State;
-use super::timed::Stretch;
-use super::{Limits, Machine, Stop, Trouble};
+use super::timed::DelayInterval;
+use super::{Executable, Limits, StepError, Stop};
 use crate::ir::network::ModelKind;
-use crate::sim::plan::{Layer, Meter, Pool};
+use crate::sim::plan::{EdgeGroup, Layer, RewardAccumulator};
 
 /// Lists that are reused from step to step.
 #[derive(Debug, Default)]
@@ -25,52 +25,53 @@ pub struct Scratch {
     pub write_of: Vec<usize>,
     pub parameters: Vec<f64>,
     pub slopes: Vec<f64>,
-    pub stretches: Vec<Stretch>,
+    pub intervals: Vec<DelayInterval>,
 }
 
 pub struct Interpreter<'a, 'g> {
-    pub machine: &'a Machine,
+    pub executable: &'a Executable,
     pub policy: Policy,
-    pub guide: Guide<'g>,
+    pub resolver: Resolver<'g>,
     pub scratch: &'a mut Scratch,
 }
 
 impl Interpreter<'_, '_> {
-    pub fn advance(&mut self, state: &mut State, limits: &Limits) -> Result<Stop, Trouble> {
-        let plan = &self.machine.plan;
+    pub fn advance(&mut self, state: &mut State, limits: &Limits) -> Result<Stop, StepError> {
+        let plan = &self.executable.plan;
         loop {
             let was_drawn = !state.next_time.is_nan();
             let Some(layer) = self.prepare(state)? else { return Ok(Stop::Deadlock) };
             if !was_drawn && state.next_time > limits.horizon {
                 return Ok(Stop::Horizon);
             }
-            let mut is_sound = true;
-            for meter in &plan.meters {
-                is_sound &= self.earn_in_state(state, meter);
+            let mut is_valid = true;
+            for accumulator in &plan.accumulators {
+                is_valid &= self.earn_in_state(state, accumulator);
             }
             let is_absorbed = self.take(state, layer)?;
-            for meter in &plan.meters {
-                is_sound &= self.earn(state, meter, &meter.per_step, None);
+            for accumulator in &plan.accumulators {
+                is_valid &= self.earn(state, accumulator, &accumulator.per_step, None);
             }
             if is_absorbed && limits.stop_if_absorbed {
                 return Ok(Stop::Absorbed);
             }
-            let mut reader = self.machine.reader(&state.cells);
-            let mut alarms = plan.alarms.iter().map(|alarm| alarm.holds(&mut reader));
-            if !is_sound || state.steps >= limits.steps || alarms.any(|rang| rang != Ok(false)) {
+            let mut reader = self.executable.reader(&state.cells);
+            let mut breakpoints =
+                plan.breakpoints.iter().map(|breakpoint| breakpoint.holds(&mut reader));
+            if !is_valid || state.steps >= limits.steps || breakpoints.any(|hit| hit != Ok(false)) {
                 return Ok(Stop::Paused);
             }
         }
     }
 
     /// Finds the enabled moves and the time of the next step, unless there will be none.
-    pub fn prepare(&mut self, state: &mut State) -> Result<Option<Layer>, Trouble> {
-        let plan = &self.machine.plan;
+    pub fn prepare(&mut self, state: &mut State) -> Result<Option<Layer>, StepError> {
+        let plan = &self.executable.plan;
         if plan.kind == ModelKind::Timed {
             return self.prepare_timed(state);
         }
         for layer in [Layer::Instant, Layer::Rated] {
-            let mut sweep = Sweep::new(self.machine.reader(&state.cells), &[], Moment::NOW);
+            let mut sweep = Sweep::new(self.executable.reader(&state.cells), &[], Moment::NOW);
             self.scratch.enabled.find(plan, layer, &mut sweep)?;
             let total = self.scratch.enabled.total();
             if total == 0.0 {
@@ -89,11 +90,11 @@ impl Interpreter<'_, '_> {
     }
 
     /// Takes the prepared step, and says whether it was the state's only one and changed nothing.
-    pub fn take(&mut self, state: &mut State, layer: Layer) -> Result<bool, Trouble> {
+    pub fn take(&mut self, state: &mut State, layer: Layer) -> Result<bool, StepError> {
         let count = self.scratch.enabled.moves.len();
         let pick = match layer {
-            Layer::Rated => Some(self.guide.chance(state, count)),
-            Layer::Instant => self.settle(state, layer, Stage::Move, count),
+            Layer::Rated => Some(self.resolver.chance(state, count)),
+            Layer::Instant => self.resolve(state, layer, Stage::Move, count),
         };
         let Some(pick) = pick else { return Err(self.refuse_moves(state)) };
         let step = self.scratch.enabled.select(pick);
@@ -104,74 +105,77 @@ impl Interpreter<'_, '_> {
     }
 
     /// Chooses among moves or edges, by chance or by the policy as the kind of model has it.
-    pub fn settle(
+    pub fn resolve(
         &mut self,
         state: &mut State,
         layer: Layer,
         stage: Stage,
         count: usize,
     ) -> Option<Pick> {
-        if count > 1 && (layer == Layer::Rated || !self.machine.plan.kind.allows_nondeterminism()) {
-            return Some(self.guide.chance(state, count));
+        if count > 1
+            && (layer == Layer::Rated || !self.executable.plan.kind.allows_nondeterminism())
+        {
+            return Some(self.resolver.chance(state, count));
         }
         self.decide(state, stage, count)
     }
 
     pub fn decide(&mut self, state: &mut State, stage: Stage, count: usize) -> Option<Pick> {
-        self.guide.decide(self.machine, self.policy, state, stage, count)
+        self.resolver.decide(self.executable, self.policy, state, stage, count)
     }
 
     /// Lists a pool's enabled edges in `entries`.
-    pub fn list_edges(&mut self, state: &State, pool: &Pool) -> Result<(), Trouble> {
+    pub fn list_edges(&mut self, state: &State, group: &EdgeGroup) -> Result<(), StepError> {
         let Scratch { entries, slopes, .. } = &mut *self.scratch;
-        let mut sweep = Sweep::new(self.machine.reader(&state.cells), slopes, state.moment);
+        let mut sweep = Sweep::new(self.executable.reader(&state.cells), slopes, state.moment);
         let mut cumulative = 0.0;
         entries.clear();
-        for_each_enabled(&self.machine.plan, pool, &mut sweep, &mut |id, rate| {
+        for_each_enabled(&self.executable.plan, group, &mut sweep, &mut |id, rate| {
             cumulative += rate.unwrap_or(0.0);
             entries.push(Entry { id, cumulative });
         })
     }
 
     /// Names each enabled move by its first edge.
-    fn refuse_moves(&mut self, state: &State) -> Trouble {
-        let plan = &self.machine.plan;
+    fn refuse_moves(&mut self, state: &State) -> StepError {
+        let plan = &self.executable.plan;
         let moves = self.scratch.enabled.moves.clone();
-        Trouble::choice(moves.iter().filter_map(|entry| {
-            self.list_edges(state, &plan.moves[entry.id].pools[0]).ok()?;
+        StepError::unresolved_among(moves.iter().filter_map(|entry| {
+            self.list_edges(state, &plan.moves[entry.id].groups[0]).ok()?;
             Some(self.scratch.entries.first()?.id)
         }))
     }
 
-    fn earn_in_state(&self, state: &mut State, meter: &Meter) -> bool {
-        let dwell = match self.machine.plan.kind {
+    fn earn_in_state(&self, state: &mut State, accumulator: &RewardAccumulator) -> bool {
+        let sojourn = match self.executable.plan.kind {
             ModelKind::Timed => state.moment.delay,
             _ => state.next_time - state.time,
         };
-        self.earn(state, meter, &meter.per_time, Some(dwell))
-            & self.earn(state, meter, &meter.on_exit, None)
+        self.earn(state, accumulator, &accumulator.per_time, Some(sojourn))
+            & self.earn(state, accumulator, &accumulator.on_exit, None)
     }
 
     /// Adds a reward, or its integral over a dwell, and says whether it had a value.
     fn earn(
         &self,
         state: &mut State,
-        meter: &Meter,
+        accumulator: &RewardAccumulator,
         reward: &Option<Expr>,
-        dwell: Option<f64>,
+        sojourn: Option<f64>,
     ) -> bool {
         let Some(reward) = reward else { return true };
-        let mut reader = self.machine.reader(&state.cells);
-        let earned = match dwell {
-            Some(dwell) if !self.scratch.slopes.is_empty() => {
-                Sweep::new(reader, &self.scratch.slopes, Moment::NOW).integrate(reward, dwell)
+        let mut reader = self.executable.reader(&state.cells);
+        let earned = match sojourn {
+            Some(sojourn) if !self.scratch.slopes.is_empty() => {
+                Sweep::new(reader, &self.scratch.slopes, Moment::NOW).integrate(reward, sojourn)
             }
-            _ => reward.evaluate(&mut reader).map(|value| value * dwell.unwrap_or(1.0)),
+            _ => reward.evaluate(&mut reader).map(|value| value * sojourn.unwrap_or(1.0)),
         };
-        let earned =
-            earned.ok().filter(|&earned| earned.is_finite() && (earned >= 0.0 || !meter.must_rise));
-        let total = reader.get(meter.variable) + earned.unwrap_or(f64::NAN);
-        state.cells[meter.variable] = total.to_bits();
+        let earned = earned
+            .ok()
+            .filter(|&earned| earned.is_finite() && (earned >= 0.0 || !accumulator.non_negative));
+        let total = reader.get(accumulator.variable) + earned.unwrap_or(f64::NAN);
+        state.cells[accumulator.variable] = total.to_bits();
         earned.is_some()
     }
 }

@@ -20,12 +20,12 @@ use crate::ir::display;
 use crate::ir::network::Network;
 use crate::ir::random::Generator;
 use crate::ir::reader::{Reader, explain};
-use crate::sim::plan::{Plan, Watch};
-use choice::{Guide, Policy};
+use crate::sim::plan::{Instrumentation, Plan};
+use choice::{Policy, Resolver};
 use decisions::Decisions;
 use interpreter::{Interpreter, Scratch};
 use state::State;
-use view::View;
+use view::SchedulerView;
 
 /// How a model is to be compiled.
 #[derive(Debug, Clone, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -41,10 +41,10 @@ pub struct Options {
 }
 
 /// What the runs of one plan share, on any number of threads.
-pub struct Machine {
+pub struct Executable {
     pub network: Arc<Network>,
     pub plan: Plan,
-    pub view: View,
+    pub view: SchedulerView,
     pub decisions: Decisions,
     pub generator: Generator,
     first_search: u64,
@@ -75,41 +75,41 @@ pub enum Stop {
 
 /// What went wrong in a step, and the edges to blame.
 #[derive(Debug)]
-pub struct Trouble(Box<(String, Vec<usize>)>);
+pub struct StepError(Box<(String, Vec<usize>)>);
 
 /// How the message for a choice that [`Policy::Refuse`] met begins.
 pub const NONDETERMINISTIC: &str = "the model is nondeterministic";
 
-impl Trouble {
+impl StepError {
     #[cold]
     fn new(what: impl Into<String>, edges: impl IntoIterator<Item = usize>) -> Self {
         Self(Box::new((what.into(), edges.into_iter().collect())))
     }
 
-    fn fault(fault: EvalError, edge: usize) -> Self {
-        Self::new(explain(fault), [edge])
+    fn eval(error: EvalError, edge: usize) -> Self {
+        Self::new(explain(error), [edge])
     }
 
-    fn open(what: String, edges: impl IntoIterator<Item = usize>) -> Self {
+    fn unresolved(what: String, edges: impl IntoIterator<Item = usize>) -> Self {
         Self::new(format!("{NONDETERMINISTIC}: {what}"), edges)
     }
 
-    fn choice(edges: impl Iterator<Item = usize>) -> Self {
+    fn unresolved_among(edges: impl Iterator<Item = usize>) -> Self {
         let edges: Vec<usize> = edges.collect();
-        Self::open(format!("there are {} choices", edges.len()), edges)
+        Self::unresolved(format!("there are {} choices", edges.len()), edges)
     }
 }
 
-impl Machine {
+impl Executable {
     pub fn new(
         network: &Arc<Network>,
-        watch: Watch,
+        instrumentation: Instrumentation,
         options: &Options,
     ) -> Result<Self, Diagnostic> {
-        let plan = Plan::new(network, watch);
+        let plan = Plan::new(network, instrumentation);
         Ok(Self {
             network: Arc::clone(network),
-            view: View::new(network, options.visible.as_deref())?,
+            view: SchedulerView::new(network, options.visible.as_deref())?,
             decisions: options.decisions.clone().unwrap_or_default(),
             generator: options.generator,
             first_search: Self::first_search(&plan),
@@ -134,19 +134,22 @@ impl Machine {
     }
 
     pub fn earned(&self, state: &State) -> f64 {
-        self.plan.meters.first().map_or(state.time, |it| f64::from_bits(state.cells[it.variable]))
+        self.plan
+            .accumulators
+            .first()
+            .map_or(state.time, |it| f64::from_bits(state.cells[it.variable]))
     }
 
     #[cold]
-    pub fn explain(&self, trouble: Trouble, state: &State) -> String {
-        const LISTED: usize = 10;
-        let (mut text, mut edges) = *trouble.0;
+    pub fn explain(&self, error: StepError, state: &State) -> String {
+        const MAX_LISTED: usize = 10;
+        let (mut text, mut edges) = *error.0;
         edges.dedup();
-        for &edge in edges.iter().take(LISTED) {
+        for &edge in edges.iter().take(MAX_LISTED) {
             let _ = write!(text, "\n  in {}", self.plan.edges[edge].origin);
         }
-        if edges.len() > LISTED {
-            let _ = write!(text, "\n  and {} more", edges.len() - LISTED);
+        if edges.len() > MAX_LISTED {
+            let _ = write!(text, "\n  and {} more", edges.len() - MAX_LISTED);
         }
         self.locate(&text, state)
     }
@@ -161,7 +164,7 @@ impl Machine {
 
 /// One thread's means to advance runs. It holds nothing of any run.
 pub struct Engine {
-    pub machine: Arc<Machine>,
+    pub executable: Arc<Executable>,
     pub policy: Policy,
     pub scratch: Scratch,
     #[cfg(feature = "jit")]
@@ -170,14 +173,14 @@ pub struct Engine {
 
 impl Clone for Engine {
     fn clone(&self) -> Self {
-        Self::new(&self.machine, self.policy)
+        Self::new(&self.executable, self.policy)
     }
 }
 
 impl Engine {
-    pub fn new(machine: &Arc<Machine>, policy: Policy) -> Self {
+    pub fn new(executable: &Arc<Executable>, policy: Policy) -> Self {
         Self {
-            machine: Arc::clone(machine),
+            executable: Arc::clone(executable),
             policy,
             scratch: Scratch::default(),
             #[cfg(feature = "jit")]
@@ -191,24 +194,24 @@ impl Engine {
         &mut self,
         state: &mut State,
         limits: &Limits,
-        guide: Guide<'_>,
+        resolver: Resolver<'_>,
     ) -> Result<Stop, String> {
-        let Self { machine, policy, scratch, .. } = self;
+        let Self { executable, policy, scratch, .. } = self;
         #[cfg(feature = "jit")]
-        if let (Some(native), Guide::None) = (&machine.native, &guide)
+        if let (Some(native), Resolver::Default) = (&executable.native, &resolver)
             && let Some(stop) =
-                native.advance((machine, *policy), (&mut self.workspace, scratch), state, limits)
+                native.advance((executable, *policy), (&mut self.workspace, scratch), state, limits)
         {
             return Ok(stop);
         }
-        let mut interpreter = Interpreter { machine, policy: *policy, guide, scratch };
-        interpreter.advance(state, limits).map_err(|trouble| machine.explain(trouble, state))
+        let mut interpreter = Interpreter { executable, policy: *policy, resolver, scratch };
+        interpreter.advance(state, limits).map_err(|error| executable.explain(error, state))
     }
 
     /// The rate of each variable in a state, with 0 for one that has no derivative.
     pub fn refresh_slopes(&mut self, state: &State) -> Result<(), String> {
-        let found = self.machine.find_slopes(&state.cells, &mut self.scratch.slopes);
+        let found = self.executable.find_slopes(&state.cells, &mut self.scratch.slopes);
         self.scratch.slopes.iter_mut().filter(|slope| !slope.is_finite()).for_each(|it| *it = 0.0);
-        found.map_err(|trouble| self.machine.explain(trouble, state))
+        found.map_err(|error| self.executable.explain(error, state))
     }
 }

@@ -1,23 +1,23 @@
 //! The passing of time in timed and hybrid automata, where the delay is a choice.
 
-use super::choice::{Entry, Guide, Policy, Stage};
-use super::fire::misfit;
+use super::choice::{Entry, Policy, Resolver, Stage};
+use super::fire::explain_invalid;
 use super::flow::{Moment, Sweep, TOLERANCE};
 use super::interpreter::{Interpreter, Scratch};
 use super::state::State;
-use super::{Machine, Trouble};
+use super::{Executable, StepError};
 use crate::ir::network::{ModelKind, Role};
 use crate::ir::reader::explain;
 use crate::sim::plan::Layer;
 
 /// A delay, or an open stretch of delays, after which some move is enabled.
 #[derive(Debug, Clone, Copy)]
-pub struct Stretch {
+pub struct DelayInterval {
     from: Moment,
     to: f64,
 }
 
-impl Stretch {
+impl DelayInterval {
     /// The first whole delay inside an open stretch, and how many there are. One stands for all
     /// that lie beyond every constant of the model.
     fn whole_delays(self) -> (f64, f64) {
@@ -34,9 +34,9 @@ impl Stretch {
     }
 }
 
-impl Machine {
+impl Executable {
     /// The rate of each variable in a state. It stays empty unless the model is timed.
-    pub fn find_slopes(&self, cells: &[u64], slopes: &mut Vec<f64>) -> Result<(), Trouble> {
+    pub fn find_slopes(&self, cells: &[u64], slopes: &mut Vec<f64>) -> Result<(), StepError> {
         slopes.clear();
         if self.plan.kind != ModelKind::Timed {
             return Ok(());
@@ -47,15 +47,16 @@ impl Machine {
             _ => f64::from(variable.role == Role::Clock),
         }));
         let mut reader = self.reader(cells);
-        let faulty = |fault| Trouble::new(format!("in a derivative, {}", explain(fault)), []);
+        let in_derivative =
+            |error| StepError::new(format!("in a derivative, {}", explain(error)), []);
         for flow in &self.network.flows {
-            if flow.condition.holds(&mut reader).map_err(faulty)? {
-                let slope = flow.slope.evaluate(&mut reader).map_err(faulty)?;
+            if flow.condition.holds(&mut reader).map_err(in_derivative)? {
+                let slope = flow.slope.evaluate(&mut reader).map_err(in_derivative)?;
                 let earlier = std::mem::replace(&mut slopes[flow.variable], slope);
                 if !earlier.is_nan() && earlier != slope {
                     let name = &variables[flow.variable].name;
                     let what = format!("`{name}` has two derivatives, {earlier} and {slope}");
-                    return Err(Trouble::new(what, []));
+                    return Err(StepError::new(what, []));
                 }
             }
         }
@@ -64,30 +65,30 @@ impl Machine {
 }
 
 impl Interpreter<'_, '_> {
-    pub fn prepare_timed(&mut self, state: &mut State) -> Result<Option<Layer>, Trouble> {
-        self.machine.find_slopes(&state.cells, &mut self.scratch.slopes)?;
+    pub fn prepare_timed(&mut self, state: &mut State) -> Result<Option<Layer>, StepError> {
+        self.executable.find_slopes(&state.cells, &mut self.scratch.slopes)?;
         self.scratch.enabled.is_dormant.clear();
-        self.scratch.enabled.is_dormant.resize(self.machine.plan.moves.len(), false);
+        self.scratch.enabled.is_dormant.resize(self.executable.plan.moves.len(), false);
         // A location that no time is spent in needs no derivatives.
         let undefined = self.scratch.slopes.iter().position(|slope| !slope.is_finite());
         self.scratch.slopes.iter_mut().filter(|slope| !slope.is_finite()).for_each(|it| *it = 0.0);
         if state.next_time.is_nan() {
-            let reach = self.find_stretches(state)?;
-            if let Some(variable) = undefined.filter(|_| reach > 0.0) {
-                let name = &self.machine.plan.variables[variable].name;
-                return Err(Trouble::new(
+            let max_delay = self.find_intervals(state)?;
+            if let Some(variable) = undefined.filter(|_| max_delay > 0.0) {
+                let name = &self.executable.plan.variables[variable].name;
+                return Err(StepError::new(
                     format!("time passes, but `{name}` has no derivative"),
                     [],
                 ));
             }
-            let Some(moment) = self.choose_delay(state, reach)? else { return Ok(None) };
+            let Some(moment) = self.choose_delay(state, max_delay)? else { return Ok(None) };
             (state.moment, state.next_time) = (moment, state.time + moment.delay);
         }
         let Scratch { enabled, slopes, .. } = &mut *self.scratch;
-        let mut sweep = Sweep::new(self.machine.reader(&state.cells), slopes, state.moment);
-        enabled.find(&self.machine.plan, Layer::Instant, &mut sweep)?;
+        let mut sweep = Sweep::new(self.executable.reader(&state.cells), slopes, state.moment);
+        enabled.find(&self.executable.plan, Layer::Instant, &mut sweep)?;
         if enabled.moves.is_empty() {
-            return Err(Trouble::new(
+            return Err(StepError::new(
                 "an edge is enabled too briefly to be told from rounding",
                 [],
             ));
@@ -96,35 +97,35 @@ impl Interpreter<'_, '_> {
     }
 
     /// Lists the stretches in which a move is enabled, and gives the longest possible delay.
-    fn find_stretches(&mut self, state: &State) -> Result<f64, Trouble> {
+    fn find_intervals(&mut self, state: &State) -> Result<f64, StepError> {
         let must_be_exact =
-            self.policy == Policy::Refuse && !matches!(self.guide, Guide::Chooser(_));
-        let Machine { network, plan, view, .. } = self.machine;
-        let Scratch { enabled, slopes, stretches, .. } = &mut *self.scratch;
-        let mut sweep = Sweep::new(self.machine.reader(&state.cells), slopes, Moment::NOW);
+            self.policy == Policy::Refuse && !matches!(self.resolver, Resolver::Chooser(_));
+        let Executable { network, plan, view, .. } = self.executable;
+        let Scratch { enabled, slopes, intervals, .. } = &mut *self.scratch;
+        let mut sweep = Sweep::new(self.executable.reader(&state.cells), slopes, Moment::NOW);
         let mut enabled_before = 0.0;
-        stretches.clear();
+        intervals.clear();
         while sweep.moment.delay.is_finite() {
             let from = sweep.moment;
             let mut conditions = network.progress.iter().map(|condition| sweep.holds(condition));
             let may_pass = conditions.find(|holds| *holds != Ok(true)).unwrap_or(Ok(true));
-            let may_pass = may_pass.map_err(|fault| {
-                Trouble::new(format!("in a time-progress condition, {}", explain(fault)), [])
+            let may_pass = may_pass.map_err(|error| {
+                StepError::new(format!("in a time-progress condition, {}", explain(error)), [])
             })?;
             if !may_pass && (from.after || (network.progress_is_invariant && from.delay > 0.0)) {
                 break;
             }
             enabled.find(plan, Layer::Instant, &mut sweep)?;
-            let stretch = Stretch { from, to: sweep.next };
+            let interval = DelayInterval { from, to: sweep.next };
             // Between two whole delays, closed constraints enable nothing new.
             let adds_nothing = view.has_regions
                 && from.after
-                && stretch.whole_delays().1 < 1.0
+                && interval.whole_delays().1 < 1.0
                 && enabled.total() <= enabled_before
                 && !must_be_exact;
             enabled_before = enabled.total();
             if enabled_before > 0.0 && !adds_nothing {
-                stretches.push(stretch);
+                intervals.push(interval);
             }
             if !may_pass {
                 break;
@@ -135,43 +136,47 @@ impl Interpreter<'_, '_> {
     }
 
     /// Gives `None` if the model waits for ever.
-    fn choose_delay(&mut self, state: &mut State, reach: f64) -> Result<Option<Moment>, Trouble> {
-        let count = self.scratch.stretches.len();
-        if count == 0 && reach.is_finite() {
-            let what = format!("a timelock: no edge is enabled, and time stops after {reach}");
-            return Err(Trouble::new(what, []));
+    fn choose_delay(
+        &mut self,
+        state: &mut State,
+        max_delay: f64,
+    ) -> Result<Option<Moment>, StepError> {
+        let count = self.scratch.intervals.len();
+        if count == 0 && max_delay.is_finite() {
+            let what = format!("a timelock: no edge is enabled, and time stops after {max_delay}");
+            return Err(StepError::new(what, []));
         }
-        let is_guided = matches!(self.guide, Guide::Chooser(_));
+        let has_chooser = matches!(self.resolver, Resolver::Chooser(_));
         let position = match self.policy {
             _ if count == 0 => 0,
-            Policy::Uniform if !is_guided => self.uniform_stretch(state)?,
+            Policy::Uniform if !has_chooser => self.uniform_interval(state)?,
             _ => {
-                let count = count + usize::from(reach.is_infinite());
-                let pick = self.decide(state, Stage::Stretch, count);
-                pick.ok_or_else(|| self.refuse_delays(reach))?.below(count)
+                let count = count + usize::from(max_delay.is_infinite());
+                let pick = self.decide(state, Stage::Interval, count);
+                pick.ok_or_else(|| self.refuse_delays(max_delay))?.below(count)
             }
         };
-        match self.scratch.stretches.get(position).copied() {
-            Some(stretch) if stretch.from.after => {
-                let delay = self.delay_within(state, stretch);
-                let delay = delay.ok_or_else(|| self.refuse_delays(reach))?;
+        match self.scratch.intervals.get(position).copied() {
+            Some(interval) if interval.from.after => {
+                let delay = self.delay_within(state, interval);
+                let delay = delay.ok_or_else(|| self.refuse_delays(max_delay))?;
                 Ok(Some(Moment { delay, after: false }))
             }
-            stretch => Ok(stretch.map(|point| point.from)),
+            interval => Ok(interval.map(|point| point.from)),
         }
     }
 
     /// Weighs each stretch by its number of whole delays or, without regions, by its length.
-    fn uniform_stretch(&mut self, state: &mut State) -> Result<usize, Trouble> {
-        let has_regions = self.machine.view.has_regions;
-        let Scratch { entries, stretches, .. } = &mut *self.scratch;
-        let only_points = stretches.iter().all(|stretch| !stretch.from.after);
+    fn uniform_interval(&mut self, state: &mut State) -> Result<usize, StepError> {
+        let has_regions = self.executable.view.has_regions;
+        let Scratch { entries, intervals, .. } = &mut *self.scratch;
+        let only_points = intervals.iter().all(|interval| !interval.from.after);
         let mut cumulative = 0.0;
         entries.clear();
-        for (id, stretch) in stretches.iter().enumerate() {
-            cumulative += match (stretch.from.after, has_regions) {
-                (true, true) => stretch.whole_delays().1.max(1.0),
-                (true, false) => stretch.to - stretch.from.delay,
+        for (id, interval) in intervals.iter().enumerate() {
+            cumulative += match (interval.from.after, has_regions) {
+                (true, true) => interval.whole_delays().1.max(1.0),
+                (true, false) => interval.to - interval.from.delay,
                 (false, _) if has_regions || only_points => 1.0,
                 (false, _) => continue,
             };
@@ -179,47 +184,48 @@ impl Interpreter<'_, '_> {
         }
         match entries[..] {
             _ if cumulative.is_infinite() => {
-                Err(Trouble::new("the delay has no upper bound, so it cannot be uniform", []))
+                Err(StepError::new("the delay has no upper bound, so it cannot be uniform", []))
             }
             [only] => Ok(only.id),
-            _ => Ok(self.guide.chance(state, entries.len()).among(entries)),
+            _ => Ok(self.resolver.chance(state, entries.len()).among(entries)),
         }
     }
 
-    fn delay_within(&mut self, state: &mut State, stretch: Stretch) -> Option<f64> {
-        let is_guided = matches!(self.guide, Guide::Chooser(_));
-        let (from, (first, count)) = (stretch.from.delay, stretch.whole_delays());
-        match (self.policy, self.machine.view.has_regions) {
-            (Policy::Refuse, _) if !is_guided => None,
+    fn delay_within(&mut self, state: &mut State, interval: DelayInterval) -> Option<f64> {
+        let has_chooser = matches!(self.resolver, Resolver::Chooser(_));
+        let (from, (first, count)) = (interval.from.delay, interval.whole_delays());
+        match (self.policy, self.executable.view.has_regions) {
+            (Policy::Refuse, _) if !has_chooser => None,
             (_, true) if count >= 1.0 => {
                 let pick = self.decide(state, Stage::Delay, count as usize)?;
                 Some(first + pick.below(count as usize) as f64)
             }
-            _ if stretch.to.is_infinite() => Some(first),
-            (Policy::Uniform, false) if !is_guided => {
+            _ if interval.to.is_infinite() => Some(first),
+            (Policy::Uniform, false) if !has_chooser => {
                 // Rounding could not tell the very ends from the points beyond them.
                 let share = state.stream.fraction().clamp(1e-9, 1.0 - 1e-9);
-                Some(from + (stretch.to - from) * share)
+                Some(from + (interval.to - from) * share)
             }
-            _ => Some((from + stretch.to) / 2.0),
+            _ => Some((from + interval.to) / 2.0),
         }
     }
 
-    fn refuse_delays(&self, reach: f64) -> Trouble {
-        let mut delays: Vec<_> = self.scratch.stretches.iter().map(Stretch::describe).collect();
-        delays.extend(reach.is_infinite().then(|| "for ever".to_owned()));
-        Trouble::open(format!("the delay may be {}", delays.join(", or ")), [])
+    fn refuse_delays(&self, max_delay: f64) -> StepError {
+        let mut delays: Vec<_> =
+            self.scratch.intervals.iter().map(DelayInterval::describe).collect();
+        delays.extend(max_delay.is_infinite().then(|| "for ever".to_owned()));
+        StepError::unresolved(format!("the delay may be {}", delays.join(", or ")), [])
     }
 
     /// Moves the clocks and continuous variables on by the chosen delay.
-    pub fn let_time_pass(&mut self, state: &mut State) -> Result<(), Trouble> {
-        let slopes = self.scratch.slopes.iter().zip(&self.machine.plan.variables);
+    pub fn let_time_pass(&mut self, state: &mut State) -> Result<(), StepError> {
+        let slopes = self.scratch.slopes.iter().zip(&self.executable.plan.variables);
         for ((&slope, variable), cell) in slopes.zip(&mut state.cells) {
             if slope != 0.0 {
                 let old = f64::from_bits(*cell);
                 let new = old + slope * state.moment.delay;
                 if !variable.admits(new) {
-                    return Err(Trouble::new(misfit(variable, new), []));
+                    return Err(StepError::new(explain_invalid(variable, new), []));
                 }
                 *cell = variable.encode(if new.abs() <= TOLERANCE * old.abs() { 0.0 } else { new });
             }

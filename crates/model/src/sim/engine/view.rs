@@ -7,7 +7,7 @@ use crate::ir::random::GOLDEN_GAMMA;
 use crate::ir::terms;
 
 #[derive(Debug)]
-pub struct View {
+pub struct SchedulerView {
     discrete: Vec<usize>,
     clocks: Vec<usize>,
     /// The state has no reals but its clocks, so that regions describe it.
@@ -16,7 +16,7 @@ pub struct View {
     ceilings: Vec<f64>,
 }
 
-impl View {
+impl SchedulerView {
     pub fn new(network: &Network, visible: Option<&[String]>) -> Result<Self, Diagnostic> {
         let state = || network.variables.iter().enumerate().filter(|(_, v)| v.is_state());
         let matches =
@@ -40,21 +40,22 @@ impl View {
     /// Hashes the discrete variables, and the clocks' region or else their order.
     #[inline]
     pub fn key(&self, cells: &[u64], stage: u64) -> u64 {
-        let absorb = |key: u64, word: u64| {
+        let combine = |key: u64, word: u64| {
             let product = u128::from(key ^ word) * u128::from(GOLDEN_GAMMA);
             (product as u64 ^ (product >> 64) as u64).wrapping_add(GOLDEN_GAMMA)
         };
-        let start = absorb(GOLDEN_GAMMA, stage);
-        let key = self.discrete.iter().fold(start, |key, &id| absorb(key, cells[id]));
+        let start = combine(GOLDEN_GAMMA, stage);
+        let key = self.discrete.iter().fold(start, |key, &id| combine(key, cells[id]));
         self.clocks.iter().fold(key, |key, &clock| {
-            let (whole, order) = self.place(cells, clock);
-            let before = self.clocks.iter().filter(|&&other| self.place(cells, other).1 < order);
-            absorb(absorb(key, whole), 2 * before.count() as u64 + u64::from(order > 0.0))
+            let (whole, order) = self.clock_region(cells, clock);
+            let before =
+                self.clocks.iter().filter(|&&other| self.clock_region(cells, other).1 < order);
+            combine(combine(key, whole), 2 * before.count() as u64 + u64::from(order > 0.0))
         })
     }
 
     /// A clock's whole part, and the value by which it is ordered among the others.
-    fn place(&self, cells: &[u64], clock: usize) -> (u64, f64) {
+    fn clock_region(&self, cells: &[u64], clock: usize) -> (u64, f64) {
         match f64::from_bits(cells[clock]) {
             value if !self.has_regions => (0, value),
             value if value > self.ceilings[clock] => (u64::MAX, 0.0),
@@ -80,14 +81,14 @@ fn ceilings(network: &Network) -> Vec<f64> {
         let destinations = network.edges.iter().flat_map(|edge| &edge.destinations);
         let inputs = destinations.flat_map(|destination| destination.inputs());
         for expr in guards.chain(&network.progress).chain(inputs) {
-            raise(&mut ceilings, expr, network);
+            raise_ceilings(&mut ceilings, expr, network);
         }
     }
     ceilings
 }
 
 /// A clock keeps a ceiling only if it is never read but to be compared with a bounded value.
-fn raise(ceilings: &mut [f64], expr: &Expr, network: &Network) {
+fn raise_ceilings(ceilings: &mut [f64], expr: &Expr, network: &Network) {
     if let Expr::Binary(op, left, right) = expr
         && op.is_comparison()
     {
@@ -104,5 +105,5 @@ fn raise(ceilings: &mut [f64], expr: &Expr, network: &Network) {
     if let Expr::Variable(..) | Expr::Element { .. } = expr {
         terms::for_each_variable(expr, |id| ceilings[id] = f64::INFINITY);
     }
-    terms::children(expr).for_each(|child| raise(ceilings, child, network));
+    terms::children(expr).for_each(|child| raise_ceilings(ceilings, child, network));
 }

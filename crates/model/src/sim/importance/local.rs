@@ -9,11 +9,11 @@ use crate::ir::network::{Destination, Edge, Network, range_of};
 use crate::ir::terms;
 
 /// A larger component is not searched. The table of distances is compiled into the model.
-const MOST_STATES: usize = 4096;
-const MOST_VARIABLES: usize = 64;
-const MOST_EDGE_VISITS: usize = 1_000_000;
+const MAX_STATES: usize = 4096;
+const MAX_VARIABLES: usize = 64;
+const MAX_EDGE_VISITS: usize = 1_000_000;
 /// Of one destination, where its values depend on the rest of the model.
-const MOST_SUCCESSORS: usize = 64;
+const MAX_SUCCESSORS: usize = 64;
 
 /// The values of a component's variables.
 type State = Vec<i64>;
@@ -22,7 +22,7 @@ type State = Vec<i64>;
 /// than `gap` does.
 pub fn steps(network: &Network, literal: &Expr, wanted: bool, gap: &Expr) -> Option<Expr> {
     let component = Component::of(network, literal)?;
-    let (states, sources) = component.explore()?;
+    let (states, predecessors) = component.explore()?;
     let value = |expr, state| component.fill(expr, state).as_constant();
     let is_goal = |&it: &usize| value(literal, &states[it]).is_some_and(|it| (it != 0.0) == wanted);
     let mut pending: VecDeque<_> = (0..states.len()).filter(is_goal).map(|it| (it, 0)).collect();
@@ -30,11 +30,11 @@ pub fn steps(network: &Network, literal: &Expr, wanted: bool, gap: &Expr) -> Opt
     while let Some((state, distance)) = pending.pop_front() {
         if distances[state].is_none() {
             distances[state] = Some(distance);
-            pending.extend(sources[state].iter().map(|&source| (source, distance + 1)));
+            pending.extend(predecessors[state].iter().map(|&source| (source, distance + 1)));
         }
     }
-    let hopeless: u32 = distances.iter().flatten().max()? + 1;
-    let distances = distances.into_iter().map(|it| f64::from(it.unwrap_or(hopeless)));
+    let unreachable: u32 = distances.iter().flatten().max()? + 1;
+    let distances = distances.into_iter().map(|it| f64::from(it.unwrap_or(unreachable)));
     let mut table: Vec<_> = states.iter().zip(distances).collect();
     if table.iter().all(|&(state, distance)| value(gap, state) == Some(distance)) {
         return None;
@@ -65,7 +65,7 @@ impl<'a> Component<'a> {
         };
         let written = edges.iter().flat_map(|edge| targets(edge));
         let own: BTreeSet<_> = written.chain(read.iter().copied()).filter(is_own).collect();
-        (own.is_superset(&read) && own.len() <= MOST_VARIABLES).then(|| Self {
+        (own.is_superset(&read) && own.len() <= MAX_VARIABLES).then(|| Self {
             network,
             edges,
             variables: own.into_iter().collect(),
@@ -83,9 +83,9 @@ impl<'a> Component<'a> {
         let initial = |&id: &usize| self.network.variables[id].initial.map(|value| value as i64);
         let first: State = self.variables.iter().map(initial).collect::<Option<_>>()?;
         let mut numbers = HashMap::from([(first.clone(), 0)]);
-        let (mut states, mut sources, mut source) = (vec![first], vec![Vec::new()], 0);
+        let (mut states, mut predecessors, mut source) = (vec![first], vec![Vec::new()], 0);
         while let Some(state) = states.get(source).cloned() {
-            if states.len() > MOST_STATES || source * self.edges.len() > MOST_EDGE_VISITS {
+            if states.len() > MAX_STATES || source * self.edges.len() > MAX_EDGE_VISITS {
                 return None;
             }
             let is_possible = |expr| self.fill(expr, &state).as_constant() != Some(0.0);
@@ -97,15 +97,15 @@ impl<'a> Component<'a> {
                 for next in self.successors(destination, &state)? {
                     let number = *numbers.entry(next).or_insert_with_key(|next| {
                         states.push(next.clone());
-                        sources.push(Vec::new());
+                        predecessors.push(Vec::new());
                         states.len() - 1
                     });
-                    sources[number].push(source);
+                    predecessors[number].push(source);
                 }
             }
             source += 1;
         }
-        Some((states, sources))
+        Some((states, predecessors))
     }
 
     /// Every assignment reads the state before the step, which is near enough for a guide.
@@ -121,7 +121,7 @@ impl<'a> Component<'a> {
             let range = range_of(&self.fill(&assignment.value, state), variables);
             let low = range.low.max(variables[id].low).ceil();
             let high = range.high.min(variables[id].high).floor();
-            if (high - low + 1.0) * successors.len() as f64 > MOST_SUCCESSORS as f64 {
+            if (high - low + 1.0) * successors.len() as f64 > MAX_SUCCESSORS as f64 {
                 return None;
             }
             let with = |(state, value): (&State, i64)| {

@@ -15,7 +15,7 @@ use crate::ir::reader::Reader;
 use crate::ir::{Model, terms};
 
 /// Further literals get the gap between their sides, which needs no search.
-const MOST_SEARCHES: usize = 256;
+const MAX_SEARCHES: usize = 256;
 
 impl Model {
     /// A function of the state that grows towards a probability's goal. Other properties have none.
@@ -27,20 +27,20 @@ impl Model {
             return Some(terms::integer(0.0));
         }
         let start = self.initial_cells(0).ok().filter(|_| by_shares);
-        let distance =
-            Deriver { network: self.network(), start, searches: 0 }.distance(&until.right, true);
+        let distance = DistanceBuilder { network: self.network(), start, searches: 0 }
+            .distance(&until.right, true);
         Some(Expr::unary(UnaryOp::Negate, distance))
     }
 }
 
-struct Deriver<'a> {
+struct DistanceBuilder<'a> {
     network: &'a Network,
     /// Only if routes are measured by shares.
     start: Option<&'a [u64]>,
     searches: usize,
 }
 
-impl Deriver<'_> {
+impl DistanceBuilder<'_> {
     fn distance(&mut self, condition: &Expr, wanted: bool) -> Expr {
         match condition {
             Expr::Unary(UnaryOp::Not, operand) => self.distance(operand, !wanted),
@@ -57,7 +57,7 @@ impl Deriver<'_> {
                 self.searches += 1;
                 let gap = gap(literal, wanted);
                 let steps = || local::steps(self.network, literal, wanted, &gap);
-                (self.searches <= MOST_SEARCHES).then(steps).flatten().unwrap_or(gap)
+                (self.searches <= MAX_SEARCHES).then(steps).flatten().unwrap_or(gap)
             }
         }
     }
@@ -86,7 +86,7 @@ fn gap(literal: &Expr, wanted: bool) -> Expr {
     let (zero, one) = (terms::integer(0.0), terms::integer(1.0));
     let minus =
         |left: &Expr, right: &Expr| Expr::binary(BinaryOp::Subtract, left.clone(), right.clone());
-    let short = match literal {
+    let shortfall = match literal {
         Expr::Binary(op, left, right) if left.value_type() != Type::Bool => {
             match op.comparison_for(wanted) {
                 Some(BinaryOp::Equal) => return Expr::unary(UnaryOp::Abs, minus(left, right)),
@@ -100,5 +100,5 @@ fn gap(literal: &Expr, wanted: bool) -> Expr {
         _ => one,
     };
     let holds = if wanted { literal.clone() } else { terms::not(literal.clone()) };
-    Expr::conditional(holds, zero, short)
+    Expr::conditional(holds, zero, shortfall)
 }

@@ -14,8 +14,8 @@ use cranelift_codegen::ir::{
 use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, Variable};
 
-use super::{GAVE_UP, STOPS, host, slot};
-use crate::ir::guard::Test;
+use super::{BAILOUT, STOPS, host, slot};
+use crate::ir::guard::RangeTest;
 use crate::ir::random::{FRACTION_UNIT, Generator, Stream};
 use crate::sim::engine::Stop;
 use crate::sim::engine::state::State;
@@ -32,25 +32,25 @@ pub struct Emitter<'a> {
     pub cells: Value,
     pub frame: Value,
     pub host: Value,
-    pub give_up: Block,
+    pub bailout: Block,
     frame_words: i32,
     /// What is known of the variables at this point.
-    pub facts: Vec<Test>,
+    pub facts: Vec<RangeTest>,
     /// Old values of variables that a partner in the move has already overwritten.
-    pub frozen: HashMap<usize, Value>,
+    pub old_values: HashMap<usize, Value>,
     /// By variable: the bits that go stale when it is assigned.
     pub readers: Vec<u64>,
     /// By move and pool: where the pool's enabled edges are listed.
-    pub pool_lists: HashMap<(usize, usize), super::enabled::Stored>,
+    pub group_lists: HashMap<(usize, usize), super::enabled::ListSlot>,
     /// The count and sum of finished lists. Each new variable would cost memory for every block.
     pub spare_counters: Vec<(Variable, Variable)>,
 }
 
 impl<'a> Emitter<'a> {
     pub fn new(mut builder: FunctionBuilder<'a>, plan: &'a Plan, generator: Generator) -> Self {
-        let (entry, give_up) = (builder.create_block(), builder.create_block());
+        let (entry, bailout) = (builder.create_block(), builder.create_block());
         builder.append_block_params_for_function_params(entry);
-        builder.set_cold_block(give_up);
+        builder.set_cold_block(bailout);
         builder.switch_to_block(entry);
         let [state, cells, frame, host] = [0, 1, 2, 3].map(|at| builder.block_params(entry)[at]);
         Self {
@@ -61,20 +61,20 @@ impl<'a> Emitter<'a> {
             cells,
             frame,
             host,
-            give_up,
+            bailout,
             frame_words: slot::FIRST_FREE,
             facts: Vec::new(),
-            frozen: HashMap::new(),
+            old_values: HashMap::new(),
             readers: vec![0; plan.variables.len()],
-            pool_lists: HashMap::new(),
+            group_lists: HashMap::new(),
             spare_counters: Vec::new(),
         }
     }
 
     /// Gives the number of words in the frame.
     pub fn finish(mut self, target: TargetFrontendConfig) -> usize {
-        self.enter(self.give_up);
-        let code = self.int(GAVE_UP);
+        self.enter(self.bailout);
+        let code = self.int(BAILOUT);
         self.ins().return_(&[code]);
         self.builder.seal_all_blocks();
         self.builder.finalize(target);
@@ -135,14 +135,14 @@ impl<'a> Emitter<'a> {
         self.enter(next);
     }
 
-    pub fn insist(&mut self, condition: Value) {
-        self.require(condition, self.give_up);
+    pub fn check(&mut self, condition: Value) {
+        self.require(condition, self.bailout);
     }
 
     /// Gives up. What is emitted next is never reached.
-    pub fn abandon(&mut self) {
+    pub fn bail_out(&mut self) {
         let never = self.int(0);
-        self.insist(never);
+        self.check(never);
     }
 
     /// Jumps to the block that an index picks.
@@ -161,13 +161,13 @@ impl<'a> Emitter<'a> {
         match blocks[..] {
             [only] => self.jump(only, &[]),
             [first, second] => self.fork(index, second, first),
-            _ => self.switch(index, &blocks, self.give_up),
+            _ => self.switch(index, &blocks, self.bailout),
         }
         blocks
     }
 
     pub fn code_of(&mut self, stop: Stop) -> Value {
-        self.int(STOPS.iter().position(|&known| known == stop).map_or(GAVE_UP, |code| code as i64))
+        self.int(STOPS.iter().position(|&known| known == stop).map_or(BAILOUT, |code| code as i64))
     }
 
     pub fn stop(&mut self, stop: Stop) {

@@ -7,22 +7,22 @@ use cranelift_frontend::Variable;
 
 use super::emitter::Emitter;
 use super::expression::Form;
-use crate::ir::guard::Test;
+use crate::ir::guard::RangeTest;
 use crate::sim::plan::dispatch::{Switch, Tree};
-use crate::sim::plan::{Edge, Move, Pool, Section};
+use crate::sim::plan::{Edge, EdgeGroup, Move, Section};
 
 /// An entry of a list is an id and a cumulative weight.
 pub const ENTRY_BYTES: i64 = 16;
 
 /// A list in the frame: its length, its sum, and then its entries.
 #[derive(Debug, Clone, Copy)]
-pub struct Stored {
+pub struct ListSlot {
     slot: i32,
     /// Every weight is 1, so none is stored.
     pub is_uniform: bool,
 }
 
-impl Stored {
+impl ListSlot {
     pub fn first_entry(self) -> i32 {
         self.slot + 2
     }
@@ -30,15 +30,15 @@ impl Stored {
 
 /// A finished list.
 #[derive(Debug, Clone, Copy)]
-pub struct Listed {
-    pub stored: Stored,
+pub struct FinishedList {
+    pub stored: ListSlot,
     pub count: Value,
     pub sum: Value,
 }
 
 #[derive(Clone, Copy)]
 struct List {
-    stored: Stored,
+    stored: ListSlot,
     count: Variable,
     sum: Variable,
 }
@@ -50,11 +50,11 @@ enum Weight {
 }
 
 impl Emitter<'_> {
-    pub fn new_list(&mut self, capacity: usize, is_uniform: bool) -> Stored {
-        Stored { slot: self.reserve(2 + 2 * capacity), is_uniform }
+    pub fn new_list(&mut self, capacity: usize, is_uniform: bool) -> ListSlot {
+        ListSlot { slot: self.reserve(2 + 2 * capacity), is_uniform }
     }
 
-    fn begin_list(&mut self, stored: Stored) -> List {
+    fn begin_list(&mut self, stored: ListSlot) -> List {
         let fresh = || (self.builder.declare_var(I64), self.builder.declare_var(F64));
         let (count, sum) = self.spare_counters.pop().unwrap_or_else(fresh);
         let (none, zero) = (self.int(0), self.real(0.0));
@@ -63,7 +63,7 @@ impl Emitter<'_> {
         List { stored, count, sum }
     }
 
-    fn end_list(&mut self, List { stored, count, sum }: List) -> Listed {
+    fn end_list(&mut self, List { stored, count, sum }: List) -> FinishedList {
         self.spare_counters.push((count, sum));
         let count = self.builder.use_var(count);
         let sum = if stored.is_uniform {
@@ -71,23 +71,23 @@ impl Emitter<'_> {
         } else {
             self.builder.use_var(sum)
         };
-        Listed { stored, count, sum }
+        FinishedList { stored, count, sum }
     }
 
-    pub fn save_list(&mut self, Listed { stored, count, sum }: Listed) {
+    pub fn save_list(&mut self, FinishedList { stored, count, sum }: FinishedList) {
         self.store(self.slot(stored.slot), count);
         if !stored.is_uniform {
             self.store(self.slot(stored.slot + 1), sum);
         }
     }
 
-    pub fn saved_list(&mut self, stored: Stored) -> Listed {
+    pub fn saved_list(&mut self, stored: ListSlot) -> FinishedList {
         let count = self.load(I64, self.slot(stored.slot));
         let sum = match stored.is_uniform {
             true => self.ins().fcvt_from_sint(F64, count),
             false => self.load(F64, self.slot(stored.slot + 1)),
         };
-        Listed { stored, count, sum }
+        FinishedList { stored, count, sum }
     }
 
     fn append(&mut self, list: List, id: usize, weight: Weight) {
@@ -125,7 +125,12 @@ impl Emitter<'_> {
     }
 
     /// The ids are positions in `order`.
-    pub fn list_moves(&mut self, section: &Section, stored: Stored, order: &[usize]) -> Listed {
+    pub fn list_moves(
+        &mut self,
+        section: &Section,
+        stored: ListSlot,
+        order: &[usize],
+    ) -> FinishedList {
         let list = self.begin_list(stored);
         self.walk(&section.tree, &mut |this, step| {
             let id = order.partition_point(|&other| other < step);
@@ -144,7 +149,7 @@ impl Emitter<'_> {
             for (block, (value, below)) in self.dispatch(switch, end).into_iter().zip(&switch.cases)
             {
                 self.enter(block);
-                self.facts.push(Test { variable: switch.variable, low: *value, high: *value });
+                self.facts.push(RangeTest { variable: switch.variable, low: *value, high: *value });
                 self.walk(below, visit);
                 self.facts.pop();
                 self.jump(end, &[]);
@@ -190,7 +195,7 @@ impl Emitter<'_> {
     }
 
     /// Goes on, knowing more, if the tests hold.
-    fn pass(&mut self, tests: &[Test], skip: Block) {
+    fn pass(&mut self, tests: &[RangeTest], skip: Block) {
         for test in tests {
             if let Some(holds) = self.test(test) {
                 self.require(holds, skip);
@@ -200,21 +205,21 @@ impl Emitter<'_> {
     }
 
     fn add_move(&mut self, list: List, id: usize, step: usize, skip: Block) {
-        let Move { tests, pools, .. } = &self.plan.moves[step];
+        let Move { tests, groups, .. } = &self.plan.moves[step];
         self.pass(tests, skip);
         let mut product = Weight::Constant(1.0);
-        for (position, pool) in pools.iter().enumerate() {
-            let weight = match pool.edges[..] {
+        for (position, group) in groups.iter().enumerate() {
+            let weight = match group.edges[..] {
                 [only] => self.edge_weight(&self.plan.edges[only], skip),
                 _ => {
-                    let listed = self.list_edges((step, position), pool);
+                    let listed = self.list_edges((step, position), group);
                     self.require(listed.count, skip);
                     Weight::Computed(listed.sum)
                 }
             };
             product = self.times(product, weight);
         }
-        if pools.len() > 1
+        if groups.len() > 1
             && self.plan.edges_of(&self.plan.moves[step]).any(|edge| edge.rate.is_some())
         {
             // The product of tiny rates may be 0.
@@ -238,7 +243,7 @@ impl Emitter<'_> {
             return Weight::Constant(rate);
         }
         let rate = self.operand(rate);
-        let rate = self.confine(rate, 0.0, f64::MAX);
+        let rate = self.check_range(rate, 0.0, f64::MAX);
         let value = self.widen(rate, Form::Real);
         if rate.range.low <= 0.0 {
             let is_positive = self.compare_real(FloatCC::GreaterThan, value, 0.0);
@@ -248,14 +253,16 @@ impl Emitter<'_> {
     }
 
     /// The ids are positions in the pool.
-    fn list_edges(&mut self, key: (usize, usize), pool: &Pool) -> Listed {
+    fn list_edges(&mut self, key: (usize, usize), group: &EdgeGroup) -> FinishedList {
         let edges = &self.plan.edges;
-        let stored = self
-            .new_list(pool.edges.len(), pool.edges.iter().all(|&edge| edges[edge].rate.is_none()));
-        self.pool_lists.insert(key, stored);
+        let stored = self.new_list(
+            group.edges.len(),
+            group.edges.iter().all(|&edge| edges[edge].rate.is_none()),
+        );
+        self.group_lists.insert(key, stored);
         let list = self.begin_list(stored);
-        self.walk(&pool.tree, &mut |this, edge| {
-            let id = pool.edges.partition_point(|&other| other < edge);
+        self.walk(&group.tree, &mut |this, edge| {
+            let id = group.edges.partition_point(|&other| other < edge);
             let (skip, known) = (this.block(), this.facts.len());
             let weight = this.edge_weight(&edges[edge], skip);
             this.append(list, id, weight);

@@ -9,12 +9,12 @@ use statmc_stats::Range;
 
 use super::emitter::{Address, Emitter};
 use super::host;
-use crate::ir::guard::Test;
+use crate::ir::guard::RangeTest;
 use crate::ir::network::MAX_INTEGER;
 use crate::ir::terms;
 
 /// Up to this many terms, evaluating both sides costs less than a branch that may be mispredicted.
-const MOST_EAGER_TERMS: usize = 16;
+const MAX_EAGER_TERMS: usize = 16;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Form {
@@ -56,7 +56,7 @@ fn is_eager(expr: &Expr) -> bool {
         let budget = budget.checked_sub(1).filter(|_| is_plain)?;
         terms::children(expr).try_fold(budget, |budget, child| count(child, budget))
     }
-    count(expr, MOST_EAGER_TERMS).is_some()
+    count(expr, MAX_EAGER_TERMS).is_some()
 }
 
 impl Emitter<'_> {
@@ -118,12 +118,12 @@ impl Emitter<'_> {
         let integer = self.ins().fcvt_to_sint_sat(I64, operand.value);
         let back = self.ins().fcvt_from_sint(F64, integer);
         let is_whole = self.ins().fcmp(FloatCC::Equal, back, operand.value);
-        self.insist(is_whole);
+        self.check(is_whole);
         integer
     }
 
     /// Gives up unless the operand is within the bounds.
-    pub fn confine(&mut self, operand: Operand, low: f64, high: f64) -> Operand {
+    pub fn check_range(&mut self, operand: Operand, low: f64, high: f64) -> Operand {
         let checks = [
             (
                 operand.range.low < low,
@@ -145,7 +145,7 @@ impl Emitter<'_> {
                 let value = self.widen(operand, Form::Real);
                 self.compare_real(of_reals, value, bound)
             };
-            self.insist(holds);
+            self.check(holds);
         }
         let range = Range {
             low: operand.range.low.max(low),
@@ -156,7 +156,7 @@ impl Emitter<'_> {
     }
 
     /// Whether the test holds, unless it is known to.
-    pub fn test(&mut self, test: &Test) -> Option<Value> {
+    pub fn test(&mut self, test: &RangeTest) -> Option<Value> {
         let known = self.range_of(test.variable);
         let (checks_low, checks_high) =
             (known.low < test.low as f64, known.high > test.high as f64);
@@ -217,7 +217,7 @@ impl Emitter<'_> {
 
     fn constant(&mut self, value: f64) -> Operand {
         if !value.is_finite() {
-            self.abandon();
+            self.bail_out();
             return self.constant(0.0);
         }
         let range = Range::point(value);
@@ -229,7 +229,7 @@ impl Emitter<'_> {
 
     pub fn variable(&mut self, id: usize) -> Operand {
         let range = self.range_of(id);
-        match self.frozen.get(&id) {
+        match self.old_values.get(&id) {
             _ if range.whole && range.low == range.high => self.constant(range.low),
             Some(&value) => {
                 Operand { value, form: if range.whole { Form::Integer } else { Form::Real }, range }
@@ -248,7 +248,7 @@ impl Emitter<'_> {
         let index = self.operand(index);
         let index = self.whole(index);
         let is_inside = self.compare(IntCC::UnsignedLessThan, index, len as i64);
-        self.insist(is_inside);
+        self.check(is_inside);
         let (cells, offset) = self.cell(first);
         let bytes = self.ins().ishl_imm_u(index, 3);
         (self.ins().iadd(cells, bytes), offset)
@@ -334,7 +334,7 @@ impl Emitter<'_> {
                 self.call(host::unary as *const (), &[op, value], F64)
             }
         };
-        self.confine(Operand { value, form: Form::Real, range }, f64::MIN, f64::MAX)
+        self.check_range(Operand { value, form: Form::Real, range }, f64::MIN, f64::MAX)
     }
 
     fn comparison(&mut self, op: BinaryOp, left: Operand, right: Operand) -> Operand {
@@ -364,7 +364,7 @@ impl Emitter<'_> {
             && right.form != Form::Real
             && let Some(value) = self.integer_arithmetic(op, left, right, range)
         {
-            return self.confine(
+            return self.check_range(
                 Operand { value, form: Form::Integer, range },
                 -MAX_INTEGER,
                 MAX_INTEGER,
@@ -388,7 +388,7 @@ impl Emitter<'_> {
         };
         let may_overflow = !is_within(range, MAX_INTEGER) && expr.value_type() == Type::Int;
         let limit = if may_overflow { MAX_INTEGER } else { f64::MAX };
-        self.confine(Operand { value, form: Form::Real, range }, -limit, limit)
+        self.check_range(Operand { value, form: Form::Real, range }, -limit, limit)
     }
 
     fn integer_arithmetic(

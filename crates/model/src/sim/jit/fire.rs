@@ -25,9 +25,9 @@ use crate::sim::plan::{Edge, Layer, Move, Plan};
 fn shared_variables(plan: &Plan, step: &Move) -> Option<BTreeSet<usize>> {
     let (mut written, mut shared, mut indices) =
         (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
-    for pool in &step.pools {
+    for group in &step.groups {
         let (mut own, mut is_plain) = (Vec::new(), true);
-        for destination in pool.edges.iter().flat_map(|&edge| &plan.edges[edge].destinations) {
+        for destination in group.edges.iter().flat_map(|&edge| &plan.edges[edge].destinations) {
             is_plain &= destination.draws.is_empty();
             for input in destination.inputs() {
                 is_plain &= !indexes_any(input, &written);
@@ -42,7 +42,7 @@ fn shared_variables(plan: &Plan, step: &Move) -> Option<BTreeSet<usize>> {
         (is_plain && own.iter().all(|id| !written.contains(id))).then_some(())?;
         written.extend(own);
     }
-    (step.pools.len() == 1 || indices.len() <= 1).then_some(shared)
+    (step.groups.len() == 1 || indices.len() <= 1).then_some(shared)
 }
 
 fn indexes_any(expr: &Expr, variables: &BTreeSet<usize>) -> bool {
@@ -73,20 +73,21 @@ impl Emitter<'_> {
         self.note_if_idle(step, &edges, counts.into_iter().chain([moves]).collect());
         self.facts.clone_from(&step.tests);
         for (variable, reward) in &step.rewards {
-            let value = self.fitted(reward, *variable..variable + 1);
+            let value = self.checked_value(reward, *variable..variable + 1);
             self.store(self.cell(*variable), value);
         }
         self.facts.clear();
-        self.frozen = shared.into_iter().map(|id| (id, self.variable(id).value)).collect();
-        for (pool, edge) in step.pools.iter().zip(edges) {
+        self.old_values = shared.into_iter().map(|id| (id, self.variable(id).value)).collect();
+        for (group, edge) in step.groups.iter().zip(edges) {
             let end = self.block();
-            for (block, &edge) in self.cases(edge, pool.edges.len()).into_iter().zip(&pool.edges) {
+            for (block, &edge) in self.cases(edge, group.edges.len()).into_iter().zip(&group.edges)
+            {
                 self.enter(block);
                 self.take(&self.plan.edges[edge], end);
             }
             self.enter(end);
         }
-        self.frozen.clear();
+        self.old_values.clear();
     }
 
     fn fire_by_interpreter(&mut self, id: usize, layer: Layer, moves: Value) {
@@ -98,7 +99,7 @@ impl Emitter<'_> {
         ];
         let result = self.call(host::fire as *const (), &arguments, I64);
         let has_fired = self.compare(IntCC::SignedGreaterThanOrEqual, result, 0);
-        self.insist(has_fired);
+        self.check(has_fired);
         let destinations =
             self.plan.edges_of(&self.plan.moves[id]).flat_map(|edge| &edge.destinations);
         self.make_stale(destinations.flat_map(|destination| &destination.assignments));
@@ -109,8 +110,8 @@ impl Emitter<'_> {
     /// The position of each pool's edge, and the number of candidates wherever there was a list.
     fn pick_edges(&mut self, id: usize, layer: Layer) -> (Vec<Value>, Vec<Value>) {
         let (mut edges, mut counts) = (Vec::new(), Vec::new());
-        for position in 0..self.plan.moves[id].pools.len() {
-            edges.push(match self.pool_lists.get(&(id, position)) {
+        for position in 0..self.plan.moves[id].groups.len() {
+            edges.push(match self.group_lists.get(&(id, position)) {
                 Some(&stored) => {
                     let listed = self.saved_list(stored);
                     counts.push(listed.count);
@@ -125,16 +126,16 @@ impl Emitter<'_> {
 
     fn note_if_idle(&mut self, step: &Move, edges: &[Value], counts: Vec<Value>) {
         let is_idle = |&edge: &usize| self.plan.edges[edge].idle;
-        if !step.pools.iter().all(|pool| pool.edges.iter().any(is_idle)) {
+        if !step.groups.iter().all(|group| group.edges.iter().any(is_idle)) {
             return;
         }
         let end = self.block();
-        for (pool, &edge) in
-            step.pools.iter().zip(edges).filter(|(pool, _)| !pool.edges.iter().all(is_idle))
+        for (group, &edge) in
+            step.groups.iter().zip(edges).filter(|(group, _)| !group.edges.iter().all(is_idle))
         {
             let idle = self.block();
             let table: Vec<Block> =
-                pool.edges.iter().map(|edge| if is_idle(edge) { idle } else { end }).collect();
+                group.edges.iter().map(|edge| if is_idle(edge) { idle } else { end }).collect();
             self.switch(edge, &table, end);
             self.enter(idle);
         }
@@ -187,7 +188,7 @@ impl Emitter<'_> {
         let sum = sums.pop().unwrap_or(0.0);
         if !(probabilities.iter().all(|&it| it >= -ROUNDING) && (sum - 1.0).abs() <= SUM_TOLERANCE)
         {
-            self.abandon();
+            self.bail_out();
         }
         if let [only] = blocks {
             return self.jump(*only, &[]);
@@ -207,7 +208,7 @@ impl Emitter<'_> {
         }
         match blocks {
             [_, last] | [_, _, last] => self.jump(*last, &[]),
-            _ => self.switch(index, blocks, self.give_up),
+            _ => self.switch(index, blocks, self.bailout),
         }
     }
 
@@ -215,7 +216,7 @@ impl Emitter<'_> {
         let mut sums: Vec<Value> = Vec::new();
         for destination in destinations {
             let probability = self.operand(&destination.probability);
-            let probability = self.confine(probability, -ROUNDING, f64::MAX);
+            let probability = self.check_range(probability, -ROUNDING, f64::MAX);
             let mut value = self.widen(probability, Form::Real);
             if probability.range.low < 0.0 {
                 let (is_negative, zero) =
@@ -227,8 +228,8 @@ impl Emitter<'_> {
         let (sum, one) = (sums[sums.len() - 1], self.real(1.0));
         let excess = self.ins().fsub(sum, one);
         let error = self.ins().fabs(excess);
-        let is_sound = self.compare_real(FloatCC::LessThanOrEqual, error, SUM_TOLERANCE);
-        self.insist(is_sound);
+        let is_valid = self.compare_real(FloatCC::LessThanOrEqual, error, SUM_TOLERANCE);
+        self.check(is_valid);
         if blocks.len() > 1 {
             let share = self.fraction();
             let target = self.ins().fmul(share, sum);
@@ -251,13 +252,13 @@ impl Emitter<'_> {
                 }
                 _ => unreachable!("other targets are left to the interpreter"),
             };
-            let value = self.fitted(value, variables.clone());
+            let value = self.checked_value(value, variables.clone());
             for (others, other, _) in &writes {
                 if others.start < variables.end && variables.start < others.end {
                     let [own, other] = [address, *other]
                         .map(|(base, offset)| self.ins().iadd_imm_s(base, i64::from(offset)));
                     let differ = self.ins().icmp(IntCC::NotEqual, own, other);
-                    self.insist(differ);
+                    self.check(differ);
                 }
             }
             writes.push((variables, address, value));
@@ -266,12 +267,12 @@ impl Emitter<'_> {
     }
 
     /// A value, checked and encoded so that any of the variables can hold it.
-    fn fitted(&mut self, value: &Expr, variables: std::ops::Range<usize>) -> Value {
+    fn checked_value(&mut self, value: &Expr, variables: std::ops::Range<usize>) -> Value {
         let variables = &self.plan.variables[variables];
         let low = variables.iter().map(|variable| variable.low).fold(f64::MIN, f64::max);
         let high = variables.iter().map(|variable| variable.high).fold(f64::MAX, f64::min);
         let operand = self.operand(value);
-        let operand = self.confine(operand, low, high);
+        let operand = self.check_range(operand, low, high);
         if variables.iter().all(|variable| variable.kind != Type::Real) {
             return self.whole(operand);
         }

@@ -2,7 +2,7 @@
 
 use statmc_expr::{BinaryOp, UnaryOp};
 
-use super::GAVE_UP;
+use super::BAILOUT;
 use crate::ir::random::Stream;
 use crate::sim::engine::choice::Policy;
 use crate::sim::engine::interpreter::Interpreter;
@@ -46,11 +46,12 @@ pub extern "C" fn decide(
     count: usize,
 ) -> i64 {
     match host.policy {
-        Policy::Scheduler(id) => {
-            host.machine.decisions.schedule(id, host.machine.view.key(&state.cells, stage), count)
-                as i64
-        }
-        _ => GAVE_UP,
+        Policy::Scheduler(id) => host.executable.decisions.schedule(
+            id,
+            host.executable.view.key(&state.cells, stage),
+            count,
+        ) as i64,
+        _ => BAILOUT,
     }
 }
 
@@ -62,5 +63,5 @@ pub extern "C" fn fire(
     is_rated: u64,
 ) -> i64 {
     let layer = if is_rated == 0 { Layer::Instant } else { Layer::Rated };
-    host.fire(state, step, layer).map_or(GAVE_UP, i64::from)
+    host.fire(state, step, layer).map_or(BAILOUT, i64::from)
 }

@@ -25,17 +25,17 @@ use cranelift_module::{Module, default_libcall_names};
 use crate::ir::network::{Destination, ModelKind};
 use crate::ir::random::Generator;
 use crate::ir::terms;
-use crate::sim::engine::choice::{Guide, Policy};
+use crate::sim::engine::choice::{Policy, Resolver};
 use crate::sim::engine::interpreter::{Interpreter, Scratch};
 use crate::sim::engine::state::State;
-use crate::sim::engine::{Limits, Machine, Stop};
-use crate::sim::plan::{Meter, Plan};
+use crate::sim::engine::{Executable, Limits, Stop};
+use crate::sim::plan::{Plan, RewardAccumulator};
 use emitter::Emitter;
 
 /// A larger plan would take longer to compile than most analyses take to interpret.
-const MOST_TERMS: usize = 500_000;
+const MAX_TERMS: usize = 500_000;
 /// The cost of giving registers to the values of a move grows with the square of its width.
-const WIDEST: usize = 512;
+const MAX_WIDTH: usize = 512;
 
 /// The first words of the frame. The rest hold lists of what is enabled.
 mod slot {
@@ -51,7 +51,7 @@ mod slot {
 }
 
 const STOPS: [Stop; 4] = [Stop::Paused, Stop::Absorbed, Stop::Horizon, Stop::Deadlock];
-const GAVE_UP: i64 = -1;
+const BAILOUT: i64 = -1;
 
 type Entry = unsafe extern "C" fn(*mut State, *mut u64, *mut u64, *mut Interpreter<'_, '_>) -> i64;
 
@@ -72,7 +72,7 @@ pub struct Workspace {
 impl Native {
     /// Gives `None` if the plan is timed or huge, or if this machine cannot run generated code.
     pub fn compile(plan: &Plan, generator: Generator) -> Option<Self> {
-        let is_huge = size(plan) > MOST_TERMS || plan.width() > WIDEST;
+        let is_huge = size(plan) > MAX_TERMS || plan.width() > MAX_WIDTH;
         if plan.kind == ModelKind::Timed || is_huge || usize::BITS != 64 {
             return None;
         }
@@ -105,12 +105,16 @@ impl Native {
     #[inline]
     pub fn advance(
         &self,
-        (machine, policy): (&Machine, Policy),
+        (executable, policy): (&Executable, Policy),
         (workspace, scratch): (&mut Workspace, &mut Scratch),
         state: &mut State,
         limits: &Limits,
     ) -> Option<Stop> {
-        assert_eq!(state.cells.len(), machine.plan.variables.len(), "the run is another model's");
+        assert_eq!(
+            state.cells.len(),
+            executable.plan.variables.len(),
+            "the run is another model's"
+        );
         let Workspace { frame, backup } = workspace;
         let backup = backup.get_or_insert_with(|| state.clone());
         backup.clone_from(state);
@@ -119,7 +123,7 @@ impl Native {
         frame[slot::HORIZON as usize] = limits.horizon.to_bits();
         frame[slot::STOP_IF_ABSORBED as usize] = u64::from(limits.stop_if_absorbed);
         frame[slot::IS_UNIFORM as usize] = u64::from(policy == Policy::Uniform);
-        let mut host = Interpreter { machine, policy, guide: Guide::None, scratch };
+        let mut host = Interpreter { executable, policy, resolver: Resolver::Default, scratch };
         let cells = state.cells.as_mut_ptr();
         // SAFETY: the code was compiled for this machine's plan. It stays within the cells, whose
         // number was just checked, and within `frame_words`. It checks every index itself.
@@ -149,6 +153,7 @@ fn size(plan: &Plan) -> usize {
         10 + edge.guard.tests.len() + exprs.map(terms::size).sum::<usize>()
     });
     let rewards = plan.moves.iter().flat_map(|step| &step.rewards).map(|(_, reward)| reward);
-    let watched = plan.alarms.iter().chain(plan.meters.iter().flat_map(Meter::parts));
-    edges.chain(rewards.chain(watched).map(terms::size)).sum()
+    let instrumented =
+        plan.breakpoints.iter().chain(plan.accumulators.iter().flat_map(RewardAccumulator::parts));
+    edges.chain(rewards.chain(instrumented).map(terms::size)).sum()
 }

@@ -5,14 +5,14 @@ use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 
 use super::emitter::Emitter;
-use super::enabled::{ENTRY_BYTES, Listed};
+use super::enabled::{ENTRY_BYTES, FinishedList};
 use super::{host, slot};
 use crate::sim::engine::choice::Stage;
 use crate::sim::plan::Layer;
 
 /// Lists that are picked from as one. They hold at least one entry.
 pub struct Candidates {
-    lists: Vec<Listed>,
+    lists: Vec<FinishedList>,
     /// The sum of each list and of those before it.
     sums: Vec<Value>,
     pub count: Value,
@@ -20,7 +20,7 @@ pub struct Candidates {
 }
 
 impl Emitter<'_> {
-    pub fn candidates(&mut self, lists: Vec<Listed>) -> Candidates {
+    pub fn candidates(&mut self, lists: Vec<FinishedList>) -> Candidates {
         let (mut count, mut sums) = (lists[0].count, vec![lists[0].sum]);
         for (before, list) in lists[1..].iter().enumerate() {
             count = self.ins().iadd(count, list.count);
@@ -53,7 +53,7 @@ impl Emitter<'_> {
                 I64,
             );
             let is_decided = self.ins().icmp(IntCC::UnsignedLessThan, index, candidates.count);
-            self.insist(is_decided);
+            self.check(is_decided);
             self.by_index(candidates, Some(index), end);
             self.enter(uniform);
         }
@@ -62,7 +62,7 @@ impl Emitter<'_> {
         id
     }
 
-    fn entry(&mut self, list: &Listed, index: Option<Value>) -> (Value, i32) {
+    fn entry(&mut self, list: &FinishedList, index: Option<Value>) -> (Value, i32) {
         let (frame, offset) = self.slot(list.stored.first_entry());
         let Some(index) = index else { return (frame, offset) };
         let bytes = self.ins().ishl_imm_u(index, i64::from(ENTRY_BYTES.ilog2()));
@@ -110,10 +110,10 @@ impl Emitter<'_> {
     }
 
     /// The first entry whose cumulative weight is above the target, or else the last.
-    fn search(&mut self, list: &Listed, target: Value, end: Block) {
+    fn search(&mut self, list: &FinishedList, target: Value, end: Block) {
         let (past, offset) = self.entry(list, Some(list.count));
-        let endless = self.real(f64::INFINITY);
-        self.store((past, offset + 8 - ENTRY_BYTES as i32), endless);
+        let infinity = self.real(f64::INFINITY);
+        self.store((past, offset + 8 - ENTRY_BYTES as i32), infinity);
         let ((head, entry), found) = (self.join(I64), self.block());
         self.fall_into(head, &[self.frame]);
         let cumulative = self.load(F64, (entry, offset + 8));

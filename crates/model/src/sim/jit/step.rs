@@ -15,19 +15,19 @@ use crate::ir::terms;
 use crate::sim::engine::Stop;
 use crate::sim::engine::choice::Stage;
 use crate::sim::engine::state::State;
-use crate::sim::plan::{Layer, MOST_SECTIONS, Meter};
+use crate::sim::plan::{Layer, MAX_SECTIONS, RewardAccumulator};
 
-const ALARM_BIT: u64 = 1 << (2 * MOST_SECTIONS);
+const BREAKPOINT_BIT: u64 = 1 << (2 * MAX_SECTIONS);
 /// Smaller alarms are evaluated after every step.
-const FEWEST_TRACKED_TERMS: usize = 40;
+const MIN_TRACKED_TERMS: usize = 40;
 
 fn section_bit(layer: Layer, section: usize) -> u64 {
-    1 << (section + if layer == Layer::Rated { MOST_SECTIONS } else { 0 })
+    1 << (section + if layer == Layer::Rated { MAX_SECTIONS } else { 0 })
 }
 
 impl Emitter<'_> {
     pub fn run(&mut self) {
-        let tracks_alarms = self.find_readers();
+        let tracks_breakpoints = self.find_readers();
         let (paused, everything) = (self.code_of(Stop::Paused), self.int(-1));
         self.store(self.slot(slot::PAUSE), paused);
         self.store(self.slot(slot::STALE), everything);
@@ -45,7 +45,7 @@ impl Emitter<'_> {
         }
         self.stop(Stop::Deadlock);
         self.enter(tail);
-        self.after_step(tracks_alarms, head);
+        self.after_step(tracks_breakpoints, head);
     }
 
     /// Notes what each variable makes stale, and says whether that includes the alarms.
@@ -67,14 +67,18 @@ impl Emitter<'_> {
                 }
             }
         }
-        let changes_unasked = |id| {
-            plan.meters.iter().any(|meter| meter.variable == id)
+        let changes_implicitly = |id| {
+            plan.accumulators.iter().any(|accumulator| accumulator.variable == id)
                 || plan.transients.iter().any(|it| it.0 == id)
         };
-        let is_tracked = plan.alarms.iter().map(terms::size).sum::<usize>() >= FEWEST_TRACKED_TERMS
-            && !plan.alarms.iter().any(|alarm| terms::reads(alarm, changes_unasked));
-        for alarm in plan.alarms.iter().filter(|_| is_tracked) {
-            terms::for_each_variable(alarm, |id| readers[id] |= ALARM_BIT);
+        let is_tracked = plan.breakpoints.iter().map(terms::size).sum::<usize>()
+            >= MIN_TRACKED_TERMS
+            && !plan
+                .breakpoints
+                .iter()
+                .any(|breakpoint| terms::reads(breakpoint, changes_implicitly));
+        for breakpoint in plan.breakpoints.iter().filter(|_| is_tracked) {
+            terms::for_each_variable(breakpoint, |id| readers[id] |= BREAKPOINT_BIT);
         }
         is_tracked
     }
@@ -104,17 +108,17 @@ impl Emitter<'_> {
                 (FloatCC::LessThanOrEqual, f64::MAX),
             ] {
                 let is_normal = self.compare_real(condition, candidates.total, bound);
-                self.insist(is_normal);
+                self.check(is_normal);
             }
         }
         let is_discrete = self.plan.kind.is_discrete_time();
         if is_discrete {
             self.respect_horizon();
         }
-        let dwell = (!is_discrete).then(|| self.pass_time(layer, candidates.total));
-        for meter in &self.plan.meters {
-            self.earn(meter, &meter.per_time, dwell);
-            self.earn(meter, &meter.on_exit, None);
+        let sojourn = (!is_discrete).then(|| self.pass_time(layer, candidates.total));
+        for accumulator in &self.plan.accumulators {
+            self.earn(accumulator, &accumulator.per_time, sojourn);
+            self.earn(accumulator, &accumulator.on_exit, None);
         }
         for &(variable, initial) in &self.plan.transients {
             let initial = self.int(initial as i64);
@@ -131,7 +135,7 @@ impl Emitter<'_> {
     fn enabled_moves(&mut self, layer: Layer, order: &[usize]) -> Candidates {
         let (plan, sections) = (self.plan, self.plan.layer(layer));
         let is_uniform = order.iter().map(|&step| &plan.moves[step]).all(|step| {
-            step.pools.iter().all(|pool| pool.edges.len() == 1)
+            step.groups.iter().all(|group| group.edges.len() == 1)
                 && plan.edges_of(step).all(|it| it.rate.is_none())
         });
         let stored: Vec<_> =
@@ -215,20 +219,29 @@ impl Emitter<'_> {
         self.ins().fsub(next, now)
     }
 
-    fn earn(&mut self, meter: &Meter, reward: &Option<Expr>, dwell: Option<Value>) {
+    fn earn(
+        &mut self,
+        accumulator: &RewardAccumulator,
+        reward: &Option<Expr>,
+        sojourn: Option<Value>,
+    ) {
         let Some(reward) = reward else { return };
         let reward = self.operand(reward);
-        let reward = self.confine(reward, if meter.must_rise { 0.0 } else { f64::MIN }, f64::MAX);
+        let reward = self.check_range(
+            reward,
+            if accumulator.non_negative { 0.0 } else { f64::MIN },
+            f64::MAX,
+        );
         let value = self.widen(reward, Form::Real);
-        let earned = dwell.map_or(value, |dwell| self.ins().fmul(value, dwell));
-        let total = self.load(F64, self.cell(meter.variable));
+        let earned = sojourn.map_or(value, |sojourn| self.ins().fmul(value, sojourn));
+        let total = self.load(F64, self.cell(accumulator.variable));
         let total = self.ins().fadd(total, earned);
-        self.store(self.cell(meter.variable), total);
+        self.store(self.cell(accumulator.variable), total);
     }
 
-    fn after_step(&mut self, tracks_alarms: bool, head: Block) {
-        for meter in &self.plan.meters {
-            self.earn(meter, &meter.per_step, None);
+    fn after_step(&mut self, tracks_breakpoints: bool, head: Block) {
+        for accumulator in &self.plan.accumulators {
+            self.earn(accumulator, &accumulator.per_step, None);
         }
         let (field, pause) = (self.field(offset_of!(State, steps)), self.cold_block());
         let steps = self.load(I64, field);
@@ -237,13 +250,13 @@ impl Emitter<'_> {
         let limit = self.load(I64, self.slot(slot::STEP_LIMIT));
         let has_more = self.ins().icmp(IntCC::UnsignedLessThan, steps, limit);
         self.require(has_more, pause);
-        if tracks_alarms {
-            self.if_stale(ALARM_BIT, head);
+        if tracks_breakpoints {
+            self.if_stale(BREAKPOINT_BIT, head);
         }
-        for alarm in &self.plan.alarms {
-            let quiet = self.block();
-            self.branch(alarm, pause, quiet);
-            self.enter(quiet);
+        for breakpoint in &self.plan.breakpoints {
+            let not_hit = self.block();
+            self.branch(breakpoint, pause, not_hit);
+            self.enter(not_hit);
         }
         self.jump(head, &[]);
         self.enter(pause);

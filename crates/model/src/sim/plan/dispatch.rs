@@ -3,13 +3,13 @@
 
 use std::collections::BTreeMap;
 
-use crate::ir::guard::{Test, find};
+use crate::ir::guard::{RangeTest, find};
 
 /// A switch costs a jump, which pays once it skips a few guards.
-const FEWEST_SWITCHED: usize = 4;
-const DEEPEST: usize = 8;
+const MIN_SWITCHED_ITEMS: usize = 4;
+const MAX_SWITCH_DEPTH: usize = 8;
 /// Bounds the time spent on a model whose guards have little in common.
-const MOST_SWITCHES: usize = 256;
+const MAX_SWITCHES: usize = 256;
 
 /// Each item appears once, so that the tree is no larger than the model.
 #[derive(Debug, Clone, Default)]
@@ -26,23 +26,23 @@ pub struct Switch {
 }
 
 impl Tree {
-    pub fn new<'a>(items: Vec<usize>, tests_of: &impl Fn(usize) -> &'a [Test]) -> Self {
+    pub fn new<'a>(items: Vec<usize>, tests_of: &impl Fn(usize) -> &'a [RangeTest]) -> Self {
         Self::below(&mut Vec::new(), items, tests_of)
     }
 
     fn below<'a>(
         decided: &mut Vec<usize>,
         mut items: Vec<usize>,
-        tests_of: &impl Fn(usize) -> &'a [Test],
+        tests_of: &impl Fn(usize) -> &'a [RangeTest],
     ) -> Self {
         let mut switches = Vec::new();
-        while decided.len() < DEEPEST
-            && switches.len() < MOST_SWITCHES
+        while decided.len() < MAX_SWITCH_DEPTH
+            && switches.len() < MAX_SWITCHES
             && let Some(variable) = best_variable(decided, &items, tests_of)
         {
             let mut groups: BTreeMap<i64, Vec<usize>> = BTreeMap::new();
             items.retain(|&item| {
-                let value = find(tests_of(item), variable).and_then(Test::point);
+                let value = find(tests_of(item), variable).and_then(RangeTest::point);
                 value.map(|value| groups.entry(value).or_default().push(item)).is_none()
             });
             decided.push(variable);
@@ -73,7 +73,7 @@ impl Tree {
 fn best_variable<'a>(
     decided: &[usize],
     items: &[usize],
-    tests_of: &impl Fn(usize) -> &'a [Test],
+    tests_of: &impl Fn(usize) -> &'a [RangeTest],
 ) -> Option<usize> {
     let mut values: BTreeMap<usize, Vec<i64>> = BTreeMap::new();
     for test in items.iter().flat_map(|&item| tests_of(item)) {
@@ -81,7 +81,7 @@ fn best_variable<'a>(
             values.entry(test.variable).or_default().push(value);
         }
     }
-    let scored = values.into_iter().filter(|(_, values)| values.len() >= FEWEST_SWITCHED);
+    let scored = values.into_iter().filter(|(_, values)| values.len() >= MIN_SWITCHED_ITEMS);
     let scored = scored.map(|(variable, mut values)| {
         let pinned = values.len();
         values.sort_unstable();

@@ -7,38 +7,38 @@ pub mod prune;
 use statmc_expr::{Expr, Slot, Type};
 use statmc_trace::ActionId;
 
-use crate::ir::guard::{self, Guard, Test};
+use crate::ir::guard::{self, Guard, RangeTest};
 use crate::ir::network::{Destination, ModelKind, Network, Role, Variable};
 use crate::ir::terms;
 use dispatch::Tree;
 
 /// Compiled code keeps a bit for each section of a layer, in one word for both layers.
-pub const MOST_SECTIONS: usize = 31;
+pub const MAX_SECTIONS: usize = 31;
 
 /// What properties or monitors need from a run. It never changes the run itself.
 #[derive(Debug, Clone, Default)]
-pub struct Watch {
+pub struct Instrumentation {
     /// Further variables, numbered after the network's.
     pub variables: Vec<Variable>,
     /// A run pauses in any state where one of these holds.
-    pub alarms: Vec<Expr>,
-    pub meters: Vec<Meter>,
+    pub breakpoints: Vec<Expr>,
+    pub accumulators: Vec<RewardAccumulator>,
     /// Other expressions that will be read.
     pub observed: Vec<Expr>,
 }
 
 /// A variable that adds up a reward. It becomes NaN if the reward has no value.
 #[derive(Debug, Clone)]
-pub struct Meter {
+pub struct RewardAccumulator {
     pub variable: usize,
     pub per_time: Option<Expr>,
     pub on_exit: Option<Expr>,
     pub per_step: Option<Expr>,
     /// A negative reward counts as having no value.
-    pub must_rise: bool,
+    pub non_negative: bool,
 }
 
-impl Meter {
+impl RewardAccumulator {
     pub fn parts(&self) -> impl Iterator<Item = &Expr> {
         [&self.per_time, &self.on_exit, &self.per_step].into_iter().flatten()
     }
@@ -55,7 +55,7 @@ pub struct Edge {
 }
 
 #[derive(Debug, Clone)]
-pub struct Pool {
+pub struct EdgeGroup {
     pub edges: Vec<usize>,
     pub tree: Tree,
 }
@@ -64,8 +64,8 @@ pub struct Pool {
 pub struct Move {
     pub action: ActionId,
     /// What every enabled combination satisfies.
-    pub tests: Vec<Test>,
-    pub pools: Vec<Pool>,
+    pub tests: Vec<RangeTest>,
+    pub groups: Vec<EdgeGroup>,
     pub rewards: Vec<(usize, Expr)>,
 }
 
@@ -96,39 +96,40 @@ pub struct Plan {
     pub rated: Vec<Section>,
     /// The transient variables that something reads, each with the cell that it falls back to.
     pub transients: Vec<(usize, u64)>,
-    pub alarms: Vec<Expr>,
-    pub meters: Vec<Meter>,
+    pub breakpoints: Vec<Expr>,
+    pub accumulators: Vec<RewardAccumulator>,
 }
 
 impl Plan {
-    pub fn new(network: &Network, watch: Watch) -> Self {
-        let pruned = prune::Pruned::new(network, &watch);
+    pub fn new(network: &Network, instrumentation: Instrumentation) -> Self {
+        let pruned = prune::Pruned::new(network, &instrumentation);
         let simplify = |expr: &Expr| pruned.simplify(expr);
-        let meters = watch.meters.iter().map(|meter| Meter {
-            per_time: meter.per_time.as_ref().map(simplify),
-            on_exit: meter.on_exit.as_ref().map(simplify),
-            per_step: meter.per_step.as_ref().map(simplify),
-            ..*meter
-        });
+        let accumulators =
+            instrumentation.accumulators.iter().map(|accumulator| RewardAccumulator {
+                per_time: accumulator.per_time.as_ref().map(simplify),
+                on_exit: accumulator.on_exit.as_ref().map(simplify),
+                per_step: accumulator.per_step.as_ref().map(simplify),
+                ..*accumulator
+            });
         let transients = network.variables.iter().enumerate().filter_map(|(id, variable)| {
             let is_live = variable.role == Role::Transient && pruned.is_read[id];
             is_live.then(|| (id, variable.encode(variable.initial.unwrap_or(0.0))))
         });
         let mut plan = Self {
             kind: network.kind,
-            variables: [&network.variables[..], &watch.variables].concat(),
+            variables: [&network.variables[..], &instrumentation.variables].concat(),
             model_variables: network.variables.len(),
             edges: Vec::new(),
             moves: Vec::new(),
             instant: Vec::new(),
             rated: Vec::new(),
             transients: transients.collect(),
-            alarms: watch.alarms.iter().map(simplify).collect(),
-            meters: meters.collect(),
+            breakpoints: instrumentation.breakpoints.iter().map(simplify).collect(),
+            accumulators: accumulators.collect(),
         };
-        let leaders = plan.add_moves(network, &pruned);
-        plan.instant = plan.sections(Layer::Instant, &leaders);
-        plan.rated = plan.sections(Layer::Rated, &leaders);
+        let automata = plan.add_moves(network, &pruned);
+        plan.instant = plan.sections(Layer::Instant, &automata);
+        plan.rated = plan.sections(Layer::Rated, &automata);
         plan
     }
 
@@ -140,13 +141,13 @@ impl Plan {
     }
 
     pub fn edges_of<'a>(&'a self, step: &'a Move) -> impl Iterator<Item = &'a Edge> {
-        step.pools.iter().flat_map(|pool| &pool.edges).map(|&edge| &self.edges[edge])
+        step.groups.iter().flat_map(|group| &group.edges).map(|&edge| &self.edges[edge])
     }
 
     /// The most automata in a move, tests in a guard or assignments in a destination.
     #[cfg(feature = "jit")]
     pub fn width(&self) -> usize {
-        let moves = self.moves.iter().map(|step| step.pools.len().max(step.tests.len()));
+        let moves = self.moves.iter().map(|step| step.groups.len().max(step.tests.len()));
         let guards = self.edges.iter().map(|edge| edge.guard.tests.len());
         let destinations = self.edges.iter().flat_map(|edge| &edge.destinations);
         moves.chain(guards).chain(destinations.map(|it| it.assignments.len())).max().unwrap_or(0)
@@ -167,71 +168,72 @@ impl Plan {
         };
         let ids: Vec<Option<usize>> = network.edges.iter().map(&mut add_edge).collect();
         for step in &network.moves {
-            let live = |pool: &Vec<usize>| pool.iter().filter_map(|&edge| ids[edge]).collect();
-            let pools: Vec<Vec<usize>> = step.pools.iter().map(live).collect();
+            let live = |group: &Vec<usize>| group.iter().filter_map(|&edge| ids[edge]).collect();
+            let groups: Vec<Vec<usize>> = step.groups.iter().map(live).collect();
             let rewards = step.rewards.iter().filter(|(variable, _)| pruned.is_read[*variable]);
             let rewards: Vec<_> =
                 rewards.map(|(id, value)| (*id, pruned.simplify(value))).collect();
             // An edge that fires alone is a move of its own, so that one draw picks it.
-            let products = match &pools[..] {
+            let products = match &groups[..] {
                 [only] => only.iter().map(|&edge| vec![vec![edge]]).collect(),
-                _ => vec![pools],
+                _ => vec![groups],
             };
-            for pools in products {
-                let planned = self.product(step.action, pools, rewards.clone());
+            for groups in products {
+                let planned = self.product(step.action, groups, rewards.clone());
                 self.moves.extend(planned);
             }
         }
-        let leaders = self.moves.iter().map(|step| automata[step.pools[0].edges[0]]);
-        leaders.collect()
+        let automata = self.moves.iter().map(|step| automata[step.groups[0].edges[0]]);
+        automata.collect()
     }
 
     fn product(
         &self,
         action: ActionId,
-        pools: Vec<Vec<usize>>,
+        groups: Vec<Vec<usize>>,
         rewards: Vec<(usize, Expr)>,
     ) -> Option<Move> {
         let tests_of = |edge: usize| &self.edges[edge].guard.tests[..];
         let mut tests = Vec::new();
-        for pool in &pools {
-            let each = pool.iter().map(|&edge| tests_of(edge).to_vec());
+        for group in &groups {
+            let each = group.iter().map(|&edge| tests_of(edge).to_vec());
             for test in each.reduce(|first, second| guard::hull(&first, &second))? {
                 guard::narrow(&mut tests, test)?;
             }
         }
-        let pool = |edges: Vec<usize>| Pool { tree: Tree::new(edges.clone(), &tests_of), edges };
-        Some(Move { action, tests, pools: pools.into_iter().map(pool).collect(), rewards })
+        let group =
+            |edges: Vec<usize>| EdgeGroup { tree: Tree::new(edges.clone(), &tests_of), edges };
+        Some(Move { action, tests, groups: groups.into_iter().map(group).collect(), rewards })
     }
 
     /// Cuts between automata, since a step tends to change only what its own automata read.
-    fn sections(&self, layer: Layer, leaders: &[usize]) -> Vec<Section> {
-        const LARGEST_UNCUT: usize = 32;
-        const SMALLEST: usize = 6;
+    fn sections(&self, layer: Layer, automata: &[usize]) -> Vec<Section> {
+        const MAX_UNSPLIT_MOVES: usize = 32;
+        const MIN_SECTION_MOVES: usize = 6;
         let mut moves: Vec<usize> = (0..self.moves.len()).collect();
         moves.retain(|&step| self.layer_of(&self.moves[step]) == layer);
-        moves.sort_by_key(|&step| leaders[step]);
-        let smallest = match moves.len() {
-            count if count <= LARGEST_UNCUT => count,
-            count => SMALLEST.max(count.div_ceil(MOST_SECTIONS)),
+        moves.sort_by_key(|&step| automata[step]);
+        let min_moves = match moves.len() {
+            count if count <= MAX_UNSPLIT_MOVES => count,
+            count => MIN_SECTION_MOVES.max(count.div_ceil(MAX_SECTIONS)),
         };
-        let mut groups: Vec<Vec<usize>> = Vec::new();
+        let mut sections: Vec<Vec<usize>> = Vec::new();
         for step in moves {
-            let has_room = |group: &&mut Vec<usize>| {
-                let is_same_automaton = leaders[group[group.len() - 1]] == leaders[step];
+            let has_room = |current: &&mut Vec<usize>| {
+                let is_same_automaton = automata[current[current.len() - 1]] == automata[step];
                 // Dispatch skips most moves of one automaton, but many rates are enabled at once.
-                let is_full = layer == Layer::Rated && group.len() >= 2 * smallest;
-                group.len() < smallest || (is_same_automaton && !is_full)
+                let is_full = layer == Layer::Rated && current.len() >= 2 * min_moves;
+                current.len() < min_moves || (is_same_automaton && !is_full)
             };
-            match groups.last_mut().filter(has_room) {
-                Some(group) => group.push(step),
-                None => groups.push(vec![step]),
+            match sections.last_mut().filter(has_room) {
+                Some(current) => current.push(step),
+                None => sections.push(vec![step]),
             }
         }
         let tests_of = |step: usize| &self.moves[step].tests[..];
         let section =
             |moves: Vec<usize>| Section { tree: Tree::new(moves.clone(), &tests_of), moves };
-        groups.into_iter().map(section).collect()
+        sections.into_iter().map(section).collect()
     }
 }
 

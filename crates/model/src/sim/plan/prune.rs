@@ -3,7 +3,7 @@
 
 use statmc_expr::{Expr, Slot};
 
-use super::{Edge, Watch, is_idle};
+use super::{Edge, Instrumentation, is_idle};
 use crate::ir::guard::Guard;
 use crate::ir::network::{self, Assignment, Destination, ModelKind, Network, Role};
 use crate::ir::terms;
@@ -16,11 +16,11 @@ pub struct Pruned<'a> {
 }
 
 impl<'a> Pruned<'a> {
-    pub fn new(network: &'a Network, watch: &Watch) -> Self {
+    pub fn new(network: &'a Network, instrumentation: &Instrumentation) -> Self {
         let variables = &network.variables;
         let fixed = variables.iter().map(|v| v.initial.filter(|_| v.is_state() && !v.flows()));
         let mut fixed: Vec<Option<f64>> = fixed.collect();
-        let mut is_read = vec![false; variables.len() + watch.variables.len()];
+        let mut is_read = vec![false; variables.len() + instrumentation.variables.len()];
         let mut note = |expr: &Expr| terms::for_each_variable(expr, |id| is_read[id] = true);
         let live = network.edges.iter().filter(|edge| Guard::new(&edge.guard, variables).is_some());
         for destination in live.flat_map(|edge| &edge.destinations) {
@@ -29,8 +29,13 @@ impl<'a> Pruned<'a> {
                 assignment.for_each_target(&mut |id| fixed[id] = None);
             }
         }
-        let rewards = watch.meters.iter().flat_map(super::Meter::parts);
-        watch.alarms.iter().chain(&watch.observed).chain(rewards).for_each(note);
+        let rewards = instrumentation.accumulators.iter().flat_map(super::RewardAccumulator::parts);
+        instrumentation
+            .breakpoints
+            .iter()
+            .chain(&instrumentation.observed)
+            .chain(rewards)
+            .for_each(note);
         Self { network, fixed, is_read }
     }
 
