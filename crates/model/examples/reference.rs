@@ -89,7 +89,9 @@ fn long_run(model: &Model, program: &Program, steps: u64) -> Result<Summary, Str
     for batch in 0..=MIN_RUNS {
         let (start, mut earned) = (time, 0.0);
         for _ in 0..steps / MIN_RUNS {
-            let Step::Event(event) = simulator.step()? else { return Err("the run ended".into()) };
+            let Step::Event(event) = simulator.advance(None).map_err(|why| why.message)? else {
+                return Err("the run ended".into());
+            };
             earned += rate * (event.time - time) + function.impulse(&event)?;
             (rate, time) = (function.read(&event, &mut NoProbe)?, event.time);
         }

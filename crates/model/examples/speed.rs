@@ -96,7 +96,7 @@ fn stepping(model: &Model, run_length: f64, seconds: f64) -> f64 {
         for _ in 0..1 + 100_000 / run_length as u64 {
             simulator.start(steps as u64).expect("it starts");
             steps += (0..run_length as u64)
-                .take_while(|_| matches!(simulator.step(), Ok(Step::Event(_))))
+                .take_while(|_| matches!(simulator.advance(None), Ok(Step::Event(_))))
                 .count();
         }
     }

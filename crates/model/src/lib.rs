@@ -29,7 +29,12 @@ pub use ir::Model;
 pub use ir::network::ModelKind;
 pub use ir::random::{GOLDEN_GAMMA, Generator, mix};
 pub use sim::check::{Program, Run, Runner};
-pub use sim::engine::choice::{Choice, Policy};
+pub use sim::engine::Options;
+pub use sim::engine::choice::{Choice, Chooser, Policy};
 pub use sim::engine::decisions::Decisions;
-pub use sim::engine::{NONDETERMINISTIC, Options};
+pub use sim::engine::error::{Failure, FailureKind, NONDETERMINISTIC};
 pub use sim::simulator::{Simulator, Step};
+
+/// True if this build can compile models to native code. Otherwise it interprets them, which is
+/// far slower.
+pub const HAS_COMPILER: bool = cfg!(feature = "jit");

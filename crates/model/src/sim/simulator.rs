@@ -10,7 +10,8 @@ use crate::ir::Model;
 use crate::ir::network::ModelKind;
 use crate::ir::random::Stream;
 use crate::ir::reader::explain;
-use crate::sim::engine::choice::{Choice, Policy, Resolver};
+use crate::sim::engine::choice::{Chooser, Policy, Resolver};
+use crate::sim::engine::error::Failure;
 use crate::sim::engine::flow::{Moment, Sweep};
 use crate::sim::engine::state::State;
 use crate::sim::engine::{Engine, Executable, Limits, Options, Stop};
@@ -130,34 +131,34 @@ impl Simulator {
         }
     }
 
-    /// An error shows the command and the state.
+    /// As [`advance`](Self::advance) without a chooser, but a failure is only its message.
     #[inline]
     pub fn step(&mut self) -> Result<Step<'_>, String> {
-        self.guided_step(Resolver::Default)
+        self.advance(None).map_err(|failure| failure.message)
     }
 
-    /// A step in which the caller makes each open choice.
-    pub fn step_with(
-        &mut self,
-        choose: &mut dyn FnMut(Choice) -> usize,
-    ) -> Result<Step<'_>, String> {
-        self.guided_step(Resolver::Chooser(choose))
+    /// As [`advance`](Self::advance) with a chooser, but a failure is only its message.
+    pub fn step_with(&mut self, chooser: Chooser<'_>) -> Result<Step<'_>, String> {
+        self.advance(Some(chooser)).map_err(|failure| failure.message)
     }
 
+    /// Takes one step. The chooser resolves nondeterminism if there is one, and otherwise the
+    /// policy does.
     #[inline]
-    fn guided_step(&mut self, resolver: Resolver<'_>) -> Result<Step<'_>, String> {
+    pub fn advance(&mut self, chooser: Option<Chooser<'_>>) -> Result<Step<'_>, Failure> {
         if self.reports_traps
-            && let Some(end) = self.find_trap(matches!(resolver, Resolver::Chooser(_)))
+            && let Some(end) = self.find_trap(chooser.is_some())
         {
             return Ok(Step::End(end));
         }
         let limits = Limits { steps: 0, horizon: f64::INFINITY, stop_if_absorbed: true };
+        let resolver = chooser.map_or(Resolver::Default, Resolver::Chooser);
         match self.engine.advance(&mut self.state, &limits, resolver)? {
             Stop::Deadlock => return Ok(Step::End(End::Closed)),
             Stop::Absorbed => self.trap = Trap::Found(End::Closed),
             Stop::Paused | Stop::Horizon => {}
         }
-        self.observe().map(Step::Event)
+        Ok(Step::Event(self.observe()?))
     }
 
     #[inline]

@@ -163,10 +163,9 @@ impl ModelMaker {
                 {"synchronise": ["a", "a", "a"], "result": "a"}, {"synchronise": ["b", null, "b"], "result": "b"},
                 {"synchronise": [null, "b", "a"]}]}
         });
-        match Model::load(&SourceText::new("model", &model.to_string()), &Constants::default()) {
-            Err(error) if error.message().contains("overflows") => None,
-            loaded => Some(loaded.unwrap_or_else(|error| panic!("{error}"))),
-        }
+        Model::load(&SourceText::new("model", &model.to_string()), &Constants::default())
+            .inspect_err(|error| common::assert_mentions(error.message(), &["overflows"]))
+            .ok()
     }
 }
 
@@ -180,7 +179,7 @@ fn traces(model: &Model, options: &Options, policy: Policy) -> Vec<String> {
     for seed in 0..3 {
         rows.push(format!("{:?}", simulator.start(seed)));
         for _ in 0..40 {
-            let step = simulator.step();
+            let step = simulator.advance(None);
             rows.push(format!("{step:?}"));
             if !matches!(step, Ok(Step::Event(_))) {
                 break;
@@ -226,7 +225,7 @@ proptest! {
         prop_assert_eq!(traces(&model, &native, policy), traces(&model, &interpreted, policy));
 
         let compiled = program(&model, &native);
-        prop_assert_eq!(compiled.is_native(), cfg!(feature = "jit"));
+        prop_assert_eq!(compiled.is_native(), statmc_model::HAS_COMPILER);
         let mut all = answers(&program(&model, &interpreted), policy, &[true; 5]);
         prop_assert_eq!(&answers(&compiled, policy, &[true; 5]), &all);
         let live = [(); 5].map(|()| maker.below(2) == 0);

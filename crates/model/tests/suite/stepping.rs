@@ -1,9 +1,11 @@
 //! Runs that the caller steps, copies and steers.
 
+use std::sync::atomic::AtomicBool;
+
 use crate::common::*;
 use statmc_expr::{Constants, SourceText};
-use statmc_model::{Choice, Model, Options, Policy, Simulator, Step};
-use statmc_trace::{Binder, End, NoProbe, Outcome};
+use statmc_model::{Choice, FailureKind, Model, Options, Policy, Simulator, Step};
+use statmc_trace::{Binder, End, NoProbe, Outcome, Outcomes};
 
 fn simulator(model: &Model) -> Simulator {
     let mut binder = Binder::new(model.schema().clone());
@@ -12,8 +14,9 @@ fn simulator(model: &Model) -> Simulator {
 }
 
 fn end_within(simulator: &mut Simulator, steps: usize) -> Option<End> {
-    (0..steps)
-        .find_map(|_| if let Step::End(end) = simulator.step().unwrap() { Some(end) } else { None })
+    (0..steps).find_map(|_| {
+        if let Step::End(end) = simulator.advance(None).unwrap() { Some(end) } else { None }
+    })
 }
 
 fn tandem() -> Model {
@@ -46,8 +49,9 @@ fn a_seed_gives_the_same_run_stepped_or_batched() {
     let mut simulator = simulator(&model);
     for seed in 0..50 {
         simulator.start(seed as u64).unwrap();
-        let steps = (1..)
-            .find(|_| matches!(simulator.step(), Ok(Step::Event(event)) if event.values[0] == 3.0));
+        let steps = (1..).find(
+            |_| matches!(simulator.advance(None), Ok(Step::Event(event)) if event.values[0] == 3.0),
+        );
         let answer = batch.run(seed).next().unwrap();
         let Outcome::Accepted(&[time]) = answer.outcome else { panic!("{answer:?}") };
         assert!(Some(answer.steps) == steps && (time - simulator.event().time).abs() < 1e-9);
@@ -74,8 +78,33 @@ fn a_chooser_resolves_nondeterministic_choices() {
     let mut simulator = simulator(&load(&read("tests/traps/nondet.prism"), ""));
     for pick in [0, 1] {
         simulator.start(1).unwrap();
-        simulator.step_with(&mut |choice: Choice| choice.count - 2 + pick).unwrap();
+        simulator.advance(Some(&mut |choice: Choice| choice.count - 2 + pick)).unwrap();
         assert_eq!(simulator.event().values[0], 1.0 + pick as f64);
+    }
+}
+
+#[test]
+fn a_failure_says_whether_it_is_an_unresolved_choice() {
+    let open_delay = "pta module m s : [0..2]; x : clock; [] s=0 & x>=1 -> (s'=1); endmodule";
+    for (model, kind) in [
+        (load(&read("tests/traps/nondet.prism"), ""), FailureKind::UnresolvedChoice),
+        (model(open_delay), FailureKind::UnresolvedChoice),
+        (load(&read("tests/traps/badsum.prism"), ""), FailureKind::Invalid),
+    ] {
+        assert_eq!(simulator(&model).advance(None).unwrap_err().kind, kind);
+
+        let program = compile(&model, property(&model, "P=? [ F s=1 ]"));
+        let mut runner = program.runner(0, Policy::Refuse).unwrap();
+        let mut run = runner.start(1, &[true]);
+        runner.proceed(&mut run, MAX_STEPS);
+        assert_eq!(run.failure(0).unwrap().kind, kind);
+
+        let mut outcomes = Outcomes::default();
+        for batch in 0..2 {
+            runner.run([1], &[true], MAX_STEPS, &AtomicBool::new(false), &mut outcomes);
+            let expected = (kind == FailureKind::UnresolvedChoice).then_some((batch, 0));
+            assert_eq!(runner.unresolved_choices(), expected.as_slice());
+        }
     }
 }
 
@@ -128,7 +157,7 @@ fn a_state_function_reads_state_and_transition_rewards() {
         compile(&model, property(&model, "R=? [ S ]")).state_function(0, &mut binder).unwrap();
     let mut simulator = model.simulator(&binder, &Options::default()).unwrap();
     for expected in [(3.0, 5.0), (0.0, 0.0)] {
-        let Step::Event(event) = simulator.step().unwrap() else { panic!("the run ended") };
+        let Step::Event(event) = simulator.advance(None).unwrap() else { panic!("the run ended") };
         assert_eq!(
             (function.read(&event, &mut NoProbe).unwrap(), function.impulse(&event).unwrap()),
             expected

@@ -42,7 +42,7 @@ fn events_carry_slopes_that_lead_to_the_next_event() {
     let plug = binder.action("plug").unwrap();
     let mut simulator = model.simulator(&binder, &Options::default()).unwrap();
     let (mut time, mut value, mut slope) = (0.0, simulator.start(1).unwrap().values[level], 0.0);
-    while let Step::Event(event) = simulator.step().unwrap() {
+    while let Step::Event(event) = simulator.advance(None).unwrap() {
         let expected =
             if event.action == plug { 10.0 } else { value + slope * (event.time - time) };
         assert!((event.values[level] - expected).abs() < 1e-9);
@@ -73,7 +73,7 @@ fn a_range_of_delays_is_a_choice() {
         let mut simulator =
             model.simulator(&Binder::new(model.schema().clone()), &Options::default()).unwrap();
         simulator.set_policy(Policy::Scheduler(id));
-        simulator.step().unwrap();
+        simulator.advance(None).unwrap();
         simulator.event().time as u64
     };
     assert_eq!(

@@ -10,7 +10,8 @@ use super::verdict::{Sojourn, Verdict};
 use crate::ir::network::ModelKind;
 use crate::ir::random::Stream;
 use crate::ir::reader::explain;
-use crate::sim::engine::choice::{Choice, Policy, Resolver};
+use crate::sim::engine::choice::{Chooser, Policy, Resolver};
+use crate::sim::engine::error::{Failure, FailureKind};
 use crate::sim::engine::state::State;
 use crate::sim::engine::{Engine, Limits, Stop};
 
@@ -22,7 +23,7 @@ enum Status {
     Inactive,
     Undecided,
     Decided { steps: u64, value: f64 },
-    Failed { steps: u64, why: Box<str> },
+    Failed { steps: u64, why: Box<Failure> },
 }
 
 /// A run under way. Copying one, best by `clone_from`, costs little more than its variables.
@@ -74,9 +75,15 @@ impl Run {
             Status::Decided { steps, value } => {
                 (steps, Outcome::Accepted(std::slice::from_ref(value)))
             }
-            Status::Failed { steps, why } => (steps, Outcome::Failed(why)),
+            Status::Failed { steps, why } => (steps, Outcome::Failed(&why.message)),
         };
         Some(Answer { query, steps: *steps, outcome })
+    }
+
+    /// Why the run failed for a query, if it did. An [`Answer`] holds only the message.
+    #[inline]
+    pub fn failure(&self, query: usize) -> Option<&Failure> {
+        if let Status::Failed { why, .. } = &self.statuses[query] { Some(why) } else { None }
     }
 
     fn close(&mut self, query: usize, task: &Task, status: Status) {
@@ -94,13 +101,15 @@ pub struct Runner {
     initial: Vec<u64>,
     /// The initial state decides some property. Otherwise no run need look at it.
     decides_at_once: bool,
+    unresolved: Vec<(usize, usize)>,
 }
 
 impl Runner {
     pub(super) fn new(program: Program, initial: Vec<u64>, policy: Policy) -> Self {
         let (engine, live) =
             (Engine::new(&program.0.executable, policy), vec![true; program.0.tasks.len()]);
-        let mut runner = Self { engine, program, initial, decides_at_once: true };
+        let mut runner =
+            Self { engine, program, initial, decides_at_once: true, unresolved: Vec::new() };
         let run = runner.start(0, &live);
         runner.decides_at_once = (0..live.len()).any(|query| run.answer(query).is_some());
         runner
@@ -123,6 +132,7 @@ impl Runner {
     ) -> bool {
         let truncated = format!("it was still undecided at the limit of {max_steps} steps");
         let mut run = self.start(0, &[]);
+        self.unresolved.clear();
         for seed in seeds {
             self.restart(&mut run, seed, live);
             while !run.is_over() && run.steps() < max_steps {
@@ -133,20 +143,25 @@ impl Runner {
                 self.advance(&mut run, until, Resolver::Default);
             }
             for (query, status) in run.statuses.iter().enumerate() {
-                let outcome = Outcome::Truncated(&truncated);
-                let truncation = (*status == Status::Undecided).then_some(Answer {
-                    query,
-                    steps: run.steps(),
-                    outcome,
-                });
-                truncation
-                    .or(run.answer(query))
-                    .into_iter()
-                    .for_each(|answer| outcomes.push(answer));
+                if let Some(answer) = run.answer(query) {
+                    outcomes.push(answer);
+                } else if *status == Status::Undecided {
+                    let outcome = Outcome::Truncated(&truncated);
+                    outcomes.push(Answer { query, steps: run.steps(), outcome });
+                }
+                if run.failure(query).is_some_and(|why| why.kind == FailureKind::UnresolvedChoice) {
+                    self.unresolved.push((outcomes.len(), query));
+                }
             }
             outcomes.end_run();
         }
         true
+    }
+
+    /// The answers of the last call of [`run`](Self::run) that failed with
+    /// [`FailureKind::UnresolvedChoice`], each as the run's position in the outcomes and the query.
+    pub fn unresolved_choices(&self) -> &[(usize, usize)] {
+        &self.unresolved
     }
 
     pub fn start(&mut self, seed: u64, live: &[bool]) -> Run {
@@ -186,18 +201,13 @@ impl Runner {
 
     /// As [`proceed`](Self::proceed), but interpreted, with the caller making each open choice.
     /// Cycles are detected only where no choice could leave them.
-    pub fn proceed_with(
-        &mut self,
-        run: &mut Run,
-        max_steps: u64,
-        choose: &mut dyn FnMut(Choice) -> usize,
-    ) {
+    pub fn proceed_with(&mut self, run: &mut Run, max_steps: u64, choose: Chooser<'_>) {
         while self.may_proceed(run, max_steps) {
             self.advance(run, max_steps, Resolver::Chooser(choose));
         }
     }
 
-    /// As in [`Choice::earned`].
+    /// As in [`Choice::earned`](crate::Choice::earned).
     pub fn earned(&self, run: &Run) -> f64 {
         self.engine.executable.earned(&run.state)
     }
@@ -289,7 +299,7 @@ impl Runner {
                 Err(error) => {
                     let why = executable
                         .locate(&format!("in the property, {}", explain(error)), &run.state);
-                    run.close(query, task, Status::Failed { steps, why: why.into() });
+                    run.close(query, task, Status::Failed { steps, why: Box::new(why.into()) });
                 }
             }
         }
@@ -305,7 +315,7 @@ impl Runner {
                     }
                     false => "a reward was not a finite number on the way",
                 };
-                let why = self.engine.executable.locate(what, &run.state);
+                let why = self.engine.executable.locate(what, &run.state).into();
                 self.fail(run, &why, |task| task.accumulators.contains(&accumulator.variable));
                 run.state.cells[accumulator.variable] = 0;
             }
@@ -313,12 +323,13 @@ impl Runner {
     }
 
     #[cold]
-    fn fail(&self, run: &mut Run, why: &str, is_affected: impl Fn(&Task) -> bool) {
+    fn fail(&self, run: &mut Run, why: &Failure, is_affected: impl Fn(&Task) -> bool) {
         for (query, task) in self.program.0.tasks.iter().enumerate() {
             if let (Some(task), Status::Undecided) = (task, &run.statuses[query])
                 && is_affected(task)
             {
-                run.close(query, task, Status::Failed { steps: run.state.steps, why: why.into() });
+                let why = Box::new(why.clone());
+                run.close(query, task, Status::Failed { steps: run.state.steps, why });
             }
         }
     }

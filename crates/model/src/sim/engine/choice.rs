@@ -37,6 +37,9 @@ impl Choice {
     }
 }
 
+/// A function that answers a choice with the index of an alternative.
+pub type Chooser<'a> = &'a mut dyn FnMut(Choice) -> usize;
+
 /// Tells the choices within one step apart.
 #[derive(Debug, Clone, Copy)]
 pub enum Stage {
@@ -62,7 +65,7 @@ impl Stage {
 /// Takes choices out of the policy's hands.
 pub enum Resolver<'a> {
     Default,
-    Chooser(&'a mut dyn FnMut(Choice) -> usize),
+    Chooser(Chooser<'a>),
     Search(&'a mut ChoiceEnumerator),
 }
 

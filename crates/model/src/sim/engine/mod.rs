@@ -3,6 +3,7 @@
 pub mod choice;
 pub mod decisions;
 mod enabled;
+pub mod error;
 pub mod explore;
 pub mod fire;
 pub mod flow;
@@ -14,15 +15,16 @@ mod view;
 use std::fmt::Write;
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, EvalError};
+use statmc_expr::Diagnostic;
 
 use crate::ir::display;
 use crate::ir::network::Network;
 use crate::ir::random::Generator;
-use crate::ir::reader::{Reader, explain};
+use crate::ir::reader::Reader;
 use crate::sim::plan::{Instrumentation, Plan};
 use choice::{Policy, Resolver};
 use decisions::Decisions;
+use error::{Failure, StepError};
 use interpreter::{Interpreter, Scratch};
 use state::State;
 use view::SchedulerView;
@@ -73,33 +75,6 @@ pub enum Stop {
     Deadlock,
 }
 
-/// What went wrong in a step, and the edges to blame.
-#[derive(Debug)]
-pub struct StepError(Box<(String, Vec<usize>)>);
-
-/// How the message for a choice that [`Policy::Refuse`] met begins.
-pub const NONDETERMINISTIC: &str = "the model is nondeterministic";
-
-impl StepError {
-    #[cold]
-    fn new(what: impl Into<String>, edges: impl IntoIterator<Item = usize>) -> Self {
-        Self(Box::new((what.into(), edges.into_iter().collect())))
-    }
-
-    fn eval(error: EvalError, edge: usize) -> Self {
-        Self::new(explain(error), [edge])
-    }
-
-    fn unresolved(what: String, edges: impl IntoIterator<Item = usize>) -> Self {
-        Self::new(format!("{NONDETERMINISTIC}: {what}"), edges)
-    }
-
-    fn unresolved_among(edges: impl Iterator<Item = usize>) -> Self {
-        let edges: Vec<usize> = edges.collect();
-        Self::unresolved(format!("there are {} choices", edges.len()), edges)
-    }
-}
-
 impl Executable {
     pub fn new(
         network: &Arc<Network>,
@@ -141,9 +116,9 @@ impl Executable {
     }
 
     #[cold]
-    pub fn explain(&self, error: StepError, state: &State) -> String {
+    pub fn explain(&self, error: StepError, state: &State) -> Failure {
         const MAX_LISTED: usize = 10;
-        let (mut text, mut edges) = *error.0;
+        let (Failure { kind, message: mut text }, mut edges) = *error.0;
         edges.dedup();
         for &edge in edges.iter().take(MAX_LISTED) {
             let _ = write!(text, "\n  in {}", self.plan.edges[edge].origin);
@@ -151,7 +126,7 @@ impl Executable {
         if edges.len() > MAX_LISTED {
             let _ = write!(text, "\n  and {} more", edges.len() - MAX_LISTED);
         }
-        self.locate(&text, state)
+        Failure { kind, message: self.locate(&text, state) }
     }
 
     /// Adds the state to a message.
@@ -195,7 +170,7 @@ impl Engine {
         state: &mut State,
         limits: &Limits,
         resolver: Resolver<'_>,
-    ) -> Result<Stop, String> {
+    ) -> Result<Stop, Failure> {
         let Self { executable, policy, scratch, .. } = self;
         #[cfg(feature = "jit")]
         if let (Some(native), Resolver::Default) = (&executable.native, &resolver)
@@ -212,6 +187,6 @@ impl Engine {
     pub fn refresh_slopes(&mut self, state: &State) -> Result<(), String> {
         let found = self.executable.find_slopes(&state.cells, &mut self.scratch.slopes);
         self.scratch.slopes.iter_mut().filter(|slope| !slope.is_finite()).for_each(|it| *it = 0.0);
-        found.map_err(|error| self.executable.explain(error, state))
+        found.map_err(|error| self.executable.explain(error, state).message)
     }
 }

@@ -1,0 +1,59 @@
+//! The errors that end a run of a model.
+
+use statmc_expr::EvalError;
+
+use crate::ir::reader::explain;
+
+/// How the message of a [`FailureKind::UnresolvedChoice`] begins. Stored analyses hold only the
+/// message, so this text must not change.
+pub const NONDETERMINISTIC: &str = "the model is nondeterministic";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FailureKind {
+    /// The run met a nondeterministic choice under [`Policy::Refuse`](crate::Policy::Refuse).
+    UnresolvedChoice,
+    /// The model or the property is wrong in this state, as when a variable leaves its range.
+    Invalid,
+}
+
+/// Why a run failed.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct Failure {
+    pub kind: FailureKind,
+    /// The cause, the commands involved and the state.
+    pub message: String,
+}
+
+impl From<String> for Failure {
+    fn from(message: String) -> Self {
+        Self { kind: FailureKind::Invalid, message }
+    }
+}
+
+/// A failure within a step and the edges involved, before the state is added to its message. It is
+/// boxed to keep the interpreter's results small.
+#[derive(Debug)]
+pub struct StepError(pub Box<(Failure, Vec<usize>)>);
+
+impl StepError {
+    #[cold]
+    pub fn new(what: impl Into<String>, edges: impl IntoIterator<Item = usize>) -> Self {
+        Self(Box::new((what.into().into(), edges.into_iter().collect())))
+    }
+
+    pub fn eval(error: EvalError, edge: usize) -> Self {
+        Self::new(explain(error), [edge])
+    }
+
+    pub fn unresolved(what: String, edges: impl IntoIterator<Item = usize>) -> Self {
+        let message = format!("{NONDETERMINISTIC}: {what}");
+        let failure = Failure { kind: FailureKind::UnresolvedChoice, message };
+        Self(Box::new((failure, edges.into_iter().collect())))
+    }
+
+    pub fn unresolved_among(edges: impl Iterator<Item = usize>) -> Self {
+        let edges: Vec<usize> = edges.collect();
+        Self::unresolved(format!("there are {} choices", edges.len()), edges)
+    }
+}
