@@ -19,7 +19,7 @@ fn main() -> ExitCode {
     let mut arguments = std::env::args().skip(1);
     let millions: f64 = arguments.next().map_or(20.0, |it| it.parse().expect("a number of steps"));
     let filter = arguments.next().unwrap_or_default();
-    let corpus = common::corpus().expect("STATMC_CORPUS names the corpus");
+    let corpus = common::corpus();
     let mut all_agree = true;
     for row in Row::all(&corpus).iter().filter(|row| row.file.contains(&filter)) {
         for (file, model, property) in row.versions(&corpus) {

@@ -4,6 +4,7 @@
 mod common;
 
 use common::{Row, Summary};
+use rustix::time::{ClockId, clock_gettime};
 use statmc_model::{Model, Options, Policy, Program, Step};
 use statmc_trace::Binder;
 
@@ -28,7 +29,7 @@ fn main() {
     let mut arguments = std::env::args().skip(1);
     let seconds: f64 = arguments.next().map_or(0.5, |it| it.parse().expect("a number of seconds"));
     let filter = arguments.next().unwrap_or_default();
-    let corpus = common::corpus().expect("STATMC_CORPUS names the corpus");
+    let corpus = common::corpus();
     let rows = Row::all(&corpus);
     println!(
         "{:44} load ms  compile ms   path  millions of steps a second: native, stepped, interpreted",
@@ -56,11 +57,9 @@ fn main() {
     }
 }
 
-#[allow(unsafe_code, reason = "the standard library has no clock of CPU time")]
+/// The CPU time of this thread, for which the standard library has no clock.
 fn cpu_seconds() -> f64 {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the call only writes to `time`.
-    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &raw mut time) };
+    let time = clock_gettime(ClockId::ThreadCPUTime);
     time.tv_sec as f64 + time.tv_nsec as f64 * 1e-9
 }
 

@@ -13,9 +13,12 @@ use statmc_trace::{Outcome, Outcomes};
 
 pub const MAX_STEPS: u64 = 100_000_000;
 
-/// The folder of models in the corpus, if there is one.
-pub fn corpus() -> Option<PathBuf> {
-    Some(PathBuf::from(std::env::var_os("STATMC_CORPUS")?).join("models")).filter(|it| it.is_dir())
+/// The folder of models in the corpus. Panics if `STATMC_CORPUS` is unset or has no such folder.
+pub fn corpus() -> PathBuf {
+    let corpus = std::env::var_os("STATMC_CORPUS").expect("STATMC_CORPUS is not set");
+    let models = PathBuf::from(corpus).join("models");
+    assert!(models.is_dir(), "STATMC_CORPUS is wrong: {} is not a folder", models.display());
+    models
 }
 
 pub fn read(path: impl AsRef<Path>) -> SourceText {
@@ -178,8 +181,12 @@ pub struct Row {
 
 impl Row {
     pub fn all(corpus: &Path) -> Vec<Self> {
-        let mut table = csv::Reader::from_path(corpus.join("reference.csv")).unwrap();
-        table.deserialize().map(Result::unwrap).collect()
+        let path = corpus.join("reference.csv");
+        let mut table = csv::Reader::from_path(&path)
+            .unwrap_or_else(|error| panic!("cannot read {}: {error}", path.display()));
+        let rows: Vec<Self> = table.deserialize().map(Result::unwrap).collect();
+        assert!(!rows.is_empty(), "{} lists no model", path.display());
+        rows
     }
 
     /// The model and its property, from the JANI file and from any PRISM file.

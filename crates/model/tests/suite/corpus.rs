@@ -1,12 +1,13 @@
-//! Other people's models, if the corpus is there.
+//! Loads the published models of the corpus that `STATMC_CORPUS` names.
 
 use crate::common::*;
 use statmc_expr::Constants;
 use statmc_model::Model;
 
 #[test]
+#[ignore = "needs STATMC_CORPUS"]
 fn every_model_loads_with_all_its_properties() {
-    let Some(corpus) = corpus() else { return };
+    let corpus = corpus();
     let mut rows = Row::all(&corpus);
     rows.dedup_by(|row, earlier| row.file == earlier.file);
     for row in rows {
