@@ -1,6 +1,7 @@
 //! Checks the simulator against the corpus's exact values: `reference [MILLIONS-OF-STEPS] [FILTER]`.
 //!
-//! A row with nondeterminism must match its value under uniform choice, or else not pass its optimum.
+//! For a nondeterministic model, the estimate must match the row's value under uniform choice. If
+//! the row has none, the estimate must not be better than the optimum.
 
 #[path = "../tests/suite/common.rs"]
 mod common;
@@ -12,7 +13,7 @@ use statmc_expr::property::{Property, Quantity};
 use statmc_model::{Model, ModelKind, Options, Policy, Program, Step};
 use statmc_trace::{Binder, NoProbe};
 
-/// Fewer would make the normal approximation unsafe.
+/// Fewer runs would make the normal approximation unsafe.
 const MIN_RUNS: u64 = 100;
 
 fn main() -> ExitCode {
@@ -43,7 +44,7 @@ fn agrees(row: &Row, summary: &Summary) -> bool {
     let excess = summary.mean() - row.exact_value;
     match (row.uniform_scheduler_value, &*row.optimum, &*row.property) {
         (Some(uniform), ..) => summary.agrees_with(uniform),
-        // A sample with no spread says only that the rest is rare.
+        // A sample with no variance shows only that other values are rare, so allow 14 / runs more.
         (_, "min", _) | (_, _, "P_min") => excess >= -summary.margin() - 14.0 / summary.runs as f64,
         (_, "max", _) | (_, _, "P_max") => excess <= summary.margin() + 14.0 / summary.runs as f64,
         _ => summary.agrees_with(row.exact_value),
@@ -62,7 +63,8 @@ fn estimate(model: &Model, property: Property, steps: u64) -> Result<Summary, St
     let each = starts.iter().map(|&start| sample(&program, start, 1, steps / starts.len() as u64));
     let first = each.collect::<Result<Vec<_>, _>>()?;
     match (0..first.len()).max_by(|&a, &b| first[a].mean().total_cmp(&first[b].mean())) {
-        // The best of several is estimated again, as picking it biases it.
+        // The best initial state is estimated again with new seeds, because selecting it biases its
+        // estimate.
         Some(best) if first.len() > 1 => sample(&program, best, 1 << 40, steps / 100),
         _ => Ok(first[0]),
     }
@@ -78,7 +80,7 @@ fn sample(program: &Program, start: usize, seed: u64, steps: u64) -> Result<Summ
     Ok(summary)
 }
 
-/// Batch means over one run, without the first batch.
+/// Estimates by batch means over one run, with the first batch dropped as warm-up.
 fn long_run(model: &Model, program: &Program, steps: u64) -> Result<Summary, String> {
     let mut binder = Binder::new(model.schema().clone());
     let mut function = program.state_function(0, &mut binder).map_err(|error| error.one_line())?;

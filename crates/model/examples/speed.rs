@@ -68,7 +68,7 @@ fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
     (work(), cpu_seconds() - start)
 }
 
-/// The mean length of a run, and the speed.
+/// The mean number of steps in a run, and the speed in millions of steps a second.
 fn batches(program: &Program, seconds: f64) -> (f64, f64) {
     let (mut summary, start) = (Summary::default(), cpu_seconds());
     while cpu_seconds() - start < seconds {
@@ -83,7 +83,7 @@ fn batches(program: &Program, seconds: f64) -> (f64, f64) {
     )
 }
 
-/// The speed of one step at a time, with one column bound.
+/// The speed, in millions of steps a second, of taking one step at a time with one column bound.
 fn stepping(model: &Model, run_length: f64, seconds: f64) -> f64 {
     let mut binder = Binder::new(model.schema().clone());
     binder.column(&model.schema().variables[0].name);

@@ -1,4 +1,7 @@
-//! JANI and PRISM models in one form, and their simulator.
+//! Reads models, such as JANI and PRISM files, and simulates them.
+//!
+//! `front` lowers each language to `ir`, a network of automata, and `sim` interprets or compiles
+//! that network. `front` and `sim` both use `ir`, and do not use each other.
 //!
 //! ```
 //! use std::sync::atomic::AtomicBool;

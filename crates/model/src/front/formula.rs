@@ -1,4 +1,4 @@
-//! What the two property languages share.
+//! Holds what the lowering of JANI properties and of PRISM properties have in common.
 
 use statmc_expr::property::{Bound, Instant, Interval, Quantity, Reward, Until};
 use statmc_expr::{BinaryOp, Expr};
@@ -49,7 +49,7 @@ pub fn relation(op: BinaryOp) -> Option<Relation> {
     }
 }
 
-/// Why a number cannot be a bound or an instant, if it cannot.
+/// Checks that a number can be a bound or an instant.
 pub fn check_bound(value: f64, counts_steps: bool) -> Result<f64, String> {
     match value {
         _ if value < 0.0 || !value.is_finite() => {
@@ -62,7 +62,7 @@ pub fn check_bound(value: f64, counts_steps: bool) -> Result<f64, String> {
     }
 }
 
-/// Why a number cannot be the threshold of a requirement, if it cannot.
+/// Checks that a number can be the threshold with which the quantity is compared.
 pub fn check_threshold(value: f64, quantity: &Quantity) -> Result<f64, String> {
     match quantity {
         Quantity::Probability { .. } if !(0.0..=1.0).contains(&value) => {
@@ -72,7 +72,7 @@ pub fn check_threshold(value: f64, quantity: &Quantity) -> Result<f64, String> {
     }
 }
 
-/// A stored property, in roughly PRISM's syntax.
+/// The text of a property that a model's file holds, in roughly PRISM's syntax.
 pub fn describe(
     operator: &str,
     requirement: Option<(Relation, f64)>,

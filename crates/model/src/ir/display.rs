@@ -1,4 +1,4 @@
-//! Expressions and states in words, for messages.
+//! Formats expressions and states for messages.
 
 use statmc_expr::{BinaryOp, Expr, Slot, Type, UnaryOp};
 
@@ -7,7 +7,7 @@ use crate::ir::network::{Role, Variable};
 /// Longer commands and formulas are cut short.
 const MAX_EXCERPT_BYTES: usize = 300;
 
-/// The text on one line, and of bounded length.
+/// The text on one line, cut to `MAX_EXCERPT_BYTES`.
 pub fn excerpt(text: &str) -> String {
     let mut line = text.split_whitespace().collect::<Vec<_>>().join(" ");
     if line.len() > MAX_EXCERPT_BYTES {
@@ -17,6 +17,7 @@ pub fn excerpt(text: &str) -> String {
     line
 }
 
+/// The state variables with their values, as in `(x=0, up=true)`.
 pub fn state(variables: &[Variable], cells: &[u64]) -> String {
     const MAX_LISTED: usize = 200;
     let values = variables.iter().zip(cells).filter(|(variable, _)| variable.is_state());

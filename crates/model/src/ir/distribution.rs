@@ -1,4 +1,5 @@
-//! The distributions that a JANI assignment may sample, with JANI's order of parameters.
+//! Samples the distributions that an assignment may draw from. Their names and the order of their
+//! parameters are JANI's.
 
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, PI};
 
@@ -10,6 +11,7 @@ use crate::ir::random::Stream;
 #[derive(Debug)]
 pub struct Distribution {
     pub name: &'static str,
+    /// The number of parameters.
     pub parameters: usize,
     pub result: Type,
     /// Gives `None` if the parameters are outside their domain.
@@ -97,7 +99,8 @@ fn gamma(shape: f64, rate: f64, stream: &mut Stream) -> Option<f64> {
     draw(distr::Gamma::new(shape, positive(rate)?.recip()), stream)
 }
 
-/// The successes before `failures` failures, as a Poisson value with a gamma mean.
+/// The number of successes before `failures` failures, drawn as a Poisson value whose mean has a
+/// gamma distribution.
 fn negative_binomial(success: f64, failures: f64, stream: &mut Stream) -> Option<f64> {
     ((0.0..1.0).contains(&success) && failures >= 0.0).then_some(())?;
     if success == 0.0 || failures == 0.0 {
@@ -109,7 +112,7 @@ fn negative_binomial(success: f64, failures: f64, stream: &mut Stream) -> Option
     }
 }
 
-/// By inversion, over the terms of the series that matter.
+/// Samples by inversion, summing the series until its terms are negligible.
 fn conway_maxwell_poisson(rate: f64, decay: f64, stream: &mut Stream) -> Option<f64> {
     const MAX_TERMS: u32 = 1_000_000;
     (rate > 0.0 && decay >= 0.0).then_some(())?;
@@ -125,7 +128,7 @@ fn conway_maxwell_poisson(rate: f64, decay: f64, stream: &mut Stream) -> Option<
     sums().position(|(sum, _)| target < sum).map(|value| value as f64)
 }
 
-/// Chambers, Mallows and Stuck (1976).
+/// Samples by the method of Chambers, Mallows and Stuck (1976).
 fn stable(alpha: f64, beta: f64, scale: f64, stream: &mut Stream) -> Option<f64> {
     use libm::{atan, cos, log, pow, sin, tan};
     (alpha > 0.0 && alpha <= 2.0 && beta.abs() <= 1.0).then_some(())?;

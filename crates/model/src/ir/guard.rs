@@ -1,10 +1,11 @@
-//! Guards, split into bounds on single variables and the rest.
+//! Splits a guard into range tests on single variables and other conjuncts. The tests are cheap to
+//! check, and let the simulator switch on a variable's value.
 
 use statmc_expr::{BinaryOp, Expr, Slot, Type, UnaryOp};
 
 use crate::ir::network::Variable;
 
-/// `low <= variable <= high`, for an integer or a truth value.
+/// The test `low <= variable <= high`, on an integer or Boolean variable.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct RangeTest {
     pub variable: usize,
@@ -12,7 +13,7 @@ pub struct RangeTest {
     pub high: i64,
 }
 
-/// The tests come first, and cannot fail to have a value.
+/// A conjunction. Its range tests are checked first, because they cannot fail to evaluate.
 #[derive(Debug, Clone, Default)]
 pub struct Guard {
     pub tests: Vec<RangeTest>,
@@ -25,6 +26,7 @@ impl RangeTest {
         (self.low..=self.high).contains(&(cells[self.variable] as i64))
     }
 
+    /// The only value that passes, if there is just one.
     pub fn point(&self) -> Option<i64> {
         (self.low == self.high).then_some(self.low)
     }
@@ -57,7 +59,8 @@ impl RangeTest {
 }
 
 impl Guard {
-    /// Gives `None` if it plainly never holds.
+    /// Gives `None` if a false conjunct or contradictory range tests show that the condition never
+    /// holds.
     pub fn new(condition: &Expr, variables: &[Variable]) -> Option<Self> {
         let mut guard = Self::default();
         for conjunct in condition.conjuncts() {
@@ -90,7 +93,7 @@ pub fn find(tests: &[RangeTest], variable: usize) -> Option<&RangeTest> {
     tests.get(tests.binary_search_by_key(&variable, |test| test.variable).ok()?)
 }
 
-/// What holds whenever either list of tests does.
+/// The tests that hold whenever either list of tests does.
 pub fn hull(first: &[RangeTest], second: &[RangeTest]) -> Vec<RangeTest> {
     let widen = |test: &RangeTest| {
         let other = find(second, test.variable)?;

@@ -1,4 +1,4 @@
-//! Listing the initial states.
+//! Lists a network's initial states, by backtracking over the variables that have no initial value.
 
 use statmc_expr::{Expr, Type};
 
@@ -8,8 +8,9 @@ use crate::ir::reader::{Reader, explain};
 use crate::ir::terms;
 
 const MAX_STATES: usize = 100_000;
+/// The limit on the number of states times the number of variables.
 const MAX_CELLS: usize = 20_000_000;
-/// The most terms that are evaluated in the search for them.
+/// The limit on the work of the search, in expression nodes evaluated.
 const MAX_EVALUATED_TERMS: usize = 50_000_000;
 
 const NO_STATE: &str = "the model has no initial state: no state satisfies its initial condition";
@@ -19,13 +20,14 @@ const TOO_MANY: &str =
 /// A variable that has no initial value of its own.
 struct FreeVariable<'a> {
     id: usize,
+    /// The cell of the lowest candidate value. The other `count - 1` candidates follow it.
     first: u64,
     count: u64,
-    /// The conjuncts that can be checked once it has a value.
+    /// The conjuncts of the initial condition in which this is the last free variable.
     checks: Vec<&'a Expr>,
 }
 
-/// The cells of each, in lexicographic order, or why they cannot be listed.
+/// The cells of each initial state, in lexicographic order, or why the states cannot be listed.
 pub fn list(network: &Network) -> Result<Vec<Box<[u64]>>, String> {
     let variables = &network.variables;
     let guard = Guard::new(&network.initial, variables).ok_or(NO_STATE)?;

@@ -1,4 +1,5 @@
-//! A loaded model: its network, and the names by which queries refer to it.
+//! Defines a loaded model: its network, its initial states, and the names and columns by which
+//! queries refer to it.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -22,17 +23,18 @@ pub struct Lowered {
     pub properties: Vec<(String, Result<Property, Diagnostic>)>,
 }
 
-/// What a property in PRISM's language may refer to.
+/// The names of a model that a property may use.
 #[derive(Default)]
 pub struct Names {
     pub constants: BTreeMap<String, Typed>,
     /// Variables and formulas.
     pub values: BTreeMap<String, Typed>,
     pub labels: BTreeMap<String, Expr>,
+    /// The reward structures in order, each with its name if it has one.
     pub rewards: Vec<(Option<String>, Reward)>,
 }
 
-/// A model with its constants filled in. It is cheap to clone.
+/// A model whose constants have their values. It is cheap to clone.
 #[derive(Clone)]
 pub struct Model(Arc<Loaded>);
 
@@ -42,7 +44,9 @@ struct Loaded {
     parameters: Parameters,
     properties: Vec<(String, Result<Property, Diagnostic>)>,
     schema: Schema,
+    /// The value of each column of the schema.
     columns: Vec<Expr>,
+    /// The cells of each initial state. A failure to list them is reported only when one is needed.
     initial: Result<Vec<Box<[u64]>>, Diagnostic>,
 }
 
@@ -87,8 +91,8 @@ impl Model {
         })
     }
 
-    /// The properties that a JANI file holds, in its order. An error, such as a missing constant,
-    /// matters only if that property is picked.
+    /// The properties that the model's file holds, in order. A property's error, such as a missing
+    /// constant, matters only if that property is selected.
     pub fn properties(&self) -> impl Iterator<Item = (&str, Result<&Property, &Diagnostic>)> {
         self.0.properties.iter().map(|(name, property)| (&**name, property.as_ref()))
     }
@@ -107,7 +111,7 @@ impl Model {
         Ok(numbers)
     }
 
-    /// An initial state in words, as in `(x=0, up=true)`.
+    /// An initial state as text, as in `(x=0, up=true)`.
     pub fn describe_initial_state(&self, number: usize) -> Result<String, Diagnostic> {
         Ok(display::state(&self.0.network.variables, self.initial_cells(number)?))
     }
@@ -134,7 +138,8 @@ impl Model {
         &self.0.columns
     }
 
-    /// Binds the variables that an expression reads, and makes it read their columns.
+    /// Binds the columns of the variables that an expression reads, and rewrites the expression to
+    /// read those columns.
     pub(crate) fn bind(&self, expr: &Expr, binder: &mut Binder) -> Expr {
         let mut column_of = vec![0; self.0.network.variables.len()];
         for (column, value) in self.0.columns.iter().enumerate().rev() {
@@ -149,7 +154,8 @@ impl Model {
     }
 }
 
-/// Lays out the columns. Where two things share a name, the later gets underscores after it.
+/// Makes the schema and the value of each column. If a name is taken or reserved, underscores are
+/// added to it, after `_step` for a transient variable whose name is taken.
 fn build_schema(network: &Network, names: &Names) -> (Schema, Vec<Expr>) {
     let own = |is_wanted: fn(&Role) -> bool| {
         let variables =
@@ -205,12 +211,13 @@ fn build_schema(network: &Network, names: &Names) -> (Schema, Vec<Expr>) {
     (schema, columns)
 }
 
+/// True if the expression uses a constant that has no value.
 fn has_open_constant(expr: &Expr) -> bool {
     matches!(expr, Expr::Variable(statmc_expr::Slot::Local(_), _))
         || terms::children(expr).any(has_open_constant)
 }
 
-/// One slope describes it from each event to the next.
+/// True if a single slope describes the expression from each event to the next.
 fn is_linear(expr: &Expr, network: &Network) -> bool {
     use statmc_expr::{BinaryOp, UnaryOp};
     let (linear, is_constant) =

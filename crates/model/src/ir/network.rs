@@ -1,4 +1,5 @@
-//! The one form that JANI and PRISM models lower to: a network of automata over shared variables.
+//! Defines the form that every model language lowers to: a network of automata over shared
+//! variables.
 //!
 //! An automaton's location is an ordinary variable, which its guards test and its edges assign.
 
@@ -12,7 +13,7 @@ use crate::ir::terms;
 
 pub const MAX_VARIABLES: usize = 100_000;
 pub const MAX_MOVES: usize = 1_000_000;
-/// The most terms in a model, once its formulas and functions are filled in.
+/// The limit on the expression nodes in a model, once its formulas and functions are expanded.
 pub const MAX_TERMS: usize = 20_000_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,12 +27,12 @@ pub enum ModelKind {
 }
 
 impl ModelKind {
-    /// Each step takes one unit of time.
+    /// True if each step takes one unit of time.
     pub fn is_discrete_time(self) -> bool {
         matches!(self, Self::Dtmc | Self::Mdp)
     }
 
-    /// A state may leave a choice to a scheduler.
+    /// True if a state may leave a choice to a scheduler.
     pub fn allows_nondeterminism(self) -> bool {
         !matches!(self, Self::Dtmc | Self::Ctmc)
     }
@@ -48,7 +49,8 @@ pub struct Network {
     pub initial: Expr,
     /// Time may pass while all of these hold.
     pub progress: Vec<Expr>,
-    /// They must also hold at the very end of a delay, as PRISM's invariants must.
+    /// True if the `progress` conditions must also hold at the very end of a delay, as PRISM's
+    /// invariants must.
     pub progress_is_invariant: bool,
     pub flows: Vec<Flow>,
 }
@@ -60,29 +62,31 @@ pub struct Variable {
     pub low: f64,
     pub high: f64,
     pub role: Role,
+    /// `None` if the network's initial condition decides the value.
     pub initial: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Role {
     Plain,
-    /// With the names of the locations.
+    /// The current location of an automaton, as an index into these names.
     Location(Vec<String>),
     Clock,
     Continuous,
-    /// It holds what the last transition assigned, or else its initial value.
+    /// A variable that holds what the last transition assigned to it, or else its initial value.
     Transient,
-    /// It holds a sampled value or a property's bookkeeping, and is no part of the model's state.
+    /// A variable that holds a drawn value or a property's bookkeeping, and is no part of the
+    /// model's state.
     Internal,
 }
 
 #[derive(Debug, Clone)]
 pub struct Edge {
     pub automaton: usize,
-    /// How messages name it.
+    /// The edge's place and text in the model's file, for messages.
     pub origin: String,
     pub guard: Expr,
-    /// In a DTMC it weighs the edge against the others that are enabled.
+    /// In a DTMC, the rate is the edge's weight against the other enabled edges.
     pub rate: Option<Expr>,
     pub destinations: Vec<Destination>,
 }
@@ -94,7 +98,7 @@ pub struct Destination {
     pub assignments: Vec<Assignment>,
 }
 
-/// Those with one index are simultaneous, across automata, and indices run in ascending order.
+/// Assignments with the same index are simultaneous, even across automata. Lower indices go first.
 #[derive(Debug, Clone)]
 pub struct Assignment {
     pub index: i64,
@@ -124,10 +128,12 @@ pub enum DrawSource {
     },
 }
 
-/// One enabled edge from each pool fire together. The product is never spelt out.
+/// One way to take a step: one enabled edge from each group, all firing together. The combinations
+/// are never listed, because their number is exponential in the number of groups.
 #[derive(Debug, Clone)]
 pub struct Move {
     pub action: ActionId,
+    /// For each automaton that takes part, the indices of its candidate edges.
     pub groups: Vec<Vec<usize>>,
     /// Transient variables, and the values that they take from the state being left.
     pub rewards: Vec<(usize, Expr)>,
@@ -157,16 +163,17 @@ impl Variable {
         !matches!(self.role, Role::Transient | Role::Internal)
     }
 
-    /// It changes while time passes.
+    /// True if the variable changes while time passes.
     pub fn flows(&self) -> bool {
         matches!(self.role, Role::Clock | Role::Continuous)
     }
 
+    /// True if the value is in the variable's range and of its type.
     pub fn admits(&self, value: f64) -> bool {
         self.low <= value && value <= self.high && (self.kind == Type::Real || value.fract() == 0.0)
     }
 
-    /// Its declared bounds. The limits of the machine count as none.
+    /// The declared bounds. A bound at the limit of the type counts as infinite.
     pub fn range(&self) -> Range {
         let whole = self.kind != Type::Real;
         let limit = if whole { MAX_INTEGER } else { f64::MAX };
@@ -174,7 +181,8 @@ impl Variable {
         Range { low: open(self.low), high: open(self.high), whole }
     }
 
-    /// An integer is held as an `i64`, and a real as its bits.
+    /// The 64-bit cell that holds a value in a state: an `i64` for an integer or Boolean, and the
+    /// bits of a real.
     #[inline]
     pub fn encode(&self, value: f64) -> u64 {
         match self.kind {
@@ -201,7 +209,7 @@ pub fn range_of(expr: &Expr, variables: &[Variable]) -> Range {
 }
 
 impl Assignment {
-    /// Visits every variable that it may write.
+    /// Visits every variable that the assignment may write.
     pub fn for_each_target(&self, visit: &mut impl FnMut(usize)) {
         let mut pending = vec![&self.target];
         while let Some(target) = pending.pop() {
@@ -216,14 +224,14 @@ impl Assignment {
         }
     }
 
-    /// Its value, and whatever picks its target.
+    /// The expressions that the assignment evaluates: its value, and those that select its target.
     pub fn inputs(&self) -> impl Iterator<Item = &Expr> {
         terms::children(&self.target).chain([&self.value])
     }
 }
 
 impl Destination {
-    /// Everything that is evaluated once its edge has been chosen.
+    /// Every expression that the destination evaluates once its edge has been chosen.
     pub fn inputs(&self) -> impl Iterator<Item = &Expr> {
         let draws = self.draws.iter().flat_map(|draw| match &draw.source {
             DrawSource::Sample(_, arguments) => arguments.iter().chain([&draw.needed]).collect(),
@@ -249,6 +257,7 @@ impl Network {
         }
     }
 
+    /// Adds a variable and gives its index.
     pub fn declare(&mut self, variable: Variable) -> Result<usize, String> {
         if self.variables.len() == MAX_VARIABLES {
             return Err(format!("the model has more than {MAX_VARIABLES} variables"));
@@ -264,11 +273,12 @@ impl Network {
         Ok(self.variables.len() - 1)
     }
 
+    /// True if the expression reads a clock or a continuous variable.
     pub fn reads_flowing(&self, expr: &Expr) -> bool {
         terms::reads(expr, |id| self.variables[id].flows())
     }
 
-    /// True in the initial states.
+    /// An expression that is true in the initial states.
     pub fn is_initial(&self) -> Expr {
         let fixed = self.variables.iter().enumerate().filter(|(_, variable)| variable.is_state());
         let fixed = fixed.filter_map(|(id, variable)| {
@@ -278,7 +288,8 @@ impl Network {
         terms::and(terms::all(fixed), self.initial.clone())
     }
 
-    /// True where no move is enabled. A timed model has no such expression.
+    /// An expression that is true where no move is enabled. Gives `None` for a timed model, or if
+    /// the expression would be too large.
     pub fn is_deadlock(&self) -> Option<Expr> {
         let is_enabled = |&edge: &usize| {
             let Edge { guard, rate, .. } = &self.edges[edge];

@@ -1,7 +1,8 @@
-//! Constants that a file leaves open.
+//! Tracks open constants, which a file declares without a value.
 //!
-//! One that has no value yet lowers to a local slot, so that the rest can still be checked, and
-//! counts as missing only once something other than a constant's definition uses it.
+//! An open constant that the user has not set lowers to a local slot, so that the rest of the file
+//! can still be checked. It counts as missing only once something other than a constant's
+//! definition uses it.
 
 use std::collections::BTreeSet;
 
@@ -11,13 +12,15 @@ use crate::ir::network::{Role, Variable};
 
 #[derive(Debug, Clone, Default)]
 pub struct Parameters {
-    /// Those without a value, by slot.
+    /// The names of the constants that have no value, by slot.
     pub open: Vec<String>,
+    /// The slots that were required since the last check.
     missing: BTreeSet<usize>,
 }
 
 impl Parameters {
-    /// The given value, or a slot that stands for it.
+    /// Declares an open constant, and gives the user's value for it or else a slot that stands for
+    /// it.
     pub fn declare(&mut self, name: &str, kind: Type, given: &Constants) -> Result<Expr, String> {
         let Some(constant) = given.get(name) else {
             self.open.push(name.to_owned());
@@ -32,7 +35,7 @@ impl Parameters {
         value.map(|value| Expr::Constant(value, kind)).ok_or_else(refuse)
     }
 
-    /// Notes the open constants in something that is needed.
+    /// Records as missing the open constants in an expression that a run needs.
     pub fn require(&mut self, expr: &Expr) {
         expr.for_each_slot(&mut |slot| {
             if let Slot::Local(parameter) = slot {
@@ -41,17 +44,18 @@ impl Parameters {
         });
     }
 
-    /// Nothing that was required lacks a value.
+    /// True if no required constant lacks a value.
     pub fn is_complete(&self) -> bool {
         self.missing.is_empty()
     }
 
-    /// Starts afresh, for something that may need other constants.
+    /// Forgets the missing constants, before lowering something that may need other ones.
     pub fn clear_missing(&mut self) {
         self.missing.clear();
     }
 
-    /// Fails if anything required since the last call had no value.
+    /// Fails if any constant required since the last call has no value. The message says that
+    /// `subject` needs it.
     pub fn check(&mut self, subject: &str) -> Result<(), Diagnostic> {
         let missing = std::mem::take(&mut self.missing);
         let names: Vec<&str> = missing.into_iter().map(|slot| &*self.open[slot]).collect();
@@ -65,7 +69,7 @@ impl Parameters {
     }
 }
 
-/// The value of what must be constant, or `None` if it waits for an open constant.
+/// The value of an expression that must be constant, or `None` if it depends on an open constant.
 pub fn constant_value(expr: &Expr) -> Result<Option<f64>, &'static str> {
     let (mut is_open, mut varies) = (false, false);
     expr.for_each_slot(&mut |slot| match slot {

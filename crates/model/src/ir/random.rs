@@ -1,4 +1,4 @@
-//! The random stream of one run.
+//! Generates the random numbers of one run.
 
 use std::convert::Infallible;
 
@@ -13,10 +13,11 @@ pub enum Generator {
     Mt19937,
 }
 
-/// What turns the top 53 bits of a word into a fraction.
+/// The factor that turns the top 53 bits of a random word into a fraction in [0, 1).
 pub const FRACTION_UNIT: f64 = 1.0 / (1u64 << 53) as f64;
 
-/// Compiled code steps `words` in place, which is why no library holds them.
+/// A run's generator. xoshiro256++ is written out here, not taken from a library, because compiled
+/// code updates its state, `words`, in place.
 #[derive(Debug, Clone)]
 pub struct Stream {
     pub words: [u64; 4],
@@ -31,9 +32,10 @@ pub fn mix(mut word: u64) -> u64 {
     word ^ (word >> 31)
 }
 
+/// The increment of SplitMix64: 2^64 divided by the golden ratio.
 pub const GOLDEN_GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// A number in [0, 1).
+/// The number in [0, 1) that the top 53 bits of a word give.
 #[inline]
 pub fn fraction_of(word: u64) -> f64 {
     (word >> 11) as i64 as f64 * FRACTION_UNIT

@@ -33,10 +33,13 @@ impl Scope for Reader<'_> {
     }
 }
 
+/// An integer result above 2^53, which a double cannot hold exactly.
 const OVERFLOW: EvalError = EvalError::Unreadable;
-/// A model's variables always have values, which leaves this fault free for another use.
+/// An expression that is not linear along a delay. A model's variables always have values, so
+/// `Missing` is free to stand for this error.
 pub const NONLINEAR: EvalError = EvalError::Missing(usize::MAX);
 
+/// The message for an error in one of a model's expressions.
 pub fn explain(error: EvalError) -> String {
     match error {
         OVERFLOW => "an integer overflows: it exceeds 2^53".to_owned(),

@@ -1,4 +1,4 @@
-//! Building, measuring and rewriting expressions over a model's variables.
+//! Builds, measures and rewrites expressions over a model's variables.
 
 use statmc_expr::{BinaryOp, Expr, Slot, Type, UnaryOp};
 
@@ -29,7 +29,7 @@ pub fn or(left: Expr, right: Expr) -> Expr {
     connect(BinaryOp::Or, left, right)
 }
 
-/// Joins two truth values, and drops whatever a constant on either side makes needless.
+/// Joins two conditions with `&` or `|`, and simplifies the result if either is constant.
 fn connect(op: BinaryOp, left: Expr, right: Expr) -> Expr {
     let neutral = f64::from(op == BinaryOp::And);
     match (left.as_constant(), right.as_constant()) {
@@ -53,6 +53,7 @@ pub fn sum(parts: impl IntoIterator<Item = Expr>) -> Option<Expr> {
     balance(parts.into_iter().collect(), &|left, right| Expr::binary(BinaryOp::Add, left, right))
 }
 
+/// Joins the parts as a balanced tree, so that a long list does not make a deep expression.
 fn balance(mut parts: Vec<Expr>, join: &impl Fn(Expr, Expr) -> Expr) -> Option<Expr> {
     if parts.len() < 2 {
         return parts.pop();
@@ -61,7 +62,8 @@ fn balance(mut parts: Vec<Expr>, join: &impl Fn(Expr, Expr) -> Expr) -> Option<E
     Some(join(balance(parts, join)?, balance(right, join)?))
 }
 
-/// The case that `index` picks, by bisection. The first case is number `first`.
+/// An expression for the case that `index` selects, as a binary search. `cases[0]` has the index
+/// `first`.
 pub fn select(index: &Expr, first: usize, cases: &[Expr]) -> Expr {
     if cases.iter().all(|case| *case == cases[0]) {
         return cases[0].clone();
@@ -82,6 +84,7 @@ pub fn children(expr: &Expr) -> impl Iterator<Item = &Expr> {
     children.into_iter().flatten()
 }
 
+/// The number of nodes, which messages and limits call terms.
 pub fn size(expr: &Expr) -> usize {
     1 + children(expr).map(size).sum::<usize>()
 }
@@ -99,14 +102,15 @@ pub fn for_each_variable(expr: &Expr, mut visit: impl FnMut(usize)) {
     });
 }
 
+/// True if the expression may read a variable that passes the test.
 pub fn reads(expr: &Expr, test: impl Fn(usize) -> bool) -> bool {
     let mut found = false;
     for_each_variable(expr, |id| found |= test(id));
     found
 }
 
-/// Replaces variables, and folds what has become constant. An array follows its first cell, if that
-/// is replaced by another variable.
+/// Replaces variables, and folds what has become constant. If an array's first cell is replaced by
+/// another variable, the whole array moves to start at that variable.
 pub fn substitute(expr: &Expr, replace: &impl Fn(usize, Type) -> Option<Expr>) -> Expr {
     let inner = |expr: &Expr| substitute(expr, replace);
     match expr {

@@ -1,4 +1,4 @@
-//! A model as a source of events, for monitors.
+//! Runs a model step by step, as a source of events for monitors.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -24,18 +24,20 @@ pub enum Step<'a> {
     End(End),
 }
 
-/// What is known of where the run is confined.
+/// What is known of whether the run is confined to a bottom strongly connected component.
 #[derive(Debug, Clone)]
 enum Trap {
     Unknown {
+        /// The step count at which to search the reachable states again.
         next_search: u64,
     },
-    /// It is in a bottom component, of which it has yet to visit these states.
+    /// The run is in a bottom component, and has yet to visit these states of it.
     Visiting(HashSet<Box<[u64]>>),
     Found(End),
 }
 
-/// Steps through runs. A clone saves one, or serves another thread, and compiles nothing again.
+/// Steps through runs of a model. A clone can save a run or serve another thread, and shares the
+/// compiled code.
 #[derive(Clone)]
 pub struct Simulator {
     model: Model,
@@ -48,6 +50,7 @@ pub struct Simulator {
     trap: Trap,
     values: Vec<f64>,
     slopes: Vec<f64>,
+    /// A reused buffer for [`Executable::identify`].
     identity: Vec<u64>,
 }
 
@@ -90,9 +93,9 @@ impl Simulator {
         self.model.initial_cells(number).map(|_| self.initial_state = number)
     }
 
-    /// While this is off, only a deadlock ends a run. While it is on, so do an absorbing state, as
-    /// `Closed`, and a small bottom component, as `Trapped`. It may change at any time, and a run
-    /// that has reported a trap goes on once it is off.
+    /// Sets whether traps end a run. A deadlock always does. With traps reported, so does an
+    /// absorbing state, as `Closed`, and a small bottom component, as `Trapped`. The setting may
+    /// change at any time, and a run that has reported a trap continues once it is off.
     pub fn report_traps(&mut self, report: bool) {
         self.reports_traps = report;
     }
@@ -106,12 +109,12 @@ impl Simulator {
         self.observe()
     }
 
-    /// Later draws come from this seed.
+    /// Makes the run's later random draws come from this seed.
     pub fn reseed(&mut self, seed: u64) {
         self.state.stream.seed(seed);
     }
 
-    /// Takes up the run of a clone, without allocating.
+    /// Continues the run of a clone, reusing this simulator's memory.
     pub fn restore(&mut self, saved: &Self) {
         self.state.clone_from(&saved.state);
         self.trap.clone_from(&saved.trap);
@@ -178,7 +181,8 @@ impl Simulator {
             let policy = if has_chooser { Policy::Uniform } else { *policy };
             let reachable =
                 executable.reachable_set(&self.state, policy, scratch).filter(|it| it.is_bottom)?;
-            // Clocks that are reset again and again do not hold their values for ever.
+            // A timed model is not closed even in a single state, because its clocks still change
+            // between steps.
             self.trap =
                 match reachable.states.len() == 1 && executable.plan.kind != ModelKind::Timed {
                     true => Trap::Found(End::Closed),

@@ -1,4 +1,4 @@
-//! Loading models and estimating their properties, for the tests and the example programs.
+//! Loads models and estimates their properties, for the tests and the example programs.
 
 #![allow(dead_code)]
 
@@ -57,6 +57,7 @@ pub fn named_property(
     lowered.unwrap_or_else(|error| panic!("{error}")).unwrap()
 }
 
+/// A property that the model's own file holds.
 pub fn stored(model: &Model, name: &str) -> Property {
     let (_, found) = model.properties().find(|(known, _)| *known == name).unwrap();
     found.unwrap_or_else(|error| panic!("{error}")).clone()
@@ -120,7 +121,7 @@ impl Summary {
         (variance.max(0.0) / self.runs as f64).sqrt()
     }
 
-    /// Right code is this far out less than once in a million times.
+    /// Five standard errors: correct code exceeds this margin less than once in a million times.
     pub fn margin(&self) -> f64 {
         5.0 * self.standard_error() + 1e-6 * self.mean().abs()
     }
@@ -153,7 +154,7 @@ pub fn check(model: &Model, text: &str, expected: f64) {
     summary.unwrap_or_else(|why| panic!("{why}")).assert_near(expected);
 }
 
-/// Why runs of a property fail.
+/// The message with which runs of a property fail.
 pub fn failure(model: &Model, text: &str) -> String {
     estimate(model, property(model, text), Policy::Refuse, 100).unwrap_err()
 }

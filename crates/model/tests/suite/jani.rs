@@ -1,4 +1,4 @@
-//! The parts of JANI that the corpus does not use.
+//! Tests the parts of JANI that the corpus does not use.
 
 use crate::common::*;
 use serde_json::{Value, json};

@@ -1,4 +1,4 @@
-//! The PRISM language and its properties, against closed forms.
+//! Tests the PRISM language and its properties against closed forms.
 
 use std::f64::consts::E;
 use std::sync::atomic::AtomicBool;

@@ -1,5 +1,5 @@
-//! On random models, compiled code gives the interpreter's runs, and no answer depends on which
-//! other properties are live.
+//! Tests on random models that compiled code gives the interpreter's runs, and that no answer
+//! depends on which other properties are live.
 
 use std::sync::atomic::AtomicBool;
 
@@ -77,7 +77,7 @@ impl ModelMaker {
         }
     }
 
-    /// Mostly within range, so that most runs last.
+    /// A value that is almost always from 0 to 3, so that few runs fail early with a range error.
     fn small(&mut self) -> Value {
         match self.below(60) {
             0 => op("own", "+", 1),
@@ -135,7 +135,8 @@ impl ModelMaker {
         edge
     }
 
-    /// `None` if one of its constants overflows, which is rightly refused before any run.
+    /// A random model, or `None` if one of its constants overflows, which is rightly refused at
+    /// loading.
     fn model(&mut self) -> Option<Model> {
         let kind = self.one_of(&["dtmc", "ctmc", "mdp", "ma"]);
         let small = json!({"kind": "bounded", "base": "int", "lower-bound": 0, "upper-bound": 3});

@@ -1,4 +1,5 @@
-//! Points of semantics that simulators are known to get wrong. Each file states its values.
+//! Tests points of semantics that simulators are known to get wrong. Each model file states its
+//! exact values.
 
 use crate::common::*;
 use statmc_model::{Model, NONDETERMINISTIC, Policy};

@@ -1,4 +1,4 @@
-//! Runs that the caller steps, copies and steers.
+//! Tests runs that the caller steps, copies or makes choices for.
 
 use std::sync::atomic::AtomicBool;
 

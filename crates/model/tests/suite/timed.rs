@@ -1,4 +1,4 @@
-//! Timed and hybrid automata, against closed forms.
+//! Tests timed and hybrid automata against closed forms.
 
 use std::f64::consts::E;
 

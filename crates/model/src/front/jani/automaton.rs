@@ -1,4 +1,4 @@
-//! The locations and edges of one automaton in a JANI system.
+//! Lowers the locations and edges of one automaton in a JANI system.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -15,7 +15,7 @@ pub struct Instance<'a> {
     pub node: Node<'a>,
     pub name: String,
     pub locations: HashMap<&'a str, usize>,
-    /// There is none if it has just one location.
+    /// The variable that holds the current location. An automaton with one location has none.
     pub variable: Option<usize>,
 }
 
@@ -33,7 +33,7 @@ impl<'a> Instance<'a> {
         self.variable.map_or(Expr::truth(true), |id| terms::equals(id, location as f64))
     }
 
-    /// One value for each location.
+    /// An expression whose value is the case of the current location.
     fn by_location(&self, cases: &[Expr]) -> Expr {
         let location =
             self.variable.map_or(terms::integer(0.0), |id| terms::variable(id, Type::Int));
@@ -79,11 +79,13 @@ impl<'a> Lowering<'a> {
         Ok(instance)
     }
 
+    /// Adds a condition that the initial states must satisfy.
     pub fn restrict(&mut self, condition: Expr) {
         self.restrictions.extend(condition.conjuncts().into_iter().cloned());
     }
 
-    /// `set_where` says, by variable, in which states earlier automata set it.
+    /// Lowers the values that locations give to transient variables. `set_where` holds, by
+    /// variable, the condition under which an earlier automaton sets it.
     pub fn transient_values(
         &mut self,
         instance: &Instance<'a>,
@@ -125,7 +127,7 @@ impl<'a> Lowering<'a> {
                     .error(format!("another automaton's locations also set `{name}`")));
             }
             set_where.insert(id, terms::or(earlier.clone(), is_set.clone()));
-            // It has no value where two automata set it at once.
+            // The variable is NaN in a state where two automata set it at once.
             let own = Expr::conditional(
                 earlier,
                 Expr::Constant(f64::NAN, *kind),
@@ -157,7 +159,8 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    /// Notes the derivatives in a condition that applies where `applies` holds, and gives the rest.
+    /// Takes the derivatives out of a time-progress condition, records them as flows that are
+    /// active where `applies` holds, and gives the rest of the condition.
     fn progress(&mut self, node: Node<'a>, applies: &Expr) -> Result<'a, Expr> {
         if !has_derivative(node.0) {
             return self.scalar(node, Type::Bool);
@@ -290,7 +293,7 @@ impl<'a> Lowering<'a> {
         Ok(destination)
     }
 
-    /// Each scalar that a `ref` names, with its part of the `value`.
+    /// Pairs each scalar that the node's `ref` names with the matching part of its `value`.
     fn pairs(&mut self, node: Node<'a>) -> Result<'a, Vec<(Expr, Expr)>> {
         let (target, value) = (self.target(node.get("ref")?)?, node.get("value")?);
         let term = self.term(value)?;

@@ -1,4 +1,4 @@
-//! JANI's constants, functions and variables.
+//! Lowers JANI's declarations of constants, functions and variables.
 
 use statmc_expr::{Constants, Expr, Type};
 
@@ -54,7 +54,7 @@ impl<'a> Lowering<'a> {
         self.define(node, Symbol::Constant(term.map(&mut { typed })))
     }
 
-    /// `label` is how messages and traces name it.
+    /// Declares a variable, which messages and traces call `label`.
     pub fn declare_variable(&mut self, node: Node<'a>, label: &str) -> Result<'a, ()> {
         node.only(&["name", "type", "transient", "initial-value"])?;
         self.context = Context::State;
@@ -82,6 +82,7 @@ impl<'a> Lowering<'a> {
         )
     }
 
+    /// Declares one variable of the network for a scalar, or for each element of an array.
     fn allocate(
         &mut self,
         node: Node<'a>,
@@ -106,6 +107,7 @@ impl<'a> Lowering<'a> {
         Ok(Term::Scalar(terms::variable(id, domain.kind)))
     }
 
+    /// Lowers a value that must have this many array dimensions.
     fn shaped(&mut self, node: Node<'a>, dimensions: usize) -> Result<'a, Term> {
         fn fits(term: &Term, dimensions: usize) -> bool {
             match term {
@@ -120,7 +122,8 @@ impl<'a> Lowering<'a> {
             .ok_or_else(|| node.error("this does not have the declared type"))
     }
 
-    /// The number of array dimensions, and a nameless variable of the innermost type.
+    /// Reads a type as its number of array dimensions and a nameless variable of the innermost
+    /// type.
     fn domain(&mut self, mut node: Node<'a>) -> Result<'a, (usize, Variable)> {
         let mut dimensions = 0;
         while node.optional("kind").is_some_and(|kind| kind.0 == "array") {

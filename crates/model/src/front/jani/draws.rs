@@ -1,4 +1,5 @@
-//! Samples and nondeterministic selections, which are drawn into variables of their own.
+//! Lowers samples and nondeterministic selections. Each is drawn into an internal variable, which
+//! the assignment then reads.
 
 use statmc_expr::{BinaryOp, Expr, Type};
 
@@ -23,7 +24,8 @@ impl<'a> Lowering<'a> {
         self.draw(node, variable, DrawSource::Sample(distribution, arguments))
     }
 
-    /// A selection of a real that is then rounded. It picks among the whole numbers that can result.
+    /// Lowers the selection of a real that is then rounded, as a choice among the integers that can
+    /// result.
     pub fn selection(&mut self, rounding: Node<'a>) -> Result<'a, Expr> {
         let node = rounding.get("exp")?;
         if !self.network.kind.allows_nondeterminism() {

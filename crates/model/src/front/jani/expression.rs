@@ -1,4 +1,4 @@
-//! JANI expressions. Functions are filled in where they are called.
+//! Lowers JANI expressions. Functions are expanded where they are called.
 
 use std::collections::HashMap;
 use std::f64::consts::{E, PI};
@@ -17,7 +17,7 @@ use crate::ir::terms;
 pub enum Symbol {
     Constant(Term),
     Variable(Term),
-    /// Its variables, which hold its value on a transition.
+    /// A transient variable, as the network's variables that hold its value on a transition.
     Transient(Term),
 }
 
@@ -35,38 +35,45 @@ pub enum Context {
     Definition,
     /// In a location's value for a transient variable.
     Location,
+    /// In an expression about a state. A transient variable has the value that the locations give
+    /// it.
     State,
+    /// In an assignment or a reward per step. A transient variable has the value that was assigned
+    /// to it.
     Transition,
 }
 
 pub struct Lowering<'a> {
     pub network: Network,
     pub parameters: Parameters,
-    /// The model's, then each automaton's.
+    /// The model's scope, then that of each automaton.
     pub scopes: Vec<Scope<'a>>,
+    /// The index of the current scope.
     pub scope: usize,
     pub actions: HashMap<&'a str, statmc_trace::ActionId>,
     pub context: Context,
-    /// The parameters of the function being filled in, and other bound names.
+    /// The parameters of the function being expanded, and other bound names.
     pub bound: Vec<(&'a str, Term)>,
     /// The value in a state of each transient variable that some location sets.
     pub location_values: HashMap<usize, Expr>,
-    /// The draws of the assignment being lowered, if one is.
+    /// The draws of the assignment being lowered. `None` outside an assignment.
     pub draws: Option<Vec<Draw>>,
     /// What the initial states must satisfy.
     pub restrictions: Vec<Expr>,
+    /// The nesting depth of the expression being lowered.
     pub depth: usize,
+    /// The expression nodes made so far, which count towards `MAX_TERMS`.
     pub terms: usize,
 }
 
 impl<'a> Lowering<'a> {
-    /// A truth value, or else a number of any type.
+    /// Lowers a Boolean if `wanted` is `Bool`, and otherwise a number of either type.
     pub fn scalar(&mut self, node: Node<'a>, wanted: Type) -> Result<'a, Expr> {
         let term = self.term(node)?;
         expect(node, term, wanted)
     }
 
-    /// Gives `None` if the value waits for an open constant.
+    /// Lowers a constant expression. Gives `None` if it depends on an open constant.
     pub fn constant(&mut self, node: Node<'a>, wanted: Type) -> Result<'a, Option<f64>> {
         let expr = self.scalar(node, wanted)?;
         value_of(node, &expr, wanted)
@@ -80,6 +87,7 @@ impl<'a> Lowering<'a> {
         term
     }
 
+    /// Counts `size` new nodes, `depth` levels deep, and fails if the model exceeds a limit.
     fn count_terms(&mut self, node: Node<'a>, size: usize, depth: usize) -> Result<'a, ()> {
         self.terms += size;
         if self.depth + depth > MAX_DEPTH {
@@ -98,7 +106,7 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    /// Counts a term that was made by copying others.
+    /// Counts the nodes of a term that was made by copying others.
     pub fn count_copy(&mut self, node: Node<'a>, term: Term) -> Result<'a, Term> {
         for leaf in term.leaves() {
             self.count_terms(node, terms::size(leaf), terms::depth(leaf).saturating_sub(1))?;
@@ -335,6 +343,7 @@ impl<'a> Lowering<'a> {
     }
 }
 
+/// Checks that a term is a Boolean if `wanted` is `Bool`, and otherwise that it is a number.
 pub fn expect<'a>(node: Node<'a>, term: Term, wanted: Type) -> Result<'a, Expr> {
     let found = match term {
         Term::Scalar(expr) if (expr.value_type() == Type::Bool) == (wanted == Type::Bool) => {

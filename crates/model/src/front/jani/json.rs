@@ -1,4 +1,4 @@
-//! Reading JSON, with errors that point into the text.
+//! Reads JSON, with errors that point into the text.
 
 use std::collections::BTreeMap;
 
@@ -7,10 +7,11 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 use statmc_expr::{Diagnostic, MAX_DEPTH, SourceText, Span, add_typo_hint, too_deep};
 
-/// The deepest expression, inside the objects and arrays that hold it.
+/// Leaves room for the deepest expression, plus the objects and arrays around it.
 const MAX_JSON_DEPTH: usize = MAX_DEPTH + 20;
 
-/// What is wrong with a part of the document. Its place is worked out only when it is shown.
+/// An error about one value of the document. The value's position in the text is found only when
+/// the error is reported.
 #[derive(Debug, Clone)]
 pub struct Error<'a> {
     at: &'a Value,
@@ -25,7 +26,7 @@ impl Error<'_> {
     }
 }
 
-/// A value, and its text.
+/// A value and its text.
 pub type Part<'a> = (Node<'a>, &'a str);
 
 pub struct Document<'a> {
@@ -73,14 +74,15 @@ impl<'a> Document<'a> {
         Ok(nodes.into_iter().zip(texts.into_iter().map(RawValue::get)).collect())
     }
 
-    /// Looks in one part first, so that an error in each of many does not cost a pass over all.
+    /// Gives an error its position. `part` is searched first, so that errors in many parts do not
+    /// each cost a pass over the whole document.
     pub fn locate_near(&self, part: Part<'_>, error: Error<'_>) -> Diagnostic {
         let anywhere = || self.span((self.root(), self.text), error.at);
         let span = self.span(part, error.at).or_else(anywhere).unwrap_or(0..0);
         error.diagnostic.at(self.source, span)
     }
 
-    /// The start of a value's text, found by following the path to it.
+    /// The span of the start of a value's text, found by following the path to the value.
     fn span(&self, (top, text): Part<'_>, wanted: &Value) -> Option<Span> {
         const MAX_SPAN_BYTES: usize = 60;
         let mut path = Vec::new();
@@ -105,7 +107,8 @@ fn items(array: &str) -> Option<Vec<&RawValue>> {
     serde_json::from_str(array).ok()
 }
 
-/// Lists the keys and indices that lead to a value, innermost first.
+/// Lists the keys (`Ok`) and indices (`Err`) that lead to a value, innermost first. True if the
+/// value was found.
 fn path_to<'a>(
     from: &'a Value,
     wanted: &Value,
@@ -124,6 +127,8 @@ fn path_to<'a>(
     step.is_some()
 }
 
+/// The byte offset at which the nesting first exceeds the limit. The parser recurses, so this check
+/// protects the stack.
 fn first_too_deep(text: &str) -> Option<usize> {
     let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
     text.bytes().position(|byte| {
@@ -156,7 +161,8 @@ impl<'a> Node<'a> {
         self.error(format!("unknown {what} `{name}`")).with(|error| error.suggest(name, known))
     }
 
-    /// Checks that this is an object with no other members, as a misspelt one would go unread.
+    /// Checks that this is an object with only known members, comments and `x-` extensions, because
+    /// a misspelt member would otherwise be ignored.
     pub fn only(self, known: &[&str]) -> Result<'a, Self> {
         let members = self.0.as_object().ok_or_else(|| self.error("expected an object"))?;
         let is_known =
@@ -182,7 +188,7 @@ impl<'a> Node<'a> {
         Ok(self.0.as_array().ok_or_else(|| self.error("expected an array"))?.iter().map(Node))
     }
 
-    /// The items of a member that may be absent.
+    /// The items of an array member, or none if the member is absent.
     pub fn list(self, key: &str) -> Result<'a, Vec<Self>> {
         self.optional(key).map_or(Ok(Vec::new()), |list| Ok(list.items()?.collect()))
     }

@@ -1,4 +1,4 @@
-//! From JANI to a network.
+//! Lowers a JANI file to a network of automata.
 
 mod automaton;
 mod declarations;
@@ -116,7 +116,8 @@ fn kind(node: Node<'_>) -> Result<'_, ModelKind> {
 }
 
 impl<'a> Lowering<'a> {
-    /// Bounds each transient variable by what edges can assign it, which bounds rewards.
+    /// Narrows each transient variable's range to what edges can assign to it, which gives tighter
+    /// ranges for rewards.
     fn narrow_transients(&mut self) {
         let Network { variables, edges, .. } = &mut self.network;
         let start = |variable: &crate::ir::network::Variable| {
@@ -140,7 +141,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// What is left of an expression on a transition, without the transients that no edge changes.
+    /// An expression's value on a transition, with each transient variable that no edge changes
+    /// replaced by its constant value.
     fn on_transition(&self, expr: &Expr) -> Expr {
         terms::substitute(expr, &|id, kind| {
             let variable = &self.network.variables[id];
@@ -149,7 +151,8 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// A transient variable also serves as a label or as a reward structure.
+    /// The names that properties may use. A transient variable also serves as a label if it is
+    /// Boolean, and as a reward structure otherwise.
     fn names(&self, root: Node<'a>) -> Result<'a, Names> {
         let mut names = Names::default();
         let state = self.network.variables.iter().enumerate().filter(|(_, it)| it.is_state());

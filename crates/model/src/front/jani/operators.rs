@@ -1,4 +1,4 @@
-//! JANI's operators, in terms of the shared ones.
+//! Translates JANI's operators to those of `statmc_expr`.
 
 use statmc_expr::{BinaryOp, Expr, Type, UnaryOp};
 
@@ -53,7 +53,7 @@ fn reciprocal(operand: Expr) -> Expr {
     Expr::binary(BinaryOp::Divide, Expr::real(1.0), operand)
 }
 
-/// Equality or inequality, element by element.
+/// Compares two arrays for equality or inequality, element by element.
 pub fn compare_arrays(op: BinaryOp, left: &Term, right: &Term) -> Expr {
     let pairs = left.leaves().into_iter().zip(right.leaves());
     let each =

@@ -1,4 +1,4 @@
-//! The properties that a JANI file holds.
+//! Lowers the properties that a JANI file holds.
 
 use statmc_expr::property::{
     Bound, Direction, Filter, FilterOperator, Instant, Interval, Property, Quantity, Reward,
@@ -169,7 +169,7 @@ impl<'a> Lowering<'a> {
         formula::check_bound(value, counts_steps).map_err(|why| node.error(why))
     }
 
-    /// A number, or a truth value that counts as 1 or 0.
+    /// Lowers a number, or a Boolean that counts as 1 or 0.
     fn value(&mut self, node: Node<'a>, context: Context) -> Result<'a, Expr> {
         self.context = context;
         let value = self
@@ -179,7 +179,7 @@ impl<'a> Lowering<'a> {
         Ok(self.on_transition(&value?))
     }
 
-    /// The `exp` of an object, accumulated as its `accumulate` says.
+    /// Lowers an object's `exp` as a reward that is earned as its `accumulate` says.
     fn reward(&mut self, node: Node<'a>) -> Result<'a, Reward> {
         let (exp, mut reward) = (node.get("exp")?, Reward::default());
         for when in node.list("accumulate")? {
@@ -234,7 +234,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// By default the value counts in states, and also on transitions if edges assign it.
+    /// Without `accumulate`, the value counts in states, and also on transitions if edges assign
+    /// it.
     fn long_run(&mut self, node: Node<'a>) -> Result<'a, Quantity> {
         let exp = node.only(&["op", "exp", "accumulate"])?.get("exp")?;
         if node.optional("accumulate").is_some() {

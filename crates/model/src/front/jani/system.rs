@@ -1,4 +1,4 @@
-//! A JANI system: its automata, and which of their edges fire together.
+//! Lowers a JANI system: its automata, and the synchronisation of their edges.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -114,7 +114,7 @@ impl<'a> Lowering<'a> {
         Ok(groups)
     }
 
-    /// Adds a self-loop that is enabled wherever no edge of the pool is.
+    /// Adds a self-loop that is enabled wherever no edge of the group is.
     fn input_enable(
         &mut self,
         automaton: usize,

@@ -1,4 +1,4 @@
-//! JANI values. An array has a fixed length, and is spelt out element by element.
+//! Represents JANI values. An array has a fixed length, and is held element by element.
 
 use statmc_expr::{BinaryOp, Expr, Slot, Type};
 
@@ -11,7 +11,7 @@ pub enum Term {
 }
 
 impl Term {
-    /// Its scalars, in order.
+    /// The term's scalars, in order.
     pub fn leaves(&self) -> Vec<&Expr> {
         match self {
             Self::Scalar(expr) => vec![expr],
@@ -50,7 +50,8 @@ impl Term {
     }
 }
 
-/// The element at an index. One outside the array is an error only if it is evaluated.
+/// The element at an index. An index outside the array is an error only when it is evaluated. Gives
+/// `None` if the array is empty, or its elements would have to be merged but differ in shape.
 pub fn element(elements: &[Term], index: &Expr) -> Option<Term> {
     let len = elements.len();
     if let Some(at) = index.as_constant().filter(|&at| terms::is_index(at, len)) {

@@ -1,4 +1,4 @@
-//! From the PRISM language to a network.
+//! Lowers a model in the PRISM language to a network of automata.
 
 mod modules;
 mod property;
@@ -107,7 +107,8 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// A transition reward becomes a transient variable, which each move that earns it assigns.
+    /// Lowers a reward structure. Its transition rewards become one transient variable, which each
+    /// move that earns them assigns.
     fn rewards(
         &mut self,
         name: String,
@@ -135,7 +136,7 @@ impl<'a> Builder<'a> {
         let (id, mut range) = (self.network.variables.len(), statmc_stats::Range::point(0.0));
         for step in &mut self.network.moves {
             if let Some(value) = on_transition.get(&step.action).cloned().and_then(terms::sum) {
-                // The plan gives each edge that fires alone a copy.
+                // The simulator's plan copies the reward for each edge that fires alone.
                 let copies = if let [only] = &step.groups[..] { only.len() } else { 1 };
                 self.scope.count_terms(
                     copies * terms::size(&value),

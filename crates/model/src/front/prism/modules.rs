@@ -1,4 +1,4 @@
-//! The variables and commands of PRISM modules.
+//! Lowers the variables and commands of PRISM modules.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -10,7 +10,7 @@ use super::system::Process;
 use crate::ir::network::{Assignment, Destination, Edge, ModelKind, Network, Role, Variable};
 use crate::ir::{display, terms};
 
-/// A module as it is written, and the renaming that makes this one of it.
+/// A module, as the text of a plain module and the renaming to apply to that text.
 pub struct Instance<'a> {
     pub name: &'a str,
     pub renaming: usize,
@@ -25,7 +25,7 @@ pub struct Builder<'a> {
     pub network: Network,
     /// By variable: the module that may assign it, or `None` for a global.
     pub owners: Vec<Option<usize>>,
-    /// Where each line begins.
+    /// The byte offset at which each line begins.
     pub lines: Vec<usize>,
 }
 
@@ -140,7 +140,7 @@ impl<'a> Builder<'a> {
         Ok(groups.into_iter().map(|(action, group)| (action, vec![vec![group]])).collect())
     }
 
-    /// Where the weights are rates, each update is an edge of its own.
+    /// Adds a command's edges. If its weights are rates, each update is an edge of its own.
     fn command(
         &mut self,
         automaton: usize,

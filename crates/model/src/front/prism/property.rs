@@ -1,4 +1,4 @@
-//! From PRISM's property language to properties that can be compiled with a model.
+//! Lowers PRISM's property language to properties that can be compiled with a model.
 
 use statmc_expr::property::{Bound, Filter, Instant, Interval, Property, Quantity, Reward};
 use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Type};
@@ -13,8 +13,8 @@ use crate::ir::{Model, terms};
 type Lowered<T> = Result<T, Diagnostic>;
 
 impl Model {
-    /// Lowers a property, with the definitions of its files. `None` means that it is not one
-    /// reachability, reward or long-run operator, and must be monitored instead.
+    /// Lowers a property, with the definitions of its files. Gives `None` if the property is not a
+    /// single reachability, reward or long-run operator, and so needs a monitor.
     pub fn lower_property(
         &self,
         property: &ast::Property,
@@ -34,7 +34,7 @@ impl Model {
         Ok(lowered)
     }
 
-    /// Lowers an expression over the state, in PRISM's syntax. Any type will do.
+    /// Lowers a numeric or Boolean expression over the state, written in PRISM's syntax.
     pub fn lower_expression(&self, source: &SourceText, constants: &Constants) -> Lowered<Expr> {
         let expression = statmc_prism::parse_expression(source)?;
         let mut scope = Scope::of_model(source, self);
@@ -86,7 +86,8 @@ impl<'a> Lowering<'a> {
         }))
     }
 
-    /// A filter ranges over reachable states, so it must be plain that it picks only initial ones.
+    /// PRISM's filters range over all reachable states, but runs start only in initial ones. So one
+    /// conjunct of the filter must be `"init"`.
     fn filter(&mut self, filter: &'a ast::Filter, whole: &Expression) -> Lowered<Filter> {
         let mut pending: Vec<&Expression> = filter.states.iter().collect();
         let (mut is_initial, mut conjuncts) = (false, Vec::new());

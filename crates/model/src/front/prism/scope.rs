@@ -1,4 +1,4 @@
-//! The names of a PRISM file. Constants, formulas and labels may be defined in any order.
+//! Resolves the names of a PRISM file. Constants, formulas and labels may be defined in any order.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -13,7 +13,8 @@ use crate::ir::{Model, Names, terms};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Key<'a> {
     Constant(&'a str),
-    /// Formulas are filled in before a module's names are changed, so each renaming has its own.
+    /// A formula under a renaming. Formulas are expanded before a module is renamed, so each
+    /// renaming lowers them anew.
     Formula(&'a str, usize),
     Label(&'a str),
 }
@@ -30,16 +31,18 @@ pub struct Scope<'a> {
     /// The file of the expressions that are lowered next.
     pub source: &'a SourceText,
     pub parameters: Parameters,
-    /// What the model offers, if this is the scope of its properties.
+    /// The model's names and network, if this is the scope of a property.
     outer: Option<(&'a Names, &'a crate::ir::network::Network)>,
     /// Values for names that nothing declares.
     undeclared: Option<&'a Constants>,
     pub variables: BTreeMap<&'a str, Typed>,
     definitions: HashMap<Key<'a>, Definition<'a>>,
     lowered: HashMap<Key<'a>, Typed>,
-    /// The first renames nothing.
+    /// The renamings of modules. The first is the identity.
     renamings: Vec<HashMap<&'a str, &'a str>>,
+    /// The index of the current renaming.
     renaming: usize,
+    /// The expression nodes made so far, which count towards `MAX_TERMS`.
     terms: usize,
 }
 
@@ -113,7 +116,8 @@ impl<'a> Scope<'a> {
             } {
                 return Err(error(format!("`{}` is defined twice", name.text)));
             }
-            // A JANI file that was made from PRISM files holds the constants of both.
+            // A JANI file that was converted from PRISM also holds the constants of the property
+            // file, so the model may already have a value for this one.
             let is_model_constant =
                 self.outer.is_some_and(|(names, _)| names.constants.contains_key(&name.text));
             match (value, kind) {
@@ -130,7 +134,7 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    /// Gives the number of a new renaming.
+    /// Adds a renaming and gives its index.
     pub fn add_renaming(&mut self, renames: HashMap<&'a str, &'a str>) -> usize {
         self.renamings.push(renames);
         self.renamings.len() - 1
@@ -144,7 +148,7 @@ impl<'a> Scope<'a> {
         self.renamings[self.renaming].get(name).unwrap_or(&name)
     }
 
-    /// Lowers what a run will need, so that any open constant in it counts as missing.
+    /// Lowers an expression that a run needs, so any open constant in it counts as missing.
     pub fn lower(&mut self, wanted: Type, expression: &'a Expression) -> Result<Expr, Diagnostic> {
         self.prepare(self.references(expression, self.renaming))?;
         let typed = self.translate(self.source, expression, self.renaming)?;
@@ -152,7 +156,7 @@ impl<'a> Scope<'a> {
         typed.expect(wanted, self.source, expression.span.clone())
     }
 
-    /// Gives `None` if the value waits for an open constant.
+    /// Lowers a constant expression. Gives `None` if it depends on an open constant.
     pub fn constant(
         &mut self,
         wanted: Type,
@@ -168,7 +172,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// Everything that a file defines, for its properties.
+    /// The names that the file defines, for use in properties.
     pub fn export(&mut self, all: &'a Definitions) -> Result<Names, Diagnostic> {
         let mut names = Names::default();
         for constant in &all.constants {
@@ -215,7 +219,8 @@ impl<'a> Scope<'a> {
         keys
     }
 
-    /// Lowers definitions after those that they use. A stack of its own keeps long chains safe.
+    /// Lowers each definition after those that it uses. An explicit stack keeps a long chain of
+    /// definitions from overflowing the call stack.
     fn prepare(&mut self, keys: Vec<Key<'a>>) -> Result<(), Diagnostic> {
         let mut pending: Vec<_> = keys.into_iter().map(|key| (key, false)).collect();
         let mut begun = HashSet::new();
@@ -284,7 +289,8 @@ impl<'a> Scope<'a> {
         Ok(typed)
     }
 
-    /// Counts terms towards the limit. Those of a copy count before it is made.
+    /// Counts expression nodes towards `MAX_TERMS`. Count a copy before making it, so that the
+    /// limit bounds memory.
     pub fn count_terms(
         &mut self,
         terms: usize,

@@ -1,11 +1,11 @@
-//! Which commands of a PRISM model fire together.
+//! Composes PRISM modules, to find which of their commands fire together.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use statmc_expr::{Diagnostic, SourceText};
 use statmc_prism::ast::{Model, Name, Synchronise, System};
 
-/// Each way in which modules synchronise is listed, so these must stay few.
+/// Every way in which modules synchronise is listed, so the size of the list is limited.
 const MAX_LISTED_EDGES: usize = 1_000_000;
 const MAX_SYSTEM_DEPTH: usize = 600;
 
@@ -18,7 +18,7 @@ pub type Process<'a> = BTreeMap<Option<&'a str>, Vec<EdgeGroups>>;
 pub struct Composer<'a> {
     pub source: &'a SourceText,
     pub model: &'a Model,
-    /// By module. Each is taken when it is used.
+    /// The process of each module, or `None` once the system has used it.
     pub modules: Vec<Option<Process<'a>>>,
 }
 

@@ -1,4 +1,4 @@
-//! A model compiled together with its properties.
+//! Compiles a model together with its properties, so that runs decide them without a monitor.
 
 mod questions;
 mod runner;
@@ -17,7 +17,8 @@ use crate::sim::engine::{Executable, Options};
 pub use runner::{Run, Runner};
 use task::{Task, TaskBuilder};
 
-/// Cheap to clone, and shared between threads. Each thread makes its own [`Runner`].
+/// A model compiled with its properties. It is cheap to clone, and shared between threads. Each
+/// thread makes its own [`Runner`].
 ///
 /// Property `i` is query `i`, question `i` and, if it is a long-run value, state function `i`.
 #[derive(Clone)]
@@ -31,7 +32,8 @@ struct Compiled {
     importance: Option<Importance>,
 }
 
-/// A function of the state, and the variables that hold the band in which a run need not pause.
+/// The importance function for splitting, and the variables that hold the bounds of the current
+/// band. A run pauses when its importance leaves the band.
 struct Importance {
     value: Expr,
     low: usize,
@@ -48,7 +50,8 @@ impl Model {
         self.compile_with_importance(properties, None, options)
     }
 
-    /// Also makes [`Runner::proceed`] pause when a function of the state leaves a run's band.
+    /// As [`compile`](Self::compile), and makes [`Runner::proceed`] pause when the importance
+    /// leaves the band set by [`Runner::set_band`].
     pub fn compile_with_importance(
         &self,
         properties: &[Property],
@@ -82,7 +85,8 @@ impl Program {
         &self.0.properties
     }
 
-    /// A run's one value is 1 or 0 for a probability, and may be infinite for a reward.
+    /// One question for each property. A run gives it one value, which is 1 or 0 for a probability,
+    /// and may be infinite for a reward.
     pub fn questions(&self) -> Vec<Question> {
         let ask = |(index, property)| questions::question(index, property, self.0.model.network());
         self.0.properties.iter().enumerate().map(ask).collect()
@@ -103,7 +107,7 @@ impl Program {
         }
     }
 
-    /// Its runs start in the initial state with this number.
+    /// A runner whose runs start in the initial state with this number.
     pub fn runner(&self, initial_state: usize, policy: Policy) -> Result<Runner, Diagnostic> {
         let mut initial = self.0.model.initial_cells(initial_state)?.to_vec();
         initial.resize(self.0.executable.plan.variables.len(), 0);
@@ -113,7 +117,7 @@ impl Program {
         Ok(Runner::new(self.clone(), initial, policy))
     }
 
-    /// It runs as native code, not in the interpreter.
+    /// True if the program runs as native code, not in the interpreter.
     pub fn is_native(&self) -> bool {
         self.0.executable.is_native()
     }

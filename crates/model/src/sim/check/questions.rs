@@ -1,4 +1,5 @@
-//! What is to be estimated for each property, with the tightest range that is sure to hold.
+//! Turns each property into a question to estimate, with the tightest range that is sure to hold
+//! its values.
 
 use statmc_expr::property::{Instant, Property, Quantity, Reward};
 use statmc_expr::{

@@ -1,4 +1,5 @@
-//! Running a program: the engine takes the uneventful steps, and this looks at the rest.
+//! Makes runs of a program. The engine takes steps until one may decide a property, and the runner
+//! then examines that state.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -15,24 +16,34 @@ use crate::sim::engine::error::{Failure, FailureKind};
 use crate::sim::engine::state::State;
 use crate::sim::engine::{Engine, Limits, Stop};
 
-/// The steps between two looks at the interrupt flag.
+/// The number of steps between two checks of the interrupt flag.
 const CHUNK_STEPS: u64 = 1 << 14;
 
 #[derive(Debug, Clone, PartialEq)]
 enum Status {
+    /// The query is not live, or is a long-run value.
     Inactive,
     Undecided,
-    Decided { steps: u64, value: f64 },
-    Failed { steps: u64, why: Box<Failure> },
+    Decided {
+        steps: u64,
+        value: f64,
+    },
+    Failed {
+        steps: u64,
+        why: Box<Failure>,
+    },
 }
 
-/// A run under way. Copying one, best by `clone_from`, costs little more than its variables.
+/// A run in progress. Copying one with `clone_from` costs little more than copying its variables.
 #[derive(Debug)]
 pub struct Run {
     state: State,
     statuses: Vec<Status>,
+    /// The number of undecided queries.
     undecided: usize,
+    /// The step count at which to search the reachable states again.
     next_search: u64,
+    /// True if the run has reached a state whose only step is a self-loop.
     was_absorbed: bool,
 }
 
@@ -50,7 +61,7 @@ impl Clone for Run {
 }
 
 impl Run {
-    /// Later draws come from this seed.
+    /// Makes the run's later random draws come from this seed.
     pub fn reseed(&mut self, seed: u64) {
         self.state.stream.seed(seed);
     }
@@ -63,7 +74,7 @@ impl Run {
         self.state.time
     }
 
-    /// Every live property has its answer.
+    /// True if every live property has its answer.
     pub fn is_over(&self) -> bool {
         self.undecided == 0
     }
@@ -93,13 +104,13 @@ impl Run {
     }
 }
 
-/// One thread's means to run a [`Program`].
+/// Makes runs of a [`Program`] on one thread.
 #[derive(Clone)]
 pub struct Runner {
     program: Program,
     engine: Engine,
     initial: Vec<u64>,
-    /// The initial state decides some property. Otherwise no run need look at it.
+    /// True if the initial state decides some property. Otherwise runs skip examining it.
     decides_at_once: bool,
     unresolved: Vec<(usize, usize)>,
 }
@@ -119,9 +130,9 @@ impl Runner {
         self.engine.policy = policy;
     }
 
-    /// Adds a run for each seed, with an answer to each live property but the long-run ones. No
-    /// answer depends on which others are live. Gives false, and drops the run under way, if
-    /// interrupted.
+    /// Adds a run for each seed, with an answer to each live property except the long-run ones. No
+    /// answer depends on which other properties are live. If interrupted, drops the run in progress
+    /// and gives false.
     pub fn run(
         &mut self,
         seeds: impl IntoIterator<Item = u64>,
@@ -172,7 +183,7 @@ impl Runner {
         run
     }
 
-    /// Starts again, in a run's memory.
+    /// Starts a new run, reusing the memory of an old one.
     #[inline]
     pub fn restart(&mut self, run: &mut Run, seed: u64, live: &[bool]) {
         run.state.start(&self.initial, seed);
@@ -192,22 +203,23 @@ impl Runner {
         }
     }
 
-    /// Goes on until the run is over, has `max_steps` steps, or is outside its band.
+    /// Continues until the run is over, has `max_steps` steps, or has an importance outside its
+    /// band.
     pub fn proceed(&mut self, run: &mut Run, max_steps: u64) {
         while self.may_proceed(run, max_steps) {
             self.advance(run, max_steps.min(run.steps() + CHUNK_STEPS), Resolver::Default);
         }
     }
 
-    /// As [`proceed`](Self::proceed), but interpreted, with the caller making each open choice.
-    /// Cycles are detected only where no choice could leave them.
+    /// As [`proceed`](Self::proceed), but interpreted, with the caller making each nondeterministic
+    /// choice. A cycle is detected only if no choice could leave it.
     pub fn proceed_with(&mut self, run: &mut Run, max_steps: u64, choose: Chooser<'_>) {
         while self.may_proceed(run, max_steps) {
             self.advance(run, max_steps, Resolver::Chooser(choose));
         }
     }
 
-    /// As in [`Choice::earned`](crate::Choice::earned).
+    /// The reward so far, as in [`Choice::earned`](crate::Choice::earned).
     pub fn earned(&self, run: &Run) -> f64 {
         self.engine.executable.earned(&run.state)
     }
@@ -222,14 +234,15 @@ impl Runner {
         !run.is_over() && run.steps() < max_steps && (!run.state.next_time.is_nan() || is_in_band())
     }
 
-    /// The importance of the run's state. It is NaN if it has no value, or none was compiled.
+    /// The importance of the run's state, or NaN if it cannot be evaluated or the program has no
+    /// importance function.
     pub fn importance(&self, run: &Run) -> f64 {
         let mut reader = self.engine.executable.reader(&run.state.cells);
         let importance = self.program.0.importance.as_ref();
         importance.and_then(|it| it.value.evaluate(&mut reader).ok()).unwrap_or(f64::NAN)
     }
 
-    /// The run is to pause at an importance below `low`, or at or above `high`.
+    /// Makes the run pause at an importance below `low`, or at or above `high`.
     pub fn set_band(&self, run: &mut Run, low: f64, high: f64) {
         if let Some(importance) = &self.program.0.importance {
             run.state.cells[importance.low] = low.max(f64::MIN).to_bits();
@@ -274,7 +287,7 @@ impl Runner {
         }
     }
 
-    /// Shows each open task the state, as lasting until a time.
+    /// Tries to decide each undecided task, given that the current state lasts until the time `to`.
     #[inline]
     fn examine(
         &mut self,
@@ -284,7 +297,7 @@ impl Runner {
     ) {
         let kind = self.engine.executable.plan.kind;
         if kind == ModelKind::Timed {
-            // The next step reports any fault in the derivatives.
+            // The next step reports any error in the derivatives.
             let _ = self.engine.refresh_slopes(&run.state);
         }
         let Engine { executable, scratch, .. } = &self.engine;
@@ -305,6 +318,7 @@ impl Runner {
         }
     }
 
+    /// Fails the tasks whose accumulated reward has become invalid.
     #[inline]
     fn check_rewards(&self, run: &mut Run) {
         for accumulator in &self.engine.executable.plan.accumulators {
@@ -334,6 +348,7 @@ impl Runner {
         }
     }
 
+    /// Tries to decide tasks from the set of states that the run can still reach.
     #[cold]
     fn search_reachable(&mut self, run: &mut Run, policy: Policy) {
         let Engine { executable, scratch, .. } = &mut self.engine;

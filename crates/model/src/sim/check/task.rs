@@ -1,4 +1,5 @@
-//! Properties in the form that a run is checked against, and what they ask the engine to watch.
+//! Turns properties into tasks, the form that a run is checked against, and collects the
+//! instrumentation that they need.
 
 use statmc_expr::property::{Instant, Interval, Quantity, Reward, Until};
 use statmc_expr::{BinaryOp, Expr, Type};
@@ -15,6 +16,7 @@ pub struct Window {
     pub high: f64,
 }
 
+/// The path formula `left U right`, or its negation, with bounds on time and on rewards.
 #[derive(Debug, Clone)]
 pub struct Reach {
     pub left: Expr,
@@ -24,19 +26,22 @@ pub struct Reach {
     pub negated: bool,
 }
 
+/// What an expectation measures.
 #[derive(Debug, Clone)]
 pub enum Value {
     Reward(RewardAccumulator),
     State(Expr),
 }
 
+/// When an expectation's value is read.
 #[derive(Debug, Clone)]
 pub enum ReadAt {
-    /// A run that misses it is worth infinity.
+    /// When this goal first holds. A run that never reaches it has an infinite value.
     Goal(Expr),
-    /// Once this holds of the step count, or else where the run stops.
+    /// When this condition on the step count holds, or where the run stops if that is earlier.
     Step(Expr),
     Time(f64),
+    /// At the end of time, as for a total reward.
     Never,
 }
 
@@ -49,16 +54,19 @@ pub enum TaskKind {
 #[derive(Debug, Clone)]
 pub struct Task {
     pub kind: TaskKind,
-    /// The variable that is 1 while the task is open.
+    /// The variable that is 1 while the task is undecided.
     pub undecided: usize,
-    /// The variable that is 1 once the lower time bound has come, if there is such a bound.
+    /// The variable that is 1 once the lower time bound is reached, if there is such a bound.
     pub in_window: Option<usize>,
+    /// The variables of the task's reward accumulators.
     pub accumulators: Vec<usize>,
-    /// Its conditions can change between steps.
+    /// True if the task's conditions can change between steps.
     pub flows: bool,
-    /// It can be decided at any point of any dwell, so it must see each.
+    /// True if the task can be decided at any time between two steps, so that it must examine every
+    /// sojourn.
     pub needs_sojourns: bool,
-    /// Its run may go on for ever, unless a search shows that nothing more can happen.
+    /// True if a run may never decide the task, unless a search of the reachable states shows that
+    /// its value can no longer change.
     pub needs_search: bool,
 }
 
@@ -74,6 +82,7 @@ impl<'a> TaskBuilder<'a> {
         Self { network, pruned: Pruned::new(network, &instrumentation), instrumentation }
     }
 
+    /// Adds an internal variable and gives its index.
     pub fn variable(&mut self, kind: Type) -> usize {
         self.instrumentation.variables.push(Variable::new("", kind, Role::Internal, Some(0.0)));
         self.network.variables.len() + self.instrumentation.variables.len() - 1
@@ -191,7 +200,8 @@ impl<'a> TaskBuilder<'a> {
     }
 }
 
-/// In discrete time, leaving a state is spending one unit in it, even in a deadlock.
+/// Drops the parts of a reward that are 0. In discrete time, also merges the exit reward into the
+/// reward per time, because a state is left once per unit of time, even in a deadlock.
 pub fn merge_exits(reward: &Reward, kind: ModelKind) -> Reward {
     let earns = |part: &Option<Expr>| part.clone().filter(|part| part.as_constant() != Some(0.0));
     let (mut per_time, mut on_exit) = (earns(&reward.per_time), earns(&reward.on_exit));
@@ -210,7 +220,7 @@ fn window(Interval { lower, upper }: Interval) -> Window {
     }
 }
 
-/// Holds in each state that can decide the task as it is entered.
+/// A condition that holds in every state whose entry can decide the task.
 fn breakpoint(kind: &TaskKind, in_window: Option<usize>) -> Expr {
     match kind {
         TaskKind::Reach(Reach { left, right, bounds, .. }) => {

@@ -1,4 +1,4 @@
-//! Deciding a task from a state and the time spent in it, or from all that can follow it.
+//! Decides a task from one state and the time spent in it, or from all the states that can follow.
 
 use statmc_expr::{EvalError, Expr};
 
@@ -9,10 +9,12 @@ use crate::sim::engine::explore::ReachableSet;
 use crate::sim::engine::flow::{self, Sweep, TOLERANCE};
 use crate::sim::plan::RewardAccumulator;
 
-/// A run's value for a task, with 1 or 0 for a probability, or `None` while it is open.
+/// A run's value for a task, which is 1 or 0 for a probability, or `None` while the task is
+/// undecided.
 pub type Verdict = Result<Option<f64>, EvalError>;
 
-/// A state, from its entry until the next step. Both times are equal if only the entry is known.
+/// A stay in one state, from its entry until the next step. The two times are equal if only the
+/// entry is known.
 pub struct Sojourn<'a> {
     pub reader: Reader<'a>,
     pub slopes: &'a [f64],
@@ -26,8 +28,9 @@ impl<'a> Sojourn<'a> {
         Sweep::new(self.reader, self.slopes, moment)
     }
 
-    /// Visits each part of the dwell in which conditions keep their values, until one decides.
-    /// `read` evaluates them, and `decide` gets the result with the part's first and last time.
+    /// Visits each part of the sojourn in which conditions keep their values, until one part gives
+    /// a verdict. `read` evaluates the conditions, and `decide` gets them with the part's first and
+    /// last time.
     #[inline]
     fn parts<T>(
         &self,
@@ -106,7 +109,7 @@ impl Task {
         }
     }
 
-    /// The time after which a step must not be taken before the task has seen the dwell.
+    /// A step later than this time must wait until the task has examined the sojourn before it.
     #[inline]
     pub fn horizon(&self, now: f64) -> f64 {
         match &self.kind {
@@ -120,11 +123,13 @@ impl Task {
         }
     }
 
+    /// True if the lower time bound has been reached.
     pub fn is_in_window(&self, now: f64) -> bool {
         matches!(&self.kind, TaskKind::Reach(reach) if now >= reach.time.low)
     }
 
-    /// The verdict in a state whose steps all lead back to it, unless those steps still count.
+    /// The verdict in a state whose steps all lead back to it. Gives none if those steps still
+    /// affect the value, as they do a reward per step.
     pub fn examine_absorbed(&self, sojourn: &Sojourn<'_>) -> Verdict {
         let counts = |accumulator: &RewardAccumulator| {
             accumulator.per_step.is_some() || accumulator.on_exit.is_some()
@@ -204,7 +209,7 @@ impl Reach {
         Ok(verdict.map(|holds| if self.negated { 1.0 - holds } else { holds }))
     }
 
-    /// Whether all the bounds hold at once, at some time in a part of the dwell.
+    /// True if all the bounds hold at once, at some time from `start` to `end` within the sojourn.
     fn is_met(&self, sojourn: &Sojourn<'_>, start: f64, end: f64) -> Result<bool, EvalError> {
         let mut earliest = start.max(self.time.low);
         for (accumulator, window) in &self.bounds {

@@ -1,37 +1,40 @@
-//! Who settles a choice: chance, a scheduler, the caller, or a search through every outcome.
+//! Resolves the choices within a step: at random, by a scheduler, by the caller, or by enumerating
+//! every outcome.
 
 use serde::{Deserialize, Serialize};
 
 use super::Executable;
 use super::state::State;
 
-/// What to do where a model leaves a choice open.
+/// How to resolve a model's nondeterministic choices.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Policy {
     /// Fail the run, and show the state and its choices.
     #[default]
     Refuse,
+    /// Pick uniformly at random.
     Uniform,
     /// The memoryless, deterministic scheduler with this number.
     Scheduler(u64),
 }
 
-/// An open choice. One step may hold several: the delay, the move, each automaton's edge, and
-/// selected values.
+/// A nondeterministic choice. One step may hold several: the delay, the move, each automaton's
+/// edge, and selected values.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Choice {
-    /// At least 2. The answer is below it.
+    /// The number of alternatives, which is at least 2. The answer is an index below it.
     pub count: usize,
     /// A hash of what a scheduler sees of the state, and of which choice within the step this is.
     pub key: u64,
     /// The answer of the [`Policy::Scheduler`] in force. Under any other policy, 0.
     pub scheduled: usize,
-    /// What the first reward that is compiled with the model has come to, or else the time.
+    /// The total so far of the first reward that is compiled with the model, or the time if there
+    /// is none.
     pub earned: f64,
 }
 
 impl Choice {
-    /// Its place in a table of [`Decisions`](crate::Decisions).
+    /// The choice's key in a table of [`Decisions`](crate::Decisions).
     pub fn slot(&self) -> u64 {
         super::decisions::slot(self.key, self.count)
     }
@@ -40,13 +43,17 @@ impl Choice {
 /// A function that answers a choice with the index of an alternative.
 pub type Chooser<'a> = &'a mut dyn FnMut(Choice) -> usize;
 
-/// Tells the choices within one step apart.
+/// Identifies a choice among those of one step.
 #[derive(Debug, Clone, Copy)]
 pub enum Stage {
     Move,
+    /// The edge of the move's group at this position.
     Edge(usize),
+    /// The value selected for this variable.
     Selection(usize),
+    /// The interval in which the delay lies.
     Interval,
+    /// The delay within that interval.
     Delay,
 }
 
@@ -62,18 +69,23 @@ impl Stage {
     }
 }
 
-/// Takes choices out of the policy's hands.
+/// What resolves the choices of a step.
 pub enum Resolver<'a> {
+    /// The random stream resolves random choices, and the policy nondeterministic ones.
     Default,
+    /// The caller resolves nondeterministic choices.
     Chooser(Chooser<'a>),
+    /// A search enumerates every choice that would be random.
     Search(&'a mut ChoiceEnumerator),
 }
 
-/// Counts through every sequence of answers, where later questions depend on earlier answers.
+/// Enumerates every sequence of answers to a step's choices, depth first. Later choices may depend
+/// on earlier answers.
 #[derive(Debug, Default)]
 pub struct ChoiceEnumerator {
     /// Each answer, and the number of its alternatives.
     answers: Vec<(usize, usize)>,
+    /// The number of choices answered in the current sequence.
     asked: usize,
 }
 
@@ -86,7 +98,7 @@ impl ChoiceEnumerator {
         self.answers[self.asked - 1].0
     }
 
-    /// Moves to the next sequence, if there is one.
+    /// Moves to the next sequence. False if there is none.
     pub fn advance(&mut self) -> bool {
         self.asked = 0;
         while let Some((answer, count)) = self.answers.pop() {
@@ -103,10 +115,11 @@ impl ChoiceEnumerator {
 #[derive(Debug, Clone, Copy)]
 pub struct Entry {
     pub id: usize,
-    /// Its weight, plus that of the entries before it.
+    /// The entry's weight, plus that of the entries before it.
     pub cumulative: f64,
 }
 
+/// The answer to a choice.
 #[derive(Debug, Clone, Copy)]
 pub enum Pick {
     /// A share of the total weight.
@@ -131,14 +144,15 @@ impl Pick {
     }
 }
 
-/// The entry that covers the target. Rounding may carry the target past the last.
+/// The id of the first entry whose cumulative weight exceeds the target. If rounding carries the
+/// target past them all, that of the last.
 pub fn find(entries: &[Entry], target: f64) -> usize {
     let covering = entries.iter().find(|entry| target < entry.cumulative);
     covering.unwrap_or(&entries[entries.len() - 1]).id
 }
 
 impl Resolver<'_> {
-    /// Settles a random choice.
+    /// Resolves a random choice.
     pub fn chance(&mut self, state: &mut State, count: usize) -> Pick {
         match self {
             Self::Search(enumerator) => Pick::Index(enumerator.answer(count)),
@@ -146,7 +160,7 @@ impl Resolver<'_> {
         }
     }
 
-    /// Settles an open choice, unless the policy refuses to.
+    /// Resolves a nondeterministic choice. Gives `None` if the policy refuses to.
     pub fn decide(
         &mut self,
         executable: &Executable,

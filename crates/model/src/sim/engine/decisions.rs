@@ -1,4 +1,4 @@
-//! A table of choices that goes before a numbered scheduler.
+//! Holds a learned scheduler: a table of answers that overrides those of a numbered scheduler.
 
 use std::sync::Arc;
 
@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::ir::random::{GOLDEN_GAMMA, fraction_of, mix};
 
-/// Answers by [`Choice::slot`](super::choice::Choice::slot). Cheap to clone.
+/// A table of answers, sorted by [`Choice::slot`](super::choice::Choice::slot). It is cheap to
+/// clone.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "Vec<(u64, u64)>")]
 pub struct Decisions(Arc<[(u64, u64)]>);
@@ -40,7 +41,7 @@ impl Decisions {
     }
 }
 
-/// It has 53 bits, so that a double holds it.
+/// The key of a choice in a table. It has 53 bits, so that a double holds it exactly.
 #[inline]
 pub fn slot(key: u64, count: usize) -> u64 {
     mix(key.wrapping_add(count as u64)) >> 11

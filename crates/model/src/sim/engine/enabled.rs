@@ -1,4 +1,4 @@
-//! The moves that a state enables, and their weights.
+//! Finds the moves that a state enables, and their weights.
 
 use super::StepError;
 use super::choice::{self, Entry, Pick};
@@ -9,11 +9,12 @@ use crate::sim::plan::{Edge, EdgeGroup, Layer, Move, Plan};
 /// The enabled moves of one layer.
 #[derive(Debug, Default)]
 pub struct Enabled {
-    /// Weights accumulate within each section.
+    /// The moves, with weights that accumulate within each section.
     pub moves: Vec<Entry>,
-    /// Each section that has a move, by the position of its first.
+    /// The sections that have an enabled move. Each id is the position in `moves` of the section's
+    /// first.
     sections: Vec<Entry>,
-    /// By move, in a timed model: no delay from the current state can enable it.
+    /// By move, in a timed model: true if no delay from the current state can enable the move.
     pub is_dormant: Vec<bool>,
 }
 
@@ -69,7 +70,8 @@ impl Enabled {
     }
 }
 
-/// The product of the pools' weights. A bad rate is an error only if no partner blocks its edge.
+/// The product of the edge groups' weights. An invalid rate is an error only if every other group
+/// has an enabled edge.
 fn move_weight(plan: &Plan, step: &Move, sweep: &mut Sweep<'_>) -> Result<f64, StepError> {
     if !step.tests.iter().all(|test| test.holds(sweep.reader.cells)) {
         return Ok(0.0);
@@ -92,7 +94,7 @@ fn move_weight(plan: &Plan, step: &Move, sweep: &mut Sweep<'_>) -> Result<f64, S
     bad_rate.map_or(Ok(product), Err)
 }
 
-/// Visits each edge whose guard holds and whose rate is not 0, with that rate or what is wrong.
+/// Visits each edge whose guard holds and whose rate is not 0, with that rate or why it is invalid.
 pub fn for_each_enabled(
     plan: &Plan,
     group: &EdgeGroup,

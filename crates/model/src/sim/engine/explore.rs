@@ -1,4 +1,5 @@
-//! Finding that a run is confined to a few states, so that unbounded properties can be decided.
+//! Searches the states that a run can still reach. If they are few, they can decide an unbounded
+//! property.
 
 use std::collections::HashMap;
 
@@ -8,22 +9,26 @@ use super::interpreter::{Interpreter, Scratch};
 use super::state::State;
 use crate::ir::network::{ModelKind, Role};
 
-/// A search may list one state for this many steps of the run, and so costs little beside it.
+/// A search may list one state per this many steps of the run, so that it costs little compared
+/// with the run.
 const STEPS_PER_STATE: u64 = 1024;
+/// The limit on the number of states times the number of variables.
 const MAX_CELLS: usize = 1 << 22;
+/// The mean number of successors per state that a search may try.
 const SUCCESSORS_PER_STATE: usize = 16;
 
 /// Every state that a run can still reach. Each includes the transient values that lead into it.
 pub struct ReachableSet {
-    /// The first is the run's own.
+    /// The run's current state comes first.
     pub states: Vec<Box<[u64]>>,
-    /// From each, the first can be reached again.
+    /// True if every state can reach the first again, so that they form a bottom strongly connected
+    /// component.
     pub is_bottom: bool,
 }
 
 impl Executable {
-    /// The number of steps after which a run is next searched. It depends on nothing else, so that
-    /// neither do the answers.
+    /// The step count at which a run is next searched. It depends only on the model and on `steps`,
+    /// so that answers do not depend on which queries are live.
     #[inline]
     pub fn next_search(&self, steps: u64) -> u64 {
         let mut next = self.first_search;
@@ -33,7 +38,9 @@ impl Executable {
         next
     }
 
-    /// A state with one idle edge is known at once to be absorbing, but one with several is not.
+    /// The step count of a run's first search. The engine recognises an absorbing state with one
+    /// self-loop at once. A state with several needs a search, so a model that may have one is
+    /// searched early.
     pub(super) fn first_search(plan: &crate::sim::plan::Plan) -> u64 {
         let may_idle = |group: &crate::sim::plan::EdgeGroup| {
             group.edges.iter().any(|&edge| plan.edges[edge].idle)
@@ -46,7 +53,8 @@ impl Executable {
         }
     }
 
-    /// The cells that tell a state from others.
+    /// Writes to `identity` the cells that distinguish a state: internal variables are zeroed, and
+    /// clocks are capped.
     pub fn identify(&self, cells: &[u64], identity: &mut Vec<u64>) {
         let own = cells.iter().zip(&self.network.variables);
         identity.clear();
@@ -100,7 +108,8 @@ impl Executable {
             }
             from += usize::from(!enumerator.advance());
         }
-        // A scheduler that stops time is no scheduler. What follows from its run must follow from all.
+        // A scheduler under which time cannot pass is invalid, so its reachable states prove
+        // nothing. Use the states that any scheduler can reach.
         let is_scheduled =
             self.plan.kind == ModelKind::Timed && matches!(policy, Policy::Scheduler(_));
         if is_scheduled && !all_reach(lets_time_pass, &predecessors) {
@@ -110,6 +119,7 @@ impl Executable {
     }
 }
 
+/// True if every state can reach one of the targets.
 fn all_reach(targets: Vec<usize>, predecessors: &[Vec<usize>]) -> bool {
     let mut reaches = vec![false; predecessors.len()];
     let mut pending = targets;

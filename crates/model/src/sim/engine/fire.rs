@@ -1,4 +1,4 @@
-//! Firing a move: picking its edges and their destinations, then making their assignments.
+//! Fires a move: picks its edges and their destinations, then makes their assignments.
 
 use statmc_expr::{EvalError, Expr, Slot};
 
@@ -15,10 +15,12 @@ use crate::sim::plan::Layer;
 pub const SUM_TOLERANCE: f64 = 1e-5;
 /// A probability such as `1 - p - q` may be this far below 0 from rounding alone.
 pub const ROUNDING: f64 = 1e-12;
+/// The limit on the width of a nondeterministic selection's range.
 const MAX_CANDIDATES: f64 = 1e6;
 
 impl<'a> Interpreter<'a, '_> {
-    /// Says whether each automaton had just one edge to take, which changed nothing.
+    /// Fires a move. True if each automaton had just one enabled edge, and that edge changed
+    /// nothing.
     pub fn fire(
         &mut self,
         state: &mut State,
@@ -94,7 +96,7 @@ impl<'a> Interpreter<'a, '_> {
         (edge, &self.executable.plan.edges[edge].destinations[destination])
     }
 
-    /// The least assignment index above the one that is done.
+    /// The lowest assignment index above `done`.
     fn next_index(&self, done: Option<i64>) -> Option<i64> {
         let indices = (0..self.scratch.chosen.len()).flat_map(|position| {
             let Destination { draws, assignments, .. } = self.destination(position).1;
@@ -123,6 +125,7 @@ impl<'a> Interpreter<'a, '_> {
         Ok(())
     }
 
+    /// Queues a write. Fails if the value does not fit, or conflicts with a simultaneous write.
     fn note_write(&mut self, target: usize, value: f64, edge: usize) -> Result<(), StepError> {
         let variable = &self.executable.plan.variables[target];
         encode(variable, value, edge)?;
@@ -200,6 +203,7 @@ impl<'a> Interpreter<'a, '_> {
     }
 }
 
+/// The variable that an assignment's target denotes in this state.
 fn target(expr: &Expr, mut reader: Reader<'_>) -> Result<usize, EvalError> {
     match *expr {
         Expr::Variable(Slot::Observed(id), _) => Ok(id),

@@ -1,5 +1,5 @@
-//! The reference semantics of a step. Compiled code must give the same runs, and leaves the
-//! explanation of every error to this.
+//! Interprets steps, and so defines their semantics. Compiled code must give the same runs, and
+//! leaves it to the interpreter to explain every error.
 
 use statmc_expr::Expr;
 
@@ -12,10 +12,11 @@ use super::{Executable, Limits, StepError, Stop};
 use crate::ir::network::ModelKind;
 use crate::sim::plan::{EdgeGroup, Layer, RewardAccumulator};
 
-/// Lists that are reused from step to step.
+/// Buffers that are reused from step to step, so that steps do not allocate.
 #[derive(Debug, Default)]
 pub struct Scratch {
     pub enabled: Enabled,
+    /// The alternatives of the choice being made.
     pub entries: Vec<Entry>,
     /// The edges that fire, each with its destination.
     pub chosen: Vec<(usize, usize)>,
@@ -23,7 +24,9 @@ pub struct Scratch {
     pub writes: Vec<(usize, f64, usize)>,
     /// By variable: its position in `writes`, if it is there at all.
     pub write_of: Vec<usize>,
+    /// The parameters of a distribution, or the candidates of a selection.
     pub parameters: Vec<f64>,
+    /// By variable: its rate of change. Empty unless the model is timed.
     pub slopes: Vec<f64>,
     pub intervals: Vec<DelayInterval>,
 }
@@ -64,7 +67,8 @@ impl Interpreter<'_, '_> {
         }
     }
 
-    /// Finds the enabled moves and the time of the next step, unless there will be none.
+    /// Finds the enabled moves, draws the time of the next step, and gives the moves' layer. Gives
+    /// `None` in a deadlock.
     pub fn prepare(&mut self, state: &mut State) -> Result<Option<Layer>, StepError> {
         let plan = &self.executable.plan;
         if plan.kind == ModelKind::Timed {
@@ -89,7 +93,7 @@ impl Interpreter<'_, '_> {
         Ok(None)
     }
 
-    /// Takes the prepared step, and says whether it was the state's only one and changed nothing.
+    /// Takes the prepared step. True if it was the state's only step and changed nothing.
     pub fn take(&mut self, state: &mut State, layer: Layer) -> Result<bool, StepError> {
         let count = self.scratch.enabled.moves.len();
         let pick = match layer {
@@ -104,7 +108,8 @@ impl Interpreter<'_, '_> {
         Ok(is_sole_and_idle && count == 1)
     }
 
-    /// Chooses among moves or edges, by chance or by the policy as the kind of model has it.
+    /// Chooses among moves or edges: at random in a Markov chain or among rates, and otherwise as a
+    /// nondeterministic choice.
     pub fn resolve(
         &mut self,
         state: &mut State,
@@ -124,7 +129,7 @@ impl Interpreter<'_, '_> {
         self.resolver.decide(self.executable, self.policy, state, stage, count)
     }
 
-    /// Lists a pool's enabled edges in `entries`.
+    /// Lists a group's enabled edges in `scratch.entries`.
     pub fn list_edges(&mut self, state: &State, group: &EdgeGroup) -> Result<(), StepError> {
         let Scratch { entries, slopes, .. } = &mut *self.scratch;
         let mut sweep = Sweep::new(self.executable.reader(&state.cells), slopes, state.moment);
@@ -136,7 +141,8 @@ impl Interpreter<'_, '_> {
         })
     }
 
-    /// Names each enabled move by its first edge.
+    /// The error for an unresolved choice among moves. It names each enabled move by its first
+    /// edge.
     fn refuse_moves(&mut self, state: &State) -> StepError {
         let plan = &self.executable.plan;
         let moves = self.scratch.enabled.moves.clone();
@@ -155,7 +161,7 @@ impl Interpreter<'_, '_> {
             & self.earn(state, accumulator, &accumulator.on_exit, None)
     }
 
-    /// Adds a reward, or its integral over a dwell, and says whether it had a value.
+    /// Adds a reward, or its integral over a sojourn of this length. True if the reward was valid.
     fn earn(
         &self,
         state: &mut State,

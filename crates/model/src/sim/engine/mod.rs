@@ -1,4 +1,4 @@
-//! Advancing a run, by compiled code where there is some and by the interpreter otherwise.
+//! Advances a run, with compiled code if there is any and with the interpreter otherwise.
 
 pub mod choice;
 pub mod decisions;
@@ -33,16 +33,16 @@ use view::SchedulerView;
 #[derive(Debug, Clone, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Options {
     pub generator: Generator,
-    /// Use the interpreter, even in a build that can compile to native code.
+    /// True to use the interpreter, even in a build that can compile to native code.
     pub interpret: bool,
     /// The variables that a scheduler sees. By default it sees them all.
     pub visible: Option<Vec<String>>,
-    /// They go before those of a [`Policy::Scheduler`].
+    /// Answers that override those of a [`Policy::Scheduler`].
     #[serde(default)]
     pub decisions: Option<Decisions>,
 }
 
-/// What the runs of one plan share, on any number of threads.
+/// A plan and its native code, which all runs share, on any number of threads.
 pub struct Executable {
     pub network: Arc<Network>,
     pub plan: Plan,
@@ -54,22 +54,25 @@ pub struct Executable {
     native: Option<crate::sim::jit::Native>,
 }
 
+/// When [`Engine::advance`] must stop.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
-    /// Pause once the run has this many steps. At least one is always taken.
+    /// Pause once the run has this many steps. The check follows a step, so it never prevents the
+    /// first.
     pub steps: u64,
-    /// Stop before a step that is newly drawn to come after this time.
+    /// Stop before a step that is later than this time. The next call takes that step, whatever its
+    /// horizon.
     pub horizon: f64,
     pub stop_if_absorbed: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stop {
-    /// After a step: an alarm rang, a reward had no value, or the steps ran out.
+    /// After a step: a breakpoint holds, a reward was invalid, or the step limit was reached.
     Paused,
-    /// After a step that will repeat for ever.
+    /// After a self-loop that is the state's only step, and so will repeat for ever.
     Absorbed,
-    /// Before a step, whose time has been drawn.
+    /// Before a step whose time has been drawn, and is beyond the horizon.
     Horizon,
     /// No step will ever be taken.
     Deadlock,
@@ -108,6 +111,7 @@ impl Executable {
         Reader { variables: &self.plan.variables, cells }
     }
 
+    /// The reward so far, as in [`Choice::earned`](choice::Choice::earned).
     pub fn earned(&self, state: &State) -> f64 {
         self.plan
             .accumulators
@@ -115,6 +119,7 @@ impl Executable {
             .map_or(state.time, |it| f64::from_bits(state.cells[it.variable]))
     }
 
+    /// Adds the edges and the state to an error's message.
     #[cold]
     pub fn explain(&self, error: StepError, state: &State) -> Failure {
         const MAX_LISTED: usize = 10;
@@ -137,7 +142,7 @@ impl Executable {
     }
 }
 
-/// One thread's means to advance runs. It holds nothing of any run.
+/// Advances runs on one thread. It keeps no state of a run between calls.
 pub struct Engine {
     pub executable: Arc<Executable>,
     pub policy: Policy,
@@ -163,7 +168,7 @@ impl Engine {
         }
     }
 
-    /// Takes steps until something calls for attention.
+    /// Takes steps until there is a reason to [`Stop`].
     #[inline]
     pub fn advance(
         &mut self,
@@ -183,7 +188,8 @@ impl Engine {
         interpreter.advance(state, limits).map_err(|error| executable.explain(error, state))
     }
 
-    /// The rate of each variable in a state, with 0 for one that has no derivative.
+    /// Puts in `scratch.slopes` each variable's rate of change in a state, with 0 for a variable
+    /// that has no derivative.
     pub fn refresh_slopes(&mut self, state: &State) -> Result<(), String> {
         let found = self.executable.find_slopes(&state.cells, &mut self.scratch.slopes);
         self.scratch.slopes.iter_mut().filter(|slope| !slope.is_finite()).for_each(|it| *it = 0.0);

@@ -1,4 +1,4 @@
-//! The state of one run: its time, its step count, its random stream and its variables.
+//! Defines the state of one run: its time, its step count, its random stream and its variables.
 
 use super::flow::Moment;
 use crate::ir::random::Stream;
@@ -6,7 +6,7 @@ use crate::ir::random::Stream;
 #[derive(Debug)]
 pub struct State {
     pub time: f64,
-    /// When the next step is taken, once that has been drawn. Until then, NaN.
+    /// The time of the next step, or NaN until that has been drawn.
     pub next_time: f64,
     pub steps: u64,
     /// The action of the last step.
@@ -14,7 +14,7 @@ pub struct State {
     pub stream: Stream,
     /// In a timed model, the delay that leads to `next_time`.
     pub moment: Moment,
-    /// By variable.
+    /// The encoded value of each variable.
     pub cells: Vec<u64>,
 }
 

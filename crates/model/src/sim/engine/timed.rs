@@ -1,4 +1,5 @@
-//! The passing of time in timed and hybrid automata, where the delay is a choice.
+//! Chooses delays and lets time pass in timed and hybrid automata, where the delay is a
+//! nondeterministic choice.
 
 use super::choice::{Entry, Policy, Resolver, Stage};
 use super::fire::explain_invalid;
@@ -10,7 +11,7 @@ use crate::ir::network::{ModelKind, Role};
 use crate::ir::reader::explain;
 use crate::sim::plan::Layer;
 
-/// A delay, or an open stretch of delays, after which some move is enabled.
+/// A single delay, or an open interval of delays, after which some move is enabled.
 #[derive(Debug, Clone, Copy)]
 pub struct DelayInterval {
     from: Moment,
@@ -18,8 +19,9 @@ pub struct DelayInterval {
 }
 
 impl DelayInterval {
-    /// The first whole delay inside an open stretch, and how many there are. One stands for all
-    /// that lie beyond every constant of the model.
+    /// The first integer delay inside an open interval, and the number of them. An unbounded
+    /// interval counts as having one, because the model cannot tell apart the delays beyond all its
+    /// constants.
     fn whole_delays(self) -> (f64, f64) {
         let first = self.from.delay.floor() + 1.0;
         (first, if self.to.is_finite() { self.to.ceil() - first } else { 1.0 })
@@ -35,7 +37,8 @@ impl DelayInterval {
 }
 
 impl Executable {
-    /// The rate of each variable in a state. It stays empty unless the model is timed.
+    /// Puts in `slopes` each variable's rate of change in a state, with NaN for a continuous
+    /// variable that has no derivative. It stays empty unless the model is timed.
     pub fn find_slopes(&self, cells: &[u64], slopes: &mut Vec<f64>) -> Result<(), StepError> {
         slopes.clear();
         if self.plan.kind != ModelKind::Timed {
@@ -69,7 +72,7 @@ impl Interpreter<'_, '_> {
         self.executable.find_slopes(&state.cells, &mut self.scratch.slopes)?;
         self.scratch.enabled.is_dormant.clear();
         self.scratch.enabled.is_dormant.resize(self.executable.plan.moves.len(), false);
-        // A location that no time is spent in needs no derivatives.
+        // A missing derivative is an error only if time can pass in this state.
         let undefined = self.scratch.slopes.iter().position(|slope| !slope.is_finite());
         self.scratch.slopes.iter_mut().filter(|slope| !slope.is_finite()).for_each(|it| *it = 0.0);
         if state.next_time.is_nan() {
@@ -96,7 +99,8 @@ impl Interpreter<'_, '_> {
         Ok(Some(Layer::Instant))
     }
 
-    /// Lists the stretches in which a move is enabled, and gives the longest possible delay.
+    /// Lists the intervals of delay in which a move is enabled, and gives the longest possible
+    /// delay.
     fn find_intervals(&mut self, state: &State) -> Result<f64, StepError> {
         let must_be_exact =
             self.policy == Policy::Refuse && !matches!(self.resolver, Resolver::Chooser(_));
@@ -117,7 +121,8 @@ impl Interpreter<'_, '_> {
             }
             enabled.find(plan, Layer::Instant, &mut sweep)?;
             let interval = DelayInterval { from, to: sweep.next };
-            // Between two whole delays, closed constraints enable nothing new.
+            // Skip an open interval with no integer delay in it, unless it enables more than the
+            // point before it. With non-strict clock constraints it never does.
             let adds_nothing = view.has_regions
                 && from.after
                 && interval.whole_delays().1 < 1.0
@@ -135,7 +140,7 @@ impl Interpreter<'_, '_> {
         Ok(sweep.moment.delay)
     }
 
-    /// Gives `None` if the model waits for ever.
+    /// Chooses the delay until the next step. Gives `None` if the model waits for ever.
     fn choose_delay(
         &mut self,
         state: &mut State,
@@ -166,7 +171,8 @@ impl Interpreter<'_, '_> {
         }
     }
 
-    /// Weighs each stretch by its number of whole delays or, without regions, by its length.
+    /// Picks an interval at random. Each is weighted by its number of integer delays if the model
+    /// has clock regions, and otherwise by its length.
     fn uniform_interval(&mut self, state: &mut State) -> Result<usize, StepError> {
         let has_regions = self.executable.view.has_regions;
         let Scratch { entries, intervals, .. } = &mut *self.scratch;
@@ -202,7 +208,8 @@ impl Interpreter<'_, '_> {
             }
             _ if interval.to.is_infinite() => Some(first),
             (Policy::Uniform, false) if !has_chooser => {
-                // Rounding could not tell the very ends from the points beyond them.
+                // Stay away from the ends, which rounding could not tell from the points outside
+                // the interval.
                 let share = state.stream.fraction().clamp(1e-9, 1.0 - 1e-9);
                 Some(from + (interval.to - from) * share)
             }
@@ -217,7 +224,7 @@ impl Interpreter<'_, '_> {
         StepError::unresolved(format!("the delay may be {}", delays.join(", or ")), [])
     }
 
-    /// Moves the clocks and continuous variables on by the chosen delay.
+    /// Advances the clocks and continuous variables by the chosen delay.
     pub fn let_time_pass(&mut self, state: &mut State) -> Result<(), StepError> {
         let slopes = self.scratch.slopes.iter().zip(&self.executable.plan.variables);
         for ((&slope, variable), cell) in slopes.zip(&mut state.cells) {

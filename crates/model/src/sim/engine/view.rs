@@ -1,4 +1,5 @@
-//! What a scheduler sees of a state: always something discrete.
+//! Defines what a scheduler sees of a state. The view is always discrete, so that a scheduler meets
+//! the same view again.
 
 use statmc_expr::{Diagnostic, Expr, Slot, Type};
 
@@ -10,7 +11,7 @@ use crate::ir::terms;
 pub struct SchedulerView {
     discrete: Vec<usize>,
     clocks: Vec<usize>,
-    /// The state has no reals but its clocks, so that regions describe it.
+    /// True if the only real state variables are clocks, so that clock regions describe the state.
     pub has_regions: bool,
     /// By variable: the value above which the model cannot tell a clock's values apart.
     ceilings: Vec<f64>,
@@ -37,7 +38,8 @@ impl SchedulerView {
         })
     }
 
-    /// Hashes the discrete variables, and the clocks' region or else their order.
+    /// Hashes the visible discrete variables, the stage, and the region of the visible clocks or,
+    /// without regions, their order.
     #[inline]
     pub fn key(&self, cells: &[u64], stage: u64) -> u64 {
         let combine = |key: u64, word: u64| {
@@ -54,7 +56,7 @@ impl SchedulerView {
         })
     }
 
-    /// A clock's whole part, and the value by which it is ordered among the others.
+    /// A clock's integer part, and the value by which it is ordered among the other clocks.
     fn clock_region(&self, cells: &[u64], clock: usize) -> (u64, f64) {
         match f64::from_bits(cells[clock]) {
             value if !self.has_regions => (0, value),
@@ -87,7 +89,8 @@ fn ceilings(network: &Network) -> Vec<f64> {
     ceilings
 }
 
-/// A clock keeps a ceiling only if it is never read but to be compared with a bounded value.
+/// Raises the ceilings of the clocks that an expression reads. A ceiling stays finite only if its
+/// clock is used solely in comparisons with bounded values.
 fn raise_ceilings(ceilings: &mut [f64], expr: &Expr, network: &Network) {
     if let Expr::Binary(op, left, right) = expr
         && op.is_comparison()

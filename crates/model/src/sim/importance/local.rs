@@ -1,5 +1,5 @@
-//! The discrete states of the automata that write a literal's variables, with the rest of the model
-//! taken to allow anything.
+//! Counts the steps to a literal in the local state space of the automata that write its variables.
+//! The rest of the model is assumed to allow every step.
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
 
@@ -12,14 +12,14 @@ use crate::ir::terms;
 const MAX_STATES: usize = 4096;
 const MAX_VARIABLES: usize = 64;
 const MAX_EDGE_VISITS: usize = 1_000_000;
-/// Of one destination, where its values depend on the rest of the model.
+/// The limit for one destination, whose assignments may depend on the rest of the model.
 const MAX_SUCCESSORS: usize = 64;
 
 /// The values of a component's variables.
 type State = Vec<i64>;
 
-/// The fewest local steps until the literal is as `wanted`, if they can be counted and say more
-/// than `gap` does.
+/// An expression for the fewest local steps until the literal has the value `wanted`. Gives `None`
+/// if the steps cannot be counted, or always equal `gap`.
 pub fn steps(network: &Network, literal: &Expr, wanted: bool, gap: &Expr) -> Option<Expr> {
     let component = Component::of(network, literal)?;
     let (states, predecessors) = component.explore()?;
@@ -43,10 +43,11 @@ pub fn steps(network: &Network, literal: &Expr, wanted: bool, gap: &Expr) -> Opt
     Some(component.look_up(&table))
 }
 
+/// The automata that write a literal's variables.
 struct Component<'a> {
     network: &'a Network,
     edges: Vec<&'a Edge>,
-    /// Ascending.
+    /// The discrete variables that no other automaton writes, in ascending order.
     variables: Vec<usize>,
 }
 
@@ -72,13 +73,14 @@ impl<'a> Component<'a> {
         })
     }
 
+    /// Replaces the component's variables by their values in a state.
     fn fill(&self, expr: &Expr, state: &State) -> Expr {
         terms::substitute(expr, &|id, kind| {
             Some(Expr::Constant(state[self.variables.binary_search(&id).ok()?] as f64, kind))
         })
     }
 
-    /// The reachable states and, for each, those that lead to it.
+    /// The reachable states, and the predecessors of each.
     fn explore(&self) -> Option<(Vec<State>, Vec<Vec<usize>>)> {
         let initial = |&id: &usize| self.network.variables[id].initial.map(|value| value as i64);
         let first: State = self.variables.iter().map(initial).collect::<Option<_>>()?;
@@ -108,7 +110,8 @@ impl<'a> Component<'a> {
         Some((states, predecessors))
     }
 
-    /// Every assignment reads the state before the step, which is near enough for a guide.
+    /// Every assignment reads the state before the step, whatever its index. That is accurate
+    /// enough for an importance function.
     fn successors(&self, destination: &Destination, state: &State) -> Option<Vec<State>> {
         let mut successors = vec![state.clone()];
         for assignment in &destination.assignments {
@@ -135,7 +138,8 @@ impl<'a> Component<'a> {
         Some(successors)
     }
 
-    /// A sorted table as a decision tree, which bisects the first variable that differs in it.
+    /// Turns a sorted table into a decision tree. Each node bisects on the first variable that
+    /// differs among its rows.
     fn look_up(&self, table: &[(&State, f64)]) -> Expr {
         let ((first, distance), (last, _)) = (table[0], table[table.len() - 1]);
         let differs = (0..first.len()).find(|&position| first[position] != last[position]);

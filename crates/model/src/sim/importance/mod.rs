@@ -1,8 +1,9 @@
-//! The compositional importance function of Budde, D'Argenio and Hartmanns (2017).
+//! Derives the compositional importance function of Budde, D'Argenio and Hartmanns (2017).
 //!
 //! Each literal of the goal is replaced by the fewest steps that its own automata need to make it
-//! true. A conjunction adds those up. A disjunction takes the least, where the paper adds them too:
-//! a sum rewards progress on all routes at once, which is not how any of them is reached.
+//! true. A conjunction adds those distances. A disjunction takes their minimum, although the paper
+//! adds them too: a sum rewards progress on all disjuncts at once, but a run needs to reach only
+//! one.
 
 mod local;
 
@@ -14,7 +15,7 @@ use crate::ir::network::Network;
 use crate::ir::reader::Reader;
 use crate::ir::{Model, terms};
 
-/// Further literals get the gap between their sides, which needs no search.
+/// Literals beyond this many get the distance of [`gap`], which needs no search.
 const MAX_SEARCHES: usize = 256;
 
 impl Model {
@@ -23,7 +24,7 @@ impl Model {
     pub fn importance(&self, property: &Property, by_shares: bool) -> Option<Expr> {
         let Quantity::Probability { until, negated } = &property.quantity else { return None };
         if *negated {
-            // Nothing but time brings a run nearer to never reaching a goal.
+            // The event is that a goal is never reached, and only time brings a run nearer to that.
             return Some(terms::integer(0.0));
         }
         let start = self.initial_cells(0).ok().filter(|_| by_shares);
@@ -35,7 +36,7 @@ impl Model {
 
 struct DistanceBuilder<'a> {
     network: &'a Network,
-    /// Only if routes are measured by shares.
+    /// The initial state, if each disjunct's distance is measured as a share of its distance there.
     start: Option<&'a [u64]>,
     searches: usize,
 }
@@ -81,7 +82,8 @@ impl DistanceBuilder<'_> {
     }
 }
 
-/// By how much a comparison falls short, or else 1 while the literal is not as `wanted`.
+/// A distance that is 0 where the literal has the value `wanted`. Elsewhere it is the amount by
+/// which a comparison of numbers falls short, or 1 for any other literal.
 fn gap(literal: &Expr, wanted: bool) -> Expr {
     let (zero, one) = (terms::integer(0.0), terms::integer(1.0));
     let minus =

@@ -1,4 +1,4 @@
-//! The function under construction, and small pieces of code.
+//! Holds the function under construction, and emits small pieces of code.
 //!
 //! All of a run's state stays in memory. That keeps calls, exits and register allocation cheap,
 //! however large the model, and costs little where stores are forwarded to loads.
@@ -28,21 +28,26 @@ pub struct Emitter<'a> {
     pub builder: FunctionBuilder<'a>,
     pub plan: &'a Plan,
     generator: Generator,
+    /// The function's four arguments: pointers to the run's `State`, its cells, the frame of
+    /// working memory, and the interpreter.
     pub state: Value,
     pub cells: Value,
     pub frame: Value,
     pub host: Value,
+    /// The block that returns [`BAILOUT`].
     pub bailout: Block,
     frame_words: i32,
-    /// What is known of the variables at this point.
+    /// The range tests that are known to hold at this point of the code.
     pub facts: Vec<RangeTest>,
-    /// Old values of variables that a partner in the move has already overwritten.
+    /// The values before the step of variables that another automaton of the move may already have
+    /// overwritten.
     pub old_values: HashMap<usize, Value>,
-    /// By variable: the bits that go stale when it is assigned.
+    /// By variable: the bits to set in `slot::STALE` when it is assigned.
     pub readers: Vec<u64>,
-    /// By move and pool: where the pool's enabled edges are listed.
+    /// By move and edge group: where the group's enabled edges are listed.
     pub group_lists: HashMap<(usize, usize), super::enabled::ListSlot>,
-    /// The count and sum of finished lists. Each new variable would cost memory for every block.
+    /// The count and sum variables of finished lists, for reuse, because each new Cranelift
+    /// variable costs memory in every block.
     pub spare_counters: Vec<(Variable, Variable)>,
 }
 
@@ -71,7 +76,7 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// Gives the number of words in the frame.
+    /// Completes the function, and gives the number of words in the frame.
     pub fn finish(mut self, target: TargetFrontendConfig) -> usize {
         self.enter(self.bailout);
         let code = self.int(BAILOUT);
@@ -103,7 +108,7 @@ impl<'a> Emitter<'a> {
         block
     }
 
-    /// A block that takes one value, and that value.
+    /// A new block with one parameter, and that parameter.
     pub fn join(&mut self, kind: ir::Type) -> (Block, Value) {
         let block = self.block();
         (block, self.builder.append_block_param(block, kind))
@@ -118,7 +123,7 @@ impl<'a> Emitter<'a> {
         self.ins().jump(block, &values);
     }
 
-    /// Jumps to a block, and goes on in it.
+    /// Jumps to a block, and continues emitting in it.
     pub fn fall_into(&mut self, block: Block, values: &[Value]) {
         self.jump(block, values);
         self.enter(block);
@@ -128,18 +133,19 @@ impl<'a> Emitter<'a> {
         self.ins().brif(condition, yes, &[], no, &[]);
     }
 
-    /// Goes on if the condition holds, and otherwise to a block.
+    /// Continues if the condition holds, and jumps to `otherwise` if not.
     pub fn require(&mut self, condition: Value, otherwise: Block) {
         let next = self.block();
         self.fork(condition, next, otherwise);
         self.enter(next);
     }
 
+    /// Bails out unless the condition holds.
     pub fn check(&mut self, condition: Value) {
         self.require(condition, self.bailout);
     }
 
-    /// Gives up. What is emitted next is never reached.
+    /// Bails out. The code that is emitted next is never reached.
     pub fn bail_out(&mut self) {
         let never = self.int(0);
         self.check(never);
@@ -155,7 +161,7 @@ impl<'a> Emitter<'a> {
         self.ins().br_table(index, table);
     }
 
-    /// New blocks, and a jump to the one that an index below their number picks.
+    /// Makes `count` blocks, and jumps to the one that the index selects.
     pub fn cases(&mut self, index: Value, count: usize) -> Vec<Block> {
         let blocks: Vec<Block> = (0..count).map(|_| self.block()).collect();
         match blocks[..] {
@@ -175,6 +181,7 @@ impl<'a> Emitter<'a> {
         self.leave(code);
     }
 
+    /// Returns from the function. In discrete time, first sets the time from the step count.
     pub fn leave(&mut self, code: Value) {
         if self.plan.kind.is_discrete_time() {
             let steps = self.load(I64, self.field(offset_of!(State, steps)));
@@ -204,7 +211,7 @@ impl<'a> Emitter<'a> {
         (self.frame, 8 * slot)
     }
 
-    /// The first of some new slots in the frame.
+    /// Reserves words in the frame, and gives the slot of the first.
     pub fn reserve(&mut self, words: usize) -> i32 {
         self.frame_words += words as i32;
         self.frame_words - words as i32

@@ -1,4 +1,4 @@
-//! Code that lists the enabled moves of a section, and the enabled edges of their pools.
+//! Emits code that lists the enabled moves of a section, and the enabled edges of their groups.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
@@ -14,11 +14,11 @@ use crate::sim::plan::{Edge, EdgeGroup, Move, Section};
 /// An entry of a list is an id and a cumulative weight.
 pub const ENTRY_BYTES: i64 = 16;
 
-/// A list in the frame: its length, its sum, and then its entries.
+/// The place of a list in the frame. A list is its length, its total weight, and then its entries.
 #[derive(Debug, Clone, Copy)]
 pub struct ListSlot {
     slot: i32,
-    /// Every weight is 1, so none is stored.
+    /// True if every weight is 1, in which case none is stored.
     pub is_uniform: bool,
 }
 
@@ -28,7 +28,7 @@ impl ListSlot {
     }
 }
 
-/// A finished list.
+/// A list whose length and total weight have been computed.
 #[derive(Debug, Clone, Copy)]
 pub struct FinishedList {
     pub stored: ListSlot,
@@ -124,7 +124,7 @@ impl Emitter<'_> {
         }
     }
 
-    /// The ids are positions in `order`.
+    /// Lists a section's enabled moves. The ids are positions in `order`.
     pub fn list_moves(
         &mut self,
         section: &Section,
@@ -194,7 +194,7 @@ impl Emitter<'_> {
         self.bisect(value, &cases[half..], &blocks[half..], otherwise);
     }
 
-    /// Goes on, knowing more, if the tests hold.
+    /// Jumps to `skip` unless all the tests hold, and adds them to the known facts.
     fn pass(&mut self, tests: &[RangeTest], skip: Block) {
         for test in tests {
             if let Some(holds) = self.test(test) {
@@ -230,7 +230,7 @@ impl Emitter<'_> {
         self.append(list, id, product);
     }
 
-    /// Goes on, with a positive weight, if the edge is enabled.
+    /// Jumps to `skip` unless the edge is enabled, and gives its weight, which is positive.
     fn edge_weight(&mut self, edge: &Edge, skip: Block) -> Weight {
         self.pass(&edge.guard.tests, skip);
         for conjunct in &edge.guard.rest {
@@ -252,7 +252,7 @@ impl Emitter<'_> {
         Weight::Computed(value)
     }
 
-    /// The ids are positions in the pool.
+    /// Lists a group's enabled edges. The ids are positions in the group.
     fn list_edges(&mut self, key: (usize, usize), group: &EdgeGroup) -> FinishedList {
         let edges = &self.plan.edges;
         let stored = self.new_list(

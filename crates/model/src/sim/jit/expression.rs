@@ -1,5 +1,6 @@
-//! Code for expressions. It uses integers wherever ranges show that they give the same value as
-//! doubles, and checks only what ranges leave in doubt. No value is ever infinite or NaN.
+//! Emits code for expressions. The code uses integers wherever range analysis shows that they give
+//! the same value as doubles, and checks only what the ranges leave in doubt. It bails out before
+//! any value becomes infinite or NaN.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I64};
@@ -16,6 +17,7 @@ use crate::ir::terms;
 /// Up to this many terms, evaluating both sides costs less than a branch that may be mispredicted.
 const MAX_EAGER_TERMS: usize = 16;
 
+/// How a value is held in a register, from narrowest to widest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Form {
     Truth,
@@ -40,7 +42,8 @@ fn is_within(range: Range, limit: f64) -> bool {
     -limit <= range.low && range.high <= limit
 }
 
-/// It is small, and all but sure to have a value even where it need not be evaluated.
+/// True if the expression may be evaluated without a branch, even where its value is not needed: it
+/// is small, and very unlikely to cause a bailout.
 fn is_eager(expr: &Expr) -> bool {
     fn count(expr: &Expr, budget: usize) -> Option<usize> {
         use BinaryOp::{Add, Max, Min, Multiply, Subtract};
@@ -96,7 +99,7 @@ impl Emitter<'_> {
         self.ins().fcmp(condition, value, constant)
     }
 
-    /// The operand in its own form or a wider one.
+    /// Converts the operand to a form that is at least as wide as its own.
     pub fn widen(&mut self, operand: Operand, form: Form) -> Value {
         let Operand { value, range, .. } = operand;
         match (operand.form, form) {
@@ -110,7 +113,7 @@ impl Emitter<'_> {
         }
     }
 
-    /// The operand as an integer, which it must be.
+    /// Converts the operand to an integer, and bails out if it is not one.
     pub fn whole(&mut self, operand: Operand) -> Value {
         if operand.form != Form::Real {
             return self.widen(operand, Form::Integer);
@@ -122,7 +125,7 @@ impl Emitter<'_> {
         integer
     }
 
-    /// Gives up unless the operand is within the bounds.
+    /// Bails out unless the operand is within the bounds, and gives it with its range narrowed.
     pub fn check_range(&mut self, operand: Operand, low: f64, high: f64) -> Operand {
         let checks = [
             (
@@ -155,7 +158,7 @@ impl Emitter<'_> {
         Operand { range, ..operand }
     }
 
-    /// Whether the test holds, unless it is known to.
+    /// Emits a range test. Gives `None` if the test is already known to hold.
     pub fn test(&mut self, test: &RangeTest) -> Option<Value> {
         let known = self.range_of(test.variable);
         let (checks_low, checks_high) =
@@ -243,7 +246,8 @@ impl Emitter<'_> {
         Operand { value: self.load(kind, address), form, range }
     }
 
-    /// The index is checked whatever its range, as memory safety rests on it.
+    /// The address of an array's element. The index is checked whatever its range, because memory
+    /// safety depends on it.
     pub fn element(&mut self, first: usize, len: usize, index: &Expr) -> Address {
         let index = self.operand(index);
         let index = self.whole(index);
@@ -379,7 +383,8 @@ impl Emitter<'_> {
             BinaryOp::Min => self.ins().fmin(a, b),
             BinaryOp::Max => self.ins().fmax(a, b),
             _ => {
-                // Their ranges say nothing of NaN, nor of the library's rounding.
+                // The ranges of these operators account neither for NaN nor for the library's
+                // rounding.
                 range = Range::UNKNOWN;
                 let op =
                     self.int(host::BINARY.iter().take_while(|&&known| known != op).count() as i64);

@@ -1,4 +1,4 @@
-//! Code that fires a move.
+//! Emits code that fires a move.
 
 use std::collections::BTreeSet;
 use std::mem::offset_of;
@@ -61,7 +61,7 @@ fn threshold(cumulative: f64, sum: f64) -> i64 {
 }
 
 impl Emitter<'_> {
-    /// `moves` is the number of moves that were enabled.
+    /// Fires a move. `moves` is the number of moves that were enabled.
     pub fn fire(&mut self, id: usize, layer: Layer, moves: Value) {
         let step = &self.plan.moves[id];
         let Some(shared) = shared_variables(self.plan, step) else {
@@ -107,7 +107,8 @@ impl Emitter<'_> {
         self.absorb_if_all_one(vec![result, moves], end);
     }
 
-    /// The position of each pool's edge, and the number of candidates wherever there was a list.
+    /// Picks an edge from each group. Gives the edges' positions, and the number of enabled edges
+    /// in each group that has several edges.
     fn pick_edges(&mut self, id: usize, layer: Layer) -> (Vec<Value>, Vec<Value>) {
         let (mut edges, mut counts) = (Vec::new(), Vec::new());
         for position in 0..self.plan.moves[id].groups.len() {
@@ -124,6 +125,7 @@ impl Emitter<'_> {
         (edges, counts)
     }
 
+    /// Reports the state as absorbing if every chosen edge is a self-loop and every count is 1.
     fn note_if_idle(&mut self, step: &Move, edges: &[Value], counts: Vec<Value>) {
         let is_idle = |&edge: &usize| self.plan.edges[edge].idle;
         if !step.groups.iter().all(|group| group.edges.iter().any(is_idle)) {
@@ -142,7 +144,8 @@ impl Emitter<'_> {
         self.absorb_if_all_one(counts, end);
     }
 
-    /// Makes the run stop after this step, if every value is 1 and the caller wants to know.
+    /// Makes the run stop as absorbed after this step, if every value is 1 and the caller asked for
+    /// `stop_if_absorbed`.
     fn absorb_if_all_one(&mut self, mut values: Vec<Value>, end: Block) {
         values.push(self.load(I64, self.slot(slot::STOP_IF_ABSORBED)));
         for value in values {
@@ -178,7 +181,8 @@ impl Emitter<'_> {
         self.facts.clear();
     }
 
-    /// Compares the random word itself, which settles the branch sooner than a double would.
+    /// Picks a destination by comparing the random word with integer thresholds, which resolves the
+    /// branch sooner than a comparison of doubles would.
     fn pick_by_constants(&mut self, probabilities: &[f64], blocks: &[Block]) {
         let add = |sum: &mut f64, probability: &f64| {
             *sum += probability.max(0.0);
@@ -281,6 +285,7 @@ impl Emitter<'_> {
         if operand.form == Form::Real { self.ins().fadd(value, zero) } else { value }
     }
 
+    /// Marks the sections and breakpoints that read the assigned variables for evaluation.
     fn make_stale<'e>(&mut self, assignments: impl IntoIterator<Item = &'e Assignment>) {
         let mut bits = 0;
         for assignment in assignments {

@@ -1,4 +1,4 @@
-//! What compiled code calls.
+//! Defines the Rust functions that compiled code calls.
 
 use statmc_expr::{BinaryOp, UnaryOp};
 
@@ -38,7 +38,8 @@ pub extern "C" fn exponential(stream: &mut Stream) -> f64 {
     stream.exponential()
 }
 
-/// The scheduler's answer to an open choice.
+/// The scheduler's answer to a nondeterministic choice, or [`BAILOUT`] if the policy is not a
+/// scheduler.
 pub extern "C" fn decide(
     host: &Interpreter<'_, '_>,
     state: &State,
@@ -55,7 +56,8 @@ pub extern "C" fn decide(
     }
 }
 
-/// Interprets the firing of a move, and gives 1 if it had one way to fire, which changed nothing.
+/// Fires a move in the interpreter. Gives 1 if the move had one way to fire, which changed nothing,
+/// [`BAILOUT`] on an error, and 0 otherwise.
 pub extern "C" fn fire(
     host: &mut Interpreter<'_, '_>,
     state: &mut State,

@@ -1,8 +1,8 @@
-//! Compiling a plan to native code, with Cranelift.
+//! Compiles a plan to native code, with Cranelift.
 //!
-//! The code knows only the uneventful path. At anything amiss it gives up, and the interpreter
-//! redoes the same steps from a copy of the state. So it must give up wherever the interpreter
-//! would fail, and may give up elsewhere at no cost but time.
+//! The code handles only steps without errors. At anything else it bails out, and the interpreter
+//! repeats the same steps from a copy of the state. So the code must bail out wherever the
+//! interpreter would fail, and a needless bailout costs only time.
 
 #![allow(unsafe_code)]
 
@@ -34,10 +34,11 @@ use emitter::Emitter;
 
 /// A larger plan would take longer to compile than most analyses take to interpret.
 const MAX_TERMS: usize = 500_000;
-/// The cost of giving registers to the values of a move grows with the square of its width.
+/// The cost of register allocation for a move grows with the square of [`Plan::width`].
 const MAX_WIDTH: usize = 512;
 
-/// The first words of the frame. The rest hold lists of what is enabled.
+/// The first words of the frame, which is the working memory of compiled code. The other words hold
+/// lists of enabled moves and edges.
 mod slot {
     pub const STEP_LIMIT: i32 = 0;
     pub const HORIZON: i32 = 1;
@@ -45,11 +46,13 @@ mod slot {
     pub const IS_UNIFORM: i32 = 3;
     /// The stop to report after a step.
     pub const PAUSE: i32 = 4;
-    /// A bit for each section, and one for the alarms, whose variables may have changed.
+    /// A bit for each section and one for the breakpoints, set if a variable that they read may
+    /// have changed.
     pub const STALE: i32 = 5;
     pub const FIRST_FREE: i32 = 6;
 }
 
+/// Compiled code returns an index into this list, or [`BAILOUT`].
 const STOPS: [Stop; 4] = [Stop::Paused, Stop::Absorbed, Stop::Horizon, Stop::Deadlock];
 const BAILOUT: i64 = -1;
 
@@ -101,7 +104,8 @@ impl Native {
         Some(Self { entry, frame_words, module: Mutex::new(Some(module)) })
     }
 
-    /// Gives `None`, with the state as it was, if the interpreter must take over.
+    /// Takes steps as [`Interpreter::advance`] does. Gives `None`, with the state unchanged, if the
+    /// interpreter must take over.
     #[inline]
     pub fn advance(
         &self,

@@ -1,4 +1,4 @@
-//! Code that picks one entry from lists, with the same draws as the interpreter.
+//! Emits code that picks one entry from lists, with the same random draws as the interpreter.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
@@ -10,10 +10,10 @@ use super::{host, slot};
 use crate::sim::engine::choice::Stage;
 use crate::sim::plan::Layer;
 
-/// Lists that are picked from as one. They hold at least one entry.
+/// Several lists that are treated as one. Together they hold at least one entry.
 pub struct Candidates {
     lists: Vec<FinishedList>,
-    /// The sum of each list and of those before it.
+    /// The total weight of each list and of those before it.
     sums: Vec<Value>,
     pub count: Value,
     pub total: Value,
@@ -69,7 +69,8 @@ impl Emitter<'_> {
         (self.ins().iadd(frame, bytes), offset)
     }
 
-    /// No index means the first entry.
+    /// Jumps to `end` with the id of the entry at an index, or of the first entry if there is no
+    /// index.
     fn by_index(&mut self, candidates: &Candidates, mut index: Option<Value>, end: Block) {
         for (position, list) in candidates.lists.iter().enumerate() {
             let later = (position + 1 < candidates.lists.len()).then(|| self.block());
@@ -109,7 +110,8 @@ impl Emitter<'_> {
         }
     }
 
-    /// The first entry whose cumulative weight is above the target, or else the last.
+    /// Jumps to `end` with the id of the first entry whose cumulative weight is above the target,
+    /// or else of the last.
     fn search(&mut self, list: &FinishedList, target: Value, end: Block) {
         let (past, offset) = self.entry(list, Some(list.count));
         let infinity = self.real(f64::INFINITY);

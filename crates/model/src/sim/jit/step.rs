@@ -1,4 +1,4 @@
-//! The compiled loop, which mirrors `Interpreter::advance`.
+//! Emits the step loop, which mirrors `Interpreter::advance`.
 
 use std::mem::offset_of;
 
@@ -18,7 +18,8 @@ use crate::sim::engine::state::State;
 use crate::sim::plan::{Layer, MAX_SECTIONS, RewardAccumulator};
 
 const BREAKPOINT_BIT: u64 = 1 << (2 * MAX_SECTIONS);
-/// Smaller alarms are evaluated after every step.
+/// Breakpoints with fewer terms than this in all are evaluated after every step. Larger ones are
+/// evaluated only after a step that assigns one of their variables.
 const MIN_TRACKED_TERMS: usize = 40;
 
 fn section_bit(layer: Layer, section: usize) -> u64 {
@@ -48,7 +49,8 @@ impl Emitter<'_> {
         self.after_step(tracks_breakpoints, head);
     }
 
-    /// Notes what each variable makes stale, and says whether that includes the alarms.
+    /// Records which sections each variable makes stale. True if the breakpoints are tracked in the
+    /// same way.
     fn find_readers(&mut self) -> bool {
         let (plan, readers) = (self.plan, &mut self.readers);
         for layer in
@@ -83,7 +85,7 @@ impl Emitter<'_> {
         is_tracked
     }
 
-    /// Goes on, and clears the bit, if it is stale.
+    /// Continues, and clears the stale bit, if the bit is set. Otherwise jumps to `fresh`.
     fn if_stale(&mut self, bit: u64, fresh: Block) {
         let stale = self.load(I64, self.slot(slot::STALE));
         let is_stale = self.ins().band_imm_s(stale, bit as i64);
@@ -183,8 +185,8 @@ impl Emitter<'_> {
         self.enter(in_time);
     }
 
-    /// Moves on to the time of the step, drawn now or before a stop at the horizon, and gives the
-    /// time that has passed.
+    /// Advances to the time of the step, and gives the time that has passed. The step's time is
+    /// drawn now, unless it was drawn before a stop at the horizon.
     fn pass_time(&mut self, layer: Layer, total: Value) -> Value {
         let (now_field, next_field) =
             (self.field(offset_of!(State, time)), self.field(offset_of!(State, next_time)));

@@ -1,5 +1,5 @@
-//! Finding the few edges or moves that a state may enable, by switching on locations and on other
-//! variables that guards pin to one value.
+//! Finds the few edges or moves that a state may enable, by switching on locations and on other
+//! variables that guards require to have one value.
 
 use std::collections::BTreeMap;
 
@@ -11,10 +11,12 @@ const MAX_SWITCH_DEPTH: usize = 8;
 /// Bounds the time spent on a model whose guards have little in common.
 const MAX_SWITCHES: usize = 256;
 
-/// Each item appears once, so that the tree is no larger than the model.
+/// A decision tree over edges or moves, here called items. Each item appears once, so the tree is
+/// no larger than the model.
 #[derive(Debug, Clone, Default)]
 pub struct Tree {
     pub switches: Vec<Switch>,
+    /// The items that no switch covers, which are always visited.
     pub items: Vec<usize>,
 }
 
@@ -69,7 +71,8 @@ impl Tree {
     }
 }
 
-/// The variable that most items pin. Among equals, that with the fewest cases.
+/// The variable that the most items require to have one value. A tie goes to the variable with the
+/// fewest cases.
 fn best_variable<'a>(
     decided: &[usize],
     items: &[usize],

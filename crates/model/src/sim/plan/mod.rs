@@ -1,5 +1,6 @@
-//! A network made ready to run for one set of observers. The interpreter and the compiler both
-//! follow it, down to the order of sums and draws, so that a seed gives one run.
+//! Prepares a network for simulation with one set of properties or columns. The interpreter and the
+//! compiler both follow the plan, down to the order of sums and random draws, so that a seed gives
+//! the same run in both.
 
 pub mod dispatch;
 pub mod prune;
@@ -15,7 +16,7 @@ use dispatch::Tree;
 /// Compiled code keeps a bit for each section of a layer, in one word for both layers.
 pub const MAX_SECTIONS: usize = 31;
 
-/// What properties or monitors need from a run. It never changes the run itself.
+/// What properties or monitors need to measure in a run. It never changes the run itself.
 #[derive(Debug, Clone, Default)]
 pub struct Instrumentation {
     /// Further variables, numbered after the network's.
@@ -27,14 +28,14 @@ pub struct Instrumentation {
     pub observed: Vec<Expr>,
 }
 
-/// A variable that adds up a reward. It becomes NaN if the reward has no value.
+/// A variable that adds up a reward. It becomes NaN if the reward is invalid.
 #[derive(Debug, Clone)]
 pub struct RewardAccumulator {
     pub variable: usize,
     pub per_time: Option<Expr>,
     pub on_exit: Option<Expr>,
     pub per_step: Option<Expr>,
-    /// A negative reward counts as having no value.
+    /// True if a negative reward is invalid, as it is under a bound.
     pub non_negative: bool,
 }
 
@@ -50,10 +51,11 @@ pub struct Edge {
     pub guard: Guard,
     pub rate: Option<Expr>,
     pub destinations: Vec<Destination>,
-    /// It leaves the state as it is.
+    /// True if the edge is a self-loop that changes no state variable.
     pub idle: bool,
 }
 
+/// The candidate edges of one automaton in a move.
 #[derive(Debug, Clone)]
 pub struct EdgeGroup {
     pub edges: Vec<usize>,
@@ -63,13 +65,14 @@ pub struct EdgeGroup {
 #[derive(Debug, Clone)]
 pub struct Move {
     pub action: ActionId,
-    /// What every enabled combination satisfies.
+    /// The tests that hold whenever any combination of the move's edges is enabled.
     pub tests: Vec<RangeTest>,
     pub groups: Vec<EdgeGroup>,
     pub rewards: Vec<(usize, Expr)>,
 }
 
-/// Moves whose weights are summed together, and again only after a step that can change them.
+/// Moves whose weights are summed together. Compiled code sums them again only after a step that
+/// can change them.
 #[derive(Debug, Clone)]
 pub struct Section {
     #[cfg_attr(not(feature = "jit"), expect(dead_code))]
@@ -77,10 +80,12 @@ pub struct Section {
     pub tree: Tree,
 }
 
+/// The two priority classes of moves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Layer {
-    /// Moves with no rate. They pre-empt the others.
+    /// Moves with no rate, and all moves of a DTMC. They pre-empt the others.
     Instant,
+    /// Moves that fire after an exponential delay.
     Rated,
 }
 
@@ -94,7 +99,8 @@ pub struct Plan {
     pub moves: Vec<Move>,
     pub instant: Vec<Section>,
     pub rated: Vec<Section>,
-    /// The transient variables that something reads, each with the cell that it falls back to.
+    /// The transient variables that something reads, each with the encoded initial value to which
+    /// every step resets it.
     pub transients: Vec<(usize, u64)>,
     pub breakpoints: Vec<Expr>,
     pub accumulators: Vec<RewardAccumulator>,
@@ -144,7 +150,7 @@ impl Plan {
         step.groups.iter().flat_map(|group| &group.edges).map(|&edge| &self.edges[edge])
     }
 
-    /// The most automata in a move, tests in a guard or assignments in a destination.
+    /// The largest number of automata in a move, tests in a guard or assignments in a destination.
     #[cfg(feature = "jit")]
     pub fn width(&self) -> usize {
         let moves = self.moves.iter().map(|step| step.groups.len().max(step.tests.len()));
@@ -158,7 +164,7 @@ impl Plan {
         if has_rate && self.kind != ModelKind::Dtmc { Layer::Rated } else { Layer::Instant }
     }
 
-    /// Adds what can fire, and gives the first automaton of each move.
+    /// Adds the edges and moves that can fire, and gives the first automaton of each move.
     fn add_moves(&mut self, network: &Network, pruned: &prune::Pruned<'_>) -> Vec<usize> {
         let mut automata = Vec::new();
         let mut add_edge = |edge: &crate::ir::network::Edge| {
@@ -206,7 +212,8 @@ impl Plan {
         Some(Move { action, tests, groups: groups.into_iter().map(group).collect(), rewards })
     }
 
-    /// Cuts between automata, since a step tends to change only what its own automata read.
+    /// Splits a layer's moves into sections, preferably between automata, because a step tends to
+    /// change only what its own automata read.
     fn sections(&self, layer: Layer, automata: &[usize]) -> Vec<Section> {
         const MAX_UNSPLIT_MOVES: usize = 32;
         const MIN_SECTION_MOVES: usize = 6;
@@ -237,7 +244,8 @@ impl Plan {
     }
 }
 
-/// Whether the assignments of every destination restate what the guard already says.
+/// True if every assignment to a state variable gives it the value that it already has where the
+/// guard holds.
 fn is_idle(guard: &Guard, destinations: &[Destination], variables: &[Variable]) -> bool {
     let known = |id: usize, kind: Type| {
         let value = guard::find(&guard.tests, id)?.point()?;

@@ -1,5 +1,5 @@
-//! Dropping what cannot matter: edges that are never enabled, variables that never change, and
-//! transient values that nothing reads.
+//! Removes what cannot affect a result: edges that are never enabled, variables that never change,
+//! and transient values that nothing reads.
 
 use statmc_expr::{Expr, Slot};
 
@@ -12,6 +12,7 @@ pub struct Pruned<'a> {
     network: &'a Network,
     /// By variable: its value, if it never has another.
     fixed: Vec<Option<f64>>,
+    /// By variable: true if a destination or the instrumentation reads it.
     pub is_read: Vec<bool>,
 }
 
