@@ -56,7 +56,7 @@ pub fn check_bound(value: f64, counts_steps: bool) -> Result<f64, String> {
             Err(format!("a bound must be finite and not negative, but this is {value}"))
         }
         _ if counts_steps && value.fract() != 0.0 => {
-            Err(format!("this counts steps, so it cannot be {value}"))
+            Err(format!("this bound counts steps, so it must be an integer, but is {value}"))
         }
         _ => Ok(value),
     }

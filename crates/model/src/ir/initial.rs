@@ -15,7 +15,7 @@ const MAX_EVALUATED_TERMS: usize = 50_000_000;
 
 const NO_STATE: &str = "the model has no initial state: no state satisfies its initial condition";
 const TOO_MANY: &str =
-    "the model's initial states are too many to list: narrow its initial condition";
+    "the model has too many initial states to list: narrow its initial condition";
 
 /// A variable that has no initial value of its own.
 struct FreeVariable<'a> {

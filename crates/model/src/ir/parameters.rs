@@ -80,7 +80,7 @@ pub fn constant_value(expr: &Expr) -> Result<Option<f64>, &'static str> {
         _ if varies => Err("this must be constant, but depends on a variable"),
         _ if is_open => Ok(None),
         Some(value) if !value.is_nan() => Ok(Some(value)),
-        _ => Err("this has no value, as after 0/0 or an index outside an array"),
+        _ => Err("this cannot be evaluated, as after 0/0 or an index outside an array"),
     }
 }
 

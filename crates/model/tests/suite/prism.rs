@@ -151,7 +151,7 @@ fn errors_give_their_cause_and_position() {
         ),
         (
             format!("dtmc formula a = b; formula b = a; {module}"),
-            ["m.prism:1:", "defined by itself"],
+            ["m.prism:1:", "depends on itself"],
         ),
         (
             format!("dtmc {module} module n [] true -> (x'=1); endmodule"),

@@ -92,15 +92,15 @@ impl<'a> Lowering<'a> {
         self.terms += size;
         if self.depth + depth > MAX_DEPTH {
             let error = node.error(format!(
-                "with its functions filled in, this is nested more than {MAX_DEPTH} deep"
+                "with its functions expanded, this is nested more than {MAX_DEPTH} deep"
             ));
             return Err(
-                error.with(|it| it.help("recursion is supported only where constants end it"))
+                error.with(|it| it.help("recursion is supported only if its depth is constant"))
             );
         }
         if self.terms > MAX_TERMS {
             return Err(node.error(format!(
-                "with its functions and arrays filled in, the model has over {MAX_TERMS} terms"
+                "with its functions and arrays expanded, the model has over {MAX_TERMS} terms"
             )));
         }
         Ok(())

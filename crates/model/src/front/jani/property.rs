@@ -131,7 +131,7 @@ impl<'a> Lowering<'a> {
             Some("R") => (TemporalOp::Release, Some("left"), "right"),
             _ => {
                 return Err(
-                    node.error("a stored path formula is supported only as one U, W, R, F or G")
+                    node.error("a path formula in a JANI file must be a single U, W, R, F or G")
                 );
             }
         };
@@ -191,7 +191,7 @@ impl<'a> Lowering<'a> {
                 "time" => reward.per_time = Some(self.value(exp, Context::State)?),
                 other => {
                     return Err(when.unknown(
-                        "way to accumulate",
+                        "`accumulate` value",
                         other,
                         ["steps", "time", "exit"],
                     ));

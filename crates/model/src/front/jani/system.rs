@@ -159,7 +159,9 @@ impl<'a> Lowering<'a> {
             let actions = vector.only(&["synchronise", "result"])?.get("synchronise")?.items()?;
             if actions.len() != all_groups.len() || actions.clone().all(|action| action.0.is_null())
             {
-                return Err(vector.error("a vector needs an entry for each element of the system, and at least one action"));
+                return Err(vector.error(
+                    "a sync needs an entry for each element of the system, and at least one action",
+                ));
             }
             let mut groups: Vec<Vec<usize>> = Vec::new();
             for (action, own) in actions.zip(&all_groups).filter(|(action, _)| !action.0.is_null())
@@ -178,7 +180,7 @@ impl<'a> Lowering<'a> {
             listed += groups.iter().map(Vec::len).sum::<usize>();
             if listed > MAX_MOVES {
                 return Err(
-                    vector.error(format!("the vectors list more than {MAX_MOVES} edges in all"))
+                    vector.error(format!("the `syncs` list more than {MAX_MOVES} edges in all"))
                 );
             }
             self.add_move(self.action(vector.optional("result"))?, groups);

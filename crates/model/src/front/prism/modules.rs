@@ -193,7 +193,7 @@ impl<'a> Builder<'a> {
             };
             let target = terms::variable(id, kind);
             if self.owners[id].is_some_and(|owner| owner != automaton) {
-                return Err(error("belongs to another module, and only that can assign it"));
+                return Err(error("belongs to another module, so cannot be assigned here"));
             }
             if !assigned.insert(id) {
                 return Err(error("is assigned twice in one update"));

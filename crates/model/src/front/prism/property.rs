@@ -151,7 +151,7 @@ impl<'a> Lowering<'a> {
             }
             _ => Err(self.scope.error(
                 &path.span,
-                "a reward is supported until `F goal`, but not until other path formulas",
+                "the only path formula that a reward supports is `F goal`, without bounds",
             )),
         }
     }

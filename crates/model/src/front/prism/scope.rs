@@ -242,8 +242,9 @@ impl<'a> Scope<'a> {
                 );
             } else {
                 let Definition { source, name, .. } = definition;
-                return Err(source
-                    .error(name.span.clone(), format!("`{}` is defined by itself", name.text)));
+                return Err(
+                    source.error(name.span.clone(), format!("`{}` depends on itself", name.text))
+                );
             }
         }
         Ok(())
@@ -300,7 +301,7 @@ impl<'a> Scope<'a> {
         self.terms += terms;
         if self.terms > MAX_TERMS {
             let message =
-                format!("with its formulas filled in, the model has over {MAX_TERMS} terms");
+                format!("with its formulas expanded, the model has over {MAX_TERMS} terms");
             return Err(source.error(span.clone(), message));
         }
         Ok(())

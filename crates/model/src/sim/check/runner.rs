@@ -324,10 +324,8 @@ impl Runner {
         for accumulator in &self.engine.executable.plan.accumulators {
             if f64::from_bits(run.state.cells[accumulator.variable]).is_nan() {
                 let what = match accumulator.non_negative {
-                    true => {
-                        "a reward under a bound was negative, or not a finite number, on the way"
-                    }
-                    false => "a reward was not a finite number on the way",
+                    true => "a bounded reward was negative or not a finite number",
+                    false => "a reward was not a finite number",
                 };
                 let why = self.engine.executable.locate(what, &run.state).into();
                 self.fail(run, &why, |task| task.accumulators.contains(&accumulator.variable));

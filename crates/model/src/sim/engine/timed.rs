@@ -92,7 +92,7 @@ impl Interpreter<'_, '_> {
         enabled.find(&self.executable.plan, Layer::Instant, &mut sweep)?;
         if enabled.moves.is_empty() {
             return Err(StepError::new(
-                "an edge is enabled too briefly to be told from rounding",
+                "an edge is enabled for less time than rounding errors",
                 [],
             ));
         }

@@ -117,7 +117,7 @@ impl Native {
         assert_eq!(
             state.cells.len(),
             executable.plan.variables.len(),
-            "the run is another model's"
+            "the run is of another model"
         );
         let Workspace { frame, backup } = workspace;
         let backup = backup.get_or_insert_with(|| state.clone());
