@@ -59,15 +59,8 @@ impl Model {
         let initial = initial::list(&network);
         let initial = initial.map_err(|why| Diagnostic::new(format!("{file}: {why}")));
         let network = Arc::new(network);
-        Ok(Self(Arc::new(Loaded {
-            network,
-            names,
-            parameters,
-            properties,
-            schema,
-            columns,
-            initial,
-        })))
+        let loaded = Loaded { network, names, parameters, properties, schema, columns, initial };
+        Ok(Self(Arc::new(loaded)))
     }
 
     pub fn kind(&self) -> ModelKind {
@@ -83,11 +76,10 @@ impl Model {
     pub fn constants(&self) -> impl Iterator<Item = (&str, Constant)> {
         self.0.names.constants.iter().filter_map(|(name, typed)| {
             let value = typed.expr.as_constant()?;
-            let is_truth = typed.kind == Some(Type::Bool);
-            Some((
-                &**name,
-                if is_truth { Constant::Bool(value != 0.0) } else { Constant::Number(value) },
-            ))
+            let is_bool = typed.kind == Some(Type::Bool);
+            let value =
+                if is_bool { Constant::Bool(value != 0.0) } else { Constant::Number(value) };
+            Some((&**name, value))
         })
     }
 

@@ -61,11 +61,8 @@ impl Model {
         let bound = self.columns().iter().enumerate().filter(|&(id, _)| binder.is_used(id));
         let columns: Arc<[_]> = bound.map(|(id, column)| (id, column.clone())).collect();
         let observed = columns.iter().map(|(_, value)| value.clone()).collect();
-        let executable = Executable::new(
-            self.network(),
-            Instrumentation { observed, ..Instrumentation::default() },
-            options,
-        )?;
+        let instrumentation = Instrumentation { observed, ..Instrumentation::default() };
+        let executable = Executable::new(self.network(), instrumentation, options)?;
         let mut state = State::new(Stream::new(options.generator));
         state.start(self.initial_cells(0)?, 0);
         let width = self.columns().len();
@@ -183,11 +180,11 @@ impl Simulator {
                 executable.reachable_set(&self.state, policy, scratch).filter(|it| it.is_bottom)?;
             // A timed model is not closed even in a single state, because its clocks still change
             // between steps.
-            self.trap =
-                match reachable.states.len() == 1 && executable.plan.kind != ModelKind::Timed {
-                    true => Trap::Found(End::Closed),
-                    false => Trap::Visiting(reachable.states.into_iter().collect()),
-                };
+            let is_closed = reachable.states.len() == 1 && executable.plan.kind != ModelKind::Timed;
+            self.trap = match is_closed {
+                true => Trap::Found(End::Closed),
+                false => Trap::Visiting(reachable.states.into_iter().collect()),
+            };
         }
         if let Trap::Visiting(unvisited) = &mut self.trap {
             executable.identify(&self.state.cells, &mut self.identity);

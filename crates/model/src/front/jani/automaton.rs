@@ -96,17 +96,16 @@ impl<'a> Lowering<'a> {
         for (at, location) in instance.node.get("locations")?.items()?.enumerate() {
             for entry in location.list("transient-values")? {
                 for (target, value) in self.pairs(entry.only(&["ref", "value"])?)? {
-                    let id =
-                        match target {
-                            Expr::Variable(Slot::Observed(id), _)
-                                if self.network.variables[id].role == Role::Transient =>
-                            {
-                                id
-                            }
-                            _ => return Err(entry.error(
-                                "a location can set only a transient variable, at a constant index",
-                            )),
-                        };
+                    let is_transient =
+                        |id: usize| self.network.variables[id].role == Role::Transient;
+                    let id = match target {
+                        Expr::Variable(Slot::Observed(id), _) if is_transient(id) => id,
+                        _ => {
+                            let message =
+                                "a location can set only a transient variable, at a constant index";
+                            return Err(entry.error(message));
+                        }
+                    };
                     cases.entry(id).or_insert_with(|| vec![None; instance.locations.len()])[at] =
                         Some(value);
                 }
@@ -122,17 +121,13 @@ impl<'a> Lowering<'a> {
             let earlier = earlier.unwrap_or(Expr::truth(false));
             let Variable { name, kind, .. } = &self.network.variables[id];
             if terms::and(is_set.clone(), earlier.clone()) == Expr::truth(true) {
-                return Err(instance
-                    .node
-                    .error(format!("another automaton's locations also set `{name}`")));
+                let message = format!("another automaton's locations also set `{name}`");
+                return Err(instance.node.error(message));
             }
             set_where.insert(id, terms::or(earlier.clone(), is_set.clone()));
             // The variable is NaN in a state where two automata set it at once.
-            let own = Expr::conditional(
-                earlier,
-                Expr::Constant(f64::NAN, *kind),
-                instance.by_location(&values),
-            );
+            let undefined = Expr::Constant(f64::NAN, *kind);
+            let own = Expr::conditional(earlier, undefined, instance.by_location(&values));
             let value = Expr::conditional(is_set, own, elsewhere);
             self.count_copy(instance.node, Term::Scalar(value.clone()))?;
             self.location_values.insert(id, value);
@@ -146,9 +141,8 @@ impl<'a> Lowering<'a> {
         for (at, location) in instance.node.get("locations")?.items()?.enumerate() {
             cases.push(match location.wrapped("time-progress")? {
                 Some(condition) if self.network.kind != ModelKind::Timed => {
-                    return Err(
-                        condition.error("only a timed model may have time-progress conditions")
-                    );
+                    let message = "only a timed model may have time-progress conditions";
+                    return Err(condition.error(message));
                 }
                 Some(condition) => self.progress(condition, &instance.is_at(at))?,
                 None => Expr::truth(true),
@@ -195,12 +189,10 @@ impl<'a> Lowering<'a> {
     }
 
     fn flow(&mut self, derivative: Node<'a>, value: Node<'a>, applies: &Expr) -> Result<'a, Expr> {
+        let is_continuous =
+            |this: &Self, id: usize| this.network.variables[id].role == Role::Continuous;
         let variable = match self.scalar(derivative.get("var")?, Type::Real)? {
-            Expr::Variable(Slot::Observed(id), _)
-                if self.network.variables[id].role == Role::Continuous =>
-            {
-                id
-            }
+            Expr::Variable(Slot::Observed(id), _) if is_continuous(self, id) => id,
             _ => return Err(derivative.error("only a continuous variable has a derivative")),
         };
         let slope = self.scalar(value, Type::Real)?;
@@ -246,13 +238,8 @@ impl<'a> Lowering<'a> {
         if destinations.is_empty() {
             return Err(node.error("an edge needs a destination"));
         }
-        Ok(Edge {
-            automaton,
-            origin,
-            guard: terms::and(instance.is_at(from), guard),
-            rate,
-            destinations,
-        })
+        let guard = terms::and(instance.is_at(from), guard);
+        Ok(Edge { automaton, origin, guard, rate, destinations })
     }
 
     fn destination(
@@ -277,11 +264,8 @@ impl<'a> Lowering<'a> {
             let pairs = self.pairs(assignment)?;
             let draws = self.draws.take().into_iter().flatten();
             destination.draws.extend(draws.map(|draw| crate::ir::network::Draw { index, ..draw }));
-            destination.assignments.extend(pairs.into_iter().map(|(target, value)| Assignment {
-                index,
-                target,
-                value,
-            }));
+            let assign = |(target, value)| Assignment { index, target, value };
+            destination.assignments.extend(pairs.into_iter().map(assign));
         }
         let to = instance.location(node.get("location")?)?;
         if let Some(id) = instance.variable.filter(|_| to != from) {

@@ -43,9 +43,8 @@ impl<'a> Lowering<'a> {
             if let Some(value) =
                 value_of(node, leaf, domain.kind)?.filter(|&value| !domain.admits(value))
             {
-                return Err(
-                    node.error(format!("`{name}` cannot be {value}, which is outside its range"))
-                );
+                let message = format!("`{name}` cannot be {value}, which is outside its range");
+                return Err(node.error(message));
             }
         }
         let typed = |leaf: &Expr| {
@@ -76,10 +75,8 @@ impl<'a> Lowering<'a> {
             None => None,
         };
         let term = self.allocate(node, &domain, label.to_owned(), initial)?;
-        self.define(
-            node,
-            if is_transient { Symbol::Transient(term) } else { Symbol::Variable(term) },
-        )
+        let symbol = if is_transient { Symbol::Transient(term) } else { Symbol::Variable(term) };
+        self.define(node, symbol)
     }
 
     /// Declares one variable of the network for a scalar, or for each element of an array.
@@ -93,12 +90,8 @@ impl<'a> Lowering<'a> {
         if let Some(Term::Array(elements)) = initial {
             let cell =
                 |(at, element)| self.allocate(node, domain, format!("{name}[{at}]"), Some(element));
-            return elements
-                .into_iter()
-                .enumerate()
-                .map(cell)
-                .collect::<Result<'a, _>>()
-                .map(Term::Array);
+            let cells = elements.into_iter().enumerate().map(cell);
+            return cells.collect::<Result<'a, _>>().map(Term::Array);
         }
         let initial =
             initial.map(|term| value_of(node, &expect(node, term, domain.kind)?, domain.kind));
@@ -144,11 +137,8 @@ impl<'a> Lowering<'a> {
             "clock" => (Type::Real, Role::Clock),
             "continuous" => (Type::Real, Role::Continuous),
             _ => {
-                return Err(node.unknown(
-                    "type",
-                    base,
-                    ["bool", "int", "real", "clock", "continuous"],
-                ));
+                let known = ["bool", "int", "real", "clock", "continuous"];
+                return Err(node.unknown("type", base, known));
             }
         };
         let mut domain = Variable::new("", kind, role, None);

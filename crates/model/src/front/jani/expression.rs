@@ -91,12 +91,10 @@ impl<'a> Lowering<'a> {
     fn count_terms(&mut self, node: Node<'a>, size: usize, depth: usize) -> Result<'a, ()> {
         self.terms += size;
         if self.depth + depth > MAX_DEPTH {
-            let error = node.error(format!(
-                "with its functions expanded, this is nested more than {MAX_DEPTH} deep"
-            ));
-            return Err(
-                error.with(|it| it.help("recursion is supported only if its depth is constant"))
-            );
+            let message =
+                format!("with its functions expanded, this is nested more than {MAX_DEPTH} deep");
+            let help = "recursion is supported only if its depth is constant";
+            return Err(node.error(message).with(|it| it.help(help)));
         }
         if self.terms > MAX_TERMS {
             return Err(node.error(format!(
@@ -120,12 +118,10 @@ impl<'a> Lowering<'a> {
             "ite" => self.conditional(node),
             "call" => self.call(node),
             "aa" => self.access(node),
-            "av" => node
-                .get("elements")?
-                .items()?
-                .map(|it| self.term(it))
-                .collect::<Result<'a, _>>()
-                .map(Term::Array),
+            "av" => {
+                let elements = node.get("elements")?.items()?.map(|it| self.term(it));
+                elements.collect::<Result<'a, _>>().map(Term::Array)
+            }
             "ac" => self.construct(node),
             _ => self.operation(node, op).map(Term::Scalar),
         }
@@ -164,9 +160,8 @@ impl<'a> Lowering<'a> {
             Some((_, term)) => term.clone(),
             None => match (self.symbol(node, name)?, self.context) {
                 (Symbol::Transient(_), Context::Location) => {
-                    return Err(
-                        node.error("a location's transient value cannot read a transient variable")
-                    );
+                    let message = "a location's transient value cannot read a transient variable";
+                    return Err(node.error(message));
                 }
                 (Symbol::Transient(term), Context::State) => {
                     term.map(&mut |cell| self.in_state(cell))

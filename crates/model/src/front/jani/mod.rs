@@ -14,9 +14,10 @@ use std::collections::HashMap;
 
 use statmc_expr::property::Reward;
 use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Type};
+use statmc_stats::Range;
 use statmc_trace::ActionId;
 
-use crate::ir::network::{ModelKind, Network, Role};
+use crate::ir::network::{ModelKind, Network, Role, Variable, range_of};
 use crate::ir::parameters::Parameters;
 use crate::ir::{Lowered, Names, terms};
 use expression::{Context, Lowering, Scope, Symbol};
@@ -120,14 +121,11 @@ impl<'a> Lowering<'a> {
     /// ranges for rewards.
     fn narrow_transients(&mut self) {
         let Network { variables, edges, .. } = &mut self.network;
-        let start = |variable: &crate::ir::network::Variable| {
-            statmc_stats::Range::point(variable.initial.unwrap_or(0.0))
-        };
+        let start = |variable: &Variable| Range::point(variable.initial.unwrap_or(0.0));
         let mut ranges: Vec<_> = variables.iter().map(start).collect();
-        for assignment in
-            edges.iter().flat_map(|edge| &edge.destinations).flat_map(|it| &it.assignments)
-        {
-            let range = crate::ir::network::range_of(&assignment.value, variables);
+        let destinations = edges.iter().flat_map(|edge| &edge.destinations);
+        for assignment in destinations.flat_map(|it| &it.assignments) {
+            let range = range_of(&assignment.value, variables);
             assignment.for_each_target(&mut |id| ranges[id] = ranges[id].hull(range));
         }
         for (variable, range) in
@@ -171,14 +169,9 @@ impl<'a> Lowering<'a> {
                     if cell.value_type() == Type::Bool && !is_only_on_edges {
                         names.labels.insert(name.clone(), in_state.clone());
                     } else if cell.value_type() != Type::Bool {
-                        let earns = |part: &Expr| {
-                            Some(part.clone()).filter(|it| it.as_constant() != Some(0.0))
-                        };
-                        let reward = Reward {
-                            per_time: earns(&in_state),
-                            per_step: earns(&on_step),
-                            on_exit: None,
-                        };
+                        let earns = |it: &Expr| (it.as_constant() != Some(0.0)).then(|| it.clone());
+                        let (per_time, per_step) = (earns(&in_state), earns(&on_step));
+                        let reward = Reward { per_time, per_step, on_exit: None };
                         names.rewards.push((Some(name.clone()), reward));
                     }
                     if !is_only_on_edges {

@@ -27,11 +27,8 @@ impl<'a> Lowering<'a> {
             filter = Some(self.filter(values)?);
             values = values.get("values")?;
         }
-        let comparison = values
-            .op()
-            .and_then(operators::binary)
-            .map(|(op, _)| op)
-            .filter(|&op| op.is_comparison());
+        let binary = values.op().and_then(operators::binary);
+        let comparison = binary.map(|(op, _)| op).filter(|&op| op.is_comparison());
         let (operator, threshold) = match comparison {
             Some(op) if is_operator(values.get("left")?) => {
                 (values.get("left")?, Some((op, values.get("right")?)))
@@ -74,11 +71,8 @@ impl<'a> Lowering<'a> {
             "argmin" => FilterOperator::ArgMin,
             "argmax" => FilterOperator::ArgMax,
             other => {
-                return Err(function.unknown(
-                    "filter",
-                    other,
-                    ["values", "min", "max", "sum", "avg", "count"],
-                ));
+                let known = ["values", "min", "max", "sum", "avg", "count"];
+                return Err(function.unknown("filter", other, known));
             }
         };
         let (mut pending, mut conjuncts, mut is_initial) =
@@ -130,9 +124,8 @@ impl<'a> Lowering<'a> {
             Some("W") => (TemporalOp::WeakUntil, Some("left"), "right"),
             Some("R") => (TemporalOp::Release, Some("left"), "right"),
             _ => {
-                return Err(
-                    node.error("a path formula in a JANI file must be a single U, W, R, F or G")
-                );
+                let message = "a path formula in a JANI file must be a single U, W, R, F or G";
+                return Err(node.error(message));
             }
         };
         let left = left.map(|key| self.scalar(node.get(key)?, Type::Bool)).transpose()?;
@@ -144,9 +137,8 @@ impl<'a> Lowering<'a> {
         };
         for bound in node.list("reward-bounds")? {
             bound.only(&["exp", "accumulate", "bounds"])?.get("accumulate")?;
-            bounds
-                .rewards
-                .push((self.reward(bound)?, self.interval(Some(bound.get("bounds")?), false)?));
+            let reward = self.reward(bound)?;
+            bounds.rewards.push((reward, self.interval(Some(bound.get("bounds")?), false)?));
         }
         formula::probability(op, left, right, bounds)
             .ok_or_else(|| node.error("a weak until with a lower bound is not supported"))
@@ -190,11 +182,8 @@ impl<'a> Lowering<'a> {
                 "time" if self.network.kind.is_discrete_time() => {}
                 "time" => reward.per_time = Some(self.value(exp, Context::State)?),
                 other => {
-                    return Err(when.unknown(
-                        "`accumulate` value",
-                        other,
-                        ["steps", "time", "exit"],
-                    ));
+                    let known = ["steps", "time", "exit"];
+                    return Err(when.unknown("`accumulate` value", other, known));
                 }
             }
         }
@@ -203,12 +192,10 @@ impl<'a> Lowering<'a> {
 
     fn expectation(&mut self, node: Node<'a>) -> Result<'a, Quantity> {
         node.only(&["op", "exp", "accumulate", "reach", "step-instant", "time-instant"])?;
+        let [step, time, goal] =
+            ["step-instant", "time-instant", "reach"].map(|it| node.optional(it));
         let instant =
-            match (
-                node.optional("step-instant"),
-                node.optional("time-instant"),
-                node.optional("reach"),
-            ) {
+            match (step, time, goal) {
                 (Some(step), None, None) => Some(Instant::Step(self.bound(step, true)? as u64)),
                 (None, Some(time), None) => Some(Instant::Time(self.bound(time, false)?)),
                 (None, None, _) => None,
@@ -217,7 +204,7 @@ impl<'a> Lowering<'a> {
                 )),
             };
         let reward = self.reward(node)?;
-        match (node.list("accumulate")?.is_empty(), instant, node.optional("reach")) {
+        match (node.list("accumulate")?.is_empty(), instant, goal) {
             (true, Some(at), _) => Ok(Quantity::Instantaneous {
                 value: self.value(node.get("exp")?, Context::State)?,
                 at,

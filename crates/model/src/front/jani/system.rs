@@ -40,11 +40,8 @@ impl<'a> Lowering<'a> {
         for node in nodes {
             let (count, made) = copies.entry(node.name()?).or_default();
             *made += 1;
-            let name = if *count > 1 {
-                format!("{}_{made}", node.name()?)
-            } else {
-                node.name()?.to_owned()
-            };
+            let base = node.name()?;
+            let name = if *count > 1 { format!("{base}_{made}") } else { base.to_owned() };
             self.scopes.push(Scope::default());
             self.scope = self.scopes.len() - 1;
             self.declare_functions(node)?;
@@ -122,11 +119,8 @@ impl<'a> Lowering<'a> {
         group: &[usize],
     ) -> usize {
         let edges = &mut self.network.edges;
-        let stay = Destination {
-            probability: Expr::real(1.0),
-            draws: Vec::new(),
-            assignments: Vec::new(),
-        };
+        let (draws, assignments) = (Vec::new(), Vec::new());
+        let stay = Destination { probability: Expr::real(1.0), draws, assignments };
         edges.push(Edge {
             automaton,
             origin: format!("automaton {}, an input-enabling loop", instance.name),
@@ -173,15 +167,13 @@ impl<'a> Lowering<'a> {
                 && groups.len() > 1
                 && edges.any(|it| it.rate.is_some())
             {
-                return Err(
-                    vector.error("in a Markov automaton, an edge with a rate cannot synchronise")
-                );
+                let message = "in a Markov automaton, an edge with a rate cannot synchronise";
+                return Err(vector.error(message));
             }
             listed += groups.iter().map(Vec::len).sum::<usize>();
             if listed > MAX_MOVES {
-                return Err(
-                    vector.error(format!("the `syncs` list more than {MAX_MOVES} edges in all"))
-                );
+                let message = format!("the `syncs` list more than {MAX_MOVES} edges in all");
+                return Err(vector.error(message));
             }
             self.add_move(self.action(vector.optional("result"))?, groups);
         }

@@ -43,9 +43,8 @@ pub fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered, Diag
     for (position, rewards) in model.rewards.iter().enumerate() {
         let title = rewards.title.as_ref().map(|title| title.text.clone());
         if title.is_some() && !titles.insert(title.clone()) {
-            return Err(
-                source.error(rewards.span.clone(), "another reward structure has this name")
-            );
+            let message = "another reward structure has this name";
+            return Err(source.error(rewards.span.clone(), message));
         }
         let name = title.clone().unwrap_or_else(|| format!("reward{}", position + 1));
         names.rewards.push((title, builder.rewards(name, rewards, &actions)?));
@@ -84,10 +83,9 @@ impl<'a> Builder<'a> {
         }
         for (automaton, instance) in instances.iter().enumerate() {
             self.scope.use_renaming(instance.renaming);
-            instance
-                .variables
-                .iter()
-                .try_for_each(|variable| self.declare(variable, Some(automaton)))?;
+            for variable in instance.variables {
+                self.declare(variable, Some(automaton))?;
+            }
         }
         let mut modules = Vec::new();
         for (automaton, instance) in instances.iter().enumerate() {

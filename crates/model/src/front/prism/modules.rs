@@ -36,9 +36,8 @@ pub fn instantiate<'a>(
     let mut by_name = HashMap::new();
     for module in &model.modules {
         if by_name.insert(&*module.name.text, module).is_some() {
-            return Err(
-                scope.error(&module.name.span, format!("`{}` is defined twice", module.name.text))
-            );
+            let message = format!("`{}` is defined twice", module.name.text);
+            return Err(scope.error(&module.name.span, message));
         }
     }
     let mut instance = |module: &'a ast::Module| {
@@ -54,10 +53,8 @@ pub fn instantiate<'a>(
             };
             let mut inner = HashMap::new();
             for (old, new) in pairs {
-                if inner
-                    .insert(&*old.text, *renames.get(&*new.text).unwrap_or(&&*new.text))
-                    .is_some()
-                {
+                let new = *renames.get(&*new.text).unwrap_or(&&*new.text);
+                if inner.insert(&*old.text, new).is_some() {
                     return Err(scope.error(&old.span, format!("`{}` is renamed twice", old.text)));
                 }
             }
@@ -92,14 +89,10 @@ impl<'a> Builder<'a> {
         };
         let mut start = 0.0;
         if let Domain::Range(low, high) = &declared.domain {
-            variable.low = self
-                .scope
-                .constant(Type::Int, low)?
-                .map_or(variable.low, |it| it.max(variable.low));
-            variable.high = self
-                .scope
-                .constant(Type::Int, high)?
-                .map_or(variable.high, |it| it.min(variable.high));
+            let (low, high) =
+                (self.scope.constant(Type::Int, low)?, self.scope.constant(Type::Int, high)?);
+            variable.low = low.map_or(variable.low, |it| it.max(variable.low));
+            variable.high = high.map_or(variable.high, |it| it.min(variable.high));
             start = variable.low;
         }
         variable.initial = match (&declared.init, &self.model.init) {
@@ -149,9 +142,8 @@ impl<'a> Builder<'a> {
     ) -> Result<(), Diagnostic> {
         let kind = self.network.kind;
         if command.markovian && !matches!(kind, ModelKind::MarkovAutomaton | ModelKind::Ctmc) {
-            return Err(self
-                .scope
-                .error(&command.span, "only an `ma` or a `ctmc` may have `<>` commands"));
+            let message = "only an `ma` or a `ctmc` may have `<>` commands";
+            return Err(self.scope.error(&command.span, message));
         }
         let source = self.scope.source;
         let line = self.lines.partition_point(|&start| start <= command.span.start);
@@ -198,11 +190,8 @@ impl<'a> Builder<'a> {
             if !assigned.insert(id) {
                 return Err(error("is assigned twice in one update"));
             }
-            assignments.push(Assignment {
-                index: 0,
-                target,
-                value: self.scope.lower(kind, value)?,
-            });
+            let value = self.scope.lower(kind, value)?;
+            assignments.push(Assignment { index: 0, target, value });
         }
         Ok(Destination { probability, draws: Vec::new(), assignments })
     }

@@ -76,14 +76,8 @@ impl<'a> Lowering<'a> {
         }
         let filter = filter.map(|filter| self.filter(filter, &property.expression)).transpose()?;
         let (name, text) = (property.name().to_owned(), property.text.clone());
-        Ok(Some(Property {
-            name,
-            text,
-            quantity,
-            direction: operator.direction,
-            requirement,
-            filter,
-        }))
+        let direction = operator.direction;
+        Ok(Some(Property { name, text, quantity, direction, requirement, filter }))
     }
 
     /// PRISM's filters range over all reachable states, but runs start only in initial ones. So one
@@ -181,9 +175,8 @@ impl<'a> Lowering<'a> {
             };
             if interval.lower.zip(interval.upper).is_some_and(|(low, high)| low.value > high.value)
             {
-                return Err(self
-                    .scope
-                    .error(&path.span, "the lower bound is above the upper bound"));
+                let message = "the lower bound is above the upper bound";
+                return Err(self.scope.error(&path.span, message));
             }
             let slot = match on {
                 Bounded::Time => &mut bounds.time,
@@ -227,14 +220,10 @@ impl<'a> Lowering<'a> {
                 (rewards.first(), Diagnostic::new("the model has no reward structure"))
             }
             RewardReference::Named(name) => {
-                let error = self
-                    .scope
-                    .error(&name.span, format!("unknown reward structure `{}`", name.text));
+                let message = format!("unknown reward structure `{}`", name.text);
                 let titles = rewards.iter().filter_map(|(title, _)| title.as_deref());
-                (
-                    rewards.iter().find(|(title, _)| title.as_ref() == Some(&name.text)),
-                    error.suggest(&name.text, titles),
-                )
+                let found = rewards.iter().find(|(title, _)| title.as_ref() == Some(&name.text));
+                (found, self.scope.error(&name.span, message).suggest(&name.text, titles))
             }
             RewardReference::Index(index) => {
                 let number = self.scope.constant(Type::Int, index)?.unwrap_or(1.0);

@@ -99,21 +99,17 @@ impl<'a> Scope<'a> {
             .constants
             .iter()
             .map(|it| (Key::Constant(&it.name.text), &it.name, it.value.as_ref(), Some(it.kind)));
-        let formulas = all
-            .formulas
+        let Definitions { formulas, labels, .. } = all;
+        let formulas = formulas
             .iter()
             .map(|it| (Key::Formula(&it.name.text, 0), &it.name, Some(&it.value), None));
-        let labels = all
-            .labels
+        let labels = labels
             .iter()
             .map(|it| (Key::Label(&it.name.text), &it.name, Some(&it.value), Some(Type::Bool)));
         for (key, name, value, kind) in constants.chain(formulas).chain(labels) {
             let error = |message| source.error(name.span.clone(), message);
-            if if matches!(key, Key::Label(_)) {
-                self.knows(&key)
-            } else {
-                self.is_taken(&name.text)
-            } {
+            let is_label = matches!(key, Key::Label(_));
+            if self.knows(&key) || (!is_label && self.is_taken(&name.text)) {
                 return Err(error(format!("`{}` is defined twice", name.text)));
             }
             // A JANI file that was converted from PRISM also holds the constants of the property
@@ -242,9 +238,8 @@ impl<'a> Scope<'a> {
                 );
             } else {
                 let Definition { source, name, .. } = definition;
-                return Err(
-                    source.error(name.span.clone(), format!("`{}` depends on itself", name.text))
-                );
+                let message = format!("`{}` depends on itself", name.text);
+                return Err(source.error(name.span.clone(), message));
             }
         }
         Ok(())

@@ -67,10 +67,8 @@ impl<'a> Composer<'a> {
                 let has_name =
                     |title: &Option<Name>| title.as_ref().is_some_and(|it| it.text == name.text);
                 let found = self.model.systems.iter().find(|(title, _)| has_name(title));
-                self.process(
-                    &found.ok_or_else(|| self.error(name, "is not a system"))?.1,
-                    depth + 1,
-                )
+                let (_, system) = found.ok_or_else(|| self.error(name, "is not a system"))?;
+                self.process(system, depth + 1)
             }
             System::Parallel(left, on, right) => {
                 let (left, right) =

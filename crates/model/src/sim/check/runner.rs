@@ -258,9 +258,7 @@ impl Runner {
         for (task, status) in self.program.0.tasks.iter().zip(&run.statuses) {
             if let (Some(task), Status::Undecided) = (task, status) {
                 horizon = horizon.min(task.horizon(now));
-                task.in_window.inspect(|&in_window| {
-                    run.state.cells[in_window] = u64::from(task.is_in_window(now))
-                });
+                task.in_window.inspect(|&id| run.state.cells[id] = task.is_in_window(now).into());
             }
         }
         let has_chooser = matches!(resolver, Resolver::Chooser(_));
@@ -277,10 +275,8 @@ impl Runner {
                 }
                 self.examine(run, run.state.time, Task::examine);
                 if run.state.steps >= run.next_search {
-                    self.search_reachable(
-                        run,
-                        if has_chooser { Policy::Uniform } else { self.engine.policy },
-                    );
+                    let policy = if has_chooser { Policy::Uniform } else { self.engine.policy };
+                    self.search_reachable(run, policy);
                 }
             }
             Err(why) => self.fail(run, &why, |_| true),
@@ -289,12 +285,7 @@ impl Runner {
 
     /// Tries to decide each undecided task, given that the current state lasts until the time `to`.
     #[inline]
-    fn examine(
-        &mut self,
-        run: &mut Run,
-        to: f64,
-        examine: impl Fn(&Task, &Sojourn<'_>) -> Verdict,
-    ) {
+    fn examine(&mut self, run: &mut Run, to: f64, check: impl Fn(&Task, &Sojourn<'_>) -> Verdict) {
         let kind = self.engine.executable.plan.kind;
         if kind == ModelKind::Timed {
             // The next step reports any error in the derivatives.
@@ -306,13 +297,13 @@ impl Runner {
             let (reader, steps) = (executable.reader(&run.state.cells), run.state.steps);
             let sojourn =
                 Sojourn { reader, slopes: &scratch.slopes, kind, from: run.state.time, to };
-            match examine(task, &sojourn) {
+            match check(task, &sojourn) {
                 Ok(None) => {}
                 Ok(Some(value)) => run.close(query, task, Status::Decided { steps, value }),
                 Err(error) => {
-                    let why = executable
-                        .locate(&format!("in the property, {}", explain(error)), &run.state);
-                    run.close(query, task, Status::Failed { steps, why: Box::new(why.into()) });
+                    let what = format!("in the property, {}", explain(error));
+                    let why = Box::new(executable.locate(&what, &run.state).into());
+                    run.close(query, task, Status::Failed { steps, why });
                 }
             }
         }

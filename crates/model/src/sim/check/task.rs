@@ -95,27 +95,20 @@ impl<'a> TaskBuilder<'a> {
             Quantity::Probability { until, negated } => {
                 TaskKind::Reach(self.reach(until, *negated)?)
             }
-            Quantity::RewardToGoal { reward, goal } => TaskKind::Expect(
-                Value::Reward(self.accumulator(reward, false)),
-                ReadAt::Goal(self.pruned.simplify(goal)),
-            ),
-            Quantity::Cumulative { reward, until } => TaskKind::Expect(
-                Value::Reward(self.accumulator(reward, false)),
-                self.instant(*until),
-            ),
-            Quantity::Total { reward } => {
-                TaskKind::Expect(Value::Reward(self.accumulator(reward, false)), ReadAt::Never)
+            Quantity::RewardToGoal { reward, goal } => {
+                TaskKind::Expect(self.total(reward), ReadAt::Goal(self.pruned.simplify(goal)))
             }
+            Quantity::Cumulative { reward, until } => {
+                TaskKind::Expect(self.total(reward), self.instant(*until))
+            }
+            Quantity::Total { reward } => TaskKind::Expect(self.total(reward), ReadAt::Never),
             Quantity::Instantaneous { value, at } => {
                 TaskKind::Expect(Value::State(value.clone()), self.instant(*at))
             }
             Quantity::LongRun { .. } => return Ok(None),
         };
-        let accumulators = self.instrumentation.accumulators[first_accumulator..]
-            .iter()
-            .map(|accumulator| accumulator.variable)
-            .collect();
-        Ok(Some(self.task(kind, accumulators)))
+        let added = &self.instrumentation.accumulators[first_accumulator..];
+        Ok(Some(self.task(kind, added.iter().map(|it| it.variable).collect())))
     }
 
     fn task(&mut self, kind: TaskKind, accumulators: Vec<usize>) -> Task {
@@ -123,9 +116,7 @@ impl<'a> TaskBuilder<'a> {
         let (flows, waits_for_reward, is_time_bounded) = match &kind {
             TaskKind::Reach(Reach { left, right, time, bounds, .. }) => (
                 network.reads_flowing(left) || network.reads_flowing(right),
-                bounds.iter().any(|(accumulator, window)| {
-                    accumulator.per_time.is_some() && window.low > 0.0
-                }),
+                bounds.iter().any(|(reward, window)| reward.per_time.is_some() && window.low > 0.0),
                 time.high.is_finite(),
             ),
             TaskKind::Expect(_, ReadAt::Goal(goal)) => (network.reads_flowing(goal), false, false),
@@ -136,22 +127,14 @@ impl<'a> TaskBuilder<'a> {
             (self.variable(Type::Bool), has_lower_bound.then(|| self.variable(Type::Bool)));
         let breakpoint = if flows { Expr::truth(true) } else { breakpoint(&kind, in_window) };
         if breakpoint != Expr::truth(false) {
-            self.instrumentation
-                .breakpoints
-                .push(terms::and(terms::variable(undecided, Type::Bool), breakpoint));
+            let breakpoint = terms::and(terms::variable(undecided, Type::Bool), breakpoint);
+            self.instrumentation.breakpoints.push(breakpoint);
         }
         let time_may_stop = matches!(network.kind, ModelKind::MarkovAutomaton | ModelKind::Timed);
         let needs_search =
             !flows && (!is_time_bounded || (time_may_stop && matches!(kind, TaskKind::Reach(_))));
-        Task {
-            kind,
-            undecided,
-            in_window,
-            accumulators,
-            flows,
-            needs_sojourns: flows || waits_for_reward,
-            needs_search,
-        }
+        let needs_sojourns = flows || waits_for_reward;
+        Task { kind, undecided, in_window, accumulators, flows, needs_sojourns, needs_search }
     }
 
     fn reach(&mut self, until: &Until, negated: bool) -> Result<Reach, &'static str> {
@@ -185,6 +168,10 @@ impl<'a> TaskBuilder<'a> {
                 ReadAt::Step(Expr::binary(BinaryOp::AtLeast, steps, Expr::real(step as f64)))
             }
         }
+    }
+
+    fn total(&mut self, reward: &Reward) -> Value {
+        Value::Reward(self.accumulator(reward, false))
     }
 
     fn step_counter(&mut self) -> RewardAccumulator {
@@ -229,13 +216,9 @@ fn breakpoint(kind: &TaskKind, in_window: Option<usize>) -> Expr {
                 let earned = terms::variable(accumulator.variable, Type::Real);
                 Expr::binary(BinaryOp::Greater, earned, Expr::real(window.high))
             });
-            let in_window = in_window
-                .map_or(Expr::truth(true), |in_window| terms::variable(in_window, Type::Bool));
-            terms::any(
-                [terms::and(in_window, right.clone()), terms::not(left.clone())]
-                    .into_iter()
-                    .chain(late),
-            )
+            let in_time = in_window.map_or(Expr::truth(true), |id| terms::variable(id, Type::Bool));
+            let decisive = [terms::and(in_time, right.clone()), terms::not(left.clone())];
+            terms::any(decisive.into_iter().chain(late))
         }
         TaskKind::Expect(_, ReadAt::Goal(goal) | ReadAt::Step(goal)) => goal.clone(),
         TaskKind::Expect(..) => Expr::truth(false),

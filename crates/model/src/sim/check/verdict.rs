@@ -5,6 +5,7 @@ use statmc_expr::{EvalError, Expr};
 use super::task::{Reach, ReadAt, Task, TaskKind, Value};
 use crate::ir::network::{ModelKind, Variable};
 use crate::ir::reader::Reader;
+use crate::ir::terms;
 use crate::sim::engine::explore::ReachableSet;
 use crate::sim::engine::flow::{self, Sweep, TOLERANCE};
 use crate::sim::plan::RewardAccumulator;
@@ -131,9 +132,7 @@ impl Task {
     /// The verdict in a state whose steps all lead back to it. Gives none if those steps still
     /// affect the value, as they do a reward per step.
     pub fn examine_absorbed(&self, sojourn: &Sojourn<'_>) -> Verdict {
-        let counts = |accumulator: &RewardAccumulator| {
-            accumulator.per_step.is_some() || accumulator.on_exit.is_some()
-        };
+        let counts = |it: &RewardAccumulator| it.per_step.is_some() || it.on_exit.is_some();
         let steps_count = match &self.kind {
             TaskKind::Reach(reach) => {
                 reach.bounds.iter().any(|(accumulator, _)| counts(accumulator))
@@ -156,10 +155,7 @@ impl Task {
             TaskKind::Reach(reach) => never(&reach.right).then_some(f64::from(reach.negated)),
             TaskKind::Expect(_, ReadAt::Goal(goal)) => never(goal).then_some(f64::INFINITY),
             TaskKind::Expect(Value::Reward(accumulator), ReadAt::Never) => {
-                if accumulator
-                    .parts()
-                    .any(|part| crate::ir::terms::reads(part, |id| variables[id].flows()))
-                {
+                if accumulator.parts().any(|part| terms::reads(part, |id| variables[id].flows())) {
                     return None;
                 }
                 let rewards =
@@ -177,15 +173,9 @@ impl Task {
 }
 
 /// The expression's value in each state, with NaN where it has none.
-fn values(
-    expr: &Expr,
-    reachable: &ReachableSet,
-    variables: &[Variable],
-) -> impl Iterator<Item = f64> {
-    reachable
-        .states
-        .iter()
-        .map(move |cells| expr.evaluate(&mut Reader { variables, cells }).unwrap_or(f64::NAN))
+fn values(expr: &Expr, set: &ReachableSet, variables: &[Variable]) -> impl Iterator<Item = f64> {
+    let states = set.states.iter();
+    states.map(move |cells| expr.evaluate(&mut Reader { variables, cells }).unwrap_or(f64::NAN))
 }
 
 impl Reach {
@@ -199,12 +189,10 @@ impl Reach {
             }
             Ok((!left).then_some(0.0))
         };
-        let is_late = |(accumulator, window): &(RewardAccumulator, super::task::Window)| {
-            sojourn.reader.get(accumulator.variable) > window.high
-        };
+        let mut bounds = self.bounds.iter();
         let is_over = sojourn.to > self.time.high
             || sojourn.to.is_infinite()
-            || self.bounds.iter().any(is_late);
+            || bounds.any(|(reward, window)| sojourn.reader.get(reward.variable) > window.high);
         let verdict = sojourn.parts(flows, read, decide)?.or(is_over.then_some(0.0));
         Ok(verdict.map(|holds| if self.negated { 1.0 - holds } else { holds }))
     }

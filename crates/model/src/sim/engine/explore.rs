@@ -8,6 +8,7 @@ use super::choice::{ChoiceEnumerator, Policy, Resolver};
 use super::interpreter::{Interpreter, Scratch};
 use super::state::State;
 use crate::ir::network::{ModelKind, Role};
+use crate::sim::plan::{EdgeGroup, Plan};
 
 /// A search may list one state per this many steps of the run, so that it costs little compared
 /// with the run.
@@ -41,10 +42,8 @@ impl Executable {
     /// The step count of a run's first search. The engine recognises an absorbing state with one
     /// self-loop at once. A state with several needs a search, so a model that may have one is
     /// searched early.
-    pub(super) fn first_search(plan: &crate::sim::plan::Plan) -> u64 {
-        let may_idle = |group: &crate::sim::plan::EdgeGroup| {
-            group.edges.iter().any(|&edge| plan.edges[edge].idle)
-        };
+    pub(super) fn first_search(plan: &Plan) -> u64 {
+        let may_idle = |group: &EdgeGroup| group.edges.iter().any(|&edge| plan.edges[edge].idle);
         let idle_moves = plan.moves.iter().filter(|step| step.groups.iter().all(may_idle));
         match plan.kind {
             ModelKind::Timed => 64,

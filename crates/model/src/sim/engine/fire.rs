@@ -21,14 +21,9 @@ const MAX_CANDIDATES: f64 = 1e6;
 impl<'a> Interpreter<'a, '_> {
     /// Fires a move. True if each automaton had just one enabled edge, and that edge changed
     /// nothing.
-    pub fn fire(
-        &mut self,
-        state: &mut State,
-        step: usize,
-        layer: Layer,
-    ) -> Result<bool, StepError> {
+    pub fn fire(&mut self, state: &mut State, id: usize, layer: Layer) -> Result<bool, StepError> {
         let plan = &self.executable.plan;
-        let step = &plan.moves[step];
+        let step = &plan.moves[id];
         let mut is_sole_and_idle = true;
         self.scratch.chosen.clear();
         for (position, group) in step.groups.iter().enumerate() {
@@ -157,11 +152,9 @@ impl<'a> Interpreter<'a, '_> {
                 }
                 let parameters = &self.scratch.parameters;
                 distribution.sample(parameters, &mut state.stream).ok_or_else(|| {
-                    let name = distribution.name;
-                    StepError::new(
-                        format!("{name} cannot take the parameters {parameters:?}"),
-                        [edge],
-                    )
+                    let what =
+                        format!("{} cannot take the parameters {parameters:?}", distribution.name);
+                    StepError::new(what, [edge])
                 })?
             }
             DrawSource::Select { low, high, condition } => {

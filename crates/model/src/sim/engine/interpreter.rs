@@ -59,8 +59,7 @@ impl Interpreter<'_, '_> {
                 return Ok(Stop::Absorbed);
             }
             let mut reader = self.executable.reader(&state.cells);
-            let mut breakpoints =
-                plan.breakpoints.iter().map(|breakpoint| breakpoint.holds(&mut reader));
+            let mut breakpoints = plan.breakpoints.iter().map(|it| it.holds(&mut reader));
             if !is_valid || state.steps >= limits.steps || breakpoints.any(|hit| hit != Ok(false)) {
                 return Ok(Stop::Paused);
             }
@@ -117,9 +116,8 @@ impl Interpreter<'_, '_> {
         stage: Stage,
         count: usize,
     ) -> Option<Pick> {
-        if count > 1
-            && (layer == Layer::Rated || !self.executable.plan.kind.allows_nondeterminism())
-        {
+        let is_random = layer == Layer::Rated || !self.executable.plan.kind.allows_nondeterminism();
+        if count > 1 && is_random {
             return Some(self.resolver.chance(state, count));
         }
         self.decide(state, stage, count)
@@ -177,9 +175,8 @@ impl Interpreter<'_, '_> {
             }
             _ => reward.evaluate(&mut reader).map(|value| value * sojourn.unwrap_or(1.0)),
         };
-        let earned = earned
-            .ok()
-            .filter(|&earned| earned.is_finite() && (earned >= 0.0 || !accumulator.non_negative));
+        let is_valid = |it: &f64| it.is_finite() && (*it >= 0.0 || !accumulator.non_negative);
+        let earned = earned.ok().filter(is_valid);
         let total = reader.get(accumulator.variable) + earned.unwrap_or(f64::NAN);
         state.cells[accumulator.variable] = total.to_bits();
         earned.is_some()

@@ -113,10 +113,8 @@ impl Executable {
 
     /// The reward so far, as in [`Choice::earned`](choice::Choice::earned).
     pub fn earned(&self, state: &State) -> f64 {
-        self.plan
-            .accumulators
-            .first()
-            .map_or(state.time, |it| f64::from_bits(state.cells[it.variable]))
+        let first = self.plan.accumulators.first();
+        first.map_or(state.time, |it| f64::from_bits(state.cells[it.variable]))
     }
 
     /// Adds the edges and the state to an error's message.

@@ -76,25 +76,21 @@ impl Interpreter<'_, '_> {
         let undefined = self.scratch.slopes.iter().position(|slope| !slope.is_finite());
         self.scratch.slopes.iter_mut().filter(|slope| !slope.is_finite()).for_each(|it| *it = 0.0);
         if state.next_time.is_nan() {
-            let max_delay = self.find_intervals(state)?;
-            if let Some(variable) = undefined.filter(|_| max_delay > 0.0) {
+            let limit = self.find_intervals(state)?;
+            if let Some(variable) = undefined.filter(|_| limit > 0.0) {
                 let name = &self.executable.plan.variables[variable].name;
-                return Err(StepError::new(
-                    format!("time passes, but `{name}` has no derivative"),
-                    [],
-                ));
+                let what = format!("time passes, but `{name}` has no derivative");
+                return Err(StepError::new(what, []));
             }
-            let Some(moment) = self.choose_delay(state, max_delay)? else { return Ok(None) };
+            let Some(moment) = self.choose_delay(state, limit)? else { return Ok(None) };
             (state.moment, state.next_time) = (moment, state.time + moment.delay);
         }
         let Scratch { enabled, slopes, .. } = &mut *self.scratch;
         let mut sweep = Sweep::new(self.executable.reader(&state.cells), slopes, state.moment);
         enabled.find(&self.executable.plan, Layer::Instant, &mut sweep)?;
         if enabled.moves.is_empty() {
-            return Err(StepError::new(
-                "an edge is enabled for less time than rounding errors",
-                [],
-            ));
+            let what = "an edge is enabled for a time too short to tell from a rounding error";
+            return Err(StepError::new(what, []));
         }
         Ok(Some(Layer::Instant))
     }
@@ -141,14 +137,10 @@ impl Interpreter<'_, '_> {
     }
 
     /// Chooses the delay until the next step. Gives `None` if the model waits for ever.
-    fn choose_delay(
-        &mut self,
-        state: &mut State,
-        max_delay: f64,
-    ) -> Result<Option<Moment>, StepError> {
+    fn choose_delay(&mut self, state: &mut State, limit: f64) -> Result<Option<Moment>, StepError> {
         let count = self.scratch.intervals.len();
-        if count == 0 && max_delay.is_finite() {
-            let what = format!("a timelock: no edge is enabled, and time stops after {max_delay}");
+        if count == 0 && limit.is_finite() {
+            let what = format!("a timelock: no edge is enabled, and time stops after {limit}");
             return Err(StepError::new(what, []));
         }
         let has_chooser = matches!(self.resolver, Resolver::Chooser(_));
@@ -156,15 +148,15 @@ impl Interpreter<'_, '_> {
             _ if count == 0 => 0,
             Policy::Uniform if !has_chooser => self.uniform_interval(state)?,
             _ => {
-                let count = count + usize::from(max_delay.is_infinite());
+                let count = count + usize::from(limit.is_infinite());
                 let pick = self.decide(state, Stage::Interval, count);
-                pick.ok_or_else(|| self.refuse_delays(max_delay))?.below(count)
+                pick.ok_or_else(|| self.refuse_delays(limit))?.below(count)
             }
         };
         match self.scratch.intervals.get(position).copied() {
             Some(interval) if interval.from.after => {
                 let delay = self.delay_within(state, interval);
-                let delay = delay.ok_or_else(|| self.refuse_delays(max_delay))?;
+                let delay = delay.ok_or_else(|| self.refuse_delays(limit))?;
                 Ok(Some(Moment { delay, after: false }))
             }
             interval => Ok(interval.map(|point| point.from)),
@@ -217,10 +209,10 @@ impl Interpreter<'_, '_> {
         }
     }
 
-    fn refuse_delays(&self, max_delay: f64) -> StepError {
+    fn refuse_delays(&self, limit: f64) -> StepError {
         let mut delays: Vec<_> =
             self.scratch.intervals.iter().map(DelayInterval::describe).collect();
-        delays.extend(max_delay.is_infinite().then(|| "for ever".to_owned()));
+        delays.extend(limit.is_infinite().then(|| "for ever".to_owned()));
         StepError::unresolved(format!("the delay may be {}", delays.join(", or ")), [])
     }
 

@@ -166,10 +166,9 @@ impl Emitter<'_> {
         if cases.len() > 3 && high - low <= 16.0 * cases.len() as f64 + 64.0 {
             let (first, last) = (low as i64, cases[cases.len() - 1].0);
             let mut table = vec![otherwise; (last - first + 1) as usize];
-            cases
-                .iter()
-                .zip(&blocks)
-                .for_each(|(case, &block)| table[(case.0 - first) as usize] = block);
+            for (case, &block) in cases.iter().zip(&blocks) {
+                table[(case.0 - first) as usize] = block;
+            }
             let index = self.ins().iadd_imm_s(value, -first);
             self.switch(index, &table, otherwise);
         } else {
@@ -219,9 +218,8 @@ impl Emitter<'_> {
             };
             product = self.times(product, weight);
         }
-        if groups.len() > 1
-            && self.plan.edges_of(&self.plan.moves[step]).any(|edge| edge.rate.is_some())
-        {
+        let has_rate = self.plan.edges_of(&self.plan.moves[step]).any(|edge| edge.rate.is_some());
+        if groups.len() > 1 && has_rate {
             // The product of tiny rates may be 0.
             let weight = self.weight(product);
             let is_positive = self.compare_real(FloatCC::GreaterThan, weight, 0.0);
@@ -255,10 +253,8 @@ impl Emitter<'_> {
     /// Lists a group's enabled edges. The ids are positions in the group.
     fn list_edges(&mut self, key: (usize, usize), group: &EdgeGroup) -> FinishedList {
         let edges = &self.plan.edges;
-        let stored = self.new_list(
-            group.edges.len(),
-            group.edges.iter().all(|&edge| edges[edge].rate.is_none()),
-        );
+        let is_uniform = group.edges.iter().all(|&edge| edges[edge].rate.is_none());
+        let stored = self.new_list(group.edges.len(), is_uniform);
         self.group_lists.insert(key, stored);
         let list = self.begin_list(stored);
         self.walk(&group.tree, &mut |this, edge| {

@@ -127,21 +127,10 @@ impl Emitter<'_> {
 
     /// Bails out unless the operand is within the bounds, and gives it with its range narrowed.
     pub fn check_range(&mut self, operand: Operand, low: f64, high: f64) -> Operand {
-        let checks = [
-            (
-                operand.range.low < low,
-                IntCC::SignedGreaterThanOrEqual,
-                FloatCC::GreaterThanOrEqual,
-                low,
-            ),
-            (
-                operand.range.high > high,
-                IntCC::SignedLessThanOrEqual,
-                FloatCC::LessThanOrEqual,
-                high,
-            ),
-        ];
-        for (_, of_integers, of_reals, bound) in checks.into_iter().filter(|check| check.0) {
+        let at_least = (IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual, low);
+        let at_most = (IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual, high);
+        let checks = [(operand.range.low < low, at_least), (operand.range.high > high, at_most)];
+        for (_, (of_integers, of_reals, bound)) in checks.into_iter().filter(|check| check.0) {
             let holds = if operand.form == Form::Integer && bound.fract() == 0.0 {
                 self.compare(of_integers, operand.value, bound as i64)
             } else {
@@ -150,12 +139,8 @@ impl Emitter<'_> {
             };
             self.check(holds);
         }
-        let range = Range {
-            low: operand.range.low.max(low),
-            high: operand.range.high.min(high),
-            ..operand.range
-        };
-        Operand { range, ..operand }
+        let (low, high) = (operand.range.low.max(low), operand.range.high.min(high));
+        Operand { range: Range { low, high, ..operand.range }, ..operand }
     }
 
     /// Emits a range test. Gives `None` if the test is already known to hold.
@@ -261,11 +246,12 @@ impl Emitter<'_> {
     fn connective(&mut self, expr: &Expr, op: BinaryOp, left: &Expr, right: &Expr) -> Operand {
         if is_eager(right) {
             let (left, right) = (self.truth_of(left), self.truth_of(right));
-            return Operand::truth(if op == BinaryOp::And {
+            let value = if op == BinaryOp::And {
                 self.ins().band(left, right)
             } else {
                 self.ins().bor(left, right)
-            });
+            };
+            return Operand::truth(value);
         }
         let (no, yes, (end, value)) = (self.block(), self.block(), self.join(I8));
         self.branch(expr, yes, no);
@@ -350,11 +336,8 @@ impl Emitter<'_> {
             BinaryOp::Greater => (IntCC::SignedGreaterThan, FloatCC::GreaterThan),
             _ => (IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual),
         };
-        let form = if left.form == Form::Real || right.form == Form::Real {
-            Form::Real
-        } else {
-            Form::Integer
-        };
+        let is_real = left.form == Form::Real || right.form == Form::Real;
+        let form = if is_real { Form::Real } else { Form::Integer };
         let (left, right) = (self.widen(left, form), self.widen(right, form));
         Operand::truth(match form {
             Form::Real => self.ins().fcmp(of_reals, left, right),
@@ -368,11 +351,8 @@ impl Emitter<'_> {
             && right.form != Form::Real
             && let Some(value) = self.integer_arithmetic(op, left, right, range)
         {
-            return self.check_range(
-                Operand { value, form: Form::Integer, range },
-                -MAX_INTEGER,
-                MAX_INTEGER,
-            );
+            let result = Operand { value, form: Form::Integer, range };
+            return self.check_range(result, -MAX_INTEGER, MAX_INTEGER);
         }
         let (a, b) = (self.widen(left, Form::Real), self.widen(right, Form::Real));
         let value = match op {

@@ -91,12 +91,8 @@ impl Emitter<'_> {
     }
 
     fn fire_by_interpreter(&mut self, id: usize, layer: Layer, moves: Value) {
-        let arguments = [
-            self.host,
-            self.state,
-            self.int(id as i64),
-            self.int(i64::from(layer == Layer::Rated)),
-        ];
+        let (step, is_rated) = (self.int(id as i64), self.int(i64::from(layer == Layer::Rated)));
+        let arguments = [self.host, self.state, step, is_rated];
         let result = self.call(host::fire as *const (), &arguments, I64);
         let has_fired = self.compare(IntCC::SignedGreaterThanOrEqual, result, 0);
         self.check(has_fired);

@@ -46,14 +46,9 @@ pub extern "C" fn decide(
     stage: u64,
     count: usize,
 ) -> i64 {
-    match host.policy {
-        Policy::Scheduler(id) => host.executable.decisions.schedule(
-            id,
-            host.executable.view.key(&state.cells, stage),
-            count,
-        ) as i64,
-        _ => BAILOUT,
-    }
+    let Policy::Scheduler(id) = host.policy else { return BAILOUT };
+    let key = host.executable.view.key(&state.cells, stage);
+    host.executable.decisions.schedule(id, key, count) as i64
 }
 
 /// Fires a move in the interpreter. Gives 1 if the move had one way to fire, which changed nothing,

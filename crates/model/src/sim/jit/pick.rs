@@ -47,11 +47,8 @@ impl Emitter<'_> {
             let is_scheduled = self.compare(IntCC::Equal, is_uniform, 0);
             self.require(is_scheduled, uniform);
             let stage = self.int(stage.number() as i64);
-            let index = self.call(
-                host::decide as *const (),
-                &[self.host, self.state, stage, candidates.count],
-                I64,
-            );
+            let arguments = [self.host, self.state, stage, candidates.count];
+            let index = self.call(host::decide as *const (), &arguments, I64);
             let is_decided = self.ins().icmp(IntCC::UnsignedLessThan, index, candidates.count);
             self.check(is_decided);
             self.by_index(candidates, Some(index), end);

@@ -53,19 +53,15 @@ impl Emitter<'_> {
     /// same way.
     fn find_readers(&mut self) -> bool {
         let (plan, readers) = (self.plan, &mut self.readers);
-        for layer in
-            [Layer::Instant, Layer::Rated].into_iter().filter(|&it| plan.layer(it).len() > 1)
-        {
+        let layers = [Layer::Instant, Layer::Rated].into_iter();
+        for layer in layers.filter(|&it| plan.layer(it).len() > 1) {
             for (position, section) in plan.layer(layer).iter().enumerate() {
                 let mut note = |id: usize| readers[id] |= section_bit(layer, position);
                 for edge in section.moves.iter().flat_map(|&step| plan.edges_of(&plan.moves[step]))
                 {
                     edge.guard.tests.iter().for_each(|test| note(test.variable));
-                    edge.guard
-                        .rest
-                        .iter()
-                        .chain(&edge.rate)
-                        .for_each(|it| terms::for_each_variable(it, &mut note));
+                    let exprs = edge.guard.rest.iter().chain(&edge.rate);
+                    exprs.for_each(|it| terms::for_each_variable(it, &mut note));
                 }
             }
         }
@@ -73,12 +69,9 @@ impl Emitter<'_> {
             plan.accumulators.iter().any(|accumulator| accumulator.variable == id)
                 || plan.transients.iter().any(|it| it.0 == id)
         };
-        let is_tracked = plan.breakpoints.iter().map(terms::size).sum::<usize>()
-            >= MIN_TRACKED_TERMS
-            && !plan
-                .breakpoints
-                .iter()
-                .any(|breakpoint| terms::reads(breakpoint, changes_implicitly));
+        let size: usize = plan.breakpoints.iter().map(terms::size).sum();
+        let is_tracked = size >= MIN_TRACKED_TERMS
+            && !plan.breakpoints.iter().any(|it| terms::reads(it, changes_implicitly));
         for breakpoint in plan.breakpoints.iter().filter(|_| is_tracked) {
             terms::for_each_variable(breakpoint, |id| readers[id] |= BREAKPOINT_BIT);
         }
@@ -100,11 +93,8 @@ impl Emitter<'_> {
         order.sort_unstable();
         let candidates = self.enabled_moves(layer, &order);
         self.require(candidates.count, none);
-        if order
-            .iter()
-            .flat_map(|&step| self.plan.edges_of(&self.plan.moves[step]))
-            .any(|it| it.rate.is_some())
-        {
+        let mut edges = order.iter().flat_map(|&step| self.plan.edges_of(&self.plan.moves[step]));
+        if edges.any(|it| it.rate.is_some()) {
             for (condition, bound) in [
                 (FloatCC::GreaterThanOrEqual, f64::MIN_POSITIVE),
                 (FloatCC::LessThanOrEqual, f64::MAX),
@@ -221,24 +211,15 @@ impl Emitter<'_> {
         self.ins().fsub(next, now)
     }
 
-    fn earn(
-        &mut self,
-        accumulator: &RewardAccumulator,
-        reward: &Option<Expr>,
-        sojourn: Option<Value>,
-    ) {
+    fn earn(&mut self, sum: &RewardAccumulator, reward: &Option<Expr>, sojourn: Option<Value>) {
         let Some(reward) = reward else { return };
-        let reward = self.operand(reward);
-        let reward = self.check_range(
-            reward,
-            if accumulator.non_negative { 0.0 } else { f64::MIN },
-            f64::MAX,
-        );
+        let (reward, low) = (self.operand(reward), if sum.non_negative { 0.0 } else { f64::MIN });
+        let reward = self.check_range(reward, low, f64::MAX);
         let value = self.widen(reward, Form::Real);
         let earned = sojourn.map_or(value, |sojourn| self.ins().fmul(value, sojourn));
-        let total = self.load(F64, self.cell(accumulator.variable));
+        let total = self.load(F64, self.cell(sum.variable));
         let total = self.ins().fadd(total, earned);
-        self.store(self.cell(accumulator.variable), total);
+        self.store(self.cell(sum.variable), total);
     }
 
     fn after_step(&mut self, tracks_breakpoints: bool, head: Block) {

@@ -110,13 +110,12 @@ impl Plan {
     pub fn new(network: &Network, instrumentation: Instrumentation) -> Self {
         let pruned = prune::Pruned::new(network, &instrumentation);
         let simplify = |expr: &Expr| pruned.simplify(expr);
-        let accumulators =
-            instrumentation.accumulators.iter().map(|accumulator| RewardAccumulator {
-                per_time: accumulator.per_time.as_ref().map(simplify),
-                on_exit: accumulator.on_exit.as_ref().map(simplify),
-                per_step: accumulator.per_step.as_ref().map(simplify),
-                ..*accumulator
-            });
+        let accumulators = instrumentation.accumulators.iter().map(|it| RewardAccumulator {
+            per_time: it.per_time.as_ref().map(simplify),
+            on_exit: it.on_exit.as_ref().map(simplify),
+            per_step: it.per_step.as_ref().map(simplify),
+            ..*it
+        });
         let transients = network.variables.iter().enumerate().filter_map(|(id, variable)| {
             let is_live = variable.role == Role::Transient && pruned.is_read[id];
             is_live.then(|| (id, variable.encode(variable.initial.unwrap_or(0.0))))
@@ -185,12 +184,10 @@ impl Plan {
                 _ => vec![groups],
             };
             for groups in products {
-                let planned = self.product(step.action, groups, rewards.clone());
-                self.moves.extend(planned);
+                self.moves.extend(self.product(step.action, groups, rewards.clone()));
             }
         }
-        let automata = self.moves.iter().map(|step| automata[step.groups[0].edges[0]]);
-        automata.collect()
+        self.moves.iter().map(|step| automata[step.groups[0].edges[0]]).collect()
     }
 
     fn product(
