@@ -12,7 +12,7 @@ use crate::ir::random::Stream;
 use crate::ir::reader::explain;
 use crate::sim::engine::choice::{Chooser, Policy, Resolver};
 use crate::sim::engine::error::Failure;
-use crate::sim::engine::flow::{Moment, Sweep};
+use crate::sim::engine::flow::{DelayScan, Moment};
 use crate::sim::engine::state::State;
 use crate::sim::engine::{Engine, Executable, Limits, Options, Stop};
 use crate::sim::plan::Instrumentation;
@@ -206,7 +206,7 @@ impl Simulator {
             let read = match self.slopes.get_mut(*id) {
                 None => value.evaluate(&mut reader),
                 Some(slope) => {
-                    Sweep::new(reader, &scratch.slopes, Moment::NOW).line(value).map(|line| {
+                    DelayScan::new(reader, &scratch.slopes, Moment::NOW).line(value).map(|line| {
                         *slope = line.slope;
                         line.now
                     })

@@ -7,7 +7,7 @@ use crate::ir::network::{ModelKind, Variable};
 use crate::ir::reader::Reader;
 use crate::ir::terms;
 use crate::sim::engine::explore::ReachableSet;
-use crate::sim::engine::flow::{self, Sweep, TOLERANCE};
+use crate::sim::engine::flow::{self, DelayScan, TOLERANCE};
 use crate::sim::plan::RewardAccumulator;
 
 /// A run's value for a task, which is 1 or 0 for a probability, or `None` while the task is
@@ -25,8 +25,8 @@ pub struct Sojourn<'a> {
 }
 
 impl<'a> Sojourn<'a> {
-    fn sweep(&self, moment: flow::Moment) -> Sweep<'a> {
-        Sweep::new(self.reader, self.slopes, moment)
+    fn scan(&self, moment: flow::Moment) -> DelayScan<'a> {
+        DelayScan::new(self.reader, self.slopes, moment)
     }
 
     /// Visits each part of the sojourn in which conditions keep their values, until one part gives
@@ -36,37 +36,37 @@ impl<'a> Sojourn<'a> {
     fn parts<T>(
         &self,
         flows: bool,
-        read: impl Fn(&mut Sweep<'_>) -> Result<T, EvalError>,
+        read: impl Fn(&mut DelayScan<'_>) -> Result<T, EvalError>,
         decide: impl Fn(T, f64, f64) -> Verdict,
     ) -> Verdict {
         if !flows {
-            let conditions = read(&mut Sweep::new(self.reader, &[], flow::Moment::NOW))?;
+            let conditions = read(&mut DelayScan::new(self.reader, &[], flow::Moment::NOW))?;
             return decide(conditions, self.from, self.to);
         }
-        let mut sweep = self.sweep(flow::Moment::NOW);
+        let mut scan = self.scan(flow::Moment::NOW);
         loop {
-            let flow::Moment { delay, after } = sweep.moment;
+            let flow::Moment { delay, after } = scan.moment;
             let start = self.from + delay;
             let slack = if after { -TOLERANCE } else { TOLERANCE };
             if start.is_infinite() || start > self.to * (1.0 + slack) || (after && start >= self.to)
             {
                 return Ok(None);
             }
-            let conditions = read(&mut sweep)?;
+            let conditions = read(&mut scan)?;
             let verdict = match after {
-                true => decide(conditions, start.next_up(), self.to.min(self.from + sweep.next))?,
+                true => decide(conditions, start.next_up(), self.to.min(self.from + scan.next))?,
                 false => decide(conditions, start, start)?,
             };
             if verdict.is_some() {
                 return Ok(verdict);
             }
-            sweep.advance();
+            scan.advance();
         }
     }
 
     fn reward_at(&self, accumulator: &RewardAccumulator, time: f64) -> Result<f64, EvalError> {
         let earned = match &accumulator.per_time {
-            Some(rate) => self.sweep(flow::Moment::NOW).integrate(rate, time - self.from)?,
+            Some(rate) => self.scan(flow::Moment::NOW).integrate(rate, time - self.from)?,
             None => 0.0,
         };
         Ok(self.reader.get(accumulator.variable) + earned)
@@ -77,7 +77,7 @@ impl<'a> Sojourn<'a> {
         let value = match value {
             Value::Reward(accumulator) => self.reward_at(accumulator, time)?,
             Value::State(expr) => {
-                self.sweep(flow::Moment { delay, after: false }).line(expr)?.at(delay)
+                self.scan(flow::Moment { delay, after: false }).line(expr)?.at(delay)
             }
         };
         if value.is_nan() { Err(EvalError::NotANumber) } else { Ok(Some(value)) }
@@ -93,7 +93,7 @@ impl Task {
             TaskKind::Expect(value, ReadAt::Goal(goal)) => {
                 let decide =
                     |met, time, _| if met { sojourn.value_at(value, time) } else { Ok(None) };
-                let verdict = sojourn.parts(self.flows, |sweep| sweep.holds(goal), decide)?;
+                let verdict = sojourn.parts(self.flows, |scan| scan.holds(goal), decide)?;
                 Ok(verdict.or(is_last.then_some(f64::INFINITY)))
             }
             TaskKind::Expect(value, ReadAt::Step(reached)) => {
@@ -182,7 +182,7 @@ impl Reach {
     #[inline]
     fn examine(&self, sojourn: &Sojourn<'_>, flows: bool) -> Verdict {
         let read =
-            |sweep: &mut Sweep<'_>| Ok((sweep.holds(&self.left)?, sweep.holds(&self.right)?));
+            |scan: &mut DelayScan<'_>| Ok((scan.holds(&self.left)?, scan.holds(&self.right)?));
         let decide = |(left, right): (bool, bool), start, end| {
             if right && self.is_met(sojourn, start, if left { end } else { start })? {
                 return Ok(Some(1.0));

@@ -2,7 +2,7 @@
 
 use super::StepError;
 use super::choice::{self, Entry, Pick};
-use super::flow::Sweep;
+use super::flow::DelayScan;
 use crate::ir::reader::explain;
 use crate::sim::plan::{Edge, EdgeGroup, Layer, Move, Plan};
 
@@ -23,20 +23,20 @@ impl Enabled {
         &mut self,
         plan: &Plan,
         layer: Layer,
-        sweep: &mut Sweep<'_>,
+        scan: &mut DelayScan<'_>,
     ) -> Result<(), StepError> {
         self.moves.clear();
         self.sections.clear();
         for section in plan.layer(layer) {
             let (first, mut cumulative) = (self.moves.len(), 0.0);
-            section.tree.visit(sweep.reader.cells, &mut |id| {
+            section.tree.visit(scan.reader.cells, &mut |id| {
                 if self.is_dormant.get(id) == Some(&true) {
                     return Ok(());
                 }
-                sweep.has_flowed = false;
-                let weight = move_weight(plan, &plan.moves[id], sweep)?;
+                scan.has_flowed = false;
+                let weight = move_weight(plan, &plan.moves[id], scan)?;
                 if let Some(is_dormant) = self.is_dormant.get_mut(id) {
-                    *is_dormant = weight == 0.0 && !sweep.has_flowed;
+                    *is_dormant = weight == 0.0 && !scan.has_flowed;
                 }
                 if weight > 0.0 {
                     cumulative += weight;
@@ -72,14 +72,14 @@ impl Enabled {
 
 /// The product of the edge groups' weights. An invalid rate is an error only if every other group
 /// has an enabled edge.
-fn move_weight(plan: &Plan, step: &Move, sweep: &mut Sweep<'_>) -> Result<f64, StepError> {
-    if !step.tests.iter().all(|test| test.holds(sweep.reader.cells)) {
+fn move_weight(plan: &Plan, step: &Move, scan: &mut DelayScan<'_>) -> Result<f64, StepError> {
+    if !step.tests.iter().all(|test| test.holds(scan.reader.cells)) {
         return Ok(0.0);
     }
     let (mut product, mut bad_rate) = (1.0, None);
     for group in &step.groups {
         let mut sum = 0.0;
-        for_each_enabled(plan, group, sweep, &mut |id, rate| match rate {
+        for_each_enabled(plan, group, scan, &mut |id, rate| match rate {
             Ok(rate) => sum += rate,
             Err(what) => {
                 sum += 1.0;
@@ -98,20 +98,20 @@ fn move_weight(plan: &Plan, step: &Move, sweep: &mut Sweep<'_>) -> Result<f64, S
 pub fn for_each_enabled(
     plan: &Plan,
     group: &EdgeGroup,
-    sweep: &mut Sweep<'_>,
+    scan: &mut DelayScan<'_>,
     visit: &mut impl FnMut(usize, Result<f64, String>),
 ) -> Result<(), StepError> {
-    group.tree.visit(sweep.reader.cells, &mut |id| {
+    group.tree.visit(scan.reader.cells, &mut |id| {
         let edge = &plan.edges[id];
-        if !edge.guard.tests.iter().all(|test| test.holds(sweep.reader.cells)) {
+        if !edge.guard.tests.iter().all(|test| test.holds(scan.reader.cells)) {
             return Ok(());
         }
         for conjunct in &edge.guard.rest {
-            if !sweep.holds(conjunct).map_err(|error| StepError::eval(error, id))? {
+            if !scan.holds(conjunct).map_err(|error| StepError::eval(error, id))? {
                 return Ok(());
             }
         }
-        match rate(edge, sweep) {
+        match rate(edge, scan) {
             Ok(0.0) => {}
             rate => visit(id, rate),
         }
@@ -120,9 +120,9 @@ pub fn for_each_enabled(
 }
 
 #[inline]
-fn rate(edge: &Edge, sweep: &mut Sweep<'_>) -> Result<f64, String> {
+fn rate(edge: &Edge, scan: &mut DelayScan<'_>) -> Result<f64, String> {
     let Some(rate) = &edge.rate else { return Ok(1.0) };
-    match rate.evaluate(&mut sweep.reader).map_err(explain)? {
+    match rate.evaluate(&mut scan.reader).map_err(explain)? {
         rate if rate < 0.0 => Err(format!("the rate is negative: {rate}")),
         rate if !rate.is_finite() => Err(format!("the rate is not a finite number: {rate}")),
         rate => Ok(rate),

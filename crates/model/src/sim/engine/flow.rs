@@ -1,6 +1,7 @@
-//! Expressions along a delay, in which clocks and continuous variables change at constant rates.
+//! Evaluates expressions along a delay, during which clocks and continuous variables change at
+//! constant rates.
 //!
-//! The points at which comparisons change cut a delay into points and open stretches. On each, a
+//! The points at which comparisons change divide a delay into points and open intervals. On each, a
 //! condition is constant and a number is linear, so nothing is approximated by time steps.
 
 use std::cmp::Ordering;
@@ -13,7 +14,7 @@ use crate::ir::terms;
 /// Values this close, relative to their size, differ only by the rounding of earlier delays.
 pub const TOLERANCE: f64 = 1e-12;
 
-/// A delay or, if `after`, the open stretch that follows it.
+/// A delay or, if `after` is true, the open interval that follows it.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Moment {
     pub delay: f64,
@@ -24,32 +25,32 @@ impl Moment {
     pub const NOW: Self = Self { delay: 0.0, after: false };
 }
 
-/// `now + slope * delay`. `rounding` is true if it depends on a variable that rounding may have
-/// touched.
+/// The value `now + slope * delay`. `rounding` is true if the value depends on a clock or a
+/// continuous variable, and so may hold rounding errors.
 pub type Line = statmc_expr::LinearValue<bool>;
 
 fn constant(line: Line) -> Result<f64, EvalError> {
     if line.slope == 0.0 { Ok(line.now) } else { Err(NONLINEAR) }
 }
 
-/// Walks along a delay, and notes where the expressions that it is asked about next change.
-pub struct Sweep<'a> {
+/// Scans a delay from its start, and records where the expressions that it evaluates next change.
+pub struct DelayScan<'a> {
     pub reader: Reader<'a>,
-    /// By variable. Empty if nothing flows.
+    /// By variable: its rate of change. Empty unless the model is timed.
     slopes: &'a [f64],
     pub moment: Moment,
     /// The next delay at which something read at this moment may change.
     pub next: f64,
-    /// Something that flows has been read since this was last cleared.
+    /// True if a clock or a continuous variable has been read since this flag was last cleared.
     pub has_flowed: bool,
 }
 
-impl<'a> Sweep<'a> {
+impl<'a> DelayScan<'a> {
     pub fn new(reader: Reader<'a>, slopes: &'a [f64], moment: Moment) -> Self {
         Self { reader, slopes, moment, next: f64::INFINITY, has_flowed: false }
     }
 
-    /// Goes from a point to the stretch after it, or from a stretch to the point that ends it.
+    /// Moves from a point to the interval after it, or from an interval to the point that ends it.
     pub fn advance(&mut self) {
         let Moment { delay, after } = self.moment;
         self.moment = Moment { delay: if after { self.next } else { delay }, after: !after };
@@ -87,6 +88,9 @@ impl<'a> Sweep<'a> {
         self.evaluate(expr)
     }
 
+    /// Compares two values at the current moment, and lowers `next` to the delay at which they
+    /// cross. Values within [`TOLERANCE`] are equal at a point, and ordered by their slopes after
+    /// it.
     fn compare(&mut self, left: Line, right: Line) -> Result<Ordering, EvalError> {
         let order = |left: f64, right: f64| left.partial_cmp(&right).ok_or(EvalError::NotANumber);
         let Moment { delay, after } = self.moment;
@@ -106,7 +110,7 @@ impl<'a> Sweep<'a> {
     }
 }
 
-impl LinearWalk for Sweep<'_> {
+impl LinearWalk for DelayScan<'_> {
     type Rounding = bool;
     type Error = EvalError;
 

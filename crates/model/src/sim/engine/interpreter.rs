@@ -5,7 +5,7 @@ use statmc_expr::Expr;
 
 use super::choice::{Entry, Pick, Policy, Resolver, Stage};
 use super::enabled::{Enabled, for_each_enabled};
-use super::flow::{Moment, Sweep};
+use super::flow::{DelayScan, Moment};
 use super::state::State;
 use super::timed::DelayInterval;
 use super::{Executable, Limits, StepError, Stop};
@@ -74,8 +74,8 @@ impl Interpreter<'_, '_> {
             return self.prepare_timed(state);
         }
         for layer in [Layer::Instant, Layer::Rated] {
-            let mut sweep = Sweep::new(self.executable.reader(&state.cells), &[], Moment::NOW);
-            self.scratch.enabled.find(plan, layer, &mut sweep)?;
+            let mut scan = DelayScan::new(self.executable.reader(&state.cells), &[], Moment::NOW);
+            self.scratch.enabled.find(plan, layer, &mut scan)?;
             let total = self.scratch.enabled.total();
             if total == 0.0 {
                 continue;
@@ -130,10 +130,10 @@ impl Interpreter<'_, '_> {
     /// Lists a group's enabled edges in `scratch.entries`.
     pub fn list_edges(&mut self, state: &State, group: &EdgeGroup) -> Result<(), StepError> {
         let Scratch { entries, slopes, .. } = &mut *self.scratch;
-        let mut sweep = Sweep::new(self.executable.reader(&state.cells), slopes, state.moment);
+        let mut scan = DelayScan::new(self.executable.reader(&state.cells), slopes, state.moment);
         let mut cumulative = 0.0;
         entries.clear();
-        for_each_enabled(&self.executable.plan, group, &mut sweep, &mut |id, rate| {
+        for_each_enabled(&self.executable.plan, group, &mut scan, &mut |id, rate| {
             cumulative += rate.unwrap_or(0.0);
             entries.push(Entry { id, cumulative });
         })
@@ -171,7 +171,7 @@ impl Interpreter<'_, '_> {
         let mut reader = self.executable.reader(&state.cells);
         let earned = match sojourn {
             Some(sojourn) if !self.scratch.slopes.is_empty() => {
-                Sweep::new(reader, &self.scratch.slopes, Moment::NOW).integrate(reward, sojourn)
+                DelayScan::new(reader, &self.scratch.slopes, Moment::NOW).integrate(reward, sojourn)
             }
             _ => reward.evaluate(&mut reader).map(|value| value * sojourn.unwrap_or(1.0)),
         };

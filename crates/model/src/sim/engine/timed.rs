@@ -3,7 +3,7 @@
 
 use super::choice::{Entry, Policy, Resolver, Stage};
 use super::fire::explain_invalid;
-use super::flow::{Moment, Sweep, TOLERANCE};
+use super::flow::{DelayScan, Moment, TOLERANCE};
 use super::interpreter::{Interpreter, Scratch};
 use super::state::State;
 use super::{Executable, StepError};
@@ -86,8 +86,8 @@ impl Interpreter<'_, '_> {
             (state.moment, state.next_time) = (moment, state.time + moment.delay);
         }
         let Scratch { enabled, slopes, .. } = &mut *self.scratch;
-        let mut sweep = Sweep::new(self.executable.reader(&state.cells), slopes, state.moment);
-        enabled.find(&self.executable.plan, Layer::Instant, &mut sweep)?;
+        let mut scan = DelayScan::new(self.executable.reader(&state.cells), slopes, state.moment);
+        enabled.find(&self.executable.plan, Layer::Instant, &mut scan)?;
         if enabled.moves.is_empty() {
             let what = "an edge is enabled for a time too short to tell from a rounding error";
             return Err(StepError::new(what, []));
@@ -102,12 +102,12 @@ impl Interpreter<'_, '_> {
             self.policy == Policy::Refuse && !matches!(self.resolver, Resolver::Chooser(_));
         let Executable { network, plan, view, .. } = self.executable;
         let Scratch { enabled, slopes, intervals, .. } = &mut *self.scratch;
-        let mut sweep = Sweep::new(self.executable.reader(&state.cells), slopes, Moment::NOW);
+        let mut scan = DelayScan::new(self.executable.reader(&state.cells), slopes, Moment::NOW);
         let mut enabled_before = 0.0;
         intervals.clear();
-        while sweep.moment.delay.is_finite() {
-            let from = sweep.moment;
-            let mut conditions = network.progress.iter().map(|condition| sweep.holds(condition));
+        while scan.moment.delay.is_finite() {
+            let from = scan.moment;
+            let mut conditions = network.progress.iter().map(|condition| scan.holds(condition));
             let may_pass = conditions.find(|holds| *holds != Ok(true)).unwrap_or(Ok(true));
             let may_pass = may_pass.map_err(|error| {
                 StepError::new(format!("in a time-progress condition, {}", explain(error)), [])
@@ -115,8 +115,8 @@ impl Interpreter<'_, '_> {
             if !may_pass && (from.after || (network.progress_is_invariant && from.delay > 0.0)) {
                 break;
             }
-            enabled.find(plan, Layer::Instant, &mut sweep)?;
-            let interval = DelayInterval { from, to: sweep.next };
+            enabled.find(plan, Layer::Instant, &mut scan)?;
+            let interval = DelayInterval { from, to: scan.next };
             // Skip an open interval with no integer delay in it, unless it enables more than the
             // point before it. With non-strict clock constraints it never does.
             let adds_nothing = view.has_regions
@@ -131,9 +131,9 @@ impl Interpreter<'_, '_> {
             if !may_pass {
                 break;
             }
-            sweep.advance();
+            scan.advance();
         }
-        Ok(sweep.moment.delay)
+        Ok(scan.moment.delay)
     }
 
     /// Chooses the delay until the next step. Gives `None` if the model waits for ever.
