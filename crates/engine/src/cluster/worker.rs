@@ -232,6 +232,7 @@ fn pump(mut from: impl Read, mut to: impl Write) {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Batch;
 
     #[test]
     fn killed_runs_share_their_suspense() {
