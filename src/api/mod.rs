@@ -167,7 +167,7 @@ impl Check {
         let request = Request {
             horizon: self.horizon,
             settings: self.settings.clone(),
-            typed: self.settings.clone(),
+            given_settings: self.settings.clone(),
             limits: Limits { max_steps: self.max_steps, ..Limits::default() },
             ..Request::new(SourceSpec::InProcess, queries, self.seed.unwrap_or_else(seed::draw))
         };

@@ -153,7 +153,7 @@ impl CheckArgs {
             baseline: Sweep::parse_baseline(&self.baseline)?,
             settings: self.precision.settings(),
             joint: self.precision.joint,
-            typed: self.precision.typed(),
+            given_settings: self.precision.typed(),
             seed: self.source.seed_or_drawn(),
             limits: self.allow.widen(self.source.limits()),
             rare: self.rare.spec(),

@@ -73,7 +73,7 @@ pub fn run(args: &ResumeArgs, words: GivenFlags) -> Result<Exit> {
     let stored = &manifest.request;
     let request = Request {
         settings: amend(&stored.settings, args.precision.settings()),
-        typed: args.precision.typed(),
+        given_settings: args.precision.typed(),
         joint: stored.joint || args.precision.joint,
         limits: args.allow.widen(Limits {
             max_steps: args.max_steps.unwrap_or(stored.limits.max_steps),

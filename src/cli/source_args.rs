@@ -89,7 +89,7 @@ impl SourceArgs {
             let names = names.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
             scheduler.visible = Some(names.map(Into::into).collect());
         }
-        Ok(scheduler.equip(self.bare_source()?))
+        Ok(scheduler.apply_to(self.bare_source()?))
     }
 
     fn bare_source(&self) -> Result<SourceSpec> {

@@ -22,7 +22,10 @@ pub fn exact(value: f64) -> String {
 }
 
 /// The cells of an estimate and of its interval in a table.
-pub fn figures(estimate: Option<Number>, interval: Option<[Number; 2]>) -> (String, String) {
+pub fn estimate_and_interval(
+    estimate: Option<Number>,
+    interval: Option<[Number; 2]>,
+) -> (String, String) {
     let interval = interval.map(|[low, high]| (low.0, high.0));
     let (estimate, ends) = rounded(estimate.map(|estimate| estimate.0), interval);
     (estimate, ends.map_or("-".into(), |(low, high)| format!("[{low}, {high}]")))

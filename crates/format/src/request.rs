@@ -41,7 +41,7 @@ pub struct Request {
     pub policy: Option<Policy>,
     /// Those of the settings that the user has just given, and that some result must use.
     #[serde(skip)]
-    pub typed: Settings,
+    pub given_settings: Settings,
 }
 
 impl Request {
@@ -61,7 +61,7 @@ impl Request {
             rare: None,
             search: None,
             policy: None,
-            typed: Settings::default(),
+            given_settings: Settings::default(),
         }
     }
 

@@ -34,14 +34,14 @@ impl Scheduler {
     }
 
     /// Gives the source all of the scheduler but its number, which a job holds as its policy.
-    pub fn equip(&self, mut source: SourceSpec) -> SourceSpec {
+    pub fn apply_to(&self, mut source: SourceSpec) -> SourceSpec {
         if let Some((visible, decisions)) = source.scheduler_settings() {
             (*visible, *decisions) = (self.visible.clone(), self.decisions.clone());
         }
         source
     }
 
-    /// The inverse of [`equip`](Self::equip).
+    /// The inverse of [`apply_to`](Self::apply_to).
     pub fn of(id: u64, source: &SourceSpec) -> Self {
         let mut source = source.clone();
         let settings = source.scheduler_settings().map(|it| (it.0.take(), it.1.take()));

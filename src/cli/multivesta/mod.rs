@@ -91,7 +91,7 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     let args = Cli::from_arg_matches(&matches).map_err(refuse)?.check;
     GivenFlags::of(&Cli::command(), &matches).beside(["multivesta"]).refuse_conflicts()?;
     // Their defaults come as flags too, and a query's own settings may well replace those.
-    let mut request = Request { typed: Settings::default(), ..args.request(&matches)? };
+    let mut request = Request { given_settings: Settings::default(), ..args.request(&matches)? };
     let points = request.sweep.points();
     let ([query], [constants]) = (&mut request.queries[..], &points[..]) else {
         return Err(Diagnostic::new(

@@ -57,7 +57,7 @@ const USES: &[Use] = &[
 /// Checks the flags of the command line against all that is asked.
 pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
     refuse_window(request, estimands)?;
-    let mut typed = request.typed.clone();
+    let mut typed = request.given_settings.clone();
     if request.is_monitor() {
         typed.runs = None;
     }
@@ -88,7 +88,7 @@ pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
 }
 
 pub fn refuse_joint(request: &Request, results: usize) -> Result<()> {
-    if request.typed.joint.is_some() && results < 2 {
+    if request.given_settings.joint.is_some() && results < 2 {
         return refuse("joint", "it shares the chance of an error among several results");
     }
     Ok(())

@@ -7,7 +7,7 @@ use statmc_engine::query::{constants_named, parse_rules};
 use statmc_engine::{PreparedJob, StopReason, run_error};
 use statmc_expr::Result;
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
-use statmc_format::results::RuleFinding;
+use statmc_format::results::RuleResult;
 use statmc_format::sweep::Sweep;
 use statmc_stats::Verdict;
 use statmc_temporal::ltl::{Decision, RuleOutcome, RuleSet};
@@ -209,7 +209,7 @@ pub fn conclude(rule_checks: &[&RuleCheck], sweep: &Sweep, cx: &mut Context<'_>)
     cx.stop = stop;
 }
 
-fn finding(rule_checks: &[&RuleCheck], rule: usize) -> RuleFinding {
+fn finding(rule_checks: &[&RuleCheck], rule: usize) -> RuleResult {
     let records = || rule_checks.iter().filter_map(|rule_check| rule_check.records.get(&rule));
     let runs = rule_checks.iter().map(|rule_check| rule_check.runs).sum();
     let satisfactions = records().map(|record| record.satisfactions).sum();
@@ -222,7 +222,7 @@ fn finding(rule_checks: &[&RuleCheck], rule: usize) -> RuleFinding {
         None => (Verdict::Unknown, None),
     };
     let written = rule_checks[0].rules.rules()[rule].clone();
-    RuleFinding {
+    RuleResult {
         name: written.name,
         formula: written.formula,
         words: written.words,

@@ -7,7 +7,7 @@ use statmc_expr::Result;
 use statmc_expr::property::Direction;
 use statmc_format::job::Job;
 use statmc_format::number::Number;
-use statmc_format::results::{Bound, SchedulerFinding};
+use statmc_format::results::{Bound, SchedulerResult};
 use statmc_format::scheduler::Scheduler;
 use statmc_format::search::{Learning, LearningSpec, Sampling, SearchSpec};
 use statmc_format::splitting::RareSpec;
@@ -89,7 +89,7 @@ impl<'a, 'cx> Search<'a, 'cx> {
     }
 
     /// Gives the question's job under the winner, on indices that the search has not used.
-    pub fn run(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, SchedulerFinding)> {
+    pub fn run(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, SchedulerResult)> {
         let (job, least_runs) = self.trial_job(rare)?;
         let (jobs, seed) = ([job], self.objective.job.spec.seed);
         let draw = |number| mix(mix(!seed) ^ number) >> 32;
@@ -110,7 +110,7 @@ impl<'a, 'cx> Search<'a, 'cx> {
         let winner = Scheduler::of(best.scheduler, &job.spec.source);
         let directory = self.spec.learning.as_ref().and_then(|it| it.directory.as_ref());
         let directory = directory.filter(|_| winner.decisions.is_some());
-        let finding = SchedulerFinding {
+        let finding = SchedulerResult {
             bound: if self.sign > 0.0 { Bound::Lower } else { Bound::Upper },
             id: winner.id,
             learned_decisions: winner.decisions.as_ref().map(|decisions| decisions.len()),
@@ -214,7 +214,7 @@ impl<'a, 'cx> Search<'a, 'cx> {
             let source = &sampled.spec.source;
             let learned =
                 Scheduler { decisions: Some(table), ..Scheduler::of(best.scheduler, source) };
-            let job = Job { source: learned.equip(source.clone()), ..sampled.spec.clone() };
+            let job = Job { source: learned.apply_to(source.clone()), ..sampled.spec.clone() };
             jobs.push(self.rounds.cx.prepare(job)?);
         }
         let enter = |job| Candidate { job, score: Score::default(), ..best };

@@ -14,8 +14,8 @@ use statmc_stats::{Band, Guarantee, Report, Status, Verdict};
 
 use self::json::{band, constants};
 use self::rules::unless_rules;
-pub use self::rules::{BrokenRule, RuleFinding, VariableChange, Witness, WitnessRow};
-pub use self::scheduler::{Bound, SchedulerFinding};
+pub use self::rules::{BrokenRule, RuleResult, VariableChange, Witness, WitnessRow};
+pub use self::scheduler::{Bound, SchedulerResult};
 use crate::number::Number;
 
 pub const FORMAT: u32 = 1;
@@ -30,7 +30,7 @@ pub struct Results {
     #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "unless_rules")]
     pub results: Vec<QueryResult>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub rules: Vec<RuleFinding>,
+    pub rules: Vec<RuleResult>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub witnesses: Vec<Witness>,
     /// The commonest reasons first.
@@ -104,7 +104,7 @@ pub struct QueryResult {
     #[serde(default, skip_serializing_if = "Option::is_none", with = "band")]
     pub band: Option<Band>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub scheduler: Option<SchedulerFinding>,
+    pub scheduler: Option<SchedulerResult>,
 }
 
 /// What a result is about.
@@ -115,7 +115,7 @@ pub struct Label {
     pub constants: Vec<(String, Constant)>,
     pub remarks: Vec<String>,
     pub warmup: Option<f64>,
-    pub scheduler: Option<SchedulerFinding>,
+    pub scheduler: Option<SchedulerResult>,
     /// Its place among all results: the flag, the formula in it, the point, and the parameter.
     pub rank: [usize; 4],
 }
@@ -244,7 +244,7 @@ impl Results {
             #[serde(flatten)]
             all: &'a Results,
             #[serde(skip_serializing_if = "Option::is_none")]
-            results: Option<&'a [RuleFinding]>,
+            results: Option<&'a [RuleResult]>,
         }
         let whole = Whole { all: self, results: self.results.is_empty().then_some(&self.rules) };
         serde_json::to_string_pretty(&whole).unwrap_or_default() + "\n"

@@ -9,7 +9,7 @@ use super::json::constants;
 use crate::number::Number;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct RuleFinding {
+pub struct RuleResult {
     pub name: String,
     pub formula: String,
     pub words: String,

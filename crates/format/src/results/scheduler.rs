@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::number::Number;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct SchedulerFinding {
+pub struct SchedulerResult {
     pub bound: Bound,
     /// The winner's number. A learned one falls back on it in the states that it does not know.
     pub id: u64,
@@ -30,7 +30,7 @@ pub enum Bound {
     Upper,
 }
 
-impl SchedulerFinding {
+impl SchedulerResult {
     pub fn bound_words(&self) -> &'static str {
         match self.bound {
             Bound::Lower => "maximum from below",

@@ -1,6 +1,6 @@
 //! A comparison as a table, with each method explained once.
 
-use statmc_format::number::{figures, percent, rounded};
+use statmc_format::number::{estimate_and_interval, percent, rounded};
 use statmc_format::results::title;
 
 use super::{Comparison, Difference, Method, Verdict};
@@ -61,7 +61,7 @@ impl Comparison {
 }
 
 fn row(result: &Difference) -> Vec<String> {
-    let (difference, interval) = figures(result.difference, result.interval);
+    let (difference, interval) = estimate_and_interval(result.difference, result.interval);
     let power = result.power.zip(result.power_for).map(|(power, size)| {
         format!("{:.0} % at {}", 100.0 * power, rounded(Some(size), Some((0.0, size))).0)
     });
@@ -73,8 +73,8 @@ fn row(result: &Difference) -> Vec<String> {
     };
     vec![
         one_line(&title(&result.name, &result.constants)),
-        figures(result.first, result.own_intervals[0]).0,
-        figures(result.second, result.own_intervals[1]).0,
+        estimate_and_interval(result.first, result.own_intervals[0]).0,
+        estimate_and_interval(result.second, result.own_intervals[1]).0,
         difference,
         interval,
         percent(result.confidence),

@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 use statmc_format::number::count;
-use statmc_format::results::{RuleFinding, Witness, WitnessRow};
+use statmc_format::results::{RuleResult, Witness, WitnessRow};
 use statmc_stats::Verdict;
 
 use super::Column::{Figure, Text};
@@ -27,7 +27,7 @@ pub fn verdicts(report: &Report<'_>, page: &mut Page) -> Markup {
     }
     let room = MOST_RULES / checked.clone().count();
     let cards = checked.map(|analysis| {
-        let mut rules: Vec<&RuleFinding> = analysis.results.rules.iter().collect();
+        let mut rules: Vec<&RuleResult> = analysis.results.rules.iter().collect();
         rules.sort_by_key(|rule| rule.verdict != Verdict::False);
         let (open, folded) = rules[..rules.len().min(room)].split_at(rules.len().min(room).min(OPEN_RULES));
         html! { div.card {
@@ -42,8 +42,8 @@ pub fn verdicts(report: &Report<'_>, page: &mut Page) -> Markup {
     page.section("Rules", html! { @for card in cards { (card) } })
 }
 
-fn rule_table(rules: &[&RuleFinding]) -> Markup {
-    let row = |rule: &&RuleFinding| {
+fn rule_table(rules: &[&RuleResult]) -> Markup {
+    let row = |rule: &&RuleResult| {
         let verdict = verdict_word(rule.verdict);
         vec![
             cell(&rule.name),

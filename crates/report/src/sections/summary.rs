@@ -131,7 +131,7 @@ fn tag(word: &str) -> Markup {
 
 fn row(member: &Member<'_>) -> Vec<Markup> {
     let finding = member.finding;
-    let (estimate, interval) = number::figures(finding.estimate, finding.interval);
+    let (estimate, interval) = number::estimate_and_interval(finding.estimate, finding.interval);
     let is_numbered = member.coordinates.len() > finding.constants.len();
     let mut at = member.label_without(if is_numbered { &["N"] } else { &[] });
     if !finding.baseline.is_empty() {

@@ -36,7 +36,8 @@ fn rows(findings: &[QueryResult]) -> Vec<Vec<String>> {
     header.extend(["bounds the", "scheduler"].into_iter().filter(|_| has_schedulers));
     header.extend(has_statuses.then_some("status"));
     let row = |finding: &QueryResult| {
-        let (estimate, interval) = number::figures(finding.estimate, finding.interval);
+        let (estimate, interval) =
+            number::estimate_and_interval(finding.estimate, finding.interval);
         let mut row = vec![one_line(&finding.name)];
         row.extend(constants.iter().map(|name| finding.constant_text(name)));
         row.extend(has_verdicts.then(|| finding.verdict.map_or("", verdict_word).to_owned()));

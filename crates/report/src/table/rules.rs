@@ -1,7 +1,7 @@
 //! The rules' verdicts, and the witnesses of violations, as text.
 
 use statmc_format::number::{self, Number, count};
-use statmc_format::results::{BrokenRule, RuleFinding, VariableChange, Witness, WitnessRow, title};
+use statmc_format::results::{BrokenRule, RuleResult, VariableChange, Witness, WitnessRow, title};
 use statmc_stats::Verdict;
 
 use super::{align, verdict_word};
@@ -34,13 +34,13 @@ pub fn render(results: &Results) -> String {
     text + &tally(&results.rules) + "\n"
 }
 
-fn row(rule: &RuleFinding) -> Vec<String> {
+fn row(rule: &RuleResult) -> Vec<String> {
     let place = |number: Option<u64>| number.map_or("-".into(), |number| number.to_string());
     let verdict = verdict_word(rule.verdict).into();
     vec![rule.name.clone(), verdict, place(rule.run), place(rule.rows), count(rule.violations)]
 }
 
-pub fn tally(rules: &[RuleFinding]) -> String {
+pub fn tally(rules: &[RuleResult]) -> String {
     let with = |verdict| count(rules.iter().filter(|rule| rule.verdict == verdict).count() as u64);
     format!(
         "rules: {} violated, {} satisfied, {} unbroken so far",
