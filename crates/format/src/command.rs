@@ -134,7 +134,7 @@ mod tests {
     }
 
     #[test]
-    fn braces_of_other_languages_survive() {
+    fn braces_of_other_languages_are_left_unchanged() {
         let words = filled(r#"'{print $1}' '${HOME}' '{"a":{"b":{n}}}' {{n}} {{{n}}}"#).unwrap();
         assert_eq!(words, ["{print $1}", "${HOME}", r#"{"a":{"b":1000}}"#, "{n}", "{1000}"]);
     }

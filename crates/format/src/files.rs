@@ -23,10 +23,12 @@ pub const UNFINISHED: &str = ".unfinished-";
 /// Writes a file that appears whole or not at all.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let draft = path.with_file_name(format!("{UNFINISHED}{name}"));
+    let temporary = path.with_file_name(format!("{UNFINISHED}{name}"));
     let write = || {
-        File::create(&draft)?.write_all(bytes)?;
-        fs::rename(&draft, path)
+        File::create(&temporary)?.write_all(bytes)?;
+        fs::rename(&temporary, path)
     };
-    write().inspect_err(|_| drop(fs::remove_file(&draft))).map_err(Diagnostic::io("write", path))
+    write()
+        .inspect_err(|_| drop(fs::remove_file(&temporary)))
+        .map_err(Diagnostic::io("write", path))
 }

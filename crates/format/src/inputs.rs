@@ -12,11 +12,11 @@ use statmc_expr::{Constants, Diagnostic, Result};
 
 use crate::files::MANIFEST;
 
-const SCRIPT_ENDINGS: [&str; 18] = [
+const SCRIPT_EXTENSIONS: [&str; 18] = [
     "awk", "bash", "class", "groovy", "jar", "java", "jl", "js", "lua", "m", "maude", "mjs",
     "nlogo", "pl", "py", "r", "rb", "sh",
 ];
-const DEEPEST_DIRECTORY: usize = 32;
+const MAX_DIRECTORY_DEPTH: usize = 32;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Input {
@@ -48,12 +48,12 @@ pub fn text_input(name: &str) -> Option<(PathBuf, Role)> {
 /// The program that a simulator's command starts, and the files that its arguments name.
 pub fn files_in_command(command: &str, points: &[Constants]) -> BTreeMap<PathBuf, Role> {
     let (words, mut found) = (shell_words::split(command).unwrap_or_default(), BTreeMap::new());
-    for (place, word) in words.iter().enumerate() {
+    for (index, word) in words.iter().enumerate() {
         for point in &points[..if word.contains('{') { points.len() } else { 1 }] {
             let word = point.iter().fold(word.clone(), |word, (name, value)| {
                 word.replace(&format!("{{{name}}}"), &value.to_string())
             });
-            if place == 0 {
+            if index == 0 {
                 found.insert(word.into(), Role::Executable);
                 continue;
             }
@@ -69,8 +69,9 @@ pub fn files_in_command(command: &str, points: &[Constants]) -> BTreeMap<PathBuf
 }
 
 fn is_program(path: &Path) -> bool {
-    let ending = path.extension().unwrap_or_default();
-    is_executable(path) || SCRIPT_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known))
+    let extension = path.extension().unwrap_or_default();
+    is_executable(path)
+        || SCRIPT_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
 }
 
 fn is_executable(path: &Path) -> bool {
@@ -80,8 +81,9 @@ fn is_executable(path: &Path) -> bool {
 fn hash(role: Role, path: &Path) -> io::Result<Option<String>> {
     let mut path = path.to_owned();
     if role == Role::Executable && path.components().count() == 1 {
-        let places = std::env::var_os("PATH").unwrap_or_default();
-        let mut candidates = std::env::split_paths(&places).map(|place| place.join(&path));
+        let directories = std::env::var_os("PATH").unwrap_or_default();
+        let mut candidates =
+            std::env::split_paths(&directories).map(|directory| directory.join(&path));
         path = candidates.find(|path| is_executable(path)).ok_or(io::ErrorKind::NotFound)?;
     }
     if path == Path::new("-") { Ok(None) } else { hash_tree(&path, 0) }
@@ -90,13 +92,13 @@ fn hash(role: Role, path: &Path) -> io::Result<Option<String>> {
 /// A directory's hash is that of a list of its entries' hashes and names.
 fn hash_tree(path: &Path, depth: usize) -> io::Result<Option<String>> {
     let mut hasher = Sha256::new();
-    let kind = path.metadata()?;
-    if kind.is_file() {
+    let metadata = path.metadata()?;
+    if metadata.is_file() {
         io::copy(&mut File::open(path)?, &mut hasher)?;
-    } else if !kind.is_dir() {
+    } else if !metadata.is_dir() {
         return Ok(None);
-    } else if depth == DEEPEST_DIRECTORY {
-        return Err(io::Error::other(format!("it nests deeper than {DEEPEST_DIRECTORY} levels")));
+    } else if depth == MAX_DIRECTORY_DEPTH {
+        return Err(io::Error::other(format!("it nests deeper than {MAX_DIRECTORY_DEPTH} levels")));
     } else {
         let names = fs::read_dir(path)?.map(|entry| Ok(entry?.file_name()));
         let mut names = names.collect::<io::Result<Vec<_>>>()?;

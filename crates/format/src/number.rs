@@ -97,10 +97,10 @@ pub fn count(count: u64) -> String {
 }
 
 /// A confidence in per cent, never rounded up, down to the fourth digit of the chance of an error.
-pub fn percent(share: f64) -> String {
-    let decimals = (1.0 - (1.0 - share).log10().floor()).clamp(0.0, 7.0);
+pub fn percent(confidence: f64) -> String {
+    let decimals = (1.0 - (1.0 - confidence).log10().floor()).clamp(0.0, 7.0);
     let unit = 10_f64.powi(decimals as i32);
-    format!("{} %", (share * 100.0 * unit + 1e-4).floor() / unit)
+    format!("{} %", (confidence * 100.0 * unit + 1e-4).floor() / unit)
 }
 
 pub fn duration(seconds: f64) -> String {
@@ -169,7 +169,7 @@ mod tests {
     }
 
     #[test]
-    fn exact_and_endless_values_stay_plain() {
+    fn exact_and_infinite_values_have_no_extra_digits() {
         assert_eq!(shown(2.5, 2.5, 2.5), "2.5 2.5 2.5");
         assert_eq!(shown(3.0, 0.0, f64::INFINITY), "3 0 inf");
         assert_eq!(percent(0.95), "95 %");

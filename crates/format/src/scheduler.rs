@@ -26,11 +26,11 @@ impl Scheduler {
         if let Ok(id) = text.parse() {
             return Ok(Self::numbered(id));
         }
-        let unfit = |cause: &dyn std::fmt::Display| {
+        let invalid = |cause: &dyn std::fmt::Display| {
             format!("expected a number, or a file that --save-schedulers wrote: {cause}")
         };
-        let file = std::fs::File::open(text).map_err(|error| unfit(&error))?;
-        serde_json::from_reader(std::io::BufReader::new(file)).map_err(|error| unfit(&error))
+        let file = std::fs::File::open(text).map_err(|error| invalid(&error))?;
+        serde_json::from_reader(std::io::BufReader::new(file)).map_err(|error| invalid(&error))
     }
 
     /// Gives the source all of the scheduler but its number, which a job holds as its policy.

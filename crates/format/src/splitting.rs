@@ -132,7 +132,9 @@ impl LevelSet {
 
     /// So many copies on a level send one on to the next, in expectation.
     pub fn factor(&self, level: usize) -> f64 {
-        const LARGEST: f64 = 1e6;
-        self.probabilities.get(level).map_or(1.0, |chance| chance.recip().clamp(1.0, LARGEST))
+        const MAX_FACTOR: f64 = 1e6;
+        self.probabilities
+            .get(level)
+            .map_or(1.0, |probability| probability.recip().clamp(1.0, MAX_FACTOR))
     }
 }

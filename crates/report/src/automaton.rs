@@ -4,16 +4,16 @@
 use maud::{Markup, html};
 use statmc_hasl::{Picture, PictureEdge, PictureLocation};
 
-use crate::plot::svg::{Drawing, LETTER, PALETTE};
+use crate::plot::svg::{CHAR_WIDTH, Drawing, PALETTE};
 use crate::plot::{clip, csv_of};
 
-pub const MOST_LOCATIONS: usize = 40;
-pub const MOST_EDGES: usize = 200;
-const LINE: f64 = 17.0;
-const LANE: f64 = 12.0;
+const MAX_LOCATIONS: usize = 40;
+const MAX_EDGES: usize = 200;
+const LINE_HEIGHT: f64 = 17.0;
+const TRACK_WIDTH: f64 = 12.0;
 /// From a box's left side to the line that leaves it.
-const TRUNK: f64 = 30.0;
-const LONGEST_TEXT: usize = 64;
+const EDGE_INDENT: f64 = 30.0;
+const MAX_TEXT_CHARS: usize = 64;
 
 struct Node<'a> {
     number: usize,
@@ -27,7 +27,7 @@ struct Node<'a> {
 struct Layout<'a> {
     nodes: Vec<Node<'a>>,
     /// The locations that some edge reaches by a detour on the left, each of which has a lane.
-    lanes: Vec<usize>,
+    tracks: Vec<usize>,
     left: f64,
     box_width: f64,
     height: f64,
@@ -43,12 +43,13 @@ fn edge_lines(edge: &PictureEdge) -> Vec<String> {
 }
 
 fn lines<const N: usize>(parts: [(&str, &String); N]) -> Vec<String> {
-    let said = parts.into_iter().filter(|(_, text)| !text.is_empty());
-    said.map(|(word, text)| clip(&format!("{word}{text}"), LONGEST_TEXT)).collect()
+    let present = parts.into_iter().filter(|(_, text)| !text.is_empty());
+    present.map(|(word, text)| clip(&format!("{word}{text}"), MAX_TEXT_CHARS)).collect()
 }
 
 fn width_of(lines: impl IntoIterator<Item = String>) -> f64 {
-    (lines.into_iter().map(|line| line.chars().count()).max().unwrap_or(0) as f64 * LETTER).ceil()
+    (lines.into_iter().map(|line| line.chars().count()).max().unwrap_or(0) as f64 * CHAR_WIDTH)
+        .ceil()
 }
 
 /// Breadth first from the initial locations, so that most edges lead downwards.
@@ -71,30 +72,30 @@ fn order(picture: &Picture) -> Vec<usize> {
 impl<'a> Layout<'a> {
     fn new(picture: &'a Picture) -> Self {
         let order = order(picture);
-        let (mut nodes, mut lanes, mut y) = (Vec::new(), Vec::new(), 26.0);
+        let (mut nodes, mut tracks, mut y) = (Vec::new(), Vec::new(), 26.0);
         for (place, &number) in order.iter().enumerate() {
             let location = &picture.locations[number];
-            let (top, height) = (y, 32.0 + LINE * location_lines(location).len() as f64);
+            let (top, height) = (y, 32.0 + LINE_HEIGHT * location_lines(location).len() as f64);
             y += height + 22.0;
             let is_straight = |edge: &PictureEdge| order.get(place + 1) == Some(&edge.to);
             let mut leaving: Vec<_> = picture.edges.iter().filter(|it| it.from == number).collect();
             leaving.sort_by_key(|edge| (edge.to != number, is_straight(edge)));
             let mut edges = Vec::new();
             for (at, &edge) in leaving.iter().enumerate() {
-                let goes_on = is_straight(edge) && at + 1 == leaving.len();
-                if !goes_on && !lanes.contains(&edge.to) {
-                    lanes.push(edge.to);
+                let leads_to_next = is_straight(edge) && at + 1 == leaving.len();
+                if !leads_to_next && !tracks.contains(&edge.to) {
+                    tracks.push(edge.to);
                 }
                 edges.push((edge, y));
-                y += LINE * edge_lines(edge).len() as f64 + 10.0;
+                y += LINE_HEIGHT * edge_lines(edge).len() as f64 + 10.0;
             }
             y += 2.0;
             nodes.push(Node { number, location, top, height, edges });
         }
-        let names = picture.locations.iter().map(|it| clip(&it.name, LONGEST_TEXT) + "  rejects");
+        let names = picture.locations.iter().map(|it| clip(&it.name, MAX_TEXT_CHARS) + "  rejects");
         let texts = names.chain(picture.locations.iter().flat_map(location_lines));
-        let left = 22.0 + LANE * lanes.len() as f64;
-        Self { nodes, lanes, left, box_width: width_of(texts).max(110.0) + 36.0, height: y - 14.0 }
+        let left = 22.0 + TRACK_WIDTH * tracks.len() as f64;
+        Self { nodes, tracks, left, box_width: width_of(texts).max(110.0) + 36.0, height: y - 14.0 }
     }
 
     fn location(&self, node: &Node<'_>) -> Markup {
@@ -119,44 +120,44 @@ impl<'a> Layout<'a> {
                 circle cx=(left + width - 30.0) cy=(top - 19.0) r="3.5" {}
                 (arrow_down(left + width - 30.0, top - 19.0, top, false))
             }
-            text x=(left + 14.0) y=(top + 21.0) font-weight="bold" { (clip(&location.name, LONGEST_TEXT)) }
-            (texts(left + 14.0, top + 21.0 + LINE, &location_lines(location)))
+            text x=(left + 14.0) y=(top + 21.0) font-weight="bold" { (clip(&location.name, MAX_TEXT_CHARS)) }
+            (texts(left + 14.0, top + 21.0 + LINE_HEIGHT, &location_lines(location)))
         }
     }
 
     fn edges(&self, place: usize) -> Markup {
         let node = &self.nodes[place];
-        let (trunk, bottom) = (self.left + TRUNK, node.top + node.height);
+        let (edge_x, bottom) = (self.left + EDGE_INDENT, node.top + node.height);
         let next = self.nodes.get(place + 1);
         html! {
             @for (at, &(edge, y)) in node.edges.iter().enumerate() {
                 @let from = at.checked_sub(1).map_or(bottom, |before| node.edges[before].1);
                 @let is_last = at + 1 == node.edges.len();
-                (line(&format!("M{trunk} {from}V{y}"), edge.autonomous && is_last))
-                circle cx=(trunk) cy=(y) r="2.8" {}
+                (line(&format!("M{edge_x} {from}V{y}"), edge.autonomous && is_last))
+                circle cx=(edge_x) cy=(y) r="2.8" {}
                 @if let Some(next) = next.filter(|next| is_last && next.number == edge.to) {
-                    (arrow_down(trunk, y, next.top, edge.autonomous))
+                    (arrow_down(edge_x, y, next.top, edge.autonomous))
                 } @else {
                     (self.detour(edge, y))
                 }
-                (texts(trunk + 12.0, y + 4.5, &edge_lines(edge)))
+                (texts(edge_x + 12.0, y + 4.5, &edge_lines(edge)))
             }
         }
     }
 
     fn detour(&self, edge: &PictureEdge, y: f64) -> Markup {
-        let lane = self.lanes.iter().position(|&to| to == edge.to).unwrap_or(0);
+        let track = self.tracks.iter().position(|&to| to == edge.to).unwrap_or(0);
         let target = self.nodes.iter().find(|node| node.number == edge.to);
-        let goal = target.map_or(y, |node| node.top + node.height / 2.0);
-        let (left, x) = (self.left, self.left - 22.0 - LANE * lane as f64 + 2.0);
-        let turn = if goal < y { -7 } else { 7 };
+        let target_y = target.map_or(y, |node| node.top + node.height / 2.0);
+        let (left, x) = (self.left, self.left - 22.0 - TRACK_WIDTH * track as f64 + 2.0);
+        let turn = if target_y < y { -7 } else { 7 };
         let path = format!(
             "M{} {y}H{}q-7 0 -7 {turn}V{}q0 {turn} 7 {turn}H{left}",
-            left + TRUNK,
+            left + EDGE_INDENT,
             x + 7.0,
-            goal - f64::from(turn)
+            target_y - f64::from(turn)
         );
-        html! { (line(&path, edge.autonomous)) path d={"M" (left) " " (goal) "l-8 -4v8z"} {} }
+        html! { (line(&path, edge.autonomous)) path d={"M" (left) " " (target_y) "l-8 -4v8z"} {} }
     }
 }
 
@@ -172,16 +173,16 @@ fn arrow_down(x: f64, from: f64, to: f64, is_dashed: bool) -> Markup {
 }
 
 fn texts(x: f64, y: f64, lines: &[String]) -> Markup {
-    html! { @for (at, line) in lines.iter().enumerate() { text x=(x) y=(y + LINE * at as f64) { (line) } } }
+    html! { @for (at, line) in lines.iter().enumerate() { text x=(x) y=(y + LINE_HEIGHT * at as f64) { (line) } } }
 }
 
 /// `None` if it is too large to read.
 pub fn draw(picture: &Picture) -> Option<Drawing> {
-    if picture.locations.len() > MOST_LOCATIONS || picture.edges.len() > MOST_EDGES {
+    if picture.locations.len() > MAX_LOCATIONS || picture.edges.len() > MAX_EDGES {
         return None;
     }
     let layout = Layout::new(picture);
-    let widest = TRUNK + 12.0 + width_of(picture.edges.iter().flat_map(edge_lines));
+    let widest = EDGE_INDENT + 12.0 + width_of(picture.edges.iter().flat_map(edge_lines));
     let body = html! {
         @for (place, node) in layout.nodes.iter().enumerate() { (layout.location(node)) (layout.edges(place)) }
     };

@@ -15,7 +15,7 @@ pub struct Bins {
 
 impl Bins {
     /// Common to all the samples, by Freedman and Diaconis's rule, and about `most` at most.
-    pub fn new(samples: &[&Sample], most: usize) -> Option<Self> {
+    pub fn new(samples: &[&Sample], max_bins: usize) -> Option<Self> {
         let samples: Vec<_> = samples.iter().filter(|it| !it.sorted.is_empty()).collect();
         let span = |tail: f64| {
             let low = samples.iter().map(|it| it.quantile(tail)).reduce(f64::min)?;
@@ -29,15 +29,20 @@ impl Bins {
             2.0 * (sample.quantile(0.75) - sample.quantile(0.25))
                 / (sample.sorted.len() as f64).cbrt()
         };
-        let part = |count: usize| high / count as f64 - low / count as f64;
-        let rough = samples.iter().map(ideal).fold(f64::MAX, f64::min).min(part(6)).max(part(most));
+        let width_for = |count: usize| high / count as f64 - low / count as f64;
+        let rough_width = samples
+            .iter()
+            .map(ideal)
+            .fold(f64::MAX, f64::min)
+            .min(width_for(6))
+            .max(width_for(max_bins));
         let size = low.abs().max(high.abs());
         let whole = size < 1e13 && samples.iter().all(|it| !it.has_fractions);
-        let least = if low == high { size / 100.0 } else { size * 1e-14 };
+        let min_width = if low == high { size / 100.0 } else { size * 1e-14 };
         let width = match whole {
-            true if high - low < most as f64 => 1.0,
-            true => round_step(rough).max(1.0),
-            false => round_step(rough.max(least).max(1e-300)),
+            true if high - low < max_bins as f64 => 1.0,
+            true => round_step(rough_width).max(1.0),
+            false => round_step(rough_width.max(min_width).max(1e-300)),
         };
         if low == high {
             return Some(Self { edges: vec![low, low + width], width, whole, is_single: true });
@@ -45,7 +50,7 @@ impl Bins {
         // Reading an edge back from its decimals puts 0.3 in the bin that starts at 0.3.
         let first = (low / width).floor() - 1.0;
         let edge = |at: usize| show((first + at as f64) * width, width).parse().unwrap_or(f64::NAN);
-        let mut edges: Vec<f64> = (0..2 * most + 4).map(edge).collect();
+        let mut edges: Vec<f64> = (0..2 * max_bins + 4).map(edge).collect();
         edges.truncate(edges.partition_point(|edge| *edge <= high) + 1);
         edges.drain(..edges.partition_point(|edge| *edge <= low).saturating_sub(1));
         Some(Self { edges, width, whole, is_single: whole && width == 1.0 })

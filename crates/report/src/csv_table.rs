@@ -6,7 +6,7 @@ use statmc_format::spreadsheet::escape_formula;
 
 use crate::table::{guarantee_word, status_word, verdict_word};
 
-const FIGURES: [&str; 10] = [
+const RESULT_COLUMNS: [&str; 10] = [
     "estimate",
     "low",
     "high",
@@ -21,18 +21,20 @@ const FIGURES: [&str; 10] = [
 
 pub fn render(results: &Results) -> String {
     let constants = constant_names(&results.results);
-    let has_baseline = results.results.iter().any(|finding| !finding.baseline.is_empty());
+    let has_baseline = results.results.iter().any(|result| !result.baseline.is_empty());
     let mut header = vec!["name".to_owned()];
     header.extend(constants.iter().map(|&name| {
-        let is_taken = name == "name" || name == "baseline" || FIGURES.contains(&name);
+        let is_taken = name == "name" || name == "baseline" || RESULT_COLUMNS.contains(&name);
         if is_taken { format!("const.{name}") } else { name.into() }
     }));
-    header.extend(has_baseline.then_some("baseline").into_iter().chain(FIGURES).map(Into::into));
-    let rows = results.results.iter().map(|finding| {
-        let mut row = vec![finding.name.clone()];
-        row.extend(constants.iter().map(|name| finding.constant_text(name)));
-        row.extend(has_baseline.then(|| assignments(&finding.baseline)));
-        row.extend(figures(finding));
+    header.extend(
+        has_baseline.then_some("baseline").into_iter().chain(RESULT_COLUMNS).map(Into::into),
+    );
+    let rows = results.results.iter().map(|result| {
+        let mut row = vec![result.name.clone()];
+        row.extend(constants.iter().map(|name| result.constant_text(name)));
+        row.extend(has_baseline.then(|| assignments(&result.baseline)));
+        row.extend(result_cells(result));
         row
     });
     let rules = results.rules.iter().map(|rule| {
@@ -51,18 +53,18 @@ pub fn render(results: &Results) -> String {
     String::from_utf8(writer.into_inner().unwrap_or_default()).unwrap_or_default()
 }
 
-fn figures(finding: &QueryResult) -> [String; FIGURES.len()] {
+fn result_cells(result: &QueryResult) -> [String; RESULT_COLUMNS.len()] {
     let exact = |number: Option<Number>| number.map_or(String::new(), |it| number::exact(it.0));
     [
-        exact(finding.estimate),
-        exact(finding.interval.map(|[low, _]| low)),
-        exact(finding.interval.map(|[_, high]| high)),
-        exact(Some(Number(finding.confidence))),
-        guarantee_word(finding.guarantee).into(),
-        finding.method.to_string(),
-        status_word(finding.status).into(),
-        finding.verdict.map_or("", verdict_word).into(),
-        finding.runs.to_string(),
-        finding.samples.to_string(),
+        exact(result.estimate),
+        exact(result.interval.map(|[low, _]| low)),
+        exact(result.interval.map(|[_, high]| high)),
+        exact(Some(Number(result.confidence))),
+        guarantee_word(result.guarantee).into(),
+        result.method.to_string(),
+        status_word(result.status).into(),
+        result.verdict.map_or("", verdict_word).into(),
+        result.runs.to_string(),
+        result.samples.to_string(),
     ]
 }

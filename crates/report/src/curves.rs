@@ -14,75 +14,75 @@ pub fn charts(family: &Family<'_>) -> Vec<Chart> {
         return Vec::new();
     }
     let is_binned = family.is_binned();
-    let across = if is_binned { Some("low") } else { abscissa(family) };
+    let x_name = if is_binned { Some("low") } else { x_constant(family) };
     let number = |member: &Member<'_>, name| match member.coordinate(name) {
         Some(&Constant::Number(number)) => Some(number),
         _ => None,
     };
-    let is_numeric = family.members.iter().all(|it| across.and_then(|x| number(it, x)).is_some());
+    let is_numeric = family.members.iter().all(|it| x_name.and_then(|x| number(it, x)).is_some());
     let mark = match (is_binned, is_numeric) {
         (true, _) => Mark::Bars,
         (_, true) => Mark::Curve,
         _ => Mark::Dots,
     };
     let (mut categories, mut names, mut series) =
-        (Places::default(), Places::default(), Vec::new());
+        (NameIndex::default(), NameIndex::default(), Vec::new());
     for member in &family.members {
-        let (name, category) = match across {
+        let (name, category) = match x_name {
             Some(_) if is_binned => (member.label_without(&["low", "high"]), String::new()),
-            Some(across) => {
-                let value = member.coordinate(across).map_or("-".into(), ToString::to_string);
-                (member.label_without(&[across]), value)
+            Some(x_name) => {
+                let value = member.coordinate(x_name).map_or("-".into(), ToString::to_string);
+                (member.label_without(&[x_name]), value)
             }
             None => (String::new(), member.label()),
         };
-        let x = across.and_then(|across| number(member, across)).filter(|_| is_numeric);
+        let x = x_name.and_then(|x_name| number(member, x_name)).filter(|_| is_numeric);
         let mut point = estimate(member, x.unwrap_or_else(|| categories.of(&category) as f64));
         point.x_end = number(member, "high").filter(|_| is_binned).unwrap_or(f64::NAN);
-        let place = names.of(&name);
-        if place == series.len() {
-            series.push(Series::new(name, mark, place, []));
+        let index = names.of(&name);
+        if index == series.len() {
+            series.push(Series::new(name, mark, index, []));
         }
-        series[place].points.push(point);
+        series[index].points.push(point);
     }
     let quantity = family.quantity();
-    let labels = match across {
+    let labels = match x_name {
         _ if is_binned => (family.name.as_str(), "probability of the bin"),
-        _ => (across.unwrap_or("analysis"), quantity.as_str()),
+        _ => (x_name.unwrap_or("analysis"), quantity.as_str()),
     };
     let chart = |series: &[Series]| {
-        arranged(Chart::new(labels.0, labels.1, series.to_vec()), &categories.names)
+        with_layout(Chart::new(labels.0, labels.1, series.to_vec()), &categories.names)
     };
     series.chunks(PALETTE.len()).map(chart).collect()
 }
 
 fn estimate(member: &Member<'_>, x: f64) -> Point {
-    let point = Point::new(x, member.finding.estimate.map_or(f64::NAN, |estimate| estimate.0));
-    member.finding.interval.map_or(point, |[low, high]| point.within(low.0, high.0))
+    let point = Point::new(x, member.result.estimate.map_or(f64::NAN, |estimate| estimate.0));
+    member.result.interval.map_or(point, |[low, high]| point.with_interval(low.0, high.0))
 }
 
 /// The constant with the most values, a numeric one if any varies.
-fn abscissa<'a>(family: &'a Family<'_>) -> Option<&'a str> {
+fn x_constant<'a>(family: &'a Family<'_>) -> Option<&'a str> {
     let mut values = Vec::<(&str, bool, HashSet<String>)>::new();
     for (name, value) in family.members.iter().flat_map(|member| &member.coordinates) {
-        let place = values.iter().position(|(known, ..)| known == name).unwrap_or_else(|| {
+        let index = values.iter().position(|(known, ..)| known == name).unwrap_or_else(|| {
             values.push((name, true, HashSet::new()));
             values.len() - 1
         });
-        values[place].1 &= matches!(value, Constant::Number(_));
-        values[place].2.insert(value.to_string());
+        values[index].1 &= matches!(value, Constant::Number(_));
+        values[index].2.insert(value.to_string());
     }
     let varying = values.into_iter().filter(|(.., values)| values.len() > 1);
     varying.max_by_key(|(_, is_numeric, values)| (*is_numeric, values.len())).map(|(name, ..)| name)
 }
 
-fn arranged(mut chart: Chart, categories: &[String]) -> Chart {
+fn with_layout(mut chart: Chart, categories: &[String]) -> Chart {
     let count = chart.series.len() as f64;
-    for (place, series) in chart.series.iter_mut().enumerate() {
+    for (index, series) in chart.series.iter_mut().enumerate() {
         series.points.sort_by(|one, other| one.x.total_cmp(&other.x));
         if !categories.is_empty() {
             // Side by side, so that no interval hides another.
-            let shift = 0.6 * ((place as f64 + 0.5) / count - 0.5);
+            let shift = 0.6 * ((index as f64 + 0.5) / count - 0.5);
             series.points.iter_mut().for_each(|point| point.x += shift);
         }
     }
@@ -105,14 +105,14 @@ fn is_geometric(values: impl Iterator<Item = f64>, ratio: f64) -> bool {
 
 /// Numbers names in the order in which they first come.
 #[derive(Default)]
-struct Places {
+struct NameIndex {
     names: Vec<String>,
-    places: HashMap<String, usize>,
+    indices: HashMap<String, usize>,
 }
 
-impl Places {
+impl NameIndex {
     fn of(&mut self, name: &str) -> usize {
-        *self.places.entry(name.to_owned()).or_insert_with(|| {
+        *self.indices.entry(name.to_owned()).or_insert_with(|| {
             self.names.push(name.to_owned());
             self.names.len() - 1
         })

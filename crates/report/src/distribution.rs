@@ -7,8 +7,8 @@ use super::family::Member;
 use super::sample::Sample;
 use crate::plot::{Chart, Mark, Point, Series, quantile, spread};
 
-const STEPS: usize = 200;
-const LAW_POINTS: usize = 100;
+const MAX_CDF_STEPS: usize = 200;
+const FITTED_CURVE_POINTS: usize = 100;
 
 pub type Sampled<'a> = [(&'a Member<'a>, &'a Sample)];
 
@@ -29,25 +29,25 @@ fn weight(sample: &Sample) -> f64 {
 }
 
 /// Adds a function of a fitted law, over the span of the chart.
-fn with_law(
+fn with_fitted_curve(
     mut chart: Chart,
-    law: Option<&FittedDistribution>,
+    fitted: Option<&FittedDistribution>,
     height: impl Fn(&FittedDistribution, f64) -> f64,
 ) -> Chart {
-    let Some(law) = law else { return chart };
+    let Some(fitted) = fitted else { return chart };
     let xs = chart.points().flat_map(|point| [point.x, point.x_end]);
     let (low, high) = (xs.clone().fold(f64::NAN, f64::min), xs.fold(f64::NAN, f64::max));
     // A density may grow without bound.
     let ceiling = 1.3 * chart.points().map(|point| point.y).fold(0.0, f64::max);
-    let points = (0..LAW_POINTS).map(|at| {
-        let x = low + (high - low) * (at as f64 + 0.5) / LAW_POINTS as f64;
-        Point::new(x, height(law, x))
+    let points = (0..FITTED_CURVE_POINTS).map(|at| {
+        let x = low + (high - low) * (at as f64 + 0.5) / FITTED_CURVE_POINTS as f64;
+        Point::new(x, height(fitted, x))
     });
     let points = points.filter(|point| point.y <= ceiling);
     if chart.series[0].name.is_empty() {
         chart.series[0].name = "runs".into();
     }
-    chart.series.push(Series::new(format!("fitted {}", law.name()), Mark::Line, 1, points));
+    chart.series.push(Series::new(format!("fitted {}", fitted.name()), Mark::Line, 1, points));
     chart
 }
 
@@ -55,12 +55,12 @@ pub fn histogram(
     name: &str,
     sampled: &Sampled<'_>,
     bins: &Bins,
-    law: Option<&FittedDistribution>,
+    fitted: Option<&FittedDistribution>,
 ) -> Chart {
     let shift = bins.shift();
     let series = each_series(sampled, Mark::Bars, |_, sample| {
         let bar = |(from, to, count): (f64, f64, u64)| {
-            Point::new(from - shift, count as f64 * weight(sample)).until(to - shift)
+            Point::new(from - shift, count as f64 * weight(sample)).with_x_end(to - shift)
         };
         let mut counts: Vec<_> = bins.counts(sample).collect();
         // A lone bar would fill the frame.
@@ -70,28 +70,32 @@ pub fn histogram(
         }
         counts.into_iter().map(bar).collect::<Vec<_>>()
     });
-    with_law(Chart::new(name, "share of runs", series), law, |law, x| law.pdf(x) * bins.width)
+    with_fitted_curve(Chart::new(name, "share of runs", series), fitted, |fitted, x| {
+        fitted.pdf(x) * bins.width
+    })
 }
 
 /// The empirical distribution function, with the band of Dvoretzky, Kiefer and Wolfowitz.
-pub fn cumulative(name: &str, sampled: &Sampled<'_>, law: Option<&FittedDistribution>) -> Chart {
+pub fn cumulative(name: &str, sampled: &Sampled<'_>, fitted: Option<&FittedDistribution>) -> Chart {
     let series = each_series(sampled, Mark::Steps, |member, sample| {
-        let (finding, sorted) = (member.finding, &sample.sorted);
+        let (result, sorted) = (member.result, &sample.sorted);
         let known = if sorted.len() as u64 == sample.moments.count() {
             sample.count()
         } else {
             sorted.len() as u64
         };
-        let reach = dkw_half_width(known, 1.0 - finding.confidence);
-        let reach = finding.band.as_ref().map_or(reach, |band| band.half_width.max(reach));
+        let half_width = dkw_half_width(known, 1.0 - result.confidence);
+        let half_width =
+            result.band.as_ref().map_or(half_width, |band| band.half_width.max(half_width));
         let floor = sample.minus_infinite as f64 / sample.count() as f64;
         let step = |x: f64, rank: usize| {
             let share = (floor + rank as f64 * weight(sample)).min(1.0);
-            Point::new(x, share).within((share - reach).max(0.0), (share + reach).min(1.0))
+            Point::new(x, share)
+                .with_interval((share - half_width).max(0.0), (share + half_width).min(1.0))
         };
         let start = sorted.first().map(|&x| step(x, 0));
         let steps =
-            corners(sorted).into_iter().map(|x| step(x, sorted.partition_point(|it| *it <= x)));
+            step_values(sorted).into_iter().map(|x| step(x, sorted.partition_point(|it| *it <= x)));
         let mut points: Vec<Point> = start.into_iter().chain(steps).collect();
         // What is true between two drawn steps lies below the upper one's band.
         for at in 1..points.len().saturating_sub(1) {
@@ -100,24 +104,29 @@ pub fn cumulative(name: &str, sampled: &Sampled<'_>, law: Option<&FittedDistribu
         }
         points
     });
-    with_law(Chart::new(name, "share of runs at or below", series), law, FittedDistribution::cdf)
+    with_fitted_curve(
+        Chart::new(name, "share of runs at or below", series),
+        fitted,
+        FittedDistribution::cdf,
+    )
 }
 
 /// Values that are evenly spread both in rank and in size, so that the tails keep their shape.
-fn corners(sorted: &[f64]) -> Vec<f64> {
-    let mut corners: Vec<f64> = spread(sorted, STEPS).copied().collect();
+fn step_values(sorted: &[f64]) -> Vec<f64> {
+    let mut step_values: Vec<f64> = spread(sorted, MAX_CDF_STEPS).copied().collect();
     if let [low, .., high] = *sorted {
-        let even = (0..STEPS / 4).map(|at| low + (high - low) * at as f64 / (STEPS / 4) as f64);
-        corners.extend(even.filter_map(|x| sorted.get(sorted.partition_point(|it| *it < x))));
+        let even = (0..MAX_CDF_STEPS / 4)
+            .map(|at| low + (high - low) * at as f64 / (MAX_CDF_STEPS / 4) as f64);
+        step_values.extend(even.filter_map(|x| sorted.get(sorted.partition_point(|it| *it < x))));
     }
-    corners.sort_unstable_by(f64::total_cmp);
-    corners.dedup();
-    corners
+    step_values.sort_unstable_by(f64::total_cmp);
+    step_values.dedup();
+    step_values
 }
 
-pub fn quantiles(name: &str, sample: &Sample, law: &FittedDistribution) -> Chart {
+pub fn quantiles(name: &str, sample: &Sample, fitted: &FittedDistribution) -> Chart {
     let count = sample.sorted.len();
-    let ranks = count.min(LAW_POINTS);
+    let ranks = count.min(FITTED_CURVE_POINTS);
     // Even steps in the level would skip the tails, which is where a fit fails.
     let tails = (0..).map(|power| 1 << power).take_while(|rank| *rank <= count / ranks / 2);
     let mut ranks: Vec<usize> = (0..ranks).map(|at| (2 * at + 1) * count / (2 * ranks)).collect();
@@ -126,15 +135,15 @@ pub fn quantiles(name: &str, sample: &Sample, law: &FittedDistribution) -> Chart
     ranks.dedup();
     let levels = ranks.into_iter().map(|rank| (rank as f64 + 0.5) / count as f64);
     let points: Vec<_> = levels
-        .map(|level| Point::new(law.quantile(level), quantile(&sample.sorted, level)))
+        .map(|level| Point::new(fitted.quantile(level), quantile(&sample.sorted, level)))
         .collect();
     let ends = points.first().into_iter().chain(points.last()).map(|it| Point::new(it.x, it.x));
     let series = vec![
-        Series::new("perfect fit", Mark::Chooser, 0, ends),
+        Series::new("perfect fit", Mark::Reference, 0, ends),
         Series::new("runs", Mark::Dots, 0, points),
     ];
     Chart::new(
-        &format!("quantile of the fitted {}", law.name()),
+        &format!("quantile of the fitted {}", fitted.name()),
         &format!("quantile of {name}"),
         series,
     )
@@ -142,7 +151,7 @@ pub fn quantiles(name: &str, sample: &Sample, law: &FittedDistribution) -> Chart
 
 pub fn convergence(name: &str, sampled: &Sampled<'_>) -> Chart {
     let series =
-        each_series(sampled, Mark::Line, |it, sample| sample.running_mean(it.finding.confidence));
+        each_series(sampled, Mark::Line, |it, sample| sample.running_mean(it.result.confidence));
     let label =
         if are_means(sampled) { name.to_owned() } else { "mean of the runs' values".into() };
     let mut chart = Chart::new("runs that gave a value", &label, series);
@@ -151,7 +160,7 @@ pub fn convergence(name: &str, sampled: &Sampled<'_>) -> Chart {
         && let [first, .., last] = points[..]
     {
         let level = [Point::new(first.x, last.y), Point::new(last.x, last.y)];
-        chart.series.insert(0, Series::new("final mean", Mark::Chooser, 0, level));
+        chart.series.insert(0, Series::new("final mean", Mark::Reference, 0, level));
     }
     chart
 }
@@ -160,7 +169,7 @@ pub fn convergence(name: &str, sampled: &Sampled<'_>) -> Chart {
 pub fn are_means(sampled: &Sampled<'_>) -> bool {
     sampled.iter().all(|(member, sample)| {
         let (mean, error) = (sample.moments.mean(), sample.moments.standard_error());
-        let slack = 1e-9 * (mean.abs() + error);
-        member.finding.estimate.is_some_and(|estimate| (estimate.0 - mean).abs() <= slack)
+        let tolerance = 1e-9 * (mean.abs() + error);
+        member.result.estimate.is_some_and(|estimate| (estimate.0 - mean).abs() <= tolerance)
     })
 }

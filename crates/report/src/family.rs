@@ -11,10 +11,10 @@ use crate::plot::{clip, spread};
 use statmc_format::results::Results;
 
 /// More distributions than this cannot be told apart on one chart.
-pub const MOST_OVERLAID: usize = 4;
+pub const MAX_OVERLAID_DISTRIBUTIONS: usize = 4;
 
 /// So many results named `peer1`, `peer5` and so on are taken for the points of a curve.
-const LEAST_NUMBERED: usize = 8;
+const MIN_NUMBERED_RESULTS: usize = 8;
 
 pub struct Family<'a> {
     pub name: String,
@@ -27,7 +27,7 @@ pub struct Member<'a> {
     pub analysis_name: &'a str,
     /// Its place among that analysis's results.
     pub position: usize,
-    pub finding: &'a QueryResult,
+    pub result: &'a QueryResult,
     /// The constants that tell it from its siblings.
     pub coordinates: Vec<(String, Constant)>,
     /// Only for the members whose distribution is shown.
@@ -36,7 +36,7 @@ pub struct Member<'a> {
 
 /// In the order of the queries.
 pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
-    let (mut families, mut places) = (Vec::new(), HashMap::new());
+    let (mut families, mut indices) = (Vec::new(), HashMap::new());
     for (analysis, &(analysis_name, results)) in analyses.iter().enumerate() {
         let analysis_name = if analyses.len() > 1 { analysis_name } else { "" };
         let mut numbers = HashMap::<&str, std::collections::HashSet<u32>>::new();
@@ -44,11 +44,11 @@ pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
             numbers.entry(stem).or_default().insert(number);
         }
         let mut repeats = HashMap::<String, usize>::new();
-        for (position, finding) in results.results.iter().enumerate() {
-            let (mut name, mut coordinates) = (finding.name.clone(), finding.constants.clone());
-            let numbered = numbered(&finding.name);
+        for (position, result) in results.results.iter().enumerate() {
+            let (mut name, mut coordinates) = (result.name.clone(), result.constants.clone());
+            let numbered = numbered(&result.name);
             if let Some((stem, number)) =
-                numbered.filter(|it| numbers[it.0].len() >= LEAST_NUMBERED)
+                numbered.filter(|it| numbers[it.0].len() >= MIN_NUMBERED_RESULTS)
             {
                 name = format!("{stem} N");
                 coordinates.push(("N".into(), Constant::Number(number.into())));
@@ -56,13 +56,13 @@ pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
             // Two queries may have one name.
             let repeat = repeats.entry(format!("{name} {coordinates:?}")).or_default();
             *repeat += 1;
-            let place = *places.entry((name.clone(), *repeat)).or_insert(families.len());
-            if place == families.len() {
+            let index = *indices.entry((name.clone(), *repeat)).or_insert(families.len());
+            if index == families.len() {
                 families.push(Family { name, members: Vec::new() });
             }
             let member =
-                Member { analysis, analysis_name, position, finding, coordinates, sample: None };
-            families[place].members.push(member);
+                Member { analysis, analysis_name, position, result, coordinates, sample: None };
+            families[index].members.push(member);
         }
     }
     families
@@ -77,7 +77,7 @@ fn numbered(name: &str) -> Option<(&str, u32)> {
 impl<'a> Family<'a> {
     /// What its values are, for an axis.
     pub fn quantity(&self) -> String {
-        let is_difference = !self.members[0].finding.baseline.is_empty();
+        let is_difference = !self.members[0].result.baseline.is_empty();
         if is_difference { format!("difference in {}", self.name) } else { self.name.clone() }
     }
 
@@ -85,12 +85,12 @@ impl<'a> Family<'a> {
     pub fn run_value(&self) -> String {
         let call = ["E(", "P(", "AVG("].iter().find_map(|start| self.name.strip_prefix(start));
         let inner = call.and_then(|call| call.strip_suffix(')'));
-        let is_whole = |inner: &&str| {
+        let is_balanced = |inner: &&str| {
             let step =
                 |depth: u32, it| (depth + u32::from(it == '(')).checked_sub(u32::from(it == ')'));
             inner.chars().try_fold(0, step).is_some()
         };
-        match inner.filter(is_whole) {
+        match inner.filter(is_balanced) {
             Some(inner) => self.quantity().replace(&self.name, inner),
             None => self.quantity(),
         }
@@ -109,21 +109,22 @@ impl<'a> Family<'a> {
     }
 
     fn is_call_of(&self, function: &str) -> bool {
-        self.members[0].finding.query.trim_start().to_ascii_uppercase().starts_with(function)
+        self.members[0].result.query.trim_start().to_ascii_uppercase().starts_with(function)
     }
 
     /// The places of the members whose distributions are worth showing: all, if they are at most `most`.
-    pub fn chosen(&self, most: usize) -> Vec<usize> {
+    pub fn chosen(&self, limit: usize) -> Vec<usize> {
         if self.is_binned() || (self.has_last_constants(&["at"]) && self.is_call_of("CDF")) {
             return Vec::new();
         }
-        let places: Vec<usize> = (0..self.members.len()).collect();
-        if places.len() <= most {
-            return places;
+        let indices: Vec<usize> = (0..self.members.len()).collect();
+        if indices.len() <= limit {
+            return indices;
         }
         // Some points of one curve or the last of each, and never its start, which is often fixed.
-        let pieces = places.chunk_by(|&a, &b| self.members[a].analysis == self.members[b].analysis);
-        let each = if pieces.clone().count() == 1 { most - 1 } else { 1 };
+        let pieces =
+            indices.chunk_by(|&a, &b| self.members[a].analysis == self.members[b].analysis);
+        let each = if pieces.clone().count() == 1 { limit - 1 } else { 1 };
         pieces
             .flat_map(|piece| spread(piece, each + 1).skip(usize::from(piece.len() > 1)))
             .copied()

@@ -4,7 +4,6 @@
 
 mod automaton;
 mod bins;
-mod columns;
 pub mod compare;
 pub mod csv_table;
 mod curves;
@@ -13,6 +12,7 @@ mod family;
 mod page;
 pub mod plot;
 mod sample;
+mod samples_csv;
 mod sections;
 mod stored;
 pub mod table;
@@ -27,7 +27,7 @@ use statmc_format::files::{self, PAGE};
 use self::page::Page;
 use self::stored::Report;
 pub use self::stored::Stored;
-use crate::family::MOST_OVERLAID;
+use crate::family::MAX_OVERLAID_DISTRIBUTIONS;
 
 /// The page, from top to bottom. A section with nothing to say gives empty markup.
 const SECTIONS: &[fn(&Report<'_>, &mut Page) -> Markup] = &[
@@ -48,7 +48,13 @@ pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
     for (number, analysis) in analyses.iter().enumerate() {
         let samples = analysis.directory.join(files::SAMPLES);
         if samples.exists() {
-            columns::read(&samples, number, &analysis.results, &mut families, MOST_OVERLAID)?;
+            samples_csv::read(
+                &samples,
+                number,
+                &analysis.results,
+                &mut families,
+                MAX_OVERLAID_DISTRIBUTIONS,
+            )?;
         }
     }
     let (report, mut page) = (Report { analyses, families }, Page::beside(directory));

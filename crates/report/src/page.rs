@@ -14,11 +14,11 @@ use crate::plot::{Chart, clip};
 
 const PLOTS: &str = "plots";
 /// Lists the plots that a report wrote, so that the next one removes those and no others.
-const LEDGER: &str = ".written";
+const WRITTEN_LIST: &str = ".written";
 /// Plots beyond this are only files, so that the page stays under 2 MB.
-const INLINE_BYTES: usize = 1_000_000;
-const LONGEST_STEM: usize = 60;
-const POLICY: &str =
+const MAX_INLINE_BYTES: usize = 1_000_000;
+const MAX_STEM_BYTES: usize = 60;
+const CONTENT_SECURITY_POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
 #[derive(Default)]
@@ -48,7 +48,7 @@ impl Page {
         let mut stems: HashSet<String> = files
             .filter_map(|file| Some(file.path().file_stem()?.to_str()?.to_ascii_lowercase()))
             .collect();
-        for own in fs::read_to_string(directory.join(LEDGER)).unwrap_or_default().lines() {
+        for own in fs::read_to_string(directory.join(WRITTEN_LIST)).unwrap_or_default().lines() {
             stems.remove(own);
         }
         Self { stems, ..Self::default() }
@@ -66,10 +66,10 @@ impl Page {
     }
 
     pub fn figure(&mut self, drawing: &Drawing, csv: Vec<u8>, caption: &Caption<'_>) -> Markup {
-        let stem = self.fresh_stem(&format!("{}-{}", slug(caption.subject), caption.kind));
+        let stem = self.unused_stem(&format!("{}-{}", slug(caption.subject), caption.kind));
         let title = format!("{}: {}", caption.subject, caption.title);
         let inline = drawing.inline(&title);
-        let fits = self.inline_bytes + inline.0.len() <= INLINE_BYTES;
+        let fits = self.inline_bytes + inline.0.len() <= MAX_INLINE_BYTES;
         self.inline_bytes += if fits { inline.0.len() } else { 0 };
         let figure = html! {
             figure {
@@ -90,7 +90,7 @@ impl Page {
         figure
     }
 
-    fn fresh_stem(&mut self, wanted: &str) -> String {
+    fn unused_stem(&mut self, wanted: &str) -> String {
         let mut stem = wanted.to_owned();
         for copy in 2.. {
             if self.stems.insert(stem.clone()) {
@@ -108,18 +108,19 @@ impl Page {
 
     fn write_plots(&self, directory: &Path) -> Result<()> {
         fs::create_dir_all(directory).map_err(Diagnostic::io("create", directory))?;
-        let earlier = fs::read_to_string(directory.join(LEDGER)).unwrap_or_default();
-        for stem in earlier.lines().filter(|stem| stem.chars().all(is_plain)) {
-            for ending in ["svg", "csv"] {
-                let _ = fs::remove_file(directory.join(format!("{stem}.{ending}")));
+        let earlier = fs::read_to_string(directory.join(WRITTEN_LIST)).unwrap_or_default();
+        for stem in earlier.lines().filter(|stem| stem.chars().all(is_safe_in_file_name)) {
+            for extension in ["svg", "csv"] {
+                let _ = fs::remove_file(directory.join(format!("{stem}.{extension}")));
             }
         }
         let write = |name: &str, bytes: &[u8]| {
             let path = directory.join(name);
             fs::write(&path, bytes).map_err(Diagnostic::io("write", &path))
         };
-        let ledger: String = self.plots.iter().map(|(stem, ..)| format!("{stem}\n")).collect();
-        write(LEDGER, ledger.as_bytes())?;
+        let written_list: String =
+            self.plots.iter().map(|(stem, ..)| format!("{stem}\n")).collect();
+        write(WRITTEN_LIST, written_list.as_bytes())?;
         self.plots.iter().try_for_each(|(stem, svg, csv)| {
             write(&format!("{stem}.svg"), svg.as_bytes())?;
             write(&format!("{stem}.csv"), csv)
@@ -134,7 +135,7 @@ impl Page {
             html lang="en" {
                 head {
                     meta charset="utf-8";
-                    meta http-equiv="Content-Security-Policy" content=(POLICY);
+                    meta http-equiv="Content-Security-Policy" content=(CONTENT_SECURITY_POLICY);
                     meta name="viewport" content="width=device-width, initial-scale=1";
                     title { (title) " · statmc" }
                     link rel="icon" href="data:,";
@@ -161,15 +162,17 @@ impl Page {
     }
 }
 
-fn is_plain(character: char) -> bool {
+fn is_safe_in_file_name(character: char) -> bool {
     character.is_ascii_alphanumeric() || "-_".contains(character)
 }
 
 /// A name that is safe on any file system, whatever it makes of letter case.
 fn slug(name: &str) -> String {
-    let words: Vec<_> =
-        name.split(|it| !is_plain(it) || it == '-').filter(|it| !it.is_empty()).collect();
+    let words: Vec<_> = name
+        .split(|it| !is_safe_in_file_name(it) || it == '-')
+        .filter(|it| !it.is_empty())
+        .collect();
     let mut slug = words.join("-").to_ascii_lowercase();
-    slug.truncate(LONGEST_STEM);
+    slug.truncate(MAX_STEM_BYTES);
     if slug.is_empty() { "result".into() } else { slug }
 }

@@ -5,8 +5,8 @@ use statmc_stats::{Moments, normal_upper_quantile, student_upper_quantile};
 use crate::plot::{Point, quantile};
 
 /// Fitting costs some hundred exponentials a value, and more values would change little.
-const FITTED: usize = 5000;
-const EXTREMES: usize = 3;
+const MAX_FITTED_VALUES: usize = 5000;
+const MAX_EXTREMES: usize = 3;
 
 #[derive(Debug, Default)]
 pub struct Sample {
@@ -24,13 +24,13 @@ pub struct Sample {
     pub highest: Vec<(f64, u64)>,
     /// The moments at geometrically spaced counts.
     history: Vec<Moments>,
-    next_look: u64,
-    room: usize,
+    next_history_count: u64,
+    capacity: usize,
 }
 
 impl Sample {
-    pub fn with_room(room: usize) -> Self {
-        Self { room, ..Self::default() }
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self { capacity, ..Self::default() }
     }
 
     #[inline]
@@ -43,17 +43,17 @@ impl Sample {
         }
         self.has_fractions = self.has_fractions || value.fract() != 0.0;
         self.moments.push(value);
-        if self.sorted.len() < self.room {
+        if self.sorted.len() < self.capacity {
             self.sorted.push(value);
         }
-        if self.moments.count() >= self.next_look {
+        if self.moments.count() >= self.next_history_count {
             self.history.push(self.moments.clone());
-            self.next_look = self.moments.count() + 1 + self.moments.count() / 14;
+            self.next_history_count = self.moments.count() + 1 + self.moments.count() / 14;
         }
     }
 
     pub fn finish(&mut self) {
-        self.head = self.sorted[..self.sorted.len().min(FITTED)].to_vec();
+        self.head = self.sorted[..self.sorted.len().min(MAX_FITTED_VALUES)].to_vec();
         self.head.sort_unstable_by(f64::total_cmp);
         self.sorted.sort_unstable_by(f64::total_cmp);
         self.history.pop_if(|last| last.count() == self.moments.count());
@@ -91,7 +91,7 @@ impl Sample {
         let first = (self.moments.count() / 10).clamp(1, 30).max(self.moments.count() / 2000);
         let point = |moments: &Moments| {
             let (count, mean) = (moments.count() as f64, moments.mean());
-            let (centre, reach) = if self.is_binary() {
+            let (centre, half_width) = if self.is_binary() {
                 let weight = normal_upper_quantile(tail).powi(2) / count;
                 let spread = weight * (mean * (1.0 - mean) + weight / 4.0);
                 ((mean + weight / 2.0) / (1.0 + weight), spread.sqrt() / (1.0 + weight))
@@ -100,7 +100,7 @@ impl Sample {
             } else {
                 (mean, f64::NAN)
             };
-            Point::new(count, mean).within(centre - reach, centre + reach)
+            Point::new(count, mean).with_interval(centre - half_width, centre + half_width)
         };
         self.history.iter().filter(|moments| moments.count() >= first).map(point).collect()
     }
@@ -108,9 +108,9 @@ impl Sample {
 
 #[inline]
 fn keep_extreme(kept: &mut Vec<(f64, u64)>, new: (f64, u64), beats: impl Fn(f64, f64) -> bool) {
-    if kept.get(EXTREMES - 1).is_none_or(|last| beats(new.0, last.0)) {
+    if kept.get(MAX_EXTREMES - 1).is_none_or(|last| beats(new.0, last.0)) {
         kept.insert(kept.partition_point(|old| !beats(new.0, old.0)), new);
-        kept.truncate(EXTREMES);
+        kept.truncate(MAX_EXTREMES);
     }
 }
 
@@ -118,15 +118,15 @@ fn keep_extreme(kept: &mut Vec<(f64, u64)>, new: (f64, u64), beats: impl Fn(f64,
 mod tests {
     use super::*;
 
-    fn sample(room: usize, values: impl IntoIterator<Item = f64>) -> Sample {
-        let mut sample = Sample::with_room(room);
+    fn sample(capacity: usize, values: impl IntoIterator<Item = f64>) -> Sample {
+        let mut sample = Sample::with_capacity(capacity);
         values.into_iter().zip(0..).for_each(|(value, run)| sample.push(run, value));
         sample.finish();
         sample
     }
 
     #[test]
-    fn extremes_and_mean_cover_values_that_found_no_room() {
+    fn extremes_and_mean_include_values_beyond_the_capacity() {
         let sample = sample(10, (0..=100).map(f64::from));
         assert_eq!((sample.sorted.len(), sample.moments.mean()), (10, 50.0));
         assert_eq!(sample.highest, [(100.0, 100), (99.0, 99), (98.0, 98)]);

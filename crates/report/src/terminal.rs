@@ -9,37 +9,37 @@ use statmc_format::results::title;
 use super::bins::Bins;
 use super::family::families;
 use super::sample::Sample;
-use super::{columns, curves};
+use super::{curves, samples_csv};
 use crate::plot::{clip, terminal};
 use statmc_format::results::Results;
 
 const CURVE_ROWS: usize = 8;
-const MOST_CURVES: usize = 4;
+const MAX_CURVES: usize = 4;
 /// Of one sweep or parametric query, with a histogram each.
-const MOST_POINTS: usize = 12;
-const MOST_BINS: usize = 20;
+const MAX_POINTS: usize = 12;
+const MAX_BINS: usize = 20;
 
 /// For the parametric queries and sweeps that have at least three points.
 pub fn curves(results: &Results) -> String {
     let families = families(&[("", results)]);
     let charts = families.iter().flat_map(|family| curves::charts(family).into_iter().take(1));
-    let worthy = charts.filter(|chart| {
+    let drawable = charts.filter(|chart| {
         let finite = |series: &crate::plot::Series| {
             series.points.iter().filter(|it| it.y.is_finite()).count()
         };
         chart.x.categories.is_empty() && chart.series.iter().any(|series| finite(series) >= 3)
     });
-    worthy
-        .take(MOST_CURVES)
+    drawable
+        .take(MAX_CURVES)
         .map(|chart| format!("\n{}", terminal::lines(&chart, CURVE_ROWS)))
         .collect()
 }
 
 pub fn histograms(results: &Results, samples: &Path) -> Result<String> {
     let mut families = families(&[("", results)]);
-    columns::read(samples, 0, results, &mut families, MOST_POINTS)?;
+    samples_csv::read(samples, 0, results, &mut families, MAX_POINTS)?;
     let mut text = String::new();
-    for family in families.iter().take(columns::MOST_SAMPLED) {
+    for family in families.iter().take(samples_csv::MAX_SAMPLED_FAMILIES) {
         let sampled = family.sampled();
         if sampled.is_empty() {
             text += &format!(
@@ -48,7 +48,7 @@ pub fn histograms(results: &Results, samples: &Path) -> Result<String> {
             );
         }
         for (member, sample) in sampled {
-            let name = clip(&title(&member.finding.name, &member.finding.constants), 100);
+            let name = clip(&title(&member.result.name, &member.result.constants), 100);
             text += &format!(
                 "\n{name}: {}\n{}",
                 statmc_stats::counted(count(sample.count()), "value"),
@@ -62,16 +62,16 @@ pub fn histograms(results: &Results, samples: &Path) -> Result<String> {
 fn histogram(sample: &Sample) -> String {
     let mut rows = Vec::new();
     let mut outside = 0;
-    if let Some(bins) = Bins::new(&[sample], MOST_BINS) {
+    if let Some(bins) = Bins::new(&[sample], MAX_BINS) {
         rows.extend(bins.counts(sample).map(|(from, to, count)| (bins.label(from, to), count)));
         outside = bins.outside(sample);
     }
-    let unread = sample.moments.count() - sample.sorted.len() as u64;
+    let not_kept = sample.moments.count() - sample.sorted.len() as u64;
     let others = [
         ("farther out", outside),
         ("-inf", sample.minus_infinite),
         ("inf", sample.plus_infinite),
-        ("not binned", unread),
+        ("not binned", not_kept),
     ];
     rows.extend(
         others.into_iter().filter(|other| other.1 > 0).map(|(name, count)| (name.into(), count)),

@@ -55,13 +55,13 @@ pub mod band {
     use super::*;
 
     #[derive(Serialize, Deserialize)]
-    struct Written {
+    struct BandJson {
         half_width: Number,
         points: Vec<(Number, f64)>,
     }
 
     pub fn serialize<S: Serializer>(band: &Option<Band>, serializer: S) -> Result<S::Ok, S::Error> {
-        let written = band.as_ref().map(|band| Written {
+        let written = band.as_ref().map(|band| BandJson {
             half_width: Number(band.half_width),
             points: band.points.iter().map(|&(at, share)| (Number(at), share)).collect(),
         });
@@ -71,7 +71,7 @@ pub mod band {
     pub fn deserialize<'de, D: Deserializer<'de>>(
         deserializer: D,
     ) -> Result<Option<Band>, D::Error> {
-        Ok(Option::<Written>::deserialize(deserializer)?.map(|written| Band {
+        Ok(Option::<BandJson>::deserialize(deserializer)?.map(|written| Band {
             half_width: written.half_width.0,
             points: written.points.into_iter().map(|(at, share)| (at.0, share)).collect(),
         }))

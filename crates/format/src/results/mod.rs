@@ -13,7 +13,7 @@ use statmc_expr::{Constant, Diagnostic, Result};
 use statmc_stats::{Band, Guarantee, Report, Status, Verdict};
 
 use self::json::{band, constants};
-use self::rules::unless_rules;
+use self::rules::deserialize_without_rules;
 pub use self::rules::{BrokenRule, RuleResult, VariableChange, Witness, WitnessRow};
 pub use self::scheduler::{Bound, SchedulerResult};
 use crate::number::Number;
@@ -27,7 +27,7 @@ pub struct Results {
     pub seed: u64,
     #[serde(flatten)]
     pub counts: Counts,
-    #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "unless_rules")]
+    #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "deserialize_without_rules")]
     pub results: Vec<QueryResult>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rules: Vec<RuleResult>,
@@ -146,9 +146,9 @@ pub fn assignments(constants: &[(String, Constant)]) -> String {
 }
 
 /// Those of any result, in the order in which they first appear.
-pub fn constant_names(findings: &[QueryResult]) -> Vec<&str> {
+pub fn constant_names(results: &[QueryResult]) -> Vec<&str> {
     let mut names: Vec<&str> = Vec::new();
-    for (name, _) in findings.iter().flat_map(|finding| &finding.constants) {
+    for (name, _) in results.iter().flat_map(|result| &result.constants) {
         if !names.contains(&name.as_str()) {
             names.push(name);
         }
@@ -240,13 +240,16 @@ impl Results {
     /// Where nothing else was asked, the rules are the results.
     pub fn to_json(&self) -> String {
         #[derive(Serialize)]
-        struct Whole<'a> {
+        struct WithRulesAsResults<'a> {
             #[serde(flatten)]
             all: &'a Results,
             #[serde(skip_serializing_if = "Option::is_none")]
             results: Option<&'a [RuleResult]>,
         }
-        let whole = Whole { all: self, results: self.results.is_empty().then_some(&self.rules) };
+        let whole = WithRulesAsResults {
+            all: self,
+            results: self.results.is_empty().then_some(&self.rules),
+        };
         serde_json::to_string_pretty(&whole).unwrap_or_default() + "\n"
     }
 }

@@ -69,12 +69,10 @@ pub struct WitnessRow {
 }
 
 /// The `results` of `statmc monitor` repeat its rules, and are no findings.
-pub fn unless_rules<'de, D: Deserializer<'de>>(
+pub fn deserialize_without_rules<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<Vec<QueryResult>, D::Error> {
     let entries = Vec::<serde_json::Value>::deserialize(deserializer)?;
-    let findings = entries.into_iter().filter(|entry| entry.get("formula").is_none());
-    findings
-        .map(|entry| QueryResult::deserialize(entry).map_err(serde::de::Error::custom))
-        .collect()
+    let results = entries.into_iter().filter(|entry| entry.get("formula").is_none());
+    results.map(|entry| QueryResult::deserialize(entry).map_err(serde::de::Error::custom)).collect()
 }

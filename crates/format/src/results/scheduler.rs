@@ -31,7 +31,7 @@ pub enum Bound {
 }
 
 impl SchedulerResult {
-    pub fn bound_words(&self) -> &'static str {
+    pub fn describe_bound(&self) -> &'static str {
         match self.bound {
             Bound::Lower => "maximum from below",
             Bound::Upper => "minimum from above",

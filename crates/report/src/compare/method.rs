@@ -5,7 +5,7 @@ use statmc_format::results::QueryResult;
 use statmc_stats::{Group, Moments, Welch};
 
 /// With fewer runs that differ, or fewer successes or failures, the normal limit is far off.
-const FEWEST_CASES: f64 = 10.0;
+const MIN_CASES: f64 = 10.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -22,9 +22,9 @@ pub enum Method {
 /// One analysis's side of a comparison.
 #[derive(Clone, Copy)]
 pub struct Side<'a> {
-    pub finding: &'a QueryResult,
+    pub result: &'a QueryResult,
     /// Some runs were truncated or failed, which only its interval accounts for.
-    pub has_unknowns: bool,
+    pub has_unknown_outcomes: bool,
     /// Only if the other analysis has the same seeds.
     pub column: Option<&'a [f64]>,
 }
@@ -33,32 +33,32 @@ pub struct Side<'a> {
 pub struct Test {
     pub method: Method,
     pub welch: Welch,
-    pub fewest_samples: u64,
+    pub min_samples: u64,
 }
 
 impl Side<'_> {
     /// `None` unless the result is the mean of independent samples. A requirement stops once its
     /// mean is far from the threshold, which biases that mean.
     fn group(&self) -> Option<Group> {
-        let QueryResult { estimate, variance, samples, runs, verdict, .. } = *self.finding;
+        let QueryResult { estimate, variance, samples, runs, verdict, .. } = *self.result;
         let group = Group { mean: estimate?.0, variance: variance?.0, count: samples };
-        (!self.has_unknowns && samples <= runs && verdict.is_none()).then_some(group)
+        (!self.has_unknown_outcomes && samples <= runs && verdict.is_none()).then_some(group)
     }
 }
 
 /// A probability with few successes or few failures, which shows in its variance.
 fn is_sparse(group: Group) -> bool {
     let (binomial, count) = (group.mean * (1.0 - group.mean), group.count as f64);
-    (group.variance - binomial).abs() <= 2.0 * binomial / count && binomial * count < FEWEST_CASES
+    (group.variance - binomial).abs() <= 2.0 * binomial / count && binomial * count < MIN_CASES
 }
 
 pub fn choose(first: Side<'_>, second: Side<'_>) -> Option<Test> {
     let groups = (first.group()?, second.group()?);
-    let fewest_samples = groups.0.count.min(groups.1.count);
+    let min_samples = groups.0.count.min(groups.1.count);
     let independent =
         Welch::new(groups.1, groups.0).filter(|_| !is_sparse(groups.0) && !is_sparse(groups.1));
     let (Some(before), Some(after)) = (first.column, second.column) else {
-        return Some(Test { method: Method::Welch, welch: independent?, fewest_samples });
+        return Some(Test { method: Method::Welch, welch: independent?, min_samples });
     };
     let differences = || before.iter().zip(after).map(|(before, after)| after - before);
     if differences().all(f64::is_finite) {
@@ -71,20 +71,20 @@ pub fn choose(first: Side<'_>, second: Side<'_>) -> Option<Test> {
     let covariance = deviations.filter(|product| !product.is_nan()).sum::<f64>()
         / (scale(groups.0) * scale(groups.1));
     let variance = welch.standard_error.powi(2) - 2.0 * covariance;
-    let is_flat = variance <= 1e-12 * welch.standard_error.powi(2);
-    let standard_error = if is_flat { 0.0 } else { variance.sqrt() };
-    let welch = Welch { standard_error, freedom: (fewest_samples - 1) as f64, ..welch };
-    Some(Test { method: Method::WelchCorrelated, welch, fewest_samples })
+    let is_zero = variance <= 1e-12 * welch.standard_error.powi(2);
+    let standard_error = if is_zero { 0.0 } else { variance.sqrt() };
+    let welch = Welch { standard_error, freedom: (min_samples - 1) as f64, ..welch };
+    Some(Test { method: Method::WelchCorrelated, welch, min_samples })
 }
 
 fn paired(differences: impl Iterator<Item = f64> + Clone) -> Option<Test> {
     let moments: Moments = differences.clone().collect();
     let cases = differences.filter(|difference| *difference != 0.0).count() as f64;
     let count = moments.count();
-    let is_sparse = cases > 0.0 && cases < FEWEST_CASES && cases < count as f64;
+    let is_sparse = cases > 0.0 && cases < MIN_CASES && cases < count as f64;
     (count > 1 && !is_sparse).then(|| {
         let (difference, standard_error) = (moments.mean(), moments.standard_error());
         let welch = Welch { difference, standard_error, freedom: (count - 1) as f64 };
-        Test { method: Method::Paired, welch, fewest_samples: count }
+        Test { method: Method::Paired, welch, min_samples: count }
     })
 }

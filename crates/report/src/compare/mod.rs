@@ -19,7 +19,7 @@ use self::method::{Method, Side, Test};
 use self::samples::Column;
 
 /// With fewer samples, Student's t is right only for normal values.
-const FEWEST_SAMPLES: u64 = 30;
+const MIN_SAMPLES: u64 = 30;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Options {
@@ -88,8 +88,9 @@ impl Stored {
 
     fn side(&self, number: usize) -> Side<'_> {
         Side {
-            finding: &self.results.results[number],
-            has_unknowns: self.results.counts.truncated > 0 || self.results.counts.failed > 0,
+            result: &self.results.results[number],
+            has_unknown_outcomes: self.results.counts.truncated > 0
+                || self.results.counts.failed > 0,
             column: self.columns.get(number).and_then(Option::as_deref),
         }
     }
@@ -109,26 +110,29 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
         }
     }
     let mut others = HashMap::<_, VecDeque<usize>>::new();
-    for (number, finding) in second.results.results.iter().enumerate() {
-        others.entry(key(finding)).or_default().push_back(number);
+    for (number, result) in second.results.results.iter().enumerate() {
+        others.entry(key(result)).or_default().push_back(number);
     }
-    let (mut results, mut lonely) = (Vec::new(), Vec::new());
-    for (number, finding) in first.results.results.iter().enumerate() {
-        let Some(other) = others.get_mut(&key(finding)).and_then(VecDeque::pop_front) else {
-            lonely.push(finding);
+    let (mut results, mut only_first) = (Vec::new(), Vec::new());
+    for (number, result) in first.results.results.iter().enumerate() {
+        let Some(other) = others.get_mut(&key(result)).and_then(VecDeque::pop_front) else {
+            only_first.push(result);
             continue;
         };
         let (own, other) = (first.side(number), second.side(other));
-        let doubt = format!("`{}` is not the same query in both", finding.name);
-        if finding.query != other.finding.query && !warnings.contains(&doubt) {
-            warnings.push(doubt);
+        let warning = format!("`{}` is not the same query in both", result.name);
+        if result.query != other.result.query && !warnings.contains(&warning) {
+            warnings.push(warning);
         }
         results.push(Difference::new(own, other, options));
     }
-    let mut left: Vec<usize> = others.into_values().flatten().collect();
-    left.sort_unstable();
-    let left: Vec<_> = left.iter().map(|&number| &second.results.results[number]).collect();
-    warnings.extend(only_in(&first_name, &lonely).into_iter().chain(only_in(&second_name, &left)));
+    let mut only_second: Vec<usize> = others.into_values().flatten().collect();
+    only_second.sort_unstable();
+    let only_second: Vec<_> =
+        only_second.iter().map(|&number| &second.results.results[number]).collect();
+    warnings.extend(
+        only_in(&first_name, &only_first).into_iter().chain(only_in(&second_name, &only_second)),
+    );
     if results.is_empty() {
         return Err(Diagnostic::new(format!(
             "no result has the same name and constants in both\n{}",
@@ -138,30 +142,30 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
     Ok(Comparison { format: FORMAT, first: first_name, second: second_name, results, warnings })
 }
 
-fn key(finding: &QueryResult) -> String {
+fn key(result: &QueryResult) -> String {
     let sorted = |constants: &[(String, Constant)]| {
         let mut constants = constants.to_vec();
         constants.sort_by(|left, right| left.0.cmp(&right.0));
         constants
     };
-    title(&finding.name, &sorted(&finding.constants)) + &title(" less ", &sorted(&finding.baseline))
+    title(&result.name, &sorted(&result.constants)) + &title(" less ", &sorted(&result.baseline))
 }
 
-fn only_in(analysis: &str, findings: &[&QueryResult]) -> Option<String> {
-    let (first, rest) = findings.split_first()?;
+fn only_in(analysis: &str, results: &[&QueryResult]) -> Option<String> {
+    let (first, rest) = results.split_first()?;
     let more = if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
     Some(format!("only {analysis} has `{}`{more}", title(&first.name, &first.constants)))
 }
 
 impl Difference {
     fn new(first: Side<'_>, second: Side<'_>, options: Options) -> Self {
-        let mut difference = Self::of_intervals(first.finding, second.finding);
+        let mut difference = Self::from_intervals(first.result, second.result);
         if let Some(test) = method::choose(first, second) {
             let width =
-                |side: Side<'_>| side.finding.interval.map_or(0.0, |[low, high]| high.0 - low.0);
+                |side: Side<'_>| side.result.interval.map_or(0.0, |[low, high]| high.0 - low.0);
             let resolution =
                 Some(width(first).max(width(second))).filter(|width| width.is_normal());
-            difference.sharpen(&test, options.confidence, options.power_for.or(resolution));
+            difference.apply_test(&test, options.confidence, options.power_for.or(resolution));
         }
         difference.verdict = match (difference.interval, difference.difference) {
             (Some([low, _]), _) if low.0 > 0.0 => Verdict::Higher,
@@ -171,15 +175,15 @@ impl Difference {
         difference
     }
 
-    fn of_intervals(first: &QueryResult, second: &QueryResult) -> Self {
-        let less = |left: Number, right: Number| {
+    fn from_intervals(first: &QueryResult, second: &QueryResult) -> Self {
+        let minus = |left: Number, right: Number| {
             Some(Number(left.0 - right.0)).filter(|it| !it.0.is_nan())
         };
         let ends = |(before, after): ([Number; 2], [Number; 2])| {
-            Some([less(after[0], before[1])?, less(after[1], before[0])?])
+            Some([minus(after[0], before[1])?, minus(after[1], before[0])?])
         };
         let interval = first.interval.zip(second.interval).and_then(ends);
-        let both = (first.confidence + second.confidence - 1.0).max(0.0);
+        let joint_confidence = (first.confidence + second.confidence - 1.0).max(0.0);
         Self {
             name: first.name.clone(),
             constants: first.constants.clone(),
@@ -189,9 +193,9 @@ impl Difference {
             difference: second
                 .estimate
                 .zip(first.estimate)
-                .and_then(|(after, before)| less(after, before)),
+                .and_then(|(after, before)| minus(after, before)),
             interval,
-            confidence: (both * 1e12).round() / 1e12,
+            confidence: (joint_confidence * 1e12).round() / 1e12,
             method: Method::Intervals,
             guarantee: first.guarantee.min(second.guarantee),
             verdict: Verdict::Unclear,
@@ -201,8 +205,8 @@ impl Difference {
         }
     }
 
-    fn sharpen(&mut self, test: &Test, confidence: f64, power_for: Option<f64>) {
-        let Test { method, welch, fewest_samples } = *test;
+    fn apply_test(&mut self, test: &Test, confidence: f64, power_for: Option<f64>) {
+        let Test { method, welch, min_samples } = *test;
         (self.method, self.confidence) = (method, confidence);
         self.difference = Some(Number(welch.difference));
         if welch.standard_error == 0.0 {
@@ -216,8 +220,7 @@ impl Difference {
         }
         let (low, high) = welch.interval(confidence);
         self.interval = Some([Number(low), Number(high)]);
-        let best =
-            if fewest_samples < FEWEST_SAMPLES { Guarantee::None } else { Guarantee::Asymptotic };
+        let best = if min_samples < MIN_SAMPLES { Guarantee::None } else { Guarantee::Asymptotic };
         self.guarantee = self.guarantee.min(best);
         self.p_value = Some(welch.p_value());
         (self.power, self.power_for) =

@@ -11,14 +11,14 @@ use statmc_format::spreadsheet::escape_formula;
 pub type Column = Vec<f64>;
 
 /// For each result, its column if the file has all of its samples and they came from seeds.
-pub fn read(path: &Path, findings: &[QueryResult]) -> Result<Vec<Option<Column>>> {
-    let mut columns = vec![Column::new(); findings.len()];
+pub fn read(path: &Path, results: &[QueryResult]) -> Result<Vec<Option<Column>>> {
+    let mut columns = vec![Column::new(); results.len()];
     let mut reader = csv::Reader::from_path(path).map_err(Diagnostic::io("read", path))?;
     let header = reader.headers().map_err(Diagnostic::io("read", path))?.clone();
     // A swept constant may have that name too.
-    let outcomes = header.iter().skip(2).enumerate().filter(|(_, name)| *name == "outcome");
-    let swept = outcomes.last().map_or(0, |(place, _)| place);
-    let wanted = places(&header, swept, findings);
+    let outcome_columns = header.iter().skip(2).enumerate().filter(|(_, name)| *name == "outcome");
+    let swept = outcome_columns.last().map_or(0, |(index, _)| index);
+    let wanted = result_columns(&header, swept, results);
     let mut row = csv::StringRecord::new();
     while reader.read_record(&mut row).map_err(Diagnostic::io("read", path))? {
         let point: Vec<String> = row.iter().skip(2).take(swept).map(Into::into).collect();
@@ -27,36 +27,36 @@ pub fn read(path: &Path, findings: &[QueryResult]) -> Result<Vec<Option<Column>>
         else {
             continue;
         };
-        for &(finding, cell) in wanted.get(&point).into_iter().flatten() {
-            if run == columns[finding].len() && (run as u64) < findings[finding].runs {
-                columns[finding].push(row[cell].parse().unwrap_or(f64::NAN));
+        for &(index, cell) in wanted.get(&point).into_iter().flatten() {
+            if run == columns[index].len() && (run as u64) < results[index].runs {
+                columns[index].push(row[cell].parse().unwrap_or(f64::NAN));
             }
         }
     }
-    let if_whole = |(column, finding): (Column, &QueryResult)| {
+    let if_complete = |(column, result): (Column, &QueryResult)| {
         let samples = column.iter().filter(|value| !value.is_nan()).count() as u64;
-        (samples == finding.samples && column.len() as u64 == finding.runs).then_some(column)
+        (samples == result.samples && column.len() as u64 == result.runs).then_some(column)
     };
-    Ok(columns.into_iter().zip(findings).map(if_whole).collect())
+    Ok(columns.into_iter().zip(results).map(if_complete).collect())
 }
 
 /// By the cells that name a point, its results and the column of each.
-fn places(
+fn result_columns(
     header: &csv::StringRecord,
     swept: usize,
-    findings: &[QueryResult],
+    results: &[QueryResult],
 ) -> HashMap<Vec<String>, Vec<(usize, usize)>> {
     let cells: HashMap<&str, usize> = header.iter().zip(0..).skip(swept + 3).collect();
-    let mut places = HashMap::<_, Vec<_>>::new();
-    for (number, finding) in findings.iter().enumerate() {
-        let Some((point, parameters)) = finding.constants.split_at_checked(swept) else { continue };
-        let name = escape_formula(&title(&finding.name, parameters)).into_owned();
-        let has_namesake = cells.contains_key(format!("{name}#2").as_str());
-        if let Some(&cell) = cells.get(name.as_str()).filter(|_| !has_namesake) {
+    let mut result_columns = HashMap::<_, Vec<_>>::new();
+    for (number, result) in results.iter().enumerate() {
+        let Some((point, parameters)) = result.constants.split_at_checked(swept) else { continue };
+        let name = escape_formula(&title(&result.name, parameters)).into_owned();
+        let has_duplicate_name = cells.contains_key(format!("{name}#2").as_str());
+        if let Some(&cell) = cells.get(name.as_str()).filter(|_| !has_duplicate_name) {
             let point =
                 point.iter().map(|(_, value)| escape_formula(&value.to_string()).into_owned());
-            places.entry(point.collect()).or_default().push((number, cell));
+            result_columns.entry(point.collect()).or_default().push((number, cell));
         }
     }
-    places
+    result_columns
 }

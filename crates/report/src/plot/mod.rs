@@ -49,7 +49,7 @@ pub enum Mark {
     Dots,
     Bars,
     /// A dashed grey line to compare with.
-    Chooser,
+    Reference,
 }
 
 /// What is absent is NaN. A point that is not finite leaves a gap.
@@ -68,11 +68,11 @@ impl Point {
         Self { x, x_end: f64::NAN, y, low: f64::NAN, high: f64::NAN }
     }
 
-    pub fn within(self, low: f64, high: f64) -> Self {
+    pub fn with_interval(self, low: f64, high: f64) -> Self {
         Self { low, high, ..self }
     }
 
-    pub fn until(self, x_end: f64) -> Self {
+    pub fn with_x_end(self, x_end: f64) -> Self {
         Self { x_end, ..self }
     }
 
@@ -143,19 +143,19 @@ pub fn csv_of<Cell: AsRef<str>>(
 }
 
 /// One line of at most so many characters, with none that XML forbids or a terminal obeys.
-pub fn clip(text: &str, most: usize) -> String {
-    let is_unfit = |it: char| it.is_control() || ['\u{fffe}', '\u{ffff}'].contains(&it);
-    let words = text.split(|it: char| it.is_whitespace() || is_unfit(it));
+pub fn clip(text: &str, limit: usize) -> String {
+    let is_forbidden = |it: char| it.is_control() || ['\u{fffe}', '\u{ffff}'].contains(&it);
+    let words = text.split(|it: char| it.is_whitespace() || is_forbidden(it));
     let line = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
-    if line.chars().count() <= most {
+    if line.chars().count() <= limit {
         return line;
     }
-    line.chars().take(most.saturating_sub(1)).chain(['…']).collect()
+    line.chars().take(limit.saturating_sub(1)).chain(['…']).collect()
 }
 
 /// At most `most` of the items, evenly spread, with the first and the last.
-pub fn spread<T>(items: &[T], most: usize) -> impl Iterator<Item = &T> {
-    let count = items.len().min(most);
+pub fn spread<T>(items: &[T], limit: usize) -> impl Iterator<Item = &T> {
+    let count = items.len().min(limit);
     (0..count).map(move |at| &items[at * (items.len() - 1) / (count - 1).max(1)])
 }
 

@@ -2,9 +2,9 @@
 
 use super::{Chart, Mark, Point, Series, quantile};
 
-const MOST_CORNERS: usize = 4000;
+const MAX_CORNERS: usize = 4000;
 const SLICES: f64 = 500.0;
-const MOST_READINGS: usize = 400;
+const MAX_READINGS: usize = 400;
 const QUANTILE_BANDS: [(&str, f64); 2] = [("5 % to 95 %", 0.05), ("25 % to 75 %", 0.25)];
 
 /// The value from some time on, until the next piece.
@@ -33,27 +33,27 @@ impl DownsampledRun {
     pub fn push(&mut self, piece: Piece) {
         if self.last.is_some_and(|last| last.slope != 0.0) {
             self.is_sloped = true;
-            self.reach(piece.time);
+            self.extend_to(piece.time);
         }
         let is_same =
             |last: Piece| (last.value, last.slope, piece.slope) == (piece.value, 0.0, 0.0);
         if !self.last.is_some_and(is_same) {
             if piece.slope != 0.0 || self.is_sloped {
-                self.reach(piece.time);
+                self.extend_to(piece.time);
             }
             self.corners.push(Point::new(piece.time, piece.value));
             self.last = Some(piece);
         }
-        if self.corners.len() >= MOST_CORNERS {
-            self.thin();
+        if self.corners.len() >= MAX_CORNERS {
+            self.downsample();
         }
     }
 
-    fn reach(&mut self, time: f64) {
+    fn extend_to(&mut self, time: f64) {
         self.corners.extend(self.last.map(|last| Point::new(time, last.at(time))));
     }
 
-    fn thin(&mut self) {
+    fn downsample(&mut self) {
         let [first, .., last] = self.corners[..] else { return };
         let slice = |point: &Point| ((point.x - first.x) / (last.x - first.x) * SLICES) as usize;
         let kept =
@@ -72,7 +72,7 @@ impl DownsampledRun {
     pub fn chart(mut self, name: &str, end: f64) -> Chart {
         self.is_sloped |= self.last.is_some_and(|last| last.slope != 0.0);
         if self.corners.last().is_some_and(|last| last.x < end) {
-            self.reach(end);
+            self.extend_to(end);
         }
         let mark = if self.is_sloped { Mark::Line } else { Mark::Steps };
         Chart::new("time", name, vec![Series::new("", mark, 0, self.corners)])
@@ -113,16 +113,16 @@ impl RunGrid {
         let span = (time - self.time(0)).min(f64::MAX);
         if self.step == 0.0 && span > 0.0 {
             // A power of two, so that whole times are read exactly.
-            self.step = (span / MOST_READINGS as f64).log2().ceil().exp2().max(f64::MIN_POSITIVE);
+            self.step = (span / MAX_READINGS as f64).log2().ceil().exp2().max(f64::MIN_POSITIVE);
         }
-        while span > self.step * MOST_READINGS as f64 {
+        while span > self.step * MAX_READINGS as f64 {
             self.step *= 2.0;
             let runs = self.runs.iter_mut().map(|run| &mut run.values).chain([&mut self.current]);
             runs.for_each(|values| *values = values.iter().copied().step_by(2).collect());
         }
         self.end = self.end.max(time);
-        let most = if self.step == 0.0 { 1 } else { MOST_READINGS + 1 };
-        while self.current.len() < most {
+        let limit = if self.step == 0.0 { 1 } else { MAX_READINGS + 1 };
+        while self.current.len() < limit {
             let next = self.time(self.current.len());
             if next > time || (next == time && !is_included) {
                 break;
@@ -148,7 +148,7 @@ impl RunGrid {
         );
         let readings = self.runs.iter().map(|run| run.values.len()).max().unwrap_or(0);
         let is_short = self.time(readings.saturating_sub(1)) < self.end;
-        let mut thinned = None;
+        let mut first_incomplete = None;
         for reading in 0..readings + usize::from(is_short) {
             let values =
                 self.runs.iter().map(|run| run.values.get(reading).map_or(run.after, |it| *it));
@@ -158,10 +158,11 @@ impl RunGrid {
             }
             values.sort_unstable_by(f64::total_cmp);
             let time = self.time(reading);
-            thinned = thinned.or((values.len() < self.runs.len()).then_some(time));
+            first_incomplete =
+                first_incomplete.or((values.len() < self.runs.len()).then_some(time));
             for (band, (_, tail)) in series.iter_mut().zip(QUANTILE_BANDS) {
                 let (low, high) = (quantile(&values, tail), quantile(&values, 1.0 - tail));
-                band.points.push(Point::new(time, f64::NAN).within(low, high));
+                band.points.push(Point::new(time, f64::NAN).with_interval(low, high));
             }
             let mean = values.iter().sum::<f64>() / values.len() as f64;
             for (line, value) in
@@ -170,7 +171,7 @@ impl RunGrid {
                 line.points.push(Point::new(time, value));
             }
         }
-        (Chart::new("time", name, series), thinned)
+        (Chart::new("time", name, series), first_incomplete)
     }
 }
 
@@ -184,26 +185,26 @@ mod tests {
 
     #[test]
     fn a_long_run_keeps_its_one_spike() {
-        let mut outline = DownsampledRun::default();
+        let mut run = DownsampledRun::default();
         for row in 0..200_000 {
-            outline.push(flat(row.into(), if row == 777 { 50.0 } else { f64::from(row % 2) }));
+            run.push(flat(row.into(), if row == 777 { 50.0 } else { f64::from(row % 2) }));
         }
-        let chart = outline.chart("x", 200_000.0);
-        assert!(chart.points().count() <= MOST_CORNERS);
+        let chart = run.chart("x", 200_000.0);
+        assert!(chart.points().count() <= MAX_CORNERS);
         assert!(chart.points().any(|point| (point.x, point.y) == (777.0, 50.0)));
     }
 
     /// Run k steps from 0 to 1 at time 100 k, and is closed there.
     #[test]
-    fn the_median_steps_when_most_runs_have() {
-        let mut bundle = RunGrid::default();
+    fn the_median_steps_once_most_runs_have_stepped() {
+        let mut grid = RunGrid::default();
         for time in (1..=9).map(|run| f64::from(100 * run)) {
-            bundle.push(flat(0.0, 0.0));
-            bundle.push(flat(time, 1.0));
-            bundle.end_run(time, true);
+            grid.push(flat(0.0, 0.0));
+            grid.push(flat(time, 1.0));
+            grid.end_run(time, true);
         }
-        let (chart, thinned) = bundle.chart("x");
-        assert_eq!(thinned, None);
+        let (chart, first_incomplete) = grid.chart("x");
+        assert_eq!(first_incomplete, None);
         assert!(chart.series[2].points.iter().all(|it| it.y == f64::from(it.x >= 500.0)));
         assert!(chart.series[1].points.iter().all(|it| it.high == f64::from(it.x >= 300.0)));
     }

@@ -28,9 +28,9 @@ impl<'a> Scale<'a> {
     fn new(axis: &'a Axis, values: impl Iterator<Item = f64>, margin: f64) -> Self {
         let mut scale = Self { axis, low: f64::INFINITY, high: f64::NEG_INFINITY, whole: true };
         for value in values {
-            let place = scale.place(value);
-            if place.is_finite() {
-                (scale.low, scale.high) = (scale.low.min(place), scale.high.max(place));
+            let coordinate = scale.coordinate(value);
+            if coordinate.is_finite() {
+                (scale.low, scale.high) = (scale.low.min(coordinate), scale.high.max(coordinate));
                 scale.whole &= value.fract() == 0.0;
             }
         }
@@ -49,14 +49,14 @@ impl<'a> Scale<'a> {
         Self { low: (low - margin).max(f64::MIN), high: (high + margin).min(f64::MAX), ..scale }
     }
 
-    fn place(&self, value: f64) -> f64 {
+    fn coordinate(&self, value: f64) -> f64 {
         if self.axis.log { value.log10() } else { value }
     }
 
     /// From 0 to 1. What lies beyond an end, as an endless interval does, is at that end.
-    pub fn share(&self, value: f64) -> f64 {
-        let place = self.place(if self.axis.log && value < 0.0 { 0.0 } else { value });
-        ((place / 2.0 - self.low / 2.0) / self.half_span()).clamp(0.0, 1.0)
+    pub fn fraction(&self, value: f64) -> f64 {
+        let coordinate = self.coordinate(if self.axis.log && value < 0.0 { 0.0 } else { value });
+        ((coordinate / 2.0 - self.low / 2.0) / self.half_span()).clamp(0.0, 1.0)
     }
 
     /// The whole span may overflow.
@@ -64,8 +64,8 @@ impl<'a> Scale<'a> {
         self.high / 2.0 - self.low / 2.0
     }
 
-    pub fn holds(&self, value: f64) -> bool {
-        self.place(value).is_finite()
+    pub fn can_draw(&self, value: f64) -> bool {
+        self.coordinate(value).is_finite()
     }
 
     /// About `count` round values, with their labels.
@@ -73,9 +73,9 @@ impl<'a> Scale<'a> {
         let categories = &self.axis.categories;
         if !categories.is_empty() {
             let stride = categories.len().div_ceil(2 * count);
-            let room = 9 * count / categories.len().div_ceil(stride);
+            let max_chars = 9 * count / categories.len().div_ceil(stride);
             let named = categories.iter().enumerate().step_by(stride);
-            return named.map(|(at, name)| (at as f64, clip(name, room))).collect();
+            return named.map(|(at, name)| (at as f64, clip(name, max_chars))).collect();
         }
         if self.axis.log {
             return self.decades(count);

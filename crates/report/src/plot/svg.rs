@@ -11,10 +11,10 @@ use super::{Chart, Mark, Point, Series, clip, spread};
 const WIDTH: f64 = 440.0;
 const PLOT_HEIGHT: f64 = 225.0;
 /// The mean width of a character, as no font is at hand to measure.
-pub const LETTER: f64 = 6.9;
+pub const CHAR_WIDTH: f64 = 6.9;
 const LEGEND_LINE: f64 = 18.0;
-const MOST_TIPS: usize = 240;
-const MOST_DOTTED: usize = 40;
+const MAX_TIPS: usize = 240;
+const MAX_DOTTED_POINTS: usize = 40;
 
 /// After Okabe and Ito, whose colours the colour-blind can tell apart.
 pub const PALETTE: [&str; 8] =
@@ -79,7 +79,7 @@ struct Frame<'a> {
 pub fn draw(chart: &Chart) -> Drawing {
     let (x, y) = chart.scales(0.05);
     let widest = |ticks: &[(f64, String)]| {
-        ticks.iter().map(|(_, label)| label.chars().count()).max().unwrap_or(1) as f64 * LETTER
+        ticks.iter().map(|(_, label)| label.chars().count()).max().unwrap_or(1) as f64 * CHAR_WIDTH
     };
     let y_ticks = y.ticks(5);
     let left = (widest(&y_ticks) + 34.0).max(58.0).round();
@@ -100,7 +100,7 @@ pub fn draw(chart: &Chart) -> Drawing {
 fn coloured(series: &Series, marks: Markup) -> Markup {
     let colour = series.colour % PALETTE.len();
     match series.mark {
-        Mark::Chooser => html! { g.muted color="#5d6570" fill="currentColor" { (marks) } },
+        Mark::Reference => html! { g.muted color="#5d6570" fill="currentColor" { (marks) } },
         _ => {
             html! { g class={"c" (colour)} color=(PALETTE[colour]) fill="currentColor" { (marks) } }
         }
@@ -109,7 +109,7 @@ fn coloured(series: &Series, marks: Markup) -> Markup {
 
 fn stroke(series: &Series, path: &str) -> Markup {
     let (width, dashes) = match series.mark {
-        Mark::Chooser => (1.1, "4 3"),
+        Mark::Reference => (1.1, "4 3"),
         Mark::Steps if series.points.len() > 300 => (1.0, DASHES[series.colour % DASHES.len()]),
         _ => (1.7, DASHES[series.colour % DASHES.len()]),
     };
@@ -124,8 +124,8 @@ fn legend(series: &[Series], left: f64) -> (Markup, f64) {
     let named: Vec<_> = series.iter().filter(|series| !series.name.is_empty()).collect();
     let (mut x, mut y, mut entries) = (left, 13.0, String::new());
     for series in &named {
-        let name = clip(&series.name, ((WIDTH - left - 30.0) / LETTER) as usize);
-        let width = name.chars().count() as f64 * (LETTER - 0.6) + 36.0;
+        let name = clip(&series.name, ((WIDTH - left - 30.0) / CHAR_WIDTH) as usize);
+        let width = name.chars().count() as f64 * (CHAR_WIDTH - 0.6) + 36.0;
         if x > left && x + width > WIDTH + 8.0 {
             (x, y) = (left, y + LEGEND_LINE);
         }
@@ -155,7 +155,7 @@ fn band_shade(band: &Series, all: &[&Series]) -> f64 {
     0.2 * (1 + below.filter(|other| other.mark == Mark::Band).count()) as f64
 }
 
-fn tenths(value: f64) -> f64 {
+fn round_to_tenths(value: f64) -> f64 {
     (value * 10.0).round() / 10.0
 }
 
@@ -170,32 +170,32 @@ fn polyline(path: &mut String, places: impl Iterator<Item = (f64, f64)>) {
 }
 
 impl Frame<'_> {
-    fn across(&self, x: f64) -> f64 {
-        tenths(self.left + self.x.share(x) * (self.right - self.left))
+    fn pixel_x(&self, x: f64) -> f64 {
+        round_to_tenths(self.left + self.x.fraction(x) * (self.right - self.left))
     }
 
-    fn down(&self, y: f64) -> f64 {
-        tenths(self.bottom - self.y.share(y) * PLOT_HEIGHT)
+    fn pixel_y(&self, y: f64) -> f64 {
+        round_to_tenths(self.bottom - self.y.fraction(y) * PLOT_HEIGHT)
     }
 
-    fn holds(&self, point: &Point) -> bool {
-        self.x.holds(point.x) && self.y.holds(point.y)
+    fn can_draw(&self, point: &Point) -> bool {
+        self.x.can_draw(point.x) && self.y.can_draw(point.y)
     }
 
     fn axes(&self, chart: &Chart, x_ticks: &[(f64, String)], y_ticks: &[(f64, String)]) -> Markup {
         let Self { left, right, top, bottom, .. } = *self;
-        let grid = y_ticks.iter().map(|(y, _)| format!("M{left} {}H{right}", self.down(*y)));
-        let notches = x_ticks.iter().map(|(x, _)| format!("M{} {bottom}v4", self.across(*x)));
+        let grid = y_ticks.iter().map(|(y, _)| format!("M{left} {}H{right}", self.pixel_y(*y)));
+        let notches = x_ticks.iter().map(|(x, _)| format!("M{} {bottom}v4", self.pixel_x(*x)));
         let spine = format!("M{left} {top}V{bottom}H{right}") + &notches.collect::<String>();
         html! {
             path.grid d=(grid.collect::<String>()) stroke="#e4e7eb" fill="none" {}
             g.muted color="#5d6570" fill="currentColor" font-size="12" {
                 path d=(spine) stroke="currentColor" stroke-width="0.8" fill="none" {}
                 @for (x, label) in x_ticks {
-                    text x=(self.across(*x)) y=(bottom + 18.0) text-anchor="middle" { (label) }
+                    text x=(self.pixel_x(*x)) y=(bottom + 18.0) text-anchor="middle" { (label) }
                 }
                 @for (y, label) in y_ticks {
-                    text x=(left - 6.0) y=(tenths(self.down(*y) + 4.0)) text-anchor="end" { (label) }
+                    text x=(left - 6.0) y=(round_to_tenths(self.pixel_y(*y) + 4.0)) text-anchor="end" { (label) }
                 }
             }
             text.label x=(left.midpoint(right)) y=(bottom + 38.0) text-anchor="middle" {
@@ -203,7 +203,7 @@ impl Frame<'_> {
             }
             text.label transform={"translate(15 " (top.midpoint(bottom)) ") rotate(-90)"}
                 text-anchor="middle" { (clip(&chart.y.label, 36)) }
-            @if !chart.points().any(|point| self.holds(point)) {
+            @if !chart.points().any(|point| self.can_draw(point)) {
                 text x=(left.midpoint(right)) y=(top + 105.0) text-anchor="middle" {
                     "no finite value to draw"
                 }
@@ -215,38 +215,41 @@ impl Frame<'_> {
     fn corners(&self, points: &[Point], mark: Mark, level: fn(&Point) -> f64) -> Vec<(f64, f64)> {
         let mut corners: Vec<(f64, f64)> = Vec::new();
         for point in points {
-            let x = self.across(point.x);
+            let x = self.pixel_x(point.x);
             let held = corners.last().filter(|_| mark == Mark::Steps).map(|&(_, y)| (x, y));
-            corners.extend(held.into_iter().chain([(x, self.down(level(point)))]));
+            corners.extend(held.into_iter().chain([(x, self.pixel_y(level(point)))]));
         }
         corners
     }
 
     fn marks(&self, series: &Series, is_overlay: bool) -> Markup {
         let Series { mark, ref points, .. } = *series;
-        let shown = || points.iter().filter(|point| self.holds(point));
+        let shown = || points.iter().filter(|point| self.can_draw(point));
         let (mut band, mut line) = (String::new(), String::new());
         if matches!(mark, Mark::Dots | Mark::Bars) || points.len() == 1 {
             for point in shown().filter(|point| point.has_interval()) {
-                let (x, low, high) =
-                    (self.across(point.middle()), self.down(point.low), self.down(point.high));
+                let (x, low, high) = (
+                    self.pixel_x(point.middle()),
+                    self.pixel_y(point.low),
+                    self.pixel_y(point.high),
+                );
                 let _ = write!(line, "M{x} {low}m-3 0h6m-3 0V{high}m-3 0h6");
             }
             line =
                 html! { path d=(line) stroke="currentColor" stroke-width="1.3" fill="none" {} }.0;
         } else {
-            for piece in points.split(|point| !self.x.holds(point.x) || !point.has_interval()) {
+            for piece in points.split(|point| !self.x.can_draw(point.x) || !point.has_interval()) {
                 let upper = self.corners(piece, mark, |point| point.high);
                 let lower = self.corners(piece, mark, |point| point.low);
                 polyline(&mut band, upper.into_iter().chain(lower.into_iter().rev()));
             }
-            for piece in points.split(|point| !self.holds(point)) {
+            for piece in points.split(|point| !self.can_draw(point)) {
                 polyline(&mut line, self.corners(piece, mark, |point| point.y).into_iter());
             }
             line = stroke(series, &line).0;
         }
         let is_dotted = mark == Mark::Dots
-            || (mark == Mark::Curve && points.len() <= MOST_DOTTED)
+            || (mark == Mark::Curve && points.len() <= MAX_DOTTED_POINTS)
             || (mark != Mark::Bars && points.len() == 1);
         html! {
             g fill="currentColor" {
@@ -254,8 +257,8 @@ impl Frame<'_> {
                 @if mark == Mark::Bars { (self.bars(shown(), is_overlay)) }
                 (maud::PreEscaped(line))
                 @for point in shown().filter(|_| is_dotted) {
-                    circle cx=(self.across(point.x)) cy=(self.down(point.y))
-                        r=(if points.len() > MOST_DOTTED { 2.0 } else { 3.0 }) {}
+                    circle cx=(self.pixel_x(point.x)) cy=(self.pixel_y(point.y))
+                        r=(if points.len() > MAX_DOTTED_POINTS { 2.0 } else { 3.0 }) {}
                 }
             }
         }
@@ -263,10 +266,10 @@ impl Frame<'_> {
 
     fn bars<'p>(&self, points: impl Iterator<Item = &'p Point>, is_overlay: bool) -> Markup {
         let bar = |point: &Point| {
-            let (from, to) = (self.across(point.x), self.across(point.x_end));
+            let (from, to) = (self.pixel_x(point.x), self.pixel_x(point.x_end));
             let gap = if to - from > 4.0 { 0.4 } else { 0.0 };
             // A bin that holds anything stays visible.
-            let top = self.down(point.y).min(self.bottom - 1.0);
+            let top = self.pixel_y(point.y).min(self.bottom - 1.0);
             format!("M{:.1} {}V{top}H{:.1}V{1}z", from + gap, self.bottom, to - gap)
         };
         let path: String = points.filter(|point| point.y > 0.0).map(bar).collect();
@@ -275,9 +278,9 @@ impl Frame<'_> {
 
     fn tips(&self, chart: &Chart) -> String {
         let mut tips = Vec::new();
-        for series in chart.series.iter().filter(|series| series.mark != Mark::Chooser) {
-            let shown: Vec<_> = series.points.iter().filter(|point| self.holds(point)).collect();
-            let points = spread(&shown, (MOST_TIPS / chart.series.len()).max(60)).map(|point| {
+        for series in chart.series.iter().filter(|series| series.mark != Mark::Reference) {
+            let shown: Vec<_> = series.points.iter().filter(|point| self.can_draw(point)).collect();
+            let points = spread(&shown, (MAX_TIPS / chart.series.len()).max(60)).map(|point| {
                 let (mut x, mut y) = (self.x.show(point.x), self.y.show(point.y));
                 if !point.x_end.is_nan() {
                     x = format!("{x} to {}", self.x.show(point.x_end));
@@ -285,7 +288,7 @@ impl Frame<'_> {
                 if point.has_interval() {
                     y = format!("{y} [{}, {}]", self.y.show(point.low), self.y.show(point.high));
                 }
-                (self.across(point.middle()), self.down(point.y), format!("{x}\n{y}"))
+                (self.pixel_x(point.middle()), self.pixel_y(point.y), format!("{x}\n{y}"))
             });
             tips.push((clip(&series.name, 60), points.collect::<Vec<_>>()));
         }

@@ -35,7 +35,7 @@ pub fn lines(chart: &Chart, height: usize) -> String {
             shades.next()
         } else if has_bands {
             // Shading leaves no room for dots, nor for a second line.
-            centre.take().inspect(|&letter| canvas.stamp(&series.points, letter))
+            centre.take().inspect(|&letter| canvas.draw_with_letter(&series.points, letter))
         } else {
             let letter = letters.next().filter(|_| is_lettered);
             canvas.line(series, letter);
@@ -52,10 +52,10 @@ pub fn lines(chart: &Chart, height: usize) -> String {
 
 impl Canvas<'_> {
     /// In dots from the top left.
-    fn place(&self, x: f64, y: f64) -> (usize, usize) {
-        let across = self.x.share(x) * (2 * COLUMNS - 1) as f64;
-        let down = (1.0 - self.y.share(y)) * (4 * self.rows.len() - 1) as f64;
-        (across.round() as usize, down.round() as usize)
+    fn position(&self, x: f64, y: f64) -> (usize, usize) {
+        let right = self.x.fraction(x) * (2 * COLUMNS - 1) as f64;
+        let down = (1.0 - self.y.fraction(y)) * (4 * self.rows.len() - 1) as f64;
+        (right.round() as usize, down.round() as usize)
     }
 
     fn segment(&mut self, from: (usize, usize), to: (usize, usize)) {
@@ -70,11 +70,11 @@ impl Canvas<'_> {
     fn line(&mut self, series: &Series, letter: Option<char>) {
         let mut previous = None;
         for (number, point) in series.points.iter().enumerate() {
-            if !self.x.holds(point.x) || !self.y.holds(point.y) {
+            if !self.x.can_draw(point.x) || !self.y.can_draw(point.y) {
                 previous = None;
                 continue;
             }
-            let to = self.place(point.middle(), point.y);
+            let to = self.position(point.middle(), point.y);
             let from = previous.replace(to).filter(|_| series.mark != Mark::Dots).unwrap_or(to);
             let corner = if series.mark == Mark::Steps { (to.0, from.1) } else { from };
             self.segment(from, corner);
@@ -89,21 +89,21 @@ impl Canvas<'_> {
     /// The first of the points that fall in each column of characters.
     fn by_column(&self, points: &[Point]) -> Vec<(usize, Point)> {
         let mut placed: Vec<_> =
-            points.iter().map(|it| (self.place(it.x, 0.0).0 / 2, *it)).collect();
+            points.iter().map(|it| (self.position(it.x, 0.0).0 / 2, *it)).collect();
         placed.dedup_by_key(|(column, _)| *column);
         placed
     }
 
     fn shade(&mut self, points: &[Point]) {
         for (column, point) in self.by_column(points) {
-            let [top, bottom] = [point.high, point.low].map(|y| self.place(0.0, y).1 / 4);
+            let [top, bottom] = [point.high, point.low].map(|y| self.position(0.0, y).1 / 4);
             (top..=bottom).for_each(|row| self.rows[row][column].shade += 1);
         }
     }
 
-    fn stamp(&mut self, points: &[Point], letter: char) {
+    fn draw_with_letter(&mut self, points: &[Point], letter: char) {
         for (column, point) in self.by_column(points) {
-            let row = self.place(0.0, point.y).1 / 4;
+            let row = self.position(0.0, point.y).1 / 4;
             self.rows[row][column].letter = Some(letter);
         }
     }
@@ -111,7 +111,7 @@ impl Canvas<'_> {
     fn text(&self) -> String {
         let mut labels = vec![String::new(); self.rows.len()];
         for (y, label) in self.y.ticks(self.rows.len() / 3 + 1) {
-            labels[self.place(0.0, y).1 / 4] = label;
+            labels[self.position(0.0, y).1 / 4] = label;
         }
         let width = labels.iter().map(|label| label.chars().count()).max().unwrap_or(0) + 2;
         let glyph = |cell: &Cell| match *cell {
@@ -127,7 +127,7 @@ impl Canvas<'_> {
         }
         let (mut rule, mut below) = (['─'; COLUMNS], String::new());
         for (x, label) in self.x.ticks(5) {
-            let column = self.place(x, 0.0).0 / 2;
+            let column = self.position(x, 0.0).0 / 2;
             let start = (width + 2 + column).saturating_sub(label.chars().count() / 2);
             if start > below.chars().count() {
                 rule[column] = '┬';
@@ -141,9 +141,9 @@ impl Canvas<'_> {
 /// A row for each label, with a bar as long as its count.
 pub fn bars(rows: &[(String, u64)]) -> String {
     let width = rows.iter().map(|(label, _)| label.chars().count()).max().unwrap_or(0);
-    let most = rows.iter().map(|(_, count)| *count).max().unwrap_or(1).max(1);
+    let max_count = rows.iter().map(|(_, count)| *count).max().unwrap_or(1).max(1);
     let row = |(label, count): &(String, u64)| {
-        let eighths = (*count as f64 / most as f64 * BAR_COLUMNS * 8.0).ceil() as usize;
+        let eighths = (*count as f64 / max_count as f64 * BAR_COLUMNS * 8.0).ceil() as usize;
         let tip = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"][eighths % 8];
         let count = statmc_format::number::count(*count);
         format!("  {label:>width$} │{}{tip} {count}\n", "█".repeat(eighths / 8))

@@ -6,7 +6,7 @@ use statmc_format::manifest::Manifest;
 use statmc_format::query::QuerySpec;
 use statmc_format::replay::Replay;
 
-use super::Column::{Figure, Text};
+use super::Column::{Short, Text};
 use super::summary::prefix;
 use super::{cell, table};
 use crate::distribution::Sampled;
@@ -16,17 +16,17 @@ use crate::plot::{clip, show};
 use crate::stored::{Report, Stored};
 
 /// A longer command is shown once, under "How to repeat".
-const LONGEST_REPLAY: usize = 1000;
-const LONGEST_TEXT: usize = 20_000;
-const MOST_INPUTS: usize = 50;
+const MAX_REPLAY_BYTES: usize = 1000;
+const MAX_TEXT_BYTES: usize = 20_000;
+const MAX_INPUTS: usize = 50;
 
 pub fn extremes(report: &Report<'_>, sampled: &Sampled<'_>) -> Markup {
     let mut rows = Vec::new();
-    let each = if sampled.len() == 1 { usize::MAX } else { 1 };
+    let per_end = if sampled.len() == 1 { usize::MAX } else { 1 };
     for (member, sample) in sampled.iter().filter(|(_, sample)| !sample.is_constant()) {
-        let each = if sample.is_binary() { 1 } else { each.min(sample.count() as usize / 2) };
-        let highest = sample.highest.iter().take(each).map(|extreme| ("highest", extreme));
-        let lowest = sample.lowest.iter().take(each).rev().map(|extreme| ("lowest", extreme));
+        let per_end = if sample.is_binary() { 1 } else { per_end.min(sample.count() as usize / 2) };
+        let highest = sample.highest.iter().take(per_end).map(|extreme| ("highest", extreme));
+        let lowest = sample.lowest.iter().take(per_end).rev().map(|extreme| ("lowest", extreme));
         let analysis = &report.analyses[member.analysis];
         for (end, &(value, run)) in highest.chain(lowest) {
             let command = replay(analysis, member, run);
@@ -35,15 +35,15 @@ pub fn extremes(report: &Report<'_>, sampled: &Sampled<'_>) -> Markup {
                 cell(end),
                 html! { b { (show(value, (value.abs() / 1e5).min(1.0))) } },
                 html! { (run) },
-                html! { @if let Some(command) = command.filter(|it| it.len() <= LONGEST_REPLAY) { code.command { (unbroken(&command)) } } },
+                html! { @if let Some(command) = command.filter(|it| it.len() <= MAX_REPLAY_BYTES) { code.command { (with_unbreakable_flags(&command)) } } },
             ]);
         }
     }
     let columns = [
         Text("at"),
-        Figure("end"),
-        Figure("value"),
-        Figure("run"),
+        Short("end"),
+        Short("value"),
+        Short("run"),
         Text("replay it, or add --plot to draw it"),
     ];
     html! {
@@ -55,11 +55,11 @@ pub fn extremes(report: &Report<'_>, sampled: &Sampled<'_>) -> Markup {
 
 fn replay(analysis: &Stored, member: &Member<'_>, run: u64) -> Option<String> {
     let request = &analysis.manifest.as_ref()?.request;
-    let swept = member.finding.constants.iter().take(request.sweep.swept_names().count()).cloned();
+    let swept = member.result.constants.iter().take(request.sweep.swept_names().count()).cloned();
     let first = analysis.first_point.iter().map(|(name, value)| (name.to_owned(), value.clone()));
     let constants: Constants = first.chain(swept).collect();
 
-    let winner = member.finding.scheduler.as_ref();
+    let winner = member.result.scheduler.as_ref();
     if winner.is_some_and(|winner| winner.learned_decisions.is_some()) {
         return None;
     }
@@ -103,7 +103,7 @@ pub fn repeat(report: &Report<'_>, page: &mut Page) -> Markup {
 }
 
 /// A line may otherwise break between the two hyphens of a flag.
-fn unbroken(command: &str) -> Markup {
+fn with_unbreakable_flags(command: &str) -> Markup {
     html! {
         @for word in command.split_inclusive(' ') {
             @let flag = word.find([' ', '=']).filter(|_| word.starts_with("--")).unwrap_or(0);
@@ -114,9 +114,9 @@ fn unbroken(command: &str) -> Markup {
 }
 
 fn verbatim(text: &str, is_command: bool) -> Markup {
-    let shown = &text[..text.floor_char_boundary(LONGEST_TEXT)];
+    let shown = &text[..text.floor_char_boundary(MAX_TEXT_BYTES)];
     html! {
-        @if is_command { pre.command { (unbroken(shown)) } } @else { pre { (shown) } }
+        @if is_command { pre.command { (with_unbreakable_flags(shown)) } } @else { pre { (shown) } }
         @if shown.len() < text.len() { p.quiet { "The rest is in analysis.json." } }
     }
 }
@@ -156,7 +156,7 @@ fn file_of(query: &QuerySpec) -> Option<&SourceText> {
 }
 
 fn inputs(manifest: &Manifest) -> Markup {
-    let rows = manifest.inputs.iter().take(MOST_INPUTS).map(|input| {
+    let rows = manifest.inputs.iter().take(MAX_INPUTS).map(|input| {
         let hash = input.sha256.as_deref().unwrap_or("-");
         vec![cell(&input.path.to_string_lossy()), html! { code { (cell(hash)) } }]
     });
@@ -165,7 +165,7 @@ fn inputs(manifest: &Manifest) -> Markup {
             details {
                 summary { "Input files" }
                 (table(&[Text("file"), Text("SHA-256")], &rows.collect::<Vec<_>>()))
-                @if manifest.inputs.len() > MOST_INPUTS { p.quiet { "The rest are in analysis.json." } }
+                @if manifest.inputs.len() > MAX_INPUTS { p.quiet { "The rest are in analysis.json." } }
             }
         }
     }

@@ -19,7 +19,7 @@ use crate::stored::Report;
 #[derive(Clone, Copy)]
 pub enum Column<'a> {
     Text(&'a str),
-    Figure(&'a str),
+    Short(&'a str),
 }
 
 /// On a phone, each row becomes a block of labelled values. Columns that are empty are left out.
@@ -29,7 +29,7 @@ pub fn table(columns: &[Column<'_>], rows: &[Vec<Markup>]) -> Markup {
     let used: Vec<_> = used
         .map(|(at, column)| match *column {
             Column::Text(name) => (at, clip(name, 40), true),
-            Column::Figure(name) => (at, clip(name, 40), false),
+            Column::Short(name) => (at, clip(name, 40), false),
         })
         .collect();
     html! {

@@ -5,38 +5,38 @@ use statmc_format::number::count;
 use statmc_format::results::{RuleResult, Witness, WitnessRow};
 use statmc_stats::Verdict;
 
-use super::Column::{Figure, Text};
+use super::Column::{Short, Text};
 use super::summary::prefix;
 use super::{cell, table};
 use crate::page::{Caption, Page};
 use crate::plot::{Chart, Mark, Point, Series, clip};
 use crate::stored::Report;
-use crate::table::rules::{changes, culprits, exact, tally, whereabouts};
+use crate::table::rules::{changes, count_verdicts, describe_location, describe_values, exact};
 use crate::table::verdict_word;
 
-const OPEN_RULES: usize = 12;
-const MOST_RULES: usize = 1000;
-const MOST_BREACHES: usize = 20;
-const MOST_CURVES: usize = 6;
-const MOST_EVENTS: usize = 200;
+const MAX_UNFOLDED_RULES: usize = 12;
+const MAX_RULES: usize = 1000;
+const MAX_BROKEN_RULES: usize = 20;
+const MAX_CURVES: usize = 6;
+const MAX_EVENTS: usize = 200;
 
 pub fn verdicts(report: &Report<'_>, page: &mut Page) -> Markup {
     let checked = report.analyses.iter().filter(|analysis| !analysis.results.rules.is_empty());
     if checked.clone().next().is_none() {
         return html! {};
     }
-    let room = MOST_RULES / checked.clone().count();
+    let limit = MAX_RULES / checked.clone().count();
     let cards = checked.map(|analysis| {
         let mut rules: Vec<&RuleResult> = analysis.results.rules.iter().collect();
         rules.sort_by_key(|rule| rule.verdict != Verdict::False);
-        let (open, folded) = rules[..rules.len().min(room)].split_at(rules.len().min(room).min(OPEN_RULES));
+        let (open, folded) = rules[..rules.len().min(limit)].split_at(rules.len().min(limit).min(MAX_UNFOLDED_RULES));
         html! { div.card {
-            p { (prefix(report, analysis)) (tally(&analysis.results.rules)) }
+            p { (prefix(report, analysis)) (count_verdicts(&analysis.results.rules)) }
             (rule_table(open))
             @if !folded.is_empty() {
                 details { summary { (folded.len()) " more" } (rule_table(folded)) }
             }
-            @if rules.len() > room { p.quiet { "result.json has the other " (rules.len() - room) "." } }
+            @if rules.len() > limit { p.quiet { "result.json has the other " (rules.len() - limit) "." } }
         } }
     });
     page.section("Rules", html! { @for card in cards { (card) } })
@@ -54,7 +54,7 @@ fn rule_table(rules: &[&RuleResult]) -> Markup {
         ]
     };
     let columns =
-        [Text("rule"), Text("in words"), Figure("verdict"), Figure("run"), Figure("violations")];
+        [Text("rule"), Text("in words"), Short("verdict"), Short("run"), Short("violations")];
     table(&columns, &rules.iter().map(row).collect::<Vec<_>>())
 }
 
@@ -65,10 +65,10 @@ pub fn witnesses(report: &Report<'_>, page: &mut Page) -> Markup {
             let figure = chart(witness, page);
             parts.push(html! {
                 div.card {
-                    p { (prefix(report, analysis)) b { "Violated " (clip(&whereabouts(witness), 200)) } }
-                    ul { @for breach in witness.broken.iter().take(MOST_BREACHES) { li {
-                        (clip(&breach.words, 400)) " " code { (clip(&breach.formula, 400)) }
-                        @if !breach.values.is_empty() { " with " (clip(&culprits(breach), 400)) }
+                    p { (prefix(report, analysis)) b { "Violated " (clip(&describe_location(witness), 200)) } }
+                    ul { @for rule in witness.broken.iter().take(MAX_BROKEN_RULES) { li {
+                        (clip(&rule.words, 400)) " " code { (clip(&rule.formula, 400)) }
+                        @if !rule.values.is_empty() { " with " (clip(&describe_values(rule), 400)) }
                     } } }
                     pre.command { (witness.replay) }
                     @if witness.events.len() > 1 {
@@ -88,10 +88,10 @@ pub fn witnesses(report: &Report<'_>, page: &mut Page) -> Markup {
 /// The variables that broke the rules or, if only an action did, those that the last event changed.
 fn chart(witness: &Witness, page: &mut Page) -> Option<Markup> {
     let last = witness.events.last().filter(|_| witness.events.len() > 1)?;
-    let blamed = witness.broken.iter().flat_map(|breach| &breach.values);
-    let blamed =
-        blamed.filter_map(|it| witness.columns.iter().position(|name| *name == it.variable));
-    let mut columns: Vec<usize> = blamed.collect();
+    let involved = witness.broken.iter().flat_map(|rule| &rule.values);
+    let involved =
+        involved.filter_map(|it| witness.columns.iter().position(|name| *name == it.variable));
+    let mut columns: Vec<usize> = involved.collect();
     if columns.is_empty() {
         columns.clone_from(&last.changed);
     }
@@ -104,7 +104,7 @@ fn chart(witness: &Witness, page: &mut Page) -> Option<Markup> {
         Some(Series::new(witness.columns.get(column)?, Mark::Steps, colour, points))
     };
     let series: Vec<Series> =
-        columns.iter().take(MOST_CURVES).enumerate().filter_map(curve).collect();
+        columns.iter().take(MAX_CURVES).enumerate().filter_map(curve).collect();
     let caption = Caption {
         subject: &format!("run-{}-row-{}", witness.run, witness.rows),
         kind: "witness",
@@ -115,8 +115,7 @@ fn chart(witness: &Witness, page: &mut Page) -> Option<Markup> {
 }
 
 fn event_table(witness: &Witness) -> Markup {
-    let pairs =
-        witness.events.windows(2).skip(witness.events.len().saturating_sub(MOST_EVENTS + 1));
+    let pairs = witness.events.windows(2).skip(witness.events.len().saturating_sub(MAX_EVENTS + 1));
     let row = |pair: &[WitnessRow]| {
         let changes = clip(&changes(witness, &pair[0], &pair[1]), 200);
         vec![
@@ -126,6 +125,6 @@ fn event_table(witness: &Witness) -> Markup {
             html! { @if pair[1].row == witness.rows { b { (changes) } } @else { (changes) } },
         ]
     };
-    let columns = [Figure("row"), Figure("time"), Text("action"), Text("changes")];
+    let columns = [Short("row"), Short("time"), Text("action"), Text("changes")];
     table(&columns, &pairs.map(row).collect::<Vec<_>>())
 }

@@ -10,36 +10,36 @@ use crate::plot::{Chart, Mark, Point, Series, clip};
 use crate::sample::Sample;
 use crate::stored::Report;
 
-const MOST_FIGURES: usize = 12;
-const MOST_BINS: usize = 40;
+const MAX_FIGURES: usize = 12;
+const MAX_BINS: usize = 40;
 
 pub fn histograms(report: &Report<'_>, page: &mut Page) -> Markup {
-    let findings = report.analyses.iter().flat_map(|analysis| &analysis.results.results);
-    let figures: Vec<_> = findings.filter_map(|it| figure(it, page)).take(MOST_FIGURES).collect();
+    let results = report.analyses.iter().flat_map(|analysis| &analysis.results.results);
+    let figures: Vec<_> = results.filter_map(|it| figure(it, page)).take(MAX_FIGURES).collect();
     if figures.is_empty() {
         return html! {};
     }
     page.section("Schedulers", html! { div.grid { @for figure in figures { (figure) } } })
 }
 
-fn figure(finding: &QueryResult, page: &mut Page) -> Option<Markup> {
-    let search = finding.scheduler.as_ref()?;
-    let mut sample = Sample::with_room(search.values.len().max(1));
+fn figure(result: &QueryResult, page: &mut Page) -> Option<Markup> {
+    let search = result.scheduler.as_ref()?;
+    let mut sample = Sample::with_capacity(search.values.len().max(1));
     let values = search.values.iter().map(|value| value.0).filter(|value| value.is_finite());
     values.zip(0..).for_each(|(value, number)| sample.push(number, value));
     sample.finish();
-    let bins = Bins::new(&[&sample], MOST_BINS)?;
+    let bins = Bins::new(&[&sample], MAX_BINS)?;
     let shift = bins.shift();
     let bar = |(from, to, count): (f64, f64, u64)| {
-        Point::new(from - shift, count as f64).until(to - shift)
+        Point::new(from - shift, count as f64).with_x_end(to - shift)
     };
     let mut series = vec![Series::new("sampled", Mark::Bars, 0, bins.counts(&sample).map(bar))];
-    if let Some(best) = finding.estimate.filter(|estimate| estimate.0.is_finite()) {
+    if let Some(best) = result.estimate.filter(|estimate| estimate.0.is_finite()) {
         let top = bins.counts(&sample).map(|(.., count)| count).max()? as f64;
         let line = [Point::new(best.0, 0.0), Point::new(best.0, top)];
         series.push(Series::new("the winner, on fresh runs", Mark::Line, 1, line));
     }
-    let name = title(&finding.name, &finding.constants);
+    let name = title(&result.name, &result.constants);
     let note = format!(
         "It shows {} of {} sampled schedulers, each estimated from only {} runs, so that chance \
          widens it. The winner ({}) bounds the {}.",
@@ -47,9 +47,9 @@ fn figure(finding: &QueryResult, page: &mut Page) -> Option<Markup> {
         count(search.sampled),
         count(search.runs_each),
         clip(&search.name(), 120),
-        search.bound_words(),
+        search.describe_bound(),
     );
     let caption =
         Caption { subject: &name, kind: "schedulers", title: &clip(&name, 120), note: &note };
-    Some(page.chart(&Chart::new(&finding.name, "schedulers", series), &caption))
+    Some(page.chart(&Chart::new(&result.name, "schedulers", series), &caption))
 }

@@ -5,7 +5,7 @@ use statmc_format::number::{self, count, percent};
 use statmc_format::results::{QueryResult, title};
 use statmc_stats::{Guarantee, Status};
 
-use super::Column::{Figure, Text};
+use super::Column::{Short, Text};
 use super::{cell, table};
 use crate::family::Member;
 use crate::page::Page;
@@ -13,12 +13,12 @@ use crate::plot::{clip, spread};
 use crate::stored::{Report, Stored};
 use crate::table::{guarantee_word, notes, run_counts, status_word, verdict_word};
 
-const OPEN_ROWS: usize = 16;
+const MAX_UNFOLDED_ROWS: usize = 16;
 /// Of each curve, where not all rows are open.
-const OPEN_POINTS: usize = 4;
-const MOST_ROWS: usize = 300;
-const MOST_NOTES: usize = 30;
-const LONGEST_NOTE: usize = 1000;
+const MAX_UNFOLDED_POINTS: usize = 4;
+const MAX_ROWS: usize = 300;
+const MAX_NOTES: usize = 30;
+const MAX_NOTE_CHARS: usize = 1000;
 
 /// Names an analysis where there are several.
 pub fn prefix(report: &Report<'_>, analysis: &Stored) -> Markup {
@@ -36,13 +36,14 @@ pub fn counts(report: &Report<'_>) -> Markup {
 pub fn warnings(report: &Report<'_>, page: &mut Page) -> Markup {
     let mut items = Vec::new();
     for analysis in report.analyses {
-        let was_tightened =
+        let precision_changed =
             analysis.manifest.as_ref().is_some_and(|it| !it.earlier_settings.is_empty());
-        let tightened = was_tightened.then_some(
+        let precision_warning = precision_changed.then_some(
             "The precision was changed after the analysis began. The guarantees hold if that \
              choice did not depend on the values seen.",
         );
-        for warning in analysis.results.warnings.iter().map(String::as_str).chain(tightened) {
+        for warning in analysis.results.warnings.iter().map(String::as_str).chain(precision_warning)
+        {
             items.push(html! { (prefix(report, analysis)) (with_code(warning)) });
         }
     }
@@ -55,7 +56,7 @@ pub fn warnings(report: &Report<'_>, page: &mut Page) -> Markup {
 /// Messages put names between backticks.
 fn with_code(text: &str) -> Markup {
     html! {
-        @for (at, piece) in clip(text, LONGEST_NOTE).split('`').enumerate() {
+        @for (at, piece) in clip(text, MAX_NOTE_CHARS).split('`').enumerate() {
             @if at % 2 == 1 { code { (piece) } } @else { (piece) }
         }
     }
@@ -64,9 +65,9 @@ fn with_code(text: &str) -> Markup {
 fn list(items: &[Markup]) -> Markup {
     html! {
         ul {
-            @for item in items.iter().take(MOST_NOTES) { li { (item) } }
-            @if items.len() > MOST_NOTES {
-                li { "and " (items.len() - MOST_NOTES) " more, which result.json has" }
+            @for item in items.iter().take(MAX_NOTES) { li { (item) } }
+            @if items.len() > MAX_NOTES {
+                li { "and " (items.len() - MAX_NOTES) " more, which result.json has" }
             }
         }
     }
@@ -79,19 +80,20 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
     }
     let columns = [
         Text("result"),
-        Figure("verdict"),
-        Figure("estimate"),
-        Figure("interval"),
-        Figure("confidence"),
-        Figure("guarantee"),
-        Figure("runs"),
-        Figure("bounds the"),
-        Figure("status"),
+        Short("verdict"),
+        Short("estimate"),
+        Short("interval"),
+        Short("confidence"),
+        Short("guarantee"),
+        Short("runs"),
+        Short("bounds the"),
+        Short("status"),
     ];
-    let rows: Vec<_> = members.iter().take(MOST_ROWS).map(|member| row(member)).collect();
-    let is_long = members.len() > OPEN_ROWS;
-    let some = report.families.iter().flat_map(|family| spread(&family.members, OPEN_POINTS));
-    let some: Vec<_> = some.take(OPEN_ROWS).map(row).collect();
+    let rows: Vec<_> = members.iter().take(MAX_ROWS).map(|member| row(member)).collect();
+    let is_long = members.len() > MAX_UNFOLDED_ROWS;
+    let excerpt =
+        report.families.iter().flat_map(|family| spread(&family.members, MAX_UNFOLDED_POINTS));
+    let excerpt: Vec<_> = excerpt.take(MAX_UNFOLDED_ROWS).map(row).collect();
     let rejections = report.analyses.iter().flat_map(|analysis| {
         analysis.results.rejections.iter().map(move |it| {
             html! { (prefix(report, analysis)) (count(it.runs)) " rejected " (with_code(&it.reason)) }
@@ -100,12 +102,12 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
     let rejections: Vec<_> = rejections.collect();
     let body = html! {
         div.card {
-            (table(&columns, if is_long { &some } else { &rows }))
+            (table(&columns, if is_long { &excerpt } else { &rows }))
             @if is_long {
                 details {
                     summary { "All " (count(members.len() as u64)) " results" }
                     (table(&columns, &rows))
-                    @if members.len() > MOST_ROWS { p.quiet { "The rest are in result.json." } }
+                    @if members.len() > MAX_ROWS { p.quiet { "The rest are in result.json." } }
                 }
             }
         }
@@ -130,23 +132,23 @@ fn tag(word: &str) -> Markup {
 }
 
 fn row(member: &Member<'_>) -> Vec<Markup> {
-    let finding = member.finding;
-    let (estimate, interval) = number::estimate_and_interval(finding.estimate, finding.interval);
-    let is_numbered = member.coordinates.len() > finding.constants.len();
+    let result = member.result;
+    let (estimate, interval) = number::estimate_and_interval(result.estimate, result.interval);
+    let is_numbered = member.coordinates.len() > result.constants.len();
     let mut at = member.label_without(if is_numbered { &["N"] } else { &[] });
-    if !finding.baseline.is_empty() {
-        at += &title(", minus the result at ", &finding.baseline);
+    if !result.baseline.is_empty() {
+        at += &title(", minus the result at ", &result.baseline);
     }
     vec![
-        html! { b { (cell(&finding.name)) } " " span.quiet { (cell(&at)) } },
-        html! { @if let Some(verdict) = finding.verdict { (tag(verdict_word(verdict))) } },
+        html! { b { (cell(&result.name)) } " " span.quiet { (cell(&at)) } },
+        html! { @if let Some(verdict) = result.verdict { (tag(verdict_word(verdict))) } },
         html! { b { (estimate) } },
         cell(&interval),
-        cell(&percent(finding.confidence).replace(' ', "")),
-        tag(guarantee_word(finding.guarantee)),
-        cell(&count(finding.runs)),
-        html! { @if let Some(search) = &finding.scheduler { (search.bound_words()) } },
-        html! { @if finding.status != Status::Done { (tag(status_word(finding.status))) } },
+        cell(&percent(result.confidence).replace(' ', "")),
+        tag(guarantee_word(result.guarantee)),
+        cell(&count(result.runs)),
+        html! { @if let Some(search) = &result.scheduler { (search.describe_bound()) } },
+        html! { @if result.status != Status::Done { (tag(status_word(result.status))) } },
     ]
 }
 
@@ -169,7 +171,7 @@ fn meanings(members: &[&Member<'_>]) -> Markup {
         (Status::Undefined, "The runs do not define this result, as when none was accepted."),
     ];
     let any =
-        |holds: &dyn Fn(&QueryResult) -> bool| members.iter().any(|member| holds(member.finding));
+        |holds: &dyn Fn(&QueryResult) -> bool| members.iter().any(|member| holds(member.result));
     html! {
         @for (guarantee, meaning) in guarantees {
             @if any(&|it| it.guarantee == guarantee) { p { (tag(guarantee_word(guarantee))) " " (meaning) } }
@@ -181,7 +183,7 @@ fn meanings(members: &[&Member<'_>]) -> Markup {
 }
 
 fn promises(members: &[&Member<'_>]) -> Vec<Markup> {
-    let notes = notes(members.iter().take(MOST_ROWS).map(|member| member.finding));
+    let notes = notes(members.iter().take(MAX_ROWS).map(|member| member.result));
     let item = |(note, names): (&str, Vec<&str>)| html! { b { (clip(&names.join(", "), 60)) } ": " (with_code(note)) };
     notes.into_iter().map(item).collect()
 }

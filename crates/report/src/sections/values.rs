@@ -3,30 +3,31 @@
 use maud::{Markup, html};
 use statmc_stats::{Fit, fit_distributions};
 
-use super::Column::{Figure, Text};
+use super::Column::{Short, Text};
 use super::{cell, commands, table};
 use crate::bins::Bins;
-use crate::columns::MOST_SAMPLED;
 use crate::distribution::{self, Sampled};
 use crate::family::Family;
 use crate::page::{Caption, Page};
 use crate::plot::{Chart, clip, show};
 use crate::sample::Sample;
+use crate::samples_csv::MAX_SAMPLED_FAMILIES;
 use crate::{Report, curves};
 use statmc_format::number::{count, percent};
 
-const MOST_FAMILIES: usize = 60;
-const MOST_CURVE_CHARTS: usize = 6;
-const MOST_BINS: usize = 50;
-const LEAST_FITTED: usize = 20;
-const SPLIT: &str = "Each run is a root with its offspring, and its value is their weighted sum. \
+const MAX_FAMILIES: usize = 60;
+const MAX_CURVE_CHARTS: usize = 6;
+const MAX_BINS: usize = 50;
+const MIN_FITTED_VALUES: usize = 20;
+const SPLITTING_NOTE: &str = "Each run is a root with its offspring, and its value is their weighted sum. \
     That is not a value of the model, so no distribution is drawn and no run can be replayed.";
 
 pub fn all(report: &Report<'_>, page: &mut Page) -> Markup {
-    let is_drawn =
-        |(at, family): &(usize, &Family<'_>)| *at < MOST_SAMPLED || family.members.len() > 1;
+    let is_drawn = |(at, family): &(usize, &Family<'_>)| {
+        *at < MAX_SAMPLED_FAMILIES || family.members.len() > 1
+    };
     let drawn: Vec<_> =
-        report.families.iter().enumerate().filter(is_drawn).take(MOST_FAMILIES).collect();
+        report.families.iter().enumerate().filter(is_drawn).take(MAX_FAMILIES).collect();
     html! {
         @for (_, family) in &drawn { (section(report, family, page)) }
         @if drawn.len() < report.families.len() {
@@ -36,34 +37,34 @@ pub fn all(report: &Report<'_>, page: &mut Page) -> Markup {
 }
 
 fn section(report: &Report<'_>, family: &Family<'_>, page: &mut Page) -> Markup {
-    let (sampled, finding) = (family.sampled(), family.members[0].finding);
+    let (sampled, result) = (family.sampled(), family.members[0].result);
     let mut figures = Figures { page, family, markup: Vec::new() };
     let is_joint =
         report.analyses.iter().all(|it| it.manifest.as_ref().is_some_and(|it| it.request.joint));
     let curves = curves::charts(family);
-    for chart in curves.iter().take(MOST_CURVE_CHARTS) {
+    for chart in curves.iter().take(MAX_CURVE_CHARTS) {
         figures.add(chart, "curve", "Estimates", &curve_note(family, chart, is_joint));
     }
-    let is_split = family.members.iter().any(|member| {
+    let uses_splitting = family.members.iter().any(|member| {
         let manifest = report.analyses[member.analysis].manifest.as_ref();
         manifest.is_some_and(|it| it.request.rare.is_some())
     });
-    let is_varied = !is_split
+    let has_distribution = !uses_splitting
         && sampled.iter().any(|(_, sample)| !sample.is_binary() && !sample.sorted.is_empty());
     let fits = match sampled[..] {
         [(_, sample)] if is_continuous(sample) => fit_distributions(&sample.head),
         _ => Vec::new(),
     };
-    if is_varied {
+    if has_distribution {
         figures.distribution(&sampled, fits.first());
     }
     figures.convergence(&sampled);
     let body = html! {
-        @if finding.name == family.name && finding.query != family.name { p { code { (clip(&finding.query, 400)) } } }
+        @if result.name == family.name && result.query != family.name { p { code { (clip(&result.query, 400)) } } }
         @for remark in remarks(family, &sampled, curves.len()) { p.quiet { (remark) } }
         div.grid { @for figure in figures.markup { (figure) } }
-        @if is_varied { div.card { (statistics(&sampled)) (fit_table(&fits, sampled[0].1)) } }
-        @if is_split { p.quiet { (SPLIT) } } @else { (commands::extremes(report, &sampled)) }
+        @if has_distribution { div.card { (statistics(&sampled)) (fit_table(&fits, sampled[0].1)) } }
+        @if uses_splitting { p.quiet { (SPLITTING_NOTE) } } @else { (commands::extremes(report, &sampled)) }
     };
     page.section(&family.name, body)
 }
@@ -72,31 +73,31 @@ fn section(report: &Report<'_>, family: &Family<'_>, page: &mut Page) -> Markup 
 fn is_continuous(sample: &Sample) -> bool {
     let ties = sample.head.chunk_by(|one, other| one == other).map(<[f64]>::len);
     let largest_tie = ties.max().unwrap_or(0);
-    sample.head.len() >= LEAST_FITTED
+    sample.head.len() >= MIN_FITTED_VALUES
         && sample.infinite() == 0
         && 10 * largest_tie <= sample.head.len()
 }
 
 fn curve_note(family: &Family<'_>, chart: &Chart, is_joint: bool) -> String {
-    let confidence = family.members.iter().map(|it| it.finding.confidence).fold(1.0, f64::min);
-    let reach = match is_joint {
+    let confidence = family.members.iter().map(|it| it.result.confidence).fold(1.0, f64::min);
+    let scope = match is_joint {
         true => "Within one analysis they hold all at once.",
         false => "Each holds for its own point, not for all points at once.",
     };
-    let lost = chart.points().filter(|point| !point.y.is_finite()).count();
-    let lost = if lost > 0 {
-        format!(" Left out, as infinite or undefined: {lost}.")
+    let omitted = chart.points().filter(|point| !point.y.is_finite()).count();
+    let omitted = if omitted > 0 {
+        format!(" Left out, as infinite or undefined: {omitted}.")
     } else {
         String::new()
     };
-    format!("The estimates with their {} intervals. {reach}{lost}", percent(confidence))
+    format!("The estimates with their {} intervals. {scope}{omitted}", percent(confidence))
 }
 
 /// What the plots cannot show, or leave out.
 fn remarks(family: &Family<'_>, sampled: &Sampled<'_>, curves: usize) -> Vec<String> {
     let mut remarks = Vec::new();
-    if curves > MOST_CURVE_CHARTS {
-        remarks.push(format!("Only the first {MOST_CURVE_CHARTS} of {curves} charts are drawn."));
+    if curves > MAX_CURVE_CHARTS {
+        remarks.push(format!("Only the first {MAX_CURVE_CHARTS} of {curves} charts are drawn."));
     }
     if (1..family.members.len()).contains(&sampled.len()) {
         remarks.push(format!(
@@ -106,7 +107,7 @@ fn remarks(family: &Family<'_>, sampled: &Sampled<'_>, curves: usize) -> Vec<Str
         ));
     }
     if sampled.is_empty() && curves == 0 {
-        remarks.push(match family.members[0].finding.samples {
+        remarks.push(match family.members[0].result.samples {
             0 => "No run gave a value, so there is nothing to draw.".into(),
             _ => "This result has no value of its own for each run, so there is no distribution to draw.".into(),
         });
@@ -147,10 +148,10 @@ impl Figures<'_> {
     }
 
     fn distribution(&mut self, sampled: &Sampled<'_>, fit: Option<&Fit>) {
-        let (name, law) = (&self.family.run_value(), fit.map(|fit| &fit.law));
+        let (name, fitted) = (&self.family.run_value(), fit.map(|fit| &fit.law));
         let samples: Vec<_> = sampled.iter().map(|(_, sample)| *sample).collect();
         // More than three histograms hide each other, where distribution functions do not.
-        if let Some(bins) = Bins::new(&samples, MOST_BINS).filter(|_| samples.len() <= 3) {
+        if let Some(bins) = Bins::new(&samples, MAX_BINS).filter(|_| samples.len() <= 3) {
             let mut note = format!(
                 "What single runs gave, in bins of width {}.",
                 show(bins.width, bins.width)
@@ -163,7 +164,7 @@ impl Figures<'_> {
                 );
             }
             self.add(
-                &distribution::histogram(name, sampled, &bins, law),
+                &distribution::histogram(name, sampled, &bins, fitted),
                 "histogram",
                 "Histogram",
                 &note,
@@ -173,21 +174,21 @@ impl Figures<'_> {
             let note = format!(
                 "With {} confidence, a true distribution function lies within its band everywhere \
                  at once (Dvoretzky-Kiefer-Wolfowitz, taking the number of runs as fixed).",
-                percent(sampled[0].0.finding.confidence)
+                percent(sampled[0].0.result.confidence)
             );
             self.add(
-                &distribution::cumulative(name, sampled, law),
+                &distribution::cumulative(name, sampled, fitted),
                 "cdf",
                 "Distribution function",
                 &note,
             );
         }
-        if let Some(Fit { law, distance, .. }) = fit {
+        if let Some(Fit { law: fitted, distance, .. }) = fit {
             let note = format!(
-                "Against {law}, the best of the fitted laws. Dots that leave the line show where \
+                "Against {fitted}, the best of the fitted laws. Dots that leave the line show where \
                  it fails. Its Kolmogorov-Smirnov distance is {distance:.3}."
             );
-            self.add(&distribution::quantiles(name, samples[0], law), "qq", "Q-Q plot", &note);
+            self.add(&distribution::quantiles(name, samples[0], fitted), "qq", "Q-Q plot", &note);
         }
     }
 
@@ -205,7 +206,7 @@ impl Figures<'_> {
         let note = format!(
             "{what} The band is pointwise: an approximate {} interval at each count alone, not \
              the interval that the analysis stopped on.",
-            percent(sampled[0].0.finding.confidence)
+            percent(sampled[0].0.result.confidence)
         );
         self.add(
             &distribution::convergence(&self.family.quantity(), sampled),
@@ -217,8 +218,8 @@ impl Figures<'_> {
 }
 
 fn statistics(sampled: &Sampled<'_>) -> Markup {
-    let figures = ["values", "mean", "deviation", "least", "5 %", "median", "95 %", "greatest"];
-    let columns: Vec<_> = [Text("at")].into_iter().chain(figures.map(Figure)).collect();
+    let headings = ["values", "mean", "deviation", "least", "5 %", "median", "95 %", "greatest"];
+    let columns: Vec<_> = [Text("at")].into_iter().chain(headings.map(Short)).collect();
     let rows = sampled.iter().filter(|(_, it)| !it.sorted.is_empty()).map(|(member, sample)| {
         let (mean, deviation) = (sample.moments.mean(), sample.moments.variance().sqrt());
         let [low, median, high] = [0.05, 0.5, 0.95].map(|level| sample.quantile(level));
@@ -246,11 +247,10 @@ fn statistics(sampled: &Sampled<'_>) -> Markup {
 fn fit_table(fits: &[Fit], sample: &Sample) -> Markup {
     let Some(best) = fits.first() else { return html! {} };
     let row = |fit: &Fit| {
-        let figures = [format!("{:.1}", fit.aic - best.aic), format!("{:.3}", fit.distance)];
-        vec![cell(&fit.law.to_string()), cell(&figures[0]), cell(&figures[1])]
+        let scores = [format!("{:.1}", fit.aic - best.aic), format!("{:.3}", fit.distance)];
+        vec![cell(&fit.law.to_string()), cell(&scores[0]), cell(&scores[1])]
     };
-    let columns =
-        [Text("law"), Figure("AIC above the best"), Figure("Kolmogorov-Smirnov distance")];
+    let columns = [Text("law"), Short("AIC above the best"), Short("Kolmogorov-Smirnov distance")];
     html! {
         details open {
             summary { "Fitted distributions" }

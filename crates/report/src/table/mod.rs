@@ -8,53 +8,53 @@ use statmc_stats::{Guarantee, Status, Verdict, counted};
 
 use statmc_format::results::Results;
 
-const LISTED_REASONS: usize = 3;
-const LISTED_NAMES: usize = 4;
+const MAX_LISTED_REASONS: usize = 3;
+const MAX_LISTED_NAMES: usize = 4;
 const BAND_ROWS: usize = 10;
 
 pub fn render(results: &Results) -> String {
-    let findings = &results.results;
-    let mut text = if findings.is_empty() { String::new() } else { align(&rows(findings)) + "\n" };
-    findings.iter().filter_map(band).for_each(|band| text += &band);
-    text.extend(notes(findings.iter()).into_iter().map(note_line));
+    let estimates = &results.results;
+    let mut text =
+        if estimates.is_empty() { String::new() } else { align(&rows(estimates)) + "\n" };
+    estimates.iter().filter_map(band).for_each(|band| text += &band);
+    text.extend(notes(estimates.iter()).into_iter().map(note_line));
     text += &rules::render(results);
     text += &summary(results);
     text
 }
 
-fn rows(findings: &[QueryResult]) -> Vec<Vec<String>> {
-    let constants = constant_names(findings);
-    let has_verdicts = findings.iter().any(|finding| finding.verdict.is_some());
-    let has_statuses = findings.iter().any(|finding| finding.status != Status::Done);
+fn rows(results: &[QueryResult]) -> Vec<Vec<String>> {
+    let constants = constant_names(results);
+    let has_verdicts = results.iter().any(|result| result.verdict.is_some());
+    let has_statuses = results.iter().any(|result| result.status != Status::Done);
     let mut header = vec!["result"];
     header.extend(&constants);
     header.extend(has_verdicts.then_some("verdict"));
-    let has_baseline = findings.iter().any(|finding| !finding.baseline.is_empty());
+    let has_baseline = results.iter().any(|result| !result.baseline.is_empty());
     header.push(if has_baseline { "difference" } else { "estimate" });
     header.extend(["interval", "confidence", "guarantee", "runs"]);
-    let has_schedulers = findings.iter().any(|finding| finding.scheduler.is_some());
+    let has_schedulers = results.iter().any(|result| result.scheduler.is_some());
     header.extend(["bounds the", "scheduler"].into_iter().filter(|_| has_schedulers));
     header.extend(has_statuses.then_some("status"));
-    let row = |finding: &QueryResult| {
-        let (estimate, interval) =
-            number::estimate_and_interval(finding.estimate, finding.interval);
-        let mut row = vec![one_line(&finding.name)];
-        row.extend(constants.iter().map(|name| finding.constant_text(name)));
-        row.extend(has_verdicts.then(|| finding.verdict.map_or("", verdict_word).to_owned()));
+    let row = |result: &QueryResult| {
+        let (estimate, interval) = number::estimate_and_interval(result.estimate, result.interval);
+        let mut row = vec![one_line(&result.name)];
+        row.extend(constants.iter().map(|name| result.constant_text(name)));
+        row.extend(has_verdicts.then(|| result.verdict.map_or("", verdict_word).to_owned()));
         row.extend([
             estimate,
             interval,
-            number::percent(finding.confidence),
-            guarantee_word(finding.guarantee).into(),
-            count(finding.runs),
+            number::percent(result.confidence),
+            guarantee_word(result.guarantee).into(),
+            count(result.runs),
         ]);
-        let search = finding.scheduler.as_ref().map(|it| [it.bound_words().into(), it.name()]);
+        let search = result.scheduler.as_ref().map(|it| [it.describe_bound().into(), it.name()]);
         row.extend(search.unwrap_or_default().into_iter().filter(|_| has_schedulers));
-        row.extend(has_statuses.then(|| status_word(finding.status).to_owned()));
+        row.extend(has_statuses.then(|| status_word(result.status).to_owned()));
         row
     };
     std::iter::once(header.into_iter().map(Into::into).collect())
-        .chain(findings.iter().map(row))
+        .chain(results.iter().map(row))
         .collect()
 }
 
@@ -102,8 +102,8 @@ pub fn align(rows: &[Vec<String>]) -> String {
 }
 
 /// A few points of a distribution function. The JSON has the rest.
-fn band(finding: &QueryResult) -> Option<String> {
-    let band = finding.band.as_ref()?;
+fn band(result: &QueryResult) -> Option<String> {
+    let band = result.band.as_ref()?;
     let mut shown: Vec<_> = (1..=BAND_ROWS)
         .filter_map(|row| {
             band.points.iter().find(|(_, share)| *share >= row as f64 / BAND_ROWS as f64)
@@ -111,7 +111,7 @@ fn band(finding: &QueryResult) -> Option<String> {
         .collect();
     shown.dedup();
     let mut rows = vec![vec![
-        title(&finding.name, &finding.constants),
+        title(&result.name, &result.constants),
         "share at or below".into(),
         "band".into(),
     ]];
@@ -126,28 +126,28 @@ fn band(finding: &QueryResult) -> Option<String> {
 
 /// Each promise and each remark once, with the results that it is about.
 pub fn notes<'a>(
-    findings: impl Iterator<Item = &'a QueryResult> + Clone,
+    results: impl Iterator<Item = &'a QueryResult> + Clone,
 ) -> Vec<(&'a str, Vec<&'a str>)> {
     let mut notes: Vec<(&str, Vec<&str>)> = Vec::new();
-    let mut told = std::collections::HashSet::new();
-    let promises = findings.clone().map(|finding| (finding, &finding.promise));
+    let mut seen = std::collections::HashSet::new();
+    let promises = results.clone().map(|result| (result, &result.promise));
     let remarks =
-        findings.flat_map(|finding| finding.remarks.iter().map(move |remark| (finding, remark)));
-    for (finding, note) in promises.chain(remarks) {
-        if !told.insert((&finding.name, gist(note))) {
+        results.flat_map(|result| result.remarks.iter().map(move |remark| (result, remark)));
+    for (result, note) in promises.chain(remarks) {
+        if !seen.insert((&result.name, gist(note))) {
             continue;
         }
         match notes.iter_mut().find(|(known, _)| known == note) {
-            Some((_, names)) => names.push(&finding.name),
-            None => notes.push((note, vec![&finding.name])),
+            Some((_, names)) => names.push(&result.name),
+            None => notes.push((note, vec![&result.name])),
         }
     }
     notes
 }
 
 fn note_line((note, names): (&str, Vec<&str>)) -> String {
-    let listed = one_line(&names[..names.len().min(LISTED_NAMES)].join(", "));
-    match names.len().saturating_sub(LISTED_NAMES) {
+    let listed = one_line(&names[..names.len().min(MAX_LISTED_NAMES)].join(", "));
+    match names.len().saturating_sub(MAX_LISTED_NAMES) {
         0 => format!("{listed}: {note}\n"),
         more => format!("{listed} and {more} more: {note}\n"),
     }
@@ -168,17 +168,17 @@ pub fn run_counts(results: &Results) -> String {
         .collect();
     let kinds = if accepted == runs { String::new() } else { format!(" ({})", kinds.join(", ")) };
     let seed = if results.seedless { String::new() } else { format!(", seed {}", results.seed) };
-    let took = number::duration(results.timing.wall_seconds);
+    let duration = number::duration(results.timing.wall_seconds);
     let (runs, steps) = (counted(count(runs), "run"), counted(count(steps), "step"));
-    format!("{runs}{kinds}, {steps}, {took}{seed}")
+    format!("{runs}{kinds}, {steps}, {duration}{seed}")
 }
 
 fn summary(results: &Results) -> String {
     let mut text = run_counts(results) + "\n";
-    for rejection in results.rejections.iter().take(LISTED_REASONS) {
+    for rejection in results.rejections.iter().take(MAX_LISTED_REASONS) {
         text += &format!("  {} rejected {}\n", count(rejection.runs), rejection.reason);
     }
-    if results.rejections.len() > LISTED_REASONS {
+    if results.rejections.len() > MAX_LISTED_REASONS {
         text += "  and others for rarer reasons, which --json lists\n";
     }
     text

@@ -8,7 +8,7 @@ use super::{align, verdict_word};
 use statmc_format::results::Results;
 
 /// Of more rules than this, only the violated ones are listed.
-const MOST_LISTED: usize = 20;
+const MAX_LISTED_RULES: usize = 20;
 
 pub fn render(results: &Results) -> String {
     if results.rules.is_empty() {
@@ -16,14 +16,14 @@ pub fn render(results: &Results) -> String {
     }
     let mut text = String::new();
     for (place, witness) in results.witnesses.iter().enumerate() {
-        text += &format!("violated {}\n", whereabouts(witness));
-        text.extend(witness.broken.iter().map(breach));
+        text += &format!("violated {}\n", describe_location(witness));
+        text.extend(witness.broken.iter().map(describe_broken_rule));
         if place == 0 {
             text += &events(witness);
         }
         text += &format!("replay it with: {}\n\n", witness.replay);
     }
-    let is_few = results.rules.len() <= MOST_LISTED;
+    let is_few = results.rules.len() <= MAX_LISTED_RULES;
     let listed = results.rules.iter().filter(|rule| is_few || rule.verdict == Verdict::False);
     let mut rows =
         vec![["rule", "verdict", "run", "rows", "violations"].map(String::from).to_vec()];
@@ -31,7 +31,7 @@ pub fn render(results: &Results) -> String {
     if rows.len() > 1 {
         text += &(align(&rows) + "\n");
     }
-    text + &tally(&results.rules) + "\n"
+    text + &count_verdicts(&results.rules) + "\n"
 }
 
 fn row(rule: &RuleResult) -> Vec<String> {
@@ -40,7 +40,7 @@ fn row(rule: &RuleResult) -> Vec<String> {
     vec![rule.name.clone(), verdict, place(rule.run), place(rule.rows), count(rule.violations)]
 }
 
-pub fn tally(rules: &[RuleResult]) -> String {
+pub fn count_verdicts(rules: &[RuleResult]) -> String {
     let with = |verdict| count(rules.iter().filter(|rule| rule.verdict == verdict).count() as u64);
     format!(
         "rules: {} violated, {} satisfied, {} unbroken so far",
@@ -50,7 +50,7 @@ pub fn tally(rules: &[RuleResult]) -> String {
     )
 }
 
-pub fn whereabouts(witness: &Witness) -> String {
+pub fn describe_location(witness: &Witness) -> String {
     if witness.rows == 0 {
         return "before any run".into();
     }
@@ -59,23 +59,22 @@ pub fn whereabouts(witness: &Witness) -> String {
     format!("in {run}{seed}, at row {}, time {}", witness.rows, exact(Some(witness.time)))
 }
 
-fn breach(breach: &BrokenRule) -> String {
-    let name =
-        if breach.name == breach.formula { String::new() } else { format!("{}: ", breach.name) };
-    let values = if breach.values.is_empty() {
+fn describe_broken_rule(rule: &BrokenRule) -> String {
+    let name = if rule.name == rule.formula { String::new() } else { format!("{}: ", rule.name) };
+    let values = if rule.values.is_empty() {
         String::new()
     } else {
-        format!("    with {}\n", culprits(breach))
+        format!("    with {}\n", describe_values(rule))
     };
-    format!("  {}\n    {name}{}\n{values}", breach.words, breach.formula)
+    format!("  {}\n    {name}{}\n{values}", rule.words, rule.formula)
 }
 
-pub fn culprits(breach: &BrokenRule) -> String {
-    let culprit = |VariableChange { variable, before, after }: &VariableChange| match before {
+pub fn describe_values(rule: &BrokenRule) -> String {
+    let describe = |VariableChange { variable, before, after }: &VariableChange| match before {
         Some(_) if before != after => format!("{variable} {} -> {}", exact(*before), exact(*after)),
         _ => format!("{variable} = {}", exact(*after)),
     };
-    breach.values.iter().map(culprit).collect::<Vec<_>>().join(", ")
+    rule.values.iter().map(describe).collect::<Vec<_>>().join(", ")
 }
 
 /// The first row in full, and then what each event changed.

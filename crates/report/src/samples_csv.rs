@@ -13,11 +13,11 @@ use super::sample::Sample;
 use statmc_format::results::Results;
 
 /// Of all samples together: 240 MB.
-const MOST_VALUES: usize = 30_000_000;
+const MAX_VALUES: usize = 30_000_000;
 /// The families after so many get their curves, but no distributions.
-pub const MOST_SAMPLED: usize = 24;
+pub const MAX_SAMPLED_FAMILIES: usize = 24;
 /// `run` and `seed` come before the swept constants.
-const LEADING: usize = 2;
+const LEADING_COLUMNS: usize = 2;
 
 /// Gives the chosen members of this analysis their samples.
 pub fn read(
@@ -25,11 +25,15 @@ pub fn read(
     analysis: usize,
     results: &Results,
     families: &mut [Family<'_>],
-    most_members: usize,
+    max_members: usize,
 ) -> Result<()> {
-    let families: Vec<_> =
-        families.iter_mut().take(MOST_SAMPLED).map(|it| (it.chosen(most_members), it)).collect();
-    let room = MOST_VALUES / families.iter().map(|(chosen, _)| chosen.len()).sum::<usize>().max(1);
+    let families: Vec<_> = families
+        .iter_mut()
+        .take(MAX_SAMPLED_FAMILIES)
+        .map(|it| (it.chosen(max_members), it))
+        .collect();
+    let capacity =
+        MAX_VALUES / families.iter().map(|(chosen, _)| chosen.len()).sum::<usize>().max(1);
     let mut reader = csv::ReaderBuilder::new()
         .buffer_capacity(1 << 16)
         .from_path(path)
@@ -48,14 +52,13 @@ pub fn read(
             else {
                 continue;
             };
-            let cells =
-                member.finding.constants[..swept].iter().map(|(_, value)| value.to_string());
+            let cells = member.result.constants[..swept].iter().map(|(_, value)| value.to_string());
             let key: Vec<u8> = cells
                 .flat_map(|cell| format!("{}\0", escape_formula(&cell)).into_bytes())
                 .collect();
             let place = *places.entry(key).or_insert(points.len());
             points.resize_with(points.len().max(place + 1), Vec::new);
-            points[place].push((column, member.sample.insert(Sample::with_room(room))));
+            points[place].push((column, member.sample.insert(Sample::with_capacity(capacity))));
         }
     }
     let (mut record, mut key) = (ByteRecord::new(), Vec::new());
@@ -63,7 +66,8 @@ pub fn read(
         && reader.read_byte_record(&mut record).map_err(Diagnostic::io("read", path))?
     {
         key.clear();
-        (LEADING..LEADING + swept).for_each(|cell| key.extend(record[cell].iter().chain(&[0])));
+        (LEADING_COLUMNS..LEADING_COLUMNS + swept)
+            .for_each(|cell| key.extend(record[cell].iter().chain(&[0])));
         let place = if swept == 0 { Some(&0) } else { places.get(&key) };
         if let Some(&place) = place {
             push_row(&record, &mut points[place]).ok_or_else(|| {
@@ -78,7 +82,7 @@ pub fn read(
 
 /// A swept constant may itself be named `outcome`, but a result of that name is renumbered.
 fn swept_count(header: &[String]) -> Option<usize> {
-    header.iter().rposition(|name| name == "outcome")?.checked_sub(LEADING)
+    header.iter().rposition(|name| name == "outcome")?.checked_sub(LEADING_COLUMNS)
 }
 
 fn push_row(record: &ByteRecord, samples: &mut [(usize, &mut Sample)]) -> Option<()> {
@@ -93,20 +97,20 @@ fn push_row(record: &ByteRecord, samples: &mut [(usize, &mut Sample)]) -> Option
 }
 
 /// Of the last of these results. Columns of one name are numbered, in the order of the results.
-fn column_of(header: &[String], swept: usize, findings: &[QueryResult]) -> Option<usize> {
+fn column_of(header: &[String], swept: usize, results: &[QueryResult]) -> Option<usize> {
     // A long-run mean that was read off one run has no column.
     let has_column = |it: &&QueryResult| it.warmup.is_none() || it.runs > 1;
-    let (finding, earlier) = findings.split_last().filter(|(last, _)| has_column(last))?;
-    let is_namesake =
-        |it: &&QueryResult| it.name == finding.name && it.constants == finding.constants;
-    let name = title(&finding.name, finding.constants.get(swept..)?);
+    let (result, earlier) = results.split_last().filter(|(last, _)| has_column(last))?;
+    let has_same_title =
+        |it: &&QueryResult| it.name == result.name && it.constants == result.constants;
+    let name = title(&result.name, result.constants.get(swept..)?);
     let (plain, numbered) =
         (escape_formula(&name), escape_formula(&format!("{name}#")).into_owned());
     let is_numbered =
         |column: &str| column.strip_prefix(&numbered).is_some_and(|it| it.parse::<u32>().is_ok());
-    let columns = header.iter().enumerate().skip(LEADING + swept + 1);
+    let columns = header.iter().enumerate().skip(LEADING_COLUMNS + swept + 1);
     let mut matching = columns.filter(|(_, column)| **column == plain || is_numbered(column));
     matching
-        .nth(earlier.iter().filter(has_column).filter(is_namesake).count())
+        .nth(earlier.iter().filter(has_column).filter(has_same_title).count())
         .map(|(place, _)| place)
 }
