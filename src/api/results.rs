@@ -5,7 +5,6 @@ use std::fmt;
 use statmc_stats::Verdict;
 
 use statmc_format::results::{self as inner, QueryResult, title};
-use statmc_report::table;
 
 /// What a [`Check`](super::Check) found. It displays as the command line's table.
 #[derive(Debug, Clone)]
@@ -76,7 +75,7 @@ impl Results {
 
 impl fmt::Display for Results {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(table::render(&self.whole).trim_end())?;
+        formatter.write_str(statmc_report::to_text(&self.whole).trim_end())?;
         self.warnings().iter().try_for_each(|warning| write!(formatter, "\nwarning: {warning}"))
     }
 }

@@ -9,7 +9,7 @@ use statmc_expr::Result;
 use statmc_format::request::{Limits, Request};
 use statmc_format::results::{QueryResult, Results};
 use statmc_format::sweep::Sweep;
-use statmc_report::{csv_table, table};
+use statmc_report::csv_table;
 use statmc_stats::Verdict;
 
 use super::Exit;
@@ -95,7 +95,7 @@ impl FormatArgs {
         print(&match self {
             Self { json: true, .. } => results.to_json(),
             Self { csv: true, .. } => csv_table::render(results),
-            _ => table::render(results) + &statmc_report::terminal::curves(results),
+            _ => statmc_report::to_text(results) + &statmc_report::terminal::curves(results),
         })?;
         Ok(exit_of(results))
     }

@@ -9,9 +9,8 @@ use serde_json::Value;
 use statmc_expr::{Diagnostic, Result};
 use statmc_stats::Settings;
 
-use super::inputs::{Input, Role};
 use crate::files::{MANIFEST, write_whole};
-use crate::inputs::text_input;
+use crate::inputs::{Input, Role, text_input};
 use crate::request::Request;
 
 const FORMAT: u64 = 1;

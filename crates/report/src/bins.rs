@@ -1,7 +1,7 @@
 //! The bins of a histogram.
 
-use super::sample::Sample;
 use crate::plot::{round_step, show};
+use crate::sample::Sample;
 
 /// Equal bins, each with its lower edge and without its upper one.
 pub struct Bins {

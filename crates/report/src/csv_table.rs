@@ -2,8 +2,8 @@
 
 use statmc_format::number::{self, Number};
 use statmc_format::results::{QueryResult, Results, assignments, constant_names};
-use statmc_format::spreadsheet::escape_formula;
 
+use crate::plot::csv_of;
 use crate::table::{guarantee_word, status_word, verdict_word};
 
 const RESULT_COLUMNS: [&str; 10] = [
@@ -46,11 +46,8 @@ pub fn render(results: &Results) -> String {
         };
         header.iter().map(cell).collect()
     });
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    for row in std::iter::once(header.clone()).chain(rows).chain(rules) {
-        let _ = writer.write_record(row.iter().map(|cell| escape_formula(cell).into_owned()));
-    }
-    String::from_utf8(writer.into_inner().unwrap_or_default()).unwrap_or_default()
+    let rows = std::iter::once(header.clone()).chain(rows).chain(rules);
+    String::from_utf8(csv_of(rows)).unwrap_or_default()
 }
 
 fn result_cells(result: &QueryResult) -> [String; RESULT_COLUMNS.len()] {

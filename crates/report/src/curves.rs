@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use statmc_expr::Constant;
 
-use super::family::{Family, Member};
+use crate::family::{Family, Member};
 use crate::plot::svg::PALETTE;
 use crate::plot::{Chart, Mark, Point, Series};
 

@@ -2,10 +2,10 @@
 
 use statmc_stats::{FittedDistribution, dkw_half_width};
 
-use super::bins::Bins;
-use super::family::Member;
-use super::sample::Sample;
+use crate::bins::Bins;
+use crate::family::Member;
 use crate::plot::{Chart, Mark, Point, Series, quantile, spread};
+use crate::sample::Sample;
 
 const MAX_CDF_STEPS: usize = 200;
 const FITTED_CURVE_POINTS: usize = 100;

@@ -1,14 +1,13 @@
 //! Results that belong on one chart: the points of a sweep or of a parametric query, and the
 //! results of one name in several analyses.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use statmc_expr::Constant;
-use statmc_format::results::QueryResult;
+use statmc_format::results::{QueryResult, Results};
 
-use super::sample::Sample;
 use crate::plot::{clip, spread};
-use statmc_format::results::Results;
+use crate::sample::Sample;
 
 /// More distributions than this cannot be told apart on one chart.
 pub const MAX_OVERLAID_DISTRIBUTIONS: usize = 4;
@@ -39,7 +38,7 @@ pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
     let (mut families, mut indices) = (Vec::new(), HashMap::new());
     for (analysis, &(analysis_name, results)) in analyses.iter().enumerate() {
         let analysis_name = if analyses.len() > 1 { analysis_name } else { "" };
-        let mut numbers = HashMap::<&str, std::collections::HashSet<u32>>::new();
+        let mut numbers = HashMap::<&str, HashSet<u32>>::new();
         for (stem, number) in results.results.iter().filter_map(|it| numbered(&it.name)) {
             numbers.entry(stem).or_default().insert(number);
         }

@@ -20,26 +20,21 @@ pub mod terminal;
 
 use std::path::Path;
 
-use maud::Markup;
 use statmc_expr::Result;
 use statmc_format::files::{self, PAGE};
+use statmc_format::results::Results;
 
+use self::family::MAX_OVERLAID_DISTRIBUTIONS;
 use self::page::Page;
+use self::sections::SECTIONS;
 use self::stored::Report;
 pub use self::stored::Stored;
-use crate::family::MAX_OVERLAID_DISTRIBUTIONS;
 
-/// The page, from top to bottom. A section with nothing to say gives empty markup.
-const SECTIONS: &[fn(&Report<'_>, &mut Page) -> Markup] = &[
-    sections::summary::warnings,
-    sections::summary::results,
-    sections::rules::verdicts,
-    sections::rules::witnesses,
-    sections::schedulers::histograms,
-    sections::values::all,
-    sections::automata,
-    sections::commands::repeat,
-];
+/// Renders the results for the terminal: the sections, and then the counts of the runs.
+pub fn to_text(results: &Results) -> String {
+    let sections = SECTIONS.iter().filter_map(|section| section.text);
+    sections.map(|render| render(results)).collect::<String>() + &table::summary(results)
+}
 
 /// Writes the page and its plots into `directory`.
 pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
@@ -58,9 +53,10 @@ pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
         }
     }
     let (report, mut page) = (Report { analyses, families }, Page::beside(directory));
-    let sections: Vec<Markup> =
-        SECTIONS.iter().map(|section| section(&report, &mut page)).collect();
-    page.write(&report, &sections, directory)
+    let sections: Vec<_> =
+        SECTIONS.iter().map(|section| (section.html)(&report, &mut page)).collect();
+    let names: Vec<_> = analyses.iter().map(|analysis| plot::clip(&analysis.name, 80)).collect();
+    page.write(&names.join(" vs "), &sections::summary::counts(&report), &sections, directory)
 }
 
 /// For an analysis that has just ended, whose results must outlive any failure to draw them.

@@ -8,7 +8,6 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::files::{PAGE, write_whole};
 
-use super::{Report, sections};
 use crate::plot::svg::{self, Drawing};
 use crate::plot::{Chart, clip};
 
@@ -101,9 +100,15 @@ impl Page {
         stem
     }
 
-    pub fn write(&self, report: &Report<'_>, sections: &[Markup], directory: &Path) -> Result<()> {
+    pub fn write(
+        &self,
+        title: &str,
+        subtitle: &Markup,
+        sections: &[Markup],
+        directory: &Path,
+    ) -> Result<()> {
         self.write_plots(&directory.join(PLOTS))?;
-        write_whole(&directory.join(PAGE), self.markup(report, sections).0.as_bytes())
+        write_whole(&directory.join(PAGE), self.markup(title, subtitle, sections).0.as_bytes())
     }
 
     fn write_plots(&self, directory: &Path) -> Result<()> {
@@ -127,9 +132,7 @@ impl Page {
         })
     }
 
-    fn markup(&self, report: &Report<'_>, sections: &[Markup]) -> Markup {
-        let names: Vec<_> = report.analyses.iter().map(|it| clip(&it.name, 80)).collect();
-        let title = names.join(" vs ");
+    fn markup(&self, title: &str, subtitle: &Markup, sections: &[Markup]) -> Markup {
         html! {
             (DOCTYPE)
             html lang="en" {
@@ -145,7 +148,7 @@ impl Page {
                     header {
                         p.kicker { "statmc report" }
                         h1 { (title) }
-                        (sections::summary::counts(report))
+                        (subtitle)
                         nav {
                             @for (heading, number) in self.headings.iter().zip(1..) {
                                 a href={"#section-" (number)} { (heading) }

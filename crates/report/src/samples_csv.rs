@@ -5,12 +5,11 @@ use std::path::Path;
 
 use csv::ByteRecord;
 use statmc_expr::{Diagnostic, Result};
-use statmc_format::results::{QueryResult, title};
+use statmc_format::results::{QueryResult, Results, title};
 use statmc_format::spreadsheet::escape_formula;
 
-use super::family::Family;
-use super::sample::Sample;
-use statmc_format::results::Results;
+use crate::family::Family;
+use crate::sample::Sample;
 
 /// Of all samples together: 240 MB.
 const MAX_VALUES: usize = 30_000_000;

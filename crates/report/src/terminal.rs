@@ -4,14 +4,13 @@ use std::path::Path;
 
 use statmc_expr::Result;
 use statmc_format::number::count;
-use statmc_format::results::title;
+use statmc_format::results::{Results, title};
 
-use super::bins::Bins;
-use super::family::families;
-use super::sample::Sample;
-use super::{curves, samples_csv};
-use crate::plot::{clip, terminal};
-use statmc_format::results::Results;
+use crate::bins::Bins;
+use crate::family::families;
+use crate::plot::{Series, clip, terminal};
+use crate::sample::Sample;
+use crate::{curves, samples_csv};
 
 const CURVE_ROWS: usize = 8;
 const MAX_CURVES: usize = 4;
@@ -24,9 +23,7 @@ pub fn curves(results: &Results) -> String {
     let families = families(&[("", results)]);
     let charts = families.iter().flat_map(|family| curves::charts(family).into_iter().take(1));
     let drawable = charts.filter(|chart| {
-        let finite = |series: &crate::plot::Series| {
-            series.points.iter().filter(|it| it.y.is_finite()).count()
-        };
+        let finite = |series: &Series| series.points.iter().filter(|it| it.y.is_finite()).count();
         chart.x.categories.is_empty() && chart.series.iter().any(|series| finite(series) >= 3)
     });
     drawable

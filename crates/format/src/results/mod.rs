@@ -20,7 +20,7 @@ use crate::number::Number;
 
 pub const FORMAT: u32 = 1;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Results {
     format: u32,
     version: String,
@@ -196,22 +196,7 @@ impl QueryResult {
 
 impl Results {
     pub fn new(seed: u64) -> Self {
-        Self {
-            format: FORMAT,
-            version: env!("CARGO_PKG_VERSION").into(),
-            seed,
-            counts: Counts::default(),
-            results: Vec::new(),
-            rules: Vec::new(),
-            witnesses: Vec::new(),
-            rejections: Vec::new(),
-            warnings: Vec::new(),
-            warned: HashSet::new(),
-            timing: Timing::default(),
-            seedless: false,
-            interrupted: false,
-            baseline: Vec::new(),
-        }
+        Self { format: FORMAT, version: env!("CARGO_PKG_VERSION").into(), seed, ..Self::default() }
     }
 
     /// Reads what [`Self::to_json`] wrote.

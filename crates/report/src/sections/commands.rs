@@ -6,9 +6,9 @@ use statmc_format::manifest::Manifest;
 use statmc_format::query::QuerySpec;
 use statmc_format::replay::Replay;
 
-use super::Column::{Short, Text};
+use super::html_table::Column::{Short, Text};
+use super::html_table::{cell, table};
 use super::summary::prefix;
-use super::{cell, table};
 use crate::distribution::Sampled;
 use crate::family::Member;
 use crate::page::Page;

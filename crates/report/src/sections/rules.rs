@@ -5,9 +5,9 @@ use statmc_format::number::count;
 use statmc_format::results::{RuleResult, Witness, WitnessRow};
 use statmc_stats::Verdict;
 
-use super::Column::{Short, Text};
+use super::html_table::Column::{Short, Text};
+use super::html_table::{cell, table};
 use super::summary::prefix;
-use super::{cell, table};
 use crate::page::{Caption, Page};
 use crate::plot::{Chart, Mark, Point, Series, clip};
 use crate::stored::Report;

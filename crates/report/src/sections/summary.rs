@@ -5,8 +5,8 @@ use statmc_format::number::{self, count, percent};
 use statmc_format::results::{QueryResult, title};
 use statmc_stats::{Guarantee, Status};
 
-use super::Column::{Short, Text};
-use super::{cell, table};
+use super::html_table::Column::{Short, Text};
+use super::html_table::{cell, table};
 use crate::family::Member;
 use crate::page::Page;
 use crate::plot::{clip, spread};

@@ -1,19 +1,21 @@
 //! A section for each family of results: its curve, and what its runs gave.
 
 use maud::{Markup, html};
+use statmc_format::number::{count, percent};
 use statmc_stats::{Fit, fit_distributions};
 
-use super::Column::{Short, Text};
-use super::{cell, commands, table};
+use super::commands;
+use super::html_table::Column::{Short, Text};
+use super::html_table::{cell, table};
 use crate::bins::Bins;
+use crate::curves;
 use crate::distribution::{self, Sampled};
 use crate::family::Family;
 use crate::page::{Caption, Page};
 use crate::plot::{Chart, clip, show};
 use crate::sample::Sample;
 use crate::samples_csv::MAX_SAMPLED_FAMILIES;
-use crate::{Report, curves};
-use statmc_format::number::{count, percent};
+use crate::stored::Report;
 
 const MAX_FAMILIES: usize = 60;
 const MAX_CURVE_CHARTS: usize = 6;

@@ -1,25 +1,21 @@
 //! The results as a table, with what each promises and what became of the runs.
 
-use statmc_format::number::{self, count};
-use statmc_format::results::{Counts, QueryResult, constant_names, gist, title};
 pub mod rules;
 
+use statmc_format::number::{self, count};
+use statmc_format::results::{Counts, QueryResult, Results, constant_names, gist, title};
 use statmc_stats::{Guarantee, Status, Verdict, counted};
-
-use statmc_format::results::Results;
 
 const MAX_LISTED_REASONS: usize = 3;
 const MAX_LISTED_NAMES: usize = 4;
 const BAND_ROWS: usize = 10;
 
-pub fn render(results: &Results) -> String {
+pub(crate) fn estimates(results: &Results) -> String {
     let estimates = &results.results;
     let mut text =
         if estimates.is_empty() { String::new() } else { align(&rows(estimates)) + "\n" };
     estimates.iter().filter_map(band).for_each(|band| text += &band);
     text.extend(notes(estimates.iter()).into_iter().map(note_line));
-    text += &rules::render(results);
-    text += &summary(results);
     text
 }
 
@@ -173,7 +169,7 @@ pub fn run_counts(results: &Results) -> String {
     format!("{runs}{kinds}, {steps}, {duration}{seed}")
 }
 
-fn summary(results: &Results) -> String {
+pub(crate) fn summary(results: &Results) -> String {
     let mut text = run_counts(results) + "\n";
     for rejection in results.rejections.iter().take(MAX_LISTED_REASONS) {
         text += &format!("  {} rejected {}\n", count(rejection.runs), rejection.reason);

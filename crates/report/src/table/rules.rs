@@ -1,11 +1,12 @@
 //! The rules' verdicts, and the witnesses of violations, as text.
 
 use statmc_format::number::{self, Number, count};
-use statmc_format::results::{BrokenRule, RuleResult, VariableChange, Witness, WitnessRow, title};
+use statmc_format::results::{
+    BrokenRule, Results, RuleResult, VariableChange, Witness, WitnessRow, title,
+};
 use statmc_stats::Verdict;
 
 use super::{align, verdict_word};
-use statmc_format::results::Results;
 
 /// Of more rules than this, only the violated ones are listed.
 const MAX_LISTED_RULES: usize = 20;
