@@ -27,11 +27,12 @@ enum Piece {
     Constant { name: String, value: String },
 }
 
-/// One word of a command. What fills it is never split again, nor read by a shell.
+/// One word of a command. The values of its placeholders are never split into further words or
+/// interpreted by a shell.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Word(Vec<Piece>);
 
-/// Splits a command like a shell's words.
+/// Splits a command into words by the shell's quoting rules, and finds their placeholders.
 pub fn parse_command(command: &str, constants: &Constants) -> Result<Vec<Word>> {
     let words = shell_words::split(command).map_err(|error| {
         Diagnostic::new(format!("cannot split the command `{command}`: {error}"))
@@ -43,7 +44,8 @@ pub fn parse_command(command: &str, constants: &Constants) -> Result<Vec<Word>> 
 }
 
 impl Word {
-    /// Braces around anything but a name are left alone, and so is a shell's `${NAME}`.
+    /// Finds the placeholders in `word`. Braces around anything other than a name stay as they are,
+    /// and so does a shell variable `${NAME}`.
     pub fn parse(word: &str, constants: &Constants) -> Result<Self> {
         let (mut pieces, mut text, mut rest) = (Vec::new(), String::new(), word);
         let mut doubled_braces = 0;

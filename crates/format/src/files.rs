@@ -14,13 +14,14 @@ pub const PAGE: &str = "report.html";
 pub const TRACES: &str = "traces";
 pub const JOURNAL: &str = "runs.journal";
 
-/// The files that are made from the journal. `--out` replaces them only if asked to.
+/// The files that are derived from the journal. `--out` replaces them only if asked to.
 pub const OUTPUTS: &[&str] = &[RESULT, SAMPLES, TABLE, PAGE];
 
-/// The names of files under construction start so, and a later visit removes them.
+/// The prefix of the names of files that are still being written. Leftover ones are removed when
+/// the directory is next opened.
 pub const UNFINISHED: &str = ".unfinished-";
 
-/// Writes a file that appears whole or not at all.
+/// Writes a file atomically, by writing a temporary file and renaming it.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let temporary = path.with_file_name(format!("{UNFINISHED}{name}"));

@@ -18,29 +18,35 @@ const SCRIPT_EXTENSIONS: [&str; 18] = [
 ];
 const MAX_DIRECTORY_DEPTH: usize = 32;
 
+/// A file or directory that must stay the same for an analysis to be resumed.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Input {
     pub role: Role,
-    /// As it was written.
+    /// The path as the user wrote it, which may be relative.
     pub path: PathBuf,
     /// `None` for a pipe, which cannot be read twice.
     pub sha256: Option<String>,
 }
 
+/// What an analysis uses an input for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
-    /// A query or a model, whose text is in the request too.
+    /// A query or model file. The request also holds a copy of its text.
     Text,
+    /// The program that the simulator's command starts.
     Executable,
+    /// A script or program among the command's arguments.
     Script,
-    /// Any other file that the command names, which may well be one that the simulator writes.
+    /// Any other file that the command names. It may be one that the simulator writes.
     Argument,
     Traces,
+    /// A path given with `--depends`.
     Dependency,
 }
 
-/// The input that a query's or a model's text was read from, unless that was a flag or a pipe.
+/// The file that a query or model called `name` was read from. Returns `None` if the text came from
+/// a flag or a pipe.
 pub fn text_input(name: &str) -> Option<(PathBuf, Role)> {
     Path::new(name).is_file().then(|| (name.into(), Role::Text))
 }
@@ -57,7 +63,8 @@ pub fn files_in_command(command: &str, points: &[Constants]) -> BTreeMap<PathBuf
                 found.insert(word.into(), Role::Executable);
                 continue;
             }
-            // As in `--config=a.xml`, `-cp a.jar:b.jar` and `sh -c './sim 1'`.
+            // A path may be part of a word, as in `--config=a.xml`, `-cp a.jar:b.jar` and `sh -c
+            // './sim 1'`.
             let pieces = word.split(['=', ':', ',', ' ']).chain([word.as_str()]);
             for path in pieces.map(Path::new).filter(|path| path.is_file()) {
                 let role = if is_program(path) { Role::Script } else { Role::Argument };
@@ -89,7 +96,8 @@ fn hash(role: Role, path: &Path) -> io::Result<Option<String>> {
     if path == Path::new("-") { Ok(None) } else { hash_tree(&path, 0) }
 }
 
-/// A directory's hash is that of a list of its entries' hashes and names.
+/// Hashes a file's content, or the sorted list of the hashes and names of a directory's entries.
+/// Returns `None` for anything else, such as a pipe.
 fn hash_tree(path: &Path, depth: usize) -> io::Result<Option<String>> {
     let mut hasher = Sha256::new();
     let metadata = path.metadata()?;
@@ -106,7 +114,7 @@ fn hash_tree(path: &Path, depth: usize) -> io::Result<Option<String>> {
         names.sort();
         for name in names {
             let entry = path.join(&name);
-            // A stored analysis may lie inside what it depends on.
+            // Skip stored analyses, because `--out` may be inside a directory that is an input.
             if entry.exists() && !entry.join(MANIFEST).exists() {
                 let hash = hash_tree(&entry, depth + 1)?.unwrap_or_default();
                 hasher.update([hash.as_bytes(), b"  ", name.as_encoded_bytes(), b"\n"].concat());
@@ -117,18 +125,20 @@ fn hash_tree(path: &Path, depth: usize) -> io::Result<Option<String>> {
 }
 
 impl Input {
+    /// Hashes the input. Returns `None` if it is unreadable and the analysis may not need it.
     pub fn read(role: Role, path: &Path) -> Result<Option<Self>> {
         match (hash(role, path), role) {
             (Ok(sha256), _) => Ok(Some(Self { role, path: path.into(), sha256 })),
             (Err(error), Role::Traces | Role::Dependency) => {
                 Err(Diagnostic::io("read", path)(error))
             }
-            // Whether a program can be started shows when it is started.
+            // A missing program is reported later, when statmc tries to start it.
             (Err(_), _) => Ok(None),
         }
     }
 
-    /// Refuses a file that is not what it was. One that may be an output only draws a warning.
+    /// Fails if the input has changed. For a file that may be the simulator's output, returns a
+    /// warning instead.
     pub fn verify(&self) -> Result<Option<String>> {
         let name = self.path.display();
         let change = match (hash(self.role, &self.path), self.role) {

@@ -13,58 +13,63 @@ use crate::search::SearchTask;
 use crate::source::SourceSpec;
 use crate::splitting::Splitting;
 
-/// Stored runs are found by a hash of its JSON, so the rules for the fields of a request apply.
+/// The description of a sequence of runs. Stored runs are found by a hash of its JSON, so its
+/// serialised names must never change.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Job {
     pub source: SourceSpec,
     pub queries: Vec<QuerySpec>,
-    /// Points of a sweep that give the source the same constants. Each query is asked at each.
+    /// Points of a sweep that give the source the same constants, and so share their runs. Every
+    /// query is evaluated at every point.
     pub points: Vec<Constants>,
-    /// Long-run means, whose queries follow all others.
+    /// The long-run means to measure. Their queries are numbered after all the others.
     #[serde(default)]
     pub means: Vec<MeansSpec>,
     pub seed: u64,
-    /// Added to every index, so that the jobs of one analysis can have runs of their own.
+    /// Added to every run index, so that the jobs of one analysis can use different runs.
     pub first_run: u64,
     pub limits: Limits,
-    /// Makes each run a root with offspring.
+    /// If set, each run is the root of a splitting tree, and includes all its copies.
     #[serde(default)]
     pub rare: Option<Splitting>,
-    /// Makes each run a piece of a search for a scheduler.
+    /// If set, each index stands for one piece of work in the search for a scheduler.
     #[serde(default)]
     #[serde(rename = "errand")]
     pub search: Option<SearchTask>,
-    /// What resolves nondeterminism. With none, it is an error.
+    /// How nondeterministic choices are resolved. Without a policy, such a choice is an error.
     #[serde(default)]
     pub policy: Option<Policy>,
-    /// One of a model's several.
+    /// The index of the initial state, for a model that has several.
     #[serde(default)]
     pub initial_state: Option<usize>,
 }
 
+/// Time averages of a state function, from which a long-run mean is estimated.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct MeansSpec {
-    /// The part of the job whose logic has the state function.
+    /// The index of the loaded query that defines the state function, among those of the job.
     pub part: usize,
+    /// The index of the state function among those of that query.
     #[serde(rename = "gauge")]
     pub function: usize,
-    /// Every state weighs the same, however long it lasts, and lengths count steps.
+    /// True if every state has the same weight, however long it lasts. Lengths are then in steps.
     pub by_step: bool,
     pub span: Span,
 }
 
-/// Lengths count from the run's first row.
+/// The part of a run that is averaged. Lengths are measured from the run's first row.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Span {
-    /// No mean, but the length of so many events or of all that there are, their number, and 1 if
-    /// the run came to rest.
+    /// Measures the event rate instead of a mean. It reads `events` events, or the whole run if
+    /// that is shorter. It yields their total length, their number, and 1 if the run was closed or
+    /// else 0.
     #[serde(rename = "pace")]
     EventRate { events: u64 },
-    /// The means of so many equal batches, one after another.
+    /// Divides `length` into `count` consecutive batches of equal length, and yields their means.
     Batches { start: f64, length: f64, count: usize },
-    /// One mean, to the end of the run if there is no `end`. A run that comes to rest yields the
-    /// value that it keeps for ever.
+    /// Yields one mean, up to the end of the run if `end` is `None`. A closed run yields the value
+    /// of its last state, which holds for ever.
     Replication { start: f64, end: Option<f64> },
 }
 
@@ -90,10 +95,11 @@ impl Job {
     }
 }
 
+/// The hash that identifies a job in the journal.
 pub type Key = [u8; 16];
 
-/// Names a job by its content. Its limits are left out, as they only decide which runs are in
-/// trouble, and the journal records those beside the runs and sees to those.
+/// Hashes a job's content. The limits are left out, because they decide only which runs are
+/// truncated or fail. The journal records them with the runs, and checks them itself.
 pub fn key_of(job: &Job) -> Result<Key> {
     let mut content = serde_json::to_value(job)
         .map_err(|error| Diagnostic::new(format!("cannot store a job: {error}")))?;
@@ -102,6 +108,7 @@ pub fn key_of(job: &Job) -> Result<Key> {
     Ok(std::array::from_fn(|place| hash[place]))
 }
 
+/// Sorts the fields and drops the unset ones, so that a new optional field changes no hash.
 fn canonical(value: Value) -> Value {
     match value {
         Value::Array(items) => items.into_iter().map(canonical).collect(),

@@ -1,4 +1,4 @@
-//! `analysis.json`: all that is needed to repeat an analysis, or to go on with it.
+//! Reads and writes `analysis.json`, which holds everything needed to repeat or resume an analysis.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -18,17 +18,18 @@ const FORMAT: u64 = 1;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Manifest {
     format: u64,
-    /// Of the statmc that began the analysis.
+    /// The version of statmc that began the analysis.
     pub version: String,
-    /// The words that began it. They lack `--seed` if that was drawn.
+    /// The command line that began the analysis. It has no `--seed` if the seed was drawn at
+    /// random.
     pub command: Vec<String>,
-    /// Where relative paths start.
+    /// The working directory, against which relative paths are resolved.
     pub directory: PathBuf,
     pub request: Request,
     pub inputs: Vec<Input>,
     #[serde(default)]
     pub keep_traces: bool,
-    /// The precisions that were asked for before the present one, oldest first.
+    /// The settings that applied before the analysis was resumed with other ones, oldest first.
     #[serde(default)]
     pub earlier_settings: Vec<Settings>,
 }
@@ -69,7 +70,7 @@ impl Manifest {
             return Err(newer(format!("it is of format {format}, and this statmc reads {FORMAT}")));
         }
         let manifest = Self::deserialize(&json).map_err(damaged)?;
-        // To pass over an option of a later version would be to answer another question.
+        // Ignoring an option that a later version added could change what is estimated.
         let understood = serde_json::to_value(&manifest.request).map_err(damaged)?;
         match unknown_field(&json["request"], &understood) {
             Some(name) => Err(newer(format!("this statmc does not know the option `{name}`"))),
@@ -105,7 +106,8 @@ impl Manifest {
     }
 }
 
-/// A field with such a value means the same as none, so that later versions can add fields.
+/// True if a field with this value means the same as an absent field. This lets later versions add
+/// fields.
 pub(crate) fn is_unset(value: &Value) -> bool {
     match value {
         Value::Null | Value::Bool(false) => true,
@@ -114,6 +116,7 @@ pub(crate) fn is_unset(value: &Value) -> bool {
     }
 }
 
+/// The first field that is set in `stored` and was lost by reading it into `understood`.
 fn unknown_field<'a>(stored: &'a Value, understood: &Value) -> Option<&'a str> {
     match stored {
         Value::Array(items) => {
@@ -137,7 +140,7 @@ fn read_inputs(request: &Request, depends: &[PathBuf]) -> Result<Vec<Input>> {
     found.into_iter().filter_map(|(path, role)| Input::read(role, &path).transpose()).collect()
 }
 
-/// Every text that was read from a file, in whichever part of the request.
+/// Collects the file of every `SourceText` anywhere in the serialised request.
 fn find_texts(value: &Value, found: &mut BTreeMap<PathBuf, Role>) {
     if let (Some(name), Some(_)) = (value["name"].as_str(), value["text"].as_str()) {
         found.extend(text_input(name));

@@ -1,4 +1,4 @@
-//! Numbers with as many digits as they deserve.
+//! Formats numbers: exactly for files and JSON, and rounded to their precision for people.
 
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -12,7 +12,7 @@ pub fn write_exact(out: &mut Vec<u8>, value: f64) {
     out.extend(text.strip_suffix(".0").unwrap_or(text).bytes());
 }
 
-/// That text, or none for NaN.
+/// The shortest text that reads back as the same number, or an empty string for NaN.
 pub fn exact(value: f64) -> String {
     let mut text = Vec::new();
     if !value.is_nan() {
@@ -21,7 +21,7 @@ pub fn exact(value: f64) -> String {
     String::from_utf8_lossy(&text).into_owned()
 }
 
-/// The cells of an estimate and of its interval in a table.
+/// The table cells for an estimate and its interval, with `-` for one that is absent.
 pub fn estimate_and_interval(
     estimate: Option<Number>,
     interval: Option<[Number; 2]>,
@@ -31,9 +31,10 @@ pub fn estimate_and_interval(
     (estimate, ends.map_or("-".into(), |(low, high)| format!("[{low}, {high}]")))
 }
 
-/// An estimate and the ends of its interval, down to the second digit of the half-width.
+/// Rounds an estimate and the ends of its interval to the second significant digit of the
+/// half-width.
 ///
-/// The ends are rounded outwards, so that what is shown holds whenever the interval does.
+/// The ends are rounded outwards, so that the printed interval contains the exact one.
 pub fn rounded(
     estimate: Option<f64>,
     interval: Option<(f64, f64)>,
@@ -51,7 +52,8 @@ pub fn rounded(
         .max(magnitude - 15);
     let show = |value: f64, round: fn(f64) -> f64| {
         let units = value / 10_f64.powi(last_place);
-        // An end such as 0.3 must not move a whole unit for the last bit of its binary form.
+        // An end such as 0.3 is inexact in binary, and that error must not round it outwards by a
+        // whole unit of the last digit.
         let is_whole = (units - units.round()).abs() <= units.abs() * 1e-14;
         let shown =
             if is_whole { units.round() } else { round(units) } * 10_f64.powi(last_place) + 0.0;
@@ -76,7 +78,8 @@ pub fn rounded(
     (estimate, interval.map(|(low, high)| (show(low, f64::floor), show(high, f64::ceil))))
 }
 
-/// The unit of their last digit would underflow, so they are rounded at a larger scale.
+/// Rounds values below 1e-200. They are scaled up first, because the unit of their last digit could
+/// underflow.
 fn rounded_tiny(
     estimate: Option<f64>,
     interval: Option<(f64, f64)>,
@@ -91,12 +94,13 @@ fn rounded_tiny(
     (lower(estimate), interval.map(|(low, high)| (lower(low), lower(high))))
 }
 
-/// A count with its thousands set apart.
+/// Formats a count with thousands separators.
 pub fn count(count: u64) -> String {
     count.separate_with_commas()
 }
 
-/// A confidence in per cent, never rounded up, down to the fourth digit of the chance of an error.
+/// Formats a confidence level in per cent. It is rounded down, to the fourth significant digit of
+/// the error probability.
 pub fn percent(confidence: f64) -> String {
     let decimals = (1.0 - (1.0 - confidence).log10().floor()).clamp(0.0, 7.0);
     let unit = 10_f64.powi(decimals as i32);
@@ -114,7 +118,8 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
-/// JSON has no infinities, so they are the strings `inf` and `-inf`. NaN is null.
+/// An `f64` that survives JSON: the infinities are written as the strings `inf` and `-inf`, and NaN
+/// as null.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Number(pub f64);
 

@@ -7,10 +7,20 @@ use statmc_expr::SourceText;
 #[serde(rename_all = "snake_case")]
 pub enum QuerySpec {
     Hasl(SourceText),
-    Measures { texts: Vec<SourceText>, warmup: Option<f64>, horizon: Option<f64> },
+    Measures {
+        texts: Vec<SourceText>,
+        warmup: Option<f64>,
+        horizon: Option<f64>,
+    },
     Quatex(QuatexSpec),
     Rules(RuleQuery),
-    Properties { flags: Vec<SourceText>, file: Option<SourceText>, picked: Vec<String> },
+    /// PCTL or CSL: the properties given on the command line, a property file, and the names of the
+    /// properties to select from that file or from the model.
+    Properties {
+        flags: Vec<SourceText>,
+        file: Option<SourceText>,
+        picked: Vec<String>,
+    },
 }
 
 /// A QuaTEx file with all that it imports, so that it can be stored and sent.
@@ -21,9 +31,12 @@ pub struct QuatexSpec {
     pub options: statmc_quatex::Options,
 }
 
+/// A file that a QuaTEx file imports.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Imported {
+    /// The name of the importing file.
     pub importer: String,
+    /// The path as it is written in the `import` statement.
     pub written: String,
     pub text: SourceText,
 }
@@ -31,8 +44,11 @@ pub struct Imported {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum RuleQuery {
+    /// Checks rules on every run.
     Check(RulesSpec),
+    /// Summarises every run, so that rules can be mined from the summaries.
     Observe { horizon: Option<f64> },
+    /// Records the `events` events up to `last_row`, to show how a rule was violated.
     Record { last_row: u64, events: u64 },
 }
 
@@ -40,15 +56,17 @@ pub enum RuleQuery {
 pub struct RulesSpec {
     pub texts: Vec<SourceText>,
     pub horizon: Option<f64>,
+    /// True if checking continues after the first violation.
     pub keep_going: bool,
+    /// The number of events to show before a violation.
     pub witness_events: u64,
-    /// The rules see what other queries need of a run, and never make it longer.
+    /// True if the rules see only as much of a run as the other queries need, and never prolong it.
     #[serde(rename = "rides_along")]
     pub passive: bool,
 }
 
 impl QuerySpec {
-    /// Neighbouring queries of one language share a monitor.
+    /// Merges adjacent measures, and adjacent properties, so that they share a monitor.
     pub fn merge(queries: impl IntoIterator<Item = Self>) -> Vec<Self> {
         let mut merged: Vec<Self> = Vec::new();
         for query in queries {
@@ -66,7 +84,7 @@ impl QuerySpec {
         merged
     }
 
-    /// It watches a run only for as long as other queries do.
+    /// True if the query reads a run only for as long as other queries need it.
     pub fn passive(&self) -> bool {
         matches!(self, Self::Rules(RuleQuery::Check(spec)) if spec.passive)
     }

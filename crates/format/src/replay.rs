@@ -7,7 +7,7 @@ use crate::request::{DEFAULT_MAX_STEPS, Limits};
 use crate::scheduler::Scheduler;
 use crate::source::SourceSpec;
 
-/// What decides the runs at one point.
+/// Everything that determines the runs at one point of a sweep.
 pub struct Replay<'a> {
     pub source: &'a SourceSpec,
     pub constants: &'a Constants,

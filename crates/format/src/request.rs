@@ -1,4 +1,4 @@
-//! A request: all that determines the results of an analysis, as plain data.
+//! Defines the request: everything that determines the results of an analysis, as plain data.
 
 use serde::{Deserialize, Serialize};
 use statmc_expr::Constant;
@@ -18,17 +18,17 @@ pub const DEFAULT_MAX_STEPS: u64 = 100_000_000;
 pub struct Request {
     pub source: SourceSpec,
     pub queries: Vec<QuerySpec>,
-    /// Of the long-run means that give none themselves.
+    /// The warm-up, and below it the horizon, for long-run means that do not give their own.
     #[serde(default)]
     pub warmup: Option<f64>,
     #[serde(default)]
     pub horizon: Option<f64>,
     pub sweep: Sweep,
-    /// The swept values that the other points are compared with.
+    /// The values of `--baseline`, which name the point that the others are compared with.
     #[serde(default)]
     pub baseline: Vec<(String, Constant)>,
     pub settings: Settings,
-    /// The confidence holds for all results at once.
+    /// True if the confidence level holds for all results simultaneously.
     pub joint: bool,
     pub seed: u64,
     pub limits: Limits,
@@ -36,16 +36,16 @@ pub struct Request {
     pub rare: Option<RareSpec>,
     #[serde(default)]
     pub search: Option<SearchSpec>,
-    /// What resolves nondeterminism.
+    /// How nondeterministic choices are resolved.
     #[serde(default)]
     pub policy: Option<Policy>,
-    /// Those of the settings that the user has just given, and that some result must use.
+    /// The settings that the user gave in this very command. Each must be used by some result.
     #[serde(skip)]
     pub given_settings: Settings,
 }
 
 impl Request {
-    /// With every option at its default.
+    /// Creates a request with every option at its default.
     pub fn new(source: SourceSpec, queries: Vec<QuerySpec>, seed: u64) -> Self {
         Self {
             source,
@@ -65,17 +65,17 @@ impl Request {
         }
     }
 
-    /// It asks nothing but whether the runs keep some rules.
+    /// True if the request only checks rules, as `statmc monitor` does.
     pub fn is_monitor(&self) -> bool {
         matches!(&self.queries[..], [rules @ QuerySpec::Rules(_)] if !rules.passive())
     }
 }
 
-/// What ends a run early, and which such runs the analysis goes on past.
+/// The limits that end a run early, and the outcomes that the analysis tolerates.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Limits {
     pub max_steps: u64,
-    /// Seconds of silence.
+    /// How many seconds a simulator may print nothing before its run fails.
     pub timeout: Option<f64>,
     pub allow_truncated: bool,
     pub allow_failed: bool,
@@ -95,7 +95,7 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// Whether the analysis goes on past a run that ended so.
+    /// True if the analysis continues after a run with this outcome.
     #[inline]
     pub fn allow(&self, outcome: Outcome<'_>) -> bool {
         match outcome {

@@ -33,7 +33,8 @@ impl Scheduler {
         serde_json::from_reader(std::io::BufReader::new(file)).map_err(|error| invalid(&error))
     }
 
-    /// Gives the source all of the scheduler but its number, which a job holds as its policy.
+    /// Copies the visible variables and the learned decisions into `source`. The scheduler's number
+    /// is not copied, because a job holds that as its policy.
     pub fn apply_to(&self, mut source: SourceSpec) -> SourceSpec {
         if let Some((visible, decisions)) = source.scheduler_settings() {
             (*visible, *decisions) = (self.visible.clone(), self.decisions.clone());
@@ -49,7 +50,8 @@ impl Scheduler {
         Self { id, visible, decisions }
     }
 
-    /// The flags that name it. A learned one is looked for in the current directory.
+    /// The command-line flags that select this scheduler. A learned one is named by its file in the
+    /// current directory.
     pub fn flags(&self) -> Vec<String> {
         match (&self.decisions, &self.visible) {
             (Some(_), _) => vec!["--scheduler".into(), self.file_name()],
@@ -60,7 +62,7 @@ impl Scheduler {
         }
     }
 
-    /// Returns the path of the file.
+    /// Writes the scheduler into `directory`, and returns the path of its file.
     pub fn save(&self, directory: &Path) -> Result<String> {
         std::fs::create_dir_all(directory).map_err(Diagnostic::io("create", directory))?;
         let path = directory.join(self.file_name());
@@ -68,7 +70,7 @@ impl Scheduler {
         Ok(path.display().to_string())
     }
 
-    /// A hash of the content, so that no other scheduler is overwritten.
+    /// The name contains a hash of the content, so that saving never overwrites another scheduler.
     fn file_name(&self) -> String {
         let absorb = |hash: u64, &byte| mix((hash ^ u64::from(byte)).wrapping_add(GOLDEN_GAMMA));
         let hash = self.json().iter().fold(0, absorb);

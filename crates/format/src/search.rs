@@ -1,45 +1,52 @@
-//! What is asked of a search, as plain data.
+//! The settings and job descriptions of the search for a scheduler, as plain data.
 
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use statmc_expr::property::Direction;
 
+/// The user's settings for `--schedulers`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct SearchSpec {
+    /// The number of schedulers to sample.
     pub schedulers: u64,
     pub sampling: Sampling,
-    /// For the questions that have none of their own.
+    /// Whether to maximise or minimise, for the questions that do not say so themselves.
     pub direction: Option<Direction>,
-    /// Of one round, for all schedulers together.
+    /// The number of runs in one round, for all schedulers together.
     pub runs: Option<u64>,
-    /// A run that is undecided after so many steps is taken to be endless.
+    /// A run that is undecided after this many steps is assumed never to be decided.
     pub steps: Option<u64>,
     pub learning: Option<LearningSpec>,
 }
 
+/// How the best of the sampled schedulers is chosen.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Sampling {
-    /// Drop the worse half after each round
+    /// Drop the worse half of the schedulers after each round.
     #[default]
     Smart,
-    /// Give all the same runs, in one round
+    /// Evaluate every scheduler on the same number of runs, in a single round.
     TwoPhase,
-    /// Test a requirement under one after another, at error rates that hold for all together
+    /// Test a requirement under one scheduler after another, with error rates that hold for all the
+    /// tests together.
     Tests,
 }
 
+/// The user's settings for `--learn`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct LearningSpec {
-    /// These two are for each learner.
+    /// The number of training runs for each learner.
     pub runs: u64,
+    /// The memory limit of each learner.
     pub bytes: u64,
-    /// Where to write a winner that was learned.
+    /// Where to save the best scheduler, if it is a learned one.
     pub directory: Option<PathBuf>,
 }
 
 impl SearchSpec {
+    /// The number of runs in one round, with the default filled in.
     pub fn round_runs(&self) -> u64 {
         self.runs.unwrap_or(match self.sampling {
             Sampling::TwoPhase => 1000 * self.schedulers,
@@ -48,12 +55,14 @@ impl SearchSpec {
     }
 }
 
+/// Makes a job part of the search for a scheduler.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct SearchTask {
-    /// The question, by its place in the job's parts and among that logic's questions.
+    /// The index of the loaded query that holds the question, among those of the job.
     pub part: usize,
+    /// The index of the question among that query's questions.
     pub question: usize,
-    /// The limit on one run of the source.
+    /// The step limit for each run of the source.
     pub steps: u64,
     pub task: SearchWork,
 }
@@ -67,15 +76,18 @@ pub enum SearchWork {
     Learning(Learning),
 }
 
-/// A job's run is one slice of the runs under one scheduler, and yields a [`Score`].
+/// Evaluates schedulers. Each index of the job stands for one slice of the runs under one
+/// scheduler, and yields that slice's score.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Evaluation {
     pub schedulers: Vec<u64>,
-    /// For each scheduler.
+    /// The number of slices for each scheduler.
     pub slices: u64,
+    /// The number of runs in each slice.
     pub slice_runs: u64,
 }
 
+/// Trains a scheduler. `runs` and `bytes` are as in [`LearningSpec`].
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Learning {
     pub scheduler: u64,

@@ -17,24 +17,26 @@ pub enum SourceSpec {
     Simulator(SimulatorSpec),
     Traces(TracesSpec),
     Model(ModelSpec),
-    /// A simulator in the process of the library's caller, who supplies it already loaded. Such jobs
-    /// are neither stored nor sent.
+    /// A simulator in the process of the library's caller, who supplies it already loaded. Its jobs
+    /// are never stored or sent to remote workers.
     #[serde(skip)]
     InProcess,
 }
 
-/// With both a command and an address, the command is a server that is started once.
+/// How to start a simulator or connect to one. If both `command` and `connect` are set, the command
+/// starts a server once.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct SimulatorSpec {
     pub command: Option<String>,
     pub connect: Option<String>,
-    /// Each is `name=REGEX`.
+    /// The patterns of `--extract`, each of the form `name=REGEX`.
     pub extract: Vec<String>,
     pub extract_from: Option<String>,
     pub table: TableSpec,
-    /// These two are as in a model's options.
+    /// The variables that a scheduler may see, as in a model's [`Options`].
     #[serde(default)]
     pub visible: Option<Vec<String>>,
+    /// The choices of a learned scheduler, as in a model's [`Options`].
     #[serde(default)]
     pub decisions: Option<Decisions>,
 }
@@ -47,11 +49,12 @@ pub struct TracesSpec {
     pub table: TableSpec,
 }
 
+/// How to read the table of a trace.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct TableSpec {
     pub columns: Option<Vec<String>>,
     pub time_column: Option<String>,
-    /// The end of the output means `end`.
+    /// True if the end of the output closes the run, as the line `end` does.
     pub closed: bool,
 }
 
@@ -59,11 +62,12 @@ pub struct TableSpec {
 pub struct ModelSpec {
     pub text: SourceText,
     pub options: Options,
-    /// Every run starts in the initial state with this number, whatever a filter says.
+    /// If set, every run starts in the initial state with this index, whatever a property's filter
+    /// says.
     pub initial_state: Option<usize>,
-    /// The given constants that the model is loaded with.
+    /// The names of the `--const` constants that the model is loaded with.
     pub run_constants: Vec<String>,
-    /// Swept constants that the file declares for the sake of properties alone.
+    /// The names of swept constants that the model file declares, but only properties read.
     pub property_constants: Vec<String>,
 }
 

@@ -1,9 +1,9 @@
-//! What is asked of splitting, as plain data.
+//! The settings and job descriptions of importance splitting, as plain data.
 
 use serde::{Deserialize, Serialize};
 use statmc_expr::SourceText;
 
-/// The user's choices.
+/// The user's settings for `--rare`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct RareSpec {
     pub importance: Option<SourceText>,
@@ -20,6 +20,7 @@ pub enum SplittingMethod {
     FixedSuccess,
 }
 
+/// How the thresholds between levels are chosen.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Levels {
@@ -38,32 +39,38 @@ impl SplittingMethod {
     }
 }
 
-/// What makes each run of a job a root with offspring.
+/// Makes each run of a job the root of a splitting tree.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Splitting {
-    /// The question, by its place in the job's parts and among that logic's questions.
+    /// The index of the loaded query that holds the question, among those of the job.
     pub part: usize,
+    /// The index of the question among that query's questions.
     pub question: usize,
     pub importance: Option<SourceText>,
-    /// As for [`DisjunctDistances`](statmc_trace::DisjunctDistances).
+    /// True if the distance to each disjunct of the goal is scaled by its initial value. See
+    /// [`DisjunctDistances`](statmc_trace::DisjunctDistances).
     pub by_shares: bool,
     pub task: SplittingTask,
 }
 
+/// What a worker computes for each root.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum SplittingTask {
-    /// Yields a ladder, as [`LevelSet::from_values`] reads it, and then 1 if the routes are uneven.
+    /// Searches for thresholds. Yields the values that [`LevelSet::from_values`] reads, followed by
+    /// 1 if the goal's disjuncts start at different distances, or else 0.
     #[serde(rename = "scout")]
     LevelSearch(LevelSearch),
-    /// By fixed effort, yields the probability of each level above 0, and of the goal from the top.
+    /// Uses fixed effort to estimate the probability of each level above 0, and that of reaching
+    /// the goal from the top level.
     #[serde(rename = "survey")]
     LevelProbabilities {
         #[serde(rename = "ladder")]
         levels: LevelSet,
         effort: u64,
     },
-    /// By RESTART, yields the number of copies that reach the goal. It rejects a root that oversplits.
+    /// Uses RESTART, and yields the number of copies that reach the goal. A root that needs more
+    /// than `max_copies` copies is rejected.
     #[serde(rename = "trial")]
     RestartPilot {
         #[serde(rename = "ladder")]
@@ -71,7 +78,8 @@ pub enum SplittingTask {
         #[serde(rename = "most_copies")]
         max_copies: u64,
     },
-    /// These yield the weighted sum of each term.
+    /// This and the following variants make the samples of the estimate. Each yields, for every
+    /// term of the question, the weighted sum over the root's copies.
     Restart {
         #[serde(rename = "ladder")]
         levels: LevelSet,
@@ -90,47 +98,56 @@ pub enum SplittingTask {
     },
 }
 
+/// The parameters of the search for each threshold.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct LevelSearch {
-    /// The trials that place a threshold, and the most of them that may pass it.
+    /// The number of trial runs from whose peak importances the threshold is chosen.
     pub population: usize,
+    /// The largest fraction of those trials that may pass the threshold.
     pub share: f64,
-    /// Trials go on until so many have passed, or `max_trials` have been made.
+    /// More trials are made until this many have passed, or `max_trials` have been made.
     #[serde(rename = "enough")]
     pub min_passes: usize,
     #[serde(rename = "patience")]
     pub max_trials: usize,
 }
 
-/// Level 0 lies below the first threshold, and level `l` from threshold `l - 1` on.
+/// The levels of splitting. Level 0 lies below the first threshold, and level `l` starts at
+/// threshold `l - 1`.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct LevelSet {
     pub thresholds: Vec<f64>,
-    /// By level, the probability of going on to the next or, from the top, to the goal.
+    /// For each level, the probability of reaching the next one. For the top level, that of
+    /// reaching the goal.
     #[serde(rename = "chances")]
     pub probabilities: Vec<f64>,
 }
 
 impl LevelSet {
-    /// Reads chances with thresholds between them.
+    /// Reads a list that alternates between probabilities and thresholds, starting with a
+    /// probability.
     pub fn from_values(values: &[f64]) -> Self {
         let every_other = |skip| values.iter().copied().skip(skip).step_by(2).collect();
         Self { probabilities: every_other(0), thresholds: every_other(1) }
     }
 
+    /// The index of the highest level.
     pub fn top(&self) -> usize {
         self.thresholds.len()
     }
 
+    /// The importance at which `level` starts.
     pub fn floor(&self, level: usize) -> f64 {
         level.checked_sub(1).map_or(f64::NEG_INFINITY, |below| self.thresholds[below])
     }
 
+    /// The importance at which the level above `level` starts.
     pub fn ceiling(&self, level: usize) -> f64 {
         self.thresholds.get(level).copied().unwrap_or(f64::INFINITY)
     }
 
-    /// So many copies on a level send one on to the next, in expectation.
+    /// The splitting factor: the number of copies on `level` of which one is expected to reach the
+    /// next.
     pub fn factor(&self, level: usize) -> f64 {
         const MAX_FACTOR: f64 = 1e6;
         self.probabilities

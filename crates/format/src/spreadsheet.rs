@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-/// Text as a cell that no spreadsheet takes for a formula.
+/// Prefixes `text` with `'` if a spreadsheet would otherwise interpret it as a formula.
 pub fn escape_formula(text: &str) -> Cow<'_, str> {
     let is_formula =
         text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);

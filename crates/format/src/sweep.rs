@@ -1,4 +1,4 @@
-//! `--const`: single values, ranges and lists, and the grid that they span.
+//! Parses `--const` into single values, ranges and lists, and enumerates the points of the sweep.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -6,20 +6,22 @@ use serde::{Deserialize, Deserializer, Serialize};
 use statmc_expr::{Constant, Constants, Diagnostic, Result};
 
 const MAX_POINTS: usize = 100_000;
-/// Each point holds every constant, swept or not.
+/// Limits points times constants, because each point stores every constant, swept or not.
 const MAX_VALUES: usize = 20 * MAX_POINTS;
 
+/// The constants of `--const`. Its points are all combinations of their values.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sweep {
     #[serde(deserialize_with = "checked_axes")]
     axes: Vec<Axis>,
 }
 
+/// One constant and its values.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 struct Axis {
     name: String,
     values: Vec<Constant>,
-    /// It was written as a range or a list, even if of one value.
+    /// True if the constant was written as a range or a list, even one with a single value.
     swept: bool,
 }
 
@@ -39,7 +41,7 @@ impl Sweep {
         Ok(Self { axes })
     }
 
-    /// Reads the values of `--baseline`, in the order of their names.
+    /// Reads the values of `--baseline`, sorted by the constants' names.
     pub fn parse_baseline(flags: &[String]) -> Result<Vec<(String, Constant)>> {
         let mut values = BTreeMap::new();
         for definition in flags.iter().flat_map(|flag| split_outside_brackets(flag)) {
@@ -69,7 +71,7 @@ impl Sweep {
         self.axes.iter().filter(|axis| axis.swept).map(|axis| axis.name.as_str())
     }
 
-    /// The values that tell a point from the others, in the user's order.
+    /// The values of the swept constants at `point`, in the order in which the user gave them.
     pub fn coordinates(&self, point: &Constants) -> Vec<(String, Constant)> {
         let value_of = |swept| point.iter().find(|(name, _)| *name == swept);
         let coordinates = self.swept_names().filter_map(value_of);
@@ -119,7 +121,7 @@ fn check_size(axes: &[Axis]) -> Result<(), String> {
     }
 }
 
-/// A stored sweep is held to the limits of a typed one.
+/// Applies the size limits of the command line to a sweep that is read from a file.
 fn checked_axes<'de, D: Deserializer<'de>>(stored: D) -> Result<Vec<Axis>, D::Error> {
     let axes = Vec::deserialize(stored)?;
     check_size(&axes).map_err(serde::de::Error::custom)?;
@@ -140,7 +142,8 @@ fn number(text: &str) -> Option<f64> {
 
 fn constant(text: &str) -> Constant {
     let text = text.trim();
-    // A whole number too long for a double must reach a command with all its digits.
+    // An integer with more digits than an `f64` holds stays text, so that a simulator's command
+    // receives it unchanged.
     let digits = text.trim_start_matches(['-', '+']);
     let too_long = digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.len() > 15;
     match (text.parse(), number(text)) {
@@ -154,7 +157,8 @@ fn too_many_points() -> String {
     format!("the sweep has more than the limit of {MAX_POINTS} points")
 }
 
-/// `from:step:to` or `from:to`, counted in decimals so that 0:0.1:0.3 ends at 0.3.
+/// Expands `from:step:to` or `from:to`. The steps are computed in exact decimal arithmetic, so that
+/// 0:0.1:0.3 ends at 0.3.
 fn range(bounds: &[&str]) -> Result<Vec<Constant>, String> {
     let bounds = match *bounds {
         [from, to] => [from, "1", to],

@@ -1,5 +1,5 @@
-//! An automaton as a picture. Locations form a column, and each edge has a line of its own for
-//! its text, so that no label can lie on another.
+//! Draws a HASL automaton. The locations form a column, and each edge's label gets its own lines,
+//! so that no labels overlap.
 
 use maud::{Markup, html};
 use statmc_hasl::{Picture, PictureEdge, PictureLocation};
@@ -10,8 +10,9 @@ use crate::plot::{clip, csv_of};
 const MAX_LOCATIONS: usize = 40;
 const MAX_EDGES: usize = 200;
 const LINE_HEIGHT: f64 = 17.0;
+/// The distance between the vertical tracks, left of the boxes, along which edges make detours.
 const TRACK_WIDTH: f64 = 12.0;
-/// From a box's left side to the line that leaves it.
+/// The distance from a box's left side to the vertical line on which its edges leave it.
 const EDGE_INDENT: f64 = 30.0;
 const MAX_TEXT_CHARS: usize = 64;
 
@@ -20,13 +21,13 @@ struct Node<'a> {
     location: &'a PictureLocation,
     top: f64,
     height: f64,
-    /// The edges that leave it, each with the height of its text.
+    /// The edges that leave the location, each with the y coordinate of its label.
     edges: Vec<(&'a PictureEdge, f64)>,
 }
 
 struct Layout<'a> {
     nodes: Vec<Node<'a>>,
-    /// The locations that some edge reaches by a detour on the left, each of which has a lane.
+    /// For each track, the location that its edges lead to.
     tracks: Vec<usize>,
     left: f64,
     box_width: f64,
@@ -52,7 +53,8 @@ fn width_of(lines: impl IntoIterator<Item = String>) -> f64 {
         .ceil()
 }
 
-/// Breadth first from the initial locations, so that most edges lead downwards.
+/// Orders the locations breadth first from the initial ones, so that most edges lead downwards.
+/// Accepting and rejecting locations come last.
 fn order(picture: &Picture) -> Vec<usize> {
     let all = 0..picture.locations.len();
     let mut order: Vec<usize> = all.clone().filter(|&at| picture.locations[at].initial).collect();
@@ -176,7 +178,7 @@ fn texts(x: f64, y: f64, lines: &[String]) -> Markup {
     html! { @for (at, line) in lines.iter().enumerate() { text x=(x) y=(y + LINE_HEIGHT * at as f64) { (line) } } }
 }
 
-/// `None` if it is too large to read.
+/// Returns `None` if the automaton is too large for a readable diagram.
 pub fn draw(picture: &Picture) -> Option<Drawing> {
     if picture.locations.len() > MAX_LOCATIONS || picture.edges.len() > MAX_EDGES {
         return None;
@@ -190,7 +192,7 @@ pub fn draw(picture: &Picture) -> Option<Drawing> {
     Some(Drawing { width, height: layout.height, body, tips: None })
 }
 
-/// A row for each edge.
+/// The automaton as CSV, with a row for each edge.
 pub fn csv(picture: &Picture) -> Vec<u8> {
     let rows = picture.edges.iter().map(|edge| {
         let [from, to] = [edge.from, edge.to].map(|at| picture.locations[at].name.as_str());

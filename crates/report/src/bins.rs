@@ -3,18 +3,19 @@
 use crate::plot::{round_step, show};
 use crate::sample::Sample;
 
-/// Equal bins, each with its lower edge and without its upper one.
+/// Bins of equal width. Each includes its lower edge and excludes its upper one.
 pub struct Bins {
     edges: Vec<f64>,
     pub width: f64,
-    /// Every value is a whole number, and so is every edge.
+    /// True if every value and every edge is an integer.
     whole: bool,
-    /// Each bin can hold only the value at its lower edge.
+    /// True if each bin can hold only the value at its lower edge.
     is_single: bool,
 }
 
 impl Bins {
-    /// Common to all the samples, by Freedman and Diaconis's rule, and about `most` at most.
+    /// Chooses common bins for all the samples by the Freedman-Diaconis rule, but not many more
+    /// than `max_bins`. Returns `None` if there is no finite value.
     pub fn new(samples: &[&Sample], max_bins: usize) -> Option<Self> {
         let samples: Vec<_> = samples.iter().filter(|it| !it.sorted.is_empty()).collect();
         let span = |tail: f64| {
@@ -22,7 +23,7 @@ impl Bins {
             Some((low, samples.iter().map(|it| it.quantile(1.0 - tail)).reduce(f64::max)?))
         };
         let (all, bulk) = (span(0.0)?, span(0.005)?);
-        // A few far values would squeeze all the others into one bin.
+        // Leave out distant outliers, which would squeeze all other values into one bin.
         let has_outliers = bulk.0 < bulk.1 && all.1 - all.0 > 3.0 * (bulk.1 - bulk.0);
         let (low, high) = if has_outliers { bulk } else { all };
         let ideal = |sample: &&&Sample| {
@@ -47,7 +48,8 @@ impl Bins {
         if low == high {
             return Some(Self { edges: vec![low, low + width], width, whole, is_single: true });
         }
-        // Reading an edge back from its decimals puts 0.3 in the bin that starts at 0.3.
+        // Round each edge through its decimal form, so that 0.3 falls in the bin that starts at
+        // 0.3.
         let first = (low / width).floor() - 1.0;
         let edge = |at: usize| show((first + at as f64) * width, width).parse().unwrap_or(f64::NAN);
         let mut edges: Vec<f64> = (0..2 * max_bins + 4).map(edge).collect();
@@ -81,7 +83,8 @@ impl Bins {
         }
     }
 
-    /// How far left of its edges a bar must stand to be centred on the values that it can hold.
+    /// How far to move a bar to the left, so that it is centred on the values that its bin can
+    /// hold.
     pub fn shift(&self) -> f64 {
         if self.is_single {
             self.width / 2.0

@@ -8,7 +8,8 @@ use crate::family::{Family, Member};
 use crate::plot::svg::PALETTE;
 use crate::plot::{Chart, Mark, Point, Series};
 
-/// One curve for each value of the other constants, in as many charts as there are colours for.
+/// Draws one curve for each combination of the constants that are not on the x axis. Starts a new
+/// chart whenever the colours run out.
 pub fn charts(family: &Family<'_>) -> Vec<Chart> {
     if family.members.len() < 2 {
         return Vec::new();
@@ -61,7 +62,7 @@ fn estimate(member: &Member<'_>, x: f64) -> Point {
     member.result.interval.map_or(point, |[low, high]| point.with_interval(low.0, high.0))
 }
 
-/// The constant with the most values, a numeric one if any varies.
+/// Chooses the constant for the x axis: the one with the most values, preferring numeric ones.
 fn x_constant<'a>(family: &'a Family<'_>) -> Option<&'a str> {
     let mut values = Vec::<(&str, bool, HashSet<String>)>::new();
     for (name, value) in family.members.iter().flat_map(|member| &member.coordinates) {
@@ -76,12 +77,13 @@ fn x_constant<'a>(family: &'a Family<'_>) -> Option<&'a str> {
     varying.max_by_key(|(_, is_numeric, values)| (*is_numeric, values.len())).map(|(name, ..)| name)
 }
 
+/// Sorts the points, and makes each axis categorical, linear or logarithmic.
 fn with_layout(mut chart: Chart, categories: &[String]) -> Chart {
     let count = chart.series.len() as f64;
     for (index, series) in chart.series.iter_mut().enumerate() {
         series.points.sort_by(|one, other| one.x.total_cmp(&other.x));
         if !categories.is_empty() {
-            // Side by side, so that no interval hides another.
+            // Place the series side by side within a category, so that no interval hides another.
             let shift = 0.6 * ((index as f64 + 0.5) / count - 0.5);
             series.points.iter_mut().for_each(|point| point.x += shift);
         }
@@ -94,7 +96,8 @@ fn with_layout(mut chart: Chart, categories: &[String]) -> Chart {
     chart
 }
 
-/// The values are positive, span this ratio, and would crowd at the low end of a linear axis.
+/// True if the values are positive, span at least `ratio`, and would crowd at the low end of a
+/// linear axis.
 fn is_geometric(values: impl Iterator<Item = f64>, ratio: f64) -> bool {
     let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
     values.sort_by(f64::total_cmp);
@@ -103,7 +106,7 @@ fn is_geometric(values: impl Iterator<Item = f64>, ratio: f64) -> bool {
     low > 0.0 && high >= ratio * low && values[(values.len() - 1) / 2] < 0.2 * high
 }
 
-/// Numbers names in the order in which they first come.
+/// Gives each name an index, in order of first appearance.
 #[derive(Default)]
 struct NameIndex {
     names: Vec<String>,

@@ -1,4 +1,4 @@
-//! Charts of what single runs gave: of one sample, or of several overlaid.
+//! Charts of the values of single runs, for one sample or for several overlaid.
 
 use statmc_stats::{FittedDistribution, dkw_half_width};
 
@@ -10,6 +10,7 @@ use crate::sample::Sample;
 const MAX_CDF_STEPS: usize = 200;
 const FITTED_CURVE_POINTS: usize = 100;
 
+/// The members of a family whose distributions are shown, each with its sample.
 pub type Sampled<'a> = [(&'a Member<'a>, &'a Sample)];
 
 fn each_series<P: IntoIterator<Item = Point>>(
@@ -23,12 +24,12 @@ fn each_series<P: IntoIterator<Item = Point>>(
         .collect()
 }
 
-/// The share of all values that one kept value stands for.
+/// The fraction of all values that each value kept in memory represents.
 fn weight(sample: &Sample) -> f64 {
     sample.moments.count() as f64 / sample.count() as f64 / sample.sorted.len().max(1) as f64
 }
 
-/// Adds a function of a fitted law, over the span of the chart.
+/// Adds a curve of the fitted distribution, such as its density, over the chart's x range.
 fn with_fitted_curve(
     mut chart: Chart,
     fitted: Option<&FittedDistribution>,
@@ -37,7 +38,7 @@ fn with_fitted_curve(
     let Some(fitted) = fitted else { return chart };
     let xs = chart.points().flat_map(|point| [point.x, point.x_end]);
     let (low, high) = (xs.clone().fold(f64::NAN, f64::min), xs.fold(f64::NAN, f64::max));
-    // A density may grow without bound.
+    // Cut the curve off above the data, because a density may be unbounded.
     let ceiling = 1.3 * chart.points().map(|point| point.y).fold(0.0, f64::max);
     let points = (0..FITTED_CURVE_POINTS).map(|at| {
         let x = low + (high - low) * (at as f64 + 0.5) / FITTED_CURVE_POINTS as f64;
@@ -97,7 +98,7 @@ pub fn cumulative(name: &str, sampled: &Sampled<'_>, fitted: Option<&FittedDistr
         let steps =
             step_values(sorted).into_iter().map(|x| step(x, sorted.partition_point(|it| *it <= x)));
         let mut points: Vec<Point> = start.into_iter().chain(steps).collect();
-        // What is true between two drawn steps lies below the upper one's band.
+        // Not every step is drawn, so raise the band to cover the omitted steps up to the next one.
         for at in 1..points.len().saturating_sub(1) {
             let next = points[at + 1].x;
             points[at].high = step(next, sorted.partition_point(|it| *it < next)).high;
@@ -111,7 +112,8 @@ pub fn cumulative(name: &str, sampled: &Sampled<'_>, fitted: Option<&FittedDistr
     )
 }
 
-/// Values that are evenly spread both in rank and in size, so that the tails keep their shape.
+/// Chooses the values at which steps are drawn. They are evenly spread both in rank and in value,
+/// so that the tails keep their shape.
 fn step_values(sorted: &[f64]) -> Vec<f64> {
     let mut step_values: Vec<f64> = spread(sorted, MAX_CDF_STEPS).copied().collect();
     if let [low, .., high] = *sorted {
@@ -124,10 +126,11 @@ fn step_values(sorted: &[f64]) -> Vec<f64> {
     step_values
 }
 
+/// The Q-Q plot of a sample against a fitted distribution.
 pub fn quantiles(name: &str, sample: &Sample, fitted: &FittedDistribution) -> Chart {
     let count = sample.sorted.len();
     let ranks = count.min(FITTED_CURVE_POINTS);
-    // Even steps in the level would skip the tails, which is where a fit fails.
+    // Evenly spaced ranks would skip the tails, where a fit is most likely to be poor.
     let tails = (0..).map(|power| 1 << power).take_while(|rank| *rank <= count / ranks / 2);
     let mut ranks: Vec<usize> = (0..ranks).map(|at| (2 * at + 1) * count / (2 * ranks)).collect();
     ranks.extend(tails.flat_map(|rank| [rank - 1, count - rank]));
@@ -149,6 +152,7 @@ pub fn quantiles(name: &str, sample: &Sample, fitted: &FittedDistribution) -> Ch
     )
 }
 
+/// The running mean against the number of runs.
 pub fn convergence(name: &str, sampled: &Sampled<'_>) -> Chart {
     let series =
         each_series(sampled, Mark::Line, |it, sample| sample.running_mean(it.result.confidence));
@@ -165,7 +169,7 @@ pub fn convergence(name: &str, sampled: &Sampled<'_>) -> Chart {
     chart
 }
 
-/// Each result is the plain mean of its runs' values, as a quantile or a variance is not.
+/// True if every estimate is the mean of its runs' values, unlike a quantile or a variance.
 pub fn are_means(sampled: &Sampled<'_>) -> bool {
     sampled.iter().all(|(member, sample)| {
         let (mean, error) = (sample.moments.mean(), sample.moments.standard_error());

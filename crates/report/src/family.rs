@@ -1,5 +1,5 @@
-//! Results that belong on one chart: the points of a sweep or of a parametric query, and the
-//! results of one name in several analyses.
+//! Groups results into families. A family belongs on one chart: it holds the points of a sweep or
+//! of a parametric query, and the results of the same name in several analyses.
 
 use std::collections::{HashMap, HashSet};
 
@@ -12,7 +12,8 @@ use crate::sample::Sample;
 /// More distributions than this cannot be told apart on one chart.
 pub const MAX_OVERLAID_DISTRIBUTIONS: usize = 4;
 
-/// So many results named `peer1`, `peer5` and so on are taken for the points of a curve.
+/// If at least this many results have names that differ only in a number, such as `peer1` and
+/// `peer5`, they are drawn as the points of one curve.
 const MIN_NUMBERED_RESULTS: usize = 8;
 
 pub struct Family<'a> {
@@ -20,20 +21,22 @@ pub struct Family<'a> {
     pub members: Vec<Member<'a>>,
 }
 
+/// One result of a family.
 pub struct Member<'a> {
-    /// Which of the analyses it is from, and that one's name if there are several.
+    /// The index of the analysis that the result is from.
     pub analysis: usize,
+    /// The name of that analysis, or an empty string if it is the only one.
     pub analysis_name: &'a str,
-    /// Its place among that analysis's results.
+    /// The index of the result within that analysis.
     pub position: usize,
     pub result: &'a QueryResult,
-    /// The constants that tell it from its siblings.
+    /// The constants that distinguish this member from the others.
     pub coordinates: Vec<(String, Constant)>,
-    /// Only for the members whose distribution is shown.
+    /// The values of the runs. Present only for the members whose distribution is shown.
     pub sample: Option<Sample>,
 }
 
-/// In the order of the queries.
+/// Groups the results of the named analyses. The families are in the order of the queries.
 pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
     let (mut families, mut indices) = (Vec::new(), HashMap::new());
     for (analysis, &(analysis_name, results)) in analyses.iter().enumerate() {
@@ -52,7 +55,7 @@ pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
                 name = format!("{stem} N");
                 coordinates.push(("N".into(), Constant::Number(number.into())));
             }
-            // Two queries may have one name.
+            // Two queries may have the same name, and each needs its own family.
             let repeat = repeats.entry(format!("{name} {coordinates:?}")).or_default();
             *repeat += 1;
             let index = *indices.entry((name.clone(), *repeat)).or_insert(families.len());
@@ -67,6 +70,7 @@ pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
     families
 }
 
+/// Splits a name such as `peer5` into its stem and its number.
 fn numbered(name: &str) -> Option<(&str, u32)> {
     let stem = name.trim_end_matches(|character: char| character.is_ascii_digit());
     let is_word = !stem.is_empty() && stem.chars().all(|it| it.is_alphabetic() || it == '_');
@@ -74,13 +78,13 @@ fn numbered(name: &str) -> Option<(&str, u32)> {
 }
 
 impl<'a> Family<'a> {
-    /// What its values are, for an axis.
+    /// The axis label for the family's estimates.
     pub fn quantity(&self) -> String {
         let is_difference = !self.members[0].result.baseline.is_empty();
         if is_difference { format!("difference in {}", self.name) } else { self.name.clone() }
     }
 
-    /// What a single run gives it, which for `E(x)` is `x`.
+    /// The axis label for the values of single runs: `x` for a result named `E(x)`.
     pub fn run_value(&self) -> String {
         let call = ["E(", "P(", "AVG("].iter().find_map(|start| self.name.strip_prefix(start));
         let inner = call.and_then(|call| call.strip_suffix(')'));
@@ -95,7 +99,7 @@ impl<'a> Family<'a> {
         }
     }
 
-    /// The members are the bins of a `PDF`.
+    /// True if the members are the bins of a HASL `PDF`.
     pub fn is_binned(&self) -> bool {
         self.has_last_constants(&["low", "high"]) && self.is_call_of("PDF")
     }
@@ -107,11 +111,14 @@ impl<'a> Family<'a> {
         })
     }
 
+    /// Reads the query's text, because a stored result does not record what kind of question it
+    /// answers.
     fn is_call_of(&self, function: &str) -> bool {
         self.members[0].result.query.trim_start().to_ascii_uppercase().starts_with(function)
     }
 
-    /// The places of the members whose distributions are worth showing: all, if they are at most `most`.
+    /// The indices of the members whose distributions are shown. That is all of them if there are
+    /// at most `limit`, and none for a `PDF` or `CDF`, which is itself a distribution.
     pub fn chosen(&self, limit: usize) -> Vec<usize> {
         if self.is_binned() || (self.has_last_constants(&["at"]) && self.is_call_of("CDF")) {
             return Vec::new();
@@ -120,7 +127,8 @@ impl<'a> Family<'a> {
         if indices.len() <= limit {
             return indices;
         }
-        // Some points of one curve or the last of each, and never its start, which is often fixed.
+        // Take evenly spread points of a single analysis, or the last point of each of several.
+        // Skip the first point of a curve, where the value is often the same in every run.
         let pieces =
             indices.chunk_by(|&a, &b| self.members[a].analysis == self.members[b].analysis);
         let each = if pieces.clone().count() == 1 { limit - 1 } else { 1 };
@@ -142,7 +150,7 @@ impl Member<'_> {
         self.coordinates.iter().find(|(own, _)| own == name).map(|(_, value)| value)
     }
 
-    /// What tells it from its siblings. Empty if it has none.
+    /// The analysis and the constants that distinguish this member. Empty if it is the only one.
     pub fn label(&self) -> String {
         self.label_without(&[])
     }

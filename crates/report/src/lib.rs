@@ -36,7 +36,7 @@ pub fn to_text(results: &Results) -> String {
     sections.map(|render| render(results)).collect::<String>() + &table::summary(results)
 }
 
-/// Writes the page and its plots into `directory`.
+/// Writes `report.html` and its plots into `directory`.
 pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
     let named: Vec<_> = analyses.iter().map(|it| (it.name.as_str(), &it.results)).collect();
     let mut families = family::families(&named);
@@ -59,7 +59,8 @@ pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
     page.write(&names.join(" vs "), &sections::summary::counts(&report), &sections, directory)
 }
 
-/// For an analysis that has just ended, whose results must outlive any failure to draw them.
+/// Writes the report of the analysis that has just ended in `directory`. No error or panic escapes,
+/// because a failure to draw must not lose the results.
 ///
 /// Returns a warning if the page could not be written.
 pub fn write_beside(directory: &Path) -> Option<String> {
@@ -69,7 +70,7 @@ pub fn write_beside(directory: &Path) -> Option<String> {
         Ok(Err(error)) => error.one_line(),
         Err(_) => "drawing it failed".to_owned(),
     };
-    // An earlier page would show other results.
+    // Remove any earlier report, because it shows other results.
     let _ = std::fs::remove_file(directory.join(PAGE));
     Some(format!("the results are stored, but not {PAGE}: {cause}"))
 }

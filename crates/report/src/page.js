@@ -3,7 +3,7 @@ const tip = document.getElementById("tip");
 const spot = document.getElementById("spot");
 const hide = () => { tip.hidden = spot.hidden = true; };
 
-// Distance across counts for more than distance down, as one reads a curve by its x.
+// Horizontal distance weighs more than vertical distance, because a curve is read by its x value.
 function nearest(series, x, y) {
   let best = null;
   for (const [name, points] of series) {

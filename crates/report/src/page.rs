@@ -1,4 +1,4 @@
-//! The page around the sections, and the files beside it.
+//! Assembles `report.html` from its sections, and writes the plots' SVG and CSV files.
 
 use std::collections::HashSet;
 use std::fs;
@@ -12,9 +12,10 @@ use crate::plot::svg::{self, Drawing};
 use crate::plot::{Chart, clip};
 
 const PLOTS: &str = "plots";
-/// Lists the plots that a report wrote, so that the next one removes those and no others.
+/// The file that lists the plots of a report, so that the next report removes those and no others.
 const WRITTEN_LIST: &str = ".written";
-/// Plots beyond this are only files, so that the page stays under 2 MB.
+/// Once the page holds this many bytes of plots, further ones are only written as files. This keeps
+/// the page under 2 MB.
 const MAX_INLINE_BYTES: usize = 1_000_000;
 const MAX_STEM_BYTES: usize = 60;
 const CONTENT_SECURITY_POLICY: &str =
@@ -22,25 +23,26 @@ const CONTENT_SECURITY_POLICY: &str =
 
 #[derive(Default)]
 pub struct Page {
-    /// Each plot's file name without its ending, its SVG and its CSV.
+    /// For each plot: its file name without the extension, its SVG and its CSV.
     plots: Vec<(String, String, Vec<u8>)>,
+    /// The file names, without extensions, that are taken.
     stems: HashSet<String>,
     inline_bytes: usize,
     headings: Vec<String>,
 }
 
-/// The words around a plot.
+/// The texts that accompany a plot.
 pub struct Caption<'a> {
     /// What the plot is about. With `kind`, it names the files.
     pub subject: &'a str,
     pub kind: &'a str,
     pub title: &'a str,
-    /// How to read it, and what it does not say.
+    /// How to read the plot, and what cannot be concluded from it.
     pub note: &'a str,
 }
 
 impl Page {
-    /// Its plots avoid the names of files that no earlier report wrote.
+    /// Starts a page for `directory`. Its plots will not overwrite files that the user put there.
     pub fn beside(directory: &Path) -> Self {
         let directory = directory.join(PLOTS);
         let files = fs::read_dir(&directory).into_iter().flatten().flatten();
@@ -53,13 +55,13 @@ impl Page {
         Self { stems, ..Self::default() }
     }
 
-    /// A section under a heading, which the page's contents list.
+    /// Wraps `body` in a section, and adds `heading` to the table of contents.
     pub fn section(&mut self, heading: &str, body: Markup) -> Markup {
         self.headings.push(clip(heading, 32));
         html! { section id={"section-" (self.headings.len())} { h2 { (clip(heading, 200)) } (body) } }
     }
 
-    /// A figure for the page, which also becomes an SVG and a CSV file.
+    /// Returns the chart as a figure for the page, and records its SVG and CSV files for writing.
     pub fn chart(&mut self, chart: &Chart, caption: &Caption<'_>) -> Markup {
         self.figure(&svg::draw(chart), chart.csv(), caption)
     }
@@ -169,7 +171,7 @@ fn is_safe_in_file_name(character: char) -> bool {
     character.is_ascii_alphanumeric() || "-_".contains(character)
 }
 
-/// A name that is safe on any file system, whatever it makes of letter case.
+/// Makes a file name that is safe on any file system, including those that ignore letter case.
 fn slug(name: &str) -> String {
     let words: Vec<_> = name
         .split(|it| !is_safe_in_file_name(it) || it == '-')

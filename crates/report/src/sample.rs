@@ -1,25 +1,27 @@
-//! What the runs gave one result, in bounded memory.
+//! The values that the runs gave for one result, summarised in bounded memory.
 
 use statmc_stats::{Moments, normal_upper_quantile, student_upper_quantile};
 
 use crate::plot::{Point, quantile};
 
-/// Fitting costs some hundred exponentials a value, and more values would change little.
+/// Distributions are fitted to at most this many values. Fitting costs a few hundred exponentials
+/// per value, and more values would change the fit little.
 const MAX_FITTED_VALUES: usize = 5000;
 const MAX_EXTREMES: usize = 3;
 
 #[derive(Debug, Default)]
 pub struct Sample {
-    /// The finite values, or as many of the first as there was room for.
+    /// The first `capacity` finite values, sorted once `finish` has been called.
     pub sorted: Vec<f64>,
-    /// The first few finite values, sorted. Runs are independent, so they are a fair sample.
+    /// The first `MAX_FITTED_VALUES` finite values, sorted. Runs are independent, so these are an
+    /// unbiased sample.
     pub head: Vec<f64>,
-    /// Of all finite values.
+    /// The moments of all finite values.
     pub moments: Moments,
     pub minus_infinite: u64,
     pub plus_infinite: u64,
     pub has_fractions: bool,
-    /// Values with their runs, the most extreme first.
+    /// The extreme values, each with the index of its run. The most extreme comes first.
     pub lowest: Vec<(f64, u64)>,
     pub highest: Vec<(f64, u64)>,
     /// The moments at geometrically spaced counts.
@@ -72,22 +74,22 @@ impl Sample {
         self.lowest.first().map(|low| low.0) == self.highest.first().map(|high| high.0)
     }
 
-    /// Both 0 and 1 occur, and nothing else.
+    /// True if both 0 and 1 occur, and no other value.
     pub fn is_binary(&self) -> bool {
         let ends = self.lowest.first().zip(self.highest.first());
         !self.has_fractions && ends.is_some_and(|(low, high)| (low.0, high.0) == (0.0, 1.0))
     }
 
-    /// The least finite value with this share of them at or below it.
+    /// The smallest kept value that has at least the fraction `level` of them at or below it.
     pub fn quantile(&self, level: f64) -> f64 {
         quantile(&self.sorted, level)
     }
 
-    /// The mean after more and more values, with the interval that each count alone would give:
-    /// Wilson's for a probability, else Student's.
+    /// The mean at increasing numbers of values, each with a pointwise interval: Wilson's for a
+    /// probability, and otherwise Student's.
     pub fn running_mean(&self, confidence: f64) -> Vec<Point> {
         let tail = (1.0 - confidence) / 2.0;
-        // The first intervals are so wide that they would flatten the rest.
+        // Skip the first intervals, which are so wide that the rest of the plot would look flat.
         let first = (self.moments.count() / 10).clamp(1, 30).max(self.moments.count() / 2000);
         let point = |moments: &Moments| {
             let (count, mean) = (moments.count() as f64, moments.mean());

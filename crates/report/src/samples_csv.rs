@@ -11,14 +11,15 @@ use statmc_format::spreadsheet::escape_formula;
 use crate::family::Family;
 use crate::sample::Sample;
 
-/// Of all samples together: 240 MB.
+/// The number of values kept in memory for all samples together. They take 240 MB.
 const MAX_VALUES: usize = 30_000_000;
-/// The families after so many get their curves, but no distributions.
+/// Only this many families get distribution plots. Later ones get only their curves.
 pub const MAX_SAMPLED_FAMILIES: usize = 24;
 /// `run` and `seed` come before the swept constants.
 const LEADING_COLUMNS: usize = 2;
 
-/// Gives the chosen members of this analysis their samples.
+/// Fills in the samples of those members of `families` that are from the analysis with index
+/// `analysis`, and whose distributions are shown.
 pub fn read(
     path: &Path,
     analysis: usize,
@@ -79,7 +80,9 @@ pub fn read(
     Ok(())
 }
 
-/// A swept constant may itself be named `outcome`, but a result of that name is renumbered.
+/// The number of swept constants, whose columns precede `outcome`. The last column of that name
+/// counts, because a constant may be named `outcome` too, while a result of that name gets a
+/// suffix.
 fn swept_count(header: &[String]) -> Option<usize> {
     header.iter().rposition(|name| name == "outcome")?.checked_sub(LEADING_COLUMNS)
 }
@@ -95,9 +98,10 @@ fn push_row(record: &ByteRecord, samples: &mut [(usize, &mut Sample)]) -> Option
     Some(())
 }
 
-/// Of the last of these results. Columns of one name are numbered, in the order of the results.
+/// The index of the column of the last of `results`. Results with the same title have the columns
+/// `TITLE`, `TITLE#2` and so on, in order.
 fn column_of(header: &[String], swept: usize, results: &[QueryResult]) -> Option<usize> {
-    // A long-run mean that was read off one run has no column.
+    // A long-run mean that was estimated from a single run has no column.
     let has_column = |it: &&QueryResult| it.warmup.is_none() || it.runs > 1;
     let (result, earlier) = results.split_last().filter(|(last, _)| has_column(last))?;
     let has_same_title =

@@ -14,7 +14,7 @@ pub struct Stored {
     pub name: String,
     pub directory: PathBuf,
     pub results: Results,
-    /// Without it, the page lacks the automaton and the commands.
+    /// `None` if `analysis.json` is missing. The page then shows no automata and no commands.
     pub manifest: Option<Manifest>,
     /// The constants at the first point of its sweep.
     pub first_point: Constants,

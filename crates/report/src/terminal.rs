@@ -14,11 +14,11 @@ use crate::{curves, samples_csv};
 
 const CURVE_ROWS: usize = 8;
 const MAX_CURVES: usize = 4;
-/// Of one sweep or parametric query, with a histogram each.
+/// The number of points of one sweep or parametric query that get a histogram.
 const MAX_POINTS: usize = 12;
 const MAX_BINS: usize = 20;
 
-/// For the parametric queries and sweeps that have at least three points.
+/// Draws a curve for each parametric query or sweep that has at least three points.
 pub fn curves(results: &Results) -> String {
     let families = families(&[("", results)]);
     let charts = families.iter().flat_map(|family| curves::charts(family).into_iter().take(1));
@@ -32,6 +32,7 @@ pub fn curves(results: &Results) -> String {
         .collect()
 }
 
+/// Draws histograms of the runs' values, which are read from the `samples.csv` at `samples`.
 pub fn histograms(results: &Results, samples: &Path) -> Result<String> {
     let mut families = families(&[("", results)]);
     samples_csv::read(samples, 0, results, &mut families, MAX_POINTS)?;

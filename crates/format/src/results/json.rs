@@ -1,4 +1,4 @@
-//! The parts of the results whose JSON is not the derived one.
+//! Custom serialisation for the fields of the results that serde cannot derive.
 
 use serde::de::{MapAccess, Visitor};
 use serde::ser::SerializeMap;
@@ -7,7 +7,7 @@ use statmc_expr::Constant;
 
 use crate::number::Number;
 
-/// An object that keeps its order.
+/// Writes constants as a JSON object, and keeps their order in both directions.
 pub mod constants {
     use super::*;
 
@@ -49,6 +49,7 @@ pub mod constants {
     }
 }
 
+/// Writes a confidence band with [`Number`]s, because its values may be infinite.
 pub mod band {
     use statmc_stats::Band;
 

@@ -1,4 +1,4 @@
-//! What an analysis found, as data. Its serialised form is the JSON of `docs/reference/json.md`.
+//! The results of an analysis. Their serialised form is the JSON of `docs/reference/json.md`.
 
 pub mod json;
 mod rules;
@@ -33,24 +33,26 @@ pub struct Results {
     pub rules: Vec<RuleResult>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub witnesses: Vec<Witness>,
-    /// The commonest reasons first.
+    /// The reasons why runs were rejected, most common first.
     pub rejections: Vec<Rejection>,
     pub warnings: Vec<String>,
-    /// The same, as each result of a large sweep may have its own.
+    /// The warnings as a set, to find duplicates quickly. A large sweep may have one for each
+    /// result.
     #[serde(skip)]
     warned: HashSet<String>,
     pub timing: Timing,
-    /// The runs were stored ones, so that the seed played no part.
+    /// True if the runs came from stored traces, so that the seed had no effect.
     #[serde(skip)]
     pub seedless: bool,
     #[serde(skip)]
     pub interrupted: bool,
-    /// What every result is to be a difference from.
+    /// The point of `--baseline`. If it is not empty, every result is a difference from that point.
     #[serde(skip)]
     pub baseline: Vec<(String, Constant)>,
 }
 
-/// Runs by their gravest outcome among the results that they entered.
+/// The number of runs with each outcome. A run that has different outcomes for different queries is
+/// counted under the most severe one.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Counts {
     pub runs: u64,
@@ -73,14 +75,15 @@ pub struct Timing {
     pub wall_seconds: f64,
 }
 
-/// One result.
+/// What statmc reports for one estimand.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct QueryResult {
     pub name: String,
     pub query: String,
     #[serde(with = "constants")]
     pub constants: Vec<(String, Constant)>,
-    /// The result is the difference from the point that has these values instead.
+    /// If not empty, the result is a difference from the point at which the constants have these
+    /// values.
     #[serde(default, skip_serializing_if = "Vec::is_empty", with = "constants")]
     pub baseline: Vec<(String, Constant)>,
     pub status: Status,
@@ -92,13 +95,13 @@ pub struct QueryResult {
     pub runs: u64,
     pub samples: u64,
     pub verdict: Option<Verdict>,
-    /// Of the samples, for a plain mean or probability.
+    /// The variance of the samples, for a plain mean or probability.
     pub variance: Option<Number>,
     /// What the method promises, in words.
     pub promise: String,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub remarks: Vec<String>,
-    /// What a long-run mean leaves out.
+    /// The length of the warm-up, for a long-run mean.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub warmup: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none", with = "band")]
@@ -107,7 +110,7 @@ pub struct QueryResult {
     pub scheduler: Option<SchedulerResult>,
 }
 
-/// What a result is about.
+/// The parts of a [`QueryResult`] that do not come from its estimator.
 #[derive(Debug, Clone)]
 pub struct Label {
     pub name: String,
@@ -116,17 +119,19 @@ pub struct Label {
     pub remarks: Vec<String>,
     pub warmup: Option<f64>,
     pub scheduler: Option<SchedulerResult>,
-    /// Its place among all results: the flag, the formula in it, the point, and the parameter.
+    /// The sort key of the result: the indices of its flag, of its formula within that flag, of its
+    /// point, and of its question within the query.
     pub rank: [usize; 4],
 }
 
 impl Label {
-    /// The name, with the constants that tell it from its siblings.
+    /// The name, with the constants that distinguish this result from others of the same name.
     pub fn title(&self) -> String {
         title(&self.name, &self.constants)
     }
 }
 
+/// Formats a name and its constants as `name[a=1,b=2]`.
 pub fn title(name: &str, constants: &[(String, Constant)]) -> String {
     if constants.is_empty() {
         name.to_owned()
@@ -140,12 +145,12 @@ pub fn gist(note: &str) -> String {
     note.chars().filter(|character| character.is_alphabetic()).collect()
 }
 
-/// As `--const` takes them.
+/// Formats constants as `--const` takes them: `a=1,b=2`.
 pub fn assignments(constants: &[(String, Constant)]) -> String {
     constants.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(",")
 }
 
-/// Those of any result, in the order in which they first appear.
+/// The names of the constants of all the results, in the order in which they first appear.
 pub fn constant_names(results: &[QueryResult]) -> Vec<&str> {
     let mut names: Vec<&str> = Vec::new();
     for (name, _) in results.iter().flat_map(|result| &result.constants) {
@@ -157,13 +162,13 @@ pub fn constant_names(results: &[QueryResult]) -> Vec<&str> {
 }
 
 impl QueryResult {
-    /// It is as precise as was asked and, if it is a requirement, decided.
+    /// True if the result has the requested precision and, for a requirement, a verdict.
     pub fn is_conclusive(&self) -> bool {
         self.verdict != Some(Verdict::Unknown)
             && !matches!(self.status, Status::Imprecise | Status::Undefined)
     }
 
-    /// Empty if it has no such constant.
+    /// The value of the constant `name`, or an empty string if the result has no such constant.
     pub fn constant_text(&self, name: &str) -> String {
         let found = self.constants.iter().find(|(own, _)| own == name);
         found.map_or(String::new(), |(_, value)| value.to_string())
@@ -216,13 +221,14 @@ impl Results {
         }
     }
 
+    /// Adds a warning, unless the same one has been added before.
     pub fn warn(&mut self, warning: String) {
         if self.warned.insert(warning.clone()) {
             self.warnings.push(warning);
         }
     }
 
-    /// Where nothing else was asked, the rules are the results.
+    /// Formats the results as JSON. If only rules were checked, they are repeated under `results`.
     pub fn to_json(&self) -> String {
         #[derive(Serialize)]
         struct WithRulesAsResults<'a> {

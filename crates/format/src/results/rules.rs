@@ -1,4 +1,4 @@
-//! What became of the rules, as data: part of the JSON of `docs/reference/json.md`.
+//! The verdicts of rules and the witnesses of violations, as in `docs/reference/json.md`.
 
 use serde::{Deserialize, Deserializer, Serialize};
 use statmc_expr::Constant;
@@ -8,28 +8,30 @@ use super::QueryResult;
 use super::json::constants;
 use crate::number::Number;
 
+/// The verdict of one rule over all runs.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct RuleResult {
     pub name: String,
     pub formula: String,
+    /// The rule's description in plain words.
     pub words: String,
-    /// False if some run broke it, and true if every run satisfied it.
+    /// False if some run violated the rule, and true if every run satisfied it.
     pub verdict: Verdict,
-    /// The first run that broke it, or the last of those that satisfied it.
+    /// The first run that violated the rule, or the last run that satisfied it.
     pub run: Option<u64>,
-    /// The rows of that run that were read by then.
+    /// The number of rows of that run that had been read when the rule was decided.
     pub rows: Option<u64>,
-    /// The runs that were checked, and those that broke it and satisfied it.
+    /// The number of runs that were checked.
     pub runs: u64,
     pub violations: u64,
     pub satisfactions: u64,
 }
 
-/// A row at which rules broke, and what led to it.
+/// A row at which rules were violated, with the events that led to it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Witness {
     pub run: u64,
-    /// None for a stored run.
+    /// The run's seed, or `None` for a stored trace.
     pub seed: Option<u64>,
     #[serde(with = "constants")]
     pub constants: Vec<(String, Constant)>,
@@ -37,8 +39,9 @@ pub struct Witness {
     pub time: Number,
     pub broken: Vec<BrokenRule>,
     pub columns: Vec<String>,
-    /// The last events, after the row before them. Empty if the run could not be made again.
+    /// The last events, preceded by the row before them. Empty if the run could not be repeated.
     pub events: Vec<WitnessRow>,
+    /// The command that replays the run.
     pub replay: String,
 }
 
@@ -59,7 +62,7 @@ pub struct VariableChange {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct WitnessRow {
-    /// From 1.
+    /// The row's number, counted from 1.
     pub row: u64,
     pub time: Number,
     pub action: Option<String>,
@@ -68,7 +71,7 @@ pub struct WitnessRow {
     pub changed: Vec<usize>,
 }
 
-/// The `results` of `statmc monitor` repeat its rules, and are no findings.
+/// Reads `results`, and skips the copies of the rules that `statmc monitor` lists there.
 pub fn deserialize_without_rules<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<Vec<QueryResult>, D::Error> {

@@ -1,4 +1,5 @@
-//! What a result says of the search behind it.
+//! The part of a result that describes the search for a scheduler, and its winner: the best
+//! scheduler found.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,17 +8,21 @@ use crate::number::Number;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct SchedulerResult {
     pub bound: Bound,
-    /// The winner's number. A learned one falls back on it in the states that it does not know.
+    /// The winner's number. A learned winner uses the scheduler with this number in states that are
+    /// not in its table.
     pub id: u64,
     /// The size of the winner's table, if it was learned.
     pub learned_decisions: Option<usize>,
+    /// The file that `--save-schedulers` wrote.
     pub file: Option<String>,
+    /// The number of schedulers that were sampled.
     pub sampled: u64,
-    /// Those among them that made a run endless.
+    /// The number of sampled schedulers that were excluded because a run stayed undecided.
     pub endless: u64,
-    /// None of these entered the result.
+    /// The number of runs that the search made. None of them is used in the estimate.
     pub search_runs: u64,
-    /// First estimates of the first schedulers, each from `runs_each` runs.
+    /// The first-round estimates of the schedulers that were sampled first, each from `runs_each`
+    /// runs.
     pub values: Vec<Number>,
     pub runs_each: u64,
 }
@@ -38,7 +43,8 @@ impl SchedulerResult {
         }
     }
 
-    /// What `--scheduler` takes to replay the winner, if there is such a thing.
+    /// The argument of `--scheduler` that replays the winner, or `learned` if it was learned and
+    /// not saved.
     pub fn name(&self) -> String {
         match (&self.file, self.learned_decisions) {
             (Some(file), _) => file.clone(),

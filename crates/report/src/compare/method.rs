@@ -1,10 +1,10 @@
-//! The difference between two results, by the sharpest method that is sound for them.
+//! Chooses the most powerful test that is valid for the difference between two results.
 
 use serde::Serialize;
 use statmc_format::results::QueryResult;
 use statmc_stats::{Group, Moments, Welch};
 
-/// With fewer runs that differ, or fewer successes or failures, the normal limit is far off.
+/// With fewer differing pairs, successes or failures than this, the normal approximation is poor.
 const MIN_CASES: f64 = 10.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -12,10 +12,13 @@ const MIN_CASES: f64 = 10.0;
 pub enum Method {
     /// Student's t on the differences of the runs that both analyses made.
     Paired,
-    /// The seeds are common but some runs gave no value, so each mean keeps its own runs.
+    /// Welch's test with the covariance of the two means. It applies if the seeds are the same but
+    /// some runs gave no value, so that each mean is over different runs.
     WelchCorrelated,
+    /// Welch's test, for independent runs.
     Welch,
-    /// Both intervals hold at once with Bonferroni's bound, however they are related.
+    /// Combines the two results' own intervals. By Bonferroni's inequality, this is valid however
+    /// the results depend on each other.
     Intervals,
 }
 
@@ -23,13 +26,15 @@ pub enum Method {
 #[derive(Clone, Copy)]
 pub struct Side<'a> {
     pub result: &'a QueryResult,
-    /// Some runs were truncated or failed, which only its interval accounts for.
+    /// True if some runs were truncated or failed. The result's interval accounts for those, but
+    /// its mean and variance do not.
     pub has_unknown_outcomes: bool,
-    /// Only if the other analysis has the same seeds.
+    /// The result's value in each run. Present only if the other analysis has the same seeds.
     pub column: Option<&'a [f64]>,
 }
 
-/// The second less the first. A standard error of 0 means that all pairs differ alike.
+/// A test of the second result minus the first. A standard error of 0 means that every pair of runs
+/// has the same difference.
 pub struct Test {
     pub method: Method,
     pub welch: Welch,
@@ -46,12 +51,14 @@ impl Side<'_> {
     }
 }
 
-/// A probability with few successes or few failures, which shows in its variance.
+/// True for a probability with few successes or few failures. A probability is recognised by its
+/// variance, which is close to mean * (1 - mean).
 fn is_sparse(group: Group) -> bool {
     let (binomial, count) = (group.mean * (1.0 - group.mean), group.count as f64);
     (group.variance - binomial).abs() <= 2.0 * binomial / count && binomial * count < MIN_CASES
 }
 
+/// Returns `None` if no test of means is valid, so that only the intervals can be compared.
 pub fn choose(first: Side<'_>, second: Side<'_>) -> Option<Test> {
     let groups = (first.group()?, second.group()?);
     let min_samples = groups.0.count.min(groups.1.count);

@@ -18,7 +18,7 @@ use statmc_stats::Guarantee;
 use self::method::{Method, Side, Test};
 use self::samples::Column;
 
-/// With fewer samples, Student's t is right only for normal values.
+/// With fewer samples than this, Student's t is valid only for normally distributed values.
 const MIN_SAMPLES: u64 = 30;
 
 #[derive(Debug, Clone, Copy)]
@@ -44,10 +44,10 @@ struct Difference {
     constants: Vec<(String, Constant)>,
     first: Option<Number>,
     second: Option<Number>,
-    /// Of the first and of the second, for the digits that each deserves.
+    /// The intervals of `first` and `second`, which decide how many of their digits are printed.
     #[serde(skip)]
     own_intervals: [Option<[Number; 2]>; 2],
-    /// The second less the first.
+    /// The second estimate minus the first.
     difference: Option<Number>,
     interval: Option<[Number; 2]>,
     confidence: f64,
@@ -59,13 +59,13 @@ struct Difference {
     power_for: Option<f64>,
 }
 
-/// Of the second, against the first.
+/// How the second result compares with the first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 enum Verdict {
     Higher,
     Lower,
-    /// In every run that was compared.
+    /// The two values were equal in every run that was compared.
     Identical,
     Unclear,
 }
@@ -76,7 +76,7 @@ struct Stored {
 }
 
 impl Stored {
-    /// A directory of `--out`, or the output of `--json`.
+    /// Reads a directory that `--out` wrote, or a file with the output of `--json`.
     fn read(path: &Path) -> Result<Self> {
         let file = if path.is_dir() { path.join(files::RESULT) } else { path.into() };
         if !file.exists() && path.join(files::MANIFEST).exists() {
@@ -142,6 +142,7 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
     Ok(Comparison { format: FORMAT, first: first_name, second: second_name, results, warnings })
 }
 
+/// Results of the two analyses are compared if their keys are equal.
 fn key(result: &QueryResult) -> String {
     let sorted = |constants: &[(String, Constant)]| {
         let mut constants = constants.to_vec();
@@ -205,6 +206,7 @@ impl Difference {
         }
     }
 
+    /// Replaces the combined intervals with the outcome of a test.
     fn apply_test(&mut self, test: &Test, confidence: f64, power_for: Option<f64>) {
         let Test { method, welch, min_samples } = *test;
         (self.method, self.confidence) = (method, confidence);

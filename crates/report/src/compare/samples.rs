@@ -7,15 +7,16 @@ use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::{QueryResult, title};
 use statmc_format::spreadsheet::escape_formula;
 
-/// A result's value by run, and NaN where a run gave none.
+/// A result's value for each run index, with NaN for a run that gave none.
 pub type Column = Vec<f64>;
 
-/// For each result, its column if the file has all of its samples and they came from seeds.
+/// Returns each result's column, or `None` if the file lacks some of its samples or its runs have
+/// no seeds.
 pub fn read(path: &Path, results: &[QueryResult]) -> Result<Vec<Option<Column>>> {
     let mut columns = vec![Column::new(); results.len()];
     let mut reader = csv::Reader::from_path(path).map_err(Diagnostic::io("read", path))?;
     let header = reader.headers().map_err(Diagnostic::io("read", path))?.clone();
-    // A swept constant may have that name too.
+    // Take the last `outcome`, because a swept constant may have that name too.
     let outcome_columns = header.iter().skip(2).enumerate().filter(|(_, name)| *name == "outcome");
     let swept = outcome_columns.last().map_or(0, |(index, _)| index);
     let wanted = result_columns(&header, swept, results);
@@ -40,7 +41,8 @@ pub fn read(path: &Path, results: &[QueryResult]) -> Result<Vec<Option<Column>>>
     Ok(columns.into_iter().zip(results).map(if_complete).collect())
 }
 
-/// By the cells that name a point, its results and the column of each.
+/// Maps the cells that identify a point to that point's results, as pairs of the result's index and
+/// its column's index.
 fn result_columns(
     header: &csv::StringRecord,
     swept: usize,

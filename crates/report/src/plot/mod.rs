@@ -21,7 +21,8 @@ pub struct Chart {
 #[derive(Debug, Clone, Default)]
 pub struct Axis {
     pub label: String,
-    /// If there are any, a coordinate is a position among them.
+    /// The labels of a categorical axis, whose coordinates are indices into this list. Empty for a
+    /// numeric axis.
     pub categories: Vec<String>,
     pub log: bool,
 }
@@ -30,11 +31,12 @@ pub struct Axis {
 pub struct Series {
     pub name: String,
     pub mark: Mark,
-    /// A place in the palette. Series of one colour and name share an entry of the legend.
+    /// An index into the palette.
     pub colour: usize,
     pub points: Vec<Point>,
 }
 
+/// How a series is drawn.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mark {
     /// A line, with the intervals as a band.
@@ -52,11 +54,12 @@ pub enum Mark {
     Reference,
 }
 
-/// What is absent is NaN. A point that is not finite leaves a gap.
+/// A point with an optional interval. Absent fields are NaN. A point that is not finite leaves a
+/// gap in its line.
 #[derive(Debug, Clone, Copy)]
 pub struct Point {
     pub x: f64,
-    /// Where a bar ends.
+    /// The right edge of a bar.
     pub x_end: f64,
     pub y: f64,
     pub low: f64,
@@ -106,7 +109,7 @@ impl Chart {
         self.series.iter().flat_map(|series| &series.points)
     }
 
-    /// A row for each point, with every digit.
+    /// The chart's data as CSV, with a row for each point and no rounding.
     pub fn csv(&self) -> Vec<u8> {
         let header = ["series", &self.x.label, "until", &self.y.label, "low", "high"];
         let mut rows = vec![header.map(str::to_owned)];
@@ -130,7 +133,7 @@ impl Axis {
     }
 }
 
-/// A table in which no cell can be taken for a formula.
+/// Writes rows as CSV, and escapes the cells that a spreadsheet would interpret as formulas.
 pub fn csv_of<Cell: AsRef<str>>(
     rows: impl IntoIterator<Item = impl IntoIterator<Item = Cell>>,
 ) -> Vec<u8> {
@@ -142,7 +145,8 @@ pub fn csv_of<Cell: AsRef<str>>(
     writer.into_inner().unwrap_or_default()
 }
 
-/// One line of at most so many characters, with none that XML forbids or a terminal obeys.
+/// Shortens `text` to one line of at most `limit` characters. Removes control characters and those
+/// that XML forbids.
 pub fn clip(text: &str, limit: usize) -> String {
     let is_forbidden = |it: char| it.is_control() || ['\u{fffe}', '\u{ffff}'].contains(&it);
     let words = text.split(|it: char| it.is_whitespace() || is_forbidden(it));
@@ -153,13 +157,14 @@ pub fn clip(text: &str, limit: usize) -> String {
     line.chars().take(limit.saturating_sub(1)).chain(['…']).collect()
 }
 
-/// At most `most` of the items, evenly spread, with the first and the last.
+/// At most `limit` of the items, evenly spread, including the first and the last.
 pub fn spread<T>(items: &[T], limit: usize) -> impl Iterator<Item = &T> {
     let count = items.len().min(limit);
     (0..count).map(move |at| &items[at * (items.len() - 1) / (count - 1).max(1)])
 }
 
-/// The least of the ascending values with this share of them at or below it. NaN if there is none.
+/// The smallest of the sorted values that has at least the fraction `level` of them at or below it.
+/// NaN if there are no values.
 pub fn quantile(sorted: &[f64], level: f64) -> f64 {
     let rank = (level * sorted.len() as f64).ceil() as usize;
     sorted.get(rank.saturating_sub(1)).copied().unwrap_or(f64::NAN)

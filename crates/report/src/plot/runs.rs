@@ -1,4 +1,4 @@
-//! A column of a run over time, in memory that does not grow with the run's length.
+//! Plots a column of one or many runs against time, in memory that does not grow with their length.
 
 use super::{Chart, Mark, Point, Series, quantile};
 
@@ -7,7 +7,7 @@ const SLICES: f64 = 500.0;
 const MAX_READINGS: usize = 400;
 const QUANTILE_BANDS: [(&str, f64); 2] = [("5 % to 95 %", 0.05), ("25 % to 75 %", 0.25)];
 
-/// The value from some time on, until the next piece.
+/// A linear piece of a column's value, which holds from `time` until the next piece.
 #[derive(Debug, Clone, Copy)]
 pub struct Piece {
     pub time: f64,
@@ -21,7 +21,8 @@ impl Piece {
     }
 }
 
-/// One run, exactly while it is short. Later, each slice of time keeps its ends and its extremes.
+/// The line of one run. It is exact up to `MAX_CORNERS` corners. Beyond that, each slice of time
+/// keeps only its first, last, lowest and highest point.
 #[derive(Default)]
 pub struct DownsampledRun {
     corners: Vec<Point>,
@@ -79,7 +80,8 @@ impl DownsampledRun {
     }
 }
 
-/// Many runs, read at evenly spaced times. The spacing doubles whenever a run outgrows them.
+/// The values of many runs at evenly spaced times. The spacing doubles whenever a run would need
+/// more than `MAX_READINGS` readings.
 #[derive(Default)]
 pub struct RunGrid {
     start: Option<f64>,
@@ -92,7 +94,7 @@ pub struct RunGrid {
 
 struct Readings {
     values: Vec<f64>,
-    /// What holds for ever after them, or NaN if the run was cut.
+    /// The value at all later times if the run was closed, or NaN if it was cut.
     after: f64,
 }
 
@@ -112,7 +114,7 @@ impl RunGrid {
     fn read_until(&mut self, time: f64, is_included: bool) {
         let span = (time - self.time(0)).min(f64::MAX);
         if self.step == 0.0 && span > 0.0 {
-            // A power of two, so that whole times are read exactly.
+            // Use a power of two, so that integer times are hit exactly.
             self.step = (span / MAX_READINGS as f64).log2().ceil().exp2().max(f64::MIN_POSITIVE);
         }
         while span > self.step * MAX_READINGS as f64 {
@@ -137,8 +139,8 @@ impl RunGrid {
         self.runs.push(Readings { values: std::mem::take(&mut self.current), after });
     }
 
-    /// Also the first time at which some run has no value, if that time is drawn. Times at which
-    /// most have none are not, as the few that are left need not be like the rest.
+    /// Returns the chart, and the first drawn time at which some run has no value. Times at which
+    /// most runs have no value are not drawn, because the remaining runs may not be representative.
     pub fn chart(&self, name: &str) -> (Chart, Option<f64>) {
         let band = |(name, _): (&str, f64)| Series::new(name, Mark::Band, 0, []);
         let mut series = Vec::from(QUANTILE_BANDS.map(band));

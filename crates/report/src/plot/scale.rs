@@ -7,11 +7,13 @@ pub struct Scale<'a> {
     /// The ends, as logarithms on a logarithmic axis.
     low: f64,
     high: f64,
+    /// True if every value is an integer, so that the ticks must be integers too.
     whole: bool,
 }
 
 impl Chart {
-    /// `margin` is the share of each span that is left free around the data.
+    /// The scales of the x and y axes. `margin` is the fraction of the y range that is left free
+    /// above and below the data. The x axis gets half as much.
     pub(super) fn scales(&self, margin: f64) -> (Scale<'_>, Scale<'_>) {
         let has_bars = self.series.iter().any(|series| series.mark == Mark::Bars);
         let xs = self.points().flat_map(|point| [point.x, point.x_end]);
@@ -53,13 +55,14 @@ impl<'a> Scale<'a> {
         if self.axis.log { value.log10() } else { value }
     }
 
-    /// From 0 to 1. What lies beyond an end, as an endless interval does, is at that end.
+    /// The position of `value` along the axis, from 0 to 1. A value outside the range, such as the
+    /// end of an unbounded interval, is clamped.
     pub fn fraction(&self, value: f64) -> f64 {
         let coordinate = self.coordinate(if self.axis.log && value < 0.0 { 0.0 } else { value });
         ((coordinate / 2.0 - self.low / 2.0) / self.half_span()).clamp(0.0, 1.0)
     }
 
-    /// The whole span may overflow.
+    /// Half the length of the range, because the whole length could overflow.
     fn half_span(&self) -> f64 {
         self.high / 2.0 - self.low / 2.0
     }
@@ -99,7 +102,7 @@ impl<'a> Scale<'a> {
             .collect()
     }
 
-    /// With a few more digits than the eye can read off the axis.
+    /// Formats a value for a tooltip, with a few more digits than can be read off the axis.
     pub fn show(&self, value: f64) -> String {
         match self.axis.category(value) {
             Some(name) => clip(name, 60),
@@ -110,7 +113,7 @@ impl<'a> Scale<'a> {
     }
 }
 
-/// The one of 1, 2 and 5 times a power of ten that is nearest to `rough`.
+/// Rounds `rough` to 1, 2 or 5 times a power of ten.
 pub fn round_step(rough: f64) -> f64 {
     let power = 10_f64.powf(rough.log10().floor());
     power
@@ -122,7 +125,7 @@ pub fn round_step(rough: f64) -> f64 {
         }
 }
 
-/// A number, down to the leading digit of `resolution`, without trailing zeros.
+/// Formats `value` down to the leading digit of `resolution`, without trailing zeros.
 pub fn show(value: f64, resolution: f64) -> String {
     if value == 0.0 || !value.is_finite() {
         return (value + 0.0).to_string();

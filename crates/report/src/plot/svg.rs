@@ -1,4 +1,5 @@
-//! Charts as SVG. Attributes give the look on paper, and a page's style sheet can override them.
+//! Draws charts as SVG. Attributes set the colours for print, and the page's style sheet overrides
+//! them for its theme.
 
 use std::fmt::Write;
 
@@ -10,29 +11,30 @@ use super::{Chart, Mark, Point, Series, clip, spread};
 /// At the width of a journal's column, this makes the text 7 points high.
 const WIDTH: f64 = 440.0;
 const PLOT_HEIGHT: f64 = 225.0;
-/// The mean width of a character, as no font is at hand to measure.
+/// The mean width of a character in pixels. Text widths are estimated, because no font is available
+/// to measure.
 pub const CHAR_WIDTH: f64 = 6.9;
 const LEGEND_LINE: f64 = 18.0;
 const MAX_TIPS: usize = 240;
 const MAX_DOTTED_POINTS: usize = 40;
 
-/// After Okabe and Ito, whose colours the colour-blind can tell apart.
+/// Based on the palette of Okabe and Ito, whose colours colour-blind readers can distinguish.
 pub const PALETTE: [&str; 8] =
     ["#0072b2", "#d55e00", "#009e73", "#b8589a", "#c98a00", "#3fa3dc", "#6a51a3", "#555555"];
-/// For print without colour.
+/// Dash patterns, which distinguish lines in print without colour.
 const DASHES: [&str; 4] = ["none", "7 2.5", "2 2.5", "8 2.5 2 2.5"];
 
-/// The inside of an SVG element.
+/// The size and the content of an SVG element.
 pub struct Drawing {
     pub width: f64,
     pub height: f64,
     pub body: Markup,
-    /// As JSON, the place and the lines of each text to show on hover.
+    /// The position and text of each tooltip, as JSON for `page.js`.
     pub tips: Option<String>,
 }
 
 impl Drawing {
-    /// For a page.
+    /// The SVG element for embedding in a page, with its tooltips.
     pub fn inline(&self, title: &str) -> Markup {
         self.element(title, self.tips.as_deref())
     }
@@ -55,7 +57,7 @@ impl Drawing {
         }
     }
 
-    /// One below the other.
+    /// Stacks the drawings vertically.
     pub fn stack(drawings: impl IntoIterator<Item = Self>) -> Self {
         let mut whole = Self { width: 0.0, height: 0.0, body: html! {}, tips: None };
         for Self { width, height, body, .. } in drawings {
@@ -119,7 +121,7 @@ fn stroke(series: &Series, path: &str) -> Markup {
     }
 }
 
-/// Entries in lines above the frame, and their height.
+/// Lays the legend out in lines above the frame. Returns its markup and its height.
 fn legend(series: &[Series], left: f64) -> (Markup, f64) {
     let named: Vec<_> = series.iter().filter(|series| !series.name.is_empty()).collect();
     let (mut x, mut y, mut entries) = (left, 13.0, String::new());
@@ -149,7 +151,8 @@ fn legend(series: &[Series], left: f64) -> (Markup, f64) {
     (maud::PreEscaped(entries), if named.is_empty() { 0.0 } else { y })
 }
 
-/// A band lies on those before it, and so looks darker.
+/// The opacity of a band's legend entry. A band is drawn over the earlier ones, so it looks darker
+/// than they do.
 fn band_shade(band: &Series, all: &[&Series]) -> f64 {
     let below = all.iter().take_while(|other| !std::ptr::eq(**other, band));
     0.2 * (1 + below.filter(|other| other.mark == Mark::Band).count()) as f64
@@ -211,7 +214,8 @@ impl Frame<'_> {
         }
     }
 
-    /// The corners of a line through the points, at the height that `level` picks.
+    /// The pixel positions of the corners of a line through the points. `level` gives each point's
+    /// y value.
     fn corners(&self, points: &[Point], mark: Mark, level: fn(&Point) -> f64) -> Vec<(f64, f64)> {
         let mut corners: Vec<(f64, f64)> = Vec::new();
         for point in points {
@@ -268,7 +272,7 @@ impl Frame<'_> {
         let bar = |point: &Point| {
             let (from, to) = (self.pixel_x(point.x), self.pixel_x(point.x_end));
             let gap = if to - from > 4.0 { 0.4 } else { 0.0 };
-            // A bin that holds anything stays visible.
+            // Draw every non-empty bin at least one pixel high.
             let top = self.pixel_y(point.y).min(self.bottom - 1.0);
             format!("M{:.1} {}V{top}H{:.1}V{1}z", from + gap, self.bottom, to - gap)
         };

@@ -1,4 +1,4 @@
-//! Charts in characters: lines in Braille dots, and bars in blocks.
+//! Draws charts in the terminal: lines with Braille dots, and bars with block characters.
 
 use super::scale::Scale;
 use super::{Chart, Mark, Point, Series, clip};
@@ -21,7 +21,8 @@ struct Canvas<'a> {
     rows: Vec<[Cell; COLUMNS]>,
 }
 
-/// Several lines are told apart by letters, since colour does not survive a pipe.
+/// Draws a line chart that is `height` rows high. Several lines are distinguished by letters,
+/// because colour is lost in a pipe.
 pub fn lines(chart: &Chart, height: usize) -> String {
     let (x, y) = chart.scales(0.0);
     let mut canvas = Canvas { x, y, rows: vec![[Cell::default(); COLUMNS]; height] };
@@ -34,7 +35,8 @@ pub fn lines(chart: &Chart, height: usize) -> String {
             canvas.shade(&series.points);
             shades.next()
         } else if has_bands {
-            // Shading leaves no room for dots, nor for a second line.
+            // A shaded cell cannot show Braille dots, so draw only the first line, with a solid
+            // character.
             centre.take().inspect(|&letter| canvas.draw_with_letter(&series.points, letter))
         } else {
             let letter = letters.next().filter(|_| is_lettered);
@@ -51,7 +53,7 @@ pub fn lines(chart: &Chart, height: usize) -> String {
 }
 
 impl Canvas<'_> {
-    /// In dots from the top left.
+    /// The position of a point, in Braille dots from the top left corner.
     fn position(&self, x: f64, y: f64) -> (usize, usize) {
         let right = self.x.fraction(x) * (2 * COLUMNS - 1) as f64;
         let down = (1.0 - self.y.fraction(y)) * (4 * self.rows.len() - 1) as f64;

@@ -15,11 +15,12 @@ use crate::page::Page;
 use crate::plot::{clip, show};
 use crate::stored::{Report, Stored};
 
-/// A longer command is shown once, under "How to repeat".
+/// Longer replay commands are left out of the table. "How to repeat" still shows the source.
 const MAX_REPLAY_BYTES: usize = 1000;
 const MAX_TEXT_BYTES: usize = 20_000;
 const MAX_INPUTS: usize = 50;
 
+/// Lists the runs with the highest and lowest values, each with its replay command.
 pub fn extremes(report: &Report<'_>, sampled: &Sampled<'_>) -> Markup {
     let mut rows = Vec::new();
     let per_end = if sampled.len() == 1 { usize::MAX } else { 1 };
@@ -102,7 +103,7 @@ pub fn repeat(report: &Report<'_>, page: &mut Page) -> Markup {
     if cards.0.is_empty() { cards } else { page.section("How to repeat", cards) }
 }
 
-/// A line may otherwise break between the two hyphens of a flag.
+/// Marks each flag as unbreakable, because a browser may break a line between its two hyphens.
 fn with_unbreakable_flags(command: &str) -> Markup {
     html! {
         @for word in command.split_inclusive(' ') {
@@ -121,7 +122,8 @@ fn verbatim(text: &str, is_command: bool) -> Markup {
     }
 }
 
-/// The user's own words, with the seed, and without those that would touch the stored analysis.
+/// The user's command line with `--seed` added, and without the flags that would change the stored
+/// analysis.
 fn repeating_command(manifest: &Manifest) -> String {
     let (mut words, mut given) = (Vec::new(), manifest.command.iter().cloned());
     while let Some(word) = given.next() {

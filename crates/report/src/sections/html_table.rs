@@ -4,14 +4,16 @@ use maud::{Markup, html};
 
 use crate::plot::clip;
 
-/// A column of a table. A column of `Text` may break anywhere, and takes a whole line on a phone.
+/// A column and its heading. The cells of a `Text` column may wrap anywhere, and take a whole line
+/// on a phone. Those of a `Short` column, such as numbers, stay on one line.
 #[derive(Clone, Copy)]
 pub enum Column<'a> {
     Text(&'a str),
     Short(&'a str),
 }
 
-/// On a phone, each row becomes a block of labelled values. Columns that are empty are left out.
+/// Renders a table without its empty columns. On a phone, each row becomes a block of labelled
+/// values.
 pub fn table(columns: &[Column<'_>], rows: &[Vec<Markup>]) -> Markup {
     let used =
         columns.iter().enumerate().filter(|(at, _)| rows.iter().any(|row| !row[*at].0.is_empty()));

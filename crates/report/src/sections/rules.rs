@@ -1,4 +1,4 @@
-//! The rules that were checked, and the witnesses of those that broke.
+//! The verdicts of the rules, and the witnesses of their violations.
 
 use maud::{Markup, html};
 use statmc_format::number::count;
@@ -85,7 +85,8 @@ pub fn witnesses(report: &Report<'_>, page: &mut Page) -> Markup {
     page.section("Witnesses", html! { @for part in parts { (part) } })
 }
 
-/// The variables that broke the rules or, if only an action did, those that the last event changed.
+/// Plots the variables of the violated rules. If those rules name only actions, plots the variables
+/// that the last event changed.
 fn chart(witness: &Witness, page: &mut Page) -> Option<Markup> {
     let last = witness.events.last().filter(|_| witness.events.len() > 1)?;
     let involved = witness.broken.iter().flat_map(|rule| &rule.values);

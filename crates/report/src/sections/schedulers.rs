@@ -1,4 +1,4 @@
-//! The histogram of the sampled schedulers behind each result.
+//! For each result of `--schedulers`, a histogram of the sampled schedulers' estimates.
 
 use maud::{Markup, html};
 use statmc_format::number::count;

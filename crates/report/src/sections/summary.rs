@@ -1,4 +1,4 @@
-//! What was found, and what each result promises.
+//! The top of the page: run counts, warnings, and the table of results with their guarantees.
 
 use maud::{Markup, html};
 use statmc_format::number::{self, count, percent};
@@ -13,14 +13,15 @@ use crate::plot::{clip, spread};
 use crate::stored::{Report, Stored};
 use crate::table::{guarantee_word, notes, run_counts, status_word, verdict_word};
 
+/// A table with more rows shows an excerpt, and the rest only when it is unfolded.
 const MAX_UNFOLDED_ROWS: usize = 16;
-/// Of each curve, where not all rows are open.
+/// The number of points of each curve in that excerpt.
 const MAX_UNFOLDED_POINTS: usize = 4;
 const MAX_ROWS: usize = 300;
 const MAX_NOTES: usize = 30;
 const MAX_NOTE_CHARS: usize = 1000;
 
-/// Names an analysis where there are several.
+/// The name of the analysis as a prefix, if the report shows several.
 pub fn prefix(report: &Report<'_>, analysis: &Stored) -> Markup {
     html! { @if report.analyses.len() > 1 { b { (clip(&analysis.name, 80)) ": " } } }
 }
@@ -53,7 +54,7 @@ pub fn warnings(report: &Report<'_>, page: &mut Page) -> Markup {
     page.section("Warnings", html! { div.card.warnings { (list(&items)) } })
 }
 
-/// Messages put names between backticks.
+/// Renders the parts of a message that are between backticks as code.
 fn with_code(text: &str) -> Markup {
     html! {
         @for (at, piece) in clip(text, MAX_NOTE_CHARS).split('`').enumerate() {
@@ -152,7 +153,7 @@ fn row(member: &Member<'_>) -> Vec<Markup> {
     ]
 }
 
-/// Explains each word that the table uses.
+/// Explains each guarantee and status that occurs in the table.
 fn meanings(members: &[&Member<'_>]) -> Markup {
     let guarantees = [
         (

@@ -1,4 +1,4 @@
-//! A section for each family of results: its curve, and what its runs gave.
+//! A section for each family of results: its curve, and the distribution of its runs' values.
 
 use maud::{Markup, html};
 use statmc_format::number::{count, percent};
@@ -71,7 +71,8 @@ fn section(report: &Report<'_>, family: &Family<'_>, page: &mut Page) -> Markup 
     page.section(&family.name, body)
 }
 
-/// A density says nothing of a count with few values, nor of a value that many runs share.
+/// True if it makes sense to fit a density: there are enough values, all are finite, and no value
+/// occurs in more than a tenth of the runs.
 fn is_continuous(sample: &Sample) -> bool {
     let ties = sample.head.chunk_by(|one, other| one == other).map(<[f64]>::len);
     let largest_tie = ties.max().unwrap_or(0);
@@ -95,7 +96,7 @@ fn curve_note(family: &Family<'_>, chart: &Chart, is_joint: bool) -> String {
     format!("The estimates with their {} intervals. {scope}{omitted}", percent(confidence))
 }
 
-/// What the plots cannot show, or leave out.
+/// Notes on what the plots leave out or cannot show.
 fn remarks(family: &Family<'_>, sampled: &Sampled<'_>, curves: usize) -> Vec<String> {
     let mut remarks = Vec::new();
     if curves > MAX_CURVE_CHARTS {
@@ -152,7 +153,7 @@ impl Figures<'_> {
     fn distribution(&mut self, sampled: &Sampled<'_>, fit: Option<&Fit>) {
         let (name, fitted) = (&self.family.run_value(), fit.map(|fit| &fit.law));
         let samples: Vec<_> = sampled.iter().map(|(_, sample)| *sample).collect();
-        // More than three histograms hide each other, where distribution functions do not.
+        // More than three overlaid histograms are unreadable. Distribution functions stay readable.
         if let Some(bins) = Bins::new(&samples, MAX_BINS).filter(|_| samples.len() <= 3) {
             let mut note = format!(
                 "What single runs gave, in bins of width {}.",

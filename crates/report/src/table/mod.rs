@@ -1,4 +1,4 @@
-//! The results as a table, with what each promises and what became of the runs.
+//! Formats the results for the terminal: the table of estimates, its notes, and the run counts.
 
 pub mod rules;
 
@@ -10,6 +10,7 @@ const MAX_LISTED_REASONS: usize = 3;
 const MAX_LISTED_NAMES: usize = 4;
 const BAND_ROWS: usize = 10;
 
+/// The table of estimates, followed by any distribution functions and by the notes.
 pub(crate) fn estimates(results: &Results) -> String {
     let estimates = &results.results;
     let mut text =
@@ -83,7 +84,7 @@ pub fn status_word(status: Status) -> &'static str {
     }
 }
 
-/// Rows as lines, with their cells in columns.
+/// Formats rows as lines, with their cells padded into columns.
 pub fn align(rows: &[Vec<String>]) -> String {
     let columns = rows.first().map_or(0, Vec::len);
     let width_of =
@@ -97,7 +98,7 @@ pub fn align(rows: &[Vec<String>]) -> String {
     rows.iter().map(line).collect()
 }
 
-/// A few points of a distribution function. The JSON has the rest.
+/// A table of a few points of a distribution function. The JSON has all of them.
 fn band(result: &QueryResult) -> Option<String> {
     let band = result.band.as_ref()?;
     let mut shown: Vec<_> = (1..=BAND_ROWS)
@@ -120,7 +121,9 @@ fn band(result: &QueryResult) -> Option<String> {
     Some(align(&rows) + "\n")
 }
 
-/// Each promise and each remark once, with the results that it is about.
+/// Lists each promise and each remark once, with the names of the results that have it. Notes are
+/// grouped by their text, because stored results hold nothing else about them. Of the notes of one
+/// name that differ only in numbers, as at the points of a sweep, the first is kept.
 pub fn notes<'a>(
     results: impl Iterator<Item = &'a QueryResult> + Clone,
 ) -> Vec<(&'a str, Vec<&'a str>)> {
@@ -149,7 +152,7 @@ fn note_line((note, names): (&str, Vec<&str>)) -> String {
     }
 }
 
-/// What became of the runs, in a line.
+/// One line with the number of runs by outcome, the steps, the elapsed time and the seed.
 pub fn run_counts(results: &Results) -> String {
     let Counts { runs, accepted, rejected, truncated, failed, missing, steps } = results.counts;
     let kinds = [
@@ -169,6 +172,7 @@ pub fn run_counts(results: &Results) -> String {
     format!("{runs}{kinds}, {steps}, {duration}{seed}")
 }
 
+/// The run counts, and the most common reasons for rejection.
 pub(crate) fn summary(results: &Results) -> String {
     let mut text = run_counts(results) + "\n";
     for rejection in results.rejections.iter().take(MAX_LISTED_REASONS) {

@@ -8,7 +8,7 @@ use statmc_stats::Verdict;
 
 use super::{align, verdict_word};
 
-/// Of more rules than this, only the violated ones are listed.
+/// If there are more rules than this, only the violated ones are listed.
 const MAX_LISTED_RULES: usize = 20;
 
 pub fn render(results: &Results) -> String {
@@ -78,7 +78,7 @@ pub fn describe_values(rule: &BrokenRule) -> String {
     rule.values.iter().map(describe).collect::<Vec<_>>().join(", ")
 }
 
-/// The first row in full, and then what each event changed.
+/// Shows a witness: its first row in full, and then what each event changed.
 fn events(witness: &Witness) -> String {
     let Some(first) = witness.events.first() else { return String::new() };
     let state = witness.columns.iter().zip(&first.values);
