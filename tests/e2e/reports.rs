@@ -36,7 +36,7 @@ fn the_plots_of_an_exponential_sample_show_that_law() {
     assert!((0..x.len()).all(|at| (share[at] - law(x[at])).abs() <= 1e-3));
     // sqrt(ln(2 / 0.05) / 2000)
     assert!((1.0 - low.last().unwrap() - 0.042_947).abs() < 1e-6);
-    assert!(scratch.read("out/report.html").contains("Against exponential(rate 2.00"));
+    assert!(scratch.read("out/report.html").contains("against those of exponential(rate 2.00"));
 }
 
 #[test]
@@ -150,7 +150,7 @@ fn results_of_one_name_keep_their_own_runs() {
         .write("idle.quatex", query)
         .json("--sim queue --quatex idle.quatex --epsilon 0.05 --out out");
     let page = scratch.read("out/report.html");
-    assert!(page.find("no value of its own").unwrap() < page.find("Histogram").unwrap());
+    assert!(page.find("no per-run values").unwrap() < page.find("Histogram").unwrap());
 }
 
 #[test]

@@ -102,7 +102,7 @@ fn the_answer_is_the_same_for_any_workers_and_on_replay_and_resumption() {
     assert_eq!(first(&json)["interval"], first(&replay)["interval"]);
     let report = scratch.read("stored/report.html");
     assert!(report.contains("20 of 20 sampled schedulers"));
-    assert!(report.contains(">maximum from below</td>"));
+    assert!(report.contains(">lower bound on max</td>"));
 }
 
 #[test]

@@ -105,9 +105,13 @@ fn resolve(name: &str, constants: &Constants) -> Result<Piece> {
         return Ok(Piece::Placeholder(placeholder));
     }
     let value = constants.get(name).ok_or_else(|| {
-        let known = PLACEHOLDERS.iter().map(|(name, _)| *name).chain(constants.iter().map(|(name, _)| name));
+        let known = PLACEHOLDERS
+            .iter()
+            .map(|(name, _)| *name)
+            .chain(constants.iter().map(|(name, _)| name));
         Diagnostic::new(format!(
-            "nothing fills `{{{name}}}` in the command: pass --const {name}=VALUE, or write `{{{{` for a brace"
+            "the placeholder `{{{name}}}` in the command has no value: pass --const {name}=VALUE, \
+             or write `{{{{` for a literal brace"
         ))
         .suggest(name, known)
     })?;

@@ -106,7 +106,9 @@ fn hash_tree(path: &Path, depth: usize) -> io::Result<Option<String>> {
     } else if !metadata.is_dir() {
         return Ok(None);
     } else if depth == MAX_DIRECTORY_DEPTH {
-        return Err(io::Error::other(format!("it nests deeper than {MAX_DIRECTORY_DEPTH} levels")));
+        return Err(io::Error::other(format!(
+            "directories are nested more than {MAX_DIRECTORY_DEPTH} levels deep"
+        )));
     } else {
         let names = fs::read_dir(path)?.map(|entry| Ok(entry?.file_name()));
         let mut names = names.collect::<io::Result<Vec<_>>>()?;
@@ -142,7 +144,7 @@ impl Input {
     pub fn verify(&self) -> Result<Option<String>> {
         let name = self.path.display();
         let change = match (hash(self.role, &self.path), self.role) {
-            (Ok(None), _) => "is a pipe, so it cannot be shown to hold the same data".into(),
+            (Ok(None), _) => "is a pipe, so statmc cannot check that its data is unchanged".into(),
             (Ok(hash), _) if hash == self.sha256 => return Ok(None),
             (Ok(_), _) => "has changed since the analysis began".into(),
             (Err(_), Role::Text) => return Ok(None),
@@ -156,13 +158,13 @@ impl Input {
             Role::Dependency => "the dependency",
             Role::Argument => {
                 return Ok(Some(format!(
-                    "{name}, which the command names, {change}; if the simulator reads it, the \
-                     stored runs and the new ones are of different systems"
+                    "{name}, which the simulator's command names, {change}; if the simulator reads \
+                     it, the stored runs and the new ones come from different systems"
                 )));
             }
         };
         Err(Diagnostic::new(format!("{what} {name} {change}")).help(
-            "runs of different inputs cannot be mixed: restore it, or begin anew with another --out",
+            "runs from different inputs cannot be mixed: restore the input, or use another --out",
         ))
     }
 }

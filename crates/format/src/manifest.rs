@@ -57,7 +57,7 @@ impl Manifest {
             return Err(Diagnostic::new(format!(
                 "{name} holds no stored analysis: it has no {MANIFEST}"
             ))
-            .help("--out DIR stores one"));
+            .help("run an analysis with --out DIR to store it"));
         }
         let damaged = |error| Diagnostic::new(format!("{} is damaged: {error}", path.display()));
         let newer = |what: String| {
@@ -67,7 +67,7 @@ impl Manifest {
         let bytes = fs::read(&path).map_err(Diagnostic::io("read", &path))?;
         let json: Value = serde_json::from_slice(&bytes).map_err(damaged)?;
         if let Some(format) = json["format"].as_u64().filter(|&format| format > FORMAT) {
-            return Err(newer(format!("it is of format {format}, and this statmc reads {FORMAT}")));
+            return Err(newer(format!("its format is {format}, and this statmc reads {FORMAT}")));
         }
         let manifest = Self::deserialize(&json).map_err(damaged)?;
         // Ignoring an option that a later version added could change what is estimated.

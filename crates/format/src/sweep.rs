@@ -48,7 +48,7 @@ impl Sweep {
             let refuse = |cause: &str| Diagnostic::new(format!("--baseline {definition}: {cause}"));
             let mut axis = Axis::parse(definition).map_err(|cause| refuse(&cause))?;
             if axis.swept || values.insert(axis.name, axis.values.remove(0)).is_some() {
-                return Err(refuse("a baseline has one value for each constant that it names"));
+                return Err(refuse("a baseline needs exactly one value for each of its constants"));
             }
         }
         Ok(values.into_iter().collect())
@@ -104,7 +104,7 @@ impl Axis {
         };
         let mut seen = HashSet::new();
         if let Some(value) = values.iter().find(|value| !seen.insert(value.to_string())) {
-            return Err(format!("it has the value {value} twice"));
+            return Err(format!("the value {value} occurs twice"));
         }
         Ok(Self { name: name.to_owned(), values, swept })
     }
@@ -115,7 +115,7 @@ fn check_size(axes: &[Axis]) -> Result<(), String> {
         0 => Err("a constant has no value".into()),
         points if points > MAX_POINTS => Err(too_many_points()),
         points if points * axes.len() > MAX_VALUES => Err(format!(
-            "the sweep's points times its constants are more than the limit of {MAX_VALUES}"
+            "the number of points times the number of constants exceeds the limit of {MAX_VALUES}"
         )),
         _ => Ok(()),
     }
@@ -177,7 +177,7 @@ fn range(bounds: &[&str]) -> Result<Vec<Constant>, String> {
         return Err("the range needs too many digits; list its values in brackets".into());
     };
     if step == 0 || (to - from).signum() == -step.signum() {
-        return Err("the step never leads to the end; a range is FROM:STEP:TO".into());
+        return Err("the step is 0 or has the wrong sign; a range is FROM:STEP:TO".into());
     }
     let steps = (to - from) / step;
     if steps >= MAX_POINTS as i128 {
@@ -193,7 +193,9 @@ pub fn refuse_unused(points: &[Constants]) -> Result<()> {
         Some((name, _)) => Err(Diagnostic::new(format!(
             "nothing uses the constant `{name}` of --const"
         ))
-        .help(format!("a query or a model must name it, or a command must hold {{{name}}}"))),
+        .help(format!(
+            "use it in a query or a model, or in the simulator's command as {{{name}}}"
+        ))),
         None => Ok(()),
     }
 }

@@ -68,7 +68,7 @@ pub fn write_beside(directory: &Path) -> Option<String> {
     let cause = match written {
         Ok(Ok(())) => return None,
         Ok(Err(error)) => error.one_line(),
-        Err(_) => "drawing it failed".to_owned(),
+        Err(_) => "an internal error occurred while drawing it".to_owned(),
     };
     // Remove any earlier report, because it shows other results.
     let _ = std::fs::remove_file(directory.join(PAGE));

@@ -83,7 +83,7 @@ impl Page {
                     (inline)
                     figcaption { (caption.note) }
                 } @else {
-                    figcaption { "To keep the page small, this plot is only a file." }
+                    figcaption { "To keep the page small, this plot is not shown. Use the links above." }
                 }
             }
         };

@@ -34,7 +34,7 @@ impl Stored {
         let manifest = manifest.transpose()?;
         if !has(files::RESULT) {
             let cause = format!("the analysis in {} has no results yet", directory.display());
-            return Err(Diagnostic::new(cause).help("`statmc resume` goes on with it"));
+            return Err(Diagnostic::new(cause).help("use `statmc resume` to finish it"));
         }
         let absolute = directory.canonicalize().unwrap_or(directory.into());
         let mut points = manifest.iter().flat_map(|manifest| manifest.request.sweep.points());

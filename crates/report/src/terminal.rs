@@ -40,10 +40,8 @@ pub fn histograms(results: &Results, samples: &Path) -> Result<String> {
     for family in families.iter().take(samples_csv::MAX_SAMPLED_FAMILIES) {
         let sampled = family.sampled();
         if sampled.is_empty() {
-            text += &format!(
-                "\n{}: there are no values of single runs to draw\n",
-                clip(&family.name, 100)
-            );
+            text +=
+                &format!("\n{}: there are no per-run values to draw\n", clip(&family.name, 100));
         }
         for (member, sample) in sampled {
             let name = clip(&title(&member.result.name, &member.result.constants), 100);
@@ -66,7 +64,7 @@ fn histogram(sample: &Sample) -> String {
     }
     let not_kept = sample.moments.count() - sample.sorted.len() as u64;
     let others = [
-        ("farther out", outside),
+        ("outliers", outside),
         ("-inf", sample.minus_infinite),
         ("inf", sample.plus_infinite),
         ("not binned", not_kept),

@@ -38,8 +38,8 @@ pub enum Bound {
 impl SchedulerResult {
     pub fn describe_bound(&self) -> &'static str {
         match self.bound {
-            Bound::Lower => "maximum from below",
-            Bound::Upper => "minimum from above",
+            Bound::Lower => "lower bound on max",
+            Bound::Upper => "upper bound on min",
         }
     }
 
@@ -59,12 +59,12 @@ impl SchedulerResult {
             Bound::Upper => ("minimum", "lower"),
         };
         let replay = match (&self.file, self.learned_decisions) {
-            (None, Some(_)) => "--save-schedulers DIR keeps it for --scheduler",
-            _ => "--scheduler replays it",
+            (None, Some(_)) => "pass --save-schedulers DIR to save it for --scheduler",
+            _ => "use --scheduler to run it again",
         };
         format!(
-            "this is the value, on fresh runs, under the best scheduler found: the {optimum} may be \
-             any amount {side}; {replay}"
+            "the true {optimum} may be {side} by any amount, because this value is estimated, on \
+             fresh runs, under the best scheduler found; {replay}"
         )
     }
 }

@@ -81,7 +81,7 @@ impl Stored {
         let file = if path.is_dir() { path.join(files::RESULT) } else { path.into() };
         if !file.exists() && path.join(files::MANIFEST).exists() {
             return Err(Diagnostic::new(format!("{} has no results yet", path.display()))
-                .help("`statmc resume` finishes it"));
+                .help("use `statmc resume` to finish it"));
         }
         Ok(Self { results: Results::read(&file)?, columns: Vec::new() })
     }
@@ -106,7 +106,11 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
             first.columns = samples::read(&files[0], &first.results.results)?;
             second.columns = samples::read(&files[1], &second.results.results)?;
         } else {
-            warnings.push("the seeds are the same, but without both samples.csv the runs cannot be paired, and Welch's test takes them for independent".into());
+            warnings.push(
+                "the analyses have the same seed, but pairing their runs needs the samples.csv of \
+                 both, so Welch's test treats the runs as independent"
+                    .into(),
+            );
         }
     }
     let mut others = HashMap::<_, VecDeque<usize>>::new();
@@ -120,7 +124,7 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
             continue;
         };
         let (own, other) = (first.side(number), second.side(other));
-        let warning = format!("`{}` is not the same query in both", result.name);
+        let warning = format!("`{}` is not the same query in both analyses", result.name);
         if result.query != other.result.query && !warnings.contains(&warning) {
             warnings.push(warning);
         }
@@ -135,7 +139,7 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
     );
     if results.is_empty() {
         return Err(Diagnostic::new(format!(
-            "no result has the same name and constants in both\n{}",
+            "no result has the same name and constants in both analyses\n{}",
             warnings.join("\n")
         )));
     }

@@ -7,22 +7,22 @@ use super::{Comparison, Difference, Method, Verdict};
 use crate::table::{align, guarantee_word, one_line};
 
 const METHODS: [(Method, &str, &str); 4] = [
-    (Method::Paired, "paired", "Student's t on the differences of the runs that both made"),
+    (Method::Paired, "paired", "Student's t on the differences between runs with the same seed"),
     (
         Method::WelchCorrelated,
         "welch-correlated",
-        "the seeds are common, but pairs would be biased as some runs were rejected; Welch's test \
-         with the covariance of the two means",
+        "Welch's test with the covariance of the two means; the seeds are the same, but pairing \
+         would be biased because some runs were rejected",
     ),
     (
         Method::Welch,
         "welch",
-        "Welch's test; runs that are not stored traces are paired if both have the same --seed",
+        "Welch's test for independent runs; to pair simulated runs, give both analyses one --seed",
     ),
     (
         Method::Intervals,
         "intervals",
-        "the two results' own intervals, with their error rates added, as no test of means applies",
+        "no test of means applies, so the two intervals are combined and their error rates added",
     ),
 ];
 
@@ -54,7 +54,7 @@ impl Comparison {
             }
         }
         if self.results.iter().any(|result| result.power.is_some()) {
-            text += "power: the chance of a clear verdict if the true difference were that large\n";
+            text += "power: the probability of detecting a true difference of the size shown\n";
         }
         text
     }

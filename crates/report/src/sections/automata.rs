@@ -23,14 +23,14 @@ pub fn diagrams(report: &Report<'_>, page: &mut Page) -> Markup {
                 kind: "automaton",
                 title: &clip(&text.name, 120),
                 note: "A location shows what must hold in it and the rates of its variables. \
-                       Each dot below it is an edge, with the actions that it follows, its guard \
+                       Each dot below it is an edge, with the actions that trigger it, its guard \
                        and its updates. A dashed edge is autonomous: it fires as soon as its guard holds.",
             };
             figures.push(match automaton::draw(&picture) {
                 Some(drawing) => page.figure(&drawing, automaton::csv(&picture), &caption),
                 None => html! { p.card {
                     (caption.title) " has " (picture.locations.len()) " locations and "
-                    (picture.edges.len()) " edges: too many to draw."
+                    (picture.edges.len()) " edges, which is too many to draw."
                 } },
             });
             pictures.push(picture);

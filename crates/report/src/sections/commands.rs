@@ -41,11 +41,11 @@ pub fn extremes(report: &Report<'_>, sampled: &Sampled<'_>) -> Markup {
         }
     }
     let columns = [
-        Text("at"),
-        Short("end"),
+        Text("point"),
+        Short("extreme"),
         Short("value"),
         Short("run"),
-        Text("replay it, or add --plot to draw it"),
+        Text("replay command (add --plot to draw it)"),
     ];
     html! {
         @if !rows.is_empty() {
@@ -85,12 +85,12 @@ pub fn repeat(report: &Report<'_>, page: &mut Page) -> Markup {
                 p {
                     (prefix(report, analysis)) "With the same inputs, statmc " (clip(&manifest.version, 40))
                     " gives the same results on any number of cores, unless Ctrl-C or a time limit "
-                    "stopped the analysis. Commands start in "
+                    "stopped the analysis. Run the commands in "
                     code { (clip(&manifest.directory.to_string_lossy(), 400)) } "."
                 }
                 (verbatim(&repeating_command(manifest), true))
                 @if !manifest.earlier_settings.is_empty() {
-                    p { "It was then resumed with these settings:" }
+                    p { "The analysis was later resumed with these settings:" }
                     (verbatim(&settings(manifest), false))
                 }
                 @for text in manifest.request.queries.iter().filter_map(file_of) {

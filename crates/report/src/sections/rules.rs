@@ -36,7 +36,7 @@ pub fn verdicts(report: &Report<'_>, page: &mut Page) -> Markup {
             @if !folded.is_empty() {
                 details { summary { (folded.len()) " more" } (rule_table(folded)) }
             }
-            @if rules.len() > limit { p.quiet { "result.json has the other " (rules.len() - limit) "." } }
+            @if rules.len() > limit { p.quiet { "The other " (rules.len() - limit) " rules are in result.json." } }
         } }
     });
     page.section("Rules", html! { @for card in cards { (card) } })
@@ -54,7 +54,7 @@ fn rule_table(rules: &[&RuleResult]) -> Markup {
         ]
     };
     let columns =
-        [Text("rule"), Text("in words"), Short("verdict"), Short("run"), Short("violations")];
+        [Text("rule"), Text("description"), Short("verdict"), Short("run"), Short("violations")];
     table(&columns, &rules.iter().map(row).collect::<Vec<_>>())
 }
 
@@ -110,7 +110,7 @@ fn chart(witness: &Witness, page: &mut Page) -> Option<Markup> {
         subject: &format!("run-{}-row-{}", witness.run, witness.rows),
         kind: "witness",
         title: &format!("Run {}, up to the violation", witness.run),
-        note: "The rule breaks at the last row.",
+        note: "The rule is violated at the last row.",
     };
     (!series.is_empty()).then(|| page.chart(&Chart::new("row", "value", series), &caption))
 }

@@ -41,8 +41,9 @@ fn figure(result: &QueryResult, page: &mut Page) -> Option<Markup> {
     }
     let name = title(&result.name, &result.constants);
     let note = format!(
-        "It shows {} of {} sampled schedulers, each estimated from only {} runs, so that chance \
-         widens it. The winner ({}) bounds the {}.",
+        "The estimates of {} of the {} sampled schedulers. Each is from only {} runs, so sampling \
+         noise widens the histogram. The line marks the value under the best scheduler found ({}): \
+         {}.",
         count(bins.counts(&sample).map(|(.., count)| count).sum()),
         count(search.sampled),
         count(search.runs_each),

@@ -40,8 +40,8 @@ pub fn warnings(report: &Report<'_>, page: &mut Page) -> Markup {
         let precision_changed =
             analysis.manifest.as_ref().is_some_and(|it| !it.earlier_settings.is_empty());
         let precision_warning = precision_changed.then_some(
-            "The precision was changed after the analysis began. The guarantees hold if that \
-             choice did not depend on the values seen.",
+            "The precision was changed after the analysis began. The guarantees hold only if that \
+             change did not depend on the results seen before it.",
         );
         for warning in analysis.results.warnings.iter().map(String::as_str).chain(precision_warning)
         {
@@ -68,7 +68,7 @@ fn list(items: &[Markup]) -> Markup {
         ul {
             @for item in items.iter().take(MAX_NOTES) { li { (item) } }
             @if items.len() > MAX_NOTES {
-                li { "and " (items.len() - MAX_NOTES) " more, which result.json has" }
+                li { "and " (items.len() - MAX_NOTES) " more, which are in result.json" }
             }
         }
     }
@@ -87,7 +87,7 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
         Short("confidence"),
         Short("guarantee"),
         Short("runs"),
-        Short("bounds the"),
+        Short("bound"),
         Short("status"),
     ];
     let rows: Vec<_> = members.iter().take(MAX_ROWS).map(|member| row(member)).collect();
@@ -120,7 +120,7 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
         @if !rejections.is_empty() {
             div.card {
                 h3 { "Rejected runs" }
-                p { "A rejected run gives no value, so a mean is one over the accepted runs." }
+                p { "A rejected run gives no value, so means are taken over the accepted runs only." }
                 (list(&rejections))
             }
         }
@@ -158,18 +158,21 @@ fn meanings(members: &[&Member<'_>]) -> Markup {
     let guarantees = [
         (
             Guarantee::Exact,
-            "If the analysis were repeated with other seeds, its interval or verdict would be right at least as often as the confidence says, at this very number of runs.",
+            "If the analysis were repeated with other seeds, its interval or verdict would be right at least as often as the confidence level says. This involves no approximation.",
         ),
         (
             Guarantee::Asymptotic,
-            "If the analysis were repeated with other seeds, its interval or verdict would be right about as often as the confidence says. That is an approximation, which rare and very large values can spoil.",
+            "If the analysis were repeated with other seeds, its interval or verdict would be right about as often as the confidence level says. This approximation improves with more runs, and can be poor if there are rare, very large values.",
         ),
-        (Guarantee::None, "No confidence is claimed for this result."),
+        (Guarantee::None, "The confidence level is not guaranteed for this result."),
     ];
     let statuses = [
         (Status::Constant, "Every run gave the same value. A rare run could still give another."),
-        (Status::Imprecise, "The runs ended before the precision that was asked for was reached."),
-        (Status::Undefined, "The runs do not define this result, as when none was accepted."),
+        (Status::Imprecise, "The analysis ended before it reached the requested precision."),
+        (
+            Status::Undefined,
+            "The result cannot be computed from these runs, for example because none was accepted.",
+        ),
     ];
     let any =
         |holds: &dyn Fn(&QueryResult) -> bool| members.iter().any(|member| holds(member.result));

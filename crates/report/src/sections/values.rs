@@ -21,8 +21,9 @@ const MAX_FAMILIES: usize = 60;
 const MAX_CURVE_CHARTS: usize = 6;
 const MAX_BINS: usize = 50;
 const MIN_FITTED_VALUES: usize = 20;
-const SPLITTING_NOTE: &str = "Each run is a root with its offspring, and its value is their weighted sum. \
-    That is not a value of the model, so no distribution is drawn and no run can be replayed.";
+const SPLITTING_NOTE: &str = "With splitting, each sample is a weighted sum over a run and all \
+    its copies. That is not a value that the model takes, so no distribution is drawn and no run \
+    can be replayed.";
 
 pub fn all(report: &Report<'_>, page: &mut Page) -> Markup {
     let is_drawn = |(at, family): &(usize, &Family<'_>)| {
@@ -33,7 +34,7 @@ pub fn all(report: &Report<'_>, page: &mut Page) -> Markup {
     html! {
         @for (_, family) in &drawn { (section(report, family, page)) }
         @if drawn.len() < report.families.len() {
-            p.quiet { (report.families.len() - drawn.len()) " more results are not drawn. samples.csv has their values." }
+            p.quiet { (report.families.len() - drawn.len()) " more results are not drawn. Their values are in samples.csv." }
         }
     }
 }
@@ -84,12 +85,12 @@ fn is_continuous(sample: &Sample) -> bool {
 fn curve_note(family: &Family<'_>, chart: &Chart, is_joint: bool) -> String {
     let confidence = family.members.iter().map(|it| it.result.confidence).fold(1.0, f64::min);
     let scope = match is_joint {
-        true => "Within one analysis they hold all at once.",
-        false => "Each holds for its own point, not for all points at once.",
+        true => "The intervals of one analysis hold simultaneously.",
+        false => "The confidence level applies to each point separately, not to all at once.",
     };
     let omitted = chart.points().filter(|point| !point.y.is_finite()).count();
     let omitted = if omitted > 0 {
-        format!(" Left out, as infinite or undefined: {omitted}.")
+        format!(" Infinite or undefined estimates that are not drawn: {omitted}.")
     } else {
         String::new()
     };
@@ -104,7 +105,7 @@ fn remarks(family: &Family<'_>, sampled: &Sampled<'_>, curves: usize) -> Vec<Str
     }
     if (1..family.members.len()).contains(&sampled.len()) {
         remarks.push(format!(
-            "Single runs are shown for {} of the {} points.",
+            "The values of single runs are shown for {} of the {} points.",
             sampled.len(),
             family.members.len()
         ));
@@ -112,7 +113,7 @@ fn remarks(family: &Family<'_>, sampled: &Sampled<'_>, curves: usize) -> Vec<Str
     if sampled.is_empty() && curves == 0 {
         remarks.push(match family.members[0].result.samples {
             0 => "No run gave a value, so there is nothing to draw.".into(),
-            _ => "This result has no value of its own for each run, so there is no distribution to draw.".into(),
+            _ => "This result has no per-run values, so there is no distribution to draw.".into(),
         });
     }
     for (member, sample) in sampled {
@@ -125,12 +126,12 @@ fn remarks(family: &Family<'_>, sampled: &Sampled<'_>, curves: usize) -> Vec<Str
                 .push(format!("{at}All {total} runs gave {}.", show(sample.lowest[0].0, 1e-300)));
         } else if sample.infinite() > 0 {
             let infinite = count(sample.infinite());
-            remarks.push(format!("{at}{infinite} of {total} values are infinite. They count in the shares, but are not drawn."));
+            remarks.push(format!("{at}{infinite} of {total} values are infinite. They are not drawn, but they count towards the total number of runs."));
         }
         if (sample.sorted.len() as u64) < sample.moments.count() {
             let kept = count(sample.sorted.len() as u64);
             remarks.push(format!(
-                "{at}The distribution is that of the first {kept} of {total} values."
+                "{at}The distribution is drawn from the first {kept} of {total} values."
             ));
         }
     }
@@ -156,14 +157,14 @@ impl Figures<'_> {
         // More than three overlaid histograms are unreadable. Distribution functions stay readable.
         if let Some(bins) = Bins::new(&samples, MAX_BINS).filter(|_| samples.len() <= 3) {
             let mut note = format!(
-                "What single runs gave, in bins of width {}.",
+                "The values of the individual runs, in bins of width {}.",
                 show(bins.width, bins.width)
             );
             let outside: u64 = samples.iter().map(|sample| bins.outside(sample)).sum();
             if outside > 0 {
                 note += &format!(
                     " The axis leaves out {}.",
-                    statmc_stats::counted(count(outside), "far value")
+                    statmc_stats::counted(count(outside), "outlier")
                 );
             }
             self.add(
@@ -175,8 +176,8 @@ impl Figures<'_> {
         }
         if samples.iter().any(|sample| !sample.is_constant()) {
             let note = format!(
-                "With {} confidence, a true distribution function lies within its band everywhere \
-                 at once (Dvoretzky-Kiefer-Wolfowitz, taking the number of runs as fixed).",
+                "With {} confidence, the whole true distribution function lies within the band \
+                 (Dvoretzky-Kiefer-Wolfowitz, assuming that the number of runs was fixed).",
                 percent(sampled[0].0.result.confidence)
             );
             self.add(
@@ -188,8 +189,9 @@ impl Figures<'_> {
         }
         if let Some(Fit { law: fitted, distance, .. }) = fit {
             let note = format!(
-                "Against {fitted}, the best of the fitted laws. Dots that leave the line show where \
-                 it fails. Its Kolmogorov-Smirnov distance is {distance:.3}."
+                "The runs' quantiles against those of {fitted}, the best fitted distribution. \
+                 Dots away from the line show where it fits poorly. Its Kolmogorov-Smirnov \
+                 distance is {distance:.3}."
             );
             self.add(&distribution::quantiles(name, samples[0], fitted), "qq", "Q-Q plot", &note);
         }
@@ -201,14 +203,14 @@ impl Figures<'_> {
             return;
         }
         let what = match distribution::are_means(sampled) {
-            true => "The estimate as the runs came in.",
+            true => "The estimate as the number of runs grows.",
             false => {
-                "The mean of the runs' values as they came in, which is not the result itself."
+                "The running mean of the runs' values, which differs from the reported result."
             }
         };
         let note = format!(
-            "{what} The band is pointwise: an approximate {} interval at each count alone, not \
-             the interval that the analysis stopped on.",
+            "{what} The band is pointwise: an approximate {} interval for each number of runs \
+             separately. It is not the interval that decided when the analysis stopped.",
             percent(sampled[0].0.result.confidence)
         );
         self.add(
@@ -221,8 +223,9 @@ impl Figures<'_> {
 }
 
 fn statistics(sampled: &Sampled<'_>) -> Markup {
-    let headings = ["values", "mean", "deviation", "least", "5 %", "median", "95 %", "greatest"];
-    let columns: Vec<_> = [Text("at")].into_iter().chain(headings.map(Short)).collect();
+    let headings =
+        ["values", "mean", "std. deviation", "minimum", "5 %", "median", "95 %", "maximum"];
+    let columns: Vec<_> = [Text("point")].into_iter().chain(headings.map(Short)).collect();
     let rows = sampled.iter().filter(|(_, it)| !it.sorted.is_empty()).map(|(member, sample)| {
         let (mean, deviation) = (sample.moments.mean(), sample.moments.variance().sqrt());
         let [low, median, high] = [0.05, 0.5, 0.95].map(|level| sample.quantile(level));
@@ -253,7 +256,8 @@ fn fit_table(fits: &[Fit], sample: &Sample) -> Markup {
         let scores = [format!("{:.1}", fit.aic - best.aic), format!("{:.3}", fit.distance)];
         vec![cell(&fit.law.to_string()), cell(&scores[0]), cell(&scores[1])]
     };
-    let columns = [Text("law"), Short("AIC above the best"), Short("Kolmogorov-Smirnov distance")];
+    let columns =
+        [Text("distribution"), Short("AIC above the best"), Short("Kolmogorov-Smirnov distance")];
     html! {
         details open {
             summary { "Fitted distributions" }
@@ -261,9 +265,9 @@ fn fit_table(fits: &[Fit], sample: &Sample) -> Markup {
             p.small.quiet {
                 "Fitted by maximum likelihood to " @if sample.head.len() < sample.sorted.len() { "the first " }
                 (count(sample.head.len() as u64)) " values. The distance is the largest gap between "
-                "the fitted and the observed distribution function. It is no test and gives no "
-                "p-value, as the parameters come from the same values. Laws within about 2 of each other "
-                "in AIC fit about equally well, and the best of these may still be wrong."
+                "the fitted and the observed distribution function. It is not a test and has no "
+                "p-value, because the parameters were fitted to the same values. Distributions whose "
+                "AIC differs by less than about 2 fit about equally well, and even the best may fit badly."
             }
         }
     }

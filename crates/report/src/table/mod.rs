@@ -31,7 +31,7 @@ fn rows(results: &[QueryResult]) -> Vec<Vec<String>> {
     header.push(if has_baseline { "difference" } else { "estimate" });
     header.extend(["interval", "confidence", "guarantee", "runs"]);
     let has_schedulers = results.iter().any(|result| result.scheduler.is_some());
-    header.extend(["bounds the", "scheduler"].into_iter().filter(|_| has_schedulers));
+    header.extend(["bound", "scheduler"].into_iter().filter(|_| has_schedulers));
     header.extend(has_statuses.then_some("status"));
     let row = |result: &QueryResult| {
         let (estimate, interval) = number::estimate_and_interval(result.estimate, result.interval);
@@ -179,7 +179,7 @@ pub(crate) fn summary(results: &Results) -> String {
         text += &format!("  {} rejected {}\n", count(rejection.runs), rejection.reason);
     }
     if results.rejections.len() > MAX_LISTED_REASONS {
-        text += "  and others for rarer reasons, which --json lists\n";
+        text += "  other runs were rejected for rarer reasons, which --json lists\n";
     }
     text
 }

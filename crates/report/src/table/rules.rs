@@ -44,7 +44,7 @@ fn row(rule: &RuleResult) -> Vec<String> {
 pub fn count_verdicts(rules: &[RuleResult]) -> String {
     let with = |verdict| count(rules.iter().filter(|rule| rule.verdict == verdict).count() as u64);
     format!(
-        "rules: {} violated, {} satisfied, {} unbroken so far",
+        "rules: {} violated, {} satisfied, {} not violated so far",
         with(Verdict::False),
         with(Verdict::True),
         with(Verdict::Unknown)
