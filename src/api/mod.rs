@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use statmc_analysis::Analysis;
-use statmc_engine::cluster::MOST_THREADS;
+use statmc_engine::cluster::MAX_THREADS;
 use statmc_engine::query::read_quatex;
 use statmc_engine::{NoProgress, Pool, STACK_BYTES, SourceCache};
 use statmc_expr::{Diagnostic, Result, SourceText};
@@ -181,8 +181,8 @@ impl Check {
     fn refuse_misuse(&self) -> Result<()> {
         let cause: String = if self.queries.is_empty() {
             "there is no query: call `measure`, `prop`, `hasl` or `quatex`".into()
-        } else if self.jobs.is_some_and(|jobs| !(1..=MOST_THREADS).contains(&jobs)) {
-            format!("--jobs takes a count from 1 to {MOST_THREADS}")
+        } else if self.jobs.is_some_and(|jobs| !(1..=MAX_THREADS).contains(&jobs)) {
+            format!("--jobs takes a count from 1 to {MAX_THREADS}")
         } else if self.max_steps == 0 {
             "--max-steps takes a count of 1 or more".into()
         } else if self.horizon.is_some_and(|horizon| !horizon.is_finite()) {

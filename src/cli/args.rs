@@ -2,7 +2,7 @@
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
-use statmc_engine::cluster::MOST_THREADS;
+use statmc_engine::cluster::MAX_THREADS;
 
 use super::{
     check, compare, doctor, lint, manual, mine, monitor, multivesta, report, resume, trace, worker,
@@ -78,7 +78,7 @@ pub fn finite(text: &str) -> Result<f64, String> {
 }
 
 pub fn threads() -> impl TypedValueParser<Value = u16> {
-    clap::value_parser!(u16).range(1..=MOST_THREADS as i64)
+    clap::value_parser!(u16).range(1..=MAX_THREADS as i64)
 }
 
 pub fn seconds(text: &str) -> Result<f64, String> {

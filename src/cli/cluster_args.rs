@@ -54,9 +54,9 @@ impl ClusterArgs {
     /// `None` if the runs are to be made in this process.
     pub fn plan(&self, threads: Option<usize>) -> Result<Option<ClusterPlan>> {
         let (launches, join_listener) = (self.launches()?, self.join_listener()?);
-        let patience = Duration::from_secs_f64(self.worker_timeout);
+        let timeout = Duration::from_secs_f64(self.worker_timeout);
         let is_remote = !launches.is_empty() || join_listener.is_some();
-        Ok(is_remote.then_some(ClusterPlan { launches, join_listener, threads, patience }))
+        Ok(is_remote.then_some(ClusterPlan { launches, join_listener, threads, timeout }))
     }
 
     fn join_listener(&self) -> Result<Option<JoinListener>> {

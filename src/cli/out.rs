@@ -57,7 +57,7 @@ impl OutArgs {
             return resume::again(directory, manifest, is_seeded, work);
         }
         let analysis = Analysis::new(request, SourceCache::default())?;
-        let (manifest, place) = (manifest?, AnalysisDir::hold(directory)?);
+        let (manifest, place) = (manifest?, AnalysisDir::lock(directory)?);
         self.make_room(&place, request)?;
         manifest.write(&place.path)?;
         carry_out(analysis, &place, &manifest, false, work)
@@ -69,7 +69,7 @@ impl OutArgs {
             refuse_own_input(&place.path, request)?;
             place.clear()?;
         }
-        if let Some(file) = place.earlier_work() {
+        if let Some(file) = place.existing_file() {
             let help = match place.has(files::MANIFEST) {
                 true => "--resume goes on with it, and --overwrite replaces it",
                 false => "name another directory, or pass --overwrite",

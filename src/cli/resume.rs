@@ -56,7 +56,7 @@ pub fn run(args: &ResumeArgs, words: GivenFlags) -> Result<Exit> {
     // A directory that holds no analysis is left as it is, without a lock.
     let begun = Manifest::read(&args.directory)?;
     words.beside(implied_flags(&begun.request)).refuse_conflicts()?;
-    let mut place = AnalysisDir::hold(&args.directory)?;
+    let mut place = AnalysisDir::lock(&args.directory)?;
     let mut manifest = Manifest::read(&place.path)?;
     let began_in = args.working_directory.as_ref().unwrap_or(&manifest.directory);
     if std::env::current_dir().ok().as_ref() != Some(began_in) {
@@ -112,7 +112,7 @@ pub fn again(
     is_seeded: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
-    let place = AnalysisDir::hold(directory)?;
+    let place = AnalysisDir::lock(directory)?;
     let mut manifest = Manifest::read(directory)?;
     verify(&manifest)?;
     let mut described = described?;

@@ -49,7 +49,7 @@ pub fn run(args: &WorkerArgs) -> Result<Exit> {
         new_sampler: statmc_analysis::new_sampler,
     })?;
     Ok(match exit_reason {
-        ExitReason::Dismissed => Exit::Answered,
+        ExitReason::ShutDown => Exit::Answered,
         ExitReason::Signalled => Exit::Interrupted,
     })
 }

@@ -33,7 +33,7 @@ const TARGETS: [(&str, Target); 13] = [
     ("traces", traces),
     ("protocol", protocol),
     ("flags", flags),
-    ("channel", |bytes, _| cluster::fuzzing::converse(bytes)),
+    ("channel", |bytes, _| cluster::fuzzing::read_stream(bytes)),
     ("stored", stored::file),
     ("journal", stored::journal),
 ];

@@ -27,7 +27,7 @@ pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
 /// As it is, and then with its checksums mended, which a fuzzer would never guess.
 pub fn journal(bytes: &[u8], scratch: &Path) -> Result<()> {
     let directory = replace(JOURNAL, bytes, scratch)?;
-    drop(AnalysisDir::hold(&directory)?.open_journal(&Manifest::read(&directory)?, false));
+    drop(AnalysisDir::lock(&directory)?.open_journal(&Manifest::read(&directory)?, false));
     let mut sealed = bytes.to_vec();
     let mut rest = sealed.splitn_mut(2, |&byte| byte == b'\n').nth(1).unwrap_or_default();
     while let Some((head, tail)) = rest.split_first_chunk_mut::<12>() {
@@ -62,7 +62,7 @@ fn resume(directory: &Path) -> Result<()> {
     let analysis = Analysis::new(&manifest.request, SourceCache::default())?;
     let mut pool =
         Pool::new(Some(1), Some(Duration::from_millis(100)), statmc_analysis::new_sampler)?;
-    pool.store_in(Box::new(AnalysisDir::hold(directory)?.open_journal(&manifest, false)?));
+    pool.store_in(Box::new(AnalysisDir::lock(directory)?.open_journal(&manifest, false)?));
     analysis.run(&mut pool, Some(&directory.join(SAMPLES)), &mut NoProgress)?;
     Ok(())
 }

@@ -74,7 +74,7 @@ impl Channel {
         Self { reader: Frames { stream, patience, frame: Vec::new() }, writer: Box::new(writer) }
     }
 
-    pub fn set_patience(&mut self, patience: Duration) {
+    pub fn set_timeout(&mut self, patience: Duration) {
         self.reader.patience = patience;
     }
 

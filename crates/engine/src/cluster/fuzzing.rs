@@ -18,7 +18,7 @@ use crate::job::{PreparedJob, SourceCache};
 type Slots = BTreeMap<usize, Arc<PreparedJob>>;
 
 /// Reads what either end might send: as a stream, and then line by line, whatever the lengths say.
-pub fn converse(bytes: &[u8]) -> Result<()> {
+pub fn read_stream(bytes: &[u8]) -> Result<()> {
     let mut slots = Slots::new();
     for line in bytes.split(|&byte| byte == b'\n') {
         if let [_, _, _, _, kind, payload @ ..] = line {

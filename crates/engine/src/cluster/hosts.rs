@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_protocol::read::excerpt;
 
-use super::{Launch, MOST_THREADS};
+use super::{Launch, MAX_THREADS};
 
 const MOST_NODES: usize = 1 << 16;
 
@@ -39,7 +39,7 @@ impl Host {
             return Err(format!("`{}` is no host name: {FORMS}", excerpt(name.as_bytes())));
         }
         let count = |text| {
-            thread_count(text).ok_or(format!("`{text}` is no number from 1 to {MOST_THREADS}"))
+            thread_count(text).ok_or(format!("`{text}` is no number from 1 to {MAX_THREADS}"))
         };
         Ok(Self { name: name.into(), threads: threads.map(count).transpose()? })
     }
@@ -51,7 +51,7 @@ impl Host {
 }
 
 fn thread_count(text: &str) -> Option<usize> {
-    text.parse().ok().filter(|count| (1..=MOST_THREADS).contains(count))
+    text.parse().ok().filter(|count| (1..=MAX_THREADS).contains(count))
 }
 
 /// A host on several lines, as in the node file of PBS, gets a thread for each.
@@ -71,7 +71,7 @@ pub fn read_file(file: &SourceText) -> Result<Vec<Host>> {
         match hosts.get_mut(place) {
             Some(other) => {
                 let sum = other.threads.unwrap_or(1) + host.threads.unwrap_or(1);
-                other.threads = Some(sum.min(MOST_THREADS));
+                other.threads = Some(sum.min(MAX_THREADS));
             }
             None if place < MOST_NODES => hosts.push(host),
             None => return Err(refuse(format!("there are more than {MOST_NODES} hosts"))),

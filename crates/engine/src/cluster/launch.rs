@@ -58,7 +58,7 @@ impl Launch {
         let tail = Tail::default();
         let drain = tokio::spawn(tail.clone().drain(errors));
         let ended =
-            link::employ(Channel::new(output, input, cluster.patience), threads, &cluster).await;
+            link::employ(Channel::new(output, input, cluster.timeout), threads, &cluster).await;
         let status = group.end(GRACE).await;
         let Err(disconnect) = ended else { return Ok(()) };
         let mut account = format!("the worker `{name}` {disconnect}");

@@ -11,7 +11,7 @@ use statmc_expr::Result;
 use super::channel::{Channel, Disconnect, Outbox, garbled};
 use super::encoded_job::{EncodedJob, is_same};
 use super::message::{self, CoordinatorHello, Instruction, ToCoordinator, ToWorker, WorkerHello};
-use super::{ClusterState, MOST_THREADS, lock};
+use super::{ClusterState, MAX_THREADS, lock};
 use crate::batch::{Batch, BatchRequest};
 use crate::codec::{Malformed, Reader};
 use crate::job::PreparedJob;
@@ -74,7 +74,7 @@ pub async fn employ(
             ended.map_err(|disconnect| format!("on {} {disconnect}", link.host))
         }
         () = cluster.closed() => {
-            link.outbox.send_last(message::control_message(&ToWorker::Farewell));
+            link.outbox.send_last(message::control_message(&ToWorker::Shutdown));
             let _ = exchange.await;
             Ok(())
         }
@@ -91,11 +91,11 @@ async fn welcome(
     let welcome = CoordinatorHello {
         directory,
         threads: cluster.threads.or(threads),
-        patience: cluster.patience,
+        timeout: cluster.timeout,
     };
     channel.write(&message::control_message(&welcome)).await?;
     let offer: WorkerHello = message::read_control_message(channel.read().await?)?;
-    if !(1..=MOST_THREADS).contains(&offer.threads) {
+    if !(1..=MAX_THREADS).contains(&offer.threads) {
         return Err(garbled("it offers an impossible number of threads"));
     }
     if offer.is_synthetic {

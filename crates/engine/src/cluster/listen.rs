@@ -93,7 +93,7 @@ impl JoinListener {
 async fn serve(stream: TlsStream<TcpStream>, caller: SocketAddr, cluster: Arc<ClusterState>) {
     let (reader, writer) = tokio::io::split(stream);
     if let Err(disconnect) =
-        link::employ(Channel::new(reader, writer, cluster.patience), None, &cluster).await
+        link::employ(Channel::new(reader, writer, cluster.timeout), None, &cluster).await
     {
         cluster.tell(Message::Notice(format!("the worker from {caller} {disconnect}")));
     }

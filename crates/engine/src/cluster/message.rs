@@ -24,7 +24,8 @@ pub const BATCH: u8 = 3;
 pub struct CoordinatorHello {
     pub directory: Option<OsString>,
     pub threads: Option<usize>,
-    pub patience: Duration,
+    #[serde(rename = "patience")]
+    pub timeout: Duration,
 }
 
 /// The worker's first frame.
@@ -52,7 +53,8 @@ pub enum Instruction {
 #[derive(Serialize, Deserialize)]
 pub enum ToWorker {
     Do(Instruction),
-    Farewell,
+    #[serde(rename = "Farewell")]
+    Shutdown,
 }
 
 #[derive(Serialize, Deserialize)]

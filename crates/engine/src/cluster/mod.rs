@@ -32,7 +32,7 @@ pub use self::listen::JoinListener;
 pub use self::secret::Secret;
 use crate::pool::Message;
 
-pub const MOST_THREADS: usize = 4096;
+pub const MAX_THREADS: usize = 4096;
 /// How long workers get to leave by themselves at the end.
 const FAREWELL: Duration = Duration::from_millis(1500);
 
@@ -43,7 +43,7 @@ pub struct ClusterPlan {
     /// For each worker that has no number of its own.
     pub threads: Option<usize>,
     /// Either end gives the other up after so long a silence.
-    pub patience: Duration,
+    pub timeout: Duration,
 }
 
 /// What the links to all workers share.
@@ -52,7 +52,7 @@ struct ClusterState {
     encoded_jobs: Mutex<EncodedJobs>,
     next_worker: AtomicUsize,
     threads: Option<usize>,
-    patience: Duration,
+    timeout: Duration,
     /// Its sender is dropped when the analysis is over.
     closing: watch::Receiver<()>,
 }
@@ -74,12 +74,12 @@ pub struct Cluster(Option<(watch::Sender<()>, JoinHandle<()>)>);
 
 impl Cluster {
     pub fn start(plan: ClusterPlan, pool: UnboundedSender<Message>) -> Result<Self> {
-        let ClusterPlan { launches, join_listener, threads, patience } = plan;
+        let ClusterPlan { launches, join_listener, threads, timeout } = plan;
         platform::raise_file_limit();
         let (close, closing) = watch::channel(());
         let (encoded_jobs, next_worker) = Default::default();
         let cluster =
-            Arc::new(ClusterState { pool, encoded_jobs, next_worker, threads, patience, closing });
+            Arc::new(ClusterState { pool, encoded_jobs, next_worker, threads, timeout, closing });
         let runtime = process::runtime()?;
         let thread = std::thread::Builder::new()
             .spawn(move || runtime.block_on(oversee(launches, join_listener, cluster)))

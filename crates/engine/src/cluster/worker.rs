@@ -19,7 +19,7 @@ use super::channel::{Channel, Disconnect, Outbox};
 use super::dispatcher::{self, Task};
 use super::listen::full_address;
 use super::message::{self, CoordinatorHello, ToCoordinator, ToWorker, WorkerHello};
-use super::{MOST_THREADS, Secret};
+use super::{MAX_THREADS, Secret};
 use crate::pool::{Message, STACK_BYTES};
 use crate::sampler::NewSampler;
 
@@ -43,7 +43,7 @@ pub struct Options {
 }
 
 pub enum ExitReason {
-    Dismissed,
+    ShutDown,
     Signalled,
 }
 
@@ -55,7 +55,7 @@ pub fn serve(options: &Options) -> Result<ExitReason> {
         let exit_reason = tokio::select! {
             biased;
             () = signalled() => Ok(ExitReason::Signalled),
-            served = attend(options, winding_up) => served.map(|()| ExitReason::Dismissed),
+            served = attend(options, winding_up) => served.map(|()| ExitReason::ShutDown),
         };
         let _ = timeout(WINDING_UP, wound_up.recv()).await;
         exit_reason
@@ -103,7 +103,7 @@ async fn attend(options: &Options, token: impl Send + 'static) -> Result<()> {
             message::ORDER => Task::BatchRequest(payload.to_vec()),
             _ => match message::read_control_message((kind, payload))? {
                 ToWorker::Do(instruction) => Task::Instruction(instruction),
-                ToWorker::Farewell => return Ok(ControlFlow::Break(())),
+                ToWorker::Shutdown => return Ok(ControlFlow::Break(())),
             },
         });
         Ok(ControlFlow::Continue(()))
@@ -128,14 +128,14 @@ async fn settle_in(channel: &mut Channel, options: &Options) -> Result<usize> {
     channel.greet("worker", "coordinator").await.map_err(lost)?;
     let welcome: CoordinatorHello =
         channel.read().await.and_then(message::read_control_message).map_err(lost)?;
-    channel.set_patience(welcome.patience);
+    channel.set_timeout(welcome.timeout);
     match (&options.directory, welcome.directory) {
         (Some(own), _) => std::env::set_current_dir(own).map_err(Diagnostic::io("enter", own))?,
         // Without a shared file system, its files are looked for where the worker was started.
         (None, theirs) => drop(theirs.map(std::env::set_current_dir)),
     }
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-    let threads = options.threads.or(welcome.threads).unwrap_or_else(cores).min(MOST_THREADS);
+    let threads = options.threads.or(welcome.threads).unwrap_or_else(cores).min(MAX_THREADS);
     let is_synthetic = options.synthetic_seconds.is_some();
     let offer = WorkerHello { host: platform::host_name(), threads, is_synthetic };
     channel.write(&message::control_message(&offer)).await.map_err(lost)?;

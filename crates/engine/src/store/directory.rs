@@ -23,7 +23,7 @@ pub struct AnalysisDir {
 
 impl AnalysisDir {
     /// The lock is the kernel's, so that it ends with the process, however that ends.
-    pub fn hold(path: &Path) -> Result<Self> {
+    pub fn lock(path: &Path) -> Result<Self> {
         fs::create_dir_all(path).map_err(Diagnostic::io("create", path))?;
         let lock = File::options().append(true).create(true).open(path.join(LOCK));
         let lock = lock.map_err(Diagnostic::io("write in", path))?;
@@ -46,7 +46,7 @@ impl AnalysisDir {
     }
 
     /// A file that an analysis would replace.
-    pub fn earlier_work(&self) -> Option<&'static str> {
+    pub fn existing_file(&self) -> Option<&'static str> {
         [MANIFEST, JOURNAL].iter().chain(OUTPUTS).copied().find(|name| self.has(name))
     }
 
