@@ -97,6 +97,13 @@ fn runs_that_end_too_soon_or_never_are_truncated() {
 }
 
 #[test]
+fn a_failure_that_only_reads_like_nondeterminism_can_be_allowed() {
+    let script = "echo time x; echo 0 1; echo error the model is nondeterministic: 2 choices";
+    run_script(script, "").exits(2).says(&["nondeterministic", "--allow-failed"]);
+    assert_eq!(run_script(script, "--allow-failed --runs 5 --json").json()["failed"], 5);
+}
+
+#[test]
 fn allowed_failures_widen_the_interval_to_hold_both_cases() {
     // Half of the runs give 1, a quarter give 0, and of the last quarter nothing is known.
     for (trouble, flag, count) in

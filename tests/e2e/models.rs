@@ -92,7 +92,12 @@ fn a_bad_model_is_an_error_that_can_be_replayed() {
 
 #[test]
 fn nondeterminism_is_never_excused() {
-    for query in ["--prop 'Pmax=? [ F s=1 ]'", "--measure 'E(LAST(s))'"] {
+    for query in [
+        "--prop 'Pmax=? [ F s=1 ]'",
+        "--prop 'P=? [ F s=1 ]' --rare",
+        "--prop 'P=? [ X s=1 ]'",
+        "--measure 'E(LAST(s))'",
+    ] {
         let ran = scratch().run(&on_trap("nondet.prism", &format!("{query} --allow-failed")));
         ran.exits(2).says(&["nondeterministic", "2 choices", "s=0", "--uniform"]);
     }

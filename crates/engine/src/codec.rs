@@ -1,7 +1,7 @@
 //! Batches as bytes, for the journal and for other machines. docs/reference/stored-format.md has
 //! the layout, which may gain sections but never changes.
 
-use statmc_trace::{Answer, Outcome, Outcomes};
+use statmc_trace::{Answer, ErrorKind, Outcome, Outcomes};
 
 use super::Batch;
 
@@ -93,7 +93,9 @@ fn put_answer(out: &mut Vec<u8>, Answer { query, steps, outcome }: Answer<'_>) {
     match outcome {
         Outcome::Truncated(note) => noted(2, note),
         Outcome::Missing(note) => noted(3, note),
-        Outcome::Failed(note) => noted(4, note),
+        // This ends the analysis, so it only travels from a worker, and no journal holds it.
+        Outcome::Failed(note, ErrorKind::UnresolvedChoice) => noted(5, note),
+        Outcome::Failed(note, _) => noted(4, note),
         Outcome::Accepted(values) => {
             out.push(0);
             put_count(out, values.len() as u64);
@@ -218,7 +220,8 @@ impl<'a> Reader<'a> {
             },
             [2] => Outcome::Truncated(self.text()?),
             [3] => Outcome::Missing(self.text()?),
-            [4] => Outcome::Failed(self.text()?),
+            [4] => Outcome::Failed(self.text()?, ErrorKind::Other),
+            [5] => Outcome::Failed(self.text()?, ErrorKind::UnresolvedChoice),
             _ => return Err("it has an outcome of a newer format"),
         };
         outcomes.push(Answer { query: query as usize, steps, outcome });
@@ -237,7 +240,8 @@ mod tests {
             Outcome::Rejected { reason: u32::MAX },
             Outcome::Truncated("cut"),
             Outcome::Missing("größe"),
-            Outcome::Failed(""),
+            Outcome::Failed("", ErrorKind::Other),
+            Outcome::Failed("2 choices", ErrorKind::UnresolvedChoice),
         ] {
             outcomes.push(Answer { query: 200, steps: u64::MAX, outcome });
             outcomes.end_run();
@@ -252,7 +256,7 @@ mod tests {
             fatal: Some(String::new()),
             busy: true,
             seconds: 0.25,
-            traces: vec!["time\n0\n".into(); 5],
+            traces: vec!["time\n0\n".into(); 6],
         }
     }
 

@@ -3,10 +3,9 @@
 use statmc_expr::Diagnostic;
 use statmc_format::job::Job;
 use statmc_format::replay::Replay;
-use statmc_format::request::is_open_choice;
 use statmc_format::source::SourceSpec;
 use statmc_source::NONDETERMINISM_HELP;
-use statmc_trace::Outcome;
+use statmc_trace::{ErrorKind, Outcome};
 
 use super::PreparedJob;
 
@@ -30,9 +29,9 @@ pub fn disallowed(
 
     let context = if context.is_empty() { String::new() } else { format!("\n{context}") };
     let (run, replay) = (name_run(job, index), replay_command(job, index));
-    let advice = match is_open_choice(outcome) {
-        true => NONDETERMINISM_HELP.to_owned(),
-        false => format!("{flag} {effect}"),
+    let advice = match outcome {
+        Outcome::Failed(_, ErrorKind::UnresolvedChoice) => NONDETERMINISM_HELP.to_owned(),
+        _ => format!("{flag} {effect}"),
     };
     let error = cause_of(outcome)
         .reword(|cause| format!("{run} {what}: {cause}{context}\nreplay it with: {replay}"));
@@ -53,7 +52,8 @@ pub fn fatal(job: &PreparedJob, index: u64, cause: &str) -> Diagnostic {
 /// Why a run was truncated, failed or lacked a value.
 pub fn cause_of(outcome: Outcome<'_>) -> Diagnostic {
     match outcome {
-        Outcome::Truncated(cause) | Outcome::Failed(cause) => Diagnostic::from_text(cause),
+        Outcome::Truncated(cause) => Diagnostic::from_text(cause),
+        Outcome::Failed(cause, kind) => Diagnostic::from_text(cause).with_kind(kind),
         Outcome::Missing(name) => {
             Diagnostic::new(format!("the value of `{name}` is missing (empty, NA or NaN)"))
         }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use serde::{Deserialize, Serialize};
+use statmc_trace::ErrorKind;
 
 pub type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 
@@ -46,14 +47,6 @@ impl SourceText {
         }
         Diagnostic::new(message).at(self, span)
     }
-}
-
-/// The errors that some caller must tell from the rest. No code may do that by an error's text.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum ErrorKind {
-    Other,
-    /// A simulator was ended from outside, as a batch scheduler does when it takes a node away.
-    Killed,
 }
 
 /// What is wrong, where, and what to do about it.

@@ -13,10 +13,11 @@ mod range;
 mod syntax_error;
 
 pub use constants::{Constant, Constants};
-pub use diagnostic::{Diagnostic, ErrorKind, Result, SourceText, Span, nearest};
+pub use diagnostic::{Diagnostic, Result, SourceText, Span, nearest};
 pub use evaluate::{EvalError, Scope, Slices};
 pub use expression::{BinaryOp, Expr, MAX_DEPTH, MAX_INTEGER, Slot, Type, UnaryOp};
 pub use linear::{Linear, LinearValue, LinearWalk};
 pub use logic::{Logic, LongRun, LongRunMethod, Question, StateFunction, Subject, Weighting};
 pub use nesting::{Nesting, too_deep};
+pub use statmc_trace::ErrorKind;
 pub use syntax_error::{add_typo_hint, stray_character, syntax_error};

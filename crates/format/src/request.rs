@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use statmc_expr::Constant;
 use statmc_model::Policy;
 use statmc_stats::Settings;
-use statmc_trace::Outcome;
+use statmc_trace::{ErrorKind, Outcome};
 
 use crate::query::QuerySpec;
 use crate::search::SearchSpec;
@@ -102,12 +102,21 @@ impl Limits {
             Outcome::Accepted(_) | Outcome::Rejected { .. } => true,
             Outcome::Truncated(_) => self.allow_truncated,
             Outcome::Missing(_) => self.allow_missing || self.allow_failed,
-            Outcome::Failed(_) => self.allow_failed && !is_open_choice(outcome),
+            // Without a policy the question has no single answer, so no interval can make up for it.
+            Outcome::Failed(_, ErrorKind::UnresolvedChoice) => false,
+            Outcome::Failed(..) => self.allow_failed,
         }
     }
 }
 
-/// The run met nondeterminism, so that the question itself has no one answer.
-pub fn is_open_choice(outcome: Outcome<'_>) -> bool {
-    matches!(outcome, Outcome::Failed(why) if why.starts_with(statmc_model::NONDETERMINISTIC))
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failure_is_allowed_by_its_kind_and_not_by_its_text() {
+        let limits = Limits { allow_failed: true, ..Limits::default() };
+        assert!(limits.allow(Outcome::Failed("the model is nondeterministic", ErrorKind::Other)));
+        assert!(!limits.allow(Outcome::Failed("", ErrorKind::UnresolvedChoice)));
+    }
 }

@@ -1,6 +1,7 @@
 //! The ways in which a run can fail to go on.
 
 use statmc_expr::Diagnostic;
+use statmc_model::Failure;
 use statmc_protocol::read::BadLine;
 
 /// Why a run cannot go on.
@@ -21,6 +22,13 @@ impl RunError {
     #[cold]
     pub fn failed(cause: impl Into<String>) -> Self {
         Self::Failed(Diagnostic::new(cause))
+    }
+}
+
+impl From<Failure> for RunError {
+    #[cold]
+    fn from(Failure { kind, message }: Failure) -> Self {
+        Self::Failed(Diagnostic::new(message).with_kind(kind))
     }
 }
 

@@ -90,10 +90,12 @@ impl Source for ModelSource {
             return simulator.start(seed).map(|_| Signal::Event).map_err(RunError::failed);
         }
         let step = match &self.chooser {
-            None => simulator.step(),
-            Some(chooser) => simulator.step_with(&mut |choice| chooser.borrow_mut().choose(choice)),
+            None => simulator.advance(None),
+            Some(chooser) => {
+                simulator.advance(Some(&mut |choice| chooser.borrow_mut().choose(choice)))
+            }
         };
-        Ok(match step.map_err(RunError::failed)? {
+        Ok(match step? {
             Step::Event(_) => Signal::Event,
             Step::End(end) => Signal::End(end, EndReason::Stated),
         })

@@ -10,5 +10,5 @@ mod schema;
 pub use disjunct_distances::DisjunctDistances;
 pub use event::{End, Event, NoProbe, Probe};
 pub use monitor::{Goal, Monitor};
-pub use outcome::{Answer, Outcome, Outcomes, Recorder};
+pub use outcome::{Answer, ErrorKind, Outcome, Outcomes, Recorder};
 pub use schema::{ActionId, Binder, Observation, Schema, Variable, VariableId};

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use crate::{ActionId, VariableId};
 
 /// How one run ended for one query.
@@ -19,7 +17,17 @@ pub enum Outcome<'a> {
     /// The query needed the variable with this name, and its value was missing.
     Missing(&'a str),
     /// The run or the query failed, with this error message.
-    Failed(&'a str),
+    Failed(&'a str, ErrorKind),
+}
+
+/// The errors that some caller must tell from the rest. No code may do that by an error's text.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ErrorKind {
+    Other,
+    /// A simulator was ended from outside, as a batch scheduler does when it takes a node away.
+    Killed,
+    /// A model's run met a nondeterministic choice, and no policy was given to resolve it.
+    UnresolvedChoice,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -31,16 +39,16 @@ pub struct Answer<'a> {
 }
 
 /// An [`Outcome`] in stored form: it holds indices into `values` or `notes` of [`Outcomes`].
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 enum Payload {
     Accepted { start: usize, end: usize },
     Rejected(u32),
     Truncated(usize),
     Missing(usize),
-    Failed(usize),
+    Failed(usize, ErrorKind),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 struct Entry {
     query: usize,
     steps: u64,
@@ -48,7 +56,7 @@ struct Entry {
 }
 
 /// The answers of consecutive runs.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default)]
 pub struct Outcomes {
     entries: Vec<Entry>,
     values: Vec<f64>,
@@ -70,7 +78,7 @@ impl Outcomes {
             Outcome::Rejected { reason } => Payload::Rejected(reason),
             Outcome::Truncated(note) => Payload::Truncated(self.note(note)),
             Outcome::Missing(note) => Payload::Missing(self.note(note)),
-            Outcome::Failed(note) => Payload::Failed(self.note(note)),
+            Outcome::Failed(note, kind) => Payload::Failed(self.note(note), kind),
         };
         self.entries.push(Entry { query: answer.query, steps: answer.steps, payload });
     }
@@ -118,7 +126,7 @@ impl Outcomes {
                 Payload::Rejected(reason) => Outcome::Rejected { reason },
                 Payload::Truncated(note) => Outcome::Truncated(&self.notes[note]),
                 Payload::Missing(note) => Outcome::Missing(&self.notes[note]),
-                Payload::Failed(note) => Outcome::Failed(&self.notes[note]),
+                Payload::Failed(note, kind) => Outcome::Failed(&self.notes[note], kind),
             },
         })
     }
@@ -174,7 +182,7 @@ impl Recorder {
     }
 
     pub fn fail(&mut self, query: usize, why: &str) {
-        self.answer(query, Outcome::Failed(why));
+        self.answer(query, Outcome::Failed(why, ErrorKind::Other));
     }
 
     #[inline]

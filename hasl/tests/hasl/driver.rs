@@ -157,7 +157,7 @@ pub fn answers(logic: &dyn Logic, recorder: &Recorder, run: usize) -> Vec<Answer
             Outcome::Rejected { reason } => Answer::Rejected(logic.explain_rejection(0, reason)),
             Outcome::Truncated(_) => Answer::Truncated,
             Outcome::Missing(name) => Answer::Missing(name.into()),
-            Outcome::Failed(why) => Answer::Failed(why.into()),
+            Outcome::Failed(why, _) => Answer::Failed(why.into()),
         };
     }
     answers

@@ -4,7 +4,7 @@
 //! fate. So every pair counts, and a conditional mean becomes the ratio of two plain ones.
 
 use statmc_stats::{Observation, Operator, Range, Sample, Statistic};
-use statmc_trace::Outcome;
+use statmc_trace::{ErrorKind, Outcome};
 
 /// A number that one run of a pair gives. It is 0 if that run is rejected.
 #[derive(Debug, Clone, PartialEq)]
@@ -112,7 +112,7 @@ impl Contrast {
         };
         let is_rejected = own == Observation::Rejected || baseline == Observation::Rejected;
         if baseline == Observation::Unknown || is_rejected && !self.may_reject {
-            return Outcome::Failed("");
+            return Outcome::Failed("", ErrorKind::Other);
         }
         self.values.clear();
         self.values.extend(self.features.iter().map(|feature| {

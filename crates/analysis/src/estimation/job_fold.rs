@@ -257,7 +257,7 @@ impl JobFold {
             }
             Outcome::Truncated(_) => RunOutcome::Truncated,
             Outcome::Missing(_) if self.job.spec.limits.allow_missing => RunOutcome::Missing,
-            Outcome::Missing(_) | Outcome::Failed(_) => RunOutcome::Failed,
+            Outcome::Missing(_) | Outcome::Failed(..) => RunOutcome::Failed,
         };
         if !self.job.spec.limits.allow(answer.outcome) {
             let reader = self.readers[answer.query].first();

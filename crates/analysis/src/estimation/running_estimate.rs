@@ -101,7 +101,7 @@ impl RunningEstimate {
             Outcome::Accepted(values) => Some(Observation::Accepted(values)),
             Outcome::Rejected { .. } => Some(Observation::Rejected),
             Outcome::Missing(_) if self.skips_missing => None,
-            Outcome::Truncated(_) | Outcome::Missing(_) | Outcome::Failed(_) => {
+            Outcome::Truncated(_) | Outcome::Missing(_) | Outcome::Failed(..) => {
                 Some(Observation::Unknown)
             }
         };

@@ -11,7 +11,7 @@ use statmc_format::results::RuleResult;
 use statmc_format::sweep::Sweep;
 use statmc_stats::Verdict;
 use statmc_temporal::ltl::{Decision, RuleOutcome, RuleSet};
-use statmc_trace::{Answer, Outcome};
+use statmc_trace::{Answer, ErrorKind, Outcome};
 
 use super::witness::{self, Violation};
 use crate::context::Context;
@@ -143,7 +143,7 @@ impl RuleCheck {
             }
             RuleOutcome::Failed(why) if !job.spec.limits.allow_failed => {
                 let cause = format!("in the rule `{name}`, at row {}, {why}", decision.rows);
-                return Err(refuse(Outcome::Failed(&cause)));
+                return Err(refuse(Outcome::Failed(&cause, ErrorKind::Other)));
             }
             RuleOutcome::Missing(_) | RuleOutcome::Failed(_) => self.lacked_values = true,
             RuleOutcome::Satisfied | RuleOutcome::Violated(_) => {}

@@ -125,7 +125,7 @@ impl Fold for RoundFold<'_, '_> {
         for (offset, index) in (batch.first..batch.end().min(*wanted)).enumerate() {
             match batch.outcomes.run(offset).next().map(|answer| answer.outcome) {
                 Some(Outcome::Accepted(values)) => *self.runs += (self.take)(queue, index, values),
-                Some(Outcome::Failed(cause)) => return Err(Diagnostic::new(cause)),
+                Some(Outcome::Failed(cause, _)) => return Err(Diagnostic::new(cause)),
                 _ => {}
             }
             *taken += 1;

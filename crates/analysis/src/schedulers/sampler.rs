@@ -14,7 +14,7 @@ use statmc_format::search::{SearchTask, SearchWork};
 use statmc_model::Policy;
 use statmc_source::{RunError, Source, ThreadContext};
 use statmc_stats::{Observation, Statistic};
-use statmc_trace::{Answer, Outcome};
+use statmc_trace::{Answer, ErrorKind, Outcome};
 
 use super::learning::learn;
 use super::trial::evaluate;
@@ -49,7 +49,7 @@ impl Sampler for SearchSampler {
                 Ok(values) => Outcome::Accepted(values),
                 Err(RunError::Failed(error) | RunError::Fatal(error)) => {
                     cause = error.to_string();
-                    Outcome::Failed(&cause)
+                    Outcome::Failed(&cause, ErrorKind::Other)
                 }
                 Err(error) => {
                     batch.busy = matches!(error, RunError::Busy);
@@ -165,7 +165,7 @@ pub(super) fn observation_of(outcome: Outcome<'_>) -> Option<Observation<'_>> {
     match outcome {
         Outcome::Accepted(values) => Some(Observation::Accepted(values)),
         Outcome::Rejected { .. } => Some(Observation::Rejected),
-        Outcome::Truncated(_) | Outcome::Failed(_) => Some(Observation::Unknown),
+        Outcome::Truncated(_) | Outcome::Failed(..) => Some(Observation::Unknown),
         Outcome::Missing(_) => None,
     }
 }

@@ -71,7 +71,7 @@ pub fn observation_of(outcome: Outcome<'_>) -> Result<Observation<'_>, Abort> {
         Outcome::Accepted(values) => Ok(Observation::Accepted(values)),
         Outcome::Rejected { .. } => Ok(Observation::Rejected),
         Outcome::Truncated(_) => Err(Abort::Truncated(run_error::cause_of(outcome))),
-        Outcome::Missing(_) | Outcome::Failed(_) => {
+        Outcome::Missing(_) | Outcome::Failed(..) => {
             Err(Abort::Failed(run_error::cause_of(outcome)))
         }
     }

@@ -101,7 +101,9 @@ fn record(
     match values {
         Ok(values) => recorder.accept(query, &values),
         Err(Abort::RunError(error)) => return Err(error),
-        Err(Abort::Failed(why)) => recorder.fail(query, &of_a_copy(why)),
+        Err(Abort::Failed(why)) => {
+            recorder.answer(query, Outcome::Failed(&of_a_copy(why.clone()), why.kind()))
+        }
         Err(Abort::Truncated(why)) => recorder.answer(query, Outcome::Truncated(&of_a_copy(why))),
         Err(Abort::Oversplit) if matches!(task, SplittingTask::RestartPilot { .. }) => {
             recorder.reject(query, 0)

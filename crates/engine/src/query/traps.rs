@@ -36,7 +36,7 @@ impl TrapHandling {
             Self::IfDecisive => {
                 let earlier = recorder.answers(0).count();
                 monitor.fork().end(end, &mut NoProbe, recorder);
-                if recorder.answers(earlier).any(|it| matches!(it.outcome, Outcome::Failed(_))) {
+                if recorder.answers(earlier).any(|it| matches!(it.outcome, Outcome::Failed(..))) {
                     recorder.reopen(earlier);
                 }
             }

@@ -92,7 +92,7 @@ impl RunLoop {
             if let Err(RunError::Failed(error)) = &played {
                 self.batch.killed |= error.kind() == ErrorKind::Killed;
                 self.trace.iter_mut().for_each(|trace| trace.fail(&error.to_string()));
-                self.close_all(Outcome::Failed(&error.to_string()), source);
+                self.close_all(Outcome::Failed(&error.to_string(), error.kind()), source);
                 played = Ok(());
             }
             let fingerprint = source.fingerprint().filter(|_| request.fingerprints);
@@ -121,7 +121,7 @@ impl RunLoop {
     pub fn check_answers(&mut self, source: &mut dyn Source) {
         for answer in self.recorder.answers(self.checked) {
             self.checked += 1;
-            self.failed |= matches!(answer.outcome, Outcome::Failed(_));
+            self.failed |= matches!(answer.outcome, Outcome::Failed(..));
             if !self.limits.allow(answer.outcome) && self.context.is_none() {
                 self.context = Some(source.context());
             }

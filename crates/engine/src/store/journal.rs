@@ -107,7 +107,7 @@ impl RunFlags {
     #[inline]
     fn of(job: &PreparedJob, batch: &Batch, run: usize) -> Self {
         batch.outcomes.run(run).fold(Self::default(), |so_far, answer| Self {
-            failed: so_far.failed || matches!(answer.outcome, Outcome::Failed(_)),
+            failed: so_far.failed || matches!(answer.outcome, Outcome::Failed(..)),
             truncated: so_far.truncated || matches!(answer.outcome, Outcome::Truncated(_)),
             is_fatal: so_far.is_fatal || !job.spec.limits.allow(answer.outcome),
         })

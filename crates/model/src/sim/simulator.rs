@@ -131,17 +131,6 @@ impl Simulator {
         }
     }
 
-    /// As [`advance`](Self::advance) without a chooser, but a failure is only its message.
-    #[inline]
-    pub fn step(&mut self) -> Result<Step<'_>, String> {
-        self.advance(None).map_err(|failure| failure.message)
-    }
-
-    /// As [`advance`](Self::advance) with a chooser, but a failure is only its message.
-    pub fn step_with(&mut self, chooser: Chooser<'_>) -> Result<Step<'_>, String> {
-        self.advance(Some(chooser)).map_err(|failure| failure.message)
-    }
-
     /// Takes one step. The chooser resolves nondeterminism if there is one, and otherwise the
     /// policy does.
     #[inline]

@@ -105,7 +105,7 @@ impl Summary {
             self.steps += answer.steps;
             match answer.outcome {
                 Outcome::Accepted(values) => self.add(values[0]),
-                Outcome::Failed(why) | Outcome::Truncated(why) => return Err(why.to_owned()),
+                Outcome::Failed(why, _) | Outcome::Truncated(why) => return Err(why.to_owned()),
                 other => panic!("{other:?}"),
             }
         }

@@ -2,7 +2,7 @@
 //! exact values.
 
 use crate::common::*;
-use statmc_model::{Model, NONDETERMINISTIC, Policy};
+use statmc_model::{Model, Policy};
 
 fn case(name: &str) -> Model {
     load(&read(format!("tests/traps/{name}")), "")
@@ -72,7 +72,7 @@ fn initial_states_are_kept_apart() {
 #[test]
 fn nondeterminism_is_never_resolved_silently() {
     let (model, text) = (case("nondet.prism"), "Pmax=? [ F s=1 ]");
-    assert_mentions(&failure(&model, text), &[NONDETERMINISTIC, "(s'=1)", "(s'=2)", "(s=0)"]);
+    assert_mentions(&failure(&model, text), &["nondeterministic", "(s'=1)", "(s'=2)", "(s=0)"]);
     let estimate = |policy, runs| estimate(&model, property(&model, text), policy, runs).unwrap();
     estimate(Policy::Uniform, 10_000).assert_near(0.5);
     let means: Vec<f64> = (0..20).map(|id| estimate(Policy::Scheduler(id), 20).mean()).collect();

@@ -3,8 +3,8 @@
 use std::sync::atomic::AtomicBool;
 
 use crate::common::*;
-use statmc_expr::{Constants, SourceText};
-use statmc_model::{Choice, FailureKind, Model, Options, Policy, Simulator, Step};
+use statmc_expr::{Constants, ErrorKind, SourceText};
+use statmc_model::{Choice, Model, Options, Policy, Simulator, Step};
 use statmc_trace::{Binder, End, NoProbe, Outcome, Outcomes};
 
 fn simulator(model: &Model) -> Simulator {
@@ -87,24 +87,18 @@ fn a_chooser_resolves_nondeterministic_choices() {
 fn a_failure_says_whether_it_is_an_unresolved_choice() {
     let open_delay = "pta module m s : [0..2]; x : clock; [] s=0 & x>=1 -> (s'=1); endmodule";
     for (model, kind) in [
-        (load(&read("tests/traps/nondet.prism"), ""), FailureKind::UnresolvedChoice),
-        (model(open_delay), FailureKind::UnresolvedChoice),
-        (load(&read("tests/traps/badsum.prism"), ""), FailureKind::Invalid),
+        (load(&read("tests/traps/nondet.prism"), ""), ErrorKind::UnresolvedChoice),
+        (model(open_delay), ErrorKind::UnresolvedChoice),
+        (load(&read("tests/traps/badsum.prism"), ""), ErrorKind::Other),
     ] {
         assert_eq!(simulator(&model).advance(None).unwrap_err().kind, kind);
 
         let program = compile(&model, property(&model, "P=? [ F s=1 ]"));
         let mut runner = program.runner(0, Policy::Refuse).unwrap();
-        let mut run = runner.start(1, &[true]);
-        runner.proceed(&mut run, MAX_STEPS);
-        assert_eq!(run.failure(0).unwrap().kind, kind);
-
         let mut outcomes = Outcomes::default();
-        for batch in 0..2 {
-            runner.run([1], &[true], MAX_STEPS, &AtomicBool::new(false), &mut outcomes);
-            let expected = (kind == FailureKind::UnresolvedChoice).then_some((batch, 0));
-            assert_eq!(runner.unresolved_choices(), expected.as_slice());
-        }
+        runner.run([1], &[true], MAX_STEPS, &AtomicBool::new(false), &mut outcomes);
+        let outcome = outcomes.run(0).next().unwrap().outcome;
+        assert!(matches!(outcome, Outcome::Failed(_, found) if found == kind), "{outcome:?}");
     }
 }
 

@@ -137,7 +137,7 @@ impl Run {
                 Outcome::Rejected { .. } => Answer::Discarded,
                 Outcome::Truncated(why) => Answer::Truncated(why.to_owned()),
                 Outcome::Missing(name) => Answer::Missing(name.to_owned()),
-                Outcome::Failed(why) => Answer::Failed(why.to_owned()),
+                Outcome::Failed(why, _) => Answer::Failed(why.to_owned()),
             };
         }
         played

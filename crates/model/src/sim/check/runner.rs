@@ -12,7 +12,7 @@ use crate::ir::network::ModelKind;
 use crate::ir::random::Stream;
 use crate::ir::reader::explain;
 use crate::sim::engine::choice::{Chooser, Policy, Resolver};
-use crate::sim::engine::error::{Failure, FailureKind};
+use crate::sim::engine::error::Failure;
 use crate::sim::engine::state::State;
 use crate::sim::engine::{Engine, Limits, Stop};
 
@@ -86,15 +86,9 @@ impl Run {
             Status::Decided { steps, value } => {
                 (steps, Outcome::Accepted(std::slice::from_ref(value)))
             }
-            Status::Failed { steps, why } => (steps, Outcome::Failed(&why.message)),
+            Status::Failed { steps, why } => (steps, Outcome::Failed(&why.message, why.kind)),
         };
         Some(Answer { query, steps: *steps, outcome })
-    }
-
-    /// Why the run failed for a query, if it did. An [`Answer`] holds only the message.
-    #[inline]
-    pub fn failure(&self, query: usize) -> Option<&Failure> {
-        if let Status::Failed { why, .. } = &self.statuses[query] { Some(why) } else { None }
     }
 
     fn close(&mut self, query: usize, task: &Task, status: Status) {
@@ -112,15 +106,13 @@ pub struct Runner {
     initial: Vec<u64>,
     /// True if the initial state decides some property. Otherwise runs skip examining it.
     decides_at_once: bool,
-    unresolved: Vec<(usize, usize)>,
 }
 
 impl Runner {
     pub(super) fn new(program: Program, initial: Vec<u64>, policy: Policy) -> Self {
         let (engine, live) =
             (Engine::new(&program.0.executable, policy), vec![true; program.0.tasks.len()]);
-        let mut runner =
-            Self { engine, program, initial, decides_at_once: true, unresolved: Vec::new() };
+        let mut runner = Self { engine, program, initial, decides_at_once: true };
         let run = runner.start(0, &live);
         runner.decides_at_once = (0..live.len()).any(|query| run.answer(query).is_some());
         runner
@@ -143,7 +135,6 @@ impl Runner {
     ) -> bool {
         let truncated = format!("it was still undecided at the limit of {max_steps} steps");
         let mut run = self.start(0, &[]);
-        self.unresolved.clear();
         for seed in seeds {
             self.restart(&mut run, seed, live);
             while !run.is_over() && run.steps() < max_steps {
@@ -160,19 +151,10 @@ impl Runner {
                     let outcome = Outcome::Truncated(&truncated);
                     outcomes.push(Answer { query, steps: run.steps(), outcome });
                 }
-                if run.failure(query).is_some_and(|why| why.kind == FailureKind::UnresolvedChoice) {
-                    self.unresolved.push((outcomes.len(), query));
-                }
             }
             outcomes.end_run();
         }
         true
-    }
-
-    /// The answers of the last call of [`run`](Self::run) that failed with
-    /// [`FailureKind::UnresolvedChoice`], each as the run's position in the outcomes and the query.
-    pub fn unresolved_choices(&self) -> &[(usize, usize)] {
-        &self.unresolved
     }
 
     pub fn start(&mut self, seed: u64, live: &[bool]) -> Run {

@@ -1,33 +1,21 @@
 //! The errors that end a run of a model.
 
-use statmc_expr::EvalError;
+use statmc_expr::{ErrorKind, EvalError};
 
 use crate::ir::reader::explain;
-
-/// How the message of a [`FailureKind::UnresolvedChoice`] begins. Stored analyses hold only the
-/// message, so this text must not change.
-pub const NONDETERMINISTIC: &str = "the model is nondeterministic";
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum FailureKind {
-    /// The run met a nondeterministic choice under [`Policy::Refuse`](crate::Policy::Refuse).
-    UnresolvedChoice,
-    /// The model or the property is wrong in this state, as when a variable leaves its range.
-    Invalid,
-}
 
 /// Why a run failed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct Failure {
-    pub kind: FailureKind,
+    pub kind: ErrorKind,
     /// The cause, the commands involved and the state.
     pub message: String,
 }
 
 impl From<String> for Failure {
     fn from(message: String) -> Self {
-        Self { kind: FailureKind::Invalid, message }
+        Self { kind: ErrorKind::Other, message }
     }
 }
 
@@ -47,8 +35,8 @@ impl StepError {
     }
 
     pub fn unresolved(what: String, edges: impl IntoIterator<Item = usize>) -> Self {
-        let message = format!("{NONDETERMINISTIC}: {what}");
-        let failure = Failure { kind: FailureKind::UnresolvedChoice, message };
+        let message = format!("the model is nondeterministic: {what}");
+        let failure = Failure { kind: ErrorKind::UnresolvedChoice, message };
         Self(Box::new((failure, edges.into_iter().collect())))
     }
 
