@@ -41,7 +41,7 @@ fn figure(result: &QueryResult, page: &mut Page) -> Option<Markup> {
     }
     let name = title(&result.name, &result.constants);
     let note = format!(
-        "The estimates of {} of the {} sampled schedulers. Each is from only {} runs, so sampling \
+        "The estimates of {} of {} sampled schedulers. Each is from only {} runs, so sampling \
          noise widens the histogram. The line marks the value under the best scheduler found ({}): \
          {}.",
         count(bins.counts(&sample).map(|(.., count)| count).sum()),
