@@ -5,6 +5,8 @@ export PATH="$VENV/bin:$PATH"
 # Tests in other languages find the binary here. Setting it beforehand skips the build.
 [ -n "${STATMC:-}" ] && STATMC_IS_GIVEN=1
 export STATMC=${STATMC:-${CARGO_TARGET_DIR:-$PWD/target}/release/statmc}
+# pytest lists each test that it skips, with the reason.
+export PYTEST_ADDOPTS="-ra ${PYTEST_ADDOPTS:-}"
 
 # Cargo rebuilds dependencies whenever the choice of packages changes their features. So every suite
 # builds through this, with the whole workspace and at least one test.
@@ -14,6 +16,11 @@ workspace() {
 
 need_statmc() {
     [ -n "${STATMC_IS_GIVEN:-}" ] || workspace build --quiet --bins --test e2e
+}
+
+# Ends a suite's set-up with the status that scripts/test reports as skipped.
+need_corpus() {
+    [ -n "${STATMC_CORPUS:-}" ] || { echo "skipped: STATMC_CORPUS is not set"; exit 77; }
 }
 
 # Builds one of the crates' example programs, and runs it.

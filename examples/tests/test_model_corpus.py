@@ -1,4 +1,4 @@
-"""Tests that nothing which needs the corpus of models can pass without it."""
+"""Tests that nothing which needs the corpus can pass without it."""
 
 import os
 import subprocess
@@ -20,10 +20,11 @@ def run(*command: str, corpus: Path | None) -> subprocess.CompletedProcess[str]:
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
 
 
-@pytest.mark.parametrize("suite", ["full/models", "full/schedulers"])
-def test_a_suite_is_skipped_without_a_corpus(suite: str) -> None:
-    done = run("bash", "-euc", f"source scripts/suites/{suite}.sh; setup", corpus=None)
-    assert done.returncode == SKIPPED and "STATMC_CORPUS" in done.stdout
+@pytest.mark.parametrize("suite", ["corpus", "full/models", "full/schedulers"])
+def test_a_suite_is_reported_as_skipped_without_a_corpus(suite: str) -> None:
+    done = run("scripts/test", suite, corpus=None)
+    summary = done.stdout.splitlines()[-1]
+    assert done.returncode == 0 and summary.split()[:4] == [suite, "skipped:", "no", "corpus"]
 
 
 @checks

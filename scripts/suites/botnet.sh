@@ -6,5 +6,5 @@ setup() {
 }
 
 run() {
-    pytest --quiet -ra examples/botnet
+    pytest --quiet examples/botnet
 }

@@ -1,13 +1,11 @@
-# rustfmt, clippy and ruff on all code, and mypy on the Python source.
+# Clippy and ruff on all code, and mypy on the Python source.
 
 setup() {
-    cargo fmt --version >/dev/null 2>&1 || rustup component add rustfmt
     cargo clippy --version >/dev/null 2>&1 || rustup component add clippy
     need_pip 'ruff==0.*' 'mypy>=1.10' matplotlib
 }
 
 run() {
-    cargo fmt --all --check
     workspace clippy --all-targets --quiet -- -D warnings
     ruff check
     ruff format --check

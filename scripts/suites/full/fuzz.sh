@@ -45,8 +45,8 @@ seed_corpus() {
         traces) cp fuzz/seeds/*.csv hasl/tests/hasl/cases/*.trace "$corpus" && echo protocol/src/read ;;
         protocol) cp fuzz/seeds/{protocol,observer} "$corpus" && echo protocol/src/read ;;
         flags) cp fuzz/seeds/{sweep,command,hosts} "$corpus" && echo crates/format/src/command.rs ;;
-        channel) cp "$work"/to-* "$corpus" && echo src/cluster/message.rs ;;
-        journal) cp "$work/analysis/runs.journal" "$corpus" && echo src/store/log.rs ;;
+        channel) cp "$work"/to-* "$corpus" && echo crates/engine/src/cluster/message.rs ;;
+        journal) cp "$work/analysis/runs.journal" "$corpus" && echo crates/engine/src/store/log.rs ;;
         stored)
             for file in analysis.json result.json samples.csv; do
                 { echo $file && cat "$work/analysis/$file"; } >"$corpus/$file"

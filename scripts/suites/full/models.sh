@@ -2,7 +2,7 @@
 # then on the model crate alone.
 
 setup() {
-    [ -n "${STATMC_CORPUS:-}" ] || { echo "STATMC_CORPUS is not set"; exit 77; }
+    need_corpus
     need_program cargo
     need_statmc
     need_program python3

@@ -1,7 +1,7 @@
 # Checks that scheduler sampling and learning never claim to beat an exact optimum of the corpus.
 
 setup() {
-    [ -n "${STATMC_CORPUS:-}" ] || { echo "STATMC_CORPUS is not set"; exit 77; }
+    need_corpus
     need_statmc
 }
 
