@@ -99,6 +99,20 @@ fn rejected_runs_do_not_bias_a_difference() {
 }
 
 #[test]
+fn a_quatex_comment_does_not_change_the_method_of_a_difference() {
+    let scratch = Scratch::new();
+    let query = r#"// This query does not discard any run.
+        busy() = if s.rval("steps") < 2 then # busy() else if s.rval("queue") > 0 then 1 else 0 fi fi;
+        eval E[busy()];"#;
+    let found = scratch.write("q", query).json(&format!(
+        "--sim 'queue load={{load}} events=2' --const load=[1,3] --baseline load=1 --quatex q \
+         --epsilon 0.1 {SURE}"
+    ));
+    assert_eq!(found["results"][0]["guarantee"], "exact");
+    assert_holds(&found["results"][0], 0.25, 0.201);
+}
+
+#[test]
 fn a_baseline_that_cannot_be_is_refused_by_name() {
     let scratch = Scratch::new();
     let sweep = "--sim 'queue load={load} events=2' --const load=[0.5,1]";
