@@ -1,10 +1,10 @@
 //! Puts together the results of an analysis that has ended.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 
 use statmc_engine::StopReason;
 use statmc_expr::{Diagnostic, Result};
-use statmc_format::results::{Label, QueryResult, Results, gist};
+use statmc_format::results::{Label, QueryResult, Results};
 use statmc_stats::{Guarantee, Report, Verdict};
 
 use crate::context::Context;
@@ -63,13 +63,13 @@ fn conclude(mut reports: Vec<(Label, Report)>, finish: StopReason, results: &mut
 /// The estimators' warnings, with the results named. Those that differ only in figures are told once.
 fn warnings_of(reports: &[(Label, Report)]) -> Vec<String> {
     let mut told: Vec<(String, &str, usize)> = Vec::new();
-    let mut places = BTreeMap::new();
+    let mut places = HashMap::new();
     for (label, report) in reports {
         for warning in &report.warnings {
-            let place = *places.entry((&label.name, gist(warning))).or_insert(told.len());
+            let place = *places.entry((&label.name, warning.kind)).or_insert(told.len());
             match told.get_mut(place) {
                 Some((.., others)) => *others += 1,
-                None => told.push((label.title(), warning, 0)),
+                None => told.push((label.title(), &warning.text, 0)),
             }
         }
     }
@@ -78,4 +78,40 @@ fn warnings_of(reports: &[(Label, Report)]) -> Vec<String> {
         _ => format!("`{title}`, and likewise {others} more: {warning}"),
     };
     told.into_iter().map(word).collect()
+}
+
+#[cfg(test)]
+pub mod tests {
+    use statmc_stats::{Estimator, Settings, Statistic, Stop, Warning, WarningKind};
+
+    use super::*;
+
+    /// The report of a probability with no runs, and with only these warnings.
+    pub fn report_with(warnings: &[(WarningKind, &str)]) -> Report {
+        let estimator = Estimator::new(&Statistic::Acceptance, &Settings::default()).unwrap();
+        let warnings = warnings.iter().map(|&(kind, text)| Warning::new(kind, text)).collect();
+        Report { warnings, ..estimator.report(Stop::Early) }
+    }
+
+    #[test]
+    fn warnings_are_merged_by_result_name_and_kind_whatever_their_text() {
+        let reports = [
+            ("a", WarningKind::TooWide, "1 run is too few"),
+            ("a", WarningKind::TooWide, "2 runs are too few"),
+            ("a", WarningKind::Custom("other"), "1 run is too few"),
+            ("b", WarningKind::TooWide, "1 run is too few"),
+        ];
+        let reports = reports.map(|(name, kind, text)| {
+            let (query, constants, remarks, warmup, scheduler, rank) = Default::default();
+            let label =
+                Label { name: name.into(), query, constants, remarks, warmup, scheduler, rank };
+            (label, report_with(&[(kind, text)]))
+        });
+        let expected = [
+            "`a`, and likewise 1 more: 1 run is too few",
+            "`a`: 1 run is too few",
+            "`b`: 1 run is too few",
+        ];
+        assert_eq!(warnings_of(&reports), expected);
+    }
 }

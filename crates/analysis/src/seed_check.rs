@@ -1,6 +1,6 @@
 //! Notices a simulator that ignores its seed, and a query that may be blind to its events.
 
-use statmc_stats::Report;
+use statmc_stats::{Report, Warning, WarningKind};
 
 /// Whether this is what comes of asking about an action that never occurs.
 pub fn saw_nothing_happen(report: &Report) -> bool {
@@ -11,13 +11,14 @@ pub fn saw_nothing_happen(report: &Report) -> bool {
     is_blank && report.runs > 0
 }
 
-pub fn doubt_spelling(actions: &[String]) -> Option<String> {
+pub fn doubt_spelling(actions: &[String]) -> Option<Warning> {
     (!actions.is_empty()).then(|| {
-        format!(
+        let text = format!(
             "if this is a surprise, check that the source spells `{}` that way: an unknown action \
              simply never matches",
             actions.join("` and `")
-        )
+        );
+        Warning::new(WarningKind::Custom("action_spelling"), text)
     })
 }
 

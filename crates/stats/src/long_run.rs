@@ -234,6 +234,7 @@ impl LongRun {
             interval: interim.interval.is_bounded().then_some((low, high)),
             confidence: self.confidence,
             method: interim.method.0,
+            method_description: interim.method.1,
             promise: format!("{}; {claim}", interim.method.1),
             guarantee,
             runs: 1,
@@ -241,8 +242,7 @@ impl LongRun {
             variance: None,
             verdict: None,
             band: None,
-            warnings: warning.iter().map(|warning| warning.text.clone()).collect(),
-            caveats: warning.into_iter().collect(),
+            warnings: warning.into_iter().collect(),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Warning;
+use crate::{Warning, WarningKind};
 
 /// Why an estimator is asked to report.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -61,6 +61,8 @@ pub struct Report {
     pub confidence: f64,
     /// The name of the method in use, never `auto`.
     pub method: &'static str,
+    /// The method in a few words, for people.
+    pub method_description: &'static str,
     /// One line on what the method is and what it promises.
     pub promise: String,
     pub guarantee: Guarantee,
@@ -72,9 +74,13 @@ pub struct Report {
     pub variance: Option<f64>,
     pub verdict: Option<Verdict>,
     pub band: Option<Band>,
-    pub caveats: Vec<Warning>,
-    /// The text of each of `caveats`.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Report {
+    pub fn warn(&mut self, kind: WarningKind, text: impl Into<String>) {
+        self.warnings.push(Warning::new(kind, text));
+    }
 }
 
 impl Verdict {

@@ -47,6 +47,7 @@ impl ReportBuilder<'_> {
             interval: has_interval.then_some((interval.low, interval.high)),
             confidence,
             method: interim.method.0,
+            method_description: interim.method.1,
             promise: self.promise(&interim, status, derived.map_or(confidence, rounded_down)),
             guarantee: interim.guarantee,
             runs: self.runs,
@@ -54,8 +55,7 @@ impl ReportBuilder<'_> {
             variance: interim.variance,
             verdict: interim.verdict,
             band: interim.band,
-            warnings: interim.warnings.iter().map(|warning| warning.text.clone()).collect(),
-            caveats: interim.warnings,
+            warnings: interim.warnings,
         }
     }
 

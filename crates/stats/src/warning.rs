@@ -82,6 +82,9 @@ pub enum WarningKind {
     NoSteadyState,
     /// All batch means of a long run are equal.
     AllBatchesEqual,
+
+    /// A kind that a caller of this crate defines. The name identifies it, and is never shown.
+    Custom(&'static str),
 }
 
 impl Warning {

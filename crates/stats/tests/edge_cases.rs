@@ -25,7 +25,7 @@ fn estimator_after(statistic: &Statistic, options: &str, runs: u32) -> Estimator
 #[track_caller]
 fn assert_warns(report: &Report, kind: WarningKind, text: &str) {
     let matches = |warning: &Warning| warning.kind == kind && warning.text.contains(text);
-    assert!(report.caveats.iter().any(matches), "{report:?}");
+    assert!(report.warnings.iter().any(matches), "{report:?}");
 }
 
 #[test]
@@ -154,7 +154,7 @@ fn an_early_stop_is_valid_or_says_that_it_is_not() {
         let report = estimator_after(&mean(range), options, 1000).report(Stop::Early);
         assert_eq!((report.status, report.guarantee), (Status::Imprecise, guarantee), "{options}");
         assert_eq!(
-            report.caveats.iter().any(|warning| warning.kind == WarningKind::Interrupted),
+            report.warnings.iter().any(|warning| warning.kind == WarningKind::Interrupted),
             guarantee == Guarantee::None
         );
     }

@@ -137,7 +137,7 @@ fn asymptotic_methods_undercover_and_warn() {
         let lattice = Lattice::new(&Statistic::Acceptance, &options, None);
         assert!((floor..0.95).contains(&show(&options, &lattice)));
         assert!(lattice.0.iter().all(|end| end.report.guarantee == Guarantee::Asymptotic));
-        assert_eq!(lattice.0[0].report.caveats[0].kind, WarningKind::FewSuccessesOrFailures);
+        assert_eq!(lattice.0[0].report.warnings[0].kind, WarningKind::FewSuccessesOrFailures);
     }
 }
 

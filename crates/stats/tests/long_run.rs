@@ -126,7 +126,7 @@ fn unstable_constant_and_zero_means_are_reported_as_such() {
 
     let around_zero =
         run_doubling("", |length| random.normal() / length.sqrt(), LongRun::is_done).report();
-    assert_eq!(around_zero.caveats[0].kind, WarningKind::MayBeZero);
-    assert!(around_zero.caveats[0].text.contains("--epsilon"));
+    assert_eq!(around_zero.warnings[0].kind, WarningKind::MayBeZero);
+    assert!(around_zero.warnings[0].text.contains("--epsilon"));
     assert!(constant.disagrees_with(&around_zero) && !constant.disagrees_with(&constant));
 }

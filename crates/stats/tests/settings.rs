@@ -161,7 +161,7 @@ proptest! {
 
 fn check(report: &Report) -> Result<(), TestCaseError> {
     prop_assert!(!format!("{report:?}").contains("NaN"), "{report:?}");
-    prop_assert!(report.status == Status::Done || !report.caveats.is_empty(), "{report:?}");
+    prop_assert!(report.status == Status::Done || !report.warnings.is_empty(), "{report:?}");
     prop_assert!(report.estimate.is_some() || report.status == Status::Undefined, "{report:?}");
     if let (Some(estimate), Some(_)) = (report.estimate, report.interval) {
         prop_assert!(covers(report, estimate), "{report:?}");

@@ -2,7 +2,7 @@
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::Label;
-use statmc_stats::{Report, Statistic, Verdict};
+use statmc_stats::{Report, Statistic, Verdict, WarningKind};
 
 use super::estimate;
 use super::job_fold::JobFold;
@@ -61,12 +61,13 @@ fn suggest_splitting(folds: &[JobFold], reports: &mut [(Label, Report)]) {
             && report.verdict.is_none_or(|verdict| verdict == Verdict::Unknown)
             && let Some((_, high)) = report.interval.filter(|&(_, high)| high > 0.0)
         {
-            report.warnings.push(format!(
+            let text = format!(
                 "none of {} runs succeeded, which only shows that the probability is at most \
                  {}: --rare estimates one that is too small to be seen",
                 report.samples,
                 statmc_stats::upper_bound(high)
-            ));
+            );
+            report.warn(WarningKind::Custom("try_splitting"), text);
         }
     }
 }

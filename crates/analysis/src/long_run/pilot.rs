@@ -7,6 +7,7 @@ use statmc_format::number::rounded;
 use statmc_format::results::Label;
 use statmc_stats::{
     Guarantee, LongRun as Detector, Range, Relation, Report, Sample, Settings, Statistic, Status,
+    WarningKind,
 };
 use statmc_trace::{Answer, Outcome};
 
@@ -229,21 +230,22 @@ impl Pilot {
             }
         };
         if let (true, Some((replicated, long_run))) = (disagree, figures) {
-            report.warnings.push(format!(
+            let text = format!(
                 "replications ({replicated}) and the batch means of one long run ({long_run}) \
                  disagree: the model may not be ergodic, and then only replications estimate the \
                  expected long-run mean; or else the warm-up is too short"
-            ));
+            );
+            report.warn(WarningKind::Custom("methods_disagree"), text);
             if !self.replicates() {
                 report.guarantee = Guarantee::None;
             }
         }
         let is_unsettled = self.first_length > 0.0 && self.detector.replications().is_none();
         if is_unsettled && self.replicates() && warmup.is_some() {
-            report.warnings.push(
+            report.warn(
+                WarningKind::NoSteadyState,
                 "one long run did not settle after the given warm-up: there may be no steady \
-                 state, and then this is only the mean over the stretch that was read"
-                    .into(),
+                 state, and then this is only the mean over the stretch that was read",
             );
         }
         label.warmup = warmup;
@@ -274,11 +276,10 @@ impl Pilot {
             .question
             .requirement
             .map(|(relation, threshold)| verdict(&report, relation, threshold));
-        report.warnings.extend(
-            self.cut_short
-                .as_ref()
-                .map(|why| format!("the long run could not go on: {}", why.one_line())),
-        );
+        if let Some(why) = &self.cut_short {
+            let text = format!("the long run could not go on: {}", why.one_line());
+            report.warn(WarningKind::Custom("long_run_cut_short"), text);
+        }
         report
     }
 
@@ -308,7 +309,7 @@ fn checking() -> Settings {
 /// What is left of the warm-up biases every replication, so that no method is exact here.
 fn of_replications(mut report: Report) -> Report {
     if report.guarantee != Guarantee::None {
-        let method = report.promise.split(';').next().unwrap_or_default();
+        let method = report.method_description;
         report.promise = format!(
             "independent replications, by {method}; asymptotic: the confidence holds in the limit of a long warm-up"
         );
@@ -325,5 +326,19 @@ fn verdict(report: &Report, relation: Relation, threshold: f64) -> statmc_stats:
             if (low > threshold) == wants_above { True } else { False }
         }
         _ => Unknown,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::conclusion::tests::report_with;
+
+    #[test]
+    fn replications_name_their_method_and_are_never_exact() {
+        let (guarantee, method_description) = (Guarantee::Exact, "one method; of two parts");
+        let report = of_replications(Report { guarantee, method_description, ..report_with(&[]) });
+        assert_eq!(report.guarantee, Guarantee::Asymptotic);
+        assert!(report.promise.contains(method_description), "{}", report.promise);
     }
 }

@@ -13,7 +13,7 @@ use statmc_format::search::{Learning, LearningSpec, Sampling, SearchSpec};
 use statmc_format::splitting::RareSpec;
 use statmc_model::Policy;
 use statmc_source::seed::mix;
-use statmc_stats::{Settings, Statistic, Verdict};
+use statmc_stats::{Settings, Statistic, Verdict, Warning};
 
 use super::rounds::{Candidate, Rounds};
 use super::sampler::{is_mean, value_of};
@@ -143,7 +143,7 @@ impl<'a, 'cx> Search<'a, 'cx> {
                 *slice = plan.least_roots.max(*slice);
                 Ok((cx.prepare(plan.job)?, plan.least_roots.max(1)))
             }
-            Err(why) => {
+            Err(Warning { text: why, .. }) => {
                 if !cx.is_stopped() {
                     self.warnings.push(format!("schedulers are compared without splitting: {why}"));
                 }

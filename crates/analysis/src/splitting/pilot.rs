@@ -9,6 +9,7 @@ use statmc_format::job::Job;
 use statmc_format::splitting::{
     LevelSearch, LevelSet, Levels, RareSpec, Splitting, SplittingMethod, SplittingTask,
 };
+use statmc_stats::{Warning, WarningKind};
 use statmc_trace::Outcome;
 
 use super::level_search::LEAST_PROBABILITY;
@@ -114,11 +115,10 @@ impl SplittingPilot {
     }
 
     /// Or else why there is none.
-    pub fn plan(&self) -> Result<SplittingPlan, String> {
+    pub fn plan(&self) -> Result<SplittingPlan, Warning> {
         let success_rate = match self.phase {
             Phase::Ready { success_rate } => success_rate,
-            Phase::Starved => return Err(self.explain_starvation()),
-            _ => return Err("the pilot was stopped before it had chosen the levels".into()),
+            _ => return Err(self.explain_failure()),
         };
         let (levels, effort) = (self.levels.clone(), self.effort());
         let task = match self.spec.method {
@@ -299,26 +299,34 @@ impl SplittingPilot {
         self.levels.probabilities.iter().take(self.levels.top()).product()
     }
 
-    fn explain_starvation(&self) -> String {
-        if self.levels.probabilities.is_empty() {
-            return "no levels were found, as each scout had a truncated or failed trial".into();
-        }
-        if self.reach() < LEAST_PROBABILITY {
-            return format!(
+    fn explain_failure(&self) -> Warning {
+        let (kind, text) = if !matches!(self.phase, Phase::Starved) {
+            ("pilot_stopped", "the pilot was stopped before it had chosen the levels".into())
+        } else if self.levels.probabilities.is_empty() {
+            (
+                "no_levels",
+                "no levels were found, as each scout had a truncated or failed trial".into(),
+            )
+        } else if self.reach() < LEAST_PROBABILITY {
+            let text = format!(
                 "the pilot gave up at a probability of {LEAST_PROBABILITY:e} without reaching the goal: \
                  it is rarer still, or the importance grows where no goal is"
             );
-        }
-        let place = match self.levels.top() {
-            0 => "its start".to_owned(),
-            top => format!("level {top}, which about {:.1e} of all runs reach", self.reach()),
+            ("too_rare", text)
+        } else {
+            let place = match self.levels.top() {
+                0 => "its start".to_owned(),
+                top => format!("level {top}, which about {:.1e} of all runs reach", self.reach()),
+            };
+            let text = format!(
+                "starvation: in {} trials from {place}, the pilot neither reached the goal nor gained \
+                 importance. The goal may be out of reach, or be decided by a single unlikely draw, or \
+                 need an --importance EXPR that shows the way to it in smaller steps",
+                SCOUTING[SCOUTING.len() - 1].1 * self.scale.max_trials,
+            );
+            ("pilot_starved", text)
         };
-        format!(
-            "starvation: in {} trials from {place}, the pilot neither reached the goal nor gained \
-             importance. The goal may be out of reach, or be decided by a single unlikely draw, or \
-             need an --importance EXPR that shows the way to it in smaller steps",
-            SCOUTING[SCOUTING.len() - 1].1 * self.scale.max_trials,
-        )
+        Warning::new(WarningKind::Custom(kind), text)
     }
 }
 

@@ -5,7 +5,9 @@ use statmc_expr::{Diagnostic, Result, Subject};
 use statmc_format::results::Label;
 use statmc_format::splitting::RareSpec;
 use statmc_format::sweep::Sweep;
-use statmc_stats::{Estimator, Report, Settings, Statistic, Status, Stop, Verdict};
+use statmc_stats::{
+    Estimator, Report, Settings, Statistic, Status, Stop, Verdict, Warning, WarningKind,
+};
 use statmc_trace::Outcome;
 
 use super::pilot::{SplittingPilot, SplittingPlan, run_pilots};
@@ -155,7 +157,8 @@ fn describe(spec: &RareSpec, plan: &SplittingPlan, pilot_steps: u64) -> String {
 impl RootStats {
     /// Replaces the advice for plain samples, which does not fit roots.
     fn judge(self, report: &mut Report) {
-        report.warnings.retain(|warning| !warning.contains("--range"));
+        use WarningKind::{AllSamplesEqual, Custom, HeavyTails};
+        report.warnings.retain(|warning| !matches!(warning.kind, HeavyTails | AllSamplesEqual));
         let all_agree = !self.varies && self.first.is_some() || report.status == Status::Constant;
         // Equal roots say nothing of how rare another value is.
         if all_agree && report.verdict.is_some() {
@@ -163,29 +166,32 @@ impl RootStats {
         }
         if self.hits == 0 && report.runs > 0 {
             (report.status, report.interval) = (Status::Imprecise, None);
-            report.warnings = vec![format!(
+            let text = format!(
                 "starvation: none of {} roots reached the goal, though the pilot did, so 0 is no \
                  estimate: allow more runs, or try another --splitting or --importance",
                 report.runs
-            )];
+            );
+            report.warnings = vec![Warning::new(Custom("roots_starved"), text)];
         } else if all_agree {
-            report.warnings.push(format!(
+            let text = format!(
                 "all {} roots agree, so there is no interval: if it is another value that is rare, \
                  ask for its probability",
                 report.runs
-            ));
+            );
+            report.warn(AllSamplesEqual, text);
         } else if self.largest_square > DOMINANT * self.squares {
-            report.warnings.push(format!(
+            let text = format!(
                 "one root carries {:.0} % of the variance, so the interval may be too narrow: ask for \
                  more precision, or try another --splitting or --importance",
                 100.0 * self.largest_square / self.squares
-            ));
+            );
+            report.warn(Custom("dominant_root"), text);
         }
         let bounds = report.estimate.zip(report.interval);
         if report.verdict.is_none() && bounds.is_some_and(|(at, (low, _))| at > 0.0 && low <= 0.0) {
             let advice =
                 "the interval reaches 0: --epsilon E --relative asks for a share of the value";
-            report.warnings.push(advice.into());
+            report.warn(Custom("interval_reaches_zero"), advice);
         }
     }
 }
@@ -217,5 +223,23 @@ impl Fold for Roots<'_> {
 
     fn progress(&self) -> Progress<'_> {
         self.plain.progress()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::conclusion::tests::report_with;
+
+    #[test]
+    fn advice_to_give_a_range_is_removed_by_kind_and_not_by_text() {
+        let mut report = report_with(&[
+            (WarningKind::HeavyTails, "bound the value"),
+            (WarningKind::AllSamplesEqual, "bound the value"),
+            (WarningKind::TooWide, "this text mentions --range"),
+        ]);
+        RootStats::default().judge(&mut report);
+        let kinds: Vec<_> = report.warnings.iter().map(|warning| warning.kind).collect();
+        assert_eq!(kinds, [WarningKind::TooWide]);
     }
 }
