@@ -44,12 +44,12 @@ use crate::technique::{CheckedPlan, Technique};
 
 /// Nests the techniques that a request calls for.
 fn technique(request: &Request) -> impl Technique {
-    let innermost: Rc<dyn Technique> = match &request.rare {
+    let inner: Rc<dyn Technique> = match &request.rare {
         Some(spec) => Rc::new(ImportanceSplitting(spec.clone())),
         None if !request.baseline.is_empty() => Rc::new(Baseline),
         None => Rc::new(LongRunMeans(Rc::new(Plain))),
     };
-    InitialStates(Rc::new(Schedulers(innermost)))
+    InitialStates(Rc::new(Schedulers { inner, after_stop: Rc::new(Plain) }))
 }
 
 /// Makes the sampler that a job's fields call for. Every pool and every remote worker is given this.

@@ -12,9 +12,8 @@ use statmc_stats::{Settings, Statistic};
 
 use self::contrast::Contrast;
 use self::fold::{Group, Member, Pair, Paired, Pairing, Reference};
-use super::plan::{Estimand, JobPlan};
 use crate::estimation::{JobFold, RunningEstimate, estimate};
-use crate::plan::Plan;
+use crate::plan::{Estimand, JobPlan, Plan};
 use crate::technique::{CheckedPlan, Technique};
 
 pub struct Baseline;
@@ -131,6 +130,9 @@ fn unfit(estimand: &Estimand, what: &str) -> Diagnostic {
 }
 
 fn subject<'a>(job_plan: &JobPlan, estimand: &'a Estimand) -> Result<(usize, &'a Statistic)> {
+    if estimand.filter.is_some() {
+        return Err(unfit(estimand, "a filter that combines initial states"));
+    }
     estimand.of_runs(&job_plan.job).ok_or_else(|| unfit(estimand, "a long-run mean"))
 }
 

@@ -7,7 +7,6 @@ use std::collections::{BTreeMap, HashMap};
 
 use statmc_expr::property::FilterOperator::{self, *};
 use statmc_expr::{Diagnostic, Result};
-use statmc_format::request::Request;
 use statmc_format::results::Label;
 use statmc_stats::{Relation, Report, Status, Verdict};
 
@@ -21,18 +20,12 @@ pub fn is_needed(operator: FilterOperator, states: usize) -> bool {
     operator == Count || (states > 1 && operator != Values)
 }
 
-pub fn prepare(
-    request: &Request,
-    estimand: &mut Estimand,
-    operator: FilterOperator,
-    states: usize,
-) -> Result<()> {
+pub fn prepare(estimand: &mut Estimand, operator: FilterOperator, states: usize) -> Result<()> {
     let refuse = |why: &str| {
         let filter = format!("{operator:?}").to_lowercase();
         Err(Diagnostic::new(format!("`{}`: the filter `{filter}` {why}", estimand.label.name)))
     };
     match (operator, estimand.is_requirement()) {
-        _ if !request.baseline.is_empty() => return refuse("does not go with --baseline"),
         (Count | ForAll | Exists, false) => return refuse("needs a requirement, such as `P>=0.5`"),
         (Count | ForAll | Exists, true) | (_, false) => {}
         (Min | Max, true) if estimand.relation().is_some() => {}

@@ -8,12 +8,10 @@ use std::sync::Arc;
 
 use statmc_expr::property::FilterOperator;
 use statmc_expr::{Constant, Diagnostic, Result};
-use statmc_format::request::Request;
 use statmc_source::LoadedModel;
 
 use self::combine::Filters;
-use super::plan::{Estimand, JobPlan};
-use crate::plan::{Plan, within_limit};
+use crate::plan::{Estimand, JobPlan, Plan, within_limit};
 use crate::technique::{CheckedPlan, Technique};
 
 /// The name under which a result shows its initial state, beside the swept constants.
@@ -26,7 +24,7 @@ impl Technique for InitialStates {
     fn check<'a>(&self, mut plan: Plan<'a>) -> Result<CheckedPlan<'a>> {
         let mut count = 0;
         for whole in std::mem::take(&mut plan.jobs) {
-            let jobs = split(plan.request, whole)?;
+            let jobs = split(whole)?;
             count = within_limit(count + jobs.iter().map(|it| it.estimands.len()).sum::<usize>())?;
             plan.jobs.extend(jobs);
         }
@@ -41,8 +39,7 @@ impl Technique for InitialStates {
 }
 
 /// Gives each initial state that is asked about a study of its own.
-fn split(request: &Request, job_plan: JobPlan) -> Result<Vec<JobPlan>> {
-    let JobPlan { job, estimands, rules } = job_plan;
+fn split(JobPlan { job, estimands, rules }: JobPlan) -> Result<Vec<JobPlan>> {
     let Some(loaded) = job.source.model() else {
         return Ok(vec![JobPlan { job, estimands, rules }]);
     };
@@ -69,7 +66,7 @@ fn split(request: &Request, job_plan: JobPlan) -> Result<Vec<JobPlan>> {
         let operator = filter.map(|filter| filter.operator);
         estimand.filter = operator.filter(|&it| combine::is_needed(it, states.len()));
         if let Some(operator) = estimand.filter {
-            combine::prepare(request, &mut estimand, operator, states.len())?;
+            combine::prepare(&mut estimand, operator, states.len())?;
         }
         for &state in &states {
             let mut estimand = estimand.clone();

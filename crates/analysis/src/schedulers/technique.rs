@@ -14,17 +14,21 @@ use statmc_stats::Relation;
 use super::search::{Objective, Search};
 use super::verdicts::{ProvableVerdicts, provable_verdict};
 use crate::context::Context;
-use crate::estimation::Plain;
 use crate::plan::{Estimand, JobPlan, Plan, unused_settings};
 use crate::technique::{CheckedPlan, Technique};
 
 /// Wraps the technique that estimates a value under one scheduler. With `--schedulers` it first
 /// searches for that scheduler. In any case it withholds the verdicts that one scheduler cannot prove.
-pub struct Schedulers(pub Rc<dyn Technique>);
+pub struct Schedulers {
+    pub inner: Rc<dyn Technique>,
+    /// Reports in place of `inner` if the search was stopped, which leaves no time for pilots.
+    pub after_stop: Rc<dyn Technique>,
+}
 
 impl Technique for Schedulers {
     fn check<'a>(&self, mut plan: Plan<'a>) -> Result<CheckedPlan<'a>> {
-        let (request, inner) = (plan.request, self.0.clone());
+        let (request, inner, after_stop) =
+            (plan.request, self.inner.clone(), self.after_stop.clone());
         let objectives = request.search.as_ref().map(|spec| objectives(spec, &mut plan.jobs));
         let search = request.search.as_ref().zip(objectives.transpose()?);
         let provable = ProvableVerdicts::new(&mut plan.jobs, search.is_some());
@@ -33,8 +37,7 @@ impl Technique for Schedulers {
             if let Some((spec, objectives)) = search {
                 let jobs = objectives.into_iter().map(|it| under_winner(it, spec, request, cx));
                 let plan = Plan { request, jobs: jobs.collect::<Result<_>>()? };
-                // A search that was stopped leaves no time for the pilots of an inner technique.
-                checked = if cx.is_stopped() { Plain.check(plan) } else { inner.check(plan) }?;
+                checked = if cx.is_stopped() { after_stop } else { inner }.check(plan)?;
             }
             let mut estimates = checked(cx)?;
             provable.withhold_the_rest(&mut estimates.reports);
