@@ -13,7 +13,7 @@ use crate::technique::Estimates;
 /// The error that ended an analysis.
 pub struct Failure {
     pub error: Diagnostic,
-    /// What was known before the error, unless that came before the estimates began.
+    /// The results up to the error. `None` if the error came before the estimation began.
     pub partial: Option<Box<Results>>,
 }
 
@@ -23,6 +23,7 @@ impl From<Failure> for Diagnostic {
     }
 }
 
+/// Turns the estimates into results. After an error, the results are partial and promise nothing.
 pub fn present(estimates: Estimates, cx: Context<'_>) -> Result<Results, Failure> {
     let (Estimates { mut reports, error }, mut results) = (estimates, cx.results);
     let Some(error) = error else {
@@ -60,7 +61,8 @@ fn conclude(mut reports: Vec<(Label, Report)>, finish: StopReason, results: &mut
     results.results = reports.iter().map(finding).collect();
 }
 
-/// The estimators' warnings, with the results named. Those that differ only in figures are told once.
+/// The reports' warnings, each with the title of its result. Warnings of one kind about results of
+/// one name, such as the points of a sweep, are merged into the first.
 fn warnings_of(reports: &[(Label, Report)]) -> Vec<String> {
     let mut told: Vec<(String, &str, usize)> = Vec::new();
     let mut places = HashMap::new();

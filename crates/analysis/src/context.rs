@@ -1,4 +1,4 @@
-//! What a technique works with while it runs.
+//! The pool, sources and results that a technique works with while it runs.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -17,8 +17,8 @@ pub struct Context<'a> {
     pub results: Results,
     /// The file to write each run's values to, if any.
     pub samples: Option<&'a Path>,
-    /// After an interrupt or at the time limit, `run` makes no more runs. Each technique then goes
-    /// on to report what it has.
+    /// Why the analysis was stopped, if it was. After an interrupt or at the time limit, `run`
+    /// makes no more runs, and each technique reports the results that it has so far.
     pub stop: StopReason,
 }
 

@@ -70,8 +70,8 @@ pub struct Analysis<'a> {
 }
 
 impl<'a> Analysis<'a> {
-    /// Loads and checks all that the request names, without making a run. `sources` is empty unless
-    /// the caller has loaded the source itself.
+    /// Loads and checks the request's source, queries and settings, without making a run.
+    /// `sources` is empty unless the caller has loaded the source itself.
     pub fn new(request: &'a Request, mut sources: SourceCache) -> Result<Self> {
         let (began, mut results) = (Instant::now(), Results::new(request.seed));
         let plan = Plan::new(request, &mut sources)?;
@@ -85,7 +85,7 @@ impl<'a> Analysis<'a> {
         Ok(Self { plan: technique(request).check(plan)?, sources, results, began })
     }
 
-    /// With `samples`, each run's values are written to that file.
+    /// Makes the runs. If `samples` is given, each run's values are written to that file.
     pub fn run(
         self,
         pool: &mut Pool,

@@ -1,4 +1,4 @@
-//! The simplest fold: the outcomes of a job's first few runs, as a pilot needs them.
+//! Collects the outcomes of a job's first few runs, for a pilot or a replay.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use crate::context::Context;
 
 pub struct PilotRuns {
     pub job: Arc<PreparedJob>,
-    /// The queries to ask.
+    /// For each of the job's queries, whether to evaluate it.
     pub live: Arc<[bool]>,
     pub runs: u64,
     pub outcomes: Outcomes,
@@ -35,7 +35,8 @@ impl PilotRuns {
     }
 }
 
-/// Fills the collections. A run that its job does not allow is an error, told as one of `purpose`.
+/// Makes the runs of all `pilots`. `purpose` names this stage in the progress line, and in the
+/// error for a run whose outcome the job does not allow.
 pub fn collect(cx: &mut Context<'_>, collections: &mut [PilotRuns], purpose: &str) -> Result<()> {
     let jobs: Vec<_> = collections.iter().map(|collection| collection.job.clone()).collect();
     cx.run(&jobs, &mut Collector { collections, purpose })

@@ -6,11 +6,11 @@
 
 use statmc_source::seed::SEED_COUNT;
 
-/// The number of runs with which a long-run mean measures the rate of events.
+/// The number of runs that measure the rate of events for a long-run mean.
 pub const LONG_RUN_PILOT_RUNS: u64 = 16;
 pub const LONG_RUN_PILOT_START: u64 = SEED_COUNT - LONG_RUN_PILOT_RUNS;
 pub const SPLITTING_PILOT_START: u64 = SEED_COUNT - (1 << 24);
-/// A search for a scheduler. It has the indices up to `SPLITTING_PILOT_START`.
+/// A scheduler search on a simulator has the indices from here up to `SPLITTING_PILOT_START`.
 pub const SIMULATOR_SEARCH_START: u64 = 1 << 30;
 /// A model has 2^62 runs, so its search can lie above every other range.
 pub const MODEL_SEARCH_START: u64 = 1 << 61;

@@ -1,8 +1,9 @@
-//! Notices a simulator that ignores its seed, and a query that may be blind to its events.
+//! Detects two common mistakes: a simulator that ignores its seed, and a misspelt action.
 
 use statmc_stats::{Report, Warning, WarningKind};
 
-/// Whether this is what comes of asking about an action that never occurs.
+/// True if the report looks like that of a query about an action that never occurs: the value is
+/// undefined, always 0 or always 1.
 pub fn saw_nothing_happen(report: &Report) -> bool {
     let is_blank = match (report.estimate, report.variance) {
         (None, _) | (Some(0.0), None) => true,
@@ -22,7 +23,7 @@ pub fn doubt_spelling(actions: &[String]) -> Option<Warning> {
     })
 }
 
-/// Compares the runs' fingerprints for as long as they are all equal.
+/// Compares the fingerprints (hashes) of the runs' traces, until two differ.
 #[derive(Debug, Default)]
 pub struct SeedCheck {
     first: Option<u64>,
@@ -48,7 +49,8 @@ impl SeedCheck {
         }
     }
 
-    /// Once a query retires, how far a run is read depends on when it was ordered.
+    /// Ends the comparison. Once an estimate has retired, how far a run is read depends on when the
+    /// run was requested, so later fingerprints cannot be compared.
     pub fn close(&mut self) {
         self.closed = true;
     }

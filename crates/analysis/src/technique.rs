@@ -11,7 +11,7 @@ use crate::plan::Plan;
 /// technique check and run the new plan, and amends the estimates.
 pub trait Technique {
     /// Refuses a plan that the technique cannot answer, before any run is made or file written.
-    /// Otherwise it returns the work that is left, so that an unchecked plan cannot be run.
+    /// Otherwise returns the remaining work, so that an unchecked plan cannot be run.
     fn check<'a>(&self, plan: Plan<'a>) -> Result<CheckedPlan<'a>>;
 }
 
@@ -19,8 +19,8 @@ pub trait Technique {
 pub type CheckedPlan<'a> = Box<dyn FnOnce(&mut Context<'_>) -> Result<Estimates> + 'a>;
 
 pub struct Estimates {
-    /// One for each estimand of the plan, in any order.
+    /// One report for each estimand of the plan, in any order.
     pub reports: Vec<(Label, Report)>,
-    /// The error that ended the runs, if any. The reports then hold what was known before it.
+    /// The error that ended the runs, if any. The reports then cover the runs before it.
     pub error: Option<Diagnostic>,
 }

@@ -1,12 +1,13 @@
 //! The difference of one statistic at two points, as a statistic of pairs of runs.
 //!
-//! To drop a pair when one of its runs is rejected would condition each mean on the other point's
-//! fate. So every pair counts, and a conditional mean becomes the ratio of two plain ones.
+//! Dropping a pair when one of its runs is rejected would condition each mean on acceptance at the
+//! other point too. So every pair counts, and a conditional mean becomes a ratio of two plain
+//! means.
 
 use statmc_stats::{Observation, Operator, Range, Sample, Statistic};
 use statmc_trace::{ErrorKind, Outcome};
 
-/// A number that one run of a pair gives. It is 0 if that run is rejected.
+/// A number from one run of a pair. It is 0 if that run is rejected.
 #[derive(Debug, Clone, PartialEq)]
 struct Feature {
     of_baseline: bool,
@@ -17,12 +18,13 @@ pub struct Contrast {
     features: Vec<Feature>,
     may_reject: bool,
     values: Vec<f64>,
-    /// The features that a mean is divided by, while they have only been 0.
+    /// The features that count a conditional mean's accepted runs and have so far always been 0.
     empty_divisors: Vec<usize>,
 }
 
 impl Contrast {
-    /// An error names what has no such difference.
+    /// Also returns the difference as a statistic of the features. An error names the kind of
+    /// statistic that cannot be subtracted.
     pub fn new(
         own: &Statistic,
         baseline: &Statistic,
@@ -38,7 +40,7 @@ impl Contrast {
         Ok((contrast, Statistic::Arithmetic(Operator::Subtract, own.into(), baseline.into())))
     }
 
-    /// Whether it reads a run's values, to which `--range` applies, and not only yes or no.
+    /// True if the difference uses a run's values, to which `--range` applies, and not only 0 or 1.
     pub fn reads_values(&self) -> bool {
         self.features.iter().any(|feature| matches!(feature.sample_of, Statistic::Mean(_)))
     }
@@ -98,12 +100,12 @@ impl Contrast {
         Ok(PooledMean { sum, count, range })
     }
 
-    /// One of its conditional means has had no accepted run.
+    /// True if one of the conditional means has had no accepted run.
     pub fn is_undefined(&self) -> bool {
         !self.empty_divisors.is_empty()
     }
 
-    /// What a pair of runs means to the difference.
+    /// Combines the outcomes of a pair of runs into one, whose values are the features.
     pub fn pair<'a>(&'a mut self, own: Outcome<'a>, baseline: Observation<'_>) -> Outcome<'a> {
         let own = match own {
             Outcome::Accepted(values) => Observation::Accepted(values),

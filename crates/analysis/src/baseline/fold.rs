@@ -1,7 +1,8 @@
-//! Folds the points that share a baseline in step, so that each baseline run is made only once.
+//! Folds the points that share a baseline in lockstep, so that each baseline run is made only once.
 //!
-//! They advance in rounds. A point's runs wait until every other point has the same ones, and the
-//! length of a round bounds what waits. Rounds decide when runs are made, never what is folded.
+//! A point's run is buffered until every other point has the run with the same index. Runs are
+//! requested in rounds, whose length bounds the buffers. Rounds only affect when runs are made,
+//! never the results.
 
 use std::collections::VecDeque;
 
@@ -13,12 +14,13 @@ use statmc_trace::Outcome;
 use super::contrast::Contrast;
 use crate::estimation::{Folds, HOPELESS_RUNS, JobFold, OutcomeMap, RunningEstimate};
 
-/// The most answers that wait in one group: some 30 MB.
+/// The limit on buffered answers in one group, which is about 30 MB.
 const WAITING_ANSWERS: u64 = 1 << 19;
-/// A worker may have to restart its simulator for each point in each round.
+/// Rounds are at least this long, as a worker may have to restart its simulator for each point in
+/// each round.
 const SHORTEST_ROUND: u64 = 16;
 
-/// A question at the baseline, and its outcome in the run at hand.
+/// A question at the baseline point, and its outcome in the current run.
 pub struct Reference {
     query: usize,
     values: Vec<f64>,
@@ -32,27 +34,31 @@ pub struct Pair {
     pub reference: usize,
 }
 
+/// One job of a group.
 pub struct Member {
     pub queue: usize,
-    /// For the last entries of the lane's tally. Any before them are witnesses.
+    /// One for each difference. The differences are the last estimates of the job's fold, after any
+    /// baseline placeholders.
     pub pairs: Vec<Pair>,
     waiting: VecDeque<Batch>,
 }
 
+/// A baseline's job, and the jobs that are compared with it.
 pub struct Group {
-    /// The baseline's lane first.
+    /// The baseline's job comes first.
     pub members: Vec<Member>,
-    /// For the witnesses of the baseline's tally, in the order of their queries.
+    /// One for each placeholder in the baseline's fold, sorted by query.
     pub references: Vec<Reference>,
+    /// The number of runs folded so far.
     paired: u64,
     round_end: u64,
-    /// The runs after which a point with no accepted one is given up.
+    /// A difference whose mean has had no accepted run is given up after this many runs.
     patience: Option<u64>,
 }
 
 pub struct Pairing {
     groups: Vec<Group>,
-    /// By lane, its group and its place in that.
+    /// For each queue, the indices of its group and of its member in that group.
     places: Vec<Option<(usize, usize)>>,
 }
 
@@ -107,7 +113,8 @@ impl Group {
         }
     }
 
-    /// Aims at the runs that the first point to finish is expected to need.
+    /// Sets the round's end near the number of runs that the first point to finish is expected to
+    /// need.
     fn begin_round(&mut self, folds: &[JobFold]) {
         let need = |member: &Member| {
             let needy = member.differences(folds).iter().filter(|entry| entry.is_needy());
@@ -122,7 +129,7 @@ impl Group {
             self.paired + length.min(WAITING_ANSWERS / answers.max(1) as u64).max(SHORTEST_ROUND);
     }
 
-    /// Folds the runs that every unfinished point has.
+    /// Folds the runs that have arrived for every unfinished point.
     fn advance(&mut self, folds: &mut [JobFold]) -> Result<()> {
         loop {
             for Member { queue, waiting, .. } in &mut self.members {
@@ -162,13 +169,15 @@ impl Group {
         }
     }
 
+    /// Retires each baseline placeholder that no unfinished difference reads.
     fn dismiss_witnesses(&mut self, folds: &mut [JobFold]) {
         self.references.iter_mut().for_each(|reference| reference.is_needed = false);
         for (place, member) in self.members.iter().enumerate() {
             let entries = member.differences(folds);
             let is_open = entries.iter().any(RunningEstimate::is_needy);
             if !is_open && place == 0 {
-                // They may have stopped as constant, and their witnesses would be gone.
+                // Retire the differences in the baseline's own job. A constant one would otherwise
+                // keep taking runs after its placeholder has retired.
                 folds[member.queue].dismiss(|entry| entry >= self.references.len());
             } else if is_open {
                 for (_, pair) in

@@ -1,4 +1,5 @@
-//! `--baseline`: each point's difference from the baseline's, run by run on common seeds.
+//! `--baseline`: estimates each point's difference from the baseline point, run by run on common
+//! seeds.
 
 mod contrast;
 mod fold;
@@ -33,12 +34,13 @@ impl Technique for Baseline {
 /// A question at the baseline point.
 struct BaselineEstimand {
     queue: usize,
-    /// Its place among the references of that lane's group.
+    /// The index of the question among the references of that queue's group.
     reference: usize,
     statistic: Statistic,
 }
 
-/// Gives each point an entry for its difference, and the baseline witnesses that only read its runs.
+/// Builds the folds, with an estimate for each difference and a placeholder for each baseline
+/// question.
 fn pair(request: &Request, job_plans: &[JobPlan]) -> Result<(Vec<JobFold>, Pairing)> {
     let is_anchor = |estimand: &Estimand| {
         request.baseline.iter().all(|value| estimand.label.constants.contains(value))
@@ -113,7 +115,7 @@ fn check_sweep(request: &Request) -> Result<()> {
     Ok(())
 }
 
-/// Equal for a question at some point and for its counterpart at the baseline.
+/// A key that is equal for a question at any point and for its counterpart at the baseline.
 fn key(request: &Request, label: &Label) -> (usize, usize, String) {
     let is_free =
         |(name, _): &&(String, Constant)| request.baseline.iter().all(|(own, _)| own != name);

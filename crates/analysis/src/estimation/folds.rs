@@ -1,4 +1,4 @@
-//! Independent jobs, as the pool sees them.
+//! Presents the folds of several independent jobs to the pool as one fold.
 
 use statmc_engine::{Batch, Demand, Fold, Progress};
 use statmc_expr::Result;
@@ -21,7 +21,7 @@ impl Fold for Folds<'_> {
 
     fn progress(&self) -> Progress<'_> {
         let started = || self.folds.iter().filter(|fold| fold.counts().runs > 0);
-        // Jobs that have not started are guessed to be like those that have.
+        // Assume that a job which has not started needs as many runs as the mean of the others.
         let expected = started().map(|fold| fold.expected_runs() as f64).sum::<f64>();
         let expected_runs =
             (expected * self.folds.len() as f64 / started().count().max(1) as f64) as u64;

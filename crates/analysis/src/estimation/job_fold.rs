@@ -1,4 +1,4 @@
-//! Folds one job's runs, one by one, into the estimators that ask about them.
+//! Folds one job's runs, one by one, into its running estimates and its rule check.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use super::samples::{RunOutcome, SampleRows};
 use crate::rules::RuleCheck;
 use crate::seed_check::{self, SeedCheck};
 
-/// What each entry gets to see of its query's outcome.
+/// Lets a technique replace a query's outcome before the estimate at `position` receives it.
 pub trait OutcomeMap {
     fn view<'a>(&'a mut self, entry: usize, outcome: Outcome<'a>) -> Outcome<'a>;
 }
@@ -31,20 +31,23 @@ impl OutcomeMap for Unchanged {
 pub struct JobFold {
     job: Arc<PreparedJob>,
     entries: Vec<RunningEstimate>,
-    /// By query, its entries that have not retired.
+    /// For each query, the positions of its estimates that have not retired.
     readers: Vec<Vec<usize>>,
+    /// For each query, whether an estimate or the rule check still reads it.
     live: Arc<[bool]>,
-    /// The entries that need more runs. A constant one does not, but takes those that others need.
+    /// The number of estimates that need more runs.
     needy: usize,
     counts: Counts,
-    /// By query and reason.
+    /// The number of rejected runs, by query and reason.
     rejections: BTreeMap<(usize, u32), u64>,
-    /// For each kind of trouble that was allowed, its first case.
+    /// For each of missing, truncated and failed, a description of the first such run that was
+    /// allowed.
     first_troubles: BTreeMap<RunOutcome, String>,
     seed_check: SeedCheck,
     warnings: Vec<String>,
-    /// The guess at the total of runs, and the count of runs at which to guess again.
+    /// The expected total number of runs, and the run count at which to recompute it.
     expectation: (u64, u64),
+    /// The largest number of runs that any remaining estimate can use.
     limit: u64,
     rule_check: Option<RuleCheck>,
     pub samples: Option<SampleRows>,
@@ -94,7 +97,7 @@ impl JobFold {
         self.rule_check.as_ref()
     }
 
-    /// The runs that rules ask for by themselves.
+    /// The number of runs that the rule check needs, even if no estimate does.
     fn runs_for_rules(&self) -> u64 {
         self.rule_check.as_ref().map_or(0, |rule_check| rule_check.wanted)
     }
@@ -109,7 +112,7 @@ impl JobFold {
             || self.counts.runs >= self.job.run_limit()
     }
 
-    /// The runs that it has taken or expects to take.
+    /// The final number of runs if the job is finished, and otherwise an estimate of it.
     pub fn expected_runs(&self) -> u64 {
         if self.is_finished() { self.counts.runs } else { self.expectation.0.max(self.counts.runs) }
     }
@@ -132,7 +135,7 @@ impl JobFold {
         Some(Demand {
             live: self.live.clone(),
             expected: self.expectation.0,
-            // Runs that lack a value enter no result, so that others must make up for them.
+            // Runs without a value may enter no result, so allow as many extra runs.
             limit: self.limit.saturating_add(self.left_out()).min(self.job.run_limit()),
             fingerprints: self.seed_check.is_open(),
         })
@@ -156,7 +159,7 @@ impl JobFold {
         Ok(())
     }
 
-    /// Takes the run at `offset`, which must be its next.
+    /// Folds the run at `offset` in the batch, which must be the job's next run.
     #[inline]
     pub fn absorb_one(
         &mut self,
@@ -174,7 +177,7 @@ impl JobFold {
         self.absorb_run(index, batch.outcomes.run(offset), &batch.context, map)
     }
 
-    /// Retires the entries with these numbers.
+    /// Retires each estimate for whose position `should_retire` is true.
     pub fn dismiss(&mut self, is_idle: impl Fn(usize) -> bool) {
         let mut some_retired = false;
         for (number, entry) in self.entries.iter_mut().enumerate() {
@@ -199,7 +202,7 @@ impl JobFold {
     ) -> Result<()> {
         let (mut gravest, mut steps, mut some_retired) = (RunOutcome::Rejected, 0, false);
         for answer in answers.clone() {
-            // A query that has retired may still be answered by a batch that was ordered before.
+            // A batch that was requested earlier may still answer a query that is no longer live.
             if !self.live[answer.query]
                 || self.rule_check().is_some_and(|it| it.passive(answer.query))
             {
@@ -246,7 +249,7 @@ impl JobFold {
         Ok(())
     }
 
-    /// Notes how an answer ended, or ends the analysis if the user has not allowed that.
+    /// Records the kind of an answer's outcome. Fails if the user has not allowed that kind.
     #[inline]
     fn classify(&mut self, index: u64, answer: Answer<'_>, context: &str) -> Result<RunOutcome> {
         let kind = match answer.outcome {
@@ -300,7 +303,8 @@ impl JobFold {
             unretired.map(RunningEstimate::run_limit).max().unwrap_or(self.runs_for_rules());
     }
 
-    /// What each estimator says now. Before the tally is finished, that is an early stop.
+    /// The current report of each estimate. A report from an unfinished job counts as an early
+    /// stop.
     pub fn reports(&self) -> impl Iterator<Item = (&Label, Report)> {
         let stop = match (self.is_finished(), self.needy) {
             (false, _) => Stop::Early,

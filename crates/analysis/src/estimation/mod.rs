@@ -25,8 +25,8 @@ use crate::context::Context;
 use crate::rules;
 use crate::technique::Estimates;
 
-/// Runs the jobs until their estimators need no more runs. `run` passes the folds to
-/// [`Context::run`], as they are or wrapped in a fold of the technique's own.
+/// Runs the jobs until their estimators need no more runs. `run` must pass the folds to
+/// [`Context::run`], either directly or wrapped in the technique's own fold.
 pub fn estimate(
     folds: &mut [JobFold],
     sweep: &Sweep,
@@ -36,7 +36,7 @@ pub fn estimate(
     let samples = cx.samples.map(|path| SampleFile::new(path, sweep, folds)).transpose()?;
     let jobs: Vec<_> = folds.iter().map(|fold| fold.job().clone()).collect();
     let ran = run(cx, &jobs, Folds { folds });
-    // The runs before a failure are worth keeping too.
+    // Write the samples even after an error, as the runs before it are still useful.
     let written = samples.map_or(Ok(()), |samples| samples.finish(folds));
     if ran.is_err() {
         folds.iter().flat_map(JobFold::warnings).for_each(|warning| cx.progress.warn(&warning));
@@ -46,7 +46,7 @@ pub fn estimate(
     Ok(Estimates { reports, error: ran.and(written).err() })
 }
 
-/// Adds what became of the runs to `results`, and returns what the estimators say.
+/// Adds the run counts, rejections and warnings to `results`, and returns the estimators' reports.
 fn gather(folds: &[JobFold], results: &mut Results) -> Vec<(Label, Report)> {
     let mut rejections = BTreeMap::<String, u64>::new();
     for fold in folds {

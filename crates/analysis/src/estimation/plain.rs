@@ -1,4 +1,4 @@
-//! The plain technique: every estimand is estimated from the runs of its job, as they are.
+//! The plain technique: every estimand is estimated directly from the runs of its job.
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::Label;
@@ -45,7 +45,7 @@ impl Technique for Plain {
     }
 }
 
-/// Points a plain analysis to `--rare`, for each probability that saw no success.
+/// Suggests `--rare` for each probability whose runs had no success.
 fn suggest_splitting(folds: &[JobFold], reports: &mut [(Label, Report)]) {
     let entries = folds.iter().flat_map(|fold| {
         let can_split = fold.job().source.stored_runs().is_none();

@@ -1,34 +1,38 @@
-//! One result in the making.
+//! The estimator of one result, and whether it needs more runs.
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::Label;
 use statmc_stats::{Estimator, Observation, Report, SampleError, Settings, Statistic, Stop};
 use statmc_trace::Outcome;
 
-/// A value that is missing in so many runs on end is taken to be missing for good.
+/// Without a limit on runs, give up on a value after this many consecutive runs lack it.
 pub const HOPELESS_RUNS: u64 = 10_000;
 
 pub struct RunningEstimate {
     pub label: Label,
-    /// Among the job's queries.
+    /// The index of the query in the job.
     pub query: usize,
     pub statistic: Statistic,
     estimator: Estimator,
-    /// The user's own limit, which counts the runs that lack a value too.
+    /// From `--runs` or `--max-runs`. Runs with a missing value count towards it.
     cap: u64,
     skips_missing: bool,
     runs: u64,
     missing_streak: u64,
     patience: u64,
     state: State,
-    /// It has no result, but keeps its query live until it is dismissed.
+    /// True at the baseline point, which reports no result but must run while other points need its
+    /// values.
     pub is_baseline: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum State {
     Needy,
+    /// All samples so far are equal. The estimate asks for no more runs, but takes those that are
+    /// made for other estimates.
     Constant,
+    /// The estimate takes no more runs.
     Retired(Stop),
 }
 
@@ -61,6 +65,7 @@ impl RunningEstimate {
         })
     }
 
+    /// A placeholder that keeps `query` live at the baseline point until it is retired.
     pub fn witness(label: Label, query: usize) -> Result<Self> {
         let endless = Settings { runs: Some(1 << 53), ..Settings::default() };
         Ok(Self {
@@ -91,7 +96,7 @@ impl RunningEstimate {
         self.estimator.expected_runs().filter(|_| !self.is_baseline)
     }
 
-    /// Takes a run, and returns what the estimator saw of it.
+    /// Adds one run. Returns what the estimator received, or `None` if the run was left out.
     #[inline]
     pub fn push<'a>(
         &mut self,
@@ -123,7 +128,7 @@ impl RunningEstimate {
         Ok(observation)
     }
 
-    /// `stop` is why the runs ended, which matters unless it had retired by then.
+    /// `stop` is why the job's runs ended. It is ignored if the estimate had already retired.
     pub fn report(&self, stop: Stop) -> Report {
         let stop = match (self.state, stop) {
             (State::Retired(own), _) => own,

@@ -17,7 +17,7 @@ use statmc_source::seed::Run;
 
 const FLUSHED_BYTES: usize = 64 << 10;
 
-/// How a run ended, from the mildest to the gravest. With several queries, the gravest counts.
+/// How a run ended, ordered by precedence. With several queries, the greatest outcome counts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum RunOutcome {
     Rejected,
@@ -43,7 +43,8 @@ fn cells(texts: impl IntoIterator<Item = String>) -> Vec<u8> {
     writer.into_inner().unwrap_or_default()
 }
 
-/// The file under construction. Jobs run side by side, so each writes a piece of its own.
+/// The file while it is being written. Jobs run concurrently, so each writes its own temporary
+/// piece.
 pub struct SampleFile {
     path: PathBuf,
     pieces: TempDir,
@@ -51,7 +52,7 @@ pub struct SampleFile {
 }
 
 impl SampleFile {
-    /// Gives every tally the rows to fill.
+    /// Chooses the columns, and gives each fold its [`SampleRows`].
     pub fn new(path: &Path, sweep: &Sweep, folds: &mut [JobFold]) -> Result<Self> {
         let directory = path.parent().unwrap_or(Path::new("."));
         let pieces = TempDir::with_prefix_in(UNFINISHED, directory)
@@ -113,7 +114,7 @@ impl SampleFile {
         Ok(Self { path: path.to_owned(), pieces, header })
     }
 
-    /// Joins the pieces. The file appears whole or not at all.
+    /// Concatenates the pieces and renames the result, so that a partial file never appears.
     pub fn finish(self, folds: &mut [JobFold]) -> Result<()> {
         let whole = self.pieces.path().join("whole");
         let mut join = || {
@@ -140,7 +141,7 @@ struct Row {
 
 /// The rows of one job.
 pub struct SampleRows {
-    /// By entry, its point and its column.
+    /// For each estimate, the indices of its point and of its column.
     places: Vec<(usize, usize)>,
     rows: Vec<Row>,
     has_seeds: bool,

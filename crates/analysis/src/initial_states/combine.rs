@@ -1,7 +1,7 @@
-//! One result from those of several initial states.
+//! Combines the results of several initial states into one, as a property's filter asks.
 //!
-//! The states share the error probability, so that all their intervals and verdicts hold at once,
-//! and with them whatever follows from those by monotonicity.
+//! The error probability is divided among the states, so that all their intervals and verdicts hold
+//! at once. Any monotonic function of them, such as the minimum or the sum, then holds too.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -15,7 +15,7 @@ use crate::plan::{Estimand, JobPlan};
 
 type Labelled = (Label, Report);
 
-/// Whether the states' results are more than a list.
+/// True if the operator combines the states' results, and does not just list them.
 pub fn is_needed(operator: FilterOperator, states: usize) -> bool {
     operator == Count || (states > 1 && operator != Values)
 }
@@ -39,7 +39,8 @@ pub fn prepare(estimand: &mut Estimand, operator: FilterOperator, states: usize)
     Ok(())
 }
 
-/// By the rank of a property at a point, its filter and the relation of its requirement.
+/// For each property at each point, by its rank: the filter, and the relation if it is a
+/// requirement.
 pub struct Filters(HashMap<[usize; 3], (FilterOperator, Option<Relation>)>);
 
 fn key(label: &Label) -> [usize; 3] {
@@ -72,7 +73,7 @@ impl Filters {
 
 fn combine(operator: FilterOperator, relation: Option<Relation>, states: &[Labelled]) -> Labelled {
     let reports = || states.iter().map(|(_, report)| report);
-    // The least value meets a lower bound if all do, and an upper bound if one does.
+    // The minimum meets a lower bound if all states do, and an upper bound if any state does.
     let is_lower_bound = matches!(relation, Some(Relation::AtLeast | Relation::Greater));
     let extreme = match operator {
         ForAll | Exists if (operator == ForAll) == is_lower_bound => Min,
@@ -134,7 +135,8 @@ fn combine(operator: FilterOperator, relation: Option<Relation>, states: &[Label
     (label, report)
 }
 
-/// A state whose samples all agree has no interval. It counts as that value, with no guarantee.
+/// A state whose samples are all equal has no interval. Use that value as both bounds, with no
+/// guarantee.
 fn bounds(report: &Report) -> Option<(f64, f64)> {
     let constant = report.estimate.filter(|_| report.status == Status::Constant);
     report.interval.or(constant.map(|value| (value, value)))
@@ -147,7 +149,7 @@ fn end_of_range(end: FilterOperator, states: &[Labelled]) -> Labelled {
     (label, report)
 }
 
-/// The states whose intervals leave room for the extreme value.
+/// The states whose intervals overlap that of the minimum or maximum, and so may attain it.
 fn candidates(operator: FilterOperator, mut states: Vec<Labelled>) -> Vec<Labelled> {
     let (extreme, word) = if operator == ArgMin { (Min, "least") } else { (Max, "greatest") };
     if let Some((low, high)) = combine(extreme, None, &states).1.interval {

@@ -38,13 +38,13 @@ impl Technique for InitialStates {
     }
 }
 
-/// Gives each initial state that is asked about a study of its own.
+/// Splits a job into one for each initial state that its estimands ask about.
 fn split(JobPlan { job, estimands, rules }: JobPlan) -> Result<Vec<JobPlan>> {
     let Some(loaded) = job.source.model() else {
         return Ok(vec![JobPlan { job, estimands, rules }]);
     };
     if estimands.is_empty() {
-        // Rules alone have no filter, so they need the one initial state.
+        // Rules have no filter, so a job with only rules needs a unique initial state.
         loaded.start(None)?;
         return Ok(vec![JobPlan { job, estimands, rules }]);
     }
@@ -52,7 +52,8 @@ fn split(JobPlan { job, estimands, rules }: JobPlan) -> Result<Vec<JobPlan>> {
     for mut estimand in estimands {
         let filter = job.parts[estimand.part].filter.as_ref();
         if filter.is_some() && job.parts[estimand.part].compiled.is_none() {
-            // A monitored property knows of no model, and says that it takes there to be one state.
+            // A monitored property does not know the model, and remarks that it assumes one initial
+            // state. That remark is wrong here.
             estimand.label.remarks.clear();
         }
         let states = match (loaded.spec.initial_state, filter) {

@@ -1,5 +1,6 @@
-//! Long-run means. One run doubles in length until it has settled, which gives the warm-up. The
-//! result then comes from that run's batch means or from replications, and the other way checks it.
+//! Long-run means. A pilot doubles the length of one run until it passes a test for a steady state,
+//! which gives the warm-up. The result then comes either from that run's batch means or from
+//! replications, and the other of the two methods checks it.
 
 mod pilot;
 
@@ -94,7 +95,7 @@ fn next_round(plan: &JobPlan, pilots: &[Pilot], cx: &mut Context<'_>) -> Result<
     let job = cx.prepare(Job {
         means,
         first_run: if is_stored { 0 } else { LONG_RUN_PILOT_START },
-        // A run that cannot be doubled once more is no error: the pilot reports what it has.
+        // A truncated run is no error here. The pilot then reports from the last complete run.
         limits: Limits { allow_truncated: true, ..plan.job.spec.limits },
         ..plan.job.spec.clone()
     })?;
@@ -134,7 +135,7 @@ fn add_replications(plan: &mut JobPlan, pilots: &[Pilot], cx: &mut Context<'_>) 
     Ok(())
 }
 
-/// Replaces the report of each question's replications, if it had any, by its result.
+/// Adds each long-run mean's result, in place of the report of its replications if it had any.
 fn amend(pilots: &[Pilot], reports: &mut Vec<(Label, Report)>, results: &mut Results) {
     for pilot in pilots {
         let place = reports.iter().position(|(label, _)| label.rank == pilot.label.rank);

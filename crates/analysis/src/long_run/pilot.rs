@@ -1,4 +1,4 @@
-//! One long-run question on its way from a first look at the runs to a plan.
+//! The pilot of one long-run mean: finds the warm-up, plans the replications and builds the result.
 
 use statmc_engine::run_error;
 use statmc_expr::{Diagnostic, LongRun, LongRunMethod, Result, Weighting};
@@ -11,18 +11,21 @@ use statmc_stats::{
 };
 use statmc_trace::{Answer, Outcome};
 
-/// The first run is long enough for some eight events in each batch.
+/// The events in the first run: about eight for each of its batch means.
 const FIRST_EVENTS: u64 = 1024;
-/// A run that comes to rest says little of when others do, so the first run is made this much longer.
+/// If a run is closed early, others may take much longer to close. So the first long run is this
+/// many times as long as the closed one.
 const REST_MARGIN: f64 = 16.0;
-/// Of the interval that only serves to check another, so that a false alarm is rare.
+/// The confidence of the interval that only checks the result. It is high so that false alarms are
+/// rare.
 const CHECK_CONFIDENCE: f64 = 0.999;
+/// The number of replications that check a result from batch means.
 const CHECK_RUNS: u64 = 100;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Stage {
     Pacing,
-    /// The length of the next run.
+    /// Holds the length of the next run.
     Doubling(f64),
     Over,
 }
@@ -36,9 +39,10 @@ pub struct Pilot {
     detector: Detector,
     stage: Stage,
     first_length: f64,
-    /// The length of the last run that was complete.
+    /// The length of the last complete run.
     reached: f64,
-    /// Of a stored run, which is read whole.
+    /// The length after the given warm-up of a run that has an end of its own, such as a stored
+    /// run.
     whole_length: Option<f64>,
     pub steps: u64,
     /// Why the long run could not go on.
@@ -88,7 +92,7 @@ impl Pilot {
         })
     }
 
-    /// The result comes from independent runs, and the one long run only checks it.
+    /// True if the result comes from independent runs, and the one long run only checks it.
     pub fn replicates(&self) -> bool {
         self.question.method == LongRunMethod::Replications && self.stored_runs != Some(1)
     }
@@ -106,7 +110,7 @@ impl Pilot {
         self.question.warmup.unwrap_or(0.0)
     }
 
-    /// What it wants of the next round.
+    /// The measurement that the pilot needs from the next round, if any.
     pub fn next(&self) -> Option<MeansSpec> {
         Some(self.spec(match self.stage {
             Stage::Pacing => Span::EventRate {
@@ -144,6 +148,7 @@ impl Pilot {
         Ok(())
     }
 
+    /// Each of `rates` holds a run's length, its number of events, and 1 if it was closed.
     fn pace(&mut self, paces: &[&[f64]]) -> Stage {
         let length_of = |pace: &&[f64]| pace[0] * if pace[2] == 1.0 { REST_MARGIN } else { 1.0 };
         let longest = paces.iter().map(length_of).fold(0.0, f64::max);
@@ -151,7 +156,7 @@ impl Pilot {
             pace[2] == 0.0 && (self.stored_runs.is_some() || pace[1] < FIRST_EVENTS as f64)
         };
         self.first_length = match paces.first().copied().filter(is_cut) {
-            // The doublings then end with just the whole run.
+            // Choose the length so that the last doubling covers exactly the whole run.
             Some(&[length, events, _]) if length > self.start() => {
                 let whole = (length - self.start()) * (1.0 - 4.0 * f64::EPSILON);
                 self.whole_length = Some(whole);
@@ -182,13 +187,14 @@ impl Pilot {
             (None, Some(detected)) if self.whole_length.is_none() => {
                 Some(warmup + (detected.length - detected.warm_up) * self.first_length)
             }
-            // The run has an end of its own, or the one of --max-steps.
+            // The replication lasts until the run ends by itself or reaches --max-steps.
             (None, _) => None,
         };
         Some((warmup, end))
     }
 
-    /// The replications, as the result or as its check: what to ask of each, and what to estimate.
+    /// What to measure in each replication, and the statistic and settings to estimate from them.
+    /// The replications give either the result or its check.
     pub fn replications(&self) -> Option<(MeansSpec, Statistic, Settings)> {
         if self.question.method == LongRunMethod::Warmup || self.stored_runs == Some(1) {
             return None;
@@ -269,7 +275,7 @@ impl Pilot {
             && warmup.is_some()
             && report.interval.is_some()
         {
-            // With stored runs and no precision asked for, all there is will do.
+            // With stored runs and no requested precision, any interval is precise enough.
             (report.status, report.warnings) = (Status::Done, Vec::new());
         }
         report.verdict = self
@@ -306,7 +312,7 @@ fn checking() -> Settings {
     Settings { confidence: Some(CHECK_CONFIDENCE), ..Settings::default() }
 }
 
-/// What is left of the warm-up biases every replication, so that no method is exact here.
+/// Some bias from the initial state remains in every replication, so no method is exact here.
 fn of_replications(mut report: Report) -> Report {
     if report.guarantee != Guarantee::None {
         let method = report.method_description;

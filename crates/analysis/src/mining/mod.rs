@@ -1,4 +1,5 @@
-//! The driver of `statmc mine`: learn rules, try them on fresh runs, freeze them, and check them.
+//! `statmc mine`: learns rules from runs, revises them on fresh runs, and checks the final rules on
+//! more.
 
 mod stage;
 
@@ -20,33 +21,35 @@ use crate::context::Context;
 const DEFAULT_RUNS: u64 = 1000;
 
 pub struct MiningPlan {
-    /// With no queries, and with every point of the sweep.
+    /// The job for all stages. It has no queries, and every point of the sweep.
     pub job: Job,
     pub horizon: Option<f64>,
-    /// At each point: to learn from, to try the rules on, and to check the frozen rules on.
+    /// The numbers of runs at each point: to learn from, to try the rules on, and to check the
+    /// final rules on.
     pub runs: [Option<u64>; 3],
     pub confidence: f64,
     pub options: Options,
-    /// Actions that ought to fire.
+    /// The actions that are expected to occur.
     pub actions: Vec<String>,
 }
 
 pub struct Mined {
     pub findings: Findings,
-    /// As in the plan.
+    /// The numbers of runs made, in the order of [`MiningPlan::runs`].
     pub runs: [u64; 3],
     pub steps: u64,
-    /// The rules that broke in the trial, and so were dropped or widened.
+    /// The rules that a trial run violated, and that were therefore dropped or weakened.
     pub revised: BTreeSet<String>,
-    /// The frozen rules that broke in the check.
+    /// The final rules that a run of the check violated.
     pub disabled: HashSet<String>,
-    /// The runs of the check that broke a rule, at the point where most did.
+    /// The number of runs of the check that violated a rule, at the point with the most.
     pub false_alarms: u64,
-    /// On the chance that a correct run breaks a rule, at any one point.
+    /// An upper confidence bound on the probability that a correct run violates a rule, at any one
+    /// point.
     pub bound: Option<f64>,
 }
 
-/// Why there are no rules.
+/// Why mining gave no rules.
 pub enum Abort {
     Error(Diagnostic),
     Early(StopReason),
@@ -95,7 +98,8 @@ pub fn mine(
         revised: options.broken.into_iter().collect(),
         disabled,
         false_alarms,
-        // The bound grows with the count, so this one covers the worst point too.
+        // The bound grows with the number of false alarms, so the worst point's bound holds for
+        // all.
         bound: (checked > 0)
             .then(|| upper_confidence_bound(false_alarms, checked, plan.confidence)),
     })
@@ -110,7 +114,8 @@ struct Driver<'a> {
 }
 
 impl Driver<'_> {
-    /// Unless told otherwise, a quarter of stored runs goes to each of the later stages.
+    /// Divides the runs among the three stages. By default, the trial and the check each get a
+    /// quarter of stored runs.
     fn share_out(&mut self) -> Result<[u64; 3]> {
         let MiningPlan { job, runs: [learnt, tried, checked], .. } = self.plan;
         let origin = self.cx.sources.get(&job.source, &job.points[0])?;
@@ -140,7 +145,8 @@ impl Driver<'_> {
         self.summary.as_ref().map(|summary| derive(summary, options)).unwrap_or_default()
     }
 
-    /// Returns the rules that broke, and the most runs that broke any at one point.
+    /// Makes the runs at every point. Returns the violated rules, and the largest number of
+    /// violating runs at one point.
     fn survey(
         &mut self,
         stage: &'static str,
@@ -160,7 +166,8 @@ impl Driver<'_> {
         if queries.is_empty() || runs.is_empty() {
             return Ok(Default::default());
         }
-        // Points that shared their seeds would count one stroke of luck several times as support.
+        // Each point gets its own seeds. Otherwise one coincidence would support a rule several
+        // times.
         let point_state = |(point, number): (&Constants, u64)| {
             let first_run = number * self.runs_per_point + runs.start;
             let (queries, points) = (queries.clone(), vec![point.clone()]);

@@ -1,4 +1,5 @@
-//! One stage of mining: as many runs at every point, summed up, checked against rules, or both.
+//! One stage of mining: the same number of runs at every point, which are summarised, checked
+//! against rules, or both.
 
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use statmc_trace::Outcome;
 use crate::rules::RuleCheck;
 use crate::seed_check::SeedCheck;
 
-/// One point's part in a stage.
+/// What a stage has gathered at one point.
 pub struct PointState {
     pub job: Arc<PreparedJob>,
     pub summary: Option<Summary>,
@@ -22,7 +23,7 @@ pub struct PointState {
 pub struct MiningStage {
     pub stage: &'static str,
     pub points: Vec<PointState>,
-    /// At each point.
+    /// The number of runs at each point.
     pub runs: u64,
     pub steps: u64,
     pub warnings: Vec<String>,
@@ -34,7 +35,7 @@ impl PointState {
         Ok(Self { job, summary: None, rule_check, seed_check: SeedCheck::default(), done: 0 })
     }
 
-    /// Returns the run's steps.
+    /// Folds one run, and returns its number of steps.
     fn absorb(&mut self, batch: &Batch, offset: usize) -> Result<u64> {
         let (index, mut steps) = (self.done, 0);
         for answer in batch.outcomes.run(offset) {

@@ -1,4 +1,4 @@
-//! Turns a request into jobs, and into the questions that each must answer.
+//! Turns a request into jobs, each with the estimands that its runs must answer.
 
 pub mod unused_settings;
 
@@ -19,39 +19,40 @@ use crate::rules::RuleCheck;
 
 const MAX_RESULTS: usize = 1_000_000;
 
-/// The jobs of an analysis, each with what is asked of it.
+/// The jobs of an analysis, each with its estimands.
 #[derive(Clone)]
 pub struct Plan<'a> {
     pub request: &'a Request,
     pub jobs: Vec<JobPlan>,
 }
 
-/// A job, and what is asked of it.
+/// A job with its estimands.
 #[derive(Clone)]
 pub struct JobPlan {
     pub job: Arc<PreparedJob>,
     pub estimands: Vec<Estimand>,
-    /// The rules that are checked on its runs, if any.
+    /// The rules to check on the job's runs, if any.
     pub rules: Option<RuleCheck>,
 }
 
-/// A question at one point.
+/// A question at one point of a sweep. It becomes one result.
 #[derive(Clone)]
 pub struct Estimand {
     pub label: Label,
-    /// Its place in [`PreparedJob::parts`].
+    /// The index of the loaded query in [`PreparedJob::parts`].
     pub part: usize,
-    /// Its place among that part's questions.
+    /// The index of the question among that part's questions.
     pub question: usize,
     pub subject: Subject,
     pub settings: Settings,
+    /// Whether the minimum or the maximum over all schedulers is asked for.
     pub direction: Option<Direction>,
-    /// Makes one result of this and its siblings in other initial states.
+    /// The operator that combines this estimand with the same one in the other initial states.
     pub filter: Option<FilterOperator>,
 }
 
 impl Estimand {
-    /// The number of its query among the job's, and its statistic. `None` for a long-run mean.
+    /// The index of the estimand's query in the job, and its statistic. `None` for a long-run mean.
     pub fn of_runs(&self, job: &PreparedJob) -> Option<(usize, &Statistic)> {
         let Subject::Runs { query, statistic } = &self.subject else { return None };
         Some((job.parts[self.part].base + query, statistic))
@@ -61,7 +62,7 @@ impl Estimand {
         self.subject.is_requirement()
     }
 
-    /// If it is a requirement that compares one mean with a threshold.
+    /// The relation, if the estimand is a requirement that compares one value with a threshold.
     pub fn relation(&self) -> Option<Relation> {
         match &self.subject {
             Subject::Runs { statistic: Statistic::Compare { relation, .. }, .. } => Some(*relation),
@@ -72,7 +73,7 @@ impl Estimand {
 }
 
 impl<'a> Plan<'a> {
-    /// Plans one job for each value of the constants that the source reads.
+    /// Plans one job for each combination of values of the constants that the source reads.
     pub fn new(request: &'a Request, sources: &mut SourceCache) -> Result<Self> {
         request.settings.check().map_err(|error| Diagnostic::new(error.0))?;
         let points = request.sweep.points();
@@ -104,8 +105,8 @@ impl<'a> Plan<'a> {
         Ok(Self { request, jobs: job_plans })
     }
 
-    /// Under `--joint`, shares the error probability among all estimands. Call it once their number is
-    /// final.
+    /// With `--joint`, divides the error probability among all estimands. Call this once their
+    /// number is final.
     pub fn share_error(&mut self) -> Result<()> {
         let count = self.jobs.iter().map(|job| job.estimands.len()).sum();
         unused_settings::refuse_joint(self.request, count)?;
@@ -123,16 +124,18 @@ pub fn within_limit(results: usize) -> Result<usize> {
     })
 }
 
-/// As far as the queries alone tell. It spares a sweep that is too large from being laid out.
+/// The number of results at one point, as far as it is known without loading the source. This lets
+/// a sweep that is too large be refused before its jobs are built.
 fn results_at(request: &Request, point: &Constants) -> usize {
-    // A copy, so that no constant counts as used.
+    // Reading a constant marks it as used, so read a copy.
     let point = point.iter().map(|(name, value)| (name.to_owned(), value.clone())).collect();
     let questions =
         request.queries.iter().flat_map(|query| load_query(query, &point)?.questions(None));
     questions.map(|questions| questions.len()).sum()
 }
 
-/// Groups the numbers of the points that give the source the same constants.
+/// Groups the indices of the points that give the source the same constants. Each group shares its
+/// runs.
 fn share_runs(request: &Request, points: &[Constants]) -> Result<Vec<Vec<usize>>> {
     let (mut groups, mut by_values) = (Vec::new(), HashMap::new());
     let read = request.source.constants_read(&points[0])?;
@@ -157,7 +160,8 @@ fn estimands(
     let (mut formula, mut flag) = (0, None);
     for (part_number, part) in job.parts.iter().enumerate() {
         let coordinates = request.sweep.coordinates(&job.spec.points[part.point]);
-        // On a model, one flag may have several parts.
+        // On a model, the queries of one flag may be loaded as several parts. Number their formulas
+        // consecutively.
         if flag.replace((part.point, part.group)) != flag {
             formula = 0;
         }

@@ -1,4 +1,4 @@
-//! Refuses the settings that would have no effect on what the queries ask.
+//! Refuses settings that would have no effect on any result of the queries.
 
 use statmc_expr::{Diagnostic, Result, Subject};
 use statmc_format::query::QuerySpec;
@@ -7,7 +7,8 @@ use statmc_stats::{Method, Settings, Statistic};
 
 use super::Estimand;
 
-/// A flag, whether some settings have it, whether a result reads it, and the help if none does.
+/// A flag's name, a test for whether it is set, a test for whether a result uses it, and the help
+/// to show if no result does.
 type Use = (&'static str, fn(&Settings) -> bool, fn(&Settings, &Subject) -> bool, &'static str);
 
 const USES: &[Use] = &[
@@ -27,7 +28,7 @@ const USES: &[Use] = &[
     (
         "min-runs",
         |flags| flags.min_runs.is_some(),
-        // With it, Chow and Robbins's method trusts fewer samples.
+        // Chow and Robbins's method also uses it as the sample size from which its interval holds.
         |own, _| own.runs.is_none() || own.method == Some(Method::ChowRobbins),
         "--runs fixes their number",
     ),
@@ -54,7 +55,7 @@ const USES: &[Use] = &[
     ),
 ];
 
-/// Checks the flags of the command line against all that is asked.
+/// Refuses the first flag of the command line that no estimand uses.
 pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
     refuse_window(request, estimands)?;
     let mut typed = request.given_settings.clone();
@@ -73,7 +74,8 @@ pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
         };
         return refuse(name, help);
     }
-    // A root's weighted sum is not a probability, so its verdict is read off an interval.
+    // With splitting, a sample is a weighted sum and not 0 or 1. A verdict then comes from an
+    // interval, which does use --epsilon.
     if typed.epsilon.is_some()
         && request.rare.is_none()
         && estimands.iter().all(|estimand| is_test(estimand))
@@ -110,7 +112,7 @@ fn refuse_window(request: &Request, estimands: &[&Estimand]) -> Result<()> {
     Ok(())
 }
 
-/// The name of a flag whose value reaches no result.
+/// The name of a given flag that every estimand overrides with a setting of its own.
 fn first_overridden(typed: &Settings, estimands: &[&Estimand]) -> Option<&'static str> {
     macro_rules! first_of {
         ($($name:literal: $field:ident),*) => {$(
@@ -127,20 +129,21 @@ fn first_overridden(typed: &Settings, estimands: &[&Estimand]) -> Option<&'stati
     None
 }
 
-/// No width says when to stop. One long run always has a width to reach.
+/// True if `--runs` or the stored traces fix the number of runs. Never true for a long-run mean.
 fn takes_all_runs(own: &Settings, subject: &Subject) -> bool {
     matches!(subject, Subject::Runs { .. })
         && (own.runs.is_some() || own.stored_sample && own.epsilon.is_none())
 }
 
-/// Other methods estimate the value to a width first, and then judge it.
+/// True for a requirement whose method stops as soon as it has a verdict. The other methods first
+/// estimate the value to a given width, and then compare it with the threshold.
 fn stops_at_verdict(own: &Settings, subject: &Subject) -> bool {
     use Method::{Auto, Betting, SamplingPlan, Sprt};
     matches!(subject, Subject::Runs { statistic, .. } if statistic.is_requirement())
         && matches!(own.method, None | Some(Auto | Betting | Sprt | SamplingPlan))
 }
 
-/// A sequential test of one probability, which has an indifference region.
+/// True for a sequential test of one probability with an indifference region.
 fn is_test(Estimand { settings, subject, .. }: &Estimand) -> bool {
     use Method::{Auto, SamplingPlan, Sprt};
     let Subject::Runs { statistic: Statistic::Compare { value, indifference, .. }, .. } = subject
@@ -176,14 +179,14 @@ fn reads_range(statistic: &Statistic) -> bool {
     }
 }
 
-/// Checks the settings that one result has for itself.
+/// Refuses an option of one query, written after `with`, that its result does not use.
 pub fn refuse_options(result: &str, own: &Settings, subject: &Subject) -> Result<()> {
     first_idle(own, std::iter::once(subject)).map_or(Ok(()), |(name, help)| {
         Err(Diagnostic::new(format!("`{result}` does not use its option `{name}`")).help(help))
     })
 }
 
-/// The name of a setting of tests that none of the subjects reads, and what to type instead.
+/// The name of a setting for hypothesis tests that none of the subjects uses, and the help for it.
 fn first_idle<'a>(
     settings: &Settings,
     subjects: impl Iterator<Item = &'a Subject> + Clone,

@@ -1,4 +1,4 @@
-//! Keeps count, run by run, of what the runs of one source did to the rules.
+//! Counts, run by run, how often each rule is violated or satisfied.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -17,18 +17,19 @@ use super::witness::{self, Violation};
 use crate::context::Context;
 use crate::pilot_runs::PilotRuns;
 
-/// How many runs `statmc monitor` checks unless it is told.
+/// The default number of runs for `statmc monitor`.
 const DEFAULT_RUNS: u64 = 1000;
 
 #[derive(Clone)]
 pub struct RuleCheck {
     spec: RulesSpec,
     rules: Arc<RuleSet>,
-    /// One for each value of the constants that the rules name.
+    /// The job's queries that check the rules: one for each combination of the constants that they
+    /// name.
     queries: Vec<usize>,
-    /// By rule, for those that some run decided.
+    /// By rule index. A rule has no record until some run decides it.
     records: BTreeMap<usize, Record>,
-    /// The runs that the rules ask for by themselves.
+    /// The number of runs to check, even if no estimate needs them.
     pub wanted: u64,
     pub runs: u64,
     pub broken_runs: u64,
@@ -40,12 +41,12 @@ struct Record {
     violations: u64,
     first: Option<Violation>,
     satisfactions: u64,
-    /// The last run that satisfied it, and the rows that this took.
+    /// The index of the last run that satisfied the rule, and the number of rows that this took.
     satisfied: (u64, u64),
 }
 
 impl RuleCheck {
-    /// None if the job checks no rules.
+    /// `None` if the job checks no rules.
     pub fn new(job: &PreparedJob, runs: Option<u64>) -> Result<Option<Self>> {
         let found = job.spec.queries.iter().enumerate().find_map(|(group, query)| match query {
             QuerySpec::Rules(RuleQuery::Check(spec)) => Some((group, spec.clone())),
@@ -73,7 +74,7 @@ impl RuleCheck {
         self.queries.binary_search(&query).is_ok()
     }
 
-    /// The answer counts for nothing but the rules.
+    /// True if the query checks rules alongside an estimate, and so must not affect the run counts.
     pub fn passive(&self, query: usize) -> bool {
         self.spec.passive && self.asks(query)
     }
@@ -87,8 +88,8 @@ impl RuleCheck {
         broken.map(|(&rule, _)| self.rules.rules()[rule].name.clone())
     }
 
-    /// Reads one run's answers. What came after `steps` was only seen for the sake of a query that
-    /// has retired, and so by an accident of timing.
+    /// Reads one run's answers. Decisions after step `steps` are ignored: that part of the run was
+    /// only made for an estimate that has since retired, so whether it exists depends on timing.
     pub fn see<'a>(
         &mut self,
         job: &Arc<PreparedJob>,
@@ -117,7 +118,8 @@ impl RuleCheck {
         Ok(())
     }
 
-    /// Reads the runs of a pilot in place of its earlier ones, which were shorter.
+    /// Replaces the records by those of a pilot's latest runs, which are longer than its earlier
+    /// ones.
     pub fn see_instead(&mut self, pilot: &PilotRuns) -> Result<()> {
         if self.has_stopped() {
             return Ok(());
@@ -132,6 +134,7 @@ impl RuleCheck {
         Ok(())
     }
 
+    /// Fails if a rule could not be evaluated and the user has not allowed that.
     fn allow(&mut self, job: &PreparedJob, index: u64, decision: &Decision) -> Result<()> {
         let name = &self.rules.rules()[decision.rule].name;
         let refuse = |outcome| run_error::disallowed(job, index, name, outcome, "");
@@ -151,7 +154,7 @@ impl RuleCheck {
         Ok(())
     }
 
-    /// Returns whether the run broke the rule at some point.
+    /// Returns whether the run violated the rule at any point of the sweep.
     fn record(
         &mut self,
         job: &Arc<PreparedJob>,
@@ -197,7 +200,7 @@ pub fn conclude(rule_checks: &[&RuleCheck], sweep: &Sweep, cx: &mut Context<'_>)
     }
     let records = rule_checks.iter().flat_map(|rule_check| rule_check.records.values());
     let violations = records.filter_map(|record| record.first.as_ref()).collect();
-    // An interrupted analysis still shows its witnesses, which take one run each.
+    // An interrupted analysis still records its witnesses, as each takes only one run.
     let stop = std::mem::replace(&mut cx.stop, StopReason::Complete);
     for (mut witness, violation) in witness::describe(violations, rules, sweep) {
         if let Err(why) = violation.replay(&mut witness, spec.witness_events, cx) {

@@ -1,4 +1,5 @@
-//! Witnesses. No run keeps its rows, so the one that broke a rule is made again to record them.
+//! Builds the witnesses of violated rules. Rows are not kept, so the violating run is replayed to
+//! record them.
 
 use std::sync::Arc;
 
@@ -21,12 +22,13 @@ const MOST_WITNESSES: usize = 10;
 pub struct Violation {
     pub job: Arc<PreparedJob>,
     pub index: u64,
-    /// Among the job's.
+    /// The index of the point in the job.
     pub point: usize,
     pub decision: Decision,
 }
 
-/// One witness, still without its events, for each of the first rows at which rules broke.
+/// One witness, still without its events, for each of the earliest rows at which rules were
+/// violated.
 pub fn describe<'a>(
     mut violations: Vec<&'a Violation>,
     rules: &RuleSet,
@@ -56,7 +58,7 @@ pub fn describe<'a>(
 }
 
 impl Violation {
-    /// The run, and the rows read.
+    /// The index of the run, and the number of rows up to the violation.
     pub fn place(&self) -> (u64, u64) {
         (self.job.run(self.index).index, self.decision.rows)
     }
@@ -76,7 +78,7 @@ impl Violation {
         BrokenRule { name: rule.name, formula: rule.formula, words: rule.words, values }
     }
 
-    /// Fills in the witness's events.
+    /// Replays the run, and fills in the witness's last `events` events.
     pub fn replay(&self, witness: &mut Witness, events: u64, cx: &mut Context<'_>) -> Result<()> {
         let (run, last_row) = self.place();
         if last_row == 0 || events == 0 {

@@ -1,7 +1,7 @@
-//! Learning better choices from runs, by Q(λ)-learning (Peng and Williams 1996) or by planning.
+//! Learns better choices from runs, by Q(λ)-learning (Peng and Williams 1996) or by planning.
 //!
-//! Each run is made under one deterministic scheduler: the best so far, changed in a random share
-//! of the states. So a loop that the final table would be caught in also catches the learner.
+//! Each run uses one deterministic scheduler: the best so far, with a random action in a random
+//! share of the states. So the learner runs into any endless loop that its final table would.
 
 use statmc_model::Choice;
 use statmc_source::Chooser;
@@ -10,9 +10,9 @@ use statmc_source::seed::mix;
 use super::planner::Planner;
 use super::table::{ActionValue, Table};
 
-/// The later choices of a run are not learned from.
+/// Only this many choices at the start of a run are learned from.
 const LONGEST_PATH: usize = 1 << 16;
-/// The share of the states that a run changes lies between 1/2 and 2 to the minus this.
+/// A run explores a share 2^-k of the states, where k is drawn between 1 and this.
 const LEAST_EXPLORATION: f64 = 8.0;
 
 pub(super) enum Method {
@@ -22,10 +22,11 @@ pub(super) enum Method {
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct QParameters {
-    /// How far a choice is judged by the rest of its own run, and not by what is known of the next
-    /// state. 0 learns fastest, but only 1 is sound where the state does not tell all that matters.
+    /// The weight of the rest of the run in an action's value, as against the next state's learned
+    /// value. 0 learns fastest, but only 1 is correct if the observed state is not Markovian.
     pub lambda: f64,
-    /// A new sample counts for about so many times its even share, as the old ones grow stale.
+    /// A new sample gets about this many times its weight in a plain mean, because older samples
+    /// came from worse schedulers.
     pub haste: f64,
 }
 
@@ -41,7 +42,7 @@ pub(super) struct Learner {
     path: Vec<Visit>,
     dice: u64,
     run: u32,
-    /// A state whose hash is below this is changed in this run.
+    /// The current run takes a random action in each state whose hash is below this.
     exploration: u64,
 }
 
@@ -51,7 +52,8 @@ impl Learner {
         Self { method, table, path: Vec::new(), dice: seed, run: 0, exploration: 0 }
     }
 
-    /// Ends a run. Its worth is `last`, plus `rate` times what it earned on the way.
+    /// Learns from the run that has just ended. Its reward is `last`, plus `rate` times what it
+    /// earned between its choices.
     pub fn learn(&mut self, last: f64, rate: f64, is_endless: bool) {
         self.run = self.run.wrapping_add(1);
         let (mut rest, mut earned_later, mut next) = (last, None, None);
@@ -82,12 +84,12 @@ impl Learner {
         self.exploration = (0.5_f64.powi(depth.round() as i32) * u64::MAX as f64) as u64;
     }
 
-    /// What had been earned at the last choice that is learned from.
+    /// The reward that the run had earned at the last recorded choice.
     pub fn earned(&self) -> f64 {
         self.path.last().map_or(0.0, |visit| visit.choice.earned)
     }
 
-    /// As [`Table::decisions`].
+    /// Finishes learning, and returns [`Table::decisions`].
     pub fn conclude(&mut self) -> Vec<(u64, usize)> {
         if let Method::Planning(planner) = &mut self.method {
             planner.plan(&mut self.table);
@@ -95,7 +97,8 @@ impl Learner {
         self.table.decisions()
     }
 
-    /// Moves an answer's value towards `rest`, and gives what the choice before it is to be told.
+    /// Moves an action's value towards `rest`, the reward of the rest of the run. Returns the
+    /// λ-return for the choice before it.
     fn track(
         &mut self,
         style: QParameters,
@@ -129,7 +132,8 @@ impl Chooser for Learner {
 
     fn choose(&mut self, choice: Choice) -> usize {
         let (place, word) = (self.table.find(choice), mix(self.dice ^ choice.key));
-        // Among many delays, the shortest and the longest are the likeliest to be extreme.
+        // Among many delays, the shortest and the longest are the likeliest to give an extreme
+        // value, so half of the draws pick one of them.
         let random = match (mix(word) as usize, choice.count) {
             (draw, count @ 5..) if draw % 2 == 0 => draw / 2 % 2 * (count - 1),
             (draw, count) => draw / 2 % count,
@@ -168,7 +172,7 @@ mod tests {
         Choice { count: 2, key: mix(key), scheduled: 0, earned }
     }
 
-    /// In each of 100 states, answer 1 earns 1 and answer 0 nothing.
+    /// In each of 100 states, action 1 earns 1 and action 0 earns nothing.
     fn taught(method: Method, bytes: usize) -> Learner {
         let mut learner = Learner::new(method, bytes, 1);
         for _ in 0..2000 {
@@ -198,7 +202,8 @@ mod tests {
         }
     }
 
-    /// On a ring of three states, answer 0 moves on. Answer 1 leaves, and wins only from the last.
+    /// On a ring of three states, action 0 moves on. Action 1 exits, and wins only from the last
+    /// state.
     #[test]
     fn a_plan_leaves_a_loop_that_costs_nothing() {
         let mut learner = Learner::new(Method::Planning(Planner::default()), 1 << 20, 1);

@@ -1,4 +1,5 @@
-//! Improves on a numbered scheduler. A job's run is one learner's whole course, and yields its table.
+//! The worker's side of `--learn`. Each run index of the job trains one learner, starting from a
+//! sampled scheduler, and yields its table of decisions.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -15,9 +16,10 @@ use super::learner::{Learner, Method, QParameters};
 use super::planner::Planner;
 use super::sampler::SearchSampler;
 
-/// No one method suits all models, so each has a learner, and their tables then compete.
+/// No method suits all models, so several learners are trained and their tables are then compared.
 pub(super) const LEARNERS: u64 = 4;
-/// Under a deadline, this learner hurries or dawdles, which the state alone is enough to learn.
+/// If the property has a deadline, this learner minimises or maximises the time or reward spent.
+/// That can be learned from the state alone, without knowing how near the deadline is.
 const PACER: u64 = 3;
 
 fn method_of(learner: u64, is_pacing: bool) -> Method {
@@ -77,7 +79,8 @@ pub fn learn(
     Ok(decisions.into_iter().flat_map(|(slot, pick)| [slot as f64, pick as f64]).collect())
 }
 
-/// Here a reward is seen as it is earned, and so is credited to the choice that earned it.
+/// Trains on a compiled property. Rewards are then visible as they are earned, so each is credited
+/// to the choice that earned it.
 fn on_compiled(
     task: &Learning,
     is_pacing: bool,
@@ -127,19 +130,20 @@ fn has_deadline(property: &Property) -> bool {
     rewards.chain([&until.steps, &until.time]).any(|bounds| bounds.upper.is_some())
 }
 
-/// Takes what [`learn`] gave.
+/// Decodes the values that [`learn`] returned.
 pub(super) fn decisions_of(values: &[f64]) -> Decisions {
     let (pairs, _) = values.as_chunks();
     pairs.iter().map(|&[slot, pick]| (slot as u64, pick as u64)).collect::<Vec<_>>().into()
 }
 
-/// Gives each run a finite worth, of which more is better.
+/// Gives each run a finite reward, which the learner maximises.
 struct RewardFunction {
     statistic: Statistic,
     sign: f64,
-    /// A loop may then be one that stops time, which no scheduler may do.
+    /// In a timed model, an endless run may be one in which time stops, which no scheduler may
+    /// cause.
     is_timed: bool,
-    /// The largest finite value so far, without its sign.
+    /// The largest absolute value of any finite reward so far.
     scale: f64,
 }
 

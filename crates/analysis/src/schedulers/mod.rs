@@ -1,7 +1,7 @@
-//! Scheduler sampling: a search for the way to resolve nondeterminism that makes a value extreme.
+//! Scheduler sampling: searches for the scheduler that makes a value largest or smallest.
 //!
-//! The search is a heuristic on runs of its own. Its winner is then estimated like any other
-//! scheduler, so that nothing here can affect the confidence of a result.
+//! The search is a heuristic, and has its own runs. The value under the best scheduler is then
+//! estimated from fresh runs, so the search cannot affect the confidence of a result.
 
 mod learner;
 mod learning;

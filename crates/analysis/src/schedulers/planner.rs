@@ -1,24 +1,28 @@
-//! Learning by planning: counts of where each answer led, and value iteration on those counts.
+//! Learning by planning: counts where each action led, and runs value iteration on those counts.
 //!
-//! It makes far more of each run than Q-learning, but only where the state tells all that matters.
+//! This needs far fewer runs than Q-learning, but only works if the observed state is Markovian.
 
 use std::ops::Range;
 
 use super::table::Table;
 
+/// Ends a list of links.
 const END: u32 = u32::MAX;
-/// An answer's further successors are not told apart, so that looking one up stays quick.
+/// Only this many successors of an action are counted separately, to keep the lookup fast.
 const MOST_SUCCESSORS: usize = 64;
-/// A choice takes as long as some hundred terms of a plan, so plans take a small share of the time.
+/// The work of planning that each choice pays for, in terms of value iteration's sums. A choice
+/// takes as long as some hundreds of terms, so planning takes a small share of the time.
 const TERMS_PER_CHOICE: u64 = 16;
-/// A plan that has not settled ends after so many terms, or after so many sweeps if that is later.
+/// Value iteration that does not converge ends after `MAX_TERMS` terms or `MIN_SWEEPS` sweeps,
+/// whichever is later.
 const MOST_TERMS: u64 = 1 << 24;
 const LEAST_SWEEPS: u64 = 8;
-/// Shares of the range of worths: a gain that is only rounding, and one that needs no more sweeps.
+/// A gain below this share of the range of rewards is a rounding error.
 const ROUNDING: f64 = 1e-12;
+/// Value iteration has converged once no gain is above this share of the range of rewards.
 const SETTLED: f64 = 1e-7;
 
-/// How often an answer led to a state.
+/// How often an action led to one state. The links of an action form a linked list.
 #[derive(Clone, Copy)]
 struct Link {
     state: u32,
@@ -26,20 +30,21 @@ struct Link {
     next: u32,
 }
 
-/// An arm's value is here the mean of what it earned until the next choice.
+/// For the planner, an action's value in the table is its mean reward up to the next choice.
 #[derive(Default)]
 pub(super) struct Planner {
-    /// By arm.
+    /// For each action, the index of its first link.
     first_links: Vec<u32>,
     links: Vec<Link>,
-    /// Of the worths of the rest of a run.
+    /// The range of all rewards seen from a choice to the end of its run.
     seen: Range<f64>,
-    /// The terms of the last plan that later choices have not yet made up for.
+    /// The terms of the last plan that later choices have not yet paid for. The next plan is due at
+    /// 0.
     debt: u64,
 }
 
 impl Planner {
-    /// Notes that an answer earned `gain` on its way to the `next` state, and `rest` to the run's end.
+    /// Records that an action earned `gain` up to the `next` state, and `rest` up to the run's end.
     pub fn note(&mut self, table: &mut Table, arm: usize, next: Option<usize>, worths: (f64, f64)) {
         let (gain, rest) = worths;
         self.first_links.resize(table.arms.len(), END);
@@ -56,8 +61,9 @@ impl Planner {
         self.debt == 0
     }
 
-    /// Values only rise, from below any that was seen, and an answer changes only for a gain. So a
-    /// loop, which is worth just as much as the way out of it, is never taken for that way.
+    /// Runs value iteration. Values start below any reward seen and only rise, and a state's best
+    /// action only changes for a strict gain. So a loop, whose value equals that of its exit, is
+    /// never chosen in place of the exit.
     pub fn plan(&mut self, table: &mut Table) {
         self.first_links.resize(table.arms.len(), END);
         let range = self.seen.end - self.seen.start;
@@ -96,7 +102,8 @@ impl Planner {
         best
     }
 
-    /// In this order one sweep settles all that lies on no cycle.
+    /// The states in depth-first postorder, in which one sweep solves every state that reaches no
+    /// cycle.
     fn successors_first(&self, table: &Table) -> Vec<usize> {
         let (mut order, mut is_met) = (Vec::new(), vec![false; table.states.len()]);
         let mut stack: Vec<_> = (0..table.states.len()).map(|place| (place, false)).collect();
@@ -120,7 +127,7 @@ impl Planner {
         std::iter::successors(place(self.first_links[arm]), move |&at| place(self.links[at].next))
     }
 
-    /// `None` if there is no room for a new link.
+    /// Counts one transition from `action` to `state`. `None` if there is no room for a new link.
     fn link(&mut self, table: &mut Table, arm: usize, state: u32) -> Option<()> {
         let known = self.links_of(arm).find(|&at| self.links[at].state == state);
         if let Some(at) = known {
@@ -130,7 +137,8 @@ impl Planner {
         if self.links_of(arm).count() == MOST_SUCCESSORS {
             return None;
         }
-        // A vector may hold twice the room that it uses, and so may the stack of a plan.
+        // A vector's capacity may be twice its length. That holds for the links and for the stack
+        // of `successors_first`.
         table.reserve(2 * (size_of::<Link>() + size_of::<(usize, bool)>()))?;
         let next = std::mem::replace(&mut self.first_links[arm], self.links.len() as u32);
         self.links.push(Link { state, count: 1, next });

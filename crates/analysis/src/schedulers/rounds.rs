@@ -1,4 +1,4 @@
-//! Issues the jobs of one question's search, each round on run indices of its own.
+//! Runs the jobs of one estimand's search. Each round gets run indices that no earlier round used.
 
 use std::sync::Arc;
 
@@ -16,13 +16,13 @@ pub const STAGE: &str = "searching for a scheduler";
 
 pub(super) struct Rounds<'a, 'cx> {
     pub cx: &'a mut Context<'cx>,
-    /// As in an [`SearchTask`].
+    /// This field and the next two are as in [`SearchTask`].
     pub part: usize,
     pub question: usize,
     pub steps: u64,
-    /// Among the job's.
+    /// The index of the query in the job.
     pub query: usize,
-    /// The most runs that a worker makes at a time.
+    /// The largest number of source runs that one run index of an evaluation stands for.
     pub slice: u64,
     pub next_index: u64,
     pub runs: u64,
@@ -31,7 +31,7 @@ pub(super) struct Rounds<'a, 'cx> {
 #[derive(Clone, Copy)]
 pub(super) struct Candidate {
     pub scheduler: u64,
-    /// Its place among the jobs, in whose order candidates must come.
+    /// The index of the candidate's job. Candidates must be sorted by it.
     pub job: usize,
     pub score: Score,
 }
@@ -62,7 +62,7 @@ impl Rounds<'_, '_> {
         })
     }
 
-    /// Gives each learner's table.
+    /// Trains the learners, and returns the table of each.
     pub fn learn(
         &mut self,
         job: &PreparedJob,
@@ -103,12 +103,13 @@ impl Rounds<'_, '_> {
     }
 }
 
-/// Takes a lane, an index and its values, and tells how many runs of the source those stand for.
+/// Receives a queue, a run index and its values. Returns how many runs of the source they stand
+/// for.
 type Taker<'a> = &'a mut dyn FnMut(usize, u64, &[f64]) -> u64;
 
 struct RoundFold<'a, 't> {
     live: Arc<[bool]>,
-    /// By lane, the outcomes that were taken and that are wanted.
+    /// For each queue, the numbers of outcomes received and wanted.
     counts: Vec<(u64, u64)>,
     take: Taker<'t>,
     runs: &'a mut u64,

@@ -1,4 +1,4 @@
-//! A worker's side of a search. One run of a job with an [`SearchTask`] stands for many of the source.
+//! The worker's side of a scheduler search.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,18 +20,18 @@ use super::learning::learn;
 use super::trial::evaluate;
 use crate::splitting::Terms;
 
-/// One index of its job is an evaluation of a scheduler or a learner's whole course, each of which
-/// takes many runs of an inner sampler.
+/// Each run index of the job evaluates one scheduler or trains one learner. Both take many runs of
+/// an inner sampler.
 pub struct SearchSampler {
     /// The job without its search task, under the scheduler that is being tried.
     pub(super) job: Arc<PreparedJob>,
     pub(super) part: usize,
     query: usize,
-    /// The value that is to be made extreme.
+    /// The value to minimise or maximise.
     pub(super) statistic: Statistic,
     work: Arc<SearchWork>,
     inner: SamplerCache,
-    /// True if a simulator was killed from outside during the batch under way.
+    /// True if a simulator was killed from outside during the current batch.
     killed: bool,
 }
 
@@ -105,8 +105,8 @@ impl SearchSampler {
         }
     }
 
-    /// Shows the runs to `see`, with their steps, until it returns false. A run that was truncated,
-    /// or whose failure is allowed, is shown as unknown.
+    /// Makes the runs, and passes each with its step count to `visit`, until that returns false. A
+    /// run that was truncated, or whose failure is allowed, is passed as unknown.
     pub fn play(
         &mut self,
         mut runs: Range<u64>,
@@ -114,7 +114,7 @@ impl SearchSampler {
         source: &mut dyn Source,
         mut see: impl FnMut(Observation<'_>, u64) -> bool,
     ) -> Result<(), RunError> {
-        // Orders start small, as each run of a poor scheduler may take all its steps.
+        // Batches start small, because each run under a poor scheduler may go on to the step limit.
         let mut size = 1;
         while !runs.is_empty() {
             let ordered = runs.start..runs.end.min(runs.start + size);
@@ -146,7 +146,7 @@ impl SearchSampler {
         Ok(())
     }
 
-    /// `None` for a run that is to be left out.
+    /// Fails if the outcome is not allowed. Returns `None` for a run that is to be left out.
     pub fn observe<'o>(
         &self,
         index: u64,
@@ -170,7 +170,7 @@ pub(super) fn observation_of(outcome: Outcome<'_>) -> Option<Observation<'_>> {
     }
 }
 
-/// The one value that a statistic is, or that it compares with a threshold.
+/// The single value that a statistic estimates or compares with a threshold, if there is one.
 pub(super) fn value_of(statistic: &Statistic) -> Option<&Statistic> {
     use Statistic::{And, Compare, Distribution, Not, Or};
     match statistic {
@@ -180,7 +180,7 @@ pub(super) fn value_of(statistic: &Statistic) -> Option<&Statistic> {
     }
 }
 
-/// It is the mean of a number that each run gives.
+/// True if the statistic is the mean of one number from each run.
 pub(super) fn is_mean(statistic: &Statistic) -> bool {
     use Statistic::{Acceptance, Arithmetic, Cumulative, Mass, Mean, Number};
     use statmc_stats::Operator::{Add, Divide, Subtract};

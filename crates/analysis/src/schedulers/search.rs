@@ -1,4 +1,4 @@
-//! One question's search, round by round.
+//! The coordinator's side of the search for one estimand's best scheduler.
 
 use std::sync::Arc;
 
@@ -23,10 +23,11 @@ use crate::context::Context;
 use crate::run_ranges::{MODEL_SEARCH_START, SIMULATOR_SEARCH_START};
 use crate::splitting::{SplittingPilot, run_pilots};
 
-/// The values that a result keeps for its histogram.
+/// The number of schedulers whose values a result keeps for its histogram.
 const KEPT_VALUES: usize = 1000;
 
-/// What depends on the source, as a simulator's step costs some thousand times a model's.
+/// The limits that depend on the source. A simulator's step takes about a thousand times as long as
+/// a model's.
 struct Scale {
     first_run: u64,
     steps: u64,
@@ -36,28 +37,30 @@ struct Scale {
 const FOR_MODELS: Scale = Scale { first_run: MODEL_SEARCH_START, steps: 100_000, slice: 512 };
 const FOR_SIMULATORS: Scale = Scale { first_run: SIMULATOR_SEARCH_START, steps: 10_000, slice: 64 };
 
-/// A question whose value is to be made extreme.
+/// A question whose value is to be minimised or maximised.
 pub struct Objective {
     pub job: Arc<PreparedJob>,
-    /// Its place in the job's parts, its place there, and its query within the part.
+    /// The indices of the question's part in the job, and of the question and its query in that
+    /// part.
     pub place: (usize, usize, usize),
     pub statistic: Statistic,
     pub settings: Settings,
     pub direction: Direction,
-    /// Of a requirement, the verdict that one scheduler can prove.
+    /// For a requirement, the verdict that a single scheduler can prove.
     pub provable: Option<Verdict>,
 }
 
 pub struct Search<'a, 'cx> {
     spec: &'a SearchSpec,
     objective: &'a Objective,
+    /// 1 to maximise, and -1 to minimise.
     sign: f64,
     rounds: Rounds<'a, 'cx>,
     pub warnings: Vec<String>,
 }
 
 impl Objective {
-    /// Why no search can serve a statistic, if none can.
+    /// The reason why no search can optimise this statistic, if there is one.
     pub fn objection(statistic: &Statistic, spec: &SearchSpec) -> Option<&'static str> {
         match value_of(statistic) {
             None => Some("--schedulers needs one value, or one comparison of a value with a bound"),
@@ -88,7 +91,8 @@ impl<'a, 'cx> Search<'a, 'cx> {
         Self { spec, objective, sign, rounds, warnings: Vec::new() }
     }
 
-    /// Gives the question's job under the winner, on indices that the search has not used.
+    /// Returns the question's job under the best scheduler, on run indices that the search has not
+    /// used.
     pub fn run(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, SchedulerResult)> {
         let (job, least_runs) = self.trial_job(rare)?;
         let (jobs, seed) = ([job], self.objective.job.spec.seed);
@@ -124,7 +128,7 @@ impl<'a, 'cx> Search<'a, 'cx> {
         Ok((job, finding))
     }
 
-    /// The job that compares schedulers, and the fewest runs that say anything about one.
+    /// The job on which schedulers are compared, and the minimum number of runs for each.
     fn trial_job(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, u64)> {
         let Objective { job, place, statistic, .. } = self.objective;
         let Some(rare) = rare else {
@@ -152,7 +156,7 @@ impl<'a, 'cx> Search<'a, 'cx> {
         }
     }
 
-    /// Returns the runs that each scheduler got.
+    /// Evaluates every candidate, and returns the number of runs that each got.
     fn first_round(
         &mut self,
         jobs: &[Arc<PreparedJob>],
@@ -161,7 +165,7 @@ impl<'a, 'cx> Search<'a, 'cx> {
     ) -> Result<u64> {
         let runs = self.share(field.len(), least_runs);
         self.rounds.try_out(jobs, field, runs)?;
-        // Where no run has told any two apart, dropping half would be blind.
+        // If all candidates are tied, dropping half would be arbitrary, so make more runs first.
         let is_tied = field.iter().all(|it| it.score.rank(&field[0].score, self.sign).is_eq());
         if is_tied && self.spec.sampling == Sampling::Smart && !field[0].score.is_endless {
             self.rounds.try_out(jobs, field, 4 * runs)?;
@@ -196,7 +200,8 @@ impl<'a, 'cx> Search<'a, 'cx> {
         }
     }
 
-    /// Lets the learners' tables compete with the best sampled scheduler, which wins a tie.
+    /// Trains the learners, and compares their tables with the best sampled scheduler, which wins a
+    /// tie.
     fn improve(
         &mut self,
         sampled: Arc<PreparedJob>,
@@ -205,7 +210,7 @@ impl<'a, 'cx> Search<'a, 'cx> {
     ) -> Result<Arc<PreparedJob>> {
         let LearningSpec { runs, bytes, .. } = *spec;
         let learning = Learning { scheduler: best.scheduler, sign: self.sign, runs, bytes };
-        // A learner meets many loops, and must not spend long in each.
+        // A learner runs into many endless loops, so limit the steps that each can waste.
         let steps =
             best.score.longest.saturating_mul(10).saturating_add(1000).min(self.rounds.steps);
         let mut jobs = vec![sampled.clone()];

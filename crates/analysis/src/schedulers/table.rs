@@ -1,28 +1,32 @@
-//! What a learner remembers of the choices that it met, in a limited number of bytes.
+//! A learner's table of the states and actions that it has seen, with a limit on its memory.
 
 use std::collections::HashMap;
 
 use statmc_model::Choice;
 
-/// A state's entries here and in a plan, with the room that a map and a vector keep free.
+/// The memory for one state, here and in the planner, including the spare capacity of maps and
+/// vectors.
 pub(super) const STATE_BYTES: usize = 160;
-/// The same for one of its answers.
+/// The memory for one action, counted in the same way.
 pub(super) const ARM_BYTES: usize = 2 * (size_of::<ActionValue>() + size_of::<u32>());
 
-/// One answer to a choice.
+/// What has been learned about one action in one state.
 #[derive(Clone, Copy, Default)]
 pub(super) struct ActionValue {
     pub value: f64,
     pub tries: u32,
-    /// The last run that changed it.
+    /// The last run that updated the value.
     pub run: u32,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct State {
+    /// The key of the state in a table of decisions.
     slot: u64,
     pub first_arm: usize,
+    /// The number of actions.
     pub count: usize,
+    /// The action that the sampled scheduler takes.
     scheduled: usize,
     pub best: usize,
 }
@@ -40,13 +44,13 @@ impl Table {
         Self { places, states, arms, free_bytes: bytes }
     }
 
-    /// The choice's place among the states.
+    /// The index in `states` of the choice's state.
     pub fn find(&self, choice: Choice) -> Option<usize> {
         let place = self.places.get(&choice.slot()).copied();
         place.filter(|&place| self.states[place].count == choice.count)
     }
 
-    /// As [`find`](Self::find), but a new choice gets a place if there is room.
+    /// Like [`find`](Self::find), but adds a new state if there is room.
     pub fn admit(&mut self, choice: Choice) -> Option<usize> {
         self.find(choice).or_else(|| {
             let (Choice { count, scheduled, .. }, slot) = (choice, choice.slot());
@@ -68,7 +72,8 @@ impl Table {
         &self.arms[state.first_arm..][..state.count]
     }
 
-    /// The slot and the answer of each choice in which it departs from the numbered scheduler.
+    /// The slot and the best action of each state in which that differs from the sampled
+    /// scheduler's.
     pub fn decisions(&self) -> Vec<(u64, usize)> {
         let departures = self.states.iter().filter(|state| state.best != state.scheduled);
         departures.map(|state| (state.slot, state.best)).collect()

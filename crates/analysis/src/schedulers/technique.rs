@@ -1,4 +1,4 @@
-//! `--schedulers`: each question gets a search, and then a job of its own under the winner.
+//! `--schedulers`: each estimand gets a search, and then its own job under the best scheduler.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -46,7 +46,7 @@ impl Technique for Schedulers {
     }
 }
 
-/// What to search for, for each estimand. This also gives each estimand its direction.
+/// Builds each estimand's objective, and sets the estimand's direction.
 fn objectives(spec: &SearchSpec, jobs: &mut [JobPlan]) -> Result<Vec<(Objective, Estimand)>> {
     let (mut objectives, mut lacks_direction) = (Vec::new(), false);
     for JobPlan { job, estimands, .. } in jobs {
@@ -89,7 +89,7 @@ fn under_winner(
     Ok(JobPlan { job, estimands: vec![estimand], rules: None })
 }
 
-/// A bound that names no extreme is one on all schedulers, so the search is for one that breaks it.
+/// A bound without min or max must hold for all schedulers, so search for one that violates it.
 fn against_bound(estimand: &Estimand) -> Option<Direction> {
     estimand.relation().map(|relation| match relation {
         Relation::AtLeast | Relation::Greater => Direction::Min,
@@ -97,7 +97,7 @@ fn against_bound(estimand: &Estimand) -> Option<Direction> {
     })
 }
 
-/// What a property says itself, which no flag overrides.
+/// The direction that a property itself implies. No flag overrides it.
 fn own_direction(job: &PreparedJob, estimand: &Estimand) -> Option<Direction> {
     let query = &job.spec.queries[job.parts[estimand.part].group];
     estimand

@@ -1,4 +1,5 @@
-//! Rough estimates under many schedulers. All get the same seeds, which sharpens their comparison.
+//! Rough estimates under many schedulers. All get the same seeds, which makes comparing them more
+//! precise.
 
 use std::cmp::Ordering;
 
@@ -15,11 +16,13 @@ pub(super) struct Score {
     sum: f64,
     weight: f64,
     pub runs: u64,
-    /// The steps of the longest run that was decided.
+    /// The number of steps of the longest decided run.
     pub longest: u64,
+    /// True if a run under this scheduler failed or reached the step limit.
     pub is_endless: bool,
 }
 
+/// Makes one slice of the runs of one scheduler, and returns its score as numbers.
 pub fn evaluate(
     task: &Evaluation,
     index: u64,
@@ -43,7 +46,7 @@ pub fn evaluate(
         }
         score.longest = score.longest.max(steps);
         match &mut estimator {
-            // The final estimate reports a value that is out of its range.
+            // Ignore a value that is out of its range. The final estimate will report the error.
             Some(estimator) => _ = estimator.push(run),
             None => score.add(statistic.sample_of(run)),
         }
@@ -62,7 +65,7 @@ impl Score {
         }
     }
 
-    /// Takes what [`evaluate`] gave.
+    /// Adds the values that [`evaluate`] returned.
     pub fn merge(&mut self, values: &[f64]) {
         if let [sum, weight, runs, longest, is_endless] = *values {
             (self.sum, self.weight) = (self.sum + sum, self.weight + weight);
@@ -77,7 +80,8 @@ impl Score {
         self.sum / self.weight
     }
 
-    /// The better comes first. An endless scheduler is the worse, as it could not be estimated.
+    /// Orders the better score first. An endless scheduler comes last, as its value cannot be
+    /// estimated.
     pub fn rank(&self, other: &Self, sign: f64) -> Ordering {
         let flaws = |score: &Self| (score.is_endless, score.value().is_nan());
         let by_value = (sign * other.value()).partial_cmp(&(sign * self.value()));

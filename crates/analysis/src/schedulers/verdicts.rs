@@ -1,4 +1,5 @@
-//! What a result under one scheduler says of the extremes over all: it lies between them.
+//! Limits verdicts to those that one scheduler can prove. The value under one scheduler only shows
+//! that the minimum over all is no higher, and that the maximum is no lower.
 
 use std::collections::HashMap;
 
@@ -13,11 +14,12 @@ use crate::plan::{Estimand, JobPlan};
 
 const UNPROVEN: &str = "one scheduler alone does not settle this requirement";
 
-/// By the rank of a requirement over all schedulers, the one verdict that a single one can prove.
+/// For each requirement about all schedulers, by its rank, the only verdict that one scheduler can
+/// prove.
 pub struct ProvableVerdicts(HashMap<[usize; 4], Option<Verdict>>);
 
 impl ProvableVerdicts {
-    /// Also gives each result its remark.
+    /// Also adds a remark to each result that says which scheduler it is for.
     pub fn new(job_plans: &mut [JobPlan], is_searched: bool) -> Self {
         let mut provable = HashMap::new();
         for JobPlan { job, estimands, .. } in job_plans {
@@ -51,7 +53,7 @@ impl ProvableVerdicts {
     }
 }
 
-/// In words, if the job names one and may need it.
+/// A description of the job's scheduler, if it has one and the source can have choices.
 fn scheduler_of(job: &PreparedJob) -> Option<String> {
     let may_choose = job.source.model().is_none_or(|it| it.model.kind().allows_nondeterminism());
     match job.spec.policy.filter(|_| may_choose)? {
@@ -70,8 +72,8 @@ fn remark(scheduler: &str, direction: Option<Direction>) -> String {
     format!("this is the value under {scheduler}{caveat}")
 }
 
-/// One scheduler is a witness that some scheduler meets a bound, or that not all do. A bound with
-/// no direction is one on all.
+/// One scheduler can prove that some scheduler meets a bound, or that not all do. A bound without
+/// min or max is about all schedulers.
 pub fn provable_verdict(estimand: &Estimand) -> Option<Verdict> {
     let is_lower_bound = matches!(estimand.relation()?, Relation::AtLeast | Relation::Greater);
     let is_about_some =

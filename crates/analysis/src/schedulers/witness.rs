@@ -1,7 +1,8 @@
-//! A requirement's test under one scheduler after another, until one settles it.
+//! `--sampling tests`: tests a requirement under one scheduler after another, until one decides it.
 //!
-//! As in section 4.4 of the paper on modes (Budde et al. 2020), the tests share their error rates, so
-//! that trying many schedulers makes a false witness no likelier than trying one.
+//! As in section 4.4 of the paper on the modes tool (Budde et al. 2020), the error rates are
+//! divided among the tests, so that trying many schedulers makes a false witness no likelier than
+//! trying one.
 
 use std::sync::Arc;
 
@@ -15,10 +16,11 @@ use super::rounds::{Candidate, Rounds, STAGE};
 use super::sampler::observation_of;
 use super::search::Objective;
 
-/// A test that is undecided by then is left, so that it cannot hold up the others.
+/// A test that is undecided after this many runs is abandoned, so that it cannot hold up the
+/// others.
 const MOST_RUNS: u64 = 1_000_000;
 
-/// The place of the first candidate under which the test gives the verdict `sought`.
+/// The index of the first candidate under which the test gives the verdict `sought`.
 pub(super) fn find(
     rounds: &mut Rounds<'_, '_>,
     objective: &Objective,

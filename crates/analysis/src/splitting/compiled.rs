@@ -1,4 +1,4 @@
-//! A run of a model that is compiled together with the property and the importance function.
+//! A particle for a model that is compiled together with the property and the importance function.
 
 use statmc_engine::PreparedJob;
 use statmc_expr::{Diagnostic, Result};
@@ -10,7 +10,7 @@ use statmc_stats::Observation;
 use super::monitored::no_goal;
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
 
-/// The steps between two looks at whether the order was cancelled.
+/// The number of steps between two checks for whether the batch was cancelled.
 const STRIDE: u64 = 1 << 20;
 
 pub struct CompiledParticle {
@@ -19,14 +19,15 @@ pub struct CompiledParticle {
     saved: Vec<Run>,
     max_steps: u64,
     thread: ThreadContext,
-    /// Of all copies of the root.
+    /// The steps of the current root and all its copies.
     pub steps: u64,
-    /// Only a scout is told.
+    /// True if the goal is a disjunction whose distance depends on `by_shares`. Only computed for a
+    /// level search.
     pub has_uneven_routes: bool,
 }
 
 impl CompiledParticle {
-    /// `None` if the query needs a monitor.
+    /// `None` if the query is not compiled, and so needs a monitor.
     pub fn new(
         job: &PreparedJob,
         splitting: &Splitting,

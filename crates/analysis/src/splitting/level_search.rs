@@ -1,5 +1,6 @@
-//! Finds levels by sequential Monte Carlo: trials run to their end, the next threshold goes just
-//! above the peaks of all but the best, and those are replayed up to it to start the next trials.
+//! Finds levels by sequential Monte Carlo. Trials run to their end, and each records its peak
+//! importance. The next threshold is placed so that only the best trials pass it. Those are
+//! replayed up to the threshold, and the next trials start from there.
 
 use statmc_format::splitting::LevelSearch;
 
@@ -17,7 +18,8 @@ struct Trial {
     peak: f64,
 }
 
-/// Chances with thresholds between them. The last chance is 0 if the goal was not found.
+/// Returns the probability of passing each level, alternating with the thresholds between the
+/// levels. The last probability is 0 if no trial reached the goal.
 pub fn search_levels(
     search: LevelSearch,
     particle: &mut impl Particle,
@@ -55,7 +57,7 @@ pub fn search_levels(
     Ok(levels)
 }
 
-/// The trials that pass the next threshold, that threshold, and the number of all trials.
+/// Returns the trials that pass the next threshold, that threshold, and the number of trials made.
 fn select(
     search: LevelSearch,
     particle: &mut impl Particle,
@@ -71,7 +73,8 @@ fn select(
     let mut trials = (0..count).map(&mut attempt).collect::<Result<Vec<_>, _>>()?;
     let mut peaks: Vec<f64> = trials.iter().map(|trial| trial.peak).collect();
     peaks.sort_by(f64::total_cmp);
-    // The lowest threshold that picks the same trials splits them before they draw again.
+    // Of all thresholds that select the same trials, take the lowest. Runs are then split as early
+    // as possible, before their next random draw.
     let threshold = peaks[((1.0 - search.share) * (count - 1) as f64) as usize].next_up();
     trials.retain(|trial| trial.peak >= threshold);
     while trials.len() < search.min_passes && count < search.max_trials {

@@ -1,7 +1,9 @@
-//! Importance splitting: a run that nears a rare event is copied, and each copy counts for less.
+//! Importance splitting: a run that gets closer to a rare event is copied, and each copy gets a
+//! smaller weight.
 //!
-//! A job with a [`Splitting`] answers one question. Each of its runs is a root with all of its
-//! offspring, and yields their weighted sums. Pilots are such jobs too.
+//! A job with a [`Splitting`](statmc_format::splitting::Splitting) answers one question. Each of
+//! its run indices is a root run with all its copies, and yields their weighted sums. Pilots are
+//! such jobs too.
 
 mod compiled;
 mod level_search;

@@ -1,4 +1,4 @@
-//! A run of any source that can go back, with the monitor that follows it.
+//! A particle for any source that can save and restore a run, paired with the query's monitor.
 
 use statmc_engine::query::TrapHandling;
 use statmc_engine::{PreparedJob, describe_early_end};
@@ -11,7 +11,7 @@ use statmc_trace::{Binder, DisjunctDistances, Event, Goal, Monitor, Recorder};
 
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
 
-/// What is bound to a source, and kept from one root to the next.
+/// The monitor and the importance function, bound to a source's schema and reused for every root.
 pub struct BoundMonitor {
     monitor: Box<dyn Monitor>,
     importance: Option<Box<dyn StateFunction>>,
@@ -19,15 +19,16 @@ pub struct BoundMonitor {
     by_shares: bool,
     live: Vec<bool>,
     recorder: Recorder,
-    /// By slot.
+    /// The monitor's state for each slot that holds a saved run.
     saved: Vec<Option<MonitorSnapshot>>,
+    /// True if the query or the importance function requests observations on demand.
     probes: bool,
     traps: TrapHandling,
     policy: Policy,
     max_steps: u64,
 }
 
-/// The observer's side of a saved run.
+/// The monitor's part of a saved run. The source saves the rest.
 struct MonitorSnapshot {
     monitor: Box<dyn Monitor>,
     steps: u64,
@@ -72,15 +73,16 @@ pub struct MonitoredParticle<'a> {
     bound: &'a mut BoundMonitor,
     source: &'a mut dyn Source,
     thread: &'a ThreadContext,
-    /// The source must pause after every row.
+    /// True if the source must pause after every row.
     lockstep: bool,
-    /// Since the last start. Most copies end soon, so a simulator runs ahead by no more than this.
+    /// The rows read since the last start or restore. Most copies end soon, so a simulator may run
+    /// ahead by at most this many rows.
     rows: u64,
     root: Run,
     choices: ChoiceResolver,
     sees_traps: bool,
     pub routes: DisjunctDistances,
-    /// Of all copies.
+    /// The steps of the root and all its copies.
     pub steps: u64,
 }
 
@@ -110,7 +112,7 @@ impl<'a> MonitoredParticle<'a> {
     }
 
     pub fn start(&mut self) -> Pause {
-        // Only a model remembers that it is to report traps.
+        // Only a model keeps this setting, so reading it back shows whether traps are reported.
         self.source.report_traps(self.bound.traps != TrapHandling::Ignored);
         let sees_traps = self.source.report_traps(false);
         self.reopen(0, sees_traps);
@@ -202,7 +204,7 @@ impl Particle for MonitoredParticle<'_> {
             }
             match signal {
                 _ if self.is_decided()? => return Ok(None),
-                // A model's run goes on past a trap that does not decide it.
+                // If a trap does not decide the query, the model's run continues.
                 Signal::End(..) if self.source.report_traps(false) => self.sees_traps = false,
                 Signal::End(end, reason) => {
                     return Err(Abort::Truncated(describe_early_end(end, reason)));

@@ -1,4 +1,4 @@
-//! All that splitting needs of a run.
+//! `Particle`, the interface through which splitting advances, saves and restores a run.
 
 use statmc_engine::run_error;
 use statmc_expr::Diagnostic;
@@ -10,11 +10,13 @@ use statmc_trace::Outcome;
 /// The importance of the state where a run paused, or `None` once its query is decided.
 pub type Pause = Result<Option<f64>, Abort>;
 
-/// Why a root has no value. Leaving out only the copy concerned would bias it.
+/// Why a root has no value. One bad copy aborts the whole root, because leaving out only that copy
+/// would bias the sum.
 pub enum Abort {
     RunError(RunError),
     Truncated(Diagnostic),
     Failed(Diagnostic),
+    /// The root made more copies than its limit.
     Oversplit,
 }
 
@@ -24,20 +26,21 @@ impl From<RunError> for Abort {
     }
 }
 
-/// One run at a time, with numbered slots that hold paused ones.
+/// One active run, with numbered slots that hold saved runs.
 pub trait Particle {
-    /// Goes on from a pause, until the importance is below `low` or at least `high`.
+    /// Continues the run until its query is decided, or its importance leaves `low..high`.
     fn climb(&mut self, low: f64, high: f64) -> Pause;
 
-    /// How the run was decided.
+    /// The query's outcome, once the run is decided.
     fn verdict(&self) -> Observation<'_>;
 
     fn save(&mut self, slot: usize) -> Result<(), Abort>;
 
-    /// Takes up a saved run, whose later draws then come from `seed`.
+    /// Makes a saved run the active one. Its later random numbers come from `seed`.
     fn restore(&mut self, slot: usize, seed: u64) -> Result<(), Abort>;
 
-    /// Takes up a saved run, and follows it until it has an importance of `high`, as it may already.
+    /// Restores a saved run, and continues it until it is decided or its importance is at least
+    /// `high`. That may take no step.
     fn launch(&mut self, from: Saved, seed: u64, high: f64) -> Pause {
         self.restore(from.slot, seed)?;
         if from.importance >= high {
@@ -53,8 +56,8 @@ pub struct Saved {
     pub importance: f64,
 }
 
-/// Adds the particle's state to the runs that have entered a level. Neighbouring levels take turns
-/// with the slots.
+/// Saves the particle's state as one of those in which `level` was entered. Even and odd levels use
+/// different slots, so this does not overwrite the entry states of the level below.
 pub fn enlist(
     particle: &mut impl Particle,
     entrants: &mut Vec<Saved>,
@@ -83,7 +86,8 @@ pub fn too_long(max_steps: u64) -> Abort {
     )))
 }
 
-/// A root's own draws: the seeds of its copies, and the rounding of factors.
+/// The random numbers that splitting itself needs for one root: the seeds of its copies, and the
+/// rounding of splitting factors.
 pub struct RootRng {
     key: u64,
     count: u64,
@@ -103,7 +107,7 @@ impl RootRng {
         ((u128::from(self.seed()) * bound as u128) >> 64) as usize
     }
 
-    /// One of the two nearest whole numbers, with `value` as its mean.
+    /// Rounds up or down at random, so that the expected result is `value`.
     pub fn round(&mut self, value: f64) -> u64 {
         let fraction = (self.seed() >> 11) as f64 / (1_u64 << 53) as f64;
         value as u64 + u64::from(fraction < value.fract())

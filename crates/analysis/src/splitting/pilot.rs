@@ -1,7 +1,8 @@
-//! Chooses levels and factors, from runs that then enter no result.
+//! The pilot that chooses levels and splitting factors. Its runs enter no result.
 //!
-//! Scouts place the thresholds. For expected success, a survey by fixed effort then measures the
-//! chance of each level. For RESTART, trial roots check that the factors neither starve nor flood.
+//! First, level searches place the thresholds. With `--levels expected-success`, fixed-effort runs
+//! then measure the probability of passing each level. For RESTART, further roots check that the
+//! factors make neither too few copies (starvation) nor too many (oversplitting).
 
 use statmc_engine::PreparedJob;
 use statmc_expr::Result;
@@ -17,23 +18,26 @@ use crate::context::Context;
 use crate::pilot_runs::{PilotRuns, collect};
 use crate::run_ranges::SPLITTING_PILOT_START;
 
-/// By round, the scouts and their patience. Several are needed where a first state can be hopeless.
+/// For each round, the number of level searches and a multiplier for their limit on trials. Several
+/// searches are needed if the goal is unreachable from some initial states.
 const SCOUTING: [(u64, usize); 3] = [(1, 1), (8, 1), (1, 16)];
 const MOST_TRIALS: u32 = 4;
 const MOST_TRIAL_ROOTS: f64 = 1e6;
-/// The factors are corrected by this much when they prove to be that far off.
+/// Two estimates that differ by more than this ratio disagree. It is also the smallest correction
+/// of the product of the splitting factors.
 const IMBALANCE: f64 = 10.0;
-/// An estimate goes on at least until so many roots should have reached the goal.
+/// The estimate takes at least as many roots as are expected to reach the goal this many times.
 const LEAST_SUCCESSES: f64 = 30.0;
 
-/// How much a pilot may spend. A simulator's step costs some thousand times a model's.
+/// How much work a pilot may do. A simulator's step takes about a thousand times as long as a
+/// model's.
 #[derive(Clone, Copy)]
 struct Scale {
     population: usize,
     max_trials: usize,
     survey_roots: u64,
     least_effort: u64,
-    /// For each level.
+    /// The roots for each level in one round of checking RESTART's factors.
     trial_roots: f64,
 }
 
@@ -56,7 +60,8 @@ enum Phase {
     Scouting {
         round: usize,
     },
-    /// The routes are uneven. A scout measures them the other way than the one that found `rival`.
+    /// The goal is a disjunction with two ways to measure its distance: raw, or in shares of
+    /// each disjunct's initial distance. This search uses the way that did not give `previous`.
     Comparing {
         rival: Vec<f64>,
     },
@@ -73,7 +78,8 @@ enum Phase {
 pub struct SplittingPilot {
     job: Job,
     spec: RareSpec,
-    /// The question's part, its place there, and its query among the job's.
+    /// The indices of the question's part, of the question in that part, and of its query in the
+    /// job.
     place: (usize, usize, usize),
     scale: Scale,
     phase: Phase,
@@ -84,17 +90,18 @@ pub struct SplittingPilot {
     pub warnings: Vec<String>,
 }
 
-/// What a pilot has decided.
+/// The job and the minimum sample size that a pilot has chosen.
 pub struct SplittingPlan {
-    /// Its roots answer the question's query with the sums of its [`Terms`](super::Terms).
+    /// Each root of this job answers the query with the weighted sums of its
+    /// [`Terms`](super::Terms).
     pub job: Job,
-    /// Fewer roots may well all be 0, and prove nothing by that.
+    /// With fewer roots, all could be 0 by chance.
     pub least_roots: u64,
     pub levels: usize,
 }
 
 impl SplittingPilot {
-    /// For a question of a part of the job, which reads `query` of that part.
+    /// `question` and `query` are indices within the job's part with the index `part`.
     pub fn new(
         job: &PreparedJob,
         (part, question, query): (usize, usize, usize),
@@ -114,7 +121,7 @@ impl SplittingPilot {
         }
     }
 
-    /// Or else why there is none.
+    /// The pilot's plan, or a warning that explains why it has none.
     pub fn plan(&self) -> Result<SplittingPlan, Warning> {
         let success_rate = match self.phase {
             Phase::Ready { success_rate } => success_rate,
@@ -151,7 +158,8 @@ impl SplittingPilot {
         self.scale.least_effort.max(self.levels.top() as u64)
     }
 
-    /// A root that reaches the goal should split about once on each level for each level.
+    /// The limit on one root's copies in the pilot. A root that reaches the goal should make about
+    /// as many copies as the sum of the factors times the number of levels.
     fn max_copies(&self) -> u64 {
         let factors: f64 = (1..=self.levels.top()).map(|level| self.levels.factor(level)).sum();
         (1000.0 * factors * self.levels.top() as f64).max(1e5) as u64
@@ -219,8 +227,9 @@ impl SplittingPilot {
         };
     }
 
-    /// A scout that loses a route comes out too low, so the one that found more is monitored. By luck
-    /// it can also come out far too high, so steps, which lose routes more often, must win twice.
+    /// A search that misses the likeliest disjunct underestimates the probability, so keep the way
+    /// of measuring that found the higher one. A search can also overestimate by chance. The
+    /// raw distance misses disjuncts more often, so it must give the higher probability twice.
     fn after_both(&mut self, latest: &[f64], rival: &[f64]) -> Phase {
         let found = |levels: &[f64]| levels.iter().step_by(2).copied().reduce(|a, b| a * b);
         let level_sets = if self.by_shares { [rival, latest] } else { [latest, rival] };
@@ -254,7 +263,8 @@ impl SplittingPilot {
         }
     }
 
-    /// The scout counts as some more roots, so that no chance comes out as 0.
+    /// Averages the measured probabilities with the level search's, which count as a few more
+    /// roots. This keeps every probability above 0.
     fn after_survey(&mut self, roots: &[&[f64]]) -> Phase {
         let scout_weight = self.scale.survey_roots as f64 / 4.0;
         let (mut scouted, mut below) = (1.0, 1.0);
@@ -274,7 +284,8 @@ impl SplittingPilot {
         }
     }
 
-    /// With the right factors, a root has as many hits as entries into level 1, in expectation.
+    /// Corrects the factors if they are far off. With the right factors, a root is expected to have
+    /// as many hits as entries into level 1.
     fn after_trial(&mut self, round: u32, roots: &[&[f64]], oversplit: bool) -> Phase {
         let hits = || roots.iter().filter_map(|root| root.first()).filter(|&&hits| hits > 0.0);
         let count = roots.len().max(1) as f64;
@@ -294,7 +305,7 @@ impl SplittingPilot {
         Phase::Trying { round: round + 1 }
     }
 
-    /// The scout's guess at the probability of its highest level.
+    /// The level search's estimate of the probability of reaching the highest level.
     fn reach(&self) -> f64 {
         self.levels.probabilities.iter().take(self.levels.top()).product()
     }
@@ -340,7 +351,7 @@ const STARVATION: &str = "starvation: no trial root reached the goal, even with 
 const ADVICE: &str = "states of the same importance are not equally near the goal, so try \
                       --splitting fixed-effort, or a better --importance";
 
-/// Runs all pilots, round by round, until each has a plan or has starved.
+/// Runs all pilots, round by round, until each has a plan or has given up.
 pub fn run_pilots(pilots: &mut [SplittingPilot], cx: &mut Context<'_>) -> Result<()> {
     loop {
         let (mut waiting, mut round) = (Vec::new(), Vec::new());

@@ -1,25 +1,28 @@
 //! RESTART (Villén-Altamirano and Villén-Altamirano 1991).
 //!
-//! A run that rises into a level is joined by copies, which end if they fall below it again. So the
-//! expected number of runs in a state is its probability times the factors of all levels up to its
-//! own. A run that is decided counts by the level of its last undecided state, however far the
-//! deciding step takes it, which is why a goal may lie on any level.
+//! A run that rises into a level is copied, and the copies end if they fall below that level again.
+//! So the expected number of runs in a state is the state's probability times the factors of all
+//! levels up to its own. A decided run is weighted by the level of its last undecided state,
+//! however far the deciding step goes. That is why a goal state may lie on any level.
 
 use statmc_format::splitting::LevelSet;
 
 use super::particle::{Abort, Particle, RootRng};
 use super::score::Terms;
 
-/// A state on a level, from which runs are still to start. Its slot is its level.
+/// A saved state in which a run was split, and from which copies have yet to start. Its slot is its
+/// level.
 struct Fork {
     level: usize,
     importance: f64,
+    /// The number of copies that have yet to start.
     left: u64,
-    /// The last to start carries on the run that was split, and so may fall as far as that.
+    /// The lowest level that the original run may fall to. The last copy continues that run, and so
+    /// inherits this.
     lowest: usize,
 }
 
-/// Adds a root's weighted sums to `sums`, and returns the number of its hits.
+/// Adds a root's weighted sums to `sums`, and returns the number of its copies that were hits.
 pub fn restart(
     particle: &mut impl Particle,
     mut pause: Option<f64>,
@@ -28,7 +31,7 @@ pub fn restart(
     rng: &mut RootRng,
 ) -> Result<u64, Abort> {
     let (mut level, mut lowest, mut copies, mut hits) = (0, 0, 0, 0);
-    // Its levels ascend, so memory does not grow with a run's length.
+    // The levels on this stack ascend, so memory does not grow with a run's length.
     let mut forks: Vec<Fork> = Vec::new();
     loop {
         match pause {

@@ -1,4 +1,4 @@
-//! A worker's side of splitting: it plays one root with all of its offspring.
+//! The worker's side of splitting: makes a root run with all its copies.
 
 use statmc_engine::{Batch, BatchRequest, PreparedJob, RunLoop, Sampler};
 use statmc_expr::{Diagnostic, Result, Subject};
@@ -14,7 +14,7 @@ use super::restart::restart;
 use super::score::Terms;
 use super::stages::{Quota, by_stages};
 
-/// One index of its job is a root run with all of its copies.
+/// Each run index of the job is a root run with all its copies.
 pub struct SplittingSampler {
     runs: RunLoop,
     splitting: Splitting,
@@ -86,7 +86,7 @@ impl Sampler for SplittingSampler {
     }
 }
 
-/// Gives the query a root's values as its answer, or else the reason why the root has none.
+/// Records a root's values as the query's answer, or else the reason why the root has none.
 fn record(
     values: Result<Vec<f64>, Abort>,
     task: &SplittingTask,
@@ -117,7 +117,7 @@ const OVERSPLIT: &str = "oversplitting: it made far more copies than the pilot f
     lead on much more easily than others of the same importance\n\
     help: try --splitting fixed-effort, whose work is bounded, or a better --importance";
 
-/// A question's query, within its logic, and its terms.
+/// The index of a question's query within its logic, and the question's terms.
 fn terms_of(job: &PreparedJob, part: usize, question: usize) -> Result<(usize, Terms)> {
     let unfit = || Diagnostic::new("the job names no question that splitting can answer");
     let logic = &job.parts.get(part).ok_or_else(unfit)?.logic;
@@ -129,6 +129,7 @@ fn terms_of(job: &PreparedJob, part: usize, question: usize) -> Result<(usize, T
     }
 }
 
+/// Performs a task for one root, whose run has started and paused at `start`.
 pub(super) fn perform(
     task: &SplittingTask,
     particle: &mut impl Particle,

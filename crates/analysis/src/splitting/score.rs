@@ -3,24 +3,24 @@
 use statmc_stats::{Observation, Operator, Range, Sample, Statistic};
 use statmc_trace::Goal;
 
-/// Splitting estimates the mean of each term, to which a rejected run adds 0.
+/// The means that a question consists of. Splitting estimates each, counting a rejected run as 0.
 #[derive(Debug, Clone)]
 pub struct Terms {
-    /// The first is the rare one: a run that gives it a value other than 0 is a *hit*.
+    /// The first term is the rare one. A *hit* is a run that gives it a value other than 0.
     terms: Vec<Statistic>,
     /// The question, as a statistic of the roots' sums.
     pub statistic: Statistic,
 }
 
 impl Terms {
-    /// `None` if it is not made of probabilities and means.
+    /// `None` if the statistic does not consist of probabilities and means.
     pub fn of(statistic: &Statistic, may_reject: bool) -> Option<Self> {
         let mut terms = Vec::new();
         let statistic = rewrite(statistic, may_reject, &mut terms)?;
         (!terms.is_empty()).then_some(Self { terms, statistic })
     }
 
-    /// Splitting steers towards the first term alone, so another must not hold a rare event of its own.
+    /// Splitting only aims at the first term, so no other term may have a rare event of its own.
     pub fn has_one_goal(&self) -> bool {
         matches!(self.terms[1..], [] | [Statistic::Acceptance])
     }
@@ -41,7 +41,7 @@ impl Terms {
         self.terms[0].sample_of(run).is_some_and(|value| value != 0.0)
     }
 
-    /// The run adds something to some sum.
+    /// True if the run gives any term a value other than 0.
     pub(super) fn counts(&self, run: Observation<'_>) -> bool {
         self.terms.iter().any(|term| term.sample_of(run).is_some_and(|value| value != 0.0))
     }
@@ -77,7 +77,8 @@ fn rewrite(whole: &Statistic, may_reject: bool, terms: &mut Vec<Statistic>) -> O
     })
 }
 
-/// A root's sum may exceed any bound on one run, but it keeps the sign.
+/// Adds `term` to `terms` if it is new, and returns the mean of its weighted sums. A weighted sum
+/// may exceed any bound on one run's value, so only the sign carries over to its range.
 fn mean_of(term: &Statistic, terms: &mut Vec<Statistic>) -> Statistic {
     let index = terms.iter().position(|known| known == term).unwrap_or_else(|| {
         terms.push(term.clone());

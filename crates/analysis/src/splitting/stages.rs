@@ -1,24 +1,25 @@
-//! Fixed effort and fixed success: one level after the other, trials start from the states in which
-//! the level was entered, and run until they enter the next or are decided.
+//! Splitting by fixed effort and by fixed success, which handle one level after another. Trials
+//! start from the states in which the level was entered, and run until they enter the next level or
+//! are decided.
 
 use statmc_format::splitting::LevelSet;
 
 use super::particle::{Abort, Particle, RootRng, Saved, enlist};
 use super::score::Terms;
 
-/// Fixed success gives a level up after so many times the trials that it should need.
+/// Fixed success gives up on a level after this many times the expected number of trials.
 const PATIENCE: u64 = 50;
 
 #[derive(Debug, Clone, Copy)]
 pub enum Quota {
-    /// Each level gets the trials that bring so many successes, in expectation.
+    /// Each level gets as many trials as are expected to give this many successes.
     Effort(u64),
-    /// Each level gets trials until there are so many successes.
+    /// Each level gets trials until this many have succeeded.
     Success(u64),
 }
 
-/// Adds a root's weighted sums to `sums`. It returns the probability of entering each level above 0
-/// and of a hit from the top, as far as it came.
+/// Adds a root's weighted sums to `sums`. Returns the probability of entering each level above 0,
+/// followed by that of a hit from the top level. The list ends early if no trial passed a level.
 pub fn by_stages(
     particle: &mut impl Particle,
     start: Option<f64>,
@@ -49,7 +50,7 @@ struct Stage {
     trials: u64,
     hits: u64,
     risen: Vec<Saved>,
-    /// Of the trials that were decided on this level.
+    /// The sums of the terms over the trials that were decided on this level.
     sums: Vec<f64>,
 }
 
@@ -69,7 +70,7 @@ impl Stage {
         };
         let mut stage =
             Self { trials: 0, hits: 0, risen: Vec::new(), sums: vec![0.0; terms.count()] };
-        // Taking turns from a random one on gives each entrant the same expected number of trials.
+        // Cycling from a random start gives each entry state the same expected number of trials.
         let mut turn = rng.below(entrants.len());
         while stage.trials < most_trials {
             turn = match quota {
@@ -78,8 +79,8 @@ impl Stage {
             };
             let pause = particle.launch(entrants[turn], rng.seed(), levels.ceiling(level))?;
             let is_hit = pause.is_none() && terms.is_hit(particle.verdict());
-            // The success that ends the trials is dropped. With it, their share would be too high;
-            // without it they are exchangeable, and so unbiased (Haldane 1945).
+            // Drop the success that ends the stage, as it would make the share of successes too
+            // high. The other trials are exchangeable, so their share is unbiased (Haldane 1945).
             if (pause.is_some() || is_hit)
                 && stage.hits + stage.risen.len() as u64 == most_successes
             {

@@ -1,4 +1,4 @@
-//! `--rare`: each question gets a pilot, and then a job of root runs of its own.
+//! `--rare`: each estimand gets a pilot, and then its own job of root runs.
 
 use statmc_engine::{Batch, Demand, Fold, Progress};
 use statmc_expr::{Diagnostic, Result, Subject};
@@ -18,7 +18,7 @@ use crate::plan::{Estimand, JobPlan, Plan};
 use crate::technique::{CheckedPlan, Estimates, Technique};
 
 const DEFAULT_EPSILON: f64 = 0.1;
-/// A root with more than this share of the variance shows that the tail has hardly been seen.
+/// If one root has more than this share of the variance, large values have been sampled too rarely.
 const DOMINANT: f64 = 0.3;
 
 pub struct ImportanceSplitting(pub RareSpec);
@@ -52,7 +52,7 @@ impl Technique for ImportanceSplitting {
     }
 }
 
-/// Gives each estimand whose pilot has found levels a job of root runs, and estimates it from those.
+/// Gives each estimand whose pilot found levels a job of root runs, and estimates it from them.
 fn estimate_from_roots(
     piloted: impl Iterator<Item = (RareEstimand, SplittingPilot)>,
     spec: &RareSpec,
@@ -94,7 +94,7 @@ struct RareEstimand {
     settings: Settings,
 }
 
-/// Of the roots' values for the rare term.
+/// Statistics of the roots' sums for the rare term, which show whether the interval can be trusted.
 #[derive(Clone, Copy, Default)]
 struct RootStats {
     hits: u64,
@@ -155,12 +155,13 @@ fn describe(spec: &RareSpec, plan: &SplittingPlan, pilot_steps: u64) -> String {
 }
 
 impl RootStats {
-    /// Replaces the advice for plain samples, which does not fit roots.
+    /// Replaces the advice to give `--range`, which does not apply to roots, with warnings about
+    /// them.
     fn judge(self, report: &mut Report) {
         use WarningKind::{AllSamplesEqual, Custom, HeavyTails};
         report.warnings.retain(|warning| !matches!(warning.kind, HeavyTails | AllSamplesEqual));
         let all_agree = !self.varies && self.first.is_some() || report.status == Status::Constant;
-        // Equal roots say nothing of how rare another value is.
+        // If all roots are equal, they do not show how rare another value is, so give no verdict.
         if all_agree && report.verdict.is_some() {
             (report.status, report.verdict) = (Status::Imprecise, Some(Verdict::Unknown));
         }

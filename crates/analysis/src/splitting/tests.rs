@@ -1,4 +1,5 @@
-//! The methods on a walk that jumps across levels, reaches its goal from any, and has a deadline.
+//! Tests the splitting methods on a random walk that jumps across levels, can reach its goal from
+//! several of them, and has a deadline.
 
 use statmc_format::splitting::{LevelSearch, LevelSet, SplittingTask};
 use statmc_stats::{Moments, Observation, Statistic};
@@ -9,7 +10,7 @@ use super::score::Terms;
 
 const GOAL: i64 = 9;
 const DEADLINE: u32 = 10;
-/// Each is equally likely.
+/// Each jump is equally likely.
 const JUMPS: [i64; 10] = [4, 1, 1, -1, -1, -1, -1, -2, -2, -3];
 
 fn exact(place: i64, steps: u32) -> f64 {
@@ -67,7 +68,8 @@ fn levels() -> LevelSet {
     LevelSet::from_values(&[0.5, 2.0, 0.7, 3.0, 1.0, 4.0, 0.4, 6.0, 0.45, 8.0, 0.6])
 }
 
-/// Four standard errors fail right code once in 16,000 times, and are at most 5 % of the value.
+/// Correct code misses by four standard errors once in 16,000 times. The second assertion keeps
+/// that margin below 5 % of the value.
 fn assert_unbiased(task: SplittingTask, start: i64) {
     let values: Moments =
         (0..100_000).map(|index| root(&task, start, index).ok().unwrap()[0]).collect();
@@ -87,7 +89,7 @@ fn fixed_effort_is_unbiased() {
     assert_unbiased(SplittingTask::FixedEffort { levels: levels(), effort: 2 }, 1);
 }
 
-/// With so few successes, counting the last would be far off.
+/// With only two successes for each level, counting the last one would give a large bias.
 #[test]
 fn fixed_success_is_unbiased() {
     assert_unbiased(SplittingTask::FixedSuccess { levels: levels(), effort: 2 }, 1);
