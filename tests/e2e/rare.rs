@@ -41,7 +41,7 @@ fn confirm(scratch: &Scratch, arguments: &str, truth: f64) -> Value {
     let result = &json["results"][0];
     assert_holds(result, truth, 0.7 * truth);
     assert_eq!(result["guarantee"], "asymptotic");
-    assert!(result["remarks"].to_string().contains("offspring"), "{result:#}");
+    assert!(result["remarks"].to_string().contains("a root with its copies"), "{result:#}");
     json
 }
 

@@ -34,7 +34,7 @@ pub fn present(estimates: Estimates, cx: Context<'_>) -> Result<Results, Failure
     // Whether a run fails may well depend on its values, so the runs before it are a biased sample.
     for (_, report) in &mut reports {
         report.guarantee = Guarantee::None;
-        report.promise = "nothing is promised, as the analysis ended in an error".into();
+        report.promise = "no guarantee, because the analysis ended in an error".into();
         report.verdict = report.verdict.map(|_| Verdict::Unknown);
     }
     let cause = error.message().lines().next().unwrap_or("");
@@ -77,7 +77,7 @@ fn warnings_of(reports: &[(Label, Report)]) -> Vec<String> {
     }
     let word = |(title, warning, others)| match others {
         0 => format!("`{title}`: {warning}"),
-        _ => format!("`{title}`, and likewise {others} more: {warning}"),
+        _ => format!("`{title}` and {others} more: {warning}"),
     };
     told.into_iter().map(word).collect()
 }
@@ -109,11 +109,8 @@ pub mod tests {
                 Label { name: name.into(), query, constants, remarks, warmup, scheduler, rank };
             (label, report_with(&[(kind, text)]))
         });
-        let expected = [
-            "`a`, and likewise 1 more: 1 run is too few",
-            "`a`: 1 run is too few",
-            "`b`: 1 run is too few",
-        ];
+        let expected =
+            ["`a` and 1 more: 1 run is too few", "`a`: 1 run is too few", "`b`: 1 run is too few"];
         assert_eq!(warnings_of(&reports), expected);
     }
 }

@@ -15,8 +15,8 @@ pub fn saw_nothing_happen(report: &Report) -> bool {
 pub fn doubt_spelling(actions: &[String]) -> Option<Warning> {
     (!actions.is_empty()).then(|| {
         let text = format!(
-            "if this is a surprise, check that the source spells `{}` that way: an unknown action \
-             simply never matches",
+            "if this result is unexpected, check the spelling of `{}`: an action that the \
+             source does not have never matches",
             actions.join("` and `")
         );
         Warning::new(WarningKind::Custom("action_spelling"), text)

@@ -156,7 +156,7 @@ fn difference(
     };
     let mut label = estimand.label.clone();
     label.remarks.push(format!(
-        "the value at this point less that at {}, on common seeds",
+        "the value at this point minus the value at {}, from runs with the same seeds",
         assignments(&request.baseline)
     ));
     Ok((RunningEstimate::new(label, query, statistic, &settings, false)?, contrast))

@@ -343,9 +343,13 @@ impl JobFold {
                     "lacked a value, and are left out of the results that needed it"
                 }
                 RunOutcome::Truncated => {
-                    "were truncated, and count as their worst case and as their best where a value has bounds"
+                    "were truncated, so the interval of each bounded value covers their worst \
+                     and best case"
                 }
-                _ => "failed, and count as their worst case and as their best where a value has bounds",
+                _ => {
+                    "failed, so the interval of each bounded value covers their worst and best \
+                     case"
+                }
             };
             format!("some runs {effect}; the first is {first}")
         });

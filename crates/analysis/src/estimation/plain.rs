@@ -63,7 +63,7 @@ fn suggest_splitting(folds: &[JobFold], reports: &mut [(Label, Report)]) {
         {
             let text = format!(
                 "none of {} runs succeeded, which only shows that the probability is at most \
-                 {}: --rare estimates one that is too small to be seen",
+                 {}: use --rare to estimate so small a probability",
                 report.samples,
                 statmc_stats::upper_bound(high)
             );

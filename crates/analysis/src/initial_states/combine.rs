@@ -124,8 +124,8 @@ fn combine(operator: FilterOperator, relation: Option<Relation>, states: &[Label
         }
     }
     let what = match extreme {
-        Min => "the least value among",
-        Max => "the greatest value among",
+        Min => "the smallest value among",
+        Max => "the largest value among",
         Average => "the mean over",
         Count => "the number that meet the requirement among",
         _ => "the sum over",
@@ -151,7 +151,7 @@ fn end_of_range(end: FilterOperator, states: &[Labelled]) -> Labelled {
 
 /// The states whose intervals overlap that of the minimum or maximum, and so may attain it.
 fn candidates(operator: FilterOperator, mut states: Vec<Labelled>) -> Vec<Labelled> {
-    let (extreme, word) = if operator == ArgMin { (Min, "least") } else { (Max, "greatest") };
+    let (extreme, word) = if operator == ArgMin { (Min, "smallest") } else { (Max, "largest") };
     if let Some((low, high)) = combine(extreme, None, &states).1.interval {
         states.retain(|(_, it)| bounds(it).is_none_or(|own| own.0 <= high && own.1 >= low));
     }

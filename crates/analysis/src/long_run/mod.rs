@@ -158,9 +158,14 @@ fn no_warmup(pilot: &Pilot) -> Diagnostic {
         .cut_short
         .as_ref()
         .map(Diagnostic::message)
-        .map_or("the run ends, or its horizon comes, too soon", |why| {
-            why.lines().next().unwrap_or(why)
-        });
-    Diagnostic::new(format!("`{}`: no warm-up was found, as one long run had not settled when {cause}", pilot.label.title()))
-        .help("there may be no steady state; else let runs go on for longer, or give --warmup T and --horizon T")
+        .map_or("the run or the horizon ended", |why| why.lines().next().unwrap_or(why));
+    Diagnostic::new(format!(
+        "`{}`: no warm-up was found, because the pilot run stopped before it reached a steady \
+         state: {cause}",
+        pilot.label.title()
+    ))
+    .help(
+        "there may be no steady state; otherwise allow longer runs, or give --warmup T and \
+             --horizon T",
+    )
 }

@@ -238,8 +238,8 @@ impl Pilot {
         if let (true, Some((replicated, long_run))) = (disagree, figures) {
             let text = format!(
                 "replications ({replicated}) and the batch means of one long run ({long_run}) \
-                 disagree: the model may not be ergodic, and then only replications estimate the \
-                 expected long-run mean; or else the warm-up is too short"
+                 disagree. Either the warm-up is too short, or the model may not be ergodic, in \
+                 which case only replications estimate the expected long-run mean"
             );
             report.warn(WarningKind::Custom("methods_disagree"), text);
             if !self.replicates() {
@@ -251,7 +251,7 @@ impl Pilot {
             report.warn(
                 WarningKind::NoSteadyState,
                 "one long run did not settle after the given warm-up: there may be no steady \
-                 state, and then this is only the mean over the stretch that was read",
+                 state, in which case this is only the mean over the observed period",
             );
         }
         label.warmup = warmup;
@@ -283,7 +283,7 @@ impl Pilot {
             .requirement
             .map(|(relation, threshold)| verdict(&report, relation, threshold));
         if let Some(why) = &self.cut_short {
-            let text = format!("the long run could not go on: {}", why.one_line());
+            let text = format!("the long run could not be extended: {}", why.one_line());
             report.warn(WarningKind::Custom("long_run_cut_short"), text);
         }
         report

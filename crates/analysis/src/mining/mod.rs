@@ -83,13 +83,13 @@ pub fn mine(
     let fitted = findings.rules.iter().filter(|rule| rule.is_fitted).cloned().collect();
     let fitted = Findings { rules: fitted, ..Findings::default() };
     if !fitted.rules.is_empty() {
-        options
-            .broken
-            .extend(driver.survey("verifying the sums", 0..seen, Some(&fitted), false)?.0);
+        options.broken.extend(
+            driver.survey("verifying the linear invariants", 0..seen, Some(&fitted), false)?.0,
+        );
         findings = driver.derive(&options);
     }
     let (disabled, false_alarms) =
-        driver.survey("checking the frozen rules", seen..seen + checked, Some(&findings), false)?;
+        driver.survey("checking the final rules", seen..seen + checked, Some(&findings), false)?;
     findings.warnings.splice(0..0, driver.last_words(checked)?);
     Ok(Mined {
         findings,
@@ -208,7 +208,8 @@ impl Driver<'_> {
         });
         if checked == 0 {
             results.warn(
-                "no runs were left to check the rules on, so false alarms have no bound".into(),
+                "no runs were left to check the rules on, so their false-alarm rate is unknown"
+                    .into(),
             );
         }
         Ok(results.warnings.clone())

@@ -22,27 +22,29 @@ const USES: &[Use] = &[
                     || !(takes_all_runs(own, subject) || stops_at_verdict(own, subject))
             }
         },
-        "it makes --epsilon a share of the value. Without that, a fixed number of runs or a test \
-         has no width to reach; and that of a distribution's band is absolute",
+        "--relative makes --epsilon a share of the value. It has no effect on a test or a fixed \
+         number of runs without --epsilon, or on a distribution, whose band has an absolute \
+         width",
     ),
     (
         "min-runs",
         |flags| flags.min_runs.is_some(),
         // Chow and Robbins's method also uses it as the sample size from which its interval holds.
         |own, _| own.runs.is_none() || own.method == Some(Method::ChowRobbins),
-        "--runs fixes their number",
+        "--runs already fixes the number of runs",
     ),
     (
         "max-runs",
         |flags| flags.max_runs.is_some(),
         |own, _| own.runs.is_none() || own.max_runs < own.runs,
-        "--runs fixes their number",
+        "--runs already fixes the number of runs",
     ),
     (
         "block",
         |flags| flags.block.is_some(),
         |own, subject| own.method == Some(Method::StudentT) && !takes_all_runs(own, subject),
-        "type --method student-t as well, and no --runs; or --min-runs N for a least number of runs",
+        "--block needs --method student-t and no --runs; for a minimum number of runs, use \
+         --min-runs N",
     ),
     (
         "range",
@@ -51,7 +53,8 @@ const USES: &[Use] = &[
             Subject::Runs { statistic, .. } => reads_range(statistic),
             Subject::LongRun(question) => !question.range.is_binary(),
         },
-        "it bounds a value, and a probability has its bounds already",
+        "--range gives the bounds of a value, and a probability is already known to lie between \
+         0 and 1",
     ),
 ];
 
@@ -69,8 +72,8 @@ pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
     }
     if let Some(name) = first_overridden(&typed, estimands) {
         let help = match estimands {
-            [] => "rules are checked, and nothing is estimated",
-            _ => "each has a setting of its own, which goes before the command line's",
+            [] => "this command only checks rules, and estimates nothing",
+            _ => "every query has its own setting, which overrides the command line",
         };
         return refuse(name, help);
     }
@@ -80,7 +83,10 @@ pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
         && request.rare.is_none()
         && estimands.iter().all(|estimand| is_test(estimand))
     {
-        return refuse("epsilon (or --width)", "the indifference region says when a test stops");
+        return refuse(
+            "epsilon (or --width)",
+            "a test stops according to its indifference region, and has no width to reach",
+        );
     }
     let is_idle = |(_, is_set, is_read, _): &&Use| {
         is_set(&typed)
@@ -91,7 +97,10 @@ pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
 
 pub fn refuse_joint(request: &Request, results: usize) -> Result<()> {
     if request.given_settings.joint.is_some() && results < 2 {
-        return refuse("joint", "it shares the chance of an error among several results");
+        return refuse(
+            "joint",
+            "--joint divides the error probability among several results, but there is only one",
+        );
     }
     Ok(())
 }
@@ -107,7 +116,7 @@ fn refuse_window(request: &Request, estimands: &[&Estimand]) -> Result<()> {
         return Err(Diagnostic::new(
             "--horizon and --warmup only apply to --measure and to long-run means",
         )
-        .help("other queries carry their own time bounds"));
+        .help("other queries have their own time bounds"));
     }
     Ok(())
 }
@@ -191,10 +200,10 @@ fn first_idle<'a>(
     settings: &Settings,
     subjects: impl Iterator<Item = &'a Subject> + Clone,
 ) -> Option<(&'static str, &'static str)> {
-    const RATE: &str = "it is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
-                        type --confidence 0.99";
-    const REGION: &str = "it is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
-                          type --epsilon 0.01";
+    const RATE: &str = "this setting is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
+         use --confidence 0.99";
+    const REGION: &str = "this setting is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
+         use --epsilon 0.01";
     let mut tests = subjects.filter(|subject| subject.is_requirement());
     if tests.clone().next().is_none() {
         let given = [
@@ -210,8 +219,10 @@ fn first_idle<'a>(
         Subject::Runs { statistic, .. } => lacks_region(statistic),
         Subject::LongRun(_) => true,
     };
-    (settings.indifference.is_some() && !tests.any(is_open))
-        .then_some(("indifference", "HYPOTHESIS(p, d) has its own: change d, or write PROB >= p"))
+    (settings.indifference.is_some() && !tests.any(is_open)).then_some((
+        "indifference",
+        "HYPOTHESIS(p, d) sets its own indifference region: change d, or write PROB >= p",
+    ))
 }
 
 fn lacks_region(statistic: &Statistic) -> bool {

@@ -188,14 +188,16 @@ pub fn conclude(rule_checks: &[&RuleCheck], sweep: &Sweep, cx: &mut Context<'_>)
     results.rules = (0..rules.rules().len()).map(|rule| finding(rule_checks, rule)).collect();
     if rule_checks.iter().any(|rule_check| rule_check.lacked_values) {
         results
-            .warn("some rules lacked a value in some runs, and were left undecided there".into());
+            .warn("some rules lacked a value in some runs, and are undecided in those runs".into());
     }
     if rule_checks.iter().all(|rule_check| rule_check.runs == 0) {
         results.warn("no run was checked against the rules".into());
     }
     if spec.passive && rule_checks.iter().any(|rule_check| rule_check.has_stopped()) {
         results.warn(
-            "a rule is violated, so these are the results so far; --keep-going goes on".into(),
+            "a rule is violated, so these are the results so far; use --keep-going to continue \
+             after a violation"
+                .into(),
         );
     }
     let records = rule_checks.iter().flat_map(|rule_check| rule_check.records.values());

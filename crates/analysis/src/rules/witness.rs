@@ -94,11 +94,11 @@ impl Violation {
         let mut runs = [PilotRuns::new(cx.prepare(job)?, [true].into(), 1)];
         collect(cx, &mut runs, "recording a witness")?;
         let Some(Outcome::Accepted(values)) = runs[0].answers(0).next().map(|it| it.outcome) else {
-            return Err(Diagnostic::new("the run could not be made again"));
+            return Err(Diagnostic::new("the run could not be replayed"));
         };
         let tape = Tape::unpack(values)?;
         if !self.recurs_in(&tape) {
-            return Err(Diagnostic::new("the run went another way when it was made again")
+            return Err(Diagnostic::new("the replay differs from the original run")
                 .help("`statmc doctor` checks that a simulator depends only on its seed"));
         }
         witness.events = rows_of(&tape);

@@ -78,7 +78,8 @@ impl SearchSampler {
         thread: &ThreadContext,
         new_inner: NewSampler,
     ) -> Result<Self> {
-        let unfit = || Diagnostic::new("the job names no question that a scheduler could serve");
+        let unfit =
+            || Diagnostic::new("the job names no question that a scheduler search can optimise");
         let PreparedJob { spec: job, parts, source, .. } = prepared;
         let part = parts.get(search.part).ok_or_else(unfit)?;
         let question = part.logic.questions(source.schema())?.into_iter().nth(search.question);

@@ -243,8 +243,9 @@ impl<'a, 'cx> Search<'a, 'cx> {
         if endless > 0 {
             let (sampled, steps) = (self.spec.schedulers, self.rounds.steps);
             self.warnings.push(format!(
-                "{endless} of {sampled} schedulers were set aside, as a run failed or was undecided \
-                 after {steps} steps; --search-steps N lets runs go on for longer"
+                "{endless} of {sampled} schedulers were excluded, because a run under each \
+                 failed or was undecided after {steps} steps; use --search-steps N to allow \
+                 longer runs"
             ));
         }
     }

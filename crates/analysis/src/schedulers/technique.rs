@@ -63,7 +63,7 @@ fn objectives(spec: &SearchSpec, jobs: &mut [JobPlan]) -> Result<Vec<(Objective,
         let flag = if direction == Direction::Max { "maximize" } else { "minimize" };
         return unused_settings::refuse(
             flag,
-            "each property says itself which extreme to search for",
+            "each property already says whether to minimise or maximise",
         );
     }
     Ok(objectives)
@@ -126,7 +126,7 @@ fn objective_of(
     }
     let direction = own.or(spec.direction).or(against_bound(estimand));
     let direction = direction.ok_or_else(|| {
-        refuse("nothing says which extreme to search for")
+        refuse("neither the query nor a flag says whether to minimise or maximise")
             .help("pass --maximize or --minimize, or write Pmax, Pmin, Rmax or Rmin")
     })?;
     estimand.direction = Some(direction);

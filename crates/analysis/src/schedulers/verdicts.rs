@@ -12,7 +12,8 @@ use statmc_stats::{Relation, Report, Verdict};
 
 use crate::plan::{Estimand, JobPlan};
 
-const UNPROVEN: &str = "one scheduler alone does not settle this requirement";
+const UNPROVEN: &str =
+    "this requirement is about all schedulers, and the result under one does not decide it";
 
 /// For each requirement about all schedulers, by its rank, the only verdict that one scheduler can
 /// prove.

@@ -117,7 +117,7 @@ impl<'a> MonitoredParticle<'a> {
         let sees_traps = self.source.report_traps(false);
         self.reopen(0, sees_traps);
         if self.next_signal()? != Signal::Event {
-            return Err(Abort::Failed(Diagnostic::new("it ends before its first row")));
+            return Err(Abort::Failed(Diagnostic::new("the run ends before its first row")));
         }
         let (event, probe) = self.source.event();
         self.bound.monitor.start(&event, probe, &mut self.bound.recorder);
@@ -175,8 +175,13 @@ impl<'a> MonitoredParticle<'a> {
 }
 
 pub fn no_goal() -> Diagnostic {
-    Diagnostic::new("--rare finds no goal in this query to steer towards")
-        .help("give --importance EXPR, a function of the state that grows as the event nears")
+    Diagnostic::new(
+        "--rare cannot derive an importance function, because this query has no goal state",
+    )
+    .help(
+        "give --importance EXPR, a function of the state that increases as the rare event \
+             gets closer",
+    )
 }
 
 impl Particle for MonitoredParticle<'_> {

@@ -82,7 +82,7 @@ pub fn observation_of(outcome: Outcome<'_>) -> Result<Observation<'_>, Abort> {
 
 pub fn too_long(max_steps: u64) -> Abort {
     Abort::Truncated(Diagnostic::new(format!(
-        "it was still undecided at the --max-steps of {max_steps}"
+        "the query was still undecided at the --max-steps of {max_steps}"
     )))
 }
 

@@ -316,23 +316,27 @@ impl SplittingPilot {
         } else if self.levels.probabilities.is_empty() {
             (
                 "no_levels",
-                "no levels were found, as each scout had a truncated or failed trial".into(),
+                "no levels were found, because every search for them had a truncated or failed \
+                 run"
+                .into(),
             )
         } else if self.reach() < LEAST_PROBABILITY {
             let text = format!(
-                "the pilot gave up at a probability of {LEAST_PROBABILITY:e} without reaching the goal: \
-                 it is rarer still, or the importance grows where no goal is"
+                "the pilot gave up at a probability of {LEAST_PROBABILITY:e} without reaching \
+                 the goal: either the goal is even rarer, or the importance increases in states \
+                 that do not lead to it"
             );
             ("too_rare", text)
         } else {
             let place = match self.levels.top() {
-                0 => "its start".to_owned(),
+                0 => "the initial state".to_owned(),
                 top => format!("level {top}, which about {:.1e} of all runs reach", self.reach()),
             };
             let text = format!(
-                "starvation: in {} trials from {place}, the pilot neither reached the goal nor gained \
-                 importance. The goal may be out of reach, or be decided by a single unlikely draw, or \
-                 need an --importance EXPR that shows the way to it in smaller steps",
+                "starvation: in {} trials from {place}, the pilot neither reached the goal nor \
+                 a higher importance. The goal may be unreachable, depend on a single unlikely \
+                 random draw, or need an --importance EXPR that increases towards it in smaller \
+                 steps",
                 SCOUTING[SCOUTING.len() - 1].1 * self.scale.max_trials,
             );
             ("pilot_starved", text)
@@ -341,15 +345,17 @@ impl SplittingPilot {
     }
 }
 
-const UNEVEN_ROUTES: &str = "the goal has routes of unequal length, and one way to weigh them lost the \
-    likeliest; the other is used, but to be sure ask for each part of the disjunction by itself";
-const OVERSPLITTING: &str =
-    "oversplitting: some trial roots made far too many copies, whatever the factors";
-const UNSPLIT: &str = "--importance has no effect, as runs often give a value other than 0, so none is \
-    split: if a part of the value is rare, ask for that part by itself";
-const STARVATION: &str = "starvation: no trial root reached the goal, even with larger factors";
-const ADVICE: &str = "states of the same importance are not equally near the goal, so try \
-                      --splitting fixed-effort, or a better --importance";
+const UNEVEN_ROUTES: &str = "the goal is a disjunction whose parts are at different distances, and two ways of \
+     measuring the distance gave very different estimates. The way with the higher estimate is \
+     used; to be safe, estimate each part of the disjunction separately";
+const OVERSPLITTING: &str = "oversplitting: some root runs of the pilot made far too many copies, even with smaller \
+     splitting factors";
+const UNSPLIT: &str = "--importance has no effect: runs often give a value other than 0, so no run is split. If a \
+     part of the value is rare, estimate that part separately";
+const STARVATION: &str =
+    "starvation: no root run of the pilot reached the goal, even with larger splitting factors";
+const ADVICE: &str = "states of the same importance are not equally close to the goal, so try --splitting \
+     fixed-effort, or a better --importance";
 
 /// Runs all pilots, round by round, until each has a plan or has given up.
 pub fn run_pilots(pilots: &mut [SplittingPilot], cx: &mut Context<'_>) -> Result<()> {

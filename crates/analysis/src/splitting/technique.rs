@@ -121,15 +121,16 @@ fn unfit(label: &Label) -> Diagnostic {
         "`{}`: --rare only estimates probabilities and means of runs",
         label.name
     ))
-    .help("ask for variances, quantiles, values per event and long-run means without it")
+    .help("estimate variances, quantiles, values per event and long-run means without --rare")
 }
 
 fn several_goals(label: &Label) -> Diagnostic {
     let name = &label.name;
-    Diagnostic::new(format!(
-        "`{name}`: --rare steers towards one event, but this is made of several"
-    ))
-    .help("ask for each probability or mean by itself, with --joint to combine their intervals")
+    Diagnostic::new(format!("`{name}`: --rare aims at one event, but this query combines several"))
+        .help(
+            "estimate each probability or mean separately, with --joint so that their intervals \
+         hold together",
+        )
 }
 
 fn for_roots(settings: Settings, statistic: &Statistic) -> Settings {
@@ -144,11 +145,12 @@ fn for_roots(settings: Settings, statistic: &Statistic) -> Settings {
 }
 
 fn describe(spec: &RareSpec, plan: &SplittingPlan, pilot_steps: u64) -> String {
-    let pilot = format!("a pilot of {pilot_steps} steps, which enter no result");
+    let pilot = format!("a pilot of {pilot_steps} steps, which are not part of the result");
     match plan.levels {
-        0 => format!("no run is split: no level helps, according to {pilot}"),
+        0 => format!("no run is split, because splitting would not help according to {pilot}"),
         levels => format!(
-            "each run is a root with its offspring, split by {} at {levels} levels from {pilot}",
+            "each run is a root with its copies, split by {} at {levels} levels chosen by \
+             {pilot}",
             spec.method.name()
         ),
     }
@@ -168,30 +170,31 @@ impl RootStats {
         if self.hits == 0 && report.runs > 0 {
             (report.status, report.interval) = (Status::Imprecise, None);
             let text = format!(
-                "starvation: none of {} roots reached the goal, though the pilot did, so 0 is no \
-                 estimate: allow more runs, or try another --splitting or --importance",
+                "starvation: none of {} roots reached the goal, although the pilot did, so the \
+                 estimate of 0 is meaningless: allow more runs, or try another --splitting or \
+                 --importance",
                 report.runs
             );
             report.warnings = vec![Warning::new(Custom("roots_starved"), text)];
         } else if all_agree {
             let text = format!(
-                "all {} roots agree, so there is no interval: if it is another value that is rare, \
-                 ask for its probability",
+                "all {} roots agree, so there is no interval: if the rare event is a different \
+                 value, estimate the probability of that value",
                 report.runs
             );
             report.warn(AllSamplesEqual, text);
         } else if self.largest_square > DOMINANT * self.squares {
             let text = format!(
-                "one root carries {:.0} % of the variance, so the interval may be too narrow: ask for \
-                 more precision, or try another --splitting or --importance",
+                "one root accounts for {:.0} % of the variance, so the interval may be too \
+                 narrow: ask for more precision, or try another --splitting or --importance",
                 100.0 * self.largest_square / self.squares
             );
             report.warn(Custom("dominant_root"), text);
         }
         let bounds = report.estimate.zip(report.interval);
         if report.verdict.is_none() && bounds.is_some_and(|(at, (low, _))| at > 0.0 && low <= 0.0) {
-            let advice =
-                "the interval reaches 0: --epsilon E --relative asks for a share of the value";
+            let advice = "the interval includes 0: use --epsilon E --relative for a precision relative \
+                 to the value";
             report.warn(Custom("interval_reaches_zero"), advice);
         }
     }
