@@ -24,10 +24,10 @@ impl From<Failure> for Diagnostic {
 }
 
 /// Turns the estimates into results. After an error, the results are partial and promise nothing.
-pub fn present(estimates: Estimates, cx: Context<'_>) -> Result<Results, Failure> {
+pub fn into_results(estimates: Estimates, cx: Context<'_>) -> Result<Results, Failure> {
     let (Estimates { mut reports, error }, mut results) = (estimates, cx.results);
     let Some(error) = error else {
-        conclude(reports, cx.stop, &mut results);
+        add_reports(reports, cx.stop, &mut results);
         results.warnings.iter().for_each(|warning| cx.progress.warn(warning));
         return Ok(results);
     };
@@ -39,47 +39,47 @@ pub fn present(estimates: Estimates, cx: Context<'_>) -> Result<Results, Failure
     }
     let cause = error.message().lines().next().unwrap_or("");
     results.warn(format!("these are the results up to an error: {cause}"));
-    conclude(reports, StopReason::Complete, &mut results);
+    add_reports(reports, StopReason::Complete, &mut results);
     Err(Failure { error, partial: Some(results.into()) })
 }
 
-fn conclude(mut reports: Vec<(Label, Report)>, finish: StopReason, results: &mut Results) {
-    match finish {
+fn add_reports(mut reports: Vec<(Label, Report)>, stop: StopReason, results: &mut Results) {
+    match stop {
         StopReason::Complete => {}
         StopReason::Interrupted => results.warn("interrupted: these are the results so far".into()),
         StopReason::OutOfTime => {
             results.warn("the --time-limit was reached: these are the results so far".into())
         }
     }
-    results.interrupted = finish == StopReason::Interrupted;
+    results.interrupted = stop == StopReason::Interrupted;
     reports.sort_by_key(|(label, _)| label.rank);
     warnings_of(&reports).into_iter().for_each(|warning| results.warn(warning));
-    let finding = |(label, report): &(Label, Report)| QueryResult {
+    let result = |(label, report): &(Label, Report)| QueryResult {
         baseline: results.baseline.clone(),
         ..QueryResult::new(label, report)
     };
-    results.results = reports.iter().map(finding).collect();
+    results.results = reports.iter().map(result).collect();
 }
 
 /// The reports' warnings, each with the title of its result. Warnings of one kind about results of
 /// one name, such as the points of a sweep, are merged into the first.
 fn warnings_of(reports: &[(Label, Report)]) -> Vec<String> {
-    let mut told: Vec<(String, &str, usize)> = Vec::new();
-    let mut places = HashMap::new();
+    let mut merged: Vec<(String, &str, usize)> = Vec::new();
+    let mut positions = HashMap::new();
     for (label, report) in reports {
         for warning in &report.warnings {
-            let place = *places.entry((&label.name, warning.kind)).or_insert(told.len());
-            match told.get_mut(place) {
+            let position = *positions.entry((&label.name, warning.kind)).or_insert(merged.len());
+            match merged.get_mut(position) {
                 Some((.., others)) => *others += 1,
-                None => told.push((label.title(), &warning.text, 0)),
+                None => merged.push((label.title(), &warning.text, 0)),
             }
         }
     }
-    let word = |(title, warning, others)| match others {
+    let describe = |(title, warning, others)| match others {
         0 => format!("`{title}`: {warning}"),
         _ => format!("`{title}` and {others} more: {warning}"),
     };
-    told.into_iter().map(word).collect()
+    merged.into_iter().map(describe).collect()
 }
 
 #[cfg(test)]

@@ -97,6 +97,6 @@ impl<'a> Analysis<'a> {
         cx.samples = samples;
         let estimates = (self.plan)(&mut cx).map_err(|error| Failure { error, partial: None })?;
         cx.results.timing.wall_seconds = self.began.elapsed().as_secs_f64();
-        conclusion::present(estimates, cx)
+        conclusion::into_results(estimates, cx)
     }
 }

@@ -37,26 +37,26 @@ impl PilotRuns {
 
 /// Makes the runs of all `pilots`. `purpose` names this stage in the progress line, and in the
 /// error for a run whose outcome the job does not allow.
-pub fn collect(cx: &mut Context<'_>, collections: &mut [PilotRuns], purpose: &str) -> Result<()> {
-    let jobs: Vec<_> = collections.iter().map(|collection| collection.job.clone()).collect();
-    cx.run(&jobs, &mut Collector { collections, purpose })
+pub fn collect(cx: &mut Context<'_>, pilots: &mut [PilotRuns], purpose: &str) -> Result<()> {
+    let jobs: Vec<_> = pilots.iter().map(|pilot| pilot.job.clone()).collect();
+    cx.run(&jobs, &mut Collector { pilots, purpose })
 }
 
 struct Collector<'a> {
-    collections: &'a mut [PilotRuns],
+    pilots: &'a mut [PilotRuns],
     purpose: &'a str,
 }
 
 impl Fold for Collector<'_> {
     fn demand(&mut self, queue: usize) -> Option<Demand> {
-        let PilotRuns { live, runs, outcomes, .. } = &self.collections[queue];
+        let PilotRuns { live, runs, outcomes, .. } = &self.pilots[queue];
         let demand =
             Demand { live: live.clone(), expected: *runs, limit: *runs, fingerprints: false };
         ((outcomes.len() as u64) < *runs).then_some(demand)
     }
 
     fn absorb(&mut self, queue: usize, batch: &Batch) -> Result<()> {
-        let PilotRuns { job, runs, outcomes, warnings, .. } = &mut self.collections[queue];
+        let PilotRuns { job, runs, outcomes, warnings, .. } = &mut self.pilots[queue];
         for (offset, index) in (batch.first..batch.end().min(*runs)).enumerate() {
             for answer in batch.outcomes.run(offset) {
                 if !job.spec.limits.allow(answer.outcome) {
@@ -79,7 +79,7 @@ impl Fold for Collector<'_> {
     fn progress(&self) -> Progress<'_> {
         Progress::of_stage(
             self.purpose,
-            self.collections.iter().map(|it| it.outcomes.len() as u64).sum(),
+            self.pilots.iter().map(|it| it.outcomes.len() as u64).sum(),
         )
     }
 }

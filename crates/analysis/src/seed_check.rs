@@ -12,7 +12,7 @@ pub fn saw_nothing_happen(report: &Report) -> bool {
     is_blank && report.runs > 0
 }
 
-pub fn doubt_spelling(actions: &[String]) -> Option<Warning> {
+pub fn spelling_warning(actions: &[String]) -> Option<Warning> {
     (!actions.is_empty()).then(|| {
         let text = format!(
             "if this result is unexpected, check the spelling of `{}`: an action that the \
@@ -37,7 +37,7 @@ impl SeedCheck {
     }
 
     #[inline]
-    pub fn see(&mut self, fingerprint: Option<u64>) {
+    pub fn observe(&mut self, fingerprint: Option<u64>) {
         if self.closed {
             return;
         }

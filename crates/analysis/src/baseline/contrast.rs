@@ -110,7 +110,7 @@ impl Contrast {
         let own = match own {
             Outcome::Accepted(values) => Observation::Accepted(values),
             Outcome::Rejected { .. } => Observation::Rejected,
-            trouble => return trouble,
+            incomplete => return incomplete,
         };
         let is_rejected = own == Observation::Rejected || baseline == Observation::Rejected;
         if baseline == Observation::Unknown || is_rejected && !self.may_reject {

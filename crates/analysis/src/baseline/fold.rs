@@ -12,20 +12,20 @@ use statmc_stats::{Observation, Settings};
 use statmc_trace::Outcome;
 
 use super::contrast::Contrast;
-use crate::estimation::{Folds, HOPELESS_RUNS, JobFold, OutcomeMap, RunningEstimate};
+use crate::estimation::{Folds, JobFold, MAX_RUNS_WITHOUT_VALUE, OutcomeMap, RunningEstimate};
 
 /// The limit on buffered answers in one group, which is about 30 MB.
-const WAITING_ANSWERS: u64 = 1 << 19;
+const MAX_WAITING_ANSWERS: u64 = 1 << 19;
 /// Rounds are at least this long, as a worker may have to restart its simulator for each point in
 /// each round.
-const SHORTEST_ROUND: u64 = 16;
+const MIN_ROUND_RUNS: u64 = 16;
 
 /// A question at the baseline point, and its outcome in the current run.
 pub struct Reference {
     query: usize,
     values: Vec<f64>,
     /// `None` if the run was accepted.
-    otherwise: Option<Observation<'static>>,
+    unaccepted: Option<Observation<'static>>,
     is_needed: bool,
 }
 
@@ -53,7 +53,7 @@ pub struct Group {
     paired: u64,
     round_end: u64,
     /// A difference whose mean has had no accepted run is given up after this many runs.
-    patience: Option<u64>,
+    max_undefined_runs: Option<u64>,
 }
 
 pub struct Pairing {
@@ -64,11 +64,11 @@ pub struct Pairing {
 
 impl Reference {
     pub fn new(query: usize) -> Self {
-        Self { query, values: Vec::new(), otherwise: None, is_needed: true }
+        Self { query, values: Vec::new(), unaccepted: None, is_needed: true }
     }
 
-    fn hold(&mut self, outcome: Outcome<'_>) {
-        self.otherwise = match outcome {
+    fn set(&mut self, outcome: Outcome<'_>) {
+        self.unaccepted = match outcome {
             Outcome::Accepted(values) => {
                 values.clone_into(&mut self.values);
                 None
@@ -85,8 +85,8 @@ impl Member {
     }
 
     fn differences<'a>(&self, folds: &'a [JobFold]) -> &'a [RunningEstimate] {
-        let entries = folds[self.queue].entries();
-        &entries[entries.len() - self.pairs.len()..]
+        let estimates = folds[self.queue].estimates();
+        &estimates[estimates.len() - self.pairs.len()..]
     }
 }
 
@@ -109,7 +109,11 @@ impl Group {
             references: Vec::new(),
             paired: 0,
             round_end: 0,
-            patience: settings.runs.or(settings.max_runs).is_none().then_some(HOPELESS_RUNS),
+            max_undefined_runs: settings
+                .runs
+                .or(settings.max_runs)
+                .is_none()
+                .then_some(MAX_RUNS_WITHOUT_VALUE),
         }
     }
 
@@ -117,16 +121,17 @@ impl Group {
     /// need.
     fn begin_round(&mut self, folds: &[JobFold]) {
         let need = |member: &Member| {
-            let needy = member.differences(folds).iter().filter(|entry| entry.is_needy());
-            needy.map(|entry| entry.expected_runs().unwrap_or(2 * self.paired)).max()
+            let needing_runs =
+                member.differences(folds).iter().filter(|estimate| estimate.needs_runs());
+            needing_runs.map(|estimate| estimate.expected_runs().unwrap_or(2 * self.paired)).max()
         };
         let expected = self.members.iter().filter_map(need).min().unwrap_or(0);
         let answers: usize =
             self.members.iter().map(|member| folds[member.queue].job().query_count).sum();
         let length =
             expected.saturating_sub(self.paired).clamp(self.paired / 16, 3 * self.paired + 64);
-        self.round_end =
-            self.paired + length.min(WAITING_ANSWERS / answers.max(1) as u64).max(SHORTEST_ROUND);
+        self.round_end = self.paired
+            + length.min(MAX_WAITING_ANSWERS / answers.max(1) as u64).max(MIN_ROUND_RUNS);
     }
 
     /// Folds the runs that have arrived for every unfinished point.
@@ -145,66 +150,72 @@ impl Group {
                 let first = self.references.partition_point(|known| known.query < answer.query);
                 let same = self.references[first..].iter_mut();
                 same.take_while(|known| known.query == answer.query)
-                    .for_each(|known| known.hold(answer.outcome));
+                    .for_each(|known| known.set(answer.outcome));
             }
             for Member { queue, pairs, waiting } in &mut self.members {
                 let Some(batch) = waiting.front() else { continue };
-                let witnesses = folds[*queue].entries().len() - pairs.len();
-                let mut map = Against { witnesses, pairs, references: &self.references };
+                let placeholders = folds[*queue].estimates().len() - pairs.len();
+                let mut map =
+                    PairWithBaseline { placeholders, pairs, references: &self.references };
                 folds[*queue].absorb_one(batch, (self.paired - batch.first) as usize, &mut map)?;
             }
             self.paired += 1;
-            if Some(self.paired) == self.patience {
+            if Some(self.paired) == self.max_undefined_runs {
                 self.give_up_undefined(folds);
             }
-            self.dismiss_witnesses(folds);
+            self.retire_placeholders(folds);
         }
     }
 
     fn give_up_undefined(&self, folds: &mut [JobFold]) {
         for Member { queue, pairs, .. } in &self.members {
-            let witnesses = folds[*queue].entries().len() - pairs.len();
+            let placeholders = folds[*queue].estimates().len() - pairs.len();
             let is_undefined = |place: usize| pairs[place].contrast.is_undefined();
-            folds[*queue].dismiss(|entry| entry.checked_sub(witnesses).is_some_and(is_undefined));
+            folds[*queue]
+                .retire(|position| position.checked_sub(placeholders).is_some_and(is_undefined));
         }
     }
 
     /// Retires each baseline placeholder that no unfinished difference reads.
-    fn dismiss_witnesses(&mut self, folds: &mut [JobFold]) {
+    fn retire_placeholders(&mut self, folds: &mut [JobFold]) {
         self.references.iter_mut().for_each(|reference| reference.is_needed = false);
         for (place, member) in self.members.iter().enumerate() {
-            let entries = member.differences(folds);
-            let is_open = entries.iter().any(RunningEstimate::is_needy);
+            let estimates = member.differences(folds);
+            let is_open = estimates.iter().any(RunningEstimate::needs_runs);
             if !is_open && place == 0 {
                 // Retire the differences in the baseline's own job. A constant one would otherwise
                 // keep taking runs after its placeholder has retired.
-                folds[member.queue].dismiss(|entry| entry >= self.references.len());
+                folds[member.queue].retire(|position| position >= self.references.len());
             } else if is_open {
-                for (_, pair) in
-                    entries.iter().zip(&member.pairs).filter(|(entry, _)| !entry.is_retired())
+                for (_, pair) in estimates
+                    .iter()
+                    .zip(&member.pairs)
+                    .filter(|(estimate, _)| !estimate.is_retired())
                 {
                     self.references[pair.reference].is_needed = true;
                 }
             }
         }
-        let is_idle =
-            |entry: usize| self.references.get(entry).is_some_and(|known| !known.is_needed);
-        folds[self.members[0].queue].dismiss(is_idle);
+        let should_retire =
+            |position: usize| self.references.get(position).is_some_and(|known| !known.is_needed);
+        folds[self.members[0].queue].retire(should_retire);
     }
 }
 
-struct Against<'a> {
-    witnesses: usize,
+struct PairWithBaseline<'a> {
+    placeholders: usize,
     pairs: &'a mut [Pair],
     references: &'a [Reference],
 }
 
-impl OutcomeMap for Against<'_> {
-    fn view<'a>(&'a mut self, entry: usize, outcome: Outcome<'a>) -> Outcome<'a> {
-        let Some(place) = entry.checked_sub(self.witnesses) else { return Outcome::Accepted(&[]) };
+impl OutcomeMap for PairWithBaseline<'_> {
+    fn apply<'a>(&'a mut self, position: usize, outcome: Outcome<'a>) -> Outcome<'a> {
+        let Some(place) = position.checked_sub(self.placeholders) else {
+            return Outcome::Accepted(&[]);
+        };
         let Pair { contrast, reference } = &mut self.pairs[place];
-        let Reference { values, otherwise, .. } = &self.references[*reference];
-        contrast.pair(outcome, otherwise.unwrap_or(Observation::Accepted(values)))
+        let Reference { values, unaccepted, .. } = &self.references[*reference];
+        contrast.pair(outcome, unaccepted.unwrap_or(Observation::Accepted(values)))
     }
 }
 

@@ -42,7 +42,7 @@ struct BaselineEstimand {
 /// Builds the folds, with an estimate for each difference and a placeholder for each baseline
 /// question.
 fn pair(request: &Request, job_plans: &[JobPlan]) -> Result<(Vec<JobFold>, Pairing)> {
-    let is_anchor = |estimand: &Estimand| {
+    let is_baseline = |estimand: &Estimand| {
         request.baseline.iter().all(|value| estimand.label.constants.contains(value))
     };
     let mut estimates: Vec<_> = job_plans.iter().map(|_| Vec::new()).collect();
@@ -51,41 +51,44 @@ fn pair(request: &Request, job_plans: &[JobPlan]) -> Result<(Vec<JobFold>, Pairi
             job_plan.estimands.iter().map(move |estimand| (queue, estimand))
         })
     };
-    let (mut anchors, mut groups) = (HashMap::new(), BTreeMap::<usize, Group>::new());
-    let mut anchored: Vec<_> = estimands().filter(|(_, estimand)| is_anchor(estimand)).collect();
-    anchored.sort_by_key(|&(queue, estimand)| {
+    let (mut baselines, mut groups) = (HashMap::new(), BTreeMap::<usize, Group>::new());
+    let mut at_baseline: Vec<_> =
+        estimands().filter(|(_, estimand)| is_baseline(estimand)).collect();
+    at_baseline.sort_by_key(|&(queue, estimand)| {
         subject(&job_plans[queue], estimand).ok().map(|(query, _)| query)
     });
-    for (queue, estimand) in anchored {
+    for (queue, estimand) in at_baseline {
         let (query, statistic) = subject(&job_plans[queue], estimand)?;
         let references = &mut groups
             .entry(queue)
             .or_insert_with(|| Group::new(queue, &request.settings))
             .references;
-        let anchor =
+        let baseline =
             BaselineEstimand { queue, reference: references.len(), statistic: statistic.clone() };
-        anchors.insert(key(request, &estimand.label), anchor);
+        baselines.insert(key(request, &estimand.label), baseline);
         references.push(Reference::new(query));
-        estimates[queue].push(RunningEstimate::witness(estimand.label.clone(), query)?);
+        estimates[queue]
+            .push(RunningEstimate::baseline_placeholder(estimand.label.clone(), query)?);
     }
-    let count = estimands().filter(|(_, estimand)| !is_anchor(estimand)).count();
-    for (queue, estimand) in estimands().filter(|(_, estimand)| !is_anchor(estimand)) {
-        let anchor = anchors.get(&key(request, &estimand.label)).ok_or_else(|| {
+    let count = estimands().filter(|(_, estimand)| !is_baseline(estimand)).count();
+    for (queue, estimand) in estimands().filter(|(_, estimand)| !is_baseline(estimand)) {
+        let baseline = baselines.get(&key(request, &estimand.label)).ok_or_else(|| {
             Diagnostic::new(format!(
                 "`{}` has no counterpart at the baseline",
                 estimand.label.title()
             ))
         })?;
-        let (entry, contrast) = difference(request, &job_plans[queue], estimand, anchor, count)?;
-        estimates[queue].push(entry);
+        let (estimate, contrast) =
+            difference(request, &job_plans[queue], estimand, baseline, count)?;
+        estimates[queue].push(estimate);
         let members = &mut groups
-            .entry(anchor.queue)
+            .entry(baseline.queue)
             .or_insert_with(|| Group::new(queue, &request.settings))
             .members;
         let place =
             members.iter().rposition(|member| member.queue == queue).unwrap_or(members.len());
         members.extend((place == members.len()).then(|| Member::new(queue)));
-        members[place].pairs.push(Pair { contrast, reference: anchor.reference });
+        members[place].pairs.push(Pair { contrast, reference: baseline.reference });
     }
     let folds =
         job_plans.iter().zip(estimates).map(|(plan, own)| JobFold::new(&plan.job, own, None));
@@ -123,7 +126,7 @@ fn key(request: &Request, label: &Label) -> (usize, usize, String) {
     (label.rank[0], label.rank[1], title("", &others))
 }
 
-fn unfit(estimand: &Estimand, what: &str) -> Diagnostic {
+fn unsupported(estimand: &Estimand, what: &str) -> Diagnostic {
     Diagnostic::new(format!(
         "`{}`: --baseline cannot take the difference of {what}",
         estimand.label.name
@@ -133,22 +136,22 @@ fn unfit(estimand: &Estimand, what: &str) -> Diagnostic {
 
 fn subject<'a>(job_plan: &JobPlan, estimand: &'a Estimand) -> Result<(usize, &'a Statistic)> {
     if estimand.filter.is_some() {
-        return Err(unfit(estimand, "a filter that combines initial states"));
+        return Err(unsupported(estimand, "a filter that combines initial states"));
     }
-    estimand.of_runs(&job_plan.job).ok_or_else(|| unfit(estimand, "a long-run mean"))
+    estimand.of_runs(&job_plan.job).ok_or_else(|| unsupported(estimand, "a long-run mean"))
 }
 
 fn difference(
     request: &Request,
     job_plan: &JobPlan,
     estimand: &Estimand,
-    anchor: &BaselineEstimand,
+    baseline: &BaselineEstimand,
     results: usize,
 ) -> Result<(RunningEstimate, Contrast)> {
     let (query, own) = subject(job_plan, estimand)?;
     let may_reject = job_plan.job.parts[estimand.part].logic.may_reject();
-    let (contrast, statistic) =
-        Contrast::new(own, &anchor.statistic, may_reject).map_err(|what| unfit(estimand, what))?;
+    let (contrast, statistic) = Contrast::new(own, &baseline.statistic, may_reject)
+        .map_err(|what| unsupported(estimand, what))?;
     let settings = Settings {
         range: estimand.settings.range.filter(|_| contrast.reads_values()),
         joint: estimand.settings.joint.map(|_| results),

@@ -26,16 +26,16 @@ impl Fold for Folds<'_> {
         let expected_runs =
             (expected * self.folds.len() as f64 / started().count().max(1) as f64) as u64;
         let current = self.folds.iter().find(|fold| !fold.is_finished());
-        let needy = current
+        let needing_runs = current
             .into_iter()
-            .flat_map(JobFold::entries)
-            .filter(|entry| entry.is_needy() && !entry.is_baseline);
-        let slowest = needy.rev().max_by_key(|entry| entry.expected_runs());
+            .flat_map(JobFold::estimates)
+            .filter(|estimate| estimate.needs_runs() && !estimate.is_baseline);
+        let slowest = needing_runs.rev().max_by_key(|estimate| estimate.expected_runs());
         Progress {
             stage: None,
             runs: started().map(|fold| fold.counts().runs).sum(),
             expected_runs,
-            slowest: slowest.map(|entry| (&entry.label, entry.report(Stop::Early))),
+            slowest: slowest.map(|estimate| (&estimate.label, estimate.report(Stop::Early))),
         }
     }
 }

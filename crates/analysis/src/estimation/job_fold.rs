@@ -16,33 +16,33 @@ use crate::seed_check::{self, SeedCheck};
 
 /// Lets a technique replace a query's outcome before the estimate at `position` receives it.
 pub trait OutcomeMap {
-    fn view<'a>(&'a mut self, entry: usize, outcome: Outcome<'a>) -> Outcome<'a>;
+    fn apply<'a>(&'a mut self, position: usize, outcome: Outcome<'a>) -> Outcome<'a>;
 }
 
 struct Unchanged;
 
 impl OutcomeMap for Unchanged {
     #[inline]
-    fn view<'a>(&'a mut self, _: usize, outcome: Outcome<'a>) -> Outcome<'a> {
+    fn apply<'a>(&'a mut self, _: usize, outcome: Outcome<'a>) -> Outcome<'a> {
         outcome
     }
 }
 
 pub struct JobFold {
     job: Arc<PreparedJob>,
-    entries: Vec<RunningEstimate>,
+    estimates: Vec<RunningEstimate>,
     /// For each query, the positions of its estimates that have not retired.
     readers: Vec<Vec<usize>>,
     /// For each query, whether an estimate or the rule check still reads it.
     live: Arc<[bool]>,
     /// The number of estimates that need more runs.
-    needy: usize,
+    needing_runs: usize,
     counts: Counts,
     /// The number of rejected runs, by query and reason.
     rejections: BTreeMap<(usize, u32), u64>,
     /// For each of missing, truncated and failed, a description of the first such run that was
     /// allowed.
-    first_troubles: BTreeMap<RunOutcome, String>,
+    first_incomplete: BTreeMap<RunOutcome, String>,
     seed_check: SeedCheck,
     warnings: Vec<String>,
     /// The expected total number of runs, and the run count at which to recompute it.
@@ -56,20 +56,23 @@ pub struct JobFold {
 impl JobFold {
     pub fn new(
         job: &Arc<PreparedJob>,
-        entries: Vec<RunningEstimate>,
+        estimates: Vec<RunningEstimate>,
         rule_check: Option<RuleCheck>,
     ) -> Self {
         let mut readers = vec![Vec::new(); job.query_count];
-        entries.iter().enumerate().for_each(|(index, entry)| readers[entry.query].push(index));
+        estimates
+            .iter()
+            .enumerate()
+            .for_each(|(index, estimate)| readers[estimate.query].push(index));
         let mut fold = Self {
             job: job.clone(),
-            needy: entries.iter().filter(|entry| entry.is_needy()).count(),
-            entries,
+            needing_runs: estimates.iter().filter(|estimate| estimate.needs_runs()).count(),
+            estimates,
             readers,
             live: Arc::new([]),
             counts: Counts::default(),
             rejections: BTreeMap::new(),
-            first_troubles: BTreeMap::new(),
+            first_incomplete: BTreeMap::new(),
             seed_check: SeedCheck::default(),
             warnings: Vec::new(),
             expectation: (0, 0),
@@ -85,8 +88,8 @@ impl JobFold {
         &self.job
     }
 
-    pub fn entries(&self) -> &[RunningEstimate] {
-        &self.entries
+    pub fn estimates(&self) -> &[RunningEstimate] {
+        &self.estimates
     }
 
     pub fn counts(&self) -> Counts {
@@ -107,7 +110,7 @@ impl JobFold {
     }
 
     pub fn is_finished(&self) -> bool {
-        (self.needy == 0 && self.counts.runs >= self.runs_for_rules())
+        (self.needing_runs == 0 && self.counts.runs >= self.runs_for_rules())
             || self.is_stopped_by_rule()
             || self.counts.runs >= self.job.run_limit()
     }
@@ -123,10 +126,11 @@ impl JobFold {
         }
         let runs = self.counts.runs;
         if runs >= self.expectation.1 {
-            let needy = || self.entries.iter().filter(|entry| entry.is_needy());
+            let needing_runs = || self.estimates.iter().filter(|estimate| estimate.needs_runs());
             let unless_stored = self.job.source.stored_runs().unwrap_or(2 * runs);
-            let expected =
-                needy().map(|entry| entry.expected_runs().unwrap_or(unless_stored)).max();
+            let expected = needing_runs()
+                .map(|estimate| estimate.expected_runs().unwrap_or(unless_stored))
+                .max();
             self.expectation = (
                 expected.unwrap_or(runs.max(self.runs_for_rules())).min(self.job.run_limit()),
                 runs + runs / 16 + 1,
@@ -142,7 +146,7 @@ impl JobFold {
     }
 
     fn left_out(&self) -> u64 {
-        if self.first_troubles.is_empty() {
+        if self.first_incomplete.is_empty() {
             0
         } else {
             self.counts.missing + self.counts.failed + self.counts.truncated
@@ -173,17 +177,17 @@ impl JobFold {
                 self.warnings.push(warning.clone());
             }
         }
-        self.seed_check.see(batch.fingerprints.get(offset).copied());
+        self.seed_check.observe(batch.fingerprints.get(offset).copied());
         self.absorb_run(index, batch.outcomes.run(offset), &batch.context, map)
     }
 
     /// Retires each estimate for whose position `should_retire` is true.
-    pub fn dismiss(&mut self, is_idle: impl Fn(usize) -> bool) {
+    pub fn retire(&mut self, should_retire: impl Fn(usize) -> bool) {
         let mut some_retired = false;
-        for (number, entry) in self.entries.iter_mut().enumerate() {
-            if !entry.is_retired() && is_idle(number) {
-                self.needy -= usize::from(entry.is_needy());
-                entry.dismiss();
+        for (position, estimate) in self.estimates.iter_mut().enumerate() {
+            if !estimate.is_retired() && should_retire(position) {
+                self.needing_runs -= usize::from(estimate.needs_runs());
+                estimate.retire();
                 some_retired = true;
             }
         }
@@ -200,45 +204,45 @@ impl JobFold {
         context: &str,
         map: &mut impl OutcomeMap,
     ) -> Result<()> {
-        let (mut gravest, mut steps, mut some_retired) = (RunOutcome::Rejected, 0, false);
+        let (mut worst, mut steps, mut some_retired) = (RunOutcome::Rejected, 0, false);
         for answer in answers.clone() {
             // A batch that was requested earlier may still answer a query that is no longer live.
             if !self.live[answer.query]
-                || self.rule_check().is_some_and(|it| it.passive(answer.query))
+                || self.rule_check().is_some_and(|it| it.is_passive(answer.query))
             {
                 continue;
             }
             let outcome = self.classify(index, answer, context)?;
-            (gravest, steps) = (gravest.max(outcome), steps.max(answer.steps));
+            (worst, steps) = (worst.max(outcome), steps.max(answer.steps));
             for &reader in &self.readers[answer.query] {
-                let entry = &mut self.entries[reader];
-                self.needy -= usize::from(entry.is_needy());
+                let estimate = &mut self.estimates[reader];
+                self.needing_runs -= usize::from(estimate.needs_runs());
                 let observation =
-                    entry.push(map.view(reader, answer.outcome)).map_err(|error| {
+                    estimate.push(map.apply(reader, answer.outcome)).map_err(|error| {
                         let (run, replay) = (
                             run_error::name_run(&self.job, index),
                             run_error::replay_command(&self.job, index),
                         );
                         Diagnostic::new(format!(
                             "`{}`, {run}: {error}\nreplay it with: {replay}",
-                            entry.label.title()
+                            estimate.label.title()
                         ))
                     })?;
-                self.needy += usize::from(entry.is_needy());
-                some_retired |= entry.is_retired();
+                self.needing_runs += usize::from(estimate.needs_runs());
+                some_retired |= estimate.is_retired();
                 if let Some(samples) = &mut self.samples {
                     samples.set(
                         reader,
                         outcome,
-                        observation.and_then(|run| entry.statistic.sample_of(run)),
+                        observation.and_then(|run| estimate.statistic.sample_of(run)),
                     );
                 }
             }
         }
         if let Some(rule_check) = &mut self.rule_check {
-            rule_check.see(&self.job, index, answers, steps)?;
+            rule_check.observe(&self.job, index, answers, steps)?;
         }
-        self.count(gravest, steps);
+        self.count(worst, steps);
         if let Some(samples) = &mut self.samples {
             samples.end_run(self.job.run(index))?;
         }
@@ -264,10 +268,10 @@ impl JobFold {
         };
         if !self.job.spec.limits.allow(answer.outcome) {
             let reader = self.readers[answer.query].first();
-            let result = reader.map_or("the rules".into(), |&it| self.entries[it].label.title());
+            let result = reader.map_or("the rules".into(), |&it| self.estimates[it].label.title());
             return Err(run_error::disallowed(&self.job, index, &result, answer.outcome, context));
         }
-        self.first_troubles.entry(kind).or_insert_with(|| {
+        self.first_incomplete.entry(kind).or_insert_with(|| {
             let cause = run_error::cause_of(answer.outcome);
             format!("{}: {}", run_error::name_run(&self.job, index), cause.one_line())
         });
@@ -292,13 +296,13 @@ impl JobFold {
 
     fn drop_retired(&mut self) {
         for readers in &mut self.readers {
-            readers.retain(|&reader| !self.entries[reader].is_retired());
+            readers.retain(|&reader| !self.estimates[reader].is_retired());
         }
-        let is_audited = |query| self.rule_check().is_some_and(|rule_check| rule_check.asks(query));
+        let is_rule =
+            |query| self.rule_check().is_some_and(|rule_check| rule_check.has_query(query));
         let queries = self.readers.iter().enumerate();
-        self.live =
-            queries.map(|(query, readers)| !readers.is_empty() || is_audited(query)).collect();
-        let unretired = self.entries.iter().filter(|entry| !entry.is_retired());
+        self.live = queries.map(|(query, readers)| !readers.is_empty() || is_rule(query)).collect();
+        let unretired = self.estimates.iter().filter(|estimate| !estimate.is_retired());
         self.limit =
             unretired.map(RunningEstimate::run_limit).max().unwrap_or(self.runs_for_rules());
     }
@@ -306,25 +310,25 @@ impl JobFold {
     /// The current report of each estimate. A report from an unfinished job counts as an early
     /// stop.
     pub fn reports(&self) -> impl Iterator<Item = (&Label, Report)> {
-        let stop = match (self.is_finished(), self.needy) {
+        let stop = match (self.is_finished(), self.needing_runs) {
             (false, _) => Stop::Early,
             (true, 0) => Stop::Done,
             _ if self.is_stopped_by_rule() => Stop::Early,
             (true, _) => Stop::Exhausted,
         };
-        self.entries
+        self.estimates
             .iter()
-            .filter(|entry| !entry.is_baseline)
-            .map(move |entry| (&entry.label, self.report(entry, stop)))
+            .filter(|estimate| !estimate.is_baseline)
+            .map(move |estimate| (&estimate.label, self.report(estimate, stop)))
     }
 
-    fn report(&self, entry: &RunningEstimate, stop: Stop) -> Report {
-        let mut report = entry.report(stop);
+    fn report(&self, estimate: &RunningEstimate, stop: Stop) -> Report {
+        let mut report = estimate.report(stop);
         let lists_actions = self.job.source.schema().is_some_and(|it| it.actions.is_some());
         if !lists_actions && seed_check::saw_nothing_happen(&report) {
-            let part = self.job.part_of(entry.query);
-            let actions = part.logic.actions(entry.query - part.base);
-            report.warnings.extend(seed_check::doubt_spelling(actions));
+            let part = self.job.part_of(estimate.query);
+            let actions = part.logic.actions(estimate.query - part.base);
+            report.warnings.extend(seed_check::spelling_warning(actions));
         }
         report
     }
@@ -337,7 +341,7 @@ impl JobFold {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        let troubles = self.first_troubles.iter().map(|(kind, first)| {
+        let incomplete = self.first_incomplete.iter().map(|(kind, first)| {
             let effect = match kind {
                 RunOutcome::Missing => {
                     "lacked a value, and are left out of the results that needed it"
@@ -353,6 +357,6 @@ impl JobFold {
             };
             format!("some runs {effect}; the first is {first}")
         });
-        self.warnings.iter().cloned().chain(self.seed_check.warning()).chain(troubles).collect()
+        self.warnings.iter().cloned().chain(self.seed_check.warning()).chain(incomplete).collect()
     }
 }

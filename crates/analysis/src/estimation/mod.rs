@@ -19,7 +19,7 @@ use statmc_stats::Report;
 pub use self::folds::Folds;
 pub use self::job_fold::{JobFold, OutcomeMap};
 pub use self::plain::Plain;
-pub use self::running_estimate::{HOPELESS_RUNS, RunningEstimate};
+pub use self::running_estimate::{MAX_RUNS_WITHOUT_VALUE, RunningEstimate};
 use self::samples::SampleFile;
 use crate::context::Context;
 use crate::rules;

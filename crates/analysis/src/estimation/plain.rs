@@ -47,16 +47,16 @@ impl Technique for Plain {
 
 /// Suggests `--rare` for each probability whose runs had no success.
 fn suggest_splitting(folds: &[JobFold], reports: &mut [(Label, Report)]) {
-    let entries = folds.iter().flat_map(|fold| {
+    let estimates = folds.iter().flat_map(|fold| {
         let can_split = fold.job().source.stored_runs().is_none();
-        fold.entries()
+        fold.estimates()
             .iter()
-            .filter(|entry| !entry.is_baseline)
-            .map(move |entry| (entry, can_split))
+            .filter(|estimate| !estimate.is_baseline)
+            .map(move |estimate| (estimate, can_split))
     });
-    for ((entry, can_split), (_, report)) in entries.zip(reports) {
+    for ((estimate, can_split), (_, report)) in estimates.zip(reports) {
         if can_split
-            && is_probability(&entry.statistic)
+            && is_probability(&estimate.statistic)
             && report.estimate == Some(0.0)
             && report.verdict.is_none_or(|verdict| verdict == Verdict::Unknown)
             && let Some((_, high)) = report.interval.filter(|&(_, high)| high > 0.0)

@@ -6,7 +6,7 @@ use statmc_stats::{Estimator, Observation, Report, SampleError, Settings, Statis
 use statmc_trace::Outcome;
 
 /// Without a limit on runs, give up on a value after this many consecutive runs lack it.
-pub const HOPELESS_RUNS: u64 = 10_000;
+pub const MAX_RUNS_WITHOUT_VALUE: u64 = 10_000;
 
 pub struct RunningEstimate {
     pub label: Label,
@@ -15,11 +15,11 @@ pub struct RunningEstimate {
     pub statistic: Statistic,
     estimator: Estimator,
     /// From `--runs` or `--max-runs`. Runs with a missing value count towards it.
-    cap: u64,
+    max_runs: u64,
     skips_missing: bool,
     runs: u64,
     missing_streak: u64,
-    patience: u64,
+    max_missing_streak: u64,
     state: State,
     /// True at the baseline point, which reports no result but must run while other points need its
     /// values.
@@ -28,7 +28,7 @@ pub struct RunningEstimate {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum State {
-    Needy,
+    NeedsRuns,
     /// All samples so far are equal. The estimate asks for no more runs, but takes those that are
     /// made for other estimates.
     Constant,
@@ -46,17 +46,20 @@ impl RunningEstimate {
     ) -> Result<Self> {
         let estimator = Estimator::new(&statistic, settings)
             .map_err(|error| Diagnostic::new(format!("`{}`: {error}", label.name)))?;
-        let state = if estimator.is_done() { State::Retired(Stop::Done) } else { State::Needy };
-        let cap = settings.runs.or(settings.max_runs).unwrap_or(u64::MAX);
-        let patience =
-            if settings.stored_sample || cap < u64::MAX { u64::MAX } else { HOPELESS_RUNS };
+        let state = if estimator.is_done() { State::Retired(Stop::Done) } else { State::NeedsRuns };
+        let max_runs = settings.runs.or(settings.max_runs).unwrap_or(u64::MAX);
+        let max_missing_streak = if settings.stored_sample || max_runs < u64::MAX {
+            u64::MAX
+        } else {
+            MAX_RUNS_WITHOUT_VALUE
+        };
         Ok(Self {
-            patience,
+            max_missing_streak,
             label,
             query,
             statistic,
             estimator,
-            cap,
+            max_runs,
             skips_missing,
             runs: 0,
             missing_streak: 0,
@@ -66,7 +69,7 @@ impl RunningEstimate {
     }
 
     /// A placeholder that keeps `query` live at the baseline point until it is retired.
-    pub fn witness(label: Label, query: usize) -> Result<Self> {
+    pub fn baseline_placeholder(label: Label, query: usize) -> Result<Self> {
         let endless = Settings { runs: Some(1 << 53), ..Settings::default() };
         Ok(Self {
             is_baseline: true,
@@ -74,13 +77,13 @@ impl RunningEstimate {
         })
     }
 
-    pub fn dismiss(&mut self) {
+    pub fn retire(&mut self) {
         self.state = State::Retired(Stop::Done);
     }
 
     #[inline]
-    pub fn is_needy(&self) -> bool {
-        self.state == State::Needy
+    pub fn needs_runs(&self) -> bool {
+        self.state == State::NeedsRuns
     }
 
     #[inline]
@@ -89,7 +92,7 @@ impl RunningEstimate {
     }
 
     pub fn run_limit(&self) -> u64 {
-        self.estimator.run_limit().unwrap_or(u64::MAX).min(self.cap)
+        self.estimator.run_limit().unwrap_or(u64::MAX).min(self.max_runs)
     }
 
     pub fn expected_runs(&self) -> Option<u64> {
@@ -118,12 +121,12 @@ impl RunningEstimate {
         }
         self.state = if self.estimator.is_done() {
             State::Retired(Stop::Done)
-        } else if self.runs >= self.cap || self.missing_streak >= self.patience {
+        } else if self.runs >= self.max_runs || self.missing_streak >= self.max_missing_streak {
             State::Retired(Stop::Exhausted)
         } else if self.estimator.is_constant() {
             State::Constant
         } else {
-            State::Needy
+            State::NeedsRuns
         };
         Ok(observation)
     }

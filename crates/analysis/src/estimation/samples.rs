@@ -15,7 +15,7 @@ use tempfile::TempDir;
 use super::job_fold::JobFold;
 use statmc_source::seed::Run;
 
-const FLUSHED_BYTES: usize = 64 << 10;
+const FLUSH_THRESHOLD_BYTES: usize = 64 << 10;
 
 /// How a run ended, ordered by precedence. With several queries, the greatest outcome counts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -66,7 +66,7 @@ impl SampleFile {
             .collect();
         let fixed = names.len();
         let mut labels: Vec<_> =
-            folds.iter().flat_map(JobFold::entries).map(|entry| &entry.label).collect();
+            folds.iter().flat_map(JobFold::estimates).map(|estimate| &estimate.label).collect();
         labels.sort_by_key(|label| label.rank);
         let key = |label: &Label| {
             (label.rank[0], label.rank[1], title(&label.name, &label.constants[swept..]))
@@ -99,8 +99,10 @@ impl SampleFile {
                 values: vec![None; columns.len()],
             };
             fold.samples = Some(SampleRows {
-                places: (fold.entries().iter())
-                    .map(|entry| (job.part_of(entry.query).point, columns[&key(&entry.label)]))
+                places: (fold.estimates().iter())
+                    .map(|estimate| {
+                        (job.part_of(estimate.query).point, columns[&key(&estimate.label)])
+                    })
                     .collect(),
                 rows: job.spec.points.iter().map(row).collect(),
                 has_seeds: job.source.stored_runs().is_none(),
@@ -151,8 +153,8 @@ pub struct SampleRows {
 
 impl SampleRows {
     #[inline]
-    pub fn set(&mut self, entry: usize, outcome: RunOutcome, value: Option<f64>) {
-        let (point, column) = self.places[entry];
+    pub fn set(&mut self, position: usize, outcome: RunOutcome, value: Option<f64>) {
+        let (point, column) = self.places[position];
         let row = &mut self.rows[point];
         row.outcome = row.outcome.max(Some(outcome));
         row.values[column] = value;
@@ -178,7 +180,7 @@ impl SampleRows {
             }
             out.push(b'\n');
         }
-        if out.len() >= FLUSHED_BYTES {
+        if out.len() >= FLUSH_THRESHOLD_BYTES {
             let file = OpenOptions::new().create(true).append(true).open(&self.piece);
             file.and_then(|mut file| file.write_all(out))
                 .map_err(Diagnostic::io("write", &self.piece))?;

@@ -91,12 +91,12 @@ fn combine(operator: FilterOperator, relation: Option<Relation>, states: &[Label
         Some(folded).filter(|value| !value.is_nan())
     };
     let has = |status| reports().any(|report| report.status == status);
-    let gravest =
+    let worst =
         [Status::Undefined, Status::Imprecise, Status::Done].into_iter().find(|&it| has(it));
     let mut label = states[0].0.clone();
     let weakest = reports().min_by_key(|report| report.guarantee).unwrap_or(&states[0].1);
     let mut report = Report {
-        status: gravest.unwrap_or(Status::Constant),
+        status: worst.unwrap_or(Status::Constant),
         estimate: fold(|report| report.estimate),
         interval: fold(|it| Some(bounds(it)?.0)).zip(fold(|it| Some(bounds(it)?.1))),
         confidence: reports().map(|report| report.confidence).fold(1.0, f64::min),

@@ -72,18 +72,18 @@ fn split(JobPlan { job, estimands, rules }: JobPlan) -> Result<Vec<JobPlan>> {
         for &state in &states {
             let mut estimand = estimand.clone();
             if loaded.initial_states > 1 {
-                let words = loaded.model.describe_initial_state(state)?;
-                estimand.label.constants.push((STATE.into(), Constant::Text(words)));
+                let description = loaded.model.describe_initial_state(state)?;
+                estimand.label.constants.push((STATE.into(), Constant::Text(description)));
                 estimand.label.rank[3] = estimand.label.rank[3] * loaded.initial_states + state;
             }
             by_state.entry(state).or_default().push(estimand);
         }
     }
-    let is_settled = loaded.start(None).is_ok();
+    let has_one_start = loaded.start(None).is_ok();
     let job_plan = |(state, estimands)| {
         let steered = || Arc::new(job.steered(job.spec.policy, Some(state)));
         JobPlan {
-            job: if is_settled { job.clone() } else { steered() },
+            job: if has_one_start { job.clone() } else { steered() },
             estimands,
             rules: rules.clone(),
         }

@@ -82,7 +82,7 @@ fn run_pilots(jobs: &mut [(&mut JobPlan, &mut Vec<Pilot>)], cx: &mut Context<'_>
             for (pilot, query) in pilots.zip(plan.job.query_count..) {
                 pilot.feed(runs.answers(query))?;
             }
-            plan.rules.iter_mut().try_for_each(|rules| rules.see_instead(&runs))?;
+            plan.rules.iter_mut().try_for_each(|rules| rules.replace_with_pilot(&runs))?;
             runs.warnings.into_iter().for_each(|warning| cx.results.warn(warning));
         }
     }
@@ -99,7 +99,7 @@ fn next_round(plan: &JobPlan, pilots: &[Pilot], cx: &mut Context<'_>) -> Result<
         limits: Limits { allow_truncated: true, ..plan.job.spec.limits },
         ..plan.job.spec.clone()
     })?;
-    let is_rule = |query| plan.rules.as_ref().is_some_and(|rules| rules.asks(query));
+    let is_rule = |query| plan.rules.as_ref().is_some_and(|rules| rules.has_query(query));
     let live = (0..job.query_count).map(|query| query >= plan.job.query_count || is_rule(query));
     let runs = if measures_rate && !is_stored { LONG_RUN_PILOT_RUNS } else { 1 };
     Ok(PilotRuns::new(job, live.collect(), runs))

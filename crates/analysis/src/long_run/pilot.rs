@@ -15,7 +15,7 @@ use statmc_trace::{Answer, Outcome};
 const FIRST_EVENTS: u64 = 1024;
 /// If a run is closed early, others may take much longer to close. So the first long run is this
 /// many times as long as the closed one.
-const REST_MARGIN: f64 = 16.0;
+const CLOSED_RUN_MARGIN: f64 = 16.0;
 /// The confidence of the interval that only checks the result. It is high so that false alarms are
 /// rare.
 const CHECK_CONFIDENCE: f64 = 0.999;
@@ -24,10 +24,10 @@ const CHECK_RUNS: u64 = 100;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Stage {
-    Pacing,
+    MeasuringEventRate,
     /// Holds the length of the next run.
     Doubling(f64),
-    Over,
+    Finished,
 }
 
 pub struct Pilot {
@@ -62,17 +62,17 @@ impl Pilot {
         if start < 0.0 || question.horizon.is_some_and(|horizon| horizon <= start) {
             return Err(refuse("the warm-up must be 0 or more, and end before the horizon"));
         }
-        let says_precision =
+        let has_precision =
             settings.epsilon.is_some() || settings.runs.is_some() || settings.relative.is_some();
         if question.range.is_binary()
-            && !says_precision
+            && !has_precision
             && stored_runs.is_none()
             && question.requirement.is_none()
         {
             settings.epsilon = Some(0.01);
         }
         let is_main = question.method != LongRunMethod::Replications || stored_runs == Some(1);
-        let detecting = if is_main { settings.clone() } else { checking() };
+        let detecting = if is_main { settings.clone() } else { check_settings() };
         let detector =
             Detector::new(question.range, &detecting).map_err(|error| refuse(&error.0))?;
         let is_manual = question.warmup.is_some() && question.horizon.is_some() && !is_main;
@@ -83,7 +83,7 @@ impl Pilot {
             settings,
             stored_runs,
             detector,
-            stage: if is_manual { Stage::Over } else { Stage::Pacing },
+            stage: if is_manual { Stage::Finished } else { Stage::MeasuringEventRate },
             first_length: 0.0,
             reached: 0.0,
             whole_length: None,
@@ -113,13 +113,13 @@ impl Pilot {
     /// The measurement that the pilot needs from the next round, if any.
     pub fn next(&self) -> Option<MeansSpec> {
         Some(self.spec(match self.stage {
-            Stage::Pacing => Span::EventRate {
+            Stage::MeasuringEventRate => Span::EventRate {
                 events: if self.stored_runs.is_some() { u64::MAX } else { FIRST_EVENTS },
             },
             Stage::Doubling(length) => {
                 Span::Batches { start: self.start(), length, count: Detector::BATCHES }
             }
-            Stage::Over => return None,
+            Stage::Finished => return None,
         }))
     }
 
@@ -135,27 +135,28 @@ impl Pilot {
             }
         }
         self.stage = match (self.stage, accepted.first()) {
-            (Stage::Pacing, Some(_)) => self.pace(&accepted),
+            (Stage::MeasuringEventRate, Some(_)) => self.choose_first_length(&accepted),
             (Stage::Doubling(length), Some(means)) => {
                 self.detector
                     .feed(means)
                     .map_err(|error| Diagnostic::new(format!("`{}`: {error}", self.label.name)))?;
                 (self.reached, self.cut_short) = (length, None);
-                if self.has_seen_enough() { Stage::Over } else { Stage::Doubling(2.0 * length) }
+                if self.has_seen_enough() { Stage::Finished } else { Stage::Doubling(2.0 * length) }
             }
-            _ => Stage::Over,
+            _ => Stage::Finished,
         };
         Ok(())
     }
 
     /// Each of `rates` holds a run's length, its number of events, and 1 if it was closed.
-    fn pace(&mut self, paces: &[&[f64]]) -> Stage {
-        let length_of = |pace: &&[f64]| pace[0] * if pace[2] == 1.0 { REST_MARGIN } else { 1.0 };
-        let longest = paces.iter().map(length_of).fold(0.0, f64::max);
-        let is_cut = |pace: &&[f64]| {
-            pace[2] == 0.0 && (self.stored_runs.is_some() || pace[1] < FIRST_EVENTS as f64)
+    fn choose_first_length(&mut self, rates: &[&[f64]]) -> Stage {
+        let length_of =
+            |rate: &&[f64]| rate[0] * if rate[2] == 1.0 { CLOSED_RUN_MARGIN } else { 1.0 };
+        let longest = rates.iter().map(length_of).fold(0.0, f64::max);
+        let is_cut = |rate: &&[f64]| {
+            rate[2] == 0.0 && (self.stored_runs.is_some() || rate[1] < FIRST_EVENTS as f64)
         };
-        self.first_length = match paces.first().copied().filter(is_cut) {
+        self.first_length = match rates.first().copied().filter(is_cut) {
             // Choose the length so that the last doubling covers exactly the whole run.
             Some(&[length, events, _]) if length > self.start() => {
                 let whole = (length - self.start()) * (1.0 - 4.0 * f64::EPSILON);
@@ -205,7 +206,11 @@ impl Pilot {
         let mean = Statistic::Mean(Sample { index: 0, range });
         if !self.replicates() {
             let method = Some(statmc_stats::Method::StudentT);
-            return Some((spec, mean, Settings { runs: Some(CHECK_RUNS), method, ..checking() }));
+            return Some((
+                spec,
+                mean,
+                Settings { runs: Some(CHECK_RUNS), method, ..check_settings() },
+            ));
         }
         let statistic = match self.question.requirement {
             Some((relation, threshold)) => Statistic::Compare {
@@ -308,7 +313,7 @@ impl Pilot {
     }
 }
 
-fn checking() -> Settings {
+fn check_settings() -> Settings {
     Settings { confidence: Some(CHECK_CONFIDENCE), ..Settings::default() }
 }
 

@@ -67,34 +67,39 @@ pub fn mine(
     progress_sink: &mut dyn ProgressSink,
 ) -> Result<Mined, Abort> {
     let cx = Context::new(pool, progress_sink, SourceCache::default(), Results::new(plan.job.seed));
-    let mut driver = Driver { plan, cx, summary: None, runs_per_point: 0, steps: 0 };
-    let runs @ [learnt, tried, checked] = driver.share_out()?;
+    let mut miner = Miner { plan, cx, summary: None, runs_per_point: 0, steps: 0 };
+    let runs @ [learnt, tried, checked] = miner.divide_runs()?;
     let seen = learnt + tried;
     let mut options = plan.options.clone();
-    driver.survey("mining", 0..learnt, None, true)?;
-    let mut findings = driver.derive(&options);
+    miner.run_stage("mining", 0..learnt, None, true)?;
+    let mut findings = miner.derive(&options);
     if tried > 0 {
-        options.broken = driver.survey("trying the rules", learnt..seen, Some(&findings), true)?.0;
+        options.broken =
+            miner.run_stage("trying the rules", learnt..seen, Some(&findings), true)?.0;
         options
             .broken
             .retain(|name| !findings.rules.iter().any(|it| it.is_fitted && it.name == *name));
-        findings = driver.derive(&options);
+        findings = miner.derive(&options);
     }
     let fitted = findings.rules.iter().filter(|rule| rule.is_fitted).cloned().collect();
     let fitted = Findings { rules: fitted, ..Findings::default() };
     if !fitted.rules.is_empty() {
         options.broken.extend(
-            driver.survey("verifying the linear invariants", 0..seen, Some(&fitted), false)?.0,
+            miner.run_stage("verifying the linear invariants", 0..seen, Some(&fitted), false)?.0,
         );
-        findings = driver.derive(&options);
+        findings = miner.derive(&options);
     }
-    let (disabled, false_alarms) =
-        driver.survey("checking the final rules", seen..seen + checked, Some(&findings), false)?;
-    findings.warnings.splice(0..0, driver.last_words(checked)?);
+    let (disabled, false_alarms) = miner.run_stage(
+        "checking the final rules",
+        seen..seen + checked,
+        Some(&findings),
+        false,
+    )?;
+    findings.warnings.splice(0..0, miner.final_warnings(checked)?);
     Ok(Mined {
         findings,
         runs,
-        steps: driver.steps,
+        steps: miner.steps,
         revised: options.broken.into_iter().collect(),
         disabled,
         false_alarms,
@@ -105,7 +110,7 @@ pub fn mine(
     })
 }
 
-struct Driver<'a> {
+struct Miner<'a> {
     plan: &'a MiningPlan,
     cx: Context<'a>,
     summary: Option<Summary>,
@@ -113,21 +118,21 @@ struct Driver<'a> {
     steps: u64,
 }
 
-impl Driver<'_> {
+impl Miner<'_> {
     /// Divides the runs among the three stages. By default, the trial and the check each get a
     /// quarter of stored runs.
-    fn share_out(&mut self) -> Result<[u64; 3]> {
+    fn divide_runs(&mut self) -> Result<[u64; 3]> {
         let MiningPlan { job, runs: [learnt, tried, checked], .. } = self.plan;
-        let origin = self.cx.sources.get(&job.source, &job.points[0])?;
+        let source = self.cx.sources.get(&job.source, &job.points[0])?;
         refuse_unused(&job.points)?;
-        origin.warnings().into_iter().for_each(|warning| self.cx.results.warn(warning));
-        let (stored, limit) = (origin.stored_runs(), origin.run_limit() / job.points.len() as u64);
-        let usual = match (stored, learnt) {
+        source.warnings().into_iter().for_each(|warning| self.cx.results.warn(warning));
+        let (stored, limit) = (source.stored_runs(), source.run_limit() / job.points.len() as u64);
+        let default_runs = match (stored, learnt) {
             (Some(stored), None) => stored / 4,
             (Some(stored), Some(learnt)) => stored.saturating_sub(*learnt) / 2,
             (None, learnt) => learnt.unwrap_or(DEFAULT_RUNS),
         };
-        let [tried, checked] = [tried, checked].map(|runs| runs.unwrap_or(usual));
+        let [tried, checked] = [tried, checked].map(|runs| runs.unwrap_or(default_runs));
         let left = limit.saturating_sub(tried.saturating_add(checked));
         let learnt = learnt.unwrap_or(if stored.is_some() { left } else { DEFAULT_RUNS });
         if learnt == 0 || learnt > left {
@@ -147,7 +152,7 @@ impl Driver<'_> {
 
     /// Makes the runs at every point. Returns the violated rules, and the largest number of
     /// violating runs at one point.
-    fn survey(
+    fn run_stage(
         &mut self,
         stage: &'static str,
         runs: Range<u64>,
@@ -178,32 +183,32 @@ impl Driver<'_> {
             self.plan.job.points.iter().zip(0..).map(point_state).collect::<Result<_>>()?;
         let jobs: Vec<_> = points.iter().map(|point_state| point_state.job.clone()).collect();
         let runs = runs.end - runs.start;
-        let mut survey = MiningStage { stage, points, runs, steps: 0, warnings: Vec::new() };
-        self.cx.run(&jobs, &mut survey)?;
+        let mut fold = MiningStage { stage, points, runs, steps: 0, warnings: Vec::new() };
+        self.cx.run(&jobs, &mut fold)?;
         if self.cx.is_stopped() {
             return Err(Abort::Early(self.cx.stop));
         }
         let (mut broken, mut broken_runs) = (HashSet::new(), 0);
-        for PointState { summary, rule_check, seed_check, .. } in survey.points {
+        for PointState { summary, rule_check, seed_check, .. } in fold.points {
             summary.map(|summary| merge(&mut self.summary, summary)).transpose()?;
             broken.extend(rule_check.iter().flat_map(|rule_check| rule_check.broken_names()));
             broken_runs =
                 rule_check.map_or(0, |rule_check| rule_check.broken_runs).max(broken_runs);
-            survey.warnings.extend(seed_check.warning());
+            fold.warnings.extend(seed_check.warning());
         }
-        self.steps += survey.steps;
-        survey.warnings.into_iter().for_each(|warning| self.cx.results.warn(warning));
+        self.steps += fold.steps;
+        fold.warnings.into_iter().for_each(|warning| self.cx.results.warn(warning));
         Ok((broken, broken_runs))
     }
 
-    fn last_words(&mut self, checked: u64) -> Result<Vec<String>> {
+    fn final_warnings(&mut self, checked: u64) -> Result<Vec<String>> {
         let MiningPlan { job, actions, .. } = self.plan;
-        let origin = self.cx.sources.get(&job.source, &job.points[0])?;
-        let declared = origin.schema().and_then(|schema| schema.actions.as_ref());
+        let source = self.cx.sources.get(&job.source, &job.points[0])?;
+        let declared = source.schema().and_then(|schema| schema.actions.as_ref());
         let expected = actions.iter().chain(declared.into_iter().flatten());
-        let idle = expected.filter(|name| !self.summary.iter().any(|all| all.has_fired(name)));
+        let unfired = expected.filter(|name| !self.summary.iter().any(|all| all.has_fired(name)));
         let results = &mut self.cx.results;
-        idle.for_each(|name| {
+        unfired.for_each(|name| {
             results.warn(format!("the action `{name}` never fired, so it has no rules"))
         });
         if checked == 0 {

@@ -44,7 +44,8 @@ impl PointState {
                 return Err(run_error::fatal(&self.job, index, &format!("{cause}\n{context}")));
             };
             steps = steps.max(answer.steps);
-            if self.rule_check.as_ref().is_none_or(|rule_check| !rule_check.asks(answer.query)) {
+            if self.rule_check.as_ref().is_none_or(|rule_check| !rule_check.has_query(answer.query))
+            {
                 merge(&mut self.summary, Summary::unpack(values)?).map_err(|error| {
                     let run = run_error::name_run(&self.job, index);
                     Diagnostic::new(format!("{run} cannot be mined with the others: {error}"))
@@ -52,9 +53,9 @@ impl PointState {
             }
         }
         if let Some(rule_check) = &mut self.rule_check {
-            rule_check.see(&self.job, index, batch.outcomes.run(offset), steps)?;
+            rule_check.observe(&self.job, index, batch.outcomes.run(offset), steps)?;
         }
-        self.seed_check.see(batch.fingerprints.get(offset).copied());
+        self.seed_check.observe(batch.fingerprints.get(offset).copied());
         self.done += 1;
         Ok(steps)
     }

@@ -82,7 +82,7 @@ impl<'a> Plan<'a> {
         }
         let mut job_plans = Vec::new();
         let mut count = 0;
-        for group in share_runs(request, &points)? {
+        for group in group_by_source_constants(request, &points)? {
             let job = Job::new(request, group.iter().map(|&point| points[point].clone()).collect());
             let job = Arc::new(PreparedJob::new(job, sources)?);
             let estimands = estimands(request, &job, &group)?;
@@ -136,7 +136,7 @@ fn results_at(request: &Request, point: &Constants) -> usize {
 
 /// Groups the indices of the points that give the source the same constants. Each group shares its
 /// runs.
-fn share_runs(request: &Request, points: &[Constants]) -> Result<Vec<Vec<usize>>> {
+fn group_by_source_constants(request: &Request, points: &[Constants]) -> Result<Vec<Vec<usize>>> {
     let (mut groups, mut by_values) = (Vec::new(), HashMap::new());
     let read = request.source.constants_read(&points[0])?;
     for (point, constants) in points.iter().enumerate() {

@@ -19,7 +19,7 @@ const USES: &[Use] = &[
             Subject::Runs { statistic: Statistic::Distribution(_), .. } => false,
             _ => {
                 own.epsilon.is_some()
-                    || !(takes_all_runs(own, subject) || stops_at_verdict(own, subject))
+                    || !(has_fixed_runs(own, subject) || stops_at_verdict(own, subject))
             }
         },
         "--relative makes --epsilon a share of the value. It has no effect on a test or a fixed \
@@ -42,7 +42,7 @@ const USES: &[Use] = &[
     (
         "block",
         |flags| flags.block.is_some(),
-        |own, subject| own.method == Some(Method::StudentT) && !takes_all_runs(own, subject),
+        |own, subject| own.method == Some(Method::StudentT) && !has_fixed_runs(own, subject),
         "--block needs --method student-t and no --runs; for a minimum number of runs, use \
          --min-runs N",
     ),
@@ -65,9 +65,10 @@ pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
     if request.is_monitor() {
         typed.runs = None;
     }
-    if let Some((name, help)) =
-        first_idle(&request.settings, estimands.iter().map(|estimand| &estimand.subject))
-    {
+    if let Some((name, help)) = first_unused_test_setting(
+        &request.settings,
+        estimands.iter().map(|estimand| &estimand.subject),
+    ) {
         return refuse(name, help);
     }
     if let Some(name) = first_overridden(&typed, estimands) {
@@ -88,11 +89,11 @@ pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
             "a test stops according to its indifference region, and has no width to reach",
         );
     }
-    let is_idle = |(_, is_set, is_read, _): &&Use| {
+    let is_unused = |(_, is_set, is_read, _): &&Use| {
         is_set(&typed)
             && !estimands.iter().any(|estimand| is_read(&estimand.settings, &estimand.subject))
     };
-    USES.iter().find(is_idle).map_or(Ok(()), |&(name, .., help)| refuse(name, help))
+    USES.iter().find(is_unused).map_or(Ok(()), |&(name, .., help)| refuse(name, help))
 }
 
 pub fn refuse_joint(request: &Request, results: usize) -> Result<()> {
@@ -139,7 +140,7 @@ fn first_overridden(typed: &Settings, estimands: &[&Estimand]) -> Option<&'stati
 }
 
 /// True if `--runs` or the stored traces fix the number of runs. Never true for a long-run mean.
-fn takes_all_runs(own: &Settings, subject: &Subject) -> bool {
+fn has_fixed_runs(own: &Settings, subject: &Subject) -> bool {
     matches!(subject, Subject::Runs { .. })
         && (own.runs.is_some() || own.stored_sample && own.epsilon.is_none())
 }
@@ -190,36 +191,34 @@ fn reads_range(statistic: &Statistic) -> bool {
 
 /// Refuses an option of one query, written after `with`, that its result does not use.
 pub fn refuse_options(result: &str, own: &Settings, subject: &Subject) -> Result<()> {
-    first_idle(own, std::iter::once(subject)).map_or(Ok(()), |(name, help)| {
+    first_unused_test_setting(own, std::iter::once(subject)).map_or(Ok(()), |(name, help)| {
         Err(Diagnostic::new(format!("`{result}` does not use its option `{name}`")).help(help))
     })
 }
 
 /// The name of a setting for hypothesis tests that none of the subjects uses, and the help for it.
-fn first_idle<'a>(
+fn first_unused_test_setting<'a>(
     settings: &Settings,
     subjects: impl Iterator<Item = &'a Subject> + Clone,
 ) -> Option<(&'static str, &'static str)> {
-    const RATE: &str = "this setting is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
+    const ERROR_RATE_HELP: &str = "this setting is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
          use --confidence 0.99";
-    const REGION: &str = "this setting is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
+    const REGION_HELP: &str = "this setting is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
          use --epsilon 0.01";
     let mut tests = subjects.filter(|subject| subject.is_requirement());
     if tests.clone().next().is_none() {
         let given = [
-            (settings.alpha, ("alpha", RATE)),
-            (settings.beta, ("beta", RATE)),
-            (settings.indifference, ("indifference", REGION)),
+            (settings.alpha, ("alpha", ERROR_RATE_HELP)),
+            (settings.beta, ("beta", ERROR_RATE_HELP)),
+            (settings.indifference, ("indifference", REGION_HELP)),
         ];
-        return given
-            .into_iter()
-            .find_map(|(value, unused_settings)| value.map(|_| unused_settings));
+        return given.into_iter().find_map(|(value, name_and_help)| value.and(Some(name_and_help)));
     }
-    let is_open = |subject: &Subject| match subject {
+    let needs_region = |subject: &Subject| match subject {
         Subject::Runs { statistic, .. } => lacks_region(statistic),
         Subject::LongRun(_) => true,
     };
-    (settings.indifference.is_some() && !tests.any(is_open)).then_some((
+    (settings.indifference.is_some() && !tests.any(needs_region)).then_some((
         "indifference",
         "HYPOTHESIS(p, d) sets its own indifference region: change d, or write PROB >= p",
     ))

@@ -70,13 +70,13 @@ impl RuleCheck {
         }))
     }
 
-    pub fn asks(&self, query: usize) -> bool {
+    pub fn has_query(&self, query: usize) -> bool {
         self.queries.binary_search(&query).is_ok()
     }
 
     /// True if the query checks rules alongside an estimate, and so must not affect the run counts.
-    pub fn passive(&self, query: usize) -> bool {
-        self.spec.passive && self.asks(query)
+    pub fn is_passive(&self, query: usize) -> bool {
+        self.spec.passive && self.has_query(query)
     }
 
     pub fn has_stopped(&self) -> bool {
@@ -90,7 +90,7 @@ impl RuleCheck {
 
     /// Reads one run's answers. Decisions after step `steps` are ignored: that part of the run was
     /// only made for an estimate that has since retired, so whether it exists depends on timing.
-    pub fn see<'a>(
+    pub fn observe<'a>(
         &mut self,
         job: &Arc<PreparedJob>,
         index: u64,
@@ -98,7 +98,7 @@ impl RuleCheck {
         steps: u64,
     ) -> Result<()> {
         let mut by_rule = BTreeMap::<usize, Vec<(usize, Decision)>>::new();
-        for answer in answers.filter(|answer| self.asks(answer.query)) {
+        for answer in answers.filter(|answer| self.has_query(answer.query)) {
             let Outcome::Accepted(values) = answer.outcome else { continue };
             for decision in Decision::unpack(values)? {
                 if decision.rows <= steps.saturating_add(1)
@@ -120,7 +120,7 @@ impl RuleCheck {
 
     /// Replaces the records by those of a pilot's latest runs, which are longer than its earlier
     /// ones.
-    pub fn see_instead(&mut self, pilot: &PilotRuns) -> Result<()> {
+    pub fn replace_with_pilot(&mut self, pilot: &PilotRuns) -> Result<()> {
         if self.has_stopped() {
             return Ok(());
         }
@@ -128,7 +128,7 @@ impl RuleCheck {
         (self.runs, self.broken_runs) = (0, 0);
         for run in 0..pilot.outcomes.len() {
             if !self.has_stopped() {
-                self.see(&pilot.job, run as u64, pilot.outcomes.run(run), u64::MAX)?;
+                self.observe(&pilot.job, run as u64, pilot.outcomes.run(run), u64::MAX)?;
             }
         }
         Ok(())

@@ -16,7 +16,7 @@ use statmc_trace::Outcome;
 use crate::context::Context;
 use crate::pilot_runs::{PilotRuns, collect};
 
-const MOST_WITNESSES: usize = 10;
+const MAX_WITNESSES: usize = 10;
 
 #[derive(Clone)]
 pub struct Violation {
@@ -47,14 +47,14 @@ pub fn describe<'a>(
             constants: sweep.coordinates(&job.spec.points[*point]),
             rows: decision.rows,
             time: Number(decision.time),
-            broken: together.iter().map(|violation| violation.breach(rules)).collect(),
+            broken: together.iter().map(|violation| violation.broken_rule(rules)).collect(),
             columns: Vec::new(),
             events: Vec::new(),
             replay: run_error::replay_command(job, *index),
         };
         (witness, together[0])
     };
-    at_one_row.take(MOST_WITNESSES).map(describe).collect()
+    at_one_row.take(MAX_WITNESSES).map(describe).collect()
 }
 
 impl Violation {
@@ -67,14 +67,14 @@ impl Violation {
         if let RuleOutcome::Violated(readings) = &self.decision.ruling { readings } else { &[] }
     }
 
-    fn breach(&self, rules: &RuleSet) -> BrokenRule {
+    fn broken_rule(&self, rules: &RuleSet) -> BrokenRule {
         let rule = rules.rules()[self.decision.rule].clone();
-        let culprit = |reading: &Reading| VariableChange {
+        let change = |reading: &Reading| VariableChange {
             variable: reading.variable.clone(),
-            before: reading.before.and_then(present),
-            after: present(reading.after),
+            before: reading.before.and_then(non_missing),
+            after: non_missing(reading.after),
         };
-        let values = self.readings().iter().map(culprit).collect();
+        let values = self.readings().iter().map(change).collect();
         BrokenRule { name: rule.name, formula: rule.formula, words: rule.words, values }
     }
 
@@ -96,35 +96,36 @@ impl Violation {
         let Some(Outcome::Accepted(values)) = runs[0].answers(0).next().map(|it| it.outcome) else {
             return Err(Diagnostic::new("the run could not be replayed"));
         };
-        let tape = Tape::unpack(values)?;
-        if !self.recurs_in(&tape) {
+        let recorded = Tape::unpack(values)?;
+        if !self.recurs_in(&recorded) {
             return Err(Diagnostic::new("the replay differs from the original run")
                 .help("`statmc doctor` checks that a simulator depends only on its seed"));
         }
-        witness.events = rows_of(&tape);
-        witness.columns = tape.columns;
+        witness.events = rows_of(&recorded);
+        witness.columns = recorded.columns;
         Ok(())
     }
 
-    fn recurs_in(&self, tape: &Tape) -> bool {
-        let Some(last) = tape.rows.last() else { return false };
+    fn recurs_in(&self, recorded: &Tape) -> bool {
+        let Some(last) = recorded.rows.last() else { return false };
         let agrees = |reading: &Reading| {
-            let column = tape.columns.iter().position(|name| *name == reading.variable);
-            column.is_none_or(|column| present(last.values[column]) == present(reading.after))
+            let column = recorded.columns.iter().position(|name| *name == reading.variable);
+            column
+                .is_none_or(|column| non_missing(last.values[column]) == non_missing(reading.after))
         };
         (last.row, last.time) == (self.decision.rows, self.decision.time)
             && self.readings().iter().all(agrees)
     }
 }
 
-fn present(value: f64) -> Option<Number> {
+fn non_missing(value: f64) -> Option<Number> {
     (!value.is_nan()).then_some(Number(value))
 }
 
-fn rows_of(tape: &Tape) -> Vec<WitnessRow> {
+fn rows_of(recorded: &Tape) -> Vec<WitnessRow> {
     let mut rows: Vec<WitnessRow> = Vec::new();
-    for row in &tape.rows {
-        let values: Vec<_> = row.values.iter().copied().map(present).collect();
+    for row in &recorded.rows {
+        let values: Vec<_> = row.values.iter().copied().map(non_missing).collect();
         let before = rows.last().map_or(&values, |last| &last.values);
         let changed = (0..values.len()).filter(|&at| before.get(at) != values.get(at)).collect();
         let action = row.action.clone();

@@ -11,12 +11,12 @@ use super::planner::Planner;
 use super::table::{ActionValue, Table};
 
 /// Only this many choices at the start of a run are learned from.
-const LONGEST_PATH: usize = 1 << 16;
+const MAX_PATH_CHOICES: usize = 1 << 16;
 /// A run explores a share 2^-k of the states, where k is drawn between 1 and this.
-const LEAST_EXPLORATION: f64 = 8.0;
+const MAX_EXPLORATION_EXPONENT: f64 = 8.0;
 
 pub(super) enum Method {
-    Tracking(QParameters),
+    QLearning(QParameters),
     Planning(Planner),
 }
 
@@ -27,7 +27,7 @@ pub(super) struct QParameters {
     pub lambda: f64,
     /// A new sample gets about this many times its weight in a plain mean, because older samples
     /// came from worse schedulers.
-    pub haste: f64,
+    pub recency: f64,
 }
 
 struct Visit {
@@ -40,7 +40,7 @@ pub(super) struct Learner {
     method: Method,
     table: Table,
     path: Vec<Visit>,
-    dice: u64,
+    random_state: u64,
     run: u32,
     /// The current run takes a random action in each state whose hash is below this.
     exploration: u64,
@@ -49,7 +49,7 @@ pub(super) struct Learner {
 impl Learner {
     pub fn new(method: Method, bytes: usize, seed: u64) -> Self {
         let table = Table::new(bytes);
-        Self { method, table, path: Vec::new(), dice: seed, run: 0, exploration: 0 }
+        Self { method, table, path: Vec::new(), random_state: seed, run: 0, exploration: 0 }
     }
 
     /// Learns from the run that has just ended. Its reward is `last`, plus `rate` times what it
@@ -64,12 +64,12 @@ impl Learner {
             let place = place.or_else(|| self.table.admit(choice));
             match (place, &mut self.method) {
                 (None, _) => {}
-                (Some(place), &mut Method::Tracking(style)) => {
-                    rest = self.track(style, (place, pick), rest, is_endless);
+                (Some(place), &mut Method::QLearning(parameters)) => {
+                    rest = self.update_value(parameters, (place, pick), rest, is_endless);
                 }
                 (Some(place), Method::Planning(planner)) => {
-                    let arm = self.table.states[place].first_arm + pick;
-                    planner.note(&mut self.table, arm, next, (gain, rest));
+                    let action = self.table.states[place].first_action + pick;
+                    planner.record(&mut self.table, action, next, (gain, rest));
                 }
             }
             next = place;
@@ -79,8 +79,9 @@ impl Learner {
         {
             planner.plan(&mut self.table);
         }
-        self.dice = mix(self.dice);
-        let depth = 1.0 + (LEAST_EXPLORATION - 1.0) * (self.dice as f64 / u64::MAX as f64);
+        self.random_state = mix(self.random_state);
+        let depth =
+            1.0 + (MAX_EXPLORATION_EXPONENT - 1.0) * (self.random_state as f64 / u64::MAX as f64);
         self.exploration = (0.5_f64.powi(depth.round() as i32) * u64::MAX as f64) as u64;
     }
 
@@ -99,27 +100,28 @@ impl Learner {
 
     /// Moves an action's value towards `rest`, the reward of the rest of the run. Returns the
     /// λ-return for the choice before it.
-    fn track(
+    fn update_value(
         &mut self,
-        style: QParameters,
+        parameters: QParameters,
         visit: (usize, usize),
         rest: f64,
         is_endless: bool,
     ) -> f64 {
-        let (QParameters { lambda, haste }, (place, pick)) = (style, visit);
+        let (QParameters { lambda, recency }, (place, pick)) = (parameters, visit);
         let state = self.table.states[place];
-        let arm = &mut self.table.arms[state.first_arm + pick];
-        if !is_endless || arm.run != self.run {
-            arm.value += (rest - arm.value) * haste / (haste + f64::from(arm.tries));
-            (arm.tries, arm.run) = (arm.tries.saturating_add(1), self.run);
+        let action = &mut self.table.actions[state.first_action + pick];
+        if !is_endless || action.run != self.run {
+            action.value += (rest - action.value) * recency / (recency + f64::from(action.tries));
+            (action.tries, action.run) = (action.tries.saturating_add(1), self.run);
         }
-        let arms = self.table.arms_of(state);
+        let actions = self.table.actions_of(state);
         let beats = |it: &ActionValue, best: &ActionValue| {
             it.tries > 0 && (best.tries == 0 || it.value > best.value)
         };
-        let best = (0..state.count)
-            .fold(state.best, |best, at| if beats(&arms[at], &arms[best]) { at } else { best });
-        let value = arms[best].value;
+        let best = (0..state.count).fold(state.best, |best, at| {
+            if beats(&actions[at], &actions[best]) { at } else { best }
+        });
+        let value = actions[best].value;
         self.table.states[place].best = best;
         if is_endless { rest } else { lambda * rest + (1.0 - lambda) * value }
     }
@@ -131,7 +133,7 @@ impl Chooser for Learner {
     }
 
     fn choose(&mut self, choice: Choice) -> usize {
-        let (place, word) = (self.table.find(choice), mix(self.dice ^ choice.key));
+        let (place, word) = (self.table.find(choice), mix(self.random_state ^ choice.key));
         // Among many delays, the shortest and the longest are the likeliest to give an extreme
         // value, so half of the draws pick one of them.
         let random = match (mix(word) as usize, choice.count) {
@@ -142,14 +144,14 @@ impl Chooser for Learner {
             _ if word < self.exploration => random,
             None => choice.scheduled,
             Some(state) => {
-                let is_untried = |&at: &usize| self.table.arms_of(state)[at].tries == 0;
+                let is_untried = |&at: &usize| self.table.actions_of(state)[at].tries == 0;
                 let is_narrow = state.count < 5;
-                let mut worth_trying =
+                let mut to_try =
                     [0, state.count - 1].into_iter().chain(is_narrow.then_some(random));
-                worth_trying.find(is_untried).unwrap_or(state.best)
+                to_try.find(is_untried).unwrap_or(state.best)
             }
         };
-        if self.path.len() < LONGEST_PATH {
+        if self.path.len() < MAX_PATH_CHOICES {
             self.path.push(Visit { choice, pick, place });
         }
         pick
@@ -158,12 +160,12 @@ impl Chooser for Learner {
 
 #[cfg(test)]
 mod tests {
-    use super::super::table::{ARM_BYTES, STATE_BYTES};
+    use super::super::table::{ACTION_BYTES, STATE_BYTES};
     use super::*;
 
     fn methods() -> [Method; 2] {
         [
-            Method::Tracking(QParameters { lambda: 0.0, haste: 8.0 }),
+            Method::QLearning(QParameters { lambda: 0.0, recency: 8.0 }),
             Method::Planning(Planner::default()),
         ]
     }
@@ -173,7 +175,7 @@ mod tests {
     }
 
     /// In each of 100 states, action 1 earns 1 and action 0 earns nothing.
-    fn taught(method: Method, bytes: usize) -> Learner {
+    fn trained(method: Method, bytes: usize) -> Learner {
         let mut learner = Learner::new(method, bytes, 1);
         for _ in 0..2000 {
             let mut earned = 0.0;
@@ -188,7 +190,7 @@ mod tests {
     #[test]
     fn finds_one_scheduler_among_two_to_the_hundred() {
         for method in methods() {
-            let decisions = taught(method, 1 << 20).conclude();
+            let decisions = trained(method, 1 << 20).conclude();
             assert_eq!(decisions.iter().filter(|(_, pick)| *pick == 1).count(), 100);
         }
     }
@@ -196,9 +198,9 @@ mod tests {
     #[test]
     fn keeps_within_its_memory() {
         for method in methods() {
-            let table = taught(method, 10 * (STATE_BYTES + 2 * ARM_BYTES)).table;
+            let table = trained(method, 10 * (STATE_BYTES + 2 * ACTION_BYTES)).table;
             assert!((5..=10).contains(&table.states.len()));
-            assert_eq!(table.arms.len(), 2 * table.states.len());
+            assert_eq!(table.actions.len(), 2 * table.states.len());
         }
     }
 

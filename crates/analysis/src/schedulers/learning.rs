@@ -20,13 +20,15 @@ use super::sampler::SearchSampler;
 pub(super) const LEARNERS: u64 = 4;
 /// If the property has a deadline, this learner minimises or maximises the time or reward spent.
 /// That can be learned from the state alone, without knowing how near the deadline is.
-const PACER: u64 = 3;
+const DEADLINE_LEARNER: u64 = 3;
 
-fn method_of(learner: u64, is_pacing: bool) -> Method {
+fn method_of(learner: u64, optimises_time: bool) -> Method {
     match learner {
-        1 => Method::Tracking(QParameters { lambda: 1.0, haste: 2.0 }),
-        2 => Method::Tracking(QParameters { lambda: 0.6, haste: 3.0 }),
-        PACER if !is_pacing => Method::Tracking(QParameters { lambda: 0.0, haste: 6.0 }),
+        1 => Method::QLearning(QParameters { lambda: 1.0, recency: 2.0 }),
+        2 => Method::QLearning(QParameters { lambda: 0.6, recency: 3.0 }),
+        DEADLINE_LEARNER if !optimises_time => {
+            Method::QLearning(QParameters { lambda: 0.0, recency: 6.0 })
+        }
         _ => Method::Planning(Planner::default()),
     }
 }
@@ -38,12 +40,13 @@ pub fn learn(
     request: &BatchRequest,
     source: &mut dyn Source,
 ) -> Result<Vec<f64>, RunError> {
-    sampler.steer(task.scheduler);
+    sampler.set_scheduler(task.scheduler);
     let job = sampler.job.clone();
     let compiled = job.compiled.as_ref().zip(job.parts[sampler.part].compiled);
     let subject = compiled.map(|(all, at)| (&*all.loaded, &all.properties()[at]));
-    let is_pacing = index == PACER && subject.is_some_and(|(_, it)| has_deadline(it));
-    let (method, seed) = (method_of(index, is_pacing), mix(job.spec.seed ^ mix(index)));
+    let optimises_time =
+        index == DEADLINE_LEARNER && subject.is_some_and(|(_, it)| has_deadline(it));
+    let (method, seed) = (method_of(index, optimises_time), mix(job.spec.seed ^ mix(index)));
     let learner = Rc::new(RefCell::new(Learner::new(method, task.bytes as usize, seed)));
     let is_timed = job.source.model().is_some_and(|it| it.model.kind() == ModelKind::Timed);
     let mut reward_function = RewardFunction::new(&sampler.statistic, task.sign, is_timed);
@@ -51,7 +54,7 @@ pub fn learn(
         Some(subject) => {
             on_compiled(
                 task,
-                is_pacing,
+                optimises_time,
                 subject,
                 reward_function,
                 &mut learner.borrow_mut(),
@@ -62,14 +65,18 @@ pub fn learn(
         None => {
             source.choices().into_iter().for_each(|it| it.set_chooser(Some(learner.clone())));
             let learned = (0..task.runs).try_for_each(|index| {
-                let played = sampler.play(index..index + 1, request, source, |run, _| {
-                    if let Some(worth) = reward_function.worth(run) {
-                        learner.borrow_mut().learn(worth, 0.0, matches!(run, Observation::Unknown));
+                let made = sampler.make_runs(index..index + 1, request, source, |run, _| {
+                    if let Some(reward) = reward_function.reward(run) {
+                        learner.borrow_mut().learn(
+                            reward,
+                            0.0,
+                            matches!(run, Observation::Unknown),
+                        );
                     }
                     true
                 });
                 learner.borrow_mut().restart();
-                played
+                made
             });
             source.choices().into_iter().for_each(|it| it.set_chooser(None));
             learned?;
@@ -83,7 +90,7 @@ pub fn learn(
 /// to the choice that earned it.
 fn on_compiled(
     task: &Learning,
-    is_pacing: bool,
+    optimises_time: bool,
     (loaded, property): (&LoadedModel, &Property),
     mut reward_function: RewardFunction,
     learner: &mut Learner,
@@ -97,7 +104,7 @@ fn on_compiled(
     let runner = program.and_then(|it| it.runner(loaded.start(job.spec.initial_state)?, policy));
     let mut runner = runner.map_err(RunError::Fatal)?;
     let rate = match property.quantity {
-        Quantity::Probability { negated, .. } if is_pacing => {
+        Quantity::Probability { negated, .. } if optimises_time => {
             if negated {
                 task.sign
             } else {
@@ -115,10 +122,13 @@ fn on_compiled(
         runner.proceed_with(&mut run, job.spec.limits.max_steps, &mut |it| learner.choose(it));
         let answer = run.answer(0).map(|answer| sampler.observe(index, answer.outcome, ""));
         let seen = answer.transpose()?.flatten().unwrap_or(Observation::Unknown);
-        let worth =
-            if is_pacing { Some(rate * runner.earned(&run)) } else { reward_function.worth(seen) };
-        if let Some(worth) = worth {
-            learner.learn(worth - rate * learner.earned(), rate, !run.is_over());
+        let reward = if optimises_time {
+            Some(rate * runner.earned(&run))
+        } else {
+            reward_function.reward(seen)
+        };
+        if let Some(reward) = reward {
+            learner.learn(reward - rate * learner.earned(), rate, !run.is_over());
         }
     }
     Ok(())
@@ -152,18 +162,18 @@ impl RewardFunction {
         Self { statistic: statistic.clone(), sign, is_timed, scale: 0.0 }
     }
 
-    fn worth(&mut self, run: Observation<'_>) -> Option<f64> {
-        let worth = match (run, &self.statistic) {
+    fn reward(&mut self, run: Observation<'_>) -> Option<f64> {
+        let reward = match (run, &self.statistic) {
             (Observation::Unknown, _) if self.is_timed => f64::NEG_INFINITY,
             // A run that loops never reaches its goal.
             (Observation::Unknown, Statistic::Mean(sample)) if sample.range.is_binary() => 0.0,
             (Observation::Unknown, _) => f64::NEG_INFINITY,
             _ => self.sign * self.statistic.sample_of(run).filter(|value| !value.is_nan())?,
         };
-        if worth.is_infinite() {
-            return Some(worth.signum() * (2.0 * self.scale + 1.0));
+        if reward.is_infinite() {
+            return Some(reward.signum() * (2.0 * self.scale + 1.0));
         }
-        self.scale = self.scale.max(worth.abs());
-        Some(worth)
+        self.scale = self.scale.max(reward.abs());
+        Some(reward)
     }
 }

@@ -3,6 +3,7 @@
 //! The search is a heuristic, and has its own runs. The value under the best scheduler is then
 //! estimated from fresh runs, so the search cannot affect the confidence of a result.
 
+mod evaluation;
 mod learner;
 mod learning;
 mod planner;
@@ -11,7 +12,6 @@ mod sampler;
 mod search;
 mod table;
 mod technique;
-mod trial;
 mod verdicts;
 mod witness;
 

@@ -8,8 +8,8 @@ use statmc_format::search::{Evaluation, Learning, SearchTask, SearchWork};
 use statmc_model::Decisions;
 use statmc_trace::Outcome;
 
+use super::evaluation::Score;
 use super::learning::{LEARNERS, decisions_of};
-use super::trial::Score;
 use crate::context::Context;
 
 pub const STAGE: &str = "searching for a scheduler";
@@ -38,7 +38,7 @@ pub(super) struct Candidate {
 
 impl Rounds<'_, '_> {
     /// Adds at least `runs` runs to the score of each candidate.
-    pub fn try_out(
+    pub fn evaluate(
         &mut self,
         jobs: &[Arc<PreparedJob>],
         candidates: &mut [Candidate],
@@ -91,7 +91,7 @@ impl Rounds<'_, '_> {
         Arc::new(job)
     }
 
-    fn gather(&mut self, queues: &[(Arc<PreparedJob>, u64)], take: Taker<'_>) -> Result<()> {
+    fn gather(&mut self, queues: &[(Arc<PreparedJob>, u64)], take: ValueSink<'_>) -> Result<()> {
         let jobs: Vec<_> = queues.iter().map(|(job, _)| job.clone()).collect();
         let mut fold = RoundFold {
             live: self.live(&jobs[0]),
@@ -105,13 +105,13 @@ impl Rounds<'_, '_> {
 
 /// Receives a queue, a run index and its values. Returns how many runs of the source they stand
 /// for.
-type Taker<'a> = &'a mut dyn FnMut(usize, u64, &[f64]) -> u64;
+type ValueSink<'a> = &'a mut dyn FnMut(usize, u64, &[f64]) -> u64;
 
 struct RoundFold<'a, 't> {
     live: Arc<[bool]>,
     /// For each queue, the numbers of outcomes received and wanted.
     counts: Vec<(u64, u64)>,
-    take: Taker<'t>,
+    take: ValueSink<'t>,
     runs: &'a mut u64,
 }
 

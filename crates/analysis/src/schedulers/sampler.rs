@@ -16,8 +16,8 @@ use statmc_source::{RunError, Source, ThreadContext};
 use statmc_stats::{Observation, Statistic};
 use statmc_trace::{Answer, ErrorKind, Outcome};
 
+use super::evaluation::evaluate;
 use super::learning::learn;
-use super::trial::evaluate;
 use crate::splitting::Terms;
 
 /// Each run index of the job evaluates one scheduler or trains one learner. Both take many runs of
@@ -78,18 +78,18 @@ impl SearchSampler {
         thread: &ThreadContext,
         new_inner: NewSampler,
     ) -> Result<Self> {
-        let unfit =
+        let unsupported =
             || Diagnostic::new("the job names no question that a scheduler search can optimise");
         let PreparedJob { spec: job, parts, source, .. } = prepared;
-        let part = parts.get(search.part).ok_or_else(unfit)?;
+        let part = parts.get(search.part).ok_or_else(unsupported)?;
         let question = part.logic.questions(source.schema())?.into_iter().nth(search.question);
-        let Subject::Runs { query, statistic } = question.ok_or_else(unfit)?.subject else {
-            return Err(unfit());
+        let Subject::Runs { query, statistic } = question.ok_or_else(unsupported)?.subject else {
+            return Err(unsupported());
         };
-        let mut statistic = value_of(&statistic).ok_or_else(unfit)?.clone();
+        let mut statistic = value_of(&statistic).ok_or_else(unsupported)?.clone();
         if job.rare.is_some() {
             let terms = Terms::of(&statistic, part.logic.may_reject());
-            statistic = terms.ok_or_else(unfit)?.statistic;
+            statistic = terms.ok_or_else(unsupported)?.statistic;
         }
         let limits = Limits { max_steps: search.steps, allow_truncated: true, ..job.limits };
         let mut plain = prepared.clone();
@@ -99,7 +99,7 @@ impl SearchSampler {
         Ok(Self { job, part: search.part, query, statistic, work, inner, killed: false })
     }
 
-    pub fn steer(&mut self, scheduler: u64) {
+    pub fn set_scheduler(&mut self, scheduler: u64) {
         let policy = Some(Policy::Scheduler(scheduler));
         if self.job.spec.policy != policy {
             self.job = Arc::new(self.job.steered(policy, self.job.spec.initial_state));
@@ -108,12 +108,12 @@ impl SearchSampler {
 
     /// Makes the runs, and passes each with its step count to `visit`, until that returns false. A
     /// run that was truncated, or whose failure is allowed, is passed as unknown.
-    pub fn play(
+    pub fn make_runs(
         &mut self,
         mut runs: Range<u64>,
         request: &BatchRequest,
         source: &mut dyn Source,
-        mut see: impl FnMut(Observation<'_>, u64) -> bool,
+        mut visit: impl FnMut(Observation<'_>, u64) -> bool,
     ) -> Result<(), RunError> {
         // Batches start small, because each run under a poor scheduler may go on to the step limit.
         let mut size = 1;
@@ -130,7 +130,7 @@ impl SearchSampler {
             for (offset, index) in (batch.first..batch.end()).enumerate() {
                 for answer in batch.outcomes.run(offset) {
                     let observation = self.observe(index, answer.outcome, &batch.context)?;
-                    if observation.is_some_and(|observation| !see(observation, answer.steps)) {
+                    if observation.is_some_and(|observation| !visit(observation, answer.steps)) {
                         return Ok(());
                     }
                 }

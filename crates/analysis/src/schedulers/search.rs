@@ -15,9 +15,9 @@ use statmc_model::Policy;
 use statmc_source::seed::mix;
 use statmc_stats::{Settings, Statistic, Verdict, Warning};
 
+use super::evaluation::Score;
 use super::rounds::{Candidate, Rounds};
 use super::sampler::{is_mean, value_of};
-use super::trial::Score;
 use super::witness;
 use crate::context::Context;
 use crate::run_ranges::{MODEL_SEARCH_START, SIMULATOR_SEARCH_START};
@@ -28,14 +28,15 @@ const KEPT_VALUES: usize = 1000;
 
 /// The limits that depend on the source. A simulator's step takes about a thousand times as long as
 /// a model's.
-struct Scale {
+struct Budget {
     first_run: u64,
     steps: u64,
     slice: u64,
 }
 
-const FOR_MODELS: Scale = Scale { first_run: MODEL_SEARCH_START, steps: 100_000, slice: 512 };
-const FOR_SIMULATORS: Scale = Scale { first_run: SIMULATOR_SEARCH_START, steps: 10_000, slice: 64 };
+const FOR_MODELS: Budget = Budget { first_run: MODEL_SEARCH_START, steps: 100_000, slice: 512 };
+const FOR_SIMULATORS: Budget =
+    Budget { first_run: SIMULATOR_SEARCH_START, steps: 10_000, slice: 64 };
 
 /// A question whose value is to be minimised or maximised.
 pub struct Objective {
@@ -61,7 +62,7 @@ pub struct Search<'a, 'cx> {
 
 impl Objective {
     /// The reason why no search can optimise this statistic, if there is one.
-    pub fn objection(statistic: &Statistic, spec: &SearchSpec) -> Option<&'static str> {
+    pub fn refusal_reason(statistic: &Statistic, spec: &SearchSpec) -> Option<&'static str> {
         match value_of(statistic) {
             None => Some("--schedulers needs one value, or one comparison of a value with a bound"),
             Some(value) if spec.learning.is_some() && !is_mean(value) => {
@@ -74,17 +75,17 @@ impl Objective {
 
 impl<'a, 'cx> Search<'a, 'cx> {
     pub fn new(spec: &'a SearchSpec, objective: &'a Objective, cx: &'a mut Context<'cx>) -> Self {
-        let scale =
+        let budget =
             if objective.job.source.model().is_some() { FOR_MODELS } else { FOR_SIMULATORS };
         let (part, question, query) = objective.place;
         let rounds = Rounds {
             cx,
             part,
             question,
-            steps: spec.steps.unwrap_or(scale.steps).min(objective.job.spec.limits.max_steps),
+            steps: spec.steps.unwrap_or(budget.steps).min(objective.job.spec.limits.max_steps),
             query: objective.job.parts[part].base + query,
-            slice: scale.slice,
-            next_index: scale.first_run,
+            slice: budget.slice,
+            next_index: budget.first_run,
             runs: 0,
         };
         let sign = if objective.direction == Direction::Max { 1.0 } else { -1.0 };
@@ -94,17 +95,17 @@ impl<'a, 'cx> Search<'a, 'cx> {
     /// Returns the question's job under the best scheduler, on run indices that the search has not
     /// used.
     pub fn run(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, SchedulerResult)> {
-        let (job, least_runs) = self.trial_job(rare)?;
+        let (job, min_runs) = self.comparison_job(rare)?;
         let (jobs, seed) = ([job], self.objective.job.spec.seed);
         let draw = |number| mix(mix(!seed) ^ number) >> 32;
         let enter = |scheduler| Candidate { scheduler, job: 0, score: Score::default() };
-        let mut field: Vec<_> = (0..self.spec.schedulers).map(draw).map(enter).collect();
-        let runs_each = self.first_round(&jobs, &mut field, least_runs)?;
-        let values = field.iter().filter(|it| !it.score.is_endless).take(KEPT_VALUES);
+        let mut candidates: Vec<_> = (0..self.spec.schedulers).map(draw).map(enter).collect();
+        let runs_each = self.first_round(&jobs, &mut candidates, min_runs)?;
+        let values = candidates.iter().filter(|it| !it.score.is_endless).take(KEPT_VALUES);
         let values = values.map(|candidate| Number(candidate.score.value())).collect();
-        let endless = field.iter().filter(|it| it.score.is_endless).count() as u64;
+        let endless = candidates.iter().filter(|it| it.score.is_endless).count() as u64;
         self.warn_of_endless(endless);
-        let best = self.select(&jobs, field, least_runs)?;
+        let best = self.select(&jobs, candidates, min_runs)?;
         let policy = Some(Policy::Scheduler(best.scheduler));
         let mut job =
             Arc::new(self.objective.job.steered(policy, self.objective.job.spec.initial_state));
@@ -129,7 +130,7 @@ impl<'a, 'cx> Search<'a, 'cx> {
     }
 
     /// The job on which schedulers are compared, and the minimum number of runs for each.
-    fn trial_job(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, u64)> {
+    fn comparison_job(&mut self, rare: Option<&RareSpec>) -> Result<(Arc<PreparedJob>, u64)> {
         let Objective { job, place, statistic, .. } = self.objective;
         let Some(rare) = rare else {
             return Ok((
@@ -144,8 +145,8 @@ impl<'a, 'cx> Search<'a, 'cx> {
         run_pilots(&mut pilots, cx)?;
         match pilots[0].plan() {
             Ok(plan) => {
-                *slice = plan.least_roots.max(*slice);
-                Ok((cx.prepare(plan.job)?, plan.least_roots.max(1)))
+                *slice = plan.min_roots.max(*slice);
+                Ok((cx.prepare(plan.job)?, plan.min_roots.max(1)))
             }
             Err(Warning { text: why, .. }) => {
                 if !cx.is_stopped() {
@@ -160,43 +161,44 @@ impl<'a, 'cx> Search<'a, 'cx> {
     fn first_round(
         &mut self,
         jobs: &[Arc<PreparedJob>],
-        field: &mut [Candidate],
-        least_runs: u64,
+        candidates: &mut [Candidate],
+        min_runs: u64,
     ) -> Result<u64> {
-        let runs = self.share(field.len(), least_runs);
-        self.rounds.try_out(jobs, field, runs)?;
+        let runs = self.runs_each(candidates.len(), min_runs);
+        self.rounds.evaluate(jobs, candidates, runs)?;
         // If all candidates are tied, dropping half would be arbitrary, so make more runs first.
-        let is_tied = field.iter().all(|it| it.score.rank(&field[0].score, self.sign).is_eq());
-        if is_tied && self.spec.sampling == Sampling::Smart && !field[0].score.is_endless {
-            self.rounds.try_out(jobs, field, 4 * runs)?;
+        let is_tied =
+            candidates.iter().all(|it| it.score.rank(&candidates[0].score, self.sign).is_eq());
+        if is_tied && self.spec.sampling == Sampling::Smart && !candidates[0].score.is_endless {
+            self.rounds.evaluate(jobs, candidates, 4 * runs)?;
         }
-        Ok(field.iter().map(|candidate| candidate.score.runs).max().unwrap_or(0))
+        Ok(candidates.iter().map(|candidate| candidate.score.runs).max().unwrap_or(0))
     }
 
     fn select(
         &mut self,
         jobs: &[Arc<PreparedJob>],
-        mut field: Vec<Candidate>,
-        least_runs: u64,
+        mut candidates: Vec<Candidate>,
+        min_runs: u64,
     ) -> Result<Candidate> {
-        self.sort(&mut field);
+        self.sort(&mut candidates);
         match (self.spec.sampling, self.objective.provable) {
-            (Sampling::TwoPhase, _) => return Ok(field[0]),
+            (Sampling::TwoPhase, _) => return Ok(candidates[0]),
             (Sampling::Tests, Some(sought)) => {
-                let witness = witness::find(&mut self.rounds, self.objective, &field, sought)?;
-                return Ok(field[witness.unwrap_or(0)]);
+                let witness = witness::find(&mut self.rounds, self.objective, &candidates, sought)?;
+                return Ok(candidates[witness.unwrap_or(0)]);
             }
             _ => {}
         }
         loop {
-            let sound = field.partition_point(|candidate| !candidate.score.is_endless);
-            field.truncate(field.len().div_ceil(2).min(sound).max(1));
-            if field.len() == 1 {
-                return Ok(field[0]);
+            let usable = candidates.partition_point(|candidate| !candidate.score.is_endless);
+            candidates.truncate(candidates.len().div_ceil(2).min(usable).max(1));
+            if candidates.len() == 1 {
+                return Ok(candidates[0]);
             }
-            let runs = self.share(field.len(), least_runs);
-            self.rounds.try_out(jobs, &mut field, runs)?;
-            self.sort(&mut field);
+            let runs = self.runs_each(candidates.len(), min_runs);
+            self.rounds.evaluate(jobs, &mut candidates, runs)?;
+            self.sort(&mut candidates);
         }
     }
 
@@ -223,20 +225,20 @@ impl<'a, 'cx> Search<'a, 'cx> {
             jobs.push(self.rounds.cx.prepare(job)?);
         }
         let enter = |job| Candidate { job, score: Score::default(), ..best };
-        let mut field: Vec<_> = (0..jobs.len()).map(enter).collect();
-        if field.len() > 1 {
-            self.rounds.try_out(&jobs, &mut field, (runs / 2).max(100))?;
-            self.sort(&mut field);
+        let mut candidates: Vec<_> = (0..jobs.len()).map(enter).collect();
+        if candidates.len() > 1 {
+            self.rounds.evaluate(&jobs, &mut candidates, (runs / 2).max(100))?;
+            self.sort(&mut candidates);
         }
-        Ok(jobs.swap_remove(field[0].job))
+        Ok(jobs.swap_remove(candidates[0].job))
     }
 
-    fn share(&self, candidates: usize, least_runs: u64) -> u64 {
-        self.spec.round_runs().div_ceil(candidates as u64).max(least_runs)
+    fn runs_each(&self, candidates: usize, min_runs: u64) -> u64 {
+        self.spec.round_runs().div_ceil(candidates as u64).max(min_runs)
     }
 
-    fn sort(&self, field: &mut [Candidate]) {
-        field.sort_by(|one, other| one.score.rank(&other.score, self.sign));
+    fn sort(&self, candidates: &mut [Candidate]) {
+        candidates.sort_by(|one, other| one.score.rank(&other.score, self.sign));
     }
 
     fn warn_of_endless(&mut self, endless: u64) {

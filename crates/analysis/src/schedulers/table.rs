@@ -8,7 +8,7 @@ use statmc_model::Choice;
 /// vectors.
 pub(super) const STATE_BYTES: usize = 160;
 /// The memory for one action, counted in the same way.
-pub(super) const ARM_BYTES: usize = 2 * (size_of::<ActionValue>() + size_of::<u32>());
+pub(super) const ACTION_BYTES: usize = 2 * (size_of::<ActionValue>() + size_of::<u32>());
 
 /// What has been learned about one action in one state.
 #[derive(Clone, Copy, Default)]
@@ -23,7 +23,7 @@ pub(super) struct ActionValue {
 pub(super) struct State {
     /// The key of the state in a table of decisions.
     slot: u64,
-    pub first_arm: usize,
+    pub first_action: usize,
     /// The number of actions.
     pub count: usize,
     /// The action that the sampled scheduler takes.
@@ -34,14 +34,14 @@ pub(super) struct State {
 pub(super) struct Table {
     places: HashMap<u64, usize>,
     pub states: Vec<State>,
-    pub arms: Vec<ActionValue>,
+    pub actions: Vec<ActionValue>,
     free_bytes: usize,
 }
 
 impl Table {
     pub fn new(bytes: usize) -> Self {
-        let (places, states, arms) = Default::default();
-        Self { places, states, arms, free_bytes: bytes }
+        let (places, states, actions) = Default::default();
+        Self { places, states, actions, free_bytes: bytes }
     }
 
     /// The index in `states` of the choice's state.
@@ -54,10 +54,10 @@ impl Table {
     pub fn admit(&mut self, choice: Choice) -> Option<usize> {
         self.find(choice).or_else(|| {
             let (Choice { count, scheduled, .. }, slot) = (choice, choice.slot());
-            self.reserve(count.checked_mul(ARM_BYTES)?.checked_add(STATE_BYTES)?)?;
-            let (place, first_arm) = (self.states.len(), self.arms.len());
-            self.states.push(State { slot, first_arm, count, scheduled, best: scheduled });
-            self.arms.resize(first_arm + count, ActionValue::default());
+            self.reserve(count.checked_mul(ACTION_BYTES)?.checked_add(STATE_BYTES)?)?;
+            let (place, first_action) = (self.states.len(), self.actions.len());
+            self.states.push(State { slot, first_action, count, scheduled, best: scheduled });
+            self.actions.resize(first_action + count, ActionValue::default());
             self.places.insert(slot, place);
             Some(place)
         })
@@ -68,8 +68,8 @@ impl Table {
         Some(())
     }
 
-    pub fn arms_of(&self, state: State) -> &[ActionValue] {
-        &self.arms[state.first_arm..][..state.count]
+    pub fn actions_of(&self, state: State) -> &[ActionValue] {
+        &self.actions[state.first_action..][..state.count]
     }
 
     /// The slot and the best action of each state in which that differs from the sampled

@@ -35,7 +35,8 @@ impl Technique for Schedulers {
         let mut checked = inner.check(plan)?;
         Ok(Box::new(move |cx| {
             if let Some((spec, objectives)) = search {
-                let jobs = objectives.into_iter().map(|it| under_winner(it, spec, request, cx));
+                let jobs =
+                    objectives.into_iter().map(|it| under_best_scheduler(it, spec, request, cx));
                 let plan = Plan { request, jobs: jobs.collect::<Result<_>>()? };
                 checked = if cx.is_stopped() { after_stop } else { inner }.check(plan)?;
             }
@@ -70,7 +71,7 @@ fn objectives(spec: &SearchSpec, jobs: &mut [JobPlan]) -> Result<Vec<(Objective,
 }
 
 /// Searches for the best scheduler, and plans the estimand's job under it.
-fn under_winner(
+fn under_best_scheduler(
     (objective, mut estimand): (Objective, Estimand),
     spec: &SearchSpec,
     request: &Request,
@@ -116,7 +117,7 @@ fn objective_of(
         return Err(refuse("--schedulers does not search for long-run means")
             .help("bound the time, or name one scheduler with --scheduler ID"));
     };
-    if let Some(why) = Objective::objection(&statistic, spec) {
+    if let Some(why) = Objective::refusal_reason(&statistic, spec) {
         return Err(refuse(why));
     }
     let own = own_direction(job, estimand);

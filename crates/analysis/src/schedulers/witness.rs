@@ -18,7 +18,7 @@ use super::search::Objective;
 
 /// A test that is undecided after this many runs is abandoned, so that it cannot hold up the
 /// others.
-const MOST_RUNS: u64 = 1_000_000;
+const MAX_RUNS: u64 = 1_000_000;
 
 /// The index of the first candidate under which the test gives the verdict `sought`.
 pub(super) fn find(
@@ -30,7 +30,7 @@ pub(super) fn find(
     let joint = Some(objective.settings.joint.unwrap_or(1).saturating_mul(candidates.len()));
     let settings = Settings { joint, ..objective.settings.clone() };
     let first_run = rounds.next_index;
-    rounds.next_index += MOST_RUNS;
+    rounds.next_index += MAX_RUNS;
     for (place, candidate) in candidates.iter().enumerate() {
         if rounds.cx.is_stopped() || candidate.score.is_endless {
             break;
@@ -70,19 +70,14 @@ struct Test<'a> {
 
 impl Test<'_> {
     fn is_over(&self) -> bool {
-        self.is_abandoned || self.taken >= MOST_RUNS || self.estimator.is_done()
+        self.is_abandoned || self.taken >= MAX_RUNS || self.estimator.is_done()
     }
 }
 
 impl Fold for Test<'_> {
     fn demand(&mut self, _: usize) -> Option<Demand> {
         let (live, expected) = (self.live.clone(), 2 * self.taken + 16);
-        (!self.is_over()).then_some(Demand {
-            live,
-            expected,
-            limit: MOST_RUNS,
-            fingerprints: false,
-        })
+        (!self.is_over()).then_some(Demand { live, expected, limit: MAX_RUNS, fingerprints: false })
     }
 
     fn absorb(&mut self, _: usize, batch: &Batch) -> Result<()> {

@@ -11,7 +11,7 @@ use super::monitored::no_goal;
 use super::particle::{Abort, Particle, Pause, observation_of, too_long};
 
 /// The number of steps between two checks for whether the batch was cancelled.
-const STRIDE: u64 = 1 << 20;
+const CANCEL_CHECK_STEPS: u64 = 1 << 20;
 
 pub struct CompiledParticle {
     runner: Runner,
@@ -23,7 +23,7 @@ pub struct CompiledParticle {
     pub steps: u64,
     /// True if the goal is a disjunction whose distance depends on `by_shares`. Only computed for a
     /// level search.
-    pub has_uneven_routes: bool,
+    pub has_uneven_disjuncts: bool,
 }
 
 impl CompiledParticle {
@@ -45,7 +45,7 @@ impl CompiledParticle {
             loaded.model.compile_with_importance(property, Some(importance), &loaded.spec.options)
         };
         let key = (index, importance.map(|it| it.text.to_string()), splitting.by_shares);
-        let is_scout = matches!(splitting.task, SplittingTask::LevelSearch(_));
+        let is_level_search = matches!(splitting.task, SplittingTask::LevelSearch(_));
         let runner = all.for_splitting(key, compile).and_then(|program| {
             program
                 .runner(loaded.start(job.spec.initial_state)?, job.spec.policy.unwrap_or_default())
@@ -58,7 +58,9 @@ impl CompiledParticle {
             max_steps: job.spec.limits.max_steps,
             thread: thread.clone(),
             steps: 0,
-            has_uneven_routes: is_scout && importance.is_none() && derived(false) != derived(true),
+            has_uneven_disjuncts: is_level_search
+                && importance.is_none()
+                && derived(false) != derived(true),
         }))
     }
 
@@ -83,7 +85,7 @@ impl CompiledParticle {
 }
 
 impl Particle for CompiledParticle {
-    fn climb(&mut self, low: f64, high: f64) -> Pause {
+    fn advance(&mut self, low: f64, high: f64) -> Pause {
         self.runner.set_band(&mut self.run, low, high);
         loop {
             self.thread.check_cancelled()?;
@@ -91,7 +93,7 @@ impl Particle for CompiledParticle {
             if before >= self.max_steps {
                 return Err(too_long(self.max_steps));
             }
-            self.runner.proceed(&mut self.run, self.max_steps.min(before + STRIDE));
+            self.runner.proceed(&mut self.run, self.max_steps.min(before + CANCEL_CHECK_STEPS));
             self.steps += self.run.steps() - before;
             match self.pause()? {
                 Some(importance) if (low..high).contains(&importance) => {}
@@ -100,7 +102,7 @@ impl Particle for CompiledParticle {
         }
     }
 
-    fn verdict(&self) -> Observation<'_> {
+    fn observation(&self) -> Observation<'_> {
         let answer = self.run.answer(0);
         answer.and_then(|it| observation_of(it.outcome).ok()).unwrap_or(Observation::Unknown)
     }

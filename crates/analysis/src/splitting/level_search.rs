@@ -4,11 +4,11 @@
 
 use statmc_format::splitting::LevelSearch;
 
-use super::particle::{Abort, Particle, RootRng, Saved, enlist};
-use super::score::Terms;
+use super::particle::{Abort, Particle, RootRng, Saved, save_entry_state};
+use super::terms::Terms;
 
 /// Below this, the higher moments of the roots' values underflow.
-pub const LEAST_PROBABILITY: f64 = 1e-70;
+pub const MIN_PROBABILITY: f64 = 1e-70;
 /// The peak of a trial that reaches the goal.
 const GOAL: f64 = f64::INFINITY;
 
@@ -28,12 +28,12 @@ pub fn search_levels(
     rng: &mut RootRng,
 ) -> Result<Vec<f64>, Abort> {
     let Some(importance) = start else {
-        return Ok(vec![f64::from(terms.is_hit(particle.verdict()))]);
+        return Ok(vec![f64::from(terms.is_hit(particle.observation()))]);
     };
-    let (mut entrants, mut levels, mut probability) = (Vec::new(), Vec::new(), 1.0);
-    enlist(particle, &mut entrants, 0, importance)?;
-    while probability >= LEAST_PROBABILITY {
-        let (best, threshold, count) = select(search, particle, &entrants, terms, rng)?;
+    let (mut entry_states, mut levels, mut probability) = (Vec::new(), Vec::new(), 1.0);
+    save_entry_state(particle, &mut entry_states, 0, importance)?;
+    while probability >= MIN_PROBABILITY {
+        let (best, threshold, count) = select(search, particle, &entry_states, terms, rng)?;
         let hits = best.iter().filter(|trial| trial.peak == GOAL).count() as f64;
         if hits >= search.share * best.len() as f64 {
             levels.push(hits / count);
@@ -41,15 +41,15 @@ pub fn search_levels(
         }
         levels.extend([best.len() as f64 / count, threshold]);
         probability *= best.len() as f64 / count;
-        entrants.clear();
+        entry_states.clear();
         for trial in &best {
-            if entrants.len() < 2 * search.min_passes
+            if entry_states.len() < 2 * search.min_passes
                 && let Some(importance) = particle.launch(trial.from, trial.seed, threshold)?
             {
-                enlist(particle, &mut entrants, levels.len() / 2, importance)?;
+                save_entry_state(particle, &mut entry_states, levels.len() / 2, importance)?;
             }
         }
-        if entrants.is_empty() {
+        if entry_states.is_empty() {
             break;
         }
     }
@@ -61,12 +61,12 @@ pub fn search_levels(
 fn select(
     search: LevelSearch,
     particle: &mut impl Particle,
-    entrants: &[Saved],
+    entry_states: &[Saved],
     terms: &Terms,
     rng: &mut RootRng,
 ) -> Result<(Vec<Trial>, f64, f64), Abort> {
     let mut attempt = |number: usize| {
-        let (from, seed) = (entrants[number % entrants.len()], rng.seed());
+        let (from, seed) = (entry_states[number % entry_states.len()], rng.seed());
         peak_of(particle, from, seed, terms).map(|peak| Trial { from, seed, peak })
     };
     let mut count = search.population.max(1);
@@ -92,8 +92,8 @@ fn peak_of(
 ) -> Result<f64, Abort> {
     let mut peak = from.importance;
     particle.restore(from.slot, seed)?;
-    while let Some(importance) = particle.climb(f64::NEG_INFINITY, peak.next_up())? {
+    while let Some(importance) = particle.advance(f64::NEG_INFINITY, peak.next_up())? {
         peak = importance;
     }
-    Ok(if terms.is_hit(particle.verdict()) { GOAL } else { peak })
+    Ok(if terms.is_hit(particle.observation()) { GOAL } else { peak })
 }

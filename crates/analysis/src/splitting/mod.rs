@@ -12,13 +12,13 @@ mod particle;
 mod pilot;
 mod restart;
 mod sampler;
-mod score;
 mod stages;
 mod technique;
+mod terms;
 #[cfg(test)]
 mod tests;
 
 pub use pilot::{SplittingPilot, run_pilots};
 pub use sampler::SplittingSampler;
-pub use score::Terms;
 pub use technique::ImportanceSplitting;
+pub use terms::Terms;

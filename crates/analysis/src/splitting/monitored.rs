@@ -81,7 +81,7 @@ pub struct MonitoredParticle<'a> {
     root: Run,
     choices: ChoiceResolver,
     sees_traps: bool,
-    pub routes: DisjunctDistances,
+    pub disjuncts: DisjunctDistances,
     /// The steps of the root and all its copies.
     pub steps: u64,
 }
@@ -98,7 +98,7 @@ impl<'a> MonitoredParticle<'a> {
             source.snapshots().map_err(RunError::Fatal)?.saves_in_place() || bound.probes;
         let choices = ChoiceResolver::new(bound.policy, root);
         Ok(Self {
-            routes: DisjunctDistances::new(bound.by_shares),
+            disjuncts: DisjunctDistances::new(bound.by_shares),
             bound,
             source,
             thread,
@@ -162,8 +162,8 @@ impl<'a> MonitoredParticle<'a> {
             // Runs are only split at events, so what happens between them does not matter.
             Some(function) => function.read(&Event { slopes: None, ..event }, probe),
             None => {
-                let distance = monitor.distance(*goal, &event, probe, &mut self.routes);
-                self.routes.fix();
+                let distance = monitor.distance(*goal, &event, probe, &mut self.disjuncts);
+                self.disjuncts.fix();
                 Ok(-distance.ok_or_else(|| RunError::Fatal(no_goal()))?)
             }
         };
@@ -185,7 +185,7 @@ pub fn no_goal() -> Diagnostic {
 }
 
 impl Particle for MonitoredParticle<'_> {
-    fn climb(&mut self, low: f64, high: f64) -> Pause {
+    fn advance(&mut self, low: f64, high: f64) -> Pause {
         let mut pauses = 0;
         loop {
             let signal = self.next_signal()?;
@@ -223,7 +223,7 @@ impl Particle for MonitoredParticle<'_> {
         }
     }
 
-    fn verdict(&self) -> Observation<'_> {
+    fn observation(&self) -> Observation<'_> {
         let answer = self.bound.recorder.answers(0).next();
         answer.and_then(|it| observation_of(it.outcome).ok()).unwrap_or(Observation::Unknown)
     }

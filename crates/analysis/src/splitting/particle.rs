@@ -21,18 +21,18 @@ pub enum Abort {
 }
 
 impl From<RunError> for Abort {
-    fn from(halt: RunError) -> Self {
-        Self::RunError(halt)
+    fn from(error: RunError) -> Self {
+        Self::RunError(error)
     }
 }
 
 /// One active run, with numbered slots that hold saved runs.
 pub trait Particle {
     /// Continues the run until its query is decided, or its importance leaves `low..high`.
-    fn climb(&mut self, low: f64, high: f64) -> Pause;
+    fn advance(&mut self, low: f64, high: f64) -> Pause;
 
     /// The query's outcome, once the run is decided.
-    fn verdict(&self) -> Observation<'_>;
+    fn observation(&self) -> Observation<'_>;
 
     fn save(&mut self, slot: usize) -> Result<(), Abort>;
 
@@ -46,7 +46,7 @@ pub trait Particle {
         if from.importance >= high {
             return Ok(Some(from.importance));
         }
-        self.climb(f64::NEG_INFINITY, high)
+        self.advance(f64::NEG_INFINITY, high)
     }
 }
 
@@ -58,14 +58,14 @@ pub struct Saved {
 
 /// Saves the particle's state as one of those in which `level` was entered. Even and odd levels use
 /// different slots, so this does not overwrite the entry states of the level below.
-pub fn enlist(
+pub fn save_entry_state(
     particle: &mut impl Particle,
-    entrants: &mut Vec<Saved>,
+    entry_states: &mut Vec<Saved>,
     level: usize,
     importance: f64,
 ) -> Result<(), Abort> {
-    let slot = 2 * entrants.len() + level % 2;
-    entrants.push(Saved { slot, importance });
+    let slot = 2 * entry_states.len() + level % 2;
+    entry_states.push(Saved { slot, importance });
     particle.save(slot)
 }
 

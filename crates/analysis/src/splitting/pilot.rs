@@ -13,60 +13,60 @@ use statmc_format::splitting::{
 use statmc_stats::{Warning, WarningKind};
 use statmc_trace::Outcome;
 
-use super::level_search::LEAST_PROBABILITY;
+use super::level_search::MIN_PROBABILITY;
 use crate::context::Context;
 use crate::pilot_runs::{PilotRuns, collect};
 use crate::run_ranges::SPLITTING_PILOT_START;
 
 /// For each round, the number of level searches and a multiplier for their limit on trials. Several
 /// searches are needed if the goal is unreachable from some initial states.
-const SCOUTING: [(u64, usize); 3] = [(1, 1), (8, 1), (1, 16)];
-const MOST_TRIALS: u32 = 4;
-const MOST_TRIAL_ROOTS: f64 = 1e6;
+const SEARCH_ROUNDS: [(u64, usize); 3] = [(1, 1), (8, 1), (1, 16)];
+const MAX_RESTART_ROUNDS: u32 = 4;
+const MAX_RESTART_ROOTS: f64 = 1e6;
 /// Two estimates that differ by more than this ratio disagree. It is also the smallest correction
 /// of the product of the splitting factors.
-const IMBALANCE: f64 = 10.0;
+const MAX_IMBALANCE: f64 = 10.0;
 /// The estimate takes at least as many roots as are expected to reach the goal this many times.
-const LEAST_SUCCESSES: f64 = 30.0;
+const MIN_SUCCESSES: f64 = 30.0;
 
 /// How much work a pilot may do. A simulator's step takes about a thousand times as long as a
 /// model's.
 #[derive(Clone, Copy)]
-struct Scale {
+struct Budget {
     population: usize,
     max_trials: usize,
-    survey_roots: u64,
-    least_effort: u64,
+    probability_roots: u64,
+    min_effort: u64,
     /// The roots for each level in one round of checking RESTART's factors.
-    trial_roots: f64,
+    restart_roots: f64,
 }
 
-const FOR_MODELS: Scale = Scale {
+const FOR_MODELS: Budget = Budget {
     population: 1024,
     max_trials: 100_000,
-    survey_roots: 16,
-    least_effort: 16,
-    trial_roots: 100.0,
+    probability_roots: 16,
+    min_effort: 16,
+    restart_roots: 100.0,
 };
-const FOR_SIMULATORS: Scale = Scale {
+const FOR_SIMULATORS: Budget = Budget {
     population: 128,
     max_trials: 1000,
-    survey_roots: 6,
-    least_effort: 6,
-    trial_roots: 15.0,
+    probability_roots: 6,
+    min_effort: 6,
+    restart_roots: 15.0,
 };
 
 enum Phase {
-    Scouting {
+    Searching {
         round: usize,
     },
     /// The goal is a disjunction with two ways to measure its distance: raw, or in shares of
     /// each disjunct's initial distance. This search uses the way that did not give `previous`.
     Comparing {
-        rival: Vec<f64>,
+        previous: Vec<f64>,
     },
-    Surveying,
-    Trying {
+    MeasuringProbabilities,
+    CheckingRestart {
         round: u32,
     },
     Ready {
@@ -81,7 +81,7 @@ pub struct SplittingPilot {
     /// The indices of the question's part, of the question in that part, and of its query in the
     /// job.
     place: (usize, usize, usize),
-    scale: Scale,
+    budget: Budget,
     phase: Phase,
     by_shares: bool,
     levels: LevelSet,
@@ -96,7 +96,7 @@ pub struct SplittingPlan {
     /// [`Terms`](super::Terms).
     pub job: Job,
     /// With fewer roots, all could be 0 by chance.
-    pub least_roots: u64,
+    pub min_roots: u64,
     pub levels: usize,
 }
 
@@ -111,8 +111,8 @@ impl SplittingPilot {
             job: job.spec.clone(),
             spec: spec.clone(),
             place: (part, question, job.parts[part].base + query),
-            scale: if job.source.schema().is_some() { FOR_MODELS } else { FOR_SIMULATORS },
-            phase: Phase::Scouting { round: 0 },
+            budget: if job.source.schema().is_some() { FOR_MODELS } else { FOR_SIMULATORS },
+            phase: Phase::Searching { round: 0 },
             by_shares: false,
             levels: LevelSet::default(),
             runs: 0,
@@ -139,7 +139,7 @@ impl SplittingPilot {
         };
         Ok(SplittingPlan {
             job: self.job_for(task, self.job.first_run),
-            least_roots: (LEAST_SUCCESSES / success_rate) as u64,
+            min_roots: (MIN_SUCCESSES / success_rate) as u64,
             levels: self.levels.top(),
         })
     }
@@ -155,7 +155,7 @@ impl SplittingPilot {
 
     /// With fewer successes on a level than there are levels, a root's variance grows exponentially.
     fn effort(&self) -> u64 {
-        self.scale.least_effort.max(self.levels.top() as u64)
+        self.budget.min_effort.max(self.levels.top() as u64)
     }
 
     /// The limit on one root's copies in the pilot. A root that reaches the goal should make about
@@ -169,25 +169,27 @@ impl SplittingPilot {
     fn next(&self) -> Option<(SplittingTask, u64)> {
         let levels = self.levels.clone();
         Some(match self.phase {
-            Phase::Scouting { round } => self.scouts(round),
-            Phase::Comparing { .. } => self.scouts(0),
-            Phase::Surveying => (
+            Phase::Searching { round } => self.searches(round),
+            Phase::Comparing { .. } => self.searches(0),
+            Phase::MeasuringProbabilities => (
                 SplittingTask::LevelProbabilities { levels, effort: 2 * self.effort() },
-                self.scale.survey_roots,
+                self.budget.probability_roots,
             ),
-            Phase::Trying { .. } => {
-                let roots = self.scale.trial_roots * (levels.top() + 1) as f64 * levels.factor(0);
+            Phase::CheckingRestart { .. } => {
+                let roots =
+                    self.budget.restart_roots * (levels.top() + 1) as f64 * levels.factor(0);
                 let task = SplittingTask::RestartPilot { levels, max_copies: self.max_copies() };
-                (task, roots.min(MOST_TRIAL_ROOTS) as u64)
+                (task, roots.min(MAX_RESTART_ROOTS) as u64)
             }
             Phase::Ready { .. } | Phase::Starved => return None,
         })
     }
 
-    fn scouts(&self, round: usize) -> (SplittingTask, u64) {
-        let ((scouts, max_trials), Scale { population, .. }) = (SCOUTING[round], self.scale);
+    fn searches(&self, round: usize) -> (SplittingTask, u64) {
+        let ((searches, max_trials), Budget { population, .. }) =
+            (SEARCH_ROUNDS[round], self.budget);
         let share = if self.spec.levels == Levels::Smc { 0.3 } else { 0.6 };
-        let max_trials = max_trials * self.scale.max_trials;
+        let max_trials = max_trials * self.budget.max_trials;
         (
             SplittingTask::LevelSearch(LevelSearch {
                 population,
@@ -195,7 +197,7 @@ impl SplittingPilot {
                 min_passes: population / 6,
                 max_trials,
             }),
-            scouts,
+            searches,
         )
     }
 
@@ -210,19 +212,21 @@ impl SplittingPilot {
                 outcome => oversplit |= matches!(outcome, Outcome::Rejected { .. }),
             }
         }
-        let level_sets = || values.iter().filter_map(|scout| Some(scout.split_last()?.1));
+        let level_sets = || values.iter().filter_map(|search| Some(search.split_last()?.1));
         let first_levels = || level_sets().next().unwrap_or_default();
         self.phase = match self.phase {
-            Phase::Scouting { round: 0 } if values.iter().any(|it| it.last() == Some(&1.0)) => {
+            Phase::Searching { round: 0 } if values.iter().any(|it| it.last() == Some(&1.0)) => {
                 self.by_shares = true;
-                Phase::Comparing { rival: first_levels().to_vec() }
+                Phase::Comparing { previous: first_levels().to_vec() }
             }
-            Phase::Comparing { ref rival } => self.after_both(first_levels(), &rival.clone()),
-            Phase::Scouting { round } => {
-                self.after_scouts(round, &level_sets().collect::<Vec<_>>())
+            Phase::Comparing { ref previous } => {
+                self.after_comparing(first_levels(), &previous.clone())
             }
-            Phase::Surveying => self.after_survey(&values),
-            Phase::Trying { round } => self.after_trial(round, &values, oversplit),
+            Phase::Searching { round } => {
+                self.after_searches(round, &level_sets().collect::<Vec<_>>())
+            }
+            Phase::MeasuringProbabilities => self.after_measuring(&values),
+            Phase::CheckingRestart { round } => self.after_restart_round(round, &values, oversplit),
             Phase::Ready { .. } | Phase::Starved => return,
         };
     }
@@ -230,83 +234,87 @@ impl SplittingPilot {
     /// A search that misses the likeliest disjunct underestimates the probability, so keep the way
     /// of measuring that found the higher one. A search can also overestimate by chance. The
     /// raw distance misses disjuncts more often, so it must give the higher probability twice.
-    fn after_both(&mut self, latest: &[f64], rival: &[f64]) -> Phase {
+    fn after_comparing(&mut self, latest: &[f64], previous: &[f64]) -> Phase {
         let found = |levels: &[f64]| levels.iter().step_by(2).copied().reduce(|a, b| a * b);
-        let level_sets = if self.by_shares { [rival, latest] } else { [latest, rival] };
-        let [steps, shares] = level_sets.map(|levels| found(levels).unwrap_or(0.0));
-        if self.by_shares && steps > shares {
+        let level_sets = if self.by_shares { [previous, latest] } else { [latest, previous] };
+        let [raw, shares] = level_sets.map(|levels| found(levels).unwrap_or(0.0));
+        if self.by_shares && raw > shares {
             self.by_shares = false;
-            return Phase::Comparing { rival: latest.to_vec() };
+            return Phase::Comparing { previous: latest.to_vec() };
         }
-        if steps.max(shares) > IMBALANCE * steps.min(shares) {
-            self.warnings.push(UNEVEN_ROUTES.into());
+        if raw.max(shares) > MAX_IMBALANCE * raw.min(shares) {
+            self.warnings.push(UNEVEN_DISJUNCTS.into());
         }
-        self.by_shares = shares >= steps;
-        self.after_scouts(0, &[level_sets[usize::from(self.by_shares)]])
+        self.by_shares = shares >= raw;
+        self.after_searches(0, &[level_sets[usize::from(self.by_shares)]])
     }
 
-    fn after_scouts(&mut self, round: usize, scouts: &[&[f64]]) -> Phase {
-        let found = scouts.iter().find(|levels| levels.last() > Some(&0.0));
-        let furthest = found.or(scouts.iter().max_by_key(|levels| levels.len()));
+    fn after_searches(&mut self, round: usize, searches: &[&[f64]]) -> Phase {
+        let found = searches.iter().find(|levels| levels.last() > Some(&0.0));
+        let furthest = found.or(searches.iter().max_by_key(|levels| levels.len()));
         self.levels = LevelSet::from_values(furthest.copied().unwrap_or_default());
         match found {
-            None if round + 1 == SCOUTING.len() || self.reach() < LEAST_PROBABILITY => {
+            None if round + 1 == SEARCH_ROUNDS.len()
+                || self.top_probability() < MIN_PROBABILITY =>
+            {
                 Phase::Starved
             }
-            None => Phase::Scouting { round: round + 1 },
+            None => Phase::Searching { round: round + 1 },
             Some(_) if self.levels.top() == 0 => {
                 self.warnings.extend(self.spec.importance.is_some().then(|| UNSPLIT.into()));
                 Phase::Ready { success_rate: self.levels.probabilities[0] }
             }
-            Some(_) if self.spec.levels == Levels::ExpectedSuccess => Phase::Surveying,
+            Some(_) if self.spec.levels == Levels::ExpectedSuccess => Phase::MeasuringProbabilities,
             Some(_) => self.with_probabilities(),
         }
     }
 
     /// Averages the measured probabilities with the level search's, which count as a few more
     /// roots. This keeps every probability above 0.
-    fn after_survey(&mut self, roots: &[&[f64]]) -> Phase {
-        let scout_weight = self.scale.survey_roots as f64 / 4.0;
-        let (mut scouted, mut below) = (1.0, 1.0);
-        for (level, chance) in self.levels.probabilities.iter_mut().enumerate() {
-            scouted *= *chance;
+    fn after_measuring(&mut self, roots: &[&[f64]]) -> Phase {
+        let search_weight = self.budget.probability_roots as f64 / 4.0;
+        let (mut searched, mut below) = (1.0, 1.0);
+        for (level, probability) in self.levels.probabilities.iter_mut().enumerate() {
+            searched *= *probability;
             let total: f64 = roots.iter().filter_map(|reached| reached.get(level)).sum();
-            let reached = (total + scout_weight * scouted) / (roots.len() as f64 + scout_weight);
-            (*chance, below) = (reached / below, reached);
+            let reached = (total + search_weight * searched) / (roots.len() as f64 + search_weight);
+            (*probability, below) = (reached / below, reached);
         }
         self.with_probabilities()
     }
 
     fn with_probabilities(&self) -> Phase {
         match self.spec.method {
-            SplittingMethod::Restart => Phase::Trying { round: 1 },
+            SplittingMethod::Restart => Phase::CheckingRestart { round: 1 },
             _ => Phase::Ready { success_rate: 0.5 },
         }
     }
 
     /// Corrects the factors if they are far off. With the right factors, a root is expected to have
     /// as many hits as entries into level 1.
-    fn after_trial(&mut self, round: u32, roots: &[&[f64]], oversplit: bool) -> Phase {
+    fn after_restart_round(&mut self, round: u32, roots: &[&[f64]], oversplit: bool) -> Phase {
         let hits = || roots.iter().filter_map(|root| root.first()).filter(|&&hits| hits > 0.0);
         let count = roots.len().max(1) as f64;
         let balance = hits().sum::<f64>() / count * self.levels.factor(0);
         let ready = Phase::Ready { success_rate: hits().count().max(1) as f64 / count };
-        let (excess, trouble) = match balance {
-            _ if oversplit || balance > IMBALANCE => (balance.max(IMBALANCE), OVERSPLITTING),
-            0.0 => (IMBALANCE.recip(), STARVATION),
+        let (excess, problem) = match balance {
+            _ if oversplit || balance > MAX_IMBALANCE => {
+                (balance.max(MAX_IMBALANCE), OVERSPLITTING)
+            }
+            0.0 => (MAX_IMBALANCE.recip(), STARVATION),
             _ => return ready,
         };
-        if round == MOST_TRIALS {
-            self.warnings.push(format!("{trouble}; {ADVICE}"));
+        if round == MAX_RESTART_ROUNDS {
+            self.warnings.push(format!("{problem}; {ADVICE}"));
             return ready;
         }
         let each = excess.powf((self.levels.top() as f64).recip());
-        self.levels.probabilities[1..].iter_mut().for_each(|chance| *chance *= each);
-        Phase::Trying { round: round + 1 }
+        self.levels.probabilities[1..].iter_mut().for_each(|probability| *probability *= each);
+        Phase::CheckingRestart { round: round + 1 }
     }
 
     /// The level search's estimate of the probability of reaching the highest level.
-    fn reach(&self) -> f64 {
+    fn top_probability(&self) -> f64 {
         self.levels.probabilities.iter().take(self.levels.top()).product()
     }
 
@@ -320,9 +328,9 @@ impl SplittingPilot {
                  run"
                 .into(),
             )
-        } else if self.reach() < LEAST_PROBABILITY {
+        } else if self.top_probability() < MIN_PROBABILITY {
             let text = format!(
-                "the pilot gave up at a probability of {LEAST_PROBABILITY:e} without reaching \
+                "the pilot gave up at a probability of {MIN_PROBABILITY:e} without reaching \
                  the goal: either the goal is even rarer, or the importance increases in states \
                  that do not lead to it"
             );
@@ -330,14 +338,17 @@ impl SplittingPilot {
         } else {
             let place = match self.levels.top() {
                 0 => "the initial state".to_owned(),
-                top => format!("level {top}, which about {:.1e} of all runs reach", self.reach()),
+                top => format!(
+                    "level {top}, which about {:.1e} of all runs reach",
+                    self.top_probability()
+                ),
             };
             let text = format!(
                 "starvation: in {} trials from {place}, the pilot neither reached the goal nor \
                  a higher importance. The goal may be unreachable, depend on a single unlikely \
                  random draw, or need an --importance EXPR that increases towards it in smaller \
                  steps",
-                SCOUTING[SCOUTING.len() - 1].1 * self.scale.max_trials,
+                SEARCH_ROUNDS[SEARCH_ROUNDS.len() - 1].1 * self.budget.max_trials,
             );
             ("pilot_starved", text)
         };
@@ -345,7 +356,7 @@ impl SplittingPilot {
     }
 }
 
-const UNEVEN_ROUTES: &str = "the goal is a disjunction whose parts are at different distances, and two ways of \
+const UNEVEN_DISJUNCTS: &str = "the goal is a disjunction whose parts are at different distances, and two ways of \
      measuring the distance gave very different estimates. The way with the higher estimate is \
      used; to be safe, estimate each part of the disjunction separately";
 const OVERSPLITTING: &str = "oversplitting: some root runs of the pilot made far too many copies, even with smaller \

@@ -8,7 +8,7 @@
 use statmc_format::splitting::LevelSet;
 
 use super::particle::{Abort, Particle, RootRng};
-use super::score::Terms;
+use super::terms::Terms;
 
 /// A saved state in which a run was split, and from which copies have yet to start. Its slot is its
 /// level.
@@ -50,14 +50,14 @@ pub fn restart(
                 while importance < levels.floor(level) {
                     level -= 1;
                 }
-                pause = particle.climb(levels.floor(level), levels.ceiling(level))?;
+                pause = particle.advance(levels.floor(level), levels.ceiling(level))?;
                 continue;
             }
             Some(_) => {}
-            None if terms.counts(particle.verdict()) => {
-                let peers: f64 = (1..=level).map(|level| levels.factor(level)).product();
-                terms.add(particle.verdict(), peers.recip(), sums);
-                hits += u64::from(terms.is_hit(particle.verdict()));
+            None if terms.counts(particle.observation()) => {
+                let expected_copies: f64 = (1..=level).map(|level| levels.factor(level)).product();
+                terms.add(particle.observation(), expected_copies.recip(), sums);
+                hits += u64::from(terms.is_hit(particle.observation()));
             }
             None => {}
         }

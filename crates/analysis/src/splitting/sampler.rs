@@ -11,8 +11,8 @@ use super::level_search::search_levels;
 use super::monitored::{BoundMonitor, MonitoredParticle};
 use super::particle::{Abort, Particle, Pause, RootRng};
 use super::restart::restart;
-use super::score::Terms;
 use super::stages::{Quota, by_stages};
+use super::terms::Terms;
 
 /// Each run index of the job is a root run with all its copies.
 pub struct SplittingSampler {
@@ -51,7 +51,7 @@ impl Sampler for SplittingSampler {
             let (mut values, steps, is_uneven) = if let Some(particle) = &mut self.compiled {
                 let start = particle.start(run.seed);
                 let values = perform(&splitting.task, particle, start, terms, rng);
-                (values, particle.steps, particle.has_uneven_routes)
+                (values, particle.steps, particle.has_uneven_disjuncts)
             } else {
                 let is_new = source.begin(run, RunOptions { fingerprint: false, ..options })?;
                 let bound = match self.bound.take().filter(|_| !is_new) {
@@ -72,7 +72,7 @@ impl Sampler for SplittingSampler {
                 )?;
                 let start = particle.start();
                 let values = perform(&splitting.task, particle, start, terms, rng);
-                (values, particle.steps, particle.routes.is_uneven())
+                (values, particle.steps, particle.disjuncts.is_uneven())
             };
             if let (SplittingTask::LevelSearch(_), Ok(values)) = (&splitting.task, &mut values) {
                 values.push(f64::from(is_uneven));
@@ -123,13 +123,13 @@ const OVERSPLIT: &str = "oversplitting: the run made far more copies than the pi
 
 /// The index of a question's query within its logic, and the question's terms.
 fn terms_of(job: &PreparedJob, part: usize, question: usize) -> Result<(usize, Terms)> {
-    let unfit = || Diagnostic::new("the job names no question that splitting can answer");
-    let logic = &job.parts.get(part).ok_or_else(unfit)?.logic;
+    let unsupported = || Diagnostic::new("the job names no question that splitting can answer");
+    let logic = &job.parts.get(part).ok_or_else(unsupported)?.logic;
     match logic.questions(job.source.schema())?.get(question).map(|it| &it.subject) {
         Some(Subject::Runs { query, statistic }) => {
-            Ok((*query, Terms::of(statistic, logic.may_reject()).ok_or_else(unfit)?))
+            Ok((*query, Terms::of(statistic, logic.may_reject()).ok_or_else(unsupported)?))
         }
-        _ => Err(unfit()),
+        _ => Err(unsupported()),
     }
 }
 
@@ -142,25 +142,25 @@ pub(super) fn perform(
     rng: &mut RootRng,
 ) -> Result<Vec<f64>, Abort> {
     let (start, mut sums) = (start?, vec![0.0; terms.count()]);
-    let score = (terms, &mut sums[..]);
+    let totals = (terms, &mut sums[..]);
     match *task {
-        SplittingTask::LevelSearch(scout) => {
-            return search_levels(scout, particle, start, terms, rng);
+        SplittingTask::LevelSearch(search) => {
+            return search_levels(search, particle, start, terms, rng);
         }
         SplittingTask::LevelProbabilities { ref levels, effort } => {
-            return by_stages(particle, start, (levels, Quota::Effort(effort)), score, rng);
+            return by_stages(particle, start, (levels, Quota::Effort(effort)), totals, rng);
         }
         SplittingTask::RestartPilot { ref levels, max_copies } => {
-            return Ok(vec![restart(particle, start, (levels, max_copies), score, rng)? as f64]);
+            return Ok(vec![restart(particle, start, (levels, max_copies), totals, rng)? as f64]);
         }
         SplittingTask::Restart { ref levels, max_copies } => {
-            restart(particle, start, (levels, max_copies), score, rng)?;
+            restart(particle, start, (levels, max_copies), totals, rng)?;
         }
         SplittingTask::FixedEffort { ref levels, effort } => {
-            by_stages(particle, start, (levels, Quota::Effort(effort)), score, rng)?;
+            by_stages(particle, start, (levels, Quota::Effort(effort)), totals, rng)?;
         }
         SplittingTask::FixedSuccess { ref levels, effort } => {
-            by_stages(particle, start, (levels, Quota::Success(effort)), score, rng)?;
+            by_stages(particle, start, (levels, Quota::Success(effort)), totals, rng)?;
         }
     }
     Ok(sums)

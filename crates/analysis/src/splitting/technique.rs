@@ -11,7 +11,7 @@ use statmc_stats::{
 use statmc_trace::Outcome;
 
 use super::pilot::{SplittingPilot, SplittingPlan, run_pilots};
-use super::score::Terms;
+use super::terms::Terms;
 use crate::context::Context;
 use crate::estimation::{Folds, JobFold, RunningEstimate, estimate};
 use crate::plan::{Estimand, JobPlan, Plan};
@@ -19,7 +19,7 @@ use crate::technique::{CheckedPlan, Estimates, Technique};
 
 const DEFAULT_EPSILON: f64 = 0.1;
 /// If one root has more than this share of the variance, large values have been sampled too rarely.
-const DOMINANT: f64 = 0.3;
+const MAX_VARIANCE_SHARE: f64 = 0.3;
 
 pub struct ImportanceSplitting(pub RareSpec);
 
@@ -28,9 +28,11 @@ impl Technique for ImportanceSplitting {
         let (spec, mut rare, mut pilots) = (self.0.clone(), Vec::new(), Vec::new());
         for JobPlan { job, estimands, .. } in jobs {
             for Estimand { label, part, question, subject, settings, .. } in estimands {
-                let Subject::Runs { query, statistic } = subject else { return Err(unfit(&label)) };
+                let Subject::Runs { query, statistic } = subject else {
+                    return Err(unsupported(&label));
+                };
                 let terms = Terms::of(&statistic, job.parts[part].logic.may_reject());
-                let terms = terms.ok_or_else(|| unfit(&label))?;
+                let terms = terms.ok_or_else(|| unsupported(&label))?;
                 if !terms.has_one_goal() {
                     return Err(several_goals(&label));
                 }
@@ -67,13 +69,17 @@ fn estimate_from_roots(
                 estimand.label.remarks.push(describe(spec, &plan, pilot.steps));
                 let Settings { runs, min_runs, max_runs, .. } = estimand.settings;
                 if runs.is_none() {
-                    let least = plan.least_roots.min(max_runs.unwrap_or(u64::MAX));
-                    estimand.settings.min_runs = min_runs.max(Some(least));
+                    let min_roots = plan.min_roots.min(max_runs.unwrap_or(u64::MAX));
+                    estimand.settings.min_runs = min_runs.max(Some(min_roots));
                 }
-                folds.push(JobFold::new(&cx.prepare(plan.job)?, vec![estimand.entry()?], None));
+                folds.push(JobFold::new(
+                    &cx.prepare(plan.job)?,
+                    vec![estimand.running_estimate()?],
+                    None,
+                ));
             }
             Err(why) => {
-                let report = estimand.entry()?.report(Stop::Early);
+                let report = estimand.running_estimate()?.report(Stop::Early);
                 abandoned.push((estimand.label, Report { warnings: vec![why], ..report }));
             }
         }
@@ -82,7 +88,7 @@ fn estimate_from_roots(
     let mut estimates = estimate(&mut folds, sweep, cx, |cx, jobs, plain| {
         cx.run(jobs, &mut Roots { plain, root_stats: &mut root_stats })
     })?;
-    estimates.reports.iter_mut().zip(root_stats).for_each(|((_, report), it)| it.judge(report));
+    estimates.reports.iter_mut().zip(root_stats).for_each(|((_, report), it)| it.amend(report));
     estimates.reports.extend(abandoned);
     Ok(estimates)
 }
@@ -105,7 +111,7 @@ struct RootStats {
 }
 
 impl RareEstimand {
-    fn entry(&self) -> Result<RunningEstimate> {
+    fn running_estimate(&self) -> Result<RunningEstimate> {
         RunningEstimate::new(
             self.label.clone(),
             self.query,
@@ -116,7 +122,7 @@ impl RareEstimand {
     }
 }
 
-fn unfit(label: &Label) -> Diagnostic {
+fn unsupported(label: &Label) -> Diagnostic {
     Diagnostic::new(format!(
         "`{}`: --rare only estimates probabilities and means of runs",
         label.name
@@ -159,7 +165,7 @@ fn describe(spec: &RareSpec, plan: &SplittingPlan, pilot_steps: u64) -> String {
 impl RootStats {
     /// Replaces the advice to give `--range`, which does not apply to roots, with warnings about
     /// them.
-    fn judge(self, report: &mut Report) {
+    fn amend(self, report: &mut Report) {
         use WarningKind::{AllSamplesEqual, Custom, HeavyTails};
         report.warnings.retain(|warning| !matches!(warning.kind, HeavyTails | AllSamplesEqual));
         let all_agree = !self.varies && self.first.is_some() || report.status == Status::Constant;
@@ -183,7 +189,7 @@ impl RootStats {
                 report.runs
             );
             report.warn(AllSamplesEqual, text);
-        } else if self.largest_square > DOMINANT * self.squares {
+        } else if self.largest_square > MAX_VARIANCE_SHARE * self.squares {
             let text = format!(
                 "one root accounts for {:.0} % of the variance, so the interval may be too \
                  narrow: ask for more precision, or try another --splitting or --importance",
@@ -242,7 +248,7 @@ mod tests {
             (WarningKind::AllSamplesEqual, "bound the value"),
             (WarningKind::TooWide, "this text mentions --range"),
         ]);
-        RootStats::default().judge(&mut report);
+        RootStats::default().amend(&mut report);
         let kinds: Vec<_> = report.warnings.iter().map(|warning| warning.kind).collect();
         assert_eq!(kinds, [WarningKind::TooWide]);
     }

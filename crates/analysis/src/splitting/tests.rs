@@ -6,7 +6,7 @@ use statmc_stats::{Moments, Observation, Statistic};
 
 use super::particle::{Abort, Particle, Pause, RootRng};
 use super::sampler::perform;
-use super::score::Terms;
+use super::terms::Terms;
 
 const GOAL: i64 = 9;
 const DEADLINE: u32 = 10;
@@ -30,7 +30,7 @@ struct Walk {
 }
 
 impl Particle for Walk {
-    fn climb(&mut self, low: f64, high: f64) -> Pause {
+    fn advance(&mut self, low: f64, high: f64) -> Pause {
         loop {
             let (place, steps) = &mut self.state;
             (*place, *steps) = (*place + JUMPS[self.rng.below(JUMPS.len())], *steps + 1);
@@ -42,7 +42,7 @@ impl Particle for Walk {
         }
     }
 
-    fn verdict(&self) -> Observation<'_> {
+    fn observation(&self) -> Observation<'_> {
         if self.state.0 >= GOAL { Observation::Accepted(&[]) } else { Observation::Rejected }
     }
 
@@ -105,11 +105,11 @@ fn a_root_that_oversplits_is_stopped() {
 }
 
 #[test]
-fn a_scout_climbs_to_the_goal() {
-    let scout =
+fn a_level_search_reaches_the_goal() {
+    let search =
         LevelSearch { population: 20_000, share: 0.6, min_passes: 4000, max_trials: 1_000_000 };
     let levels =
-        LevelSet::from_values(&root(&SplittingTask::LevelSearch(scout), 1, 0).ok().unwrap());
+        LevelSet::from_values(&root(&SplittingTask::LevelSearch(search), 1, 0).ok().unwrap());
     assert!(levels.top() >= 2 && levels.thresholds.is_sorted(), "{levels:?}");
     let guess: f64 = levels.probabilities.iter().product();
     assert!((0.5..2.0).contains(&(guess / exact(1, 0))), "{levels:?}");

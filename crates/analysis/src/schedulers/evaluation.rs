@@ -31,14 +31,14 @@ pub fn evaluate(
     source: &mut dyn Source,
 ) -> Result<Vec<f64>, RunError> {
     let scheduler = index.checked_div(task.slices).and_then(|at| task.schedulers.get(at as usize));
-    sampler.steer(*scheduler.ok_or(RunError::Cancelled)?);
+    sampler.set_scheduler(*scheduler.ok_or(RunError::Cancelled)?);
     let (statistic, mut score) = (sampler.statistic.clone(), Score::default());
     let settings = Settings { runs: Some(task.slice_runs), ..Settings::default() };
     let estimator = (!is_mean(&statistic)).then(|| Estimator::new(&statistic, &settings));
     let mut estimator =
         estimator.transpose().map_err(|error| RunError::Fatal(Diagnostic::new(error.0)))?;
     let first = index % task.slices * task.slice_runs;
-    sampler.play(first..first + task.slice_runs, request, source, |run, steps| {
+    sampler.make_runs(first..first + task.slice_runs, request, source, |run, steps| {
         score.runs += 1;
         if matches!(run, Observation::Unknown) {
             score.is_endless = true;
