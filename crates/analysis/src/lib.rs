@@ -52,7 +52,8 @@ fn technique(request: &Request) -> impl Technique {
     InitialStates(Rc::new(Schedulers { inner, after_stop: Rc::new(Plain) }))
 }
 
-/// Makes the sampler that a job's fields call for. Every pool and every remote worker is given this.
+/// Makes the sampler that a job's fields call for. Every pool and every remote worker is given
+/// this.
 pub fn new_sampler(job: &Arc<PreparedJob>, thread: &ThreadContext) -> Result<Box<dyn Sampler>> {
     Ok(match (&job.spec.search, &job.spec.rare) {
         (Some(search), _) => Box::new(SearchSampler::new(job, search, thread, new_sampler)?),

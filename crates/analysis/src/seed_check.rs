@@ -58,8 +58,9 @@ impl SeedCheck {
     pub fn warning(&self) -> Option<String> {
         (self.equal_runs > 1).then(|| {
             format!(
-                "every seed gave the same trace in {} runs, as far as the queries read it; does the \
-                 simulator use its seed ({{seed}} in the command, STATMC_SEED, or `run SEED N`)?",
+                "every seed gave the same trace in {} runs, as far as the queries read it; \
+                 does the simulator use its seed ({{seed}} in the command, STATMC_SEED, or \
+                 `run SEED N`)?",
                 self.equal_runs
             )
         })

@@ -273,7 +273,9 @@ impl Pilot {
         if self.question.method == LongRunMethod::Warmup {
             report.status = if warmup.is_some() { Status::Done } else { Status::Undefined };
             (report.estimate, report.interval, report.guarantee) = (warmup, None, Guarantee::None);
-            report.promise = "the length after which one long run passed a test for a steady state; no guarantee".into();
+            report.promise = "the length after which one long run passed a test for a steady \
+                state; no guarantee"
+                .into();
             report.warnings.retain(|_| warmup.is_none());
         } else if self.settings.epsilon.is_none()
             && self.stored_runs.is_some()
@@ -322,7 +324,8 @@ fn of_replications(mut report: Report) -> Report {
     if report.guarantee != Guarantee::None {
         let method = report.method_description;
         report.promise = format!(
-            "independent replications, by {method}; asymptotic: the confidence holds in the limit of a long warm-up"
+            "independent replications, by {method}; asymptotic: the confidence holds in the \
+             limit of a long warm-up"
         );
         report.guarantee = Guarantee::Asymptotic;
     }

@@ -85,7 +85,7 @@ pub fn mine(
     let fitted = Findings { rules: fitted, ..Findings::default() };
     if !fitted.rules.is_empty() {
         options.broken.extend(
-            miner.run_stage("verifying the linear invariants", 0..seen, Some(&fitted), false)?.0,
+            miner.run_stage("verifying the fitted rules", 0..seen, Some(&fitted), false)?.0,
         );
         findings = miner.derive(&options);
     }

@@ -126,7 +126,9 @@ fn refuse_window(request: &Request, estimands: &[&Estimand]) -> Result<()> {
 fn first_overridden(typed: &Settings, estimands: &[&Estimand]) -> Option<&'static str> {
     macro_rules! first_of {
         ($($name:literal: $field:ident),*) => {$(
-            if typed.$field.is_some() && estimands.iter().all(|estimand| estimand.settings.$field != typed.$field) {
+            if typed.$field.is_some()
+                && estimands.iter().all(|it| it.settings.$field != typed.$field)
+            {
                 return Some($name);
             }
         )*};
@@ -201,10 +203,10 @@ fn first_unused_test_setting<'a>(
     settings: &Settings,
     subjects: impl Iterator<Item = &'a Subject> + Clone,
 ) -> Option<(&'static str, &'static str)> {
-    const ERROR_RATE_HELP: &str = "this setting is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
-         use --confidence 0.99";
-    const REGION_HELP: &str = "this setting is for a requirement, such as 'P(MAX(x) > 5) <= 0.1'; for an estimate, \
-         use --epsilon 0.01";
+    const ERROR_RATE_HELP: &str = "this setting is for a requirement, such as 'P(MAX(x) > 5) \
+        <= 0.1'; for an estimate, use --confidence 0.99";
+    const REGION_HELP: &str = "this setting is for a requirement, such as 'P(MAX(x) > 5) <= \
+        0.1'; for an estimate, use --epsilon 0.01";
     let mut tests = subjects.filter(|subject| subject.is_requirement());
     if tests.clone().next().is_none() {
         let given = [

@@ -18,7 +18,8 @@ use crate::plan::{Estimand, JobPlan, Plan, unused_settings};
 use crate::technique::{CheckedPlan, Technique};
 
 /// Wraps the technique that estimates a value under one scheduler. With `--schedulers` it first
-/// searches for that scheduler. In any case it withholds the verdicts that one scheduler cannot prove.
+/// searches for that scheduler. In any case it withholds the verdicts that one scheduler cannot
+/// prove.
 pub struct Schedulers {
     pub inner: Rc<dyn Technique>,
     /// Reports in place of `inner` if the search was stopped, which leaves no time for pilots.

@@ -153,7 +153,8 @@ impl SplittingPilot {
         }
     }
 
-    /// With fewer successes on a level than there are levels, a root's variance grows exponentially.
+    /// With fewer successes on a level than there are levels, a root's variance grows
+    /// exponentially.
     fn effort(&self) -> u64 {
         self.budget.min_effort.max(self.levels.top() as u64)
     }
@@ -356,17 +357,18 @@ impl SplittingPilot {
     }
 }
 
-const UNEVEN_DISJUNCTS: &str = "the goal is a disjunction whose parts are at different distances, and two ways of \
-     measuring the distance gave very different estimates. The way with the higher estimate is \
-     used; to be safe, estimate each part of the disjunction separately";
-const OVERSPLITTING: &str = "oversplitting: some root runs of the pilot made far too many copies, even with smaller \
-     splitting factors";
-const UNSPLIT: &str = "--importance has no effect: runs often give a value other than 0, so no run is split. If a \
-     part of the value is rare, estimate that part separately";
+const UNEVEN_DISJUNCTS: &str = "the goal is a disjunction whose parts are at different \
+    distances, and two ways of measuring the distance gave very different estimates. The way \
+    with the higher estimate is used; to be safe, estimate each part of the disjunction \
+    separately";
+const OVERSPLITTING: &str = "oversplitting: some root runs of the pilot made far too many \
+    copies, even with smaller splitting factors";
+const UNSPLIT: &str = "--importance has no effect: runs often give a value other than 0, so \
+    no run is split. If a part of the value is rare, estimate that part separately";
 const STARVATION: &str =
     "starvation: no root run of the pilot reached the goal, even with larger splitting factors";
-const ADVICE: &str = "states of the same importance are not equally close to the goal, so try --splitting \
-     fixed-effort, or a better --importance";
+const ADVICE: &str = "states of the same importance are not equally close to the goal, so \
+    try --splitting fixed-effort, or a better --importance";
 
 /// Runs all pilots, round by round, until each has a plan or has given up.
 pub fn run_pilots(pilots: &mut [SplittingPilot], cx: &mut Context<'_>) -> Result<()> {

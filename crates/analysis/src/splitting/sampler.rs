@@ -94,8 +94,8 @@ fn record(
     recorder: &mut Recorder,
 ) -> Result<(), RunError> {
     let of_a_copy = |why: Diagnostic| {
-        const NOTE: &str = "this may have happened in a copy split off from the run, which a replay does not \
-             show";
+        const NOTE: &str = "this may have happened in a copy split off from the run, which a \
+            replay does not show";
         why.reword(|cause| format!("{cause}\n{NOTE}")).to_string()
     };
     match values {
@@ -118,8 +118,9 @@ fn record(
     Ok(())
 }
 
-const OVERSPLIT: &str = "oversplitting: the run made far more copies than the pilot predicted, because some states \
-     reach the next level much more easily than others of the same importance";
+const OVERSPLIT: &str = "oversplitting: the run made far more copies than the pilot \
+    predicted, because some states reach the next level much more easily than others of the \
+    same importance";
 
 /// The index of a question's query within its logic, and the question's terms.
 fn terms_of(job: &PreparedJob, part: usize, question: usize) -> Result<(usize, Terms)> {

@@ -39,8 +39,9 @@ impl Technique for ImportanceSplitting {
                 let statistic = terms.statistic;
                 let settings = for_roots(settings, &statistic);
                 Estimator::new(&statistic, &settings).map_err(|error| {
-                    Diagnostic::new(format!("`{}`, with --rare: {error}", label.name))
-.help("a root run's value has no bound, so --method must be auto, student-t or chow-robbins")
+                    let help = "a root run's value has no bound, so --method must be auto, \
+                        student-t or chow-robbins";
+                    Diagnostic::new(format!("`{}`, with --rare: {error}", label.name)).help(help)
                 })?;
                 pilots.push(SplittingPilot::new(&job, (part, question, query), &spec));
                 let query = job.parts[part].base + query;
@@ -199,8 +200,8 @@ impl RootStats {
         }
         let bounds = report.estimate.zip(report.interval);
         if report.verdict.is_none() && bounds.is_some_and(|(at, (low, _))| at > 0.0 && low <= 0.0) {
-            let advice = "the interval includes 0: use --epsilon E --relative for a precision relative \
-                 to the value";
+            let advice = "the interval includes 0: use --epsilon E --relative for a \
+                precision relative to the value";
             report.warn(Custom("interval_reaches_zero"), advice);
         }
     }
