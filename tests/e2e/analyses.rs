@@ -186,7 +186,7 @@ fn an_action_that_never_matches_draws_a_warning() {
         Scratch::new().json(&ask)["warnings"].to_string()
     };
     for measure in ["P(COUNT(action=leve)>0)", "P(COUNT(action=leve)==0)", "COUNT(action=leve)"] {
-        assert!(warnings(measure).contains("spells `leve`"), "{measure}");
+        assert!(warnings(measure).contains("spelling of `leve`"), "{measure}");
     }
-    assert!(!warnings("COUNT(action=leave)").contains("spells"));
+    assert!(!warnings("COUNT(action=leave)").contains("spelling"));
 }
