@@ -48,7 +48,6 @@ mod cli;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
-mod output;
 
 pub use api::{Answer, Check, Error, Guarantee, Results};
 #[doc(hidden)]

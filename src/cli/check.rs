@@ -16,14 +16,14 @@ use super::Exit;
 use super::args::{seconds, threads};
 use super::cluster_args::ClusterArgs;
 use super::out::OutArgs;
+use super::output::print;
 use super::precision_args::PrecisionArgs;
+use super::progress::Console;
 use super::query_args::QueryArgs;
 use super::rare_args::RareArgs;
 use super::rules_args::RulesArgs;
 use super::scheduler_args::SchedulerArgs;
 use super::source_args::SourceArgs;
-use crate::output::print;
-use crate::output::progress::Console;
 
 #[derive(Debug, Args)]
 pub struct CheckArgs {

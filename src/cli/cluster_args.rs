@@ -10,7 +10,7 @@ use statmc_expr::{Diagnostic, Result};
 use statmc_source::text_file;
 
 use super::args::seconds;
-use crate::output::tell;
+use super::output::tell;
 
 const HEADING: &str = "Clusters";
 

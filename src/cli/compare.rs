@@ -8,7 +8,7 @@ use statmc_stats::Settings;
 
 use super::Exit;
 use super::args::finite;
-use crate::output::{print, warn};
+use super::output::{print, warn};
 use statmc_report::compare::{Options, compare};
 
 #[derive(Debug, Args)]

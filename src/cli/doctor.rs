@@ -11,8 +11,8 @@ use statmc_source::doctor::{self, CheckResult, Level};
 use statmc_source::seed::Seeds;
 
 use super::Exit;
+use super::output::print;
 use super::source_args::SourceArgs;
-use crate::output::print;
 
 /// Silence is how a missing flush shows, so here it always has a limit.
 const DEFAULT_TIMEOUT: f64 = 10.0;

@@ -9,7 +9,7 @@ use statmc_format::sweep::{Sweep, refuse_unused};
 use statmc_source::text_file;
 
 use super::Exit;
-use crate::output::{complain, print, warn};
+use super::output::{complain, print, warn};
 
 #[derive(Debug, Args)]
 pub struct LintArgs {

@@ -7,8 +7,8 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 use statmc_expr::{Diagnostic, Result};
 
+use super::output::print;
 use super::{Exit, help};
-use crate::output::print;
 
 #[derive(Debug, Args)]
 pub struct CompletionsArgs {

@@ -19,8 +19,8 @@ use statmc_temporal::mine::Options;
 use super::Exit;
 use super::args::{count, finite, positive_count};
 use super::check::WorkArgs;
+use super::output::{print, tell};
 use super::source_args::SourceArgs;
-use crate::output::{print, tell};
 
 #[derive(Debug, Args)]
 pub struct MineArgs {

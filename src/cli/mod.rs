@@ -14,7 +14,9 @@ mod model_args;
 mod monitor;
 mod multivesta;
 mod out;
+mod output;
 mod precision_args;
+mod progress;
 mod query_args;
 mod rare_args;
 mod report;
@@ -33,7 +35,7 @@ use statmc_expr::Result;
 
 use self::args::{Cli, Command};
 use self::conflicts::GivenFlags;
-use crate::output::{complain, forgive_closed_pipe};
+use self::output::{complain, forgive_closed_pipe};
 use statmc_source::process::platform::Adoption;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

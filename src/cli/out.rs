@@ -15,8 +15,8 @@ use statmc_format::source::SourceSpec;
 use statmc_report::csv_table;
 
 use super::check::WorkArgs;
+use super::output::{tell, warn};
 use super::resume;
-use crate::output::tell;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Output")]
@@ -146,6 +146,6 @@ pub(super) fn carry_out(
 fn write_results(directory: &Path, results: &Results) -> Result<()> {
     write_whole(&directory.join(files::RESULT), results.to_json().as_bytes())?;
     write_whole(&directory.join(files::TABLE), csv_table::render(results).as_bytes())?;
-    statmc_report::write_beside(directory).inspect(|warning| crate::output::warn(warning));
+    statmc_report::write_beside(directory).inspect(|warning| warn(warning));
     Ok(())
 }

@@ -8,7 +8,7 @@ use statmc_format::files;
 use statmc_format::results::Results;
 
 use super::Exit;
-use crate::output::{print, tell};
+use super::output::{print, tell};
 use statmc_report::{Stored, terminal};
 
 const MOST_ANALYSES: usize = 8;

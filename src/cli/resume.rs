@@ -16,8 +16,8 @@ use super::args::{positive_count, seconds};
 use super::check::{AllowArgs, FormatArgs, WorkArgs};
 use super::conflicts::GivenFlags;
 use super::out::carry_out;
+use super::output::{tell, warn};
 use super::precision_args::PrecisionArgs;
-use crate::output::{tell, warn};
 
 const NEW_PRECISION: &str = "\
 the precision has changed, and the stored runs are reused: the result is that of an analysis that \

@@ -23,8 +23,8 @@ use self::flags::Flags;
 use self::translation::Translation;
 use super::args::Cli;
 use super::conflicts::GivenFlags;
+use super::output::{print, tell, warn};
 use super::{Exit, check};
-use crate::output::{print, tell, warn};
 
 const HELP: &str = "\
 Flags:

@@ -12,7 +12,7 @@ use statmc_source::Source;
 use statmc_trace::{End, Schema};
 
 use super::{Player, Viewer};
-use crate::output::{print, warn};
+use crate::cli::output::{print, warn};
 
 const MOST_RUNS: u64 = 10_000;
 const MOST_COLUMNS: usize = 10;

@@ -18,8 +18,8 @@ use statmc_trace::{Binder, End, Schema};
 use self::drawing::PlotArgs;
 use super::Exit;
 use super::args::{count, finite};
+use super::output::{forgive_closed_pipe, tell, warn};
 use super::source_args::SourceArgs;
-use crate::output::{forgive_closed_pipe, tell, warn};
 
 #[derive(Debug, Args)]
 pub struct TraceArgs {

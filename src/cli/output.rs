@@ -1,7 +1,5 @@
 //! Results and progress, for people to read.
 
-pub mod progress;
-
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 

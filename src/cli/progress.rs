@@ -9,7 +9,7 @@ use statmc_engine::{Progress, ProgressSink};
 use statmc_format::number;
 use statmc_stats::counted;
 
-use super::tell;
+use super::output::{tell, warn};
 
 const FIRST_LINE: Duration = Duration::from_secs(5);
 /// Each pause between a log's lines is twice the last, up to this.
@@ -63,7 +63,7 @@ impl ProgressSink for Console {
 
     fn warn(&mut self, warning: &str) {
         if self.told.insert(warning.to_owned()) {
-            let say = || super::warn(warning);
+            let say = || warn(warning);
             self.bar.as_ref().map_or_else(say, |bar| bar.suspend(say));
         }
     }
