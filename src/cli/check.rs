@@ -86,7 +86,7 @@ pub struct FormatArgs {
     #[arg(long)]
     json: bool,
     /// Print the results as CSV
-    #[arg(long, conflicts_with = "json")]
+    #[arg(long)]
     csv: bool,
 }
 

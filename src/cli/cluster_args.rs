@@ -35,10 +35,10 @@ pub struct ClusterArgs {
     #[arg(long, value_name = "PATH", help_heading = HEADING)]
     remote_path: Option<String>,
     /// Let `statmc worker --join` come and go; a bare port is on loopback
-    #[arg(long, value_name = "[ADDRESS:]PORT", requires = "secret", help_heading = HEADING)]
+    #[arg(long, value_name = "[ADDRESS:]PORT", help_heading = HEADING)]
     listen: Option<String>,
     /// The file whose content such workers must know; it is made if it does not exist
-    #[arg(long, value_name = "FILE", value_parser = absolute, requires = "listen", help_heading = HEADING)]
+    #[arg(long, value_name = "FILE", value_parser = absolute, help_heading = HEADING)]
     secret: Option<PathBuf>,
     /// Give a worker up after so long a silence, as it does the coordinator
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60", help_heading = HEADING)]

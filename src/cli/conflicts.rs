@@ -1,141 +1,281 @@
-//! The flags that would have no effect, or cannot work, because of the other flags.
+//! The table of flags that cannot work, or would have no effect, because of the other flags.
 //!
-//! What also depends on the queries is refused in `analysis/idle.rs`.
+//! Every refusal that depends only on which flags are given belongs here, and not in clap's
+//! attributes. A refusal that depends on the queries or on the source's content belongs in the
+//! `check` of a technique in `statmc-analysis`.
 
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Command};
 use statmc_expr::{Diagnostic, Result};
 
-use self::When::{With, WithOnly, Without};
+use self::When::{With, WithUnless, Without, WithoutUnless};
 
-/// Each holds flags or subcommands, between spaces.
+/// When a flag is refused. Each string lists flags or subcommands, separated by spaces.
 #[derive(Clone, Copy)]
 enum When {
-    /// Any of these is there.
+    /// Any of these is given.
     With(&'static str),
-    /// None of these is there.
+    /// None of these is given.
     Without(&'static str),
-    /// Any of the first is there, and not the second.
-    WithOnly(&'static str, &'static str),
+    /// Any of the first list is given, and the second flag is not.
+    WithUnless(&'static str, &'static str),
+    /// None of the first list is given. Beside any of the second list the flag is ignored instead,
+    /// because version 0.1.0 accepts such command lines and they must keep working.
+    WithoutUnless(&'static str, &'static str),
 }
 
 const SCHEDULING: &str = "--uniform --scheduler --schedulers --visible";
+const SEARCH_SETTINGS: &str = "--maximize --minimize --sampling --search-runs --search-steps \
+                               --learn --learn-memory --save-schedulers";
 
-/// Flags, when they are refused, and why. The first row that applies is reported.
+/// Each row has flags, when they are refused, and why. The first row that applies is reported.
 #[rustfmt::skip]
 const CONFLICTS: &[(&str, When, &str)] = &[
-    ("--model --traces", With("--sim --connect"), "the runs come from one source"),
-    ("--model", With("--traces"), "the runs come from one source"),
-    ("--model --traces", With("doctor"), "doctor examines a simulator, of --sim or --connect"),
-    ("--rng --interpret --initial-state", Without("--model"), "it is about a model's runs"),
-    ("--run-column --row-per-run", Without("--traces"), "it tells the runs of a file apart"),
-    ("--run-column", With("--row-per-run"), "each row is a run already"),
-    ("--extract", Without("--sim"), "it reads what that command prints"),
-    ("--extract", With("--connect"), "it reads the output of one process for each run"),
-    ("--extract-from", Without("--extract"), "it names the file that those patterns read"),
-    ("--columns --time-column", With("--model --extract"), "no table is read"),
-    ("--closed", With("--model --connect"), "such a source says itself how a run ends"),
-    ("--closed", With("mine monitor"), "to a rule, the end of a trace decides nothing"),
-    ("--timeout", With("--model --traces"), "only a simulator can fall silent"),
+    // Sources
+    ("--model --traces", With("--sim --connect"), "an analysis has only one source of runs"),
+    ("--model", With("--traces"), "an analysis has only one source of runs"),
+    ("--model --traces", With("doctor"), "doctor checks only simulators, given by --sim or --connect"),
+    ("--rng --interpret --initial-state", Without("--model"), "it applies only to the runs of a model"),
+    ("--run-column --row-per-run", Without("--traces"), "it says how a trace file is divided into runs"),
+    ("--run-column", With("--row-per-run"), "each row is already a run of its own"),
+    ("--extract", Without("--sim"), "it reads the output of the simulator's command"),
+    ("--extract", With("--connect"), "it needs a new simulator process for each run"),
+    ("--extract-from", Without("--extract"), "it names the file that the --extract patterns search"),
+    ("--columns --time-column", With("--model --extract"), "that source has no table of columns to read"),
+    ("--closed", With("--model --connect"), "that source itself reports how each run ends"),
+    ("--closed", With("mine monitor"), "rules are checked only on the events that a trace contains"),
+    // Runs
+    ("--timeout", With("--model --traces"), "it applies only to a simulator"),
     ("--max-steps", With("--extract --row-per-run"), "each run is a single row"),
     ("--max-steps", With("doctor"), "doctor reads only the start of each run"),
     ("--allow-missing", With("--model"), "a model has no missing values"),
-    ("--allow-truncated", With("monitor"), "to a rule, no run is too short"),
-    (SCHEDULING, With("--traces --extract"), "a finished run leaves no choice open"),
+    ("--allow-truncated", With("monitor"), "rules are checked on runs of any length, so no run is truncated"),
+    ("--width", With("--epsilon"), "both set the width of the interval"),
+    // Nondeterminism
+    (SCHEDULING, With("--traces --extract"), "a finished run has no choices left to make"),
     (SCHEDULING, With("doctor"), "doctor makes a simulator's choices itself"),
-    ("--scheduler --visible", With("--uniform"), "a uniform choice follows no scheduler"),
-    ("--visible", Without("--scheduler --schedulers"), "it says what a scheduler sees"),
+    ("--scheduler --visible", With("--uniform"), "uniform choices are made without a scheduler"),
+    ("--visible", Without("--scheduler --schedulers"), "it lists the variables that a scheduler sees"),
+    ("--schedulers", With("--uniform --scheduler"), "the choices are then fixed, so there is no scheduler to search for"),
+    ("--schedulers", With("--baseline"), "a difference cannot be estimated with a scheduler search"),
+    ("--keep-traces --rules --ltl", With("--schedulers"), "the runs of a scheduler search are not stored or checked against rules"),
+    (SEARCH_SETTINGS, With("--uniform --scheduler"), "it applies only to the search that --schedulers starts"),
+    ("--learn-memory --save-schedulers", WithoutUnless("--learn", "--rare"), "it applies only to learned schedulers"),
+    (SEARCH_SETTINGS, WithoutUnless("--schedulers", "--baseline --keep-traces --rules --ltl"), "it applies only to a scheduler search"),
+    ("--maximize", With("--minimize"), "a search has only one direction"),
+    // Rare events
+    ("--importance --splitting --levels", WithoutUnless("--rare", "--baseline --keep-traces --rules --ltl --learn"), "it applies only to importance splitting"),
     ("--rare", With("--traces --extract"), "a finished run cannot be split"),
-    ("--range", With("--rare"), "bounds on one run's value do not hold for a root's weighted sum"),
+    ("--rare", With("--baseline"), "split runs cannot be paired between the points of a sweep"),
+    ("--keep-traces --rules --ltl", With("--rare"), "split runs are not stored or checked against rules"),
+    ("--range", With("--rare"), "bounds on one run's value do not hold for the weighted sum over its copies"),
     ("--sampling=tests", With("--rare"), "a sequential test needs plain runs, not the weighted sums of splitting"),
-    ("--baseline", With("--rules --ltl"), "`statmc monitor` with the same --seed checks the rules on the same runs"),
-    ("--allow-missing", With("--baseline"), "leaving out pairs of runs would bias a difference"),
+    ("--learn", With("--rare"), "learning needs plain runs, not the weighted sums of splitting"),
+    // Baselines and rules
+    ("--baseline", With("--rules --ltl"), "run `statmc monitor` with the same --seed to check the rules on the same runs"),
+    ("--allow-missing", With("--baseline"), "leaving out pairs of runs would bias the difference"),
+    ("--keep-going --witness", Without("--rules --ltl"), "it applies only when a rule is violated"),
+    ("--confidence", With("--check-runs=0"), "no bound on false alarms is computed"),
+    // Output
     ("--keep-traces", With("--traces"), "those runs are stored already"),
-    ("--keep-traces", With("--baseline"), "the runs of a difference are not kept"),
-    ("--resume --overwrite --keep-traces --depends", Without("--out"), "it is about a stored analysis"),
-    ("--witness", WithOnly("--csv", "--out"), "the CSV holds no witness; --out DIR keeps them"),
-    ("--ssh", Without("--hosts --hosts-file"), "it is the way to those hosts"),
-    ("--remote-path", Without("--launch --hosts --hosts-file --slurm"), "no worker is started"),
-    ("--worker-timeout", Without("--launch --hosts --hosts-file --slurm --listen"), "there are no workers"),
+    ("--keep-traces", With("--baseline"), "the paired runs of a difference cannot be stored"),
+    ("--resume --overwrite --keep-traces --depends", Without("--out"), "it applies only to a stored analysis"),
+    ("--overwrite", With("--resume"), "a stored analysis is either replaced or continued"),
+    ("--csv", With("--json"), "the results are printed in only one format"),
+    ("--witness", WithUnless("--csv", "--out"), "the CSV does not show the events before a violation"),
     ("--json --csv --histogram", With("multivesta"), "it would replace MultiVeStA's output; --out DIR writes the results as well"),
+    ("--runs", WithUnless("trace", "--plot"), "only one run can be printed"),
+    ("--show", Without("--plot"), "it picks the columns to plot"),
+    // Clusters
+    ("--ssh", Without("--hosts --hosts-file"), "it is the command that logs in to those hosts"),
+    ("--remote-path", Without("--launch --hosts --hosts-file --slurm"), "no worker is started"),
+    ("--worker-timeout", Without("--launch --hosts --hosts-file --slurm --listen"), "there are no remote workers"),
+    ("--listen --join", Without("--secret"), "the coordinator and its workers authenticate each other with that file"),
+    ("--secret", Without("--listen --join"), "only a coordinator with --listen and a worker with --join use it"),
 ];
 
-/// Whether a subcommand refuses a flag, whatever the others are.
+/// True if a subcommand refuses a flag whatever other flags are given, so its help can hide it.
 pub fn is_always_refused(subcommand: &str, flag: &str) -> bool {
-    let mut rows = CONFLICTS.iter().filter(|(flags, ..)| flags.split(' ').any(|it| it == flag));
-    rows.any(|&(_, when, _)| match when {
-        With(others) => others.split(' ').any(|other| other == subcommand),
-        Without(needed) => needed.split(' ').all(|flag| is_always_refused(subcommand, flag)),
-        WithOnly(..) => false,
-    })
+    let is_ruled_out = |flag: &str| {
+        conditions(flag).any(|when| matches!(when, With(others) if lists(others, subcommand)))
+    };
+    let needs_ruled_out =
+        |when| matches!(when, Without(needed) if needed.split(' ').all(is_ruled_out));
+    is_ruled_out(flag) || conditions(flag).any(needs_ruled_out)
 }
 
-/// The flags on a command line, and what else counts as being there.
+fn conditions(flag: &str) -> impl Iterator<Item = When> {
+    CONFLICTS.iter().filter(move |(flags, ..)| lists(flags, flag)).map(|&(_, when, _)| when)
+}
+
+fn lists(list: &str, word: &str) -> bool {
+    list.split(' ').any(|listed| listed == word)
+}
+
+/// The words of a command line that the table is checked against.
 #[derive(Default)]
 pub struct GivenFlags {
+    /// The flags that the user typed, each by its name and again as in `--sampling=tests`.
     typed: Vec<String>,
+    /// Words that can rule out a typed flag, but are never refused themselves.
     context: Vec<String>,
 }
 
 impl GivenFlags {
     pub fn of(command: &Command, matches: &ArgMatches) -> Self {
         if let Some((name, matches)) = matches.subcommand() {
-            let words = command.find_subcommand(name).map(|command| Self::of(command, matches));
-            return words.unwrap_or_default().beside([name]);
+            let flags = command.find_subcommand(name).map(|command| Self::of(command, matches));
+            return flags.unwrap_or_default().in_context([name]);
         }
-        let typed = command.get_arguments().filter(|flag| {
-            matches.value_source(flag.get_id().as_str()) == Some(ValueSource::CommandLine)
-        });
-        // A flag is there both by its name and with each of its values, as in `--sampling=tests`.
-        let typed = typed.filter_map(|flag| Some((flag.get_long()?, flag.get_id()))).flat_map(
-            |(name, id)| {
-                let values = matches.get_raw(id.as_str()).into_iter().flatten();
-                values
-                    .map(move |value| format!("--{name}={}", value.display()))
-                    .chain([format!("--{name}")])
-            },
-        );
-        Self { typed: typed.collect(), context: Vec::new() }
+        let mut typed = Vec::new();
+        for flag in command.get_arguments() {
+            let id = flag.get_id().as_str();
+            let is_typed = matches.value_source(id) == Some(ValueSource::CommandLine);
+            let Some(name) = flag.get_long().filter(|_| is_typed) else { continue };
+            let values = matches.get_raw(id).into_iter().flatten();
+            typed.push(format!("--{name}"));
+            typed.extend(values.map(|value| format!("--{name}={}", value.display())));
+            // A count has many spellings, such as 0, 00 and 0e0.
+            if let Ok(Some(count)) = matches.try_get_one::<u64>(id) {
+                typed.push(format!("--{name}={count}"));
+            }
+        }
+        Self { typed, context: Vec::new() }
     }
 
-    /// Adds a subcommand, or the flags of a stored analysis, which are not refused themselves.
-    pub fn beside(mut self, context: impl IntoIterator<Item: Into<String>>) -> Self {
+    /// Adds a subcommand's name, or the flags of a stored analysis.
+    pub fn in_context(mut self, context: impl IntoIterator<Item: Into<String>>) -> Self {
         self.context.extend(context.into_iter().map(Into::into));
         self
     }
 
     pub fn refuse_conflicts(&self) -> Result<()> {
-        let is_typed = |word: &&str| self.typed.iter().any(|typed| typed == word);
-        let is_there = |word: &&str| is_typed(word) || self.context.iter().any(|it| it == word);
-        for &(flags, when, why) in CONFLICTS {
-            let Some(flag) = flags.split(' ').find(is_typed) else { continue };
-            let (With(others) | Without(others) | WithOnly(others, _)) = when;
-            let conflict = match (when, others.split(' ').find(is_there)) {
-                (WithOnly(_, rescue), _) if is_there(&rescue) => continue,
-                (With(_) | WithOnly(..), Some(other)) => format!("cannot be used with {other}"),
-                (Without(_), None) => format!("needs {}", others.replace(' ', " or ")),
-                _ => continue,
-            };
-            return Err(Diagnostic::new(format!("{flag} {conflict}: {why}")));
+        for &(flags, when, reason) in CONFLICTS {
+            let flag = flags.split(' ').find(|flag| self.typed.iter().any(|typed| typed == flag));
+            if let Some((flag, conflict)) = flag.zip(self.conflict(when)) {
+                return Err(Diagnostic::new(format!("{flag} {conflict}: {reason}")));
+            }
         }
         Ok(())
+    }
+
+    /// If the condition holds, describes it for a message that starts with the refused flag.
+    fn conflict(&self, when: When) -> Option<String> {
+        let first_given = |list: &'static str| {
+            list.split(' ').find(|word| self.typed.iter().chain(&self.context).any(|it| it == word))
+        };
+        match when {
+            WithUnless(_, exceptions) | WithoutUnless(_, exceptions)
+                if first_given(exceptions).is_some() =>
+            {
+                None
+            }
+            With(others) => Some(format!("cannot be used with {}", first_given(others)?)),
+            WithUnless(others, exception) => {
+                Some(format!("needs {exception} when used with {}", first_given(others)?))
+            }
+            Without(needed) | WithoutUnless(needed, _) => first_given(needed)
+                .is_none()
+                .then(|| format!("needs {}", needed.replace(' ', " or "))),
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use clap::CommandFactory;
+
     use super::*;
+    use crate::cli::args::Cli;
+
+    fn all_commands() -> Vec<Command> {
+        let main = Cli::command();
+        main.get_subcommands().cloned().chain([main.clone()]).collect()
+    }
+
+    fn refusal(arguments: &str) -> Option<String> {
+        let words = ["statmc"].into_iter().chain(arguments.split(' '));
+        let matches = Cli::command().try_get_matches_from(words).unwrap();
+        let checked = GivenFlags::of(&Cli::command(), &matches).refuse_conflicts();
+        checked.err().map(|error| error.to_string())
+    }
 
     #[test]
     fn the_table_names_only_flags_and_subcommands_that_exist() {
-        let command = crate::cli::help::command();
-        let flags = command.get_arguments().filter_map(|flag| flag.get_long());
-        let mut known: Vec<_> = flags.map(|flag| format!("--{flag}")).collect();
-        known.extend(command.get_subcommands().map(|command| command.get_name().into()));
-        for &(flags, With(others) | Without(others) | WithOnly(others, _), _) in CONFLICTS {
-            for word in flags.split(' ').chain(others.split(' ')) {
-                assert!(known.iter().any(|known| known == word), "{word}");
+        let mut known = Vec::new();
+        for command in all_commands() {
+            known.push(command.get_name().to_owned());
+            let flags = command.get_arguments().filter_map(|flag| flag.get_long());
+            known.extend(flags.map(|flag| format!("--{flag}")));
+        }
+        for &(flags, when, _) in CONFLICTS {
+            let lists = match when {
+                With(others) | Without(others) => vec![flags, others],
+                WithUnless(others, exceptions) | WithoutUnless(others, exceptions) => {
+                    vec![flags, others, exceptions]
+                }
+            };
+            for word in lists.iter().flat_map(|list| list.split(' ')) {
+                let name = word.split('=').next().unwrap();
+                assert!(known.iter().any(|known| known == name), "{word}");
             }
+        }
+    }
+
+    /// Clap has no getter for most of these relations, so the test reads the `Debug` output.
+    #[test]
+    fn no_conflict_or_requirement_is_declared_to_clap() {
+        for command in all_commands() {
+            for flag in command.get_arguments() {
+                let declared = format!("{flag:?}");
+                for relation in
+                    ["conflicts", "overrides", "groups", "requires", "r_ifs", "r_unless"]
+                {
+                    assert!(
+                        declared.contains(&format!(" {relation}: []")),
+                        "{relation}: {declared}"
+                    );
+                }
+                assert!(!flag.is_exclusive_set(), "{declared}");
+            }
+            // The derive macro makes an unconstrained group of each struct's flags.
+            for group in command.get_groups() {
+                let declared = format!("{group:?}");
+                let unconstrained = "required: false, requires: [], conflicts: [], multiple: true";
+                assert!(declared.contains(unconstrained), "{declared}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_refusal_names_both_flags() {
+        for (arguments, start) in [
+            ("--json --csv", "--csv cannot be used with --json: "),
+            ("resume a --epsilon 1 --width 2", "--width cannot be used with --epsilon: "),
+            (
+                "mine -o a --confidence 0.9 --check-runs 0e0",
+                "--confidence cannot be used with --check-runs=0: ",
+            ),
+            ("trace --runs 5", "--runs needs --plot when used with trace: "),
+            ("trace --show x", "--show needs --plot: "),
+            ("worker --join head:7000", "--join needs --secret: "),
+            ("--learn-memory 1 --rare", "--learn-memory needs --schedulers: "),
+        ] {
+            let refusal = refusal(arguments).unwrap_or_default();
+            assert!(refusal.starts_with(start), "{arguments}: {refusal}");
+        }
+    }
+
+    #[test]
+    fn flags_that_the_first_release_ignored_are_still_accepted() {
+        for arguments in [
+            "--importance x --baseline a=1",
+            "--levels smc --schedulers 2 --learn",
+            "--maximize --ltl x",
+            "--learn --learn-memory 1 --out a --keep-traces",
+            "--schedulers 2 --rare --save-schedulers a",
+        ] {
+            assert_eq!(refusal(arguments), None, "{arguments}");
         }
     }
 }

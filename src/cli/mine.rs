@@ -74,10 +74,6 @@ fn share(text: &str) -> Result<f64, String> {
 
 impl MineArgs {
     fn plan(&self) -> Result<MiningPlan> {
-        if self.confidence.is_some() && self.check_runs == Some(0) {
-            let cause = "--confidence cannot be used with --check-runs 0: no bound is computed";
-            return Err(Diagnostic::new(cause));
-        }
         let request = Request {
             limits: self.source.limits(),
             policy: self.source.policy(),

@@ -28,7 +28,7 @@ pub struct OutArgs {
     #[arg(long)]
     resume: bool,
     /// Replace the analysis in --out
-    #[arg(long, conflicts_with = "resume")]
+    #[arg(long)]
     overwrite: bool,
     /// Store the runs too, for --traces DIR/traces
     #[arg(long)]

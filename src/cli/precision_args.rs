@@ -16,7 +16,7 @@ pub struct PrecisionArgs {
     #[arg(long, value_name = "E", value_parser = finite, allow_negative_numbers = true)]
     epsilon: Option<f64>,
     /// The full width of the interval: twice --epsilon
-    #[arg(long, value_name = "W", value_parser = finite, allow_negative_numbers = true, conflicts_with = "epsilon")]
+    #[arg(long, value_name = "W", value_parser = finite, allow_negative_numbers = true)]
     width: Option<f64>,
     /// Take --epsilon or --width as a share of the value
     #[arg(long)]

@@ -78,7 +78,8 @@ impl QueryArgs {
                 places("prop").zip(flags.map(|flag| properties(vec![flag], None, Vec::new()))),
             ),
         }
-        if placed.is_empty() && !has_model && matches.contains_id("any_rules") {
+        let has_rules = matches.contains_id("rules") || matches.contains_id("ltl");
+        if placed.is_empty() && !has_model && has_rules {
             return Err(Diagnostic::new(
                 "there is no query, on whose runs the rules would be checked",
             )

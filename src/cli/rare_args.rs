@@ -24,16 +24,16 @@ const LEVELS: &[(&str, Levels, &str)] = &[
 #[command(next_help_heading = "Rare events")]
 pub struct RareArgs {
     /// Estimate a very small probability by importance splitting, to ±10 % by default
-    #[arg(long, conflicts_with_all = ["baseline", "keep_traces", "rules", "ltl"])]
+    #[arg(long)]
     rare: bool,
     /// A function of the state that grows as the event nears [default: derived from the query]
-    #[arg(long, value_name = "EXPR", requires = "rare", allow_hyphen_values = true)]
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     importance: Option<String>,
     /// How runs are split
-    #[arg(long, value_name = "METHOD", value_parser = one_of(METHODS), default_value = "restart", requires = "rare")]
+    #[arg(long, value_name = "METHOD", value_parser = one_of(METHODS), default_value = "restart")]
     splitting: SplittingMethod,
     /// How the pilot chooses levels and factors
-    #[arg(long, value_name = "METHOD", value_parser = one_of(LEVELS), default_value = "expected-success", requires = "rare")]
+    #[arg(long, value_name = "METHOD", value_parser = one_of(LEVELS), default_value = "expected-success")]
     levels: Levels,
 }
 

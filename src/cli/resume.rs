@@ -55,8 +55,8 @@ pub struct ResumeArgs {
 pub fn run(args: &ResumeArgs, words: GivenFlags) -> Result<Exit> {
     // A directory that holds no analysis is left as it is, without a lock.
     let begun = Manifest::read(&args.directory)?;
-    words.beside(implied_flags(&begun.request)).refuse_conflicts()?;
-    let mut place = AnalysisDir::lock(&args.directory)?;
+    words.in_context(implied_flags(&begun.request)).refuse_conflicts()?;
+    let mut place = AnalysisDir::hold(&args.directory)?;
     let mut manifest = Manifest::read(&place.path)?;
     let began_in = args.working_directory.as_ref().unwrap_or(&manifest.directory);
     if std::env::current_dir().ok().as_ref() != Some(began_in) {

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args};
+use clap::Args;
 use statmc_engine::query::parse_rules;
 use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
@@ -13,19 +13,19 @@ use super::args::count;
 const LONGEST_WITNESS: u64 = 100_000;
 
 #[derive(Debug, Args)]
-#[command(next_help_heading = "Rules", group = ArgGroup::new("any_rules").multiple(true))]
+#[command(next_help_heading = "Rules")]
 pub struct RulesArgs {
     /// Check every run against this file of rules, as `statmc mine` writes them
-    #[arg(long, value_name = "FILE", group = "any_rules")]
+    #[arg(long, value_name = "FILE")]
     rules: Vec<PathBuf>,
     /// Check every run against this SE-LTL formula, such as 'G(action = serve -> queue > 0)'
-    #[arg(long, value_name = "FORMULA", group = "any_rules", allow_hyphen_values = true)]
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     ltl: Vec<String>,
     /// Go on past violations, and count them by rule
-    #[arg(long, requires = "any_rules")]
+    #[arg(long)]
     keep_going: bool,
     /// Show so many events before a violation
-    #[arg(long, value_name = "N", value_parser = count, default_value_t = 150, requires = "any_rules")]
+    #[arg(long, value_name = "N", value_parser = count, default_value_t = 150)]
     witness: u64,
 }
 

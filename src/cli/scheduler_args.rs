@@ -12,8 +12,6 @@ const MOST_SCHEDULERS: u64 = 100_000;
 /// All rounds together then stay within the run indices that a search has to itself.
 const MOST_RUNS: u64 = 100_000_000;
 const MOST_MEBIBYTES: u64 = 1024;
-/// Clap waives `requires` in the presence of a flag that conflicts with the required one.
-const NO_SEARCH: [&str; 2] = ["uniform", "scheduler"];
 
 const SAMPLINGS: &[(&str, Sampling, &str)] = &[
     ("smart", Sampling::Smart, "Drop the worse half of the schedulers after each round"),
@@ -25,37 +23,31 @@ const SAMPLINGS: &[(&str, Sampling, &str)] = &[
 #[command(next_help_heading = "Nondeterminism")]
 pub struct SchedulerArgs {
     /// Sample so many schedulers, and estimate the value under the best
-    #[arg(long, value_name = "M", value_parser = up_to::<MOST_SCHEDULERS>, conflicts_with_all = ["uniform", "scheduler", "baseline", "keep_traces", "rules", "ltl"])]
+    #[arg(long, value_name = "M", value_parser = up_to::<MOST_SCHEDULERS>)]
     schedulers: Option<u64>,
     /// Search for the highest value, where the query names no extreme
-    #[arg(long, requires = "schedulers", conflicts_with = "minimize", conflicts_with_all = NO_SEARCH)]
+    #[arg(long)]
     maximize: bool,
     /// Search for the lowest value, where the query names no extreme
-    #[arg(long, requires = "schedulers", conflicts_with_all = NO_SEARCH)]
+    #[arg(long)]
     minimize: bool,
     /// How the best scheduler is chosen
-    #[arg(
-        long,
-        value_name = "METHOD",
-        value_parser = one_of(SAMPLINGS), default_value = "smart",
-        requires = "schedulers",
-        conflicts_with_all = NO_SEARCH
-    )]
+    #[arg(long, value_name = "METHOD", value_parser = one_of(SAMPLINGS), default_value = "smart")]
     sampling: Sampling,
     /// The runs of one round, for all schedulers together [default: 10000, or 1000 each in two phases]
-    #[arg(long, value_name = "N", value_parser = up_to::<MOST_RUNS>, requires = "schedulers", conflicts_with_all = NO_SEARCH)]
+    #[arg(long, value_name = "N", value_parser = up_to::<MOST_RUNS>)]
     search_runs: Option<u64>,
     /// Set a scheduler aside if a run takes more steps [default: 100000, or 10000 on a simulator]
-    #[arg(long, value_name = "N", value_parser = positive_count, requires = "schedulers", conflicts_with_all = NO_SEARCH)]
+    #[arg(long, value_name = "N", value_parser = positive_count)]
     search_steps: Option<u64>,
     /// Improve the best scheduler by learning, with so many runs for each of four learners
-    #[arg(long, value_name = "RUNS", num_args = 0..=1, default_missing_value = "100000", value_parser = up_to::<MOST_RUNS>, requires = "schedulers", conflicts_with = "rare", conflicts_with_all = NO_SEARCH)]
+    #[arg(long, value_name = "RUNS", num_args = 0..=1, default_missing_value = "100000", value_parser = up_to::<MOST_RUNS>)]
     learn: Option<u64>,
     /// The most memory for one learner's table
-    #[arg(long, value_name = "MIB", value_parser = up_to::<MOST_MEBIBYTES>, default_value_t = 64, requires = "learn", conflicts_with_all = NO_SEARCH)]
+    #[arg(long, value_name = "MIB", value_parser = up_to::<MOST_MEBIBYTES>, default_value_t = 64)]
     learn_memory: u64,
     /// Write each learned winner to this directory, for --scheduler FILE
-    #[arg(long, value_name = "DIR", requires = "learn", conflicts_with_all = NO_SEARCH)]
+    #[arg(long, value_name = "DIR")]
     save_schedulers: Option<PathBuf>,
 }
 

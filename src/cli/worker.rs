@@ -14,10 +14,10 @@ use super::args::{finite, seconds, threads};
 #[derive(Debug, Args)]
 pub struct WorkerArgs {
     /// Join the statmc that has --listen there [default: serve on standard input and output]
-    #[arg(long, value_name = "HOST:PORT", requires = "secret")]
+    #[arg(long, value_name = "HOST:PORT")]
     join: Option<String>,
     /// The file that the coordinator has as its --secret
-    #[arg(long, value_name = "FILE", requires = "join")]
+    #[arg(long, value_name = "FILE")]
     secret: Option<PathBuf>,
     /// Make so many runs at a time [default: the coordinator's -j, or one for each core]
     #[arg(short = 'j', long, value_name = "N", value_parser = threads())]

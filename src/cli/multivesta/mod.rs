@@ -89,7 +89,7 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     };
     let matches = Cli::command().try_get_matches_from(words).map_err(refuse)?;
     let args = Cli::from_arg_matches(&matches).map_err(refuse)?.check;
-    GivenFlags::of(&Cli::command(), &matches).beside(["multivesta"]).refuse_conflicts()?;
+    GivenFlags::of(&Cli::command(), &matches).in_context(["multivesta"]).refuse_conflicts()?;
     // Their defaults come as flags too, and a query's own settings may well replace those.
     let mut request = Request { given_settings: Settings::default(), ..args.request(&matches)? };
     let points = request.sweep.points();

@@ -27,10 +27,10 @@ pub struct PlotArgs {
     #[arg(long, value_name = "FILE.svg", num_args = 0..=1)]
     plot: Option<Option<PathBuf>>,
     /// Draw the median and quantile bands of so many runs, from --run on
-    #[arg(long, value_name = "N", requires = "plot", value_parser = clap::value_parser!(u64).range(1..=MOST_RUNS))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MOST_RUNS))]
     runs: Option<u64>,
     /// Draw only these columns
-    #[arg(long, value_name = "A,B", value_delimiter = ',', requires = "plot")]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
     show: Vec<String>,
 }
 
