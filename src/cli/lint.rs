@@ -11,6 +11,8 @@ use statmc_source::text_file;
 use super::Exit;
 use super::output::{complain, print, warn};
 
+const QUERY_EXTENSIONS: &str = ".lha, .ltl, .quatex, .multiquatex, .props, .pctl, .csl";
+
 #[derive(Debug, Args)]
 pub struct LintArgs {
     /// Files, whose language is told by their extension
@@ -66,15 +68,18 @@ fn lint(path: &Path, constants: &Constants) -> Result<(Vec<String>, Vec<Diagnost
             let rules = statmc_temporal::ltl::RuleSet::parse(&[text_file::read(path)?])?;
             Ok((still_open(rules.variables()), rules.warnings().to_vec()))
         }
-        "jani" | "prism" | "pm" | "sm" | "nm" | "ma" => {
+        _ if statmc_model::extensions().any(|known| known == extension) => {
             Ok((statmc_model::Model::lint(&text_file::read(path)?, constants)?, Vec::new()))
         }
         "props" | "prop" | "prctl" | "pctl" | "csl" => {
             Ok((still_open(&statmc_temporal::lint(&text_file::read(path)?)?), Vec::new()))
         }
-        _ => Err(Diagnostic::new(format!("cannot tell the language of {}", path.display())).help(
-            "the extensions are .lha, .ltl, .quatex, .multiquatex, .props, .pctl, .csl, .jani, \
-                   .prism, .pm, .sm, .nm and .ma",
-        )),
+        _ => {
+            let models = statmc_model::extensions().collect::<Vec<_>>().join(", .");
+            let help =
+                format!("a query file ends in {QUERY_EXTENSIONS}; a model ends in .{models}");
+            Err(Diagnostic::new(format!("cannot tell the language of {}", path.display()))
+                .help(help))
+        }
     }
 }
