@@ -8,6 +8,7 @@ use statmc_engine::cluster::Cluster;
 use statmc_expr::Result;
 use statmc_format::request::{Limits, Request};
 use statmc_format::results::{QueryResult, Results};
+use statmc_format::source::SourceSpec;
 use statmc_format::sweep::Sweep;
 use statmc_report::csv_table;
 use statmc_stats::Verdict;
@@ -15,6 +16,7 @@ use statmc_stats::Verdict;
 use super::Exit;
 use super::args::{seconds, threads};
 use super::cluster_args::ClusterArgs;
+use super::model_args::warn_if_no_compiler;
 use super::out::OutArgs;
 use super::output::print;
 use super::precision_args::PrecisionArgs;
@@ -119,7 +121,9 @@ pub struct WorkArgs {
 }
 
 impl WorkArgs {
-    pub fn pool(&self) -> Result<Pool> {
+    /// Starts the workers that will make the runs of `source`.
+    pub fn pool(&self, source: &SourceSpec) -> Result<Pool> {
+        warn_if_no_compiler(source);
         let threads = self.jobs.map(usize::from);
         let time_limit = self.time_limit.map(Duration::from_secs_f64);
         let pool = match self.cluster.plan(threads)? {

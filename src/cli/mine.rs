@@ -115,7 +115,7 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
         return Err(Diagnostic::io("write", &args.output)("the runs come from that file"));
     }
     let mut console = args.work.console();
-    let mined = match mine(&plan, &mut args.work.pool()?, &mut console) {
+    let mined = match mine(&plan, &mut args.work.pool(&plan.job.source)?, &mut console) {
         Ok(mined) => mined,
         Err(Abort::Error(error)) => return Err(error),
         Err(Abort::Early(StopReason::Interrupted)) => {

@@ -4,10 +4,12 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use statmc_expr::Result;
-use statmc_format::source::ModelSpec;
+use statmc_format::source::{ModelSpec, SourceSpec};
 use statmc_format::sweep::Sweep;
 use statmc_model::{Generator, Options};
 use statmc_source::read_model;
+
+use super::output::warn;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Source")]
@@ -41,5 +43,19 @@ impl ModelArgs {
         let options = Options { generator, interpret: self.interpret, ..Options::default() };
         let read = |path| read_model(path, options, self.initial_state, sweep);
         self.model.as_deref().map(read).transpose()
+    }
+}
+
+/// Warns if a model is about to be interpreted because this build has no compiler.
+///
+/// The warning is not among those of the results, which must be the same in every build.
+pub fn warn_if_no_compiler(source: &SourceSpec) {
+    let wants_compiler = matches!(source, SourceSpec::Model(model) if !model.options.interpret);
+    if wants_compiler && !statmc_model::HAS_COMPILER {
+        warn(
+            "this statmc was built without the model compiler (cargo feature `jit`), so it \
+             interprets the model, which can be 30 times slower\n\
+             help: build it without --no-default-features, as in `cargo install --locked --path .`",
+        );
     }
 }

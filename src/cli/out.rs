@@ -50,7 +50,11 @@ impl OutArgs {
     ) -> Result<Results> {
         let Some(directory) = &self.out else {
             let analysis = Analysis::new(request, SourceCache::default())?;
-            return Ok(analysis.run(&mut work.pool()?, samples, &mut work.console())?);
+            return Ok(analysis.run(
+                &mut work.pool(&request.source)?,
+                samples,
+                &mut work.console(),
+            )?);
         };
         let manifest = Manifest::new(request, &self.depends, self.keep_traces);
         if self.resume && directory.join(files::MANIFEST).exists() {
@@ -117,7 +121,7 @@ pub(super) fn carry_out(
     if journal.stored_failures {
         console.warn("some stored runs failed; `statmc resume --retry-failed` makes them again");
     }
-    let mut pool = work.pool()?;
+    let mut pool = work.pool(&manifest.request.source)?;
     pool.store_in(Box::new(journal));
     let ended = analysis.run(&mut pool, Some(&place.path.join(files::SAMPLES)), &mut console);
     drop((console, pool));

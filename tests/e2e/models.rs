@@ -361,6 +361,25 @@ fn mining_does_not_write_over_its_source() {
 }
 
 #[test]
+fn only_a_build_without_the_compiler_warns_that_it_interprets_a_model() {
+    const WARNING: &str = "built without the model compiler";
+    let (scratch, in_this_build) = (scratch(), usize::from(cfg!(not(feature = "jit"))));
+    let sweep = "--model machine.sm --const fail=[1,2] --measure up --horizon 1 --runs 5 --json";
+    for (arguments, expected) in [
+        (sweep, in_this_build),
+        (&format!("{sweep} --out kept"), in_this_build),
+        ("resume kept --runs 9", in_this_build),
+        ("trace --model machine.sm --const fail=1 --horizon 1", in_this_build),
+        (&format!("{sweep} --interpret"), 0),
+        ("--sim queue --measure queue --horizon 1 --runs 5", 0),
+    ] {
+        let ran = scratch.run(arguments).exits(0);
+        assert_eq!(ran.stderr.matches(WARNING).count(), expected, "{arguments}: {ran:?}");
+        assert!(!ran.stdout.contains(WARNING), "{arguments}: {ran:?}");
+    }
+}
+
+#[test]
 fn lint_lists_the_open_constants() {
     let scratch = scratch();
     scratch.run("lint machine.sm once.jani").exits(0).says(&["supply fail, T", "once.jani: ok"]);

@@ -18,6 +18,7 @@ use statmc_trace::{Binder, End, Schema};
 use self::drawing::PlotArgs;
 use super::Exit;
 use super::args::{count, finite};
+use super::model_args::warn_if_no_compiler;
 use super::output::{forgive_closed_pipe, tell, warn};
 use super::source_args::SourceArgs;
 
@@ -63,8 +64,10 @@ struct Player {
 
 pub fn run(args: &TraceArgs) -> Result<Exit> {
     let constants = args.source.single_point()?;
-    let origin = statmc_source::load(&args.source.source()?, &constants)?;
+    let spec = args.source.source()?;
+    let origin = statmc_source::load(&spec, &constants)?;
     refuse_unused(&[constants])?;
+    warn_if_no_compiler(&spec);
     let seed = args.source.seed.unwrap_or_else(seed::draw);
     if args.source.seed.is_none() && !args.source.is_stored() {
         tell(format_args!("this is run {} of --seed {seed}", args.run));
