@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
+use anyhow::Result;
 use clap::{ArgMatches, Args};
 use statmc_engine::Pool;
 use statmc_engine::cluster::Cluster;
-use statmc_expr::Result;
 use statmc_format::request::{Limits, Request};
 use statmc_format::results::{QueryResult, Results};
 use statmc_format::source::SourceSpec;

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use anyhow::{Context, Result, anyhow, bail};
 use clap::Args;
 use statmc_engine::cluster::hosts::{self, Host};
 use statmc_engine::cluster::{ClusterPlan, JoinListener, Launch, Secret};
-use statmc_expr::{Diagnostic, Result};
 use statmc_source::text_file;
 
 use super::args::seconds;
@@ -67,9 +67,7 @@ impl ClusterArgs {
     }
 
     fn launches(&self) -> Result<Vec<Launch>> {
-        let host = |text: &String| {
-            Host::parse(text).map_err(|cause| Diagnostic::new(format!("--hosts: {cause}")))
-        };
+        let host = |text: &String| Host::parse(text).map_err(|cause| anyhow!("--hosts: {cause}"));
         let mut hosts = self.hosts.iter().map(host).collect::<Result<Vec<_>>>()?;
         if let Some(path) = &self.hosts_file {
             hosts.extend(hosts::read_file(&text_file::read(path)?)?);
@@ -80,7 +78,7 @@ impl ClusterArgs {
         let program = self.remote_path.clone().map_or_else(own_path, Ok)?;
         let ssh = split("--ssh", &self.ssh)?;
         if ssh.is_empty() {
-            return Err(Diagnostic::new("the command of --ssh is empty"));
+            bail!("the command of --ssh is empty");
         }
         let mut launches: Vec<_> = hosts.iter().map(|host| host.launch(&ssh, &program)).collect();
         for prefix in &self.launch {
@@ -94,11 +92,11 @@ impl ClusterArgs {
 }
 
 fn split(flag: &str, command: &str) -> Result<Vec<String>> {
-    shell_words::split(command)
-        .map_err(|error| Diagnostic::new(format!("cannot split {flag} `{command}`: {error}")))
+    shell_words::split(command).with_context(|| format!("cannot split {flag} `{command}`"))
 }
 
 fn own_path() -> Result<String> {
-    let path = std::env::current_exe().map_err(Diagnostic::io("find", "statmc".as_ref()));
-    Ok(path.map_err(|error| error.help("pass --remote-path"))?.to_string_lossy().into_owned())
+    let path =
+        std::env::current_exe().context("cannot find statmc's own path for --remote-path")?;
+    Ok(path.to_string_lossy().into_owned())
 }

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use anyhow::{Result, anyhow};
 use clap::Args;
-use statmc_expr::{Diagnostic, Result};
 use statmc_stats::Settings;
 
 use super::Exit;
@@ -32,7 +32,7 @@ pub struct CompareArgs {
 
 pub fn run(args: &CompareArgs) -> Result<Exit> {
     let settings = Settings { confidence: Some(args.confidence), ..Settings::default() };
-    settings.check().map_err(|error| Diagnostic::new(error.0))?;
+    settings.check().map_err(|error| anyhow!(error.0))?;
     let options = Options { confidence: args.confidence, power_for: args.power_for.map(f64::abs) };
     let comparison = compare([&args.first, &args.second], options)?;
     comparison.warnings.iter().for_each(warn);

@@ -4,9 +4,9 @@
 //! attributes. A refusal that depends on the queries or on the source's content belongs in the
 //! `check` of a technique in `statmc-analysis`.
 
+use anyhow::{Result, bail};
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Command};
-use statmc_expr::{Diagnostic, Result};
 
 use self::When::{With, WithUnless, Without, WithoutUnless};
 
@@ -153,7 +153,7 @@ impl GivenFlags {
         for &(flags, when, reason) in CONFLICTS {
             let flag = flags.split(' ').find(|flag| self.typed.iter().any(|typed| typed == flag));
             if let Some((flag, conflict)) = flag.zip(self.conflict(when)) {
-                return Err(Diagnostic::new(format!("{flag} {conflict}: {reason}")));
+                bail!("{flag} {conflict}: {reason}");
             }
         }
         Ok(())

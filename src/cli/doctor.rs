@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use anyhow::{Result, bail};
 use clap::Args;
-use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::FORMAT;
 use statmc_format::source::SourceSpec;
 use statmc_source::ThreadContext;
@@ -28,7 +28,7 @@ pub struct DoctorArgs {
 
 pub fn run(args: &DoctorArgs) -> Result<Exit> {
     let SourceSpec::Simulator(spec) = args.source.source()? else {
-        return Err(Diagnostic::new("doctor examines a simulator, of --sim or --connect"));
+        bail!("doctor examines a simulator, of --sim or --connect");
     };
     let thread = ThreadContext::new(Arc::new(drop), false)?;
     thread.prepare(&Arc::default(), args.source.limits().timeout.or(Some(DEFAULT_TIMEOUT)));

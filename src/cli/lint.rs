@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use anyhow::{Result, bail};
 use clap::Args;
 use statmc_engine::query::read_quatex;
-use statmc_expr::{Constants, Diagnostic, Logic, Result};
+use statmc_expr::{Constants, Diagnostic, Logic};
 use statmc_format::sweep::{Sweep, refuse_unused};
 use statmc_source::text_file;
 
@@ -78,8 +79,8 @@ fn lint(path: &Path, constants: &Constants) -> Result<(Vec<String>, Vec<Diagnost
             let models = statmc_model::extensions().collect::<Vec<_>>().join(", .");
             let help =
                 format!("a query file ends in {QUERY_EXTENSIONS}; a model ends in .{models}");
-            Err(Diagnostic::new(format!("cannot tell the language of {}", path.display()))
-                .help(help))
+            let cause = format!("cannot tell the language of {}", path.display());
+            bail!(Diagnostic::new(cause).help(help))
         }
     }
 }

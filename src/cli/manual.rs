@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
+use anyhow::{Context, Result};
 use clap::{Args, Command};
 use clap_complete::Shell;
 use clap_mangen::Man;
-use statmc_expr::{Diagnostic, Result};
 
-use super::output::print;
+use super::output::{create_directory, print, write_file};
 use super::{Exit, help};
 
 #[derive(Debug, Args)]
@@ -36,10 +36,10 @@ pub fn man(args: &ManArgs) -> Result<Exit> {
     let Some(directory) = &args.directory else {
         return print(&page(&command)?).map(|()| Exit::Answered);
     };
-    std::fs::create_dir_all(directory).map_err(Diagnostic::io("create", directory))?;
+    create_directory(directory)?;
     for command in std::iter::once(&command).chain(command.get_subcommands()) {
         let path = directory.join(Man::new(command.clone()).get_filename());
-        std::fs::write(&path, page(command)?).map_err(Diagnostic::io("write", &path))?;
+        write_file(&path, page(command)?)?;
     }
     Ok(Exit::Answered)
 }
@@ -62,7 +62,7 @@ fn page(command: &Command) -> Result<String> {
         page.extend(verbatim("NOTES", &examples).bytes());
         std::io::Result::Ok(())
     };
-    render().map_err(|error| Diagnostic::new(format!("cannot make the man page: {error}")))?;
+    render().context("cannot make the man page")?;
     Ok(String::from_utf8_lossy(&page).into())
 }
 

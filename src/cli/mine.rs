@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use anyhow::{Result, bail};
 use clap::Args;
 use serde_json::json;
 use statmc_analysis::mining::{Abort, Mined, MiningPlan, mine};
 use statmc_engine::{ProgressSink, StopReason};
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::Diagnostic;
 use statmc_format::inputs::Role;
 use statmc_format::job::Job;
 use statmc_format::number;
@@ -19,7 +20,7 @@ use statmc_temporal::mine::Options;
 use super::Exit;
 use super::args::{count, finite, positive_count};
 use super::check::WorkArgs;
-use super::output::{print, tell};
+use super::output::{print, tell, write_file};
 use super::source_args::SourceArgs;
 
 #[derive(Debug, Args)]
@@ -107,31 +108,35 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
     let (began, plan) = (Instant::now(), args.plan()?);
     let folder = args.output.parent().filter(|folder| !folder.as_os_str().is_empty());
     if folder.is_some_and(|folder| !folder.is_dir()) || args.output.is_dir() {
-        return Err(Diagnostic::io("write", &args.output)(
-            "it must be a file in a directory that exists",
-        ));
+        bail!(
+            "cannot write {}: it must be a file in a directory that exists",
+            args.output.display()
+        );
     }
     if is_read_from(&plan.job, &args.output) {
-        return Err(Diagnostic::io("write", &args.output)("the runs come from that file"));
+        bail!("cannot write {}: the runs come from that file", args.output.display());
     }
     let mut console = args.work.console();
     let mined = match mine(&plan, &mut args.work.pool(&plan.job.source)?, &mut console) {
         Ok(mined) => mined,
-        Err(Abort::Error(error)) => return Err(error),
+        Err(Abort::Error(error)) => bail!(error),
         Err(Abort::Early(StopReason::Interrupted)) => {
             tell(format_args!("interrupted: no rules were written"));
             return Ok(Exit::Interrupted);
         }
         Err(Abort::Early(_)) => {
-            return Err(Diagnostic::new("the --time-limit was reached, so no rules were written")
-                .help("ask for fewer --runs, or give a --horizon"));
+            let help = "ask for fewer --runs, or give a --horizon";
+            bail!(
+                Diagnostic::new("the --time-limit was reached, so no rules were written")
+                    .help(help)
+            );
         }
     };
     mined.findings.warnings.iter().for_each(|warning| console.warn(warning));
     drop(console);
     let account = account(&plan, &mined, !args.source.is_stored());
     let file = mined.findings.to_file(&account, &mined.disabled);
-    std::fs::write(&args.output, file).map_err(Diagnostic::io("write", &args.output))?;
+    write_file(&args.output, file)?;
     print(&match args.json {
         true => as_json(&plan, &mined, began),
         false => format!("{account}The rules are in {}.\n", args.output.display()),

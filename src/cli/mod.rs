@@ -30,8 +30,8 @@ mod worker;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
+use anyhow::Result;
 use clap::{ArgMatches, FromArgMatches};
-use statmc_expr::Result;
 
 use self::args::{Cli, Command};
 use self::conflicts::GivenFlags;

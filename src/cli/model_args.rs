@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use anyhow::Result;
 use clap::{Args, ValueEnum};
-use statmc_expr::Result;
 use statmc_format::source::{ModelSpec, SourceSpec};
 use statmc_format::sweep::Sweep;
 use statmc_model::{Generator, Options};
@@ -42,7 +42,7 @@ impl ModelArgs {
         };
         let options = Options { generator, interpret: self.interpret, ..Options::default() };
         let read = |path| read_model(path, options, self.initial_state, sweep);
-        self.model.as_deref().map(read).transpose()
+        Ok(self.model.as_deref().map(read).transpose()?)
     }
 }
 

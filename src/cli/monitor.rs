@@ -1,7 +1,8 @@
 //! `statmc monitor`: an analysis that asks nothing but whether the runs keep the rules.
 
+use anyhow::Result;
 use clap::Args;
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::Diagnostic;
 use statmc_format::request::Request;
 use statmc_stats::Settings;
 

@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use anyhow::{Result, bail};
 use clap::Args;
 use statmc_analysis::{Analysis, Failure};
 use statmc_engine::{AnalysisDir, ProgressSink, SourceCache};
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::Diagnostic;
 use statmc_format::files::{self, write_whole};
 use statmc_format::manifest::Manifest;
 use statmc_format::number::count;
@@ -50,11 +51,9 @@ impl OutArgs {
     ) -> Result<Results> {
         let Some(directory) = &self.out else {
             let analysis = Analysis::new(request, SourceCache::default())?;
-            return Ok(analysis.run(
-                &mut work.pool(&request.source)?,
-                samples,
-                &mut work.console(),
-            )?);
+            let ended =
+                analysis.run(&mut work.pool(&request.source)?, samples, &mut work.console());
+            return ended.map_err(|failure| failure.error.into());
         };
         let manifest = Manifest::new(request, &self.depends, self.keep_traces);
         if self.resume && directory.join(files::MANIFEST).exists() {
@@ -78,11 +77,11 @@ impl OutArgs {
                 true => "--resume goes on with it, and --overwrite replaces it",
                 false => "name another directory, or pass --overwrite",
             };
-            return Err(Diagnostic::new(format!("{name} holds earlier work: {file}")).help(help));
+            bail!(Diagnostic::new(format!("{name} holds earlier work: {file}")).help(help));
         }
         if self.keep_traces && place.has(files::TRACES) {
             let cause = format!("{name}/traces exists, and its runs would mix with the new ones");
-            return Err(Diagnostic::new(cause).help("name another directory"));
+            bail!(Diagnostic::new(cause).help("name another directory"));
         }
         Ok(())
     }
@@ -93,13 +92,10 @@ fn refuse_own_input(directory: &Path, request: &Request) -> Result<()> {
     let own = files::OUTPUTS.iter().chain(&[files::TRACES]);
     let own: Vec<_> = own.flat_map(|name| directory.join(name).canonicalize()).collect();
     let mut inputs = traces.paths.iter().flat_map(|path| path.canonicalize());
-    match inputs.find(|input| own.iter().any(|own| input.starts_with(own))) {
-        Some(input) => Err(Diagnostic::new(format!(
-            "--overwrite would remove {}, which this analysis reads",
-            input.display()
-        ))),
-        None => Ok(()),
+    if let Some(input) = inputs.find(|input| own.iter().any(|own| input.starts_with(own))) {
+        bail!("--overwrite would remove {}, which this analysis reads", input.display());
     }
+    Ok(())
 }
 
 /// Runs an analysis with its journal, be that empty or not, and writes what comes of it.
@@ -127,7 +123,7 @@ pub(super) fn carry_out(
     drop((console, pool));
     let (known, ended) = match ended {
         Ok(results) => (None, Ok(results)),
-        Err(Failure { error, partial }) => (partial, Err(error)),
+        Err(Failure { error, partial }) => (partial, Err(error.into())),
     };
     let results = ended.as_ref().ok().or(known.as_deref());
     let written = results.map_or(Ok(()), |results| write_results(&place.path, results));
@@ -140,7 +136,7 @@ pub(super) fn carry_out(
             Ok(results)
         }
         Err(error) if known.is_none_or(|known| known.counts.runs > 0) => {
-            Err(Diagnostic::new(format!("{error}\n{advice}")))
+            bail!("{error:#}\n{advice}")
         }
         ended => ended,
     }

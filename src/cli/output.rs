@@ -2,8 +2,10 @@
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
+use std::path::Path;
 
-use statmc_expr::{Diagnostic, Result};
+use anyhow::{Context, Result};
+use tempfile::TempDir;
 
 /// Writes to standard output. A reader that has gone, as `head` does, is no error.
 pub fn print(text: &str) -> Result<()> {
@@ -14,18 +16,32 @@ pub fn print(text: &str) -> Result<()> {
 pub fn forgive_closed_pipe(written: std::io::Result<()>) -> Result<()> {
     match written {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Diagnostic::new(format!("cannot write to standard output: {error}")))
+            Err(error).context("cannot write to standard output")
         }
         _ => Ok(()),
     }
+}
+
+pub fn write_file(path: &Path, content: impl AsRef<[u8]>) -> Result<()> {
+    std::fs::write(path, content).with_context(|| format!("cannot write {}", path.display()))
+}
+
+pub fn create_directory(path: &Path) -> Result<()> {
+    std::fs::create_dir_all(path).with_context(|| format!("cannot create {}", path.display()))
+}
+
+pub fn temporary_directory(prefix: &str) -> Result<TempDir> {
+    TempDir::with_prefix(prefix)
+        .with_context(|| format!("cannot write in {}", std::env::temp_dir().display()))
 }
 
 pub fn warn(warning: impl Display) {
     tell(format_args!("warning: {warning}"));
 }
 
-pub fn complain(error: &Diagnostic) {
-    tell(format_args!("error: {error}"));
+/// Prints an error and its causes. A `Diagnostic` among them shows its source line and its help.
+pub fn complain(error: &anyhow::Error) {
+    tell(format_args!("error: {error:#}"));
 }
 
 /// Writes a line to standard error, which has nowhere to report its own failure.

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use anyhow::{Result, bail};
 use clap::{ArgMatches, Args};
 use statmc_engine::query::read_quatex;
-use statmc_expr::{Constants, Diagnostic, Result, SourceText};
+use statmc_expr::{Constants, Diagnostic, SourceText};
 use statmc_format::query::QuerySpec;
 use statmc_source::text_file;
 
@@ -80,16 +81,17 @@ impl QueryArgs {
         }
         let has_rules = matches.contains_id("rules") || matches.contains_id("ltl");
         if placed.is_empty() && !has_model && has_rules {
-            return Err(Diagnostic::new(
-                "there is no query, on whose runs the rules would be checked",
-            )
-            .help("`statmc monitor` checks rules by themselves"));
+            let help = "`statmc monitor` checks rules by themselves";
+            bail!(
+                Diagnostic::new("there is no query, on whose runs the rules would be checked")
+                    .help(help)
+            );
         }
         if placed.is_empty() && has_model {
             placed.push((0, properties(Vec::new(), None, Vec::new())));
         }
         if placed.is_empty() {
-            return Err(Diagnostic::new("there is no query").help("pass --measure 'E(LAST(x))', --prop 'P=? [ F<=5 x>3 ]', --hasl FILE or --quatex FILE"));
+            bail!(Diagnostic::new("there is no query").help("pass --measure 'E(LAST(x))', --prop 'P=? [ F<=5 x>3 ]', --hasl FILE or --quatex FILE"));
         }
         placed.sort_by_key(|(place, _)| *place);
         Ok(QuerySpec::merge(placed.into_iter().map(|(_, query)| query)))

@@ -2,13 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use anyhow::{Result, bail};
 use clap::Args;
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::Diagnostic;
 use statmc_format::files;
 use statmc_format::results::Results;
 
 use super::Exit;
-use super::output::{print, tell};
+use super::output::{print, tell, temporary_directory};
 use statmc_report::{Stored, terminal};
 
 const MOST_ANALYSES: usize = 8;
@@ -28,7 +29,7 @@ pub struct ReportArgs {
 
 pub fn run(args: &ReportArgs) -> Result<Exit> {
     let read = args.directories.iter().map(|directory| Stored::read(directory));
-    let mut analyses = read.collect::<Result<Vec<_>>>()?;
+    let mut analyses = read.collect::<Result<Vec<_>, _>>()?;
     let names: Vec<String> = analyses.iter().map(|analysis| analysis.name.clone()).collect();
     let directory = match (&args.out, &analyses[..]) {
         (Some(directory), _) | (None, [Stored { directory, .. }]) => directory.clone(),
@@ -57,7 +58,7 @@ fn refuse_foreign(directory: &Path, analyses: &[Stored]) -> Result<()> {
     }
     let cause =
         format!("{} holds an analysis, whose own report this would replace", directory.display());
-    Err(Diagnostic::new(cause).help("name another directory with --out"))
+    bail!(Diagnostic::new(cause).help("name another directory with --out"))
 }
 
 /// `--histogram`, which reads the samples of `--out` or, without that, those of a scratch file.
@@ -71,8 +72,7 @@ impl Histograms {
         if let Some(directory) = out {
             return Ok(Self { samples: directory.join(files::SAMPLES), _scratch: None });
         }
-        let scratch =
-            tempfile::tempdir().map_err(Diagnostic::io("write in", &std::env::temp_dir()))?;
+        let scratch = temporary_directory("statmc-samples-")?;
         Ok(Self { samples: scratch.path().join(files::SAMPLES), _scratch: Some(scratch) })
     }
 

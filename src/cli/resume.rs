@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use anyhow::{Context, Result, bail};
 use clap::Args;
 use statmc_analysis::Analysis;
 use statmc_engine::{AnalysisDir, SourceCache};
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::Diagnostic;
 use statmc_format::manifest::Manifest;
 use statmc_format::request::{Limits, Request};
 use statmc_format::results::Results;
@@ -60,15 +61,18 @@ pub fn run(args: &ResumeArgs, words: GivenFlags) -> Result<Exit> {
     let mut manifest = Manifest::read(&place.path)?;
     let began_in = args.working_directory.as_ref().unwrap_or(&manifest.directory);
     if std::env::current_dir().ok().as_ref() != Some(began_in) {
-        place.path = place.path.canonicalize().map_err(Diagnostic::io("find", &args.directory))?;
+        let absolute = place.path.canonicalize();
+        place.path =
+            absolute.with_context(|| format!("cannot find {}", args.directory.display()))?;
         std::env::set_current_dir(began_in).map_err(|error| {
-            Diagnostic::io("enter the working directory", began_in)(error)
-                .help("if the project has moved, pass --working-directory DIR")
+            let cause =
+                format!("cannot enter the working directory {}: {error}", began_in.display());
+            Diagnostic::new(cause).help("if the project has moved, pass --working-directory DIR")
         })?;
     }
     if args.working_directory.is_some() {
         manifest.directory =
-            std::env::current_dir().map_err(Diagnostic::io("find", Path::new(".")))?;
+            std::env::current_dir().context("cannot find the current directory")?;
     }
     let stored = &manifest.request;
     let request = Request {
@@ -108,7 +112,7 @@ fn amend(stored: &Settings, given: Settings) -> Settings {
 /// For `--out DIR --resume`, where the command describes the analysis once more.
 pub fn again(
     directory: &Path,
-    described: Result<Manifest>,
+    described: Result<Manifest, Diagnostic>,
     is_seeded: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
@@ -121,8 +125,8 @@ pub fn again(
     }
     if let Some(what) = manifest.difference(&described) {
         let name = directory.display();
-        return Err(Diagnostic::new(format!("{name} holds another analysis: {what} changed"))
-            .help("`statmc resume` goes on with that one, and --overwrite replaces it"));
+        let help = "`statmc resume` goes on with that one, and --overwrite replaces it";
+        bail!(Diagnostic::new(format!("{name} holds another analysis: {what} changed")).help(help));
     }
     manifest.directory = described.directory;
     go_on(&place, manifest, &described.request, false, work)

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use anyhow::{Result, bail};
 use clap::Args;
 use statmc_engine::query::parse_rules;
-use statmc_expr::{Diagnostic, Result, SourceText};
+use statmc_expr::SourceText;
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
 use statmc_source::text_file;
 
@@ -34,17 +35,15 @@ impl RulesArgs {
     pub fn query(&self, horizon: Option<f64>, passive: bool) -> Result<Option<QuerySpec>> {
         let files = self.rules.iter().map(|path| text_file::read(path));
         let flags = self.ltl.iter().map(|text| Ok(SourceText::new("--ltl", text)));
-        let texts: Vec<SourceText> = files.chain(flags).collect::<Result<_>>()?;
+        let texts: Vec<SourceText> = files.chain(flags).collect::<Result<_, _>>()?;
         let Some(first) = texts.first().cloned() else { return Ok(None) };
         if self.witness > LONGEST_WITNESS {
-            return Err(Diagnostic::new(format!(
-                "--witness is limited to {LONGEST_WITNESS} events"
-            )));
+            bail!("--witness is limited to {LONGEST_WITNESS} events");
         }
         let Self { keep_going, witness: witness_events, .. } = *self;
         let spec = RulesSpec { texts, horizon, keep_going, witness_events, passive };
         if parse_rules(&spec)?.rules().is_empty() {
-            return Err(Diagnostic::new(format!("{} holds no rule", first.name)));
+            bail!("{} holds no rule", first.name);
         }
         Ok(Some(QuerySpec::Rules(RuleQuery::Check(spec))))
     }

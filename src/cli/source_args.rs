@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use anyhow::{Context, Result, bail};
 use clap::Args;
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::Diagnostic;
 use statmc_format::request::{DEFAULT_MAX_STEPS, Limits};
 use statmc_format::scheduler::Scheduler;
 use statmc_format::source::{ModelSpec, SimulatorSpec, SourceSpec, TableSpec, TracesSpec};
@@ -83,8 +84,8 @@ impl SourceArgs {
         let mut scheduler = self.scheduler.clone().unwrap_or(Scheduler::numbered(0));
         if let Some(names) = &self.visible {
             if scheduler.decisions.is_some() {
-                return Err(Diagnostic::new("a learned scheduler's file says what it sees")
-                    .help("leave out --visible"));
+                let help = "leave out --visible";
+                bail!(Diagnostic::new("a learned scheduler's file says what it sees").help(help));
             }
             let names = names.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
             scheduler.visible = Some(names.map(Into::into).collect());
@@ -113,8 +114,8 @@ impl SourceArgs {
             }));
         }
         if self.sim.is_none() && self.connect.is_none() {
-            return Err(Diagnostic::new("there is no source of runs")
-                .help("pass --sim 'COMMAND', --connect ADDRESS, --model FILE or --traces PATH"));
+            let help = "pass --sim 'COMMAND', --connect ADDRESS, --model FILE or --traces PATH";
+            bail!(Diagnostic::new("there is no source of runs").help(help));
         }
         Ok(SourceSpec::Simulator(SimulatorSpec {
             command: self.sim.clone(),
@@ -133,8 +134,8 @@ impl SourceArgs {
             return Ok(());
         }
         let flag = if self.uniform { "--uniform" } else { "--scheduler" };
-        Err(Diagnostic::new("a Markov chain leaves no choice to a scheduler")
-            .help(format!("leave out {flag}")))
+        let help = format!("leave out {flag}");
+        bail!(Diagnostic::new("a Markov chain leaves no choice to a scheduler").help(help))
     }
 
     pub fn policy(&self) -> Option<Policy> {
@@ -151,16 +152,14 @@ impl SourceArgs {
     }
 
     pub fn sweep(&self) -> Result<Sweep> {
-        Sweep::parse(&self.constants)
+        Ok(Sweep::parse(&self.constants)?)
     }
 
     /// For a subcommand that looks at one point.
     pub fn single_point(&self) -> Result<statmc_expr::Constants> {
         let mut points = self.sweep()?.points();
         let point = points.pop().filter(|_| points.is_empty());
-        point.ok_or_else(|| {
-            Diagnostic::new("this command takes one value for each constant, not a sweep")
-        })
+        point.context("this command takes one value for each constant, not a sweep")
     }
 
     pub fn limits(&self) -> Limits {

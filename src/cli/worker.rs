@@ -4,9 +4,10 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use anyhow::{Result, bail};
 use clap::Args;
 use statmc_engine::cluster::worker::{ExitReason, Options, serve};
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::Diagnostic;
 
 use super::Exit;
 use super::args::{finite, seconds, threads};
@@ -35,10 +36,9 @@ pub struct WorkerArgs {
 
 pub fn run(args: &WorkerArgs) -> Result<Exit> {
     if args.join.is_none() && std::io::stdin().is_terminal() {
-        return Err(Diagnostic::new("a worker talks to another statmc, and not to a terminal")
-            .help(
-                "have --launch start it, with no terminal (ssh -T, docker run -i), or pass --join",
-            ));
+        bail!(Diagnostic::new("a worker talks to another statmc, and not to a terminal").help(
+            "have --launch start it, with no terminal (ssh -T, docker run -i), or pass --join",
+        ));
     }
     let exit_reason = serve(&Options {
         join: args.join.clone().zip(args.secret.clone()),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use statmc_expr::{Diagnostic, Result};
+use anyhow::{Context, Result, anyhow, bail};
 use statmc_format::spreadsheet::escape_formula;
 use statmc_source::text_file;
 use statmc_stats::{Group, Welch};
@@ -24,13 +24,11 @@ struct Experiment {
 pub fn compare(flags: &mut Flags) -> Result<String> {
     for (flag, only) in [("-w", "mean-comparison"), ("-t", "transient")] {
         if let Some(other) = flags.take(flag).filter(|value| value != only) {
-            return Err(Diagnostic::new(format!(
-                "statmc cannot honour `{flag} {other}`, only `{flag} {only}`"
-            )));
+            bail!("statmc cannot honour `{flag} {other}`, only `{flag} {only}`");
         }
     }
     if let Some(option) = flags.own.first() {
-        return Err(Diagnostic::new(format!("`{option}` does not apply to `-pp`")));
+        bail!("`{option}` does not apply to `-pp`");
     }
     let first = Experiment::read(Path::new(&flags.require("-f1", "the first CSV file")?))?;
     let second = Experiment::read(Path::new(&flags.require("-f2", "the second CSV file")?))?;
@@ -38,15 +36,10 @@ pub fn compare(flags: &mut Flags) -> Result<String> {
     let (alpha, gaps) = (flags.chance("-a")?.unwrap_or(DEFAULT_ALPHA), flags.sizes("-ds")?);
     let count = first.labels.len();
     if second.labels.len() != count || !first.points().eq(second.points()) {
-        return Err(Diagnostic::new(
-            "`-f1` and `-f2` differ in their points or their number of expressions",
-        ));
+        bail!("`-f1` and `-f2` differ in their points or their number of expressions");
     }
     if gaps.len() > 1 && gaps.len() != count {
-        return Err(Diagnostic::new(format!(
-            "`-ds` needs a value for each expression: it has {}, for {count}",
-            gaps.len()
-        )));
+        bail!("`-ds` needs a value for each expression: it has {}, for {count}", gaps.len());
     }
     let labels = first.labels.iter().flat_map(|label| {
         COLUMNS.map(|column| escape_formula(&format!("{label}{column}")).into_owned())
@@ -68,22 +61,18 @@ impl Experiment {
         let file = text_file::read(path)?;
         let mut reader =
             csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(file.text.as_bytes());
-        let header: Vec<String> = reader
-            .headers()
-            .map_err(Diagnostic::io("read", path))?
-            .iter()
-            .map(Into::into)
-            .collect();
+        let cannot_read = || format!("cannot read {}", path.display());
+        let header: Vec<String> =
+            reader.headers().with_context(cannot_read)?.iter().map(Into::into).collect();
         let (groups, rest) = header.get(1..).unwrap_or_default().as_chunks::<4>();
         let is_group =
             |group: &[String; 4]| group.iter().zip(SUFFIXES).all(|(name, end)| name.ends_with(end));
         if groups.is_empty() || !rest.is_empty() || !groups.iter().all(is_group) {
             let wanted =
                 "its header is not x, then L,L_CI/2,L_Var,L_NSamples for each expression L";
-            return Err(Diagnostic::io("read", path)(wanted));
+            return Err(anyhow!(wanted).context(cannot_read()));
         }
-        let rows =
-            reader.deserialize().collect::<Result<_, _>>().map_err(Diagnostic::io("read", path))?;
+        let rows = reader.deserialize().collect::<Result<_, _>>().with_context(cannot_read)?;
         Ok(Self { labels: groups.iter().map(|group| group[0].clone()).collect(), rows })
     }
 

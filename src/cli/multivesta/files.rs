@@ -1,14 +1,15 @@
 //! MultiVeStA's CSV files, and data and a script for gnuplot.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use statmc_expr::{Diagnostic, Result};
+use anyhow::{Result, bail};
 use statmc_format::spreadsheet::escape_formula;
 
 use super::figures::{Figures, Table, java, tables};
+use crate::cli::output::{create_directory, write_file};
 
 const DIRECTORY: &str = "MultiVeStA_OUTPUT";
 /// What follows an expression's label in the header of a parametric table.
@@ -16,7 +17,7 @@ pub const SUFFIXES: [&str; 4] = ["", "_CI/2", "_Var", "_NSamples"];
 
 /// Returns the files written.
 pub fn write(results: &[Figures]) -> Result<Vec<PathBuf>> {
-    fs::create_dir_all(DIRECTORY).map_err(Diagnostic::io("create", Path::new(DIRECTORY)))?;
+    create_directory(Path::new(DIRECTORY))?;
     let mut paths = Vec::new();
     let plain: Vec<_> =
         results.iter().filter(|result| result.point.is_none()).map(plain_row).collect();
@@ -32,21 +33,18 @@ pub fn write(results: &[Figures]) -> Result<Vec<PathBuf>> {
         write_csv(&path, &header, &rows)?;
         let (data, script) = (path.with_extension("dat"), path.with_extension("gnuplot"));
         let lines: String = rows.iter().map(|row| row.join(" ") + "\n").collect();
-        fs::write(&data, format!("# {}\n{lines}", header.join("\t")))
-            .map_err(Diagnostic::io("write", &data))?;
-        fs::write(&script, gnuplot(&table, &data)).map_err(Diagnostic::io("write", &script))?;
+        write_file(&data, format!("# {}\n{lines}", header.join("\t")))?;
+        write_file(&script, gnuplot(&table, &data))?;
         paths.extend([path, data, script]);
     }
     Ok(paths)
 }
 
 pub fn write_csv(path: &Path, header: &[String], rows: &[Vec<String>]) -> Result<()> {
-    let mut writer = csv::Writer::from_path(path).map_err(Diagnostic::io("write", path))?;
-    writer.write_record(header).map_err(Diagnostic::io("write", path))?;
-    rows.iter()
-        .try_for_each(|row| writer.write_record(row))
-        .map_err(Diagnostic::io("write", path))?;
-    writer.flush().map_err(Diagnostic::io("write", path))
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(header)?;
+    rows.iter().try_for_each(|row| writer.write_record(row))?;
+    write_file(path, writer.into_inner()?)
 }
 
 fn plain_row(result: &Figures) -> Vec<String> {
@@ -91,7 +89,7 @@ fn claim(stem: &str) -> Result<PathBuf> {
         let path = Path::new(DIRECTORY).join(format!("{stem}_{}.csv", timestamp(second)));
         match File::create_new(&path) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => second += 1,
-            Err(error) => return Err(Diagnostic::io("write", &path)(error)),
+            Err(error) => bail!("cannot write {}: {error}", path.display()),
             Ok(_) => return Ok(path),
         }
     }

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use statmc_expr::{Diagnostic, Result};
+use anyhow::{Context, Result, bail};
+use statmc_expr::Diagnostic;
 
 const HONOURED: [&str; 27] = [
     "-m",
@@ -98,10 +99,9 @@ impl Flags {
                         .suggest(other, known())
                 })?,
             };
-            let value =
-                words.next().ok_or_else(|| Diagnostic::new(format!("`{word}` needs a value")))?;
+            let value = words.next().with_context(|| format!("`{word}` needs a value"))?;
             if flags.values.insert(name, value.clone()).is_some() {
-                return Err(Diagnostic::new(format!("`{word}` is given twice")));
+                bail!("`{word}` is given twice");
             }
         }
         Ok(flags)
@@ -112,7 +112,7 @@ impl Flags {
     }
 
     pub fn require(&mut self, flag: &str, what: &str) -> Result<String> {
-        self.take(flag).ok_or_else(|| Diagnostic::new(format!("give {what} with `{flag}`")))
+        self.take(flag).with_context(|| format!("give {what} with `{flag}`"))
     }
 
     /// `wanted` describes the values that `is_valid` takes.
@@ -124,7 +124,7 @@ impl Flags {
     ) -> Result<Option<T>> {
         let parse = |text: String| {
             let value = text.trim().to_lowercase().parse().ok().filter(is_valid);
-            value.ok_or_else(|| Diagnostic::new(format!("`{flag}` takes {wanted}, not `{text}`")))
+            value.with_context(|| format!("`{flag}` takes {wanted}, not `{text}`"))
         };
         self.take(flag).map(parse).transpose()
     }
@@ -155,9 +155,7 @@ impl Flags {
         let Some(text) = self.take(flag) else { return Ok(Vec::new()) };
         let items = text.trim().trim_start_matches('[').trim_end_matches(']').split(',');
         let sizes: Option<_> = items.map(|item| item.trim().parse().ok().filter(is_size)).collect();
-        sizes.ok_or_else(|| {
-            Diagnostic::new(format!("`{flag}` takes a list such as [0.1,2], not `{text}`"))
-        })
+        sizes.with_context(|| format!("`{flag}` takes a list such as [0.1,2], not `{text}`"))
     }
 
     pub fn has_own(&self, options: &[&str]) -> bool {

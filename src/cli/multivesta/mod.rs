@@ -8,9 +8,10 @@ mod python;
 mod screen;
 mod translation;
 
+use anyhow::{Result, anyhow, bail};
 use clap::{Args, CommandFactory, FromArgMatches};
 use statmc_engine::query::load_query;
-use statmc_expr::{Diagnostic, LongRunMethod, Question, Result, Subject};
+use statmc_expr::{Diagnostic, LongRunMethod, Question, Subject};
 use statmc_format::number::Number;
 use statmc_format::query::QuerySpec;
 use statmc_format::request::Request;
@@ -85,7 +86,7 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     let words = ["statmc".to_owned()].into_iter().chain(translation.words.iter().cloned());
     let refuse = |error: clap::Error| {
         let text = error.to_string();
-        Diagnostic::new(text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: "))
+        anyhow!("{}", text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: "))
     };
     let matches = Cli::command().try_get_matches_from(words).map_err(refuse)?;
     let args = Cli::from_arg_matches(&matches).map_err(refuse)?.check;
@@ -94,10 +95,11 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     let mut request = Request { given_settings: Settings::default(), ..args.request(&matches)? };
     let points = request.sweep.points();
     let ([query], [constants]) = (&mut request.queries[..], &points[..]) else {
-        return Err(Diagnostic::new(
-            "MultiVeStA's output holds one query file, and no sweep of constants",
-        )
-        .help("run `statmc SOURCE --quatex FILE` instead"));
+        let help = "run `statmc SOURCE --quatex FILE` instead";
+        bail!(
+            Diagnostic::new("MultiVeStA's output holds one query file, and no sweep of constants")
+                .help(help)
+        );
     };
     if let QuerySpec::Quatex(spec) = query {
         spec.options = translation.options.clone();
@@ -106,8 +108,8 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     if !matches!(query, QuerySpec::Quatex(_))
         && !questions.iter().any(|question| question.subject.is_requirement())
     {
-        return Err(Diagnostic::new("a .csl file needs a threshold, as in `P >= 0.9 [...]`")
-            .help("for an estimate, run `statmc SOURCE --props FILE` instead"));
+        let help = "for an estimate, run `statmc SOURCE --props FILE` instead";
+        bail!(Diagnostic::new("a .csl file needs a threshold, as in `P >= 0.9 [...]`").help(help));
     }
     // The command that replays a failed run, and a stored analysis, need the adapter.
     let mut keep_adapter =

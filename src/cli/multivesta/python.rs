@@ -1,9 +1,9 @@
 //! The Python adapters, carried in the binary, since `cargo install` brings no Python package.
 
-use std::path::Path;
-
-use statmc_expr::{Diagnostic, Result};
+use anyhow::Result;
 use tempfile::TempDir;
+
+use crate::cli::output::{create_directory, temporary_directory, write_file};
 
 macro_rules! modules {
     ($($name:literal),*) => {
@@ -27,16 +27,13 @@ const MODULES: [(&str, &str); 11] = modules![
 
 /// A directory that Python runs as it would `-m statmc.ADAPTER`.
 pub fn unpack(adapter: &str) -> Result<TempDir> {
-    let directory = TempDir::with_prefix("statmc-adapter-")
-        .map_err(Diagnostic::io("write in", &std::env::temp_dir()))?;
-    let write =
-        |path: &Path, text| std::fs::write(path, text).map_err(Diagnostic::io("write", path));
+    let directory = temporary_directory("statmc-adapter-")?;
     let package = directory.path().join("statmc");
-    std::fs::create_dir(&package).map_err(Diagnostic::io("create", &package))?;
+    create_directory(&package)?;
     for (name, text) in MODULES {
-        write(&package.join(name), text)?;
+        write_file(&package.join(name), text)?;
     }
     let main = format!("from statmc.{adapter} import _main\n\n_main()\n");
-    write(&directory.path().join("__main__.py"), &main)?;
+    write_file(&directory.path().join("__main__.py"), &main)?;
     Ok(directory)
 }

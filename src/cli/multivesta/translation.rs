@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use statmc_expr::{Diagnostic, Result};
+use anyhow::{Result, bail};
+use statmc_expr::Diagnostic;
 use statmc_quatex::{Numbering, Options};
 use statmc_source::text_file;
 use tempfile::TempDir;
@@ -65,7 +66,7 @@ impl Translation {
             ("-tos", ONE_RUN),
         ] {
             if self.flags.take(flag).is_some() {
-                return Err(Diagnostic::new(format!("statmc cannot honour `{flag}`")).help(instead));
+                bail!(Diagnostic::new(format!("statmc cannot honour `{flag}`")).help(instead));
             }
         }
         Ok(())
@@ -87,7 +88,7 @@ impl Translation {
         let is_python = is_class("vesta.python.") || has_ending(".py");
         if !(is_python || is_class("vesta.pmaude.") || has_ending(".maude")) {
             let what = class.map_or(format!("-m {model}"), |class| format!("-sd {class}"));
-            return Err(Diagnostic::new(format!(
+            bail!(Diagnostic::new(format!(
                 "statmc cannot honour `{what}`: it needs MultiVeStA's or PVeStA's own Java classes"
             ))
             .help(
@@ -95,7 +96,7 @@ impl Translation {
             ));
         }
         if !Path::new(&model).is_file() {
-            return Err(Diagnostic::new(format!("there is no model file {model}")));
+            bail!("there is no model file {model}");
         }
         let (adapter, interpreter) = if is_python { self.python() } else { self.maude() };
         let directory = python::unpack(adapter)?;
@@ -104,15 +105,13 @@ impl Translation {
             None | Some("ONESTEP") => {}
             Some("WHOLESIMULATION") if is_python => command.push("--whole".into()),
             Some("WHOLESIMULATION") => {
-                return Err(Diagnostic::new(
-                    "statmc cannot honour `-osws WHOLESIMULATION` for Maude",
-                )
-                .help("let one `tick` run the whole simulation, and use ONESTEP"));
+                let help = "let one `tick` run the whole simulation, and use ONESTEP";
+                bail!(
+                    Diagnostic::new("statmc cannot honour `-osws WHOLESIMULATION` for Maude")
+                        .help(help)
+                );
             }
-            Some(other) => {
-                let message = format!("`-osws` takes ONESTEP or WHOLESIMULATION, not `{other}`");
-                return Err(Diagnostic::new(message));
-            }
+            Some(other) => bail!("`-osws` takes ONESTEP or WHOLESIMULATION, not `{other}`"),
         }
         // A brace in a path is no placeholder.
         self.set("--sim", shell_words::join(command).replace('{', "{{"));
@@ -137,8 +136,8 @@ impl Translation {
     fn query(&mut self) -> Result<()> {
         let file = self.flags.require("-f", "the query file")?;
         if file == "simulation" {
-            return Err(Diagnostic::new("statmc cannot honour `-f simulation`")
-                .help("`statmc trace --sim COMMAND` prints one run"));
+            let help = "`statmc trace --sim COMMAND` prints one run";
+            bail!(Diagnostic::new("statmc cannot honour `-f simulation`").help(help));
         }
         let (alpha, delta) = (self.flags.chance("-a")?, self.flags.size("-d1")?);
         if file.ends_with(".csl") || file.ends_with(".pctl") {
@@ -212,7 +211,7 @@ impl Translation {
             }
         };
         if count == 0 {
-            return Err(Diagnostic::new(format!("`-l {servers}` gives no workers")));
+            bail!("`-l {servers}` gives no workers");
         }
         self.words.extend(["-j".to_owned(), count.to_string()]);
         Ok(())

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use anyhow::{Result, bail};
 use clap::Args;
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::Diagnostic;
 use statmc_format::request::DEFAULT_MAX_STEPS;
 use statmc_report::plot::runs::{DownsampledRun, Piece, RunGrid};
 use statmc_report::plot::svg::{self, Drawing};
@@ -12,7 +13,7 @@ use statmc_source::Source;
 use statmc_trace::{End, Schema};
 
 use super::{Player, Viewer};
-use crate::cli::output::{print, warn};
+use crate::cli::output::{print, warn, write_file};
 
 const MOST_RUNS: u64 = 10_000;
 const MOST_COLUMNS: usize = 10;
@@ -59,10 +60,7 @@ impl PlotArgs {
         if let Some(file) =
             file.filter(|it| !it.extension().is_some_and(|it| it.eq_ignore_ascii_case("svg")))
         {
-            return Err(Diagnostic::new(format!(
-                "--plot {}: the name must end in .svg",
-                file.display()
-            )));
+            bail!("--plot {}: the name must end in .svg", file.display());
         }
         let left =
             player.stored_runs.map_or(u64::MAX, |stored| stored.saturating_sub(first).max(1));
@@ -103,7 +101,7 @@ impl PlotArgs {
 
 fn write(charts: &[Chart], title: &str, file: &Path) -> Result<()> {
     let drawing = Drawing::stack(charts.iter().map(svg::draw)).file(title);
-    std::fs::write(file, drawing).map_err(Diagnostic::io("write", file))?;
+    write_file(file, drawing)?;
     let mut rows =
         vec![["column", "series", "time", "value", "low", "high"].map(String::from).to_vec()];
     for chart in charts {
@@ -117,11 +115,11 @@ fn write(charts: &[Chart], title: &str, file: &Path) -> Result<()> {
     }
     // Not FILE.csv, which may well be the trace that was read.
     let data = file.with_added_extension("csv");
-    std::fs::write(&data, csv_of(rows)).map_err(Diagnostic::io("write", &data))
+    write_file(&data, csv_of(rows))
 }
 
 impl Recorder<'_> {
-    fn choose(&mut self, schema: &Schema) -> Result<()> {
+    fn choose(&mut self, schema: &Schema) -> Result<(), Diagnostic> {
         let is_index = |name: &str| ["time", "run"].iter().any(|it| name.eq_ignore_ascii_case(it));
         let all = schema.names().filter(|name| !is_index(name));
         let names: Vec<String> = if self.wanted.is_empty() {
@@ -166,7 +164,7 @@ impl Recorder<'_> {
 }
 
 impl Viewer for Recorder<'_> {
-    fn header(&mut self, schema: &Schema) -> Result<()> {
+    fn header(&mut self, schema: &Schema) -> Result<(), Diagnostic> {
         if self.tracks.is_empty() {
             self.choose(schema)?;
         }

@@ -5,8 +5,9 @@ mod drawing;
 use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 
+use anyhow::{Result, bail};
 use clap::Args;
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::Diagnostic;
 use statmc_format::sweep::refuse_unused;
 use statmc_model::Policy;
 use statmc_source::seed::{self, Seeds};
@@ -38,7 +39,7 @@ pub struct TraceArgs {
 
 /// Whatever follows a run, line by line.
 trait Viewer {
-    fn header(&mut self, schema: &Schema) -> Result<()>;
+    fn header(&mut self, schema: &Schema) -> Result<(), Diagnostic>;
 
     fn row(&mut self, source: &mut dyn Source, schema: &Schema);
 
@@ -108,13 +109,11 @@ impl Player {
         let context = if played.is_err() { self.source.context() } else { String::new() };
         self.source.finish(played.is_err());
         match played {
-            Err(RunError::Fatal(error)) => Err(error),
+            Err(RunError::Fatal(error)) => Err(error.into()),
             Err(RunError::Failed(error)) => {
                 let seed =
                     self.stored_runs.map_or(format!(" (seed {})", run.seed), |_| String::new());
-                Err(Diagnostic::new(
-                    format!("run {index}{seed} failed: {error}\n{context}").trim_end(),
-                ))
+                bail!("{}", format!("run {index}{seed} failed: {error}\n{context}").trim_end())
             }
             _ => Ok(()),
         }
@@ -179,7 +178,7 @@ impl<W: Write> Printer<W> {
 }
 
 impl<W: Write> Viewer for Printer<W> {
-    fn header(&mut self, schema: &Schema) -> Result<()> {
+    fn header(&mut self, schema: &Schema) -> Result<(), Diagnostic> {
         self.print(|text| text.header(schema));
         Ok(())
     }
