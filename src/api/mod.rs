@@ -67,22 +67,22 @@ impl Check {
 
     /// Asks for a measure, such as `E(MAX(queue))` or `late=P(LAST(t) > 5) with epsilon=0.002`.
     pub fn measure(self, measure: impl Into<String>) -> Self {
-        self.ask(Query::Measure(measure.into()))
+        self.add_query(Query::Measure(measure.into()))
     }
 
     /// Asks for a PCTL or CSL property in PRISM's syntax, such as `P=? [ F<=5 queue>3 ]`.
     pub fn prop(self, property: impl Into<String>) -> Self {
-        self.ask(Query::Prop(property.into()))
+        self.add_query(Query::Prop(property.into()))
     }
 
     /// Asks for the formulas of a HASL automaton, in Cosmos's `.lha` format.
     pub fn hasl(self, file: impl Into<PathBuf>) -> Self {
-        self.ask(Query::Hasl(file.into()))
+        self.add_query(Query::Hasl(file.into()))
     }
 
     /// Asks for the queries of a QuaTEx or MultiQuaTEx file.
     pub fn quatex(self, file: impl Into<PathBuf>) -> Self {
-        self.ask(Query::Quatex(file.into()))
+        self.add_query(Query::Quatex(file.into()))
     }
 
     /// Sets the time at which measures end. By default they end with the run.
@@ -144,23 +144,23 @@ impl Check {
     pub fn run(&self) -> Result<Results, Error> {
         // The pool has a runtime of its own and reaps its thread's children, so the caller's
         // thread, which may be async or have children, will not do.
-        let found = std::thread::scope(|scope| {
+        let results = std::thread::scope(|scope| {
             let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
             let thread = thread
                 .spawn_scoped(scope, || self.analyse())
                 .map_err(|error| Diagnostic::new(format!("cannot start a thread: {error}")))?;
             thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         });
-        found.map_err(Error)
+        results.map_err(Error)
     }
 
-    fn ask(mut self, query: Query) -> Self {
+    fn add_query(mut self, query: Query) -> Self {
         self.queries.push(query);
         self
     }
 
     fn analyse(&self) -> Result<Results> {
-        self.refuse_misuse()?;
+        self.check_settings()?;
         self.simulator.check_columns()?;
         let queries: Result<Vec<_>> = self.queries.iter().map(|it| self.read(it)).collect();
         let queries = QuerySpec::merge(queries?);
@@ -178,7 +178,7 @@ impl Check {
     }
 
     /// What the command line refuses as it reads its flags.
-    fn refuse_misuse(&self) -> Result<()> {
+    fn check_settings(&self) -> Result<()> {
         let cause: String = if self.queries.is_empty() {
             "there is no query: call `measure`, `prop`, `hasl` or `quatex`".into()
         } else if self.jobs.is_some_and(|jobs| !(1..=MAX_THREADS).contains(&jobs)) {

@@ -10,7 +10,7 @@ use statmc_format::results::{self as inner, QueryResult, title};
 #[derive(Debug, Clone)]
 pub struct Results {
     answers: Vec<Answer>,
-    whole: inner::Results,
+    full: inner::Results,
 }
 
 /// One estimate, or one requirement's verdict.
@@ -48,8 +48,8 @@ pub enum Guarantee {
 }
 
 impl Results {
-    pub(super) fn new(whole: inner::Results) -> Self {
-        Self { answers: whole.results.iter().map(Answer::new).collect(), whole }
+    pub(super) fn new(full: inner::Results) -> Self {
+        Self { answers: full.results.iter().map(Answer::new).collect(), full }
     }
 
     /// In the order of the queries.
@@ -59,46 +59,46 @@ impl Results {
 
     /// The doubts that the command line would print, such as a sign of heavy tails.
     pub fn warnings(&self) -> &[String] {
-        &self.whole.warnings
+        &self.full.warnings
     }
 
     /// The seed that gives these results again.
     pub fn seed(&self) -> u64 {
-        self.whole.seed
+        self.full.seed
     }
 
     /// Everything, as `--json` prints it.
     pub fn to_json(&self) -> String {
-        self.whole.to_json()
+        self.full.to_json()
     }
 }
 
 impl fmt::Display for Results {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(statmc_report::to_text(&self.whole).trim_end())?;
+        formatter.write_str(table::render(&self.full).trim_end())?;
         self.warnings().iter().try_for_each(|warning| write!(formatter, "\nwarning: {warning}"))
     }
 }
 
 impl Answer {
-    fn new(finding: &QueryResult) -> Self {
+    fn new(result: &QueryResult) -> Self {
         Self {
-            name: title(&finding.name, &finding.constants),
-            estimate: finding.estimate.map(|estimate| estimate.0).filter(|it| !it.is_nan()),
-            interval: finding.interval.map(|[low, high]| (low.0, high.0)),
-            confidence: finding.confidence,
-            guarantee: match finding.guarantee {
+            name: title(&result.name, &result.constants),
+            estimate: result.estimate.map(|estimate| estimate.0).filter(|it| !it.is_nan()),
+            interval: result.interval.map(|[low, high]| (low.0, high.0)),
+            confidence: result.confidence,
+            guarantee: match result.guarantee {
                 statmc_stats::Guarantee::Exact => Guarantee::Exact,
                 statmc_stats::Guarantee::Asymptotic => Guarantee::Asymptotic,
                 statmc_stats::Guarantee::None => Guarantee::None,
             },
-            verdict: match finding.verdict {
+            verdict: match result.verdict {
                 Some(Verdict::True) => Some(true),
                 Some(Verdict::False) => Some(false),
                 Some(Verdict::Unknown) | None => None,
             },
-            is_conclusive: finding.is_conclusive(),
-            runs: finding.runs,
+            is_conclusive: result.is_conclusive(),
+            runs: result.runs,
         }
     }
 }

@@ -71,7 +71,7 @@ pub struct AllowArgs {
 }
 
 impl AllowArgs {
-    pub fn widen(&self, limits: Limits) -> Limits {
+    pub fn apply_to(&self, limits: Limits) -> Limits {
         Limits {
             allow_truncated: limits.allow_truncated || self.allow_truncated,
             allow_failed: limits.allow_failed || self.allow_failed,
@@ -99,7 +99,7 @@ impl FormatArgs {
             Self { csv: true, .. } => csv_table::render(results),
             _ => statmc_report::to_text(results) + &statmc_report::terminal::curves(results),
         })?;
-        Ok(exit_of(results))
+        Ok(exit_status(results))
     }
 }
 
@@ -158,8 +158,8 @@ impl CheckArgs {
             settings: self.precision.settings(),
             joint: self.precision.joint,
             given_settings: self.precision.typed(),
-            seed: self.source.seed_or_drawn(),
-            limits: self.allow.widen(self.source.limits()),
+            seed: self.source.seed_or_random(),
+            limits: self.allow.apply_to(self.source.limits()),
             rare: self.rare.spec(),
             search: self.schedulers.spec(),
             policy: self.source.policy(),
@@ -183,15 +183,15 @@ pub(super) fn analyse(args: &CheckArgs, request: &Request) -> Result<Results> {
     args.out.analyse(request, args.source.seed.is_some(), &args.work, None)
 }
 
-pub(super) fn exit_of(results: &Results) -> Exit {
-    let mut findings = results.results.iter();
+pub(super) fn exit_status(results: &Results) -> Exit {
+    let mut query_results = results.results.iter();
     if results.interrupted {
         Exit::Interrupted
-    } else if findings.clone().any(|finding| finding.verdict == Some(Verdict::False))
+    } else if query_results.clone().any(|result| result.verdict == Some(Verdict::False))
         || results.rules.iter().any(|rule| rule.verdict == Verdict::False)
     {
         Exit::Violated
-    } else if !findings.all(QueryResult::is_conclusive) {
+    } else if !query_results.all(QueryResult::is_conclusive) {
         Exit::Undecided
     } else {
         Exit::Answered

@@ -10,7 +10,7 @@ use statmc_engine::cluster::{ClusterPlan, JoinListener, Launch, Secret};
 use statmc_source::text_file;
 
 use super::args::seconds;
-use super::output::tell;
+use super::output::print_stderr;
 
 const HEADING: &str = "Clusters";
 
@@ -62,7 +62,7 @@ impl ClusterArgs {
     fn join_listener(&self) -> Result<Option<JoinListener>> {
         let (Some(address), Some(secret)) = (&self.listen, &self.secret) else { return Ok(None) };
         let join_listener = JoinListener::open(address, &Secret::read_or_create(secret)?)?;
-        tell(format_args!("listening for workers at {}", join_listener.address));
+        print_stderr(format_args!("listening for workers at {}", join_listener.address));
         Ok(Some(join_listener))
     }
 

@@ -45,75 +45,75 @@ const GROUPS: &[&str] = &[
 ];
 
 /// A subcommand's usage, the flags that its `-h` shows, and its examples.
-struct Page {
+struct SubcommandHelp {
     name: &'static str,
     usage: &'static str,
     common_flags: &'static str,
     examples: &'static [&'static str],
 }
 
-const PAGES: &[Page] = &[
-    Page {
+const SUBCOMMANDS: &[SubcommandHelp] = &[
+    SubcommandHelp {
         name: "lint",
         usage: "[OPTIONS] FILE...",
         common_flags: "const",
         examples: &["formula.lha tandem.props", "tandem.prism --const c=5"],
     },
-    Page {
+    SubcommandHelp {
         name: "doctor",
         usage: "--sim COMMAND [OPTIONS]",
         common_flags: "sim connect const timeout json",
         examples: &["--sim 'python3 shop.py {seed}'"],
     },
-    Page {
+    SubcommandHelp {
         name: "trace",
         usage: "SOURCE [OPTIONS]",
         common_flags: "sim model traces seed run horizon plot",
         examples: &["--sim ./bittorrent --seed 1 --run 17", "--model a.prism --horizon 50 --plot"],
     },
-    Page {
+    SubcommandHelp {
         name: "resume",
         usage: "DIR [OPTIONS]",
         common_flags: "epsilon runs jobs retry-failed json",
         examples: &["study", "study --epsilon 0.001"],
     },
-    Page {
+    SubcommandHelp {
         name: "compare",
         usage: "A B [OPTIONS]",
         common_flags: "confidence power-for json",
         examples: &["before after"],
     },
-    Page {
+    SubcommandHelp {
         name: "report",
         usage: "DIR... [OPTIONS]",
         common_flags: "out histogram",
         examples: &["study", "before after --out both"],
     },
-    Page {
+    SubcommandHelp {
         name: "mine",
         usage: "SOURCE -o FILE [OPTIONS]",
         common_flags: "sim model traces output runs horizon",
         examples: &["--sim ./botnet --horizon 100 -o rules.ltl"],
     },
-    Page {
+    SubcommandHelp {
         name: "monitor",
         usage: "SOURCE --rules FILE [OPTIONS]",
         common_flags: "sim model traces rules ltl runs horizon",
         examples: &["--sim ./botnet --rules rules.ltl", "--traces runs/ --ltl 'G(queue >= 0)'"],
     },
-    Page {
+    SubcommandHelp {
         name: "worker",
         usage: "[OPTIONS]",
         common_flags: "join secret jobs",
         examples: &["--join head:7000 --secret cluster.key"],
     },
-    Page {
+    SubcommandHelp {
         name: "completions",
         usage: "SHELL",
         common_flags: "",
         examples: &["bash > ~/.local/share/bash-completion/completions/statmc"],
     },
-    Page {
+    SubcommandHelp {
         name: "man",
         usage: "[DIR]",
         common_flags: "",
@@ -123,10 +123,10 @@ const PAGES: &[Page] = &[
 
 /// Clap shows the groups in the order of their first flags, and a flag that is changed goes last.
 fn grouped(command: Command) -> Command {
-    let place = |flag: &Arg| GROUPS.iter().position(|&it| Some(it) == flag.get_help_heading());
-    let flags = command.get_arguments().filter_map(|it| Some((place(it)?, it.get_id().clone())));
+    let position = |flag: &Arg| GROUPS.iter().position(|&it| Some(it) == flag.get_help_heading());
+    let flags = command.get_arguments().filter_map(|it| Some((position(it)?, it.get_id().clone())));
     let mut flags: Vec<_> = flags.collect();
-    flags.sort_by_key(|(place, _)| *place);
+    flags.sort_by_key(|(position, _)| *position);
     flags.into_iter().fold(command, |command, (_, id)| command.mut_arg(id, |flag| flag))
 }
 
@@ -135,12 +135,12 @@ fn examples(command: &str, examples: &[&str]) -> String {
     format!("Examples:{}", lines.collect::<String>())
 }
 
-impl Page {
+impl SubcommandHelp {
     fn command(&self) -> String {
         format!("statmc {}", self.name)
     }
 
-    fn in_full(&self, command: Command) -> Command {
+    fn apply_full(&self, command: Command) -> Command {
         let hide_refused = |flag: Arg| match flag.get_long() {
             Some(name) if is_always_refused(self.name, &format!("--{name}")) => flag.hide(true),
             _ => flag,
@@ -150,7 +150,7 @@ impl Page {
             .after_help(examples(&self.command(), self.examples))
     }
 
-    fn in_brief(&self, command: Command) -> Command {
+    fn apply_brief(&self, command: Command) -> Command {
         let is_common = |flag: &Arg| {
             flag.get_long().is_none_or(|name| self.common_flags.split(' ').any(|it| it == name))
         };
@@ -167,7 +167,9 @@ pub fn command() -> Command {
     let command = grouped(Cli::command())
         .max_term_width(100)
         .after_help(format!("{}\n\n{EXITS}", examples("statmc", EXAMPLES)));
-    PAGES.iter().fold(command, |all, page| all.mut_subcommand(page.name, |it| page.in_full(it)))
+    SUBCOMMANDS.iter().fold(command, |all, subcommand| {
+        all.mut_subcommand(subcommand.name, |it| subcommand.apply_full(it))
+    })
 }
 
 /// The same command line, with help that fits a screen.
@@ -176,7 +178,9 @@ pub fn brief_command() -> Command {
         "{OVERVIEW}\n\n{}\n\n{EXITS}\nMore: statmc --help, statmc COMMAND -h\n",
         examples("statmc", EXAMPLES)
     ));
-    PAGES.iter().fold(command, |all, page| all.mut_subcommand(page.name, |it| page.in_brief(it)))
+    SUBCOMMANDS.iter().fold(command, |all, subcommand| {
+        all.mut_subcommand(subcommand.name, |it| subcommand.apply_brief(it))
+    })
 }
 
 #[cfg(test)]
@@ -196,15 +200,17 @@ mod tests {
             assert!(has_flag(&command, flag), "{flag}");
         }
         assert!(command.get_subcommands().all(|it| OVERVIEW.contains(it.get_name())));
-        for page in PAGES {
-            let command = command.find_subcommand(page.name).unwrap();
-            assert!(page.common_flags.split_whitespace().all(|flag| has_flag(command, flag)));
+        for subcommand in SUBCOMMANDS {
+            let command = command.find_subcommand(subcommand.name).unwrap();
+            assert!(subcommand.common_flags.split_whitespace().all(|flag| has_flag(command, flag)));
         }
     }
 
     #[test]
     fn every_example_is_a_valid_command_line() {
-        let own = PAGES.iter().flat_map(|page| page.examples.iter().map(|it| (page.name, it)));
+        let own = SUBCOMMANDS
+            .iter()
+            .flat_map(|subcommand| subcommand.examples.iter().map(|it| (subcommand.name, it)));
         for (name, example) in EXAMPLES.iter().map(|it| ("", it)).chain(own) {
             let words = shell_words::split(&format!("statmc {name} {example}")).unwrap();
             let words = words.into_iter().take_while(|word| word != "|" && word != ">");

@@ -10,7 +10,7 @@ use statmc_format::sweep::{Sweep, refuse_unused};
 use statmc_source::text_file;
 
 use super::Exit;
-use super::output::{complain, print, warn};
+use super::output::{print, print_error, warn};
 
 const QUERY_EXTENSIONS: &str = ".lha, .ltl, .quatex, .multiquatex, .props, .pctl, .csl";
 
@@ -39,7 +39,7 @@ pub fn run(args: &LintArgs) -> Result<Exit> {
                 print(&format!("{}: ok{needs}\n", path.display()))?;
             }
             Err(error) => {
-                complain(&error);
+                print_error(&error);
                 exit = Exit::Error;
             }
         }

@@ -20,7 +20,7 @@ use statmc_temporal::mine::Options;
 use super::Exit;
 use super::args::{count, finite, positive_count};
 use super::check::WorkArgs;
-use super::output::{print, tell, write_file};
+use super::output::{print, print_stderr, write_file};
 use super::source_args::SourceArgs;
 
 #[derive(Debug, Args)]
@@ -44,7 +44,7 @@ pub struct MineArgs {
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Mining")]
     check_runs: Option<u64>,
     /// The confidence of that bound [default: 0.95]
-    #[arg(long, value_name = "C", value_parser = share, help_heading = "Mining")]
+    #[arg(long, value_name = "C", value_parser = fraction, help_heading = "Mining")]
     confidence: Option<f64>,
     /// Leave each run at this time [default: at its end, or at --max-steps]
     #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true, help_heading = "Mining")]
@@ -53,7 +53,7 @@ pub struct MineArgs {
     #[arg(long, value_name = "N", value_parser = positive_count, default_value_t = 10, help_heading = "Mining")]
     support: u64,
     /// The rounding that a constant sum of real values may show, as a share of their sizes
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value_t = 1e-5, help_heading = "Mining")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value_t = 1e-5, help_heading = "Mining")]
     tolerance: f64,
     /// Keep the rules that others imply
     #[arg(long, help_heading = "Mining")]
@@ -68,9 +68,9 @@ pub struct MineArgs {
     work: WorkArgs,
 }
 
-fn share(text: &str) -> Result<f64, String> {
-    let share = finite(text).ok().filter(|&share| share > 0.0 && share < 1.0);
-    share.ok_or("expected a number between 0 and 1".into())
+fn fraction(text: &str) -> Result<f64, String> {
+    let fraction = finite(text).ok().filter(|&number| number > 0.0 && number < 1.0);
+    fraction.ok_or("expected a number between 0 and 1".into())
 }
 
 impl MineArgs {
@@ -78,7 +78,7 @@ impl MineArgs {
         let request = Request {
             limits: self.source.limits(),
             policy: self.source.policy(),
-            ..Request::new(self.source.source()?, Vec::new(), self.source.seed_or_drawn())
+            ..Request::new(self.source.source()?, Vec::new(), self.source.seed_or_random())
         };
         let job = Job::new(&request, self.source.sweep()?.points());
         let Self { support, tolerance, keep_implied: keeps_implied, .. } = *self;
@@ -113,7 +113,7 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
             args.output.display()
         );
     }
-    if is_read_from(&plan.job, &args.output) {
+    if is_input_of(&plan.job, &args.output) {
         bail!("cannot write {}: the runs come from that file", args.output.display());
     }
     let mut console = args.work.console();
@@ -121,7 +121,7 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
         Ok(mined) => mined,
         Err(Abort::Error(error)) => bail!(error),
         Err(Abort::Early(StopReason::Interrupted)) => {
-            tell(format_args!("interrupted: no rules were written"));
+            print_stderr(format_args!("interrupted: no rules were written"));
             return Ok(Exit::Interrupted);
         }
         Err(Abort::Early(_)) => {
@@ -134,17 +134,17 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
     };
     mined.findings.warnings.iter().for_each(|warning| console.warn(warning));
     drop(console);
-    let account = account(&plan, &mined, !args.source.is_stored());
-    let file = mined.findings.to_file(&account, &mined.disabled);
+    let summary = summary(&plan, &mined, !args.source.is_stored());
+    let file = mined.findings.to_file(&summary, &mined.disabled);
     write_file(&args.output, file)?;
     print(&match args.json {
         true => as_json(&plan, &mined, began),
-        false => format!("{account}The rules are in {}.\n", args.output.display()),
+        false => format!("{summary}The rules are in {}.\n", args.output.display()),
     })?;
     Ok(Exit::Answered)
 }
 
-fn is_read_from(job: &Job, file: &Path) -> bool {
+fn is_input_of(job: &Job, file: &Path) -> bool {
     let Ok(file) = file.canonicalize() else { return false };
     // Any other argument of a simulator's command may be a file that it only writes.
     let inputs =
@@ -152,7 +152,7 @@ fn is_read_from(job: &Job, file: &Path) -> bool {
     inputs.flat_map(|(path, _)| path.canonicalize()).any(|input| input == file)
 }
 
-fn account(plan: &MiningPlan, mined: &Mined, is_seeded: bool) -> String {
+fn summary(plan: &MiningPlan, mined: &Mined, is_seeded: bool) -> String {
     let [learnt, tried, checked] = mined.runs.map(number::count);
     let (learnt, tried, checked) =
         (counted(learnt, "run"), counted(tried, "fresh run"), counted(checked, "further run"));

@@ -35,7 +35,7 @@ use clap::{ArgMatches, FromArgMatches};
 
 use self::args::{Cli, Command};
 use self::conflicts::GivenFlags;
-use self::output::{complain, forgive_closed_pipe};
+use self::output::{ignore_broken_pipe, print_error};
 use statmc_source::process::platform::Adoption;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,7 +50,7 @@ enum Exit {
 /// For the `statmc` program alone. It is no part of the library's interface.
 pub fn main() -> ExitCode {
     let exit = run(std::env::args_os().collect()).unwrap_or_else(|error| {
-        complain(&error);
+        print_error(&error);
         Exit::Error
     });
     ExitCode::from(exit as u8)
@@ -70,12 +70,12 @@ fn run(mut words: Vec<OsString>) -> Result<Exit> {
             let _ = misuse.print();
             Ok(Exit::Error)
         }
-        Err(help) => forgive_closed_pipe(help.print()).map(|()| Exit::Answered),
+        Err(help) => ignore_broken_pipe(help.print()).map(|()| Exit::Answered),
     }
 }
 
-fn dispatch(cli: Cli, matches: &ArgMatches, words: GivenFlags) -> Result<Exit> {
-    words.refuse_conflicts()?;
+fn dispatch(cli: Cli, matches: &ArgMatches, given_flags: GivenFlags) -> Result<Exit> {
+    given_flags.refuse_conflicts()?;
     let _adoption = Adoption::begin();
     match cli.command {
         None => check::run(&cli.check, matches),
@@ -85,7 +85,7 @@ fn dispatch(cli: Cli, matches: &ArgMatches, words: GivenFlags) -> Result<Exit> {
         Some(Command::Monitor(args)) => monitor::run(&args),
         Some(Command::Multivesta(args)) => multivesta::run(&args),
         Some(Command::Compare(args)) => compare::run(&args),
-        Some(Command::Resume(args)) => resume::run(&args, words),
+        Some(Command::Resume(args)) => resume::run(&args, given_flags),
         Some(Command::Report(args)) => report::run(&args),
         Some(Command::Trace(args)) => trace::run(&args),
         Some(Command::Worker(args)) => worker::run(&args),

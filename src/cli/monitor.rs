@@ -42,9 +42,9 @@ pub fn run(args: &MonitorArgs) -> Result<Exit> {
     let request = Request {
         sweep: args.source.sweep()?,
         settings: Settings { runs: args.runs, ..Settings::default() },
-        limits: args.allow.widen(args.source.limits()),
+        limits: args.allow.apply_to(args.source.limits()),
         policy: args.source.policy(),
-        ..Request::new(args.source.source()?, vec![rules], args.source.seed_or_drawn())
+        ..Request::new(args.source.source()?, vec![rules], args.source.seed_or_random())
     };
     args.format.print(&args.out.analyse(&request, args.source.seed.is_some(), &args.work, None)?)
 }

@@ -16,7 +16,7 @@ use statmc_format::source::SourceSpec;
 use statmc_report::csv_table;
 
 use super::check::WorkArgs;
-use super::output::{tell, warn};
+use super::output::{print_stderr, warn};
 use super::resume;
 
 #[derive(Debug, Args)]
@@ -57,29 +57,29 @@ impl OutArgs {
         };
         let manifest = Manifest::new(request, &self.depends, self.keep_traces);
         if self.resume && directory.join(files::MANIFEST).exists() {
-            return resume::again(directory, manifest, is_seeded, work);
+            return resume::resume_if_same(directory, manifest, is_seeded, work);
         }
         let analysis = Analysis::new(request, SourceCache::default())?;
-        let (manifest, place) = (manifest?, AnalysisDir::lock(directory)?);
-        self.make_room(&place, request)?;
-        manifest.write(&place.path)?;
-        carry_out(analysis, &place, &manifest, false, work)
+        let (manifest, dir) = (manifest?, AnalysisDir::hold(directory)?);
+        self.prepare_directory(&dir, request)?;
+        manifest.write(&dir.path)?;
+        run_stored(analysis, &dir, &manifest, false, work)
     }
 
-    fn make_room(&self, place: &AnalysisDir, request: &Request) -> Result<()> {
-        let name = place.path.display();
+    fn prepare_directory(&self, dir: &AnalysisDir, request: &Request) -> Result<()> {
+        let name = dir.path.display();
         if self.overwrite {
-            refuse_own_input(&place.path, request)?;
-            place.clear()?;
+            refuse_overwriting_input(&dir.path, request)?;
+            dir.clear()?;
         }
-        if let Some(file) = place.existing_file() {
-            let help = match place.has(files::MANIFEST) {
+        if let Some(file) = dir.earlier_work() {
+            let help = match dir.has(files::MANIFEST) {
                 true => "--resume goes on with it, and --overwrite replaces it",
                 false => "name another directory, or pass --overwrite",
             };
             bail!(Diagnostic::new(format!("{name} holds earlier work: {file}")).help(help));
         }
-        if self.keep_traces && place.has(files::TRACES) {
+        if self.keep_traces && dir.has(files::TRACES) {
             let cause = format!("{name}/traces exists, and its runs would mix with the new ones");
             bail!(Diagnostic::new(cause).help("name another directory"));
         }
@@ -87,7 +87,7 @@ impl OutArgs {
     }
 }
 
-fn refuse_own_input(directory: &Path, request: &Request) -> Result<()> {
+fn refuse_overwriting_input(directory: &Path, request: &Request) -> Result<()> {
     let SourceSpec::Traces(traces) = &request.source else { return Ok(()) };
     let own = files::OUTPUTS.iter().chain(&[files::TRACES]);
     let own: Vec<_> = own.flat_map(|name| directory.join(name).canonicalize()).collect();
@@ -99,16 +99,16 @@ fn refuse_own_input(directory: &Path, request: &Request) -> Result<()> {
 }
 
 /// Runs an analysis with its journal, be that empty or not, and writes what comes of it.
-pub(super) fn carry_out(
+pub(super) fn run_stored(
     analysis: Analysis<'_>,
-    place: &AnalysisDir,
+    dir: &AnalysisDir,
     manifest: &Manifest,
     retry_failed: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
-    let journal = place.open_journal(manifest, retry_failed)?;
+    let journal = dir.open_journal(manifest, retry_failed)?;
     if journal.stored_runs > 0 && !work.is_quiet() {
-        tell(format_args!(
+        print_stderr(format_args!(
             "resuming with {}",
             statmc_stats::counted(count(journal.stored_runs), "stored run")
         ));
@@ -119,23 +119,23 @@ pub(super) fn carry_out(
     }
     let mut pool = work.pool(&manifest.request.source)?;
     pool.store_in(Box::new(journal));
-    let ended = analysis.run(&mut pool, Some(&place.path.join(files::SAMPLES)), &mut console);
+    let ended = analysis.run(&mut pool, Some(&dir.path.join(files::SAMPLES)), &mut console);
     drop((console, pool));
-    let (known, ended) = match ended {
+    let (partial, ended) = match ended {
         Ok(results) => (None, Ok(results)),
         Err(Failure { error, partial }) => (partial, Err(error.into())),
     };
-    let results = ended.as_ref().ok().or(known.as_deref());
-    let written = results.map_or(Ok(()), |results| write_results(&place.path, results));
-    let directory = place.path.to_string_lossy();
+    let results = ended.as_ref().ok().or(partial.as_deref());
+    let written = results.map_or(Ok(()), |results| write_results(&dir.path, results));
+    let directory = dir.path.to_string_lossy();
     let advice =
         format!("the finished runs are kept: statmc resume {}", shell_words::quote(&directory));
     match ended.and_then(|results| written.map(|()| results)) {
         Ok(results) if results.interrupted => {
-            tell(format_args!("{advice}"));
+            print_stderr(format_args!("{advice}"));
             Ok(results)
         }
-        Err(error) if known.is_none_or(|known| known.counts.runs > 0) => {
+        Err(error) if partial.is_none_or(|partial| partial.counts.runs > 0) => {
             bail!("{error:#}\n{advice}")
         }
         ended => ended,

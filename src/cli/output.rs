@@ -10,10 +10,10 @@ use tempfile::TempDir;
 /// Writes to standard output. A reader that has gone, as `head` does, is no error.
 pub fn print(text: &str) -> Result<()> {
     let mut stdout = std::io::stdout().lock();
-    forgive_closed_pipe(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()))
+    ignore_broken_pipe(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()))
 }
 
-pub fn forgive_closed_pipe(written: std::io::Result<()>) -> Result<()> {
+pub fn ignore_broken_pipe(written: std::io::Result<()>) -> Result<()> {
     match written {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(error).context("cannot write to standard output")
@@ -36,15 +36,15 @@ pub fn temporary_directory(prefix: &str) -> Result<TempDir> {
 }
 
 pub fn warn(warning: impl Display) {
-    tell(format_args!("warning: {warning}"));
+    print_stderr(format_args!("warning: {warning}"));
 }
 
 /// Prints an error and its causes. A `Diagnostic` among them shows its source line and its help.
-pub fn complain(error: &anyhow::Error) {
-    tell(format_args!("error: {error:#}"));
+pub fn print_error(error: &anyhow::Error) {
+    print_stderr(format_args!("error: {error:#}"));
 }
 
 /// Writes a line to standard error, which has nowhere to report its own failure.
-pub fn tell(line: std::fmt::Arguments<'_>) {
+pub fn print_stderr(line: std::fmt::Arguments<'_>) {
     let _ = writeln!(std::io::stderr(), "{line}");
 }

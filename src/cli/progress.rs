@@ -9,19 +9,19 @@ use statmc_engine::{Progress, ProgressSink};
 use statmc_format::number;
 use statmc_stats::counted;
 
-use super::output::{tell, warn};
+use super::output::{print_stderr, warn};
 
-const FIRST_LINE: Duration = Duration::from_secs(5);
+const FIRST_LINE_DELAY: Duration = Duration::from_secs(5);
 /// Each pause between a log's lines is twice the last, up to this.
-const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+const MAX_PAUSE: Duration = Duration::from_secs(300);
 const BAR_LENGTH: f64 = 1000.0;
 
 pub struct Console {
     bar: Option<ProgressBar>,
     shows_progress: bool,
     began: Instant,
-    next_line: Duration,
-    told: HashSet<String>,
+    next_line_due: Duration,
+    printed_warnings: HashSet<String>,
 }
 
 impl Console {
@@ -37,8 +37,8 @@ impl Console {
             bar,
             shows_progress,
             began: Instant::now(),
-            next_line: FIRST_LINE,
-            told: HashSet::new(),
+            next_line_due: FIRST_LINE_DELAY,
+            printed_warnings: HashSet::new(),
         }
     }
 }
@@ -51,9 +51,9 @@ impl ProgressSink for Console {
         if let Some(bar) = &self.bar {
             bar.set_message(describe(progress, done, elapsed));
             bar.set_position((done * BAR_LENGTH) as u64);
-        } else if self.shows_progress && elapsed >= self.next_line {
-            self.next_line = elapsed + elapsed.min(LONGEST_PAUSE);
-            tell(format_args!(
+        } else if self.shows_progress && elapsed >= self.next_line_due {
+            self.next_line_due = elapsed + elapsed.min(MAX_PAUSE);
+            print_stderr(format_args!(
                 "after {}: {}",
                 number::duration(elapsed.as_secs_f64()),
                 describe(progress, done, elapsed)
@@ -62,9 +62,9 @@ impl ProgressSink for Console {
     }
 
     fn warn(&mut self, warning: &str) {
-        if self.told.insert(warning.to_owned()) {
-            let say = || warn(warning);
-            self.bar.as_ref().map_or_else(say, |bar| bar.suspend(say));
+        if self.printed_warnings.insert(warning.to_owned()) {
+            let print_warning = || warn(warning);
+            self.bar.as_ref().map_or_else(print_warning, |bar| bar.suspend(print_warning));
         }
     }
 }

@@ -43,57 +43,58 @@ pub struct QueryArgs {
 impl QueryArgs {
     /// The queries, in the order of their flags.
     pub fn queries(&self, matches: &ArgMatches, constants: &Constants) -> Result<Vec<QuerySpec>> {
-        let places = |flag| matches.indices_of(flag).into_iter().flatten();
-        let mut placed = Vec::new();
-        for (place, path) in places("hasl").zip(&self.hasl) {
-            placed.push((place, QuerySpec::Hasl(text_file::read(path)?)));
+        let positions = |flag| matches.indices_of(flag).into_iter().flatten();
+        let mut positioned = Vec::new();
+        for (position, path) in positions("hasl").zip(&self.hasl) {
+            positioned.push((position, QuerySpec::Hasl(text_file::read(path)?)));
         }
-        for (place, text) in places("measure").zip(&self.measure) {
+        for (position, text) in positions("measure").zip(&self.measure) {
             let texts = vec![SourceText::new("--measure", text)];
-            placed.push((
-                place,
+            positioned.push((
+                position,
                 QuerySpec::Measures { texts, warmup: self.warmup, horizon: self.horizon },
             ));
         }
-        for (place, path) in places("quatex").zip(&self.quatex) {
+        for (position, path) in positions("quatex").zip(&self.quatex) {
             let (spec, _) = read_quatex(path, Default::default(), constants)?;
-            placed.push((place, QuerySpec::Quatex(spec)));
+            positioned.push((position, QuerySpec::Quatex(spec)));
         }
         let flags = self.prop.iter().map(|text| SourceText::new("--prop", text));
         let properties = |flags, file, picked| QuerySpec::Properties { flags, file, picked };
         let has_model = matches.contains_id("model");
-        match places("props").chain(places("property")).min() {
+        match positions("props").chain(positions("property")).min() {
             Some(_) if has_model && self.props.is_none() => {
                 let stored = |name: &String| properties(Vec::new(), None, vec![name.clone()]);
-                placed.extend(places("property").zip(self.property.iter().map(stored)));
+                positioned.extend(positions("property").zip(self.property.iter().map(stored)));
                 let flags = flags.map(|flag| properties(vec![flag], None, Vec::new()));
-                placed.extend(places("prop").zip(flags));
+                positioned.extend(positions("prop").zip(flags));
             }
             // The flags may use what the file defines, so they stay together.
             Some(first) => {
                 let file = self.props.as_deref().map(text_file::read).transpose()?;
-                let place = places("prop").fold(first, usize::min);
-                placed.push((place, properties(flags.collect(), file, self.property.clone())));
+                let position = positions("prop").fold(first, usize::min);
+                positioned
+                    .push((position, properties(flags.collect(), file, self.property.clone())));
             }
-            None => placed.extend(
-                places("prop").zip(flags.map(|flag| properties(vec![flag], None, Vec::new()))),
+            None => positioned.extend(
+                positions("prop").zip(flags.map(|flag| properties(vec![flag], None, Vec::new()))),
             ),
         }
         let has_rules = matches.contains_id("rules") || matches.contains_id("ltl");
-        if placed.is_empty() && !has_model && has_rules {
+        if positioned.is_empty() && !has_model && has_rules {
             let help = "`statmc monitor` checks rules by themselves";
             bail!(
                 Diagnostic::new("there is no query, on whose runs the rules would be checked")
                     .help(help)
             );
         }
-        if placed.is_empty() && has_model {
-            placed.push((0, properties(Vec::new(), None, Vec::new())));
+        if positioned.is_empty() && has_model {
+            positioned.push((0, properties(Vec::new(), None, Vec::new())));
         }
-        if placed.is_empty() {
+        if positioned.is_empty() {
             bail!(Diagnostic::new("there is no query").help("pass --measure 'E(LAST(x))', --prop 'P=? [ F<=5 x>3 ]', --hasl FILE or --quatex FILE"));
         }
-        placed.sort_by_key(|(place, _)| *place);
-        Ok(QuerySpec::merge(placed.into_iter().map(|(_, query)| query)))
+        positioned.sort_by_key(|(position, _)| *position);
+        Ok(QuerySpec::merge(positioned.into_iter().map(|(_, query)| query)))
     }
 }

@@ -9,15 +9,15 @@ use statmc_format::files;
 use statmc_format::results::Results;
 
 use super::Exit;
-use super::output::{print, tell, temporary_directory};
+use super::output::{print, print_stderr, temporary_directory};
 use statmc_report::{Stored, terminal};
 
-const MOST_ANALYSES: usize = 8;
+const MAX_ANALYSES: usize = 8;
 
 #[derive(Debug, Args)]
 pub struct ReportArgs {
     /// The --out of an analysis. Several are drawn over each other
-    #[arg(value_name = "DIR", required = true, num_args = 1..=MOST_ANALYSES)]
+    #[arg(value_name = "DIR", required = true, num_args = 1..=MAX_ANALYSES)]
     directories: Vec<PathBuf>,
     /// Write report.html and plots/ here [default: DIR, or A-vs-B for several]
     #[arg(long, short, value_name = "DIR")]
@@ -35,7 +35,7 @@ pub fn run(args: &ReportArgs) -> Result<Exit> {
         (Some(directory), _) | (None, [Stored { directory, .. }]) => directory.clone(),
         _ => names.join("-vs-").into(),
     };
-    refuse_foreign(&directory, &analyses)?;
+    refuse_overwriting_other_report(&directory, &analyses)?;
     for (number, analysis) in analyses.iter_mut().enumerate() {
         if names.iter().filter(|name| **name == analysis.name).count() > 1 {
             analysis.name = format!("{}. {}", number + 1, analysis.directory.display());
@@ -51,7 +51,7 @@ pub fn run(args: &ReportArgs) -> Result<Exit> {
 }
 
 /// The report in an analysis's directory must be of that analysis.
-fn refuse_foreign(directory: &Path, analyses: &[Stored]) -> Result<()> {
+fn refuse_overwriting_other_report(directory: &Path, analyses: &[Stored]) -> Result<()> {
     let is_own = matches!(analyses, [only] if only.directory.canonicalize().ok() == directory.canonicalize().ok());
     if is_own || !directory.join(files::RESULT).exists() {
         return Ok(());
@@ -77,10 +77,10 @@ impl Histograms {
     }
 
     /// `is_aside` keeps standard output free for what a program reads.
-    pub fn print(&self, results: &Results, is_aside: bool) -> Result<()> {
+    pub fn print(&self, results: &Results, to_stderr: bool) -> Result<()> {
         let text = terminal::histograms(results, &self.samples)?;
-        if is_aside {
-            tell(format_args!("{}", text.trim_end()));
+        if to_stderr {
+            print_stderr(format_args!("{}", text.trim_end()));
             return Ok(());
         }
         print(&text)

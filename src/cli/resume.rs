@@ -16,11 +16,11 @@ use super::Exit;
 use super::args::{positive_count, seconds};
 use super::check::{AllowArgs, FormatArgs, WorkArgs};
 use super::conflicts::GivenFlags;
-use super::out::carry_out;
-use super::output::{tell, warn};
+use super::out::run_stored;
+use super::output::{print_stderr, warn};
 use super::precision_args::PrecisionArgs;
 
-const NEW_PRECISION: &str = "\
+const NEW_PRECISION_NOTE: &str = "\
 the precision has changed, and the stored runs are reused: the result is that of an analysis that \
 asked for this precision from the start. Its guarantee holds if the choice to go on did not depend \
 on the values seen; going on until a result pleases voids it. The earlier interval and the new one \
@@ -53,17 +53,16 @@ pub struct ResumeArgs {
     format: FormatArgs,
 }
 
-pub fn run(args: &ResumeArgs, words: GivenFlags) -> Result<Exit> {
+pub fn run(args: &ResumeArgs, given_flags: GivenFlags) -> Result<Exit> {
     // A directory that holds no analysis is left as it is, without a lock.
-    let begun = Manifest::read(&args.directory)?;
-    words.in_context(implied_flags(&begun.request)).refuse_conflicts()?;
-    let mut place = AnalysisDir::hold(&args.directory)?;
-    let mut manifest = Manifest::read(&place.path)?;
+    let stored_manifest = Manifest::read(&args.directory)?;
+    given_flags.in_context(implied_flags(&stored_manifest.request)).refuse_conflicts()?;
+    let mut dir = AnalysisDir::hold(&args.directory)?;
+    let mut manifest = Manifest::read(&dir.path)?;
     let began_in = args.working_directory.as_ref().unwrap_or(&manifest.directory);
     if std::env::current_dir().ok().as_ref() != Some(began_in) {
-        let absolute = place.path.canonicalize();
-        place.path =
-            absolute.with_context(|| format!("cannot find {}", args.directory.display()))?;
+        let absolute = dir.path.canonicalize();
+        dir.path = absolute.with_context(|| format!("cannot find {}", args.directory.display()))?;
         std::env::set_current_dir(began_in).map_err(|error| {
             let cause =
                 format!("cannot enter the working directory {}: {error}", began_in.display());
@@ -79,15 +78,15 @@ pub fn run(args: &ResumeArgs, words: GivenFlags) -> Result<Exit> {
         settings: amend(&stored.settings, args.precision.settings()),
         given_settings: args.precision.typed(),
         joint: stored.joint || args.precision.joint,
-        limits: args.allow.widen(Limits {
+        limits: args.allow.apply_to(Limits {
             max_steps: args.max_steps.unwrap_or(stored.limits.max_steps),
             timeout: args.timeout.or(stored.limits.timeout),
             ..stored.limits
         }),
         ..stored.clone()
     };
-    verify(&manifest)?;
-    args.format.print(&go_on(&place, manifest, &request, args.retry_failed, &args.work)?)
+    verify_inputs(&manifest)?;
+    args.format.print(&continue_analysis(&dir, manifest, &request, args.retry_failed, &args.work)?)
 }
 
 /// The flags of the stored analysis, which may conflict with those of `resume`.
@@ -110,15 +109,15 @@ fn amend(stored: &Settings, given: Settings) -> Settings {
 }
 
 /// For `--out DIR --resume`, where the command describes the analysis once more.
-pub fn again(
+pub fn resume_if_same(
     directory: &Path,
     described: Result<Manifest, Diagnostic>,
     is_seeded: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
-    let place = AnalysisDir::lock(directory)?;
+    let dir = AnalysisDir::hold(directory)?;
     let mut manifest = Manifest::read(directory)?;
-    verify(&manifest)?;
+    verify_inputs(&manifest)?;
     let mut described = described?;
     if !is_seeded {
         described.request.seed = manifest.request.seed;
@@ -129,12 +128,12 @@ pub fn again(
         bail!(Diagnostic::new(format!("{name} holds another analysis: {what} changed")).help(help));
     }
     manifest.directory = described.directory;
-    go_on(&place, manifest, &described.request, false, work)
+    continue_analysis(&dir, manifest, &described.request, false, work)
 }
 
-fn verify(manifest: &Manifest) -> Result<()> {
+fn verify_inputs(manifest: &Manifest) -> Result<()> {
     for input in &manifest.inputs {
-        input.verify()?.inspect(|doubt| warn(doubt));
+        input.verify()?.inspect(|warning| warn(warning));
     }
     if manifest.version != env!("CARGO_PKG_VERSION") {
         warn(format_args!("the stored runs are those of statmc {}", manifest.version));
@@ -142,8 +141,8 @@ fn verify(manifest: &Manifest) -> Result<()> {
     Ok(())
 }
 
-fn go_on(
-    place: &AnalysisDir,
+fn continue_analysis(
+    dir: &AnalysisDir,
     mut manifest: Manifest,
     request: &Request,
     retry_failed: bool,
@@ -152,9 +151,9 @@ fn go_on(
     let analysis = Analysis::new(request, SourceCache::default())?;
     let earlier = std::mem::replace(&mut manifest.request, request.clone());
     if earlier.settings != request.settings || earlier.joint != request.joint {
-        tell(format_args!("note: {NEW_PRECISION}"));
+        print_stderr(format_args!("note: {NEW_PRECISION_NOTE}"));
         manifest.earlier_settings.push(earlier.settings);
     }
-    manifest.write(&place.path)?;
-    carry_out(analysis, place, &manifest, retry_failed, work)
+    manifest.write(&dir.path)?;
+    run_stored(analysis, dir, &manifest, retry_failed, work)
 }

@@ -11,7 +11,7 @@ use statmc_source::text_file;
 
 use super::args::count;
 
-const LONGEST_WITNESS: u64 = 100_000;
+const MAX_WITNESS_EVENTS: u64 = 100_000;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Rules")]
@@ -37,8 +37,8 @@ impl RulesArgs {
         let flags = self.ltl.iter().map(|text| Ok(SourceText::new("--ltl", text)));
         let texts: Vec<SourceText> = files.chain(flags).collect::<Result<_, _>>()?;
         let Some(first) = texts.first().cloned() else { return Ok(None) };
-        if self.witness > LONGEST_WITNESS {
-            bail!("--witness is limited to {LONGEST_WITNESS} events");
+        if self.witness > MAX_WITNESS_EVENTS {
+            bail!("--witness is limited to {MAX_WITNESS_EVENTS} events");
         }
         let Self { keep_going, witness: witness_events, .. } = *self;
         let spec = RulesSpec { texts, horizon, keep_going, witness_events, passive };

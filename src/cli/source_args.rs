@@ -90,12 +90,12 @@ impl SourceArgs {
             let names = names.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
             scheduler.visible = Some(names.map(Into::into).collect());
         }
-        Ok(scheduler.apply_to(self.bare_source()?))
+        Ok(scheduler.apply_to(self.source_without_scheduler()?))
     }
 
-    fn bare_source(&self) -> Result<SourceSpec> {
+    fn source_without_scheduler(&self) -> Result<SourceSpec> {
         if let Some(model) = self.model.spec(&self.sweep()?)? {
-            self.refuse_idle_policy(&model)?;
+            self.refuse_unused_policy(&model)?;
             return Ok(SourceSpec::Model(model));
         }
         let columns = self
@@ -127,7 +127,7 @@ impl SourceArgs {
         }))
     }
 
-    fn refuse_idle_policy(&self, model: &ModelSpec) -> Result<()> {
+    fn refuse_unused_policy(&self, model: &ModelSpec) -> Result<()> {
         if self.policy().is_none()
             || load_model(model, &self.sweep()?.points()[0])?.kind().allows_nondeterminism()
         {
@@ -147,7 +147,7 @@ impl SourceArgs {
         !self.traces.is_empty()
     }
 
-    pub fn seed_or_drawn(&self) -> u64 {
+    pub fn seed_or_random(&self) -> u64 {
         self.seed.unwrap_or_else(|| if self.is_stored() { 0 } else { statmc_source::seed::draw() })
     }
 

@@ -64,25 +64,25 @@ fn write(path: PathBuf, bytes: &[u8]) -> Result<PathBuf> {
     Ok(path)
 }
 
-fn valued(names: impl IntoIterator<Item = String>) -> Constants {
+fn dummy_constants(names: impl IntoIterator<Item = String>) -> Constants {
     names.into_iter().map(|name| (name, Constant::Number(2.0))).collect()
 }
 
 fn measures(bytes: &[u8], scratch: &Path) -> Result<()> {
     let texts = text(bytes)?.text.lines().map(|line| SourceText::new("--measure", line)).collect();
-    ask_of_a_trace(QuerySpec::Measures { texts, warmup: Some(0.5), horizon: Some(3.0) }, scratch)
+    run_on_traces(QuerySpec::Measures { texts, warmup: Some(0.5), horizon: Some(3.0) }, scratch)
 }
 
 fn hasl(bytes: &[u8], scratch: &Path) -> Result<()> {
     let text = text(bytes)?;
     statmc_hasl::lint(&text, &Constants::default())?;
-    ask_of_a_trace(QuerySpec::Hasl(text), scratch)
+    run_on_traces(QuerySpec::Hasl(text), scratch)
 }
 
 fn quatex(bytes: &[u8], scratch: &Path) -> Result<()> {
     // With no imports at hand, it reads no file that the fuzzer names.
     let spec = serde_json::json!({"text": text(bytes)?, "imports": [], "options": {}});
-    ask_of_a_trace(QuerySpec::Quatex(serde_json::from_value(spec).expect("it fits")), scratch)
+    run_on_traces(QuerySpec::Quatex(serde_json::from_value(spec).expect("it fits")), scratch)
 }
 
 fn properties(bytes: &[u8], scratch: &Path) -> Result<()> {
@@ -91,15 +91,16 @@ fn properties(bytes: &[u8], scratch: &Path) -> Result<()> {
     let file = text(bytes)?;
     let linted = statmc_temporal::lint(&file).map(drop);
     let query = QuerySpec::Properties { flags: Vec::new(), file: Some(file), picked: Vec::new() };
-    let compiled = ask(model_source(SourceText::new("model", MODEL), Vec::new()), query.clone());
-    ask_of_a_trace(query, scratch).or(compiled).or(linted)
+    let compiled =
+        run_query(model_source(SourceText::new("model", MODEL), Vec::new()), query.clone());
+    run_on_traces(query, scratch).or(compiled).or(linted)
 }
 
 fn rules(bytes: &[u8], scratch: &Path) -> Result<()> {
     let texts = vec![text(bytes)?];
     let spec =
         RulesSpec { texts, horizon: None, keep_going: true, witness_events: 5, passive: false };
-    ask_of_a_trace(QuerySpec::Rules(RuleQuery::Check(spec)), scratch)
+    run_on_traces(QuerySpec::Rules(RuleQuery::Check(spec)), scratch)
 }
 
 fn model(bytes: &[u8], _: &Path) -> Result<()> {
@@ -107,7 +108,7 @@ fn model(bytes: &[u8], _: &Path) -> Result<()> {
     let open = Model::lint(&text, &Constants::default())?;
     let source = model_source(text, open);
     let own = QuerySpec::Properties { flags: Vec::new(), file: None, picked: Vec::new() };
-    ask(source.clone(), own).or(ask(source, RECORD))
+    run_query(source.clone(), own).or(run_query(source, RECORD))
 }
 
 const RECORD: QuerySpec = QuerySpec::Rules(RuleQuery::Record { last_row: 30, events: 5 });
@@ -120,7 +121,7 @@ fn model_source(text: SourceText, run_constants: Vec<String>) -> SourceSpec {
 fn traces(bytes: &[u8], scratch: &Path) -> Result<()> {
     let path = write(scratch.join("trace"), bytes)?;
     let mined = QuerySpec::Rules(RuleQuery::Observe { horizon: None });
-    ask(stored_traces(&path, true), RECORD).or(ask(stored_traces(&path, false), mined))
+    run_query(stored_traces(&path, true), RECORD).or(run_query(stored_traces(&path, false), mined))
 }
 
 fn stored_traces(path: &Path, row_per_run: bool) -> SourceSpec {
@@ -174,12 +175,12 @@ fn flags(bytes: &[u8], _: &Path) -> Result<()> {
     let spec =
         SimulatorSpec { command, extract_from, extract: words.collect(), ..Default::default() };
     let simulator =
-        statmc_source::load(&SourceSpec::Simulator(spec), &valued(["n".into()])).map(drop);
+        statmc_source::load(&SourceSpec::Simulator(spec), &dummy_constants(["n".into()])).map(drop);
     cluster::hosts::read_file(&file).map(drop).or(swept).or(simulator)
 }
 
 /// On two runs that have a column for each name that the query leaves open.
-fn ask_of_a_trace(query: QuerySpec, scratch: &Path) -> Result<()> {
+fn run_on_traces(query: QuerySpec, scratch: &Path) -> Result<()> {
     let logic = load_query(&query, &Constants::default())?;
     let mut names = logic.open_names();
     names.retain(|name| !["time", "action", "run"].contains(&name.as_str()));
@@ -193,12 +194,12 @@ fn ask_of_a_trace(query: QuerySpec, scratch: &Path) -> Result<()> {
         }
         table += &format!("{end}\n");
     }
-    ask(stored_traces(&write(scratch.join("trace"), table.as_bytes())?, false), query)
+    run_query(stored_traces(&write(scratch.join("trace"), table.as_bytes())?, false), query)
 }
 
-fn ask(source: SourceSpec, query: QuerySpec) -> Result<()> {
+fn run_query(source: SourceSpec, query: QuerySpec) -> Result<()> {
     let point = match &source {
-        SourceSpec::Model(model) => valued(model.run_constants.clone()),
+        SourceSpec::Model(model) => dummy_constants(model.run_constants.clone()),
         _ => Constants::default(),
     };
     let request = Request {

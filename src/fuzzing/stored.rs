@@ -27,9 +27,9 @@ pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
 /// As it is, and then with its checksums mended, which a fuzzer would never guess.
 pub fn journal(bytes: &[u8], scratch: &Path) -> Result<()> {
     let directory = replace(JOURNAL, bytes, scratch)?;
-    drop(AnalysisDir::lock(&directory)?.open_journal(&Manifest::read(&directory)?, false));
-    let mut sealed = bytes.to_vec();
-    let mut rest = sealed.splitn_mut(2, |&byte| byte == b'\n').nth(1).unwrap_or_default();
+    drop(AnalysisDir::hold(&directory)?.open_journal(&Manifest::read(&directory)?, false));
+    let mut repaired = bytes.to_vec();
+    let mut rest = repaired.splitn_mut(2, |&byte| byte == b'\n').nth(1).unwrap_or_default();
     while let Some((head, tail)) = rest.split_first_chunk_mut::<12>() {
         let length = u32::from_le_bytes(head.as_chunks().0[0]).min(tail.len() as u32);
         head[..4].copy_from_slice(&length.to_le_bytes());
@@ -38,16 +38,16 @@ pub fn journal(bytes: &[u8], scratch: &Path) -> Result<()> {
         head[8..].copy_from_slice(&own_checksum.to_le_bytes());
         rest = &mut tail[length as usize..];
     }
-    write(directory.join(JOURNAL), &sealed)?;
+    write(directory.join(JOURNAL), &repaired)?;
     resume(&directory)
 }
 
 fn replace(name: &str, content: &[u8], scratch: &Path) -> Result<PathBuf> {
-    let (sound, directory) = (scratch.join("analysis"), scratch.join("changed"));
+    let (valid, directory) = (scratch.join("analysis"), scratch.join("changed"));
     std::fs::create_dir_all(&directory).map_err(Diagnostic::io("create", &directory))?;
     for file in [MANIFEST, RESULT, SAMPLES, JOURNAL] {
-        std::fs::copy(sound.join(file), directory.join(file))
-            .map_err(Diagnostic::io("copy", &sound))?;
+        std::fs::copy(valid.join(file), directory.join(file))
+            .map_err(Diagnostic::io("copy", &valid))?;
     }
     write(directory.join(name), content)?;
     Ok(directory)

@@ -27,13 +27,14 @@ pub fn compare(flags: &mut Flags) -> Result<String> {
             bail!("statmc cannot honour `{flag} {other}`, only `{flag} {only}`");
         }
     }
-    if let Some(option) = flags.own.first() {
+    if let Some(option) = flags.statmc_options.first() {
         bail!("`{option}` does not apply to `-pp`");
     }
     let first = Experiment::read(Path::new(&flags.require("-f1", "the first CSV file")?))?;
     let second = Experiment::read(Path::new(&flags.require("-f2", "the second CSV file")?))?;
     let output = flags.require("-fOut", "the file to write")?;
-    let (alpha, gaps) = (flags.chance("-a")?.unwrap_or(DEFAULT_ALPHA), flags.sizes("-ds")?);
+    let (alpha, gaps) =
+        (flags.probability("-a")?.unwrap_or(DEFAULT_ALPHA), flags.positive_list("-ds")?);
     let count = first.labels.len();
     if second.labels.len() != count || !first.points().eq(second.points()) {
         bail!("`-f1` and `-f2` differ in their points or their number of expressions");

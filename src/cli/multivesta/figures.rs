@@ -25,10 +25,11 @@ pub fn tables(results: &[Figures]) -> Vec<Table<'_>> {
     let mut tables: Vec<Table<'_>> = Vec::new();
     let mut rest = results;
     while let [first, later @ ..] = rest {
-        let goes_on = |next: &&Figures| {
+        let continues_series = |next: &&Figures| {
             next.label == first.label && next.point.is_some() && next.point != first.point
         };
-        let length = first.point.as_ref().map_or(0, |_| later.iter().take_while(goes_on).count());
+        let length =
+            first.point.as_ref().map_or(0, |_| later.iter().take_while(continues_series).count());
         let series;
         (series, rest) = rest.split_at(1 + length);
         let fits = |table: &&mut Table<'_>| {

@@ -23,12 +23,12 @@ pub fn write(results: &[Figures]) -> Result<Vec<PathBuf>> {
         results.iter().filter(|result| result.point.is_none()).map(plain_row).collect();
     if !plain.is_empty() {
         let header = ["Property", "ObtainedValue", "Variance", "CI", "Problems", "NSamples"];
-        let path = claim("multiQuaTExExprResult")?;
+        let path = create_timestamped("multiQuaTExExprResult")?;
         write_csv(&path, &header.map(str::to_owned), &plain)?;
         paths.push(path);
     }
     for table in tables(results) {
-        let path = claim("parametricMultiQuaTExExprResult")?;
+        let path = create_timestamped("parametricMultiQuaTExExprResult")?;
         let (header, rows) = parametric_cells(&table);
         write_csv(&path, &header, &rows)?;
         let (data, script) = (path.with_extension("dat"), path.with_extension("gnuplot"));
@@ -83,7 +83,7 @@ fn gnuplot(table: &Table<'_>, data: &Path) -> String {
 }
 
 /// Creates a file named by the time, or by the next second that no other file has.
-fn claim(stem: &str) -> Result<PathBuf> {
+fn create_timestamped(stem: &str) -> Result<PathBuf> {
     let mut second = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
     loop {
         let path = Path::new(DIRECTORY).join(format!("{stem}_{}.csv", timestamp(second)));

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use anyhow::{Context, Result, bail};
 use statmc_expr::Diagnostic;
 
-const HONOURED: [&str; 27] = [
+const RECOGNISED: [&str; 27] = [
     "-m",
     "-f",
     "-sd",
@@ -63,13 +63,13 @@ pub struct Flags {
     /// `-pp`
     pub is_post_processing: bool,
     /// statmc's own options, which have two dashes, with their values.
-    pub own: Vec<String>,
+    pub statmc_options: Vec<String>,
 }
 
 impl Flags {
     pub fn parse(words: &[String]) -> Result<Self> {
-        let known = || HONOURED.into_iter().chain(WITHOUT_EFFECT.map(|(flag, _)| flag));
-        let is_theirs = |word: &str| {
+        let known = || RECOGNISED.into_iter().chain(WITHOUT_EFFECT.map(|(flag, _)| flag));
+        let is_vesta_flag = |word: &str| {
             word == "client"
                 || word.strip_prefix('-').is_some_and(|rest| rest.starts_with(char::is_alphabetic))
         };
@@ -86,9 +86,9 @@ impl Flags {
                     continue;
                 }
                 own if own.starts_with("--") => {
-                    flags.own.push(word.clone());
-                    flags.own.extend(
-                        std::iter::from_fn(|| words.next_if(|next| !is_theirs(next))).cloned(),
+                    flags.statmc_options.push(word.clone());
+                    flags.statmc_options.extend(
+                        std::iter::from_fn(|| words.next_if(|next| !is_vesta_flag(next))).cloned(),
                     );
                     continue;
                 }
@@ -129,12 +129,12 @@ impl Flags {
         self.take(flag).map(parse).transpose()
     }
 
-    pub fn chance(&mut self, flag: &str) -> Result<Option<f64>> {
-        self.parsed(flag, "a number between 0 and 1", |chance| 0.0 < *chance && *chance < 1.0)
+    pub fn probability(&mut self, flag: &str) -> Result<Option<f64>> {
+        self.parsed(flag, "a number between 0 and 1", |p| 0.0 < *p && *p < 1.0)
     }
 
-    pub fn size(&mut self, flag: &str) -> Result<Option<f64>> {
-        self.parsed(flag, "a number above 0", is_size)
+    pub fn positive(&mut self, flag: &str) -> Result<Option<f64>> {
+        self.parsed(flag, "a number above 0", is_positive)
     }
 
     pub fn count(&mut self, flag: &str) -> Result<Option<u64>> {
@@ -151,19 +151,22 @@ impl Flags {
     }
 
     /// A list such as `[0.1,2]`.
-    pub fn sizes(&mut self, flag: &str) -> Result<Vec<f64>> {
+    pub fn positive_list(&mut self, flag: &str) -> Result<Vec<f64>> {
         let Some(text) = self.take(flag) else { return Ok(Vec::new()) };
         let items = text.trim().trim_start_matches('[').trim_end_matches(']').split(',');
-        let sizes: Option<_> = items.map(|item| item.trim().parse().ok().filter(is_size)).collect();
-        sizes.with_context(|| format!("`{flag}` takes a list such as [0.1,2], not `{text}`"))
+        let numbers: Option<_> =
+            items.map(|item| item.trim().parse().ok().filter(is_positive)).collect();
+        numbers.with_context(|| format!("`{flag}` takes a list such as [0.1,2], not `{text}`"))
     }
 
-    pub fn has_own(&self, options: &[&str]) -> bool {
-        self.own.iter().any(|word| options.contains(&word.split('=').next().unwrap_or_default()))
+    pub fn has_statmc_option(&self, options: &[&str]) -> bool {
+        self.statmc_options
+            .iter()
+            .any(|word| options.contains(&word.split('=').next().unwrap_or_default()))
     }
 
     /// Names each flag that was not taken.
-    pub fn left_over(&self) -> impl Iterator<Item = String> {
+    pub fn unused_warnings(&self) -> impl Iterator<Item = String> {
         self.values.keys().map(|flag| {
             let known = WITHOUT_EFFECT.iter().find(|(known, _)| known == flag);
             let why = known.map_or("it does not apply to this analysis", |(_, why)| why);
@@ -172,6 +175,6 @@ impl Flags {
     }
 }
 
-fn is_size(size: &f64) -> bool {
-    *size > 0.0 && size.is_finite()
+fn is_positive(number: &f64) -> bool {
+    *number > 0.0 && number.is_finite()
 }

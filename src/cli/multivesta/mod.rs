@@ -24,7 +24,7 @@ use self::flags::Flags;
 use self::translation::Translation;
 use super::args::Cli;
 use super::conflicts::GivenFlags;
-use super::output::{print, tell, warn};
+use super::output::{print, print_stderr, warn};
 use super::{Exit, check};
 
 const HELP: &str = "\
@@ -37,7 +37,7 @@ Flags:
   -a A            One less the confidence [default: 0.01]
   -d1 D           The full width of each interval [default: 0.01]
   -ds [D,...]     One width for each E[...]
-  -bs N, -ms N    The least and the most runs
+  -bs N, -ms N    The least and the max_runs runs
   -l N|FILE       The number of workers
   -sots S         The seed, or -1 to draw one
   -osws MODE      ONESTEP or WHOLESIMULATION
@@ -60,8 +60,8 @@ pub fn run(args: &MultivestaArgs) -> Result<Exit> {
     let mut flags = Flags::parse(&args.words)?;
     if flags.is_post_processing {
         let written = comparison::compare(&mut flags)?;
-        flags.left_over().for_each(warn);
-        tell(format_args!("wrote {written}"));
+        flags.unused_warnings().for_each(warn);
+        print_stderr(format_args!("wrote {written}"));
         return Ok(Exit::Answered);
     }
     let mut translation = Translation::of(flags)?;
@@ -76,10 +76,10 @@ pub fn run(args: &MultivestaArgs) -> Result<Exit> {
         print(&format!("{lines}\nNet time to perform the analysis: {seconds:.3} seconds\n"))?;
         files::write(&figures)?
             .iter()
-            .for_each(|path| tell(format_args!("wrote {}", path.display())));
+            .for_each(|path| print_stderr(format_args!("wrote {}", path.display())));
     }
-    explain(&questions, &results);
-    Ok(check::exit_of(&results))
+    print_notes(&questions, &results);
+    Ok(check::exit_status(&results))
 }
 
 fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
@@ -120,24 +120,24 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     Ok((questions, results))
 }
 
-fn figures_of((question, finding): (&Question, &QueryResult)) -> Figures {
+fn figures_of((question, result): (&Question, &QueryResult)) -> Figures {
     let number = |number: Option<Number>| number.map_or(f64::NAN, |number| number.0);
     let point = question.parameters.first();
     Figures {
         label: question.name.replace('"', "").replace(", ", ","),
         point: point.and_then(|(name, value)| Some((name.clone(), value.number()?))),
         is_long_run: matches!(question.subject, Subject::LongRun(_)),
-        mean: number(finding.estimate),
-        variance: number(finding.variance),
-        width: finding.interval.map_or(f64::NAN, |[low, high]| high.0 - low.0),
-        samples: finding.samples,
-        problems: finding.runs.saturating_sub(finding.samples),
-        verdict: finding.verdict.map(verdict_word),
+        mean: number(result.estimate),
+        variance: number(result.variance),
+        width: result.interval.map_or(f64::NAN, |[low, high]| high.0 - low.0),
+        samples: result.samples,
+        problems: result.runs.saturating_sub(result.samples),
+        verdict: result.verdict.map(verdict_word),
     }
 }
 
 /// Says what their layouts have no room for.
-fn explain(questions: &[Question], results: &Results) {
+fn print_notes(questions: &[Question], results: &Results) {
     let is_replicated = |question: &Question| matches!(&question.subject, Subject::LongRun(run) if run.method == LongRunMethod::Replications);
     if questions.iter().any(is_replicated) {
         warn("no HorizMeans file is written");
@@ -145,10 +145,10 @@ fn explain(questions: &[Question], results: &Results) {
     let remarks = results
         .results
         .iter()
-        .flat_map(|finding| finding.remarks.iter().map(move |remark| (finding, remark)));
-    remarks.for_each(|(finding, remark)| tell(format_args!("{}: {remark}", finding.name)));
-    let mut promises: Vec<&str> = results.results.iter().map(|finding| &*finding.promise).collect();
+        .flat_map(|result| result.remarks.iter().map(move |remark| (result, remark)));
+    remarks.for_each(|(result, remark)| print_stderr(format_args!("{}: {remark}", result.name)));
+    let mut promises: Vec<&str> = results.results.iter().map(|result| &*result.promise).collect();
     promises.sort_unstable();
     promises.dedup();
-    tell(format_args!("seed {}; {}", results.seed, promises.join("; ")));
+    print_stderr(format_args!("seed {}; {}", results.seed, promises.join("; ")));
 }

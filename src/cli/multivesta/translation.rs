@@ -37,8 +37,8 @@ impl Translation {
         this.runs()?;
         this.workers()?;
         this.display()?;
-        this.warnings.extend(this.flags.left_over());
-        this.words.append(&mut this.flags.own);
+        this.warnings.extend(this.flags.unused_warnings());
+        this.words.append(&mut this.flags.statmc_options);
         Ok(this)
     }
 
@@ -47,8 +47,17 @@ impl Translation {
     }
 
     /// `rivals` are the options of statmc's that override this default.
-    fn set_or_default(&mut self, option: &str, given: Option<f64>, default: f64, rivals: &[&str]) {
-        if given.is_some() || !(self.flags.has_own(rivals) || self.flags.has_own(&[option])) {
+    fn set_or_default(
+        &mut self,
+        option: &str,
+        given: Option<f64>,
+        default: f64,
+        overriding: &[&str],
+    ) {
+        if given.is_some()
+            || !(self.flags.has_statmc_option(overriding)
+                || self.flags.has_statmc_option(&[option]))
+        {
             self.set(option, given.unwrap_or(default));
         }
     }
@@ -78,7 +87,7 @@ impl Translation {
         if !self.is_pvesta {
             self.options.numbering = Numbering::TimeSteps;
         }
-        if self.flags.has_own(&SOURCES) {
+        if self.flags.has_statmc_option(&SOURCES) {
             self.warnings.extend(class.map(|_| "`-sd` has no effect: the source is given".into()));
             return Ok(());
         }
@@ -139,9 +148,9 @@ impl Translation {
             let help = "`statmc trace --sim COMMAND` prints one run";
             bail!(Diagnostic::new("statmc cannot honour `-f simulation`").help(help));
         }
-        let (alpha, delta) = (self.flags.chance("-a")?, self.flags.size("-d1")?);
+        let (alpha, delta) = (self.flags.probability("-a")?, self.flags.positive("-d1")?);
         if file.ends_with(".csl") || file.ends_with(".pctl") {
-            let beta = self.flags.chance("-b")?;
+            let beta = self.flags.probability("-b")?;
             self.set("--props", file);
             self.set_or_default("--alpha", alpha, DEFAULT, &["--confidence"]);
             self.set_or_default("--beta", beta, DEFAULT, &["--confidence"]);
@@ -152,12 +161,12 @@ impl Translation {
         // Rounded, so that 1 - 0.07 is 0.93.
         let confidence = alpha.map(|alpha| ((1.0 - alpha) * 1e15).round() / 1e15);
         self.set_or_default("--confidence", confidence, 1.0 - DEFAULT, &[]);
-        self.options.widths = self.flags.sizes("-ds")?;
-        let rivals = ["--epsilon", "--width", "--runs"];
-        if self.flags.has_own(&["--relative"]) {
+        self.options.widths = self.flags.positive_list("-ds")?;
+        let overriding = ["--epsilon", "--width", "--runs"];
+        if self.flags.has_statmc_option(&["--relative"]) {
             // PVeStA's rule bounds the half-width.
             self.options.widths.iter_mut().for_each(|delta| *delta *= 2.0);
-            self.set_or_default("--epsilon", delta, DEFAULT, &rivals);
+            self.set_or_default("--epsilon", delta, DEFAULT, &overriding);
             return Ok(());
         }
         if self.is_pvesta {
@@ -165,25 +174,25 @@ impl Translation {
                        half-width as a share of the mean, which is what PVeStA computes";
             self.warnings.push(how.into());
         }
-        self.set_or_default("--width", delta, DEFAULT, &rivals);
+        self.set_or_default("--width", delta, DEFAULT, &overriding);
         Ok(())
     }
 
     fn runs(&mut self) -> Result<()> {
-        let most = self
+        let max_runs = self
             .flags
             .optional("-ms")?
-            .and_then(|most| u64::try_from(most).ok())
-            .filter(|most| *most > 0);
+            .and_then(|max_runs| u64::try_from(max_runs).ok())
+            .filter(|max_runs| *max_runs > 0);
         let block = match self.flags.count("-bs")? {
             None => self.flags.count("-k")?.map(|factor| factor.saturating_mul(PVESTA_BLOCK)),
             given => given,
         };
-        if let Some(most) = most {
-            self.set("--max-runs", most);
+        if let Some(max_runs) = max_runs {
+            self.set("--max-runs", max_runs);
         }
         if let Some(block) = block {
-            self.set("--min-runs", block.min(most.unwrap_or(u64::MAX)));
+            self.set("--min-runs", block.min(max_runs.unwrap_or(u64::MAX)));
         }
         if let Some(seed) = self.flags.optional("-sots")? {
             // A negative Java int has the seed with the same bits.

@@ -12,14 +12,14 @@ use statmc_report::plot::{Chart, csv_of, show, terminal};
 use statmc_source::Source;
 use statmc_trace::{End, Schema};
 
-use super::{Player, Viewer};
+use super::{Replayer, RunSink};
 use crate::cli::output::{print, warn, write_file};
 
-const MOST_RUNS: u64 = 10_000;
-const MOST_COLUMNS: usize = 10;
+const MAX_RUNS: u64 = 10_000;
+const MAX_COLUMNS: usize = 10;
 const TERMINAL_ROWS: usize = 10;
 /// Many simulators never end, and a picture should not take minutes.
-const ENDLESS_STEPS: u64 = 100_000;
+const STEPS_WITHOUT_HORIZON: u64 = 100_000;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Drawing")]
@@ -28,7 +28,7 @@ pub struct PlotArgs {
     #[arg(long, value_name = "FILE.svg", num_args = 0..=1)]
     plot: Option<Option<PathBuf>>,
     /// Draw the median and quantile bands of so many runs, from --run on
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MOST_RUNS))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_RUNS))]
     runs: Option<u64>,
     /// Draw only these columns
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
@@ -42,7 +42,7 @@ enum Track {
 
 struct Recorder<'a> {
     wanted: &'a [String],
-    is_bundle: bool,
+    has_many_runs: bool,
     horizon: f64,
     /// Each column's name, its place in the present run's rows, and what it did.
     tracks: Vec<(String, usize, Track)>,
@@ -55,45 +55,45 @@ impl PlotArgs {
         self.plot.is_some()
     }
 
-    pub(super) fn draw(&self, mut player: Player, first: u64) -> Result<()> {
+    pub(super) fn draw(&self, mut replayer: Replayer, first: u64) -> Result<()> {
         let file = self.plot.as_ref().and_then(Option::as_deref);
         if let Some(file) =
             file.filter(|it| !it.extension().is_some_and(|it| it.eq_ignore_ascii_case("svg")))
         {
             bail!("--plot {}: the name must end in .svg", file.display());
         }
-        let left =
-            player.stored_runs.map_or(u64::MAX, |stored| stored.saturating_sub(first).max(1));
-        let runs = self.runs.unwrap_or(1).min(left);
-        let is_endless = player.horizon.is_infinite() && player.stored_runs.is_none();
-        if is_endless && player.max_steps == DEFAULT_MAX_STEPS {
-            player.max_steps = ENDLESS_STEPS;
+        let available =
+            replayer.stored_runs.map_or(u64::MAX, |stored| stored.saturating_sub(first).max(1));
+        let runs = self.runs.unwrap_or(1).min(available);
+        let is_endless = replayer.horizon.is_infinite() && replayer.stored_runs.is_none();
+        if is_endless && replayer.max_steps == DEFAULT_MAX_STEPS {
+            replayer.max_steps = STEPS_WITHOUT_HORIZON;
         }
         let mut recorder = Recorder {
             wanted: &self.show,
-            is_bundle: runs > 1,
-            horizon: player.horizon,
+            has_many_runs: runs > 1,
+            horizon: replayer.horizon,
             tracks: Vec::new(),
             time: 0.0,
             was_stopped: false,
         };
-        (0..runs).try_for_each(|run| player.play(first.saturating_add(run), &mut recorder))?;
+        (0..runs).try_for_each(|run| replayer.replay(first.saturating_add(run), &mut recorder))?;
         if recorder.was_stopped {
             warn(format_args!(
                 "a run was stopped after {} events; --horizon and --max-steps say how far to go",
-                player.max_steps
+                replayer.max_steps
             ));
         }
-        let what =
+        let title =
             if runs > 1 { format!("{runs} runs from run {first}") } else { format!("run {first}") };
         let charts = recorder.charts();
         match file {
-            Some(file) => write(&charts, &what, file),
+            Some(file) => write(&charts, &title, file),
             None => {
                 let drawn = charts
                     .iter()
                     .map(|chart| format!("\n{}", terminal::lines(chart, TERMINAL_ROWS)));
-                print(&format!("{what}\n{}", drawn.collect::<String>()))
+                print(&format!("{title}\n{}", drawn.collect::<String>()))
             }
         }
     }
@@ -119,7 +119,7 @@ fn write(charts: &[Chart], title: &str, file: &Path) -> Result<()> {
 }
 
 impl Recorder<'_> {
-    fn choose(&mut self, schema: &Schema) -> Result<(), Diagnostic> {
+    fn choose_columns(&mut self, schema: &Schema) -> Result<(), Diagnostic> {
         let is_index = |name: &str| ["time", "run"].iter().any(|it| name.eq_ignore_ascii_case(it));
         let all = schema.names().filter(|name| !is_index(name));
         let names: Vec<String> = if self.wanted.is_empty() {
@@ -130,46 +130,46 @@ impl Recorder<'_> {
         if names.is_empty() {
             return Err(Diagnostic::new("the runs have no column to draw besides the time"));
         }
-        if names.len() > MOST_COLUMNS {
-            warn(format_args!("only {MOST_COLUMNS} columns are drawn; --show picks others"));
+        if names.len() > MAX_COLUMNS {
+            warn(format_args!("only {MAX_COLUMNS} columns are drawn; --show picks others"));
         }
-        let track = || match self.is_bundle {
+        let track = || match self.has_many_runs {
             true => Track::Many(RunGrid::default()),
             false => Track::One(DownsampledRun::default()),
         };
-        self.tracks = names.into_iter().take(MOST_COLUMNS).map(|name| (name, 0, track())).collect();
+        self.tracks = names.into_iter().take(MAX_COLUMNS).map(|name| (name, 0, track())).collect();
         Ok(())
     }
 
     fn charts(self) -> Vec<Chart> {
-        let mut thinned = f64::INFINITY;
+        let mut first_gap = f64::INFINITY;
         let charts = self.tracks.into_iter().map(|(name, _, track)| match track {
-            Track::One(outline) => outline.chart(&name, self.time),
-            Track::Many(bundle) => {
-                let (chart, time) = bundle.chart(&name);
-                thinned = thinned.min(time.unwrap_or(thinned));
+            Track::One(run) => run.chart(&name, self.time),
+            Track::Many(grid) => {
+                let (chart, time) = grid.chart(&name);
+                first_gap = first_gap.min(time.unwrap_or(first_gap));
                 chart
             }
         });
         let charts = charts.collect();
-        if thinned.is_finite() {
+        if first_gap.is_finite() {
             warn(format_args!(
                 "from time {}, some runs have no value: the bands are those of the others, \
                  and end when these are fewer than half; --closed holds a run's last state",
-                show(thinned, thinned.abs() / 1e3)
+                show(first_gap, first_gap.abs() / 1e3)
             ));
         }
         charts
     }
 }
 
-impl Viewer for Recorder<'_> {
+impl RunSink for Recorder<'_> {
     fn header(&mut self, schema: &Schema) -> Result<(), Diagnostic> {
         if self.tracks.is_empty() {
-            self.choose(schema)?;
+            self.choose_columns(schema)?;
         }
-        for (name, place, _) in &mut self.tracks {
-            *place = schema.position(name).ok_or_else(|| {
+        for (name, position, _) in &mut self.tracks {
+            *position = schema.position(name).ok_or_else(|| {
                 Diagnostic::new(format!("the run has no column `{name}`"))
                     .suggest(name, schema.names())
             })?;
@@ -180,12 +180,12 @@ impl Viewer for Recorder<'_> {
     fn row(&mut self, source: &mut dyn Source, _: &Schema) {
         let (event, _) = source.event();
         self.time = event.time;
-        for (_, place, track) in &mut self.tracks {
-            let slope = event.slopes.map_or(0.0, |slopes| slopes[*place]);
-            let piece = Piece { time: event.time, value: event.values[*place], slope };
+        for (_, position, track) in &mut self.tracks {
+            let slope = event.slopes.map_or(0.0, |slopes| slopes[*position]);
+            let piece = Piece { time: event.time, value: event.values[*position], slope };
             match track {
-                Track::One(outline) => outline.push(piece),
-                Track::Many(bundle) => bundle.push(piece),
+                Track::One(run) => run.push(piece),
+                Track::Many(grid) => grid.push(piece),
             }
         }
     }
@@ -202,8 +202,8 @@ impl Viewer for Recorder<'_> {
             _ => {}
         }
         for (.., track) in &mut self.tracks {
-            if let Track::Many(bundle) = track {
-                bundle.end_run(self.time, end == Some(End::Closed));
+            if let Track::Many(grid) = track {
+                grid.end_run(self.time, end == Some(End::Closed));
             }
         }
     }

@@ -20,7 +20,7 @@ use self::drawing::PlotArgs;
 use super::Exit;
 use super::args::{count, finite};
 use super::model_args::warn_if_no_compiler;
-use super::output::{forgive_closed_pipe, tell, warn};
+use super::output::{ignore_broken_pipe, print_stderr, warn};
 use super::source_args::SourceArgs;
 
 #[derive(Debug, Args)]
@@ -38,7 +38,7 @@ pub struct TraceArgs {
 }
 
 /// Whatever follows a run, line by line.
-trait Viewer {
+trait RunSink {
     fn header(&mut self, schema: &Schema) -> Result<(), Diagnostic>;
 
     fn row(&mut self, source: &mut dyn Source, schema: &Schema);
@@ -48,12 +48,12 @@ trait Viewer {
     /// `None` if the run was stopped after too many steps.
     fn end(&mut self, end: Option<End>);
 
-    fn has_left(&self) -> bool {
+    fn is_closed(&self) -> bool {
         false
     }
 }
 
-struct Player {
+struct Replayer {
     source: Box<dyn Source>,
     seeds: Seeds,
     policy: Policy,
@@ -66,49 +66,49 @@ struct Player {
 pub fn run(args: &TraceArgs) -> Result<Exit> {
     let constants = args.source.single_point()?;
     let spec = args.source.source()?;
-    let origin = statmc_source::load(&spec, &constants)?;
+    let loaded = statmc_source::load(&spec, &constants)?;
     refuse_unused(&[constants])?;
     warn_if_no_compiler(&spec);
     let seed = args.source.seed.unwrap_or_else(seed::draw);
     if args.source.seed.is_none() && !args.source.is_stored() {
-        tell(format_args!("this is run {} of --seed {seed}", args.run));
+        print_stderr(format_args!("this is run {} of --seed {seed}", args.run));
     }
     let thread = ThreadContext::new(Arc::new(warn), true)?;
     thread.prepare(&Arc::default(), args.source.limits().timeout);
-    let mut player = Player {
-        source: origin.open(&thread),
+    let mut replayer = Replayer {
+        source: loaded.open(&thread),
         seeds: Seeds::new(seed),
         policy: args.source.policy().unwrap_or_default(),
-        stored_runs: origin.stored_runs(),
+        stored_runs: loaded.stored_runs(),
         horizon: args.horizon.unwrap_or(f64::INFINITY),
         max_steps: args.source.limits().max_steps,
     };
     if args.plot.is_wanted() {
-        return args.plot.draw(player, args.run).map(|()| Exit::Answered);
+        return args.plot.draw(replayer, args.run).map(|()| Exit::Answered);
     }
     let mut printer = Printer {
         out: BufWriter::new(io::stdout().lock()),
         text: TraceText::default(),
         written: Ok(()),
-        max_steps: player.max_steps,
+        max_steps: replayer.max_steps,
     };
-    let played = player.play(args.run, &mut printer);
-    forgive_closed_pipe(printer.written.and_then(|()| printer.out.flush()))?;
-    played.map(|()| Exit::Answered)
+    let replayed = replayer.replay(args.run, &mut printer);
+    ignore_broken_pipe(printer.written.and_then(|()| printer.out.flush()))?;
+    replayed.map(|()| Exit::Answered)
 }
 
-impl Player {
-    fn play(&mut self, index: u64, viewer: &mut dyn Viewer) -> Result<()> {
+impl Replayer {
+    fn replay(&mut self, index: u64, sink: &mut dyn RunSink) -> Result<()> {
         let run = self.seeds.run(index);
 
         self.source.report_traps(self.horizon.is_infinite());
         // In lock-step, every row before a crash is seen.
         let options = RunOptions { lockstep: true, policy: self.policy, ..RunOptions::default() };
         let begun = self.source.begin(run, options);
-        let played = begun.and_then(|_| self.follow(viewer, ChoiceResolver::new(self.policy, run)));
-        let context = if played.is_err() { self.source.context() } else { String::new() };
-        self.source.finish(played.is_err());
-        match played {
+        let replayed = begun.and_then(|_| self.follow(sink, ChoiceResolver::new(self.policy, run)));
+        let context = if replayed.is_err() { self.source.context() } else { String::new() };
+        self.source.finish(replayed.is_err());
+        match replayed {
             Err(RunError::Fatal(error)) => Err(error.into()),
             Err(RunError::Failed(error)) => {
                 let seed =
@@ -121,17 +121,17 @@ impl Player {
 
     fn follow(
         &mut self,
-        viewer: &mut dyn Viewer,
+        sink: &mut dyn RunSink,
         mut choices: ChoiceResolver,
     ) -> Result<(), RunError> {
         let Self { ref mut source, horizon, max_steps, .. } = *self;
         let schema = source.schema();
         let mut binder = Binder::new(schema.clone());
         binder.bind_everything();
-        source.bind(&binder).and_then(|()| viewer.header(&schema)).map_err(RunError::Fatal)?;
-        let (mut rows, mut pauses) = (0, 0);
+        source.bind(&binder).and_then(|()| sink.header(&schema)).map_err(RunError::Fatal)?;
+        let (mut rows, mut waits) = (0, 0);
         let end = loop {
-            if viewer.has_left() {
+            if sink.is_closed() {
                 return Ok(());
             }
             match source.next(1)? {
@@ -142,22 +142,22 @@ impl Player {
                     break Some(End::Cut(horizon));
                 }
                 Signal::End(end, _) => break Some(end),
-                Signal::Event | Signal::Wait(_) if rows > max_steps || pauses >= max_steps => {
+                Signal::Event | Signal::Wait(_) if rows > max_steps || waits >= max_steps => {
                     break None;
                 }
                 Signal::Event => {
                     rows += 1;
-                    viewer.row(&mut **source, &schema);
+                    sink.row(&mut **source, &schema);
                 }
                 Signal::Wait(time) => {
-                    pauses += 1;
-                    viewer.wait(time);
+                    waits += 1;
+                    sink.wait(time);
                 }
                 Signal::Choose(_) if choices.made >= max_steps => break None,
                 Signal::Choose(count) => choices.answer(count, &mut **source)?,
             }
         };
-        viewer.end(end);
+        sink.end(end);
         Ok(())
     }
 }
@@ -177,7 +177,7 @@ impl<W: Write> Printer<W> {
     }
 }
 
-impl<W: Write> Viewer for Printer<W> {
+impl<W: Write> RunSink for Printer<W> {
     fn header(&mut self, schema: &Schema) -> Result<(), Diagnostic> {
         self.print(|text| text.header(schema));
         Ok(())
@@ -199,7 +199,7 @@ impl<W: Write> Viewer for Printer<W> {
         });
     }
 
-    fn has_left(&self) -> bool {
+    fn is_closed(&self) -> bool {
         self.written.is_err()
     }
 }
