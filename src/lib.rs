@@ -1,7 +1,7 @@
 //! A statistical model checker for any stochastic simulator.
 //!
-//! This library checks a simulator that lives in your own program. Implement [`Model`], say what
-//! to ask with a [`Check`], and run it. The `statmc` program does the same for simulators in any
+//! This library checks a simulator that is part of your own program. Implement [`Model`], add
+//! queries to a [`Check`], and run it. The `statmc` program does the same for simulators in any
 //! language, for JANI and PRISM models, and for stored traces.
 //!
 //! ```

@@ -1,3 +1,5 @@
+//! The `statmc` program.
+
 fn main() -> std::process::ExitCode {
     statmc::command_line()
 }

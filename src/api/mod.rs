@@ -1,4 +1,4 @@
-//! The library's interface. All that is public here must keep working, so no inner type shows.
+//! The library's interface. Its public items are stable, so none exposes an internal crate's type.
 
 mod results;
 
@@ -22,8 +22,8 @@ pub use self::results::{Answer, Guarantee, Results};
 
 /// An analysis of a simulator in this process: its queries, its precision and its seed.
 ///
-/// Each method means the same as the command line's flag of that name, has the same default, and
-/// goes by the flag's name in messages. Queries add up, and all of them share the same runs.
+/// Each method has the meaning and the default of the command-line flag of the same name, and error
+/// messages use the flag's name. You can add several queries, which all share the same runs.
 /// Nothing is read or checked before [`run`](Self::run).
 #[derive(Debug, Clone)]
 #[must_use]
@@ -46,10 +46,12 @@ enum Query {
 }
 
 impl Check {
-    /// `columns` names what [`Model::values`] fills in, and `start` makes each run's initial state.
+    /// Creates an analysis with no queries. `columns` names the values that [`Model::values`] writes,
+    /// in order, and `start` makes each run's initial state.
     ///
-    /// Runs go on side by side, so they must share no mutable state, and must draw only from the
-    /// given [`Rng`]. [`Model::get`], [`Model::pick`] and [`Model::reseed`] are not called.
+    /// Runs are made in parallel, so they must share no mutable state, and must take their random
+    /// numbers only from the given [`Rng`]. [`Model::get`], [`Model::pick`] and [`Model::reseed`] are
+    /// not called.
     pub fn new<M: Model + 'static>(
         columns: impl IntoIterator<Item = impl Into<String>>,
         start: impl Fn(&mut Rng) -> M + Send + Sync + 'static,
@@ -65,72 +67,75 @@ impl Check {
         }
     }
 
-    /// Asks for a measure, such as `E(MAX(queue))` or `late=P(LAST(t) > 5) with epsilon=0.002`.
+    /// Adds a measure, such as `E(MAX(queue))` or `late=P(LAST(t) > 5) with epsilon=0.002`.
     pub fn measure(self, measure: impl Into<String>) -> Self {
         self.add_query(Query::Measure(measure.into()))
     }
 
-    /// Asks for a PCTL or CSL property in PRISM's syntax, such as `P=? [ F<=5 queue>3 ]`.
+    /// Adds a PCTL or CSL property in PRISM's syntax, such as `P=? [ F<=5 queue>3 ]`.
     pub fn prop(self, property: impl Into<String>) -> Self {
         self.add_query(Query::Prop(property.into()))
     }
 
-    /// Asks for the formulas of a HASL automaton, in Cosmos's `.lha` format.
+    /// Adds the formulas of a HASL automaton, in Cosmos's `.lha` format.
     pub fn hasl(self, file: impl Into<PathBuf>) -> Self {
         self.add_query(Query::Hasl(file.into()))
     }
 
-    /// Asks for the queries of a QuaTEx or MultiQuaTEx file.
+    /// Adds the queries of a QuaTEx or MultiQuaTEx file.
     pub fn quatex(self, file: impl Into<PathBuf>) -> Self {
         self.add_query(Query::Quatex(file.into()))
     }
 
-    /// Sets the time at which measures end. By default they end with the run.
+    /// Sets the simulated time at which measures end. By default they end with the run.
     pub fn horizon(self, time: f64) -> Self {
         Self { horizon: Some(time), ..self }
     }
 
-    /// Sets the chance that an interval holds the true value, by default 0.95.
+    /// Sets the probability that an interval contains the true value. The default is 0.95.
     pub fn confidence(mut self, confidence: f64) -> Self {
         self.settings.confidence = Some(confidence);
         self
     }
 
-    /// Sets the intervals' half-width, by default 0.01 for a probability and else 1 % of the value.
+    /// Sets the half-width of the intervals. The default is 0.01 for a probability, and otherwise 1 %
+    /// of the estimate.
     pub fn epsilon(mut self, half_width: f64) -> Self {
         self.settings.epsilon = Some(half_width);
         self
     }
 
-    /// Takes [`epsilon`](Self::epsilon) as a share of the value.
+    /// Takes [`epsilon`](Self::epsilon) as a fraction of the estimate.
     pub fn relative(mut self) -> Self {
         self.settings.relative = Some(true);
         self
     }
 
-    /// Makes exactly so many runs.
+    /// Makes exactly this many runs.
     pub fn runs(mut self, runs: u64) -> Self {
         self.settings.runs = Some(runs);
         self
     }
 
-    /// Makes at most so many runs, even if an answer is then not conclusive.
+    /// Makes at most this many runs, even if an answer is then not conclusive.
     pub fn max_runs(mut self, runs: u64) -> Self {
         self.settings.max_runs = Some(runs);
         self
     }
 
-    /// Gives up with an error on a run that is undecided after so many events, by default 10^8.
+    /// Makes it an error if a query is still undecided after this many events of a run. The default
+    /// is 10^8.
     pub fn max_steps(self, max_steps: u64) -> Self {
         Self { max_steps, ..self }
     }
 
-    /// Fixes every run. Without it a seed is drawn, which [`Results::seed`] tells.
+    /// Sets the seed that determines every run. The default is a random seed, which
+    /// [`Results::seed`] returns.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed: Some(seed), ..self }
     }
 
-    /// Sets the number of threads, by default one for each core. It never changes a result.
+    /// Sets the number of threads, by default one for each core. The results do not depend on it.
     pub fn jobs(self, threads: usize) -> Self {
         Self { jobs: Some(threads), ..self }
     }
@@ -139,11 +144,11 @@ impl Check {
     ///
     /// # Errors
     ///
-    /// If a query or a setting is bad, or if a run fails, panics or ends before a query is decided.
-    /// A requirement that is violated is an answer, and no error.
+    /// Fails if a query or a setting is invalid, or if a run fails, panics or ends before a query is
+    /// decided. A violated requirement is not an error: see [`Answer::verdict`].
     pub fn run(&self) -> Result<Results, Error> {
-        // The pool has a runtime of its own and reaps its thread's children, so the caller's
-        // thread, which may be async or have children, will not do.
+        // The pool starts its own async runtime and reaps its thread's child processes. It needs a
+        // new thread, because the caller's may be inside a runtime or have children of its own.
         let results = std::thread::scope(|scope| {
             let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
             let thread = thread
@@ -177,7 +182,7 @@ impl Check {
         Ok(Results::new(analysis.run(&mut pool, None, &mut NoProgress)?))
     }
 
-    /// What the command line refuses as it reads its flags.
+    /// Refuses the values that the command line's parsers would refuse.
     fn check_settings(&self) -> Result<()> {
         let cause: String = if self.queries.is_empty() {
             "there is no query: call `measure`, `prop`, `hasl` or `quatex`".into()
@@ -213,7 +218,7 @@ impl Check {
     }
 }
 
-/// Why there are no results. Its text says what is wrong, where, and what to do about it.
+/// The error of [`Check::run`]. Its text says what is wrong, where, and what to do about it.
 pub struct Error(Diagnostic);
 
 impl fmt::Display for Error {
@@ -222,7 +227,7 @@ impl fmt::Display for Error {
     }
 }
 
-/// The same text, as this is what `unwrap` and a failed `main` show.
+/// Shows the same text as `Display`, because `unwrap` and a failed `main` print the `Debug` form.
 impl fmt::Debug for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, formatter)

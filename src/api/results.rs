@@ -1,4 +1,4 @@
-//! What the library hands back.
+//! The results that the library returns.
 
 use std::fmt;
 
@@ -6,7 +6,8 @@ use statmc_stats::Verdict;
 
 use statmc_format::results::{self as inner, QueryResult, title};
 
-/// What a [`Check`](super::Check) found. It displays as the command line's table.
+/// The results of a [`Check`](super::Check). `Display` gives the table that the command line
+/// prints.
 #[derive(Debug, Clone)]
 pub struct Results {
     answers: Vec<Answer>,
@@ -17,21 +18,23 @@ pub struct Results {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Answer {
-    /// The query's name or else its text, with the values of a parametric query in brackets.
+    /// The query's name, or its text if it has none. A parametric query's values follow in
+    /// brackets.
     pub name: String,
-    /// `None` if it is undefined, as is a mean over no accepted run.
+    /// The point estimate. `None` if it is undefined, such as a mean when no run was accepted.
     pub estimate: Option<f64>,
-    /// The lower and the upper end, either of which may be infinite.
+    /// The lower and upper end of the confidence interval. Either may be infinite.
     pub interval: Option<(f64, f64)>,
-    /// The chance that the interval holds the true value, as far as `guarantee` says.
+    /// The probability with which the interval is meant to contain the true value.
     pub confidence: f64,
-    /// What the method promises.
+    /// Whether the statistical method really achieves `confidence`.
     pub guarantee: Guarantee,
-    /// Whether a requirement holds. `None` if it is undecided, or if this is no requirement.
+    /// Whether a requirement holds. `None` if it is undecided, or if the query is not a
+    /// requirement.
     pub verdict: Option<bool>,
-    /// It is defined, as precise as asked and, if it is a requirement, decided.
+    /// True if the estimate is defined and as precise as asked, and any requirement is decided.
     pub is_conclusive: bool,
-    /// The runs that it took.
+    /// The number of runs that this answer used.
     pub runs: u64,
 }
 
@@ -39,11 +42,11 @@ pub struct Answer {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Guarantee {
-    /// It holds at this number of runs.
+    /// The confidence level holds for the number of runs that were made.
     Exact,
-    /// It holds in the limit of many runs.
+    /// The confidence level holds in the limit of many runs.
     Asymptotic,
-    /// Nothing is promised.
+    /// The confidence level may not hold.
     None,
 }
 
@@ -52,22 +55,22 @@ impl Results {
         Self { answers: full.results.iter().map(Answer::new).collect(), full }
     }
 
-    /// In the order of the queries.
+    /// The answers, in the order of the queries.
     pub fn answers(&self) -> &[Answer] {
         &self.answers
     }
 
-    /// The doubts that the command line would print, such as a sign of heavy tails.
+    /// The warnings that the command line would print, such as a sign of heavy tails.
     pub fn warnings(&self) -> &[String] {
         &self.full.warnings
     }
 
-    /// The seed that gives these results again.
+    /// The seed that reproduces these results.
     pub fn seed(&self) -> u64 {
         self.full.seed
     }
 
-    /// Everything, as `--json` prints it.
+    /// The full results, as `--json` prints them.
     pub fn to_json(&self) -> String {
         self.full.to_json()
     }

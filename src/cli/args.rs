@@ -1,4 +1,4 @@
-//! The shape of the command line, and the readers of its numbers.
+//! The list of subcommands, and the parsers of values that several flags share.
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
@@ -8,7 +8,7 @@ use super::{
     check, compare, doctor, lint, manual, mine, monitor, multivesta, report, resume, trace, worker,
 };
 
-/// A statistical model checker: runs a stochastic simulator until the answer is as precise as asked.
+/// A statistical model checker: runs a stochastic simulator until each result is precise enough
 #[derive(Debug, Parser)]
 #[command(
     name = "statmc",
@@ -27,35 +27,35 @@ pub struct Cli {
 }
 
 #[derive(Debug, Subcommand)]
-#[allow(clippy::large_enum_variant, reason = "there is only ever one")]
+#[allow(clippy::large_enum_variant, reason = "only one value is ever made")]
 pub enum Command {
     /// Check query and model files without running anything
     Lint(lint::LintArgs),
-    /// Check a simulator against the protocol, and its use of the seed
+    /// Check that a simulator follows the protocol and uses its seed
     Doctor(doctor::DoctorArgs),
-    /// Print one run of an analysis as a trace, or draw runs
+    /// Print one run of an analysis as a trace, or plot runs
     Trace(trace::TraceArgs),
-    /// Go on with a stored analysis, to a tighter precision if one is given
+    /// Continue a stored analysis, optionally to a new precision
     Resume(resume::ResumeArgs),
-    /// Tell how the results of two stored analyses differ
+    /// Estimate the differences between the results of two analyses
     Compare(compare::CompareArgs),
-    /// Draw stored analyses as a web page, with each plot as SVG and CSV
+    /// Make an HTML report of stored analyses, with each plot as SVG and CSV
     Report(report::ReportArgs),
-    /// Write the invariants of the runs as rules
+    /// Learn invariants from runs, and write them to a file of rules
     Mine(mine::MineArgs),
-    /// Check rules on every run
+    /// Check that every run satisfies a set of rules
     Monitor(monitor::MonitorArgs),
-    /// Make runs for another statmc
+    /// Make runs for another statmc process, the coordinator
     Worker(worker::WorkerArgs),
-    /// Take MultiVeStA's or PVeStA's flags, and write their output
+    /// Run with the flags and the output format of MultiVeStA or PVeStA
     Multivesta(multivesta::MultivestaArgs),
-    /// Print the script that completes statmc's flags in a shell
+    /// Print a tab-completion script for a shell
     Completions(manual::CompletionsArgs),
     /// Print the man page, or write all pages to a directory
     Man(manual::ManArgs),
 }
 
-/// A whole number, which may be written as 1e6 or 1_000_000.
+/// Parses a whole number, which may be written as 1e6 or 1_000_000.
 pub fn count(text: &str) -> Result<u64, String> {
     let text = text.replace('_', "");
     let scientific = || text.parse().ok().filter(|&number: &f64| number as u64 as f64 == number);
@@ -86,7 +86,7 @@ pub fn seconds(text: &str) -> Result<f64, String> {
     seconds.ok_or("expected a number of seconds above 0".into())
 }
 
-/// Reads one of a list of choices, each with its name, its value and its line of help.
+/// A parser for one of a list of choices, each given as its name, its value and its line of help.
 pub fn one_of<T: Copy + Send + Sync>(
     choices: &'static [(&str, T, &str)],
 ) -> impl TypedValueParser<Value = T> {

@@ -1,4 +1,4 @@
-//! The main job: `statmc SOURCE QUERY`.
+//! The main command, `statmc SOURCE QUERY`, and the groups of flags that subcommands share with it.
 
 use std::time::Duration;
 
@@ -39,7 +39,7 @@ pub struct CheckArgs {
     precision: PrecisionArgs,
     #[command(flatten)]
     work: WorkArgs,
-    /// Estimate each point's difference from the one with this value, on common seeds
+    /// In a sweep, estimate each point's difference from this point, using common random numbers
     #[arg(long, value_name = "NAME=VALUE", help_heading = "Runs")]
     baseline: Vec<String>,
     #[command(flatten)]
@@ -52,20 +52,22 @@ pub struct CheckArgs {
     format: FormatArgs,
     #[command(flatten)]
     out: OutArgs,
-    /// Print a histogram of the values that the runs gave each result
+    /// Also print a histogram of each result's samples
     #[arg(long, help_heading = "Output")]
     histogram: bool,
 }
 
 #[derive(Debug, Args)]
 pub struct AllowArgs {
-    /// Go on past truncated runs, counting each as its worst case and as its best
+    /// Continue if a run ends before its query is decided, and widen the interval to cover any
+    /// value it could have had
     #[arg(long, help_heading = "Runs")]
     allow_truncated: bool,
-    /// Go on past failed runs, counting each as its worst case and as its best
+    /// Continue if a run fails, and widen the interval to cover any value it could have had
     #[arg(long, help_heading = "Runs")]
     allow_failed: bool,
-    /// Leave a run out of a result for which it lacks a value
+    /// Continue if a value is missing (empty, NA or NaN), and leave that run out of the results
+    /// that need the value
     #[arg(long, help_heading = "Runs")]
     allow_missing: bool,
 }
@@ -103,17 +105,17 @@ impl FormatArgs {
     }
 }
 
-/// The flags that affect how fast an answer comes, and never what it is.
+/// The flags that say where and for how long runs are made. They are not part of the request.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Runs")]
 pub struct WorkArgs {
-    /// Make so many runs at a time, on each worker if there are any [default: one for each core]
+    /// Make N runs at a time; in a cluster, N on each worker [default: the number of cores]
     #[arg(short = 'j', long = "jobs", visible_alias = "njob", value_name = "N", value_parser = threads())]
     jobs: Option<u16>,
-    /// Stop after so long, and report what is known by then
+    /// Stop after SECONDS of wall-clock time, and report the results so far
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     time_limit: Option<f64>,
-    /// Show no progress
+    /// Do not show progress
     #[arg(long, short, help_heading = "Output")]
     quiet: bool,
     #[command(flatten)]

@@ -16,42 +16,46 @@ const HEADING: &str = "Clusters";
 
 #[derive(Debug, Args)]
 pub struct ClusterArgs {
-    /// Start a worker by this prefix, as in 'ssh node1'; repeats, and all runs go to the workers
+    /// Start a worker with this command prefix, such as 'ssh node1'. Repeat for more workers. The
+    /// workers then make all runs
     #[arg(long, value_name = "PREFIX", help_heading = HEADING)]
     launch: Vec<String>,
     /// Start a worker on each of these hosts, through ssh
     #[arg(long, value_name = "HOST[:THREADS],...", value_delimiter = ',', help_heading = HEADING)]
     hosts: Vec<String>,
-    /// Likewise, with a host on each line
+    /// Like --hosts, but read the hosts from FILE, one on each line
     #[arg(long, alias = "hostfile", value_name = "FILE", value_parser = absolute, help_heading = HEADING)]
     hosts_file: Option<PathBuf>,
-    /// The command that reaches those hosts
+    /// The command that logs in to the hosts of --hosts and --hosts-file
     #[arg(long, value_name = "COMMAND", default_value = "ssh -T -o BatchMode=yes", help_heading = HEADING)]
     ssh: String,
-    /// Use every node and core of the Slurm allocation that this runs in
+    /// Use every node and core of the current Slurm allocation
     #[arg(long, help_heading = HEADING)]
     slurm: bool,
-    /// Where statmc is on the workers' machines [default: where it is here]
+    /// The path of statmc on the workers' machines [default: its path on this machine]
     #[arg(long, value_name = "PATH", help_heading = HEADING)]
     remote_path: Option<String>,
-    /// Let `statmc worker --join` come and go; a bare port is on loopback
+    /// Accept workers started with `statmc worker --join` at any time. Without ADDRESS, listen only
+    /// on the loopback interface
     #[arg(long, value_name = "[ADDRESS:]PORT", help_heading = HEADING)]
     listen: Option<String>,
-    /// The file whose content such workers must know; it is made if it does not exist
+    /// The file with the shared secret that authenticates workers for --listen. It is created if it
+    /// does not exist
     #[arg(long, value_name = "FILE", value_parser = absolute, help_heading = HEADING)]
     secret: Option<PathBuf>,
-    /// Give a worker up after so long a silence, as it does the coordinator
+    /// Drop a worker that is silent for SECONDS. A worker exits if the coordinator is silent for as
+    /// long
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60", help_heading = HEADING)]
     worker_timeout: f64,
 }
 
-/// `resume` changes the directory before these files are read.
+/// Makes a path absolute, because `resume` changes the working directory before the file is read.
 fn absolute(path: &str) -> std::io::Result<PathBuf> {
     std::path::absolute(path)
 }
 
 impl ClusterArgs {
-    /// `None` if the runs are to be made in this process.
+    /// Returns `None` if the runs are to be made in this process.
     pub fn plan(&self, threads: Option<usize>) -> Result<Option<ClusterPlan>> {
         let (launches, join_listener) = (self.launches()?, self.join_listener()?);
         let timeout = Duration::from_secs_f64(self.worker_timeout);

@@ -1,4 +1,4 @@
-//! `statmc compare A B`.
+//! `statmc compare A B`: estimates the differences between the results of two analyses.
 
 use std::path::PathBuf;
 
@@ -13,16 +13,16 @@ use statmc_report::compare::{Options, compare};
 
 #[derive(Debug, Args)]
 pub struct CompareArgs {
-    /// The --out of an analysis, or a file with its --json
+    /// An analysis: its --out directory, or a file with its --json output
     #[arg(value_name = "A")]
     first: PathBuf,
-    /// The analysis whose difference from A is wanted
+    /// The analysis to compare with A. Differences are B minus A
     #[arg(value_name = "B")]
     second: PathBuf,
-    /// The chance that an interval holds the true difference
+    /// The confidence level of each difference's interval
     #[arg(long, value_name = "C", value_parser = finite, default_value_t = 0.95)]
     confidence: f64,
-    /// State the power for a true difference of this size [default: the wider interval's width]
+    /// Report the power to detect a true difference of D [default: the width of the wider interval]
     #[arg(long, value_name = "D", value_parser = finite, allow_negative_numbers = true)]
     power_for: Option<f64>,
     /// Print the comparison as JSON

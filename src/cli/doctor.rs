@@ -1,4 +1,4 @@
-//! `statmc doctor`.
+//! `statmc doctor`: checks a simulator, and prints one finding for each check.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use super::Exit;
 use super::output::print;
 use super::source_args::SourceArgs;
 
-/// Silence is how a missing flush shows, so here it always has a limit.
+/// In seconds. A simulator that does not flush its output seems silent, so there is always a limit.
 const DEFAULT_TIMEOUT: f64 = 10.0;
 
 #[derive(Debug, Args)]
@@ -28,7 +28,7 @@ pub struct DoctorArgs {
 
 pub fn run(args: &DoctorArgs) -> Result<Exit> {
     let SourceSpec::Simulator(spec) = args.source.source()? else {
-        bail!("doctor examines a simulator, of --sim or --connect");
+        bail!("doctor checks only simulators, given by --sim or --connect");
     };
     let thread = ThreadContext::new(Arc::new(drop), false)?;
     thread.prepare(&Arc::default(), args.source.limits().timeout.or(Some(DEFAULT_TIMEOUT)));

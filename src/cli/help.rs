@@ -6,7 +6,7 @@ use super::args::Cli;
 use super::conflicts::is_always_refused;
 
 const OVERVIEW: &str = "\
-Runs a stochastic simulator until the answer is as precise as you ask.
+Runs a stochastic simulator until each result is as precise as you ask.
 
 Usage: statmc SOURCE QUERY [OPTIONS], or statmc COMMAND ...
 
@@ -15,7 +15,7 @@ Query      --measure 'MEASURE' [--horizon T]  --hasl FILE  --quatex FILE
            --prop 'PROPERTY'  --props FILE [--property NAME]
 Precision  --epsilon HALF_WIDTH [--relative]  --confidence C  --runs N
 Runs       --seed S  -j N  --const a=1,b=0:0.5:2
-Beyond     --rare  --schedulers M  --uniform  --launch 'ssh HOST'
+Advanced   --rare  --schedulers M  --uniform  --launch 'ssh HOST'
 Output     --json  --csv  --histogram  --out DIR
 Commands   lint, doctor, trace, resume, compare, report, mine, monitor,
            worker, multivesta, completions, man";
@@ -121,7 +121,8 @@ const SUBCOMMANDS: &[SubcommandHelp] = &[
     },
 ];
 
-/// Clap shows the groups in the order of their first flags, and a flag that is changed goes last.
+/// Puts the help's headings in the order of [`GROUPS`]. Clap orders headings by their first flags,
+/// and `mut_arg` moves a flag to the end, so this touches every flag in the order wanted.
 fn grouped(command: Command) -> Command {
     let position = |flag: &Arg| GROUPS.iter().position(|&it| Some(it) == flag.get_help_heading());
     let flags = command.get_arguments().filter_map(|it| Some((position(it)?, it.get_id().clone())));
@@ -172,7 +173,7 @@ pub fn command() -> Command {
     })
 }
 
-/// The same command line, with help that fits a screen.
+/// The same command line, with the one-screen help that `-h` shows.
 pub fn brief_command() -> Command {
     let command = command().max_term_width(80).override_help(format!(
         "{OVERVIEW}\n\n{}\n\n{EXITS}\nMore: statmc --help, statmc COMMAND -h\n",

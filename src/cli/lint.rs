@@ -1,4 +1,4 @@
-//! `statmc lint`: parses files, and lists the names that are left for a source or `--const`.
+//! `statmc lint`: parses files, and lists the names that a source or `--const` must supply.
 
 use std::path::{Path, PathBuf};
 
@@ -16,7 +16,7 @@ const QUERY_EXTENSIONS: &str = ".lha, .ltl, .quatex, .multiquatex, .props, .pctl
 
 #[derive(Debug, Args)]
 pub struct LintArgs {
-    /// Files, whose language is told by their extension
+    /// Query or model files. The extension determines the language
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Set constants; a sweep is checked at each point
@@ -50,7 +50,7 @@ pub fn run(args: &LintArgs) -> Result<Exit> {
     Ok(exit)
 }
 
-/// The open names and the warnings.
+/// Returns the names that the file uses but does not define, and the warnings.
 fn lint(path: &Path, constants: &Constants) -> Result<(Vec<String>, Vec<Diagnostic>)> {
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let still_open = |names: &[String]| {

@@ -18,13 +18,13 @@ pub struct CompletionsArgs {
 
 #[derive(Debug, Args)]
 pub struct ManArgs {
-    /// Write statmc.1 and a page for each command here [default: print statmc.1]
+    /// Write statmc.1 and a page for each command to DIR [default: print statmc.1]
     #[arg(value_name = "DIR")]
     directory: Option<PathBuf>,
 }
 
 pub fn completions(args: &CompletionsArgs) -> Result<Exit> {
-    // The generator panics if it cannot write, as to a closed pipe.
+    // The generator panics if a write fails, as on a closed pipe, so it writes to memory.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut help::command(), "statmc", &mut script);
     print(&String::from_utf8_lossy(&script)).map(|()| Exit::Answered)
@@ -44,7 +44,8 @@ pub fn man(args: &ManArgs) -> Result<Exit> {
     Ok(Exit::Answered)
 }
 
-/// The usual synopsis would list every flag, and the examples would be filled like prose.
+/// Renders a man page. `Man::render` is not used, because its synopsis lists every flag and it
+/// reflows the examples like prose.
 fn page(command: &Command) -> Result<String> {
     let man = Man::new(command.clone()).source(concat!("statmc ", env!("CARGO_PKG_VERSION")));
     let usage = command.clone().render_usage().to_string();
@@ -66,6 +67,7 @@ fn page(command: &Command) -> Result<String> {
     Ok(String::from_utf8_lossy(&page).into())
 }
 
+/// A roff section whose text keeps its line breaks.
 fn verbatim(heading: &str, text: &str) -> String {
     let text = text.replace('\\', r"\e").replace('-', r"\-").replace('\'', r"\(aq");
     let lines: String = text.lines().map(|line| format!("\\&{line}\n")).collect();

@@ -1,4 +1,4 @@
-//! `statmc mine`: writes the invariants of the runs as rules.
+//! `statmc mine`: learns invariants from runs, and writes them to a file of rules.
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -34,34 +34,37 @@ pub struct MineArgs {
     #[arg(long, help_heading = "Output")]
     json: bool,
 
-    /// Learn from so many runs at each point [default: 1000, or half of the stored ones]
+    /// Learn from N runs at each point of a sweep [default: 1000, or half of the stored runs]
     #[arg(long, value_name = "N", value_parser = positive_count, help_heading = "Mining")]
     runs: Option<u64>,
-    /// Try the rules on so many fresh runs [default: as --runs, or a quarter of the stored ones]
+    /// Try the rules on N new runs, and drop or weaken those that are violated [default: as --runs,
+    /// or a quarter of the stored runs]
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Mining")]
     trial_runs: Option<u64>,
-    /// Bound the false alarms by so many further runs [default: likewise]
+    /// Check the final rules on N more runs, to bound their false-alarm rate [default: as --runs,
+    /// or a quarter of the stored runs]
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Mining")]
     check_runs: Option<u64>,
-    /// The confidence of that bound [default: 0.95]
+    /// The confidence level of the bound on the false-alarm rate [default: 0.95]
     #[arg(long, value_name = "C", value_parser = fraction, help_heading = "Mining")]
     confidence: Option<f64>,
-    /// Leave each run at this time [default: at its end, or at --max-steps]
+    /// Stop each run at time T [default: at its end, or at --max-steps]
     #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true, help_heading = "Mining")]
     horizon: Option<f64>,
-    /// How many observations a rule needs
+    /// Keep only rules that at least N observations support
     #[arg(long, value_name = "N", value_parser = positive_count, default_value_t = 10, help_heading = "Mining")]
     support: u64,
-    /// The rounding that a constant sum of real values may show, as a share of their sizes
-    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value_t = 1e-5, help_heading = "Mining")]
+    /// The rounding error allowed in a sum of real values that stays constant, relative to the size
+    /// of its terms
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value_t = 1e-5, help_heading = "Mining")]
     tolerance: f64,
-    /// Keep the rules that others imply
+    /// Keep rules that follow from other rules
     #[arg(long, help_heading = "Mining")]
     keep_implied: bool,
-    /// Give these columns no rules
+    /// Learn no rules about these columns
     #[arg(long, value_name = "A,B,C", value_delimiter = ',', help_heading = "Mining")]
     ignore: Vec<String>,
-    /// Warn if any of these actions never fires
+    /// Warn if any of these actions never occurs
     #[arg(long, value_name = "A,B,C", value_delimiter = ',', help_heading = "Mining")]
     actions: Vec<String>,
     #[command(flatten)]
@@ -109,12 +112,12 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
     let folder = args.output.parent().filter(|folder| !folder.as_os_str().is_empty());
     if folder.is_some_and(|folder| !folder.is_dir()) || args.output.is_dir() {
         bail!(
-            "cannot write {}: it must be a file in a directory that exists",
+            "cannot write {}: --output must name a file in a directory that exists",
             args.output.display()
         );
     }
     if is_input_of(&plan.job, &args.output) {
-        bail!("cannot write {}: the runs come from that file", args.output.display());
+        bail!("cannot write {}: that file is an input of the runs", args.output.display());
     }
     let mut console = args.work.console();
     let mined = match mine(&plan, &mut args.work.pool(&plan.job.source)?, &mut console) {
@@ -146,7 +149,7 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
 
 fn is_input_of(job: &Job, file: &Path) -> bool {
     let Ok(file) = file.canonicalize() else { return false };
-    // Any other argument of a simulator's command may be a file that it only writes.
+    // A plain argument of a simulator's command may name a file that the simulator only writes.
     let inputs =
         job.source.input_files(&job.points).into_iter().filter(|it| it.1 != Role::Argument);
     inputs.flat_map(|(path, _)| path.canonicalize()).any(|input| input == file)
@@ -155,7 +158,7 @@ fn is_input_of(job: &Job, file: &Path) -> bool {
 fn summary(plan: &MiningPlan, mined: &Mined, is_seeded: bool) -> String {
     let [learnt, tried, checked] = mined.runs.map(number::count);
     let (learnt, tried, checked) =
-        (counted(learnt, "run"), counted(tried, "fresh run"), counted(checked, "further run"));
+        (counted(learnt, "run"), counted(tried, "new run"), counted(checked, "more run"));
     let rules = number::count((mined.findings.rules.len() - mined.disabled.len()) as u64);
     let (each, worst) = match plan.job.points.len() {
         1 => (String::new(), ""),
@@ -165,20 +168,21 @@ fn summary(plan: &MiningPlan, mined: &Mined, is_seeded: bool) -> String {
     let mut text = format!("{}, mined from {learnt}{each}{seed}.\n", counted(rules, "rule"));
     if mined.runs[1] > 0 {
         let revised = mined.revised.len();
-        text +=
-            &format!("On {tried}, {revised} of the first rules broke, to be dropped or widened.\n");
+        text += &format!(
+            "In {tried}, {revised} of the first rules were violated, and so dropped or weakened.\n"
+        );
     }
     if let Some(bound) = mined.bound {
         let (alarms, confidence) = (mined.false_alarms, number::percent(plan.confidence));
-        text += &format!("Of {checked}, {alarms} broke a rule of the frozen set{worst}.\n");
+        text += &format!("Of {checked}, {alarms} violated one of the final rules{worst}.\n");
         if !mined.disabled.is_empty() {
-            text +=
-                &format!("What broke is commented out: {} of the rules.\n", mined.disabled.len());
+            text += &format!("The violated rules ({}) are commented out.\n", mined.disabled.len());
         }
+        // Rounded up to three significant digits, so that the bound still holds.
         let digits = (2.0 - bound.log10().floor()) as i32;
         let bound = (bound * 10_f64.powi(digits)).ceil() / 10_f64.powi(digits);
         text += &format!(
-            "A correct run breaks some rule with a chance of at most {bound} \
+            "A correct run violates some rule with a probability of at most {bound} \
              (exact, at {confidence} confidence).\n"
         );
     }

@@ -1,4 +1,6 @@
-//! The command line.
+//! The command line: parses the flags, runs a subcommand and sets the exit status.
+//!
+//! This is the only part of statmc that writes to the terminal.
 
 mod args;
 mod check;
@@ -38,6 +40,7 @@ use self::conflicts::GivenFlags;
 use self::output::{ignore_broken_pipe, print_error};
 use statmc_source::process::platform::Adoption;
 
+/// The exit statuses, as listed in `docs/reference/command-line.md`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Exit {
     Answered = 0,
@@ -47,7 +50,7 @@ enum Exit {
     Interrupted = 130,
 }
 
-/// For the `statmc` program alone. It is no part of the library's interface.
+/// The entry point of the `statmc` program. It is not part of the library's stable interface.
 pub fn main() -> ExitCode {
     let exit = run(std::env::args_os().collect()).unwrap_or_else(|error| {
         print_error(&error);

@@ -23,7 +23,8 @@ pub struct ModelArgs {
     /// Interpret the model instead of compiling it, which gives the same runs more slowly
     #[arg(long)]
     interpret: bool,
-    /// Start in this one of the model's initial states, from 0, whatever a filter says
+    /// Start in the model's initial state number N, counted from 0. This overrides a property's
+    /// filter
     #[arg(long, value_name = "N")]
     initial_state: Option<usize>,
 }

@@ -1,4 +1,4 @@
-//! `statmc monitor`: an analysis that asks nothing but whether the runs keep the rules.
+//! `statmc monitor`: an analysis with no queries, which only checks rules on each run.
 
 use anyhow::Result;
 use clap::Args;
@@ -19,10 +19,10 @@ pub struct MonitorArgs {
     source: SourceArgs,
     #[command(flatten)]
     rules: RulesArgs,
-    /// Check so many runs at each point [default: 1000, or all stored ones]
+    /// Check N runs at each point of a sweep [default: 1000, or all stored runs]
     #[arg(long, value_name = "N", value_parser = positive_count, help_heading = "Runs")]
     runs: Option<u64>,
-    /// Leave each run at this time [default: at its end, or at --max-steps]
+    /// Stop each run at time T [default: at its end, or at --max-steps]
     #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true, help_heading = "Runs")]
     horizon: Option<f64>,
     #[command(flatten)]

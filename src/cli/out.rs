@@ -1,4 +1,4 @@
-//! `--out DIR`: an analysis that is stored as it goes.
+//! `--out DIR`: runs an analysis, and stores its runs and results in a directory.
 
 use std::path::{Path, PathBuf};
 
@@ -22,26 +22,28 @@ use super::resume;
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutArgs {
-    /// Store the analysis in this directory as it goes, with its results and samples
+    /// Store the analysis, its results and its samples in DIR, so that it can be resumed
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// Go on with the analysis in --out, if it has begun
+    /// Continue the analysis in --out if there is one, and otherwise start it
     #[arg(long)]
     resume: bool,
     /// Replace the analysis in --out
     #[arg(long)]
     overwrite: bool,
-    /// Store the runs too, for --traces DIR/traces
+    /// Also store each run's trace, to be read later with --traces DIR/traces
     #[arg(long)]
     keep_traces: bool,
-    /// Refuse to resume once this file or directory has changed
+    /// Refuse to resume if this file or directory has changed since the analysis began
     #[arg(long, value_name = "PATH")]
     depends: Vec<PathBuf>,
 }
 
 impl OutArgs {
-    /// `is_seeded` says that the request's seed is the user's, and not a drawn one.
-    /// `samples` is where to write them if there is no `--out`.
+    /// Runs the analysis, and stores it if there is an `--out`.
+    ///
+    /// `is_seeded` is true if the user gave the seed. `samples` is the file for the samples if there
+    /// is no `--out`.
     pub fn analyse(
         &self,
         request: &Request,
@@ -74,7 +76,7 @@ impl OutArgs {
         }
         if let Some(file) = dir.earlier_work() {
             let help = match dir.has(files::MANIFEST) {
-                true => "--resume goes on with it, and --overwrite replaces it",
+                true => "--resume continues that analysis, and --overwrite replaces it",
                 false => "name another directory, or pass --overwrite",
             };
             bail!(Diagnostic::new(format!("{name} holds earlier work: {file}")).help(help));
@@ -98,7 +100,7 @@ fn refuse_overwriting_input(directory: &Path, request: &Request) -> Result<()> {
     Ok(())
 }
 
-/// Runs an analysis with its journal, be that empty or not, and writes what comes of it.
+/// Runs an analysis, reusing any runs in its journal. Writes the results, even partial ones.
 pub(super) fn run_stored(
     analysis: Analysis<'_>,
     dir: &AnalysisDir,
@@ -142,7 +144,7 @@ pub(super) fn run_stored(
     }
 }
 
-/// Every file that is made from the results. Each must be listed in [`files::OUTPUTS`].
+/// Writes every file that is made from the results. Each must be listed in [`files::OUTPUTS`].
 fn write_results(directory: &Path, results: &Results) -> Result<()> {
     write_whole(&directory.join(files::RESULT), results.to_json().as_bytes())?;
     write_whole(&directory.join(files::TABLE), csv_table::render(results).as_bytes())?;

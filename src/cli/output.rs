@@ -1,4 +1,4 @@
-//! Results and progress, for people to read.
+//! Writes to standard output, standard error and files, with errors that name the destination.
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use tempfile::TempDir;
 
-/// Writes to standard output. A reader that has gone, as `head` does, is no error.
+/// Writes to standard output. A pipe that its reader has closed, as `head` does, is not an error.
 pub fn print(text: &str) -> Result<()> {
     let mut stdout = std::io::stdout().lock();
     ignore_broken_pipe(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()))
@@ -44,7 +44,7 @@ pub fn print_error(error: &anyhow::Error) {
     print_stderr(format_args!("error: {error:#}"));
 }
 
-/// Writes a line to standard error, which has nowhere to report its own failure.
+/// Writes a line to standard error. A failure is ignored, as there is nowhere left to report it.
 pub fn print_stderr(line: std::fmt::Arguments<'_>) {
     let _ = writeln!(std::io::stderr(), "{line}");
 }

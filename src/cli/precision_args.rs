@@ -1,4 +1,4 @@
-//! The flags that say how good an answer must be.
+//! The flags that set the precision of the results and the statistical method.
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -9,52 +9,57 @@ use super::args::{count, finite, positive_count};
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Precision")]
 pub struct PrecisionArgs {
-    /// The chance that an interval holds the true value [default: 0.95]
+    /// The confidence level: the probability that an interval contains the true value [default:
+    /// 0.95]
     #[arg(long, visible_alias = "level", value_name = "C", value_parser = finite, allow_negative_numbers = true)]
     confidence: Option<f64>,
-    /// The half-width of the interval [default: 0.01 for a probability, else 1 % of the value]
+    /// The half-width of the interval [default: 0.01 for a probability, otherwise 1 % of the
+    /// estimate]
     #[arg(long, value_name = "E", value_parser = finite, allow_negative_numbers = true)]
     epsilon: Option<f64>,
     /// The full width of the interval: twice --epsilon
     #[arg(long, value_name = "W", value_parser = finite, allow_negative_numbers = true)]
     width: Option<f64>,
-    /// Take --epsilon or --width as a share of the value
+    /// Take --epsilon or --width as a fraction of the estimate
     #[arg(long)]
     relative: bool,
-    /// Make exactly so many runs
+    /// Make exactly N runs
     #[arg(long, value_name = "N", value_parser = positive_count)]
     runs: Option<u64>,
-    /// Make at least so many runs
+    /// Make at least N runs
     #[arg(long, value_name = "N", value_parser = count)]
     min_runs: Option<u64>,
-    /// Make at most so many runs, even if a result is then imprecise
+    /// Make at most N runs, even if a result is then imprecise
     #[arg(long, visible_alias = "max-run", value_name = "N", value_parser = positive_count)]
     max_runs: Option<u64>,
     /// The statistical method [default: auto]
     #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Method::NAMES).try_map(|name| name.parse::<Method>()))]
     method: Option<Method>,
-    /// Known bounds of the value, which allow an exact method
+    /// Bounds that a run's value can never exceed. They allow an exact interval for a mean
     #[arg(long, value_name = "LOW,HIGH", value_parser = bounds, allow_hyphen_values = true)]
     range: Option<(f64, f64)>,
-    /// Make the confidence hold for all results at once
+    /// Apply the confidence level to all results together, instead of to each one
     #[arg(long)]
     pub joint: bool,
-    /// The chance of calling a requirement false when it holds [default: 1 - confidence]
+    /// The allowed probability of calling a requirement false when it holds [default: 1 -
+    /// confidence]
     #[arg(long, value_name = "A", value_parser = finite)]
     alpha: Option<f64>,
-    /// The chance of calling a requirement true when it does not hold [default: 1 - confidence]
+    /// The allowed probability of calling a requirement true when it does not hold [default: 1 -
+    /// confidence]
     #[arg(long, value_name = "B", value_parser = finite)]
     beta: Option<f64>,
-    /// Within this distance of a requirement's threshold, either verdict will do
+    /// Accept either verdict if the true value is within D of a requirement's threshold
     #[arg(long, value_name = "D", value_parser = finite)]
     indifference: Option<f64>,
-    /// The runs between two looks of --method student-t
+    /// With --method student-t, check whether to stop after every N runs
     #[arg(long, value_name = "N", value_parser = positive_count)]
     block: Option<u64>,
 }
 
 impl PrecisionArgs {
-    /// The settings, with a mark for `--joint`, whose true count is not known yet.
+    /// The settings as typed, to find those that no result uses. `joint` should hold the number of
+    /// results, which is not known yet, so 1 stands for "given".
     pub fn typed(&self) -> Settings {
         Settings { joint: self.joint.then_some(1), ..self.settings() }
     }

@@ -1,4 +1,5 @@
-//! Progress and warnings on standard error: a bar in a terminal, and a plain line now and then in a log.
+//! Shows progress and warnings on standard error. Progress is a bar in a terminal, and an occasional
+//! line otherwise.
 
 use std::collections::HashSet;
 use std::io::IsTerminal;
@@ -12,7 +13,7 @@ use statmc_stats::counted;
 use super::output::{print_stderr, warn};
 
 const FIRST_LINE_DELAY: Duration = Duration::from_secs(5);
-/// Each pause between a log's lines is twice the last, up to this.
+/// Without a terminal, the pause between progress lines doubles each time, up to this limit.
 const MAX_PAUSE: Duration = Duration::from_secs(300);
 const BAR_LENGTH: f64 = 1000.0;
 

@@ -1,4 +1,4 @@
-//! The flags that say what is asked.
+//! The flags that give the queries.
 
 use std::path::PathBuf;
 
@@ -20,10 +20,10 @@ pub struct QueryArgs {
     /// A measure, such as 'E(MAX(queue))' or 'late=P(LAST(t) > 5) with epsilon=0.002'
     #[arg(long, value_name = "MEASURE", allow_hyphen_values = true)]
     measure: Vec<String>,
-    /// The time at which measures, and the replications of a long-run mean, end
+    /// The simulated time at which measures end, as do the replications of a long-run mean
     #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true)]
     pub horizon: Option<f64>,
-    /// The time before which measures and long-run means see nothing
+    /// Leave the first T units of simulated time out of measures and long-run means
     #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true)]
     pub warmup: Option<f64>,
     /// A file of QuaTEx or MultiQuaTEx queries
@@ -32,10 +32,10 @@ pub struct QueryArgs {
     /// A PCTL or CSL property in PRISM's syntax, such as 'P=? [ F<=5 queue>3 ]'
     #[arg(long, value_name = "PROPERTY")]
     prop: Vec<String>,
-    /// A file of such properties
+    /// A file of PCTL or CSL properties
     #[arg(long, value_name = "FILE")]
     props: Option<PathBuf>,
-    /// Check only this named property of that file, or of a JANI model
+    /// Check only the property with this name, from the --props file or a JANI model
     #[arg(long, value_name = "NAME")]
     property: Vec<String>,
 }
@@ -69,7 +69,7 @@ impl QueryArgs {
                 let flags = flags.map(|flag| properties(vec![flag], None, Vec::new()));
                 positioned.extend(positions("prop").zip(flags));
             }
-            // The flags may use what the file defines, so they stay together.
+            // A `--prop` may use the file's constants and labels, so all form one query.
             Some(first) => {
                 let file = self.props.as_deref().map(text_file::read).transpose()?;
                 let position = positions("prop").fold(first, usize::min);
@@ -82,10 +82,12 @@ impl QueryArgs {
         }
         let has_rules = matches.contains_id("rules") || matches.contains_id("ltl");
         if positioned.is_empty() && !has_model && has_rules {
-            let help = "`statmc monitor` checks rules by themselves";
+            let help = "to check rules without a query, use `statmc monitor`";
             bail!(
-                Diagnostic::new("there is no query, on whose runs the rules would be checked")
-                    .help(help)
+                Diagnostic::new(
+                    "there is no query: --rules and --ltl only check the runs that a query needs"
+                )
+                .help(help)
             );
         }
         if positioned.is_empty() && has_model {

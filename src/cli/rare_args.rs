@@ -7,17 +7,21 @@ use statmc_format::splitting::{Levels, RareSpec, SplittingMethod};
 use super::args::one_of;
 
 const METHODS: &[(&str, SplittingMethod, &str)] = &[
-    ("restart", SplittingMethod::Restart, "Copy a run whenever it rises to a level"),
+    ("restart", SplittingMethod::Restart, "Copy a run whenever it reaches a higher level"),
     ("fixed-effort", SplittingMethod::FixedEffort, "Make a fixed number of trials at each level"),
     (
         "fixed-success",
         SplittingMethod::FixedSuccess,
-        "Make trials until enough have passed a level",
+        "Make trials at each level until a fixed number reach the next",
     ),
 ];
 const LEVELS: &[(&str, Levels, &str)] = &[
-    ("expected-success", Levels::ExpectedSuccess, "Measure each level again, by fixed effort"),
-    ("smc", Levels::Smc, "Use the levels that sequential Monte Carlo finds"),
+    (
+        "expected-success",
+        Levels::ExpectedSuccess,
+        "Measure each level's probability with extra fixed-effort runs",
+    ),
+    ("smc", Levels::Smc, "Use the levels and probabilities that sequential Monte Carlo finds"),
 ];
 
 #[derive(Debug, Args)]
@@ -26,13 +30,14 @@ pub struct RareArgs {
     /// Estimate a very small probability by importance splitting, to ±10 % by default
     #[arg(long)]
     rare: bool,
-    /// A function of the state that grows as the event nears [default: derived from the query]
+    /// A function of the state that increases as the rare event gets closer [default: derived from
+    /// the query]
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     importance: Option<String>,
     /// How runs are split
     #[arg(long, value_name = "METHOD", value_parser = one_of(METHODS), default_value = "restart")]
     splitting: SplittingMethod,
-    /// How the pilot chooses levels and factors
+    /// How preliminary runs choose the importance levels and the number of copies at each
     #[arg(long, value_name = "METHOD", value_parser = one_of(LEVELS), default_value = "expected-success")]
     levels: Levels,
 }

@@ -1,4 +1,4 @@
-//! `statmc report`: draws stored analyses.
+//! `statmc report`: makes an HTML report of stored analyses. Also holds `--histogram`.
 
 use std::path::{Path, PathBuf};
 
@@ -16,13 +16,13 @@ const MAX_ANALYSES: usize = 8;
 
 #[derive(Debug, Args)]
 pub struct ReportArgs {
-    /// The --out of an analysis. Several are drawn over each other
+    /// The --out directory of an analysis. Several analyses share each plot
     #[arg(value_name = "DIR", required = true, num_args = 1..=MAX_ANALYSES)]
     directories: Vec<PathBuf>,
-    /// Write report.html and plots/ here [default: DIR, or A-vs-B for several]
+    /// Write report.html and plots/ to this directory [default: DIR, or A-vs-B for several]
     #[arg(long, short, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Also print a histogram of each result's values
+    /// Also print a histogram of each result's samples
     #[arg(long)]
     histogram: bool,
 }
@@ -56,12 +56,14 @@ fn refuse_overwriting_other_report(directory: &Path, analyses: &[Stored]) -> Res
     if is_own || !directory.join(files::RESULT).exists() {
         return Ok(());
     }
-    let cause =
-        format!("{} holds an analysis, whose own report this would replace", directory.display());
+    let cause = format!(
+        "{} holds an analysis, and its own report would be overwritten",
+        directory.display()
+    );
     bail!(Diagnostic::new(cause).help("name another directory with --out"))
 }
 
-/// `--histogram`, which reads the samples of `--out` or, without that, those of a scratch file.
+/// `--histogram`, which reads the samples of `--out` or, without `--out`, of a temporary file.
 pub struct Histograms {
     pub samples: PathBuf,
     _scratch: Option<tempfile::TempDir>,
@@ -76,7 +78,7 @@ impl Histograms {
         Ok(Self { samples: scratch.path().join(files::SAMPLES), _scratch: Some(scratch) })
     }
 
-    /// `is_aside` keeps standard output free for what a program reads.
+    /// `to_stderr` keeps standard output free for JSON or CSV.
     pub fn print(&self, results: &Results, to_stderr: bool) -> Result<()> {
         let text = terminal::histograms(results, &self.samples)?;
         if to_stderr {

@@ -1,4 +1,4 @@
-//! `statmc resume` and `--resume`: the analysis is made anew, with its journal in place of runs.
+//! `statmc resume` and `--resume`: run a stored analysis again, reusing the runs in its journal.
 
 use std::path::{Path, PathBuf};
 
@@ -21,30 +21,30 @@ use super::output::{print_stderr, warn};
 use super::precision_args::PrecisionArgs;
 
 const NEW_PRECISION_NOTE: &str = "\
-the precision has changed, and the stored runs are reused: the result is that of an analysis that \
-asked for this precision from the start. Its guarantee holds if the choice to go on did not depend \
-on the values seen; going on until a result pleases voids it. The earlier interval and the new one \
-share runs, so the chance that either misses is up to the sum of their error rates";
+the precision has changed, and the stored runs are reused: the result is the same as if you had \
+asked for this precision from the start. Its guarantee holds only if your decision to continue did \
+not depend on the earlier result, so do not resume until you like the answer. The probability that \
+the earlier interval or the new one misses the true value is at most the sum of their error rates";
 
 #[derive(Debug, Args)]
 pub struct ResumeArgs {
-    /// The --out of the analysis
+    /// The --out directory of the analysis
     #[arg(value_name = "DIR")]
     directory: PathBuf,
-    /// Start relative paths here [default: where the analysis began]
+    /// Resolve relative paths against DIR [default: the directory in which the analysis began]
     #[arg(long, value_name = "DIR")]
     working_directory: Option<PathBuf>,
     #[command(flatten)]
     precision: PrecisionArgs,
     #[command(flatten)]
     work: WorkArgs,
-    /// Make again the runs that failed under --allow-failed
+    /// Repeat the runs that failed under --allow-failed
     #[arg(long, help_heading = "Runs")]
     retry_failed: bool,
-    /// Truncate a run that is undecided after so many events
+    /// Truncate a run if its query is still undecided after N events
     #[arg(long, value_name = "N", value_parser = positive_count, help_heading = "Runs")]
     max_steps: Option<u64>,
-    /// Fail a run whose simulator is silent for so long
+    /// Fail a run if its simulator prints nothing for SECONDS
     #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Runs")]
     timeout: Option<f64>,
     #[command(flatten)]
@@ -54,7 +54,7 @@ pub struct ResumeArgs {
 }
 
 pub fn run(args: &ResumeArgs, given_flags: GivenFlags) -> Result<Exit> {
-    // A directory that holds no analysis is left as it is, without a lock.
+    // Read before locking, so that no lock file is left in a directory that holds no analysis.
     let stored_manifest = Manifest::read(&args.directory)?;
     given_flags.in_context(implied_flags(&stored_manifest.request)).refuse_conflicts()?;
     let mut dir = AnalysisDir::hold(&args.directory)?;
@@ -98,7 +98,8 @@ fn implied_flags(request: &Request) -> Vec<String> {
     flags.0
 }
 
-/// A new width or number of runs replaces both, and a new width is of the same kind as the old.
+/// Merges new precision flags into the stored ones. A new width or number of runs replaces both the
+/// stored width and the stored number. A new width is relative if the stored one was.
 fn amend(stored: &Settings, given: Settings) -> Settings {
     let relative = given.relative.or(stored.relative.filter(|_| given.runs.is_none()));
     let mut settings = Settings { relative, ..given.or(stored) };
@@ -108,7 +109,8 @@ fn amend(stored: &Settings, given: Settings) -> Settings {
     settings
 }
 
-/// For `--out DIR --resume`, where the command describes the analysis once more.
+/// Handles `--out DIR --resume`: continues the stored analysis if the command describes the same
+/// one.
 pub fn resume_if_same(
     directory: &Path,
     described: Result<Manifest, Diagnostic>,
@@ -124,7 +126,7 @@ pub fn resume_if_same(
     }
     if let Some(what) = manifest.difference(&described) {
         let name = directory.display();
-        let help = "`statmc resume` goes on with that one, and --overwrite replaces it";
+        let help = "`statmc resume` continues the stored analysis, and --overwrite replaces it";
         bail!(Diagnostic::new(format!("{name} holds another analysis: {what} changed")).help(help));
     }
     manifest.directory = described.directory;
@@ -136,7 +138,7 @@ fn verify_inputs(manifest: &Manifest) -> Result<()> {
         input.verify()?.inspect(|warning| warn(warning));
     }
     if manifest.version != env!("CARGO_PKG_VERSION") {
-        warn(format_args!("the stored runs are those of statmc {}", manifest.version));
+        warn(format_args!("the stored runs were made by statmc {}", manifest.version));
     }
     Ok(())
 }

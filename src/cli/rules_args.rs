@@ -22,16 +22,16 @@ pub struct RulesArgs {
     /// Check every run against this SE-LTL formula, such as 'G(action = serve -> queue > 0)'
     #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     ltl: Vec<String>,
-    /// Go on past violations, and count them by rule
+    /// Continue after a violation, and count the violations of each rule
     #[arg(long)]
     keep_going: bool,
-    /// Show so many events before a violation
+    /// Show the last N events before a violation
     #[arg(long, value_name = "N", value_parser = count, default_value_t = 150)]
     witness: u64,
 }
 
 impl RulesArgs {
-    /// With `rides_along`, the rules see only as much of each run as the other queries need.
+    /// If `passive`, the rules see only as much of each run as the other queries need.
     pub fn query(&self, horizon: Option<f64>, passive: bool) -> Result<Option<QuerySpec>> {
         let files = self.rules.iter().map(|path| text_file::read(path));
         let flags = self.ltl.iter().map(|text| Ok(SourceText::new("--ltl", text)));

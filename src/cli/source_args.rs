@@ -18,24 +18,25 @@ use super::model_args::ModelArgs;
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Source")]
 pub struct SourceArgs {
-    /// Start this simulator; {seed}, {run}, {dir} and {CONSTANT} are filled in
+    /// Run this simulator; {seed}, {run}, {dir} and {CONSTANT} are filled in
     ///
-    /// The command is split like a shell's words, but no shell runs it. With {socket} or {port} in
-    /// it, the simulator connects to statmc there instead of using its standard streams.
+    /// The command is split into words as a shell would, but no shell runs it. If it contains {socket}
+    /// or {port}, the simulator must connect to statmc there instead of using its standard streams.
     #[arg(long, value_name = "COMMAND")]
     sim: Option<String>,
     /// Connect to a running simulator at HOST:PORT or unix:PATH
     ///
-    /// With --sim too, statmc first starts that command, once, to listen there.
+    /// If --sim is also given, statmc first runs that command once, to start the server.
     #[arg(long, value_name = "ADDRESS")]
     connect: Option<String>,
     /// Read stored traces: files, directories, or - for standard input
     #[arg(long, value_name = "PATH", num_args = 1..)]
     traces: Vec<PathBuf>,
-    /// Read one value of a one-row run from a summary: the first group of the last match
+    /// For a simulator that prints only a summary: read the value NAME from the first capture group
+    /// of the last match of REGEX
     #[arg(long, value_name = "NAME=REGEX")]
     extract: Vec<String>,
-    /// Apply --extract to this file, such as '{dir}/out.txt', instead of the output
+    /// Apply --extract to this file, such as '{dir}/out.txt', instead of the simulator's output
     #[arg(long, value_name = "FILE")]
     extract_from: Option<String>,
     /// Name the columns of a trace that has no header
@@ -44,13 +45,13 @@ pub struct SourceArgs {
     /// The column that holds the time [default: time]
     #[arg(long, value_name = "NAME")]
     time_column: Option<String>,
-    /// The column that tells a file's runs apart [default: run]
+    /// The column that says which run each row of a file belongs to [default: run]
     #[arg(long, value_name = "NAME")]
     run_column: Option<String>,
-    /// Take each row of a file as a run
+    /// Treat each row of a file as a separate run
     #[arg(long)]
     row_per_run: bool,
-    /// Take the end of a trace to mean that its last state holds for ever
+    /// Assume that the last state of a trace holds for ever
     #[arg(long)]
     closed: bool,
     #[command(flatten)]
@@ -58,23 +59,24 @@ pub struct SourceArgs {
     /// Resolve nondeterminism by taking every choice with equal probability
     #[arg(long, help_heading = "Nondeterminism")]
     uniform: bool,
-    /// Resolve nondeterminism by this scheduler: its number, or the file of a learned one
+    /// Resolve nondeterminism with this scheduler: the number that a search reported, or a file
+    /// from --save-schedulers
     #[arg(long, value_name = "ID", value_parser = Scheduler::parse, help_heading = "Nondeterminism")]
     scheduler: Option<Scheduler>,
-    /// The only variables that a scheduler sees [default: all]
+    /// Let a scheduler see only these variables [default: all]
     #[arg(long, value_name = "A,B,C", value_delimiter = ',', help_heading = "Nondeterminism")]
     visible: Option<Vec<String>>,
 
     /// Set constants, or sweep them: a=1,b=0:0.5:2,policy=[fifo,triage]
     #[arg(long = "const", value_name = "NAME=VALUE", help_heading = "Runs")]
     constants: Vec<String>,
-    /// The seed of the analysis [default: drawn and printed]
+    /// The seed that determines every run [default: random, and printed]
     #[arg(long, value_name = "S", value_parser = count, help_heading = "Runs")]
     pub seed: Option<u64>,
-    /// Truncate a run that is undecided after so many events
+    /// Truncate a run if its query is still undecided after N events
     #[arg(long, value_name = "N", value_parser = positive_count, default_value_t = DEFAULT_MAX_STEPS, help_heading = "Runs")]
     max_steps: u64,
-    /// Fail a run whose simulator is silent for so long
+    /// Fail a run if its simulator prints nothing for SECONDS
     #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Runs")]
     timeout: Option<f64>,
 }
@@ -85,7 +87,12 @@ impl SourceArgs {
         if let Some(names) = &self.visible {
             if scheduler.decisions.is_some() {
                 let help = "leave out --visible";
-                bail!(Diagnostic::new("a learned scheduler's file says what it sees").help(help));
+                bail!(
+                    Diagnostic::new(
+                        "a learned scheduler's file already lists the variables that it sees"
+                    )
+                    .help(help)
+                );
             }
             let names = names.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
             scheduler.visible = Some(names.map(Into::into).collect());
@@ -155,7 +162,7 @@ impl SourceArgs {
         Ok(Sweep::parse(&self.constants)?)
     }
 
-    /// For a subcommand that looks at one point.
+    /// The constants, for a subcommand that does not allow a sweep.
     pub fn single_point(&self) -> Result<statmc_expr::Constants> {
         let mut points = self.sweep()?.points();
         let point = points.pop().filter(|_| points.is_empty());

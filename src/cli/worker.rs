@@ -1,4 +1,4 @@
-//! `statmc worker`.
+//! `statmc worker`: makes runs for a coordinator, over standard streams or a TCP connection.
 
 use std::io::IsTerminal;
 use std::path::PathBuf;
@@ -14,31 +14,34 @@ use super::args::{finite, seconds, threads};
 
 #[derive(Debug, Args)]
 pub struct WorkerArgs {
-    /// Join the statmc that has --listen there [default: serve on standard input and output]
+    /// Connect to a coordinator that was started with --listen [default: use standard input and
+    /// output]
     #[arg(long, value_name = "HOST:PORT")]
     join: Option<String>,
-    /// The file that the coordinator has as its --secret
+    /// A copy of the coordinator's --secret file
     #[arg(long, value_name = "FILE")]
     secret: Option<PathBuf>,
-    /// Make so many runs at a time [default: the coordinator's -j, or one for each core]
+    /// Make N runs at a time [default: the coordinator's -j, or the number of cores]
     #[arg(short = 'j', long, value_name = "N", value_parser = threads())]
     jobs: Option<u16>,
-    /// Start relative paths here [default: the coordinator's directory, if this machine has it]
+    /// Resolve relative paths against DIR [default: the coordinator's directory, if this machine
+    /// has it]
     #[arg(long, value_name = "DIR")]
     working_directory: Option<PathBuf>,
-    /// Wait so long for the coordinator to appear
+    /// Wait up to SECONDS for the first contact with the coordinator
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60")]
     wait: f64,
-    /// For benchmarks: sleep so long for each run, and make up its outcome
+    /// For benchmarks: sleep for SECONDS instead of making each run, and invent its outcome
     #[arg(long, value_name = "SECONDS", value_parser = finite, hide = true)]
     synthetic: Option<f64>,
 }
 
 pub fn run(args: &WorkerArgs) -> Result<Exit> {
     if args.join.is_none() && std::io::stdin().is_terminal() {
-        bail!(Diagnostic::new("a worker talks to another statmc, and not to a terminal").help(
-            "have --launch start it, with no terminal (ssh -T, docker run -i), or pass --join",
-        ));
+        let help = "pass --join, or start it by --launch with no terminal (ssh -T, docker run -i)";
+        bail!(
+            Diagnostic::new("a worker needs a coordinator, but its input is a terminal").help(help)
+        );
     }
     let exit_reason = serve(&Options {
         join: args.join.clone().zip(args.secret.clone()),

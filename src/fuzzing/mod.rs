@@ -1,5 +1,5 @@
-//! What the fuzzer in `fuzz/` calls. Each target gives bytes to one reader, and goes on to use what
-//! was read. None starts a program or opens a socket.
+//! The targets of the fuzzer in `fuzz/`. Each passes bytes to one parser or decoder, and then uses
+//! the result as an analysis would. None starts a program or opens a socket.
 
 mod stored;
 
@@ -19,7 +19,7 @@ use statmc_protocol::read::{Decoder, Frames, HeaderSearch, TableOptions};
 use statmc_source::{Capabilities, ThreadContext, text_file};
 use statmc_trace::Binder;
 
-/// It takes the input, and a directory for its files.
+/// A target takes the fuzzer's input, and a directory for temporary files.
 type Target = fn(&[u8], &Path) -> Result<()>;
 
 const TARGETS: [(&str, Target); 13] = [
@@ -38,7 +38,8 @@ const TARGETS: [(&str, Target); 13] = [
     ("journal", stored::journal),
 ];
 
-/// What makes expressions take every branch: zero, signs, a fraction and a missing value.
+/// Cell values that make expressions take every branch: zero, signs, a fraction and a missing
+/// value.
 const CELLS: [&str; 7] = ["0", "1", "2", "-1", "0.5", "1e300", "NA"];
 const LIMITS: Limits = Limits {
     max_steps: 40,
@@ -48,7 +49,7 @@ const LIMITS: Limits = Limits {
     allow_missing: true,
 };
 
-/// Returns the refusal, if there is one, as the user would see it.
+/// Runs one target. If the input is refused, returns the error in both forms that a user may see.
 pub fn run(target: &str, bytes: &[u8], scratch: &Path) -> Option<String> {
     let found = TARGETS.iter().find(|(name, _)| *name == target);
     let (_, target) = found.unwrap_or_else(|| panic!("there is no target `{target}`"));
@@ -80,9 +81,9 @@ fn hasl(bytes: &[u8], scratch: &Path) -> Result<()> {
 }
 
 fn quatex(bytes: &[u8], scratch: &Path) -> Result<()> {
-    // With no imports at hand, it reads no file that the fuzzer names.
+    // The list of imports is empty, so that no file that the fuzzer names is read.
     let spec = serde_json::json!({"text": text(bytes)?, "imports": [], "options": {}});
-    run_on_traces(QuerySpec::Quatex(serde_json::from_value(spec).expect("it fits")), scratch)
+    run_on_traces(QuerySpec::Quatex(serde_json::from_value(spec).expect("a valid spec")), scratch)
 }
 
 fn properties(bytes: &[u8], scratch: &Path) -> Result<()> {
@@ -129,7 +130,7 @@ fn stored_traces(path: &Path, row_per_run: bool) -> SourceSpec {
     SourceSpec::Traces(TracesSpec { paths, run_column: None, row_per_run, table })
 }
 
-/// What a persistent simulator prints, in blocks that split its lines and binary rows.
+/// Decodes the output of a persistent simulator, in blocks that split its lines and binary rows.
 fn protocol(bytes: &[u8], _: &Path) -> Result<()> {
     let (mut frames, mut search) = (Frames::default(), HeaderSearch::default());
     let (mut capabilities, mut decoder) = (None, None::<Decoder>);
@@ -165,7 +166,7 @@ fn protocol(bytes: &[u8], _: &Path) -> Result<()> {
     decoder.map(drop).ok_or_else(|| Diagnostic::new("there is no header"))
 }
 
-/// The short languages: sweeps, commands with their patterns, and hosts files.
+/// Parses the values of flags: sweeps, commands with their patterns, and hosts files.
 fn flags(bytes: &[u8], _: &Path) -> Result<()> {
     let file = text(bytes)?;
     let lines: Vec<String> = file.text.lines().map(Into::into).collect();
@@ -179,7 +180,7 @@ fn flags(bytes: &[u8], _: &Path) -> Result<()> {
     cluster::hosts::read_file(&file).map(drop).or(swept).or(simulator)
 }
 
-/// On two runs that have a column for each name that the query leaves open.
+/// Evaluates a query on two stored runs that have a column for each name that it leaves undefined.
 fn run_on_traces(query: QuerySpec, scratch: &Path) -> Result<()> {
     let logic = load_query(&query, &Constants::default())?;
     let mut names = logic.open_names();

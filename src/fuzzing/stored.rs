@@ -1,4 +1,5 @@
-//! A stored analysis with one file replaced. The sound one is in `analysis`, in the scratch directory.
+//! The targets that replace one file of a stored analysis. The valid analysis must be in the folder
+//! `analysis` of the scratch directory.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -24,7 +25,8 @@ pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
     if name == MANIFEST { resume(&directory) } else { Ok(()) }
 }
 
-/// As it is, and then with its checksums mended, which a fuzzer would never guess.
+/// Reads the input as a journal, and again with correct checksums, which a fuzzer would never
+/// guess.
 pub fn journal(bytes: &[u8], scratch: &Path) -> Result<()> {
     let directory = replace(JOURNAL, bytes, scratch)?;
     drop(AnalysisDir::hold(&directory)?.open_journal(&Manifest::read(&directory)?, false));
@@ -53,7 +55,8 @@ fn replace(name: &str, content: &[u8], scratch: &Path) -> Result<PathBuf> {
     Ok(directory)
 }
 
-/// Only on a model, as any other source would have the fuzzer choose a program or a file.
+/// Resumes only if the source is a model. Any other source would let the fuzzer choose a program to
+/// run or a file to read.
 fn resume(directory: &Path) -> Result<()> {
     let manifest = Manifest::read(directory)?;
     if !matches!(manifest.request.source, SourceSpec::Model(_)) {

@@ -188,7 +188,7 @@ impl Bench {
             match self.source {
                 Persistent | Plain | Connected | Timed => drop(self.confirm(&flags)),
                 Prism | Jani => drop(self.analyse(&flags).exits(2).says(&["a Markov chain"])),
-                _ => drop(self.analyse(&flags).exits(2).says(&["leaves no choice open"])),
+                _ => drop(self.analyse(&flags).exits(2).says(&["has no choices left"])),
             }
         }
     }
@@ -222,7 +222,7 @@ impl Bench {
         let doctor = self.run("doctor", "");
         match self.source {
             Persistent | Plain | Connected | Summary => doctor.exits(0).says(&["seed"]),
-            _ => doctor.exits(2).says(&["doctor examines a simulator"]),
+            _ => doctor.exits(2).says(&["doctor checks only simulators"]),
         };
         let horizon = if self.has_one_row() { "" } else { "--horizon 4" };
         let largest = "--measure 'E(MAX(queue))' --runs 1 --json";

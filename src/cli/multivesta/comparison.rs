@@ -20,7 +20,7 @@ struct Experiment {
     rows: Vec<Vec<f64>>,
 }
 
-/// Returns the file written.
+/// Compares the tables of `-f1` and `-f2`, and returns the path of the file that it writes.
 pub fn compare(flags: &mut Flags) -> Result<String> {
     for (flag, only) in [("-w", "mean-comparison"), ("-t", "transient")] {
         if let Some(other) = flags.take(flag).filter(|value| value != only) {
@@ -82,7 +82,7 @@ impl Experiment {
     }
 }
 
-/// The values of `COLUMNS`. The power is that of finding a true difference of `gap`.
+/// Returns the values of [`COLUMNS`], with the power to detect a true difference of `gap`.
 fn welch(first: [f64; 4], second: [f64; 4], alpha: f64, gap: Option<f64>) -> [f64; 4] {
     let difference = first[0] - second[0];
     let group =
@@ -99,11 +99,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_test_matches_the_tables() {
+    fn welchs_test_matches_published_tables() {
         // Student's t at 0.975 with 60 degrees of freedom is 2.0003.
         let [_, p_value, ..] = welch([2.0003, 0.0, 15.5, 31.0], [0.0, 0.0, 15.5, 31.0], 0.05, None);
         assert!((p_value - 0.05).abs() < 1e-5);
-        // Cohen's table: 64 a group find half a standard deviation with power 0.80.
+        // Cohen's table: groups of 64 detect half a standard deviation with power 0.80.
         let [_, _, differs, power] =
             welch([1.0, 0.0, 1.0, 64.0], [0.0, 0.0, 1.0, 64.0], 0.05, Some(0.5));
         assert!(differs == 1.0 && (power - 0.80).abs() < 0.005);

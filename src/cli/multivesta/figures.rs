@@ -1,8 +1,8 @@
 //! A result in MultiVeStA's terms.
 
-/// What is not known is NaN.
+/// The numbers that MultiVeStA reports for one result. An unknown number is NaN.
 pub struct Figures {
-    /// Without quotes, as in `At(x,queue)`.
+    /// The expression without its quotes, as in `At(x,queue)`.
     pub label: String,
     /// The swept variable and its value.
     pub point: Option<(String, f64)>,
@@ -12,7 +12,7 @@ pub struct Figures {
     /// The full width of the interval.
     pub width: f64,
     pub samples: u64,
-    /// The runs that gave no sample.
+    /// The number of runs that gave no sample, for MultiVeStA's column `Problems`.
     pub problems: u64,
     pub verdict: Option<&'static str>,
 }

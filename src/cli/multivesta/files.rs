@@ -15,7 +15,7 @@ const DIRECTORY: &str = "MultiVeStA_OUTPUT";
 /// What follows an expression's label in the header of a parametric table.
 pub const SUFFIXES: [&str; 4] = ["", "_CI/2", "_Var", "_NSamples"];
 
-/// Returns the files written.
+/// Writes the results to [`DIRECTORY`], and returns the paths of the files.
 pub fn write(results: &[Figures]) -> Result<Vec<PathBuf>> {
     create_directory(Path::new(DIRECTORY))?;
     let mut paths = Vec::new();
@@ -82,7 +82,7 @@ fn gnuplot(table: &Table<'_>, data: &Path) -> String {
     format!("set xlabel {} noenhanced\nplot {curves}\n", quoted(variable))
 }
 
-/// Creates a file named by the time, or by the next second that no other file has.
+/// Creates a CSV file with the current time in its name, or the first later second that is free.
 fn create_timestamped(stem: &str) -> Result<PathBuf> {
     let mut second = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
     loop {

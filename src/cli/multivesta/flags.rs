@@ -1,4 +1,4 @@
-//! MultiVeStA's and PVeStA's flags: one dash, and always a value.
+//! Parses MultiVeStA's and PVeStA's flags, which have one dash and, except `-c` and `-pp`, a value.
 
 use std::collections::BTreeMap;
 use std::str::FromStr;
@@ -36,9 +36,10 @@ const RECOGNISED: [&str; 27] = [
     "-fOut",
 ];
 
-/// The flags that change no result's meaning, each with why it has no effect.
+/// The flags that are ignored with a warning, each with the reason. None changes what a result
+/// means.
 const WITHOUT_EFFECT: [(&str, &str); 12] = [
-    ("-ir", "no intermediate results are written; `--out DIR` stores the analysis as it goes"),
+    ("-ir", "no intermediate results are written; `--out DIR` stores the analysis as it runs"),
     ("-nb", STEADY_STATE),
     ("-ibs", STEADY_STATE),
     ("-mvad", STEADY_STATE),
@@ -56,11 +57,11 @@ const UNBOUNDED: &str = "statmc follows a run until it is decided, and never sto
 
 #[derive(Debug, Default)]
 pub struct Flags {
-    /// Those not yet taken.
+    /// The values of the flags that [`take`](Self::take) has not yet removed.
     values: BTreeMap<&'static str, String>,
     /// MultiVeStA's `-c`, which PVeStA lacks.
     pub is_client: bool,
-    /// `-pp`
+    /// `-pp`, which compares the results of two analyses.
     pub is_post_processing: bool,
     /// statmc's own options, which have two dashes, with their values.
     pub statmc_options: Vec<String>,
@@ -95,7 +96,7 @@ impl Flags {
                 "-otherParams" | "-ssp" => "-o",
                 "server" | "-server" => "-s",
                 other => known().find(|flag| *flag == other).ok_or_else(|| {
-                    Diagnostic::new(format!("`{other}` is no flag of MultiVeStA or PVeStA"))
+                    Diagnostic::new(format!("`{other}` is not a flag of MultiVeStA or PVeStA"))
                         .suggest(other, known())
                 })?,
             };
@@ -115,7 +116,7 @@ impl Flags {
         self.take(flag).with_context(|| format!("give {what} with `{flag}`"))
     }
 
-    /// `wanted` describes the values that `is_valid` takes.
+    /// `wanted` describes the values that `is_valid` accepts, for the error message.
     fn parsed<T: FromStr>(
         &mut self,
         flag: &str,
@@ -141,7 +142,7 @@ impl Flags {
         self.parsed(flag, "a whole number above 0", |count| *count > 0)
     }
 
-    /// A whole number, unless it is the -1 that stands for none.
+    /// A whole number. The value -1 means "none".
     pub fn optional(&mut self, flag: &str) -> Result<Option<i64>> {
         Ok(self.parsed(flag, "a whole number", |_| true)?.filter(|number| *number != -1))
     }
@@ -165,7 +166,7 @@ impl Flags {
             .any(|word| options.contains(&word.split('=').next().unwrap_or_default()))
     }
 
-    /// Names each flag that was not taken.
+    /// A warning for each flag that was given but not used.
     pub fn unused_warnings(&self) -> impl Iterator<Item = String> {
         self.values.keys().map(|flag| {
             let known = WITHOUT_EFFECT.iter().find(|(known, _)| known == flag);

@@ -29,21 +29,21 @@ use super::{Exit, check};
 
 const HELP: &str = "\
 Flags:
-  -c, client      The command line is MultiVeStA's, and not PVeStA's
+  -c, client      Behave like MultiVeStA, instead of PVeStA
   -m FILE         A Python integrator script, or a Maude model
   -f FILE         The (Multi)QuaTEx queries, or a .csl formula
   -sd CLASS       vesta.python.simpy.SimPyState or vesta.pmaude.NewAPMaudeState
-  -otherParams P  The script's Python [default: $STATMC_PYTHON, or python3]
-  -a A            One less the confidence [default: 0.01]
+  -otherParams P  Python interpreter [default: $STATMC_PYTHON, or python3]
+  -a A            Alpha: 1 minus the confidence level [default: 0.01]
   -d1 D           The full width of each interval [default: 0.01]
   -ds [D,...]     One width for each E[...]
-  -bs N, -ms N    The least and the max_runs runs
+  -bs N, -ms N    The minimum and the maximum number of runs
   -l N|FILE       The number of workers
-  -sots S         The seed, or -1 to draw one
+  -sots S         The seed, or -1 for a random one
   -osws MODE      ONESTEP or WHOLESIMULATION
   -pp             Compare parametric results: -f1 A.csv -f2 B.csv -fOut OUT.csv
-  --relative      Delta is the half-width as a share of the mean, as in PVeStA
-  --OPTION ...    Any of statmc's own, such as --sim COMMAND in place of -m
+  --relative      -d1 is the half-width relative to the mean, as in PVeStA
+  --OPTION ...    Any statmc option, such as --sim COMMAND in place of -m
 
 Example:
   statmc multivesta -c -m integrator.py -f query.multiquatex -l 4 -d1 0.1";
@@ -51,7 +51,8 @@ Example:
 #[derive(Debug, Args)]
 #[command(after_help = HELP, help_template = "{about}\n\n{usage-heading} {usage}{after-help}", arg_required_else_help = true)]
 pub struct MultivestaArgs {
-    /// What followed `java -jar multivesta.jar` or `java -jar pvesta-client.jar`
+    /// The arguments that you would give to `java -jar multivesta.jar` or `java -jar
+    /// pvesta-client.jar`
     #[arg(value_name = "FLAG", trailing_var_arg = true, allow_hyphen_values = true)]
     words: Vec<String>,
 }
@@ -91,7 +92,8 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     let matches = Cli::command().try_get_matches_from(words).map_err(refuse)?;
     let args = Cli::from_arg_matches(&matches).map_err(refuse)?.check;
     GivenFlags::of(&Cli::command(), &matches).in_context(["multivesta"]).refuse_conflicts()?;
-    // Their defaults come as flags too, and a query's own settings may well replace those.
+    // MultiVeStA's defaults arrive as flags too. A query's own settings may override them, so they
+    // must not be refused as typed but unused.
     let mut request = Request { given_settings: Settings::default(), ..args.request(&matches)? };
     let points = request.sweep.points();
     let ([query], [constants]) = (&mut request.queries[..], &points[..]) else {
@@ -111,7 +113,8 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
         let help = "for an estimate, run `statmc SOURCE --props FILE` instead";
         bail!(Diagnostic::new("a .csl file needs a threshold, as in `P >= 0.9 [...]`").help(help));
     }
-    // The command that replays a failed run, and a stored analysis, need the adapter.
+    // Keep the adapter's files after an error, for the command that replays the failed run, and
+    // with `--out`, for resuming.
     let mut keep_adapter =
         |keep| translation.adapter.iter_mut().for_each(|it| it.disable_cleanup(keep));
     keep_adapter(true);
@@ -136,7 +139,7 @@ fn figures_of((question, result): (&Question, &QueryResult)) -> Figures {
     }
 }
 
-/// Says what their layouts have no room for.
+/// Prints to standard error what MultiVeStA's and PVeStA's output formats have no place for.
 fn print_notes(questions: &[Question], results: &Results) {
     let is_replicated = |question: &Question| matches!(&question.subject, Subject::LongRun(run) if run.method == LongRunMethod::Replications);
     if questions.iter().any(is_replicated) {

@@ -1,4 +1,4 @@
-//! The Python adapters, carried in the binary, since `cargo install` brings no Python package.
+//! The Python adapters. The binary embeds them, because `cargo install` installs no Python package.
 
 use anyhow::Result;
 use tempfile::TempDir;
@@ -25,7 +25,7 @@ const MODULES: [(&str, &str); 11] = modules![
     "multivesta.py"
 ];
 
-/// A directory that Python runs as it would `-m statmc.ADAPTER`.
+/// Writes the adapters to a directory, such that `python DIR` acts like `python -m statmc.ADAPTER`.
 pub fn unpack(adapter: &str) -> Result<TempDir> {
     let directory = temporary_directory("statmc-adapter-")?;
     let package = directory.path().join("statmc");

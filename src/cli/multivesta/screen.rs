@@ -1,4 +1,5 @@
-//! The lines of standard output that users' scripts look for.
+//! MultiVeStA's and PVeStA's standard output. Users' scripts parse these lines, so their text is
+//! fixed.
 
 use super::figures::{Figures, java};
 
@@ -43,12 +44,12 @@ pub fn multivesta(results: &[Figures]) -> Vec<String> {
             estimate(result)
         ));
     }
-    // Scripts read results up to the first other line.
+    // Scripts read results until a line of another form, so end with an empty one.
     lines.push(String::new());
     lines
 }
 
-/// Up to where the bracket may close.
+/// The mean, variance and half-width. The caller closes the bracket, and may first add to it.
 fn estimate(result: &Figures) -> String {
     let [mean, variance, radius] = [result.mean, result.variance, result.width / 2.0].map(java);
     format!("{mean} [var: {variance}, ci/2: {radius}")

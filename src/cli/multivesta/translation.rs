@@ -1,4 +1,4 @@
-//! Turns their flags into statmc's options.
+//! Translates MultiVeStA's and PVeStA's flags into statmc's options.
 
 use std::path::Path;
 
@@ -11,8 +11,9 @@ use tempfile::TempDir;
 use super::flags::Flags;
 use super::python;
 
-/// Of alpha, beta and delta alike.
+/// MultiVeStA's and PVeStA's default for alpha, beta and delta.
 const DEFAULT: f64 = 0.01;
+/// PVeStA's `-k` counts blocks of this many runs.
 const PVESTA_BLOCK: u64 = 60;
 const SOURCES: [&str; 4] = ["--sim", "--connect", "--model", "--traces"];
 
@@ -20,9 +21,10 @@ const SOURCES: [&str; 4] = ["--sim", "--connect", "--model", "--traces"];
 pub struct Translation {
     pub words: Vec<String>,
     pub options: Options,
-    /// The command line is PVeStA's, and so will the output be.
+    /// True if the flags are PVeStA's, so that the output must have PVeStA's format.
     pub is_pvesta: bool,
     pub warnings: Vec<String>,
+    /// The temporary directory that holds the Python adapter, if the source needs one.
     pub adapter: Option<TempDir>,
     flags: Flags,
 }
@@ -46,7 +48,8 @@ impl Translation {
         self.words.push(format!("{option}={}", value.to_string()));
     }
 
-    /// `rivals` are the options of statmc's that override this default.
+    /// Sets `option` to the given value. Without one, sets it to `default`, unless the user passed
+    /// `option` itself or one of the `overriding` options.
     fn set_or_default(
         &mut self,
         option: &str,
@@ -88,7 +91,9 @@ impl Translation {
             self.options.numbering = Numbering::TimeSteps;
         }
         if self.flags.has_statmc_option(&SOURCES) {
-            self.warnings.extend(class.map(|_| "`-sd` has no effect: the source is given".into()));
+            self.warnings.extend(
+                class.map(|_| "`-sd` has no effect: a statmc option gives the source".into()),
+            );
             return Ok(());
         }
         let model = self.flags.require("-m", "the model")?;
@@ -122,7 +127,7 @@ impl Translation {
             }
             Some(other) => bail!("`-osws` takes ONESTEP or WHOLESIMULATION, not `{other}`"),
         }
-        // A brace in a path is no placeholder.
+        // Escape braces, so that one in a path does not start a placeholder.
         self.set("--sim", shell_words::join(command).replace('{', "{{"));
         self.adapter = Some(directory);
         Ok(())
@@ -171,7 +176,7 @@ impl Translation {
         }
         if self.is_pvesta {
             let how = "delta is the full width of the interval; with `--relative` it is the \
-                       half-width as a share of the mean, which is what PVeStA computes";
+                       half-width as a fraction of the mean, which is what PVeStA computes";
             self.warnings.push(how.into());
         }
         self.set_or_default("--width", delta, DEFAULT, &overriding);
@@ -195,7 +200,7 @@ impl Translation {
             self.set("--min-runs", block.min(max_runs.unwrap_or(u64::MAX)));
         }
         if let Some(seed) = self.flags.optional("-sots")? {
-            // A negative Java int has the seed with the same bits.
+            // A negative Java int becomes the unsigned seed with the same 32 bits.
             self.set("--seed", u64::try_from(seed).unwrap_or(u64::from(seed as u32)));
         }
         Ok(())
@@ -227,7 +232,7 @@ impl Translation {
     }
 
     fn display(&mut self) -> Result<()> {
-        // The model file is always checked.
+        // `-sm` is accepted and ignored, because the model file is always checked.
         self.flags.switch("-sm")?;
         if self.flags.switch("-vp")? {
             self.warnings

@@ -1,4 +1,4 @@
-//! `statmc trace --plot`.
+//! `statmc trace --plot`: plots the columns of one run, or the quantiles of many, over time.
 
 use std::path::{Path, PathBuf};
 
@@ -18,23 +18,25 @@ use crate::cli::output::{print, warn, write_file};
 const MAX_RUNS: u64 = 10_000;
 const MAX_COLUMNS: usize = 10;
 const TERMINAL_ROWS: usize = 10;
-/// Many simulators never end, and a picture should not take minutes.
+/// The default step limit without `--horizon`. Many simulators never stop, and a plot should not
+/// take minutes.
 const STEPS_WITHOUT_HORIZON: u64 = 100_000;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Drawing")]
 pub struct PlotArgs {
-    /// Draw each column over time: in the terminal, or to an SVG file with its data as CSV beside it
+    /// Plot each column over time, in the terminal or to an SVG file with a CSV of its data
     #[arg(long, value_name = "FILE.svg", num_args = 0..=1)]
     plot: Option<Option<PathBuf>>,
-    /// Draw the median and quantile bands of so many runs, from --run on
+    /// Plot the median and quantile bands of N runs, starting with the index --run
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_RUNS))]
     runs: Option<u64>,
-    /// Draw only these columns
+    /// Plot only these columns
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     show: Vec<String>,
 }
 
+/// The recorded values of one column, in one run or in many.
 enum Track {
     One(DownsampledRun),
     Many(RunGrid),
@@ -44,7 +46,7 @@ struct Recorder<'a> {
     wanted: &'a [String],
     has_many_runs: bool,
     horizon: f64,
-    /// Each column's name, its place in the present run's rows, and what it did.
+    /// Each column's name, its position in the current run's rows, and its recorded values.
     tracks: Vec<(String, usize, Track)>,
     time: f64,
     was_stopped: bool,
@@ -80,7 +82,7 @@ impl PlotArgs {
         (0..runs).try_for_each(|run| replayer.replay(first.saturating_add(run), &mut recorder))?;
         if recorder.was_stopped {
             warn(format_args!(
-                "a run was stopped after {} events; --horizon and --max-steps say how far to go",
+                "a run was stopped after {} events; set the length with --horizon or --max-steps",
                 replayer.max_steps
             ));
         }
@@ -113,7 +115,7 @@ fn write(charts: &[Chart], title: &str, file: &Path) -> Result<()> {
             })
         }));
     }
-    // Not FILE.csv, which may well be the trace that was read.
+    // FILE.svg.csv rather than FILE.csv, which could be the trace that was read.
     let data = file.with_added_extension("csv");
     write_file(&data, csv_of(rows))
 }
@@ -154,8 +156,8 @@ impl Recorder<'_> {
         let charts = charts.collect();
         if first_gap.is_finite() {
             warn(format_args!(
-                "from time {}, some runs have no value: the bands are those of the others, \
-                 and end when these are fewer than half; --closed holds a run's last state",
+                "from time {}, some runs have no value: the bands cover only the other runs, and end \
+                 when fewer than half are left; --closed extends each run's last state",
                 show(first_gap, first_gap.abs() / 1e3)
             ));
         }

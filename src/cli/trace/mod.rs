@@ -1,4 +1,4 @@
-//! `statmc trace`: prints one run in a form that `--traces` reads back, or draws runs.
+//! `statmc trace`: prints one run in a form that `--traces` reads back, or plots runs.
 
 mod drawing;
 
@@ -27,17 +27,17 @@ use super::source_args::SourceArgs;
 pub struct TraceArgs {
     #[command(flatten)]
     source: SourceArgs,
-    /// The index of the run in the analysis that has this --seed
+    /// The index of the run, counted from 0, in the analysis with this --seed
     #[arg(long, value_name = "I", value_parser = count, default_value_t = 0, help_heading = "Runs")]
     run: u64,
-    /// Cut the run at this time
+    /// Stop the run at time T
     #[arg(long, value_name = "T", value_parser = finite, help_heading = "Runs")]
     horizon: Option<f64>,
     #[command(flatten)]
     plot: PlotArgs,
 }
 
-/// Whatever follows a run, line by line.
+/// Receives a run line by line, to print it or to plot it.
 trait RunSink {
     fn header(&mut self, schema: &Schema) -> Result<(), Diagnostic>;
 
@@ -45,19 +45,21 @@ trait RunSink {
 
     fn wait(&mut self, time: f64);
 
-    /// `None` if the run was stopped after too many steps.
+    /// `end` is `None` if the run was stopped after too many steps.
     fn end(&mut self, end: Option<End>);
 
+    /// True if the sink takes no more lines, as when its output pipe is closed.
     fn is_closed(&self) -> bool {
         false
     }
 }
 
+/// Makes single runs by their index, and passes them to a [`RunSink`].
 struct Replayer {
     source: Box<dyn Source>,
     seeds: Seeds,
     policy: Policy,
-    /// The runs are stored ones, and this many.
+    /// The number of runs, if the source is stored traces.
     stored_runs: Option<u64>,
     horizon: f64,
     max_steps: u64,
@@ -102,7 +104,7 @@ impl Replayer {
         let run = self.seeds.run(index);
 
         self.source.report_traps(self.horizon.is_infinite());
-        // In lock-step, every row before a crash is seen.
+        // Request one row at a time, so that no row before a crash is lost in a buffer.
         let options = RunOptions { lockstep: true, policy: self.policy, ..RunOptions::default() };
         let begun = self.source.begin(run, options);
         let replayed = begun.and_then(|_| self.follow(sink, ChoiceResolver::new(self.policy, run)));
