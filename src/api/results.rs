@@ -78,7 +78,7 @@ impl Results {
 
 impl fmt::Display for Results {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(table::render(&self.full).trim_end())?;
+        formatter.write_str(statmc_report::to_text(&self.full).trim_end())?;
         self.warnings().iter().try_for_each(|warning| write!(formatter, "\nwarning: {warning}"))
     }
 }

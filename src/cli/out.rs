@@ -62,7 +62,7 @@ impl OutArgs {
             return resume::resume_if_same(directory, manifest, is_seeded, work);
         }
         let analysis = Analysis::new(request, SourceCache::default())?;
-        let (manifest, dir) = (manifest?, AnalysisDir::hold(directory)?);
+        let (manifest, dir) = (manifest?, AnalysisDir::lock(directory)?);
         self.prepare_directory(&dir, request)?;
         manifest.write(&dir.path)?;
         run_stored(analysis, &dir, &manifest, false, work)
@@ -74,7 +74,7 @@ impl OutArgs {
             refuse_overwriting_input(&dir.path, request)?;
             dir.clear()?;
         }
-        if let Some(file) = dir.earlier_work() {
+        if let Some(file) = dir.existing_file() {
             let help = match dir.has(files::MANIFEST) {
                 true => "--resume continues that analysis, and --overwrite replaces it",
                 false => "name another directory, or pass --overwrite",

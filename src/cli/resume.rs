@@ -57,7 +57,7 @@ pub fn run(args: &ResumeArgs, given_flags: GivenFlags) -> Result<Exit> {
     // Read before locking, so that no lock file is left in a directory that holds no analysis.
     let stored_manifest = Manifest::read(&args.directory)?;
     given_flags.in_context(implied_flags(&stored_manifest.request)).refuse_conflicts()?;
-    let mut dir = AnalysisDir::hold(&args.directory)?;
+    let mut dir = AnalysisDir::lock(&args.directory)?;
     let mut manifest = Manifest::read(&dir.path)?;
     let began_in = args.working_directory.as_ref().unwrap_or(&manifest.directory);
     if std::env::current_dir().ok().as_ref() != Some(began_in) {
@@ -117,7 +117,7 @@ pub fn resume_if_same(
     is_seeded: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
-    let dir = AnalysisDir::hold(directory)?;
+    let dir = AnalysisDir::lock(directory)?;
     let mut manifest = Manifest::read(directory)?;
     verify_inputs(&manifest)?;
     let mut described = described?;

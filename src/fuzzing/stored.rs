@@ -29,7 +29,7 @@ pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
 /// guess.
 pub fn journal(bytes: &[u8], scratch: &Path) -> Result<()> {
     let directory = replace(JOURNAL, bytes, scratch)?;
-    drop(AnalysisDir::hold(&directory)?.open_journal(&Manifest::read(&directory)?, false));
+    drop(AnalysisDir::lock(&directory)?.open_journal(&Manifest::read(&directory)?, false));
     let mut repaired = bytes.to_vec();
     let mut rest = repaired.splitn_mut(2, |&byte| byte == b'\n').nth(1).unwrap_or_default();
     while let Some((head, tail)) = rest.split_first_chunk_mut::<12>() {
