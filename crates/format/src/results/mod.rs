@@ -140,11 +140,6 @@ pub fn title(name: &str, constants: &[(String, Constant)]) -> String {
     }
 }
 
-/// A note without its figures, in which alone the points of a sweep would differ.
-pub fn gist(note: &str) -> String {
-    note.chars().filter(|character| character.is_alphabetic()).collect()
-}
-
 /// Formats constants as `--const` takes them: `a=1,b=2`.
 pub fn assignments(constants: &[(String, Constant)]) -> String {
     constants.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(",")

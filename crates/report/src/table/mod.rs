@@ -3,7 +3,7 @@
 pub mod rules;
 
 use statmc_format::number::{self, count};
-use statmc_format::results::{Counts, QueryResult, Results, constant_names, gist, title};
+use statmc_format::results::{Counts, QueryResult, Results, constant_names, title};
 use statmc_stats::{Guarantee, Status, Verdict, counted};
 
 const MAX_LISTED_REASONS: usize = 3;
@@ -133,7 +133,8 @@ pub fn notes<'a>(
     let remarks =
         results.flat_map(|result| result.remarks.iter().map(move |remark| (result, remark)));
     for (result, note) in promises.chain(remarks) {
-        if !seen.insert((&result.name, gist(note))) {
+        let letters: String = note.chars().filter(|character| character.is_alphabetic()).collect();
+        if !seen.insert((&result.name, letters)) {
             continue;
         }
         match notes.iter_mut().find(|(known, _)| known == note) {
