@@ -9,6 +9,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::time::Duration;
 
+use rustix::process::Signal;
 use statmc_expr::{Diagnostic, ErrorKind, Result};
 use tokio::process::{Child, Command};
 use tokio::runtime::Runtime;
@@ -74,10 +75,11 @@ pub fn describe_exit(status: ExitStatus) -> String {
 
 /// The error for a simulator that has ended when it should not have.
 pub fn simulator_exit(status: ExitStatus) -> Diagnostic {
-    use libc::{SIGHUP, SIGINT, SIGKILL, SIGTERM};
+    let signal = status.signal().and_then(Signal::from_named_raw);
     // A shell that wraps the simulator exits with 128 plus the number of the signal.
-    let is_killed = matches!(status.signal(), Some(SIGTERM | SIGKILL | SIGHUP | SIGINT))
-        || matches!(status.code().map(|code| code - 128), Some(SIGTERM | SIGKILL));
+    let signal_in_shell = status.code().and_then(|code| Signal::from_named_raw(code - 128));
+    let is_killed = matches!(signal, Some(Signal::TERM | Signal::KILL | Signal::HUP | Signal::INT))
+        || matches!(signal_in_shell, Some(Signal::TERM | Signal::KILL));
     let kind = if is_killed { ErrorKind::Killed } else { ErrorKind::Other };
     Diagnostic::new(format!("the simulator {}", describe_exit(status))).with_kind(kind)
 }
