@@ -11,8 +11,10 @@ mod socket;
 mod spawn;
 mod window;
 
+use std::hash::Hasher;
 use std::sync::Arc;
 
+use siphasher::sip::SipHasher13;
 use statmc_expr::{Constants, Diagnostic, Result};
 use statmc_format::command::{Placeholder, Word};
 use statmc_format::source::{SimulatorSpec, TableSpec};
@@ -129,10 +131,28 @@ fn keep_directory(link: &mut Link) -> Option<String> {
     Some(directory.path().display().to_string())
 }
 
-/// Folds bytes into a run's fingerprint.
+/// Adds bytes to a run's fingerprint. Fingerprints are stored in the journal, so this function must
+/// never change: it is SipHash-1-3, with zero keys, of the fingerprint, the length and the bytes.
 fn hash_into(fingerprint: &mut u64, bytes: &[u8]) {
-    use std::hash::{DefaultHasher, Hash, Hasher};
-    let mut hasher = DefaultHasher::new();
-    (*fingerprint, bytes).hash(&mut hasher);
+    let mut hasher = SipHasher13::new();
+    hasher.write(&fingerprint.to_le_bytes());
+    hasher.write(&(bytes.len() as u64).to_le_bytes());
+    hasher.write(bytes);
     *fingerprint = hasher.finish();
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The expected values are from CPython 3.11 or later with `PYTHONHASHSEED=0`, where
+    /// `hash(struct.pack('<QQ', fingerprint, len(line)) + line)` is SipHash-1-3 with zero keys.
+    #[test]
+    fn fingerprints_are_siphash_1_3() {
+        let mut fingerprint = 0;
+        hash_into(&mut fingerprint, b"0 1");
+        assert_eq!(fingerprint, 0xA045_271D_AC13_39FC);
+        hash_into(&mut fingerprint, b"end");
+        assert_eq!(fingerprint, 0xCC24_35EB_94D7_0FAB);
+    }
 }
