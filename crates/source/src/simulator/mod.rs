@@ -143,7 +143,32 @@ fn hash_into(fingerprint: &mut u64, bytes: &[u8]) {
 
 #[cfg(test)]
 mod tests {
+    use statmc_expr::ErrorKind;
+
     use super::*;
+    use crate::interface::RunOptions;
+    use crate::seed::Run;
+
+    /// The error of a simulator that runs this shell script instead of printing a trace.
+    fn failure_of(script: &str) -> Diagnostic {
+        let command = Some(shell_words::join(["sh", "-c", script]));
+        let spec = SimulatorSpec { command, ..SimulatorSpec::default() };
+        let launcher = Arc::new(Launcher::new(&spec, &Constants::default()).unwrap());
+        let mut source = launcher.open(&ThreadContext::new(Arc::new(drop), false).unwrap());
+        match source.begin(Run { index: 0, seed: 1 }, RunOptions::default()) {
+            Err(RunError::Failed(error)) => error,
+            other => panic!("`{script}` gave {other:?}"),
+        }
+    }
+
+    #[test]
+    fn only_the_exit_status_shows_that_a_simulator_was_killed() {
+        for script in ["kill -KILL $$", "kill -TERM $$", "exit 137"] {
+            assert_eq!(failure_of(script).kind(), ErrorKind::Killed, "{script}");
+        }
+        let script = "echo 'the simulator was killed by signal 9 (SIGKILL)' >&2; exit 1";
+        assert_eq!(failure_of(script).kind(), ErrorKind::Other);
+    }
 
     /// The expected values are from CPython 3.11 or later with `PYTHONHASHSEED=0`, where
     /// `hash(struct.pack('<QQ', fingerprint, len(line)) + line)` is SipHash-1-3 with zero keys.
