@@ -21,6 +21,7 @@
 //! program serves many runs when statmc starts it, and prints the trace of `STATMC_SEED` when it is
 //! run by itself.
 
+#[cfg(feature = "read")]
 #[doc(hidden)]
 pub mod read;
 mod sdk;

@@ -269,6 +269,18 @@ fn hosts() {
 }
 
 #[test]
+fn names_in_windows_1252_match_the_same_names_in_utf_8() {
+    let scratch = Scratch::new();
+    scratch.write("runs.csv", b"run,time,prix\x80,\x93gr\xF6\xDFe\x94\n1,0,1,10\n2,0,3,30\n");
+    let utf8 = "eval E[s.rval(\"prix€\") + s.rval(\"“größe”\")];";
+    let windows = b"eval E[s.rval(\"prix\x80\") + s.rval(\"\x93gr\xF6\xDFe\x94\")];";
+    for (form, query) in [("UTF-8", utf8.as_bytes()), ("Windows-1252", windows)] {
+        let ran = run(&scratch, "--traces runs.csv --quatex 'FILE'", "query.quatex", query);
+        assert_gives(&ran, &[22.0], form);
+    }
+}
+
+#[test]
 fn a_stored_row_is_never_lost_or_shrunk_in_silence() {
     let (scratch, command) = (Scratch::new(), "--traces 'FILE' --row-per-run --measure x");
     for (content, cause) in [

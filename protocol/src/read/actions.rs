@@ -56,7 +56,12 @@ impl Actions {
 
     fn id_of_new(&mut self, name: &[u8]) -> ActionId {
         if std::str::from_utf8(name).is_err() {
-            return self.id_of(text_of(name).as_bytes());
+            let id = self.id_of(text_of(name).as_bytes());
+            // Detecting the encoding is too slow to repeat for each row.
+            if self.ids.len() < MAX_ACTIONS {
+                self.ids.insert(name.to_vec(), id);
+            }
+            return id;
         }
         if self.adds_new_names && self.names.len() < MAX_ACTIONS {
             self.add(name)

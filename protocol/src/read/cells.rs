@@ -1,6 +1,6 @@
 //! Splits a line into cells, and parses the numbers in them.
 
-use super::BadLine;
+use super::{BadLine, encoding};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Separator {
@@ -143,11 +143,7 @@ pub fn value_of(cell: &[u8], separator: Separator) -> Option<f64> {
     fast_float2::parse(copy).ok()
 }
 
-/// The text of a name, which may be in UTF-8 or Latin-1.
+/// The text of a cell, in which two quotes stand for one.
 pub fn text_of(cell: &[u8]) -> String {
-    let text = match std::str::from_utf8(cell) {
-        Ok(text) => text.to_owned(),
-        Err(_) => cell.iter().copied().map(char::from).collect(),
-    };
-    text.replace("\"\"", "\"")
+    encoding::decode(cell).0.replace("\"\"", "\"")
 }

@@ -5,6 +5,7 @@ mod actions;
 mod ambiguity;
 mod cells;
 mod decoder;
+pub mod encoding;
 mod frames;
 mod header;
 mod json_row;

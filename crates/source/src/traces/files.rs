@@ -1,13 +1,17 @@
 //! The files behind `--traces`, each in a form that can be read again and from any place.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use statmc_expr::{Diagnostic, Result};
 use tempfile::{NamedTempFile, TempPath};
 
+use super::formats;
 use crate::text_file;
+
+/// The number of bytes at the start of a file from which its format is detected.
+const DETECTION_BYTES: u64 = 64 << 10;
 
 pub struct TraceFile {
     /// As the user knows it.
@@ -56,44 +60,36 @@ fn is_hidden_or_backup(name: &[u8]) -> bool {
 
 impl TraceFile {
     fn new(name: PathBuf) -> Result<Self> {
-        let copy = if name == Path::new("-") {
-            Some(copy_of(io::stdin()))
+        let is_stdin = name == Path::new("-");
+        let mut reader: Box<dyn Read> = if is_stdin {
+            Box::new(io::stdin())
         } else {
-            (!name.is_file()).then(|| File::open(&name).and_then(copy_of))
+            Box::new(File::open(&name).map_err(Diagnostic::io("read", &name))?)
         };
-        let mut file =
-            Self { copy: copy.transpose().map_err(Diagnostic::io("read", &name))?, name };
-        let mut bytes = Vec::new();
-        let mut reader = file.open()?;
-        Read::by_ref(&mut reader)
-            .take(64 << 10)
-            .read_to_end(&mut bytes)
-            .map_err(Diagnostic::io("read", &file.name))?;
-        text_file::refuse_binary(&bytes, &file.name)?;
-        if text_file::needs_decoding(&bytes) {
-            reader.read_to_end(&mut bytes).map_err(Diagnostic::io("read", &file.name))?;
-            let text = text_file::decode(&bytes, &file.name)?;
-            file.copy = Some(
-                copy_of(text.as_bytes()).map_err(Diagnostic::io("make a copy of", &file.name))?,
-            );
+        // Check the start before copying anything, because a device such as /dev/zero never ends.
+        let mut start = Vec::new();
+        let read = reader.by_ref().take(DETECTION_BYTES).read_to_end(&mut start);
+        read.map_err(Diagnostic::io("read", &name))?;
+        let format = formats::detect(&name, &start);
+        if format.is_none() {
+            text_file::refuse_binary(&start, &name)?;
+            if !is_stdin && name.is_file() {
+                return Ok(Self { name, copy: None });
+            }
         }
-        Ok(file)
+        let cannot_copy = |error| Diagnostic::io("make a copy of", &name)(error);
+        let (copy, path) = NamedTempFile::with_prefix("statmc-").map_err(cannot_copy)?.into_parts();
+        let (mut whole, mut copy) = (start.as_slice().chain(reader), BufWriter::new(copy));
+        match format {
+            Some(format) => (format.convert)(&name, &mut whole, &mut copy)?,
+            None => _ = io::copy(&mut whole, &mut copy).map_err(cannot_copy)?,
+        }
+        copy.flush().map_err(cannot_copy)?;
+        Ok(Self { name, copy: Some(path) })
     }
 
     pub fn open(&self) -> Result<File> {
         File::open(self.copy.as_deref().unwrap_or(&self.name))
             .map_err(Diagnostic::io("read", &self.name))
     }
-}
-
-fn copy_of(mut reader: impl Read) -> io::Result<TempPath> {
-    let mut copy = NamedTempFile::with_prefix("statmc-")?;
-    // The start is looked at first, as a device of binary noise would never end.
-    let mut start = Vec::new();
-    reader.by_ref().take(4096).read_to_end(&mut start)?;
-    copy.write_all(&start)?;
-    if text_file::refuse_binary(&start, Path::new("")).is_ok() {
-        io::copy(&mut reader, &mut copy)?;
-    }
-    Ok(copy.into_temp_path())
 }

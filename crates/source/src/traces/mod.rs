@@ -1,6 +1,7 @@
 //! Stored traces as a source.
 
 mod files;
+mod formats;
 mod index;
 mod table;
 
