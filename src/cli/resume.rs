@@ -130,7 +130,10 @@ pub fn resume_if_same(
         bail!(Diagnostic::new(format!("{name} holds another analysis: {what} changed")).help(help));
     }
     manifest.directory = described.directory;
-    continue_analysis(&dir, manifest, &described.request, false, work)
+    // Keep the stored texts, which are part of the job hashes, even if they now decode differently.
+    let Request { source, queries, .. } = manifest.request.clone();
+    let request = Request { source, queries, ..described.request };
+    continue_analysis(&dir, manifest, &request, false, work)
 }
 
 fn verify_inputs(manifest: &Manifest) -> Result<()> {

@@ -43,6 +43,32 @@ fn stored_result(scratch: &Scratch, directory: &str) -> Value {
     Ran { code: None, stdout, stderr: String::new() }.json()
 }
 
+/// Version 0.1.0 read the bytes of Windows-1252's quotes and euro sign as control characters.
+#[test]
+fn a_query_that_was_stored_in_the_old_decoding_resumes_with_its_stored_runs() {
+    let scratch = with_die();
+    let command = "--sim 'sh die.sh {run}' --quatex die.quatex --seed 1 --json -j 1 --out out";
+    let query = "eval E[s.rval(\"x\")];\n";
+    scratch.write("die.quatex", format!("// \u{93}5 \u{80}\u{94}\n{query}"));
+    let expected = scratch.run(&format!("{command} --runs 4")).exits(0).json();
+    // Swap the file and its stored hash, to get what 0.1.0 stored for the file in Windows-1252.
+    let hash_in = |directory: &str| {
+        let manifest = scratch.read(&format!("{directory}/analysis.json"));
+        let manifest: Value = serde_json::from_str(&manifest).unwrap();
+        let mut inputs = manifest["inputs"].as_array().unwrap().iter();
+        inputs.find(|input| input["path"] == "die.quatex").unwrap()["sha256"].to_string()
+    };
+    scratch.write("die.quatex", [b"// \x935 \x80\x94\n", query.as_bytes()].concat());
+    scratch.run(&format!("{command}2 --runs 4")).exits(0);
+    let manifest = scratch.read("out/analysis.json").replace(&hash_in("out"), &hash_in("out2"));
+    scratch.write("out/analysis.json", manifest).write("calls", "");
+
+    for resume in ["resume out --json".to_owned(), format!("{command} --runs 4 --resume")] {
+        assert_eq!(estimates(&scratch.run(&resume).exits(0).json()), estimates(&expected));
+        assert!(calls(&scratch).is_empty(), "{resume}");
+    }
+}
+
 #[test]
 fn kills_at_random_moments_change_nothing() {
     let wanted = if std::env::var_os("STATMC_FULL").is_some() { 1000 } else { 100 };

@@ -80,7 +80,11 @@ impl Manifest {
 
     /// What makes another description one of another analysis. Precision and limits do not.
     pub fn difference(&self, other: &Self) -> Option<String> {
-        let fields = |manifest: &Self| serde_json::to_value(&manifest.request).unwrap_or_default();
+        let fields = |manifest: &Self| {
+            let mut fields = serde_json::to_value(&manifest.request).unwrap_or_default();
+            replace_decoded_texts(&mut fields, &manifest.inputs);
+            fields
+        };
         let (own, others) = (fields(self), fields(other));
         let mut names =
             own.as_object().into_iter().chain(others.as_object()).flat_map(|map| map.keys());
@@ -113,6 +117,27 @@ pub(crate) fn is_unset(value: &Value) -> bool {
         Value::Null | Value::Bool(false) => true,
         Value::Array(items) => items.is_empty(),
         _ => false,
+    }
+}
+
+/// Replaces each file's text by the hash of the file's bytes, unless the text is ASCII. Versions of
+/// statmc may decode the same bytes differently: 0.1.0 read all that were not UTF-8 as Latin-1.
+fn replace_decoded_texts(value: &mut Value, inputs: &[Input]) {
+    if let (Some(name), Some(text)) = (value["name"].as_str(), value["text"].as_str())
+        && !text.is_ascii()
+        && let Some(input) = inputs.iter().find(|input| input.path == Path::new(name))
+        && let Some(hash) = &input.sha256
+    {
+        value["text"] = hash.as_str().into();
+    }
+    match value {
+        Value::Array(items) => {
+            items.iter_mut().for_each(|item| replace_decoded_texts(item, inputs))
+        }
+        Value::Object(fields) => {
+            fields.values_mut().for_each(|field| replace_decoded_texts(field, inputs))
+        }
+        _ => {}
     }
 }
 
