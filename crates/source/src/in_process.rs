@@ -30,7 +30,10 @@ impl InProcess {
     ) -> Self {
         let schema = Arc::new(Schema { has_actions: true, ..Schema::of_columns(columns) });
         let start = Arc::new(start);
-        Self { schema, open: Arc::new(move |schema| Box::new(Runs::new(schema, start.clone()))) }
+        Self {
+            schema,
+            open: Arc::new(move |schema| Box::new(InProcessSource::new(schema, start.clone()))),
+        }
     }
 
     /// The SDK refuses the same names, so that a model can be served either way.
@@ -62,7 +65,7 @@ impl fmt::Debug for InProcess {
     }
 }
 
-struct Runs<M, F> {
+struct InProcessSource<M, F> {
     start: Arc<F>,
     schema: Schema,
     /// Absent until the run's first row.
@@ -77,7 +80,7 @@ struct Runs<M, F> {
     probe: NoProbe,
 }
 
-impl<M: Model, F: Fn(&mut Rng) -> M> Runs<M, F> {
+impl<M: Model, F: Fn(&mut Rng) -> M> InProcessSource<M, F> {
     fn new(schema: &Schema, start: Arc<F>) -> Self {
         Self {
             start,
@@ -124,7 +127,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Runs<M, F> {
             }
         };
         self.action = if let Step::Action(name) = step { self.id_of(name) } else { ActionId::NONE };
-        self.reach(time).map(|()| signal)
+        self.advance_time(time).map(|()| signal)
     }
 
     fn id_of(&self, action: &str) -> ActionId {
@@ -132,7 +135,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Runs<M, F> {
         id.map_or(ActionId::OTHER, |id| ActionId(id as u32))
     }
 
-    fn reach(&mut self, time: f64) -> Result<(), RunError> {
+    fn advance_time(&mut self, time: f64) -> Result<(), RunError> {
         if !time.is_finite() {
             return Err(RunError::failed(format!(
                 "the time is {time}, and must be a finite number"
@@ -146,7 +149,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Runs<M, F> {
     }
 }
 
-impl<M: Model, F: Fn(&mut Rng) -> M> Source for Runs<M, F> {
+impl<M: Model, F: Fn(&mut Rng) -> M> Source for InProcessSource<M, F> {
     fn begin(&mut self, run: Run, _: RunOptions) -> Result<bool, RunError> {
         (self.model, self.rng, self.time) = (None, Rng::new(run.seed), f64::NEG_INFINITY);
         // Nothing of the last run may show where the model leaves a column alone.
@@ -179,7 +182,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Source for Runs<M, F> {
     }
 }
 
-impl<M, F> Details for Runs<M, F> {
+impl<M, F> Details for InProcessSource<M, F> {
     fn action_name(&self, action: ActionId) -> Option<&str> {
         self.bound_actions.get(action.0 as usize).map(String::as_str)
     }

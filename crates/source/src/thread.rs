@@ -75,7 +75,7 @@ impl ThreadContext {
     }
 
     /// Waits a moment longer for a simulator that has been silent `since`, unless that is too long.
-    pub async fn endure_silence(&self, since: Instant) -> Result<(), RunError> {
+    pub async fn wait_a_tick(&self, since: Instant) -> Result<(), RunError> {
         self.0.ticks.lock().await.tick().await;
         self.check_cancelled()?;
         let silence = since.elapsed();

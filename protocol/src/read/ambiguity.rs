@@ -25,7 +25,7 @@ pub enum Ambiguity {
 
 impl Layout {
     /// Calls `report` with each ambiguity in a line below the header.
-    pub fn signs(&self, line: &[u8], is_row: bool, mut report: impl FnMut(Ambiguity)) {
+    pub fn find_ambiguities(&self, line: &[u8], is_row: bool, mut report: impl FnMut(Ambiguity)) {
         let separator = self.separator;
         let starts_with_digit = line.first().is_some_and(u8::is_ascii_digit);
         if (starts_with_digit && separator != Separator::Semicolon) || line.starts_with(b"{") {

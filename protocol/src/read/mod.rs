@@ -11,10 +11,10 @@ mod header;
 mod json_row;
 mod row;
 
-pub use ambiguity::Ambiguity as Sign;
+pub use ambiguity::Ambiguity;
 pub use decoder::{Decoder, Line, Position};
 pub use frames::{Frames, MAX_LINE};
-pub use header::{Found, HeaderSearch, Layout, LineKind as Look, TableOptions};
+pub use header::{Found, HeaderSearch, Layout, LineKind, TableOptions};
 
 /// An error in one line of input. The caller adds the file or run, and the line number.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -25,14 +25,14 @@ pub fn read_model(
     }
     let whole = Model::load(&text, &first)?;
     let declared = first.iter().map(|(name, _)| name).filter(|name| first.was_read(name));
-    let is_idle = |name: &String| {
+    let affects_no_run = |name: &String| {
         let load = || Model::load(&text, &only(&first, |other| other != name));
         sweep.swept_names().any(|swept| swept == name)
             && load().is_ok_and(|model| model.schema() == whole.schema())
     };
-    let (property_constants, run_constants) = declared.map(str::to_owned).partition(is_idle);
+    let (property_constants, run_constants) = declared.map(str::to_owned).partition(affects_no_run);
     let mut spec = ModelSpec { text, options, initial_state, run_constants, property_constants };
-    if !spec.property_constants.is_empty() && !loads_at_all(&spec, &points) {
+    if !spec.property_constants.is_empty() && !loads_at_every_point(&spec, &points) {
         spec.run_constants.append(&mut spec.property_constants);
     }
     Ok(spec)
@@ -45,7 +45,7 @@ pub fn load_model(spec: &ModelSpec, point: &Constants) -> Result<Model> {
 }
 
 /// A constant that one point folds away may be needed at another.
-fn loads_at_all(spec: &ModelSpec, points: &[Constants]) -> bool {
+fn loads_at_every_point(spec: &ModelSpec, points: &[Constants]) -> bool {
     let mut seen = HashSet::new();
     points.iter().all(|point| {
         let values: Vec<_> = spec.run_constants.iter().map(|name| point.get(name)).collect();

@@ -54,12 +54,12 @@ pub fn start() {
 
 /// A process group that the shell knows of, until this is dropped.
 #[derive(Debug)]
-pub struct Guarded {
+pub struct GuardedGroup {
     slot: usize,
     id: u32,
 }
 
-impl Guarded {
+impl GuardedGroup {
     pub fn new(id: u32) -> Self {
         let mut table = table();
         let slot = table.slots.iter().position(Option::is_none).unwrap_or(table.slots.len());
@@ -72,7 +72,7 @@ impl Guarded {
     }
 }
 
-impl Drop for Guarded {
+impl Drop for GuardedGroup {
     fn drop(&mut self) {
         table().set(self.slot, None);
     }

@@ -14,14 +14,14 @@ use statmc_expr::{Diagnostic, ErrorKind, Result};
 use tokio::process::{Child, Command};
 use tokio::runtime::Runtime;
 
-use guard::Guarded;
+use guard::GuardedGroup;
 pub use tail::Tail;
 
 /// A child and all that it starts. Dropping it kills them.
 #[derive(Debug)]
 pub struct ProcessGroup {
     pub child: Child,
-    group: Option<Guarded>,
+    group: Option<GuardedGroup>,
 }
 
 impl ProcessGroup {
@@ -30,7 +30,7 @@ impl ProcessGroup {
         guard::start();
         platform::tie_to_this_thread(command.process_group(0));
         let child = command.spawn()?;
-        let group = child.id().map(Guarded::new);
+        let group = child.id().map(GuardedGroup::new);
         Ok(Self { child, group })
     }
 

@@ -14,7 +14,7 @@ use statmc_trace::{Binder, End, Event, NoProbe, Probe, Schema};
 
 use super::link::Link;
 use super::spawn::{StdioMode, placeholders, spawn};
-use super::{hash_into, keep_directory, remains};
+use super::{failure_context, hash_into, keep_directory};
 use crate::error::RunError;
 use crate::interface::{Details, EndReason, RunOptions, Signal, Source};
 use crate::process::Tail;
@@ -23,7 +23,7 @@ use crate::simulator::Inspect;
 use crate::thread::ThreadContext;
 
 /// Longer output is searched in pieces of whole lines, so that memory stays bounded.
-const PIECE: usize = 4 << 20;
+const CHUNK_BYTES: usize = 4 << 20;
 
 pub struct Patterns {
     command: Vec<Word>,
@@ -115,7 +115,7 @@ impl ExtractSource {
                 text.extend_from_slice(link.frames.current());
                 text.push(b'\n');
             }
-            if text.len() > PIECE {
+            if text.len() > CHUNK_BYTES {
                 self.search(&mut text, false);
             }
         }
@@ -129,7 +129,7 @@ impl ExtractSource {
 
     fn read_file(&mut self, path: &Path) -> std::io::Result<()> {
         let (mut file, mut text) = (File::open(path)?, Vec::new());
-        while file.by_ref().take(PIECE as u64).read_to_end(&mut text)? == PIECE {
+        while file.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut text)? == CHUNK_BYTES {
             self.search(&mut text, false);
         }
         self.search(&mut text, true);
@@ -209,8 +209,9 @@ impl Details for ExtractSource {
         let unmatched = patterns.filter(|(_, found)| found.is_none());
         let unmatched =
             unmatched.map(|((name, regex), _)| format!("nothing matched '{name}={regex}'"));
-        let lines =
-            unmatched.chain(self.output.quote("the end of what was searched")).chain(remains(link));
+        let lines = unmatched
+            .chain(self.output.quote("the end of what was searched"))
+            .chain(failure_context(link));
         lines.collect::<Vec<_>>().join("\n")
     }
 

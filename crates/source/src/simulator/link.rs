@@ -17,9 +17,9 @@ pub type Reader = Box<dyn AsyncRead + Unpin>;
 pub type Writer = Box<dyn AsyncWrite + Unpin>;
 
 /// What a process gets to finish writing its last words.
-const LAST_WORDS: Duration = Duration::from_millis(100);
+const STDERR_WAIT: Duration = Duration::from_millis(100);
 /// Replies wait as a count, because a plain program may never read them.
-const QUEUED_REPLY_BYTES: usize = 4096;
+const MAX_QUEUED_BYTES: usize = 4096;
 
 /// A process that we started.
 pub struct Child {
@@ -72,16 +72,16 @@ impl Link {
     ///
     /// After `patience` with nothing to read, it gives up with [`RunError::Redo`].
     #[inline]
-    pub fn advance(&mut self, patience: Option<Duration>) -> Result<bool, RunError> {
+    pub fn advance(&mut self, max_wait: Option<Duration>) -> Result<bool, RunError> {
         while !self.frames.advance() {
-            if !self.fill(patience)? {
+            if !self.fill(max_wait)? {
                 return Ok(false);
             }
         }
         Ok(true)
     }
 
-    pub fn fill(&mut self, patience: Option<Duration>) -> Result<bool, RunError> {
+    pub fn fill(&mut self, max_wait: Option<Duration>) -> Result<bool, RunError> {
         let thread = self.thread.clone();
         thread.check_cancelled()?;
         let since = Instant::now();
@@ -98,12 +98,12 @@ impl Link {
                         self.frames.filled(count);
                         return Ok(count > 0);
                     }
-                    endured = thread.endure_silence(since) => {
-                        endured?;
-                        if patience.is_some_and(|patience| since.elapsed() > patience) {
+                    waited = thread.wait_a_tick(since) => {
+                        waited?;
+                        if max_wait.is_some_and(|max_wait| since.elapsed() > max_wait) {
                             return Err(RunError::Redo);
                         }
-                        self.end_leftovers_of_a_dead_child();
+                        self.kill_group_if_child_exited();
                     }
                 }
             }
@@ -111,14 +111,14 @@ impl Link {
     }
 
     fn queue_replies(&mut self) {
-        while self.unanswered_rows > 0 && self.outgoing.len() < QUEUED_REPLY_BYTES {
+        while self.unanswered_rows > 0 && self.outgoing.len() < MAX_QUEUED_BYTES {
             self.outgoing.extend_from_slice(b"continue\n");
             self.unanswered_rows -= 1;
         }
     }
 
     /// What it left behind may hold the output open, so that its end would never come.
-    fn end_leftovers_of_a_dead_child(&mut self) {
+    fn kill_group_if_child_exited(&mut self) {
         let Some(Child { group, .. }) = &mut self.child else { return };
         if matches!(group.child.try_wait(), Ok(Some(_))) && !group.kill() {
             // They were killed a tick ago, so whatever holds it now has left the group.
@@ -139,7 +139,7 @@ impl Link {
                 tokio::select! {
                     biased;
                     status = group.child.wait() => return Ok::<_, RunError>(status),
-                    endured = self.thread.endure_silence(since) => endured?,
+                    waited = self.thread.wait_a_tick(since) => waited?,
                 }
             }
         })?;
@@ -153,7 +153,7 @@ impl Link {
     /// Sends what is queued, then `farewell`, and closes the input. Then it gives the process up to
     /// `grace` to exit, but no longer than until it prints another row. It returns false if the
     /// grace ran out.
-    pub fn close(&mut self, farewell: &str, grace: Duration) -> bool {
+    pub fn close(&mut self, last_command: &str, grace: Duration) -> bool {
         let thread = self.thread.clone();
         thread.block_on(async {
             if grace.is_zero() {
@@ -161,15 +161,16 @@ impl Link {
                 return true;
             }
             self.queue_replies();
-            self.outgoing.extend_from_slice(farewell.as_bytes());
-            let heeded = tokio::time::timeout(grace, self.hear_out()).await;
-            let exited = self.end(if heeded == Ok(true) { grace } else { Duration::ZERO }).await;
-            heeded == Ok(false) || exited.is_some()
+            self.outgoing.extend_from_slice(last_command.as_bytes());
+            let reached_end = tokio::time::timeout(grace, self.read_until_end_or_row()).await;
+            let exited =
+                self.end(if reached_end == Ok(true) { grace } else { Duration::ZERO }).await;
+            reached_end == Ok(false) || exited.is_some()
         })
     }
 
     /// Returns true at the end of the output, and false at a further row.
-    async fn hear_out(&mut self) -> bool {
+    async fn read_until_end_or_row(&mut self) -> bool {
         if let Some(mut writer) = self.writer.take() {
             let _ = writer.write_all(&self.outgoing).await;
         }
@@ -187,7 +188,7 @@ impl Link {
     }
 
     /// The end of the simulator's standard error, with a moment for what is still on its way.
-    pub fn last_words(&mut self) -> Option<String> {
+    pub fn stderr_tail(&mut self) -> Option<String> {
         self.thread.block_on(async {
             let drained = async {
                 let Some(Child { drains, .. }) = &mut self.child else {
@@ -195,7 +196,7 @@ impl Link {
                 };
                 while drains.join_next().await.is_some() {}
             };
-            let _ = tokio::time::timeout(LAST_WORDS, drained).await;
+            let _ = tokio::time::timeout(STDERR_WAIT, drained).await;
         });
         self.stderr.quote("the end of its standard error")
     }

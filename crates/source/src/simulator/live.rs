@@ -1,7 +1,7 @@
 //! Runs of a simulator that speaks the line protocol, plain or persistent.
 
 mod inspect;
-mod rewind;
+mod snapshots;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,13 +11,13 @@ use statmc_model::Policy;
 use statmc_protocol::read::{Decoder, HeaderSearch, Layout, is_skipped};
 use statmc_trace::{ActionId, Binder, Event, NoProbe, Probe, Schema, VariableId};
 
-use self::rewind::ReplayLog;
+use self::snapshots::ReplayLog;
 use super::scheduler_view::SchedulerState;
 use super::server::{ConnectionGuard, Server};
 use super::session::{Capabilities, Session};
 use super::spawn::{StdioMode, spawn};
 use super::window::Window;
-use super::{LaunchMode, Launcher, hash_into, keep_directory, remains};
+use super::{LaunchMode, Launcher, failure_context, hash_into, keep_directory};
 use crate::error::RunError;
 use crate::interface::{Choices, Details, RunOptions, SharedChooser, Signal, Snapshots, Source};
 use crate::lines::{NO_TIME_COLUMN, quote_line, table_options};
@@ -26,9 +26,9 @@ use crate::simulator::Inspect;
 use crate::thread::ThreadContext;
 
 /// How long a simulator has to exit by itself once it is told to stop.
-const GRACE: Duration = Duration::from_secs(1);
+const EXIT_GRACE: Duration = Duration::from_secs(1);
 /// How long to wait for a greeting before looking whether the server is busy with another worker.
-const GREETING_PATIENCE: Duration = Duration::from_millis(50);
+const GREETING_POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 pub struct SimulatorSource {
     launcher: Arc<Launcher>,
@@ -39,14 +39,14 @@ pub struct SimulatorSource {
     on_demand: bool,
     window: Window,
     /// The rows in a turn of a lock-step attempt: 1, but for the doctor's tests.
-    careful_window: u64,
-    attempt: RunOptions,
+    lockstep_window: u64,
+    options: RunOptions,
     fingerprint: u64,
     last: Option<Signal>,
     /// The simulator's state is unknown, so that the next run needs a new session.
-    spoilt: bool,
+    needs_restart: bool,
     /// A plain program has so far exited when it was told to.
-    heeds_stop: bool,
+    obeys_stop: bool,
     no_probe: NoProbe,
     scheduler: SchedulerState,
     replay_log: ReplayLog,
@@ -62,12 +62,12 @@ impl SimulatorSource {
             decoder: Decoder::new(Layout::default()),
             on_demand: false,
             window: Window::default(),
-            careful_window: 1,
-            attempt: RunOptions::default(),
+            lockstep_window: 1,
+            options: RunOptions::default(),
             fingerprint: 0,
             last: None,
-            spoilt: false,
-            heeds_stop: true,
+            needs_restart: false,
+            obeys_stop: true,
             no_probe: NoProbe,
             scheduler: SchedulerState::default(),
             replay_log: ReplayLog::default(),
@@ -105,9 +105,9 @@ impl SimulatorSource {
             self.connection = Some(server.count_connection());
         }
         let layout = loop {
-            session.check_chatter(0)?;
+            session.check_skipped_lines(0)?;
             if !session.advance(None)? {
-                session.broke = true;
+                session.is_broken = true;
                 return Err(RunError::Failed(Diagnostic::new("the simulator exited without printing a trace").help(
                     "it must print a header and rows to standard output; --extract reads a summary instead",
                 )));
@@ -125,7 +125,7 @@ impl SimulatorSource {
                 session.begin_run(run);
                 session.grant(1);
             } else if let Some(found) = search.feed(session.line(), options)? {
-                session.held = found.is_row;
+                session.repeats_line = found.is_row;
                 break found.layout;
             }
         };
@@ -144,14 +144,14 @@ impl SimulatorSource {
     #[inline]
     fn read(&mut self, max_rows: u64) -> Result<Signal, RunError> {
         let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
-        if let Some(halt) = session.probe_halt.take() {
-            return Err(halt);
+        if let Some(error) = session.probe_error.take() {
+            return Err(error);
         }
         if session.needs_turn() {
             session.check_silent()?;
             let best = self.window.size(self.decoder.position().rows);
-            session.grant(if self.attempt.lockstep {
-                self.careful_window
+            session.grant(if self.options.lockstep {
+                self.lockstep_window
             } else {
                 best.min(max_rows).max(1)
             });
@@ -160,7 +160,7 @@ impl SimulatorSource {
         }
         let signal =
             session.read(&mut self.decoder, &mut self.window, self.launcher.table.closed)?;
-        if self.attempt.fingerprint {
+        if self.options.fingerprint {
             hash_into(&mut self.fingerprint, session.line());
         }
         self.last = Some(signal);
@@ -170,15 +170,15 @@ impl SimulatorSource {
     /// Gives a persistent simulator that broke a second chance, as the cause may lie in rows that
     /// nobody needs, or in the run before.
     #[cold]
-    fn judge(&mut self, halt: RunError) -> RunError {
-        self.spoilt = !matches!(halt, RunError::Busy);
-        let broke = self
+    fn classify_error(&mut self, error: RunError) -> RunError {
+        self.needs_restart = !matches!(error, RunError::Busy);
+        let is_broken = self
             .session
             .as_ref()
-            .is_some_and(|session| session.capabilities.is_some() && session.broke);
-        match halt {
-            RunError::Failed(_) if broke && !self.attempt.lockstep => RunError::Redo,
-            halt => halt,
+            .is_some_and(|session| session.capabilities.is_some() && session.is_broken);
+        match error {
+            RunError::Failed(_) if is_broken && !self.options.lockstep => RunError::Redo,
+            error => error,
         }
     }
 
@@ -193,13 +193,13 @@ impl SimulatorSource {
 
     fn end_plain_program(&mut self) {
         let Some(mut session) = self.session.take() else { return };
-        let (farewell, may_be_waiting) = match self.last {
+        let (last_command, may_be_waiting) = match self.last {
             Some(Signal::Event) => ("stop\n", !session.ran_ahead),
             Some(Signal::End(..)) => ("", !session.exited),
             _ => ("", false),
         };
-        if may_be_waiting && self.heeds_stop {
-            self.heeds_stop = session.link.close(farewell, GRACE);
+        if may_be_waiting && self.obeys_stop {
+            self.obeys_stop = session.link.close(last_command, EXIT_GRACE);
         }
     }
 }
@@ -212,31 +212,31 @@ fn await_greeting(
 ) -> Result<(), RunError> {
     let since = Instant::now();
     loop {
-        match session.link.advance(Some(GREETING_PATIENCE)) {
+        match session.link.advance(Some(GREETING_POLL_INTERVAL)) {
             Ok(true) if is_skipped(session.line()) => {}
             Ok(true) if Capabilities::parse(session.line())?.is_some() => {
-                session.held = true;
+                session.repeats_line = true;
                 return Ok(());
             }
             Ok(false) | Err(RunError::Redo) if server.is_serving() => return Err(RunError::Busy),
-            Err(RunError::Redo) => thread.block_on(thread.endure_silence(since))?,
+            Err(RunError::Redo) => thread.block_on(thread.wait_a_tick(since))?,
             Ok(_) => {
                 return Err(RunError::Fatal(
                     Diagnostic::new("the server did not greet with `statmc 1`")
                         .help("--connect needs the persistent form of the protocol"),
                 ));
             }
-            Err(halt) => return Err(halt),
+            Err(error) => return Err(error),
         }
     }
 }
 
 impl Source for SimulatorSource {
-    fn begin(&mut self, run: Run, attempt: RunOptions) -> Result<bool, RunError> {
-        (self.attempt, self.fingerprint, self.last) = (attempt, 0, None);
-        self.scheduler.is_on = matches!(attempt.policy, Policy::Scheduler(_));
+    fn begin(&mut self, run: Run, options: RunOptions) -> Result<bool, RunError> {
+        (self.options, self.fingerprint, self.last) = (options, 0, None);
+        self.scheduler.is_on = matches!(options.policy, Policy::Scheduler(_));
         self.replay_log.begin(run);
-        if std::mem::take(&mut self.spoilt) {
+        if std::mem::take(&mut self.needs_restart) {
             (self.session, self.connection) = (None, None);
         }
         let is_new = match &mut self.session {
@@ -244,7 +244,7 @@ impl Source for SimulatorSource {
                 session.begin_run(run);
                 false
             }
-            _ => self.open(run).map_err(|halt| self.judge(halt))?,
+            _ => self.open(run).map_err(|error| self.classify_error(error))?,
         };
         self.decoder.begin_run();
         self.scheduler.restored = None;
@@ -267,7 +267,7 @@ impl Source for SimulatorSource {
 
     #[inline]
     fn next(&mut self, max_rows: u64) -> Result<Signal, RunError> {
-        self.read(max_rows).map_err(|halt| self.judge(halt))
+        self.read(max_rows).map_err(|error| self.classify_error(error))
     }
 
     #[inline]
@@ -283,7 +283,7 @@ impl Source for SimulatorSource {
     }
 
     fn snapshots(&mut self) -> Result<&mut dyn Snapshots> {
-        self.rewinding()
+        self.prepare_snapshots()
     }
 
     fn finish(&mut self, failed: bool) {
@@ -291,11 +291,11 @@ impl Source for SimulatorSource {
         if failed {
             keep_directory(&mut session.link);
         }
-        if self.spoilt {
+        if self.needs_restart {
             (self.session, self.connection) = (None, None);
         } else if session.capabilities.is_some() {
             self.window.record_run(self.decoder.position().rows);
-            self.spoilt = self.drain().is_err();
+            self.needs_restart = self.drain().is_err();
         } else {
             self.end_plain_program();
         }
@@ -304,28 +304,28 @@ impl Source for SimulatorSource {
 
 impl Drop for SimulatorSource {
     fn drop(&mut self) {
-        self.dismiss();
+        self.shut_down();
     }
 }
 
 impl Details for SimulatorSource {
     fn check_probe(&mut self) -> Result<(), RunError> {
-        let halt = self.session.as_mut().and_then(|session| session.probe_halt.take());
-        halt.map_or(Ok(()), |halt| Err(self.judge(halt)))
+        let error = self.session.as_mut().and_then(|session| session.probe_error.take());
+        error.map_or(Ok(()), |error| Err(self.classify_error(error)))
     }
 
     fn context(&mut self) -> String {
         let Some(session) = &mut self.session else { return String::new() };
         let place = format!("line {} of the run's output", session.line_number);
         let line = match session.line() {
-            _ if session.broke => None,
+            _ if session.is_broken => None,
             [] => None,
             [0, ..] => {
                 Some(format!("{place} is a binary row, at time {}", self.decoder.event().time))
             }
             line => Some(quote_line(&place, line)),
         };
-        line.into_iter().chain(remains(&mut session.link)).collect::<Vec<_>>().join("\n")
+        line.into_iter().chain(failure_context(&mut session.link)).collect::<Vec<_>>().join("\n")
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -336,7 +336,7 @@ impl Details for SimulatorSource {
 
     fn fingerprint(&self) -> Option<u64> {
         // What is read on demand is no part of the trace, whose rows may well be alike.
-        (self.attempt.fingerprint && !self.on_demand).then_some(self.fingerprint)
+        (self.options.fingerprint && !self.on_demand).then_some(self.fingerprint)
     }
 
     fn action_name(&self, action: ActionId) -> Option<&str> {

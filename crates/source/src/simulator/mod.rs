@@ -100,29 +100,29 @@ trait Inspect: Source {
     }
 
     /// True if the simulator has printed anything at all.
-    fn has_spoken(&self) -> bool {
+    fn has_printed(&self) -> bool {
         false
     }
 
     /// Sets the number of rows in each turn of a lock-step run.
-    fn set_careful_window(&mut self, _rows: u64) {}
+    fn set_lockstep_window(&mut self, _rows: u64) {}
 
     /// If a turn has just ended, waits a moment and returns true. Fails if the simulator prints more.
-    fn watch_pause(&mut self) -> Result<bool, RunError> {
+    fn check_pause(&mut self) -> Result<bool, RunError> {
         Ok(false)
     }
 
     /// Tells a persistent simulator to exit. Returns false if it had to be killed.
-    fn dismiss(&mut self) -> bool {
+    fn shut_down(&mut self) -> bool {
         true
     }
 }
 
 /// What a process left that explains its trouble.
-fn remains(link: &mut Link) -> Vec<String> {
-    let last_words = link.last_words();
+fn failure_context(link: &mut Link) -> Vec<String> {
+    let stderr_tail = link.stderr_tail();
     let kept = keep_directory(link).map(|path| format!("its directory is kept: {path}"));
-    last_words.into_iter().chain(kept).collect()
+    stderr_tail.into_iter().chain(kept).collect()
 }
 
 fn keep_directory(link: &mut Link) -> Option<String> {

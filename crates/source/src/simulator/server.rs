@@ -17,14 +17,14 @@ use crate::process::{self, Tail, simulator_exit};
 use crate::thread::ThreadContext;
 
 /// How long a server that we did not start may refuse connections, as when it restarts.
-const REFUSAL_PATIENCE: Duration = Duration::from_secs(2);
+const RECONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub struct Server {
     address: Address,
     command: Option<Vec<Word>>,
     process: Mutex<Option<ServerProcess>>,
     log: Tail,
-    greeted: Arc<AtomicUsize>,
+    open_connections: Arc<AtomicUsize>,
 }
 
 /// Counts as one of the server's working connections until it is dropped.
@@ -43,37 +43,37 @@ impl Server {
             command,
             process: Mutex::default(),
             log: Tail::default(),
-            greeted: Arc::default(),
+            open_connections: Arc::default(),
         }
     }
 
     pub fn count_connection(&self) -> ConnectionGuard {
-        self.greeted.fetch_add(1, Ordering::Relaxed);
-        ConnectionGuard(self.greeted.clone())
+        self.open_connections.fetch_add(1, Ordering::Relaxed);
+        ConnectionGuard(self.open_connections.clone())
     }
 
     /// Some worker has a connection that works, and the server may be unable to serve another.
     pub fn is_serving(&self) -> bool {
-        self.greeted.load(Ordering::Relaxed) > 0
+        self.open_connections.load(Ordering::Relaxed) > 0
     }
 
     pub fn connect(&self, thread: &ThreadContext) -> Result<Link, RunError> {
-        let ending = self.start_if_ours();
+        let exit_cause = self.start_if_ours();
         let since = Instant::now();
         let streams = thread.block_on(async {
             loop {
                 let connected = tokio::select! {
                     connected = self.address.connect() => connected,
-                    halt = outwait(thread, since) => return Err(halt),
+                    error = wait_for_timeout(thread, since) => return Err(error),
                 };
                 let error = match connected {
                     Ok(streams) => return Ok(streams),
                     Err(_) if self.is_serving() => return Err(RunError::Busy),
                     Err(error) => error,
                 };
-                let cause = match &ending {
-                    Some(ending) => ending.get().cloned(),
-                    None => (since.elapsed() > REFUSAL_PATIENCE)
+                let cause = match &exit_cause {
+                    Some(exit_cause) => exit_cause.get().cloned(),
+                    None => (since.elapsed() > RECONNECT_TIMEOUT)
                         .then(|| Diagnostic::new(error.to_string())),
                 };
                 if let Some(cause) = cause {
@@ -82,7 +82,7 @@ impl Server {
                         |cause: &str| format!("cannot connect to {}: {cause}{log}", self.address);
                     return Err(RunError::Fatal(cause.reword(reword)));
                 }
-                thread.endure_silence(since).await?;
+                thread.wait_a_tick(since).await?;
             }
         })?;
         Ok(Link::new(streams, None, self.log.clone(), thread))
@@ -92,16 +92,16 @@ impl Server {
     fn start_if_ours(&self) -> Option<Arc<OnceLock<Diagnostic>>> {
         let words = self.command.as_ref()?;
         let mut process = self.process.lock().unwrap_or_else(PoisonError::into_inner);
-        process.take_if(|process| process.ending.get().is_some());
+        process.take_if(|process| process.exit_cause.get().is_some());
         let start = || ServerProcess::start(words, &self.address, self.log.clone());
-        Some(process.get_or_insert_with(start).ending.clone())
+        Some(process.get_or_insert_with(start).exit_cause.clone())
     }
 }
 
-async fn outwait(thread: &ThreadContext, since: Instant) -> RunError {
+async fn wait_for_timeout(thread: &ThreadContext, since: Instant) -> RunError {
     loop {
-        if let Err(halt) = thread.endure_silence(since).await {
-            return halt;
+        if let Err(error) = thread.wait_a_tick(since).await {
+            return error;
         }
     }
 }
@@ -110,7 +110,7 @@ async fn outwait(thread: &ThreadContext, since: Instant) -> RunError {
 struct ServerProcess {
     stop: Option<oneshot::Sender<()>>,
     thread: Option<JoinHandle<()>>,
-    ending: Arc<OnceLock<Diagnostic>>,
+    exit_cause: Arc<OnceLock<Diagnostic>>,
 }
 
 impl ServerProcess {
@@ -118,7 +118,7 @@ impl ServerProcess {
         let mut command = spawn::command(words, &|_| String::new());
         command.env("STATMC_LISTEN", address.to_string());
         let (stop, stopped) = oneshot::channel();
-        let keep = async move {
+        let supervise = async move {
             let mut child = spawn::start(&mut command, &log)?;
             spawn::log_stdout(&mut child, &log);
             tokio::select! {
@@ -129,13 +129,13 @@ impl ServerProcess {
             let _ = tokio::time::timeout(Duration::from_millis(100), child.drains.join_all()).await;
             Ok(status.map_or(Diagnostic::new("the simulator was stopped"), simulator_exit))
         };
-        let ending = Arc::new(OnceLock::new());
-        let told = ending.clone();
+        let exit_cause = Arc::new(OnceLock::new());
+        let shared_cause = exit_cause.clone();
         let thread = std::thread::spawn(move || {
-            let ending = process::runtime().and_then(|runtime| runtime.block_on(keep));
-            let _ = told.set(ending.unwrap_or_else(|error| error));
+            let cause = process::runtime().and_then(|runtime| runtime.block_on(supervise));
+            let _ = shared_cause.set(cause.unwrap_or_else(|error| error));
         });
-        Self { stop: Some(stop), thread: Some(thread), ending }
+        Self { stop: Some(stop), thread: Some(thread), exit_cause }
     }
 }
 

@@ -16,9 +16,9 @@ use crate::text_file::UTF8_MARK;
 
 /// A window of several rows is sized to take milliseconds. After this long, the simulator is likely
 /// stuck in rows that nobody needs, with those that decide the run still in its buffer.
-const RUN_AHEAD_PATIENCE: Duration = Duration::from_secs(10);
+const RUN_AHEAD_TIMEOUT: Duration = Duration::from_secs(10);
 
-const MOST_SKIPPED_LINES: u64 = 10_000_000;
+const MAX_SKIPPED_LINES: u64 = 10_000_000;
 
 /// The extensions in a greeting.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -68,7 +68,7 @@ impl Capabilities {
 struct Turn {
     granted: u64,
     /// Rows that the simulator may still print.
-    owed: u64,
+    rows_left: u64,
     began: Instant,
 }
 
@@ -79,17 +79,17 @@ pub struct Session {
     /// Lines read in this run.
     pub line_number: u64,
     /// The current frame is still to be read.
-    pub held: bool,
+    pub repeats_line: bool,
     /// The output has ended, with a clean exit.
     pub exited: bool,
     /// The process or the connection broke, rather than printed something wrong.
-    pub broke: bool,
+    pub is_broken: bool,
     /// What went wrong inside a probe, which can only return text.
-    pub probe_halt: Option<RunError>,
+    pub probe_error: Option<RunError>,
     /// A plain program printed a row without waiting for the answer to the one before.
     pub ran_ahead: bool,
     /// The run to ask for with the next turn.
-    unstarted: Option<Run>,
+    pending_run: Option<Run>,
     /// The answer to `choose`, to go with the next turn.
     pub pick: Option<u64>,
     turn: Turn,
@@ -101,14 +101,14 @@ impl Session {
             link,
             capabilities: None,
             line_number: 0,
-            held: false,
+            repeats_line: false,
             exited: false,
-            broke: false,
-            probe_halt: None,
+            is_broken: false,
+            probe_error: None,
             ran_ahead: false,
-            unstarted: None,
+            pending_run: None,
             pick: None,
-            turn: Turn { granted: 0, owed: 0, began: Instant::now() },
+            turn: Turn { granted: 0, rows_left: 0, began: Instant::now() },
         }
     }
 
@@ -120,16 +120,16 @@ impl Session {
 
     /// Moves on to the next frame, or returns false after a clean exit.
     #[inline]
-    pub fn advance(&mut self, patience: Option<Duration>) -> Result<bool, RunError> {
-        if std::mem::take(&mut self.held) {
+    pub fn advance(&mut self, max_wait: Option<Duration>) -> Result<bool, RunError> {
+        if std::mem::take(&mut self.repeats_line) {
             return Ok(true);
         }
-        let advanced = match self.link.advance(patience) {
+        let advanced = match self.link.advance(max_wait) {
             Ok(true) => Ok(true),
             Ok(false) => self.advance_at_end_of_output(),
-            Err(halt) => Err(halt),
+            Err(error) => Err(error),
         };
-        self.broke |= advanced.is_err();
+        self.is_broken |= advanced.is_err();
         self.line_number += u64::from(matches!(advanced, Ok(true)));
         advanced
     }
@@ -142,20 +142,20 @@ impl Session {
     }
 
     pub fn begin_run(&mut self, run: Run) {
-        (self.unstarted, self.line_number) = (Some(run), 0);
+        (self.pending_run, self.line_number) = (Some(run), 0);
     }
 
     pub fn needs_turn(&self) -> bool {
-        self.capabilities.is_some() && self.turn.owed == 0
+        self.capabilities.is_some() && self.turn.rows_left == 0
     }
 
     pub fn grant(&mut self, rows: u64) {
-        match (self.unstarted.take(), self.pick.take()) {
+        match (self.pending_run.take(), self.pick.take()) {
             (Some(run), _) => self.link.send(format_args!("run {} {rows}", run.seed)),
             (None, Some(pick)) => self.link.send(format_args!("pick {pick} {rows}")),
             (None, None) => self.link.send(format_args!("continue {rows}")),
         }
-        self.turn = Turn { granted: rows, owed: rows, began: Instant::now() };
+        self.turn = Turn { granted: rows, rows_left: rows, began: Instant::now() };
     }
 
     /// Reads up to the next signal. A persistent simulator must have a turn.
@@ -166,13 +166,13 @@ impl Session {
         window: &mut Window,
         closed: bool,
     ) -> Result<Signal, RunError> {
-        let patience = (self.turn.granted > 1).then_some(RUN_AHEAD_PATIENCE);
+        let max_wait = (self.turn.granted > 1).then_some(RUN_AHEAD_TIMEOUT);
         let first_line = self.line_number;
         let signal = loop {
-            self.check_chatter(first_line)?;
-            if !self.advance(patience)? {
-                self.turn.owed = 0;
-                self.broke = decoder.position().rows == 0;
+            self.check_skipped_lines(first_line)?;
+            if !self.advance(max_wait)? {
+                self.turn.rows_left = 0;
+                self.is_broken = decoder.position().rows == 0;
                 return end_of_output(decoder, closed);
             }
             if let Some(signal) = signal_of(decoder.decode(self.line())?)? {
@@ -181,20 +181,23 @@ impl Session {
         };
         if self.capabilities.is_none() {
             self.ran_ahead |= signal == Signal::Event && !self.link.frames.unread().is_empty();
-        } else if signal == Signal::Event && self.turn.owed > 1 {
-            self.turn.owed -= 1;
+        } else if signal == Signal::Event && self.turn.rows_left > 1 {
+            self.turn.rows_left -= 1;
         } else {
-            window.record_turn(self.turn.granted - self.turn.owed + 1, self.turn.began.elapsed());
-            self.turn.owed = 0;
+            window.record_turn(
+                self.turn.granted - self.turn.rows_left + 1,
+                self.turn.began.elapsed(),
+            );
+            self.turn.rows_left = 0;
         }
         Ok(signal)
     }
 
     /// Comments are neither silence nor steps, so no other limit would end a flood of them.
     #[inline]
-    pub fn check_chatter(&self, since_line: u64) -> Result<(), RunError> {
-        if self.line_number - since_line > MOST_SKIPPED_LINES {
-            let cause = format!("the simulator printed {MOST_SKIPPED_LINES} lines and no row");
+    pub fn check_skipped_lines(&self, since_line: u64) -> Result<(), RunError> {
+        if self.line_number - since_line > MAX_SKIPPED_LINES {
+            let cause = format!("the simulator printed {MAX_SKIPPED_LINES} lines and no row");
             return Err(RunError::failed(cause));
         }
         Ok(())
@@ -205,7 +208,7 @@ impl Session {
         let mut unread = self.link.frames.unread().split(|&byte| byte == b'\n');
         let Some(extra) = unread.find(|line| !is_skipped(line)) else { return Ok(()) };
         let cause = format!("the simulator printed `{}` out of turn", excerpt(extra));
-        self.broke = true;
+        self.is_broken = true;
         Err(RunError::Failed(Diagnostic::new(cause).help(
             "after its N-th row, `end` or `wait`, it must print nothing until it has read a command; \
              log lines belong on standard error",
@@ -232,19 +235,19 @@ impl Session {
                 }
             }
         }
-        self.broke = true;
+        self.is_broken = true;
         failed(format!("the simulator exited when it was asked for `{observation}`"))
     }
 }
 
 impl Probe for Session {
     fn get(&mut self, observation: &Observation) -> Result<f64, String> {
-        if self.probe_halt.is_none() {
+        if self.probe_error.is_none() {
             match self.ask(observation) {
                 Ok(answer) => return answer,
-                Err(halt) => self.probe_halt = Some(halt),
+                Err(error) => self.probe_error = Some(error),
             }
         }
-        Err("the simulator broke".into())
+        Err("the simulator is_broken".into())
     }
 }

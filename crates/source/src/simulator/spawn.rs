@@ -161,7 +161,7 @@ async fn accept(
                 Ok(streams) => return Ok(streams),
                 Err(error) => break Diagnostic::new(format!("cannot accept the simulator's connection: {error}")),
             },
-            endured = thread.endure_silence(since) => endured?,
+            waited = thread.wait_a_tick(since) => waited?,
         }
         // One more tick after the exit lets a last connection and the last words arrive.
         if let Some(status) = exit {
@@ -169,6 +169,6 @@ async fn accept(
         }
         exit = child.group.child.try_wait().ok().flatten();
     };
-    let last_words = stderr.quote("\nthe end of its output").unwrap_or_default();
-    Err(RunError::Fatal(cause.reword(|cause| format!("{cause}{last_words}"))))
+    let stderr_tail = stderr.quote("\nthe end of its output").unwrap_or_default();
+    Err(RunError::Fatal(cause.reword(|cause| format!("{cause}{stderr_tail}"))))
 }

@@ -5,10 +5,10 @@
 
 use std::time::Duration;
 
-const ROUND_TRIP: f64 = 10e-6;
-const LARGEST: f64 = 4096.0;
+const ROUND_TRIP_SECONDS: f64 = 10e-6;
+const MAX_ROWS: f64 = 4096.0;
 /// The weight that the past keeps at each new measurement.
-const MEMORY: f64 = 0.9;
+const DECAY: f64 = 0.9;
 
 #[derive(Debug, Default)]
 pub struct Window {
@@ -24,14 +24,14 @@ impl Window {
             return 1;
         }
         let length = self.mean_length.max(rows_in_this_run as f64);
-        let best = (2.0 * length * ROUND_TRIP * self.rows / self.seconds).sqrt();
-        best.min(2.0 * length).clamp(1.0, LARGEST) as u64
+        let best = (2.0 * length * ROUND_TRIP_SECONDS * self.rows / self.seconds).sqrt();
+        best.min(2.0 * length).clamp(1.0, MAX_ROWS) as u64
     }
 
     pub fn record_turn(&mut self, lines: u64, took: Duration) {
-        let own_time = (took.as_secs_f64() - ROUND_TRIP).max(ROUND_TRIP / 10.0);
-        self.seconds = self.seconds * MEMORY + own_time;
-        self.rows = self.rows * MEMORY + lines as f64;
+        let own_time = (took.as_secs_f64() - ROUND_TRIP_SECONDS).max(ROUND_TRIP_SECONDS / 10.0);
+        self.seconds = self.seconds * DECAY + own_time;
+        self.rows = self.rows * DECAY + lines as f64;
     }
 
     /// `rows` leaves out those printed after the verdict.
@@ -45,10 +45,13 @@ impl Window {
 mod tests {
     use super::*;
 
-    fn size_after(length: u64, seconds_a_row: f64) -> u64 {
+    fn size_after(length: u64, seconds_per_row: f64) -> u64 {
         let mut window = Window::default();
         window.record_run(length);
-        window.record_turn(1000, Duration::from_secs_f64(ROUND_TRIP + 1000.0 * seconds_a_row));
+        window.record_turn(
+            1000,
+            Duration::from_secs_f64(ROUND_TRIP_SECONDS + 1000.0 * seconds_per_row),
+        );
         window.size(0)
     }
 

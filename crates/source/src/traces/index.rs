@@ -5,16 +5,16 @@ use std::hash::{BuildHasher, RandomState};
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::TracesSpec;
-use statmc_protocol::read::{Layout, Sign, excerpt};
+use statmc_protocol::read::{Ambiguity, Layout, excerpt};
 
 use super::files::{self, TraceFile};
-use super::table::{Place, Table};
+use super::table::{LinePosition, Table};
 use crate::lines::NO_TIME_COLUMN;
 
 /// Bookmarks lie at least so many bytes apart, which keeps the index small for short runs.
 const BOOKMARK_SPACING: u64 = 64 << 10;
 
-const RUN_NAMES: [&str; 9] = [
+const USUAL_RUN_NAMES: [&str; 9] = [
     "runid",
     "runnumber",
     "runno",
@@ -25,14 +25,14 @@ const RUN_NAMES: [&str; 9] = [
     "trial",
     "seed",
 ];
-const TIME_NAMES: [&str; 8] =
+const USUAL_TIME_NAMES: [&str; 8] =
     ["t", "step", "steps", "tick", "ticks", "timestep", "timestamp", "clock"];
 
 #[derive(Debug, Clone, Copy)]
 pub struct Bookmark {
     pub run: u64,
     pub file: usize,
-    place: Place,
+    position: LinePosition,
 }
 
 pub struct Index {
@@ -59,46 +59,50 @@ impl Index {
 
     fn scan(&mut self, file: usize) -> Result<()> {
         let mut table = Table::open(&self.files[file], &self.spec)?;
-        let mut doubts = if self.spec.row_per_run { Vec::new() } else { doubts(&table.layout()) };
-        doubts.extend(
+        let mut warnings = if self.spec.row_per_run {
+            Vec::new()
+        } else {
+            unnamed_column_warnings(&table.layout())
+        };
+        warnings.extend(
             table.has_title.then(|| "text above a file's header is skipped as a title".into()),
         );
         // Two hashes stand for a run's name: a name would take several times the memory.
         let (mut seen, hashers) = (HashSet::new(), [RandomState::new(), RandomState::new()]);
-        let mut marked: Option<u64> = None;
+        let mut last_bookmark: Option<u64> = None;
         // The rest of a quoted cell, on a line of its own, passes for the start of a run.
         let mut split_cell = None;
         while table.advance_to_next_run()? {
             if split_cell.is_none() && table.run_name().is_some() && has_lone_quote(table.line()) {
-                split_cell = Some(table.complain("a quoted cell cannot span several lines"));
+                split_cell = Some(table.error_here("a quoted cell cannot span several lines"));
             }
             if let Some(name) = table.run_name()
                 && !seen.insert(hashers.each_ref().map(|hasher| hasher.hash_one(name)))
             {
                 let cause = format!("the rows of run `{}` are not in one piece", excerpt(name));
-                let unsorted = table.complain(&cause).help("sort the rows by run, then by time");
+                let unsorted = table.error_here(&cause).help("sort the rows by run, then by time");
                 return Err(split_cell.unwrap_or(unsorted));
             }
-            let place = table.place();
-            if marked.is_none_or(|offset| place.offset - offset >= BOOKMARK_SPACING) {
-                self.bookmarks.push(Bookmark { run: self.run_count, file, place });
-                marked = Some(place.offset);
+            let position = table.position();
+            if last_bookmark.is_none_or(|offset| position.offset - offset >= BOOKMARK_SPACING) {
+                self.bookmarks.push(Bookmark { run: self.run_count, file, position });
+                last_bookmark = Some(position.offset);
             }
             self.run_count += 1;
         }
         refuse_ambiguity(&table)?;
-        doubts.extend(table.signs.contains_key(&Sign::CommentLikeRow).then(|| {
+        warnings.extend(table.ambiguities.contains_key(&Ambiguity::CommentLikeRow).then(|| {
             "a line that starts with `#` looks like a row, but is skipped as a comment: if it is a \
              row, put its first cell in quotes"
                 .into()
         }));
-        if marked.is_none() {
+        if last_bookmark.is_none() {
             let cause = format!("{} has no rows\n{}", table.name(), table.quote_header());
             return Err(Diagnostic::new(cause));
         }
-        for doubt in doubts {
-            if !self.warnings.contains(&doubt) {
-                self.warnings.push(doubt);
+        for warning in warnings {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
             }
         }
         Ok(())
@@ -120,35 +124,37 @@ impl Index {
 
     pub fn open_at(&self, bookmark: Bookmark) -> Result<Table> {
         let mut table = Table::open(&self.files[bookmark.file], &self.spec)?;
-        table.jump(bookmark.place)?;
+        table.seek(bookmark.position)?;
         Ok(table)
     }
 }
 
 fn refuse_ambiguity(table: &Table) -> Result<()> {
     // The sign at fault, the one that makes it ambiguous, the cause and the cure.
-    const AMBIGUITIES: [(Sign, Sign, &str, &str); 3] = [
+    const REFUSALS: [(Ambiguity, Ambiguity, &str, &str); 3] = [
         (
-            Sign::SpreadsheetError,
-            Sign::SpreadsheetError,
+            Ambiguity::SpreadsheetError,
+            Ambiguity::SpreadsheetError,
             "a spreadsheet's error stands in the first cell, where it would make the row a comment",
             "mend the cell, or leave it empty",
         ),
         (
-            Sign::WordLikeRow,
-            Sign::TextInFirstCell,
+            Ambiguity::WordLikeRow,
+            Ambiguity::TextInFirstCell,
             "this may be a row, but its first word is one that the protocol keeps for itself",
             "put the cell in quotes if it is a row, or move a column of numbers to the front",
         ),
         (
-            Sign::GroupedNumber,
-            Sign::DecimalComma,
+            Ambiguity::GroupedNumber,
+            Ambiguity::DecimalComma,
             "the file has decimal commas, so the dot in a number here may separate thousands",
             "save the numbers without separators of thousands, and with one decimal mark",
         ),
     ];
-    for (sign, beside, cause, help) in AMBIGUITIES {
-        if let Some(line) = table.signs.get(&sign).filter(|_| table.signs.contains_key(&beside)) {
+    for (ambiguity, companion, cause, help) in REFUSALS {
+        if let Some(line) =
+            table.ambiguities.get(&ambiguity).filter(|_| table.ambiguities.contains_key(&companion))
+        {
             return Err(Diagnostic::new(format!("{cause}\n{line}")).help(help));
         }
     }
@@ -160,22 +166,22 @@ fn has_lone_quote(line: &[u8]) -> bool {
 }
 
 /// Warnings of columns that look as if they should have been named.
-fn doubts(layout: &Layout) -> Vec<String> {
-    let like = |usual: &[&str]| {
-        let squeezed =
+fn unnamed_column_warnings(layout: &Layout) -> Vec<String> {
+    let find_column = |usual: &[&str]| {
+        let normalised =
             |name: &String| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
-        usual.iter().find_map(|usual| layout.names().iter().find(|name| squeezed(name) == *usual))
+        usual.iter().find_map(|usual| layout.names().iter().find(|name| normalised(name) == *usual))
     };
-    let mut doubts = Vec::new();
-    if let Some(name) = like(&RUN_NAMES).filter(|_| !layout.has_run_column()) {
-        doubts.push(format!(
+    let mut warnings = Vec::new();
+    if let Some(name) = find_column(&USUAL_RUN_NAMES).filter(|_| !layout.has_run_column()) {
+        warnings.push(format!(
             "each file is read as one run, though it has a column `{name}`; if that tells runs \
              apart, pass --run-column {}, or --row-per-run",
             shell_words::quote(name)
         ));
     }
     if layout.schema().discrete_time {
-        doubts.push(match like(&TIME_NAMES) {
+        warnings.push(match find_column(&USUAL_TIME_NAMES) {
             Some(name) => format!(
                 "no column is named `time`, so the row number from 0 stands in for it; if `{name}` \
                  is the time, pass --time-column {}",
@@ -184,5 +190,5 @@ fn doubts(layout: &Layout) -> Vec<String> {
             None => NO_TIME_COLUMN.to_owned(),
         });
     }
-    doubts
+    warnings
 }

@@ -9,18 +9,18 @@ use std::sync::Arc;
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::TracesSpec;
 use statmc_protocol::read::{
-    BadLine, Decoder, Frames, HeaderSearch, Layout, Look, Sign, TableOptions, excerpt,
+    Ambiguity, BadLine, Decoder, Frames, HeaderSearch, Layout, LineKind, TableOptions, excerpt,
 };
 
 use super::files::TraceFile;
 use crate::lines::{quote_line, table_options};
 use crate::text_file::UTF8_MARK;
 
-const MOST_TITLE_LINES: u64 = 20;
+const MAX_TITLE_LINES: u64 = 20;
 
 /// The start of a line.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Place {
+pub struct LinePosition {
     pub offset: u64,
     lines_before: u64,
 }
@@ -29,16 +29,16 @@ pub struct Table {
     name: PathBuf,
     file: File,
     frames: Frames,
-    place: Place,
-    next_place: Place,
+    position: LinePosition,
+    next_position: LinePosition,
     /// The current line is still to be read.
-    held: bool,
+    repeats_line: bool,
     layout: Arc<Layout>,
     header: String,
     /// Some text above the header was skipped.
     pub has_title: bool,
     /// The first line with each sign, among those that were skipped through.
-    pub signs: HashMap<Sign, String>,
+    pub ambiguities: HashMap<Ambiguity, String>,
     /// Only tells rows from other lines, and finds their runs.
     scanner: Decoder,
     row_per_run: bool,
@@ -54,13 +54,13 @@ impl Table {
             name: file.name.clone(),
             file: file.open()?,
             frames: Frames::default(),
-            place: Place::default(),
-            next_place: Place::default(),
-            held: false,
+            position: LinePosition::default(),
+            next_position: LinePosition::default(),
+            repeats_line: false,
             layout: Arc::default(),
             header: String::new(),
             has_title: false,
-            signs: HashMap::new(),
+            ambiguities: HashMap::new(),
             scanner: Decoder::new(Layout::default()),
             row_per_run: spec.row_per_run,
             run: None,
@@ -73,7 +73,7 @@ impl Table {
             if let Some(found) =
                 search.feed(table.line(), options_of(spec)).map_err(|bad| table.error(bad))?
             {
-                (table.held, table.header) = (found.is_row, table.quote_line());
+                (table.repeats_line, table.header) = (found.is_row, table.quote_line());
                 table.scanner = Decoder::new(found.layout.clone());
                 table.layout = Arc::new(found.layout);
                 return Ok(table);
@@ -87,24 +87,25 @@ impl Table {
 
     /// Moves to the last line before the rows that names the time column, or else back to the top.
     fn skip_title(&mut self, spec: &TracesSpec) -> Result<()> {
-        let (mut header, mut header_text, mut text_above) = (Place::default(), Vec::new(), false);
+        let (mut header, mut header_text, mut text_above) =
+            (LinePosition::default(), Vec::new(), false);
         let mut title_lines = 0;
-        while spec.table.columns.is_none() && title_lines <= MOST_TITLE_LINES && self.advance()? {
-            match Look::of(self.line(), options_of(spec)) {
-                Look::Row => break,
-                Look::Either if !header_text.is_empty() => break,
-                Look::Blank => continue,
+        while spec.table.columns.is_none() && title_lines <= MAX_TITLE_LINES && self.advance()? {
+            match LineKind::of(self.line(), options_of(spec)) {
+                LineKind::Row => break,
+                LineKind::Either if !header_text.is_empty() => break,
+                LineKind::Blank => continue,
                 // What lay between two equal headers was rows.
-                Look::Header if self.line() == header_text => break,
-                Look::Header => {
+                LineKind::Header if self.line() == header_text => break,
+                LineKind::Header => {
                     (header, header_text, self.has_title) =
-                        (self.place, self.line().to_vec(), text_above)
+                        (self.position, self.line().to_vec(), text_above)
                 }
-                Look::Prose | Look::Either => {}
+                LineKind::Prose | LineKind::Either => {}
             }
             (text_above, title_lines) = (true, title_lines + 1);
         }
-        self.jump(header)
+        self.seek(header)
     }
 
     pub fn name(&self) -> impl std::fmt::Display {
@@ -118,11 +119,11 @@ impl Table {
     #[inline]
     pub fn line(&self) -> &[u8] {
         let line = self.frames.current();
-        if self.place.offset == 0 { line.strip_prefix(UTF8_MARK).unwrap_or(line) } else { line }
+        if self.position.offset == 0 { line.strip_prefix(UTF8_MARK).unwrap_or(line) } else { line }
     }
 
-    pub fn place(&self) -> Place {
-        self.place
+    pub fn position(&self) -> LinePosition {
+        self.position
     }
 
     /// The cell that names the current run, if there is a column for that.
@@ -135,21 +136,21 @@ impl Table {
     }
 
     /// Moves to just before a run that starts at `place`.
-    pub fn jump(&mut self, place: Place) -> Result<()> {
+    pub fn seek(&mut self, position: LinePosition) -> Result<()> {
         self.file
-            .seek(SeekFrom::Start(place.offset))
+            .seek(SeekFrom::Start(position.offset))
             .map_err(Diagnostic::io("read", &self.name))?;
         self.frames.reset();
-        (self.next_place, self.held, self.run) = (place, false, None);
+        (self.next_position, self.repeats_line, self.run) = (position, false, None);
         Ok(())
     }
 
     #[inline]
     fn advance(&mut self) -> Result<bool> {
-        if std::mem::take(&mut self.held) {
+        if std::mem::take(&mut self.repeats_line) {
             return Ok(true);
         }
-        self.place = self.next_place;
+        self.position = self.next_position;
         while !self.frames.advance() {
             if self.fill()? == 0 {
                 if self.frames.advance_to_unfinished() {
@@ -158,8 +159,8 @@ impl Table {
                 return Ok(false);
             }
         }
-        self.next_place.offset += self.frames.current().len() as u64 + 1;
-        self.next_place.lines_before += 1;
+        self.next_position.offset += self.frames.current().len() as u64 + 1;
+        self.next_position.lines_before += 1;
         Ok(true)
     }
 
@@ -185,21 +186,21 @@ impl Table {
     /// Skips to the first row of the next run, which is then the line to read next.
     pub fn advance_to_next_run(&mut self) -> Result<bool> {
         if std::mem::take(&mut self.at_start_of_run) {
-            self.held = false;
+            self.repeats_line = false;
         }
         let mut ended = false;
         while self.advance()? {
             let starts = self.starts_run()?;
-            self.note_signs(starts.is_some());
+            self.record_ambiguities(starts.is_some());
             match starts {
                 Some(true) => {
                     self.run.get_or_insert_default().clone_from(&self.peeked_run);
-                    (self.held, self.at_start_of_run) = (true, true);
+                    (self.repeats_line, self.at_start_of_run) = (true, true);
                     return Ok(true);
                 }
                 Some(false) if ended => {
                     return Err(self
-                        .complain("a row follows the `end` of its run")
+                        .error_here("a row follows the `end` of its run")
                         .help("several runs in one file need a `run` column, or --run-column"));
                 }
                 None => ended |= self.line().trim_ascii_start().starts_with(b"end"),
@@ -209,13 +210,15 @@ impl Table {
         Ok(false)
     }
 
-    fn note_signs(&mut self, is_row: bool) {
+    fn record_ambiguities(&mut self, is_row: bool) {
         let mut new = Vec::new();
-        self.layout.signs(self.line(), is_row, |sign| {
-            new.extend(Some(sign).filter(|sign| !self.signs.contains_key(sign)));
+        self.layout.find_ambiguities(self.line(), is_row, |ambiguity| {
+            new.extend(
+                Some(ambiguity).filter(|ambiguity| !self.ambiguities.contains_key(ambiguity)),
+            );
         });
-        for sign in new {
-            self.signs.insert(sign, self.quote_line());
+        for ambiguity in new {
+            self.ambiguities.insert(ambiguity, self.quote_line());
         }
     }
 
@@ -227,13 +230,16 @@ impl Table {
         }
         let has_several_runs = self.row_per_run || self.layout.has_run_column();
         if !std::mem::take(&mut self.at_start_of_run) && has_several_runs {
-            self.held = self.starts_run()? == Some(true);
+            self.repeats_line = self.starts_run()? == Some(true);
         }
-        Ok(!self.held)
+        Ok(!self.repeats_line)
     }
 
     pub fn quote_line(&self) -> String {
-        quote_line(&format!("{}, line {}", self.name(), self.place.lines_before + 1), self.line())
+        quote_line(
+            &format!("{}, line {}", self.name(), self.position.lines_before + 1),
+            self.line(),
+        )
     }
 
     pub fn quote_header(&self) -> String {
@@ -243,15 +249,15 @@ impl Table {
     pub fn describe_run(&self) -> String {
         let run =
             self.run_name().map_or("the run".into(), |name| format!("run `{}`", excerpt(name)));
-        format!("{run} of {} ends with line {}", self.name(), self.place.lines_before)
+        format!("{run} of {} ends with line {}", self.name(), self.position.lines_before)
     }
 
-    pub fn complain(&self, cause: &str) -> Diagnostic {
+    pub fn error_here(&self, cause: &str) -> Diagnostic {
         Diagnostic::new(format!("{cause}\n{}", self.quote_line()))
     }
 
     fn error(&self, bad: BadLine) -> Diagnostic {
-        bad.help.into_iter().fold(self.complain(&bad.cause), Diagnostic::help)
+        bad.help.into_iter().fold(self.error_here(&bad.cause), Diagnostic::help)
     }
 }
 

@@ -66,7 +66,7 @@ pub fn examine(
 
 impl Doctor<'_> {
     fn examine(&mut self) -> Result<(), Abort> {
-        let first = self.sample("protocol", 0, ReadMode::Careful)?;
+        let first = self.sample("protocol", 0, ReadMode::Lockstep)?;
         self.describe(&first);
         let capabilities = first.capabilities;
         if self.check_equal_seeds(&first)? {
@@ -80,12 +80,12 @@ impl Doctor<'_> {
             self.check_stop();
         }
         let speed = speed::measure(&mut self.checker, capabilities);
-        let speed = speed.map_err(|halt| self.abort("speed", halt))?;
+        let speed = speed.map_err(|error| self.abort("speed", error))?;
         self.findings.extend(speed);
         Ok(())
     }
 
-    fn find(
+    fn report(
         &mut self,
         check: &'static str,
         level: Level,
@@ -101,12 +101,12 @@ impl Doctor<'_> {
     }
 
     fn sample(&mut self, check: &'static str, run: u64, mode: ReadMode) -> Result<Sample, Abort> {
-        self.checker.sample(run, mode).map_err(|halt| self.abort(check, halt))
+        self.checker.sample(run, mode).map_err(|error| self.abort(check, error))
     }
 
-    fn abort(&mut self, check: &'static str, halt: RunError) -> Abort {
-        let mut error = match halt {
-            RunError::Fatal(error) if self.findings.is_empty() && !self.checker.has_spoken() => {
+    fn abort(&mut self, check: &'static str, error: RunError) -> Abort {
+        let mut error = match error {
+            RunError::Fatal(error) if self.findings.is_empty() && !self.checker.has_printed() => {
                 return Abort::Error(error);
             }
             RunError::Fatal(error) | RunError::Failed(error) => error,
@@ -115,7 +115,7 @@ impl Doctor<'_> {
         };
         let fix = error.take_help().unwrap_or("mend it so that this run goes through; `statmc trace` with the same --seed shows the run".into());
         let text = format!("{error}\n{}", self.checker.context());
-        self.find(check, Level::Fault, text.trim_end(), Some(&fix));
+        self.report(check, Level::Fault, text.trim_end(), Some(&fix));
         Abort::Fault
     }
 
@@ -127,15 +127,15 @@ impl Doctor<'_> {
             }
             None => "plain: one process for each run".to_owned(),
         };
-        self.find("handshake", Level::Ok, form, None);
-        self.find(
+        self.report("handshake", Level::Ok, form, None);
+        self.report(
             "rows",
             Level::Ok,
             format!("well formed and flushed, with the variables {}", first.variables.join(", ")),
             None,
         );
         for warning in &first.warnings {
-            self.find(
+            self.report(
                 "rows",
                 Level::Note,
                 warning,
@@ -146,7 +146,7 @@ impl Doctor<'_> {
             let text = format!(
                 "`{variable}` is missing or NaN in some row, which fails a query that needs it"
             );
-            self.find(
+            self.report(
                 "rows",
                 Level::Fault,
                 text,
@@ -157,16 +157,16 @@ impl Doctor<'_> {
 
     fn check_equal_seeds(&mut self, first: &Sample) -> Result<bool, Abort> {
         self.checker.restart();
-        let again = self.sample("seeding", 0, ReadMode::Careful)?;
+        let again = self.sample("seeding", 0, ReadMode::Lockstep)?;
         let difference = first.difference(&again);
         match &difference {
-            None => self.find(
+            None => self.report(
                 "seeding",
                 Level::Ok,
-                format!("equal seeds give equal traces{}", first.extent()),
+                format!("equal seeds give equal traces{}", first.coverage_note()),
                 None,
             ),
-            Some(difference) => self.find(
+            Some(difference) => self.report(
                 "seeding",
                 Level::Fault,
                 format!("the same seed gave two different traces, {difference}"),
@@ -183,12 +183,13 @@ impl Doctor<'_> {
     fn check_different_seeds(&mut self, first: &Sample) -> Result<(), Abort> {
         for run in 1..SEEDS_TRIED {
             self.checker.restart();
-            if first.difference(&self.sample("seeding", run, ReadMode::Careful)?).is_some() {
-                self.find("seeding", Level::Ok, "different seeds give different traces", None);
+            if first.difference(&self.sample("seeding", run, ReadMode::Lockstep)?).is_some() {
+                self.report("seeding", Level::Ok, "different seeds give different traces", None);
                 return Ok(());
             }
         }
-        let text = format!("{SEEDS_TRIED} different seeds gave the same trace{}", first.extent());
+        let text =
+            format!("{SEEDS_TRIED} different seeds gave the same trace{}", first.coverage_note());
         let (level, fix) = match first.capabilities {
             Some(Capabilities { get: true, .. }) => (
                 Level::Note,
@@ -200,34 +201,34 @@ impl Doctor<'_> {
                 "put {seed} in the command or read STATMC_SEED, and seed the generators with it",
             ),
         };
-        self.find("seeding", level, text, Some(fix));
+        self.report("seeding", level, text, Some(fix));
         Ok(())
     }
 
     /// Repeats the first run after whole runs and after runs that were dropped at each parity of draws.
     fn check_leaks(&mut self, first: &Sample) -> Result<(), Abort> {
         for (run, before) in (1..).zip([
-            ReadMode::Careful,
-            ReadMode::Dropped(1),
-            ReadMode::Dropped(2),
-            ReadMode::Dropped(3),
+            ReadMode::Lockstep,
+            ReadMode::Abandoned(1),
+            ReadMode::Abandoned(2),
+            ReadMode::Abandoned(3),
         ]) {
             self.sample("state", run, before)?;
             if let Some(difference) =
-                first.difference(&self.sample("state", 0, ReadMode::Careful)?)
+                first.difference(&self.sample("state", 0, ReadMode::Lockstep)?)
             {
                 let text = format!(
                     "state leaks from one run into the next: after another run, the same seed gave a different trace, {difference}"
                 );
                 let fix = "on `run`, reset every variable, counter and cached draw (as in std::normal_distribution), or let the SDK fork for each run";
-                self.find("state", Level::Fault, text, Some(fix));
+                self.report("state", Level::Fault, text, Some(fix));
                 return Err(Abort::Fault);
             }
         }
-        self.find(
+        self.report(
             "state",
             Level::Ok,
-            format!("no state leaks from one run into the next{}", first.extent()),
+            format!("no state leaks from one run into the next{}", first.coverage_note()),
             None,
         );
         Ok(())
@@ -249,7 +250,7 @@ impl Doctor<'_> {
         for (mode, (check, cause, fix)) in modes.into_iter().take(2 + usize::from(capabilities.get))
         {
             if let Some(difference) = first.difference(&self.sample(check, 0, mode)?) {
-                self.find(
+                self.report(
                     check,
                     Level::Fault,
                     format!("{cause} changed the trace, {difference}"),
@@ -258,7 +259,7 @@ impl Doctor<'_> {
                 return Ok(());
             }
         }
-        self.find(
+        self.report(
             "turns",
             Level::Ok,
             "it keeps to its turns, and their size does not change a trace",
@@ -268,9 +269,9 @@ impl Doctor<'_> {
     }
 
     fn check_stop(&mut self) {
-        if !self.checker.source.dismiss() {
+        if !self.checker.source.shut_down() {
             let fix = "exit on `stop` and at the end of the input";
-            self.find("stop", Level::Fault, "it went on running after `stop`", Some(fix));
+            self.report("stop", Level::Fault, "it went on running after `stop`", Some(fix));
         }
     }
 }

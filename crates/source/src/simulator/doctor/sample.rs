@@ -12,11 +12,11 @@ use crate::simulator::session::Capabilities;
 use crate::simulator::{Inspect, Launcher};
 use crate::thread::ThreadContext;
 
-const MOST_LINES: usize = 2000;
+const MAX_LINES: usize = 2000;
 /// A slow simulator is read for so long at first, and just as far from then on.
-const FIRST_READING: Duration = Duration::from_secs(1);
+const FIRST_RUN_TIME_LIMIT: Duration = Duration::from_secs(1);
 /// After so many turns of a run, the simulator is watched for a moment to see that it stays quiet.
-const WATCHED_TURNS: usize = 2;
+const CHECKED_PAUSES: usize = 2;
 
 pub struct Target {
     pub launcher: Arc<Launcher>,
@@ -27,9 +27,9 @@ pub struct Target {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ReadMode {
     /// In lock-step.
-    Careful,
+    Lockstep,
     /// Left after so many lines.
-    Dropped(usize),
+    Abandoned(usize),
     Window(u64),
     /// In lock-step, with a `get` after each row.
     Probed,
@@ -49,7 +49,7 @@ pub struct Sample {
 
 impl Sample {
     /// To follow a claim about whole traces, if only the start of this one was read.
-    pub fn extent(&self) -> String {
+    pub fn coverage_note(&self) -> String {
         match self.is_whole {
             true => String::new(),
             false => format!(", in the first {} lines", self.lines.len()),
@@ -72,13 +72,13 @@ pub struct RunChecker<'a> {
     pub(super) source: Box<dyn Inspect>,
     lines: Option<usize>,
     run: u64,
-    has_spoken: bool,
+    has_printed: bool,
 }
 
 impl<'a> RunChecker<'a> {
     pub fn new(target: &'a Target) -> Self {
         let source = target.launcher.open_inspectable(&target.thread);
-        Self { target, source, lines: None, run: 0, has_spoken: false }
+        Self { target, source, lines: None, run: 0, has_printed: false }
     }
 
     /// Goes on with a new process or connection.
@@ -87,8 +87,8 @@ impl<'a> RunChecker<'a> {
     }
 
     /// Whether the simulator has printed anything at all.
-    pub fn has_spoken(&mut self) -> bool {
-        self.has_spoken || self.source.has_spoken()
+    pub fn has_printed(&mut self) -> bool {
+        self.has_printed || self.source.has_printed()
     }
 
     pub fn pick(&mut self, choice: u64) {
@@ -105,7 +105,7 @@ impl<'a> RunChecker<'a> {
         self.run = run;
         self.source
             .begin(self.target.seeds.run(run), RunOptions { lockstep, ..RunOptions::default() })?;
-        self.has_spoken = true;
+        self.has_printed = true;
         let mut binder = Binder::new(self.source.schema());
         if lockstep {
             binder.bind_everything();
@@ -114,7 +114,7 @@ impl<'a> RunChecker<'a> {
     }
 
     pub fn sample(&mut self, run: u64, mode: ReadMode) -> Result<Sample, RunError> {
-        self.source.set_careful_window(if let ReadMode::Window(rows) = mode { rows } else { 1 });
+        self.source.set_lockstep_window(if let ReadMode::Window(rows) = mode { rows } else { 1 });
         self.begin(run, true)?;
         let mut sample = Sample {
             capabilities: self.source.capabilities(),
@@ -122,17 +122,17 @@ impl<'a> RunChecker<'a> {
             warnings: self.source.warnings(),
             ..Sample::default()
         };
-        let wanted = if let ReadMode::Dropped(lines) = mode {
+        let wanted = if let ReadMode::Abandoned(lines) = mode {
             lines
         } else {
-            self.lines.unwrap_or(MOST_LINES)
+            self.lines.unwrap_or(MAX_LINES)
         };
-        let (began, mut watched) = (Instant::now(), 0);
+        let (began, mut checked_pauses) = (Instant::now(), 0);
         while sample.lines.len() < wanted {
             let signal = self.source.next(u64::MAX)?;
-            self.write_down(signal, &mut sample);
-            if watched < WATCHED_TURNS || matches!(signal, Signal::End(..)) {
-                watched += usize::from(self.source.watch_pause()?);
+            self.record(signal, &mut sample);
+            if checked_pauses < CHECKED_PAUSES || matches!(signal, Signal::End(..)) {
+                checked_pauses += usize::from(self.source.check_pause()?);
             }
             match signal {
                 Signal::End(..) => break,
@@ -143,17 +143,17 @@ impl<'a> RunChecker<'a> {
                 }
                 _ => {}
             }
-            if self.lines.is_none() && began.elapsed() > FIRST_READING {
+            if self.lines.is_none() && began.elapsed() > FIRST_RUN_TIME_LIMIT {
                 self.lines = Some(sample.lines.len().max(3));
                 break;
             }
         }
-        self.lines.get_or_insert(MOST_LINES);
+        self.lines.get_or_insert(MAX_LINES);
         self.source.finish(false);
         Ok(sample)
     }
 
-    fn write_down(&mut self, signal: Signal, sample: &mut Sample) {
+    fn record(&mut self, signal: Signal, sample: &mut Sample) {
         sample.is_whole = matches!(signal, Signal::End(..));
         let line = match signal {
             Signal::Event => {

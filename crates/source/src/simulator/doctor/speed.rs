@@ -10,11 +10,11 @@ use crate::error::RunError;
 use crate::interface::Signal;
 use crate::simulator::session::Capabilities;
 
-const MEASURED: Duration = Duration::from_secs(1);
+const MEASURING_TIME: Duration = Duration::from_secs(1);
 /// From about this many events a second, printing numbers is most of what a simulator does.
-const FORMATTING_BOUND: f64 = 300_000.0;
+const FORMATTING_BOUND_RATE: f64 = 300_000.0;
 /// Below this, the line protocol costs next to nothing beside the model.
-const MODEL_BOUND: f64 = 50_000.0;
+const MODEL_BOUND_RATE: f64 = 50_000.0;
 
 pub fn measure(
     checker: &mut RunChecker<'_>,
@@ -26,7 +26,7 @@ pub fn measure(
     checker.source.finish(false);
     let (began, mut starting) = (Instant::now(), Duration::ZERO);
     let (mut runs, mut events) = (0, 0_u64);
-    while began.elapsed() < MEASURED {
+    while began.elapsed() < MEASURING_TIME {
         let run_began = Instant::now();
         checker.begin(runs, false)?;
         let mut signal = checker.source.next(u64::MAX)?;
@@ -35,7 +35,7 @@ pub fn measure(
         // The clock costs as much as a quick event, so it is read less often as they add up.
         while !matches!(signal, Signal::End(..))
             && (events > 1024 && events % 64 != 0 && signal == Signal::Event
-                || began.elapsed() < MEASURED)
+                || began.elapsed() < MEASURING_TIME)
         {
             events += u64::from(signal == Signal::Event);
             if let Signal::Choose(choices) = signal {
@@ -58,10 +58,10 @@ pub fn measure(
         None if starting.as_secs_f64() > seconds / 4.0 || start_ms > 5.0 => {
             "starting a process for each run is costly: the persistent form, which every SDK speaks, starts it once"
         }
-        None | Some(Capabilities { binary: false, .. }) if rate > FORMATTING_BOUND => {
+        None | Some(Capabilities { binary: false, .. }) if rate > FORMATTING_BOUND_RATE => {
             "printing numbers is likely the limit: binary rows, which every SDK offers, avoid that"
         }
-        _ if rate < MODEL_BOUND => {
+        _ if rate < MODEL_BOUND_RATE => {
             "the model itself is the limit, unless it flushes each row: flush only before reading a command, and profile it"
         }
         _ => "to go faster, print only the columns that queries use, and only when one changes",

@@ -2,40 +2,40 @@
 
 use std::time::Duration;
 
-use super::{GRACE, SimulatorSource};
+use super::{EXIT_GRACE, SimulatorSource};
 use crate::error::RunError;
 use crate::simulator::Inspect;
 use crate::simulator::session::Capabilities;
 
-const WATCH: Duration = Duration::from_millis(15);
+const PAUSE_CHECK_TIME: Duration = Duration::from_millis(15);
 
 impl Inspect for SimulatorSource {
-    fn dismiss(&mut self) -> bool {
+    fn shut_down(&mut self) -> bool {
         // `stop` would end a server that others may still want, so it only sees the connection close.
-        let is_ours = self.server().is_none() && !self.spoilt;
+        let is_ours = self.server().is_none() && !self.needs_restart;
         self.connection = None;
         let session = self.session.take().filter(|session| session.needs_turn() && is_ours);
-        session.is_none_or(|mut session| session.link.close("stop\n", GRACE))
+        session.is_none_or(|mut session| session.link.close("stop\n", EXIT_GRACE))
     }
 
     fn capabilities(&self) -> Option<Capabilities> {
         self.session.as_ref()?.capabilities
     }
 
-    fn has_spoken(&self) -> bool {
+    fn has_printed(&self) -> bool {
         self.session.as_ref().is_some_and(|session| !session.line().is_empty())
     }
 
-    fn set_careful_window(&mut self, rows: u64) {
-        self.careful_window = rows;
+    fn set_lockstep_window(&mut self, rows: u64) {
+        self.lockstep_window = rows;
     }
 
-    fn watch_pause(&mut self) -> Result<bool, RunError> {
+    fn check_pause(&mut self) -> Result<bool, RunError> {
         let Some(session) = self.session.as_mut().filter(|session| session.needs_turn()) else {
             return Ok(false);
         };
         // Silence and the end of the output are both as they should be.
-        let _ = session.link.fill(Some(WATCH));
+        let _ = session.link.fill(Some(PAUSE_CHECK_TIME));
         session.check_silent().map(|()| true)
     }
 }

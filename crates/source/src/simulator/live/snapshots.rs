@@ -11,11 +11,11 @@ use crate::seed::{Run, SEED_COUNT};
 use crate::simulator::Inspect;
 
 /// A turn ends at a `choose` in any case.
-const ROWS_TO_A_CHOICE: u64 = 4096;
+const ROWS_WHILE_SEEKING_CHOICE: u64 = 4096;
 
 /// What the observer did to a run.
 #[derive(Debug, Clone, Copy)]
-enum Turn {
+enum Intervention {
     Reseed { rows: u64, seed: u64 },
     Pick(u64),
 }
@@ -23,7 +23,7 @@ enum Turn {
 struct Checkpoint {
     position: Position,
     /// The way here, for a replay.
-    turns: Vec<Turn>,
+    interventions: Vec<Intervention>,
     values: Vec<f64>,
 }
 
@@ -31,28 +31,30 @@ struct Checkpoint {
 pub struct ReplayLog {
     run: Option<Run>,
     /// Only kept while a run is split by replays.
-    turns: Option<Vec<Turn>>,
+    interventions: Option<Vec<Intervention>>,
     /// By slot.
     checkpoints: Vec<Option<Checkpoint>>,
 }
 
 impl ReplayLog {
     pub fn begin(&mut self, run: Run) {
-        (self.run, self.turns) = (Some(run), None);
+        (self.run, self.interventions) = (Some(run), None);
         self.checkpoints.clear();
     }
 
     pub fn pick(&mut self, choice: u64) {
-        self.turns.iter_mut().for_each(|turns| turns.push(Turn::Pick(choice)));
+        self.interventions
+            .iter_mut()
+            .for_each(|interventions| interventions.push(Intervention::Pick(choice)));
     }
 }
 
 impl SimulatorSource {
-    pub(super) fn rewinding(&mut self) -> Result<&mut dyn Snapshots> {
+    pub(super) fn prepare_snapshots(&mut self) -> Result<&mut dyn Snapshots> {
         match self.capabilities() {
             Some(capabilities) if capabilities.save => {}
             Some(capabilities) if capabilities.reseed => {
-                _ = self.replay_log.turns.get_or_insert_default()
+                _ = self.replay_log.interventions.get_or_insert_default()
             }
             capabilities => return Err(cannot_split(capabilities.is_some())),
         }
@@ -67,15 +69,15 @@ impl SimulatorSource {
     fn replay(&mut self, checkpoint: &Checkpoint) -> Result<(), RunError> {
         let run = self.replay_log.run.ok_or(RunError::Cancelled)?;
         self.finish(false);
-        self.begin(run, self.attempt)?;
-        for &turn in &checkpoint.turns {
-            match turn {
-                Turn::Reseed { rows, seed } => {
+        self.begin(run, self.options)?;
+        for &intervention in &checkpoint.interventions {
+            match intervention {
+                Intervention::Reseed { rows, seed } => {
                     self.skip_to(rows)?;
                     self.send(format_args!("reseed {seed}"));
                 }
-                Turn::Pick(choice) => {
-                    while !matches!(self.skip(ROWS_TO_A_CHOICE)?, Signal::Choose(_)) {
+                Intervention::Pick(choice) => {
+                    while !matches!(self.skip(ROWS_WHILE_SEEKING_CHOICE)?, Signal::Choose(_)) {
                         if self.decoder.position().rows > checkpoint.position.rows {
                             return Err(not_repeatable());
                         }
@@ -107,7 +109,7 @@ impl SimulatorSource {
     fn skip(&mut self, rows: u64) -> Result<Signal, RunError> {
         self.thread.check_cancelled()?;
         if let Some(session) = self.session.as_mut().filter(|session| session.needs_turn()) {
-            session.grant(if self.attempt.lockstep { 1 } else { rows });
+            session.grant(if self.options.lockstep { 1 } else { rows });
         }
         match self.next(rows)? {
             Signal::End(..) => Err(not_repeatable()),
@@ -118,21 +120,21 @@ impl SimulatorSource {
 
 impl Snapshots for SimulatorSource {
     fn saves_in_place(&self) -> bool {
-        self.replay_log.turns.is_none()
+        self.replay_log.interventions.is_none()
     }
 
     fn save(&mut self, slot: usize) {
         self.scheduler.save(slot, &self.decoder);
-        let ReplayLog { turns, checkpoints, .. } = &mut self.replay_log;
+        let ReplayLog { interventions, checkpoints, .. } = &mut self.replay_log;
         let checkpoint = Checkpoint {
             position: self.decoder.position(),
-            turns: turns.clone().unwrap_or_default(),
+            interventions: interventions.clone().unwrap_or_default(),
             values: self.decoder.event().values.to_vec(),
         };
         checkpoints.resize_with(checkpoints.len().max(slot + 1), || None);
-        let was_taken = checkpoints[slot].replace(checkpoint).is_some();
+        let was_in_use = checkpoints[slot].replace(checkpoint).is_some();
         if self.saves_in_place() {
-            if was_taken {
+            if was_in_use {
                 self.send(format_args!("drop {slot}"));
             }
             self.send(format_args!("save {slot}"));
@@ -149,8 +151,9 @@ impl Snapshots for SimulatorSource {
             self.decoder.resume(checkpoint.position, &checkpoint.values);
         } else {
             self.replay(checkpoint)?;
-            let reseed = Turn::Reseed { rows: checkpoint.position.rows, seed };
-            self.replay_log.turns = Some([&checkpoint.turns[..], &[reseed]].concat());
+            let reseed = Intervention::Reseed { rows: checkpoint.position.rows, seed };
+            self.replay_log.interventions =
+                Some([&checkpoint.interventions[..], &[reseed]].concat());
         }
         self.send(format_args!("reseed {seed}"));
         self.replay_log.checkpoints = checkpoints;
