@@ -1,4 +1,4 @@
-//! Answers to a simulator's `choose`.
+//! Answers a simulator's `choose` lines, according to the policy for nondeterminism.
 
 use statmc_expr::Diagnostic;
 use statmc_model::Policy;
@@ -8,14 +8,15 @@ use crate::interface::Source;
 use crate::loaded_model::NONDETERMINISM_HELP;
 use crate::seed::{Run, mix};
 
-/// Keeps the picks apart from a simulator's own SplitMix64 stream on the same seed.
+/// Mixed into the seed, so that choices are independent of a simulator that also uses SplitMix64.
 const STREAM: u64 = 0x7069_636B_7300_0000;
 
-/// The picks of one run, which are a function of its seed.
+/// Resolves the choices of one run. The answers depend only on the policy and the run.
 #[derive(Clone)]
 pub struct ChoiceResolver {
     policy: Policy,
     key: u64,
+    /// The number of choices made so far.
     pub made: u64,
 }
 
@@ -24,6 +25,7 @@ impl ChoiceResolver {
         Self { policy, key: mix(run.seed ^ STREAM), made: 0 }
     }
 
+    /// Picks one of `count` options, after `source` has signalled a choice.
     pub fn answer(&mut self, count: u64, source: &mut dyn Source) -> Result<(), RunError> {
         let choices = source.choices().ok_or(RunError::Cancelled)?;
         if let Policy::Scheduler(id) = self.policy {

@@ -1,24 +1,28 @@
-//! The ways in which a run can fail to go on.
+//! The errors that stop a run.
 
 use statmc_expr::Diagnostic;
 use statmc_model::Failure;
 use statmc_protocol::read::BadLine;
 
-/// Why a run cannot go on.
+/// Why a run cannot continue.
 #[derive(Debug)]
 pub enum RunError {
+    /// This run has failed, but others may succeed.
     Failed(Diagnostic),
-    /// The simulator broke, perhaps while running ahead. The run must be redone in lock-step.
+    /// The simulator crashed or stalled, perhaps in rows that no query needs. The run must be
+    /// repeated in lock-step, with one row per turn.
     Redo,
-    /// The server has no connection to spare for now, so another worker should take the run.
+    /// The simulator's server cannot take another connection now, so another worker should make the
+    /// run.
     Busy,
+    /// The run is no longer needed.
     Cancelled,
-    /// No run can succeed, so that `--allow-failed` does not apply.
+    /// No run can succeed, so `--allow-failed` does not apply.
     Fatal(Diagnostic),
 }
 
 impl RunError {
-    /// This run has failed, and others may succeed.
+    /// An error that fails this run only.
     #[cold]
     pub fn failed(cause: impl Into<String>) -> Self {
         Self::Failed(Diagnostic::new(cause))

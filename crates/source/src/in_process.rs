@@ -1,4 +1,4 @@
-//! A simulator in the caller's own process, for the library.
+//! A simulator that runs in the calling program's own process, for users of the library.
 
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -16,7 +16,7 @@ use crate::thread::ThreadContext;
 
 type Open = dyn Fn(&Schema) -> Box<dyn Source> + Send + Sync;
 
-/// Starts the caller's model on any thread.
+/// A source that can start the caller's model on any thread.
 #[derive(Clone)]
 pub struct InProcess {
     schema: Arc<Schema>,
@@ -36,7 +36,8 @@ impl InProcess {
         }
     }
 
-    /// The SDK refuses the same names, so that a model can be served either way.
+    /// Refuses reserved and repeated column names. The SDK refuses the same names, so a model that
+    /// works here also works as a separate program.
     pub fn check_columns(&self) -> Result<()> {
         let mut taken = std::collections::HashSet::new();
         let is_implied =
@@ -68,14 +69,14 @@ impl fmt::Debug for InProcess {
 struct InProcessSource<M, F> {
     start: Arc<F>,
     schema: Schema,
-    /// Absent until the run's first row.
+    /// `None` until the run's first row.
     model: Option<M>,
     rng: Rng,
     time: f64,
     values: Vec<f64>,
     action: ActionId,
     bound_columns: Vec<VariableId>,
-    /// By id.
+    /// Indexed by action id.
     bound_actions: Vec<String>,
     probe: NoProbe,
 }
@@ -152,7 +153,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> InProcessSource<M, F> {
 impl<M: Model, F: Fn(&mut Rng) -> M> Source for InProcessSource<M, F> {
     fn begin(&mut self, run: Run, _: RunOptions) -> Result<bool, RunError> {
         (self.model, self.rng, self.time) = (None, Rng::new(run.seed), f64::NEG_INFINITY);
-        // Nothing of the last run may show where the model leaves a column alone.
+        // A column that the model does not set must not keep its value from the previous run.
         self.values.fill(f64::NAN);
         Ok(false)
     }

@@ -23,7 +23,7 @@ pub trait LoadedSource: Send + Sync {
         None
     }
 
-    /// The number of runs, if they are a stored sample.
+    /// The number of runs, if the source is a fixed set of stored traces.
     fn stored_runs(&self) -> Option<u64> {
         None
     }
@@ -38,14 +38,14 @@ pub trait LoadedSource: Send + Sync {
         None
     }
 
-    /// What the user should know about the source as a whole.
+    /// Warnings about the source as a whole.
     fn warnings(&self) -> Vec<String> {
         Vec::new()
     }
 }
 
-/// Makes runs one at a time, on one thread: `begin`, `bind` if need be, `next` until the queries are
-/// decided, and `finish`.
+/// Makes runs one at a time, on one thread. For each run, call `begin`, then `bind` if the schema
+/// is new, then `next` until the queries are decided, and then `finish`.
 pub trait Source: Details {
     /// Starts a run. Returns true if the schema is new, and so must be bound.
     fn begin(&mut self, run: Run, options: RunOptions) -> Result<bool, RunError>;
@@ -55,62 +55,66 @@ pub trait Source: Details {
     /// Tells the source which columns and actions the queries read.
     fn bind(&mut self, binder: &Binder) -> Result<()>;
 
-    /// Advances the run. A simulator that needs a new turn for this is granted at most `max_rows`.
+    /// Advances the run. If a simulator has used up its turn, its next turn has at most `max_rows`
+    /// rows.
     fn next(&mut self, max_rows: u64) -> Result<Signal, RunError>;
 
     /// The last event, and a probe that reads further values of its state.
     fn event(&mut self) -> (Event<'_>, &mut dyn Probe);
 
-    /// Leaves the run, whether its queries are decided or not.
+    /// Ends the run, whether or not its queries are decided.
     fn finish(&mut self, _failed: bool) {}
 
-    /// The means to resolve nondeterminism, if the source can have any.
+    /// The interface for resolving nondeterminism, if the source can have any.
     fn choices(&mut self) -> Option<&mut dyn Choices> {
         None
     }
 
-    /// The means to split the run that has begun, or else an error that says what the source lacks.
+    /// The interface for splitting the current run, or an error that says what the source lacks.
     fn snapshots(&mut self) -> Result<&mut dyn Snapshots> {
         Err(Diagnostic::new(
             "--rare must split runs, which needs a model, or a simulator that offers `reseed`",
         ))
     }
 
-    /// While this is on, a model also signals an end when its run is trapped in a cycle. If it is
-    /// switched off after such an end, the run goes on. Returns true if it was on before the call.
+    /// Sets whether a model signals the end of a run that is trapped in a cycle. If this is
+    /// switched off after such an end, the run continues. Returns the previous setting.
     fn report_traps(&mut self, _report: bool) -> bool {
         false
     }
 }
 
-/// What a source can tell about the run under way, apart from its events.
+/// Information about the current run, other than its events.
 pub trait Details {
     fn action_name(&self, _action: ActionId) -> Option<&str> {
         None
     }
 
-    /// The text of a cell of the last row that is not a number, once every column is bound.
+    /// The text of this variable's cell in the last row, if it is not a number. Text is available
+    /// only if every column is bound.
     fn text_of(&self, _variable: VariableId) -> Option<&str> {
         None
     }
 
-    /// What helps to understand an error at this point, such as the line that was read last and the
-    /// end of the simulator's standard error.
+    /// Text to show with an error, such as the last line read and the end of the simulator's
+    /// standard error.
     fn context(&mut self) -> String {
         String::new()
     }
 
-    /// Fails if a probe broke the simulator, which voids the answers that were given since.
+    /// Fails if the simulator failed while a probe was reading from it. The probe's answers since
+    /// then are invalid.
     fn check_probe(&mut self) -> Result<(), RunError> {
         Ok(())
     }
 
-    /// What the user should know about the schema.
+    /// Warnings about the schema.
     fn warnings(&self) -> Vec<String> {
         Vec::new()
     }
 
-    /// A hash of the run so far, from a source that could be ignoring its seed.
+    /// A hash of the run so far, used to detect a simulator that ignores its seed. Other sources
+    /// return `None`.
     fn fingerprint(&self) -> Option<u64> {
         None
     }
@@ -119,7 +123,7 @@ pub trait Details {
 /// Resolves a source's nondeterminism. A model follows [`RunOptions::policy`] by itself and never
 /// signals a choice, so it needs only `set_chooser`.
 pub trait Choices {
-    /// Has a learner make the scheduler's choices, until this is called with `None`.
+    /// Lets `chooser` make the choices instead of the scheduler, until this is called with `None`.
     fn set_chooser(&mut self, chooser: Option<SharedChooser>);
 
     /// Answers [`Signal::Choose`] with the option that has this number.
@@ -130,21 +134,22 @@ pub trait Choices {
     fn schedule(&mut self, _scheduler: u64, _count: u64, _is_first: bool) {}
 }
 
-/// Keeps states of the run under way in numbered slots.
+/// Saves and restores states of the current run, in numbered slots.
 pub trait Snapshots {
-    /// To be saved after an event, the source must not have run ahead of it.
+    /// True if `save` captures the source's live state. The source must then not run ahead of the
+    /// last event. False if `restore` replays the run from its start.
     fn saves_in_place(&self) -> bool;
 
-    /// Keeps the state after the last signal, which was an event.
+    /// Saves the state after the last signal, which must have been an event.
     fn save(&mut self, slot: usize);
 
-    /// Goes back to a saved state, from which later draws come from `seed`.
+    /// Restores a saved state. Later random numbers are drawn from `seed`.
     fn restore(&mut self, slot: usize, seed: u64) -> Result<(), RunError>;
 }
 
-/// Makes a scheduler's choices in its place.
+/// Makes choices instead of a scheduler, as a learning algorithm does.
 pub trait Chooser {
-    /// Forgets the choices of the run under way.
+    /// Forgets the choices of the current run.
     fn restart(&mut self);
 
     fn choose(&mut self, choice: Choice) -> usize;
@@ -164,22 +169,24 @@ pub enum Signal {
     Choose(u64),
 }
 
-/// How a source knows that a run has ended. It decides what the user is advised to do if a query
-/// needed more of the run.
+/// How a source knows that a run has ended. The advice for a truncated run depends on this.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum EndReason {
     /// The simulator, the trace or the model said so.
     Stated,
-    /// The output merely stopped. `--closed` decides what that means.
+    /// The output stopped without an `end` line. The run is closed with `--closed`, and otherwise
+    /// cut.
     EndOfOutput,
-    /// The run went on, but `--keep-traces` kept only this much of it.
+    /// The original run continued, but `--keep-traces` kept only this part.
     Abridged,
 }
 
 /// How to make one run.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct RunOptions {
-    /// Grant a simulator one row in each turn. Only then does a crash or a timeout fail the run.
+    /// Grant a simulator one row per turn, so that it cannot run ahead of the queries. Without
+    /// this, a persistent simulator's crash or timeout gives [`RunError::Redo`] instead of failing
+    /// the run.
     pub lockstep: bool,
     /// Hash what is read, for [`Details::fingerprint`].
     pub fingerprint: bool,

@@ -35,9 +35,9 @@ pub use self::thread::ThreadContext;
 pub use self::trace_text::TraceText;
 pub use self::traces::ABRIDGED;
 
-/// Checks and loads the source that a spec describes, at one point of a sweep.
+/// Checks and loads the source that `spec` describes, at one point of a sweep.
 pub fn load(spec: &SourceSpec, constants: &Constants) -> Result<Arc<dyn LoadedSource>> {
-    // Each thread's source shares what is loaded, so that has an `Arc` of its own.
+    // The inner `Arc` lets each thread's `Source` keep a reference to the concrete loaded type.
     Ok(match spec {
         SourceSpec::Simulator(spec) => {
             Arc::new(Arc::new(simulator::Launcher::new(spec, constants)?))

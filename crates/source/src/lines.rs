@@ -1,4 +1,4 @@
-//! What the lines of the protocol mean for a run, alike from a simulator and from a stored trace.
+//! Turns decoded lines of the protocol into signals, for both simulators and stored traces.
 
 use statmc_expr::Diagnostic;
 use statmc_format::source::TableSpec;
@@ -11,7 +11,7 @@ use crate::interface::{EndReason, Signal};
 pub const NO_TIME_COLUMN: &str = "no column is named `time`, so the row number from 0 stands in for it; \
                               --time-column names another";
 
-/// What a decoded line means to the run loop.
+/// The signal for a decoded line, or `None` if the line is skipped.
 #[inline]
 pub fn signal_of(line: Line) -> Result<Option<Signal>, RunError> {
     Ok(Some(match line {
@@ -28,7 +28,7 @@ pub fn signal_of(line: Line) -> Result<Option<Signal>, RunError> {
     }))
 }
 
-/// What the end of a file or a clean exit means.
+/// The signal for the end of a file, or for a simulator's successful exit. `closed` is `--closed`.
 pub fn end_of_output(decoder: &Decoder, closed: bool) -> Result<Signal, RunError> {
     let position = decoder.position();
     if position.rows == 0 {

@@ -1,4 +1,4 @@
-//! A model's runs, event by event, for monitors.
+//! Simulates a model event by event, for queries that are monitored instead of compiled.
 
 use std::sync::Arc;
 
@@ -16,16 +16,15 @@ use crate::thread::ThreadContext;
 
 struct ModelSource {
     loaded: Arc<LoadedModel>,
-    /// It computes only what is bound, so there is none before that.
+    /// `None` until `bind`, because a simulator computes only the columns that are bound.
     simulator: Option<Simulator>,
-    /// Of a run whose initial state is yet to be shown.
+    /// The seed of a run that has begun, until its initial state has been signalled.
     seed: Option<u64>,
     options: RunOptions,
     chooser: Option<SharedChooser>,
-
     reports_traps: bool,
     probe: NoProbe,
-    /// By slot.
+    /// Saved states, indexed by slot.
     saved: Vec<Simulator>,
 }
 

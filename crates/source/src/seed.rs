@@ -1,4 +1,4 @@
-//! The seed of each run: a keyed bijection of its index.
+//! Derives each run's seed from its index, by a bijection that the analysis's seed selects.
 
 use std::hash::{BuildHasher, RandomState};
 
@@ -22,10 +22,12 @@ impl Seeds {
         Self { keys: [1, 2, 3, 4].map(|round| mix(first.wrapping_add(round))) }
     }
 
-    /// Past `SEED_COUNT` runs, which only a built-in model reaches, the upper half counts laps.
+    /// The run with this index. Only a model can have more than `SEED_COUNT` runs. The upper 32
+    /// bits of its seeds then count how often the index has wrapped around.
     #[inline]
     pub fn run(&self, index: u64) -> Run {
-        // Walking the cycle skips the two values of 31 bits that are no seeds.
+        // Two 31-bit values are out of range. Permuting again until the value is in range (cycle
+        // walking) keeps the mapping a bijection.
         let mut value = self.permute(index % SEED_COUNT);
         while value >= SEED_COUNT {
             value = self.permute(value);
@@ -33,7 +35,8 @@ impl Seeds {
         Run { index, seed: (value + 1) | ((index / SEED_COUNT) << 32) }
     }
 
-    /// Each step is a bijection of 31 bits: a key added, an odd factor, a shifted xor.
+    /// Each round is a bijection on 31 bits: it adds a key, multiplies by an odd number, and xors
+    /// the value with a shifted copy.
     #[inline]
     fn permute(&self, value: u64) -> u64 {
         self.keys.iter().fold(value, |value, &key| {
@@ -49,7 +52,8 @@ pub fn mix(value: u64) -> u64 {
     statmc_model::mix(value.wrapping_add(statmc_model::GOLDEN_GAMMA))
 }
 
-/// A seed for an analysis that was given none, short enough to retype.
+/// Draws a random seed for an analysis without `--seed`. It has at most nine digits, so that it is
+/// easy to retype.
 pub fn draw() -> u64 {
     RandomState::new().hash_one(0) % 1_000_000_000
 }
@@ -66,7 +70,7 @@ mod tests {
         assert!(drawn.iter().all(|seed| (1..=SEED_COUNT).contains(seed)));
         drawn.sort_unstable();
         drawn.dedup();
-        // So many random seeds would hold about 21 collisions.
+        // This many independent random seeds would have about 21 collisions.
         assert_eq!(drawn.len(), 301_000);
     }
 

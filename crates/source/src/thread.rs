@@ -1,4 +1,4 @@
-//! What a worker's thread lends to its sources.
+//! What the sources on one worker thread share: an async runtime, a timer and a cancellation flag.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -13,12 +13,14 @@ use tokio::time::{Interval, MissedTickBehavior};
 use crate::error::RunError;
 use crate::process;
 
-/// How often a waiting source looks up from its simulator.
+/// How often a source that waits for its simulator checks for cancellation and timeouts.
 const TICK: Duration = Duration::from_millis(20);
+/// Without `--timeout`, the user is warned when a simulator has been silent for this long.
 const LONG_SILENCE: Duration = Duration::from_secs(30);
 const FLUSH_HELP: &str = "did it flush its output? It must do so before it waits for an answer";
 
-/// Tells the user something at once. As it depends on the clock, it is no part of the results.
+/// Shows the user a message at once. Such messages depend on timing, so they are not in the
+/// results.
 pub type Notify = Arc<dyn Fn(String) + Send + Sync>;
 
 #[derive(Clone)]
@@ -35,7 +37,7 @@ struct Shared {
 }
 
 impl ThreadContext {
-    /// With `shows_stderr`, simulators write straight to ours.
+    /// If `shows_stderr` is true, simulators write directly to statmc's standard error.
     pub fn new(notify: Notify, shows_stderr: bool) -> Result<Self> {
         let runtime = process::runtime()?;
         let mut ticks = runtime.block_on(async { tokio::time::interval(TICK) });
@@ -50,7 +52,7 @@ impl ThreadContext {
         })))
     }
 
-    /// Sets what ends the waits from now on.
+    /// Sets the cancellation flag and the timeout for all later waits.
     pub fn prepare(&self, cancel: &Arc<AtomicBool>, timeout_seconds: Option<f64>) {
         self.0.cancel.replace(cancel.clone());
         self.0
@@ -74,7 +76,8 @@ impl ThreadContext {
         }
     }
 
-    /// Waits a moment longer for a simulator that has been silent `since`, unless that is too long.
+    /// Waits for the timer's next tick. Fails if the run is cancelled, or if the simulator, which
+    /// has been silent since `since`, has exceeded the timeout.
     pub async fn wait_a_tick(&self, since: Instant) -> Result<(), RunError> {
         self.0.ticks.lock().await.tick().await;
         self.check_cancelled()?;

@@ -1,4 +1,4 @@
-//! A run as text, in a form that `--traces` reads back.
+//! Writes a run as text, in a form that `--traces` can read back.
 
 use std::io::Write;
 
@@ -10,7 +10,7 @@ use crate::interface::Source;
 #[derive(Default)]
 pub struct TraceText {
     pub bytes: Vec<u8>,
-    /// The index for a `run` column, which lets many runs share a file.
+    /// The run's index, if there is to be a `run` column, which lets many runs share a file.
     pub run: Option<u64>,
 }
 
@@ -24,7 +24,7 @@ impl TraceText {
         self.bytes.push(b'\n');
     }
 
-    /// The source must have bound everything.
+    /// Writes the source's last event. Every column of the source must be bound.
     pub fn row(&mut self, source: &mut dyn Source, schema: &Schema) {
         let (event, _) = source.event();
         let action = event.action;
@@ -70,7 +70,7 @@ impl TraceText {
         };
     }
 
-    /// All but those whose names the first columns have taken.
+    /// The schema's columns, except any whose name clashes with the leading `time` or `run` column.
     fn shown_columns<'a>(
         &self,
         schema: &'a Schema,

@@ -1,4 +1,4 @@
-//! A JANI or PRISM model as a source of runs.
+//! A loaded JANI or PRISM model, shared by the threads that simulate it.
 
 mod spec;
 
@@ -20,12 +20,13 @@ pub struct LoadedModel {
     pub model: Model,
     /// The number of initial states.
     pub initial_states: usize,
-    /// By the columns that they compute. Each is compiled once, and cloned for every thread.
+    /// Keyed by which columns they compute. Each is compiled once, and cloned for every thread.
     simulators: Mutex<HashMap<Vec<bool>, Simulator>>,
 }
 
 impl LoadedModel {
     pub fn new(spec: &ModelSpec, constants: &Constants) -> Result<Self> {
+        // Reading a constant marks it as used.
         spec.run_constants.iter().for_each(|name| _ = constants.get(name));
         let model = load_model(spec, constants)?;
         let initial_states = model.initial_states(None)?.len();
@@ -39,7 +40,8 @@ impl LoadedModel {
         Ok(Self { spec: spec.clone(), model, initial_states, simulators: Mutex::default() })
     }
 
-    /// The number of the state in which runs start, given a job's own choice.
+    /// The number of the initial state for a job's runs: the job's own choice, or else that of
+    /// `--initial-state`, or else the model's only one.
     pub fn start(&self, chosen: Option<usize>) -> Result<usize> {
         let only = (self.initial_states == 1).then_some(0);
         chosen
@@ -48,7 +50,8 @@ impl LoadedModel {
             .ok_or_else(|| self.several_starts("nothing", ""))
     }
 
-    /// The error for when `subject` says which initial state is meant. `advice` ends its help.
+    /// The error for a model with several initial states, none of which was chosen. `subject`
+    /// completes "... says which to start in", as "nothing" does. `advice` is appended to the help.
     pub fn several_starts(&self, subject: &str, advice: &str) -> Diagnostic {
         let count = self.initial_states;
         let shown = (0..count.min(3)).filter_map(|number| {

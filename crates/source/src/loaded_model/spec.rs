@@ -10,7 +10,8 @@ use statmc_model::{Model, Options};
 
 use crate::text_file;
 
-/// Reads a model, and sorts the constants of the sweep by whether they change its runs.
+/// Reads a model, and divides the sweep's constants into those that change its runs and those that
+/// only its properties use.
 pub fn read_model(
     path: &Path,
     options: Options,
@@ -38,13 +39,14 @@ pub fn read_model(
     Ok(spec)
 }
 
-/// Leaves the other constants out, so that the runs cannot depend on them.
+/// Loads the model with only its run constants, so that the runs cannot depend on any others.
 pub fn load_model(spec: &ModelSpec, point: &Constants) -> Result<Model> {
     let is_needed = |name: &str| spec.run_constants.iter().any(|needed| needed == name);
     Model::load(&spec.text, &only(point, is_needed))
 }
 
-/// A constant that one point folds away may be needed at another.
+/// True if the run constants suffice at every point. Constant folding may remove the use of a
+/// constant at one point and not at another.
 fn loads_at_every_point(spec: &ModelSpec, points: &[Constants]) -> bool {
     let mut seen = HashSet::new();
     points.iter().all(|point| {
@@ -53,7 +55,7 @@ fn loads_at_every_point(spec: &ModelSpec, points: &[Constants]) -> bool {
     })
 }
 
-/// Some of the constants, with no record of their use.
+/// A copy of the selected constants, with none of them marked as used.
 fn only(constants: &Constants, is_kept: impl Fn(&str) -> bool) -> Constants {
     let kept = constants.iter().filter(|(name, _)| is_kept(name));
     kept.map(|(name, value)| (name.to_owned(), value.clone())).collect()

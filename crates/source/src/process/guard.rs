@@ -1,7 +1,7 @@
-//! A shell that outlives statmc just long enough to kill its process groups, even after `kill -9`.
+//! A guard shell that kills the simulators' process groups when statmc dies, even by `kill -9`.
 //!
-//! It blocks on a pipe that closes when statmc dies, and then reads the groups from an unnamed
-//! file. So it costs nothing while runs come and go.
+//! The shell blocks on a pipe that closes when statmc dies, and only then reads the list of groups
+//! from an unnamed temporary file. So it uses no processor time while simulators start and exit.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -10,13 +10,15 @@ use std::process::{Child, Command, Stdio};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 const SCRIPT: &str = "read -r _; read -r groups <&1; kill -s KILL -- $groups";
+/// The bytes that each group takes up in the file, so that its entry can be overwritten in place.
 const SLOT_WIDTH: usize = 12;
 
 static TABLE: LazyLock<Mutex<Table>> =
     LazyLock::new(|| Mutex::new(Table { shell: start_shell().ok(), slots: Vec::new() }));
 
 struct Table {
-    /// Without a shell or a temporary file, only direct children die with a killed statmc.
+    /// The shell and its file. If either cannot be created, only the direct children of a killed
+    /// statmc die with it.
     shell: Option<(Child, File)>,
     slots: Vec<Option<u32>>,
 }
@@ -48,11 +50,12 @@ impl Table {
     }
 }
 
+/// Starts the guard shell, unless it is already running.
 pub fn start() {
     LazyLock::force(&TABLE);
 }
 
-/// A process group that the shell knows of, until this is dropped.
+/// Keeps a process group on the guard shell's list until it is dropped.
 #[derive(Debug)]
 pub struct GuardedGroup {
     slot: usize,

@@ -1,4 +1,4 @@
-//! Child processes, owned so that none outlives statmc.
+//! Starts and ends child processes, and makes sure that none outlives statmc.
 
 mod guard;
 pub mod platform;
@@ -17,7 +17,7 @@ use tokio::runtime::Runtime;
 use guard::GuardedGroup;
 pub use tail::Tail;
 
-/// A child and all that it starts. Dropping it kills them.
+/// A child process and its descendants. Dropping this value kills them.
 #[derive(Debug)]
 pub struct ProcessGroup {
     pub child: Child,
@@ -25,7 +25,8 @@ pub struct ProcessGroup {
 }
 
 impl ProcessGroup {
-    /// Needs a runtime. The child also dies with the calling thread.
+    /// Must be called inside a tokio runtime. The child is also killed when the calling thread
+    /// ends.
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
         guard::start();
         platform::tie_to_this_thread(command.process_group(0));
@@ -34,12 +35,13 @@ impl ProcessGroup {
         Ok(Self { child, group })
     }
 
-    /// Returns false if the group was killed before.
+    /// Kills the group. Returns false if it had already been killed.
     pub fn kill(&mut self) -> bool {
         self.group.take().map(|group| platform::kill_group(group.id())).is_some()
     }
 
-    /// Waits up to `grace` for the child to exit by itself, then kills what is left.
+    /// Waits up to `grace` for the child to exit, and then kills the group. Returns the child's
+    /// exit status if it exited by itself.
     pub async fn end(&mut self, grace: Duration) -> Option<ExitStatus> {
         let mut status = self.child.try_wait().ok().flatten();
         if status.is_none() && !grace.is_zero() {
@@ -57,7 +59,7 @@ impl Drop for ProcessGroup {
     }
 }
 
-/// A runtime for the calling thread alone: handing lines between threads costs more than it saves.
+/// Creates a single-threaded runtime. Passing lines between threads would cost more than it saves.
 pub fn runtime() -> Result<Runtime> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     runtime.map_err(|error| {
@@ -65,7 +67,7 @@ pub fn runtime() -> Result<Runtime> {
     })
 }
 
-/// How a process ended, to follow its name.
+/// Describes how a process ended, as a phrase to follow its name: "exited with status 1".
 pub fn describe_exit(status: ExitStatus) -> String {
     match status.code() {
         Some(code) => format!("exited with status {code}"),
@@ -73,7 +75,8 @@ pub fn describe_exit(status: ExitStatus) -> String {
     }
 }
 
-/// The error for a simulator that has ended when it should not have.
+/// The error for a simulator that ended unexpectedly. Its kind is [`ErrorKind::Killed`] if the
+/// cause was a signal that usually comes from outside, and not from a crash.
 pub fn simulator_exit(status: ExitStatus) -> Diagnostic {
     let signal = status.signal().and_then(Signal::from_named_raw);
     // A shell that wraps the simulator exits with 128 plus the number of the signal.

@@ -1,4 +1,5 @@
-//! A program that only prints a summary, or writes a file: each run is one row, found by patterns.
+//! `--extract`: runs a program that prints a summary or writes a file, and makes one row per run
+//! from the numbers that regular expressions find there.
 
 use std::fs::File;
 use std::io::Read;
@@ -22,7 +23,7 @@ use crate::seed::Run;
 use crate::simulator::Inspect;
 use crate::thread::ThreadContext;
 
-/// Longer output is searched in pieces of whole lines, so that memory stays bounded.
+/// Longer output is searched in chunks of whole lines, so that memory stays bounded.
 const CHUNK_BYTES: usize = 4 << 20;
 
 pub struct Patterns {
@@ -70,7 +71,7 @@ pub struct ExtractSource {
     thread: ThreadContext,
     link: Option<Link>,
     run: Run,
-    /// By pattern, the text of its last match.
+    /// For each pattern, the text of its last match.
     matches: Vec<Option<Vec<u8>>>,
     values: Vec<f64>,
     output: Tail,
@@ -93,7 +94,7 @@ impl ExtractSource {
         }
     }
 
-    /// Searches the whole lines of `text`, or all of it if it is the last, and removes them.
+    /// Searches the complete lines of `text`, or all of `text` if `is_last`, and removes that part.
     fn search(&mut self, text: &mut Vec<u8>, is_last: bool) {
         let line_end = text.iter().rposition(|&byte| byte == b'\n').filter(|_| !is_last);
         let searched = line_end.map_or(text.len(), |newline| newline + 1);

@@ -1,4 +1,4 @@
-//! The bytes to and from one simulator, and its process if we started it.
+//! Buffered input and output for one simulator, and its process if statmc started it.
 
 use std::io::Write;
 use std::process::ExitStatus;
@@ -16,12 +16,13 @@ use crate::thread::ThreadContext;
 pub type Reader = Box<dyn AsyncRead + Unpin>;
 pub type Writer = Box<dyn AsyncWrite + Unpin>;
 
-/// What a process gets to finish writing its last words.
+/// How long to wait for the rest of a failed simulator's standard error.
 const STDERR_WAIT: Duration = Duration::from_millis(100);
-/// Replies wait as a count, because a plain program may never read them.
+/// Beyond this many queued bytes, replies are only counted, as a plain simulator may never read
+/// them.
 const MAX_QUEUED_BYTES: usize = 4096;
 
-/// A process that we started.
+/// A process that statmc started.
 pub struct Child {
     pub group: ProcessGroup,
     pub drains: JoinSet<()>,
@@ -31,7 +32,7 @@ pub struct Child {
 pub struct Link {
     pub frames: Frames,
     pub stderr: Tail,
-    /// Rows of a plain program that have not had their `continue`.
+    /// The number of rows of a plain simulator that have not yet been answered with `continue`.
     pub unanswered_rows: u64,
     reader: Reader,
     writer: Option<Writer>,
@@ -59,7 +60,7 @@ impl Link {
         }
     }
 
-    /// Queues a line, which goes out with the next read.
+    /// Queues a line, which is sent during the next read.
     pub fn send(&mut self, line: std::fmt::Arguments<'_>) {
         let _ = writeln!(self.outgoing, "{line}");
     }
@@ -68,9 +69,9 @@ impl Link {
         self.child.as_mut()?.directory.as_mut()
     }
 
-    /// Moves on to the next frame, or returns false at the end of the output.
+    /// Moves to the next line or binary row. Returns false at the end of the output.
     ///
-    /// After `patience` with nothing to read, it gives up with [`RunError::Redo`].
+    /// Fails with [`RunError::Redo`] if nothing arrives for `max_wait`.
     #[inline]
     pub fn advance(&mut self, max_wait: Option<Duration>) -> Result<bool, RunError> {
         while !self.frames.advance() {
@@ -93,7 +94,7 @@ impl Link {
                     biased;
                     () = write_some(&mut self.writer, &mut self.outgoing) => {}
                     read = self.reader.read(spare) => {
-                        // A socket that its peer reset has simply ended.
+                        // Treat a read error, such as a reset socket, as the end of the output.
                         let count = read.unwrap_or(0);
                         self.frames.filled(count);
                         return Ok(count > 0);
@@ -117,16 +118,16 @@ impl Link {
         }
     }
 
-    /// What it left behind may hold the output open, so that its end would never come.
+    /// The descendants of an exited simulator may hold its output open, so that it never ends.
     fn kill_group_if_child_exited(&mut self) {
         let Some(Child { group, .. }) = &mut self.child else { return };
         if matches!(group.child.try_wait(), Ok(Some(_))) && !group.kill() {
-            // They were killed a tick ago, so whatever holds it now has left the group.
+            // The group was killed a tick ago, so the output is held by a process outside it.
             self.reader = Box::new(tokio::io::empty());
         }
     }
 
-    /// After the end of the output: fails unless the simulator exited cleanly.
+    /// Waits for the simulator after its output has ended, and fails unless it exited successfully.
     pub fn check_clean_exit(&mut self) -> Result<(), RunError> {
         self.writer = None;
         let failed = |cause: String| Err(RunError::failed(cause));
@@ -150,9 +151,9 @@ impl Link {
         }
     }
 
-    /// Sends what is queued, then `farewell`, and closes the input. Then it gives the process up to
-    /// `grace` to exit, but no longer than until it prints another row. It returns false if the
-    /// grace ran out.
+    /// Sends the queued lines and `last_command`, and closes the simulator's input. Then waits up
+    /// to `grace` for the process to exit, and kills it at once if it prints another row. Returns
+    /// false if the time ran out.
     pub fn close(&mut self, last_command: &str, grace: Duration) -> bool {
         let thread = self.thread.clone();
         thread.block_on(async {
@@ -169,7 +170,8 @@ impl Link {
         })
     }
 
-    /// Returns true at the end of the output, and false at a further row.
+    /// Sends the queued lines and closes the input. Returns true at the end of the output, and
+    /// false if another row comes first.
     async fn read_until_end_or_row(&mut self) -> bool {
         if let Some(mut writer) = self.writer.take() {
             let _ = writer.write_all(&self.outgoing).await;
@@ -187,7 +189,7 @@ impl Link {
         self.child.as_mut()?.group.end(grace).await
     }
 
-    /// The end of the simulator's standard error, with a moment for what is still on its way.
+    /// Quotes the end of the simulator's standard error, after a short wait for the rest to arrive.
     pub fn stderr_tail(&mut self) -> Option<String> {
         self.thread.block_on(async {
             let drained = async {
@@ -208,14 +210,14 @@ impl Drop for Link {
     }
 }
 
-/// Never finishes while there is nothing to write.
+/// Writes part of `outgoing`. Stays pending if there is nothing to write.
 async fn write_some(writer: &mut Option<Writer>, outgoing: &mut Vec<u8>) {
     let Some(stream) = writer.as_mut().filter(|_| !outgoing.is_empty()) else {
         return std::future::pending().await;
     };
     match stream.write(outgoing).await {
         Ok(count @ 1..) => drop(outgoing.drain(..count)),
-        // A program need not read its input. If it died, its output tells.
+        // A simulator need not read its input. If it has died, reading its output will show that.
         _ => *writer = None,
     }
 }

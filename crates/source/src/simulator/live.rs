@@ -27,7 +27,7 @@ use crate::thread::ThreadContext;
 
 /// How long a simulator has to exit by itself once it is told to stop.
 const EXIT_GRACE: Duration = Duration::from_secs(1);
-/// How long to wait for a greeting before looking whether the server is busy with another worker.
+/// While waiting for a greeting, check this often whether the server is busy with another worker.
 const GREETING_POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 pub struct SimulatorSource {
@@ -36,16 +36,17 @@ pub struct SimulatorSource {
     session: Option<Session>,
     connection: Option<ConnectionGuard>,
     decoder: Decoder,
+    /// True if the simulator offers `get`.
     on_demand: bool,
     window: Window,
-    /// The rows in a turn of a lock-step attempt: 1, but for the doctor's tests.
+    /// The rows per turn in a lock-step run. This is 1, except in the checks of `statmc doctor`.
     lockstep_window: u64,
     options: RunOptions,
     fingerprint: u64,
     last: Option<Signal>,
-    /// The simulator's state is unknown, so that the next run needs a new session.
+    /// True if the simulator's state is unknown, so the next run needs a new session.
     needs_restart: bool,
-    /// A plain program has so far exited when it was told to.
+    /// True as long as a plain simulator has always exited when it was told to.
     obeys_stop: bool,
     no_probe: NoProbe,
     scheduler: SchedulerState,
@@ -81,10 +82,12 @@ impl SimulatorSource {
         }
     }
 
-    /// Starts or connects, and reads up to the header. It returns true if that is a new one.
+    /// Starts the simulator or connects to it, and reads its header. Returns true if the schema is
+    /// new.
     fn open(&mut self, run: Run) -> Result<bool, RunError> {
         let launcher = self.launcher.clone();
-        // A connection that found the server busy is kept, and may be served by now.
+        // A connection is kept while the server is busy, and the server may have accepted it by
+        // now.
         let session = match (&mut self.session, &launcher.mode) {
             (Some(session), _) => session,
             (none, LaunchMode::Server(server)) => {
@@ -116,12 +119,12 @@ impl SimulatorSource {
                 (session.capabilities, Capabilities::parse(session.line())?)
             {
                 session.capabilities = Some(capabilities);
-                // With no header line, nothing would tell where the binary rows begin.
+                // With `--columns` there may be no header line to mark where the binary rows begin.
                 binary = capabilities.binary && options.columns.is_none();
                 if binary {
                     session.link.send(format_args!("binary"));
                 }
-                // The first row may be what settles the header, so it is asked for at once.
+                // The columns may not be known until the first row arrives, so request it now.
                 session.begin_run(run);
                 session.grant(1);
             } else if let Some(found) = search.feed(session.line(), options)? {
@@ -167,8 +170,8 @@ impl SimulatorSource {
         Ok(signal)
     }
 
-    /// Gives a persistent simulator that broke a second chance, as the cause may lie in rows that
-    /// nobody needs, or in the run before.
+    /// Turns the crash or timeout of a persistent simulator into a retry in lock-step. The cause
+    /// may lie in rows that no query needs, or in the previous run.
     #[cold]
     fn classify_error(&mut self, error: RunError) -> RunError {
         self.needs_restart = !matches!(error, RunError::Busy);
@@ -182,7 +185,8 @@ impl SimulatorSource {
         }
     }
 
-    /// Reads and discards the rest of the turn. Whatever goes wrong there only costs a restart.
+    /// Reads and discards the rest of the turn. An error here does not fail the run, and only
+    /// forces a restart of the simulator.
     fn drain(&mut self) -> Result<(), RunError> {
         let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
         while !session.needs_turn() {
@@ -204,7 +208,7 @@ impl SimulatorSource {
     }
 }
 
-/// Leaves the greeting as the line to read next.
+/// Waits for a server's greeting, and leaves it as the next line to read.
 fn await_greeting(
     session: &mut Session,
     server: &Server,
@@ -329,13 +333,13 @@ impl Details for SimulatorSource {
     }
 
     fn warnings(&self) -> Vec<String> {
-        // A simulator that answers `get` may keep its time there.
+        // A simulator that offers `get` may provide its time that way.
         let timeless = self.decoder.layout().schema().discrete_time && !self.on_demand;
         timeless.then(|| NO_TIME_COLUMN.to_owned()).into_iter().collect()
     }
 
     fn fingerprint(&self) -> Option<u64> {
-        // What is read on demand is no part of the trace, whose rows may well be alike.
+        // Values read with `get` are not hashed, so different runs could have the same fingerprint.
         (self.options.fingerprint && !self.on_demand).then_some(self.fingerprint)
     }
 

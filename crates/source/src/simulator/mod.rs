@@ -1,4 +1,4 @@
-//! Other people's programs as a source, over the line protocol or through `--extract`.
+//! External programs as a source of runs, read through the line protocol or with `--extract`.
 
 pub mod doctor;
 mod extract;
@@ -30,7 +30,7 @@ use crate::error::RunError;
 use crate::interface::{LoadedSource, Source};
 use crate::thread::ThreadContext;
 
-/// Knows how to reach the simulator.
+/// The checked settings for starting a simulator or connecting to it.
 pub struct Launcher {
     mode: LaunchMode,
     table: TableSpec,
@@ -91,8 +91,8 @@ impl LoadedSource for Arc<Launcher> {
     }
 }
 
-/// What the doctor needs of a simulator beyond its runs. The defaults fit a program that does not
-/// speak the protocol.
+/// What `statmc doctor` needs from a simulator besides its runs. The defaults are for a program
+/// that is read with `--extract`.
 trait Inspect: Source {
     /// The extensions that a persistent simulator offers, or `None` for a plain program.
     fn capabilities(&self) -> Option<Capabilities> {
@@ -107,7 +107,8 @@ trait Inspect: Source {
     /// Sets the number of rows in each turn of a lock-step run.
     fn set_lockstep_window(&mut self, _rows: u64) {}
 
-    /// If a turn has just ended, waits a moment and returns true. Fails if the simulator prints more.
+    /// If a turn has just ended, waits briefly and returns true. Fails if the simulator keeps
+    /// printing.
     fn check_pause(&mut self) -> Result<bool, RunError> {
         Ok(false)
     }
@@ -118,7 +119,8 @@ trait Inspect: Source {
     }
 }
 
-/// What a process left that explains its trouble.
+/// Lines that help to explain a failure: the end of the simulator's standard error, and the path of
+/// its `{dir}`, which is then not deleted.
 fn failure_context(link: &mut Link) -> Vec<String> {
     let stderr_tail = link.stderr_tail();
     let kept = keep_directory(link).map(|path| format!("its directory is kept: {path}"));

@@ -1,4 +1,5 @@
-//! What a scheduler sees of a simulator, and what it answers.
+//! Applies a scheduler to a simulator: hashes the visible state, and answers `choose` from that
+//! hash.
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::SimulatorSpec;
@@ -9,13 +10,14 @@ use statmc_trace::{Schema, VariableId};
 use crate::interface::SharedChooser;
 use crate::seed::mix;
 
+/// The columns that a scheduler may see (`--visible`), and how it decides.
 #[derive(Clone)]
 pub struct SchedulerView {
     visible: Option<Vec<String>>,
     decisions: Decisions,
 }
 
-/// A scheduler at work on one simulator.
+/// The state of a scheduler during the runs of one simulator.
 #[derive(Default)]
 pub struct SchedulerState {
     pub is_on: bool,
@@ -23,10 +25,12 @@ pub struct SchedulerState {
     columns: Vec<VariableId>,
     sees_action: bool,
     decisions: Decisions,
-    /// The rows that had been read at the last choice, and the choices since the last of those.
+    /// The number of rows that had been read at the last choice.
     rows: u64,
+    /// The number of earlier choices since the last row.
     choices: u64,
-    /// By slot, the rows and the hash of the last, as a restored decoder lacks actions and texts.
+    /// Indexed by slot: the number of rows and the hash of the last row. The hash must be saved
+    /// because a restored decoder lacks that row's action and text cells.
     saved: Vec<(u64, u64)>,
     pub restored: Option<(u64, u64)>,
 }
@@ -61,14 +65,15 @@ impl SchedulerState {
         Ok(())
     }
 
-    /// `is_first` says that the run has made no choice since it began or was restored.
+    /// Picks one of `count` options. `is_first` is true if the run has made no choice since it
+    /// began or was restored.
     pub fn answer(&mut self, scheduler: u64, count: u64, is_first: bool, decoder: &Decoder) -> u64 {
         let rows = decoder.position().rows;
         self.choices = if is_first || rows != self.rows { 0 } else { self.choices + 1 };
         self.rows = rows;
         let row = match self.restored {
             Some((restored_rows, row)) if restored_rows == rows => row,
-            // Before a run's first row, the decoder holds that of another run.
+            // Before a run's first row, the decoder still holds a row of the previous run.
             _ if rows == 0 => 0,
             _ => self.hash_row(decoder),
         };
@@ -102,12 +107,12 @@ impl SchedulerState {
         let event = decoder.event();
         let absorb =
             |key, text: &str| text.bytes().fold(mix(key), |key, it| mix(key ^ u64::from(it)));
-        // Actions are numbered as they come up, which differs from worker to worker.
+        // Hash the action's name. Its id depends on the order in which this worker first saw it.
         let action = decoder.action_name(event.action).filter(|_| self.sees_action);
         self.columns.iter().fold(absorb(1, action.unwrap_or("")), |key, &column| {
             match event.values[column] {
                 value if value.is_nan() => absorb(key, decoder.text_of(column).unwrap_or("")),
-                // Adding 0 makes one value of the two zeros.
+                // Adding 0 turns -0 into 0, so that both have the same hash.
                 value => mix(key ^ (value + 0.0).to_bits()),
             }
         })

@@ -1,4 +1,5 @@
-//! A simulator that listens: one that is running already, or one that we start once.
+//! A simulator that is a server (`--connect`). It is either already running, or started once by
+//! statmc.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -16,7 +17,8 @@ use crate::error::RunError;
 use crate::process::{self, Tail, simulator_exit};
 use crate::thread::ThreadContext;
 
-/// How long a server that we did not start may refuse connections, as when it restarts.
+/// How long to retry a server that statmc did not start if it refuses connections, as it does while
+/// it restarts.
 const RECONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub struct Server {
@@ -52,7 +54,7 @@ impl Server {
         ConnectionGuard(self.open_connections.clone())
     }
 
-    /// Some worker has a connection that works, and the server may be unable to serve another.
+    /// True if some worker has a working connection. A refusal then means that the server is busy.
     pub fn is_serving(&self) -> bool {
         self.open_connections.load(Ordering::Relaxed) > 0
     }
@@ -88,7 +90,8 @@ impl Server {
         Ok(Link::new(streams, None, self.log.clone(), thread))
     }
 
-    /// Starts the command unless it is running, and returns where its end will be told.
+    /// Starts the server's command, if there is one and it is not running. Returns the cell that
+    /// receives the cause when the process exits.
     fn start_if_ours(&self) -> Option<Arc<OnceLock<Diagnostic>>> {
         let words = self.command.as_ref()?;
         let mut process = self.process.lock().unwrap_or_else(PoisonError::into_inner);
@@ -106,7 +109,8 @@ async fn wait_for_timeout(thread: &ThreadContext, since: Instant) -> RunError {
     }
 }
 
-/// It has a thread of its own, since every worker uses it and any of them may move on.
+/// The server's process. It has its own thread, because a child dies with the thread that started
+/// it, and the server must outlive any one worker.
 struct ServerProcess {
     stop: Option<oneshot::Sender<()>>,
     thread: Option<JoinHandle<()>>,

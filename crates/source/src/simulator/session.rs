@@ -1,4 +1,7 @@
-//! The conversation with one process or connection: its greeting, its turns and its replies.
+//! The protocol state of one simulator process or connection: its greeting, turns and replies.
+//!
+//! A persistent simulator runs in turns. In each turn, statmc grants it a number of rows, and it
+//! prints at most that many and then waits for the next command.
 
 use std::time::{Duration, Instant};
 
@@ -14,13 +17,14 @@ use crate::lines::{end_of_output, signal_of};
 use crate::seed::Run;
 use crate::text_file::UTF8_MARK;
 
-/// A window of several rows is sized to take milliseconds. After this long, the simulator is likely
-/// stuck in rows that nobody needs, with those that decide the run still in its buffer.
+/// A turn of several rows is sized to take milliseconds. After this much silence, the simulator is
+/// probably stuck in rows that no query needs, while those that decide the run are still in its
+/// output buffer.
 const RUN_AHEAD_TIMEOUT: Duration = Duration::from_secs(10);
 
 const MAX_SKIPPED_LINES: u64 = 10_000_000;
 
-/// The extensions in a greeting.
+/// The protocol extensions that a simulator offers in its greeting.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Capabilities {
     pub get: bool,
@@ -42,7 +46,7 @@ impl Capabilities {
         all.into_iter().filter_map(|(word, offered)| offered.then_some(word)).collect()
     }
 
-    /// `None` if the line is no greeting.
+    /// Returns `None` if the line is not a greeting.
     pub fn parse(line: &[u8]) -> Result<Option<Self>, RunError> {
         let line = String::from_utf8_lossy(line);
         let words: Vec<&str> = line.split_ascii_whitespace().collect();
@@ -78,19 +82,20 @@ pub struct Session {
     pub capabilities: Option<Capabilities>,
     /// Lines read in this run.
     pub line_number: u64,
-    /// The current frame is still to be read.
+    /// True if the next `advance` must stay on the current line, which has only been peeked at.
     pub repeats_line: bool,
-    /// The output has ended, with a clean exit.
+    /// True if the output has ended and the process exited successfully.
     pub exited: bool,
-    /// The process or the connection broke, rather than printed something wrong.
+    /// True if the simulator crashed, stalled, disconnected or printed out of turn. A malformed
+    /// line does not set this.
     pub is_broken: bool,
-    /// What went wrong inside a probe, which can only return text.
+    /// An error that occurred inside [`Probe::get`], which can only return text.
     pub probe_error: Option<RunError>,
-    /// A plain program printed a row without waiting for the answer to the one before.
+    /// True if a plain simulator printed a row without waiting for the reply to the previous one.
     pub ran_ahead: bool,
-    /// The run to ask for with the next turn.
+    /// The run to start with the next turn.
     pending_run: Option<Run>,
-    /// The answer to `choose`, to go with the next turn.
+    /// The answer to `choose`, which is sent with the next turn.
     pub pick: Option<u64>,
     turn: Turn,
 }
@@ -118,7 +123,8 @@ impl Session {
         line.strip_prefix(UTF8_MARK).unwrap_or(line)
     }
 
-    /// Moves on to the next frame, or returns false after a clean exit.
+    /// Moves to the next line or binary row. Returns false if the simulator has exited
+    /// successfully.
     #[inline]
     pub fn advance(&mut self, max_wait: Option<Duration>) -> Result<bool, RunError> {
         if std::mem::take(&mut self.repeats_line) {
@@ -134,7 +140,7 @@ impl Session {
         advanced
     }
 
-    /// An unfinished last line counts only if the exit was clean.
+    /// A last line without a line feed is accepted only if the simulator exited successfully.
     fn advance_at_end_of_output(&mut self) -> Result<bool, RunError> {
         self.link.check_clean_exit()?;
         self.exited = true;
@@ -158,7 +164,7 @@ impl Session {
         self.turn = Turn { granted: rows, rows_left: rows, began: Instant::now() };
     }
 
-    /// Reads up to the next signal. A persistent simulator must have a turn.
+    /// Reads the next signal. A persistent simulator must have rows left in its turn.
     #[inline]
     pub fn read(
         &mut self,
@@ -193,7 +199,8 @@ impl Session {
         Ok(signal)
     }
 
-    /// Comments are neither silence nor steps, so no other limit would end a flood of them.
+    /// Fails after too many comments and blank lines in a row. Neither `--timeout` nor
+    /// `--max-steps` would stop a simulator that prints them for ever.
     #[inline]
     pub fn check_skipped_lines(&self, since_line: u64) -> Result<(), RunError> {
         if self.line_number - since_line > MAX_SKIPPED_LINES {

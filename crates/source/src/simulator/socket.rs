@@ -1,4 +1,4 @@
-//! Unix and TCP sockets, as ways to reach a simulator.
+//! Unix and TCP sockets for talking to a simulator.
 
 use std::io;
 use std::net::Ipv4Addr;
@@ -55,7 +55,7 @@ impl std::fmt::Display for Address {
     }
 }
 
-/// Where a simulator that we start connects to us.
+/// A socket on which statmc listens for a simulator that it has started.
 pub enum Listener {
     Unix(UnixListener, PathBuf),
     Tcp(TcpListener, u16),
@@ -73,7 +73,7 @@ impl Listener {
         Ok(Self::Tcp(listener, port))
     }
 
-    /// What fills `{socket}` or `{port}`.
+    /// The value of `{socket}` or `{port}`.
     pub fn placeholder(&self) -> String {
         match self {
             Self::Unix(_, path) => path.display().to_string(),
@@ -102,7 +102,7 @@ fn unix_streams(stream: UnixStream) -> Streams {
 }
 
 fn tcp_streams(stream: TcpStream) -> io::Result<Streams> {
-    // Turns are short, and Nagle's algorithm would hold each back.
+    // Commands are short, and Nagle's algorithm would delay each one.
     stream.set_nodelay(true)?;
     let (reader, writer) = stream.into_split();
     Ok((Box::new(reader), Some(Box::new(writer))))

@@ -18,12 +18,12 @@ use crate::process::{ProcessGroup, Tail, simulator_exit};
 use crate::seed::Run;
 use crate::thread::ThreadContext;
 
-/// What the process's standard input and output are for.
+/// How the process's standard input and output are used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum StdioMode {
-    /// The protocol, unless the command has `{socket}` or `{port}`.
+    /// They carry the protocol, unless the command has `{socket}` or `{port}`.
     Protocol,
-    /// It only prints, for `--extract`.
+    /// The process gets no input, and `--extract` searches its output.
     Summary,
 }
 
@@ -138,7 +138,7 @@ fn standard_streams(child: &mut Child) -> Streams {
     }
 }
 
-/// Treats the standard output as a log, since the protocol goes another way.
+/// Treats the standard output as a log, for a simulator that speaks the protocol over a socket.
 pub fn log_stdout(child: &mut Child, log: &Tail) {
     if let Some(stream) = child.group.child.stdout.take() {
         child.drains.spawn(log.clone().drain(stream));
@@ -163,7 +163,7 @@ async fn accept(
             },
             waited = thread.wait_a_tick(since) => waited?,
         }
-        // One more tick after the exit lets a last connection and the last words arrive.
+        // After the exit, wait one more tick for a pending connection and the rest of the output.
         if let Some(status) = exit {
             break simulator_exit(status).reword(|exit| format!("{exit} before it connected"));
         }

@@ -1,13 +1,14 @@
-//! How many rows to grant a persistent simulator in one turn.
+//! Chooses the window: the number of rows that a persistent simulator may print in one turn.
 //!
-//! A turn costs a round trip r. The last one of a run wastes half a window of rows at c each. For
-//! runs of L rows, the sum L r / N + N c / 2 is least at N = sqrt(2 L r / c).
+//! Each turn costs a round trip of r seconds. The last turn of a run wastes half a window on
+//! average, at c seconds per row. For runs of L rows and a window of N, the total L r / N + N c / 2
+//! is smallest at N = sqrt(2 L r / c).
 
 use std::time::Duration;
 
 const ROUND_TRIP_SECONDS: f64 = 10e-6;
 const MAX_ROWS: f64 = 4096.0;
-/// The weight that the past keeps at each new measurement.
+/// Each new turn multiplies the weight of the earlier measurements by this factor.
 const DECAY: f64 = 0.9;
 
 #[derive(Debug, Default)]
@@ -34,7 +35,7 @@ impl Window {
         self.rows = self.rows * DECAY + lines as f64;
     }
 
-    /// `rows` leaves out those printed after the verdict.
+    /// `rows` excludes the rows that were printed after the queries were decided.
     pub fn record_run(&mut self, rows: u64) {
         self.runs += 1;
         self.mean_length += (rows as f64 - self.mean_length) / self.runs as f64;

@@ -1,4 +1,5 @@
-//! The files behind `--traces`, each in a form that can be read again and from any place.
+//! Lists the files that `--traces` names, and makes each one readable repeatedly and from any
+//! offset.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
@@ -14,13 +15,14 @@ use crate::text_file;
 const DETECTION_BYTES: u64 = 64 << 10;
 
 pub struct TraceFile {
-    /// As the user knows it.
+    /// The path as the user gave it, for messages.
     pub name: PathBuf,
-    /// Stands in for a pipe, or for a file in another encoding.
+    /// A temporary file to read instead, if the original is a pipe or had to be converted.
     copy: Option<TempPath>,
 }
 
-/// A directory stands for the visible files in it, in natural order.
+/// Expands each directory to its files, except hidden files and backups. Shorter names come first,
+/// so that `run2` precedes `run10`.
 pub fn list(paths: &[PathBuf]) -> Result<Vec<TraceFile>> {
     let mut files = Vec::new();
     for path in paths {
@@ -52,7 +54,7 @@ pub fn list(paths: &[PathBuf]) -> Result<Vec<TraceFile>> {
     files.into_iter().map(TraceFile::new).collect()
 }
 
-/// An editor's copy of a trace would count its runs twice.
+/// Reading an editor's backup of a trace would count its runs twice.
 fn is_hidden_or_backup(name: &[u8]) -> bool {
     matches!(name, [b'.', ..] | [b'~', b'$', ..] | [.., b'~'] | [b'#', .., b'#'])
         || name.ends_with(b".bak")

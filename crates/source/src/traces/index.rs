@@ -1,4 +1,4 @@
-//! Where each stored run lies, found in one pass so that workers can start anywhere.
+//! An index of the stored runs, built in one pass so that a worker can start at any run.
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
@@ -11,7 +11,7 @@ use super::files::{self, TraceFile};
 use super::table::{LinePosition, Table};
 use crate::lines::NO_TIME_COLUMN;
 
-/// Bookmarks lie at least so many bytes apart, which keeps the index small for short runs.
+/// The minimum distance between bookmarks, in bytes. It keeps the index small when runs are short.
 const BOOKMARK_SPACING: u64 = 64 << 10;
 
 const USUAL_RUN_NAMES: [&str; 9] = [
@@ -28,6 +28,7 @@ const USUAL_RUN_NAMES: [&str; 9] = [
 const USUAL_TIME_NAMES: [&str; 8] =
     ["t", "step", "steps", "tick", "ticks", "timestep", "timestamp", "clock"];
 
+/// Where one run starts. Later runs of the same file are found by reading on from there.
 #[derive(Debug, Clone, Copy)]
 pub struct Bookmark {
     pub run: u64,
@@ -67,10 +68,11 @@ impl Index {
         warnings.extend(
             table.has_title.then(|| "text above a file's header is skipped as a title".into()),
         );
-        // Two hashes stand for a run's name: a name would take several times the memory.
+        // Remember each run's name by two 64-bit hashes, which take much less memory than the name.
         let (mut seen, hashers) = (HashSet::new(), [RandomState::new(), RandomState::new()]);
         let mut last_bookmark: Option<u64> = None;
-        // The rest of a quoted cell, on a line of its own, passes for the start of a run.
+        // If a quoted cell spans lines, its second line looks like the start of another run. Report
+        // that as the cause if the runs then seem unsorted.
         let mut split_cell = None;
         while table.advance_to_next_run()? {
             if split_cell.is_none() && table.run_name().is_some() && has_lone_quote(table.line()) {
@@ -130,7 +132,8 @@ impl Index {
 }
 
 fn refuse_ambiguity(table: &Table) -> Result<()> {
-    // The sign at fault, the one that makes it ambiguous, the cause and the cure.
+    // Each row holds the kind of line to refuse, the kind of line that must also occur in the file
+    // for that to be ambiguous, the cause and the help.
     const REFUSALS: [(Ambiguity, Ambiguity, &str, &str); 3] = [
         (
             Ambiguity::SpreadsheetError,
@@ -165,7 +168,7 @@ fn has_lone_quote(line: &[u8]) -> bool {
     line.iter().filter(|&&byte| byte == b'"').count() % 2 == 1
 }
 
-/// Warnings of columns that look as if they should have been named.
+/// Warns if the run or time column is missing, and suggests a column whose name looks suitable.
 fn unnamed_column_warnings(layout: &Layout) -> Vec<String> {
     let find_column = |usual: &[&str]| {
         let normalised =

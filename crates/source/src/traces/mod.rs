@@ -1,4 +1,4 @@
-//! Stored traces as a source.
+//! Stored traces as a source of runs.
 
 mod files;
 mod formats;
@@ -19,19 +19,18 @@ use crate::lines::{end_of_output, signal_of};
 use crate::seed::Run;
 use crate::thread::ThreadContext;
 
-/// Ends a kept run that would have gone on. `end TIME` would claim that no other event has that
-/// time, and would complete a measure with no horizon.
+/// The last line of a kept trace whose run would have continued. `end TIME` would be wrong there:
+/// it claims that no further event has that time, and it completes a measure that has no horizon.
 pub const ABRIDGED: &str = "error the rest of this run was not kept";
 
 struct TraceSource {
     index: Arc<Index>,
     /// The open file, its number, and the index of the next run in it.
     cursor: Option<(Table, usize, u64)>,
-    /// The decoder's own, kept so that most runs need not compare it.
+    /// The decoder's layout. Comparing this pointer saves comparing the columns for most runs.
     layout: Arc<Layout>,
     decoder: Decoder,
     at_end_of_output: bool,
-
     no_probe: NoProbe,
 }
 
@@ -59,7 +58,8 @@ impl LoadedSource for Arc<Index> {
 }
 
 impl TraceSource {
-    /// Moves to the first row of a run: onwards from here, or from a bookmark if that is nearer.
+    /// Moves to the first row of a run, reading on from the current position or from a bookmark,
+    /// whichever is nearer.
     fn seek(&mut self, run: u64) -> Result<&Table> {
         let bookmark = self.index.bookmark_before(run)?;
         let cursor = self.cursor.take();

@@ -1,4 +1,4 @@
-//! One stored file, read line by line and run by run.
+//! Reads one trace file, line by line and run by run.
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -31,15 +31,15 @@ pub struct Table {
     frames: Frames,
     position: LinePosition,
     next_position: LinePosition,
-    /// The current line is still to be read.
+    /// True if the next `advance` must stay on the current line, which has only been peeked at.
     repeats_line: bool,
     layout: Arc<Layout>,
     header: String,
-    /// Some text above the header was skipped.
+    /// True if text above the header was skipped.
     pub has_title: bool,
-    /// The first line with each sign, among those that were skipped through.
+    /// For each ambiguity that `advance_to_next_run` has passed, a quotation of its first line.
     pub ambiguities: HashMap<Ambiguity, String>,
-    /// Only tells rows from other lines, and finds their runs.
+    /// Used only to tell rows from other lines, and to read their run column.
     scanner: Decoder,
     row_per_run: bool,
     run: Option<Vec<u8>>,
@@ -85,7 +85,8 @@ impl Table {
         )))
     }
 
-    /// Moves to the last line before the rows that names the time column, or else back to the top.
+    /// Moves to the header, which is the last line above the rows that names the time column. If
+    /// there is no such line, moves back to the start of the file.
     fn skip_title(&mut self, spec: &TracesSpec) -> Result<()> {
         let (mut header, mut header_text, mut text_above) =
             (LinePosition::default(), Vec::new(), false);
@@ -95,7 +96,7 @@ impl Table {
                 LineKind::Row => break,
                 LineKind::Either if !header_text.is_empty() => break,
                 LineKind::Blank => continue,
-                // What lay between two equal headers was rows.
+                // The header is repeated, so the lines since its first copy were rows.
                 LineKind::Header if self.line() == header_text => break,
                 LineKind::Header => {
                     (header, header_text, self.has_title) =
@@ -135,7 +136,7 @@ impl Table {
         self.at_start_of_run
     }
 
-    /// Moves to just before a run that starts at `place`.
+    /// Moves to just before the line at `position`, which must be the header or start a run.
     pub fn seek(&mut self, position: LinePosition) -> Result<()> {
         self.file
             .seek(SeekFrom::Start(position.offset))
@@ -173,7 +174,7 @@ impl Table {
         Ok(count)
     }
 
-    /// Whether the current line is a row and, if so, whether it is the first of another run.
+    /// Returns `None` if the current line is not a row, and otherwise whether it starts a new run.
     fn starts_run(&mut self) -> Result<Option<bool>> {
         let mut peeked = std::mem::take(&mut self.peeked_run);
         let is_row =
@@ -222,7 +223,7 @@ impl Table {
         }
     }
 
-    /// Moves to the next line, unless the file or the run is over.
+    /// Moves to the next line. Returns false at the end of the run or the file.
     #[inline]
     pub fn advance_within_run(&mut self) -> Result<bool> {
         if !self.advance()? {

@@ -1,4 +1,4 @@
-//! Checks a simulator against the protocol, and its use of the seed.
+//! `statmc doctor`: checks that a simulator follows the protocol and uses its seed correctly.
 
 mod sample;
 mod speed;
@@ -17,7 +17,7 @@ use crate::error::RunError;
 use crate::seed::Seeds;
 use crate::thread::ThreadContext;
 
-/// Different seeds may well give the same short trace, but not so many of them.
+/// Two seeds may give the same short trace by chance, but this many are unlikely to.
 const SEEDS_TRIED: u64 = 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -36,9 +36,9 @@ pub struct CheckResult {
     pub fix: Option<String>,
 }
 
-/// Why the examination cannot go on.
+/// Why the remaining checks cannot be made.
 enum Abort {
-    /// It is among the findings.
+    /// A check found a fault, which is already in the findings.
     Fault,
     Error(Diagnostic),
 }
@@ -48,7 +48,7 @@ struct Doctor<'a> {
     findings: Vec<CheckResult>,
 }
 
-/// It fails only if the simulator cannot be started or reached at all.
+/// Runs the checks. Returns an error only if the simulator cannot be started or reached at all.
 pub fn examine(
     spec: &SimulatorSpec,
     constants: Constants,
@@ -179,7 +179,8 @@ impl Doctor<'_> {
         Ok(difference.is_none())
     }
 
-    /// Each run has a process of its own, so that a generator that merely goes on cannot pass.
+    /// Starts a new process for each run. Otherwise a simulator that ignores the seed would pass,
+    /// because its generator carries on from the previous run.
     fn check_different_seeds(&mut self, first: &Sample) -> Result<(), Abort> {
         for run in 1..SEEDS_TRIED {
             self.checker.restart();
@@ -205,7 +206,8 @@ impl Doctor<'_> {
         Ok(())
     }
 
-    /// Repeats the first run after whole runs and after runs that were dropped at each parity of draws.
+    /// Repeats the first run after a complete run, and after runs abandoned at 1, 2 and 3 lines.
+    /// Some generators cache every second number, so both odd and even lengths must be tried.
     fn check_leaks(&mut self, first: &Sample) -> Result<(), Abort> {
         for (run, before) in (1..).zip([
             ReadMode::Lockstep,

@@ -1,4 +1,4 @@
-//! The start of a run, read in one of several styles so that they can be compared.
+//! Reads the start of a run in several modes, so that the resulting traces can be compared.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -13,9 +13,10 @@ use crate::simulator::{Inspect, Launcher};
 use crate::thread::ThreadContext;
 
 const MAX_LINES: usize = 2000;
-/// A slow simulator is read for so long at first, and just as far from then on.
+/// The first run is read for at most this long. Later runs are limited to as many lines as it had
+/// by then.
 const FIRST_RUN_TIME_LIMIT: Duration = Duration::from_secs(1);
-/// After so many turns of a run, the simulator is watched for a moment to see that it stays quiet.
+/// After each of the first this many turns of a run, check that the simulator stays silent.
 const CHECKED_PAUSES: usize = 2;
 
 pub struct Target {
@@ -26,12 +27,13 @@ pub struct Target {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ReadMode {
-    /// In lock-step.
+    /// One row per turn.
     Lockstep,
-    /// Left after so many lines.
+    /// One row per turn, and the run is abandoned after this many lines.
     Abandoned(usize),
+    /// This many rows per turn.
     Window(u64),
-    /// In lock-step, with a `get` after each row.
+    /// One row per turn, with a `get` after each row.
     Probed,
 }
 
@@ -40,7 +42,7 @@ pub struct Sample {
     pub capabilities: Option<Capabilities>,
     pub variables: Vec<String>,
     pub warnings: Vec<String>,
-    /// A variable that lacked its value.
+    /// The first variable whose value was missing in some row.
     pub missing: Option<String>,
     lines: Vec<String>,
     /// True if the run was read to its end.
@@ -48,7 +50,7 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// To follow a claim about whole traces, if only the start of this one was read.
+    /// A phrase to append to a finding if only the start of this trace was read.
     pub fn coverage_note(&self) -> String {
         match self.is_whole {
             true => String::new(),
@@ -70,6 +72,7 @@ impl Sample {
 pub struct RunChecker<'a> {
     target: &'a Target,
     pub(super) source: Box<dyn Inspect>,
+    /// The number of lines to read of each run, once the first run has settled it.
     lines: Option<usize>,
     run: u64,
     has_printed: bool,
@@ -81,12 +84,12 @@ impl<'a> RunChecker<'a> {
         Self { target, source, lines: None, run: 0, has_printed: false }
     }
 
-    /// Goes on with a new process or connection.
+    /// Switches to a new process or connection.
     pub fn restart(&mut self) {
         self.source = self.target.launcher.open_inspectable(&self.target.thread);
     }
 
-    /// Whether the simulator has printed anything at all.
+    /// True if the simulator has printed anything at all.
     pub fn has_printed(&mut self) -> bool {
         self.has_printed || self.source.has_printed()
     }
@@ -100,7 +103,7 @@ impl<'a> RunChecker<'a> {
         format!("this was run {} (seed {seed})\n{}", self.run, self.source.context())
     }
 
-    /// Starts a run with every column bound.
+    /// Starts a run. In lock-step, every column is bound.
     pub fn begin(&mut self, run: u64, lockstep: bool) -> Result<(), RunError> {
         self.run = run;
         self.source

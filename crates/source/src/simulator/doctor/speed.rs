@@ -1,4 +1,4 @@
-//! How fast a simulator is, and what would make it faster.
+//! Measures a simulator's speed, and suggests how to improve it.
 
 use std::time::{Duration, Instant};
 
@@ -11,16 +11,16 @@ use crate::interface::Signal;
 use crate::simulator::session::Capabilities;
 
 const MEASURING_TIME: Duration = Duration::from_secs(1);
-/// From about this many events a second, printing numbers is most of what a simulator does.
+/// Above about this many events per second, a simulator spends most of its time printing numbers.
 const FORMATTING_BOUND_RATE: f64 = 300_000.0;
-/// Below this, the line protocol costs next to nothing beside the model.
+/// Below this many events per second, the protocol's cost is negligible next to the model's.
 const MODEL_BOUND_RATE: f64 = 50_000.0;
 
 pub fn measure(
     checker: &mut RunChecker<'_>,
     capabilities: Option<Capabilities>,
 ) -> Result<Vec<CheckResult>, RunError> {
-    // A persistent simulator starts once, which is no part of its pace.
+    // A persistent simulator starts only once, so start it before the timing begins.
     checker.restart();
     checker.begin(0, false)?;
     checker.source.finish(false);
@@ -32,7 +32,8 @@ pub fn measure(
         let mut signal = checker.source.next(u64::MAX)?;
         starting += run_began.elapsed();
         runs += 1;
-        // The clock costs as much as a quick event, so it is read less often as they add up.
+        // Reading the clock takes as long as a fast event, so after 1024 events do so at every
+        // 64th.
         while !matches!(signal, Signal::End(..))
             && (events > 1024 && events % 64 != 0 && signal == Signal::Event
                 || began.elapsed() < MEASURING_TIME)
@@ -48,7 +49,7 @@ pub fn measure(
     let seconds = began.elapsed().as_secs_f64();
     let rate = events as f64 / seconds;
     let start_ms = 1000.0 * starting.as_secs_f64() / runs as f64;
-    // One second of timing supports two digits.
+    // One second of timing justifies only two significant digits.
     let unit = 10_u64.pow((rate as u64).max(10).ilog10() - 1);
     let text = format!(
         "{} events a second on one core, and {start_ms:.2} ms to start a run",

@@ -1,4 +1,4 @@
-//! What the doctor needs to see of a simulator.
+//! Lets `statmc doctor` inspect a simulator that speaks the line protocol.
 
 use std::time::Duration;
 
@@ -11,7 +11,8 @@ const PAUSE_CHECK_TIME: Duration = Duration::from_millis(15);
 
 impl Inspect for SimulatorSource {
     fn shut_down(&mut self) -> bool {
-        // `stop` would end a server that others may still want, so it only sees the connection close.
+        // Other workers may still need a server, so only close the connection and do not send
+        // `stop`.
         let is_ours = self.server().is_none() && !self.needs_restart;
         self.connection = None;
         let session = self.session.take().filter(|session| session.needs_turn() && is_ours);
@@ -34,7 +35,7 @@ impl Inspect for SimulatorSource {
         let Some(session) = self.session.as_mut().filter(|session| session.needs_turn()) else {
             return Ok(false);
         };
-        // Silence and the end of the output are both as they should be.
+        // A timeout and the end of the output are both correct here, so ignore the result.
         let _ = session.link.fill(Some(PAUSE_CHECK_TIME));
         session.check_silent().map(|()| true)
     }

@@ -1,19 +1,20 @@
-//! Going back in a simulator's run: by `save` and `restore`, or else by replaying it.
+//! Returns a simulator to an earlier state of its run, with `save` and `restore` if it offers them,
+//! and otherwise by replaying the run.
 
-use crate::interface::Choices;
 use statmc_expr::{Diagnostic, Result};
 use statmc_protocol::read::Position;
 
 use super::SimulatorSource;
 use crate::error::RunError;
-use crate::interface::{Signal, Snapshots, Source};
+use crate::interface::{Choices, Signal, Snapshots, Source};
 use crate::seed::{Run, SEED_COUNT};
 use crate::simulator::Inspect;
 
-/// A turn ends at a `choose` in any case.
+/// The window to grant while replaying up to a `choose`. It cannot overshoot, as `choose` ends a
+/// turn.
 const ROWS_WHILE_SEEKING_CHOICE: u64 = 4096;
 
-/// What the observer did to a run.
+/// A command that changed the course of a run, and that a replay must repeat.
 #[derive(Debug, Clone, Copy)]
 enum Intervention {
     Reseed { rows: u64, seed: u64 },
@@ -22,7 +23,7 @@ enum Intervention {
 
 struct Checkpoint {
     position: Position,
-    /// The way here, for a replay.
+    /// The commands that a replay needs to reach this state.
     interventions: Vec<Intervention>,
     values: Vec<f64>,
 }
@@ -30,9 +31,9 @@ struct Checkpoint {
 #[derive(Default)]
 pub struct ReplayLog {
     run: Option<Run>,
-    /// Only kept while a run is split by replays.
+    /// `None` unless the current run is split by replaying it.
     interventions: Option<Vec<Intervention>>,
-    /// By slot.
+    /// Indexed by slot.
     checkpoints: Vec<Option<Checkpoint>>,
 }
 
@@ -65,7 +66,7 @@ impl SimulatorSource {
         self.session.iter_mut().for_each(|session| session.link.send(line));
     }
 
-    /// Plays the run again from its start, up to a mark.
+    /// Replays the run from its start to a checkpoint, and checks that it reaches the same state.
     fn replay(&mut self, checkpoint: &Checkpoint) -> Result<(), RunError> {
         let run = self.replay_log.run.ok_or(RunError::Cancelled)?;
         self.finish(false);
@@ -105,7 +106,8 @@ impl SimulatorSource {
         Ok(())
     }
 
-    /// Reads a signal that was read before. A new turn gets exactly `rows`.
+    /// Reads the next signal of a replay. If a new turn is needed, it has exactly `rows` rows, or
+    /// one in lock-step.
     fn skip(&mut self, rows: u64) -> Result<Signal, RunError> {
         self.thread.check_cancelled()?;
         if let Some(session) = self.session.as_mut().filter(|session| session.needs_turn()) {
