@@ -8,7 +8,7 @@ fn a_sound_simulator_passes_in_both_forms() {
     scratch.run("doctor --sim queue").exits(0).says(&[
         "persistent",
         "no state leaks from one run into the next, in the first",
-        "events a second",
+        "events per second",
     ]);
     scratch
         .run("doctor --sim 'queue plain=1 events=5'")

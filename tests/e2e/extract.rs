@@ -27,7 +27,7 @@ fn no_match_no_number_and_a_shared_file_are_errors() {
     scratch
         .run(&format!("--sim 'echo delay: long' {ASK}"))
         .exits(2)
-        .says(&["`long`, which is no number"]);
+        .says(&["`long`, which is not a number"]);
     scratch.run(&format!("--sim true --extract-from out.txt {ASK}")).exits(2).says(&["overwrite"]);
     scratch.run("--sim true --extract 'x=(' --measure x").exits(2).says(&["--extract 'x=('"]);
 }

@@ -284,8 +284,8 @@ fn names_in_windows_1252_match_the_same_names_in_utf_8() {
 fn a_stored_row_is_never_lost_or_shrunk_in_silence() {
     let (scratch, command) = (Scratch::new(), "--traces 'FILE' --row-per-run --measure x");
     for (content, cause) in [
-        ("status,x\nok,1\nend,2\nok,3\n", "keeps for itself"),
-        ("status,x\nok,1\nerror,2\nok,3\n", "keeps for itself"),
+        ("status,x\nok,1\nend,2\nok,3\n", "a keyword of the protocol"),
+        ("status,x\nok,1\nerror,2\nok,3\n", "a keyword of the protocol"),
         ("n,x\n1,1\n#DIV/0!,100\n2,3\n", "spreadsheet's error"),
         ("n;x\n1;999,5\n2;1.234\n", "thousands"),
     ] {

@@ -35,7 +35,7 @@ impl ChoiceResolver {
         }
         if self.policy != Policy::Uniform {
             let cause = format!(
-                "the simulator leaves a choice among {count} open, and nothing resolves it"
+                "the simulator has a nondeterministic choice among {count} options, and nothing resolves it"
             );
             return Err(RunError::Fatal(Diagnostic::new(cause).help(NONDETERMINISM_HELP)));
         }

@@ -43,8 +43,9 @@ impl InProcess {
         let is_implied =
             |name: &str| ["time", "action"].iter().any(|it| name.eq_ignore_ascii_case(it));
         match self.schema.names().find(|name| is_implied(name) || !taken.insert(*name)) {
-            Some(name) => Err(Diagnostic::new(format!("the column name `{name}` is taken"))
-                .help("the time and the action are implied, and no two columns may share a name")),
+            Some(name) => Err(Diagnostic::new(format!("the column name `{name}` is taken")).help(
+                "`time` and `action` are reserved, and no two columns may have the same name",
+            )),
             None => Ok(()),
         }
     }
@@ -117,13 +118,13 @@ impl<M: Model, F: Fn(&mut Rng) -> M> InProcessSource<M, F> {
             }
             Step::Choose(_) => {
                 return Err(RunError::Fatal(
-                    Diagnostic::new("the simulator leaves a choice open, and nothing resolves it")
-                        .help("draw it with `Rng::below`, or serve the model to the command line"),
+                    Diagnostic::new("the simulator has a nondeterministic choice, and nothing resolves it")
+                        .help("make the choice with `Rng::below`, or build the model as a program and pass it to --sim"),
                 ));
             }
             _ => {
                 return Err(RunError::failed(
-                    "the simulator took a step that this version does not know",
+                    "the simulator returned a kind of `Step` that this version of statmc does not know",
                 ));
             }
         };

@@ -8,8 +8,8 @@ use statmc_trace::End;
 use crate::error::RunError;
 use crate::interface::{EndReason, Signal};
 
-pub const NO_TIME_COLUMN: &str = "no column is named `time`, so the row number from 0 stands in for it; \
-                              --time-column names another";
+pub const NO_TIME_COLUMN: &str = "no column is named `time`, so the row number, counted from 0, is \
+                                  used as the time; --time-column chooses another column";
 
 /// The signal for a decoded line, or `None` if the line is skipped.
 #[inline]

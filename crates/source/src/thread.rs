@@ -17,7 +17,8 @@ use crate::process;
 const TICK: Duration = Duration::from_millis(20);
 /// Without `--timeout`, the user is warned when a simulator has been silent for this long.
 const LONG_SILENCE: Duration = Duration::from_secs(30);
-const FLUSH_HELP: &str = "did it flush its output? It must do so before it waits for an answer";
+const FLUSH_HELP: &str =
+    "check that the simulator flushes its output before it waits for a command";
 
 /// Shows the user a message at once. Such messages depend on timing, so they are not in the
 /// results.
@@ -85,8 +86,9 @@ impl ThreadContext {
         match self.0.timeout.get() {
             Some(timeout) if silence >= timeout => {
                 let seconds = timeout.as_secs_f64();
-                let cause =
-                    format!("the simulator stayed silent past the --timeout of {seconds} s");
+                let cause = format!(
+                    "the simulator was silent for longer than the --timeout of {seconds} s"
+                );
                 Err(RunError::Failed(Diagnostic::new(cause).help(FLUSH_HELP)))
             }
             None if (LONG_SILENCE..LONG_SILENCE * 2).contains(&silence) => {

@@ -63,7 +63,8 @@ impl Drop for ProcessGroup {
 pub fn runtime() -> Result<Runtime> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     runtime.map_err(|error| {
-        Diagnostic::new(format!("cannot set up input and output: {error}")).help("try a lower -j")
+        Diagnostic::new(format!("cannot create the I/O runtime for a thread: {error}"))
+            .help("try a lower -j")
     })
 }
 

@@ -154,11 +154,13 @@ impl ExtractSource {
             let text = found.as_deref().unwrap_or_default();
             self.values.push(number(text).ok_or_else(|| {
                 let cause = format!(
-                    "the pattern of `{name}` matched `{}`, which is no number",
+                    "the pattern of `{name}` matched `{}`, which is not a number",
                     excerpt(text)
                 );
                 RunError::Failed(
-                    Diagnostic::new(cause).help("put the number alone in the first (group)"),
+                    Diagnostic::new(cause).help(
+                        "put parentheses around the part of the pattern that matches the number",
+                    ),
                 )
             })?);
         }
@@ -211,7 +213,7 @@ impl Details for ExtractSource {
         let unmatched =
             unmatched.map(|((name, regex), _)| format!("nothing matched '{name}={regex}'"));
         let lines = unmatched
-            .chain(self.output.quote("the end of what was searched"))
+            .chain(self.output.quote("the end of the text that was searched"))
             .chain(failure_context(link));
         lines.collect::<Vec<_>>().join("\n")
     }

@@ -147,7 +147,7 @@ impl Link {
         match status {
             Ok(status) if status.success() => Ok(()),
             Ok(status) => Err(RunError::Failed(simulator_exit(status))),
-            Err(error) => failed(format!("cannot tell how the simulator ended: {error}")),
+            Err(error) => failed(format!("cannot get the exit status of the simulator: {error}")),
         }
     }
 

@@ -97,7 +97,9 @@ impl SimulatorSource {
                 none.insert(Session::new(spawn(words, run, StdioMode::Protocol, &self.thread)?))
             }
             (_, LaunchMode::Summary(_)) => {
-                return Err(RunError::Fatal(Diagnostic::new("a summary has no rows")));
+                return Err(RunError::Fatal(Diagnostic::new(
+                    "a simulator that is read with --extract has no rows",
+                )));
             }
         };
         let mut search = HeaderSearch::default();
@@ -226,7 +228,7 @@ fn await_greeting(
             Err(RunError::Redo) => thread.block_on(thread.wait_a_tick(since))?,
             Ok(_) => {
                 return Err(RunError::Fatal(
-                    Diagnostic::new("the server did not greet with `statmc 1`")
+                    Diagnostic::new("the server did not start with the greeting `statmc 1`")
                         .help("--connect needs the persistent form of the protocol"),
                 ));
             }

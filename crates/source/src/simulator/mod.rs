@@ -61,7 +61,7 @@ impl Launcher {
                     .any(|word| per_process.iter().any(|&placeholder| word.uses(placeholder)))
                 {
                     return Err(Diagnostic::new(
-                        "with --connect the command is started once, so only constants can fill its placeholders",
+                        "with --connect, the command is started only once, so its placeholders must all be constants",
                     ));
                 }
                 LaunchMode::Server(Server::new(Address::parse(address)?, words))
@@ -123,7 +123,7 @@ trait Inspect: Source {
 /// its `{dir}`, which is then not deleted.
 fn failure_context(link: &mut Link) -> Vec<String> {
     let stderr_tail = link.stderr_tail();
-    let kept = keep_directory(link).map(|path| format!("its directory is kept: {path}"));
+    let kept = keep_directory(link).map(|path| format!("the run's directory is kept: {path}"));
     stderr_tail.into_iter().chain(kept).collect()
 }
 

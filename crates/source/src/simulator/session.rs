@@ -61,7 +61,7 @@ impl Capabilities {
             })),
             ["statmc", version, ..] if version.parse::<f64>().is_ok() => {
                 Err(RunError::Fatal(Diagnostic::new(format!(
-                    "the simulator speaks version {version} of the protocol, and this statmc only version 1"
+                    "the simulator speaks version {version} of the protocol, but this statmc supports only version 1"
                 ))))
             }
             _ => Ok(None),
@@ -204,7 +204,9 @@ impl Session {
     #[inline]
     pub fn check_skipped_lines(&self, since_line: u64) -> Result<(), RunError> {
         if self.line_number - since_line > MAX_SKIPPED_LINES {
-            let cause = format!("the simulator printed {MAX_SKIPPED_LINES} lines and no row");
+            let cause = format!(
+                "the simulator printed {MAX_SKIPPED_LINES} comments or blank lines and no row"
+            );
             return Err(RunError::failed(cause));
         }
         Ok(())
@@ -217,8 +219,8 @@ impl Session {
         let cause = format!("the simulator printed `{}` out of turn", excerpt(extra));
         self.is_broken = true;
         Err(RunError::Failed(Diagnostic::new(cause).help(
-            "after its N-th row, `end` or `wait`, it must print nothing until it has read a command; \
-             log lines belong on standard error",
+            "after the N rows that were requested, or after `end` or `wait`, the simulator must print \
+             nothing until it has read the next command; print logs to standard error",
         )))
     }
 
@@ -255,6 +257,6 @@ impl Probe for Session {
                 Err(error) => self.probe_error = Some(error),
             }
         }
-        Err("the simulator is_broken".into())
+        Err("the simulator failed".into())
     }
 }

@@ -33,7 +33,7 @@ impl Address {
                 let host = if host.is_empty() { "127.0.0.1" } else { host };
                 Ok(Self::Tcp(format!("{host}:{port}")))
             }
-            _ => Err(Diagnostic::new(format!("`{text}` is no address"))
+            _ => Err(Diagnostic::new(format!("`{text}` is not a valid address"))
                 .help("write HOST:PORT for TCP, or unix:PATH for a Unix socket")),
         }
     }

@@ -48,8 +48,11 @@ pub fn spawn(
     thread: &ThreadContext,
 ) -> Result<Link, RunError> {
     let uses = |placeholder| words.iter().any(|word| word.uses(placeholder));
-    let fatal =
-        |error| RunError::Fatal(Diagnostic::new(format!("cannot set up a simulator: {error}")));
+    let fatal = |error| {
+        RunError::Fatal(Diagnostic::new(format!(
+            "cannot create the simulator's directory or socket: {error}"
+        )))
+    };
     let directory = (uses(Placeholder::Dir) || uses(Placeholder::Socket)).then(private_directory);
     let directory = directory.transpose().map_err(fatal)?;
     let stderr = Tail::default();
@@ -119,7 +122,7 @@ fn cannot_start(program: &str, error: &io::Error) -> Diagnostic {
             diagnostic.help(format!("write ./{program} for the file in this directory"))
         }
         (io::ErrorKind::NotFound, true) => {
-            diagnostic.help("the file is there, so check the interpreter that its `#!` line names")
+            diagnostic.help("the file exists, so check the interpreter that its `#!` line names")
         }
         (io::ErrorKind::NotFound, false) if program.contains('=') => diagnostic
             .help("no shell runs the command, so set a variable with `env NAME=VALUE PROGRAM`"),

@@ -48,7 +48,7 @@ pub fn list(paths: &[PathBuf]) -> Result<Vec<TraceFile>> {
     if let Some(twice) =
         files.iter().find(|&path| !seen.insert(path.canonicalize().unwrap_or(path.clone())))
     {
-        let cause = format!("{} is given twice, and its runs would count twice", twice.display());
+        let cause = format!("{} is given twice, so its runs would count twice", twice.display());
         return Err(Diagnostic::new(cause));
     }
     files.into_iter().map(TraceFile::new).collect()

@@ -66,7 +66,9 @@ impl Index {
             unnamed_column_warnings(&table.layout())
         };
         warnings.extend(
-            table.has_title.then(|| "text above a file's header is skipped as a title".into()),
+            table.has_title.then(|| {
+                "the text above a file's header is taken to be a title, and skipped".into()
+            }),
         );
         // Remember each run's name by two 64-bit hashes, which take much less memory than the name.
         let (mut seen, hashers) = (HashSet::new(), [RandomState::new(), RandomState::new()]);
@@ -81,7 +83,7 @@ impl Index {
             if let Some(name) = table.run_name()
                 && !seen.insert(hashers.each_ref().map(|hasher| hasher.hash_one(name)))
             {
-                let cause = format!("the rows of run `{}` are not in one piece", excerpt(name));
+                let cause = format!("the rows of run `{}` are not consecutive", excerpt(name));
                 let unsorted = table.error_here(&cause).help("sort the rows by run, then by time");
                 return Err(split_cell.unwrap_or(unsorted));
             }
@@ -138,20 +140,20 @@ fn refuse_ambiguity(table: &Table) -> Result<()> {
         (
             Ambiguity::SpreadsheetError,
             Ambiguity::SpreadsheetError,
-            "a spreadsheet's error stands in the first cell, where it would make the row a comment",
-            "mend the cell, or leave it empty",
+            "the first cell holds a spreadsheet's error value, whose `#` would make the row a comment",
+            "correct the cell, or leave it empty",
         ),
         (
             Ambiguity::WordLikeRow,
             Ambiguity::TextInFirstCell,
-            "this may be a row, but its first word is one that the protocol keeps for itself",
+            "this may be a row, but its first word is a keyword of the protocol",
             "put the cell in quotes if it is a row, or move a column of numbers to the front",
         ),
         (
             Ambiguity::GroupedNumber,
             Ambiguity::DecimalComma,
             "the file has decimal commas, so the dot in a number here may separate thousands",
-            "save the numbers without separators of thousands, and with one decimal mark",
+            "save the numbers without thousands separators, and with the same decimal mark throughout",
         ),
     ];
     for (ambiguity, companion, cause, help) in REFUSALS {
@@ -178,16 +180,16 @@ fn unnamed_column_warnings(layout: &Layout) -> Vec<String> {
     let mut warnings = Vec::new();
     if let Some(name) = find_column(&USUAL_RUN_NAMES).filter(|_| !layout.has_run_column()) {
         warnings.push(format!(
-            "each file is read as one run, though it has a column `{name}`; if that tells runs \
-             apart, pass --run-column {}, or --row-per-run",
+            "each file is read as one run, though it has a column `{name}`; if that column \
+             identifies the run, pass --run-column {}, or --row-per-run",
             shell_words::quote(name)
         ));
     }
     if layout.schema().discrete_time {
         warnings.push(match find_column(&USUAL_TIME_NAMES) {
             Some(name) => format!(
-                "no column is named `time`, so the row number from 0 stands in for it; if `{name}` \
-                 is the time, pass --time-column {}",
+                "no column is named `time`, so the row number, counted from 0, is used as the \
+                 time; if `{name}` is the time, pass --time-column {}",
                 shell_words::quote(name)
             ),
             None => NO_TIME_COLUMN.to_owned(),

@@ -111,9 +111,9 @@ impl Doctor<'_> {
             }
             RunError::Fatal(error) | RunError::Failed(error) => error,
             _ => Diagnostic::new("the simulator stopped in the middle of its turn")
-                .help("print N rows, or fewer and then `end` or `wait`, and flush"),
+                .help("print the N rows that were requested, or fewer followed by `end` or `wait`, and then flush"),
         };
-        let fix = error.take_help().unwrap_or("mend it so that this run goes through; `statmc trace` with the same --seed shows the run".into());
+        let fix = error.take_help().unwrap_or("correct the simulator so that this run succeeds; `statmc trace` with the same --seed shows the run".into());
         let text = format!("{error}\n{}", self.checker.context());
         self.report(check, Level::Fault, text.trim_end(), Some(&fix));
         Abort::Fault
@@ -121,9 +121,11 @@ impl Doctor<'_> {
 
     fn describe(&mut self, first: &Sample) {
         let form = match first.capabilities {
-            Some(capabilities) if capabilities.words().is_empty() => "persistent".into(),
+            Some(capabilities) if capabilities.words().is_empty() => {
+                "persistent: one process makes many runs".into()
+            }
             Some(capabilities) => {
-                format!("persistent, and offers {}", capabilities.words().join(", "))
+                format!("persistent, with the extensions {}", capabilities.words().join(", "))
             }
             None => "plain: one process for each run".to_owned(),
         };
@@ -135,16 +137,11 @@ impl Doctor<'_> {
             None,
         );
         for warning in &first.warnings {
-            self.report(
-                "rows",
-                Level::Note,
-                warning,
-                Some("name the column that holds the time `time`"),
-            );
+            self.report("rows", Level::Note, warning, Some("give the time column the name `time`"));
         }
         if let Some(variable) = &first.missing {
             let text = format!(
-                "`{variable}` is missing or NaN in some row, which fails a query that needs it"
+                "`{variable}` is missing or NaN in some row, so a query that needs it would fail"
             );
             self.report(
                 "rows",
@@ -171,8 +168,8 @@ impl Doctor<'_> {
                 Level::Fault,
                 format!("the same seed gave two different traces, {difference}"),
                 Some(
-                    "seed every generator from the run's seed, and keep out the clock, the process \
-                     id and the order of hash tables (in Python, set PYTHONHASHSEED or sort sets)",
+                    "seed every generator from the run's seed, and do not depend on the clock, the \
+                     process id or the order of hash tables (in Python, set PYTHONHASHSEED or sort sets)",
                 ),
             ),
         }
@@ -194,7 +191,7 @@ impl Doctor<'_> {
         let (level, fix) = match first.capabilities {
             Some(Capabilities { get: true, .. }) => (
                 Level::Note,
-                "that is fine if all that varies is read by `get`; else use the SEED of `run SEED N`",
+                "this is fine if the random values are all read with `get`; otherwise seed the generators from the SEED of each `run SEED N`",
             ),
             Some(_) => (Level::Fault, "seed the generators from the SEED of each `run SEED N`"),
             None => (
@@ -222,7 +219,7 @@ impl Doctor<'_> {
                 let text = format!(
                     "state leaks from one run into the next: after another run, the same seed gave a different trace, {difference}"
                 );
-                let fix = "on `run`, reset every variable, counter and cached draw (as in std::normal_distribution), or let the SDK fork for each run";
+                let fix = "on `run`, reset every variable, counter and cached random number (std::normal_distribution keeps one), or let the SDK fork for each run";
                 self.report("state", Level::Fault, text, Some(fix));
                 return Err(Abort::Fault);
             }
@@ -237,12 +234,15 @@ impl Doctor<'_> {
     }
 
     fn check_turns(&mut self, first: &Sample, capabilities: Capabilities) -> Result<(), Abort> {
-        let window =
-            ("turns", "turns of many rows", "let the rows depend on the seed alone, never on N");
+        let window = (
+            "turns",
+            "requesting several rows at a time",
+            "make the rows depend only on the seed, and not on the N of `run SEED N` or `continue N`",
+        );
         let probe = (
             "get",
             "a `get` between turns",
-            "answer `get` without changing the state or drawing a number",
+            "answer `get` without changing the state or drawing a random number",
         );
         let modes = [
             (ReadMode::Window(3), window),
@@ -264,7 +264,7 @@ impl Doctor<'_> {
         self.report(
             "turns",
             Level::Ok,
-            "it keeps to its turns, and their size does not change a trace",
+            "the simulator prints only the rows requested, and the size of a request does not change the trace",
             None,
         );
         Ok(())
@@ -273,7 +273,7 @@ impl Doctor<'_> {
     fn check_stop(&mut self) {
         if !self.checker.source.shut_down() {
             let fix = "exit on `stop` and at the end of the input";
-            self.report("stop", Level::Fault, "it went on running after `stop`", Some(fix));
+            self.report("stop", Level::Fault, "the simulator kept running after `stop`", Some(fix));
         }
     }
 }

@@ -52,20 +52,22 @@ pub fn measure(
     // One second of timing justifies only two significant digits.
     let unit = 10_u64.pow((rate as u64).max(10).ilog10() - 1);
     let text = format!(
-        "{} events a second on one core, and {start_ms:.2} ms to start a run",
+        "{} events per second on one core, and {start_ms:.2} ms to start a run",
         count(rate as u64 / unit * unit)
     );
     let advice = match capabilities {
         None if starting.as_secs_f64() > seconds / 4.0 || start_ms > 5.0 => {
-            "starting a process for each run is costly: the persistent form, which every SDK speaks, starts it once"
+            "starting a process for each run is slow: use the persistent form of the protocol, which every SDK supports, to start it only once"
         }
         None | Some(Capabilities { binary: false, .. }) if rate > FORMATTING_BOUND_RATE => {
-            "printing numbers is likely the limit: binary rows, which every SDK offers, avoid that"
+            "formatting numbers is probably the bottleneck: use binary rows, which every SDK supports"
         }
         _ if rate < MODEL_BOUND_RATE => {
-            "the model itself is the limit, unless it flushes each row: flush only before reading a command, and profile it"
+            "the simulation itself is probably the bottleneck, so profile it; also flush only before reading a command, and not after each row"
         }
-        _ => "to go faster, print only the columns that queries use, and only when one changes",
+        _ => {
+            "to go faster, print only the columns that queries use, and print a row only when one of them changes"
+        }
     };
     Ok(vec![CheckResult { check: "speed", level: Level::Note, text, fix: Some(advice.into()) }])
 }

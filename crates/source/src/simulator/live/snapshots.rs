@@ -166,7 +166,7 @@ impl Snapshots for SimulatorSource {
 
 fn not_repeatable() -> RunError {
     RunError::Fatal(Diagnostic::new("the simulator did not repeat a run when --rare replayed it").help(
-        "a run must depend only on its seed and its reseeds; `statmc doctor` looks for the cause",
+        "a run must depend only on its seed and on the `reseed` commands; `statmc doctor` looks for the cause",
     ))
 }
 
@@ -174,8 +174,8 @@ fn cannot_split(is_persistent: bool) -> Diagnostic {
     let form = if is_persistent { "" } else { "speak the persistent form of the protocol, " };
     Diagnostic::new("--rare must split runs, and the simulator offers neither `reseed` nor `save`")
         .help(format!(
-            "it must {form}greet with `statmc 1 reseed`, and on the line `reseed SEED` seed every \
-             generator from SEED, leaving what is already drawn as it is. With an SDK, pass \
+            "the simulator must {form}greet with `statmc 1 reseed`, and on `reseed SEED` seed every \
+             generator from SEED, but keep the values that it has already drawn. With an SDK, pass \
              reseed=True or save=True in Python, STATMC_RESEED or STATMC_SAVE in C, or call \
              reseeds() in Rust and Java"
         ))
