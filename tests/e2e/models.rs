@@ -269,6 +269,32 @@ fn filters_combine_the_initial_states() {
 }
 
 #[test]
+fn a_filter_means_the_same_for_compiled_and_monitored_properties() {
+    let scratch = scratch();
+    let flags = |filter: &str| format!("--model starts.pm --prop '{filter}' --epsilon 0.04 {SURE}");
+    // `F<=1` is compiled, and `X` needs a monitor.
+    for path in ["F<=1 s=3", "X s=3"] {
+        for (operator, states, truth) in [
+            ("max", "s=1", 0.4),
+            ("min", "s>0", 0.4),
+            ("argmin", "true", 0.2),
+            ("argmax", "s<2", 0.4),
+        ] {
+            let filter = format!(r#"filter({operator}, P=? [ {path} ], "init" & {states})"#);
+            let json = scratch.json(&flags(&filter));
+            assert_eq!(names(&json).len(), 1, "{filter}");
+            assert_holds(&json["results"][0], truth, 0.081);
+        }
+        let count = format!(r#"filter(count, P>=0.3 [ {path} ], "init" & s<2)"#);
+        assert_eq!(estimates(&scratch.json(&flags(&count))), [1.0]);
+        let elsewhere = format!("filter(max, P=? [ {path} ], s=3)");
+        scratch.run(&flags(&elsewhere)).exits(2).says(&["other than the initial ones"]);
+    }
+    let referred = r#""p": filter(max, P=? [ X s=3 ], "init" & s<2); "q": "p""#;
+    assert_holds(&scratch.json(&flags(referred))["results"][1], 0.4, 0.081);
+}
+
+#[test]
 fn a_state_that_starts_in_the_goal_leaves_the_maximum_its_interval() {
     let scratch = scratch();
     let coin = "dtmc module m s : [0..1]; [] s=0 -> 0.5:(s'=1) + 0.5:true; endmodule";

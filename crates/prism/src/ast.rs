@@ -133,6 +133,9 @@ pub struct Filter {
     pub states: Option<Expression>,
 }
 
+/// A filter with its file and its place there, for error messages.
+pub type LocatedFilter<'a> = (&'a SourceText, &'a Span, &'a Filter);
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Constant {
     pub name: Name,
@@ -323,6 +326,11 @@ impl Expression {
                 [&filter.property].into_iter().chain(&filter.states).for_each(visit);
             }
         }
+    }
+
+    /// True for the built-in label `"init"`.
+    pub fn is_init(&self) -> bool {
+        matches!(&self.kind, Kind::Label(name) if name == "init")
     }
 
     /// True if this expression, or any inside it, passes the test.

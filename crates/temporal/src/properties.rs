@@ -1,6 +1,6 @@
 //! Implements [`Logic`] for a list of PCTL or CSL properties.
 
-use statmc_expr::property::{Direction, FilterOperator};
+use statmc_expr::property::Direction;
 use statmc_expr::{
     Constants, Diagnostic, Expr, Logic, LongRun, LongRunMethod, Question, Slot, SourceText,
     StateFunction, Subject, Weighting,
@@ -13,6 +13,7 @@ use crate::monitor::PathMonitor;
 use crate::names::{NameSource, Names};
 use crate::on_demand_time::OnDemandTime;
 use crate::query::{Query, QueryKind, Translator};
+use crate::selection::check_ignorable;
 use crate::state_function::BoundStateFunction;
 use crate::{Result, Selection};
 
@@ -23,32 +24,40 @@ pub struct Properties {
     /// The properties as translated without a source. They are translated again for each source.
     unbound: Vec<Query>,
     open_names: Vec<String>,
+    /// For each property, whether it has a filter that nothing applies. Empty if the source is a model.
+    ignores_filter: Vec<bool>,
 }
 
 impl Properties {
-    /// Reads each `--prop`, the file of `--props`, and the choice of `--property`.
+    /// Reads each `--prop`, the file of `--props`, and the choice of `--property`, for a source that
+    /// is not a model.
     pub fn parse(
         flags: &[SourceText],
         file: Option<&SourceText>,
         picked: &[String],
         constants: &Constants,
     ) -> Result<Self> {
-        Self::new(Selection::read(flags, file, picked)?, constants)
+        let selection = Selection::read(flags, file, picked)?;
+        let filters = selection.filters()?;
+        filters.iter().flatten().copied().try_for_each(check_ignorable)?;
+        let ignores_filter = filters.iter().map(Option::is_some).collect();
+        Ok(Self { ignores_filter, ..Self::new(selection, constants)? })
     }
 
+    /// The caller must apply the properties' filters, which [`Selection::filters`] lists.
     pub fn new(selection: Selection, constants: &Constants) -> Result<Self> {
         let mut names = Names::new(&selection, constants, NameSource::UnknownSource)?;
         // Discrete time allows every mixture of bounds, so nothing is refused too early.
         let schema = Schema { discrete_time: true, ..Schema::default() };
         let unbound = translate(&selection, &mut names, &schema, |_| true)?;
         let open_names = names.open;
-        Ok(Self { selection, constants: constants.clone(), unbound, open_names })
-    }
-
-    /// The operator that combines a question's values over several initial states, if the property
-    /// has a filter.
-    pub fn filter(&self, question: usize) -> Option<FilterOperator> {
-        self.unbound[question].filter
+        Ok(Self {
+            selection,
+            constants: constants.clone(),
+            unbound,
+            open_names,
+            ignores_filter: Vec::new(),
+        })
     }
 
     fn paths(&self) -> impl Iterator<Item = &Formula> {
@@ -121,7 +130,7 @@ fn translate(
     wanted: impl Fn(usize) -> bool,
 ) -> Result<Vec<Query>> {
     let properties = selection.properties.iter().enumerate().filter(|&(index, _)| wanted(index));
-    let titled = selection.titled.iter().map(|property| (property.name(), property)).collect();
+    let titled = selection.by_title();
     properties.map(|(_, it)| Translator::new(&titled, names, schema).query(it)).collect()
 }
 
@@ -141,9 +150,8 @@ impl Logic for Properties {
     fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>> {
         let (mut questions, mut query) = (Vec::new(), 0);
         for (index, property) in self.selection.properties.iter().enumerate() {
-            let filtered = self
-                .filter(index)
-                .map(|_| "the filter assumes that the source has one initial state");
+            let filtered = (self.ignores_filter.get(index) == Some(&true))
+                .then_some("the filter assumes that the source has one initial state");
             questions.push(Question {
                 name: property.name().to_owned(),
                 text: property.text.clone(),

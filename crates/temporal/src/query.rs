@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use statmc_expr::property::{Direction, FilterOperator};
+use statmc_expr::property::Direction;
 use statmc_expr::{BinaryOp, Expr, MAX_DEPTH, SourceText, Span, Type};
 use statmc_prism::ast::{self, Expression, Kind, Property, Quantity};
 use statmc_stats::{Operator, Range, Relation, Sample, Statistic};
@@ -26,7 +26,6 @@ pub enum QueryKind {
 pub struct Query {
     pub kind: QueryKind,
     pub direction: Option<Direction>,
-    pub filter: Option<FilterOperator>,
 }
 
 pub type NamedProperties<'a> = HashMap<&'a str, &'a Property>;
@@ -52,14 +51,14 @@ impl<'a, 'n> Translator<'a, 'n> {
     }
 
     pub fn query(mut self, property: &'a Property) -> Result<Query> {
-        let (mut source, mut text, mut filter) = (&property.source, &property.expression, None);
+        let (mut source, mut text) = (&property.source, &property.expression);
         loop {
             self.count_term(source, text)?;
             if let Some(other) = self.referenced(text) {
                 (source, text) = (&other.source, &other.expression);
-            } else if let Kind::Filter(written) = &text.kind {
-                check_filter(source, written, text.span.clone())?;
-                (text, filter) = (&written.property, Some(written.operator));
+            } else if let Kind::Filter(filter) = &text.kind {
+                // A filter only chooses initial states. `Selection::filters` finds it.
+                text = &filter.property;
             } else {
                 break;
             }
@@ -68,13 +67,13 @@ impl<'a, 'n> Translator<'a, 'n> {
             Kind::Operator(operator) => {
                 if let Quantity::LongRun(value) = &operator.quantity {
                     let kind = self.long_run(source, operator, value)?;
-                    return Ok(Query { kind, direction: operator.direction, filter });
+                    return Ok(Query { kind, direction: operator.direction });
                 }
                 (self.probability(source, operator, text.span.clone())?, operator.direction)
             }
             _ => (self.term(source, text, None)?, None),
         };
-        Ok(Query { kind: QueryKind::Runs { paths: self.paths, statistic }, direction, filter })
+        Ok(Query { kind: QueryKind::Runs { paths: self.paths, statistic }, direction })
     }
 
     fn referenced(&self, text: &Expression) -> Option<&'a Property> {
@@ -166,13 +165,13 @@ impl<'a, 'n> Translator<'a, 'n> {
         }
         let varies = |part: &Expression| {
             let is_operator = matches!(part.kind, Kind::Operator(_));
-            is_operator || is_init(part) || self.referenced(part).is_some()
+            is_operator || part.is_init() || self.referenced(part).is_some()
         };
         if !text.contains(&varies) {
             return self.constant(source, text, wanted);
         }
         match &text.kind {
-            _ if is_init(text) => Ok(truth(1.0)),
+            _ if text.is_init() => Ok(truth(1.0)),
             Kind::Operator(operator) if operator.direction.is_some() => {
                 refuse("a minimum or a maximum over schedulers must be a property of its own")
             }
@@ -221,24 +220,6 @@ impl<'a, 'n> Translator<'a, 'n> {
 }
 
 const UNSUPPORTED: &str = "estimates can only be combined with + - * / and compared with < <= >= >";
-
-fn is_init(text: &Expression) -> bool {
-    matches!(&text.kind, Kind::Label(name) if name == "init")
-}
-
-/// Only a filter that leaves the value of a single initial state unchanged can be estimated.
-fn check_filter(source: &SourceText, filter: &ast::Filter, span: Span) -> Result<()> {
-    use FilterOperator::{ArgMax, ArgMin, Count};
-    if matches!(filter.operator, ArgMax | ArgMin | Count) {
-        return Err(source.error(span, "`count`, `argmin` and `argmax` filters are not supported"));
-    }
-    if !filter.states.as_ref().is_some_and(is_init) {
-        let error =
-            source.error(span, "runs start in an initial state, and this filter asks about others");
-        return Err(error.help("filter over `\"init\"`, or leave the filter out"));
-    }
-    Ok(())
-}
 
 fn relation(op: BinaryOp) -> Option<Relation> {
     match op {

@@ -2,11 +2,13 @@
 
 use std::collections::HashSet;
 
+use statmc_expr::property::FilterOperator::{ArgMax, ArgMin, Count};
 use statmc_expr::{Diagnostic, SourceText};
-use statmc_prism::ast::{Definitions, Property};
+use statmc_prism::ast::{Definitions, Expression, Kind, LocatedFilter, Property};
 use statmc_prism::parse_properties;
 
 use crate::Result;
+use crate::query::NamedProperties;
 
 /// Parsed properties and their definitions.
 ///
@@ -55,6 +57,17 @@ impl Selection {
         }
     }
 
+    /// The filter of each selected property, which may belong to a property that it refers to. Of
+    /// nested filters the innermost counts.
+    pub fn filters(&self) -> Result<Vec<Option<LocatedFilter<'_>>>> {
+        let named = self.by_title();
+        self.properties.iter().map(|property| filter_of(property, &named)).collect()
+    }
+
+    pub(crate) fn by_title(&self) -> NamedProperties<'_> {
+        self.titled.iter().map(|property| (property.name(), property)).collect()
+    }
+
     pub(crate) fn add(&mut self, source: &SourceText) -> Result<Vec<Property>> {
         let file = parse_properties(source)?;
         self.definitions.push((source.clone(), file.definitions));
@@ -72,6 +85,42 @@ impl Selection {
         }
         Ok(())
     }
+}
+
+fn filter_of<'a>(
+    property: &'a Property,
+    named: &NamedProperties<'a>,
+) -> Result<Option<LocatedFilter<'a>>> {
+    let (mut source, mut text, mut found) = (&property.source, &property.expression, None);
+    // Each reference is followed once at most. A cycle is reported when the property is translated.
+    let mut followed = HashSet::new();
+    loop {
+        match &text.kind {
+            Kind::Filter(filter) => {
+                found.replace((source, &text.span, &**filter)).map(check_ignorable).transpose()?;
+                text = &filter.property;
+            }
+            Kind::Label(name) if followed.insert(name) => {
+                let Some(other) = named.get(name.as_str()) else { return Ok(found) };
+                (source, text) = (&other.source, &other.expression);
+            }
+            _ => return Ok(found),
+        }
+    }
+}
+
+/// Refuses a filter unless it leaves the value of a single initial state unchanged. A filter must be
+/// ignored if there is no model to list initial states, or if it encloses another filter.
+pub(crate) fn check_ignorable((source, span, filter): LocatedFilter<'_>) -> Result<()> {
+    let error = |cause| source.error(span.clone(), cause);
+    if matches!(filter.operator, ArgMax | ArgMin | Count) {
+        return Err(error("`count`, `argmin` and `argmax` need a model, and no inner filter"));
+    }
+    if !filter.states.as_ref().is_some_and(Expression::is_init) {
+        let error = error("runs start in an initial state, and this filter asks about others");
+        return Err(error.help("filter over `\"init\"`, or leave the filter out"));
+    }
+    Ok(())
 }
 
 fn pick<'a>(from_file: &'a [Property], name: &str) -> Result<&'a Property> {

@@ -51,11 +51,6 @@ fn split(JobPlan { job, estimands, rules }: JobPlan) -> Result<Vec<JobPlan>> {
     let mut by_state = BTreeMap::<usize, Vec<Estimand>>::new();
     for mut estimand in estimands {
         let filter = job.parts[estimand.part].filter.as_ref();
-        if filter.is_some() && job.parts[estimand.part].compiled.is_none() {
-            // A monitored property does not know the model, and remarks that it assumes one initial
-            // state. That remark is wrong here.
-            estimand.label.remarks.clear();
-        }
         let states = match (loaded.spec.initial_state, filter) {
             (Some(state), _) => vec![state],
             (None, Some(filter)) => {

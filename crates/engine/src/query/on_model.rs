@@ -1,6 +1,7 @@
 //! Reads a job's queries against a model: a property is compiled if it fits, and monitored if not.
 
 use std::cell::LazyCell;
+use std::iter::zip;
 use std::sync::Arc;
 
 use statmc_expr::property::{Filter, Property};
@@ -134,28 +135,32 @@ impl Reader<'_> {
         });
         let own = PropertySlicer::new(&selection);
         let in_prism = LazyCell::new(|| with_model.as_ref().map(PropertySlicer::new));
-        for (number, property) in selection.properties.iter().enumerate() {
-            let lower = |within: &Selection| {
-                self.model.lower_property(property, &within.definitions, self.given)
+        for (number, (property, filter)) in
+            zip(&selection.properties, selection.filters()?).enumerate()
+        {
+            let lower = |Selection { definitions, .. }: &Selection| -> Result<_> {
+                let filter = filter.map(|it| self.model.lower_filter(it, definitions, self.given));
+                Ok((
+                    filter.transpose()?,
+                    self.model.lower_property(property, definitions, self.given)?,
+                ))
             };
             // The whole finds what is defined twice, and has more names to suggest for an error.
             let quick = (number > 0).then(|| lower(&own.of(property)).ok()).flatten();
-            pieces.push(match quick.map_or_else(|| lower(&selection), Ok)? {
-                Some(lowered) => Piece::Compiled(lowered.into(), Vec::new()),
-                None => Self::monitored(match &*in_prism {
-                    Some(excerpts) => Properties::new(excerpts.of(property), self.given)?,
-                    None => {
-                        self.with_constants(|_| true, |all| Properties::new(own.of(property), all))?
-                    }
-                }),
-            });
+            let (filter, lowered) = quick.map_or_else(|| lower(&selection), Ok)?;
+            if let Some(lowered) = lowered {
+                pieces.push(Piece::Compiled(Property { filter, ..lowered }.into(), Vec::new()));
+                continue;
+            }
+            let logic = match &*in_prism {
+                Some(slicer) => Properties::new(slicer.of(property), self.given)?,
+                None => {
+                    self.with_constants(|_| true, |all| Properties::new(own.of(property), all))?
+                }
+            };
+            pieces.push(Piece::Monitored(Arc::new(logic), TrapHandling::IfDecisive, filter));
         }
         Ok(pieces)
-    }
-
-    fn monitored(properties: Properties) -> Piece {
-        let filter = properties.filter(0).map(|operator| Filter { operator, states: None });
-        Piece::Monitored(Arc::new(properties), TrapHandling::IfDecisive, filter)
     }
 
     fn stored(&self, name: &str) -> Result<Piece> {

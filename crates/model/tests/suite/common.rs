@@ -54,7 +54,12 @@ pub fn named_property(
         file.properties.iter().find(|it| name.is_none_or(|name| it.name() == name)).unwrap();
     let definitions = [(source.clone(), file.definitions.clone())];
     let lowered = model.lower_property(found, &definitions, &constants(given));
-    lowered.unwrap_or_else(|error| panic!("{error}")).unwrap()
+    let mut lowered = lowered.unwrap_or_else(|error| panic!("{error}")).unwrap();
+    if let statmc_prism::ast::Kind::Filter(filter) = &found.expression.kind {
+        let filter = (source, &found.expression.span, &**filter);
+        lowered.filter = Some(model.lower_filter(filter, &definitions, &constants(given)).unwrap());
+    }
+    lowered
 }
 
 /// A property that the model's own file holds.

@@ -1,7 +1,7 @@
 //! Lowers PRISM's property language to properties that can be compiled with a model.
 
 use statmc_expr::property::{Bound, Filter, Instant, Interval, Property, Quantity, Reward};
-use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Type};
+use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Span, Type};
 use statmc_prism::ast::{
     self, Bounded, Expression, Kind, Limit, RewardKind, RewardReference, Temporal, TemporalOp,
 };
@@ -15,23 +15,33 @@ type Lowered<T> = Result<T, Diagnostic>;
 impl Model {
     /// Lowers a property, with the definitions of its files. Gives `None` if the property is not a
     /// single reachability, reward or long-run operator, and so needs a monitor.
+    ///
+    /// The result has no filter. [`lower_filter`](Self::lower_filter) lowers that, whether the
+    /// property is compiled or monitored.
     pub fn lower_property(
         &self,
         property: &ast::Property,
         definitions: &[(SourceText, ast::Definitions)],
         constants: &Constants,
     ) -> Lowered<Option<Property>> {
-        let mut scope = Scope::of_model(&property.source, self);
-        for (source, definitions) in definitions {
-            scope.define(source, definitions, constants)?;
-        }
-        scope.allow_undeclared(constants);
-        let mut lowering = Lowering { model: self, scope };
+        let mut lowering = Lowering::new(self, &property.source, definitions, constants)?;
         let lowered = lowering.property(property)?;
         if lowered.is_some() {
             lowering.scope.parameters.check(&format!("the property `{}`", property.name()))?;
         }
         Ok(lowered)
+    }
+
+    /// Lowers the operator and the set of states of a filter, which is at `span` in `source`.
+    pub fn lower_filter(
+        &self,
+        (source, span, filter): ast::LocatedFilter<'_>,
+        definitions: &[(SourceText, ast::Definitions)],
+        constants: &Constants,
+    ) -> Lowered<Filter> {
+        let mut lowering = Lowering::new(self, source, definitions, constants)?;
+        let lowered = lowering.filter(filter, span)?;
+        lowering.scope.parameters.check("the filter").map(|()| lowered)
     }
 
     /// Lowers a numeric or Boolean expression over the state, written in PRISM's syntax.
@@ -55,15 +65,25 @@ fn is_state_formula(expression: &Expression) -> bool {
     !expression.contains(&|part| matches!(part.kind, Kind::Temporal(_)))
 }
 
-fn is_init(expression: &Expression) -> bool {
-    matches!(&expression.kind, Kind::Label(name) if name == "init")
-}
-
 impl<'a> Lowering<'a> {
+    fn new(
+        model: &'a Model,
+        source: &'a SourceText,
+        definitions: &'a [(SourceText, ast::Definitions)],
+        constants: &'a Constants,
+    ) -> Lowered<Self> {
+        let mut scope = Scope::of_model(source, model);
+        for (source, definitions) in definitions {
+            scope.define(source, definitions, constants)?;
+        }
+        scope.allow_undeclared(constants);
+        Ok(Self { model, scope })
+    }
+
     fn property(&mut self, property: &'a ast::Property) -> Lowered<Option<Property>> {
-        let (expression, filter) = match &property.expression.kind {
-            Kind::Filter(filter) => (&filter.property, Some(filter)),
-            _ => (&property.expression, None),
+        let expression = match &property.expression.kind {
+            Kind::Filter(filter) => &filter.property,
+            _ => &property.expression,
         };
         let Kind::Operator(operator) = &expression.kind else { return Ok(None) };
         let Some(quantity) = self.quantity(&operator.quantity)? else { return Ok(None) };
@@ -74,15 +94,14 @@ impl<'a> Lowering<'a> {
                 .map_err(|why| self.scope.error(&threshold.span, why))?;
             requirement = formula::relation(*op).map(|relation| (relation, value));
         }
-        let filter = filter.map(|filter| self.filter(filter, &property.expression)).transpose()?;
         let (name, text) = (property.name().to_owned(), property.text.clone());
         let direction = operator.direction;
-        Ok(Some(Property { name, text, quantity, direction, requirement, filter }))
+        Ok(Some(Property { name, text, quantity, direction, requirement, filter: None }))
     }
 
     /// PRISM's filters range over all reachable states, but runs start only in initial ones. So one
     /// conjunct of the filter must be `"init"`.
-    fn filter(&mut self, filter: &'a ast::Filter, whole: &Expression) -> Lowered<Filter> {
+    fn filter(&mut self, filter: &'a ast::Filter, span: &Span) -> Lowered<Filter> {
         let mut pending: Vec<&Expression> = filter.states.iter().collect();
         let (mut is_initial, mut conjuncts) = (false, Vec::new());
         while let Some(conjunct) = pending.pop() {
@@ -90,15 +109,14 @@ impl<'a> Lowering<'a> {
                 Kind::Binary(statmc_expr::BinaryOp::And, left, right) => {
                     pending.extend([&**right, &**left])
                 }
-                _ if is_init(conjunct) => is_initial = true,
+                _ if conjunct.is_init() => is_initial = true,
                 _ => conjuncts.push(self.scope.lower(Type::Bool, conjunct)?),
             }
         }
         if !is_initial {
-            let error = self.scope.error(
-                &whole.span,
-                "a filter over states other than the initial ones is not supported",
-            );
+            let error = self
+                .scope
+                .error(span, "a filter over states other than the initial ones is not supported");
             return Err(error.help(
                 "runs start in initial states: filter by `\"init\"`, or by `\"init\" & ...`",
             ));
