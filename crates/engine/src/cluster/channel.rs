@@ -20,8 +20,33 @@ const HEARTBEAT: u8 = 0;
 /// Reading goes on for so long after the last write, as the other end's last words may explain it.
 const LINGER: Duration = Duration::from_secs(1);
 
-/// Why a conversation ended, worded to follow the other end's name.
-pub type Disconnect = String;
+/// Why a channel ended. Each message continues a sentence that starts with the other end's name.
+#[derive(Debug, thiserror::Error)]
+pub enum Disconnect {
+    #[error("never answered as a statmc {0}")]
+    NoGreeting(&'static str),
+    /// The other end has another version, or cannot run the job.
+    #[error("is refused: {0}")]
+    Refused(String),
+    #[error("was silent past the --worker-timeout of {} s", .0.as_secs_f64())]
+    Silent(Duration),
+    #[error("has gone")]
+    Closed,
+    #[error("is cut off: {0}")]
+    Io(io::Error),
+    #[error("sent a message that cannot be read: {0}")]
+    Garbled(String),
+}
+
+impl From<io::Error> for Disconnect {
+    fn from(error: io::Error) -> Self {
+        use io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
+        match error.kind() {
+            BrokenPipe | ConnectionReset | UnexpectedEof => Self::Closed,
+            _ => Self::Io(error),
+        }
+    }
+}
 
 pub fn frame(kind: u8, fill: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     let mut bytes = vec![0, 0, 0, 0, kind];
@@ -79,30 +104,36 @@ impl Channel {
     }
 
     /// The one step that all versions share, so that any two can refuse each other by name.
-    pub async fn greet(&mut self, own_role: &str, other_role: &str) -> Result<(), Disconnect> {
+    pub async fn greet(
+        &mut self,
+        own_role: &str,
+        other_role: &'static str,
+    ) -> Result<(), Disconnect> {
         // If this fails, what the other end has printed says more.
         let _ = self.write(format!("statmc {own_role} {VERSION}\n").as_bytes()).await;
         let (opening, patience) = (format!("statmc {other_role} "), self.reader.patience);
         let mut preamble = (&mut self.reader.stream).take(LONGEST_PREAMBLE);
         let find_version = async {
             let mut line = Vec::new();
-            while preamble.read_until(b'\n', &mut line).await.map_err(broken)? > 0 {
+            while preamble.read_until(b'\n', &mut line).await? > 0 {
                 if let Some((_, version)) = String::from_utf8_lossy(&line).split_once(&opening) {
                     return Ok(version.trim().escape_debug().to_string());
                 }
                 line.clear();
             }
-            Err(format!("never answered as a statmc {other_role}"))
+            Err(Disconnect::NoGreeting(other_role))
         };
-        match timeout(patience, find_version).await.map_err(|_| silent(patience))?? {
+        match timeout(patience, find_version).await.map_err(|_| Disconnect::Silent(patience))?? {
             version if version == VERSION => Ok(()),
-            version => Err(format!("is refused: it is statmc {version}, and this is {VERSION}")),
+            version => {
+                Err(Disconnect::Refused(format!("it is statmc {version}, and this is {VERSION}")))
+            }
         }
     }
 
     pub async fn write(&mut self, bytes: &[u8]) -> Result<(), Disconnect> {
-        self.writer.write_all(bytes).await.map_err(broken)?;
-        self.writer.flush().await.map_err(broken)
+        self.writer.write_all(bytes).await?;
+        Ok(self.writer.flush().await?)
     }
 
     pub async fn read(&mut self) -> Result<(u8, &[u8]), Disconnect> {
@@ -140,7 +171,7 @@ impl Channel {
         let write_and_linger = async {
             let written = write.await;
             tokio::time::sleep(LINGER).await;
-            written.map_err(broken)
+            Ok(written?)
         };
         tokio::select! {
             ended = read => ended,
@@ -168,10 +199,10 @@ impl Frames {
         self.frame.clear();
         while self.frame.len() < length {
             let arrived = timeout(self.patience, self.stream.fill_buf()).await;
-            let arrived = arrived.map_err(|_| silent(self.patience))?.map_err(broken)?;
+            let arrived = arrived.map_err(|_| Disconnect::Silent(self.patience))??;
             let count = arrived.len().min(length - self.frame.len());
             if count == 0 {
-                return Err(broken(io::ErrorKind::UnexpectedEof.into()));
+                return Err(Disconnect::Closed);
             }
             self.frame.extend_from_slice(&arrived[..count]);
             self.stream.consume(count);
@@ -180,18 +211,6 @@ impl Frames {
     }
 }
 
-fn silent(patience: Duration) -> Disconnect {
-    format!("was silent past the --worker-timeout of {} s", patience.as_secs_f64())
-}
-
-fn broken(error: io::Error) -> Disconnect {
-    use io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
-    match error.kind() {
-        BrokenPipe | ConnectionReset | UnexpectedEof => "has gone".into(),
-        _ => format!("is cut off: {error}"),
-    }
-}
-
 pub fn garbled(cause: impl std::fmt::Display) -> Disconnect {
-    format!("sent a message that cannot be read: {cause}")
+    Disconnect::Garbled(cause.to_string())
 }

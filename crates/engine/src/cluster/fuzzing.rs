@@ -9,7 +9,7 @@ use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::SourceSpec;
 use statmc_source::process;
 
-use super::channel::Channel;
+use super::channel::{Channel, Disconnect};
 use super::encoded_job;
 use super::message::{self, CoordinatorHello, Instruction, ToCoordinator, ToWorker, WorkerHello};
 use crate::codec::Reader;
@@ -33,9 +33,9 @@ pub fn read_stream(bytes: &[u8]) -> Result<()> {
         while let Ok(frame) = channel.read().await {
             read(frame, &mut slots);
         }
-        Ok::<_, String>(())
+        Ok::<_, Disconnect>(())
     };
-    process::runtime()?.block_on(conversation).map_err(Diagnostic::new)
+    process::runtime()?.block_on(conversation).map_err(|error| Diagnostic::new(error.to_string()))
 }
 
 fn read(frame @ (kind, payload): (u8, &[u8]), slots: &mut Slots) {

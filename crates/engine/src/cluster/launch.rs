@@ -41,12 +41,13 @@ impl Launch {
         Self { name, words: prefix, threads }
     }
 
-    pub(super) async fn run(self, cluster: Arc<ClusterState>) -> Result<(), Disconnect> {
+    pub(super) async fn run(self, cluster: Arc<ClusterState>) -> Result<(), String> {
         let Self { name, words, threads } = self;
+        let mut name = format!("the worker `{name}`");
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let cannot_start = |cause| format!("the worker `{name}` cannot be started: {cause}");
+        let cannot_start = |cause| format!("{name} cannot be started: {cause}");
         let mut group = ProcessGroup::spawn(&mut command)
             .map_err(|error| cannot_start(format!("{}: {error}", words[0])))?;
         let child = &mut group.child;
@@ -57,12 +58,12 @@ impl Launch {
         };
         let tail = Tail::default();
         let drain = tokio::spawn(tail.clone().drain(errors));
-        let ended =
-            link::employ(Channel::new(output, input, cluster.timeout), threads, &cluster).await;
+        let channel = Channel::new(output, input, cluster.timeout);
+        let ended = link::employ(channel, &mut name, threads, &cluster).await;
         let status = group.end(GRACE).await;
         let Err(disconnect) = ended else { return Ok(()) };
-        let mut account = format!("the worker `{name}` {disconnect}");
-        if disconnect.contains("is refused") {
+        let mut account = format!("{name} {disconnect}");
+        if let Disconnect::Refused(_) = disconnect {
             return Err(account);
         }
         let _ = timeout(GRACE, drain).await;

@@ -44,9 +44,11 @@ struct SentState {
     compared: HashSet<PathBuf>,
 }
 
-/// Lends the pool a worker's threads until the analysis is over, or the worker is lost.
+/// Lends the pool a worker's threads until the analysis is over, or the worker is lost. `name`
+/// describes the worker in messages, and its host is added once that is known.
 pub async fn employ(
     mut channel: Channel,
+    name: &mut String,
     threads: Option<usize>,
     cluster: &Arc<ClusterState>,
 ) -> Result<(), Disconnect> {
@@ -71,7 +73,8 @@ pub async fn employ(
     tokio::select! {
         ended = &mut exchange => {
             cluster.tell(Message::Lost { first });
-            ended.map_err(|disconnect| format!("on {} {disconnect}", link.host))
+            *name += &format!(" on {}", link.host);
+            ended
         }
         () = cluster.closed() => {
             link.outbox.send_last(message::control_message(&ToWorker::Shutdown));
@@ -112,7 +115,7 @@ impl Link {
         } else {
             match message::read_control_message((kind, payload))? {
                 ToCoordinator::Notice(text) => Message::Notice(text),
-                ToCoordinator::Refusal(cause) => return Err(format!("is refused: {cause}")),
+                ToCoordinator::Refusal(cause) => return Err(Disconnect::Refused(cause)),
             }
         });
         Ok(ControlFlow::Continue(()))

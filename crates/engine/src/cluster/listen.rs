@@ -14,7 +14,7 @@ use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
-use super::channel::{Channel, Disconnect};
+use super::channel::Channel;
 use super::{ClusterState, Secret, link};
 use crate::pool::Message;
 
@@ -53,7 +53,7 @@ impl JoinListener {
         Ok(Self { listener, acceptor: secret.acceptor()?, address })
     }
 
-    pub(super) async fn admit(self, cluster: Arc<ClusterState>) -> Result<(), Disconnect> {
+    pub(super) async fn admit(self, cluster: Arc<ClusterState>) -> Result<(), String> {
         let listener = TcpListener::from_std(self.listener)
             .map_err(|error| format!("cannot listen at {}: {error}", self.address))?;
         // Callers must not use up the descriptors that workers and the journal need.
@@ -92,10 +92,10 @@ impl JoinListener {
 
 async fn serve(stream: TlsStream<TcpStream>, caller: SocketAddr, cluster: Arc<ClusterState>) {
     let (reader, writer) = tokio::io::split(stream);
-    if let Err(disconnect) =
-        link::employ(Channel::new(reader, writer, cluster.timeout), None, &cluster).await
-    {
-        cluster.tell(Message::Notice(format!("the worker from {caller} {disconnect}")));
+    let channel = Channel::new(reader, writer, cluster.timeout);
+    let mut name = format!("the worker from {caller}");
+    if let Err(disconnect) = link::employ(channel, &mut name, None, &cluster).await {
+        cluster.tell(Message::Notice(format!("{name} {disconnect}")));
     }
 }
 
