@@ -10,12 +10,15 @@ use std::time::Duration;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::timeout;
+use tokio_util::bytes::BytesMut;
+use tokio_util::codec::{Decoder, LengthDelimitedCodec};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 const LARGEST_FRAME: usize = 1 << 30;
 /// A login shell may print so much before the worker's first line.
 const LONGEST_PREAMBLE: u64 = 64 << 10;
 const BEATS_PER_PATIENCE: u32 = 6;
+const READ_BYTES: usize = 8 << 10;
 const HEARTBEAT: u8 = 0;
 /// Reading goes on for so long after the last write, as the other end's last words may explain it.
 const LINGER: Duration = Duration::from_secs(1);
@@ -79,28 +82,37 @@ impl Outbox {
 }
 
 pub struct Channel {
-    reader: Frames,
+    reader: FrameReader,
     writer: Box<dyn AsyncWrite + Send + Unpin>,
 }
 
-struct Frames {
+struct FrameReader {
     stream: BufReader<Box<dyn AsyncRead + Send + Unpin>>,
-    patience: Duration,
-    frame: Vec<u8>,
+    timeout: Duration,
+    codec: LengthDelimitedCodec,
+    /// Bytes that the codec has not yet made into frames.
+    received: BytesMut,
+    frame: BytesMut,
 }
 
 impl Channel {
     pub fn new(
         reader: impl AsyncRead + Send + Unpin + 'static,
         writer: impl AsyncWrite + Send + Unpin + 'static,
-        patience: Duration,
+        timeout: Duration,
     ) -> Self {
         let stream = BufReader::new(Box::new(reader) as Box<_>);
-        Self { reader: Frames { stream, patience, frame: Vec::new() }, writer: Box::new(writer) }
+        let codec = LengthDelimitedCodec::builder()
+            .little_endian()
+            .max_frame_length(LARGEST_FRAME)
+            .new_codec();
+        let (received, frame) = Default::default();
+        let reader = FrameReader { stream, timeout, codec, received, frame };
+        Self { reader, writer: Box::new(writer) }
     }
 
-    pub fn set_timeout(&mut self, patience: Duration) {
-        self.reader.patience = patience;
+    pub fn set_timeout(&mut self, timeout: Duration) {
+        self.reader.timeout = timeout;
     }
 
     /// The one step that all versions share, so that any two can refuse each other by name.
@@ -111,7 +123,7 @@ impl Channel {
     ) -> Result<(), Disconnect> {
         // If this fails, what the other end has printed says more.
         let _ = self.write(format!("statmc {own_role} {VERSION}\n").as_bytes()).await;
-        let (opening, patience) = (format!("statmc {other_role} "), self.reader.patience);
+        let (opening, limit) = (format!("statmc {other_role} "), self.reader.timeout);
         let mut preamble = (&mut self.reader.stream).take(LONGEST_PREAMBLE);
         let find_version = async {
             let mut line = Vec::new();
@@ -123,7 +135,7 @@ impl Channel {
             }
             Err(Disconnect::NoGreeting(other_role))
         };
-        match timeout(patience, find_version).await.map_err(|_| Disconnect::Silent(patience))?? {
+        match timeout(limit, find_version).await.map_err(|_| Disconnect::Silent(limit))?? {
             version if version == VERSION => Ok(()),
             version => {
                 Err(Disconnect::Refused(format!("it is statmc {version}, and this is {VERSION}")))
@@ -147,7 +159,7 @@ impl Channel {
         mut take: impl FnMut(u8, &[u8]) -> Result<ControlFlow<()>, Disconnect>,
     ) -> Result<(), Disconnect> {
         let Self { mut reader, mut writer } = self;
-        let beat = reader.patience / BEATS_PER_PATIENCE;
+        let beat = reader.timeout / BEATS_PER_PATIENCE;
         let read = async {
             loop {
                 let (kind, payload) = reader.next().await?;
@@ -180,37 +192,64 @@ impl Channel {
     }
 }
 
-impl Frames {
+impl FrameReader {
+    /// The kind and the payload of the next frame.
     async fn next(&mut self) -> Result<(u8, &[u8]), Disconnect> {
-        self.fill(4).await?;
-        let length = self.frame.first_chunk().map_or(0, |&bytes| u32::from_le_bytes(bytes));
-        if length as usize > LARGEST_FRAME {
-            return Err(garbled("a frame is larger than 1 GiB"));
-        }
-        self.fill(length as usize).await?;
+        self.frame = loop {
+            let decoded = self.codec.decode(&mut self.received);
+            if let Some(frame) = decoded.map_err(|_| garbled("a frame is larger than 1 GiB"))? {
+                break frame;
+            }
+            // The timeout is for each read and not for each frame, as it would be around a
+            // `FramedRead`, so that a large frame can cross a slow link.
+            self.received.reserve(READ_BYTES);
+            let read = timeout(self.timeout, self.stream.read_buf(&mut self.received)).await;
+            if read.map_err(|_| Disconnect::Silent(self.timeout))?? == 0 {
+                return Err(Disconnect::Closed);
+            }
+        };
         match &self.frame[..] {
             [kind, payload @ .., b'\n'] => Ok((*kind, payload)),
             _ => Err(garbled("a frame does not end where it should")),
         }
     }
-
-    /// Any progress counts as a sign of life, so that a large frame may cross a slow link.
-    async fn fill(&mut self, length: usize) -> Result<(), Disconnect> {
-        self.frame.clear();
-        while self.frame.len() < length {
-            let arrived = timeout(self.patience, self.stream.fill_buf()).await;
-            let arrived = arrived.map_err(|_| Disconnect::Silent(self.patience))??;
-            let count = arrived.len().min(length - self.frame.len());
-            if count == 0 {
-                return Err(Disconnect::Closed);
-            }
-            self.frame.extend_from_slice(&arrived[..count]);
-            self.stream.consume(count);
-        }
-        Ok(())
-    }
 }
 
 pub fn garbled(cause: impl std::fmt::Display) -> Disconnect {
     Disconnect::Garbled(cause.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The frames in some bytes that arrive one at a time, and what ends them.
+    fn read_all(bytes: Vec<u8>) -> (Vec<(u8, Vec<u8>)>, Disconnect) {
+        let (near, mut far) = tokio::io::duplex(1);
+        let mut channel = Channel::new(near, tokio::io::sink(), Duration::from_secs(600));
+        statmc_source::process::runtime().unwrap().block_on(async {
+            tokio::spawn(async move { far.write_all(&bytes).await });
+            let mut frames = Vec::new();
+            loop {
+                match channel.read().await {
+                    Ok((kind, payload)) => frames.push((kind, payload.to_vec())),
+                    Err(disconnect) => return (frames, disconnect),
+                }
+            }
+        })
+    }
+
+    #[test]
+    fn frames_are_read_whatever_pieces_they_arrive_in() {
+        let (frames, end) = read_all(b"\x04\0\0\0\x01hi\n\x02\0\0\0\0\n\x09\0\0\0cut".into());
+        assert_eq!(frames, [(1, b"hi".to_vec()), (0, Vec::new())]);
+        assert!(matches!(end, Disconnect::Closed), "{end}");
+    }
+
+    #[test]
+    fn a_frame_that_is_too_long_or_lacks_its_newline_is_garbled() {
+        for bytes in [&b"\x01\0\0\x40"[..], b"\x02\0\0\0ab", b"\0\0\0\0"] {
+            assert!(matches!(read_all(bytes.into()).1, Disconnect::Garbled(_)), "{bytes:?}");
+        }
+    }
 }

@@ -54,7 +54,7 @@ pub async fn employ(
 ) -> Result<(), Disconnect> {
     let offer = tokio::select! {
         offer = welcome(&mut channel, threads, cluster) => offer?,
-        () = cluster.closed() => return Ok(()),
+        () = cluster.shutdown.cancelled() => return Ok(()),
     };
     let (outbox, outgoing) = Outbox::new();
     let link = Arc::new(Link {
@@ -76,7 +76,7 @@ pub async fn employ(
             *name += &format!(" on {}", link.host);
             ended
         }
-        () = cluster.closed() => {
+        () = cluster.shutdown.cancelled() => {
             link.outbox.send_last(message::control_message(&ToWorker::Shutdown));
             let _ = exchange.await;
             Ok(())

@@ -63,7 +63,7 @@ impl JoinListener {
         let (mut calls, mut has_warned) = (0, false);
         loop {
             tokio::select! {
-                () = cluster.closed() => break,
+                () = cluster.shutdown.cancelled() => break,
                 called = listener.accept() => {
                     calls += 1;
                     if called.is_err() || calls % CALLS_PER_PAUSE == 0 {

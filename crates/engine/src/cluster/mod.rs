@@ -23,8 +23,8 @@ use std::time::Duration;
 use statmc_expr::{Diagnostic, Result};
 use statmc_source::process::{self, platform};
 use tokio::sync::mpsc::UnboundedSender;
-use tokio::sync::watch;
 use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
 
 use self::encoded_job::EncodedJobs;
 pub use self::launch::Launch;
@@ -53,45 +53,47 @@ struct ClusterState {
     next_worker: AtomicUsize,
     threads: Option<usize>,
     timeout: Duration,
-    /// Its sender is dropped when the analysis is over.
-    closing: watch::Receiver<()>,
+    /// Cancelled when the analysis is over.
+    shutdown: CancellationToken,
 }
 
 impl ClusterState {
     fn tell(&self, message: Message) {
         let _ = self.pool.send(message);
     }
-
-    async fn closed(&self) {
-        let _ = self.closing.clone().changed().await;
-    }
 }
 
 /// A thread that keeps up all links, however busy the fold is. Dropping it dismisses the workers.
 ///
 /// Launchers must be its children, as the main thread reaps its own unseen.
-pub struct Cluster(Option<(watch::Sender<()>, JoinHandle<()>)>);
+pub struct Cluster(Option<(CancellationToken, JoinHandle<()>)>);
 
 impl Cluster {
     pub fn start(plan: ClusterPlan, pool: UnboundedSender<Message>) -> Result<Self> {
         let ClusterPlan { launches, join_listener, threads, timeout } = plan;
         platform::raise_file_limit();
-        let (close, closing) = watch::channel(());
+        let token = CancellationToken::new();
         let (encoded_jobs, next_worker) = Default::default();
-        let cluster =
-            Arc::new(ClusterState { pool, encoded_jobs, next_worker, threads, timeout, closing });
+        let cluster = Arc::new(ClusterState {
+            pool,
+            encoded_jobs,
+            next_worker,
+            threads,
+            timeout,
+            shutdown: token.clone(),
+        });
         let runtime = process::runtime()?;
         let thread = std::thread::Builder::new()
             .spawn(move || runtime.block_on(oversee(launches, join_listener, cluster)))
             .map_err(|error| Diagnostic::new(format!("cannot start a thread: {error}")))?;
-        Ok(Self(Some((close, thread))))
+        Ok(Self(Some((token, thread))))
     }
 }
 
 impl Drop for Cluster {
     fn drop(&mut self) {
-        if let Some((close, thread)) = self.0.take() {
-            drop(close);
+        if let Some((token, thread)) = self.0.take() {
+            token.cancel();
             let _ = thread.join();
         }
     }
@@ -128,7 +130,7 @@ async fn oversee(
         }
     };
     let give_up = async {
-        cluster.closed().await;
+        cluster.shutdown.cancelled().await;
         tokio::time::sleep(FAREWELL).await;
     };
     tokio::select! {
