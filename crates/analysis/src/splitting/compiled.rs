@@ -46,7 +46,7 @@ impl CompiledParticle {
         };
         let key = (index, importance.map(|it| it.text.to_string()), splitting.by_shares);
         let is_level_search = matches!(splitting.task, SplittingTask::LevelSearch(_));
-        let runner = all.for_splitting(key, compile).and_then(|program| {
+        let runner = all.variant(format!("splitting {key:?}"), compile).and_then(|program| {
             program
                 .runner(loaded.start(job.spec.initial_state)?, job.spec.policy.unwrap_or_default())
         });

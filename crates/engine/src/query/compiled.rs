@@ -9,9 +9,6 @@ use statmc_model::{Options, Program};
 use statmc_source::LoadedModel;
 use statmc_trace::{Binder, Monitor, Schema};
 
-/// A property, the text of its importance, and whether routes are measured by shares.
-type SplittingKey = (usize, Option<String>, bool);
-
 /// The properties of all the points of a job.
 pub struct Compiled {
     pub loaded: Arc<LoadedModel>,
@@ -22,8 +19,8 @@ pub struct Compiled {
     questions: Vec<Question>,
     /// Compiled by the first thread that needs it.
     program: OnceLock<Result<Program>>,
-    /// Each scheduler and each round needs its program again.
-    for_splitting: Mutex<HashMap<SplittingKey, Program>>,
+    /// Programs that samplers compiled for their own needs, shared by all threads and jobs.
+    variants: Mutex<HashMap<String, Program>>,
 }
 
 impl Compiled {
@@ -35,8 +32,8 @@ impl Compiled {
         let options = Options { interpret: true, ..loaded.spec.options.clone() };
         let checked = loaded.model.compile(properties, &options)?;
         let (loaded, questions) = (loaded.clone(), checked.questions());
-        let (program, for_splitting) = Default::default();
-        Ok(Self { loaded, queries, checked, questions, program, for_splitting })
+        let (program, variants) = Default::default();
+        Ok(Self { loaded, queries, checked, questions, program, variants })
     }
 
     pub fn properties(&self) -> &[Property] {
@@ -52,13 +49,14 @@ impl Compiled {
         self.program.get_or_init(compile).as_ref().map_err(Clone::clone)
     }
 
-    /// One property's program with an importance function, which `compile` is asked for only once.
-    pub fn for_splitting(
+    /// A program of a sampler's own, such as one property with an importance function. `compile` is
+    /// called once for each key, so the key must hold everything that the program depends on.
+    pub fn variant(
         &self,
-        key: SplittingKey,
+        key: String,
         compile: impl FnOnce() -> Result<Program>,
     ) -> Result<Program> {
-        let mut known = self.for_splitting.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = self.variants.lock().unwrap_or_else(PoisonError::into_inner);
         Ok(match known.entry(key) {
             Entry::Occupied(known) => known.get().clone(),
             Entry::Vacant(new) => new.insert(compile()?).clone(),
