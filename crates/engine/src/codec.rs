@@ -267,7 +267,7 @@ mod tests {
     }
 
     #[test]
-    fn every_field_comes_back() {
+    fn a_batch_survives_encoding_and_decoding() {
         let read = Reader(&encoded(&varied())).batch(201).unwrap();
         assert_eq!(format!("{read:?}"), format!("{:?}", varied()));
     }

@@ -11,7 +11,7 @@ use statmc_model::Policy;
 use statmc_source::LoadedSource;
 use statmc_source::seed::{Run, Seeds};
 
-use crate::query::{Compiled, LoadedQueries, LoadedQuery, Means, parts_on_model};
+use crate::query::{Compiled, LoadedQueries, LoadedQuery, Means, load_on_model};
 
 /// A job with its queries parsed and its source checked, shared by the threads of one process.
 #[derive(Clone)]
@@ -53,20 +53,20 @@ impl SourceCache {
         let read = source.constants_read(constants)?;
         let values: Vec<_> = read.iter().map(|name| constants.get(name)).collect();
         let key = Self::key(source, &values);
-        if let Some(origin) = self.known.get(&key) {
-            return Ok(origin.clone());
+        if let Some(loaded) = self.known.get(&key) {
+            return Ok(loaded.clone());
         }
-        let origin = statmc_source::load(source, constants)?;
-        self.known.insert(key, origin.clone());
-        Ok(origin)
+        let loaded = statmc_source::load(source, constants)?;
+        self.known.insert(key, loaded.clone());
+        Ok(loaded)
     }
 
-    fn parts(&mut self, job: &Job, origin: &dyn LoadedSource) -> Result<LoadedQueries> {
-        let Some(loaded) = origin.model() else { return LoadedQueries::monitored(job) };
+    fn parts(&mut self, job: &Job, source: &dyn LoadedSource) -> Result<LoadedQueries> {
+        let Some(loaded) = source.model() else { return LoadedQueries::monitored(job) };
         let asked = serde_json::to_string(&(&job.queries, &job.points)).unwrap_or_default();
         Ok(match self.on_models.entry((Arc::as_ptr(loaded).addr(), asked)) {
             Entry::Occupied(known) => known.get().clone(),
-            Entry::Vacant(new) => new.insert(parts_on_model(job, loaded)?).clone(),
+            Entry::Vacant(new) => new.insert(load_on_model(job, loaded)?).clone(),
         })
     }
 }
@@ -75,8 +75,8 @@ impl PreparedJob {
     pub fn new(job: Job, sources: &mut SourceCache) -> Result<Self> {
         let first_point =
             job.points.first().ok_or_else(|| Diagnostic::new("a job needs a point"))?;
-        let origin = sources.get(&job.source, first_point)?;
-        let LoadedQueries { list: mut parts, compiled } = sources.parts(&job, &*origin)?;
+        let source = sources.get(&job.source, first_point)?;
+        let LoadedQueries { list: mut parts, compiled } = sources.parts(&job, &*source)?;
         let mut base = parts.last().map_or(0, |last| last.base + last.logic.query_count());
         for &spec in &job.means {
             let of =
@@ -86,8 +86,8 @@ impl PreparedJob {
             base += 1;
         }
         Ok(Self {
-            source_runs: origin.run_limit(),
-            source: origin,
+            source_runs: source.run_limit(),
+            source,
             parts,
             compiled,
             query_count: base,

@@ -17,9 +17,10 @@ use statmc_source::text_file;
 use statmc_temporal::Properties;
 
 pub use self::compiled::Compiled;
-pub use self::loaded::{LoadedQueries, LoadedQuery};
-pub use self::means::Means;
-pub use self::on_model::parts_on_model;
+pub(crate) use self::loaded::LoadedQueries;
+pub use self::loaded::LoadedQuery;
+pub(crate) use self::means::Means;
+pub(crate) use self::on_model::load_on_model;
 use self::rules::load_rules;
 pub use self::rules::{constants_named, parse_rules};
 pub use self::traps::TrapHandling;

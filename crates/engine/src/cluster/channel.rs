@@ -14,10 +14,10 @@ use tokio_util::bytes::BytesMut;
 use tokio_util::codec::{Decoder, LengthDelimitedCodec};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
-const LARGEST_FRAME: usize = 1 << 30;
+const MAX_FRAME_BYTES: usize = 1 << 30;
 /// A login shell may print so much before the worker's first line.
-const LONGEST_PREAMBLE: u64 = 64 << 10;
-const BEATS_PER_PATIENCE: u32 = 6;
+const MAX_PREAMBLE_BYTES: u64 = 64 << 10;
+const HEARTBEATS_PER_TIMEOUT: u32 = 6;
 const READ_BYTES: usize = 8 << 10;
 const HEARTBEAT: u8 = 0;
 /// Reading goes on for so long after the last write, as the other end's last words may explain it.
@@ -104,7 +104,7 @@ impl Channel {
         let stream = BufReader::new(Box::new(reader) as Box<_>);
         let codec = LengthDelimitedCodec::builder()
             .little_endian()
-            .max_frame_length(LARGEST_FRAME)
+            .max_frame_length(MAX_FRAME_BYTES)
             .new_codec();
         let (received, frame) = Default::default();
         let reader = FrameReader { stream, timeout, codec, received, frame };
@@ -124,7 +124,7 @@ impl Channel {
         // If this fails, what the other end has printed says more.
         let _ = self.write(format!("statmc {own_role} {VERSION}\n").as_bytes()).await;
         let (opening, limit) = (format!("statmc {other_role} "), self.reader.timeout);
-        let mut preamble = (&mut self.reader.stream).take(LONGEST_PREAMBLE);
+        let mut preamble = (&mut self.reader.stream).take(MAX_PREAMBLE_BYTES);
         let find_version = async {
             let mut line = Vec::new();
             while preamble.read_until(b'\n', &mut line).await? > 0 {
@@ -159,7 +159,7 @@ impl Channel {
         mut take: impl FnMut(u8, &[u8]) -> Result<ControlFlow<()>, Disconnect>,
     ) -> Result<(), Disconnect> {
         let Self { mut reader, mut writer } = self;
-        let beat = reader.timeout / BEATS_PER_PATIENCE;
+        let beat = reader.timeout / HEARTBEATS_PER_TIMEOUT;
         let read = async {
             loop {
                 let (kind, payload) = reader.next().await?;

@@ -56,7 +56,7 @@ pub fn work(
     };
     let worked = catch_unwind(AssertUnwindSafe(|| {
         dispatcher.start_threads(threads, synthetic_seconds, new_sampler)?;
-        tasks.iter().try_for_each(|task| dispatcher.carry_out(task))
+        tasks.iter().try_for_each(|task| dispatcher.handle(task))
     }));
     let crashed = |_| Err(Diagnostic::new("it crashed, which is a fault in statmc itself"));
     if let Err(error) = worked.unwrap_or_else(crashed) {
@@ -85,9 +85,9 @@ impl Dispatcher {
         Ok(())
     }
 
-    fn carry_out(&mut self, task: Task) -> Result<()> {
+    fn handle(&mut self, task: Task) -> Result<()> {
         match task {
-            Task::BatchRequest(payload) => self.pass_on(&payload)?,
+            Task::BatchRequest(payload) => self.forward_request(&payload)?,
             Task::Instruction(Instruction::Compare(inputs)) => {
                 inputs.iter().try_for_each(|input| self.compare(input))?;
             }
@@ -108,10 +108,10 @@ impl Dispatcher {
         Ok(())
     }
 
-    fn pass_on(&mut self, payload: &[u8]) -> Result<()> {
+    fn forward_request(&mut self, payload: &[u8]) -> Result<()> {
         let unreadable = |cause| Diagnostic::new(format!("cannot read an order: {cause}"));
         let (thread, ticket, request) =
-            message::read_order(payload, &self.slots).map_err(unreadable)?;
+            message::read_request(payload, &self.slots).map_err(unreadable)?;
         let inbox = self.inboxes.get(thread).ok_or_else(|| unreadable("it names no thread"))?;
         if self.cancels.len() > 8 * self.inboxes.len() {
             self.cancels.retain(|_, cancel| cancel.strong_count() > 0);

@@ -45,7 +45,7 @@ fn read(frame @ (kind, payload): (u8, &[u8]), slots: &mut Slots) {
     ));
     drop((
         message::read_control_message::<ToCoordinator>(frame),
-        message::read_order(payload, slots),
+        message::read_request(payload, slots),
     ));
     let mut reader = Reader(payload);
     if kind == message::BATCH && reader.count().is_ok() {

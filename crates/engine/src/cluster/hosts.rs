@@ -7,7 +7,7 @@ use statmc_protocol::read::excerpt;
 
 use super::{Launch, MAX_THREADS};
 
-const MOST_NODES: usize = 1 << 16;
+const MAX_NODES: usize = 1 << 16;
 
 #[derive(Debug, PartialEq)]
 pub struct Host {
@@ -73,8 +73,8 @@ pub fn read_file(file: &SourceText) -> Result<Vec<Host>> {
                 let sum = other.threads.unwrap_or(1) + host.threads.unwrap_or(1);
                 other.threads = Some(sum.min(MAX_THREADS));
             }
-            None if place < MOST_NODES => hosts.push(host),
-            None => return Err(refuse(format!("there are more than {MOST_NODES} hosts"))),
+            None if place < MAX_NODES => hosts.push(host),
+            None => return Err(refuse(format!("there are more than {MAX_NODES} hosts"))),
         }
     }
     if hosts.is_empty() {
@@ -109,7 +109,7 @@ fn cpus_by_node(text: &str) -> Option<Vec<usize>> {
     for group in text.split(',') {
         let (cpus, repeats) = group.split_once("(x").unwrap_or((group, "1)"));
         let repeats = repeats.strip_suffix(')')?.parse().ok();
-        let repeats = repeats.filter(|repeats| (1..=MOST_NODES - nodes.len()).contains(repeats))?;
+        let repeats = repeats.filter(|repeats| (1..=MAX_NODES - nodes.len()).contains(repeats))?;
         nodes.extend(std::iter::repeat_n(thread_count(cpus)?, repeats));
     }
     Some(nodes)
@@ -136,7 +136,7 @@ mod tests {
     }
 
     #[test]
-    fn an_option_is_no_host() {
+    fn a_host_name_cannot_start_with_a_dash() {
         let error = read_file(&SourceText::new("hosts", "a\n-v")).unwrap_err();
         assert!(error.to_string().contains("hosts:2: `-v` is no host name"));
     }

@@ -5,16 +5,16 @@ use std::process::Stdio;
 use std::sync::Arc;
 use std::time::Duration;
 
+use statmc_source::process::{ProcessGroup, Tail, describe_exit};
 use tokio::process::Command;
 use tokio::time::timeout;
 
 use super::channel::{Channel, Disconnect};
 use super::{ClusterState, link};
-use statmc_source::process::{ProcessGroup, Tail, describe_exit};
 
 /// A launcher that exits by itself cleans up at its far end, and its status may explain a loss.
 const GRACE: Duration = Duration::from_millis(500);
-const SHELL_FOUND_NOTHING: i32 = 127;
+const COMMAND_NOT_FOUND: i32 = 127;
 
 pub struct Launch {
     name: String,
@@ -59,20 +59,20 @@ impl Launch {
         let tail = Tail::default();
         let drain = tokio::spawn(tail.clone().drain(errors));
         let channel = Channel::new(output, input, cluster.timeout);
-        let ended = link::employ(channel, &mut name, threads, &cluster).await;
+        let ended = link::serve_worker(channel, &mut name, threads, &cluster).await;
         let status = group.end(GRACE).await;
         let Err(disconnect) = ended else { return Ok(()) };
-        let mut account = format!("{name} {disconnect}");
+        let mut message = format!("{name} {disconnect}");
         if let Disconnect::Refused(_) = disconnect {
-            return Err(account);
+            return Err(message);
         }
         let _ = timeout(GRACE, drain).await;
-        account.extend(status.map(|status| format!("; its command {}", describe_exit(status))));
-        account.extend(tail.quote("\nthe end of its standard error"));
-        if status.and_then(|status| status.code()) == Some(SHELL_FOUND_NOTHING) {
-            account += "\nhelp: if statmc is elsewhere on that machine, pass --remote-path";
+        message.extend(status.map(|status| format!("; its command {}", describe_exit(status))));
+        message.extend(tail.quote("\nthe end of its standard error"));
+        if status.and_then(|status| status.code()) == Some(COMMAND_NOT_FOUND) {
+            message += "\nhelp: if statmc is elsewhere on that machine, pass --remote-path";
         }
-        Err(account)
+        Err(message)
     }
 }
 

@@ -18,8 +18,8 @@ use crate::job::PreparedJob;
 use crate::pool::{Inbox, Message, Node};
 
 /// A worker keeps so many prepared jobs, and two more for each thread.
-const SPARE_SLOTS: usize = 64;
-const SYNTHETIC: &str = "a synthetic worker has joined: it makes up its outcomes, so the results \
+const BASE_JOB_SLOTS: usize = 64;
+const SYNTHETIC_WARNING: &str = "a synthetic worker has joined: it makes up its outcomes, so the results \
                          mean nothing";
 
 pub struct Link {
@@ -27,7 +27,7 @@ pub struct Link {
     host: String,
     threads: usize,
     outbox: Outbox,
-    known: Mutex<SentState>,
+    sent: Mutex<SentState>,
     /// By thread.
     pending: Mutex<Vec<VecDeque<PendingBatch>>>,
 }
@@ -46,33 +46,33 @@ struct SentState {
 
 /// Lends the pool a worker's threads until the analysis is over, or the worker is lost. `name`
 /// describes the worker in messages, and its host is added once that is known.
-pub async fn employ(
+pub async fn serve_worker(
     mut channel: Channel,
     name: &mut String,
     threads: Option<usize>,
     cluster: &Arc<ClusterState>,
 ) -> Result<(), Disconnect> {
-    let offer = tokio::select! {
-        offer = welcome(&mut channel, threads, cluster) => offer?,
+    let hello = tokio::select! {
+        hello = handshake(&mut channel, threads, cluster) => hello?,
         () = cluster.shutdown.cancelled() => return Ok(()),
     };
     let (outbox, outgoing) = Outbox::new();
     let link = Arc::new(Link {
         cluster: cluster.clone(),
-        host: offer.host,
-        threads: offer.threads,
+        host: hello.host,
+        threads: hello.threads,
         outbox,
-        known: Mutex::default(),
-        pending: Mutex::new(vec![VecDeque::new(); offer.threads]),
+        sent: Mutex::default(),
+        pending: Mutex::new(vec![VecDeque::new(); hello.threads]),
     });
     let first = cluster.next_worker.fetch_add(link.threads, Ordering::Relaxed);
     let inboxes = (0..link.threads).map(|thread| Inbox::Remote { node: link.clone(), thread });
-    cluster.tell(Message::Joined { first, inboxes: inboxes.collect() });
+    cluster.tell_pool(Message::Joined { first, inboxes: inboxes.collect() });
     let exchange = channel.exchange(outgoing, |kind, payload| link.take(first, kind, payload));
     tokio::pin!(exchange);
     tokio::select! {
         ended = &mut exchange => {
-            cluster.tell(Message::Lost { first });
+            cluster.tell_pool(Message::Lost { first });
             *name += &format!(" on {}", link.host);
             ended
         }
@@ -84,32 +84,32 @@ pub async fn employ(
     }
 }
 
-async fn welcome(
+async fn handshake(
     channel: &mut Channel,
     threads: Option<usize>,
     cluster: &ClusterState,
 ) -> Result<WorkerHello, Disconnect> {
     channel.greet("coordinator", "worker").await?;
     let directory = std::env::current_dir().ok().map(PathBuf::into_os_string);
-    let welcome = CoordinatorHello {
+    let own_hello = CoordinatorHello {
         directory,
         threads: cluster.threads.or(threads),
         timeout: cluster.timeout,
     };
-    channel.write(&message::control_message(&welcome)).await?;
-    let offer: WorkerHello = message::read_control_message(channel.read().await?)?;
-    if !(1..=MAX_THREADS).contains(&offer.threads) {
+    channel.write(&message::control_message(&own_hello)).await?;
+    let hello: WorkerHello = message::read_control_message(channel.read().await?)?;
+    if !(1..=MAX_THREADS).contains(&hello.threads) {
         return Err(garbled("it offers an impossible number of threads"));
     }
-    if offer.is_synthetic {
-        cluster.tell(Message::Notice(SYNTHETIC.into()));
+    if hello.is_synthetic {
+        cluster.tell_pool(Message::Notice(SYNTHETIC_WARNING.into()));
     }
-    Ok(offer)
+    Ok(hello)
 }
 
 impl Link {
     fn take(&self, first: usize, kind: u8, payload: &[u8]) -> Result<ControlFlow<()>, Disconnect> {
-        self.cluster.tell(if kind == message::BATCH {
+        self.cluster.tell_pool(if kind == message::BATCH {
             let (thread, batch) = self.read_batch(payload).map_err(garbled)?;
             Message::Done { worker: first + thread, batch }
         } else {
@@ -131,8 +131,8 @@ impl Link {
             return Err("it holds runs that were not ordered");
         }
         let context = Some(&mut batch.context).filter(|context| !context.is_empty());
-        for account in context.into_iter().chain(&mut batch.fatal) {
-            *account += &format!("\nthe worker was on {}", self.host);
+        for message in context.into_iter().chain(&mut batch.fatal) {
+            *message += &format!("\nthe worker was on {}", self.host);
         }
         Ok((thread, batch))
     }
@@ -142,21 +142,21 @@ impl Link {
     }
 
     /// Sends what is new about a job, in place of the one that has gone unused the longest.
-    fn define(&self, known: &mut SentState, job: &Arc<PreparedJob>) -> Result<usize> {
-        let warn = |warning| self.cluster.tell(Message::Notice(warning));
+    fn define(&self, sent: &mut SentState, job: &Arc<PreparedJob>) -> Result<usize> {
+        let warn = |warning| self.cluster.tell_pool(Message::Notice(warning));
         let encoded_job = lock(&self.cluster.encoded_jobs).get(job, warn)?;
         let unseen =
-            encoded_job.inputs.iter().filter(|&file| known.compared.insert(file.path.clone()));
+            encoded_job.inputs.iter().filter(|&file| sent.compared.insert(file.path.clone()));
         let unseen: Vec<_> = unseen.cloned().collect();
         if !unseen.is_empty() {
             self.instruct(Instruction::Compare(unseen));
         }
-        if known.slots.len() < SPARE_SLOTS + 2 * self.threads {
-            known.slots.push((Weak::new(), 0));
+        if sent.slots.len() < BASE_JOB_SLOTS + 2 * self.threads {
+            sent.slots.push((Weak::new(), 0));
         }
-        let slot = (0..known.slots.len()).min_by_key(|&slot| known.slots[slot].1).unwrap_or(0);
-        known.slots[slot].0 = Arc::downgrade(job);
-        let last_job = known.last_job.replace(encoded_job.clone());
+        let slot = (0..sent.slots.len()).min_by_key(|&slot| sent.slots[slot].1).unwrap_or(0);
+        sent.slots[slot].0 = Arc::downgrade(job);
+        let last_job = sent.last_job.replace(encoded_job.clone());
         let fields = encoded_job.fields.iter().map(|(name, text)| {
             let earlier = last_job.as_ref().and_then(|last| last.fields.get(name));
             (name.clone(), (earlier != Some(text)).then(|| text.clone()))
@@ -168,12 +168,12 @@ impl Link {
 
 impl Node for Link {
     fn request(&self, thread: usize, ticket: u64, request: &BatchRequest) -> Result<()> {
-        let mut known = lock(&self.known);
-        let slot = match known.slots.iter().position(|(job, _)| is_same(job, &request.job)) {
+        let mut sent = lock(&self.sent);
+        let slot = match sent.slots.iter().position(|(job, _)| is_same(job, &request.job)) {
             Some(slot) => slot,
-            None => self.define(&mut known, &request.job)?,
+            None => self.define(&mut sent, &request.job)?,
         };
-        known.slots[slot].1 = ticket;
+        sent.slots[slot].1 = ticket;
         lock(&self.pending)[thread].push_back((request.runs.clone(), request.job.query_count));
         self.outbox.send(message::request(thread, ticket, slot, request));
         Ok(())

@@ -19,12 +19,12 @@ use super::{ClusterState, Secret, link};
 use crate::pool::Message;
 
 /// Enough for a cluster that calls all at once, which would otherwise keep displacing itself.
-const MOST_HANDSHAKES: usize = 2048;
-const HANDSHAKE_TIME: Duration = Duration::from_secs(30);
+const MAX_HANDSHAKES: usize = 2048;
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(30);
 /// A pause after so many calls leaves the thread time for the workers, whatever the flood.
-const CALLS_PER_PAUSE: u64 = 8;
+const ACCEPTS_PER_PAUSE: u64 = 8;
 const PAUSE: Duration = Duration::from_millis(2);
-const TURNED_AWAY: &str = "a caller that did not show the secret was turned away";
+const REJECTED_WARNING: &str = "a caller that did not show the secret was turned away";
 
 pub struct JoinListener {
     listener: std::net::TcpListener,
@@ -53,32 +53,32 @@ impl JoinListener {
         Ok(Self { listener, acceptor: secret.acceptor()?, address })
     }
 
-    pub(super) async fn admit(self, cluster: Arc<ClusterState>) -> Result<(), String> {
+    pub(super) async fn accept_workers(self, cluster: Arc<ClusterState>) -> Result<(), String> {
         let listener = TcpListener::from_std(self.listener)
             .map_err(|error| format!("cannot listen at {}: {error}", self.address))?;
         // Callers must not use up the descriptors that workers and the journal need.
-        let places = (platform::raise_file_limit() / 4).clamp(1, MOST_HANDSHAKES);
+        let capacity = (platform::raise_file_limit() / 4).clamp(1, MAX_HANDSHAKES);
         let (mut pending, mut workers) =
-            (PendingHandshakes { places, ..PendingHandshakes::default() }, JoinSet::new());
-        let (mut calls, mut has_warned) = (0, false);
+            (PendingHandshakes { capacity, ..PendingHandshakes::default() }, JoinSet::new());
+        let (mut accepts, mut has_warned) = (0, false);
         loop {
             tokio::select! {
                 () = cluster.shutdown.cancelled() => break,
-                called = listener.accept() => {
-                    calls += 1;
-                    if called.is_err() || calls % CALLS_PER_PAUSE == 0 {
+                accepted = listener.accept() => {
+                    accepts += 1;
+                    if accepted.is_err() || accepts % ACCEPTS_PER_PAUSE == 0 {
                         sleep(PAUSE).await;
                     }
-                    if let Ok((stream, caller)) = called {
-                        pending.enter(stream, caller, &self.acceptor);
+                    if let Ok((stream, peer)) = accepted {
+                        pending.start(stream, peer, &self.acceptor);
                     }
                 }
-                Some(shaken) = pending.handshakes.join_next() => match shaken {
-                    Ok(Some((stream, caller))) => drop(workers.spawn(serve(stream, caller, cluster.clone()))),
+                Some(handshake) = pending.handshakes.join_next() => match handshake {
+                    Ok(Some((stream, peer))) => drop(workers.spawn(serve(stream, peer, cluster.clone()))),
                     _ if has_warned => {}
                     _ => {
                         has_warned = true;
-                        cluster.tell(Message::Notice(TURNED_AWAY.into()));
+                        cluster.tell_pool(Message::Notice(REJECTED_WARNING.into()));
                     }
                 },
                 Some(_) = workers.join_next() => {}
@@ -90,41 +90,41 @@ impl JoinListener {
     }
 }
 
-async fn serve(stream: TlsStream<TcpStream>, caller: SocketAddr, cluster: Arc<ClusterState>) {
+async fn serve(stream: TlsStream<TcpStream>, peer: SocketAddr, cluster: Arc<ClusterState>) {
     let (reader, writer) = tokio::io::split(stream);
     let channel = Channel::new(reader, writer, cluster.timeout);
-    let mut name = format!("the worker from {caller}");
-    if let Err(disconnect) = link::employ(channel, &mut name, None, &cluster).await {
-        cluster.tell(Message::Notice(format!("{name} {disconnect}")));
+    let mut name = format!("the worker from {peer}");
+    if let Err(disconnect) = link::serve_worker(channel, &mut name, None, &cluster).await {
+        cluster.tell_pool(Message::Notice(format!("{name} {disconnect}")));
     }
 }
 
 #[derive(Default)]
 struct PendingHandshakes {
-    places: usize,
+    capacity: usize,
     handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
     /// The oldest first.
-    callers: Vec<(IpAddr, AbortHandle)>,
+    peers: Vec<(IpAddr, AbortHandle)>,
 }
 
 impl PendingHandshakes {
-    fn enter(&mut self, stream: TcpStream, caller: SocketAddr, acceptor: &TlsAcceptor) {
-        self.callers.retain(|(_, handshake)| !handshake.is_finished());
-        if self.callers.len() == self.places {
+    fn start(&mut self, stream: TcpStream, peer: SocketAddr, acceptor: &TlsAcceptor) {
+        self.peers.retain(|(_, handshake)| !handshake.is_finished());
+        if self.peers.len() == self.capacity {
             self.evict();
         }
         let _ = stream.set_nodelay(true);
-        let handshake = timeout(HANDSHAKE_TIME, acceptor.accept(stream));
-        let handshake = async move { Some((handshake.await.ok()?.ok()?, caller)) };
-        self.callers.push((caller.ip(), self.handshakes.spawn(handshake)));
+        let handshake = timeout(HANDSHAKE_TIMEOUT, acceptor.accept(stream));
+        let handshake = async move { Some((handshake.await.ok()?.ok()?, peer)) };
+        self.peers.push((peer.ip(), self.handshakes.spawn(handshake)));
     }
 
     /// Drops the oldest call of the address that has the most, so that a crowd displaces itself.
     fn evict(&mut self) {
         let mut counts = HashMap::<IpAddr, usize>::new();
-        self.callers.iter().for_each(|&(address, _)| *counts.entry(address).or_default() += 1);
-        let oldest = (0..self.callers.len()).rev().max_by_key(|&at| counts[&self.callers[at].0]);
-        self.callers.remove(oldest.unwrap_or(0)).1.abort();
+        self.peers.iter().for_each(|&(address, _)| *counts.entry(address).or_default() += 1);
+        let oldest = (0..self.peers.len()).rev().max_by_key(|&at| counts[&self.peers[at].0]);
+        self.peers.remove(oldest.unwrap_or(0)).1.abort();
     }
 }
 
@@ -133,18 +133,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_crowd_from_one_address_displaces_only_itself() {
+    fn many_connections_from_one_address_evict_only_each_other() {
         let directory = tempfile::tempdir().unwrap();
         let secret = Secret::read_or_create(&directory.path().join("secret")).unwrap();
         let join_listener = JoinListener::open("0", &secret).unwrap();
         statmc_source::process::runtime().unwrap().block_on(async {
-            let mut pending = PendingHandshakes { places: 4, ..PendingHandshakes::default() };
+            let mut pending = PendingHandshakes { capacity: 4, ..PendingHandshakes::default() };
             for label in [1, 2, 2, 2, 2, 2, 3, 2, 2] {
                 let stream = TcpStream::connect(join_listener.address).await.unwrap();
-                pending.enter(stream, ([127, 0, 0, label], 1).into(), &join_listener.acceptor);
+                pending.start(stream, ([127, 0, 0, label], 1).into(), &join_listener.acceptor);
             }
-            let callers: Vec<_> = pending.callers.iter().map(|(address, _)| *address).collect();
-            assert_eq!(callers, [1, 3, 2, 2].map(|label| IpAddr::from([127, 0, 0, label])));
+            let peers: Vec<_> = pending.peers.iter().map(|(address, _)| *address).collect();
+            assert_eq!(peers, [1, 3, 2, 2].map(|label| IpAddr::from([127, 0, 0, label])));
         });
     }
 }

@@ -16,7 +16,7 @@ use crate::codec::{Malformed, Reader, put_batch, put_count, put_flags};
 use crate::job::PreparedJob;
 
 pub const CONTROL: u8 = 1;
-pub const ORDER: u8 = 2;
+pub const REQUEST: u8 = 2;
 pub const BATCH: u8 = 3;
 
 /// The coordinator's first frame.
@@ -81,7 +81,7 @@ pub fn read_control_message<T: DeserializeOwned>(
 /// An order for the job in `slot`.
 pub fn request(thread: usize, ticket: u64, slot: usize, request: &BatchRequest) -> Vec<u8> {
     let BatchRequest { job: _, runs, live, fingerprints, traces, cancel: _ } = request;
-    frame(ORDER, |bytes| {
+    frame(REQUEST, |bytes| {
         for count in [thread as u64, ticket, slot as u64, runs.start, runs.end - runs.start] {
             put_count(bytes, count);
         }
@@ -91,7 +91,7 @@ pub fn request(thread: usize, ticket: u64, slot: usize, request: &BatchRequest) 
 }
 
 /// Also returns its thread and its ticket.
-pub fn read_order(
+pub fn read_request(
     payload: &[u8],
     slots: &BTreeMap<usize, Arc<PreparedJob>>,
 ) -> Result<(usize, u64, BatchRequest), Malformed> {

@@ -4,7 +4,6 @@
 mod channel;
 mod dispatcher;
 mod encoded_job;
-
 pub mod fuzzing;
 pub mod hosts;
 mod launch;
@@ -34,7 +33,7 @@ use crate::pool::Message;
 
 pub const MAX_THREADS: usize = 4096;
 /// How long workers get to leave by themselves at the end.
-const FAREWELL: Duration = Duration::from_millis(1500);
+const SHUTDOWN_GRACE: Duration = Duration::from_millis(1500);
 
 /// Where workers come from.
 pub struct ClusterPlan {
@@ -58,7 +57,7 @@ struct ClusterState {
 }
 
 impl ClusterState {
-    fn tell(&self, message: Message) {
+    fn tell_pool(&self, message: Message) {
         let _ = self.pool.send(message);
     }
 }
@@ -84,7 +83,7 @@ impl Cluster {
         });
         let runtime = process::runtime()?;
         let thread = std::thread::Builder::new()
-            .spawn(move || runtime.block_on(oversee(launches, join_listener, cluster)))
+            .spawn(move || runtime.block_on(supervise(launches, join_listener, cluster)))
             .map_err(|error| Diagnostic::new(format!("cannot start a thread: {error}")))?;
         Ok(Self(Some((token, thread))))
     }
@@ -99,29 +98,29 @@ impl Drop for Cluster {
     }
 }
 
-async fn oversee(
+async fn supervise(
     launches: Vec<Launch>,
     join_listener: Option<JoinListener>,
     cluster: Arc<ClusterState>,
 ) {
-    let mut sources = JoinSet::new();
+    let mut tasks = JoinSet::new();
     for launch in launches {
-        sources.spawn(launch.run(cluster.clone()));
+        tasks.spawn(launch.run(cluster.clone()));
     }
     if let Some(join_listener) = join_listener {
-        sources.spawn(join_listener.admit(cluster.clone()));
+        tasks.spawn(join_listener.accept_workers(cluster.clone()));
     }
     let report_losses = async {
-        while let Some(ended) = sources.join_next().await {
+        while let Some(ended) = tasks.join_next().await {
             let disconnect = match ended {
                 Ok(Ok(())) => continue,
                 Ok(Err(disconnect)) => disconnect,
                 Err(_) => {
                     let cause = "a link to a worker crashed, which is a fault in statmc itself";
-                    return cluster.tell(Message::Broken(Diagnostic::new(cause)));
+                    return cluster.tell_pool(Message::Broken(Diagnostic::new(cause)));
                 }
             };
-            cluster.tell(match sources.is_empty() {
+            cluster.tell_pool(match tasks.is_empty() {
                 true => {
                     Message::Broken(Diagnostic::new(format!("no worker is left: {disconnect}")))
                 }
@@ -131,7 +130,7 @@ async fn oversee(
     };
     let give_up = async {
         cluster.shutdown.cancelled().await;
-        tokio::time::sleep(FAREWELL).await;
+        tokio::time::sleep(SHUTDOWN_GRACE).await;
     };
     tokio::select! {
         () = report_losses => {}

@@ -29,8 +29,8 @@ use tokio_rustls::rustls::{
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 /// Anyone who connects sees a public key, against which a short secret could be guessed.
-const SHORTEST: usize = 32;
-const LONGEST: usize = 4096;
+const MIN_BYTES: usize = 32;
+const MAX_BYTES: usize = 4096;
 /// What precedes the seed in an Ed25519 private key (RFC 8410, section 7).
 const PKCS8_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
 
@@ -50,11 +50,11 @@ impl Secret {
                 )));
         }
         let mut bytes = Vec::new();
-        let read = |file: File| file.take(LONGEST as u64 + 1).read_to_end(&mut bytes);
+        let read = |file: File| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes);
         File::open(path).and_then(read).map_err(unreadable)?;
         let secret = bytes.trim_ascii();
-        if secret.len() < SHORTEST || bytes.len() > LONGEST {
-            let cause = format!("the secret {name} must have {SHORTEST} to {LONGEST} bytes");
+        if secret.len() < MIN_BYTES || bytes.len() > MAX_BYTES {
+            let cause = format!("the secret {name} must have {MIN_BYTES} to {MAX_BYTES} bytes");
             return Err(
                 Diagnostic::new(cause).help("--listen makes one if the file does not exist")
             );
@@ -93,7 +93,7 @@ impl Secret {
         let mut config = ServerConfig::builder_with_provider(provider().into())
             .with_protocol_versions(&[&TLS13])
             .map_err(failed)?
-            .with_client_cert_verifier(Arc::new(Expected(self.key("worker")?.cert.clone())))
+            .with_client_cert_verifier(Arc::new(ExpectedKey(self.key("worker")?.cert.clone())))
             .with_cert_resolver(Arc::new(own));
         config.send_tls13_tickets = 0;
         Ok(Arc::new(config).into())
@@ -101,7 +101,7 @@ impl Secret {
 
     pub(super) fn connector(&self) -> Result<TlsConnector> {
         let own = AlwaysResolvesClientRawPublicKeys::new(self.key("worker")?);
-        let coordinator = Expected(self.key("coordinator")?.cert.clone());
+        let coordinator = ExpectedKey(self.key("coordinator")?.cert.clone());
         let config = ClientConfig::builder_with_provider(provider().into())
             .with_protocol_versions(&[&TLS13])
             .map_err(failed)?
@@ -123,9 +123,9 @@ fn failed(error: Error) -> Diagnostic {
 
 /// The public key that the other end must show, and prove to be its own.
 #[derive(Debug)]
-struct Expected(Vec<CertificateDer<'static>>);
+struct ExpectedKey(Vec<CertificateDer<'static>>);
 
-impl Expected {
+impl ExpectedKey {
     fn check(&self, shown: &CertificateDer<'_>) -> Result<(), Error> {
         let is_expected = self.0.iter().any(|key| key == shown);
         is_expected.then_some(()).ok_or(CertificateError::UnknownIssuer.into())
@@ -164,7 +164,7 @@ macro_rules! verify_signatures {
     };
 }
 
-impl ServerCertVerifier for Expected {
+impl ServerCertVerifier for ExpectedKey {
     fn verify_server_cert(
         &self,
         shown: &CertificateDer<'_>,
@@ -179,7 +179,7 @@ impl ServerCertVerifier for Expected {
     verify_signatures!();
 }
 
-impl ClientCertVerifier for Expected {
+impl ClientCertVerifier for ExpectedKey {
     fn root_hint_subjects(&self) -> &[DistinguishedName] {
         &[]
     }

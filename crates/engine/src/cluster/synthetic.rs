@@ -15,17 +15,18 @@ pub fn spawn(
     run_seconds: f64,
     messages: &UnboundedSender<Message>,
 ) -> (UnboundedSender<BatchRequest>, JoinHandle<()>) {
-    let (inbox, mut orders) = unbounded_channel();
+    let (inbox, mut requests) = unbounded_channel();
     let messages = messages.clone();
     let work = move || {
-        while let Some(request) = orders.blocking_recv() {
-            let _ = messages.send(Message::Done { worker, batch: pretend(&request, run_seconds) });
+        while let Some(request) = requests.blocking_recv() {
+            let _ =
+                messages.send(Message::Done { worker, batch: invent_batch(&request, run_seconds) });
         }
     };
     (inbox, std::thread::spawn(work))
 }
 
-fn pretend(request: &BatchRequest, run_seconds: f64) -> Batch {
+fn invent_batch(request: &BatchRequest, run_seconds: f64) -> Batch {
     let began = Instant::now();
     let mut batch = Batch { first: request.runs.start, ..Batch::default() };
     for index in request.runs.clone() {

@@ -23,12 +23,12 @@ use super::{MAX_THREADS, Secret};
 use crate::pool::{Message, STACK_BYTES};
 use crate::sampler::NewSampler;
 
-const RETRY: Duration = Duration::from_millis(100);
-const REAPING: Duration = Duration::from_secs(1);
+const RETRY_PAUSE: Duration = Duration::from_millis(100);
+const REAP_INTERVAL: Duration = Duration::from_secs(1);
 /// How long its threads get to end their simulators in order.
-const WINDING_UP: Duration = Duration::from_secs(2);
+const STOP_GRACE: Duration = Duration::from_secs(2);
 /// How long a run that was killed from outside is held back, in case the worker is next.
-const SUSPENSE: Duration = Duration::from_secs(1);
+const KILLED_BATCH_DELAY: Duration = Duration::from_secs(1);
 
 pub struct Options {
     /// The coordinator's address and the secret's file, unless it is on standard input and output.
@@ -51,13 +51,13 @@ pub fn serve(options: &Options) -> Result<ExitReason> {
     platform::raise_file_limit();
     let runtime = process::runtime()?;
     let served = runtime.block_on(async {
-        let (winding_up, mut wound_up) = unbounded_channel::<()>();
+        let (stop_guard, mut stopped) = unbounded_channel::<()>();
         let exit_reason = tokio::select! {
             biased;
             () = signalled() => Ok(ExitReason::Signalled),
-            served = attend(options, winding_up) => served.map(|()| ExitReason::ShutDown),
+            served = serve_coordinator(options, stop_guard) => served.map(|()| ExitReason::ShutDown),
         };
-        let _ = timeout(WINDING_UP, wound_up.recv()).await;
+        let _ = timeout(STOP_GRACE, stopped.recv()).await;
         exit_reason
     });
     // A name lookup that hangs must not hold up the exit.
@@ -75,32 +75,32 @@ async fn signalled() {
         tokio::select! {
             _ = terminate.recv() => return,
             _ = interrupt.recv() => return,
-            () = sleep(REAPING) => platform::reap_orphans(),
+            () = sleep(REAP_INTERVAL) => platform::reap_orphans(),
         }
     }
 }
 
-/// `token` is dropped once no thread makes runs any more.
-async fn attend(options: &Options, token: impl Send + 'static) -> Result<()> {
+/// `stop_guard` is dropped once no thread makes runs any more.
+async fn serve_coordinator(options: &Options, stop_guard: impl Send + 'static) -> Result<()> {
     let mut channel = match &options.join {
         Some((address, secret)) => join(address, secret, options.wait).await?,
         None => {
             standard_streams(options.wait).map_err(Diagnostic::io("use", Path::new("stdio")))?
         }
     };
-    let threads = settle_in(&mut channel, options).await?;
+    let threads = handshake(&mut channel, options).await?;
     let ((tasks, to_do), (messages, answers)) = (mpsc::channel(), unbounded_channel());
     let Options { synthetic_seconds, new_sampler, .. } = *options;
     let work = move || {
         dispatcher::work(&to_do, threads, synthetic_seconds, new_sampler, &messages);
-        drop(token);
+        drop(stop_guard);
     };
     let started = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
     started.map_err(|error| Diagnostic::new(format!("cannot start a thread: {error}")))?;
     let (outbox, outgoing) = Outbox::new();
     let exchange = channel.exchange(outgoing, |kind, payload| {
         let _ = tasks.send(match kind {
-            message::ORDER => Task::BatchRequest(payload.to_vec()),
+            message::REQUEST => Task::BatchRequest(payload.to_vec()),
             _ => match message::read_control_message((kind, payload))? {
                 ToWorker::Do(instruction) => Task::Instruction(instruction),
                 ToWorker::Shutdown => return Ok(ControlFlow::Break(())),
@@ -124,38 +124,38 @@ fn lost(disconnect: Disconnect) -> Diagnostic {
 }
 
 /// Returns how many threads it has offered.
-async fn settle_in(channel: &mut Channel, options: &Options) -> Result<usize> {
+async fn handshake(channel: &mut Channel, options: &Options) -> Result<usize> {
     channel.greet("worker", "coordinator").await.map_err(lost)?;
-    let welcome: CoordinatorHello =
+    let hello: CoordinatorHello =
         channel.read().await.and_then(message::read_control_message).map_err(lost)?;
-    channel.set_timeout(welcome.timeout);
-    match (&options.directory, welcome.directory) {
+    channel.set_timeout(hello.timeout);
+    match (&options.directory, hello.directory) {
         (Some(own), _) => std::env::set_current_dir(own).map_err(Diagnostic::io("enter", own))?,
         // Without a shared file system, its files are looked for where the worker was started.
         (None, theirs) => drop(theirs.map(std::env::set_current_dir)),
     }
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-    let threads = options.threads.or(welcome.threads).unwrap_or_else(cores).min(MAX_THREADS);
+    let threads = options.threads.or(hello.threads).unwrap_or_else(cores).min(MAX_THREADS);
     let is_synthetic = options.synthetic_seconds.is_some();
-    let offer = WorkerHello { host: platform::host_name(), threads, is_synthetic };
-    channel.write(&message::control_message(&offer)).await.map_err(lost)?;
+    let own_hello = WorkerHello { host: platform::host_name(), threads, is_synthetic };
+    channel.write(&message::control_message(&own_hello)).await.map_err(lost)?;
     Ok(threads)
 }
 
 /// Passes on what the threads say, until the worker cannot go on.
 async fn report(mut answers: UnboundedReceiver<Message>, outbox: &Outbox) -> Diagnostic {
     // So many of the next messages have already waited out the suspense of an earlier one.
-    let mut seasoned = 0_usize;
+    let mut already_delayed = 0_usize;
     loop {
-        let has_waited = seasoned > 0;
-        seasoned = seasoned.saturating_sub(1);
+        let has_waited = already_delayed > 0;
+        already_delayed = already_delayed.saturating_sub(1);
         match answers.recv().await {
             Some(Message::Done { worker, batch }) => {
                 // A scheduler that ends a worker kills its simulators too, and perhaps first.
                 // That must not pass for a simulator's failure on its seed.
                 if !has_waited && batch.killed {
-                    seasoned = answers.len();
-                    sleep(SUSPENSE).await;
+                    already_delayed = answers.len();
+                    sleep(KILLED_BATCH_DELAY).await;
                 }
                 outbox.send(message::batch(worker, &batch));
             }
@@ -172,17 +172,17 @@ async fn report(mut answers: UnboundedReceiver<Message>, outbox: &Outbox) -> Dia
 async fn join(address: &str, secret: &Path, wait: Duration) -> Result<Channel> {
     let deadline = Instant::now() + wait;
     while !secret.exists() && Instant::now() < deadline {
-        sleep(RETRY).await;
+        sleep(RETRY_PAUSE).await;
     }
     let connector = Secret::read(secret)?.connector()?;
-    let call = async || {
+    let connect = async || {
         let stream = TcpStream::connect(full_address(address)).await?;
         stream.set_nodelay(true)?;
         connector.connect(stream.peer_addr()?.ip().into(), stream).await
     };
-    let mut pause = RETRY;
+    let mut pause = RETRY_PAUSE;
     let cause = loop {
-        let attempt = timeout_at(deadline, call()).await;
+        let attempt = timeout_at(deadline, connect()).await;
         match attempt.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())) {
             Ok(stream) => {
                 let (reader, writer) = tokio::io::split(stream);
@@ -197,7 +197,7 @@ async fn join(address: &str, secret: &Path, wait: Duration) -> Result<Channel> {
             }
             Err(_) => sleep(pause).await,
         }
-        pause = pause.mul_f64(1.01).min(20 * RETRY);
+        pause = pause.mul_f64(1.01).min(20 * RETRY_PAUSE);
     };
     Err(Diagnostic::new(format!("cannot join {address}: {cause}")))
 }
@@ -235,7 +235,7 @@ mod tests {
     use crate::Batch;
 
     #[test]
-    fn killed_runs_share_their_suspense() {
+    fn queued_batches_of_killed_runs_share_one_delay() {
         let (messages, answers) = unbounded_channel();
         for worker in 0..1000 {
             let batch = Batch { killed: true, ..Batch::default() };
@@ -243,7 +243,7 @@ mod tests {
         }
         drop(messages);
         let (outbox, _outgoing) = Outbox::new();
-        let reported = async { timeout(100 * SUSPENSE, report(answers, &outbox)).await };
+        let reported = async { timeout(100 * KILLED_BATCH_DELAY, report(answers, &outbox)).await };
         assert!(process::runtime().unwrap().block_on(reported).is_ok());
     }
 }

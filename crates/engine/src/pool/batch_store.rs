@@ -10,7 +10,7 @@ use crate::batch::{Batch, BatchRequest};
 
 pub trait BatchStore {
     /// Answers the first runs of an order, or else shortens it to runs that it lacks.
-    fn recall(&mut self, request: &mut BatchRequest) -> Result<Option<Batch>>;
+    fn look_up(&mut self, request: &mut BatchRequest) -> Result<Option<Batch>>;
 
     /// Takes a worker's answer as it arrives, which may be long before it is folded.
     fn record(&mut self, request: &BatchRequest, batch: &Batch) -> Result<()>;
@@ -32,7 +32,7 @@ pub trait BatchStore {
 pub struct NoStore;
 
 impl BatchStore for NoStore {
-    fn recall(&mut self, _: &mut BatchRequest) -> Result<Option<Batch>> {
+    fn look_up(&mut self, _: &mut BatchRequest) -> Result<Option<Batch>> {
         Ok(None)
     }
 

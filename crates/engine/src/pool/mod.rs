@@ -34,7 +34,7 @@ const TICK: Duration = Duration::from_millis(200);
 /// How long a worker is left alone after its source had no room for it.
 const BUSY_BACKOFF: Duration = Duration::from_secs(1);
 /// A look at every worker is put off for up to so many answers that are already waiting.
-const ANSWERS_PER_DISPATCH: u32 = 32;
+const MESSAGES_PER_DISPATCH: u32 = 32;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum StopReason {
@@ -52,7 +52,7 @@ pub struct Pool {
     runtime: Arc<Runtime>,
     store: Box<dyn BatchStore>,
     /// What brings workers from elsewhere, for as long as it lives.
-    recruiter: Option<Box<dyn Any>>,
+    cluster: Option<Box<dyn Any>>,
 }
 
 impl Pool {
@@ -66,7 +66,7 @@ impl Pool {
             deadline: time_limit.and_then(|limit| Instant::now().checked_add(limit)),
             runtime: Arc::new(process::runtime()?),
             store: Box::new(NoStore),
-            recruiter: None,
+            cluster: None,
         })
     }
 
@@ -80,21 +80,21 @@ impl Pool {
         let mut pool = Self::without_workers(time_limit)?;
         let mut inboxes = Vec::new();
         for index in 0..threads.unwrap_or_else(cores) {
-            let (orders, thread) = spawn_worker(index, new_sampler, &pool.sender)?;
-            inboxes.push(Inbox::Local(orders));
+            let (requests, thread) = spawn_worker(index, new_sampler, &pool.sender)?;
+            inboxes.push(Inbox::Local(requests));
             pool.threads.push(thread);
         }
         pool.slots.add(0, inboxes);
         Ok(pool)
     }
 
-    /// A pool with no threads of its own. What `recruit` starts sends it workers.
+    /// A pool with no threads of its own. What `start_cluster` starts sends it workers.
     pub fn remote<R: Any>(
         time_limit: Option<Duration>,
-        recruit: impl FnOnce(UnboundedSender<Message>) -> Result<R>,
+        start_cluster: impl FnOnce(UnboundedSender<Message>) -> Result<R>,
     ) -> Result<Self> {
         let mut pool = Self::without_workers(time_limit)?;
-        pool.recruiter = Some(Box::new(recruit(pool.sender.clone())?));
+        pool.cluster = Some(Box::new(start_cluster(pool.sender.clone())?));
         Ok(pool)
     }
 
@@ -125,10 +125,10 @@ impl Pool {
         sink: &mut dyn ProgressSink,
     ) -> Result<StopReason> {
         let mut queues: Vec<JobQueue> = jobs.iter().map(JobQueue::new).collect();
-        let finish = self.runtime.clone().block_on(self.coordinate(&mut queues, fold, sink));
+        let stop_reason = self.runtime.clone().block_on(self.coordinate(&mut queues, fold, sink));
         self.slots.close_queues(&mut queues);
         let closed = self.store.close_jobs(sink);
-        finish.and_then(|finish| closed.map(|()| finish))
+        stop_reason.and_then(|stop_reason| closed.map(|()| stop_reason))
     }
 
     async fn coordinate(
@@ -139,7 +139,7 @@ impl Pool {
     ) -> Result<StopReason> {
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        let (mut first_open, mut put_off) = (0, 0);
+        let (mut first_open, mut deferred) = (0, 0);
         loop {
             while first_open < queues.len() && demand_of(queues, first_open, fold).is_none() {
                 first_open += 1;
@@ -150,17 +150,17 @@ impl Pool {
             if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
                 return Ok(StopReason::OutOfTime);
             }
-            put_off =
-                if self.messages.is_empty() { 0 } else { (put_off + 1) % ANSWERS_PER_DISPATCH };
-            let has_recalled = put_off == 0 && self.dispatch(queues, first_open, fold)?;
+            deferred =
+                if self.messages.is_empty() { 0 } else { (deferred + 1) % MESSAGES_PER_DISPATCH };
+            let used_store = deferred == 0 && self.dispatch(queues, first_open, fold)?;
             tokio::select! {
                 biased;
                 _ = ticks.tick() => {
                     platform::reap_orphans();
-                    self.slots.withdraw_needless(queues);
+                    self.slots.withdraw_unneeded(queues);
                     // An answer that waits to be read would make its worker seem late.
-                    if self.messages.len() < ANSWERS_PER_DISPATCH as usize {
-                        self.slots.relieve_stragglers(queues)?;
+                    if self.messages.len() < MESSAGES_PER_DISPATCH as usize {
+                        self.slots.copy_late_requests(queues)?;
                     }
                     sink.progress(&fold.progress());
                 }
@@ -172,7 +172,7 @@ impl Pool {
                     Message::Broken(error) => return Err(error),
                     Message::Interrupted => return Ok(StopReason::Interrupted),
                 },
-                () = tokio::task::yield_now(), if has_recalled => {}
+                () = tokio::task::yield_now(), if used_store => {}
             }
         }
     }
@@ -189,14 +189,14 @@ impl Pool {
         if count == 0 {
             // What is stored needs no worker.
             let request = demand_of(queues, first_open, fold)
-                .and_then(|demand| queues[first_open].next_order(demand, 1, 1));
+                .and_then(|demand| queues[first_open].next_request(demand, 1, 1));
             let Some(request) = request else { return Ok(false) };
-            return self.place(Assignment::new(first_open, request), None, queues, fold);
+            return self.assign(Assignment::new(first_open, request), None, queues, fold);
         }
         for depth in 0..2 {
-            for place in 0..count {
-                let slot = &self.slots.all[place];
-                if slot.under_way.len() != depth
+            for slot_index in 0..count {
+                let slot = &self.slots.all[slot_index];
+                if slot.in_flight.len() != depth
                     || slot.backoff_until.is_some_and(|until| now < until)
                 {
                     continue;
@@ -207,7 +207,7 @@ impl Pool {
                     }
                     continue;
                 };
-                if self.place(assignment, Some(place), queues, fold)? {
+                if self.assign(assignment, Some(slot_index), queues, fold)? {
                     return Ok(true);
                 }
             }
@@ -224,41 +224,44 @@ impl Pool {
         first_open: usize,
         fold: &mut dyn Fold,
     ) -> Option<Assignment> {
-        let (is_idle, end) = (slot.under_way.is_empty(), queues.len());
+        let (is_idle, end) = (slot.in_flight.is_empty(), queues.len());
         let own = slot
             .queue
             .filter(|&queue| queue < end && (is_idle || queues[queue].is_quick(slot.is_remote())));
-        let fresh =
-            if slot.is_remote() { self.slots.first_fresh.max(first_open)..end } else { end..end };
+        let unstarted = if slot.is_remote() {
+            self.slots.first_unstarted.max(first_open)..end
+        } else {
+            end..end
+        };
         let workers = self.slots.all.len() as u64;
-        let sharers = workers.div_ceil(fresh.len().max(1) as u64);
-        let others = is_idle.then(|| fresh.clone().chain(first_open..fresh.start));
+        let sharers = workers.div_ceil(unstarted.len().max(1) as u64);
+        let others = is_idle.then(|| unstarted.clone().chain(first_open..unstarted.start));
         own.into_iter().chain(others.into_iter().flatten()).find_map(|queue| {
             let demand = demand_of(queues, queue, fold)?;
-            Some(Assignment::new(queue, queues[queue].next_order(demand, workers, sharers)?))
+            Some(Assignment::new(queue, queues[queue].next_request(demand, workers, sharers)?))
         })
     }
 
-    /// Has the archive answer an order, and then returns true, or else the worker at `place`.
-    fn place(
+    /// Has the archive answer an order, and then returns true, or else the worker at `slot_index`.
+    fn assign(
         &mut self,
         mut assignment: Assignment,
-        place: Option<usize>,
+        slot_index: Option<usize>,
         queues: &mut [JobQueue],
         fold: &mut dyn Fold,
     ) -> Result<bool> {
-        let (queue, ordered) = (assignment.queue, assignment.request.runs.clone());
-        if let Some(batch) = self.store.recall(&mut assignment.request)? {
-            queues[queue].give_back(batch.end()..ordered.end);
+        let (queue, requested) = (assignment.queue, assignment.request.runs.clone());
+        if let Some(batch) = self.store.look_up(&mut assignment.request)? {
+            queues[queue].requeue(batch.end()..requested.end);
             queues[queue].deliver(batch);
             return self.fold_ready(queue, queues, fold).map(|()| true);
         }
-        match place {
-            Some(place) => {
-                queues[queue].give_back(assignment.request.runs.end..ordered.end);
-                self.slots.send(place, assignment)?;
+        match slot_index {
+            Some(slot_index) => {
+                queues[queue].requeue(assignment.request.runs.end..requested.end);
+                self.slots.send(slot_index, assignment)?;
             }
-            None => queues[queue].give_back(ordered),
+            None => queues[queue].requeue(requested),
         }
         Ok(false)
     }
@@ -278,10 +281,10 @@ impl Pool {
         }
         let (queue, rest) =
             (&mut queues[assignment.queue], batch.end()..assignment.request.runs.end);
-        let parts = queue.sift(batch);
-        slot.judge(assignment.is_relieved && parts.is_empty(), took);
-        if !assignment.is_relieved && parts.iter().all(|part| part.fatal.is_none()) {
-            queue.give_back(rest);
+        let parts = queue.new_parts(batch);
+        slot.update_backoff(assignment.has_copy && parts.is_empty(), took);
+        if !assignment.has_copy && parts.iter().all(|part| part.fatal.is_none()) {
+            queue.requeue(rest);
         }
         for part in parts {
             self.store.record(&assignment.request, &part)?;

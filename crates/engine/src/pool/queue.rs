@@ -12,20 +12,20 @@ use crate::batch::{Batch, BatchRequest};
 /// Long enough to hide the cost of an order, and short enough to waste little after the last run.
 const BATCH_SECONDS: f64 = 0.04;
 /// With many workers batches are longer, so that about so many arrive in a second.
-const BATCH_RATE: f64 = 2000.0;
-const LONGEST_BATCH_SECONDS: f64 = 0.25;
-const MOST_ANSWERS: u64 = 16_000;
+const BATCHES_PER_SECOND: f64 = 2000.0;
+const MAX_BATCH_SECONDS: f64 = 0.25;
+const MAX_BATCH_ANSWERS: u64 = 16_000;
 /// What may pile up, for each worker, behind a slow run.
-const WAITING_BYTES: usize = 2 << 20;
-const MOST_WAITING_BYTES: usize = 256 << 20;
+const WAITING_BYTES_PER_WORKER: usize = 2 << 20;
+const MAX_WAITING_BYTES: usize = 256 << 20;
 
 pub struct JobQueue {
     pub job: Arc<PreparedJob>,
     cancel: Arc<AtomicBool>,
     folded: u64,
-    ordered: u64,
+    requested: u64,
     /// Ranges that were ordered and not delivered, by their start.
-    returned: BTreeMap<u64, u64>,
+    requeued: BTreeMap<u64, u64>,
     waiting: BTreeMap<u64, Batch>,
     waiting_bytes: usize,
     /// The pace of recent batches.
@@ -39,8 +39,8 @@ impl JobQueue {
             job: job.clone(),
             cancel: Arc::default(),
             folded: 0,
-            ordered: 0,
-            returned: BTreeMap::new(),
+            requested: 0,
+            requeued: BTreeMap::new(),
             waiting: BTreeMap::new(),
             waiting_bytes: 0,
             seconds: 0.0,
@@ -59,35 +59,37 @@ impl JobQueue {
 
     /// Its batches are so short that a worker should have the next one at hand.
     pub fn is_quick(&self, is_remote: bool) -> bool {
-        let limit = if is_remote { LONGEST_BATCH_SECONDS } else { BATCH_SECONDS / 10.0 };
-        self.pace().is_some_and(|seconds| seconds < limit)
+        let limit = if is_remote { MAX_BATCH_SECONDS } else { BATCH_SECONDS / 10.0 };
+        self.seconds_per_run().is_some_and(|seconds| seconds < limit)
     }
 
     /// The seconds that a run takes, once there is any evidence.
-    pub fn pace(&self) -> Option<f64> {
+    pub fn seconds_per_run(&self) -> Option<f64> {
         (self.runs > 0.0).then(|| self.seconds / self.runs)
     }
 
     /// Of all `workers`, so many `sharers` are expected to serve this lane.
-    pub fn next_order(
+    pub fn next_request(
         &mut self,
         demand: Demand,
         workers: u64,
         sharers: u64,
     ) -> Option<BatchRequest> {
         let size = self.batch_size(&demand, workers);
-        let room = MOST_WAITING_BYTES.min(WAITING_BYTES * workers as usize);
-        let runs = match self.take_returned(size) {
+        let room = MAX_WAITING_BYTES.min(WAITING_BYTES_PER_WORKER * workers as usize);
+        let runs = match self.take_requeued(size) {
             Some(runs) => runs,
             None if self.waiting_bytes > room => return None,
             None => {
                 // A guess may be too low, so every worker always gets something.
                 let wanted = demand.expected.max(self.folded + self.folded / 16 + sharers);
-                let left =
-                    wanted.min(demand.limit).checked_sub(self.ordered).filter(|&left| left > 0)?;
-                let start = self.ordered;
-                self.ordered += size.min(left.div_ceil(sharers));
-                start..self.ordered
+                let left = wanted
+                    .min(demand.limit)
+                    .checked_sub(self.requested)
+                    .filter(|&left| left > 0)?;
+                let start = self.requested;
+                self.requested += size.min(left.div_ceil(sharers));
+                start..self.requested
             }
         };
         let Demand { live, fingerprints, .. } = demand;
@@ -101,12 +103,12 @@ impl JobQueue {
         })
     }
 
-    fn take_returned(&mut self, size: u64) -> Option<Range<u64>> {
+    fn take_requeued(&mut self, size: u64) -> Option<Range<u64>> {
         loop {
-            let (start, end) = self.returned.pop_first()?;
+            let (start, end) = self.requeued.pop_first()?;
             if let Some(gap) = self.first_gap(start..end) {
                 let cut = gap.end.min(gap.start + size);
-                self.give_back(cut..end);
+                self.requeue(cut..end);
                 return Some(gap.start..cut);
             }
         }
@@ -116,7 +118,7 @@ impl JobQueue {
     fn first_gap(&self, runs: Range<u64>) -> Option<Range<u64>> {
         let mut start = runs.start.max(self.folded);
         while start < runs.end {
-            match self.waiting.range(..=start).next_back().map(|(_, batch)| reach(batch)) {
+            match self.waiting.range(..=start).next_back().map(|(_, batch)| covered_end(batch)) {
                 Some(end) if end > start => start = end,
                 _ => {
                     let next = self.waiting.range(start..runs.end).next();
@@ -133,22 +135,22 @@ impl JobQueue {
 
     /// Grows with the evidence on the pace, as a few quick runs prove little.
     fn batch_size(&self, demand: &Demand, workers: u64) -> u64 {
-        let seconds = (workers as f64 / BATCH_RATE).clamp(BATCH_SECONDS, LONGEST_BATCH_SECONDS);
+        let seconds = (workers as f64 / BATCHES_PER_SECOND).clamp(BATCH_SECONDS, MAX_BATCH_SECONDS);
         let by_time = (seconds * self.runs / self.seconds).min(4.0 * self.runs) as u64;
         let answers = demand.live.iter().filter(|&&live| live).count().max(1) as u64;
-        by_time.min(MOST_ANSWERS / answers).max(1)
+        by_time.min(MAX_BATCH_ANSWERS / answers).max(1)
     }
 
     /// Has runs ordered again.
-    pub fn give_back(&mut self, runs: Range<u64>) {
+    pub fn requeue(&mut self, runs: Range<u64>) {
         if !runs.is_empty() {
-            self.returned.insert(runs.start, runs.end);
+            self.requeued.insert(runs.start, runs.end);
         }
     }
 
     /// The parts of a batch that no other has brought yet.
-    pub fn sift(&self, batch: Batch) -> Vec<Batch> {
-        let (mut start, end) = (batch.first, reach(&batch));
+    pub fn new_parts(&self, batch: Batch) -> Vec<Batch> {
+        let (mut start, end) = (batch.first, covered_end(&batch));
         let mut parts = Vec::new();
         while let Some(gap) = self.first_gap(start..end) {
             if gap == (batch.first..end) {
@@ -161,18 +163,18 @@ impl JobQueue {
         parts
     }
 
-    /// Takes what [`Self::sift`] has let through.
+    /// Takes what [`Self::new_parts`] has let through.
     pub fn deliver(&mut self, batch: Batch) {
         self.seconds = self.seconds * 0.75 + batch.seconds;
         self.runs = self.runs * 0.75 + batch.outcomes.len() as f64;
-        self.waiting_bytes += weight(&batch);
+        self.waiting_bytes += memory_bytes(&batch);
         self.waiting.insert(batch.first, batch);
     }
 
     /// The batch that comes next in index order, if it has arrived.
     pub fn next_to_fold(&mut self) -> Option<Batch> {
         let batch = self.waiting.remove(&self.folded)?;
-        self.waiting_bytes -= weight(&batch);
+        self.waiting_bytes -= memory_bytes(&batch);
         self.folded = batch.end();
         Some(batch)
     }
@@ -185,11 +187,11 @@ impl Drop for JobQueue {
 }
 
 /// The index after the last that a batch accounts for, which may be a run that cannot be made.
-fn reach(batch: &Batch) -> u64 {
+fn covered_end(batch: &Batch) -> u64 {
     batch.end() + u64::from(batch.fatal.is_some())
 }
 
-fn weight(batch: &Batch) -> usize {
+fn memory_bytes(batch: &Batch) -> usize {
     size_of::<Batch>() + batch.outcomes.size() + batch.traces.iter().map(String::len).sum::<usize>()
 }
 
@@ -226,7 +228,7 @@ mod tests {
                 let fingerprints = (first..first + length).collect();
                 let mut batch = Batch { first, fingerprints, ..Batch::default() };
                 (0..length).for_each(|_| batch.outcomes.end_run());
-                queue.sift(batch).into_iter().for_each(|part| queue.deliver(part));
+                queue.new_parts(batch).into_iter().for_each(|part| queue.deliver(part));
                 prop_assert!(queue.has_all(&(first..first + length)));
                 while let Some(batch) = queue.next_to_fold() {
                     folded.extend(batch.fingerprints);

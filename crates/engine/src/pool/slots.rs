@@ -11,13 +11,13 @@ use tokio::sync::mpsc::UnboundedSender;
 use super::queue::JobQueue;
 use crate::batch::BatchRequest;
 
-/// An order is late after so many times what it should take, and never before `LEAST_DELAY`.
-const LATENESS: f64 = 4.0;
-const LEAST_DELAY: Duration = Duration::from_secs(1);
+/// An order is late after so many times what it should take, and never before `MIN_LATE_TIME`.
+const LATE_FACTOR: f64 = 4.0;
+const MIN_LATE_TIME: Duration = Duration::from_secs(1);
 /// The seconds that a run is taken to need until any has ended, which a lone one may never do.
-const GUESSED_PACE: f64 = 1.0;
+const GUESSED_SECONDS_PER_RUN: f64 = 1.0;
 /// A run that is late on so many machines is simply a long one.
-const MOST_COPIES: u8 = 2;
+const MAX_COPIES: u8 = 2;
 const MAX_BACKOFF: Duration = Duration::from_secs(600);
 
 /// Another process, with threads of its own. Each answers its orders one by one.
@@ -38,7 +38,7 @@ pub struct Assignment {
     pub queue: usize,
     pub request: BatchRequest,
     /// A copy has taken over the duty to get its runs made.
-    pub is_relieved: bool,
+    pub has_copy: bool,
     is_withdrawn: bool,
     /// How many copies came before it.
     generation: u8,
@@ -47,7 +47,7 @@ pub struct Assignment {
 
 impl Assignment {
     pub fn new(queue: usize, request: BatchRequest) -> Self {
-        Self { queue, request, is_relieved: false, is_withdrawn: false, generation: 0, ticket: 0 }
+        Self { queue, request, has_copy: false, is_withdrawn: false, generation: 0, ticket: 0 }
     }
 
     /// If not, its lane is finished or belongs to an earlier set of jobs.
@@ -61,7 +61,7 @@ pub struct WorkerSlot {
     /// The seats of one process share it.
     machine: usize,
     inbox: Inbox,
-    pub under_way: VecDeque<Assignment>,
+    pub in_flight: VecDeque<Assignment>,
     /// When it began the first of those.
     since: Instant,
     /// The lane of its last order, whose simulator it may still have running.
@@ -79,29 +79,29 @@ impl WorkerSlot {
     /// Takes the order that it has just answered, and how long that took.
     pub fn finish_assignment(&mut self) -> Option<(Assignment, Duration)> {
         let began = std::mem::replace(&mut self.since, Instant::now());
-        Some((self.under_way.pop_front()?, self.since - began))
+        Some((self.in_flight.pop_front()?, self.since - began))
     }
 
     /// One that is always overtaken would stall the fold each time, so it rests ever longer.
     /// The first time is free, as a simulator may be slow to start.
-    pub fn judge(&mut self, was_overtaken: bool, took: Duration) {
+    pub fn update_backoff(&mut self, was_overtaken: bool, took: Duration) {
         self.late_count = if was_overtaken { (self.late_count + 1).min(16) } else { 0 };
         if self.late_count > 1 {
-            let rest = Some(self.since + (took * (1 << self.late_count)).min(MAX_BACKOFF));
-            self.backoff_until = self.backoff_until.max(rest);
+            let until = Some(self.since + (took * (1 << self.late_count)).min(MAX_BACKOFF));
+            self.backoff_until = self.backoff_until.max(until);
         }
     }
 
     /// `slowest` is the time of a run in a lane that has no evidence of its own.
     fn is_late(&self, queues: &[JobQueue], slowest: f64) -> bool {
         let waited = self.since.elapsed();
-        let first = self.under_way.iter().find(|assignment| assignment.is_wanted());
+        let first = self.in_flight.iter().find(|assignment| assignment.is_wanted());
         let expected = first.map(|Assignment { queue, request, .. }| {
             (request.runs.end - request.runs.start) as f64
-                * queues[*queue].pace().unwrap_or(slowest)
+                * queues[*queue].seconds_per_run().unwrap_or(slowest)
         });
-        waited > LEAST_DELAY
-            && expected.is_some_and(|seconds| waited.as_secs_f64() > LATENESS * seconds)
+        waited > MIN_LATE_TIME
+            && expected.is_some_and(|seconds| waited.as_secs_f64() > LATE_FACTOR * seconds)
     }
 }
 
@@ -110,7 +110,7 @@ impl WorkerSlot {
 pub struct WorkerSlots {
     pub all: Vec<WorkerSlot>,
     /// No lane from this one on has had an order yet.
-    pub first_fresh: usize,
+    pub first_unstarted: usize,
     tickets: u64,
 }
 
@@ -121,7 +121,7 @@ impl WorkerSlots {
             id,
             machine: first,
             inbox,
-            under_way: VecDeque::new(),
+            in_flight: VecDeque::new(),
             since: Instant::now(),
             queue: None,
             backoff_until: None,
@@ -132,9 +132,9 @@ impl WorkerSlots {
     /// Has all that a process still owed ordered again.
     pub fn remove(&mut self, first: usize, queues: &mut [JobQueue]) {
         let lost = self.all.extract_if(.., |slot| slot.machine == first);
-        for assignment in lost.flat_map(|slot| slot.under_way) {
-            if assignment.is_wanted() && !assignment.is_relieved {
-                queues[assignment.queue].give_back(assignment.request.runs);
+        for assignment in lost.flat_map(|slot| slot.in_flight) {
+            if assignment.is_wanted() && !assignment.has_copy {
+                queues[assignment.queue].requeue(assignment.request.runs);
             }
         }
         self.all.iter_mut().for_each(|slot| slot.backoff_until = None);
@@ -143,41 +143,41 @@ impl WorkerSlots {
     /// The lanes of the next set of jobs have nothing to do with these.
     pub fn close_queues(&mut self, queues: &mut [JobQueue]) {
         queues.iter_mut().for_each(JobQueue::finish);
-        self.withdraw_needless(queues);
-        self.first_fresh = 0;
+        self.withdraw_unneeded(queues);
+        self.first_unstarted = 0;
         self.all.iter_mut().filter(|slot| slot.is_remote()).for_each(|slot| slot.queue = None);
     }
 
     pub fn find(&mut self, id: usize) -> Option<&mut WorkerSlot> {
-        let place = self.all.binary_search_by_key(&id, |slot| slot.id).ok()?;
-        self.all.get_mut(place)
+        let slot_index = self.all.binary_search_by_key(&id, |slot| slot.id).ok()?;
+        self.all.get_mut(slot_index)
     }
 
-    pub fn send(&mut self, place: usize, assignment: Assignment) -> Result<()> {
-        let slot = &mut self.all[place];
+    pub fn send(&mut self, slot_index: usize, assignment: Assignment) -> Result<()> {
+        let slot = &mut self.all[slot_index];
         self.tickets += 1;
         match &slot.inbox {
-            Inbox::Local(orders) => drop(orders.send(assignment.request.clone())),
+            Inbox::Local(requests) => drop(requests.send(assignment.request.clone())),
             Inbox::Remote { node, thread } => {
                 node.request(*thread, self.tickets, &assignment.request)?
             }
         }
-        if slot.under_way.is_empty() {
+        if slot.in_flight.is_empty() {
             slot.since = Instant::now();
         }
         slot.queue = Some(assignment.queue);
-        self.first_fresh = self.first_fresh.max(assignment.queue + 1);
-        slot.under_way.push_back(Assignment { ticket: self.tickets, ..assignment });
+        self.first_unstarted = self.first_unstarted.max(assignment.queue + 1);
+        slot.in_flight.push_back(Assignment { ticket: self.tickets, ..assignment });
         Ok(())
     }
 
     /// Tells other processes what nobody waits for any more. Threads of this one see it themselves.
     ///
     /// An order that was overtaken is left to finish, or a slow start would be repeated for ever.
-    pub fn withdraw_needless(&mut self, queues: &[JobQueue]) {
-        for WorkerSlot { inbox, under_way, .. } in &mut self.all {
+    pub fn withdraw_unneeded(&mut self, queues: &[JobQueue]) {
+        for WorkerSlot { inbox, in_flight, .. } in &mut self.all {
             let Inbox::Remote { node, .. } = inbox else { continue };
-            for assignment in under_way.iter_mut().filter(|assignment| !assignment.is_withdrawn) {
+            for assignment in in_flight.iter_mut().filter(|assignment| !assignment.is_withdrawn) {
                 assignment.is_withdrawn = !assignment.is_wanted()
                     || assignment.generation > 0
                         && queues[assignment.queue].has_all(&assignment.request.runs);
@@ -189,41 +189,46 @@ impl WorkerSlots {
     }
 
     /// Has another machine make the runs of each late seat too. The first answer counts.
-    pub fn relieve_stragglers(&mut self, queues: &[JobQueue]) -> Result<()> {
-        let measured = queues.iter().filter_map(JobQueue::pace).reduce(f64::max);
-        let slowest = measured.unwrap_or(GUESSED_PACE);
+    pub fn copy_late_requests(&mut self, queues: &[JobQueue]) -> Result<()> {
+        let measured = queues.iter().filter_map(JobQueue::seconds_per_run).reduce(f64::max);
+        let slowest = measured.unwrap_or(GUESSED_SECONDS_PER_RUN);
         let late: Vec<_> =
             (0..self.all.len()).filter(|&at| self.all[at].is_late(queues, slowest)).collect();
-        let suspects: HashSet<_> = late.iter().map(|&at| self.all[at].machine).collect();
-        for &place in &late {
-            for position in 0..self.all[place].under_way.len() {
-                let assignment = &self.all[place].under_way[position];
-                if assignment.is_relieved
+        let late_machines: HashSet<_> = late.iter().map(|&at| self.all[at].machine).collect();
+        for &slot_index in &late {
+            for position in 0..self.all[slot_index].in_flight.len() {
+                let assignment = &self.all[slot_index].in_flight[position];
+                if assignment.has_copy
                     || !assignment.is_wanted()
-                    || assignment.generation == MOST_COPIES
+                    || assignment.generation == MAX_COPIES
                     || queues[assignment.queue].has_all(&assignment.request.runs)
                 {
                     continue;
                 }
                 // A guess is no reason to keep a seat from other work.
-                let is_free = |&at: &usize| measured.is_some() || self.all[at].under_way.is_empty();
-                let helper = self.helper_for(place, &late, &suspects).filter(is_free);
+                let is_free = |&at: &usize| measured.is_some() || self.all[at].in_flight.is_empty();
+                let helper = self.helper_for(slot_index, &late, &late_machines).filter(is_free);
                 let Some(helper) = helper else { break };
                 let copy =
                     Assignment { generation: assignment.generation + 1, ..assignment.clone() };
-                self.all[place].under_way[position].is_relieved = true;
+                self.all[slot_index].in_flight[position].has_copy = true;
                 self.send(helper, copy)?;
             }
         }
         Ok(())
     }
 
-    fn helper_for(&self, place: usize, late: &[usize], suspects: &HashSet<usize>) -> Option<usize> {
+    fn helper_for(
+        &self,
+        slot_index: usize,
+        late: &[usize],
+        late_machines: &HashSet<usize>,
+    ) -> Option<usize> {
         let others = self.all.iter().enumerate().filter(|(other, slot)| {
-            slot.machine != self.all[place].machine && late.binary_search(other).is_err()
+            slot.machine != self.all[slot_index].machine && late.binary_search(other).is_err()
         });
         let best = others.min_by_key(|(_, slot)| {
-            (suspects.contains(&slot.machine), slot.late_count, slot.under_way.len())
+            (late_machines.contains(&slot.machine), slot.late_count, slot.in_flight.len())
         });
         best.map(|(other, _)| other)
     }

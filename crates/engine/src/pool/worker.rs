@@ -42,10 +42,10 @@ pub fn spawn_worker(
     new_sampler: NewSampler,
     pool: &UnboundedSender<Message>,
 ) -> Result<(UnboundedSender<BatchRequest>, JoinHandle<()>)> {
-    let (sender, orders) = unbounded_channel();
+    let (sender, requests) = unbounded_channel();
     let pool = pool.clone();
     let work = move || {
-        let served = catch_unwind(AssertUnwindSafe(|| serve(worker, new_sampler, orders, &pool)));
+        let served = catch_unwind(AssertUnwindSafe(|| serve(worker, new_sampler, requests, &pool)));
         let crashed =
             || Err(Diagnostic::new("a worker crashed, which is a fault in statmc itself"));
         if let Err(error) = served.unwrap_or_else(|_| crashed()) {
@@ -62,7 +62,7 @@ pub fn spawn_worker(
 fn serve(
     worker: usize,
     new_sampler: NewSampler,
-    mut orders: UnboundedReceiver<BatchRequest>,
+    mut requests: UnboundedReceiver<BatchRequest>,
     pool: &UnboundedSender<Message>,
 ) -> Result<()> {
     let notices = pool.clone();
@@ -72,7 +72,7 @@ fn serve(
     // The source is kept from one job to the next, so that its simulator keeps running.
     let mut open: Option<(Arc<dyn LoadedSource>, Box<dyn Source>)> = None;
     // Waiting inside the runtime keeps the simulator's standard error drained.
-    while let Some(request) = thread.block_on(orders.recv()) {
+    while let Some(request) = thread.block_on(requests.recv()) {
         let loaded = &request.job.source;
         open.take_if(|(last, _)| !Arc::ptr_eq(last, loaded));
         let (_, source) = open.get_or_insert_with(|| (loaded.clone(), loaded.open(&thread)));

@@ -17,38 +17,38 @@ use super::loaded::{LoadedQueries, LoadedQuery};
 use super::traps::TrapHandling;
 use super::{Compiled, load_query};
 
-enum Piece {
+enum Form {
     Compiled(Box<Property>, Vec<Diagnostic>),
     Monitored(Arc<dyn Logic>, TrapHandling, Option<Filter>),
 }
 
 /// Every property is a part of its own, as traps and initial states concern each differently.
-pub fn parts_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<LoadedQueries> {
-    let (mut pieces, mut properties, mut queries, mut base) = (vec![], vec![], vec![], 0);
+pub fn load_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<LoadedQueries> {
+    let (mut forms, mut properties, mut queries, mut base) = (vec![], vec![], vec![], 0);
     for (point, given) in job.points.iter().enumerate() {
         let model = match loaded.spec.property_constants.is_empty() {
             true => loaded.model.clone(),
             false => Model::load(&loaded.spec.text, given)?,
         };
-        let reader = Reader { text: &loaded.spec.text, model, given };
+        let at_point = ModelAtPoint { text: &loaded.spec.text, model, given };
         for (group, query) in job.queries.iter().enumerate() {
-            for piece in reader.pieces(query)? {
-                let count = match &piece {
-                    Piece::Compiled(property, _) => {
+            for form in at_point.forms(query)? {
+                let count = match &form {
+                    Form::Compiled(property, _) => {
                         properties.push((**property).clone());
                         queries.push(base);
                         1
                     }
-                    Piece::Monitored(logic, ..) => logic.query_count(),
+                    Form::Monitored(logic, ..) => logic.query_count(),
                 };
-                pieces.push((piece, group, point, base));
+                forms.push((form, group, point, base));
                 base += count;
             }
         }
     }
     let all = Arc::new(Compiled::new(loaded, &properties, queries)?);
-    let part = |(piece, group, point, base)| match piece {
-        Piece::Compiled(property, warnings) => {
+    let part = |(form, group, point, base)| match form {
+        Form::Compiled(property, warnings) => {
             let index = all.queries.partition_point(|&query| query < base);
             let logic = Arc::new(CompiledProperty { all: all.clone(), index, warnings });
             let filter = property.filter;
@@ -58,23 +58,23 @@ pub fn parts_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<LoadedQuer
                 ..LoadedQuery::new(logic, group, point, base)
             }
         }
-        Piece::Monitored(logic, traps, filter) => {
+        Form::Monitored(logic, traps, filter) => {
             LoadedQuery { traps, filter, ..LoadedQuery::new(logic, group, point, base) }
         }
     };
-    let list = pieces.into_iter().map(part).collect();
+    let list = forms.into_iter().map(part).collect();
     Ok(LoadedQueries { list, compiled: (!properties.is_empty()).then_some(all) })
 }
 
 /// The model at one point.
-struct Reader<'a> {
+struct ModelAtPoint<'a> {
     text: &'a SourceText,
     model: Model,
     given: &'a Constants,
 }
 
-impl Reader<'_> {
-    fn pieces(&self, query: &QuerySpec) -> Result<Vec<Piece>> {
+impl ModelAtPoint<'_> {
+    fn forms(&self, query: &QuerySpec) -> Result<Vec<Form>> {
         let logic = match query {
             QuerySpec::Properties { flags, file, picked } => {
                 return self.properties(flags, file.as_ref(), picked);
@@ -87,7 +87,7 @@ impl Reader<'_> {
             }
             _ => self.with_constants(|_| true, |constants| load_query(query, constants))?,
         };
-        Ok(vec![Piece::Monitored(logic.into(), TrapHandling::of(query), None)])
+        Ok(vec![Form::Monitored(logic.into(), TrapHandling::of(query), None)])
     }
 
     /// Loads something with the given constants and some of the model's.
@@ -110,7 +110,7 @@ impl Reader<'_> {
         flags: &[SourceText],
         file: Option<&SourceText>,
         picked: &[String],
-    ) -> Result<Vec<Piece>> {
+    ) -> Result<Vec<Form>> {
         if flags.is_empty() && file.is_none() {
             return match picked {
                 [] => self.all_stored(),
@@ -121,10 +121,10 @@ impl Reader<'_> {
             self.model.properties().any(|(stored, _)| stored == name)
                 && Selection::read(flags, file, std::slice::from_ref(name)).is_err()
         };
-        let (stored, filed): (Vec<_>, Vec<_>) = picked.iter().cloned().partition(is_stored);
-        let mut pieces = stored.iter().map(|name| self.stored(name)).collect::<Result<Vec<_>>>()?;
-        let mut selection = Selection::read(flags, file, &filed)?;
-        if filed.is_empty() && !stored.is_empty() {
+        let (stored, others): (Vec<_>, Vec<_>) = picked.iter().cloned().partition(is_stored);
+        let mut forms = stored.iter().map(|name| self.stored(name)).collect::<Result<Vec<_>>>()?;
+        let mut selection = Selection::read(flags, file, &others)?;
+        if others.is_empty() && !stored.is_empty() {
             selection.properties.retain(|property| flags.contains(&property.source));
         }
         let with_model = LazyCell::new(|| {
@@ -149,7 +149,7 @@ impl Reader<'_> {
             let quick = (number > 0).then(|| lower(&own.of(property)).ok()).flatten();
             let (filter, lowered) = quick.map_or_else(|| lower(&selection), Ok)?;
             if let Some(lowered) = lowered {
-                pieces.push(Piece::Compiled(Property { filter, ..lowered }.into(), Vec::new()));
+                forms.push(Form::Compiled(Property { filter, ..lowered }.into(), Vec::new()));
                 continue;
             }
             let logic = match &*in_prism {
@@ -158,14 +158,14 @@ impl Reader<'_> {
                     self.with_constants(|_| true, |all| Properties::new(own.of(property), all))?
                 }
             };
-            pieces.push(Piece::Monitored(Arc::new(logic), TrapHandling::IfDecisive, filter));
+            forms.push(Form::Monitored(Arc::new(logic), TrapHandling::IfDecisive, filter));
         }
-        Ok(pieces)
+        Ok(forms)
     }
 
-    fn stored(&self, name: &str) -> Result<Piece> {
+    fn stored(&self, name: &str) -> Result<Form> {
         match self.model.properties().find(|(stored, _)| *stored == name) {
-            Some((_, Ok(property))) => Ok(Piece::Compiled(property.clone().into(), Vec::new())),
+            Some((_, Ok(property))) => Ok(Form::Compiled(property.clone().into(), Vec::new())),
             Some((_, Err(error))) => Err(error.clone()),
             None => {
                 let names: Vec<_> = self.model.properties().map(|(name, _)| name).collect();
@@ -179,18 +179,18 @@ impl Reader<'_> {
     }
 
     /// Those that cannot be checked are left out with a warning, unless that is all of them.
-    fn all_stored(&self) -> Result<Vec<Piece>> {
+    fn all_stored(&self) -> Result<Vec<Form>> {
         let refused = || self.model.properties().filter_map(|(name, it)| Some((name, it.err()?)));
         let skip = |(name, error): (&str, &Diagnostic)| {
             Diagnostic::new(format!("`{name}` is left out: {}", error.one_line()))
         };
         let mut warnings: Vec<_> = refused().map(skip).collect();
         let usable = self.model.properties().filter_map(|(_, property)| property.ok());
-        let pieces: Vec<_> = usable
-            .map(|property| Piece::Compiled(property.clone().into(), std::mem::take(&mut warnings)))
+        let forms: Vec<_> = usable
+            .map(|property| Form::Compiled(property.clone().into(), std::mem::take(&mut warnings)))
             .collect();
         match refused().next() {
-            _ if !pieces.is_empty() => Ok(pieces),
+            _ if !forms.is_empty() => Ok(forms),
             Some((_, error)) => Err(error.clone()),
             None => Err(Diagnostic::new(format!(
                 "there is no query, and {} holds no property",

@@ -31,16 +31,16 @@ pub fn load_rules(query: &RuleQuery, constants: &Constants) -> Result<Box<dyn Lo
         _ => Arc::default(),
     };
     constants_named(&rules, constants);
-    Ok(Box::new(Loaded { query: query.clone(), rules, constants: constants.clone() }))
+    Ok(Box::new(RuleLogic { query: query.clone(), rules, constants: constants.clone() }))
 }
 
-struct Loaded {
+struct RuleLogic {
     query: RuleQuery,
     rules: Arc<RuleSet>,
     constants: Constants,
 }
 
-impl Logic for Loaded {
+impl Logic for RuleLogic {
     fn query_count(&self) -> usize {
         1
     }

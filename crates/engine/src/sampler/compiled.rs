@@ -13,7 +13,7 @@ use crate::job::PreparedJob;
 use crate::query::Compiled;
 
 /// Reading the clock costs as much as a short run, so it is read after so many.
-const RUNS_PER_LOOK: u64 = 64;
+const RUNS_PER_CLOCK_READ: u64 = 64;
 
 pub struct CompiledRunner {
     compiled: Arc<Compiled>,
@@ -39,7 +39,7 @@ impl CompiledRunner {
     }
 
     /// The order needs no monitor.
-    pub fn suffices_for(&self, request: &BatchRequest) -> bool {
+    pub fn answers_all(&self, request: &BatchRequest) -> bool {
         let count = |live: &[bool]| live.iter().filter(|&&live| live).count();
         !request.traces && count(&self.live) == count(&request.live)
     }
@@ -48,7 +48,8 @@ impl CompiledRunner {
     pub fn run_batch(&mut self, request: &BatchRequest) -> Batch {
         let began = Instant::now();
         let has_time = |index: &u64| {
-            (index - request.runs.start) % RUNS_PER_LOOK != 1 || began.elapsed() < MAX_BATCH_TIME
+            (index - request.runs.start) % RUNS_PER_CLOCK_READ != 1
+                || began.elapsed() < MAX_BATCH_TIME
         };
         let mut outcomes = self.run(request, request.runs.clone().take_while(has_time));
         if self.compiled.queries.iter().enumerate().any(|(property, &query)| property != query) {

@@ -12,7 +12,7 @@ pub struct MonitorSet {
     /// Something is read on demand, so the simulator must pause where a monitor may ask.
     probes: bool,
     /// Some monitor only rides along.
-    has_riders: bool,
+    has_passive: bool,
     names_actions: bool,
     started: bool,
     /// The steps that the compiled properties took in this run.
@@ -56,7 +56,7 @@ impl MonitorSet {
         let variables = binder.schema().variables.len() + binder.on_demand().len();
         recorder.name_variables((0..variables).map(|variable| binder.name_of(variable)).collect());
         Ok(Self {
-            has_riders: slots.iter().any(|slot| slot.passive),
+            has_passive: slots.iter().any(|slot| slot.passive),
             names_actions: binder.wants_everything(),
             slots,
             probes: !binder.on_demand().is_empty(),
@@ -116,7 +116,7 @@ impl MonitorSet {
             }
             slot.open -= open_before - recorder.open_count();
         }
-        self.release_riders(recorder);
+        self.release_passive(recorder);
     }
 
     pub fn takes_traps(&self) -> bool {
@@ -131,12 +131,12 @@ impl MonitorSet {
             slot.traps.offer(end, &mut *slot.monitor, recorder);
             slot.open -= open_before - recorder.open_count();
         }
-        self.release_riders(recorder);
+        self.release_passive(recorder);
     }
 
     #[inline]
-    fn release_riders(&mut self, recorder: &mut Recorder) {
-        if self.has_riders
+    fn release_passive(&mut self, recorder: &mut Recorder) {
+        if self.has_passive
             && Some(recorder.steps()) >= self.compiled_steps
             && self.slots.iter().all(|slot| slot.passive || slot.open == 0)
         {
@@ -145,9 +145,9 @@ impl MonitorSet {
     }
 
     /// The run is left before its end, which is enough for some monitors.
-    pub fn leave(&mut self, only_riders: bool, recorder: &mut Recorder) {
+    pub fn leave(&mut self, only_passive: bool, recorder: &mut Recorder) {
         let leaves = |slot: &&mut MonitorSlot| {
-            self.started && slot.open > 0 && (slot.passive || !only_riders)
+            self.started && slot.open > 0 && (slot.passive || !only_passive)
         };
         for slot in self.slots.iter_mut().filter(leaves) {
             recorder.rebase(slot.queries.start);

@@ -8,7 +8,7 @@ use super::Sampler;
 use super::compiled::CompiledRunner;
 use super::monitors::MonitorSet;
 use super::run_loop::RunLoop;
-use super::trace_recorder::refusal;
+use super::trace_recorder::cannot_store;
 use crate::batch::{Batch, BatchRequest};
 use crate::job::PreparedJob;
 
@@ -31,7 +31,7 @@ impl PlainSampler {
 impl Sampler for PlainSampler {
     fn sample(&mut self, request: &BatchRequest, source: &mut dyn Source) -> Batch {
         let mut compiled = match CompiledRunner::for_request(request) {
-            Ok(Some(mut all)) if all.suffices_for(request) => return all.run_batch(request),
+            Ok(Some(mut all)) if all.answers_all(request) => return all.run_batch(request),
             Ok(some) => some,
             Err(error) => return Batch::fatal(request, &error),
         };
@@ -58,12 +58,12 @@ impl Sampler for PlainSampler {
             monitors.begin_run(&request.live);
             source.report_traps(monitors.takes_traps() || request.traces);
             let choices = ChoiceResolver::new(options.policy, run);
-            let played =
+            let result =
                 follow(runs, source, monitors, choices, job.spec.limits.max_steps, &self.thread);
-            if let Err(RunError::Failed(_)) = played {
+            if let Err(RunError::Failed(_)) = result {
                 monitors.leave(true, &mut runs.recorder);
             }
-            played
+            result
         })
     }
 }
@@ -80,7 +80,7 @@ fn follow(
     let (mut signals, mut pauses) = (0_u64, 0_u64);
     let mut open = runs.recorder.open_count();
     if runs.trace.is_some() && monitors.probes() {
-        return Err(refusal("observations that are read on demand"));
+        return Err(cannot_store("observations that are read on demand"));
     }
     while open > 0 || trace_lags(runs, monitors) {
         let signal = source.next(monitors.max_rows())?;
@@ -92,7 +92,7 @@ fn follow(
                 open = runs.recorder.open_count();
                 let is_over = open == 0 && Some(runs.recorder.steps()) >= monitors.compiled_steps;
                 if let Some(trace) = runs.trace.as_mut().filter(|_| is_over && end == End::Closed) {
-                    trace.note(signal, source)?;
+                    trace.record(signal, source)?;
                 }
                 continue;
             }
@@ -111,11 +111,11 @@ fn follow(
         if must_leave {
             monitors.leave(false, &mut runs.recorder);
             runs.trace.iter_mut().for_each(|trace| trace.fail("it was truncated at --max-steps"));
-            runs.close_all(Outcome::Truncated(&describe_leaving(signal, max_steps)), source);
+            runs.close_all(Outcome::Truncated(&describe_truncation(signal, max_steps)), source);
             break;
         }
         if let Some(trace) = &mut runs.trace {
-            trace.note(signal, source)?;
+            trace.record(signal, source)?;
         }
         monitors.show(signal, source, &mut runs.recorder);
         if runs.recorder.open_count() != open {
@@ -136,7 +136,7 @@ fn follow(
             thread.check_cancelled()?;
         }
     }
-    runs.trace.as_mut().map_or(Ok(()), |trace| trace.read_on(source, choices))
+    runs.trace.as_mut().map_or(Ok(()), |trace| trace.record_rest(source, choices))
 }
 
 /// True if the kept trace must go on. It goes one event past the compiled properties, because only
@@ -163,7 +163,7 @@ fn explain_unbound(error: Diagnostic, job: &PreparedJob, source: &mut dyn Source
     ))
 }
 
-fn describe_leaving(signal: Signal, max_steps: u64) -> String {
+fn describe_truncation(signal: Signal, max_steps: u64) -> String {
     match signal {
         Signal::End(End::Cut(time), _) => format!(
             "it was kept only up to time {time}, which decided the queries of its analysis\n\

@@ -36,18 +36,18 @@ pub struct RunLoop {
 }
 
 impl RunLoop {
-    /// Makes the first runs of a request. `play` gives each live query its answer to the run that
+    /// Makes the first runs of a request. `simulate` gives each live query its answer to the run that
     /// has the given index in the job.
     pub fn sample(
         &mut self,
         request: &BatchRequest,
         source: &mut dyn Source,
-        mut play: impl FnMut(&mut Self, &mut dyn Source, u64, RunOptions) -> Result<(), RunError>,
+        mut simulate: impl FnMut(&mut Self, &mut dyn Source, u64, RunOptions) -> Result<(), RunError>,
     ) -> Batch {
         let (began, mut trace_bytes) = (Instant::now(), 0);
         (self.batch.first, self.limits) = (request.runs.start, request.job.spec.limits);
         for index in request.runs.clone() {
-            if let Err(error) = self.make_run(request, source, index, &mut play) {
+            if let Err(error) = self.make_run(request, source, index, &mut simulate) {
                 self.recorder.discard_run();
                 self.batch.busy = matches!(error, RunError::Busy);
                 if let RunError::Fatal(error) = error {
@@ -79,7 +79,7 @@ impl RunLoop {
         request: &BatchRequest,
         source: &mut dyn Source,
         index: u64,
-        play: &mut impl FnMut(&mut Self, &mut dyn Source, u64, RunOptions) -> Result<(), RunError>,
+        simulate: &mut impl FnMut(&mut Self, &mut dyn Source, u64, RunOptions) -> Result<(), RunError>,
     ) -> Result<(), RunError> {
         let Job { policy, initial_state, first_run, .. } = request.job.spec;
         let (policy, fingerprint) = (policy.unwrap_or_default(), request.fingerprints);
@@ -88,18 +88,18 @@ impl RunLoop {
             (self.checked, self.failed, self.context) = (0, false, None);
             self.recorder.begin_run(&request.live);
             self.trace = request.traces.then(|| TraceRecorder::new(first_run + index));
-            let mut played = play(self, source, index, options);
-            if let Err(RunError::Failed(error)) = &played {
+            let mut result = simulate(self, source, index, options);
+            if let Err(RunError::Failed(error)) = &result {
                 self.batch.killed |= error.kind() == ErrorKind::Killed;
                 self.trace.iter_mut().for_each(|trace| trace.fail(&error.to_string()));
                 self.close_all(Outcome::Failed(&error.to_string(), error.kind()), source);
-                played = Ok(());
+                result = Ok(());
             }
             let fingerprint = source.fingerprint().filter(|_| request.fingerprints);
-            if !matches!(played, Err(RunError::Busy)) {
+            if !matches!(result, Err(RunError::Busy)) {
                 source.finish(self.failed);
             }
-            match played {
+            match result {
                 Err(RunError::Redo) if !options.lockstep => options.lockstep = true,
                 Err(error) => return Err(error),
                 Ok(()) => {

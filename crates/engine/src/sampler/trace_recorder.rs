@@ -4,9 +4,9 @@ use statmc_expr::Diagnostic;
 use statmc_source::{ABRIDGED, ChoiceResolver, RunError, Signal, Source, TraceText};
 use statmc_trace::{End, Schema};
 
-const LONGEST_TRACE: usize = 1 << 30;
+const MAX_TRACE_BYTES: usize = 1 << 30;
 /// A run is read for so many lines past its verdict, and no further, as it may never end.
-const LONGEST_SEQUEL: usize = 1000;
+const MAX_LINES_AFTER_DECISION: usize = 1000;
 
 pub struct TraceRecorder {
     text: TraceText,
@@ -23,7 +23,7 @@ impl TraceRecorder {
         Self { text, schema: None, quiet_until: None, has_ended: false }
     }
 
-    pub fn note(&mut self, signal: Signal, source: &mut dyn Source) -> Result<(), RunError> {
+    pub fn record(&mut self, signal: Signal, source: &mut dyn Source) -> Result<(), RunError> {
         match signal {
             Signal::Event => {
                 let schema = self.schema.get_or_insert_with(|| {
@@ -33,7 +33,7 @@ impl TraceRecorder {
                 });
                 let event = source.event().0;
                 if event.slopes.is_some() {
-                    return Err(refusal("variables that flow between events"));
+                    return Err(cannot_store("variables that flow between events"));
                 }
                 self.quiet_until = schema.discrete_time.then_some(event.time + 0.5);
                 self.text.row(source, schema);
@@ -49,34 +49,34 @@ impl TraceRecorder {
             }
             Signal::Choose(_) => {}
         }
-        if self.text.bytes.len() > LONGEST_TRACE {
-            return Err(refusal("a run of more than 1 GiB"));
+        if self.text.bytes.len() > MAX_TRACE_BYTES {
+            return Err(cannot_store("a run of more than 1 GiB"));
         }
         Ok(())
     }
 
     /// Keeps the rest of a decided run if its end is near. Trouble there cannot fail the run.
-    pub fn read_on(
+    pub fn record_rest(
         &mut self,
         source: &mut dyn Source,
         mut choices: ChoiceResolver,
     ) -> Result<(), RunError> {
-        let verdict = (self.text.bytes.len(), self.quiet_until);
-        for _ in 0..LONGEST_SEQUEL {
+        let at_decision = (self.text.bytes.len(), self.quiet_until);
+        for _ in 0..MAX_LINES_AFTER_DECISION {
             if self.has_ended {
                 break;
             }
             match source.next(u64::MAX) {
                 Ok(Signal::Choose(count)) if choices.answer(count, source).is_ok() => {}
                 Ok(Signal::Choose(_) | Signal::End(End::Trapped, _)) => break,
-                Ok(signal) => self.note(signal, source)?,
+                Ok(signal) => self.record(signal, source)?,
                 Err(RunError::Failed(_) | RunError::Fatal(_)) => break,
-                Err(halt) => return Err(halt),
+                Err(error) => return Err(error),
             }
         }
         if !self.has_ended {
-            self.text.bytes.truncate(verdict.0);
-            self.quiet_until = verdict.1;
+            self.text.bytes.truncate(at_decision.0);
+            self.quiet_until = at_decision.1;
         }
         Ok(())
     }
@@ -98,6 +98,6 @@ impl TraceRecorder {
     }
 }
 
-pub fn refusal(what: &str) -> RunError {
+pub fn cannot_store(what: &str) -> RunError {
     RunError::Fatal(Diagnostic::new(format!("--keep-traces cannot store {what}")))
 }

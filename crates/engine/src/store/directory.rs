@@ -14,7 +14,7 @@ use super::traces::{self, KeptTraces};
 
 const LOCK: &str = ".lock";
 /// The child of a killed statmc shares its lock from its fork to its exec.
-const LOCK_PAUSES: [u64; 3] = [20, 100, 400];
+const LOCK_RETRY_MILLIS: [u64; 3] = [20, 100, 400];
 
 pub struct AnalysisDir {
     pub path: PathBuf,
@@ -27,7 +27,7 @@ impl AnalysisDir {
         fs::create_dir_all(path).map_err(Diagnostic::io("create", path))?;
         let lock = File::options().append(true).create(true).open(path.join(LOCK));
         let lock = lock.map_err(Diagnostic::io("write in", path))?;
-        let mut pauses = LOCK_PAUSES.into_iter();
+        let mut pauses = LOCK_RETRY_MILLIS.into_iter();
         while let Err(error) = lock.try_lock() {
             match (error, pauses.next()) {
                 (TryLockError::Error(error), _) => return Err(Diagnostic::io("lock", path)(error)),

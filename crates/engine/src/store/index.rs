@@ -39,7 +39,7 @@ impl RecordConditions {
     }
 
     /// Whether a worker would answer the order's live queries in the same way.
-    fn serve(&self, request: &BatchRequest) -> bool {
+    fn satisfy(&self, request: &BatchRequest) -> bool {
         let max_steps = request.job.spec.limits.max_steps;
         (self.max_steps == max_steps || self.max_steps < max_steps && !self.truncated)
             && (!self.failed || request.job.spec.limits.allow_failed)
@@ -52,7 +52,7 @@ impl RecordConditions {
 struct Entry {
     runs: Range<u64>,
     /// The furthest end among this entry and those before it, as entries may overlap.
-    reach: u64,
+    max_end: u64,
     offset: u64,
     conditions: usize,
 }
@@ -66,19 +66,19 @@ pub struct JournalIndex {
 impl JournalIndex {
     pub fn add(&mut self, runs: Range<u64>, offset: u64, conditions: RecordConditions) {
         let known = self.conditions.iter().rposition(|known| *known == conditions);
-        let place = known.unwrap_or(self.conditions.len());
+        let position = known.unwrap_or(self.conditions.len());
         self.conditions.extend(known.is_none().then_some(conditions));
-        self.entries.push(Entry { runs, reach: 0, offset, conditions: place });
+        self.entries.push(Entry { runs, max_end: 0, offset, conditions: position });
     }
 
     /// Readies it for the searches below, and returns how many different runs it has.
     pub fn sort(&mut self) -> u64 {
         self.entries.sort_by_key(|entry| entry.runs.start);
-        let (mut reach, mut runs) = (0, 0);
+        let (mut max_end, mut runs) = (0, 0);
         for entry in &mut self.entries {
-            runs += entry.runs.end.saturating_sub(entry.runs.start.max(reach));
-            reach = reach.max(entry.runs.end);
-            entry.reach = reach;
+            runs += entry.runs.end.saturating_sub(entry.runs.start.max(max_end));
+            max_end = max_end.max(entry.runs.end);
+            entry.max_end = max_end;
         }
         runs
     }
@@ -91,18 +91,18 @@ impl JournalIndex {
     /// The offset of a record with the order's first run. A failure yields to a later success.
     pub fn find(&self, request: &BatchRequest) -> Option<u64> {
         let start = request.runs.start;
-        let near = self.split(request).0.iter().rev().take_while(|entry| entry.reach > start);
+        let near = self.split(request).0.iter().rev().take_while(|entry| entry.max_end > start);
         near.filter(|entry| {
-            entry.runs.end > start && self.conditions[entry.conditions].serve(request)
+            entry.runs.end > start && self.conditions[entry.conditions].satisfy(request)
         })
         .max_by_key(|entry| (!self.conditions[entry.conditions].failed, entry.offset))
         .map(|entry| entry.offset)
     }
 
     /// The first of the order's later runs that it has.
-    pub fn next_held(&self, request: &BatchRequest) -> Option<u64> {
+    pub fn next_stored(&self, request: &BatchRequest) -> Option<u64> {
         let later = self.split(request).1.iter();
         let mut within = later.take_while(|entry| entry.runs.start < request.runs.end);
-        Some(within.find(|entry| self.conditions[entry.conditions].serve(request))?.runs.start)
+        Some(within.find(|entry| self.conditions[entry.conditions].satisfy(request))?.runs.start)
     }
 }

@@ -26,7 +26,7 @@ pub struct Journal {
     /// By the job's address, which the weak reference keeps from being used again.
     keys: HashMap<usize, (Weak<PreparedJob>, Key)>,
     /// The record that was read last, and its offset.
-    at_hand: Option<(u64, Batch)>,
+    last_read: Option<(u64, Batch)>,
     traces: Option<KeptTraces>,
     pub stored_runs: u64,
     pub stored_failures: bool,
@@ -46,7 +46,7 @@ impl Journal {
         })?;
         let stored_runs = indexes.values_mut().map(JournalIndex::sort).sum();
         let keys = HashMap::new();
-        Ok(Self { log, indexes, keys, at_hand: None, traces, stored_runs, stored_failures })
+        Ok(Self { log, indexes, keys, last_read: None, traces, stored_runs, stored_failures })
     }
 
     fn key(&mut self, job: &Arc<PreparedJob>) -> Result<Key> {
@@ -57,24 +57,24 @@ impl Journal {
     }
 
     fn load(&mut self, offset: u64, queries: usize) -> Result<&Batch> {
-        let batch = match self.at_hand.take() {
+        let batch = match self.last_read.take() {
             Some((at, batch)) if at == offset => batch,
             _ => parse(&self.log.read(offset)?)
                 .and_then(|(.., batch)| batch.batch(queries))
                 .map_err(|cause| self.log.damaged(offset, cause))?,
         };
-        Ok(&self.at_hand.insert((offset, batch)).1)
+        Ok(&self.last_read.insert((offset, batch)).1)
     }
 
-    fn append(&mut self, request: &BatchRequest, batch: &Batch, trouble: RunFlags) -> Result<()> {
-        if batch.outcomes.is_empty() || trouble.is_fatal {
+    fn append(&mut self, request: &BatchRequest, batch: &Batch, flags: RunFlags) -> Result<()> {
+        if batch.outcomes.is_empty() || flags.is_fatal {
             return Ok(());
         }
         let key = self.key(&request.job)?;
         let conditions = RecordConditions {
             fingerprints: request.fingerprints,
-            failed: trouble.failed,
-            truncated: trouble.truncated,
+            failed: flags.failed,
+            truncated: flags.truncated,
             max_steps: request.job.spec.limits.max_steps,
             live: request.live.to_vec(),
         };
@@ -115,7 +115,7 @@ impl RunFlags {
 }
 
 impl BatchStore for Journal {
-    fn recall(&mut self, request: &mut BatchRequest) -> Result<Option<Batch>> {
+    fn look_up(&mut self, request: &mut BatchRequest) -> Result<Option<Batch>> {
         if self.traces.is_some() && KeptTraces::wants(&request.job) {
             // A trace must not depend on which queries had retired when its run was ordered.
             (request.traces, request.live) = (true, vec![true; request.live.len()].into());
@@ -123,7 +123,7 @@ impl BatchStore for Journal {
         let key = self.key(&request.job)?;
         let Some(index) = self.indexes.get(&key) else { return Ok(None) };
         let Some(offset) = index.find(request) else {
-            request.runs.end = index.next_held(request).unwrap_or(request.runs.end);
+            request.runs.end = index.next_stored(request).unwrap_or(request.runs.end);
             return Ok(None);
         };
         let batch = self.load(offset, request.live.len())?;
@@ -132,21 +132,25 @@ impl BatchStore for Journal {
     }
 
     fn record(&mut self, request: &BatchRequest, batch: &Batch) -> Result<()> {
-        let (mut start, mut calm) = (batch.first, RunFlags::default());
+        let (mut start, mut pending_flags) = (batch.first, RunFlags::default());
         for (run, index) in (batch.first..batch.end()).enumerate() {
-            let trouble = RunFlags::of(&request.job, batch, run);
-            if trouble.failed || trouble.is_fatal {
-                self.append(request, &batch.slice(start..index), std::mem::take(&mut calm))?;
-                self.append(request, &batch.slice(index..index + 1), trouble)?;
+            let flags = RunFlags::of(&request.job, batch, run);
+            if flags.failed || flags.is_fatal {
+                self.append(
+                    request,
+                    &batch.slice(start..index),
+                    std::mem::take(&mut pending_flags),
+                )?;
+                self.append(request, &batch.slice(index..index + 1), flags)?;
                 start = index + 1;
             } else {
-                calm.truncated |= trouble.truncated;
+                pending_flags.truncated |= flags.truncated;
             }
         }
         if start == batch.first && batch.fatal.is_none() && !batch.busy {
-            return self.append(request, batch, calm);
+            return self.append(request, batch, pending_flags);
         }
-        self.append(request, &batch.slice(start..batch.end()), calm)
+        self.append(request, &batch.slice(start..batch.end()), pending_flags)
     }
 
     fn fold(

@@ -11,11 +11,11 @@ use statmc_expr::{Diagnostic, Result};
 
 use crate::codec::Malformed;
 
-const TITLE: &[u8] = b"statmc journal 1\n";
+const MAGIC: &[u8] = b"statmc journal 1\n";
 /// The payload's length and checksum, and a checksum of those two.
-const HEAD: usize = 12;
+const HEADER_BYTES: usize = 12;
 /// A killed process loses nothing that it wrote. This bounds what a power cut loses.
-const SYNC_PAUSE: Duration = Duration::from_secs(1);
+const SYNC_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Log {
     path: PathBuf,
@@ -39,20 +39,20 @@ impl Log {
             synced: Instant::now(),
             syncing: None,
         };
-        let sound = if log.has_title()? { log.scan(visit)? } else { 0 };
-        log.file.set_len(sound).map_err(Diagnostic::io("write", path))?;
-        if sound == 0 {
-            log.file.write_all(TITLE).map_err(Diagnostic::io("write", path))?;
+        let valid_length = if log.has_magic()? { log.scan(visit)? } else { 0 };
+        log.file.set_len(valid_length).map_err(Diagnostic::io("write", path))?;
+        if valid_length == 0 {
+            log.file.write_all(MAGIC).map_err(Diagnostic::io("write", path))?;
         }
         Ok(log)
     }
 
-    fn has_title(&self) -> Result<bool> {
+    fn has_magic(&self) -> Result<bool> {
         let mut start = Vec::new();
-        let read = (&self.file).take(TITLE.len() as u64).read_to_end(&mut start);
+        let read = (&self.file).take(MAGIC.len() as u64).read_to_end(&mut start);
         read.map_err(Diagnostic::io("read", &self.path))?;
         match start.strip_prefix(b"statmc journal ") {
-            _ if TITLE.starts_with(&start) => Ok(start == TITLE),
+            _ if MAGIC.starts_with(&start) => Ok(start == MAGIC),
             Some([b'1'..=b'9', b'0'..=b'9' | b'\n']) => {
                 Err(Diagnostic::new(format!("{} has a newer format", self.path.display())))
             }
@@ -65,11 +65,12 @@ impl Log {
         let unreadable = Diagnostic::io("read", &self.path);
         let size = self.file.metadata().map_err(&unreadable)?.len();
         let mut reader = BufReader::with_capacity(64 << 10, &self.file);
-        let (mut offset, mut head, mut payload) = (TITLE.len() as u64, [0; HEAD], Vec::new());
-        while offset + HEAD as u64 <= size {
-            reader.read_exact(&mut head).map_err(&unreadable)?;
-            if let Some((length, checksum)) = parse_head(&head) {
-                let end = offset + (HEAD + length) as u64;
+        let (mut offset, mut header, mut payload) =
+            (MAGIC.len() as u64, [0; HEADER_BYTES], Vec::new());
+        while offset + HEADER_BYTES as u64 <= size {
+            reader.read_exact(&mut header).map_err(&unreadable)?;
+            if let Some((length, checksum)) = parse_header(&header) {
+                let end = offset + (HEADER_BYTES + length) as u64;
                 if end > size {
                     break;
                 }
@@ -82,7 +83,7 @@ impl Log {
                 }
             }
             reader.seek(SeekFrom::Start(offset + 1)).map_err(&unreadable)?;
-            if holds_a_head(reader).map_err(&unreadable)? {
+            if contains_header(reader).map_err(&unreadable)? {
                 return Err(self.damaged(offset, "its checksum is wrong, and records follow it"));
             }
             break;
@@ -101,11 +102,11 @@ impl Log {
     /// The payload of a record that `open` has shown.
     pub fn read(&self, offset: u64) -> Result<Vec<u8>> {
         let changed = || self.damaged(offset, "it changed while in use");
-        let mut head = [0; HEAD];
-        self.file.read_exact_at(&mut head, offset).map_err(Diagnostic::io("read", &self.path))?;
-        let (length, checksum) = parse_head(&head).ok_or_else(changed)?;
+        let mut header = [0; HEADER_BYTES];
+        self.file.read_exact_at(&mut header, offset).map_err(Diagnostic::io("read", &self.path))?;
+        let (length, checksum) = parse_header(&header).ok_or_else(changed)?;
         let mut payload = vec![0; length];
-        let read = self.file.read_exact_at(&mut payload, offset + HEAD as u64);
+        let read = self.file.read_exact_at(&mut payload, offset + HEADER_BYTES as u64);
         read.map_err(Diagnostic::io("read", &self.path))?;
         if crc32fast::hash(&payload) == checksum { Ok(payload) } else { Err(changed()) }
     }
@@ -113,29 +114,29 @@ impl Log {
     /// `fill` adds the payload to the bytes that it is given.
     pub fn append(&mut self, fill: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
         self.buffer.clear();
-        self.buffer.resize(HEAD, 0);
+        self.buffer.resize(HEADER_BYTES, 0);
         fill(&mut self.buffer);
         self.write().map_err(Diagnostic::io("write", &self.path))
     }
 
     fn write(&mut self) -> io::Result<()> {
-        let (head, payload) = self.buffer.split_at_mut(HEAD);
+        let (header, payload) = self.buffer.split_at_mut(HEADER_BYTES);
         let length = u32::try_from(payload.len());
         let length = length.map_err(|_| io::Error::other("a record is over the limit of 4 GiB"))?;
-        head[..4].copy_from_slice(&length.to_le_bytes());
-        head[4..8].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
-        let own_checksum = crc32fast::hash(&head[..8]);
-        head[8..].copy_from_slice(&own_checksum.to_le_bytes());
+        header[..4].copy_from_slice(&length.to_le_bytes());
+        header[4..8].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
+        let own_checksum = crc32fast::hash(&header[..8]);
+        header[8..].copy_from_slice(&own_checksum.to_le_bytes());
         self.file.write_all(&self.buffer)?;
-        self.sync_aside()
+        self.sync_in_background()
     }
 
     /// On a thread of its own, as the workers would wait for a slow disk.
-    fn sync_aside(&mut self) -> io::Result<()> {
+    fn sync_in_background(&mut self) -> io::Result<()> {
         if let Some(thread) = self.syncing.take_if(|thread| thread.is_finished()) {
             thread.join().unwrap_or(Ok(()))?;
         }
-        if self.syncing.is_none() && self.synced.elapsed() >= SYNC_PAUSE {
+        if self.syncing.is_none() && self.synced.elapsed() >= SYNC_INTERVAL {
             let file = self.file.try_clone()?;
             self.syncing = Some(std::thread::Builder::new().spawn(move || file.sync_data())?);
             self.synced = Instant::now();
@@ -144,17 +145,17 @@ impl Log {
     }
 }
 
-fn parse_head(head: &[u8; HEAD]) -> Option<(usize, u32)> {
-    let word = |place: usize| u32::from_le_bytes(head.as_chunks().0[place]);
-    (crc32fast::hash(&head[..8]) == word(2)).then(|| (word(0) as usize, word(1)))
+fn parse_header(header: &[u8; HEADER_BYTES]) -> Option<(usize, u32)> {
+    let word = |place: usize| u32::from_le_bytes(header.as_chunks().0[place]);
+    (crc32fast::hash(&header[..8]) == word(2)).then(|| (word(0) as usize, word(1)))
 }
 
-fn holds_a_head(reader: impl BufRead) -> io::Result<bool> {
-    let mut window = [0; HEAD];
+fn contains_header(reader: impl BufRead) -> io::Result<bool> {
+    let mut window = [0; HEADER_BYTES];
     for byte in reader.bytes() {
         window.rotate_left(1);
-        window[HEAD - 1] = byte?;
-        if parse_head(&window).is_some() {
+        window[HEADER_BYTES - 1] = byte?;
+        if parse_header(&window).is_some() {
             return Ok(true);
         }
     }
@@ -165,7 +166,7 @@ fn holds_a_head(reader: impl BufRead) -> io::Result<bool> {
 mod tests {
     use super::*;
 
-    const RECORD: usize = HEAD + 5;
+    const RECORD: usize = HEADER_BYTES + 5;
 
     fn three_records(path: &Path) -> Vec<u8> {
         let mut log = Log::open(path, &mut |_, _| Ok(())).unwrap();
@@ -188,9 +189,9 @@ mod tests {
         let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
         let whole = three_records(&path);
         for length in 0..=whole.len() {
-            let records = length.saturating_sub(TITLE.len()) / RECORD;
+            let records = length.saturating_sub(MAGIC.len()) / RECORD;
             assert_eq!(count_in(&path, &whole[..length]), Ok(records));
-            assert_eq!(std::fs::read(&path).unwrap(), whole[..TITLE.len() + records * RECORD]);
+            assert_eq!(std::fs::read(&path).unwrap(), whole[..MAGIC.len() + records * RECORD]);
         }
         assert_eq!(count_in(&path, &[&whole[..], &[0; 4096]].concat()), Ok(3));
     }

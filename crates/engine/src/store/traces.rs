@@ -16,7 +16,7 @@ use crate::batch::Batch;
 use crate::job::PreparedJob;
 use crate::pool::ProgressSink;
 
-const UNWRITTEN_BYTES: usize = 1 << 20;
+const MAX_UNWRITTEN_BYTES: usize = 1 << 20;
 
 pub struct KeptTraces {
     directory: PathBuf,
@@ -59,7 +59,7 @@ impl KeptTraces {
         self.jobs.entry(key).or_default().add(run.first, trace)?;
         self.cut_runs += u64::from(trace.lines().next_back() == Some(ABRIDGED));
         self.unwritten += trace.len();
-        if self.unwritten > UNWRITTEN_BYTES { self.write() } else { Ok(()) }
+        if self.unwritten > MAX_UNWRITTEN_BYTES { self.write() } else { Ok(()) }
     }
 
     /// Named after the swept constants that change the runs, as in `load=0.5,policy=fifo`.
