@@ -10,22 +10,23 @@ use statmc_trace::Outcomes;
 
 use super::PreparedJob;
 
+/// Asks a worker for a range of runs of one job.
 #[derive(Clone)]
 pub struct BatchRequest {
     pub job: Arc<PreparedJob>,
     pub runs: Range<u64>,
-    /// By query, whether it still needs runs.
+    /// For each query of the job, whether it still needs runs. Such a query is called live.
     pub live: Arc<[bool]>,
-    /// Hash each run, to tell whether the seed has any effect.
+    /// If true, each run is hashed, to detect a simulator that ignores its seed.
     pub fingerprints: bool,
-    /// Send each run back as text too.
+    /// If true, each run's trace is sent back as text, for `--keep-traces`.
     pub traces: bool,
-    /// Set once nobody needs the answer.
+    /// Set when the batch is no longer needed.
     pub cancel: Arc<AtomicBool>,
 }
 
 impl BatchRequest {
-    /// Fails once nobody needs the answer.
+    /// Fails if the batch is no longer needed.
     #[inline]
     pub fn check_cancelled(&self) -> Result<(), RunError> {
         if self.cancel.load(std::sync::atomic::Ordering::Relaxed) {
@@ -36,46 +37,52 @@ impl BatchRequest {
     }
 }
 
-/// The outcomes of the first runs of an order. A worker may stop early, and the rest is ordered again.
+/// The outcomes of the first runs of a [`BatchRequest`]. A worker may stop early, and the pool then
+/// requests the remaining runs again.
 #[derive(Debug, Clone, Default)]
 pub struct Batch {
+    /// The index of the first run.
     pub first: u64,
     pub outcomes: Outcomes,
-    /// One a run, if they were ordered and the source has them.
+    /// One hash for each run, if they were requested and the source can compute them.
     pub fingerprints: Vec<u64>,
-    /// Each with the run at which it came up.
+    /// Each warning with the index of the run that caused it.
     pub warnings: Vec<(u64, String)>,
-    /// The source's account of the last run, if that ended in a way that the job does not allow.
+    /// The source's details about the last run, such as its last lines of output, if the job's
+    /// limits do not allow that run's outcome.
     pub context: String,
-    /// Why the run after the last cannot be made at all.
+    /// Why the run after the last one cannot be made at all. This ends the analysis if that run is
+    /// needed.
     pub fatal: Option<String>,
-    /// The source has no room for this worker at the moment.
+    /// True if the source is a server that has no free connection for this worker at the moment.
     pub busy: bool,
     /// True if a run failed because its simulator was killed from outside. Only the worker that made
     /// the batch needs this, so it is not encoded.
     pub killed: bool,
+    /// The wall-clock time that the runs took.
     pub seconds: f64,
-    /// One a run, if they were ordered.
+    /// One trace for each run, if they were requested.
     pub traces: Vec<String>,
 }
 
 impl Batch {
-    /// The answer to a request of which not even the first run can be made.
+    /// The reply to a request whose first run cannot be made.
     pub fn fatal(request: &BatchRequest, error: &Diagnostic) -> Self {
         Self { first: request.runs.start, fatal: Some(error.to_string()), ..Self::default() }
     }
 
-    /// The index after its last run.
+    /// The index after the last run.
     pub fn end(&self) -> u64 {
         self.first + self.outcomes.len() as u64
     }
 
-    /// Some of its runs, as a batch of their own.
+    /// A copy that holds only these runs.
     pub fn slice(&self, runs: Range<u64>) -> Self {
         self.select(runs, |_| true)
     }
 
-    /// Likewise, with the answers to some queries only.
+    /// A copy that holds only these runs, and only the answers to the queries that `is_asked`
+    /// accepts.
     pub fn select(&self, runs: Range<u64>, is_asked: impl Fn(usize) -> bool) -> Self {
         let offsets = (runs.start - self.first) as usize..(runs.end - self.first) as usize;
         let mut outcomes = Outcomes::default();

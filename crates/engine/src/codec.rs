@@ -1,10 +1,12 @@
-//! Batches as bytes, for the journal and for other machines. docs/reference/stored-format.md has
-//! the layout, which may gain sections but never changes.
+//! Encodes batches as bytes, for the journal and for remote workers.
+//! docs/reference/stored-format.md describes the layout, which may gain sections but never changes
+//! otherwise.
 
 use statmc_trace::{Answer, ErrorKind, Outcome, Outcomes};
 
 use super::Batch;
 
+// The tags of a batch's optional sections.
 const FINGERPRINTS: u8 = 1;
 const WARNING: u8 = 2;
 const CONTEXT: u8 = 3;
@@ -12,10 +14,11 @@ const FATAL: u8 = 4;
 const BUSY: u8 = 5;
 const TRACES: u8 = 6;
 
-/// What is wrong with some bytes.
+/// Why some bytes cannot be decoded.
 pub type Malformed = &'static str;
 
-/// Seven bits to a byte, the lowest first. The top bit says that more follow.
+/// Writes an unsigned LEB128 number: seven bits in each byte, the lowest first, with the top bit
+/// set if more bytes follow.
 #[inline]
 pub fn put_count(out: &mut Vec<u8>, mut count: u64) {
     while count >= 0x80 {
@@ -30,7 +33,7 @@ pub fn put_text(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(text.as_bytes());
 }
 
-/// Which queries are live: their number, and then a bit for each.
+/// Writes the number of flags, and then one bit for each.
 pub fn put_flags(out: &mut Vec<u8>, flags: &[bool]) {
     put_count(out, flags.len() as u64);
     let byte = |flags: &[bool]| flags.iter().rev().fold(0, |byte, &on| byte << 1 | u8::from(on));
@@ -93,7 +96,8 @@ fn put_answer(out: &mut Vec<u8>, Answer { query, steps, outcome }: Answer<'_>) {
     match outcome {
         Outcome::Truncated(note) => noted(2, note),
         Outcome::Missing(note) => noted(3, note),
-        // This ends the analysis, so it only travels from a worker, and no journal holds it.
+        // An unresolved choice ends the analysis, so this code is sent by workers but never
+        // journalled.
         Outcome::Failed(note, ErrorKind::UnresolvedChoice) => noted(5, note),
         Outcome::Failed(note, _) => noted(4, note),
         Outcome::Accepted(values) => {
@@ -108,7 +112,7 @@ fn put_answer(out: &mut Vec<u8>, Answer { query, steps, outcome }: Answer<'_>) {
     }
 }
 
-/// Reads bytes that nobody vouches for. What it allocates is in proportion to their number.
+/// Decodes untrusted bytes. The memory that it allocates is proportional to their number.
 #[derive(Debug, Clone, Copy)]
 pub struct Reader<'a>(pub &'a [u8]);
 
@@ -160,13 +164,13 @@ impl<'a> Reader<'a> {
         Ok(words.iter().copied().map(u64::from_le_bytes))
     }
 
-    /// The indices of a batch's runs, which it starts with.
+    /// Reads a range of run indices, such as the one at the start of a batch.
     pub fn runs(&mut self) -> Result<std::ops::Range<u64>, Malformed> {
         let (first, count) = (self.count()?, self.count()?);
         Ok(first..first.checked_add(count).ok_or("its runs have impossible indices")?)
     }
 
-    /// Reads all that is left, as a batch of a job with so many queries.
+    /// Reads all the remaining bytes as a batch. `queries` is the number of queries in its job.
     pub fn batch(mut self, queries: usize) -> Result<Batch, Malformed> {
         let runs = self.runs()?;
         let seconds = f64::from_le_bytes(self.bytes()?);

@@ -18,19 +18,25 @@ use crate::query::{Compiled, LoadedQueries, LoadedQuery, Means, load_on_model};
 pub struct PreparedJob {
     pub spec: Job,
     pub source: Arc<dyn LoadedSource>,
+    /// Each query at each point, followed by the job's long-run means.
     pub parts: Vec<LoadedQuery>,
+    /// The properties that are compiled with the model, if there are any.
     pub compiled: Option<Arc<Compiled>>,
+    /// The number of answers to one run. A part can have several, such as one for each measure.
     pub query_count: usize,
     seeds: Seeds,
-    /// The source's own limit on runs, which the fold asks for after every run.
+    /// The most runs that the source can give. It is cached because the fold checks it after every
+    /// run.
     source_runs: u64,
 }
 
-/// Jobs on the same source share it, so that its simulators keep running from one to the next.
+/// Loaded sources. Jobs on the same source share one, so that its simulators keep running from one
+/// job to the next.
 #[derive(Default)]
 pub struct SourceCache {
     known: HashMap<String, Arc<dyn LoadedSource>>,
-    /// By a model's address, queries and points, so that they are compiled once for all rounds.
+    /// Queries loaded on a model, keyed by the model's address and by the queries and points as
+    /// JSON. Jobs that differ in nothing else then compile them only once.
     on_models: HashMap<(usize, String), LoadedQueries>,
 }
 
@@ -96,21 +102,23 @@ impl PreparedJob {
         })
     }
 
-    /// The same job under another policy or from another state. Nothing is read or compiled again.
+    /// A copy of this job with another policy or initial state. Nothing is read or compiled again.
     pub fn steered(&self, policy: Option<Policy>, initial_state: Option<usize>) -> Self {
         Self { spec: Job { policy, initial_state, ..self.spec.clone() }, ..self.clone() }
     }
 
-    /// Run `index` of this job, as the analysis numbers it.
+    /// The seed and the analysis-wide index of this job's run `index`.
     #[inline]
     pub fn run(&self, index: u64) -> Run {
         self.seeds.run(self.spec.first_run + index)
     }
 
+    /// The most runs that this job can have.
     pub fn run_limit(&self) -> u64 {
         self.source_runs.saturating_sub(self.spec.first_run)
     }
 
+    /// The part that answers the query with this index.
     pub fn part_of(&self, query: usize) -> &LoadedQuery {
         &self.parts[self.parts.partition_point(|part| part.base <= query) - 1]
     }

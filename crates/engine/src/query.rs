@@ -25,6 +25,7 @@ use self::rules::load_rules;
 pub use self::rules::{constants_named, parse_rules};
 pub use self::traps::TrapHandling;
 
+/// Parses a query with the constants of one point.
 pub fn load_query(query: &QuerySpec, constants: &Constants) -> Result<Box<dyn Logic>> {
     Ok(match *query {
         QuerySpec::Hasl(ref text) => Box::new(Automaton::parse(text, constants)?),
@@ -44,7 +45,8 @@ pub fn load_query(query: &QuerySpec, constants: &Constants) -> Result<Box<dyn Lo
     })
 }
 
-/// Also returns the program as far as it can be checked without its constants.
+/// Reads a QuaTEx file and its imports. Also returns the program, checked as far as that is
+/// possible without the values of its constants.
 pub fn read_quatex(
     path: &Path,
     options: statmc_quatex::Options,
@@ -52,7 +54,8 @@ pub fn read_quatex(
 ) -> Result<(QuatexSpec, Program)> {
     let text = text_file::read(path)?;
     let mut imports = Vec::new();
-    // A file has one name however it is reached, which is how repeats and cycles are seen.
+    // A file keeps its first name whatever path leads to it, so that the parser can detect repeated
+    // and cyclic imports.
     let mut known = vec![(path.canonicalize().ok(), text.clone())];
     let mut import = |importer: &SourceText, written: &str| {
         let path = Path::new(&*importer.name).with_file_name(written);

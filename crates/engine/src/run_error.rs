@@ -1,4 +1,5 @@
-//! Words a run that ends an analysis: what happened, where, and how to see it again.
+//! Builds the error for a run that ends an analysis: what happened, in which run, and how to replay
+//! it.
 
 use statmc_expr::Diagnostic;
 use statmc_format::job::Job;
@@ -9,7 +10,8 @@ use statmc_trace::{ErrorKind, Outcome};
 
 use super::PreparedJob;
 
-/// For a run that was truncated, failed or lacked a value. `context` is the source's account.
+/// The error for a run that was truncated, failed or lacked a value. `result` names what the run
+/// was for, and `context` is the source's details about the run.
 pub fn disallowed(
     job: &PreparedJob,
     index: u64,
@@ -35,7 +37,7 @@ pub fn disallowed(
     };
     let error = cause_of(outcome)
         .reword(|cause| format!("{run} {what}: {cause}{context}\nreplay it with: {replay}"));
-    // The library has none of these flags.
+    // An in-process source means that the caller is the library, which has none of these flags.
     if matches!(job.spec.source, SourceSpec::InProcess) {
         error
     } else {
@@ -43,7 +45,7 @@ pub fn disallowed(
     }
 }
 
-/// For a run that could not be made at all.
+/// The error for a run that could not be made at all.
 pub fn fatal(job: &PreparedJob, index: u64, cause: &str) -> Diagnostic {
     let (run, replay) = (name_run(job, index), replay_command(job, index));
     Diagnostic::new(format!("{cause}\nthis was {run}; replay it with: {replay}"))
@@ -61,6 +63,7 @@ pub fn cause_of(outcome: Outcome<'_>) -> Diagnostic {
     }
 }
 
+/// Names a run for a message. A stored trace has no seed.
 pub fn name_run(job: &PreparedJob, index: u64) -> String {
     let run = job.run(index);
     match job.source.stored_runs() {

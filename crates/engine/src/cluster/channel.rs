@@ -1,7 +1,8 @@
 //! Frames over any pair of byte streams, with heartbeats both ways.
 //!
-//! Each end starts with a line that names its version. A frame is its length in four bytes, a kind,
-//! a payload and a newline, without which `srun` would hold it back.
+//! Each end first sends a line that names its version. A frame consists of its length in four
+//! bytes, a kind byte, a payload and a newline. `srun` buffers by line, and would hold back a frame
+//! without the newline.
 
 use std::io;
 use std::ops::ControlFlow;
@@ -15,12 +16,13 @@ use tokio_util::codec::{Decoder, LengthDelimitedCodec};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 const MAX_FRAME_BYTES: usize = 1 << 30;
-/// A login shell may print so much before the worker's first line.
+/// The limit on what a login shell may print before the worker's first line.
 const MAX_PREAMBLE_BYTES: u64 = 64 << 10;
 const HEARTBEATS_PER_TIMEOUT: u32 = 6;
 const READ_BYTES: usize = 8 << 10;
 const HEARTBEAT: u8 = 0;
-/// Reading goes on for so long after the last write, as the other end's last words may explain it.
+/// How long reading continues after the last write, because the other end's final message may
+/// explain why the channel closed.
 const LINGER: Duration = Duration::from_secs(1);
 
 /// Why a channel ended. Each message continues a sentence that starts with the other end's name.
@@ -51,6 +53,7 @@ impl From<io::Error> for Disconnect {
     }
 }
 
+/// Builds a frame. `fill` must append the payload to the buffer that it is given.
 pub fn frame(kind: u8, fill: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     let mut bytes = vec![0, 0, 0, 0, kind];
     fill(&mut bytes);
@@ -60,7 +63,7 @@ pub fn frame(kind: u8, fill: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     bytes
 }
 
-/// Frames that wait to be written.
+/// A queue of frames to be written. `None` marks its end.
 #[derive(Clone)]
 pub struct Outbox(UnboundedSender<Option<Vec<u8>>>);
 pub struct Outgoing(UnboundedReceiver<Option<Vec<u8>>>);
@@ -115,13 +118,14 @@ impl Channel {
         self.reader.timeout = timeout;
     }
 
-    /// The one step that all versions share, so that any two can refuse each other by name.
+    /// Exchanges version lines. This step is the same in all versions, so that a mismatch is always
+    /// reported with both version numbers.
     pub async fn greet(
         &mut self,
         own_role: &str,
         other_role: &'static str,
     ) -> Result<(), Disconnect> {
-        // If this fails, what the other end has printed says more.
+        // A write error is ignored, because the other end's output will explain more.
         let _ = self.write(format!("statmc {own_role} {VERSION}\n").as_bytes()).await;
         let (opening, limit) = (format!("statmc {other_role} "), self.reader.timeout);
         let mut preamble = (&mut self.reader.stream).take(MAX_PREAMBLE_BYTES);
@@ -152,7 +156,8 @@ impl Channel {
         self.reader.next().await
     }
 
-    /// Writes what is put in the outbox, and hands each frame that arrives to `take`.
+    /// Writes the outbox's frames, with heartbeats when it is idle, and passes each frame that
+    /// arrives to `take`, until `take` breaks or the channel ends.
     pub async fn exchange(
         self,
         mut outgoing: Outgoing,

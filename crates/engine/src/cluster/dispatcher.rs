@@ -1,5 +1,6 @@
-//! The thread of a worker that checks files, prepares jobs and hands orders to the others. That can
-//! take long, so it is not the one that keeps up the heartbeat.
+//! The thread of a remote worker that checks files, prepares jobs and passes requests to the
+//! threads that make runs. Preparing can be slow, so it is kept off the thread that sends
+//! heartbeats.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -22,7 +23,7 @@ use crate::sampler::NewSampler;
 
 pub enum Task {
     Instruction(Instruction),
-    /// Still encoded, as its job may not be prepared yet.
+    /// The request is still encoded, because decoding needs its job, which may not be prepared yet.
     BatchRequest(Vec<u8>),
 }
 
@@ -33,11 +34,12 @@ struct Dispatcher {
     sources: SourceCache,
     last_job: Fields,
     slots: BTreeMap<usize, Arc<PreparedJob>>,
-    /// What cancels each order, by its ticket.
+    /// The cancel flag of each request, by its ticket.
     cancels: BTreeMap<u64, Weak<AtomicBool>>,
 }
 
-/// Returns once `tasks` is closed or one has failed, and all its threads have ended.
+/// Handles tasks until `tasks` is closed or a task fails. Returns once all the worker threads have
+/// ended.
 pub fn work(
     tasks: &Receiver<Task>,
     threads: usize,
@@ -121,7 +123,8 @@ impl Dispatcher {
         Ok(())
     }
 
-    /// A file that may be the simulator's output only draws a warning.
+    /// Checks that a file matches the coordinator's. A file that is only an argument of the command
+    /// may be the simulator's output, so a mismatch there is just a warning.
     fn compare(&self, theirs: &Input) -> Result<()> {
         let name = theirs.path.display();
         let (fault, help) = match Input::read(theirs.role, &theirs.path) {

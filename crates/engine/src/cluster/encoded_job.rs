@@ -1,4 +1,4 @@
-//! Jobs made ready for the channel, once for all workers.
+//! Encodes jobs for remote workers, and caches the result so that each is encoded once.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::path::PathBuf;
@@ -13,20 +13,21 @@ use crate::job::PreparedJob;
 
 const RECENT_JOBS: usize = 64;
 
-/// The JSON of each field of a job, so that a model need not travel again with each job on it.
+/// The JSON of each field of a job. Fields are kept apart so that an unchanged one, such as a
+/// model's text, is not sent again with each job.
 pub type Fields = BTreeMap<String, Arc<str>>;
 
 pub struct EncodedJob {
     pub fields: Fields,
-    /// The files that its source reads on the worker's machine.
+    /// The files that the job's source reads on the worker's machine.
     pub inputs: Vec<Input>,
 }
 
 #[derive(Default)]
 pub struct EncodedJobs {
-    /// The newest first. The weak reference keeps a job's address from being used again.
+    /// The newest job is first. The weak reference keeps a job's address from being reused.
     recent: VecDeque<(Weak<PreparedJob>, Arc<EncodedJob>)>,
-    /// Each file is hashed once, so that all workers are held to the same.
+    /// Each file is hashed once, so that all workers are compared with the same contents.
     hashed: HashMap<PathBuf, Option<Input>>,
 }
 
@@ -53,7 +54,7 @@ impl EncodedJobs {
 
     fn inputs_of(&mut self, job: &Job, warn: impl Fn(String)) -> Result<Vec<Input>> {
         let mut found = Vec::new();
-        // A text travels inside the job, so a worker does not need its file.
+        // The text of a model or a query is part of the job, so a worker does not need its file.
         let files = job.source.input_files(&job.points).into_iter();
         for (path, role) in files.filter(|&(_, role)| role != Role::Text) {
             if !self.hashed.contains_key(&path) {
@@ -90,7 +91,8 @@ fn fields_of(job: &Job) -> serde_json::Result<Fields> {
     Ok(fields.into_iter().map(|(name, value)| (name, value.get().into())).collect())
 }
 
-/// Refuses a job that loses anything on the way, as it would between two unlike builds.
+/// Decodes a job. Fails if encoding it again gives different JSON, as happens between builds whose
+/// jobs have different fields.
 pub fn job_of(fields: &Fields) -> Result<Job> {
     let members: Vec<_> = fields.iter().map(|(name, text)| format!("\"{name}\":{text}")).collect();
     let job = serde_json::from_str(&format!("{{{}}}", members.join(",")))

@@ -1,4 +1,4 @@
-//! The fuzzer's way into the channel.
+//! The fuzzing entry point for the channel and its messages.
 
 use std::collections::BTreeMap;
 use std::io::Cursor;
@@ -17,7 +17,8 @@ use crate::job::{PreparedJob, SourceCache};
 
 type Slots = BTreeMap<usize, Arc<PreparedJob>>;
 
-/// Reads what either end might send: as a stream, and then line by line, whatever the lengths say.
+/// Decodes bytes that a coordinator or a worker might send. They are read twice: line by line,
+/// ignoring the frame lengths, and as a real stream.
 pub fn read_stream(bytes: &[u8]) -> Result<()> {
     let mut slots = Slots::new();
     for line in bytes.split(|&byte| byte == b'\n') {
@@ -56,7 +57,7 @@ fn read(frame @ (kind, payload): (u8, &[u8]), slots: &mut Slots) {
     {
         let fields = fields.into_iter().filter_map(|(name, text)| Some((name, text?))).collect();
         let job = encoded_job::job_of(&fields).ok();
-        // Any other source would have the fuzzer choose a file.
+        // With any other source, the fuzzer's input would choose a file to open or run.
         let job = job.filter(|job| matches!(job.source, SourceSpec::Model(_)));
         let prepared = job.and_then(|job| PreparedJob::new(job, &mut SourceCache::default()).ok());
         slots.extend(prepared.map(|job| (slot, Arc::new(job))));

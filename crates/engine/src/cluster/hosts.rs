@@ -1,4 +1,4 @@
-//! The machines of `--hosts`, of a hosts file and of a Slurm allocation, as launches.
+//! Turns `--hosts`, a hosts file or a Slurm allocation into commands that start workers.
 
 use std::collections::HashMap;
 
@@ -16,7 +16,7 @@ pub struct Host {
 }
 
 impl Host {
-    /// `NAME`, `NAME:THREADS` or, as in Open MPI's files, `NAME slots=THREADS`.
+    /// Parses `NAME`, `NAME:THREADS` or, as in Open MPI's host files, `NAME slots=THREADS`.
     pub fn parse(text: &str) -> Result<Self, String> {
         const FORMS: &str = "expected HOST, HOST:THREADS or `HOST slots=THREADS`";
         let joined = text.split('=').map(str::trim).collect::<Vec<_>>().join("=");
@@ -54,7 +54,8 @@ fn thread_count(text: &str) -> Option<usize> {
     text.parse().ok().filter(|count| (1..=MAX_THREADS).contains(count))
 }
 
-/// A host on several lines, as in the node file of PBS, gets a thread for each.
+/// Reads a hosts file. A host that is on several lines, as in a PBS node file, gets one thread for
+/// each line.
 pub fn read_file(file: &SourceText) -> Result<Vec<Host>> {
     let (mut hosts, mut places) = (Vec::<Host>::new(), HashMap::new());
     for (line, number) in file.text.lines().zip(1..) {
@@ -83,7 +84,8 @@ pub fn read_file(file: &SourceText) -> Result<Vec<Host>> {
     Ok(hosts)
 }
 
-/// A step for each node, because the loss of a node ends every step that spans it.
+/// One `srun` job step for each node of the allocation. A single step for all nodes would end if
+/// any one of them were lost.
 pub fn slurm_steps(program: &str) -> Result<Vec<Launch>> {
     const VARIABLE: &str = "SLURM_JOB_CPUS_PER_NODE";
     let text = std::env::var(VARIABLE).map_err(|_| {

@@ -1,4 +1,5 @@
-//! A command that starts a worker somewhere, and carries the channel on its input and output.
+//! A launcher: a command that starts a worker on some machine, and carries the channel on its
+//! standard input and output.
 
 use std::path::Path;
 use std::process::Stdio;
@@ -12,7 +13,8 @@ use tokio::time::timeout;
 use super::channel::{Channel, Disconnect};
 use super::{ClusterState, link};
 
-/// A launcher that exits by itself cleans up at its far end, and its status may explain a loss.
+/// How long a launcher is given to exit by itself. It then cleans up on the remote machine, and its
+/// exit status may explain why the worker was lost.
 const GRACE: Duration = Duration::from_millis(500);
 const COMMAND_NOT_FOUND: i32 = 127;
 
@@ -23,14 +25,16 @@ pub struct Launch {
 }
 
 impl Launch {
-    /// `prefix` is followed by `program`, which is statmc at the far end, and `worker`.
+    /// The command is `prefix`, then `program`, then `worker`. `program` is the path of statmc on
+    /// the remote machine.
     pub fn new(
         name: String,
         mut prefix: Vec<String>,
         program: &str,
         threads: Option<usize>,
     ) -> Self {
-        // ssh joins its words, and has a shell split them again.
+        // ssh joins its arguments and has the remote shell split them again, so the path needs
+        // quotes.
         let has_shell = prefix.iter().any(|word| Path::new(word).ends_with("ssh"));
         let (home, path) = program.split_at(if program.starts_with("~/") { 2 } else { 0 });
         let program = match has_shell {

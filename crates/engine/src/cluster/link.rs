@@ -17,7 +17,7 @@ use crate::codec::{Malformed, Reader};
 use crate::job::PreparedJob;
 use crate::pool::{Inbox, Message, Node};
 
-/// A worker keeps so many prepared jobs, and two more for each thread.
+/// A remote worker keeps this many prepared jobs, plus two for each of its threads.
 const BASE_JOB_SLOTS: usize = 64;
 const SYNTHETIC_WARNING: &str = "a synthetic worker has joined: it makes up its outcomes, so the results \
                          mean nothing";
@@ -28,24 +28,24 @@ pub struct Link {
     threads: usize,
     outbox: Outbox,
     sent: Mutex<SentState>,
-    /// By thread.
+    /// For each thread, its unanswered requests, oldest first.
     pending: Mutex<Vec<VecDeque<PendingBatch>>>,
 }
 
-/// The runs of an order under way, and how many queries its job has.
+/// The runs of an unanswered request, and the number of queries in its job.
 type PendingBatch = (Range<u64>, usize);
 
-/// What the worker has been told.
+/// The jobs and files that the worker has been told about.
 #[derive(Default)]
 struct SentState {
-    /// Each job with the ticket of its last order.
+    /// The job in each slot, with the ticket of the last request for it.
     slots: Vec<(Weak<PreparedJob>, u64)>,
     last_job: Option<Arc<EncodedJob>>,
     compared: HashSet<PathBuf>,
 }
 
-/// Lends the pool a worker's threads until the analysis is over, or the worker is lost. `name`
-/// describes the worker in messages, and its host is added once that is known.
+/// Adds a worker's threads to the pool until the analysis is over or the worker is lost. `name`
+/// describes the worker in messages. If it is lost after the handshake, its host is appended.
 pub async fn serve_worker(
     mut channel: Channel,
     name: &mut String,
@@ -141,7 +141,8 @@ impl Link {
         self.outbox.send(message::control_message(&ToWorker::Do(instruction)));
     }
 
-    /// Sends what is new about a job, in place of the one that has gone unused the longest.
+    /// Sends a job to the least recently used slot, and returns that slot. Fields and files that
+    /// the worker already has are not sent again.
     fn define(&self, sent: &mut SentState, job: &Arc<PreparedJob>) -> Result<usize> {
         let warn = |warning| self.cluster.tell_pool(Message::Notice(warning));
         let encoded_job = lock(&self.cluster.encoded_jobs).get(job, warn)?;

@@ -1,5 +1,6 @@
-//! A port at which workers join at any time. Until one has shown the secret, it is sent nothing but
-//! the handshake, and all such callers together hold a bounded amount.
+//! The port of `--listen`, at which workers can join at any time. A peer is sent nothing but the
+//! TLS handshake until it proves that it has the secret, and the memory and descriptors used by
+//! such peers are bounded.
 
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
@@ -18,10 +19,12 @@ use super::channel::Channel;
 use super::{ClusterState, Secret, link};
 use crate::pool::Message;
 
-/// Enough for a cluster that calls all at once, which would otherwise keep displacing itself.
+/// The limit on concurrent handshakes. It is high enough that the workers of a large cluster can
+/// all connect at once without evicting each other.
 const MAX_HANDSHAKES: usize = 2048;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(30);
-/// A pause after so many calls leaves the thread time for the workers, whatever the flood.
+/// Pause after this many accepted connections, so that a flood of them leaves the thread time to
+/// serve the workers.
 const ACCEPTS_PER_PAUSE: u64 = 8;
 const PAUSE: Duration = Duration::from_millis(2);
 const REJECTED_WARNING: &str = "a caller that did not show the secret was turned away";
@@ -32,7 +35,7 @@ pub struct JoinListener {
     pub address: SocketAddr,
 }
 
-/// A bare port is one on loopback.
+/// Completes a bare port number with the loopback address.
 pub fn full_address(address: &str) -> String {
     let port = address.strip_prefix(':').unwrap_or(address).parse::<u16>();
     port.map_or(address.into(), |port| format!("127.0.0.1:{port}"))
@@ -56,7 +59,7 @@ impl JoinListener {
     pub(super) async fn accept_workers(self, cluster: Arc<ClusterState>) -> Result<(), String> {
         let listener = TcpListener::from_std(self.listener)
             .map_err(|error| format!("cannot listen at {}: {error}", self.address))?;
-        // Callers must not use up the descriptors that workers and the journal need.
+        // Handshakes must not use up the file descriptors that workers and the journal need.
         let capacity = (platform::raise_file_limit() / 4).clamp(1, MAX_HANDSHAKES);
         let (mut pending, mut workers) =
             (PendingHandshakes { capacity, ..PendingHandshakes::default() }, JoinSet::new());
@@ -103,7 +106,7 @@ async fn serve(stream: TlsStream<TcpStream>, peer: SocketAddr, cluster: Arc<Clus
 struct PendingHandshakes {
     capacity: usize,
     handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
-    /// The oldest first.
+    /// The address and the task of each unfinished handshake, oldest first.
     peers: Vec<(IpAddr, AbortHandle)>,
 }
 
@@ -119,7 +122,8 @@ impl PendingHandshakes {
         self.peers.push((peer.ip(), self.handshakes.spawn(handshake)));
     }
 
-    /// Drops the oldest call of the address that has the most, so that a crowd displaces itself.
+    /// Aborts the oldest handshake of the address that has the most, so that a flood from one
+    /// address evicts only its own connections.
     fn evict(&mut self) {
         let mut counts = HashMap::<IpAddr, usize>::new();
         self.peers.iter().for_each(|&(address, _)| *counts.entry(address).or_default() += 1);

@@ -1,5 +1,5 @@
-//! What a coordinator and a worker say to each other. Orders and batches are binary, and the rest
-//! is JSON. Both ends have the same version, so none of it is a stable format.
+//! The messages between a coordinator and a worker. Requests and batches are binary, and control
+//! messages are JSON. Both ends must have the same version, so the format need not be stable.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -15,6 +15,7 @@ use crate::batch::{Batch, BatchRequest};
 use crate::codec::{Malformed, Reader, put_batch, put_count, put_flags};
 use crate::job::PreparedJob;
 
+// The kinds of frame. Kind 0 is the channel's heartbeat.
 pub const CONTROL: u8 = 1;
 pub const REQUEST: u8 = 2;
 pub const BATCH: u8 = 3;
@@ -38,16 +39,13 @@ pub struct WorkerHello {
 
 #[derive(Serialize, Deserialize)]
 pub enum Instruction {
-    /// Files that must be the same at both ends.
+    /// Asks the worker to check that its copies of these files match the coordinator's.
     Compare(Vec<Input>),
-    /// Puts a job in a slot, as the JSON of each field. `None` stands for that of the last job.
-    Define {
-        slot: usize,
-        fields: BTreeMap<String, Option<Arc<str>>>,
-    },
-    Withdraw {
-        ticket: u64,
-    },
+    /// Stores a job in one of the worker's slots, given as the JSON of each field. `None` means
+    /// that the field is the same as in the job that was defined last.
+    Define { slot: usize, fields: BTreeMap<String, Option<Arc<str>>> },
+    /// Cancels the request with this id.
+    Withdraw { ticket: u64 },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -60,7 +58,7 @@ pub enum ToWorker {
 #[derive(Serialize, Deserialize)]
 pub enum ToCoordinator {
     Notice(String),
-    /// Why it cannot take part.
+    /// Why the worker cannot run the analysis.
     Refusal(String),
 }
 
@@ -78,7 +76,7 @@ pub fn read_control_message<T: DeserializeOwned>(
     }
 }
 
-/// An order for the job in `slot`.
+/// Encodes a request to one thread, for the job in `slot`.
 pub fn request(thread: usize, ticket: u64, slot: usize, request: &BatchRequest) -> Vec<u8> {
     let BatchRequest { job: _, runs, live, fingerprints, traces, cancel: _ } = request;
     frame(REQUEST, |bytes| {
@@ -90,7 +88,7 @@ pub fn request(thread: usize, ticket: u64, slot: usize, request: &BatchRequest) 
     })
 }
 
-/// Also returns its thread and its ticket.
+/// Decodes a request, and returns it after its thread and its ticket.
 pub fn read_request(
     payload: &[u8],
     slots: &BTreeMap<usize, Arc<PreparedJob>>,

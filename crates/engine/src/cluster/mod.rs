@@ -1,5 +1,5 @@
-//! Workers in other processes, which Slurm, ssh or anything else starts. Only jobs, run indices and
-//! outcomes cross the channel, so the pool treats their threads much like its own.
+//! Remote workers: `statmc worker` processes, started by Slurm, ssh or any other command. Only
+//! jobs, run indices and outcomes are sent, so the pool treats their threads much like its own.
 
 mod channel;
 mod dispatcher;
@@ -31,17 +31,18 @@ pub use self::listen::JoinListener;
 pub use self::secret::Secret;
 use crate::pool::Message;
 
+/// The limit on the worker threads of one process.
 pub const MAX_THREADS: usize = 4096;
-/// How long workers get to leave by themselves at the end.
+/// How long workers are given to exit by themselves when the analysis is over.
 const SHUTDOWN_GRACE: Duration = Duration::from_millis(1500);
 
 /// Where workers come from.
 pub struct ClusterPlan {
     pub launches: Vec<Launch>,
     pub join_listener: Option<JoinListener>,
-    /// For each worker that has no number of its own.
+    /// The number of threads for each worker that does not set its own.
     pub threads: Option<usize>,
-    /// Either end gives the other up after so long a silence.
+    /// The coordinator or a worker disconnects if the other is silent for this long.
     pub timeout: Duration,
 }
 
@@ -62,9 +63,11 @@ impl ClusterState {
     }
 }
 
-/// A thread that keeps up all links, however busy the fold is. Dropping it dismisses the workers.
+/// A thread that serves the links to all workers, so that heartbeats continue however busy the fold
+/// is. Dropping this value shuts the workers down.
 ///
-/// Launchers must be its children, as the main thread reaps its own unseen.
+/// Launchers must be started from this thread, because the main thread reaps its own children as
+/// orphans and would discard their exit status.
 pub struct Cluster(Option<(CancellationToken, JoinHandle<()>)>);
 
 impl Cluster {

@@ -28,7 +28,7 @@ use tokio_rustls::rustls::{
 };
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
-/// Anyone who connects sees a public key, against which a short secret could be guessed.
+/// Anyone who connects sees a public key, and could use it to test guesses at a short secret.
 const MIN_BYTES: usize = 32;
 const MAX_BYTES: usize = 4096;
 /// What precedes the seed in an Ed25519 private key (RFC 8410, section 7).
@@ -62,7 +62,8 @@ impl Secret {
         Ok(Self(secret.to_vec()))
     }
 
-    /// A new file appears whole, as workers may be waiting for it.
+    /// Reads the secret, first creating a random one if the file does not exist. The file is
+    /// created atomically, because workers may be waiting for it.
     pub fn read_or_create(path: &Path) -> Result<Self> {
         if !path.exists() {
             let mut random = [0; 32];
@@ -121,7 +122,7 @@ fn failed(error: Error) -> Diagnostic {
     Diagnostic::new(format!("cannot set up encryption: {error}"))
 }
 
-/// The public key that the other end must show, and prove to be its own.
+/// The public key that the other end must present. It must also prove that it has the private key.
 #[derive(Debug)]
 struct ExpectedKey(Vec<CertificateDer<'static>>);
 
@@ -132,7 +133,7 @@ impl ExpectedKey {
     }
 }
 
-/// What rustls asks alike of the verifiers of both roles.
+/// The methods that rustls's client and server verifiers have in common.
 macro_rules! verify_signatures {
     () => {
         fn verify_tls12_signature(
@@ -200,7 +201,7 @@ impl ClientCertVerifier for ExpectedKey {
 mod tests {
     use super::*;
 
-    /// Whether the coordinator admits a worker that trusts it, and shows this key.
+    /// True if the coordinator admits a worker that presents this key.
     fn admits(shown: Arc<CertifiedKey>) -> bool {
         let secret = Secret(b"right".to_vec());
         let mut config = ClientConfig::clone(secret.connector().unwrap().config());

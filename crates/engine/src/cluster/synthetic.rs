@@ -1,5 +1,5 @@
-//! A stand-in for a thread that makes runs, with which two cores can measure the coordination of
-//! hundreds. It sleeps once for each batch, and makes up the outcomes.
+//! A fake worker thread for benchmarks, with which two cores can measure the cost of coordinating
+//! hundreds of workers. It sleeps once for each batch, and invents the outcomes.
 
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};

@@ -1,4 +1,5 @@
-//! `statmc worker`: makes runs for a coordinator, and exits with its simulators when that is gone.
+//! `statmc worker`: makes runs for a coordinator. When the coordinator is gone, the worker stops
+//! its simulators and exits.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -25,25 +26,30 @@ use crate::sampler::NewSampler;
 
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
 const REAP_INTERVAL: Duration = Duration::from_secs(1);
-/// How long its threads get to end their simulators in order.
+/// How long the worker's threads are given to stop their simulators cleanly.
 const STOP_GRACE: Duration = Duration::from_secs(2);
-/// How long a run that was killed from outside is held back, in case the worker is next.
+/// How long a batch is held back if one of its simulators was killed from outside, in case the
+/// worker is killed next.
 const KILLED_BATCH_DELAY: Duration = Duration::from_secs(1);
 
 pub struct Options {
-    /// The coordinator's address and the secret's file, unless it is on standard input and output.
+    /// The coordinator's address and the path of the secret. `None` if the coordinator is connected
+    /// to standard input and output.
     pub join: Option<(String, PathBuf)>,
     pub threads: Option<usize>,
     pub directory: Option<PathBuf>,
-    /// How long the coordinator may take to appear.
+    /// How long to wait for the coordinator to appear.
     pub wait: Duration,
-    /// Sleep so long for each run, and make up its outcome.
+    /// If set, each run only sleeps for this many seconds and has an invented outcome. For
+    /// benchmarks.
     pub synthetic_seconds: Option<f64>,
     pub new_sampler: NewSampler,
 }
 
 pub enum ExitReason {
+    /// The coordinator ended the analysis.
     ShutDown,
+    /// The worker received SIGINT or SIGTERM.
     Signalled,
 }
 
@@ -65,7 +71,7 @@ pub fn serve(options: &Options) -> Result<ExitReason> {
     served
 }
 
-/// Meanwhile it clears away the orphans of simulators.
+/// Waits for SIGINT or SIGTERM, and meanwhile reaps the orphaned children of simulators.
 async fn signalled() {
     let kinds = [SignalKind::terminate(), SignalKind::interrupt()];
     let [Ok(mut terminate), Ok(mut interrupt)] = kinds.map(signal) else {
@@ -80,7 +86,8 @@ async fn signalled() {
     }
 }
 
-/// `stop_guard` is dropped once no thread makes runs any more.
+/// Connects to the coordinator and answers its requests. `stop_guard` is dropped once all worker
+/// threads have ended.
 async fn serve_coordinator(options: &Options, stop_guard: impl Send + 'static) -> Result<()> {
     let mut channel = match &options.join {
         Some((address, secret)) => join(address, secret, options.wait).await?,
@@ -123,7 +130,8 @@ fn lost(disconnect: Disconnect) -> Diagnostic {
     Diagnostic::new(format!("the coordinator {disconnect}"))
 }
 
-/// Returns how many threads it has offered.
+/// Exchanges the greeting and the hello messages. Returns the number of threads that the worker
+/// offers.
 async fn handshake(channel: &mut Channel, options: &Options) -> Result<usize> {
     channel.greet("worker", "coordinator").await.map_err(lost)?;
     let hello: CoordinatorHello =
@@ -131,7 +139,8 @@ async fn handshake(channel: &mut Channel, options: &Options) -> Result<usize> {
     channel.set_timeout(hello.timeout);
     match (&options.directory, hello.directory) {
         (Some(own), _) => std::env::set_current_dir(own).map_err(Diagnostic::io("enter", own))?,
-        // Without a shared file system, its files are looked for where the worker was started.
+        // The coordinator's directory may not exist here. Files are then looked for where the
+        // worker was started.
         (None, theirs) => drop(theirs.map(std::env::set_current_dir)),
     }
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
@@ -142,17 +151,19 @@ async fn handshake(channel: &mut Channel, options: &Options) -> Result<usize> {
     Ok(threads)
 }
 
-/// Passes on what the threads say, until the worker cannot go on.
+/// Forwards the threads' batches and warnings to the coordinator. Returns the error that stops the
+/// worker.
 async fn report(mut answers: UnboundedReceiver<Message>, outbox: &Outbox) -> Diagnostic {
-    // So many of the next messages have already waited out the suspense of an earlier one.
+    // The number of upcoming messages that were already queued during the last delay, and need no
+    // other.
     let mut already_delayed = 0_usize;
     loop {
         let has_waited = already_delayed > 0;
         already_delayed = already_delayed.saturating_sub(1);
         match answers.recv().await {
             Some(Message::Done { worker, batch }) => {
-                // A scheduler that ends a worker kills its simulators too, and perhaps first.
-                // That must not pass for a simulator's failure on its seed.
+                // A batch scheduler that kills a worker also kills its simulators, perhaps first.
+                // The delay lets the worker die before it reports that as a failed run.
                 if !has_waited && batch.killed {
                     already_delayed = answers.len();
                     sleep(KILLED_BATCH_DELAY).await;
@@ -168,7 +179,8 @@ async fn report(mut answers: UnboundedReceiver<Message>, outbox: &Outbox) -> Dia
     }
 }
 
-/// Keeps trying, as the coordinator and its secret may come later than the worker.
+/// Connects to a coordinator. Retries for up to `wait`, because the worker may start before the
+/// coordinator has created the secret or opened its port.
 async fn join(address: &str, secret: &Path, wait: Duration) -> Result<Channel> {
     let deadline = Instant::now() + wait;
     while !secret.exists() && Instant::now() < deadline {
@@ -202,7 +214,8 @@ async fn join(address: &str, secret: &Path, wait: Duration) -> Result<Channel> {
     Err(Diagnostic::new(format!("cannot join {address}: {cause}")))
 }
 
-/// Threads do the copying, since a launcher may give streams that cannot be polled.
+/// A channel on standard input and output. Two threads copy them to and from a socket, because a
+/// launcher may supply streams that cannot be polled.
 fn standard_streams(wait: Duration) -> io::Result<Channel> {
     let (near, far) = std::os::unix::net::UnixStream::pair()?;
     let output = File::from(io::stdout().as_fd().try_clone_to_owned()?);
@@ -217,7 +230,8 @@ fn standard_streams(wait: Duration) -> io::Result<Channel> {
     Ok(Channel::new(reader, writer, wait))
 }
 
-/// `io::copy` would splice, which keeps a pipe locked while it waits for the other side.
+/// Copies until either stream ends. `io::copy` would use `splice`, which keeps a pipe locked while
+/// it waits for the other side.
 fn pump(mut from: impl Read, mut to: impl Write) {
     let mut block = vec![0; 64 << 10];
     loop {

@@ -1,4 +1,5 @@
-//! Where a pool keeps finished runs, so that no fold has to know that it is being resumed.
+//! The interface through which a pool stores and reuses finished runs, so that no fold needs to
+//! know that it is being resumed.
 
 use std::sync::Arc;
 
@@ -9,13 +10,14 @@ use super::{Fold, PreparedJob};
 use crate::batch::{Batch, BatchRequest};
 
 pub trait BatchStore {
-    /// Answers the first runs of an order, or else shortens it to runs that it lacks.
+    /// Returns the first runs of a request if they are stored. Otherwise shortens the request to
+    /// end before the next stored run.
     fn look_up(&mut self, request: &mut BatchRequest) -> Result<Option<Batch>>;
 
-    /// Takes a worker's answer as it arrives, which may be long before it is folded.
+    /// Stores a worker's batch when it arrives, which may be long before it is folded.
     fn record(&mut self, request: &BatchRequest, batch: &Batch) -> Result<()>;
 
-    /// Passes a lane's next runs on to the fold, and so learns which of them it takes.
+    /// Passes a job's next runs to the fold. This lets the store see which runs enter the results.
     fn fold(
         &mut self,
         job: &Arc<PreparedJob>,
@@ -24,11 +26,11 @@ pub trait BatchStore {
         fold: &mut dyn Fold,
     ) -> Result<()>;
 
-    /// The jobs under way have ended, well or not.
+    /// Called when the current jobs have ended, with or without an error.
     fn close_jobs(&mut self, sink: &mut dyn ProgressSink) -> Result<()>;
 }
 
-/// The archive of an analysis that is not stored.
+/// The store of an analysis without `--out`. It keeps nothing.
 pub struct NoStore;
 
 impl BatchStore for NoStore {

@@ -24,23 +24,24 @@ pub trait Fold {
 /// What a fold still needs of a job.
 #[derive(Debug, Clone)]
 pub struct Demand {
-    /// By query. A query that has left it never comes back.
+    /// For each query, whether it still needs runs. Once false, an entry stays false.
     pub live: Arc<[bool]>,
-    /// A guess at the total number of runs.
+    /// An estimate of the total number of runs that the job will need.
     pub expected: u64,
     /// No run from this index on is needed, at least for now.
     pub limit: u64,
+    /// Whether the fold needs a hash of each run.
     pub fingerprints: bool,
 }
 
 /// How far an analysis has come.
 pub struct Progress<'a> {
-    /// What is being done, if it is not the estimate itself.
+    /// The name of the current stage, such as a pilot. `None` during the main estimation.
     pub stage: Option<&'a str>,
     pub runs: u64,
-    /// 0 if there is no telling.
+    /// 0 if unknown.
     pub expected_runs: u64,
-    /// The result that is furthest from done, as it stands.
+    /// The current state of the result that is furthest from finished.
     pub slowest: Option<(&'a Label, Report)>,
 }
 

@@ -1,4 +1,5 @@
-//! Keeps workers busy with the runs that a fold still needs, and feeds it in index order.
+//! Keeps workers busy with the runs that a fold still needs, and passes their outcomes to the fold
+//! in index order.
 //!
 //! Folding outcomes as they arrive would favour quick runs, and bias every estimate.
 
@@ -30,10 +31,11 @@ use super::batch::Batch;
 use super::{PreparedJob, run_error};
 use crate::sampler::NewSampler;
 
+/// The interval at which progress is shown and late workers are looked for.
 const TICK: Duration = Duration::from_millis(200);
-/// How long a worker is left alone after its source had no room for it.
+/// How long a worker gets no request after its source reported that it is busy.
 const BUSY_BACKOFF: Duration = Duration::from_secs(1);
-/// A look at every worker is put off for up to so many answers that are already waiting.
+/// Handle up to this many queued messages before looking for idle workers again.
 const MESSAGES_PER_DISPATCH: u32 = 32;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,7 +53,7 @@ pub struct Pool {
     deadline: Option<Instant>,
     runtime: Arc<Runtime>,
     store: Box<dyn BatchStore>,
-    /// What brings workers from elsewhere, for as long as it lives.
+    /// The source of remote workers. It is only held here, and dropping it shuts them down.
     cluster: Option<Box<dyn Any>>,
 }
 
@@ -88,7 +90,8 @@ impl Pool {
         Ok(pool)
     }
 
-    /// A pool with no threads of its own. What `start_cluster` starts sends it workers.
+    /// A pool with no threads of its own. `start_cluster` must start something that announces
+    /// workers with [`Message::Joined`].
     pub fn remote<R: Any>(
         time_limit: Option<Duration>,
         start_cluster: impl FnOnce(UnboundedSender<Message>) -> Result<R>,
@@ -98,12 +101,13 @@ impl Pool {
         Ok(pool)
     }
 
-    /// From now on every run is recorded, and none is made that the archive has.
+    /// From now on, records every run in `store`, and reuses the runs that it already holds.
     pub fn store_in(&mut self, store: Box<dyn BatchStore>) {
         self.store = store;
     }
 
-    /// Makes Ctrl-C and a polite kill end the work in order, where they would end the process.
+    /// Makes SIGINT and SIGTERM stop [`run`](Self::run) with [`StopReason::Interrupted`], instead
+    /// of ending the process.
     pub fn stop_on_signals(&self) {
         let _context = self.runtime.enter();
         for mut signals in
@@ -117,7 +121,7 @@ impl Pool {
         }
     }
 
-    /// Runs jobs side by side until the fold needs no more of any.
+    /// Runs the jobs concurrently, until the fold needs no more runs of any.
     pub fn run(
         &mut self,
         jobs: &[Arc<PreparedJob>],
@@ -158,7 +162,8 @@ impl Pool {
                 _ = ticks.tick() => {
                     platform::reap_orphans();
                     self.slots.withdraw_unneeded(queues);
-                    // An answer that waits to be read would make its worker seem late.
+                    // With a backlog of messages, a worker whose batch is still unread would seem
+                    // late.
                     if self.messages.len() < MESSAGES_PER_DISPATCH as usize {
                         self.slots.copy_late_requests(queues)?;
                     }
@@ -177,8 +182,8 @@ impl Pool {
         }
     }
 
-    /// Gives each idle worker an order, and then a second one where batches are short. It
-    /// returns true, and is to be called again, as soon as the archive has answered an order.
+    /// Gives each idle worker a request, and then a second one if its batches are short. Returns
+    /// true as soon as the store has answered a request, and must then be called again.
     fn dispatch(
         &mut self,
         queues: &mut [JobQueue],
@@ -187,7 +192,7 @@ impl Pool {
     ) -> Result<bool> {
         let (count, now) = (self.slots.all.len(), Instant::now());
         if count == 0 {
-            // What is stored needs no worker.
+            // Stored runs can be folded before any worker has joined.
             let request = demand_of(queues, first_open, fold)
                 .and_then(|demand| queues[first_open].next_request(demand, 1, 1));
             let Some(request) = request else { return Ok(false) };
@@ -215,8 +220,9 @@ impl Pool {
         Ok(false)
     }
 
-    /// A worker keeps to its lane. A remote one then starts a lane of its own if there is any, as
-    /// each process that serves a job has to prepare it.
+    /// Chooses a worker's next request. A worker prefers the job that it ran last. A remote worker
+    /// next prefers a job that no one has started, because each process that runs a job must
+    /// prepare it.
     fn choose(
         &self,
         slot: &WorkerSlot,
@@ -242,7 +248,8 @@ impl Pool {
         })
     }
 
-    /// Has the archive answer an order, and then returns true, or else the worker at `slot_index`.
+    /// Answers a request from the store and returns true, or else sends it to the worker at
+    /// `slot_index`. With no worker, its runs are requeued.
     fn assign(
         &mut self,
         mut assignment: Assignment,
@@ -309,7 +316,8 @@ impl Pool {
     }
 }
 
-/// A lane that is needed no more is finished, which cancels its orders.
+/// What the fold still needs of a job. If that is nothing, finishes the job's queue, which cancels
+/// its requests.
 fn demand_of(queues: &mut [JobQueue], queue: usize, fold: &mut dyn Fold) -> Option<Demand> {
     let demand = if queues[queue].is_finished() { None } else { fold.demand(queue) };
     if demand.is_none() {

@@ -1,4 +1,4 @@
-//! One job's runs on their way through the pool: which to order next, and which to fold next.
+//! Tracks one job's runs in the pool: which to request next, and which to fold next.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -9,26 +9,31 @@ use super::PreparedJob;
 use super::fold::Demand;
 use crate::batch::{Batch, BatchRequest};
 
-/// Long enough to hide the cost of an order, and short enough to waste little after the last run.
+/// The target duration of a batch: long enough to hide the cost of a request, and short enough that
+/// few runs are wasted after the last one that is needed.
 const BATCH_SECONDS: f64 = 0.04;
-/// With many workers batches are longer, so that about so many arrive in a second.
+/// With many workers, batches are made longer so that about this many arrive per second.
 const BATCHES_PER_SECOND: f64 = 2000.0;
 const MAX_BATCH_SECONDS: f64 = 0.25;
 const MAX_BATCH_ANSWERS: u64 = 16_000;
-/// What may pile up, for each worker, behind a slow run.
+/// The limit on the batches that wait to be folded behind a slow run. No new runs are requested
+/// while it is exceeded.
 const WAITING_BYTES_PER_WORKER: usize = 2 << 20;
 const MAX_WAITING_BYTES: usize = 256 << 20;
 
 pub struct JobQueue {
     pub job: Arc<PreparedJob>,
     cancel: Arc<AtomicBool>,
+    /// The number of runs that have been folded.
     folded: u64,
+    /// No run from this index on has been requested yet.
     requested: u64,
-    /// Ranges that were ordered and not delivered, by their start.
+    /// The ranges to request again because they were not delivered, as a map from start to end.
     requeued: BTreeMap<u64, u64>,
+    /// Delivered batches that are not yet folded, by their first index.
     waiting: BTreeMap<u64, Batch>,
     waiting_bytes: usize,
-    /// The pace of recent batches.
+    /// Exponentially weighted sums of the durations and the sizes of recent batches.
     seconds: f64,
     runs: f64,
 }
@@ -57,18 +62,20 @@ impl JobQueue {
         self.waiting.clear();
     }
 
-    /// Its batches are so short that a worker should have the next one at hand.
+    /// True if this job's batches are short enough that a worker should have its next request
+    /// queued.
     pub fn is_quick(&self, is_remote: bool) -> bool {
         let limit = if is_remote { MAX_BATCH_SECONDS } else { BATCH_SECONDS / 10.0 };
         self.seconds_per_run().is_some_and(|seconds| seconds < limit)
     }
 
-    /// The seconds that a run takes, once there is any evidence.
+    /// The recent mean duration of a run, or `None` before any has been delivered.
     pub fn seconds_per_run(&self) -> Option<f64> {
         (self.runs > 0.0).then(|| self.seconds / self.runs)
     }
 
-    /// Of all `workers`, so many `sharers` are expected to serve this lane.
+    /// The next runs to request, if any. The pool has `workers` workers, of which `sharers` are
+    /// expected to run this job.
     pub fn next_request(
         &mut self,
         demand: Demand,
@@ -81,7 +88,8 @@ impl JobQueue {
             Some(runs) => runs,
             None if self.waiting_bytes > room => return None,
             None => {
-                // A guess may be too low, so every worker always gets something.
+                // The estimate may be too low, so stay far enough ahead of the fold to occupy every
+                // worker.
                 let wanted = demand.expected.max(self.folded + self.folded / 16 + sharers);
                 let left = wanted
                     .min(demand.limit)
@@ -114,7 +122,7 @@ impl JobQueue {
         }
     }
 
-    /// The first stretch of these runs that is neither folded nor waiting.
+    /// The first range within `runs` that is neither folded nor waiting.
     fn first_gap(&self, runs: Range<u64>) -> Option<Range<u64>> {
         let mut start = runs.start.max(self.folded);
         while start < runs.end {
@@ -133,7 +141,8 @@ impl JobQueue {
         self.first_gap(runs.clone()).is_none()
     }
 
-    /// Grows with the evidence on the pace, as a few quick runs prove little.
+    /// The number of runs for a batch. It is limited to four times the recently measured runs,
+    /// because a few quick runs say little about the rest.
     fn batch_size(&self, demand: &Demand, workers: u64) -> u64 {
         let seconds = (workers as f64 / BATCHES_PER_SECOND).clamp(BATCH_SECONDS, MAX_BATCH_SECONDS);
         let by_time = (seconds * self.runs / self.seconds).min(4.0 * self.runs) as u64;
@@ -141,14 +150,14 @@ impl JobQueue {
         by_time.min(MAX_BATCH_ANSWERS / answers).max(1)
     }
 
-    /// Has runs ordered again.
+    /// Marks runs to be requested again.
     pub fn requeue(&mut self, runs: Range<u64>) {
         if !runs.is_empty() {
             self.requeued.insert(runs.start, runs.end);
         }
     }
 
-    /// The parts of a batch that no other has brought yet.
+    /// The parts of a batch that no other batch has delivered yet.
     pub fn new_parts(&self, batch: Batch) -> Vec<Batch> {
         let (mut start, end) = (batch.first, covered_end(&batch));
         let mut parts = Vec::new();
@@ -163,7 +172,8 @@ impl JobQueue {
         parts
     }
 
-    /// Takes what [`Self::new_parts`] has let through.
+    /// Queues a batch for folding. It must not overlap earlier ones, which [`Self::new_parts`]
+    /// ensures.
     pub fn deliver(&mut self, batch: Batch) {
         self.seconds = self.seconds * 0.75 + batch.seconds;
         self.runs = self.runs * 0.75 + batch.outcomes.len() as f64;
@@ -186,7 +196,8 @@ impl Drop for JobQueue {
     }
 }
 
-/// The index after the last that a batch accounts for, which may be a run that cannot be made.
+/// The index after the last run that a batch covers, counting a run that it reports as impossible
+/// to make.
 fn covered_end(batch: &Batch) -> u64 {
     batch.end() + u64::from(batch.fatal.is_some())
 }

@@ -1,4 +1,5 @@
-//! The threads that make runs, here or on other machines, and the orders that each has under way.
+//! The pool's record of each worker, local or remote, and of the requests that it has not yet
+//! answered.
 
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
@@ -11,36 +12,43 @@ use tokio::sync::mpsc::UnboundedSender;
 use super::queue::JobQueue;
 use crate::batch::BatchRequest;
 
-/// An order is late after so many times what it should take, and never before `MIN_LATE_TIME`.
+/// A request is late after this multiple of its expected duration, but never before
+/// `MIN_LATE_TIME`.
 const LATE_FACTOR: f64 = 4.0;
 const MIN_LATE_TIME: Duration = Duration::from_secs(1);
-/// The seconds that a run is taken to need until any has ended, which a lone one may never do.
+/// The assumed duration of a run until one has ended. Without it, a first run that hangs would
+/// never count as late.
 const GUESSED_SECONDS_PER_RUN: f64 = 1.0;
-/// A run that is late on so many machines is simply a long one.
+/// A late request is copied at most this many times. A run that is late on every machine is simply
+/// long.
 const MAX_COPIES: u8 = 2;
 const MAX_BACKOFF: Duration = Duration::from_secs(600);
 
-/// Another process, with threads of its own. Each answers its orders one by one.
+/// A remote process with worker threads. Each thread answers its requests one at a time. A `ticket`
+/// is a request's unique id.
 pub trait Node: Send + Sync {
     fn request(&self, thread: usize, ticket: u64, request: &BatchRequest) -> Result<()>;
 
-    /// The order is still answered, with the runs that are made by then.
+    /// Cancels a request. The worker still answers it, with the runs that it has made so far.
     fn withdraw(&self, ticket: u64);
 }
 
+/// Where a worker's requests are sent.
 pub enum Inbox {
     Local(UnboundedSender<BatchRequest>),
     Remote { node: Arc<dyn Node>, thread: usize },
 }
 
+/// A request that is given to a worker, with the index of its job's queue.
 #[derive(Clone)]
 pub struct Assignment {
     pub queue: usize,
     pub request: BatchRequest,
-    /// A copy has taken over the duty to get its runs made.
+    /// True if the request was late and was copied to another worker. Runs that are not delivered
+    /// are then requeued for the copy, and not for this request.
     pub has_copy: bool,
     is_withdrawn: bool,
-    /// How many copies came before it.
+    /// 0 for the original request, 1 for its copy, and so on.
     generation: u8,
     ticket: u64,
 }
@@ -50,7 +58,8 @@ impl Assignment {
         Self { queue, request, has_copy: false, is_withdrawn: false, generation: 0, ticket: 0 }
     }
 
-    /// If not, its lane is finished or belongs to an earlier set of jobs.
+    /// False if the job is finished, or belongs to an earlier call of
+    /// [`Pool::run`](super::Pool::run).
     pub fn is_wanted(&self) -> bool {
         !self.request.cancel.load(Ordering::Relaxed)
     }
@@ -58,16 +67,17 @@ impl Assignment {
 
 pub struct WorkerSlot {
     id: usize,
-    /// The seats of one process share it.
+    /// The id of the first worker of the same process, which identifies that process.
     machine: usize,
     inbox: Inbox,
     pub in_flight: VecDeque<Assignment>,
-    /// When it began the first of those.
+    /// When the worker began the first request in `in_flight`.
     since: Instant,
-    /// The lane of its last order, whose simulator it may still have running.
+    /// The queue of the worker's last request. The worker may still have that job's simulator
+    /// running.
     pub queue: Option<usize>,
     pub backoff_until: Option<Instant>,
-    /// How many of its last answers came too late to be of use.
+    /// The number of consecutive batches that arrived after a copy had delivered their runs.
     late_count: u32,
 }
 
@@ -76,14 +86,16 @@ impl WorkerSlot {
         matches!(self.inbox, Inbox::Remote { .. })
     }
 
-    /// Takes the order that it has just answered, and how long that took.
+    /// Removes the request that the worker has just answered, and returns it with the time that it
+    /// took.
     pub fn finish_assignment(&mut self) -> Option<(Assignment, Duration)> {
         let began = std::mem::replace(&mut self.since, Instant::now());
         Some((self.in_flight.pop_front()?, self.since - began))
     }
 
-    /// One that is always overtaken would stall the fold each time, so it rests ever longer.
-    /// The first time is free, as a simulator may be slow to start.
+    /// Backs off exponentially from a worker whose batches keep arriving after a copy made
+    /// elsewhere, because each one delays the fold. The first late batch is not penalised, because
+    /// a simulator may be slow to start.
     pub fn update_backoff(&mut self, was_overtaken: bool, took: Duration) {
         self.late_count = if was_overtaken { (self.late_count + 1).min(16) } else { 0 };
         if self.late_count > 1 {
@@ -92,7 +104,7 @@ impl WorkerSlot {
         }
     }
 
-    /// `slowest` is the time of a run in a lane that has no evidence of its own.
+    /// `slowest` is the number of seconds per run to assume for a job that has no measurement yet.
     fn is_late(&self, queues: &[JobQueue], slowest: f64) -> bool {
         let waited = self.since.elapsed();
         let first = self.in_flight.iter().find(|assignment| assignment.is_wanted());
@@ -105,17 +117,18 @@ impl WorkerSlot {
     }
 }
 
-/// In the order of their ids.
+/// All the workers, sorted by id.
 #[derive(Default)]
 pub struct WorkerSlots {
     pub all: Vec<WorkerSlot>,
-    /// No lane from this one on has had an order yet.
+    /// No queue from this index on has had a request yet.
     pub first_unstarted: usize,
+    /// The number of requests sent, which gives each its id.
     tickets: u64,
 }
 
 impl WorkerSlots {
-    /// The threads of one process, with ids from `first` on.
+    /// Adds the threads of one process, with ids from `first` on.
     pub fn add(&mut self, first: usize, inboxes: Vec<Inbox>) {
         self.all.extend(inboxes.into_iter().zip(first..).map(|(inbox, id)| WorkerSlot {
             id,
@@ -129,7 +142,7 @@ impl WorkerSlots {
         }));
     }
 
-    /// Has all that a process still owed ordered again.
+    /// Removes the workers of a lost process, and requeues the runs that they had not delivered.
     pub fn remove(&mut self, first: usize, queues: &mut [JobQueue]) {
         let lost = self.all.extract_if(.., |slot| slot.machine == first);
         for assignment in lost.flat_map(|slot| slot.in_flight) {
@@ -140,7 +153,8 @@ impl WorkerSlots {
         self.all.iter_mut().for_each(|slot| slot.backoff_until = None);
     }
 
-    /// The lanes of the next set of jobs have nothing to do with these.
+    /// Cancels all requests and resets the queue indices, which will refer to other jobs from now
+    /// on.
     pub fn close_queues(&mut self, queues: &mut [JobQueue]) {
         queues.iter_mut().for_each(JobQueue::finish);
         self.withdraw_unneeded(queues);
@@ -171,9 +185,11 @@ impl WorkerSlots {
         Ok(())
     }
 
-    /// Tells other processes what nobody waits for any more. Threads of this one see it themselves.
+    /// Tells remote workers which requests are no longer needed. Local threads read the cancel flag
+    /// themselves.
     ///
-    /// An order that was overtaken is left to finish, or a slow start would be repeated for ever.
+    /// An original request is left to finish even if its copy finished first. Otherwise a simulator
+    /// that is slow to start would be restarted for ever.
     pub fn withdraw_unneeded(&mut self, queues: &[JobQueue]) {
         for WorkerSlot { inbox, in_flight, .. } in &mut self.all {
             let Inbox::Remote { node, .. } = inbox else { continue };
@@ -188,7 +204,8 @@ impl WorkerSlots {
         }
     }
 
-    /// Has another machine make the runs of each late seat too. The first answer counts.
+    /// Copies the requests of each late worker to another machine. Whichever batch arrives first is
+    /// used.
     pub fn copy_late_requests(&mut self, queues: &[JobQueue]) -> Result<()> {
         let measured = queues.iter().filter_map(JobQueue::seconds_per_run).reduce(f64::max);
         let slowest = measured.unwrap_or(GUESSED_SECONDS_PER_RUN);
@@ -205,7 +222,7 @@ impl WorkerSlots {
                 {
                     continue;
                 }
-                // A guess is no reason to keep a seat from other work.
+                // While lateness rests on a guessed duration, only an idle worker gets a copy.
                 let is_free = |&at: &usize| measured.is_some() || self.all[at].in_flight.is_empty();
                 let helper = self.helper_for(slot_index, &late, &late_machines).filter(is_free);
                 let Some(helper) = helper else { break };
@@ -218,6 +235,8 @@ impl WorkerSlots {
         Ok(())
     }
 
+    /// The best worker for a copy: on another machine, not late itself, and otherwise the most
+    /// punctual and least busy.
     fn helper_for(
         &self,
         slot_index: usize,

@@ -1,4 +1,4 @@
-//! A thread that runs orders, and the messages between workers and the pool.
+//! A worker thread, and the messages that workers send to the pool.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -12,27 +12,29 @@ use super::slots::Inbox;
 use crate::batch::{Batch, BatchRequest};
 use crate::sampler::{NewSampler, SamplerCache};
 
-/// Deeply nested queries recurse.
+/// The stack size of any thread that loads or evaluates queries, which recurses as deeply as they
+/// nest.
 pub const STACK_BYTES: usize = 8 << 20;
 
 #[allow(clippy::large_enum_variant, reason = "nearly every message is of the large kind")]
 pub enum Message {
-    /// A worker answers its orders one by one, in the order in which it got them.
+    /// A worker answers its requests one at a time, in the order in which it received them.
     Done {
         worker: usize,
         batch: Batch,
     },
-    /// Another process offers its threads, as the workers from `first` on.
+    /// A remote process has joined. Its threads become the workers with ids from `first` on.
     Joined {
         first: usize,
         inboxes: Vec<Inbox>,
     },
-    /// That process will answer no more.
+    /// The remote process that joined with this `first` id is lost.
     Lost {
         first: usize,
     },
+    /// A warning for the user.
     Notice(String),
-    /// The analysis cannot go on.
+    /// An error that ends the analysis.
     Broken(Diagnostic),
     Interrupted,
 }

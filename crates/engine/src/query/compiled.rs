@@ -9,15 +9,16 @@ use statmc_model::{Options, Program};
 use statmc_source::LoadedModel;
 use statmc_trace::{Binder, Monitor, Schema};
 
-/// The properties of all the points of a job.
+/// The compiled properties of a job, for all its points.
 pub struct Compiled {
     pub loaded: Arc<LoadedModel>,
-    /// By property, its number among the job's queries.
+    /// For each property, its index among the job's queries.
     pub queries: Vec<usize>,
-    /// For the interpreter, which checks the properties at little cost.
+    /// The properties prepared for the interpreter, which is a cheap way to find their errors
+    /// before any native code is generated.
     checked: Program,
     questions: Vec<Question>,
-    /// Compiled by the first thread that needs it.
+    /// The program that makes the runs. The first thread that needs it compiles it.
     program: OnceLock<Result<Program>>,
     /// Programs that samplers compiled for their own needs, shared by all threads and jobs.
     variants: Mutex<HashMap<String, Program>>,
@@ -64,7 +65,7 @@ impl Compiled {
     }
 }
 
-/// One of them, with one query and one question.
+/// One compiled property as a [`Logic`], with one query and one question.
 pub(super) struct CompiledProperty {
     pub all: Arc<Compiled>,
     pub index: usize,

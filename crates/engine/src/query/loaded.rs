@@ -10,19 +10,21 @@ use super::compiled::Compiled;
 use super::load_query;
 use super::traps::TrapHandling;
 
-/// One logic at one point.
+/// One entry of [`Job::queries`], parsed with the constants of one point. On a model, each property
+/// is loaded separately. [`PreparedJob`](crate::PreparedJob) calls these its parts.
 #[derive(Clone)]
 pub struct LoadedQuery {
     pub logic: Arc<dyn Logic>,
-    /// Its place in [`Job::queries`].
+    /// The index in [`Job::queries`].
     pub group: usize,
+    /// The index in [`Job::points`].
     pub point: usize,
-    /// The number, among the job's queries, of its first.
+    /// The index, among all the queries of the job, of the logic's query 0.
     pub base: usize,
-    /// Its place among the properties that are compiled with the model. Then it has no monitor.
+    /// The index among the compiled properties, if this is one. A compiled property has no monitor.
     pub compiled: Option<usize>,
     pub traps: TrapHandling,
-    /// Which of a model's initial states it is about.
+    /// The initial states of a model that the property is about, and how to combine their values.
     pub filter: Option<Filter>,
 }
 
@@ -47,6 +49,7 @@ pub struct LoadedQueries {
 }
 
 impl LoadedQueries {
+    /// Loads the queries of a job whose source is not a model, so that all are monitored.
     pub fn monitored(job: &Job) -> Result<Self> {
         let (mut list, mut base) = (Vec::new(), 0);
         for (point, constants) in job.points.iter().enumerate() {

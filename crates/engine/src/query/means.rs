@@ -1,4 +1,5 @@
-//! A query of statmc's own: the means of a function of the state over stretches of one run.
+//! The internal query behind long-run means: the averages of a state function over consecutive
+//! intervals of one run.
 
 use std::sync::Arc;
 
@@ -6,6 +7,7 @@ use statmc_expr::{Diagnostic, Logic, Question, Result, StateFunction};
 use statmc_format::job::{MeansSpec, Span};
 use statmc_trace::{Binder, End, Event, Monitor, Probe, Recorder, Schema};
 
+/// Averages one of the state functions of `logic`.
 pub struct Means {
     pub spec: MeansSpec,
     pub logic: Arc<dyn Logic>,
@@ -52,21 +54,23 @@ impl Logic for Means {
     }
 }
 
-/// Integrates a step function over consecutive batches.
+/// Integrates a piecewise-constant function over `count` consecutive batches, the first of which
+/// begins at `start`.
 #[derive(Clone)]
 struct BatchIntegrator {
     start: f64,
+    /// The length of a batch, in time or in steps.
     batch: f64,
     count: usize,
     means: Vec<f64>,
-    /// Over the batch under way.
+    /// The integral over the current batch so far.
     sum: f64,
     now: f64,
     value: f64,
 }
 
 impl BatchIntegrator {
-    /// Holds the value until `time`, and returns true once the last batch is complete.
+    /// Integrates the current value up to `time`. Returns true once the last batch is complete.
     #[inline]
     fn advance(&mut self, time: f64) -> bool {
         if time > self.start {
@@ -101,6 +105,7 @@ impl Clone for ClonedFunction {
 struct MeansMonitor {
     spec: MeansSpec,
     function: ClonedFunction,
+    /// The time of the run's first row.
     origin: f64,
     integrator: BatchIntegrator,
 }

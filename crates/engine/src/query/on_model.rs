@@ -1,4 +1,5 @@
-//! Reads a job's queries against a model: a property is compiled if it fits, and monitored if not.
+//! Loads a job's queries on a model. A property is compiled if the model can lower it, and is
+//! monitored otherwise.
 
 use std::cell::LazyCell;
 use std::iter::zip;
@@ -17,12 +18,14 @@ use super::loaded::{LoadedQueries, LoadedQuery};
 use super::traps::TrapHandling;
 use super::{Compiled, load_query};
 
+/// The form in which a query will be answered.
 enum Form {
     Compiled(Box<Property>, Vec<Diagnostic>),
     Monitored(Arc<dyn Logic>, TrapHandling, Option<Filter>),
 }
 
-/// Every property is a part of its own, as traps and initial states concern each differently.
+/// Each property becomes a part of its own, because each has its own filter and its own handling of
+/// traps.
 pub fn load_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<LoadedQueries> {
     let (mut forms, mut properties, mut queries, mut base) = (vec![], vec![], vec![], 0);
     for (point, given) in job.points.iter().enumerate() {
@@ -66,7 +69,7 @@ pub fn load_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<LoadedQueri
     Ok(LoadedQueries { list, compiled: (!properties.is_empty()).then_some(all) })
 }
 
-/// The model at one point.
+/// The model with the constants of one point.
 struct ModelAtPoint<'a> {
     text: &'a SourceText,
     model: Model,
@@ -79,7 +82,7 @@ impl ModelAtPoint<'_> {
             QuerySpec::Properties { flags, file, picked } => {
                 return self.properties(flags, file.as_ref(), picked);
             }
-            // An automaton's own constants must not give way to the model's.
+            // A constant that the automaton defines takes precedence over the model's of that name.
             QuerySpec::Hasl(text) => {
                 let open = statmc_hasl::lint(text, self.given)?.open_names;
                 let is_open = |name: &str| open.iter().any(|open| open == name);
@@ -90,7 +93,8 @@ impl ModelAtPoint<'_> {
         Ok(vec![Form::Monitored(logic.into(), TrapHandling::of(query), None)])
     }
 
-    /// Loads something with the given constants and some of the model's.
+    /// Calls `load` with the given constants and those of the model that `is_wanted` accepts. The
+    /// given constants that it reads are marked as used.
     fn with_constants<T>(
         &self,
         is_wanted: impl Fn(&str) -> bool,
@@ -145,7 +149,9 @@ impl ModelAtPoint<'_> {
                     self.model.lower_property(property, definitions, self.given)?,
                 ))
             };
-            // The whole finds what is defined twice, and has more names to suggest for an error.
+            // Using only the definitions that the property needs keeps the total time linear. The
+            // first property and any error use the whole selection, which detects duplicate
+            // definitions and has more names to suggest.
             let quick = (number > 0).then(|| lower(&own.of(property)).ok()).flatten();
             let (filter, lowered) = quick.map_or_else(|| lower(&selection), Ok)?;
             if let Some(lowered) = lowered {
@@ -163,6 +169,7 @@ impl ModelAtPoint<'_> {
         Ok(forms)
     }
 
+    /// The property with this name in the model's own file.
     fn stored(&self, name: &str) -> Result<Form> {
         match self.model.properties().find(|(stored, _)| *stored == name) {
             Some((_, Ok(property))) => Ok(Form::Compiled(property.clone().into(), Vec::new())),
@@ -178,7 +185,8 @@ impl ModelAtPoint<'_> {
         }
     }
 
-    /// Those that cannot be checked are left out with a warning, unless that is all of them.
+    /// All the properties in the model's own file. Unsupported ones are left out with a warning. It
+    /// is an error if none is supported.
     fn all_stored(&self) -> Result<Vec<Form>> {
         let refused = || self.model.properties().filter_map(|(name, it)| Some((name, it.err()?)));
         let skip = |(name, error): (&str, &Diagnostic)| {

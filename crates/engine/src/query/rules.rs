@@ -1,4 +1,5 @@
-//! The three queries about rules: check them, sum up a run for the miner, and record a witness.
+//! The three queries about rules: check them on a run, summarise a run for mining, and record a
+//! witness.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -8,7 +9,7 @@ use statmc_temporal::ltl::{RuleSet, Tape};
 use statmc_temporal::mine;
 use statmc_trace::{Binder, Monitor, Schema};
 
-/// Every point of a sweep has the same rules, so the last set is kept.
+/// Parses the rules. The last result is cached, because every point of a sweep has the same rules.
 pub fn parse_rules(spec: &RulesSpec) -> Result<Arc<RuleSet>> {
     static LAST: Mutex<Option<(Vec<SourceText>, Arc<RuleSet>)>> = Mutex::new(None);
     let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
@@ -20,7 +21,7 @@ pub fn parse_rules(spec: &RulesSpec) -> Result<Arc<RuleSet>> {
     Ok(rules)
 }
 
-/// The values of the constants that the rules name, which thereby count as used.
+/// The values of the constants that the rules name. Reading a constant also marks it as used.
 pub fn constants_named(rules: &RuleSet, constants: &Constants) -> Vec<Constant> {
     rules.variables().iter().filter_map(|name| constants.get(name).cloned()).collect()
 }

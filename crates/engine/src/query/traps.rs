@@ -1,7 +1,8 @@
-//! Which monitors are told that a model's run is trapped.
+//! Decides which monitors are told that a model's run is trapped.
 //!
-//! A run in an absorbing state or a bottom component still takes steps. It goes on for the monitors
-//! that may count them, so no answer depends on what else is asked.
+//! A run in an absorbing state or a bottom strongly connected component still takes steps. The run
+//! continues for the monitors that may count those steps, so that no answer depends on which other
+//! queries are asked.
 
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
 use statmc_trace::{End, Monitor, NoProbe, Outcome, Recorder};
@@ -10,9 +11,9 @@ use statmc_trace::{End, Monitor, NoProbe, Outcome, Recorder};
 pub enum TrapHandling {
     /// Only a deadlock ends the run.
     Ignored,
-    /// A trap ends the run, for better or worse.
+    /// A trap ends the run, even if the query then fails.
     Final,
-    /// The run goes on unless the trap gives the answer. The monitor has one query.
+    /// A trap ends the run only if that decides the query. The monitor must have exactly one query.
     IfDecisive,
 }
 
@@ -28,6 +29,7 @@ impl TrapHandling {
         }
     }
 
+    /// Tells a monitor that the run is trapped, if this handling calls for it.
     pub fn offer(self, end: End, monitor: &mut dyn Monitor, recorder: &mut Recorder) {
         match self {
             Self::Ignored => {}

@@ -12,18 +12,18 @@ use crate::batch::{Batch, BatchRequest};
 use crate::job::PreparedJob;
 use crate::query::Compiled;
 
-/// Reading the clock costs as much as a short run, so it is read after so many.
+/// Reading the clock costs as much as a short run, so it is read only once in this many runs.
 const RUNS_PER_CLOCK_READ: u64 = 64;
 
 pub struct CompiledRunner {
     compiled: Arc<Compiled>,
     runner: statmc_model::Runner,
-    /// By property.
+    /// For each compiled property, whether it still needs runs.
     live: Vec<bool>,
 }
 
 impl CompiledRunner {
-    /// `None` if the order asks for no compiled property.
+    /// Returns `None` if no compiled property is live in the request.
     pub fn for_request(request: &BatchRequest) -> Result<Option<Self>> {
         let PreparedJob { spec: job, compiled, .. } = &*request.job;
         let Some(compiled) = compiled.clone() else {
@@ -38,13 +38,13 @@ impl CompiledRunner {
         Ok(Some(Self { compiled, runner, live }))
     }
 
-    /// The order needs no monitor.
+    /// True if the request needs neither a monitor nor a trace.
     pub fn answers_all(&self, request: &BatchRequest) -> bool {
         let count = |live: &[bool]| live.iter().filter(|&&live| live).count();
         !request.traces && count(&self.live) == count(&request.live)
     }
 
-    /// Makes the first runs of an order, for about so long at most.
+    /// Makes the first runs of a request, and stops after about [`MAX_BATCH_TIME`].
     pub fn run_batch(&mut self, request: &BatchRequest) -> Batch {
         let began = Instant::now();
         let has_time = |index: &u64| {
@@ -63,7 +63,8 @@ impl CompiledRunner {
         Batch { first: request.runs.start, outcomes, seconds, ..Batch::default() }
     }
 
-    /// Adds its answers to a run that monitors see too, and returns the steps that they took.
+    /// Records the compiled properties' answers to a run that monitors read too. Returns the
+    /// largest number of steps that any of them needed.
     pub fn run_one(
         &mut self,
         request: &BatchRequest,

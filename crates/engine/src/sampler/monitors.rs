@@ -9,27 +9,31 @@ use crate::query::TrapHandling;
 
 pub struct MonitorSet {
     slots: Vec<MonitorSlot>,
-    /// Something is read on demand, so the simulator must pause where a monitor may ask.
+    /// True if a monitor uses an observation on demand. The simulator must then pause at each row
+    /// where the monitor may request it.
     probes: bool,
-    /// Some monitor only rides along.
+    /// True if some monitor is passive: it reads a run only for as long as other queries need the
+    /// run.
     has_passive: bool,
+    /// True if some monitor needs the names of actions.
     names_actions: bool,
     started: bool,
-    /// The steps that the compiled properties took in this run.
+    /// The number of steps that the compiled properties needed in this run.
     pub compiled_steps: Option<u64>,
 }
 
 struct MonitorSlot {
     monitor: Box<dyn Monitor>,
     queries: std::ops::Range<usize>,
-    /// How many of its queries are open in this run.
+    /// The number of the monitor's queries that are still undecided in this run.
     open: usize,
     passive: bool,
     traps: TrapHandling,
 }
 
 impl MonitorSet {
-    /// With `everything`, the source also reads the columns that no monitor needs.
+    /// Makes the job's monitors and binds them to the source. If `everything` is true, the source
+    /// also reads the columns that no monitor needs.
     pub fn bind(
         job: &PreparedJob,
         everything: bool,
@@ -80,7 +84,7 @@ impl MonitorSet {
         self.started
     }
 
-    /// The most rows that the source may print without a pause.
+    /// The number of rows that the simulator may print before it must pause.
     #[inline]
     pub fn max_rows(&self) -> u64 {
         match (self.probes, self.started) {
@@ -123,7 +127,8 @@ impl MonitorSet {
         self.slots.iter().any(|slot| slot.open > 0 && slot.traps != TrapHandling::Ignored)
     }
 
-    /// The run is trapped, though it can go on for the monitors that this does not decide.
+    /// Tells the monitors that the run is trapped. The run continues for those that this does not
+    /// decide.
     pub fn show_trap(&mut self, end: End, recorder: &mut Recorder) {
         for slot in self.slots.iter_mut().filter(|slot| slot.open > 0) {
             let open_before = recorder.open_count();
@@ -134,6 +139,7 @@ impl MonitorSet {
         self.release_passive(recorder);
     }
 
+    /// Has the passive monitors answer, once no other query needs the run.
     #[inline]
     fn release_passive(&mut self, recorder: &mut Recorder) {
         if self.has_passive
@@ -144,7 +150,8 @@ impl MonitorSet {
         }
     }
 
-    /// The run is left before its end, which is enough for some monitors.
+    /// Tells the monitors that the run is abandoned before its end. Some can answer from what they
+    /// have read.
     pub fn leave(&mut self, only_passive: bool, recorder: &mut Recorder) {
         let leaves = |slot: &&mut MonitorSlot| {
             self.started && slot.open > 0 && (slot.passive || !only_passive)

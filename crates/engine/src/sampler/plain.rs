@@ -38,7 +38,8 @@ impl Sampler for PlainSampler {
         let job = &*request.job;
         self.runs.sample(request, source, |runs, source, index, options| {
             let run = job.run(index);
-            // Run 0 always carries the warnings, as the batch of an earlier binding may be discarded.
+            // Bind again at run 0, so that the source's warnings always come with that run. The
+            // batch in which the monitors were first bound may be discarded.
             if source.begin(run, options)? || index == 0 {
                 self.monitors = None;
             }
@@ -51,7 +52,8 @@ impl Sampler for PlainSampler {
                     unbound.insert(bound)
                 }
             };
-            // The seed makes the same run for the compiled properties and then for the monitors.
+            // The run is simulated twice from the same seed: for the compiled properties, and then
+            // for the monitors.
             let steps = compiled.as_mut().map(|it| it.run_one(request, index, &mut runs.recorder));
             monitors.compiled_steps = steps.transpose()?;
             runs.check_answers(source);
@@ -147,7 +149,8 @@ fn trace_lags(runs: &RunLoop, monitors: &MonitorSet) -> bool {
         && Some(runs.recorder.steps()) <= monitors.compiled_steps
 }
 
-/// Adds the header to an error about an unknown name, as a log line may have been taken for it.
+/// Adds the trace's header to an error about an unknown name, because a log line may have been
+/// mistaken for the header.
 fn explain_unbound(error: Diagnostic, job: &PreparedJob, source: &mut dyn Source) -> RunError {
     let (schema, header) = (source.schema(), source.context());
     if header.is_empty() || schema.on_demand || job.source.schema().is_some() {

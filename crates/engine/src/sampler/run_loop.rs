@@ -1,7 +1,8 @@
 //! The loop over the runs of a batch, shared by the samplers that make one source run for each index.
 //!
-//! It decides when a batch is full, repeats in lock-step a run that broke a simulator, and turns a
-//! source's failure into an outcome.
+//! The loop decides when a batch is full, and turns a source's failure into an outcome. If a
+//! simulator fails while it is running ahead of the monitors, the loop repeats the run in
+//! lock-step.
 
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -15,12 +16,12 @@ use statmc_trace::{Outcome, Recorder};
 use super::trace_recorder::TraceRecorder;
 use crate::batch::{Batch, BatchRequest};
 
-/// A batch is handed in early past either of these limits, so that progress shows and memory stays
-/// small.
+/// A batch is returned early once it passes either of these limits, so that progress is visible and
+/// memory use stays small.
 pub const MAX_BATCH_TIME: Duration = Duration::from_millis(400);
 const MAX_BATCH_BYTES: usize = 1 << 20;
 
-/// The batch under way, and the state of its current run.
+/// The batch that is being made, and the state of its current run.
 #[derive(Default)]
 pub struct RunLoop {
     pub recorder: Recorder,
@@ -31,13 +32,13 @@ pub struct RunLoop {
     checked: usize,
     /// True if some answer of this run is a failure.
     failed: bool,
-    /// The source's account of the first outcome that the job does not allow.
+    /// The source's details about the first outcome that the job does not allow.
     context: Option<String>,
 }
 
 impl RunLoop {
-    /// Makes the first runs of a request. `simulate` gives each live query its answer to the run that
-    /// has the given index in the job.
+    /// Makes the first runs of a request. `simulate` must make the job's run with the given index,
+    /// and record an answer for each live query.
     pub fn sample(
         &mut self,
         request: &BatchRequest,
@@ -116,8 +117,8 @@ impl RunLoop {
         self.batch.warnings.extend(source.warnings().into_iter().map(|warning| (index, warning)));
     }
 
-    /// Looks at the answers given since the last call. If the job does not allow one, the source is
-    /// asked for its account now, while it is still at the line that caused it.
+    /// Checks the answers recorded since the last call. If the job does not allow one, the source's
+    /// details are fetched now, while the source is still at the line that caused it.
     pub fn check_answers(&mut self, source: &mut dyn Source) {
         for answer in self.recorder.answers(self.checked) {
             self.checked += 1;
@@ -128,7 +129,8 @@ impl RunLoop {
         }
     }
 
-    /// Takes back the unchecked answers if a probe broke the simulator while they were given.
+    /// Discards the unchecked answers if the simulator failed on a request for an observation,
+    /// because they may rest on a value that never came.
     pub(super) fn check_probe(&mut self, source: &mut dyn Source) -> Result<(), RunError> {
         source.check_probe().inspect_err(|_| self.recorder.reopen(self.checked))
     }

@@ -1,18 +1,20 @@
-//! Writes down the run under way, for `--keep-traces`.
+//! Records the current run as text, for `--keep-traces`.
 
 use statmc_expr::Diagnostic;
 use statmc_source::{ABRIDGED, ChoiceResolver, RunError, Signal, Source, TraceText};
 use statmc_trace::{End, Schema};
 
 const MAX_TRACE_BYTES: usize = 1 << 30;
-/// A run is read for so many lines past its verdict, and no further, as it may never end.
+/// After its queries are decided, a run is read for at most this many lines, because it may never
+/// end.
 const MAX_LINES_AFTER_DECISION: usize = 1000;
 
 pub struct TraceRecorder {
     text: TraceText,
     /// Known from the first row on.
     schema: Option<Schema>,
-    /// Where time counts steps, the tape must say that no second event shares the last one's time.
+    /// In discrete time, a time between the last row and the next. An abridged trace ends with a
+    /// `wait` until then, which shows that no further event has the last row's time.
     quiet_until: Option<f64>,
     pub has_ended: bool,
 }
@@ -55,7 +57,8 @@ impl TraceRecorder {
         Ok(())
     }
 
-    /// Keeps the rest of a decided run if its end is near. Trouble there cannot fail the run.
+    /// Records the rest of a decided run if it ends within [`MAX_LINES_AFTER_DECISION`] lines. An
+    /// error in that part does not fail the run.
     pub fn record_rest(
         &mut self,
         source: &mut dyn Source,
@@ -81,7 +84,8 @@ impl TraceRecorder {
         Ok(())
     }
 
-    /// A query that needs more of the run must not take this for its end.
+    /// Ends the trace with an `error` line, so that a later query does not mistake this point for
+    /// the end of the run.
     pub fn fail(&mut self, cause: &str) {
         self.has_ended = true;
         self.text.line(format_args!("error {}", cause.lines().next().unwrap_or("")));

@@ -13,7 +13,8 @@ use super::journal::Journal;
 use super::traces::{self, KeptTraces};
 
 const LOCK: &str = ".lock";
-/// The child of a killed statmc shares its lock from its fork to its exec.
+/// The pauses between attempts to take the lock. A child of a killed statmc holds the inherited
+/// lock for a moment, between its fork and its exec.
 const LOCK_RETRY_MILLIS: [u64; 3] = [20, 100, 400];
 
 pub struct AnalysisDir {
@@ -22,7 +23,8 @@ pub struct AnalysisDir {
 }
 
 impl AnalysisDir {
-    /// The lock is the kernel's, so that it ends with the process, however that ends.
+    /// Creates the directory if needed, and locks it. The kernel releases the lock when the process
+    /// ends, even if it is killed.
     pub fn lock(path: &Path) -> Result<Self> {
         fs::create_dir_all(path).map_err(Diagnostic::io("create", path))?;
         let lock = File::options().append(true).create(true).open(path.join(LOCK));
@@ -45,13 +47,13 @@ impl AnalysisDir {
         self.path.join(name).symlink_metadata().is_ok()
     }
 
-    /// A file that an analysis would replace.
+    /// The name of an existing file that a new analysis would overwrite, if there is one.
     pub fn existing_file(&self) -> Option<&'static str> {
         [MANIFEST, JOURNAL].iter().chain(OUTPUTS).copied().find(|name| self.has(name))
     }
 
-    /// Removes an earlier analysis, and nothing else. Its runs go first, so that whatever a kill
-    /// leaves of it can never be mixed with the next.
+    /// Removes the files of an earlier analysis, and no others. Its runs are removed first, so that
+    /// if statmc is killed meanwhile they cannot be mixed with those of the next analysis.
     pub fn clear(&self) -> Result<()> {
         let mut names = [JOURNAL].iter().chain(OUTPUTS).chain(&[MANIFEST]);
         let removed = traces::remove(&self.path.join(TRACES)).and_then(|()| {

@@ -1,4 +1,5 @@
-//! Which runs of a job the journal holds, and which orders they can answer.
+//! An index of the runs of one job that the journal holds, and of the requests that they can
+//! answer.
 
 use std::ops::Range;
 
@@ -11,7 +12,7 @@ use crate::codec::{Malformed, Reader, put_count, put_flags};
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct RecordConditions {
     pub fingerprints: bool,
-    /// Such a record holds one run.
+    /// True if the record holds a failed run. A failed run always has a record of its own.
     pub failed: bool,
     pub truncated: bool,
     pub max_steps: u64,
@@ -38,7 +39,7 @@ impl RecordConditions {
         })
     }
 
-    /// Whether a worker would answer the order's live queries in the same way.
+    /// True if the record has the answers that a worker would give to the request's live queries.
     fn satisfy(&self, request: &BatchRequest) -> bool {
         let max_steps = request.job.spec.limits.max_steps;
         (self.max_steps == max_steps || self.max_steps < max_steps && !self.truncated)
@@ -51,9 +52,12 @@ impl RecordConditions {
 
 struct Entry {
     runs: Range<u64>,
-    /// The furthest end among this entry and those before it, as entries may overlap.
+    /// The largest `runs.end` of this entry and those before it. Entries may overlap, so this tells
+    /// a backward search when to stop.
     max_end: u64,
+    /// The record's position in the journal, in bytes.
     offset: u64,
+    /// An index into [`JournalIndex::conditions`].
     conditions: usize,
 }
 
@@ -71,7 +75,7 @@ impl JournalIndex {
         self.entries.push(Entry { runs, max_end: 0, offset, conditions: position });
     }
 
-    /// Readies it for the searches below, and returns how many different runs it has.
+    /// Sorts the entries, which the searches below require. Returns the number of distinct runs.
     pub fn sort(&mut self) -> u64 {
         self.entries.sort_by_key(|entry| entry.runs.start);
         let (mut max_end, mut runs) = (0, 0);
@@ -88,7 +92,8 @@ impl JournalIndex {
         self.entries.split_at(self.entries.partition_point(|entry| entry.runs.start <= start))
     }
 
-    /// The offset of a record with the order's first run. A failure yields to a later success.
+    /// The offset of a usable record that holds the request's first run. A record in which the run
+    /// did not fail is preferred, and then the latest.
     pub fn find(&self, request: &BatchRequest) -> Option<u64> {
         let start = request.runs.start;
         let near = self.split(request).0.iter().rev().take_while(|entry| entry.max_end > start);
@@ -99,7 +104,7 @@ impl JournalIndex {
         .map(|entry| entry.offset)
     }
 
-    /// The first of the order's later runs that it has.
+    /// The index of the next usable stored run within the request, after its first run.
     pub fn next_stored(&self, request: &BatchRequest) -> Option<u64> {
         let later = self.split(request).1.iter();
         let mut within = later.take_while(|entry| entry.runs.start < request.runs.end);

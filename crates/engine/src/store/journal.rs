@@ -1,4 +1,5 @@
-//! The outcomes of every job of an analysis, recorded as they come and recalled in place of runs.
+//! The journal of a stored analysis. It records batches as they arrive, and supplies them in place
+//! of new runs when the analysis is resumed.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -21,9 +22,10 @@ const BATCH_RECORD: u8 = 1;
 
 pub struct Journal {
     log: Log,
-    /// What was there when it was opened.
+    /// For each job, the records that the journal held when it was opened.
     indexes: HashMap<Key, JournalIndex>,
-    /// By the job's address, which the weak reference keeps from being used again.
+    /// Each job's hash, cached by the job's address. The weak reference keeps that address from
+    /// being reused.
     keys: HashMap<usize, (Weak<PreparedJob>, Key)>,
     /// The record that was read last, and its offset.
     last_read: Option<(u64, Batch)>,
@@ -99,7 +101,8 @@ fn parse(payload: &[u8]) -> Result<(Key, RecordConditions, Reader<'_>), Malforme
 struct RunFlags {
     failed: bool,
     truncated: bool,
-    /// It may end the analysis. Such a run is not kept, so that a resumption tries it again.
+    /// True if the job does not allow an outcome of the run. Such a run is not stored, so that
+    /// resuming makes it again.
     is_fatal: bool,
 }
 
@@ -117,7 +120,8 @@ impl RunFlags {
 impl BatchStore for Journal {
     fn look_up(&mut self, request: &mut BatchRequest) -> Result<Option<Batch>> {
         if self.traces.is_some() && KeptTraces::wants(&request.job) {
-            // A trace must not depend on which queries had retired when its run was ordered.
+            // Keep every query live, so that a trace's length does not depend on which queries had
+            // finished when its run was requested.
             (request.traces, request.live) = (true, vec![true; request.live.len()].into());
         }
         let key = self.key(&request.job)?;

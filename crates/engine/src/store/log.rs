@@ -1,4 +1,4 @@
-//! An append-only file of checksummed records, which survives being cut off anywhere.
+//! An append-only file of checksummed records, which stays readable if it is truncated at any byte.
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
@@ -12,9 +12,11 @@ use statmc_expr::{Diagnostic, Result};
 use crate::codec::Malformed;
 
 const MAGIC: &[u8] = b"statmc journal 1\n";
-/// The payload's length and checksum, and a checksum of those two.
+/// A record's header holds the payload's length, the payload's checksum, and a checksum of those
+/// two.
 const HEADER_BYTES: usize = 12;
-/// A killed process loses nothing that it wrote. This bounds what a power cut loses.
+/// The least time between two syncs to disk, which bounds what a power cut loses. A killed process
+/// loses nothing that it has written.
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Log {
@@ -28,7 +30,8 @@ pub struct Log {
 type Visit<'a> = dyn FnMut(u64, &[u8]) -> Result<(), Malformed> + 'a;
 
 impl Log {
-    /// Shows every record to `visit`, with its offset. A torn last record is dropped.
+    /// Opens or creates the file, and passes each record's offset and payload to `visit`. An
+    /// incomplete last record is removed.
     pub fn open(path: &Path, visit: &mut Visit<'_>) -> Result<Self> {
         let file = OpenOptions::new().read(true).append(true).create(true).open(path);
         let file = file.map_err(Diagnostic::io("open", path))?;
@@ -60,7 +63,7 @@ impl Log {
         }
     }
 
-    /// Returns the length of the sound part.
+    /// Passes each record to `visit`, and returns the length in bytes of the file's valid part.
     fn scan(&self, visit: &mut Visit<'_>) -> Result<u64> {
         let unreadable = Diagnostic::io("read", &self.path);
         let size = self.file.metadata().map_err(&unreadable)?.len();
@@ -99,7 +102,7 @@ impl Log {
         ))
     }
 
-    /// The payload of a record that `open` has shown.
+    /// The payload of the record at an offset that `open` reported.
     pub fn read(&self, offset: u64) -> Result<Vec<u8>> {
         let changed = || self.damaged(offset, "it changed while in use");
         let mut header = [0; HEADER_BYTES];
@@ -111,7 +114,7 @@ impl Log {
         if crc32fast::hash(&payload) == checksum { Ok(payload) } else { Err(changed()) }
     }
 
-    /// `fill` adds the payload to the bytes that it is given.
+    /// Appends a record. `fill` must append the payload to the buffer that it is given.
     pub fn append(&mut self, fill: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
         self.buffer.clear();
         self.buffer.resize(HEADER_BYTES, 0);
@@ -131,7 +134,8 @@ impl Log {
         self.sync_in_background()
     }
 
-    /// On a thread of its own, as the workers would wait for a slow disk.
+    /// Syncs on a separate thread, because workers would be idle while the pool waited for a slow
+    /// disk.
     fn sync_in_background(&mut self) -> io::Result<()> {
         if let Some(thread) = self.syncing.take_if(|thread| thread.is_finished()) {
             thread.join().unwrap_or(Ok(()))?;

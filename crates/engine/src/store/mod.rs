@@ -1,4 +1,5 @@
-//! A stored analysis: the directory of `--out`. docs/reference/stored-format.md has the format.
+//! The directory in which `--out` stores an analysis. docs/reference/stored-format.md describes its
+//! format.
 
 mod directory;
 mod index;

@@ -1,4 +1,5 @@
-//! `traces/`: the runs that entered the results, written anew from the journal on each visit.
+//! Writes the `traces/` directory of `--keep-traces`, which holds the runs that entered the
+//! results. It is rewritten from the journal each time the analysis is resumed.
 
 use std::collections::HashMap;
 use std::fs::{self, OpenOptions};
@@ -26,13 +27,14 @@ pub struct KeptTraces {
     cut_runs: u64,
 }
 
-/// The runs of one job. They share a file for as long as they share a header.
+/// The traces of one job. Consecutive runs with the same header share a file.
 #[derive(Default)]
 struct JobTraces {
     directory: PathBuf,
     file: PathBuf,
     header: String,
-    /// Runs that failed before their first row, and wait for a header to go under.
+    /// Runs that failed before their first row. They are held back until another run supplies a
+    /// header.
     rowless: Vec<(u64, String)>,
     text: String,
 }
@@ -42,12 +44,13 @@ impl KeptTraces {
         Self { directory, sweep: sweep.clone(), jobs: HashMap::new(), unwritten: 0, cut_runs: 0 }
     }
 
-    /// A pilot has runs of its own, which are no sample.
+    /// True if the job's traces are kept. Pilots and replays of a witness do not enter the results,
+    /// so theirs are not.
     pub fn wants(job: &PreparedJob) -> bool {
         job.spec.first_run == 0 && !job.spec.queries.iter().any(|query| query.records_witness())
     }
 
-    /// Takes a batch of one run.
+    /// Keeps the trace of a batch that holds a single run.
     pub fn keep(&mut self, key: Key, job: &PreparedJob, run: &Batch) -> Result<()> {
         let Some(trace) = run.traces.first() else {
             return Err(Diagnostic::new("--keep-traces cannot store the runs of such an analysis"));
@@ -62,7 +65,8 @@ impl KeptTraces {
         if self.unwritten > MAX_UNWRITTEN_BYTES { self.write() } else { Ok(()) }
     }
 
-    /// Named after the swept constants that change the runs, as in `load=0.5,policy=fifo`.
+    /// The directory for a job's traces. It is named after the swept constants that affect the
+    /// runs, as in `load=0.5,policy=fifo`.
     fn directory_of(&self, job: &PreparedJob) -> Result<PathBuf> {
         let read = job.spec.source.constants_read(&job.spec.points[0])?;
         let mut coordinates = self.sweep.coordinates(&job.spec.points[0]);
@@ -108,7 +112,7 @@ impl JobTraces {
             Some(_) => {}
         }
         if !self.header.is_empty() {
-            // Only a row can open a run, so such a run gets one with no values.
+            // In a trace file a run starts with a row, so these runs get one with missing values.
             let columns = shell_words::split(&self.header).map_or(2, |names| names.len());
             for (index, ending) in self.rowless.drain(..) {
                 self.text += &format!("{index} 0{}\n{ending}", " NA".repeat(columns - 2));
