@@ -67,7 +67,7 @@ def test_mpirun_goes_on_without_a_rank(ssh, analysis):
     flags = "--allow-run-as-root --bind-to none --enable-recovery --mca plm_rsh_no_tree_spawn 1"
     analysis.spawn("mpirun", *flags.split(), "--host", ",".join(HOSTS), *worker(analysis))
     os.kill(analysis.workers()["n2"], SIGKILL)
-    assert "on n2 has gone" in analysis.finish()
+    assert "on n2 has disconnected" in analysis.finish()
     analysis.await_exits()
 
 

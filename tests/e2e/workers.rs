@@ -219,9 +219,12 @@ fn callers_without_the_secret_get_nothing_and_hold_up_nothing() {
     protect(0o640).unwrap();
     join("other").exits(2).says(&["chmod 600"]);
     protect(0o600).unwrap();
-    join("other").exits(2).says(&["no coordinator that holds the secret"]);
+    join("other").exits(2).says(&["not a coordinator with the secret"]);
     scratch.write("other", "short");
     join("other").exits(2).says(&["must have 32"]);
     join("key").exits(0);
-    assert_eq!(ended(child).exits(0).says(&["turned away"]).json(), scratch.json(QUEUE));
+    assert_eq!(
+        ended(child).exits(0).says(&["did not have the secret"]).json(),
+        scratch.json(QUEUE)
+    );
 }

@@ -120,12 +120,12 @@ impl<'a> Reader<'a> {
     #[inline]
     fn take(&mut self, length: u64) -> Result<&'a [u8], Malformed> {
         let length = usize::try_from(length).unwrap_or(usize::MAX);
-        self.0.split_off(..length).ok_or("it is cut short")
+        self.0.split_off(..length).ok_or("its data ends early")
     }
 
     #[inline]
     pub fn bytes<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
-        let (bytes, rest) = self.0.split_first_chunk().ok_or("it is cut short")?;
+        let (bytes, rest) = self.0.split_first_chunk().ok_or("its data ends early")?;
         self.0 = rest;
         Ok(*bytes)
     }
@@ -167,7 +167,7 @@ impl<'a> Reader<'a> {
     /// Reads a range of run indices, such as the one at the start of a batch.
     pub fn runs(&mut self) -> Result<std::ops::Range<u64>, Malformed> {
         let (first, count) = (self.count()?, self.count()?);
-        Ok(first..first.checked_add(count).ok_or("its runs have impossible indices")?)
+        Ok(first..first.checked_add(count).ok_or("its run indices overflow")?)
     }
 
     /// Reads all the remaining bytes as a batch. `queries` is the number of queries in its job.
@@ -175,7 +175,7 @@ impl<'a> Reader<'a> {
         let runs = self.runs()?;
         let seconds = f64::from_le_bytes(self.bytes()?);
         if !(0.0..f64::INFINITY).contains(&seconds) {
-            return Err("its duration is impossible");
+            return Err("its duration is negative or not finite");
         }
         let mut batch = Batch { first: runs.start, seconds, ..Batch::default() };
         let mut values = Vec::new();
@@ -211,7 +211,7 @@ impl<'a> Reader<'a> {
     ) -> Result<(), Malformed> {
         let (query, steps) = (self.count()?, self.count()?);
         if query >= queries as u64 {
-            return Err("it answers a query that was not asked");
+            return Err("it answers a query that its job does not have");
         }
         let outcome = match self.bytes()? {
             [0] => {

@@ -85,8 +85,9 @@ impl PreparedJob {
         let LoadedQueries { list: mut parts, compiled } = sources.parts(&job, &*source)?;
         let mut base = parts.last().map_or(0, |last| last.base + last.logic.query_count());
         for &spec in &job.means {
-            let of =
-                parts.get(spec.part).ok_or_else(|| Diagnostic::new("a mean names no query"))?;
+            let of = parts.get(spec.part).ok_or_else(|| {
+                Diagnostic::new("a long-run mean refers to a query that its job does not have")
+            })?;
             let logic = Arc::new(Means { spec, logic: of.logic.clone() });
             parts.push(LoadedQuery::new(logic, of.group, of.point, base));
             base += 1;

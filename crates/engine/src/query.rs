@@ -83,5 +83,5 @@ fn imported(spec: &QuatexSpec, importer: &SourceText, written: &str) -> Result<S
         .find(|import| import.importer == *importer.name && import.written == written);
     found
         .map(|import| import.text.clone())
-        .ok_or_else(|| format!("`{written}` was not kept with the query"))
+        .ok_or_else(|| format!("the import `{written}` was not stored with the query"))
 }

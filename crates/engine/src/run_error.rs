@@ -26,7 +26,7 @@ pub fn disallowed(
     };
     let effect = match outcome {
         Outcome::Missing(_) => "leaves such runs out of the result, and counts them",
-        _ => "goes on past such runs, at the price of a wider interval or of its guarantee",
+        _ => "continues after such runs, but the interval becomes wider or loses its guarantee",
     };
 
     let context = if context.is_empty() { String::new() } else { format!("\n{context}") };

@@ -35,9 +35,9 @@ pub enum Disconnect {
     Refused(String),
     #[error("was silent past the --worker-timeout of {} s", .0.as_secs_f64())]
     Silent(Duration),
-    #[error("has gone")]
+    #[error("has disconnected")]
     Closed,
-    #[error("is cut off: {0}")]
+    #[error("lost the connection: {0}")]
     Io(io::Error),
     #[error("sent a message that cannot be read: {0}")]
     Garbled(String),
@@ -215,7 +215,7 @@ impl FrameReader {
         };
         match &self.frame[..] {
             [kind, payload @ .., b'\n'] => Ok((*kind, payload)),
-            _ => Err(garbled("a frame does not end where it should")),
+            _ => Err(garbled("a frame does not end with a newline")),
         }
     }
 }

@@ -60,7 +60,7 @@ pub fn work(
         dispatcher.start_threads(threads, synthetic_seconds, new_sampler)?;
         tasks.iter().try_for_each(|task| dispatcher.handle(task))
     }));
-    let crashed = |_| Err(Diagnostic::new("it crashed, which is a fault in statmc itself"));
+    let crashed = |_| Err(Diagnostic::new("it crashed, which is a bug in statmc"));
     if let Err(error) = worked.unwrap_or_else(crashed) {
         let _ = messages.send(Message::Broken(error));
     }
@@ -111,10 +111,11 @@ impl Dispatcher {
     }
 
     fn forward_request(&mut self, payload: &[u8]) -> Result<()> {
-        let unreadable = |cause| Diagnostic::new(format!("cannot read an order: {cause}"));
+        let unreadable = |cause| Diagnostic::new(format!("cannot read a request: {cause}"));
         let (thread, ticket, request) =
             message::read_request(payload, &self.slots).map_err(unreadable)?;
-        let inbox = self.inboxes.get(thread).ok_or_else(|| unreadable("it names no thread"))?;
+        let inbox =
+            self.inboxes.get(thread).ok_or_else(|| unreadable("it refers to an unknown thread"))?;
         if self.cancels.len() > 8 * self.inboxes.len() {
             self.cancels.retain(|_, cancel| cancel.strong_count() > 0);
         }
@@ -137,8 +138,8 @@ impl Dispatcher {
             Role::Script => "the simulator's script",
             Role::Argument => {
                 let _ = self.messages.send(Message::Notice(format!(
-                    "on a worker {name}, which the command names, {fault}; if the simulator reads \
-                     it, the workers run different systems"
+                    "{name}, which the command names, {fault} on a worker; if the simulator reads \
+                     that file, the workers simulate different systems"
                 )));
                 return Ok(());
             }

@@ -61,8 +61,8 @@ impl EncodedJobs {
                 let input = Input::read(role, &path)?;
                 if input.is_none() && role == Role::Executable {
                     warn(format!(
-                        "the simulator {} cannot be read on this machine, so nothing shows that \
-                         all workers have the same one",
+                        "the simulator {} cannot be read on this machine, so statmc cannot check \
+                         that all workers have the same one",
                         path.display()
                     ));
                 }

@@ -36,10 +36,10 @@ impl Host {
         }
         let is_foreign = |letter: char| letter.is_control() || ",;=\"'".contains(letter);
         if name.is_empty() || name.starts_with('-') || name.contains(is_foreign) {
-            return Err(format!("`{}` is no host name: {FORMS}", excerpt(name.as_bytes())));
+            return Err(format!("`{}` is not a host name: {FORMS}", excerpt(name.as_bytes())));
         }
         let count = |text| {
-            thread_count(text).ok_or(format!("`{text}` is no number from 1 to {MAX_THREADS}"))
+            thread_count(text).ok_or(format!("`{text}` is not a number from 1 to {MAX_THREADS}"))
         };
         Ok(Self { name: name.into(), threads: threads.map(count).transpose()? })
     }
@@ -66,7 +66,7 @@ pub fn read_file(file: &SourceText) -> Result<Vec<Host>> {
         let refuse = |cause| Diagnostic::new(format!("{}:{number}: {cause}", file.name));
         let host = Host::parse(line).map_err(|cause| {
             refuse(cause)
-                .help("put one host on each line; if a line is a remark, start it with `#`")
+                .help("put one host on each line; if a line is a comment, start it with `#`")
         })?;
         let place = *places.entry(host.name.clone()).or_insert(hosts.len());
         match hosts.get_mut(place) {
@@ -140,6 +140,6 @@ mod tests {
     #[test]
     fn a_host_name_cannot_start_with_a_dash() {
         let error = read_file(&SourceText::new("hosts", "a\n-v")).unwrap_err();
-        assert!(error.to_string().contains("hosts:2: `-v` is no host name"));
+        assert!(error.to_string().contains("hosts:2: `-v` is not a host name"));
     }
 }

@@ -19,7 +19,7 @@ use crate::pool::{Inbox, Message, Node};
 
 /// A remote worker keeps this many prepared jobs, plus two for each of its threads.
 const BASE_JOB_SLOTS: usize = 64;
-const SYNTHETIC_WARNING: &str = "a synthetic worker has joined: it makes up its outcomes, so the results \
+const SYNTHETIC_WARNING: &str = "a synthetic worker has joined: it invents its outcomes, so the results \
                          mean nothing";
 
 pub struct Link {
@@ -125,10 +125,10 @@ impl Link {
         let mut reader = Reader(payload);
         let thread = reader.count()? as usize;
         let pending = lock(&self.pending).get_mut(thread).and_then(VecDeque::pop_front);
-        let (runs, queries) = pending.ok_or("it answers no order")?;
+        let (runs, queries) = pending.ok_or("it is a batch that was not requested")?;
         let mut batch = reader.batch(queries)?;
         if batch.first != runs.start || batch.end() > runs.end {
-            return Err("it holds runs that were not ordered");
+            return Err("it holds runs that were not requested");
         }
         let context = Some(&mut batch.context).filter(|context| !context.is_empty());
         for message in context.into_iter().chain(&mut batch.fatal) {

@@ -27,7 +27,7 @@ const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(30);
 /// serve the workers.
 const ACCEPTS_PER_PAUSE: u64 = 8;
 const PAUSE: Duration = Duration::from_millis(2);
-const REJECTED_WARNING: &str = "a caller that did not show the secret was turned away";
+const REJECTED_WARNING: &str = "a connection was rejected because it did not have the secret";
 
 pub struct JoinListener {
     listener: std::net::TcpListener,

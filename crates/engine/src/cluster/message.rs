@@ -95,11 +95,11 @@ pub fn read_request(
 ) -> Result<(usize, u64, BatchRequest), Malformed> {
     let mut reader = Reader(payload);
     let (thread, ticket, slot) = (reader.count()?, reader.count()?, reader.count()?);
-    let job = slots.get(&(slot as usize)).ok_or("it names no job")?.clone();
+    let job = slots.get(&(slot as usize)).ok_or("it refers to an unknown job")?.clone();
     let (runs, live) = (reader.runs()?, Arc::<[bool]>::from(reader.flags()?));
     let [fingerprints, traces] = reader.bytes()?.map(|flag| flag != 0);
     if live.len() != job.query_count {
-        return Err("its job has other queries here");
+        return Err("its job has a different number of queries on this worker");
     }
     let request = BatchRequest { job, runs, live, fingerprints, traces, cancel: Arc::default() };
     Ok((thread as usize, ticket, request))

@@ -119,7 +119,7 @@ async fn supervise(
                 Ok(Ok(())) => continue,
                 Ok(Err(disconnect)) => disconnect,
                 Err(_) => {
-                    let cause = "a link to a worker crashed, which is a fault in statmc itself";
+                    let cause = "a link to a worker crashed, which is a bug in statmc";
                     return cluster.tell_pool(Message::Broken(Diagnostic::new(cause)));
                 }
             };

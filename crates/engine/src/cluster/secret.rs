@@ -56,7 +56,7 @@ impl Secret {
         if secret.len() < MIN_BYTES || bytes.len() > MAX_BYTES {
             let cause = format!("the secret {name} must have {MIN_BYTES} to {MAX_BYTES} bytes");
             return Err(
-                Diagnostic::new(cause).help("--listen makes one if the file does not exist")
+                Diagnostic::new(cause).help("--listen creates a secret if the file does not exist")
             );
         }
         Ok(Self(secret.to_vec()))

@@ -201,11 +201,11 @@ async fn join(address: &str, secret: &Path, wait: Duration) -> Result<Channel> {
                 return Ok(Channel::new(reader, writer, wait));
             }
             Err(error) if error.kind() == io::ErrorKind::InvalidData => {
-                break format!("it is no coordinator that holds the secret {}", secret.display());
+                break format!("it is not a coordinator with the secret {}", secret.display());
             }
             Err(error) if error.kind() == io::ErrorKind::InvalidInput => break error.to_string(),
             Err(error) if Instant::now() + pause >= deadline => {
-                break format!("{error}, throughout the --wait of {} s", wait.as_secs_f64());
+                break format!("{error}, after trying for the --wait of {} s", wait.as_secs_f64());
             }
             Err(_) => sleep(pause).await,
         }

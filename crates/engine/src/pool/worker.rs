@@ -48,8 +48,7 @@ pub fn spawn_worker(
     let pool = pool.clone();
     let work = move || {
         let served = catch_unwind(AssertUnwindSafe(|| serve(worker, new_sampler, requests, &pool)));
-        let crashed =
-            || Err(Diagnostic::new("a worker crashed, which is a fault in statmc itself"));
+        let crashed = || Err(Diagnostic::new("a worker crashed, which is a bug in statmc"));
         if let Err(error) = served.unwrap_or_else(|_| crashed()) {
             let _ = pool.send(Message::Broken(error));
         }

@@ -115,7 +115,7 @@ impl MeansMonitor {
         match self.function.0.read(event, probe) {
             Ok(value) if value.is_finite() => self.integrator.value = value,
             Ok(value) => {
-                recorder.fail(0, &format!("a long-run mean cannot take in the value {value}"))
+                recorder.fail(0, &format!("a long-run mean cannot include the value {value}"))
             }
             Err(why) => recorder.fail(0, &why),
         }
@@ -163,7 +163,7 @@ impl Monitor for MeansMonitor {
         let steps = recorder.steps() as f64;
         let length = match end {
             End::Trapped => {
-                return recorder.fail(0, "a long-run mean cannot follow a run round a cycle");
+                return recorder.fail(0, "a long-run mean cannot be computed on a trapped run");
             }
             _ if self.spec.by_step => steps + 1.0,
             End::Cut(time) => time - self.origin,

@@ -186,7 +186,7 @@ pub fn describe_early_end(end: End, reason: EndReason) -> Diagnostic {
                 .help("if nothing more would ever happen, print `end` or pass --closed");
         }
         End::Cut(time) => format!("it was cut at time {time}, before the query was decided"),
-        End::Closed => "it came to rest, and the query is never decided".into(),
+        End::Closed => "it is closed, so no more events can decide the query".into(),
         End::Trapped => "it is trapped in a cycle, and the query is never decided".into(),
     };
     Diagnostic::new(cause)

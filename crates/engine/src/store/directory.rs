@@ -71,7 +71,8 @@ impl AnalysisDir {
             .keep_traces
             .then(|| KeptTraces::new(directory.clone(), &manifest.request.sweep));
         let journal = Journal::open(&self.path.join(JOURNAL), retry_failed, kept)?;
-        self.remove_unfinished().map_err(Diagnostic::io("tidy", &self.path))?;
+        self.remove_unfinished()
+            .map_err(Diagnostic::io("remove temporary files from", &self.path))?;
         if manifest.keep_traces {
             traces::remove(&directory).map_err(Diagnostic::io("clear", &directory))?;
         }

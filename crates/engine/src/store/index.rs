@@ -28,7 +28,7 @@ impl RecordConditions {
 
     pub fn read(reader: &mut Reader<'_>) -> Result<Self, Malformed> {
         let [fingerprints, failed, truncated] = reader.flags()?[..] else {
-            return Err("it has terms of a newer format");
+            return Err("its conditions have a newer format");
         };
         Ok(Self {
             fingerprints,

@@ -59,7 +59,7 @@ impl Log {
             Some([b'1'..=b'9', b'0'..=b'9' | b'\n']) => {
                 Err(Diagnostic::new(format!("{} has a newer format", self.path.display())))
             }
-            _ => Err(self.damaged(0, "it does not start as a journal does")),
+            _ => Err(self.damaged(0, "it does not start with a journal's first line")),
         }
     }
 
@@ -97,7 +97,7 @@ impl Log {
     pub fn damaged(&self, offset: u64, cause: &str) -> Diagnostic {
         let name = self.path.to_string_lossy();
         Diagnostic::new(format!("{name} is damaged at byte {offset}: {cause}")).help(format!(
-            "restore it from a copy, or give up the runs from there on: truncate -s {offset} {}",
+            "restore it from a copy, or discard the runs from there on: truncate -s {offset} {}",
             shell_words::quote(&name)
         ))
     }

@@ -53,7 +53,9 @@ impl KeptTraces {
     /// Keeps the trace of a batch that holds a single run.
     pub fn keep(&mut self, key: Key, job: &PreparedJob, run: &Batch) -> Result<()> {
         let Some(trace) = run.traces.first() else {
-            return Err(Diagnostic::new("--keep-traces cannot store the runs of such an analysis"));
+            return Err(Diagnostic::new(
+                "--keep-traces cannot store the runs of this kind of analysis",
+            ));
         };
         if !self.jobs.contains_key(&key) {
             let directory = self.directory_of(job)?;
@@ -90,8 +92,9 @@ impl KeptTraces {
     pub fn flush(&mut self, sink: &mut dyn ProgressSink) -> Result<()> {
         if self.cut_runs > 0 {
             sink.warn(&format!(
-                "{} of the kept runs are cut where their queries were decided, so a new question \
-                 needs a horizon before that; a --measure keeps them to its horizon, or whole",
+                "{} of the kept runs are cut where their queries were decided, so a new query on \
+                 them needs an earlier horizon; to keep more, add a --measure, which keeps runs up \
+                 to its horizon, or whole if it has none",
                 count(std::mem::take(&mut self.cut_runs))
             ));
         }
