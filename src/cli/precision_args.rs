@@ -41,8 +41,8 @@ pub struct PrecisionArgs {
     /// Apply the confidence level to all results together, instead of to each one
     #[arg(long)]
     pub joint: bool,
-    /// The allowed probability of calling a requirement false when it holds [default: 1 -
-    /// confidence]
+    /// The allowed probability of calling a requirement (a query with a threshold) false when it
+    /// holds [default: 1 - confidence]
     #[arg(long, value_name = "A", value_parser = finite)]
     alpha: Option<f64>,
     /// The allowed probability of calling a requirement true when it does not hold [default: 1 -
