@@ -1,6 +1,5 @@
 //! Turns decoded lines of the protocol into signals, for both simulators and stored traces.
 
-use statmc_expr::Diagnostic;
 use statmc_format::source::TableSpec;
 use statmc_protocol::read::{Decoder, Line, TableOptions, excerpt};
 use statmc_trace::End;
@@ -21,9 +20,7 @@ pub fn signal_of(line: Line) -> Result<Option<Signal>, RunError> {
         Line::Wait(time) => Signal::Wait(time),
         Line::Choose(count) => Signal::Choose(count),
         Line::Error(text) => {
-            return Err(RunError::Failed(Diagnostic::new(format!(
-                "the simulator reported: {text}"
-            ))));
+            return Err(RunError::failed(format!("the simulator reported: {text}")));
         }
     }))
 }

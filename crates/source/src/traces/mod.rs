@@ -36,14 +36,12 @@ struct TraceSource {
 
 impl LoadedSource for Arc<Index> {
     fn open(&self, _: &ThreadContext) -> Box<dyn Source> {
-        let (cursor, layout, at_end_of_output) = Default::default();
-        let (index, decoder) = (self.clone(), Decoder::new(Layout::default()));
         Box::new(TraceSource {
-            index,
-            cursor,
-            layout,
-            decoder,
-            at_end_of_output,
+            index: self.clone(),
+            cursor: None,
+            layout: Arc::default(),
+            decoder: Decoder::new(Layout::default()),
+            at_end_of_output: false,
             no_probe: NoProbe,
         })
     }

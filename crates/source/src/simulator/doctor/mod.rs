@@ -3,6 +3,7 @@
 mod sample;
 mod speed;
 
+use std::iter::once;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -81,23 +82,16 @@ impl Doctor<'_> {
         }
         let speed = speed::measure(&mut self.checker, capabilities);
         let speed = speed.map_err(|error| self.abort("speed", error))?;
-        self.findings.extend(speed);
+        self.findings.push(speed);
         Ok(())
     }
 
-    fn report(
-        &mut self,
-        check: &'static str,
-        level: Level,
-        text: impl Into<String>,
-        fix: Option<&str>,
-    ) {
-        self.findings.push(CheckResult {
-            check,
-            level,
-            text: text.into(),
-            fix: fix.map(Into::into),
-        });
+    fn pass(&mut self, check: &'static str, text: impl Into<String>) {
+        self.findings.push(CheckResult { check, level: Level::Ok, text: text.into(), fix: None });
+    }
+
+    fn advise(&mut self, check: &'static str, level: Level, text: &str, fix: &str) {
+        self.findings.push(CheckResult { check, level, text: text.into(), fix: Some(fix.into()) });
     }
 
     fn sample(&mut self, check: &'static str, run: u64, mode: ReadMode) -> Result<Sample, Abort> {
@@ -115,7 +109,7 @@ impl Doctor<'_> {
         };
         let fix = error.take_help().unwrap_or("correct the simulator so that this run succeeds; `statmc trace` with the same --seed shows the run".into());
         let text = format!("{error}\n{}", self.checker.context());
-        self.report(check, Level::Fault, text.trim_end(), Some(&fix));
+        self.advise(check, Level::Fault, text.trim_end(), &fix);
         Abort::Fault
     }
 
@@ -129,51 +123,33 @@ impl Doctor<'_> {
             }
             None => "plain: one process for each run".to_owned(),
         };
-        self.report("handshake", Level::Ok, form, None);
-        self.report(
-            "rows",
-            Level::Ok,
-            format!("well formed and flushed, with the variables {}", first.variables.join(", ")),
-            None,
-        );
+        self.pass("handshake", form);
+        let variables = first.variables.join(", ");
+        self.pass("rows", format!("well formed and flushed, with the variables {variables}"));
         for warning in &first.warnings {
-            self.report("rows", Level::Note, warning, Some("give the time column the name `time`"));
+            self.advise("rows", Level::Note, warning, "give the time column the name `time`");
         }
         if let Some(variable) = &first.missing {
             let text = format!(
                 "`{variable}` is missing or NaN in some row, so a query that needs it would fail"
             );
-            self.report(
-                "rows",
-                Level::Fault,
-                text,
-                Some("print a number there, such as 0 until the first real value"),
-            );
+            let fix = "print a number there, such as 0 until the first real value";
+            self.advise("rows", Level::Fault, &text, fix);
         }
     }
 
     fn check_equal_seeds(&mut self, first: &Sample) -> Result<bool, Abort> {
         self.checker.restart();
         let again = self.sample("seeding", 0, ReadMode::Lockstep)?;
-        let difference = first.difference(&again);
-        match &difference {
-            None => self.report(
-                "seeding",
-                Level::Ok,
-                format!("equal seeds give equal traces{}", first.coverage_note()),
-                None,
-            ),
-            Some(difference) => self.report(
-                "seeding",
-                Level::Fault,
-                format!("the same seed gave two different traces, {difference}"),
-                Some(
-                    "seed every generator from the run's seed, and do not depend on the clock, the \
-                     process id or the order of hash tables (in Python, set PYTHONHASHSEED or sort sets)",
-                ),
-            ),
-        }
-        Ok(difference.is_none())
+        let Some(difference) = first.difference(&again) else {
+            self.pass("seeding", format!("equal seeds give equal traces{}", first.coverage_note()));
+            return Ok(true);
+        };
+        let text = format!("the same seed gave two different traces, {difference}");
+        let fix = "seed every generator from the run's seed, and do not depend on the clock, the \
+                   process id or the order of hash tables (in Python, set PYTHONHASHSEED or sort sets)";
+        self.advise("seeding", Level::Fault, &text, fix);
+        Ok(false)
     }
 
     /// Starts a new process for each run. Otherwise a simulator that ignores the seed would pass,
@@ -182,7 +158,7 @@ impl Doctor<'_> {
         for run in 1..SEEDS_TRIED {
             self.checker.restart();
             if first.difference(&self.sample("seeding", run, ReadMode::Lockstep)?).is_some() {
-                self.report("seeding", Level::Ok, "different seeds give different traces", None);
+                self.pass("seeding", "different seeds give different traces");
                 return Ok(());
             }
         }
@@ -199,19 +175,15 @@ impl Doctor<'_> {
                 "put {seed} in the command or read STATMC_SEED, and seed the generators with it",
             ),
         };
-        self.report("seeding", level, text, Some(fix));
+        self.advise("seeding", level, &text, fix);
         Ok(())
     }
 
     /// Repeats the first run after a complete run, and after runs abandoned at 1, 2 and 3 lines.
     /// Some generators cache every second number, so both odd and even lengths must be tried.
     fn check_leaks(&mut self, first: &Sample) -> Result<(), Abort> {
-        for (run, before) in (1..).zip([
-            ReadMode::Lockstep,
-            ReadMode::Abandoned(1),
-            ReadMode::Abandoned(2),
-            ReadMode::Abandoned(3),
-        ]) {
+        let earlier_runs = once(ReadMode::Lockstep).chain((1..=3).map(ReadMode::Abandoned));
+        for (run, before) in (1..).zip(earlier_runs) {
             self.sample("state", run, before)?;
             if let Some(difference) =
                 first.difference(&self.sample("state", 0, ReadMode::Lockstep)?)
@@ -220,16 +192,12 @@ impl Doctor<'_> {
                     "state leaks from one run into the next: after another run, the same seed gave a different trace, {difference}"
                 );
                 let fix = "on `run`, reset every variable, counter and cached random number (std::normal_distribution keeps one), or let the SDK fork for each run";
-                self.report("state", Level::Fault, text, Some(fix));
+                self.advise("state", Level::Fault, &text, fix);
                 return Err(Abort::Fault);
             }
         }
-        self.report(
-            "state",
-            Level::Ok,
-            format!("no state leaks from one run into the next{}", first.coverage_note()),
-            None,
-        );
+        let coverage = first.coverage_note();
+        self.pass("state", format!("no state leaks from one run into the next{coverage}"));
         Ok(())
     }
 
@@ -252,28 +220,19 @@ impl Doctor<'_> {
         for (mode, (check, cause, fix)) in modes.into_iter().take(2 + usize::from(capabilities.get))
         {
             if let Some(difference) = first.difference(&self.sample(check, 0, mode)?) {
-                self.report(
-                    check,
-                    Level::Fault,
-                    format!("{cause} changed the trace, {difference}"),
-                    Some(fix),
-                );
+                let text = format!("{cause} changed the trace, {difference}");
+                self.advise(check, Level::Fault, &text, fix);
                 return Ok(());
             }
         }
-        self.report(
-            "turns",
-            Level::Ok,
-            "the simulator prints only the rows requested, and the size of a request does not change the trace",
-            None,
-        );
+        self.pass("turns", "the simulator prints only the rows requested, and the size of a request does not change the trace");
         Ok(())
     }
 
     fn check_stop(&mut self) {
         if !self.checker.source.shut_down() {
             let fix = "exit on `stop` and at the end of the input";
-            self.report("stop", Level::Fault, "the simulator kept running after `stop`", Some(fix));
+            self.advise("stop", Level::Fault, "the simulator kept running after `stop`", fix);
         }
     }
 }

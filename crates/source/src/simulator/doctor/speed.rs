@@ -19,7 +19,7 @@ const MODEL_BOUND_RATE: f64 = 50_000.0;
 pub fn measure(
     checker: &mut RunChecker<'_>,
     capabilities: Option<Capabilities>,
-) -> Result<Vec<CheckResult>, RunError> {
+) -> Result<CheckResult, RunError> {
     // A persistent simulator starts only once, so start it before the timing begins.
     checker.restart();
     checker.begin(0, false)?;
@@ -69,5 +69,5 @@ pub fn measure(
             "to go faster, print only the columns that queries use, and print a row only when one of them changes"
         }
     };
-    Ok(vec![CheckResult { check: "speed", level: Level::Note, text, fix: Some(advice.into()) }])
+    Ok(CheckResult { check: "speed", level: Level::Note, text, fix: Some(advice.into()) })
 }
