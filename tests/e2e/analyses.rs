@@ -1,6 +1,6 @@
 //! Estimates, stopping, output and exit codes.
 
-use crate::support::{SURE, Scratch, assert_holds};
+use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers};
 
 /// The first arrival is exponential with mean 2. Runs in which it comes after time 4 are rejected.
 const FIRST_ARRIVAL: &str = "
@@ -14,10 +14,11 @@ const FIRST_ARRIVAL: &str = "
 fn expectations_are_conditional_on_acceptance() {
     let scratch = Scratch::new();
     scratch.write("first.lha", FIRST_ARRIVAL);
-    let json = scratch.json(&format!("--sim queue --hasl first.lha --epsilon 0.02 {SURE}"));
+    let json =
+        scratch.json(&format!("--sim queue --hasl first.lha --epsilon 0.02 {HIGH_CONFIDENCE}"));
     let late = (-2.0_f64).exp();
-    assert_holds(&json["results"][0], 1.0 - late, 0.041);
-    assert_holds(&json["results"][1], 2.0 - 4.0 * late / (1.0 - late), 0.041);
+    assert_covers(&json["results"][0], 1.0 - late, 0.041);
+    assert_covers(&json["results"][1], 2.0 - 4.0 * late / (1.0 - late), 0.041);
     assert_eq!(json["results"][0]["guarantee"], "exact");
     assert_eq!(json["rejected"], json["rejections"][0]["runs"]);
     scratch
@@ -42,7 +43,7 @@ fn workers_and_the_form_of_the_protocol_never_change_a_result() {
 }
 
 #[test]
-fn slow_runs_are_not_overtaken() {
+fn fast_runs_do_not_displace_slow_ones() {
     let scratch = Scratch::new();
     scratch
         .write("sim", "[ $(($1 % 4)) = 0 ] && sleep 0.3; echo time slow; echo 0 $(($1 % 4 == 0))");
@@ -74,30 +75,30 @@ fn samples_and_traces_agree_with_the_result() {
 #[test]
 fn hoeffding_derives_the_third_parameter_and_cosmos_spellings_work() {
     let scratch = Scratch::new();
-    let ask = "--sim queue --prop 'P=? [ F<=1 queue>0 ]' --method okamoto";
-    let json = scratch.json(&format!("{ask} --level 0.99 --width 0.1 --njob 2"));
+    let command = "--sim queue --prop 'P=? [ F<=1 queue>0 ]' --method okamoto";
+    let json = scratch.json(&format!("{command} --level 0.99 --width 0.1 --njob 2"));
     assert_eq!(json["runs"], (200_f64.ln() / (2.0 * 0.05 * 0.05)).ceil());
-    scratch.run(&format!("{ask} --level 0.99 --width 0.1 --runs 5")).exits(2);
-    scratch.run(&format!("{ask} --confidence 95")).exits(2).says(&["0.95"]);
+    scratch.run(&format!("{command} --level 0.99 --width 0.1 --runs 5")).exits(2);
+    scratch.run(&format!("{command} --confidence 95")).exits(2).says(&["0.95"]);
 }
 
 #[test]
 fn verdicts_and_precision_set_the_exit_status() {
     let scratch = Scratch::new();
     // The probability is 1 - exp(-1/2) = 0.39.
-    let ask = |requirement: &str| {
+    let command = |requirement: &str| {
         scratch.run(&format!(
-            "--sim queue --prop 'P{requirement} [ F<=1 queue>0 ]' --seed 1 {SURE} --max-run 3000"
+            "--sim queue --prop 'P{requirement} [ F<=1 queue>0 ]' --seed 1 {HIGH_CONFIDENCE} --max-run 3000"
         ))
     };
-    ask(">=0.2").exits(0).says(&["true"]);
-    ask(">=0.6").exits(1).says(&["false"]);
-    ask(">=0.3935").exits(3).says(&["unknown"]);
-    ask("=?").exits(3).says(&["imprecise"]);
+    command(">=0.2").exits(0).says(&["true"]);
+    command(">=0.6").exits(1).says(&["false"]);
+    command(">=0.3935").exits(3).says(&["unknown"]);
+    command("=?").exits(3).says(&["imprecise"]);
 }
 
 #[test]
-fn a_constant_value_retires_and_an_ignored_seed_is_noticed() {
+fn a_constant_value_stops_early_and_an_ignored_seed_is_noticed() {
     let scratch = Scratch::new();
     let json = scratch.json("--sim 'printf \"time x\\n0 7\\n\"' --measure x");
     assert_eq!(json["results"][0]["status"], "constant");
@@ -112,9 +113,9 @@ fn a_constant_value_retires_and_an_ignored_seed_is_noticed() {
 }
 
 #[test]
-fn a_time_limit_reports_what_is_known() {
-    let ask = "--sim queue --measure 'E(MEAN(queue))' --horizon 10 --epsilon 1e-7 --time-limit 1 --seed 1 --json";
-    let json = Scratch::new().run(ask).exits(3).says(&["--time-limit"]).json();
+fn a_time_limit_reports_partial_results() {
+    let command = "--sim queue --measure 'E(MEAN(queue))' --horizon 10 --epsilon 1e-7 --time-limit 1 --seed 1 --json";
+    let json = Scratch::new().run(command).exits(3).says(&["--time-limit"]).json();
     assert_ne!(json["results"][0]["status"], "done");
 }
 
@@ -143,7 +144,7 @@ fn mistakes_in_queries_show_the_place_and_the_nearest_name() {
 fn settings_that_nothing_uses_are_refused() {
     let scratch = Scratch::new();
     scratch.write("sure.lha", FIRST_ARRIVAL.replace("PROB", "HYPOTHESIS(0.5, 0.1)"));
-    let ask = |words: &str| format!("--sim queue --horizon 1 --measure {words}");
+    let command = |words: &str| format!("--sim queue --horizon 1 --measure {words}");
     for (words, cause, advice) in [
         ("queue --alpha 0.01", "no result uses --alpha", "--confidence"),
         ("queue --beta 0.01", "no result uses --beta", "--confidence"),
@@ -152,38 +153,40 @@ fn settings_that_nothing_uses_are_refused() {
         ("'queue with beta=0.1' --measure 'P(queue>0)<0.9'", "option `beta`", "--confidence"),
         ("queue --hasl sure.lha --indifference 0.2", "--indifference", "HYPOTHESIS"),
     ] {
-        scratch.run(&ask(words)).exits(2).says(&[cause, advice]);
+        scratch.run(&command(words)).exits(2).says(&[cause, advice]);
     }
-    scratch.json(&ask("'queue with method=student-t, epsilon=0.2' --block 10 \
-         --measure 'P(queue>0)<0.9' --alpha 0.01 --beta 0.01 --indifference 0.01"));
+    scratch.json(&command(
+        "'queue with method=student-t, epsilon=0.2' --block 10 \
+         --measure 'P(queue>0)<0.9' --alpha 0.01 --beta 0.01 --indifference 0.01",
+    ));
 }
 
 #[test]
-fn too_few_stored_runs_are_told_in_good_grammar() {
+fn too_few_stored_runs_are_reported_with_the_right_plural() {
     let scratch = Scratch::new();
     scratch.write("one", "x\n1\n").write("three", "x\n1\n2\n4\n");
     let one = scratch.run("--traces one --row-per-run --measure x").exits(3);
     assert!(one.says(&["1 run is too few"]).stdout.contains("1 run, "));
-    let ask = "--traces three --row-per-run --measure x --min-runs";
-    scratch.run(&format!("{ask} 3")).exits(0);
-    scratch.run(&format!("{ask} 4")).exits(3).says(&["only 3 runs: lower --min-runs"]);
+    let command = "--traces three --row-per-run --measure x --min-runs";
+    scratch.run(&format!("{command} 3")).exits(0);
+    scratch.run(&format!("{command} 4")).exits(3).says(&["only 3 runs: lower --min-runs"]);
 }
 
 #[test]
-fn a_range_leaves_probabilities_alone() {
+fn a_range_does_not_affect_probabilities() {
     let scratch = Scratch::new();
     scratch.write("runs", "x\n5\n7\n6\n8\n");
-    let ask = "--traces runs --row-per-run --measure 'P(x>6)' --measure x";
-    let (plain, ranged) = (scratch.json(ask), scratch.json(&format!("{ask} --range 5,8")));
+    let command = "--traces runs --row-per-run --measure 'P(x>6)' --measure x";
+    let (plain, ranged) = (scratch.json(command), scratch.json(&format!("{command} --range 5,8")));
     assert_eq!(ranged["results"][0], plain["results"][0]);
     assert_eq!(ranged["results"][1]["guarantee"], "exact");
 }
 
 #[test]
-fn an_action_that_never_matches_draws_a_warning() {
+fn an_action_that_never_matches_causes_a_warning() {
     let warnings = |measure: &str| {
-        let ask = format!("--sim 'queue events=6' --runs 99 --measure '{measure}'");
-        Scratch::new().json(&ask)["warnings"].to_string()
+        let command = format!("--sim 'queue events=6' --runs 99 --measure '{measure}'");
+        Scratch::new().json(&command)["warnings"].to_string()
     };
     for measure in ["P(COUNT(action=leve)>0)", "P(COUNT(action=leve)==0)", "COUNT(action=leve)"] {
         assert!(warnings(measure).contains("spelling of `leve`"), "{measure}");

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use crate::support::{Ran, Scratch};
+use crate::support::{Finished, Scratch};
 
 const ANALYSIS: &str = "--sim queue --measure 'E(MAX(queue))' --horizon 5 --runs 50 --seed 1";
 
@@ -102,7 +102,7 @@ fn bash_completes_flags_subcommands_and_methods() {
         );
         let bash =
             Command::new("bash").args(["-c", &script]).current_dir(scratch.path("")).output();
-        assert_eq!(Ran::from(bash.unwrap()).exits(0).stdout.trim(), expected);
+        assert_eq!(Finished::from(bash.unwrap()).exits(0).stdout.trim(), expected);
     }
     for shell in ["zsh", "fish", "elvish", "powershell"] {
         scratch.run(&format!("completions {shell}")).exits(0).says(&["epsilon", "retry-failed"]);
@@ -125,20 +125,24 @@ fn each_subcommand_has_a_man_page() {
 }
 
 #[test]
-fn a_reader_that_has_gone_is_no_error_and_the_exit_status_stays() {
+fn a_closed_pipe_does_not_change_the_exit_status() {
     let scratch = Scratch::new();
-    let unread = |arguments: &str| {
+    let exit_code_with_closed_pipe = |arguments: &str| {
         let (_, closed) = std::io::pipe().unwrap();
         let mut command = scratch.command(arguments);
         command.stdout(closed.try_clone().unwrap()).stderr(closed).status().unwrap().code()
     };
     for command in every_printing_command(&scratch) {
-        assert_eq!(unread(&command), Some(0), "{command}");
+        assert_eq!(exit_code_with_closed_pipe(&command), Some(0), "{command}");
     }
-    assert_eq!(unread("trace --sim queue --max-steps 1e18"), Some(0), "an endless run");
-    assert_eq!(unread("--sim queue --prop 'P<0.1 [ X queue=1 ]'"), Some(1));
-    assert_eq!(unread("--sim queue"), Some(2));
-    assert_eq!(unread("--no-such-flag"), Some(2));
+    assert_eq!(
+        exit_code_with_closed_pipe("trace --sim queue --max-steps 1e18"),
+        Some(0),
+        "an endless run"
+    );
+    assert_eq!(exit_code_with_closed_pipe("--sim queue --prop 'P<0.1 [ X queue=1 ]'"), Some(1));
+    assert_eq!(exit_code_with_closed_pipe("--sim queue"), Some(2));
+    assert_eq!(exit_code_with_closed_pipe("--no-such-flag"), Some(2));
 }
 
 #[test]
@@ -146,8 +150,8 @@ fn a_full_disk_is_an_error() {
     for arguments in [ANALYSIS, "--help", "completions zsh", "trace --sim queue --horizon 9"] {
         let scratch = Scratch::new();
         let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
-        let ran = Ran::from(scratch.command(arguments).stdout(full).output().unwrap());
-        ran.exits(2).says(&["cannot write to standard output"]);
+        let output = Finished::from(scratch.command(arguments).stdout(full).output().unwrap());
+        output.exits(2).says(&["cannot write to standard output"]);
     }
 }
 
@@ -169,7 +173,7 @@ for line in sys.argv[2:]:
 "#;
 
 #[test]
-fn no_color_leaves_a_terminal_plain() {
+fn no_color_turns_off_all_styling_in_a_terminal() {
     let scratch = Scratch::new();
     let in_terminal = |commands: &[String], no_color: &str| {
         let statmc = scratch.command("");
@@ -177,8 +181,9 @@ fn no_color_leaves_a_terminal_plain() {
         python.args(["-c", TERMINAL]).arg(statmc.get_program()).args(commands);
         python.envs(statmc.get_envs().filter_map(|(name, value)| Some((name, value?))));
         python.env("TERM", "xterm-256color").env("NO_COLOR", no_color).env_remove("CLICOLOR");
-        let ran = Ran::from(python.current_dir(scratch.path("")).output().unwrap()).exits(0);
-        ran.stdout.lines().map(String::from).collect::<Vec<_>>()
+        let output =
+            Finished::from(python.current_dir(scratch.path("")).output().unwrap()).exits(0);
+        output.stdout.lines().map(String::from).collect::<Vec<_>>()
     };
     let mut commands = ["--help", "--no-such-flag"].map(String::from).to_vec();
     assert_eq!(in_terminal(&commands, ""), ["styled"; 2]);

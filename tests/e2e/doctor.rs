@@ -3,7 +3,7 @@
 use crate::support::Scratch;
 
 #[test]
-fn a_sound_simulator_passes_in_both_forms() {
+fn a_correct_simulator_passes_in_both_forms() {
     let scratch = Scratch::new();
     scratch.run("doctor --sim queue").exits(0).says(&[
         "persistent",
@@ -19,7 +19,7 @@ fn a_sound_simulator_passes_in_both_forms() {
 
 #[test]
 fn each_fault_is_named_with_its_fix() {
-    let turns = |rows: &str| {
+    let persistent = |rows: &str| {
         format!(
             "echo statmc 1; echo time x; while read word a b; do [ $word = stop ] && exit; {rows}; done"
         )
@@ -33,8 +33,8 @@ fn each_fault_is_named_with_its_fix() {
         ("echo time x; echo 0 1".into(), "different seeds gave the same trace"),
         ("echo time x; echo 0 $STATMC_SEED; echo 1 NaN".into(), "`x` is missing"),
         ("queue | tail -n 1".into(), "flush"),
-        (turns("echo 0 $a; echo 1 0; echo end"), "out of turn"),
-        (turns("[ $word = run ] && echo 0 $a || echo end"), "silent"),
+        (persistent("echo 0 $a; echo 1 0; echo end"), "out of turn"),
+        (persistent("[ $word = run ] && echo 0 $a || echo end"), "silent"),
     ] {
         scratch
             .write("sim", script)

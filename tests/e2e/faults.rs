@@ -1,8 +1,8 @@
 //! Simulators that go wrong, and what the user is told.
 
-use crate::support::{Ran, Scratch, assert_holds, estimates};
+use crate::support::{Finished, Scratch, assert_covers, estimates};
 
-fn run_script(script: &str, options: &str) -> Ran {
+fn run_script(script: &str, options: &str) -> Finished {
     Scratch::new()
         .write("sim", script)
         .run(&format!("--sim 'sh sim {{run}}' --seed 1 --measure 'E(MAX(x))' {options}"))
@@ -64,12 +64,12 @@ fn an_unfinished_last_line_counts_only_after_a_clean_exit() {
 #[test]
 fn the_replay_shows_the_same_failure() {
     let scratch = Scratch::new();
-    let ran = scratch
+    let output = scratch
         .run("--sim 'queue crash={n}' --const n=4 --measure queue --seed 5")
         .exits(2)
         .says(&["out of widgets"]);
     let replay =
-        ran.stderr.lines().find_map(|line| line.strip_prefix("replay it with: statmc")).unwrap();
+        output.stderr.lines().find_map(|line| line.strip_prefix("replay it with: statmc")).unwrap();
     scratch.run(replay).exits(2).says(&["out of widgets", "run 0"]);
 }
 
@@ -106,17 +106,17 @@ fn a_failure_that_only_reads_like_nondeterminism_can_be_allowed() {
 #[test]
 fn allowed_failures_widen_the_interval_to_hold_both_cases() {
     // Half of the runs give 1, a quarter give 0, and of the last quarter nothing is known.
-    for (trouble, flag, count) in
+    for (fault, flag, count) in
         [("exit 1", "--allow-failed", "failed"), ("exit 0", "--allow-truncated", "truncated")]
     {
         let script =
-            format!("echo time x; echo 0 $(($1 % 2)); [ $(($1 % 4)) = 0 ] && {trouble}; echo end");
+            format!("echo time x; echo 0 $(($1 % 2)); [ $(($1 % 4)) = 0 ] && {fault}; echo end");
         let json =
             run_script(&script, &format!("{flag} --horizon 1 --range 0,1 --runs 200 --json"))
                 .json();
         assert_eq!(json[count], 50);
-        assert_holds(&json["results"][0], 0.5, 0.6);
-        assert_holds(&json["results"][0], 0.75, 0.6);
+        assert_covers(&json["results"][0], 0.5, 0.6);
+        assert_covers(&json["results"][0], 0.75, 0.6);
     }
 }
 

@@ -33,7 +33,7 @@ fn scripted(steps: &[(f64, f64, Step)]) -> Check {
 }
 
 #[track_caller]
-fn assert_holds(answer: &Answer, truth: f64, tolerance: f64) {
+fn assert_covers(answer: &Answer, truth: f64, tolerance: f64) {
     let (low, high) = answer.interval.unwrap();
     assert!(low <= truth && truth <= high && high - low <= tolerance, "{truth}: {answer:?}");
 }
@@ -46,12 +46,12 @@ fn assert_refused(check: Check, parts: &[&str]) {
 }
 
 #[test]
-fn the_example_meets_its_closed_forms() {
+fn the_example_matches_its_closed_forms() {
     let results = example::check().confidence(0.9999).run().unwrap();
     let [broken, calm, safe] = results.answers() else { panic!("{results}") };
-    let chance = (1.0 - (-2.0_f64).exp()) / 4.0;
-    assert_holds(broken, 10.0 * chance, 0.05);
-    assert_holds(calm, (1.0 - chance).powi(9) * (1.0 + 9.0 * chance), 0.021);
+    let probability = (1.0 - (-2.0_f64).exp()) / 4.0;
+    assert_covers(broken, 10.0 * probability, 0.05);
+    assert_covers(calm, (1.0 - probability).powi(9) * (1.0 + 9.0 * probability), 0.021);
     assert_eq!((broken.guarantee, calm.guarantee), (Guarantee::Asymptotic, Guarantee::Exact));
     assert_eq!((&*safe.name, safe.verdict, calm.verdict), ("safe", Some(true), None));
     assert!(results.answers().iter().all(|answer| answer.is_conclusive));
@@ -59,7 +59,7 @@ fn the_example_meets_its_closed_forms() {
 }
 
 #[test]
-fn files_of_queries_see_actions_and_long_run_means_settle() {
+fn query_files_actions_and_long_run_means_work() {
     let scratch = Scratch::new();
     scratch
         .write(
@@ -80,7 +80,7 @@ fn files_of_queries_see_actions_and_long_run_means_settle() {
     let truths = [0.1, 3.0 / 12.0, 0.75_f64.powi(10)];
     let results = results.unwrap();
     assert_eq!(results.answers().len(), truths.len());
-    results.answers().iter().zip(truths).for_each(|(it, truth)| assert_holds(it, truth, 0.021));
+    results.answers().iter().zip(truths).for_each(|(it, truth)| assert_covers(it, truth, 0.021));
 }
 
 #[test]
@@ -96,7 +96,7 @@ fn the_seed_alone_decides_the_answers() {
 }
 
 #[test]
-fn quiet_steps_and_both_ends_mean_what_they_do_in_a_trace() {
+fn quiet_steps_and_closed_and_cut_ends_behave_as_in_a_trace() {
     let mean = |steps: &[_]| scripted(steps).measure("E(MEAN(x))").horizon(4.0);
     let estimate = |steps: &[_]| mean(steps).run().unwrap().answers()[0].estimate;
     let rise = || (1.0, 8.0, Step::Event);

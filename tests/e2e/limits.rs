@@ -6,9 +6,9 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::support::{Ran, Scratch, estimates};
+use crate::support::{Finished, Scratch, estimates};
 
-const CAPS: &str = "ulimit -d 1000000 && ulimit -t 20 && exec \"$@\"";
+const RESOURCE_LIMITS: &str = "ulimit -d 1000000 && ulimit -t 20 && exec \"$@\"";
 /// Far past every limit on depth, and enough to overflow any stack.
 const MANY: usize = 200_000;
 
@@ -20,11 +20,13 @@ const MODEL: &str = "--model input --prop 'P=? [ X x=1 ]' --runs 2";
 const TRACES: &str = "--traces input --measure x";
 
 /// `input` is that file's content, and `run` is a trace in which `x` ends at 2.
-fn capped(arguments: &str, input: &str) -> Ran {
+fn run_with_limits(arguments: &str, input: &str) -> Finished {
     let scratch = Scratch::new();
     scratch.write("input", input).write("run", "time x\n0 1\n1 2\nend\n");
     let mut command = Command::new("sh");
-    command.args(["-c", CAPS, "sh", env!("CARGO_BIN_EXE_statmc")]).current_dir(scratch.path(""));
+    command
+        .args(["-c", RESOURCE_LIMITS, "sh", env!("CARGO_BIN_EXE_statmc")])
+        .current_dir(scratch.path(""));
     command.args(shell_words::split(arguments).unwrap()).arg("--json").stdin(Stdio::null());
     command.args((!arguments.contains("--hosts")).then_some("-j1"));
     command.output().unwrap().into()
@@ -32,18 +34,18 @@ fn capped(arguments: &str, input: &str) -> Ran {
 
 #[track_caller]
 fn assert_refused(arguments: &str, input: &str, cause: &str) {
-    let ran = capped(arguments, input).exits(2).says(&[cause]);
-    assert!(ran.stderr.len() < 3000, "the refusal has {} bytes", ran.stderr.len());
+    let output = run_with_limits(arguments, input).exits(2).says(&[cause]);
+    assert!(output.stderr.len() < 3000, "the refusal has {} bytes", output.stderr.len());
 }
 
 #[track_caller]
 fn assert_answered(arguments: &str, input: &str, expected: f64) {
-    let ran = capped(arguments, input);
-    assert!(!ran.stdout.is_empty(), "{:?}: {}", ran.code, ran.stderr);
-    assert_eq!(estimates(&ran.json()), [expected]);
+    let output = run_with_limits(arguments, input);
+    assert!(!output.stdout.is_empty(), "{:?}: {}", output.code, output.stderr);
+    assert_eq!(estimates(&output.json()), [expected]);
 }
 
-fn each(count: usize, item: impl Fn(usize) -> String) -> String {
+fn concat_each(count: usize, item: impl Fn(usize) -> String) -> String {
     (0..count).map(item).collect()
 }
 
@@ -96,7 +98,7 @@ fn expressions_work_up_to_their_depth_and_are_refused_past_it() {
         shapes(MANY).for_each(|x| assert_refused(arguments, &text(&x), "operators deep"));
     }
     for (within, past) in deep("x", 470).into_iter().zip(deep("x", MANY)) {
-        capped(RULES, &format!("G({within} < 2)")).exits(1);
+        run_with_limits(RULES, &format!("G({within} < 2)")).exits(1);
         assert_refused(RULES, &format!("G({past} < 2)"), "operators deep");
     }
     let negated = |depth| r#"{"op": "¬", "exp": "#.repeat(depth) + "true" + &"}".repeat(depth);
@@ -115,16 +117,16 @@ fn a_flood_of_brackets_or_prefixes_is_refused_before_it_is_parsed() {
 }
 
 #[test]
-fn an_endless_name_is_not_quoted_whole() {
+fn a_very_long_name_is_shortened_in_the_error() {
     for arguments in [LHA, QUATEX, PROPERTIES, RULES, MODEL] {
         assert_refused(arguments, &"a".repeat(MANY), "input:1:");
     }
 }
 
 #[test]
-fn lines_and_columns() {
+fn line_length_and_column_count_are_limited() {
     let table = |columns: usize| {
-        let names = each(columns - 2, |column| format!(" c{column}"));
+        let names = concat_each(columns - 2, |column| format!(" c{column}"));
         format!("time x{names}\n0 7{}\n", " 0".repeat(columns - 2))
     };
     assert_answered(TRACES, &table(100_000), 7.0);
@@ -139,26 +141,26 @@ fn lines_and_columns() {
 }
 
 #[test]
-fn automata_and_their_formulas() {
+fn automata_and_their_formulas_are_limited() {
     assert_answered(LHA, &automaton("cells[99000]", "PROB"), 1.0);
     assert_refused(LHA, &automaton("cells[1e12]", "PROB"), "at most 100000 variables");
     let bins = ["PDF(Last(x), 0.0001, 0, 1)"; 5000].join(";");
     assert_refused(LHA, &automaton("t", &bins), "more than 100000 results");
-    let pending = each(40, |value| format!("F(x = {value}) & "));
+    let pending = concat_each(40, |value| format!("F(x = {value}) & "));
     assert_refused(RULES, &format!("{pending} true"), "would be too large");
     assert_refused(QUATEX, "eval parametric(E[k], k, 0, 1e-9, 1);", "100000");
 }
 
 #[test]
-fn sweeps_and_hosts() {
+fn sweeps_and_host_lists_are_limited() {
     let sweep = |constants: &str| format!("--traces run --hasl input --const {constants}");
     let bins = automaton("t", "PDF(Last(x + k), 0.0001, 0, 1)");
     assert_refused(&sweep("k=0:1e-9:1"), &bins, "the limit of 100000 points");
     assert_refused(&sweep("k=1:1000,l=1:1000"), &bins, "the limit of 100000 points");
     assert_refused(&sweep("k=1:100000"), &bins, "the limit of 1000000 results");
-    let many = each(1000, |number| format!(",c{number}=1"));
+    let many = concat_each(1000, |number| format!(",c{number}=1"));
     assert_refused(&sweep(&format!("k=1:100000{many}")), &bins, "the limit of 2000000");
-    let hosts = each(MANY, |number| format!("node{number}\n"));
+    let hosts = concat_each(MANY, |number| format!("node{number}\n"));
     assert_refused(
         "--traces run --measure x --ssh false --hosts-file input",
         &hosts,
@@ -167,9 +169,10 @@ fn sweeps_and_hosts() {
 }
 
 #[test]
-fn formulas_that_multiply_are_refused() {
+fn formulas_that_expand_exponentially_are_refused() {
     let doubling = |levels| {
-        each(levels, |at| format!("formula f{} = f{at} + f{at};", at + 1)) + "formula f0 = x;"
+        concat_each(levels, |at| format!("formula f{} = f{at} + f{at};", at + 1))
+            + "formula f0 = x;"
     };
     assert_refused(MODEL, &prism(&doubling(99), "f99 = 0"), "terms");
     assert_refused(PROPERTIES, &(doubling(99) + "P=? [ F f99 = 0 ]"), "terms");
@@ -180,26 +183,28 @@ fn formulas_that_multiply_are_refused() {
     assert_refused(MODEL, &model(updates, ""), "over 20000000 terms");
     let commands = "[] x = 0 -> 1 : (x'=1);".repeat(5000);
     assert_refused(MODEL, &model(commands, "rewards [] true : f15; endrewards"), "terms");
-    let renamed =
-        each(5000, |at| format!("module m{} = m{at} [x{at}=x{}] endmodule ", at + 1, at + 1));
+    let renamed = concat_each(5000, |at| {
+        format!("module m{} = m{at} [x{at}=x{}] endmodule ", at + 1, at + 1)
+    });
     assert_refused(MODEL, &format!("module m0 x0 : bool; endmodule {renamed}"), "over 500 others");
 }
 
 #[test]
 fn wide_models_are_simulated() {
     let together = "module m x : [0..1]; [a] x=0 -> (x'=1); [a] x=1 -> true; endmodule ".to_owned()
-        + &each(5000, |at| format!("module m{at} = m [x=x{at}] endmodule "));
+        + &concat_each(5000, |at| format!("module m{at} = m [x=x{at}] endmodule "));
     assert_answered(MODEL, &format!("dtmc {together}"), 1.0);
 
     let [variables, tests, updates] = ["vN : bool;", "& !vN", "& (vN'=true)"]
-        .map(|text| each(40_000, |at| text.replace('N', &at.to_string())));
+        .map(|text| concat_each(40_000, |at| text.replace('N', &at.to_string())));
     let wide = format!("dtmc module m x : [0..1]; {variables} [] x=0 {tests} -> (x'=1) {updates};");
     assert_answered(MODEL, &format!("{wide} endmodule"), 1.0);
 
-    let rewards = each(100_000, |at| format!("rewards \"r{at}\" true : 1; endrewards "));
+    let rewards = concat_each(100_000, |at| format!("rewards \"r{at}\" true : 1; endrewards "));
     assert_answered(MODEL, &prism(&rewards, "x=0"), 1.0);
 
-    let unsupported = each(20_000, |at| format!(r#"{{"name": "p{at}", "expression": "?"}},"#));
+    let unsupported =
+        concat_each(20_000, |at| format!(r#"{{"name": "p{at}", "expression": "?"}},"#));
     let properties = format!(r#""properties": [{}],"#, unsupported.trim_end_matches(','));
     assert_answered(MODEL, &jani(&properties, "true"), 1.0);
 }
@@ -218,7 +223,10 @@ fn many_properties_on_a_model_share_their_definitions() {
     let model = scratch.write("model", prism("", "x=0")).path("model");
     let arguments = format!("--model '{}' --props input --runs 2", model.display());
     let expected: Vec<f64> = (0..COUNT).map(|at| f64::from(at < 2)).collect();
-    assert_eq!(estimates(&capped(&arguments, &each(COUNT, property)).exits(0).json()), expected);
+    assert_eq!(
+        estimates(&run_with_limits(&arguments, &concat_each(COUNT, property)).exits(0).json()),
+        expected
+    );
 }
 
 #[test]
@@ -227,11 +235,11 @@ fn a_stored_sweep_is_held_to_the_same_limits() {
     scratch
         .write("run", "time x\n0 1\n")
         .run("--traces run --measure x+k --const k=[1,2] --out out");
-    let sound: Value = serde_json::from_str(&scratch.read("out/analysis.json")).unwrap();
-    let axis = &sound["request"]["sweep"]["axes"][0];
+    let valid: Value = serde_json::from_str(&scratch.read("out/analysis.json")).unwrap();
+    let axis = &valid["request"]["sweep"]["axes"][0];
     let empty = json!({"name": "k", "values": [], "swept": true});
     for (axes, cause) in [(vec![&empty], "has no value"), (vec![axis; 70], "100000 points")] {
-        let mut manifest = sound.clone();
+        let mut manifest = valid.clone();
         manifest["request"]["sweep"]["axes"] = json!(axes);
         scratch.write("out/analysis.json", manifest.to_string());
         for command in ["resume out", "report out"] {

@@ -1,6 +1,6 @@
 //! The query languages side by side, on the same runs.
 
-use crate::support::{SURE, Scratch, assert_holds, estimates};
+use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers, estimates};
 
 const UNTIL_IN_HASL: &str = "
     VariablesList = {t}; LocationsList = {below, reached};
@@ -13,7 +13,7 @@ const UNTIL_IN_QUATEX: &str = r#"
     eval E[until()];"#;
 
 #[test]
-fn one_bounded_until_gives_one_count_in_hasl_quatex_and_csl() {
+fn a_bounded_until_gives_the_same_estimate_in_every_language() {
     let scratch = Scratch::new();
     scratch.write("until.lha", UNTIL_IN_HASL).write("until.quatex", UNTIL_IN_QUATEX);
     let queries = [
@@ -22,13 +22,14 @@ fn one_bounded_until_gives_one_count_in_hasl_quatex_and_csl() {
         "--prop 'P=? [ queue<3 U<=8 queue=3 ]'",
         "--measure 'P(MAX(queue) >= 3)' --horizon 8",
     ];
-    let share = |query: &str| estimates(&scratch.json(&format!("--sim queue {query} --runs 2000")));
-    let alone: Vec<f64> = queries.into_iter().flat_map(share).collect();
+    let estimate =
+        |query: &str| estimates(&scratch.json(&format!("--sim queue {query} --runs 2000")));
+    let alone: Vec<f64> = queries.into_iter().flat_map(estimate).collect();
     assert!(
-        alone[0] > 0.0 && alone[0] < 1.0 && alone.iter().all(|share| *share == alone[0]),
+        alone[0] > 0.0 && alone[0] < 1.0 && alone.iter().all(|estimate| *estimate == alone[0]),
         "{alone:?}"
     );
-    assert_eq!(share(&queries.join(" ")), alone);
+    assert_eq!(estimate(&queries.join(" ")), alone);
 }
 
 #[test]
@@ -44,9 +45,9 @@ fn results_follow_the_order_of_the_flags_and_imports_are_relative() {
 }
 
 #[test]
-fn an_unbounded_until_meets_the_gamblers_ruin() {
+fn an_unbounded_until_matches_the_gamblers_ruin_formula() {
     // From 1, with steps up at odds of 1 to 2, the walk reaches 3 before 0 with probability 1/7.
-    let json =
-        Scratch::new().json(&format!("--sim queue --prop 'P=? [ X (queue>0 U queue=3) ]' {SURE}"));
-    assert_holds(&json["results"][0], 1.0 / 7.0, 0.021);
+    let json = Scratch::new()
+        .json(&format!("--sim queue --prop 'P=? [ X (queue>0 U queue=3) ]' {HIGH_CONFIDENCE}"));
+    assert_covers(&json["results"][0], 1.0 / 7.0, 0.021);
 }

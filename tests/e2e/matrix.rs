@@ -9,7 +9,7 @@ use std::process::Command;
 use serde_json::Value;
 
 use self::Source::*;
-use crate::support::{Ran, Scratch, assert_holds, estimates, queue_directory};
+use crate::support::{Finished, Scratch, assert_covers, estimates, queue_directory};
 
 const PRISM: &str = "ctmc module q queue : [0..99];
     [arrive] queue < 99 -> 0.5 : (queue'=queue+1);
@@ -65,7 +65,7 @@ const QUERIES: [&str; 5] = [
 ];
 const PROP: &str = QUERIES[1];
 /// Right code misses one of this file's hundred intervals on one seed in a thousand.
-const SURE: &str = "--confidence 0.99999";
+const HIGH_CONFIDENCE: &str = "--confidence 0.99999";
 const RUNS: u64 = 300;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -82,12 +82,12 @@ enum Source {
     Rows,
 }
 
-struct Bench {
+struct Fixture {
     source: Source,
     scratch: Scratch,
 }
 
-impl Bench {
+impl Fixture {
     fn new(source: Source) -> Self {
         let scratch = Scratch::new();
         scratch.write("queue.prism", PRISM).write("queue.jani", JANI).write("used.lha", HASL);
@@ -127,27 +127,27 @@ impl Bench {
         if self.has_one_row() { 1.0 / 3.0 } else { 1.0 - (-2.0_f64).exp() }
     }
 
-    fn run(&self, subcommand: &str, rest: &str) -> Ran {
+    fn run(&self, subcommand: &str, rest: &str) -> Finished {
         let command = format!("{subcommand} {} {rest} --seed 1", self.flags());
         println!("statmc {command}");
         self.scratch.run(&command)
     }
 
-    fn analyse(&self, rest: &str) -> Ran {
+    fn analyse(&self, rest: &str) -> Finished {
         let closed = if self.has_one_row() { "--closed" } else { "" };
-        self.run("", &format!("{rest} {closed} --runs {RUNS} {SURE} --json"))
+        self.run("", &format!("{rest} {closed} --runs {RUNS} {HIGH_CONFIDENCE} --json"))
     }
 
     #[track_caller]
-    fn confirm(&self, rest: &str) -> Value {
+    fn assert_correct(&self, rest: &str) -> Value {
         let result = self.analyse(rest).exits(0).json()["results"][0].take();
-        assert_holds(&result, self.truth(), 0.26);
+        assert_covers(&result, self.truth(), 0.26);
         result
     }
 
     fn every_query(&self) {
-        let shares = QUERIES.map(|query| self.confirm(query)["estimate"].take());
-        assert!(shares.iter().all(|share| *share == shares[0]), "{shares:?}");
+        let found = QUERIES.map(|query| self.assert_correct(query)["estimate"].take());
+        assert!(found.iter().all(|estimate| *estimate == found[0]), "{found:?}");
         for (bound, code, verdict) in [("P>0.1", 0, "true"), ("P>0.99", 1, "false")] {
             let json = self.analyse(&PROP.replace("P=?", bound)).exits(code).json();
             assert_eq!(json["results"][0]["verdict"], verdict);
@@ -166,27 +166,27 @@ impl Bench {
             Traces => (self.analyse(&format!("{query} --warmup 20 --horizon 35")), 0.5),
             _ => (self.analyse(&format!("{query} --warmup 50 --horizon 100")), 0.5),
         };
-        assert_holds(&result.exits(0).json()["results"][0], truth, 0.28);
+        assert_covers(&result.exits(0).json()["results"][0], truth, 0.28);
     }
 
     fn every_mode(&self) {
-        let alone = self.confirm(PROP);
-        assert_eq!(self.confirm(&format!("{PROP} --launch env -j 2")), alone);
+        let alone = self.assert_correct(PROP);
+        assert_eq!(self.assert_correct(&format!("{PROP} --launch env -j 2")), alone);
         self.analyse(&format!("{PROP} --histogram")).exits(0).says(&["300 values"]);
         let sweep = "--prop 'P=? [ F<=T queue>0 ]' --const T=[0,4] --baseline T=0";
-        let gain = if self.has_one_row() { 0.0 } else { self.truth() };
-        assert_holds(&self.analyse(sweep).exits(0).json()["results"][0], gain, 0.35);
+        let difference = if self.has_one_row() { 0.0 } else { self.truth() };
+        assert_covers(&self.analyse(sweep).exits(0).json()["results"][0], difference, 0.35);
 
         let rare = format!("{PROP} --rare");
         match self.source {
-            Persistent | Connected | Prism | Jani | Timed => drop(self.confirm(&rare)),
+            Persistent | Connected | Prism | Jani | Timed => drop(self.assert_correct(&rare)),
             Plain => drop(self.analyse(&rare).exits(2).says(&["--rare", "`reseed`"])),
             _ => drop(self.analyse(&rare).exits(2).says(&["cannot be split"])),
         }
         for flags in ["--uniform", "--scheduler 1", "--schedulers 2 --maximize --search-runs 20"] {
             let flags = format!("{PROP} {flags}");
             match self.source {
-                Persistent | Plain | Connected | Timed => drop(self.confirm(&flags)),
+                Persistent | Plain | Connected | Timed => drop(self.assert_correct(&flags)),
                 Prism | Jani => drop(self.analyse(&flags).exits(2).says(&["a Markov chain"])),
                 _ => drop(self.analyse(&flags).exits(2).says(&["has no choices left"])),
             }
@@ -201,7 +201,8 @@ impl Bench {
             let reason = if is_stored { "stored already" } else { "flow between events" };
             self.analyse(&format!("{PROP} --out refused --keep-traces")).exits(2).says(&[reason]);
         }
-        let whole = self.confirm(&if keeps { keeping } else { format!("{PROP} --out kept") });
+        let whole =
+            self.assert_correct(&if keeps { keeping } else { format!("{PROP} --out kept") });
         let resumed = self.scratch.run("resume kept --runs 200 --json").exits(0).json();
         assert_eq!(resumed["runs"], 200);
         let resumed =
@@ -247,10 +248,11 @@ impl Bench {
         self.run("monitor", &format!("{some_runs} --ltl 'G(queue = 0)'")).exits(1);
 
         let closed = if self.has_one_row() { "--closed" } else { "" };
-        let flags = format!("-c -f used.quatex {closed} --runs {RUNS} {SURE} --out theirs");
+        let flags =
+            format!("-c -f used.quatex {closed} --runs {RUNS} {HIGH_CONFIDENCE} --out theirs");
         self.run("multivesta", &flags).exits(0);
         let json: Value = serde_json::from_str(&self.scratch.read("theirs/result.json")).unwrap();
-        assert_holds(&json["results"][0], self.truth(), 0.26);
+        assert_covers(&json["results"][0], self.truth(), 0.26);
     }
 }
 
@@ -275,40 +277,40 @@ fn serve_queue(scratch: &Scratch) {
     });
 }
 
-macro_rules! rows {
+macro_rules! tests_for_sources {
     ($($name:ident: $source:expr),*) => {$(
         mod $name {
             use super::*;
 
             #[test]
             fn with_every_query() {
-                Bench::new($source).every_query();
+                Fixture::new($source).every_query();
             }
 
             #[test]
             fn with_a_long_run_mean() {
-                Bench::new($source).a_long_run_mean();
+                Fixture::new($source).a_long_run_mean();
             }
 
             #[test]
             fn in_every_mode() {
-                Bench::new($source).every_mode();
+                Fixture::new($source).every_mode();
             }
 
             #[test]
             fn stored_resumed_reported_and_compared() {
-                Bench::new($source).every_use_of_a_stored_analysis();
+                Fixture::new($source).every_use_of_a_stored_analysis();
             }
 
             #[test]
             fn with_every_subcommand() {
-                Bench::new($source).every_subcommand();
+                Fixture::new($source).every_subcommand();
             }
         }
     )*};
 }
 
-rows!(
+tests_for_sources!(
     a_persistent_simulator: Persistent, a_plain_simulator: Plain, a_server: Connected,
     a_prism_model: Prism, a_jani_model: Jani, a_timed_model: Timed, stored_traces: Traces,
     a_summary: Summary, a_row_per_run: Rows

@@ -2,9 +2,9 @@
 
 use serde_json::Value;
 
-use crate::support::{SURE, Scratch, assert_holds, estimates};
+use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers, estimates};
 
-const TRAPS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/model/tests/traps");
+const EDGE_CASES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/model/tests/traps");
 
 /// Up with probability `2/3 + exp(-3t)/3` at time t, if `fail` is 1.
 const MACHINE: &str = "ctmc const double fail; const double T; const double mend = 2;
@@ -40,8 +40,8 @@ fn scratch() -> Scratch {
     scratch
 }
 
-fn on_trap(file: &str, query: &str) -> String {
-    format!("--model '{TRAPS}/{file}' {query}")
+fn on_edge_case(file: &str, query: &str) -> String {
+    format!("--model '{EDGE_CASES}/{file}' {query}")
 }
 
 fn names(json: &Value) -> Vec<&str> {
@@ -49,7 +49,7 @@ fn names(json: &Value) -> Vec<&str> {
 }
 
 #[test]
-fn the_semantic_traps_have_their_values() {
+fn the_semantic_edge_cases_have_their_exact_values() {
     let tail = (-5.0_f64).exp();
     let cases = [
         ("arith.prism", "P=? [ F q=5 ]", 1.0),
@@ -73,42 +73,47 @@ fn the_semantic_traps_have_their_values() {
         // A trapped run takes thousands of steps.
         let runs = if file == "cycle.prism" { 1200 } else { 6000 };
         let query = format!("--prop '{property}' --runs {runs} --confidence 0.99999");
-        assert_holds(&scratch().json(&on_trap(file, &query))["results"][0], truth, 0.15);
+        assert_covers(&scratch().json(&on_edge_case(file, &query))["results"][0], truth, 0.15);
     }
-    let missed = scratch().json(&on_trap("cycle.prism", "--prop 'R=? [ F s=1 ]'"));
+    let missed = scratch().json(&on_edge_case("cycle.prism", "--prop 'R=? [ F s=1 ]'"));
     assert_eq!(missed["results"][0]["estimate"], "inf");
 }
 
 #[test]
 fn a_bad_model_is_an_error_that_can_be_replayed() {
     let scratch = scratch();
-    scratch.run(&on_trap("badsum.prism", "--prop 'P=? [ F s=1 ]'")).exits(2).says(&["sum", "s=0"]);
+    scratch
+        .run(&on_edge_case("badsum.prism", "--prop 'P=? [ F s=1 ]'"))
+        .exits(2)
+        .says(&["sum", "s=0"]);
     for query in ["--prop 'P=? [ F<=5 x=4 ]'", "--measure 'E(MAX(x))' --horizon 5"] {
-        let failed = scratch.run(&on_trap("range.prism", query)).exits(2).says(&["x=2"]);
+        let failed = scratch.run(&on_edge_case("range.prism", query)).exits(2).says(&["x=2"]);
         let replay = failed.stderr.lines().find_map(|it| it.split_once("with: statmc ")).unwrap();
         scratch.run(replay.1).exits(2).says(&["x=2", "\n2 2"]);
     }
 }
 
 #[test]
-fn nondeterminism_is_never_excused() {
+fn nondeterminism_is_an_error_even_with_allow_failed() {
     for query in [
         "--prop 'Pmax=? [ F s=1 ]'",
         "--prop 'P=? [ F s=1 ]' --rare",
         "--prop 'P=? [ X s=1 ]'",
         "--measure 'E(LAST(s))'",
     ] {
-        let ran = scratch().run(&on_trap("nondet.prism", &format!("{query} --allow-failed")));
-        ran.exits(2).says(&["nondeterministic", "2 choices", "s=0", "--uniform"]);
+        let output =
+            scratch().run(&on_edge_case("nondet.prism", &format!("{query} --allow-failed")));
+        output.exits(2).says(&["nondeterministic", "2 choices", "s=0", "--uniform"]);
     }
 }
 
 #[test]
 fn the_uniform_scheduler_proves_only_what_one_scheduler_can() {
-    let uniform = |query: &str| on_trap("nondet.prism", &format!("--uniform {SURE} {query}"));
+    let uniform =
+        |query: &str| on_edge_case("nondet.prism", &format!("--uniform {HIGH_CONFIDENCE} {query}"));
     let result =
         &scratch().json(&uniform("--prop 'Pmax=? [ F s=1 ]' --epsilon 0.03"))["results"][0];
-    assert_holds(result, 0.5, 0.07);
+    assert_covers(result, 0.5, 0.07);
     assert!(result["remarks"][0].as_str().unwrap().contains("not the maximum"));
     // The minimum is 0, and the maximum 1.
     let cases = [("P>=0.2", 3), ("P>=0.8", 1), ("P<=0.8", 3), ("P<=0.2", 1), ("Pmax>=0.2", 0)];
@@ -120,7 +125,7 @@ fn the_uniform_scheduler_proves_only_what_one_scheduler_can() {
 }
 
 #[test]
-fn uniform_picks_of_a_simulator_depend_on_the_seed_alone() {
+fn uniform_choices_of_a_simulator_depend_only_on_the_seed() {
     let scratch = scratch();
     scratch.write(
         "die.sh",
@@ -131,10 +136,11 @@ while read -r word value rows; do case $word in
   continue) echo "$owed";; *) exit;;
 esac; done"#,
     );
-    let analysis = format!("--sim 'sh die.sh' --measure 'P(LAST(face) > 3)' --runs 1500 {SURE}");
+    let analysis =
+        format!("--sim 'sh die.sh' --measure 'P(LAST(face) > 3)' --runs 1500 {HIGH_CONFIDENCE}");
     scratch.run(&analysis).exits(2).says(&["among 6", "--uniform"]);
     let [one, three] = [1, 3].map(|jobs| scratch.json(&format!("{analysis} --uniform -j {jobs}")));
-    assert_holds(&one["results"][0], 1.0 / 3.0, 0.11);
+    assert_covers(&one["results"][0], 1.0 / 3.0, 0.11);
     assert_eq!(one, three);
 }
 
@@ -155,32 +161,32 @@ fn every_language_sees_the_same_runs_whatever_the_workers() {
     let analysis = format!(
         "--model machine.sm --const fail=1 --measure 'E(MAX(down))' --horizon 1 \
          --prop 'P=? [ F<=1 \"down\" ]' --prop 'P=? [ !(G<=mend/2 up) ]' --hasl down.lha \
-         --quatex down.quatex --runs 4000 {SURE}"
+         --quatex down.quatex --runs 4000 {HIGH_CONFIDENCE}"
     );
     let json = scratch.json(&format!("{analysis} -j 1"));
-    assert_holds(&json["results"][0], 1.0 - (-1.0_f64).exp(), 0.07);
+    assert_covers(&json["results"][0], 1.0 - (-1.0_f64).exp(), 0.07);
     let found = estimates(&json);
     assert!(found.len() == 5 && found.iter().all(|it| (it - found[0]).abs() < 1e-12), "{found:?}");
     assert_eq!(json, scratch.json(&format!("{analysis} -j 4")));
     assert_eq!(json, scratch.json(&format!("{analysis} --interpret")));
-    let twisted = scratch.json(&format!("{analysis} --rng mt19937"));
-    assert_holds(&twisted["results"][1], 1.0 - (-1.0_f64).exp(), 0.07);
-    assert_ne!(json, twisted);
+    let mersenne_twister = scratch.json(&format!("{analysis} --rng mt19937"));
+    assert_covers(&mersenne_twister["results"][1], 1.0 - (-1.0_f64).exp(), 0.07);
+    assert_ne!(json, mersenne_twister);
 }
 
 #[test]
-fn queries_that_retire_early_change_no_other_result() {
+fn a_query_that_finishes_early_changes_no_other_result() {
     let scratch = scratch();
     let [compiled, monitored] =
         ["--prop 'P=? [ F s=1 ]' --epsilon 0.02", "--measure 'P(MAX(s) = 3) with epsilon=0.2'"];
-    let run = |queries: &str| scratch.json(&on_trap("cycle.prism", queries));
+    let run = |queries: &str| scratch.json(&on_edge_case("cycle.prism", queries));
     let both = run(&format!("{monitored} {compiled} -j 3"));
     assert_eq!(both["results"][0], run(monitored)["results"][0]);
     assert_eq!(both["results"][1], run(compiled)["results"][0]);
 }
 
 #[test]
-fn a_trap_ends_unbounded_queries_and_cuts_no_other_short() {
+fn a_trap_decides_unbounded_queries_and_does_not_truncate_others() {
     let scratch = scratch();
     scratch.write("loop.pm", "dtmc module m s : [0..1]; [tick] true -> (s'=1); endmodule");
     scratch.write(
@@ -196,34 +202,34 @@ fn a_trap_ends_unbounded_queries_and_cuts_no_other_short() {
 #[test]
 fn long_run_values_match_the_balance_equations() {
     let json = scratch().json(&format!(
-        "--model machine.sm --const fail=1 --prop 'S=? [ up ]' --prop 'R=? [ S ]' --epsilon 0.02 {SURE}"
+        "--model machine.sm --const fail=1 --prop 'S=? [ up ]' --prop 'R=? [ S ]' --epsilon 0.02 {HIGH_CONFIDENCE}"
     ));
-    (0..2).for_each(|result| assert_holds(&json["results"][result], 2.0 / 3.0, 0.05));
+    (0..2).for_each(|result| assert_covers(&json["results"][result], 2.0 / 3.0, 0.05));
 }
 
 #[test]
 fn only_the_constants_of_the_model_itself_need_runs_of_their_own() {
     let json = scratch().json(&format!(
         "--model machine.sm --const fail=[1,2],T=[0.25,0.5,1] --prop 'P=? [ F<=T !up ]' \
-         --runs 4000 --joint {SURE}"
+         --runs 4000 --joint {HIGH_CONFIDENCE}"
     ));
     assert_eq!(json["runs"], 8000);
     for result in json["results"].as_array().unwrap() {
         let [fail, bound] = ["fail", "T"].map(|name| result["constants"][name].as_f64().unwrap());
-        assert_holds(result, 1.0 - (-fail * bound).exp(), 0.08);
+        assert_covers(result, 1.0 - (-fail * bound).exp(), 0.08);
     }
-    let typed = "--model machine.sm --const fail=1,fial=2 --prop 'P=? [ F !up ]'";
-    scratch().run(typed).exits(2).says(&["`fial`"]);
+    let misspelt = "--model machine.sm --const fail=1,fial=2 --prop 'P=? [ F !up ]'";
+    scratch().run(misspelt).exits(2).says(&["`fial`"]);
 }
 
 #[test]
 fn stored_properties_are_picked_or_all_checked() {
     let scratch = scratch();
-    let all =
-        scratch.json(&format!("--model once.jani --const T=[1,2] --runs 5000 --joint {SURE}"));
+    let all = scratch
+        .json(&format!("--model once.jani --const T=[1,2] --runs 5000 --joint {HIGH_CONFIDENCE}"));
     assert_eq!((names(&all), &all["runs"]), (vec!["soon", "soon", "wait", "wait"], &5000.into()));
     let truths = [1.0 - (-1.0_f64).exp(), 1.0 - (-2.0_f64).exp(), 1.0, 1.0];
-    (0..4).for_each(|result| assert_holds(&all["results"][result], truths[result], 0.2));
+    (0..4).for_each(|result| assert_covers(&all["results"][result], truths[result], 0.2));
     let flags = "--property wait --prop '\"own\": P=? [ X done ]' --property soon --runs 100";
     assert_eq!(
         names(&scratch.json(&format!("--model once.jani --const T=1 {flags}"))),
@@ -240,7 +246,7 @@ fn filters_combine_the_initial_states() {
     let scratch = scratch();
     let filter = |operator: &str, property: &str| {
         format!(
-            "--model starts.pm --prop 'filter({operator}, {property}, \"init\")' --epsilon 0.04 {SURE}"
+            "--model starts.pm --prop 'filter({operator}, {property}, \"init\")' --epsilon 0.04 {HIGH_CONFIDENCE}"
         )
     };
     let cases: [(&str, &[f64]); 7] = [
@@ -258,9 +264,9 @@ fn filters_combine_the_initial_states() {
         truths
             .iter()
             .enumerate()
-            .for_each(|(at, &it)| assert_holds(&json["results"][at], it, 0.081));
+            .for_each(|(at, &it)| assert_covers(&json["results"][at], it, 0.081));
     }
-    assert_holds(&scratch.json(&filter("max", "P=? [ X s=3 ]"))["results"][0], 0.6, 0.081);
+    assert_covers(&scratch.json(&filter("max", "P=? [ X s=3 ]"))["results"][0], 0.6, 0.081);
     assert_eq!(estimates(&scratch.json(&filter("count", "P>=0.3 [ F s=3 ]"))), [2.0]);
     let verdicts = [("forall", "P>=0.1", 0), ("forall", "P<=0.5", 1), ("exists", "P<=0.3", 0)];
     for (operator, bound, exit) in verdicts.into_iter().chain([("exists", "P>=0.7", 1)]) {
@@ -271,7 +277,9 @@ fn filters_combine_the_initial_states() {
 #[test]
 fn a_filter_means_the_same_for_compiled_and_monitored_properties() {
     let scratch = scratch();
-    let flags = |filter: &str| format!("--model starts.pm --prop '{filter}' --epsilon 0.04 {SURE}");
+    let flags = |filter: &str| {
+        format!("--model starts.pm --prop '{filter}' --epsilon 0.04 {HIGH_CONFIDENCE}")
+    };
     // `F<=1` is compiled, and `X` needs a monitor.
     for path in ["F<=1 s=3", "X s=3"] {
         for (operator, states, truth) in [
@@ -283,7 +291,7 @@ fn a_filter_means_the_same_for_compiled_and_monitored_properties() {
             let filter = format!(r#"filter({operator}, P=? [ {path} ], "init" & {states})"#);
             let json = scratch.json(&flags(&filter));
             assert_eq!(names(&json).len(), 1, "{filter}");
-            assert_holds(&json["results"][0], truth, 0.081);
+            assert_covers(&json["results"][0], truth, 0.081);
         }
         let count = format!(r#"filter(count, P>=0.3 [ {path} ], "init" & s<2)"#);
         assert_eq!(estimates(&scratch.json(&flags(&count))), [1.0]);
@@ -291,24 +299,25 @@ fn a_filter_means_the_same_for_compiled_and_monitored_properties() {
         scratch.run(&flags(&elsewhere)).exits(2).says(&["other than the initial ones"]);
     }
     let referred = r#""p": filter(max, P=? [ X s=3 ], "init" & s<2); "q": "p""#;
-    assert_holds(&scratch.json(&flags(referred))["results"][1], 0.4, 0.081);
+    assert_covers(&scratch.json(&flags(referred))["results"][1], 0.4, 0.081);
 }
 
 #[test]
-fn a_state_that_starts_in_the_goal_leaves_the_maximum_its_interval() {
+fn a_maximum_keeps_its_interval_if_one_initial_state_is_in_the_goal() {
     let scratch = scratch();
     let coin = "dtmc module m s : [0..1]; [] s=0 -> 0.5:(s'=1) + 0.5:true; endmodule";
     scratch.write("coin.pm", format!("{coin} init true endinit"));
-    let query = format!("--prop 'filter(max, T=? [ F s=1 ], \"init\")' --epsilon 0.1 {SURE}");
+    let query =
+        format!("--prop 'filter(max, T=? [ F s=1 ], \"init\")' --epsilon 0.1 {HIGH_CONFIDENCE}");
     let result = &scratch.json(&format!("--model coin.pm {query}"))["results"][0];
-    assert_holds(result, 2.0, 0.25);
+    assert_covers(result, 2.0, 0.25);
     assert_eq!(result["guarantee"], "none");
 }
 
 #[test]
-fn several_initial_states_are_no_distribution() {
+fn several_initial_states_need_a_filter_or_a_flag() {
     let query =
-        |flags: &str| on_trap("multi-init.prism", &format!("--prop 'P=? [ F s=2 ]' {flags}"));
+        |flags: &str| on_edge_case("multi-init.prism", &format!("--prop 'P=? [ F s=2 ]' {flags}"));
     scratch().run(&query("")).exits(2).says(&["2 initial states", "filter(", "--initial-state"]);
     scratch().run("trace --model starts.pm").exits(2).says(&["3 initial states"]);
     assert_eq!(estimates(&scratch().json(&query("--initial-state 0"))), [1.0]);
@@ -320,7 +329,7 @@ fn several_initial_states_are_no_distribution() {
 fn kept_traces_give_a_compiled_property_its_value_again() {
     let scratch = scratch();
     let machine = ("--model machine.sm --const fail=1".to_owned(), "F<=0.5 up=0", "F<=0.5 !up");
-    let absorbing = (on_trap("arith.prism", ""), "F q=4", "F q=4");
+    let absorbing = (on_edge_case("arith.prism", ""), "F q=4", "F q=4");
     for (number, (source, on_traces, on_model)) in [machine, absorbing].into_iter().enumerate() {
         let kept = format!("--runs 200 --out out{number} --keep-traces");
         let first = scratch.json(&format!("{source} --prop 'P=? [ {on_model} ]' {kept}"));
@@ -342,14 +351,14 @@ fn a_stored_analysis_resumes_to_the_same_result() {
 }
 
 #[test]
-fn rules_ride_along_with_compiled_properties_and_end_at_a_trap() {
+fn rules_are_checked_alongside_compiled_properties_and_end_at_a_trap() {
     let scratch = scratch();
     scratch.write("up.ltl", "G(up = 1)\n");
     let analysis = "--model machine.sm --const fail=1 --prop 'P=? [ F !up ]' --runs 10";
     scratch.run(&format!("{analysis} --rules up.ltl")).exits(1);
-    let ran =
-        scratch.run(&format!("monitor {} --runs 5", on_trap("cycle.prism", "--ltl 'G(s < 4)'")));
-    ran.exits(0).says(&["5 runs"]);
+    let output = scratch
+        .run(&format!("monitor {} --runs 5", on_edge_case("cycle.prism", "--ltl 'G(s < 4)'")));
+    output.exits(0).says(&["5 runs"]);
 }
 
 #[test]
@@ -371,8 +380,8 @@ fn a_monitor_checks_the_runs_of_a_model() {
 fn a_filter_promises_no_more_than_its_weakest_state() {
     let property = "--prop 'filter(avg, P=? [ F s=3 ], \"init\")'";
     let flags = format!("--model starts.pm {property} --ltl 'G(s != 1)' --runs 50");
-    let ran = scratch().run(&flags).exits(1).says(&["no guarantee"]);
-    assert!(!format!("{ran:?}").contains("exact:"), "{ran:?}");
+    let output = scratch().run(&flags).exits(1).says(&["no guarantee"]);
+    assert!(!format!("{output:?}").contains("exact:"), "{output:?}");
 }
 
 #[test]
@@ -399,9 +408,9 @@ fn only_a_build_without_the_compiler_warns_that_it_interprets_a_model() {
         (&format!("{sweep} --interpret"), 0),
         ("--sim queue --measure queue --horizon 1 --runs 5", 0),
     ] {
-        let ran = scratch.run(arguments).exits(0);
-        assert_eq!(ran.stderr.matches(WARNING).count(), expected, "{arguments}: {ran:?}");
-        assert!(!ran.stdout.contains(WARNING), "{arguments}: {ran:?}");
+        let output = scratch.run(arguments).exits(0);
+        assert_eq!(output.stderr.matches(WARNING).count(), expected, "{arguments}: {output:?}");
+        assert!(!output.stdout.contains(WARNING), "{arguments}: {output:?}");
     }
 }
 

@@ -3,10 +3,10 @@
 use std::fs;
 use std::process::{Child, Command};
 
-use crate::support::{Ran, Scratch, eventually};
+use crate::support::{Finished, Scratch, eventually};
 
 /// Notes its own id and those of a child and of a grandchild that has left the process group.
-const FAMILY: &str = "sleep 1000 & echo $! >> ids; echo $$ >> ids
+const FORKING_SIMULATOR: &str = "sleep 1000 & echo $! >> ids; echo $$ >> ids
     [ -z \"$2\" ] || { setsid sleep 1000 & echo $! >> ids; }
     echo time x; echo 0 $1; [ $1 -lt 4 ] || { touch stuck; wait; }";
 
@@ -15,7 +15,7 @@ fn is_running(id: &str) -> bool {
 }
 
 fn stuck_analysis(scratch: &Scratch, escapes: &str) -> Child {
-    scratch.write("sim", FAMILY);
+    scratch.write("sim", FORKING_SIMULATOR);
     let child = scratch
         .command(&format!("--sim 'sh sim {{run}} {escapes}' --measure x --json -j 1"))
         .spawn()
@@ -30,20 +30,22 @@ fn signal(child: &Child, name: &str) {
 }
 
 #[test]
-fn a_finished_analysis_leaves_nothing() {
+fn a_finished_analysis_leaves_no_process() {
     let scratch = Scratch::new();
-    scratch.write("sim", FAMILY).json("--sim 'sh sim {run} escape' --measure x --runs 4");
+    scratch
+        .write("sim", FORKING_SIMULATOR)
+        .json("--sim 'sh sim {run} escape' --measure x --runs 4");
     assert_eq!(scratch.read("ids").lines().count(), 12);
     assert!(!scratch.read("ids").lines().any(is_running));
 }
 
 #[test]
-fn an_interruption_prints_what_is_known_and_leaves_nothing() {
+fn an_interruption_prints_partial_results_and_leaves_no_process() {
     for name in ["INT", "TERM"] {
         let scratch = Scratch::new();
         let child = stuck_analysis(&scratch, "escape");
         signal(&child, name);
-        let json = Ran::from(child.wait_with_output().unwrap()).exits(130).json();
+        let json = Finished::from(child.wait_with_output().unwrap()).exits(130).json();
         assert!((1..=4).contains(&json["runs"].as_u64().unwrap()));
         assert_eq!(json["results"][0]["guarantee"], "none");
         assert!(!scratch.read("ids").lines().any(is_running));
@@ -63,7 +65,7 @@ fn simulators_and_their_children_die_with_a_killed_statmc() {
 fn a_private_directory_is_kept_only_if_its_run_fails() {
     let scratch = Scratch::new();
     scratch.write("sim", "echo $1 > $2/run; echo time x; echo 0 1; [ $1 -lt 2 ]");
-    let ran = scratch.run("--sim 'sh sim {run} {dir}' --measure x --runs 3 -j 1").exits(2);
+    let output = scratch.run("--sim 'sh sim {run} {dir}' --measure x --runs 3 -j 1").exits(2);
     let kept: Vec<_> = fs::read_dir(scratch.path(""))
         .unwrap()
         .flatten()
@@ -72,5 +74,5 @@ fn a_private_directory_is_kept_only_if_its_run_fails() {
         .collect();
     assert_eq!(kept.len(), 1);
     assert_eq!(fs::read_to_string(kept[0].join("run")).unwrap(), "2\n");
-    ran.says(&[kept[0].to_str().unwrap()]);
+    output.says(&[kept[0].to_str().unwrap()]);
 }

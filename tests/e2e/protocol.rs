@@ -25,7 +25,7 @@ fn a_plain_program_that_never_reads_is_not_blocked_by_the_answers() {
 }
 
 #[test]
-fn what_follows_the_verdict_cannot_fail_a_run() {
+fn a_fault_after_the_query_is_decided_does_not_fail_the_run() {
     let scratch = Scratch::new();
     let clean = scratch.json(&format!("--sim queue {FIRST_EVENT}"));
     for fault in ["crash=2", "noise=2", "crash=3"] {
@@ -38,7 +38,7 @@ fn what_follows_the_verdict_cannot_fail_a_run() {
 }
 
 #[test]
-fn wait_decides_a_quiet_run() {
+fn a_wait_line_decides_a_run_without_events() {
     let scratch = Scratch::new();
     let script = "echo statmc 1 something-new; echo time x
         while read word rest; do case $word in run) t=0; echo 0 4; set -- $rest; [ $2 = 1 ] && continue;; stop) exit;; esac
@@ -80,8 +80,8 @@ fn serve(reader: impl Read, mut writer: impl Write) {
 #[test]
 fn a_server_that_takes_one_connection_at_a_time_is_enough() {
     let scratch = Scratch::new();
-    let ask = "--measure x --runs 50 -j 3";
-    let expected = scratch.json(&format!("--sim 'printf \"time x\\n0 {{seed}}\\n\"' {ask}"));
+    let command = "--measure x --runs 50 -j 3";
+    let expected = scratch.json(&format!("--sim 'printf \"time x\\n0 {{seed}}\\n\"' {command}"));
     let tcp = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = tcp.local_addr().unwrap();
     let unix = UnixListener::bind(scratch.path("socket")).unwrap();
@@ -89,10 +89,10 @@ fn a_server_that_takes_one_connection_at_a_time_is_enough() {
     std::thread::spawn(move || {
         unix.incoming().flatten().for_each(|stream| serve(&stream, &stream))
     });
-    assert_eq!(expected, scratch.json(&format!("--connect {address} {ask}")));
-    assert_eq!(expected, scratch.json(&format!("--connect unix:socket {ask}")));
+    assert_eq!(expected, scratch.json(&format!("--connect {address} {command}")));
+    assert_eq!(expected, scratch.json(&format!("--connect unix:socket {command}")));
     scratch
-        .run(&format!("--connect unix:absent {ask}"))
+        .run(&format!("--connect unix:absent {command}"))
         .exits(2)
         .says(&["cannot connect to unix:absent"]);
 }

@@ -2,29 +2,29 @@
 
 use serde_json::Value;
 
-use crate::support::{SURE, Scratch, assert_holds};
+use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers};
 
 /// The queue of the test simulator.
 const QUEUE: &str = "ctmc module q queue : [0..99];
     [] queue < 99 -> 0.5 : (queue'=queue+1);
     [] queue > 0 -> 1 : (queue'=queue-1);
 endmodule";
-const FILLS: &str = "--prop 'P=? [ F<=6 queue>=8 ]'";
+const QUEUE_FILLS: &str = "--prop 'P=? [ F<=6 queue>=8 ]'";
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples");
 
 /// The probability that the queue reaches 8 by time 6, by uniformisation.
-fn fills() -> f64 {
-    let (mut law, mut poisson, mut total) = ([0.0; 9], (-9.0_f64).exp(), 0.0);
-    law[0] = 1.0;
+fn fill_probability() -> f64 {
+    let (mut distribution, mut poisson, mut total) = ([0.0; 9], (-9.0_f64).exp(), 0.0);
+    distribution[0] = 1.0;
     for jumps in 1..100 {
         let mut next = [0.0; 9];
-        next[8] = law[8];
-        for (length, mass) in law[..8].iter().enumerate() {
+        next[8] = distribution[8];
+        for (length, mass) in distribution[..8].iter().enumerate() {
             next[length + 1] += mass / 3.0;
             next[length.saturating_sub(1)] += mass * 2.0 / 3.0;
         }
-        (law, poisson) = (next, poisson * 9.0 / f64::from(jumps));
-        total += poisson * law[8];
+        (distribution, poisson) = (next, poisson * 9.0 / f64::from(jumps));
+        total += poisson * distribution[8];
     }
     total
 }
@@ -36,10 +36,11 @@ fn with_queue() -> Scratch {
 }
 
 #[track_caller]
-fn confirm(scratch: &Scratch, arguments: &str, truth: f64) -> Value {
-    let json = scratch.json(&format!("{arguments} --rare {SURE} --epsilon 0.25 --relative"));
+fn assert_correct(scratch: &Scratch, arguments: &str, truth: f64) -> Value {
+    let json =
+        scratch.json(&format!("{arguments} --rare {HIGH_CONFIDENCE} --epsilon 0.25 --relative"));
     let result = &json["results"][0];
-    assert_holds(result, truth, 0.7 * truth);
+    assert_covers(result, truth, 0.7 * truth);
     assert_eq!(result["guarantee"], "asymptotic");
     assert!(result["remarks"].to_string().contains("a root with its copies"), "{result:#}");
     json
@@ -50,14 +51,14 @@ fn every_method_and_pilot_finds_the_overflow_of_a_tandem() {
     let model =
         format!("--model '{EXAMPLES}/rare/tandem.prism' --const C=8 --prop 'P=? [ q2>0 U q2=C ]'");
     for flags in ["", "--levels smc", "--splitting fixed-effort", "--splitting fixed-success"] {
-        confirm(&Scratch::new(), &format!("{model} {flags}"), 5.602_363_637e-6);
+        assert_correct(&Scratch::new(), &format!("{model} {flags}"), 5.602_363_637e-6);
     }
 }
 
 #[test]
 fn a_disjunction_counts_all_of_its_routes() {
     let model = format!("--model '{EXAMPLES}/rare/repair.prism' --const N=4");
-    confirm(
+    assert_correct(
         &Scratch::new(),
         &format!("{model} --prop 'P=? [ !\"stop\" U \"goal\" ]'"),
         2.443_223_246e-7,
@@ -72,7 +73,7 @@ const ROUTES: &str = "dtmc module m x : [0..40]; y : [0..8]; lost : bool;
 endmodule";
 
 #[test]
-fn a_long_route_is_found_where_it_is_the_likelier() {
+fn a_long_route_is_found_if_it_is_the_more_likely_one() {
     let scratch = Scratch::new();
     scratch.write("routes.prism", ROUTES).write(
         "either.lha",
@@ -94,8 +95,8 @@ fn a_long_route_is_found_where_it_is_the_likelier() {
         "--hasl either.lha",
         "--quatex either.quatex",
     ] {
-        let ask = format!("--model routes.prism {query}");
-        confirm(&scratch, &ask, 0.7_f64.powi(40) + 1e-8);
+        let command = format!("--model routes.prism {query}");
+        assert_correct(&scratch, &command, 0.7_f64.powi(40) + 1e-8);
     }
 }
 
@@ -111,31 +112,36 @@ fn a_short_route_is_found_beside_a_long_one_that_starts_well() {
          endmodule",
     );
     let truth = (0.1_f64 / 0.99).powi(8);
-    confirm(&scratch, "--model routes.prism --prop 'P=? [ F x=200 | y=8 ]'", truth);
+    assert_correct(&scratch, "--model routes.prism --prop 'P=? [ F x=200 | y=8 ]'", truth);
 }
 
 #[test]
 fn a_value_that_is_seldom_0_is_not_split_and_says_so() {
-    let ask = "--model queue.prism --measure 'E(LAST(queue) + 1)' --horizon 1 --importance queue";
-    with_queue().run(&format!("{ask} --rare --seed 1")).exits(0).says(&["has no effect"]);
+    let command =
+        "--model queue.prism --measure 'E(LAST(queue) + 1)' --horizon 1 --importance queue";
+    with_queue().run(&format!("{command} --rare --seed 1")).exits(0).says(&["has no effect"]);
 }
 
 #[test]
-fn the_report_does_not_take_roots_for_runs() {
+fn the_report_does_not_treat_roots_as_single_runs() {
     let scratch = with_queue();
-    scratch.json(&format!("--model queue.prism {FILLS} --rare --out kept"));
+    scratch.json(&format!("--model queue.prism {QUEUE_FILLS} --rare --out kept"));
     let page = scratch.read("kept/report.html");
     assert!(page.contains("weighted sum") && !page.contains("statmc trace"));
 }
 
 #[test]
-fn a_hybrid_model_is_split_before_it_draws() {
+fn a_hybrid_model_is_split_before_it_samples_its_delays() {
     let model = format!("--model '{EXAMPLES}/ev_charging/ev_charging.jani' --property failures");
-    confirm(&Scratch::new(), &format!("{model} --const n=7"), (7.0 * (0.125 - 4.0_f64)).exp());
+    assert_correct(
+        &Scratch::new(),
+        &format!("{model} --const n=7"),
+        (7.0 * (0.125 - 4.0_f64)).exp(),
+    );
 }
 
 #[test]
-fn every_query_language_shows_the_way_to_its_goal() {
+fn every_query_language_works_with_splitting() {
     let scratch = with_queue();
     scratch.write(
         "fills.lha",
@@ -151,15 +157,15 @@ fn every_query_language_shows_the_way_to_its_goal() {
          eval E[ Fills(8) ];",
     );
     for query in [
-        FILLS,
+        QUEUE_FILLS,
         "--prop 'P=? [ !(G<=6 queue<8) | (F<=1 queue>50) ]'",
         "--measure 'P(MAX(queue) >= 8)' --horizon 6",
         "--quatex fills.quatex",
         "--measure 'E(MAX(queue) >= 8)' --horizon 6 --importance 'floor(queue / 2)'",
     ] {
-        confirm(&scratch, &format!("--model queue.prism {query}"), fills());
+        assert_correct(&scratch, &format!("--model queue.prism {query}"), fill_probability());
     }
-    let json = confirm(&scratch, "--model queue.prism --hasl fills.lha", fills());
+    let json = assert_correct(&scratch, "--model queue.prism --hasl fills.lha", fill_probability());
     let given_acceptance = json["results"][1]["estimate"].as_f64().unwrap();
     assert!((given_acceptance - 16.0).abs() < 1e-9, "{json:#}");
 }
@@ -167,15 +173,23 @@ fn every_query_language_shows_the_way_to_its_goal() {
 #[test]
 fn a_simulator_gives_the_same_answer_by_replay_and_by_saves() {
     let scratch = Scratch::new();
-    let replayed = confirm(&scratch, &format!("--sim 'queue reseed=1' {FILLS} -j 1"), fills());
-    let saved = confirm(&scratch, &format!("--sim 'queue save=1' {FILLS} -j 3"), fills());
+    let replayed = assert_correct(
+        &scratch,
+        &format!("--sim 'queue reseed=1' {QUEUE_FILLS} -j 1"),
+        fill_probability(),
+    );
+    let saved = assert_correct(
+        &scratch,
+        &format!("--sim 'queue save=1' {QUEUE_FILLS} -j 3"),
+        fill_probability(),
+    );
     assert_eq!(replayed, saved);
 }
 
 #[test]
 fn the_answer_is_the_same_for_any_workers_and_after_a_resumption() {
     let scratch = with_queue();
-    let analysis = format!("--model queue.prism {FILLS} --rare --relative");
+    let analysis = format!("--model queue.prism {QUEUE_FILLS} --rare --relative");
     let direct = scratch.json(&format!("{analysis} --epsilon 0.2 -j 1"));
     scratch.json(&format!("{analysis} --epsilon 0.4 -j 4 --out kept"));
     let resumed = scratch.run("resume kept --epsilon 0.2 --relative --json").exits(0).json();
@@ -185,9 +199,11 @@ fn the_answer_is_the_same_for_any_workers_and_after_a_resumption() {
 #[test]
 fn a_requirement_gets_its_verdict() {
     let scratch = with_queue();
-    for (bound, code) in [(2.0 * fills(), 0), (0.5 * fills(), 1)] {
+    for (bound, code) in [(2.0 * fill_probability(), 0), (0.5 * fill_probability(), 1)] {
         let property = format!("--prop 'P<={bound} [ F<=6 queue>=8 ]'");
-        scratch.run(&format!("--model queue.prism {property} --rare {SURE} --seed 1")).exits(code);
+        scratch
+            .run(&format!("--model queue.prism {property} --rare {HIGH_CONFIDENCE} --seed 1"))
+            .exits(code);
     }
 }
 
@@ -198,9 +214,9 @@ fn equal_roots_give_no_verdict() {
 }
 
 #[test]
-fn zeros_are_no_estimate() {
+fn roots_that_never_reach_the_goal_give_no_estimate() {
     let scratch = with_queue();
-    let few = format!("--model queue.prism {FILLS} --rare --runs 2 --seed 1");
+    let few = format!("--model queue.prism {QUEUE_FILLS} --rare --runs 2 --seed 1");
     scratch.run(&few).exits(3).says(&["starvation", "none of 2 roots"]);
     let never = "--sim 'queue save=1' --prop 'P=? [ F<=0.1 queue<0 ]' --rare --seed 1 --json";
     let json = scratch.run(never).exits(3).says(&["starvation", "--importance"]).json();
@@ -208,14 +224,14 @@ fn zeros_are_no_estimate() {
 }
 
 #[test]
-fn what_cannot_be_split_is_told_why() {
+fn an_analysis_that_cannot_be_split_is_refused_with_the_reason() {
     let scratch = with_queue();
     for (arguments, words) in [
-        (format!("--sim queue {FILLS}"), "statmc 1 reseed"),
-        (format!("--sim 'queue plain=1' {FILLS}"), "persistent"),
-        (format!("--sim 'queue reseed=1 leak=1' {FILLS}"), "did not repeat"),
-        (format!("--model queue.prism {FILLS} --importance queu"), "queu"),
-        (format!("--model queue.prism {FILLS} --method betting"), "student-t"),
+        (format!("--sim queue {QUEUE_FILLS}"), "statmc 1 reseed"),
+        (format!("--sim 'queue plain=1' {QUEUE_FILLS}"), "persistent"),
+        (format!("--sim 'queue reseed=1 leak=1' {QUEUE_FILLS}"), "did not repeat"),
+        (format!("--model queue.prism {QUEUE_FILLS} --importance queu"), "queu"),
+        (format!("--model queue.prism {QUEUE_FILLS} --method betting"), "student-t"),
         ("--model queue.prism --measure 'E(LAST(queue))' --horizon 1".into(), "--importance EXPR"),
         ("--model queue.prism --measure 'VAR(LAST(queue))' --horizon 1".into(), "only estimates"),
         (

@@ -22,18 +22,20 @@ fn exponential() -> Scratch {
 }
 
 #[test]
-fn the_plots_of_an_exponential_sample_show_that_law() {
+fn the_plots_of_an_exponential_sample_match_its_distribution() {
     let scratch = exponential();
     scratch.run("--traces runs.csv --row-per-run --measure 'x=E(x)' --out out").exits(0);
-    let law = |x: f64| 1.0 - (-2.0 * x).exp();
+    let cdf_at = |x: f64| 1.0 - (-2.0 * x).exp();
     let histogram = scratch.read("out/plots/x-histogram.csv");
     let [from, to, share] =
         ["x", "until", "share of runs"].map(|it| column(&histogram, "runs", it));
-    assert!((0..from.len()).all(|at| (share[at] - law(to[at]) + law(from[at])).abs() <= 1e-3));
+    assert!(
+        (0..from.len()).all(|at| (share[at] - cdf_at(to[at]) + cdf_at(from[at])).abs() <= 1e-3)
+    );
     let cdf = scratch.read("out/plots/x-cdf.csv");
     let [x, share, low] =
         ["x", "share of runs at or below", "low"].map(|it| column(&cdf, "runs", it));
-    assert!((0..x.len()).all(|at| (share[at] - law(x[at])).abs() <= 1e-3));
+    assert!((0..x.len()).all(|at| (share[at] - cdf_at(x[at])).abs() <= 1e-3));
     // sqrt(ln(2 / 0.05) / 2000)
     assert!((1.0 - low.last().unwrap() - 0.042_947).abs() < 1e-6);
     assert!(scratch.read("out/report.html").contains("against those of exponential(rate 2.00"));
@@ -124,7 +126,7 @@ fn a_failure_to_draw_loses_no_result() {
 }
 
 #[test]
-fn one_run_and_a_bundle_are_drawn() {
+fn one_run_and_the_quantile_bands_of_many_are_drawn() {
     let scratch = Scratch::new();
     let runs = (1..=20).map(|run| format!("{run},0,0\n{run},4,{run}\n{run},8,0\n"));
     scratch.write("runs.csv", format!("run,time,x\n{}", runs.collect::<String>()));
@@ -154,7 +156,7 @@ fn results_of_one_name_keep_their_own_runs() {
 }
 
 #[test]
-fn a_report_spares_plots_that_it_did_not_write() {
+fn a_report_keeps_files_that_it_did_not_write() {
     let scratch = exponential();
     scratch.write("out/plots/x-cdf.svg", "mine").write("out/.lock", "mine");
     scratch.run("--traces runs.csv --row-per-run --measure 'x=E(x)' --out out").exits(0);

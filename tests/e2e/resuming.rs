@@ -7,25 +7,25 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use crate::support::{Ran, Scratch, estimates, eventually};
+use crate::support::{Finished, Scratch, estimates, eventually};
 
 /// Its results retire at different runs, and it has two jobs.
 const SWEEP: &str = "--sim 'queue load={load} events=20' --const load=[0.4,0.8] --seed 1 \
     --measure 'peak=E(MAX(queue)) with epsilon=0.1' --measure 'P(LAST(queue) > 1)' --epsilon 0.04 --json";
 
 /// Notes each run that it makes, and misbehaves in run 5 while a file says so.
-const DIE: &str = r#"echo $1 >> calls
+const DICE_SIMULATOR: &str = r#"echo $1 >> calls
 if [ $1 = 5 ]; then
     [ -e crash ] && exit 3
     while [ -e stall ]; do sleep 0.05; done
 fi
 printf 'time x\n0 %s\nend\n' $((STATMC_SEED % 6))
 "#;
-const ROLLS: &str = "--sim 'sh die.sh {run}' --measure 'E(LAST(x))' --seed 1 --json -j 2";
+const DICE_ANALYSIS: &str = "--sim 'sh die.sh {run}' --measure 'E(LAST(x))' --seed 1 --json -j 2";
 
-fn with_die() -> Scratch {
+fn with_dice() -> Scratch {
     let scratch = Scratch::new();
-    scratch.write("die.sh", DIE).write("calls", "");
+    scratch.write("die.sh", DICE_SIMULATOR).write("calls", "");
     scratch
 }
 
@@ -40,13 +40,13 @@ fn calls(scratch: &Scratch) -> Vec<u64> {
 
 fn stored_result(scratch: &Scratch, directory: &str) -> Value {
     let stdout = scratch.read(&format!("{directory}/result.json"));
-    Ran { code: None, stdout, stderr: String::new() }.json()
+    Finished { code: None, stdout, stderr: String::new() }.json()
 }
 
 /// Version 0.1.0 read the bytes of Windows-1252's quotes and euro sign as control characters.
 #[test]
 fn a_query_that_was_stored_in_the_old_decoding_resumes_with_its_stored_runs() {
-    let scratch = with_die();
+    let scratch = with_dice();
     let command = "--sim 'sh die.sh {run}' --quatex die.quatex --seed 1 --json -j 1 --out out";
     let query = "eval E[s.rval(\"x\")];\n";
     scratch.write("die.quatex", format!("// \u{93}5 \u{80}\u{94}\n{query}"));
@@ -75,19 +75,19 @@ fn kills_at_random_moments_change_nothing() {
     let scratch = Scratch::new();
     let began = Instant::now();
     let expected = scratch.run(&format!("{SWEEP} --out whole")).exits(0).json();
-    let (mut longest, mut kills, mut chance) =
+    let (mut longest, mut kills, mut fraction) =
         ((began.elapsed() / 2).min(Duration::from_millis(400)), 0, 0.0);
     while kills < wanted {
         for workers in [1, 2, 3, 2, 4].repeat(10) {
             let mut statmc = scratch.command(&format!("{SWEEP} --out out --resume -j {workers}"));
             let mut statmc = statmc.spawn().unwrap();
             // Multiples of the golden ratio spread evenly.
-            chance = (chance + 0.618_033_988_75_f64).fract();
-            std::thread::sleep(longest.mul_f64(chance));
+            fraction = (fraction + 0.618_033_988_75_f64).fract();
+            std::thread::sleep(longest.mul_f64(fraction));
             statmc.kill().unwrap();
             let ended = statmc.wait_with_output().unwrap();
             if ended.status.signal().is_none() {
-                assert_eq!(Ran::from(ended).exits(0).json(), expected);
+                assert_eq!(Finished::from(ended).exits(0).json(), expected);
                 longest = longest.mul_f64(0.95);
                 break;
             }
@@ -104,10 +104,11 @@ fn kills_at_random_moments_change_nothing() {
 #[test]
 fn runs_behind_a_slow_one_survive_and_a_busy_directory_is_refused() {
     for (signal, code) in [("-KILL", None), ("-INT", Some(130))] {
-        let scratch = with_die();
-        let expected = scratch.run(&format!("{ROLLS} --runs 30")).exits(0).json();
+        let scratch = with_dice();
+        let expected = scratch.run(&format!("{DICE_ANALYSIS} --runs 30")).exits(0).json();
         scratch.write("stall", "").write("calls", "");
-        let statmc = scratch.command(&format!("{ROLLS} --runs 30 --out out")).spawn().unwrap();
+        let statmc =
+            scratch.command(&format!("{DICE_ANALYSIS} --runs 30 --out out")).spawn().unwrap();
         eventually("the other worker went on", || scratch.read("calls").lines().count() >= 20);
         scratch.run("resume out").exits(2).says(&["out is in use"]);
         Command::new("kill").args([signal, &statmc.id().to_string()]).status().unwrap();
@@ -122,7 +123,7 @@ fn runs_behind_a_slow_one_survive_and_a_busy_directory_is_refused() {
 }
 
 #[test]
-fn a_tighter_precision_gives_the_result_of_asking_for_it_at_once() {
+fn resuming_with_a_tighter_precision_equals_a_fresh_analysis() {
     let scratch = Scratch::new();
     // The probability retires first, so that later stored runs lack its answers.
     scratch.run(&format!("{} --out out", SWEEP.replace("0.04", "0.1"))).exits(0);
@@ -134,15 +135,15 @@ fn a_tighter_precision_gives_the_result_of_asking_for_it_at_once() {
 }
 
 #[test]
-fn only_new_runs_are_made_from_any_directory_and_with_a_drawn_seed() {
-    let scratch = with_die();
+fn resuming_makes_only_new_runs_from_any_directory_and_with_a_random_seed() {
+    let scratch = with_dice();
     let command =
         "--sim 'sh die.sh {run}' --measure 'E(LAST(x))' --range 0,inf --out a/out --resume --json";
     let seed = scratch.run(&format!("{command} --runs 10")).json()["seed"].clone();
     assert_eq!(scratch.run(&format!("{command} --runs 12")).json()["seed"], seed);
     let resumed =
         scratch.command("resume out --runs 15 --json").current_dir(scratch.path("a")).output();
-    assert_eq!(Ran::from(resumed.unwrap()).json()["runs"], 15);
+    assert_eq!(Finished::from(resumed.unwrap()).json()["runs"], 15);
     assert_eq!(calls(&scratch), Vec::from_iter(0..15));
 }
 
@@ -167,16 +168,16 @@ fn a_full_disk_loses_no_finished_run() {
     limited.args(["-c", "trap '' XFSZ; ulimit -f 20; exec \"$@\"", "sh"]).arg(statmc.get_program());
     limited.args(shell_words::split(SWEEP).unwrap()).args(["--out", "out"]);
     limited.envs(statmc.get_envs().map(|(name, value)| (name, value.unwrap())));
-    let full = Ran::from(limited.current_dir(scratch.path("")).output().unwrap());
+    let full = Finished::from(limited.current_dir(scratch.path("")).output().unwrap());
     full.exits(2).says(&["cannot write out/", "statmc resume out"]);
     assert_eq!(scratch.run("resume out --json").exits(0).says(&["stored runs"]).json(), expected);
 }
 
 #[test]
-fn a_failure_leaves_what_is_known_and_is_not_pinned() {
-    let scratch = with_die();
-    let expected = scratch.run(&format!("{ROLLS} --runs 30")).exits(0).json();
-    scratch.write("crash", "").run(&format!("{ROLLS} --runs 30 --out out")).exits(2);
+fn a_failure_stores_partial_results_and_its_run_can_be_retried() {
+    let scratch = with_dice();
+    let expected = scratch.run(&format!("{DICE_ANALYSIS} --runs 30")).exits(0).json();
+    scratch.write("crash", "").run(&format!("{DICE_ANALYSIS} --runs 30 --out out")).exits(2);
     let known = stored_result(&scratch, "out");
     assert_eq!((&known["runs"], &known["results"][0]["guarantee"]), (&5.into(), &"none".into()));
     assert_eq!(scratch.run("resume out --allow-failed --json").json()["failed"], 1);
@@ -187,7 +188,7 @@ fn a_failure_leaves_what_is_known_and_is_not_pinned() {
     assert_eq!(scratch.run("resume out --json").exits(0).json(), expected);
     assert_eq!(calls(&scratch), [5]);
 
-    let command = format!("{ROLLS} --runs 30 --out strict --resume");
+    let command = format!("{DICE_ANALYSIS} --runs 30 --out strict --resume");
     scratch.write("crash", "").run(&format!("{command} --allow-failed"));
     fs::remove_file(scratch.path("crash")).unwrap();
     assert_eq!(scratch.run(&command).exits(0).json(), expected);
@@ -208,15 +209,15 @@ fn a_higher_step_limit_redoes_the_truncated_runs() {
 
 #[test]
 fn changed_inputs_damage_and_newer_formats_are_refused_by_name() {
-    let scratch = with_die();
+    let scratch = with_dice();
     scratch.write("data/rates", "1").write("q.props", "P=? [ F x>2 ]");
-    let command = format!("{ROLLS} --props q.props --depends data --runs 30 --out out");
+    let command = format!("{DICE_ANALYSIS} --props q.props --depends data --runs 30 --out out");
     let expected = scratch.run(&command).exits(0).json();
     let journal = fs::read(scratch.path("out/runs.journal")).unwrap();
     let mut flipped = journal.clone();
     flipped[40] ^= 1;
     let manifest = |from, to| scratch.read("out/analysis.json").replacen(from, to, 1).into_bytes();
-    for (file, content, complaint) in [
+    for (file, content, message) in [
         ("die.sh", b"exit".to_vec(), "script die.sh has changed"),
         ("data/rates", b"2".to_vec(), "dependency data has changed"),
         ("q.props", b"P=? [ F x>3 ]".to_vec(), "q.props has changed"),
@@ -227,8 +228,8 @@ fn changed_inputs_damage_and_newer_formats_are_refused_by_name() {
         ("out/analysis.json", b"{".to_vec(), "analysis.json is damaged"),
     ] {
         let original = fs::read(scratch.path(file)).unwrap();
-        scratch.write(file, &content).run("resume out").exits(2).says(&[complaint]);
-        scratch.run(&format!("{command} --resume")).exits(2).says(&[complaint]);
+        scratch.write(file, &content).run("resume out").exits(2).says(&[message]);
+        scratch.run(&format!("{command} --resume")).exits(2).says(&[message]);
         assert_eq!(fs::read(scratch.path(file)).unwrap(), content);
         scratch.write(file, original);
     }
@@ -241,8 +242,8 @@ fn changed_inputs_damage_and_newer_formats_are_refused_by_name() {
 
 #[test]
 fn earlier_work_is_replaced_only_when_asked_and_other_files_never() {
-    let scratch = with_die();
-    let command = format!("{ROLLS} --runs 30 --out out");
+    let scratch = with_dice();
+    let command = format!("{DICE_ANALYSIS} --runs 30 --out out");
     scratch.write("out/samples.csv", "mine").run(&command).exits(2).says(&["samples.csv"]);
     scratch.run(&format!("{command} --overwrite --keep-traces")).exits(0);
     scratch.run(&command).exits(2).says(&["--resume", "--overwrite"]);
@@ -290,8 +291,8 @@ fn the_part_of_a_run_that_was_not_kept_is_unknown() {
     scratch.json(&format!("--sim 'sh sim' {first} --out out --keep-traces"));
     assert_eq!(estimates(&scratch.json(&format!("--traces out/traces {first}"))), [1.0]);
     for new in ["--measure 'MAX(x)'", "--prop 'P=? [ F<=1 x=9 ]'"] {
-        let ran = scratch.run(&format!("--traces out/traces {new}"));
-        ran.exits(2).says(&["truncated", "kept only up to time 1"]);
+        let output = scratch.run(&format!("--traces out/traces {new}"));
+        output.exits(2).says(&["truncated", "kept only up to time 1"]);
     }
     scratch.run("monitor --traces out/traces --ltl 'G x<1'").exits(1);
 }
@@ -307,8 +308,8 @@ fn a_run_that_ends_soon_after_its_verdict_is_kept_whole() {
         estimates(&scratch.json(&format!("--sim 'queue events=900' {new}")))
     );
     let plain = scratch.json(&format!("--sim queue {first}"));
-    for (out, trouble) in ["crash=9", "noise=9"].iter().enumerate() {
-        let kept = format!("--sim 'queue {trouble}' {first} --out {out} --keep-traces");
+    for (out, fault) in ["crash=9", "noise=9"].iter().enumerate() {
+        let kept = format!("--sim 'queue {fault}' {first} --out {out} --keep-traces");
         assert_eq!(scratch.json(&kept), plain);
     }
 }
@@ -316,18 +317,18 @@ fn a_run_that_ends_soon_after_its_verdict_is_kept_whole() {
 #[test]
 fn a_kept_run_with_no_time_column_decides_its_step_bound_again() {
     let scratch = Scratch::new();
-    let ask = "--prop 'P=? [ F<=1 x=2 ]' --runs 3";
+    let command = "--prop 'P=? [ F<=1 x=2 ]' --runs 3";
     scratch.write("sim", "echo x; echo 0; echo 1; yes 2");
-    scratch.json(&format!("--sim 'sh sim' {ask} --out out --keep-traces"));
-    assert_eq!(estimates(&scratch.json(&format!("--traces out/traces {ask}"))), [0.0]);
+    scratch.json(&format!("--sim 'sh sim' {command} --out out --keep-traces"));
+    assert_eq!(estimates(&scratch.json(&format!("--traces out/traces {command}"))), [0.0]);
 }
 
 #[test]
 fn a_kept_run_that_failed_still_counts() {
-    let scratch = with_die();
+    let scratch = with_dice();
     scratch
         .write("crash", "")
-        .run(&format!("{ROLLS} --runs 9 --allow-failed --out out --keep-traces"));
+        .run(&format!("{DICE_ANALYSIS} --runs 9 --allow-failed --out out --keep-traces"));
     let read =
         scratch.run("--traces out/traces --measure 'E(LAST(x))' --allow-failed --json").json();
     assert_eq!((&read["runs"], &read["failed"]), (&9.into(), &1.into()));

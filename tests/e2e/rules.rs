@@ -63,7 +63,7 @@ fn the_end_of_a_run_decides_nothing() {
 }
 
 #[test]
-fn rules_change_no_result_and_no_worker_count_changes_them() {
+fn rules_change_no_estimate_and_do_not_depend_on_the_worker_count() {
     let scratch = Scratch::new();
     let analysis = "--sim queue --prop 'P=? [ F<=2 queue>0 ]' --measure 'E(MAX(queue)) with runs=40' \
                     --horizon 60 --runs 600 --seed 1 --json";
@@ -79,9 +79,9 @@ fn rules_change_no_result_and_no_worker_count_changes_them() {
 
 #[test]
 fn a_long_run_is_checked_too() {
-    let ran =
+    let output =
         Scratch::new().run("--sim queue --prop 'S=? [ queue>0 ]' --ltl 'G queue < 6' --seed 1");
-    ran.exits(1).says(&["queue 5 -> 6"]);
+    output.exits(1).says(&["queue 5 -> 6"]);
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn mining_is_repeatable_and_bounds_its_false_alarms() {
 }
 
 #[test]
-fn what_breaks_on_fresh_runs_is_revised_or_commented_out() {
+fn a_mined_rule_that_fresh_runs_violate_is_revised_or_commented_out() {
     let scratch = Scratch::new();
     let rows = |run| {
         (0..60).map(move |row| {
@@ -136,6 +136,6 @@ fn what_breaks_on_fresh_runs_is_revised_or_commented_out() {
 fn a_model_is_monitored_with_no_other_query() {
     let scratch = Scratch::new();
     scratch.write("up.prism", "dtmc module up x : [0..5]; [] x<5 -> (x'=x+1); endmodule");
-    let ran = scratch.run("monitor --model up.prism --ltl 'G(x<4)' --json").exits(1);
-    assert_eq!(ran.json()["results"][0]["rows"], 5);
+    let output = scratch.run("monitor --model up.prism --ltl 'G(x<4)' --json").exits(1);
+    assert_eq!(output.json()["results"][0]["rows"], 5);
 }

@@ -3,7 +3,7 @@
 
 use std::os::unix::fs::PermissionsExt;
 
-use crate::support::{Ran, Scratch, estimates};
+use crate::support::{Finished, Scratch, estimates};
 
 /// Two runs, whose areas are 1 and 3. Each has one arrival.
 const RUNS: &str = "run,time,queue,action\n1,0,0,-\n1,1.5,2,in\n1,2,1,out\n2,0,1,-\n2,3,2,in\n";
@@ -14,19 +14,19 @@ const FOLDER: &str = "my files";
 type Form = (&'static str, Vec<u8>);
 
 /// Saves a file under a path with spaces, which stands for `FILE` in the command.
-fn run(scratch: &Scratch, command: &str, name: &str, content: impl AsRef<[u8]>) -> Ran {
+fn run(scratch: &Scratch, command: &str, name: &str, content: impl AsRef<[u8]>) -> Finished {
     let path = format!("{FOLDER}/saved {name}");
     scratch.write(&path, content).run(&format!("{} --json", command.replace("FILE", &path)))
 }
 
 #[track_caller]
-fn assert_gives(ran: &Ran, expected: &[f64], form: &str) {
-    assert!(!ran.stdout.is_empty(), "{form}: {}", ran.stderr);
-    assert_eq!(estimates(&ran.json()), expected, "{form}");
+fn assert_gives(output: &Finished, expected: &[f64], form: &str) {
+    assert!(!output.stdout.is_empty(), "{form}: {}", output.stderr);
+    assert_eq!(estimates(&output.json()), expected, "{form}");
 }
 
 /// What editors do to any text. `remark` starts a comment, where the language has them.
-fn edited(text: &str, remark: Option<&str>) -> Vec<Form> {
+fn edited(text: &str, comment_marker: Option<&str>) -> Vec<Form> {
     let mut forms: Vec<Form> = vec![
         ("clean", text.into()),
         ("a byte-order mark", format!("\u{FEFF}{text}").into()),
@@ -35,10 +35,10 @@ fn edited(text: &str, remark: Option<&str>) -> Vec<Form> {
         ("empty rows", format!("\n{}", text.replace('\n', "\n\n \t\n")).into()),
         ("trailing spaces", text.replace('\n', "  \n").into()),
     ];
-    if let Some(remark) = remark {
-        let latin = [remark.as_bytes(), b" caf\xE9, \x93cr\xE8me\x94\n"].concat();
+    if let Some(marker) = comment_marker {
+        let latin = [marker.as_bytes(), b" caf\xE9, \x93cr\xE8me\x94\n"].concat();
         forms.push(("a comment in Latin-1", [&latin, text.as_bytes(), &latin].concat()));
-        forms.push(("an unfinished comment", format!("{text}{remark} the end").into()));
+        forms.push(("an unfinished comment", format!("{text}{marker} the end").into()));
     }
     forms
 }
@@ -147,14 +147,20 @@ fn the_output_of_a_simulator() {
 }
 
 /// A language whose text holds the number 1.5, and gives one estimate. On `RUNS`, if on traces.
-fn language(command: &str, name: &str, text: &str, remark: Option<&str>, expected: f64) {
+fn assert_every_form_is_read(
+    command: &str,
+    name: &str,
+    text: &str,
+    comment_marker: Option<&str>,
+    expected: f64,
+) {
     let scratch = Scratch::new();
     scratch.write("runs.csv", RUNS);
     let pasted = vec![
         ("tabs", text.replace(", ", ",\t").into()),
         ("no-break spaces", text.replace(", ", ",\u{A0}").replace(";\n", ";\u{A0}\n").into()),
     ];
-    for (form, content) in [edited(text, remark), recoded(text), pasted].concat() {
+    for (form, content) in [edited(text, comment_marker), recoded(text), pasted].concat() {
         assert_gives(&run(&scratch, command, name, content), &[expected], form);
     }
     assert_mistakes_are_named(&scratch, command, name, text);
@@ -167,11 +173,11 @@ fn assert_mistakes_are_named(scratch: &Scratch, command: &str, name: &str, text:
         ("\u{201C}1.5\u{201D}", "write `\"`"),
     ] {
         let line = text.lines().position(|line| line.contains("1.5")).unwrap() + 1;
-        let ran = run(scratch, command, name, text.replace("1.5", number));
-        ran.exits(2).says(&[cause, &format!("{name}:{line}:")]);
+        let output = run(scratch, command, name, text.replace("1.5", number));
+        output.exits(2).says(&[cause, &format!("{name}:{line}:")]);
     }
-    let ran = run(scratch, command, name, format!("The queue, version 2.\n{text}"));
-    ran.exits(2).says(&[&format!("{name}:1:")]);
+    let output = run(scratch, command, name, format!("The queue, version 2.\n{text}"));
+    output.exits(2).says(&[&format!("{name}:1:")]);
 }
 
 #[test]
@@ -181,20 +187,38 @@ fn automata() {
                 InitialLocations = {low};\nFinalLocations = {high};\n\
                 Locations = {(low, queue < 2, (t: 1)); (high, queue > 1.5);};\n\
                 Edges = {((low, low), ALL, #, #); ((low, high), ALL, #, #);};\n";
-    language("--traces runs.csv --hasl 'FILE'", "query.lha", text, Some("%"), 2.25);
+    assert_every_form_is_read(
+        "--traces runs.csv --hasl 'FILE'",
+        "query.lha",
+        text,
+        Some("%"),
+        2.25,
+    );
 }
 
 #[test]
 fn quatex() {
     let text = "when() = if s.rval(\"queue\") > 1.5\nthen s.rval(\"time\") else # when() fi;\n\
                 eval E[when()];\n";
-    language("--traces runs.csv --quatex 'FILE'", "query.quatex", text, Some("//"), 2.25);
+    assert_every_form_is_read(
+        "--traces runs.csv --quatex 'FILE'",
+        "query.quatex",
+        text,
+        Some("//"),
+        2.25,
+    );
 }
 
 #[test]
 fn properties() {
     let text = "const double full = 1.5;\n\"early\": P=? [ F[0, 2] queue > full ]\n";
-    language("--traces runs.csv --props 'FILE'", "query.props", text, Some("//"), 0.5);
+    assert_every_form_is_read(
+        "--traces runs.csv --props 'FILE'",
+        "query.props",
+        text,
+        Some("//"),
+        0.5,
+    );
 }
 
 /// Both models count from 0 to 2, a step at a time.
@@ -203,7 +227,7 @@ const COUNT: &str = "--model 'FILE' --prop 'T=? [ F x=2 ]' --runs 5";
 #[test]
 fn prism_models() {
     let text = "dtmc\nmodule count\nx : [0..3];\n[] x < 1.5 -> (x'=min(x + 1, 3));\nendmodule\n";
-    language(COUNT, "model.prism", text, Some("//"), 2.0);
+    assert_every_form_is_read(COUNT, "model.prism", text, Some("//"), 2.0);
 }
 
 #[test]
@@ -275,13 +299,13 @@ fn names_in_windows_1252_match_the_same_names_in_utf_8() {
     let utf8 = "eval E[s.rval(\"prix€\") + s.rval(\"“größe”\")];";
     let windows = b"eval E[s.rval(\"prix\x80\") + s.rval(\"\x93gr\xF6\xDFe\x94\")];";
     for (form, query) in [("UTF-8", utf8.as_bytes()), ("Windows-1252", windows)] {
-        let ran = run(&scratch, "--traces runs.csv --quatex 'FILE'", "query.quatex", query);
-        assert_gives(&ran, &[22.0], form);
+        let output = run(&scratch, "--traces runs.csv --quatex 'FILE'", "query.quatex", query);
+        assert_gives(&output, &[22.0], form);
     }
 }
 
 #[test]
-fn a_stored_row_is_never_lost_or_shrunk_in_silence() {
+fn a_stored_row_is_never_silently_dropped_or_misread() {
     let (scratch, command) = (Scratch::new(), "--traces 'FILE' --row-per-run --measure x");
     for (content, cause) in [
         ("status,x\nok,1\nend,2\nok,3\n", "a keyword of the protocol"),
@@ -300,12 +324,12 @@ fn a_stored_row_is_never_lost_or_shrunk_in_silence() {
 #[test]
 fn a_title_may_start_with_a_number_and_follow_many_comments() {
     let content = format!("{}2 runs of the shop\n{RUNS}", "# a remark\n".repeat(30));
-    let ran = run(&Scratch::new(), &format!("--traces 'FILE' {MEASURES}"), "runs.csv", content);
-    assert_gives(&ran, &[2.0, 1.0], "a title");
+    let output = run(&Scratch::new(), &format!("--traces 'FILE' {MEASURES}"), "runs.csv", content);
+    assert_gives(&output, &[2.0, 1.0], "a title");
 }
 
 #[test]
-fn an_editors_backups_are_no_runs() {
+fn an_editors_backup_files_are_not_read_as_runs() {
     let scratch = Scratch::new();
     for name in ["a.csv", "a.csv~", "~$a.csv", "#a.csv#", "a.csv.bak"] {
         scratch.write(&format!("runs/{name}"), RUNS);
@@ -315,8 +339,8 @@ fn an_editors_backups_are_no_runs() {
 
 #[test]
 fn a_long_negative_constant_reaches_the_command_whole() {
-    let ask = "--sim 'sh -c \"echo x; echo 1; echo $0 >seen\" {a}' --measure x --runs 2 -j 1";
+    let command = "--sim 'sh -c \"echo x; echo 1; echo $0 >seen\" {a}' --measure x --runs 2 -j 1";
     let scratch = Scratch::new();
-    scratch.run(&format!("{ask} --const a=-12345678901234567891"));
+    scratch.run(&format!("{command} --const a=-12345678901234567891"));
     assert_eq!(scratch.read("seen").trim(), "-12345678901234567891");
 }

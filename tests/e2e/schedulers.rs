@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::support::{SURE, Scratch, assert_holds};
+use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -47,7 +47,7 @@ fn models() -> Scratch {
 }
 
 fn gates(count: u32, rest: &str) -> String {
-    format!("--model gates.prism --const N={count} {SURE} --epsilon 0.02 {rest}")
+    format!("--model gates.prism --const N={count} {HIGH_CONFIDENCE} --epsilon 0.02 {rest}")
 }
 
 fn doors() -> Scratch {
@@ -68,8 +68,8 @@ fn both_ways_of_sampling_find_both_extremes() {
         let properties = "--prop 'Pmax=? [F gate=N]' --prop 'Pmin=? [F gate=N]'";
         let search = format!("--schedulers 80 --search-runs 80000 --sampling {sampling}");
         let json = models().json(&gates(3, &format!("{properties} {search}")));
-        assert_holds(first(&json), 0.99_f64.powi(3), 0.05);
-        assert_holds(&json["results"][1], 0.512, 0.05);
+        assert_covers(first(&json), 0.99_f64.powi(3), 0.05);
+        assert_covers(&json["results"][1], 0.512, 0.05);
         assert_eq!(first(&json)["scheduler"]["bound"], "lower");
         assert_eq!(json["results"][1]["scheduler"]["bound"], "upper");
         assert_eq!(first(&json)["scheduler"]["values"].as_array().unwrap().len(), 80);
@@ -77,17 +77,17 @@ fn both_ways_of_sampling_find_both_extremes() {
 }
 
 #[test]
-fn the_winner_is_not_credited_with_its_luck() {
+fn the_winners_estimate_has_no_selection_bias() {
     let scratch = Scratch::new();
     let coin = "[] s=0 -> 0.5 : (s'=1) + 0.5 : (s'=2);";
     let other = "[] s=0 -> 0.5 : (s'=2) + 0.5 : (s'=1);";
     scratch.write("coin.prism", format!("mdp module m s : [0..2]; {coin} {other} endmodule"));
     let json = scratch.json(&format!(
         "--model coin.prism --prop 'Pmax=? [F s=1]' --schedulers 50 --search-runs 50 \
-         --sampling two-phase --epsilon 0.02 {SURE}"
+         --sampling two-phase --epsilon 0.02 {HIGH_CONFIDENCE}"
     ));
     assert!(first(&json)["scheduler"]["values"].as_array().unwrap().contains(&1.0.into()));
-    assert_holds(first(&json), 0.5, 0.05);
+    assert_covers(first(&json), 0.5, 0.05);
 }
 
 #[test]
@@ -118,11 +118,15 @@ fn a_verdict_is_given_only_where_one_scheduler_proves_it() {
     ];
     for sampling in ["smart", "tests"] {
         for (bound, code, verdict) in cases {
-            let ran = models().run(&format!(
+            let output = models().run(&format!(
                 "--model gates.prism --const N=3 --prop '{bound} [F gate=N]' --schedulers 80 \
                  --sampling {sampling} --alpha 1e-5 --beta 1e-5 --indifference 0.004 --seed 1 --json"
             ));
-            assert_eq!(first(&ran.exits(code).json())["verdict"], verdict, "{bound}, {sampling}");
+            assert_eq!(
+                first(&output.exits(code).json())["verdict"],
+                verdict,
+                "{bound}, {sampling}"
+            );
         }
     }
 }
@@ -130,15 +134,16 @@ fn a_verdict_is_given_only_where_one_scheduler_proves_it() {
 #[test]
 fn a_scheduler_sees_only_the_visible_variables() {
     let search = "--prop 'Pmax=? [F gate=N]' --schedulers 40 --visible";
-    assert_holds(first(&models().json(&gates(2, &format!("{search} lost")))), 0.792, 0.05);
+    assert_covers(first(&models().json(&gates(2, &format!("{search} lost")))), 0.792, 0.05);
     models().run(&gates(2, &format!("{search} gait"))).exits(2).says(&["no variable `gait`"]);
 }
 
 #[test]
 fn endless_and_infinite_schedulers_do_not_stop_the_search() {
-    let search = format!("--model ways.prism --schedulers 60 --search-steps 5000 {SURE}");
+    let search =
+        format!("--model ways.prism --schedulers 60 --search-steps 5000 {HIGH_CONFIDENCE}");
     let least = models().json(&format!("{search} --prop 'Rmin=? [F s=1]' --epsilon 0.1"));
-    assert_holds(first(&least), 2.0, 0.25);
+    assert_covers(first(&least), 2.0, 0.25);
     assert!(first(&least)["scheduler"]["endless"].as_u64().unwrap() > 0);
     let most = models().json(&format!("{search} --prop 'Rmax=? [F s=1]'"));
     assert_eq!(first(&most)["estimate"], "inf");
@@ -149,8 +154,8 @@ fn a_failure_in_the_search_names_a_command_that_replays_it() {
     let scratch = Scratch::new();
     let commands = "[] x=0 -> (x'=1); [] x=0 -> (x'=x+5);";
     scratch.write("bad.prism", format!("mdp module m x : [0..1]; {commands} endmodule"));
-    let ran = scratch.run("--model bad.prism --prop 'Pmax=? [F x=1]' --schedulers 30 --seed 1");
-    let stderr = ran.exits(2).says(&["--scheduler "]).stderr;
+    let output = scratch.run("--model bad.prism --prop 'Pmax=? [F x=1]' --schedulers 30 --seed 1");
+    let stderr = output.exits(2).says(&["--scheduler "]).stderr;
     let replay = stderr.split("replay it with: statmc ").nth(1).unwrap().lines().next().unwrap();
     scratch.run(replay).exits(2).says(&["failed"]);
 }
@@ -163,7 +168,7 @@ fn learning_finds_what_sampling_cannot_and_can_be_replayed() {
     assert!(first(&scratch.json(&search))["estimate"].as_f64().unwrap() < 0.7);
     let learn = format!("{search} --learn 20000 --save-schedulers kept");
     let json = scratch.json(&format!("{learn} -j 1"));
-    assert_holds(first(&json), 0.99_f64.powi(20), 0.05);
+    assert_covers(first(&json), 0.99_f64.powi(20), 0.05);
     assert_eq!(json, scratch.json(&format!("{learn} -j 3")));
     let replay =
         scratch.json(&format!("{query} --scheduler {}", first(&json)["scheduler"]["file"]));
@@ -171,22 +176,23 @@ fn learning_finds_what_sampling_cannot_and_can_be_replayed() {
 }
 
 #[test]
-fn a_simulator_is_scheduled_under_any_query() {
+fn a_measure_is_maximised_and_minimised_on_a_simulator() {
     let scratch = doors();
-    let query =
-        format!("--sim ./doors --measure 'E(LAST(points))' --range 0,3 --epsilon 0.1 {SURE}");
+    let query = format!(
+        "--sim ./doors --measure 'E(LAST(points))' --range 0,3 --epsilon 0.1 {HIGH_CONFIDENCE}"
+    );
     let search = format!("{query} --schedulers 200 --search-runs 2000 --visible door");
     let most = scratch.json(&format!("{search} --maximize -j 1"));
-    assert_holds(first(&most), 2.7, 0.25);
+    assert_covers(first(&most), 2.7, 0.25);
     assert_eq!(most, scratch.json(&format!("{search} --maximize -j 2")));
-    assert_holds(first(&scratch.json(&format!("{search} --minimize"))), 0.3, 0.25);
+    assert_covers(first(&scratch.json(&format!("{search} --minimize"))), 0.3, 0.25);
     let learn = format!("{query} --schedulers 1 --search-runs 10 --learn 2000 --maximize");
-    assert_holds(first(&scratch.json(&format!("{learn} --visible door"))), 2.7, 0.25);
+    assert_covers(first(&scratch.json(&format!("{learn} --visible door"))), 2.7, 0.25);
     scratch.run(&search).exits(2).says(&["--maximize or --minimize"]);
 }
 
 #[test]
-fn hasl_and_quatex_are_made_extreme_on_models_and_simulators() {
+fn hasl_and_quatex_are_maximised_and_minimised_on_models_and_simulators() {
     let scratch = doors();
     scratch.write("doors.prism", DOORS).write(
         "points.lha",
@@ -202,18 +208,21 @@ fn hasl_and_quatex_are_made_extreme_on_models_and_simulators() {
     );
     for source in ["--sim ./doors", "--model doors.prism"] {
         for query in ["--hasl points.lha", "--quatex points.quatex"] {
-            let ask = format!("{source} {query} --range 0,3 --epsilon 0.1 {SURE} --visible door");
-            let sample = format!("{ask} --schedulers 300 --search-runs 4000 --maximize");
-            assert_holds(first(&scratch.json(&sample)), 2.7, 0.25);
-            let learn = format!("{ask} --schedulers 1 --search-runs 10 --learn 1000 --minimize");
-            assert_holds(first(&scratch.json(&learn)), 0.3, 0.25);
+            let command = format!(
+                "{source} {query} --range 0,3 --epsilon 0.1 {HIGH_CONFIDENCE} --visible door"
+            );
+            let sample = format!("{command} --schedulers 300 --search-runs 4000 --maximize");
+            assert_covers(first(&scratch.json(&sample)), 2.7, 0.25);
+            let learn =
+                format!("{command} --schedulers 1 --search-runs 10 --learn 1000 --minimize");
+            assert_covers(first(&scratch.json(&learn)), 0.3, 0.25);
         }
     }
 }
 
 /// Each try takes from 1 to 4, and ends the game with chance 1/2.
 #[test]
-fn a_timed_automaton_is_hurried_and_delayed() {
+fn the_search_finds_the_shortest_and_longest_delays_of_a_timed_automaton() {
     let scratch = Scratch::new();
     scratch.write(
         "tries.prism",
@@ -222,10 +231,10 @@ fn a_timed_automaton_is_hurried_and_delayed() {
     );
     let json = scratch.json(&format!(
         "--model tries.prism --prop 'Pmax=? [ F<=4 s ]' --prop 'Pmin=? [ F<=4 s ]' \
-         --schedulers 100 --epsilon 0.03 {SURE}"
+         --schedulers 100 --epsilon 0.03 {HIGH_CONFIDENCE}"
     ));
-    assert_holds(first(&json), 15.0 / 16.0, 0.07);
-    assert_holds(&json["results"][1], 0.5, 0.07);
+    assert_covers(first(&json), 15.0 / 16.0, 0.07);
+    assert_covers(&json["results"][1], 0.5, 0.07);
 }
 
 /// Only a scheduler that stops time, by looping at once and for ever, keeps `s` false.
@@ -248,28 +257,29 @@ fn a_scheduler_may_not_stop_time() {
 /// The order of the clocks tells who was first, but no scheduler knows the next random delay.
 #[test]
 fn on_a_stochastic_automaton_a_scheduler_sees_the_order_of_the_clocks_and_no_more() {
-    let model = format!("--model {ROOT}/tests/e2e/models/race.jani --schedulers 200 {SURE}");
-    let ask = |rest| Scratch::new().json(&format!("{model} --epsilon 0.03 {rest}"));
-    assert_holds(first(&ask("--property recalled")), 1.0, 0.07);
-    assert_holds(first(&ask("--property recalled --visible guess")), 0.5, 0.07);
-    assert_holds(first(&ask("--property foreseen")), 0.5, 0.07);
+    let model =
+        format!("--model {ROOT}/tests/e2e/models/race.jani --schedulers 200 {HIGH_CONFIDENCE}");
+    let command = |rest| Scratch::new().json(&format!("{model} --epsilon 0.03 {rest}"));
+    assert_covers(first(&command("--property recalled")), 1.0, 0.07);
+    assert_covers(first(&command("--property recalled --visible guess")), 0.5, 0.07);
+    assert_covers(first(&command("--property foreseen")), 0.5, 0.07);
 }
 
 #[test]
 fn a_simulator_that_can_be_stalled_is_searched_all_the_same() {
     let json = doors().json(&format!(
-        "--sim './doors stall' --measure 'E(LAST(points))' --range 0,3 --epsilon 0.1 {SURE} \
+        "--sim './doors stall' --measure 'E(LAST(points))' --range 0,3 --epsilon 0.1 {HIGH_CONFIDENCE} \
          --schedulers 500 --search-runs 3000 --search-steps 20 --visible door --maximize"
     ));
-    assert_holds(first(&json), 2.7, 0.25);
+    assert_covers(first(&json), 2.7, 0.25);
 }
 
 /// The values are those of `examples/database/exact.py`.
 #[test]
-fn the_repairer_matters_to_a_rare_failure() {
+fn the_search_separates_the_best_and_worst_repair_policy_for_a_rare_failure() {
     let json = Scratch::new().json(&format!(
         "--model {ROOT}/examples/database/database.prism --props {ROOT}/examples/database/database.props \
-         --const R=4 --rare --schedulers 20 --search-runs 4000 {SURE}"
+         --const R=4 --rare --schedulers 20 --search-runs 4000 {HIGH_CONFIDENCE}"
     ));
     let [least, most] = [1.24385e-04, 2.40196e-04];
     let ends = |at: usize| [0, 1].map(|end| json["results"][at]["interval"][end].as_f64().unwrap());
@@ -281,7 +291,7 @@ fn the_repairer_matters_to_a_rare_failure() {
 #[test]
 fn a_flag_that_contradicts_the_property_is_refused() {
     for operator in ["Pmax=?", "P<=0.5"] {
-        let ask = format!("--model ways.prism --prop '{operator} [ F<=3 s=1 ]' --schedulers 5");
-        models().run(&format!("{ask} --minimize")).exits(2).says(&["opposite extremes"]);
+        let command = format!("--model ways.prism --prop '{operator} [ F<=3 s=1 ]' --schedulers 5");
+        models().run(&format!("{command} --minimize")).exits(2).says(&["opposite extremes"]);
     }
 }

@@ -2,21 +2,22 @@
 
 use crate::support::{Scratch, estimates};
 
-const ASK: &str = "--measure 'E(INTEGRAL(queue))' --measure 'E(COUNT(action=in))' --json";
+const QUERY_FLAGS: &str = "--measure 'E(INTEGRAL(queue))' --measure 'E(COUNT(action=in))' --json";
 const CLEAN: &str = "run,time,queue,action\n1,0,0,-\n1,1.5,2,in\n1,2,1,out\n2,0,1,-\n2,3,2,in\n";
 /// The areas are 1 and 3, and each run has one arrival.
 const EXPECTED: [f64; 2] = [2.0, 1.0];
 
 #[test]
-fn flags_stand_in_for_what_a_file_lacks() {
+fn flags_supply_the_column_names_that_a_file_lacks() {
     let scratch = Scratch::new();
-    let estimate = |options: &str| estimates(&scratch.run(&format!("{options} {ASK}")).json());
+    let estimate =
+        |options: &str| estimates(&scratch.run(&format!("{options} {QUERY_FLAGS}")).json());
     scratch.write("bare", CLEAN.split_once('\n').unwrap().1);
     assert_eq!(estimate("--traces bare --columns run,time,queue,action"), EXPECTED);
     scratch.write("mesa", CLEAN.replace("run,time", "RunId,Step"));
     assert_eq!(estimate("--traces mesa --run-column RunId --time-column Step"), EXPECTED);
     scratch
-        .run(&format!("--traces mesa {ASK}"))
+        .run(&format!("--traces mesa {QUERY_FLAGS}"))
         .says(&["--run-column RunId", "--time-column Step"]);
     scratch
         .write("runs/a", "time queue action\n0 0 -\n1.5 2 in\n2 1 out\n")
@@ -42,7 +43,7 @@ fn every_run_of_a_large_file_counts_once_whatever_the_workers() {
 }
 
 #[test]
-fn what_is_ambiguous_is_refused_with_its_place() {
+fn an_ambiguous_file_is_refused_with_its_name_and_line() {
     let scratch = Scratch::new();
     for (content, parts) in [
         (format!("{CLEAN}1,5,0,out\n"), &["are not consecutive", "bad, line 7"][..]),
@@ -54,11 +55,15 @@ fn what_is_ambiguous_is_refused_with_its_place() {
         ("time queue\n".into(), &["bad has no rows"]),
         (String::new(), &["bad holds no trace"]),
     ] {
-        scratch.write("bad", content).run(&format!("--traces bad {ASK}")).exits(2).says(parts);
+        scratch
+            .write("bad", content)
+            .run(&format!("--traces bad {QUERY_FLAGS}"))
+            .exits(2)
+            .says(parts);
     }
     scratch
         .write("good", CLEAN)
-        .run(&format!("--traces good ./good {ASK}"))
+        .run(&format!("--traces good ./good {QUERY_FLAGS}"))
         .exits(2)
         .says(&["twice"]);
 }
@@ -67,8 +72,8 @@ fn what_is_ambiguous_is_refused_with_its_place() {
 fn a_run_whose_values_are_all_missing_is_not_dropped() {
     let scratch = Scratch::new();
     scratch.write("runs.csv", "x,y\n1,2\n,\n\n3,4\n");
-    let ask = "--traces runs.csv --row-per-run --measure x";
-    scratch.run(ask).exits(2).says(&["run 1 failed", "`x` is missing"]);
-    let json = scratch.json(&format!("{ask} --allow-missing"));
+    let command = "--traces runs.csv --row-per-run --measure x";
+    scratch.run(command).exits(2).says(&["run 1 failed", "`x` is missing"]);
+    let json = scratch.json(&format!("{command} --allow-missing"));
     assert_eq!((&json["runs"], &json["missing"]), (&3.into(), &1.into()));
 }

@@ -3,7 +3,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{SURE, Scratch, assert_holds, estimates};
+use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers, estimates};
 
 /// Given that it is above 1, the time of the first event has mean `1 + 1 / load`. Over the seeds
 /// that are accepted at both 0.5 and 1, the difference would be 2, and not 1.
@@ -13,11 +13,11 @@ eval E[late()];"#;
 const BUSY: &str = "--measure 'busy=P(LAST(queue) > 0)'";
 
 #[test]
-fn a_sweep_is_one_tidy_table_whose_text_stays_text() {
+fn a_sweep_is_one_csv_table_with_formulas_escaped() {
     let scratch = Scratch::new();
     let command = format!(
         "--sim 'env A={{tag}} queue load={{load}} events=2' --const load=1:2:3,tag=[=1+1,b] {BUSY} \
-         {SURE} --epsilon 0.05 --seed 1 --csv --out out"
+         {HIGH_CONFIDENCE} --epsilon 0.05 --seed 1 --csv --out out"
     );
     let printed = scratch.run(&command).exits(0).stdout;
     assert_eq!(printed, scratch.read("out/results.csv"));
@@ -28,7 +28,11 @@ fn a_sweep_is_one_tidy_table_whose_text_stays_text() {
     {
         assert_eq!(row[..3], ["busy", &load.to_string(), tag]);
         let interval = [row[4], row[5]].map(|end| end.parse::<f64>().unwrap());
-        assert_holds(&json!({ "interval": interval }), f64::from(load) / f64::from(1 + load), 0.11);
+        assert_covers(
+            &json!({ "interval": interval }),
+            f64::from(load) / f64::from(1 + load),
+            0.11,
+        );
     }
     assert!(!scratch.read("out/samples.csv").contains(",=1"));
 }
@@ -50,14 +54,14 @@ fn differences_from_a_baseline_are_right_for_any_number_of_workers() {
     let scratch = Scratch::new();
     let command = format!(
         "--sim 'queue load={{load}} events=2' --const load=[0.5,1,3],k=[1,2] --baseline load=1 \
-         {BUSY} --measure 'E(k * LAST(queue)) with epsilon=0.2' {SURE} --epsilon 0.06"
+         {BUSY} --measure 'E(k * LAST(queue)) with epsilon=0.2' {HIGH_CONFIDENCE} --epsilon 0.06"
     );
     let found = scratch.json(&format!("{command} -j 1 --out out"));
     let (low, high) = (1.0 / 3.0 - 0.5, 0.25);
     let truths = [low, low, high, high, 2.0 * low, 4.0 * low, 2.0 * high, 4.0 * high];
     assert_eq!(estimates(&found).len(), truths.len());
     for (number, truth) in truths.into_iter().enumerate() {
-        assert_holds(&found["results"][number], truth, if number < 4 { 0.121 } else { 0.401 });
+        assert_covers(&found["results"][number], truth, if number < 4 { 0.121 } else { 0.401 });
     }
     assert_eq!(found["results"][0]["baseline"], json!({ "load": 1 }));
     assert_eq!(found["results"][0]["guarantee"], "exact");
@@ -81,17 +85,18 @@ fn each_baseline_run_is_made_once_and_common_seeds_cancel() {
 fn a_baseline_may_share_its_runs() {
     let command =
         "--sim 'queue load=1 events=2' --measure 'P(MAX(queue) > k)' --const k=0:2 --baseline k=0";
-    let found = Scratch::new().json(&format!("{command} --runs 4000 {SURE}"));
+    let found = Scratch::new().json(&format!("{command} --runs 4000 {HIGH_CONFIDENCE}"));
     assert_eq!(found["runs"], 4000);
-    assert_holds(&found["results"][0], -0.5, 0.15);
+    assert_covers(&found["results"][0], -0.5, 0.15);
 }
 
 #[test]
 fn rejected_runs_do_not_bias_a_difference() {
     let scratch = Scratch::new();
     let command = "--sim 'queue load={load}' --const load=[0.5,1] --baseline load=1 --quatex q";
-    let found = scratch.write("q", LATE).json(&format!("{command} --epsilon 0.2 {SURE}"));
-    assert_holds(&found["results"][0], 1.0, 0.401);
+    let found =
+        scratch.write("q", LATE).json(&format!("{command} --epsilon 0.2 {HIGH_CONFIDENCE}"));
+    assert_covers(&found["results"][0], 1.0, 0.401);
     let never = scratch
         .write("q", LATE.replace("< 1", "< 1000"))
         .run(&format!("{command} --json --epsilon 0.2"));
@@ -106,24 +111,24 @@ fn a_quatex_comment_does_not_change_the_method_of_a_difference() {
         eval E[busy()];"#;
     let found = scratch.write("q", query).json(&format!(
         "--sim 'queue load={{load}} events=2' --const load=[1,3] --baseline load=1 --quatex q \
-         --epsilon 0.1 {SURE}"
+         --epsilon 0.1 {HIGH_CONFIDENCE}"
     ));
     assert_eq!(found["results"][0]["guarantee"], "exact");
-    assert_holds(&found["results"][0], 0.25, 0.201);
+    assert_covers(&found["results"][0], 0.25, 0.201);
 }
 
 #[test]
-fn a_baseline_that_cannot_be_is_refused_by_name() {
+fn an_invalid_baseline_is_refused_with_the_reason() {
     let scratch = Scratch::new();
     let sweep = "--sim 'queue load={load} events=2' --const load=[0.5,1]";
-    for (flags, complaint) in [
+    for (flags, message) in [
         ("--baseline lod=1", "does not sweep `lod`"),
         ("--baseline load=2", "none of the values"),
         ("--baseline load=[1]", "one value"),
         ("--baseline load=1 --prop 'P>0.5 [ X queue>0 ]'", "a requirement"),
         ("--baseline load=1 --prop 'S=? [ queue>0 ]'", "a long-run mean"),
     ] {
-        scratch.run(&format!("{sweep} {BUSY} {flags}")).exits(2).says(&[complaint]);
+        scratch.run(&format!("{sweep} {BUSY} {flags}")).exits(2).says(&[message]);
     }
 }
 
@@ -134,7 +139,8 @@ fn compared(scratch: &Scratch, first: &str, second: &str) -> Value {
             format!("--sim 'queue load={load} events=2' {flags} --out {name} --overwrite");
         scratch.run(&command).exits(0);
     }
-    scratch.run(&format!("compare a b {SURE} --json")).exits(0).json()["results"][0].clone()
+    scratch.run(&format!("compare a b {HIGH_CONFIDENCE} --json")).exits(0).json()["results"][0]
+        .clone()
 }
 
 #[test]
@@ -144,10 +150,10 @@ fn runs_are_paired_only_when_the_seeds_are_the_same() {
     let paired = compared(&scratch, &flags(1, 4000), &flags(1, 5000));
     assert_eq!((&paired["method"], &paired["verdict"]), (&json!("paired"), &json!("lower")));
     // The standard errors are sqrt(5/36 / 4000) and sqrt(17/36 / 4000), and z is 3.89.
-    assert_holds(&paired, -1.0 / 6.0, 0.05);
-    let apart = compared(&scratch, &flags(1, 4000), &flags(2, 4000));
-    assert_eq!(apart["method"], "welch");
-    assert_holds(&apart, -1.0 / 6.0, 0.09);
+    assert_covers(&paired, -1.0 / 6.0, 0.05);
+    let independent = compared(&scratch, &flags(1, 4000), &flags(2, 4000));
+    assert_eq!(independent["method"], "welch");
+    assert_covers(&independent, -1.0 / 6.0, 0.09);
     // A true difference at the edge of the interval is found half of the time.
     let edge = 1.96 * (17.0 / 36.0 / 4000.0_f64).sqrt();
     let power = scratch.run(&format!("compare a b --power-for {edge} --json")).json();
@@ -162,7 +168,7 @@ fn rejected_runs_do_not_bias_a_comparison() {
     let flags = "--quatex q --seed 1 --runs 5000";
     let found = compared(scratch.write("q", LATE), flags, flags);
     assert_eq!(found["method"], "welch-correlated");
-    assert_holds(&found, 1.0, 0.5);
+    assert_covers(&found, 1.0, 0.5);
 }
 
 #[test]
@@ -182,12 +188,12 @@ fn results_are_matched_by_name_and_constants() {
 
 #[test]
 fn a_mean_that_stopped_at_its_verdict_is_not_tested_as_a_fixed_sample() {
-    let flags = |seed| format!("--prop 'P>0.25 [ X X queue>0 ]' --seed {seed} {SURE}");
+    let flags = |seed| format!("--prop 'P>0.25 [ X X queue>0 ]' --seed {seed} {HIGH_CONFIDENCE}");
     assert_eq!(compared(&Scratch::new(), &flags(1), &flags(2))["method"], "intervals");
 }
 
 #[test]
-fn a_comparison_shows_each_figure_with_the_digits_of_its_own_interval() {
+fn a_comparison_rounds_each_number_by_its_own_interval() {
     let scratch = Scratch::new();
     // The runs give 0 to 99, and then 0.1 % more. So the means are known to ±6, but their
     // difference of 0.0495 to ±0.006.

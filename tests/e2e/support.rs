@@ -10,7 +10,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 /// Right code then fails a check of one interval on at most one seed in ten thousand.
-pub const SURE: &str = "--confidence 0.9999";
+pub const HIGH_CONFIDENCE: &str = "--confidence 0.9999";
 
 pub struct Scratch(TempDir);
 
@@ -44,7 +44,7 @@ impl Scratch {
         command
     }
 
-    pub fn run(&self, arguments: &str) -> Ran {
+    pub fn run(&self, arguments: &str) -> Finished {
         self.command(arguments).output().unwrap().into()
     }
 
@@ -55,13 +55,13 @@ impl Scratch {
 }
 
 #[derive(Debug)]
-pub struct Ran {
+pub struct Finished {
     pub code: Option<i32>,
     pub stdout: String,
     pub stderr: String,
 }
 
-impl From<Output> for Ran {
+impl From<Output> for Finished {
     fn from(output: Output) -> Self {
         let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
         Self {
@@ -72,7 +72,7 @@ impl From<Output> for Ran {
     }
 }
 
-impl Ran {
+impl Finished {
     #[track_caller]
     pub fn exits(self, code: i32) -> Self {
         assert_eq!(self.code, Some(code), "\n{}{}", self.stdout, self.stderr);
@@ -83,8 +83,8 @@ impl Ran {
     #[track_caller]
     pub fn says(self, parts: &[&str]) -> Self {
         for part in parts {
-            let is_said = self.stdout.contains(part) || self.stderr.contains(part);
-            assert!(is_said, "`{part}` is not in:\n{}{}", self.stdout, self.stderr);
+            let is_printed = self.stdout.contains(part) || self.stderr.contains(part);
+            assert!(is_printed, "`{part}` is not in:\n{}{}", self.stdout, self.stderr);
         }
         self
     }
@@ -100,7 +100,7 @@ impl Ran {
 
 /// The interval must hold the truth, and be too narrow to hold anything `tolerance` away from it.
 #[track_caller]
-pub fn assert_holds(result: &Value, truth: f64, tolerance: f64) {
+pub fn assert_covers(result: &Value, truth: f64, tolerance: f64) {
     let [low, high] = [0, 1].map(|end| result["interval"][end].as_f64().unwrap_or(f64::NAN));
     assert!(low <= truth && truth <= high, "{truth} is outside {result:#}");
     assert!(high - low <= tolerance, "wider than {tolerance}: {result:#}");
@@ -114,9 +114,9 @@ pub fn estimates(json: &Value) -> Vec<f64> {
 /// Waits for something that must happen soon.
 #[track_caller]
 pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
-    let began = Instant::now();
+    let start = Instant::now();
     while !condition() {
-        assert!(began.elapsed() < Duration::from_secs(60), "it never happened that {what}");
+        assert!(start.elapsed() < Duration::from_secs(60), "it never happened that {what}");
         std::thread::sleep(Duration::from_millis(10));
     }
 }
@@ -127,10 +127,10 @@ pub fn queue_directory() -> &'static Path {
     BUILT.get_or_init(|| {
         let directory = PathBuf::from(env!("CARGO_TARGET_TMPDIR"));
         let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e2e/simulators/queue.c");
-        let unfinished = directory.join(format!("queue-{}", std::process::id()));
-        let built = Command::new("cc").args(["-O2", source, "-lm", "-o"]).arg(&unfinished).status();
+        let temporary = directory.join(format!("queue-{}", std::process::id()));
+        let built = Command::new("cc").args(["-O2", source, "-lm", "-o"]).arg(&temporary).status();
         assert!(built.unwrap().success());
-        fs::rename(unfinished, directory.join("queue")).unwrap();
+        fs::rename(temporary, directory.join("queue")).unwrap();
         directory
     })
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::{Ran, Scratch};
+use crate::support::{Finished, Scratch};
 
 fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {
     page.split("```").skip(1).step_by(2).filter_map(move |block| block.strip_prefix(language))
@@ -16,12 +16,12 @@ fn every_command_of_the_tutorial_works() {
     scratch.write("shop.py", blocks(page, "python\n").next().unwrap());
     // A version manager's `python3` may take far longer to start than the interpreter behind it.
     let python = Command::new("python3").args(["-c", "import sys; print(sys.prefix)"]).output();
-    let python = Ran::from(python.unwrap()).stdout;
+    let python = Finished::from(python.unwrap()).stdout;
     let built = Path::new(env!("CARGO_BIN_EXE_statmc")).parent().unwrap().display();
     let path = format!("{built}:{}/bin:{}", python.trim(), std::env::var("PATH").unwrap());
     let script: String = blocks(page, "sh\n").collect();
     let mut shell = Command::new("sh");
     shell.args(["-ec", &script]).env("PATH", path).current_dir(scratch.path(""));
-    Ran::from(shell.output().unwrap()).exits(0).says(&["crowd", "exact", "true"]);
+    Finished::from(shell.output().unwrap()).exits(0).says(&["crowd", "exact", "true"]);
     assert!(scratch.read("study/report.html").contains("average"));
 }

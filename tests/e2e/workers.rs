@@ -8,14 +8,14 @@ use std::process::{Child, Command};
 
 use serde_json::Value;
 
-use crate::support::{Ran, Scratch, eventually};
+use crate::support::{Finished, Scratch, eventually};
 
-const TWO: &str = "--launch env --launch env -j 2";
+const TWO_WORKERS: &str = "--launch env --launch env -j 2";
 /// Run 5 notes its own id and its worker's, and hangs, but only the first time.
-const STICKY: &str = "if [ $1 = 5 ] && mkdir once 2>/dev/null; then
+const HANGS_ONCE: &str = "if [ $1 = 5 ] && mkdir once 2>/dev/null; then
         echo $$ $PPID > ids; mv ids stuck; exec sleep 1000
     fi; echo time x; echo 0 $STATMC_SEED";
-const STICKY_ANALYSIS: &str = "--sim 'sh sim {run}' --measure x --runs 40 --seed 1 --json";
+const HANGING_ANALYSIS: &str = "--sim 'sh sim {run}' --measure x --runs 40 --seed 1 --json";
 const QUEUE: &str = "--sim queue --measure 'E(MAX(queue))' --horizon 20 --runs 300";
 const WALK: &str = "mdp module m x : [0..6] init 2;
     [] x>0 & x<6 -> 0.3 : (x'=x+1) + 0.7 : (x'=x-1);
@@ -31,14 +31,14 @@ fn has_ended(id: &str) -> bool {
     !fs::read_to_string(format!("/proc/{id}/stat")).is_ok_and(|status| !status.contains(") Z "))
 }
 
-fn ended(child: Child) -> Ran {
+fn wait_for(child: Child) -> Finished {
     child.wait_with_output().unwrap().into()
 }
 
 /// An analysis whose run 5 hangs, with the ids of that simulator and of its worker.
-fn stuck(scratch: &Scratch, flags: &str) -> (Child, String, String) {
-    scratch.write("sim", STICKY);
-    let child = scratch.command(&format!("{STICKY_ANALYSIS} {flags}")).spawn().unwrap();
+fn stuck_analysis(scratch: &Scratch, flags: &str) -> (Child, String, String) {
+    scratch.write("sim", HANGS_ONCE);
+    let child = scratch.command(&format!("{HANGING_ANALYSIS} {flags}")).spawn().unwrap();
     eventually("a run is stuck", || scratch.path("stuck").exists());
     let ids = scratch.read("stuck");
     let (simulator, worker) = ids.trim().split_once(' ').unwrap();
@@ -46,10 +46,10 @@ fn stuck(scratch: &Scratch, flags: &str) -> (Child, String, String) {
 }
 
 fn undisturbed(scratch: &Scratch) -> Value {
-    scratch.run(&format!("{STICKY_ANALYSIS} -j 1")).exits(0).json()
+    scratch.run(&format!("{HANGING_ANALYSIS} -j 1")).exits(0).json()
 }
 
-fn listening(scratch: &Scratch, analysis: &str) -> (Child, String) {
+fn listening_analysis(scratch: &Scratch, analysis: &str) -> (Child, String) {
     let flags = format!("{analysis} --listen 0 --secret key");
     let mut child = scratch.command(&flags).spawn().unwrap();
     let mut line = String::new();
@@ -81,7 +81,7 @@ fn every_kind_of_analysis_gives_the_answer_of_one_thread() {
         let run = |flags| scratch.run(&format!("{analysis} --seed 1 --json {flags}"));
         let alone = run("-j 1");
         assert_ne!(alone.code, Some(2), "{alone:?}");
-        assert_eq!(run(TWO).exits(alone.code.unwrap()).json(), alone.json(), "{analysis}");
+        assert_eq!(run(TWO_WORKERS).exits(alone.code.unwrap()).json(), alone.json(), "{analysis}");
     }
 }
 
@@ -89,31 +89,34 @@ fn every_kind_of_analysis_gives_the_answer_of_one_thread() {
 fn stored_runs_and_traces_are_those_of_one_thread() {
     let scratch = Scratch::new();
     let first = QUEUE.replace("300", "100");
-    scratch.json(&format!("{first} --out far --keep-traces {TWO}"));
-    let resumed = scratch.run(&format!("resume far --runs 300 --json {TWO}")).exits(0).json();
+    scratch.json(&format!("{first} --out far --keep-traces {TWO_WORKERS}"));
+    let resumed =
+        scratch.run(&format!("resume far --runs 300 --json {TWO_WORKERS}")).exits(0).json();
     assert_eq!(resumed, scratch.json(&format!("{QUEUE} --out near -j 1")));
     assert_eq!(scratch.read("far/samples.csv"), scratch.read("near/samples.csv"));
     let replayed = scratch.json("--traces far/traces --measure 'E(MAX(queue))' --horizon 20");
     assert_eq!(replayed["results"][0]["estimate"], resumed["results"][0]["estimate"]);
-    let unattended = scratch.run("resume far --json --listen 0 --secret key");
-    assert_eq!(unattended.exits(0).json(), resumed);
+    let without_workers = scratch.run("resume far --json --listen 0 --secret key");
+    assert_eq!(without_workers.exits(0).json(), resumed);
 }
 
 #[test]
 fn a_simulator_that_fails_on_a_seed_is_a_failed_run() {
     let scratch = Scratch::new();
     scratch.write("sim", "[ $1 != 7 ] || kill -9 $$; echo time x; echo 0 1");
-    let ran = scratch.run(&format!("--sim 'sh sim {{run}}' --measure x --runs 20 {TWO}"));
-    ran.exits(2).says(&["run 7 ", "SIGKILL", "statmc trace"]);
+    let output =
+        scratch.run(&format!("--sim 'sh sim {{run}}' --measure x --runs 20 {TWO_WORKERS}"));
+    output.exits(2).says(&["run 7 ", "SIGKILL", "statmc trace"]);
 }
 
 #[test]
 fn a_worker_that_dies_or_hangs_changes_nothing() {
     for name in ["KILL", "TERM", "STOP", "CONT"] {
         let scratch = Scratch::new();
-        let (child, simulator, worker) = stuck(&scratch, &format!("{TWO} --worker-timeout 1000"));
+        let (child, simulator, worker) =
+            stuck_analysis(&scratch, &format!("{TWO_WORKERS} --worker-timeout 1000"));
         signal(name, &worker);
-        assert_eq!(ended(child).exits(0).json(), undisturbed(&scratch), "{name}");
+        assert_eq!(wait_for(child).exits(0).json(), undisturbed(&scratch), "{name}");
         eventually("both have ended", || has_ended(&simulator) && has_ended(&worker));
     }
 }
@@ -121,28 +124,28 @@ fn a_worker_that_dies_or_hangs_changes_nothing() {
 #[test]
 fn a_lone_run_that_hangs_is_made_elsewhere() {
     let scratch = Scratch::new();
-    scratch.write("sim", STICKY.replace("= 5", "= 0"));
+    scratch.write("sim", HANGS_ONCE.replace("= 5", "= 0"));
     let analysis = "--sim 'sh sim {run}' --measure 'P(LAST(x) > 0)' --runs 1";
-    let relieved = scratch.json(&format!("{analysis} {TWO}"));
+    let reassigned = scratch.json(&format!("{analysis} {TWO_WORKERS}"));
     assert!(scratch.path("stuck").exists());
-    assert_eq!(relieved, scratch.json(analysis));
+    assert_eq!(reassigned, scratch.json(analysis));
 }
 
 #[test]
-fn a_simulator_that_is_killed_along_with_its_worker_is_no_failed_run() {
+fn a_simulator_killed_with_its_worker_does_not_fail_its_run() {
     let scratch = Scratch::new();
-    let (child, simulator, worker) = stuck(&scratch, TWO);
+    let (child, simulator, worker) = stuck_analysis(&scratch, TWO_WORKERS);
     signal("TERM", format!("{simulator}; sleep 0.1; kill {worker}"));
-    assert_eq!(ended(child).exits(0).json(), undisturbed(&scratch));
+    assert_eq!(wait_for(child).exits(0).json(), undisturbed(&scratch));
 }
 
 #[test]
 fn losing_the_last_worker_is_an_error() {
     for (name, cause) in [("KILL", "SIGKILL"), ("STOP", "--worker-timeout of 3 s")] {
         let scratch = Scratch::new();
-        let (child, _, worker) = stuck(&scratch, "--launch env --worker-timeout 3");
+        let (child, _, worker) = stuck_analysis(&scratch, "--launch env --worker-timeout 3");
         signal(name, &worker);
-        ended(child).exits(2).says(&["no worker is left", cause]);
+        wait_for(child).exits(2).says(&["no worker is left", cause]);
     }
 }
 
@@ -152,7 +155,7 @@ fn workers_and_simulators_end_with_a_coordinator_that_dies_or_hangs() {
         let scratch = Scratch::new();
         // The shell keeps the worker from being the coordinator's own child.
         let flags = r#"--launch 'sh -c "setsid \"$@\"; :" sh' --worker-timeout 3"#;
-        let (mut child, simulator, worker) = stuck(&scratch, flags);
+        let (mut child, simulator, worker) = stuck_analysis(&scratch, flags);
         signal(name, child.id());
         eventually("both have ended", || has_ended(&simulator) && has_ended(&worker));
         child.kill().unwrap();
@@ -161,11 +164,11 @@ fn workers_and_simulators_end_with_a_coordinator_that_dies_or_hangs() {
 }
 
 #[test]
-fn a_launcher_that_fails_is_quoted_and_one_that_chatters_is_not_minded() {
+fn a_failing_launchers_error_is_shown_and_a_login_banner_is_ignored() {
     let scratch = Scratch::new();
     scratch.write("fails", "echo no route to it >&2; exit 255");
-    let ran = scratch.run(&format!("{QUEUE} --launch 'sh fails'")).exits(2);
-    ran.says(&["`sh fails`", "status 255", "no route to it"]);
+    let output = scratch.run(&format!("{QUEUE} --launch 'sh fails'")).exits(2);
+    output.says(&["`sh fails`", "status 255", "no route to it"]);
     scratch.run(&format!("{QUEUE} --launch ./absent")).exits(2).says(&["cannot be started"]);
     scratch.run(&format!("{QUEUE} --launch yes")).exits(2).says(&["never answered as a statmc"]);
     scratch.write("chatters", "printf 'Welcome\\nto the cluster'; exec \"$@\"");
@@ -177,36 +180,36 @@ fn a_launcher_that_fails_is_quoted_and_one_that_chatters_is_not_minded() {
 fn another_version_or_simulator_is_refused_by_name() {
     let scratch = Scratch::new();
     scratch.write("old", "echo statmc worker 0.0.1; cat >/dev/null");
-    let ran = scratch.run(&format!("{QUEUE} --launch 'sh old'"));
-    ran.exits(2).says(&["statmc 0.0.1", env!("CARGO_PKG_VERSION")]);
+    let output = scratch.run(&format!("{QUEUE} --launch 'sh old'"));
+    output.exits(2).says(&["statmc 0.0.1", env!("CARGO_PKG_VERSION")]);
     scratch.write("other/queue", "#!/bin/sh\ntouch ran");
     fs::set_permissions(scratch.path("other/queue"), Permissions::from_mode(0o755)).unwrap();
-    let ran = scratch.run(&format!("{QUEUE} --launch 'env PATH=other'"));
-    ran.exits(2).says(&["the simulator queue differs"]);
+    let output = scratch.run(&format!("{QUEUE} --launch 'env PATH=other'"));
+    output.exits(2).says(&["the simulator queue differs"]);
     assert!(!scratch.path("ran").exists());
-    let ran = scratch.run(&format!("{QUEUE} --launch 'env PATH=nowhere'"));
-    ran.exits(2).says(&["the simulator queue cannot be read"]);
+    let output = scratch.run(&format!("{QUEUE} --launch 'env PATH=nowhere'"));
+    output.exits(2).says(&["the simulator queue cannot be read"]);
 }
 
 #[test]
 fn workers_join_and_leave_at_any_time() {
     let scratch = Scratch::new();
-    scratch.write("sim", STICKY);
-    let (child, address) = listening(&scratch, STICKY_ANALYSIS);
+    scratch.write("sim", HANGS_ONCE);
+    let (child, address) = listening_analysis(&scratch, HANGING_ANALYSIS);
     assert!(address.starts_with("127.0.0.1:"));
     let join = format!("worker --join {address} --secret key");
     let first = scratch.command(&join).spawn().unwrap();
     eventually("a run is stuck", || scratch.path("stuck").exists());
     signal("TERM", first.id());
-    ended(first).exits(130);
+    wait_for(first).exits(130);
     scratch.run(&join).exits(0);
-    assert_eq!(ended(child).exits(0).json(), undisturbed(&scratch));
+    assert_eq!(wait_for(child).exits(0).json(), undisturbed(&scratch));
 }
 
 #[test]
-fn callers_without_the_secret_get_nothing_and_hold_up_nothing() {
+fn connections_without_the_secret_get_no_data_and_do_not_block_workers() {
     let scratch = Scratch::new();
-    let (child, address) = listening(&scratch, &format!("{QUEUE} --seed 1 --json"));
+    let (child, address) = listening_analysis(&scratch, &format!("{QUEUE} --seed 1 --json"));
     let mut plain = TcpStream::connect(&address).unwrap();
     plain.write_all(concat!("statmc worker ", env!("CARGO_PKG_VERSION"), "\n").as_bytes()).unwrap();
     let mut answer = Vec::new();
@@ -214,17 +217,17 @@ fn callers_without_the_secret_get_nothing_and_hold_up_nothing() {
     assert!(answer.len() <= 7, "more than a TLS alert: {answer:?}");
     let _idle: Vec<_> = (0..300).map(|_| TcpStream::connect(&address).unwrap()).collect();
     let join = |secret| scratch.run(&format!("worker --join {address} --secret {secret}"));
-    let protect = |mode| fs::set_permissions(scratch.path("other"), Permissions::from_mode(mode));
+    let set_mode = |mode| fs::set_permissions(scratch.path("other"), Permissions::from_mode(mode));
     scratch.write("other", "x".repeat(64));
-    protect(0o640).unwrap();
+    set_mode(0o640).unwrap();
     join("other").exits(2).says(&["chmod 600"]);
-    protect(0o600).unwrap();
+    set_mode(0o600).unwrap();
     join("other").exits(2).says(&["not a coordinator with the secret"]);
     scratch.write("other", "short");
     join("other").exits(2).says(&["must have 32"]);
     join("key").exits(0);
     assert_eq!(
-        ended(child).exits(0).says(&["did not have the secret"]).json(),
+        wait_for(child).exits(0).says(&["did not have the secret"]).json(),
         scratch.json(QUEUE)
     );
 }
