@@ -31,7 +31,7 @@ fn expectations_are_conditional_on_acceptance() {
 fn workers_and_the_form_of_the_protocol_never_change_a_result() {
     let scratch = Scratch::new();
     scratch.write("first.lha", FIRST_ARRIVAL);
-    // The first result retires long before the others, whose runs are longer.
+    // The first result is finished long before the others, which also need more of each run.
     let queries =
         "--measure 'P(MAX(queue) > 1) with runs=40' --hasl first.lha --horizon 50 --runs 150";
     let alone = scratch.json(&format!("--sim queue {queries} -j 1 --out one"));

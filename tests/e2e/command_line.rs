@@ -6,7 +6,7 @@ use crate::support::{Finished, Scratch};
 
 const ANALYSIS: &str = "--sim queue --measure 'E(MAX(queue))' --horizon 5 --runs 50 --seed 1";
 
-/// As `--help` lists them.
+/// The names of the subcommands, as `--help` lists them.
 fn subcommands() -> Vec<String> {
     let help = Scratch::new().run("--help").exits(0).stdout;
     let listed = help.split("Commands:\n").nth(1).unwrap().split("\n\n").next().unwrap();
@@ -16,7 +16,7 @@ fn subcommands() -> Vec<String> {
     names
 }
 
-/// A command line that prints something, for the main job and for each subcommand.
+/// Command lines that print something: at least one for an analysis and one for each subcommand.
 fn every_printing_command(scratch: &Scratch) -> Vec<String> {
     scratch.write("a.quatex", r#"eval E[s.rval("queue")];"#);
     scratch.run(&format!("{ANALYSIS} --out kept")).exits(0);

@@ -1,4 +1,4 @@
-//! `statmc doctor`, on a sound simulator and on one with each fault.
+//! `statmc doctor`, on a correct simulator and on one with each kind of fault.
 
 use crate::support::Scratch;
 

@@ -1,4 +1,4 @@
-//! Programs that only print a summary, or write a file.
+//! `--extract`, for programs that only print a summary or write it to a file.
 
 use crate::support::{Scratch, estimates};
 

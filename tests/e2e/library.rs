@@ -8,7 +8,7 @@ use crate::support::Scratch;
 #[allow(dead_code, reason = "its `main` only prints")]
 mod example;
 
-/// Takes the given steps, each to a time and a value, and then comes to rest.
+/// A model that takes the given steps, each to a time and a value, and then closes the run.
 struct Script(Vec<(f64, f64, Step)>, usize);
 
 impl Model for Script {
@@ -26,7 +26,7 @@ impl Model for Script {
     }
 }
 
-/// It starts at time 0 with x = 0.
+/// A check of a `Script` that starts at time 0 with x = 0.
 fn scripted(steps: &[(f64, f64, Step)]) -> Check {
     let steps = [&[(0.0, 0.0, Step::Event)], steps].concat();
     Check::new(["x"], move |_| Script(steps.clone(), 0)).runs(3)
@@ -76,7 +76,8 @@ fn query_files_actions_and_long_run_means_work() {
     let check = Check::new(["broken"], |_| example::Workshop::default());
     let check = check.quatex(scratch.path("a.quatex")).hasl(scratch.path("a.lha"));
     let results = check.prop("S=? [ broken=0 ]").epsilon(0.01).confidence(0.9999).seed(1).run();
-    // The first of ten breaks; a repair at rate 3 races nine more; each is whole 3/4 of the time.
+    // The first of ten machines breaks after a mean time of 0.1. Its repair, at rate 3, then
+    // competes with nine breakdowns at rate 1. In the long run, each machine works 3/4 of the time.
     let truths = [0.1, 3.0 / 12.0, 0.75_f64.powi(10)];
     let results = results.unwrap();
     assert_eq!(results.answers().len(), truths.len());

@@ -1,6 +1,6 @@
-//! The limits of docs/reference/limits.md. Past each the refusal is clear, and below it the answer
-//! is right, both under a cap on memory and CPU time that anything quadratic or exponential would
-//! break.
+//! The limits of `docs/reference/limits.md`. Beyond each limit statmc must give a clear error, and
+//! within it the right answer. The tests restrict memory and CPU time, so that a quadratic or
+//! exponential algorithm would fail them.
 
 use std::process::{Command, Stdio};
 
@@ -19,7 +19,8 @@ const RULES: &str = "monitor --traces run --rules input";
 const MODEL: &str = "--model input --prop 'P=? [ X x=1 ]' --runs 2";
 const TRACES: &str = "--traces input --measure x";
 
-/// `input` is that file's content, and `run` is a trace in which `x` ends at 2.
+/// Runs statmc under `RESOURCE_LIMITS` in a directory with two files: `input`, with the given
+/// content, and `run`, a trace in which `x` ends at 2.
 fn run_with_limits(arguments: &str, input: &str) -> Finished {
     let scratch = Scratch::new();
     scratch.write("input", input).write("run", "time x\n0 1\n1 2\nend\n");

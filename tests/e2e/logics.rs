@@ -46,7 +46,8 @@ fn results_follow_the_order_of_the_flags_and_imports_are_relative() {
 
 #[test]
 fn an_unbounded_until_matches_the_gamblers_ruin_formula() {
-    // From 1, with steps up at odds of 1 to 2, the walk reaches 3 before 0 with probability 1/7.
+    // From 1, with steps up and down at odds of 1 to 2, the walk reaches 3 before 0 with
+    // probability 1/7.
     let json = Scratch::new()
         .json(&format!("--sim queue --prop 'P=? [ X (queue>0 U queue=3) ]' {HIGH_CONFIDENCE}"));
     assert_covers(&json["results"][0], 1.0 / 7.0, 0.021);

@@ -1,4 +1,5 @@
-//! Long-run means. The queue's length is geometric: P(queue > 0) = load, with mean load / (1 - load).
+//! Long-run means. The stationary length of the queue is geometric, with P(queue > 0) = load and
+//! mean load / (1 - load).
 
 use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers};
 

@@ -1,4 +1,5 @@
-//! End-to-end tests of the `statmc` binary. They share one executable, as linking each is slow.
+//! End-to-end tests of the `statmc` binary. They share one executable, because linking one for each
+//! file would be slow.
 
 mod analyses;
 mod command_line;

@@ -1,4 +1,5 @@
-//! Every source with every query, mode and subcommand: the right answer, or the reason why not.
+//! Combines every source with every query language, mode and subcommand. Each combination must give
+//! the right answer, or an error that says why it is not supported.
 //!
 //! Each source is the same queue, with arrivals at rate 1/2 and service at rate 1.
 
@@ -26,7 +27,8 @@ const JANI: &str = r#"{"jani-version": 1, "name": "q", "type": "ctmc",
      "destinations": [{"location": "l", "assignments":
        [{"ref": "queue", "value": {"op": "-", "left": "queue", "right": 1}}]}]}]}],
   "system": {"elements": [{"automaton": "q"}]}}"#;
-/// After each event it draws both waiting times anew, and a clock runs to the earlier one.
+/// The queue as a stochastic timed automaton. After each event it draws both waiting times again,
+/// and a clock runs until the earlier one.
 const TIMED: &str = r#"{"jani-version": 1, "name": "q", "type": "sta",
   "variables": [{"name": "queue", "initial-value": 0, "type": "int"},
     {"name": "c", "initial-value": 0, "type": "clock"},
@@ -55,7 +57,7 @@ const QUATEX: &str = r#"
     used() = if s.rval("time") > 4 then 0 else if s.rval("queue") > 0 then 1 else #used() fi fi;
     eval E[used()];"#;
 
-/// Whether the queue is used by time 4, in each language.
+/// The probability that a customer arrives by time 4, in each language.
 const QUERIES: [&str; 5] = [
     "--measure 'P(MAX(queue) > 0)' --horizon 4",
     "--prop 'P=? [ F<=4 queue>0 ]'",
@@ -64,7 +66,8 @@ const QUERIES: [&str; 5] = [
     "--quatex used.quatex",
 ];
 const PROP: &str = QUERIES[1];
-/// Right code misses one of this file's hundred intervals on one seed in a thousand.
+/// At this confidence level, correct code fails one of this file's hundred interval checks for
+/// about one seed in a thousand.
 const HIGH_CONFIDENCE: &str = "--confidence 0.99999";
 const RUNS: u64 = 300;
 
@@ -77,7 +80,8 @@ enum Source {
     Jani,
     Timed,
     Traces,
-    /// This and the next have a single row: the queue after two events.
+    /// The runs of `Summary` and `Rows` have a single row: the length of the queue after two
+    /// events.
     Summary,
     Rows,
 }
@@ -122,7 +126,8 @@ impl Fixture {
         matches!(self.source, Summary | Rows)
     }
 
-    /// The first arrival comes by time 4, or else the second event is an arrival too.
+    /// The true value of `QUERIES`: the probability of an arrival by time 4. For a source with one
+    /// row, it is the probability that the second event is an arrival too.
     fn truth(&self) -> f64 {
         if self.has_one_row() { 1.0 / 3.0 } else { 1.0 - (-2.0_f64).exp() }
     }
@@ -256,14 +261,15 @@ impl Fixture {
     }
 }
 
-/// Keeps whole runs as traces, and the last value of each as a row of samples.
+/// Stores an analysis whose kept traces are the `Traces` source, and whose `samples.csv` is the
+/// `Rows` source.
 fn store(scratch: &Scratch, simulator: &str) {
     scratch.json(&format!(
         "--sim '{simulator}' --measure queue=queue --runs {RUNS} --out stored --keep-traces"
     ));
 }
 
-/// Gives each connection a queue of its own.
+/// Listens on a Unix socket, and starts a `queue` simulator for each connection.
 fn serve_queue(scratch: &Scratch) {
     let listener = UnixListener::bind(scratch.path("socket")).unwrap();
     let serve = |stream: OwnedFd| {

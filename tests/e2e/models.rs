@@ -15,7 +15,7 @@ endmodule
 label \"down\" = !up;
 rewards \"repairs\" [repair] true : 1; endrewards";
 
-/// Start s reaches the goal with probability (s + 1) / 5.
+/// From the initial state s, a run reaches the goal with probability (s + 1) / 5.
 const STARTS: &str = "dtmc module m s : [0..4];
   [] s<3 -> (s+1)/5 : (s'=3) + 1-(s+1)/5 : (s'=4);
 endmodule init s<3 endinit";

@@ -1,11 +1,12 @@
-//! No process outlives statmc, however it ends.
+//! No simulator process outlives statmc, however statmc ends.
 
 use std::fs;
 use std::process::{Child, Command};
 
 use crate::support::{Finished, Scratch, eventually};
 
-/// Notes its own id and those of a child and of a grandchild that has left the process group.
+/// Appends its own process id and a child's to `ids`. Given a second argument, it also starts a
+/// child outside its process group. From run 4 on, it hangs.
 const FORKING_SIMULATOR: &str = "sleep 1000 & echo $! >> ids; echo $$ >> ids
     [ -z \"$2\" ] || { setsid sleep 1000 & echo $! >> ids; }
     echo time x; echo 0 $1; [ $1 -lt 4 ] || { touch stuck; wait; }";

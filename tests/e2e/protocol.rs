@@ -1,4 +1,4 @@
-//! Turns, replies and transports.
+//! The line protocol: turn-taking, statmc's replies, and the transports that carry them.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
@@ -65,7 +65,7 @@ fn observations_are_read_on_demand_where_the_query_needs_them() {
     );
 }
 
-/// Each run is one row, whose value is its seed.
+/// Acts as a persistent simulator. Each run is one row, whose value is the run's seed.
 fn serve(reader: impl Read, mut writer: impl Write) {
     let _ = writer.write_all(b"statmc 1\ntime x\n");
     for command in BufReader::new(reader).lines().map_while(Result::ok) {

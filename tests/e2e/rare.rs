@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers};
 
-/// The queue of the test simulator.
+/// The same queue as the `queue` simulator, as a PRISM model.
 const QUEUE: &str = "ctmc module q queue : [0..99];
     [] queue < 99 -> 0.5 : (queue'=queue+1);
     [] queue > 0 -> 1 : (queue'=queue-1);
@@ -35,6 +35,8 @@ fn with_queue() -> Scratch {
     scratch
 }
 
+/// Runs the analysis with `--rare`, asserts that its interval contains `truth`, and returns its
+/// JSON.
 #[track_caller]
 fn assert_correct(scratch: &Scratch, arguments: &str, truth: f64) -> Value {
     let json =
@@ -100,7 +102,8 @@ fn a_long_route_is_found_if_it_is_the_more_likely_one() {
     }
 }
 
-/// The long route is nearly all behind a run at once, and then all but impossible.
+/// A run covers 90 % of the long route in its first step, but the rest of that route is nearly
+/// impossible.
 #[test]
 fn a_short_route_is_found_beside_a_long_one_that_starts_well() {
     let scratch = Scratch::new();

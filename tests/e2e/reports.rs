@@ -1,4 +1,4 @@
-//! What reports and plots say. tests/browser has how the page looks.
+//! The content of reports and plots. `tests/browser` tests how the page looks.
 
 use crate::support::Scratch;
 
@@ -12,7 +12,8 @@ fn column(csv: &str, series: &str, name: &str) -> Vec<f64> {
     rows.map(|row| row[place].parse().unwrap()).collect()
 }
 
-/// The mid-quantiles of the exponential law of rate 2, as a table of runs.
+/// A table of 1000 runs, whose values are evenly spaced quantiles of the exponential distribution
+/// with rate 2.
 fn exponential() -> Scratch {
     let values =
         (0..1000).map(|at| format!("{}\n", -(1.0 - (f64::from(at) + 0.5) / 1e3).ln() / 2.0));

@@ -1,4 +1,4 @@
-//! Stored analyses: whatever happens to one, resuming it gives the uninterrupted result.
+//! Stored analyses. However one is interrupted, resuming it gives the uninterrupted result.
 
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
@@ -9,11 +9,12 @@ use serde_json::Value;
 
 use crate::support::{Finished, Scratch, estimates, eventually};
 
-/// Its results retire at different runs, and it has two jobs.
+/// A sweep with two jobs, whose results finish after different numbers of runs.
 const SWEEP: &str = "--sim 'queue load={load} events=20' --const load=[0.4,0.8] --seed 1 \
     --measure 'peak=E(MAX(queue)) with epsilon=0.1' --measure 'P(LAST(queue) > 1)' --epsilon 0.04 --json";
 
-/// Notes each run that it makes, and misbehaves in run 5 while a file says so.
+/// Appends each run's index to `calls`. Run 5 crashes if the file `crash` exists, and waits while
+/// the file `stall` exists.
 const DICE_SIMULATOR: &str = r#"echo $1 >> calls
 if [ $1 = 5 ]; then
     [ -e crash ] && exit 3
@@ -29,7 +30,7 @@ fn with_dice() -> Scratch {
     scratch
 }
 
-/// The runs that were made since the last look.
+/// The indices of the runs that were made since the previous call.
 fn calls(scratch: &Scratch) -> Vec<u64> {
     let mut runs: Vec<u64> =
         scratch.read("calls").lines().map(|run| run.parse().unwrap()).collect();
@@ -81,7 +82,7 @@ fn kills_at_random_moments_change_nothing() {
         for workers in [1, 2, 3, 2, 4].repeat(10) {
             let mut statmc = scratch.command(&format!("{SWEEP} --out out --resume -j {workers}"));
             let mut statmc = statmc.spawn().unwrap();
-            // Multiples of the golden ratio spread evenly.
+            // The fractional parts of the golden ratio's multiples spread the kills evenly in time.
             fraction = (fraction + 0.618_033_988_75_f64).fract();
             std::thread::sleep(longest.mul_f64(fraction));
             statmc.kill().unwrap();
@@ -125,7 +126,7 @@ fn runs_behind_a_slow_one_survive_and_a_busy_directory_is_refused() {
 #[test]
 fn resuming_with_a_tighter_precision_equals_a_fresh_analysis() {
     let scratch = Scratch::new();
-    // The probability retires first, so that later stored runs lack its answers.
+    // The probability finishes first, so the later stored runs have no outcome for it.
     scratch.run(&format!("{} --out out", SWEEP.replace("0.04", "0.1"))).exits(0);
     let expected = scratch.run(&format!("{SWEEP} --out fresh")).exits(0).json();
     let resumed = scratch.run("resume out --epsilon 0.04 --json").exits(0).says(&["guarantee"]);

@@ -1,19 +1,20 @@
-//! Every reader, on files as people save them. Each form gives the clean file's result or, where
-//! it is ambiguous, a message that names the cause.
+//! Every reader, on files in the forms in which editors and spreadsheets save them. Each form must
+//! give the clean file's result or, if it is ambiguous, an error that names the cause.
 
 use std::os::unix::fs::PermissionsExt;
 
 use crate::support::{Finished, Scratch, estimates};
 
-/// Two runs, whose areas are 1 and 3. Each has one arrival.
+/// Two runs, in which the integral of `queue` is 1 and 3. Each has one arrival.
 const RUNS: &str = "run,time,queue,action\n1,0,0,-\n1,1.5,2,in\n1,2,1,out\n2,0,1,-\n2,3,2,in\n";
 const ONE_RUN: &str = "time,queue,action\n0,0,-\n1.5,2,in\n2,1,out\n";
 const MEASURES: &str = "--measure 'E(INTEGRAL(queue))' --measure 'E(COUNT(action=in))'";
 const FOLDER: &str = "my files";
 
+/// A description of how a file was saved, and its bytes.
 type Form = (&'static str, Vec<u8>);
 
-/// Saves a file under a path with spaces, which stands for `FILE` in the command.
+/// Saves a file under a path with spaces, and runs `command` with that path in place of `FILE`.
 fn run(scratch: &Scratch, command: &str, name: &str, content: impl AsRef<[u8]>) -> Finished {
     let path = format!("{FOLDER}/saved {name}");
     scratch.write(&path, content).run(&format!("{} --json", command.replace("FILE", &path)))
@@ -25,7 +26,8 @@ fn assert_gives(output: &Finished, expected: &[f64], form: &str) {
     assert_eq!(estimates(&output.json()), expected, "{form}");
 }
 
-/// What editors do to any text. `remark` starts a comment, where the language has them.
+/// The forms that editors give to any text. `comment_marker` starts a comment, if the language has
+/// comments.
 fn edited(text: &str, comment_marker: Option<&str>) -> Vec<Form> {
     let mut forms: Vec<Form> = vec![
         ("clean", text.into()),
@@ -43,7 +45,7 @@ fn edited(text: &str, comment_marker: Option<&str>) -> Vec<Form> {
     forms
 }
 
-/// Forms in which a line does not end in the byte 10.
+/// The forms in which a line does not end in a single line-feed byte.
 fn recoded(text: &str) -> Vec<Form> {
     let utf16 = |text: &str, bytes_of: fn(u16) -> [u8; 2]| -> Vec<u8> {
         text.replace('\n', "\r\n").encode_utf16().flat_map(bytes_of).collect()
@@ -60,7 +62,7 @@ fn by_row(table: &str, change: impl Fn(usize, &str) -> String) -> String {
     table.lines().enumerate().map(|(row, line)| change(row, line) + "\n").collect()
 }
 
-/// What spreadsheets and data frames do to a table.
+/// The forms in which spreadsheets and data frames export a table.
 fn exported(table: &str) -> Vec<Form> {
     let quoted = |line: &str| format!("\"{}\"", line.replace(',', "\",\""));
     let index = |row| if row == 0 { String::new() } else { format!("{row}") };
@@ -132,7 +134,8 @@ fn the_output_of_a_simulator() {
     for (form, content) in [edited(ONE_RUN, Some("#")), exported(ONE_RUN)].concat() {
         assert_gives(&run(&scratch, &command, "output", content), &[1.0, 1.0], form);
     }
-    // A simulator may wait for an answer to each line, so nothing can be read ahead to settle these.
+    // A simulator may wait for a reply to each line, so statmc cannot read ahead to detect these
+    // forms.
     for (form, content) in recoded(ONE_RUN) {
         let cause = form.split([',', ' ']).next().unwrap();
         run(&scratch, &command, "output", content).exits(2).says(&[cause]);
@@ -146,7 +149,8 @@ fn the_output_of_a_simulator() {
     }
 }
 
-/// A language whose text holds the number 1.5, and gives one estimate. On `RUNS`, if on traces.
+/// Asserts that every saved form of `text` gives the one estimate `expected`. `text` must contain
+/// the number 1.5. The command may read `RUNS` from `runs.csv`.
 fn assert_every_form_is_read(
     command: &str,
     name: &str,
@@ -265,7 +269,7 @@ fn rules() {
 
 #[test]
 fn hosts() {
-    // It stands in for ssh, and starts no worker before both hosts have been asked for.
+    // A mock of ssh, which starts no worker until it has been called for both hosts.
     const SSH: &str = "#!/bin/sh\necho \"$1\" >>reached\nshift\n\
                        until [ $(wc -l <reached) -ge 2 ]; do sleep 0.01; done\nexec sh -c \"$*\"\n";
     let scratch = Scratch::new();

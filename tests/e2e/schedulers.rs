@@ -8,7 +8,7 @@ use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
-/// N gates, each passed with probability 0.99 by one of two ways and 0.8 by the other.
+/// N gates. Each has two choices, which pass it with probability 0.99 and 0.8.
 const GATES: &str = "mdp
 const int N;
 module m
@@ -18,7 +18,8 @@ module m
   [] gate<N & !lost -> (mod(gate,2)=0 ? 0.8 : 0.99) : (gate'=gate+1) + (mod(gate,2)=0 ? 0.2 : 0.01) : (lost'=true);
 endmodule";
 
-/// A quick way, a slow way, a way that stays put and a way that counts for ever.
+/// Four choices: a quick way to the goal, a slow one, a self-loop, and a counter that grows for
+/// ever.
 const WAYS: &str = "mdp
 module m
   s : [0..2];
@@ -220,7 +221,7 @@ fn hasl_and_quatex_are_maximised_and_minimised_on_models_and_simulators() {
     }
 }
 
-/// Each try takes from 1 to 4, and ends the game with chance 1/2.
+/// Each try takes between 1 and 4 time units, and succeeds with probability 1/2.
 #[test]
 fn the_search_finds_the_shortest_and_longest_delays_of_a_timed_automaton() {
     let scratch = Scratch::new();
@@ -237,7 +238,7 @@ fn the_search_finds_the_shortest_and_longest_delays_of_a_timed_automaton() {
     assert_covers(&json["results"][1], 0.5, 0.07);
 }
 
-/// Only a scheduler that stops time, by looping at once and for ever, keeps `s` false.
+/// Only a Zeno scheduler, which loops for ever without letting time pass, keeps `s` false.
 #[test]
 fn a_scheduler_may_not_stop_time() {
     let scratch = Scratch::new();
@@ -254,7 +255,8 @@ fn a_scheduler_may_not_stop_time() {
     }
 }
 
-/// The order of the clocks tells who was first, but no scheduler knows the next random delay.
+/// The order of the clocks reveals which event came first, but no scheduler can know the next
+/// random delay.
 #[test]
 fn on_a_stochastic_automaton_a_scheduler_sees_the_order_of_the_clocks_and_no_more() {
     let model =

@@ -4,7 +4,7 @@ use crate::support::{Scratch, estimates};
 
 const QUERY_FLAGS: &str = "--measure 'E(INTEGRAL(queue))' --measure 'E(COUNT(action=in))' --json";
 const CLEAN: &str = "run,time,queue,action\n1,0,0,-\n1,1.5,2,in\n1,2,1,out\n2,0,1,-\n2,3,2,in\n";
-/// The areas are 1 and 3, and each run has one arrival.
+/// The integrals of `queue` are 1 and 3, and each run has one arrival.
 const EXPECTED: [f64; 2] = [2.0, 1.0];
 
 #[test]

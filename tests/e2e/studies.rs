@@ -1,12 +1,13 @@
-//! Sweeps, baselines and comparisons. In the queue, the first event comes after a time that is
-//! exponential with rate `load`, and the second is an arrival with chance `load / (1 + load)`.
+//! Sweeps, baselines and comparisons. In the queue, the time of the first event is exponential with
+//! rate `load`, and the second event is an arrival with probability `load / (1 + load)`.
 
 use serde_json::{Value, json};
 
 use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers, estimates};
 
-/// Given that it is above 1, the time of the first event has mean `1 + 1 / load`. Over the seeds
-/// that are accepted at both 0.5 and 1, the difference would be 2, and not 1.
+/// The time of the first event, given that it is above 1, which has mean `1 + 1 / load`. So the
+/// true difference between loads 0.5 and 1 is 1. Using only the seeds that are accepted at both
+/// loads would give 2.
 const LATE: &str = r#"late() = if s.rval("steps") == 1
     then if s.rval("time") < 1 then discard else s.rval("time") fi else # late() fi;
 eval E[late()];"#;
@@ -154,7 +155,7 @@ fn runs_are_paired_only_when_the_seeds_are_the_same() {
     let independent = compared(&scratch, &flags(1, 4000), &flags(2, 4000));
     assert_eq!(independent["method"], "welch");
     assert_covers(&independent, -1.0 / 6.0, 0.09);
-    // A true difference at the edge of the interval is found half of the time.
+    // A true difference equal to the interval's half-width is detected half of the time.
     let edge = 1.96 * (17.0 / 36.0 / 4000.0_f64).sqrt();
     let power = scratch.run(&format!("compare a b --power-for {edge} --json")).json();
     assert!((power["results"][0]["power"].as_f64().unwrap() - 0.5).abs() < 0.02);

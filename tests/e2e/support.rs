@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 use tempfile::TempDir;
 
-/// Right code then fails a check of one interval on at most one seed in ten thousand.
+/// At this confidence level, correct code fails the check of one interval for at most one seed in
+/// ten thousand.
 pub const HIGH_CONFIDENCE: &str = "--confidence 0.9999";
 
 pub struct Scratch(TempDir);
@@ -34,7 +35,8 @@ impl Scratch {
         fs::read_to_string(self.path(name)).unwrap()
     }
 
-    /// `arguments` is split like a shell's words. `queue` is on the path.
+    /// A `statmc` command that runs in this directory, with the `queue` simulator on its `PATH`.
+    /// `arguments` is split by the shell's quoting rules.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_statmc"));
         let path = format!("{}:{}", queue_directory().display(), std::env::var("PATH").unwrap());
@@ -48,12 +50,13 @@ impl Scratch {
         self.command(arguments).output().unwrap().into()
     }
 
-    /// An analysis that must succeed, with seed 1.
+    /// Runs an analysis with seed 1, asserts that it succeeds, and returns its JSON.
     pub fn json(&self, arguments: &str) -> Value {
         self.run(&format!("{arguments} --seed 1 --json")).exits(0).json()
     }
 }
 
+/// The exit code and the output of a process that has ended.
 #[derive(Debug)]
 pub struct Finished {
     pub code: Option<i32>,
@@ -79,7 +82,7 @@ impl Finished {
         self
     }
 
-    /// Every part must be in one of the two streams.
+    /// Asserts that each of `parts` occurs in standard output or standard error.
     #[track_caller]
     pub fn says(self, parts: &[&str]) -> Self {
         for part in parts {
@@ -89,7 +92,8 @@ impl Finished {
         self
     }
 
-    /// Without `timing`, the one part that may differ between equal analyses.
+    /// Parses standard output, and removes `timing`, the only field that may differ between equal
+    /// analyses.
     #[track_caller]
     pub fn json(&self) -> Value {
         let mut json: Value = serde_json::from_str(&self.stdout).unwrap();
@@ -98,7 +102,7 @@ impl Finished {
     }
 }
 
-/// The interval must hold the truth, and be too narrow to hold anything `tolerance` away from it.
+/// Asserts that the result's interval contains `truth`, and is at most `tolerance` wide.
 #[track_caller]
 pub fn assert_covers(result: &Value, truth: f64, tolerance: f64) {
     let [low, high] = [0, 1].map(|end| result["interval"][end].as_f64().unwrap_or(f64::NAN));
@@ -111,7 +115,7 @@ pub fn estimates(json: &Value) -> Vec<f64> {
     results.iter().map(|result| result["estimate"].as_f64().unwrap_or(f64::NAN)).collect()
 }
 
-/// Waits for something that must happen soon.
+/// Waits until `condition` holds, and fails after a minute.
 #[track_caller]
 pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
@@ -121,7 +125,8 @@ pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
-/// Where `tests/e2e/simulators/queue.c` is built to. That file lists its options.
+/// Compiles `tests/e2e/simulators/queue.c` once, and returns the directory of the executable. The C
+/// file lists the simulator's options.
 pub fn queue_directory() -> &'static Path {
     static BUILT: OnceLock<PathBuf> = OnceLock::new();
     BUILT.get_or_init(|| {

@@ -1,4 +1,4 @@
-//! The tutorial's script and commands, run from its own text.
+//! Runs the script and the commands of the tutorial, as they appear in its text.
 
 use std::path::Path;
 use std::process::Command;

@@ -18,7 +18,8 @@ fn with_files() -> Scratch {
     scratch
 }
 
-/// The command must work by itself, so that each refusal is for the added flag, its first word.
+/// Asserts that `command` is refused with each of `additions`, and that the error names the added
+/// flag. The command must work by itself, so that the flag is what causes the refusal.
 #[track_caller]
 fn assert_refuses(scratch: &Scratch, command: &str, additions: &[&str]) {
     let alone = scratch.run(command);

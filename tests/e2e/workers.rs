@@ -1,4 +1,4 @@
-//! Workers in other processes on this machine. tests/cluster has Slurm, ssh and Open MPI.
+//! Workers in other processes on this machine. `tests/cluster` tests Slurm, ssh and Open MPI.
 
 use std::fs::{self, Permissions};
 use std::io::{BufRead, BufReader, Read, Write};
@@ -11,7 +11,7 @@ use serde_json::Value;
 use crate::support::{Finished, Scratch, eventually};
 
 const TWO_WORKERS: &str = "--launch env --launch env -j 2";
-/// Run 5 notes its own id and its worker's, and hangs, but only the first time.
+/// The first attempt at run 5 writes its own process id and its worker's to `stuck`, and hangs.
 const HANGS_ONCE: &str = "if [ $1 = 5 ] && mkdir once 2>/dev/null; then
         echo $$ $PPID > ids; mv ids stuck; exec sleep 1000
     fi; echo time x; echo 0 $STATMC_SEED";
@@ -35,7 +35,8 @@ fn wait_for(child: Child) -> Finished {
     child.wait_with_output().unwrap().into()
 }
 
-/// An analysis whose run 5 hangs, with the ids of that simulator and of its worker.
+/// Starts an analysis and waits until run 5 hangs. Returns the coordinator, and the process ids of
+/// that run's simulator and worker.
 fn stuck_analysis(scratch: &Scratch, flags: &str) -> (Child, String, String) {
     scratch.write("sim", HANGS_ONCE);
     let child = scratch.command(&format!("{HANGING_ANALYSIS} {flags}")).spawn().unwrap();
@@ -45,10 +46,12 @@ fn stuck_analysis(scratch: &Scratch, flags: &str) -> (Child, String, String) {
     (child, simulator.into(), worker.into())
 }
 
+/// The results of the same analysis on one thread. Run 5 no longer hangs by then.
 fn undisturbed(scratch: &Scratch) -> Value {
     scratch.run(&format!("{HANGING_ANALYSIS} -j 1")).exits(0).json()
 }
 
+/// Starts an analysis that waits for workers to join, and returns it with its address.
 fn listening_analysis(scratch: &Scratch, analysis: &str) -> (Child, String) {
     let flags = format!("{analysis} --listen 0 --secret key");
     let mut child = scratch.command(&flags).spawn().unwrap();
