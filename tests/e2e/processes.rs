@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::{Child, Command};
 
-use crate::support::{Finished, Scratch, eventually};
+use crate::support::{Finished, Scratch, eventually, is_running, signal};
 
 /// Appends its own process id and a child's to `ids`. Given a second argument, it also starts a
 /// child outside its process group. From run 4 on, it hangs.
@@ -11,12 +11,16 @@ const FORKING_SIMULATOR: &str = "sleep 1000 & echo $! >> ids; echo $$ >> ids
     [ -z \"$2\" ] || { setsid sleep 1000 & echo $! >> ids; }
     echo time x; echo 0 $1; [ $1 -lt 4 ] || { touch stuck; wait; }";
 
-fn is_running(id: &str) -> bool {
-    fs::read_to_string(format!("/proc/{id}/stat")).is_ok_and(|status| !status.contains(") Z "))
+/// A directory that holds the simulator as `sim`.
+fn with_simulator() -> Scratch {
+    // Without `setsid`, the child that should escape would end at once, and the tests would pass.
+    assert!(Command::new("setsid").arg("true").status().expect("needs setsid").success());
+    let scratch = Scratch::new();
+    scratch.write("sim", FORKING_SIMULATOR);
+    scratch
 }
 
 fn stuck_analysis(scratch: &Scratch, escapes: &str) -> Child {
-    scratch.write("sim", FORKING_SIMULATOR);
     let child = scratch
         .command(&format!("--sim 'sh sim {{run}} {escapes}' --measure x --json -j 1"))
         .spawn()
@@ -25,17 +29,10 @@ fn stuck_analysis(scratch: &Scratch, escapes: &str) -> Child {
     child
 }
 
-fn signal(child: &Child, name: &str) {
-    let kill = format!("kill -s {name} {}", child.id());
-    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
-}
-
 #[test]
 fn a_finished_analysis_leaves_no_process() {
-    let scratch = Scratch::new();
-    scratch
-        .write("sim", FORKING_SIMULATOR)
-        .json("--sim 'sh sim {run} escape' --measure x --runs 4");
+    let scratch = with_simulator();
+    scratch.json("--sim 'sh sim {run} escape' --measure x --runs 4");
     assert_eq!(scratch.read("ids").lines().count(), 12);
     assert!(!scratch.read("ids").lines().any(is_running));
 }
@@ -43,9 +40,9 @@ fn a_finished_analysis_leaves_no_process() {
 #[test]
 fn an_interruption_prints_partial_results_and_leaves_no_process() {
     for name in ["INT", "TERM"] {
-        let scratch = Scratch::new();
+        let scratch = with_simulator();
         let child = stuck_analysis(&scratch, "escape");
-        signal(&child, name);
+        signal(name, child.id());
         let json = Finished::from(child.wait_with_output().unwrap()).exits(130).json();
         assert!((1..=4).contains(&json["runs"].as_u64().unwrap()));
         assert_eq!(json["results"][0]["guarantee"], "none");
@@ -55,9 +52,9 @@ fn an_interruption_prints_partial_results_and_leaves_no_process() {
 
 #[test]
 fn simulators_and_their_children_die_with_a_killed_statmc() {
-    let scratch = Scratch::new();
+    let scratch = with_simulator();
     let mut child = stuck_analysis(&scratch, "");
-    signal(&child, "KILL");
+    signal("KILL", child.id());
     child.wait().unwrap();
     eventually("all have died", || !scratch.read("ids").lines().any(is_running));
 }

@@ -125,6 +125,18 @@ pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
+/// Sends the signal `name`, such as `TERM`, to a process.
+pub fn signal(name: &str, id: impl std::fmt::Display) {
+    let kill = format!("kill -s {name} {id}");
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+}
+
+/// True if the process exists and is not a zombie.
+pub fn is_running(id: &str) -> bool {
+    assert!(Path::new("/proc/self/stat").exists(), "needs /proc, or no process seems to run");
+    fs::read_to_string(format!("/proc/{id}/stat")).is_ok_and(|status| !status.contains(") Z "))
+}
+
 /// Compiles `tests/e2e/simulators/queue.c` once, and returns the directory of the executable. The C
 /// file lists the simulator's options.
 pub fn queue_directory() -> &'static Path {

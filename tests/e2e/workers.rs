@@ -4,11 +4,11 @@ use std::fs::{self, Permissions};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::os::unix::fs::PermissionsExt;
-use std::process::{Child, Command};
+use std::process::Child;
 
 use serde_json::Value;
 
-use crate::support::{Finished, Scratch, eventually};
+use crate::support::{Finished, Scratch, eventually, is_running, signal};
 
 const TWO_WORKERS: &str = "--launch env --launch env -j 2";
 /// The first attempt at run 5 writes its own process id and its worker's to `stuck`, and hangs.
@@ -21,15 +21,6 @@ const WALK: &str = "mdp module m x : [0..6] init 2;
     [] x>0 & x<6 -> 0.3 : (x'=x+1) + 0.7 : (x'=x-1);
     [] x>0 & x<6 -> 0.6 : (x'=x+1) + 0.4 : (x'=x-1);
 endmodule";
-
-fn signal(name: &str, id: impl std::fmt::Display) {
-    let kill = format!("kill -s {name} {id}");
-    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
-}
-
-fn has_ended(id: &str) -> bool {
-    !fs::read_to_string(format!("/proc/{id}/stat")).is_ok_and(|status| !status.contains(") Z "))
-}
 
 fn wait_for(child: Child) -> Finished {
     child.wait_with_output().unwrap().into()
@@ -120,7 +111,7 @@ fn a_worker_that_dies_or_hangs_changes_nothing() {
             stuck_analysis(&scratch, &format!("{TWO_WORKERS} --worker-timeout 1000"));
         signal(name, &worker);
         assert_eq!(wait_for(child).exits(0).json(), undisturbed(&scratch), "{name}");
-        eventually("both have ended", || has_ended(&simulator) && has_ended(&worker));
+        eventually("both have ended", || !is_running(&simulator) && !is_running(&worker));
     }
 }
 
@@ -160,7 +151,7 @@ fn workers_and_simulators_end_with_a_coordinator_that_dies_or_hangs() {
         let flags = r#"--launch 'sh -c "setsid \"$@\"; :" sh' --worker-timeout 3"#;
         let (mut child, simulator, worker) = stuck_analysis(&scratch, flags);
         signal(name, child.id());
-        eventually("both have ended", || has_ended(&simulator) && has_ended(&worker));
+        eventually("both have ended", || !is_running(&simulator) && !is_running(&worker));
         child.kill().unwrap();
         child.wait().unwrap();
     }
