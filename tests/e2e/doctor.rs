@@ -25,7 +25,7 @@ fn each_fault_is_named_with_its_fix() {
         )
     };
     let scratch = Scratch::new();
-    for (script, finding) in [
+    for (script, message) in [
         ("exec queue leak=1 load=2".to_owned(), "state leaks"),
         ("exec queue noise=4".into(), "warming the cache"),
         ("exec queue crash=4".into(), "out of widgets"),
@@ -40,6 +40,6 @@ fn each_fault_is_named_with_its_fix() {
             .write("sim", script)
             .run("doctor --sim 'sh sim' --timeout 2")
             .exits(1)
-            .says(&["FAULT", finding, "fix: "]);
+            .says(&["FAULT", message, "fix: "]);
     }
 }
