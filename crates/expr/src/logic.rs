@@ -122,7 +122,7 @@ pub enum LongRunMethod {
 }
 
 /// A function of the state, whose long-run mean is estimated.
-pub trait StateFunction: Send {
+pub trait StateFunction: dyn_clone::DynClone + Send {
     /// The value at an event, or the reason why there is none.
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe) -> Result<f64, String>;
 
@@ -130,6 +130,6 @@ pub trait StateFunction: Send {
     fn impulse(&mut self, _event: &Event<'_>) -> Result<f64, String> {
         Ok(0.0)
     }
-
-    fn fork(&self) -> Box<dyn StateFunction>;
 }
+
+dyn_clone::clone_trait_object!(StateFunction);

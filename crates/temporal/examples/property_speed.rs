@@ -33,7 +33,7 @@ fn main() -> Result<(), Diagnostic> {
             monitor.step(&Event::new(f64::from(row), &values), &mut NoProbe, &mut recorder);
         });
         assert!(recorder.is_open(0), "a decided formula costs nothing");
-        let fork = time(|| drop(black_box(monitor.fork())));
+        let fork = time(|| drop(black_box(monitor.clone())));
         println!("{path}: {step:.0} ns a row, {fork:.0} ns a fork");
     }
     Ok(())

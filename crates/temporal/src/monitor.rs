@@ -123,8 +123,4 @@ impl Monitor for PathMonitor {
         let formula = self.queries[goal.query].start + goal.value?;
         Some(self.distances.to_goal(formula, &mut self.on_demand.row(event, probe), disjuncts))
     }
-
-    fn fork(&self) -> Box<dyn Monitor> {
-        Box::new(self.clone())
-    }
 }

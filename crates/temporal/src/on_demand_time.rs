@@ -88,8 +88,4 @@ impl Monitor for OnDemandTime {
     ) -> Option<f64> {
         self.in_steps.distance(goal, event, probe, disjuncts)
     }
-
-    fn fork(&self) -> Box<dyn Monitor> {
-        Box::new(self.clone())
-    }
 }

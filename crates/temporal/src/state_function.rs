@@ -49,8 +49,4 @@ impl StateFunction for BoundStateFunction {
             CheckError::Failed(reason) => reason,
         })
     }
-
-    fn fork(&self) -> Box<dyn StateFunction> {
-        Box::new(self.clone())
-    }
 }

@@ -16,7 +16,10 @@ pub struct Goal {
 /// stop once none of the monitor's queries is open in the [`Recorder`]. A query that is not open at
 /// `start` needs no more runs, so the monitor may skip it. No answer may depend on which other
 /// queries are open. A query that `end` leaves open is truncated.
-pub trait Monitor: Send {
+///
+/// A clone continues from the current state. It copies only the state of the run, and shares the
+/// query itself.
+pub trait Monitor: dyn_clone::DynClone + Send {
     /// Forgets any earlier run, and reads the initial state.
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder);
 
@@ -50,8 +53,6 @@ pub trait Monitor: Send {
     ) -> Option<f64> {
         None
     }
-
-    /// A copy of the monitor in its current state. Only the state of the run is copied, and the
-    /// query itself is shared.
-    fn fork(&self) -> Box<dyn Monitor>;
 }
+
+dyn_clone::clone_trait_object!(Monitor);

@@ -257,8 +257,4 @@ impl<S: State> Monitor for AutomatonMonitor<S> {
             self.distances.get_or_insert_with(|| EdgeDistances::new(&self.program, goal.value));
         Some(self.state.distance(&self.program, distances, goal.value, disjuncts))
     }
-
-    fn fork(&self) -> Box<dyn Monitor> {
-        Box::new(self.clone())
-    }
 }

@@ -169,10 +169,6 @@ impl Monitor for MeasureMonitor {
         let (plan, state) = (&self.measures[goal.query].formulas.plan, &self.states[goal.query]);
         state.path.distance(plan, &state.registers, goal.value?, disjuncts)
     }
-
-    fn fork(&self) -> Box<dyn Monitor> {
-        Box::new(self.clone())
-    }
 }
 
 impl MeasureState {

@@ -107,7 +107,7 @@ pub fn run_all(logic: &dyn Logic, trace: &str) -> Result<Vec<Answer>, Diagnostic
                 feed(&mut *monitor, &binder, line, number == 0, &mut recorder);
             }
             if forks {
-                monitor = monitor.fork();
+                monitor = monitor.clone();
             }
         }
         recorder.close_all(Outcome::Truncated(""));

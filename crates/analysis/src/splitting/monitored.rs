@@ -232,7 +232,7 @@ impl Particle for MonitoredParticle<'_> {
         let BoundMonitor { monitor, recorder, saved, .. } = &mut *self.bound;
         saved.resize_with(saved.len().max(slot + 1), || None);
         saved[slot] = Some(MonitorSnapshot {
-            monitor: monitor.fork(),
+            monitor: monitor.clone(),
             steps: recorder.steps(),
             sees_traps: self.sees_traps,
         });
@@ -242,7 +242,7 @@ impl Particle for MonitoredParticle<'_> {
 
     fn restore(&mut self, slot: usize, seed: u64) -> Result<(), Abort> {
         if let Some(MonitorSnapshot { ref monitor, steps, sees_traps }) = self.bound.saved[slot] {
-            self.bound.monitor = monitor.fork();
+            self.bound.monitor = monitor.clone();
             self.reopen(steps, sees_traps);
         }
         self.choices = ChoiceResolver::new(self.bound.policy, Run { seed, ..self.root });

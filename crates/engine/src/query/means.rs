@@ -23,7 +23,7 @@ impl Logic for Means {
     }
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
-        let function = ClonedFunction(self.logic.state_function(self.spec.function, binder)?);
+        let function = self.logic.state_function(self.spec.function, binder)?;
         let (start, batch, count) = match self.spec.span {
             Span::EventRate { .. } => (f64::INFINITY, f64::INFINITY, 1),
             Span::Batches { start, length, count } => (start, length / count as f64, count),
@@ -93,18 +93,10 @@ impl BatchIntegrator {
     }
 }
 
-struct ClonedFunction(Box<dyn StateFunction>);
-
-impl Clone for ClonedFunction {
-    fn clone(&self) -> Self {
-        Self(self.0.fork())
-    }
-}
-
 #[derive(Clone)]
 struct MeansMonitor {
     spec: MeansSpec,
-    function: ClonedFunction,
+    function: Box<dyn StateFunction>,
     /// The time of the run's first row.
     origin: f64,
     integrator: BatchIntegrator,
@@ -112,7 +104,7 @@ struct MeansMonitor {
 
 impl MeansMonitor {
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
-        match self.function.0.read(event, probe) {
+        match self.function.read(event, probe) {
             Ok(value) if value.is_finite() => self.integrator.value = value,
             Ok(value) => {
                 recorder.fail(0, &format!("a long-run mean cannot include the value {value}"))
@@ -145,7 +137,7 @@ impl Monitor for MeansMonitor {
         if !recorder.is_open(0) {
             return;
         }
-        match self.function.0.impulse(event) {
+        match self.function.impulse(event) {
             Ok(impulse) if time >= self.integrator.start => self.integrator.sum += impulse,
             Ok(_) => {}
             Err(why) => recorder.fail(0, &why),
@@ -185,9 +177,5 @@ impl Monitor for MeansMonitor {
 
     fn rows_until_probe(&self) -> u64 {
         1
-    }
-
-    fn fork(&self) -> Box<dyn Monitor> {
-        Box::new(self.clone())
     }
 }

@@ -37,7 +37,7 @@ impl TrapHandling {
             Self::IfDecisive if end == End::Closed => monitor.end(end, &mut NoProbe, recorder),
             Self::IfDecisive => {
                 let earlier = recorder.answers(0).count();
-                monitor.fork().end(end, &mut NoProbe, recorder);
+                dyn_clone::clone_box(monitor).end(end, &mut NoProbe, recorder);
                 if recorder.answers(earlier).any(|it| matches!(it.outcome, Outcome::Failed(..))) {
                     recorder.reopen(earlier);
                 }

@@ -214,8 +214,4 @@ impl Monitor for ClauseMonitor {
             State::new(&self.bound, &self.columns, self.progress, &mut self.replies, probe);
         Some(distance::of(&self.open.continuations[goal.query], &mut state, disjuncts))
     }
-
-    fn fork(&self) -> Box<dyn Monitor> {
-        Box::new(self.clone())
-    }
 }

@@ -63,8 +63,4 @@ impl StateFunction for BoundStateFunction {
             }
         }
     }
-
-    fn fork(&self) -> Box<dyn StateFunction> {
-        Box::new(self.clone())
-    }
 }

@@ -128,7 +128,7 @@ impl Run {
             }
             recorder.end_run();
             played.asked = simulator.asked;
-            monitor = monitor.fork();
+            monitor = monitor.clone();
         }
         played.answers = vec![Answer::Open; live.len()];
         for answer in recorder.outcomes().run(1) {

@@ -16,7 +16,7 @@ pub(crate) use probability::{Boundary, BoundaryCrossing, Formula, Proportion};
 
 use crate::interim::{InterimResult, Timing};
 
-pub(crate) trait Accumulator: Fork + Send {
+pub(crate) trait Accumulator: dyn_clone::DynClone + Send {
     fn add(&mut self, value: f64);
 
     /// Notes a run that gave no sample.
@@ -47,16 +47,5 @@ pub(crate) trait Accumulator: Fork + Send {
 
     fn expected_samples(&self) -> Option<f64> {
         self.max_samples().map(|samples| samples as f64)
-    }
-}
-
-/// Clones an accumulator behind a trait object.
-pub(crate) trait Fork {
-    fn fork(&self) -> Box<dyn Accumulator>;
-}
-
-impl<T: Accumulator + Clone + 'static> Fork for T {
-    fn fork(&self) -> Box<dyn Accumulator> {
-        Box::new(self.clone())
     }
 }

@@ -139,7 +139,7 @@ impl StoppingRule for Leaf {
             Reading::Unknown => {
                 self.unknown += 1;
                 if self.can_impute_bounds {
-                    self.upper.get_or_insert_with(|| self.lower.fork());
+                    self.upper.get_or_insert_with(|| dyn_clone::clone_box(&*self.lower));
                     self.add(self.bounds.low, self.bounds.high);
                 }
             }

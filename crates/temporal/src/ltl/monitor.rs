@@ -320,8 +320,4 @@ impl Monitor for RuleMonitor {
         let values = if decisions.is_empty() { Vec::new() } else { payload::pack(decisions) };
         recorder.accept(0, &values);
     }
-
-    fn fork(&self) -> Box<dyn Monitor> {
-        Box::new(self.clone())
-    }
 }

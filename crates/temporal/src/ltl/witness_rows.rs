@@ -65,8 +65,4 @@ impl Monitor for Tape {
     fn leave(&mut self, recorder: &mut Recorder) {
         recorder.accept(0, &payload::pack(self));
     }
-
-    fn fork(&self) -> Box<dyn Monitor> {
-        Box::new(self.clone())
-    }
 }

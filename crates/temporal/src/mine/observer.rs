@@ -244,8 +244,4 @@ impl Monitor for Observer {
         self.run.finish();
         recorder.accept(0, &payload::pack(&self.run.summary));
     }
-
-    fn fork(&self) -> Box<dyn Monitor> {
-        Box::new(self.clone())
-    }
 }

@@ -64,7 +64,7 @@ pub fn feed(
             _ => unreachable!(),
         }
         if index.is_power_of_two() {
-            *monitor = monitor.fork();
+            *monitor = monitor.clone();
         }
         if recorder.open_count() == 0 {
             recorder.end_run();

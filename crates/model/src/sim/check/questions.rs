@@ -131,8 +131,4 @@ impl StateFunction for RewardFunction {
     fn impulse(&mut self, event: &Event<'_>) -> Result<f64, String> {
         read(&self.impulse, event)
     }
-
-    fn fork(&self) -> Box<dyn StateFunction> {
-        Box::new(self.clone())
-    }
 }
