@@ -40,9 +40,14 @@ pub trait Logic: Send + Sync {
     }
 
     /// Where and why a run was rejected, as a phrase that follows the word "rejected".
-    fn explain_rejection(&self, query: usize, reason: u32) -> String;
+    /// Only a logic that may reject is asked.
+    fn explain_rejection(&self, _query: usize, _reason: u32) -> String {
+        String::new()
+    }
 
-    fn warnings(&self) -> Vec<Diagnostic>;
+    fn warnings(&self) -> Vec<Diagnostic> {
+        Vec::new()
+    }
 
     /// The actions that a query names. They are listed so that a misspelt one, which would silently
     /// never match, can be reported.

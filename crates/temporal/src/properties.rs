@@ -190,14 +190,6 @@ impl Logic for Properties {
         self.unbound[question].direction
     }
 
-    fn explain_rejection(&self, _query: usize, _reason: u32) -> String {
-        "by a path formula".to_owned()
-    }
-
-    fn warnings(&self) -> Vec<Diagnostic> {
-        Vec::new()
-    }
-
     fn open_names(&self) -> Vec<String> {
         self.open_names.clone()
     }

@@ -27,9 +27,13 @@ pub trait Monitor: dyn_clone::DynClone + Send {
     fn step(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder);
 
     /// Reports that no further event happens before `time`. Events at exactly `time` may follow.
-    fn wait(&mut self, time: f64, probe: &mut dyn Probe, recorder: &mut Recorder);
+    /// A monitor that advances only on a step ignores this.
+    fn wait(&mut self, _time: f64, _probe: &mut dyn Probe, _recorder: &mut Recorder) {}
 
-    fn end(&mut self, end: End, probe: &mut dyn Probe, recorder: &mut Recorder);
+    /// Reports the end of the run. By default, the monitor answers as it does for a prefix.
+    fn end(&mut self, _end: End, _probe: &mut dyn Probe, recorder: &mut Recorder) {
+        self.leave(recorder);
+    }
 
     /// Reports that the run is abandoned before its end. A monitor that can answer from a prefix of
     /// a run answers here.

@@ -152,14 +152,6 @@ impl Logic for Measures {
         Ok(Box::new(MeasureMonitor::new(self.bind(binder)?, self.window)))
     }
 
-    fn explain_rejection(&self, _query: usize, _reason: u32) -> String {
-        "for no known reason, as a measure accepts every run".to_owned()
-    }
-
-    fn warnings(&self) -> Vec<Diagnostic> {
-        Vec::new()
-    }
-
     fn actions(&self, query: usize) -> &[String] {
         &self.measures[query].1.actions
     }

@@ -98,10 +98,6 @@ impl Logic for CompiledProperty {
         self.all.properties()[self.index].direction
     }
 
-    fn explain_rejection(&self, _: usize, _: u32) -> String {
-        String::new()
-    }
-
     fn warnings(&self) -> Vec<Diagnostic> {
         self.warnings.clone()
     }

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, Logic, Question, Result, StateFunction};
+use statmc_expr::{Logic, Question, Result, StateFunction};
 use statmc_format::job::{MeansSpec, Span};
 use statmc_trace::{Binder, End, Event, Monitor, Probe, Recorder, Schema};
 
@@ -39,14 +39,6 @@ impl Logic for Means {
             value: 0.0,
         };
         Ok(Box::new(MeansMonitor { spec: self.spec, function, origin: 0.0, integrator }))
-    }
-
-    fn explain_rejection(&self, _: usize, _: u32) -> String {
-        String::new()
-    }
-
-    fn warnings(&self) -> Vec<Diagnostic> {
-        Vec::new()
     }
 
     fn open_names(&self) -> Vec<String> {

@@ -61,10 +61,6 @@ impl Logic for RuleLogic {
         }
     }
 
-    fn explain_rejection(&self, _query: usize, _reason: u32) -> String {
-        "by the rules".into()
-    }
-
     fn warnings(&self) -> Vec<Diagnostic> {
         self.rules.warnings().to_vec()
     }

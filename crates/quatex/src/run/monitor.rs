@@ -144,9 +144,6 @@ impl Monitor for ClauseMonitor {
         self.enter(self.progress.steps + 1, event, probe, recorder);
     }
 
-    /// Does nothing, because a clause advances only on a step.
-    fn wait(&mut self, _time: f64, _probe: &mut dyn Probe, _recorder: &mut Recorder) {}
-
     fn end(&mut self, end: End, probe: &mut dyn Probe, recorder: &mut Recorder) {
         let open = &mut self.open;
         self.progress.future = match end {

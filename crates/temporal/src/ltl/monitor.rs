@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use statmc_expr::{Constants, Diagnostic, EvalError};
-use statmc_trace::{ActionId, Binder, End, Event, Monitor, Probe, Recorder};
+use statmc_trace::{ActionId, Binder, Event, Monitor, Probe, Recorder};
 
 use super::automaton::{State, verdict};
 use super::form::RuleForm;
@@ -308,10 +308,6 @@ impl Monitor for RuleMonitor {
         if time > self.horizon {
             self.leave(recorder);
         }
-    }
-
-    fn end(&mut self, _: End, _: &mut dyn Probe, recorder: &mut Recorder) {
-        self.leave(recorder);
     }
 
     fn leave(&mut self, recorder: &mut Recorder) {

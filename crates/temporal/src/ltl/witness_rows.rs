@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use statmc_expr::Diagnostic;
-use statmc_trace::{Binder, End, Event, Monitor, Probe, Recorder};
+use statmc_trace::{Binder, Event, Monitor, Probe, Recorder};
 
 use crate::payload;
 
@@ -54,12 +54,6 @@ impl Monitor for Tape {
         if row >= self.last_row {
             self.leave(recorder);
         }
-    }
-
-    fn wait(&mut self, _: f64, _: &mut dyn Probe, _: &mut Recorder) {}
-
-    fn end(&mut self, _: End, _: &mut dyn Probe, recorder: &mut Recorder) {
-        self.leave(recorder);
     }
 
     fn leave(&mut self, recorder: &mut Recorder) {

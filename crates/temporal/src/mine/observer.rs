@@ -1,7 +1,7 @@
 //! The monitor that summarises one run for the miner.
 
 use statmc_expr::Diagnostic;
-use statmc_trace::{ActionId, Binder, End, Event, Monitor, Probe, Recorder};
+use statmc_trace::{ActionId, Binder, Event, Monitor, Probe, Recorder};
 
 use super::extent::{Extent, ValueCount};
 use super::gram_matrix::{GramMatrix, is_exact};
@@ -234,10 +234,6 @@ impl Monitor for Observer {
         if time > self.horizon {
             self.leave(recorder);
         }
-    }
-
-    fn end(&mut self, _: End, _: &mut dyn Probe, recorder: &mut Recorder) {
-        self.leave(recorder);
     }
 
     fn leave(&mut self, recorder: &mut Recorder) {
