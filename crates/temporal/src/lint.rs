@@ -21,7 +21,7 @@ pub fn lint(file: &SourceText) -> Result<Vec<String>, Diagnostic> {
     names.open.retain(|name| {
         name != "init" && !selection.titled.iter().any(|property| property.name() == name)
     });
-    Ok(names.open)
+    Ok(names.open.into_iter().collect())
 }
 
 fn check(

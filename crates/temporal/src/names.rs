@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use indexmap::IndexSet;
 use statmc_expr::{Constant, Constants, Diagnostic, Expr, SourceText, Span, Type};
 use statmc_prism::ast::{self, Expression, Kind};
 use statmc_prism::{Reference, Typed, lower};
@@ -49,8 +50,7 @@ pub struct Names<'a> {
     name_source: NameSource<'a>,
     term_count: usize,
     /// The names left for the name source to supply, in the order of their first use.
-    pub open: Vec<String>,
-    open_set: HashSet<String>,
+    pub open: IndexSet<String>,
 }
 
 impl<'a> Names<'a> {
@@ -72,8 +72,8 @@ impl<'a> Names<'a> {
                 constants.get(text);
             }
         }
-        let (lowered, open, open_set) = Default::default();
-        Ok(Self { defined, lowered, constants, name_source, term_count: 0, open, open_set })
+        let (lowered, open) = Default::default();
+        Ok(Self { defined, lowered, constants, name_source, term_count: 0, open })
     }
 
     /// Lowers every definition, so that errors are found even in those that no property uses.
@@ -151,9 +151,7 @@ impl<'a> Names<'a> {
             })?,
             _ => 0,
         };
-        if self.open_set.insert(name.clone()) {
-            self.open.push(name);
-        }
+        self.open.insert(name);
         Ok(Typed { expr: Expr::observed(variable), kind: None })
     }
 

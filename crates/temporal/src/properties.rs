@@ -50,7 +50,7 @@ impl Properties {
         // Discrete time allows every mixture of bounds, so nothing is refused too early.
         let schema = Schema { discrete_time: true, ..Schema::default() };
         let unbound = translate(&selection, &mut names, &schema, |_| true)?;
-        let open_names = names.open;
+        let open_names = names.open.into_iter().collect();
         Ok(Self {
             selection,
             constants: constants.clone(),

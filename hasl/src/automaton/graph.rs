@@ -1,8 +1,6 @@
 //! Defines the locations and edges of an automaton whose names are resolved.
 
-use std::collections::VecDeque;
-
-use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span, distances_to};
 use statmc_trace::ActionId;
 
 use crate::formula::Formulas;
@@ -54,21 +52,10 @@ impl Location {
 
 /// For each location, the number of edges on a shortest path to a goal, or infinity if none exists.
 pub fn path_lengths(locations: &[Location], is_goal: impl Fn(&usize) -> bool) -> Vec<f64> {
-    let mut sources = vec![Vec::new(); locations.len()];
-    for (number, location) in locations.iter().enumerate() {
-        let edges = location.edges().filter(|_| location.verdict.is_none());
-        edges.for_each(|edge| sources[edge.to].push(number));
-    }
-    let mut distances = vec![f64::INFINITY; locations.len()];
-    let mut pending: VecDeque<_> =
-        (0..distances.len()).filter(is_goal).map(|it| (it, 0.0)).collect();
-    while let Some((number, count)) = pending.pop_front() {
-        if distances[number].is_infinite() {
-            distances[number] = count;
-            pending.extend(sources[number].iter().map(|&source| (source, count + 1.0)));
-        }
-    }
-    distances
+    let undecided = locations.iter().enumerate().filter(|(_, it)| it.verdict.is_none());
+    let edges = undecided.flat_map(|(from, it)| it.edges().map(move |edge| (from, edge.to)));
+    let lengths = distances_to((0..locations.len()).filter(is_goal), locations.len(), edges);
+    lengths.into_iter().map(|length| length.map_or(f64::INFINITY, f64::from)).collect()
 }
 
 pub struct Flow {

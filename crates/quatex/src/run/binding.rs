@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, distances_to};
 use statmc_trace::{Binder, Observation, VariableId};
 
 use crate::Numbering;
@@ -139,19 +139,12 @@ fn bind(
 }
 
 fn probing_routines(code: &Code, is_asked: impl Fn(usize) -> bool) -> Vec<bool> {
-    let mut callers = vec![Vec::new(); code.routines.len()];
-    let mut pending = Vec::new();
+    let (mut asking, mut calls) = (Vec::new(), Vec::new());
     code.visit_from(0..code.routines.len(), |routine, body| {
-        code.visit_reads(body, &mut |read| pending.extend(is_asked(read).then_some(routine)));
+        code.visit_reads(body, &mut |read| asking.extend(is_asked(read).then_some(routine)));
         if let Body::Call(call) = body {
-            callers[call.routine].push(routine);
+            calls.push((routine, call.routine));
         }
     });
-    let mut may_probe = vec![false; code.routines.len()];
-    while let Some(routine) = pending.pop() {
-        if !std::mem::replace(&mut may_probe[routine], true) {
-            pending.extend(&callers[routine]);
-        }
-    }
-    may_probe
+    distances_to(asking, code.routines.len(), calls).iter().map(Option::is_some).collect()
 }

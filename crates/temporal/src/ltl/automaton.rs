@@ -6,7 +6,8 @@
 
 use std::collections::HashMap;
 
-use statmc_expr::EvalError;
+use indexmap::IndexSet;
+use statmc_expr::{EvalError, distances_to};
 
 use super::bdd::{Bdd, FALSE, Node, NodeLimit, Result};
 use super::formula::Formula;
@@ -45,7 +46,7 @@ pub struct Automaton {
 
 impl Automaton {
     pub fn new(formula: &Formula) -> Result<Self> {
-        let mut tableau = Tableau::new();
+        let mut tableau = Tableau::default();
         let expansion = tableau.expand(formula)?;
         let obligation = tableau.next(expansion)?;
         let letters = tableau.letters()?;
@@ -53,15 +54,14 @@ impl Automaton {
         let mut builder = Builder {
             tableau,
             realisable,
-            states: vec![FALSE, realisable],
-            numbers: HashMap::from([(FALSE, VIOLATED), (realisable, SATISFIED)]),
+            states: IndexSet::from([FALSE, realisable]),
             branches: Vec::new(),
             targets: HashMap::new(),
         };
         let initial = builder.state(obligation)?;
         let mut transitions = vec![Target::State(VIOLATED), Target::State(SATISFIED)];
         let mut progressed = HashMap::new();
-        while let Some(&state) = builder.states.get(transitions.len()) {
+        while let Some(&state) = builder.states.get_index(transitions.len()) {
             let step = builder.tableau.progress(state, &mut progressed)?;
             transitions.push(builder.target(step, letters)?);
         }
@@ -106,8 +106,8 @@ pub fn verdict(state: State) -> Option<bool> {
 struct Builder {
     tableau: Tableau,
     realisable: Bdd,
-    states: Vec<Bdd>,
-    numbers: HashMap<Bdd, State>,
+    /// The futures of each state, starting with `VIOLATED` and `SATISFIED`.
+    states: IndexSet<Bdd>,
     branches: Vec<Branch>,
     targets: HashMap<[Bdd; 2], Target>,
 }
@@ -115,10 +115,7 @@ struct Builder {
 impl Builder {
     fn state(&mut self, obligations: Bdd) -> Result<State> {
         let futures = self.tableau.bdds.and(obligations, self.realisable)?;
-        let state = *self.numbers.entry(futures).or_insert_with(|| {
-            self.states.push(futures);
-            self.states.len() as State - 1
-        });
+        let state = self.states.insert_full(futures).0 as State;
         if self.states.len() > MAX_STATES { Err(NodeLimit) } else { Ok(state) }
     }
 
@@ -167,19 +164,11 @@ fn can_reach_verdict(transitions: &[Target], branches: &[Branch]) -> Vec<bool> {
         Target::State(state) => state as usize,
         Target::Branch(branch) => transitions.len() + branch as usize,
     };
-    let mut sources = vec![Vec::new(); transitions.len() + branches.len()];
     let exits = transitions.iter().map(std::slice::from_ref);
     let exits = exits.chain(branches.iter().map(|branch| &branch.targets[..]));
-    for (source, targets) in exits.enumerate() {
-        targets.iter().for_each(|target| sources[at(target)].push(source));
-    }
-    let mut reached = vec![false; sources.len()];
-    let mut pending = vec![VIOLATED as usize, SATISFIED as usize];
-    while let Some(at) = pending.pop() {
-        if !std::mem::replace(&mut reached[at], true) {
-            pending.extend(&sources[at]);
-        }
-    }
-    reached.truncate(transitions.len());
-    reached
+    let edges =
+        exits.enumerate().flat_map(|(source, to)| to.iter().map(move |to| (source, at(to))));
+    let verdicts = [VIOLATED as usize, SATISFIED as usize];
+    let distances = distances_to(verdicts, transitions.len() + branches.len(), edges);
+    distances[..transitions.len()].iter().map(Option::is_some).collect()
 }

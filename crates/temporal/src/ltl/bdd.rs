@@ -3,6 +3,8 @@
 
 use std::collections::HashMap;
 
+use indexmap::IndexSet;
+
 const MAX_OPERATIONS: usize = 600_000;
 
 pub type Bdd = u32;
@@ -27,19 +29,20 @@ pub struct Node {
 
 /// Owns the nodes of all diagrams. Equal functions get the same `Bdd`.
 pub struct BddManager {
-    nodes: Vec<Node>,
-    unique: HashMap<Node, Bdd>,
+    nodes: IndexSet<Node>,
     if_then_else_cache: HashMap<[Bdd; 3], Bdd>,
     operations: usize,
 }
 
-impl BddManager {
-    pub fn new() -> Self {
+impl Default for BddManager {
+    fn default() -> Self {
         let leaf = |value| Node { level: LEAF_LEVEL, low: value, high: value };
-        let nodes = vec![leaf(FALSE), leaf(TRUE)];
-        Self { nodes, unique: HashMap::new(), if_then_else_cache: HashMap::new(), operations: 0 }
+        let nodes = IndexSet::from([leaf(FALSE), leaf(TRUE)]);
+        Self { nodes, if_then_else_cache: HashMap::new(), operations: 0 }
     }
+}
 
+impl BddManager {
     pub fn count_operation(&mut self) -> Result<()> {
         self.operations += 1;
         if self.operations > MAX_OPERATIONS { Err(NodeLimit) } else { Ok(()) }
@@ -56,13 +59,7 @@ impl BddManager {
     }
 
     fn make_node(&mut self, node: Node) -> Bdd {
-        if node.low == node.high {
-            return node.low;
-        }
-        *self.unique.entry(node).or_insert_with(|| {
-            self.nodes.push(node);
-            self.nodes.len() as Bdd - 1
-        })
+        if node.low == node.high { node.low } else { self.nodes.insert_full(node).0 as Bdd }
     }
 
     pub fn variable(&mut self, level: u32) -> Bdd {

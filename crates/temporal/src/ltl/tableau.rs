@@ -26,6 +26,7 @@ pub struct Atom {
     pub is_event: bool,
 }
 
+#[derive(Default)]
 pub struct Tableau {
     pub bdds: BddManager,
     pub atoms: Vec<Atom>,
@@ -38,16 +39,6 @@ pub struct Tableau {
 }
 
 impl Tableau {
-    pub fn new() -> Self {
-        Self {
-            bdds: BddManager::new(),
-            atoms: Vec::new(),
-            obligations: Vec::new(),
-            fairness: Vec::new(),
-            untils: HashMap::new(),
-        }
-    }
-
     /// The obligation that `expansion` holds at the next row.
     pub fn next(&mut self, expansion: Bdd) -> Result<Bdd> {
         if expansion == TRUE || expansion == FALSE {

@@ -1,7 +1,8 @@
 //! Searches the states that a run can still reach. If they are few, they can decide an unbounded
 //! property.
 
-use std::collections::HashMap;
+use indexmap::IndexSet;
+use statmc_expr::distances_to;
 
 use super::Executable;
 use super::choice::{ChoiceEnumerator, Policy, Resolver};
@@ -21,7 +22,7 @@ const SUCCESSORS_PER_STATE: usize = 16;
 /// Every state that a run can still reach. Each includes the transient values that lead into it.
 pub struct ReachableSet {
     /// The run's current state comes first.
-    pub states: Vec<Box<[u64]>>,
+    pub states: IndexSet<Box<[u64]>>,
     /// True if every state can reach the first again, so that they form a bottom strongly connected
     /// component.
     pub is_bottom: bool,
@@ -79,9 +80,7 @@ impl Executable {
         let mut budget = SUCCESSORS_PER_STATE * max_states + self.plan.edges.len();
         let (mut trial, mut identity) = (state.clone(), Vec::new());
         self.identify(&state.cells, &mut identity);
-        let mut states: Vec<Box<[u64]>> = vec![identity[..].into()];
-        let mut numbers = HashMap::from([(states[0].clone(), 0)]);
-        let mut predecessors = vec![Vec::new()];
+        let (mut states, mut edges) = (IndexSet::from([Box::from(&identity[..])]), Vec::new());
         let mut enumerator = ChoiceEnumerator::default();
         let (mut from, mut lets_time_pass) = (0, Vec::new());
         while from < states.len() {
@@ -97,35 +96,24 @@ impl Executable {
             if let Some(layer) = layer {
                 interpreter.take(&mut trial, layer).ok()?;
                 self.identify(&trial.cells, &mut identity);
-                if !numbers.contains_key(&identity[..]) {
-                    (states.len() < max_states).then_some(())?;
-                    numbers.insert(identity[..].into(), states.len());
-                    states.push(identity[..].into());
-                    predecessors.push(Vec::new());
-                }
-                predecessors[numbers[&identity[..]]].push(from);
+                let known = states.get_index_of(&identity[..]);
+                edges.push((
+                    from,
+                    known.unwrap_or_else(|| states.insert_full(identity[..].into()).0),
+                ));
+                (states.len() <= max_states).then_some(())?;
             }
             from += usize::from(!enumerator.advance());
         }
+        let all_reach =
+            |goals| !distances_to(goals, states.len(), edges.iter().copied()).contains(&None);
         // A scheduler under which time cannot pass is invalid, so its reachable states prove
         // nothing. Use the states that any scheduler can reach.
         let is_scheduled =
             self.plan.kind == ModelKind::Timed && matches!(policy, Policy::Scheduler(_));
-        if is_scheduled && !all_reach(lets_time_pass, &predecessors) {
+        if is_scheduled && !all_reach(lets_time_pass) {
             return self.reachable_set(state, Policy::Uniform, scratch);
         }
-        Some(ReachableSet { is_bottom: all_reach(vec![0], &predecessors), states })
+        Some(ReachableSet { is_bottom: all_reach(vec![0]), states })
     }
-}
-
-/// True if every state can reach one of the targets.
-fn all_reach(targets: Vec<usize>, predecessors: &[Vec<usize>]) -> bool {
-    let mut reaches = vec![false; predecessors.len()];
-    let mut pending = targets;
-    while let Some(state) = pending.pop() {
-        if !std::mem::replace(&mut reaches[state], true) {
-            pending.extend(&predecessors[state]);
-        }
-    }
-    !reaches.contains(&false)
 }

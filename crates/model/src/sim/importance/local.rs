@@ -1,9 +1,10 @@
 //! Counts the steps to a literal in the local state space of the automata that write its variables.
 //! The rest of the model is assumed to allow every step.
 
-use std::collections::{BTreeSet, HashMap, VecDeque};
+use std::collections::BTreeSet;
 
-use statmc_expr::{BinaryOp, Expr, Slot, Type};
+use indexmap::IndexSet;
+use statmc_expr::{BinaryOp, Expr, Slot, Type, distances_to};
 
 use crate::ir::network::{Destination, Edge, Network, range_of};
 use crate::ir::terms;
@@ -17,22 +18,17 @@ const MAX_SUCCESSORS: usize = 64;
 
 /// The values of a component's variables.
 type State = Vec<i64>;
+/// The indices of a state and of one of its successors.
+type Transition = (usize, usize);
 
 /// An expression for the fewest local steps until the literal has the value `wanted`. Gives `None`
 /// if the steps cannot be counted, or always equal `gap`.
 pub fn steps(network: &Network, literal: &Expr, wanted: bool, gap: &Expr) -> Option<Expr> {
     let component = Component::of(network, literal)?;
-    let (states, predecessors) = component.explore()?;
+    let (states, transitions) = component.explore()?;
     let value = |expr, state| component.fill(expr, state).as_constant();
     let is_goal = |&it: &usize| value(literal, &states[it]).is_some_and(|it| (it != 0.0) == wanted);
-    let mut pending: VecDeque<_> = (0..states.len()).filter(is_goal).map(|it| (it, 0)).collect();
-    let mut distances = vec![None; states.len()];
-    while let Some((state, distance)) = pending.pop_front() {
-        if distances[state].is_none() {
-            distances[state] = Some(distance);
-            pending.extend(predecessors[state].iter().map(|&source| (source, distance + 1)));
-        }
-    }
+    let distances = distances_to((0..states.len()).filter(is_goal), states.len(), transitions);
     let unreachable: u32 = distances.iter().flatten().max()? + 1;
     let distances = distances.into_iter().map(|it| f64::from(it.unwrap_or(unreachable)));
     let mut table: Vec<_> = states.iter().zip(distances).collect();
@@ -80,13 +76,12 @@ impl<'a> Component<'a> {
         })
     }
 
-    /// The reachable states, and the predecessors of each.
-    fn explore(&self) -> Option<(Vec<State>, Vec<Vec<usize>>)> {
+    /// The reachable states, and the transitions between them.
+    fn explore(&self) -> Option<(IndexSet<State>, Vec<Transition>)> {
         let initial = |&id: &usize| self.network.variables[id].initial.map(|value| value as i64);
         let first: State = self.variables.iter().map(initial).collect::<Option<_>>()?;
-        let mut numbers = HashMap::from([(first.clone(), 0)]);
-        let (mut states, mut predecessors, mut source) = (vec![first], vec![Vec::new()], 0);
-        while let Some(state) = states.get(source).cloned() {
+        let (mut states, mut transitions, mut source) = (IndexSet::from([first]), Vec::new(), 0);
+        while let Some(state) = states.get_index(source).cloned() {
             if states.len() > MAX_STATES || source * self.edges.len() > MAX_EDGE_VISITS {
                 return None;
             }
@@ -97,17 +92,12 @@ impl<'a> Component<'a> {
             let destinations = edges.flat_map(|edge| &edge.destinations);
             for destination in destinations.filter(|it| is_possible(&it.probability)) {
                 for next in self.successors(destination, &state)? {
-                    let number = *numbers.entry(next).or_insert_with_key(|next| {
-                        states.push(next.clone());
-                        predecessors.push(Vec::new());
-                        states.len() - 1
-                    });
-                    predecessors[number].push(source);
+                    transitions.push((source, states.insert_full(next).0));
                 }
             }
             source += 1;
         }
-        Some((states, predecessors))
+        Some((states, transitions))
     }
 
     /// Every assignment reads the state before the step, whatever its index. That is accurate
