@@ -11,6 +11,7 @@ mod logic;
 mod nesting;
 pub mod property;
 mod range;
+mod statistic;
 mod syntax_error;
 
 pub use constants::{Constant, Constants};

@@ -3,7 +3,7 @@
 //! A *query* is what a monitor answers about each run. A *question* is a statistic of one query's
 //! answers, and becomes one result. Several questions may share a query.
 
-use statmc_stats::{Range, Settings, Statistic};
+use statmc_stats::{Range, Relation, Settings, Statistic};
 use statmc_trace::{Binder, Event, Monitor, Probe, Schema};
 
 use crate::{Constant, Diagnostic};
@@ -74,6 +74,14 @@ pub struct Question {
     pub remarks: Vec<String>,
 }
 
+impl Question {
+    /// A question with no parameters, settings or remarks.
+    pub fn new(name: &str, text: &str, subject: Subject) -> Self {
+        let (parameters, settings, remarks) = Default::default();
+        Self { name: name.into(), text: text.into(), parameters, subject, settings, remarks }
+    }
+}
+
 /// What a question estimates.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Subject {
@@ -109,7 +117,15 @@ pub struct LongRun {
     /// The length of a replication, warm-up included, if the query gives it.
     pub horizon: Option<f64>,
     /// A requirement on the mean.
-    pub requirement: Option<(statmc_stats::Relation, f64)>,
+    pub requirement: Option<(Relation, f64)>,
+}
+
+impl LongRun {
+    /// The mean over time that PRISM's `S` asks for, estimated by replications.
+    pub fn over_time(function: usize, range: Range, requirement: Option<(Relation, f64)>) -> Self {
+        let (weighting, method) = (Weighting::Time, LongRunMethod::Replications);
+        Self { function, range, weighting, method, warmup: None, horizon: None, requirement }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -130,6 +130,16 @@ pub enum Statistic {
 }
 
 impl Statistic {
+    /// The statistic `self operator right`.
+    pub fn apply(self, operator: Operator, right: Self) -> Self {
+        Self::Arithmetic(operator, Box::new(self), Box::new(right))
+    }
+
+    /// The requirement `self relation threshold`, with no indifference region of its own.
+    pub fn compared(self, relation: Relation, threshold: f64) -> Self {
+        Self::Compare { value: Box::new(self), relation, threshold, indifference: None }
+    }
+
     /// The sample that one run contributes to this statistic, if that is a single number.
     pub fn sample_of(&self, run: Observation<'_>) -> Option<f64> {
         let values = match run {

@@ -2,10 +2,9 @@
 
 use statmc_expr::property::Direction;
 use statmc_expr::{
-    Constants, Diagnostic, Expr, Logic, LongRun, LongRunMethod, Question, Slot, SourceText,
-    StateFunction, Subject, Weighting,
+    Constants, Diagnostic, Expr, Logic, LongRun, Question, Slot, SourceText, StateFunction, Subject,
 };
-use statmc_stats::{Range, Settings};
+use statmc_stats::Range;
 use statmc_trace::{Binder, Monitor, Observation, Schema};
 
 use crate::formula::Formula;
@@ -111,15 +110,7 @@ impl Properties {
                 .bind_function(question, &mut Binder::new(schema.clone()))?
                 .range(&|slot| column_range(schema, slot)),
         };
-        Ok(Subject::LongRun(LongRun {
-            function: question,
-            range,
-            weighting: Weighting::Time,
-            method: LongRunMethod::Replications,
-            warmup: None,
-            horizon: None,
-            requirement,
-        }))
+        Ok(Subject::LongRun(LongRun::over_time(question, range, requirement)))
     }
 }
 
@@ -152,13 +143,11 @@ impl Logic for Properties {
         for (index, property) in self.selection.properties.iter().enumerate() {
             let filtered = (self.ignores_filter.get(index) == Some(&true))
                 .then_some("the filter assumes that the source has one initial state");
+            let subject = self.subject(index, query, schema)?;
+            let remarks = filtered.into_iter().map(str::to_owned).collect();
             questions.push(Question {
-                name: property.name().to_owned(),
-                text: property.text.clone(),
-                parameters: Vec::new(),
-                subject: self.subject(index, query, schema)?,
-                settings: Settings::default(),
-                remarks: filtered.into_iter().map(str::to_owned).collect(),
+                remarks,
+                ..Question::new(property.name(), &property.text, subject)
             });
             query += usize::from(self.has_runs(index));
         }

@@ -113,7 +113,7 @@ impl<'a, 'n> Translator<'a, 'n> {
             let message = format!("a probability must be between 0 and 1, but this is {threshold}");
             return Err(source.error(text.span.clone(), message));
         }
-        Ok(relation(*op).map(|relation| (relation, threshold)))
+        Ok(op.relation().map(|relation| (relation, threshold)))
     }
 
     fn probability(&mut self, source: &SourceText, operator: &ast::Operator, span: Span) -> Term {
@@ -135,7 +135,7 @@ impl<'a, 'n> Translator<'a, 'n> {
         self.paths.push(Formula::new(source, path, self.names, self.schema)?);
         let mean = Statistic::Mean(Sample { index: self.paths.len() - 1, range: Range::BINARY });
         Ok(match self.requirement(source, operator, true)? {
-            Some((relation, threshold)) => compare(mean, relation, threshold),
+            Some((relation, threshold)) => mean.compared(relation, threshold),
             None => mean,
         })
     }
@@ -146,11 +146,7 @@ impl<'a, 'n> Translator<'a, 'n> {
         self.depth += 1;
         let term = self.bare_term(source, text, wanted)?;
         self.depth -= 1;
-        let is_requirement = matches!(
-            term,
-            Statistic::Compare { .. } | Statistic::Not(_) | Statistic::And(..) | Statistic::Or(..)
-        );
-        let message = match (wanted, is_requirement) {
+        let message = match (wanted, term.is_requirement()) {
             (Some(Type::Bool), false) => "expected a requirement, as in `P>=0.9 [ ... ]`",
             (Some(Type::Real), true) => "expected a number, as in `P=? [ ... ]`",
             _ => return Ok(term),
@@ -179,7 +175,7 @@ impl<'a, 'n> Translator<'a, 'n> {
             Kind::Not(operand) => Ok(not(self.term(source, operand, Some(Type::Bool))?)),
             Kind::Negate(operand) => {
                 let operand = self.term(source, operand, Some(Type::Real))?;
-                Ok(arithmetic(Operator::Subtract, Statistic::Number(0.0), operand))
+                Ok(Statistic::Number(0.0).apply(Operator::Subtract, operand))
             }
             Kind::Binary(BinaryOp::And | BinaryOp::Or, left, right)
             | Kind::Implies(left, right)
@@ -197,7 +193,7 @@ impl<'a, 'n> Translator<'a, 'n> {
             }
             Kind::Binary(op, left, right) => {
                 let mut side = |side| self.term(source, side, Some(Type::Real));
-                combine(*op, side(left)?, side(right)?).map_or_else(|| refuse(UNSUPPORTED), Ok)
+                op.combine(side(left)?, side(right)?).map_or_else(|| refuse(UNSUPPORTED), Ok)
             }
             // Lowering rejects these here, and its error gives the reason.
             Kind::Temporal(_) | Kind::Filter(_) => self.constant(source, text, wanted),
@@ -221,48 +217,8 @@ impl<'a, 'n> Translator<'a, 'n> {
 
 const UNSUPPORTED: &str = "estimates can only be combined with + - * / and compared with < <= >= >";
 
-fn relation(op: BinaryOp) -> Option<Relation> {
-    match op {
-        BinaryOp::Less => Some(Relation::Less),
-        BinaryOp::AtMost => Some(Relation::AtMost),
-        BinaryOp::AtLeast => Some(Relation::AtLeast),
-        BinaryOp::Greater => Some(Relation::Greater),
-        _ => None,
-    }
-}
-
-fn combine(op: BinaryOp, left: Statistic, right: Statistic) -> Option<Statistic> {
-    Some(match (op, left, right) {
-        (BinaryOp::Add, left, right) => arithmetic(Operator::Add, left, right),
-        (BinaryOp::Subtract, left, right) => arithmetic(Operator::Subtract, left, right),
-        (BinaryOp::Multiply, left, right) => arithmetic(Operator::Multiply, left, right),
-        (BinaryOp::Divide, left, right) => arithmetic(Operator::Divide, left, right),
-        (_, left, Statistic::Number(threshold)) => compare(left, relation(op)?, threshold),
-        (_, Statistic::Number(threshold), right) => {
-            let mirrored = match relation(op)? {
-                Relation::Less => Relation::Greater,
-                Relation::AtMost => Relation::AtLeast,
-                Relation::AtLeast => Relation::AtMost,
-                Relation::Greater => Relation::Less,
-            };
-            compare(right, mirrored, threshold)
-        }
-        (_, left, right) => {
-            compare(arithmetic(Operator::Subtract, left, right), relation(op)?, 0.0)
-        }
-    })
-}
-
-fn arithmetic(operator: Operator, left: Statistic, right: Statistic) -> Statistic {
-    Statistic::Arithmetic(operator, Box::new(left), Box::new(right))
-}
-
-fn compare(value: Statistic, relation: Relation, threshold: f64) -> Statistic {
-    Statistic::Compare { value: Box::new(value), relation, threshold, indifference: None }
-}
-
 fn truth(value: f64) -> Statistic {
-    compare(Statistic::Number(value), Relation::Greater, 0.5)
+    Statistic::Number(value).compared(Relation::Greater, 0.5)
 }
 
 fn not(operand: Statistic) -> Statistic {

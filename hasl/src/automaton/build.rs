@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use statmc_expr::{Diagnostic, Question, Span, Subject};
-use statmc_stats::{Settings, Statistic};
+use statmc_stats::Statistic;
 
 use super::graph::{Actions, Edge, Flow, Location, Program, Update, Verdict, path_lengths};
 use super::ranges;
@@ -233,14 +233,8 @@ impl<'a> Builder<'a, '_> {
             );
         }
         if self.file.formulas.is_empty() {
-            formulas.questions.push(Question {
-                name: "PROB".into(),
-                text: "PROB".into(),
-                parameters: Vec::new(),
-                subject: Subject::Runs { query: 0, statistic: Statistic::Acceptance },
-                settings: Settings::default(),
-                remarks: Vec::new(),
-            });
+            let subject = Subject::Runs { query: 0, statistic: Statistic::Acceptance };
+            formulas.questions.push(Question::new("PROB", "PROB", subject));
         }
         Ok(formulas)
     }

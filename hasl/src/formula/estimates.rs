@@ -20,8 +20,7 @@ impl Compiler<'_, '_> {
             Shape::Call(name, arguments) => self.estimate(name, arguments),
             Shape::Unary(UnaryOp::Not, operand) => Ok(Statistic::Not(self.requirement(operand)?)),
             Shape::Unary(_, operand) => {
-                let zero = Box::new(Statistic::Number(0.0));
-                Ok(Statistic::Arithmetic(Operator::Subtract, zero, self.quantity(operand)?))
+                Ok(Statistic::Number(0.0).apply(Operator::Subtract, self.quantity(operand)?))
             }
             Shape::Binary(op, left, right) => self.combine(term, *op, left, right),
             _ => {
@@ -45,9 +44,9 @@ impl Compiler<'_, '_> {
         Err(error.help("give the condition, as in P(MAX(queue) > 5)"))
     }
 
-    fn quantity(&mut self, term: &Term) -> Result<Box<Statistic>, Diagnostic> {
+    fn quantity(&mut self, term: &Term) -> Result<Statistic, Diagnostic> {
         match self.statistic(term)? {
-            statistic if !statistic.is_requirement() => Ok(Box::new(statistic)),
+            statistic if !statistic.is_requirement() => Ok(statistic),
             _ => {
                 Err(self.names.error(&term.span, "this is a requirement, where a number is needed"))
             }
@@ -68,47 +67,16 @@ impl Compiler<'_, '_> {
         left: &Term,
         right: &Term,
     ) -> Result<Statistic, Diagnostic> {
-        let operator = match op {
-            BinaryOp::Add => Operator::Add,
-            BinaryOp::Subtract => Operator::Subtract,
-            BinaryOp::Multiply => Operator::Multiply,
-            BinaryOp::Divide => Operator::Divide,
-            BinaryOp::And | BinaryOp::Or => {
-                let connect = if op == BinaryOp::And { Statistic::And } else { Statistic::Or };
-                return Ok(connect(self.requirement(left)?, self.requirement(right)?));
-            }
-            BinaryOp::Power => {
-                return Err(self.names.error(&term.span, "estimates combine by + - * / alone"));
-            }
-            _ => return self.compare(term, op, left, right),
-        };
-        Ok(Statistic::Arithmetic(operator, self.quantity(left)?, self.quantity(right)?))
-    }
-
-    fn compare(
-        &mut self,
-        term: &Term,
-        op: BinaryOp,
-        left: &Term,
-        right: &Term,
-    ) -> Result<Statistic, Diagnostic> {
-        let (left, right) = (self.quantity(left)?, self.quantity(right)?);
-        let (value, op, threshold) = match (&*left, &*right) {
-            (_, &Statistic::Number(threshold)) => (left, op, threshold),
-            (&Statistic::Number(threshold), _) => (right, op.mirrored(), threshold),
-            _ => (Box::new(Statistic::Arithmetic(Operator::Subtract, left, right)), op, 0.0),
-        };
-        let relation = match op {
-            BinaryOp::Less => Relation::Less,
-            BinaryOp::AtMost => Relation::AtMost,
-            BinaryOp::AtLeast => Relation::AtLeast,
-            BinaryOp::Greater => Relation::Greater,
-            _ => {
-                let error = self.names.error(&term.span, "sampling cannot decide an equality");
-                return Err(error.help("compare with <, <=, >= or >"));
-            }
-        };
-        Ok(Statistic::Compare { value, relation, threshold, indifference: None })
+        let error = |this: &Self, message| this.names.error(&term.span, message);
+        match op {
+            BinaryOp::And => Ok(Statistic::And(self.requirement(left)?, self.requirement(right)?)),
+            BinaryOp::Or => Ok(Statistic::Or(self.requirement(left)?, self.requirement(right)?)),
+            BinaryOp::Power => Err(error(self, "estimates combine by + - * / alone")),
+            _ => op.combine(self.quantity(left)?, self.quantity(right)?).ok_or_else(|| {
+                error(self, "sampling cannot decide an equality")
+                    .help("compare with <, <=, >= or >")
+            }),
+        }
     }
 
     fn estimate(&mut self, name: &Name, arguments: &[Term]) -> Result<Statistic, Diagnostic> {

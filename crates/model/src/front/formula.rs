@@ -1,7 +1,7 @@
 //! Holds what the lowering of JANI properties and of PRISM properties have in common.
 
+use statmc_expr::Expr;
 use statmc_expr::property::{Bound, Instant, Interval, Quantity, Reward, Until};
-use statmc_expr::{BinaryOp, Expr};
 use statmc_prism::ast::TemporalOp;
 use statmc_stats::Relation;
 
@@ -37,16 +37,6 @@ pub fn probability(
         _ => return None,
     };
     Some(Quantity::Probability { until: Until { left, right, steps, time, rewards }, negated })
-}
-
-pub fn relation(op: BinaryOp) -> Option<Relation> {
-    match op {
-        BinaryOp::Less => Some(Relation::Less),
-        BinaryOp::AtMost => Some(Relation::AtMost),
-        BinaryOp::AtLeast => Some(Relation::AtLeast),
-        BinaryOp::Greater => Some(Relation::Greater),
-        _ => None,
-    }
 }
 
 /// Checks that a number can be a bound or an instant.

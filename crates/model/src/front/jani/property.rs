@@ -107,7 +107,7 @@ impl<'a> Lowering<'a> {
             (BinaryOp::Equal, 1.0) if is_probability => Some(Relation::AtLeast),
             (BinaryOp::NotEqual, 0.0) if is_probability => Some(Relation::Greater),
             (BinaryOp::NotEqual, 1.0) if is_probability => Some(Relation::Less),
-            _ => formula::relation(op),
+            _ => op.relation(),
         };
         let relation = relation.ok_or_else(|| {
             node.error("no number of runs can show that a value equals this exactly")

@@ -92,7 +92,7 @@ impl<'a> Lowering<'a> {
             let value = self.scope.constant(Type::Real, threshold)?.unwrap_or(0.0);
             let value = formula::check_threshold(value, &quantity)
                 .map_err(|why| self.scope.error(&threshold.span, why))?;
-            requirement = formula::relation(*op).map(|relation| (relation, value));
+            requirement = op.relation().map(|relation| (relation, value));
         }
         let (name, text) = (property.name().to_owned(), property.text.clone());
         let direction = operator.direction;

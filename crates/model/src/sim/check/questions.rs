@@ -2,11 +2,8 @@
 //! its values.
 
 use statmc_expr::property::{Instant, Property, Quantity, Reward};
-use statmc_expr::{
-    BinaryOp, Diagnostic, Expr, LongRun, LongRunMethod, Question, Slices, StateFunction, Subject,
-    Weighting,
-};
-use statmc_stats::{Range, Sample, Settings, Statistic};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, LongRun, Question, Slices, StateFunction, Subject};
+use statmc_stats::{Range, Sample, Statistic};
 use statmc_trace::{Binder, Event, Probe};
 
 use super::task::merge_exits;
@@ -19,37 +16,19 @@ const ZERO: Range = Range { low: 0.0, high: 0.0, whole: true };
 pub fn question(index: usize, property: &Property, network: &Network) -> Question {
     let range = range(&property.quantity, network);
     let subject = match property.quantity {
-        Quantity::LongRun { .. } => Subject::LongRun(LongRun {
-            function: index,
-            range,
-            weighting: Weighting::Time,
-            method: LongRunMethod::Replications,
-            warmup: None,
-            horizon: None,
-            requirement: property.requirement,
-        }),
+        Quantity::LongRun { .. } => {
+            Subject::LongRun(LongRun::over_time(index, range, property.requirement))
+        }
         _ => {
             let mean = Statistic::Mean(Sample { index: 0, range });
             let statistic = match property.requirement {
-                Some((relation, threshold)) => Statistic::Compare {
-                    value: mean.into(),
-                    relation,
-                    threshold,
-                    indifference: None,
-                },
+                Some((relation, threshold)) => mean.compared(relation, threshold),
                 None => mean,
             };
             Subject::Runs { query: index, statistic }
         }
     };
-    Question {
-        name: property.name.clone(),
-        text: property.text.clone(),
-        parameters: Vec::new(),
-        subject,
-        settings: Settings::default(),
-        remarks: Vec::new(),
-    }
+    Question::new(&property.name, &property.text, subject)
 }
 
 fn range(quantity: &Quantity, network: &Network) -> Range {
