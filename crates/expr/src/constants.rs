@@ -6,6 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
+use crate::{Expr, Type};
+
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Constant {
@@ -23,6 +25,15 @@ impl Constant {
             Self::Text(_) => None,
         }
     }
+
+    /// The value as a typed expression, in which a whole number is an integer. `None` for a text.
+    pub fn literal(&self) -> Option<Expr> {
+        match *self {
+            Self::Bool(truth) => Some(Expr::truth(truth)),
+            Self::Number(whole) if whole.fract() == 0.0 => Some(Expr::Constant(whole, Type::Int)),
+            _ => self.number().map(Expr::real),
+        }
+    }
 }
 
 /// Numbers are plain decimals, and whole ones have no point.
@@ -34,6 +45,14 @@ impl fmt::Display for Constant {
             Self::Text(text) => text.fmt(formatter),
         }
     }
+}
+
+/// The point `from + index * step` of a grid, rounded to as many decimals as `from` and `step`
+/// have, so that three steps of 0.1 give 0.3.
+pub fn grid_point(from: f64, step: f64, index: f64) -> f64 {
+    let decimals = |number: f64| number.to_string().split_once('.').map_or(0, |it| it.1.len());
+    let (rough, decimals) = (from + index * step, decimals(from).max(decimals(step)));
+    format!("{rough:.decimals$}").parse().unwrap_or(rough) + 0.0
 }
 
 /// Constants by name. Reads are recorded, because a constant that nothing reads is probably

@@ -179,6 +179,26 @@ impl Expr {
         }
     }
 
+    /// The expressions directly inside this one.
+    pub fn children(&self) -> impl Iterator<Item = &Self> {
+        let children: [Option<&Self>; 3] = match self {
+            Self::Constant(..) | Self::Variable(..) => [None; 3],
+            Self::Element { index: only, .. } | Self::Unary(_, only) => [Some(only), None, None],
+            Self::Binary(_, left, right) => [Some(left), Some(right), None],
+            Self::If(condition, then, otherwise) => [Some(condition), Some(then), Some(otherwise)],
+        };
+        children.into_iter().flatten()
+    }
+
+    /// The number of nodes, which messages and limits call terms.
+    pub fn size(&self) -> usize {
+        1 + self.children().map(Self::size).sum::<usize>()
+    }
+
+    pub fn depth(&self) -> usize {
+        1 + self.children().map(Self::depth).max().unwrap_or(0)
+    }
+
     /// The operands of a chain of `&`.
     pub fn conjuncts(&self) -> Vec<&Self> {
         let (mut found, mut pending) = (Vec::new(), vec![self]);

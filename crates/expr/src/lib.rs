@@ -14,7 +14,7 @@ mod range;
 mod statistic;
 mod syntax_error;
 
-pub use constants::{Constant, Constants};
+pub use constants::{Constant, Constants, grid_point};
 pub use diagnostic::{Diagnostic, Result, SourceText, Span, nearest};
 pub use evaluate::{EvalError, Scope, Slices};
 pub use expression::{BinaryOp, Expr, MAX_DEPTH, MAX_INTEGER, Slot, Type, UnaryOp};

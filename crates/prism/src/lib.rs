@@ -25,7 +25,7 @@ use statmc_expr::{Diagnostic, SourceText, syntax_error};
 
 use builder::{Builder, Parsed};
 use lexer::Token;
-pub use lower::{Reference, Resolver, Typed, lower, lower_as};
+pub use lower::{Reference, Resolver, Typed, lower};
 
 pub fn parse_model(source: &SourceText) -> Result<ast::Model, Diagnostic> {
     match parse(source, Token::StartModel)? {

@@ -93,34 +93,10 @@ pub fn lower(
     resolve: &mut Resolver<'_>,
 ) -> Result<Typed, Diagnostic> {
     let lowered = Lowering { source, resolve, nodes: 0 }.expression(expression)?;
-    if depth_and_size(&lowered.expr).0 > MAX_DEPTH {
+    if lowered.expr.depth() > MAX_DEPTH {
         return Err(too_deep(source, expression.span.start));
     }
     Ok(lowered)
-}
-
-/// Lowers an expression that must have the type `wanted`. An integer is accepted as a real.
-pub fn lower_as(
-    wanted: Type,
-    source: &SourceText,
-    expression: &Expression,
-    resolve: &mut Resolver<'_>,
-) -> Result<Expr, Diagnostic> {
-    lower(source, expression, resolve)?.expect(wanted, source, expression.span.clone())
-}
-
-/// The depth of an expression, and its number of nodes.
-fn depth_and_size(expr: &Expr) -> (usize, usize) {
-    let over = |children: &[&Expr]| {
-        let sizes = children.iter().map(|child| depth_and_size(child));
-        sizes.fold((1, 1), |(depth, nodes), child| (depth.max(child.0 + 1), nodes + child.1))
-    };
-    match expr {
-        Expr::Constant(..) | Expr::Variable(..) => (1, 1),
-        Expr::Element { index: operand, .. } | Expr::Unary(_, operand) => over(&[operand]),
-        Expr::Binary(_, left, right) => over(&[left, right]),
-        Expr::If(condition, then, otherwise) => over(&[condition, then, otherwise]),
-    }
 }
 
 struct Lowering<'a, 'r> {
@@ -176,7 +152,7 @@ impl Lowering<'_, '_> {
 
     fn reference(&mut self, reference: Reference<'_>, span: Span) -> Lowered {
         let resolved = (self.resolve)(reference, span.clone())?;
-        self.nodes += depth_and_size(&resolved.expr).1;
+        self.nodes += resolved.expr.size();
         if self.nodes > MAX_NODES {
             let message =
                 format!("with its formulas expanded, this expression has over {MAX_NODES} terms");

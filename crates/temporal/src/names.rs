@@ -261,16 +261,8 @@ fn for_each_key<'a>(text: &'a Expression, visit: &mut impl FnMut(Key<'a>)) {
 }
 
 fn from_flag(name: &str, value: &Constant) -> Result<Typed> {
-    match *value {
-        Constant::Bool(truth) => Ok(Expr::truth(truth).into()),
-        Constant::Number(whole) if whole.fract() == 0.0 => {
-            Ok(Expr::Constant(whole, Type::Int).into())
-        }
-        Constant::Number(real) => Ok(Expr::real(real).into()),
-        Constant::Text(ref text) => Err(Diagnostic::new(format!(
-            "`{name}` must be a number or a truth value, not `{text}`"
-        ))),
-    }
+    let message = || format!("`{name}` must be a number or a truth value, not `{value}`");
+    value.literal().map(Typed::from).ok_or_else(|| Diagnostic::new(message()))
 }
 
 fn no_value(name: &str) -> Diagnostic {

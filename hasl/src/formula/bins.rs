@@ -1,6 +1,6 @@
 //! Compiles `PDF` and `CDF` formulas into one statistic for each bin.
 
-use statmc_expr::{Constant, Diagnostic};
+use statmc_expr::{Constant, Diagnostic, grid_point};
 use statmc_stats::Statistic;
 
 use super::{Bin, Compiler};
@@ -44,12 +44,9 @@ impl Compiler<'_, '_> {
         if !(step > 0.0 && from < to && (step + to - from).is_finite()) {
             return error("bins need a positive step, and `from` below `to`");
         }
-        // Round to as many decimals as the user wrote, so that three steps of 0.1 give 0.3.
-        let decimals = decimals(step).max(decimals(from));
         let mut edges = vec![from];
         while edges[edges.len() - 1] < to {
-            let rough = from + edges.len() as f64 * step;
-            let edge = format!("{rough:.decimals$}").parse().unwrap_or(rough) + 0.0;
+            let edge = grid_point(from, step, edges.len() as f64);
             if edges.len() > MAX_BINS || edge <= edges[edges.len() - 1] {
                 return error(&format!("this step is too fine: the limit is {MAX_BINS} bins"));
             }
@@ -57,8 +54,4 @@ impl Compiler<'_, '_> {
         }
         Ok(edges)
     }
-}
-
-fn decimals(number: f64) -> usize {
-    number.to_string().split_once('.').map_or(0, |(_, fraction)| fraction.len())
 }

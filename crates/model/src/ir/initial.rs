@@ -88,7 +88,7 @@ fn search(
     cells: &mut [u64],
 ) -> Result<Vec<Box<[u64]>>, String> {
     let costs: Vec<usize> =
-        free.iter().map(|it| it.checks.iter().copied().map(terms::size).sum()).collect();
+        free.iter().map(|it| it.checks.iter().copied().map(Expr::size).sum()).collect();
     let (mut found, mut work) = (Vec::new(), 0);
     // How many values have been tried for each variable so far.
     let mut tried = vec![0];

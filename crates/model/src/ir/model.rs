@@ -206,7 +206,7 @@ fn build_schema(network: &Network, names: &Names) -> (Schema, Vec<Expr>) {
 /// True if the expression uses a constant that has no value.
 fn has_open_constant(expr: &Expr) -> bool {
     matches!(expr, Expr::Variable(statmc_expr::Slot::Local(_), _))
-        || terms::children(expr).any(has_open_constant)
+        || expr.children().any(has_open_constant)
 }
 
 /// True if a single slope describes the expression from each event to the next.

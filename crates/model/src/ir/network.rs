@@ -226,7 +226,7 @@ impl Assignment {
 
     /// The expressions that the assignment evaluates: its value, and those that select its target.
     pub fn inputs(&self) -> impl Iterator<Item = &Expr> {
-        terms::children(&self.target).chain([&self.value])
+        self.target.children().chain([&self.value])
     }
 }
 
@@ -301,7 +301,7 @@ impl Network {
             terms::all(groups.iter().map(|group| terms::any(group.iter().map(is_enabled))))
         };
         let edges = self.moves.iter().flat_map(|step| step.groups.iter().flatten());
-        let size: usize = edges.map(|&edge| terms::size(&self.edges[edge].guard)).sum();
+        let size: usize = edges.map(|&edge| self.edges[edge].guard.size()).sum();
         (self.kind != ModelKind::Timed && size <= MAX_TERMS)
             .then(|| terms::not(terms::any(self.moves.iter().map(|step| can_fire(&step.groups)))))
     }

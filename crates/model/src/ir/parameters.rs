@@ -70,17 +70,21 @@ impl Parameters {
 }
 
 /// The value of an expression that must be constant, or `None` if it depends on an open constant.
-pub fn constant_value(expr: &Expr) -> Result<Option<f64>, &'static str> {
+/// If `wanted` is `Int`, the value must be whole.
+pub fn constant_value(expr: &Expr, wanted: Type) -> Result<Option<f64>, String> {
     let (mut is_open, mut varies) = (false, false);
     expr.for_each_slot(&mut |slot| match slot {
         Slot::Local(_) => is_open = true,
         Slot::Observed(_) => varies = true,
     });
-    match expr.as_constant() {
-        _ if varies => Err("this must be constant, but depends on a variable"),
+    match expr.as_constant().filter(|value| !value.is_nan()) {
+        _ if varies => Err("this must be constant, but depends on a variable".into()),
         _ if is_open => Ok(None),
-        Some(value) if !value.is_nan() => Ok(Some(value)),
-        _ => Err("this cannot be evaluated, as after 0/0 or an index outside an array"),
+        None => Err("this cannot be evaluated, as after 0/0 or an index outside an array".into()),
+        Some(value) if wanted == Type::Int && value.fract() != 0.0 => {
+            Err(format!("expected an integer, but this is {value}"))
+        }
+        value => Ok(value),
     }
 }
 

@@ -74,25 +74,6 @@ pub fn select(index: &Expr, first: usize, cases: &[Expr]) -> Expr {
     Expr::conditional(is_low, low, select(index, first + half, &cases[half..]))
 }
 
-pub fn children(expr: &Expr) -> impl Iterator<Item = &Expr> {
-    let children: [Option<&Expr>; 3] = match expr {
-        Expr::Constant(..) | Expr::Variable(..) => [None; 3],
-        Expr::Element { index: only, .. } | Expr::Unary(_, only) => [Some(only), None, None],
-        Expr::Binary(_, left, right) => [Some(left), Some(right), None],
-        Expr::If(condition, then, otherwise) => [Some(condition), Some(then), Some(otherwise)],
-    };
-    children.into_iter().flatten()
-}
-
-/// The number of nodes, which messages and limits call terms.
-pub fn size(expr: &Expr) -> usize {
-    1 + children(expr).map(size).sum::<usize>()
-}
-
-pub fn depth(expr: &Expr) -> usize {
-    1 + children(expr).map(depth).max().unwrap_or(0)
-}
-
 /// Visits every variable that an evaluation may read.
 pub fn for_each_variable(expr: &Expr, mut visit: impl FnMut(usize)) {
     expr.for_each_slot(&mut |slot| {

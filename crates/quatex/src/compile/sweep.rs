@@ -9,18 +9,10 @@ pub fn points(from: f64, step: f64, to: f64, max_points: usize) -> Result<Vec<f6
     if span >= max_points as f64 {
         return Err(format!("this query has more than {max_points} points"));
     }
-    let decimals = decimals(from).max(decimals(step));
-    let point = |index: i64| {
-        let near = from + index as f64 * step;
-        format!("{near:.decimals$}").parse().unwrap_or(near) + 0.0
-    };
+    let point = |index: i64| statmc_expr::grid_point(from, step, index as f64);
     // The tolerance keeps the last point of a step such as 1/7, which has no finite decimal form.
     let is_within = |point: &f64| (point - to) / step <= 1e-9;
     Ok((0..=(span as i64).saturating_add(1)).map(point).take_while(is_within).collect())
-}
-
-fn decimals(number: f64) -> usize {
-    number.to_string().split_once('.').map_or(0, |(_, fraction)| fraction.len())
 }
 
 #[cfg(test)]

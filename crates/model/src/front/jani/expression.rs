@@ -107,7 +107,7 @@ impl<'a> Lowering<'a> {
     /// Counts the nodes of a term that was made by copying others.
     pub fn count_copy(&mut self, node: Node<'a>, term: Term) -> Result<'a, Term> {
         for leaf in term.leaves() {
-            self.count_terms(node, terms::size(leaf), terms::depth(leaf).saturating_sub(1))?;
+            self.count_terms(node, leaf.size(), leaf.depth().saturating_sub(1))?;
         }
         Ok(term)
     }
@@ -208,7 +208,7 @@ impl<'a> Lowering<'a> {
                 Ok(Term::Scalar(Expr::conditional(condition, then, otherwise)))
             }
             (then, otherwise) => {
-                self.count_terms(node, then.leaves().len() * terms::size(&condition), 0)?;
+                self.count_terms(node, then.leaves().len() * condition.size(), 0)?;
                 let choose = |both: Vec<Expr>| {
                     Expr::conditional(condition.clone(), both[0].clone(), both[1].clone())
                 };
@@ -229,7 +229,7 @@ impl<'a> Lowering<'a> {
             return Err(node.error("only an array can be indexed"));
         };
         if index.as_constant().is_none() {
-            self.count_terms(node, array.leaves().len() * terms::size(&index), 0)?;
+            self.count_terms(node, array.leaves().len() * index.size(), 0)?;
         }
         let refuse = || {
             node.error("indexing an empty array, or arrays of unequal lengths, is not supported")
@@ -327,7 +327,7 @@ impl<'a> Lowering<'a> {
         match (op, operators::unary(op)) {
             (_, Some(apply)) => {
                 let result = apply(self.scalar(node.get("exp")?, Type::Real)?);
-                self.count_terms(node, terms::size(&result), terms::depth(&result) - 1).map(|()| result)
+                self.count_terms(node, result.size(), result.depth() - 1).map(|()| result)
             }
             ("initial", _) => Ok(self.network.is_initial()),
             ("deadlock", _) => self.network.is_deadlock().ok_or_else(|| node.error("`deadlock` is not supported in a timed model")),
@@ -352,10 +352,5 @@ pub fn expect<'a>(node: Node<'a>, term: Term, wanted: Type) -> Result<'a, Expr> 
 }
 
 pub fn value_of<'a>(node: Node<'a>, expr: &Expr, wanted: Type) -> Result<'a, Option<f64>> {
-    match constant_value(expr).map_err(|why| node.error(why))? {
-        Some(value) if wanted == Type::Int && value.fract() != 0.0 => {
-            Err(node.error(format!("expected an integer, but this is {value}")))
-        }
-        value => Ok(value),
-    }
+    constant_value(expr, wanted).map_err(|why| node.error(why))
 }

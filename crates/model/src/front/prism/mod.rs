@@ -136,11 +136,7 @@ impl<'a> Builder<'a> {
             if let Some(value) = on_transition.get(&step.action).cloned().and_then(terms::sum) {
                 // The simulator's plan copies the reward for each edge that fires alone.
                 let copies = if let [only] = &step.groups[..] { only.len() } else { 1 };
-                self.scope.count_terms(
-                    copies * terms::size(&value),
-                    self.scope.source,
-                    &rewards.span,
-                )?;
+                self.scope.count_terms(copies * value.size(), self.scope.source, &rewards.span)?;
                 range = range.hull(range_of(&value, &self.network.variables));
                 step.rewards.push((id, value));
             }

@@ -156,11 +156,7 @@ impl<'a> Builder<'a> {
             self.network.edges.push(Edge { automaton, origin, guard, rate: None, destinations });
             return Ok(());
         }
-        self.scope.count_terms(
-            (destinations.len() - 1) * terms::size(&guard),
-            source,
-            &command.span,
-        )?;
+        self.scope.count_terms((destinations.len() - 1) * guard.size(), source, &command.span)?;
         self.network.edges.extend(destinations.into_iter().map(|mut destination| {
             let rate = Some(std::mem::replace(&mut destination.probability, Expr::real(1.0)));
             let (origin, guard) = (origin.clone(), guard.clone());

@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use statmc_expr::{Constant, Constants, Diagnostic, Expr, SourceText, Span, Type};
+use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Span, Type};
 use statmc_prism::ast::{Definitions, Expression, Kind, Name};
 use statmc_prism::{Reference, Typed};
 
 use crate::ir::network::{MAX_INTEGER, MAX_TERMS};
 use crate::ir::parameters::{Parameters, constant_value};
-use crate::ir::{Model, Names, terms};
+use crate::ir::{Model, Names};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Key<'a> {
@@ -159,13 +159,7 @@ impl<'a> Scope<'a> {
         expression: &'a Expression,
     ) -> Result<Option<f64>, Diagnostic> {
         let expr = self.lower(wanted, expression)?;
-        match constant_value(&expr).map_err(|why| self.error(&expression.span, why))? {
-            Some(value) if wanted == Type::Int && value.fract() != 0.0 => {
-                Err(self
-                    .error(&expression.span, format!("expected an integer, but this is {value}")))
-            }
-            value => Ok(value),
-        }
+        constant_value(&expr, wanted).map_err(|why| self.error(&expression.span, why))
     }
 
     /// The names that the file defines, for use in properties.
@@ -256,8 +250,8 @@ impl<'a> Scope<'a> {
         let Some(kind) = kind else { return Ok(typed) };
         let mut expr = typed.expect(kind, source, value.span.clone())?;
         if let Key::Constant(_) = key
-            && let Some(value) =
-                constant_value(&expr).map_err(|why| source.error(value.span.clone(), why))?
+            && let Some(value) = constant_value(&expr, Type::Real)
+                .map_err(|why| source.error(value.span.clone(), why))?
         {
             if kind == Type::Int && (value.abs() > MAX_INTEGER || value.fract() != 0.0) {
                 let message = format!(
@@ -281,7 +275,7 @@ impl<'a> Scope<'a> {
             self.resolve(reference, renaming)
                 .ok_or_else(|| self.unknown(reference, renaming).at(source, span))
         })?;
-        self.count_terms(terms::size(&typed.expr), source, &expression.span)?;
+        self.count_terms(typed.expr.size(), source, &expression.span)?;
         Ok(typed)
     }
 
@@ -312,7 +306,7 @@ impl<'a> Scope<'a> {
                     self.outer.and_then(|(it, _)| it.values.get(name).or(it.constants.get(name)))
                 };
                 let declared = this.lowered.get(&key).or(this.variables.get(name)).or_else(outer);
-                declared.cloned().or_else(|| literal(self.undeclared?.get(name)?))
+                declared.cloned().or_else(|| self.undeclared?.get(name)?.literal().map(Typed::from))
             }
             Reference::Label(name) => this.lowered.get(&Key::Label(name)).cloned().or_else(|| {
                 let (names, network) = self.outer?;
@@ -355,14 +349,4 @@ impl<'a> Scope<'a> {
         known.dedup();
         Diagnostic::new(format!("unknown {what} `{name}`")).suggest(name, known)
     }
-}
-
-fn literal(constant: &Constant) -> Option<Typed> {
-    let value = constant.number()?;
-    let kind = match constant {
-        Constant::Bool(_) => Type::Bool,
-        _ if value.fract() == 0.0 => Type::Int,
-        _ => Type::Real,
-    };
-    Some(Expr::Constant(value, kind).into())
 }

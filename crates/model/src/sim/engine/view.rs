@@ -108,5 +108,5 @@ fn raise_ceilings(ceilings: &mut [f64], expr: &Expr, network: &Network) {
     if let Expr::Variable(..) | Expr::Element { .. } = expr {
         terms::for_each_variable(expr, |id| ceilings[id] = f64::INFINITY);
     }
-    terms::children(expr).for_each(|child| raise_ceilings(ceilings, child, network));
+    expr.children().for_each(|child| raise_ceilings(ceilings, child, network));
 }

@@ -12,7 +12,6 @@ use super::emitter::{Address, Emitter};
 use super::host;
 use crate::ir::guard::RangeTest;
 use crate::ir::network::MAX_INTEGER;
-use crate::ir::terms;
 
 /// Up to this many terms, evaluating both sides costs less than a branch that may be mispredicted.
 const MAX_EAGER_TERMS: usize = 16;
@@ -57,7 +56,7 @@ fn is_eager(expr: &Expr) -> bool {
             }
         };
         let budget = budget.checked_sub(1).filter(|_| is_plain)?;
-        terms::children(expr).try_fold(budget, |budget, child| count(child, budget))
+        expr.children().try_fold(budget, |budget, child| count(child, budget))
     }
     count(expr, MAX_EAGER_TERMS).is_some()
 }

@@ -47,7 +47,7 @@ fn shared_variables(plan: &Plan, step: &Move) -> Option<BTreeSet<usize>> {
 
 fn indexes_any(expr: &Expr, variables: &BTreeSet<usize>) -> bool {
     matches!(*expr, Expr::Element { first: Slot::Observed(first), len, .. } if variables.range(first..first + len).next().is_some())
-        || terms::children(expr).any(|child| indexes_any(child, variables))
+        || expr.children().any(|child| indexes_any(child, variables))
 }
 
 /// The least value of a word's top 53 bits for which the share of `sum` reaches `cumulative`.

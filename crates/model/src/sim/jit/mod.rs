@@ -21,10 +21,10 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
+use statmc_expr::Expr;
 
 use crate::ir::network::{Destination, ModelKind};
 use crate::ir::random::Generator;
-use crate::ir::terms;
 use crate::sim::engine::choice::{Policy, Resolver};
 use crate::sim::engine::interpreter::{Interpreter, Scratch};
 use crate::sim::engine::state::State;
@@ -154,10 +154,10 @@ fn size(plan: &Plan) -> usize {
     let edges = plan.moves.iter().flat_map(|step| plan.edges_of(step)).map(|edge| {
         let inputs = edge.destinations.iter().flat_map(Destination::inputs);
         let exprs = edge.guard.rest.iter().chain(&edge.rate).chain(inputs);
-        10 + edge.guard.tests.len() + exprs.map(terms::size).sum::<usize>()
+        10 + edge.guard.tests.len() + exprs.map(Expr::size).sum::<usize>()
     });
     let rewards = plan.moves.iter().flat_map(|step| &step.rewards).map(|(_, reward)| reward);
     let instrumented =
         plan.breakpoints.iter().chain(plan.accumulators.iter().flat_map(RewardAccumulator::parts));
-    edges.chain(rewards.chain(instrumented).map(terms::size)).sum()
+    edges.chain(rewards.chain(instrumented).map(Expr::size)).sum()
 }

@@ -69,7 +69,7 @@ impl Emitter<'_> {
             plan.accumulators.iter().any(|accumulator| accumulator.variable == id)
                 || plan.transients.iter().any(|it| it.0 == id)
         };
-        let size: usize = plan.breakpoints.iter().map(terms::size).sum();
+        let size: usize = plan.breakpoints.iter().map(Expr::size).sum();
         let is_tracked = size >= MIN_TRACKED_TERMS
             && !plan.breakpoints.iter().any(|it| terms::reads(it, changes_implicitly));
         for breakpoint in plan.breakpoints.iter().filter(|_| is_tracked) {
