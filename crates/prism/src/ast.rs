@@ -136,27 +136,25 @@ pub struct Filter {
 /// A filter with its file and its place there, for error messages.
 pub type LocatedFilter<'a> = (&'a SourceText, &'a Span, &'a Filter);
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    Constant,
+    Formula,
+    Label,
+}
+
 #[derive(Debug, Clone, PartialEq)]
-pub struct Constant {
+pub struct Definition {
+    pub role: Role,
     pub name: Name,
-    /// An untyped constant is an integer.
-    pub kind: Type,
+    /// An untyped constant is an integer, and a label is a truth value. A formula declares no type.
+    pub kind: Option<Type>,
+    /// Only a constant may lack a value.
     pub value: Option<Expression>,
 }
 
-/// A formula or a label.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Definition {
-    pub name: Name,
-    pub value: Expression,
-}
-
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct Definitions {
-    pub constants: Vec<Constant>,
-    pub formulas: Vec<Definition>,
-    pub labels: Vec<Definition>,
-}
+/// The constants of a file, then its formulas, then its labels, each in the order of the file.
+pub type Definitions = Vec<Definition>;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Property {

@@ -50,9 +50,7 @@ pub enum Parsed {
 }
 
 pub enum Item {
-    Constant(Constant),
-    Formula(Definition),
-    Label(Definition),
+    Definition(Definition),
     Property(Property),
     ModelType(Name),
     Global(Variable),
@@ -88,9 +86,7 @@ impl Builder<'_> {
         let (mut model, mut properties) = (Model::default(), Vec::new());
         for item in items {
             match item {
-                Item::Constant(constant) => model.definitions.constants.push(constant),
-                Item::Formula(formula) => model.definitions.formulas.push(formula),
-                Item::Label(label) => model.definitions.labels.push(label),
+                Item::Definition(definition) => model.definitions.push(definition),
                 Item::Property(property) => properties.push(property),
                 Item::Global(variable) => model.globals.push(variable),
                 Item::Module(module) => model.modules.push(module),
@@ -112,6 +108,7 @@ impl Builder<'_> {
                 Item::Init(init) => model.init = Some(init),
             }
         }
+        model.definitions.sort_by_key(|definition| definition.role);
         Ok((model, properties))
     }
 

@@ -90,7 +90,7 @@ fn a_model_may_use_every_construct() {
         rewards \"r\" [go] true : 1; [] true : 2; x>0 : x; endrewards
         system a / {go} |[go]| b {go<-stop} || (a ||| b) endsystem";
     let model = parse_model(&source(text)).unwrap_or_else(|error| panic!("{error}"));
-    assert_eq!(model.definitions.constants[0].kind, Type::Real);
+    assert_eq!(model.definitions[0].kind, Some(Type::Real));
     assert_eq!((model.modules.len(), model.rewards[0].items.len()), (2, 3));
     assert!(matches!(model.systems[0].1, System::Parallel(..)));
 }

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexSet;
 use statmc_expr::{Constant, Constants, Diagnostic, Expr, SourceText, Span, Type};
-use statmc_prism::ast::{self, Expression, Kind};
+use statmc_prism::ast::{self, Expression, Kind, Role};
 use statmc_prism::{Reference, Typed, lower};
 use statmc_trace::{Binder, Observation};
 
@@ -27,16 +27,7 @@ pub enum NameSource<'a> {
 #[derive(Clone, Copy)]
 struct Definition<'a> {
     source: &'a SourceText,
-    name: &'a ast::Name,
-    value: Option<&'a Expression>,
-    role: Role,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Role {
-    Constant(Type),
-    Formula,
-    Label,
+    written: &'a ast::Definition,
 }
 
 /// A name, and true if it is in quotes, as a label is.
@@ -61,12 +52,12 @@ impl<'a> Names<'a> {
     ) -> Result<Self> {
         let mut defined = [HashMap::new(), HashMap::new()];
         for entry in definitions(selection) {
-            let ast::Name { text, span } = entry.name;
-            let namespace = &mut defined[usize::from(entry.role == Role::Label)];
+            let ast::Definition { role, name: ast::Name { text, span }, .. } = entry.written;
+            let namespace = &mut defined[usize::from(*role == Role::Label)];
             if namespace.insert(text.as_str(), entry).is_some() {
                 return Err(entry.source.error(span.clone(), format!("`{text}` is defined twice")));
             }
-            if let Role::Constant(_) = entry.role {
+            if *role == Role::Constant {
                 // Mark the constant as read, so that a `--const` for it is not reported as a typing
                 // mistake even if no selected property uses it.
                 constants.get(text);
@@ -172,23 +163,24 @@ impl<'a> Names<'a> {
                     let used = self.defined[usize::from(quoted)].get(name);
                     stack.extend(used.map(|&used| (used, false)));
                 };
-                entry.value.into_iter().for_each(|value| for_each_key(value, &mut push));
+                entry.written.value.iter().for_each(|value| for_each_key(value, &mut push));
             } else {
-                let message = format!("`{}` is defined in terms of itself", entry.name.text);
-                return Err(entry.source.error(entry.name.span.clone(), message));
+                let ast::Name { text, span } = &entry.written.name;
+                let message = format!("`{text}` is defined in terms of itself");
+                return Err(entry.source.error(span.clone(), message));
             }
         }
         Ok(())
     }
 
     fn lower_definition(&mut self, entry: Definition<'a>) -> Result<Typed> {
-        let Definition { source, name, value, role } = entry;
+        let Definition { source, written: ast::Definition { role, name, kind, value } } = entry;
         let (span, name) = (name.span.clone(), name.text.as_str());
-        let kind = match (role, value) {
-            (Role::Constant(kind), _) => kind,
-            (Role::Label, Some(value)) => return Ok(self.condition(source, value)?.into()),
-            (_, Some(value)) => return self.state(source, value),
-            (_, None) => return Err(no_value(name).at(source, span)),
+        let kind = match (role, *kind, value) {
+            (Role::Constant, Some(kind), _) => kind,
+            (Role::Label, _, Some(value)) => return Ok(self.condition(source, value)?.into()),
+            (.., Some(value)) => return self.state(source, value),
+            (.., None) => return Err(no_value(name).at(source, span)),
         };
         let expr = match (self.constants.get(name), value, &self.name_source) {
             (Some(value), ..) => {
@@ -231,25 +223,13 @@ impl<'a> Names<'a> {
 
 impl<'a> Definition<'a> {
     fn key(&self) -> Key<'a> {
-        (&self.name.text, self.role == Role::Label)
+        (&self.written.name.text, self.written.role == Role::Label)
     }
 }
 
 fn definitions(selection: &Selection) -> impl Iterator<Item = Definition<'_>> {
-    selection.definitions.iter().flat_map(|(source, all)| {
-        let constants = all.constants.iter().map(move |ast::Constant { name, kind, value }| {
-            Definition { source, name, value: value.as_ref(), role: Role::Constant(*kind) }
-        });
-        let others = [(&all.formulas, Role::Formula), (&all.labels, Role::Label)];
-        constants.chain(others.into_iter().flat_map(move |(list, role)| {
-            list.iter().map(move |it| Definition {
-                source,
-                name: &it.name,
-                value: Some(&it.value),
-                role,
-            })
-        }))
-    })
+    let files = selection.definitions.iter();
+    files.flat_map(|(source, all)| all.iter().map(move |written| Definition { source, written }))
 }
 
 fn for_each_key<'a>(text: &'a Expression, visit: &mut impl FnMut(Key<'a>)) {

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use statmc_prism::ast::{Definitions, Expression, Kind, Property};
+use statmc_prism::ast::{Definition, Definitions, Expression, Kind, Property, Role};
 
 use crate::Selection;
 
@@ -11,8 +11,7 @@ use crate::Selection;
 /// its index in `Selection::titled`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Location {
-    Formula(usize, usize),
-    Label(usize, usize),
+    Definition(usize, usize),
     Property(usize),
 }
 
@@ -26,11 +25,10 @@ impl<'a> PropertySlicer<'a> {
         let mut named = HashMap::<_, Vec<_>>::new();
         let mut add = |name: &'a str, entry| named.entry(name).or_default().push(entry);
         for (file, (_, all)) in selection.definitions.iter().enumerate() {
-            for (at, formula) in all.formulas.iter().enumerate() {
-                add(&formula.name.text, (Location::Formula(file, at), &formula.value));
-            }
-            for (at, label) in all.labels.iter().enumerate() {
-                add(&label.name.text, (Location::Label(file, at), &label.value));
+            for (at, Definition { role, name, value, .. }) in all.iter().enumerate() {
+                if let (Role::Formula | Role::Label, Some(value)) = (role, value) {
+                    add(&name.text, (Location::Definition(file, at), value));
+                }
             }
         }
         for (at, property) in selection.titled.iter().enumerate() {
@@ -43,22 +41,17 @@ impl<'a> PropertySlicer<'a> {
     /// `--const` may set a declared constant even if no property uses it.
     pub fn of(&self, property: &Property) -> Selection {
         let Selection { definitions, titled, .. } = self.selection;
-        let constants = definitions.iter().map(|(source, all)| {
-            (source.clone(), Definitions { constants: all.constants.clone(), ..Default::default() })
-        });
+        let files = definitions.iter();
+        let kept = files.map(|(source, all)| (source.clone(), constants(all).cloned().collect()));
         let mut slice = Selection {
-            definitions: constants.collect(),
+            definitions: kept.collect(),
             properties: vec![property.clone()],
             titled: Vec::new(),
         };
         for location in self.reachable_from(&property.expression) {
             match location {
-                Location::Formula(file, at) => {
-                    let formula = definitions[file].1.formulas[at].clone();
-                    slice.definitions[file].1.formulas.push(formula);
-                }
-                Location::Label(file, at) => {
-                    slice.definitions[file].1.labels.push(definitions[file].1.labels[at].clone());
+                Location::Definition(file, at) => {
+                    slice.definitions[file].1.push(definitions[file].1[at].clone())
                 }
                 Location::Property(at) => slice.titled.push(titled[at].clone()),
             }
@@ -67,7 +60,7 @@ impl<'a> PropertySlicer<'a> {
     }
 
     fn reachable_from(&self, first: &Expression) -> BTreeSet<Location> {
-        let constants = self.selection.definitions.iter().flat_map(|(_, all)| &all.constants);
+        let constants = self.selection.definitions.iter().flat_map(|(_, all)| constants(all));
         let mut pending: Vec<_> = constants.flat_map(|it| &it.value).chain([first]).collect();
         let mut reached = BTreeSet::new();
         while let Some(expression) = pending.pop() {
@@ -79,4 +72,8 @@ impl<'a> PropertySlicer<'a> {
         }
         reached
     }
+}
+
+fn constants(all: &Definitions) -> impl Iterator<Item = &Definition> {
+    all.iter().take_while(|definition| definition.role == Role::Constant)
 }

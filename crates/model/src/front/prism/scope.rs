@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Span, Type};
-use statmc_prism::ast::{Definitions, Expression, Kind, Name};
+use statmc_prism::ast::{self, Definitions, Expression, Kind, Name, Role};
 use statmc_prism::{Reference, Typed};
 
 use crate::ir::network::{MAX_INTEGER, MAX_TERMS};
@@ -17,6 +17,16 @@ enum Key<'a> {
     /// renaming lowers them anew.
     Formula(&'a str, usize),
     Label(&'a str),
+}
+
+impl<'a> Key<'a> {
+    fn of(role: Role, name: &'a Name) -> Self {
+        match role {
+            Role::Constant => Self::Constant(&name.text),
+            Role::Formula => Self::Formula(&name.text, 0),
+            Role::Label => Self::Label(&name.text),
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -95,21 +105,10 @@ impl<'a> Scope<'a> {
         all: &'a Definitions,
         given: &Constants,
     ) -> Result<(), Diagnostic> {
-        let constants = all
-            .constants
-            .iter()
-            .map(|it| (Key::Constant(&it.name.text), &it.name, it.value.as_ref(), Some(it.kind)));
-        let Definitions { formulas, labels, .. } = all;
-        let formulas = formulas
-            .iter()
-            .map(|it| (Key::Formula(&it.name.text, 0), &it.name, Some(&it.value), None));
-        let labels = labels
-            .iter()
-            .map(|it| (Key::Label(&it.name.text), &it.name, Some(&it.value), Some(Type::Bool)));
-        for (key, name, value, kind) in constants.chain(formulas).chain(labels) {
+        for &ast::Definition { role, ref name, kind, ref value } in all {
+            let key = Key::of(role, name);
             let error = |message| source.error(name.span.clone(), message);
-            let is_label = matches!(key, Key::Label(_));
-            if self.knows(&key) || (!is_label && self.is_taken(&name.text)) {
+            if self.knows(&key) || (role != Role::Label && self.is_taken(&name.text)) {
                 return Err(error(format!("`{}` is defined twice", name.text)));
             }
             // A JANI file that was converted from PRISM also holds the constants of the property
@@ -165,17 +164,13 @@ impl<'a> Scope<'a> {
     /// The names that the file defines, for use in properties.
     pub fn export(&mut self, all: &'a Definitions) -> Result<Names, Diagnostic> {
         let mut names = Names::default();
-        for constant in &all.constants {
-            let name = &constant.name.text;
-            names.constants.insert(name.clone(), self.value_of(Key::Constant(name))?);
-        }
-        for formula in &all.formulas {
-            let name = &formula.name.text;
-            names.values.insert(name.clone(), self.value_of(Key::Formula(name, 0))?);
-        }
-        for label in &all.labels {
-            let name = &label.name.text;
-            names.labels.insert(name.clone(), self.value_of(Key::Label(name))?.expr);
+        for ast::Definition { role, name, .. } in all {
+            let (value, name) = (self.value_of(Key::of(*role, name))?, name.text.clone());
+            match role {
+                Role::Constant => _ = names.constants.insert(name, value),
+                Role::Formula => _ = names.values.insert(name, value),
+                Role::Label => _ = names.labels.insert(name, value.expr),
+            }
         }
         names
             .values
