@@ -126,13 +126,9 @@ pub fn truth(expr: Expr) -> Expr {
     }
 }
 
-/// True if the expression is not piecewise linear in time while the `moving` registers change.
-pub fn is_nonlinear(expr: &Expr, moving: &HashSet<usize>) -> bool {
-    has_slope(expr, moving).is_none()
-}
-
-/// Whether the expression may have a slope, or `None` if it is not piecewise linear.
-fn has_slope(expr: &Expr, moving: &HashSet<usize>) -> Option<bool> {
+/// Whether the expression may have a slope while the `moving` registers change, or `None` if it is
+/// not piecewise linear in time.
+pub fn has_slope(expr: &Expr, moving: &HashSet<usize>) -> Option<bool> {
     use BinaryOp::{Add, Divide, Max, Min, Multiply, Subtract};
     let of = |expr| has_slope(expr, moving);
     match expr {

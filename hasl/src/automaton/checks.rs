@@ -7,7 +7,7 @@ use statmc_expr::Diagnostic;
 use super::build::Builder;
 use super::graph::Verdict;
 use crate::formula::Formulas;
-use crate::lower::is_nonlinear;
+use crate::lower::has_slope;
 use crate::syntax::ast::Name;
 
 impl Builder<'_, '_> {
@@ -20,7 +20,7 @@ impl Builder<'_, '_> {
             let moving: HashSet<usize> = constant.map(|flow| flow.variable.register).collect();
             let guards = location.autonomous.iter().filter_map(|edge| edge.guard.as_ref());
             let mut values = guards.chain(formulas.plan.continuous_values());
-            if let Some(spanned) = values.find(|spanned| is_nonlinear(&spanned.expr, &moving)) {
+            if let Some(spanned) = values.find(|it| has_slope(&it.expr, &moving).is_none()) {
                 let message = format!(
                     "this is not piecewise linear in time in the location `{}`",
                     location.name

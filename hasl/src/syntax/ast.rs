@@ -122,24 +122,6 @@ pub struct Edge {
     pub span: Span,
 }
 
-#[derive(Debug)]
-pub enum Item {
-    Empty,
-    Nondeterministic,
-    VariableCount(Term),
-    LocationCount(Term),
-    Constant(Constant),
-    Hybrid(Name),
-    Variables(Vec<Variable>),
-    LocationNames(Vec<Name>),
-    Initial(Vec<Name>),
-    Final(Vec<Name>),
-    Rejecting(Vec<Name>),
-    Locations(Vec<Location>),
-    Edges(Vec<Edge>),
-    Formula(Formula),
-}
-
 /// The sections of a file. A list that is given more than once is concatenated.
 #[derive(Debug, Clone, Default)]
 pub struct File {
@@ -156,28 +138,6 @@ pub struct File {
     pub locations: Vec<Location>,
     pub edges: Vec<Edge>,
     pub formulas: Vec<Formula>,
-}
-
-impl File {
-    pub fn with(mut self, item: Item) -> Self {
-        match item {
-            Item::Empty => {}
-            Item::Nondeterministic => self.nondeterministic = true,
-            Item::VariableCount(count) => self.variable_count = Some(count),
-            Item::LocationCount(count) => self.location_count = Some(count),
-            Item::Constant(constant) => self.constants.push(constant),
-            Item::Hybrid(name) => self.hybrids.push(name),
-            Item::Variables(variables) => self.variables.extend(variables),
-            Item::LocationNames(names) => self.location_names.extend(names),
-            Item::Initial(names) => self.initial.extend(names),
-            Item::Final(names) => self.accepting.extend(names),
-            Item::Rejecting(names) => self.rejecting.extend(names),
-            Item::Locations(locations) => self.locations.extend(locations),
-            Item::Edges(edges) => self.edges.extend(edges),
-            Item::Formula(formula) => self.formulas.push(formula),
-        }
-        self
-    }
 }
 
 /// A file or a measure. One start symbol keeps the generated parser small.

@@ -49,14 +49,9 @@ impl RuleSet {
             keeps_going,
             cells,
             changed: vec![0; count],
-            time: 0.0,
-            rows: 0,
             action: UNNAMED,
-            automata: Vec::new(),
             checked_at: vec![0; self.forms.len()],
-            total_rows: 0,
-            decisions: Vec::new(),
-            is_finished: false,
+            ..RunState::default()
         };
         Ok(Box::new(RuleMonitor { rules: self.clone(), horizon, run }))
     }
@@ -112,7 +107,7 @@ struct RuleMonitor {
     run: RunState,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct RunState {
     inputs: Arc<[Input]>,
     actions: Vec<usize>,

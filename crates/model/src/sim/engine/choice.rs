@@ -3,7 +3,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Executable;
 use super::state::State;
 
 /// How to resolve a model's nondeterministic choices.
@@ -157,35 +156,6 @@ impl Resolver<'_> {
         match self {
             Self::Search(enumerator) => Pick::Index(enumerator.answer(count)),
             _ => Pick::Fraction(state.stream.fraction()),
-        }
-    }
-
-    /// Resolves a nondeterministic choice. Gives `None` if the policy refuses to.
-    pub fn decide(
-        &mut self,
-        executable: &Executable,
-        policy: Policy,
-        state: &mut State,
-        stage: Stage,
-        count: usize,
-    ) -> Option<Pick> {
-        let key = |state: &State| executable.view.key(&state.cells, stage.number());
-        match (&mut *self, policy) {
-            _ if count == 1 => Some(Pick::Index(0)),
-            (Self::Chooser(choose), _) => {
-                let key = key(state);
-                let scheduled = match policy {
-                    Policy::Scheduler(id) => executable.decisions.schedule(id, key, count),
-                    _ => 0,
-                };
-                let earned = executable.earned(state);
-                Some(Pick::Index(choose(Choice { count, key, scheduled, earned }).min(count - 1)))
-            }
-            (_, Policy::Refuse) => None,
-            (_, Policy::Uniform) => Some(self.chance(state, count)),
-            (_, Policy::Scheduler(id)) => {
-                Some(Pick::Index(executable.decisions.schedule(id, key(state), count)))
-            }
         }
     }
 }

@@ -3,7 +3,7 @@
 
 use statmc_expr::Expr;
 
-use super::choice::{Entry, Pick, Policy, Resolver, Stage};
+use super::choice::{Choice, Entry, Pick, Policy, Resolver, Stage};
 use super::enabled::{Enabled, for_each_enabled};
 use super::flow::{DelayScan, Moment};
 use super::state::State;
@@ -123,8 +123,25 @@ impl Interpreter<'_, '_> {
         self.decide(state, stage, count)
     }
 
+    /// Resolves a nondeterministic choice. Gives `None` if the policy refuses to.
     pub fn decide(&mut self, state: &mut State, stage: Stage, count: usize) -> Option<Pick> {
-        self.resolver.decide(self.executable, self.policy, state, stage, count)
+        let Executable { view, decisions, .. } = self.executable;
+        let key = || view.key(&state.cells, stage.number());
+        match (&mut self.resolver, self.policy) {
+            _ if count == 1 => Some(Pick::Index(0)),
+            (Resolver::Chooser(choose), policy) => {
+                let key = key();
+                let scheduled = match policy {
+                    Policy::Scheduler(id) => decisions.schedule(id, key, count),
+                    _ => 0,
+                };
+                let earned = self.executable.earned(state);
+                Some(Pick::Index(choose(Choice { count, key, scheduled, earned }).min(count - 1)))
+            }
+            (_, Policy::Refuse) => None,
+            (resolver, Policy::Uniform) => Some(resolver.chance(state, count)),
+            (_, Policy::Scheduler(id)) => Some(Pick::Index(decisions.schedule(id, key(), count))),
+        }
     }
 
     /// Lists a group's enabled edges in `scratch.entries`.
