@@ -33,7 +33,7 @@ pub struct PrecisionArgs {
     #[arg(long, visible_alias = "max-run", value_name = "N", value_parser = positive_count)]
     max_runs: Option<u64>,
     /// The statistical method [default: auto]
-    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Method::NAMES).try_map(|name| name.parse::<Method>()))]
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Method::names()).try_map(|name| name.parse::<Method>()))]
     method: Option<Method>,
     /// Bounds that a run's value can never exceed. They allow an exact interval for a mean
     #[arg(long, value_name = "LOW,HIGH", value_parser = bounds, allow_hyphen_values = true)]

@@ -1,18 +1,21 @@
 //! Holds the values that `--const` gives at one point of a sweep.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
 use crate::{Expr, Type};
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+/// A number displays as a plain decimal, and a whole one has no point.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, strum::Display)]
 #[serde(untagged)]
 pub enum Constant {
+    #[strum(transparent)]
     Bool(bool),
+    #[strum(transparent)]
     Number(f64),
+    #[strum(transparent)]
     Text(String),
 }
 
@@ -32,17 +35,6 @@ impl Constant {
             Self::Bool(truth) => Some(Expr::truth(truth)),
             Self::Number(whole) if whole.fract() == 0.0 => Some(Expr::Constant(whole, Type::Int)),
             _ => self.number().map(Expr::real),
-        }
-    }
-}
-
-/// Numbers are plain decimals, and whole ones have no point.
-impl fmt::Display for Constant {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Bool(truth) => truth.fmt(formatter),
-            Self::Number(number) => number.fmt(formatter),
-            Self::Text(text) => text.fmt(formatter),
         }
     }
 }

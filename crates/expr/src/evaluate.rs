@@ -1,37 +1,23 @@
 //! Evaluates an expression in one state.
 
-use std::fmt;
-
 use statmc_trace::VariableId;
 
 use crate::{BinaryOp, Expr, Slot, UnaryOp};
 
 /// Why an expression has no value.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
 pub enum EvalError {
     /// An observed variable has no value.
+    #[error("a value is missing")]
     Missing(VariableId),
-    Index {
-        index: f64,
-        len: usize,
-    },
+    #[error("index {index} is outside an array of {len} cells")]
+    Index { index: f64, len: usize },
     /// An operand is not a number, as after 0/0, so that no comparison of it is meaningful.
+    #[error("a value is not a number, as after 0/0")]
     NotANumber,
     /// The scope could not read a slot. The scope itself keeps the reason.
+    #[error("an observation could not be read")]
     Unreadable,
-}
-
-impl fmt::Display for EvalError {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Missing(_) => write!(formatter, "a value is missing"),
-            Self::Index { index, len } => {
-                write!(formatter, "index {index} is outside an array of {len} cells")
-            }
-            Self::NotANumber => write!(formatter, "a value is not a number, as after 0/0"),
-            Self::Unreadable => write!(formatter, "an observation could not be read"),
-        }
-    }
 }
 
 /// Where an expression finds its variables.

@@ -6,7 +6,8 @@ use crate::special::{
     gamma_quantile, gamma_tails, ln_gamma_kernel, normal_tail, normal_upper_quantile,
 };
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
 pub enum FittedDistribution {
     Normal {
         mean: f64,
@@ -24,6 +25,7 @@ pub enum FittedDistribution {
         shape: f64,
         scale: f64,
     },
+    #[strum(serialize = "Weibull")]
     Weibull {
         shape: f64,
         scale: f64,
@@ -36,14 +38,7 @@ pub enum FittedDistribution {
 
 impl FittedDistribution {
     pub fn name(&self) -> &'static str {
-        match self {
-            Self::Normal { .. } => "normal",
-            Self::Lognormal { .. } => "lognormal",
-            Self::Exponential { .. } => "exponential",
-            Self::Gamma { .. } => "gamma",
-            Self::Weibull { .. } => "Weibull",
-            Self::Uniform { .. } => "uniform",
-        }
+        self.into()
     }
 
     pub fn parameters(&self) -> Vec<(&'static str, f64)> {

@@ -1,9 +1,11 @@
 //! The user's settings: how precisely, and by which method, a statistic is estimated.
 
 use serde::{Deserialize, Serialize};
+use strum::{Display, VariantNames};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, Display, VariantNames)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum Method {
     Auto,
     ChernoffHoeffding,
@@ -72,32 +74,9 @@ fn read_range<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<(f64, 
 pub struct SettingsError(pub String);
 
 impl Method {
-    /// The values of `--method`, in the order of the variants. `okamoto` is another name for
-    /// `chernoff-hoeffding`.
-    pub const NAMES: &[&str] = &[
-        "auto",
-        "chernoff-hoeffding",
-        "chow-robbins",
-        "student-t",
-        "clopper-pearson",
-        "agresti-coull",
-        "wilson",
-        "adaptive",
-        "betting",
-        "dkw",
-        "sprt",
-        "sampling-plan",
-        "okamoto",
-    ];
-
-    pub(crate) fn name(self) -> &'static str {
-        Self::NAMES[self as usize]
-    }
-}
-
-impl std::fmt::Display for Method {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str(self.name())
+    /// The values of `--method`. `okamoto` is another name for `chernoff-hoeffding`.
+    pub fn names() -> Vec<&'static str> {
+        [Self::VARIANTS, &["okamoto"]].concat()
     }
 }
 

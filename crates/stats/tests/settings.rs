@@ -69,7 +69,7 @@ fn two_of_confidence_epsilon_and_runs_fix_the_third() {
 
 #[test]
 fn names_of_methods_round_trip() {
-    for name in Method::NAMES {
+    for name in Method::names() {
         let shown = name.parse::<Method>().unwrap().to_string();
         assert_eq!(shown, name.replace("okamoto", "chernoff-hoeffding"));
     }
@@ -131,7 +131,7 @@ proptest! {
     #[test]
     fn every_report_is_coherent(
         statistic in statistics(),
-        method in prop_oneof![Just("auto"), select(Method::NAMES)],
+        method in prop_oneof![Just("auto"), select(Method::names())],
         precision in select(PRECISIONS),
         shares in proptest::array::uniform3(select(vec![0.0, 0.0, 0.05, 0.5, 1.0])),
         seed: u64,

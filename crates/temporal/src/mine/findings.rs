@@ -24,13 +24,18 @@ pub struct Options {
     pub broken: HashSet<String>,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+/// A section displays as its title.
+#[derive(Debug, Clone, PartialEq, Eq, strum::Display)]
 pub enum Section {
+    #[strum(to_string = "Values and bounds")]
     Values,
     Monotonicity,
+    #[strum(to_string = "Constant sums")]
     Sums,
+    #[strum(to_string = "Order between variables")]
     Order,
     Actions,
+    #[strum(to_string = "Action {0}")]
     Action(String),
 }
 
@@ -149,7 +154,7 @@ impl Findings {
         let mut file: String =
             preamble.lines().map(|line| format!("## {}\n", plain(line))).collect();
         for rules in self.rules.chunk_by(|first, second| first.section == second.section) {
-            let _ = writeln!(file, "\n## {}", plain(&rules[0].section.title()));
+            let _ = writeln!(file, "\n## {}", plain(&rules[0].section.to_string()));
             for MinedRule { name, formula, words, .. } in rules {
                 let mark =
                     if disabled.contains(name) { "# (broke in the last check) " } else { "" };
@@ -157,19 +162,6 @@ impl Findings {
             }
         }
         file
-    }
-}
-
-impl Section {
-    pub fn title(&self) -> String {
-        match self {
-            Self::Values => "Values and bounds".into(),
-            Self::Monotonicity => "Monotonicity".into(),
-            Self::Sums => "Constant sums".into(),
-            Self::Order => "Order between variables".into(),
-            Self::Actions => "Actions".into(),
-            Self::Action(name) => format!("Action {name}"),
-        }
     }
 }
 

@@ -318,8 +318,7 @@ impl Emitter<'_> {
             Truncate => self.ins().trunc(value),
             Sqrt => self.ins().sqrt(value),
             _ => {
-                let op =
-                    self.int(host::UNARY.iter().take_while(|&&known| known != op).count() as i64);
+                let op = self.int(op as i64);
                 self.call(host::unary as *const (), &[op, value], F64)
             }
         };
@@ -365,8 +364,7 @@ impl Emitter<'_> {
                 // The ranges of these operators account neither for NaN nor for the library's
                 // rounding.
                 range = Range::UNKNOWN;
-                let op =
-                    self.int(host::BINARY.iter().take_while(|&&known| known != op).count() as i64);
+                let op = self.int(op as i64);
                 self.call(host::binary as *const (), &[op, a, b], F64)
             }
         };

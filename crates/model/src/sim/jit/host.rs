@@ -1,6 +1,7 @@
 //! Defines the Rust functions that compiled code calls.
 
 use statmc_expr::{BinaryOp, UnaryOp};
+use strum::VariantArray;
 
 use super::BAILOUT;
 use crate::ir::random::Stream;
@@ -9,25 +10,14 @@ use crate::sim::engine::interpreter::Interpreter;
 use crate::sim::engine::state::State;
 use crate::sim::plan::Layer;
 
-/// The operators that have no instructions of their own.
-pub const UNARY: [UnaryOp; 7] = [
-    UnaryOp::Sign,
-    UnaryOp::Round,
-    UnaryOp::Exp,
-    UnaryOp::Ln,
-    UnaryOp::Sin,
-    UnaryOp::Cos,
-    UnaryOp::Tan,
-];
-pub const BINARY: [BinaryOp; 4] =
-    [BinaryOp::Power, BinaryOp::Remainder, BinaryOp::FlooredModulo, BinaryOp::Modulo];
-
+/// `unary` and `binary` apply the operators that have no instructions of their own. `op` is the
+/// discriminant.
 pub extern "C" fn unary(op: usize, operand: f64) -> f64 {
-    UNARY[op].apply(operand)
+    UnaryOp::VARIANTS[op].apply(operand)
 }
 
 pub extern "C" fn binary(op: usize, left: f64, right: f64) -> f64 {
-    BINARY[op].apply(left, right)
+    BinaryOp::VARIANTS[op].apply(left, right)
 }
 
 pub extern "C" fn word(stream: &mut Stream) -> u64 {
