@@ -1,5 +1,6 @@
 //! Describes what each register holds.
 
+use itertools::Itertools;
 use statmc_expr::{Expr, Slot};
 use statmc_stats::Range;
 use statmc_trace::{Observation, VariableId};
@@ -72,11 +73,9 @@ pub fn register_of(slot: Slot) -> usize {
 
 /// The registers that the expressions may read, in ascending order.
 pub fn registers_in<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Vec<usize> {
-    let mut registers = std::collections::BTreeSet::new();
+    let mut registers = Vec::new();
     for expr in exprs {
-        expr.for_each_slot(&mut |slot| {
-            registers.insert(register_of(slot));
-        });
+        expr.for_each_slot(&mut |slot| registers.push(register_of(slot)));
     }
-    registers.into_iter().collect()
+    registers.into_iter().sorted().dedup().collect()
 }

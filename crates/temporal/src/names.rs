@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexSet;
+use itertools::Itertools;
 use statmc_expr::{Constant, Constants, Diagnostic, Expr, SourceText, Span, Type};
 use statmc_prism::ast::{self, Expression, Kind, Role};
 use statmc_prism::{Reference, Typed, lower};
@@ -129,9 +130,7 @@ impl<'a> Names<'a> {
         let variable = match &mut self.name_source {
             NameSource::Source(binder) => binder.observe(&wanted).ok_or_else(|| {
                 let error = source.error(span, format!("the source has no column `{name}`"));
-                let mut known: Vec<&str> =
-                    self.defined.iter().flat_map(HashMap::keys).copied().collect();
-                known.sort_unstable();
+                let known = self.defined.iter().flat_map(HashMap::keys).copied().sorted();
                 match name.as_str() {
                     "time" => error.help("bound the operator instead, as in `F>=5 done`"),
                     "X" | "F" | "G" => {

@@ -4,6 +4,7 @@
 //! conditions. Guards that share only a boundary, as `t<=H` and `t>=H` do, are the usual way to
 //! write a time bound, and cause no warning.
 
+use itertools::Itertools;
 use statmc_expr::{BinaryOp, Diagnostic, Expr, Slices};
 
 use super::graph::{Edge, Location, Program};
@@ -139,10 +140,7 @@ fn collect_constants(expr: &Expr, found: &mut Vec<f64>) {
 /// some bound is negative.
 fn around(bounds: &[f64], step: f64) -> Vec<f64> {
     let least = bounds.iter().copied().fold(0.0, f64::min);
-    let mut values: Vec<f64> =
-        bounds.iter().flat_map(|bound| [bound - step, *bound, bound + step]).collect();
-    values.retain(|&value| value >= least || least < 0.0);
-    values.sort_by(f64::total_cmp);
-    values.dedup();
-    values
+    let values = bounds.iter().flat_map(|bound| [bound - step, *bound, bound + step]);
+    let values = values.filter(|&value| value >= least || least < 0.0);
+    values.sorted_by(f64::total_cmp).dedup().collect()
 }

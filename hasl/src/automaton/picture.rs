@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use statmc_expr::SourceText;
 
@@ -69,12 +70,11 @@ impl Picture {
 }
 
 fn assignments(source: &SourceText, assignments: &[ast::Assignment]) -> String {
-    assignments.iter().map(|it| excerpt(source, &it.span)).collect::<Vec<_>>().join(", ")
+    assignments.iter().map(|it| excerpt(source, &it.span)).join(", ")
 }
 
 fn actions(actions: &ast::Actions) -> String {
-    let list =
-        |names: &[ast::Name]| names.iter().map(|it| &*it.text).collect::<Vec<_>>().join(", ");
+    let list = |names: &[ast::Name]| names.iter().map(|it| &*it.text).join(", ");
     match actions {
         ast::Actions::Autonomous => String::new(),
         ast::Actions::Only(names) => format!("{{{}}}", list(names)),

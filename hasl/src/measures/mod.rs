@@ -2,6 +2,7 @@
 
 mod monitor;
 
+use itertools::Itertools;
 use statmc_expr::{Constants, Diagnostic, Logic, Question, SourceText};
 use statmc_stats::Range;
 use statmc_trace::{Binder, Monitor, Schema};
@@ -157,8 +158,6 @@ impl Logic for Measures {
     }
 
     fn open_names(&self) -> Vec<String> {
-        let mut seen = std::collections::HashSet::new();
-        let names = self.unbound().flat_map(|measure| &measure.open_names);
-        names.filter(|&name| seen.insert(name)).cloned().collect()
+        self.unbound().flat_map(|measure| &measure.open_names).unique().cloned().collect()
     }
 }

@@ -1,8 +1,9 @@
 //! Resolves the names in an expression.
 
+use itertools::Itertools;
 use statmc_expr::{BinaryOp, Diagnostic, Expr, Slot, Span, Type, UnaryOp};
 
-use super::{Lookup, Names, Stage, Variable, sorted};
+use super::{Lookup, Names, Stage, Variable};
 use crate::lower::lower;
 use crate::spanned::SpannedExpr;
 use crate::syntax::ast::{Name, Shape, Term};
@@ -94,7 +95,8 @@ impl Names<'_> {
     fn no_value(&self, name: &str, span: &Span) -> Diagnostic {
         let error = self.error(span, format!("`{name}` must be a constant here, and has no value"));
         let given = self.given.iter().map(|(name, _)| name);
-        match statmc_expr::nearest(name, sorted(self.constants.keys()).into_iter().chain(given)) {
+        let declared = self.constants.keys().map(String::as_str).sorted();
+        match statmc_expr::nearest(name, declared.chain(given)) {
             Some(nearest) => error.help(format!("did you mean `{nearest}`?")),
             None => error.help(format!("give it one with --const {name}=VALUE")),
         }

@@ -2,12 +2,16 @@
 //!
 //! A text is lowered twice: once before the source is known, with every unknown name left open, and
 //! again against the source, whose columns may shadow constants and variables.
+//!
+//! Candidates for a spelling suggestion are sorted, so that it does not depend on the order of a
+//! hash map.
 
 mod expressions;
 mod source;
 
 use std::collections::{HashMap, HashSet};
 
+use itertools::Itertools;
 use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Span};
 use statmc_stats::Range;
 use statmc_trace::{ActionId, Binder};
@@ -146,7 +150,7 @@ impl<'a> Names<'a> {
     pub fn variable(&self, name: &Name) -> Result<Variable, Diagnostic> {
         self.variables.get(&name.text).copied().ok_or_else(|| {
             let error = self.error(&name.span, format!("`{}` is not in VariablesList", name.text));
-            error.suggest(&name.text, sorted(self.variables.keys()))
+            error.suggest(&name.text, self.variables.keys().map(String::as_str).sorted())
         })
     }
 
@@ -162,21 +166,13 @@ impl<'a> Names<'a> {
     ) -> Result<usize, Diagnostic> {
         numbers.get(name).copied().ok_or_else(|| {
             let error = self.error(span, format!("unknown location `{name}`"));
-            error.suggest(name, sorted(numbers.keys().copied()))
+            error.suggest(name, numbers.keys().copied().sorted())
         })
     }
 
     /// The names that the source or `--const` must supply, in order of use.
     pub fn open_names(&self) -> Vec<String> {
-        let mut names: Vec<_> = self.observed.iter().collect();
-        names.sort_by_key(|&(_, register)| register);
-        names.into_iter().map(|(name, _)| name.clone()).collect()
+        let names = self.observed.iter().sorted_by_key(|&(_, register)| register);
+        names.map(|(name, _)| name.clone()).collect()
     }
-}
-
-/// Sorts names, so that a spelling suggestion does not depend on the order of a hash map.
-fn sorted<'a, S: AsRef<str> + ?Sized + 'a>(names: impl Iterator<Item = &'a S>) -> Vec<&'a str> {
-    let mut names: Vec<&str> = names.map(S::as_ref).collect();
-    names.sort_unstable();
-    names
 }

@@ -1,10 +1,11 @@
 //! Resolves the names that the source supplies: columns, observations, actions and the time.
 
+use itertools::Itertools;
 use statmc_expr::{BinaryOp, Diagnostic, Expr, Span};
 use statmc_stats::Range;
 use statmc_trace::{ActionId, Binder, Observation};
 
-use super::{Names, Stage, sorted};
+use super::{Names, Stage};
 use crate::layout::{Layout, Role};
 use crate::syntax::ast::{Shape, Term};
 
@@ -44,7 +45,8 @@ impl Names<'_> {
             ("time", _) => error.help("an automaton has no built-in clock: list `time` in VariablesList, with the flow `time:1`"),
             ("action", _) => error.help("only COUNT, SUM and EACH can test the action, as in COUNT(action=leave)"),
             (_, Stage::Bound(binder)) => {
-                let declared = sorted(self.constants.keys().chain(self.variables.keys()));
+                let declared = self.constants.keys().chain(self.variables.keys());
+let declared = declared.map(String::as_str).sorted();
                 let given = self.given.iter().map(|(name, _)| name);
                 let time = self.has_time.then_some("time");
                 error.suggest(name, binder.schema().names().chain(declared).chain(given).chain(time))
@@ -71,9 +73,7 @@ impl Names<'_> {
 
     /// The actions that were named before the source was known.
     pub fn open_actions(&self) -> Vec<String> {
-        let mut actions: Vec<_> = self.actions.keys().cloned().collect();
-        actions.sort();
-        actions
+        self.actions.keys().cloned().sorted().collect()
     }
 
     pub(super) fn action_test(&mut self, op: BinaryOp, action: &Term) -> Result<Expr, Diagnostic> {

@@ -1,5 +1,6 @@
 //! Holds what the lowering of JANI properties and of PRISM properties have in common.
 
+use itertools::Itertools;
 use statmc_expr::Expr;
 use statmc_expr::property::{Bound, Instant, Interval, Quantity, Reward, Until};
 use statmc_prism::ast::TemporalOp;
@@ -73,10 +74,9 @@ pub fn describe(
     let earned = |reward: &Reward| {
         let parts =
             [(&reward.per_time, "time"), (&reward.per_step, "step"), (&reward.on_exit, "exit")];
-        let parts = parts
-            .into_iter()
-            .filter_map(|(part, per)| Some(format!("{} per {per}", show(part.as_ref()?))));
-        format!("{{{}}}", parts.collect::<Vec<_>>().join(", "))
+        let show =
+            |(part, per): (&Option<Expr>, _)| Some(format!("{} per {per}", show(part.as_ref()?)));
+        format!("{{{}}}", parts.into_iter().filter_map(show).join(", "))
     };
     let when = |instant: &Instant| match instant {
         Instant::Time(time) => time.to_string(),

@@ -3,6 +3,7 @@
 //! In an expression, `Slot::Observed(x)` is the variable `x`, and `Slot::Local(x)` is `x'`, its
 //! value after the event.
 
+use itertools::Itertools;
 use statmc_expr::{BinaryOp, EvalError, Expr, Scope, Slot};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -170,9 +171,7 @@ impl Formula {
     pub fn variables(&self) -> Vec<usize> {
         let mut variables = Vec::new();
         self.for_each_slot(&mut |(Slot::Observed(id) | Slot::Local(id))| variables.push(id));
-        variables.sort_unstable();
-        variables.dedup();
-        variables
+        variables.into_iter().sorted().dedup().collect()
     }
 
     pub fn features(&self) -> Features {

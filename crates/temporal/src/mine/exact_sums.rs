@@ -6,6 +6,8 @@
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
+
 use super::gram_matrix::GramMatrix;
 
 const PRIME: u64 = (1 << 61) - 1;
@@ -133,15 +135,11 @@ fn simplify(sums: &mut [Weights], start: &[f64]) {
 }
 
 fn cancellations(sum: &Weights, other: &Weights) -> impl Iterator<Item = Weights> {
-    let mut ratios: Vec<(i64, i64)> = Vec::new();
-    for &(variable, ours) in sum {
-        if let Ok(at) = other.binary_search_by_key(&variable, |term| term.0) {
-            ratios.push((ours, other[at].1));
-        }
-    }
-    ratios.sort_unstable();
-    ratios.dedup();
-    ratios.into_iter().filter_map(|(ours, theirs)| {
+    let ratios = sum.iter().filter_map(|&(variable, ours)| {
+        let at = other.binary_search_by_key(&variable, |term| term.0).ok()?;
+        Some((ours, other[at].1))
+    });
+    ratios.sorted().dedup().filter_map(|(ours, theirs)| {
         let kept = sum.iter().map(|&(variable, weight)| (variable, weight * theirs));
         normalised(kept.chain(other.iter().map(|&(variable, weight)| (variable, -weight * ours))))
     })

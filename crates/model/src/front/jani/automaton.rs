@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use itertools::Itertools;
 use statmc_expr::{Expr, Slot, Type};
 
 use super::expression::{Context, Lowering, Symbol, expect};
@@ -22,11 +23,8 @@ pub struct Instance<'a> {
 impl<'a> Instance<'a> {
     fn location(&self, node: Node<'a>) -> Result<'a, usize> {
         let name = node.text()?;
-        self.locations.get(name).copied().ok_or_else(|| {
-            let mut known: Vec<&str> = self.locations.keys().copied().collect();
-            known.sort_unstable();
-            node.unknown("location", name, known)
-        })
+        let unknown = || node.unknown("location", name, self.locations.keys().copied().sorted());
+        self.locations.get(name).copied().ok_or_else(unknown)
     }
 
     fn is_at(&self, location: usize) -> Expr {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::f64::consts::{E, PI};
 
+use itertools::Itertools;
 use serde_json::Value;
 use statmc_expr::{BinaryOp, Expr, MAX_DEPTH, Type, UnaryOp};
 
@@ -147,11 +148,8 @@ impl<'a> Lowering<'a> {
     pub fn symbol(&self, node: Node<'a>, name: &str) -> Result<'a, &Symbol> {
         let scopes = [&self.scopes[self.scope], &self.scopes[0]];
         scopes.iter().find_map(|scope| scope.symbols.get(name)).ok_or_else(|| {
-            let mut known: Vec<&str> =
-                scopes.iter().flat_map(|it| it.symbols.keys().copied()).collect();
-            known.sort_unstable();
-            known.dedup();
-            node.unknown("name", name, known)
+            let known = scopes.iter().flat_map(|it| it.symbols.keys().copied());
+            node.unknown("name", name, known.sorted().dedup())
         })
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use itertools::Itertools;
 use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Span, Type};
 use statmc_prism::ast::{self, Definitions, Expression, Kind, Name, Role};
 use statmc_prism::{Reference, Typed};
@@ -340,8 +341,7 @@ impl<'a> Scope<'a> {
             }
             None => {}
         }
-        known.sort_unstable();
-        known.dedup();
-        Diagnostic::new(format!("unknown {what} `{name}`")).suggest(name, known)
+        Diagnostic::new(format!("unknown {what} `{name}`"))
+            .suggest(name, known.into_iter().sorted().dedup())
     }
 }

@@ -6,6 +6,7 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use itertools::Itertools;
 use statmc_expr::{Expr, Slot, Type};
 
 use super::emitter::{Address, Emitter};
@@ -165,9 +166,7 @@ impl Emitter<'_> {
         for (block, destination) in blocks.into_iter().zip(&edge.destinations) {
             self.enter(block);
             self.facts.clone_from(&edge.guard.tests);
-            let indices: BTreeSet<i64> =
-                destination.assignments.iter().map(|it| it.index).collect();
-            for index in indices {
+            for index in destination.assignments.iter().map(|it| it.index).sorted().dedup() {
                 self.assign(destination.assignments.iter().filter(|it| it.index == index));
                 self.facts.clear();
             }

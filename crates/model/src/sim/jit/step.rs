@@ -5,6 +5,7 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use itertools::Itertools;
 use statmc_expr::Expr;
 
 use super::emitter::Emitter;
@@ -88,9 +89,8 @@ impl Emitter<'_> {
     }
 
     fn step(&mut self, layer: Layer, none: Block, tail: Block) {
-        let mut order: Vec<usize> =
-            self.plan.layer(layer).iter().flat_map(|it| it.moves.clone()).collect();
-        order.sort_unstable();
+        let sections = self.plan.layer(layer).iter();
+        let order: Vec<usize> = sections.flat_map(|it| it.moves.clone()).sorted().collect();
         let candidates = self.enabled_moves(layer, &order);
         self.require(candidates.count, none);
         let mut edges = order.iter().flat_map(|&step| self.plan.edges_of(&self.plan.moves[step]));

@@ -1,7 +1,10 @@
 //! Finds the few edges or moves that a state may enable, by switching on locations and on other
 //! variables that guards require to have one value.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
+
+use itertools::Itertools;
 
 use crate::ir::guard::{RangeTest, find};
 
@@ -85,11 +88,8 @@ fn best_variable<'a>(
         }
     }
     let scored = values.into_iter().filter(|(_, values)| values.len() >= MIN_SWITCHED_ITEMS);
-    let scored = scored.map(|(variable, mut values)| {
-        let pinned = values.len();
-        values.sort_unstable();
-        values.dedup();
-        (std::cmp::Reverse(pinned), values.len(), variable)
+    let scored = scored.map(|(variable, values)| {
+        (Reverse(values.len()), values.iter().unique().count(), variable)
     });
     scored.min().map(|(_, _, variable)| variable)
 }
