@@ -4,7 +4,6 @@ use statmc_expr::{EvalError, SourceText, Span};
 use statmc_trace::{Recorder, VariableId};
 
 use crate::layout::Layout;
-use crate::syntax::excerpt;
 
 /// The cause is boxed, so that a `Result` stays small on the path that succeeds.
 #[derive(Debug)]
@@ -51,12 +50,12 @@ impl Failure {
                 if let Some(variable) = involved.into_iter().find_map(|it| layout.observed(it)) {
                     return to.record_missing(query, variable);
                 }
-                let why = format!("in `{}`, {error}", excerpt(source, &span));
+                let why = format!("in `{}`, {error}", source.excerpt(&span));
                 (span, why)
             }
             Cause::Nonlinear(span, why, moving) => {
                 let names: Vec<_> = moving.iter().map(|&it| &*layout.entries[it].name).collect();
-                let (text, names) = (excerpt(source, &span), names.join("`, `"));
+                let (text, names) = (source.excerpt(&span), names.join("`, `"));
                 (
                     span,
                     format!("`{text}` {why}; it reads `{names}`, which can change between events"),

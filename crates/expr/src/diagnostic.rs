@@ -13,6 +13,13 @@ pub type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 /// A range of bytes in a [`SourceText`].
 pub type Span = std::ops::Range<usize>;
 
+/// A name in a syntax tree, and where it is written.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Name {
+    pub text: String,
+    pub span: Span,
+}
+
 /// The text of a file or of a flag, cheap to clone.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SourceText {
@@ -34,6 +41,11 @@ impl SourceText {
             before.bytes().filter(|&byte| byte == b'\n').count() + 1,
             before[line_start..].chars().count() + 1,
         )
+    }
+
+    /// The text of a span, joined into one line.
+    pub fn excerpt(&self, span: &Span) -> String {
+        self.text[span.clone()].lines().map(str::trim).collect::<Vec<_>>().join(" ")
     }
 
     pub fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {

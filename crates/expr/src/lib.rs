@@ -15,7 +15,7 @@ mod statistic;
 mod syntax_error;
 
 pub use constants::{Constant, Constants, grid_point};
-pub use diagnostic::{Diagnostic, Result, SourceText, Span, nearest};
+pub use diagnostic::{Diagnostic, Name, Result, SourceText, Span, nearest};
 pub use evaluate::{EvalError, Scope, Slices};
 pub use expression::{BinaryOp, Expr, MAX_DEPTH, MAX_INTEGER, Slot, Type, UnaryOp};
 pub use graph::distances_to;

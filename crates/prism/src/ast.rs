@@ -2,14 +2,9 @@
 //!
 //! No tree is deeper than [`statmc_expr::MAX_DEPTH`].
 
+pub use statmc_expr::Name;
 use statmc_expr::property::{Direction, FilterOperator};
 use statmc_expr::{BinaryOp, SourceText, Span, Type};
-
-#[derive(Debug, Clone, PartialEq)]
-pub struct Name {
-    pub text: String,
-    pub span: Span,
-}
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Expression {

@@ -1,7 +1,6 @@
 //! Presents the queries of a file to the rest of statmc, through the `Logic` trait.
 
-use std::collections::{BTreeSet, HashMap};
-use std::sync::Arc;
+use std::collections::HashMap;
 
 use statmc_expr::{
     Constants, Diagnostic, Logic, LongRun, Question, SourceText, StateFunction, Subject,
@@ -9,7 +8,7 @@ use statmc_expr::{
 use statmc_stats::{Range, Sample, Statistic};
 use statmc_trace::{Binder, Monitor, Schema};
 
-use crate::code::{Clause, Code, Read, RoutineId};
+use crate::code::{Clause, Read, RoutineId};
 use crate::compile::{Compiled, QuestionSpec, compile, result_range};
 use crate::run::{BoundClauses, BoundStateFunction, ClauseMonitor, built_in};
 use crate::syntax::Files;
@@ -17,11 +16,8 @@ use crate::{Import, Numbering, Options};
 
 /// The queries of a file: one for each `E[...]` and each point of its sweep.
 pub struct Program {
-    code: Arc<Code>,
-    specs: Vec<QuestionSpec>,
+    compiled: Compiled,
     numbering: Numbering,
-    warnings: Vec<Diagnostic>,
-    missing_constants: BTreeSet<String>,
 }
 
 /// Checks a file without requiring an `eval` or values for its constants. Constants that have no
@@ -36,7 +32,10 @@ pub fn lint(
     if files.evals.is_empty() && files.definitions.is_empty() {
         return Err(no_queries(source));
     }
-    Ok(Program::new(compile(&files, constants, options, true)?, options))
+    Ok(Program {
+        compiled: compile(&files, constants, options, true)?,
+        numbering: options.numbering,
+    })
 }
 
 fn no_queries(source: &SourceText) -> Diagnostic {
@@ -55,23 +54,13 @@ impl Program {
         if compiled.specs.is_empty() {
             return Err(compiled.warnings.pop().unwrap_or_else(|| no_queries(source)));
         }
-        Ok(Self::new(compiled, options))
-    }
-
-    fn new(compiled: Compiled, options: &Options) -> Self {
-        let Compiled { code, specs, warnings, missing_constants } = compiled;
-        Self {
-            code: Arc::new(code),
-            specs,
-            numbering: options.numbering,
-            warnings,
-            missing_constants,
-        }
+        Ok(Self { compiled, numbering: options.numbering })
     }
 
     /// The clauses of the long-run queries if `long_run`, and otherwise those of the other queries.
     fn clauses(&self, long_run: bool) -> impl Iterator<Item = &Clause> {
-        let wanted = self.specs.iter().filter(move |spec| spec.long_run.is_some() == long_run);
+        let wanted =
+            self.compiled.specs.iter().filter(move |spec| spec.long_run.is_some() == long_run);
         wanted.map(|spec| &spec.clause)
     }
 
@@ -80,17 +69,22 @@ impl Program {
         clauses: impl Iterator<Item = &'a Clause>,
         binder: &mut Binder,
     ) -> Result<BoundClauses, Diagnostic> {
-        if let Some(name) = self.missing_constants.first() {
+        if let Some(name) = self.compiled.missing_constants.first() {
             return Err(Diagnostic::new(format!("the constant `{name}` has no value")));
         }
-        BoundClauses::new(self.code.clone(), clauses.cloned().collect(), self.numbering, binder)
+        BoundClauses::new(
+            self.compiled.code.clone(),
+            clauses.cloned().collect(),
+            self.numbering,
+            binder,
+        )
     }
 
     /// The range of results of each entry routine, over the arguments of all clauses that start in
     /// it.
     fn ranges(&self, schema: Option<&Schema>) -> HashMap<RoutineId, Range> {
         let mut arguments: HashMap<RoutineId, Vec<Range>> = HashMap::new();
-        for QuestionSpec { clause, .. } in &self.specs {
+        for QuestionSpec { clause, .. } in &self.compiled.specs {
             let points = clause.arguments.iter().copied().map(Range::point);
             let ranges =
                 arguments.entry(clause.routine).or_insert_with(|| points.clone().collect());
@@ -100,13 +94,13 @@ impl Program {
         arguments
             .into_iter()
             .map(|(entry, arguments)| {
-                (entry, result_range(&self.code, entry, arguments, &read_range))
+                (entry, result_range(&self.compiled.code, entry, arguments, &read_range))
             })
             .collect()
     }
 
     fn read_range(&self, read: usize, schema: Option<&Schema>) -> Option<Range> {
-        let Read::Fixed(observation) = &self.code.reads[read].0 else { return None };
+        let Read::Fixed(observation) = &self.compiled.code.reads[read].0 else { return None };
         if built_in(observation, self.numbering).is_some() {
             return None;
         }
@@ -136,7 +130,7 @@ impl Logic for Program {
                     Subject::Runs { query: number, statistic }
                 }
             };
-            let name = self.code.routines[spec.clause.routine].name.text();
+            let name = self.compiled.code.routines[spec.clause.routine].name.text();
             Question {
                 text: format!("E[{name}]"),
                 name,
@@ -146,7 +140,7 @@ impl Logic for Program {
                 remarks: Vec::new(),
             }
         };
-        Ok(self.specs.iter().map(question).collect())
+        Ok(self.compiled.specs.iter().map(question).collect())
     }
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>, Diagnostic> {
@@ -165,25 +159,25 @@ impl Logic for Program {
     }
 
     fn may_reject(&self) -> bool {
-        !self.code.discards.is_empty()
+        !self.compiled.code.discards.is_empty()
     }
 
     fn explain_rejection(&self, _query: usize, reason: u32) -> String {
-        let location = self.code.discards.get(reason as usize);
+        let location = self.compiled.code.discards.get(reason as usize);
         location.map_or_else(String::new, |at| format!("by the `discard` at {}", at.position()))
     }
 
     fn warnings(&self) -> Vec<Diagnostic> {
-        self.warnings.clone()
+        self.compiled.warnings.clone()
     }
 
     fn open_names(&self) -> Vec<String> {
-        let observations = self.code.reads.iter().filter_map(|(read, _)| match read {
+        let observations = self.compiled.code.reads.iter().filter_map(|(read, _)| match read {
             Read::Fixed(observation) if built_in(observation, self.numbering).is_none() => {
                 Some(observation.to_string())
             }
             _ => None,
         });
-        self.missing_constants.iter().cloned().chain(observations).collect()
+        self.compiled.missing_constants.iter().cloned().chain(observations).collect()
     }
 }

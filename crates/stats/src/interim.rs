@@ -35,10 +35,10 @@ impl Caveat {
 }
 
 /// A method's stable name, as in the JSON, and a short description for people.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct MethodName(pub &'static str, pub &'static str);
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct InterimResult {
     pub method: MethodName,
     pub guarantee: Guarantee,
@@ -68,15 +68,7 @@ impl InterimResult {
             samples,
             estimate: (samples > 0 && !estimate.is_nan()).then_some(estimate),
             interval,
-            cases: None,
-            variance: None,
-            caveat: None,
-            is_constant: false,
-            derived_alpha: None,
-            verdict: None,
-            indifference: 0.0,
-            band: None,
-            warnings: Vec::new(),
+            ..Self::default()
         }
     }
 

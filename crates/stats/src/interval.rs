@@ -2,7 +2,7 @@
 
 use crate::{Operator, Range};
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Interval {
     pub low: f64,
     pub high: f64,

@@ -45,7 +45,9 @@ pub use observation::{Observation, SampleError};
 pub use report::{Band, Guarantee, Report, Status, Stop, Verdict};
 pub use sample_size::dkw_half_width;
 pub use settings::{Method, Settings, SettingsError};
-pub use special::{normal_tail, normal_upper_quantile, student_tail, student_upper_quantile};
+pub use special::{
+    bisect_count, normal_tail, normal_upper_quantile, student_tail, student_upper_quantile,
+};
 pub use statistic::{Operator, Range, Relation, Sample, Statistic};
 pub use text::{counted, upper_bound};
 pub use tuned::{Certificate, TunedRule};

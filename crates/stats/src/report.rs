@@ -26,9 +26,10 @@ pub enum Status {
 }
 
 /// How far the stated confidence can be relied on, ordered from weakest to strongest.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Guarantee {
+    #[default]
     None,
     /// The confidence holds in the limit of many runs.
     Asymptotic,

@@ -9,7 +9,7 @@ pub(crate) fn bisect_real(low: f64, high: f64, holds: impl Fn(f64) -> bool) -> f
 }
 
 /// The smallest count in `[low, high]` for which a monotone condition holds, else `high`.
-pub(crate) fn bisect_count(mut low: u64, mut high: u64, holds: impl Fn(u64) -> bool) -> u64 {
+pub fn bisect_count(mut low: u64, mut high: u64, holds: impl Fn(u64) -> bool) -> u64 {
     while low < high {
         let middle = low + (high - low) / 2;
         if holds(middle) { high = middle } else { low = middle + 1 }

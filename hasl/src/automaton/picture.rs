@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use statmc_expr::SourceText;
 
 use super::graph::{Program, Verdict};
-use crate::syntax::{ast, excerpt};
+use crate::syntax::ast;
 
 /// The locations and edges of an automaton. Each text is copied from the file, and is empty where
 /// the file has nothing or `#`.
@@ -47,7 +47,7 @@ impl Picture {
         let numbers: HashMap<_, _> = program.locations.iter().map(|it| &it.name).zip(0..).collect();
         let locations = program.locations.iter().map(|location| PictureLocation {
             name: location.name.clone(),
-            label: excerpt(source, &location.label.span),
+            label: source.excerpt(&location.label.span),
             flows: assignments(source, &definitions[&location.name].flows),
             initial: location.initial,
             accepting: location.verdict == Some(Verdict::Accept),
@@ -58,11 +58,7 @@ impl Picture {
             to: numbers[&edge.to.text],
             autonomous: matches!(edge.actions, ast::Actions::Autonomous),
             actions: actions(&edge.actions),
-            guard: edge
-                .guard
-                .as_ref()
-                .map(|guard| excerpt(source, &guard.span))
-                .unwrap_or_default(),
+            guard: edge.guard.as_ref().map(|guard| source.excerpt(&guard.span)).unwrap_or_default(),
             updates: assignments(source, &edge.updates),
         });
         Self { locations: locations.collect(), edges: edges.collect() }
@@ -70,7 +66,7 @@ impl Picture {
 }
 
 fn assignments(source: &SourceText, assignments: &[ast::Assignment]) -> String {
-    assignments.iter().map(|it| excerpt(source, &it.span)).join(", ")
+    assignments.iter().map(|it| source.excerpt(&it.span)).join(", ")
 }
 
 fn actions(actions: &ast::Actions) -> String {

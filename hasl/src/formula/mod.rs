@@ -13,7 +13,6 @@ use statmc_stats::{Range, Statistic};
 use crate::names::Names;
 use crate::path::{Kind, Plan};
 use crate::syntax::ast::Formula;
-use crate::syntax::excerpt;
 
 const MAX_RESULTS: usize = 100_000;
 
@@ -92,7 +91,7 @@ impl Formulas {
                 let message = format!(
                     "`{}` is also a column of the source, which changes the range of `{}`",
                     name.text,
-                    excerpt(names.source, span)
+                    names.source.excerpt(span)
                 );
                 let help = "rename the constant or the variable; to read the column, put its name in quotes";
                 return Err(names.error(&name.span, message).help(help));
@@ -114,7 +113,7 @@ impl Compiler<'_, '_> {
             return Err(self.names.error(&formula.span, message));
         }
         let settings = options::settings(&formula.options, self.names)?;
-        let text = excerpt(self.names.source, &formula.span);
+        let text = self.names.source.excerpt(&formula.span);
         for (parameters, statistic) in bins {
             self.formulas.questions.push(Question {
                 name: formula.name.as_ref().map_or(&text, |name| &name.text).clone(),

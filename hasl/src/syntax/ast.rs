@@ -1,15 +1,10 @@
 //! Defines the syntax tree that the parser builds.
 
+pub use statmc_expr::Name;
 use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, UnaryOp};
 
 /// Less than `MAX_DEPTH`, because lowering adds a few levels.
 const MAX_TERM_DEPTH: usize = MAX_DEPTH - 20;
-
-#[derive(Debug, Clone)]
-pub struct Name {
-    pub text: String,
-    pub span: Span,
-}
 
 /// An expression of any kind. Where it appears decides what it may contain.
 #[derive(Debug, Clone)]

@@ -4,7 +4,7 @@ pub mod ast;
 mod lexer;
 
 use lalrpop_util::{ParseError, lalrpop_mod};
-use statmc_expr::{Diagnostic, SourceText, Span, syntax_error};
+use statmc_expr::{Diagnostic, SourceText, syntax_error};
 
 use ast::Text;
 use lexer::{Dialect, Spanned, Token};
@@ -29,11 +29,6 @@ pub fn parse_measure(source: &SourceText) -> Result<ast::Formula, Diagnostic> {
         Text::Measure(formula) => Ok(formula),
         Text::File(_) => unreachable!("a measure always starts with its marker"),
     }
-}
-
-/// The text of a span, joined into one line.
-pub fn excerpt(source: &SourceText, span: &Span) -> String {
-    source.text[span.clone()].lines().map(str::trim).collect::<Vec<_>>().join(" ")
 }
 
 fn parse(source: &SourceText, dialect: Dialect) -> Result<Text, Diagnostic> {

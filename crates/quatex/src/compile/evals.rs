@@ -1,6 +1,7 @@
 //! Expands each `eval` into clauses.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use statmc_expr::{
     Constant, Constants, Diagnostic, Expr, LongRun, LongRunMethod, SourceText, Weighting,
@@ -27,7 +28,7 @@ const LONG_RUN: [(&str, LongRunMethod, &[&str]); 6] = [
 ];
 
 pub struct Compiled {
-    pub code: Code,
+    pub code: Arc<Code>,
     pub specs: Vec<QuestionSpec>,
     pub warnings: Vec<Diagnostic>,
     pub missing_constants: BTreeSet<String>,
@@ -68,7 +69,8 @@ pub fn compile(
         .help("give one delta for all, or one for each `E[...]`"));
     }
     let Compiler { code, warnings, missing_constants, .. } = compiler;
-    Ok(Compiled { code, specs, warnings, missing_constants: missing_constants.unwrap_or_default() })
+    let missing_constants = missing_constants.unwrap_or_default();
+    Ok(Compiled { code: Arc::new(code), specs, warnings, missing_constants })
 }
 
 impl Expander<'_> {

@@ -1,17 +1,12 @@
 //! Defines the syntax tree.
 
+pub use statmc_expr::Name;
 use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, UnaryOp, too_deep};
 
 pub enum Item {
     Definition(Definition),
     Eval(Eval),
     Import(Name),
-}
-
-#[derive(Clone)]
-pub struct Name {
-    pub text: String,
-    pub span: Span,
 }
 
 pub struct Definition {

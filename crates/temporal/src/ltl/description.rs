@@ -1,6 +1,8 @@
 //! Describes a rule in plain language, from the comment above it or, failing that, from its
 //! formula.
 
+use statmc_expr::SourceText;
+
 use super::ast::{Kind, Node};
 
 /// The comment lines directly above the rule at byte offset `start`, joined into one.
@@ -17,8 +19,8 @@ pub fn comment_above(text: &str, start: usize) -> Option<String> {
     Some(lines.join(" ")).filter(|words| !words.is_empty() && indent.trim().is_empty())
 }
 
-pub fn sentence(text: &str, node: &Node) -> String {
-    let clause = clause(text, node);
+pub fn sentence(source: &SourceText, node: &Node) -> String {
+    let clause = clause(source, node);
     match node.kind {
         Kind::Always | Kind::Eventually | Kind::Next | Kind::Implies | Kind::Not => {
             format!("{}{}.", clause[..1].to_uppercase(), &clause[1..])
@@ -27,8 +29,8 @@ pub fn sentence(text: &str, node: &Node) -> String {
     }
 }
 
-fn clause(text: &str, node: &Node) -> String {
-    let whole = |index: usize| clause(text, &node.operands[index]);
+fn clause(source: &SourceText, node: &Node) -> String {
+    let whole = |index: usize| clause(source, &node.operands[index]);
     let part = |index: usize| match node.operands[index].kind {
         Kind::Name(_) | Kind::Primed(_) | Kind::Truth(_) | Kind::Call(_) => whole(index),
         Kind::Compare(_) | Kind::In => whole(index),
@@ -47,10 +49,6 @@ fn clause(text: &str, node: &Node) -> String {
         Kind::Until => list(" until "),
         Kind::WeakUntil => format!("{} for ever or until {}", part(0), part(1)),
         Kind::Release => format!("{} for ever or up to a step where also {}", part(1), part(0)),
-        _ => one_line(&text[node.span.clone()]),
+        _ => source.excerpt(&node.span),
     }
-}
-
-pub fn one_line(text: &str) -> String {
-    text.lines().map(str::trim).collect::<Vec<_>>().join(" ")
 }

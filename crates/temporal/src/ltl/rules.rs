@@ -66,13 +66,13 @@ impl RuleSet {
                  `X` or `F` that is pending at the same time as another can double their number"
             ))
         })?;
-        let text = description::one_line(&source.text[node.span.clone()]);
+        let text = source.excerpt(&node.span);
         let name = name.unwrap_or_else(|| text.clone());
         if let Some(problem) = problem(&form) {
             self.warnings.push(source.error(node.span.clone(), format!("`{name}` {problem}")));
         }
         let words = description::comment_above(&source.text, start)
-            .unwrap_or_else(|| description::sentence(&source.text, &node));
+            .unwrap_or_else(|| description::sentence(source, &node));
         if matches!(form, RuleForm::Constant(_) | RuleForm::State(_) | RuleForm::General(_)) {
             self.at_start.push(self.rules.len());
         }

@@ -70,10 +70,6 @@ impl Run {
         self.state.steps
     }
 
-    pub fn time(&self) -> f64 {
-        self.state.time
-    }
-
     /// True if every live property has its answer.
     pub fn is_over(&self) -> bool {
         self.undecided == 0

@@ -53,12 +53,8 @@ fn indexes_any(expr: &Expr, variables: &BTreeSet<usize>) -> bool {
 
 /// The least value of a word's top 53 bits for which the share of `sum` reaches `cumulative`.
 fn threshold(cumulative: f64, sum: f64) -> i64 {
-    let (mut low, mut high) = (0, 1 << 53);
-    while low < high {
-        let middle = (low + high) / 2;
-        if fraction_of(middle << 11) * sum < cumulative { low = middle + 1 } else { high = middle }
-    }
-    low as i64
+    let is_below = |top: u64| fraction_of(top << 11) * sum < cumulative;
+    statmc_stats::bisect_count(0, 1 << 53, |top| !is_below(top)) as i64
 }
 
 impl Emitter<'_> {
