@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Type, UnaryOp};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, SourceText, Type, UnaryOp};
 
 use crate::layout::register_of;
 use crate::syntax::ast::{Name, Shape, Term};
@@ -42,13 +42,9 @@ const FUNCTIONS: [(&str, Function); 15] = [
 
 /// Lowers names, and any other term whose meaning depends on its context. Returns `None` to leave a
 /// term to [`lower`].
-pub type NameResolver<'a> = dyn FnMut(&Term) -> Result<Option<Expr>, Diagnostic> + 'a;
+pub type NameResolver<'a> = dyn FnMut(&Term) -> Result<Option<Expr>> + 'a;
 
-pub fn lower(
-    source: &SourceText,
-    term: &Term,
-    resolver: &mut NameResolver<'_>,
-) -> Result<Expr, Diagnostic> {
+pub fn lower(source: &SourceText, term: &Term, resolver: &mut NameResolver<'_>) -> Result<Expr> {
     match term.as_name() {
         Some("TRUE" | "true") => return Ok(Expr::truth(true)),
         Some("FALSE" | "false") => return Ok(Expr::truth(false)),
@@ -76,7 +72,7 @@ fn call(
     name: &Name,
     arguments: &[Term],
     resolver: &mut NameResolver<'_>,
-) -> Result<Expr, Diagnostic> {
+) -> Result<Expr> {
     let known = FUNCTIONS.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name.text));
     let mut value = |term| lower(source, term, resolver);
     match (known.map(|&(_, function)| function), arguments) {

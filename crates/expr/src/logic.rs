@@ -6,7 +6,7 @@
 use statmc_stats::{Range, Relation, Settings, Statistic};
 use statmc_trace::{Binder, Event, Monitor, Probe, Schema};
 
-use crate::{Constant, Diagnostic};
+use crate::{Constant, Diagnostic, Result};
 
 /// A parsed and checked file or flag of some query language, with its constants filled in.
 pub trait Logic: Send + Sync {
@@ -15,17 +15,17 @@ pub trait Logic: Send + Sync {
 
     /// The questions, in the user's order. `schema` is given only for a built-in model, because
     /// other sources are not yet started. A schema can only narrow the ranges of the values.
-    fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>, Diagnostic>;
+    fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>>;
 
     /// Resolves the remaining names against a source.
-    fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>, Diagnostic>;
+    fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>>;
 
     /// Resolves the names of one [`LongRun::function`] against a source.
     fn state_function(
         &self,
         function: usize,
         _binder: &mut Binder,
-    ) -> Result<Box<dyn StateFunction>, Diagnostic> {
+    ) -> Result<Box<dyn StateFunction>> {
         Err(Diagnostic::new(format!("these queries have no long-run value number {function}")))
     }
 

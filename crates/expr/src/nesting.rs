@@ -3,7 +3,7 @@
 //! A tree's depth is only known once it is built, and by then the parser has used a few hundred
 //! bytes for each open bracket and prefix operator.
 
-use crate::{Diagnostic, MAX_DEPTH, SourceText, Span};
+use crate::{Diagnostic, MAX_DEPTH, Result, SourceText, Span};
 
 /// The limit on open brackets, and on consecutive prefix operators. It exceeds `MAX_DEPTH` because
 /// redundant brackets add no depth to a tree.
@@ -17,7 +17,7 @@ pub struct Nesting {
 
 impl Nesting {
     /// Counts the next token, and fails if the nesting is too deep.
-    pub fn count(&mut self, source: &SourceText, token: &Span) -> Result<(), Diagnostic> {
+    pub fn count(&mut self, source: &SourceText, token: &Span) -> Result<()> {
         match source.text.get(token.clone()).unwrap_or_default() {
             "(" | "[" | "{" => self.brackets += 1,
             "-" | "+" | "!" | "~" | "#" | "X" | "F" | "G" | "if" => self.prefixes += 1,

@@ -1,11 +1,9 @@
 //! Builds and validates the nodes of the syntax tree for the grammar's actions.
 
 use statmc_expr::property::{Direction, FilterOperator};
-use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, Type, too_deep};
+use statmc_expr::{BinaryOp, MAX_DEPTH, Result, SourceText, Span, Type, too_deep};
 
 use crate::ast::*;
-
-type Built<T> = Result<T, Diagnostic>;
 
 const MODEL_TYPES: [(&str, ModelType); 13] = [
     ("dtmc", ModelType::Dtmc),
@@ -73,16 +71,16 @@ pub struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    pub fn model(&self, items: Vec<Item>) -> Built<Model> {
+    pub fn model(&self, items: Vec<Item>) -> Result<Model> {
         Ok(self.group_items(items)?.0)
     }
 
-    pub fn property_file(&self, items: Vec<Option<Item>>) -> Built<PropertyFile> {
+    pub fn property_file(&self, items: Vec<Option<Item>>) -> Result<PropertyFile> {
         let (model, properties) = self.group_items(items.into_iter().flatten())?;
         Ok(PropertyFile { definitions: model.definitions, properties })
     }
 
-    fn group_items(&self, items: impl IntoIterator<Item = Item>) -> Built<(Model, Vec<Property>)> {
+    fn group_items(&self, items: impl IntoIterator<Item = Item>) -> Result<(Model, Vec<Property>)> {
         let (mut model, mut properties) = (Model::default(), Vec::new());
         for item in items {
             match item {
@@ -112,7 +110,7 @@ impl Builder<'_> {
         Ok((model, properties))
     }
 
-    fn look_up<T: Copy>(&self, name: &Name, what: &str, table: &[(&str, T)]) -> Built<T> {
+    fn look_up<T: Copy>(&self, name: &Name, what: &str, table: &[(&str, T)]) -> Result<T> {
         let found = table.iter().find(|(known, _)| *known == name.text);
         found.map(|&(_, value)| value).ok_or_else(|| {
             let error =
@@ -138,11 +136,11 @@ impl Builder<'_> {
         left: System,
         on: Synchronise,
         right: System,
-    ) -> Built<System> {
+    ) -> Result<System> {
         self.system(at, System::Parallel(Box::new(left), on, Box::new(right)))
     }
 
-    pub fn system(&self, at: usize, system: System) -> Built<System> {
+    pub fn system(&self, at: usize, system: System) -> Result<System> {
         fn depth(system: &System) -> usize {
             match system {
                 System::Module(_) | System::Reference(_) => 1,
@@ -153,7 +151,7 @@ impl Builder<'_> {
         if depth(&system) > MAX_DEPTH { Err(too_deep(self.source, at)) } else { Ok(system) }
     }
 
-    pub fn node(&self, kind: Kind, span: Span) -> Built<Expression> {
+    pub fn node(&self, kind: Kind, span: Span) -> Result<Expression> {
         let node = Expression { kind, span, depth: 0 };
         let mut child_depth = 0;
         node.for_each_child(&mut |child| child_depth = child.depth.max(child_depth));
@@ -168,18 +166,18 @@ impl Builder<'_> {
         kind: impl FnOnce(Box<Expression>, Box<Expression>) -> Kind,
         left: Expression,
         right: Expression,
-    ) -> Built<Expression> {
+    ) -> Result<Expression> {
         let span = left.span.start..right.span.end;
         self.node(kind(Box::new(left), Box::new(right)), span)
     }
 
-    pub fn binary(&self, op: BinaryOp, left: Expression, right: Expression) -> Built<Expression> {
+    pub fn binary(&self, op: BinaryOp, left: Expression, right: Expression) -> Result<Expression> {
         self.join(|left, right| Kind::Binary(op, left, right), left, right)
     }
 
     /// Joins the operands into a balanced tree. Generated models have thousands of alternatives in
     /// one label, which would exceed the depth limit as a linear chain.
-    pub fn chain(&self, op: BinaryOp, mut operands: Vec<Expression>) -> Built<Expression> {
+    pub fn chain(&self, op: BinaryOp, mut operands: Vec<Expression>) -> Result<Expression> {
         if operands.len() == 1 {
             return Ok(operands.remove(0));
         }
@@ -187,7 +185,7 @@ impl Builder<'_> {
         self.binary(op, self.chain(op, operands)?, self.chain(op, later)?)
     }
 
-    pub fn number(&self, literal: Name) -> Built<Kind> {
+    pub fn number(&self, literal: Name) -> Result<Kind> {
         const MAX_INTEGER: u64 = 1 << 53;
         let parsed = if literal.text.bytes().all(|byte| byte.is_ascii_digit()) {
             let exact = literal.text.parse().ok().filter(|&whole: &u64| whole <= MAX_INTEGER);
@@ -199,7 +197,7 @@ impl Builder<'_> {
         parsed.ok_or_else(|| self.source.error(literal.span, "this number is too large"))
     }
 
-    pub fn call(&self, function: Name, mut arguments: Vec<Expression>) -> Built<Kind> {
+    pub fn call(&self, function: Name, mut arguments: Vec<Expression>) -> Result<Kind> {
         if !matches!(function.text.as_str(), "func" | "filter") {
             return Ok(Kind::Call(function, arguments));
         }
@@ -217,14 +215,14 @@ impl Builder<'_> {
         Ok(Kind::Filter(Box::new(Filter { operator, property, states })))
     }
 
-    fn word(&self, expression: Expression) -> Built<Name> {
+    fn word(&self, expression: Expression) -> Result<Name> {
         match expression.kind {
             Kind::Name(text) => Ok(Name { text, span: expression.span }),
             _ => Err(self.source.error(expression.span, "expected a name")),
         }
     }
 
-    pub fn bounded(&self, on: Name, reward: Option<RewardReference>) -> Built<Bounded> {
+    pub fn bounded(&self, on: Name, reward: Option<RewardReference>) -> Result<Bounded> {
         match (on.text.as_str(), reward) {
             ("time", None) => Ok(Bounded::Time),
             ("steps", None) => Ok(Bounded::Steps),
@@ -240,7 +238,7 @@ impl Builder<'_> {
         body: Expression,
         filter: Vec<Expression>,
         span: Span,
-    ) -> Built<Kind> {
+    ) -> Result<Kind> {
         let OperatorHead { word, measure, reward, direction } = head;
         if let Some(measure) = measure {
             self.look_up(&measure, "supported measure", &[("exp", ())])?;
@@ -285,7 +283,7 @@ impl Builder<'_> {
         property: Expression,
         mut operator: FilterOperator,
         mut parts: Vec<Expression>,
-    ) -> Built<Kind> {
+    ) -> Result<Kind> {
         let states = Some(parts.remove(0));
         for part in parts {
             let extreme = self.look_up(&self.word(part)?, "direction", &FILTERS[..2])?;
@@ -299,7 +297,7 @@ impl Builder<'_> {
     }
 
     /// Recognises `C<=t`, `I=t`, `C` and `S`, which the grammar parses as ordinary expressions.
-    fn reward_kind(&self, body: Expression) -> Built<RewardKind> {
+    fn reward_kind(&self, body: Expression) -> Result<RewardKind> {
         let is =
             |part: &Expression, letter| matches!(&part.kind, Kind::Name(name) if name == letter);
         match body.kind {

@@ -2,7 +2,7 @@
 //! it afterwards, and produces the variants of `Token` that have no pattern.
 
 use logos::Logos;
-use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};
+use statmc_expr::{Nesting, Result, SourceText, stray_character};
 
 use crate::ast::TemporalOp;
 
@@ -51,7 +51,7 @@ pub enum Token<'a> {
     StartExpression,
 }
 
-pub fn tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>, Diagnostic> {
+pub fn tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>> {
     let mut nesting = Nesting::default();
     let lexed = Token::lexer(&source.text).spanned().map(|(token, span)| match token {
         Ok(token) => nesting.count(source, &span).map(|()| (span.start, token, span.end)),

@@ -21,13 +21,13 @@ lalrpop_util::lalrpop_mod!(
 );
 
 use lalrpop_util::ParseError;
-use statmc_expr::{Diagnostic, SourceText, syntax_error};
+use statmc_expr::{Diagnostic, Result, SourceText, syntax_error};
 
 use builder::{Builder, Parsed};
 use lexer::Token;
 pub use lower::{Reference, Resolver, Typed, lower};
 
-pub fn parse_model(source: &SourceText) -> Result<ast::Model, Diagnostic> {
+pub fn parse_model(source: &SourceText) -> Result<ast::Model> {
     match parse(source, Token::StartModel)? {
         Parsed::Model(model) => Ok(model),
         _ => unreachable!("the first token picks the result"),
@@ -35,21 +35,21 @@ pub fn parse_model(source: &SourceText) -> Result<ast::Model, Diagnostic> {
 }
 
 /// Parses a property file, in the syntax of PRISM, Storm or PVeStA.
-pub fn parse_properties(source: &SourceText) -> Result<ast::PropertyFile, Diagnostic> {
+pub fn parse_properties(source: &SourceText) -> Result<ast::PropertyFile> {
     match parse(source, Token::StartProperties)? {
         Parsed::Properties(file) => Ok(file),
         _ => unreachable!("the first token picks the result"),
     }
 }
 
-pub fn parse_expression(source: &SourceText) -> Result<ast::Expression, Diagnostic> {
+pub fn parse_expression(source: &SourceText) -> Result<ast::Expression> {
     match parse(source, Token::StartExpression)? {
         Parsed::Expression(expression) => Ok(expression),
         _ => unreachable!("the first token picks the result"),
     }
 }
 
-fn parse(source: &SourceText, start: Token<'static>) -> Result<Parsed, Diagnostic> {
+fn parse(source: &SourceText, start: Token<'static>) -> Result<Parsed> {
     let tokens = classify::classify(start, lexer::tokens(source)?);
     let parsed = grammar::TextParser::new().parse(&Builder { source }, tokens.into_iter().map(Ok));
     parsed.map_err(|error| {

@@ -1,7 +1,7 @@
 //! Lowers a syntax tree to the shared expression form, and checks its types by PRISM's rules.
 
 use statmc_expr::{
-    BinaryOp, Diagnostic, Expr, MAX_DEPTH, SourceText, Span, Type, UnaryOp, too_deep,
+    BinaryOp, Diagnostic, Expr, MAX_DEPTH, Result, SourceText, Span, Type, UnaryOp, too_deep,
 };
 
 use crate::ast::{Expression, Kind, Name};
@@ -57,7 +57,7 @@ impl From<Expr> for Typed {
 
 impl Typed {
     /// The expression, if its type is `wanted` or an integer where a real is wanted.
-    pub fn expect(self, wanted: Type, source: &SourceText, span: Span) -> Result<Expr, Diagnostic> {
+    pub fn expect(self, wanted: Type, source: &SourceText, span: Span) -> Result<Expr> {
         let describe = |kind| match kind {
             Type::Bool => "a truth value",
             Type::Int => "an integer",
@@ -84,14 +84,14 @@ pub enum Reference<'a> {
 }
 
 /// Resolves the reference at a span to an expression. A resolver must reject cyclic definitions.
-pub type Resolver<'r> = dyn FnMut(Reference<'_>, Span) -> Result<Typed, Diagnostic> + 'r;
+pub type Resolver<'r> = dyn FnMut(Reference<'_>, Span) -> Result<Typed> + 'r;
 
 /// Lowers an expression over one state, and folds its constants.
 pub fn lower(
     source: &SourceText,
     expression: &Expression,
     resolve: &mut Resolver<'_>,
-) -> Result<Typed, Diagnostic> {
+) -> Result<Typed> {
     let lowered = Lowering { source, resolve, nodes: 0 }.expression(expression)?;
     if lowered.expr.depth() > MAX_DEPTH {
         return Err(too_deep(source, expression.span.start));
@@ -105,7 +105,7 @@ struct Lowering<'a, 'r> {
     nodes: usize,
 }
 
-type Lowered = Result<Typed, Diagnostic>;
+type Lowered = Result<Typed>;
 
 impl Lowering<'_, '_> {
     fn expression(&mut self, expression: &Expression) -> Lowered {
@@ -161,7 +161,7 @@ impl Lowering<'_, '_> {
         Ok(resolved)
     }
 
-    fn boolean(&mut self, expression: &Expression) -> Result<Expr, Diagnostic> {
+    fn boolean(&mut self, expression: &Expression) -> Result<Expr> {
         self.expression(expression)?.expect(Type::Bool, self.source, expression.span.clone())
     }
 
@@ -189,7 +189,7 @@ impl Lowering<'_, '_> {
         &mut self,
         left: &Expression,
         right: &Expression,
-    ) -> Result<(Expr, Expr, Option<Type>), Diagnostic> {
+    ) -> Result<(Expr, Expr, Option<Type>)> {
         let (first, second) = (self.expression(left)?, self.expression(right)?);
         let (wanted, kind) = match first.kind.or(second.kind) {
             Some(Type::Bool) => (Type::Bool, Some(Type::Bool)),

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use statmc_expr::{
-    Constants, Diagnostic, Logic, LongRun, Question, SourceText, StateFunction, Subject,
+    Constants, Diagnostic, Logic, LongRun, Question, Result, SourceText, StateFunction, Subject,
 };
 use statmc_stats::{Range, Sample, Statistic};
 use statmc_trace::{Binder, Monitor, Schema};
@@ -27,7 +27,7 @@ pub fn lint(
     constants: &Constants,
     import: &mut Import<'_>,
     options: &Options,
-) -> Result<Program, Diagnostic> {
+) -> Result<Program> {
     let files = Files::load(source, import)?;
     if files.evals.is_empty() && files.definitions.is_empty() {
         return Err(no_queries(source));
@@ -49,7 +49,7 @@ impl Program {
         constants: &Constants,
         import: &mut Import<'_>,
         options: &Options,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         let mut compiled = compile(&Files::load(source, import)?, constants, options, false)?;
         if compiled.specs.is_empty() {
             return Err(compiled.warnings.pop().unwrap_or_else(|| no_queries(source)));
@@ -68,7 +68,7 @@ impl Program {
         &self,
         clauses: impl Iterator<Item = &'a Clause>,
         binder: &mut Binder,
-    ) -> Result<BoundClauses, Diagnostic> {
+    ) -> Result<BoundClauses> {
         if let Some(name) = self.compiled.missing_constants.first() {
             return Err(Diagnostic::new(format!("the constant `{name}` has no value")));
         }
@@ -114,7 +114,7 @@ impl Logic for Program {
         self.clauses(false).count()
     }
 
-    fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>, Diagnostic> {
+    fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>> {
         let ranges = self.ranges(schema);
         let mut counts = [0, 0];
         let question = |spec: &QuestionSpec| {
@@ -143,7 +143,7 @@ impl Logic for Program {
         Ok(self.compiled.specs.iter().map(question).collect())
     }
 
-    fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>, Diagnostic> {
+    fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
         Ok(Box::new(ClauseMonitor::new(self.bind(self.clauses(false), binder)?)))
     }
 
@@ -151,7 +151,7 @@ impl Logic for Program {
         &self,
         function: usize,
         binder: &mut Binder,
-    ) -> Result<Box<dyn StateFunction>, Diagnostic> {
+    ) -> Result<Box<dyn StateFunction>> {
         let clause = self.clauses(true).nth(function).ok_or_else(|| {
             Diagnostic::new(format!("these queries have no long-run value number {function}"))
         })?;

@@ -1,7 +1,7 @@
 //! Evaluates the time and step bounds of a temporal operator.
 
 use statmc_expr::property::{Bound, Interval};
-use statmc_expr::{Diagnostic, SourceText, Type};
+use statmc_expr::{Result, SourceText, Type};
 use statmc_prism::ast::{self, Bounded, Limit};
 
 use crate::names::Names;
@@ -23,7 +23,7 @@ impl Bounds {
         time_base: TimeBase,
         source: &SourceText,
         names: &mut Names<'_>,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         let (mut time, mut steps) = (Interval::default(), Interval::default());
         for bounds in written {
             let ends = bounds.lower.iter().chain(&bounds.upper);
@@ -51,11 +51,7 @@ impl Bounds {
     }
 }
 
-fn evaluate(
-    bounds: &ast::Bounds,
-    source: &SourceText,
-    names: &mut Names<'_>,
-) -> Result<Interval, Diagnostic> {
+fn evaluate(bounds: &ast::Bounds, source: &SourceText, names: &mut Names<'_>) -> Result<Interval> {
     let mut bound = |Limit { value: text, strict }: &Limit, minimum: f64, may_be_infinite: bool| {
         let value = names.constant(Type::Real, source, text)?;
         let message = match value {

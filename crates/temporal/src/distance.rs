@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Constants, Diagnostic, Scope, SourceText, StateFunction};
+use statmc_expr::{Constants, Result, Scope, SourceText, StateFunction};
 use statmc_trace::{Binder, DisjunctDistances};
 
 use crate::Selection;
@@ -16,7 +16,7 @@ pub fn state_function(
     source: &SourceText,
     constants: &Constants,
     binder: &mut Binder,
-) -> Result<Box<dyn StateFunction>, Diagnostic> {
+) -> Result<Box<dyn StateFunction>> {
     let (text, selection) = (statmc_prism::parse_expression(source)?, Selection::default());
     let value =
         Names::new(&selection, constants, NameSource::Source(binder))?.state(source, &text)?;

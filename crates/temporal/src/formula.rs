@@ -1,11 +1,10 @@
 //! Translates path formulas into a few core operators: not, and, next and until.
 
 use statmc_expr::property::Interval;
-use statmc_expr::{BinaryOp, Expr, SourceText, Span, UnaryOp};
+use statmc_expr::{BinaryOp, Expr, Result, SourceText, Span, UnaryOp};
 use statmc_prism::ast::{self, Bounded, Expression, Kind, TemporalOp};
 use statmc_trace::Schema;
 
-use crate::Result;
 use crate::bounds::Bounds;
 use crate::names::Names;
 use crate::time::TimeBase;

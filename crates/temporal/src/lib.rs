@@ -34,5 +34,4 @@ pub use lint::lint;
 pub use properties::Properties;
 pub use selection::Selection;
 
-type Result<T> = std::result::Result<T, statmc_expr::Diagnostic>;
 pub use slicer::PropertySlicer;

@@ -1,6 +1,6 @@
 //! Checks a property file with no source and no constants.
 
-use statmc_expr::{Constants, Diagnostic, SourceText};
+use statmc_expr::{Constants, Result, SourceText};
 use statmc_prism::ast::{Expression, Kind};
 
 use crate::Selection;
@@ -8,7 +8,7 @@ use crate::names::{NameSource, Names};
 
 /// Checks syntax, definitions and the types in state formulas. Returns the names that are left
 /// for a source or `--const` to supply.
-pub fn lint(file: &SourceText) -> Result<Vec<String>, Diagnostic> {
+pub fn lint(file: &SourceText) -> Result<Vec<String>> {
     let mut selection = Selection::default();
     selection.properties = selection.add(file)?;
     selection.check_titles()?;
@@ -29,7 +29,7 @@ fn check(
     file: &SourceText,
     text: &Expression,
     in_operator: bool,
-) -> Result<(), Diagnostic> {
+) -> Result<()> {
     let is_operator = |part: &Expression| matches!(part.kind, Kind::Operator(_) | Kind::Filter(_));
     let is_path = |part: &Expression| matches!(part.kind, Kind::Temporal(_));
     let misplaced = if in_operator { is_operator(text) } else { is_path(text) };

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_trace::{Binder, DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
 use crate::checker::{CheckError, CheckResult, OnDemand, PathChecker};
@@ -27,10 +27,7 @@ struct Checkers {
 }
 
 impl PathMonitor {
-    pub fn new(
-        paths: impl Iterator<Item = Vec<Formula>>,
-        binder: &Binder,
-    ) -> Result<Self, Diagnostic> {
+    pub fn new(paths: impl Iterator<Item = Vec<Formula>>, binder: &Binder) -> Result<Self> {
         if binder.schema().has_slopes && !binder.on_demand().is_empty() {
             let message = "a property cannot use on-demand observations of a source with slopes, \
                 because their values between events are unknown";

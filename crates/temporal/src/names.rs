@@ -4,12 +4,12 @@ use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexSet;
 use itertools::Itertools;
-use statmc_expr::{Constant, Constants, Diagnostic, Expr, SourceText, Span, Type};
+use statmc_expr::{Constant, Constants, Diagnostic, Expr, Result, SourceText, Span, Type};
 use statmc_prism::ast::{self, Expression, Kind, Role};
 use statmc_prism::{Reference, Typed, lower};
 use statmc_trace::{Binder, Observation};
 
-use crate::{Result, Selection};
+use crate::Selection;
 
 /// The limit on variable references after definitions are expanded. Definitions that use each other
 /// can double in size at every level.

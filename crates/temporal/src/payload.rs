@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 
 /// Bytes per number. A whole number of this size is exact as a float, in every encoding.
 const BYTES: usize = 6;
@@ -14,7 +14,7 @@ pub fn pack(data: &impl Serialize) -> Vec<f64> {
     bytes.as_chunks().0.iter().map(|chunk| number(chunk) as f64).collect()
 }
 
-pub fn unpack<T: DeserializeOwned>(numbers: &[f64]) -> Result<T, Diagnostic> {
+pub fn unpack<T: DeserializeOwned>(numbers: &[f64]) -> Result<T> {
     let mut bytes = Vec::with_capacity(numbers.len() * BYTES);
     for &number in numbers {
         bytes.extend_from_slice(&(number as i64).to_le_bytes()[..BYTES]);

@@ -2,11 +2,13 @@
 
 use statmc_expr::property::Direction;
 use statmc_expr::{
-    Constants, Diagnostic, Expr, Logic, LongRun, Question, Slot, SourceText, StateFunction, Subject,
+    Constants, Diagnostic, Expr, Logic, LongRun, Question, Result, Slot, SourceText, StateFunction,
+    Subject,
 };
 use statmc_stats::Range;
 use statmc_trace::{Binder, Monitor, Observation, Schema};
 
+use crate::Selection;
 use crate::formula::Formula;
 use crate::monitor::PathMonitor;
 use crate::names::{NameSource, Names};
@@ -14,7 +16,6 @@ use crate::on_demand_time::OnDemandTime;
 use crate::query::{Query, QueryKind, Translator};
 use crate::selection::check_ignorable;
 use crate::state_function::BoundStateFunction;
-use crate::{Result, Selection};
 
 /// Checked properties, with their constants filled in. Each is one question.
 pub struct Properties {

@@ -4,12 +4,11 @@
 use std::collections::HashMap;
 
 use statmc_expr::property::Direction;
-use statmc_expr::{BinaryOp, Expr, MAX_DEPTH, SourceText, Span, Type};
+use statmc_expr::{BinaryOp, Expr, MAX_DEPTH, Result, SourceText, Span, Type};
 use statmc_prism::ast::{self, Expression, Kind, Property, Quantity};
 use statmc_stats::{Operator, Range, Relation, Sample, Statistic};
 use statmc_trace::Schema;
 
-use crate::Result;
 use crate::formula::Formula;
 use crate::names::Names;
 

@@ -3,11 +3,10 @@
 use std::collections::HashSet;
 
 use statmc_expr::property::FilterOperator::{ArgMax, ArgMin, Count};
-use statmc_expr::{Diagnostic, SourceText};
+use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_prism::ast::{Definitions, Expression, Kind, LocatedFilter, Property};
 use statmc_prism::parse_properties;
 
-use crate::Result;
 use crate::query::NamedProperties;
 
 /// Parsed properties and their definitions.

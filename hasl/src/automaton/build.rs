@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use statmc_expr::{Diagnostic, Question, Span, Subject};
+use statmc_expr::{Diagnostic, Question, Result, Span, Subject};
 use statmc_stats::Statistic;
 
 use super::graph::{Actions, Edge, Flow, Location, Program, Update, Verdict, path_lengths};
@@ -23,11 +23,7 @@ pub struct Builder<'a, 'b> {
 
 /// Builds the automaton. When a source is being bound, `unbound` is the program that was built
 /// before the source was known, whose stated ranges must still hold.
-pub fn build(
-    file: &ast::File,
-    names: Names<'_>,
-    unbound: Option<&Program>,
-) -> Result<Program, Diagnostic> {
+pub fn build(file: &ast::File, names: Names<'_>, unbound: Option<&Program>) -> Result<Program> {
     let mut builder = Builder {
         file,
         names,
@@ -61,14 +57,14 @@ impl<'a> Builder<'a, '_> {
         self.warnings.push(self.names.error(span, message));
     }
 
-    fn declare(&mut self) -> Result<(), Diagnostic> {
+    fn declare(&mut self) -> Result<()> {
         self.file.constants.iter().try_for_each(|it| self.names.declare_constant(it))?;
         self.file.variables.iter().try_for_each(|it| self.names.declare_variable(it))?;
         self.file.hybrids.iter().try_for_each(|it| self.names.declare_hybrid(it))
     }
 
     /// Locations are numbered in the order of `LocationsList` or, without it, of their definitions.
-    fn locations(&mut self) -> Result<(), Diagnostic> {
+    fn locations(&mut self) -> Result<()> {
         let file = self.file;
         let listed: Vec<&Name> = match &file.location_names[..] {
             [] => file.locations.iter().map(|location| &location.name).collect(),
@@ -95,11 +91,11 @@ impl<'a> Builder<'a, '_> {
         Ok(())
     }
 
-    fn number(&self, name: &Name) -> Result<usize, Diagnostic> {
+    fn number(&self, name: &Name) -> Result<usize> {
         self.names.location(&self.numbers, &name.text, &name.span)
     }
 
-    fn location(&mut self, location: &ast::Location) -> Result<Location, Diagnostic> {
+    fn location(&mut self, location: &ast::Location) -> Result<Location> {
         Ok(Location {
             name: location.name.text.clone(),
             initial: false,
@@ -113,7 +109,7 @@ impl<'a> Builder<'a, '_> {
         })
     }
 
-    fn flows(&mut self, assignments: &[ast::Assignment]) -> Result<Vec<Flow>, Diagnostic> {
+    fn flows(&mut self, assignments: &[ast::Assignment]) -> Result<Vec<Flow>> {
         let named = assignments.iter().filter(|it| !matches!(it.value.shape, Shape::Number(0.0)));
         self.names.flowing = named.map(|assignment| assignment.name.text.clone()).collect();
         let updates = self.updates(assignments)?;
@@ -134,7 +130,7 @@ impl<'a> Builder<'a, '_> {
         Ok(flows)
     }
 
-    fn updates(&mut self, assignments: &[ast::Assignment]) -> Result<Vec<Update>, Diagnostic> {
+    fn updates(&mut self, assignments: &[ast::Assignment]) -> Result<Vec<Update>> {
         let mut assigned = HashSet::new();
         let mut updates = Vec::new();
         for ast::Assignment { name, index, value, .. } in assignments {
@@ -161,7 +157,7 @@ impl<'a> Builder<'a, '_> {
         Ok(updates)
     }
 
-    fn mark_initial_and_final(&mut self) -> Result<(), Diagnostic> {
+    fn mark_initial_and_final(&mut self) -> Result<()> {
         let file = self.file;
         if file.initial.is_empty() {
             let message = format!("{} has no initial location", self.names.source.name);
@@ -184,7 +180,7 @@ impl<'a> Builder<'a, '_> {
         Ok(())
     }
 
-    fn edge(&mut self, edge: &ast::Edge) -> Result<(), Diagnostic> {
+    fn edge(&mut self, edge: &ast::Edge) -> Result<()> {
         let (from, to) = (self.number(&edge.from)?, self.number(&edge.to)?);
         let (listed, inverted) = match &edge.actions {
             ast::Actions::Autonomous => (&[][..], false),
@@ -218,7 +214,7 @@ impl<'a> Builder<'a, '_> {
         Ok(())
     }
 
-    fn formulas(&mut self) -> Result<Formulas, Diagnostic> {
+    fn formulas(&mut self) -> Result<Formulas> {
         let bounds =
             ranges::analyse(&self.locations, &self.names.layout, self.file.variables.len());
         let context = Context { query: 0, bounds: &bounds, locations: Some(&self.numbers) };

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::Result;
 
 use super::build::Builder;
 use super::graph::Verdict;
@@ -13,7 +13,7 @@ use crate::syntax::ast::Name;
 impl Builder<'_, '_> {
     /// Refuses an autonomous guard or a path operator that variables with constant rates make
     /// nonlinear in time. Other rates may turn out to be 0, so those are checked during the run.
-    pub fn check_linear(&self, formulas: &Formulas) -> Result<(), Diagnostic> {
+    pub fn check_linear(&self, formulas: &Formulas) -> Result<()> {
         for location in self.locations.iter().filter(|location| location.verdict.is_none()) {
             let constant =
                 location.flows.iter().filter(|flow| flow.rate.expr.as_constant().is_some());
@@ -34,7 +34,7 @@ impl Builder<'_, '_> {
     }
 
     /// Warns of what is valid, but probably not meant.
-    pub fn add_warnings(&mut self, formulas: &Formulas) -> Result<(), Diagnostic> {
+    pub fn add_warnings(&mut self, formulas: &Formulas) -> Result<()> {
         let file = self.file;
         let counts = [
             (&file.variable_count, file.variables.len()),

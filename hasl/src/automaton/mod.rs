@@ -13,7 +13,7 @@ mod ranges;
 
 use std::sync::Arc;
 
-use statmc_expr::{Constants, Diagnostic, Logic, Question, SourceText};
+use statmc_expr::{Constants, Diagnostic, Logic, Question, Result, SourceText};
 use statmc_trace::{Binder, Monitor, Schema};
 
 pub use picture::{Picture, PictureEdge, PictureLocation};
@@ -44,7 +44,7 @@ pub struct Lint {
 
 /// Checks a file, and lists the names that it leaves undefined. Unlike [`Automaton::parse`], this
 /// accepts an undefined constant whose value is needed, such as the size of an array.
-pub fn lint(source: &SourceText, constants: &Constants) -> Result<Lint, Diagnostic> {
+pub fn lint(source: &SourceText, constants: &Constants) -> Result<Lint> {
     let program = build(&parse_file(source)?, Names::new(source, constants, Stage::Lint), None)?;
     Ok(Lint { warnings: warnings(&program), open_names: program.open_names })
 }
@@ -55,7 +55,7 @@ fn warnings(program: &Program) -> Vec<Diagnostic> {
 
 impl Automaton {
     /// Parses and checks a `.lha` file. `constants` override those that it declares.
-    pub fn parse(source: &SourceText, constants: &Constants) -> Result<Self, Diagnostic> {
+    pub fn parse(source: &SourceText, constants: &Constants) -> Result<Self> {
         let file = parse_file(source)?;
         let unbound = build(&file, Names::new(source, constants, Stage::Unbound), None)?;
         Ok(Self { file, constants: constants.clone(), unbound })
@@ -66,7 +66,7 @@ impl Automaton {
         Picture::new(&self.file, &self.unbound)
     }
 
-    fn bind(&self, binder: &mut Binder) -> Result<Program, Diagnostic> {
+    fn bind(&self, binder: &mut Binder) -> Result<Program> {
         let names = Names::new(&self.unbound.source, &self.constants, Stage::Bound(binder));
         build(&self.file, names, Some(&self.unbound))
     }
@@ -77,14 +77,14 @@ impl Logic for Automaton {
         1
     }
 
-    fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>, Diagnostic> {
+    fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>> {
         Ok(match schema {
             Some(schema) => self.bind(&mut Binder::new(schema.clone()))?.formulas.questions,
             None => self.unbound.formulas.questions.clone(),
         })
     }
 
-    fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>, Diagnostic> {
+    fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
         let program = Arc::new(self.bind(binder)?);
         Ok(if program.nondeterministic {
             Box::new(AutomatonMonitor::new(Branches::default(), program))

@@ -1,6 +1,6 @@
 //! Compiles `PDF` and `CDF` formulas into one statistic for each bin.
 
-use statmc_expr::{Constant, Diagnostic, grid_point};
+use statmc_expr::{Constant, Result, grid_point};
 use statmc_stats::Statistic;
 
 use super::{Bin, Compiler};
@@ -10,7 +10,7 @@ const MAX_BINS: usize = 10_000;
 
 impl Compiler<'_, '_> {
     /// The bins, if the formula is a `PDF` or a `CDF`.
-    pub(super) fn distribution(&mut self, term: &Term) -> Result<Option<Vec<Bin>>, Diagnostic> {
+    pub(super) fn distribution(&mut self, term: &Term) -> Result<Option<Vec<Bin>>> {
         let Shape::Call(name, arguments) = &term.shape else { return Ok(None) };
         let cumulative = match name.text.to_ascii_uppercase().as_str() {
             "CDF" => true,
@@ -35,7 +35,7 @@ impl Compiler<'_, '_> {
         Ok(Some(edges.array_windows().map(bin).collect()))
     }
 
-    fn edges(&mut self, call: &Term, limits: [&Term; 3]) -> Result<Vec<f64>, Diagnostic> {
+    fn edges(&mut self, call: &Term, limits: [&Term; 3]) -> Result<Vec<f64>> {
         let [step, from, to] = limits.map(|limit| self.names.constant(limit));
         let (Some(step), Some(from), Some(to)) = (step?, from?, to?) else {
             return Ok(Vec::new());

@@ -1,6 +1,6 @@
 //! Compiles the outer layer of a formula: estimates, arithmetic on them, and requirements.
 
-use statmc_expr::{BinaryOp, Diagnostic, UnaryOp};
+use statmc_expr::{BinaryOp, Diagnostic, Result, UnaryOp};
 use statmc_stats::{Operator, Range, Relation, Sample, Statistic};
 
 use super::Compiler;
@@ -10,11 +10,11 @@ use crate::syntax::ast::{Name, Shape, Term};
 
 impl Compiler<'_, '_> {
     /// Compiles a whole formula. A formula `x` with no estimator in it stands for `E(x)`.
-    pub(super) fn top_level(&mut self, term: &Term) -> Result<Statistic, Diagnostic> {
+    pub(super) fn top_level(&mut self, term: &Term) -> Result<Statistic> {
         if has_estimate(term) { self.statistic(term) } else { self.mean(term) }
     }
 
-    fn statistic(&mut self, term: &Term) -> Result<Statistic, Diagnostic> {
+    fn statistic(&mut self, term: &Term) -> Result<Statistic> {
         match &term.shape {
             _ if !has_estimate(term) => Ok(Statistic::Number(self.finite(term)?)),
             Shape::Call(name, arguments) => self.estimate(name, arguments),
@@ -34,7 +34,7 @@ impl Compiler<'_, '_> {
         }
     }
 
-    fn need_automaton(&self, span: &statmc_expr::Span) -> Result<(), Diagnostic> {
+    fn need_automaton(&self, span: &statmc_expr::Span) -> Result<()> {
         if self.context.locations.is_some() {
             return Ok(());
         }
@@ -44,7 +44,7 @@ impl Compiler<'_, '_> {
         Err(error.help("give the condition, as in P(MAX(queue) > 5)"))
     }
 
-    fn quantity(&mut self, term: &Term) -> Result<Statistic, Diagnostic> {
+    fn quantity(&mut self, term: &Term) -> Result<Statistic> {
         match self.statistic(term)? {
             statistic if !statistic.is_requirement() => Ok(statistic),
             _ => {
@@ -53,7 +53,7 @@ impl Compiler<'_, '_> {
         }
     }
 
-    fn requirement(&mut self, term: &Term) -> Result<Box<Statistic>, Diagnostic> {
+    fn requirement(&mut self, term: &Term) -> Result<Box<Statistic>> {
         match self.statistic(term)? {
             statistic if statistic.is_requirement() => Ok(Box::new(statistic)),
             _ => Err(self.names.error(&term.span, "this must be a requirement, such as E(x) <= 5")),
@@ -66,7 +66,7 @@ impl Compiler<'_, '_> {
         op: BinaryOp,
         left: &Term,
         right: &Term,
-    ) -> Result<Statistic, Diagnostic> {
+    ) -> Result<Statistic> {
         let error = |this: &Self, message| this.names.error(&term.span, message);
         match op {
             BinaryOp::And => Ok(Statistic::And(self.requirement(left)?, self.requirement(right)?)),
@@ -79,7 +79,7 @@ impl Compiler<'_, '_> {
         }
     }
 
-    fn estimate(&mut self, name: &Name, arguments: &[Term]) -> Result<Statistic, Diagnostic> {
+    fn estimate(&mut self, name: &Name, arguments: &[Term]) -> Result<Statistic> {
         Ok(match (name.text.to_ascii_uppercase().as_str(), arguments) {
             ("E" | "AVG", [path]) => self.mean(path)?,
             ("PROB", []) => self.need_automaton(&name.span).map(|()| Statistic::Acceptance)?,
@@ -124,14 +124,14 @@ impl Compiler<'_, '_> {
     }
 
     /// A finite constant. Where `lint` does not know the value, any valid one will do.
-    fn finite(&mut self, term: &Term) -> Result<f64, Diagnostic> {
+    fn finite(&mut self, term: &Term) -> Result<f64> {
         match self.names.constant(term)?.unwrap_or(1.0) {
             value if value.is_finite() => Ok(value),
             _ => Err(self.names.error(&term.span, "this is not a finite number")),
         }
     }
 
-    fn fraction(&mut self, term: &Term) -> Result<f64, Diagnostic> {
+    fn fraction(&mut self, term: &Term) -> Result<f64> {
         Ok(super::options::fraction(self.names, term)?.unwrap_or(0.5))
     }
 

@@ -7,7 +7,7 @@ mod options;
 
 use std::collections::HashMap;
 
-use statmc_expr::{Constant, Diagnostic, Question, Span, Subject};
+use statmc_expr::{Constant, Question, Result, Span, Subject};
 use statmc_stats::{Range, Statistic};
 
 use crate::names::Names;
@@ -62,7 +62,7 @@ impl Formulas {
         formulas: &[Formula],
         names: &mut Names<'_>,
         context: &Context<'_>,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         let mut compiler = Compiler {
             names,
             context,
@@ -84,7 +84,7 @@ impl Formulas {
 
     /// Refuses a source with a column that shadows a name, if that invalidates a range which was
     /// stated before the source was known.
-    pub fn check_stated_ranges(&self, earlier: &Self, names: &Names<'_>) -> Result<(), Diagnostic> {
+    pub fn check_stated_ranges(&self, earlier: &Self, names: &Names<'_>) -> Result<()> {
         let Some(name) = &names.shadowed else { return Ok(()) };
         for ((now, span), (before, _)) in self.stated_ranges.iter().zip(&earlier.stated_ranges) {
             if before.hull(*now) != *before {
@@ -102,7 +102,7 @@ impl Formulas {
 }
 
 impl Compiler<'_, '_> {
-    fn formula(&mut self, formula: &Formula) -> Result<(), Diagnostic> {
+    fn formula(&mut self, formula: &Formula) -> Result<()> {
         self.remarks.clear();
         let bins = match self.distribution(&formula.term)? {
             Some(bins) => bins,

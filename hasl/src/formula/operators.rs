@@ -1,7 +1,7 @@
 //! Compiles the inner layer of a formula: path operators, which give a value for each run or for
 //! each of its events.
 
-use statmc_expr::{BinaryOp, Diagnostic, Expr, Span};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, Span};
 use statmc_stats::{Range, Sample, Statistic};
 
 use super::Compiler;
@@ -21,7 +21,7 @@ struct Events<'a> {
 }
 
 impl Compiler<'_, '_> {
-    pub(super) fn mean(&mut self, term: &Term) -> Result<Statistic, Diagnostic> {
+    pub(super) fn mean(&mut self, term: &Term) -> Result<Statistic> {
         match self.each(term)? {
             Some(events) => self.pooled_mean(events, term, ""),
             None => Ok(Statistic::Mean(self.sample(term)?)),
@@ -29,7 +29,7 @@ impl Compiler<'_, '_> {
     }
 
     /// The mean of a condition. Any value but 0 is true.
-    pub(super) fn probability(&mut self, term: &Term) -> Result<Statistic, Diagnostic> {
+    pub(super) fn probability(&mut self, term: &Term) -> Result<Statistic> {
         if let Some(mut events) = self.each(term)? {
             events.value = events.value.into_truth();
             return self.pooled_mean(events, term, "true ");
@@ -38,7 +38,7 @@ impl Compiler<'_, '_> {
         Ok(Statistic::Mean(self.output_sample(condition, term, "true ")))
     }
 
-    pub(super) fn quantile(&mut self, term: &Term, level: f64) -> Result<Statistic, Diagnostic> {
+    pub(super) fn quantile(&mut self, term: &Term, level: f64) -> Result<Statistic> {
         let Some(events) = self.each(term)? else {
             return Ok(Statistic::Quantile { sample: self.sample(term)?, level });
         };
@@ -53,7 +53,7 @@ impl Compiler<'_, '_> {
         Ok(Statistic::PooledQuantile { sample, level })
     }
 
-    pub(super) fn sample(&mut self, term: &Term) -> Result<Sample, Diagnostic> {
+    pub(super) fn sample(&mut self, term: &Term) -> Result<Sample> {
         let value = self.path(term)?;
         Ok(self.output_sample(value, term, ""))
     }
@@ -76,7 +76,7 @@ impl Compiler<'_, '_> {
         format!("{prefix}{}", &self.names.source.text[term.span.clone()])
     }
 
-    fn each<'t>(&mut self, term: &'t Term) -> Result<Option<Events<'t>>, Diagnostic> {
+    fn each<'t>(&mut self, term: &'t Term) -> Result<Option<Events<'t>>> {
         match &term.shape {
             Shape::Call(name, arguments) if name.text.eq_ignore_ascii_case("EACH") => {
                 self.remark("EACH pools the matching events of all runs, and weights them equally");
@@ -86,7 +86,7 @@ impl Compiler<'_, '_> {
         }
     }
 
-    fn events<'t>(&mut self, name: &Name, arguments: &'t [Term]) -> Result<Events<'t>, Diagnostic> {
+    fn events<'t>(&mut self, name: &Name, arguments: &'t [Term]) -> Result<Events<'t>> {
         let ([value] | [value, _]) = arguments else {
             return Err(self.usage(name, "(value, action=NAME)"));
         };
@@ -99,12 +99,7 @@ impl Compiler<'_, '_> {
         range
     }
 
-    fn pooled_mean(
-        &mut self,
-        events: Events<'_>,
-        term: &Term,
-        prefix: &str,
-    ) -> Result<Statistic, Diagnostic> {
+    fn pooled_mean(&mut self, events: Events<'_>, term: &Term, prefix: &str) -> Result<Statistic> {
         let range = self.pooled_range(&events);
         let ones = ones(&term.span, events.filter);
         let mut total = |prefix: &str, events| {
@@ -116,7 +111,7 @@ impl Compiler<'_, '_> {
     }
 
     /// Lowers a term to an expression whose variables are the plan's operators.
-    fn path(&mut self, term: &Term) -> Result<Expr, Diagnostic> {
+    fn path(&mut self, term: &Term) -> Result<Expr> {
         lower(self.names.source, term, &mut |term| match &term.shape {
             Shape::Name(_) | Shape::Quoted(_) | Shape::Index(..) => {
                 let value = self.names.spanned(term, Lookup::Path)?;
@@ -136,7 +131,7 @@ impl Compiler<'_, '_> {
         term: &Term,
         name: &Name,
         arguments: &[Term],
-    ) -> Result<Option<Expr>, Diagnostic> {
+    ) -> Result<Option<Expr>> {
         let kind = match (name.text.to_ascii_uppercase().as_str(), arguments) {
             ("LAST", [_]) => Kind::Last,
             ("MIN", [_]) => Kind::Min,
@@ -168,12 +163,7 @@ impl Compiler<'_, '_> {
         Ok(Some(Expr::local(self.operator(kind, self.key("", term), events)?)))
     }
 
-    fn operator(
-        &mut self,
-        kind: Kind,
-        key: String,
-        events: Events<'_>,
-    ) -> Result<usize, Diagnostic> {
+    fn operator(&mut self, kind: Kind, key: String, events: Events<'_>) -> Result<usize> {
         let Events { value, filter } = events;
         let filter = filter.map(|filter| self.names.spanned(filter, Lookup::Event)).transpose()?;
         let bounds = self.context.bounds;

@@ -1,6 +1,6 @@
 //! Reads the options after `with`, which set the precision and method of one formula.
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_stats::Settings;
 
 use crate::names::Names;
@@ -24,7 +24,7 @@ const OPTIONS: [&str; 12] = [
 /// An `f64` cannot hold larger counts exactly.
 const MAX_RUNS: f64 = (1_u64 << 53) as f64;
 
-pub fn settings(options: &[Setting], names: &mut Names<'_>) -> Result<Settings, Diagnostic> {
+pub fn settings(options: &[Setting], names: &mut Names<'_>) -> Result<Settings> {
     let mut settings = Settings::default();
     let mut seen = Vec::new();
     for option in options {
@@ -41,7 +41,7 @@ pub fn settings(options: &[Setting], names: &mut Names<'_>) -> Result<Settings, 
     Ok(settings)
 }
 
-fn apply(option: &Setting, to: &mut Settings, names: &mut Names<'_>) -> Result<(), Diagnostic> {
+fn apply(option: &Setting, to: &mut Settings, names: &mut Names<'_>) -> Result<()> {
     let name = option.name.text.as_str();
     match (name, &option.values[..]) {
         ("epsilon", [value]) => to.epsilon = positive(names, value)?,
@@ -77,7 +77,7 @@ fn apply(option: &Setting, to: &mut Settings, names: &mut Names<'_>) -> Result<(
     Ok(())
 }
 
-fn positive(names: &mut Names<'_>, term: &Term) -> Result<Option<f64>, Diagnostic> {
+fn positive(names: &mut Names<'_>, term: &Term) -> Result<Option<f64>> {
     match names.constant(term)? {
         Some(value) if value <= 0.0 || value.is_infinite() => {
             Err(names.error(&term.span, "this must be a positive number"))
@@ -86,7 +86,7 @@ fn positive(names: &mut Names<'_>, term: &Term) -> Result<Option<f64>, Diagnosti
     }
 }
 
-pub fn fraction(names: &mut Names<'_>, term: &Term) -> Result<Option<f64>, Diagnostic> {
+pub fn fraction(names: &mut Names<'_>, term: &Term) -> Result<Option<f64>> {
     match names.constant(term)? {
         Some(value) if value <= 0.0 || value >= 1.0 => Err(not_a_fraction(names, term, value)),
         value => Ok(value),
@@ -103,7 +103,7 @@ fn not_a_fraction(names: &Names<'_>, term: &Term, value: f64) -> Diagnostic {
     }
 }
 
-fn count(names: &mut Names<'_>, term: &Term) -> Result<Option<u64>, Diagnostic> {
+fn count(names: &mut Names<'_>, term: &Term) -> Result<Option<u64>> {
     match names.constant(term)? {
         Some(value) if value.fract() != 0.0 || !(1.0..=MAX_RUNS).contains(&value) => {
             Err(names.error(&term.span, "this must be a whole number of runs, from 1 to 2^53"))
@@ -112,7 +112,7 @@ fn count(names: &mut Names<'_>, term: &Term) -> Result<Option<u64>, Diagnostic> 
     }
 }
 
-fn range(names: &mut Names<'_>, low: &Term, high: &Term) -> Result<Option<(f64, f64)>, Diagnostic> {
+fn range(names: &mut Names<'_>, low: &Term, high: &Term) -> Result<Option<(f64, f64)>> {
     let mut end = |term: &Term| match &names.source.text[term.span.clone()] {
         "inf" => Ok(Some(f64::INFINITY)),
         "-inf" => Ok(Some(f64::NEG_INFINITY)),

@@ -3,7 +3,7 @@
 mod monitor;
 
 use itertools::Itertools;
-use statmc_expr::{Constants, Diagnostic, Logic, Question, SourceText};
+use statmc_expr::{Constants, Diagnostic, Logic, Question, Result, SourceText};
 use statmc_stats::Range;
 use statmc_trace::{Binder, Monitor, Schema};
 
@@ -24,7 +24,7 @@ pub struct Window {
 }
 
 impl Window {
-    fn check(self) -> Result<(), Diagnostic> {
+    fn check(self) -> Result<()> {
         for (flag, time) in [("--warmup", self.warmup), ("--horizon", self.horizon)] {
             if let Some(time) = time.filter(|time| !(0.0..f64::INFINITY).contains(time)) {
                 return Err(Diagnostic::new(format!(
@@ -74,7 +74,7 @@ impl Measure {
         window: Window,
         mut names: Names<'_>,
         unbound: Option<&Self>,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         names.has_time = true;
         let bounds =
             Bounds { at_end: Vec::new(), throughout: Vec::new(), duration: window.duration() };
@@ -105,11 +105,7 @@ impl Measure {
 
 impl Measures {
     /// Parses one measure from each text.
-    pub fn parse(
-        texts: &[SourceText],
-        window: Window,
-        constants: &Constants,
-    ) -> Result<Self, Diagnostic> {
+    pub fn parse(texts: &[SourceText], window: Window, constants: &Constants) -> Result<Self> {
         window.check()?;
         let mut measures = Vec::new();
         for (query, source) in texts.iter().enumerate() {
@@ -121,7 +117,7 @@ impl Measures {
         Ok(Self { measures, window, constants: constants.clone() })
     }
 
-    fn bind(&self, binder: &mut Binder) -> Result<Vec<Measure>, Diagnostic> {
+    fn bind(&self, binder: &mut Binder) -> Result<Vec<Measure>> {
         let bind = |(query, (formula, unbound)): (usize, &(Formula, Measure))| {
             let names = Names::new(&unbound.source, &self.constants, Stage::Bound(binder));
             Measure::compile(query, formula, self.window, names, Some(unbound))
@@ -139,7 +135,7 @@ impl Logic for Measures {
         self.measures.len()
     }
 
-    fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>, Diagnostic> {
+    fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>> {
         let questions = |measure: &Measure| measure.formulas.questions.clone();
         Ok(match schema {
             Some(schema) => {
@@ -149,7 +145,7 @@ impl Logic for Measures {
         })
     }
 
-    fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>, Diagnostic> {
+    fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
         Ok(Box::new(MeasureMonitor::new(self.bind(binder)?, self.window)))
     }
 

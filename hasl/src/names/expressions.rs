@@ -1,7 +1,7 @@
 //! Resolves the names in an expression.
 
 use itertools::Itertools;
-use statmc_expr::{BinaryOp, Diagnostic, Expr, Slot, Span, Type, UnaryOp};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, Slot, Span, Type, UnaryOp};
 
 use super::{Lookup, Names, Stage, Variable};
 use crate::lower::lower;
@@ -10,7 +10,7 @@ use crate::syntax::ast::{Name, Shape, Term};
 
 impl Names<'_> {
     /// The value of a constant expression. It is `None` only in `lint`, for an undefined constant.
-    pub fn constant(&mut self, term: &Term) -> Result<Option<f64>, Diagnostic> {
+    pub fn constant(&mut self, term: &Term) -> Result<Option<f64>> {
         match self.expr(term, Lookup::Constant)?.as_constant() {
             Some(value) if !value.is_nan() => Ok(Some(value)),
             None if matches!(self.stage, Stage::Lint) => Ok(None),
@@ -18,15 +18,15 @@ impl Names<'_> {
         }
     }
 
-    pub fn spanned(&mut self, term: &Term, lookup: Lookup) -> Result<SpannedExpr, Diagnostic> {
+    pub fn spanned(&mut self, term: &Term, lookup: Lookup) -> Result<SpannedExpr> {
         Ok(SpannedExpr::new(self.expr(term, lookup)?, &term.span))
     }
 
-    pub fn expr(&mut self, term: &Term, lookup: Lookup) -> Result<Expr, Diagnostic> {
+    pub fn expr(&mut self, term: &Term, lookup: Lookup) -> Result<Expr> {
         lower(self.source, term, &mut |term| self.resolve(term, lookup))
     }
 
-    fn resolve(&mut self, term: &Term, lookup: Lookup) -> Result<Option<Expr>, Diagnostic> {
+    fn resolve(&mut self, term: &Term, lookup: Lookup) -> Result<Option<Expr>> {
         let span = &term.span;
         let expr = match &term.shape {
             Shape::Name(name) => self.name(name, span, lookup)?,
@@ -51,7 +51,7 @@ impl Names<'_> {
         Ok(Some(expr))
     }
 
-    fn name(&mut self, name: &str, span: &Span, lookup: Lookup) -> Result<Expr, Diagnostic> {
+    fn name(&mut self, name: &str, span: &Span, lookup: Lookup) -> Result<Expr> {
         let variable = self.variables.get(name).copied();
         if let Some(variable) =
             variable.filter(|_| !matches!(lookup, Lookup::State | Lookup::Constant))
@@ -102,13 +102,13 @@ impl Names<'_> {
         }
     }
 
-    pub(super) fn given(&self, name: &str, span: &Span) -> Result<Option<f64>, Diagnostic> {
+    pub(super) fn given(&self, name: &str, span: &Span) -> Result<Option<f64>> {
         let Some(constant) = self.given.get(name) else { return Ok(None) };
         let message = || format!("`{name}` must be a number, but --const makes it `{constant}`");
         constant.number().map(Some).ok_or_else(|| self.error(span, message()))
     }
 
-    pub fn scalar(&self, variable: Variable, name: &str, span: &Span) -> Result<Expr, Diagnostic> {
+    pub fn scalar(&self, variable: Variable, name: &str, span: &Span) -> Result<Expr> {
         match variable.cells {
             None => Ok(Expr::local(variable.register)),
             Some(_) => Err(self.error(span, format!("`{name}` is an array, and needs an index"))),
@@ -121,7 +121,7 @@ impl Names<'_> {
         indices: &[Term],
         span: &Span,
         lookup: Lookup,
-    ) -> Result<Expr, Diagnostic> {
+    ) -> Result<Expr> {
         match (self.variables.get(&name.text).copied(), indices) {
             (Some(variable), [index]) => {
                 let (len, index) = self.index(variable, name, index, lookup)?;
@@ -140,7 +140,7 @@ impl Names<'_> {
         name: &Name,
         index: &Term,
         lookup: Lookup,
-    ) -> Result<(usize, Expr), Diagnostic> {
+    ) -> Result<(usize, Expr)> {
         let no_array = || self.error(&name.span, format!("`{}` is not an array", name.text));
         let len = array.cells.ok_or_else(no_array)?;
         let expr = Expr::unary(UnaryOp::Floor, self.expr(index, lookup)?);
@@ -157,7 +157,7 @@ impl Names<'_> {
 
     /// The column for one colour of a Petri net's place, such as `Wait[c0]`. Cosmos ends a list of
     /// several colours with a comma.
-    fn coloured(&mut self, name: &Name, colours: &[Term], span: &Span) -> Result<Expr, Diagnostic> {
+    fn coloured(&mut self, name: &Name, colours: &[Term], span: &Span) -> Result<Expr> {
         let mut words = Vec::new();
         for colour in colours {
             words.push(match &colour.shape {

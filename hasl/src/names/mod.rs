@@ -12,7 +12,7 @@ mod source;
 use std::collections::{HashMap, HashSet};
 
 use itertools::Itertools;
-use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Span};
+use statmc_expr::{Constants, Diagnostic, Expr, Result, SourceText, Span};
 use statmc_stats::Range;
 use statmc_trace::{ActionId, Binder};
 
@@ -92,7 +92,7 @@ impl<'a> Names<'a> {
         self.source.error(span.clone(), message)
     }
 
-    pub fn declare_constant(&mut self, constant: &ast::Constant) -> Result<(), Diagnostic> {
+    pub fn declare_constant(&mut self, constant: &ast::Constant) -> Result<()> {
         let ast::Constant { kind, name: Name { text: name, span }, value } = constant;
         const KINDS: [&str; 2] = ["int", "double"];
         if let Some(kind) = kind.as_ref().filter(|kind| !KINDS.contains(&&*kind.text)) {
@@ -117,7 +117,7 @@ impl<'a> Names<'a> {
         }
     }
 
-    pub fn declare_variable(&mut self, variable: &ast::Variable) -> Result<(), Diagnostic> {
+    pub fn declare_variable(&mut self, variable: &ast::Variable) -> Result<()> {
         let Name { text: name, span } = &variable.name;
         let cells = variable.cells.as_ref().map(|cells| self.array_size(cells)).transpose()?;
         let (number, register) = (self.variables.len(), self.layout.entries.len());
@@ -135,7 +135,7 @@ impl<'a> Names<'a> {
         }
     }
 
-    fn array_size(&mut self, cells: &Term) -> Result<usize, Diagnostic> {
+    fn array_size(&mut self, cells: &Term) -> Result<usize> {
         match self.constant(cells)?.unwrap_or(1.0) {
             size if size >= 1.0 && size.fract() == 0.0 => Ok((size as usize).min(MAX_CELLS + 1)),
             size => Err(self.error(&cells.span, format!("an array cannot have {size} cells"))),
@@ -143,11 +143,11 @@ impl<'a> Names<'a> {
     }
 
     /// A `hybrid` variable belongs to the source, whatever `--const` says.
-    pub fn declare_hybrid(&mut self, name: &Name) -> Result<(), Diagnostic> {
+    pub fn declare_hybrid(&mut self, name: &Name) -> Result<()> {
         self.observe(&name.text, &name.span).map(drop)
     }
 
-    pub fn variable(&self, name: &Name) -> Result<Variable, Diagnostic> {
+    pub fn variable(&self, name: &Name) -> Result<Variable> {
         self.variables.get(&name.text).copied().ok_or_else(|| {
             let error = self.error(&name.span, format!("`{}` is not in VariablesList", name.text));
             error.suggest(&name.text, self.variables.keys().map(String::as_str).sorted())
@@ -163,7 +163,7 @@ impl<'a> Names<'a> {
         numbers: &HashMap<&str, usize>,
         name: &str,
         span: &Span,
-    ) -> Result<usize, Diagnostic> {
+    ) -> Result<usize> {
         numbers.get(name).copied().ok_or_else(|| {
             let error = self.error(span, format!("unknown location `{name}`"));
             error.suggest(name, numbers.keys().copied().sorted())

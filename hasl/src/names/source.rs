@@ -1,7 +1,7 @@
 //! Resolves the names that the source supplies: columns, observations, actions and the time.
 
 use itertools::Itertools;
-use statmc_expr::{BinaryOp, Diagnostic, Expr, Span};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, Span};
 use statmc_stats::Range;
 use statmc_trace::{ActionId, Binder, Observation};
 
@@ -23,7 +23,7 @@ impl Names<'_> {
         Expr::local(register)
     }
 
-    pub(super) fn observe(&mut self, name: &str, span: &Span) -> Result<Expr, Diagnostic> {
+    pub(super) fn observe(&mut self, name: &str, span: &Span) -> Result<Expr> {
         if let Some(&register) = self.observed.get(name) {
             return Ok(Expr::local(register));
         }
@@ -55,7 +55,7 @@ let declared = declared.map(String::as_str).sorted();
         }
     }
 
-    pub fn action(&mut self, name: &str, span: &Span) -> Result<ActionId, Diagnostic> {
+    pub fn action(&mut self, name: &str, span: &Span) -> Result<ActionId> {
         let Stage::Bound(binder) = &mut self.stage else {
             let next = ActionId(self.actions.len() as u32);
             return Ok(*self.actions.entry(name.to_owned()).or_insert(next));
@@ -76,7 +76,7 @@ let declared = declared.map(String::as_str).sorted();
         self.actions.keys().cloned().sorted().collect()
     }
 
-    pub(super) fn action_test(&mut self, op: BinaryOp, action: &Term) -> Result<Expr, Diagnostic> {
+    pub(super) fn action_test(&mut self, op: BinaryOp, action: &Term) -> Result<Expr> {
         let name = match &action.shape {
             Shape::Name(name) | Shape::Quoted(name) => name,
             Shape::Number(_) => &self.source.text[action.span.clone()],

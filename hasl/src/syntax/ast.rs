@@ -1,7 +1,7 @@
 //! Defines the syntax tree that the parser builds.
 
 pub use statmc_expr::Name;
-use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, UnaryOp};
+use statmc_expr::{BinaryOp, MAX_DEPTH, Result, SourceText, Span, UnaryOp};
 
 /// Less than `MAX_DEPTH`, because lowering adds a few levels.
 const MAX_TERM_DEPTH: usize = MAX_DEPTH - 20;
@@ -28,7 +28,7 @@ pub enum Shape {
 }
 
 impl Term {
-    pub fn new(source: &SourceText, span: Span, shape: Shape) -> Result<Self, Diagnostic> {
+    pub fn new(source: &SourceText, span: Span, shape: Shape) -> Result<Self> {
         let below = match &shape {
             Shape::Number(_) | Shape::Name(_) | Shape::Quoted(_) => 0,
             // The arguments of `min` or `max` are lowered to a chain, with one level for each.

@@ -2,7 +2,7 @@
 //! that elsewhere they can serve as names.
 
 use logos::Logos;
-use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};
+use statmc_expr::{Nesting, Result, SourceText, stray_character};
 
 const SECTIONS: [&str; 9] = [
     "NbVariables",
@@ -45,7 +45,7 @@ pub enum Token<'a> {
 
 pub type Spanned<'a> = (usize, Token<'a>, usize);
 
-pub fn tokens(source: &SourceText, dialect: Dialect) -> Result<Vec<Spanned<'_>>, Diagnostic> {
+pub fn tokens(source: &SourceText, dialect: Dialect) -> Result<Vec<Spanned<'_>>> {
     let (mut tokens, mut nesting) = (Vec::new(), Nesting::default());
     for (token, span) in Token::lexer(&source.text).spanned() {
         nesting.count(source, &span)?;
@@ -79,11 +79,7 @@ fn is_non_ascii_symbol(character: char) -> bool {
     !character.is_ascii() && !character.is_alphanumeric()
 }
 
-fn find_keywords(
-    source: &SourceText,
-    dialect: Dialect,
-    tokens: &mut [Spanned<'_>],
-) -> Result<(), Diagnostic> {
+fn find_keywords(source: &SourceText, dialect: Dialect, tokens: &mut [Spanned<'_>]) -> Result<()> {
     use Token::{Fixed, FormulaName, Name, Number, Quoted};
     let in_file = dialect == Dialect::File;
     let mut braces = 0_usize;

@@ -4,7 +4,7 @@ pub mod ast;
 mod lexer;
 
 use lalrpop_util::{ParseError, lalrpop_mod};
-use statmc_expr::{Diagnostic, SourceText, syntax_error};
+use statmc_expr::{Diagnostic, Result, SourceText, syntax_error};
 
 use ast::Text;
 use lexer::{Dialect, Spanned, Token};
@@ -17,21 +17,21 @@ lalrpop_mod!(
 
 const MAX_TEXT_BYTES: usize = 16 << 20;
 
-pub fn parse_file(source: &SourceText) -> Result<ast::File, Diagnostic> {
+pub fn parse_file(source: &SourceText) -> Result<ast::File> {
     match parse(source, Dialect::File)? {
         Text::File(file) => Ok(*file),
         Text::Measure(_) => unreachable!("only a measure starts with its marker"),
     }
 }
 
-pub fn parse_measure(source: &SourceText) -> Result<ast::Formula, Diagnostic> {
+pub fn parse_measure(source: &SourceText) -> Result<ast::Formula> {
     match parse(source, Dialect::Measure)? {
         Text::Measure(formula) => Ok(formula),
         Text::File(_) => unreachable!("a measure always starts with its marker"),
     }
 }
 
-fn parse(source: &SourceText, dialect: Dialect) -> Result<Text, Diagnostic> {
+fn parse(source: &SourceText, dialect: Dialect) -> Result<Text> {
     if source.text.len() > MAX_TEXT_BYTES {
         let megabytes = MAX_TEXT_BYTES >> 20;
         return Err(Diagnostic::new(format!("{} is larger than {megabytes} MiB", source.name)));

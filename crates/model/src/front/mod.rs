@@ -6,7 +6,7 @@ mod formula;
 mod jani;
 mod prism;
 
-use statmc_expr::{Constants, Diagnostic, SourceText};
+use statmc_expr::{Constants, Result, SourceText};
 
 use crate::ir::{Lowered, Model};
 
@@ -17,7 +17,7 @@ pub struct FrontEnd {
     pub extensions: &'static [&'static str],
     /// True if a text is meant to be in this language, even if it has errors.
     detect: fn(&str) -> bool,
-    lower: fn(&SourceText, &Constants) -> Result<Lowered, Diagnostic>,
+    lower: fn(&SourceText, &Constants) -> Result<Lowered>,
 }
 
 /// Every model language. The first row that detects a text lowers it, whatever the file's name.
@@ -37,7 +37,7 @@ pub fn extensions() -> impl Iterator<Item = &'static str> {
     FRONT_ENDS.iter().flat_map(|front_end| front_end.extensions).copied()
 }
 
-fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered, Diagnostic> {
+fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered> {
     let front_end = FRONT_ENDS.iter().find(|front_end| (front_end.detect)(&source.text));
     (front_end.expect("the last row takes any text").lower)(source, constants)
 }
@@ -45,12 +45,12 @@ fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered, Diagnost
 impl Model {
     /// Reads a model in any language of [`FRONT_ENDS`]. Only the constants that the model itself
     /// uses need values.
-    pub fn load(source: &SourceText, constants: &Constants) -> Result<Self, Diagnostic> {
+    pub fn load(source: &SourceText, constants: &Constants) -> Result<Self> {
         Self::new(lower(source, constants)?, &source.name)
     }
 
     /// Checks a model as far as the given constants allow, and lists those that have no value.
-    pub fn lint(source: &SourceText, constants: &Constants) -> Result<Vec<String>, Diagnostic> {
+    pub fn lint(source: &SourceText, constants: &Constants) -> Result<Vec<String>> {
         Ok(lower(source, constants)?.parameters.open)
     }
 }

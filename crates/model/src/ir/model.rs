@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use statmc_expr::property::{Property, Reward};
-use statmc_expr::{Constant, Diagnostic, Expr, Type};
+use statmc_expr::{Constant, Diagnostic, Expr, Result, Type};
 use statmc_prism::Typed;
 use statmc_trace::{Binder, Schema};
 
@@ -20,7 +20,7 @@ pub struct Lowered {
     pub names: Names,
     pub parameters: Parameters,
     /// The properties that the file holds, by name.
-    pub properties: Vec<(String, Result<Property, Diagnostic>)>,
+    pub properties: Vec<(String, Result<Property>)>,
 }
 
 /// The names of a model that a property may use.
@@ -42,17 +42,17 @@ struct Loaded {
     network: Arc<Network>,
     names: Names,
     parameters: Parameters,
-    properties: Vec<(String, Result<Property, Diagnostic>)>,
+    properties: Vec<(String, Result<Property>)>,
     schema: Schema,
     /// The value of each column of the schema.
     columns: Vec<Expr>,
     /// The cells of each initial state. A failure to list them is reported only when one is needed.
-    initial: Result<Vec<Box<[u64]>>, Diagnostic>,
+    initial: Result<Vec<Box<[u64]>>>,
 }
 
 impl Model {
     /// Fails if the network uses a constant that has no value. Errors name the model as `file`.
-    pub(crate) fn new(lowered: Lowered, file: &str) -> Result<Self, Diagnostic> {
+    pub(crate) fn new(lowered: Lowered, file: &str) -> Result<Self> {
         let Lowered { network, names, mut parameters, properties } = lowered;
         parameters.check(file)?;
         let (schema, columns) = build_schema(&network, &names);
@@ -91,7 +91,7 @@ impl Model {
 
     /// The numbers of the initial states that satisfy a condition, such as a property's filter. It
     /// is an error if the model has none at all, or too many to list.
-    pub fn initial_states(&self, condition: Option<&Expr>) -> Result<Vec<usize>, Diagnostic> {
+    pub fn initial_states(&self, condition: Option<&Expr>) -> Result<Vec<usize>> {
         let mut numbers = Vec::new();
         for (number, cells) in self.0.initial.as_ref().map_err(Clone::clone)?.iter().enumerate() {
             let mut reader = Reader { variables: &self.0.network.variables, cells };
@@ -104,11 +104,11 @@ impl Model {
     }
 
     /// An initial state as text, as in `(x=0, up=true)`.
-    pub fn describe_initial_state(&self, number: usize) -> Result<String, Diagnostic> {
+    pub fn describe_initial_state(&self, number: usize) -> Result<String> {
         Ok(display::state(&self.0.network.variables, self.initial_cells(number)?))
     }
 
-    pub(crate) fn initial_cells(&self, number: usize) -> Result<&[u64], Diagnostic> {
+    pub(crate) fn initial_cells(&self, number: usize) -> Result<&[u64]> {
         let states = self.0.initial.as_ref().map_err(Clone::clone)?;
         let missing = || Diagnostic::new(format!("the model has no initial state number {number}"));
         states.get(number).map(|cells| &**cells).ok_or_else(missing)

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use statmc_expr::{Constant, Constants, Diagnostic, Expr, Slot, Type};
+use statmc_expr::{Constant, Constants, Diagnostic, Expr, Result, Slot, Type};
 
 use crate::ir::network::{Role, Variable};
 
@@ -56,7 +56,7 @@ impl Parameters {
 
     /// Fails if any constant required since the last call has no value. The message says that
     /// `subject` needs it.
-    pub fn check(&mut self, subject: &str) -> Result<(), Diagnostic> {
+    pub fn check(&mut self, subject: &str) -> Result<()> {
         let missing = std::mem::take(&mut self.missing);
         let names: Vec<&str> = missing.into_iter().map(|slot| &*self.open[slot]).collect();
         let plural = match names.len() {

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, Expr};
+use statmc_expr::{Expr, Result};
 use statmc_trace::{ActionId, Binder, End, Event};
 
 use crate::ir::Model;
@@ -57,7 +57,7 @@ pub struct Simulator {
 impl Model {
     /// A simulator that computes the columns of [`Model::schema`] that the binder has bound. It
     /// starts in initial state 0, refuses nondeterminism and reports no traps, until told otherwise.
-    pub fn simulator(&self, binder: &Binder, options: &Options) -> Result<Simulator, Diagnostic> {
+    pub fn simulator(&self, binder: &Binder, options: &Options) -> Result<Simulator> {
         let bound = self.columns().iter().enumerate().filter(|&(id, _)| binder.is_used(id));
         let columns: Arc<[_]> = bound.map(|(id, column)| (id, column.clone())).collect();
         let observed = columns.iter().map(|(_, value)| value.clone()).collect();
@@ -86,7 +86,7 @@ impl Simulator {
         self.engine.policy = policy;
     }
 
-    pub fn set_initial_state(&mut self, number: usize) -> Result<(), Diagnostic> {
+    pub fn set_initial_state(&mut self, number: usize) -> Result<()> {
         self.model.initial_cells(number).map(|_| self.initial_state = number)
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use statmc_expr::{
-    Constant, Constants, Diagnostic, Expr, LongRun, LongRunMethod, SourceText, Weighting,
+    Constant, Constants, Diagnostic, Expr, LongRun, LongRunMethod, Result, SourceText, Weighting,
 };
 use statmc_stats::{Range, Settings};
 
@@ -56,7 +56,7 @@ pub fn compile(
     constants: &Constants,
     options: &Options,
     lint: bool,
-) -> Result<Compiled, Diagnostic> {
+) -> Result<Compiled> {
     let compiler = Compiler::new(files, constants, options, lint);
     let mut expander = Expander { compiler, specs: Vec::new(), expectations: 0 };
     files.evals.iter().try_for_each(|(source, eval)| expander.eval(source, eval))?;
@@ -74,7 +74,7 @@ pub fn compile(
 }
 
 impl Expander<'_> {
-    fn eval(&mut self, source: &SourceText, eval: &Eval) -> Result<(), Diagnostic> {
+    fn eval(&mut self, source: &SourceText, eval: &Eval) -> Result<()> {
         let context = Context::new(source, &[], &[]);
         let query = &eval.query;
         let Kind::Call { name, next: false } = &query.kind else {
@@ -122,7 +122,7 @@ impl Expander<'_> {
         context: Context<'_>,
         query: &Node,
         bounds: [&Node; 3],
-    ) -> Result<Vec<f64>, Diagnostic> {
+    ) -> Result<Vec<f64>> {
         let [from, step, to] = bounds.map(|bound| self.compiler.known_number(context, bound));
         let (from, step, to) = (from?, step?, to?);
         let (Some(from), Some(step), Some(to)) = (from, step, to) else {
@@ -143,7 +143,7 @@ impl Expander<'_> {
         context: Context<'_>,
         method: LongRunMethod,
         nodes: &[Node],
-    ) -> Result<LongRun, Diagnostic> {
+    ) -> Result<LongRun> {
         let mut lengths = [None; 2];
         for (position, node) in nodes.iter().enumerate() {
             let minimum = lengths[0].map_or(0.0, |warmup| warmup + 1.0);
@@ -165,7 +165,7 @@ impl Expander<'_> {
         eval: &Eval,
         expectation: &Node,
         long_run: Option<&LongRun>,
-    ) -> Result<(), Diagnostic> {
+    ) -> Result<()> {
         let (path, mut settings) = self.open_expectation(context.source, &[], expectation)?;
         self.compiler.apply_modifiers(context, &eval.modifiers, &mut settings)?;
         let routine = self.compiler.entry(context, path, Caller::PlainQuery)?;
@@ -181,7 +181,7 @@ impl Expander<'_> {
         expectation: &Node,
         variable: &Name,
         points: &[f64],
-    ) -> Result<(), Diagnostic> {
+    ) -> Result<()> {
         let names = std::slice::from_ref(variable);
         let (path, settings) = self.open_expectation(source, names, expectation)?;
         let mut shared = None;
@@ -204,7 +204,7 @@ impl Expander<'_> {
         Ok(())
     }
 
-    fn swept_entry(&mut self, context: Context<'_>, path: &Node) -> Result<RoutineId, Diagnostic> {
+    fn swept_entry(&mut self, context: Context<'_>, path: &Node) -> Result<RoutineId> {
         let routine = self.compiler.entry(context, path, Caller::Sweep)?;
         self.check_terminates(routine, false)?;
         Ok(routine)
@@ -217,7 +217,7 @@ impl Expander<'_> {
         source: &SourceText,
         names: &[Name],
         expectation: &'n Node,
-    ) -> Result<(&'n Node, Settings), Diagnostic> {
+    ) -> Result<(&'n Node, Settings)> {
         if !is_expectation(expectation) {
             return Err(source.error(expectation.span.clone(), "expected `E[...]`"));
         }
@@ -230,7 +230,7 @@ impl Expander<'_> {
     }
 
     /// Refuses a clause that no run could answer.
-    fn check_terminates(&self, routine: RoutineId, is_long_run: bool) -> Result<(), Diagnostic> {
+    fn check_terminates(&self, routine: RoutineId, is_long_run: bool) -> Result<()> {
         let (mut yields, mut steps, mut discards) = (false, false, false);
         self.compiler.code.visit_from([routine], |_, body| match body {
             Body::Value(_) => yields = true,
@@ -253,7 +253,7 @@ impl Expander<'_> {
         Err(self.location(routine).error(message))
     }
 
-    fn push(&mut self, spec: QuestionSpec) -> Result<(), Diagnostic> {
+    fn push(&mut self, spec: QuestionSpec) -> Result<()> {
         if self.specs.len() == MAX_CLAUSES {
             let message = format!("the queries expand to more than {MAX_CLAUSES} clauses");
             return Err(self.location(spec.clause.routine).error(message));

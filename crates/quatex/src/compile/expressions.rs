@@ -1,6 +1,6 @@
 //! Lowers the expressions that are evaluated in one state to the shared expression form.
 
-use statmc_expr::{BinaryOp, Constant, Diagnostic, Expr, SourceText, Type, UnaryOp};
+use statmc_expr::{BinaryOp, Constant, Diagnostic, Expr, Result, SourceText, Type, UnaryOp};
 use statmc_trace::Observation;
 
 use super::routines::Compiler;
@@ -63,7 +63,7 @@ const BINARY_FUNCTIONS: [(&str, BinaryOp); 3] =
     [("Math.min", BinaryOp::Min), ("Math.max", BinaryOp::Max), ("Math.pow", BinaryOp::Power)];
 
 impl Compiler<'_> {
-    pub fn number(&mut self, context: Context<'_>, node: &Node) -> Result<Expr, Diagnostic> {
+    pub fn number(&mut self, context: Context<'_>, node: &Node) -> Result<Expr> {
         match self.value(context, node)? {
             Value::Number(number) => Ok(number),
             Value::Text(_) => Err(context
@@ -72,7 +72,7 @@ impl Compiler<'_> {
         }
     }
 
-    pub fn value(&mut self, context: Context<'_>, node: &Node) -> Result<Value, Diagnostic> {
+    pub fn value(&mut self, context: Context<'_>, node: &Node) -> Result<Value> {
         self.charge_work(1, context.source, node)?;
         let number = match (&node.kind, &node.children[..]) {
             (Kind::Text(text), _) => return Ok(Value::Text(Template::of_text(text))),
@@ -103,7 +103,7 @@ impl Compiler<'_> {
         test: &Node,
         then: &Node,
         otherwise: &Node,
-    ) -> Result<Value, Diagnostic> {
+    ) -> Result<Value> {
         let test = self.number(context, test)?;
         match test.as_constant() {
             Some(0.0) => self.value(context, otherwise),
@@ -116,12 +116,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn binary(
-        &mut self,
-        context: Context<'_>,
-        node: &Node,
-        op: BinaryOp,
-    ) -> Result<Expr, Diagnostic> {
+    fn binary(&mut self, context: Context<'_>, node: &Node, op: BinaryOp) -> Result<Expr> {
         let left = self.value(context, &node.children[0])?;
         let right = self.value(context, &node.children[1])?;
         match (left, right) {
@@ -166,12 +161,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn method(
-        &mut self,
-        context: Context<'_>,
-        node: &Node,
-        name: &str,
-    ) -> Result<Expr, Diagnostic> {
+    fn method(&mut self, context: Context<'_>, node: &Node, name: &str) -> Result<Expr> {
         let unary = UNARY_FUNCTIONS.iter().find(|(known, _)| *known == name);
         let binary = BINARY_FUNCTIONS.iter().find(|(known, _)| *known == name);
         let function = match (name, &node.children[..], unary, binary) {
@@ -198,7 +188,7 @@ impl Compiler<'_> {
         })
     }
 
-    fn observation(&mut self, context: Context<'_>, which: &Node) -> Result<Read, Diagnostic> {
+    fn observation(&mut self, context: Context<'_>, which: &Node) -> Result<Read> {
         Ok(match self.value(context, which)? {
             Value::Text(name) if name.holes.is_empty() => Read::Fixed(Observation::Name(name.tail)),
             Value::Text(name) => Read::Named(name),
@@ -210,12 +200,7 @@ impl Compiler<'_> {
     }
 
     /// Lowers `s.sat`. For example, `s.sat(3)` is true if the observation `sat(3)` is not 0.
-    fn proposition(
-        &mut self,
-        context: Context<'_>,
-        node: &Node,
-        which: &Node,
-    ) -> Result<Expr, Diagnostic> {
+    fn proposition(&mut self, context: Context<'_>, node: &Node, which: &Node) -> Result<Expr> {
         let mut name = Template::of_text("sat(");
         match self.observation(context, which)? {
             Read::Fixed(Observation::Number(number)) => name.tail += &number.to_string(),
@@ -240,12 +225,7 @@ impl Compiler<'_> {
         }))
     }
 
-    fn constant(
-        &mut self,
-        context: Context<'_>,
-        node: &Node,
-        name: &str,
-    ) -> Result<Value, Diagnostic> {
+    fn constant(&mut self, context: Context<'_>, node: &Node, name: &str) -> Result<Value> {
         match (self.constants.get(name), &mut self.missing_constants) {
             (Some(Constant::Text(text)), _) => Ok(Value::Text(Template::of_text(text))),
             (Some(&Constant::Bool(truth)), _) => Ok(Value::Number(Expr::truth(truth))),
@@ -262,12 +242,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn format(
-        &mut self,
-        context: Context<'_>,
-        node: &Node,
-        format: &str,
-    ) -> Result<Value, Diagnostic> {
+    fn format(&mut self, context: Context<'_>, node: &Node, format: &str) -> Result<Value> {
         let mut template = Template::default();
         for piece in pieces(format).map_err(|why| context.error(node, why))? {
             match piece {
@@ -291,7 +266,7 @@ impl Compiler<'_> {
     }
 }
 
-fn name_value(context: Context<'_>, node: &Node, name: &str) -> Result<Value, Diagnostic> {
+fn name_value(context: Context<'_>, node: &Node, name: &str) -> Result<Value> {
     match (context.get(name), name) {
         (Some(value), _) => Ok(value.clone()),
         (None, "true" | "false") => Ok(Value::Number(Expr::truth(name == "true"))),

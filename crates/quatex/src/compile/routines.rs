@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use statmc_expr::{Constants, Diagnostic, Expr, SourceText};
+use statmc_expr::{Constants, Diagnostic, Expr, Result, SourceText};
 
 use super::expressions::{Context, Value};
 use super::selectors::Selectors;
@@ -74,7 +74,7 @@ impl<'a> Compiler<'a> {
         context: Context<'_>,
         path: &Node,
         caller: Caller,
-    ) -> Result<RoutineId, Diagnostic> {
+    ) -> Result<RoutineId> {
         let entry = self.reserve(Location::new(context.source, &path.span));
         self.code.routines[entry].body = self.body(context, path, caller)?;
         while let Some((routine, operator, values)) = self.pending.pop() {
@@ -87,12 +87,7 @@ impl<'a> Compiler<'a> {
         Ok(entry)
     }
 
-    pub fn charge_work(
-        &mut self,
-        work: usize,
-        source: &SourceText,
-        node: &Node,
-    ) -> Result<(), Diagnostic> {
+    pub fn charge_work(&mut self, work: usize, source: &SourceText, node: &Node) -> Result<()> {
         self.work += work;
         if self.work <= MAX_WORK {
             return Ok(());
@@ -107,12 +102,7 @@ impl<'a> Compiler<'a> {
         self.code.routines.len() - 1
     }
 
-    fn body(
-        &mut self,
-        context: Context<'_>,
-        node: &Node,
-        caller: Caller,
-    ) -> Result<Body, Diagnostic> {
+    fn body(&mut self, context: Context<'_>, node: &Node, caller: Caller) -> Result<Body> {
         match (&node.kind, &node.children[..]) {
             (Kind::Braces, [inner]) => self.body(Context { java: true, ..context }, inner, caller),
             (Kind::If, [test, then, otherwise]) => {
@@ -142,7 +132,7 @@ impl<'a> Compiler<'a> {
         operator: usize,
         next: bool,
         caller: Caller,
-    ) -> Result<Call, Diagnostic> {
+    ) -> Result<Call> {
         let mut arguments = Vec::new();
         let mut values = Vec::new();
         for (position, argument) in node.children.iter().enumerate() {

@@ -1,6 +1,6 @@
 //! Compiles the modifiers after `with`, which set a clause's precision and method.
 
-use statmc_expr::Diagnostic;
+use statmc_expr::Result;
 use statmc_stats::{Method, Settings};
 
 use super::expressions::{Context, Value};
@@ -14,7 +14,7 @@ impl Compiler<'_> {
         context: Context<'_>,
         modifiers: &[(Name, Node)],
         settings: &mut Settings,
-    ) -> Result<(), Diagnostic> {
+    ) -> Result<()> {
         for (position, (Name { text, span }, value)) in modifiers.iter().enumerate() {
             let refuse = |message| context.source.error(span.clone(), message);
             match text.as_str() {
@@ -44,7 +44,7 @@ impl Compiler<'_> {
         context: Context<'_>,
         node: &Node,
         settings: &mut Settings,
-    ) -> Result<(), Diagnostic> {
+    ) -> Result<()> {
         let Some(delta) = self.known_number(context, node)? else { return Ok(()) };
         if delta <= 0.0 {
             return Err(context.error(node, format!("delta must be above 0, but it is {delta}")));
@@ -56,11 +56,7 @@ impl Compiler<'_> {
 
     /// Evaluates a number that must be known before any run. Returns `None` only when linting, if a
     /// constant has no value.
-    pub fn known_number(
-        &mut self,
-        context: Context<'_>,
-        node: &Node,
-    ) -> Result<Option<f64>, Diagnostic> {
+    pub fn known_number(&mut self, context: Context<'_>, node: &Node) -> Result<Option<f64>> {
         match self.number(context, node)?.as_constant() {
             Some(number) if number.is_finite() => Ok(Some(number)),
             None if self.lacks_constants() => Ok(None),

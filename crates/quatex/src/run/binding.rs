@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, distances_to};
+use statmc_expr::{Result, distances_to};
 use statmc_trace::{Binder, Observation, VariableId};
 
 use crate::Numbering;
@@ -94,7 +94,7 @@ impl BoundClauses {
         clauses: Vec<Clause>,
         numbering: Numbering,
         binder: &mut Binder,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         let mut accesses = vec![Access::Unused; code.reads.len()];
         for read in code.reads_from(clauses.iter().map(|clause| clause.routine)) {
             accesses[read] = bind(&code, read, numbering, binder)?;
@@ -108,12 +108,7 @@ impl BoundClauses {
     }
 }
 
-fn bind(
-    code: &Code,
-    read: usize,
-    numbering: Numbering,
-    binder: &mut Binder,
-) -> Result<Access, Diagnostic> {
+fn bind(code: &Code, read: usize, numbering: Numbering, binder: &mut Binder) -> Result<Access> {
     let (read, location) = &code.reads[read];
     let Read::Fixed(observation) = read else {
         // A computed name may turn out to be any column, or an on-demand observation.

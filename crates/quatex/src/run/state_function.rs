@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, StateFunction};
+use statmc_expr::{Result, StateFunction};
 use statmc_trace::{Event, Probe};
 
 use super::binding::{Access, BoundClauses, BuiltIn};
@@ -21,7 +21,7 @@ pub struct BoundStateFunction {
 const NO_LONG_RUN_MEAN: &str = "the number of steps and the end of the run have no long-run mean";
 
 impl BoundStateFunction {
-    pub fn new(bound: BoundClauses) -> Result<Self, Diagnostic> {
+    pub fn new(bound: BoundClauses) -> Result<Self> {
         let depends_on_run = |access: &Access| matches!(access, Access::BuiltIn(builtin) if *builtin != BuiltIn::Time);
         if let Some(read) = bound.accesses.iter().position(depends_on_run) {
             return Err(bound.code.reads[read].1.error(NO_LONG_RUN_MEAN));

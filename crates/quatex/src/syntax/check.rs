@@ -2,11 +2,11 @@
 
 use std::collections::HashSet;
 
-use statmc_expr::{Diagnostic, SourceText};
+use statmc_expr::{Diagnostic, Result, SourceText};
 
 use super::{Files, Kind, Name, Node};
 
-pub fn operators(files: &Files) -> Result<(), Diagnostic> {
+pub fn operators(files: &Files) -> Result<()> {
     const MAX_PARAMETERS: usize = 1000;
     for (source, definition) in &files.definitions {
         let parameters = &definition.parameters;
@@ -32,7 +32,7 @@ pub struct Checker<'a> {
 impl Checker<'_> {
     /// Checks a node and its descendants. `is_tail` is true if the node's value is the result of
     /// the whole operator.
-    pub fn node(&self, node: &Node, is_tail: bool) -> Result<(), Diagnostic> {
+    pub fn node(&self, node: &Node, is_tail: bool) -> Result<()> {
         match &node.kind {
             Kind::Name(name) => self.name(node, name, is_tail)?,
             Kind::Call { name, .. } => self.call(node, name, is_tail)?,
@@ -49,7 +49,7 @@ impl Checker<'_> {
         })
     }
 
-    fn name(&self, node: &Node, name: &str, is_tail: bool) -> Result<(), Diagnostic> {
+    fn name(&self, node: &Node, name: &str, is_tail: bool) -> Result<()> {
         let known = || self.parameters.iter().map(|parameter| parameter.text.as_str());
         match name {
             _ if known().any(|parameter| parameter == name) => Ok(()),
@@ -69,7 +69,7 @@ impl Checker<'_> {
         }
     }
 
-    fn call(&self, node: &Node, name: &str, is_tail: bool) -> Result<(), Diagnostic> {
+    fn call(&self, node: &Node, name: &str, is_tail: bool) -> Result<()> {
         let definitions = &self.files.definitions;
         let Some(&operator) = self.files.operators.get(name) else {
             let known = definitions.iter().map(|(_, definition)| definition.name.text.as_str());

@@ -1,7 +1,7 @@
 //! Splits a text in any of the dialects into tokens.
 
 use logos::{FilterResult, Lexer, Logos};
-use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};
+use statmc_expr::{Nesting, Result, SourceText, stray_character};
 
 #[derive(Logos, Debug, Clone, Copy, PartialEq)]
 #[logos(skip r"[\s\u{feff}]+")]
@@ -32,9 +32,7 @@ fn skip_comment<'a>(lexer: &mut Lexer<'a, Token<'a>>) -> FilterResult<&'a str, (
     FilterResult::Skip
 }
 
-pub fn tokens(
-    source: &SourceText,
-) -> impl Iterator<Item = Result<(usize, Token<'_>, usize), Diagnostic>> {
+pub fn tokens(source: &SourceText) -> impl Iterator<Item = Result<(usize, Token<'_>, usize)>> {
     let mut nesting = Nesting::default();
     Token::lexer(&source.text).spanned().map(move |(token, span)| match token {
         Ok(token) => nesting.count(source, &span).map(|()| (span.start, token, span.end)),

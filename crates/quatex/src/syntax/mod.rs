@@ -7,7 +7,7 @@ mod tree;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, SourceText, syntax_error};
+use statmc_expr::{Result, SourceText, syntax_error};
 
 pub use tree::{Definition, Eval, Item, Kind, Name, Node};
 
@@ -34,7 +34,7 @@ pub struct Files {
 
 impl Files {
     /// Loads a file and its imports. Each file is included once, where it is first imported.
-    pub fn load(main_file: &SourceText, import: &mut Import<'_>) -> Result<Self, Diagnostic> {
+    pub fn load(main_file: &SourceText, import: &mut Import<'_>) -> Result<Self> {
         let mut files = Self::default();
         let mut seen: HashSet<Arc<str>> = HashSet::from([main_file.name.clone()]);
         let mut unfinished = vec![(main_file.clone(), parse(main_file)?.into_iter())];
@@ -62,7 +62,7 @@ impl Files {
         Ok(files)
     }
 
-    fn define(&mut self, source: &SourceText, definition: Definition) -> Result<(), Diagnostic> {
+    fn define(&mut self, source: &SourceText, definition: Definition) -> Result<()> {
         let Name { text, span } = &definition.name;
         if let Some(earlier) = self.operators.insert(text.clone(), self.definitions.len()) {
             let (file, earlier) = &self.definitions[earlier];
@@ -76,17 +76,12 @@ impl Files {
     }
 
     /// Checks the path expression inside an `E[...]`.
-    pub fn check_path(
-        &self,
-        source: &SourceText,
-        parameters: &[Name],
-        path: &Node,
-    ) -> Result<(), Diagnostic> {
+    pub fn check_path(&self, source: &SourceText, parameters: &[Name], path: &Node) -> Result<()> {
         check::Checker { files: self, source, parameters }.node(path, true)
     }
 }
 
-fn parse(source: &SourceText) -> Result<Vec<Item>, Diagnostic> {
+fn parse(source: &SourceText) -> Result<Vec<Item>> {
     grammar::FileParser::new()
         .parse(source, lexer::tokens(source))
         .map_err(|error| syntax_error(source, error))

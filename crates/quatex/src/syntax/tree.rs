@@ -1,7 +1,7 @@
 //! Defines the syntax tree.
 
 pub use statmc_expr::Name;
-use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, UnaryOp, too_deep};
+use statmc_expr::{BinaryOp, MAX_DEPTH, Result, SourceText, Span, UnaryOp, too_deep};
 
 pub enum Item {
     Definition(Definition),
@@ -60,12 +60,7 @@ pub enum Kind {
 
 impl Node {
     /// Refuses a tree so deep that walking it could overflow the stack.
-    pub fn new(
-        source: &SourceText,
-        span: Span,
-        kind: Kind,
-        children: Vec<Node>,
-    ) -> Result<Self, Diagnostic> {
+    pub fn new(source: &SourceText, span: Span, kind: Kind, children: Vec<Node>) -> Result<Self> {
         let depth = 1 + children.iter().map(|child| child.depth).max().unwrap_or(0);
         if depth > MAX_DEPTH {
             return Err(too_deep(source, span.end - 1));

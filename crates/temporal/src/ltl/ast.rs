@@ -1,6 +1,6 @@
 //! The syntax tree of a rule.
 
-use statmc_expr::{BinaryOp, Diagnostic, MAX_DEPTH, SourceText, Span, too_deep};
+use statmc_expr::{BinaryOp, MAX_DEPTH, Result, SourceText, Span, too_deep};
 
 pub struct ParsedRule {
     /// The byte offset at which the rule starts, including its name.
@@ -48,7 +48,7 @@ impl Node {
         source: &SourceText,
         span: Span,
         (kind, operands): (Kind, Vec<Node>),
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         let depth = 1 + operands.iter().map(|operand| operand.depth).max().unwrap_or(0);
         if depth > MAX_DEPTH {
             return Err(too_deep(source, span.start));

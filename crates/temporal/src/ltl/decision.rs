@@ -2,7 +2,7 @@
 //! so the order of fields and variants is part of the stored format.
 
 use serde::{Deserialize, Serialize};
-use statmc_expr::Diagnostic;
+use statmc_expr::Result;
 
 use crate::payload;
 
@@ -36,7 +36,7 @@ pub struct Reading {
 
 impl Decision {
     /// Unpacks the outcome of a rule monitor. The decisions are in row order.
-    pub fn unpack(values: &[f64]) -> Result<Vec<Self>, Diagnostic> {
+    pub fn unpack(values: &[f64]) -> Result<Vec<Self>> {
         if values.is_empty() { Ok(Vec::new()) } else { payload::unpack(values) }
     }
 }

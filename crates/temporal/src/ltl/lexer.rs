@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use logos::Logos;
-use statmc_expr::{Diagnostic, Nesting, SourceText, stray_character};
+use statmc_expr::{Nesting, Result, SourceText, stray_character};
 
 #[derive(Logos, Debug, Clone, Copy, PartialEq)]
 #[logos(skip r"[\s\u{feff}]+")]
@@ -40,7 +40,7 @@ impl Token<'_> {
 /// Tokenises a file. The letters of the temporal operators are also common variable names, as in an
 /// SIR model, so the neighbouring tokens decide which is meant. A line break becomes `;` where one
 /// rule can end and another begin.
-pub fn tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>, Diagnostic> {
+pub fn tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>> {
     let raw = raw_tokens(source)?;
     let mut tokens: Vec<Spanned<'_>> = Vec::with_capacity(raw.len());
     let mut depth = 0_usize;
@@ -79,7 +79,7 @@ fn is_unary(letters: &str) -> bool {
     letters.bytes().all(|letter| b"GFX".contains(&letter))
 }
 
-fn raw_tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>, Diagnostic> {
+fn raw_tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>> {
     let refuse = |at: usize| match source.text.as_bytes()[at] {
         b'[' => source
             .error(at..at + 1, "unexpected `[`: write G for `[]`, and leave out bounds on time"),

@@ -2,11 +2,10 @@
 
 use std::collections::HashMap;
 
-use statmc_expr::{BinaryOp, Diagnostic, Expr, SourceText, Span, UnaryOp};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, SourceText, Span, UnaryOp};
 
 use super::ast::{Kind, Node};
 use super::formula::Formula;
-use crate::Result;
 
 const FUNCTIONS: [&str; 6] = ["abs", "min", "max", "floor", "ceil", "unchanged"];
 

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Constants, Diagnostic, EvalError};
+use statmc_expr::{Constants, EvalError, Result};
 use statmc_trace::{ActionId, Binder, Event, Monitor, Probe, Recorder};
 
 use super::automaton::{State, verdict};
@@ -36,7 +36,7 @@ impl RuleSet {
         constants: &Constants,
         horizon: f64,
         keeps_going: bool,
-    ) -> Result<Box<dyn Monitor>, Diagnostic> {
+    ) -> Result<Box<dyn Monitor>> {
         let count = self.variables().len();
         let inputs = (0..count).map(|variable| self.input(variable, binder, constants));
         let inputs = inputs.collect::<Result<_, _>>()?;
@@ -56,12 +56,7 @@ impl RuleSet {
         Ok(Box::new(RuleMonitor { rules: self.clone(), horizon, run }))
     }
 
-    fn input(
-        &self,
-        variable: usize,
-        binder: &mut Binder,
-        constants: &Constants,
-    ) -> Result<Input, Diagnostic> {
+    fn input(&self, variable: usize, binder: &mut Binder, constants: &Constants) -> Result<Input> {
         let name = &self.variables()[variable];
         let schema = binder.schema();
         // A variable that is always a whole number cannot change between events.
@@ -81,7 +76,7 @@ impl RuleSet {
     }
 
     /// Maps each of the source's action ids to the action's index in the rules.
-    fn bind_actions(&self, binder: &mut Binder) -> Result<Vec<usize>, Diagnostic> {
+    fn bind_actions(&self, binder: &mut Binder) -> Result<Vec<usize>> {
         let mut numbers = Vec::new();
         let names = self.actions.names.iter().enumerate();
         for (number, name) in names.filter(|(_, name)| *name != NO_ACTION) {

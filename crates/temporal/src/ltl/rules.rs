@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use statmc_expr::{Diagnostic, SourceText, syntax_error};
+use statmc_expr::{Diagnostic, Result, SourceText, syntax_error};
 
 use super::ast::ParsedRule;
 use super::automaton::MAX_STATES;
@@ -37,7 +37,7 @@ pub struct RuleSet {
 }
 
 impl RuleSet {
-    pub fn parse(sources: &[SourceText]) -> Result<Self, Diagnostic> {
+    pub fn parse(sources: &[SourceText]) -> Result<Self> {
         let (mut set, mut taken) = (Self::default(), HashSet::new());
         for source in sources {
             let tokens = lexer::tokens(source)?.into_iter().map(Ok);
@@ -55,7 +55,7 @@ impl RuleSet {
         Ok(set)
     }
 
-    fn add(&mut self, source: &SourceText, parsed_rule: ParsedRule) -> Result<(), Diagnostic> {
+    fn add(&mut self, source: &SourceText, parsed_rule: ParsedRule) -> Result<()> {
         let ParsedRule { start, name, formula: node } = parsed_rule;
         let (variables, actions) = (&mut self.variables, &mut self.actions);
         let formula: Formula = Lowering { source, variables, actions }.formula(&node)?;

@@ -1,7 +1,7 @@
 //! Records the last rows before a violation, while the violating run is replayed.
 
 use serde::{Deserialize, Serialize};
-use statmc_expr::Diagnostic;
+use statmc_expr::Result;
 use statmc_trace::{Binder, Event, Monitor, Probe, Recorder};
 
 use crate::payload;
@@ -34,7 +34,7 @@ impl Tape {
         Box::new(Self { columns, rows: Vec::new(), last_row, events })
     }
 
-    pub fn unpack(values: &[f64]) -> Result<Self, Diagnostic> {
+    pub fn unpack(values: &[f64]) -> Result<Self> {
         payload::unpack(values)
     }
 }

@@ -1,6 +1,6 @@
 //! The monitor that summarises one run for the miner.
 
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 use statmc_trace::{ActionId, Binder, Event, Monitor, Probe, Recorder};
 
 use super::extent::{Extent, ValueCount};
@@ -18,7 +18,7 @@ const MAX_STRIDE_ROWS: u64 = 127;
 
 /// Makes a monitor with one query, whose outcome is a packed [`Summary`] of the run up to the time
 /// `horizon`.
-pub fn observer(binder: &mut Binder, horizon: f64) -> Result<Box<dyn Monitor>, Diagnostic> {
+pub fn observer(binder: &mut Binder, horizon: f64) -> Result<Box<dyn Monitor>> {
     let names: Vec<String> = binder.schema().names().map(String::from).collect();
     if names.len() > MAX_COLUMNS {
         return Err(Diagnostic::new(format!(

@@ -4,7 +4,7 @@
 //! A summary is packed by position, so the order of fields is part of the stored format.
 
 use serde::{Deserialize, Serialize};
-use statmc_expr::Diagnostic;
+use statmc_expr::{Diagnostic, Result};
 
 use super::extent::{Extent, ValueCount};
 use super::gram_matrix::GramMatrix;
@@ -149,12 +149,12 @@ impl Action {
 
 impl Summary {
     /// Unpacks the outcome of an [`observer`](super::observer).
-    pub fn unpack(values: &[f64]) -> Result<Self, Diagnostic> {
+    pub fn unpack(values: &[f64]) -> Result<Self> {
         payload::unpack(values)
     }
 
     /// Adds the summary of one more run, or of several.
-    pub fn absorb(&mut self, run: &Self) -> Result<(), Diagnostic> {
+    pub fn absorb(&mut self, run: &Self) -> Result<()> {
         if !self.names().eq(run.names()) {
             let [ours, theirs] = [self, run].map(|side| side.names().collect::<Vec<_>>().join(" "));
             return Err(Diagnostic::new(format!(
@@ -183,7 +183,7 @@ impl Summary {
         self.actions.binary_search_by(|known| known.name.as_str().cmp(action))
     }
 
-    fn add_action(&mut self, name: &str) -> Result<(), Diagnostic> {
+    fn add_action(&mut self, name: &str) -> Result<()> {
         let Err(at) = self.find(name) else { return Ok(()) };
         if self.actions.len() >= MAX_ACTIONS {
             return Err(Diagnostic::new(too_many_actions()));

@@ -8,7 +8,7 @@ mod system;
 use std::collections::{HashMap, HashSet};
 
 use statmc_expr::property::Reward;
-use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Type};
+use statmc_expr::{Constants, Diagnostic, Expr, Result, SourceText, Type};
 use statmc_prism::ast::{self, Domain, Earned, ModelType};
 use statmc_trace::ActionId;
 
@@ -20,7 +20,7 @@ use system::Composer;
 
 type Actions = HashMap<String, ActionId>;
 
-pub fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered, Diagnostic> {
+pub fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered> {
     let model = statmc_prism::parse_model(source)?;
     let mut scope = Scope::new(source);
     scope.define(source, &model.definitions, constants)?;
@@ -53,11 +53,7 @@ pub fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered, Diag
     Ok(Lowered { network, names, parameters: scope.parameters, properties: Vec::new() })
 }
 
-fn kind(
-    source: &SourceText,
-    model: &ast::Model,
-    instances: &[Instance<'_>],
-) -> Result<ModelKind, Diagnostic> {
+fn kind(source: &SourceText, model: &ast::Model, instances: &[Instance<'_>]) -> Result<ModelKind> {
     let mut variables = instances.iter().flat_map(|instance| instance.variables);
     match &model.kind {
         None if variables.any(|variable| variable.domain == Domain::Clock) => Ok(ModelKind::Timed),
@@ -77,7 +73,7 @@ fn kind(
 }
 
 impl<'a> Builder<'a> {
-    fn modules(&mut self, instances: &[Instance<'a>]) -> Result<(), Diagnostic> {
+    fn modules(&mut self, instances: &[Instance<'a>]) -> Result<()> {
         for global in &self.model.globals {
             self.declare(global, None)?;
         }
@@ -112,7 +108,7 @@ impl<'a> Builder<'a> {
         name: String,
         rewards: &'a ast::Rewards,
         actions: &Actions,
-    ) -> Result<Reward, Diagnostic> {
+    ) -> Result<Reward> {
         let (mut in_state, mut on_transition) = (Vec::new(), HashMap::<_, Vec<_>>::new());
         for item in &rewards.items {
             let guard = self.scope.lower(Type::Bool, &item.guard)?;
@@ -148,7 +144,7 @@ impl<'a> Builder<'a> {
         Ok(reward)
     }
 
-    fn action(&self, name: Option<&ast::Name>, actions: &Actions) -> Result<ActionId, Diagnostic> {
+    fn action(&self, name: Option<&ast::Name>, actions: &Actions) -> Result<ActionId> {
         let Some(name) = name else { return Ok(ActionId::NONE) };
         actions.get(&name.text).copied().ok_or_else(|| {
             let error = self

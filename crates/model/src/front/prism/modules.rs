@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use statmc_expr::{Diagnostic, Expr, MAX_DEPTH, Slot, Type};
+use statmc_expr::{Expr, MAX_DEPTH, Result, Slot, Type};
 use statmc_prism::ast::{self, Command, Domain, Expression, ModuleBody, Update};
 
 use super::scope::Scope;
@@ -29,10 +29,7 @@ pub struct Builder<'a> {
     pub lines: Vec<usize>,
 }
 
-pub fn instantiate<'a>(
-    model: &'a ast::Model,
-    scope: &mut Scope<'a>,
-) -> Result<Vec<Instance<'a>>, Diagnostic> {
+pub fn instantiate<'a>(model: &'a ast::Model, scope: &mut Scope<'a>) -> Result<Vec<Instance<'a>>> {
     let mut by_name = HashMap::new();
     for module in &model.modules {
         if by_name.insert(&*module.name.text, module).is_some() {
@@ -69,11 +66,7 @@ pub fn instantiate<'a>(
 }
 
 impl<'a> Builder<'a> {
-    pub fn declare(
-        &mut self,
-        declared: &'a ast::Variable,
-        owner: Option<usize>,
-    ) -> Result<(), Diagnostic> {
+    pub fn declare(&mut self, declared: &'a ast::Variable, owner: Option<usize>) -> Result<()> {
         let (name, span) = (self.scope.rename(&declared.name.text), &declared.name.span);
         if self.scope.is_taken(name) {
             let error = self.scope.error(span, format!("`{name}` is defined twice"));
@@ -112,11 +105,7 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    pub fn module(
-        &mut self,
-        automaton: usize,
-        instance: &Instance<'a>,
-    ) -> Result<Process<'a>, Diagnostic> {
+    pub fn module(&mut self, automaton: usize, instance: &Instance<'a>) -> Result<Process<'a>> {
         if let Some(invariant) = instance.invariant {
             if self.network.kind != ModelKind::Timed {
                 return Err(self.scope.error(&invariant.span, "only a `pta` may have invariants"));
@@ -134,12 +123,7 @@ impl<'a> Builder<'a> {
     }
 
     /// Adds a command's edges. If its weights are rates, each update is an edge of its own.
-    fn command(
-        &mut self,
-        automaton: usize,
-        module: &str,
-        command: &'a Command,
-    ) -> Result<(), Diagnostic> {
+    fn command(&mut self, automaton: usize, module: &str, command: &'a Command) -> Result<()> {
         let kind = self.network.kind;
         if command.markovian && !matches!(kind, ModelKind::MarkovAutomaton | ModelKind::Ctmc) {
             let message = "only an `ma` or a `ctmc` may have `<>` commands";
@@ -165,7 +149,7 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn update(&mut self, automaton: usize, update: &'a Update) -> Result<Destination, Diagnostic> {
+    fn update(&mut self, automaton: usize, update: &'a Update) -> Result<Destination> {
         let weight = update.weight.as_ref().map(|weight| self.scope.lower(Type::Real, weight));
         let probability = weight.transpose()?.unwrap_or(Expr::real(1.0));
         let (mut assignments, mut assigned) = (Vec::new(), HashSet::new());

@@ -1,7 +1,7 @@
 //! Lowers PRISM's property language to properties that can be compiled with a model.
 
 use statmc_expr::property::{Bound, Filter, Instant, Interval, Property, Quantity, Reward};
-use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Span, Type};
+use statmc_expr::{Constants, Diagnostic, Expr, Result, SourceText, Span, Type};
 use statmc_prism::ast::{
     self, Bounded, Expression, Kind, Limit, RewardKind, RewardReference, Temporal, TemporalOp,
 };
@@ -9,8 +9,6 @@ use statmc_prism::ast::{
 use super::scope::Scope;
 use crate::front::formula::{self, Bounds};
 use crate::ir::{Model, terms};
-
-type Lowered<T> = Result<T, Diagnostic>;
 
 impl Model {
     /// Lowers a property, with the definitions of its files. Gives `None` if the property is not a
@@ -23,7 +21,7 @@ impl Model {
         property: &ast::Property,
         definitions: &[(SourceText, ast::Definitions)],
         constants: &Constants,
-    ) -> Lowered<Option<Property>> {
+    ) -> Result<Option<Property>> {
         let mut lowering = Lowering::new(self, &property.source, definitions, constants)?;
         let lowered = lowering.property(property)?;
         if lowered.is_some() {
@@ -38,14 +36,14 @@ impl Model {
         (source, span, filter): ast::LocatedFilter<'_>,
         definitions: &[(SourceText, ast::Definitions)],
         constants: &Constants,
-    ) -> Lowered<Filter> {
+    ) -> Result<Filter> {
         let mut lowering = Lowering::new(self, source, definitions, constants)?;
         let lowered = lowering.filter(filter, span)?;
         lowering.scope.parameters.check("the filter").map(|()| lowered)
     }
 
     /// Lowers a numeric or Boolean expression over the state, written in PRISM's syntax.
-    pub fn lower_expression(&self, source: &SourceText, constants: &Constants) -> Lowered<Expr> {
+    pub fn lower_expression(&self, source: &SourceText, constants: &Constants) -> Result<Expr> {
         let expression = statmc_prism::parse_expression(source)?;
         let mut scope = Scope::of_model(source, self);
         scope.allow_undeclared(constants);
@@ -71,7 +69,7 @@ impl<'a> Lowering<'a> {
         source: &'a SourceText,
         definitions: &'a [(SourceText, ast::Definitions)],
         constants: &'a Constants,
-    ) -> Lowered<Self> {
+    ) -> Result<Self> {
         let mut scope = Scope::of_model(source, model);
         for (source, definitions) in definitions {
             scope.define(source, definitions, constants)?;
@@ -80,7 +78,7 @@ impl<'a> Lowering<'a> {
         Ok(Self { model, scope })
     }
 
-    fn property(&mut self, property: &'a ast::Property) -> Lowered<Option<Property>> {
+    fn property(&mut self, property: &'a ast::Property) -> Result<Option<Property>> {
         let expression = match &property.expression.kind {
             Kind::Filter(filter) => &filter.property,
             _ => &property.expression,
@@ -101,7 +99,7 @@ impl<'a> Lowering<'a> {
 
     /// PRISM's filters range over all reachable states, but runs start only in initial ones. So one
     /// conjunct of the filter must be `"init"`.
-    fn filter(&mut self, filter: &'a ast::Filter, span: &Span) -> Lowered<Filter> {
+    fn filter(&mut self, filter: &'a ast::Filter, span: &Span) -> Result<Filter> {
         let mut pending: Vec<&Expression> = filter.states.iter().collect();
         let (mut is_initial, mut conjuncts) = (false, Vec::new());
         while let Some(conjunct) = pending.pop() {
@@ -125,7 +123,7 @@ impl<'a> Lowering<'a> {
         Ok(Filter { operator: filter.operator, states })
     }
 
-    fn quantity(&mut self, quantity: &'a ast::Quantity) -> Lowered<Option<Quantity>> {
+    fn quantity(&mut self, quantity: &'a ast::Quantity) -> Result<Option<Quantity>> {
         let (reward, kind) = match quantity {
             ast::Quantity::Probability(path) => return self.probability(path),
             ast::Quantity::LongRun(state) if !is_state_formula(state) => return Ok(None),
@@ -154,7 +152,7 @@ impl<'a> Lowering<'a> {
         }))
     }
 
-    fn goal(&mut self, path: &'a Expression) -> Lowered<Expr> {
+    fn goal(&mut self, path: &'a Expression) -> Result<Expr> {
         match &path.kind {
             Kind::Temporal(temporal)
                 if temporal.op == TemporalOp::Eventually && temporal.bounds.is_empty() =>
@@ -168,7 +166,7 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn probability(&mut self, path: &'a Expression) -> Lowered<Option<Quantity>> {
+    fn probability(&mut self, path: &'a Expression) -> Result<Option<Quantity>> {
         let Kind::Temporal(temporal) = &path.kind else { return Ok(None) };
         let Temporal { op, bounds, left, right } = &**temporal;
         let names_action = |part: &Expression| matches!(&part.kind, Kind::Name(name) if self.model.network().actions.contains(name) && !self.scope.resolves(name));
@@ -182,7 +180,7 @@ impl<'a> Lowering<'a> {
         Ok(formula::probability(*op, left, right, self.bounds(bounds, path)?))
     }
 
-    fn bounds(&mut self, all: &'a [ast::Bounds], path: &Expression) -> Lowered<Bounds> {
+    fn bounds(&mut self, all: &'a [ast::Bounds], path: &Expression) -> Result<Bounds> {
         let mut bounds = Bounds::default();
         for ast::Bounds { on, lower, upper } in all {
             let counts_steps = *on == Bounded::Steps
@@ -215,23 +213,23 @@ impl<'a> Lowering<'a> {
         Ok(bounds)
     }
 
-    fn limit(&mut self, limit: &'a Option<Limit>, counts_steps: bool) -> Lowered<Option<Bound>> {
+    fn limit(&mut self, limit: &'a Option<Limit>, counts_steps: bool) -> Result<Option<Bound>> {
         let Some(Limit { value, strict }) = limit else { return Ok(None) };
         Ok(self.bound(value, counts_steps)?.map(|value| Bound { value, strict: *strict }))
     }
 
-    fn bound(&mut self, expression: &'a Expression, counts_steps: bool) -> Lowered<Option<f64>> {
+    fn bound(&mut self, expression: &'a Expression, counts_steps: bool) -> Result<Option<f64>> {
         let value = self.scope.constant(Type::Real, expression)?;
         let checked = value.map(|value| formula::check_bound(value, counts_steps)).transpose();
         checked.map_err(|why| self.scope.error(&expression.span, why))
     }
 
-    fn instant(&mut self, expression: &'a Expression) -> Lowered<Instant> {
+    fn instant(&mut self, expression: &'a Expression) -> Result<Instant> {
         let time = self.bound(expression, self.model.kind().is_discrete_time())?;
         Ok(Instant::Time(time.unwrap_or(0.0)))
     }
 
-    fn reward(&mut self, reference: &'a RewardReference) -> Lowered<Reward> {
+    fn reward(&mut self, reference: &'a RewardReference) -> Result<Reward> {
         let rewards = &self.model.names().rewards;
         let (found, error) = match reference {
             RewardReference::First => {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use itertools::Itertools;
-use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Span, Type};
+use statmc_expr::{Constants, Diagnostic, Expr, Result, SourceText, Span, Type};
 use statmc_prism::ast::{self, Definitions, Expression, Kind, Name, Role};
 use statmc_prism::{Reference, Typed};
 
@@ -105,7 +105,7 @@ impl<'a> Scope<'a> {
         source: &'a SourceText,
         all: &'a Definitions,
         given: &Constants,
-    ) -> Result<(), Diagnostic> {
+    ) -> Result<()> {
         for &ast::Definition { role, ref name, kind, ref value } in all {
             let key = Key::of(role, name);
             let error = |message| source.error(name.span.clone(), message);
@@ -145,7 +145,7 @@ impl<'a> Scope<'a> {
     }
 
     /// Lowers an expression that a run needs, so any open constant in it counts as missing.
-    pub fn lower(&mut self, wanted: Type, expression: &'a Expression) -> Result<Expr, Diagnostic> {
+    pub fn lower(&mut self, wanted: Type, expression: &'a Expression) -> Result<Expr> {
         self.prepare(self.references(expression, self.renaming))?;
         let typed = self.translate(self.source, expression, self.renaming)?;
         self.parameters.require(&typed.expr);
@@ -153,17 +153,13 @@ impl<'a> Scope<'a> {
     }
 
     /// Lowers a constant expression. Gives `None` if it depends on an open constant.
-    pub fn constant(
-        &mut self,
-        wanted: Type,
-        expression: &'a Expression,
-    ) -> Result<Option<f64>, Diagnostic> {
+    pub fn constant(&mut self, wanted: Type, expression: &'a Expression) -> Result<Option<f64>> {
         let expr = self.lower(wanted, expression)?;
         constant_value(&expr, wanted).map_err(|why| self.error(&expression.span, why))
     }
 
     /// The names that the file defines, for use in properties.
-    pub fn export(&mut self, all: &'a Definitions) -> Result<Names, Diagnostic> {
+    pub fn export(&mut self, all: &'a Definitions) -> Result<Names> {
         let mut names = Names::default();
         for ast::Definition { role, name, .. } in all {
             let (value, name) = (self.value_of(Key::of(*role, name))?, name.text.clone());
@@ -179,7 +175,7 @@ impl<'a> Scope<'a> {
         Ok(names)
     }
 
-    fn value_of(&mut self, key: Key<'a>) -> Result<Typed, Diagnostic> {
+    fn value_of(&mut self, key: Key<'a>) -> Result<Typed> {
         self.prepare(vec![key])?;
         Ok(self.lowered[&key].clone())
     }
@@ -207,7 +203,7 @@ impl<'a> Scope<'a> {
 
     /// Lowers each definition after those that it uses. An explicit stack keeps a long chain of
     /// definitions from overflowing the call stack.
-    fn prepare(&mut self, keys: Vec<Key<'a>>) -> Result<(), Diagnostic> {
+    fn prepare(&mut self, keys: Vec<Key<'a>>) -> Result<()> {
         let mut pending: Vec<_> = keys.into_iter().map(|key| (key, false)).collect();
         let mut begun = HashSet::new();
         while let Some((key, is_ready)) = pending.pop() {
@@ -240,7 +236,7 @@ impl<'a> Scope<'a> {
         key: Key<'a>,
         definition: Definition<'a>,
         renaming: usize,
-    ) -> Result<Typed, Diagnostic> {
+    ) -> Result<Typed> {
         let Definition { source, value, kind, .. } = definition;
         let typed = self.translate(source, value, renaming)?;
         let Some(kind) = kind else { return Ok(typed) };
@@ -266,7 +262,7 @@ impl<'a> Scope<'a> {
         source: &SourceText,
         expression: &Expression,
         renaming: usize,
-    ) -> Result<Typed, Diagnostic> {
+    ) -> Result<Typed> {
         let typed = statmc_prism::lower(source, expression, &mut |reference, span| {
             self.resolve(reference, renaming)
                 .ok_or_else(|| self.unknown(reference, renaming).at(source, span))
@@ -277,12 +273,7 @@ impl<'a> Scope<'a> {
 
     /// Counts expression nodes towards `MAX_TERMS`. Count a copy before making it, so that the
     /// limit bounds memory.
-    pub fn count_terms(
-        &mut self,
-        terms: usize,
-        source: &SourceText,
-        span: &Span,
-    ) -> Result<(), Diagnostic> {
+    pub fn count_terms(&mut self, terms: usize, source: &SourceText, span: &Span) -> Result<()> {
         self.terms += terms;
         if self.terms > MAX_TERMS {
             let message =

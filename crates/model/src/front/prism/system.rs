@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use statmc_expr::{Diagnostic, SourceText};
+use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_prism::ast::{Model, Name, Synchronise, System};
 
 /// Every way in which modules synchronise is listed, so the size of the list is limited.
@@ -23,7 +23,7 @@ pub struct Composer<'a> {
 }
 
 impl<'a> Composer<'a> {
-    pub fn compose(mut self) -> Result<Process<'a>, Diagnostic> {
+    pub fn compose(mut self) -> Result<Process<'a>> {
         let Some((_, system)) = self.model.systems.first() else {
             let mut all = Process::new();
             for (action, mut moves) in self.modules.into_iter().flatten().flatten() {
@@ -47,7 +47,7 @@ impl<'a> Composer<'a> {
         self.source.error(name.span.clone(), format!("`{}` {what}", name.text))
     }
 
-    fn process(&mut self, system: &'a System, depth: usize) -> Result<Process<'a>, Diagnostic> {
+    fn process(&mut self, system: &'a System, depth: usize) -> Result<Process<'a>> {
         if depth > MAX_SYSTEM_DEPTH {
             let name = &self.source.name;
             return Err(Diagnostic::new(format!(

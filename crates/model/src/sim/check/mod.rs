@@ -8,7 +8,7 @@ mod verdict;
 use std::sync::Arc;
 
 use statmc_expr::property::{Property, Quantity};
-use statmc_expr::{BinaryOp, Diagnostic, Expr, Question, StateFunction, Type};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, Question, Result, StateFunction, Type};
 use statmc_trace::Binder;
 
 use crate::ir::{Model, terms};
@@ -42,11 +42,7 @@ struct Importance {
 
 impl Model {
     /// Compiles properties that were lowered for this model.
-    pub fn compile(
-        &self,
-        properties: &[Property],
-        options: &Options,
-    ) -> Result<Program, Diagnostic> {
+    pub fn compile(&self, properties: &[Property], options: &Options) -> Result<Program> {
         self.compile_with_importance(properties, None, options)
     }
 
@@ -57,7 +53,7 @@ impl Model {
         properties: &[Property],
         importance: Option<Expr>,
         options: &Options,
-    ) -> Result<Program, Diagnostic> {
+    ) -> Result<Program> {
         let mut builder = TaskBuilder::new(self.network());
         let add = |property: &Property| {
             let refuse = |why| Diagnostic::new(format!("in `{}`: {why}", property.name));
@@ -98,7 +94,7 @@ impl Program {
         &self,
         property: usize,
         binder: &mut Binder,
-    ) -> Result<Box<dyn StateFunction>, Diagnostic> {
+    ) -> Result<Box<dyn StateFunction>> {
         match self.0.properties.get(property).map(|property| &property.quantity) {
             Some(Quantity::LongRun { reward }) => {
                 questions::state_function(&self.0.model, reward, binder)
@@ -108,7 +104,7 @@ impl Program {
     }
 
     /// A runner whose runs start in the initial state with this number.
-    pub fn runner(&self, initial_state: usize, policy: Policy) -> Result<Runner, Diagnostic> {
+    pub fn runner(&self, initial_state: usize, policy: Policy) -> Result<Runner> {
         let mut initial = self.0.model.initial_cells(initial_state)?.to_vec();
         initial.resize(self.0.executable.plan.variables.len(), 0);
         if let Some(Importance { low, high, .. }) = self.0.importance {

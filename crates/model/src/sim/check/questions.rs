@@ -2,7 +2,9 @@
 //! its values.
 
 use statmc_expr::property::{Instant, Property, Quantity, Reward};
-use statmc_expr::{BinaryOp, Diagnostic, Expr, LongRun, Question, Slices, StateFunction, Subject};
+use statmc_expr::{
+    BinaryOp, Diagnostic, Expr, LongRun, Question, Result, Slices, StateFunction, Subject,
+};
 use statmc_stats::{Range, Sample, Statistic};
 use statmc_trace::{Binder, Event, Probe};
 
@@ -82,7 +84,7 @@ pub fn state_function(
     model: &Model,
     reward: &Reward,
     binder: &mut Binder,
-) -> Result<Box<dyn StateFunction>, Diagnostic> {
+) -> Result<Box<dyn StateFunction>> {
     let Reward { per_step, per_time, on_exit } = merge_exits(reward, model.kind());
     if per_time.as_ref().is_some_and(|rate| model.network().reads_flowing(rate)) {
         let message = "the long-run mean of a value that changes between steps is not supported";

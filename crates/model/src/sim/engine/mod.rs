@@ -15,7 +15,7 @@ mod view;
 use std::fmt::Write;
 use std::sync::Arc;
 
-use statmc_expr::Diagnostic;
+use statmc_expr::Result;
 
 use crate::ir::display;
 use crate::ir::network::Network;
@@ -83,7 +83,7 @@ impl Executable {
         network: &Arc<Network>,
         instrumentation: Instrumentation,
         options: &Options,
-    ) -> Result<Self, Diagnostic> {
+    ) -> Result<Self> {
         let plan = Plan::new(network, instrumentation);
         Ok(Self {
             network: Arc::clone(network),

@@ -1,7 +1,7 @@
 //! Defines what a scheduler sees of a state. The view is always discrete, so that a scheduler meets
 //! the same view again.
 
-use statmc_expr::{Diagnostic, Expr, Slot, Type};
+use statmc_expr::{Diagnostic, Expr, Result, Slot, Type};
 
 use crate::ir::network::{Network, Role, range_of};
 use crate::ir::random::GOLDEN_GAMMA;
@@ -18,7 +18,7 @@ pub struct SchedulerView {
 }
 
 impl SchedulerView {
-    pub fn new(network: &Network, visible: Option<&[String]>) -> Result<Self, Diagnostic> {
+    pub fn new(network: &Network, visible: Option<&[String]>) -> Result<Self> {
         let state = || network.variables.iter().enumerate().filter(|(_, v)| v.is_state());
         let matches =
             |name: &str, wanted: &str| name.split('[').next() == Some(wanted) || name == wanted;
