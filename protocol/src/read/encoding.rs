@@ -12,11 +12,13 @@ const WESTERN_DOMAIN: &[u8] = b"fr";
 /// Decodes text in whichever encoding it appears to be in, without its byte-order mark. Also returns
 /// true if malformed bytes were replaced by U+FFFD.
 pub fn decode(bytes: &[u8]) -> (Cow<'_, str>, bool) {
-    let encoding = utf16_variant(bytes).unwrap_or_else(|| {
-        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-        detector.feed(bytes, true);
-        detector.guess(Some(WESTERN_DOMAIN), Utf8Detection::Allow)
-    });
+    // Setting up the detector would cost more than reading a row, and most cells are ASCII.
+    let encoding =
+        utf16_variant(bytes).or(bytes.is_ascii().then_some(UTF_8)).unwrap_or_else(|| {
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(bytes, true);
+            detector.guess(Some(WESTERN_DOMAIN), Utf8Detection::Allow)
+        });
     let (text, _, is_malformed) = encoding.decode(bytes);
     (text, is_malformed)
 }
