@@ -138,7 +138,7 @@ impl RuleCheck {
     fn allow(&mut self, job: &PreparedJob, index: u64, decision: &Decision) -> Result<()> {
         let name = &self.rules.rules()[decision.rule].name;
         let refuse = |outcome| run_error::disallowed(job, index, name, outcome, "");
-        match &decision.ruling {
+        match &decision.outcome {
             RuleOutcome::Missing(variable)
                 if !job.spec.limits.allow(Outcome::Missing(variable)) =>
             {
@@ -163,14 +163,14 @@ impl RuleCheck {
         decisions: Vec<(usize, Decision)>,
     ) -> bool {
         let record = self.records.entry(rule).or_default();
-        let satisfied = decisions.iter().filter(|(_, it)| it.ruling == RuleOutcome::Satisfied);
+        let satisfied = decisions.iter().filter(|(_, it)| it.outcome == RuleOutcome::Satisfied);
         if satisfied.clone().count() == self.queries.len() {
             record.satisfactions += 1;
             let rows = satisfied.map(|(_, decision)| decision.rows).max();
             record.satisfied = (job.run(index).index, rows.unwrap_or(0));
         }
         let broken =
-            decisions.into_iter().filter(|(_, it)| matches!(it.ruling, RuleOutcome::Violated(_)));
+            decisions.into_iter().filter(|(_, it)| matches!(it.outcome, RuleOutcome::Violated(_)));
         let Some((query, decision)) = broken.min_by_key(|(_, decision)| decision.rows) else {
             return false;
         };

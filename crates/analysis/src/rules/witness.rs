@@ -10,7 +10,7 @@ use statmc_format::number::Number;
 use statmc_format::query::{QuerySpec, RuleQuery};
 use statmc_format::results::{BrokenRule, VariableChange, Witness, WitnessRow};
 use statmc_format::sweep::Sweep;
-use statmc_temporal::ltl::{Decision, Reading, RuleOutcome, RuleSet, Tape};
+use statmc_temporal::ltl::{Decision, Reading, RuleOutcome, RuleSet, WitnessRows};
 use statmc_trace::Outcome;
 
 use crate::context::Context;
@@ -64,7 +64,7 @@ impl Violation {
     }
 
     fn readings(&self) -> &[Reading] {
-        if let RuleOutcome::Violated(readings) = &self.decision.ruling { readings } else { &[] }
+        if let RuleOutcome::Violated(readings) = &self.decision.outcome { readings } else { &[] }
     }
 
     fn broken_rule(&self, rules: &RuleSet) -> BrokenRule {
@@ -96,7 +96,7 @@ impl Violation {
         let Some(Outcome::Accepted(values)) = runs[0].answers(0).next().map(|it| it.outcome) else {
             return Err(Diagnostic::new("the run could not be replayed"));
         };
-        let recorded = Tape::unpack(values)?;
+        let recorded = WitnessRows::unpack(values)?;
         if !self.recurs_in(&recorded) {
             return Err(Diagnostic::new("the replay differs from the original run")
                 .help("`statmc doctor` checks that a simulator depends only on its seed"));
@@ -106,7 +106,7 @@ impl Violation {
         Ok(())
     }
 
-    fn recurs_in(&self, recorded: &Tape) -> bool {
+    fn recurs_in(&self, recorded: &WitnessRows) -> bool {
         let Some(last) = recorded.rows.last() else { return false };
         let agrees = |reading: &Reading| {
             let column = recorded.columns.iter().position(|name| *name == reading.variable);
@@ -122,7 +122,7 @@ fn non_missing(value: f64) -> Option<Number> {
     (!value.is_nan()).then_some(Number(value))
 }
 
-fn rows_of(recorded: &Tape) -> Vec<WitnessRow> {
+fn rows_of(recorded: &WitnessRows) -> Vec<WitnessRow> {
     let mut rows: Vec<WitnessRow> = Vec::new();
     for row in &recorded.rows {
         let values: Vec<_> = row.values.iter().copied().map(non_missing).collect();

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use statmc_expr::{Constant, Constants, Diagnostic, Logic, Question, Result, SourceText};
 use statmc_format::query::{RuleQuery, RulesSpec};
-use statmc_temporal::ltl::{RuleSet, Tape};
+use statmc_temporal::ltl::{RuleSet, WitnessRows};
 use statmc_temporal::mine;
 use statmc_trace::{Binder, Monitor, Schema};
 
@@ -57,7 +57,7 @@ impl Logic for RuleLogic {
                 self.rules.monitor(binder, &self.constants, end(horizon), keep_going)
             }
             RuleQuery::Observe { horizon } => mine::observer(binder, end(horizon)),
-            RuleQuery::Record { last_row, events } => Ok(Tape::monitor(binder, last_row, events)),
+            RuleQuery::Record { last_row, events } => Ok(WitnessRows::monitor(binder, last_row, events)),
         }
     }
 

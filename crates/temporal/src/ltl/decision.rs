@@ -12,7 +12,7 @@ pub struct Decision {
     /// The number of rows read when the rule was decided.
     pub rows: u64,
     pub time: f64,
-    pub ruling: RuleOutcome,
+    pub outcome: RuleOutcome,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

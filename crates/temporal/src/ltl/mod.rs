@@ -29,7 +29,7 @@ mod witness_rows;
 pub use decision::{Decision, Reading, RuleOutcome};
 pub(crate) use lexer::quoted;
 pub use rules::{Rule, RuleSet};
-pub use witness_rows::{SavedRow, Tape};
+pub use witness_rows::{SavedRow, WitnessRows};
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all)]

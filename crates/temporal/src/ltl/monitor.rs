@@ -228,14 +228,14 @@ impl RunState {
             before: (self.rows > 1).then(|| self.cells[count + variable]),
             after: self.cells[variable],
         };
-        let ruling = match result {
+        let outcome = match result {
             Ok(true) => RuleOutcome::Satisfied,
             Ok(false) => RuleOutcome::Violated(failing.iter().map(reading).collect()),
             Err(EvalError::Missing(variable)) => RuleOutcome::Missing(names[variable].clone()),
             Err(error) => RuleOutcome::Failed(error.to_string()),
         };
         self.checked_at[rule] = u64::MAX;
-        self.decisions.push(Decision { rule, rows: self.rows, time: self.time, ruling });
+        self.decisions.push(Decision { rule, rows: self.rows, time: self.time, outcome });
         self.is_finished |= (result == Ok(false) && !self.keeps_going)
             || self.decisions.len() == self.checked_at.len();
     }

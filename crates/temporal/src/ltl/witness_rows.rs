@@ -9,7 +9,7 @@ use crate::payload;
 /// The recorded rows, and the monitor that records them. The fields are packed by position, so
 /// their order is part of the stored format.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Tape {
+pub struct WitnessRows {
     pub columns: Vec<String>,
     pub rows: Vec<SavedRow>,
     last_row: u64,
@@ -25,7 +25,7 @@ pub struct SavedRow {
     pub values: Vec<f64>,
 }
 
-impl Tape {
+impl WitnessRows {
     /// Makes a monitor whose outcome holds the last `events` events up to `last_row`, and the row
     /// before them.
     pub fn monitor(binder: &mut Binder, last_row: u64, events: u64) -> Box<dyn Monitor> {
@@ -39,7 +39,7 @@ impl Tape {
     }
 }
 
-impl Monitor for Tape {
+impl Monitor for WitnessRows {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
         self.rows.clear();
         self.step(event, probe, recorder);

@@ -75,7 +75,7 @@ fn contradictory_comparisons_and_actions_decide_a_rule_early() {
 fn a_violation_names_only_the_values_that_broke_it() {
     let trace = vec![("-", vec![1.0, 2.0]), ("go", vec![1.0, 3.0])];
     let decided = decisions(&parse("G(action = go -> unchanged(x, y))"), &["x", "y"], &trace);
-    let RuleOutcome::Violated(readings) = &decided[0].ruling else { panic!("{decided:?}") };
+    let RuleOutcome::Violated(readings) = &decided[0].outcome else { panic!("{decided:?}") };
     let seen: Vec<_> = readings.iter().map(|it| (&*it.variable, it.before, it.after)).collect();
     assert_eq!(seen, [("y", Some(2.0), 3.0)]);
 }
@@ -85,7 +85,7 @@ fn a_missing_value_is_reported_instead_of_a_verdict() {
     let trace = vec![("-", vec![1.0]), ("go", vec![f64::NAN])];
     for formula in ["G(x < 5)", "G(x' + 1 != x)", "G(action = go -> unchanged(x))", "F(x > 5)"] {
         let decided = decisions(&parse(formula), &["x"], &trace);
-        assert_eq!(decided[0].ruling, RuleOutcome::Missing("x".into()), "{formula}");
+        assert_eq!(decided[0].outcome, RuleOutcome::Missing("x".into()), "{formula}");
     }
 }
 
@@ -114,7 +114,7 @@ fn the_rule_index_agrees_with_the_automata() {
         let together = decisions(&parse(&rules.join("\n")), &["x", "y"], &trace);
         for (number, rule) in rules.iter().enumerate() {
             let indexed = together.iter().find(|decision| decision.rule == number);
-            let indexed = indexed.map(|it| (it.ruling == RuleOutcome::Satisfied, it.rows));
+            let indexed = indexed.map(|it| (it.outcome == RuleOutcome::Satisfied, it.rows));
             let general = verdict(&format!("({rule}) <-> true"), &["x", "y"], &trace);
             prop_assert_eq!(indexed, general, "{}", rule);
         }

@@ -55,10 +55,10 @@ pub fn decisions(rules: &Arc<RuleSet>, columns: &[&str], trace: &Trace) -> Vec<D
 pub fn verdict(formula: &str, columns: &[&str], trace: &Trace) -> Option<(bool, u64)> {
     let decided = decisions(&parse(formula), columns, trace).pop()?;
     assert!(
-        matches!(decided.ruling, RuleOutcome::Satisfied | RuleOutcome::Violated(_)),
+        matches!(decided.outcome, RuleOutcome::Satisfied | RuleOutcome::Violated(_)),
         "{decided:?}"
     );
-    Some((decided.ruling == RuleOutcome::Satisfied, decided.rows))
+    Some((decided.outcome == RuleOutcome::Satisfied, decided.rows))
 }
 
 pub fn runner() -> proptest::test_runner::TestRunner {
