@@ -2,7 +2,6 @@
 
 mod results;
 
-use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -219,19 +218,9 @@ impl Check {
 }
 
 /// The error of [`Check::run`]. Its text says what is wrong, where, and what to do about it.
+#[derive(derive_more::Debug, derive_more::Display)]
+// The same text as `Display`, because `unwrap` and a failed `main` print the `Debug` form.
+#[debug("{_0}")]
 pub struct Error(Diagnostic);
-
-impl fmt::Display for Error {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(formatter)
-    }
-}
-
-/// Shows the same text as `Display`, because `unwrap` and a failed `main` print the `Debug` form.
-impl fmt::Debug for Error {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, formatter)
-    }
-}
 
 impl std::error::Error for Error {}

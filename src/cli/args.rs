@@ -86,11 +86,14 @@ pub fn seconds(text: &str) -> Result<f64, String> {
     seconds.ok_or("expected a number of seconds above 0".into())
 }
 
-/// A parser for one of a list of choices, each given as its name, its value and its line of help.
-pub fn one_of<T: Copy + Send + Sync>(
-    choices: &'static [(&str, T, &str)],
-) -> impl TypedValueParser<Value = T> {
-    let names = choices.iter().map(|&(name, _, help)| PossibleValue::new(name).help(help));
-    let find = |name: String| choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1);
+/// A parser for the variants of an enum, whose doc comments are their lines of help.
+pub fn one_of<T>() -> impl TypedValueParser<Value = T>
+where
+    T: strum::VariantArray + strum::EnumMessage + Into<&'static str> + Copy + Send + Sync,
+{
+    let help = |choice: T| choice.get_documentation().unwrap_or_default().trim_end_matches('.');
+    let names =
+        T::VARIANTS.iter().map(|&choice| PossibleValue::new(choice.into()).help(help(choice)));
+    let find = |name: String| T::VARIANTS.iter().copied().find(|&choice| choice.into() == name);
     PossibleValuesParser::new(names).try_map(move |name| find(name).ok_or("unknown choice"))
 }

@@ -18,7 +18,7 @@ use super::args::{seconds, threads};
 use super::cluster_args::ClusterArgs;
 use super::model_args::warn_if_no_compiler;
 use super::out::OutArgs;
-use super::output::print;
+use super::output::{print, print_stderr, temporary_directory};
 use super::precision_args::PrecisionArgs;
 use super::progress::Console;
 use super::query_args::QueryArgs;
@@ -117,7 +117,7 @@ pub struct WorkArgs {
     time_limit: Option<f64>,
     /// Do not show progress
     #[arg(long, short, help_heading = "Output")]
-    quiet: bool,
+    pub quiet: bool,
     #[command(flatten)]
     cluster: ClusterArgs,
 }
@@ -134,10 +134,6 @@ impl WorkArgs {
         };
         pool.stop_on_signals();
         Ok(pool)
-    }
-
-    pub fn is_quiet(&self) -> bool {
-        self.quiet
     }
 
     pub fn console(&self) -> Console {
@@ -174,11 +170,26 @@ pub fn run(args: &CheckArgs, matches: &ArgMatches) -> Result<Exit> {
     if !args.histogram {
         return args.format.print(&analyse(args, &request)?);
     }
-    let histograms = super::report::Histograms::new(args.out.out.as_deref())?;
+    // Histograms are drawn from `samples.csv`. Without --out, it goes to a temporary directory.
+    let scratch;
+    let directory = match &args.out.out {
+        Some(directory) => directory,
+        None => {
+            scratch = temporary_directory("statmc-samples-")?;
+            scratch.path()
+        }
+    };
+    let samples = directory.join(statmc_format::files::SAMPLES);
     let is_seeded = args.source.seed.is_some();
-    let results = args.out.analyse(&request, is_seeded, &args.work, Some(&histograms.samples))?;
+    let results = args.out.analyse(&request, is_seeded, &args.work, Some(&samples))?;
     let exit = args.format.print(&results)?;
-    histograms.print(&results, args.format.json || args.format.csv).map(|()| exit)
+    let histograms = statmc_report::terminal::histograms(&results, &samples)?;
+    // Standard output is kept free for JSON or CSV.
+    match args.format.json || args.format.csv {
+        true => print_stderr(format_args!("{}", histograms.trim_end())),
+        false => print(&histograms)?,
+    }
+    Ok(exit)
 }
 
 pub(super) fn analyse(args: &CheckArgs, request: &Request) -> Result<Results> {

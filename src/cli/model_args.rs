@@ -3,11 +3,13 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use clap::{Args, ValueEnum};
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use statmc_format::source::{ModelSpec, SourceSpec};
 use statmc_format::sweep::Sweep;
 use statmc_model::{Generator, Options};
 use statmc_source::read_model;
+use strum::VariantNames;
 
 use super::output::warn;
 
@@ -18,8 +20,8 @@ pub struct ModelArgs {
     #[arg(long, value_name = "FILE")]
     model: Option<PathBuf>,
     /// The model's random number generator [default: xoshiro]
-    #[arg(long, value_name = "NAME")]
-    rng: Option<Rng>,
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Generator::VARIANTS).try_map(|name| name.parse::<Generator>()))]
+    rng: Option<Generator>,
     /// Interpret the model instead of compiling it, which gives the same runs more slowly
     #[arg(long)]
     interpret: bool,
@@ -29,18 +31,9 @@ pub struct ModelArgs {
     initial_state: Option<usize>,
 }
 
-#[derive(Debug, Clone, Copy, ValueEnum)]
-enum Rng {
-    Xoshiro,
-    Mt19937,
-}
-
 impl ModelArgs {
     pub fn spec(&self, sweep: &Sweep) -> Result<Option<ModelSpec>> {
-        let generator = match self.rng {
-            None | Some(Rng::Xoshiro) => Generator::Xoshiro,
-            Some(Rng::Mt19937) => Generator::Mt19937,
-        };
+        let generator = self.rng.unwrap_or_default();
         let options = Options { generator, interpret: self.interpret, ..Options::default() };
         let read = |path| read_model(path, options, self.initial_state, sweep);
         Ok(self.model.as_deref().map(read).transpose()?)

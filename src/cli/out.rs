@@ -109,7 +109,7 @@ pub(super) fn run_stored(
     work: &WorkArgs,
 ) -> Result<Results> {
     let journal = dir.open_journal(manifest, retry_failed)?;
-    if journal.stored_runs > 0 && !work.is_quiet() {
+    if journal.stored_runs > 0 && !work.quiet {
         print_stderr(format_args!(
             "resuming with {}",
             statmc_stats::counted(count(journal.stored_runs), "stored run")

@@ -6,24 +6,6 @@ use statmc_format::splitting::{Levels, RareSpec, SplittingMethod};
 
 use super::args::one_of;
 
-const METHODS: &[(&str, SplittingMethod, &str)] = &[
-    ("restart", SplittingMethod::Restart, "Copy a run whenever it reaches a higher level"),
-    ("fixed-effort", SplittingMethod::FixedEffort, "Make a fixed number of trials at each level"),
-    (
-        "fixed-success",
-        SplittingMethod::FixedSuccess,
-        "Make trials at each level until a fixed number reach the next",
-    ),
-];
-const LEVELS: &[(&str, Levels, &str)] = &[
-    (
-        "expected-success",
-        Levels::ExpectedSuccess,
-        "Measure each level's probability with extra fixed-effort runs",
-    ),
-    ("smc", Levels::Smc, "Use the levels and probabilities that sequential Monte Carlo finds"),
-];
-
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Rare events")]
 pub struct RareArgs {
@@ -35,10 +17,10 @@ pub struct RareArgs {
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     importance: Option<String>,
     /// How runs are split
-    #[arg(long, value_name = "METHOD", value_parser = one_of(METHODS), default_value = "restart")]
+    #[arg(long, value_name = "METHOD", value_parser = one_of::<SplittingMethod>(), default_value = "restart")]
     splitting: SplittingMethod,
     /// How preliminary runs choose the importance levels and the number of copies at each
-    #[arg(long, value_name = "METHOD", value_parser = one_of(LEVELS), default_value = "expected-success")]
+    #[arg(long, value_name = "METHOD", value_parser = one_of::<Levels>(), default_value = "expected-success")]
     levels: Levels,
 }
 

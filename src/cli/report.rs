@@ -6,10 +6,9 @@ use anyhow::{Result, bail};
 use clap::Args;
 use statmc_expr::Diagnostic;
 use statmc_format::files;
-use statmc_format::results::Results;
 
 use super::Exit;
-use super::output::{print, print_stderr, temporary_directory};
+use super::output::print;
 use statmc_report::{Stored, terminal};
 
 const MAX_ANALYSES: usize = 8;
@@ -61,30 +60,4 @@ fn refuse_overwriting_other_report(directory: &Path, analyses: &[Stored]) -> Res
         directory.display()
     );
     bail!(Diagnostic::new(cause).help("name another directory with --out"))
-}
-
-/// `--histogram`, which reads the samples of `--out` or, without `--out`, of a temporary file.
-pub struct Histograms {
-    pub samples: PathBuf,
-    _scratch: Option<tempfile::TempDir>,
-}
-
-impl Histograms {
-    pub fn new(out: Option<&Path>) -> Result<Self> {
-        if let Some(directory) = out {
-            return Ok(Self { samples: directory.join(files::SAMPLES), _scratch: None });
-        }
-        let scratch = temporary_directory("statmc-samples-")?;
-        Ok(Self { samples: scratch.path().join(files::SAMPLES), _scratch: Some(scratch) })
-    }
-
-    /// `to_stderr` keeps standard output free for JSON or CSV.
-    pub fn print(&self, results: &Results, to_stderr: bool) -> Result<()> {
-        let text = terminal::histograms(results, &self.samples)?;
-        if to_stderr {
-            print_stderr(format_args!("{}", text.trim_end()));
-            return Ok(());
-        }
-        print(&text)
-    }
 }

@@ -13,16 +13,6 @@ const MAX_SCHEDULERS: u64 = 100_000;
 const MAX_RUNS: u64 = 100_000_000;
 const MAX_MEBIBYTES: u64 = 1024;
 
-const SAMPLINGS: &[(&str, Sampling, &str)] = &[
-    ("smart", Sampling::Smart, "Drop the worse half of the schedulers after each round"),
-    ("two-phase", Sampling::TwoPhase, "Pick the best scheduler after a single round"),
-    (
-        "tests",
-        Sampling::Tests,
-        "Test a requirement under each scheduler in turn, sharing the error rate",
-    ),
-];
-
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Nondeterminism")]
 pub struct SchedulerArgs {
@@ -36,7 +26,7 @@ pub struct SchedulerArgs {
     #[arg(long)]
     minimize: bool,
     /// How the best scheduler is chosen
-    #[arg(long, value_name = "METHOD", value_parser = one_of(SAMPLINGS), default_value = "smart")]
+    #[arg(long, value_name = "METHOD", value_parser = one_of::<Sampling>(), default_value = "smart")]
     sampling: Sampling,
     /// The runs in one round of the search, for all schedulers together [default: 10000, or 1000
     /// for each scheduler with two-phase]

@@ -83,7 +83,7 @@ pub struct SourceArgs {
 
 impl SourceArgs {
     pub fn source(&self) -> Result<SourceSpec> {
-        let mut scheduler = self.scheduler.clone().unwrap_or(Scheduler::numbered(0));
+        let mut scheduler = self.scheduler.clone().unwrap_or_default();
         if let Some(names) = &self.visible {
             if scheduler.decisions.is_some() {
                 let help = "leave out --visible";

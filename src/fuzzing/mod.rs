@@ -203,12 +203,9 @@ fn run_query(source: SourceSpec, query: QuerySpec) -> Result<()> {
         SourceSpec::Model(model) => dummy_constants(model.run_constants.clone()),
         _ => Constants::default(),
     };
-    let request = Request {
-        limits: LIMITS,
-        policy: Some(Policy::Uniform),
-        ..Request::new(source, vec![query], 1)
-    };
-    let job = Job::new(&request, vec![point]);
+    let request = Request::new(source, vec![query], 1);
+    let job =
+        Job { limits: LIMITS, policy: Some(Policy::Uniform), ..Job::new(&request, vec![point]) };
     let job = Arc::new(PreparedJob::new(job, &mut SourceCache::default())?);
     for part in &job.parts {
         part.logic.warnings().iter().for_each(|warning| drop(warning.to_string()));

@@ -390,7 +390,10 @@ fn mining_does_not_write_over_its_source() {
     scratch.write("t.csv", "time,n\n0,1\n");
     for (flag, file) in [("--model", "starts.pm"), ("--traces", "t.csv")] {
         let before = scratch.read(file);
-        scratch.run(&format!("mine {flag} {file} -o ./{file}")).exits(2).says(&["an input of the runs"]);
+        scratch
+            .run(&format!("mine {flag} {file} -o ./{file}"))
+            .exits(2)
+            .says(&["an input of the runs"]);
         assert_eq!(scratch.read(file), before);
     }
 }

@@ -1,7 +1,6 @@
 //! Puts together the results of an analysis that has ended.
 
-use std::collections::HashMap;
-
+use indexmap::IndexMap;
 use statmc_engine::StopReason;
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::{Label, QueryResult, Results};
@@ -64,22 +63,18 @@ fn add_reports(mut reports: Vec<(Label, Report)>, stop: StopReason, results: &mu
 /// The reports' warnings, each with the title of its result. Warnings of one kind about results of
 /// one name, such as the points of a sweep, are merged into the first.
 fn warnings_of(reports: &[(Label, Report)]) -> Vec<String> {
-    let mut merged: Vec<(String, &str, usize)> = Vec::new();
-    let mut positions = HashMap::new();
+    let mut merged = IndexMap::<_, (_, _, usize)>::new();
     for (label, report) in reports {
         for warning in &report.warnings {
-            let position = *positions.entry((&label.name, warning.kind)).or_insert(merged.len());
-            match merged.get_mut(position) {
-                Some((.., others)) => *others += 1,
-                None => merged.push((label.title(), &warning.text, 0)),
-            }
+            let same = merged.entry((&label.name, warning.kind));
+            same.and_modify(|(.., others)| *others += 1).or_insert((label, &warning.text, 0));
         }
     }
-    let describe = |(title, warning, others)| match others {
-        0 => format!("`{title}`: {warning}"),
-        _ => format!("`{title}` and {others} more: {warning}"),
+    let describe = |(label, warning, others): (&Label, _, usize)| match others {
+        0 => format!("`{}`: {warning}", label.title()),
+        _ => format!("`{}` and {others} more: {warning}", label.title()),
     };
-    merged.into_iter().map(describe).collect()
+    merged.into_values().map(describe).collect()
 }
 
 #[cfg(test)]

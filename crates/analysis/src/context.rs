@@ -8,6 +8,7 @@ use statmc_expr::Result;
 use statmc_format::job::Job;
 use statmc_format::results::{Label, Results};
 
+#[derive(derive_new::new)]
 pub struct Context<'a> {
     pool: &'a mut Pool,
     pub progress: &'a mut dyn ProgressSink,
@@ -16,22 +17,15 @@ pub struct Context<'a> {
     /// once every technique has amended them.
     pub results: Results,
     /// The file to write each run's values to, if any.
+    #[new(default)]
     pub samples: Option<&'a Path>,
     /// Why the analysis was stopped, if it was. After an interrupt or at the time limit, `run`
     /// makes no more runs, and each technique reports the results that it has so far.
+    #[new(value = "StopReason::Complete")]
     pub stop: StopReason,
 }
 
 impl<'a> Context<'a> {
-    pub fn new(
-        pool: &'a mut Pool,
-        progress: &'a mut dyn ProgressSink,
-        sources: SourceCache,
-        results: Results,
-    ) -> Self {
-        Self { pool, progress, sources, results, samples: None, stop: StopReason::Complete }
-    }
-
     pub fn prepare(&mut self, job: Job) -> Result<Arc<PreparedJob>> {
         PreparedJob::new(job, &mut self.sources).map(Arc::new)
     }

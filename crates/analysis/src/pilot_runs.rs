@@ -59,15 +59,7 @@ impl Fold for Collector<'_> {
         let PilotRuns { job, runs, outcomes, warnings, .. } = &mut self.pilots[queue];
         for (offset, index) in (batch.first..batch.end().min(*runs)).enumerate() {
             for answer in batch.outcomes.run(offset) {
-                if !job.spec.limits.allow(answer.outcome) {
-                    return Err(run_error::disallowed(
-                        job,
-                        index,
-                        self.purpose,
-                        answer.outcome,
-                        &batch.context,
-                    ));
-                }
+                run_error::check_allowed(job, index, self.purpose, answer.outcome, &batch.context)?;
                 outcomes.push(answer);
             }
             outcomes.end_run();

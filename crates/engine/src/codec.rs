@@ -20,12 +20,9 @@ pub type Malformed = &'static str;
 /// Writes an unsigned LEB128 number: seven bits in each byte, the lowest first, with the top bit
 /// set if more bytes follow.
 #[inline]
-pub fn put_count(out: &mut Vec<u8>, mut count: u64) {
-    while count >= 0x80 {
-        out.push(count as u8 | 0x80);
-        count >>= 7;
-    }
-    out.push(count as u8);
+pub fn put_count(out: &mut Vec<u8>, count: u64) {
+    // Writing to a `Vec` cannot fail.
+    let _ = leb128::write::unsigned(out, count);
 }
 
 pub fn put_text(out: &mut Vec<u8>, text: &str) {
@@ -132,18 +129,10 @@ impl<'a> Reader<'a> {
 
     #[inline]
     pub fn count(&mut self) -> Result<u64, Malformed> {
-        let mut count = 0;
-        for shift in (0..64).step_by(7) {
-            let [byte] = self.bytes()?;
-            if shift == 63 && byte > 1 {
-                break;
-            }
-            count |= u64::from(byte & 0x7F) << shift;
-            if byte < 0x80 {
-                return Ok(count);
-            }
-        }
-        Err("a number in it is too large")
+        leb128::read::unsigned(&mut self.0).map_err(|error| match error {
+            leb128::read::Error::IoError(_) => "its data ends early",
+            leb128::read::Error::Overflow => "a number in it is too large",
+        })
     }
 
     pub fn text(&mut self) -> Result<&'a str, Malformed> {

@@ -2,13 +2,26 @@
 //! it.
 
 use statmc_expr::Diagnostic;
-use statmc_format::job::Job;
-use statmc_format::replay::Replay;
 use statmc_format::source::SourceSpec;
 use statmc_source::NONDETERMINISM_HELP;
 use statmc_trace::{ErrorKind, Outcome};
 
 use super::PreparedJob;
+
+/// Fails with [`disallowed`] unless the job's limits allow `outcome`.
+pub fn check_allowed(
+    job: &PreparedJob,
+    index: u64,
+    result: &str,
+    outcome: Outcome<'_>,
+    context: &str,
+) -> Result<(), Diagnostic> {
+    if job.spec.limits.allow(outcome) {
+        Ok(())
+    } else {
+        Err(disallowed(job, index, result, outcome, context))
+    }
+}
 
 /// The error for a run that was truncated, failed or lacked a value. `result` names what the run
 /// was for, and `context` is the source's details about the run.
@@ -81,7 +94,5 @@ pub fn replay_command(prepared: &PreparedJob, index: u64) -> String {
             prepared.run(index).seed
         );
     }
-    let Job { ref source, seed, limits, policy, initial_state, .. } = *job;
-    let replay = Replay { source, constants: &job.points[0], seed, limits, policy, initial_state };
-    replay.command(prepared.run(index).index)
+    job.replay_command(prepared.run(index).index)
 }

@@ -1,9 +1,11 @@
 //! A simulator's command, and the `{placeholders}` in it.
 
 use statmc_expr::{Constants, Diagnostic, Result};
+use strum::VariantNames;
 
 /// A placeholder whose value differs from process to process.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumString, VariantNames)]
+#[strum(serialize_all = "lowercase")]
 pub enum Placeholder {
     Seed,
     Run,
@@ -11,14 +13,6 @@ pub enum Placeholder {
     Socket,
     Port,
 }
-
-const PLACEHOLDERS: [(&str, Placeholder); 5] = [
-    ("seed", Placeholder::Seed),
-    ("run", Placeholder::Run),
-    ("dir", Placeholder::Dir),
-    ("socket", Placeholder::Socket),
-    ("port", Placeholder::Port),
-];
 
 #[derive(Debug, Clone, PartialEq)]
 enum Piece {
@@ -77,6 +71,11 @@ impl Word {
         self.0.contains(&Piece::Placeholder(placeholder))
     }
 
+    /// True if the word has a placeholder that is not a constant.
+    pub fn differs_by_run(&self) -> bool {
+        self.0.iter().any(|piece| matches!(piece, Piece::Placeholder(_)))
+    }
+
     pub fn constants(&self) -> impl Iterator<Item = &String> {
         self.0.iter().filter_map(|piece| match piece {
             Piece::Constant { name, .. } => Some(name),
@@ -101,14 +100,12 @@ fn placeholder_name(text: &str) -> Option<&str> {
 }
 
 fn resolve(name: &str, constants: &Constants) -> Result<Piece> {
-    if let Some(&(_, placeholder)) = PLACEHOLDERS.iter().find(|(known, _)| *known == name) {
+    if let Ok(placeholder) = name.parse() {
         return Ok(Piece::Placeholder(placeholder));
     }
     let value = constants.get(name).ok_or_else(|| {
-        let known = PLACEHOLDERS
-            .iter()
-            .map(|(name, _)| *name)
-            .chain(constants.iter().map(|(name, _)| name));
+        let known =
+            Placeholder::VARIANTS.iter().copied().chain(constants.iter().map(|(name, _)| name));
         Diagnostic::new(format!(
             "the placeholder `{{{name}}}` in the command has no value: pass --const {name}=VALUE, \
              or write `{{{{` for a literal brace"

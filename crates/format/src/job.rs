@@ -15,7 +15,7 @@ use crate::splitting::Splitting;
 
 /// The description of a sequence of runs. Stored runs are found by a hash of its JSON, so its
 /// serialised names must never change.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Job {
     pub source: SourceSpec,
     pub queries: Vec<QuerySpec>,
@@ -30,17 +30,13 @@ pub struct Job {
     pub first_run: u64,
     pub limits: Limits,
     /// If set, each run is the root of a splitting tree, and includes all its copies.
-    #[serde(default)]
     pub rare: Option<Splitting>,
     /// If set, each index stands for one piece of work in the search for a scheduler.
-    #[serde(default)]
     #[serde(rename = "errand")]
     pub search: Option<SearchTask>,
     /// How nondeterministic choices are resolved. Without a policy, such a choice is an error.
-    #[serde(default)]
     pub policy: Option<Policy>,
     /// The index of the initial state, for a model that has several.
-    #[serde(default)]
     pub initial_state: Option<usize>,
 }
 
@@ -78,20 +74,7 @@ impl Job {
     pub fn new(request: &Request, points: Vec<Constants>) -> Self {
         let Request { seed, limits, policy, .. } = *request;
         let (source, queries) = (request.source.clone(), request.queries.clone());
-        let (means, first_run, rare, search, initial_state) = Default::default();
-        Self {
-            source,
-            queries,
-            points,
-            means,
-            seed,
-            first_run,
-            limits,
-            rare,
-            search,
-            policy,
-            initial_state,
-        }
+        Self { source, queries, points, seed, limits, policy, ..Self::default() }
     }
 }
 

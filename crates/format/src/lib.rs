@@ -11,7 +11,7 @@ pub mod job;
 pub mod manifest;
 pub mod number;
 pub mod query;
-pub mod replay;
+mod replay;
 pub mod request;
 pub mod results;
 pub mod scheduler;

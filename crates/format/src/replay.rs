@@ -1,30 +1,21 @@
 //! The command that shows one run of an analysis again.
 
-use statmc_expr::Constants;
 use statmc_model::Policy;
 
-use crate::request::{DEFAULT_MAX_STEPS, Limits};
+use crate::job::Job;
+use crate::request::DEFAULT_MAX_STEPS;
 use crate::scheduler::Scheduler;
-use crate::source::SourceSpec;
 
-/// Everything that determines the runs at one point of a sweep.
-pub struct Replay<'a> {
-    pub source: &'a SourceSpec,
-    pub constants: &'a Constants,
-    pub seed: u64,
-    pub limits: Limits,
-    pub policy: Option<Policy>,
-    pub initial_state: Option<usize>,
-}
-
-impl Replay<'_> {
-    /// A `statmc trace` command, quoted for a shell. `run` is numbered as in the analysis.
-    pub fn command(&self, run: u64) -> String {
-        let Self { source, constants, seed, limits, policy, initial_state } = *self;
+impl Job {
+    /// A `statmc trace` command for the job's first point, quoted for a shell. `run` is numbered as
+    /// in the analysis.
+    pub fn replay_command(&self, run: u64) -> String {
+        let Self { ref source, seed, limits, policy, initial_state, .. } = *self;
+        let constants = &self.points[0];
         let mut flags = source.flags();
         flags.switch("--uniform", policy == Some(Policy::Uniform));
         if let Some(Policy::Scheduler(id)) = policy {
-            flags.0.extend(Scheduler::of(id, source).flags());
+            Scheduler::of(id, source).add_flags(&mut flags);
         }
         flags.option("--initial-state", initial_state);
         let read = source.constants_read(constants).unwrap_or_default();

@@ -14,14 +14,12 @@ use crate::sweep::Sweep;
 
 pub const DEFAULT_MAX_STEPS: u64 = 100_000_000;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Request {
     pub source: SourceSpec,
     pub queries: Vec<QuerySpec>,
     /// The warm-up, and below it the horizon, for long-run means that do not give their own.
-    #[serde(default)]
     pub warmup: Option<f64>,
-    #[serde(default)]
     pub horizon: Option<f64>,
     pub sweep: Sweep,
     /// The values of `--baseline`, which name the point that the others are compared with.
@@ -32,12 +30,9 @@ pub struct Request {
     pub joint: bool,
     pub seed: u64,
     pub limits: Limits,
-    #[serde(default)]
     pub rare: Option<RareSpec>,
-    #[serde(default)]
     pub search: Option<SearchSpec>,
     /// How nondeterministic choices are resolved.
-    #[serde(default)]
     pub policy: Option<Policy>,
     /// The settings that the user gave in this very command. Each must be used by some result.
     #[serde(skip)]
@@ -47,22 +42,7 @@ pub struct Request {
 impl Request {
     /// Creates a request with every option at its default.
     pub fn new(source: SourceSpec, queries: Vec<QuerySpec>, seed: u64) -> Self {
-        Self {
-            source,
-            queries,
-            warmup: None,
-            horizon: None,
-            sweep: Sweep::default(),
-            baseline: Vec::new(),
-            settings: Settings::default(),
-            joint: false,
-            seed,
-            limits: Limits::default(),
-            rare: None,
-            search: None,
-            policy: None,
-            given_settings: Settings::default(),
-        }
+        Self { source, queries, seed, ..Self::default() }
     }
 
     /// True if the request only checks rules, as `statmc monitor` does.

@@ -7,9 +7,9 @@ use statmc_expr::{Diagnostic, Result};
 use statmc_model::{Decisions, GOLDEN_GAMMA, mix};
 
 use crate::files::write_whole;
-use crate::source::SourceSpec;
+use crate::source::{Flags, SourceSpec};
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Scheduler {
     pub id: u64,
@@ -18,13 +18,9 @@ pub struct Scheduler {
 }
 
 impl Scheduler {
-    pub fn numbered(id: u64) -> Self {
-        Self { id, visible: None, decisions: None }
-    }
-
     pub fn parse(text: &str) -> Result<Self, String> {
         if let Ok(id) = text.parse() {
-            return Ok(Self::numbered(id));
+            return Ok(Self { id, ..Self::default() });
         }
         let invalid = |cause: &dyn std::fmt::Display| {
             format!("expected a number, or a file that --save-schedulers wrote: {cause}")
@@ -52,14 +48,12 @@ impl Scheduler {
 
     /// The command-line flags that select this scheduler. A learned one is named by its file in the
     /// current directory.
-    pub fn flags(&self) -> Vec<String> {
-        match (&self.decisions, &self.visible) {
-            (Some(_), _) => vec!["--scheduler".into(), self.file_name()],
-            (None, None) => vec!["--scheduler".into(), self.id.to_string()],
-            (None, Some(names)) => {
-                vec!["--scheduler".into(), self.id.to_string(), "--visible".into(), names.join(",")]
-            }
+    pub fn add_flags(&self, flags: &mut Flags) {
+        if self.decisions.is_some() {
+            return flags.option("--scheduler", [self.file_name()]);
         }
+        flags.option("--scheduler", [self.id]);
+        flags.option("--visible", self.visible.as_ref().map(|names| names.join(",")));
     }
 
     /// Writes the scheduler into `directory`, and returns the path of its file.

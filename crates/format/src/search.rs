@@ -21,16 +21,28 @@ pub struct SearchSpec {
 }
 
 /// How the best of the sampled schedulers is chosen.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::EnumMessage,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum Sampling {
     /// Drop the worse half of the schedulers after each round.
     #[default]
     Smart,
-    /// Evaluate every scheduler on the same number of runs, in a single round.
+    /// Pick the best scheduler after a single round.
     TwoPhase,
-    /// Test a requirement under one scheduler after another, with error rates that hold for all the
-    /// tests together.
+    /// Test a requirement under each scheduler in turn, sharing the error rate.
     Tests,
 }
 

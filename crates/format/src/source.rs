@@ -11,7 +11,7 @@ use statmc_model::{Decisions, Generator, Options};
 use crate::command::{Word, parse_command};
 use crate::inputs::{Role, files_in_command, text_input};
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum SourceSpec {
     Simulator(SimulatorSpec),
@@ -19,6 +19,7 @@ pub enum SourceSpec {
     Model(ModelSpec),
     /// A simulator in the process of the library's caller, who supplies it already loaded. Its jobs
     /// are never stored or sent to remote workers.
+    #[default]
     #[serde(skip)]
     InProcess,
 }
@@ -34,10 +35,8 @@ pub struct SimulatorSpec {
     pub extract_from: Option<String>,
     pub table: TableSpec,
     /// The variables that a scheduler may see, as in a model's [`Options`].
-    #[serde(default)]
     pub visible: Option<Vec<String>>,
     /// The choices of a learned scheduler, as in a model's [`Options`].
-    #[serde(default)]
     pub decisions: Option<Decisions>,
 }
 

@@ -11,21 +11,52 @@ pub struct RareSpec {
     pub levels: Levels,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::EnumMessage,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum SplittingMethod {
+    /// Copy a run whenever it reaches a higher level.
     #[default]
     Restart,
+    /// Make a fixed number of trials at each level.
     FixedEffort,
+    /// Make trials at each level until a fixed number reach the next.
     FixedSuccess,
 }
 
 /// How the thresholds between levels are chosen.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::EnumMessage,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum Levels {
+    /// Measure each level's probability with extra fixed-effort runs.
     #[default]
     ExpectedSuccess,
+    /// Use the levels and probabilities that sequential Monte Carlo finds.
     Smc,
 }
 

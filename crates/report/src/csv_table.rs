@@ -4,7 +4,6 @@ use statmc_format::number::{self, Number};
 use statmc_format::results::{QueryResult, Results, assignments, constant_names};
 
 use crate::plot::csv_of;
-use crate::table::{guarantee_word, status_word, verdict_word};
 
 const RESULT_COLUMNS: [&str; 10] = [
     "estimate",
@@ -40,7 +39,7 @@ pub fn render(results: &Results) -> String {
     let rules = results.rules.iter().map(|rule| {
         let cell = |column: &String| match column.as_str() {
             "name" => rule.name.clone(),
-            "verdict" => verdict_word(rule.verdict).into(),
+            "verdict" => rule.verdict.to_string(),
             "runs" => rule.runs.to_string(),
             _ => String::new(),
         };
@@ -57,10 +56,10 @@ fn result_cells(result: &QueryResult) -> [String; RESULT_COLUMNS.len()] {
         exact(result.interval.map(|[low, _]| low)),
         exact(result.interval.map(|[_, high]| high)),
         exact(Some(Number(result.confidence))),
-        guarantee_word(result.guarantee).into(),
+        result.guarantee.to_string(),
         result.method.to_string(),
-        status_word(result.status).into(),
-        result.verdict.map_or("", verdict_word).into(),
+        result.status.to_string(),
+        result.verdict.map_or(String::new(), |verdict| verdict.to_string()),
         result.runs.to_string(),
         result.samples.to_string(),
     ]

@@ -1,7 +1,8 @@
 //! The estimates of a family against one of its constants.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
+use indexmap::{IndexMap, IndexSet};
 use statmc_expr::Constant;
 
 use crate::family::{Family, Member};
@@ -26,8 +27,7 @@ pub fn charts(family: &Family<'_>) -> Vec<Chart> {
         (_, true) => Mark::Curve,
         _ => Mark::Dots,
     };
-    let (mut categories, mut names, mut series) =
-        (NameIndex::default(), NameIndex::default(), Vec::new());
+    let (mut categories, mut series) = (IndexSet::new(), IndexMap::new());
     for member in &family.members {
         let (name, category) = match x_name {
             Some(_) if is_binned => (member.label_without(&["low", "high"]), String::new()),
@@ -38,21 +38,21 @@ pub fn charts(family: &Family<'_>) -> Vec<Chart> {
             None => (String::new(), member.label()),
         };
         let x = x_name.and_then(|x_name| number(member, x_name)).filter(|_| is_numeric);
-        let mut point = estimate(member, x.unwrap_or_else(|| categories.of(&category) as f64));
+        let mut point =
+            estimate(member, x.unwrap_or_else(|| categories.insert_full(category).0 as f64));
         point.x_end = number(member, "high").filter(|_| is_binned).unwrap_or(f64::NAN);
-        let index = names.of(&name);
-        if index == series.len() {
-            series.push(Series::new(name, mark, index, []));
-        }
-        series[index].points.push(point);
+        let colour = series.len();
+        let new = |name: &String| Series::new(name, mark, colour, []);
+        series.entry(name).or_insert_with_key(new).points.push(point);
     }
+    let (categories, series) = (Vec::from_iter(categories), Vec::from_iter(series.into_values()));
     let quantity = family.quantity();
     let labels = match x_name {
         _ if is_binned => (family.name.as_str(), "probability of the bin"),
         _ => (x_name.unwrap_or("analysis"), quantity.as_str()),
     };
     let chart = |series: &[Series]| {
-        with_layout(Chart::new(labels.0, labels.1, series.to_vec()), &categories.names)
+        with_layout(Chart::new(labels.0, labels.1, series.to_vec()), &categories)
     };
     series.chunks(PALETTE.len()).map(chart).collect()
 }
@@ -64,17 +64,14 @@ fn estimate(member: &Member<'_>, x: f64) -> Point {
 
 /// Chooses the constant for the x axis: the one with the most values, preferring numeric ones.
 fn x_constant<'a>(family: &'a Family<'_>) -> Option<&'a str> {
-    let mut values = Vec::<(&str, bool, HashSet<String>)>::new();
+    let mut values = IndexMap::<&str, (bool, HashSet<String>)>::new();
     for (name, value) in family.members.iter().flat_map(|member| &member.coordinates) {
-        let index = values.iter().position(|(known, ..)| known == name).unwrap_or_else(|| {
-            values.push((name, true, HashSet::new()));
-            values.len() - 1
-        });
-        values[index].1 &= matches!(value, Constant::Number(_));
-        values[index].2.insert(value.to_string());
+        let (is_numeric, seen) = values.entry(name).or_insert((true, HashSet::new()));
+        *is_numeric &= matches!(value, Constant::Number(_));
+        seen.insert(value.to_string());
     }
-    let varying = values.into_iter().filter(|(.., values)| values.len() > 1);
-    varying.max_by_key(|(_, is_numeric, values)| (*is_numeric, values.len())).map(|(name, ..)| name)
+    let varying = values.into_iter().filter(|(_, (_, seen))| seen.len() > 1);
+    varying.max_by_key(|(_, (is_numeric, seen))| (*is_numeric, seen.len())).map(|(name, _)| name)
 }
 
 /// Sorts the points, and makes each axis categorical, linear or logarithmic.
@@ -104,20 +101,4 @@ fn is_geometric(values: impl Iterator<Item = f64>, ratio: f64) -> bool {
     values.dedup();
     let &[low, _, .., high] = &values[..] else { return false };
     low > 0.0 && high >= ratio * low && values[(values.len() - 1) / 2] < 0.2 * high
-}
-
-/// Gives each name an index, in order of first appearance.
-#[derive(Default)]
-struct NameIndex {
-    names: Vec<String>,
-    indices: HashMap<String, usize>,
-}
-
-impl NameIndex {
-    fn of(&mut self, name: &str) -> usize {
-        *self.indices.entry(name.to_owned()).or_insert_with(|| {
-            self.names.push(name.to_owned());
-            self.names.len() - 1
-        })
-    }
 }

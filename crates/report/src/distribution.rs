@@ -1,5 +1,6 @@
 //! Charts of the values of single runs, for one sample or for several overlaid.
 
+use itertools::Itertools;
 use statmc_stats::{FittedDistribution, dkw_half_width};
 
 use crate::bins::Bins;
@@ -134,9 +135,7 @@ pub fn quantiles(name: &str, sample: &Sample, fitted: &FittedDistribution) -> Ch
     let tails = (0..).map(|power| 1 << power).take_while(|rank| *rank <= count / ranks / 2);
     let mut ranks: Vec<usize> = (0..ranks).map(|at| (2 * at + 1) * count / (2 * ranks)).collect();
     ranks.extend(tails.flat_map(|rank| [rank - 1, count - rank]));
-    ranks.sort_unstable();
-    ranks.dedup();
-    let levels = ranks.into_iter().map(|rank| (rank as f64 + 0.5) / count as f64);
+    let levels = ranks.into_iter().sorted().dedup().map(|rank| (rank as f64 + 0.5) / count as f64);
     let points: Vec<_> = levels
         .map(|level| Point::new(fitted.quantile(level), quantile(&sample.sorted, level)))
         .collect();

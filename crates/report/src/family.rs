@@ -3,6 +3,8 @@
 
 use std::collections::{HashMap, HashSet};
 
+use indexmap::IndexMap;
+use itertools::Itertools;
 use statmc_expr::Constant;
 use statmc_format::results::{QueryResult, Results};
 
@@ -38,7 +40,7 @@ pub struct Member<'a> {
 
 /// Groups the results of the named analyses. The families are in the order of the queries.
 pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
-    let (mut families, mut indices) = (Vec::new(), HashMap::new());
+    let mut families = IndexMap::<_, Vec<_>>::new();
     for (analysis, &(analysis_name, results)) in analyses.iter().enumerate() {
         let analysis_name = if analyses.len() > 1 { analysis_name } else { "" };
         let mut numbers = HashMap::<&str, HashSet<u32>>::new();
@@ -58,16 +60,13 @@ pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
             // Two queries may have the same name, and each needs its own family.
             let repeat = repeats.entry(format!("{name} {coordinates:?}")).or_default();
             *repeat += 1;
-            let index = *indices.entry((name.clone(), *repeat)).or_insert(families.len());
-            if index == families.len() {
-                families.push(Family { name, members: Vec::new() });
-            }
+
             let member =
                 Member { analysis, analysis_name, position, result, coordinates, sample: None };
-            families[index].members.push(member);
+            families.entry((name, *repeat)).or_default().push(member);
         }
     }
-    families
+    families.into_iter().map(|((name, _), members)| Family { name, members }).collect()
 }
 
 /// Splits a name such as `peer5` into its stem and its number.
@@ -158,7 +157,8 @@ impl Member<'_> {
     pub fn label_without(&self, names: &[&str]) -> String {
         let kept = self.coordinates.iter().filter(|(name, _)| !names.contains(&name.as_str()));
         let analysis = Some(self.analysis_name.to_owned()).filter(|name| !name.is_empty());
-        let parts = analysis.into_iter().chain(kept.map(|(name, value)| format!("{name}={value}")));
-        clip(&parts.collect::<Vec<_>>().join(", "), 200)
+        let mut parts =
+            analysis.into_iter().chain(kept.map(|(name, value)| format!("{name}={value}")));
+        clip(&parts.join(", "), 200)
     }
 }

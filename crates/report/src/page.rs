@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::Path;
 
+use itertools::Itertools;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::files::{PAGE, write_whole};
@@ -57,6 +58,10 @@ impl Page {
 
     /// Wraps `body` in a section, and adds `heading` to the table of contents.
     pub fn section(&mut self, heading: &str, body: Markup) -> Markup {
+        // A section with nothing to show is left out, also from the navigation.
+        if body.0.is_empty() {
+            return body;
+        }
         self.headings.push(clip(heading, 32));
         html! { section id={"section-" (self.headings.len())} { h2 { (clip(heading, 200)) } (body) } }
     }
@@ -92,14 +97,9 @@ impl Page {
     }
 
     fn unused_stem(&mut self, wanted: &str) -> String {
-        let mut stem = wanted.to_owned();
-        for copy in 2.. {
-            if self.stems.insert(stem.clone()) {
-                break;
-            }
-            stem = format!("{wanted}-{copy}");
-        }
-        stem
+        let mut stems =
+            (1..).map(|copy| if copy == 1 { wanted.into() } else { format!("{wanted}-{copy}") });
+        stems.find(|stem: &String| self.stems.insert(stem.clone())).unwrap_or_default()
     }
 
     pub fn write(
@@ -173,11 +173,8 @@ fn is_safe_in_file_name(character: char) -> bool {
 
 /// Makes a file name that is safe on any file system, including those that ignore letter case.
 fn slug(name: &str) -> String {
-    let words: Vec<_> = name
-        .split(|it| !is_safe_in_file_name(it) || it == '-')
-        .filter(|it| !it.is_empty())
-        .collect();
-    let mut slug = words.join("-").to_ascii_lowercase();
+    let words = name.split(|it| !is_safe_in_file_name(it) || it == '-');
+    let mut slug = words.filter(|word| !word.is_empty()).join("-").to_ascii_lowercase();
     slug.truncate(MAX_STEM_BYTES);
     if slug.is_empty() { "result".into() } else { slug }
 }

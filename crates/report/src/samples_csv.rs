@@ -1,9 +1,9 @@
 //! Streams `samples.csv` into the samples of the results that a report shows.
 
-use std::collections::HashMap;
 use std::path::Path;
 
 use csv::ByteRecord;
+use indexmap::IndexMap;
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::{QueryResult, Results, title};
 use statmc_format::spreadsheet::escape_formula;
@@ -43,7 +43,7 @@ pub fn read(
     let swept = swept_count(&header).ok_or_else(|| {
         Diagnostic::new(format!("{} is damaged: it has no column `outcome`", path.display()))
     })?;
-    let (mut places, mut points) = (HashMap::new(), Vec::<Vec<(usize, &mut Sample)>>::new());
+    let mut points = IndexMap::<Vec<u8>, Vec<(usize, &mut Sample)>>::new();
     for (chosen, family) in families {
         let members = family.members.iter_mut().enumerate();
         for (_, member) in members.filter(|(at, it)| chosen.contains(at) && it.analysis == analysis)
@@ -56,9 +56,8 @@ pub fn read(
             let key: Vec<u8> = cells
                 .flat_map(|cell| format!("{}\0", escape_formula(&cell)).into_bytes())
                 .collect();
-            let place = *places.entry(key).or_insert(points.len());
-            points.resize_with(points.len().max(place + 1), Vec::new);
-            points[place].push((column, member.sample.insert(Sample::with_capacity(capacity))));
+            let sample = member.sample.insert(Sample::with_capacity(capacity));
+            points.entry(key).or_default().push((column, sample));
         }
     }
     let (mut record, mut key) = (ByteRecord::new(), Vec::new());
@@ -68,15 +67,15 @@ pub fn read(
         key.clear();
         (LEADING_COLUMNS..LEADING_COLUMNS + swept)
             .for_each(|cell| key.extend(record[cell].iter().chain(&[0])));
-        let place = if swept == 0 { Some(&0) } else { places.get(&key) };
-        if let Some(&place) = place {
+        let place = if swept == 0 { Some(0) } else { points.get_index_of(&key) };
+        if let Some(place) = place {
             push_row(&record, &mut points[place]).ok_or_else(|| {
                 let line = record.position().map_or(0, csv::Position::line);
                 Diagnostic::new(format!("{}:{line}: expected a number", path.display()))
             })?;
         }
     }
-    points.into_iter().flatten().for_each(|(_, sample)| sample.finish());
+    points.into_values().flatten().for_each(|(_, sample)| sample.finish());
     Ok(())
 }
 

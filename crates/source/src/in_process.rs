@@ -1,23 +1,23 @@
 //! A simulator that runs in the calling program's own process, for users of the library.
 
-use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_protocol as sdk;
 use statmc_protocol::{Model, Rng, Step};
-use statmc_trace::{ActionId, Binder, End, Event, NoProbe, Probe, Schema, VariableId};
+use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
 
 use crate::error::RunError;
-use crate::interface::{Details, EndReason, LoadedSource, RunOptions, Signal, Source};
+use crate::interface::{Details, EndReason, LoadedSource, RunOptions, Signal, Source, no_probe};
 use crate::seed::Run;
 use crate::thread::ThreadContext;
 
 type Open = dyn Fn(&Schema) -> Box<dyn Source> + Send + Sync;
 
 /// A source that can start the caller's model on any thread.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("InProcess({:p})", Arc::as_ptr(open))]
 pub struct InProcess {
     schema: Arc<Schema>,
     open: Arc<Open>,
@@ -61,12 +61,6 @@ impl LoadedSource for InProcess {
     }
 }
 
-impl fmt::Debug for InProcess {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "InProcess({:p})", Arc::as_ptr(&self.open))
-    }
-}
-
 struct InProcessSource<M, F> {
     start: Arc<F>,
     schema: Schema,
@@ -79,7 +73,6 @@ struct InProcessSource<M, F> {
     bound_columns: Vec<VariableId>,
     /// Indexed by action id.
     bound_actions: Vec<String>,
-    probe: NoProbe,
 }
 
 impl<M: Model, F: Fn(&mut Rng) -> M> InProcessSource<M, F> {
@@ -94,7 +87,6 @@ impl<M: Model, F: Fn(&mut Rng) -> M> InProcessSource<M, F> {
             action: ActionId::NONE,
             bound_columns: Vec::new(),
             bound_actions: Vec::new(),
-            probe: NoProbe,
         }
     }
 
@@ -180,7 +172,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Source for InProcessSource<M, F> {
     fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
         let Self { time, action, ref values, .. } = *self;
         let has_missing = self.bound_columns.iter().any(|&column| values[column].is_nan());
-        (Event { time, values, slopes: None, action, has_missing }, &mut self.probe)
+        (Event { time, values, slopes: None, action, has_missing }, no_probe())
     }
 }
 

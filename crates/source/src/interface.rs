@@ -195,3 +195,10 @@ pub struct RunOptions {
     /// The number of the state to start in, for a model that has several initial states.
     pub initial_state: Option<usize>,
 }
+
+/// The probe of a source that has no observations on demand. `NoProbe` has no size, so this
+/// allocates and leaks nothing.
+#[inline]
+pub(crate) fn no_probe() -> &'static mut dyn Probe {
+    Box::leak(Box::new(statmc_trace::NoProbe))
+}

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_model::{Simulator, Step};
-use statmc_trace::{ActionId, Binder, Event, NoProbe, Probe, Schema};
+use statmc_trace::{ActionId, Binder, Event, Probe, Schema};
 
 use crate::error::RunError;
 use crate::interface::{
-    Choices, Details, EndReason, LoadedSource, RunOptions, SharedChooser, Signal, Snapshots, Source,
+    Choices, Details, EndReason, LoadedSource, RunOptions, SharedChooser, Signal, Snapshots,
+    Source, no_probe,
 };
 use crate::loaded_model::LoadedModel;
 use crate::seed::Run;
@@ -23,7 +24,6 @@ struct ModelSource {
     options: RunOptions,
     chooser: Option<SharedChooser>,
     reports_traps: bool,
-    probe: NoProbe,
     /// Saved states, indexed by slot.
     saved: Vec<Simulator>,
 }
@@ -31,17 +31,8 @@ struct ModelSource {
 impl LoadedSource for Arc<LoadedModel> {
     fn open(&self, _: &ThreadContext) -> Box<dyn Source> {
         let (simulator, seed, options, chooser, reports_traps, saved) = Default::default();
-        let (loaded, probe) = (self.clone(), NoProbe);
-        Box::new(ModelSource {
-            loaded,
-            simulator,
-            seed,
-            options,
-            chooser,
-            reports_traps,
-            probe,
-            saved,
-        })
+        let loaded = self.clone();
+        Box::new(ModelSource { loaded, simulator, seed, options, chooser, reports_traps, saved })
     }
 
     fn schema(&self) -> Option<&Schema> {
@@ -103,7 +94,7 @@ impl Source for ModelSource {
     #[inline]
     fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
         let event = self.simulator.as_ref().map_or_else(|| Event::new(0.0, &[]), Simulator::event);
-        (event, &mut self.probe)
+        (event, no_probe())
     }
 
     fn choices(&mut self) -> Option<&mut dyn Choices> {

@@ -101,4 +101,13 @@ impl ThreadContext {
             _ => Ok(()),
         }
     }
+
+    /// Waits until the request is cancelled, or until the time limit has passed since `since`.
+    pub async fn wait_for_timeout(&self, since: Instant) -> RunError {
+        loop {
+            if let Err(error) = self.wait_a_tick(since).await {
+                return error;
+            }
+        }
+    }
 }

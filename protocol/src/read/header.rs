@@ -227,11 +227,6 @@ impl Layout {
     pub fn has_run_column(&self) -> bool {
         self.run_column.is_some()
     }
-
-    /// The variable that holds a copy of the time, if the time column is not named `time`.
-    pub fn time_variable(&self) -> Option<usize> {
-        self.time_variable
-    }
 }
 
 const TITLE_HELP: &str =

@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
-use statmc_format::spreadsheet::escape_formula;
 use statmc_source::text_file;
 use statmc_stats::{Group, Welch};
 
@@ -42,9 +41,8 @@ pub fn compare(flags: &mut Flags) -> Result<String> {
     if gaps.len() > 1 && gaps.len() != count {
         bail!("`-ds` needs a value for each expression: it has {}, for {count}", gaps.len());
     }
-    let labels = first.labels.iter().flat_map(|label| {
-        COLUMNS.map(|column| escape_formula(&format!("{label}{column}")).into_owned())
-    });
+    let labels =
+        first.labels.iter().flat_map(|label| COLUMNS.map(|column| format!("{label}{column}")));
     let header: Vec<_> = ["x".to_owned()].into_iter().chain(labels).collect();
     let rows = first.rows.iter().zip(&second.rows).map(|(left, right)| {
         let pairs = left[1..].as_chunks().0.iter().zip(right[1..].as_chunks().0).enumerate();

@@ -14,7 +14,7 @@ pub struct Figures {
     pub samples: u64,
     /// The number of runs that gave no sample, for MultiVeStA's column `Problems`.
     pub problems: u64,
-    pub verdict: Option<&'static str>,
+    pub verdict: Option<statmc_stats::Verdict>,
 }
 
 /// Expressions that are swept over the same points. Each has one result for each point.

@@ -7,6 +7,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Result, bail};
 use statmc_format::spreadsheet::escape_formula;
+use statmc_report::plot::csv_of;
 
 use super::figures::{Figures, Table, java, tables};
 use crate::cli::output::{create_directory, write_file};
@@ -41,16 +42,13 @@ pub fn write(results: &[Figures]) -> Result<Vec<PathBuf>> {
 }
 
 pub fn write_csv(path: &Path, header: &[String], rows: &[Vec<String>]) -> Result<()> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(header)?;
-    rows.iter().try_for_each(|row| writer.write_record(row))?;
-    write_file(path, writer.into_inner()?)
+    write_file(path, csv_of(std::iter::once(header).chain(rows.iter().map(Vec::as_slice))))
 }
 
 fn plain_row(result: &Figures) -> Vec<String> {
     let numbers = [result.mean, result.variance, result.width].map(java);
     let counts = [result.problems, result.samples].map(|count| count.to_string());
-    [escape_formula(&result.label).into_owned()].into_iter().chain(numbers).chain(counts).collect()
+    [result.label.clone()].into_iter().chain(numbers).chain(counts).collect()
 }
 
 fn parametric_cells(table: &Table<'_>) -> (Vec<String>, Vec<Vec<String>>) {
@@ -97,21 +95,8 @@ fn create_timestamped(stem: &str) -> Result<PathBuf> {
 
 /// `yyyyMMdd_HH-mm-ss` in UTC.
 fn timestamp(second: u64) -> String {
-    let (mut year, mut month, mut day) = (1970u64, 1, second / 86_400);
-    loop {
-        let is_leap =
-            year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400));
-        let length = match month {
-            2 => 28 + u64::from(is_leap),
-            4 | 6 | 9 | 11 => 30,
-            _ => 31,
-        };
-        if day < length {
-            let (hour, minute, second) = (second / 3600 % 24, second / 60 % 60, second % 60);
-            return format!("{year}{month:02}{:02}_{hour:02}-{minute:02}-{second:02}", day + 1);
-        }
-        (year, month, day) = (year + month / 12, month % 12 + 1, day - length);
-    }
+    let time = chrono::DateTime::from_timestamp(second as i64, 0).unwrap_or_default();
+    time.format("%Y%m%d_%H-%M-%S").to_string()
 }
 
 #[cfg(test)]

@@ -10,13 +10,13 @@ mod translation;
 
 use anyhow::{Result, anyhow, bail};
 use clap::{Args, CommandFactory, FromArgMatches};
+use itertools::Itertools;
 use statmc_engine::query::load_query;
 use statmc_expr::{Diagnostic, LongRunMethod, Question, Subject};
 use statmc_format::number::Number;
 use statmc_format::query::QuerySpec;
 use statmc_format::request::Request;
 use statmc_format::results::{QueryResult, Results};
-use statmc_report::table::verdict_word;
 use statmc_stats::Settings;
 
 use self::figures::Figures;
@@ -135,7 +135,7 @@ fn figures_of((question, result): (&Question, &QueryResult)) -> Figures {
         width: result.interval.map_or(f64::NAN, |[low, high]| high.0 - low.0),
         samples: result.samples,
         problems: result.runs.saturating_sub(result.samples),
-        verdict: result.verdict.map(verdict_word),
+        verdict: result.verdict,
     }
 }
 
@@ -150,8 +150,6 @@ fn print_notes(questions: &[Question], results: &Results) {
         .iter()
         .flat_map(|result| result.remarks.iter().map(move |remark| (result, remark)));
     remarks.for_each(|(result, remark)| print_stderr(format_args!("{}: {remark}", result.name)));
-    let mut promises: Vec<&str> = results.results.iter().map(|result| &*result.promise).collect();
-    promises.sort_unstable();
-    promises.dedup();
-    print_stderr(format_args!("seed {}; {}", results.seed, promises.join("; ")));
+    let promises = results.results.iter().map(|result| &result.promise).sorted().dedup().join("; ");
+    print_stderr(format_args!("seed {}; {promises}", results.seed));
 }

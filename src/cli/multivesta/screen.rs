@@ -5,7 +5,7 @@ use super::figures::{Figures, java};
 
 pub fn pvesta(results: &[Figures]) -> Vec<String> {
     let lines = results.iter().flat_map(|result| {
-        let answer = result.verdict.map_or_else(|| java(result.mean), str::to_owned);
+        let answer = result.verdict.map_or_else(|| java(result.mean), |it| it.to_string());
         [format!("samples generated = {}", result.samples), format!("Result: {answer}")]
     });
     lines.collect()

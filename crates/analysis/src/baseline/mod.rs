@@ -127,11 +127,10 @@ fn key(request: &Request, label: &Label) -> (usize, usize, String) {
 }
 
 fn unsupported(estimand: &Estimand, what: &str) -> Diagnostic {
-    Diagnostic::new(format!(
-        "`{}`: --baseline cannot take the difference of {what}",
-        estimand.label.name
-    ))
-    .help("store an analysis of each point with --out, and then run `statmc compare`")
+    estimand
+        .label
+        .error(format!("--baseline cannot take the difference of {what}"))
+        .help("store an analysis of each point with --out, and then run `statmc compare`")
 }
 
 fn subject<'a>(job_plan: &JobPlan, estimand: &'a Estimand) -> Result<(usize, &'a Statistic)> {

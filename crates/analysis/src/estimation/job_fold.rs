@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use indexmap::IndexSet;
 use statmc_engine::{Batch, Demand, PreparedJob, run_error};
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::{Counts, Label, Rejection};
@@ -44,7 +45,7 @@ pub struct JobFold {
     /// allowed.
     first_incomplete: BTreeMap<RunOutcome, String>,
     seed_check: SeedCheck,
-    warnings: Vec<String>,
+    warnings: IndexSet<String>,
     /// The expected total number of runs, and the run count at which to recompute it.
     expectation: (u64, u64),
     /// The largest number of runs that any remaining estimate can use.
@@ -74,7 +75,7 @@ impl JobFold {
             rejections: BTreeMap::new(),
             first_incomplete: BTreeMap::new(),
             seed_check: SeedCheck::default(),
-            warnings: Vec::new(),
+            warnings: IndexSet::new(),
             expectation: (0, 0),
             limit: 0,
             rule_check,
@@ -173,9 +174,7 @@ impl JobFold {
     ) -> Result<()> {
         let index = self.counts.runs;
         for (_, warning) in batch.warnings.iter().filter(|(run, _)| *run == index) {
-            if !self.warnings.contains(warning) {
-                self.warnings.push(warning.clone());
-            }
+            self.warnings.insert(warning.clone());
         }
         self.seed_check.observe(batch.fingerprints.get(offset).copied());
         self.absorb_run(index, batch.outcomes.run(offset), &batch.context, map)
@@ -281,17 +280,14 @@ impl JobFold {
     fn count(&mut self, outcome: RunOutcome, steps: u64) {
         self.counts.runs += 1;
         self.counts.steps = self.counts.steps.saturating_add(steps);
-        *self.count_of(outcome) += 1;
-    }
-
-    fn count_of(&mut self, outcome: RunOutcome) -> &mut u64 {
-        match outcome {
+        let count = match outcome {
             RunOutcome::Accepted => &mut self.counts.accepted,
             RunOutcome::Rejected => &mut self.counts.rejected,
             RunOutcome::Missing => &mut self.counts.missing,
             RunOutcome::Truncated => &mut self.counts.truncated,
             RunOutcome::Failed => &mut self.counts.failed,
-        }
+        };
+        *count += 1;
     }
 
     fn drop_retired(&mut self) {

@@ -1,6 +1,6 @@
 //! The estimator of one result, and whether it needs more runs.
 
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::Result;
 use statmc_format::results::Label;
 use statmc_stats::{Estimator, Observation, Report, SampleError, Settings, Statistic, Stop};
 use statmc_trace::Outcome;
@@ -44,8 +44,7 @@ impl RunningEstimate {
         settings: &Settings,
         skips_missing: bool,
     ) -> Result<Self> {
-        let estimator = Estimator::new(&statistic, settings)
-            .map_err(|error| Diagnostic::new(format!("`{}`: {error}", label.name)))?;
+        let estimator = Estimator::new(&statistic, settings).map_err(|error| label.error(error))?;
         let state = if estimator.is_done() { State::Retired(Stop::Done) } else { State::NeedsRuns };
         let max_runs = settings.runs.or(settings.max_runs).unwrap_or(u64::MAX);
         let max_missing_streak = if settings.stored_sample || max_runs < u64::MAX {

@@ -18,19 +18,14 @@ use statmc_source::seed::Run;
 const FLUSH_THRESHOLD_BYTES: usize = 64 << 10;
 
 /// How a run ended, ordered by precedence. With several queries, the greatest outcome counts.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::AsRefStr)]
+#[strum(serialize_all = "lowercase")]
 pub enum RunOutcome {
     Rejected,
     Accepted,
     Missing,
     Truncated,
     Failed,
-}
-
-impl RunOutcome {
-    fn name(self) -> &'static str {
-        ["rejected", "accepted", "missing", "truncated", "failed"][self as usize]
-    }
 }
 
 /// Cells as CSV, each followed by a comma.
@@ -58,12 +53,8 @@ impl SampleFile {
         let pieces = TempDir::with_prefix_in(UNFINISHED, directory)
             .map_err(Diagnostic::io("write in", directory))?;
         let swept = sweep.swept_names().count();
-        let mut names: Vec<String> = ["run", "seed"]
-            .into_iter()
-            .chain(sweep.swept_names())
-            .chain(["outcome"])
-            .map(Into::into)
-            .collect();
+        let leading = ["run", "seed"].into_iter().chain(sweep.swept_names()).chain(["outcome"]);
+        let mut names: Vec<String> = leading.map(Into::into).collect();
         let fixed = names.len();
         let mut labels: Vec<_> =
             folds.iter().flat_map(JobFold::estimates).map(|estimate| &estimate.label).collect();
@@ -75,14 +66,9 @@ impl SampleFile {
         let mut taken: std::collections::HashSet<String> = names.iter().cloned().collect();
         for key in labels.into_iter().map(key) {
             columns.entry(key).or_insert_with_key(|(.., name)| {
-                let mut numbered = (2..).map(|copy| format!("{name}#{copy}"));
-                let unique = if taken.contains(name) {
-                    numbered.find(|name| !taken.contains(name))
-                } else {
-                    None
-                };
-                names.push(unique.unwrap_or(name.clone()));
-                taken.extend(names.last().cloned());
+                let numbered = (2..).map(|copy| format!("{name}#{copy}"));
+                let mut candidates = std::iter::once(name.clone()).chain(numbered);
+                names.extend(candidates.find(|name| taken.insert(name.clone())));
                 names.len() - fixed - 1
             });
         }
@@ -171,7 +157,7 @@ impl SampleRows {
             }
             out.push(b',');
             out.extend(&row.constants);
-            out.extend(outcome.name().bytes());
+            out.extend(outcome.as_ref().bytes());
             for value in &mut row.values {
                 out.push(b',');
                 if let Some(value) = value.take() {

@@ -5,8 +5,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use statmc_expr::Result;
 use statmc_expr::property::FilterOperator::{self, *};
-use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::Label;
 use statmc_stats::{Relation, Report, Status, Verdict};
 
@@ -23,7 +23,7 @@ pub fn is_needed(operator: FilterOperator, states: usize) -> bool {
 pub fn prepare(estimand: &mut Estimand, operator: FilterOperator, states: usize) -> Result<()> {
     let refuse = |why: &str| {
         let filter = format!("{operator:?}").to_lowercase();
-        Err(Diagnostic::new(format!("`{}`: the filter `{filter}` {why}", estimand.label.name)))
+        Err(estimand.label.error(format!("the filter `{filter}` {why}")))
     };
     match (operator, estimand.is_requirement()) {
         (Count | ForAll | Exists, false) => return refuse("needs a requirement, such as `P>=0.5`"),

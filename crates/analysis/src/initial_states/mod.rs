@@ -91,7 +91,7 @@ fn chosen(
     operator: FilterOperator,
     mut states: Vec<usize>,
 ) -> Result<Vec<usize>> {
-    let refuse = |why: &str| Err(Diagnostic::new(format!("`{}`: {why}", estimand.label.name)));
+    let refuse = |why: &str| Err(estimand.label.error(why));
     match (operator, states.len()) {
         (_, 0) => return refuse("no initial state passes its filter"),
         (FilterOperator::State, count @ 2..) => {

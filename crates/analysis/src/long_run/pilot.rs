@@ -57,10 +57,9 @@ impl Pilot {
         mut settings: Settings,
         stored_runs: Option<u64>,
     ) -> Result<Self> {
-        let refuse = |cause: &str| Diagnostic::new(format!("`{}`: {cause}", label.name));
         let start = question.warmup.unwrap_or(0.0);
         if start < 0.0 || question.horizon.is_some_and(|horizon| horizon <= start) {
-            return Err(refuse("the warm-up must be 0 or more, and end before the horizon"));
+            return Err(label.error("the warm-up must be 0 or more, and end before the horizon"));
         }
         let has_precision =
             settings.epsilon.is_some() || settings.runs.is_some() || settings.relative.is_some();
@@ -74,7 +73,7 @@ impl Pilot {
         let is_main = question.method != LongRunMethod::Replications || stored_runs == Some(1);
         let detecting = if is_main { settings.clone() } else { check_settings() };
         let detector =
-            Detector::new(question.range, &detecting).map_err(|error| refuse(&error.0))?;
+            Detector::new(question.range, &detecting).map_err(|error| label.error(&error.0))?;
         let is_manual = question.warmup.is_some() && question.horizon.is_some() && !is_main;
         Ok(Self {
             label,
@@ -137,9 +136,7 @@ impl Pilot {
         self.stage = match (self.stage, accepted.first()) {
             (Stage::MeasuringEventRate, Some(_)) => self.choose_first_length(&accepted),
             (Stage::Doubling(length), Some(means)) => {
-                self.detector
-                    .feed(means)
-                    .map_err(|error| Diagnostic::new(format!("`{}`: {error}", self.label.name)))?;
+                self.detector.feed(means).map_err(|error| self.label.error(error))?;
                 (self.reached, self.cut_short) = (length, None);
                 if self.has_seen_enough() { Stage::Finished } else { Stage::Doubling(2.0 * length) }
             }

@@ -50,15 +50,10 @@ pub struct Mined {
 }
 
 /// Why mining gave no rules.
+#[derive(derive_more::From)]
 pub enum Abort {
     Error(Diagnostic),
     Early(StopReason),
-}
-
-impl From<Diagnostic> for Abort {
-    fn from(error: Diagnostic) -> Self {
-        Self::Error(error)
-    }
 }
 
 pub fn mine(
@@ -183,21 +178,21 @@ impl Miner<'_> {
             self.plan.job.points.iter().zip(0..).map(point_state).collect::<Result<_>>()?;
         let jobs: Vec<_> = points.iter().map(|point_state| point_state.job.clone()).collect();
         let runs = runs.end - runs.start;
-        let mut fold = MiningStage { stage, points, runs, steps: 0, warnings: Vec::new() };
+        let mut fold = MiningStage { stage, points, runs, steps: 0, warnings: BTreeSet::new() };
         self.cx.run(&jobs, &mut fold)?;
         if self.cx.is_stopped() {
             return Err(Abort::Early(self.cx.stop));
         }
+        fold.warnings.into_iter().for_each(|warning| self.cx.results.warn(warning));
         let (mut broken, mut broken_runs) = (HashSet::new(), 0);
         for PointState { summary, rule_check, seed_check, .. } in fold.points {
             summary.map(|summary| merge(&mut self.summary, summary)).transpose()?;
             broken.extend(rule_check.iter().flat_map(|rule_check| rule_check.broken_names()));
             broken_runs =
                 rule_check.map_or(0, |rule_check| rule_check.broken_runs).max(broken_runs);
-            fold.warnings.extend(seed_check.warning());
+            seed_check.warning().into_iter().for_each(|warning| self.cx.results.warn(warning));
         }
         self.steps += fold.steps;
-        fold.warnings.into_iter().for_each(|warning| self.cx.results.warn(warning));
         Ok((broken, broken_runs))
     }
 

@@ -26,7 +26,7 @@ pub struct MiningStage {
     /// The number of runs at each point.
     pub runs: u64,
     pub steps: u64,
-    pub warnings: Vec<String>,
+    pub warnings: std::collections::BTreeSet<String>,
 }
 
 impl PointState {
@@ -85,8 +85,7 @@ impl Fold for MiningStage {
             self.steps += self.points[queue].absorb(batch, offset as usize)?;
         }
         self.warnings.extend(batch.warnings.iter().map(|(_, warning)| warning.clone()));
-        self.warnings.sort();
-        self.warnings.dedup();
+
         Ok(())
     }
 

@@ -2,9 +2,9 @@
 
 pub mod unused_settings;
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
+use indexmap::IndexMap;
 use statmc_engine::query::load_query;
 use statmc_engine::{PreparedJob, SourceCache};
 use statmc_expr::property::{Direction, FilterOperator};
@@ -137,16 +137,14 @@ fn results_at(request: &Request, point: &Constants) -> usize {
 /// Groups the indices of the points that give the source the same constants. Each group shares its
 /// runs.
 fn group_by_source_constants(request: &Request, points: &[Constants]) -> Result<Vec<Vec<usize>>> {
-    let (mut groups, mut by_values) = (Vec::new(), HashMap::new());
+    let mut groups = IndexMap::<_, Vec<_>>::new();
     let read = request.source.constants_read(&points[0])?;
     for (point, constants) in points.iter().enumerate() {
         let values: Vec<_> =
             read.iter().map(|name| constants.get(name).map(ToString::to_string)).collect();
-        let group = *by_values.entry(values).or_insert(groups.len());
-        groups.resize(groups.len().max(group + 1), Vec::new());
-        groups[group].push(point);
+        groups.entry(values).or_default().push(point);
     }
-    Ok(groups)
+    Ok(groups.into_values().collect())
 }
 
 fn estimands(

@@ -154,10 +154,8 @@ impl SearchSampler {
         outcome: Outcome<'o>,
         context: &str,
     ) -> Result<Option<Observation<'o>>, RunError> {
-        if !self.job.spec.limits.allow(outcome) {
-            let error = run_error::disallowed(&self.job, index, "the search", outcome, context);
-            return Err(RunError::Failed(error));
-        }
+        run_error::check_allowed(&self.job, index, "the search", outcome, context)
+            .map_err(RunError::Failed)?;
         Ok(observation_of(outcome))
     }
 }

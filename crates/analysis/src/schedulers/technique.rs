@@ -113,7 +113,7 @@ fn objective_of(
     estimand: &mut Estimand,
     spec: &SearchSpec,
 ) -> Result<Objective> {
-    let refuse = |why: &str| Diagnostic::new(format!("`{}`: {why}", estimand.label.name));
+    let refuse = |why: &str| estimand.label.error(why);
     let Subject::Runs { query, statistic } = estimand.subject.clone() else {
         return Err(refuse("--schedulers does not search for long-run means")
             .help("bound the time, or name one scheduler with --scheduler ID"));

@@ -85,16 +85,8 @@ impl Fold for Test<'_> {
             if self.is_over() {
                 break;
             }
-            if !self.job.spec.limits.allow(answer.outcome) {
-                let (index, context) = (self.taken, &batch.context);
-                return Err(run_error::disallowed(
-                    self.job,
-                    index,
-                    "the search",
-                    answer.outcome,
-                    context,
-                ));
-            }
+            let (index, context) = (self.taken, &batch.context);
+            run_error::check_allowed(self.job, index, "the search", answer.outcome, context)?;
             self.taken += 1;
             self.is_abandoned = match observation_of(answer.outcome) {
                 Some(Observation::Unknown) => true,

@@ -12,18 +12,14 @@ pub type Pause = Result<Option<f64>, Abort>;
 
 /// Why a root has no value. One bad copy aborts the whole root, because leaving out only that copy
 /// would bias the sum.
+#[derive(derive_more::From)]
 pub enum Abort {
+    #[from]
     RunError(RunError),
     Truncated(Diagnostic),
     Failed(Diagnostic),
     /// The root made more copies than its limit.
     Oversplit,
-}
-
-impl From<RunError> for Abort {
-    fn from(error: RunError) -> Self {
-        Self::RunError(error)
-    }
 }
 
 /// One active run, with numbered slots that hold saved runs.

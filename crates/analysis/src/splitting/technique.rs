@@ -124,28 +124,22 @@ impl RareEstimand {
 }
 
 fn unsupported(label: &Label) -> Diagnostic {
-    Diagnostic::new(format!(
-        "`{}`: --rare only estimates probabilities and means of runs",
-        label.name
-    ))
-    .help("estimate variances, quantiles, values per event and long-run means without --rare")
+    label
+        .error("--rare only estimates probabilities and means of runs")
+        .help("estimate variances, quantiles, values per event and long-run means without --rare")
 }
 
 fn several_goals(label: &Label) -> Diagnostic {
-    let name = &label.name;
-    Diagnostic::new(format!("`{name}`: --rare aims at one event, but this query combines several"))
-        .help(
-            "estimate each probability or mean separately, with --joint so that their intervals \
+    label.error("--rare aims at one event, but this query combines several").help(
+        "estimate each probability or mean separately, with --joint so that their intervals \
          hold together",
-        )
+    )
 }
 
 fn for_roots(settings: Settings, statistic: &Statistic) -> Settings {
-    use Statistic::{And, Compare, Not, Or};
     // Bounds on one run's value do not hold for a weighted sum.
     let settings = Settings { range: None, ..settings };
-    let is_requirement = matches!(statistic, Compare { .. } | Not(_) | And(..) | Or(..));
-    if is_requirement || settings.epsilon.is_some() || settings.runs.is_some() {
+    if statistic.is_requirement() || settings.epsilon.is_some() || settings.runs.is_some() {
         return settings;
     }
     Settings { epsilon: Some(DEFAULT_EPSILON), relative: Some(true), ..settings }

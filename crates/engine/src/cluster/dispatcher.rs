@@ -7,7 +7,6 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Receiver;
 use std::sync::{Arc, Weak};
-use std::thread::JoinHandle;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::inputs::{Input, Role};
@@ -30,7 +29,8 @@ pub enum Task {
 struct Dispatcher {
     messages: UnboundedSender<Message>,
     inboxes: Vec<UnboundedSender<BatchRequest>>,
-    threads: Vec<JoinHandle<()>>,
+    /// Declared after `inboxes`: a thread ends once its inbox is dropped, and is then waited for.
+    threads: Vec<statmc_source::process::JoinOnDrop>,
     sources: SourceCache,
     last_job: Fields,
     slots: BTreeMap<usize, Arc<PreparedJob>>,
@@ -57,7 +57,14 @@ pub fn work(
         cancels: BTreeMap::new(),
     };
     let worked = catch_unwind(AssertUnwindSafe(|| {
-        dispatcher.start_threads(threads, synthetic_seconds, new_sampler)?;
+        for index in 0..threads {
+            let (inbox, thread) = match synthetic_seconds {
+                Some(seconds) => synthetic::spawn(index, seconds, messages),
+                None => spawn_worker(index, new_sampler, messages)?,
+            };
+            dispatcher.inboxes.push(inbox);
+            dispatcher.threads.push(thread.into());
+        }
         tasks.iter().try_for_each(|task| dispatcher.handle(task))
     }));
     let crashed = |_| Err(Diagnostic::new("it crashed, which is a bug in statmc"));
@@ -65,28 +72,9 @@ pub fn work(
         let _ = messages.send(Message::Broken(error));
     }
     dispatcher.cancels.values().for_each(cancel);
-    dispatcher.inboxes.clear();
-    dispatcher.threads.drain(..).for_each(|thread| drop(thread.join()));
 }
 
 impl Dispatcher {
-    fn start_threads(
-        &mut self,
-        threads: usize,
-        synthetic_seconds: Option<f64>,
-        new_sampler: NewSampler,
-    ) -> Result<()> {
-        for index in 0..threads {
-            let (inbox, thread) = match synthetic_seconds {
-                Some(seconds) => synthetic::spawn(index, seconds, &self.messages),
-                None => spawn_worker(index, new_sampler, &self.messages)?,
-            };
-            self.inboxes.push(inbox);
-            self.threads.push(thread);
-        }
-        Ok(())
-    }
-
     fn handle(&mut self, task: Task) -> Result<()> {
         match task {
             Task::BatchRequest(payload) => self.forward_request(&payload)?,

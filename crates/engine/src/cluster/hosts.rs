@@ -1,7 +1,6 @@
 //! Turns `--hosts`, a hosts file or a Slurm allocation into commands that start workers.
 
-use std::collections::HashMap;
-
+use indexmap::IndexMap;
 use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_protocol::read::excerpt;
 
@@ -57,7 +56,7 @@ fn thread_count(text: &str) -> Option<usize> {
 /// Reads a hosts file. A host that is on several lines, as in a PBS node file, gets one thread for
 /// each line.
 pub fn read_file(file: &SourceText) -> Result<Vec<Host>> {
-    let (mut hosts, mut places) = (Vec::<Host>::new(), HashMap::new());
+    let mut hosts = IndexMap::<String, Host>::new();
     for (line, number) in file.text.lines().zip(1..) {
         let line = line.split('#').next().unwrap_or_default().trim();
         if line.is_empty() {
@@ -68,20 +67,20 @@ pub fn read_file(file: &SourceText) -> Result<Vec<Host>> {
             refuse(cause)
                 .help("put one host on each line; if a line is a comment, start it with `#`")
         })?;
-        let place = *places.entry(host.name.clone()).or_insert(hosts.len());
-        match hosts.get_mut(place) {
+        let has_room = hosts.len() < MAX_NODES;
+        match hosts.get_mut(&host.name) {
             Some(other) => {
                 let sum = other.threads.unwrap_or(1) + host.threads.unwrap_or(1);
                 other.threads = Some(sum.min(MAX_THREADS));
             }
-            None if place < MAX_NODES => hosts.push(host),
+            None if has_room => _ = hosts.insert(host.name.clone(), host),
             None => return Err(refuse(format!("there are more than {MAX_NODES} hosts"))),
         }
     }
     if hosts.is_empty() {
         return Err(Diagnostic::new(format!("{} names no host", file.name)));
     }
-    Ok(hosts)
+    Ok(hosts.into_values().collect())
 }
 
 /// One `srun` job step for each node of the allocation. A single step for all nodes would end if

@@ -2,11 +2,11 @@
 //! TLS handshake until it proves that it has the secret, and the memory and descriptors used by
 //! such peers are bounded.
 
-use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
+use itertools::Itertools;
 use statmc_expr::{Diagnostic, Result};
 use statmc_source::process::platform;
 use tokio::net::{TcpListener, TcpStream};
@@ -125,8 +125,7 @@ impl PendingHandshakes {
     /// Aborts the oldest handshake of the address that has the most, so that a flood from one
     /// address evicts only its own connections.
     fn evict(&mut self) {
-        let mut counts = HashMap::<IpAddr, usize>::new();
-        self.peers.iter().for_each(|&(address, _)| *counts.entry(address).or_default() += 1);
+        let counts = self.peers.iter().counts_by(|&(address, _)| address);
         let oldest = (0..self.peers.len()).rev().max_by_key(|&at| counts[&self.peers[at].0]);
         self.peers.remove(oldest.unwrap_or(0)).1.abort();
     }

@@ -16,14 +16,13 @@ pub mod worker;
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::thread::JoinHandle;
 use std::time::Duration;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_source::process::{self, platform};
 use tokio::sync::mpsc::UnboundedSender;
 use tokio::task::JoinSet;
-use tokio_util::sync::CancellationToken;
+use tokio_util::sync::{CancellationToken, DropGuard};
 
 use self::encoded_job::EncodedJobs;
 pub use self::launch::Launch;
@@ -68,7 +67,11 @@ impl ClusterState {
 ///
 /// Launchers must be started from this thread, because the main thread reaps its own children as
 /// orphans and would discard their exit status.
-pub struct Cluster(Option<(CancellationToken, JoinHandle<()>)>);
+pub struct Cluster {
+    // Fields are dropped in order, so the thread is told to end before it is waited for.
+    _shutdown: DropGuard,
+    _thread: process::JoinOnDrop,
+}
 
 impl Cluster {
     pub fn start(plan: ClusterPlan, pool: UnboundedSender<Message>) -> Result<Self> {
@@ -88,16 +91,7 @@ impl Cluster {
         let thread = std::thread::Builder::new()
             .spawn(move || runtime.block_on(supervise(launches, join_listener, cluster)))
             .map_err(|error| Diagnostic::new(format!("cannot start a thread: {error}")))?;
-        Ok(Self(Some((token, thread))))
-    }
-}
-
-impl Drop for Cluster {
-    fn drop(&mut self) {
-        if let Some((token, thread)) = self.0.take() {
-            token.cancel();
-            let _ = thread.join();
-        }
+        Ok(Self { _shutdown: token.drop_guard(), _thread: thread.into() })
     }
 }
 

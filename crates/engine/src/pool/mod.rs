@@ -11,7 +11,6 @@ mod worker;
 
 use std::any::Any;
 use std::sync::Arc;
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use statmc_expr::Result;
@@ -47,7 +46,8 @@ pub enum StopReason {
 
 pub struct Pool {
     slots: WorkerSlots,
-    threads: Vec<JoinHandle<()>>,
+    /// Declared after `slots`: a thread ends once its inbox is dropped, and is then waited for.
+    threads: Vec<process::JoinOnDrop>,
     messages: UnboundedReceiver<Message>,
     sender: UnboundedSender<Message>,
     deadline: Option<Instant>,
@@ -84,7 +84,7 @@ impl Pool {
         for index in 0..threads.unwrap_or_else(cores) {
             let (requests, thread) = spawn_worker(index, new_sampler, &pool.sender)?;
             inboxes.push(Inbox::Local(requests));
-            pool.threads.push(thread);
+            pool.threads.push(thread.into());
         }
         pool.slots.add(0, inboxes);
         Ok(pool)
@@ -128,7 +128,7 @@ impl Pool {
         fold: &mut dyn Fold,
         sink: &mut dyn ProgressSink,
     ) -> Result<StopReason> {
-        let mut queues: Vec<JobQueue> = jobs.iter().map(JobQueue::new).collect();
+        let mut queues: Vec<JobQueue> = jobs.iter().cloned().map(JobQueue::new).collect();
         let stop_reason = self.runtime.clone().block_on(self.coordinate(&mut queues, fold, sink));
         self.slots.close_queues(&mut queues);
         let closed = self.store.close_jobs(sink);
@@ -324,13 +324,4 @@ fn demand_of(queues: &mut [JobQueue], queue: usize, fold: &mut dyn Fold) -> Opti
         queues[queue].finish();
     }
     demand
-}
-
-impl Drop for Pool {
-    fn drop(&mut self) {
-        self.slots.all.clear();
-        for thread in self.threads.drain(..) {
-            let _ = thread.join();
-        }
-    }
 }

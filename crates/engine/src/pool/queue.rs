@@ -21,38 +21,33 @@ const MAX_BATCH_ANSWERS: u64 = 16_000;
 const WAITING_BYTES_PER_WORKER: usize = 2 << 20;
 const MAX_WAITING_BYTES: usize = 256 << 20;
 
+#[derive(derive_new::new)]
 pub struct JobQueue {
     pub job: Arc<PreparedJob>,
+    #[new(default)]
     cancel: Arc<AtomicBool>,
     /// The number of runs that have been folded.
+    #[new(default)]
     folded: u64,
     /// No run from this index on has been requested yet.
+    #[new(default)]
     requested: u64,
     /// The ranges to request again because they were not delivered, as a map from start to end.
+    #[new(default)]
     requeued: BTreeMap<u64, u64>,
     /// Delivered batches that are not yet folded, by their first index.
+    #[new(default)]
     waiting: BTreeMap<u64, Batch>,
+    #[new(default)]
     waiting_bytes: usize,
     /// Exponentially weighted sums of the durations and the sizes of recent batches.
+    #[new(default)]
     seconds: f64,
+    #[new(default)]
     runs: f64,
 }
 
 impl JobQueue {
-    pub fn new(job: &Arc<PreparedJob>) -> Self {
-        Self {
-            job: job.clone(),
-            cancel: Arc::default(),
-            folded: 0,
-            requested: 0,
-            requeued: BTreeMap::new(),
-            waiting: BTreeMap::new(),
-            waiting_bytes: 0,
-            seconds: 0.0,
-            runs: 0.0,
-        }
-    }
-
     pub fn is_finished(&self) -> bool {
         self.cancel.load(Ordering::Relaxed)
     }
@@ -224,7 +219,7 @@ mod tests {
         );
         let job =
             PreparedJob::new(serde_json::from_str(&job).unwrap(), &mut SourceCache::default());
-        JobQueue::new(&Arc::new(job.unwrap()))
+        JobQueue::new(Arc::new(job.unwrap()))
     }
 
     proptest! {

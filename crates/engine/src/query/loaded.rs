@@ -12,7 +12,7 @@ use super::traps::TrapHandling;
 
 /// One entry of [`Job::queries`], parsed with the constants of one point. On a model, each property
 /// is loaded separately. [`PreparedJob`](crate::PreparedJob) calls these its parts.
-#[derive(Clone)]
+#[derive(Clone, derive_new::new)]
 pub struct LoadedQuery {
     pub logic: Arc<dyn Logic>,
     /// The index in [`Job::queries`].
@@ -22,24 +22,13 @@ pub struct LoadedQuery {
     /// The index, among all the queries of the job, of the logic's query 0.
     pub base: usize,
     /// The index among the compiled properties, if this is one. A compiled property has no monitor.
+    #[new(default)]
     pub compiled: Option<usize>,
+    #[new(value = "TrapHandling::Ignored")]
     pub traps: TrapHandling,
     /// The initial states of a model that the property is about, and how to combine their values.
+    #[new(default)]
     pub filter: Option<Filter>,
-}
-
-impl LoadedQuery {
-    pub fn new(logic: Arc<dyn Logic>, group: usize, point: usize, base: usize) -> Self {
-        Self {
-            logic,
-            group,
-            point,
-            base,
-            compiled: None,
-            traps: TrapHandling::Ignored,
-            filter: None,
-        }
-    }
 }
 
 #[derive(Clone)]

@@ -57,7 +57,9 @@ impl Logic for RuleLogic {
                 self.rules.monitor(binder, &self.constants, end(horizon), keep_going)
             }
             RuleQuery::Observe { horizon } => mine::observer(binder, end(horizon)),
-            RuleQuery::Record { last_row, events } => Ok(WitnessRows::monitor(binder, last_row, events)),
+            RuleQuery::Record { last_row, events } => {
+                Ok(WitnessRows::monitor(binder, last_row, events))
+            }
         }
     }
 

@@ -11,13 +11,13 @@ pub struct MonitorSet {
     slots: Vec<MonitorSlot>,
     /// True if a monitor uses an observation on demand. The simulator must then pause at each row
     /// where the monitor may request it.
-    probes: bool,
+    pub probes: bool,
     /// True if some monitor is passive: it reads a run only for as long as other queries need the
     /// run.
     has_passive: bool,
     /// True if some monitor needs the names of actions.
     names_actions: bool,
-    started: bool,
+    pub started: bool,
     /// The number of steps that the compiled properties needed in this run.
     pub compiled_steps: Option<u64>,
 }
@@ -74,14 +74,6 @@ impl MonitorSet {
         for slot in &mut self.slots {
             slot.open = live[slot.queries.clone()].iter().filter(|&&live| live).count();
         }
-    }
-
-    pub fn probes(&self) -> bool {
-        self.probes
-    }
-
-    pub fn has_started(&self) -> bool {
-        self.started
     }
 
     /// The number of rows that the simulator may print before it must pause.

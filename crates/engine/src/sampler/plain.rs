@@ -81,13 +81,13 @@ fn follow(
 ) -> Result<(), RunError> {
     let (mut signals, mut pauses) = (0_u64, 0_u64);
     let mut open = runs.recorder.open_count();
-    if runs.trace.is_some() && monitors.probes() {
+    if runs.trace.is_some() && monitors.probes {
         return Err(cannot_store("observations that are read on demand"));
     }
     while open > 0 || trace_lags(runs, monitors) {
         let signal = source.next(monitors.max_rows())?;
         let must_leave = match signal {
-            Signal::Event => monitors.has_started() && runs.recorder.steps() >= max_steps,
+            Signal::Event => monitors.started && runs.recorder.steps() >= max_steps,
             Signal::End(end, _) if source.report_traps(false) => {
                 monitors.show_trap(end, &mut runs.recorder);
                 runs.check_answers(source);

@@ -3,13 +3,14 @@
 
 use std::ops::Range;
 
+use indexmap::IndexSet;
 use statmc_expr::Result;
 
 use crate::batch::BatchRequest;
 use crate::codec::{Malformed, Reader, put_count, put_flags};
 
 /// How the runs of a record were made.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct RecordConditions {
     pub fingerprints: bool,
     /// True if the record holds a failed run. A failed run always has a record of its own.
@@ -64,14 +65,12 @@ struct Entry {
 #[derive(Default)]
 pub struct JournalIndex {
     entries: Vec<Entry>,
-    conditions: Vec<RecordConditions>,
+    conditions: IndexSet<RecordConditions>,
 }
 
 impl JournalIndex {
     pub fn add(&mut self, runs: Range<u64>, offset: u64, conditions: RecordConditions) {
-        let known = self.conditions.iter().rposition(|known| *known == conditions);
-        let position = known.unwrap_or(self.conditions.len());
-        self.conditions.extend(known.is_none().then_some(conditions));
+        let (position, _) = self.conditions.insert_full(conditions);
         self.entries.push(Entry { runs, max_end: 0, offset, conditions: position });
     }
 

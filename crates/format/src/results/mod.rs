@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::path::Path;
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use statmc_expr::{Constant, Diagnostic, Result};
 use statmc_stats::{Band, Guarantee, Report, Status, Verdict};
@@ -129,6 +130,11 @@ impl Label {
     pub fn title(&self) -> String {
         title(&self.name, &self.constants)
     }
+
+    /// An error about this result, which starts with its name.
+    pub fn error(&self, cause: impl std::fmt::Display) -> Diagnostic {
+        Diagnostic::new(format!("`{}`: {cause}", self.name))
+    }
 }
 
 /// Formats a name and its constants as `name[a=1,b=2]`.
@@ -142,18 +148,13 @@ pub fn title(name: &str, constants: &[(String, Constant)]) -> String {
 
 /// Formats constants as `--const` takes them: `a=1,b=2`.
 pub fn assignments(constants: &[(String, Constant)]) -> String {
-    constants.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(",")
+    constants.iter().map(|(name, value)| format!("{name}={value}")).join(",")
 }
 
 /// The names of the constants of all the results, in the order in which they first appear.
 pub fn constant_names(results: &[QueryResult]) -> Vec<&str> {
-    let mut names: Vec<&str> = Vec::new();
-    for (name, _) in results.iter().flat_map(|result| &result.constants) {
-        if !names.contains(&name.as_str()) {
-            names.push(name);
-        }
-    }
-    names
+    let constants = results.iter().flat_map(|result| &result.constants);
+    constants.map(|(name, _)| name.as_str()).unique().collect()
 }
 
 impl QueryResult {

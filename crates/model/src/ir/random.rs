@@ -5,7 +5,19 @@ use std::convert::Infallible;
 use rand_distr::{Distribution, Exp1};
 use rand_mt::Mt;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    serde::Serialize,
+    serde::Deserialize,
+    strum::EnumString,
+    strum::VariantNames,
+)]
+#[strum(serialize_all = "lowercase")]
 pub enum Generator {
     /// xoshiro256++, by Blackman and Vigna, seeded through SplitMix64.
     #[default]

@@ -7,6 +7,7 @@ mod text;
 use std::collections::{HashMap, VecDeque};
 use std::path::Path;
 
+use itertools::Itertools;
 use serde::Serialize;
 use statmc_expr::{Constant, Diagnostic, Result};
 use statmc_format::files;
@@ -113,10 +114,8 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
             );
         }
     }
-    let mut others = HashMap::<_, VecDeque<usize>>::new();
-    for (number, result) in second.results.results.iter().enumerate() {
-        others.entry(key(result)).or_default().push_back(number);
-    }
+    let numbered = second.results.results.iter().map(key).zip(0..);
+    let mut others: HashMap<_, VecDeque<_>> = numbered.into_grouping_map().collect();
     let (mut results, mut only_first) = (Vec::new(), Vec::new());
     for (number, result) in first.results.results.iter().enumerate() {
         let Some(other) = others.get_mut(&key(result)).and_then(VecDeque::pop_front) else {
@@ -130,10 +129,8 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
         }
         results.push(Difference::new(own, other, options));
     }
-    let mut only_second: Vec<usize> = others.into_values().flatten().collect();
-    only_second.sort_unstable();
-    let only_second: Vec<_> =
-        only_second.iter().map(|&number| &second.results.results[number]).collect();
+    let only_second = others.into_values().flatten().sorted();
+    let only_second = only_second.map(|number| &second.results.results[number]).collect_vec();
     warnings.extend(
         only_in(&first_name, &only_first).into_iter().chain(only_in(&second_name, &only_second)),
     );
@@ -149,9 +146,7 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
 /// Results of the two analyses are compared if their keys are equal.
 fn key(result: &QueryResult) -> String {
     let sorted = |constants: &[(String, Constant)]| {
-        let mut constants = constants.to_vec();
-        constants.sort_by(|left, right| left.0.cmp(&right.0));
-        constants
+        constants.iter().cloned().sorted_by(|left, right| left.0.cmp(&right.0)).collect_vec()
     };
     title(&result.name, &sorted(&result.constants)) + &title(" less ", &sorted(&result.baseline))
 }

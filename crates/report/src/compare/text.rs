@@ -4,7 +4,7 @@ use statmc_format::number::{estimate_and_interval, percent, rounded};
 use statmc_format::results::title;
 
 use super::{Comparison, Difference, Method, Verdict};
-use crate::table::{align, guarantee_word, one_line};
+use crate::table::{align, one_line};
 
 const METHODS: [(Method, &str, &str); 4] = [
     (Method::Paired, "paired", "Student's t on the differences between runs with the same seed"),
@@ -78,7 +78,7 @@ fn row(result: &Difference) -> Vec<String> {
         difference,
         interval,
         percent(result.confidence),
-        guarantee_word(result.guarantee).into(),
+        result.guarantee.to_string(),
         METHODS[result.method as usize].1.into(),
         power.unwrap_or("-".into()),
         verdict.into(),

@@ -27,12 +27,14 @@ pub struct Axis {
     pub log: bool,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, derive_new::new)]
 pub struct Series {
+    #[new(into)]
     pub name: String,
     pub mark: Mark,
     /// An index into the palette.
     pub colour: usize,
+    #[new(into_iter = "Point")]
     pub points: Vec<Point>,
 }
 
@@ -85,17 +87,6 @@ impl Point {
 
     fn has_interval(&self) -> bool {
         !self.low.is_nan() && !self.high.is_nan()
-    }
-}
-
-impl Series {
-    pub fn new(
-        name: impl Into<String>,
-        mark: Mark,
-        colour: usize,
-        points: impl IntoIterator<Item = Point>,
-    ) -> Self {
-        Self { name: name.into(), mark, colour, points: points.into_iter().collect() }
     }
 }
 

@@ -1,5 +1,7 @@
 //! Plots a column of one or many runs against time, in memory that does not grow with their length.
 
+use itertools::Itertools;
+
 use super::{Chart, Mark, Point, Series, quantile};
 
 const MAX_CORNERS: usize = 4000;
@@ -62,10 +64,7 @@ impl DownsampledRun {
                 let order = |one: &usize, other: &usize| slice[*one].y.total_cmp(&slice[*other].y);
                 let known = (0..slice.len()).filter(|at| slice[*at].y.is_finite());
                 let extremes = known.clone().min_by(order).into_iter().chain(known.max_by(order));
-                let mut places: Vec<usize> = extremes.chain([0, slice.len() - 1]).collect();
-                places.sort_unstable();
-                places.dedup();
-                places.into_iter().map(|at| slice[at])
+                extremes.chain([0, slice.len() - 1]).sorted().dedup().map(|at| slice[at])
             });
         self.corners = kept.collect();
     }

@@ -2,9 +2,9 @@
 
 use maud::{Markup, html};
 use statmc_expr::{Constants, SourceText};
+use statmc_format::job::Job;
 use statmc_format::manifest::Manifest;
 use statmc_format::query::QuerySpec;
-use statmc_format::replay::Replay;
 
 use super::html_table::Column::{Short, Text};
 use super::html_table::{cell, table};
@@ -64,17 +64,12 @@ fn replay(analysis: &Stored, member: &Member<'_>, run: u64) -> Option<String> {
     if winner.is_some_and(|winner| winner.learned_decisions.is_some()) {
         return None;
     }
-    let replay = Replay {
-        source: &request.source,
-        constants: &constants,
-        seed: request.seed,
-        limits: request.limits,
-        policy: winner.map(|it| statmc_model::Policy::Scheduler(it.id)).or(request.policy),
-        initial_state: None,
-    };
+    let policy = winner.map(|it| statmc_model::Policy::Scheduler(it.id)).or(request.policy);
+    let job = Job { policy, ..Job::new(request, vec![constants]) };
     let has_own_bounds = |query: &QuerySpec| !matches!(query, QuerySpec::Measures { .. });
     let horizon = request.horizon.filter(|_| !request.queries.iter().any(has_own_bounds));
-    Some(replay.command(run) + &horizon.map_or(String::new(), |time| format!(" --horizon={time}")))
+    let horizon = horizon.map_or(String::new(), |time| format!(" --horizon={time}"));
+    Some(job.replay_command(run) + &horizon)
 }
 
 pub fn repeat(report: &Report<'_>, page: &mut Page) -> Markup {
@@ -100,7 +95,7 @@ pub fn repeat(report: &Report<'_>, page: &mut Page) -> Markup {
             }
         }
     };
-    if cards.0.is_empty() { cards } else { page.section("How to repeat", cards) }
+    page.section("How to repeat", cards)
 }
 
 /// Marks each flag as unbreakable, because a browser may break a line between its two hyphens.

@@ -12,7 +12,6 @@ use crate::page::{Caption, Page};
 use crate::plot::{Chart, Mark, Point, Series, clip};
 use crate::stored::Report;
 use crate::table::rules::{changes, count_verdicts, describe_location, describe_values, exact};
-use crate::table::verdict_word;
 
 const MAX_UNFOLDED_RULES: usize = 12;
 const MAX_RULES: usize = 1000;
@@ -22,10 +21,8 @@ const MAX_EVENTS: usize = 200;
 
 pub fn verdicts(report: &Report<'_>, page: &mut Page) -> Markup {
     let checked = report.analyses.iter().filter(|analysis| !analysis.results.rules.is_empty());
-    if checked.clone().next().is_none() {
-        return html! {};
-    }
-    let limit = MAX_RULES / checked.clone().count();
+
+    let limit = MAX_RULES / checked.clone().count().max(1);
     let cards = checked.map(|analysis| {
         let mut rules: Vec<&RuleResult> = analysis.results.rules.iter().collect();
         rules.sort_by_key(|rule| rule.verdict != Verdict::False);
@@ -44,7 +41,7 @@ pub fn verdicts(report: &Report<'_>, page: &mut Page) -> Markup {
 
 fn rule_table(rules: &[&RuleResult]) -> Markup {
     let row = |rule: &&RuleResult| {
-        let verdict = verdict_word(rule.verdict);
+        let verdict = rule.verdict;
         vec![
             cell(&rule.name),
             html! { (clip(&rule.words, 240)) },
@@ -79,9 +76,7 @@ pub fn witnesses(report: &Report<'_>, page: &mut Page) -> Markup {
             });
         }
     }
-    if parts.is_empty() {
-        return html! {};
-    }
+
     page.section("Witnesses", html! { @for part in parts { (part) } })
 }
 

@@ -11,7 +11,7 @@ use crate::family::Member;
 use crate::page::Page;
 use crate::plot::{clip, spread};
 use crate::stored::{Report, Stored};
-use crate::table::{guarantee_word, notes, run_counts, status_word, verdict_word};
+use crate::table::{notes, run_counts};
 
 /// A table with more rows shows an excerpt, and the rest only when it is unfolded.
 const MAX_UNFOLDED_ROWS: usize = 16;
@@ -128,7 +128,7 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
     page.section("Results", body)
 }
 
-fn tag(word: &str) -> Markup {
+fn tag(word: impl std::fmt::Display) -> Markup {
     html! { span class={"tag " (word)} { (word) } }
 }
 
@@ -142,14 +142,14 @@ fn row(member: &Member<'_>) -> Vec<Markup> {
     }
     vec![
         html! { b { (cell(&result.name)) } " " span.quiet { (cell(&at)) } },
-        html! { @if let Some(verdict) = result.verdict { (tag(verdict_word(verdict))) } },
+        html! { @if let Some(verdict) = result.verdict { (tag(verdict)) } },
         html! { b { (estimate) } },
         cell(&interval),
         cell(&percent(result.confidence).replace(' ', "")),
-        tag(guarantee_word(result.guarantee)),
+        tag(result.guarantee),
         cell(&count(result.runs)),
         html! { @if let Some(search) = &result.scheduler { (search.describe_bound()) } },
-        html! { @if result.status != Status::Done { (tag(status_word(result.status))) } },
+        html! { @if result.status != Status::Done { (tag(result.status)) } },
     ]
 }
 
@@ -178,10 +178,10 @@ fn meanings(members: &[&Member<'_>]) -> Markup {
         |holds: &dyn Fn(&QueryResult) -> bool| members.iter().any(|member| holds(member.result));
     html! {
         @for (guarantee, meaning) in guarantees {
-            @if any(&|it| it.guarantee == guarantee) { p { (tag(guarantee_word(guarantee))) " " (meaning) } }
+            @if any(&|it| it.guarantee == guarantee) { p { (tag(guarantee)) " " (meaning) } }
         }
         @for (status, meaning) in statuses {
-            @if any(&|it| it.status == status) { p { (tag(status_word(status))) " " (meaning) } }
+            @if any(&|it| it.status == status) { p { (tag(status)) " " (meaning) } }
         }
     }
 }

@@ -2,9 +2,11 @@
 
 pub mod rules;
 
+use indexmap::IndexMap;
+use itertools::Itertools;
 use statmc_format::number::{self, count};
 use statmc_format::results::{Counts, QueryResult, Results, constant_names, title};
-use statmc_stats::{Guarantee, Status, Verdict, counted};
+use statmc_stats::{Status, counted};
 
 const MAX_LISTED_REASONS: usize = 3;
 const MAX_LISTED_NAMES: usize = 4;
@@ -37,17 +39,17 @@ fn rows(results: &[QueryResult]) -> Vec<Vec<String>> {
         let (estimate, interval) = number::estimate_and_interval(result.estimate, result.interval);
         let mut row = vec![one_line(&result.name)];
         row.extend(constants.iter().map(|name| result.constant_text(name)));
-        row.extend(has_verdicts.then(|| result.verdict.map_or("", verdict_word).to_owned()));
+        row.extend(has_verdicts.then(|| result.verdict.map_or(String::new(), |it| it.to_string())));
         row.extend([
             estimate,
             interval,
             number::percent(result.confidence),
-            guarantee_word(result.guarantee).into(),
+            result.guarantee.to_string(),
             count(result.runs),
         ]);
         let search = result.scheduler.as_ref().map(|it| [it.describe_bound().into(), it.name()]);
         row.extend(search.unwrap_or_default().into_iter().filter(|_| has_schedulers));
-        row.extend(has_statuses.then(|| status_word(result.status).to_owned()));
+        row.extend(has_statuses.then(|| result.status.to_string()));
         row
     };
     std::iter::once(header.into_iter().map(Into::into).collect())
@@ -56,32 +58,7 @@ fn rows(results: &[QueryResult]) -> Vec<Vec<String>> {
 }
 
 pub fn one_line(text: &str) -> String {
-    text.split_whitespace().collect::<Vec<_>>().join(" ")
-}
-
-pub fn verdict_word(verdict: Verdict) -> &'static str {
-    match verdict {
-        Verdict::True => "true",
-        Verdict::False => "false",
-        Verdict::Unknown => "unknown",
-    }
-}
-
-pub fn guarantee_word(guarantee: Guarantee) -> &'static str {
-    match guarantee {
-        Guarantee::Exact => "exact",
-        Guarantee::Asymptotic => "asymptotic",
-        Guarantee::None => "none",
-    }
-}
-
-pub fn status_word(status: Status) -> &'static str {
-    match status {
-        Status::Done => "done",
-        Status::Constant => "constant",
-        Status::Imprecise => "imprecise",
-        Status::Undefined => "undefined",
-    }
+    text.split_whitespace().join(" ")
 }
 
 /// Formats rows as lines, with their cells padded into columns.
@@ -101,18 +78,15 @@ pub fn align(rows: &[Vec<String>]) -> String {
 /// A table of a few points of a distribution function. The JSON has all of them.
 fn band(result: &QueryResult) -> Option<String> {
     let band = result.band.as_ref()?;
-    let mut shown: Vec<_> = (1..=BAND_ROWS)
-        .filter_map(|row| {
-            band.points.iter().find(|(_, share)| *share >= row as f64 / BAND_ROWS as f64)
-        })
-        .collect();
-    shown.dedup();
+    let shown = (1..=BAND_ROWS).filter_map(|row| {
+        band.points.iter().find(|(_, share)| *share >= row as f64 / BAND_ROWS as f64)
+    });
     let mut rows = vec![vec![
         title(&result.name, &result.constants),
         "share at or below".into(),
         "band".into(),
     ]];
-    for &(at, share) in shown {
+    for &(at, share) in shown.dedup() {
         let ends = ((share - band.half_width).max(0.0), (share + band.half_width).min(1.0));
         let (share, ends) = number::rounded(Some(share), Some(ends));
         let (low, high) = ends?;
@@ -126,21 +100,15 @@ fn band(result: &QueryResult) -> Option<String> {
 /// name that differ only in numbers, as at the points of a sweep, the first is kept.
 pub fn notes<'a>(
     results: impl Iterator<Item = &'a QueryResult> + Clone,
-) -> Vec<(&'a str, Vec<&'a str>)> {
-    let mut notes: Vec<(&str, Vec<&str>)> = Vec::new();
-    let mut seen = std::collections::HashSet::new();
+) -> IndexMap<&'a str, Vec<&'a str>> {
+    let mut notes = IndexMap::<&str, Vec<&str>>::new();
     let promises = results.clone().map(|result| (result, &result.promise));
     let remarks =
         results.flat_map(|result| result.remarks.iter().map(move |remark| (result, remark)));
-    for (result, note) in promises.chain(remarks) {
-        let letters: String = note.chars().filter(|character| character.is_alphabetic()).collect();
-        if !seen.insert((&result.name, letters)) {
-            continue;
-        }
-        match notes.iter_mut().find(|(known, _)| known == note) {
-            Some((_, names)) => names.push(&result.name),
-            None => notes.push((note, vec![&result.name])),
-        }
+    let letters = |note: &str| note.replace(|character: char| !character.is_alphabetic(), "");
+    for (result, note) in promises.chain(remarks).unique_by(|(it, note)| (&it.name, letters(note)))
+    {
+        notes.entry(note).or_default().push(&result.name);
     }
     notes
 }
@@ -163,10 +131,9 @@ pub fn run_counts(results: &Results) -> String {
         (failed, "failed"),
         (missing, "with a value missing"),
     ];
-    let kinds: Vec<String> = (kinds.iter().filter(|(runs, _)| *runs > 0))
-        .map(|(runs, kind)| format!("{} {kind}", count(*runs)))
-        .collect();
-    let kinds = if accepted == runs { String::new() } else { format!(" ({})", kinds.join(", ")) };
+    let kinds = kinds.iter().filter(|(runs, _)| *runs > 0);
+    let kinds = kinds.map(|(runs, kind)| format!("{} {kind}", count(*runs))).join(", ");
+    let kinds = if accepted == runs { String::new() } else { format!(" ({kinds})") };
     let seed = if results.seedless { String::new() } else { format!(", seed {}", results.seed) };
     let duration = number::duration(results.timing.wall_seconds);
     let (runs, steps) = (counted(count(runs), "run"), counted(count(steps), "step"));

@@ -6,7 +6,7 @@ use statmc_format::results::{
 };
 use statmc_stats::Verdict;
 
-use super::{align, verdict_word};
+use super::align;
 
 /// If there are more rules than this, only the violated ones are listed.
 const MAX_LISTED_RULES: usize = 20;
@@ -37,7 +37,7 @@ pub fn render(results: &Results) -> String {
 
 fn row(rule: &RuleResult) -> Vec<String> {
     let place = |number: Option<u64>| number.map_or("-".into(), |number| number.to_string());
-    let verdict = verdict_word(rule.verdict).into();
+    let verdict = rule.verdict.to_string();
     vec![rule.name.clone(), verdict, place(rule.run), place(rule.rows), count(rule.violations)]
 }
 

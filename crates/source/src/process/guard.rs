@@ -59,7 +59,7 @@ pub fn start() {
 #[derive(Debug)]
 pub struct GuardedGroup {
     slot: usize,
-    id: u32,
+    pub id: u32,
 }
 
 impl GuardedGroup {
@@ -68,10 +68,6 @@ impl GuardedGroup {
         let slot = table.slots.iter().position(Option::is_none).unwrap_or(table.slots.len());
         table.set(slot, Some(id));
         Self { slot, id }
-    }
-
-    pub fn id(&self) -> u32 {
-        self.id
     }
 }
 

@@ -37,7 +37,7 @@ impl ProcessGroup {
 
     /// Kills the group. Returns false if it had already been killed.
     pub fn kill(&mut self) -> bool {
-        self.group.take().map(|group| platform::kill_group(group.id())).is_some()
+        self.group.take().map(|group| platform::kill_group(group.id)).is_some()
     }
 
     /// Waits up to `grace` for the child to exit, and then kills the group. Returns the child's
@@ -56,6 +56,17 @@ impl ProcessGroup {
 impl Drop for ProcessGroup {
     fn drop(&mut self) {
         self.kill();
+    }
+}
+
+/// A thread that is waited for when this is dropped.
+#[derive(derive_more::From)]
+#[from(forward)]
+pub struct JoinOnDrop(Option<std::thread::JoinHandle<()>>);
+
+impl Drop for JoinOnDrop {
+    fn drop(&mut self) {
+        let _ = self.0.take().map(|thread| thread.join());
     }
 }
 

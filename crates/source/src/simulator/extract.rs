@@ -11,13 +11,13 @@ use statmc_expr::{Constants, Diagnostic, Result};
 use statmc_format::command::{Placeholder, Word};
 use statmc_format::source::SimulatorSpec;
 use statmc_protocol::read::{excerpt, number};
-use statmc_trace::{Binder, End, Event, NoProbe, Probe, Schema};
+use statmc_trace::{Binder, End, Event, Probe, Schema};
 
 use super::link::Link;
 use super::spawn::{StdioMode, placeholders, spawn};
 use super::{failure_context, hash_into, keep_directory};
 use crate::error::RunError;
-use crate::interface::{Details, EndReason, RunOptions, Signal, Source};
+use crate::interface::{Details, EndReason, RunOptions, Signal, Source, no_probe};
 use crate::process::Tail;
 use crate::seed::Run;
 use crate::simulator::Inspect;
@@ -66,34 +66,26 @@ impl Patterns {
     }
 }
 
+#[derive(derive_new::new)]
 pub struct ExtractSource {
     patterns: Arc<Patterns>,
     thread: ThreadContext,
+    #[new(default)]
     link: Option<Link>,
+    #[new(value = "Run { index: 0, seed: 0 }")]
     run: Run,
     /// For each pattern, the text of its last match.
+    #[new(default)]
     matches: Vec<Option<Vec<u8>>>,
+    #[new(default)]
     values: Vec<f64>,
+    #[new(default)]
     output: Tail,
+    #[new(default)]
     row_is_read: bool,
-    no_probe: NoProbe,
 }
 
 impl ExtractSource {
-    pub fn new(patterns: &Arc<Patterns>, thread: &ThreadContext) -> Self {
-        Self {
-            patterns: patterns.clone(),
-            thread: thread.clone(),
-            link: None,
-            run: Run { index: 0, seed: 0 },
-            matches: Vec::new(),
-            values: Vec::new(),
-            output: Tail::default(),
-            row_is_read: false,
-            no_probe: NoProbe,
-        }
-    }
-
     /// Searches the complete lines of `text`, or all of `text` if `is_last`, and removes that part.
     fn search(&mut self, text: &mut Vec<u8>, is_last: bool) {
         let line_end = text.iter().rposition(|&byte| byte == b'\n').filter(|_| !is_last);
@@ -195,7 +187,7 @@ impl Source for ExtractSource {
     }
 
     fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
-        (Event::new(0.0, &self.values), &mut self.no_probe)
+        (Event::new(0.0, &self.values), no_probe())
     }
 
     fn finish(&mut self, failed: bool) {

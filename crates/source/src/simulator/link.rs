@@ -29,37 +29,23 @@ pub struct Child {
     pub directory: Option<TempDir>,
 }
 
+#[derive(derive_new::new)]
 pub struct Link {
+    #[new(default)]
     pub frames: Frames,
     pub stderr: Tail,
     /// The number of rows of a plain simulator that have not yet been answered with `continue`.
+    #[new(default)]
     pub unanswered_rows: u64,
     reader: Reader,
     writer: Option<Writer>,
+    #[new(default)]
     outgoing: Vec<u8>,
     child: Option<Child>,
     thread: ThreadContext,
 }
 
 impl Link {
-    pub fn new(
-        (reader, writer): (Reader, Option<Writer>),
-        child: Option<Child>,
-        stderr: Tail,
-        thread: &ThreadContext,
-    ) -> Self {
-        Self {
-            frames: Frames::default(),
-            stderr,
-            unanswered_rows: 0,
-            reader,
-            writer,
-            outgoing: Vec::new(),
-            child,
-            thread: thread.clone(),
-        }
-    }
-
     /// Queues a line, which is sent during the next read.
     pub fn send(&mut self, line: std::fmt::Arguments<'_>) {
         let _ = writeln!(self.outgoing, "{line}");
@@ -136,12 +122,10 @@ impl Link {
         };
         let since = Instant::now();
         let status = self.thread.block_on(async {
-            loop {
-                tokio::select! {
-                    biased;
-                    status = group.child.wait() => return Ok::<_, RunError>(status),
-                    waited = self.thread.wait_a_tick(since) => waited?,
-                }
+            tokio::select! {
+                biased;
+                status = group.child.wait() => Ok(status),
+                error = self.thread.wait_for_timeout(since) => Err(error),
             }
         })?;
         match status {

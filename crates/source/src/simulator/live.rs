@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use statmc_expr::{Diagnostic, Result};
 use statmc_model::Policy;
 use statmc_protocol::read::{Decoder, HeaderSearch, Layout, is_skipped};
-use statmc_trace::{ActionId, Binder, Event, NoProbe, Probe, Schema, VariableId};
+use statmc_trace::{ActionId, Binder, Event, Probe, Schema, VariableId};
 
 use self::snapshots::ReplayLog;
 use super::scheduler_view::SchedulerState;
@@ -19,7 +19,9 @@ use super::spawn::{StdioMode, spawn};
 use super::window::Window;
 use super::{LaunchMode, Launcher, failure_context, hash_into, keep_directory};
 use crate::error::RunError;
-use crate::interface::{Choices, Details, RunOptions, SharedChooser, Signal, Snapshots, Source};
+use crate::interface::{
+    Choices, Details, RunOptions, SharedChooser, Signal, Snapshots, Source, no_probe,
+};
 use crate::lines::{NO_TIME_COLUMN, quote_line, table_options};
 use crate::seed::Run;
 use crate::simulator::Inspect;
@@ -30,58 +32,43 @@ const EXIT_GRACE: Duration = Duration::from_secs(1);
 /// While waiting for a greeting, check this often whether the server is busy with another worker.
 const GREETING_POLL_INTERVAL: Duration = Duration::from_millis(50);
 
+#[derive(derive_new::new)]
 pub struct SimulatorSource {
     launcher: Arc<Launcher>,
     thread: ThreadContext,
+    #[new(default)]
     session: Option<Session>,
+    #[new(default)]
     connection: Option<ConnectionGuard>,
+    #[new(value = "Decoder::new(Layout::default())")]
     decoder: Decoder,
     /// True if the simulator offers `get`.
+    #[new(default)]
     on_demand: bool,
+    #[new(default)]
     window: Window,
     /// The rows per turn in a lock-step run. This is 1, except in the checks of `statmc doctor`.
+    #[new(value = "1")]
     lockstep_window: u64,
+    #[new(default)]
     options: RunOptions,
+    #[new(default)]
     fingerprint: u64,
+    #[new(default)]
     last: Option<Signal>,
     /// True if the simulator's state is unknown, so the next run needs a new session.
+    #[new(default)]
     needs_restart: bool,
     /// True as long as a plain simulator has always exited when it was told to.
+    #[new(value = "true")]
     obeys_stop: bool,
-    no_probe: NoProbe,
+    #[new(default)]
     scheduler: SchedulerState,
+    #[new(default)]
     replay_log: ReplayLog,
 }
 
 impl SimulatorSource {
-    pub fn new(launcher: &Arc<Launcher>, thread: &ThreadContext) -> Self {
-        Self {
-            launcher: launcher.clone(),
-            thread: thread.clone(),
-            session: None,
-            connection: None,
-            decoder: Decoder::new(Layout::default()),
-            on_demand: false,
-            window: Window::default(),
-            lockstep_window: 1,
-            options: RunOptions::default(),
-            fingerprint: 0,
-            last: None,
-            needs_restart: false,
-            obeys_stop: true,
-            no_probe: NoProbe,
-            scheduler: SchedulerState::default(),
-            replay_log: ReplayLog::default(),
-        }
-    }
-
-    fn server(&self) -> Option<&Server> {
-        match &self.launcher.mode {
-            LaunchMode::Server(server) => Some(server),
-            _ => None,
-        }
-    }
-
     /// Starts the simulator or connects to it, and reads its header. Returns true if the schema is
     /// new.
     fn open(&mut self, run: Run) -> Result<bool, RunError> {
@@ -103,7 +90,7 @@ impl SimulatorSource {
             }
         };
         let mut search = HeaderSearch::default();
-        let options = table_options(&launcher.table);
+        let options = table_options(&launcher.spec.table);
         let mut binary = false;
         if let LaunchMode::Server(server) = &launcher.mode {
             await_greeting(session, server, &self.thread)?;
@@ -164,7 +151,7 @@ impl SimulatorSource {
             session.link.unanswered_rows += 1;
         }
         let signal =
-            session.read(&mut self.decoder, &mut self.window, self.launcher.table.closed)?;
+            session.read(&mut self.decoder, &mut self.window, self.launcher.spec.table.closed)?;
         if self.options.fingerprint {
             hash_into(&mut self.fingerprint, session.line());
         }
@@ -264,7 +251,7 @@ impl Source for SimulatorSource {
     fn bind(&mut self, binder: &Binder) -> Result<()> {
         let mut binder = binder.clone();
         if self.scheduler.is_on {
-            self.scheduler.bind(&self.launcher.scheduler_view, binder.schema())?;
+            self.scheduler.bind(&self.launcher.spec, binder.schema())?;
             binder.bind_everything();
         }
         self.decoder.bind(&binder);
@@ -280,7 +267,7 @@ impl Source for SimulatorSource {
     fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
         match &mut self.session {
             Some(session) => (self.decoder.event(), session),
-            None => (self.decoder.event(), &mut self.no_probe),
+            None => (self.decoder.event(), no_probe()),
         }
     }
 

@@ -16,13 +16,12 @@ use std::sync::Arc;
 
 use siphasher::sip::SipHasher13;
 use statmc_expr::{Constants, Diagnostic, Result};
-use statmc_format::command::{Placeholder, Word};
-use statmc_format::source::{SimulatorSpec, TableSpec};
+use statmc_format::command::Word;
+use statmc_format::source::SimulatorSpec;
 
 use self::extract::{ExtractSource, Patterns};
 use self::link::Link;
 use self::live::SimulatorSource;
-use self::scheduler_view::SchedulerView;
 use self::server::Server;
 pub use self::session::Capabilities;
 use self::socket::Address;
@@ -33,8 +32,7 @@ use crate::thread::ThreadContext;
 /// The checked settings for starting a simulator or connecting to it.
 pub struct Launcher {
     mode: LaunchMode,
-    table: TableSpec,
-    scheduler_view: SchedulerView,
+    spec: SimulatorSpec,
 }
 
 enum LaunchMode {
@@ -48,18 +46,7 @@ impl Launcher {
         let words = spec.words(constants)?;
         let mode = match (&spec.connect, words) {
             (Some(address), words) => {
-                let per_process = [
-                    Placeholder::Seed,
-                    Placeholder::Run,
-                    Placeholder::Dir,
-                    Placeholder::Socket,
-                    Placeholder::Port,
-                ];
-                if words
-                    .iter()
-                    .flatten()
-                    .any(|word| per_process.iter().any(|&placeholder| word.uses(placeholder)))
-                {
+                if words.iter().flatten().any(Word::differs_by_run) {
                     return Err(Diagnostic::new(
                         "with --connect, the command is started only once, so its placeholders must all be constants",
                     ));
@@ -74,13 +61,15 @@ impl Launcher {
                 LaunchMode::Summary(Arc::new(Patterns::new(words, spec, constants)?))
             }
         };
-        Ok(Self { mode, table: spec.table.clone(), scheduler_view: SchedulerView::new(spec) })
+        Ok(Self { mode, spec: spec.clone() })
     }
 
     fn open_inspectable(self: &Arc<Self>, thread: &ThreadContext) -> Box<dyn Inspect> {
         match &self.mode {
-            LaunchMode::Summary(patterns) => Box::new(ExtractSource::new(patterns, thread)),
-            _ => Box::new(SimulatorSource::new(self, thread)),
+            LaunchMode::Summary(patterns) => {
+                Box::new(ExtractSource::new(patterns.clone(), thread.clone()))
+            }
+            _ => Box::new(SimulatorSource::new(self.clone(), thread.clone())),
         }
     }
 }

@@ -10,13 +10,6 @@ use statmc_trace::{Schema, VariableId};
 use crate::interface::SharedChooser;
 use crate::seed::mix;
 
-/// The columns that a scheduler may see (`--visible`), and how it decides.
-#[derive(Clone)]
-pub struct SchedulerView {
-    visible: Option<Vec<String>>,
-    decisions: Decisions,
-}
-
 /// The state of a scheduler during the runs of one simulator.
 #[derive(Default)]
 pub struct SchedulerState {
@@ -35,24 +28,15 @@ pub struct SchedulerState {
     pub restored: Option<(u64, u64)>,
 }
 
-impl SchedulerView {
-    pub fn new(spec: &SimulatorSpec) -> Self {
-        Self {
-            visible: spec.visible.clone(),
-            decisions: spec.decisions.clone().unwrap_or_default(),
-        }
-    }
-}
-
 impl SchedulerState {
-    pub fn bind(&mut self, scheduler_view: &SchedulerView, schema: &Schema) -> Result<()> {
+    pub fn bind(&mut self, spec: &SimulatorSpec, schema: &Schema) -> Result<()> {
         let find = |name: &String| {
             schema.position(name).ok_or_else(|| {
                 let cause = format!("--visible: the simulator has no column `{name}` to be seen");
                 Diagnostic::new(cause).suggest(name, schema.names())
             })
         };
-        self.columns = match &scheduler_view.visible {
+        self.columns = match &spec.visible {
             Some(names) => {
                 names.iter().filter(|it| *it != "action").map(find).collect::<Result<_>>()?
             }
@@ -60,8 +44,8 @@ impl SchedulerState {
         };
         self.columns.sort_unstable();
         self.sees_action =
-            scheduler_view.visible.as_ref().is_none_or(|all| all.iter().any(|it| it == "action"));
-        self.decisions = scheduler_view.decisions.clone();
+            spec.visible.as_ref().is_none_or(|all| all.iter().any(|it| it == "action"));
+        self.decisions = spec.decisions.clone().unwrap_or_default();
         Ok(())
     }
 

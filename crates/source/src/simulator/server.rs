@@ -1,9 +1,7 @@
 //! A simulator that is a server (`--connect`). It is either already running, or started once by
 //! statmc.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use statmc_expr::Diagnostic;
@@ -21,52 +19,40 @@ use crate::thread::ThreadContext;
 /// it restarts.
 const RECONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
+#[derive(derive_new::new)]
 pub struct Server {
     address: Address,
     command: Option<Vec<Word>>,
+    #[new(default)]
     process: Mutex<Option<ServerProcess>>,
+    #[new(default)]
     log: Tail,
-    open_connections: Arc<AtomicUsize>,
+    #[new(default)]
+    open_connections: ConnectionGuard,
 }
 
 /// Counts as one of the server's working connections until it is dropped.
-pub struct ConnectionGuard(Arc<AtomicUsize>);
-
-impl Drop for ConnectionGuard {
-    fn drop(&mut self) {
-        self.0.fetch_sub(1, Ordering::Relaxed);
-    }
-}
+pub type ConnectionGuard = Arc<()>;
 
 impl Server {
-    pub fn new(address: Address, command: Option<Vec<Word>>) -> Self {
-        Self {
-            address,
-            command,
-            process: Mutex::default(),
-            log: Tail::default(),
-            open_connections: Arc::default(),
-        }
-    }
-
     pub fn count_connection(&self) -> ConnectionGuard {
-        self.open_connections.fetch_add(1, Ordering::Relaxed);
-        ConnectionGuard(self.open_connections.clone())
+        self.open_connections.clone()
     }
 
     /// True if some worker has a working connection. A refusal then means that the server is busy.
     pub fn is_serving(&self) -> bool {
-        self.open_connections.load(Ordering::Relaxed) > 0
+        // The server holds one reference, and each open connection another.
+        Arc::strong_count(&self.open_connections) > 1
     }
 
     pub fn connect(&self, thread: &ThreadContext) -> Result<Link, RunError> {
         let exit_cause = self.start_if_ours();
         let since = Instant::now();
-        let streams = thread.block_on(async {
+        let (reader, writer) = thread.block_on(async {
             loop {
                 let connected = tokio::select! {
                     connected = self.address.connect() => connected,
-                    error = wait_for_timeout(thread, since) => return Err(error),
+                    error = thread.wait_for_timeout(since) => return Err(error),
                 };
                 let error = match connected {
                     Ok(streams) => return Ok(streams),
@@ -87,7 +73,7 @@ impl Server {
                 thread.wait_a_tick(since).await?;
             }
         })?;
-        Ok(Link::new(streams, None, self.log.clone(), thread))
+        Ok(Link::new(self.log.clone(), reader, writer, None, thread.clone()))
     }
 
     /// Starts the server's command, if there is one and it is not running. Returns the cell that
@@ -101,19 +87,12 @@ impl Server {
     }
 }
 
-async fn wait_for_timeout(thread: &ThreadContext, since: Instant) -> RunError {
-    loop {
-        if let Err(error) = thread.wait_a_tick(since).await {
-            return error;
-        }
-    }
-}
-
 /// The server's process. It has its own thread, because a child dies with the thread that started
 /// it, and the server must outlive any one worker.
 struct ServerProcess {
-    stop: Option<oneshot::Sender<()>>,
-    thread: Option<JoinHandle<()>>,
+    _stop: oneshot::Sender<()>,
+    /// Declared after `_stop`, which must be dropped first for the thread to end.
+    _thread: process::JoinOnDrop,
     exit_cause: Arc<OnceLock<Diagnostic>>,
 }
 
@@ -139,15 +118,6 @@ impl ServerProcess {
             let cause = process::runtime().and_then(|runtime| runtime.block_on(supervise));
             let _ = shared_cause.set(cause.unwrap_or_else(|error| error));
         });
-        Self { stop: Some(stop), thread: Some(thread), exit_cause }
-    }
-}
-
-impl Drop for ServerProcess {
-    fn drop(&mut self) {
-        self.stop = None;
-        if let Some(thread) = self.thread.take() {
-            let _ = thread.join();
-        }
+        Self { _stop: stop, _thread: thread.into(), exit_cause }
     }
 }

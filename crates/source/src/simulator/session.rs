@@ -76,47 +76,42 @@ struct Turn {
     began: Instant,
 }
 
+#[derive(derive_new::new)]
 pub struct Session {
     pub link: Link,
     /// `None` for a plain program.
+    #[new(default)]
     pub capabilities: Option<Capabilities>,
     /// Lines read in this run.
+    #[new(default)]
     pub line_number: u64,
     /// True if the next `advance` must stay on the current line, which has only been peeked at.
+    #[new(default)]
     pub repeats_line: bool,
     /// True if the output has ended and the process exited successfully.
+    #[new(default)]
     pub exited: bool,
     /// True if the simulator crashed, stalled, disconnected or printed out of turn. A malformed
     /// line does not set this.
+    #[new(default)]
     pub is_broken: bool,
     /// An error that occurred inside [`Probe::get`], which can only return text.
+    #[new(default)]
     pub probe_error: Option<RunError>,
     /// True if a plain simulator printed a row without waiting for the reply to the previous one.
+    #[new(default)]
     pub ran_ahead: bool,
     /// The run to start with the next turn.
+    #[new(default)]
     pending_run: Option<Run>,
     /// The answer to `choose`, which is sent with the next turn.
+    #[new(default)]
     pub pick: Option<u64>,
+    #[new(value = "Turn { granted: 0, rows_left: 0, began: Instant::now() }")]
     turn: Turn,
 }
 
 impl Session {
-    pub fn new(link: Link) -> Self {
-        Self {
-            link,
-            capabilities: None,
-            line_number: 0,
-            repeats_line: false,
-            exited: false,
-            is_broken: false,
-            probe_error: None,
-            ran_ahead: false,
-            pending_run: None,
-            pick: None,
-            turn: Turn { granted: 0, rows_left: 0, began: Instant::now() },
-        }
-    }
-
     /// The current line, without the byte-order mark that a first one may have.
     pub fn line(&self) -> &[u8] {
         let line = self.link.frames.current();

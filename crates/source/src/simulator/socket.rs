@@ -11,8 +11,9 @@ use super::link::{Reader, Writer};
 
 pub type Streams = (Reader, Option<Writer>);
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, derive_more::Display)]
 pub enum Address {
+    #[display("unix:{}", _0.display())]
     Unix(PathBuf),
     Tcp(String),
 }
@@ -42,15 +43,6 @@ impl Address {
         match self {
             Self::Unix(path) => UnixStream::connect(path).await.map(unix_streams),
             Self::Tcp(address) => tcp_streams(TcpStream::connect(address).await?),
-        }
-    }
-}
-
-impl std::fmt::Display for Address {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Unix(path) => write!(formatter, "unix:{}", path.display()),
-            Self::Tcp(address) => address.fmt(formatter),
         }
     }
 }

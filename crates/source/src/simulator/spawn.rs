@@ -56,7 +56,7 @@ pub fn spawn(
     let directory = (uses(Placeholder::Dir) || uses(Placeholder::Socket)).then(private_directory);
     let directory = directory.transpose().map_err(fatal)?;
     let stderr = Tail::default();
-    let (streams, child) = thread.block_on(async {
+    let ((reader, writer), child) = thread.block_on(async {
         let listener = match &directory {
             Some(directory) if uses(Placeholder::Socket) => Some(Listener::unix(directory.path())),
             _ if uses(Placeholder::Port) => Some(Listener::loopback().await),
@@ -86,7 +86,7 @@ pub fn spawn(
         };
         Ok::<_, RunError>((streams, child))
     })?;
-    Ok(Link::new(streams, Some(child), stderr, thread))
+    Ok(Link::new(stderr, reader, writer, Some(child), thread.clone()))
 }
 
 fn private_directory() -> io::Result<TempDir> {

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 
+use itertools::Itertools;
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::TracesSpec;
 use statmc_protocol::read::{Ambiguity, Layout, excerpt};
@@ -37,7 +38,7 @@ pub struct Bookmark {
 }
 
 pub struct Index {
-    spec: TracesSpec,
+    pub spec: TracesSpec,
     files: Vec<TraceFile>,
     bookmarks: Vec<Bookmark>,
     pub run_count: u64,
@@ -60,11 +61,8 @@ impl Index {
 
     fn scan(&mut self, file: usize) -> Result<()> {
         let mut table = Table::open(&self.files[file], &self.spec)?;
-        let mut warnings = if self.spec.row_per_run {
-            Vec::new()
-        } else {
-            unnamed_column_warnings(&table.layout())
-        };
+        let mut warnings =
+            if self.spec.row_per_run { Vec::new() } else { unnamed_column_warnings(&table.layout) };
         warnings.extend(
             table.has_title.then(|| {
                 "the text above a file's header is taken to be a title, and skipped".into()
@@ -104,16 +102,8 @@ impl Index {
             let cause = format!("{} has no rows\n{}", table.name(), table.quote_header());
             return Err(Diagnostic::new(cause));
         }
-        for warning in warnings {
-            if !self.warnings.contains(&warning) {
-                self.warnings.push(warning);
-            }
-        }
+        self.warnings = self.warnings.drain(..).chain(warnings).unique().collect();
         Ok(())
-    }
-
-    pub fn is_closed(&self) -> bool {
-        self.spec.table.closed
     }
 
     pub fn bookmark_before(&self, run: u64) -> Result<Bookmark> {

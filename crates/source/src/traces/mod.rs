@@ -9,12 +9,12 @@ use std::sync::Arc;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_protocol::read::{Decoder, Layout, Line};
-use statmc_trace::{ActionId, Binder, End, Event, NoProbe, Probe, Schema, VariableId};
+use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
 
 pub use self::index::Index;
 use self::table::Table;
 use crate::error::RunError;
-use crate::interface::{Details, EndReason, LoadedSource, RunOptions, Signal, Source};
+use crate::interface::{Details, EndReason, LoadedSource, RunOptions, Signal, Source, no_probe};
 use crate::lines::{end_of_output, signal_of};
 use crate::seed::Run;
 use crate::thread::ThreadContext;
@@ -31,7 +31,6 @@ struct TraceSource {
     layout: Arc<Layout>,
     decoder: Decoder,
     at_end_of_output: bool,
-    no_probe: NoProbe,
 }
 
 impl LoadedSource for Arc<Index> {
@@ -42,7 +41,6 @@ impl LoadedSource for Arc<Index> {
             layout: Arc::default(),
             decoder: Decoder::new(Layout::default()),
             at_end_of_output: false,
-            no_probe: NoProbe,
         })
     }
 
@@ -79,7 +77,7 @@ impl TraceSource {
 
 impl Source for TraceSource {
     fn begin(&mut self, run: Run, _: RunOptions) -> Result<bool, RunError> {
-        let layout = self.seek(run.index).map_err(RunError::Fatal)?.layout();
+        let layout = self.seek(run.index).map_err(RunError::Fatal)?.layout.clone();
         let is_new = !Arc::ptr_eq(&layout, &self.layout) && *layout != *self.layout;
         if is_new {
             self.decoder = Decoder::new(Layout::clone(&layout));
@@ -114,11 +112,11 @@ impl Source for TraceSource {
             }
         }
         self.at_end_of_output = true;
-        end_of_output(&self.decoder, self.index.is_closed())
+        end_of_output(&self.decoder, self.index.spec.table.closed)
     }
 
     fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
-        (self.decoder.event(), &mut self.no_probe)
+        (self.decoder.event(), no_probe())
     }
 }
 

@@ -33,7 +33,7 @@ pub struct Table {
     next_position: LinePosition,
     /// True if the next `advance` must stay on the current line, which has only been peeked at.
     repeats_line: bool,
-    layout: Arc<Layout>,
+    pub layout: Arc<Layout>,
     header: String,
     /// True if text above the header was skipped.
     pub has_title: bool,
@@ -111,10 +111,6 @@ impl Table {
 
     pub fn name(&self) -> impl std::fmt::Display {
         self.name.display()
-    }
-
-    pub fn layout(&self) -> Arc<Layout> {
-        self.layout.clone()
     }
 
     #[inline]

@@ -11,7 +11,7 @@ use statmc_expr::{Constants, Diagnostic, Result};
 use statmc_format::source::SimulatorSpec;
 use statmc_format::sweep::refuse_unused;
 
-use self::sample::{ReadMode, RunChecker, Sample, Target};
+use self::sample::{ReadMode, RunChecker, Sample};
 use super::Launcher;
 use super::session::Capabilities;
 use crate::error::RunError;
@@ -44,8 +44,8 @@ enum Abort {
     Error(Diagnostic),
 }
 
-struct Doctor<'a> {
-    checker: RunChecker<'a>,
+struct Doctor {
+    checker: RunChecker,
     findings: Vec<CheckResult>,
 }
 
@@ -56,16 +56,17 @@ pub fn examine(
     seeds: Seeds,
     thread: ThreadContext,
 ) -> Result<Vec<CheckResult>> {
-    let target = &Target { launcher: Arc::new(Launcher::new(spec, &constants)?), seeds, thread };
+    let launcher = Arc::new(Launcher::new(spec, &constants)?);
     refuse_unused(&[constants])?;
-    let mut doctor = Doctor { checker: RunChecker::new(target), findings: Vec::new() };
+    let mut doctor =
+        Doctor { checker: RunChecker::new(launcher, seeds, thread), findings: Vec::new() };
     match doctor.examine() {
         Err(Abort::Error(error)) => Err(error),
         Ok(()) | Err(Abort::Fault) => Ok(doctor.findings),
     }
 }
 
-impl Doctor<'_> {
+impl Doctor {
     fn examine(&mut self) -> Result<(), Abort> {
         let first = self.sample("protocol", 0, ReadMode::Lockstep)?;
         self.describe(&first);

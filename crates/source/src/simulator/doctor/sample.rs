@@ -19,12 +19,6 @@ const FIRST_RUN_TIME_LIMIT: Duration = Duration::from_secs(1);
 /// After each of the first this many turns of a run, check that the simulator stays silent.
 const CHECKED_PAUSES: usize = 2;
 
-pub struct Target {
-    pub launcher: Arc<Launcher>,
-    pub seeds: Seeds,
-    pub thread: ThreadContext,
-}
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ReadMode {
     /// One row per turn.
@@ -69,8 +63,10 @@ impl Sample {
     }
 }
 
-pub struct RunChecker<'a> {
-    target: &'a Target,
+pub struct RunChecker {
+    launcher: Arc<Launcher>,
+    seeds: Seeds,
+    thread: ThreadContext,
     pub(super) source: Box<dyn Inspect>,
     /// The number of lines to read of each run, once the first run has settled it.
     lines: Option<usize>,
@@ -78,15 +74,15 @@ pub struct RunChecker<'a> {
     has_printed: bool,
 }
 
-impl<'a> RunChecker<'a> {
-    pub fn new(target: &'a Target) -> Self {
-        let source = target.launcher.open_inspectable(&target.thread);
-        Self { target, source, lines: None, run: 0, has_printed: false }
+impl RunChecker {
+    pub fn new(launcher: Arc<Launcher>, seeds: Seeds, thread: ThreadContext) -> Self {
+        let source = launcher.open_inspectable(&thread);
+        Self { launcher, seeds, thread, source, lines: None, run: 0, has_printed: false }
     }
 
     /// Switches to a new process or connection.
     pub fn restart(&mut self) {
-        self.source = self.target.launcher.open_inspectable(&self.target.thread);
+        self.source = self.launcher.open_inspectable(&self.thread);
     }
 
     /// True if the simulator has printed anything at all.
@@ -99,15 +95,14 @@ impl<'a> RunChecker<'a> {
     }
 
     pub fn context(&mut self) -> String {
-        let seed = self.target.seeds.run(self.run).seed;
+        let seed = self.seeds.run(self.run).seed;
         format!("this was run {} (seed {seed})\n{}", self.run, self.source.context())
     }
 
     /// Starts a run. In lock-step, every column is bound.
     pub fn begin(&mut self, run: u64, lockstep: bool) -> Result<(), RunError> {
         self.run = run;
-        self.source
-            .begin(self.target.seeds.run(run), RunOptions { lockstep, ..RunOptions::default() })?;
+        self.source.begin(self.seeds.run(run), RunOptions { lockstep, ..RunOptions::default() })?;
         self.has_printed = true;
         let mut binder = Binder::new(self.source.schema());
         if lockstep {

@@ -17,7 +17,7 @@ const FORMATTING_BOUND_RATE: f64 = 300_000.0;
 const MODEL_BOUND_RATE: f64 = 50_000.0;
 
 pub fn measure(
-    checker: &mut RunChecker<'_>,
+    checker: &mut RunChecker,
     capabilities: Option<Capabilities>,
 ) -> Result<CheckResult, RunError> {
     // A persistent simulator starts only once, so start it before the timing begins.

@@ -13,7 +13,7 @@ impl Inspect for SimulatorSource {
     fn shut_down(&mut self) -> bool {
         // Other workers may still need a server, so only close the connection and do not send
         // `stop`.
-        let is_ours = self.server().is_none() && !self.needs_restart;
+        let is_ours = self.launcher.spec.connect.is_none() && !self.needs_restart;
         self.connection = None;
         let session = self.session.take().filter(|session| session.needs_turn() && is_ours);
         session.is_none_or(|mut session| session.link.close("stop\n", EXIT_GRACE))
