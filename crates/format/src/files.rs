@@ -24,12 +24,10 @@ pub const UNFINISHED: &str = ".unfinished-";
 /// Writes a file atomically, by writing a temporary file and renaming it.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let temporary = path.with_file_name(format!("{UNFINISHED}{name}"));
+    let partial = path.with_file_name(format!("{UNFINISHED}{name}"));
     let write = || {
-        File::create(&temporary)?.write_all(bytes)?;
-        fs::rename(&temporary, path)
+        File::create(&partial)?.write_all(bytes)?;
+        fs::rename(&partial, path)
     };
-    write()
-        .inspect_err(|_| drop(fs::remove_file(&temporary)))
-        .map_err(Diagnostic::io("write", path))
+    write().inspect_err(|_| drop(fs::remove_file(&partial))).map_err(Diagnostic::io("write", path))
 }

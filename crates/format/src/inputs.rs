@@ -106,9 +106,7 @@ fn hash_tree(path: &Path, depth: usize) -> io::Result<Option<String>> {
     } else if !metadata.is_dir() {
         return Ok(None);
     } else if depth == MAX_DIRECTORY_DEPTH {
-        return Err(io::Error::other(format!(
-            "directories are nested more than {MAX_DIRECTORY_DEPTH} levels deep"
-        )));
+        return Err(io::Error::other(format!("it is over {MAX_DIRECTORY_DEPTH} levels deep")));
     } else {
         let names = fs::read_dir(path)?.map(|entry| Ok(entry?.file_name()));
         let mut names = names.collect::<io::Result<Vec<_>>>()?;

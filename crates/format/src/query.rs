@@ -3,24 +3,16 @@
 use serde::{Deserialize, Serialize};
 use statmc_expr::SourceText;
 
+/// One query flag. `Properties` holds PCTL or CSL: the properties given on the command line, a
+/// property file, and the names of the properties to pick from that file or from the model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum QuerySpec {
     Hasl(SourceText),
-    Measures {
-        texts: Vec<SourceText>,
-        warmup: Option<f64>,
-        horizon: Option<f64>,
-    },
+    Measures { texts: Vec<SourceText>, warmup: Option<f64>, horizon: Option<f64> },
     Quatex(QuatexSpec),
     Rules(RuleQuery),
-    /// PCTL or CSL: the properties given on the command line, a property file, and the names of the
-    /// properties to select from that file or from the model.
-    Properties {
-        flags: Vec<SourceText>,
-        file: Option<SourceText>,
-        picked: Vec<String>,
-    },
+    Properties { flags: Vec<SourceText>, file: Option<SourceText>, picked: Vec<String> },
 }
 
 /// A QuaTEx file with all that it imports, so that it can be stored and sent.

@@ -181,8 +181,6 @@ impl LevelSet {
     /// next.
     pub fn factor(&self, level: usize) -> f64 {
         const MAX_FACTOR: f64 = 1e6;
-        self.probabilities
-            .get(level)
-            .map_or(1.0, |probability| probability.recip().clamp(1.0, MAX_FACTOR))
+        self.probabilities.get(level).map_or(1.0, |p| p.recip().clamp(1.0, MAX_FACTOR))
     }
 }

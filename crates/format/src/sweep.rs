@@ -190,12 +190,10 @@ fn range(bounds: &[&str]) -> Result<Vec<Constant>, String> {
 pub fn refuse_unused(points: &[Constants]) -> Result<()> {
     let is_used = |name: &str| points.iter().any(|point| point.was_read(name));
     match points[0].iter().find(|(name, _)| !is_used(name)) {
-        Some((name, _)) => Err(Diagnostic::new(format!(
-            "nothing uses the constant `{name}` of --const"
-        ))
-        .help(format!(
-            "use it in a query or a model, or in the simulator's command as {{{name}}}"
-        ))),
+        Some((name, _)) => {
+            Err(Diagnostic::new(format!("nothing uses the constant `{name}` of --const"))
+                .help(format!("use it in a query or a model, or in a command as {{{name}}}")))
+        }
         None => Ok(()),
     }
 }

@@ -31,12 +31,8 @@ impl Bins {
                 / (sample.sorted.len() as f64).cbrt()
         };
         let width_for = |count: usize| high / count as f64 - low / count as f64;
-        let rough_width = samples
-            .iter()
-            .map(ideal)
-            .fold(f64::MAX, f64::min)
-            .min(width_for(6))
-            .max(width_for(max_bins));
+        let narrowest = samples.iter().map(ideal).fold(f64::MAX, f64::min);
+        let rough_width = narrowest.min(width_for(6)).max(width_for(max_bins));
         let size = low.abs().max(high.abs());
         let whole = size < 1e13 && samples.iter().all(|it| !it.has_fractions);
         let min_width = if low == high { size / 100.0 } else { size * 1e-14 };

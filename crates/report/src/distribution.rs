@@ -72,9 +72,8 @@ pub fn histogram(
         }
         counts.into_iter().map(bar).collect::<Vec<_>>()
     });
-    with_fitted_curve(Chart::new(name, "share of runs", series), fitted, |fitted, x| {
-        fitted.pdf(x) * bins.width
-    })
+    let chart = Chart::new(name, "share of runs", series);
+    with_fitted_curve(chart, fitted, |fitted, x| fitted.pdf(x) * bins.width)
 }
 
 /// The empirical distribution function, with the band of Dvoretzky, Kiefer and Wolfowitz.
@@ -106,11 +105,8 @@ pub fn cumulative(name: &str, sampled: &Sampled<'_>, fitted: Option<&FittedDistr
         }
         points
     });
-    with_fitted_curve(
-        Chart::new(name, "share of runs at or below", series),
-        fitted,
-        FittedDistribution::cdf,
-    )
+    let chart = Chart::new(name, "share of runs at or below", series);
+    with_fitted_curve(chart, fitted, FittedDistribution::cdf)
 }
 
 /// Chooses the values at which steps are drawn. They are evenly spread both in rank and in value,

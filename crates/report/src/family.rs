@@ -12,7 +12,7 @@ use crate::plot::{clip, spread};
 use crate::sample::Sample;
 
 /// More distributions than this cannot be told apart on one chart.
-pub const MAX_OVERLAID_DISTRIBUTIONS: usize = 4;
+pub const MAX_OVERLAID: usize = 4;
 
 /// If at least this many results have names that differ only in a number, such as `peer1` and
 /// `peer5`, they are drawn as the points of one curve.

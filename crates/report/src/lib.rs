@@ -24,7 +24,7 @@ use statmc_expr::Result;
 use statmc_format::files::{self, PAGE};
 use statmc_format::results::Results;
 
-use self::family::MAX_OVERLAID_DISTRIBUTIONS;
+use self::family::MAX_OVERLAID;
 use self::page::Page;
 use self::sections::SECTIONS;
 use self::stored::Report;
@@ -43,13 +43,7 @@ pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
     for (number, analysis) in analyses.iter().enumerate() {
         let samples = analysis.directory.join(files::SAMPLES);
         if samples.exists() {
-            samples_csv::read(
-                &samples,
-                number,
-                &analysis.results,
-                &mut families,
-                MAX_OVERLAID_DISTRIBUTIONS,
-            )?;
+            samples_csv::read(&samples, number, &analysis.results, &mut families, MAX_OVERLAID)?;
         }
     }
     let (report, mut page) = (Report { analyses, families }, Page::beside(directory));

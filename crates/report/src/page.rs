@@ -116,7 +116,7 @@ impl Page {
     fn write_plots(&self, directory: &Path) -> Result<()> {
         fs::create_dir_all(directory).map_err(Diagnostic::io("create", directory))?;
         let earlier = fs::read_to_string(directory.join(WRITTEN_LIST)).unwrap_or_default();
-        for stem in earlier.lines().filter(|stem| stem.chars().all(is_safe_in_file_name)) {
+        for stem in earlier.lines().filter(|stem| stem.chars().all(is_stem_char)) {
             for extension in ["svg", "csv"] {
                 let _ = fs::remove_file(directory.join(format!("{stem}.{extension}")));
             }
@@ -167,13 +167,13 @@ impl Page {
     }
 }
 
-fn is_safe_in_file_name(character: char) -> bool {
+fn is_stem_char(character: char) -> bool {
     character.is_ascii_alphanumeric() || "-_".contains(character)
 }
 
 /// Makes a file name that is safe on any file system, including those that ignore letter case.
 fn slug(name: &str) -> String {
-    let words = name.split(|it| !is_safe_in_file_name(it) || it == '-');
+    let words = name.split(|it| !is_stem_char(it) || it == '-');
     let mut slug = words.filter(|word| !word.is_empty()).join("-").to_ascii_lowercase();
     slug.truncate(MAX_STEM_BYTES);
     if slug.is_empty() { "result".into() } else { slug }

@@ -36,15 +36,11 @@ impl Stored {
             let cause = format!("the analysis in {} has no results yet", directory.display());
             return Err(Diagnostic::new(cause).help("use `statmc resume` to finish it"));
         }
-        let absolute = directory.canonicalize().unwrap_or(directory.into());
+        let path = directory.canonicalize().unwrap_or(directory.into());
         let mut points = manifest.iter().flat_map(|manifest| manifest.request.sweep.points());
         Ok(Self {
             first_point: points.next().unwrap_or_default(),
-            name: absolute
-                .file_name()
-                .unwrap_or(absolute.as_os_str())
-                .to_string_lossy()
-                .into_owned(),
+            name: path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned(),
             directory: directory.into(),
             results: Results::read(&directory.join(files::RESULT))?,
             manifest,

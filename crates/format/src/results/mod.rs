@@ -233,10 +233,8 @@ impl Results {
             #[serde(skip_serializing_if = "Option::is_none")]
             results: Option<&'a [RuleResult]>,
         }
-        let whole = WithRulesAsResults {
-            all: self,
-            results: self.results.is_empty().then_some(&self.rules),
-        };
+        let results = self.results.is_empty().then_some(&self.rules[..]);
+        let whole = WithRulesAsResults { all: self, results };
         serde_json::to_string_pretty(&whole).unwrap_or_default() + "\n"
     }
 }

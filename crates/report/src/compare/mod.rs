@@ -131,9 +131,8 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
     }
     let only_second = others.into_values().flatten().sorted();
     let only_second = only_second.map(|number| &second.results.results[number]).collect_vec();
-    warnings.extend(
-        only_in(&first_name, &only_first).into_iter().chain(only_in(&second_name, &only_second)),
-    );
+    warnings.extend(only_in(&first_name, &only_first));
+    warnings.extend(only_in(&second_name, &only_second));
     if results.is_empty() {
         return Err(Diagnostic::new(format!(
             "no result has the same name and constants in both analyses\n{}",

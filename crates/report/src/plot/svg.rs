@@ -232,11 +232,8 @@ impl Frame<'_> {
         let (mut band, mut line) = (String::new(), String::new());
         if matches!(mark, Mark::Dots | Mark::Bars) || points.len() == 1 {
             for point in shown().filter(|point| point.has_interval()) {
-                let (x, low, high) = (
-                    self.pixel_x(point.middle()),
-                    self.pixel_y(point.low),
-                    self.pixel_y(point.high),
-                );
+                let x = self.pixel_x(point.middle());
+                let (low, high) = (self.pixel_y(point.low), self.pixel_y(point.high));
                 let _ = write!(line, "M{x} {low}m-3 0h6m-3 0V{high}m-3 0h6");
             }
             line =

@@ -169,10 +169,7 @@ fn meanings(members: &[&Member<'_>]) -> Markup {
     let statuses = [
         (Status::Constant, "Every run gave the same value. A rare run could still give another."),
         (Status::Imprecise, "The analysis ended before it reached the requested precision."),
-        (
-            Status::Undefined,
-            "The result cannot be computed from these runs, for example because none was accepted.",
-        ),
+        (Status::Undefined, "The runs give no estimate, for example because none was accepted."),
     ];
     let any =
         |holds: &dyn Fn(&QueryResult) -> bool| members.iter().any(|member| holds(member.result));
