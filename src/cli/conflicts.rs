@@ -109,7 +109,8 @@ fn conditions(flag: &str) -> impl Iterator<Item = When> {
 }
 
 fn lists(list: &str, word: &str) -> bool {
-    list.split(' ').any(|listed| listed == word)
+    // Every start of the program asks this thousands of times, and `contains` is the quicker test.
+    list.contains(word) && list.split(' ').any(|listed| listed == word)
 }
 
 /// The words of a command line that the table is checked against.
