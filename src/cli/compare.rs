@@ -6,9 +6,9 @@ use anyhow::{Result, anyhow};
 use clap::Args;
 use statmc_stats::Settings;
 
-use super::Exit;
 use super::args::finite;
 use super::output::{print, warn};
+use super::{Exit, corrections};
 use statmc_report::compare::{Options, compare};
 
 #[derive(Debug, Args)]
@@ -34,7 +34,9 @@ pub fn run(args: &CompareArgs) -> Result<Exit> {
     let settings = Settings { confidence: Some(args.confidence), ..Settings::default() };
     settings.check().map_err(|error| anyhow!(error.0))?;
     let options = Options { confidence: args.confidence, power_for: args.power_for.map(f64::abs) };
-    let comparison = compare([&args.first, &args.second], options)?;
+    let paths = [&*args.first, &*args.second];
+    let mut comparison = compare(paths, options)?;
+    comparison.warnings.splice(0..0, corrections::of_comparison(paths)?);
     comparison.warnings.iter().for_each(warn);
     print(&if args.json { comparison.to_json() } else { comparison.to_table() })?;
     Ok(Exit::Answered)

@@ -7,6 +7,7 @@ mod check;
 mod cluster_args;
 mod compare;
 mod conflicts;
+mod corrections;
 mod doctor;
 mod help;
 mod lint;

@@ -7,8 +7,8 @@ use clap::Args;
 use statmc_expr::Diagnostic;
 use statmc_format::files;
 
-use super::Exit;
 use super::output::print;
+use super::{Exit, corrections};
 use statmc_report::{Stored, terminal};
 
 const MAX_ANALYSES: usize = 8;
@@ -27,7 +27,7 @@ pub struct ReportArgs {
 }
 
 pub fn run(args: &ReportArgs) -> Result<Exit> {
-    let read = args.directories.iter().map(|directory| Stored::read(directory));
+    let read = args.directories.iter().map(|directory| corrections::read_stored(directory));
     let mut analyses = read.collect::<Result<Vec<_>, _>>()?;
     let names: Vec<String> = analyses.iter().map(|analysis| analysis.name.clone()).collect();
     let directory = match (&args.out, &analyses[..]) {

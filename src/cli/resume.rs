@@ -6,19 +6,20 @@ use anyhow::{Context, Result, bail};
 use clap::Args;
 use statmc_analysis::Analysis;
 use statmc_engine::{AnalysisDir, SourceCache};
-use statmc_expr::Diagnostic;
+use statmc_expr::{Correction, Diagnostic};
+use statmc_format::files;
 use statmc_format::manifest::Manifest;
 use statmc_format::request::{Limits, Request};
 use statmc_format::results::Results;
 use statmc_stats::Settings;
 
-use super::Exit;
 use super::args::{positive_count, seconds};
 use super::check::{AllowArgs, FormatArgs, WorkArgs};
 use super::conflicts::GivenFlags;
 use super::out::run_stored;
 use super::output::{print_stderr, warn};
 use super::precision_args::PrecisionArgs;
+use super::{Exit, corrections};
 
 const NEW_PRECISION_NOTE: &str = "\
 the precision has changed, and the stored runs are reused: the result is the same as if you had \
@@ -153,12 +154,19 @@ fn continue_analysis(
     retry_failed: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
+    let is_outdated = corrections::announce(dir, &manifest);
     let analysis = Analysis::new(request, SourceCache::default())?;
+    if is_outdated {
+        dir.set_results_aside()?;
+        let journal = dir.path.join(files::JOURNAL).metadata();
+        manifest.outdated_journal_bytes = journal.map_or(0, |journal| journal.len());
+    }
+    manifest.corrections_known = Correction::KNOWN;
     let earlier = std::mem::replace(&mut manifest.request, request.clone());
     if earlier.settings != request.settings || earlier.joint != request.joint {
         print_stderr(format_args!("note: {NEW_PRECISION_NOTE}"));
         manifest.earlier_settings.push(earlier.settings);
     }
     manifest.write(&dir.path)?;
-    run_stored(analysis, dir, &manifest, retry_failed, work)
+    corrections::conclude(dir, &manifest, run_stored(analysis, dir, &manifest, retry_failed, work))
 }

@@ -2,6 +2,7 @@
 //! file would be slow.
 
 mod analyses;
+mod arithmetic;
 mod command_line;
 mod doctor;
 mod extract;

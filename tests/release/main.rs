@@ -2,5 +2,6 @@
 
 mod api;
 mod cases;
+mod corrected;
 mod stored;
 mod support;

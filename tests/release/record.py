@@ -1,7 +1,7 @@
 """Records what a released statmc does, as the expected values of these tests.
 
 record.py STATMC                     fills in each case of cases.txt that has no recorded lines
-record.py STATMC NAME ARGUMENT...    stores that analysis as stored/NAME
+record.py STATMC NAME ARGUMENT...    stores that analysis as stored/NAME, or as FOLDER/NAME
 """
 
 from __future__ import annotations
@@ -87,7 +87,7 @@ def record_cases(statmc: Path) -> None:
 
 def record_analysis(statmc: Path, name: str, arguments: list[str]) -> None:
     """An analysis that stalls, as `faulty.sh stall` does, is stored as Ctrl-C leaves it."""
-    target = HERE / "stored" / name
+    target = HERE / (name if "/" in name else f"stored/{name}")
     with sandbox() as directory:
         (directory / "stall").touch()
         words = ["statmc", *arguments, "--seed", "1", "-j", "1", "--out", "out"]
@@ -96,7 +96,7 @@ def record_analysis(statmc: Path, name: str, arguments: list[str]) -> None:
                 process.wait(SECONDS_TO_INTERRUPT)
             except subprocess.TimeoutExpired:
                 process.send_signal(signal.SIGINT)
-        target.mkdir()
+        target.mkdir(parents=True)
         for file in ("runs.journal", "result.json", "samples.csv"):
             shutil.copyfile(directory / "out" / file, target / file)
         manifest = (directory / "out/analysis.json").read_text()

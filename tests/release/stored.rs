@@ -18,12 +18,7 @@ const OF_THE_METHOD: &[&str] = &["method", "guarantee", "interval", "status"];
 fn for_each_analysis(check: impl Fn(&Sandbox, &Path)) {
     for analysis in entries(&fixture("stored")) {
         println!("{}", analysis.display());
-        let sandbox = Sandbox::new();
-        fs::create_dir(sandbox.path("out")).unwrap();
-        for file in entries(&analysis) {
-            fs::copy(&file, sandbox.path("out").join(file.file_name().unwrap())).unwrap();
-        }
-        check(&sandbox, &analysis);
+        check(&Sandbox::with_analysis(&analysis), &analysis);
     }
 }
 
@@ -73,7 +68,8 @@ fn records(journal: &Path) -> Vec<([u8; 16], Range<u64>)> {
 #[test]
 fn every_analysis_can_be_reported_and_compared() {
     for_each_analysis(|sandbox, analysis| {
-        sandbox.run("report out", &[0]);
+        let (_, warnings) = sandbox.streams("report out", &[0]);
+        assert!(!warnings.contains("correction"), "{warnings}");
         assert!(sandbox.path("out/report.html").is_file());
         let stored = read_json(&analysis.join("result.json"));
         // The results of `monitor` are rules, which have no estimate to compare.

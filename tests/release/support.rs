@@ -32,8 +32,23 @@ impl Sandbox {
         self.0.path().join(name)
     }
 
+    /// A sandbox in which `out` is a copy of a stored analysis.
+    pub fn with_analysis(analysis: &Path) -> Self {
+        let sandbox = Self::new();
+        fs::create_dir(sandbox.path("out")).unwrap();
+        for file in entries(analysis) {
+            fs::copy(&file, sandbox.path("out").join(file.file_name().unwrap())).unwrap();
+        }
+        sandbox
+    }
+
     /// Returns standard output, and panics unless the exit code is one of `codes`.
     pub fn run(&self, arguments: &str, codes: &[i32]) -> String {
+        self.streams(arguments, codes).0
+    }
+
+    /// Like `run`, but returns standard error too.
+    pub fn streams(&self, arguments: &str, codes: &[i32]) -> (String, String) {
         let mut statmc = Command::new(env!("CARGO_BIN_EXE_statmc"));
         statmc.args(shell_words::split(arguments).unwrap()).current_dir(self.0.path());
         let output = statmc.stdin(Stdio::null()).output().unwrap();
@@ -43,7 +58,7 @@ impl Sandbox {
             output.status,
             String::from_utf8_lossy(&output.stderr)
         );
-        String::from_utf8(output.stdout).unwrap()
+        (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap())
     }
 
     pub fn json(&self, arguments: &str) -> Value {

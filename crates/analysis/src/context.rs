@@ -32,6 +32,7 @@ impl<'a> Context<'a> {
 
     /// Runs the jobs side by side, until the fold needs no more runs or the analysis is stopped.
     pub fn run(&mut self, jobs: &[Arc<PreparedJob>], fold: &mut dyn Fold) -> Result<()> {
+        self.results.corrections.extend(jobs.iter().flat_map(|job| &job.spec.corrections));
         if !self.is_stopped() {
             self.stop = self.pool.run(jobs, fold, self.progress)?;
         }

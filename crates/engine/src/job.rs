@@ -78,11 +78,12 @@ impl SourceCache {
 }
 
 impl PreparedJob {
-    pub fn new(job: Job, sources: &mut SourceCache) -> Result<Self> {
+    pub fn new(mut job: Job, sources: &mut SourceCache) -> Result<Self> {
         let first_point =
             job.points.first().ok_or_else(|| Diagnostic::new("a job needs a point"))?;
         let source = sources.get(&job.source, first_point)?;
         let LoadedQueries { list: mut parts, compiled } = sources.parts(&job, &*source)?;
+        job.corrections = crate::corrections::of_job(&job, &*source, &parts);
         let mut base = parts.last().map_or(0, |last| last.base + last.logic.query_count());
         for &spec in &job.means {
             let of = parts.get(spec.part).ok_or_else(|| {

@@ -7,7 +7,9 @@
 mod batch;
 pub mod cluster;
 mod codec;
+mod corrections;
 mod job;
+mod missed_corrections;
 mod pool;
 pub mod query;
 pub mod run_error;
@@ -16,6 +18,7 @@ mod store;
 
 pub use self::batch::{Batch, BatchRequest};
 pub use self::job::{PreparedJob, SourceCache};
+pub use self::missed_corrections::missed_corrections;
 pub use self::pool::{
     Demand, Fold, NoProgress, Pool, Progress, ProgressSink, STACK_BYTES, StopReason,
 };

@@ -15,6 +15,10 @@ pub enum EvalError {
     /// An operand is not a number, as after 0/0, so that no comparison of it is meaningful.
     #[error("a value is not a number, as after 0/0")]
     NotANumber,
+    #[error("the divisor of `mod` must be positive, but is {0}")]
+    Divisor(f64),
+    #[error("the base of `log` must be positive, and not 1, but is {0}")]
+    LogarithmBase(f64),
     /// The scope could not read a slot. The scope itself keeps the reason.
     #[error("an observation could not be read")]
     Unreadable,
@@ -72,6 +76,17 @@ impl Expr {
         }
     }
 
+    /// The error, if the expression has no variables and gives `mod` or `log` an argument outside
+    /// its domain.
+    pub fn domain_error(&self) -> Option<EvalError> {
+        let mut is_constant = true;
+        self.for_each_slot(&mut |_| is_constant = false);
+        match is_constant.then(|| self.evaluate(&mut Slices::default()))? {
+            Err(error @ (EvalError::Divisor(_) | EvalError::LogarithmBase(_))) => Some(error),
+            _ => None,
+        }
+    }
+
     fn evaluate_branch(&self, scope: &mut impl Scope) -> Result<f64, EvalError> {
         match self {
             Self::Constant(..) | Self::Variable(..) => self.evaluate(scope),
@@ -83,6 +98,9 @@ impl Expr {
                 scope.read(first.offset(index as usize))
             }
             Self::Unary(UnaryOp::Not, operand) => Ok(f64::from(!operand.holds(scope)?)),
+            Self::Unary(op @ (UnaryOp::Divisor | UnaryOp::LogarithmBase), operand) => {
+                op.check_domain(operand.evaluate(scope)?)
+            }
             Self::Unary(op, operand) => Ok(op.apply(operand.evaluate(scope)?)),
             Self::Binary(BinaryOp::And, left, right) => {
                 Ok(f64::from(left.holds(scope)? && right.holds(scope)?))
@@ -105,6 +123,18 @@ impl Expr {
 }
 
 impl UnaryOp {
+    /// Gives the operand back, unless this operator restricts its values and refuses this one.
+    #[inline]
+    pub fn check_domain(self, operand: f64) -> Result<f64, EvalError> {
+        match self {
+            Self::Divisor if operand <= 0.0 => Err(EvalError::Divisor(operand)),
+            Self::LogarithmBase if operand <= 0.0 || operand == 1.0 => {
+                Err(EvalError::LogarithmBase(operand))
+            }
+            _ => Ok(operand),
+        }
+    }
+
     /// Uses `libm`, so that a result does not depend on the platform's library.
     #[inline]
     pub fn apply(self, operand: f64) -> f64 {
@@ -124,6 +154,7 @@ impl UnaryOp {
             Self::Sin => libm::sin(operand),
             Self::Cos => libm::cos(operand),
             Self::Tan => libm::tan(operand),
+            Self::Divisor | Self::LogarithmBase => self.check_domain(operand).unwrap_or(f64::NAN),
         }
     }
 }

@@ -54,6 +54,10 @@ pub enum UnaryOp {
     Sin,
     Cos,
     Tan,
+    /// The operand itself, which must be positive.
+    Divisor,
+    /// The operand itself, which must be positive and not 1.
+    LogarithmBase,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, strum::VariantArray)]
@@ -68,7 +72,7 @@ pub enum BinaryOp {
     Remainder,
     /// With the sign of the divisor, as in Python.
     FlooredModulo,
-    /// Never negative, as in PRISM.
+    /// Never negative.
     Modulo,
     Min,
     Max,
@@ -162,7 +166,9 @@ impl Expr {
             Self::Constant(_, kind) | Self::Variable(_, kind) => *kind,
             Self::Element { cell, .. } => *cell,
             Self::Unary(U::Not, _) => Type::Bool,
-            Self::Unary(U::Negate | U::Abs, operand) => operand.value_type().max(Type::Int),
+            Self::Unary(U::Negate | U::Abs | U::Divisor | U::LogarithmBase, operand) => {
+                operand.value_type().max(Type::Int)
+            }
             Self::Unary(U::Sign | U::Floor | U::Ceil | U::Round | U::Truncate, _) => Type::Int,
             Self::Unary(..) | Self::Binary(B::Divide, ..) => Type::Real,
             Self::Binary(op, ..) if op.is_predicate() => Type::Bool,

@@ -1,6 +1,7 @@
 //! Defines what every query language is lowered to: typed expressions, questions and diagnostics.
 
 mod constants;
+mod correction;
 mod diagnostic;
 mod distance;
 mod evaluate;
@@ -15,6 +16,7 @@ mod statistic;
 mod syntax_error;
 
 pub use constants::{Constant, Constants, grid_point};
+pub use correction::{Correction, Corrections};
 pub use diagnostic::{Diagnostic, Name, Result, SourceText, Span, nearest};
 pub use evaluate::{EvalError, Scope, Slices};
 pub use expression::{BinaryOp, Expr, MAX_DEPTH, MAX_INTEGER, Slot, Type, UnaryOp};

@@ -6,7 +6,7 @@
 use statmc_stats::{Range, Relation, Settings, Statistic};
 use statmc_trace::{Binder, Event, Monitor, Probe, Schema};
 
-use crate::{Constant, Diagnostic, Result};
+use crate::{Constant, Corrections, Diagnostic, Result};
 
 /// A parsed and checked file or flag of some query language, with its constants filled in.
 pub trait Logic: Send + Sync {
@@ -47,6 +47,12 @@ pub trait Logic: Send + Sync {
 
     fn warnings(&self) -> Vec<Diagnostic> {
         Vec::new()
+    }
+
+    /// The corrections that may change these queries' outcomes. Report no others, because each
+    /// makes `resume` discard the runs that were stored before it. `schema` is as in `questions`.
+    fn corrections(&self, _schema: Option<&Schema>) -> Corrections {
+        Corrections::new()
     }
 
     /// The actions that a query names. They are listed so that a misspelt one, which would silently

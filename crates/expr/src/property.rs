@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 use statmc_stats::Relation;
 
-use crate::Expr;
+use crate::{Corrections, Expr};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Property {
@@ -17,6 +17,8 @@ pub struct Property {
     pub direction: Option<Direction>,
     pub requirement: Option<(Relation, f64)>,
     pub filter: Option<Filter>,
+    /// The corrections that affect the property's own text, apart from its filter.
+    pub corrections: Corrections,
 }
 
 /// Which extreme is asked for, over the ways to resolve nondeterminism.
@@ -107,6 +109,8 @@ pub struct Filter {
     pub operator: FilterOperator,
     /// Picks among the initial states. `None` takes them all.
     pub states: Option<Expr>,
+    /// The corrections that affect the text of `states`.
+    pub corrections: Corrections,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
-use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_expr::{Constants, Corrections, Diagnostic, Result};
 use statmc_model::Policy;
 
 use crate::manifest::is_unset;
@@ -38,6 +38,10 @@ pub struct Job {
     pub policy: Option<Policy>,
     /// The index of the initial state, for a model that has several.
     pub initial_state: Option<usize>,
+    /// The corrections that affect the job, which are filled in when it is prepared. They change its
+    /// hash, so runs that were stored before them are not found.
+    #[serde(default, skip_serializing_if = "Corrections::is_empty")]
+    pub corrections: Corrections,
 }
 
 /// Time averages of a state function, from which a long-run mean is estimated.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::{Correction, Diagnostic, Result};
 use statmc_stats::Settings;
 
 use crate::files::{MANIFEST, write_whole};
@@ -32,6 +32,12 @@ pub struct Manifest {
     /// The settings that applied before the analysis was resumed with other ones, oldest first.
     #[serde(default)]
     pub earlier_settings: Vec<Settings>,
+    /// How many corrections the statmc knew that last began or resumed the analysis.
+    #[serde(default)]
+    pub corrections_known: usize,
+    /// The length of the journal when a correction last made stored runs useless.
+    #[serde(default)]
+    pub outdated_journal_bytes: u64,
 }
 
 impl Manifest {
@@ -47,6 +53,8 @@ impl Manifest {
             inputs: read_inputs(request, depends)?,
             keep_traces,
             earlier_settings: Vec::new(),
+            corrections_known: Correction::KNOWN,
+            outdated_journal_bytes: 0,
         })
     }
 

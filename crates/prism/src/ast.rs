@@ -279,6 +279,8 @@ pub enum System {
     Module(Name),
     /// Another `system` block, by its title.
     Reference(Name),
+    /// A system in parentheses.
+    Group(Box<System>),
     Parallel(Box<System>, Synchronise, Box<System>),
     Hide(Box<System>, Vec<Name>),
     /// Each pair is an old action and its new name.

@@ -1,5 +1,7 @@
 //! Builds and validates the nodes of the syntax tree for the grammar's actions.
 
+use std::collections::BTreeSet;
+
 use statmc_expr::property::{Direction, FilterOperator};
 use statmc_expr::{BinaryOp, MAX_DEPTH, Result, SourceText, Span, Type, too_deep};
 
@@ -140,12 +142,34 @@ impl Builder<'_> {
         self.system(at, System::Parallel(Box::new(left), on, Box::new(right)))
     }
 
+    /// Builds `left |[on]| right`. PRISM refuses a chain of these, but its grouping matters only if
+    /// the lists differ.
+    pub fn restricted(
+        &self,
+        at: usize,
+        left: System,
+        on: Vec<Name>,
+        right: System,
+    ) -> Result<System> {
+        let set = |names: &[Name]| names.iter().map(|it| it.text.clone()).collect::<BTreeSet<_>>();
+        if let System::Parallel(_, Synchronise::On(earlier), _) = &left
+            && set(earlier) != set(&on)
+        {
+            let message = "a chain of `|[...]|` with different actions needs parentheses";
+            let error = self.source.error(on[0].span.clone(), message);
+            return Err(error.help("write `(A |[a]| B) |[b]| C` or `A |[a]| (B |[b]| C)`"));
+        }
+        self.parallel(at, left, Synchronise::On(on), right)
+    }
+
     pub fn system(&self, at: usize, system: System) -> Result<System> {
         fn depth(system: &System) -> usize {
             match system {
                 System::Module(_) | System::Reference(_) => 1,
                 System::Parallel(left, _, right) => 1 + depth(left).max(depth(right)),
-                System::Hide(inner, _) | System::Rename(inner, _) => 1 + depth(inner),
+                System::Group(inner) | System::Hide(inner, _) | System::Rename(inner, _) => {
+                    1 + depth(inner)
+                }
             }
         }
         if depth(&system) > MAX_DEPTH { Err(too_deep(self.source, at)) } else { Ok(system) }

@@ -12,6 +12,7 @@
 pub mod ast;
 mod builder;
 mod classify;
+mod corrections;
 mod lexer;
 mod lower;
 
@@ -24,6 +25,7 @@ use lalrpop_util::ParseError;
 use statmc_expr::{Diagnostic, Result, SourceText, syntax_error};
 
 use builder::{Builder, Parsed};
+pub use corrections::Differences;
 use lexer::Token;
 pub use lower::{Reference, Resolver, Typed, lower};
 
@@ -66,7 +68,7 @@ fn advice(unexpected: Token<'_>) -> Option<&'static str> {
         Token::Prefix(_) | Token::Infix(_) => Some(
             "path formulas go inside `P=? [ ... ]`, and combine in parentheses: `(F a) & (G b)`",
         ),
-        Token::Fixed("=>") => Some("a chain of `=>` needs parentheses, as in `a => (b => c)`"),
+        Token::Fixed("|||") => Some("`A || B ||| C` needs parentheses, as in `(A || B) ||| C`"),
         _ => None,
     }
 }

@@ -4,6 +4,7 @@ use statmc_expr::{
     BinaryOp, Diagnostic, Expr, MAX_DEPTH, Result, SourceText, Span, Type, UnaryOp, too_deep,
 };
 
+use crate::Differences;
 use crate::ast::{Expression, Kind, Name};
 
 /// Limits the size of an expression after its formulas are expanded. Formulas that use each other
@@ -86,13 +87,15 @@ pub enum Reference<'a> {
 /// Resolves the reference at a span to an expression. A resolver must reject cyclic definitions.
 pub type Resolver<'r> = dyn FnMut(Reference<'_>, Span) -> Result<Typed> + 'r;
 
-/// Lowers an expression over one state, and folds its constants.
+/// Lowers an expression over one state, and folds its constants. Adds to `differences` what the
+/// expression itself holds, but not what `resolve` gives.
 pub fn lower(
     source: &SourceText,
     expression: &Expression,
+    differences: &mut Differences,
     resolve: &mut Resolver<'_>,
 ) -> Result<Typed> {
-    let lowered = Lowering { source, resolve, nodes: 0 }.expression(expression)?;
+    let lowered = Lowering { source, resolve, differences, nodes: 0 }.expression(expression)?;
     if lowered.expr.depth() > MAX_DEPTH {
         return Err(too_deep(source, expression.span.start));
     }
@@ -102,6 +105,7 @@ pub fn lower(
 struct Lowering<'a, 'r> {
     source: &'a SourceText,
     resolve: &'a mut Resolver<'r>,
+    differences: &'a mut Differences,
     nodes: usize,
 }
 
@@ -127,6 +131,7 @@ impl Lowering<'_, '_> {
                 op.check_digits(&left, &right).map_err(|why| self.source.error(span, why))?;
                 Ok(Expr::binary(*op, left, right).into())
             }
+            Kind::Binary(BinaryOp::Power, base, exponent) => self.power(base, exponent),
             Kind::Binary(op, left, right) => self.binary(*op, left, right),
             Kind::If(condition, then, otherwise) => self.conditional(condition, then, otherwise),
             Kind::Call(function, arguments) => self.call(function, arguments),
@@ -220,7 +225,39 @@ impl Lowering<'_, '_> {
         let span = left.span.start..right.span.end;
         let (left, right) = (self.number(wanted, left)?, self.number(wanted, right)?);
         op.check_digits(&left.expr, &right.expr).map_err(|why| self.source.error(span, why))?;
+        let right =
+            if op == BinaryOp::Modulo { self.within(UnaryOp::Divisor, right) } else { right };
         Ok(combine(op, left, right))
+    }
+
+    /// Lowers a chain of `^`, which groups to the right.
+    fn power(&mut self, base: &Expression, mut exponent: &Expression) -> Lowered {
+        let mut operands = vec![self.number(Type::Real, base)?];
+        // The span of an expression in parentheses includes them.
+        while let Kind::Binary(BinaryOp::Power, next, rest) = &exponent.kind
+            && next.span.start == exponent.span.start
+        {
+            operands.push(self.number(Type::Real, next)?);
+            exponent = rest;
+        }
+        let last = self.number(Type::Real, exponent)?;
+        let raise = |base, exponent| combine(BinaryOp::Power, base, exponent);
+        let from_left = (operands.len() > 1)
+            .then(|| operands.iter().chain([&last]).cloned().reduce(raise))
+            .flatten();
+        let power = operands.into_iter().rfold(last, |exponent, base| raise(base, exponent));
+        self.differences.has_power_chain |= from_left.is_some_and(|other| other != power);
+        Ok(power)
+    }
+
+    /// Makes it an error to evaluate an argument outside its domain. Even a constant is checked only
+    /// then, because a guard may keep it from being evaluated.
+    fn within(&mut self, check: UnaryOp, argument: Typed) -> Typed {
+        if argument.expr.as_constant().is_some_and(|value| check.check_domain(value).is_ok()) {
+            return argument;
+        }
+        self.differences.arguments.push((check, argument.expr.clone()));
+        Typed { expr: Expr::unary(check, argument.expr), ..argument }
     }
 
     fn fold(&mut self, op: BinaryOp, arguments: &[Expression]) -> Lowered {
@@ -244,7 +281,9 @@ impl Lowering<'_, '_> {
             (Function::Fold(op), [_, _, ..]) => self.fold(op, arguments),
             (Function::Log, [value, base]) => {
                 let value = self.unary(UnaryOp::Ln, None, value)?;
-                Ok(combine(BinaryOp::Divide, value, self.unary(UnaryOp::Ln, None, base)?))
+                let base = self.number(Type::Real, base)?;
+                let base = self.within(UnaryOp::LogarithmBase, base).expr;
+                Ok(combine(BinaryOp::Divide, value, Expr::unary(UnaryOp::Ln, base).into()))
             }
             (Function::Unary(..), _) => takes("one argument"),
             (Function::Fold(_), _) => takes("two arguments or more"),

@@ -98,14 +98,18 @@ fn a_model_may_use_every_construct() {
 fn value(text: &str) -> Result<(f64, Type), String> {
     let source = source(text);
     let mut resolve = |_: Reference<'_>, _| Ok(Expr::truth(false).into());
-    let lowered =
-        parse_expression(&source).and_then(|parsed| lower(&source, &parsed, &mut resolve));
+    let lowered = parse_expression(&source)
+        .and_then(|parsed| lower(&source, &parsed, &mut Default::default(), &mut resolve));
     let lowered = lowered.map_err(|error| error.one_line())?;
     Ok((lowered.expr.as_constant().unwrap(), lowered.kind.unwrap()))
 }
 
 #[test]
 fn expressions_follow_the_types_and_precedences_of_prism() {
+    assert_eq!(value("2^3^2"), Ok((512.0, Type::Int)));
+    assert_eq!(value("(2^3)^2 + 2^(3)^2 + -2^2"), Ok((64.0 + 512.0 + 4.0, Type::Int)));
+    assert_eq!(value("false => true => false"), Ok((1.0, Type::Bool)));
+    assert_eq!(value("true ? 1 : mod(1, 0)"), Ok((1.0, Type::Int)));
     assert_eq!(value("1+7/2*2"), Ok((8.0, Type::Real)));
     assert_eq!(value("mod(-7, 3) + pow(2, 3) + min(4, 2, 3)"), Ok((12.0, Type::Int)));
     assert_eq!(value("!1=2 & (a <=> false) ? 1 : 0.5"), Ok((1.0, Type::Real)));

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::{Corrections, Diagnostic, Result};
 use statmc_model::{Choice, Policy};
 use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
 
@@ -36,6 +36,12 @@ pub trait LoadedSource: Send + Sync {
     /// The model, if the source is one. Queries can be compiled with a model.
     fn model(&self) -> Option<&Arc<LoadedModel>> {
         None
+    }
+
+    /// The corrections that may change this source's runs. Report no others, because each makes
+    /// `resume` discard the runs that were stored before it.
+    fn corrections(&self) -> Corrections {
+        Corrections::new()
     }
 
     /// Warnings about the source as a whole.

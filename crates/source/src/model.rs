@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::{Corrections, Diagnostic, Result};
 use statmc_model::{Simulator, Step};
 use statmc_trace::{ActionId, Binder, Event, Probe, Schema};
 
@@ -46,6 +46,14 @@ impl LoadedSource for Arc<LoadedModel> {
 
     fn model(&self) -> Option<&Arc<LoadedModel>> {
         Some(self)
+    }
+
+    fn corrections(&self) -> Corrections {
+        self.model.corrections().clone()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.model.warnings().iter().map(Diagnostic::one_line).collect()
     }
 }
 

@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 use statmc_expr::{Constant, Constants, Diagnostic, Expr, Result, SourceText, Span, Type};
 use statmc_prism::ast::{self, Expression, Kind, Role};
-use statmc_prism::{Reference, Typed, lower};
+use statmc_prism::{Differences, Reference, Typed, lower};
 use statmc_trace::{Binder, Observation};
 
 use crate::Selection;
@@ -43,6 +43,7 @@ pub struct Names<'a> {
     term_count: usize,
     /// The names left for the name source to supply, in the order of their first use.
     pub open: IndexSet<String>,
+    pub differences: Differences,
 }
 
 impl<'a> Names<'a> {
@@ -64,8 +65,8 @@ impl<'a> Names<'a> {
                 constants.get(text);
             }
         }
-        let (lowered, open) = Default::default();
-        Ok(Self { defined, lowered, constants, name_source, term_count: 0, open })
+        let (lowered, open, differences) = Default::default();
+        Ok(Self { defined, lowered, constants, name_source, term_count: 0, open, differences })
     }
 
     /// Lowers every definition, so that errors are found even in those that no property uses.
@@ -74,7 +75,17 @@ impl<'a> Names<'a> {
     }
 
     pub fn state(&mut self, source: &SourceText, text: &Expression) -> Result<Typed> {
-        lower(source, text, &mut |reference, span| self.resolve(source, reference, span, false))
+        self.lower(source, text, false)
+    }
+
+    fn lower(&mut self, source: &SourceText, text: &Expression, constant: bool) -> Result<Typed> {
+        // `resolve` may lower a definition, which adds to `self.differences` meanwhile.
+        let mut differences = Differences::default();
+        let lowered = lower(source, text, &mut differences, &mut |reference, span| {
+            self.resolve(source, reference, span, constant)
+        });
+        self.differences.append(differences);
+        lowered
     }
 
     pub fn condition(&mut self, source: &SourceText, text: &Expression) -> Result<Expr> {
@@ -88,12 +99,12 @@ impl<'a> Names<'a> {
         source: &SourceText,
         text: &Expression,
     ) -> Result<f64> {
-        let mut resolve =
-            |reference: Reference<'_>, span| self.resolve(source, reference, span, true);
-        let lowered =
-            lower(source, text, &mut resolve)?.expect(wanted, source, text.span.clone())?;
+        let lowered = self.lower(source, text, true)?.expect(wanted, source, text.span.clone())?;
         lowered.as_constant().filter(|value| !value.is_nan()).ok_or_else(|| {
-            source.error(text.span.clone(), "this needs a value that is known before any run")
+            let cause = lowered.domain_error().map(|error| error.to_string());
+            let message =
+                cause.as_deref().unwrap_or("this needs a value that is known before any run");
+            source.error(text.span.clone(), message)
         })
     }
 

@@ -2,8 +2,8 @@
 
 use statmc_expr::property::Direction;
 use statmc_expr::{
-    Constants, Diagnostic, Expr, Logic, LongRun, Question, Result, Slot, SourceText, StateFunction,
-    Subject,
+    Constants, Corrections, Diagnostic, Expr, Logic, LongRun, Question, Result, Slot, SourceText,
+    StateFunction, Subject,
 };
 use statmc_stats::Range;
 use statmc_trace::{Binder, Monitor, Observation, Schema};
@@ -24,6 +24,8 @@ pub struct Properties {
     /// The properties as translated without a source. They are translated again for each source.
     unbound: Vec<Query>,
     open_names: Vec<String>,
+    /// The corrections that affect the properties if nothing is known of the columns' ranges.
+    corrections: Corrections,
     /// For each property, whether it has a filter that nothing applies. Empty if the source is a model.
     ignores_filter: Vec<bool>,
 }
@@ -50,12 +52,14 @@ impl Properties {
         // Discrete time allows every mixture of bounds, so nothing is refused too early.
         let schema = Schema { discrete_time: true, ..Schema::default() };
         let unbound = translate(&selection, &mut names, &schema, |_| true)?;
+        let corrections = names.differences.corrections(&|_| Range::UNKNOWN);
         let open_names = names.open.into_iter().collect();
         Ok(Self {
             selection,
             constants: constants.clone(),
             unbound,
             open_names,
+            corrections,
             ignores_filter: Vec::new(),
         })
     }
@@ -178,6 +182,18 @@ impl Logic for Properties {
 
     fn direction(&self, question: usize) -> Option<Direction> {
         self.unbound[question].direction
+    }
+
+    fn corrections(&self, schema: Option<&Schema>) -> Corrections {
+        let with_ranges = |schema: &Schema| {
+            let mut binder = Binder::new(schema.clone());
+            let source = NameSource::Source(&mut binder);
+            let mut names = Names::new(&self.selection, &self.constants, source).ok()?;
+            translate(&self.selection, &mut names, schema, |_| true).ok()?;
+            Some(names.differences.corrections(&|slot| column_range(schema, slot)))
+        };
+        let narrowed = schema.filter(|_| !self.corrections.is_empty()).and_then(with_ranges);
+        narrowed.unwrap_or_else(|| self.corrections.clone())
     }
 
     fn open_names(&self) -> Vec<String> {

@@ -45,6 +45,7 @@ pub fn build(file: &ast::File, names: Names<'_>, unbound: Option<&Program>) -> R
         source: names.source.clone(),
         nondeterministic: file.nondeterministic,
         open_names: names.open_names(),
+        action_count: names.open_actions().len(),
         layout: names.layout,
         locations,
         formulas,

@@ -98,13 +98,21 @@ impl Configuration {
 
     #[inline]
     pub fn take(&mut self, program: &Program, edge: &Edge) -> Progress {
-        if !edge.updates.is_empty() {
-            self.update(&edge.updates)?;
-        }
+        self.update(edge)?;
+        self.arrive(program, edge)
+    }
+
+    #[inline]
+    fn arrive(&mut self, program: &Program, edge: &Edge) -> Progress {
         if edge.to == self.location { Ok(()) } else { self.enter(program, edge.to) }
     }
 
-    fn update(&mut self, updates: &[Update]) -> Result<(), Failure> {
+    #[inline]
+    fn update(&mut self, edge: &Edge) -> Result<(), Failure> {
+        if edge.updates.is_empty() { Ok(()) } else { self.assign(&edge.updates) }
+    }
+
+    fn assign(&mut self, updates: &[Update]) -> Result<(), Failure> {
         self.assigned.clear();
         for Update { variable, index, value } in updates {
             let cell = index.as_ref().map_or(Ok(0), |index| self.cell(index, variable.cells))?;
@@ -207,12 +215,16 @@ impl State for Configuration {
     #[inline]
     fn read(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
         self.load(program, event, probe)?;
-        self.path.count(&program.formulas.plan, &self.registers)?;
         let mut cause = Rejection::NoEdge;
         for edge in &program.locations[self.location].on_event {
             match self.obstacle(edge, event.action)? {
                 Some(obstacle) => cause = cause.max(obstacle),
-                None => return self.take(program, edge),
+                None => {
+                    // `COUNT`, `SUM` and `EACH` read the state after the event, updates included.
+                    self.update(edge)?;
+                    self.path.count(&program.formulas.plan, &self.registers)?;
+                    return self.arrive(program, edge);
+                }
             }
         }
         Err(Stop::Reject(cause.at(self.location)))

@@ -15,6 +15,8 @@ pub struct Program {
     pub layout: Layout,
     pub formulas: Formulas,
     pub open_names: Vec<String>,
+    /// The number of actions that the file names, until a source is bound.
+    pub action_count: usize,
     pub warnings: Vec<Diagnostic>,
 }
 

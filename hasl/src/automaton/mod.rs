@@ -4,6 +4,7 @@ mod branches;
 mod build;
 mod checks;
 mod configuration;
+mod corrections;
 mod distance;
 mod graph;
 mod monitor;
@@ -13,7 +14,9 @@ mod ranges;
 
 use std::sync::Arc;
 
-use statmc_expr::{Constants, Diagnostic, Logic, Question, Result, SourceText};
+use statmc_expr::{
+    Constants, Correction, Corrections, Diagnostic, Logic, Question, Result, SourceText,
+};
 use statmc_trace::{Binder, Monitor, Schema};
 
 pub use picture::{Picture, PictureEdge, PictureLocation};
@@ -103,6 +106,11 @@ impl Logic for Automaton {
 
     fn warnings(&self) -> Vec<Diagnostic> {
         warnings(&self.unbound)
+    }
+
+    fn corrections(&self, _schema: Option<&Schema>) -> Corrections {
+        let is_affected = corrections::reads_updated_variable(&self.unbound);
+        is_affected.then_some(Correction::HaslUpdateOrder).into_iter().collect()
     }
 
     fn open_names(&self) -> Vec<String> {

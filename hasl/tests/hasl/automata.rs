@@ -179,3 +179,35 @@ fn only_edges_that_really_overlap_cause_a_warning() {
     assert!(labelled("q<=2", "q>=2") && labelled("TRUE", "q=1"));
     assert!(!labelled("q<2", "q>=2") && !labelled("free=1", "busy=1"));
 }
+
+#[test]
+fn operators_on_events_read_the_variables_after_the_edge() {
+    let formulas = "E(SUM(n)); E(COUNT(n>50)); QUANTILE(EACH(n, action=a), 0.5);";
+    let edges = "((run,run),{a},#,{n=size}); ((run,done),{b},#,{n=100})";
+    let trace = "time size action; 0 0 -; 1 10 a; 2 60 a; 3 0 b";
+    assert_eq!(run(&automaton(formulas, "t:1", edges), trace).values(), [170.0, 2.0, 10.0, 60.0]);
+}
+
+#[test]
+fn an_autonomous_edge_is_no_event_and_follows_the_event_that_enables_it() {
+    let edges = "((run,run),ALL,#,{n=n+1}); ((run,run),#,n=2,{n=10}); ((run,done),#,t=9,{n=0})";
+    let sums = automaton("E(SUM(n)); E(COUNT()); E(MAX(n)); E(LAST(n));", "t:1", edges);
+    assert_eq!(run(&sums, "time; 0; 1; 2; 3; end").values(), [1.0 + 2.0 + 11.0, 3.0, 11.0, 0.0]);
+}
+
+#[test]
+fn the_order_of_updates_affects_only_operators_that_can_see_it() {
+    let edges = "((run,run),{a},#,{n=t}); ((run,run),ALL\\{a},#,#); ((run,done),#,t=2,{x=1})";
+    for (formula, is_affected) in [
+        ("E(SUM(n));", true),
+        ("E(COUNT(n>1));", true),
+        ("E(EACH(t-n, action!=b & t>1));", true),
+        ("E(COUNT(action=b | n>1));", true),
+        ("E(EACH(t-n, action=b));", false),
+        ("E(COUNT(n>1 & action!=a));", false),
+        ("E(SUM(t+x+size)); E(MAX(n));", false),
+    ] {
+        let corrections = automaton(formula, "t:1", edges).corrections(None);
+        assert_eq!(!corrections.is_empty(), is_affected, "{formula}");
+    }
+}

@@ -87,8 +87,18 @@ impl Dispatcher {
                     Some((name, text))
                 });
                 self.last_job = complete.collect();
-                let job =
-                    PreparedJob::new(encoded_job::job_of(&self.last_job)?, &mut self.sources)?;
+                let sent = encoded_job::job_of(&self.last_job)?;
+                let expected = sent.corrections.clone();
+                let job = PreparedJob::new(sent, &mut self.sources)?;
+                if let Some(correction) =
+                    expected.symmetric_difference(&job.spec.corrections).next()
+                {
+                    let cause = format!(
+                        "only one of the worker and the coordinator has this correction: {}",
+                        correction.describe()
+                    );
+                    return Err(Diagnostic::new(cause).help("use the same statmc on every machine"));
+                }
                 self.slots.insert(slot, Arc::new(job));
             }
             Task::Instruction(Instruction::Withdraw { ticket }) => {

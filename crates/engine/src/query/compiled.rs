@@ -4,7 +4,7 @@ use std::collections::hash_map::{Entry, HashMap};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use statmc_expr::property::{Direction, Property};
-use statmc_expr::{Diagnostic, Logic, Question, Result, StateFunction, Subject};
+use statmc_expr::{Corrections, Diagnostic, Logic, Question, Result, StateFunction, Subject};
 use statmc_model::{Options, Program};
 use statmc_source::LoadedModel;
 use statmc_trace::{Binder, Monitor, Schema};
@@ -100,6 +100,10 @@ impl Logic for CompiledProperty {
 
     fn warnings(&self) -> Vec<Diagnostic> {
         self.warnings.clone()
+    }
+
+    fn corrections(&self, _: Option<&Schema>) -> Corrections {
+        self.all.properties()[self.index].corrections.clone()
     }
 
     fn open_names(&self) -> Vec<String> {

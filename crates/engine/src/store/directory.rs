@@ -55,6 +55,7 @@ impl AnalysisDir {
     /// Removes the files of an earlier analysis, and no others. Its runs are removed first, so that
     /// if statmc is killed meanwhile they cannot be mixed with those of the next analysis.
     pub fn clear(&self) -> Result<()> {
+        self.discard_outdated()?;
         let mut names = [JOURNAL].iter().chain(OUTPUTS).chain(&[MANIFEST]);
         let removed = traces::remove(&self.path.join(TRACES)).and_then(|()| {
             names.try_for_each(|name| match self.has(name) {
@@ -70,7 +71,12 @@ impl AnalysisDir {
         let kept = manifest
             .keep_traces
             .then(|| KeptTraces::new(directory.clone(), &manifest.request.sweep));
-        let journal = Journal::open(&self.path.join(JOURNAL), retry_failed, kept)?;
+        let journal = Journal::open(
+            &self.path.join(JOURNAL),
+            retry_failed,
+            manifest.outdated_journal_bytes,
+            kept,
+        )?;
         self.remove_unfinished()
             .map_err(Diagnostic::io("remove temporary files from", &self.path))?;
         if manifest.keep_traces {

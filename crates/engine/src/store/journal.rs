@@ -1,8 +1,8 @@
 //! The journal of a stored analysis. It records batches as they arrive, and supplies them in place
 //! of new runs when the analysis is resumed.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::{Arc, Weak};
 
@@ -36,17 +36,30 @@ pub struct Journal {
 
 impl Journal {
     /// With `retry_failed`, runs that are recorded as failed are made again.
-    pub fn open(path: &Path, retry_failed: bool, traces: Option<KeptTraces>) -> Result<Self> {
+    ///
+    /// Runs in the first `outdated_bytes` may be from before a correction, so they are not counted.
+    pub fn open(
+        path: &Path,
+        retry_failed: bool,
+        outdated_bytes: u64,
+        traces: Option<KeptTraces>,
+    ) -> Result<Self> {
         let (mut indexes, mut stored_failures) = (HashMap::<Key, JournalIndex>::new(), false);
+        let mut current = HashSet::new();
         let log = Log::open(path, &mut |offset, payload| {
             let (key, conditions, mut batch) = parse(payload)?;
             if !(conditions.failed && retry_failed) {
-                stored_failures |= conditions.failed;
+                if offset >= outdated_bytes {
+                    current.insert(key);
+                    stored_failures |= conditions.failed;
+                }
                 indexes.entry(key).or_default().add(batch.runs()?, offset, conditions);
             }
             Ok(())
         })?;
-        let stored_runs = indexes.values_mut().map(JournalIndex::sort).sum();
+        let counts = indexes.iter_mut().map(|(key, index)| (key, index.sort()));
+        let stored_runs =
+            counts.filter(|(key, _)| current.contains(*key)).map(|(_, runs)| runs).sum();
         let keys = HashMap::new();
         Ok(Self { log, indexes, keys, last_read: None, traces, stored_runs, stored_failures })
     }

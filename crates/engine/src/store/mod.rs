@@ -5,6 +5,7 @@ mod directory;
 mod index;
 mod journal;
 mod log;
+mod outdated;
 mod traces;
 
 pub use self::directory::AnalysisDir;

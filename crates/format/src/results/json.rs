@@ -3,9 +3,15 @@
 use serde::de::{MapAccess, Visitor};
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use statmc_expr::Constant;
+use serde_json::Value;
+use statmc_expr::{Constant, Correction, Corrections};
 
 use crate::number::Number;
+
+/// Skips the corrections of later versions, whose results must still open.
+pub fn known_corrections<'de, D: Deserializer<'de>>(names: D) -> Result<Corrections, D::Error> {
+    Ok(Vec::<Value>::deserialize(names)?.iter().flat_map(Correction::deserialize).collect())
+}
 
 /// Writes constants as a JSON object, and keeps their order in both directions.
 pub mod constants {

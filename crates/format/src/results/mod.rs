@@ -10,10 +10,10 @@ use std::path::Path;
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
-use statmc_expr::{Constant, Diagnostic, Result};
+use statmc_expr::{Constant, Correction, Corrections, Diagnostic, Result};
 use statmc_stats::{Band, Guarantee, Report, Status, Verdict};
 
-use self::json::{band, constants};
+use self::json::{band, constants, known_corrections};
 use self::rules::deserialize_without_rules;
 pub use self::rules::{BrokenRule, RuleResult, VariableChange, Witness, WitnessRow};
 pub use self::scheduler::{Bound, SchedulerResult};
@@ -41,6 +41,16 @@ pub struct Results {
     /// result.
     #[serde(skip)]
     warned: HashSet<String>,
+    /// The corrections that affect these results, and were applied to them.
+    #[serde(
+        default,
+        skip_serializing_if = "Corrections::is_empty",
+        deserialize_with = "known_corrections"
+    )]
+    pub corrections: Corrections,
+    /// How many corrections the statmc knew that made these results.
+    #[serde(default)]
+    pub corrections_known: usize,
     pub timing: Timing,
     /// True if the runs came from stored traces, so that the seed had no effect.
     #[serde(skip)]
@@ -197,7 +207,8 @@ impl QueryResult {
 
 impl Results {
     pub fn new(seed: u64) -> Self {
-        Self { format: FORMAT, version: env!("CARGO_PKG_VERSION").into(), seed, ..Self::default() }
+        let (version, corrections_known) = (env!("CARGO_PKG_VERSION").into(), Correction::KNOWN);
+        Self { format: FORMAT, version, seed, corrections_known, ..Self::default() }
     }
 
     /// Reads what [`Self::to_json`] wrote.

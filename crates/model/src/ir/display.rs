@@ -50,6 +50,7 @@ pub fn expression(expr: &Expr, variables: &[Variable]) -> String {
         }
         Expr::Unary(UnaryOp::Not, inner) => format!("!{}", operand(inner)),
         Expr::Unary(UnaryOp::Negate, inner) => format!("-{}", operand(inner)),
+        Expr::Unary(UnaryOp::Divisor | UnaryOp::LogarithmBase, inner) => plain(inner),
         Expr::Unary(op, inner) => format!("{}({})", format!("{op:?}").to_lowercase(), plain(inner)),
         Expr::Binary(op, left, right) => {
             format!("{} {} {}", operand(left), symbol(*op), operand(right))

@@ -3,7 +3,7 @@
 use statmc_expr::{Expr, Type};
 
 use crate::ir::guard::{Guard, find};
-use crate::ir::network::{Network, Variable};
+use crate::ir::network::Variable;
 use crate::ir::reader::{Reader, explain};
 use crate::ir::terms;
 
@@ -28,9 +28,8 @@ struct FreeVariable<'a> {
 }
 
 /// The cells of each initial state, in lexicographic order, or why the states cannot be listed.
-pub fn list(network: &Network) -> Result<Vec<Box<[u64]>>, String> {
-    let variables = &network.variables;
-    let guard = Guard::new(&network.initial, variables).ok_or(NO_STATE)?;
+pub fn list(variables: &[Variable], condition: &Expr) -> Result<Vec<Box<[u64]>>, String> {
+    let guard = Guard::new(condition, variables).ok_or(NO_STATE)?;
     let mut cells: Vec<u64> =
         variables.iter().map(|v| v.encode(v.initial.unwrap_or(0.0))).collect();
     let open = variables.iter().enumerate().filter(|(_, variable)| variable.initial.is_none());

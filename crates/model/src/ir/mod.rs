@@ -5,7 +5,7 @@
 pub mod display;
 pub mod distribution;
 pub mod guard;
-mod initial;
+pub mod initial;
 mod model;
 pub mod network;
 pub mod parameters;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use statmc_expr::property::{Property, Reward};
-use statmc_expr::{Constant, Diagnostic, Expr, Result, Type};
+use statmc_expr::{Constant, Corrections, Diagnostic, Expr, Result, Type};
 use statmc_prism::Typed;
 use statmc_trace::{Binder, Schema};
 
@@ -21,6 +21,8 @@ pub struct Lowered {
     pub parameters: Parameters,
     /// The properties that the file holds, by name.
     pub properties: Vec<(String, Result<Property>)>,
+    pub corrections: Corrections,
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// The names of a model that a property may use.
@@ -43,6 +45,8 @@ struct Loaded {
     names: Names,
     parameters: Parameters,
     properties: Vec<(String, Result<Property>)>,
+    corrections: Corrections,
+    warnings: Vec<Diagnostic>,
     schema: Schema,
     /// The value of each column of the schema.
     columns: Vec<Expr>,
@@ -53,18 +57,37 @@ struct Loaded {
 impl Model {
     /// Fails if the network uses a constant that has no value. Errors name the model as `file`.
     pub(crate) fn new(lowered: Lowered, file: &str) -> Result<Self> {
-        let Lowered { network, names, mut parameters, properties } = lowered;
+        let Lowered { network, names, mut parameters, properties, corrections, warnings } = lowered;
         parameters.check(file)?;
         let (schema, columns) = build_schema(&network, &names);
-        let initial = initial::list(&network);
+        let initial = initial::list(&network.variables, &network.initial);
         let initial = initial.map_err(|why| Diagnostic::new(format!("{file}: {why}")));
         let network = Arc::new(network);
-        let loaded = Loaded { network, names, parameters, properties, schema, columns, initial };
+        let loaded = Loaded {
+            network,
+            names,
+            parameters,
+            properties,
+            corrections,
+            warnings,
+            schema,
+            columns,
+            initial,
+        };
         Ok(Self(Arc::new(loaded)))
     }
 
     pub fn kind(&self) -> ModelKind {
         self.0.network.kind
+    }
+
+    /// The corrections that may change the model's runs or columns.
+    pub fn corrections(&self) -> &Corrections {
+        &self.0.corrections
+    }
+
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.0.warnings
     }
 
     /// The columns are the variables, formulas, labels and rewards.

@@ -80,7 +80,10 @@ pub fn constant_value(expr: &Expr, wanted: Type) -> Result<Option<f64>, String> 
     match expr.as_constant().filter(|value| !value.is_nan()) {
         _ if varies => Err("this must be constant, but depends on a variable".into()),
         _ if is_open => Ok(None),
-        None => Err("this cannot be evaluated, as after 0/0 or an index outside an array".into()),
+        None => Err(expr.domain_error().map_or_else(
+            || "this cannot be evaluated, as after 0/0 or an index outside an array".into(),
+            |error| error.to_string(),
+        )),
         Some(value) if wanted == Type::Int && value.fract() != 0.0 => {
             Err(format!("expected an integer, but this is {value}"))
         }

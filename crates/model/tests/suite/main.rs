@@ -2,6 +2,7 @@
 
 mod common;
 mod corpus;
+mod corrections;
 mod jani;
 mod prism;
 mod random_models;

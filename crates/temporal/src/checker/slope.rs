@@ -71,6 +71,9 @@ impl LinearWalk for Segment<'_> {
 
     fn unary(&mut self, op: UnaryOp, line: Line) -> Linear<Self> {
         match op {
+            UnaryOp::Divisor | UnaryOp::LogarithmBase => {
+                Ok(op.check_domain(line.now).map(|_| line)?)
+            }
             _ if line.slope == 0.0 => Ok(Line::constant(op.apply(line.now))),
             UnaryOp::Abs => self.binary(BinaryOp::Max, line, line.negated()),
             _ => Err(not_linear(op)),

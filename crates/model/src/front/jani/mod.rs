@@ -4,6 +4,7 @@ mod automaton;
 mod declarations;
 mod draws;
 mod expression;
+mod initial;
 mod json;
 mod operators;
 mod property;
@@ -13,7 +14,7 @@ mod term;
 use std::collections::HashMap;
 
 use statmc_expr::property::Reward;
-use statmc_expr::{Constants, Diagnostic, Expr, SourceText, Type};
+use statmc_expr::{Constants, Correction, Diagnostic, Expr, SourceText, Type};
 use statmc_stats::Range;
 use statmc_trace::ActionId;
 
@@ -21,7 +22,7 @@ use crate::ir::network::{ModelKind, Network, Role, Variable, range_of};
 use crate::ir::parameters::Parameters;
 use crate::ir::{Lowered, Names, terms};
 use expression::{Context, Lowering, Scope, Symbol};
-use json::{Document, Node, Result};
+use json::{Document, Error, Node, Result};
 use term::Term;
 
 /// True if the text is a JSON object.
@@ -35,7 +36,7 @@ pub fn lower(
 ) -> std::result::Result<Lowered, Diagnostic> {
     let document = Document::parse(source)?;
     let root = document.root();
-    let mut lowering = model(root, constants).map_err(|error| document.locate(error))?;
+    let (mut lowering, ignored) = model(root, constants).map_err(|error| document.locate(error))?;
     let parameters = lowering.parameters.clone();
     let mut properties = Vec::new();
     for part @ (node, _) in document.parts("properties").map_err(|error| document.locate(error))? {
@@ -46,10 +47,13 @@ pub fn lower(
         properties.push((name.to_owned(), is_complete.and(property)));
     }
     let names = lowering.names(root).map_err(|error| document.locate(error))?;
-    Ok(Lowered { network: lowering.network, names, parameters, properties })
+    let corrections = ignored.iter().map(|_| Correction::JaniRestrictInitial).collect();
+    let warnings = ignored.into_iter().take(1).map(|warning| document.locate(warning)).collect();
+    Ok(Lowered { network: lowering.network, names, parameters, properties, corrections, warnings })
 }
 
-fn model<'a>(root: Node<'a>, constants: &Constants) -> Result<'a, Lowering<'a>> {
+/// Also gives the warnings of [`Lowering::restrict_initial`].
+fn model<'a>(root: Node<'a>, constants: &Constants) -> Result<'a, (Lowering<'a>, Vec<Error<'a>>)> {
     let version = root.get("jani-version")?;
     if version.0 != 1 {
         return Err(version.error("only version 1 of JANI is supported"));
@@ -97,12 +101,12 @@ fn model<'a>(root: Node<'a>, constants: &Constants) -> Result<'a, Lowering<'a>> 
     for variable in root.list("variables")? {
         lowering.declare_variable(variable, variable.name()?)?;
     }
+    let globals = lowering.network.variables.len();
     let instances = lowering.instances(root)?;
     lowering.compose(root.get("system")?, &instances)?;
-    lowering.restrict_initial(root)?;
-    lowering.network.initial = terms::all(lowering.restrictions.drain(..));
+    let ignored = lowering.restrict_initial(root, &instances, globals)?;
     lowering.narrow_transients();
-    Ok(lowering)
+    Ok((lowering, ignored))
 }
 
 fn kind(node: Node<'_>) -> Result<'_, ModelKind> {

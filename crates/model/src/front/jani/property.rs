@@ -3,7 +3,7 @@
 use statmc_expr::property::{
     Bound, Direction, Filter, FilterOperator, Instant, Interval, Property, Quantity, Reward,
 };
-use statmc_expr::{BinaryOp, Expr, Type};
+use statmc_expr::{BinaryOp, Corrections, Expr, Type};
 use statmc_prism::ast::TemporalOp;
 use statmc_stats::Relation;
 
@@ -54,7 +54,8 @@ impl<'a> Lowering<'a> {
             threshold.map(|(op, value)| self.requirement(op, value, &quantity)).transpose()?;
         let direction = Some(if op.ends_with("min") { Direction::Min } else { Direction::Max });
         let text = formula::describe(op, requirement, &quantity, &self.network.variables);
-        Ok(Property { name: name.to_owned(), text, quantity, direction, requirement, filter })
+        let (name, corrections) = (name.to_owned(), Corrections::new());
+        Ok(Property { name, text, quantity, direction, requirement, filter, corrections })
     }
 
     fn filter(&mut self, node: Node<'a>) -> Result<'a, Filter> {
@@ -89,7 +90,8 @@ impl<'a> Lowering<'a> {
                 .get("states")?
                 .error("a filter over states other than the initial ones is not supported"));
         }
-        Ok(Filter { operator, states: (!conjuncts.is_empty()).then(|| terms::all(conjuncts)) })
+        let states = (!conjuncts.is_empty()).then(|| terms::all(conjuncts));
+        Ok(Filter { operator, states, corrections: Corrections::new() })
     }
 
     fn requirement(

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use statmc_expr::{Expr, Type};
+use statmc_expr::Expr;
 use statmc_trace::ActionId;
 
 use super::automaton::Instance;
@@ -57,15 +57,6 @@ impl<'a> Lowering<'a> {
         Ok(instances)
     }
 
-    pub fn restrict_initial(&mut self, owner: Node<'a>) -> Result<'a, ()> {
-        self.context = Context::State;
-        if let Some(condition) = owner.wrapped("restrict-initial")? {
-            let condition = self.scalar(condition, Type::Bool)?;
-            self.restrict(condition);
-        }
-        Ok(())
-    }
-
     pub fn compose(&mut self, system: Node<'a>, instances: &[Instance<'a>]) -> Result<'a, ()> {
         let mut set_where = HashMap::new();
         for (automaton, instance) in instances.iter().enumerate() {
@@ -77,7 +68,7 @@ impl<'a> Lowering<'a> {
             instances.iter().zip(system.list("elements")?).enumerate()
         {
             self.scope = automaton + 1;
-            self.restrict_initial(instance.node)?;
+            self.context = Context::State;
             self.time_progress(instance)?;
             let mut groups = self.groups(automaton, instance)?;
             for action in element.list("input-enable")? {

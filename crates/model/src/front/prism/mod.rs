@@ -8,7 +8,7 @@ mod system;
 use std::collections::{HashMap, HashSet};
 
 use statmc_expr::property::Reward;
-use statmc_expr::{Constants, Diagnostic, Expr, Result, SourceText, Type};
+use statmc_expr::{Constants, Corrections, Diagnostic, Expr, Result, SourceText, Type};
 use statmc_prism::ast::{self, Domain, Earned, ModelType};
 use statmc_trace::ActionId;
 
@@ -33,7 +33,7 @@ pub fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered> {
     let breaks = source.text.match_indices('\n').map(|(at, _)| at + 1);
     let lines = [0].into_iter().chain(breaks).collect();
     let mut builder = Builder { scope, model: &model, network, owners: Vec::new(), lines };
-    builder.modules(&instances)?;
+    let mut corrections = builder.modules(&instances)?;
     if let Some(init) = &model.init {
         builder.network.initial = builder.scope.lower(Type::Bool, init)?;
     }
@@ -50,7 +50,9 @@ pub fn lower(source: &SourceText, constants: &Constants) -> Result<Lowered> {
         names.rewards.push((title, builder.rewards(name, rewards, &actions)?));
     }
     let Builder { network, scope, .. } = builder;
-    Ok(Lowered { network, names, parameters: scope.parameters, properties: Vec::new() })
+    corrections.extend(scope.corrections(&network.variables));
+    let (properties, warnings) = Default::default();
+    Ok(Lowered { network, names, parameters: scope.parameters, properties, corrections, warnings })
 }
 
 fn kind(source: &SourceText, model: &ast::Model, instances: &[Instance<'_>]) -> Result<ModelKind> {
@@ -73,7 +75,8 @@ fn kind(source: &SourceText, model: &ast::Model, instances: &[Instance<'_>]) -> 
 }
 
 impl<'a> Builder<'a> {
-    fn modules(&mut self, instances: &[Instance<'a>]) -> Result<()> {
+    /// Lowers and composes the modules. Gives the corrections that affect their composition.
+    fn modules(&mut self, instances: &[Instance<'a>]) -> Result<Corrections> {
         for global in &self.model.globals {
             self.declare(global, None)?;
         }
@@ -89,7 +92,9 @@ impl<'a> Builder<'a> {
             modules.push(Some(self.module(automaton, instance)?));
         }
         self.scope.use_renaming(0);
-        let composer = Composer { source: self.scope.source, model: self.model, modules };
+        let (source, (corrections, unknown_actions)) = (self.scope.source, Default::default());
+        let mut composer =
+            Composer { source, model: self.model, modules, corrections, unknown_actions };
         for (name, moves) in composer.compose()? {
             let actions = &mut self.network.actions;
             let action = name.map_or(ActionId::NONE, |_| ActionId(actions.len() as u32));
@@ -98,7 +103,7 @@ impl<'a> Builder<'a> {
                 moves.into_iter().map(|groups| Move { action, groups, rewards: Vec::new() });
             self.network.moves.extend(moves);
         }
-        Ok(())
+        Ok(composer.corrections)
     }
 
     /// Lowers a reward structure. Its transition rewards become one transient variable, which each

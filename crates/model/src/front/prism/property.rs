@@ -94,7 +94,16 @@ impl<'a> Lowering<'a> {
         }
         let (name, text) = (property.name().to_owned(), property.text.clone());
         let direction = operator.direction;
-        Ok(Some(Property { name, text, quantity, direction, requirement, filter: None }))
+        let corrections = self.scope.corrections(&self.model.network().variables);
+        Ok(Some(Property {
+            name,
+            text,
+            quantity,
+            direction,
+            requirement,
+            filter: None,
+            corrections,
+        }))
     }
 
     /// PRISM's filters range over all reachable states, but runs start only in initial ones. So one
@@ -120,7 +129,8 @@ impl<'a> Lowering<'a> {
             ));
         }
         let states = (!conjuncts.is_empty()).then(|| terms::all(conjuncts));
-        Ok(Filter { operator: filter.operator, states })
+        let corrections = self.scope.corrections(&self.model.network().variables);
+        Ok(Filter { operator: filter.operator, states, corrections })
     }
 
     fn quantity(&mut self, quantity: &'a ast::Quantity) -> Result<Option<Quantity>> {

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use itertools::Itertools;
-use statmc_expr::{Constants, Diagnostic, Expr, Result, SourceText, Span, Type};
+use statmc_expr::{Constants, Corrections, Diagnostic, Expr, Result, SourceText, Span, Type};
 use statmc_prism::ast::{self, Definitions, Expression, Kind, Name, Role};
-use statmc_prism::{Reference, Typed};
+use statmc_prism::{Differences, Reference, Typed};
 
-use crate::ir::network::{MAX_INTEGER, MAX_TERMS};
+use crate::ir::network::{MAX_INTEGER, MAX_TERMS, Variable, range_of};
 use crate::ir::parameters::{Parameters, constant_value};
 use crate::ir::{Model, Names};
 
@@ -55,6 +55,7 @@ pub struct Scope<'a> {
     renaming: usize,
     /// The expression nodes made so far, which count towards `MAX_TERMS`.
     terms: usize,
+    differences: Differences,
 }
 
 impl<'a> Scope<'a> {
@@ -70,6 +71,7 @@ impl<'a> Scope<'a> {
             renamings: vec![HashMap::new()],
             renaming: 0,
             terms: 0,
+            differences: Differences::default(),
         }
     }
 
@@ -81,6 +83,11 @@ impl<'a> Scope<'a> {
     /// Lets a property use given constants without declaring them.
     pub fn allow_undeclared(&mut self, given: &'a Constants) {
         self.undeclared = Some(given);
+    }
+
+    /// The corrections that affect the expressions lowered so far.
+    pub fn corrections(&self, variables: &[Variable]) -> Corrections {
+        self.differences.corrections(&|slot| range_of(&Expr::Variable(slot, Type::Real), variables))
     }
 
     pub fn resolves(&self, name: &str) -> bool {
@@ -263,10 +270,13 @@ impl<'a> Scope<'a> {
         expression: &Expression,
         renaming: usize,
     ) -> Result<Typed> {
-        let typed = statmc_prism::lower(source, expression, &mut |reference, span| {
-            self.resolve(reference, renaming)
-                .ok_or_else(|| self.unknown(reference, renaming).at(source, span))
-        })?;
+        let mut differences = Differences::default();
+        let typed =
+            statmc_prism::lower(source, expression, &mut differences, &mut |reference, span| {
+                self.resolve(reference, renaming)
+                    .ok_or_else(|| self.unknown(reference, renaming).at(source, span))
+            })?;
+        self.differences.append(differences);
         self.count_terms(typed.expr.size(), source, &expression.span)?;
         Ok(typed)
     }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use statmc_expr::{Diagnostic, Result, SourceText};
+use statmc_expr::{Correction, Corrections, Diagnostic, Result, SourceText};
 use statmc_prism::ast::{Model, Name, Synchronise, System};
 
 /// Every way in which modules synchronise is listed, so the size of the list is limited.
@@ -20,13 +20,16 @@ pub struct Composer<'a> {
     pub model: &'a Model,
     /// The process of each module, or `None` once the system has used it.
     pub modules: Vec<Option<Process<'a>>>,
+    pub corrections: Corrections,
+    /// The actions that some `|[...]|` lists although neither of its sides has them.
+    pub unknown_actions: BTreeSet<&'a str>,
 }
 
 impl<'a> Composer<'a> {
-    pub fn compose(mut self) -> Result<Process<'a>> {
+    pub fn compose(&mut self) -> Result<Process<'a>> {
         let Some((_, system)) = self.model.systems.first() else {
             let mut all = Process::new();
-            for (action, mut moves) in self.modules.into_iter().flatten().flatten() {
+            for (action, mut moves) in self.modules.drain(..).flatten().flatten() {
                 match all.entry(action).or_default() {
                     known if action.is_none() || known.is_empty() => known.append(&mut moves),
                     known => known[0].append(&mut moves[0]),
@@ -34,7 +37,11 @@ impl<'a> Composer<'a> {
             }
             return Ok(all);
         };
-        let process = self.process(system, 0)?;
+        let mut process = self.process(system, 0)?;
+        for &action in &self.unknown_actions {
+            // Rewards and queries may still name the action.
+            process.entry(Some(action)).or_default();
+        }
         match self.modules.iter().position(Option::is_some) {
             Some(unused) => {
                 Err(self.error(&self.model.modules[unused].name, "is left out of the system"))
@@ -70,15 +77,11 @@ impl<'a> Composer<'a> {
                 let (_, system) = found.ok_or_else(|| self.error(name, "is not a system"))?;
                 self.process(system, depth + 1)
             }
+            System::Group(inner) => self.process(inner, depth + 1),
             System::Parallel(left, on, right) => {
-                let (left, right) =
-                    (self.process(left, depth + 1)?, self.process(right, depth + 1)?);
-                parallel(left, on, right).ok_or_else(|| {
-                    let name = &self.source.name;
-                    Diagnostic::new(format!(
-                        "{name}: the system synchronises in too many ways to list"
-                    ))
-                })
+                let left = self.process(left, depth + 1)?;
+                let right = self.right_operand(right, &left, depth + 1)?;
+                self.parallel(left, on, right)
             }
             System::Hide(inner, hidden) => {
                 let hide = |action| hidden.iter().all(|it| it.text != action).then_some(action);
@@ -91,6 +94,63 @@ impl<'a> Composer<'a> {
             }
         }
     }
+
+    /// Composes `B || C` in `A ||| B || C`, or any other right operand. That grouping matters only
+    /// if `C` shares an action with `A`, whose process is `before`.
+    fn right_operand(
+        &mut self,
+        system: &'a System,
+        before: &Process<'a>,
+        depth: usize,
+    ) -> Result<Process<'a>> {
+        let System::Parallel(left, on @ Synchronise::Shared, right) = system else {
+            return self.process(system, depth);
+        };
+        let left = self.right_operand(left, before, depth + 1)?;
+        let right = self.process(right, depth + 1)?;
+        if shared_actions(before, &right).next().is_some() {
+            self.corrections.insert(Correction::PrismSystemGrouping);
+        }
+        self.parallel(left, on, right)
+    }
+
+    fn parallel(
+        &mut self,
+        left: Process<'a>,
+        on: &'a Synchronise,
+        right: Process<'a>,
+    ) -> Result<Process<'a>> {
+        let joint = match on {
+            Synchronise::Shared => {
+                let is_one_sided = |&action: &&str| {
+                    left.contains_key(&Some(action)) != right.contains_key(&Some(action))
+                };
+                if self.unknown_actions.iter().any(is_one_sided) {
+                    self.corrections.insert(Correction::PrismSystemAlphabet);
+                }
+                shared_actions(&left, &right).collect()
+            }
+            Synchronise::On(actions) => {
+                let is_known = |action: &&str| {
+                    left.contains_key(&Some(*action)) || right.contains_key(&Some(*action))
+                };
+                // An action that neither side has must not join their alphabet, where it would
+                // block that action in other modules.
+                let (known, unknown): (_, BTreeSet<_>) =
+                    actions.iter().map(|action| &*action.text).partition(is_known);
+                self.unknown_actions.extend(unknown);
+                known
+            }
+        };
+        parallel(left, joint, right).ok_or_else(|| {
+            let name = &self.source.name;
+            Diagnostic::new(format!("{name}: the system synchronises in too many ways to list"))
+        })
+    }
+}
+
+fn shared_actions<'a>(left: &Process<'a>, right: &Process<'a>) -> impl Iterator<Item = &'a str> {
+    left.keys().filter(|&key| right.contains_key(key)).flatten().copied()
 }
 
 fn relabel<'a>(process: Process<'a>, label: impl Fn(&'a str) -> Option<&'a str>) -> Process<'a> {
@@ -103,15 +163,9 @@ fn relabel<'a>(process: Process<'a>, label: impl Fn(&'a str) -> Option<&'a str>)
 
 fn parallel<'a>(
     mut left: Process<'a>,
-    on: &'a Synchronise,
+    joint: BTreeSet<&'a str>,
     mut right: Process<'a>,
 ) -> Option<Process<'a>> {
-    let joint: BTreeSet<&str> = match on {
-        Synchronise::Shared => {
-            left.keys().filter(|&key| right.contains_key(key)).flatten().copied().collect()
-        }
-        Synchronise::On(actions) => actions.iter().map(|action| &*action.text).collect(),
-    };
     for action in joint.into_iter().map(Some) {
         let [first, second] =
             [&mut left, &mut right].map(|side| side.remove(&action).unwrap_or_default());

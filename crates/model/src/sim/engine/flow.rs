@@ -137,6 +137,9 @@ impl LinearWalk for DelayScan<'_> {
     fn unary(&mut self, op: UnaryOp, line: Line) -> Linear<Self> {
         match op {
             UnaryOp::Abs => self.binary(BinaryOp::Max, line, line.negated()),
+            UnaryOp::Divisor | UnaryOp::LogarithmBase => {
+                op.check_domain(constant(line)?).map(Line::constant)
+            }
             UnaryOp::Sign => Ok(Line::constant(self.compare(line, Line::constant(0.0))? as i8)),
             _ => Ok(Line::constant(op.apply(constant(line)?))),
         }

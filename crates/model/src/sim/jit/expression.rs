@@ -297,7 +297,14 @@ impl Emitter<'_> {
     fn unary(&mut self, op: UnaryOp, operand: &Expr) -> Operand {
         use UnaryOp::{Abs, Ceil, Floor, Negate, Round, Sqrt, Truncate};
         let operand = self.operand(operand);
-        let range = op.range(operand.range);
+        let range = match op {
+            UnaryOp::Divisor if operand.form == Form::Integer && operand.range.high >= 1.0 => {
+                return self.check_range(operand, 1.0, MAX_INTEGER);
+            }
+            // The host gives NaN outside the domain, and only an unknown range is checked for that.
+            UnaryOp::Divisor | UnaryOp::LogarithmBase => Range::UNKNOWN,
+            _ => op.range(operand.range),
+        };
         if operand.form != Form::Real
             && matches!(op, Negate | Abs | Floor | Ceil | Round | Truncate)
         {
