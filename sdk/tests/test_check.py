@@ -216,3 +216,16 @@ def test_a_violated_requirement_is_a_result():
     analysis = statmc.check(arrivals_at(1), columns=["n"], prop=requirement, **HIGH_CONFIDENCE)
     assert (analysis[0].verdict, analysis.exit_code) == ("false", 1)
     assert "false" in repr(analysis)
+
+
+def test_a_text_constant_keeps_its_spelling_and_a_float_needs_no_warning():
+    command = ["sh", "-c", "echo time length; echo 0 ${#0}; echo end", "{v}"]
+    query = {"measure": "LAST(length)", "runs": 2}
+    versions = statmc.check(command, const_text={"v": ["3.1", "3.10"]}, **query)
+    assert [(it.constants["v"], it.estimate) for it in versions] == [("3.1", 3), ("3.10", 4)]
+    assert versions.samples["v"] == ["3.1", "3.1", "3.10", "3.10"]
+    floats = statmc.check(command, const={"v": [100.0, 1e-5]}, **query)
+    assert [it.estimate for it in floats] == [3, 7]
+    assert "--const-text" not in str(floats.warnings)
+    with pytest.warns(statmc.StatmcWarning, match="--const-text"):
+        statmc.check(command, const={"v": "3.10"}, **query)

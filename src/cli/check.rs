@@ -9,7 +9,6 @@ use statmc_engine::cluster::Cluster;
 use statmc_format::request::{Limits, Request};
 use statmc_format::results::{QueryResult, Results};
 use statmc_format::source::SourceSpec;
-use statmc_format::sweep::Sweep;
 use statmc_report::csv_table;
 use statmc_stats::Verdict;
 
@@ -151,8 +150,8 @@ impl CheckArgs {
             queries,
             warmup: self.query.warmup,
             horizon: self.query.horizon,
+            baseline: sweep.parse_baseline(&self.baseline)?,
             sweep,
-            baseline: Sweep::parse_baseline(&self.baseline)?,
             settings: self.precision.settings(),
             joint: self.precision.joint,
             given_settings: self.precision.typed(),

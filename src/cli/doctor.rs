@@ -27,7 +27,9 @@ pub struct DoctorArgs {
 }
 
 pub fn run(args: &DoctorArgs) -> Result<Exit> {
-    let SourceSpec::Simulator(spec) = args.source.source()? else {
+    let source = args.source.source()?;
+    args.source.warn_if_respelt(&source)?;
+    let SourceSpec::Simulator(spec) = source else {
         bail!("doctor checks only simulators, given by --sim or --connect");
     };
     let thread = ThreadContext::new(Arc::new(drop), false)?;

@@ -22,10 +22,13 @@ pub struct LintArgs {
     /// Set constants; a sweep is checked at each point
     #[arg(long = "const", value_name = "NAME=VALUE")]
     constants: Vec<String>,
+    /// Set constants that are text
+    #[arg(long, value_name = "NAME=TEXT")]
+    const_text: Vec<String>,
 }
 
 pub fn run(args: &LintArgs) -> Result<Exit> {
-    let points = Sweep::parse(&args.constants)?.points();
+    let points = Sweep::parse(&args.constants)?.with_texts(&args.const_text)?.points();
     let mut exit = Exit::Answered;
     for path in &args.files {
         let others = || points[1..].iter().try_for_each(|point| lint(path, point).map(drop));

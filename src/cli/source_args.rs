@@ -14,6 +14,7 @@ use statmc_source::load_model;
 
 use super::args::{count, positive_count, seconds};
 use super::model_args::ModelArgs;
+use super::output::warn;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Source")]
@@ -70,6 +71,9 @@ pub struct SourceArgs {
     /// Set constants, or sweep them: a=1,b=0:0.5:2,policy=[fifo,triage]
     #[arg(long = "const", value_name = "NAME=VALUE", help_heading = "Runs")]
     constants: Vec<String>,
+    /// Set constants that reach the command exactly as typed, or sweep them: id=007,v=[3.9,3.10]
+    #[arg(long, value_name = "NAME=TEXT", help_heading = "Runs")]
+    const_text: Vec<String>,
     /// The seed that determines every run [default: random, and printed]
     #[arg(long, value_name = "S", value_parser = count, help_heading = "Runs")]
     pub seed: Option<u64>,
@@ -159,7 +163,14 @@ impl SourceArgs {
     }
 
     pub fn sweep(&self) -> Result<Sweep> {
-        Ok(Sweep::parse(&self.constants)?)
+        Ok(Sweep::parse(&self.constants)?.with_texts(&self.const_text)?)
+    }
+
+    /// Warns of respelt constants, for a subcommand that has no results to carry the warning.
+    pub fn warn_if_respelt(&self, source: &SourceSpec) -> Result<()> {
+        let sweep = self.sweep()?;
+        source.respelling_warnings(&sweep, &sweep.points()[0]).iter().for_each(warn);
+        Ok(())
     }
 
     /// The constants, for a subcommand that does not allow a sweep.

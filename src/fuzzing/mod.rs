@@ -170,7 +170,8 @@ fn protocol(bytes: &[u8], _: &Path) -> Result<()> {
 fn flags(bytes: &[u8], _: &Path) -> Result<()> {
     let file = text(bytes)?;
     let lines: Vec<String> = file.text.lines().map(Into::into).collect();
-    let swept = Sweep::parse(&lines).map(drop).or(Sweep::parse_baseline(&lines).map(drop));
+    let texts = Sweep::default().with_texts(&lines).unwrap_or_default();
+    let swept = Sweep::parse(&lines).map(drop).or(texts.parse_baseline(&lines).map(drop));
     let mut words = lines.into_iter();
     let (command, extract_from) = (words.next(), words.next().filter(|path| !path.is_empty()));
     let spec =

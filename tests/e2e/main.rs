@@ -24,6 +24,7 @@ mod schedulers;
 mod stored_traces;
 mod studies;
 mod support;
+mod text_constants;
 mod tutorial;
 mod unused_flags;
 mod workers;

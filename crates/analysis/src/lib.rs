@@ -81,6 +81,10 @@ impl<'a> Analysis<'a> {
             let warnings = of_queries.map(|it| it.one_line()).chain(job.source.warnings());
             warnings.for_each(|warning| results.warn(warning));
         }
+        let first_point = &plan.jobs[0].job.spec.points[0];
+        for warning in request.source.respelling_warnings(&request.sweep, first_point) {
+            results.warn(warning);
+        }
         results.seedless = request.source.is_stored();
         results.baseline.clone_from(&request.baseline);
         Ok(Self { plan: technique(request).check(plan)?, sources, results, began })

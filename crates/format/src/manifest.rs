@@ -91,6 +91,8 @@ impl Manifest {
         let fields = |manifest: &Self| {
             let mut fields = serde_json::to_value(&manifest.request).unwrap_or_default();
             replace_decoded_texts(&mut fields, &manifest.inputs);
+            // How a number was typed makes no difference to the runs.
+            fields["sweep"]["respelt"] = Value::Null;
             fields
         };
         let (own, others) = (fields(self), fields(other));
@@ -102,7 +104,7 @@ impl Manifest {
             given.map(|input| input.path.clone()).collect()
         };
         match names.find(|name| !is_free(name) && own[name] != others[name]) {
-            Some(name) if name == "sweep" => Some("--const".into()),
+            Some(name) if name == "sweep" => Some("--const or --const-text".into()),
             Some(name) => Some(format!("the {name}")),
             None if self.keep_traces != other.keep_traces => Some("--keep-traces".into()),
             None => (dependencies(self) != dependencies(other)).then(|| "--depends".into()),

@@ -5,6 +5,7 @@ use statmc_model::Policy;
 use crate::job::Job;
 use crate::request::DEFAULT_MAX_STEPS;
 use crate::scheduler::Scheduler;
+use crate::sweep::flag_for;
 
 impl Job {
     /// A `statmc trace` command for the job's first point, quoted for a shell. `run` is numbered as
@@ -20,7 +21,9 @@ impl Job {
         flags.option("--initial-state", initial_state);
         let read = source.constants_read(constants).unwrap_or_default();
         let constants = constants.iter().filter(|(name, _)| read.iter().any(|read| read == name));
-        flags.option("--const", constants.map(|(name, value)| format!("{name}={value}")));
+        for (name, value) in constants {
+            flags.option(flag_for(name, value), [format!("{name}={value}")]);
+        }
         flags.option("--seed", (!source.is_stored()).then_some(seed));
         flags.option("--run", [run]);
         flags.option("--max-steps", Some(limits.max_steps).filter(|&it| it != DEFAULT_MAX_STEPS));

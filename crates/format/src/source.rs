@@ -10,6 +10,7 @@ use statmc_model::{Decisions, Generator, Options};
 
 use crate::command::{Word, parse_command};
 use crate::inputs::{Role, files_in_command, text_input};
+use crate::sweep::Sweep;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -87,6 +88,12 @@ impl SourceSpec {
             Self::Model(spec) => spec.run_constants.clone(),
             Self::Traces(_) | Self::InProcess => Vec::new(),
         })
+    }
+
+    /// A warning for each constant that reaches a command in another spelling than the user's.
+    pub fn respelling_warnings(&self, sweep: &Sweep, point: &Constants) -> Vec<String> {
+        let Self::Simulator(_) = self else { return Vec::new() };
+        sweep.respelling_warnings(&self.constants_read(point).unwrap_or_default())
     }
 
     /// The files that the runs at these points depend on.

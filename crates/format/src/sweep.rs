@@ -1,4 +1,5 @@
-//! Parses `--const` into single values, ranges and lists, and enumerates the points of the sweep.
+//! Parses `--const` and `--const-text` into single values, ranges and lists, and enumerates the
+//! points of the sweep.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -14,6 +15,9 @@ const MAX_VALUES: usize = 20 * MAX_POINTS;
 pub struct Sweep {
     #[serde(deserialize_with = "checked_axes")]
     axes: Vec<Axis>,
+    /// For each constant, the first number that is printed differently from how it was typed.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    respelt: BTreeMap<String, String>,
 }
 
 /// One constant and its values.
@@ -28,30 +32,65 @@ struct Axis {
 impl Sweep {
     /// Reads the values of every `--const` flag.
     pub fn parse(flags: &[String]) -> Result<Self> {
-        let mut axes: Vec<Axis> = Vec::new();
+        let mut sweep = Self::default();
         for definition in flags.iter().flat_map(|flag| split_outside_brackets(flag)) {
             let refuse = |cause| Diagnostic::new(format!("--const {definition}: {cause}"));
-            let axis = Axis::parse(definition).map_err(refuse)?;
-            if axes.iter().any(|earlier| earlier.name == axis.name) {
-                return Err(refuse(format!("`{}` is given twice", axis.name)));
-            }
-            axes.push(axis);
-            check_size(&axes).map_err(refuse)?;
+            let (axis, respelt) = Axis::parse(definition).map_err(refuse)?;
+            sweep.respelt.extend(respelt.map(|typed| (axis.name.clone(), typed.to_owned())));
+            sweep.push(axis).map_err(refuse)?;
         }
-        Ok(Self { axes })
+        Ok(sweep)
+    }
+
+    /// Adds the values of every `--const-text` flag.
+    pub fn with_texts(mut self, flags: &[String]) -> Result<Self> {
+        for definition in flags.iter().flat_map(|flag| split_before_names(flag)) {
+            let refuse = |cause| Diagnostic::new(format!("--const-text {definition}: {cause}"));
+            self.push(Axis::parse_text(definition).map_err(refuse)?).map_err(refuse)?;
+        }
+        Ok(self)
+    }
+
+    fn push(&mut self, axis: Axis) -> Result<(), String> {
+        if self.axes.iter().any(|earlier| earlier.name == axis.name) {
+            return Err(format!("`{}` is given twice", axis.name));
+        }
+        self.axes.push(axis);
+        check_size(&self.axes)
     }
 
     /// Reads the values of `--baseline`, sorted by the constants' names.
-    pub fn parse_baseline(flags: &[String]) -> Result<Vec<(String, Constant)>> {
+    pub fn parse_baseline(&self, flags: &[String]) -> Result<Vec<(String, Constant)>> {
         let mut values = BTreeMap::new();
         for definition in flags.iter().flat_map(|flag| split_outside_brackets(flag)) {
             let refuse = |cause: &str| Diagnostic::new(format!("--baseline {definition}: {cause}"));
-            let mut axis = Axis::parse(definition).map_err(|cause| refuse(&cause))?;
+            let is_given = |text: &Axis| {
+                self.axes
+                    .iter()
+                    .any(|it| it.name == text.name && it.values.contains(&text.values[0]))
+            };
+            let mut axis = match Axis::parse_text(definition) {
+                Ok(text) if is_given(&text) => text,
+                _ => Axis::parse(definition).map_err(|cause| refuse(&cause))?.0,
+            };
             if axis.swept || values.insert(axis.name, axis.values.remove(0)).is_some() {
                 return Err(refuse("a baseline needs exactly one value for each of its constants"));
             }
         }
         Ok(values.into_iter().collect())
+    }
+
+    /// A warning for each of the `placeholders` of a command whose value is not spelt as it was typed.
+    pub fn respelling_warnings(&self, placeholders: &[String]) -> Vec<String> {
+        let respelt = self.respelt.iter().filter(|(name, _)| placeholders.contains(name));
+        let describe = |(name, typed): (&String, &String)| {
+            format!(
+                "--const reads {name}={typed} as a number, so the command gets {}; to pass it as \
+                 it was typed, use --const-text",
+                constant(typed)
+            )
+        };
+        respelt.map(describe).collect()
     }
 
     /// Every point of the grid. The last constant varies fastest.
@@ -80,34 +119,62 @@ impl Sweep {
 }
 
 impl Axis {
-    fn parse(definition: &str) -> Result<Self, String> {
-        let Some((name, text)) = definition.split_once('=') else {
-            return Err(
-                "expected NAME=VALUE; a list of values goes in brackets, as in a=[1,2]".into()
-            );
-        };
-        let (name, text) = (name.trim(), text.trim());
-        if name.is_empty() || text.is_empty() {
+    /// Also gives the first value that is printed differently from how it is written here.
+    fn parse(definition: &str) -> Result<(Self, Option<&str>), String> {
+        let (name, text) = name_and_value(definition)?;
+        let text = text.trim();
+        if text.is_empty() {
             return Err("expected NAME=VALUE".into());
         }
         let bounds: Vec<&str> = text.split(':').map(str::trim).collect();
-        let (values, swept): (Vec<_>, _) = if let Some(list) = text.strip_prefix('[') {
-            let list = list.strip_suffix(']').ok_or("the list has no closing `]`")?;
-            if list.split(',').any(|item| item.trim().is_empty()) {
-                return Err("the list has an empty value".into());
-            }
-            (list.split(',').map(constant).collect(), true)
-        } else if bounds.len() > 1 && bounds.iter().all(|bound| number(bound).is_some()) {
-            (range(&bounds)?, true)
-        } else {
-            (vec![constant(text)], false)
-        };
-        let mut seen = HashSet::new();
-        if let Some(value) = values.iter().find(|value| !seen.insert(value.to_string())) {
-            return Err(format!("the value {value} occurs twice"));
+        if bounds.len() > 1 && bounds.iter().all(|bound| number(bound).is_some()) {
+            return Ok((Self::new(name, range(&bounds)?, true)?, None));
         }
-        Ok(Self { name: name.to_owned(), values, swept })
+        let (items, swept) = items(text)?;
+        let axis = Self::new(name, items.iter().copied().map(constant).collect(), swept)?;
+        Ok((axis, items.into_iter().find(|&item| constant(item).to_string() != item)))
     }
+
+    fn parse_text(definition: &str) -> Result<Self, String> {
+        let (name, text) = name_and_value(definition)?;
+        let (items, swept) = items(text)?;
+        Self::new(name, items.into_iter().map(|item| Constant::Text(item.into())).collect(), swept)
+    }
+
+    fn new(name: &str, values: Vec<Constant>, swept: bool) -> Result<Self, String> {
+        let mut seen = HashSet::new();
+        match values.iter().find(|value| !seen.insert(value.to_string())) {
+            Some(number @ Constant::Number(_)) => Err(format!(
+                "the value {number} occurs twice; --const-text tells spellings of a number apart"
+            )),
+            Some(value) => Err(format!("the value {value} occurs twice")),
+            None => Ok(Self { name: name.to_owned(), values, swept }),
+        }
+    }
+}
+
+/// The flag that gives a constant this value, when it is followed by `name=value`.
+pub fn flag_for(name: &str, value: &Constant) -> &'static str {
+    let sweep = Sweep::parse(&[format!("{name}={value}")]);
+    let is_same =
+        sweep.is_ok_and(|it| matches!(&it.axes[..], [only] if only.values == [value.clone()]));
+    if is_same || !matches!(value, Constant::Text(_)) { "--const" } else { "--const-text" }
+}
+
+fn name_and_value(definition: &str) -> Result<(&str, &str), &'static str> {
+    match definition.split_once('=') {
+        None => Err("expected NAME=VALUE; a list of values goes in brackets, as in a=[1,2]"),
+        Some((name, _)) if name.trim().is_empty() => Err("expected NAME=VALUE"),
+        Some((name, value)) => Ok((name.trim(), value)),
+    }
+}
+
+/// The items of a list in brackets and true, or else the whole text and false.
+fn items(text: &str) -> Result<(Vec<&str>, bool), &'static str> {
+    let Some(list) = text.strip_prefix('[') else { return Ok((vec![text], false)) };
+    let list = list.strip_suffix(']').ok_or("the list has no closing `]`")?;
+    let items: Vec<_> = list.split(',').map(str::trim).collect();
+    if items.contains(&"") { Err("the list has an empty value") } else { Ok((items, true)) }
 }
 
 fn check_size(axes: &[Axis]) -> Result<(), String> {
@@ -134,6 +201,23 @@ fn split_outside_brackets(flag: &str) -> impl Iterator<Item = &str> {
         inside = (inside || character == '[') && character != ']';
         character == ',' && !inside
     })
+}
+
+/// Splits at each comma outside a list that is followed by `NAME=`. Other commas belong to a value.
+fn split_before_names(flag: &str) -> Vec<&str> {
+    let (mut definitions, mut start) = (Vec::new(), 0);
+    for (comma, _) in flag.match_indices(',') {
+        let value = flag[start..comma].split_once('=').map_or("", |(_, value)| value);
+        let is_in_list = value.starts_with('[') && !value.ends_with(']');
+        let next = flag[comma + 1..].trim_start();
+        let after_name = next.trim_start_matches(|it: char| it.is_alphanumeric() || it == '_');
+        if !is_in_list && after_name.len() < next.len() && after_name.starts_with('=') {
+            definitions.push(&flag[start..comma]);
+            start = comma + 1;
+        }
+    }
+    definitions.push(&flag[start..]);
+    definitions
 }
 
 fn number(text: &str) -> Option<f64> {
@@ -220,6 +304,20 @@ mod tests {
             ["x 1 h:80 ", "x 2 h:80 ", "y 1 h:80 ", "y 2 h:80 "]
         );
         assert_eq!(grid("id=12345678901234567891").unwrap(), ["12345678901234567891 "]);
+    }
+
+    #[test]
+    fn text_stays_as_it_was_typed() {
+        let points = |flag: &str| {
+            let points = Sweep::default().with_texts(&[flag.into()]).unwrap().points();
+            let show = |point: &Constants| point.iter().map(|(_, it)| format!("{it}|")).collect();
+            points.iter().map(show).collect::<Vec<String>>()
+        };
+        assert_eq!(points("a=007,b=1:30,c=x,y,d="), ["007|1:30|x,y||"]);
+        assert_eq!(
+            points("a=[3.1, 3.10],b=[k=1,k=2]").join(" "),
+            "3.1|k=1| 3.1|k=2| 3.10|k=1| 3.10|k=2|"
+        );
     }
 
     #[test]

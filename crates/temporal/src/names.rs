@@ -251,7 +251,7 @@ fn for_each_key<'a>(text: &'a Expression, visit: &mut impl FnMut(Key<'a>)) {
 }
 
 fn from_flag(name: &str, value: &Constant) -> Result<Typed> {
-    let message = || format!("`{name}` must be a number or a truth value, not `{value}`");
+    let message = || format!("`{name}` must be a number or a truth value, not the text `{value}`");
     value.literal().map(Typed::from).ok_or_else(|| Diagnostic::new(message()))
 }
 

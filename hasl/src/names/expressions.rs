@@ -104,7 +104,7 @@ impl Names<'_> {
 
     pub(super) fn given(&self, name: &str, span: &Span) -> Result<Option<f64>> {
         let Some(constant) = self.given.get(name) else { return Ok(None) };
-        let message = || format!("`{name}` must be a number, but --const makes it `{constant}`");
+        let message = || format!("`{name}` must be a number, but was given the text `{constant}`");
         constant.number().map(Some).ok_or_else(|| self.error(span, message()))
     }
 

@@ -101,7 +101,10 @@ class Analysis:
         if self._samples is None:
             raise StatmcError("this analysis kept no samples")
         header, *rows = csv.reader(io.StringIO(self._samples))
-        return {name: _column([row[i] for row in rows]) for i, name in enumerate(header)}
+        columns = {name: [row[i] for row in rows] for i, name in enumerate(header)}
+        constants = (item for result in self.results for item in result.constants.items())
+        texts = {name for name, value in constants if isinstance(value, str)}
+        return {name: cells if name in texts else _column(cells) for name, cells in columns.items()}
 
     @property
     def table(self) -> list[dict[str, Any]]:

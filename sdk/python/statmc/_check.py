@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import re
 import shlex
@@ -14,6 +15,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from decimal import Context, Decimal
 from importlib import metadata
 from pathlib import Path
 
@@ -93,9 +95,12 @@ def _is_collection(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str)
 
 
-def _format_value(value: object) -> str:
+def _format_value(value: object, is_constant: bool) -> str:
     if isinstance(value, Iterable) and _is_collection(value):
-        return f"[{','.join(map(_format_value, value))}]"
+        return f"[{','.join(_format_value(item, is_constant) for item in value)}]"
+    if is_constant and isinstance(value, float) and math.isfinite(value):
+        # A float has no spelling of its own, so use statmc's, which then needs no warning.
+        return format(Decimal(str(value)).normalize(Context()), "f")
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -104,7 +109,8 @@ def _flags(name: str, value: object) -> list[str]:
     if value is None or isinstance(value, bool):
         return [flag] if value else []
     if isinstance(value, Mapping):
-        return [f"{flag}={key}={_format_value(entry)}" for key, entry in value.items()]
+        is_constant = name == "const"
+        return [f"{flag}={key}={_format_value(entry, is_constant)}" for key, entry in value.items()]
     if not (isinstance(value, Iterable) and _is_collection(value)):
         return [f"{flag}={value}"]
     words = [str(entry) for entry in value]

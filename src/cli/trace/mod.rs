@@ -71,6 +71,7 @@ pub fn run(args: &TraceArgs) -> Result<Exit> {
     let loaded = statmc_source::load(&spec, &constants)?;
     refuse_unused(&[constants])?;
     warn_if_no_compiler(&spec);
+    args.source.warn_if_respelt(&spec)?;
     let seed = args.source.seed.unwrap_or_else(seed::draw);
     if args.source.seed.is_none() && !args.source.is_stored() {
         print_stderr(format_args!("this is run {} of --seed {seed}", args.run));

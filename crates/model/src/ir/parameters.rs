@@ -31,7 +31,9 @@ impl Parameters {
                 && (kind == Type::Bool || !matches!(constant, Constant::Bool(_)))
         };
         let value = constant.number().filter(fits);
-        let refuse = || format!("`{name}` must be {}, but was given {constant}", describe(kind));
+        let text = if matches!(constant, Constant::Text(_)) { "the text " } else { "" };
+        let refuse =
+            || format!("`{name}` must be {}, but was given {text}{constant}", describe(kind));
         value.map(|value| Expr::Constant(value, kind)).ok_or_else(refuse)
     }
 
