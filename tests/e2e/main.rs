@@ -13,6 +13,7 @@ mod logics;
 mod long_run;
 mod matrix;
 mod models;
+mod one_answer;
 mod processes;
 mod protocol;
 mod rare;

@@ -132,19 +132,24 @@ pub struct AutomatonMonitor<S> {
     program: Arc<Program>,
     state: S,
     clock: Clock,
+    /// The magnitude of the first row's time. If that time is negative, its rounding error outweighs
+    /// that of later times near 0.
+    start_magnitude: f64,
     budget: Budget,
     distances: Option<EdgeDistances>,
 }
 
 impl<S: State> AutomatonMonitor<S> {
     pub fn new(state: S, program: Arc<Program>) -> Self {
-        Self { program, state, clock: Clock::default(), budget: Budget::default(), distances: None }
+        let (clock, start_magnitude, budget, distances) = Default::default();
+        Self { program, state, clock, start_magnitude, budget, distances }
     }
 
     /// Takes the autonomous edges that are due up to `time`, which may be infinite.
     #[inline]
     fn advance_to(&mut self, time: f64, last: Phase) -> Progress {
-        let tolerance = if time.is_finite() { TIME_TOLERANCE * time.abs() } else { 0.0 };
+        let magnitude = if time > self.start_magnitude { time } else { self.start_magnitude };
+        let tolerance = if time.is_finite() { TIME_TOLERANCE * magnitude } else { 0.0 };
         while self.state.breakpoint() < f64::INFINITY {
             let (breakpoint, remaining) = (self.state.breakpoint(), self.clock.until(time));
             if breakpoint > remaining + tolerance {
@@ -218,6 +223,7 @@ impl<S: State> AutomatonMonitor<S> {
 
 impl<S: State> Monitor for AutomatonMonitor<S> {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
+        self.start_magnitude = event.time.abs();
         let started = self.state.start(&self.program, event, probe);
         if let Err(stop) = started.and_then(|()| self.start_after_row(event.time)) {
             self.record(stop, recorder);

@@ -211,3 +211,9 @@ fn the_order_of_updates_affects_only_operators_that_can_see_it() {
         assert_eq!(!corrections.is_empty(), is_affected, "{formula}");
     }
 }
+
+#[test]
+fn a_deadline_ties_with_an_event_at_time_0() {
+    let counter = automaton("E(n);", "t:1", "((run,run),ALL,#,{n=n+1}); ((run,done),#,t>3000.3,#)");
+    assert_eq!(run(&counter, "time; -3000.3; -1000.1; 0; 2000.2").values(), [2.0]);
+}
