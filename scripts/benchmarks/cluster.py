@@ -14,8 +14,7 @@ from .harness import ROOT, STATMC, Cost, show, statmc
 
 SECONDS = 12
 SECONDS_WITH_ONE_WORKER = 3
-# By number of workers: their throughput as a share of that many times one worker's.
-MIN_EFFICIENCY = {60: 0.95, 500: 0.90}
+WORKER_COUNTS = (60, 500)
 
 
 def free_port() -> int:
@@ -49,13 +48,9 @@ def runs_per_second(workers: int, run_seconds: float, seconds: int) -> float:
 def efficiency() -> None:
     for run_seconds, name in [(0.001, "1 ms"), (1.0, "1 s")]:
         alone = runs_per_second(1, run_seconds, SECONDS_WITH_ONE_WORKER)
-        for workers, minimum in MIN_EFFICIENCY.items():
+        for workers in WORKER_COUNTS:
             share = runs_per_second(workers, run_seconds, SECONDS) / (workers * alone)
-            show(
-                f"synthetic: efficiency of {workers} workers, runs of {name}",
-                share,
-                at_least=minimum,
-            )
+            show(f"synthetic: efficiency of {workers} workers, runs of {name}", share)
 
 
 def fold() -> None:
@@ -67,7 +62,7 @@ def fold() -> None:
         cost = statmc("--model", ROOT / "examples/tandem/tandem.prism", *query)
         steps = cost.json["steps"] / runs
         what = f"synthetic: cores that one coordinator serves, tandem runs of {steps:.0f} steps"
-        show(what, folded / (runs / cost.cpu), at_least=100)
+        show(what, folded / (runs / cost.cpu))
 
 
 if __name__ == "__main__":

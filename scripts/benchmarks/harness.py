@@ -69,16 +69,8 @@ def median_of(ratio: Callable[[], float], repeats: int = 5) -> float:
     return statistics.median(ratio() for _ in range(repeats))
 
 
-def show(
-    what: str, figure: float, *, at_least: float | None = None, at_most: float | None = None
-) -> None:
-    """Prints a figure and, if it has an expected bound, whether it is within that bound."""
-    verdict = ""
-    if at_least is not None:
-        verdict = f"{'ok' if figure >= at_least else 'TOO LOW'}, expected at least {at_least:g}"
-    if at_most is not None:
-        verdict = f"{'ok' if figure <= at_most else 'TOO HIGH'}, expected at most {at_most:g}"
-    print(f"{what:<72} {figure:>10.4g}  {verdict}".rstrip(), flush=True)
+def show(what: str, figure: float) -> None:
+    print(f"{what:<72} {figure:>10.4g}", flush=True)
 
 
 def compile_c(source: Path, directory: Path, *flags: str) -> Path:

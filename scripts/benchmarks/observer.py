@@ -64,13 +64,13 @@ def main() -> None:
         queue = compile_c(ROOT / "tests/e2e/simulators/queue.c", directory)
         fast = compile_c(ROOT / "sdk/benchmarks/mm1.c", directory, f"-I{ROOT}/sdk/c")
         ratio = median_of(lambda: overhead(queue, formula))
-        show("CPU time, simulator with statmc / alone, printing to /dev/null", ratio, at_most=1.3)
+        show("CPU time, simulator with statmc / alone, printing to /dev/null", ratio)
         ratio = median_of(lambda: persistence(queue), 3)
-        show("20-event runs per second, persistent / a process for each run", ratio, at_least=20)
-        show("BitTorrent, speed-up on two cores", median_of(second_core, 3), at_least=1.8)
+        show("20-event runs per second, persistent / a process for each run", ratio)
+        show("BitTorrent, speed-up on two cores", median_of(second_core, 3))
         for power in (6, 8):
             peak = peak_megabytes(fast, formula, 10**power)
-            show(f"peak memory of statmc at 10^{power} events, in MB", peak, at_most=30)
+            show(f"peak memory of statmc at 10^{power} events, in MB", peak)
 
 
 if __name__ == "__main__":

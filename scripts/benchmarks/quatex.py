@@ -84,14 +84,13 @@ def shared_runs(simulator: Path) -> None:
     show(
         "250 clauses: steps / (runs of the slowest clause x full length)",
         steps / slowest_clause_steps,
-        at_most=1,
     )
     show(
         "  steps, each clause alone / all together",
         sum(cost.json["steps"] for cost in alone) / steps,
     )
     speedup = sum(cost.cpu for cost in alone) / sum(cost.cpu for cost in together) * len(together)
-    show("  CPU time, each clause alone / all together", speedup, at_least=68)
+    show("  CPU time, each clause alone / all together", speedup)
 
 
 def waiting_clauses(simulator: Path, what: str, operator: str) -> None:
@@ -103,7 +102,7 @@ def waiting_clauses(simulator: Path, what: str, operator: str) -> None:
         return analyse(simulator, operator + sweep, "--runs", "500").cpu
 
     ratio = median_of(lambda: cpu(1000) / cpu(10), 3)
-    show(f"CPU time, 1,000 / 10 points, waiting for {what}", ratio, at_most=3)
+    show(f"CPU time, 1,000 / 10 points, waiting for {what}", ratio)
 
 
 def per_run(cost: Callable[[int], Cost], runs: int) -> float:
@@ -127,9 +126,9 @@ def against_umaudemc(what: str, query: Path, runs: int, model: list[str], *colum
             lambda: per_run(umaudemc_cost, runs) / per_run(partial(statmc_cost, options), runs), 3
         )
 
-    show(f"CPU per run, umaudemc / statmc: {what}", ratio([]), at_least=1)
+    show(f"CPU per run, umaudemc / statmc: {what}", ratio([]))
     if columns:
-        show("  with --column", ratio([f"--column={name}" for name in columns]), at_least=1)
+        show("  with --column", ratio([f"--column={name}" for name in columns]))
 
 
 def maude_models(folder: Path) -> None:

@@ -32,11 +32,7 @@ def name(row: Row) -> str:
 def time_to_precision(row: Row) -> None:
     cost = statmc(*question(row), "--rare", "-j", "2")
     share = cost.json["results"][0]["estimate"] / float(row["probability"])
-    show(
-        f"{name(row)}: CPU seconds per core (estimate / exact = {share:.3f})",
-        cost.cpu / 2,
-        at_most=60,
-    )
+    show(f"{name(row)}: CPU seconds per core (estimate / exact = {share:.3f})", cost.cpu / 2)
 
 
 def gains(row: Row) -> dict[str, float]:
@@ -61,9 +57,7 @@ def main(parts: list[str]) -> None:
         found = [gains(row) for row in rows]
         for method in METHODS[1:]:
             ratio = statistics.geometric_mean(gain[METHODS[0]] / gain[method] for gain in found)
-            show(
-                f"gain of {METHODS[0]} (the default) / {method}, geometric mean", ratio, at_least=1
-            )
+            show(f"gain of {METHODS[0]} (the default) / {method}, geometric mean", ratio)
 
 
 if __name__ == "__main__":

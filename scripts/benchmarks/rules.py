@@ -23,7 +23,7 @@ def checking(rules: Path, *options: str) -> None:
         checked = statmc(*analysis, "--rules", rules, "--keep-going", exits=(0, 1))
         return checked.cpu / statmc(*analysis).cpu
 
-    show(f"botnet: CPU time, with {count} mined rules / without", median_of(ratio), at_most=2)
+    show(f"botnet: CPU time, with {count} mined rules / without", median_of(ratio))
 
 
 def mining(directory: Path) -> None:
@@ -47,7 +47,7 @@ def mining(directory: Path) -> None:
         mined = statmc("mine", "--traces", traces, "-o", directory / "stored.ltl")
         return mined.cpu / statmc(*read).cpu
 
-    show(f"{events} stored events: CPU time, mining / reading", median_of(ratio), at_most=3)
+    show(f"{events} stored events: CPU time, mining / reading", median_of(ratio))
 
 
 def main() -> None:

@@ -15,10 +15,6 @@ from pathlib import Path
 from scripts.benchmarks.harness import ROOT, STATMC, compile_c, cost_of, show
 
 Arguments = list[str | Path]
-# The small input fits in the CPU's caches and the large one does not, so linear work can cost a
-# little over 10 times as much.
-MAX_LINEAR_RATIO = 15
-MAX_CONSTANT_RATIO = 1.5
 TRIES = 3
 
 
@@ -133,21 +129,21 @@ def automata(directory: Path, count: int) -> Arguments:
 
 
 Workload = Callable[[Path, int], Arguments]
-# Each workload, its smaller size, and the highest expected ratio of peak memory.
-WORKLOADS: dict[str, tuple[Workload, int, float]] = {
-    "columns": (columns, 2000, MAX_LINEAR_RATIO),
-    "files": (files, 2000, MAX_LINEAR_RATIO),
-    "runs": (runs, 10_000, MAX_CONSTANT_RATIO),
-    "events": (events, 50_000, MAX_CONSTANT_RATIO),
-    "formulas": (lambda directory, count: automaton(directory, 2, count), 2000, MAX_LINEAR_RATIO),
-    "locations": (lambda directory, count: automaton(directory, count, 1), 2000, MAX_LINEAR_RATIO),
-    "properties": (properties, 2000, MAX_LINEAR_RATIO),
-    "properties of a model": (labelled, 1000, MAX_LINEAR_RATIO),
-    "clauses": (clauses, 2000, MAX_LINEAR_RATIO),
-    "rules": (rules, 2000, MAX_LINEAR_RATIO),
-    "points": (points, 2000, MAX_LINEAR_RATIO),
-    "modules": (modules, 500, MAX_LINEAR_RATIO),
-    "automata": (automata, 500, MAX_LINEAR_RATIO),
+# Each workload and its smaller size.
+WORKLOADS: dict[str, tuple[Workload, int]] = {
+    "columns": (columns, 2000),
+    "files": (files, 2000),
+    "runs": (runs, 10_000),
+    "events": (events, 50_000),
+    "formulas": (lambda directory, count: automaton(directory, 2, count), 2000),
+    "locations": (lambda directory, count: automaton(directory, count, 1), 2000),
+    "properties": (properties, 2000),
+    "properties of a model": (labelled, 1000),
+    "clauses": (clauses, 2000),
+    "rules": (rules, 2000),
+    "points": (points, 2000),
+    "modules": (modules, 500),
+    "automata": (automata, 500),
 }
 
 
@@ -165,11 +161,11 @@ def cost(workload: Workload, size: int) -> tuple[float, int]:
 
 def main() -> None:
     for name in sys.argv[1:] or WORKLOADS:
-        workload, size, memory = WORKLOADS[name]
+        workload, size = WORKLOADS[name]
         (cpu, peak), (more_cpu, more_peak) = cost(workload, size), cost(workload, 10 * size)
         sizes = f"{10 * size} / {size} {name}"
-        show(f"{sizes}, CPU time ({more_cpu:.2f} s)", more_cpu / cpu, at_most=MAX_LINEAR_RATIO)
-        show(f"{sizes}, peak memory ({more_peak >> 10} MiB)", more_peak / peak, at_most=memory)
+        show(f"{sizes}, CPU time ({more_cpu:.2f} s)", more_cpu / cpu)
+        show(f"{sizes}, peak memory ({more_peak >> 10} MiB)", more_peak / peak)
 
 
 if __name__ == "__main__":

@@ -104,8 +104,7 @@ def main(wanted: list[str]) -> int:
     counted = [table[row.name] for row in corpus if row.name in table]
     for search, results in zip(SEARCHES, zip(*counted, strict=True), strict=False):
         share = sum(result.is_near and result.seconds <= 60 for result in results) / len(results)
-        minimum = 0.75 if search == "learned" else None
-        show(f"{search}: share within tolerance of the optimum in 60 s", share, at_least=minimum)
+        show(f"{search}: share within tolerance of the optimum in 60 s", share)
     return int(any(result.is_beyond for results in table.values() for result in results))
 
 

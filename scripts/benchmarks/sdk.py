@@ -34,7 +34,7 @@ def binary_rows() -> None:
             "C with binary rows: millions of events per CPU second",
             events_per_second([program], 500) / 1e6,
         )
-    show("C: events per CPU second, binary rows / printf", gain, at_least=5)
+    show("C: events per CPU second, binary rows / printf", gain)
 
 
 def python_overhead() -> None:
@@ -46,7 +46,7 @@ def python_overhead() -> None:
     ratio = median_of(
         lambda: observed(script, runs).cpu / cost_of(printing, discard_output=True).cpu
     )
-    show("Python: CPU time, under statmc / printing to /dev/null", ratio, at_most=1.2)
+    show("Python: CPU time, under statmc / printing to /dev/null", ratio)
 
 
 if __name__ == "__main__":

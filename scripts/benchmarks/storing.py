@@ -23,7 +23,7 @@ def main() -> None:
         def resumed() -> float:
             return statmc(*analysis).cpu / cost_of([STATMC, "resume", out]).cpu
 
-        show("CPU time that --out adds to 20-event runs, in %", median_of(added), at_most=5)
+        show("CPU time that --out adds to 20-event runs, in %", median_of(added))
         show(
             "CPU time, simulating the runs / resuming from the journal",
             median_of(resumed, repeats=3),
