@@ -20,7 +20,7 @@ pub struct QueryArgs {
     /// A measure, such as 'E(MAX(queue))' or 'late=P(LAST(t) > 5) with epsilon=0.002'
     #[arg(long, value_name = "MEASURE", allow_hyphen_values = true)]
     measure: Vec<String>,
-    /// The simulated time at which measures end, as do the replications of a long-run mean
+    /// Evaluate measures up to simulated time T. For a long-run mean, end each replication at T
     #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true)]
     pub horizon: Option<f64>,
     /// Leave the first T units of simulated time out of measures and long-run means

@@ -28,16 +28,16 @@ pub struct SchedulerArgs {
     /// How the best scheduler is chosen
     #[arg(long, value_name = "METHOD", value_parser = one_of::<Sampling>(), default_value = "smart")]
     sampling: Sampling,
-    /// The runs in one round of the search, for all schedulers together [default: 10000, or 1000
-    /// for each scheduler with two-phase]
+    /// Make N runs in each round of the search, shared among the schedulers [default: 10000, or
+    /// 1000 for each scheduler with two-phase]
     #[arg(long, value_name = "N", value_parser = up_to::<MAX_RUNS>)]
     search_runs: Option<u64>,
     /// Exclude a scheduler if one of its runs takes more than N steps [default: 100000, or 10000 on
     /// a simulator]
     #[arg(long, value_name = "N", value_parser = positive_count)]
     search_steps: Option<u64>,
-    /// Improve the best scheduler by learning, with RUNS runs (100000 if omitted) for each of four
-    /// learners
+    /// Improve the best scheduler by reinforcement learning. Four learners work in parallel, and
+    /// each makes RUNS runs (100000 if omitted)
     #[arg(long, value_name = "RUNS", num_args = 0..=1, default_missing_value = "100000", value_parser = up_to::<MAX_RUNS>)]
     learn: Option<u64>,
     /// The memory limit for each learner's table, in MiB

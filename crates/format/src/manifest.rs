@@ -32,7 +32,7 @@ pub struct Manifest {
     /// The settings that applied before the analysis was resumed with other ones, oldest first.
     #[serde(default)]
     pub earlier_settings: Vec<Settings>,
-    /// How many corrections the statmc knew that last began or resumed the analysis.
+    /// The number of corrections in the version of statmc that last began or resumed the analysis.
     #[serde(default)]
     pub corrections_known: usize,
     /// The length of the journal when a correction last made stored runs useless.
@@ -86,7 +86,8 @@ impl Manifest {
         }
     }
 
-    /// What makes another description one of another analysis. Precision and limits do not.
+    /// Names the first difference that makes `other` a different analysis, for an error message.
+    /// Precision and limits may differ.
     pub fn difference(&self, other: &Self) -> Option<String> {
         let fields = |manifest: &Self| {
             let mut fields = serde_json::to_value(&manifest.request).unwrap_or_default();

@@ -48,7 +48,7 @@ pub struct Results {
         deserialize_with = "known_corrections"
     )]
     pub corrections: Corrections,
-    /// How many corrections the statmc knew that made these results.
+    /// The number of corrections in the version of statmc that made these results.
     #[serde(default)]
     pub corrections_known: usize,
     pub timing: Timing,
