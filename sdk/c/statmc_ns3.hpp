@@ -1,4 +1,5 @@
-// The statmc adapter for ns-3. C++17. MIT OR Apache-2.0. See docs/guide/ns3.md.
+// The statmc adapter for ns-3. C++17 or later, as your ns-3 requires. MIT OR Apache-2.0.
+// See docs/guide/ns3.md.
 //
 //     int main() {
 //       return statmc_ns3::serve("queue", [](statmc_ns3::Trace& trace) {
