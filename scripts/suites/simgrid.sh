@@ -1,9 +1,9 @@
-# The SimGrid adapter, stochastic profiles and a small swarm, on the real library.
+# The SimGrid adapter, the Python binding, stochastic profiles and a small swarm, on the real library.
 
 setup() {
     need_statmc
     need_pip pytest
-    need_apt g++ make libsimgrid-dev libboost-dev
+    need_apt g++ make libsimgrid-dev libboost-dev python3-simgrid
 }
 
 run() {

@@ -21,6 +21,7 @@ from pathlib import Path
 
 from . import _sockets
 from ._analysis import Analysis, StatmcError, StatmcWarning
+from ._guard import guarded
 from ._processes import fork, run_and_exit
 from ._run import Run
 from ._simulator import Simulator
@@ -49,13 +50,21 @@ def check(
     undecided is a result, not an error.
     """
     with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="statmc-")))
         command = [_program()]
         if callable(sim):
             columns = options.pop("columns", None)
             sim = Simulator(sim, columns if isinstance(columns, Iterable) else None)
         if isinstance(sim, Simulator):
-            command.append(f"--connect={stack.enter_context(_served(sim, folder))}")
+            _find_columns(sim, options.get("timeout"))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="statmc-")))
+        folders, server = [folder], None
+        if isinstance(sim, Simulator):
+            # The path of a Unix socket is limited to about 100 bytes.
+            if len(bytes(folder)) > 90:
+                folders.append(Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp"))))
+            address = f"unix:{folders[-1]}/socket"
+            server = stack.enter_context(_served(sim, address, folder / "deadlock"))
+            command.append(f"--connect={address}")
         elif sim is not None:
             command.append(f"--sim={_command_line(sim)}")
         if samples and options.get("out") is None:
@@ -63,7 +72,7 @@ def check(
         # Progress lines would end up in the message of an error.
         for name, value in (options | {"json": True, "quiet": True}).items():
             command += _flags(name, value)
-        status, output = _execute(command)
+        status, output = _execute(command, server, folders)
         table = Path(str(options.get("out"))) / "samples.csv"
         kept = table.read_text(encoding="utf-8") if samples and table.exists() else None
     analysis = Analysis(json.loads(output), status, kept)
@@ -119,7 +128,7 @@ def _flags(name: str, value: object) -> list[str]:
     ]
 
 
-def _execute(command: list[str]) -> tuple[int, str]:
+def _execute(command: list[str], server: int | None, folders: list[Path]) -> tuple[int, str]:
     pipe = subprocess.PIPE
     try:
         process = subprocess.Popen(
@@ -127,7 +136,7 @@ def _execute(command: list[str]) -> tuple[int, str]:
         )
     except OSError as error:
         raise StatmcError(f"cannot start {command[0]}: {error}") from None
-    with process:
+    with process, guarded(process.pid, process.stdout, server, folders):
         try:
             output, messages = process.communicate()
         except BaseException:
@@ -143,22 +152,23 @@ def _execute(command: list[str]) -> tuple[int, str]:
     return process.returncode, output
 
 
-@contextlib.contextmanager
-def _served(simulator: Simulator, folder: Path) -> Iterator[str]:
-    """Serves the simulator from a forked process, and yields the server's address.
-
-    Nothing is pickled, so closures and a notebook's functions work.
-    """
+def _find_columns(simulator: Simulator, timeout: object) -> None:
+    # statmc itself refuses any other timeout.
+    seconds = timeout if isinstance(timeout, int | float) and timeout > 0 else None
     try:
-        simulator._find_columns()
+        simulator._find_columns(seconds)
     except ValueError as error:
         raise StatmcError(str(error)) from None
-    with contextlib.ExitStack() as stack:
-        # The path of a Unix socket is limited to about 100 bytes.
-        if len(bytes(folder)) > 90:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
-        address = f"unix:{folder}/socket"
-        listener = stack.enter_context(_sockets.listen(address))
+
+
+@contextlib.contextmanager
+def _served(simulator: Simulator, address: str, deadlock: Path) -> Iterator[int]:
+    """Serves the simulator from a forked process, and yields the id of that process and its group.
+
+    Nothing is pickled, so closures and a notebook's functions work. statmc sees only a closed
+    connection when the server kills a run that is stuck, so the cause is left in `deadlock`.
+    """
+    with _sockets.listen(address) as listener:
 
         def serve() -> None:
             os.setpgid(0, 0)
@@ -166,19 +176,23 @@ def _served(simulator: Simulator, folder: Path) -> Iterator[str]:
             sys.stdout = sys.stderr = open(2, "w", buffering=1, closefd=False)  # noqa: SIM115
             sys.excepthook = sys.__excepthook__
             signal.signal(signal.SIGTTOU, signal.SIG_IGN)
-            _sockets.serve_connections(listener, simulator._serve_connection)
+            _sockets.serve_connections(listener, simulator._serve_connection, deadlock.write_text)
 
         server = fork()
         if not server:
             run_and_exit(serve)
         listener.close()
         try:
-            yield address
+            yield server
         except StatmcError as error:
             # statmc's replay command connects to this server, which is about to be killed, so give
             # advice that still works.
             advice = "replay it with: statmc.Simulator(function, ...).write_trace(path, seed)"
-            raise StatmcError(re.sub("(?m)^replay it with: .*", advice, str(error))) from None
+            message = re.sub("(?m)^replay it with: .*", advice, str(error))
+            raise StatmcError(deadlock.read_text() if deadlock.exists() else message) from None
+        else:
+            if deadlock.exists():
+                warnings.warn(deadlock.read_text(), StatmcWarning, stacklevel=5)
         finally:
             os.kill(server, signal.SIGKILL)
             with contextlib.suppress(ProcessLookupError, PermissionError):

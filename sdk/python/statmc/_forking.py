@@ -16,10 +16,9 @@ import socket
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from ._deadlock import Deadlock, await_input
 from ._link import Link
 from ._processes import adopt_orphans, describe_exit, fork, reap, run_and_exit
-
-SaveHandler = Callable[[str, int], bool]
 
 
 def _send(channel: socket.socket, message: object, *attached: socket.socket) -> None:
@@ -51,10 +50,13 @@ class RunProcess:
         link = self.link
         _send(self.channel, ("over", (link.unread, link.binary, link.closed, link.failure)))
 
+    def leave(self) -> NoReturn:
+        run_and_exit(self.hand_back)
+
     def handle_save_command(self, word: str, save_id: int) -> bool:
         if word == "restore":
             self.link.put_back()
-            run_and_exit(self.hand_back)
+            self.leave()
         if word == "drop":
             _send(self.channel, (word, save_id))
             return True
@@ -84,6 +86,7 @@ class RunProcess:
                 wake_socket.close()
                 self.link.unread, binary = message
                 self.link.use_binary(binary)
+                _send(self.channel, ("restored", os.getpid()))
                 return
             self.channel.close()
             os.waitpid(copy, 0)
@@ -96,7 +99,7 @@ def prepare_for_saves() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard_limit % 2**63, 65536), hard_limit))
 
 
-def supervise(link: Link, do_run: Callable[[SaveHandler], None]) -> None:
+def supervise(link: Link, do_run: Callable[[RunProcess], None]) -> None:
     """Simulates one run in a child process, and restores its saves until the run is over."""
     channel, peer_end = socket.socketpair()
     first = fork()
@@ -122,9 +125,9 @@ def supervise(link: Link, do_run: Callable[[SaveHandler], None]) -> None:
         save.close()
 
 
-def _run_in_child(process: RunProcess, do_run: Callable[[SaveHandler], None]) -> NoReturn:
+def _run_in_child(process: RunProcess, do_run: Callable[[RunProcess], None]) -> NoReturn:
     def work() -> None:
-        do_run(process.handle_save_command)
+        do_run(process)
         process.hand_back()
 
     run_and_exit(work)
@@ -137,7 +140,13 @@ def _track_saves(
 
     `pid` is that process's id if it is a direct child, and 0 for a restored copy.
     """
+    watched = [pid] if pid else []
     while True:
+        try:
+            await_input(channel.fileno(), watched)
+        except Deadlock as deadlock:
+            link.fail(str(deadlock))
+            return
         message, attached = _receive(channel)
         if message is None:
             # The process died with rows in its buffer, which might have decided the run. So exit
@@ -152,7 +161,9 @@ def _track_saves(
             link.use_binary(binary)
             reap()
             return
-        if content in saves:
+        if word == "restored":
+            watched = [content]
+        elif content in saves:
             saves.pop(content).close()
         if word == "save":
             saves[content] = attached[0]

@@ -36,10 +36,13 @@ def adopt_orphans() -> None:
     _prctl()(PR_SET_CHILD_SUBREAPER, 1)
 
 
-def reap() -> None:
+def reap() -> set[int]:
+    """Collects the children that have ended, and returns their ids."""
+    ended = set()
     with contextlib.suppress(ChildProcessError):
-        while os.waitpid(-1, os.WNOHANG)[0]:
-            pass
+        while pid := os.waitpid(-1, os.WNOHANG)[0]:
+            ended.add(pid)
+    return ended
 
 
 def _flush() -> None:
@@ -53,11 +56,13 @@ def fork(*, dies_with_parent: bool = True) -> int:
     _flush()
     # Python reseeds the `random` module in a forked child, which would change the run.
     state = random.getstate()
-    child = os.fork()
+    parent, child = os.getpid(), os.fork()
     if not child:
         random.setstate(state)
         if dies_with_parent:
             prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+            if os.getppid() != parent:
+                os._exit(1)
     return child
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import sys
+from _thread import get_ident
 from random import Random
 
+from . import _simgrid
 from ._generators import seed_all
 from ._link import Link, format_number
 
@@ -64,6 +66,9 @@ class Run:
         self._choice_rng = Random(seed + (4 << 64)) if link.source is None else None
         # Handles `save`, `restore` and `drop`, and returns False if the command is invalid.
         self._save_handler: Callable[[str, int], bool] | None = None
+        # Ends the process, if that was forked for this run.
+        self._leave: Callable[[], object] | None = None
+        self._thread = get_ident()
         self._last: tuple[Any, ...] | None = None
         self._quiet_steps = 0
         self._quiet_time = 0.0
@@ -200,14 +205,20 @@ class Run:
                 return numbers[0] if word == "pick" else None
             if word in ("run", "stop"):
                 link.put_back()
-                self._append = _raise_over
-                raise RunOver
+                self._unwind()
             try:
                 self._obey(word, numbers)
             except Exception as error:
                 # The observer reads no answer to these commands, and would take an `error` line as
                 # the answer to a later one. So end the conversation.
                 link.fail(describe_error(error))
+
+    def _unwind(self) -> NoReturn:
+        # An exception unwinds only its own thread. In one of SimGrid's actors, it aborts.
+        if self._leave and get_ident() != self._thread:
+            self._leave()
+        self._append = _raise_over
+        raise RunOver
 
     def _obey(self, word: str, numbers: list[int]) -> None:
         if word == "get":
@@ -216,6 +227,7 @@ class Run:
             self._link.use_binary(True)
         elif word == "reseed" and word in self._offers:
             seed_all(self.random, numbers[0])
+            _simgrid.seed(numbers[0])
             if self.on_reseed:
                 self.on_reseed(numbers[0])
         elif word in ("pick", "reseed") or not (

@@ -7,6 +7,7 @@ import sys
 from random import Random
 from types import GeneratorType
 
+from . import _simgrid
 from ._generators import numpy_random
 from ._link import Link, check_name
 from ._model import Stepper
@@ -17,6 +18,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
     from typing import Any
+
+    from ._forking import RunProcess
 
 
 class Simulator:
@@ -32,7 +35,8 @@ class Simulator:
     reseed: offer `reseed`. Every draw must then come from `Run.random`, the `random` module,
         NumPy's global generator, or a generator that `Run.on_reseed` seeds.
     save: offer `save` and `reseed`. A run is saved by forking.
-    fork: fork before each run, for a simulator with global state.
+    fork: fork before each run, for a simulator with global state. A program that has imported
+        SimGrid is always forked.
     time: if false, rows have no time column, and a row's time is its number.
     """
 
@@ -89,18 +93,24 @@ class Simulator:
             sys.exit(f"error: {failure}")
 
     def write_trace(self, path: str | os.PathLike[str], seed: int) -> None:
-        """Simulates one run to its end in this process, and writes its plain trace to a file."""
+        """Simulates one run to its end in this process, and writes its plain trace to a file.
+
+        Only a program that has imported SimGrid forks for that.
+        """
         self._find_columns()
-        with open(path, "wb") as file:
-            failure = self._converse(None, file.fileno(), seed)
+        try:
+            with open(path, "wb") as file:
+                failure = self._converse(None, file.fileno(), seed)
+        finally:
+            _simgrid.end_runs()
         if failure:
             raise RuntimeError(failure)
 
-    def _find_columns(self) -> None:
+    def _find_columns(self, timeout: float | None = None) -> None:
         if self._fields is None:
             from ._probe import probe_columns
 
-            names = probe_columns(self._report)
+            names = probe_columns(self._report, timeout)
             self._actions |= "action" in names
             columns = [name for name in names if name not in ("time", "action")]
             self._fields = _checked_fields(columns, "time" in names)
@@ -114,12 +124,12 @@ class Simulator:
             return f"cannot {'connect to' if mode == 'CONNECT' else 'listen on'} {address}: {error}"
         with endpoint:
             if mode == "LISTEN":
-                _sockets.serve_connections(endpoint, self._serve_connection)
+                _sockets.serve_connections(endpoint, self._serve_connection, _complain)
             return self._converse(endpoint.fileno(), endpoint.fileno())
 
     def _serve_connection(self, descriptor: int) -> None:
         if failure := self._converse(descriptor, descriptor):
-            print(f"error: {failure}", file=sys.stderr)
+            _complain(failure)
 
     def _converse(self, source: int | None, sink: int, seed: int = 0) -> str | None:
         """Serves one observer, or prints the trace of `seed`. Returns an error message or None."""
@@ -128,15 +138,19 @@ class Simulator:
         if source is not None:
             link.line(" ".join(["statmc 1 binary", *self._offers]))
         link.line(" ".join(self._fields + ["action"] * self._actions))
+        uses_simgrid = _simgrid.is_imported()
         if source is None:
-            self._do_run(link, rng, seed, 1 if os.isatty(sink) else ROWS_PER_FLUSH)
+            # The run's process shares the file, and must not repeat the header.
+            link.flush()
+            start = self._fork_run if uses_simgrid else self._do_run
+            start(link, rng, seed, 1 if os.isatty(sink) else ROWS_PER_FLUSH)
         while (command := link.read())[0] != "stop":
             word, numbers = command
             if word == "binary":
                 link.use_binary(True)
             elif word != "run":
                 link.refuse()
-            elif self._forks:
+            elif self._forks or uses_simgrid:
                 self._fork_run(link, rng, *numbers)
             else:
                 self._do_run(link, rng, numbers[0], numbers[1])
@@ -147,11 +161,9 @@ class Simulator:
 
         # NumPy imports `numpy.random` on first use. Import it once here, and not in every child.
         numpy_random()
-        if "save" in self._offers:
+        if "save" in self._offers and link.source is not None:
             _forking.prepare_for_saves()
-        _forking.supervise(
-            link, lambda save_handler: self._do_run(link, rng, seed, rows, save_handler)
-        )
+        _forking.supervise(link, lambda process: self._do_run(link, rng, seed, rows, process))
 
     def _do_run(
         self,
@@ -159,12 +171,15 @@ class Simulator:
         rng: Random,
         seed: int,
         rows: int,
-        save_handler: Callable[[str, int], bool] | None = None,
+        process: RunProcess | None = None,
     ) -> None:
         run = Run(link, self._offers, rng, seed, rows)
-        run._save_handler = save_handler if "save" in self._offers else None
+        if process:
+            run._leave = process.leave
+            run._save_handler = process.handle_save_command if "save" in self._offers else None
         try:
             try:
+                _simgrid.begin_run(seed, is_alone=process is not None or link.source is None)
                 self._report(run)
             except (Exception, SystemExit) as error:
                 run._fail(error)
@@ -202,6 +217,10 @@ def serve_model(
     """Serves a stepped simulator. See `Simulator.stepped`."""
     claim_stdio()
     Simulator.stepped(start, columns, **options).serve()
+
+
+def _complain(failure: str) -> None:
+    print(f"error: {failure}", file=sys.stderr)
 
 
 def _checked_fields(columns: Iterable[str] | str, timed: bool) -> list[str]:

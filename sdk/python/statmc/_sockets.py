@@ -10,6 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NoReturn
 
+from ._deadlock import Deadlock, await_input
 from ._processes import fork, reap, run_and_exit
 
 
@@ -54,14 +55,24 @@ def listen(address: str) -> socket.socket:
 
 
 def serve_connections(
-    listener: socket.socket, serve_connection: Callable[[int], object]
+    listener: socket.socket,
+    serve_connection: Callable[[int], object],
+    on_deadlock: Callable[[str], object],
 ) -> NoReturn:
     """Forks for each connection, so that connections can use all cores and share no state."""
     listener.setblocking(True)
+    children: set[int] = set()
     while True:
+        children -= reap()
+        try:
+            await_input(listener.fileno(), children)
+        except Deadlock as deadlock:
+            on_deadlock(str(deadlock))
+            continue
         with contextlib.suppress(ConnectionError), listener.accept()[0] as connection:
-            reap()
-            if not fork():
+            if child := fork():
+                children.add(child)
+            else:
                 listener.close()
                 run_and_exit(
                     partial(serve_connection, _blocking_without_nagle(connection).fileno())
