@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail};
 use clap::Args;
 use statmc_engine::cluster::hosts::{self, Host};
-use statmc_engine::cluster::{ClusterPlan, JoinListener, Launch, Secret};
+use statmc_engine::cluster::{ClusterPlan, JoinListener, Launch, Secret, slurm};
 use statmc_source::text_file;
 
 use super::args::seconds;
@@ -89,7 +89,7 @@ impl ClusterArgs {
             launches.push(Launch::new(prefix.clone(), split("--launch", prefix)?, &program, None));
         }
         if self.slurm {
-            launches.extend(hosts::slurm_steps(&program)?);
+            launches.extend(slurm::steps(&program)?);
         }
         Ok(launches)
     }

@@ -1,6 +1,7 @@
 //! `statmc doctor`: checks a simulator, and prints one finding for each check.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use anyhow::{Result, bail};
 use clap::Args;
@@ -8,6 +9,7 @@ use statmc_format::results::FORMAT;
 use statmc_format::source::SourceSpec;
 use statmc_source::ThreadContext;
 use statmc_source::doctor::{self, CheckResult, Level};
+use statmc_source::process::signals;
 use statmc_source::seed::Seeds;
 
 use super::Exit;
@@ -33,9 +35,14 @@ pub fn run(args: &DoctorArgs) -> Result<Exit> {
         bail!("doctor checks only simulators, given by --sim or --connect");
     };
     let thread = ThreadContext::new(Arc::new(drop), false)?;
-    thread.prepare(&Arc::default(), args.source.limits().timeout.or(Some(DEFAULT_TIMEOUT)));
+    let cancel = signals::cancel_flag()?;
+    thread.prepare(&cancel, args.source.limits().timeout.or(Some(DEFAULT_TIMEOUT)));
     let seeds = Seeds::new(args.source.seed.unwrap_or(1));
-    let findings = doctor::examine(&spec, args.source.single_point()?, seeds, thread)?;
+    let findings = doctor::examine(&spec, args.source.single_point()?, seeds, thread);
+    if cancel.load(Ordering::Relaxed) {
+        return Ok(Exit::Interrupted);
+    }
+    let findings = findings?;
     let faults = findings.iter().filter(|finding| finding.level == Level::Fault).count();
     print(&if args.json {
         format!(

@@ -81,6 +81,7 @@ fn run(mut words: Vec<OsString>) -> Result<Exit> {
 fn dispatch(cli: Cli, matches: &ArgMatches, given_flags: GivenFlags) -> Result<Exit> {
     given_flags.refuse_conflicts()?;
     let _adoption = Adoption::begin();
+    statmc_source::clock::notice_suspensions();
     match cli.command {
         None => check::run(&cli.check, matches),
         Some(Command::Doctor(args)) => doctor::run(&args),

@@ -108,6 +108,7 @@ pub(super) fn run_stored(
     retry_failed: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
+    dir.lock_warning.iter().for_each(warn);
     let journal = dir.open_journal(manifest, retry_failed)?;
     if journal.stored_runs > 0 && !work.quiet {
         print_stderr(format_args!(
@@ -122,6 +123,7 @@ pub(super) fn run_stored(
     let mut pool = work.pool(&manifest.request.source)?;
     pool.store_in(Box::new(journal));
     let ended = analysis.run(&mut pool, Some(&dir.path.join(files::SAMPLES)), &mut console);
+    let synced = pool.sync_store();
     drop((console, pool));
     let (partial, ended) = match ended {
         Ok(results) => (None, Ok(results)),
@@ -129,6 +131,7 @@ pub(super) fn run_stored(
     };
     let results = ended.as_ref().ok().or(partial.as_deref());
     let written = results.map_or(Ok(()), |results| write_results(&dir.path, results));
+    let written = synced.map_err(Into::into).and(written);
     let directory = dir.path.to_string_lossy();
     let advice =
         format!("the finished runs are kept: statmc resume {}", shell_words::quote(&directory));

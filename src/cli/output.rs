@@ -2,12 +2,15 @@
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use tempfile::TempDir;
 
-/// Writes to standard output. A pipe that its reader has closed, as `head` does, is not an error.
+/// Writes to standard output. A reader that has gone is not an error: neither a pipe that `head`
+/// has closed, nor a closed terminal.
 pub fn print(text: &str) -> Result<()> {
     let mut stdout = std::io::stdout().lock();
     ignore_broken_pipe(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()))
@@ -15,11 +18,19 @@ pub fn print(text: &str) -> Result<()> {
 
 pub fn ignore_broken_pipe(written: std::io::Result<()>) -> Result<()> {
     match written {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe && !is_from_closed_terminal(&error) => {
             Err(error).context("cannot write to standard output")
         }
         _ => Ok(()),
     }
+}
+
+/// A closed terminal fails every call with EIO, even the one that asks whether it is a terminal.
+fn is_from_closed_terminal(error: &std::io::Error) -> bool {
+    const EIO: i32 = 5;
+    let stdout = std::io::stdout().as_fd().try_clone_to_owned().map(std::fs::File::from);
+    let metadata = stdout.and_then(|stdout| stdout.metadata());
+    error.raw_os_error() == Some(EIO) && metadata.is_ok_and(|it| it.file_type().is_char_device())
 }
 
 pub fn write_file(path: &Path, content: impl AsRef<[u8]>) -> Result<()> {

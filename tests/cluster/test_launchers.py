@@ -1,10 +1,13 @@
 """Tests that the result equals that of `-j 1`, under every launcher and every fault of a worker."""
 
 import os
+import shlex
+import subprocess
 from collections import Counter
 from pathlib import Path
 from signal import SIGCONT, SIGKILL, SIGSTOP, SIGTERM
 
+import pytest
 from testbed import ADDRESSES, HEAD, HOSTS, QUERY, STATMC, eventually, output, without_timing
 
 TEMPLATE = Path(__file__).resolve().parents[2] / "examples/cluster/statmc.sbatch"
@@ -110,3 +113,66 @@ def test_the_template_resumes_after_a_requeue(slurm, analysis):
     result = analysis.directory / f"statmc-{job}/result.json"
     assert without_timing(result.read_text()) == analysis.expected
     assert any("resuming with" in line for line in analysis.lines(f"slurm-{job}.out"))
+
+
+def shared_ssh(analysis):
+    return f"ssh -o ControlMaster=auto -o ControlPersist=600 -o ControlPath={analysis.directory}/m"
+
+
+def assert_master_works(command):
+    try:
+        output(*command.split(), "-O", "check")
+        # With this proxy, only the master's connection can reach the host.
+        ssh, *rest = command.replace("-J n2", "").split()
+        assert output(ssh, "-o", "ProxyCommand=false", *rest, "hostname") == "n1\n"
+    finally:
+        subprocess.run([*command.split(), "-O", "exit"], capture_output=True)
+
+
+@pytest.mark.parametrize("jump", ["", "-J n2"])
+def test_the_ssh_master_of_a_launcher_persists(ssh, analysis, jump):
+    command = f"{shared_ssh(analysis)} {jump} n1"
+    analysis.start("--launch", command)
+    analysis.finish()
+    assert_master_works(command)
+
+
+def test_the_ssh_master_of_a_simulator_persists(ssh, analysis):
+    command = f"{shared_ssh(analysis)} n1"
+    simulator = f"{command} 'echo time x; echo 0 {{seed}}'"
+    output(STATMC, "--sim", simulator, "--measure", "x", "--runs", 2, "-j", 1)
+    assert_master_works(command)
+
+
+@pytest.mark.parametrize("allocator", ["salloc", "sbatch"])
+def test_a_heterogeneous_job_uses_every_component(slurm, analysis, allocator):
+    components = ["-N1", "-w", "n1", "--exclusive", ":", "-N2", "-w", "n[4-5]", "--exclusive"]
+    if allocator == "salloc":
+        analysis.start("--slurm", under=["salloc", *components])
+    else:
+        command = shlex.join([STATMC, *QUERY, "--slurm", "--out", "study"])
+        batch = analysis.spawn("sbatch", "--wait", *components, "--wrap", command)
+    cores = {"n1": 2, "n4": 2, "n5": 3}
+    analysis.workers(cores)
+    eventually(lambda: Counter(host for host, _, _ in analysis.held()) == cores)
+    if allocator == "salloc":
+        analysis.finish()
+    else:
+        analysis.release()
+        assert batch.wait(timeout=60) == 0
+
+
+def test_the_users_options_for_srun_do_not_reach_the_steps(slurm, analysis):
+    (analysis.directory / "hostfile").write_text("n1\nn2\n")
+    variables = """SLURM_LABELIO=1 SLURM_STDINMODE=none SLURM_STDOUTMODE=out SLURM_STDERRMODE=err
+        SLURM_HOSTFILE=hostfile SLURM_DISTRIBUTION=arbitrary SLURM_NTASKS_PER_GPU=1
+        SLURM_CPUS_PER_GPU=1 SLURM_EXCLUSIVE=user SLURM_UNBUFFEREDIO=1"""
+    allocation = ["salloc", "-N2", "-w", "n[1-2]", "--exclusive", "env", *variables.split()]
+    analysis.start("--slurm", under=allocation)
+    analysis.workers(HOSTS[:2])
+    assert "worker" not in analysis.finish()
+
+
+def test_labels_do_not_reach_srun_as_a_prefix(slurm, analysis):
+    analysis.start("--launch", "srun -N1 -n1", under=["env", "SLURM_LABELIO=1"])
+    analysis.finish()

@@ -14,6 +14,7 @@ mod long_run;
 mod matrix;
 mod models;
 mod one_answer;
+mod operations;
 mod processes;
 mod protocol;
 mod rare;

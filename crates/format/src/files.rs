@@ -1,7 +1,7 @@
 //! The names of the files of a stored analysis, and how they are written.
 
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use statmc_expr::{Diagnostic, Result};
@@ -26,8 +26,35 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let partial = path.with_file_name(format!("{UNFINISHED}{name}"));
     let write = || {
-        File::create(&partial)?.write_all(bytes)?;
-        fs::rename(&partial, path)
+        let mut file = File::create(&partial)?;
+        file.write_all(bytes)?;
+        put_in_place(&file, &partial, path)
     };
     write().inspect_err(|_| drop(fs::remove_file(&partial))).map_err(Diagnostic::io("write", path))
+}
+
+/// Renames `file`, which is written in full, from `partial` to `path`. After a power cut, `path`
+/// then has either its old content or the new one: the content reaches the disk before the name.
+pub fn put_in_place(file: &File, partial: &Path, path: &Path) -> io::Result<()> {
+    sync(file)?;
+    fs::rename(partial, path)?;
+    sync_name(path)
+}
+
+/// Waits until the name of a new or renamed file is on disk, by syncing its directory.
+pub fn sync_name(path: &Path) -> io::Result<()> {
+    let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+    match File::open(directory.unwrap_or(Path::new("."))) {
+        // A directory may allow writing, and not reading.
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
+        directory => sync(&directory?),
+    }
+}
+
+/// Waits until a file or directory is on disk, unless its file system has no way to do that.
+pub fn sync(file: &File) -> io::Result<()> {
+    file.sync_all().or_else(|error| match error.kind() {
+        ErrorKind::InvalidInput | ErrorKind::Unsupported => Ok(()),
+        _ => Err(error),
+    })
 }

@@ -1,7 +1,7 @@
 //! Reads and writes `analysis.json`, which holds everything needed to repeat or resume an analysis.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -116,8 +116,7 @@ impl Manifest {
         let path = directory.join(MANIFEST);
         let json =
             serde_json::to_string_pretty(self).map_err(Diagnostic::io("write", &path))? + "\n";
-        write_whole(&path, json.as_bytes())?;
-        File::open(&path).and_then(|file| file.sync_all()).map_err(Diagnostic::io("write", &path))
+        write_whole(&path, json.as_bytes())
     }
 }
 

@@ -4,6 +4,7 @@
 //! knows the queries, so any query works on any source.
 
 mod choices;
+pub mod clock;
 mod error;
 mod in_process;
 mod interface;

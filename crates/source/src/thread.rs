@@ -4,12 +4,13 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use statmc_expr::{Diagnostic, Result};
 use tokio::runtime::Runtime;
 use tokio::time::{Interval, MissedTickBehavior};
 
+use crate::clock::Stopwatch;
 use crate::error::RunError;
 use crate::process;
 
@@ -79,7 +80,7 @@ impl ThreadContext {
 
     /// Waits for the timer's next tick. Fails if the run is cancelled, or if the simulator, which
     /// has been silent since `since`, has exceeded the timeout.
-    pub async fn wait_a_tick(&self, since: Instant) -> Result<(), RunError> {
+    pub async fn wait_a_tick(&self, since: Stopwatch) -> Result<(), RunError> {
         self.0.ticks.lock().await.tick().await;
         self.check_cancelled()?;
         let silence = since.elapsed();
@@ -103,7 +104,7 @@ impl ThreadContext {
     }
 
     /// Waits until the request is cancelled, or until the time limit has passed since `since`.
-    pub async fn wait_for_timeout(&self, since: Instant) -> RunError {
+    pub async fn wait_for_timeout(&self, since: Stopwatch) -> RunError {
         loop {
             if let Err(error) = self.wait_a_tick(since).await {
                 return error;

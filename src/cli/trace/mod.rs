@@ -4,12 +4,15 @@ mod drawing;
 
 use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, bail};
 use clap::Args;
 use statmc_expr::Diagnostic;
+use statmc_format::source::SourceSpec;
 use statmc_format::sweep::refuse_unused;
 use statmc_model::Policy;
+use statmc_source::process::signals;
 use statmc_source::seed::{self, Seeds};
 use statmc_source::{
     ChoiceResolver, RunError, RunOptions, Signal, Source, ThreadContext, TraceText,
@@ -66,18 +69,26 @@ struct Replayer {
 }
 
 pub fn run(args: &TraceArgs) -> Result<Exit> {
-    let constants = args.source.single_point()?;
     let spec = args.source.source()?;
-    let loaded = statmc_source::load(&spec, &constants)?;
+    // Only a simulator leaves anything to clean up.
+    let has_simulator = matches!(spec, SourceSpec::Simulator(_));
+    let cancel = has_simulator.then(signals::cancel_flag).transpose()?.unwrap_or_default();
+    let traced = trace(args, &spec, &cancel);
+    if cancel.load(Ordering::Relaxed) { Ok(Exit::Interrupted) } else { traced }
+}
+
+fn trace(args: &TraceArgs, spec: &SourceSpec, cancel: &Arc<AtomicBool>) -> Result<Exit> {
+    let constants = args.source.single_point()?;
+    let loaded = statmc_source::load(spec, &constants)?;
     refuse_unused(&[constants])?;
-    warn_if_no_compiler(&spec);
-    args.source.warn_if_respelt(&spec)?;
+    warn_if_no_compiler(spec);
+    args.source.warn_if_respelt(spec)?;
     let seed = args.source.seed.unwrap_or_else(seed::draw);
     if args.source.seed.is_none() && !args.source.is_stored() {
         print_stderr(format_args!("this is run {} of --seed {seed}", args.run));
     }
     let thread = ThreadContext::new(Arc::new(warn), true)?;
-    thread.prepare(&Arc::default(), args.source.limits().timeout);
+    thread.prepare(cancel, args.source.limits().timeout);
     let mut replayer = Replayer {
         source: loaded.open(&thread),
         seeds: Seeds::new(seed),
@@ -109,8 +120,9 @@ impl Replayer {
         let options = RunOptions { lockstep: true, policy: self.policy, ..RunOptions::default() };
         let begun = self.source.begin(run, options);
         let replayed = begun.and_then(|_| self.follow(sink, ChoiceResolver::new(self.policy, run)));
-        let context = if replayed.is_err() { self.source.context() } else { String::new() };
-        self.source.finish(replayed.is_err());
+        let has_failed = !matches!(replayed, Ok(()) | Err(RunError::Cancelled));
+        let context = if has_failed { self.source.context() } else { String::new() };
+        self.source.finish(has_failed);
         match replayed {
             Err(RunError::Fatal(error)) => Err(error.into()),
             Err(RunError::Failed(error)) => {
@@ -118,6 +130,7 @@ impl Replayer {
                     self.stored_runs.map_or(format!(" (seed {})", run.seed), |_| String::new());
                 bail!("{}", format!("run {index}{seed} failed: {error}\n{context}").trim_end())
             }
+            Err(RunError::Cancelled) => bail!("run {index} was interrupted"),
             _ => Ok(()),
         }
     }

@@ -114,7 +114,7 @@ impl SampleFile {
                 }
                 file.write_all(&rows.unwritten)?;
             }
-            std::fs::rename(&whole, &self.path)
+            statmc_format::files::put_in_place(&file, &whole, &self.path)
         };
         join().map_err(Diagnostic::io("write", &self.path))
     }

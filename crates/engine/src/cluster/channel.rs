@@ -8,9 +8,9 @@ use std::io;
 use std::ops::ControlFlow;
 use std::time::Duration;
 
+use statmc_source::clock::timeout;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
-use tokio::time::timeout;
 use tokio_util::bytes::BytesMut;
 use tokio_util::codec::{Decoder, LengthDelimitedCodec};
 
@@ -139,7 +139,7 @@ impl Channel {
             }
             Err(Disconnect::NoGreeting(other_role))
         };
-        match timeout(limit, find_version).await.map_err(|_| Disconnect::Silent(limit))?? {
+        match timeout(limit, find_version).await.ok_or(Disconnect::Silent(limit))?? {
             version if version == VERSION => Ok(()),
             version => {
                 Err(Disconnect::Refused(format!("it is statmc {version}, and this is {VERSION}")))
@@ -176,7 +176,7 @@ impl Channel {
         let write = async {
             let heartbeat = |_| Some(Some(frame(HEARTBEAT, |_| {})));
             while let Some(Some(bytes)) =
-                timeout(beat, outgoing.0.recv()).await.unwrap_or_else(heartbeat)
+                tokio::time::timeout(beat, outgoing.0.recv()).await.unwrap_or_else(heartbeat)
             {
                 writer.write_all(&bytes).await?;
                 if outgoing.0.is_empty() {
@@ -209,7 +209,7 @@ impl FrameReader {
             // `FramedRead`, so that a large frame can cross a slow link.
             self.received.reserve(READ_BYTES);
             let read = timeout(self.timeout, self.stream.read_buf(&mut self.received)).await;
-            if read.map_err(|_| Disconnect::Silent(self.timeout))?? == 0 {
+            if read.ok_or(Disconnect::Silent(self.timeout))?? == 0 {
                 return Err(Disconnect::Closed);
             }
         };

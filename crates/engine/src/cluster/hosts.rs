@@ -1,4 +1,4 @@
-//! Turns `--hosts`, a hosts file or a Slurm allocation into commands that start workers.
+//! Turns `--hosts` or a hosts file into commands that start workers.
 
 use indexmap::IndexMap;
 use statmc_expr::{Diagnostic, Result, SourceText};
@@ -6,7 +6,7 @@ use statmc_protocol::read::excerpt;
 
 use super::{Launch, MAX_THREADS};
 
-const MAX_NODES: usize = 1 << 16;
+pub(super) const MAX_NODES: usize = 1 << 16;
 
 #[derive(Debug, PartialEq)]
 pub struct Host {
@@ -49,7 +49,7 @@ impl Host {
     }
 }
 
-fn thread_count(text: &str) -> Option<usize> {
+pub(super) fn thread_count(text: &str) -> Option<usize> {
     text.parse().ok().filter(|count| (1..=MAX_THREADS).contains(count))
 }
 
@@ -83,50 +83,9 @@ pub fn read_file(file: &SourceText) -> Result<Vec<Host>> {
     Ok(hosts.into_values().collect())
 }
 
-/// One `srun` job step for each node of the allocation. A single step for all nodes would end if
-/// any one of them were lost.
-pub fn slurm_steps(program: &str) -> Result<Vec<Launch>> {
-    const VARIABLE: &str = "SLURM_JOB_CPUS_PER_NODE";
-    let text = std::env::var(VARIABLE).map_err(|_| {
-        Diagnostic::new(format!("--slurm needs an allocation, and {VARIABLE} is not set"))
-            .help("run this command under sbatch or salloc")
-    })?;
-    let nodes = cpus_by_node(&text)
-        .ok_or_else(|| Diagnostic::new(format!("cannot read {VARIABLE}, which is `{text}`")))?;
-    let step = |(node, cpus)| {
-        let prefix = format!(
-            "srun --relative={node} --nodes=1 --ntasks=1 --ntasks-per-node=1 --cpus-per-task={cpus} \
-             --overlap --cpu-bind=none --mpi=none --export=ALL --job-name=statmc"
-        );
-        let prefix = prefix.split(' ').map(String::from).collect();
-        Launch::new(format!("srun --relative={node}"), prefix, program, Some(cpus))
-    };
-    Ok(nodes.into_iter().enumerate().map(step).collect())
-}
-
-/// Slurm writes two nodes of 72 and one of 36 as `72(x2),36`.
-fn cpus_by_node(text: &str) -> Option<Vec<usize>> {
-    let mut nodes = Vec::new();
-    for group in text.split(',') {
-        let (cpus, repeats) = group.split_once("(x").unwrap_or((group, "1)"));
-        let repeats = repeats.strip_suffix(')')?.parse().ok();
-        let repeats = repeats.filter(|repeats| (1..=MAX_NODES - nodes.len()).contains(repeats))?;
-        nodes.extend(std::iter::repeat_n(thread_count(cpus)?, repeats));
-    }
-    Some(nodes)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn an_allocation_is_expanded() {
-        assert_eq!(cpus_by_node("72(x2),36"), Some(vec![72, 72, 36]));
-        for bad in ["", "0", "2(x", "2(x0)", "2(x99999999999)", "a"] {
-            assert_eq!(cpus_by_node(bad), None, "{bad}");
-        }
-    }
 
     #[test]
     fn the_usual_host_files_are_read() {

@@ -11,6 +11,7 @@ mod link;
 mod listen;
 mod message;
 mod secret;
+pub mod slurm;
 mod synthetic;
 pub mod worker;
 
@@ -77,6 +78,9 @@ impl Cluster {
     pub fn start(plan: ClusterPlan, pool: UnboundedSender<Message>) -> Result<Self> {
         let ClusterPlan { launches, join_listener, threads, timeout } = plan;
         platform::raise_file_limit();
+        // The workers clean up after their simulators. What a launcher leaves outside its process
+        // group is a service of the user's, such as ssh's shared connection and its proxy.
+        platform::stop_adopting();
         let token = CancellationToken::new();
         let (encoded_jobs, next_worker) = Default::default();
         let cluster = Arc::new(ClusterState {

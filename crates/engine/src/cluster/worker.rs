@@ -10,9 +10,8 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use statmc_expr::{Diagnostic, Result};
-use statmc_source::process::{self, platform};
+use statmc_source::process::{self, platform, signals};
 use tokio::net::{TcpStream, UnixStream};
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
@@ -49,7 +48,7 @@ pub struct Options {
 pub enum ExitReason {
     /// The coordinator ended the analysis.
     ShutDown,
-    /// The worker received SIGINT or SIGTERM.
+    /// The worker received SIGINT, SIGTERM or SIGHUP.
     Signalled,
 }
 
@@ -61,7 +60,7 @@ pub fn serve(options: &Options) -> Result<ExitReason> {
         let exit_reason = tokio::select! {
             biased;
             () = signalled() => Ok(ExitReason::Signalled),
-            served = serve_coordinator(options, stop_guard) => served.map(|()| ExitReason::ShutDown),
+            served = connect_and_serve(options, stop_guard) => served.map(|()| ExitReason::ShutDown),
         };
         let _ = timeout(STOP_GRACE, stopped.recv()).await;
         exit_reason
@@ -71,30 +70,44 @@ pub fn serve(options: &Options) -> Result<ExitReason> {
     served
 }
 
-/// Waits for SIGINT or SIGTERM, and meanwhile reaps the orphaned children of simulators.
+/// Waits for a signal to stop, and meanwhile reaps the orphaned children of simulators.
 async fn signalled() {
-    let kinds = [SignalKind::terminate(), SignalKind::interrupt()];
-    let [Ok(mut terminate), Ok(mut interrupt)] = kinds.map(signal) else {
-        return std::future::pending().await;
-    };
-    loop {
-        tokio::select! {
-            _ = terminate.recv() => return,
-            _ = interrupt.recv() => return,
-            () = sleep(REAP_INTERVAL) => platform::reap_orphans(),
-        }
+    let mut requested = std::pin::pin!(signals::stop_requested());
+    while timeout(REAP_INTERVAL, &mut requested).await.is_err() {
+        platform::reap_orphans();
     }
 }
 
-/// Connects to the coordinator and answers its requests. `stop_guard` is dropped once all worker
-/// threads have ended.
-async fn serve_coordinator(options: &Options, stop_guard: impl Send + 'static) -> Result<()> {
-    let mut channel = match &options.join {
-        Some((address, secret)) => join(address, secret, options.wait).await?,
-        None => {
-            standard_streams(options.wait).map_err(Diagnostic::io("use", Path::new("stdio")))?
-        }
+/// Every copy of `stop_guard` is dropped once all worker threads have ended.
+async fn connect_and_serve(
+    options: &Options,
+    stop_guard: impl Clone + Send + 'static,
+) -> Result<()> {
+    let Some((address, secret)) = &options.join else {
+        let channel =
+            standard_streams(options.wait).map_err(Diagnostic::io("use", Path::new("stdio")))?;
+        return serve_coordinator(channel, options, stop_guard).await?.map_err(lost);
     };
+    let first_directory = std::env::current_dir();
+    let mut channel = join(address, secret, options.wait).await?;
+    loop {
+        let silent = match serve_coordinator(channel, options, stop_guard.clone()).await? {
+            Err(silent @ Disconnect::Silent(_)) => silent,
+            ended => return ended.map_err(lost),
+        };
+        // The paths in `options` may be relative.
+        let _ = first_directory.as_ref().map(std::env::set_current_dir);
+        channel = rejoin(address, secret, options.wait).await.ok_or_else(|| lost(silent))?;
+    }
+}
+
+/// Answers the coordinator's requests. The outer error is the worker's own, and the inner one says
+/// how the channel ended.
+async fn serve_coordinator(
+    mut channel: Channel,
+    options: &Options,
+    stop_guard: impl Send + 'static,
+) -> Result<Result<(), Disconnect>> {
     let threads = handshake(&mut channel, options).await?;
     let ((tasks, to_do), (messages, answers)) = (mpsc::channel(), unbounded_channel());
     let Options { synthetic_seconds, new_sampler, .. } = *options;
@@ -117,7 +130,7 @@ async fn serve_coordinator(options: &Options, stop_guard: impl Send + 'static) -
     });
     tokio::pin!(exchange);
     tokio::select! {
-        ended = &mut exchange => ended.map_err(lost),
+        ended = &mut exchange => Ok(ended),
         error = report(answers, &outbox) => {
             outbox.send_last(message::control_message(&ToCoordinator::Refusal(error.to_string())));
             let _ = exchange.await;
@@ -212,6 +225,18 @@ async fn join(address: &str, secret: &Path, wait: Duration) -> Result<Channel> {
         pause = pause.mul_f64(1.01).min(20 * RETRY_PAUSE);
     };
     Err(Diagnostic::new(format!("cannot join {address}: {cause}")))
+}
+
+/// Waits for a coordinator that has fallen silent, if it is only suspended. Its kernel then still
+/// accepts a connection, and closes that if the coordinator is killed.
+async fn rejoin(address: &str, secret: &Path, wait: Duration) -> Option<Channel> {
+    let connector = Secret::read(secret).ok()?.connector().ok()?;
+    let stream = timeout(wait, TcpStream::connect(full_address(address))).await.ok()?.ok()?;
+    stream.set_nodelay(true).ok()?;
+    platform::keep_alive(&stream).ok()?;
+    let stream = connector.connect(stream.peer_addr().ok()?.ip().into(), stream).await.ok()?;
+    let (reader, writer) = tokio::io::split(stream);
+    Some(Channel::new(reader, writer, wait))
 }
 
 /// A channel on standard input and output. Two threads copy them to and from a socket, because a

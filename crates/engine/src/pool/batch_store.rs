@@ -38,6 +38,11 @@ pub trait BatchStore {
     fn close_jobs(&mut self, _sink: &mut dyn ProgressSink) -> Result<()> {
         Ok(())
     }
+
+    /// Waits until all recorded runs are on disk.
+    fn sync(&mut self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// The store of an analysis without `--out`. It keeps nothing.

@@ -14,9 +14,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use statmc_expr::Result;
-use statmc_source::process::{self, platform};
+use statmc_source::clock::Stopwatch;
+use statmc_source::process::{self, platform, signals};
 use tokio::runtime::Runtime;
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 pub use self::batch_store::BatchStore;
@@ -50,7 +50,8 @@ pub struct Pool {
     threads: Vec<process::JoinOnDrop>,
     messages: UnboundedReceiver<Message>,
     sender: UnboundedSender<Message>,
-    deadline: Option<Instant>,
+    time_limit: Option<Duration>,
+    stopwatch: Stopwatch,
     runtime: Arc<Runtime>,
     store: Box<dyn BatchStore>,
     /// The source of remote workers. It is only held here, and dropping it shuts them down.
@@ -65,7 +66,8 @@ impl Pool {
             threads: Vec::new(),
             messages,
             sender,
-            deadline: time_limit.and_then(|limit| Instant::now().checked_add(limit)),
+            time_limit,
+            stopwatch: Stopwatch::start(),
             runtime: Arc::new(process::runtime()?),
             store: Box::new(NoStore),
             cluster: None,
@@ -79,9 +81,11 @@ impl Pool {
         new_sampler: NewSampler,
     ) -> Result<Self> {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = threads.unwrap_or_else(cores);
+        platform::make_room_for_files(threads);
         let mut pool = Self::without_workers(time_limit)?;
         let mut inboxes = Vec::new();
-        for index in 0..threads.unwrap_or_else(cores) {
+        for index in 0..threads {
             let (requests, thread) = spawn_worker(index, new_sampler, &pool.sender)?;
             inboxes.push(Inbox::Local(requests));
             pool.threads.push(thread.into());
@@ -106,19 +110,20 @@ impl Pool {
         self.store = store;
     }
 
-    /// Makes SIGINT and SIGTERM stop [`run`](Self::run) with [`StopReason::Interrupted`], instead
-    /// of ending the process.
+    /// Makes SIGINT, SIGTERM and SIGHUP stop [`run`](Self::run) with [`StopReason::Interrupted`],
+    /// instead of ending the process.
     pub fn stop_on_signals(&self) {
         let _context = self.runtime.enter();
-        for mut signals in
-            [SignalKind::interrupt(), SignalKind::terminate()].into_iter().flat_map(signal)
-        {
-            let pool = self.sender.clone();
-            self.runtime.spawn(async move {
-                signals.recv().await;
-                let _ = pool.send(Message::Interrupted);
-            });
-        }
+        let (requested, pool) = (signals::stop_requested(), self.sender.clone());
+        self.runtime.spawn(async move {
+            requested.await;
+            let _ = pool.send(Message::Interrupted);
+        });
+    }
+
+    /// Waits until the store has all recorded runs on disk.
+    pub fn sync_store(&mut self) -> Result<()> {
+        self.store.sync()
     }
 
     /// Runs the jobs concurrently, until the fold needs no more runs of any.
@@ -151,7 +156,7 @@ impl Pool {
             if first_open == queues.len() {
                 return Ok(StopReason::Complete);
             }
-            if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            if self.time_limit.is_some_and(|limit| self.stopwatch.elapsed() >= limit) {
                 return Ok(StopReason::OutOfTime);
             }
             deferred =

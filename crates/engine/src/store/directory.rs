@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use statmc_expr::{Diagnostic, Result};
-use statmc_format::files::{JOURNAL, MANIFEST, OUTPUTS, TRACES, UNFINISHED};
+use statmc_format::files::{self, JOURNAL, MANIFEST, OUTPUTS, TRACES, UNFINISHED};
 use statmc_format::manifest::Manifest;
+use statmc_source::process::platform;
 
 use super::journal::Journal;
 use super::traces::{self, KeptTraces};
@@ -19,19 +20,36 @@ const LOCK_RETRY_MILLIS: [u64; 3] = [20, 100, 400];
 
 pub struct AnalysisDir {
     pub path: PathBuf,
+    /// Says why the directory is not locked, if it is not.
+    pub lock_warning: Option<String>,
     _lock: File,
 }
 
 impl AnalysisDir {
     /// Creates the directory if needed, and locks it. The kernel releases the lock when the process
-    /// ends, even if it is killed.
+    /// ends, even if it is killed. A file system that has no locks is used without one.
     pub fn lock(path: &Path) -> Result<Self> {
-        fs::create_dir_all(path).map_err(Diagnostic::io("create", path))?;
+        if !path.is_dir() {
+            let created = fs::create_dir_all(path).and_then(|()| files::sync_name(path));
+            created.map_err(Diagnostic::io("create", path))?;
+        }
         let lock = File::options().append(true).create(true).open(path.join(LOCK));
         let lock = lock.map_err(Diagnostic::io("write in", path))?;
         let mut pauses = LOCK_RETRY_MILLIS.into_iter();
         while let Err(error) = lock.try_lock() {
             match (error, pauses.next()) {
+                (TryLockError::Error(error), _) if platform::means_no_locks(&error) => {
+                    let warning = format!(
+                        "cannot lock {}, as its file system has no locks ({error}): make sure \
+                         that only one statmc uses it at a time",
+                        path.display()
+                    );
+                    return Ok(Self {
+                        path: path.into(),
+                        lock_warning: Some(warning),
+                        _lock: lock,
+                    });
+                }
                 (TryLockError::Error(error), _) => return Err(Diagnostic::io("lock", path)(error)),
                 (_, Some(pause)) => std::thread::sleep(Duration::from_millis(pause)),
                 (_, None) => {
@@ -40,7 +58,7 @@ impl AnalysisDir {
                 }
             }
         }
-        Ok(Self { path: path.into(), _lock: lock })
+        Ok(Self { path: path.into(), lock_warning: None, _lock: lock })
     }
 
     pub fn has(&self, name: &str) -> bool {

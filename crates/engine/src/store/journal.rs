@@ -192,6 +192,10 @@ impl BatchStore for Journal {
         Ok(())
     }
 
+    fn sync(&mut self) -> Result<()> {
+        self.log.sync()
+    }
+
     fn close_jobs(&mut self, sink: &mut dyn ProgressSink) -> Result<()> {
         self.traces.as_mut().map_or(Ok(()), |traces| traces.flush(sink))
     }

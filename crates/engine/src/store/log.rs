@@ -8,6 +8,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use statmc_expr::{Diagnostic, Result};
+use statmc_format::files;
 
 use crate::codec::Malformed;
 
@@ -46,6 +47,7 @@ impl Log {
         log.file.set_len(valid_length).map_err(Diagnostic::io("write", path))?;
         if valid_length == 0 {
             log.file.write_all(MAGIC).map_err(Diagnostic::io("write", path))?;
+            files::sync_name(path).map_err(Diagnostic::io("write", path))?;
         }
         Ok(log)
     }
@@ -134,6 +136,13 @@ impl Log {
         self.sync_in_background()
     }
 
+    /// Waits until every record is on disk.
+    pub fn sync(&mut self) -> Result<()> {
+        // The kernel reports a failed write only once, and perhaps to the earlier sync.
+        let earlier = self.syncing.take().and_then(|thread| thread.join().ok()).unwrap_or(Ok(()));
+        earlier.and_then(|()| files::sync(&self.file)).map_err(Diagnostic::io("write", &self.path))
+    }
+
     /// Syncs on a separate thread, because workers would be idle while the pool waited for a slow
     /// disk.
     fn sync_in_background(&mut self) -> io::Result<()> {
@@ -142,7 +151,7 @@ impl Log {
         }
         if self.syncing.is_none() && self.synced.elapsed() >= SYNC_INTERVAL {
             let file = self.file.try_clone()?;
-            self.syncing = Some(std::thread::Builder::new().spawn(move || file.sync_data())?);
+            self.syncing = Some(std::thread::Builder::new().spawn(move || files::sync(&file))?);
             self.synced = Instant::now();
         }
         Ok(())

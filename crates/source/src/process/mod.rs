@@ -1,7 +1,9 @@
 //! Starts and ends child processes, and makes sure that none outlives statmc.
 
+mod directory;
 mod guard;
 pub mod platform;
+pub mod signals;
 mod tail;
 
 use std::io;
@@ -14,14 +16,16 @@ use statmc_expr::{Diagnostic, ErrorKind, Result};
 use tokio::process::{Child, Command};
 use tokio::runtime::Runtime;
 
-use guard::GuardedGroup;
+use crate::clock;
+pub use directory::PrivateDirectory;
+use guard::Entry;
 pub use tail::Tail;
 
 /// A child process and its descendants. Dropping this value kills them.
 #[derive(Debug)]
 pub struct ProcessGroup {
     pub child: Child,
-    group: Option<GuardedGroup>,
+    group: Option<(u32, Entry)>,
 }
 
 impl ProcessGroup {
@@ -30,14 +34,24 @@ impl ProcessGroup {
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
         guard::start();
         platform::tie_to_this_thread(command.process_group(0));
+        platform::restore_file_limit(command);
         let child = command.spawn()?;
-        let group = child.id().map(GuardedGroup::new);
+        let group = child.id().map(|id| (id, Entry::group(id)));
         Ok(Self { child, group })
+    }
+
+    /// From now on only the child itself is killed, and not its group.
+    pub fn spare_descendants(&mut self) {
+        self.group = None;
     }
 
     /// Kills the group. Returns false if it had already been killed.
     pub fn kill(&mut self) -> bool {
-        self.group.take().map(|group| platform::kill_group(group.id)).is_some()
+        let killed = self.group.take().map(|(id, _entry)| platform::kill_group(id));
+        if killed.is_none() {
+            let _ = self.child.start_kill();
+        }
+        killed.is_some()
     }
 
     /// Waits up to `grace` for the child to exit, and then kills the group. Returns the child's
@@ -45,7 +59,7 @@ impl ProcessGroup {
     pub async fn end(&mut self, grace: Duration) -> Option<ExitStatus> {
         let mut status = self.child.try_wait().ok().flatten();
         if status.is_none() && !grace.is_zero() {
-            status = tokio::time::timeout(grace, self.child.wait()).await.ok().and_then(Result::ok);
+            status = clock::timeout(grace, self.child.wait()).await.and_then(Result::ok);
         }
         self.kill();
         let _ = self.child.wait().await;
@@ -75,8 +89,17 @@ pub fn runtime() -> Result<Runtime> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     runtime.map_err(|error| {
         Diagnostic::new(format!("cannot create the I/O runtime for a thread: {error}"))
-            .help("try a lower -j")
+            .help(file_limit_help(&error).unwrap_or("try a lower -j".into()))
     })
+}
+
+/// The advice for an error that says that too many files are open.
+pub(crate) fn file_limit_help(error: &io::Error) -> Option<String> {
+    let limit = platform::exceeded_file_limit(error)?;
+    Some(format!(
+        "the limit of {limit} open files is too low for so many runs at a time: pass a lower -j, \
+         or raise the hard limit of `ulimit -n`"
+    ))
 }
 
 /// Describes how a process ended, as a phrase to follow its name: "exited with status 1".

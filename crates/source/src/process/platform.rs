@@ -3,9 +3,20 @@
 #[cfg(not(unix))]
 compile_error!("statmc needs process groups, signals and Unix sockets; on Windows, use WSL");
 
-use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process_group, setrlimit};
+use std::io;
+use std::os::fd::AsFd;
+use std::sync::OnceLock;
+use std::time::Duration;
 
-pub use system::{Adoption, reap_orphans, tie_to_this_thread};
+use rustix::io::Errno;
+use rustix::net::sockopt;
+use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process_group, setrlimit};
+use tokio::process::Command;
+
+pub use system::{Adoption, reap_orphans, stop_adopting, tie_to_this_thread};
+
+/// The limit on open files with which statmc started, once it has raised that.
+static FIRST_FILE_LIMIT: OnceLock<Rlimit> = OnceLock::new();
 
 pub(super) fn kill_group(group: u32) {
     if let Some(group) = Pid::from_raw(group.cast_signed()) {
@@ -21,9 +32,64 @@ pub fn raise_file_limit() -> usize {
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let wanted = maximum.unwrap_or(ENOUGH).min(ENOUGH);
     if current.is_some_and(|current| current < wanted) {
+        FIRST_FILE_LIMIT.get_or_init(|| Rlimit { current, maximum });
         let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum });
     }
     wanted as usize
+}
+
+/// Raises the limit on open files if it may be too low for this many worker threads. It is
+/// otherwise left alone, since the process may be a library caller's.
+pub fn make_room_for_files(threads: usize) {
+    // A thread's runtime and its simulator's pipes take eleven descriptors on Linux.
+    let needed = 64 + 16 * threads as u64;
+    if getrlimit(Resource::Nofile).current.is_some_and(|limit| limit < needed) {
+        raise_file_limit();
+    }
+}
+
+/// Gives a child the limit on open files that the user set. A higher one breaks programs that use
+/// `select`, and slows those that close every possible descriptor.
+#[allow(unsafe_code, reason = "`pre_exec` has no safe equivalent")]
+pub(super) fn restore_file_limit(command: &mut Command) {
+    if let Some(&limit) = FIRST_FILE_LIMIT.get() {
+        let restore = move || Ok(setrlimit(Resource::Nofile, limit)?);
+        // SAFETY: between fork and exec, `restore` makes one system call and allocates nothing.
+        unsafe { command.pre_exec(restore) };
+    }
+}
+
+/// The limit on open files, if `error` says that it is reached.
+pub(super) fn exceeded_file_limit(error: &io::Error) -> Option<u64> {
+    getrlimit(Resource::Nofile)
+        .current
+        .filter(|_| Errno::from_io_error(error) == Some(Errno::MFILE))
+}
+
+/// True if `flock` failed because the file system has no locks, as with Lustre's `noflock` or with
+/// NFS without a lock daemon.
+pub fn means_no_locks(error: &io::Error) -> bool {
+    let causes = [Errno::NOSYS, Errno::NOLCK, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::INVAL];
+    Errno::from_io_error(error).is_some_and(|cause| causes.contains(&cause))
+}
+
+#[allow(unsafe_code, reason = "no safe call reads the action of a signal")]
+pub(super) fn ignores_hangup() -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, which outlives the call. With a null pointer for
+    // the new action, the call changes nothing.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &raw mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Makes an idle TCP connection fail within a few minutes if the other machine is gone.
+pub fn keep_alive(socket: impl AsFd) -> io::Result<()> {
+    const PROBE_INTERVAL: Duration = Duration::from_secs(10);
+    sockopt::set_socket_keepalive(&socket, true)?;
+    sockopt::set_tcp_keepidle(&socket, PROBE_INTERVAL)?;
+    Ok(sockopt::set_tcp_keepintvl(&socket, PROBE_INTERVAL)?)
 }
 
 /// Lengthens the queue of pending connections, so that all the workers of a cluster can connect at
@@ -64,7 +130,7 @@ mod system {
     /// appeared after [`Adoption::begin`].
     pub struct Adoption {
         /// The children to leave alone: those inherited from a shell that started statmc with
-        /// `exec`, and those that could not be killed.
+        /// `exec`, ssh's masters, and those that could not be killed.
         spared: Vec<Pid>,
     }
 
@@ -79,12 +145,26 @@ mod system {
         fn drop(&mut self) {
             // The children of a killed child are adopted in turn, so list them again each time.
             while let Some(child) = children().into_iter().find(|id| !self.spared.contains(id)) {
-                let killed = kill_process(child, Signal::KILL);
-                if killed.and_then(|()| waitpid(Some(child), WaitOptions::empty())).is_err() {
+                let reap = |()| waitpid(Some(child), WaitOptions::empty());
+                if is_ssh_master(child) || kill_process(child, Signal::KILL).and_then(reap).is_err()
+                {
                     self.spared.push(child);
                 }
             }
         }
+    }
+
+    /// Ends the adoption of orphans. An [`Adoption`] then kills only statmc's own children.
+    pub fn stop_adopting() {
+        let _ = set_child_subreaper(None);
+    }
+
+    /// With ControlPersist, a simulator's `ssh` leaves a master that the user's other sessions may
+    /// share. OpenSSH gives that process the title `ssh: SOCKET [mux]`.
+    fn is_ssh_master(process: Pid) -> bool {
+        let title = fs::read(format!("/proc/{}/cmdline", process.as_raw_nonzero()));
+        let title = String::from_utf8_lossy(title.as_deref().unwrap_or_default());
+        title.starts_with("ssh: ") && title.contains(" [mux]")
     }
 
     /// Reaps the calling thread's children that have exited. That discards their exit status, so
@@ -125,6 +205,8 @@ mod system {
             Self
         }
     }
+
+    pub fn stop_adopting() {}
 
     pub fn reap_orphans() {}
 }

@@ -2,15 +2,15 @@
 
 use std::io::Write;
 use std::process::ExitStatus;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use statmc_protocol::read::Frames;
-use tempfile::TempDir;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::task::JoinSet;
 
+use crate::clock::{self, Stopwatch};
 use crate::error::RunError;
-use crate::process::{ProcessGroup, Tail, simulator_exit};
+use crate::process::{PrivateDirectory, ProcessGroup, Tail, simulator_exit};
 use crate::thread::ThreadContext;
 
 pub type Reader = Box<dyn AsyncRead + Unpin>;
@@ -18,6 +18,9 @@ pub type Writer = Box<dyn AsyncWrite + Unpin>;
 
 /// How long to wait for the rest of a failed simulator's standard error.
 const STDERR_WAIT: Duration = Duration::from_millis(100);
+/// How long the descendants of an exited simulator may keep its output open, as a filter that
+/// writes its log does.
+const OUTPUT_WAIT: Duration = Duration::from_millis(20);
 /// Beyond this many queued bytes, replies are only counted, as a plain simulator may never read
 /// them.
 const MAX_QUEUED_BYTES: usize = 4096;
@@ -26,7 +29,7 @@ const MAX_QUEUED_BYTES: usize = 4096;
 pub struct Child {
     pub group: ProcessGroup,
     pub drains: JoinSet<()>,
-    pub directory: Option<TempDir>,
+    pub directory: Option<PrivateDirectory>,
 }
 
 #[derive(derive_new::new)]
@@ -51,7 +54,7 @@ impl Link {
         let _ = writeln!(self.outgoing, "{line}");
     }
 
-    pub fn directory(&mut self) -> Option<&mut TempDir> {
+    pub fn directory(&mut self) -> Option<&mut PrivateDirectory> {
         self.child.as_mut()?.directory.as_mut()
     }
 
@@ -71,7 +74,7 @@ impl Link {
     pub fn fill(&mut self, max_wait: Option<Duration>) -> Result<bool, RunError> {
         let thread = self.thread.clone();
         thread.check_cancelled()?;
-        let since = Instant::now();
+        let since = Stopwatch::start();
         thread.block_on(async {
             loop {
                 self.queue_replies();
@@ -120,7 +123,7 @@ impl Link {
         let Some(Child { group, .. }) = &mut self.child else {
             return failed("the simulator closed the connection in the middle of a run".into());
         };
-        let since = Instant::now();
+        let since = Stopwatch::start();
         let status = self.thread.block_on(async {
             tokio::select! {
                 biased;
@@ -147,26 +150,38 @@ impl Link {
             }
             self.queue_replies();
             self.outgoing.extend_from_slice(last_command.as_bytes());
-            let reached_end = tokio::time::timeout(grace, self.read_until_end_or_row()).await;
+            let reached_end = clock::timeout(grace, self.read_until_end_or_row()).await;
             let exited =
-                self.end(if reached_end == Ok(true) { grace } else { Duration::ZERO }).await;
-            reached_end == Ok(false) || exited.is_some()
+                self.end(if reached_end == Some(true) { grace } else { Duration::ZERO }).await;
+            reached_end == Some(false) || exited.is_some()
         })
     }
 
-    /// Sends the queued lines and closes the input. Returns true at the end of the output, and
-    /// false if another row comes first.
+    /// Sends the queued lines and closes the input. Returns true at the end of the output or of the
+    /// process, and false if another row comes first.
     async fn read_until_end_or_row(&mut self) -> bool {
         if let Some(mut writer) = self.writer.take() {
             let _ = writer.write_all(&self.outgoing).await;
         }
-        let mut block = [0; 512];
-        while let (Some(_), Ok(1..)) = (&self.child, self.reader.read(&mut block).await) {
-            if block[0].is_ascii_digit() {
-                return false;
+        let Some(Child { group, .. }) = &mut self.child else { return true };
+        let read = async {
+            let mut block = [0; 512];
+            while let Ok(1..) = self.reader.read(&mut block).await {
+                if block[0].is_ascii_digit() {
+                    return false;
+                }
             }
+            true
+        };
+        let exit = async {
+            let _ = group.child.wait().await;
+            tokio::time::sleep(OUTPUT_WAIT).await;
+        };
+        tokio::select! {
+            biased;
+            reached_end = read => reached_end,
+            () = exit => true,
         }
-        true
     }
 
     async fn end(&mut self, grace: Duration) -> Option<ExitStatus> {

@@ -4,7 +4,7 @@ mod inspect;
 mod snapshots;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_model::Policy;
@@ -18,6 +18,7 @@ use super::session::{Capabilities, Session};
 use super::spawn::{StdioMode, spawn};
 use super::window::Window;
 use super::{LaunchMode, Launcher, failure_context, hash_into, keep_directory};
+use crate::clock::Stopwatch;
 use crate::error::RunError;
 use crate::interface::{
     Choices, Details, RunOptions, SharedChooser, Signal, Snapshots, Source, no_probe,
@@ -203,7 +204,7 @@ fn await_greeting(
     server: &Server,
     thread: &ThreadContext,
 ) -> Result<(), RunError> {
-    let since = Instant::now();
+    let since = Stopwatch::start();
     loop {
         match session.link.advance(Some(GREETING_POLL_INTERVAL)) {
             Ok(true) if is_skipped(session.line()) => {}

@@ -118,7 +118,7 @@ fn failure_context(link: &mut Link) -> Vec<String> {
 
 fn keep_directory(link: &mut Link) -> Option<String> {
     let directory = link.directory()?;
-    directory.disable_cleanup(true);
+    directory.keep();
     Some(directory.path().display().to_string())
 }
 

@@ -2,7 +2,7 @@
 //! statmc.
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use statmc_expr::Diagnostic;
 use statmc_format::command::Word;
@@ -11,6 +11,7 @@ use tokio::sync::oneshot;
 use super::link::Link;
 use super::socket::Address;
 use super::spawn;
+use crate::clock::Stopwatch;
 use crate::error::RunError;
 use crate::process::{self, Tail, simulator_exit};
 use crate::thread::ThreadContext;
@@ -47,7 +48,7 @@ impl Server {
 
     pub fn connect(&self, thread: &ThreadContext) -> Result<Link, RunError> {
         let exit_cause = self.start_if_ours();
-        let since = Instant::now();
+        let since = Stopwatch::start();
         let (reader, writer) = thread.block_on(async {
             loop {
                 let connected = tokio::select! {

@@ -3,18 +3,17 @@
 use std::io;
 use std::path::Path;
 use std::process::Stdio;
-use std::time::Instant;
 
 use statmc_expr::Diagnostic;
 use statmc_format::command::{Placeholder, Word};
-use tempfile::TempDir;
 use tokio::process::Command;
 use tokio::task::JoinSet;
 
 use super::link::{Child, Link, Writer};
 use super::socket::{Listener, Streams};
+use crate::clock::Stopwatch;
 use crate::error::RunError;
-use crate::process::{ProcessGroup, Tail, simulator_exit};
+use crate::process::{PrivateDirectory, ProcessGroup, Tail, file_limit_help, simulator_exit};
 use crate::seed::Run;
 use crate::thread::ThreadContext;
 
@@ -48,12 +47,10 @@ pub fn spawn(
     thread: &ThreadContext,
 ) -> Result<Link, RunError> {
     let uses = |placeholder| words.iter().any(|word| word.uses(placeholder));
-    let fatal = |error| {
-        RunError::Fatal(Diagnostic::new(format!(
-            "cannot create the simulator's directory or socket: {error}"
-        )))
-    };
-    let directory = (uses(Placeholder::Dir) || uses(Placeholder::Socket)).then(private_directory);
+    let fatal =
+        |error| RunError::Fatal(cannot("create the simulator's directory or socket", &error));
+    let directory =
+        (uses(Placeholder::Dir) || uses(Placeholder::Socket)).then(PrivateDirectory::create);
     let directory = directory.transpose().map_err(fatal)?;
     let stderr = Tail::default();
     let ((reader, writer), child) = thread.block_on(async {
@@ -64,8 +61,10 @@ pub fn spawn(
         };
         let listener = listener.transpose().map_err(fatal)?;
         let endpoint = listener.as_ref().map(Listener::placeholder).unwrap_or_default();
-        let mut command =
-            command(words, &placeholders(run, directory.as_ref().map(TempDir::path), &endpoint));
+        let mut command = command(
+            words,
+            &placeholders(run, directory.as_ref().map(PrivateDirectory::path), &endpoint),
+        );
         command.env("STATMC_SEED", run.seed.to_string());
         if stdio == StdioMode::Protocol {
             command.env("STATMC_PROTOCOL", "1");
@@ -89,12 +88,6 @@ pub fn spawn(
     Ok(Link::new(stderr, reader, writer, Some(child), thread.clone()))
 }
 
-fn private_directory() -> io::Result<TempDir> {
-    use std::os::unix::fs::PermissionsExt;
-    let owner_only = std::fs::Permissions::from_mode(0o700);
-    tempfile::Builder::new().prefix("statmc-").permissions(owner_only).tempdir()
-}
-
 pub fn command(words: &[Word], placeholders: &impl Fn(Placeholder) -> String) -> Command {
     let mut command = Command::new(words[0].fill(placeholders));
     command.args(words[1..].iter().map(|word| word.fill(placeholders)));
@@ -115,9 +108,15 @@ pub fn start(command: &mut Command, stderr: &Tail) -> Result<Child, Diagnostic> 
     Ok(Child { group, drains, directory: None })
 }
 
+fn cannot(action: &str, error: &io::Error) -> Diagnostic {
+    let diagnostic = Diagnostic::new(format!("cannot {action}: {error}"));
+    file_limit_help(error).into_iter().fold(diagnostic, Diagnostic::help)
+}
+
 fn cannot_start(program: &str, error: &io::Error) -> Diagnostic {
-    let diagnostic = Diagnostic::new(format!("cannot start the simulator `{program}`: {error}"));
+    let diagnostic = cannot(&format!("start the simulator `{program}`"), error);
     match (error.kind(), Path::new(program).is_file()) {
+        _ if file_limit_help(error).is_some() => diagnostic,
         (io::ErrorKind::NotFound, true) if !program.contains('/') => {
             diagnostic.help(format!("write ./{program} for the file in this directory"))
         }
@@ -155,14 +154,14 @@ async fn accept(
     thread: &ThreadContext,
 ) -> Result<Streams, RunError> {
     log_stdout(child, stderr);
-    let since = Instant::now();
+    let since = Stopwatch::start();
     let mut exit = None;
     let cause = loop {
         tokio::select! {
             biased;
             accepted = listener.accept() => match accepted {
                 Ok(streams) => return Ok(streams),
-                Err(error) => break Diagnostic::new(format!("cannot accept the simulator's connection: {error}")),
+                Err(error) => break cannot("accept the simulator's connection", &error),
             },
             waited = thread.wait_a_tick(since) => waited?,
         }

@@ -105,6 +105,7 @@ impl Doctor {
                 return Abort::Error(error);
             }
             RunError::Fatal(error) | RunError::Failed(error) => error,
+            RunError::Cancelled => return Abort::Error(Diagnostic::new("the check was interrupted")),
             _ => Diagnostic::new("the simulator stopped in the middle of its turn")
                 .help("print the N rows that were requested, or fewer followed by `end` or `wait`, and then flush"),
         };
