@@ -11,12 +11,16 @@ macro_rules! modules {
     };
 }
 
-const MODULES: [(&str, &str); 11] = modules![
+const MODULES: [(&str, &str); 15] = modules![
     "__init__.py",
+    "_deadlock.py",
+    "_forking.py",
     "_generators.py",
     "_link.py",
     "_model.py",
+    "_processes.py",
     "_run.py",
+    "_simgrid.py",
     "_simulator.py",
     "_transport.py",
     "maude.py",
