@@ -32,7 +32,8 @@ pub struct Answer {
     /// Whether a requirement holds. `None` if it is undecided, or if the query is not a
     /// requirement.
     pub verdict: Option<bool>,
-    /// True if the estimate is defined and as precise as asked, and any requirement is decided.
+    /// True if the estimate is defined and as precise as asked, any requirement is decided,
+    /// and the runs showed no sign of depending on each other.
     pub is_conclusive: bool,
     /// The number of runs that this answer used.
     pub runs: u64,
@@ -52,7 +53,8 @@ pub enum Guarantee {
 
 impl Results {
     pub(super) fn new(full: inner::Results) -> Self {
-        Self { answers: full.results.iter().map(Answer::new).collect(), full }
+        let answer = |result| Answer::new(result, full.alarm.is_some());
+        Self { answers: full.results.iter().map(answer).collect(), full }
     }
 
     /// The answers, in the order of the queries.
@@ -84,7 +86,7 @@ impl fmt::Display for Results {
 }
 
 impl Answer {
-    fn new(result: &QueryResult) -> Self {
+    fn new(result: &QueryResult, has_alarm: bool) -> Self {
         Self {
             name: title(&result.name, &result.constants),
             estimate: result.estimate.map(|estimate| estimate.0).filter(|it| !it.is_nan()),
@@ -100,7 +102,7 @@ impl Answer {
                 Some(Verdict::False) => Some(false),
                 Some(Verdict::Unknown) | None => None,
             },
-            is_conclusive: result.is_conclusive(),
+            is_conclusive: result.is_conclusive() && !has_alarm,
             runs: result.runs,
         }
     }

@@ -7,7 +7,7 @@ use clap::{ArgMatches, Args};
 use statmc_engine::Pool;
 use statmc_engine::cluster::Cluster;
 use statmc_format::request::{Limits, Request};
-use statmc_format::results::{QueryResult, Results};
+use statmc_format::results::{EarlyEnd, Results};
 use statmc_format::source::SourceSpec;
 use statmc_report::csv_table;
 use statmc_stats::Verdict;
@@ -196,14 +196,13 @@ pub(super) fn analyse(args: &CheckArgs, request: &Request) -> Result<Results> {
 }
 
 pub(super) fn exit_status(results: &Results) -> Exit {
-    let mut query_results = results.results.iter();
-    if results.interrupted {
+    if results.stopped == Some(EarlyEnd::Interrupted) {
         Exit::Interrupted
-    } else if query_results.clone().any(|result| result.verdict == Some(Verdict::False))
+    } else if results.results.iter().any(|result| result.verdict == Some(Verdict::False))
         || results.rules.iter().any(|rule| rule.verdict == Verdict::False)
     {
         Exit::Violated
-    } else if !query_results.all(QueryResult::is_conclusive) {
+    } else if !results.is_conclusive() {
         Exit::Undecided
     } else {
         Exit::Answered

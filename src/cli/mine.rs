@@ -145,7 +145,7 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
         true => as_json(&plan, &mined, began),
         false => format!("{summary}The rules are in {}.\n", args.output.display()),
     })?;
-    Ok(Exit::Answered)
+    Ok(if mined.alarm.is_some() { Exit::Undecided } else { Exit::Answered })
 }
 
 fn is_input_of(job: &Job, file: &Path) -> bool {
@@ -182,10 +182,15 @@ fn summary(plan: &MiningPlan, mined: &Mined, is_seeded: bool) -> String {
         // Rounded up to three significant digits, so that the bound still holds.
         let digits = (2.0 - bound.log10().floor()) as i32;
         let bound = (bound * 10_f64.powi(digits)).ceil() / 10_f64.powi(digits);
-        text += &format!(
-            "A correct run violates some rule with a probability of at most {bound} \
-             (exact, at {confidence} confidence).\n"
-        );
+        if mined.alarm.is_none() {
+            text += &format!(
+                "A correct run violates some rule with a probability of at most {bound} \
+                 (exact, at {confidence} confidence).\n"
+            );
+        }
+    }
+    if let Some(alarm) = mined.alarm {
+        text += &format!("The false-alarm rate is unknown, because {}.\n", alarm.describe());
     }
     text
 }
@@ -196,10 +201,11 @@ fn as_json(plan: &MiningPlan, mined: &Mined, began: Instant) -> String {
     let rules = kept.map(|rule| {
         json!({ "name": rule.name, "kind": rule.kind, "formula": rule.formula, "words": rule.words })
     });
+    let guarantee = if mined.alarm.is_some() { "none" } else { "exact" };
     let false_alarms = mined.bound.map(|bound| {
         json!({
             "runs": mined.false_alarms, "bound": bound, "confidence": plan.confidence,
-            "method": "clopper-pearson", "guarantee": "exact",
+            "method": "clopper-pearson", "guarantee": guarantee,
             "rules": mined.disabled.iter().collect::<std::collections::BTreeSet<_>>(),
         })
     });
@@ -213,6 +219,7 @@ fn as_json(plan: &MiningPlan, mined: &Mined, began: Instant) -> String {
         "rules": rules.collect::<Vec<_>>(),
         "revised": mined.revised,
         "false_alarms": false_alarms,
+        "alarm": mined.alarm,
         "warnings": mined.findings.warnings,
         "timing": { "wall_seconds": began.elapsed().as_secs_f64() },
     });

@@ -11,7 +11,7 @@ use statmc_format::files::{self, write_whole};
 use statmc_format::manifest::Manifest;
 use statmc_format::number::count;
 use statmc_format::request::Request;
-use statmc_format::results::Results;
+use statmc_format::results::{EarlyEnd, Results};
 use statmc_format::source::SourceSpec;
 use statmc_report::csv_table;
 
@@ -34,7 +34,7 @@ pub struct OutArgs {
     /// Also store each run's trace, to be read later with --traces DIR/traces
     #[arg(long)]
     keep_traces: bool,
-    /// Refuse to resume if this file or directory has changed since the analysis began
+    /// Stop, and refuse to resume, if this file or directory changes after the analysis began
     #[arg(long, value_name = "PATH")]
     depends: Vec<PathBuf>,
 }
@@ -122,9 +122,17 @@ pub(super) fn run_stored(
     }
     let mut pool = work.pool(&manifest.request.source)?;
     pool.store_in(Box::new(journal));
+    let inputs = manifest.inputs.iter().filter(|input| input.role.is_of_simulator());
+    inputs.for_each(|input| pool.files.add(input.clone()));
     let ended = analysis.run(&mut pool, Some(&dir.path.join(files::SAMPLES)), &mut console);
     let synced = pool.sync_store();
+    let has_mixed_runs = pool.files.change().is_some_and(|change| change.has_mixed_runs);
     drop((console, pool));
+    if has_mixed_runs {
+        let mut manifest = manifest.clone();
+        manifest.has_mixed_runs = true;
+        manifest.write(&dir.path)?;
+    }
     let (partial, ended) = match ended {
         Ok(results) => (None, Ok(results)),
         Err(Failure { error, partial }) => (partial, Err(error.into())),
@@ -136,7 +144,12 @@ pub(super) fn run_stored(
     let advice =
         format!("the finished runs are kept: statmc resume {}", shell_words::quote(&directory));
     match ended.and_then(|results| written.map(|()| results)) {
-        Ok(results) if results.interrupted => {
+        ended if has_mixed_runs => ended,
+        Ok(results) if results.stopped == Some(EarlyEnd::ChangedFile) => {
+            print_stderr(format_args!("if you restore the file, {advice}"));
+            Ok(results)
+        }
+        Ok(results) if results.stopped == Some(EarlyEnd::Interrupted) => {
             print_stderr(format_args!("{advice}"));
             Ok(results)
         }

@@ -138,6 +138,11 @@ pub fn resume_if_same(
 }
 
 fn verify_inputs(manifest: &Manifest) -> Result<()> {
+    if manifest.has_mixed_runs {
+        let cause = "a file of the simulator changed during the stored analysis, so its runs may \
+            come from different systems";
+        bail!(Diagnostic::new(cause).help("start the analysis again, with --overwrite"));
+    }
     for input in &manifest.inputs {
         input.verify()?.inspect(|warning| warn(warning));
     }

@@ -3,10 +3,13 @@
 
 mod analyses;
 mod arithmetic;
+mod bounds;
 mod command_line;
 mod doctor;
+mod early_ends;
 mod extract;
 mod faults;
+mod independence;
 mod library;
 mod limits;
 mod logics;

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 use statmc_engine::StopReason;
 use statmc_expr::{Diagnostic, Result};
-use statmc_format::results::{Label, QueryResult, Results};
+use statmc_format::results::{EarlyEnd, Label, QueryResult, Results};
 use statmc_stats::{Guarantee, Report, Verdict};
 
 use crate::context::Context;
@@ -25,32 +25,53 @@ impl From<Failure> for Diagnostic {
 /// Turns the estimates into results. After an error, the results are partial and promise nothing.
 pub fn into_results(estimates: Estimates, cx: Context<'_>) -> Result<Results, Failure> {
     let (Estimates { mut reports, error }, mut results) = (estimates, cx.results);
+    results.stopped = match cx.stop {
+        _ if error.is_some() => Some(EarlyEnd::Error),
+        StopReason::Complete => None,
+        StopReason::Interrupted => Some(EarlyEnd::Interrupted),
+        StopReason::OutOfTime => Some(EarlyEnd::TimeLimit),
+        StopReason::ChangedFile => Some(EarlyEnd::ChangedFile),
+    };
+    if let Some(alarm) = results.alarm {
+        withdraw_guarantees(&mut reports, alarm.describe());
+    }
+    if results.alarm.is_some() || results.stopped.is_some() {
+        // A violation is a fact, but "satisfied" speaks of all the runs that were asked for.
+        for rule in results.rules.iter_mut().filter(|rule| rule.verdict == Verdict::True) {
+            (rule.verdict, rule.run, rule.rows) = (Verdict::Unknown, None, None);
+        }
+    }
     let Some(error) = error else {
-        add_reports(reports, cx.stop, &mut results);
+        add_reports(reports, &mut results);
         results.warnings.iter().for_each(|warning| cx.progress.warn(warning));
         return Ok(results);
     };
     // Whether a run fails may well depend on its values, so the runs before it are a biased sample.
-    for (_, report) in &mut reports {
-        report.guarantee = Guarantee::None;
-        report.promise = "no guarantee, because the analysis ended in an error".into();
-        report.verdict = report.verdict.map(|_| Verdict::Unknown);
-    }
+    withdraw_guarantees(&mut reports, "the analysis ended in an error");
     let cause = error.message().lines().next().unwrap_or("");
     results.warn(format!("these are the results up to an error: {cause}"));
-    add_reports(reports, StopReason::Complete, &mut results);
+    add_reports(reports, &mut results);
     Err(Failure { error, partial: Some(results.into()) })
 }
 
-fn add_reports(mut reports: Vec<(Label, Report)>, stop: StopReason, results: &mut Results) {
-    match stop {
-        StopReason::Complete => {}
-        StopReason::Interrupted => results.warn("interrupted: these are the results so far".into()),
-        StopReason::OutOfTime => {
+fn withdraw_guarantees(reports: &mut [(Label, Report)], cause: &str) {
+    for (_, report) in reports {
+        report.guarantee = Guarantee::None;
+        report.promise = format!("no guarantee, because {cause}");
+        report.verdict = report.verdict.map(|_| Verdict::Unknown);
+    }
+}
+
+fn add_reports(mut reports: Vec<(Label, Report)>, results: &mut Results) {
+    match results.stopped {
+        None | Some(EarlyEnd::ChangedFile | EarlyEnd::Error) => {}
+        Some(EarlyEnd::Interrupted) => {
+            results.warn("interrupted: these are the results so far".into())
+        }
+        Some(EarlyEnd::TimeLimit) => {
             results.warn("the --time-limit was reached: these are the results so far".into())
         }
     }
-    results.interrupted = stop == StopReason::Interrupted;
     reports.sort_by_key(|(label, _)| label.rank);
     warnings_of(&reports).into_iter().for_each(|warning| results.warn(warning));
     let result = |(label, report): &(Label, Report)| QueryResult {
@@ -58,6 +79,7 @@ fn add_reports(mut reports: Vec<(Label, Report)>, stop: StopReason, results: &mu
         ..QueryResult::new(label, report)
     };
     results.results = reports.iter().map(result).collect();
+    results.results.iter_mut().for_each(QueryResult::withdraw_difference_of_bounds);
 }
 
 /// The reports' warnings, each with the title of its result. Warnings of one kind about results of
@@ -99,9 +121,17 @@ pub mod tests {
             ("b", WarningKind::TooWide, "1 run is too few"),
         ];
         let reports = reports.map(|(name, kind, text)| {
-            let (query, constants, remarks, warmup, scheduler, rank) = Default::default();
-            let label =
-                Label { name: name.into(), query, constants, remarks, warmup, scheduler, rank };
+            let (query, constants, remarks, warmup, scheduler, bound, rank) = Default::default();
+            let label = Label {
+                name: name.into(),
+                query,
+                constants,
+                remarks,
+                warmup,
+                scheduler,
+                bound,
+                rank,
+            };
             (label, report_with(&[(kind, text)]))
         });
         let expected =

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use statmc_engine::{Fold, Pool, PreparedJob, ProgressSink, SourceCache, StopReason};
 use statmc_expr::Result;
 use statmc_format::job::Job;
-use statmc_format::results::{Label, Results};
+use statmc_format::results::{Alarm, Label, Results};
+
+use crate::independence::{self, OrderCheck};
 
 #[derive(derive_new::new)]
 pub struct Context<'a> {
@@ -23,6 +25,9 @@ pub struct Context<'a> {
     /// makes no more runs, and each technique reports the results that it has so far.
     #[new(value = "StopReason::Complete")]
     pub stop: StopReason,
+    /// The number of jobs whose runs have been tested for independence.
+    #[new(default)]
+    tested_jobs: u64,
 }
 
 impl<'a> Context<'a> {
@@ -34,9 +39,31 @@ impl<'a> Context<'a> {
     pub fn run(&mut self, jobs: &[Arc<PreparedJob>], fold: &mut dyn Fold) -> Result<()> {
         self.results.corrections.extend(jobs.iter().flat_map(|job| &job.spec.corrections));
         if !self.is_stopped() {
-            self.stop = self.pool.run(jobs, fold, self.progress)?;
+            let stop = self.pool.run(jobs, fold, self.progress);
+            if let Some(cause) = self.changed_file() {
+                self.results.alarm = Some(Alarm::ChangedFile);
+                self.results.warn(format!(
+                    "{cause}, so the analysis was stopped and no result has a guarantee: start it \
+                     again, and leave the simulator's files alone until it has ended"
+                ));
+            }
+            self.stop = stop?;
         }
         Ok(())
+    }
+
+    /// Says which file of the simulator has changed, if any has.
+    pub fn changed_file(&self) -> Option<String> {
+        self.pool.files.change().map(|change| change.cause.clone())
+    }
+
+    /// Raises the alarm if the runs of a job that has ended are not independent.
+    pub fn test_order(&mut self, check: &OrderCheck) {
+        if check.raises_alarm(self.tested_jobs) {
+            self.results.alarm.get_or_insert(Alarm::DependentRuns);
+            self.results.warn(independence::WARNING.into());
+        }
+        self.tested_jobs += 1;
     }
 
     pub fn is_stopped(&self) -> bool {

@@ -8,6 +8,7 @@ mod baseline;
 mod conclusion;
 mod context;
 mod estimation;
+mod independence;
 mod initial_states;
 mod long_run;
 pub mod mining;

@@ -46,6 +46,8 @@ pub struct Batch {
     pub outcomes: Outcomes,
     /// One hash for each run, if they were requested and the source can compute them.
     pub fingerprints: Vec<u64>,
+    /// The index and the digest of each run that has one, in index order.
+    pub digests: Vec<(u64, u32)>,
     /// Each warning with the index of the run that caused it.
     pub warnings: Vec<(u64, String)>,
     /// The source's details about the last run, such as its last lines of output, if the job's
@@ -76,6 +78,11 @@ impl Batch {
         self.first + self.outcomes.len() as u64
     }
 
+    pub fn digest_of(&self, index: u64) -> Option<u32> {
+        let place = self.digests.binary_search_by_key(&index, |&(run, _)| run).ok()?;
+        Some(self.digests[place].1)
+    }
+
     /// A copy that holds only these runs.
     pub fn slice(&self, runs: Range<u64>) -> Self {
         self.select(runs, |_| true)
@@ -95,6 +102,7 @@ impl Batch {
             first: runs.start,
             outcomes,
             fingerprints: self.fingerprints.get(offsets.clone()).unwrap_or_default().to_vec(),
+            digests: self.digests.iter().filter(|(run, _)| runs.contains(run)).copied().collect(),
             warnings: self.warnings.iter().filter(|(run, _)| runs.contains(run)).cloned().collect(),
             context: if runs.end == self.end() { self.context.clone() } else { String::new() },
             fatal: None,

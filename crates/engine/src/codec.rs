@@ -13,6 +13,7 @@ const CONTEXT: u8 = 3;
 const FATAL: u8 = 4;
 const BUSY: u8 = 5;
 const TRACES: u8 = 6;
+const DIGESTS: u8 = 7;
 
 /// Why some bytes cannot be decoded.
 pub type Malformed = &'static str;
@@ -42,6 +43,7 @@ pub fn put_batch(out: &mut Vec<u8>, batch: &Batch) {
         first,
         outcomes,
         fingerprints,
+        digests,
         warnings,
         context,
         fatal,
@@ -61,6 +63,14 @@ pub fn put_batch(out: &mut Vec<u8>, batch: &Batch) {
         out.push(FINGERPRINTS);
         put_count(out, fingerprints.len() as u64);
         fingerprints.iter().for_each(|hash| out.extend_from_slice(&hash.to_le_bytes()));
+    }
+    if !digests.is_empty() {
+        out.push(DIGESTS);
+        put_count(out, digests.len() as u64);
+        for (run, digest) in digests {
+            put_count(out, *run);
+            out.extend_from_slice(&digest.to_le_bytes());
+        }
     }
     for (run, warning) in warnings {
         out.push(WARNING);
@@ -177,6 +187,11 @@ impl<'a> Reader<'a> {
         while let Ok([tag]) = self.bytes() {
             match tag {
                 FINGERPRINTS => batch.fingerprints = self.words()?.collect(),
+                DIGESTS => {
+                    for _ in 0..self.count()? {
+                        batch.digests.push((self.count()?, u32::from_le_bytes(self.bytes()?)));
+                    }
+                }
                 WARNING => batch.warnings.push((self.count()?, self.text()?.into())),
                 CONTEXT => batch.context = self.text()?.into(),
                 FATAL => batch.fatal = Some(self.text()?.into()),
@@ -244,6 +259,7 @@ mod tests {
             first: 1 << 40,
             outcomes,
             fingerprints: vec![1, u64::MAX],
+            digests: vec![(1 << 40, u32::MAX)],
             warnings: vec![(3, "mind".into())],
             context: "line 4".into(),
             fatal: Some(String::new()),

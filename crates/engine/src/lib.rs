@@ -8,6 +8,7 @@ mod batch;
 pub mod cluster;
 mod codec;
 mod corrections;
+mod digest;
 mod job;
 mod missed_corrections;
 mod pool;
@@ -15,8 +16,10 @@ pub mod query;
 pub mod run_error;
 mod sampler;
 mod store;
+mod watch;
 
 pub use self::batch::{Batch, BatchRequest};
+pub use self::digest::{Digest, is_digested};
 pub use self::job::{PreparedJob, SourceCache};
 pub use self::missed_corrections::missed_corrections;
 pub use self::pool::{

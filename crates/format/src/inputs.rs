@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Read};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
@@ -45,6 +45,26 @@ pub enum Role {
     Dependency,
 }
 
+impl Role {
+    /// True if a simulator's runs certainly depend on the input.
+    pub fn is_of_simulator(self) -> bool {
+        matches!(self, Self::Executable | Self::Script | Self::Dependency)
+    }
+
+    /// Names an input of this role, as the subject of a sentence.
+    pub fn describe(self, path: &Path) -> String {
+        let name = path.display();
+        match self {
+            Self::Text => format!("the file {name}"),
+            Self::Executable => format!("the simulator {name}"),
+            Self::Script => format!("the simulator's script {name}"),
+            Self::Traces => format!("the trace source {name}"),
+            Self::Dependency => format!("the dependency {name}"),
+            Self::Argument => format!("{name}, which the simulator's command names,"),
+        }
+    }
+}
+
 /// The file that a query or model called `name` was read from. Returns `None` if the text came from
 /// a flag or a pipe.
 pub fn text_input(name: &str) -> Option<(PathBuf, Role)> {
@@ -76,23 +96,40 @@ pub fn files_in_command(command: &str, points: &[Constants]) -> BTreeMap<PathBuf
 }
 
 fn is_program(path: &Path) -> bool {
+    is_executable(path) || has_script_extension(path)
+}
+
+/// True if the file's name or content shows it to be a program. Its mode does not, because some
+/// file systems make every file executable.
+pub fn is_surely_program(path: &Path) -> bool {
+    let mut start = [0; 4];
+    let is_read = File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok();
+    // A script, ELF and Mach-O.
+    let marks: [&[u8]; 3] = [b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe"];
+    has_script_extension(path) || is_read && marks.iter().any(|mark| start.starts_with(mark))
+}
+
+fn has_script_extension(path: &Path) -> bool {
     let extension = path.extension().unwrap_or_default();
-    is_executable(path)
-        || SCRIPT_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
+    SCRIPT_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
 }
 
 fn is_executable(path: &Path) -> bool {
     path.metadata().is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o111 != 0)
 }
 
-fn hash(role: Role, path: &Path) -> io::Result<Option<String>> {
-    let mut path = path.to_owned();
-    if role == Role::Executable && path.components().count() == 1 {
-        let directories = std::env::var_os("PATH").unwrap_or_default();
-        let mut candidates =
-            std::env::split_paths(&directories).map(|directory| directory.join(&path));
-        path = candidates.find(|path| is_executable(path)).ok_or(io::ErrorKind::NotFound)?;
+/// Where an input is. A program that is named without a directory is looked for on the `PATH`.
+pub fn locate(role: Role, path: &Path) -> io::Result<PathBuf> {
+    if role != Role::Executable || path.components().count() != 1 {
+        return Ok(path.into());
     }
+    let directories = std::env::var_os("PATH").unwrap_or_default();
+    let mut candidates = std::env::split_paths(&directories).map(|directory| directory.join(path));
+    Ok(candidates.find(|path| is_executable(path)).ok_or(io::ErrorKind::NotFound)?)
+}
+
+fn hash(role: Role, path: &Path) -> io::Result<Option<String>> {
+    let path = locate(role, path)?;
     if path == Path::new("-") { Ok(None) } else { hash_tree(&path, 0) }
 }
 
@@ -105,23 +142,29 @@ fn hash_tree(path: &Path, depth: usize) -> io::Result<Option<String>> {
         io::copy(&mut File::open(path)?, &mut hasher)?;
     } else if !metadata.is_dir() {
         return Ok(None);
-    } else if depth == MAX_DIRECTORY_DEPTH {
-        return Err(io::Error::other(format!("it is over {MAX_DIRECTORY_DEPTH} levels deep")));
     } else {
-        let names = fs::read_dir(path)?.map(|entry| Ok(entry?.file_name()));
-        let mut names = names.collect::<io::Result<Vec<_>>>()?;
-        names.retain(|name| !name.as_encoded_bytes().starts_with(b".") && name != "__pycache__");
-        names.sort();
-        for name in names {
-            let entry = path.join(&name);
-            // Skip stored analyses, because `--out` may be inside a directory that is an input.
-            if entry.exists() && !entry.join(MANIFEST).exists() {
-                let hash = hash_tree(&entry, depth + 1)?.unwrap_or_default();
-                hasher.update([hash.as_bytes(), b"  ", name.as_encoded_bytes(), b"\n"].concat());
-            }
+        for entry in entries(path, depth)? {
+            let hash = hash_tree(&entry, depth + 1)?.unwrap_or_default();
+            let name = entry.file_name().unwrap_or_default();
+            hasher.update([hash.as_bytes(), b"  ", name.as_encoded_bytes(), b"\n"].concat());
         }
     }
     Ok(Some(format!("{:x}", hasher.finalize())))
+}
+
+/// The sorted entries that count as the content of a directory, which lies `depth` levels inside an
+/// input.
+pub fn entries(directory: &Path, depth: usize) -> io::Result<Vec<PathBuf>> {
+    if depth == MAX_DIRECTORY_DEPTH {
+        return Err(io::Error::other(format!("it is over {MAX_DIRECTORY_DEPTH} levels deep")));
+    }
+    let names = fs::read_dir(directory)?.map(|entry| Ok(entry?.file_name()));
+    let mut names = names.collect::<io::Result<Vec<_>>>()?;
+    names.retain(|name| !name.as_encoded_bytes().starts_with(b".") && name != "__pycache__");
+    names.sort();
+    // Skip stored analyses, because `--out` may be inside a directory that is an input.
+    let entries = names.iter().map(|name| directory.join(name));
+    Ok(entries.filter(|entry| entry.exists() && !entry.join(MANIFEST).exists()).collect())
 }
 
 impl Input {
@@ -140,7 +183,6 @@ impl Input {
     /// Fails if the input has changed. For a file that may be the simulator's output, returns a
     /// warning instead.
     pub fn verify(&self) -> Result<Option<String>> {
-        let name = self.path.display();
         let change = match (hash(self.role, &self.path), self.role) {
             (Ok(None), _) => "is a pipe, so statmc cannot check that its data is unchanged".into(),
             (Ok(hash), _) if hash == self.sha256 => return Ok(None),
@@ -148,20 +190,14 @@ impl Input {
             (Err(_), Role::Text) => return Ok(None),
             (Err(error), _) => format!("has changed: it can no longer be read ({error})"),
         };
-        let what = match self.role {
-            Role::Text => "the file",
-            Role::Executable => "the simulator",
-            Role::Script => "the simulator's script",
-            Role::Traces => "the trace source",
-            Role::Dependency => "the dependency",
-            Role::Argument => {
-                return Ok(Some(format!(
-                    "{name}, which the simulator's command names, {change}; if the simulator reads \
-                     it, the stored runs and the new ones come from different systems"
-                )));
-            }
-        };
-        Err(Diagnostic::new(format!("{what} {name} {change}")).help(
+        let what = self.role.describe(&self.path);
+        if self.role == Role::Argument {
+            return Ok(Some(format!(
+                "{what} {change}; if the simulator reads it, the stored runs and the new ones come \
+                 from different systems"
+            )));
+        }
+        Err(Diagnostic::new(format!("{what} {change}")).help(
             "runs from different inputs cannot be mixed: restore the input, or use another --out",
         ))
     }

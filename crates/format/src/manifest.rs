@@ -27,6 +27,9 @@ pub struct Manifest {
     pub directory: PathBuf,
     pub request: Request,
     pub inputs: Vec<Input>,
+    /// True if an input changed, and the journal may hold runs from both before and after that.
+    #[serde(default)]
+    pub has_mixed_runs: bool,
     #[serde(default)]
     pub keep_traces: bool,
     /// The settings that applied before the analysis was resumed with other ones, oldest first.
@@ -51,6 +54,7 @@ impl Manifest {
             directory: std::env::current_dir().map_err(Diagnostic::io("find", Path::new(".")))?,
             request: request.clone(),
             inputs: read_inputs(request, depends)?,
+            has_mixed_runs: false,
             keep_traces,
             earlier_settings: Vec::new(),
             corrections_known: Correction::KNOWN,

@@ -77,6 +77,11 @@ impl SourceSpec {
         matches!(self, Self::Traces(_))
     }
 
+    /// True if the user's own program makes the runs, so that they may fail to be independent.
+    pub fn is_live(&self) -> bool {
+        matches!(self, Self::Simulator(_) | Self::InProcess)
+    }
+
     /// The names of the constants that change the runs. Points that agree on these share their runs.
     pub fn constants_read(&self, constants: &Constants) -> Result<Vec<String>> {
         Ok(match self {

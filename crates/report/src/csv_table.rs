@@ -1,7 +1,7 @@
 //! The results as CSV: a row for each, and a column for each constant.
 
 use statmc_format::number::{self, Number};
-use statmc_format::results::{QueryResult, Results, assignments, constant_names};
+use statmc_format::results::{Bound, QueryResult, Results, assignments, constant_names};
 
 use crate::plot::csv_of;
 
@@ -29,11 +29,14 @@ pub fn render(results: &Results) -> String {
     header.extend(
         has_baseline.then_some("baseline").into_iter().chain(RESULT_COLUMNS).map(Into::into),
     );
+    // Version 0.1.0 has no such column, so a constant of that name keeps it.
+    header.push(if constants.contains(&"bound") { "result.bound" } else { "bound" }.into());
     let rows = results.results.iter().map(|result| {
         let mut row = vec![result.name.clone()];
         row.extend(constants.iter().map(|name| result.constant_text(name)));
         row.extend(has_baseline.then(|| assignments(&result.baseline)));
         row.extend(result_cells(result));
+        row.push(result.bound.map_or("", Bound::word).into());
         row
     });
     let rules = results.rules.iter().map(|rule| {

@@ -46,7 +46,7 @@ pub fn charts(family: &Family<'_>) -> Vec<Chart> {
         series.entry(name).or_insert_with_key(new).points.push(point);
     }
     let (categories, series) = (Vec::from_iter(categories), Vec::from_iter(series.into_values()));
-    let quantity = family.quantity();
+    let quantity = family.marked_quantity();
     let labels = match x_name {
         _ if is_binned => (family.name.as_str(), "probability of the bin"),
         _ => (x_name.unwrap_or("analysis"), quantity.as_str()),

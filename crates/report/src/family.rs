@@ -83,6 +83,18 @@ impl<'a> Family<'a> {
         if is_difference { format!("difference in {}", self.name) } else { self.name.clone() }
     }
 
+    /// The same, with a mark if the estimates only bound what was asked.
+    pub fn marked_quantity(&self) -> String {
+        let (quantity, first) = (self.quantity(), self.members[0].result.bound);
+        match first {
+            _ if self.members.iter().any(|member| member.result.bound != first) => {
+                format!("{quantity} (some points are only bounds)")
+            }
+            Some(bound) => format!("{} bound on {quantity}", bound.word()),
+            None => quantity,
+        }
+    }
+
     /// The axis label for the values of single runs: `x` for a result named `E(x)`.
     pub fn run_value(&self) -> String {
         let call = ["E(", "P(", "AVG("].iter().find_map(|start| self.name.strip_prefix(start));

@@ -20,6 +20,7 @@ mod interval;
 mod long_run;
 mod moments;
 mod observation;
+mod order_test;
 #[cfg(test)]
 mod reference_tests;
 mod report;
@@ -42,6 +43,7 @@ pub use fit::{Fit, fit_distributions};
 pub use long_run::{LongRun, Replications};
 pub use moments::Moments;
 pub use observation::{Observation, SampleError};
+pub use order_test::OrderTest;
 pub use report::{Band, Guarantee, Report, Status, Stop, Verdict};
 pub use sample_size::dkw_half_width;
 pub use settings::{Method, Settings, SettingsError};

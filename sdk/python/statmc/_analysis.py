@@ -39,6 +39,8 @@ class Result:
     samples: int
     verdict: str | None
     json: dict[str, Any] = field(repr=False)
+    bound: str | None = None
+    """Is "lower" or "upper" if the value is one scheduler's, and only bounds an optimum."""
 
     @classmethod
     def _from_json(cls, entry: dict[str, Any]) -> Result:
@@ -57,6 +59,8 @@ class Result:
         text += shown(self.estimate)
         if self.interval:
             text += f" in [{', '.join(map(shown, self.interval))}]"
+        if self.bound:
+            text += f", only {'a lower' if self.bound == 'lower' else 'an upper'} bound"
         level = f"{self.confidence * 100:g} %, " if self.confidence else ""
         return f"{text} ({level}guarantee: {self.guarantee}, {self.runs} runs, {self.status})"
 
@@ -68,7 +72,7 @@ class Analysis:
         self.json = document
         """The whole document that `statmc --json` printed."""
         self.exit_code = exit_code
-        """0, or 1 if a requirement is violated, or 3 if a result is undecided or imprecise."""
+        """0, or 1 if a requirement is violated, or 3 if a result is undecided or in doubt."""
         self.results = [Result._from_json(entry) for entry in document["results"]]
         self.seed: int = document["seed"]
         self.runs: int = document["runs"]
@@ -111,6 +115,7 @@ class Analysis:
         """A flat record for each result, as `pandas.DataFrame` takes them."""
         plain = "name", "estimate", "confidence", "guarantee", "status", "verdict", "runs"
         taken = (*plain, "low", "high")
+        bound = "result.bound" if any("bound" in it.constants for it in self.results) else "bound"
         return [
             {
                 f"const.{key}" if key in taken else key: value
@@ -118,6 +123,7 @@ class Analysis:
             }
             | {name: getattr(result, name) for name in plain}
             | dict(zip(("low", "high"), result.interval or (None, None), strict=True))
+            | {bound: result.bound}
             for result in self.results
         ]
 

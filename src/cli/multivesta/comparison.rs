@@ -7,7 +7,7 @@ use statmc_source::text_file;
 use statmc_stats::{Group, Welch};
 
 use super::figures::java;
-use super::files::{SUFFIXES, write_csv};
+use super::files::{STATUS, SUFFIXES, write_csv};
 use super::flags::Flags;
 
 const DEFAULT_ALPHA: f64 = 0.05;
@@ -63,6 +63,10 @@ impl Experiment {
         let cannot_read = || format!("cannot read {}", path.display());
         let header: Vec<String> =
             reader.headers().with_context(cannot_read)?.iter().map(Into::into).collect();
+        if header.last().is_some_and(|last| last == STATUS) {
+            let cause = anyhow!("its column `{STATUS}` says that Welch's test would not hold");
+            return Err(cause.context(format!("cannot compare {}", path.display())));
+        }
         let (groups, rest) = header.get(1..).unwrap_or_default().as_chunks::<4>();
         let is_group =
             |group: &[String; 4]| group.iter().zip(SUFFIXES).all(|(name, end)| name.ends_with(end));

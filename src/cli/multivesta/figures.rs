@@ -1,5 +1,7 @@
 //! A result in MultiVeStA's terms.
 
+use statmc_format::results::Bound;
+
 /// The numbers that MultiVeStA reports for one result. An unknown number is NaN.
 pub struct Figures {
     /// The expression without its quotes, as in `At(x,queue)`.
@@ -15,6 +17,7 @@ pub struct Figures {
     /// The number of runs that gave no sample, for MultiVeStA's column `Problems`.
     pub problems: u64,
     pub verdict: Option<statmc_stats::Verdict>,
+    pub bound: Option<Bound>,
 }
 
 /// Expressions that are swept over the same points. Each has one result for each point.

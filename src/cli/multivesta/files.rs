@@ -15,30 +15,64 @@ use crate::cli::output::{create_directory, write_file};
 const DIRECTORY: &str = "MultiVeStA_OUTPUT";
 /// What follows an expression's label in the header of a parametric table.
 pub const SUFFIXES: [&str; 4] = ["", "_CI/2", "_Var", "_NSamples"];
+/// The last column of a table whose results need a caveat. No other table has it.
+pub const STATUS: &str = "Status";
 
 /// Writes the results to [`DIRECTORY`], and returns the paths of the files.
-pub fn write(results: &[Figures]) -> Result<Vec<PathBuf>> {
+pub fn write(results: &[Figures], caveat: Option<&str>) -> Result<Vec<PathBuf>> {
     create_directory(Path::new(DIRECTORY))?;
     let mut paths = Vec::new();
-    let plain: Vec<_> =
-        results.iter().filter(|result| result.point.is_none()).map(plain_row).collect();
+    let plain: Vec<_> = results.iter().filter(|result| result.point.is_none()).collect();
     if !plain.is_empty() {
         let header = ["Property", "ObtainedValue", "Variance", "CI", "Problems", "NSamples"];
         let path = create_timestamped("multiQuaTExExprResult")?;
-        write_csv(&path, &header.map(str::to_owned), &plain)?;
+        let rows = plain.iter().map(|result| (plain_row(result), status(caveat, [*result])));
+        write_with_status(&path, header.map(str::to_owned).into(), rows.collect())?;
         paths.push(path);
     }
     for table in tables(results) {
         let path = create_timestamped("parametricMultiQuaTExExprResult")?;
         let (header, rows) = parametric_cells(&table);
-        write_csv(&path, &header, &rows)?;
+        let status = status(caveat, table.iter().copied().flatten());
+        let with_status = rows.iter().map(|row| (row.clone(), status.clone()));
+        write_with_status(&path, header.clone(), with_status.collect())?;
         let (data, script) = (path.with_extension("dat"), path.with_extension("gnuplot"));
         let lines: String = rows.iter().map(|row| row.join(" ") + "\n").collect();
-        write_file(&data, format!("# {}\n{lines}", header.join("\t")))?;
-        write_file(&script, gnuplot(&table, &data))?;
+        let [comment, title] = status.map_or_else(Default::default, |status| {
+            [format!("# {STATUS}: {status}\n"), format!("set title '{STATUS}: {status}'\n")]
+        });
+        write_file(&data, format!("# {}\n{comment}{lines}", header.join("\t")))?;
+        write_file(&script, title + &gnuplot(&table, &data))?;
         paths.extend([path, data, script]);
     }
     Ok(paths)
+}
+
+/// What the column [`STATUS`] says about a row with these results.
+fn status<'a>(
+    caveat: Option<&str>,
+    results: impl IntoIterator<Item = &'a Figures>,
+) -> Option<String> {
+    let bound = results.into_iter().find_map(|result| Some(result.bound?.describe()));
+    caveat
+        .into_iter()
+        .chain(bound)
+        .map(str::to_owned)
+        .reduce(|caveat, bound| caveat + "; " + &bound)
+}
+
+fn write_with_status(
+    path: &Path,
+    mut header: Vec<String>,
+    rows: Vec<(Vec<String>, Option<String>)>,
+) -> Result<()> {
+    let has_status = rows.iter().any(|(_, status)| status.is_some());
+    header.extend(has_status.then(|| STATUS.to_owned()));
+    let rows = rows.into_iter().map(|(mut row, status)| {
+        row.extend(has_status.then(|| status.unwrap_or_default()));
+        row
+    });
+    write_csv(path, &header, &rows.collect::<Vec<_>>())
 }
 
 pub fn write_csv(path: &Path, header: &[String], rows: &[Vec<String>]) -> Result<()> {

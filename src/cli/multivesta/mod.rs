@@ -16,8 +16,8 @@ use statmc_expr::{Diagnostic, LongRunMethod, Question, Subject};
 use statmc_format::number::Number;
 use statmc_format::query::QuerySpec;
 use statmc_format::request::Request;
-use statmc_format::results::{QueryResult, Results};
-use statmc_stats::Settings;
+use statmc_format::results::{EarlyEnd, QueryResult, Results};
+use statmc_stats::{Guarantee, Settings};
 
 use self::figures::Figures;
 use self::flags::Flags;
@@ -68,14 +68,18 @@ pub fn run(args: &MultivestaArgs) -> Result<Exit> {
     let mut translation = Translation::of(flags)?;
     translation.warnings.iter().for_each(warn);
     let (questions, results) = analyse(&mut translation)?;
-    let figures: Vec<_> = questions.iter().zip(&results.results).map(figures_of).collect();
+    let caveat = caveat_of(&results);
+    let caveat = caveat.as_deref();
+    let figures = questions.iter().zip(&results.results);
+    let figures: Vec<_> =
+        figures.map(|(question, it)| figures_of(question, it, caveat.is_some())).collect();
     if translation.is_pvesta {
-        print(&(screen::pvesta(&figures).join("\n") + "\n"))?;
+        print(&(screen::pvesta(&figures, caveat).join("\n") + "\n"))?;
     } else {
-        let lines = screen::multivesta(&figures).join("\n");
+        let lines = screen::multivesta(&figures, caveat).join("\n");
         let seconds = results.timing.wall_seconds;
         print(&format!("{lines}\nNet time to perform the analysis: {seconds:.3} seconds\n"))?;
-        files::write(&figures)?
+        files::write(&figures, caveat)?
             .iter()
             .for_each(|path| print_stderr(format_args!("wrote {}", path.display())));
     }
@@ -118,12 +122,25 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     let mut keep_adapter =
         |keep| translation.adapter.iter_mut().for_each(|it| it.disable_cleanup(keep));
     keep_adapter(true);
-    let results = check::analyse(&args, &request)?;
+    let results = check::analyse(&args, &request);
+    if results.is_err() {
+        print(&(screen::ending(translation.is_pvesta, EarlyEnd::Error.describe()) + "\n"))?;
+    }
+    let results = results?;
     keep_adapter(matches.contains_id("out"));
     Ok((questions, results))
 }
 
-fn figures_of((question, result): (&Question, &QueryResult)) -> Figures {
+/// Why the results must not be read as those of a completed analysis, as a phrase that follows the
+/// word "analysis".
+fn caveat_of(results: &Results) -> Option<String> {
+    let alarm = results.alarm.map(|alarm| format!("invalid because {}", alarm.describe()));
+    results.stopped.map(|stopped| stopped.describe().to_owned()).or(alarm)
+}
+
+fn figures_of(question: &Question, result: &QueryResult, has_caveat: bool) -> Figures {
+    // These formats have no place for a guarantee, so leave out an interval that has lost it.
+    let interval = result.interval.filter(|_| !has_caveat || result.guarantee != Guarantee::None);
     let number = |number: Option<Number>| number.map_or(f64::NAN, |number| number.0);
     let point = question.parameters.first();
     Figures {
@@ -132,10 +149,11 @@ fn figures_of((question, result): (&Question, &QueryResult)) -> Figures {
         is_long_run: matches!(question.subject, Subject::LongRun(_)),
         mean: number(result.estimate),
         variance: number(result.variance),
-        width: result.interval.map_or(f64::NAN, |[low, high]| high.0 - low.0),
+        width: interval.map_or(f64::NAN, |[low, high]| high.0 - low.0),
         samples: result.samples,
         problems: result.runs.saturating_sub(result.samples),
         verdict: result.verdict,
+        bound: result.bound,
     }
 }
 

@@ -3,16 +3,38 @@
 
 use super::figures::{Figures, java};
 
-pub fn pvesta(results: &[Figures]) -> Vec<String> {
+/// The line that says how the analysis ended.
+pub fn ending(is_pvesta: bool, how: &str) -> String {
+    format!("{} client: analysis {how}.", if is_pvesta { "PVeStA" } else { "MultiVeStA" })
+}
+
+/// A line for each result that only bounds an optimum.
+fn bounds(results: &[Figures]) -> impl Iterator<Item = String> {
+    let line = |(index, result): (usize, &Figures)| {
+        Some(format!(
+            "Query {index} ({}) gives only the {}.",
+            result.label,
+            result.bound?.describe()
+        ))
+    };
+    results.iter().enumerate().filter_map(line)
+}
+
+pub fn pvesta(results: &[Figures], caveat: Option<&str>) -> Vec<String> {
     let lines = results.iter().flat_map(|result| {
         let answer = result.verdict.map_or_else(|| java(result.mean), |it| it.to_string());
         [format!("samples generated = {}", result.samples), format!("Result: {answer}")]
     });
-    lines.collect()
+    caveat
+        .map(|caveat| ending(true, caveat))
+        .into_iter()
+        .chain(lines)
+        .chain(bounds(results))
+        .collect()
 }
 
-pub fn multivesta(results: &[Figures]) -> Vec<String> {
-    let mut lines = vec!["MultiVeStA client: analysis completed.".to_owned()];
+pub fn multivesta(results: &[Figures], caveat: Option<&str>) -> Vec<String> {
+    let mut lines = vec![ending(false, caveat.unwrap_or("completed"))];
     let (swept, plain): (Vec<_>, Vec<_>) =
         results.iter().partition(|result| result.point.is_some());
     for (index, Figures { label, samples, .. }) in plain.iter().enumerate() {
@@ -46,6 +68,7 @@ pub fn multivesta(results: &[Figures]) -> Vec<String> {
     }
     // Scripts read results until a line of another form, so end with an empty one.
     lines.push(String::new());
+    lines.extend(bounds(results));
     lines
 }
 

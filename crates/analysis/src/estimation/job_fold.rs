@@ -12,6 +12,7 @@ use statmc_trace::{Answer, Outcome};
 
 use super::running_estimate::RunningEstimate;
 use super::samples::{RunOutcome, SampleRows};
+use crate::independence::OrderCheck;
 use crate::rules::RuleCheck;
 use crate::seed_check::{self, SeedCheck};
 
@@ -45,6 +46,7 @@ pub struct JobFold {
     /// allowed.
     first_incomplete: BTreeMap<RunOutcome, String>,
     seed_check: SeedCheck,
+    order_check: OrderCheck,
     warnings: IndexSet<String>,
     /// The expected total number of runs, and the run count at which to recompute it.
     expectation: (u64, u64),
@@ -75,6 +77,7 @@ impl JobFold {
             rejections: BTreeMap::new(),
             first_incomplete: BTreeMap::new(),
             seed_check: SeedCheck::default(),
+            order_check: OrderCheck::new(job),
             warnings: IndexSet::new(),
             expectation: (0, 0),
             limit: 0,
@@ -101,6 +104,10 @@ impl JobFold {
         self.rule_check.as_ref()
     }
 
+    pub fn order_check(&self) -> &OrderCheck {
+        &self.order_check
+    }
+
     /// The number of runs that the rule check needs, even if no estimate does.
     fn runs_for_rules(&self) -> u64 {
         self.rule_check.as_ref().map_or(0, |rule_check| rule_check.wanted)
@@ -123,6 +130,8 @@ impl JobFold {
 
     pub fn demand(&mut self) -> Option<Demand> {
         if self.is_finished() {
+            // This frees the check's memory, of which a sweep would otherwise hold some for each point.
+            self.order_check.note_retirement();
             return None;
         }
         let runs = self.counts.runs;
@@ -177,6 +186,14 @@ impl JobFold {
             self.warnings.insert(warning.clone());
         }
         self.seed_check.observe(batch.fingerprints.get(offset).copied());
+        if self.order_check.wants(index) {
+            let is_passive =
+                |query| self.rule_check.as_ref().is_some_and(|it| it.is_passive(query));
+            let answers = batch.outcomes.run(offset);
+            let read =
+                answers.filter(|answer| self.live[answer.query] && !is_passive(answer.query));
+            self.order_check.observe(index, batch, read);
+        }
         self.absorb_run(index, batch.outcomes.run(offset), &batch.context, map)
     }
 
@@ -191,9 +208,14 @@ impl JobFold {
             }
         }
         if some_retired {
-            self.seed_check.close();
-            self.drop_retired();
+            self.note_retirement();
         }
+    }
+
+    fn note_retirement(&mut self) {
+        self.seed_check.close();
+        self.order_check.note_retirement();
+        self.drop_retired();
     }
 
     fn absorb_run<'a>(
@@ -246,8 +268,7 @@ impl JobFold {
             samples.end_run(self.job.run(index))?;
         }
         if some_retired {
-            self.seed_check.close();
-            self.drop_retired();
+            self.note_retirement();
         }
         Ok(())
     }

@@ -41,6 +41,7 @@ pub fn estimate(
     if ran.is_err() {
         folds.iter().flat_map(JobFold::warnings).for_each(|warning| cx.progress.warn(&warning));
     }
+    folds.iter().for_each(|fold| cx.test_order(fold.order_check()));
     let reports = gather(folds, &mut cx.results);
     rules::conclude(&folds.iter().filter_map(JobFold::rule_check).collect::<Vec<_>>(), sweep, cx);
     Ok(Estimates { reports, error: ran.and(written).err() })

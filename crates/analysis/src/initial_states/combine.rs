@@ -109,7 +109,8 @@ fn combine(operator: FilterOperator, relation: Option<Relation>, states: &[Label
     let count = |verdict| reports().filter(|report| report.verdict == Some(verdict)).count();
     let (sure, possible) = (count(Verdict::True), states.len() - count(Verdict::False));
     if operator == Count {
-        (report.estimate, report.verdict) = (Some(sure as f64), None);
+        // The states that one scheduler leaves undecided widen the interval, so both ends hold.
+        (report.estimate, report.verdict, label.bound) = (Some(sure as f64), None, None);
         report.interval = Some((sure as f64, possible as f64));
         report.status = if sure == possible { Status::Done } else { Status::Imprecise };
     } else if report.verdict.is_some() {
@@ -152,7 +153,9 @@ fn end_of_range(end: FilterOperator, states: &[Labelled]) -> Labelled {
 /// The states whose intervals overlap that of the minimum or maximum, and so may attain it.
 fn candidates(operator: FilterOperator, mut states: Vec<Labelled>) -> Vec<Labelled> {
     let (extreme, word) = if operator == ArgMin { (Min, "smallest") } else { (Max, "largest") };
-    if let Some((low, high)) = combine(extreme, None, &states).1.interval {
+    // Any state's optimum may lie far beyond its bound, so bounds rule out no state.
+    let (label, combined) = combine(extreme, None, &states);
+    if let Some((low, high)) = combined.interval.filter(|_| label.bound.is_none()) {
         states.retain(|(_, it)| bounds(it).is_none_or(|own| own.0 <= high && own.1 >= low));
     }
     let remark = format!("these are the initial states that may have the {word} value");

@@ -10,7 +10,7 @@ use statmc_engine::{Pool, ProgressSink, SourceCache, StopReason};
 use statmc_expr::{Constants, Diagnostic, Result, SourceText};
 use statmc_format::job::Job;
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
-use statmc_format::results::Results;
+use statmc_format::results::{Alarm, Results};
 use statmc_format::sweep::refuse_unused;
 use statmc_stats::upper_confidence_bound;
 use statmc_temporal::mine::{Findings, Options, Summary, derive};
@@ -47,6 +47,8 @@ pub struct Mined {
     /// An upper confidence bound on the probability that a correct run violates a rule, at any one
     /// point.
     pub bound: Option<f64>,
+    /// If set, the bound has no guarantee.
+    pub alarm: Option<Alarm>,
 }
 
 /// Why mining gave no rules.
@@ -98,6 +100,7 @@ pub fn mine(
         revised: options.broken.into_iter().collect(),
         disabled,
         false_alarms,
+        alarm: miner.cx.results.alarm,
         // The bound grows with the number of false alarms, so the worst point's bound holds for
         // all.
         bound: (checked > 0)
@@ -177,15 +180,26 @@ impl Miner<'_> {
         let points: Vec<PointState> =
             self.plan.job.points.iter().zip(0..).map(point_state).collect::<Result<_>>()?;
         let jobs: Vec<_> = points.iter().map(|point_state| point_state.job.clone()).collect();
+        // Runs that are made a second time were tested the first time.
+        let is_repeat = runs.start == 0 && !learns;
         let runs = runs.end - runs.start;
         let mut fold = MiningStage { stage, points, runs, steps: 0, warnings: BTreeSet::new() };
         self.cx.run(&jobs, &mut fold)?;
+        if let Some(cause) = self.cx.changed_file() {
+            let error = Diagnostic::new(format!("{cause}, so no rules were written"));
+            return Err(error
+                .help("leave the simulator's files alone until mining has ended")
+                .into());
+        }
         if self.cx.is_stopped() {
             return Err(Abort::Early(self.cx.stop));
         }
         fold.warnings.into_iter().for_each(|warning| self.cx.results.warn(warning));
         let (mut broken, mut broken_runs) = (HashSet::new(), 0);
-        for PointState { summary, rule_check, seed_check, .. } in fold.points {
+        for PointState { summary, rule_check, seed_check, order_check, .. } in fold.points {
+            if !is_repeat {
+                self.cx.test_order(&order_check);
+            }
             summary.map(|summary| merge(&mut self.summary, summary)).transpose()?;
             broken.extend(rule_check.iter().flat_map(|rule_check| rule_check.broken_names()));
             broken_runs =

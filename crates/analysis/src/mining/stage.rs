@@ -6,8 +6,9 @@ use std::sync::Arc;
 use statmc_engine::{Batch, Demand, Fold, PreparedJob, Progress, run_error};
 use statmc_expr::{Diagnostic, Result};
 use statmc_temporal::mine::Summary;
-use statmc_trace::Outcome;
+use statmc_trace::{Answer, Outcome};
 
+use crate::independence::OrderCheck;
 use crate::rules::RuleCheck;
 use crate::seed_check::SeedCheck;
 
@@ -17,6 +18,7 @@ pub struct PointState {
     pub summary: Option<Summary>,
     pub rule_check: Option<RuleCheck>,
     pub seed_check: SeedCheck,
+    pub order_check: OrderCheck,
     done: u64,
 }
 
@@ -32,7 +34,8 @@ pub struct MiningStage {
 impl PointState {
     pub fn new(job: Arc<PreparedJob>) -> Result<Self> {
         let rule_check = RuleCheck::new(&job, None)?;
-        Ok(Self { job, summary: None, rule_check, seed_check: SeedCheck::default(), done: 0 })
+        let (seed_check, order_check) = (SeedCheck::default(), OrderCheck::new(&job));
+        Ok(Self { job, summary: None, rule_check, seed_check, order_check, done: 0 })
     }
 
     /// Folds one run, and returns its number of steps.
@@ -56,6 +59,11 @@ impl PointState {
             rule_check.observe(&self.job, index, batch.outcomes.run(offset), steps)?;
         }
         self.seed_check.observe(batch.fingerprints.get(offset).copied());
+        if self.order_check.wants(index) {
+            // A summary is long, and says little that the digest of the trace does not.
+            let length = Answer { query: 0, steps, outcome: Outcome::Accepted(&[]) };
+            self.order_check.observe(index, batch, std::iter::once(length));
+        }
         self.done += 1;
         Ok(steps)
     }
@@ -71,7 +79,10 @@ pub fn merge(total: &mut Option<Summary>, more: Summary) -> Result<()> {
 
 impl Fold for MiningStage {
     fn demand(&mut self, queue: usize) -> Option<Demand> {
-        let point_state = &self.points[queue];
+        let point_state = &mut self.points[queue];
+        if point_state.done == self.runs {
+            point_state.order_check.note_retirement();
+        }
         (point_state.done < self.runs).then(|| Demand {
             live: vec![true; point_state.job.query_count].into(),
             expected: self.runs,

@@ -179,6 +179,7 @@ fn estimands(
                 remarks,
                 warmup: None,
                 scheduler: None,
+                bound: None,
                 rank: [part.group, formula, point_numbers[part.point], position],
             };
             let (settings, direction) = (settings.or(&common), part.logic.direction(position));

@@ -116,7 +116,7 @@ impl<'a, 'cx> Search<'a, 'cx> {
         let directory = self.spec.learning.as_ref().and_then(|it| it.directory.as_ref());
         let directory = directory.filter(|_| winner.decisions.is_some());
         let finding = SchedulerResult {
-            bound: if self.sign > 0.0 { Bound::Lower } else { Bound::Upper },
+            bound: Bound::on(self.objective.direction),
             id: winner.id,
             learned_decisions: winner.decisions.as_ref().map(|decisions| decisions.len()),
             file: directory.map(|directory| winner.save(directory)).transpose()?,

@@ -8,11 +8,11 @@ use statmc_expr::property::Direction;
 use statmc_expr::{Diagnostic, Result, Subject};
 use statmc_format::query::QuerySpec;
 use statmc_format::request::Request;
+use statmc_format::results::Bound;
 use statmc_format::search::SearchSpec;
-use statmc_stats::Relation;
 
 use super::search::{Objective, Search};
-use super::verdicts::{ProvableVerdicts, provable_verdict};
+use super::verdicts::{ProvableVerdicts, against_bound, provable_verdict};
 use crate::context::Context;
 use crate::plan::{Estimand, JobPlan, Plan, unused_settings};
 use crate::technique::{CheckedPlan, Technique};
@@ -91,14 +91,6 @@ fn under_best_scheduler(
     Ok(JobPlan { job, estimands: vec![estimand], rules: None })
 }
 
-/// A bound without min or max must hold for all schedulers, so search for one that violates it.
-fn against_bound(estimand: &Estimand) -> Option<Direction> {
-    estimand.relation().map(|relation| match relation {
-        Relation::AtLeast | Relation::Greater => Direction::Min,
-        Relation::AtMost | Relation::Less => Direction::Max,
-    })
-}
-
 /// The direction that a property itself implies. No flag overrides it.
 fn own_direction(job: &PreparedJob, estimand: &Estimand) -> Option<Direction> {
     let query = &job.spec.queries[job.parts[estimand.part].group];
@@ -131,7 +123,7 @@ fn objective_of(
         refuse("neither the query nor a flag says whether to minimise or maximise")
             .help("pass --maximize or --minimize, or write Pmax, Pmin, Rmax or Rmin")
     })?;
-    estimand.direction = Some(direction);
+    (estimand.direction, estimand.label.bound) = (Some(direction), Some(Bound::on(direction)));
     Ok(Objective {
         job: job.clone(),
         place: (estimand.part, estimand.question, query),

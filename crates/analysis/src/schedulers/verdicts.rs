@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use statmc_engine::PreparedJob;
 use statmc_expr::property::Direction;
 use statmc_format::query::QuerySpec;
-use statmc_format::results::Label;
+use statmc_format::results::{Bound, Label};
 use statmc_model::Policy;
 use statmc_stats::{Relation, Report, Verdict};
 
@@ -20,7 +20,8 @@ const UNPROVEN: &str =
 pub struct ProvableVerdicts(HashMap<[usize; 4], Option<Verdict>>);
 
 impl ProvableVerdicts {
-    /// Also adds a remark to each result that says which scheduler it is for.
+    /// Also adds a remark to each result that says which scheduler it is for, and marks the results
+    /// that only bound an optimum.
     pub fn new(job_plans: &mut [JobPlan], is_searched: bool) -> Self {
         let mut provable = HashMap::new();
         for JobPlan { job, estimands, .. } in job_plans {
@@ -33,6 +34,10 @@ impl ProvableVerdicts {
                     .label
                     .remarks
                     .extend(scheduler.as_ref().map(|it| remark(it, estimand.direction)));
+                if is_property && scheduler.is_some() {
+                    let optimum = estimand.direction.or(against_bound(estimand));
+                    estimand.label.bound = optimum.map(Bound::on);
+                }
                 if estimand.is_requirement()
                     && (is_searched || (is_property && scheduler.is_some()))
                 {
@@ -71,6 +76,15 @@ fn remark(scheduler: &str, direction: Option<Direction>) -> String {
         None => "",
     };
     format!("this is the value under {scheduler}{caveat}")
+}
+
+/// A bound without min or max must hold for all schedulers, so it is about the optimum that is
+/// likeliest to violate it.
+pub fn against_bound(estimand: &Estimand) -> Option<Direction> {
+    estimand.relation().map(|relation| match relation {
+        Relation::AtLeast | Relation::Greater => Direction::Min,
+        Relation::AtMost | Relation::Less => Direction::Max,
+    })
 }
 
 /// One scheduler can prove that some scheduler meets a bound, or that not all do. A bound without

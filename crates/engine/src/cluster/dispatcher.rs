@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Receiver;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::inputs::{Input, Role};
@@ -19,6 +19,7 @@ use crate::batch::BatchRequest;
 use crate::job::{PreparedJob, SourceCache};
 use crate::pool::{Message, spawn_worker};
 use crate::sampler::NewSampler;
+use crate::watch::FileWatch;
 
 pub enum Task {
     Instruction(Instruction),
@@ -32,6 +33,7 @@ struct Dispatcher {
     /// Declared after `inboxes`: a thread ends once its inbox is dropped, and is then waited for.
     threads: Vec<statmc_source::process::JoinOnDrop>,
     sources: SourceCache,
+    files: Arc<Mutex<FileWatch>>,
     last_job: Fields,
     slots: BTreeMap<usize, Arc<PreparedJob>>,
     /// The cancel flag of each request, by its ticket.
@@ -46,12 +48,14 @@ pub fn work(
     synthetic_seconds: Option<f64>,
     new_sampler: NewSampler,
     messages: &UnboundedSender<Message>,
+    files: Arc<Mutex<FileWatch>>,
 ) {
     let mut dispatcher = Dispatcher {
         messages: messages.clone(),
         inboxes: Vec::new(),
         threads: Vec::new(),
         sources: SourceCache::default(),
+        files,
         last_job: Fields::new(),
         slots: BTreeMap::new(),
         cancels: BTreeMap::new(),
@@ -127,7 +131,12 @@ impl Dispatcher {
     fn compare(&self, theirs: &Input) -> Result<()> {
         let name = theirs.path.display();
         let (fault, help) = match Input::read(theirs.role, &theirs.path) {
-            Ok(Some(own)) if own == *theirs => return Ok(()),
+            Ok(Some(own)) if own == *theirs => {
+                if own.role.is_of_simulator() {
+                    self.files.lock().unwrap_or_else(PoisonError::into_inner).add(own);
+                }
+                return Ok(());
+            }
             Ok(Some(_)) => ("differs from the coordinator's", "copy the same one to every machine"),
             _ => ("cannot be read", "every worker needs it, at the same path or on its PATH"),
         };

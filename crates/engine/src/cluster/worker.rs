@@ -7,6 +7,7 @@ use std::ops::ControlFlow;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use statmc_expr::{Diagnostic, Result};
@@ -22,6 +23,7 @@ use super::message::{self, CoordinatorHello, ToCoordinator, ToWorker, WorkerHell
 use super::{MAX_THREADS, Secret};
 use crate::pool::{Message, STACK_BYTES};
 use crate::sampler::NewSampler;
+use crate::watch::FileWatch;
 
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
 const REAP_INTERVAL: Duration = Duration::from_secs(1);
@@ -111,8 +113,10 @@ async fn serve_coordinator(
     let threads = handshake(&mut channel, options).await?;
     let ((tasks, to_do), (messages, answers)) = (mpsc::channel(), unbounded_channel());
     let Options { synthetic_seconds, new_sampler, .. } = *options;
+    let files = Arc::<Mutex<FileWatch>>::default();
+    let watched = files.clone();
     let work = move || {
-        dispatcher::work(&to_do, threads, synthetic_seconds, new_sampler, &messages);
+        dispatcher::work(&to_do, threads, synthetic_seconds, new_sampler, &messages, watched);
         drop(stop_guard);
     };
     let started = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
@@ -131,7 +135,7 @@ async fn serve_coordinator(
     tokio::pin!(exchange);
     tokio::select! {
         ended = &mut exchange => Ok(ended),
-        error = report(answers, &outbox) => {
+        error = report(answers, &outbox, &files) => {
             outbox.send_last(message::control_message(&ToCoordinator::Refusal(error.to_string())));
             let _ = exchange.await;
             Err(error)
@@ -166,7 +170,11 @@ async fn handshake(channel: &mut Channel, options: &Options) -> Result<usize> {
 
 /// Forwards the threads' batches and warnings to the coordinator. Returns the error that stops the
 /// worker.
-async fn report(mut answers: UnboundedReceiver<Message>, outbox: &Outbox) -> Diagnostic {
+async fn report(
+    mut answers: UnboundedReceiver<Message>,
+    outbox: &Outbox,
+    files: &Mutex<FileWatch>,
+) -> Diagnostic {
     // The number of upcoming messages that were already queued during the last delay, and need no
     // other.
     let mut already_delayed = 0_usize;
@@ -180,6 +188,12 @@ async fn report(mut answers: UnboundedReceiver<Message>, outbox: &Outbox) -> Dia
                 if !has_waited && batch.killed {
                     already_delayed = answers.len();
                     sleep(KILLED_BATCH_DELAY).await;
+                }
+                let mut files = files.lock().unwrap_or_else(PoisonError::into_inner);
+                files.look();
+                if let Some(change) = files.change() {
+                    return Diagnostic::new(&change.cause)
+                        .help("restore it, and start the worker again");
                 }
                 outbox.send(message::batch(worker, &batch));
             }
@@ -282,7 +296,9 @@ mod tests {
         }
         drop(messages);
         let (outbox, _outgoing) = Outbox::new();
-        let reported = async { timeout(100 * KILLED_BATCH_DELAY, report(answers, &outbox)).await };
+        let files = Mutex::default();
+        let reported =
+            async { timeout(100 * KILLED_BATCH_DELAY, report(answers, &outbox, &files)).await };
         assert!(process::runtime().unwrap().block_on(reported).is_ok());
     }
 }

@@ -29,6 +29,7 @@ pub use self::worker::{Message, STACK_BYTES, spawn_worker};
 use super::batch::Batch;
 use super::{PreparedJob, run_error};
 use crate::sampler::NewSampler;
+use crate::watch::FileWatch;
 
 /// The interval at which progress is shown and late workers are looked for.
 const TICK: Duration = Duration::from_millis(200);
@@ -42,6 +43,8 @@ pub enum StopReason {
     Complete,
     Interrupted,
     OutOfTime,
+    /// A file that the runs depend on has changed. [`Pool::files`] knows which.
+    ChangedFile,
 }
 
 pub struct Pool {
@@ -54,6 +57,8 @@ pub struct Pool {
     stopwatch: Stopwatch,
     runtime: Arc<Runtime>,
     store: Box<dyn BatchStore>,
+    /// Watches the files that the jobs' commands name, and any that the caller adds.
+    pub files: FileWatch,
     /// The source of remote workers. It is only held here, and dropping it shuts them down.
     cluster: Option<Box<dyn Any>>,
 }
@@ -70,6 +75,7 @@ impl Pool {
             stopwatch: Stopwatch::start(),
             runtime: Arc::new(process::runtime()?),
             store: Box::new(NoStore),
+            files: FileWatch::default(),
             cluster: None,
         })
     }
@@ -134,7 +140,9 @@ impl Pool {
         sink: &mut dyn ProgressSink,
     ) -> Result<StopReason> {
         let mut queues: Vec<JobQueue> = jobs.iter().cloned().map(JobQueue::new).collect();
+        jobs.iter().for_each(|job| self.files.add_job(&job.spec));
         let stop_reason = self.runtime.clone().block_on(self.coordinate(&mut queues, fold, sink));
+        self.files.catch_up();
         self.slots.close_queues(&mut queues);
         let closed = self.store.close_jobs(sink);
         stop_reason.and_then(|stop_reason| closed.map(|()| stop_reason))
@@ -152,6 +160,9 @@ impl Pool {
         loop {
             while first_open < queues.len() && demand_of(queues, first_open, fold).is_none() {
                 first_open += 1;
+            }
+            if self.files.change().is_some() {
+                return Ok(StopReason::ChangedFile);
             }
             if first_open == queues.len() {
                 return Ok(StopReason::Complete);
@@ -281,16 +292,19 @@ impl Pool {
     fn receive(
         &mut self,
         worker: usize,
-        batch: Batch,
+        mut batch: Batch,
         queues: &mut [JobQueue],
         fold: &mut dyn Fold,
     ) -> Result<()> {
         let Some(slot) = self.slots.find(worker) else { return Ok(()) };
         let Some((assignment, took)) = slot.finish_assignment() else { return Ok(()) };
         slot.backoff_until = batch.busy.then(|| Instant::now() + BUSY_BACKOFF);
-        if !assignment.is_wanted() {
+        self.files.after_batch();
+        if !assignment.is_wanted() || self.files.change().is_some() {
             return Ok(());
         }
+        // The journal keeps a batch's warnings, so these come again when the analysis is resumed.
+        batch.warnings.extend(self.files.doubts().iter().map(|it| (batch.first, it.clone())));
         let (queue, rest) =
             (&mut queues[assignment.queue], batch.end()..assignment.request.runs.end);
         let parts = queue.new_parts(batch);

@@ -2,7 +2,7 @@
 
 use statmc_expr::Result;
 use statmc_source::{Signal, Source};
-use statmc_trace::{Binder, End, Monitor, Recorder};
+use statmc_trace::{Binder, End, Monitor, Recorder, VariableId};
 
 use crate::job::PreparedJob;
 use crate::query::TrapHandling;
@@ -18,6 +18,8 @@ pub struct MonitorSet {
     /// True if some monitor needs the names of actions.
     names_actions: bool,
     pub started: bool,
+    /// The columns that the monitors read.
+    pub columns: Vec<VariableId>,
     /// The number of steps that the compiled properties needed in this run.
     pub compiled_steps: Option<u64>,
 }
@@ -53,6 +55,8 @@ impl MonitorSet {
                 traps: part.traps,
             });
         }
+        let columns = (0..binder.schema().variables.len()).filter(|&it| binder.is_used(it));
+        let columns = columns.collect();
         if everything {
             binder.bind_everything();
         }
@@ -65,6 +69,7 @@ impl MonitorSet {
             slots,
             probes: !binder.on_demand().is_empty(),
             started: false,
+            columns,
             compiled_steps: None,
         })
     }

@@ -10,6 +10,7 @@ use super::monitors::MonitorSet;
 use super::run_loop::RunLoop;
 use super::trace_recorder::cannot_store;
 use crate::batch::{Batch, BatchRequest};
+use crate::digest::{TraceDigest, is_digested};
 use crate::job::PreparedJob;
 
 /// Cancellation is checked after this many signals of a run.
@@ -35,7 +36,7 @@ impl Sampler for PlainSampler {
             Ok(some) => some,
             Err(error) => return Batch::fatal(request, &error),
         };
-        let job = &*request.job;
+        let (job, is_live) = (&*request.job, request.job.spec.source.is_live());
         self.runs.sample(request, source, |runs, source, index, options| {
             let run = job.run(index);
             // Bind again at run 0, so that the source's warnings always come with that run. The
@@ -58,6 +59,7 @@ impl Sampler for PlainSampler {
             monitors.compiled_steps = steps.transpose()?;
             runs.check_answers(source);
             monitors.begin_run(&request.live);
+            runs.digest = (is_live && is_digested(index)).then(TraceDigest::default);
             source.report_traps(monitors.takes_traps() || request.traces);
             let choices = ChoiceResolver::new(options.policy, run);
             let result =
@@ -80,6 +82,8 @@ fn follow(
     thread: &ThreadContext,
 ) -> Result<(), RunError> {
     let (mut signals, mut pauses) = (0_u64, 0_u64);
+    // Digests and cancellation share one comparison for each signal.
+    let mut next_check = if runs.digest.is_some() { 1 } else { SIGNALS_PER_CHECK };
     let mut open = runs.recorder.open_count();
     if runs.trace.is_some() && monitors.probes {
         return Err(cannot_store("observations that are read on demand"));
@@ -134,9 +138,19 @@ fn follow(
             break;
         }
         signals += 1;
-        if signals % SIGNALS_PER_CHECK == 0 {
+        if signals == next_check {
             thread.check_cancelled()?;
+            next_check += SIGNALS_PER_CHECK;
+            if let Some(digest) = &mut runs.digest {
+                next_check = next_check.min(TraceDigest::next_signal(signals));
+                if signal == Signal::Event {
+                    digest.add_row(source, &monitors.columns);
+                }
+            }
         }
+    }
+    if let Some(digest) = runs.digest.as_mut().filter(|digest| digest.origin.is_some()) {
+        digest.add_row(source, &monitors.columns);
     }
     runs.trace.as_mut().map_or(Ok(()), |trace| trace.record_rest(source, choices))
 }

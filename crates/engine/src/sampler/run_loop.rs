@@ -15,6 +15,7 @@ use statmc_trace::{Outcome, Recorder};
 
 use super::trace_recorder::TraceRecorder;
 use crate::batch::{Batch, BatchRequest};
+use crate::digest::TraceDigest;
 
 /// A batch is returned early once it passes either of these limits, so that progress is visible and
 /// memory use stays small.
@@ -26,6 +27,7 @@ const MAX_BATCH_BYTES: usize = 1 << 20;
 pub struct RunLoop {
     pub recorder: Recorder,
     pub(super) trace: Option<TraceRecorder>,
+    pub(super) digest: Option<TraceDigest>,
     limits: Limits,
     batch: Batch,
     /// The number of this run's answers that `check_answers` has seen.
@@ -86,7 +88,7 @@ impl RunLoop {
         let (policy, fingerprint) = (policy.unwrap_or_default(), request.fingerprints);
         let mut options = RunOptions { lockstep: false, fingerprint, policy, initial_state };
         loop {
-            (self.checked, self.failed, self.context) = (0, false, None);
+            (self.checked, self.failed, self.context, self.digest) = (0, false, None, None);
             self.recorder.begin_run(&request.live);
             self.trace = request.traces.then(|| TraceRecorder::new(first_run + index));
             let mut result = simulate(self, source, index, options);
@@ -105,6 +107,7 @@ impl RunLoop {
                 Err(error) => return Err(error),
                 Ok(()) => {
                     self.batch.fingerprints.extend(fingerprint);
+                    self.batch.digests.extend(self.digest.map(|it| (index, it.digest.finish())));
                     return Ok(());
                 }
             }

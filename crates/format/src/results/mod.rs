@@ -1,5 +1,7 @@
 //! The results of an analysis. Their serialised form is the JSON of `docs/reference/json.md`.
 
+mod bound;
+mod ending;
 pub mod json;
 mod rules;
 mod scheduler;
@@ -13,10 +15,12 @@ use serde::{Deserialize, Serialize};
 use statmc_expr::{Constant, Correction, Corrections, Diagnostic, Result};
 use statmc_stats::{Band, Guarantee, Report, Status, Verdict};
 
+pub use self::bound::Bound;
+pub use self::ending::{Alarm, EarlyEnd};
 use self::json::{band, constants, known_corrections};
 use self::rules::deserialize_without_rules;
 pub use self::rules::{BrokenRule, RuleResult, VariableChange, Witness, WitnessRow};
-pub use self::scheduler::{Bound, SchedulerResult};
+pub use self::scheduler::SchedulerResult;
 use crate::number::Number;
 
 pub const FORMAT: u32 = 1;
@@ -55,8 +59,10 @@ pub struct Results {
     /// True if the runs came from stored traces, so that the seed had no effect.
     #[serde(skip)]
     pub seedless: bool,
-    #[serde(skip)]
-    pub interrupted: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stopped: Option<EarlyEnd>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub alarm: Option<Alarm>,
     /// The point of `--baseline`. If it is not empty, every result is a difference from that point.
     #[serde(skip)]
     pub baseline: Vec<(String, Constant)>,
@@ -106,6 +112,9 @@ pub struct QueryResult {
     pub runs: u64,
     pub samples: u64,
     pub verdict: Option<Verdict>,
+    /// Set if the estimate and the interval are those of one scheduler, and an optimum was asked for.
+    #[serde(default)]
+    pub bound: Option<Bound>,
     /// The variance of the samples, for a plain mean or probability.
     pub variance: Option<Number>,
     /// What the method promises, in words.
@@ -130,6 +139,7 @@ pub struct Label {
     pub remarks: Vec<String>,
     pub warmup: Option<f64>,
     pub scheduler: Option<SchedulerResult>,
+    pub bound: Option<Bound>,
     /// The sort key of the result: the indices of its flag, of its formula within that flag, of its
     /// point, and of its question within the query.
     pub rank: [usize; 4],
@@ -195,6 +205,7 @@ impl QueryResult {
             runs: report.runs,
             samples: report.samples,
             verdict: report.verdict,
+            bound: label.bound,
             variance: report.variance.map(Number),
             promise: report.promise.clone(),
             remarks: label.remarks.clone(),
@@ -233,6 +244,13 @@ impl Results {
         if self.warned.insert(warning.clone()) {
             self.warnings.push(warning);
         }
+    }
+
+    /// True if the analysis ran to its end with no alarm, and every result is conclusive.
+    pub fn is_conclusive(&self) -> bool {
+        self.results.iter().all(QueryResult::is_conclusive)
+            && self.alarm.is_none()
+            && self.stopped.is_none()
     }
 
     /// Formats the results as JSON. If only rules were checked, they are repeated under `results`.

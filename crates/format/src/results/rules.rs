@@ -77,5 +77,12 @@ pub fn deserialize_without_rules<'de, D: Deserializer<'de>>(
 ) -> Result<Vec<QueryResult>, D::Error> {
     let entries = Vec::<serde_json::Value>::deserialize(deserializer)?;
     let results = entries.into_iter().filter(|entry| entry.get("formula").is_none());
-    results.map(|entry| QueryResult::deserialize(entry).map_err(serde::de::Error::custom)).collect()
+    let read = |entry: serde_json::Value| {
+        let mut result = QueryResult::deserialize(&entry).map_err(serde::de::Error::custom)?;
+        if entry.get("bound").is_none() {
+            result.recognise_bound();
+        }
+        Ok(result)
+    };
+    results.map(read).collect()
 }

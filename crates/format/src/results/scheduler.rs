@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Bound;
 use crate::number::Number;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -27,22 +28,7 @@ pub struct SchedulerResult {
     pub runs_each: u64,
 }
 
-/// How the value under the winner bounds the optimum.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Bound {
-    Lower,
-    Upper,
-}
-
 impl SchedulerResult {
-    pub fn describe_bound(&self) -> &'static str {
-        match self.bound {
-            Bound::Lower => "lower bound on max",
-            Bound::Upper => "upper bound on min",
-        }
-    }
-
     /// The argument of `--scheduler` that replays the winner, or `learned` if it was learned and
     /// not saved.
     pub fn name(&self) -> String {

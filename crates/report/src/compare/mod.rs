@@ -13,7 +13,7 @@ use statmc_expr::{Constant, Diagnostic, Result};
 use statmc_format::files;
 use statmc_format::number::Number;
 use statmc_format::results::json::constants;
-use statmc_format::results::{FORMAT, QueryResult, Results, title};
+use statmc_format::results::{Bound, FORMAT, QueryResult, Results, title};
 use statmc_stats::Guarantee;
 
 use self::method::{Method, Side, Test};
@@ -55,6 +55,11 @@ struct Difference {
     method: Method,
     guarantee: Guarantee,
     verdict: Verdict,
+    /// Set if `difference` only bounds the true one. The other end of `interval` is then infinite.
+    bound: Option<Bound>,
+    /// The bounds of `first` and `second`.
+    #[serde(skip)]
+    own_bounds: [Option<Bound>; 2],
     p_value: Option<f64>,
     power: Option<f64>,
     power_for: Option<f64>,
@@ -114,6 +119,14 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
             );
         }
     }
+    let mut has_alarm = false;
+    for (name, stored) in [(&first_name, &first), (&second_name, &second)] {
+        let Results { alarm, stopped, .. } = stored.results;
+        has_alarm |= alarm.is_some();
+        warnings.extend(stopped.map(|stopped| format!("{name} was {}", stopped.describe())));
+        warnings
+            .extend(alarm.map(|it| format!("{name} gives no verdict, because {}", it.describe())));
+    }
     let numbered = second.results.results.iter().map(key).zip(0..);
     let mut others: HashMap<_, VecDeque<_>> = numbered.into_grouping_map().collect();
     let (mut results, mut only_first) = (Vec::new(), Vec::new());
@@ -127,7 +140,11 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
         if result.query != other.result.query && !warnings.contains(&warning) {
             warnings.push(warning);
         }
-        results.push(Difference::new(own, other, options));
+        let mut difference = Difference::new(own, other, options);
+        if has_alarm {
+            difference.withdraw();
+        }
+        results.push(difference);
     }
     let only_second = others.into_values().flatten().sorted();
     let only_second = only_second.map(|number| &second.results.results[number]).collect_vec();
@@ -166,12 +183,34 @@ impl Difference {
                 Some(width(first).max(width(second))).filter(|width| width.is_normal());
             difference.apply_test(&test, options.confidence, options.power_for.or(resolution));
         }
+        difference.allow_for_bounds();
         difference.verdict = match (difference.interval, difference.difference) {
             (Some([low, _]), _) if low.0 > 0.0 => Verdict::Higher,
             (Some([_, high]), _) if high.0 < 0.0 => Verdict::Lower,
             _ => difference.verdict,
         };
         difference
+    }
+
+    /// Opens each end of the interval beyond which an optimum could move the difference.
+    fn allow_for_bounds(&mut self) {
+        let [first, second] = self.own_bounds;
+        let may_be_higher = first == Some(Bound::Upper) || second == Some(Bound::Lower);
+        let may_be_lower = first == Some(Bound::Lower) || second == Some(Bound::Upper);
+        let (bound, interval) = match (may_be_higher, may_be_lower, self.interval) {
+            (false, false, _) => return,
+            (true, false, Some([low, _])) => (Bound::Lower, [low, Number(f64::INFINITY)]),
+            (false, true, Some([_, high])) => (Bound::Upper, [Number(f64::NEG_INFINITY), high]),
+            _ => return self.withdraw(),
+        };
+        (self.bound, self.interval) = (Some(bound), Some(interval));
+        (self.p_value, self.power, self.power_for) = (None, None, None);
+    }
+
+    /// Keeps the estimates, and drops every claim about the true difference.
+    fn withdraw(&mut self) {
+        (self.interval, self.guarantee, self.verdict) = (None, Guarantee::None, Verdict::Unclear);
+        (self.bound, self.p_value, self.power, self.power_for) = (None, None, None, None);
     }
 
     fn from_intervals(first: &QueryResult, second: &QueryResult) -> Self {
@@ -198,6 +237,8 @@ impl Difference {
             method: Method::Intervals,
             guarantee: first.guarantee.min(second.guarantee),
             verdict: Verdict::Unclear,
+            bound: None,
+            own_bounds: [first.bound, second.bound],
             p_value: None,
             power: None,
             power_for: None,

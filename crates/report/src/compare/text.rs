@@ -1,7 +1,7 @@
 //! A comparison as a table, with each method explained once.
 
 use statmc_format::number::{estimate_and_interval, percent, rounded};
-use statmc_format::results::title;
+use statmc_format::results::{Bound, title};
 
 use super::{Comparison, Difference, Method, Verdict};
 use crate::table::{align, one_line};
@@ -53,6 +53,10 @@ impl Comparison {
                 text += &format!("{name}: {meaning}\n");
             }
         }
+        if self.results.iter().any(|result| result.own_bounds != [None; 2]) {
+            text += ">=, <=: the value under one scheduler only bounds the optimum, and two bounds \
+                     of one kind say nothing about the difference\n";
+        }
         if self.results.iter().any(|result| result.power.is_some()) {
             text += "power: the probability of detecting a true difference of the size shown\n";
         }
@@ -69,13 +73,25 @@ fn row(result: &Difference) -> Vec<String> {
         Verdict::Higher => "B is higher",
         Verdict::Lower => "B is lower",
         Verdict::Identical => "the same in every run",
+        Verdict::Unclear if result.interval.is_none() => "unknown",
         Verdict::Unclear => "no clear difference",
+    };
+    let marked = |bound, value: String| match bound {
+        Some(Bound::Lower) => format!(">= {value}"),
+        Some(Bound::Upper) => format!("<= {value}"),
+        None => value,
     };
     vec![
         one_line(&title(&result.name, &result.constants)),
-        estimate_and_interval(result.first, result.own_intervals[0]).0,
-        estimate_and_interval(result.second, result.own_intervals[1]).0,
-        difference,
+        marked(
+            result.own_bounds[0],
+            estimate_and_interval(result.first, result.own_intervals[0]).0,
+        ),
+        marked(
+            result.own_bounds[1],
+            estimate_and_interval(result.second, result.own_intervals[1]).0,
+        ),
+        marked(result.bound, difference),
         interval,
         percent(result.confidence),
         result.guarantee.to_string(),

@@ -48,7 +48,7 @@ fn figure(result: &QueryResult, page: &mut Page) -> Option<Markup> {
         count(search.sampled),
         count(search.runs_each),
         clip(&search.name(), 120),
-        search.describe_bound(),
+        search.bound.describe(),
     );
     let caption =
         Caption { subject: &name, kind: "schedulers", title: &clip(&name, 120), note: &note };

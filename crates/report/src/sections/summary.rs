@@ -148,7 +148,7 @@ fn row(member: &Member<'_>) -> Vec<Markup> {
         cell(&percent(result.confidence).replace(' ', "")),
         tag(result.guarantee),
         cell(&count(result.runs)),
-        html! { @if let Some(search) = &result.scheduler { (search.describe_bound()) } },
+        html! { @if let Some(bound) = result.bound { (bound.describe()) } },
         html! { @if result.status != Status::Done { (tag(result.status)) } },
     ]
 }
@@ -176,6 +176,9 @@ fn meanings(members: &[&Member<'_>]) -> Markup {
     html! {
         @for (guarantee, meaning) in guarantees {
             @if any(&|it| it.guarantee == guarantee) { p { (tag(guarantee)) " " (meaning) } }
+        }
+        @if any(&|it| it.bound.is_some()) {
+            p { (tag("bound")) " The estimate and the interval are those of one scheduler. A maximum over all schedulers may lie above the interval by any amount, and a minimum below it." }
         }
         @for (status, meaning) in statuses {
             @if any(&|it| it.status == status) { p { (tag(status)) " " (meaning) } }

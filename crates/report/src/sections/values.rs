@@ -62,8 +62,10 @@ fn section(report: &Report<'_>, family: &Family<'_>, page: &mut Page) -> Markup 
         figures.distribution(&sampled, fits.first());
     }
     figures.convergence(&sampled);
+    let alarm = family.members.iter().find_map(|it| report.analyses[it.analysis].results.alarm);
     let body = html! {
         @if result.name == family.name && result.query != family.name { p { code { (clip(&result.query, 400)) } } }
+        @if let Some(alarm) = alarm { p { "No confidence level below holds, because " (alarm.describe()) "." } }
         @for remark in remarks(family, &sampled, curves.len()) { p.quiet { (remark) } }
         div.grid { @for figure in figures.markup { (figure) } }
         @if has_distribution { div.card { (statistics(&sampled)) (fit_table(&fits, sampled[0].1)) } }
@@ -94,7 +96,11 @@ fn curve_note(family: &Family<'_>, chart: &Chart, is_joint: bool) -> String {
     } else {
         String::new()
     };
-    format!("The estimates with their {} intervals. {scope}{omitted}", percent(confidence))
+    let bounds = match family.members.iter().any(|member| member.result.bound.is_some()) {
+        true => " A bound is the value under one scheduler, and the optimum may lie far beyond it.",
+        false => "",
+    };
+    format!("The estimates with their {} intervals. {scope}{bounds}{omitted}", percent(confidence))
 }
 
 /// Notes on what the plots leave out or cannot show.
@@ -214,7 +220,7 @@ impl Figures<'_> {
             percent(sampled[0].0.result.confidence)
         );
         self.add(
-            &distribution::convergence(&self.family.quantity(), sampled),
+            &distribution::convergence(&self.family.marked_quantity(), sampled),
             "convergence",
             "Convergence",
             &note,

@@ -5,7 +5,7 @@ pub mod rules;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use statmc_format::number::{self, count};
-use statmc_format::results::{Counts, QueryResult, Results, constant_names, title};
+use statmc_format::results::{Bound, Counts, QueryResult, Results, constant_names, title};
 use statmc_stats::{Status, counted};
 
 const MAX_LISTED_REASONS: usize = 3;
@@ -33,7 +33,9 @@ fn rows(results: &[QueryResult]) -> Vec<Vec<String>> {
     header.push(if has_baseline { "difference" } else { "estimate" });
     header.extend(["interval", "confidence", "guarantee", "runs"]);
     let has_schedulers = results.iter().any(|result| result.scheduler.is_some());
-    header.extend(["bound", "scheduler"].into_iter().filter(|_| has_schedulers));
+    let has_bounds = results.iter().any(|result| result.bound.is_some());
+    header.extend(has_bounds.then_some("bound"));
+    header.extend(has_schedulers.then_some("scheduler"));
     header.extend(has_statuses.then_some("status"));
     let row = |result: &QueryResult| {
         let (estimate, interval) = number::estimate_and_interval(result.estimate, result.interval);
@@ -47,8 +49,9 @@ fn rows(results: &[QueryResult]) -> Vec<Vec<String>> {
             result.guarantee.to_string(),
             count(result.runs),
         ]);
-        let search = result.scheduler.as_ref().map(|it| [it.describe_bound().into(), it.name()]);
-        row.extend(search.unwrap_or_default().into_iter().filter(|_| has_schedulers));
+        row.extend(has_bounds.then(|| result.bound.map_or("", Bound::describe).to_owned()));
+        let winner = result.scheduler.as_ref().map(|search| search.name());
+        row.extend(has_schedulers.then(|| winner.unwrap_or_default()));
         row.extend(has_statuses.then(|| result.status.to_string()));
         row
     };
@@ -121,7 +124,8 @@ fn note_line((note, names): (&str, Vec<&str>)) -> String {
     }
 }
 
-/// One line with the number of runs by outcome, the steps, the elapsed time and the seed.
+/// One line with the number of runs by outcome, the steps, the elapsed time and the seed. It also
+/// says if the analysis ended early or raised an alarm.
 pub fn run_counts(results: &Results) -> String {
     let Counts { runs, accepted, rejected, truncated, failed, missing, steps } = results.counts;
     let kinds = [
@@ -137,7 +141,9 @@ pub fn run_counts(results: &Results) -> String {
     let seed = if results.seedless { String::new() } else { format!(", seed {}", results.seed) };
     let duration = number::duration(results.timing.wall_seconds);
     let (runs, steps) = (counted(count(runs), "run"), counted(count(steps), "step"));
-    format!("{runs}{kinds}, {steps}, {duration}{seed}")
+    let stopped = results.stopped.map_or(String::new(), |it| format!("; {}", it.describe()));
+    let alarm = results.alarm.map(|it| format!("; no guarantee, because {}", it.describe()));
+    format!("{runs}{kinds}, {steps}, {duration}{seed}{stopped}{}", alarm.unwrap_or_default())
 }
 
 /// The run counts, and the most common reasons for rejection.
