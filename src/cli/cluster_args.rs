@@ -9,8 +9,8 @@ use statmc_engine::cluster::hosts::{self, Host};
 use statmc_engine::cluster::{ClusterPlan, JoinListener, Launch, Secret, slurm};
 use statmc_source::text_file;
 
-use super::args::seconds;
 use super::output::print_stderr;
+use super::values::seconds;
 
 const HEADING: &str = "Clusters";
 

@@ -6,8 +6,8 @@ use anyhow::{Result, anyhow};
 use clap::Args;
 use statmc_stats::Settings;
 
-use super::args::finite;
 use super::output::{print, warn};
+use super::values::finite;
 use super::{Exit, corrections};
 use statmc_report::compare::{Options, compare};
 

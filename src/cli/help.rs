@@ -37,7 +37,7 @@ const GROUPS: &[&str] = &[
     "Mining",
     "Precision",
     "Runs",
-    "Drawing",
+    "Plots",
     "Rare events",
     "Nondeterminism",
     "Clusters",

@@ -18,10 +18,10 @@ use statmc_stats::counted;
 use statmc_temporal::mine::Options;
 
 use super::Exit;
-use super::args::{count, finite, positive_count};
-use super::check::WorkArgs;
 use super::output::{print, print_stderr, write_file};
+use super::run_args::WorkArgs;
 use super::source_args::SourceArgs;
+use super::values::{count, finite, positive_count};
 
 #[derive(Debug, Args)]
 pub struct MineArgs {

@@ -7,11 +7,12 @@ use statmc_format::request::Request;
 use statmc_stats::Settings;
 
 use super::Exit;
-use super::args::{finite, positive_count};
-use super::check::{AllowArgs, FormatArgs, WorkArgs};
+use super::format_args::FormatArgs;
 use super::out::OutArgs;
 use super::rules_args::RulesArgs;
+use super::run_args::{AllowArgs, WorkArgs};
 use super::source_args::SourceArgs;
+use super::values::{finite, positive_count};
 
 #[derive(Debug, Args)]
 pub struct MonitorArgs {

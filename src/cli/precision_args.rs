@@ -4,7 +4,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use statmc_stats::{Method, Settings};
 
-use super::args::{count, finite, positive_count};
+use super::values::{count, finite, positive_count};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Precision")]

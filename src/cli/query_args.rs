@@ -9,7 +9,7 @@ use statmc_expr::{Constants, Diagnostic, SourceText};
 use statmc_format::query::QuerySpec;
 use statmc_source::text_file;
 
-use super::args::finite;
+use super::values::finite;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Query")]

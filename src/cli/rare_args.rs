@@ -4,7 +4,7 @@ use clap::Args;
 use statmc_expr::SourceText;
 use statmc_format::splitting::{Levels, RareSpec, SplittingMethod};
 
-use super::args::one_of;
+use super::values::one_of;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Rare events")]

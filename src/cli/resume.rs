@@ -13,12 +13,13 @@ use statmc_format::request::{Limits, Request};
 use statmc_format::results::Results;
 use statmc_stats::Settings;
 
-use super::args::{positive_count, seconds};
-use super::check::{AllowArgs, FormatArgs, WorkArgs};
 use super::conflicts::GivenFlags;
-use super::out::run_stored;
+use super::format_args::FormatArgs;
 use super::output::{print_stderr, warn};
 use super::precision_args::PrecisionArgs;
+use super::run_args::{AllowArgs, WorkArgs};
+use super::stored_run::run_stored;
+use super::values::{positive_count, seconds};
 use super::{Exit, corrections};
 
 const NEW_PRECISION_NOTE: &str = "\

@@ -9,7 +9,7 @@ use statmc_expr::SourceText;
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
 use statmc_source::text_file;
 
-use super::args::count;
+use super::values::count;
 
 const MAX_WITNESS_EVENTS: u64 = 100_000;
 

@@ -6,7 +6,7 @@ use clap::Args;
 use statmc_expr::property::Direction;
 use statmc_format::search::{LearningSpec, Sampling, SearchSpec};
 
-use super::args::{one_of, positive_count};
+use super::values::{one_of, positive_count};
 
 const MAX_SCHEDULERS: u64 = 100_000;
 /// Keeps the runs of all rounds within the range of run indices that is reserved for a search.

@@ -12,9 +12,9 @@ use statmc_format::sweep::Sweep;
 use statmc_model::Policy;
 use statmc_source::load_model;
 
-use super::args::{count, positive_count, seconds};
 use super::model_args::ModelArgs;
 use super::output::warn;
+use super::values::{count, positive_count, seconds};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Source")]

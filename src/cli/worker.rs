@@ -10,7 +10,7 @@ use statmc_engine::cluster::worker::{ExitReason, Options, serve};
 use statmc_expr::Diagnostic;
 
 use super::Exit;
-use super::args::{finite, seconds, threads};
+use super::values::{finite, seconds, threads};
 
 #[derive(Debug, Args)]
 pub struct WorkerArgs {

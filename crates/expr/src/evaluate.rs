@@ -56,6 +56,14 @@ impl Scope for Slices<'_> {
 }
 
 impl Expr {
+    /// Replaces the expression by its value, if `constant` is true and it has one.
+    pub(crate) fn folded_if(self, constant: bool) -> Self {
+        match constant.then(|| self.evaluate(&mut Slices::default())) {
+            Some(Ok(value)) => Self::Constant(value, self.value_type()),
+            _ => self,
+        }
+    }
+
     /// Reads only the variables that the result depends on: none in a branch not taken.
     #[inline]
     pub fn evaluate(&self, scope: &mut impl Scope) -> Result<f64, EvalError> {

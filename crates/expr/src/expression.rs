@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Slices;
-
 /// The deepest tree that a language may build, so that walking it cannot overflow the stack.
 pub const MAX_DEPTH: usize = 500;
 
@@ -143,13 +141,6 @@ impl Expr {
             Some(0.0) => otherwise,
             Some(_) => then,
             None => Self::If(Box::new(condition), Box::new(then), Box::new(otherwise)),
-        }
-    }
-
-    fn folded_if(self, constant: bool) -> Self {
-        match constant.then(|| self.evaluate(&mut Slices::default())) {
-            Some(Ok(value)) => Self::Constant(value, self.value_type()),
-            _ => self,
         }
     }
 

@@ -19,7 +19,7 @@ pub fn lint(file: &SourceText) -> Result<Vec<String>> {
         check(&mut names, file, &property.expression, false)?;
     }
     names.open.retain(|name| {
-        name != "init" && !selection.titled.iter().any(|property| property.name() == name)
+        name != "init" && !selection.named.iter().any(|property| property.name() == name)
     });
     Ok(names.open.into_iter().collect())
 }

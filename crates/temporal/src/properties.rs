@@ -126,8 +126,8 @@ fn translate(
     wanted: impl Fn(usize) -> bool,
 ) -> Result<Vec<Query>> {
     let properties = selection.properties.iter().enumerate().filter(|&(index, _)| wanted(index));
-    let titled = selection.by_title();
-    properties.map(|(_, it)| Translator::new(&titled, names, schema).query(it)).collect()
+    let named = selection.by_name();
+    properties.map(|(_, it)| Translator::new(&named, names, schema).query(it)).collect()
 }
 
 fn column_range(schema: &Schema, slot: Slot) -> Range {

@@ -1,8 +1,6 @@
 //! Translates a property into the path formulas that each run decides, and a statistic of their
 //! verdicts.
 
-use std::collections::HashMap;
-
 use statmc_expr::property::Direction;
 use statmc_expr::{BinaryOp, Expr, MAX_DEPTH, Result, SourceText, Span, Type};
 use statmc_prism::ast::{self, Expression, Kind, Property, Quantity};
@@ -11,6 +9,7 @@ use statmc_trace::Schema;
 
 use crate::formula::Formula;
 use crate::names::Names;
+use crate::selection::NamedProperties;
 
 /// The limit on the terms of one property. Properties that refer to each other can double in size
 /// at every level.
@@ -27,10 +26,8 @@ pub struct Query {
     pub direction: Option<Direction>,
 }
 
-pub type NamedProperties<'a> = HashMap<&'a str, &'a Property>;
-
 pub struct Translator<'a, 'n> {
-    titled: &'a NamedProperties<'a>,
+    named: &'a NamedProperties<'a>,
     names: &'a mut Names<'n>,
     schema: &'a Schema,
     paths: Vec<Formula>,
@@ -42,11 +39,11 @@ type Term = Result<Statistic>;
 
 impl<'a, 'n> Translator<'a, 'n> {
     pub fn new(
-        titled: &'a NamedProperties<'a>,
+        named: &'a NamedProperties<'a>,
         names: &'a mut Names<'n>,
         schema: &'a Schema,
     ) -> Self {
-        Self { titled, names, schema, paths: Vec::new(), terms: 0, depth: 0 }
+        Self { named, names, schema, paths: Vec::new(), terms: 0, depth: 0 }
     }
 
     pub fn query(mut self, property: &'a Property) -> Result<Query> {
@@ -77,7 +74,7 @@ impl<'a, 'n> Translator<'a, 'n> {
 
     fn referenced(&self, text: &Expression) -> Option<&'a Property> {
         let Kind::Label(name) = &text.kind else { return None };
-        self.titled.get(name.as_str()).copied()
+        self.named.get(name.as_str()).copied()
     }
 
     fn count_term(&mut self, source: &SourceText, text: &Expression) -> Result<()> {

@@ -1,13 +1,13 @@
 //! Parses the properties given on the command line, and selects those that were asked for.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use statmc_expr::property::FilterOperator::{ArgMax, ArgMin, Count};
 use statmc_expr::{Diagnostic, Result, SourceText};
 use statmc_prism::ast::{Definitions, Expression, Kind, LocatedFilter, Property};
 use statmc_prism::parse_properties;
 
-use crate::query::NamedProperties;
+pub type NamedProperties<'a> = HashMap<&'a str, &'a Property>;
 
 /// Parsed properties and their definitions.
 ///
@@ -20,7 +20,7 @@ pub struct Selection {
     /// The selected properties, in the order of the results.
     pub properties: Vec<Property>,
     /// Every property with a title, selected or not, because other properties may refer to it.
-    pub titled: Vec<Property>,
+    pub named: Vec<Property>,
 }
 
 impl Selection {
@@ -59,24 +59,24 @@ impl Selection {
     /// The filter of each selected property, which may belong to a property that it refers to. Of
     /// nested filters the innermost counts.
     pub fn filters(&self) -> Result<Vec<Option<LocatedFilter<'_>>>> {
-        let named = self.by_title();
+        let named = self.by_name();
         self.properties.iter().map(|property| filter_of(property, &named)).collect()
     }
 
-    pub(crate) fn by_title(&self) -> NamedProperties<'_> {
-        self.titled.iter().map(|property| (property.name(), property)).collect()
+    pub(crate) fn by_name(&self) -> NamedProperties<'_> {
+        self.named.iter().map(|property| (property.name(), property)).collect()
     }
 
     pub(crate) fn add(&mut self, source: &SourceText) -> Result<Vec<Property>> {
         let file = parse_properties(source)?;
         self.definitions.push((source.clone(), file.definitions));
-        self.titled.extend(file.properties.iter().filter(|found| found.title.is_some()).cloned());
+        self.named.extend(file.properties.iter().filter(|found| found.title.is_some()).cloned());
         Ok(file.properties)
     }
 
     pub(crate) fn check_titles(&self) -> Result<()> {
         let mut seen = HashSet::new();
-        for property in &self.titled {
+        for property in &self.named {
             if let Some(title) = property.title.as_ref().filter(|title| !seen.insert(&title.text)) {
                 let message = format!("two properties are called \"{}\"", title.text);
                 return Err(property.source.error(title.span.clone(), message));

@@ -8,7 +8,7 @@ use statmc_prism::ast::{Definition, Definitions, Expression, Kind, Property, Rol
 use crate::Selection;
 
 /// Where a named item is in the selection: a formula or label by file and index, or a property by
-/// its index in `Selection::titled`.
+/// its index in `Selection::named`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Location {
     Definition(usize, usize),
@@ -31,7 +31,7 @@ impl<'a> PropertySlicer<'a> {
                 }
             }
         }
-        for (at, property) in selection.titled.iter().enumerate() {
+        for (at, property) in selection.named.iter().enumerate() {
             add(property.name(), (Location::Property(at), &property.expression));
         }
         Self { selection, named }
@@ -40,20 +40,20 @@ impl<'a> PropertySlicer<'a> {
     /// A selection with only `property` and what it refers to. Every constant is kept, because
     /// `--const` may set a declared constant even if no property uses it.
     pub fn of(&self, property: &Property) -> Selection {
-        let Selection { definitions, titled, .. } = self.selection;
+        let Selection { definitions, named, .. } = self.selection;
         let files = definitions.iter();
         let kept = files.map(|(source, all)| (source.clone(), constants(all).cloned().collect()));
         let mut slice = Selection {
             definitions: kept.collect(),
             properties: vec![property.clone()],
-            titled: Vec::new(),
+            named: Vec::new(),
         };
         for location in self.reachable_from(&property.expression) {
             match location {
                 Location::Definition(file, at) => {
                     slice.definitions[file].1.push(definitions[file].1[at].clone())
                 }
-                Location::Property(at) => slice.titled.push(titled[at].clone()),
+                Location::Property(at) => slice.named.push(named[at].clone()),
             }
         }
         slice

@@ -9,7 +9,7 @@ mod screen;
 mod translation;
 
 use anyhow::{Result, anyhow, bail};
-use clap::{Args, CommandFactory, FromArgMatches};
+use clap::{Args, Command, FromArgMatches};
 use itertools::Itertools;
 use statmc_engine::query::load_query;
 use statmc_expr::{Diagnostic, LongRunMethod, Question, Subject};
@@ -22,8 +22,9 @@ use statmc_stats::{Guarantee, Settings};
 use self::figures::Figures;
 use self::flags::Flags;
 use self::translation::Translation;
-use super::args::Cli;
+use super::check::CheckArgs;
 use super::conflicts::GivenFlags;
+use super::format_args::exit_status;
 use super::output::{print, print_stderr, warn};
 use super::{Exit, check};
 
@@ -84,7 +85,7 @@ pub fn run(args: &MultivestaArgs) -> Result<Exit> {
             .for_each(|path| print_stderr(format_args!("wrote {}", path.display())));
     }
     print_notes(&questions, &results);
-    Ok(check::exit_status(&results))
+    Ok(exit_status(&results))
 }
 
 fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
@@ -93,9 +94,10 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
         let text = error.to_string();
         anyhow!("{}", text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: "))
     };
-    let matches = Cli::command().try_get_matches_from(words).map_err(refuse)?;
-    let args = Cli::from_arg_matches(&matches).map_err(refuse)?.check;
-    GivenFlags::of(&Cli::command(), &matches).in_context(["multivesta"]).refuse_conflicts()?;
+    let command = CheckArgs::augment_args(Command::new("statmc"));
+    let matches = command.clone().try_get_matches_from(words).map_err(refuse)?;
+    let args = CheckArgs::from_arg_matches(&matches).map_err(refuse)?;
+    GivenFlags::of(&command, &matches).in_context(["multivesta"]).refuse_conflicts()?;
     // MultiVeStA's defaults arrive as flags too. A query's own settings may override them, so they
     // must not be refused as typed but unused.
     let mut request = Request { given_settings: Settings::default(), ..args.request(&matches)? };

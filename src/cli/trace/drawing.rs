@@ -23,7 +23,7 @@ const TERMINAL_ROWS: usize = 10;
 const STEPS_WITHOUT_HORIZON: u64 = 100_000;
 
 #[derive(Debug, Args)]
-#[command(next_help_heading = "Drawing")]
+#[command(next_help_heading = "Plots")]
 pub struct PlotArgs {
     /// Plot each column over time, in the terminal or to an SVG file with a CSV of its data
     #[arg(long, value_name = "FILE.svg", num_args = 0..=1)]

@@ -21,10 +21,10 @@ use statmc_trace::{Binder, End, Schema};
 
 use self::drawing::PlotArgs;
 use super::Exit;
-use super::args::{count, finite};
 use super::model_args::warn_if_no_compiler;
 use super::output::{ignore_broken_pipe, print_stderr, warn};
 use super::source_args::SourceArgs;
+use super::values::{count, finite};
 
 #[derive(Debug, Args)]
 pub struct TraceArgs {

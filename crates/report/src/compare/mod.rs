@@ -164,7 +164,7 @@ fn key(result: &QueryResult) -> String {
     let sorted = |constants: &[(String, Constant)]| {
         constants.iter().cloned().sorted_by(|left, right| left.0.cmp(&right.0)).collect_vec()
     };
-    title(&result.name, &sorted(&result.constants)) + &title(" less ", &sorted(&result.baseline))
+    title(&result.name, &sorted(&result.constants)) + &title(" minus ", &sorted(&result.baseline))
 }
 
 fn only_in(analysis: &str, results: &[&QueryResult]) -> Option<String> {
