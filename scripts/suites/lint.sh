@@ -2,7 +2,7 @@
 
 setup() {
     cargo clippy --version >/dev/null 2>&1 || rustup component add clippy
-    need_pip 'ruff==0.*' 'mypy>=1.10' matplotlib
+    need_pip 'ruff==0.*' 'mypy>=1.10' matplotlib simpy
 }
 
 run() {

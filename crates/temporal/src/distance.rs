@@ -40,7 +40,7 @@ impl Distances {
     ///
     /// An until is as far from holding as its right operand. Its distance to failing is 0, because
     /// time alone can make it fail.
-    pub fn to_goal(
+    pub fn goal_distance(
         &mut self,
         formula: usize,
         scope: &mut impl Scope,

@@ -118,6 +118,10 @@ impl Monitor for PathMonitor {
         disjuncts: &mut DisjunctDistances,
     ) -> Option<f64> {
         let formula = self.queries[goal.query].start + goal.value?;
-        Some(self.distances.to_goal(formula, &mut self.on_demand.row(event, probe), disjuncts))
+        Some(self.distances.goal_distance(
+            formula,
+            &mut self.on_demand.row(event, probe),
+            disjuncts,
+        ))
     }
 }
