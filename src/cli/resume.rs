@@ -134,7 +134,9 @@ pub fn resume_if_same(
     manifest.directory = described.directory;
     // Keep the stored texts, which are part of the job hashes, even if they now decode differently.
     let Request { source, queries, .. } = manifest.request.clone();
-    let request = Request { source, queries, ..described.request };
+    let settings =
+        Settings { revision: manifest.request.settings.revision, ..described.request.settings };
+    let request = Request { source, queries, settings, ..described.request };
     continue_analysis(&dir, manifest, &request, false, work)
 }
 

@@ -11,8 +11,6 @@ use crate::support::{Sandbox, entries, fixture, includes};
 /// Fields that hold prose, or that differ between two equal analyses.
 const UNPINNED: &[&str] =
     &["timing", "version", "warnings", "reason", "promise", "remarks", "words", "replay"];
-/// Fields that depend on the statistical method, and so are pinned only if it was named.
-const OF_THE_METHOD: &[&str] = &["method", "guarantee", "interval", "status"];
 
 /// Calls `check` with a sandbox in which `out` is a copy of the analysis, and with the original.
 fn for_each_analysis(check: impl Fn(&Sandbox, &Path)) {
@@ -89,9 +87,7 @@ fn every_analysis_resumes_from_its_stored_runs_with_the_same_results() {
         let mut pinned =
             read_json(&if finished.exists() { finished } else { analysis.join("result.json") });
         remove_fields(&mut pinned, UNPINNED);
-        if read_json(&analysis.join("analysis.json"))["request"]["settings"]["method"].is_null() {
-            remove_fields(&mut pinned, OF_THE_METHOD);
-        }
+
         assert!(includes(&resumed, &pinned), "resuming gave {resumed:#}\nand not {pinned:#}");
 
         // A changed job key would go unnoticed above, because the runs would be made again.
@@ -103,5 +99,25 @@ fn every_analysis_resumes_from_its_stored_runs_with_the_same_results() {
             let is_new = of_job.all(|(_, old)| old.end <= runs.start || runs.end <= old.start);
             assert!(is_new, "some of the runs {runs:?} were stored, and were made again");
         }
+    });
+}
+
+#[test]
+fn repeating_the_command_with_resume_keeps_the_default_methods_that_began_the_analysis() {
+    for_each_analysis(|sandbox, analysis| {
+        let manifest = read_json(&analysis.join("analysis.json"));
+        if !analysis.file_name().unwrap().to_string_lossy().starts_with("default-") {
+            return;
+        }
+        let words = manifest["command"].as_array().unwrap()[1..].iter();
+        let command = shell_words::join(words.map(|word| word.as_str().unwrap()));
+        let resumed = sandbox.json(&format!("{command} --resume"));
+
+        let mut pinned = read_json(&analysis.join("result.json"));
+        remove_fields(&mut pinned, UNPINNED);
+        assert!(includes(&resumed, &pinned), "resuming gave {resumed:#}\nand not {pinned:#}");
+        let rewritten = read_json(&sandbox.path("out/analysis.json"));
+        assert_eq!(rewritten["request"]["settings"], manifest["request"]["settings"]);
+        assert_eq!(rewritten["earlier_settings"], manifest["earlier_settings"]);
     });
 }

@@ -25,6 +25,7 @@ mod order_test;
 mod reference_tests;
 mod report;
 mod report_builder;
+mod revision;
 mod sample_size;
 mod settings;
 mod special;
@@ -45,6 +46,7 @@ pub use moments::Moments;
 pub use observation::{Observation, SampleError};
 pub use order_test::OrderTest;
 pub use report::{Band, Guarantee, Report, Status, Stop, Verdict};
+pub use revision::Revision;
 pub use sample_size::dkw_half_width;
 pub use settings::{Method, Settings, SettingsError};
 pub use special::{

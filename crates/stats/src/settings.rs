@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use strum::{Display, VariantNames};
 
+use crate::Revision;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, Display, VariantNames)]
 #[serde(rename_all = "kebab-case")]
 #[strum(serialize_all = "kebab-case")]
@@ -60,6 +62,8 @@ pub struct Settings {
     /// True if the runs are a stored sample, whose size was fixed beforehand but is not known yet.
     /// If no precision is given, all of them are used.
     pub stored_sample: bool,
+    #[serde(default = "Revision::first", skip_serializing_if = "Revision::is_first")]
+    pub revision: Revision,
 }
 
 /// JSON writes an infinite bound as null.
@@ -123,6 +127,7 @@ impl Settings {
             block: self.block.or(fallback.block),
             joint: self.joint.or(fallback.joint),
             stored_sample: self.stored_sample || fallback.stored_sample,
+            revision: self.revision.min(fallback.revision),
         }
     }
 
@@ -144,6 +149,11 @@ impl Settings {
 
     /// Refuses settings that are invalid for every statistic.
     pub fn check(&self) -> Result<(), SettingsError> {
+        if self.revision > Revision::NEWEST {
+            return refuse(
+                "the analysis began with the default methods of a later statmc: use that version",
+            );
+        }
         self.check_probabilities()?;
         self.check_widths()?;
         self.check_counts()?;
