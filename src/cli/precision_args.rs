@@ -26,7 +26,7 @@ pub struct PrecisionArgs {
     /// Make exactly N runs
     #[arg(long, value_name = "N", value_parser = positive_count)]
     runs: Option<u64>,
-    /// Make at least N runs
+    /// Make at least N runs. Below 200, this also lets an asymptotic method stop that early
     #[arg(long, value_name = "N", value_parser = count)]
     min_runs: Option<u64>,
     /// Make at most N runs, even if a result is then imprecise

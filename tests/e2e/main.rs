@@ -9,6 +9,7 @@ mod doctor;
 mod early_ends;
 mod extract;
 mod faults;
+mod few_runs;
 mod independence;
 mod library;
 mod limits;

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use statmc_engine::StopReason;
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::results::{EarlyEnd, Label, QueryResult, Results};
-use statmc_stats::{Guarantee, Report, Verdict};
+use statmc_stats::{Report, Verdict};
 
 use crate::context::Context;
 use crate::technique::Estimates;
@@ -56,7 +56,7 @@ pub fn into_results(estimates: Estimates, cx: Context<'_>) -> Result<Results, Fa
 
 fn withdraw_guarantees(reports: &mut [(Label, Report)], cause: &str) {
     for (_, report) in reports {
-        report.guarantee = Guarantee::None;
+        report.withdraw_guarantee();
         report.promise = format!("no guarantee, because {cause}");
         report.verdict = report.verdict.map(|_| Verdict::Unknown);
     }

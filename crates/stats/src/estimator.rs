@@ -1,10 +1,11 @@
 //! The estimator, which takes runs one by one and says when it has enough.
 
 use crate::choose::{self, Plan};
+use crate::exact_lower::ExactLower;
 use crate::interim::Timing;
 use crate::report_builder::ReportBuilder;
 use crate::stopping_rule::StoppingRule;
-use crate::{Observation, Report, SampleError, Settings, SettingsError, Statistic, Stop};
+use crate::{Observation, Report, Revision, SampleError, Settings, SettingsError, Statistic, Stop};
 
 /// Without `--max-runs`, a statistic that has no sample after this many runs is undefined.
 pub(crate) const NO_SAMPLE_BUDGET: u64 = 10_000;
@@ -23,6 +24,7 @@ pub(crate) const NO_SAMPLE_BUDGET: u64 = 10_000;
 /// ```
 pub struct Estimator {
     rule: Box<dyn StoppingRule>,
+    exact_lower: Option<ExactLower>,
     statistic: Statistic,
     settings: Settings,
     runs: u64,
@@ -38,7 +40,7 @@ impl Estimator {
     pub fn new(statistic: &Statistic, settings: &Settings) -> Result<Self, SettingsError> {
         settings.check()?;
         let mut statistic = statistic.clone();
-        statistic.prepare(settings.range)?;
+        statistic.prepare(settings.range, statistic.is_requirement())?;
         let rule = if statistic.is_requirement() {
             choose::requirement(&statistic, settings)?
         } else {
@@ -50,6 +52,7 @@ impl Estimator {
             settings.runs.is_some() || settings.precision(&statistic).is_none() && !is_named_test;
         Ok(Self {
             rule,
+            exact_lower: ExactLower::new(&statistic, settings),
             statistic,
             settings: settings.clone(),
             runs: 0,
@@ -65,6 +68,9 @@ impl Estimator {
     #[inline]
     pub fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         self.rule.push(run)?;
+        if let Some(exact_lower) = &mut self.exact_lower {
+            exact_lower.push(run)?;
+        }
         self.runs += 1;
         self.accepted += u64::from(matches!(run, Observation::Accepted(_)));
         self.unknown += u64::from(matches!(run, Observation::Unknown));
@@ -112,7 +118,12 @@ impl Estimator {
     pub fn report(&self, stop: Stop) -> Report {
         let is_planned = self.is_done() || self.is_constant() && stop != Stop::Early;
         let stop = if is_planned { Stop::Done } else { stop };
-        let timing = if stop == Stop::Early { Timing::Early } else { Timing::Final };
+        let is_at_limit = stop == Stop::Exhausted || self.runs >= self.max_runs;
+        let timing = match stop {
+            Stop::Early => Timing::Early,
+            _ if is_at_limit && self.settings.revision >= Revision::FEW_RUNS => Timing::Limit,
+            _ => Timing::Final,
+        };
         let mut interim = self.rule.interim(timing);
         if timing == Timing::Early {
             interim.interrupt();
@@ -124,6 +135,7 @@ impl Estimator {
             runs: self.runs,
             accepted: self.accepted,
             unknown: self.unknown,
+            exact_lower: self.exact_lower.as_ref().map(ExactLower::bound),
         };
         builder.report(interim)
     }

@@ -13,6 +13,16 @@ pub(crate) enum Timing {
     Early,
     /// The rule is done, or a run limit that was fixed beforehand is reached.
     Final,
+    /// Like `Final`, at a run limit that the rule reached without stopping. The sample then has a
+    /// fixed size, so the rule may spend the error that it has left, and needs no safeguards
+    /// against stopping too soon.
+    Limit,
+}
+
+impl Timing {
+    pub fn is_planned(self) -> bool {
+        matches!(self, Self::Final | Self::Limit)
+    }
 }
 
 /// Why an interval cannot be relied on yet.
@@ -21,6 +31,7 @@ pub(crate) enum Caveat {
     FewSamples,
     Skewed,
     Interrupted,
+    Overflow,
 }
 
 impl Caveat {
@@ -29,6 +40,7 @@ impl Caveat {
             Self::FewSamples => (WarningKind::FewSamples, "there are too few samples"),
             Self::Skewed => (WarningKind::Skewed, "the values are too skewed for this sample size"),
             Self::Interrupted => (WarningKind::Interrupted, "the method did not run to its end"),
+            Self::Overflow => (WarningKind::Overflow, "the result is too large for a double"),
         };
         Warning::new(kind, format!("{reason}, so the interval has no guarantee"))
     }
@@ -58,6 +70,7 @@ pub(crate) struct InterimResult {
     pub indifference: f64,
     pub band: Option<Band>,
     pub warnings: Vec<Warning>,
+    pub remarks: Vec<&'static str>,
 }
 
 impl InterimResult {
@@ -90,15 +103,21 @@ impl InterimResult {
         if self.guarantee == Guarantee::Asymptotic {
             self.add_caveat(Caveat::Interrupted);
             self.verdict = self.verdict.map(|_| Verdict::Unknown);
+            self.remarks.clear();
         }
     }
 
     /// Merges in the result of a sub-expression: keeps the weaker guarantee, the graver caveat, the
-    /// wider indifference region and the warnings of both.
+    /// wider indifference region and the warnings and remarks of both.
     pub fn inherit(&mut self, part: InterimResult) {
         self.guarantee = self.guarantee.min(part.guarantee);
         self.caveat = self.caveat.max(part.caveat);
         self.indifference = self.indifference.max(part.indifference);
+        for remark in part.remarks {
+            if !self.remarks.contains(&remark) {
+                self.remarks.push(remark);
+            }
+        }
         for warning in part.warnings {
             if !self.warnings.contains(&warning) {
                 self.warnings.push(warning);

@@ -99,7 +99,7 @@ impl LongRun {
     pub fn new(range: Range, settings: &Settings) -> Result<Self, SettingsError> {
         settings.check()?;
         let mut mean = Statistic::Mean(Sample { index: 0, range });
-        mean.prepare(settings.range)?;
+        mean.prepare(settings.range, false)?;
         let open_ended =
             Settings { runs: None, stored_sample: false, method: None, ..settings.clone() };
         Ok(Self {
@@ -242,6 +242,9 @@ impl LongRun {
             variance: None,
             verdict: None,
             band: None,
+            exact_lower: None,
+            claim: None,
+            remarks: Vec::new(),
             warnings: warning.into_iter().collect(),
         }
     }

@@ -1,12 +1,16 @@
 //! Running moments that avoid cancellation when the mean is large, and underflow when it is tiny.
 
+/// The largest scaled deviation whose fourth powers can still be added up.
+const MAX_DEVIATION: f64 = 1e60;
+
 /// The count, mean, variance, skewness and kurtosis of a stream of finite values.
 #[derive(Debug, Clone, Default)]
 pub struct Moments {
     count: u64,
     /// The first value. The mean and the sums below are those of `(value - origin) * scale`.
     origin: f64,
-    /// A power of two that brings the first deviation from `origin` near 1; 0 until there is one.
+    /// A power of two that brings the first deviation from `origin`, or a far larger one, near 1.
+    /// It is 0 until there is a deviation.
     scale: f64,
     mean: f64,
     squares: f64,
@@ -31,10 +35,14 @@ impl Moments {
             if value == self.origin {
                 return;
             }
-            self.scale = libm::ldexp(1.0, -libm::frexp(value - self.origin).1.clamp(-1000, 1000));
+            self.scale = self.scale_for(value);
+        }
+        let mut deviation = (value - self.origin) * self.scale;
+        if deviation.abs() > MAX_DEVIATION {
+            deviation = self.rescale(value);
         }
         let count = before + 1.0;
-        let step = (value - self.origin) * self.scale - self.mean;
+        let step = deviation - self.mean;
         let shift = step / count;
         let square = step * shift * before;
         self.mean += shift;
@@ -45,13 +53,39 @@ impl Moments {
         self.squares += square;
     }
 
+    fn scale_for(&self, value: f64) -> f64 {
+        let deviation = (value - self.origin).abs().min(f64::MAX);
+        libm::ldexp(1.0, -libm::frexp(deviation).1.clamp(-1000, 1000))
+    }
+
+    /// Adapts the scale to a value whose powers would overflow, and returns its scaled deviation.
+    #[cold]
+    fn rescale(&mut self, value: f64) -> f64 {
+        let scale = self.scale_for(value);
+        let factor = scale / self.scale;
+        self.scale = scale;
+        self.mean *= factor;
+        self.squares *= factor.powi(2);
+        self.cubes *= factor.powi(3);
+        self.fourths *= factor.powi(4);
+        value * scale - self.origin * scale
+    }
+
     pub fn count(&self) -> u64 {
         self.count
     }
 
     /// The mean, or 0 if there are no values.
     pub fn mean(&self) -> f64 {
-        if self.is_constant() { self.origin } else { self.origin + self.mean / self.scale }
+        if self.is_constant() {
+            return self.origin;
+        }
+        let shift = self.mean / self.scale;
+        if shift.is_finite() {
+            self.origin + shift
+        } else {
+            (self.origin * self.scale + self.mean) / self.scale
+        }
     }
 
     /// The variance with divisor `count - 1`, or 0 for fewer than two values.

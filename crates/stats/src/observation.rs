@@ -14,3 +14,14 @@ pub enum Observation<'a> {
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[error("{0}")]
 pub struct SampleError(pub String);
+
+impl SampleError {
+    #[cold]
+    pub(crate) fn overflow() -> Self {
+        Self(
+            "the values are so large that their sums or squares overflow: measure them in a larger \
+             unit"
+                .into(),
+        )
+    }
+}

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::text::percent;
 use crate::{Warning, WarningKind};
 
 /// Why an estimator is asked to report.
@@ -60,6 +61,43 @@ pub enum Verdict {
     Unknown,
 }
 
+/// The figures in a report's promise.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Claim {
+    /// The confidence of the interval.
+    Coverage(f64),
+    /// The probabilities of a wrong "false" and of a wrong "true".
+    Verdict(f64, f64),
+}
+
+impl Claim {
+    pub(crate) fn verdict_errors(self) -> (f64, f64) {
+        match self {
+            Self::Coverage(_) => (0.0, 0.0),
+            Self::Verdict(alpha, beta) => (alpha, beta),
+        }
+    }
+}
+
+impl std::fmt::Display for Claim {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Self::Coverage(confidence) => write!(
+                formatter,
+                "the interval contains the true value at least {} of the time",
+                percent(confidence)
+            ),
+            Self::Verdict(alpha, beta) => write!(
+                formatter,
+                "the probability of a wrong verdict is at most {} if the requirement holds, and at \
+                 most {} if it does not",
+                percent(alpha),
+                percent(beta)
+            ),
+        }
+    }
+}
+
 /// An empirical distribution function with a simultaneous confidence band.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Band {
@@ -73,6 +111,9 @@ pub struct Report {
     pub status: Status,
     pub estimate: Option<f64>,
     pub interval: Option<(f64, f64)>,
+    /// For a mean that is bounded only from below, a lower bound that holds with the stated
+    /// confidence, whatever the `guarantee` of the interval.
+    pub exact_lower: Option<f64>,
     /// With `Settings::joint`, the confidence of all the results together.
     pub confidence: f64,
     /// The name of the method in use, never `auto`.
@@ -81,6 +122,7 @@ pub struct Report {
     pub method_description: &'static str,
     /// One line on what the method is and what it promises.
     pub promise: String,
+    pub claim: Option<Claim>,
     pub guarantee: Guarantee,
     /// The number of observations pushed.
     pub runs: u64,
@@ -91,9 +133,16 @@ pub struct Report {
     pub verdict: Option<Verdict>,
     pub band: Option<Band>,
     pub warnings: Vec<Warning>,
+    /// Notes on how to read the result.
+    pub remarks: Vec<&'static str>,
 }
 
 impl Report {
+    /// Withdraws every guarantee, for a reason that the estimator could not see.
+    pub fn withdraw_guarantee(&mut self) {
+        (self.guarantee, self.exact_lower, self.claim) = (Guarantee::None, None, None);
+    }
+
     pub fn warn(&mut self, kind: WarningKind, text: impl Into<String>) {
         self.warnings.push(Warning::new(kind, text));
     }

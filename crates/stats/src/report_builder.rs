@@ -5,7 +5,7 @@ use crate::interim::{Caveat, InterimResult};
 use crate::interval::Interval;
 use crate::stopping_rule::{Junction, WitnessSearch};
 use crate::text::{counted, percent, rounded_down, upper_bound};
-use crate::{Guarantee, Report, Settings, Statistic, Status, Stop, Warning, WarningKind};
+use crate::{Claim, Guarantee, Report, Settings, Statistic, Status, Stop, Warning, WarningKind};
 
 /// What a report needs besides the interim result: what was asked, and how the runs ended.
 pub(crate) struct ReportBuilder<'a> {
@@ -15,6 +15,7 @@ pub(crate) struct ReportBuilder<'a> {
     pub runs: u64,
     pub accepted: u64,
     pub unknown: u64,
+    pub exact_lower: Option<f64>,
 }
 
 impl ReportBuilder<'_> {
@@ -36,11 +37,19 @@ impl ReportBuilder<'_> {
         if status != Status::Undefined && !interim.is_constant {
             interim.warnings.extend(interim.caveat.map(Caveat::warning));
         }
-        let interval = interim.interval.clipped(self.statistic_bounds());
+        let interval = interim.interval.clipped(self.statistic.value().bounds());
         let interval = interim.estimate.map_or(interval, |at| interval.hull(Interval::point(at)));
         let has_interval = interim.estimate.is_some()
             && !interim.is_constant
             && (interim.samples > 1 || interim.interval != Interval::ALL);
+        let claim = if interim.verdict.is_some() {
+            let (alpha, beta) = settings.verdict_errors();
+            Claim::Verdict(alpha, beta)
+        } else {
+            Claim::Coverage(derived.map_or(confidence, rounded_down))
+        };
+        // A derived confidence is not the one for which the bound was computed.
+        let exact_lower = self.exact_lower.filter(|_| derived.is_none());
         Report {
             status,
             estimate: interim.estimate,
@@ -48,23 +57,18 @@ impl ReportBuilder<'_> {
             confidence,
             method: interim.method.0,
             method_description: interim.method.1,
-            promise: self.promise(&interim, status, derived.map_or(confidence, rounded_down)),
+            promise: self.promise(&interim, status, claim),
+            claim: (interim.guarantee != Guarantee::None).then_some(claim),
+            exact_lower: exact_lower.zip(interim.estimate).map(|(bound, at)| bound.min(at)),
+            remarks: interim.remarks,
             guarantee: interim.guarantee,
             runs: self.runs,
             samples: interim.samples,
-            variance: interim.variance,
+            variance: interim.variance.filter(|variance| variance.is_finite()),
             verdict: interim.verdict,
             band: interim.band,
             warnings: interim.warnings,
         }
-    }
-
-    fn statistic_bounds(&self) -> Interval {
-        let mut value = self.statistic;
-        while let Statistic::Compare { value: inner, .. } | Statistic::Not(inner) = value {
-            value = inner;
-        }
-        value.bounds()
     }
 
     fn is_short_of_runs(&self) -> bool {
@@ -132,9 +136,10 @@ impl ReportBuilder<'_> {
                 ),
             ),
             _ if !interim.warnings.is_empty() => return None,
-            _ if interim.verdict.is_some() => {
-                (Undecided, format!("after {runs} the interval still contains the threshold"))
-            }
+            _ if interim.verdict.is_some() => (
+                Undecided,
+                format!("after {runs} the value is still too close to the threshold for a verdict"),
+            ),
             _ => (TooWide, format!("{runs} {are} too few for the requested precision")),
         };
         Some(Warning::new(kind, text))
@@ -162,7 +167,7 @@ impl ReportBuilder<'_> {
         (kind, text)
     }
 
-    fn promise(&self, interim: &InterimResult, status: Status, confidence: f64) -> String {
+    fn promise(&self, interim: &InterimResult, status: Status, claim: Claim) -> String {
         let description = interim.method.1;
         let (kind, when) = match interim.guarantee {
             _ if status == Status::Undefined => return format!("{description}; there is no value"),
@@ -174,23 +179,10 @@ impl ReportBuilder<'_> {
             Some(results) if results > 1 => format!(", for all {results} results together"),
             _ => String::new(),
         };
-        let claim = if interim.verdict.is_some() {
-            let (alpha, beta) = self.settings.verdict_errors();
-            let unless = match interim.indifference {
-                0.0 => String::new(),
-                width => format!(", unless the value is within {width} of the threshold"),
-            };
-            format!(
-                "the probability of a wrong verdict is at most {} if the requirement holds, and at most {} if it does not{unless}",
-                percent(alpha),
-                percent(beta)
-            )
-        } else {
-            format!(
-                "the interval contains the true value at least {} of the time",
-                percent(confidence)
-            )
+        let unless = match interim.indifference {
+            0.0 => String::new(),
+            width => format!(", unless the value is within {width} of the threshold"),
         };
-        format!("{description}; {kind}: {claim}{together}{when}")
+        format!("{description}; {kind}: {claim}{unless}{together}{when}")
     }
 }

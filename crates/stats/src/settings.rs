@@ -62,6 +62,10 @@ pub struct Settings {
     /// True if the runs are a stored sample, whose size was fixed beforehand but is not known yet.
     /// If no precision is given, all of them are used.
     pub stored_sample: bool,
+    /// True if the samples have a bias that only vanishes in a limit, as after a warm-up. No method
+    /// is exact then, so the default is the asymptotic one, which a wide range does not slow down.
+    #[serde(skip)]
+    pub biased: bool,
     #[serde(default = "Revision::first", skip_serializing_if = "Revision::is_first")]
     pub revision: Revision,
 }
@@ -83,6 +87,9 @@ impl Method {
         [Self::VARIANTS, &["okamoto"]].concat()
     }
 }
+
+/// The default asymptotic methods do not stop with fewer samples, unless `--min-runs` lets them.
+pub(crate) const DEFAULT_FLOOR: u64 = 200;
 
 /// The largest count that a double still holds exactly.
 pub(crate) const MAX_RUNS: u64 = 1 << 53;
@@ -127,7 +134,16 @@ impl Settings {
             block: self.block.or(fallback.block),
             joint: self.joint.or(fallback.joint),
             stored_sample: self.stored_sample || fallback.stored_sample,
+            biased: self.biased || fallback.biased,
             revision: self.revision.min(fallback.revision),
+        }
+    }
+
+    /// Asks for at least `runs` runs, without lowering the floor of the default asymptotic methods.
+    pub fn raise_min_runs(&mut self, runs: u64) {
+        let has_floor = self.min_runs.is_none() && matches!(self.method, None | Some(Method::Auto));
+        if !has_floor || runs > DEFAULT_FLOOR {
+            self.min_runs = self.min_runs.max(Some(runs));
         }
     }
 

@@ -35,6 +35,16 @@ impl<'a> Linear<'a> {
         }
     }
 
+    /// The weighted samples, if every term is a mean. A sum of means is estimated as the mean of a
+    /// sum, so that noise common to the terms can cancel.
+    pub fn weighted_samples(&self) -> Option<Vec<(f64, Sample)>> {
+        let weighted = |&(weight, term): &(f64, &Statistic)| match term {
+            Statistic::Mean(sample) => Some((weight, *sample)),
+            _ => None,
+        };
+        self.terms.iter().map(weighted).collect()
+    }
+
     fn map(mut self, change: impl Fn(f64) -> f64) -> Self {
         self.offset = change(self.offset);
         self.terms.iter_mut().for_each(|(weight, _)| *weight = change(*weight));
@@ -119,6 +129,14 @@ impl Statistic {
         matches!(self, Self::Compare { .. } | Self::Not(_) | Self::And(..) | Self::Or(..))
     }
 
+    /// The statistic whose estimate is reported: for a comparison, the value that is compared.
+    pub(crate) fn value(&self) -> &Self {
+        match self {
+            Self::Compare { value, .. } | Self::Not(value) => value.value(),
+            _ => self,
+        }
+    }
+
     /// The interval in which the value of the statistic must lie.
     pub(crate) fn bounds(&self) -> Interval {
         let of_operand = |operand: &Self| match *operand {
@@ -139,8 +157,13 @@ impl Statistic {
     }
 
     /// Validates levels and thresholds, and narrows the range of each value to the one that the
-    /// user gave.
-    pub(crate) fn prepare(&mut self, given: Option<(f64, f64)>) -> Result<(), SettingsError> {
+    /// user gave. A range that is a single point is dropped, unless `keeps_points`: a verdict needs
+    /// it as the proof that the value is constant.
+    pub(crate) fn prepare(
+        &mut self,
+        given: Option<(f64, f64)>,
+        keeps_points: bool,
+    ) -> Result<(), SettingsError> {
         match self {
             Self::Quantile { level, .. }
             | Self::PooledQuantile { level, .. }
@@ -167,11 +190,11 @@ impl Statistic {
             | Self::Quantile { sample: Sample { range, .. }, .. }
             | Self::TailMean { sample: Sample { range, .. }, .. }
             | Self::PooledQuantile { sample: Sample { range, .. }, .. }
-            | Self::PooledMean { range, .. } => range.narrow(given),
+            | Self::PooledMean { range, .. } => range.narrow(given, keeps_points),
             Self::Arithmetic(_, left, right) | Self::And(left, right) | Self::Or(left, right) => {
-                left.prepare(given).and(right.prepare(given))
+                left.prepare(given, keeps_points).and(right.prepare(given, keeps_points))
             }
-            Self::Compare { value, .. } | Self::Not(value) => value.prepare(given),
+            Self::Compare { value, .. } | Self::Not(value) => value.prepare(given, keeps_points),
             _ => Ok(()),
         }
     }
@@ -182,9 +205,13 @@ impl Range {
     /// exact method would need millions of runs just to rule out its far end.
     const MAX_DERIVED_WIDTH: f64 = 1e6;
 
-    fn narrow(&mut self, given: Option<(f64, f64)>) -> Result<(), SettingsError> {
+    fn narrow(
+        &mut self,
+        given: Option<(f64, f64)>,
+        keeps_points: bool,
+    ) -> Result<(), SettingsError> {
         let span = self.high - self.low;
-        if !self.is_binary() && (span.is_nan() || span <= 0.0) {
+        if !self.is_binary() && (span.is_nan() || span < 0.0 || span == 0.0 && !keeps_points) {
             *self = Self::UNKNOWN;
         } else if span > Self::MAX_DERIVED_WIDTH {
             let loosen = |end: f64, far: f64| {

@@ -38,6 +38,8 @@ pub enum WarningKind {
     Skewed,
     /// The method has no guarantee, because it did not reach its stopping condition.
     Interrupted,
+    /// The result overflows, although every sample is finite.
+    Overflow,
 
     /// Every run was truncated or failed.
     NoFinishedRun,

@@ -10,6 +10,7 @@ use statmc_stats::*;
 struct Measurement {
     coverage: f64,
     runs: f64,
+    half_width: f64,
 }
 
 /// Fails if the coverage is clearly below `floor`.
@@ -34,7 +35,8 @@ fn measure(
         first.method, first.guarantee
     );
     assert!(hits >= min_hits(trials, floor), "{label} with {options}: {coverage}");
-    Measurement { coverage, runs }
+    let half_width = reports.iter().map(half_width).sum::<f64>() / f64::from(trials);
+    Measurement { coverage, runs, half_width }
 }
 
 fn scalar(draw: impl Fn(&mut Random) -> f64) -> impl Fn(&mut Random, &mut Vec<f64>) -> Run {
@@ -59,10 +61,13 @@ fn bounded_means_cover_and_need_few_runs() {
     for (label, draw, truth, square) in BOUNDED {
         let ideal = 1.96_f64.powi(2) * (square - truth * truth) / 1e-4;
         let default = measure(label, &mean(UNIT), "epsilon=0.01", truth, 0.95, scalar(draw));
-        assert!(default.runs <= 2.2 * ideal, "{label}: {} of the ideal", default.runs / ideal);
+        assert!(default.runs <= 2.0 * ideal, "{label}: {} of the ideal", default.runs / ideal);
         for options in [
             "epsilon=0.1 relative",
+            "epsilon=0.01 method=betting",
+            "runs=20",
             "runs=500",
+            "epsilon=0.01 max_runs=1500",
             "epsilon=0.03 method=chernoff-hoeffding",
             "epsilon=0.03 method=dkw",
             "max_runs=300",
@@ -70,6 +75,84 @@ fn bounded_means_cover_and_need_few_runs() {
             measure(label, &mean(UNIT), options, truth, 0.95, scalar(draw));
         }
     }
+}
+
+#[test]
+fn aimed_bets_come_close_to_the_normal_size() {
+    for (label, draw, truth, square) in BOUNDED {
+        let ideal = 1.96_f64.powi(2) * (square - truth * truth) / 0.003_f64.powi(2);
+        let cost = |options: &str| measure(label, &mean(UNIT), options, truth, 0.95, scalar(draw));
+        let fixed = cost(&format!("runs={:.0}", 1.1 * ideal));
+        let at_fixed_size = fixed.runs * (fixed.half_width / 0.003).powi(2) / ideal;
+        let to_a_width = cost("epsilon=0.003").runs / ideal;
+        let plain = cost("epsilon=0.003 method=betting").runs / ideal;
+        println!("| {label} | {ideal:.0} | {at_fixed_size:.2} | {to_a_width:.2} | {plain:.2} |");
+        assert!(at_fixed_size <= 1.25 && to_a_width <= 1.35, "{label}");
+    }
+}
+
+/// A value of 0 or 1 makes the largest steps, and a fair game is then hardest to keep up.
+#[test]
+fn aimed_bets_cover_extreme_distributions() {
+    for p in [0.01, 0.3, 0.97] {
+        for options in ["runs=12", "runs=400", "epsilon=0.02", "epsilon=0.02 min_runs=1000"] {
+            let draw = scalar(|random| random.coin(p));
+            let cost = measure(&format!("0 or 1, p = {p}"), &mean(UNIT), options, p, 0.95, draw);
+            // A gambler who is ruined at the forecast end would never finish.
+            assert!(
+                cost.runs <= 1000.0 + 2.0 * 1.96_f64.powi(2) * p * (1.0 - p) / 0.02_f64.powi(2)
+            );
+        }
+    }
+}
+
+/// The analyst stops at the first moment at which the interval is wrong.
+#[test]
+fn aimed_bets_and_lower_bounds_hold_at_every_stop() {
+    let (mut random, trials) = (Random::new(4), repetitions(200, 2000));
+    for (range, options) in [(UNIT, "runs=150"), (Range::new(0.0, f64::INFINITY), "runs=150")] {
+        let hits = (0..trials).filter(|_| {
+            let mut estimator = Estimator::new(&mean(range), &settings(options)).unwrap();
+            (0..150).all(|_| {
+                estimator.push(Observation::Accepted(&[random.uniform().powi(3)])).unwrap();
+                let report = estimator.report(Stop::Early);
+                report.exact_lower.map_or(covers(&report, 0.25), |bound| bound <= 0.25)
+            })
+        });
+        assert!(hits.count() as u32 >= min_hits(trials, 0.95), "{range:?}");
+    }
+}
+
+#[test]
+fn an_exact_lower_bound_holds_and_is_close_at_any_scale() {
+    let (mut random, trials) = (Random::new(5), repetitions(200, 2000));
+    let cases: [(Draw, f64, &str, f64); 5] = [
+        (Random::exponential, 1.0, "runs=30", 0.5),
+        (|random| 1e-120 * random.exponential(), 1e-120, "runs=1000", 0.9),
+        (|random| 1e120 * random.exponential(), 1e120, "epsilon=0.1 relative", 0.8),
+        (|random| (2.0 * random.normal() - 2.0).exp(), 1.0, "runs=1000", 0.5),
+        (|random| 50.0 * random.coin(0.02), 1.0, "runs=2000", 0.55),
+    ];
+    for (draw, truth, options, closeness) in cases {
+        let statistic = mean(Range::new(0.0, f64::INFINITY));
+        let mut once =
+            || drive(&statistic, &settings(options), |it| accept(it, &[draw(&mut random)]));
+        let shares: Vec<f64> = (0..trials).map(|_| once().exact_lower.unwrap() / truth).collect();
+        let hits = shares.iter().filter(|share| **share <= 1.0).count() as u32;
+        let average = shares.iter().sum::<f64>() / f64::from(trials);
+        println!("| exact_lower | {options} | {hits} of {trials} | {average:.3} |");
+        assert!(hits >= min_hits(trials, 0.95) && average >= closeness, "{options}: {average}");
+    }
+}
+
+#[test]
+fn a_low_floor_covers_normal_values() {
+    let normal = scalar(|random| 10.0 + random.normal());
+    let unbounded = mean(Range::UNKNOWN);
+    let low = measure("normal", &unbounded, "epsilon=0.5 min_runs=5", 10.0, 0.9, normal);
+    // Normal theory takes 16 runs.
+    assert!((12.0..25.0).contains(&low.runs));
+    measure("spikes", &unbounded, "epsilon=0.01 min_runs=5", 0.069, 0.2, scalar(spikes));
 }
 
 #[test]
@@ -308,11 +391,14 @@ fn the_band_holds_everywhere() {
 #[test]
 fn verdicts_err_no_more_than_allowed() {
     let coin: Draw = |random| random.coin(0.5);
-    let cases: [(Statistic, Draw, &str); 5] = [
+    let cases: [(Statistic, Draw, &str); 8] = [
         (mean(Range::BINARY), coin, "max_runs=2000"),
         (mean(UNIT), Random::uniform, "max_runs=2000"),
         (mean(UNIT), Random::uniform, "runs=200"),
         (mean(Range::UNKNOWN), |random| random.exponential() / 2.0, "max_runs=2000"),
+        (mean(Range::UNKNOWN), |random| 0.5 + 0.1 * random.normal(), "min_runs=3 max_runs=500"),
+        (mean(Range::UNKNOWN), |random| 0.5 + 0.1 * random.normal(), "max_runs=30"),
+        (quantile(0.5), Random::uniform, "runs=400"),
         (quantile(0.5), Random::uniform, "max_runs=2000"),
     ];
     let (mut random, trials) = (Random::new(3), repetitions(100, 2000));
@@ -324,7 +410,9 @@ fn verdicts_err_no_more_than_allowed() {
                 || drive(&test, &settings, |values| accept(values, &[draw(&mut random)]));
             (0..trials).filter(|_| once().verdict == Some(verdict)).count() as u32
         };
-        assert!(count(0.5, Verdict::Unknown) >= min_hits(trials, 0.95), "{value:?}");
+        for (threshold, wrong) in [(0.5, Verdict::False), (0.5 - 1e-9, Verdict::True)] {
+            assert!(trials - count(threshold, wrong) >= min_hits(trials, 0.95), "{value:?}");
+        }
         assert!(count(0.65, Verdict::True) >= min_hits(trials, 0.99), "{value:?}");
         assert!(count(0.35, Verdict::False) >= min_hits(trials, 0.99), "{value:?}");
     }

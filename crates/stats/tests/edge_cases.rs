@@ -6,15 +6,6 @@ use Operator::*;
 use common::*;
 use statmc_stats::*;
 
-fn report_on(
-    statistic: &Statistic,
-    options: &str,
-    mut draw: impl FnMut(&mut Random) -> f64,
-) -> Report {
-    let mut random = Random::new(1);
-    drive(statistic, &settings(options), |values| accept(values, &[draw(&mut random)]))
-}
-
 fn estimator_after(statistic: &Statistic, options: &str, runs: u32) -> Estimator {
     let (mut estimator, mut random) =
         (Estimator::new(statistic, &settings(options)).unwrap(), Random::new(1));
@@ -46,6 +37,96 @@ fn equal_samples_give_no_interval() {
         Status::Constant
     );
     assert!(half_width(&report_on(&mean(Range::BINARY), "method=chow-robbins", |_| 0.0)) > 0.009);
+}
+
+#[test]
+fn equal_samples_of_an_unbounded_value_decide_nothing() {
+    let (first, second) = (mean(Range::UNKNOWN), second_mean(Range::UNKNOWN));
+    let median = Statistic::Quantile { sample: Sample { index: 1, range: UNIT }, level: 0.5 };
+    for value in [
+        first.clone(),
+        Statistic::Variance(sample(Range::UNKNOWN)),
+        Statistic::TailMean { sample: sample(Range::UNKNOWN), level: 0.9 },
+        Statistic::PooledMean { sum: 0, count: 0, range: Range::UNKNOWN },
+        apply(first.clone(), Divide, second.clone()),
+        apply(first.clone(), Add, second),
+        apply(first, Add, median),
+    ] {
+        for options in ["", "runs=500", "max_runs=100", "revision=1"] {
+            let (test, mut random) =
+                (compare(value.clone(), Relation::AtMost, 9.0, None), Random::new(1));
+            let report =
+                drive(&test, &settings(options), |it| accept(it, &[1.0, random.uniform()]));
+            assert_eq!(report.verdict, Some(Verdict::Unknown), "{value:?} {options}");
+            assert!(report.runs <= 500 && report.guarantee == Guarantee::None, "{report:?}");
+            assert_warns(&report, WarningKind::AllSamplesEqual, "--range");
+        }
+    }
+}
+
+#[test]
+fn equal_samples_of_a_bounded_or_constant_value_do_decide() {
+    for (value, options) in [
+        (mean(Range::UNKNOWN), "range=[0,10]"),
+        (mean(Range::point(2.0)), ""),
+        (mean(Range::point(2.0)), "method=student-t runs=5"),
+        (Statistic::Variance(sample(Range::point(2.0))), ""),
+        (Statistic::PooledMean { sum: 0, count: 0, range: Range::new(0.0, 10.0) }, ""),
+    ] {
+        let report = report_on(&compare(value, Relation::AtMost, 3.0, None), options, |_| 2.0);
+        assert_eq!((report.verdict, report.status), (Some(Verdict::True), Status::Done));
+    }
+}
+
+#[test]
+fn finite_samples_never_give_an_infinite_result_with_a_guarantee() {
+    let feed = |statistic: &Statistic, values: &[f64]| {
+        let mut estimator = Estimator::new(statistic, &settings("stored_sample")).unwrap();
+        values.iter().try_for_each(|value| estimator.push(Observation::Accepted(&[*value; 2])))?;
+        Ok::<_, SampleError>(estimator.report(Stop::Exhausted))
+    };
+    let (first, second) = (mean(Range::UNKNOWN), second_mean(Range::UNKNOWN));
+    for (values, expected) in [
+        (&[1e308, -1e308][..], 0.0),
+        (&[0.0, 1e-300, 3e300], 1e300),
+        (&[1.6e308, -1.6e308, -1.6e308, -1.6e308], -8e307),
+    ] {
+        let estimate = feed(&first, values).unwrap().estimate.unwrap();
+        assert!((estimate - expected).abs() <= 1e-15 * f64::abs(expected), "{estimate}");
+    }
+    for statistic in [
+        Statistic::Variance(sample(Range::UNKNOWN)),
+        apply(first.clone(), Add, second.clone()),
+        apply(first.clone(), Divide, second),
+    ] {
+        let error = feed(&statistic, &[1e308, 1.5e308, 1.2e308]).unwrap_err();
+        assert!(error.0.contains("overflow"), "{statistic:?}");
+    }
+    let tenfold =
+        feed(&apply(Statistic::Number(10.0), Multiply, first), &[1e308, 1.1e308]).unwrap();
+    assert_eq!(tenfold.guarantee, Guarantee::None);
+}
+
+#[test]
+fn an_infinite_operand_leaves_the_others_to_be_estimated() {
+    let (first, second) = (mean(Range::UNKNOWN), second_mean(Range::UNKNOWN));
+    let report =
+        |statistic: &Statistic, centre: f64| {
+            let (mut random, mut is_first) = (Random::new(1), true);
+            drive(statistic, &settings("max_runs=2000 confidence=0.9999"), |values| {
+                match std::mem::take(&mut is_first) {
+                    true => accept(values, &[f64::INFINITY, -centre - 1.0]),
+                    false => accept(values, &[1.0, centre + random.normal()]),
+                }
+            })
+        };
+    for operator in [Divide, Multiply] {
+        let value = apply(first.clone(), operator, second.clone());
+        assert_eq!(report(&value, 2.0).interval, Some((f64::INFINITY, f64::INFINITY)));
+        let test = compare(value, Relation::AtLeast, 0.0, None);
+        let verdicts = [2.0, -2.0, 0.0].map(|centre| report(&test, centre).verdict.unwrap());
+        assert_eq!(verdicts, [Verdict::True, Verdict::False, Verdict::Unknown]);
+    }
 }
 
 #[test]

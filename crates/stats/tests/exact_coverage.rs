@@ -167,6 +167,27 @@ fn tests_keep_both_error_rates() {
     }
 }
 
+/// At the threshold, each wrong verdict is as likely as it can be.
+#[test]
+fn one_sided_verdicts_keep_both_error_rates_over_every_way_of_stopping() {
+    let of = |verdict| move |report: &Report| f64::from(report.verdict == Some(verdict));
+    for size in ["runs=29", "max_runs=29", "max_runs=50", "max_runs=70"] {
+        for (relation, threshold) in [(Relation::AtLeast, 0.9), (Relation::Less, 0.4)] {
+            let test = compare(Statistic::Acceptance, relation, threshold, None);
+            for (rates, alpha, beta) in [("", 0.05, 0.05), ("alpha=0.2 beta=0.06", 0.2, 0.06)] {
+                let options = format!("{size} {rates}");
+                let lattice = Lattice::new(&test, &options, None);
+                for (verdict, allowed) in [(Verdict::False, alpha), (Verdict::True, beta)] {
+                    let spent = lattice.expectation(threshold, of(verdict));
+                    assert!(allowed / 4.0 < spent && spent <= allowed, "{options}: {spent}");
+                }
+                assert!(lattice.0.iter().all(|end| end.report.guarantee == Guarantee::Exact));
+                assert!(lattice.worst_coverage() >= 0.95, "{options}");
+            }
+        }
+    }
+}
+
 #[test]
 fn the_default_needs_at_most_5_percent_more_runs_than_the_normal_size() {
     let rule =

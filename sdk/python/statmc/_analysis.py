@@ -41,12 +41,15 @@ class Result:
     json: dict[str, Any] = field(repr=False)
     bound: str | None = None
     """Is "lower" or "upper" if the value is one scheduler's, and only bounds an optimum."""
+    exact_lower: float | None = None
+    """An exact lower bound of a mean that is known only to be non-negative."""
 
     @classmethod
     def _from_json(cls, entry: dict[str, Any]) -> Result:
         values: dict[str, Any] = {known.name: entry.get(known.name) for known in fields(cls)}
         values["estimate"] = _number(values["estimate"])
         values["interval"] = values["interval"] and tuple(map(_number, values["interval"]))
+        values["exact_lower"] = _number(values["exact_lower"])
         values["json"] = entry
         return cls(**values)
 

@@ -99,6 +99,7 @@ fn combine(operator: FilterOperator, relation: Option<Relation>, states: &[Label
         status: worst.unwrap_or(Status::Constant),
         estimate: fold(|report| report.estimate),
         interval: fold(|it| Some(bounds(it)?.0)).zip(fold(|it| Some(bounds(it)?.1))),
+        exact_lower: fold(|report| report.exact_lower).filter(|_| operator != Count),
         confidence: reports().map(|report| report.confidence).fold(1.0, f64::min),
         runs: reports().map(|report| report.runs).sum(),
         samples: reports().map(|report| report.samples).sum(),

@@ -29,9 +29,15 @@ impl Technique for InitialStates {
             plan.jobs.extend(jobs);
         }
         plan.share_error()?;
+        let is_joint = plan.request.joint;
         let (filters, inner) = (Filters::new(&plan.jobs), self.0.check(plan)?);
         Ok(Box::new(move |cx| {
             let mut estimates = inner(cx)?;
+            if is_joint {
+                statmc_stats::state_jointly(
+                    estimates.reports.iter_mut().map(|(_, it)| it).collect(),
+                );
+            }
             filters.apply(&mut estimates.reports);
             Ok(estimates)
         }))

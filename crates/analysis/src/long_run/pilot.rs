@@ -218,7 +218,15 @@ impl Pilot {
             },
             None => mean,
         };
-        Some((spec, statistic, self.settings.clone()))
+        // Betting serves better where the user bounds the value, and for a probability that needs
+        // only an absolute width or a verdict.
+        let Settings { runs, relative, range, .. } = self.settings;
+        let is_coarse = self.question.range.is_binary()
+            && runs.is_none()
+            && self.stored_runs.is_none()
+            && relative != Some(true);
+        let biased = range.is_none() && !is_coarse;
+        Some((spec, statistic, Settings { biased, ..self.settings.clone() }))
     }
 
     /// The result, from the long run and from the replications if there were any.
@@ -318,6 +326,7 @@ fn check_settings() -> Settings {
 
 /// Some bias from the initial state remains in every replication, so no method is exact here.
 fn of_replications(mut report: Report) -> Report {
+    (report.exact_lower, report.claim) = (None, None);
     if report.guarantee != Guarantee::None {
         let method = report.method_description;
         report.promise = format!(

@@ -68,10 +68,10 @@ fn estimate_from_roots(
         match pilot.plan() {
             Ok(plan) => {
                 estimand.label.remarks.push(describe(spec, &plan, pilot.steps));
-                let Settings { runs, min_runs, max_runs, .. } = estimand.settings;
+                let Settings { runs, max_runs, .. } = estimand.settings;
                 if runs.is_none() {
                     let min_roots = plan.min_roots.min(max_runs.unwrap_or(u64::MAX));
-                    estimand.settings.min_runs = min_runs.max(Some(min_roots));
+                    estimand.settings.raise_min_runs(min_roots);
                 }
                 folds.push(JobFold::new(
                     &cx.prepare(plan.job)?,
@@ -163,6 +163,8 @@ impl RootStats {
     fn amend(self, report: &mut Report) {
         use WarningKind::{AllSamplesEqual, Custom, HeavyTails};
         report.warnings.retain(|warning| !matches!(warning.kind, HeavyTails | AllSamplesEqual));
+        // Splitting is asymptotic throughout, so it claims no exact bound.
+        report.exact_lower = None;
         let all_agree = !self.varies && self.first.is_some() || report.status == Status::Constant;
         // If all roots are equal, they do not show how rare another value is, so give no verdict.
         if all_agree && report.verdict.is_some() {

@@ -106,6 +106,9 @@ pub struct QueryResult {
     pub status: Status,
     pub estimate: Option<Number>,
     pub interval: Option<[Number; 2]>,
+    /// An exact lower bound of a mean that is bounded only from below.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exact_lower: Option<Number>,
     pub confidence: f64,
     pub method: Cow<'static, str>,
     pub guarantee: Guarantee,
@@ -199,6 +202,7 @@ impl QueryResult {
             status: report.status,
             estimate: report.estimate.map(Number),
             interval: report.interval.map(|(low, high)| [Number(low), Number(high)]),
+            exact_lower: report.exact_lower.map(Number),
             confidence: report.confidence,
             method: report.method.into(),
             guarantee: report.guarantee,
@@ -208,7 +212,12 @@ impl QueryResult {
             bound: label.bound,
             variance: report.variance.map(Number),
             promise: report.promise.clone(),
-            remarks: label.remarks.clone(),
+            remarks: label
+                .remarks
+                .iter()
+                .cloned()
+                .chain(report.remarks.iter().map(|&it| it.into()))
+                .collect(),
             warmup: label.warmup,
             band: report.band.clone(),
             scheduler: label.scheduler.clone(),

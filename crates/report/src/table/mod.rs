@@ -19,6 +19,7 @@ pub(crate) fn estimates(results: &Results) -> String {
         if estimates.is_empty() { String::new() } else { align(&rows(estimates)) + "\n" };
     estimates.iter().filter_map(band).for_each(|band| text += &band);
     text.extend(notes(estimates.iter()).into_iter().map(note_line));
+    text += &exact_lower_bounds(estimates);
     text
 }
 
@@ -114,6 +115,23 @@ pub fn notes<'a>(
         notes.entry(note).or_default().push(&result.name);
     }
     notes
+}
+
+/// A note for each of the first results that have an exact lower bound other than 0.
+fn exact_lower_bounds(results: &[QueryResult]) -> String {
+    let mut notes = results.iter().filter_map(|result| {
+        let (bound, estimate) =
+            (result.exact_lower.filter(|bound| bound.0 != 0.0)?.0, result.estimate?.0);
+        let (shown, _) = number::rounded(None, Some((bound, estimate))).1?;
+        let name = one_line(&title(&result.name, &result.constants));
+        let confidence = number::percent(result.confidence);
+        Some(format!("{name}: exact lower bound {shown}, at {confidence} confidence\n"))
+    });
+    let text: String = notes.by_ref().take(MAX_LISTED_NAMES).collect();
+    match notes.count() {
+        0 => text,
+        more => format!("{text}--json has the exact lower bounds of {more} more\n"),
+    }
 }
 
 fn note_line((note, names): (&str, Vec<&str>)) -> String {

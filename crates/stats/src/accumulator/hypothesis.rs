@@ -90,7 +90,7 @@ impl Accumulator for HypothesisTest {
                 let name = MethodName("sampling-plan", "a single sampling plan");
                 let mut interim =
                     proportion_result(name, counts, counts.clopper_pearson(self.alpha));
-                if timing != Timing::Final && !self.is_done() {
+                if !timing.is_planned() && !self.is_done() {
                     interim.add_caveat(Caveat::Interrupted);
                 }
                 interim

@@ -121,7 +121,7 @@ impl<S: Summary> Accumulator for Scheduled<S> {
             self.current(timing)
         };
         let is_repeatable = matches!(self.schedule, Schedule::Spending | Schedule::Free);
-        if timing != Timing::Final && !is_repeatable && !self.is_done() {
+        if !timing.is_planned() && !is_repeatable && !self.is_done() {
             interim.add_caveat(Caveat::Interrupted);
         }
         interim

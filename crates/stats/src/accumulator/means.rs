@@ -1,8 +1,7 @@
 //! Intervals for a mean, from its moments.
 
-use super::Summary;
-use crate::asymptotic::{Asymptotic, MIN_CONSTANT_SAMPLES};
-use crate::binomial::zero_success_bound;
+use super::{Accumulator, Summary};
+use crate::asymptotic::{Asymptotic, MIN_CONSTANT_SAMPLES, around_constant};
 use crate::interim::{InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::sample_size::{dkw_half_width, hoeffding_alpha};
@@ -17,6 +16,34 @@ pub(super) fn mean_result(
     let mut interim = InterimResult::exact(name, moments.count(), moments.mean(), interval);
     interim.variance = (moments.count() > 1).then(|| moments.variance());
     interim
+}
+
+/// The mean of a value whose range is a single point. One sample shows that the mean is defined.
+#[derive(Clone)]
+pub(crate) struct KnownValue {
+    value: f64,
+    samples: u64,
+}
+
+impl KnownValue {
+    pub fn new(value: f64) -> Self {
+        Self { value, samples: 0 }
+    }
+}
+
+impl Accumulator for KnownValue {
+    fn add(&mut self, _: f64) {
+        self.samples += 1;
+    }
+
+    fn interim(&self, _: Timing) -> InterimResult {
+        let name = MethodName("number", "a value that is known to be constant");
+        InterimResult::exact(name, self.samples, self.value, Interval::point(self.value))
+    }
+
+    fn is_done(&self) -> bool {
+        self.samples > 0
+    }
 }
 
 /// Hoeffding (1963). Needs a known range, and a sample size that is fixed beforehand.
@@ -60,15 +87,6 @@ impl Student {
     pub fn new(asymptotic: Asymptotic, bounds: Interval) -> Self {
         Self { moments: Moments::default(), asymptotic, bounds }
     }
-
-    /// The interval for equal samples. It assumes that the runs with another value, of which none
-    /// was seen, all lie at a bound.
-    fn around_constant(&self, alpha: f64) -> Interval {
-        let (value, chance) =
-            (self.moments.mean(), zero_success_bound(self.moments.count(), alpha / 2.0));
-        let towards = |bound: f64| value + chance * (bound - value);
-        Interval::new(towards(self.bounds.low), towards(self.bounds.high))
-    }
 }
 
 impl Summary for Student {
@@ -78,18 +96,18 @@ impl Summary for Student {
 
     fn interim(&self, alpha: f64, timing: Timing) -> InterimResult {
         let moments = &self.moments;
-        let mut interim = mean_result(self.asymptotic.name(), moments, Interval::ALL);
+        let asymptotic = self.asymptotic.at(timing, moments.count());
+        let mut interim = mean_result(asymptotic.name(), moments, Interval::ALL);
         if !moments.is_constant() {
-            let half_width =
-                self.asymptotic.critical(moments.count(), alpha) * moments.standard_error();
+            let half_width = asymptotic.critical(moments.count(), alpha) * moments.standard_error();
             interim.interval = Interval::around(moments.mean(), half_width);
         } else if self.bounds.is_bounded() {
-            interim.interval = self.around_constant(alpha);
+            interim.interval = around_constant(moments.mean(), moments.count(), self.bounds, alpha);
         } else {
-            self.asymptotic.label_constant(&mut interim, alpha, timing);
+            asymptotic.label_constant(&mut interim, alpha, timing);
             return interim;
         }
-        self.asymptotic.label(&mut interim, std::slice::from_ref(moments), timing);
+        asymptotic.label(&mut interim, std::slice::from_ref(moments), timing);
         interim
     }
 

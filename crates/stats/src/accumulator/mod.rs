@@ -6,13 +6,15 @@ mod looks;
 mod means;
 mod order_statistics;
 mod probability;
+mod threshold;
 
-pub(crate) use betting::{Betting, StoredBetting};
+pub(crate) use betting::{Betting, LowerBound, StarBets, StoredBetting};
 pub(crate) use hypothesis::{HypothesisTest, Procedure};
 pub(crate) use looks::{Schedule, Scheduled, Summary};
-pub(crate) use means::{Hoeffding, Student};
+pub(crate) use means::{Hoeffding, KnownValue, Student};
 pub(crate) use order_statistics::{Functional, OrderStatistics, order_statistic};
 pub(crate) use probability::{Boundary, BoundaryCrossing, Formula, Proportion};
+pub(crate) use threshold::ThresholdTest;
 
 use crate::interim::{InterimResult, Timing};
 

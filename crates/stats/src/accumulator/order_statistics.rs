@@ -267,7 +267,7 @@ impl Summary for OrderStatistics {
             }
             Functional::TailMeanByRanks(level) => self.tail_mean_by_ranks(sorted, level, alpha),
             Functional::TailMeanByClt(level, asymptotic) => {
-                self.tail_mean_by_clt(sorted, level, asymptotic, alpha, timing)
+                self.tail_mean_by_clt(sorted, level, asymptotic.at(timing, count), alpha, timing)
             }
             Functional::Distribution => self.distribution(sorted, alpha),
         }

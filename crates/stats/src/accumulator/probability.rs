@@ -217,7 +217,7 @@ impl BoundaryCrossing {
     }
 
     fn cut_short(&self, timing: Timing) -> InterimResult {
-        match (self.at_budget.filter(|_| timing == Timing::Final), self.reserve) {
+        match (self.at_budget.filter(|_| timing.is_planned()), self.reserve) {
             (Some(alpha), _) => Formula::ClopperPearson.interim(self.counts, alpha),
             (None, Some(alpha)) => Formula::Mixture.interim(self.counts, alpha),
             (None, None) => {

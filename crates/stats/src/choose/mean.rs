@@ -2,8 +2,8 @@
 
 use super::{Goal, Plan, RuleResult};
 use crate::accumulator::{
-    Accumulator, Betting, Boundary, BoundaryCrossing, Formula, Functional, Hoeffding,
-    OrderStatistics, Proportion, Schedule, Scheduled, StoredBetting, Student,
+    Accumulator, Betting, Boundary, BoundaryCrossing, Formula, Functional, Hoeffding, KnownValue,
+    OrderStatistics, Proportion, Schedule, Scheduled, StarBets, StoredBetting, Student,
 };
 use crate::asymptotic::Usage;
 use crate::interim::Precision;
@@ -14,7 +14,7 @@ use crate::sample_size::{
 use crate::settings::refuse;
 use crate::stopping_rule::{Leaf, Reader};
 use crate::tuned::EARLY_STOP_SHARE;
-use crate::{Method, SettingsError, Statistic, TunedRule};
+use crate::{Method, Revision, SettingsError, Statistic, TunedRule};
 
 /// Above this half-width, a fixed sample is so small that a sequential rule saves no runs.
 const MAX_TUNED_EPSILON: f64 = 0.2;
@@ -125,12 +125,20 @@ pub(super) fn of_values(reader: Reader, bounds: Interval, plan: Plan) -> RuleRes
     let to_precision = |reader, accumulator: &dyn Fn(Plan) -> Box<dyn Accumulator>| {
         plan.until_precise(|plan| Ok(Leaf::mean(reader, bounds, accumulator(plan))))
     };
+    let is_aimed = plan.method == Method::Auto && plan.revision >= Revision::FEW_RUNS;
     match plan.method {
+        _ if plan.is_test && bounds.width() == 0.0 => {
+            Ok(Leaf::mean(reader, bounds, Box::new(KnownValue::new(bounds.low))))
+        }
         Method::ChowRobbins | Method::StudentT => to_precision(reader, &student),
-        Method::Auto if !is_bounded => to_precision(reader, &student),
+        Method::Auto if !is_bounded || plan.prefers_asymptotic => to_precision(reader, &student),
         Method::Auto if is_derived => with_hoeffding_size(reader, bounds, plan),
         Method::Betting | Method::ChernoffHoeffding | Method::Dkw if !is_bounded => {
             plan.refuse_unbounded()
+        }
+        // An enclosing rule keeps changing what it asks for, so there is no end to aim at.
+        Method::Auto if is_aimed && !matches!(plan.goal, Goal::Inner(_)) => {
+            to_precision(reader, &|plan| star_bets(bounds, plan))
         }
         Method::Auto | Method::Betting => to_precision(reader, &|plan| betting(bounds, plan)),
         Method::ChernoffHoeffding | Method::Dkw => with_hoeffding_size(reader, bounds, plan),
@@ -142,12 +150,26 @@ pub(super) fn of_values(reader: Reader, bounds: Interval, plan: Plan) -> RuleRes
 fn betting(bounds: Interval, plan: Plan) -> Box<dyn Accumulator> {
     let min_runs = Some(plan.min_runs).filter(|runs| *runs > 0);
     match plan.goal {
-        Goal::Runs { runs: None, .. } => {
-            Scheduled::boxed(StoredBetting::new(bounds, plan.alpha), plan.alpha, Schedule::Once)
-        }
+        Goal::Runs { runs: None, .. } => stored_betting(bounds, plan, false),
         Goal::Runs { runs, .. } => Box::new(Betting::new(bounds, plan.alpha, runs, plan.max_runs)),
         _ => Box::new(Betting::new(bounds, plan.alpha, min_runs, plan.max_runs)),
     }
+}
+
+fn star_bets(bounds: Interval, plan: Plan) -> Box<dyn Accumulator> {
+    let (min_runs, max_runs) = match plan.goal {
+        Goal::Runs { runs: None, .. } => return stored_betting(bounds, plan, true),
+        Goal::Runs { runs: Some(runs), .. } => {
+            let size = Some(runs.min(plan.max_runs.unwrap_or(runs)));
+            (size, size)
+        }
+        _ => (Some(plan.min_runs).filter(|runs| *runs > 0), plan.max_runs),
+    };
+    Box::new(StarBets::new(bounds, plan.alpha, min_runs, max_runs))
+}
+
+fn stored_betting(bounds: Interval, plan: Plan, is_aimed: bool) -> Box<dyn Accumulator> {
+    Scheduled::boxed(StoredBetting::new(bounds, plan.alpha, is_aimed), plan.alpha, Schedule::Once)
 }
 
 /// Hoeffding's interval, or the Dvoretzky-Kiefer-Wolfowitz (DKW) interval, which is never wider at

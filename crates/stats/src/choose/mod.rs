@@ -1,6 +1,7 @@
 //! Picks the stopping rule for a statistic and the user's settings.
 
 mod mean;
+mod one_sided;
 mod plan;
 mod requirement;
 
@@ -26,12 +27,13 @@ pub(crate) fn estimate(statistic: &Statistic, plan: Plan) -> RuleResult {
     if matches!(plan.method, Method::Sprt | Method::SamplingPlan) {
         return plan.refuse_method("tests a probability against a threshold, as in PROB>=0.9");
     }
-    let Linear { offset, terms } = Linear::of(statistic);
+    let linear = Linear::of(statistic);
+    let Linear { offset, ref terms } = linear;
     if terms.is_empty() || !offset.is_finite() {
         return Ok(Box::new(KnownNumber::new(offset)));
     }
     let scaled = |rule, scale| Box::new(Scaled { rule, scale, offset }) as Box<dyn StoppingRule>;
-    match (&terms[..], weighted_samples(&terms)) {
+    match (&terms[..], linear.weighted_samples()) {
         _ if offset != 0.0 && plan.is_relative() => {
             plan.until_precise(|plan| estimate(statistic, plan))
         }
@@ -49,16 +51,6 @@ pub(crate) fn estimate(statistic: &Statistic, plan: Plan) -> RuleResult {
         }
         _ => expression(statistic, plan),
     }
-}
-
-/// The weighted samples, if every term is a mean. A sum of means is estimated as the mean of a sum,
-/// so that noise common to the terms can cancel.
-fn weighted_samples(terms: &[(f64, &Statistic)]) -> Option<Vec<(f64, Sample)>> {
-    let weighted = |&(weight, term): &(f64, &Statistic)| match term {
-        Statistic::Mean(sample) => Some((weight, *sample)),
-        _ => None,
-    };
-    terms.iter().map(weighted).collect()
 }
 
 fn single(statistic: &Statistic, plan: Plan) -> RuleResult {
@@ -110,7 +102,9 @@ fn expression(statistic: &Statistic, plan: Plan) -> RuleResult {
     let prefers_delta = plan.is_asymptotic()
         || plan.method == Method::Auto && !operands.iter().all(has_exact_method);
     plan.until_precise(|plan| {
-        if prefers_delta && let Some(delta) = Delta::new(statistic, plan.asymptotic(), plan.alpha) {
+        if prefers_delta
+            && let Some(delta) = Delta::new(statistic, plan.asymptotic(), plan.alpha, plan.is_test)
+        {
             return Ok(Box::new(delta));
         }
         match statistic {

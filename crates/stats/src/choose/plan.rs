@@ -4,9 +4,9 @@ use super::RuleResult;
 use crate::accumulator::Schedule;
 use crate::asymptotic::{Asymptotic, Usage};
 use crate::interim::Precision;
-use crate::settings::{MAX_RUNS, refuse};
+use crate::settings::{DEFAULT_FLOOR, MAX_RUNS, refuse};
 use crate::stopping_rule::{Purpose, SequentialRule, StoppingRule};
-use crate::{Method, Settings, SettingsError, Statistic};
+use crate::{Method, Revision, Settings, SettingsError, Statistic};
 
 const DEFAULT_EPSILON: f64 = 0.01;
 const DEFAULT_BLOCK: u64 = 30;
@@ -31,6 +31,13 @@ pub(crate) struct Plan {
     pub min_runs: u64,
     pub max_runs: Option<u64>,
     pub block: u64,
+    pub revision: Revision,
+    /// The fewest samples with which a default asymptotic method stops.
+    pub floor: u64,
+    /// True if the interval serves a verdict.
+    pub is_test: bool,
+    /// True if the default is the asymptotic method even for a bounded value.
+    pub prefers_asymptotic: bool,
 }
 
 impl Settings {
@@ -75,6 +82,8 @@ impl Plan {
                 Goal::Runs { runs, epsilon: absolute.map(|precision| precision.epsilon) }
             }
         };
+        let saves_runs = settings.revision >= Revision::FEW_RUNS;
+        let floor = settings.min_runs.filter(|_| saves_runs).unwrap_or(DEFAULT_FLOOR);
         Self {
             goal,
             method: settings.method.unwrap_or(Method::Auto),
@@ -82,6 +91,10 @@ impl Plan {
             min_runs: settings.min_runs.unwrap_or(0),
             max_runs: settings.max_runs,
             block: settings.block.unwrap_or(DEFAULT_BLOCK),
+            revision: settings.revision,
+            floor: floor.clamp(2, DEFAULT_FLOOR),
+            is_test: false,
+            prefers_asymptotic: settings.biased && saves_runs,
         }
     }
 
@@ -125,11 +138,11 @@ impl Plan {
 
     pub fn asymptotic(self) -> Asymptotic {
         let min_samples = match self.method {
-            Method::Auto => 200,
+            Method::Auto => self.floor,
             Method::ChowRobbins if self.min_runs == 0 => 50,
             _ => 2,
         };
-        Asymptotic { method: self.method, usage: self.usage(), min_samples }
+        Asymptotic { method: self.method, usage: self.usage(), min_samples, is_at_limit: false }
     }
 
     /// The schedule for an interval that is exact only at a single look.
@@ -172,7 +185,8 @@ impl Plan {
             Method::ChowRobbins | Method::Wilson | Method::AgrestiCoull => Some(1),
             _ => None,
         };
-        SequentialRule::boxed(rule, purpose, step, self.min_runs, self.has_budget())
+        let has_low_floor = self.floor < DEFAULT_FLOOR;
+        SequentialRule::boxed(rule, purpose, step, self.min_runs, has_low_floor, self.has_budget())
     }
 
     pub fn refuse_method<T>(self, reason: &str) -> Result<T, SettingsError> {

@@ -1,17 +1,17 @@
 //! Picks the test for a requirement.
 
 use super::mean::bernoulli_reader;
-use super::{Goal, Plan, RuleResult, estimate};
+use super::{Goal, Plan, RuleResult, estimate, one_sided};
 use crate::accumulator::{HypothesisTest, Procedure};
 use crate::asymptotic::Usage;
 use crate::interval::Interval;
 use crate::sample_size::Hypotheses;
 use crate::settings::refuse;
 use crate::stopping_rule::{
-    IntervalTest, Junction, Leaf, Negation, Purpose, Reader, Requirement, Scaled,
+    EqualSamplesGuard, IntervalTest, Junction, Leaf, Negation, Purpose, Reader, Requirement, Scaled,
 };
 use crate::structure::Linear;
-use crate::{Method, Relation, Settings, Statistic};
+use crate::{Method, Relation, Revision, Settings, Statistic};
 
 const DEFAULT_INDIFFERENCE: f64 = 0.01;
 
@@ -58,7 +58,7 @@ fn compare(
     indifference: Option<f64>,
     settings: &Settings,
 ) -> RuleResult {
-    let mut plan = Plan::new(value, settings);
+    let mut plan = Plan { is_test: true, ..Plan::new(value, settings) };
     let mut requirement = Requirement {
         relation,
         threshold,
@@ -88,20 +88,43 @@ fn compare(
     {
         return test(value, requirement, plan, settings);
     }
-    // The verdict is read off an interval, which has one error probability for both sides, so the
-    // smallest applies.
-    let (alpha, beta) = settings.verdict_errors();
-    plan.alpha = plan.alpha.min(alpha.min(beta) / settings.joint_results());
-    if let Goal::Runs { epsilon, .. } = &mut plan.goal {
+    let stops_at_verdict = is_sequential && matches!(plan.method, Method::Auto | Method::Betting);
+    if stops_at_verdict {
+        plan.goal = Goal::Inner(Usage::Deciding);
+    } else if let Goal::Runs { epsilon, .. } = &mut plan.goal {
         *epsilon = None;
     }
-    if !is_sequential || !matches!(plan.method, Method::Auto | Method::Betting) {
-        return Ok(Box::new(IntervalTest(estimate(value, plan)?, requirement)));
+    let test = EqualSamplesGuard::around(judge(value, requirement, plan, settings)?, value);
+    if !stops_at_verdict {
+        return Ok(test);
     }
-    let rule = estimate(value, Plan { goal: Goal::Inner(Usage::Deciding), ..plan })?;
     let precision = settings.precision(value).filter(|_| settings.epsilon.is_some());
-    let purpose = Purpose::Decide(requirement, precision);
-    Ok(plan.sequential_rule(Box::new(IntervalTest(rule, requirement)), purpose))
+    Ok(plan.sequential_rule(test, Purpose::Decide(requirement, precision)))
+}
+
+/// The rule that estimates the value, and gives the verdict that the runs so far support.
+fn judge(
+    value: &Statistic,
+    requirement: Requirement,
+    plan: Plan,
+    settings: &Settings,
+) -> RuleResult {
+    let (alpha, beta) = settings.verdict_errors();
+    let (alpha, beta) = (alpha / settings.joint_results(), beta / settings.joint_results());
+    // At an end of its range, a probability is decided by a single run or not at all.
+    let Requirement { threshold, bounds, .. } = requirement;
+    let is_at_an_end = requirement.throughout(bounds).is_some()
+        || scaled_probability(value).is_some()
+            && [bounds.low, bounds.high].contains(&threshold)
+            && requirement.indifference == 0.0;
+    // A method that stops at a width is valid only at its own stop, so it has just one interval.
+    let stops_at_width = matches!(plan.goal, Goal::Width(_));
+    if plan.revision >= Revision::FEW_RUNS && !is_at_an_end && !stops_at_width {
+        return one_sided::tests(value, requirement, plan, (alpha, beta));
+    }
+    // That interval has one error probability for both sides, so the smallest applies.
+    let plan = Plan { alpha: plan.alpha.min(alpha.min(beta)), ..plan };
+    Ok(Box::new(IntervalTest(estimate(value, plan)?, requirement)))
 }
 
 /// The indifference of a named test: `--epsilon` if it is given. Otherwise 1 % of the value's
@@ -121,7 +144,7 @@ fn default_indifference(requirement: Requirement, settings: &Settings) -> f64 {
 }
 
 /// The sample reader, scale and offset of a value that is `offset + scale × a probability`.
-fn scaled_probability(value: &Statistic) -> Option<(Reader, f64, f64)> {
+pub(super) fn scaled_probability(value: &Statistic) -> Option<(Reader, f64, f64)> {
     let Linear { offset, terms } = Linear::of(value);
     let &[(scale, term)] = &terms[..] else { return None };
     Some((bernoulli_reader(term)?, scale, offset))

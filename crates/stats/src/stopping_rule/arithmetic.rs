@@ -1,7 +1,7 @@
 //! Stopping rules for arithmetic on estimates, based on arithmetic on their intervals.
 
 use super::StoppingRule;
-use crate::interim::{InterimResult, MethodName, Timing};
+use crate::interim::{Caveat, InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::{Observation, Operator, SampleError, Statistic, WarningKind};
 
@@ -50,7 +50,13 @@ impl StoppingRule for Scaled {
         let over = |interval: Interval| {
             Interval::point(at(interval.low)).hull(Interval::point(at(interval.high)))
         };
-        let interim = self.rule.interim(timing);
+        let mut interim = self.rule.interim(timing);
+        if interim
+            .estimate
+            .is_some_and(|estimate| estimate.is_finite() && at(estimate).is_infinite())
+        {
+            interim.add_caveat(Caveat::Overflow);
+        }
         InterimResult {
             estimate: interim.estimate.map(at),
             interval: over(interim.interval),
@@ -66,6 +72,10 @@ impl StoppingRule for Scaled {
 
     fn is_constant(&self) -> bool {
         self.rule.is_constant()
+    }
+
+    fn has_equal_tails(&self) -> bool {
+        self.rule.has_equal_tails()
     }
 
     fn tune_for(&mut self, half_width: f64) {
@@ -169,6 +179,11 @@ impl StoppingRule for IntervalArithmetic {
 
     fn is_constant(&self) -> bool {
         self.rules.iter().all(|rule| rule.is_constant())
+    }
+
+    /// One end of the expression can depend on both ends of an operand.
+    fn has_equal_tails(&self) -> bool {
+        false
     }
 
     /// Tunes every operand to narrow by the factor that the whole expression needs.

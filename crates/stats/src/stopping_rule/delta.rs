@@ -3,7 +3,7 @@
 
 use super::StoppingRule;
 use super::leaf::infinite_result;
-use crate::asymptotic::{Asymptotic, MIN_CONSTANT_SAMPLES};
+use crate::asymptotic::{Asymptotic, MIN_CONSTANT_SAMPLES, around_constant};
 use crate::interim::{Caveat, InterimResult, MethodName, Timing};
 use crate::interval::Interval;
 use crate::{Moments, Observation, Operator, Range, Sample, SampleError, Statistic, WarningKind};
@@ -79,11 +79,19 @@ pub(crate) struct Delta {
     rejected: u64,
     unknown: u64,
     has_variance: bool,
+    /// True if equal samples get an interval from the bounds, as a verdict on a bounded mean per
+    /// event needs.
+    bounds_equal_samples: bool,
 }
 
 impl Delta {
     /// `None` unless every operand is a function of means.
-    pub fn new(expression: &Statistic, asymptotic: Asymptotic, alpha: f64) -> Option<Self> {
+    pub fn new(
+        expression: &Statistic,
+        asymptotic: Asymptotic,
+        alpha: f64,
+        is_test: bool,
+    ) -> Option<Self> {
         let mut features = Vec::new();
         for operand in expression.operands() {
             for feature in Feature::of(operand)? {
@@ -108,6 +116,8 @@ impl Delta {
             rejected: 0,
             unknown: 0,
             has_variance: false,
+            bounds_equal_samples: is_test
+                && matches!(expression, Statistic::PooledMean { range, .. } if range.is_bounded()),
         })
     }
 
@@ -118,12 +128,16 @@ impl Delta {
             if self.accepted == 1 && value.is_finite() {
                 self.origins[index] = value;
             }
+            let is_infinite = value.is_infinite();
             if matches!(feature, Feature::Square(_)) {
                 value = (value - self.origins[index]).powi(2);
             }
-            if value.is_infinite() {
+            if is_infinite {
                 self.infinite[index] += value;
                 continue;
+            }
+            if value.is_infinite() {
+                return Err(SampleError::overflow());
             }
             self.steps[index] = value - self.moments[index].mean();
             self.moments[index].push(value);
@@ -133,6 +147,9 @@ impl Delta {
         for (row, step) in self.steps.iter().enumerate() {
             for (other, product) in self.steps[..=row].iter().zip(&mut products) {
                 *product += weight * step * other;
+                if !product.is_finite() {
+                    return Err(SampleError::overflow());
+                }
             }
         }
         Ok(())
@@ -203,7 +220,7 @@ impl Delta {
 
     fn has_no_variance(&self, whole: &Linearised) -> bool {
         let (variance, scale) = self.covariance(whole, whole);
-        variance <= 1e-13 * scale
+        variance <= 1e-13 * scale && scale.is_finite()
     }
 
     /// The confidence interval for the ratio of `top` to `bottom` (Fieller 1954).
@@ -248,6 +265,67 @@ impl Delta {
         }
     }
 
+    fn has_infinite(&self) -> bool {
+        self.infinite.iter().any(|sum| *sum != 0.0)
+    }
+
+    /// The expression by interval arithmetic, which unlike a linear approximation can take infinite
+    /// operands. `interval_of` gives the interval of a finite operand.
+    fn enclose(&self, interval_of: impl Fn(&Statistic, &Linearised) -> Interval) -> Interval {
+        let of_operand = |operand: &Statistic| {
+            let mean = self.operand(operand);
+            if mean.value.is_finite() && !matches!(operand, Statistic::Number(_)) {
+                interval_of(operand, &mean)
+            } else {
+                Interval::point(mean.value)
+            }
+        };
+        self.expression.fold(&of_operand, &|operator, left, right| left.apply(operator, right))
+    }
+
+    /// True if the infinite operands settle the value, whatever the finite ones turn out to be.
+    fn is_settled(&self) -> bool {
+        // A finite operand that is 0 so far makes the value undefined only for now.
+        let nonzero = |operand: &Statistic| match (operand, self.operand(operand).value) {
+            (Statistic::Number(number), _) => *number,
+            (_, 0.0) => 1.0,
+            (_, value) => value,
+        };
+        self.expression.fold(&nonzero, &Operator::apply).is_nan()
+            || self.enclose(|operand, _| operand.bounds()).width() == 0.0
+    }
+
+    /// The result while the finite operands still matter, as their sign does in inf / E(x).
+    fn unsettled(&self, value: f64, timing: Timing) -> InterimResult {
+        let asymptotic = self.asymptotic.at(timing, self.accepted);
+        let alpha = self.alpha / self.expression.operands().len() as f64;
+        let critical = asymptotic.critical(self.accepted, alpha);
+        let interval = self.enclose(|operand, mean| {
+            if self.accepted < 2 || self.has_no_variance(mean) {
+                return operand.bounds();
+            }
+            Interval::around(mean.value, critical * self.covariance(mean, mean).0.sqrt())
+        });
+        let name = MethodName(
+            "interval-arithmetic",
+            "arithmetic on an infinite mean and on Student's t intervals",
+        );
+        let mut interim = InterimResult::exact(name, self.accepted, value, interval);
+        let is_constant = |operand: &Statistic| {
+            let mean = self.operand(operand);
+            mean.value.is_finite() && self.has_no_variance(&mean)
+        };
+        if interval.width() > 0.0 && self.expression.operands().into_iter().any(is_constant) {
+            asymptotic.label_constant(&mut interim, self.alpha, timing);
+        } else {
+            let finite = self.moments.iter().zip(&self.infinite).filter(|(_, sum)| **sum == 0.0);
+            let finite: Vec<Moments> = finite.map(|(moments, _)| moments.clone()).collect();
+            asymptotic.label(&mut interim, &finite, timing);
+        }
+        interim.leave_out(self.unknown, timing);
+        interim
+    }
+
     fn name(&self) -> MethodName {
         match self.expression {
             Statistic::PooledMean { .. } => MethodName(
@@ -264,7 +342,7 @@ impl Delta {
     /// The number of runs that gave a value. It is 0 while a mean per event has seen no event.
     fn samples(&self, whole: &Linearised) -> u64 {
         match self.expression {
-            Statistic::PooledMean { .. } if whole.value.is_nan() && !self.is_done() => 0,
+            Statistic::PooledMean { .. } if whole.value.is_nan() && !self.has_infinite() => 0,
             _ if self.features.is_empty() => self.accepted + self.rejected,
             _ => self.accepted,
         }
@@ -299,31 +377,43 @@ impl StoppingRule for Delta {
             }
             return interim;
         }
+        if self.has_infinite() {
+            return self.unsettled(whole.value, timing);
+        }
+        let asymptotic = self.asymptotic.at(timing, samples);
         let mut interim = InterimResult::exact(self.name(), samples, whole.value, Interval::ALL);
         if samples < 2 || !whole.value.is_finite() {
             interim.estimate = interim.estimate.filter(|estimate| estimate.is_finite());
             interim.add_caveat(Caveat::FewSamples);
+        } else if self.bounds_equal_samples && self.has_no_variance(&whole) {
+            interim.interval = around_constant(whole.value, samples, self.bounds, self.alpha);
+            asymptotic.label(&mut interim, &[], timing);
         } else if self.has_no_variance(&whole) {
-            self.asymptotic.label_constant(&mut interim, self.alpha, timing);
+            asymptotic.label_constant(&mut interim, self.alpha, timing);
         } else {
-            interim.interval = self.interval(&whole, self.asymptotic.critical(samples, self.alpha));
+            interim.interval = self.interval(&whole, asymptotic.critical(samples, self.alpha));
             if !interim.interval.is_bounded() {
                 interim.warn(timing, WarningKind::DivisorMayBeZero, || {
                     "the interval is unbounded, as a divisor may be 0".into()
                 });
             }
             interim.interval = interim.interval.clipped(self.bounds);
-            self.asymptotic.label(&mut interim, &self.moments, timing);
+            asymptotic.label(&mut interim, &self.moments, timing);
         }
         interim.leave_out(self.unknown, timing);
         interim
     }
 
     fn is_done(&self) -> bool {
-        self.infinite.iter().any(|sum| *sum != 0.0)
+        self.has_infinite() && self.is_settled()
     }
 
     fn is_constant(&self) -> bool {
-        !self.has_variance && self.accepted >= MIN_CONSTANT_SAMPLES && !self.is_done()
+        self.accepted >= MIN_CONSTANT_SAMPLES
+            && if self.has_infinite() {
+                self.interim(Timing::Look).is_constant
+            } else {
+                !self.has_variance && !self.bounds_equal_samples
+            }
     }
 }

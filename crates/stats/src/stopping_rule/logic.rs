@@ -26,7 +26,7 @@ impl Requirement {
         matches!(self.relation, Relation::AtLeast | Relation::Greater)
     }
 
-    fn holds_at(self, value: f64) -> bool {
+    pub fn holds_at(self, value: f64) -> bool {
         match self.relation {
             Relation::Less => value < self.threshold,
             Relation::AtMost => value <= self.threshold,
@@ -41,9 +41,14 @@ impl Requirement {
         (holds == self.holds_at(interval.high)).then_some(holds)
     }
 
+    /// The values at which either verdict is acceptable.
+    pub fn region(self) -> Interval {
+        Interval::around(self.threshold, self.indifference).clipped(self.bounds)
+    }
+
     /// The verdict that the interval supports, given the indifference region.
     fn decide(self, interval: Interval, estimate: f64) -> Option<bool> {
-        let region = Interval::around(self.threshold, self.indifference).clipped(self.bounds);
+        let region = self.region();
         self.throughout(interval).or(
             match (interval.low > region.low, interval.high < region.high) {
                 (true, true) => Some(self.holds_at(estimate)),
@@ -78,10 +83,10 @@ impl StoppingRule for IntervalTest {
     fn interim(&self, timing: Timing) -> InterimResult {
         let (Self(rule, requirement), mut holds) = (self, None);
         let mut interim = rule.interim(timing);
-        if let Some(estimate) = interim.estimate.filter(|_| interim.caveat.is_none()) {
-            let interval =
-                if interim.is_constant { Interval::point(estimate) } else { interim.interval };
-            holds = requirement.decide(interval, estimate);
+        // Equal samples say nothing about the size of a rare other value.
+        let is_usable = interim.caveat.is_none() && !interim.is_constant;
+        if let Some(estimate) = interim.estimate.filter(|_| is_usable) {
+            holds = requirement.decide(interim.interval, estimate);
         }
         interim.verdict = Some(Verdict::of(holds));
         interim.indifference = requirement.indifference;

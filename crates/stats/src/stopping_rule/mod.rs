@@ -3,18 +3,22 @@
 
 mod arithmetic;
 mod delta;
+mod equal_samples;
 mod leaf;
 mod logic;
+mod one_sided;
 mod pooled_quantile;
 mod reader;
 mod sequential;
 
 pub(crate) use arithmetic::{IntervalArithmetic, KnownNumber, Scaled};
 pub(crate) use delta::Delta;
+pub(crate) use equal_samples::EqualSamplesGuard;
 pub(crate) use leaf::Leaf;
 pub(crate) use logic::{IntervalTest, Junction, Negation, Requirement, WitnessSearch};
+pub(crate) use one_sided::OneSidedTests;
 pub(crate) use pooled_quantile::PooledQuantile;
-pub(crate) use reader::Reader;
+pub(crate) use reader::{Reader, Reading};
 pub(crate) use sequential::{Purpose, SequentialRule};
 
 use crate::interim::{InterimResult, Timing};
@@ -32,6 +36,11 @@ pub(crate) trait StoppingRule: Send {
 
     fn is_constant(&self) -> bool {
         false
+    }
+
+    /// True if each end of the interval is wrong with at most half of the error probability.
+    fn has_equal_tails(&self) -> bool {
+        true
     }
 
     /// Tunes the rule for a half-width. Tuning changes the number of runs needed, never the

@@ -111,7 +111,8 @@ impl PooledQuantile {
         let of_runs = residuals[0].standard_error().max(residuals[1].standard_error());
         let if_independent = (self.level * (1.0 - self.level) / events).sqrt();
         let error = (of_runs * self.accepted as f64 / events).max(if_independent);
-        let margin = self.asymptotic.critical(self.accepted, self.alpha) * error;
+        let asymptotic = self.asymptotic.at(timing, self.accepted);
+        let margin = asymptotic.critical(self.accepted, self.alpha) * error;
         interim.samples = self.accepted;
         interim.estimate = Some(estimate);
         interim.interval =
@@ -120,7 +121,7 @@ impl PooledQuantile {
         // level to move the interval's endpoints.
         let up_to = self.values.iter().filter(|value| **value <= estimate).count() as f64 / events;
         let decisive = if up_to - self.level <= 4.0 * margin { &residuals[..1] } else { &[] };
-        self.asymptotic.label(&mut interim, decisive, timing);
+        asymptotic.label(&mut interim, decisive, timing);
         interim
     }
 }

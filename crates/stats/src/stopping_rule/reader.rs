@@ -40,7 +40,13 @@ impl Reader {
             Self::Value(sample) => sample.read(values)?,
             Self::Sum(terms) => {
                 let parts = terms.iter().map(|(weight, sample)| Ok(weight * sample.read(values)?));
-                Range::UNKNOWN.check(parts.sum::<Result<f64, _>>()?)?
+                let sum = parts.sum::<Result<f64, _>>()?;
+                if !sum.is_finite()
+                    && terms.iter().all(|(_, sample)| values[sample.index].is_finite())
+                {
+                    return Err(SampleError::overflow());
+                }
+                Range::UNKNOWN.check(sum)?
             }
             Self::Within(index, interval) => {
                 let sample = Sample { index: *index, range: Range::UNKNOWN };
@@ -49,7 +55,10 @@ impl Reader {
             Self::Pairs(sample, first, moments) => {
                 let value = sample.read(values)?;
                 moments.push(value);
-                return Ok(pair(first, Reading::Value(value)));
+                return match pair(first, Reading::Value(value)) {
+                    Reading::Value(square) if square.is_infinite() => Err(SampleError::overflow()),
+                    reading => Ok(reading),
+                };
             }
         };
         Ok(Reading::Value(value))

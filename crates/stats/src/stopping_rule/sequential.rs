@@ -4,6 +4,7 @@
 use super::{Requirement, StoppingRule};
 use crate::interim::{Caveat, InterimResult, Precision, Timing};
 use crate::interval::Interval;
+use crate::settings::DEFAULT_FLOOR;
 use crate::{Guarantee, Observation, SampleError, WarningKind};
 
 /// From this many runs on, the rule gives up if 16 times as many runs have hardly narrowed the
@@ -61,6 +62,9 @@ pub(crate) struct SequentialRule {
     purpose: Purpose,
     /// The number of runs between two looks, if the method fixes it.
     step: Option<u64>,
+    /// True if `--min-runs` has lowered the floor. Runs are then costly, so the rule looks after each
+    /// of the first ones.
+    has_low_floor: bool,
     /// True if the user gave `--max-runs`, which replaces the default limits.
     has_budget: bool,
     runs: u64,
@@ -80,6 +84,7 @@ impl SequentialRule {
         purpose: Purpose,
         step: Option<u64>,
         min_runs: u64,
+        has_low_floor: bool,
         has_budget: bool,
     ) -> Box<dyn StoppingRule> {
         if let Purpose::Narrow(Precision { epsilon, is_relative: false }) = purpose {
@@ -89,6 +94,7 @@ impl SequentialRule {
             rule,
             purpose,
             step,
+            has_low_floor,
             has_budget,
             runs: 0,
             next_look: min_runs.max(1).next_multiple_of(step.unwrap_or(1)),
@@ -103,6 +109,7 @@ impl SequentialRule {
         let interim = self.rule.interim(Timing::Look);
         self.next_look = match self.step {
             Some(step) => self.runs + step,
+            None if self.has_low_floor && self.runs < DEFAULT_FLOOR => self.runs + 1,
             None if interim.guarantee == Guarantee::Exact => self.runs + (self.runs / 128).max(1),
             None => (self.runs + 1 + self.runs / 128).next_multiple_of(ASYMPTOTIC_STEP),
         };
@@ -231,6 +238,7 @@ impl StoppingRule for SequentialRule {
         }
         if let (Purpose::Narrow(precision), Some(estimate)) = (self.purpose, interim.estimate)
             && self.has_continued
+            && estimate.is_finite()
             && self.stop_cause == Some(StopCause::PurposeMet)
         {
             // The rule tends to stop when the variance is underestimated, so report the requested

@@ -100,6 +100,16 @@ pub fn drive(
     estimator.report(Stop::Done)
 }
 
+/// The report on runs that each give one value, with seed 1.
+pub fn report_on(
+    statistic: &Statistic,
+    options: &str,
+    mut draw: impl FnMut(&mut Random) -> f64,
+) -> Report {
+    let mut random = Random::new(1);
+    drive(statistic, &settings(options), |values| accept(values, &[draw(&mut random)]))
+}
+
 pub fn accept(values: &mut Vec<f64>, new: &[f64]) -> Run {
     values.extend(new);
     Run::Accepted

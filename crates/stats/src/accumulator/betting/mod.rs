@@ -7,6 +7,12 @@
 //! one line. Solving that line gives a lower bound in constant time, with no grid of candidates.
 //! The same bets on 1 - x give the upper bound.
 
+mod lower_bound;
+mod star;
+
+pub(crate) use lower_bound::LowerBound;
+pub(crate) use star::StarBets;
+
 use super::means::mean_result;
 use super::{Accumulator, Summary};
 use crate::Moments;
@@ -32,6 +38,12 @@ const EARLY_BETS: u64 = 1024;
 struct Line {
     intercept: f64,
     slope: f64,
+}
+
+impl Line {
+    fn at(self, mean: f64) -> f64 {
+        self.intercept - self.slope * mean.ln()
+    }
 }
 
 /// Bets whose tangents share an anchor, so that they need only one logarithm in total.
@@ -89,11 +101,14 @@ impl OneSidedBets {
         }
     }
 
+    fn line(&self) -> Line {
+        let (early, later) = (self.early_line, self.block.add_to(self.later_line));
+        Line { intercept: early.intercept + later.intercept, slope: early.slope + later.slope }
+    }
+
     fn bound(&self, ln_threshold: f64) -> f64 {
-        let later = self.block.add_to(self.later_line);
-        let slope = self.early_line.slope + later.slope;
-        let excess = self.early_line.intercept + later.intercept - ln_threshold;
-        if slope > 0.0 { (excess / slope).exp().min(1.0) } else { 0.0 }
+        let Line { intercept, slope } = self.line();
+        if slope > 0.0 { ((intercept - ln_threshold) / slope).exp().min(1.0) } else { 0.0 }
     }
 
     /// Starts a block that bets `odds` per unit against a mean that lies `gap` below `mean`.
@@ -185,19 +200,22 @@ impl Betting {
         gap.max(self.max_runs.map(samples).map_or(0.0, after))
     }
 
+    /// Kelly's odds against a low and against a high candidate are `gap` over these risks. Skew
+    /// lowers the risk of the bets that gain from the long tail, and raises that of the others.
+    fn risks(&self, gap: f64, variance: f64) -> [f64; 2] {
+        let skew = 2.0 / 3.0 * gap * self.moments.skewness() * variance.sqrt();
+        let skew = if skew.is_finite() { skew } else { 0.0 };
+        [variance - skew, variance + skew].map(|risk| risk.clamp(variance / 2.0, 2.0 * variance))
+    }
+
     fn start_block(&mut self) {
         let count = self.moments.count();
         let variance = self.variance();
         let gap = self.gap(variance).min(1.0);
-        let mean =
-            if count > 0 { (self.moments.mean() - self.bounds.low) * self.scale } else { 0.5 };
-        // Skew lowers the risk of the bets that gain from the long tail, and raises that of the
-        // others.
-        let skew = 2.0 / 3.0 * gap * self.moments.skewness() * variance.sqrt();
-        let skew = if skew.is_finite() { skew } else { 0.0 };
-        let odds = |risk: f64| KELLY_MULTIPLIER * gap / risk.clamp(variance / 2.0, 2.0 * variance);
-        self.below.bet(mean, gap, odds(variance - skew), self.ln_threshold);
-        self.above.bet(1.0 - mean, gap, odds(variance + skew), self.ln_threshold);
+        let mean = if count > 0 { self.scaled_mean() } else { 0.5 };
+        let [below, above] = self.risks(gap, variance).map(|risk| KELLY_MULTIPLIER * gap / risk);
+        self.below.bet(mean, gap, below, self.ln_threshold);
+        self.above.bet(1.0 - mean, gap, above, self.ln_threshold);
         self.block_end = count + (count / 128).clamp(1, 1024);
         if count >= self.next_anchoring {
             self.below.reanchor_early_bets(self.is_early);
@@ -207,15 +225,23 @@ impl Betting {
         }
     }
 
-    fn interval(&self) -> Interval {
+    fn scaled_mean(&self) -> f64 {
+        (self.moments.mean() - self.bounds.low) * self.scale
+    }
+
+    /// The interval from lower bounds on the means of x and of 1 - x.
+    fn between(&self, below: f64, above: f64) -> Interval {
         let span = self.bounds.width();
-        let between =
-            |low, high| Interval::new(self.bounds.low + span * low, self.bounds.high - span * high);
+        Interval::new(self.bounds.low + span * below, self.bounds.high - span * above)
+    }
+
+    fn interval(&self) -> Interval {
         let (below, above) =
             (self.below.bound(self.ln_threshold), self.above.bound(self.ln_threshold));
-        let tightest = between(below.max(self.below.best_bound), above.max(self.above.best_bound));
+        let tightest =
+            self.between(below.max(self.below.best_bound), above.max(self.above.best_bound));
         // The tightest bounds so far can cross, though only if one of them is wrong.
-        let kept = if tightest.low < tightest.high { tightest } else { between(below, above) };
+        let kept = if tightest.low < tightest.high { tightest } else { self.between(below, above) };
         if self.moments.count() == 0 {
             kept
         } else {
@@ -264,13 +290,15 @@ impl Accumulator for Betting {
 pub(crate) struct StoredBetting {
     unplanned: Betting,
     kept: Vec<f64>,
+    /// True if the replay is by [`StarBets`].
+    is_aimed: bool,
 }
 
 impl StoredBetting {
     const MAX_KEPT_SAMPLES: usize = 1 << 20;
 
-    pub fn new(bounds: Interval, alpha: f64) -> Self {
-        Self { unplanned: Betting::new(bounds, alpha, None, None), kept: Vec::new() }
+    pub fn new(bounds: Interval, alpha: f64, is_aimed: bool) -> Self {
+        Self { unplanned: Betting::new(bounds, alpha, None, None), kept: Vec::new(), is_aimed }
     }
 }
 
@@ -284,10 +312,15 @@ impl Summary for StoredBetting {
 
     fn interim(&self, alpha: f64, timing: Timing) -> InterimResult {
         let count = self.unplanned.moments.count();
-        if timing != Timing::Final || count == 0 || count > self.kept.len() as u64 {
+        if !timing.is_planned() || count == 0 || count > self.kept.len() as u64 {
             return self.unplanned.interim(timing);
         }
-        let mut planned = Betting::new(self.unplanned.bounds, alpha, Some(count), None);
+        let (bounds, size) = (self.unplanned.bounds, Some(count));
+        let mut planned: Box<dyn Accumulator> = if self.is_aimed {
+            Box::new(StarBets::new(bounds, alpha, size, size))
+        } else {
+            Box::new(Betting::new(bounds, alpha, size, None))
+        };
         self.kept.iter().for_each(|value| planned.add(*value));
         planned.interim(timing)
     }

@@ -1,0 +1,43 @@
+//! The exact lower bound that accompanies the asymptotic interval of a mean with no upper bound.
+
+use crate::accumulator::LowerBound;
+use crate::choose::Plan;
+use crate::stopping_rule::{Reader, Reading};
+use crate::structure::Linear;
+use crate::{Observation, SampleError, Settings, Statistic};
+
+pub(crate) struct ExactLower {
+    reader: Reader,
+    /// The smallest value that `reader` can give.
+    least: f64,
+    offset: f64,
+    excess: LowerBound,
+}
+
+impl ExactLower {
+    /// `None` unless the statistic's value is a sum of means that is bounded only from below.
+    pub fn new(statistic: &Statistic, settings: &Settings) -> Option<Self> {
+        let value = statistic.value();
+        let (linear, bounds) = (Linear::of(value), value.bounds());
+        let reader = Reader::Sum(linear.weighted_samples().filter(|terms| !terms.is_empty())?);
+        (bounds.low.is_finite() && !bounds.high.is_finite()).then(|| Self {
+            reader,
+            least: bounds.low - linear.offset,
+            offset: linear.offset,
+            excess: LowerBound::new(Plan::new(value, settings).alpha, settings.runs),
+        })
+    }
+
+    pub fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
+        match self.reader.read(run)? {
+            Reading::Value(value) => self.excess.add((value - self.least).max(0.0)),
+            Reading::Unknown => self.excess.add(0.0),
+            Reading::Nothing => {}
+        }
+        Ok(())
+    }
+
+    pub fn bound(&self) -> f64 {
+        self.offset + self.least + self.excess.bound()
+    }
+}
