@@ -229,3 +229,13 @@ def test_a_text_constant_keeps_its_spelling_and_a_float_needs_no_warning():
     assert "--const-text" not in str(floats.warnings)
     with pytest.warns(statmc.StatmcWarning, match="--const-text"):
         statmc.check(command, const={"v": "3.10"}, **query)
+
+
+def test_a_non_negative_mean_has_an_exact_lower_bound_and_min_runs_lowers_the_floor():
+    def simulate(run):
+        return {"wait": run.random.expovariate(1)}
+
+    many = statmc.check(simulate, measure="E(wait)", range="0,inf", runs=2000, **HIGH_CONFIDENCE)
+    assert 0.75 <= many[0].exact_lower <= 1
+    few = statmc.check(simulate, measure="E(wait)", epsilon=100, min_runs=5, seed=1)
+    assert (few[0].runs, few[0].exact_lower) == (5, None)

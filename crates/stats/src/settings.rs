@@ -66,6 +66,10 @@ pub struct Settings {
     /// is exact then, so the default is the asymptotic one, which a wide range does not slow down.
     #[serde(skip)]
     pub biased: bool,
+    /// True if the source is proven to make the same run for every seed, so that one run decides a
+    /// requirement.
+    #[serde(skip)]
+    pub single_run: bool,
     #[serde(default = "Revision::first", skip_serializing_if = "Revision::is_first")]
     pub revision: Revision,
 }
@@ -135,6 +139,7 @@ impl Settings {
             joint: self.joint.or(fallback.joint),
             stored_sample: self.stored_sample || fallback.stored_sample,
             biased: self.biased || fallback.biased,
+            single_run: self.single_run || fallback.single_run,
             revision: self.revision.min(fallback.revision),
         }
     }

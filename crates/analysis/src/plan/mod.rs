@@ -85,7 +85,12 @@ impl<'a> Plan<'a> {
         for group in group_by_source_constants(request, &points)? {
             let job = Job::new(request, group.iter().map(|&point| points[point].clone()).collect());
             let job = Arc::new(PreparedJob::new(job, sources)?);
-            let estimands = estimands(request, &job, &group)?;
+            let mut estimands = estimands(request, &job, &group)?;
+            if estimands.iter().any(Estimand::is_requirement)
+                && job.source.model().is_some_and(|loaded| loaded.model.has_single_run())
+            {
+                estimands.iter_mut().for_each(|estimand| estimand.settings.single_run = true);
+            }
             count = within_limit(count + estimands.len())?;
             job_plans.push(JobPlan {
                 rules: RuleCheck::new(&job, request.settings.runs)?,

@@ -79,6 +79,40 @@ impl Model {
             identity: Vec::new(),
         })
     }
+
+    /// True if the model is proven to have a single run: from its only initial state, it reaches an
+    /// absorbing state without a choice or a random draw.
+    pub fn has_single_run(&self) -> bool {
+        const MAX_STEPS: u32 = 100_000;
+        let options = Options { interpret: true, ..Options::default() };
+        let Ok(mut simulator) = self.simulator(&Binder::new(self.schema().clone()), &options)
+        else {
+            return false;
+        };
+        simulator.report_traps(true);
+        if !self.initial_states(None).is_ok_and(|states| states.len() == 1)
+            || simulator.start(0).is_err()
+        {
+            return false;
+        }
+        let seeded = simulator.state.stream.words;
+        for _ in 0..MAX_STEPS {
+            match simulator.advance(None) {
+                Ok(Step::Event(_)) => {}
+                Ok(Step::End(End::Closed)) => {
+                    // The loops of an absorbing state can still differ in their actions or rewards.
+                    simulator.report_traps(false);
+                    return simulator.advance(None).is_ok()
+                        && simulator.state.stream.words == seeded;
+                }
+                _ => return false,
+            }
+            if simulator.state.stream.words != seeded {
+                return false;
+            }
+        }
+        false
+    }
 }
 
 impl Simulator {

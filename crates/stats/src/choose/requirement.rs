@@ -8,7 +8,8 @@ use crate::interval::Interval;
 use crate::sample_size::Hypotheses;
 use crate::settings::refuse;
 use crate::stopping_rule::{
-    EqualSamplesGuard, IntervalTest, Junction, Leaf, Negation, Purpose, Reader, Requirement, Scaled,
+    EqualSamplesGuard, IntervalTest, Junction, Leaf, Negation, Purpose, Reader, Requirement,
+    Scaled, SingleRun,
 };
 use crate::structure::Linear;
 use crate::{Method, Relation, Revision, Settings, Statistic};
@@ -78,6 +79,11 @@ fn compare(
         requirement.indifference =
             indifference.unwrap_or_else(|| default_indifference(requirement, settings));
         return test(value, requirement, plan, settings);
+    }
+    if settings.single_run && !requirement.bounds.is_bounded() {
+        let once = Plan { goal: Goal::Runs { runs: None, epsilon: None }, ..plan };
+        let rule = Box::new(SingleRun::new(estimate(value, once)?));
+        return Ok(Box::new(IntervalTest(rule, requirement)));
     }
     let is_sequential = matches!(plan.goal, Goal::Width(_));
     let has_region = requirement.indifference > 0.0 && !is_trivial;

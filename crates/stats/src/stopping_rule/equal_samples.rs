@@ -1,13 +1,51 @@
-//! Withholds the verdict on an expression while one of its unbounded values has never varied.
+//! Decides when equal samples of an unbounded value support a verdict.
 //!
-//! The other operands give such an expression a variance and an interval. But equal samples say
-//! nothing about the size of a rare other value, and so nothing about their mean.
+//! By themselves they never do: they say nothing about the size of a rare other value, and so
+//! nothing about the mean.
 
 use super::StoppingRule;
 use crate::asymptotic::MIN_CONSTANT_SAMPLES;
-use crate::interim::{InterimResult, Timing};
+use crate::interim::{InterimResult, MethodName, Timing};
+use crate::interval::Interval;
 use crate::{Guarantee, Observation, SampleError, Statistic, Verdict, WarningKind};
 
+/// The value for a source that is proven to make the same run for every seed.
+pub(crate) struct SingleRun {
+    rule: Box<dyn StoppingRule>,
+    has_run: bool,
+}
+
+impl SingleRun {
+    pub fn new(rule: Box<dyn StoppingRule>) -> Self {
+        Self { rule, has_run: false }
+    }
+}
+
+impl StoppingRule for SingleRun {
+    fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
+        if run == Observation::Unknown {
+            return Ok(());
+        }
+        self.has_run = true;
+        // A variance needs two samples.
+        self.rule.push(run).and_then(|()| self.rule.push(run))
+    }
+
+    fn interim(&self, timing: Timing) -> InterimResult {
+        let name = MethodName("number", "the only run that the model has");
+        let interim = self.rule.interim(timing);
+        let value = interim.estimate.unwrap_or(f64::NAN);
+        let interval = interim.estimate.map_or(Interval::ALL, Interval::point);
+        InterimResult::exact(name, interim.samples / 2, value, interval)
+    }
+
+    fn is_done(&self) -> bool {
+        self.has_run
+    }
+}
+
+/// Withholds the verdict on an expression while one of its unbounded values has never varied,
+/// although the other operands give it a variance and an interval.
 pub(crate) struct EqualSamplesGuard {
     test: Box<dyn StoppingRule>,
     /// The index and the first sample of each value that has not varied yet.
