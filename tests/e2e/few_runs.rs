@@ -95,3 +95,14 @@ fn a_model_with_a_single_run_needs_no_range() {
         scratch.run(ask).exits(exit).says(&[verdict]);
     }
 }
+
+#[test]
+fn one_scheduler_gives_no_lower_bound_of_a_minimum() {
+    let scratch = Scratch::new();
+    let module = "module m x : [0..1]; [] x=0 -> (x'=1); [] x=0 -> true; endmodule";
+    scratch.write("wait.nm", format!("mdp {module} rewards true : 1; endrewards"));
+    for (optimum, has_bound) in [("Rmax", true), ("Rmin", false)] {
+        let ask = format!("--model wait.nm --prop '{optimum}=? [ F x=1 ]' --uniform --runs 50");
+        assert_eq!(scratch.json(&ask)["results"][0]["exact_lower"].is_number(), has_bound);
+    }
+}

@@ -202,7 +202,11 @@ impl QueryResult {
             status: report.status,
             estimate: report.estimate.map(Number),
             interval: report.interval.map(|(low, high)| [Number(low), Number(high)]),
-            exact_lower: report.exact_lower.map(Number),
+            // What one scheduler achieves says nothing about how low a minimum is.
+            exact_lower: report
+                .exact_lower
+                .filter(|_| label.bound != Some(Bound::Upper))
+                .map(Number),
             confidence: report.confidence,
             method: report.method.into(),
             guarantee: report.guarantee,
