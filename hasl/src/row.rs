@@ -24,7 +24,7 @@ impl Layout {
             registers[register] = Register::new(event.values[column], rate);
         }
         if let Some(time) = self.time {
-            registers[time] = Register::new(event.time, 1.0);
+            registers[time] = Register::new(event.stated_time, 1.0);
         }
         if let Some(action) = self.action {
             registers[action].value = f64::from(event.action.0);

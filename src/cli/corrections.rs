@@ -7,7 +7,9 @@ use statmc_engine::{AnalysisDir, missed_corrections};
 use statmc_expr::{Correction, Corrections};
 use statmc_format::files;
 use statmc_format::manifest::Manifest;
+use statmc_format::request::OldRuns;
 use statmc_format::results::Results;
+use statmc_format::source::SourceSpec;
 use statmc_report::Stored;
 
 use super::output::warn;
@@ -84,28 +86,36 @@ pub fn of_comparison(paths: [&Path; 2]) -> Result<Vec<String>> {
     Ok(warnings)
 }
 
-/// Says which corrections a stored analysis has missed, before it is resumed. Returns true if there
-/// are any.
-pub fn announce(dir: &AnalysisDir, manifest: &Manifest) -> bool {
+/// Says which corrections a stored analysis has missed, before it is resumed, and returns them.
+pub fn announce(dir: &AnalysisDir, manifest: &Manifest) -> Corrections {
     // The results are older than the manifest if an earlier resumption ended in an error.
     let results = Results::read(&dir.path.join(files::RESULT));
     let known = results.map_or(usize::MAX, |results| results.corrections_known);
     match missed_corrections(manifest, known.min(manifest.corrections_known)) {
         Ok(missed) => {
-            for correction in &missed {
-                warn(format_args!(
-                    "the stored runs were made before a correction, so those that it affects are \
-                     made again: {}",
-                    correction.describe()
-                ));
-            }
-            !missed.is_empty()
+            missed.iter().copied().for_each(announce_one);
+            missed
         }
         Err(_) => {
             warn("the stored runs were made before a correction, and their input is now refused");
-            false
+            Corrections::new()
         }
     }
+}
+
+pub fn announce_one(correction: Correction) {
+    warn(format_args!(
+        "the stored runs were made before a correction, so those that it affects are made again: {}",
+        correction.describe()
+    ));
+}
+
+/// What is known about the stored runs that statmc 0.1.0 read from a trace, if there are any.
+pub fn old_runs(manifest: &Manifest, missed: &Corrections) -> Option<OldRuns> {
+    let has_old_runs = Correction::TraceCells.is_newer_than(manifest.corrections_known)
+        && !matches!(manifest.request.source, SourceSpec::Model(_));
+    let misread = missed.contains(&Correction::TraceCells).then_some(OldRuns::Misread);
+    misread.or(manifest.request.limits.old_runs).or(has_old_runs.then_some(OldRuns::Trusted))
 }
 
 /// Ends a resumption. After an error, results from before a correction are put back, because they

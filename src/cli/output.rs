@@ -7,12 +7,14 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use statmc_format::terminal::escape_controls;
 use tempfile::TempDir;
 
 /// Writes to standard output. A reader that has gone is not an error: neither a pipe that `head`
 /// has closed, nor a closed terminal.
 pub fn print(text: &str) -> Result<()> {
     let mut stdout = std::io::stdout().lock();
+    let text = escape_controls(text);
     ignore_broken_pipe(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()))
 }
 
@@ -57,5 +59,5 @@ pub fn print_error(error: &anyhow::Error) {
 
 /// Writes a line to standard error. A failure is ignored, as there is nowhere left to report it.
 pub fn print_stderr(line: std::fmt::Arguments<'_>) {
-    let _ = writeln!(std::io::stderr(), "{line}");
+    let _ = writeln!(std::io::stderr(), "{}", escape_controls(&line.to_string()));
 }

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use statmc_engine::{Progress, ProgressSink};
 use statmc_format::number;
+use statmc_format::terminal::escape_controls;
 use statmc_stats::counted;
 
 use super::output::{print_stderr, warn};
@@ -50,7 +51,7 @@ impl ProgressSink for Console {
         let done =
             progress.runs.min(progress.expected_runs) as f64 / progress.expected_runs.max(1) as f64;
         if let Some(bar) = &self.bar {
-            bar.set_message(describe(progress, done, elapsed));
+            bar.set_message(escape_controls(&describe(progress, done, elapsed)).into_owned());
             bar.set_position((done * BAR_LENGTH) as u64);
         } else if self.shows_progress && elapsed >= self.next_line_due {
             self.next_line_due = elapsed + elapsed.min(MAX_PAUSE);

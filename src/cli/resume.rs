@@ -6,10 +6,10 @@ use anyhow::{Context, Result, bail};
 use clap::Args;
 use statmc_analysis::Analysis;
 use statmc_engine::{AnalysisDir, SourceCache};
-use statmc_expr::{Correction, Diagnostic};
+use statmc_expr::{Correction, Diagnostic, ErrorKind};
 use statmc_format::files;
 use statmc_format::manifest::Manifest;
-use statmc_format::request::{Limits, Request};
+use statmc_format::request::{Limits, OldRuns, Request};
 use statmc_format::results::Results;
 use statmc_stats::Settings;
 
@@ -162,7 +162,29 @@ fn continue_analysis(
     retry_failed: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
-    let is_outdated = corrections::announce(dir, &manifest);
+    let missed = corrections::announce(dir, &manifest);
+    let mut request = request.clone();
+    request.limits.old_runs = corrections::old_runs(&manifest, &missed);
+    let ended = attempt(dir, &mut manifest, &request, !missed.is_empty(), retry_failed, work);
+    let kind =
+        ended.as_ref().err().and_then(|it| it.downcast_ref::<Diagnostic>()).map(Diagnostic::kind);
+    if kind != Some(ErrorKind::OutdatesStoredRuns) {
+        return ended;
+    }
+    // Only a new run of a simulator can show that its stored runs were misread.
+    corrections::announce_one(Correction::TraceCells);
+    request.limits.old_runs = Some(OldRuns::Misread);
+    attempt(dir, &mut manifest, &request, true, retry_failed, work)
+}
+
+fn attempt(
+    dir: &AnalysisDir,
+    manifest: &mut Manifest,
+    request: &Request,
+    is_outdated: bool,
+    retry_failed: bool,
+    work: &WorkArgs,
+) -> Result<Results> {
     let analysis = Analysis::new(request, SourceCache::default())?;
     if is_outdated {
         dir.set_results_aside()?;
@@ -176,5 +198,5 @@ fn continue_analysis(
         manifest.earlier_settings.push(earlier.settings);
     }
     manifest.write(&dir.path)?;
-    corrections::conclude(dir, &manifest, run_stored(analysis, dir, &manifest, retry_failed, work))
+    corrections::conclude(dir, manifest, run_stored(analysis, dir, manifest, retry_failed, work))
 }

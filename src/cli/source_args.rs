@@ -74,7 +74,8 @@ pub struct SourceArgs {
     /// Set constants that reach the command exactly as typed, or sweep them: id=007,v=[3.9,3.10]
     #[arg(long, value_name = "NAME=TEXT", help_heading = "Runs")]
     const_text: Vec<String>,
-    /// The seed that determines every run [default: random, and printed]
+    /// The seed that determines every run, or the order of stored runs [default: random, and
+    /// printed; 0 for --traces]
     #[arg(long, value_name = "S", value_parser = count, help_heading = "Runs")]
     pub seed: Option<u64>,
     /// Truncate a run if its query is still undecided after N events

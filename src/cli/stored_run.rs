@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::{Result, bail};
 use statmc_analysis::{Analysis, Failure};
 use statmc_engine::{AnalysisDir, ProgressSink};
+use statmc_expr::ErrorKind;
 use statmc_format::files::{self, write_whole};
 use statmc_format::manifest::Manifest;
 use statmc_format::number::count;
@@ -49,6 +50,9 @@ pub(super) fn run_stored(
     }
     let (partial, ended) = match ended {
         Ok(results) => (None, Ok(results)),
+        Err(Failure { error, .. }) if error.kind() == ErrorKind::OutdatesStoredRuns => {
+            return Err(error.into());
+        }
         Err(Failure { error, partial }) => (partial, Err(error.into())),
     };
     let results = ended.as_ref().ok().or(partial.as_deref());

@@ -42,6 +42,7 @@ const TARGETS: [(&str, Target); 13] = [
 /// value.
 const CELLS: [&str; 7] = ["0", "1", "2", "-1", "0.5", "1e300", "NA"];
 const LIMITS: Limits = Limits {
+    old_runs: None,
     max_steps: 40,
     timeout: None,
     allow_truncated: true,

@@ -232,10 +232,13 @@ impl Fixture {
         };
         let horizon = if self.has_one_row() { "" } else { "--horizon 4" };
         let largest = "--measure 'E(MAX(queue))' --runs 1 --json";
-        let trace = self.run("trace", &format!("--run 0 {horizon}")).exits(0).stdout;
+        let direct = self.run("", &format!("{largest} {horizon} --out one"));
+        // Of stored runs, `--runs` picks any.
+        let samples = self.scratch.read("one/samples.csv");
+        let run = samples.lines().nth(1).and_then(|row| row.split(',').next()).unwrap();
+        let trace = self.run("trace", &format!("--run {run} {horizon}")).exits(0).stdout;
         let read_back =
             self.scratch.write("run.txt", trace).run(&format!("--traces run.txt {largest}"));
-        let direct = self.run("", &format!("{largest} {horizon}"));
         assert_eq!(estimates(&read_back.json()), estimates(&direct.json()));
         self.run("trace", &format!("--plot --runs 5 {horizon}")).exits(0).says(&["queue"]);
 

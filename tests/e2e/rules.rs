@@ -117,19 +117,20 @@ fn mining_is_repeatable_and_bounds_its_false_alarms() {
 #[test]
 fn a_mined_rule_that_fresh_runs_violate_is_revised_or_commented_out() {
     let scratch = Scratch::new();
-    let rows = |run| {
-        (0..60).map(move |row| {
-            format!("{run} {row} {} {}\n", row % [3, 3, 4, 3][run], row % [2, 2, 2, 3][run])
-        })
-    };
-    scratch.write("t.txt", format!("run time a b\n{}", (0..4).flat_map(rows).collect::<String>()));
-    let json = scratch.json("mine --traces t.txt -o r.ltl");
+    // Stored runs would be dealt to the stages at random, so a simulator prints them in order.
+    for (run, (a, b)) in [(3, 2), (3, 2), (4, 2), (3, 3)].into_iter().enumerate() {
+        let rows: String = (0..60).map(|row| format!("{row} {} {}\n", row % a, row % b)).collect();
+        scratch.write(&format!("t{run}.txt"), format!("time a b\n{rows}"));
+    }
+    let source = "--sim 'cat t{run}.txt'";
+    let json =
+        scratch.json(&format!("mine {source} --runs 2 --trial-runs 1 --check-runs 1 -o r.ltl"));
     assert_eq!(
         (&json["revised"], &json["false_alarms"]["rules"]),
         (&json!(["a.max"]), &json!(["b.values"]))
     );
     assert!(scratch.read("r.ltl").contains("a.max: G(a <= 6)"));
-    scratch.run("monitor --traces t.txt --rules r.ltl").exits(0);
+    scratch.run(&format!("monitor {source} --runs 4 --rules r.ltl")).exits(0);
 }
 
 #[test]

@@ -48,10 +48,19 @@ fn a_seed_and_an_index_give_the_same_trace() {
 #[test]
 fn a_seed_and_an_index_give_the_same_samples() {
     for Case { command, recorded } in cases("samples") {
+        // `--runs` picks stored runs at random, where the release took the first ones. What is pinned
+        // is each run's values, so read them all and look at the first.
+        let of_all = command.split_once(" --runs ").filter(|_| command.starts_with("--traces "));
         let sandbox = Sandbox::new();
-        sandbox.run(&format!("{command} --seed 1 --out out"), ANSWERED);
+        let flags = of_all.map_or(&*command, |(flags, _)| flags);
+        sandbox.run(&format!("{flags} --seed 1 --out out"), ANSWERED);
         let samples = fs::read_to_string(sandbox.path("out/samples.csv")).unwrap();
-        assert_eq!(samples.lines().collect::<Vec<_>>(), recorded, "{command}");
+        let mut rows: Vec<_> = samples.lines().collect();
+        if of_all.is_some() {
+            rows.sort_by_key(|row| row.split(',').next().and_then(|run| run.parse::<u64>().ok()));
+            rows.truncate(recorded.len());
+        }
+        assert_eq!(rows, recorded, "{command}");
     }
 }
 

@@ -150,3 +150,47 @@ fn bare_results_are_judged_by_the_other_analysis() {
     let (_, said) = sandbox.streams("compare old.json out", &[0]);
     assert_says(&said, &["old.json were made before a correction", "a^(b^c)"]);
 }
+
+/// Resumes an analysis of stored traces that `correction` affects, and returns its results.
+fn resume_traces(name: &str, correction: &str, words: &str) -> Value {
+    let sandbox = open(name);
+    assert_opens_with_warning(&sandbox, &["before a correction", words]);
+    assert_says(&sandbox.streams("resume out", ANSWERED).1, &["made again", words]);
+    let results = read_json(&sandbox, "out/result.json");
+    assert_eq!(results["corrections"], json!([correction]));
+    for command in ["resume out", "report out"] {
+        let (_, said) = sandbox.streams(command, ANSWERED);
+        assert!(!said.contains("correction"), "{command}: {said}");
+    }
+    assert_eq!(read_json(&sandbox, "out/result.json")["results"], results["results"]);
+    results
+}
+
+#[test]
+fn misread_traces_are_read_again() {
+    assert_eq!(estimates(&resume_traces("nanoseconds", "trace-cells", "large times")), [100.0]);
+    assert_eq!(estimates(&resume_traces("total", "trace-rows", "Total row")), [3.0]);
+    // Half of the runs are 1. The share among a random half has a standard deviation of 0.035.
+    let share = estimates(&resume_traces("sorted", "stored-order", "order of stored runs"))[0];
+    assert!((share - 0.5).abs() < 0.15, "{share}");
+    // For 15 successes in 20 trials, Clopper and Pearson's interval starts at 0.509.
+    let stopped = resume_traces("stopped", "stopped-sample", "fixed size");
+    assert!(stopped["results"][0]["interval"][0].as_f64().unwrap() < 0.5, "{stopped:#}");
+}
+
+#[test]
+fn a_new_run_that_was_misread_before_outdates_the_stored_runs_of_a_simulator() {
+    for by_flag in [false, true] {
+        let sandbox = open("nanoseconds-live");
+        // This makes no run, so it cannot find out. It must not forget that the runs are old.
+        assert_eq!(estimates(&sandbox.json("resume out")), [0.0]);
+        let command = match by_flag {
+            true => first_command(&sandbox, "out --resume").replace("--runs 4", "--runs 8"),
+            false => "resume out --runs 8 --allow-failed --launch env".into(),
+        };
+        assert_says(&sandbox.streams(&command, ANSWERED).1, &["made again", "large times"]);
+        let results = read_json(&sandbox, "out/result.json");
+        assert_eq!((estimates(&results), &results["accepted"]), (vec![100.0], &json!(8)));
+        assert_says(&sandbox.streams("resume out", ANSWERED).1, &["resuming with 8 stored runs"]);
+    }
+}

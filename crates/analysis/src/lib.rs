@@ -86,7 +86,11 @@ impl<'a> Analysis<'a> {
         for warning in request.source.respelling_warnings(&request.sweep, first_point) {
             results.warn(warning);
         }
-        results.seedless = request.source.is_stored();
+        let (job, runs) = (&plan.jobs[0].job, request.settings.runs);
+        results.seedless = request.source.is_stored() && !job.spec.shuffled;
+        results.stopped_sample = job.source.stopped_sample().is_some();
+        let planned = runs.into_iter().chain(job.source.stored_runs()).min();
+        results.planned_runs = planned.filter(|_| !results.stopped_sample);
         results.baseline.clone_from(&request.baseline);
         Ok(Self { plan: technique(request).check(plan)?, sources, results, began })
     }

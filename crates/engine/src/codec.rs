@@ -103,9 +103,9 @@ fn put_answer(out: &mut Vec<u8>, Answer { query, steps, outcome }: Answer<'_>) {
     match outcome {
         Outcome::Truncated(note) => noted(2, note),
         Outcome::Missing(note) => noted(3, note),
-        // An unresolved choice ends the analysis, so this code is sent by workers but never
-        // journalled.
+        // These two kinds end the analysis, so their codes are sent by workers but never journalled.
         Outcome::Failed(note, ErrorKind::UnresolvedChoice) => noted(5, note),
+        Outcome::Failed(note, ErrorKind::OutdatesStoredRuns) => noted(6, note),
         Outcome::Failed(note, _) => noted(4, note),
         Outcome::Accepted(values) => {
             out.push(0);
@@ -230,6 +230,7 @@ impl<'a> Reader<'a> {
             [3] => Outcome::Missing(self.text()?),
             [4] => Outcome::Failed(self.text()?, ErrorKind::Other),
             [5] => Outcome::Failed(self.text()?, ErrorKind::UnresolvedChoice),
+            [6] => Outcome::Failed(self.text()?, ErrorKind::OutdatesStoredRuns),
             _ => return Err("it has an outcome of a newer format"),
         };
         outcomes.push(Answer { query: query as usize, steps, outcome });

@@ -1,7 +1,8 @@
 //! Finds the corrections that affect a job.
 
-use statmc_expr::{Corrections, Expr, SourceText};
+use statmc_expr::{Correction, Corrections, Expr, SourceText};
 use statmc_format::job::Job;
+use statmc_format::request::OldRuns;
 use statmc_prism::{Differences, Typed};
 use statmc_source::LoadedSource;
 use statmc_stats::Range;
@@ -11,6 +12,9 @@ use crate::query::LoadedQuery;
 
 pub fn of_job(job: &Job, source: &dyn LoadedSource, parts: &[LoadedQuery]) -> Corrections {
     let mut corrections = source.corrections();
+    corrections.extend(job.shuffled.then_some(Correction::StoredOrder));
+    let is_misread = job.limits.old_runs == Some(OldRuns::Misread);
+    corrections.extend(is_misread.then_some(Correction::TraceCells));
     corrections.extend(of_queries(parts, source.schema()));
     corrections.extend(of_importance(job.rare.as_ref().and_then(|it| it.importance.as_ref())));
     corrections

@@ -25,6 +25,8 @@ pub struct PreparedJob {
     /// The number of answers to one run. A part can have several, such as one for each measure.
     pub query_count: usize,
     seeds: Seeds,
+    /// For shuffled stored runs, the index in the files of the run at each place.
+    pub(crate) order: Option<Arc<[u64]>>,
     /// The most runs that the source can give. It is cached because the fold checks it after every
     /// run.
     source_runs: u64,
@@ -95,6 +97,7 @@ impl PreparedJob {
         }
         Ok(Self {
             source_runs: source.run_limit(),
+            order: job.shuffled.then(|| source.shuffled_runs(job.seed)).transpose()?,
             source,
             parts,
             compiled,
@@ -109,10 +112,13 @@ impl PreparedJob {
         Self { spec: Job { policy, initial_state, ..self.spec.clone() }, ..self.clone() }
     }
 
-    /// The seed and the analysis-wide index of this job's run `index`.
+    /// The seed and the analysis-wide index of this job's run `index`. A stored run has the index
+    /// that it has in the files.
     #[inline]
     pub fn run(&self, index: u64) -> Run {
-        self.seeds.run(self.spec.first_run + index)
+        let place = self.spec.first_run + index;
+        let shuffled = self.order.as_ref().and_then(|order| order.get(place as usize));
+        self.seeds.run(shuffled.copied().unwrap_or(place))
     }
 
     /// The most runs that this job can have.

@@ -16,6 +16,7 @@ pub mod query;
 pub mod run_error;
 mod sampler;
 mod store;
+mod stored_order;
 mod watch;
 
 pub use self::batch::{Batch, BatchRequest};

@@ -4,6 +4,7 @@ use statmc_expr::{Correction, Corrections, Result};
 use statmc_format::inputs::Role;
 use statmc_format::job::Job;
 use statmc_format::manifest::Manifest;
+use statmc_format::request::Request;
 use statmc_format::source::SourceSpec;
 
 use crate::corrections::{of_importance, of_queries};
@@ -20,12 +21,19 @@ pub fn missed_corrections(manifest: &Manifest, known: usize) -> Result<Correctio
     let mut corrections =
         of_importance(request.rare.as_ref().and_then(|it| it.importance.as_ref()));
     let mut sources = SourceCache::default();
-    for point in request.sweep.points() {
-        let job = Job::new(request, vec![point]);
-        corrections.extend(match source.clone() {
-            Some(source) => PreparedJob::new(Job { source, ..job }, &mut sources)?.spec.corrections,
-            None => of_queries(&LoadedQueries::monitored(&job)?.list, None),
-        });
+    let loadable = source.map(|source| Request { source, ..request.clone() });
+    for (number, point) in request.sweep.points().into_iter().enumerate() {
+        let Some(request) = &loadable else {
+            let job = Job::new(request, vec![point]);
+            corrections.extend(of_queries(&LoadedQueries::monitored(&job)?.list, None));
+            continue;
+        };
+        let job = PreparedJob::for_request(request, vec![point], &mut sources)?;
+        // All points share their stored traces, and reading those takes long.
+        if number == 0 && Correction::TraceCells.is_newer_than(known) && job.source.was_misread()? {
+            corrections.insert(Correction::TraceCells);
+        }
+        corrections.extend(job.spec.corrections);
     }
     corrections.retain(|correction| correction.is_newer_than(known));
     Ok(corrections)

@@ -32,6 +32,9 @@ pub fn disallowed(
     outcome: Outcome<'_>,
     context: &str,
 ) -> Diagnostic {
+    if let Outcome::Failed(_, ErrorKind::OutdatesStoredRuns) = outcome {
+        return cause_of(outcome);
+    }
     let (what, flag) = match outcome {
         Outcome::Truncated(_) => (format!("is truncated for `{result}`"), "--allow-truncated"),
         Outcome::Missing(_) => (format!("failed for `{result}`"), "--allow-missing"),

@@ -20,6 +20,10 @@ pub enum Correction {
     PrismSystemGrouping,
     PrismSystemAlphabet,
     JaniRestrictInitial,
+    TraceCells,
+    TraceRows,
+    StoredOrder,
+    StoppedSample,
 }
 
 /// The corrections that affect a query, a source or a job.
@@ -58,6 +62,20 @@ impl Correction {
             }
             Self::JaniRestrictInitial => {
                 "statmc 0.1.0 let the restrict-initial of a JANI automaton restrict global variables"
+            }
+            Self::TraceCells => {
+                "statmc 0.1.0 rounded a trace's large times, or misread a number that is too large, \
+                 a thousands separator or an action with colour codes"
+            }
+            Self::TraceRows => {
+                "statmc 0.1.0 counted a table's padding or its Total row as data, or skipped a run \
+                 whose cells are blank"
+            }
+            Self::StoredOrder => {
+                "statmc 0.1.0 took the order of stored runs to be random, which it need not be"
+            }
+            Self::StoppedSample => {
+                "statmc 0.1.0 took the runs that an analysis had kept for a sample of fixed size"
             }
         }
     }

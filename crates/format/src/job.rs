@@ -38,6 +38,10 @@ pub struct Job {
     pub policy: Option<Policy>,
     /// The index of the initial state, for a model that has several.
     pub initial_state: Option<usize>,
+    /// True if stored runs are read in the random order that the seed selects. The indices, with
+    /// `first_run`, are then places in that order.
+    #[serde(default)]
+    pub shuffled: bool,
     /// The corrections that affect the job, which are filled in when it is prepared. They change its
     /// hash, so runs that were stored before them are not found.
     #[serde(default, skip_serializing_if = "Corrections::is_empty")]

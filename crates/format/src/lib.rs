@@ -20,3 +20,4 @@ pub mod source;
 pub mod splitting;
 pub mod spreadsheet;
 pub mod sweep;
+pub mod terminal;

@@ -60,6 +60,20 @@ pub struct Limits {
     pub allow_truncated: bool,
     pub allow_failed: bool,
     pub allow_missing: bool,
+    /// Set if the analysis has stored runs that statmc 0.1.0 read from a trace.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub old_runs: Option<OldRuns>,
+}
+
+/// What is known about the stored runs of a source whose output statmc 0.1.0 may have misread. Only
+/// running a simulator shows whether it did.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum OldRuns {
+    /// They are used. A new run that 0.1.0 would have misread ends the analysis.
+    Trusted,
+    /// They are never used again.
+    Misread,
 }
 
 impl Default for Limits {
@@ -70,6 +84,7 @@ impl Default for Limits {
             allow_truncated: false,
             allow_failed: false,
             allow_missing: false,
+            old_runs: None,
         }
     }
 }
@@ -84,6 +99,7 @@ impl Limits {
             Outcome::Missing(_) => self.allow_missing || self.allow_failed,
             // Without a policy the question has no single answer, so no interval can make up for it.
             Outcome::Failed(_, ErrorKind::UnresolvedChoice) => false,
+            Outcome::Failed(_, ErrorKind::OutdatesStoredRuns) => false,
             Outcome::Failed(..) => self.allow_failed,
         }
     }

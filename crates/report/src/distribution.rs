@@ -1,7 +1,7 @@
 //! Charts of the values of single runs, for one sample or for several overlaid.
 
 use itertools::Itertools;
-use statmc_stats::{FittedDistribution, dkw_half_width};
+use statmc_stats::{FittedDistribution, dkw_half_width, possible_stops};
 
 use crate::bins::Bins;
 use crate::family::Member;
@@ -85,9 +85,14 @@ pub fn cumulative(name: &str, sampled: &Sampled<'_>, fitted: Option<&FittedDistr
         } else {
             sorted.len() as u64
         };
-        let half_width = dkw_half_width(known, 1.0 - result.confidence);
-        let half_width =
-            result.band.as_ref().map_or(half_width, |band| band.half_width.max(half_width));
+        let stops = if member.has_fixed_size { 1.0 } else { possible_stops(sample.count()) };
+        let half_width = dkw_half_width(known, (1.0 - result.confidence) / stops);
+        // A result's own band allows for its stopping rule, but not for values that are left out.
+        let half_width = match &result.band {
+            Some(band) if known == sample.count() => band.half_width,
+            Some(band) => band.half_width.max(half_width),
+            None => half_width,
+        };
         let floor = sample.minus_infinite as f64 / sample.count() as f64;
         let step = |x: f64, rank: usize| {
             let share = (floor + rank as f64 * weight(sample)).min(1.0);

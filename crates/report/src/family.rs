@@ -36,6 +36,10 @@ pub struct Member<'a> {
     pub coordinates: Vec<(String, Constant)>,
     /// The values of the runs. Present only for the members whose distribution is shown.
     pub sample: Option<Sample>,
+    /// True if the number of its runs was fixed beforehand.
+    pub has_fixed_size: bool,
+    /// True if its runs are stored ones, in an order that may not be random.
+    pub is_in_file_order: bool,
 }
 
 /// Groups the results of the named analyses. The families are in the order of the queries.
@@ -61,8 +65,16 @@ pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
             let repeat = repeats.entry(format!("{name} {coordinates:?}")).or_default();
             *repeat += 1;
 
-            let member =
-                Member { analysis, analysis_name, position, result, coordinates, sample: None };
+            let member = Member {
+                analysis,
+                analysis_name,
+                position,
+                result,
+                coordinates,
+                sample: None,
+                has_fixed_size: false,
+                is_in_file_order: false,
+            };
             families.entry((name, *repeat)).or_default().push(member);
         }
     }

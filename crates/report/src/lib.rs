@@ -41,6 +41,10 @@ pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
     let named: Vec<_> = analyses.iter().map(|it| (it.name.as_str(), &it.results)).collect();
     let mut families = family::families(&named);
     for (number, analysis) in analyses.iter().enumerate() {
+        let members = families.iter_mut().flat_map(|family| &mut family.members);
+        members
+            .filter(|member| member.analysis == number)
+            .for_each(|it| analysis.describe_runs(it));
         let samples = analysis.directory.join(files::SAMPLES);
         if samples.exists() {
             samples_csv::read(&samples, number, &analysis.results, &mut families, MAX_OVERLAID)?;

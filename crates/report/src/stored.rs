@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_expr::{Constants, Correction, Diagnostic, Result};
 use statmc_format::files;
 use statmc_format::manifest::Manifest;
 use statmc_format::results::Results;
 
-use crate::family::Family;
+use crate::family::{Family, Member};
 
 /// One stored analysis.
 pub struct Stored {
@@ -27,6 +27,15 @@ pub struct Report<'a> {
 }
 
 impl Stored {
+    /// Notes in one of this analysis's members how its runs were chosen and ordered.
+    pub(crate) fn describe_runs(&self, member: &mut Member<'_>) {
+        let (results, manifest) = (&self.results, self.manifest.as_ref());
+        member.has_fixed_size = results.fixed_size(manifest) == Some(member.result.runs);
+        member.is_in_file_order = manifest.is_some_and(|it| it.request.source.is_stored())
+            && !results.corrections.contains(&Correction::StoredOrder)
+            && !results.stopped_sample;
+    }
+
     pub fn read(directory: &Path) -> Result<Self> {
         let has = |name| directory.join(name).exists();
         let manifest =

@@ -172,7 +172,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Source for InProcessSource<M, F> {
     fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
         let Self { time, action, ref values, .. } = *self;
         let has_missing = self.bound_columns.iter().any(|&column| values[column].is_nan());
-        (Event { time, values, slopes: None, action, has_missing }, no_probe())
+        (Event { time, stated_time: time, values, slopes: None, action, has_missing }, no_probe())
     }
 }
 

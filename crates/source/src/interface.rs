@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use statmc_expr::{Corrections, Diagnostic, Result};
 use statmc_model::{Choice, Policy};
+use statmc_protocol::read::Decimal;
+use statmc_stats::StoppedSample;
 use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
 
 use crate::error::RunError;
@@ -26,6 +28,27 @@ pub trait LoadedSource: Send + Sync {
     /// The number of runs, if the source is a fixed set of stored traces.
     fn stored_runs(&self) -> Option<u64> {
         None
+    }
+
+    /// Describes stored runs whose number may have been chosen by looking at their values.
+    fn stopped_sample(&self) -> Option<StoppedSample> {
+        None
+    }
+
+    /// True if the source has several stored runs, and their order is not known to be that in which
+    /// they were made.
+    fn may_be_sorted(&self) -> bool {
+        self.stored_runs() > Some(1) && !self.stopped_sample().is_some_and(|it| it.in_run_order)
+    }
+
+    /// The indices of all stored runs, in the random order that `seed` selects.
+    fn shuffled_runs(&self, _seed: u64) -> Result<Arc<[u64]>> {
+        Err(Diagnostic::new("only stored runs can be shuffled"))
+    }
+
+    /// True if the stored runs hold a line that statmc 0.1.0 misread. This reads them all.
+    fn was_misread(&self) -> Result<bool> {
+        Ok(false)
     }
 
     /// The number of different runs that the source can give.
@@ -117,6 +140,21 @@ pub trait Details {
     /// Warnings about the schema.
     fn warnings(&self) -> Vec<String> {
         Vec::new()
+    }
+
+    /// Warnings about the values that the current run has given so far.
+    fn run_warnings(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// The time from which the events of the current run count theirs, if that is not 0.
+    fn time_origin(&self) -> Option<Decimal> {
+        None
+    }
+
+    /// True once the source has met a line that statmc 0.1.0 misread.
+    fn was_corrected(&self) -> bool {
+        false
     }
 
     /// A hash of the run so far, used to detect a simulator that ignores its seed. Other sources

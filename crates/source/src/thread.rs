@@ -66,6 +66,10 @@ impl ThreadContext {
         self.0.runtime.block_on(future)
     }
 
+    pub(crate) fn notify(&self, message: String) {
+        (self.0.notify)(message);
+    }
+
     pub fn shows_stderr(&self) -> bool {
         self.0.shows_stderr
     }
@@ -93,7 +97,7 @@ impl ThreadContext {
                 Err(RunError::Failed(Diagnostic::new(cause).help(FLUSH_HELP)))
             }
             None if (LONG_SILENCE..LONG_SILENCE * 2).contains(&silence) => {
-                (self.0.notify)(format!(
+                self.notify(format!(
                     "a simulator has been silent for {} s: {FLUSH_HELP}. --timeout sets a limit",
                     LONG_SILENCE.as_secs()
                 ));

@@ -3,7 +3,9 @@
 use std::io::Write;
 
 use statmc_format::number::write_exact;
-use statmc_trace::{End, Schema};
+use statmc_format::terminal::escape_controls;
+use statmc_protocol::read::Decimal;
+use statmc_trace::{End, Event, Schema};
 
 use crate::interface::Source;
 
@@ -11,10 +13,16 @@ use crate::interface::Source;
 pub struct TraceText {
     pub bytes: Vec<u8>,
     /// The run's index, if there is to be a `run` column, which lets many runs share a file.
-    pub run: Option<u64>,
+    run: Option<u64>,
+    /// The time from which the run's events count theirs, if that is not 0.
+    origin: Option<Decimal>,
 }
 
 impl TraceText {
+    pub fn of_run(run: u64) -> Self {
+        Self { run: Some(run), ..Self::default() }
+    }
+
     pub fn header(&mut self, schema: &Schema) {
         self.bytes.extend(if self.run.is_some() { "run time" } else { "time" }.bytes());
         self.shown_columns(schema).for_each(|(_, name)| self.text(name));
@@ -26,12 +34,15 @@ impl TraceText {
 
     /// Writes the source's last event. Every column of the source must be bound.
     pub fn row(&mut self, source: &mut dyn Source, schema: &Schema) {
-        let (event, _) = source.event();
-        let action = event.action;
+        self.origin = source.time_origin();
+        let Event { time, stated_time, action, .. } = source.event().0;
         if let Some(run) = self.run {
             self.bytes.extend(itoa::Buffer::new().format(run).bytes().chain([b' ']));
         }
-        write_exact(&mut self.bytes, event.time);
+        match self.origin.and_then(|origin| origin.plus(time)) {
+            Some(exact) => _ = write!(self.bytes, "{exact}"),
+            None => write_exact(&mut self.bytes, stated_time),
+        }
         for (column, _) in self.shown_columns(schema) {
             let value = source.event().0.values[column];
             match source.text_of(column) {
@@ -52,8 +63,20 @@ impl TraceText {
     pub fn end(&mut self, end: End) {
         match end {
             End::Closed => self.line(format_args!("end")),
-            End::Cut(time) => self.line(format_args!("end {time}")),
+            End::Cut(time) => self.timed_line("end", time),
             End::Trapped => self.line(format_args!("# the run goes round a cycle for ever")),
+        }
+    }
+
+    pub fn wait(&mut self, time: f64) {
+        self.timed_line("wait", time);
+    }
+
+    fn timed_line(&mut self, word: &str, time: f64) {
+        match self.origin.map(|origin| (origin.plus(time), origin.to_float() + time)) {
+            Some((Some(exact), _)) => self.line(format_args!("{word} {exact}")),
+            Some((None, rounded)) => self.line(format_args!("{word} {rounded}")),
+            None => self.line(format_args!("{word} {time}")),
         }
     }
 
@@ -64,9 +87,10 @@ impl TraceText {
     fn text(&mut self, text: &str) {
         let is_special = |character: char| character.is_whitespace() || "\"',;".contains(character);
         let _ = if text.contains(is_special) {
-            write!(self.bytes, " \"{}\"", text.replace('"', "\"\"").replace(['\n', '\r'], " "))
+            let quoted = text.replace('"', "\"\"").replace(['\n', '\r'], " ");
+            write!(self.bytes, " \"{}\"", escape_controls(&quoted))
         } else {
-            write!(self.bytes, " {text}")
+            write!(self.bytes, " {}", escape_controls(text))
         };
     }
 

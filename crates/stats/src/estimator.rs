@@ -4,6 +4,7 @@ use crate::choose::{self, Plan};
 use crate::exact_lower::ExactLower;
 use crate::interim::Timing;
 use crate::report_builder::ReportBuilder;
+use crate::settings::DEFAULT_FLOOR;
 use crate::stopping_rule::StoppingRule;
 use crate::{Observation, Report, Revision, SampleError, Settings, SettingsError, Statistic, Stop};
 
@@ -41,8 +42,11 @@ impl Estimator {
         settings.check()?;
         let mut statistic = statistic.clone();
         statistic.prepare(settings.range, statistic.is_requirement())?;
+        let settings = &settings.for_stopped_sample(&statistic);
         let rule = if statistic.is_requirement() {
             choose::requirement(&statistic, settings)?
+        } else if settings.needs_sequence() {
+            choose::sequence(&statistic, Plan::new(&statistic, settings))?
         } else {
             choose::estimate(&statistic, Plan::new(&statistic, settings))?
         };
@@ -114,6 +118,13 @@ impl Estimator {
         Some(guess.min(self.run_limit().unwrap_or(u64::MAX)))
     }
 
+    /// The end of a stopped sample is no fixed limit. Only an asymptotic sequence with enough samples
+    /// stays valid under [`Timing::Limit`], which spares it the checks that would ask for more runs.
+    fn timing_of_sequence(&self) -> Timing {
+        let has_enough = self.rule.interim(Timing::Look).samples > DEFAULT_FLOOR;
+        if has_enough && !self.statistic.is_requirement() { Timing::Limit } else { Timing::Final }
+    }
+
     /// The result so far. With [`Stop::Early`], this is fast enough for a live display.
     pub fn report(&self, stop: Stop) -> Report {
         let is_planned = self.is_done() || self.is_constant() && stop != Stop::Early;
@@ -121,6 +132,7 @@ impl Estimator {
         let is_at_limit = stop == Stop::Exhausted || self.runs >= self.max_runs;
         let timing = match stop {
             Stop::Early => Timing::Early,
+            _ if self.settings.needs_sequence() => self.timing_of_sequence(),
             _ if is_at_limit && self.settings.revision >= Revision::FEW_RUNS => Timing::Limit,
             _ => Timing::Final,
         };

@@ -17,6 +17,10 @@ pub(crate) struct ExactLower {
 impl ExactLower {
     /// `None` unless the statistic's value is a sum of means that is bounded only from below.
     pub fn new(statistic: &Statistic, settings: &Settings) -> Option<Self> {
+        // The bound depends on the order of the runs, and 0.1.0 read stored runs from top to bottom.
+        if settings.stored_sample && settings.revision.is_first() {
+            return None;
+        }
         let value = statistic.value();
         let (linear, bounds) = (Linear::of(value), value.bounds());
         let reader = Reader::Sum(linear.weighted_samples().filter(|terms| !terms.is_empty())?);

@@ -33,6 +33,7 @@ mod settings;
 mod special;
 mod statistic;
 mod stopping_rule;
+mod stored;
 mod structure;
 mod text;
 mod tuned;
@@ -56,6 +57,7 @@ pub use special::{
     bisect_count, normal_tail, normal_upper_quantile, student_tail, student_upper_quantile,
 };
 pub use statistic::{Operator, Range, Relation, Sample, Statistic};
+pub use stored::{StoppedSample, possible_stops};
 pub use text::{counted, upper_bound};
 pub use tuned::{Certificate, TunedRule};
 pub use warning::{Warning, WarningKind};

@@ -100,12 +100,17 @@ impl LongRun {
         settings.check()?;
         let mut mean = Statistic::Mean(Sample { index: 0, range });
         mean.prepare(settings.range, false)?;
-        let open_ended =
-            Settings { runs: None, stored_sample: false, method: None, ..settings.clone() };
+        let open_ended = Settings {
+            runs: None,
+            stored_sample: false,
+            stopped_sample: None,
+            method: None,
+            ..settings.clone()
+        };
         Ok(Self {
             precision: open_ended.precision(&mean).expect("nothing else fixes the runs"),
             confidence: settings.confidence_level(),
-            alpha: (1.0 - settings.confidence_level()) / settings.joint_results(),
+            alpha: (1.0 - settings.confidence_level()) / open_ended.joint_results(),
             bounds: mean.bounds(),
             length: 0.5,
             batches: None,

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use strum::{Display, VariantNames};
 
-use crate::Revision;
+use crate::{Revision, StoppedSample, possible_stops};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, Display, VariantNames)]
 #[serde(rename_all = "kebab-case")]
@@ -62,6 +62,9 @@ pub struct Settings {
     /// True if the runs are a stored sample, whose size was fixed beforehand but is not known yet.
     /// If no precision is given, all of them are used.
     pub stored_sample: bool,
+    /// Set if the size of the stored sample was not fixed beforehand after all.
+    #[serde(skip)]
+    pub stopped_sample: Option<StoppedSample>,
     /// True if the samples have a bias that only vanishes in a limit, as after a warm-up. No method
     /// is exact then, so the default is the asymptotic one, which a wide range does not slow down.
     #[serde(skip)]
@@ -138,6 +141,7 @@ impl Settings {
             block: self.block.or(fallback.block),
             joint: self.joint.or(fallback.joint),
             stored_sample: self.stored_sample || fallback.stored_sample,
+            stopped_sample: self.stopped_sample.or(fallback.stopped_sample),
             biased: self.biased || fallback.biased,
             single_run: self.single_run || fallback.single_run,
             revision: self.revision.min(fallback.revision),
@@ -156,9 +160,11 @@ impl Settings {
         self.confidence.unwrap_or(0.95)
     }
 
-    /// The number of results that share the error probability.
+    /// The number of results that share the error probability. A stopped sample for which no
+    /// confidence sequence is used stands for a result at each size that it could have had.
     pub(crate) fn joint_results(&self) -> f64 {
-        self.joint.unwrap_or(1).max(1) as f64
+        let stopped = self.stopped_sample.filter(|sample| !sample.in_run_order);
+        self.joint.unwrap_or(1).max(1) as f64 * stopped.map_or(1.0, |it| possible_stops(it.runs))
     }
 
     /// The allowed probabilities of a wrong "false" and of a wrong "true", for all results

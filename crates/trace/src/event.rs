@@ -5,7 +5,11 @@ use crate::{ActionId, Observation};
 /// The state after an event. The first event of a run is its initial state.
 #[derive(Debug, Clone, Copy)]
 pub struct Event<'a> {
+    /// The time by which delays are measured. If the run starts so late that a float would lose
+    /// them, this counts from its first row, and so do the times of `wait` and [`End::Cut`].
     pub time: f64,
+    /// The time as the source states it, which is the value of `time` in a query.
+    pub stated_time: f64,
     /// The values, indexed by column. A missing value is NaN. The value of a column that no query
     /// has bound is unspecified.
     pub values: &'a [f64],
@@ -20,7 +24,32 @@ impl<'a> Event<'a> {
     /// An event with no action and no slopes.
     pub fn new(time: f64, values: &'a [f64]) -> Self {
         let has_missing = values.iter().any(|value| value.is_nan());
-        Self { time, values, slopes: None, action: ActionId::NONE, has_missing }
+        Self { time, stated_time: time, values, slopes: None, action: ActionId::NONE, has_missing }
+    }
+
+    #[inline]
+    pub fn row_time(&self) -> RowTime {
+        RowTime { time: self.time, stated: self.stated_time }
+    }
+}
+
+/// Both times of an [`Event`], by which later times can be converted.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct RowTime {
+    pub time: f64,
+    pub stated: f64,
+}
+
+impl RowTime {
+    /// The stated time that belongs to a time which counts like [`Event::time`].
+    #[inline]
+    pub fn to_stated(self, time: f64) -> f64 {
+        if self.time == self.stated { time } else { self.stated + (time - self.time) }
+    }
+
+    /// The inverse of [`Self::to_stated`].
+    pub fn to_counted(self, stated: f64) -> f64 {
+        if self.time == self.stated { stated } else { self.time + (stated - self.stated) }
     }
 }
 

@@ -8,7 +8,7 @@ mod outcome;
 mod schema;
 
 pub use disjunct_distances::DisjunctDistances;
-pub use event::{End, Event, NoProbe, Probe};
+pub use event::{End, Event, NoProbe, Probe, RowTime};
 pub use monitor::{Goal, Monitor};
 pub use outcome::{Answer, ErrorKind, Outcome, Outcomes, Recorder};
 pub use schema::{ActionId, Binder, Observation, Schema, Variable, VariableId};

@@ -28,6 +28,8 @@ pub enum ErrorKind {
     Killed,
     /// A model's run met a nondeterministic choice, and no policy was given to resolve it.
     UnresolvedChoice,
+    /// The run has a line that statmc 0.1.0 misread, so the runs that it stored cannot be used.
+    OutdatesStoredRuns,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -93,6 +93,7 @@ pub struct Binder {
     on_demand: Interner<Observation>,
     actions: Interner<String>,
     everything: bool,
+    reads_time: bool,
 }
 
 impl Binder {
@@ -104,6 +105,7 @@ impl Binder {
             on_demand: Interner::new(Vec::new()),
             actions: Interner::new(schema.actions.clone().unwrap_or_default()),
             everything: false,
+            reads_time: false,
             schema,
         }
     }
@@ -148,6 +150,15 @@ impl Binder {
     pub fn bind_everything(&mut self) {
         self.used.fill(true);
         self.everything = true;
+    }
+
+    /// Records that a query uses the time as a value, and not only to measure delays.
+    pub fn bind_time(&mut self) {
+        self.reads_time = true;
+    }
+
+    pub fn reads_time(&self) -> bool {
+        self.reads_time
     }
 
     pub fn wants_everything(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
+use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder, RowTime};
 
 use super::{Measure, Window};
 use crate::failure::Failure;
@@ -20,6 +20,7 @@ pub struct MeasureMonitor {
     /// The rounding error that the start and end of the window may have.
     tolerance: f64,
     last_time: f64,
+    last_row: RowTime,
 }
 
 /// One measure's state in a run.
@@ -70,11 +71,11 @@ impl MeasureMonitor {
     }
 
     fn finish(&mut self, time: f64, recorder: &mut Recorder) {
-        let start_time = self.start_time;
+        let (start_time, stated_time) = (self.start_time, self.last_row.to_stated(time));
         self.for_each_open(recorder, |query, measure, state, recorder| {
             state.advance_to(measure, start_time, time)?;
             if let Some(register) = measure.layout.time {
-                state.registers[register].value = time;
+                state.registers[register].value = stated_time;
             }
             state.accept(query, measure, recorder)
         });
@@ -105,7 +106,7 @@ impl Monitor for MeasureMonitor {
         let exact = event.time == 0.0 || ends.iter().all(|end| end.fract() == 0.0);
         self.tolerance =
             if exact { 0.0 } else { TIME_TOLERANCE * (ends[0].max(ends[1]) + ends[2].abs()) };
-        self.last_time = event.time;
+        (self.last_time, self.last_row) = (event.time, event.row_time());
         self.for_each_open(recorder, |_, measure, state, _| {
             state.path.reset(&measure.formulas.plan);
             (state.clock, state.in_window, state.has_last) = (Clock::at(event.time), false, false);
@@ -119,7 +120,7 @@ impl Monitor for MeasureMonitor {
         if time > self.end_time {
             return self.finish(self.end_time, recorder);
         }
-        self.last_time = time;
+        (self.last_time, self.last_row) = (time, event.row_time());
         self.for_each_open(recorder, |_, measure, state, _| {
             if time > start_time {
                 state.advance_to(measure, start_time, time)?;

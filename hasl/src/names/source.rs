@@ -15,6 +15,9 @@ impl Names<'_> {
     }
 
     pub(super) fn time(&mut self) -> Expr {
+        if let Stage::Bound(binder) = &mut self.stage {
+            binder.bind_time();
+        }
         let register = self.layout.time.unwrap_or_else(|| {
             self.layout.sloped.push(self.layout.entries.len());
             self.layout.push("time", Role::Time)

@@ -7,6 +7,7 @@ use statmc_trace::ActionId;
 use super::BadLine;
 use super::cells::text_of;
 
+const ESCAPE: u8 = 0x1B;
 const MAX_ACTIONS: usize = 1 << 16;
 /// Up to this many names, comparing with each is quicker than hashing.
 const MAX_LINEAR_SEARCH: usize = 8;
@@ -19,6 +20,8 @@ pub struct Actions {
     adds_new_names: bool,
     /// Indexed by binary code: the name that a `label` line declared for the code, and its id.
     labels: Vec<Option<(Vec<u8>, ActionId)>>,
+    /// True once an action was recognised only after a terminal's codes were removed from it.
+    pub had_escapes: bool,
 }
 
 impl Actions {
@@ -55,7 +58,16 @@ impl Actions {
     }
 
     fn id_of_new(&mut self, name: &[u8]) -> ActionId {
-        if std::str::from_utf8(name).is_err() {
+        let is_plain = name.iter().all(|byte| matches!(byte, b' '..=b'~'));
+        if !is_plain && name.contains(&ESCAPE) {
+            // A log that was made for a terminal has colours, which are no part of the name.
+            let mut plain = anstream::adapter::strip_bytes(name).into_vec();
+            plain.retain(|&byte| byte != ESCAPE);
+            let id = self.id_of(plain.trim_ascii());
+            self.had_escapes |= id != ActionId::OTHER;
+            return id;
+        }
+        if !is_plain && std::str::from_utf8(name).is_err() {
             let id = self.id_of(text_of(name).as_bytes());
             // Detecting the encoding is too slow to repeat for each row.
             if self.ids.len() < MAX_ACTIONS {

@@ -2,6 +2,9 @@
 
 use super::{BadLine, encoding};
 
+/// Every number with this many digits fits in a `u64`.
+pub const MAX_U64_DIGITS: usize = 19;
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Separator {
     Semicolon,
@@ -12,13 +15,23 @@ pub enum Separator {
 }
 
 impl Separator {
-    /// Detects the separator of a line, ignoring any text inside double quotes.
+    /// Detects the separator of a line, ignoring any text inside double quotes. A comma or a
+    /// semicolon does not count if the cells between would hold tabs: it is part of a name then.
     pub fn of(line: &[u8]) -> Self {
         let unquoted = || line.trim_ascii_end().split(|&byte| byte == b'"').step_by(2).flatten();
-        [Self::Semicolon, Self::Comma, Self::Tab]
+        let found = [Self::Semicolon, Self::Comma, Self::Tab]
             .into_iter()
             .find(|separator| unquoted().any(|&byte| separator.matches(byte)))
-            .unwrap_or(Self::Spaces)
+            .unwrap_or(Self::Spaces);
+        let holds_tab = |cell: &[u8]| cell.trim_ascii().contains(&b'\t');
+        let outside: Vec<u8> = line
+            .split(|&byte| byte == b'"')
+            .step_by(2)
+            .flat_map(|part| part.iter().chain(b"\""))
+            .copied()
+            .collect();
+        let outside = &outside[..outside.len() - 1];
+        if outside.split(|&byte| found.matches(byte)).any(holds_tab) { Self::Tab } else { found }
     }
 
     #[inline]
@@ -50,16 +63,20 @@ impl<'a> Cells<'a> {
     }
 
     /// Consumes the next cell if it is an unquoted number. Nearly all cells are, and this fast path
-    /// reads their bytes only once.
+    /// reads their bytes only once. Returns the number and its text.
+    ///
+    /// `is_whole` stays true for as long as the column's cells are plain digits.
     #[inline]
-    pub fn bare_number(&mut self) -> Option<f64> {
+    pub fn bare_number(&mut self, is_whole: &mut bool) -> Option<(f64, &'a [u8])> {
         let rest = self.rest?;
-        let (number, length) = fast_float2::parse_partial::<f64, _>(rest).ok()?;
+        let whole = if *is_whole { leading_whole(rest) } else { None };
+        *is_whole = whole.is_some();
+        let (number, length) = whole.or_else(|| fast_float2::parse_partial(rest).ok())?;
         if rest.get(length).is_some_and(|&next| !self.separator.matches(next)) {
             return None;
         }
         self.skip_separator(rest, length);
-        Some(number)
+        Some((number, &rest[..length]))
     }
 
     /// Moves past the separator at index `end` of `rest`, or to the end of the line if there is
@@ -120,6 +137,19 @@ impl<'a> Iterator for Cells<'a> {
             cell => cell,
         }))
     }
+}
+
+/// The whole number at the start of `text`, and its length. Counters and flags are common, and a
+/// general parser takes several times as long for them.
+#[inline]
+fn leading_whole(text: &[u8]) -> Option<(f64, usize)> {
+    let (mut whole, mut length) = (0_u64, 0);
+    while let Some(digit @ b'0'..=b'9') = text.get(length) {
+        whole = whole.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
+        length += 1;
+    }
+    let goes_on = matches!(text.get(length), Some(b'.' | b'e' | b'E'));
+    ((1..=MAX_U64_DIGITS).contains(&length) && !goes_on).then_some((whole as f64, length))
 }
 
 /// Parses a cell. Returns NaN for a missing value, and `None` for text.

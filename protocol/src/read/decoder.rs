@@ -2,10 +2,13 @@
 
 use statmc_trace::{ActionId, Binder, End, Event};
 
-use super::cells::{Cells, value_of};
+use super::cells::value_of;
+use super::decimal::Decimal;
 use super::header::Layout;
+use super::origin::{Origin, is_whole};
+use super::precision::Loss;
 use super::row::Row;
-use super::{BadLine, excerpt, json_row};
+use super::{BadLine, excerpt};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Line {
@@ -23,11 +26,14 @@ pub enum Line {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Position {
     pub rows: u64,
-    /// The time of the last row or `wait`.
+    /// The time of the last row or `wait`, counted like [`Event::time`].
     pub time: f64,
+    /// The same time, as the line states it.
+    stated_time: f64,
 }
 
-const START: Position = Position { rows: 0, time: f64::NEG_INFINITY };
+const START: Position =
+    Position { rows: 0, time: f64::NEG_INFINITY, stated_time: f64::NEG_INFINITY };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Keyword {
@@ -43,6 +49,13 @@ pub struct Decoder {
     layout: Layout,
     row: Row,
     position: Position,
+    /// The time of the last row, counted from `origin` if there is one.
+    time: f64,
+    origin: Option<Origin>,
+    /// True if a query reads the time as a value, for which `origin` is no help.
+    reads_time: bool,
+    /// True once `origin` has given another time than floats would.
+    had_exact_time: bool,
     /// True if the `binary` extension is in use on this connection.
     binary: bool,
     /// True if the `choose` extension is in use on this connection.
@@ -51,7 +64,17 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn new(layout: Layout) -> Self {
-        Self { row: Row::new(&layout), layout, position: START, binary: false, choices: false }
+        Self {
+            row: Row::new(&layout),
+            layout,
+            position: START,
+            time: 0.0,
+            origin: None,
+            reads_time: false,
+            had_exact_time: false,
+            binary: false,
+            choices: false,
+        }
     }
 
     pub fn layout(&self) -> &Layout {
@@ -61,6 +84,8 @@ impl Decoder {
     /// Restricts decoding to the columns and actions that the queries use.
     pub fn bind(&mut self, binder: &Binder) {
         self.row.bind(&self.layout, binder);
+        let by_own_name = self.layout.time_variable.is_some_and(|it| binder.is_used(it));
+        self.reads_time = binder.reads_time() || by_own_name && !binder.wants_everything();
     }
 
     /// Resets the decoder for a new connection, which uses the given extensions.
@@ -70,12 +95,34 @@ impl Decoder {
     }
 
     pub fn begin_run(&mut self) {
-        self.position = START;
+        (self.position, self.origin, self.row.loss) = (START, None, None);
+        (self.row.time_loss, self.row.checks_time) = (None, true);
+    }
+
+    /// The time from which [`Event::time`] counts in the current run, if that is not 0.
+    pub fn time_origin(&self) -> Option<Decimal> {
+        self.origin.map(|origin| origin.exact)
+    }
+
+    /// Warnings about the first time and the first value of this run that a float could not hold.
+    #[inline]
+    pub fn loss_warnings(&self) -> Vec<String> {
+        if self.row.time_loss.is_none() && self.row.loss.is_none() {
+            return Vec::new();
+        }
+        let of_time = self.row.time_loss.and_then(|loss| Some((loss, self.layout.time_column()?)));
+        let losses = of_time.into_iter().chain(self.row.loss);
+        losses.map(|(loss, column)| loss.warning(&self.layout.names[column])).collect()
+    }
+
+    /// True once a line has been decoded that statmc 0.1.0 misread.
+    pub fn was_corrected(&self) -> bool {
+        self.had_exact_time || self.row.had_overflow || self.row.actions.had_escapes
     }
 
     /// Restores the position at which a run was saved, just after a row with these values.
     pub fn resume(&mut self, position: Position, values: &[f64]) {
-        (self.position, self.row.time) = (position, position.time);
+        (self.position, self.time, self.row.time) = (position, position.time, position.stated_time);
         self.row.values.iter_mut().zip(values).for_each(|(cell, value)| *cell = *value);
     }
 
@@ -85,8 +132,8 @@ impl Decoder {
 
     #[inline]
     pub fn event(&self) -> Event<'_> {
-        let Row { time, action, has_missing, .. } = self.row;
-        Event { time, values: &self.row.values, slopes: None, action, has_missing }
+        let Row { time: stated_time, ref values, action, has_missing, .. } = self.row;
+        Event { time: self.time, stated_time, values, slopes: None, action, has_missing }
     }
 
     pub fn action_name(&self, action: ActionId) -> Option<&str> {
@@ -102,11 +149,14 @@ impl Decoder {
     #[inline]
     pub fn decode(&mut self, frame: &[u8]) -> Result<Line, BadLine> {
         match frame.first() {
-            Some(0) if self.binary => self.row.read_binary(&frame[1..])?,
+            Some(0) if self.binary => {
+                self.row.read_binary(&frame[1..])?;
+                return self.accept_row(None);
+            }
             Some(b'0'..=b'9') => self.row.read_text(frame, &self.layout)?,
             _ => return self.decode_non_numeric(frame),
         }
-        self.accept_row()
+        self.accept_row(Some(frame))
     }
 
     fn decode_non_numeric(&mut self, line: &[u8]) -> Result<Line, BadLine> {
@@ -121,15 +171,23 @@ impl Decoder {
         } else {
             self.row.read_text(line, &self.layout)?;
         }
-        self.accept_row()
+        self.accept_row(Some(line))
     }
 
+    /// `line` is the text of the row, unless it was binary.
     #[inline]
-    fn accept_row(&mut self) -> Result<Line, BadLine> {
+    fn accept_row(&mut self, line: Option<&[u8]>) -> Result<Line, BadLine> {
         if self.layout.schema().discrete_time {
             self.row.time = self.position.rows as f64;
         }
-        self.advance_time(self.row.time)?;
+        let (stated, length) = (self.row.time, self.row.time_length);
+        let time = match &self.origin {
+            None if self.position.rows == 0 && stated != 0.0 => self.exact_time(line)?,
+            None => stated,
+            Some(origin) if origin.is_whole && is_whole(stated, length) => stated - origin.number,
+            Some(_) => self.exact_time(line)?,
+        };
+        self.time = self.advance_time(time, stated)?;
         if let Some(variable) = self.layout.time_variable {
             self.row.values[variable] = self.row.time;
         }
@@ -137,19 +195,71 @@ impl Decoder {
         Ok(Line::Row)
     }
 
+    /// The time since the origin, from the text of the row. The first row chooses the origin.
+    #[inline(never)]
+    fn exact_time(&mut self, line: Option<&[u8]>) -> Result<f64, BadLine> {
+        let (stated, is_first) = (self.row.time, self.position.rows == 0);
+        let column = self.layout.time_column().filter(|_| stated.is_finite());
+        let Some(column) = column else { return Ok(stated) };
+        let origin = &mut self.origin;
+        let mut read = |text: Option<&[u8]>| {
+            if is_first {
+                *origin = Origin::of(stated, text);
+            }
+            origin.map(|origin| origin.elapsed(stated, text))
+        };
+        let elapsed = match line {
+            Some(line) => self.layout.with_cell(line, column, |cell| read(Some(cell)))?.flatten(),
+            None => read(None),
+        };
+        let Some((time, is_rounded)) = elapsed else { return Ok(stated) };
+        if is_first && !self.reads_time {
+            (self.row.time_loss, self.row.checks_time) = (None, false);
+        }
+        if is_rounded {
+            (self.row.time_loss, self.row.checks_time) = (Some(Loss::Digits), false);
+        }
+        self.note_exactness(time, stated);
+        Ok(time)
+    }
+
+    fn note_exactness(&mut self, time: f64, stated: f64) {
+        self.had_exact_time |= self.origin.is_some_and(|it| it.improves_on_floats(time, stated));
+    }
+
+    /// Moves on to the time of an `end` or a `wait`.
+    fn advance_to_keyword(&mut self, stated: f64, text: &[u8]) -> Result<f64, BadLine> {
+        let time = match self.origin {
+            Some(origin) if stated.is_finite() => origin.elapsed(stated, Some(text)).0,
+            _ => stated,
+        };
+        self.note_exactness(time, stated);
+        // A program may print the time of its last row again, with fewer digits.
+        let is_repeated = stated == self.position.stated_time;
+        self.advance_time(if is_repeated { time.max(self.position.time) } else { time }, stated)
+    }
+
     #[inline]
-    fn advance_time(&mut self, time: f64) -> Result<f64, BadLine> {
+    fn advance_time(&mut self, time: f64, stated: f64) -> Result<f64, BadLine> {
         if !(time >= self.position.time && time.is_finite()) {
             return Err(self.bad_time(time));
         }
-        self.position.time = time;
+        (self.position.time, self.position.stated_time) = (time, stated);
         Ok(time)
     }
 
     #[cold]
     fn bad_time(&self, time: f64) -> BadLine {
         if time.is_finite() {
-            BadLine::new(format!("time goes back, from {} to {time}", self.position.time))
+            let show = |time: f64| {
+                let exact = self.time_origin().and_then(|origin| origin.plus(time));
+                exact.map_or(time.to_string(), |exact| exact.to_string())
+            };
+            BadLine::new(format!(
+                "time goes back, from {} to {}",
+                show(self.position.time),
+                show(time)
+            ))
         } else {
             BadLine::new(format!("the time is {time}, and must be a finite number"))
         }
@@ -160,7 +270,8 @@ impl Decoder {
     /// skipping it would bias the results.
     fn is_blank(&self, line: &[u8]) -> bool {
         let needs_a_cell = !self.layout.schema().discrete_time || self.layout.has_run_column();
-        super::is_skipped(line) || needs_a_cell && line.iter().all(|&byte| self.is_padding(byte))
+        super::is_skipped(line) && !self.layout.is_blank_run(line)
+            || needs_a_cell && self.layout.is_empty_line(line)
     }
 
     fn is_padding(&self, byte: u8) -> bool {
@@ -194,8 +305,10 @@ impl Decoder {
             _ if self.position.rows == 0 => Err(BadLine::new("the run has no first row")
                 .help("a run starts with a row that holds its initial state")),
             (Keyword::End, None) if rest.is_empty() => Ok(Line::End(End::Closed)),
-            (Keyword::End, Some(time)) => Ok(Line::End(End::Cut(self.advance_time(time)?))),
-            (Keyword::Wait, Some(time)) => Ok(Line::Wait(self.advance_time(time)?)),
+            (Keyword::End, Some(time)) => {
+                Ok(Line::End(End::Cut(self.advance_to_keyword(time, rest)?)))
+            }
+            (Keyword::Wait, Some(time)) => Ok(Line::Wait(self.advance_to_keyword(time, rest)?)),
             (Keyword::Choose, Some(count)) if count >= 1.0 && count.fract() == 0.0 => {
                 Ok(Line::Choose(count as u64))
             }
@@ -214,16 +327,7 @@ impl Decoder {
         }
         run.clear();
         let Some(column) = self.layout.run_column else { return Ok(true) };
-        if line.trim_ascii_start().starts_with(b"{") {
-            json_row::for_each_member(line, |key, cell| {
-                if key == self.layout.names[column] {
-                    run.extend_from_slice(cell);
-                }
-                Ok(())
-            })?;
-        } else if let Some(cell) = Cells::new(line, self.layout.separator).nth(column) {
-            run.extend_from_slice(cell?);
-        }
+        self.layout.with_cell(line, column, |cell| run.extend_from_slice(cell))?;
         if run.is_empty() {
             let name = &self.layout.names[column];
             return Err(BadLine::new(format!("the row has no value for `{name}`")));

@@ -18,6 +18,8 @@ pub struct TableOptions<'a> {
     pub run_column: Option<&'a str>,
     /// True if the table may hold several runs, which a run column then tells apart.
     pub several_runs: bool,
+    /// True if each row is a run.
+    pub row_per_run: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -35,6 +37,8 @@ pub struct Layout {
     pub(super) names: Vec<String>,
     pub(super) roles: Vec<Role>,
     pub(super) run_column: Option<usize>,
+    pub(super) row_per_run: bool,
+    pub(super) is_json: bool,
     /// If the time column is not named `time`, the variable that lets queries read it by its name.
     pub(super) time_variable: Option<usize>,
     schema: Schema,
@@ -80,7 +84,9 @@ impl HeaderSearch {
         } else {
             self.names(&cells_of(line, separator)?, separator, options)?
         };
-        Ok(Some(Found { layout: Layout::new(names, separator, options)?, is_row }))
+        let is_json = text.starts_with(b"{");
+        let layout = Layout { is_json, ..Layout::new(names, separator, options)? };
+        Ok(Some(Found { layout, is_row }))
     }
 
     /// The names of the columns, and whether `cells` is a row rather than the header.
@@ -212,7 +218,17 @@ impl Layout {
             .collect();
         let own_time_name = time.map(|time| &names[time]).filter(|name| *name != "time");
         let time_variable = own_time_name.map(|name| add_variable(name));
-        Ok(Self { separator, names, roles, run_column, time_variable, schema })
+        let (row_per_run, is_json) = (options.row_per_run, false);
+        Ok(Self {
+            separator,
+            names,
+            roles,
+            run_column,
+            row_per_run,
+            is_json,
+            time_variable,
+            schema,
+        })
     }
 
     pub fn schema(&self) -> &Schema {
@@ -222,6 +238,46 @@ impl Layout {
     /// Every name in the header.
     pub fn names(&self) -> &[String] {
         &self.names
+    }
+
+    /// Calls `read` with a row's cell in this column, if the row has one.
+    pub fn with_cell<T>(
+        &self,
+        line: &[u8],
+        column: usize,
+        mut read: impl FnMut(&[u8]) -> T,
+    ) -> Result<Option<T>, BadLine> {
+        if !line.trim_ascii_start().starts_with(b"{") {
+            return Cells::new(line, self.separator).nth(column).map(|it| it.map(read)).transpose();
+        }
+        let mut found = None;
+        json_row::for_each_member(line, |key, cell| {
+            if key == self.names[column] {
+                found = Some(read(cell));
+            }
+            Ok(())
+        })?;
+        Ok(found)
+    }
+
+    /// True if a blank line is a run whose cells are all empty, so that skipping it would hide a
+    /// missing value.
+    pub(super) fn is_blank_run(&self, line: &[u8]) -> bool {
+        let has_all_cells = || Cells::new(line, self.separator).count() == self.names.len();
+        self.row_per_run
+            && self.schema.discrete_time
+            && !self.is_json
+            && line.trim_ascii().is_empty()
+            && has_all_cells()
+    }
+
+    /// True if the line has nothing but separators and spaces.
+    pub fn is_empty_line(&self, line: &[u8]) -> bool {
+        line.iter().all(|&byte| byte.is_ascii_whitespace() || self.separator.matches(byte))
+    }
+
+    pub(super) fn time_column(&self) -> Option<usize> {
+        self.roles.iter().position(|&role| role == Role::Time)
     }
 
     pub fn has_run_column(&self) -> bool {

@@ -4,17 +4,24 @@
 mod actions;
 mod ambiguity;
 mod cells;
+mod decimal;
 mod decoder;
 pub mod encoding;
 mod frames;
 mod header;
 mod json_row;
+mod origin;
+mod precision;
 mod row;
+mod summary;
 
-pub use ambiguity::Ambiguity;
+pub use ambiguity::{Ambiguities, Ambiguity};
+pub use decimal::Decimal;
 pub use decoder::{Decoder, Line, Position};
 pub use frames::{Frames, MAX_LINE};
 pub use header::{Found, HeaderSearch, Layout, LineKind, TableOptions};
+pub use precision::{Loss, too_large};
+pub use summary::SummaryLabel;
 
 /// An error in one line of input. The caller adds the file or run, and the line number.
 #[derive(Debug, Clone, PartialEq, Eq)]

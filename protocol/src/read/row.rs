@@ -7,12 +7,23 @@ use statmc_trace::{ActionId, Binder};
 use super::actions::Actions;
 use super::cells::{Cells, Separator, text_of, value_of};
 use super::header::{Layout, Role};
+use super::precision::{Loss, too_large};
 use super::{BadLine, excerpt, json_row};
 
 /// The most recently decoded row.
 #[derive(Debug, Clone)]
 pub struct Row {
+    /// The time as the row states it.
     pub time: f64,
+    /// The length of the text of `time`.
+    pub time_length: usize,
+    /// The first loss in a time of the current run. It is only looked for while `checks_time`.
+    pub time_loss: Option<Loss>,
+    pub checks_time: bool,
+    /// The first loss in a value of the current run, and its column.
+    pub loss: Option<(Loss, usize)>,
+    /// True once a value has been too large for a float.
+    pub had_overflow: bool,
     pub values: Vec<f64>,
     pub action: ActionId,
     pub has_missing: bool,
@@ -22,6 +33,8 @@ pub struct Row {
     pub texts: Option<Vec<String>>,
     /// Indexed by column. A column that no query uses is ignored, so that it may hold text.
     roles: Vec<Role>,
+    /// Indexed by column: true until a cell is not plain digits. It only chooses the faster parser.
+    is_whole: Vec<bool>,
     columns_by_name: HashMap<String, usize>,
 }
 
@@ -29,12 +42,18 @@ impl Row {
     pub fn new(layout: &Layout) -> Self {
         Self {
             time: 0.0,
+            time_length: 0,
+            time_loss: None,
+            checks_time: true,
+            loss: None,
+            had_overflow: false,
             values: vec![f64::NAN; layout.schema().variables.len()],
             action: ActionId::NONE,
             has_missing: false,
             actions: Actions::default(),
             texts: None,
             roles: layout.roles.clone(),
+            is_whole: vec![true; layout.roles.len()],
             columns_by_name: layout.names.iter().cloned().zip(0..).collect(),
         }
     }
@@ -75,12 +94,19 @@ impl Row {
         for column in 0..self.roles.len() {
             let role = self.roles[column];
             if matches!(role, Role::Time | Role::Variable(_))
-                && let Some(number) = cells.bare_number()
+                && let Some((number, text)) = cells.bare_number(&mut self.is_whole[column])
             {
-                if let (Role::Variable(variable), Some(texts)) = (role, &mut self.texts) {
+                let Role::Variable(variable) = role else {
+                    self.store_time(number, text);
+                    continue;
+                };
+                if let Some(texts) = &mut self.texts {
                     texts[variable].clear();
                 }
                 self.store(role, number);
+                if Loss::is_possible(text, number) {
+                    self.check_loss(column, variable, text, layout)?;
+                }
                 continue;
             }
             let cell = cells.next().ok_or_else(|| wrong_width(line, layout))??;
@@ -120,6 +146,49 @@ impl Row {
         }
         let value = value.ok_or_else(|| not_a_number(cell, &layout.names[column], column))?;
         self.store(role, value);
+        match role {
+            Role::Variable(variable) if Loss::is_possible(cell, value) => {
+                return self.check_loss(column, variable, cell, layout);
+            }
+            Role::Time => self.store_time(value, cell),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn store_time(&mut self, time: f64, cell: &[u8]) {
+        (self.time, self.time_length) = (time, cell.len());
+        if self.checks_time && Loss::is_possible(cell, time) {
+            self.time_loss = Loss::of(cell, time);
+            self.checks_time = self.time_loss.is_none();
+        }
+    }
+
+    /// Checks that the value that was just stored for `variable` is what `cell` says.
+    #[inline(never)]
+    fn check_loss(
+        &mut self,
+        column: usize,
+        variable: usize,
+        cell: &[u8],
+        layout: &Layout,
+    ) -> Result<(), BadLine> {
+        let value = self.values[variable];
+        if self.loss.is_some() && value.is_finite() {
+            return Ok(());
+        }
+        match Loss::of(cell, value) {
+            Some(Loss::Overflow) => self.had_overflow = true,
+            loss => {
+                self.loss = self.loss.or(loss.map(|loss| (loss, column)));
+                return Ok(());
+            }
+        }
+        // When every column is read, this may be text that no query uses, such as the hash `12e4567`.
+        let texts = self.texts.as_mut().ok_or_else(|| too_large(cell, &layout.names[column]))?;
+        texts[variable] = text_of(cell);
+        self.store(Role::Variable(variable), f64::NAN);
         Ok(())
     }
 

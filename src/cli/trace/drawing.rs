@@ -10,7 +10,7 @@ use statmc_report::plot::runs::{DownsampledRun, Piece, RunGrid};
 use statmc_report::plot::svg::{self, Drawing};
 use statmc_report::plot::{Chart, csv_of, show, terminal};
 use statmc_source::Source;
-use statmc_trace::{End, Schema};
+use statmc_trace::{End, RowTime, Schema};
 
 use super::{Replayer, RunSink};
 use crate::cli::output::{print, warn, write_file};
@@ -49,6 +49,7 @@ struct Recorder<'a> {
     /// Each column's name, its position in the current run's rows, and its recorded values.
     tracks: Vec<(String, usize, Track)>,
     time: f64,
+    last_row: RowTime,
     was_stopped: bool,
 }
 
@@ -77,6 +78,7 @@ impl PlotArgs {
             horizon: replayer.horizon,
             tracks: Vec::new(),
             time: 0.0,
+            last_row: RowTime::default(),
             was_stopped: false,
         };
         (0..runs).try_for_each(|run| replayer.replay(first.saturating_add(run), &mut recorder))?;
@@ -181,10 +183,10 @@ impl RunSink for Recorder<'_> {
 
     fn row(&mut self, source: &mut dyn Source, _: &Schema) {
         let (event, _) = source.event();
-        self.time = event.time;
+        (self.time, self.last_row) = (event.stated_time, event.row_time());
         for (_, position, track) in &mut self.tracks {
             let slope = event.slopes.map_or(0.0, |slopes| slopes[*position]);
-            let piece = Piece { time: event.time, value: event.values[*position], slope };
+            let piece = Piece { time: self.time, value: event.values[*position], slope };
             match track {
                 Track::One(run) => run.push(piece),
                 Track::Many(grid) => grid.push(piece),
@@ -193,14 +195,16 @@ impl RunSink for Recorder<'_> {
     }
 
     fn wait(&mut self, time: f64) {
-        self.time = self.time.max(time);
+        self.time = self.time.max(self.last_row.to_stated(time));
     }
 
     fn end(&mut self, end: Option<End>) {
         self.was_stopped |= end.is_none();
         match end {
             Some(End::Cut(time)) => self.wait(time),
-            Some(End::Closed) if self.horizon.is_finite() => self.wait(self.horizon),
+            Some(End::Closed) if self.horizon.is_finite() => {
+                self.time = self.time.max(self.horizon)
+            }
             _ => {}
         }
         for (.., track) in &mut self.tracks {

@@ -140,7 +140,7 @@ impl Replayer {
         sink: &mut dyn RunSink,
         mut choices: ChoiceResolver,
     ) -> Result<(), RunError> {
-        let Self { ref mut source, horizon, max_steps, .. } = *self;
+        let Self { ref mut source, mut horizon, max_steps, .. } = *self;
         let schema = source.schema();
         let mut binder = Binder::new(schema.clone());
         binder.bind_everything();
@@ -162,6 +162,9 @@ impl Replayer {
                     break None;
                 }
                 Signal::Event => {
+                    if rows == 0 {
+                        horizon = source.event().0.row_time().to_counted(horizon);
+                    }
                     rows += 1;
                     sink.row(&mut **source, &schema);
                 }
@@ -174,6 +177,7 @@ impl Replayer {
             }
         };
         sink.end(end);
+        source.run_warnings().into_iter().for_each(warn);
         Ok(())
     }
 }
@@ -204,7 +208,7 @@ impl<W: Write> RunSink for Printer<W> {
     }
 
     fn wait(&mut self, time: f64) {
-        self.print(|text| text.line(format_args!("wait {time}")));
+        self.print(|text| text.wait(time));
     }
 
     fn end(&mut self, end: Option<End>) {

@@ -12,7 +12,7 @@ use statmc_format::job::Job;
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
 use statmc_format::results::{Alarm, Results};
 use statmc_format::sweep::refuse_unused;
-use statmc_stats::upper_confidence_bound;
+use statmc_stats::{possible_stops, upper_confidence_bound};
 use statmc_temporal::mine::{Findings, Options, Summary, derive};
 
 use self::stage::{MiningStage, PointState, merge};
@@ -63,8 +63,14 @@ pub fn mine(
     pool: &mut Pool,
     progress_sink: &mut dyn ProgressSink,
 ) -> Result<Mined, Abort> {
-    let cx = Context::new(pool, progress_sink, SourceCache::default(), Results::new(plan.job.seed));
-    let mut miner = Miner { plan, cx, summary: None, runs_per_point: 0, steps: 0 };
+    let mut cx =
+        Context::new(pool, progress_sink, SourceCache::default(), Results::new(plan.job.seed));
+    let source = cx.sources.get(&plan.job.source, &plan.job.points[0])?;
+    let shuffles = source.may_be_sorted();
+    // The sizes of the stages follow from the number of runs, which may depend on their values.
+    let stops = source.stopped_sample().map(|sample| possible_stops(sample.runs));
+    let confidence = stops.map_or(plan.confidence, |stops| 1.0 - (1.0 - plan.confidence) / stops);
+    let mut miner = Miner { plan, cx, summary: None, runs_per_point: 0, shuffles, steps: 0 };
     let runs @ [learnt, tried, checked] = miner.divide_runs()?;
     let seen = learnt + tried;
     let mut options = plan.options.clone();
@@ -103,8 +109,7 @@ pub fn mine(
         alarm: miner.cx.results.alarm,
         // The bound grows with the number of false alarms, so the worst point's bound holds for
         // all.
-        bound: (checked > 0)
-            .then(|| upper_confidence_bound(false_alarms, checked, plan.confidence)),
+        bound: (checked > 0).then(|| upper_confidence_bound(false_alarms, checked, confidence)),
     })
 }
 
@@ -113,6 +118,8 @@ struct Miner<'a> {
     cx: Context<'a>,
     summary: Option<Summary>,
     runs_per_point: u64,
+    /// True if stored runs are dealt to the stages at random.
+    shuffles: bool,
     steps: u64,
 }
 
@@ -174,7 +181,13 @@ impl Miner<'_> {
         let point_state = |(point, number): (&Constants, u64)| {
             let first_run = number * self.runs_per_point + runs.start;
             let (queries, points) = (queries.clone(), vec![point.clone()]);
-            let job = Job { queries, points, first_run, ..self.plan.job.clone() };
+            let job = Job {
+                queries,
+                points,
+                first_run,
+                shuffled: self.shuffles,
+                ..self.plan.job.clone()
+            };
             PointState::new(self.cx.prepare(job)?)
         };
         let points: Vec<PointState> =

@@ -9,7 +9,6 @@ use statmc_engine::query::load_query;
 use statmc_engine::{PreparedJob, SourceCache};
 use statmc_expr::property::{Direction, FilterOperator};
 use statmc_expr::{Constants, Diagnostic, Question, Result, Subject};
-use statmc_format::job::Job;
 use statmc_format::request::Request;
 use statmc_format::results::Label;
 use statmc_format::sweep::refuse_unused;
@@ -83,8 +82,8 @@ impl<'a> Plan<'a> {
         let mut job_plans = Vec::new();
         let mut count = 0;
         for group in group_by_source_constants(request, &points)? {
-            let job = Job::new(request, group.iter().map(|&point| points[point].clone()).collect());
-            let job = Arc::new(PreparedJob::new(job, sources)?);
+            let own_points = group.iter().map(|&point| points[point].clone()).collect();
+            let job = Arc::new(PreparedJob::for_request(request, own_points, sources)?);
             let mut estimands = estimands(request, &job, &group)?;
             if estimands.iter().any(Estimand::is_requirement)
                 && job.source.model().is_some_and(|loaded| loaded.model.has_single_run())
@@ -157,8 +156,7 @@ fn estimands(
     job: &PreparedJob,
     point_numbers: &[usize],
 ) -> Result<Vec<Estimand>> {
-    let stored_sample = job.source.stored_runs().is_some();
-    let common = Settings { stored_sample, ..request.settings.clone() };
+    let common = job.settings(request);
     let mut estimands = Vec::new();
     let (mut formula, mut flag) = (0, None);
     for (part_number, part) in job.parts.iter().enumerate() {

@@ -89,6 +89,7 @@ impl Violation {
             points: vec![self.job.spec.points[self.point].clone()],
             means: Vec::new(),
             first_run: run,
+            shuffled: false,
             ..self.job.spec.clone()
         };
         let mut runs = [PilotRuns::new(cx.prepare(job)?, [true].into(), 1)];

@@ -7,9 +7,9 @@
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use statmc_expr::ErrorKind;
+use statmc_expr::{Diagnostic, ErrorKind};
 use statmc_format::job::Job;
-use statmc_format::request::Limits;
+use statmc_format::request::{Limits, OldRuns};
 use statmc_source::{RunError, RunOptions, Source};
 use statmc_trace::{Outcome, Recorder};
 
@@ -92,6 +92,15 @@ impl RunLoop {
             self.recorder.begin_run(&request.live);
             self.trace = request.traces.then(|| TraceRecorder::new(first_run + index));
             let mut result = simulate(self, source, index, options);
+            if self.limits.old_runs == Some(OldRuns::Trusted)
+                && matches!(result, Ok(()) | Err(RunError::Failed(_)))
+                && source.was_corrected()
+            {
+                self.recorder.discard_run();
+                self.recorder.begin_run(&request.live);
+                self.checked = 0;
+                result = Err(RunError::Failed(outdates_stored_runs()));
+            }
             if let Err(RunError::Failed(error)) = &result {
                 self.batch.killed |= error.kind() == ErrorKind::Killed;
                 self.trace.iter_mut().for_each(|trace| trace.fail(&error.to_string()));
@@ -99,6 +108,9 @@ impl RunLoop {
                 result = Ok(());
             }
             let fingerprint = source.fingerprint().filter(|_| request.fingerprints);
+            if result.is_ok() {
+                self.note_run_warnings(index, source);
+            }
             if !matches!(result, Err(RunError::Busy)) {
                 source.finish(self.failed);
             }
@@ -118,6 +130,15 @@ impl RunLoop {
     /// Attaches the source's warnings about its schema to the run with this index.
     pub fn note_warnings(&mut self, index: u64, source: &dyn Source) {
         self.batch.warnings.extend(source.warnings().into_iter().map(|warning| (index, warning)));
+    }
+
+    /// Attaches each warning about a run's values to the first run of the batch that has it.
+    fn note_run_warnings(&mut self, index: u64, source: &dyn Source) {
+        for warning in source.run_warnings() {
+            if self.batch.warnings.iter().all(|(_, noted)| *noted != warning) {
+                self.batch.warnings.push((index, warning));
+            }
+        }
     }
 
     /// Checks the answers recorded since the last call. If the job does not allow one, the source's
@@ -143,4 +164,13 @@ impl RunLoop {
         self.recorder.close_all(outcome);
         self.check_answers(source);
     }
+}
+
+#[cold]
+fn outdates_stored_runs() -> Diagnostic {
+    let cause =
+        "a run has a line that statmc 0.1.0 misread, so the runs that it stored are useless";
+    Diagnostic::new(cause)
+        .help("start again with --overwrite")
+        .with_kind(ErrorKind::OutdatesStoredRuns)
 }

@@ -21,7 +21,7 @@ pub struct TraceRecorder {
 
 impl TraceRecorder {
     pub fn new(run: u64) -> Self {
-        let text = TraceText { bytes: Vec::new(), run: Some(run) };
+        let text = TraceText::of_run(run);
         Self { text, schema: None, quiet_until: None, has_ended: false }
     }
 
@@ -42,7 +42,7 @@ impl TraceRecorder {
             }
             Signal::Wait(time) => {
                 self.quiet_until = None;
-                self.text.line(format_args!("wait {time}"));
+                self.text.wait(time);
             }
             Signal::End(End::Trapped, _) => self.fail("the run goes round a cycle for ever"),
             Signal::End(end, _) => {
@@ -94,7 +94,7 @@ impl TraceRecorder {
     pub fn finish(mut self) -> String {
         if !self.has_ended {
             if let Some(time) = self.quiet_until {
-                self.text.line(format_args!("wait {time}"));
+                self.text.wait(time);
             }
             self.text.line(format_args!("{ABRIDGED}"));
         }

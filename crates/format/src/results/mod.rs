@@ -21,6 +21,7 @@ use self::json::{band, constants, known_corrections};
 use self::rules::deserialize_without_rules;
 pub use self::rules::{BrokenRule, RuleResult, VariableChange, Witness, WitnessRow};
 pub use self::scheduler::SchedulerResult;
+use crate::manifest::Manifest;
 use crate::number::Number;
 
 pub const FORMAT: u32 = 1;
@@ -55,8 +56,14 @@ pub struct Results {
     /// The number of corrections in the version of statmc that made these results.
     #[serde(default)]
     pub corrections_known: usize,
+    /// The number of runs at each point, if `--runs` or the stored traces fixed it beforehand.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub planned_runs: Option<u64>,
+    /// True if the runs were stored ones whose number a stopping rule may have chosen.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub stopped_sample: bool,
     pub timing: Timing,
-    /// True if the runs came from stored traces, so that the seed had no effect.
+    /// True if the runs were stored traces in their own order, so that the seed had no effect.
     #[serde(skip)]
     pub seedless: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -233,6 +240,15 @@ impl Results {
     pub fn new(seed: u64) -> Self {
         let (version, corrections_known) = (env!("CARGO_PKG_VERSION").into(), Correction::KNOWN);
         Self { format: FORMAT, version, seed, corrections_known, ..Self::default() }
+    }
+
+    /// The number of runs, if it was fixed beforehand. A result with just so many runs was not
+    /// stopped by its values. For results of statmc 0.1.0, only the manifest tells.
+    pub fn fixed_size(&self, manifest: Option<&Manifest>) -> Option<u64> {
+        let is_old = Correction::StoppedSample.is_newer_than(self.corrections_known);
+        let request = manifest.map(|manifest| &manifest.request);
+        let of_request = request.filter(|request| is_old && !request.source.is_stored());
+        self.planned_runs.or(of_request.and_then(|request| request.settings.runs))
     }
 
     /// Reads what [`Self::to_json`] wrote.

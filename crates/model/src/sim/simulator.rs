@@ -158,6 +158,7 @@ impl Simulator {
     pub fn event(&self) -> Event<'_> {
         Event {
             time: self.state.time,
+            stated_time: self.state.time,
             values: &self.values,
             slopes: (!self.slopes.is_empty()).then_some(&self.slopes),
             action: ActionId(self.state.action),

@@ -127,6 +127,7 @@ fn bind(code: &Code, read: usize, numbering: Numbering, binder: &mut Binder) -> 
     })?;
     match &access {
         Access::Column(_) => _ = binder.observe(observation),
+        Access::BuiltIn(BuiltIn::Time) => binder.bind_time(),
         Access::OnDemand(asked, _) => _ = binder.observe(asked),
         _ => {}
     }

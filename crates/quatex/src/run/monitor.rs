@@ -70,7 +70,7 @@ impl ClauseMonitor {
     ) {
         self.columns.clear();
         self.columns.extend_from_slice(event.values);
-        self.progress = Progress { steps, time: event.time, future: Future::Unknown };
+        self.progress = Progress { steps, time: event.stated_time, future: Future::Unknown };
         self.replies.next_state();
         let mut state =
             State::new(&self.bound, &self.columns, self.progress, &mut self.replies, probe);

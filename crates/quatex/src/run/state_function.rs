@@ -44,7 +44,7 @@ impl StateFunction for BoundStateFunction {
         self.replies.next_state();
         // With a discrete-time source, the time is read from the step count, so both are set.
         let progress =
-            Progress { steps: event.time as u64, time: event.time, future: Future::Unknown };
+            Progress { steps: event.time as u64, time: event.stated_time, future: Future::Unknown };
         let mut state = State::new(bound, event.values, progress, &mut self.replies, probe);
         let answer = self.evaluator.advance(&mut self.continuation, &mut state);
         match answer {

@@ -29,6 +29,8 @@ pub struct Side<'a> {
     /// True if some runs were truncated or failed. The result's interval accounts for those, but
     /// its mean and variance do not.
     pub has_unknown_outcomes: bool,
+    /// True if a stopping rule of another analysis chose the runs, which biases their mean.
+    pub is_stopped_sample: bool,
     /// The result's value in each run. Present only if the other analysis has the same seeds.
     pub column: Option<&'a [f64]>,
 }
@@ -47,7 +49,11 @@ impl Side<'_> {
     fn group(&self) -> Option<Group> {
         let QueryResult { estimate, variance, samples, runs, verdict, .. } = *self.result;
         let group = Group { mean: estimate?.0, variance: variance?.0, count: samples };
-        (!self.has_unknown_outcomes && samples <= runs && verdict.is_none()).then_some(group)
+        (!self.has_unknown_outcomes
+            && !self.is_stopped_sample
+            && samples <= runs
+            && verdict.is_none())
+        .then_some(group)
     }
 }
 

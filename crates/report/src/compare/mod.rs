@@ -97,6 +97,7 @@ impl Stored {
             result: &self.results.results[number],
             has_unknown_outcomes: self.results.counts.truncated > 0
                 || self.results.counts.failed > 0,
+            is_stopped_sample: self.results.stopped_sample,
             column: self.columns.get(number).and_then(Option::as_deref),
         }
     }

@@ -183,7 +183,7 @@ impl Figures<'_> {
         if samples.iter().any(|sample| !sample.is_constant()) {
             let note = format!(
                 "With {} confidence, the whole true distribution function lies within the band \
-                 (Dvoretzky-Kiefer-Wolfowitz, assuming that the number of runs was fixed).",
+                 (Dvoretzky-Kiefer-Wolfowitz, widened if the number of runs was not fixed).",
                 percent(sampled[0].0.result.confidence)
             );
             self.add(
@@ -214,8 +214,14 @@ impl Figures<'_> {
                 "The running mean of the runs' values, which differs from the reported result."
             }
         };
+        let order = match sampled.iter().any(|(member, _)| member.is_in_file_order) {
+            true => {
+                " The runs are in the order of their file. If that is sorted, only the end of the curve means anything."
+            }
+            false => "",
+        };
         let note = format!(
-            "{what} The band is pointwise: an approximate {} interval for each number of runs \
+            "{what}{order} The band is pointwise: an approximate {} interval for each number of runs \
              separately. It is not the interval that decided when the analysis stopped.",
             percent(sampled[0].0.result.confidence)
         );

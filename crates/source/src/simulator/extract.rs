@@ -10,7 +10,7 @@ use regex::bytes::{Regex, RegexBuilder};
 use statmc_expr::{Constants, Diagnostic, Result};
 use statmc_format::command::{Placeholder, Word};
 use statmc_format::source::SimulatorSpec;
-use statmc_protocol::read::{excerpt, number};
+use statmc_protocol::read::{Loss, excerpt, number, too_large};
 use statmc_trace::{Binder, End, Event, Probe, Schema};
 
 use super::link::Link;
@@ -77,8 +77,15 @@ pub struct ExtractSource {
     /// For each pattern, the text of its last match.
     #[new(default)]
     matches: Vec<Option<Vec<u8>>>,
+    /// For each pattern, true if its last match is only the start of a number.
+    #[new(default)]
+    is_cut_short: Vec<bool>,
     #[new(default)]
     values: Vec<f64>,
+    #[new(default)]
+    warnings: Vec<String>,
+    #[new(default)]
+    had_overflow: bool,
     #[new(default)]
     output: Tail,
     #[new(default)]
@@ -90,10 +97,15 @@ impl ExtractSource {
     fn search(&mut self, text: &mut Vec<u8>, is_last: bool) {
         let line_end = text.iter().rposition(|&byte| byte == b'\n').filter(|_| !is_last);
         let searched = line_end.map_or(text.len(), |newline| newline + 1);
-        for ((_, regex), found) in self.patterns.patterns.iter().zip(&mut self.matches) {
+        let findings = self.matches.iter_mut().zip(&mut self.is_cut_short);
+        for ((_, regex), (found, is_cut_short)) in self.patterns.patterns.iter().zip(findings) {
             if let Some(groups) = regex.captures_iter(&text[..searched]).last() {
                 let value = groups.iter().skip(1).flatten().next().or(groups.get(0));
                 *found = value.map(|value| value.as_bytes().to_vec());
+                // A pattern that goes on after the value has a use of its own for what follows.
+                let end =
+                    value.map(|value| value.end()).filter(|&end| end == groups.get_match().end());
+                *is_cut_short = end.is_some_and(|end| continues_number(&text[end..searched]));
             }
         }
         self.output.push(&text[..searched]);
@@ -144,19 +156,51 @@ impl ExtractSource {
         self.values.clear();
         for ((name, _), found) in self.patterns.patterns.iter().zip(&self.matches) {
             let text = found.as_deref().unwrap_or_default();
-            self.values.push(number(text).ok_or_else(|| {
-                let cause = format!(
-                    "the pattern of `{name}` matched `{}`, which is not a number",
-                    excerpt(text)
-                );
-                RunError::Failed(
-                    Diagnostic::new(cause).help(
+            let value =
+                number(text).ok_or_else(|| {
+                    let cause = format!(
+                        "the pattern of `{name}` matched `{}`, which is not a number",
+                        excerpt(text)
+                    );
+                    RunError::Failed(Diagnostic::new(cause).help(
                         "put parentheses around the part of the pattern that matches the number",
-                    ),
-                )
-            })?);
+                    ))
+                })?;
+            match Loss::of(text, value) {
+                Some(Loss::Overflow) => {
+                    self.had_overflow = true;
+                    return Err(too_large(text, name).into());
+                }
+                loss => self.warnings.extend(loss.map(|loss| loss.warning(name))),
+            }
+            if found.is_some() && self.is_cut_short[self.values.len()] {
+                self.warnings.push(format!(
+                    "in some runs, the pattern of `{name}` stops before the exponent, the decimals \
+                     or the thousands of a number, so it reads only a part of that number"
+                ));
+            }
+            self.values.push(value);
         }
         Ok(())
+    }
+}
+
+/// True if the text that follows a number looks like the rest of it, as `e-05`, `.5` or `,200` do.
+fn continues_number(rest: &[u8]) -> bool {
+    match rest {
+        [b'e' | b'E', b'+' | b'-', digit, ..] | [b'e' | b'E' | b'.', digit, ..] => {
+            digit.is_ascii_digit()
+        }
+        // Further numbers between commas are a list, unless they are groups of three digits.
+        [b',', after @ ..] => {
+            let length = after.iter().take_while(|byte| matches!(byte, b'0'..=b'9' | b',')).count();
+            let mut groups =
+                after[..length].split(|&byte| byte == b',').filter(|it| !it.is_empty());
+            let is_one_group = groups.clone().count() == 1 && after.get(length) != Some(&b'.');
+            after.first().is_some_and(u8::is_ascii_digit)
+                && (is_one_group || groups.all(|group| group.len() == 3))
+        }
+        _ => false,
     }
 }
 
@@ -164,6 +208,8 @@ impl Source for ExtractSource {
     fn begin(&mut self, run: Run, _: RunOptions) -> Result<bool, RunError> {
         (self.run, self.row_is_read, self.output) = (run, false, Tail::default());
         self.matches = vec![None; self.patterns.patterns.len()];
+        self.is_cut_short.resize(self.matches.len(), false);
+        self.warnings.clear();
         Ok(false)
     }
 
@@ -208,6 +254,14 @@ impl Details for ExtractSource {
             .chain(self.output.quote("the end of the text that was searched"))
             .chain(failure_context(link));
         lines.collect::<Vec<_>>().join("\n")
+    }
+
+    fn run_warnings(&self) -> Vec<String> {
+        self.warnings.clone()
+    }
+
+    fn was_corrected(&self) -> bool {
+        self.had_overflow
     }
 
     fn fingerprint(&self) -> Option<u64> {

@@ -2,16 +2,18 @@
 
 mod inspect;
 mod snapshots;
+mod stray_output;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_model::Policy;
-use statmc_protocol::read::{Decoder, HeaderSearch, Layout, is_skipped};
+use statmc_protocol::read::{Ambiguities, Decimal, Decoder, HeaderSearch, Layout, is_skipped};
 use statmc_trace::{ActionId, Binder, Event, Probe, Schema, VariableId};
 
 use self::snapshots::ReplayLog;
+use self::stray_output::StrayOutput;
 use super::scheduler_view::SchedulerState;
 use super::server::{ConnectionGuard, Server};
 use super::session::{Capabilities, Session};
@@ -67,6 +69,11 @@ pub struct SimulatorSource {
     scheduler: SchedulerState,
     #[new(default)]
     replay_log: ReplayLog,
+    #[new(default)]
+    stray_output: StrayOutput,
+    /// The kinds of decimal mark in the current run, if its separator allows several.
+    #[new(default)]
+    marks: Option<Ambiguities>,
 }
 
 impl SimulatorSource {
@@ -156,12 +163,18 @@ impl SimulatorSource {
         if self.options.fingerprint {
             hash_into(&mut self.fingerprint, session.line());
         }
+        if let (Some(marks), Signal::Event) = (&mut self.marks, signal)
+            && self.decoder.layout().find_marks(session.line(), marks)
+            && let Some((_, bad)) = marks.mixed_marks()
+        {
+            return Err(bad.into());
+        }
         self.last = Some(signal);
         Ok(signal)
     }
 
-    /// Turns the crash or timeout of a persistent simulator into a retry in lock-step. The cause
-    /// may lie in rows that no query needs, or in the previous run.
+    /// Turns the crash, timeout or bad line of a persistent simulator into a retry in lock-step,
+    /// with a new process. The cause may lie in rows that no query needs, or in the previous run.
     #[cold]
     fn classify_error(&mut self, error: RunError) -> RunError {
         self.needs_restart = !matches!(error, RunError::Busy);
@@ -170,7 +183,8 @@ impl SimulatorSource {
             .as_ref()
             .is_some_and(|session| session.capabilities.is_some() && session.is_broken);
         match error {
-            RunError::Failed(_) if is_broken && !self.options.lockstep => RunError::Redo,
+            RunError::Failed(_) if self.options.lockstep => error,
+            RunError::Failed(_) if is_broken || self.suspect_previous_run() => RunError::Redo,
             error => error,
         }
     }
@@ -182,7 +196,7 @@ impl SimulatorSource {
         while !session.needs_turn() {
             session.read(&mut self.decoder, &mut self.window, false)?;
         }
-        if session.exited { Err(RunError::Redo) } else { session.check_silent() }
+        if session.exited { Err(RunError::Redo) } else { self.check_silent_after_run() }
     }
 
     fn end_plain_program(&mut self) {
@@ -233,6 +247,8 @@ impl Source for SimulatorSource {
         if std::mem::take(&mut self.needs_restart) {
             (self.session, self.connection) = (None, None);
         }
+        self.stray_output.begin(run, self.capabilities().is_some());
+        self.marks = None;
         let is_new = match &mut self.session {
             Some(session) if session.capabilities.is_some() => {
                 session.begin_run(run);
@@ -241,6 +257,7 @@ impl Source for SimulatorSource {
             _ => self.open(run).map_err(|error| self.classify_error(error))?,
         };
         self.decoder.begin_run();
+        self.marks = self.decoder.layout().allows_decimal_commas().then(Ambiguities::default);
         self.scheduler.restored = None;
         Ok(is_new)
     }
@@ -281,6 +298,7 @@ impl Source for SimulatorSource {
     }
 
     fn finish(&mut self, failed: bool) {
+        self.judge_previous_run();
         let Some(session) = &mut self.session else { return };
         if failed {
             keep_directory(&mut session.link);
@@ -326,6 +344,21 @@ impl Details for SimulatorSource {
         // A simulator that offers `get` may provide its time that way.
         let timeless = self.decoder.layout().schema().discrete_time && !self.on_demand;
         timeless.then(|| NO_TIME_COLUMN.to_owned()).into_iter().collect()
+    }
+
+    fn run_warnings(&self) -> Vec<String> {
+        let mut warnings = self.decoder.loss_warnings();
+        warnings.extend(self.marks.and_then(Ambiguities::marks_warning));
+        warnings
+    }
+
+    fn time_origin(&self) -> Option<Decimal> {
+        self.decoder.time_origin()
+    }
+
+    fn was_corrected(&self) -> bool {
+        let has_mixed_marks = self.marks.and_then(Ambiguities::mixed_marks).is_some();
+        self.decoder.was_corrected() || has_mixed_marks
     }
 
     fn fingerprint(&self) -> Option<u64> {

@@ -13,6 +13,7 @@ mod window;
 
 use std::hash::Hasher;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use siphasher::sip::SipHasher13;
 use statmc_expr::{Constants, Diagnostic, Result};
@@ -33,6 +34,8 @@ use crate::thread::ThreadContext;
 pub struct Launcher {
     mode: LaunchMode,
     spec: SimulatorSpec,
+    /// The lowest index of a run that was reported for printing out of turn.
+    first_stray_run: AtomicU64,
 }
 
 enum LaunchMode {
@@ -61,7 +64,7 @@ impl Launcher {
                 LaunchMode::Summary(Arc::new(Patterns::new(words, spec, constants)?))
             }
         };
-        Ok(Self { mode, spec: spec.clone() })
+        Ok(Self { mode, spec: spec.clone(), first_stray_run: u64::MAX.into() })
     }
 
     fn open_inspectable(self: &Arc<Self>, thread: &ThreadContext) -> Box<dyn Inspect> {

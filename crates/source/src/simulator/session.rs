@@ -6,7 +6,7 @@
 use std::time::{Duration, Instant};
 
 use statmc_expr::Diagnostic;
-use statmc_protocol::read::{Decoder, excerpt, is_skipped};
+use statmc_protocol::read::{Decoder, Loss, excerpt, is_skipped, too_large};
 use statmc_trace::{Observation, Probe};
 
 use super::link::Link;
@@ -207,11 +207,16 @@ impl Session {
         Ok(())
     }
 
+    /// At the end of a turn, the first line that has arrived beyond it.
+    pub fn unrequested_line(&self) -> Option<String> {
+        let mut unread = self.link.frames.unread().split(|&byte| byte == b'\n');
+        unread.find(|line| !is_skipped(line)).map(excerpt)
+    }
+
     /// Fails if the simulator has printed more than its turn allowed.
     pub fn check_silent(&mut self) -> Result<(), RunError> {
-        let mut unread = self.link.frames.unread().split(|&byte| byte == b'\n');
-        let Some(extra) = unread.find(|line| !is_skipped(line)) else { return Ok(()) };
-        let cause = format!("the simulator printed `{}` out of turn", excerpt(extra));
+        let Some(extra) = self.unrequested_line() else { return Ok(()) };
+        let cause = format!("the simulator printed `{extra}` out of turn");
         self.is_broken = true;
         Err(RunError::Failed(Diagnostic::new(cause).help(
             "after the N rows that were requested, or after `end` or `wait`, the simulator must print \
@@ -229,6 +234,11 @@ impl Session {
             let line = String::from_utf8_lossy(self.line());
             let (word, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
             match (word, statmc_protocol::read::number(rest.as_bytes())) {
+                ("value", Some(value))
+                    if Loss::of(rest.as_bytes(), value) == Some(Loss::Overflow) =>
+                {
+                    return Err(too_large(rest.as_bytes(), &observation.to_string()).into());
+                }
                 ("value", Some(value)) => return Ok(Ok(value)),
                 ("error", _) => return Ok(Err(excerpt(rest.as_bytes()))),
                 _ if is_skipped(line.as_bytes()) => {}

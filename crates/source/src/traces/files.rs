@@ -19,6 +19,8 @@ pub struct TraceFile {
     pub name: PathBuf,
     /// A temporary file to read instead, if the original is a pipe or had to be converted.
     copy: Option<TempPath>,
+    /// The offset after its last row of data, once that is known.
+    pub end: u64,
 }
 
 /// Expands each directory to its files, except hidden files and backups. Shorter names come first,
@@ -76,7 +78,7 @@ impl TraceFile {
         if format.is_none() {
             text_file::refuse_binary(&start, &name)?;
             if !is_stdin && name.is_file() {
-                return Ok(Self { name, copy: None });
+                return Ok(Self { name, copy: None, end: u64::MAX });
             }
         }
         let cannot_copy = |error| Diagnostic::io("make a copy of", &name)(error);
@@ -87,7 +89,7 @@ impl TraceFile {
             None => _ = io::copy(&mut whole, &mut copy).map_err(cannot_copy)?,
         }
         copy.flush().map_err(cannot_copy)?;
-        Ok(Self { name, copy: Some(path) })
+        Ok(Self { name, copy: Some(path), end: u64::MAX })
     }
 
     pub fn open(&self) -> Result<File> {

@@ -2,13 +2,20 @@
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use itertools::Itertools;
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::{Correction, Corrections, Diagnostic, Result};
 use statmc_format::source::TracesSpec;
-use statmc_protocol::read::{Ambiguity, Layout, excerpt};
+use statmc_protocol::read::{Ambiguity, Decoder, Layout, excerpt};
+use statmc_stats::StoppedSample;
+use statmc_trace::Binder;
 
+use super::doubts::Doubts;
 use super::files::{self, TraceFile};
+use super::footer::Footer;
+use super::kept::{self, KeptFile};
+use super::shuffle;
 use super::table::{LinePosition, Table};
 use crate::lines::NO_TIME_COLUMN;
 
@@ -34,14 +41,28 @@ const USUAL_TIME_NAMES: [&str; 8] =
 pub struct Bookmark {
     pub run: u64,
     pub file: usize,
-    position: LinePosition,
+    pub position: LinePosition,
+    /// The offset in the file up to which to read.
+    pub end: u64,
+}
+
+/// What reading the runs in any order needs, indexed by run.
+struct Starts {
+    positions: Vec<LinePosition>,
+    hashes: Vec<u64>,
 }
 
 pub struct Index {
     pub spec: TracesSpec,
     files: Vec<TraceFile>,
     bookmarks: Vec<Bookmark>,
+    /// Made only when the runs are shuffled, because it grows with their number.
+    starts: OnceLock<Starts>,
+    /// The last order that was drawn, with its seed.
+    order: Mutex<Option<(u64, Arc<[u64]>)>>,
     pub run_count: u64,
+    pub stopped_sample: Option<StoppedSample>,
+    pub corrections: Corrections,
     pub warnings: Vec<String>,
 }
 
@@ -52,15 +73,39 @@ impl Index {
             spec: spec.clone(),
             files,
             bookmarks: Vec::new(),
+            starts: OnceLock::new(),
+            order: Mutex::default(),
             run_count: 0,
+            stopped_sample: None,
+            corrections: Corrections::new(),
             warnings: Vec::new(),
         };
-        (0..index.files.len()).try_for_each(|file| index.scan(file))?;
+        let (mut doubts, mut kept) = (Doubts::default(), Vec::new());
+        for file in 0..index.files.len() {
+            kept.extend(index.scan(file, &mut doubts)?);
+        }
+        index.warnings.extend(doubts.conclude()?);
+        index
+            .corrections
+            .extend(doubts.seen.has(Ambiguity::BlankRun).then_some(Correction::TraceRows));
+        index.stopped_sample = kept::stopped_sample(&kept, index.run_count);
+        if index.stopped_sample.is_some() {
+            index.corrections.insert(Correction::StoppedSample);
+            index.warnings.push(kept::WARNING.into());
+        }
         Ok(index)
     }
 
-    fn scan(&mut self, file: usize) -> Result<()> {
+    /// Indexes a file. Returns its description if statmc wrote it.
+    fn scan(&mut self, file: usize, doubts: &mut Doubts) -> Result<Option<KeptFile>> {
         let mut table = Table::open(&self.files[file], &self.spec)?;
+        let footer = Footer::find(&mut table)?;
+        if let Some(end) = footer.start {
+            self.files[file].end = end;
+            table.end_at(end);
+        }
+        self.corrections.extend(footer.has_rows.then_some(Correction::TraceRows));
+        let (end, mut kept) = (self.files[file].end, None);
         let mut warnings =
             if self.spec.row_per_run { Vec::new() } else { unnamed_column_warnings(&table.layout) };
         warnings.extend(
@@ -68,6 +113,7 @@ impl Index {
                 "the text above a file's header is taken to be a title, and skipped".into()
             }),
         );
+        warnings.extend(footer.warnings);
         // Remember each run's name by two 64-bit hashes, which take much less memory than the name.
         let (mut seen, hashers) = (HashSet::new(), [RandomState::new(), RandomState::new()]);
         let mut last_bookmark: Option<u64> = None;
@@ -85,25 +131,83 @@ impl Index {
                 let unsorted = table.error_here(&cause).help("sort the rows by run, then by time");
                 return Err(split_cell.unwrap_or(unsorted));
             }
+            if last_bookmark.is_none() {
+                kept = KeptFile::recognise(&self.files[file].name, &table);
+            }
+            kept.iter_mut().for_each(|kept| kept.add_run(&table));
             let position = table.position();
             if last_bookmark.is_none_or(|offset| position.offset - offset >= BOOKMARK_SPACING) {
-                self.bookmarks.push(Bookmark { run: self.run_count, file, position });
+                self.bookmarks.push(Bookmark { run: self.run_count, file, position, end });
                 last_bookmark = Some(position.offset);
             }
             self.run_count += 1;
         }
-        refuse_ambiguity(&table)?;
-        warnings.extend(table.ambiguities.contains_key(&Ambiguity::CommentLikeRow).then(|| {
-            "a line that starts with `#` looks like a row, but is skipped as a comment: if it is a \
-             row, put its first cell in quotes"
-                .into()
-        }));
+        doubts.add(&table)?;
         if last_bookmark.is_none() {
             let cause = format!("{} has no rows\n{}", table.name(), table.quote_header());
             return Err(Diagnostic::new(cause));
         }
         self.warnings = self.warnings.drain(..).chain(warnings).unique().collect();
-        Ok(())
+        Ok(kept.filter(|kept| kept.is_confirmed(footer.follows_keyword)))
+    }
+
+    /// Calls `read` with a table for each file, in their order.
+    fn for_each_table(&self, mut read: impl FnMut(&mut Table) -> Result<()>) -> Result<()> {
+        self.files.iter().try_for_each(|file| {
+            let mut table = Table::open(file, &self.spec)?;
+            table.end_at(file.end);
+            read(&mut table)
+        })
+    }
+
+    /// The indices of all runs, in the random order that `seed` selects.
+    pub fn shuffled(&self, seed: u64) -> Result<Arc<[u64]>> {
+        let mut last = self.order.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, order)) = last.as_ref().filter(|(drawn_from, _)| *drawn_from == seed) {
+            return Ok(order.clone());
+        }
+        let starts = match self.starts.get() {
+            Some(starts) => starts,
+            None => self.find_starts().map(|starts| self.starts.get_or_init(|| starts))?,
+        };
+        Ok(last.insert((seed, shuffle::order(&starts.hashes, seed))).1.clone())
+    }
+
+    fn find_starts(&self) -> Result<Starts> {
+        let (mut positions, mut hashes) = (Vec::new(), Vec::new());
+        self.for_each_table(|table| {
+            while table.advance_to_next_run()? {
+                positions.push(table.position());
+                let mut hash = 0;
+                while table.advance_within_run()? {
+                    hash = shuffle::hash_line(hash, table.line());
+                }
+                hashes.push(hash);
+            }
+            Ok(())
+        })?;
+        if positions.len() as u64 != self.run_count {
+            return Err(Diagnostic::new("the traces changed while they were read"));
+        }
+        Ok(Starts { positions, hashes })
+    }
+
+    /// True if some line is decoded differently than by statmc 0.1.0.
+    pub fn was_misread(&self) -> Result<bool> {
+        let mut was_misread = false;
+        self.for_each_table(|table| {
+            let mut decoder = Decoder::new(Layout::clone(&table.layout));
+            let mut binder = Binder::new(decoder.layout().schema().clone());
+            binder.bind_everything();
+            decoder.bind(&binder);
+            while !was_misread && table.advance_to_next_run()? {
+                decoder.begin_run();
+                while table.advance_within_run()? && decoder.decode(table.line()).is_ok() {}
+                was_misread = decoder.was_corrected();
+            }
+            Ok(())
+        })?;
+        Ok(was_misread)
     }
 
     pub fn bookmark_before(&self, run: u64) -> Result<Bookmark> {
@@ -113,47 +217,20 @@ impl Index {
                 "there is no run {run}: the traces hold runs 0 to {last}"
             )));
         }
-        Ok(self.bookmarks[self.bookmarks.partition_point(|bookmark| bookmark.run <= run) - 1])
+        let after = self.bookmarks.partition_point(|bookmark| bookmark.run <= run);
+        let before = self.bookmarks[after - 1];
+        let Some(Starts { positions, .. }) = self.starts.get() else { return Ok(before) };
+        // Shuffled runs are far apart, so read no more than this one.
+        let starts_file = |next: &Bookmark| next.run == run + 1 && next.file != before.file;
+        let is_last = self.bookmarks.get(after).is_some_and(starts_file);
+        let next = positions.get(run as usize + 1).filter(|_| !is_last);
+        let end = next.map_or(before.end, |next| next.offset);
+        Ok(Bookmark { run, position: positions[run as usize], end, ..before })
     }
 
-    pub fn open_at(&self, bookmark: Bookmark) -> Result<Table> {
-        let mut table = Table::open(&self.files[bookmark.file], &self.spec)?;
-        table.seek(bookmark.position)?;
-        Ok(table)
+    pub fn open_file(&self, file: usize) -> Result<Table> {
+        Table::open(&self.files[file], &self.spec)
     }
-}
-
-fn refuse_ambiguity(table: &Table) -> Result<()> {
-    // Each row holds the kind of line to refuse, the kind of line that must also occur in the file
-    // for that to be ambiguous, the cause and the help.
-    const REFUSALS: [(Ambiguity, Ambiguity, &str, &str); 3] = [
-        (
-            Ambiguity::SpreadsheetError,
-            Ambiguity::SpreadsheetError,
-            "the first cell holds a spreadsheet's error value, whose `#` would make the row a comment",
-            "correct the cell, or leave it empty",
-        ),
-        (
-            Ambiguity::WordLikeRow,
-            Ambiguity::TextInFirstCell,
-            "this may be a row, but its first word is a keyword of the protocol",
-            "put the cell in quotes if it is a row, or move a column of numbers to the front",
-        ),
-        (
-            Ambiguity::GroupedNumber,
-            Ambiguity::DecimalComma,
-            "the file has decimal commas, so the dot in a number here may separate thousands",
-            "save the numbers without thousands separators, and with the same decimal mark throughout",
-        ),
-    ];
-    for (ambiguity, companion, cause, help) in REFUSALS {
-        if let Some(line) =
-            table.ambiguities.get(&ambiguity).filter(|_| table.ambiguities.contains_key(&companion))
-        {
-            return Err(Diagnostic::new(format!("{cause}\n{line}")).help(help));
-        }
-    }
-    Ok(())
 }
 
 fn has_lone_quote(line: &[u8]) -> bool {

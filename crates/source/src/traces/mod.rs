@@ -1,14 +1,19 @@
 //! Stored traces as a source of runs.
 
+mod doubts;
 mod files;
+mod footer;
 mod formats;
 mod index;
+mod kept;
+mod shuffle;
 mod table;
 
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, Result};
-use statmc_protocol::read::{Decoder, Layout, Line};
+use statmc_expr::{Corrections, Diagnostic, Result};
+use statmc_protocol::read::{Decimal, Decoder, Layout, Line};
+use statmc_stats::StoppedSample;
 use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
 
 pub use self::index::Index;
@@ -48,6 +53,22 @@ impl LoadedSource for Arc<Index> {
         Some(self.run_count)
     }
 
+    fn stopped_sample(&self) -> Option<StoppedSample> {
+        self.stopped_sample
+    }
+
+    fn shuffled_runs(&self, seed: u64) -> Result<Arc<[u64]>> {
+        self.shuffled(seed)
+    }
+
+    fn was_misread(&self) -> Result<bool> {
+        Index::was_misread(self)
+    }
+
+    fn corrections(&self) -> Corrections {
+        self.corrections.clone()
+    }
+
     fn warnings(&self) -> Vec<String> {
         self.warnings.clone()
     }
@@ -58,20 +79,24 @@ impl TraceSource {
     /// whichever is nearer.
     fn seek(&mut self, run: u64) -> Result<&Table> {
         let bookmark = self.index.bookmark_before(run)?;
-        let cursor = self.cursor.take();
-        let cursor = cursor.filter(|&(_, file, next)| {
-            file == bookmark.file && (bookmark.run..=run).contains(&next)
-        });
-        let (mut table, file, next) = match cursor {
+        let cursor = match self.cursor.take().filter(|&(_, file, _)| file == bookmark.file) {
             Some(cursor) => cursor,
-            None => (self.index.open_at(bookmark)?, bookmark.file, bookmark.run),
+            None => (self.index.open_file(bookmark.file)?, bookmark.file, u64::MAX),
         };
-        for _ in next..=run {
+        let (table, _, next) = self.cursor.insert(cursor);
+        // After an error, the table's position is unknown.
+        let mut first = std::mem::replace(next, u64::MAX);
+        if !(bookmark.run..=run).contains(&first) || table.end() != bookmark.end {
+            table.seek(bookmark.position, bookmark.end);
+            first = bookmark.run;
+        }
+        for _ in first..=run {
             if !table.advance_to_next_run()? {
                 return Err(Diagnostic::new(format!("{} changed while it was read", table.name())));
             }
         }
-        Ok(&self.cursor.insert((table, file, run + 1)).0)
+        *next = run + 1;
+        Ok(table)
     }
 }
 
@@ -132,6 +157,18 @@ impl Details for TraceSource {
             Some((table, ..)) => table.quote_line(),
             None => String::new(),
         }
+    }
+
+    fn run_warnings(&self) -> Vec<String> {
+        self.decoder.loss_warnings()
+    }
+
+    fn time_origin(&self) -> Option<Decimal> {
+        self.decoder.time_origin()
+    }
+
+    fn was_corrected(&self) -> bool {
+        self.decoder.was_corrected()
     }
 
     fn action_name(&self, action: ActionId) -> Option<&str> {

@@ -1,15 +1,16 @@
 //! Reads one trace file, line by line and run by run.
 
-use std::collections::HashMap;
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::TracesSpec;
 use statmc_protocol::read::{
-    Ambiguity, BadLine, Decoder, Frames, HeaderSearch, Layout, LineKind, TableOptions, excerpt,
+    Ambiguities, Ambiguity, BadLine, Decoder, Frames, HeaderSearch, Layout, LineKind, TableOptions,
+    excerpt,
 };
 
 use super::files::TraceFile;
@@ -28,6 +29,8 @@ pub struct LinePosition {
 pub struct Table {
     name: PathBuf,
     file: File,
+    /// The offsets of the bytes that are still to be read. The file seems to end after them.
+    unread: Range<u64>,
     frames: Frames,
     position: LinePosition,
     next_position: LinePosition,
@@ -37,8 +40,13 @@ pub struct Table {
     header: String,
     /// True if text above the header was skipped.
     pub has_title: bool,
-    /// For each ambiguity that `advance_to_next_run` has passed, a quotation of its first line.
-    pub ambiguities: HashMap<Ambiguity, String>,
+    /// True if the header starts as that of kept traces does.
+    pub has_kept_header: bool,
+    /// The ambiguities that `advance_to_next_run` has passed.
+    pub ambiguities: Ambiguities,
+    /// For each of them, a quotation of its first line.
+    pub ambiguous_lines: Vec<(Ambiguity, String)>,
+    first_row: LinePosition,
     /// Used only to tell rows from other lines, and to read their run column.
     scanner: Decoder,
     row_per_run: bool,
@@ -53,6 +61,7 @@ impl Table {
         let mut table = Self {
             name: file.name.clone(),
             file: file.open()?,
+            unread: 0..u64::MAX,
             frames: Frames::default(),
             position: LinePosition::default(),
             next_position: LinePosition::default(),
@@ -60,7 +69,10 @@ impl Table {
             layout: Arc::default(),
             header: String::new(),
             has_title: false,
-            ambiguities: HashMap::new(),
+            has_kept_header: false,
+            ambiguities: Ambiguities::default(),
+            ambiguous_lines: Vec::new(),
+            first_row: LinePosition::default(),
             scanner: Decoder::new(Layout::default()),
             row_per_run: spec.row_per_run,
             run: None,
@@ -74,6 +86,9 @@ impl Table {
                 search.feed(table.line(), options_of(spec)).map_err(|bad| table.error(bad))?
             {
                 (table.repeats_line, table.header) = (found.is_row, table.quote_line());
+                table.first_row = if found.is_row { table.position } else { table.next_position };
+                let start = table.line().trim_ascii_end().split(|&byte| byte == b' ').take(2);
+                table.has_kept_header = start.eq([&b"run"[..], b"time"]);
                 table.scanner = Decoder::new(found.layout.clone());
                 table.layout = Arc::new(found.layout);
                 return Ok(table);
@@ -106,7 +121,8 @@ impl Table {
             }
             (text_above, title_lines) = (true, title_lines + 1);
         }
-        self.seek(header)
+        self.seek(header, u64::MAX);
+        Ok(())
     }
 
     pub fn name(&self) -> impl std::fmt::Display {
@@ -128,18 +144,56 @@ impl Table {
         self.run.as_deref().filter(|_| self.layout.has_run_column())
     }
 
+    /// The offset from which nothing is read.
+    pub fn end(&self) -> u64 {
+        self.unread.end
+    }
+
     pub fn is_at_start_of_run(&self) -> bool {
         self.at_start_of_run
     }
 
-    /// Moves to just before the line at `position`, which must be the header or start a run.
-    pub fn seek(&mut self, position: LinePosition) -> Result<()> {
-        self.file
-            .seek(SeekFrom::Start(position.offset))
-            .map_err(Diagnostic::io("read", &self.name))?;
+    /// Moves to just before the line at `position`, which must be the header or start a run. Nothing
+    /// is read from the offset `end` on.
+    pub fn seek(&mut self, position: LinePosition, end: u64) {
+        self.unread = position.offset..end;
         self.frames.reset();
         (self.next_position, self.repeats_line, self.run) = (position, false, None);
+    }
+
+    /// Reads nothing from the offset `end` on. The table must be just after its header.
+    pub fn end_at(&mut self, end: u64) {
+        self.seek(self.first_row, end);
+    }
+
+    /// Shows `visit` the lines between the header and the offset `end`, for as long as it returns
+    /// true. Then moves back to just after the header.
+    pub fn for_each_line(
+        &mut self,
+        end: u64,
+        mut visit: impl FnMut(&Layout, &[u8]) -> bool,
+    ) -> Result<()> {
+        self.end_at(end);
+        while self.advance()? && visit(&self.layout, self.line()) {}
+        self.end_at(u64::MAX);
         Ok(())
+    }
+
+    /// The offsets of all that follows the header.
+    pub fn row_bytes(&self) -> Result<Range<u64>> {
+        let length = self.file.metadata().map_err(Diagnostic::io("read", &self.name))?.len();
+        Ok(self.first_row.offset.min(length)..length)
+    }
+
+    pub fn read_bytes(&self, offsets: Range<u64>) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; (offsets.end - offsets.start) as usize];
+        let read = self.file.read_exact_at(&mut bytes, offsets.start);
+        read.map(|()| bytes).map_err(Diagnostic::io("read", &self.name))
+    }
+
+    /// False for a keyword, a comment or a blank line that is skipped.
+    pub fn is_row(&self, line: &[u8]) -> bool {
+        self.scanner.peek_run(line, &mut Vec::new()) != Ok(false)
     }
 
     #[inline]
@@ -162,10 +216,17 @@ impl Table {
     }
 
     fn fill(&mut self) -> Result<usize> {
+        let Range { start, end } = self.unread;
         let count = match self.frames.spare() {
-            Ok(spare) => self.file.read(spare).map_err(Diagnostic::io("read", &self.name))?,
+            Ok(_) if start >= end => 0,
+            Ok(spare) => {
+                let length = (end - start).min(spare.len() as u64) as usize;
+                let read = self.file.read_at(&mut spare[..length], start);
+                read.map_err(Diagnostic::io("read", &self.name))?
+            }
             Err(bad) => return Err(self.error(bad)),
         };
+        self.unread.start += count as u64;
         self.frames.filled(count);
         Ok(count)
     }
@@ -208,14 +269,13 @@ impl Table {
     }
 
     fn record_ambiguities(&mut self, is_row: bool) {
-        let mut new = Vec::new();
+        let (mut seen, mut new) = (self.ambiguities, Vec::new());
         self.layout.find_ambiguities(self.line(), is_row, |ambiguity| {
-            new.extend(
-                Some(ambiguity).filter(|ambiguity| !self.ambiguities.contains_key(ambiguity)),
-            );
+            new.extend(seen.insert(ambiguity).then_some(ambiguity));
         });
         for ambiguity in new {
-            self.ambiguities.insert(ambiguity, self.quote_line());
+            self.ambiguities = seen;
+            self.ambiguous_lines.push((ambiguity, self.quote_line()));
         }
     }
 
@@ -260,5 +320,10 @@ impl Table {
 
 fn options_of(spec: &TracesSpec) -> TableOptions<'_> {
     let (run_column, several_runs) = (spec.run_column.as_deref(), !spec.row_per_run);
-    TableOptions { run_column, several_runs, ..table_options(&spec.table) }
+    TableOptions {
+        run_column,
+        several_runs,
+        row_per_run: spec.row_per_run,
+        ..table_options(&spec.table)
+    }
 }

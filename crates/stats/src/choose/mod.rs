@@ -53,6 +53,13 @@ pub(crate) fn estimate(statistic: &Statistic, plan: Plan) -> RuleResult {
     }
 }
 
+/// Like [`estimate`], with an interval that is valid wherever the runs end.
+pub(crate) fn sequence(statistic: &Statistic, plan: Plan) -> RuleResult {
+    plan.until_precise(|plan| {
+        estimate(statistic, Plan { goal: Goal::Inner(Usage::Deciding), ..plan })
+    })
+}
+
 fn single(statistic: &Statistic, plan: Plan) -> RuleResult {
     if let Some(reader) = mean::bernoulli_reader(statistic) {
         return mean::of_probability(reader, plan);

@@ -95,7 +95,7 @@ fn compare(
         return test(value, requirement, plan, settings);
     }
     let stops_at_verdict = is_sequential && matches!(plan.method, Method::Auto | Method::Betting);
-    if stops_at_verdict {
+    if stops_at_verdict || settings.needs_sequence() {
         plan.goal = Goal::Inner(Usage::Deciding);
     } else if let Goal::Runs { epsilon, .. } = &mut plan.goal {
         *epsilon = None;

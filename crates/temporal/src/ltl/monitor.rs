@@ -53,7 +53,7 @@ impl RuleSet {
             checked_at: vec![0; self.forms.len()],
             ..RunState::default()
         };
-        Ok(Box::new(RuleMonitor { rules: self.clone(), horizon, run }))
+        Ok(Box::new(RuleMonitor { rules: self.clone(), horizon, end_time: horizon, run }))
     }
 
     fn input(&self, variable: usize, binder: &mut Binder, constants: &Constants) -> Result<Input> {
@@ -68,7 +68,11 @@ impl RuleSet {
         }
         let constant = || constants.get(name)?.number().map(Input::Constant);
         let time = || name.eq_ignore_ascii_case("time").then_some(Input::Time);
-        binder.column(name).map(Input::Column).or_else(constant).or_else(time).ok_or_else(|| {
+        let input = binder.column(name).map(Input::Column).or_else(constant).or_else(time);
+        if matches!(input, Some(Input::Time)) {
+            binder.bind_time();
+        }
+        input.ok_or_else(|| {
             let error =
                 self.variables.error(variable, format!("the source has no column `{name}`"));
             error.suggest(name, binder.schema().names())
@@ -99,6 +103,8 @@ impl RuleSet {
 struct RuleMonitor {
     rules: Arc<RuleSet>,
     horizon: f64,
+    /// The horizon in the current run, counted like the times of its events.
+    end_time: f64,
     run: RunState,
 }
 
@@ -135,7 +141,7 @@ impl RunState {
         for (variable, (cell, input)) in after.iter_mut().zip(&*self.inputs).enumerate() {
             let value = match *input {
                 Input::Column(column) => event.values[column],
-                Input::Time => event.time,
+                Input::Time => event.stated_time,
                 Input::Constant(value) => value,
             };
             self.changed[changes] = variable;
@@ -147,7 +153,7 @@ impl RunState {
             ActionId(id) => self.actions.get(id as usize).copied(),
         }
         .unwrap_or(UNNAMED);
-        self.time = event.time;
+        self.time = event.stated_time;
         self.rows += 1;
         self.total_rows += 1;
         changes
@@ -261,7 +267,7 @@ impl RunState {
     fn check_start(&mut self, rules: &RuleSet, event: &Event<'_>) {
         self.decisions.drain(..).for_each(|decision| self.checked_at[decision.rule] = 0);
         self.automata.clear();
-        (self.rows, self.time, self.is_finished) = (0, event.time, false);
+        (self.rows, self.time, self.is_finished) = (0, event.stated_time, false);
         for &rule in &rules.at_start {
             match &rules.forms[rule] {
                 RuleForm::Constant(truth) => self.decide(rules, rule, Ok(*truth), &[]),
@@ -278,6 +284,7 @@ impl RunState {
 
 impl Monitor for RuleMonitor {
     fn start(&mut self, event: &Event<'_>, _: &mut dyn Probe, recorder: &mut Recorder) {
+        self.end_time = event.row_time().to_counted(self.horizon);
         self.run.check_start(&self.rules, event);
         if self.run.is_finished {
             self.leave(recorder);
@@ -285,7 +292,7 @@ impl Monitor for RuleMonitor {
     }
 
     fn step(&mut self, event: &Event<'_>, _: &mut dyn Probe, recorder: &mut Recorder) {
-        let is_in_time = event.time <= self.horizon;
+        let is_in_time = event.time <= self.end_time;
         if is_in_time {
             self.run.check_event(&self.rules, event);
         }
@@ -295,7 +302,7 @@ impl Monitor for RuleMonitor {
     }
 
     fn wait(&mut self, time: f64, _: &mut dyn Probe, recorder: &mut Recorder) {
-        if time > self.horizon {
+        if time > self.end_time {
             self.leave(recorder);
         }
     }

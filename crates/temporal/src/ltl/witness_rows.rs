@@ -49,7 +49,12 @@ impl Monitor for WitnessRows {
         let row = recorder.steps() + 1;
         if row.saturating_add(self.events) >= self.last_row {
             let action = recorder.action_name(event.action).map(String::from);
-            self.rows.push(SavedRow { row, time: event.time, action, values: event.values.into() });
+            self.rows.push(SavedRow {
+                row,
+                time: event.stated_time,
+                action,
+                values: event.values.into(),
+            });
         }
         if row >= self.last_row {
             self.leave(recorder);

@@ -31,13 +31,15 @@ pub fn observer(binder: &mut Binder, horizon: f64) -> Result<Box<dyn Monitor>> {
         return Err(Diagnostic::new(message));
     }
     binder.bind_everything();
-    Ok(Box::new(Observer { run: RunState::new(&names), names, horizon }))
+    Ok(Box::new(Observer { run: RunState::new(&names), names, horizon, end_time: horizon }))
 }
 
 #[derive(Clone)]
 struct Observer {
     names: Vec<String>,
     horizon: f64,
+    /// The horizon in the current run, counted like the times of its events.
+    end_time: f64,
     run: RunState,
 }
 
@@ -216,12 +218,13 @@ impl RunState {
 
 impl Monitor for Observer {
     fn start(&mut self, event: &Event<'_>, _: &mut dyn Probe, _: &mut Recorder) {
+        self.end_time = event.row_time().to_counted(self.horizon);
         self.run = RunState::new(&self.names);
         self.run.start(event);
     }
 
     fn step(&mut self, event: &Event<'_>, _: &mut dyn Probe, recorder: &mut Recorder) {
-        if event.time > self.horizon {
+        if event.time > self.end_time {
             return self.leave(recorder);
         }
         match self.run.index_of(event.action, recorder) {
@@ -231,7 +234,7 @@ impl Monitor for Observer {
     }
 
     fn wait(&mut self, time: f64, _: &mut dyn Probe, recorder: &mut Recorder) {
-        if time > self.horizon {
+        if time > self.end_time {
             self.leave(recorder);
         }
     }
