@@ -24,6 +24,7 @@ pub enum Correction {
     TraceRows,
     StoredOrder,
     StoppedSample,
+    SimgridPython,
 }
 
 /// The corrections that affect a query, a source or a job.
@@ -76,6 +77,10 @@ impl Correction {
             }
             Self::StoppedSample => {
                 "statmc 0.1.0 took the runs that an analysis had kept for a sample of fixed size"
+            }
+            Self::SimgridPython => {
+                "the Python SDK of statmc 0.1.0 let SimGrid's clock run on from one run to the next, \
+                 and gave every run the same stochastic profiles"
             }
         }
     }

@@ -7,6 +7,7 @@ mod live;
 mod scheduler_view;
 mod server;
 mod session;
+mod simgrid_python;
 mod socket;
 mod spawn;
 mod window;
@@ -16,7 +17,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use siphasher::sip::SipHasher13;
-use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_expr::{Constants, Correction, Corrections, Diagnostic, Result};
 use statmc_format::command::Word;
 use statmc_format::source::SimulatorSpec;
 
@@ -34,6 +35,7 @@ use crate::thread::ThreadContext;
 pub struct Launcher {
     mode: LaunchMode,
     spec: SimulatorSpec,
+    corrections: Corrections,
     /// The lowest index of a run that was reported for printing out of turn.
     first_stray_run: AtomicU64,
 }
@@ -64,7 +66,9 @@ impl Launcher {
                 LaunchMode::Summary(Arc::new(Patterns::new(words, spec, constants)?))
             }
         };
-        Ok(Self { mode, spec: spec.clone(), first_stray_run: u64::MAX.into() })
+        let uses_simgrid = spec.command.iter().any(|it| simgrid_python::is_used_by(it, constants));
+        let corrections = uses_simgrid.then_some(Correction::SimgridPython).into_iter().collect();
+        Ok(Self { mode, spec: spec.clone(), corrections, first_stray_run: u64::MAX.into() })
     }
 
     fn open_inspectable(self: &Arc<Self>, thread: &ThreadContext) -> Box<dyn Inspect> {
@@ -80,6 +84,10 @@ impl Launcher {
 impl LoadedSource for Arc<Launcher> {
     fn open(&self, thread: &ThreadContext) -> Box<dyn Source> {
         self.open_inspectable(thread)
+    }
+
+    fn corrections(&self) -> Corrections {
+        self.corrections.clone()
     }
 }
 
