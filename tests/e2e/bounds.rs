@@ -42,6 +42,19 @@ fn every_kind_of_scheduler_marks_an_optimum_and_nothing_else() {
 }
 
 #[test]
+fn stored_traces_only_bound_an_optimum() {
+    let scratch = scratch();
+    scratch.json(&analysis("0.9", &format!("{MAX} --uniform --out out --keep-traces")));
+    // The stored runs give about 0.5, so the last two requirements hold for them.
+    let queries = ["Pmax=?", "Pmin=?", "Pmax>=0.3", "Pmax<=0.7", "P<=0.7"];
+    let queries = queries.map(|it| format!("--prop '{it} [F s=1]'")).join(" ");
+    let json = scratch.run(&format!("--traces out/traces {queries} --json")).exits(3).json();
+    assert_eq!(bounds(&json), json!(["lower", "upper", "lower", "lower", null]));
+    let verdicts = [2, 3, 4].map(|place| &json["results"][place]["verdict"]);
+    assert_eq!(verdicts, ["true", "unknown", "true"]);
+}
+
+#[test]
 fn tables_and_plots_show_the_bound() {
     let scratch = scratch();
     let sweep = analysis("[0.5,0.7,0.9]", &format!("{MAX} --uniform --out out"));

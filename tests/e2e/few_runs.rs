@@ -53,7 +53,11 @@ fn a_non_negative_mean_has_an_exact_lower_bound() {
     let result = &scratch.json(&ask)["results"][0];
     assert!((0.75..=1.0).contains(&result["exact_lower"].as_f64().unwrap()), "{result:#}");
     assert_eq!(result["guarantee"], "asymptotic");
-    scratch.run(&format!("{ask} --seed 1")).exits(0).says(&["exact lower bound 0."]);
+    let printed = scratch.run(&format!("{ask} --seed 1 --out out")).exits(0).stdout;
+    let (_, note) = printed.split_once("exact lower bound ").unwrap();
+    let (bound, page) = (note.split_once(',').unwrap().0, scratch.read("out/report.html"));
+    assert!(bound.starts_with("0.") && page.contains(&format!(">{bound}</td>")));
+    assert!(page.contains(">exact lower bound</th>"));
 }
 
 #[test]

@@ -58,7 +58,8 @@ fn every_kind_of_analysis_raises_the_alarm() {
     let baseline = "--sim 'sh clock.sh {run} {a}' --const a=[1,2] --baseline a=1 --measure 'E(x)'";
     let search =
         "--sim 'sh clock.sh {run}' --measure 'E(x)' --schedulers 2 --search-runs 8 --maximize";
-    for analysis in [extract, baseline, search] {
+    let long_run = "--sim 'sh clock.sh {run}' --prop 'S=? [ x>1 ]' --warmup 1 --horizon 2";
+    for analysis in [extract, baseline, search, long_run] {
         let json = scratch.run(&format!("{analysis} --runs 100 --seed 1 --json")).exits(3).json();
         assert_alarm(&json, "dependent_runs");
     }
@@ -67,6 +68,22 @@ fn every_kind_of_analysis_raises_the_alarm() {
     let mine = format!("mine {CLOCKED} --runs 100 --trial-runs 0 --check-runs 5 -o rules --json");
     assert_eq!(scratch.run(&mine).exits(3).json()["false_alarms"]["guarantee"], "none");
     assert!(!scratch.read("rules").contains("exact"));
+}
+
+#[test]
+fn the_roots_of_splitting_raise_the_alarm() {
+    // Gives the queue a seed that changes with every 20th root. A replay repeats the latest seed.
+    let ticks = r#"while read command seed rows; do
+        case $command in
+            run) [ $seed = "$last" ] || roots=$(( roots + 1 ))
+                last=$seed; echo run $(( roots / 20 )) $rows ;;
+            stop) break ;;
+            *) echo $command $seed ;;
+        esac
+    done | queue reseed=1"#;
+    let rare = "--sim 'sh ticks.sh' --prop 'P=? [ F<=6 queue>=3 ]' --rare --runs 200 --seed 1 -j 1";
+    let output = scratch().write("ticks.sh", ticks).run(&format!("{rare} --json"));
+    assert_alarm(&output.exits(3).says(&["split by RESTART"]).json(), "dependent_runs");
 }
 
 #[test]

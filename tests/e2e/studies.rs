@@ -173,6 +173,27 @@ fn rejected_runs_do_not_bias_a_comparison() {
 }
 
 #[test]
+fn equal_samples_prove_no_difference_of_unbounded_means() {
+    let scratch = Scratch::new();
+    // One seed for all, so that the runs can be paired. Only `varied` has more than one value.
+    for (name, value) in [("zero", "0"), ("one", "1"), ("varied", "$(( 1 + STATMC_SEED % 9 ))")] {
+        scratch.write("sim.sh", format!("echo time x; echo 0 {value}; echo end"));
+        let queries = "--measure 'E(x)' --measure 'P(x>0)' --runs 40 --seed 1";
+        scratch.run(&format!("--sim 'sh sim.sh' {queries} --out {name}")).exits(0);
+    }
+    for (other, expected) in [
+        ("zero", ["identical", "identical"]),
+        ("one", ["unclear", "higher"]),
+        ("varied", ["unclear", "higher"]),
+    ] {
+        let json = scratch.run(&format!("compare zero {other} --json")).exits(0).json();
+        let [mean, probability] = [0, 1].map(|place| &json["results"][place]);
+        assert_eq!([&mean["verdict"], &probability["verdict"]], expected, "{json:#}");
+        assert_eq!(probability["guarantee"] == "exact", other != "zero");
+    }
+}
+
+#[test]
 fn results_are_matched_by_name_and_constants() {
     let scratch = Scratch::new();
     let sweep = format!("--sim 'queue load={{load}} events=2' {BUSY} --runs 500");

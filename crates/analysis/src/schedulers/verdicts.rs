@@ -25,8 +25,8 @@ impl ProvableVerdicts {
     pub fn new(job_plans: &mut [JobPlan], is_searched: bool) -> Self {
         let mut provable = HashMap::new();
         for JobPlan { job, estimands, .. } in job_plans {
-            let scheduler = scheduler_of(job);
             for estimand in estimands {
+                let scheduler = scheduler_of(job, estimand);
                 let part = &job.parts[estimand.part];
                 let is_property =
                     matches!(job.spec.queries[part.group], QuerySpec::Properties { .. });
@@ -60,7 +60,11 @@ impl ProvableVerdicts {
 }
 
 /// A description of the job's scheduler, if it has one and the source can have choices.
-fn scheduler_of(job: &PreparedJob) -> Option<String> {
+fn scheduler_of(job: &PreparedJob, estimand: &Estimand) -> Option<String> {
+    // Stored runs do not show whether choices were made in them, so only the query can say so.
+    if job.source.stored_runs().is_some() {
+        return estimand.direction.map(|_| "the scheduler that made the stored runs".into());
+    }
     let may_choose = job.source.model().is_none_or(|it| it.model.kind().allows_nondeterminism());
     match job.spec.policy.filter(|_| may_choose)? {
         Policy::Refuse => None,

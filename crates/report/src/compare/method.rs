@@ -35,8 +35,8 @@ pub struct Side<'a> {
     pub column: Option<&'a [f64]>,
 }
 
-/// A test of the second result minus the first. A standard error of 0 means that every pair of runs
-/// has the same difference.
+/// A test of the second result minus the first. A standard error of 0 means that the two values are
+/// equal in every pair of runs.
 pub struct Test {
     pub method: Method,
     pub welch: Welch,
@@ -66,6 +66,15 @@ fn is_sparse(group: Group) -> bool {
 
 /// Returns `None` if no test of means is valid, so that only the intervals can be compared.
 pub fn choose(first: Side<'_>, second: Side<'_>) -> Option<Test> {
+    // Equal samples, or equal differences, say nothing about the size of a rare other value. They
+    // can only show that the two analyses agree in every run.
+    let have_intervals = first.result.interval.is_some() && second.result.interval.is_some();
+    test_of_means(first, second).filter(|Test { welch, .. }| {
+        if welch.standard_error == 0.0 { welch.difference == 0.0 } else { have_intervals }
+    })
+}
+
+fn test_of_means(first: Side<'_>, second: Side<'_>) -> Option<Test> {
     let groups = (first.group()?, second.group()?);
     let min_samples = groups.0.count.min(groups.1.count);
     let independent =

@@ -253,11 +253,7 @@ impl Difference {
         self.difference = Some(Number(welch.difference));
         if welch.standard_error == 0.0 {
             (self.interval, self.guarantee) = (None, Guarantee::None);
-            self.verdict = match welch.difference {
-                0.0 => Verdict::Identical,
-                0.0.. => Verdict::Higher,
-                _ => Verdict::Lower,
-            };
+            self.verdict = Verdict::Identical;
             return;
         }
         let (low, high) = welch.interval(confidence);

@@ -11,7 +11,7 @@ use crate::family::Member;
 use crate::page::Page;
 use crate::plot::{clip, spread};
 use crate::stored::{Report, Stored};
-use crate::table::{notes, run_counts};
+use crate::table::{exact_lower, notes, run_counts};
 
 /// A table with more rows shows an excerpt, and the rest only when it is unfolded.
 const MAX_UNFOLDED_ROWS: usize = 16;
@@ -86,6 +86,7 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
         Short("interval"),
         Short("confidence"),
         Short("guarantee"),
+        Short("exact lower bound"),
         Short("runs"),
         Short("bound"),
         Short("status"),
@@ -147,6 +148,7 @@ fn row(member: &Member<'_>) -> Vec<Markup> {
         cell(&interval),
         cell(&percent(result.confidence).replace(' ', "")),
         tag(result.guarantee),
+        html! { @if let Some(bound) = exact_lower(result) { (bound) } },
         cell(&count(result.runs)),
         html! { @if let Some(bound) = result.bound { (bound.describe()) } },
         html! { @if result.status != Status::Done { (tag(result.status)) } },

@@ -117,12 +117,16 @@ pub fn notes<'a>(
     notes
 }
 
-/// A note for each of the first results that have an exact lower bound other than 0.
+/// The result's exact lower bound, rounded down, unless it is 0.
+pub(crate) fn exact_lower(result: &QueryResult) -> Option<String> {
+    let bound = result.exact_lower.filter(|bound| bound.0 != 0.0)?.0;
+    Some(number::rounded(None, Some((bound, result.estimate?.0))).1?.0)
+}
+
+/// A note for each of the first results that have an exact lower bound.
 fn exact_lower_bounds(results: &[QueryResult]) -> String {
     let mut notes = results.iter().filter_map(|result| {
-        let (bound, estimate) =
-            (result.exact_lower.filter(|bound| bound.0 != 0.0)?.0, result.estimate?.0);
-        let (shown, _) = number::rounded(None, Some((bound, estimate))).1?;
+        let shown = exact_lower(result)?;
         let name = one_line(&title(&result.name, &result.constants));
         let confidence = number::percent(result.confidence);
         Some(format!("{name}: exact lower bound {shown}, at {confidence} confidence\n"))
