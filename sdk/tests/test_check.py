@@ -239,3 +239,19 @@ def test_a_non_negative_mean_has_an_exact_lower_bound_and_min_runs_lowers_the_fl
     assert 0.75 <= many[0].exact_lower <= 1
     few = statmc.check(simulate, measure="E(wait)", epsilon=100, min_runs=5, seed=1)
     assert (few[0].runs, few[0].exact_lower) == (5, None)
+
+
+@pytest.mark.parametrize("integer", [int, numpy.int64])
+def test_times_in_nanoseconds_since_1970_keep_their_digits(integer):
+    def simulate(run):
+        start = integer(1_700_000_000_000_000_001)
+        run.row(start, 0)
+        run.row(start + 100, 1, action="reply")
+        run.row(start + 150, 1, action="log")
+        run.cut(start + 201)
+
+    simulator = statmc.Simulator(simulate, ["done"], actions=True)
+    measures = ["INTEGRAL(done=0)", "INTEGRAL(done=1)", "COUNT(action=reply)"]
+    analysis = statmc.check(simulator, measure=measures, runs=3, jobs=1)
+    assert [result.estimate for result in analysis] == [100, 101, 1]
+    assert "digits" not in str(analysis.warnings)

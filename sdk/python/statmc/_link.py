@@ -48,7 +48,14 @@ def as_number(value: Any, name: str = "the value") -> float:
     return float(value)
 
 
-def format_number(value: object) -> str:
+def _is_long_integer(value: object) -> bool:
+    """True for a 64-bit integer that a float would round, such as `time.time_ns()`."""
+    return not isinstance(value, float) and 2**53 <= abs(as_number(value)) <= 2**64
+
+
+def format_number(value: Any) -> str:
+    if _is_long_integer(value):
+        return str(int(value))
     return repr(as_number(value)).removesuffix(".0")
 
 
@@ -74,10 +81,23 @@ class Link:
         """Sets the rows' encoding. Forgets the labels, which another process may have reused."""
         self.binary = binary
         self.labels: dict[str | None, int | str] = {None: 0 if binary else "-"}
-        width = len(self.fields) + self.actions
-        self.encode: Callable[..., bytes] = (
-            struct.Struct(f"<x{width}d").pack if binary else self._encode_text
-        )
+        self.begin_run()
+
+    def begin_run(self) -> None:
+        self.encode: Callable[..., bytes] = self._encode_first if self.binary else self._encode_text
+
+    def _encode_first(self, *row: Any) -> bytes:
+        """Chooses a run's encoding by its first row, so that later rows need no check."""
+        pack = struct.Struct(f"<x{len(self.fields) + self.actions}d").pack
+        self.encode = self._encode_exactly if any(map(_is_long_integer, row)) else pack
+        return self.encode(*row)
+
+    def _encode_exactly(self, *row: Any) -> bytes:
+        """Encodes a row as text on a binary connection, since text keeps all digits."""
+        if self.actions:
+            # The codes count from 0, in the order of the labels.
+            row = (*row[:-1], list(self.labels)[row[-1]] or "-")
+        return self._encode_text(*row)
 
     def _encode_text(self, *row: Any) -> bytes:
         numbers = row[:-1] if self.actions else row

@@ -73,6 +73,7 @@ class Run:
         self._quiet_steps = 0
         self._quiet_time = 0.0
         self._ending: str | None = None
+        link.begin_run()
         self._grant(rows)
         seed_all(rng, seed)
 
