@@ -7,7 +7,7 @@ use statmc_engine::{AnalysisDir, missed_corrections};
 use statmc_expr::{Correction, Corrections};
 use statmc_format::files;
 use statmc_format::manifest::Manifest;
-use statmc_format::request::OldRuns;
+use statmc_format::request::{OldRuns, Request};
 use statmc_format::results::Results;
 use statmc_format::source::SourceSpec;
 use statmc_report::Stored;
@@ -42,7 +42,8 @@ fn describe(directory: &Path, missed: &statmc_expr::Result<Corrections>) -> Vec<
         Err(error) => vec![format!(
             "the results in {name} were made before a correction, and may be wrong. `statmc resume` \
              cannot mend them, because their input is now refused: {}",
-            error.one_line()
+            // Later lines quote the input, which `resume` shows.
+            error.one_line().lines().next().unwrap_or_default()
         )],
     }
 }
@@ -116,6 +117,17 @@ pub fn old_runs(manifest: &Manifest, missed: &Corrections) -> Option<OldRuns> {
         && !matches!(manifest.request.source, SourceSpec::Model(_));
     let misread = missed.contains(&Correction::TraceCells).then_some(OldRuns::Misread);
     misread.or(manifest.request.limits.old_runs).or(has_old_runs.then_some(OldRuns::Trusted))
+}
+
+/// Says that a simulator's stored runs are used although nothing shows that they were read rightly.
+pub fn announce_trusted(request: &Request) {
+    if request.limits.old_runs == Some(OldRuns::Trusted) && request.source.is_live() {
+        warn(format_args!(
+            "only a new run can show whether the simulator's stored runs were misread: {}. If it \
+             prints such values, as with times since 1970, start the analysis again",
+            Correction::TraceCells.describe()
+        ));
+    }
 }
 
 /// Ends a resumption. After an error, results from before a correction are put back, because they

@@ -150,7 +150,7 @@ fn verify_inputs(manifest: &Manifest) -> Result<()> {
         input.verify()?.inspect(|warning| warn(warning));
     }
     if manifest.version != env!("CARGO_PKG_VERSION") {
-        warn(format_args!("the stored runs were made by statmc {}", manifest.version));
+        warn(format_args!("the analysis was begun by statmc {}", manifest.version));
     }
     Ok(())
 }
@@ -169,6 +169,9 @@ fn continue_analysis(
     let kind =
         ended.as_ref().err().and_then(|it| it.downcast_ref::<Diagnostic>()).map(Diagnostic::kind);
     if kind != Some(ErrorKind::OutdatesStoredRuns) {
+        if ended.is_ok() {
+            corrections::announce_trusted(&request);
+        }
         return ended;
     }
     // Only a new run of a simulator can show that its stored runs were misread.

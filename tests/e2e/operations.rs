@@ -193,3 +193,17 @@ fn out_works_without_flock_and_syncs_content_before_names() {
     }
     assert!(calls[rename("samples.csv")..rename("result.json")].contains(&"sync runs.journal"));
 }
+
+#[test]
+fn outdated_results_are_moved_aside_one_after_another() {
+    let scratch = Scratch::new();
+    scratch.write("disk.c", include_str!("operations/disk.c"));
+    let release = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/release");
+    let script = "cp -R \"$RELEASE/corrected/power\" study && cp \"$RELEASE/inputs/power.prism\" . \
+                  && cc -shared -fPIC disk.c -o disk.so -ldl \
+                  && LD_PRELOAD=./disk.so statmc resume study --working-directory . -q";
+    let finished = finish(shell(&scratch, script).env("RELEASE", release).spawn().unwrap());
+    let calls = ["samples.csv", "result.json"]
+        .map(|name| format!("rename {name} {name}\nsync .outdated\nsync study\n"));
+    finished.says(&[&format!("sync study\n{}", calls.concat())]);
+}

@@ -184,6 +184,7 @@ fn a_new_run_that_was_misread_before_outdates_the_stored_runs_of_a_simulator() {
         let sandbox = open("nanoseconds-live");
         // This makes no run, so it cannot find out. It must not forget that the runs are old.
         assert_eq!(estimates(&sandbox.json("resume out")), [0.0]);
+        assert_says(&sandbox.streams("resume out", ANSWERED).1, &["only a new run", "large times"]);
         let command = match by_flag {
             true => first_command(&sandbox, "out --resume").replace("--runs 4", "--runs 8"),
             false => "resume out --runs 8 --allow-failed --launch env".into(),
@@ -191,6 +192,8 @@ fn a_new_run_that_was_misread_before_outdates_the_stored_runs_of_a_simulator() {
         assert_says(&sandbox.streams(&command, ANSWERED).1, &["made again", "large times"]);
         let results = read_json(&sandbox, "out/result.json");
         assert_eq!((estimates(&results), &results["accepted"]), (vec![100.0], &json!(8)));
-        assert_says(&sandbox.streams("resume out", ANSWERED).1, &["resuming with 8 stored runs"]);
+        let (_, said) = sandbox.streams("resume out", ANSWERED);
+        assert_says(&said, &["resuming with 8 stored runs"]);
+        assert!(!said.contains("only a new run"), "{said}");
     }
 }

@@ -161,3 +161,39 @@ impl Dispatcher {
 fn cancel(flag: &Weak<AtomicBool>) {
     flag.upgrade().inspect(|flag| flag.store(true, Ordering::Relaxed));
 }
+
+#[cfg(test)]
+mod tests {
+    use statmc_expr::Correction;
+    use statmc_format::job::Job;
+    use statmc_format::source::{SimulatorSpec, SourceSpec};
+
+    use super::*;
+
+    /// The error with which a worker refuses a job that the coordinator gave these corrections.
+    fn refusal(corrections: &[Correction]) -> Option<String> {
+        let simulator = SimulatorSpec { command: Some("true".into()), ..SimulatorSpec::default() };
+        let job = Job {
+            source: SourceSpec::Simulator(simulator),
+            points: vec![Default::default()],
+            corrections: corrections.iter().copied().collect(),
+            ..Job::default()
+        };
+        let fields = encoded_job::fields_of(&job).unwrap();
+        let fields = fields.into_iter().map(|(name, text)| (name, Some(text))).collect();
+        let (sender, tasks) = std::sync::mpsc::channel();
+        assert!(sender.send(Task::Instruction(Instruction::Define { slot: 0, fields })).is_ok());
+        drop(sender);
+        let (messages, mut sent) = tokio::sync::mpsc::unbounded_channel();
+        work(&tasks, 0, None, |_, _| unreachable!("no run is made"), &messages, Arc::default());
+        let Ok(Message::Broken(error)) = sent.try_recv() else { return None };
+        Some(error.to_string())
+    }
+
+    #[test]
+    fn a_job_is_refused_if_the_coordinator_found_other_corrections() {
+        assert_eq!(refusal(&[]), None);
+        let error = refusal(&[Correction::PrismPower]).unwrap();
+        assert!(error.contains(Correction::PrismPower.describe()), "{error}");
+    }
+}

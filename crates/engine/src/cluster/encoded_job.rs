@@ -85,7 +85,7 @@ pub fn is_same(known: &Weak<PreparedJob>, job: &Arc<PreparedJob>) -> bool {
     std::ptr::eq(known.as_ptr(), Arc::as_ptr(job))
 }
 
-fn fields_of(job: &Job) -> serde_json::Result<Fields> {
+pub fn fields_of(job: &Job) -> serde_json::Result<Fields> {
     let text = serde_json::to_string(job)?;
     let fields: BTreeMap<String, &RawValue> = serde_json::from_str(&text)?;
     Ok(fields.into_iter().map(|(name, value)| (name, value.get().into())).collect())

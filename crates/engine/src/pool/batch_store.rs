@@ -9,7 +9,6 @@ use super::fold::ProgressSink;
 use super::{Fold, PreparedJob};
 use crate::batch::{Batch, BatchRequest};
 
-///
 /// The default methods store nothing.
 pub trait BatchStore {
     /// Returns the first runs of a request if they are stored. Otherwise shortens the request to

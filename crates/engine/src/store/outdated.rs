@@ -8,7 +8,7 @@ use std::io;
 use std::path::Path;
 
 use statmc_expr::{Diagnostic, Result};
-use statmc_format::files::{OUTPUTS, RESULT, TRACES};
+use statmc_format::files::{OUTPUTS, RESULT, TRACES, sync_name};
 
 use super::directory::AnalysisDir;
 use super::traces;
@@ -18,7 +18,8 @@ const OUTDATED: &str = ".outdated";
 impl AnalysisDir {
     pub fn set_results_aside(&self) -> Result<()> {
         let aside = self.path.join(OUTDATED);
-        let moved = fs::create_dir_all(&aside).and_then(|()| move_results(&self.path, &aside));
+        let created = fs::create_dir_all(&aside).and_then(|()| sync_name(&aside));
+        let moved = created.and_then(|()| move_results(&self.path, &aside));
         moved.map_err(Diagnostic::io("write in", &self.path))
     }
 
@@ -49,8 +50,14 @@ impl AnalysisDir {
     }
 }
 
-/// `result.json` goes last. If statmc is killed meanwhile, it still shows that a move is due.
+/// `result.json` goes last. If statmc is killed meanwhile, it still shows that a move is due. Each
+/// move is synced, so that this order also holds after a power cut.
 fn move_results(from: &Path, to: &Path) -> io::Result<()> {
     let mut present = OUTPUTS.iter().rev().filter(|name| from.join(name).exists());
-    present.try_for_each(|name| fs::rename(from.join(name), to.join(name)))
+    present.try_for_each(|name| {
+        let (old, new) = (from.join(name), to.join(name));
+        fs::rename(&old, &new)?;
+        sync_name(&new)?;
+        sync_name(&old)
+    })
 }
