@@ -181,6 +181,60 @@ fn a_row_that_may_be_a_summary_or_a_run_is_counted() {
 }
 
 #[test]
+fn a_total_with_any_label_is_named_by_its_values() {
+    let is_named = |table: &str| {
+        let json = on_rows(table, "--measure x").json();
+        assert_eq!(json["runs"], 4, "{table}");
+        json["warnings"].to_string().contains("holds the sums")
+    };
+    for table in [
+        "name,x\na,1\nb,2\nc,4\nAll,7\n",
+        "name;x\na;1,5\nb;2\nc;4\nSum of x;7,5\n\n",
+        "x,y,name\n1.3333,1,a\n2,1,b\n4,1,c\n7.33,3,Total\n",
+        "id,x\n1,1\n2,2\n3,4\n,7\n",
+    ] {
+        assert!(is_named(table), "{table}");
+    }
+    for table in [
+        "name,x\na,1\nb,2\nc,4\nd,8\n",
+        "name,x\na,1\nb,0\nc,0\nd,1\n",
+        "name,x\na,1\nb,-2\nc,4\nd,3\n",
+        "x,y,z\n1,1,1\n2,1,1\n4,1,1\n7,1,1\n",
+    ] {
+        assert!(!is_named(table), "{table}");
+    }
+}
+
+#[test]
+fn a_binary_time_that_a_float_cannot_hold_is_named() {
+    for (start, is_named) in [(1.7e18, true), (1.7e15, false)] {
+        let row = |time: f64| [&[0][..], &time.to_le_bytes(), &1_f64.to_le_bytes()].concat();
+        let scratch = Scratch::new();
+        scratch.write("row", row(start)).write(
+            "sim",
+            "echo statmc 1 binary; echo time x
+             while read -r word rest; do case $word in
+                 run) cat row; [ ${rest#* } = 1 ] || echo end;;
+                 continue) echo end;;
+             esac; done",
+        );
+        let json = scratch.run("--sim 'sh sim' --measure 'LAST(x)' --runs 1 --json").json();
+        assert_eq!(estimates(&json), [1.0]);
+        assert_eq!(json["warnings"].to_string().contains("`time` have more digits"), is_named);
+    }
+}
+
+#[test]
+fn a_witness_says_that_its_times_are_rounded() {
+    for (start, is_rounded) in [("1700000000000000", true), ("1700000000", false)] {
+        let scratch = Scratch::new();
+        scratch.write("trace", format!("time x\n{start}001 0\n{start}101 1\n"));
+        let output = scratch.run("monitor --traces trace --ltl 'G(x<1)'").exits(1);
+        assert_eq!(output.stderr.contains("witness are rounded"), is_rounded, "{}", output.stderr);
+    }
+}
+
+#[test]
 fn a_blank_cell_is_a_missing_value_in_any_table() {
     for table in ["x\n1\n\n3\n\n\n", "x\r\n1\r\n\r\n3\r\n", "x\ty\n1\t0\n\t\n\n3\t0\n"] {
         on_rows(table, "--measure x").exits(2).says(&["run 1 failed", "`x` is missing"]);

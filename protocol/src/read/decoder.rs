@@ -3,7 +3,7 @@
 use statmc_trace::{ActionId, Binder, End, Event};
 
 use super::cells::value_of;
-use super::decimal::Decimal;
+use super::decimal::{Decimal, MAX_WHOLE};
 use super::header::Layout;
 use super::origin::{Origin, is_whole};
 use super::precision::Loss;
@@ -216,7 +216,8 @@ impl Decoder {
         if is_first && !self.reads_time {
             (self.row.time_loss, self.row.checks_time) = (None, false);
         }
-        if is_rounded {
+        // The simulator has rounded a binary time already, if it counts in integers.
+        if is_rounded || line.is_none() && stated.abs() > MAX_WHOLE {
             (self.row.time_loss, self.row.checks_time) = (Some(Loss::Digits), false);
         }
         self.note_exactness(time, stated);

@@ -1,6 +1,7 @@
-//! Recognises the label of a row that sums up the others, as a spreadsheet's `Total` does.
+//! Reads the label and the values of a row that may sum up the others, as a spreadsheet's `Total`
+//! does.
 
-use super::cells::{Cells, text_of};
+use super::cells::{Cells, text_of, value_of};
 use super::header::{Layout, Role};
 
 const TOTALS: [&str; 10] = [
@@ -84,5 +85,12 @@ impl Layout {
         let (cell, role) = leading.find(|(cell, _)| !cell.iter().all(u8::is_ascii_digit))?;
         let label = SummaryLabel::of(cell).filter(|_| *role != Role::Action)?;
         Some((label, text_of(cell)))
+    }
+
+    /// The value of each cell of a row, which is NaN unless it is a number. Spreadsheets write no
+    /// JSON, so such a row has none.
+    pub fn spreadsheet_values(&self, line: &[u8]) -> Vec<f64> {
+        let cells = Cells::new(line, self.separator).flatten().take_while(|_| !self.is_json);
+        cells.map(|cell| value_of(cell, self.separator).unwrap_or(f64::NAN)).collect()
     }
 }

@@ -209,6 +209,13 @@ pub fn conclude(rule_checks: &[&RuleCheck], sweep: &Sweep, cx: &mut Context<'_>)
             let run = run_error::name_run(&violation.job, violation.index);
             cx.results.warn(format!("the witness in {run} has no events: {}", why.one_line()));
         }
+        if witness.time.0.abs() > (1_u64 << f64::MANTISSA_DIGITS) as f64 {
+            cx.results.warn(
+                "the times of a witness are rounded to about 16 digits; `statmc trace` prints them \
+                 in full"
+                    .into(),
+            );
+        }
         cx.results.witnesses.push(witness);
     }
     cx.stop = stop;

@@ -9,6 +9,12 @@ use super::table::Table;
 const FIRST_READ_BYTES: u64 = 4 << 10;
 /// More labelled rows than this are data.
 const MAX_SUMMARY_ROWS: usize = 16;
+/// Adding up the columns takes a pass of its own, so only a table of a spreadsheet's size gets it.
+const MAX_SUMMED_BYTES: u64 = 1 << 20;
+/// A spreadsheet saves a total as it shows it, which may be rounded.
+const SUM_TOLERANCE: f64 = 1e-3;
+/// With fewer terms, a value is their sum by chance too often.
+const MIN_TERMS: usize = 3;
 
 #[derive(Default)]
 pub struct Footer {
@@ -49,6 +55,12 @@ impl Footer {
             footer.warnings.push(format!(
                 "the last row of {} has no name in its first cell, and is counted; if it holds \
                  totals, delete it",
+                table.name()
+            ));
+        } else if table.row_per_run && holds_sums(table, &last_data, end)? {
+            footer.warnings.push(format!(
+                "the last row of {} holds the sums of the rows above it, and is counted; if it is \
+                 a total, delete it",
                 table.name()
             ));
         }
@@ -117,6 +129,34 @@ fn lacks_name(table: &mut Table, last: &[u8]) -> Result<bool> {
         })?;
     }
     Ok(has_names)
+}
+
+/// True if at least half of the numbers in `last`, the row that ends at the offset `end`, are the
+/// sums of their columns. That finds a total whatever it is called, and wherever its label is.
+fn holds_sums(table: &mut Table, last: &[u8], end: u64) -> Result<bool> {
+    if end > MAX_SUMMED_BYTES {
+        return Ok(false);
+    }
+    let totals = table.layout.spreadsheet_values(last);
+    let mut columns = vec![(0.0, 0); totals.len()];
+    table.for_each_line(end, |layout, line| {
+        let values = if is_skipped(line) { Vec::new() } else { layout.spreadsheet_values(line) };
+        for ((sum, terms), value) in columns.iter_mut().zip(values) {
+            // Terms of both signs cancel, so their sum is too often near some value by chance.
+            if value < 0.0 {
+                *sum = f64::NAN;
+            } else if value > 0.0 {
+                (*sum, *terms) = (*sum + value, *terms + 1);
+            }
+        }
+        true
+    })?;
+    // The sums and the terms include the last row itself.
+    let is_sum = |&(&total, &(sum, terms)): &(&f64, &(f64, usize))| {
+        terms > MIN_TERMS && (sum - 2.0 * total).abs() < SUM_TOLERANCE * total.abs()
+    };
+    let sums = totals.iter().zip(&columns).filter(is_sum).count();
+    Ok(sums > 0 && 2 * sums >= totals.iter().filter(|total| total.is_finite()).count())
 }
 
 impl Tail {

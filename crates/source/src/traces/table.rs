@@ -49,7 +49,7 @@ pub struct Table {
     first_row: LinePosition,
     /// Used only to tell rows from other lines, and to read their run column.
     scanner: Decoder,
-    row_per_run: bool,
+    pub row_per_run: bool,
     run: Option<Vec<u8>>,
     peeked_run: Vec<u8>,
     at_start_of_run: bool,
