@@ -1,6 +1,6 @@
 //! Notices when a simulator's files change while it makes runs.
 //!
-//! The files are looked at when a batch has ended, and before it is stored or folded. A batch that
+//! The files are checked when a batch has ended, and before it is stored or folded. A batch that
 //! passes was therefore made by the files that the analysis began with.
 
 use std::collections::BTreeMap;
@@ -13,9 +13,9 @@ use statmc_format::inputs::{self, Input, Role};
 use statmc_format::job::Job;
 use statmc_format::source::SourceSpec;
 
-/// Up to this many files are looked at after every batch.
+/// Up to this many files are checked after every batch.
 const FEW_FILES: u32 = 32;
-/// With more files, each adds this pause between two looks: some hundred times what it costs.
+/// With more files, each adds this pause between two checks: some hundred times what it costs.
 const PAUSE_PER_FILE: Duration = Duration::from_micros(500);
 /// A file of this size is hashed at once.
 const SMALL_FILE_BYTES: u64 = 64 << 10;
@@ -26,12 +26,12 @@ const HASHED_BYTES_PER_SECOND: f64 = 1e6;
 pub struct FileWatch {
     /// By the path as the user wrote it. `None` for a file that is no longer watched.
     files: BTreeMap<PathBuf, Option<Watched>>,
-    next_look: Option<Instant>,
-    /// True if some batch has passed since the last look.
+    next_check: Option<Instant>,
+    /// True if some batch has passed since the last check.
     is_behind: bool,
     change: Option<Change>,
     /// Warnings about changed files that the simulator may or may not read.
-    doubts: Vec<String>,
+    warnings: Vec<String>,
 }
 
 /// A change to a file that the runs depend on.
@@ -92,26 +92,26 @@ impl FileWatch {
         self.change.as_ref()
     }
 
-    pub fn doubts(&self) -> &[String] {
-        &self.doubts
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
-    /// Call this when a batch has ended. With many files, it looks only now and then.
+    /// Call this when a batch has ended. With many files, it checks them only now and then.
     pub fn after_batch(&mut self) {
-        match self.next_look {
-            Some(next_look) if Instant::now() < next_look => self.is_behind = true,
-            _ => self.look(),
+        match self.next_check {
+            Some(next_check) if Instant::now() < next_check => self.is_behind = true,
+            _ => self.check(),
         }
     }
 
-    /// Looks at the files if any batch has passed without that.
+    /// Checks the files if any batch has passed without that.
     pub fn catch_up(&mut self) {
         if self.is_behind {
-            self.look();
+            self.check();
         }
     }
 
-    pub fn look(&mut self) {
+    pub fn check(&mut self) {
         let (has_mixed_runs, mut count) = (std::mem::take(&mut self.is_behind), 0_u32);
         for (path, entry) in &mut self.files {
             let Some(file) = entry else { continue };
@@ -124,14 +124,14 @@ impl FileWatch {
             if file.role != Role::Argument {
                 self.change.get_or_insert(Change { cause, has_mixed_runs });
             } else if file.has_survived_a_batch {
-                self.doubts.push(format!(
+                self.warnings.push(format!(
                     "{cause}; if the simulator reads it, the runs come from different systems and \
                      the results do not hold: start again, and name the file with --depends"
                 ));
             }
             *entry = None;
         }
-        self.next_look = (count > FEW_FILES).then(|| Instant::now() + PAUSE_PER_FILE * count);
+        self.next_check = (count > FEW_FILES).then(|| Instant::now() + PAUSE_PER_FILE * count);
     }
 }
 
@@ -213,10 +213,10 @@ mod tests {
     }
 
     #[test]
-    fn an_argument_raises_a_doubt_unless_the_first_batch_writes_it() {
+    fn an_argument_gives_a_warning_unless_the_first_batch_writes_it() {
         let directory = tempfile::tempdir().unwrap();
         let file = directory.path().join("data.txt");
-        for (quiet_batches, doubts) in [(0, 0), (1, 1)] {
+        for (quiet_batches, warnings) in [(0, 0), (1, 1)] {
             replace(&file, "0");
             let mut watch = watching(Role::Argument, &file);
             (0..quiet_batches).for_each(|_| watch.after_batch());
@@ -224,16 +224,16 @@ mod tests {
                 replace(&file, content);
                 watch.after_batch();
             }
-            assert_eq!((watch.doubts().len(), watch.change().is_some()), (doubts, false));
+            assert_eq!((watch.warnings().len(), watch.change().is_some()), (warnings, false));
         }
     }
 
     #[test]
-    fn batches_that_pass_between_two_looks_may_be_mixed() {
+    fn batches_that_pass_between_two_checks_may_be_mixed() {
         let directory = tempfile::tempdir().unwrap();
         replace(&directory.path().join("part"), "0");
         let mut watch = watching(Role::Dependency, directory.path());
-        watch.next_look = Some(Instant::now() + Duration::from_secs(3600));
+        watch.next_check = Some(Instant::now() + Duration::from_secs(3600));
         replace(&directory.path().join("part"), "1");
         watch.after_batch();
         assert!(watch.change().is_none());

@@ -1,34 +1,34 @@
 //! A clock for timeouts, which stands still while statmc is suspended.
 //!
 //! Ctrl-Z, SIGSTOP, `scontrol suspend` and `docker pause` all let the system's clock run on, and not
-//! all of them send a signal. So a thread looks at that clock many times a second, and a long gap
-//! between two looks counts as a suspension.
+//! all of them send a signal. So a thread reads that clock many times a second, and a long gap
+//! between two such ticks counts as a suspension.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-const LOOK_INTERVAL: Duration = Duration::from_millis(50);
-/// A busy machine may also delay a look by this much, which only makes a timeout a little longer.
-const SHORTEST_SUSPENSION: Duration = Duration::from_millis(200);
+const TICK_INTERVAL: Duration = Duration::from_millis(50);
+/// A busy machine may also delay a tick by this much, which only makes a timeout a little longer.
+const MIN_SUSPENSION: Duration = Duration::from_millis(200);
 
 static CLOCK: OnceLock<Clock> = OnceLock::new();
 
 /// Its times are nanoseconds since `origin`.
 struct Clock {
     origin: Instant,
-    /// `u64::MAX` while no thread looks, so that no gap is seen.
-    last_look: AtomicU64,
+    /// `u64::MAX` while no thread ticks, so that no gap is seen.
+    last_tick: AtomicU64,
     suspended: AtomicU64,
-    looking: Mutex<()>,
+    ticking: Mutex<()>,
 }
 
 fn clock() -> &'static Clock {
     CLOCK.get_or_init(|| Clock {
         origin: Instant::now(),
-        last_look: AtomicU64::new(u64::MAX),
+        last_tick: AtomicU64::new(u64::MAX),
         suspended: AtomicU64::new(0),
-        looking: Mutex::new(()),
+        ticking: Mutex::new(()),
     })
 }
 
@@ -38,15 +38,15 @@ impl Clock {
     }
 
     fn gap_until(&self, now: u64) -> Option<u64> {
-        let gap = now.saturating_sub(self.last_look.load(Ordering::Acquire));
-        (Duration::from_nanos(gap) >= SHORTEST_SUSPENSION).then_some(gap)
+        let gap = now.saturating_sub(self.last_tick.load(Ordering::Acquire));
+        (Duration::from_nanos(gap) >= MIN_SUSPENSION).then_some(gap)
     }
 
-    fn look(&self) {
-        let _alone = self.looking.lock().unwrap_or_else(PoisonError::into_inner);
+    fn tick(&self) {
+        let _alone = self.ticking.lock().unwrap_or_else(PoisonError::into_inner);
         let now = self.real();
         self.suspended.fetch_add(self.gap_until(now).unwrap_or(0), Ordering::Relaxed);
-        self.last_look.store(now, Ordering::Release);
+        self.last_tick.store(now, Ordering::Release);
     }
 
     /// The real time, and how much of it was spent suspended.
@@ -54,9 +54,9 @@ impl Clock {
         loop {
             let before = self.suspended.load(Ordering::Acquire);
             let now = self.real();
-            // After a suspension, any thread may wake before the one that looks.
+            // After a suspension, any thread may wake before the one that ticks.
             if self.gap_until(now).is_some() {
-                self.look();
+                self.tick();
             } else if self.suspended.load(Ordering::Acquire) == before {
                 return (now, before);
             }
@@ -66,14 +66,14 @@ impl Clock {
 
 /// Starts the thread that notices suspensions. Until then, they count like any other time.
 pub fn notice_suspensions() {
-    let looker = std::thread::Builder::new().spawn(|| {
+    let ticker = std::thread::Builder::new().spawn(|| {
         loop {
-            std::thread::sleep(LOOK_INTERVAL);
-            clock().look();
+            std::thread::sleep(TICK_INTERVAL);
+            clock().tick();
         }
     });
-    if looker.is_ok() {
-        clock().look();
+    if ticker.is_ok() {
+        clock().tick();
     }
 }
 

@@ -190,7 +190,7 @@ async fn report(
                     sleep(KILLED_BATCH_DELAY).await;
                 }
                 let mut files = files.lock().unwrap_or_else(PoisonError::into_inner);
-                files.look();
+                files.check();
                 if let Some(change) = files.change() {
                     return Diagnostic::new(&change.cause)
                         .help("restore it, and start the worker again");

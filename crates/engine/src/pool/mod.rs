@@ -304,7 +304,7 @@ impl Pool {
             return Ok(());
         }
         // The journal keeps a batch's warnings, so these come again when the analysis is resumed.
-        batch.warnings.extend(self.files.doubts().iter().map(|it| (batch.first, it.clone())));
+        batch.warnings.extend(self.files.warnings().iter().map(|it| (batch.first, it.clone())));
         let (queue, rest) =
             (&mut queues[assignment.queue], batch.end()..assignment.request.runs.end);
         let parts = queue.new_parts(batch);

@@ -11,7 +11,7 @@ use statmc_protocol::read::{Ambiguity, Decoder, Layout, excerpt};
 use statmc_stats::StoppedSample;
 use statmc_trace::Binder;
 
-use super::doubts::Doubts;
+use super::ambiguity_log::AmbiguityLog;
 use super::files::{self, TraceFile};
 use super::footer::Footer;
 use super::kept::{self, KeptFile};
@@ -80,14 +80,14 @@ impl Index {
             corrections: Corrections::new(),
             warnings: Vec::new(),
         };
-        let (mut doubts, mut kept) = (Doubts::default(), Vec::new());
+        let (mut ambiguities, mut kept) = (AmbiguityLog::default(), Vec::new());
         for file in 0..index.files.len() {
-            kept.extend(index.scan(file, &mut doubts)?);
+            kept.extend(index.scan(file, &mut ambiguities)?);
         }
-        index.warnings.extend(doubts.conclude()?);
+        index.warnings.extend(ambiguities.conclude()?);
         index
             .corrections
-            .extend(doubts.seen.has(Ambiguity::BlankRun).then_some(Correction::TraceRows));
+            .extend(ambiguities.seen.has(Ambiguity::BlankRun).then_some(Correction::TraceRows));
         index.stopped_sample = kept::stopped_sample(&kept, index.run_count);
         if index.stopped_sample.is_some() {
             index.corrections.insert(Correction::StoppedSample);
@@ -97,7 +97,7 @@ impl Index {
     }
 
     /// Indexes a file. Returns its description if statmc wrote it.
-    fn scan(&mut self, file: usize, doubts: &mut Doubts) -> Result<Option<KeptFile>> {
+    fn scan(&mut self, file: usize, ambiguities: &mut AmbiguityLog) -> Result<Option<KeptFile>> {
         let mut table = Table::open(&self.files[file], &self.spec)?;
         let footer = Footer::find(&mut table)?;
         if let Some(end) = footer.start {
@@ -142,7 +142,7 @@ impl Index {
             }
             self.run_count += 1;
         }
-        doubts.add(&table)?;
+        ambiguities.add(&table)?;
         if last_bookmark.is_none() {
             let cause = format!("{} has no rows\n{}", table.name(), table.quote_header());
             return Err(Diagnostic::new(cause));

@@ -1,6 +1,6 @@
 //! Stored traces as a source of runs.
 
-mod doubts;
+mod ambiguity_log;
 mod files;
 mod footer;
 mod formats;

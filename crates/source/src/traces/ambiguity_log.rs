@@ -24,7 +24,7 @@ const REFUSALS: [(Ambiguity, Ambiguity, &str, &str); 2] = [
 
 /// The ambiguities of all files.
 #[derive(Default)]
-pub struct Doubts {
+pub struct AmbiguityLog {
     pub seen: Ambiguities,
     /// Those that show or may hide a decimal mark. A file's own numbers explain its others, so such
     /// numbers count only from files that leave them in doubt.
@@ -33,7 +33,7 @@ pub struct Doubts {
     lines: Vec<(Ambiguity, String)>,
 }
 
-impl Doubts {
+impl AmbiguityLog {
     /// Adds a table that has been read to its end, or refuses it.
     pub fn add(&mut self, table: &Table) -> Result<()> {
         let (seen, lines) = (table.ambiguities, &table.ambiguous_lines);
