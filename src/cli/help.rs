@@ -32,6 +32,7 @@ const EXITS: &str =
 
 const GROUPS: &[&str] = &[
     "Source",
+    "Logs and tables",
     "Query",
     "Rules",
     "Mining",

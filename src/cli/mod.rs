@@ -30,6 +30,7 @@ mod run_args;
 mod scheduler_args;
 mod source_args;
 mod stored_run;
+mod table_args;
 mod trace;
 mod values;
 mod worker;

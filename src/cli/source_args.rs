@@ -7,13 +7,14 @@ use clap::Args;
 use statmc_expr::Diagnostic;
 use statmc_format::request::{DEFAULT_MAX_STEPS, Limits};
 use statmc_format::scheduler::Scheduler;
-use statmc_format::source::{ModelSpec, SimulatorSpec, SourceSpec, TableSpec, TracesSpec};
+use statmc_format::source::{ModelSpec, SimulatorSpec, SourceSpec, TracesSpec};
 use statmc_format::sweep::Sweep;
 use statmc_model::Policy;
 use statmc_source::load_model;
 
 use super::model_args::ModelArgs;
 use super::output::warn;
+use super::table_args::TableArgs;
 use super::values::{count, positive_count, seconds};
 
 #[derive(Debug, Args)]
@@ -40,23 +41,19 @@ pub struct SourceArgs {
     /// Apply --extract to this file, such as '{dir}/out.txt', instead of the simulator's output
     #[arg(long, value_name = "FILE")]
     extract_from: Option<String>,
-    /// Name the columns of a trace that has no header
-    #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
-    columns: Option<Vec<String>>,
-    /// The column that holds the time [default: time]
-    #[arg(long, value_name = "NAME")]
-    time_column: Option<String>,
-    /// The column that says which run each row of a file belongs to [default: run]
-    #[arg(long, value_name = "NAME")]
-    run_column: Option<String>,
-    /// Treat each row of a file as a separate run
+    /// Like --extract, but each match of REGEX is a record
+    #[arg(long, value_name = "NAME=REGEX")]
+    extract_all: Vec<String>,
+    /// Start the simulator in its run's own directory, {dir}
     #[arg(long)]
-    row_per_run: bool,
-    /// Assume that the last state of a trace holds for ever
-    #[arg(long)]
-    closed: bool,
+    in_dir: bool,
+    /// Read each run from this file, such as '{dir}/queue.txt', once the simulator has ended
+    #[arg(long, value_name = "PATH")]
+    trace_file: Option<String>,
     #[command(flatten)]
     model: ModelArgs,
+    #[command(flatten)]
+    table: TableArgs,
     /// Resolve nondeterminism by taking every choice with equal probability
     #[arg(long, help_heading = "Nondeterminism")]
     uniform: bool,
@@ -110,19 +107,12 @@ impl SourceArgs {
             self.refuse_unused_policy(&model)?;
             return Ok(SourceSpec::Model(model));
         }
-        let columns = self
-            .columns
-            .as_ref()
-            .map(|names| names.iter().map(|name| name.trim().into()).collect());
-        let table =
-            TableSpec { columns, time_column: self.time_column.clone(), closed: self.closed };
         if self.is_stored() {
-            let (paths, run_column) = (self.traces.clone(), self.run_column.clone());
             return Ok(SourceSpec::Traces(TracesSpec {
-                paths,
-                run_column,
-                row_per_run: self.row_per_run,
-                table,
+                paths: self.traces.clone(),
+                extract: self.extract.clone(),
+                extract_all: self.extract_all.clone(),
+                ..self.table.traces_spec()
             }));
         }
         if self.sim.is_none() && self.connect.is_none() {
@@ -133,8 +123,11 @@ impl SourceArgs {
             command: self.sim.clone(),
             connect: self.connect.clone(),
             extract: self.extract.clone(),
+            extract_all: self.extract_all.clone(),
             extract_from: self.extract_from.clone(),
-            table,
+            in_dir: self.in_dir,
+            trace_file: self.trace_file.clone(),
+            table: self.table.spec(),
             ..SimulatorSpec::default()
         }))
     }

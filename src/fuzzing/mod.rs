@@ -128,7 +128,7 @@ fn traces(bytes: &[u8], scratch: &Path) -> Result<()> {
 
 fn stored_traces(path: &Path, row_per_run: bool) -> SourceSpec {
     let (paths, table) = (vec![path.into()], TableSpec::default());
-    SourceSpec::Traces(TracesSpec { paths, run_column: None, row_per_run, table })
+    SourceSpec::Traces(TracesSpec { paths, row_per_run, table, ..TracesSpec::default() })
 }
 
 /// Decodes the output of a persistent simulator, in blocks that split its lines and binary rows.

@@ -33,7 +33,16 @@ pub struct SimulatorSpec {
     pub connect: Option<String>,
     /// The patterns of `--extract`, each of the form `name=REGEX`.
     pub extract: Vec<String>,
+    /// The patterns of `--extract-all`, of which each match is a record.
+    #[serde(default)]
+    pub extract_all: Vec<String>,
     pub extract_from: Option<String>,
+    /// True if the simulator works in its run's own directory.
+    #[serde(default)]
+    pub in_dir: bool,
+    /// The file that holds a run's rows once the simulator has ended.
+    #[serde(default)]
+    pub trace_file: Option<String>,
     pub table: TableSpec,
     /// The variables that a scheduler may see, as in a model's [`Options`].
     pub visible: Option<Vec<String>>,
@@ -41,11 +50,22 @@ pub struct SimulatorSpec {
     pub decisions: Option<Decisions>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct TracesSpec {
     pub paths: Vec<PathBuf>,
     pub run_column: Option<String>,
     pub row_per_run: bool,
+    /// The columns whose values divide the runs into groups, each with results of its own.
+    #[serde(default)]
+    pub group_by: Vec<String>,
+    /// True if runs of different groups share their seed where their run column is the same.
+    #[serde(default)]
+    pub paired: bool,
+    /// The patterns of `--extract` and `--extract-all`, which make each file one run.
+    #[serde(default)]
+    pub extract: Vec<String>,
+    #[serde(default)]
+    pub extract_all: Vec<String>,
     pub table: TableSpec,
 }
 
@@ -56,6 +76,23 @@ pub struct TableSpec {
     pub time_column: Option<String>,
     /// True if the end of the output closes the run, as the line `end` does.
     pub closed: bool,
+    #[serde(default)]
+    pub action_column: Option<String>,
+    /// True if an empty cell or an absent key keeps its last value.
+    #[serde(default)]
+    pub hold: bool,
+    /// The column that names the node or entity of which a row speaks.
+    #[serde(default)]
+    pub entity_column: Option<String>,
+    /// True if each row is a record, such as a flow or a patient, and not a state.
+    #[serde(default)]
+    pub records: bool,
+    /// True if each run's rows are put in the order of their times.
+    #[serde(default)]
+    pub sort: bool,
+    /// The number or date from which the window and time bounds count, as the user wrote it.
+    #[serde(default)]
+    pub time_origin: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -135,7 +172,10 @@ impl SourceSpec {
                 flags.option("--sim", spec.command.as_ref());
                 flags.option("--connect", spec.connect.as_ref());
                 flags.option("--extract", &spec.extract);
+                flags.option("--extract-all", &spec.extract_all);
                 flags.option("--extract-from", spec.extract_from.as_ref());
+                flags.switch("--in-dir", spec.in_dir);
+                flags.option("--trace-file", spec.trace_file.as_ref());
                 &spec.table
             }
             Self::Traces(spec) => {
@@ -143,6 +183,13 @@ impl SourceSpec {
                 flags.0.extend(spec.paths.iter().map(|path| path.display().to_string()));
                 flags.option("--run-column", spec.run_column.as_ref());
                 flags.switch("--row-per-run", spec.row_per_run);
+                flags.option(
+                    "--group-by",
+                    (!spec.group_by.is_empty()).then(|| spec.group_by.join(",")),
+                );
+                flags.switch("--paired", spec.paired);
+                flags.option("--extract", &spec.extract);
+                flags.option("--extract-all", &spec.extract_all);
                 &spec.table
             }
             Self::Model(spec) => {
@@ -160,6 +207,12 @@ impl SourceSpec {
         flags.option("--columns", table.columns.as_ref().map(|columns| columns.join(",")));
         flags.option("--time-column", table.time_column.as_ref());
         flags.switch("--closed", table.closed);
+        flags.option("--action-column", table.action_column.as_ref());
+        flags.switch("--hold", table.hold);
+        flags.option("--entity-column", table.entity_column.as_ref());
+        flags.switch("--records", table.records);
+        flags.switch("--sort", table.sort);
+        flags.option("--time-origin", table.time_origin.as_ref());
         flags
     }
 }

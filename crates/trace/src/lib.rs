@@ -11,4 +11,6 @@ pub use disjunct_distances::DisjunctDistances;
 pub use event::{End, Event, NoProbe, Probe, RowTime};
 pub use monitor::{Goal, Monitor};
 pub use outcome::{Answer, ErrorKind, Outcome, Outcomes, Recorder};
-pub use schema::{ActionId, Binder, Observation, Schema, Variable, VariableId};
+pub use schema::{
+    ActionId, Binder, Content, OTHER_TEXT, Observation, Schema, Variable, VariableId,
+};

@@ -1,6 +1,6 @@
 //! Describes what a source can observe, and binds the names in a query to that.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
 use std::hash::Hash;
 
@@ -26,11 +26,25 @@ pub struct Variable {
     pub bounds: Option<(f64, f64)>,
     /// True if every value is an integer.
     pub whole: bool,
+    pub content: Content,
 }
+
+/// What a column holds, as far as the source knows before the rows are read.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Content {
+    #[default]
+    Numbers,
+    Text,
+    /// The source has seen no value of the column, so the queries decide how it is read.
+    Unknown,
+}
+
+/// The value of a text cell that no query names. Other texts have the codes 0, 1, 2 and so on.
+pub const OTHER_TEXT: f64 = -1.0;
 
 impl Variable {
     pub fn unbounded(name: impl Into<String>) -> Self {
-        Self { name: name.into(), bounds: None, whole: false }
+        Self { name: name.into(), bounds: None, whole: false, content: Content::Numbers }
     }
 }
 
@@ -92,6 +106,9 @@ pub struct Binder {
     columns: HashMap<String, VariableId>,
     on_demand: Interner<Observation>,
     actions: Interner<String>,
+    texts: Interner<String>,
+    /// Each column that a query compares with text, and the codes of those texts.
+    text_columns: BTreeMap<VariableId, BTreeSet<usize>>,
     everything: bool,
     reads_time: bool,
 }
@@ -104,6 +121,8 @@ impl Binder {
             columns: columns.map(|(id, variable)| (variable.name.clone(), id)).collect(),
             on_demand: Interner::new(Vec::new()),
             actions: Interner::new(schema.actions.clone().unwrap_or_default()),
+            texts: Interner::new(Vec::new()),
+            text_columns: BTreeMap::new(),
             everything: false,
             reads_time: false,
             schema,
@@ -144,6 +163,31 @@ impl Binder {
             return None;
         }
         Some(ActionId(self.actions.number(&name.to_owned()) as u32))
+    }
+
+    /// Binds a column as text, to be compared with `text`. Returns the value that the column has
+    /// in a row whose cell holds that text.
+    pub fn text(&mut self, column: VariableId, text: &str) -> f64 {
+        let code = self.texts.number(&text.to_owned());
+        self.used[column] = true;
+        self.text_columns.entry(column).or_default().insert(code);
+        code as f64
+    }
+
+    /// True if the source must give the column's cells as codes of [`Self::texts`].
+    pub fn is_text(&self, column: VariableId) -> bool {
+        self.text_columns.contains_key(&column)
+    }
+
+    /// The bound texts, by code. All columns share the codes.
+    pub fn texts(&self) -> &[String] {
+        &self.texts.items
+    }
+
+    /// The texts with which queries compare this column.
+    pub fn texts_of(&self, column: VariableId) -> impl Iterator<Item = &str> {
+        let codes = self.text_columns.get(&column).into_iter().flatten();
+        codes.map(|&code| self.texts.items[code].as_str())
     }
 
     /// Binds every column, and asks the source to tell all actions apart, named or not.

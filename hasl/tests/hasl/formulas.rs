@@ -128,7 +128,7 @@ fn ranges_follow_from_the_automaton() {
 fn ranges_follow_from_the_window_and_the_model() {
     let window = Window { warmup: Some(2.0), horizon: Some(12.0) };
     let logic = measures(&["MEAN(q>0)", "INTEGRAL(q)", "MAX(q)", "COUNT()"], window).unwrap();
-    let queue = Variable { name: "q".into(), bounds: Some((0.0, 5.0)), whole: true };
+    let queue = Variable { bounds: Some((0.0, 5.0)), whole: true, ..Variable::unbounded("q") };
     let schema = Schema { variables: vec![queue], ..Schema::default() };
     let expected = [(0.0, 1.0, false), (0.0, 50.0, false), (0.0, 5.0, true), (0.0, INF, true)];
     assert_eq!(ranges(&logic, Some(&schema)), expected);

@@ -220,7 +220,8 @@ fn build_schema(network: &Network, names: &Names) -> (Schema, Vec<Expr>) {
         let bounds =
             (range.low.is_finite() || range.high.is_finite()).then_some((range.low, range.high));
         taken.insert(name.clone(), columns.len());
-        schema.variables.push(statmc_trace::Variable { name, bounds, whole: range.whole });
+        let unbounded = statmc_trace::Variable::unbounded(name);
+        schema.variables.push(statmc_trace::Variable { bounds, whole: range.whole, ..unbounded });
         columns.push(value);
     }
     (schema, columns)
