@@ -60,12 +60,12 @@ fn tables_and_plots_show_the_bound() {
     let sweep = analysis("[0.5,0.7,0.9]", &format!("{MAX} --uniform --out out"));
     scratch.run(&sweep).exits(0).says(&["lower bound on max", "lower bound on Pmax"]);
     let csv = scratch.read("out/results.csv");
-    let last: Vec<_> = csv.lines().map(|line| line.rsplit(',').next().unwrap()).collect();
+    let last: Vec<_> = csv.lines().map(|line| line.split(',').nth(12).unwrap()).collect();
     assert_eq!(last, ["bound", "lower", "lower", "lower"]);
     let page = scratch.read("out/report.html");
     assert!(page.contains(">lower bound on max</td>") && page.contains("lower bound on Pmax"));
     let named = "--const bound=[1,2] --prop 'Pmax=? [F s=bound]' --uniform --csv";
-    scratch.run(&analysis("0.9", named)).exits(0).says(&["name,bound,", "samples,result.bound\n"]);
+    scratch.run(&analysis("0.9", named)).exits(0).says(&["name,bound,", "samples,result.bound"]);
 }
 
 /// Writes the result of an analysis, as it is now or without the field `bound`, as 0.1.0 wrote it.

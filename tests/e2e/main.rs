@@ -4,6 +4,7 @@
 mod analyses;
 mod arithmetic;
 mod bounds;
+mod captions;
 mod command_line;
 mod doctor;
 mod early_ends;

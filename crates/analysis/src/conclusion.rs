@@ -125,6 +125,7 @@ pub mod tests {
             let label = Label {
                 name: name.into(),
                 query,
+                caption: Default::default(),
                 constants,
                 remarks,
                 warmup,

@@ -22,7 +22,9 @@ pub use evaluate::{EvalError, Scope, Slices};
 pub use expression::{BinaryOp, Expr, MAX_DEPTH, MAX_INTEGER, Slot, Type, UnaryOp};
 pub use graph::distances_to;
 pub use linear::{Linear, LinearValue, LinearWalk};
-pub use logic::{Logic, LongRun, LongRunMethod, Question, StateFunction, Subject, Weighting};
+pub use logic::{
+    Caption, Logic, LongRun, LongRunMethod, Question, StateFunction, Subject, Weighting,
+};
 pub use nesting::{Nesting, too_deep};
 pub use statmc_trace::ErrorKind;
 pub use syntax_error::{add_typo_hint, stray_character, syntax_error};

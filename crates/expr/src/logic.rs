@@ -78,13 +78,31 @@ pub struct Question {
     pub settings: Settings,
     /// What a reader must know to understand the result, such as how a mean is weighted.
     pub remarks: Vec<String>,
+    pub caption: Caption,
+}
+
+/// What tables and figures need to know of a result, beside its name.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Caption {
+    pub label: Option<String>,
+    pub unit: Option<String>,
+    /// The constant that gives the time at which the value is read.
+    pub time_constant: Option<String>,
 }
 
 impl Question {
-    /// A question with no parameters, settings or remarks.
+    /// A question with no parameters, settings, remarks or caption.
     pub fn new(name: &str, text: &str, subject: Subject) -> Self {
-        let (parameters, settings, remarks) = Default::default();
-        Self { name: name.into(), text: text.into(), parameters, subject, settings, remarks }
+        let (parameters, settings, remarks, caption) = Default::default();
+        Self {
+            name: name.into(),
+            text: text.into(),
+            parameters,
+            subject,
+            settings,
+            remarks,
+            caption,
+        }
     }
 }
 

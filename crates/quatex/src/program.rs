@@ -132,12 +132,9 @@ impl Logic for Program {
             };
             let name = self.compiled.code.routines[spec.clause.routine].name.text();
             Question {
-                text: format!("E[{name}]"),
-                name,
                 parameters: spec.parameter.iter().cloned().collect(),
-                subject,
                 settings: spec.settings.clone(),
-                remarks: Vec::new(),
+                ..Question::new(&name, &format!("E[{name}]"), subject)
             }
         };
         Ok(self.compiled.specs.iter().map(question).collect())

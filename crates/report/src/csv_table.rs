@@ -18,6 +18,9 @@ const RESULT_COLUMNS: [&str; 10] = [
     "samples",
 ];
 
+/// Version 0.1.0 has no such columns, so a constant with one of these names keeps it.
+const ADDED_COLUMNS: [&str; 3] = ["bound", "label", "unit"];
+
 pub fn render(results: &Results) -> String {
     let constants = constant_names(&results.results);
     let has_baseline = results.results.iter().any(|result| !result.baseline.is_empty());
@@ -29,14 +32,16 @@ pub fn render(results: &Results) -> String {
     header.extend(
         has_baseline.then_some("baseline").into_iter().chain(RESULT_COLUMNS).map(Into::into),
     );
-    // Version 0.1.0 has no such column, so a constant of that name keeps it.
-    header.push(if constants.contains(&"bound") { "result.bound" } else { "bound" }.into());
+    header.extend(ADDED_COLUMNS.map(|name| {
+        if constants.contains(&name) { format!("result.{name}") } else { name.into() }
+    }));
     let rows = results.results.iter().map(|result| {
         let mut row = vec![result.name.clone()];
         row.extend(constants.iter().map(|name| result.constant_text(name)));
         row.extend(has_baseline.then(|| assignments(&result.baseline)));
         row.extend(result_cells(result));
         row.push(result.bound.map_or("", Bound::word).into());
+        row.extend([&result.label, &result.unit].map(|text| text.clone().unwrap_or_default()));
         row
     });
     let rules = results.rules.iter().map(|rule| {

@@ -112,7 +112,7 @@ impl Compiler<'_, '_> {
             let message = format!("the formulas ask for more than {MAX_RESULTS} results");
             return Err(self.names.error(&formula.span, message));
         }
-        let settings = options::settings(&formula.options, self.names)?;
+        let (settings, caption) = options::read(&formula.options, self.names)?;
         let text = self.names.source.excerpt(&formula.span);
         for (parameters, statistic) in bins {
             self.formulas.questions.push(Question {
@@ -122,6 +122,7 @@ impl Compiler<'_, '_> {
                 subject: Subject::Runs { query: self.context.query, statistic },
                 settings: settings.clone(),
                 remarks: self.remarks.iter().map(|&remark| remark.to_owned()).collect(),
+                caption: caption.clone(),
             });
         }
         Ok(())

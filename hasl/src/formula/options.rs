@@ -1,12 +1,12 @@
-//! Reads the options after `with`, which set the precision and method of one formula.
+//! Reads the options after `with`, which set the precision, method and caption of one formula.
 
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::{Caption, Diagnostic, Result};
 use statmc_stats::Settings;
 
 use crate::names::Names;
 use crate::syntax::ast::{Setting, Shape, Term};
 
-const OPTIONS: [&str; 12] = [
+const OPTIONS: [&str; 14] = [
     "epsilon",
     "width",
     "relative",
@@ -19,13 +19,15 @@ const OPTIONS: [&str; 12] = [
     "alpha",
     "beta",
     "indifference",
+    "label",
+    "unit",
 ];
 
 /// An `f64` cannot hold larger counts exactly.
 const MAX_RUNS: f64 = (1_u64 << 53) as f64;
 
-pub fn settings(options: &[Setting], names: &mut Names<'_>) -> Result<Settings> {
-    let mut settings = Settings::default();
+pub fn read(options: &[Setting], names: &mut Names<'_>) -> Result<(Settings, Caption)> {
+    let (mut settings, mut caption) = (Settings::default(), Caption::default());
     let mut seen = Vec::new();
     for option in options {
         let name = match option.name.text.as_str() {
@@ -36,9 +38,25 @@ pub fn settings(options: &[Setting], names: &mut Names<'_>) -> Result<Settings> 
             return Err(names.error(&option.name.span, format!("{name} is given twice")));
         }
         seen.push(name);
-        apply(option, &mut settings, names)?;
+        match (option.name.text.as_str(), &option.values[..]) {
+            ("label", [value]) => caption.label = Some(text(names, value)?),
+            ("unit", [value]) => caption.unit = Some(text(names, value)?),
+            _ => apply(option, &mut settings, names)?,
+        }
     }
-    Ok(settings)
+    Ok((settings, caption))
+}
+
+/// A value as it is written. Without quotes, `km/h` or `clopper-pearson` was parsed as arithmetic.
+fn text(names: &Names<'_>, term: &Term) -> Result<String> {
+    let text = match &term.shape {
+        Shape::Quoted(text) => text,
+        _ => &names.source.text[term.span.clone()],
+    };
+    if text.trim().is_empty() {
+        return Err(names.error(&term.span, "this text is empty"));
+    }
+    Ok(text.to_owned())
 }
 
 fn apply(option: &Setting, to: &mut Settings, names: &mut Names<'_>) -> Result<()> {
@@ -57,16 +75,16 @@ fn apply(option: &Setting, to: &mut Settings, names: &mut Names<'_>) -> Result<(
         ("relative", [value]) => to.relative = names.constant(value)?.map(|value| value != 0.0),
         ("range", [low, high]) => to.range = range(names, low, high)?,
         ("method", [value]) => {
-            // A name with a hyphen was parsed as a difference.
-            let text = match &value.shape {
-                Shape::Quoted(text) => text,
-                _ => &names.source.text[value.span.clone()],
-            };
+            let text = text(names, value)?;
             let unknown = |error| names.error(&value.span, format!("{error}"));
             to.method = Some(text.parse().map_err(unknown)?);
         }
         _ if OPTIONS.contains(&name) => {
-            let value = if name == "range" { "[LOW,HIGH]" } else { "VALUE" };
+            let value = match name {
+                "range" => "[LOW,HIGH]",
+                "label" | "unit" => "\"TEXT\"",
+                _ => "VALUE",
+            };
             return Err(names.error(&option.name.span, format!("write this as {name}={value}")));
         }
         _ => {

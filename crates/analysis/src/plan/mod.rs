@@ -170,7 +170,7 @@ fn estimands(
         for (position, question) in
             part.logic.questions(job.source.schema())?.into_iter().enumerate()
         {
-            let Question { name, text, parameters, subject, settings, remarks } = question;
+            let Question { name, text, parameters, subject, settings, remarks, caption } = question;
             unused_settings::refuse_options(&name, &settings, &subject)?;
             let is_sibling = !parameters.is_empty() && previous.as_ref() == Some(&name);
             formula += usize::from(!is_sibling);
@@ -178,6 +178,7 @@ fn estimands(
             let label = Label {
                 name,
                 query: text,
+                caption,
                 constants: coordinates.iter().cloned().chain(parameters).collect(),
                 remarks,
                 warmup: None,

@@ -12,7 +12,7 @@ use std::path::Path;
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
-use statmc_expr::{Constant, Correction, Corrections, Diagnostic, Result};
+use statmc_expr::{Caption, Constant, Correction, Corrections, Diagnostic, Result};
 use statmc_stats::{Band, Guarantee, Report, Status, Verdict};
 
 pub use self::bound::Bound;
@@ -104,8 +104,16 @@ pub struct Timing {
 pub struct QueryResult {
     pub name: String,
     pub query: String,
+    /// What tables and figures call the result, if not by its name.
+    #[serde(default)]
+    pub label: Option<String>,
+    #[serde(default)]
+    pub unit: Option<String>,
     #[serde(with = "constants")]
     pub constants: Vec<(String, Constant)>,
+    /// The one of `constants` that is a time in the runs, as `t` is in `AT(x, t)`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time_constant: Option<String>,
     /// If not empty, the result is a difference from the point at which the constants have these
     /// values.
     #[serde(default, skip_serializing_if = "Vec::is_empty", with = "constants")]
@@ -145,6 +153,7 @@ pub struct QueryResult {
 pub struct Label {
     pub name: String,
     pub query: String,
+    pub caption: Caption,
     pub constants: Vec<(String, Constant)>,
     pub remarks: Vec<String>,
     pub warmup: Option<f64>,
@@ -194,6 +203,11 @@ impl QueryResult {
             && !matches!(self.status, Status::Imprecise | Status::Undefined)
     }
 
+    /// The label or, without one, the name.
+    pub fn shown_name(&self) -> &str {
+        self.label.as_ref().unwrap_or(&self.name)
+    }
+
     /// The value of the constant `name`, or an empty string if the result has no such constant.
     pub fn constant_text(&self, name: &str) -> String {
         let found = self.constants.iter().find(|(own, _)| own == name);
@@ -201,10 +215,14 @@ impl QueryResult {
     }
 
     pub fn new(label: &Label, report: &Report) -> Self {
+        let is_listed = |constant: &String| label.constants.iter().any(|it| it.0 == *constant);
         Self {
             name: label.name.clone(),
             query: label.query.clone(),
+            label: label.caption.label.clone(),
+            unit: label.caption.unit.clone(),
             constants: label.constants.clone(),
+            time_constant: label.caption.time_constant.clone().filter(is_listed),
             baseline: Vec::new(),
             status: report.status,
             estimate: report.estimate.map(Number),

@@ -32,7 +32,10 @@ fn rows(results: &[QueryResult]) -> Vec<Vec<String>> {
     header.extend(has_verdicts.then_some("verdict"));
     let has_baseline = results.iter().any(|result| !result.baseline.is_empty());
     header.push(if has_baseline { "difference" } else { "estimate" });
-    header.extend(["interval", "confidence", "guarantee", "runs"]);
+    header.push("interval");
+    let has_units = results.iter().any(|result| result.unit.is_some());
+    header.extend(has_units.then_some("unit"));
+    header.extend(["confidence", "guarantee", "runs"]);
     let has_schedulers = results.iter().any(|result| result.scheduler.is_some());
     let has_bounds = results.iter().any(|result| result.bound.is_some());
     header.extend(has_bounds.then_some("bound"));
@@ -40,12 +43,12 @@ fn rows(results: &[QueryResult]) -> Vec<Vec<String>> {
     header.extend(has_statuses.then_some("status"));
     let row = |result: &QueryResult| {
         let (estimate, interval) = number::estimate_and_interval(result.estimate, result.interval);
-        let mut row = vec![one_line(&result.name)];
+        let mut row = vec![one_line(result.shown_name())];
         row.extend(constants.iter().map(|name| result.constant_text(name)));
         row.extend(has_verdicts.then(|| result.verdict.map_or(String::new(), |it| it.to_string())));
+        row.extend([estimate, interval]);
+        row.extend(has_units.then(|| one_line(result.unit.as_deref().unwrap_or_default())));
         row.extend([
-            estimate,
-            interval,
             number::percent(result.confidence),
             result.guarantee.to_string(),
             count(result.runs),
@@ -86,7 +89,7 @@ fn band(result: &QueryResult) -> Option<String> {
         band.points.iter().find(|(_, share)| *share >= row as f64 / BAND_ROWS as f64)
     });
     let mut rows = vec![vec![
-        title(&result.name, &result.constants),
+        title(result.shown_name(), &result.constants),
         "share at or below".into(),
         "band".into(),
     ]];
@@ -112,7 +115,7 @@ pub fn notes<'a>(
     let letters = |note: &str| note.replace(|character: char| !character.is_alphabetic(), "");
     for (result, note) in promises.chain(remarks).unique_by(|(it, note)| (&it.name, letters(note)))
     {
-        notes.entry(note).or_default().push(&result.name);
+        notes.entry(note).or_default().push(result.shown_name());
     }
     notes
 }
@@ -127,7 +130,7 @@ pub(crate) fn exact_lower(result: &QueryResult) -> Option<String> {
 fn exact_lower_bounds(results: &[QueryResult]) -> String {
     let mut notes = results.iter().filter_map(|result| {
         let shown = exact_lower(result)?;
-        let name = one_line(&title(&result.name, &result.constants));
+        let name = one_line(&title(result.shown_name(), &result.constants));
         let confidence = number::percent(result.confidence);
         Some(format!("{name}: exact lower bound {shown}, at {confidence} confidence\n"))
     });
