@@ -1,99 +1,54 @@
-//! Lists the files that `--traces` names, and makes each one readable repeatedly and from any
-//! offset.
+//! Lists the files that `--traces` names.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Read, Write};
+use std::fs;
+use std::io;
 use std::path::{Path, PathBuf};
 
 use statmc_expr::{Diagnostic, Result};
-use tempfile::{NamedTempFile, TempPath};
+use statmc_format::source::TracesSpec;
 
 use super::formats;
-use crate::text_file;
+pub use super::formats::Listing;
+pub use super::trace_file::TraceFile;
 
-/// The number of bytes at the start of a file from which its format is detected.
-const DETECTION_BYTES: u64 = 64 << 10;
-
-pub struct TraceFile {
-    /// The path as the user gave it, for messages.
-    pub name: PathBuf,
-    /// A temporary file to read instead, if the original is a pipe or had to be converted.
-    copy: Option<TempPath>,
-    /// The offset after its last row of data, once that is known.
-    pub end: u64,
-}
-
-/// Expands each directory to its files, except hidden files and backups. Shorter names come first,
-/// so that `run2` precedes `run10`.
-pub fn list(paths: &[PathBuf]) -> Result<Vec<TraceFile>> {
+/// Lists the traces of `spec`, and converts those that are not plain rows.
+pub fn list(spec: &TracesSpec) -> Result<Listing> {
     let mut files = Vec::new();
-    for path in paths {
-        if !path.is_dir() {
-            files.push(path.clone());
-            continue;
+    for path in &spec.paths {
+        if path.is_dir() {
+            let found = |name| TraceFile { directory: Some(path.clone()), ..TraceFile::new(name) };
+            files.extend(files_in(path)?.into_iter().map(found));
+        } else {
+            files.push(TraceFile::new(path.clone()));
         }
-        let entries = fs::read_dir(path).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-        let mut inside: Vec<PathBuf> = (entries.map_err(Diagnostic::io("list", path))?.iter())
-            .filter(|entry| !is_hidden_or_backup(entry.file_name().as_encoded_bytes()))
-            .map(fs::DirEntry::path)
-            .collect();
-        if inside.is_empty() {
-            return Err(Diagnostic::new(format!(
-                "the directory {} holds no traces",
-                path.display()
-            )));
-        }
-        inside.sort_by_cached_key(|path| (path.as_os_str().len(), path.clone()));
-        files.extend(inside);
     }
     let mut seen = std::collections::HashSet::new();
-    if let Some(twice) =
-        files.iter().find(|&path| !seen.insert(path.canonicalize().unwrap_or(path.clone())))
+    if let Some(twice) = (files.iter().map(|file| &file.name))
+        .find(|&path| !seen.insert(path.canonicalize().unwrap_or(path.clone())))
     {
         let cause = format!("{} is given twice, so its runs would count twice", twice.display());
         return Err(Diagnostic::new(cause));
     }
-    files.into_iter().map(TraceFile::new).collect()
+    formats::convert(files, spec)
+}
+
+/// The files of a directory, except hidden files and backups. Shorter names come first, so that
+/// `run2` precedes `run10`.
+fn files_in(path: &Path) -> Result<Vec<PathBuf>> {
+    let entries = fs::read_dir(path).and_then(Iterator::collect::<io::Result<Vec<_>>>);
+    let mut inside: Vec<PathBuf> = (entries.map_err(Diagnostic::io("list", path))?.iter())
+        .filter(|entry| !is_hidden_or_backup(entry.file_name().as_encoded_bytes()))
+        .map(fs::DirEntry::path)
+        .collect();
+    if inside.is_empty() {
+        return Err(Diagnostic::new(format!("the directory {} holds no traces", path.display())));
+    }
+    inside.sort_by_cached_key(|path| (path.as_os_str().len(), path.clone()));
+    Ok(inside)
 }
 
 /// Reading an editor's backup of a trace would count its runs twice.
 fn is_hidden_or_backup(name: &[u8]) -> bool {
     matches!(name, [b'.', ..] | [b'~', b'$', ..] | [.., b'~'] | [b'#', .., b'#'])
         || name.ends_with(b".bak")
-}
-
-impl TraceFile {
-    fn new(name: PathBuf) -> Result<Self> {
-        let is_stdin = name == Path::new("-");
-        let mut reader: Box<dyn Read> = if is_stdin {
-            Box::new(io::stdin())
-        } else {
-            Box::new(File::open(&name).map_err(Diagnostic::io("read", &name))?)
-        };
-        // Check the start before copying anything, because a device such as /dev/zero never ends.
-        let mut start = Vec::new();
-        let read = reader.by_ref().take(DETECTION_BYTES).read_to_end(&mut start);
-        read.map_err(Diagnostic::io("read", &name))?;
-        let format = formats::detect(&name, &start);
-        if format.is_none() {
-            text_file::refuse_binary(&start, &name)?;
-            if !is_stdin && name.is_file() {
-                return Ok(Self { name, copy: None, end: u64::MAX });
-            }
-        }
-        let cannot_copy = |error| Diagnostic::io("make a copy of", &name)(error);
-        let (copy, path) = NamedTempFile::with_prefix("statmc-").map_err(cannot_copy)?.into_parts();
-        let (mut whole, mut copy) = (start.as_slice().chain(reader), BufWriter::new(copy));
-        match format {
-            Some(format) => (format.convert)(&name, &mut whole, &mut copy)?,
-            None => _ = io::copy(&mut whole, &mut copy).map_err(cannot_copy)?,
-        }
-        copy.flush().map_err(cannot_copy)?;
-        Ok(Self { name, copy: Some(path), end: u64::MAX })
-    }
-
-    pub fn open(&self) -> Result<File> {
-        File::open(self.copy.as_deref().unwrap_or(&self.name))
-            .map_err(Diagnostic::io("read", &self.name))
-    }
 }

@@ -12,7 +12,7 @@ use statmc_stats::StoppedSample;
 use statmc_trace::Binder;
 
 use super::ambiguity_log::AmbiguityLog;
-use super::files::{self, TraceFile};
+use super::files::{self, Listing, TraceFile};
 use super::footer::Footer;
 use super::kept::{self, KeptFile};
 use super::shuffle;
@@ -68,9 +68,9 @@ pub struct Index {
 
 impl Index {
     pub fn new(spec: &TracesSpec) -> Result<Self> {
-        let files = files::list(&spec.paths)?;
+        let Listing { files, spec, warnings } = files::list(spec)?;
         let mut index = Self {
-            spec: spec.clone(),
+            spec,
             files,
             bookmarks: Vec::new(),
             starts: OnceLock::new(),
@@ -78,7 +78,7 @@ impl Index {
             run_count: 0,
             stopped_sample: None,
             corrections: Corrections::new(),
-            warnings: Vec::new(),
+            warnings,
         };
         let (mut ambiguities, mut kept) = (AmbiguityLog::default(), Vec::new());
         for file in 0..index.files.len() {

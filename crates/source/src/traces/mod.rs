@@ -6,8 +6,11 @@ mod footer;
 mod formats;
 mod index;
 mod kept;
+mod places;
 mod shuffle;
 mod table;
+mod temp_copy;
+mod trace_file;
 
 use std::sync::Arc;
 

@@ -14,6 +14,7 @@ use statmc_protocol::read::{
 };
 
 use super::files::TraceFile;
+use super::places::Places;
 use crate::lines::{quote_line, table_options};
 use crate::text_file::UTF8_MARK;
 
@@ -28,6 +29,7 @@ pub struct LinePosition {
 
 pub struct Table {
     name: PathBuf,
+    places: Places,
     file: File,
     /// The offsets of the bytes that are still to be read. The file seems to end after them.
     unread: Range<u64>,
@@ -60,6 +62,7 @@ impl Table {
     pub fn open(file: &TraceFile, spec: &TracesSpec) -> Result<Self> {
         let mut table = Self {
             name: file.name.clone(),
+            places: file.places.clone(),
             file: file.open()?,
             unread: 0..u64::MAX,
             frames: Frames::default(),
@@ -293,10 +296,7 @@ impl Table {
     }
 
     pub fn quote_line(&self) -> String {
-        quote_line(
-            &format!("{}, line {}", self.name(), self.position.lines_before + 1),
-            self.line(),
-        )
+        quote_line(&self.places.describe(&self.name, self.position.lines_before + 1), self.line())
     }
 
     pub fn quote_header(&self) -> String {
@@ -306,7 +306,11 @@ impl Table {
     pub fn describe_run(&self) -> String {
         let run =
             self.run_name().map_or("the run".into(), |name| format!("run `{}`", excerpt(name)));
-        format!("{run} of {} ends with line {}", self.name(), self.position.lines_before)
+        let line = self.position.lines_before;
+        match self.places {
+            Places::SameLines => format!("{run} of {} ends with line {line}", self.name()),
+            _ => format!("{run} ends with {}", self.places.describe(&self.name, line)),
+        }
     }
 
     pub fn error_here(&self, cause: &str) -> Diagnostic {

@@ -1,7 +1,7 @@
-//! Native rows that cannot be split into lines at line feeds, because the file is in UTF-16 or ends
+//! Text that cannot be split into lines at line feeds, because the file is in UTF-16 or ends
 //! its lines with a carriage return alone.
 
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::Path;
 
 use statmc_expr::{Diagnostic, Result};
@@ -15,9 +15,8 @@ pub fn detect(name: &Path, start: &[u8]) -> bool {
         && text_file::refuse_binary(start, name).is_ok()
 }
 
-pub fn convert(name: &Path, file: &mut dyn Read, rows: &mut dyn Write) -> Result<()> {
+pub fn decode(name: &Path, mut file: impl Read) -> Result<String> {
     let mut bytes = Vec::new();
     file.read_to_end(&mut bytes).map_err(Diagnostic::io("read", name))?;
-    let text = text_file::decode(&bytes, name)?;
-    rows.write_all(text.as_bytes()).map_err(Diagnostic::io("make a copy of", name))
+    text_file::decode(&bytes, name)
 }

@@ -1,0 +1,64 @@
+//! Maps the lines of a converted trace back to the files that the user gave, for messages.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::temp_copy::TempCopy;
+
+/// Where each line of a trace comes from.
+#[derive(Clone, Default)]
+pub enum Places {
+    /// The line with the same number.
+    #[default]
+    SameLines,
+    /// The rows of files that have no lines. Each file is given with the line of its first row.
+    Rows(Arc<[(PathBuf, u64)]>),
+    /// `list` holds a [`Place`] for each line.
+    Listed { names: Arc<[PathBuf]>, list: Arc<TempCopy> },
+}
+
+/// A line of one of several files.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Place {
+    pub file: u32,
+    pub line: u64,
+}
+
+impl Place {
+    pub const BYTES: usize = 12;
+
+    pub fn to_bytes(self) -> [u8; Self::BYTES] {
+        let mut bytes = [0; Self::BYTES];
+        bytes[..4].copy_from_slice(&self.file.to_le_bytes());
+        bytes[4..].copy_from_slice(&self.line.to_le_bytes());
+        bytes
+    }
+
+    fn from_bytes([a, b, c, d, line @ ..]: [u8; Self::BYTES]) -> Self {
+        Self { file: u32::from_le_bytes([a, b, c, d]), line: u64::from_le_bytes(line) }
+    }
+}
+
+impl Places {
+    /// Names the origin of a line of the trace `name`, as in `runs.csv, line 9`. Lines count from 1.
+    pub fn describe(&self, name: &Path, line: u64) -> String {
+        let origin = match self {
+            Self::SameLines => Some(format!("{}, line {line}", name.display())),
+            Self::Rows(parts) => (parts.iter().rfind(|(_, first)| *first <= line))
+                .map(|(name, first)| format!("{}, row {}", name.display(), line - first + 1)),
+            Self::Listed { names, list } => read_place(list, line).and_then(|place| {
+                Some(format!("{}, line {}", names.get(place.file as usize)?.display(), place.line))
+            }),
+        };
+        origin.unwrap_or_else(|| name.display().to_string())
+    }
+}
+
+fn read_place(list: &TempCopy, line: u64) -> Option<Place> {
+    let mut bytes = [0; Place::BYTES];
+    let offset = line.checked_sub(1)? * Place::BYTES as u64;
+    File::open(list.path()).ok()?.read_exact_at(&mut bytes, offset).ok()?;
+    Some(Place::from_bytes(bytes))
+}
