@@ -3,7 +3,8 @@
 use clap::{Parser, Subcommand};
 
 use super::{
-    check, compare, doctor, lint, manual, mine, monitor, multivesta, report, resume, trace, worker,
+    check, compare, doctor, lint, manual, mine, monitor, multivesta, report, resume, show, trace,
+    worker,
 };
 
 /// A statistical model checker: runs a stochastic simulator until each result is precise enough
@@ -35,6 +36,8 @@ pub enum Command {
     Trace(trace::TraceArgs),
     /// Continue a stored analysis, optionally to a new precision
     Resume(resume::ResumeArgs),
+    /// Print the results of a stored analysis
+    Show(show::ShowArgs),
     /// Estimate the differences between the results of two analyses
     Compare(compare::CompareArgs),
     /// Make an HTML report of stored analyses, with each plot as SVG and CSV

@@ -32,6 +32,7 @@ const SEARCH_SETTINGS: &str = "--maximize --minimize --sampling --search-runs --
 #[rustfmt::skip]
 const CONFLICTS: &[(&str, When, &str)] = &[
     // Sources
+    ("--sim --connect --model --traces", With("--function"), "an analysis has only one source of runs"),
     ("--model --traces", With("--sim --connect"), "an analysis has only one source of runs"),
     ("--model", With("--traces"), "an analysis has only one source of runs"),
     ("--model --traces", With("doctor"), "doctor checks only simulators, given by --sim or --connect"),
@@ -42,7 +43,7 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--extract", With("--connect"), "it needs a new simulator process for each run"),
     ("--extract-from", Without("--extract"), "it names the file that the --extract patterns search"),
     ("--columns --time-column", With("--model --extract"), "that source has no table of columns to read"),
-    ("--closed", With("--model --connect"), "that source itself reports how each run ends"),
+    ("--closed", With("--model --connect --function"), "that source itself reports how each run ends"),
     ("--closed", With("mine monitor"), "rules are checked only on the events that a trace contains"),
     // Runs
     ("--timeout", With("--model --traces"), "it applies only to a simulator"),
@@ -81,6 +82,7 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--keep-traces", With("--baseline"), "the paired runs of a difference cannot be stored"),
     ("--resume --overwrite --keep-traces --depends", Without("--out"), "it applies only to a stored analysis"),
     ("--overwrite", With("--resume"), "a stored analysis is either replaced or continued"),
+    ("--progress-json", With("--quiet"), "progress is either shown or not"),
     ("--csv", With("--json"), "the results are printed in only one format"),
     ("--witness", WithUnless("--csv", "--out"), "the CSV does not show the events before a violation"),
     ("--json --csv --histogram", With("multivesta"), "it would replace MultiVeStA's output; --out DIR writes the results as well"),

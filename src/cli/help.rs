@@ -17,7 +17,7 @@ Precision  --epsilon HALF_WIDTH [--relative]  --confidence C  --runs N
 Runs       --seed S  -j N  --const a=1,b=0:0.5:2
 Advanced   --rare  --schedulers M  --uniform  --launch 'ssh HOST'
 Output     --json  --csv  --histogram  --out DIR
-Commands   lint, doctor, trace, resume, compare, report, mine, monitor,
+Commands   lint, doctor, trace, resume, show, compare, report, mine, monitor,
            worker, multivesta, completions, man";
 
 const EXAMPLES: &[&str] = &[
@@ -77,6 +77,12 @@ const SUBCOMMANDS: &[SubcommandHelp] = &[
         usage: "DIR [OPTIONS]",
         common_flags: "epsilon runs jobs retry-failed json",
         examples: &["study", "study --epsilon 0.001"],
+    },
+    SubcommandHelp {
+        name: "show",
+        usage: "DIR [OPTIONS]",
+        common_flags: "json csv",
+        examples: &["study", "study --csv"],
     },
     SubcommandHelp {
         name: "compare",

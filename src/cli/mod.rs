@@ -28,6 +28,7 @@ mod resume;
 mod rules_args;
 mod run_args;
 mod scheduler_args;
+mod show;
 mod source_args;
 mod stored_run;
 mod table_args;
@@ -96,6 +97,7 @@ fn dispatch(cli: Cli, matches: &ArgMatches, given_flags: GivenFlags) -> Result<E
         Some(Command::Multivesta(args)) => multivesta::run(&args),
         Some(Command::Compare(args)) => compare::run(&args),
         Some(Command::Resume(args)) => resume::run(&args, given_flags),
+        Some(Command::Show(args)) => show::run(&args),
         Some(Command::Report(args)) => report::run(&args),
         Some(Command::Trace(args)) => trace::run(&args),
         Some(Command::Worker(args)) => worker::run(&args),

@@ -1,13 +1,14 @@
 //! Shows progress and warnings on standard error. Progress is a bar in a terminal, and an occasional
-//! line otherwise.
+//! line otherwise. For another program, such as the Python package, it is lines of JSON.
 
 use std::collections::HashSet;
 use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::json;
 use statmc_engine::{Progress, ProgressSink};
-use statmc_format::number;
+use statmc_format::number::{self, Number};
 use statmc_format::terminal::escape_controls;
 use statmc_stats::counted;
 
@@ -18,26 +19,33 @@ const FIRST_LINE_DELAY: Duration = Duration::from_secs(5);
 const MAX_PAUSE: Duration = Duration::from_secs(300);
 const BAR_LENGTH: f64 = 1000.0;
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ProgressForm {
+    Hidden,
+    Text,
+    Json,
+}
+
 pub struct Console {
     bar: Option<ProgressBar>,
-    shows_progress: bool,
+    form: ProgressForm,
     began: Instant,
     next_line_due: Duration,
     printed_warnings: HashSet<String>,
 }
 
 impl Console {
-    pub fn new(shows_progress: bool) -> Self {
+    pub fn new(form: ProgressForm) -> Self {
         let is_terminal = std::io::stderr().is_terminal()
             && std::env::var_os("TERM").is_some_and(|name| name != "dumb");
-        let bar = (shows_progress && is_terminal).then(|| {
+        let bar = (form == ProgressForm::Text && is_terminal).then(|| {
             let style = ProgressStyle::with_template("{bar:16} {wide_msg}")
                 .unwrap_or(ProgressStyle::default_bar());
             ProgressBar::new(BAR_LENGTH as u64).with_style(style)
         });
         Self {
             bar,
-            shows_progress,
+            form,
             began: Instant::now(),
             next_line_due: FIRST_LINE_DELAY,
             printed_warnings: HashSet::new(),
@@ -53,7 +61,9 @@ impl ProgressSink for Console {
         if let Some(bar) = &self.bar {
             bar.set_message(escape_controls(&describe(progress, done, elapsed)).into_owned());
             bar.set_position((done * BAR_LENGTH) as u64);
-        } else if self.shows_progress && elapsed >= self.next_line_due {
+        } else if self.form == ProgressForm::Json {
+            print_stderr(format_args!("{}", as_json(progress, done, elapsed)));
+        } else if self.form == ProgressForm::Text && elapsed >= self.next_line_due {
             self.next_line_due = elapsed + elapsed.min(MAX_PAUSE);
             print_stderr(format_args!(
                 "after {}: {}",
@@ -75,6 +85,19 @@ impl Drop for Console {
     fn drop(&mut self) {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
     }
+}
+
+fn as_json(progress: &Progress<'_>, done: f64, elapsed: Duration) -> serde_json::Value {
+    let (label, report) = progress.slowest.as_ref().map(|(label, report)| (label, report)).unzip();
+    json!({ "progress": {
+        "stage": progress.stage,
+        "runs": progress.runs,
+        "expected_runs": progress.expected_runs,
+        "result": label.map(|label| label.title()),
+        "estimate": report.and_then(|report| report.estimate).map(Number),
+        "interval": report.and_then(|it| it.interval).map(|(low, high)| [low, high].map(Number)),
+        "text": describe(progress, done, elapsed),
+    }})
 }
 
 fn describe(progress: &Progress<'_>, done: f64, elapsed: Duration) -> String {

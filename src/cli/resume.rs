@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use statmc_analysis::Analysis;
-use statmc_engine::{AnalysisDir, SourceCache};
+use statmc_engine::{AnalysisDir, NoProgress, Pool, SourceCache};
 use statmc_expr::{Correction, Diagnostic, ErrorKind};
 use statmc_format::files;
 use statmc_format::manifest::Manifest;
@@ -18,7 +18,7 @@ use super::format_args::FormatArgs;
 use super::output::{print_stderr, warn};
 use super::precision_args::PrecisionArgs;
 use super::run_args::{AllowArgs, WorkArgs};
-use super::stored_run::run_stored;
+use super::stored_run::{resuming_command, run_stored};
 use super::values::{positive_count, seconds};
 use super::{Exit, corrections};
 
@@ -88,7 +88,32 @@ pub fn run(args: &ResumeArgs, given_flags: GivenFlags) -> Result<Exit> {
         ..stored.clone()
     };
     verify_inputs(&manifest)?;
+    if request.source.function().is_some() {
+        refuse_new_runs_of_function(args, &dir, &manifest, &request)?;
+    }
     args.format.print(&continue_analysis(&dir, manifest, &request, args.retry_failed, &args.work)?)
+}
+
+/// Only Python can make a function's runs. This tries the stored ones first, so that an attempt
+/// that needs more leaves the stored results as they are.
+fn refuse_new_runs_of_function(
+    args: &ResumeArgs,
+    dir: &AnalysisDir,
+    manifest: &Manifest,
+    request: &Request,
+) -> Result<()> {
+    let mut untraced = manifest.clone();
+    untraced.keep_traces = false;
+    let analysis = Analysis::new(request, SourceCache::default())?;
+    let mut pool = Pool::new(Some(1), None, statmc_analysis::new_sampler)?;
+    pool.store_in(Box::new(dir.open_journal(&untraced, args.retry_failed)?));
+    if analysis.run(&mut pool, None, &mut NoProgress).is_ok() {
+        return Ok(());
+    }
+    let name = args.directory.display();
+    let cause = format!("the analysis in {name} needs more runs, which a Python function makes");
+    let call = resuming_command(&dir.path, manifest);
+    bail!(Diagnostic::new(cause).help(format!("repeat its call in Python, as {call}")))
 }
 
 /// The flags of the stored analysis, which may conflict with those of `resume`.
@@ -128,7 +153,10 @@ pub fn resume_if_same(
     }
     if let Some(what) = manifest.difference(&described) {
         let name = directory.display();
-        let help = "`statmc resume` continues the stored analysis, and --overwrite replaces it";
+        let help = match described.request.source.function() {
+            Some(_) => "undo the change, name another `out`, or start again with overwrite=True",
+            None => "`statmc resume` continues the stored analysis, and --overwrite replaces it",
+        };
         bail!(Diagnostic::new(format!("{name} holds another analysis: {what} changed")).help(help));
     }
     manifest.directory = described.directory;

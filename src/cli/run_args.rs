@@ -11,7 +11,7 @@ use statmc_format::source::SourceSpec;
 
 use super::cluster_args::ClusterArgs;
 use super::model_args::warn_if_no_compiler;
-use super::progress::Console;
+use super::progress::{Console, ProgressForm};
 use super::values::{seconds, threads};
 
 /// The flags that say where and for how long runs are made. They are not part of the request.
@@ -26,7 +26,10 @@ pub struct WorkArgs {
     time_limit: Option<f64>,
     /// Do not show progress
     #[arg(long, short, help_heading = "Output")]
-    pub quiet: bool,
+    quiet: bool,
+    /// Show progress as lines of JSON on standard error, for another program to read
+    #[arg(long, help_heading = "Output")]
+    progress_json: bool,
     #[command(flatten)]
     cluster: ClusterArgs,
 }
@@ -45,8 +48,16 @@ impl WorkArgs {
         Ok(pool)
     }
 
+    pub fn progress_form(&self) -> ProgressForm {
+        match self {
+            Self { quiet: true, .. } => ProgressForm::Hidden,
+            Self { progress_json: true, .. } => ProgressForm::Json,
+            _ => ProgressForm::Text,
+        }
+    }
+
     pub fn console(&self) -> Console {
-        Console::new(!self.quiet)
+        Console::new(self.progress_form())
     }
 }
 

@@ -10,7 +10,7 @@ use statmc_format::scheduler::Scheduler;
 use statmc_format::source::{ModelSpec, SimulatorSpec, SourceSpec, TracesSpec};
 use statmc_format::sweep::Sweep;
 use statmc_model::Policy;
-use statmc_source::load_model;
+use statmc_source::{load_model, served_function};
 
 use super::model_args::ModelArgs;
 use super::output::warn;
@@ -31,6 +31,9 @@ pub struct SourceArgs {
     /// If --sim is also given, statmc first runs that command once, to start the server.
     #[arg(long, value_name = "ADDRESS")]
     connect: Option<String>,
+    /// Analyse the Python function that `statmc.check` serves, and call it NAME
+    #[arg(long, value_name = "NAME", hide = true)]
+    function: Option<String>,
     /// Read stored traces: files, directories, or - for standard input
     #[arg(long, value_name = "PATH", num_args = 1..)]
     traces: Vec<PathBuf>,
@@ -115,13 +118,14 @@ impl SourceArgs {
                 ..self.table.traces_spec()
             }));
         }
-        if self.sim.is_none() && self.connect.is_none() {
+        if self.sim.is_none() && self.connect.is_none() && self.function.is_none() {
             let help = "pass --sim 'COMMAND', --connect ADDRESS, --model FILE or --traces PATH";
             bail!(Diagnostic::new("there is no source of runs").help(help));
         }
         Ok(SourceSpec::Simulator(SimulatorSpec {
             command: self.sim.clone(),
             connect: self.connect.clone(),
+            function: self.function.as_deref().map(served_function).transpose()?,
             extract: self.extract.clone(),
             extract_all: self.extract_all.clone(),
             extract_from: self.extract_from.clone(),

@@ -13,6 +13,7 @@ use statmc_format::results::{EarlyEnd, Results};
 use statmc_report::csv_table;
 
 use super::output::{print_stderr, warn};
+use super::progress::ProgressForm;
 use super::run_args::WorkArgs;
 
 /// Runs an analysis, reusing any runs in its journal. Writes the results, even partial ones.
@@ -25,7 +26,7 @@ pub(super) fn run_stored(
 ) -> Result<Results> {
     dir.lock_warning.iter().for_each(warn);
     let journal = dir.open_journal(manifest, retry_failed)?;
-    if journal.stored_runs > 0 && !work.quiet {
+    if journal.stored_runs > 0 && work.progress_form() == ProgressForm::Text {
         print_stderr(format_args!(
             "resuming with {}",
             statmc_stats::counted(count(journal.stored_runs), "stored run")
@@ -58,9 +59,7 @@ pub(super) fn run_stored(
     let results = ended.as_ref().ok().or(partial.as_deref());
     let written = results.map_or(Ok(()), |results| write_results(&dir.path, results));
     let written = synced.map_err(Into::into).and(written);
-    let directory = dir.path.to_string_lossy();
-    let advice =
-        format!("the finished runs are kept: statmc resume {}", shell_words::quote(&directory));
+    let advice = format!("the finished runs are kept: {}", resuming_command(&dir.path, manifest));
     match ended.and_then(|results| written.map(|()| results)) {
         ended if has_mixed_runs => ended,
         Ok(results) if results.stopped == Some(EarlyEnd::ChangedFile) => {
@@ -75,6 +74,15 @@ pub(super) fn run_stored(
             bail!("{error:#}\n{advice}")
         }
         ended => ended,
+    }
+}
+
+/// The command that continues a stored analysis. For a Python function, it is a call in Python.
+pub(super) fn resuming_command(directory: &Path, manifest: &Manifest) -> String {
+    let directory = directory.to_string_lossy();
+    match manifest.request.source.function() {
+        Some(_) => format!("statmc.check(..., out={directory:?}, resume=True)"),
+        None => format!("statmc resume {}", shell_words::quote(&directory)),
     }
 }
 

@@ -31,6 +31,7 @@ fn every_printing_command(scratch: &Scratch) -> Vec<String> {
         "trace --sim queue --seed 1 --horizon 9",
         "trace --sim queue --seed 1 --horizon 9 --plot",
         "resume kept --csv",
+        "show kept",
         "compare kept kept",
         "report kept --histogram",
         "mine --sim queue --horizon 5 --runs 20 -o mined.ltl",

@@ -11,6 +11,7 @@ mod early_ends;
 mod extract;
 mod faults;
 mod few_runs;
+mod for_python;
 mod independence;
 mod library;
 mod limits;

@@ -88,7 +88,8 @@ pub fn name_run(job: &PreparedJob, index: u64) -> String {
     }
 }
 
-/// A command, quoted for a shell, that prints the run as a trace.
+/// A command, quoted for a shell, that prints the run as a trace. For a Python function, it is a
+/// statement in Python.
 pub fn replay_command(prepared: &PreparedJob, index: u64) -> String {
     let job = &prepared.spec;
     if let SourceSpec::InProcess = job.source {
@@ -96,6 +97,9 @@ pub fn replay_command(prepared: &PreparedJob, index: u64) -> String {
             "a model that starts and steps with Rng::new({})",
             prepared.run(index).seed
         );
+    }
+    if let Some(function) = job.source.function() {
+        return function.replay_statement(prepared.run(index).seed, &job.points[0]);
     }
     job.replay_command(prepared.run(index).index)
 }

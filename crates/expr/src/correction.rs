@@ -25,6 +25,7 @@ pub enum Correction {
     StoredOrder,
     StoppedSample,
     SimgridPython,
+    MesaEvents,
 }
 
 /// The corrections that affect a query, a source or a job.
@@ -81,6 +82,10 @@ impl Correction {
             Self::SimgridPython => {
                 "the Python SDK of statmc 0.1.0 let SimGrid's clock run on from one run to the next, \
                  and gave every run the same stochastic profiles"
+            }
+            Self::MesaEvents => {
+                "the Mesa adapter of statmc 0.1.0 did not run a simulator's scheduled events, and \
+                 did not report events between two steps"
             }
         }
     }

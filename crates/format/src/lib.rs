@@ -6,6 +6,7 @@
 
 pub mod command;
 pub mod files;
+pub mod function;
 pub mod inputs;
 pub mod job;
 pub mod manifest;

@@ -93,6 +93,10 @@ impl Manifest {
     /// Names the first difference that makes `other` a different analysis, for an error message.
     /// Precision and limits may differ.
     pub fn difference(&self, other: &Self) -> Option<String> {
+        let functions = self.request.source.function().zip(other.request.source.function());
+        if let Some(what) = functions.and_then(|(own, other)| own.difference(other)) {
+            return Some(what);
+        }
         let fields = |manifest: &Self| {
             let mut fields = serde_json::to_value(&manifest.request).unwrap_or_default();
             replace_decoded_texts(&mut fields, &manifest.inputs);

@@ -9,6 +9,7 @@ use statmc_expr::{Constants, Result, SourceText};
 use statmc_model::{Decisions, Generator, Options};
 
 use crate::command::{Word, parse_command};
+use crate::function::FunctionSpec;
 use crate::inputs::{Role, files_in_command, text_input};
 use crate::sweep::Sweep;
 
@@ -31,6 +32,9 @@ pub enum SourceSpec {
 pub struct SimulatorSpec {
     pub command: Option<String>,
     pub connect: Option<String>,
+    /// Set, instead of `command` and `connect`, if the simulator is a Python function.
+    #[serde(default)]
+    pub function: Option<FunctionSpec>,
     /// The patterns of `--extract`, each of the form `name=REGEX`.
     pub extract: Vec<String>,
     /// The patterns of `--extract-all`, of which each match is a record.
@@ -119,9 +123,16 @@ impl SourceSpec {
         matches!(self, Self::Simulator(_) | Self::InProcess)
     }
 
+    pub fn function(&self) -> Option<&FunctionSpec> {
+        if let Self::Simulator(spec) = self { spec.function.as_ref() } else { None }
+    }
+
     /// The names of the constants that change the runs. Points that agree on these share their runs.
     pub fn constants_read(&self, constants: &Constants) -> Result<Vec<String>> {
         Ok(match self {
+            Self::Simulator(SimulatorSpec { function: Some(function), .. }) => {
+                function.constants.clone()
+            }
             Self::Simulator(spec) => {
                 let mut words = spec.words(constants)?.unwrap_or_default();
                 words.extend(spec.extract_file(constants)?);
@@ -134,7 +145,7 @@ impl SourceSpec {
 
     /// A warning for each constant that reaches a command in another spelling than the user's.
     pub fn respelling_warnings(&self, sweep: &Sweep, point: &Constants) -> Vec<String> {
-        let Self::Simulator(_) = self else { return Vec::new() };
+        let Self::Simulator(SimulatorSpec { function: None, .. }) = self else { return Vec::new() };
         sweep.respelling_warnings(&self.constants_read(point).unwrap_or_default())
     }
 
@@ -171,6 +182,7 @@ impl SourceSpec {
             Self::Simulator(spec) => {
                 flags.option("--sim", spec.command.as_ref());
                 flags.option("--connect", spec.connect.as_ref());
+                flags.option("--function", spec.function.as_ref().map(|it| &it.name));
                 flags.option("--extract", &spec.extract);
                 flags.option("--extract-all", &spec.extract_all);
                 flags.option("--extract-from", spec.extract_from.as_ref());

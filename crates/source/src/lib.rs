@@ -31,7 +31,7 @@ pub use self::interface::{
     Choices, Chooser, Details, EndReason, LoadedSource, RunOptions, Signal, Snapshots, Source,
 };
 pub use self::loaded_model::{LoadedModel, NONDETERMINISM_HELP, load_model, read_model};
-pub use self::simulator::{Capabilities, doctor};
+pub use self::simulator::{Capabilities, doctor, served_function};
 pub use self::thread::ThreadContext;
 pub use self::trace_text::TraceText;
 pub use self::traces::ABRIDGED;

@@ -2,12 +2,13 @@
 
 pub mod doctor;
 mod extract;
+mod function;
 mod link;
 mod live;
+mod python_scripts;
 mod scheduler_view;
 mod server;
 mod session;
-mod simgrid_python;
 mod socket;
 mod spawn;
 mod window;
@@ -17,14 +18,16 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use siphasher::sip::SipHasher13;
-use statmc_expr::{Constants, Correction, Corrections, Diagnostic, Result};
+use statmc_expr::{Constants, Corrections, Diagnostic, Result};
 use statmc_format::command::Word;
 use statmc_format::source::SimulatorSpec;
 
 use self::extract::{ExtractSource, Patterns};
+use self::function::Function;
+pub use self::function::served_function;
 use self::link::Link;
 use self::live::SimulatorSource;
-use self::server::Server;
+use self::server::{Endpoint, Server};
 pub use self::session::Capabilities;
 use self::socket::Address;
 use crate::error::RunError;
@@ -56,18 +59,23 @@ impl Launcher {
                         "with --connect, the command is started only once, so its placeholders must all be constants",
                     ));
                 }
-                LaunchMode::Server(Server::new(Address::parse(address)?, words))
+                let endpoint = Endpoint::Address(Address::parse(address)?, words);
+                LaunchMode::Server(Server::new(endpoint))
             }
             (None, None) => {
-                return Err(Diagnostic::new("a simulator needs a command or an address"));
+                let Some(function) = &spec.function else {
+                    return Err(Diagnostic::new("a simulator needs a command or an address"));
+                };
+                let endpoint = Endpoint::Function(Function::new(function, constants));
+                LaunchMode::Server(Server::new(endpoint))
             }
             (None, Some(words)) if spec.extract.is_empty() => LaunchMode::Command(words),
             (None, Some(words)) => {
                 LaunchMode::Summary(Arc::new(Patterns::new(words, spec, constants)?))
             }
         };
-        let uses_simgrid = spec.command.iter().any(|it| simgrid_python::is_used_by(it, constants));
-        let corrections = uses_simgrid.then_some(Correction::SimgridPython).into_iter().collect();
+        let of_scripts = |command| python_scripts::corrections(command, constants);
+        let corrections = spec.command.as_deref().map(of_scripts).unwrap_or_default();
         Ok(Self { mode, spec: spec.clone(), corrections, first_stray_run: u64::MAX.into() })
     }
 

@@ -1,5 +1,5 @@
-//! A simulator that is a server (`--connect`). It is either already running, or started once by
-//! statmc.
+//! A simulator that is a server: one that is already running or that statmc starts once
+//! (`--connect`), or a Python function.
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
@@ -8,8 +8,9 @@ use statmc_expr::Diagnostic;
 use statmc_format::command::Word;
 use tokio::sync::oneshot;
 
+use super::function::Function;
 use super::link::Link;
-use super::socket::Address;
+use super::socket::{Address, Streams};
 use super::spawn;
 use crate::clock::Stopwatch;
 use crate::error::RunError;
@@ -20,10 +21,15 @@ use crate::thread::ThreadContext;
 /// it restarts.
 const RECONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
+pub enum Endpoint {
+    /// Where the server listens, and the command that starts it if statmc must do so.
+    Address(Address, Option<Vec<Word>>),
+    Function(Function),
+}
+
 #[derive(derive_new::new)]
 pub struct Server {
-    address: Address,
-    command: Option<Vec<Word>>,
+    endpoint: Endpoint,
     #[new(default)]
     process: Mutex<Option<ServerProcess>>,
     #[new(default)]
@@ -47,12 +53,27 @@ impl Server {
     }
 
     pub fn connect(&self, thread: &ThreadContext) -> Result<Link, RunError> {
-        let exit_cause = self.start_if_ours();
+        let (reader, writer) = match &self.endpoint {
+            Endpoint::Address(address, command) => {
+                let exit_cause = command.as_ref().map(|words| self.start(words, address));
+                self.connect_to(address, exit_cause, thread)?
+            }
+            Endpoint::Function(function) => thread.block_on(function.connect(thread))?,
+        };
+        Ok(Link::new(self.log.clone(), reader, writer, None, thread.clone()))
+    }
+
+    fn connect_to(
+        &self,
+        address: &Address,
+        exit_cause: Option<Arc<OnceLock<Diagnostic>>>,
+        thread: &ThreadContext,
+    ) -> Result<Streams, RunError> {
         let since = Stopwatch::start();
-        let (reader, writer) = thread.block_on(async {
+        thread.block_on(async {
             loop {
                 let connected = tokio::select! {
-                    connected = self.address.connect() => connected,
+                    connected = address.connect() => connected,
                     error = thread.wait_for_timeout(since) => return Err(error),
                 };
                 let error = match connected {
@@ -67,24 +88,21 @@ impl Server {
                 };
                 if let Some(cause) = cause {
                     let log = self.log.quote("\nthe end of its output").unwrap_or_default();
-                    let reword =
-                        |cause: &str| format!("cannot connect to {}: {cause}{log}", self.address);
+                    let reword = |cause: &str| format!("cannot connect to {address}: {cause}{log}");
                     return Err(RunError::Fatal(cause.reword(reword)));
                 }
                 thread.wait_a_tick(since).await?;
             }
-        })?;
-        Ok(Link::new(self.log.clone(), reader, writer, None, thread.clone()))
+        })
     }
 
-    /// Starts the server's command, if there is one and it is not running. Returns the cell that
-    /// receives the cause when the process exits.
-    fn start_if_ours(&self) -> Option<Arc<OnceLock<Diagnostic>>> {
-        let words = self.command.as_ref()?;
+    /// Starts the server's command, unless it is running. Returns the cell that receives the cause
+    /// when the process exits.
+    fn start(&self, words: &[Word], address: &Address) -> Arc<OnceLock<Diagnostic>> {
         let mut process = self.process.lock().unwrap_or_else(PoisonError::into_inner);
         process.take_if(|process| process.exit_cause.get().is_some());
-        let start = || ServerProcess::start(words, &self.address, self.log.clone());
-        Some(process.get_or_insert_with(start).exit_cause.clone())
+        let start = || ServerProcess::start(words, address, self.log.clone());
+        process.get_or_insert_with(start).exit_cause.clone()
     }
 }
 

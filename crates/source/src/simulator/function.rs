@@ -1,0 +1,71 @@
+//! Reaches a Python function, which the process that called `statmc.check` serves.
+//!
+//! `STATMC_FUNCTION` names a private directory with the function's description and its socket. On
+//! each connection, statmc first sends a line with the constants. The server answers with one byte
+//! when it is ready, and the persistent form of the protocol follows.
+
+use std::io;
+use std::path::PathBuf;
+
+use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_format::function::FunctionSpec;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+use super::socket::{Address, Streams};
+use crate::clock::Stopwatch;
+use crate::error::RunError;
+use crate::thread::ThreadContext;
+
+fn directory() -> Result<PathBuf> {
+    std::env::var_os("STATMC_FUNCTION").map(PathBuf::from).ok_or_else(|| {
+        Diagnostic::new("the simulator is a Python function, which no Python process serves here")
+            .help("call statmc.check from Python, and let it make the runs on its own machine")
+    })
+}
+
+/// Reads the description of the function that is being served.
+pub fn served_function(name: &str) -> Result<FunctionSpec> {
+    let path = directory()?.join("function.json");
+    let json = std::fs::read(&path).map_err(Diagnostic::io("read", &path))?;
+    let spec = serde_json::from_slice(&json).map_err(Diagnostic::io("read", &path))?;
+    Ok(FunctionSpec { name: name.into(), ..spec })
+}
+
+/// A function at one point of a sweep.
+pub struct Function {
+    arguments: String,
+}
+
+impl Function {
+    pub fn new(spec: &FunctionSpec, point: &Constants) -> Self {
+        Self { arguments: spec.arguments(point) + "\n" }
+    }
+
+    /// Waits for a process that has the function ready. `--timeout` does not apply, as starting
+    /// Python and importing a model may take longer than any run.
+    pub async fn connect(&self, thread: &ThreadContext) -> Result<Streams, RunError> {
+        let address = Address::Unix(directory().map_err(RunError::Fatal)?.join("socket"));
+        let handshake = async {
+            let (mut reader, mut writer) = address.connect().await?;
+            if let Some(writer) = &mut writer {
+                writer.write_all(self.arguments.as_bytes()).await?;
+            }
+            reader.read_u8().await?;
+            io::Result::Ok((reader, writer))
+        };
+        let cancelled = async {
+            loop {
+                if let Err(RunError::Cancelled) = thread.wait_a_tick(Stopwatch::start()).await {
+                    return RunError::Cancelled;
+                }
+            }
+        };
+        tokio::select! {
+            streams = handshake => streams.map_err(|error| {
+                let cause = format!("the Python function could not be started: {error}");
+                RunError::Fatal(Diagnostic::new(cause))
+            }),
+            error = cancelled => Err(error),
+        }
+    }
+}
