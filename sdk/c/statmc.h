@@ -69,6 +69,7 @@ typedef struct {
  * if there is no observer. */
 typedef struct {
     int input, output, binary, refused, pending; /* pending: true if `line` ended a run and is not yet obeyed */
+    int ended;                                   /* true if the run has sent `end`, so that `next` starts another */
     size_t read, written, saved;
     uint64_t rows_left, serial, wake_serial; /* rows left in this turn; the latest save; the save to restore */
     double time;
@@ -254,6 +255,11 @@ static inline void statmc_read_(statmc_link_ *link) {
     link->line[length - (length && link->in[length - 1] == '\r')] = 0;
     memmove(link->in, link->in + length + 1, link->read -= length + 1);
 }
+/* True if the command that starts another run has arrived already, so that the output can wait for that run's. */
+static inline int statmc_has_next_run_(const statmc_link_ *link) {
+    return link->read > 5 && (!memcmp(link->in, "next ", 5) || !memcmp(link->in, "run ", 4)) &&
+           memchr(link->in, '\n', link->read);
+}
 /* True if the command is `word` followed by exactly `count` whole numbers, which are stored in `numbers`. */
 static inline int statmc_is_command_(statmc_link_ *link, const char *word, int count, uint64_t *numbers) {
     char *at = link->line + strlen(word);
@@ -390,6 +396,10 @@ static inline void statmc_add_save_(statmc *run, uint64_t id) {
 
 /* ---- Turns ---- */
 
+static inline void statmc_send_ending_(statmc *run) {
+    statmc_line_(run->link, run->state->ending, "");
+    run->link->ended = !strncmp(run->state->ending, "end", 3);
+}
 /* What statmc_pause_ returns besides a pick: the run is over, rows are granted, or a restored copy has taken over. */
 enum { STATMC_OVER_ = -1, STATMC_GO_ = -2, STATMC_HANDED_OVER_ = -3 };
 /* Obeys commands until the observer grants rows or ends this run. Returns the pick, which is below `options`, or one
@@ -399,7 +409,7 @@ static inline long statmc_pause_(statmc *run, long options) {
     int copies = !(run->flags & STATMC_FORK), saves = run->flags & STATMC_SAVE;
     for (uint64_t n[2] = {0, 0};;) {
         statmc_save_ *save;
-        statmc_flush_(link);
+        if (link->written >= 32768 || !statmc_has_next_run_(link)) statmc_flush_(link);
         if (link->input < 0 && *run->state->ending) statmc_queue_stop_(link);
         if (link->input < 0 && !link->pending) {
             link->rows_left = isatty(link->output) ? 1 : UINT64_MAX;
@@ -407,12 +417,17 @@ static inline long statmc_pause_(statmc *run, long options) {
         }
         statmc_read_(link);
         link->pending = 0;
-        if (statmc_is_command_(link, "continue", 1, n) && n[0]) {
+        if (statmc_is_command_(link, "next", 2, n) && n[1]) {
+            if (!link->ended) continue;
+            memmove(link->line + 3, link->line + 4, strlen(link->line + 3));
+            memcpy(link->line, "run", 3);
+            break;
+        } else if (statmc_is_command_(link, "continue", 1, n) && n[0]) {
             if (!*run->state->ending) {
                 link->rows_left = n[0];
                 return STATMC_GO_;
             }
-            statmc_line_(link, run->state->ending, "");
+            statmc_send_ending_(run);
         } else if (statmc_is_command_(link, "pick", 2, n) && n[0] < (uint64_t)options && n[1]) {
             link->rows_left = n[1];
             return (long)n[0];
@@ -471,7 +486,7 @@ static inline void statmc_end_(statmc *run, const char *start, const char *rest)
     if (*run->state->ending || (!later && !statmc_await_turn_(run))) return;
     snprintf(run->state->ending, sizeof run->state->ending, "%s%.990s", start, rest);
     if (!later) {
-        statmc_line_(run->link, run->state->ending, "");
+        statmc_send_ending_(run);
         run->link->rows_left = 0;
         statmc_after_report_(run);
     }
@@ -612,7 +627,7 @@ static inline void statmc_supervise_(statmc *run) {
             sprintf(ending, "error the run died of signal %d (%.99s)", WTERMSIG(status), strsignal(WTERMSIG(status)));
         else if (status) sprintf(ending, "error the run exited with status %d", WEXITSTATUS(status));
         else statmc_text_(strcpy(ending, "end ") + 4, run->link->time);
-        statmc_line_(run->link, ending, "");
+        statmc_send_ending_(run);
         if (statmc_pause_(run, 0) != STATMC_HANDED_OVER_) break;
     }
     close(ends[0]);
@@ -740,7 +755,7 @@ static inline int statmc_launch_(const char *columns, int flags, statmc_callback
     if (link->input >= 0) {
         sprintf(link->line, "%s%s%s%s", flags & STATMC_GET ? " get" : "", flags & STATMC_RESEED ? " reseed" : "",
                 flags & STATMC_SAVE ? " save" : "", flags & STATMC_CHOOSE ? " choose" : "");
-        statmc_line_(link, "statmc 1 binary", link->line);
+        statmc_line_(link, "statmc 1 binary batch", link->line);
     } else {
         sprintf(link->line, "run %.99s 1", seed ? seed : "1");
         if (!statmc_is_command_(link, "run", 2, n)) statmc_die_("STATMC_SEED is not a seed", seed ? seed : "");
@@ -759,7 +774,7 @@ static inline int statmc_launch_(const char *columns, int flags, statmc_callback
         statmc_seed_rng_(run.state->random, run.seed = n[0]);
         statmc_seed_rng_(run.choice_rng, ~n[0]);
         link->rows_left = n[1];
-        link->pending = 0;
+        link->pending = link->ended = 0;
         link->time = 0;
         run.begun = 1;
         run.get = NULL;

@@ -83,8 +83,11 @@ class Observer:
     def turn(self, command):
         """Sends a command and returns the turn: a tuple per row, then any line that ended it."""
         self.tell(command)
+        return self.read_turn(int(command.split()[-1]))
+
+    def read_turn(self, rows):
         items = []
-        while len(items) < int(command.split()[-1]):
+        while len(items) < rows:
             items.append(self.item())
             if isinstance(items[-1], str):
                 break

@@ -18,7 +18,7 @@ FIRST_ROW = (0, 0, 0, "-")
 @all_subjects
 def test_only_enabled_extensions_are_offered(start):
     sim = start("bare")
-    assert (sim.greeting, sim.header) == (["statmc", "1", "binary"], ["time", "n", "x"])
+    assert (sim.greeting, sim.header) == (["statmc", "1", "binary", "batch"], ["time", "n", "x"])
     text = sim.turn("run 3 4")
     assert [row[1] for row in text] == [0, 1, 2, 3]
     assert sim.ask("reseed 4").startswith("error unexpected command")
@@ -167,8 +167,62 @@ def test_the_observer_makes_the_choices(start):
     assert sim.finish()[0] == 1
 
 
+def batch(sim, commands, turns):
+    """Sends all the commands at once, and returns that many turns."""
+    sim.tell(*commands)
+    return [sim.read_turn(int(command.split()[-1])) for command in commands[:turns]]
+
+
 @all_subjects
-@pytest.mark.parametrize("line", ["hello", "run 1", "continue 0", "restore 1"])
+@both_encodings
+@pytest.mark.parametrize(
+    "scenario, word", [("closed", "next"), ("cut", "next"), ("endless", "run"), ("labels", "run")]
+)
+def test_a_batch_gives_the_turns_of_single_runs(start, binary, scenario, word):
+    sim, seeds = start(scenario, binary), range(1, 301)
+    single = [sim.turn(f"run {seed} 20") for seed in seeds]
+    commands = ["run 1 20", *(f"{word} {seed} 20" for seed in seeds[1:])]
+    assert batch(sim, commands, len(seeds)) == single
+    # The last run is still under way.
+    last_count = [item for item in single[-1] if isinstance(item, tuple)][-1][1]
+    assert sim.ask("get 4") == f"value {last_count + 4:g}"
+
+
+@all_subjects
+@pytest.mark.parametrize(
+    "scenario, rows, resume",
+    [
+        ("endless", 4, "continue 2"),
+        ("closed", 6, "continue 2"),
+        ("quiet", 9, "continue 2"),
+        ("choose", 9, "pick 1 2"),
+    ],
+)
+def test_next_is_ignored_while_a_run_is_under_way(start, scenario, rows, resume):
+    sim = start(scenario)
+    first, second = sim.turn(f"run 1 {rows}"), sim.turn(resume)
+    assert batch(sim, [f"run 1 {rows}", "next 2 9", "next 3 9"], 1) == [first]
+    assert sim.turn(resume) == second
+
+
+@all_subjects
+def test_a_batch_stops_at_the_first_run_that_does_not_end(start):
+    sim = start("closed")
+    single = [sim.turn("run 1 9"), sim.turn("run 2 3")]
+    rest = sim.turn("continue 9")
+    assert batch(sim, ["run 1 9", "next 2 3", "next 3 9"], 2) == single
+    assert sim.turn("continue 9") == rest
+
+
+@all_subjects
+def test_next_is_ignored_after_an_error_and_run_is_not(start):
+    sim = start("fail")
+    first, third = sim.turn("run 1 9"), sim.turn("run 3 9")
+    assert batch(sim, ["run 1 9", "next 2 9", "run 3 9"], 2) == [first, third]
+
+
+@all_subjects
+@pytest.mark.parametrize("line", ["hello", "run 1", "next 1 0", "continue 0", "restore 1"])
 def test_a_bad_command_ends_the_conversation(start, line):
     sim = start("endless")
     sim.turn("run 1 1")

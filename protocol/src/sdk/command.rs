@@ -23,6 +23,7 @@ impl fmt::Display for Observation<'_> {
 #[derive(Debug, PartialEq)]
 pub(super) enum Command {
     Run { seed: u64, rows: u64 },
+    Next { seed: u64, rows: u64 },
     Continue { rows: u64 },
     Pick { index: usize, rows: u64 },
     GetName(String),
@@ -45,6 +46,7 @@ impl Command {
         let mut words = line.split_ascii_whitespace();
         let command = match words.next()? {
             "run" => Self::Run { seed: words.next()?.parse().ok()?, rows: rows(words.next()?)? },
+            "next" => Self::Next { seed: words.next()?.parse().ok()?, rows: rows(words.next()?)? },
             "continue" => Self::Continue { rows: rows(words.next()?)? },
             "pick" => Self::Pick { index: words.next()?.parse().ok()?, rows: rows(words.next()?)? },
             "reseed" => Self::Reseed(words.next()?.parse().ok()?),

@@ -1,7 +1,8 @@
 //! Handles one connection to an observer, or prints one plain trace if there is no observer.
 //! Stepped simulators and those that own their main loop both use it.
 
-use std::io::{self, BufRead, Read, Write};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Write};
 
 use super::command::{Command, Observation};
 use super::output::{Output, bad_name};
@@ -16,7 +17,7 @@ pub(super) type Getter<'a> = &'a dyn Fn(Observation<'_>) -> Option<f64>;
 
 /// The reader of the simulator's output.
 pub(super) enum Peer<'a> {
-    Observer(&'a mut dyn BufRead),
+    Observer(BufReader<&'a File>),
     /// The simulator was started without statmc, so no commands arrive. `flush_each_row` is true if
     /// the output is a terminal.
     Standalone {
@@ -40,6 +41,8 @@ pub(super) struct Connection<'a> {
     pub last_row: LastRow,
     /// The rows that may still be printed in this turn. At 0, the simulator waits for a command.
     pub rows_left: u64,
+    /// True if the last turn ended with `end`, so that `next` starts another run.
+    has_ended: bool,
     peer: Peer<'a>,
     output: Output<'a>,
     line: String,
@@ -58,7 +61,7 @@ impl<'a> Connection<'a> {
         }
         output.line(&simulator.header());
         let (last_row, line) = Default::default();
-        Self { simulator, last_row, rows_left: 0, peer, output, line, chooser: None, outcome: None }
+        Self { simulator, last_row, rows_left: 0, has_ended: false, peer, output, line, chooser: None, outcome: None }
     }
 
     pub fn close(mut self) -> io::Result<()> {
@@ -126,7 +129,7 @@ impl<'a> Connection<'a> {
             Ok(End::Cut(time)) => self.output.word_and_number("end", *time),
             Err(cause) => self.output.line(&format!("error {cause}")),
         }
-        self.rows_left = 0;
+        (self.rows_left, self.has_ended) = (0, ending.is_ok());
         if matches!(self.peer, Peer::Standalone { .. }) {
             self.finish(ending.clone().map(drop).map_err(io::Error::other));
         }
@@ -140,19 +143,34 @@ impl<'a> Connection<'a> {
         Command::Stop
     }
 
-    /// Flushes the output, handles any `get` and `binary` commands, and returns the first other
-    /// command.
+    /// Handles any `get` and `binary` commands, and returns the first other command. A `next` is
+    /// returned as `run`, or is ignored.
     pub fn next_command(&mut self, getter: Getter<'_>) -> Command {
         loop {
-            self.flush();
-            match self.read() {
+            // The runs of a batch share one write.
+            if self.output.is_full() || !self.has_unread_command() {
+                self.flush();
+            }
+            let command = match self.read() {
+                Command::Next { seed, rows } if self.has_ended => Command::Run { seed, rows },
+                command => command,
+            };
+            match command {
+                Command::Next { .. } => {}
                 Command::Binary => self.output.use_binary(),
                 Command::GetName(name) => self.answer(Observation::Name(&name), getter),
                 Command::GetNumber(number) => self.answer(Observation::Number(number), getter),
                 Command::Reseed(_) if !self.simulator.reseeds => return self.refuse(),
-                command => return command,
+                command => {
+                    self.has_ended = false;
+                    return command;
+                }
             }
         }
+    }
+
+    fn has_unread_command(&self) -> bool {
+        matches!(&self.peer, Peer::Observer(input) if input.buffer().contains(&b'\n'))
     }
 
     fn answer(&mut self, what: Observation<'_>, getter: Getter<'_>) {

@@ -107,7 +107,7 @@ impl Simulator {
             (self.choices, " choose"),
         ];
         let words = offers.into_iter().filter_map(|(offered, word)| offered.then_some(word));
-        ["statmc 1 binary"].into_iter().chain(words).collect()
+        ["statmc 1 binary batch"].into_iter().chain(words).collect()
     }
 
     pub(super) fn header(&self) -> String {

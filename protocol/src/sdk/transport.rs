@@ -17,8 +17,7 @@ type Accept = Box<dyn Fn() -> io::Result<File>>;
 
 pub(super) fn serve(simulator: &Simulator, handler: Handler<'_>) -> io::Result<()> {
     let serve_observer = |input: &File, mut output: &File| {
-        let mut input = BufReader::new(input);
-        handler(Connection::open(simulator, Peer::Observer(&mut input), &mut output))
+        handler(Connection::open(simulator, Peer::Observer(BufReader::new(input)), &mut output))
     };
     match take_variables() {
         [Some(address), ..] => {

@@ -8,6 +8,7 @@ import java.io.InputStream;
 import java.io.InputStreamReader;
 import java.util.Arrays;
 import java.util.Map;
+import java.util.Set;
 
 /** The connection to one observer. If the input is null there is no observer, and the rows form a plain trace. */
 final class Link {
@@ -16,8 +17,10 @@ final class Link {
 
     static final Command STOP = new Command("stop", new long[0], "stop");
     /** The number of integer arguments that each command takes. */
-    private static final Map<String, Integer> ARITY = Map.of("run", 2, "pick", 2, "continue", 1,
+    private static final Map<String, Integer> ARITY = Map.of("run", 2, "next", 2, "pick", 2, "continue", 1,
             "reseed", 1, "save", 1, "restore", 1, "drop", 1, "binary", 0, "stop", 0);
+    /** The commands whose last argument is a number of rows. */
+    private static final Set<String> GRANTS = Set.of("run", "next", "continue", "pick");
 
     final Output output;
     private final BufferedReader input;
@@ -34,15 +37,17 @@ final class Link {
         return input == null;
     }
 
-    /** Flushes, and returns the next command. */
+    /** Returns the next command. Flushes first, unless that has arrived: the runs of a batch share one write. */
     Command read() {
         Command command = pending;
         pending = null;
-        output.flush();
         if (command != null) {
             return command;
         }
         try {
+            if (isPlain() || !input.ready()) {
+                output.flush();
+            }
             String line = isPlain() || output.closed ? null : input.readLine();
             return line == null ? STOP : parse(line);
         } catch (IOException gone) {
@@ -58,9 +63,8 @@ final class Link {
         try {
             long[] numbers = Arrays.stream(words).skip(1).mapToLong(Long::parseLong).toArray();
             String word = words.length > 0 ? words[0] : "";
-            boolean grants = word.equals("run") || word.equals("continue") || word.equals("pick");
             if (ARITY.getOrDefault(word, -1) == numbers.length && !line.contains("-")
-                    && (!grants || numbers[numbers.length - 1] > 0)) {
+                    && (!GRANTS.contains(word) || numbers[numbers.length - 1] > 0)) {
                 return new Command(word, numbers, line);
             }
         } catch (NumberFormatException notNumbers) {

@@ -195,10 +195,12 @@ public final class Run {
 
     /** Obeys commands until the observer grants rows. Returns the pick that came with them, or NO_PICK. */
     int pause(int options) {
-        link.output.flush();
-        if (link.isPlain() && ending == null && !link.output.closed) {
-            rowsLeft = System.console() == null ? 1024 : 1;
-            return NO_PICK;
+        if (link.isPlain()) {
+            link.output.flush();
+            if (ending == null && !link.output.closed) {
+                rowsLeft = System.console() == null ? 1024 : 1;
+                return NO_PICK;
+            }
         }
         while (true) {
             Link.Command command = link.read();
@@ -207,6 +209,12 @@ public final class Run {
             if (picks || command.word().equals("continue")) {
                 rowsLeft = numbers[numbers.length - 1];
                 return picks ? (int) numbers[0] : NO_PICK;
+            }
+            if (command.word().equals("next")) {
+                if (ending == null || !ending.startsWith("end")) {
+                    continue;
+                }
+                command = new Link.Command("run", numbers, command.line());
             }
             if (command.word().equals("run") || command.word().equals("stop")) {
                 link.pending = command;

@@ -37,7 +37,7 @@ public final class Simulator {
     }
 
     final List<String> columns;
-    private final Set<String> offers = new TreeSet<>(Set.of("binary"));
+    private final Set<String> offers = new TreeSet<>();
     boolean timed = true;
     private boolean actions;
     private boolean concurrent;
@@ -126,7 +126,7 @@ public final class Simulator {
         if (link.isPlain()) {
             link.pending = new Link.Command("run", new long[] {Transport.seed(), 1}, "run");
         } else {
-            link.output.line("statmc 1 " + String.join(" ", offers));
+            link.output.line(("statmc 1 binary batch " + String.join(" ", offers)).strip());
         }
         link.output.line(header());
         for (Link.Command command; !(command = link.read()).word().equals("stop"); ) {
@@ -136,6 +136,7 @@ public final class Simulator {
                 default -> link.refuse(command.line());
             }
         }
+        link.output.flush();
         if (link.failure != null) {
             System.err.println("error: " + link.failure);
         }

@@ -48,14 +48,16 @@ class RunProcess:
 
     def hand_back(self) -> None:
         link = self.link
-        _send(self.channel, ("over", (link.unread, link.binary, link.closed, link.failure)))
+        link.flush()
+        state = link.pending, link.unread, link.binary, link.closed, link.failure
+        _send(self.channel, ("over", state))
 
     def leave(self) -> NoReturn:
         run_and_exit(self.hand_back)
 
     def handle_save_command(self, word: str, save_id: int) -> bool:
         if word == "restore":
-            self.link.put_back()
+            self.link.pending = word, [save_id]
             self.leave()
         if word == "drop":
             _send(self.channel, (word, save_id))
@@ -114,10 +116,10 @@ def supervise(link: Link, do_run: Callable[[RunProcess], None]) -> None:
         first = 0
         word, numbers = link.read()
         if word != "restore":
-            link.put_back()
+            link.pending = word, numbers
             break
         if numbers[0] not in saves:
-            link.refuse()
+            link.fail(f"unexpected command 'restore {numbers[0]}'")
             break
         channel, peer_end = socket.socketpair()
         _send(saves[numbers[0]], (link.unread, link.binary), peer_end)
@@ -157,7 +159,7 @@ def _track_saves(
             return
         word, content = message
         if word == "over":
-            link.unread, binary, link.closed, link.failure = content
+            link.pending, link.unread, binary, link.closed, link.failure = content
             link.use_binary(binary)
             reap()
             return

@@ -15,6 +15,7 @@ MAX_COMMAND_BYTES = 65536
 # The number of integer arguments that each command takes.
 ARITY = {
     "run": 2,
+    "next": 2,
     "pick": 2,
     "continue": 1,
     "reseed": 1,
@@ -24,6 +25,8 @@ ARITY = {
     "binary": 0,
     "stop": 0,
 }
+# The commands whose last argument is a number of rows.
+GRANTS = ("next", "run", "continue", "pick")
 
 
 def check_name(kind: str, name: object) -> str:
@@ -50,7 +53,9 @@ def as_number(value: Any, name: str = "the value") -> float:
 
 def _is_long_integer(value: object) -> bool:
     """True for a 64-bit integer that a float would round, such as `time.time_ns()`."""
-    return not isinstance(value, float) and 2**53 <= abs(as_number(value)) <= 2**64
+    if isinstance(value, float) or (type(value) is int and -(2**52) < value < 2**52):
+        return False
+    return 2**53 <= abs(as_number(value)) <= 2**64
 
 
 def format_number(value: Any) -> str:
@@ -72,6 +77,9 @@ class Link:
         self.actions = actions
         self.unread = b""
         self.command = b""
+        # The command that ended a run, and that the next `read` returns again.
+        self.pending: tuple[str, list[int]] | None = None
+        self._pack = struct.Struct(f"<x{len(fields) + actions}d").pack
         self.chunks: list[bytes] = []
         self.failure: str | None = None
         self.closed = False
@@ -88,8 +96,7 @@ class Link:
 
     def _encode_first(self, *row: Any) -> bytes:
         """Chooses a run's encoding by its first row, so that later rows need no check."""
-        pack = struct.Struct(f"<x{len(self.fields) + self.actions}d").pack
-        self.encode = self._encode_exactly if any(map(_is_long_integer, row)) else pack
+        self.encode = self._encode_exactly if any(map(_is_long_integer, row)) else self._pack
         return self.encode(*row)
 
     def _encode_exactly(self, *row: Any) -> bytes:
@@ -140,15 +147,14 @@ class Link:
             self.closed = True
 
     def read(self) -> tuple[str, list[int]]:
-        """Flushes, and returns the next command. The argument of `get` stays in `command`."""
-        self.flush()
-        while b"\n" not in self.unread and len(self.unread) < MAX_COMMAND_BYTES and not self.closed:
-            try:
-                data = b"" if self.source is None else os.read(self.source, MAX_COMMAND_BYTES)
-            except ConnectionError:
-                data = b""
-            self.unread += data
-            self.closed = not data
+        """Returns the next command. The argument of `get` stays in `command`."""
+        if self.pending and not self.closed:
+            command, self.pending = self.pending, None
+            return command
+        # The runs of a batch share one write.
+        if not (self.unread.startswith((b"next ", b"run ")) and b"\n" in self.unread):
+            self.flush()
+            self._receive_line()
         if self.closed:
             return "stop", []
         self.command, _, self.unread = self.unread.partition(b"\n")
@@ -156,14 +162,20 @@ class Link:
         if word == "get" and rest:
             return word, []
         if len(rest) == ARITY.get(word) and all(map(str.isdigit, rest)):
-            numbers = [int(number) for number in rest]
-            if word not in ("run", "continue", "pick") or numbers[-1] > 0:
+            numbers = list(map(int, rest))
+            if word not in GRANTS or numbers[-1] > 0:
                 return word, numbers
         self.refuse()
         return "stop", []
 
-    def put_back(self) -> None:
-        self.unread = self.command + b"\n" + self.unread
+    def _receive_line(self) -> None:
+        while b"\n" not in self.unread and len(self.unread) < MAX_COMMAND_BYTES and not self.closed:
+            try:
+                data = b"" if self.source is None else os.read(self.source, MAX_COMMAND_BYTES)
+            except ConnectionError:
+                data = b""
+            self.unread += data
+            self.closed = not data
 
     def refuse(self) -> None:
         """Reports the command just read as unexpected, and ends the conversation."""

@@ -169,7 +169,9 @@ class Run:
         return self._granted - self._before_flush
 
     def _flush(self) -> None:
-        self._link.flush()
+        # A plain trace must learn at once that its reader has gone.
+        if self._after_flush or self._link.source is None:
+            self._link.flush()
         if self._after_flush and not self._link.closed:
             self._grant(self._after_flush)
         else:
@@ -204,8 +206,12 @@ class Run:
             if word == "continue" or (word == "pick" and numbers[0] < options):
                 self._grant(numbers[-1])
                 return numbers[0] if word == "pick" else None
+            if word == "next":
+                if not (self._ending and self._ending.startswith("end")):
+                    continue
+                word = "run"
             if word in ("run", "stop"):
-                link.put_back()
+                link.pending = word, numbers
                 self._unwind()
             try:
                 self._obey(word, numbers)

@@ -136,12 +136,10 @@ class Simulator:
         assert self._fields
         link, rng = Link(source, sink, self._fields, self._actions), Random(0)
         if source is not None:
-            link.line(" ".join(["statmc 1 binary", *self._offers]))
+            link.line(" ".join(["statmc 1 binary batch", *self._offers]))
         link.line(" ".join(self._fields + ["action"] * self._actions))
         uses_simgrid = _simgrid.is_imported()
         if source is None:
-            # The run's process shares the file, and must not repeat the header.
-            link.flush()
             start = self._fork_run if uses_simgrid else self._do_run
             start(link, rng, seed, 1 if os.isatty(sink) else ROWS_PER_FLUSH)
         while (command := link.read())[0] != "stop":
@@ -161,6 +159,8 @@ class Simulator:
 
         # NumPy imports `numpy.random` on first use. Import it once here, and not in every child.
         numpy_random()
+        # The child must not inherit output that is still to be sent.
+        link.flush()
         if "save" in self._offers and link.source is not None:
             _forking.prepare_for_saves()
         _forking.supervise(link, lambda process: self._do_run(link, rng, seed, rows, process))
