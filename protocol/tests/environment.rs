@@ -44,7 +44,10 @@ fn main() {
         simulator.stdin.take().unwrap().write_all(b"run 1 5\nstop\n").unwrap();
         let output = simulator.wait_with_output().unwrap();
         let trace = format!("time inherited\n0 {inherited}\nend\n");
-        assert_eq!(String::from_utf8_lossy(&output.stdout), format!("statmc 1 binary batch\n{trace}"));
+        assert_eq!(
+            String::from_utf8_lossy(&output.stdout),
+            format!("statmc 1 binary batch\n{trace}")
+        );
         // The second call prints a plain trace, and the first has sent prints to standard error.
         assert_eq!(String::from_utf8_lossy(&output.stderr), trace);
     }

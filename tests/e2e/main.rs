@@ -3,6 +3,7 @@
 
 mod analyses;
 mod arithmetic;
+mod batches;
 mod bounds;
 mod captions;
 mod command_line;

@@ -79,6 +79,15 @@ pub trait Source: Details {
     /// Starts a run. Returns true if the schema is new, and so must be bound.
     fn begin(&mut self, run: Run, options: RunOptions) -> Result<bool, RunError>;
 
+    /// Names the runs that will probably follow the one that has just begun, so that a simulator
+    /// can be asked for several at once. The current run cannot then be split.
+    fn announce(&mut self, _following: &mut dyn Iterator<Item = Run>) {}
+
+    /// True if the next announced run has been asked for. It would be lost if another came first.
+    fn is_ahead(&self) -> bool {
+        false
+    }
+
     fn schema(&self) -> Schema;
 
     /// Tells the source which columns and actions the queries read.

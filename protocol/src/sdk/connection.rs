@@ -61,7 +61,17 @@ impl<'a> Connection<'a> {
         }
         output.line(&simulator.header());
         let (last_row, line) = Default::default();
-        Self { simulator, last_row, rows_left: 0, has_ended: false, peer, output, line, chooser: None, outcome: None }
+        Self {
+            simulator,
+            last_row,
+            rows_left: 0,
+            has_ended: false,
+            peer,
+            output,
+            line,
+            chooser: None,
+            outcome: None,
+        }
     }
 
     pub fn close(mut self) -> io::Result<()> {

@@ -44,6 +44,7 @@ impl Sampler for PlainSampler {
             if source.begin(run, options)? || index == 0 {
                 self.monitors = None;
             }
+            source.announce(&mut (index + 1..request.runs.end).map(|index| job.run(index)));
             let monitors = match &mut self.monitors {
                 Some(monitors) => monitors,
                 unbound => {

@@ -68,7 +68,7 @@ impl RunLoop {
             }
             let is_full = self.recorder.outcomes().size() + trace_bytes > MAX_BATCH_BYTES
                 || began.elapsed() > MAX_BATCH_TIME;
-            if is_full || request.cancel.load(Ordering::Relaxed) {
+            if is_full && !source.is_ahead() || request.cancel.load(Ordering::Relaxed) {
                 break;
             }
         }

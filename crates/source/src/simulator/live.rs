@@ -1,5 +1,6 @@
 //! Runs of a simulator that speaks the line protocol, plain or persistent.
 
+mod batches;
 mod inspect;
 mod snapshots;
 mod stray_output;
@@ -12,6 +13,7 @@ use statmc_model::Policy;
 use statmc_protocol::read::{Ambiguities, Decimal, Decoder, HeaderSearch, Layout, is_skipped};
 use statmc_trace::{ActionId, Binder, Event, Probe, Schema, VariableId};
 
+use self::batches::Batches;
 use self::snapshots::ReplayLog;
 use self::stray_output::StrayOutput;
 use super::scheduler_view::SchedulerState;
@@ -71,6 +73,8 @@ pub struct SimulatorSource {
     replay_log: ReplayLog,
     #[new(default)]
     stray_output: StrayOutput,
+    #[new(default)]
+    batches: Batches,
     /// The kinds of decimal mark in the current run, if its separator allows several.
     #[new(default)]
     marks: Option<Ambiguities>,
@@ -148,16 +152,11 @@ impl SimulatorSource {
             return Err(error);
         }
         if session.needs_turn() {
-            session.check_silent()?;
-            let best = self.window.size(self.decoder.position().rows);
-            session.grant(if self.options.lockstep {
-                self.lockstep_window
-            } else {
-                best.min(max_rows).max(1)
-            });
+            self.start_turn(max_rows)?;
         } else if session.capabilities.is_none() && self.last == Some(Signal::Event) {
             session.link.unanswered_rows += 1;
         }
+        let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
         let signal =
             session.read(&mut self.decoder, &mut self.window, self.launcher.spec.table.closed)?;
         if self.options.fingerprint {
@@ -173,15 +172,31 @@ impl SimulatorSource {
         Ok(signal)
     }
 
+    #[inline(never)]
+    fn start_turn(&mut self, max_rows: u64) -> Result<(), RunError> {
+        if self.start_batched_turn(max_rows)? {
+            return Ok(());
+        }
+        let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
+        session.check_silent()?;
+        let best = self.window.size(self.decoder.position().rows);
+        session.grant(if self.options.lockstep {
+            self.lockstep_window
+        } else {
+            best.min(max_rows).max(1)
+        });
+        Ok(())
+    }
+
     /// Turns the crash, timeout or bad line of a persistent simulator into a retry in lock-step,
-    /// with a new process. The cause may lie in rows that no query needs, or in the previous run.
+    /// with a new process. The cause may lie in rows that no query needs, or in another run.
     #[cold]
     fn classify_error(&mut self, error: RunError) -> RunError {
         self.needs_restart = !matches!(error, RunError::Busy);
-        let is_broken = self
-            .session
-            .as_ref()
-            .is_some_and(|session| session.capabilities.is_some() && session.is_broken);
+        // If later runs have been made too, the end of the standard error is not this run's.
+        let is_broken = self.session.as_ref().is_some_and(|session| {
+            session.capabilities.is_some() && session.is_broken || session.has_dropped_run()
+        });
         match error {
             RunError::Failed(_) if self.options.lockstep => error,
             RunError::Failed(_) if is_broken || self.suspect_previous_run() => RunError::Redo,
@@ -193,9 +208,7 @@ impl SimulatorSource {
     /// forces a restart of the simulator.
     fn drain(&mut self) -> Result<(), RunError> {
         let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
-        while !session.needs_turn() {
-            session.read(&mut self.decoder, &mut self.window, false)?;
-        }
+        session.read_rest_of_turn(&mut self.decoder, &mut self.window)?;
         if session.exited { Err(RunError::Redo) } else { self.check_silent_after_run() }
     }
 
@@ -244,6 +257,7 @@ impl Source for SimulatorSource {
         (self.options, self.fingerprint, self.last) = (options, 0, None);
         self.scheduler.is_on = matches!(options.policy, Policy::Scheduler(_));
         self.replay_log.begin(run);
+        self.batches.begin_run();
         if std::mem::take(&mut self.needs_restart) {
             (self.session, self.connection) = (None, None);
         }
@@ -260,6 +274,14 @@ impl Source for SimulatorSource {
         self.marks = self.decoder.layout().allows_decimal_commas().then(Ambiguities::default);
         self.scheduler.restored = None;
         Ok(is_new)
+    }
+
+    fn announce(&mut self, following: &mut dyn Iterator<Item = Run>) {
+        self.plan_batch(following);
+    }
+
+    fn is_ahead(&self) -> bool {
+        !self.needs_restart && self.session.as_ref().is_some_and(|it| it.queued_runs() > 0)
     }
 
     fn schema(&self) -> Schema {
@@ -304,10 +326,15 @@ impl Source for SimulatorSource {
             keep_directory(&mut session.link);
         }
         if self.needs_restart {
+            self.note_lost_runs();
             (self.session, self.connection) = (None, None);
         } else if session.capabilities.is_some() {
-            self.window.record_run(self.decoder.position().rows);
-            self.needs_restart = self.drain().is_err();
+            let needed = self.decoder.position().rows;
+            self.window.record_run(needed);
+            if self.drain().and_then(|()| self.learn_from_run(needed)).is_err() {
+                self.note_lost_runs();
+                self.needs_restart = true;
+            }
         } else {
             self.end_plain_program();
         }

@@ -1,5 +1,6 @@
 //! External programs as a source of runs, read through the line protocol or with `--extract`.
 
+mod batching;
 pub mod doctor;
 mod extract;
 mod function;
@@ -22,6 +23,7 @@ use statmc_expr::{Constants, Corrections, Diagnostic, Result};
 use statmc_format::command::Word;
 use statmc_format::source::SimulatorSpec;
 
+use self::batching::Plan;
 use self::extract::{ExtractSource, Patterns};
 use self::function::Function;
 pub use self::function::served_function;
@@ -32,6 +34,7 @@ pub use self::session::Capabilities;
 use self::socket::Address;
 use crate::error::RunError;
 use crate::interface::{LoadedSource, Source};
+use crate::seed::Run;
 use crate::thread::ThreadContext;
 
 /// The checked settings for starting a simulator or connecting to it.
@@ -115,6 +118,9 @@ trait Inspect: Source {
     /// Sets the number of rows in each turn of a lock-step run.
     fn set_lockstep_window(&mut self, _rows: u64) {}
 
+    /// Starts the current run as `plan` says, unless an earlier run's batch has started it already.
+    fn force_plan(&mut self, _plan: Plan, _following: &mut dyn Iterator<Item = Run>) {}
+
     /// If a turn has just ended, waits briefly and returns true. Fails if the simulator keeps
     /// printing.
     fn check_pause(&mut self) -> Result<bool, RunError> {
@@ -157,7 +163,6 @@ mod tests {
 
     use super::*;
     use crate::interface::RunOptions;
-    use crate::seed::Run;
 
     /// The error of a simulator that runs this shell script instead of printing a trace.
     fn failure_of(script: &str) -> Diagnostic {

@@ -1,14 +1,17 @@
 //! The protocol state of one simulator process or connection: its greeting, turns and replies.
 //!
 //! A persistent simulator runs in turns. In each turn, statmc grants it a number of rows, and it
-//! prints at most that many and then waits for the next command.
+//! prints at most that many and then waits for the next command. In a batch, the commands for the
+//! first turns of several runs are sent together.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use statmc_expr::Diagnostic;
 use statmc_protocol::read::{Decoder, Loss, excerpt, is_skipped, too_large};
 use statmc_trace::{Observation, Probe};
 
+use super::batching::BatchKind;
 use super::link::Link;
 use super::window::Window;
 use crate::error::RunError;
@@ -30,6 +33,7 @@ pub struct Capabilities {
     pub get: bool,
     pub choose: bool,
     pub binary: bool,
+    pub batch: bool,
     pub reseed: bool,
     pub save: bool,
 }
@@ -38,6 +42,7 @@ impl Capabilities {
     pub fn words(self) -> Vec<&'static str> {
         let all = [
             ("binary", self.binary),
+            ("batch", self.batch),
             ("get", self.get),
             ("choose", self.choose),
             ("reseed", self.reseed),
@@ -56,6 +61,7 @@ impl Capabilities {
                 get: has("get"),
                 choose: has("choose"),
                 binary: has("binary"),
+                batch: has("batch"),
                 reseed: has("reseed"),
                 save: has("save") && has("reseed"),
             })),
@@ -73,7 +79,10 @@ struct Turn {
     granted: u64,
     /// Rows that the simulator may still print.
     rows_left: u64,
+    /// When the turn was granted, and the lines of the turns that have ended since. The turns of a
+    /// batch are timed together.
     began: Instant,
+    timed_lines: u64,
 }
 
 #[derive(derive_new::new)]
@@ -101,13 +110,26 @@ pub struct Session {
     /// True if a plain simulator printed a row without waiting for the reply to the previous one.
     #[new(default)]
     pub ran_ahead: bool,
-    /// The run to start with the next turn.
+    #[new(value = "Run { index: 0, seed: 0 }")]
+    run: Run,
+    /// The number of turns that the current run has been granted.
     #[new(default)]
-    pending_run: Option<Run>,
+    pub turns: u64,
+    /// The last signal of the last turn that has ended.
+    #[new(default)]
+    pub end_of_turn: Option<Signal>,
+    /// True if a turn of the current run has ended in `wait` or `choose`.
+    #[new(default)]
+    pub has_paused: bool,
+    /// The runs of a batch whose turns follow the current one.
+    #[new(default)]
+    queued: VecDeque<Run>,
+    #[new(value = "BatchKind::AfterEnd")]
+    batch_kind: BatchKind,
     /// The answer to `choose`, which is sent with the next turn.
     #[new(default)]
     pub pick: Option<u64>,
-    #[new(value = "Turn { granted: 0, rows_left: 0, began: Instant::now() }")]
+    #[new(value = "Turn { granted: 0, rows_left: 0, began: Instant::now(), timed_lines: 0 }")]
     turn: Turn,
 }
 
@@ -138,25 +160,126 @@ impl Session {
     /// A last line without a line feed is accepted only if the simulator exited successfully.
     fn advance_at_end_of_output(&mut self) -> Result<bool, RunError> {
         self.link.check_clean_exit()?;
+        if !self.queued.is_empty() {
+            // A later run may have exited, with the rest of this one still in the output buffer.
+            return Err(RunError::failed("the simulator exited in the middle of a batch"));
+        }
         self.exited = true;
         Ok(self.link.frames.advance_to_unfinished())
     }
 
     pub fn begin_run(&mut self, run: Run) {
-        (self.pending_run, self.line_number) = (Some(run), 0);
+        (self.run, self.turns, self.has_paused, self.line_number) = (run, 0, false, 0);
+        self.pick = None;
+    }
+
+    pub fn is_at_start_of_run(&self) -> bool {
+        self.turns == 0
     }
 
     pub fn needs_turn(&self) -> bool {
         self.capabilities.is_some() && self.turn.rows_left == 0
     }
 
+    /// True if the simulator must be silent until its next command.
+    pub fn is_waiting(&self) -> bool {
+        self.needs_turn() && self.queued.is_empty()
+    }
+
     pub fn grant(&mut self, rows: u64) {
-        match (self.pending_run.take(), self.pick.take()) {
-            (Some(run), _) => self.link.send(format_args!("run {} {rows}", run.seed)),
-            (None, Some(pick)) => self.link.send(format_args!("pick {pick} {rows}")),
-            (None, None) => self.link.send(format_args!("continue {rows}")),
+        match (self.turns, self.pick.take()) {
+            (0, _) => self.link.send(format_args!("run {} {rows}", self.run.seed)),
+            (_, Some(pick)) => self.link.send(format_args!("pick {pick} {rows}")),
+            (_, None) => self.link.send(format_args!("continue {rows}")),
         }
-        self.turn = Turn { granted: rows, rows_left: rows, began: Instant::now() };
+        self.turns += 1;
+        self.turn = Turn { granted: rows, rows_left: rows, began: Instant::now(), timed_lines: 0 };
+    }
+
+    /// Grants the first turn of the current run, and of each run that follows.
+    pub fn grant_batch(&mut self, kind: BatchKind, rows: u64, following: &[Run]) {
+        self.grant(rows);
+        let word = match kind {
+            BatchKind::AfterEnd => "next",
+            BatchKind::Always => "run",
+        };
+        for run in following {
+            self.link.send(format_args!("{word} {} {rows}", run.seed));
+        }
+        self.queued.extend(following);
+        self.batch_kind = kind;
+    }
+
+    pub fn queued_runs(&self) -> usize {
+        self.queued.len()
+    }
+
+    /// True if the simulator goes on to another run after this turn, however the turn ends.
+    pub fn has_dropped_run(&self) -> bool {
+        self.batch_kind == BatchKind::Always && !self.queued.is_empty()
+    }
+
+    /// If the next turn of the batch is the current run's, moves on to it and returns true.
+    pub fn take_queued_run(&mut self) -> bool {
+        let is_next = self.queued.front() == Some(&self.run);
+        if is_next {
+            self.queued.pop_front();
+            (self.turns, self.turn.rows_left) = (1, self.turn.granted);
+        }
+        is_next
+    }
+
+    /// Reads past the rest of the batch. The decoder is then at the start of a run.
+    pub fn discard_queued_runs(
+        &mut self,
+        decoder: &mut Decoder,
+        window: &mut Window,
+    ) -> Result<(), RunError> {
+        while self.queued.pop_front().is_some() {
+            self.turn.rows_left = self.turn.granted;
+            self.read_unneeded_run(decoder, window)?;
+        }
+        self.begin_run(self.run);
+        decoder.begin_run();
+        Ok(())
+    }
+
+    /// Starts the current run again, and reads as many rows as its first and only turn had.
+    pub fn repeat_first_turn(
+        &mut self,
+        decoder: &mut Decoder,
+        window: &mut Window,
+    ) -> Result<(), RunError> {
+        let pick = self.pick;
+        self.discard_queued_runs(decoder, window)?;
+        self.grant(self.turn.granted);
+        self.pick = pick;
+        self.read_unneeded_run(decoder, window)
+    }
+
+    /// Reads the first turn of a run, whose failure says nothing about the current run.
+    fn read_unneeded_run(
+        &mut self,
+        decoder: &mut Decoder,
+        window: &mut Window,
+    ) -> Result<(), RunError> {
+        decoder.begin_run();
+        match self.read_rest_of_turn(decoder, window) {
+            Ok(()) if !self.exited => Ok(()),
+            Err(RunError::Cancelled) => Err(RunError::Cancelled),
+            _ => Err(RunError::Redo),
+        }
+    }
+
+    pub fn read_rest_of_turn(
+        &mut self,
+        decoder: &mut Decoder,
+        window: &mut Window,
+    ) -> Result<(), RunError> {
+        while !self.needs_turn() {
+            self.read(decoder, window, false)?;
+        }
+        Ok(())
     }
 
     /// Reads the next signal. A persistent simulator must have rows left in its turn.
@@ -185,13 +308,21 @@ impl Session {
         } else if signal == Signal::Event && self.turn.rows_left > 1 {
             self.turn.rows_left -= 1;
         } else {
-            window.record_turn(
-                self.turn.granted - self.turn.rows_left + 1,
-                self.turn.began.elapsed(),
-            );
-            self.turn.rows_left = 0;
+            self.end_turn(signal, window);
         }
         Ok(signal)
+    }
+
+    fn end_turn(&mut self, signal: Signal, window: &mut Window) {
+        self.turn.timed_lines += self.turn.granted - self.turn.rows_left + 1;
+        (self.turn.rows_left, self.end_of_turn) = (0, Some(signal));
+        self.has_paused |= matches!(signal, Signal::Wait(_) | Signal::Choose(_));
+        if self.batch_kind == BatchKind::AfterEnd && !matches!(signal, Signal::End(..)) {
+            self.queued.clear();
+        }
+        if self.queued.is_empty() {
+            window.record_turn(self.turn.timed_lines, self.turn.began.elapsed());
+        }
     }
 
     /// Fails after too many comments and blank lines in a row. Neither `--timeout` nor
@@ -226,7 +357,7 @@ impl Session {
 
     fn ask(&mut self, observation: &Observation) -> Result<Result<f64, String>, RunError> {
         let failed = |cause: String| Err(RunError::failed(cause));
-        if !self.needs_turn() || self.exited {
+        if !self.is_waiting() || self.exited {
             return failed(format!("the simulator was not paused when `{observation}` was needed"));
         }
         self.link.send(format_args!("get {}", serde_json::json!(observation)));

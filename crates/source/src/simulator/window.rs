@@ -29,6 +29,18 @@ impl Window {
         best.min(2.0 * length).clamp(1.0, MAX_ROWS) as u64
     }
 
+    /// This includes the time to start a run, spread over the run's rows.
+    pub fn seconds_per_row(&self) -> f64 {
+        self.seconds / self.rows
+    }
+
+    /// The seconds that a run of the mean length loses to round trips and to unneeded rows.
+    pub fn cost_of_turns(&self) -> f64 {
+        let (size, length) = (self.size(0) as f64, self.mean_length);
+        let unneeded_rows = (size - length).max((size - 1.0) / 2.0);
+        (length / size).ceil() * ROUND_TRIP_SECONDS + unneeded_rows * self.seconds_per_row()
+    }
+
     pub fn record_turn(&mut self, lines: u64, took: Duration) {
         let own_time = (took.as_secs_f64() - ROUND_TRIP_SECONDS).max(ROUND_TRIP_SECONDS / 10.0);
         self.seconds = self.seconds * DECAY + own_time;

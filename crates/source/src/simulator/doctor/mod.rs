@@ -13,6 +13,7 @@ use statmc_format::sweep::refuse_unused;
 
 use self::sample::{ReadMode, RunChecker, Sample};
 use super::Launcher;
+use super::batching::BatchKind;
 use super::session::Capabilities;
 use crate::error::RunError;
 use crate::seed::Seeds;
@@ -76,6 +77,9 @@ impl Doctor {
             if let Some(capabilities) = capabilities {
                 self.check_leaks(&first)?;
                 self.check_turns(&first, capabilities)?;
+                if capabilities.batch {
+                    self.check_batches(&first)?;
+                }
             }
         }
         if capabilities.is_some() {
@@ -228,6 +232,24 @@ impl Doctor {
             }
         }
         self.pass("turns", "the simulator prints only the rows requested, and the size of a request does not change the trace");
+        Ok(())
+    }
+
+    /// Repeats the first run between two others, all asked for at once.
+    fn check_batches(&mut self, first: &Sample) -> Result<(), Abort> {
+        for kind in [BatchKind::AfterEnd, BatchKind::Always] {
+            self.sample("batch", 1, ReadMode::Batched(kind, &[0, 2]))?;
+            let batched = self.sample("batch", 0, ReadMode::Batched(kind, &[2]))?;
+            self.sample("batch", 2, ReadMode::Batched(kind, &[]))?;
+            if let Some(difference) = first.difference(&batched) {
+                let text =
+                    format!("asking for several runs at once changed the trace, {difference}");
+                let fix = "obey the commands in their order, and after `end` treat `next SEED N` as `run SEED N`";
+                self.advise("batch", Level::Fault, &text, fix);
+                return Err(Abort::Fault);
+            }
+        }
+        self.pass("batch", "asking for several runs at once does not change the trace");
         Ok(())
     }
 

@@ -8,6 +8,7 @@ use statmc_trace::{Binder, Observation};
 use crate::error::RunError;
 use crate::interface::{RunOptions, Signal};
 use crate::seed::Seeds;
+use crate::simulator::batching::{BatchKind, Plan};
 use crate::simulator::session::Capabilities;
 use crate::simulator::{Inspect, Launcher};
 use crate::thread::ThreadContext;
@@ -18,6 +19,7 @@ const MAX_LINES: usize = 2000;
 const FIRST_RUN_TIME_LIMIT: Duration = Duration::from_secs(1);
 /// After each of the first this many turns of a run, check that the simulator stays silent.
 const CHECKED_PAUSES: usize = 2;
+const MAX_ROWS_IN_BATCH: usize = 100;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ReadMode {
@@ -29,6 +31,8 @@ pub enum ReadMode {
     Window(u64),
     /// One row per turn, with a `get` after each row.
     Probed,
+    /// Only the first turn, in a batch that goes on with these runs.
+    Batched(BatchKind, &'static [u64]),
 }
 
 #[derive(Debug, Default)]
@@ -120,11 +124,16 @@ impl RunChecker {
             warnings: self.source.warnings(),
             ..Sample::default()
         };
-        let wanted = if let ReadMode::Abandoned(lines) = mode {
-            lines
-        } else {
-            self.lines.unwrap_or(MAX_LINES)
-        };
+        let mut wanted = self.lines.unwrap_or(MAX_LINES);
+        match mode {
+            ReadMode::Abandoned(lines) => wanted = lines,
+            ReadMode::Batched(kind, following) => {
+                wanted = wanted.min(MAX_ROWS_IN_BATCH);
+                let plan = Plan::Batch { kind, runs: 1 + following.len(), rows: wanted as u64 };
+                self.source.force_plan(plan, &mut following.iter().map(|&it| self.seeds.run(it)));
+            }
+            _ => {}
+        }
         let (began, mut checked_pauses) = (Instant::now(), 0);
         while sample.lines.len() < wanted {
             let signal = self.source.next(u64::MAX)?;
@@ -134,6 +143,9 @@ impl RunChecker {
             }
             match signal {
                 Signal::End(..) => break,
+                Signal::Wait(_) | Signal::Choose(_) if matches!(mode, ReadMode::Batched(..)) => {
+                    break;
+                }
                 Signal::Choose(count) => self.pick(sample.lines.len() as u64 % count),
                 Signal::Event if mode == ReadMode::Probed => {
                     let _ = self.source.event().1.get(&Observation::Name("time".into()));

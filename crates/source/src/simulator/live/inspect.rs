@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use super::{EXIT_GRACE, SimulatorSource};
 use crate::error::RunError;
+use crate::seed::Run;
 use crate::simulator::Inspect;
+use crate::simulator::batching::Plan;
 use crate::simulator::session::Capabilities;
 
 const PAUSE_CHECK_TIME: Duration = Duration::from_millis(15);
@@ -31,8 +33,12 @@ impl Inspect for SimulatorSource {
         self.lockstep_window = rows;
     }
 
+    fn force_plan(&mut self, plan: Plan, following: &mut dyn Iterator<Item = Run>) {
+        self.batches.set_plan(plan, following);
+    }
+
     fn check_pause(&mut self) -> Result<bool, RunError> {
-        let Some(session) = self.session.as_mut().filter(|session| session.needs_turn()) else {
+        let Some(session) = self.session.as_mut().filter(|session| session.is_waiting()) else {
             return Ok(false);
         };
         // A timeout and the end of the output are both correct here, so ignore the result.

@@ -72,6 +72,9 @@ impl SimulatorSource {
             _ = self.check_pause();
         }
         let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
+        if !session.is_waiting() {
+            return Ok(());
+        }
         let (line, checked) = (session.unrequested_line(), session.check_silent());
         if let (Some(run), Some(line)) = (self.stray_output.current, line) {
             self.report_stray_line(run, &line);
