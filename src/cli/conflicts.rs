@@ -81,6 +81,8 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--keep-traces", With("--traces"), "those runs are stored already"),
     ("--keep-traces", With("--baseline"), "the paired runs of a difference cannot be stored"),
     ("--resume --overwrite --keep-traces --depends", Without("--out"), "it applies only to a stored analysis"),
+    ("--title", WithoutUnless("--out", "report"), "only a stored analysis has a report"),
+    ("--out --title --histogram", With("--methods --figures"), "no report is then written"),
     ("--overwrite", With("--resume"), "a stored analysis is either replaced or continued"),
     ("--progress-json", With("--quiet"), "progress is either shown or not"),
     ("--csv", With("--json"), "the results are printed in only one format"),

@@ -136,7 +136,7 @@ pub fn conclude(dir: &AnalysisDir, manifest: &Manifest, ended: Result<Results>) 
     if ended.is_ok() {
         dir.discard_outdated()?;
     } else if dir.restore_outdated(manifest.keep_traces)? {
-        statmc_report::write(&[read_stored(&dir.path)?], &dir.path)?;
+        statmc_report::write(&[read_stored(&dir.path)?], None, &dir.path)?;
     }
     ended
 }

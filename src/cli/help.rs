@@ -93,7 +93,7 @@ const SUBCOMMANDS: &[SubcommandHelp] = &[
     SubcommandHelp {
         name: "report",
         usage: "DIR... [OPTIONS]",
-        common_flags: "out histogram",
+        common_flags: "out title methods histogram",
         examples: &["study", "before after --out both"],
     },
     SubcommandHelp {

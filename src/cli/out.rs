@@ -13,9 +13,9 @@ use statmc_format::request::Request;
 use statmc_format::results::Results;
 use statmc_format::source::SourceSpec;
 
-use super::resume;
 use super::run_args::WorkArgs;
 use super::stored_run::run_stored;
+use super::{report, resume};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Output")]
@@ -35,6 +35,9 @@ pub struct OutArgs {
     /// Stop, and refuse to resume, if this file or directory changes after the analysis began
     #[arg(long, value_name = "PATH")]
     depends: Vec<PathBuf>,
+    /// The title of the report [default: the name of the directory]
+    #[arg(long, value_name = "TEXT", value_parser = report::title)]
+    title: Option<String>,
 }
 
 impl OutArgs {
@@ -55,7 +58,7 @@ impl OutArgs {
                 analysis.run(&mut work.pool(&request.source)?, samples, &mut work.console());
             return ended.map_err(|failure| failure.error.into());
         };
-        let manifest = Manifest::new(request, &self.depends, self.keep_traces);
+        let manifest = Manifest::new(request, &self.depends, self.keep_traces, self.title.clone());
         if self.resume && directory.join(files::MANIFEST).exists() {
             return resume::resume_if_same(directory, manifest, is_seeded, work);
         }

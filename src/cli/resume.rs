@@ -160,6 +160,7 @@ pub fn resume_if_same(
         bail!(Diagnostic::new(format!("{name} holds another analysis: {what} changed")).help(help));
     }
     manifest.directory = described.directory;
+    manifest.title = described.title.or(manifest.title);
     // Keep the stored texts, which are part of the job hashes, even if they now decode differently.
     let Request { source, queries, .. } = manifest.request.clone();
     let settings =

@@ -21,7 +21,7 @@ pub fn file(bytes: &[u8], scratch: &Path) -> Result<()> {
         .find_map(|name| Some((name, bytes.strip_prefix(name.as_bytes())?.strip_prefix(b"\n")?)));
     let (name, content) = named.ok_or_else(|| Diagnostic::new("the input names no file"))?;
     let directory = replace(name, content, scratch)?;
-    statmc_report::write(&[Stored::read(&directory)?], &directory)?;
+    statmc_report::write(&[Stored::read(&directory)?], None, &directory)?;
     if name == MANIFEST { resume(&directory) } else { Ok(()) }
 }
 

@@ -131,6 +131,7 @@ pub mod tests {
                 warmup,
                 scheduler,
                 bound,
+                threshold: None,
                 rank,
             };
             (label, report_with(&[(kind, text)]))

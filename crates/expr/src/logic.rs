@@ -125,6 +125,17 @@ impl Subject {
             Self::LongRun(question) => question.requirement.is_some(),
         }
     }
+
+    /// The number that the value is compared with, if the result is a single requirement.
+    pub fn threshold(&self) -> Option<f64> {
+        match *self {
+            Self::Runs { statistic: Statistic::Compare { threshold, .. }, .. } => Some(threshold),
+            Self::Runs { .. } => None,
+            Self::LongRun(LongRun { requirement, .. }) => {
+                requirement.map(|(_, threshold)| threshold)
+            }
+        }
+    }
 }
 
 /// The long-run mean of a function of the state.

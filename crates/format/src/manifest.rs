@@ -41,11 +41,19 @@ pub struct Manifest {
     /// The length of the journal when a correction last made stored runs useless.
     #[serde(default)]
     pub outdated_journal_bytes: u64,
+    /// The title of the report. It is no part of the request, as it changes no result.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub title: Option<String>,
 }
 
 impl Manifest {
     /// Describes an analysis that this process is about to begin.
-    pub fn new(request: &Request, depends: &[PathBuf], keep_traces: bool) -> Result<Self> {
+    pub fn new(
+        request: &Request,
+        depends: &[PathBuf],
+        keep_traces: bool,
+        title: Option<String>,
+    ) -> Result<Self> {
         let words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
         Ok(Self {
             format: FORMAT,
@@ -59,6 +67,7 @@ impl Manifest {
             earlier_settings: Vec::new(),
             corrections_known: Correction::KNOWN,
             outdated_journal_bytes: 0,
+            title,
         })
     }
 

@@ -4,7 +4,9 @@
 use maud::{Markup, html};
 use statmc_hasl::{Picture, PictureEdge, PictureLocation};
 
-use crate::plot::svg::{CHAR_WIDTH, Drawing, PALETTE};
+use crate::plot::style::PALETTE;
+use crate::plot::svg::Drawing;
+use crate::plot::text::{widest, wrap};
 use crate::plot::{clip, csv_of};
 
 const MAX_LOCATIONS: usize = 40;
@@ -14,7 +16,10 @@ const LINE_HEIGHT: f64 = 17.0;
 const TRACK_WIDTH: f64 = 12.0;
 /// The distance from a box's left side to the vertical line on which its edges leave it.
 const EDGE_INDENT: f64 = 30.0;
-const MAX_TEXT_CHARS: usize = 64;
+const MAX_NAME_CHARS: usize = 36;
+const MAX_TEXT_CHARS: usize = 400;
+/// Texts are wrapped to this width, so that a diagram with few detours fits a journal's column.
+const TEXT_ROOM: f64 = 300.0;
 
 struct Node<'a> {
     number: usize,
@@ -45,12 +50,9 @@ fn edge_lines(edge: &PictureEdge) -> Vec<String> {
 
 fn lines<const N: usize>(parts: [(&str, &String); N]) -> Vec<String> {
     let present = parts.into_iter().filter(|(_, text)| !text.is_empty());
-    present.map(|(word, text)| clip(&format!("{word}{text}"), MAX_TEXT_CHARS)).collect()
-}
-
-fn width_of(lines: impl IntoIterator<Item = String>) -> f64 {
-    (lines.into_iter().map(|line| line.chars().count()).max().unwrap_or(0) as f64 * CHAR_WIDTH)
-        .ceil()
+    present
+        .flat_map(|(word, text)| wrap(&clip(&format!("{word}{text}"), MAX_TEXT_CHARS), TEXT_ROOM))
+        .collect()
 }
 
 /// Orders the locations breadth first from the initial ones, so that most edges lead downwards.
@@ -94,18 +96,19 @@ impl<'a> Layout<'a> {
             y += 2.0;
             nodes.push(Node { number, location, top, height, edges });
         }
-        let names = picture.locations.iter().map(|it| clip(&it.name, MAX_TEXT_CHARS) + "  rejects");
+        let names =
+            picture.locations.iter().map(|it| clip(&it.name, MAX_NAME_CHARS) + "      accepts");
         let texts = names.chain(picture.locations.iter().flat_map(location_lines));
         let left = 22.0 + TRACK_WIDTH * tracks.len() as f64;
-        Self { nodes, tracks, left, box_width: width_of(texts).max(110.0) + 36.0, height: y - 14.0 }
+        Self { nodes, tracks, left, box_width: widest(texts).max(110.0) + 36.0, height: y - 14.0 }
     }
 
     fn location(&self, node: &Node<'_>) -> Markup {
         let Node { location, top, height, .. } = *node;
         let (left, width) = (self.left, self.box_width);
         let (colour, verdict) = match location {
-            PictureLocation { accepting: true, .. } => (2, "accepts"),
-            PictureLocation { rejecting: true, .. } => (1, "rejects"),
+            PictureLocation { accepting: true, .. } => (4, "accepts"),
+            PictureLocation { rejecting: true, .. } => (6, "rejects"),
             _ => (0, ""),
         };
         html! {
@@ -116,13 +119,13 @@ impl<'a> Layout<'a> {
                     rect x=(left + 3.5) y=(top + 3.5) width=(width - 7.0) height=(height - 7.0)
                         rx="7" fill="none" stroke="currentColor" {}
                 }
-                text x=(left + width - 13.0) y=(top + 21.0) text-anchor="end" font-size="11" { (verdict) }
+                text x=(left + width - 13.0) y=(top + 21.0) text-anchor="end" { (verdict) }
             }
             @if location.initial {
                 circle cx=(left + width - 30.0) cy=(top - 19.0) r="3.5" {}
                 (arrow_down(left + width - 30.0, top - 19.0, top, false))
             }
-            text x=(left + 14.0) y=(top + 21.0) font-weight="bold" { (clip(&location.name, MAX_TEXT_CHARS)) }
+            text x=(left + 14.0) y=(top + 21.0) font-weight="bold" { (clip(&location.name, MAX_NAME_CHARS)) }
             (texts(left + 14.0, top + 21.0 + LINE_HEIGHT, &location_lines(location)))
         }
     }
@@ -184,11 +187,11 @@ pub fn draw(picture: &Picture) -> Option<Drawing> {
         return None;
     }
     let layout = Layout::new(picture);
-    let widest = EDGE_INDENT + 12.0 + width_of(picture.edges.iter().flat_map(edge_lines));
+    let edges_width = EDGE_INDENT + 12.0 + widest(picture.edges.iter().flat_map(edge_lines));
     let body = html! {
         @for (place, node) in layout.nodes.iter().enumerate() { (layout.location(node)) (layout.edges(place)) }
     };
-    let width = layout.left + layout.box_width.max(widest) + 12.0;
+    let width = layout.left + layout.box_width.max(edges_width) + 12.0;
     Some(Drawing { width, height: layout.height, body, tips: None })
 }
 

@@ -9,6 +9,8 @@ use crate::plot::{Chart, Mark, Point, Series, quantile, spread};
 use crate::sample::Sample;
 
 const MAX_CDF_STEPS: usize = 200;
+/// A result holds at most 400 steps of its distribution function, evenly spaced in rank.
+const MAX_OMITTED_SHARE: f64 = 1.0 / 399.0;
 const FITTED_CURVE_POINTS: usize = 100;
 
 /// The members of a family whose distributions are shown, each with its sample.
@@ -112,6 +114,21 @@ pub fn cumulative(name: &str, sampled: &Sampled<'_>, fitted: Option<&FittedDistr
     });
     let chart = Chart::new(name, "share of runs at or below", series);
     with_fitted_curve(chart, fitted, FittedDistribution::cdf)
+}
+
+/// The distribution functions and bands that the results of `CDF` queries hold.
+pub fn of_bands(name: &str, members: &[&Member<'_>]) -> Chart {
+    let series = members.iter().enumerate().filter_map(|(at, member)| {
+        let band = member.result.band.as_ref()?;
+        let start = band.points.first().map(|&(x, _)| (x, 0.0));
+        let points = start.iter().chain(&band.points).map(|&(x, share)| {
+            let (low, high) =
+                (share - band.half_width, share + band.half_width + MAX_OMITTED_SHARE);
+            Point::new(x, share).with_interval(low.max(0.0), high.min(1.0))
+        });
+        Some(Series::new(member.label(), Mark::Steps, at, points))
+    });
+    Chart::new(name, "share of runs at or below", series.collect())
 }
 
 /// Chooses the values at which steps are drawn. They are evenly spread both in rank and in value,

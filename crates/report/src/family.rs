@@ -40,6 +40,12 @@ pub struct Member<'a> {
     pub has_fixed_size: bool,
     /// True if its runs are stored ones, in an order that may not be random.
     pub is_in_file_order: bool,
+    /// True if its interval holds together with all others of its analysis.
+    pub is_joint: bool,
+    /// True if each of its samples is a weighted sum over the copies of a run.
+    pub is_split: bool,
+    /// True if an alarm or an error says that its runs are no random sample.
+    pub has_biased_runs: bool,
 }
 
 /// Groups the results of the named analyses. The families are in the order of the queries.
@@ -74,6 +80,9 @@ pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
                 sample: None,
                 has_fixed_size: false,
                 is_in_file_order: false,
+                is_joint: false,
+                is_split: false,
+                has_biased_runs: false,
             };
             families.entry((name, *repeat)).or_default().push(member);
         }
@@ -89,26 +98,53 @@ fn numbered(name: &str) -> Option<(&str, u32)> {
 }
 
 impl<'a> Family<'a> {
-    /// The axis label for the family's estimates.
-    pub fn quantity(&self) -> String {
-        let is_difference = !self.members[0].result.baseline.is_empty();
-        if is_difference { format!("difference in {}", self.name) } else { self.name.clone() }
+    /// The user's label, if all members have the same, and otherwise the name.
+    pub fn shown_name(&self) -> &str {
+        self.label().unwrap_or(&self.name)
     }
 
-    /// The same, with a mark if the estimates only bound what was asked.
-    pub fn marked_quantity(&self) -> String {
-        let (quantity, first) = (self.quantity(), self.members[0].result.bound);
-        match first {
-            _ if self.members.iter().any(|member| member.result.bound != first) => {
-                format!("{quantity} (some points are only bounds)")
-            }
-            Some(bound) => format!("{} bound on {quantity}", bound.word()),
-            None => quantity,
+    fn label(&self) -> Option<&str> {
+        self.members.iter().map(|member| member.result.label.as_deref()).all_equal_value().ok()?
+    }
+
+    fn with_unit(&self, quantity: String) -> String {
+        match self.members.iter().map(|member| &member.result.unit).all_equal_value() {
+            Ok(Some(unit)) => format!("{quantity} ({unit})"),
+            Ok(None) => quantity,
+            Err(_) => format!("{quantity} (units differ)"),
         }
     }
 
-    /// The axis label for the values of single runs: `x` for a result named `E(x)`.
-    pub fn run_value(&self) -> String {
+    /// The point that the members are differences from, as in `plan=now`.
+    pub fn baseline(&self) -> Option<String> {
+        let baselines = self.members.iter().map(|member| &member.result.baseline);
+        let described = baselines.filter(|it| !it.is_empty()).dedup().map(|baseline| {
+            baseline.iter().map(|(name, value)| format!("{name}={value}")).join(", ")
+        });
+        Some(described.unique().join(" or ")).filter(|text| !text.is_empty())
+    }
+
+    fn quantity(&self, name: &str) -> String {
+        match self.members.iter().map(|it| it.result.baseline.is_empty()).all_equal_value() {
+            Ok(true) => name.to_owned(),
+            Ok(false) => format!("difference in {name}"),
+            Err(_) => format!("{name}, or its difference"),
+        }
+    }
+
+    /// The axis label for the estimates, with a mark if they only bound what was asked.
+    pub fn estimate_label(&self) -> String {
+        let quantity = self.with_unit(self.quantity(self.shown_name()));
+        match self.members.iter().map(|member| member.result.bound).all_equal_value() {
+            Ok(Some(bound)) => format!("{} bound on {quantity}", bound.word()),
+            Ok(None) => quantity,
+            Err(_) => format!("{quantity} (some points are only bounds)"),
+        }
+    }
+
+    /// The axis label for the values of single runs: `x` for a result named `E(x)`. The user's label
+    /// and unit are those of the result, which for a variance, say, are not those of its runs.
+    pub fn run_label(&self, is_mean: bool, has_same_unit: bool) -> String {
         let call = ["E(", "P(", "AVG("].iter().find_map(|start| self.name.strip_prefix(start));
         let inner = call.and_then(|call| call.strip_suffix(')'));
         let is_balanced = |inner: &&str| {
@@ -116,10 +152,38 @@ impl<'a> Family<'a> {
                 |depth: u32, it| (depth + u32::from(it == '(')).checked_sub(u32::from(it == ')'));
             inner.chars().try_fold(0, step).is_some()
         };
-        match inner.filter(is_balanced) {
-            Some(inner) => self.quantity().replace(&self.name, inner),
-            None => self.quantity(),
+        let is_distribution = self.members[0].result.band.is_some();
+        let quantity = self.quantity(&match self.label() {
+            Some(label) if is_mean || is_distribution => label.to_owned(),
+            Some(label) => format!("values behind {label}"),
+            None => inner.filter(is_balanced).unwrap_or(&self.name).to_owned(),
+        });
+        if has_same_unit || is_distribution { self.with_unit(quantity) } else { quantity }
+    }
+
+    /// The labels of the x and y axes, if the estimates are the probabilities of a `PDF` or of a
+    /// `CDF` with a unit. A probability has no unit, so that belongs to the x axis.
+    pub fn distribution_labels(&self) -> Option<(String, String)> {
+        let probability = match self.members[0].result.unit {
+            _ if self.is_binned() => "probability of the bin",
+            Some(_) if self.is_cumulative() => "probability at or below",
+            _ => return None,
+        };
+        Some((self.with_unit(self.shown_name().to_owned()), self.quantity(probability)))
+    }
+
+    /// The constant that the query itself puts on the x axis: a time, or the edge of a bin.
+    pub fn own_axis(&self) -> Option<&str> {
+        match &self.members[0].result.time_constant {
+            _ if self.is_binned() => Some("low"),
+            _ if self.is_cumulative() => Some("at"),
+            time => time.as_deref(),
         }
+    }
+
+    /// True if the members are the points of a HASL `CDF`.
+    fn is_cumulative(&self) -> bool {
+        self.has_last_constants(&["at"]) && self.is_call_of("CDF")
     }
 
     /// True if the members are the bins of a HASL `PDF`.
@@ -143,7 +207,7 @@ impl<'a> Family<'a> {
     /// The indices of the members whose distributions are shown. That is all of them if there are
     /// at most `limit`, and none for a `PDF` or `CDF`, which is itself a distribution.
     pub fn chosen(&self, limit: usize) -> Vec<usize> {
-        if self.is_binned() || (self.has_last_constants(&["at"]) && self.is_call_of("CDF")) {
+        if self.is_binned() || self.is_cumulative() {
             return Vec::new();
         }
         let indices: Vec<usize> = (0..self.members.len()).collect();
@@ -183,6 +247,6 @@ impl Member<'_> {
         let analysis = Some(self.analysis_name.to_owned()).filter(|name| !name.is_empty());
         let mut parts =
             analysis.into_iter().chain(kept.map(|(name, value)| format!("{name}={value}")));
-        clip(&parts.join(", "), 200)
+        clip(&parts.join(", "), usize::MAX)
     }
 }

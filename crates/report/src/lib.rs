@@ -6,13 +6,15 @@ mod automaton;
 mod bins;
 pub mod compare;
 pub mod csv_table;
-mod curves;
 mod distribution;
 mod family;
+mod figures;
+pub mod methods;
 mod page;
 pub mod plot;
 mod sample;
 mod samples_csv;
+pub mod scenes;
 mod sections;
 mod stored;
 pub mod table;
@@ -20,11 +22,11 @@ pub mod terminal;
 
 use std::path::Path;
 
+use itertools::Itertools;
 use statmc_expr::Result;
-use statmc_format::files::{self, PAGE};
+use statmc_format::files::PAGE;
 use statmc_format::results::Results;
 
-use self::family::MAX_OVERLAID;
 use self::page::Page;
 use self::sections::SECTIONS;
 use self::stored::Report;
@@ -36,25 +38,20 @@ pub fn to_text(results: &Results) -> String {
     sections.map(|render| render(results)).collect::<String>() + &table::summary(results)
 }
 
-/// Writes `report.html` and its plots into `directory`.
-pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
-    let named: Vec<_> = analyses.iter().map(|it| (it.name.as_str(), &it.results)).collect();
-    let mut families = family::families(&named);
-    for (number, analysis) in analyses.iter().enumerate() {
-        let members = families.iter_mut().flat_map(|family| &mut family.members);
-        members
-            .filter(|member| member.analysis == number)
-            .for_each(|it| analysis.describe_runs(it));
-        let samples = analysis.directory.join(files::SAMPLES);
-        if samples.exists() {
-            samples_csv::read(&samples, number, &analysis.results, &mut families, MAX_OVERLAID)?;
-        }
-    }
-    let (report, mut page) = (Report { analyses, families }, Page::beside(directory));
+/// Writes `report.html` and its plots into `directory`. Without a `title`, the page is named after
+/// its analyses.
+pub fn write(analyses: &[Stored], title: Option<&str>, directory: &Path) -> Result<()> {
+    let (mut report, mut page) = (Report::new(analyses), Page::beside(directory));
+    report.read_samples()?;
     let sections: Vec<_> =
         SECTIONS.iter().map(|section| (section.html)(&report, &mut page)).collect();
-    let names: Vec<_> = analyses.iter().map(|analysis| plot::clip(&analysis.name, 80)).collect();
-    page.write(&names.join(" vs "), &sections::summary::counts(&report), &sections, directory)
+    let own_title = |analysis: &Stored| {
+        let stored = analysis.manifest.as_ref().and_then(|manifest| manifest.title.clone());
+        stored.unwrap_or_else(|| plot::clip(&analysis.name, 80))
+    };
+    let own_titles = analyses.iter().map(own_title).dedup().join(" vs ");
+    let title = plot::clip(title.unwrap_or(&own_titles), usize::MAX);
+    page.write(&title, &sections::summary::counts(&report), &sections, directory)
 }
 
 /// Writes the report of the analysis that has just ended in `directory`. No error or panic escapes,
@@ -62,7 +59,7 @@ pub fn write(analyses: &[Stored], directory: &Path) -> Result<()> {
 ///
 /// Returns a warning if the page could not be written.
 pub fn write_beside(directory: &Path) -> Option<String> {
-    let written = std::panic::catch_unwind(|| write(&[Stored::read(directory)?], directory));
+    let written = std::panic::catch_unwind(|| write(&[Stored::read(directory)?], None, directory));
     let cause = match written {
         Ok(Ok(())) => return None,
         Ok(Err(error)) => error.one_line(),

@@ -7,7 +7,7 @@ const hide = () => { tip.hidden = spot.hidden = true; };
 function nearest(series, x, y) {
   let best = null;
   for (const [name, points] of series) {
-    for (const [left, top, text] of points) {
+    for (const [[left, top], text] of points) {
       const distance = 4 * Math.abs(left - x) + Math.abs(top - y);
       if (!best || distance < best.distance) best = { distance, name, left, top, text };
     }
@@ -16,7 +16,6 @@ function nearest(series, x, y) {
 }
 
 for (const svg of document.querySelectorAll("svg[data-tips]")) {
-  const labels = [...svg.querySelectorAll(".label")].map((label) => label.textContent);
   let series;
   const show = (event) => {
     series ??= JSON.parse(svg.dataset.tips);
@@ -24,8 +23,7 @@ for (const svg of document.querySelectorAll("svg[data-tips]")) {
     const zoom = box.width / svg.viewBox.baseVal.width;
     const point = nearest(series, (event.clientX - box.left) / zoom, (event.clientY - box.top) / zoom);
     if (!point) return;
-    const lines = point.text.split("\n").map((value, axis) => `${labels[axis]}: ${value}`);
-    tip.textContent = [point.name, ...lines].join("\n").trim();
+    tip.textContent = `${point.name}\n${point.text}`.trim();
     tip.hidden = spot.hidden = false;
     const [x, y] = [box.left + point.left * zoom, box.top + point.top * zoom];
     Object.assign(spot.style, { left: `${x}px`, top: `${y}px` });

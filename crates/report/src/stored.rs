@@ -5,9 +5,11 @@ use std::path::{Path, PathBuf};
 use statmc_expr::{Constants, Correction, Diagnostic, Result};
 use statmc_format::files;
 use statmc_format::manifest::Manifest;
-use statmc_format::results::Results;
+use statmc_format::results::{EarlyEnd, Results};
+use statmc_format::source::SourceSpec;
 
-use crate::family::{Family, Member};
+use crate::family::{Family, MAX_OVERLAID, Member, families};
+use crate::samples_csv;
 
 /// One stored analysis.
 pub struct Stored {
@@ -26,14 +28,49 @@ pub struct Report<'a> {
     pub families: Vec<Family<'a>>,
 }
 
+impl<'a> Report<'a> {
+    /// Groups the results into families, which have no samples yet.
+    pub fn new(analyses: &'a [Stored]) -> Self {
+        let named: Vec<_> = analyses.iter().map(|it| (it.name.as_str(), &it.results)).collect();
+        let mut families = families(&named);
+        for member in families.iter_mut().flat_map(|family| &mut family.members) {
+            analyses[member.analysis].describe_runs(member);
+        }
+        Self { analyses, families }
+    }
+
+    pub fn read_samples(&mut self) -> Result<()> {
+        for (number, analysis) in self.analyses.iter().enumerate() {
+            let samples = analysis.directory.join(files::SAMPLES);
+            if samples.exists() && !analysis.is_unpaired() {
+                let families = &mut self.families;
+                samples_csv::read(&samples, number, &analysis.results, families, MAX_OVERLAID)?;
+            }
+        }
+        Ok(())
+    }
+}
+
 impl Stored {
+    /// True if the results are differences of independent groups, so that no run has a difference.
+    fn is_unpaired(&self) -> bool {
+        self.manifest.as_ref().map(|manifest| &manifest.request).is_some_and(|request| {
+            !request.baseline.is_empty()
+                && matches!(&request.source, SourceSpec::Traces(traces) if !traces.paired)
+        })
+    }
+
     /// Notes in one of this analysis's members how its runs were chosen and ordered.
-    pub(crate) fn describe_runs(&self, member: &mut Member<'_>) {
+    fn describe_runs(&self, member: &mut Member<'_>) {
         let (results, manifest) = (&self.results, self.manifest.as_ref());
         member.has_fixed_size = results.fixed_size(manifest) == Some(member.result.runs);
         member.is_in_file_order = manifest.is_some_and(|it| it.request.source.is_stored())
             && !results.corrections.contains(&Correction::StoredOrder)
             && !results.stopped_sample;
+        member.is_joint = manifest.is_some_and(|it| it.request.joint);
+        member.is_split = manifest.is_some_and(|it| it.request.rare.is_some());
+        member.has_biased_runs =
+            results.alarm.is_some() || results.stopped == Some(EarlyEnd::Error);
     }
 
     pub fn read(directory: &Path) -> Result<Self> {

@@ -8,9 +8,10 @@ use statmc_format::results::{Results, title};
 
 use crate::bins::Bins;
 use crate::family::families;
+use crate::figures::{Kind, estimates};
 use crate::plot::{Series, clip, terminal};
 use crate::sample::Sample;
-use crate::{curves, samples_csv};
+use crate::samples_csv;
 
 const CURVE_ROWS: usize = 8;
 const MAX_CURVES: usize = 4;
@@ -21,7 +22,10 @@ const MAX_BINS: usize = 20;
 /// Draws a curve for each parametric query or sweep that has at least three points.
 pub fn curves(results: &Results) -> String {
     let families = families(&[("", results)]);
-    let charts = families.iter().flat_map(|family| curves::charts(family).into_iter().take(1));
+    let first_curve =
+        |family| estimates::figures(family).into_iter().find(|it| it.kind == Kind::Curve);
+    let swept = families.iter().filter(|family| family.members.len() > 2);
+    let charts = swept.filter_map(first_curve).map(|figure| figure.chart);
     let drawable = charts.filter(|chart| {
         let finite = |series: &Series| series.points.iter().filter(|it| it.y.is_finite()).count();
         chart.x.categories.is_empty() && chart.series.iter().any(|series| finite(series) >= 3)

@@ -184,6 +184,7 @@ fn estimands(
                 warmup: None,
                 scheduler: None,
                 bound: None,
+                threshold: subject.threshold(),
                 rank: [part.group, formula, point_numbers[part.point], position],
             };
             let (settings, direction) = (settings.or(&common), part.logic.direction(position));

@@ -130,6 +130,9 @@ pub struct QueryResult {
     pub runs: u64,
     pub samples: u64,
     pub verdict: Option<Verdict>,
+    /// The number that a requirement compares the value with.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub threshold: Option<Number>,
     /// Set if the estimate and the interval are those of one scheduler, and an optimum was asked for.
     #[serde(default)]
     pub bound: Option<Bound>,
@@ -159,6 +162,7 @@ pub struct Label {
     pub warmup: Option<f64>,
     pub scheduler: Option<SchedulerResult>,
     pub bound: Option<Bound>,
+    pub threshold: Option<f64>,
     /// The sort key of the result: the indices of its flag, of its formula within that flag, of its
     /// point, and of its question within the query.
     pub rank: [usize; 4],
@@ -238,6 +242,8 @@ impl QueryResult {
             runs: report.runs,
             samples: report.samples,
             verdict: report.verdict,
+            // A filter that counts the states in which a requirement holds has no verdict.
+            threshold: report.verdict.and(label.threshold).map(Number),
             bound: label.bound,
             variance: report.variance.map(Number),
             promise: report.promise.clone(),
@@ -258,6 +264,11 @@ impl Results {
     pub fn new(seed: u64) -> Self {
         let (version, corrections_known) = (env!("CARGO_PKG_VERSION").into(), Correction::KNOWN);
         Self { format: FORMAT, version, seed, corrections_known, ..Self::default() }
+    }
+
+    /// The version of statmc that made the results.
+    pub fn version(&self) -> &str {
+        &self.version
     }
 
     /// The number of runs, if it was fixed beforehand. A result with just so many runs was not

@@ -1,19 +1,33 @@
-//! Charts as plain data, drawn as SVG, as text or as CSV.
+//! Charts as plain data, drawn as SVG, as text, as CSV or by the Python package.
 
 pub mod runs;
 mod scale;
+pub(crate) mod scene;
+pub(crate) mod style;
 pub mod svg;
 pub mod terminal;
+pub(crate) mod text;
 
 pub use statmc_format::number::exact;
+use statmc_format::results::Bound;
 use statmc_format::spreadsheet::escape_formula;
+use statmc_stats::Verdict;
 
 pub use scale::{round_step, show};
 
-#[derive(Debug, Clone)]
+/// Values against positions. If the positions are categories, the chart is drawn as a forest plot,
+/// with `x` running down.
+#[derive(Debug, Clone, Default)]
 pub struct Chart {
+    /// What the axes do not say, such as the constants that are the same at every point.
+    pub title: String,
     pub x: Axis,
     pub y: Axis,
+    /// If set, the chart is a heat map. Each series is one of these rows, and `y` is the colour.
+    pub rows: Option<Axis>,
+    /// What the legend calls the intervals, if anything.
+    pub intervals: String,
+    pub guides: Vec<Guide>,
     /// In the order of drawing.
     pub series: Vec<Series>,
 }
@@ -25,6 +39,23 @@ pub struct Axis {
     /// numeric axis.
     pub categories: Vec<String>,
     pub log: bool,
+    /// Values that the axis must reach, besides those of the chart.
+    pub extent: Vec<f64>,
+}
+
+/// A line across the whole chart.
+#[derive(Debug, Clone)]
+pub enum Guide {
+    /// A y value to compare with.
+    Level { name: String, value: f64 },
+    /// An estimate of an x value.
+    Estimate { name: String, value: f64, interval: Option<(f64, f64)> },
+}
+
+impl Guide {
+    fn is_estimate(&self) -> bool {
+        matches!(self, Self::Estimate { .. })
+    }
 }
 
 #[derive(Debug, Clone, derive_new::new)]
@@ -66,11 +97,24 @@ pub struct Point {
     pub y: f64,
     pub low: f64,
     pub high: f64,
+    /// Set if the point is a result.
+    pub details: Option<Details>,
+}
+
+/// What a figure shows of a result, besides its estimate and its interval.
+#[derive(Debug, Clone, Copy)]
+pub struct Details {
+    pub is_imprecise: bool,
+    pub has_guarantee: bool,
+    pub bound: Option<Bound>,
+    pub verdict: Option<Verdict>,
+    /// The threshold of a requirement, unless a guide shows it.
+    pub threshold: Option<f64>,
 }
 
 impl Point {
     pub fn new(x: f64, y: f64) -> Self {
-        Self { x, x_end: f64::NAN, y, low: f64::NAN, high: f64::NAN }
+        Self { x, x_end: f64::NAN, y, low: f64::NAN, high: f64::NAN, details: None }
     }
 
     pub fn with_interval(self, low: f64, high: f64) -> Self {
@@ -88,12 +132,21 @@ impl Point {
     fn has_interval(&self) -> bool {
         !self.low.is_nan() && !self.high.is_nan()
     }
+
+    /// Why the point is drawn hollow, if it is.
+    fn doubt(&self) -> Option<&'static str> {
+        match self.details? {
+            Details { has_guarantee: false, .. } => Some("no guarantee"),
+            Details { is_imprecise: true, .. } => Some("imprecise"),
+            _ => None,
+        }
+    }
 }
 
 impl Chart {
     pub fn new(x_label: &str, y_label: &str, series: Vec<Series>) -> Self {
         let axis = |label: &str| Axis { label: label.to_owned(), ..Axis::default() };
-        Self { x: axis(x_label), y: axis(y_label), series }
+        Self { x: axis(x_label), y: axis(y_label), series, ..Self::default() }
     }
 
     pub fn points(&self) -> impl Iterator<Item = &Point> + Clone {
@@ -113,14 +166,15 @@ impl Chart {
             }));
         }
         let is_used = |column: &usize| rows[1..].iter().any(|row| !row[*column].is_empty());
-        let columns: Vec<_> = (0..6).filter(|at| [1, 3].contains(at) || is_used(at)).collect();
+        let is_kept = |at: &usize| is_used(at) || ([1, 3].contains(at) && !header[*at].is_empty());
+        let columns: Vec<_> = (0..6).filter(is_kept).collect();
         csv_of(rows.iter().map(|row| columns.iter().map(|&column| row[column].as_str())))
     }
 }
 
 impl Axis {
     fn category(&self, at: f64) -> Option<&str> {
-        self.categories.get(at.round() as usize).map(String::as_str)
+        self.categories.get(at as usize).map(String::as_str)
     }
 }
 

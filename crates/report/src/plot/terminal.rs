@@ -15,9 +15,9 @@ struct Cell {
     letter: Option<char>,
 }
 
-struct Canvas<'a> {
-    x: Scale<'a>,
-    y: Scale<'a>,
+struct Canvas {
+    x: Scale,
+    y: Scale,
     rows: Vec<[Cell; COLUMNS]>,
 }
 
@@ -46,13 +46,16 @@ pub fn lines(chart: &Chart, height: usize) -> String {
         let key = key.filter(|_| !series.name.is_empty());
         legend.extend(key.map(|key| format!("{key} {}", clip(&series.name, 40))));
     }
-    let title = format!("{} by {}", clip(&chart.y.label, 60), clip(&chart.x.label, 30));
+    let mut title = format!("{} by {}", clip(&chart.y.label, 60), clip(&chart.x.label, 30));
+    if !chart.title.is_empty() {
+        title += &format!(", at {}", clip(&chart.title, 60));
+    }
     let legend =
         if legend.is_empty() { String::new() } else { format!("  {}\n", legend.join("   ")) };
     format!("{title}\n{}{legend}", canvas.text())
 }
 
-impl Canvas<'_> {
+impl Canvas {
     /// The position of a point, in Braille dots from the top left corner.
     fn position(&self, x: f64, y: f64) -> (usize, usize) {
         let right = self.x.fraction(x) * (2 * COLUMNS - 1) as f64;

@@ -123,8 +123,8 @@ fn repeating_command(manifest: &Manifest) -> String {
     let (mut words, mut given) = (Vec::new(), manifest.command.iter().cloned());
     while let Some(word) = given.next() {
         match word.split('=').next().unwrap_or_default() {
-            "--out" | "--depends" if !word.contains('=') => drop(given.next()),
-            "--out" | "--depends" | "--resume" | "--overwrite" | "--keep-traces" => {}
+            "--out" | "--depends" | "--title" if !word.contains('=') => drop(given.next()),
+            "--out" | "--depends" | "--title" | "--resume" | "--overwrite" | "--keep-traces" => {}
             _ => words.push(word),
         }
     }

@@ -6,6 +6,7 @@
 mod automata;
 mod commands;
 mod html_table;
+mod methods;
 mod rules;
 mod schedulers;
 pub mod summary;
@@ -36,4 +37,5 @@ pub const SECTIONS: &[Section] = &[
     Section { html: values::all, text: None },
     Section { html: automata::diagrams, text: None },
     Section { html: commands::repeat, text: None },
+    Section { html: methods::paragraphs, text: None },
 ];

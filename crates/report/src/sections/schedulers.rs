@@ -50,7 +50,9 @@ fn figure(result: &QueryResult, page: &mut Page) -> Option<Markup> {
         clip(&search.name(), 120),
         search.bound.describe(),
     );
-    let caption =
-        Caption { subject: &name, kind: "schedulers", title: &clip(&name, 120), note: &note };
-    Some(page.chart(&Chart::new(&result.name, "schedulers", series), &caption))
+    let unit = result.unit.as_ref().map_or(String::new(), |unit| format!(" ({unit})"));
+    let label = format!("{}{unit}", result.shown_name());
+    let heading = clip(&title(result.shown_name(), &result.constants), 120);
+    let caption = Caption { subject: &name, kind: "schedulers", title: &heading, note: &note };
+    Some(page.chart(&Chart::new(&label, "schedulers", series), &caption))
 }

@@ -84,6 +84,7 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
         Short("verdict"),
         Short("estimate"),
         Short("interval"),
+        Short("unit"),
         Short("confidence"),
         Short("guarantee"),
         Short("exact lower bound"),
@@ -142,10 +143,11 @@ fn row(member: &Member<'_>) -> Vec<Markup> {
         at += &title(", minus the result at ", &result.baseline);
     }
     vec![
-        html! { b { (cell(&result.name)) } " " span.quiet { (cell(&at)) } },
+        html! { b { (cell(result.shown_name())) } " " span.quiet { (clip(&at, usize::MAX)) } },
         html! { @if let Some(verdict) = result.verdict { (tag(verdict)) } },
         html! { b { (estimate) } },
         cell(&interval),
+        cell(result.unit.as_deref().unwrap_or_default()),
         cell(&percent(result.confidence).replace(' ', "")),
         tag(result.guarantee),
         html! { @if let Some(bound) = exact_lower(result) { (bound) } },

@@ -1,26 +1,22 @@
 //! A section for each family of results: its curve, and the distribution of its runs' values.
 
 use maud::{Markup, html};
-use statmc_format::number::{count, percent};
-use statmc_stats::{Fit, fit_distributions};
+use statmc_format::number::count;
+use statmc_stats::Fit;
 
 use super::commands;
 use super::html_table::Column::{Short, Text};
 use super::html_table::{cell, table};
-use crate::bins::Bins;
-use crate::curves;
-use crate::distribution::{self, Sampled};
+use crate::distribution::Sampled;
 use crate::family::Family;
+use crate::figures::{self, Figure};
 use crate::page::{Caption, Page};
-use crate::plot::{Chart, clip, show};
+use crate::plot::{clip, show};
 use crate::sample::Sample;
 use crate::samples_csv::MAX_SAMPLED_FAMILIES;
 use crate::stored::Report;
 
 const MAX_FAMILIES: usize = 60;
-const MAX_CURVE_CHARTS: usize = 6;
-const MAX_BINS: usize = 50;
-const MIN_FITTED_VALUES: usize = 20;
 const SPLITTING_NOTE: &str = "With splitting, each sample is a weighted sum over a run and all \
     its copies. That is not a value that the model takes, so no distribution is drawn and no run \
     can be replayed.";
@@ -41,74 +37,28 @@ pub fn all(report: &Report<'_>, page: &mut Page) -> Markup {
 
 fn section(report: &Report<'_>, family: &Family<'_>, page: &mut Page) -> Markup {
     let (sampled, result) = (family.sampled(), family.members[0].result);
-    let mut figures = Figures { page, family, markup: Vec::new() };
-    let is_joint =
-        report.analyses.iter().all(|it| it.manifest.as_ref().is_some_and(|it| it.request.joint));
-    let curves = curves::charts(family);
-    for chart in curves.iter().take(MAX_CURVE_CHARTS) {
-        figures.add(chart, "curve", "Estimates", &curve_note(family, chart, is_joint));
-    }
-    let uses_splitting = family.members.iter().any(|member| {
-        let manifest = report.analyses[member.analysis].manifest.as_ref();
-        manifest.is_some_and(|it| it.request.rare.is_some())
-    });
-    let has_distribution = !uses_splitting
-        && sampled.iter().any(|(_, sample)| !sample.is_binary() && !sample.sorted.is_empty());
-    let fits = match sampled[..] {
-        [(_, sample)] if is_continuous(sample) => fit_distributions(&sample.head),
-        _ => Vec::new(),
+    let figures = figures::of(family);
+    let mut draw = |Figure { kind, chart, caption }: &Figure| {
+        let (subject, title) = (family.name.as_str(), kind.heading());
+        page.chart(chart, &Caption { subject, kind: kind.into(), title, note: caption })
     };
-    if has_distribution {
-        figures.distribution(&sampled, fits.first());
-    }
-    figures.convergence(&sampled);
+    let uses_splitting = family.members.iter().any(|member| member.is_split);
+    let has_distribution = figures::runs::has_distribution(&sampled);
     let alarm = family.members.iter().find_map(|it| report.analyses[it.analysis].results.alarm);
     let body = html! {
-        @if result.name == family.name && result.query != family.name { p { code { (clip(&result.query, 400)) } } }
+        @if result.name == family.name && result.query != family.shown_name() { p { code { (clip(&result.query, 400)) } } }
         @if let Some(alarm) = alarm { p { "No confidence level below holds, because " (alarm.describe()) "." } }
-        @for remark in remarks(family, &sampled, curves.len()) { p.quiet { (remark) } }
-        div.grid { @for figure in figures.markup { (figure) } }
-        @if has_distribution { div.card { (statistics(&sampled)) (fit_table(&fits, sampled[0].1)) } }
+        @for remark in figures.note_on_left_out().into_iter().chain(remarks(family, &sampled)) { p.quiet { (remark) } }
+        div.grid { @for figure in &figures.drawn { (draw(figure)) } }
+        @if has_distribution { div.card { (statistics(&sampled)) (fit_table(&figures.fits, sampled[0].1)) } }
         @if uses_splitting { p.quiet { (SPLITTING_NOTE) } } @else { (commands::extremes(report, &sampled)) }
     };
-    page.section(&family.name, body)
-}
-
-/// True if it makes sense to fit a density: there are enough values, all are finite, and no value
-/// occurs in more than a tenth of the runs.
-fn is_continuous(sample: &Sample) -> bool {
-    let ties = sample.head.chunk_by(|one, other| one == other).map(<[f64]>::len);
-    let largest_tie = ties.max().unwrap_or(0);
-    sample.head.len() >= MIN_FITTED_VALUES
-        && sample.infinite() == 0
-        && 10 * largest_tie <= sample.head.len()
-}
-
-fn curve_note(family: &Family<'_>, chart: &Chart, is_joint: bool) -> String {
-    let confidence = family.members.iter().map(|it| it.result.confidence).fold(1.0, f64::min);
-    let scope = match is_joint {
-        true => "The intervals of one analysis hold simultaneously.",
-        false => "The confidence level applies to each point separately, not to all at once.",
-    };
-    let omitted = chart.points().filter(|point| !point.y.is_finite()).count();
-    let omitted = if omitted > 0 {
-        format!(" Infinite or undefined estimates that are not drawn: {omitted}.")
-    } else {
-        String::new()
-    };
-    let bounds = match family.members.iter().any(|member| member.result.bound.is_some()) {
-        true => " A bound is the value under one scheduler, and the optimum may lie far beyond it.",
-        false => "",
-    };
-    format!("The estimates with their {} intervals. {scope}{bounds}{omitted}", percent(confidence))
+    page.section(family.shown_name(), body)
 }
 
 /// Notes on what the plots leave out or cannot show.
-fn remarks(family: &Family<'_>, sampled: &Sampled<'_>, curves: usize) -> Vec<String> {
+fn remarks(family: &Family<'_>, sampled: &Sampled<'_>) -> Vec<String> {
     let mut remarks = Vec::new();
-    if curves > MAX_CURVE_CHARTS {
-        remarks.push(format!("Only the first {MAX_CURVE_CHARTS} of {curves} charts are drawn."));
-    }
     if (1..family.members.len()).contains(&sampled.len()) {
         remarks.push(format!(
             "The values of single runs are shown for {} of the {} points.",
@@ -116,9 +66,9 @@ fn remarks(family: &Family<'_>, sampled: &Sampled<'_>, curves: usize) -> Vec<Str
             family.members.len()
         ));
     }
-    if sampled.is_empty() && curves == 0 {
+    if sampled.is_empty() && family.members.len() == 1 {
         remarks.push(match family.members[0].result.samples {
-            0 => "No run gave a value, so there is nothing to draw.".into(),
+            0 => "No run gave a value.".into(),
             _ => "This result has no per-run values, so there is no distribution to draw.".into(),
         });
     }
@@ -144,96 +94,6 @@ fn remarks(family: &Family<'_>, sampled: &Sampled<'_>, curves: usize) -> Vec<Str
     remarks
 }
 
-struct Figures<'a> {
-    page: &'a mut Page,
-    family: &'a Family<'a>,
-    markup: Vec<Markup>,
-}
-
-impl Figures<'_> {
-    fn add(&mut self, chart: &Chart, kind: &str, title: &str, note: &str) {
-        self.markup.push(
-            self.page.chart(chart, &Caption { subject: &self.family.name, kind, title, note }),
-        );
-    }
-
-    fn distribution(&mut self, sampled: &Sampled<'_>, fit: Option<&Fit>) {
-        let (name, fitted) = (&self.family.run_value(), fit.map(|fit| &fit.law));
-        let samples: Vec<_> = sampled.iter().map(|(_, sample)| *sample).collect();
-        // More than three overlaid histograms are unreadable. Distribution functions stay readable.
-        if let Some(bins) = Bins::new(&samples, MAX_BINS).filter(|_| samples.len() <= 3) {
-            let mut note = format!(
-                "The values of the individual runs, in bins of width {}.",
-                show(bins.width, bins.width)
-            );
-            let outside: u64 = samples.iter().map(|sample| bins.outside(sample)).sum();
-            if outside > 0 {
-                note += &format!(
-                    " The axis leaves out {}.",
-                    statmc_stats::counted(count(outside), "outlier")
-                );
-            }
-            self.add(
-                &distribution::histogram(name, sampled, &bins, fitted),
-                "histogram",
-                "Histogram",
-                &note,
-            );
-        }
-        if samples.iter().any(|sample| !sample.is_constant()) {
-            let note = format!(
-                "With {} confidence, the whole true distribution function lies within the band \
-                 (Dvoretzky-Kiefer-Wolfowitz, widened if the number of runs was not fixed).",
-                percent(sampled[0].0.result.confidence)
-            );
-            self.add(
-                &distribution::cumulative(name, sampled, fitted),
-                "cdf",
-                "Distribution function",
-                &note,
-            );
-        }
-        if let Some(Fit { law: fitted, distance, .. }) = fit {
-            let note = format!(
-                "The runs' quantiles against those of {fitted}, the best fitted distribution. \
-                 Dots away from the line show where it fits poorly. Its Kolmogorov-Smirnov \
-                 distance is {distance:.3}."
-            );
-            self.add(&distribution::quantiles(name, samples[0], fitted), "qq", "Q-Q plot", &note);
-        }
-    }
-
-    fn convergence(&mut self, sampled: &Sampled<'_>) {
-        let has_mean = sampled.iter().all(|(_, sample)| sample.infinite() == 0);
-        if !has_mean || sampled.iter().all(|(_, sample)| sample.count() < 2) {
-            return;
-        }
-        let what = match distribution::are_means(sampled) {
-            true => "The estimate as the number of runs grows.",
-            false => {
-                "The running mean of the runs' values, which differs from the reported result."
-            }
-        };
-        let order = match sampled.iter().any(|(member, _)| member.is_in_file_order) {
-            true => {
-                " The runs are in the order of their file. If that is sorted, only the end of the curve means anything."
-            }
-            false => "",
-        };
-        let note = format!(
-            "{what}{order} The band is pointwise: an approximate {} interval for each number of runs \
-             separately. It is not the interval that decided when the analysis stopped.",
-            percent(sampled[0].0.result.confidence)
-        );
-        self.add(
-            &distribution::convergence(&self.family.marked_quantity(), sampled),
-            "convergence",
-            "Convergence",
-            &note,
-        );
-    }
-}
-
 fn statistics(sampled: &Sampled<'_>) -> Markup {
     let headings =
         ["values", "mean", "std. deviation", "minimum", "5 %", "median", "95 %", "maximum"];
@@ -250,7 +110,7 @@ fn statistics(sampled: &Sampled<'_>) -> Markup {
                 (deviation / 100.0).max(value.abs() * 1e-12).min(value.abs() / 100.0),
             ))
         });
-        [cell(&member.label()), cell(&count(sample.moments.count()))]
+        [html! { (member.label()) }, cell(&count(sample.moments.count()))]
             .into_iter()
             .chain(shown)
             .collect()

@@ -1,0 +1,209 @@
+//! The methods paragraph: how the results of an analysis were obtained, in words for a paper.
+
+mod estimates;
+
+use itertools::Itertools;
+use statmc_expr::Correction;
+use statmc_format::manifest::Manifest;
+use statmc_format::number::count;
+use statmc_format::request::Request;
+use statmc_format::results::{Counts, QueryResult, Results, assignments};
+use statmc_format::source::SourceSpec;
+use statmc_model::Policy;
+use statmc_stats::{Guarantee, Status, Verdict, counted};
+
+use crate::plot::clip;
+
+pub fn paragraph(results: &Results, manifest: &Manifest) -> String {
+    let request = &manifest.request;
+    let mut sentences = vec![origin(results, manifest)];
+    sentences.extend(baseline(results, request));
+    sentences.extend(splitting(request));
+    sentences.extend(nondeterminism(results, request));
+    sentences.extend(estimates::sentences(&results.results));
+    sentences.extend(scope(results, request));
+    sentences.extend(rules(results));
+    sentences.extend(outcomes(results));
+    sentences.extend(caveats(results, manifest));
+    clip(&sentences.join(" "), usize::MAX)
+}
+
+/// `singular` for a count of 1, and otherwise `plural`.
+fn verb(number: u64, singular: &'static str, plural: &'static str) -> &'static str {
+    if number == 1 { singular } else { plural }
+}
+
+fn runs(number: u64) -> String {
+    counted(count(number), "run")
+}
+
+/// The version, the runs and the seed.
+fn origin(results: &Results, manifest: &Manifest) -> String {
+    let version = match results.version() {
+        last if last == manifest.version => last.to_owned(),
+        last => format!("{last} (and begun with {})", manifest.version),
+    };
+    let (total, seed) = (results.counts.runs, results.seed);
+    let source = match &manifest.request.source {
+        SourceSpec::Model(model) => {
+            let file = std::path::Path::new(&*model.text.name).file_name().unwrap_or_default();
+            format!("{} of the model {}, with seed {seed}", runs(total), file.display())
+        }
+        source if source.is_stored() => {
+            let order = match results.corrections.contains(&Correction::StoredOrder) {
+                true => format!(", read in a random order with seed {seed}"),
+                false => String::new(),
+            };
+            let independent = if total > 1 { " and assumed to be independent" } else { "" };
+            format!("{} recorded beforehand{independent}{order}", runs(total))
+        }
+        _ => format!("{}, with seed {seed}", counted(count(total), "simulation run")),
+    };
+    let are_all_planned = results.fixed_size(Some(manifest)).is_some_and(|size| {
+        !results.results.is_empty() && results.results.iter().all(|result| result.runs == size)
+    });
+    let fixed = match are_all_planned && !manifest.request.source.is_stored() {
+        true if manifest.earlier_settings.is_empty() => " The number of runs was fixed in advance.",
+        _ => "",
+    };
+    format!(
+        "The analysis was made with the statistical model checker statmc {version}, from \
+         {source}.{fixed}"
+    )
+}
+
+fn baseline(results: &Results, request: &Request) -> Option<String> {
+    let baseline = &results.results.first().filter(|it| !it.baseline.is_empty())?.baseline;
+    let pairing = match &request.source {
+        SourceSpec::Traces(traces) if traces.paired => "the runs of the two were paired",
+        SourceSpec::Traces(_) => "the runs of the two were treated as independent samples",
+        _ => "the runs of the two were paired by their seeds (common random numbers)",
+    };
+    let baseline = assignments(baseline);
+    Some(format!(
+        "Each result is the difference between a scenario and the baseline {baseline}; {pairing}."
+    ))
+}
+
+fn splitting(request: &Request) -> Option<String> {
+    let method = request.rare.as_ref()?.method.name();
+    Some(format!(
+        "Rare events were simulated by importance splitting ({method}). A run is counted once \
+         with all its copies, and the pilot runs that chose the levels were not used in the estimates."
+    ))
+}
+
+fn nondeterminism(results: &Results, request: &Request) -> Option<String> {
+    let searches = results.results.iter().filter_map(|it| it.scheduler.as_ref()).collect_vec();
+    let how = match request.policy {
+        _ if !searches.is_empty() => {
+            let sampled = estimates::range(searches.iter().map(|search| search.sampled), count);
+            let has_learned = request.search.as_ref().is_some_and(|it| it.learning.is_some());
+            let learned = if has_learned { " and of those learned by reinforcement" } else { "" };
+            let search_runs = estimates::range(searches.iter().map(|it| it.search_runs), count);
+            let each = if searches.len() > 1 { " for each result" } else { "" };
+            format!(
+                "by the best of {sampled} sampled schedulers{learned}, chosen in a search of \
+                 {search_runs} further runs{each}"
+            )
+        }
+        Some(Policy::Uniform) => "uniformly at random".into(),
+        Some(Policy::Scheduler(_)) => "by one fixed scheduler".into(),
+        Some(Policy::Refuse) | None => return None,
+    };
+    let bounds = match results.results.iter().any(|result| result.bound.is_some()) {
+        true => {
+            ", so a value only bounds the maximum over all schedulers from below, or the minimum from above"
+        }
+        false => "",
+    };
+    Some(format!("Nondeterministic choices were resolved {how}{bounds}."))
+}
+
+fn scope(results: &Results, request: &Request) -> Option<String> {
+    let guaranteed = results.results.iter().filter(|it| it.guarantee != Guarantee::None).count();
+    let which = if guaranteed < results.results.len() { " that have a guarantee" } else { "" };
+    let has_approximation = results.results.iter().any(|it| it.guarantee == Guarantee::Asymptotic);
+    let how = if has_approximation { ", asymptotically," } else { "" };
+    (guaranteed > 1).then(|| match request.joint {
+        true => format!(
+            "The confidence holds{how} for all results{which} simultaneously (Bonferroni correction)."
+        ),
+        false => "The confidence applies to each result separately.".into(),
+    })
+}
+
+fn rules(results: &Results) -> Option<String> {
+    let total = Some(results.rules.len() as u64).filter(|total| *total > 0)?;
+    let violated =
+        results.rules.iter().filter(|rule| rule.verdict == Verdict::False).count() as u64;
+    Some(format!(
+        "{} checked on the runs, and {} violated.",
+        format_args!("{} {}", counted(count(total), "temporal rule"), verb(total, "was", "were")),
+        match violated {
+            0 => "none was".into(),
+            _ => format!("{} {}", count(violated), verb(violated, "was", "were")),
+        }
+    ))
+}
+
+/// What became of the runs that gave no value.
+fn outcomes(results: &Results) -> Vec<String> {
+    let Counts { rejected, truncated, failed, missing, .. } = results.counts;
+    let mut sentences = Vec::new();
+    if rejected > 0 && !results.results.is_empty() {
+        sentences.push(format!(
+            "The query rejected {}; statistics of values are conditional on acceptance.",
+            runs(rejected)
+        ));
+    }
+    let was = verb(truncated, "was truncated", "were truncated");
+    let unknown = [(truncated, was), (failed, "failed")].into_iter().filter(|it| it.0 > 0);
+    let unknown = unknown.map(|(number, what)| format!("{} {what}", runs(number))).join(" and ");
+    if !unknown.is_empty() {
+        let allowance = match results.results.iter().any(|it| it.guarantee != Guarantee::None) {
+            true => "; the results with a guarantee allow for any value of such a run",
+            false => "",
+        };
+        sentences.push(format!("In all, {unknown}{allowance}."));
+    }
+    if missing > 0 {
+        let (runs, were) = (runs(missing), verb(missing, "was", "were"));
+        sentences.push(format!(
+            "In all, {runs} lacked a value and {were} left out of the results that needed it."
+        ));
+    }
+    sentences
+}
+
+/// What weakens the results.
+fn caveats(results: &Results, manifest: &Manifest) -> Vec<String> {
+    let mut sentences = Vec::new();
+    if results.stopped_sample {
+        sentences.push("The number of recorded runs may have come from a stopping rule.".into());
+    }
+    if let Some(end) = results.stopped {
+        sentences.push(format!("The analysis was {} before its planned end.", end.describe()));
+    }
+    let is_imprecise = |result: &&QueryResult| result.status == Status::Imprecise;
+    match (results.results.iter().filter(is_imprecise).count(), results.results.len()) {
+        (0, _) => {}
+        (_, 1) => sentences.push("The result did not reach the requested precision.".into()),
+        (imprecise, total) => sentences.push(format!(
+            "Of the {} results, {} did not reach the requested precision.",
+            count(total as u64),
+            count(imprecise as u64)
+        )),
+    }
+    if let Some(alarm) = results.alarm {
+        sentences.push(format!("No confidence level holds, because {}.", alarm.describe()));
+    }
+    if !manifest.earlier_settings.is_empty() {
+        sentences.push(
+            "The requested precision was changed after the analysis began, and the confidence holds \
+             only if that change did not depend on the results until then."
+                .into(),
+        );
+    }
+    sentences
+}
