@@ -17,7 +17,12 @@ pub fn list(spec: &TracesSpec) -> Result<Listing> {
     for path in &spec.paths {
         if path.is_dir() {
             let found = |name| TraceFile { directory: Some(path.clone()), ..TraceFile::new(name) };
-            files.extend(files_in(path)?.into_iter().map(found));
+            let inside = files_in(path)?;
+            if inside.is_empty() {
+                let cause = format!("the directory {} holds no traces", path.display());
+                return Err(Diagnostic::new(cause));
+            }
+            files.extend(inside.into_iter().map(found));
         } else {
             files.push(TraceFile::new(path.clone()));
         }
@@ -32,19 +37,31 @@ pub fn list(spec: &TracesSpec) -> Result<Listing> {
     formats::convert(files, spec)
 }
 
-/// The files of a directory, except hidden files and backups. Shorter names come first, so that
-/// `run2` precedes `run10`.
+/// The files of a directory and of its partition folders, such as `policy=fifo`, except hidden files
+/// and backups. Shorter names come first, so that `run2` precedes `run10`.
 fn files_in(path: &Path) -> Result<Vec<PathBuf>> {
     let entries = fs::read_dir(path).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-    let mut inside: Vec<PathBuf> = (entries.map_err(Diagnostic::io("list", path))?.iter())
-        .filter(|entry| !is_hidden_or_backup(entry.file_name().as_encoded_bytes()))
-        .map(fs::DirEntry::path)
-        .collect();
-    if inside.is_empty() {
-        return Err(Diagnostic::new(format!("the directory {} holds no traces", path.display())));
+    let mut entries = entries.map_err(Diagnostic::io("list", path))?;
+    entries.sort_by_cached_key(|entry| (entry.file_name().len(), entry.file_name()));
+    let mut files = Vec::new();
+    for entry in entries {
+        let (name, path) = (entry.file_name(), entry.path());
+        let name = name.as_encoded_bytes();
+        if is_hidden_or_backup(name) || is_marker(name) {
+            continue;
+        }
+        if name.contains(&b'=') && entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+            files.extend(files_in(&path)?);
+        } else {
+            files.push(path);
+        }
     }
-    inside.sort_by_cached_key(|path| (path.as_os_str().len(), path.clone()));
-    Ok(inside)
+    Ok(files)
+}
+
+/// True for the files that Spark and Dask put beside the parts of a table.
+fn is_marker(name: &[u8]) -> bool {
+    matches!(name, b"_SUCCESS" | b"_metadata" | b"_common_metadata")
 }
 
 /// Reading an editor's backup of a trace would count its runs twice.

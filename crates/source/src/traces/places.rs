@@ -14,6 +14,7 @@ pub enum Places {
     #[default]
     SameLines,
     /// The rows of files that have no lines. Each file is given with the line of its first row.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     Rows(Arc<[(PathBuf, u64)]>),
     /// `list` holds a [`Place`] for each line.
     Listed { names: Arc<[PathBuf]>, list: Arc<TempCopy> },

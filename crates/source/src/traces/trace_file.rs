@@ -1,5 +1,7 @@
 //! One file of stored traces, which can be read repeatedly and from any offset.
 
+use std::borrow::Cow;
+use std::ffi::OsStr;
 use std::fs::File;
 use std::path::PathBuf;
 
@@ -24,6 +26,12 @@ pub struct TraceFile {
 impl TraceFile {
     pub fn new(name: PathBuf) -> Self {
         Self { name, directory: None, copy: None, places: Places::SameLines, end: u64::MAX }
+    }
+
+    /// The folders between the directory that the user gave and the file, such as `policy=fifo`.
+    pub fn partition_folders(&self) -> Vec<Cow<'_, str>> {
+        let between = || self.name.parent()?.strip_prefix(self.directory.as_ref()?).ok();
+        between().into_iter().flatten().map(OsStr::to_string_lossy).collect()
     }
 
     pub fn open(&self) -> Result<File> {

@@ -24,9 +24,7 @@ pub fn detect(start: &[u8]) -> bool {
 
 pub fn convert(files: Vec<TraceFile>, listing: &mut Listing) -> Result<()> {
     for file in files {
-        let start = unpack::read_block(&mut file.open()?);
-        let start = start.map_err(Diagnostic::io("read", &file.name))?;
-        let dialect = Dialect::of(start.strip_prefix(UTF8_MARK).unwrap_or(&start))
+        let dialect = Dialect::of(&unpack::start_of(&file)?)
             .ok_or_else(|| Diagnostic::io("read", &file.name)("it changed while it was read"))?;
         if dialect.row_names == RowNames::Bare {
             listing.warn(BARE_NAMES_WARNING.into());

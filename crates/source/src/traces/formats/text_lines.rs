@@ -46,6 +46,10 @@ impl<'a> TextLines<'a> {
         &line[..length]
     }
 
+    pub fn has_line_end(&self) -> bool {
+        self.line.ends_with(b"\n")
+    }
+
     /// An error that quotes the current line.
     pub fn error(&self, cause: impl Display) -> Diagnostic {
         let place = format!("{}, line {}", self.name.display(), self.number);

@@ -86,7 +86,13 @@ fn unpack<T>(
     Ok((file, class))
 }
 
-pub fn read_block(reader: &mut dyn Read) -> io::Result<Vec<u8>> {
+/// The bytes from which the format of an unpacked file was detected.
+pub fn start_of(file: &TraceFile) -> Result<Vec<u8>> {
+    let start = read_block(&mut file.open()?).map_err(Diagnostic::io("read", &file.name))?;
+    Ok(start.strip_prefix(UTF8_MARK).unwrap_or(&start).to_vec())
+}
+
+fn read_block(reader: &mut dyn Read) -> io::Result<Vec<u8>> {
     let mut block = Vec::with_capacity(DETECTION_BYTES);
     reader.take(DETECTION_BYTES as u64).read_to_end(&mut block)?;
     Ok(block)
