@@ -1,5 +1,5 @@
 //! The targets of the fuzzer in `fuzz/`. Each passes bytes to one parser or decoder, and then uses
-//! the result as an analysis would. None starts a program or opens a socket.
+//! the result as an analysis would. None starts a user's program or opens a socket.
 
 mod stored;
 
@@ -22,7 +22,7 @@ use statmc_trace::Binder;
 /// A target takes the fuzzer's input, and a directory for temporary files.
 type Target = fn(&[u8], &Path) -> Result<()>;
 
-const TARGETS: [(&str, Target); 13] = [
+const TARGETS: [(&str, Target); 14] = [
     ("measures", measures),
     ("hasl", hasl),
     ("quatex", quatex),
@@ -31,6 +31,7 @@ const TARGETS: [(&str, Target); 13] = [
     ("prism", model),
     ("jani", model),
     ("traces", traces),
+    ("formats", formats),
     ("protocol", protocol),
     ("flags", flags),
     ("channel", |bytes, _| cluster::fuzzing::read_stream(bytes)),
@@ -123,7 +124,23 @@ fn model_source(text: SourceText, run_constants: Vec<String>) -> SourceSpec {
 fn traces(bytes: &[u8], scratch: &Path) -> Result<()> {
     let path = write(scratch.join("trace"), bytes)?;
     let mined = QuerySpec::Rules(RuleQuery::Observe { horizon: None });
-    run_query(stored_traces(&path, true), RECORD).or(run_query(stored_traces(&path, false), mined))
+    let plain = TableSpec::default;
+    let shapes = [
+        TableSpec { hold: true, sort: true, ..plain() },
+        TableSpec { records: true, time_origin: Some("2024-01-01".into()), ..plain() },
+        TableSpec { entity_column: Some("node".into()), ..plain() },
+    ];
+    // One shape for each input keeps the fuzzer quick.
+    let table = shapes[bytes.len() % shapes.len()].clone();
+    let shaped = TracesSpec { paths: vec![path.clone()], table, ..TracesSpec::default() };
+    run_query(stored_traces(&path, true), RECORD)
+        .or(run_query(stored_traces(&path, false), mined))
+        .or(run_query(SourceSpec::Traces(shaped), RECORD))
+}
+
+/// Reads a file that must be converted, with the options that its format implies.
+fn formats(bytes: &[u8], scratch: &Path) -> Result<()> {
+    run_query(stored_traces(&write(scratch.join("trace"), bytes)?, false), RECORD)
 }
 
 fn stored_traces(path: &Path, row_per_run: bool) -> SourceSpec {

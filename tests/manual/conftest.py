@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from experiments import write_behaviorspace_table, write_omnetpp_results
 
 ROOT = Path(__file__).parents[2]
 OWN = Path(__file__).parent / "own"
@@ -62,6 +63,8 @@ def own_files(tmp_path_factory):
     lines = [f"{run},{time},{value}" for run in range(40) for time, value in rows(run)]
     (folder / "batch.csv").write_text("\n".join(["RunId,Step,alive", *lines]))
     (folder / "results.csv").write_text("\n".join(["delay", *map(str, range(400))]))
+    write_omnetpp_results(folder / "results")
+    write_behaviorspace_table(folder / "table.csv")
     for study, seed in ("before", "1"), ("after", "2"):
         query = ["--measure", "E(MAX(queue))", "--horizon", "10", "--runs", "50", "--seed", seed]
         command = [STATMC, "--sim", "./queue", *query, "--out", study]

@@ -2,12 +2,13 @@
 #
 # The corpora are kept in fuzz/target/work and grow each time. Failing inputs are saved there too.
 
-targets=${STATMC_FUZZ_TARGETS:-measures hasl quatex properties rules prism jani traces protocol flags channel stored journal}
+targets=${STATMC_FUZZ_TARGETS:-measures hasl quatex properties rules prism jani traces formats protocol flags channel stored journal}
 work=$PWD/fuzz/target/work
 
 setup() {
     need_program cargo
     need_program g++
+    need_program zstd
 }
 
 # Does what `cargo fuzz build --sanitizer none` does. The parsers have no unsafe code to sanitise.
@@ -42,7 +43,13 @@ seed_corpus() {
         rules) cp fuzz/seeds/*.ltl "$corpus" && echo crates/temporal/src/ltl ;;
         prism) cp examples/{database,rare}/*.prism crates/model/tests/traps/*.prism "$corpus" && echo crates/prism/src ;;
         jani) cp examples/*/*.jani crates/model/tests/traps/*.jani "$corpus" && echo crates/model/src/front/jani ;;
-        traces) cp fuzz/seeds/*.csv hasl/tests/hasl/cases/*.trace "$corpus" && echo protocol/src/read ;;
+        traces) cp fuzz/seeds/*.{csv,jsonl,logfmt} hasl/tests/hasl/cases/*.trace "$corpus" && echo protocol/src/read ;;
+        formats)
+            cp fuzz/seeds/formats/* "$corpus"
+            gzip <fuzz/seeds/formats/results.vec >"$corpus/gzip"
+            zstd <fuzz/seeds/runs.csv >"$corpus/zstd"
+            echo crates/source/src/traces/formats
+            ;;
         protocol) cp fuzz/seeds/{protocol,observer} "$corpus" && echo protocol/src/read ;;
         flags) cp fuzz/seeds/{sweep,command,hosts} "$corpus" && echo crates/format/src/command.rs ;;
         channel) cp "$work"/to-* "$corpus" && echo crates/engine/src/cluster/message.rs ;;

@@ -92,14 +92,17 @@ impl Dialect {
                 && bare.fills_last_column(rows);
             return fits.then_some(bare);
         }
-        let named = dialect(RowNames::Quoted);
-        if let Some(first) = named.cells(rows.clone().next()?) {
-            // A line of quoted cells may be a header below a title.
-            let is_row = *first[0] == *b"\"1\"" || !first.iter().all(is_quoted);
-            return (is_quoted(&first[0]) && is_row && named.fills_last_column(rows))
-                .then_some(named);
+        let (named, plain) = (dialect(RowNames::Quoted), dialect(RowNames::None));
+        let first_row = rows.clone().next()?;
+        if let Some(first) = named.cells(first_row) {
+            let is_counted = *first[0] == *b"\"1\"" && *names[0] != *b"\"\"";
+            // The extra cell may also be a date's time. A line of quoted cells may be a header below
+            // a title.
+            if is_counted || plain.cells(first_row).is_none() {
+                let is_row = is_counted || is_quoted(&first[0]) && !first.iter().all(is_quoted);
+                return (is_row && named.fills_last_column(rows)).then_some(named);
+            }
         }
-        let plain = dialect(RowNames::None);
         let is_native =
             |row| split(row, separator, false).is_some_and(|cells| cells.len() == plain.columns);
         rows.any(|row| !is_native(row) && plain.cells(row).is_some()).then_some(plain)

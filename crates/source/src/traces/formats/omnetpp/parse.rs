@@ -222,6 +222,8 @@ impl<'a> Parser<'a> {
         for letter in &vector.letters {
             let word = words.next().ok_or_else(wrong_width)?;
             let parsed = match letter {
+                // Old versions give `initialize` the event number -1.
+                b'E' if word == b"-1" => Some(()),
                 b'E' => whole_number(word).map(|event| value.event = event),
                 b'T' => number(word).filter(|it| it.is_finite()).map(|time| value.time = time),
                 _ => number(word).map(|number| value.number = number),

@@ -84,9 +84,9 @@ impl<'a> Part<'a> {
         let max_bytes = ALLOWED_BYTES.max(length.saturating_mul(MAX_EXPANSION));
         let part = Self { file, reader, leaves, range_index, partition, max_bytes };
         let chunks = part.reader.metadata().row_groups().iter().flat_map(|group| group.columns());
-        part.check_size(
-            chunks.fold(0, |sum, it| it.num_values().unsigned_abs().saturating_add(sum)),
-        )?;
+        // Each value becomes a byte at least, and each page is unpacked in memory.
+        let sizes = chunks.map(|it| it.num_values().max(it.uncompressed_size()).unsigned_abs());
+        part.check_size(sizes.fold(0, u64::saturating_add))?;
         Ok(part)
     }
 
