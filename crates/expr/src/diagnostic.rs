@@ -186,17 +186,9 @@ impl std::error::Error for Diagnostic {}
 
 /// The known name that `name` most likely misspells.
 pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    const MAX_NAME_LENGTH: usize = 200;
-    if name.len() > MAX_NAME_LENGTH {
-        return None;
-    }
-    let name = name.to_lowercase();
-    let tolerance = name.chars().count().div_ceil(3);
     known
         .into_iter()
-        .filter(|known| known.len() <= MAX_NAME_LENGTH)
-        .map(|known| (strsim::damerau_levenshtein(&name, &known.to_lowercase()), known))
-        .filter(|&(distance, _)| distance <= tolerance && distance < name.chars().count())
+        .filter_map(|known| Some((statmc_trace::misspelling_distance(name, known)?, known)))
         .min_by_key(|&(distance, _)| distance)
         .map(|(_, known)| known)
 }

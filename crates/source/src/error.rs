@@ -12,6 +12,9 @@ pub enum RunError {
     /// The simulator crashed or stalled, perhaps in rows that no query needs. The run must be
     /// repeated in lock-step, with one row per turn.
     Redo,
+    /// The simulator has shown a column that the queries need. The run must be made again, and its
+    /// schema is then new.
+    NewColumns,
     /// The simulator's server cannot take another connection now, so another worker should make the
     /// run.
     Busy,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use statmc_expr::{Diagnostic, Result};
 use statmc_protocol as sdk;
 use statmc_protocol::{Model, Rng, Step};
-use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
+use statmc_trace::{ActionId, Binder, End, Event, NameKind, NameWatch, Probe, Schema, VariableId};
 
 use crate::error::RunError;
 use crate::interface::{Details, EndReason, LoadedSource, RunOptions, Signal, Source, no_probe};
@@ -73,6 +73,7 @@ struct InProcessSource<M, F> {
     bound_columns: Vec<VariableId>,
     /// Indexed by action id.
     bound_actions: Vec<String>,
+    watch: NameWatch,
 }
 
 impl<M: Model, F: Fn(&mut Rng) -> M> InProcessSource<M, F> {
@@ -87,6 +88,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> InProcessSource<M, F> {
             action: ActionId::NONE,
             bound_columns: Vec::new(),
             bound_actions: Vec::new(),
+            watch: NameWatch::default(),
         }
     }
 
@@ -120,12 +122,17 @@ impl<M: Model, F: Fn(&mut Rng) -> M> InProcessSource<M, F> {
                 ));
             }
         };
+        self.watch.row += u64::from(signal == Signal::Event);
         self.action = if let Step::Action(name) = step { self.id_of(name) } else { ActionId::NONE };
         self.advance_time(time).map(|()| signal)
     }
 
-    fn id_of(&self, action: &str) -> ActionId {
+    fn id_of(&mut self, action: &str) -> ActionId {
         let id = self.bound_actions.iter().position(|bound| bound == action);
+        match id {
+            Some(id) => self.watch.see_wanted(NameKind::Action, id),
+            None => self.watch.see_other(NameKind::Action, action.as_bytes()),
+        }
         id.map_or(ActionId::OTHER, |id| ActionId(id as u32))
     }
 
@@ -148,6 +155,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Source for InProcessSource<M, F> {
         (self.model, self.rng, self.time) = (None, Rng::new(run.seed), f64::NEG_INFINITY);
         // A column that the model does not set must not keep its value from the previous run.
         self.values.fill(f64::NAN);
+        self.watch.begin_run();
         Ok(false)
     }
 
@@ -158,6 +166,7 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Source for InProcessSource<M, F> {
     fn bind(&mut self, binder: &Binder) -> Result<()> {
         self.bound_columns = (0..self.values.len()).filter(|&it| binder.is_used(it)).collect();
         self.bound_actions = binder.actions().to_vec();
+        self.watch = NameWatch::new(binder.actions(), &[], &[]);
         Ok(())
     }
 
@@ -172,12 +181,17 @@ impl<M: Model, F: Fn(&mut Rng) -> M> Source for InProcessSource<M, F> {
     fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
         let Self { time, action, ref values, .. } = *self;
         let has_missing = self.bound_columns.iter().any(|&column| values[column].is_nan());
-        (Event { time, stated_time: time, values, slopes: None, action, has_missing }, no_probe())
+        let (stated_time, slopes, given) = (time, None, None);
+        (Event { time, stated_time, values, slopes, action, has_missing, given }, no_probe())
     }
 }
 
 impl<M, F> Details for InProcessSource<M, F> {
     fn action_name(&self, action: ActionId) -> Option<&str> {
         self.bound_actions.get(action.0 as usize).map(String::as_str)
+    }
+
+    fn name_watch(&self) -> Option<&NameWatch> {
+        Some(&self.watch)
     }
 }

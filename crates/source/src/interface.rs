@@ -8,7 +8,7 @@ use statmc_expr::{Corrections, Diagnostic, Result};
 use statmc_model::{Choice, Policy};
 use statmc_protocol::read::Decimal;
 use statmc_stats::StoppedSample;
-use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
+use statmc_trace::{ActionId, Binder, End, Event, NameWatch, Probe, Schema, VariableId};
 
 use crate::error::RunError;
 use crate::loaded_model::LoadedModel;
@@ -128,8 +128,8 @@ pub trait Details {
         None
     }
 
-    /// The text of this variable's cell in the last row, if it is not a number. Text is available
-    /// only if every column is bound.
+    /// The text of this variable's cell in the last row, if it is not a number or the column holds
+    /// text. Text is available only if every column is bound.
     fn text_of(&self, _variable: VariableId) -> Option<&str> {
         None
     }
@@ -159,6 +159,21 @@ pub trait Details {
     /// The time from which the events of the current run count theirs, if that is not 0.
     fn time_origin(&self) -> Option<Decimal> {
         None
+    }
+
+    /// True while the rows of the current run say where its nodes start.
+    fn is_introducing_nodes(&self) -> bool {
+        false
+    }
+
+    /// What the current run has shown of the names in the queries, if the source cannot list them.
+    fn name_watch(&self) -> Option<&NameWatch> {
+        None
+    }
+
+    /// The number of the event, counted from the initial state, that a row of this run became.
+    fn step_of_row(&self, row: u64) -> u64 {
+        row
     }
 
     /// True once the source has met a line that statmc 0.1.0 misread.

@@ -13,6 +13,7 @@ mod loaded_model;
 mod model;
 pub mod process;
 pub mod seed;
+mod shaped;
 mod simulator;
 pub mod text_file;
 mod thread;

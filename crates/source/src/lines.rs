@@ -7,9 +7,6 @@ use statmc_trace::End;
 use crate::error::RunError;
 use crate::interface::{EndReason, Signal};
 
-pub const NO_TIME_COLUMN: &str = "no column is named `time`, so the row number, counted from 0, is \
-                                  used as the time; --time-column chooses another column";
-
 /// The signal for a decoded line, or `None` if the line is skipped.
 #[inline]
 pub fn signal_of(line: Line) -> Result<Option<Signal>, RunError> {
@@ -28,7 +25,7 @@ pub fn signal_of(line: Line) -> Result<Option<Signal>, RunError> {
 /// The signal for the end of a file, or for a simulator's successful exit. `closed` is `--closed`.
 pub fn end_of_output(decoder: &Decoder, closed: bool) -> Result<Signal, RunError> {
     let position = decoder.position();
-    if position.rows == 0 {
+    if position.rows == 0 && !decoder.schema().rows.records {
         return Err(RunError::failed("the output ends before its first row"));
     }
     let end = if closed { End::Closed } else { End::Cut(position.time) };
@@ -40,6 +37,14 @@ pub fn quote_line(place: &str, line: &[u8]) -> String {
 }
 
 pub fn table_options(spec: &TableSpec) -> TableOptions<'_> {
-    let (columns, time_column) = (spec.columns.as_deref(), spec.time_column.as_deref());
-    TableOptions { columns, time_column, ..TableOptions::default() }
+    TableOptions {
+        columns: spec.columns.as_deref(),
+        time_column: spec.time_column.as_deref(),
+        action_column: spec.action_column.as_deref(),
+        entity_column: spec.entity_column.as_deref(),
+        time_origin: spec.time_origin.as_deref(),
+        hold: spec.hold,
+        records: spec.records,
+        ..TableOptions::default()
+    }
 }

@@ -1,6 +1,6 @@
 //! Defines one row of a trace, and the ways in which a trace can end.
 
-use crate::{ActionId, Observation};
+use crate::{ActionId, Observation, VariableId};
 
 /// The state after an event. The first event of a run is its initial state.
 #[derive(Debug, Clone, Copy)]
@@ -8,7 +8,7 @@ pub struct Event<'a> {
     /// The time by which delays are measured. If the run starts so late that a float would lose
     /// them, this counts from its first row, and so do the times of `wait` and [`End::Cut`].
     pub time: f64,
-    /// The time as the source states it, which is the value of `time` in a query.
+    /// The value of `time` in a query: the time as the source states it, less any `--time-origin`.
     pub stated_time: f64,
     /// The values, indexed by column. A missing value is NaN. The value of a column that no query
     /// has bound is unspecified.
@@ -16,15 +16,25 @@ pub struct Event<'a> {
     /// The rate of each column until the next event, if the schema has slopes.
     pub slopes: Option<&'a [f64]>,
     pub action: ActionId,
-    /// True if some bound column is NaN.
+    /// False only if no bound column is NaN.
     pub has_missing: bool,
+    /// Where values hold from earlier rows, as with `--hold`: whether this row gave each column.
+    pub given: Option<&'a [bool]>,
 }
 
 impl<'a> Event<'a> {
     /// An event with no action and no slopes.
     pub fn new(time: f64, values: &'a [f64]) -> Self {
         let has_missing = values.iter().any(|value| value.is_nan());
-        Self { time, stated_time: time, values, slopes: None, action: ActionId::NONE, has_missing }
+        let (stated_time, action) = (time, ActionId::NONE);
+        Self { time, stated_time, values, slopes: None, action, has_missing, given: None }
+    }
+
+    /// False if all of these columns only hold their values from earlier rows.
+    #[inline]
+    pub fn gives_any(&self, columns: &[VariableId]) -> bool {
+        let gives = |given: &[bool]| columns.iter().any(|&it| given.get(it) != Some(&false));
+        self.given.is_none_or(|given| columns.is_empty() || gives(given))
     }
 
     #[inline]

@@ -6,11 +6,13 @@ mod event;
 mod monitor;
 mod outcome;
 mod schema;
+mod spelling;
 
 pub use disjunct_distances::DisjunctDistances;
 pub use event::{End, Event, NoProbe, Probe, RowTime};
-pub use monitor::{Goal, Monitor};
+pub use monitor::{Goal, Monitor, Needs};
 pub use outcome::{Answer, ErrorKind, Outcome, Outcomes, Recorder};
 pub use schema::{
-    ActionId, Binder, Content, OTHER_TEXT, Observation, Schema, Variable, VariableId,
+    ActionId, Binder, Content, OTHER_TEXT, Observation, Rows, Schema, Variable, VariableId,
 };
+pub use spelling::{NameKind, NameWatch, Sighting, hash_text, misspelling_distance};

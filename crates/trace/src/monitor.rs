@@ -1,6 +1,6 @@
 //! Defines the interface through which queries read a run.
 
-use crate::{DisjunctDistances, End, Event, Probe, Recorder};
+use crate::{DisjunctDistances, End, Event, Probe, Recorder, VariableId};
 
 /// The rare event that importance splitting aims at: the query accepts the run and, if `value` is
 /// given, the accepted value at that index is not 0.
@@ -8,6 +8,37 @@ use crate::{DisjunctDistances, End, Event, Probe, Recorder};
 pub struct Goal {
     pub query: usize,
     pub value: Option<usize>,
+}
+
+/// What the answers of monitors depend on. A source of logs needs that to accept records in any
+/// order, and to warn only about what matters.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Needs {
+    /// True if the rows must be in the order of their times.
+    pub time_order: bool,
+    /// The columns whose values are taken to last until the next row. `None` stands for all.
+    pub states: Option<Vec<VariableId>>,
+    /// The time since the start of the run from which on its rows matter.
+    pub from: f64,
+}
+
+impl Default for Needs {
+    fn default() -> Self {
+        Self { time_order: true, states: None, from: 0.0 }
+    }
+}
+
+impl Needs {
+    pub const NOTHING: Self =
+        Self { time_order: false, states: Some(Vec::new()), from: f64::INFINITY };
+
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            time_order: self.time_order || other.time_order,
+            states: self.states.zip(other.states).map(|(own, others)| [own, others].concat()),
+            from: self.from.min(other.from),
+        }
+    }
 }
 
 /// Watches one run at a time, and answers one or more queries about it, numbered from 0.
@@ -38,6 +69,10 @@ pub trait Monitor: dyn_clone::DynClone + Send {
     /// Reports that the run is abandoned before its end. A monitor that can answer from a prefix of
     /// a run answers here.
     fn leave(&mut self, _recorder: &mut Recorder) {}
+
+    fn needs(&self) -> Needs {
+        Needs::default()
+    }
 
     /// How many rows the source may print before it must pause for the probe: 1 if the very next
     /// row may need the probe. Called only if some observation was bound on demand.

@@ -6,6 +6,8 @@ use std::hash::Hash;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Needs;
+
 /// A column of an event or, past the last column, an observation read on demand.
 pub type VariableId = usize;
 
@@ -35,7 +37,8 @@ pub enum Content {
     #[default]
     Numbers,
     Text,
-    /// The source has seen no value of the column, so the queries decide how it is read.
+    /// The source has seen no value of the column, or both numbers and text, or dates. The queries
+    /// decide how it is read.
     Unknown,
 }
 
@@ -62,6 +65,24 @@ pub struct Schema {
     pub has_slopes: bool,
     /// True if time counts steps, as in a discrete-time model or a trace with no time column.
     pub discrete_time: bool,
+    pub rows: Rows,
+}
+
+/// How the rows of a log or a table are to be understood.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Rows {
+    /// True if later rows of a simulator may have further columns, or an action.
+    pub is_open: bool,
+    /// True if a value holds until a row gives another. Before the first, the column has none.
+    pub hold: bool,
+    /// True if each event is a record. The initial state is then a copy of the first.
+    pub records: bool,
+    /// True if the times are written as dates.
+    pub has_dates: bool,
+    /// True if the initial state is at the time that `--time-origin` names.
+    pub has_origin: bool,
+    /// True if the writer may not know that its first row is taken for the initial state.
+    pub is_log: bool,
 }
 
 impl Schema {
@@ -76,6 +97,26 @@ impl Schema {
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.variables.iter().map(|variable| variable.name.as_str())
+    }
+
+    /// For a source without actions, a column that seems to name the events.
+    pub fn likely_action(&self) -> Option<&str> {
+        const USUAL: [&str; 7] =
+            ["event", "eventtype", "eventname", "evt", "activity", "op", "type"];
+        let is = |name: &str, usual: &str| name.replace(['_', ' '], "").eq_ignore_ascii_case(usual);
+        let texts = || self.variables.iter().filter(|it| it.content != Content::Numbers);
+        let column = USUAL.iter().find_map(|usual| texts().find(|it| is(&it.name, usual)));
+        column.filter(|_| !self.has_actions).map(|column| column.name.as_str())
+    }
+
+    /// What to do about a query that names an action, if the source has none.
+    pub fn action_advice(&self) -> String {
+        match self.likely_action() {
+            Some(name) => format!("if `{name}` names the events, pass --action-column {name}"),
+            None => "print each event's name in a column called `action`, or name another column \
+                     with --action-column"
+                .into(),
+        }
     }
 }
 
@@ -109,8 +150,14 @@ pub struct Binder {
     texts: Interner<String>,
     /// Each column that a query compares with text, and the codes of those texts.
     text_columns: BTreeMap<VariableId, BTreeSet<usize>>,
+    /// The text columns in which texts that no query names must differ too.
+    told_apart: BTreeSet<VariableId>,
+    /// The families of which a query reads all members.
+    families: BTreeSet<String>,
     everything: bool,
+    later_columns: bool,
     reads_time: bool,
+    pub needs: Needs,
 }
 
 impl Binder {
@@ -123,7 +170,11 @@ impl Binder {
             actions: Interner::new(schema.actions.clone().unwrap_or_default()),
             texts: Interner::new(Vec::new()),
             text_columns: BTreeMap::new(),
+            told_apart: BTreeSet::new(),
+            families: BTreeSet::new(),
             everything: false,
+            later_columns: false,
+            needs: Needs::default(),
             reads_time: false,
             schema,
         }
@@ -145,9 +196,36 @@ impl Binder {
         Some(id)
     }
 
-    /// Binds a column or, failing that, an observation on demand if the source offers those.
+    /// Binds a column that the source lacks so far, if later rows may bring it. Any name is then
+    /// valid, so this must be the last meaning that is tried.
+    pub fn later_column(&mut self, name: &str) -> Option<VariableId> {
+        if self.schema.rows.is_open && !self.schema.on_demand && self.position(name).is_none() {
+            self.columns.insert(name.to_owned(), self.used.len());
+            self.used.push(false);
+            let content = Content::Unknown;
+            self.schema.variables.push(Variable { content, ..Variable::unbounded(name) });
+        }
+        self.column(name)
+    }
+
+    /// Records that a query reads every column whose name starts with `family[`. If a simulator
+    /// shows a new one, the queries are bound again.
+    pub fn bind_family(&mut self, family: &str) {
+        self.families.insert(family.to_owned());
+    }
+
+    pub fn bound_families(&self) -> impl Iterator<Item = &str> {
+        self.families.iter().map(String::as_str)
+    }
+
+    pub fn is_in_bound_family(&self, name: &str) -> bool {
+        name.match_indices('[').any(|(end, _)| self.families.contains(&name[..end]))
+    }
+
+    /// Binds a column or, failing that, an observation on demand or a [later
+    /// column](Self::later_column), if the source offers those.
     pub fn observe(&mut self, observation: &Observation) -> Option<VariableId> {
-        if let Some(id) = self.column(&observation.to_string()) {
+        if let Some(id) = self.later_column(&observation.to_string()) {
             return Some(id);
         }
         if !self.schema.on_demand {
@@ -159,6 +237,7 @@ impl Binder {
     /// Binds an action, unless the source has no actions or is known to lack this one.
     pub fn action(&mut self, name: &str) -> Option<ActionId> {
         let known = self.actions.numbers.contains_key(name);
+        self.schema.has_actions |= self.schema.rows.is_open;
         if !self.schema.has_actions || (self.schema.actions.is_some() && !known) {
             return None;
         }
@@ -172,6 +251,18 @@ impl Binder {
         self.used[column] = true;
         self.text_columns.entry(column).or_default().insert(code);
         code as f64
+    }
+
+    /// Binds a column as text, to be compared with another. Texts that no query names then have
+    /// different values, none of them above [`OTHER_TEXT`].
+    pub fn tell_texts_apart(&mut self, column: VariableId) {
+        self.used[column] = true;
+        self.text_columns.entry(column).or_default();
+        self.told_apart.insert(column);
+    }
+
+    pub fn tells_texts_apart(&self, column: VariableId) -> bool {
+        self.told_apart.contains(&column)
     }
 
     /// True if the source must give the column's cells as codes of [`Self::texts`].
@@ -192,8 +283,17 @@ impl Binder {
 
     /// Binds every column, and asks the source to tell all actions apart, named or not.
     pub fn bind_everything(&mut self) {
-        self.used.fill(true);
         self.everything = true;
+    }
+
+    /// Binds everything that a copy of the run must have, which includes the columns that only
+    /// later rows bring.
+    pub fn bind_whole_rows(&mut self) {
+        (self.everything, self.later_columns) = (true, true);
+    }
+
+    pub fn wants_later_columns(&self) -> bool {
+        self.later_columns
     }
 
     /// Records that a query uses the time as a value, and not only to measure delays.
@@ -210,7 +310,17 @@ impl Binder {
     }
 
     pub fn is_used(&self, column: VariableId) -> bool {
+        self.everything || self.used[column]
+    }
+
+    /// True if a query reads this column in particular.
+    pub fn is_named(&self, column: VariableId) -> bool {
         self.used[column]
+    }
+
+    /// True if a query takes the column's value to last until the next row.
+    pub fn follows(&self, column: VariableId) -> bool {
+        self.used[column] && self.needs.states.as_ref().is_none_or(|it| it.contains(&column))
     }
 
     /// The bound actions, by id.

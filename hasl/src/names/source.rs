@@ -99,7 +99,7 @@ let declared = declared.map(String::as_str).sorted();
 /// Binds the name to the layout's next register.
 fn bind(binder: &mut Binder, name: &str, layout: &mut Layout) -> Option<Role> {
     let register = layout.entries.len();
-    let Some(id) = binder.column(name) else {
+    let Some(id) = binder.later_column(name) else {
         let observation = name.parse().map_or(Observation::Name(name.into()), Observation::Number);
         let id = binder.observe(&observation)?;
         layout.on_demand.push((register, observation));

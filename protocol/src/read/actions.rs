@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use statmc_trace::ActionId;
+use statmc_trace::{ActionId, NameKind, NameWatch};
 
 use super::BadLine;
 use super::cells::text_of;
@@ -16,6 +16,8 @@ const MAX_LINEAR_SEARCH: usize = 8;
 pub struct Actions {
     names: Vec<String>,
     ids: HashMap<Vec<u8>, ActionId>,
+    /// The number of names that queries have. They come first.
+    named: usize,
     /// True if an unknown name gets a new id. Otherwise it maps to `ActionId::OTHER`.
     adds_new_names: bool,
     /// Indexed by binary code: the name that a `label` line declared for the code, and its id.
@@ -27,7 +29,7 @@ pub struct Actions {
 impl Actions {
     pub fn bind(&mut self, names: &[String], adds_new_names: bool) {
         let labels = std::mem::take(&mut self.labels);
-        *self = Self { adds_new_names, ..Self::default() };
+        *self = Self { adds_new_names, named: names.len(), ..Self::default() };
         for name in names {
             self.add(name.as_bytes());
         }
@@ -82,6 +84,16 @@ impl Actions {
         }
     }
 
+    /// Shows `watch` an action that a row spelt as `name`.
+    #[inline]
+    pub fn show(&self, action: ActionId, name: &[u8], watch: &mut NameWatch) {
+        if (action.0 as usize) < self.named {
+            watch.see_wanted(NameKind::Action, action.0 as usize);
+        } else if action != ActionId::NONE && watch.is_looking_for(NameKind::Action) {
+            watch.see_other(NameKind::Action, name);
+        }
+    }
+
     pub fn name_of(&self, action: ActionId) -> Option<&str> {
         self.names.get(action.0 as usize).map(String::as_str)
     }
@@ -100,10 +112,13 @@ impl Actions {
     }
 
     #[inline]
-    pub fn id_of_code(&self, code: f64) -> Result<ActionId, BadLine> {
+    pub fn id_of_code(&self, code: f64, watch: &mut NameWatch) -> Result<ActionId, BadLine> {
         match self.labels.get(code as usize) {
             _ if code == 0.0 => Ok(ActionId::NONE),
-            Some(Some((_, id))) if code as usize as f64 == code => Ok(*id),
+            Some(Some((name, id))) if code as usize as f64 == code => {
+                self.show(*id, name, watch);
+                Ok(*id)
+            }
             _ => Err(BadLine::new(format!("no `label` line has named the action code {code}"))),
         }
     }

@@ -3,7 +3,7 @@
 
 use super::BadLine;
 use super::cells::{Cells, Separator, value_of};
-use super::header::{Layout, Role};
+use super::layout::{Layout, Role};
 use super::summary::SummaryLabel;
 
 const SPREADSHEET_ERRORS: [&str; 7] =
@@ -87,7 +87,7 @@ const MARKS_HELP: &str =
 impl Layout {
     /// True if a number may have a comma.
     pub fn allows_decimal_commas(&self) -> bool {
-        self.separator == Separator::Semicolon && !self.is_json
+        self.separator == Separator::Semicolon && !self.is_keyed()
     }
 
     /// Adds the kinds of decimal mark in a row to `seen`. Returns true if one of them is new. A mark
@@ -107,7 +107,7 @@ impl Layout {
     pub fn find_ambiguities(&self, line: &[u8], is_row: bool, mut report: impl FnMut(Ambiguity)) {
         let separator = self.separator;
         let starts_with_digit = line.first().is_some_and(u8::is_ascii_digit);
-        if (starts_with_digit && separator != Separator::Semicolon) || line.starts_with(b"{") {
+        if (starts_with_digit && separator != Separator::Semicolon) || self.has_keys(line) {
             return;
         }
         let cells = || Cells::new(line, separator).flatten();
@@ -126,7 +126,7 @@ impl Layout {
             }
         } else if SPREADSHEET_ERRORS.iter().any(|error| error.as_bytes() == first) {
             report(Ambiguity::SpreadsheetError);
-        } else if !first.is_empty() && cells().count() == self.names.len() {
+        } else if !first.is_empty() && cells().count() == self.width {
             match first {
                 [b'#', _, ..] if cells().skip(1).any(is_number) => {
                     report(Ambiguity::CommentLikeRow)

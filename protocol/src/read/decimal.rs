@@ -22,6 +22,12 @@ pub struct Decimal {
 }
 
 impl Decimal {
+    pub const ZERO: Self = Self::new(0, 0);
+
+    pub(super) const fn new(digits: i128, exponent: i32) -> Self {
+        Self { digits, exponent }
+    }
+
     /// Parses a number with a decimal point or comma. `None` if it has too many digits.
     pub(super) fn parse(text: &[u8]) -> Option<Self> {
         let (is_negative, text) = match text.trim_ascii() {
@@ -71,7 +77,7 @@ impl Decimal {
 
     /// The difference. `None` if it has too many digits.
     #[inline]
-    pub(super) fn minus(self, other: Self) -> Option<Self> {
+    pub fn minus(self, other: Self) -> Option<Self> {
         let exponent = self.exponent.min(other.exponent);
         let scaled = |number: Self| match (number.exponent - exponent).unsigned_abs() {
             0 => Some(number.digits),

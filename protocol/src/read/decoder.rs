@@ -1,13 +1,15 @@
 //! Decodes the lines that follow a header, and checks that they form a valid run.
 
-use statmc_trace::{ActionId, Binder, End, Event};
+use statmc_trace::{ActionId, Binder, End, Event, NameWatch, Schema};
 
+use super::advice::{GAP_WARNING, GapWatch};
 use super::cells::value_of;
+use super::date::Date;
 use super::decimal::{Decimal, MAX_WHOLE};
-use super::header::Layout;
+use super::layout::Layout;
 use super::origin::{Origin, is_whole};
 use super::precision::Loss;
-use super::row::Row;
+use super::row::{Row, mixed_times};
 use super::{BadLine, excerpt};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -47,7 +49,19 @@ enum Keyword {
 #[derive(Debug, Clone)]
 pub struct Decoder {
     layout: Layout,
+    /// The layout's schema, with the columns that only the queries have named so far.
+    schema: Schema,
     row: Row,
+    /// True if every row of text is decoded by the names of its cells.
+    reads_by_name: bool,
+    /// True if the rows are records, and no query needs them in the order of their times.
+    takes_any_order: bool,
+    /// The time of the run's first row, counted like [`Event::time`].
+    first_time: f64,
+    /// True if rows need more than their decoding, which few tables do.
+    has_extras: bool,
+    gaps: GapWatch,
+    warnings: Vec<String>,
     position: Position,
     /// The time of the last row, counted from `origin` if there is one.
     time: f64,
@@ -64,8 +78,16 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn new(layout: Layout) -> Self {
+        let row = Row::new(&layout);
         Self {
-            row: Row::new(&layout),
+            reads_by_name: row.holds || layout.is_keyed(),
+            row,
+            schema: layout.schema.clone(),
+            takes_any_order: false,
+            first_time: 0.0,
+            has_extras: layout.schema.rows.hold,
+            gaps: GapWatch::default(),
+            warnings: Vec::new(),
             layout,
             position: START,
             time: 0.0,
@@ -81,11 +103,47 @@ impl Decoder {
         &self.layout
     }
 
+    /// The schema of the events, which binding may add to.
+    pub fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
     /// Restricts decoding to the columns and actions that the queries use.
     pub fn bind(&mut self, binder: &Binder) {
         self.row.bind(&self.layout, binder);
-        let by_own_name = self.layout.time_variable.is_some_and(|it| binder.is_used(it));
-        self.reads_time = binder.reads_time() || by_own_name && !binder.wants_everything();
+        let by_own_name = self.layout.time_variable.is_some_and(|it| binder.is_named(it));
+        self.reads_time = binder.reads_time() && !self.schema.rows.has_origin || by_own_name;
+        self.schema.variables.clone_from(&binder.schema().variables);
+        self.schema.has_actions = binder.schema().has_actions;
+        self.takes_any_order = self.schema.rows.records && !binder.needs.time_order;
+        self.gaps = GapWatch::new(&self.layout, binder);
+        self.has_extras = self.schema.rows.hold || self.gaps.is_on();
+        self.warnings = self.layout.warnings(binder);
+    }
+
+    /// Warnings about what the bound queries read.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// What the current run has shown of the names in the queries.
+    #[inline]
+    pub fn watch(&self) -> &NameWatch {
+        &self.row.watch
+    }
+
+    /// True once the run has shown a column that the queries need, and the layout lacks.
+    #[inline]
+    pub fn is_outgrown(&self) -> bool {
+        self.row.by_name.is_outgrown
+    }
+
+    /// True if all rows so far have the same time, and each is of another node. Together they are
+    /// the initial state.
+    pub fn is_introducing_nodes(&self) -> bool {
+        self.layout.entity_column.is_some()
+            && self.row.by_name.is_initial
+            && self.time == self.first_time
     }
 
     /// Resets the decoder for a new connection, which uses the given extensions.
@@ -95,8 +153,9 @@ impl Decoder {
     }
 
     pub fn begin_run(&mut self) {
-        (self.position, self.origin, self.row.loss) = (START, None, None);
-        (self.row.time_loss, self.row.checks_time) = (None, true);
+        (self.position, self.origin) = (START, None);
+        self.row.begin_run(&self.layout);
+        self.gaps.begin_run();
     }
 
     /// The time from which [`Event::time`] counts in the current run, if that is not 0.
@@ -104,15 +163,17 @@ impl Decoder {
         self.origin.map(|origin| origin.exact)
     }
 
-    /// Warnings about the first time and the first value of this run that a float could not hold.
+    /// Warnings about this run's values, such as the first that a float could not hold.
     #[inline]
     pub fn loss_warnings(&self) -> Vec<String> {
-        if self.row.time_loss.is_none() && self.row.loss.is_none() {
+        if self.row.time_loss.is_none() && self.row.loss.is_none() && !self.gaps.has_gap {
             return Vec::new();
         }
-        let of_time = self.row.time_loss.and_then(|loss| Some((loss, self.layout.time_column()?)));
-        let losses = of_time.into_iter().chain(self.row.loss);
-        losses.map(|(loss, column)| loss.warning(&self.layout.names[column])).collect()
+        let of_time = self.row.time_loss.zip(self.layout.time_column());
+        let of_time = of_time.map(|(loss, column)| loss.warning(&self.layout.names[column]));
+        let of_value = self.row.loss.as_ref().map(|(loss, name)| loss.warning(name));
+        let of_gap = self.gaps.has_gap.then(|| GAP_WARNING.to_owned());
+        [of_time, of_value, of_gap].into_iter().flatten().collect()
     }
 
     /// True once a line has been decoded that statmc 0.1.0 misread.
@@ -133,27 +194,42 @@ impl Decoder {
     #[inline]
     pub fn event(&self) -> Event<'_> {
         let Row { time: stated_time, ref values, action, has_missing, .. } = self.row;
-        Event { time: self.time, stated_time, values, slopes: None, action, has_missing }
+        let given = (!self.row.given.is_empty()).then_some(&self.row.given[..]);
+        Event { time: self.time, stated_time, values, slopes: None, action, has_missing, given }
     }
 
     pub fn action_name(&self, action: ActionId) -> Option<&str> {
         self.row.actions.name_of(action)
     }
 
-    /// The text of this variable's cell in the last row, if the cell was not a number. Text is only
-    /// kept if the binder asked for all columns.
+    /// The text of this variable's cell in the last row, if the cell was not a number or the column
+    /// holds text. Text is only kept if the binder asked for all columns.
     pub fn text_of(&self, variable: usize) -> Option<&str> {
         Some(self.row.texts.as_ref()?[variable].as_str()).filter(|text| !text.is_empty())
     }
 
+    /// A variable of the last row as it is read if no query names it: a number, or else NaN and its
+    /// text, which is empty if the value is missing. All columns must be bound.
+    pub fn unbound_cell(&self, variable: usize) -> (f64, &str) {
+        let (value, text) = (self.row.values[variable], self.text_of(variable).unwrap_or(""));
+        let number = value_of(text.as_bytes(), self.layout.separator)
+            .filter(|&number| Loss::of(text.as_bytes(), number) != Some(Loss::Overflow));
+        match number {
+            _ if text.is_empty() && !self.row.is_converted(variable) => (value, ""),
+            Some(number) => (number, ""),
+            None => (f64::NAN, text),
+        }
+    }
+
     #[inline]
     pub fn decode(&mut self, frame: &[u8]) -> Result<Line, BadLine> {
+        self.row.watch.row = self.position.rows;
         match frame.first() {
             Some(0) if self.binary => {
                 self.row.read_binary(&frame[1..])?;
                 return self.accept_row(None);
             }
-            Some(b'0'..=b'9') => self.row.read_text(frame, &self.layout)?,
+            Some(b'0'..=b'9') if !self.reads_by_name => self.row.read_text(frame, &self.layout)?,
             _ => return self.decode_non_numeric(frame),
         }
         self.accept_row(Some(frame))
@@ -166,12 +242,20 @@ impl Decoder {
         if let Some((word, rest)) = self.keyword_of(line) {
             return self.decode_keyword(word, rest);
         }
-        if line.trim_ascii_start().starts_with(b"{") {
-            self.row.read_json(line, &self.layout)?;
+        if self.reads_by_name || self.layout.has_keys(line) {
+            self.row.read_by_name(line, &self.layout)?;
+            if self.row.holds && self.row.time.is_nan() && self.has_time_to_hold() {
+                self.row.time = self.position.stated_time;
+                return Ok(self.count_row());
+            }
         } else {
             self.row.read_text(line, &self.layout)?;
         }
         self.accept_row(Some(line))
+    }
+
+    fn has_time_to_hold(&self) -> bool {
+        self.position.rows > 0 && !self.schema.discrete_time && !self.schema.rows.records
     }
 
     /// `line` is the text of the row, unless it was binary.
@@ -182,17 +266,34 @@ impl Decoder {
         }
         let (stated, length) = (self.row.time, self.row.time_length);
         let time = match &self.origin {
-            None if self.position.rows == 0 && stated != 0.0 => self.exact_time(line)?,
+            None if self.position.rows == 0 && (stated != 0.0 || self.row.date.is_some()) => {
+                self.exact_time(line)?
+            }
             None => stated,
             Some(origin) if origin.is_whole && is_whole(stated, length) => stated - origin.number,
             Some(_) => self.exact_time(line)?,
         };
         self.time = self.advance_time(time, stated)?;
+        Ok(self.count_row())
+    }
+
+    #[inline]
+    fn count_row(&mut self) -> Line {
         if let Some(variable) = self.layout.time_variable {
             self.row.values[variable] = self.row.time;
         }
+        if self.has_extras {
+            self.gaps.read(&self.row.values);
+            if self.position.rows == 0 {
+                self.first_time = self.time;
+            }
+            if self.row.is_no_record && self.schema.rows.records {
+                self.position = START;
+                return Line::Skipped;
+            }
+        }
         self.position.rows += 1;
-        Ok(Line::Row)
+        Line::Row
     }
 
     /// The time since the origin, from the text of the row. The first row chooses the origin.
@@ -201,6 +302,11 @@ impl Decoder {
         let (stated, is_first) = (self.row.time, self.position.rows == 0);
         let column = self.layout.time_column().filter(|_| stated.is_finite());
         let Some(column) = column else { return Ok(stated) };
+        if let Some(date) = self.row.date.take() {
+            return Ok(self.origin.get_or_insert_with(|| Origin::of_date(date)).until(date));
+        } else if self.origin.is_some_and(|origin| origin.is_date) {
+            return Err(mixed_times());
+        }
         let origin = &mut self.origin;
         let mut read = |text: Option<&[u8]>| {
             if is_first {
@@ -231,6 +337,7 @@ impl Decoder {
     /// Moves on to the time of an `end` or a `wait`.
     fn advance_to_keyword(&mut self, stated: f64, text: &[u8]) -> Result<f64, BadLine> {
         let time = match self.origin {
+            Some(origin) if let Some(date) = Date::parse(text) => origin.until(date.seconds),
             Some(origin) if stated.is_finite() => origin.elapsed(stated, Some(text)).0,
             _ => stated,
         };
@@ -243,7 +350,12 @@ impl Decoder {
     #[inline]
     fn advance_time(&mut self, time: f64, stated: f64) -> Result<f64, BadLine> {
         if !(time >= self.position.time && time.is_finite()) {
-            return Err(self.bad_time(time));
+            // A record may be earlier than the last, or lack its time.
+            return if self.takes_any_order && !time.is_infinite() {
+                Ok(time)
+            } else {
+                Err(self.bad_time(time))
+            };
         }
         (self.position.time, self.position.stated_time) = (time, stated);
         Ok(time)
@@ -251,19 +363,26 @@ impl Decoder {
 
     #[cold]
     fn bad_time(&self, time: f64) -> BadLine {
-        if time.is_finite() {
-            let show = |time: f64| {
-                let exact = self.time_origin().and_then(|origin| origin.plus(time));
-                exact.map_or(time.to_string(), |exact| exact.to_string())
-            };
-            BadLine::new(format!(
-                "time goes back, from {} to {}",
-                show(self.position.time),
-                show(time)
-            ))
-        } else {
-            BadLine::new(format!("the time is {time}, and must be a finite number"))
+        if !time.is_finite() {
+            return BadLine::new(format!("the time is {time}, and must be a finite number"));
         }
+        let show = |time: f64| {
+            let exact = self.time_origin().and_then(|origin| origin.plus(time));
+            exact.map_or(time.to_string(), |exact| exact.to_string())
+        };
+        let last = self.position.time;
+        let cause = match self.origin {
+            Some(origin) if origin.is_date => {
+                format!("time goes back, by {} seconds", (last - time) as f32)
+            }
+            _ => format!("time goes back, from {} to {}", show(last), show(time)),
+        };
+        BadLine::new(cause).help(if self.schema.rows.records {
+            "only measures take records in any order; for this query, pass --sort"
+        } else {
+            "if the rows are out of order, pass --sort; if each is a record, such as a flow, pass \
+             --records; several runs in one file need --run-column, and scenarios --group-by"
+        })
     }
 
     /// True if the line holds no data. Spreadsheets write an empty line as bare separators. But in
@@ -300,11 +419,16 @@ impl Decoder {
 
     fn decode_keyword(&mut self, word: Keyword, rest: &[u8]) -> Result<Line, BadLine> {
         let number = value_of(rest, self.layout.separator).filter(|number| !number.is_nan());
+        let has_dates = self.origin.is_some_and(|origin| origin.is_date);
+        let date = || Date::parse(rest).filter(|_| has_dates).map(|date| date.seconds.to_float());
+        let number = number.or_else(date);
         match (word, number) {
             (Keyword::Error, _) => Ok(Line::Error(excerpt(rest))),
             (Keyword::Label, _) => self.row.actions.declare(rest).map(|()| Line::Skipped),
-            _ if self.position.rows == 0 => Err(BadLine::new("the run has no first row")
-                .help("a run starts with a row that holds its initial state")),
+            _ if self.position.rows == 0 && !self.schema.rows.records => {
+                Err(BadLine::new("the run has no first row")
+                    .help("a run starts with a row that holds its initial state"))
+            }
             (Keyword::End, None) if rest.is_empty() => Ok(Line::End(End::Closed)),
             (Keyword::End, Some(time)) => {
                 Ok(Line::End(End::Cut(self.advance_to_keyword(time, rest)?)))

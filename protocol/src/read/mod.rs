@@ -2,26 +2,39 @@
 //! protocol, and it does no I/O itself.
 
 mod actions;
+mod advice;
 mod ambiguity;
+mod by_name;
 mod cells;
+mod date;
 mod decimal;
 mod decoder;
 pub mod encoding;
+mod entity;
 mod frames;
 mod header;
 mod json_row;
+mod layout;
+mod logfmt;
 mod origin;
 mod precision;
 mod row;
 mod summary;
+mod survey;
+mod texts;
+mod time_key;
 
 pub use ambiguity::{Ambiguities, Ambiguity};
+pub use date::TimeOrigin;
 pub use decimal::Decimal;
 pub use decoder::{Decoder, Line, Position};
 pub use frames::{Frames, MAX_LINE};
-pub use header::{Found, HeaderSearch, Layout, LineKind, TableOptions};
+pub use header::{Found, HeaderSearch, LineKind};
+pub use layout::{GIVEN_COLUMN, Layout, NO_RECORD, TableOptions};
 pub use precision::{Loss, too_large};
 pub use summary::SummaryLabel;
+pub use survey::{SURVEYED_ROWS, Survey};
+pub use time_key::TimeKey;
 
 /// An error in one line of input. The caller adds the file or run, and the line number.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -16,6 +16,7 @@ pub(super) struct Origin {
     pub number: f64,
     /// True if `number` is a whole number, and is the time exactly.
     pub is_whole: bool,
+    pub is_date: bool,
 }
 
 impl Origin {
@@ -27,7 +28,16 @@ impl Origin {
         }
         let exact = text.map_or_else(|| Decimal::of(number), Decimal::parse)?;
         let is_whole = is_whole(number, text.map_or(0, <[u8]>::len));
-        Some(Self { exact, number, is_whole })
+        Some(Self { exact, number, is_whole, is_date: false })
+    }
+
+    pub fn of_date(exact: Decimal) -> Self {
+        Self { exact, number: exact.to_float(), is_whole: false, is_date: true }
+    }
+
+    /// The time from the origin to a date.
+    pub fn until(&self, date: Decimal) -> f64 {
+        date.minus(self.exact).map_or_else(|| date.to_float() - self.number, Decimal::to_float)
     }
 
     /// The time since the origin, and whether that had to be rounded.

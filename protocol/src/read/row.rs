@@ -1,14 +1,31 @@
-//! Decodes the cells of one row, which may be text, JSON or binary.
+//! Decodes the cells of one row, which may be text or binary.
 
-use std::collections::HashMap;
-
-use statmc_trace::{ActionId, Binder};
+use statmc_trace::{ActionId, Binder, Content, NameWatch};
 
 use super::actions::Actions;
+use super::by_name::ByName;
 use super::cells::{Cells, Separator, text_of, value_of};
-use super::header::{Layout, Role};
+use super::date::{Date, Zone, unreadable_date};
+use super::decimal::Decimal;
+use super::layout::{Layout, NO_RECORD, Role};
 use super::precision::{Loss, too_large};
-use super::{BadLine, excerpt, json_row};
+use super::texts::{Texts, is_missing};
+use super::{BadLine, excerpt};
+
+/// How the cells of a variable are read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Reading {
+    Unused,
+    Number,
+    /// As seconds since 1970.
+    Date,
+    /// As a number if it is one, but always with its text, which is only shown.
+    Shown,
+    /// As the code of its text.
+    Code {
+        is_told_apart: bool,
+    },
+}
 
 /// The most recently decoded row.
 #[derive(Debug, Clone)]
@@ -20,54 +37,123 @@ pub struct Row {
     /// The first loss in a time of the current run. It is only looked for while `checks_time`.
     pub time_loss: Option<Loss>,
     pub checks_time: bool,
-    /// The first loss in a value of the current run, and its column.
-    pub loss: Option<(Loss, usize)>,
+    /// The time, if it is a date. The decoder takes it.
+    pub date: Option<Decimal>,
+    /// The zone of the current run's first date.
+    zone: Option<Zone>,
+    /// The first loss in a value of the current run, and the name of its column.
+    pub loss: Option<(Loss, String)>,
     /// True once a value has been too large for a float.
     pub had_overflow: bool,
     pub values: Vec<f64>,
+    /// Indexed by variable: whether the row gave its value. Empty unless values may hold.
+    pub given: Vec<bool>,
+    /// True if the row only starts a run of records.
+    pub is_no_record: bool,
     pub action: ActionId,
     pub has_missing: bool,
     pub actions: Actions,
-    /// Indexed by variable: the text of its cell if that is not a number. `None` unless the binder
-    /// asked for all columns.
+    pub watch: NameWatch,
+    /// Indexed by variable: the text of its cell if that is not a number, or if the column holds
+    /// text. `None` unless the binder asked for all columns.
     pub texts: Option<Vec<String>>,
+    pub by_name: ByName,
+    /// True if a cell that is missing leaves its variable as it is.
+    pub holds: bool,
+    /// False while a row of JSON or logfmt is read, whose cells have no quotes left in them.
+    pub is_table: bool,
     /// Indexed by column. A column that no query uses is ignored, so that it may hold text.
     roles: Vec<Role>,
+    /// Indexed by variable.
+    readings: Vec<Reading>,
+    codes: Texts,
     /// Indexed by column: true until a cell is not plain digits. It only chooses the faster parser.
     is_whole: Vec<bool>,
-    columns_by_name: HashMap<String, usize>,
 }
 
 impl Row {
     pub fn new(layout: &Layout) -> Self {
-        Self {
-            time: 0.0,
+        let mut row = Self {
+            time: f64::NAN,
             time_length: 0,
             time_loss: None,
             checks_time: true,
+            date: None,
+            zone: None,
             loss: None,
             had_overflow: false,
-            values: vec![f64::NAN; layout.schema().variables.len()],
+            values: Vec::new(),
+            given: Vec::new(),
+            is_no_record: false,
             action: ActionId::NONE,
             has_missing: false,
             actions: Actions::default(),
+            watch: NameWatch::default(),
             texts: None,
-            roles: layout.roles.clone(),
-            is_whole: vec![true; layout.roles.len()],
-            columns_by_name: layout.names.iter().cloned().zip(0..).collect(),
+            by_name: ByName::default(),
+            holds: layout.schema.rows.hold && !layout.roles.contains(&Role::Given),
+            is_table: true,
+            roles: Vec::new(),
+            readings: Vec::new(),
+            codes: Texts::default(),
+            is_whole: vec![true; layout.width],
+        };
+        row.bind(layout, &Binder::new(layout.schema.clone()));
+        row
+    }
+
+    /// The binder's schema is the layout's, and perhaps columns that later rows may bring.
+    pub fn bind(&mut self, layout: &Layout, binder: &Binder) {
+        let (everything, schema) = (binder.wants_everything(), binder.schema());
+        let count = schema.variables.len();
+        let reading_of = |id: usize| match schema.variables[id].content {
+            _ if !binder.is_used(id) => Reading::Unused,
+            _ if binder.is_text(id) => {
+                Reading::Code { is_told_apart: binder.tells_texts_apart(id) }
+            }
+            Content::Text if everything => Reading::Shown,
+            _ if binder.is_named(id) && layout.date_variables.binary_search(&id).is_ok() => {
+                Reading::Date
+            }
+            _ => Reading::Number,
+        };
+        self.readings = (0..count).map(reading_of).collect();
+        let role_of = |id: usize| match self.readings[id] {
+            Reading::Unused => Role::Ignored,
+            Reading::Number => Role::Variable(id),
+            _ => Role::Text(id),
+        };
+        self.roles = (layout.roles[..layout.width].iter())
+            .map(|&role| if let Role::Variable(id) = role { role_of(id) } else { role })
+            .collect();
+        let watched: Vec<String> = (schema.names().enumerate())
+            .filter(|&(id, _)| schema.rows.is_open && binder.is_named(id))
+            .filter(|(_, name)| !binder.is_in_bound_family(name))
+            .map(|(_, name)| name.to_owned())
+            .collect();
+        self.by_name = ByName::new(layout, binder, &watched, role_of);
+        self.watch = NameWatch::new(binder.actions(), binder.texts(), &watched);
+        self.actions.bind(binder.actions(), everything);
+        self.codes = Texts::new(binder.texts());
+        self.values = vec![f64::NAN; count];
+        self.given = vec![false; if layout.schema.rows.hold { count } else { 0 }];
+        self.texts = everything.then(|| vec![String::new(); count]);
+        self.forget_held_values();
+    }
+
+    #[inline]
+    pub fn begin_run(&mut self, layout: &Layout) {
+        (self.time, self.time_loss, self.checks_time) = (f64::NAN, None, true);
+        (self.loss, self.date, self.zone, self.is_table) = (None, None, None, true);
+        self.watch.begin_run();
+        if self.holds || layout.is_keyed() {
+            self.forget_held_values();
         }
     }
 
-    pub fn bind(&mut self, layout: &Layout, binder: &Binder) {
-        let everything = binder.wants_everything();
-        for (role, &declared) in self.roles.iter_mut().zip(&layout.roles) {
-            *role = match declared {
-                Role::Variable(variable) if !binder.is_used(variable) => Role::Ignored,
-                declared => declared,
-            };
-        }
-        self.actions.bind(binder.actions(), everything);
-        self.texts = everything.then(|| vec![String::new(); self.values.len()]);
+    /// True if the variable's value depends on how a query reads its text.
+    pub fn is_converted(&self, variable: usize) -> bool {
+        matches!(self.readings[variable], Reading::Code { .. } | Reading::Date)
     }
 
     #[inline]
@@ -80,11 +166,26 @@ impl Row {
         for (column, &cell) in cells.iter().enumerate() {
             let number = f64::from_le_bytes(cell);
             match self.roles[column] {
-                Role::Action => self.action = self.actions.id_of_code(number)?,
+                Role::Action => self.action = self.actions.id_of_code(number, &mut self.watch)?,
+                Role::Text(variable) => self.read_binary_as_text(variable, number),
                 role => self.store(role, number),
             }
         }
         Ok(())
+    }
+
+    /// A column of text may have a number or no value in a binary row.
+    #[cold]
+    fn read_binary_as_text(&mut self, variable: usize, number: f64) {
+        let text = if number.is_nan() { String::new() } else { number.to_string() };
+        let value = match self.readings[variable] {
+            Reading::Code { is_told_apart } => {
+                self.codes.code_of(&text, is_told_apart, &mut self.watch)
+            }
+            _ => number,
+        };
+        self.keep_text(variable, &text);
+        self.store(Role::Variable(variable), value);
     }
 
     #[inline]
@@ -105,54 +206,116 @@ impl Row {
                 }
                 self.store(role, number);
                 if Loss::is_possible(text, number) {
-                    self.check_loss(column, variable, text, layout)?;
+                    self.check_loss(variable, text, &layout.names[column])?;
                 }
                 continue;
             }
             let cell = cells.next().ok_or_else(|| wrong_width(line, layout))??;
-            self.read_cell(column, cell, layout)?;
+            if role != Role::Ignored {
+                self.read_cell(role, cell, &layout.names[column], layout)?;
+            }
         }
         // Some programs end each cell with the separator.
         if cells.any(|extra| extra != Ok(b"")) { Err(wrong_width(line, layout)) } else { Ok(()) }
     }
 
-    pub fn read_json(&mut self, line: &[u8], layout: &Layout) -> Result<(), BadLine> {
-        (self.time, self.action) = (f64::NAN, ActionId::NONE);
-        self.values.fill(f64::NAN);
-        self.texts.iter_mut().flatten().for_each(String::clear);
-        json_row::for_each_member(line, |key, cell| match self.columns_by_name.get(key) {
-            Some(&column) => self.read_cell(column, cell, layout),
-            None => Ok(()),
-        })?;
-        let is_missing = |role| matches!(role, Role::Variable(id) if self.values[id].is_nan());
-        self.has_missing = self.roles.iter().copied().any(is_missing);
+    pub fn read_cell(
+        &mut self,
+        role: Role,
+        cell: &[u8],
+        name: &str,
+        layout: &Layout,
+    ) -> Result<(), BadLine> {
+        match role {
+            Role::Ignored => {}
+            Role::Given => self.read_given(cell),
+            Role::Action => {
+                self.action = self.actions.id_of(cell);
+                self.actions.show(self.action, cell, &mut self.watch);
+                if let Some(variable) = layout.action_variable {
+                    self.read_variable(variable, cell, name, layout)?;
+                }
+            }
+            Role::Time => match value_of(cell, layout.separator) {
+                Some(time) => self.store_time(time, cell),
+                None => self.read_date(cell, name, layout)?,
+            },
+            Role::Variable(variable) | Role::Text(variable) => {
+                self.read_variable(variable, cell, name, layout)?;
+            }
+        }
         Ok(())
     }
 
-    fn read_cell(&mut self, column: usize, cell: &[u8], layout: &Layout) -> Result<(), BadLine> {
-        let role = self.roles[column];
-        match role {
-            Role::Ignored => return Ok(()),
-            Role::Action => {
-                self.action = self.actions.id_of(cell);
+    fn read_variable(
+        &mut self,
+        variable: usize,
+        cell: &[u8],
+        name: &str,
+        layout: &Layout,
+    ) -> Result<(), BadLine> {
+        let reading = match self.readings[variable] {
+            Reading::Unused => return Ok(()),
+            Reading::Code { is_told_apart } => {
+                let text = self.codes.decode(cell, self.is_table);
+                let code = self.codes.code_of(&text, is_told_apart, &mut self.watch);
+                self.keep_text(variable, if code.is_nan() { "" } else { &text });
+                self.store(Role::Variable(variable), code);
                 return Ok(());
             }
-            Role::Time | Role::Variable(_) => {}
+            reading => reading,
+        };
+        let number = value_of(cell, layout.separator);
+        if self.texts.is_some() {
+            let is_text = number.is_none() || reading == Reading::Shown;
+            let text = self.codes.decode(if is_text { cell } else { b"" }, self.is_table);
+            self.keep_text(variable, if is_missing(&text) { "" } else { &text });
         }
-        let mut value = value_of(cell, layout.separator);
-        if let (Role::Variable(variable), Some(texts)) = (role, &mut self.texts) {
-            texts[variable] = if value.is_none() { text_of(cell) } else { String::new() };
-            value = value.or(Some(f64::NAN));
-        }
-        let value = value.ok_or_else(|| not_a_number(cell, &layout.names[column], column))?;
-        self.store(role, value);
-        match role {
-            Role::Variable(variable) if Loss::is_possible(cell, value) => {
-                return self.check_loss(column, variable, cell, layout);
+        let value = match reading {
+            Reading::Date if number.is_none_or(|number| !number.is_nan()) => {
+                Date::parse(cell).ok_or_else(|| not_a_date(cell, name))?.seconds.to_float()
             }
-            Role::Time => self.store_time(value, cell),
-            _ => {}
+            _ => (number.or(self.texts.as_ref().map(|_| f64::NAN)))
+                .ok_or_else(|| not_a_number(cell, name, layout))?,
+        };
+        self.store(Role::Variable(variable), value);
+        if reading == Reading::Number && number.is_some() && Loss::is_possible(cell, value) {
+            self.check_loss(variable, cell, name)?;
         }
+        Ok(())
+    }
+
+    fn keep_text(&mut self, variable: usize, text: &str) {
+        if let Some(texts) = &mut self.texts {
+            text.clone_into(&mut texts[variable]);
+        }
+    }
+
+    fn read_given(&mut self, cell: &[u8]) {
+        self.is_no_record = cell == NO_RECORD.as_bytes();
+        self.given.fill(true);
+        let marks = self.given.iter_mut().rev().zip(cell.iter().rev());
+        marks.for_each(|(given, &mark)| *given = mark != b'0');
+    }
+
+    fn read_date(&mut self, cell: &[u8], name: &str, layout: &Layout) -> Result<(), BadLine> {
+        const OFFSET_HELP: &str = "give each date its offset from UTC, as in +02:00, or none";
+        let Date { seconds, zone } = Date::parse(cell).ok_or_else(|| match self.zone {
+            Some(_) => not_a_date(cell, name),
+            None => not_a_number(cell, name, layout),
+        })?;
+        if self.zone.is_none() && !self.time.is_nan() {
+            return Err(mixed_times());
+        } else if self.zone.get_or_insert(zone).is_ambiguous_beside(zone) {
+            let cause = "some times have an offset from UTC, and others have no time zone";
+            return Err(BadLine::new(cause).help(OFFSET_HELP));
+        } else if layout.origin_zone.is_some_and(|origin| origin.is_ambiguous_beside(zone)) {
+            let cause = "of this time and --time-origin, only one says what its time zone is";
+            return Err(
+                BadLine::new(cause).help("write --time-origin as the rows write their times")
+            );
+        }
+        (self.time, self.time_length, self.date) = (seconds.to_float(), cell.len(), Some(seconds));
         Ok(())
     }
 
@@ -167,13 +330,7 @@ impl Row {
 
     /// Checks that the value that was just stored for `variable` is what `cell` says.
     #[inline(never)]
-    fn check_loss(
-        &mut self,
-        column: usize,
-        variable: usize,
-        cell: &[u8],
-        layout: &Layout,
-    ) -> Result<(), BadLine> {
+    fn check_loss(&mut self, variable: usize, cell: &[u8], name: &str) -> Result<(), BadLine> {
         let value = self.values[variable];
         if self.loss.is_some() && value.is_finite() {
             return Ok(());
@@ -181,12 +338,12 @@ impl Row {
         match Loss::of(cell, value) {
             Some(Loss::Overflow) => self.had_overflow = true,
             loss => {
-                self.loss = self.loss.or(loss.map(|loss| (loss, column)));
+                self.loss = self.loss.take().or(loss.map(|loss| (loss, name.to_owned())));
                 return Ok(());
             }
         }
         // When every column is read, this may be text that no query uses, such as the hash `12e4567`.
-        let texts = self.texts.as_mut().ok_or_else(|| too_large(cell, &layout.names[column]))?;
+        let texts = self.texts.as_mut().ok_or_else(|| too_large(cell, name))?;
         texts[variable] = text_of(cell);
         self.store(Role::Variable(variable), f64::NAN);
         Ok(())
@@ -200,7 +357,7 @@ impl Row {
                 self.values[variable] = number;
                 self.has_missing |= number.is_nan();
             }
-            Role::Action | Role::Ignored => {}
+            _ => {}
         }
     }
 }
@@ -208,13 +365,29 @@ impl Row {
 const LOG_LINES_HELP: &str = "print log lines to standard error, or start them with `#`";
 
 #[cold]
-fn not_a_number(cell: &[u8], name: &str, column: usize) -> BadLine {
+pub fn mixed_times() -> BadLine {
+    BadLine::new("some times of the run are dates, and others are numbers")
+}
+
+#[cold]
+fn not_a_date(cell: &[u8], name: &str) -> BadLine {
+    unreadable_date(cell, name).unwrap_or_else(|| {
+        BadLine::new(format!("expected a date for `{name}`, got `{}`", excerpt(cell)))
+    })
+}
+
+#[cold]
+fn not_a_number(cell: &[u8], name: &str, layout: &Layout) -> BadLine {
+    let is_time = layout.time_column().is_some_and(|column| layout.names[column] == name);
+    if let Some(bad) = unreadable_date(cell, name).filter(|_| is_time) {
+        return bad;
+    }
     let bad = BadLine::new(format!("expected a number for `{name}`, got `{}`", excerpt(cell)));
     if value_of(cell, Separator::Semicolon).is_some() {
         bad.help("a decimal comma is only read where semicolons separate the cells")
     } else if cell == name.as_bytes() {
         bad.help("a trace has one header: the first line that does not start with `#`")
-    } else if column == 0 {
+    } else if !layout.is_keyed() && layout.names[0] == name {
         bad.help(LOG_LINES_HELP)
     } else {
         bad
@@ -222,10 +395,12 @@ fn not_a_number(cell: &[u8], name: &str, column: usize) -> BadLine {
 }
 
 #[cold]
-fn wrong_width(line: &[u8], layout: &Layout) -> BadLine {
-    let (found, expected) = (Cells::new(line, layout.separator).count(), layout.names.len());
+pub fn wrong_width(line: &[u8], layout: &Layout) -> BadLine {
+    let (found, expected) = (Cells::new(line, layout.separator).count(), layout.width);
+    let has_date =
+        || Cells::new(line, layout.separator).flatten().any(|it| Date::parse(it).is_some());
     let cells = if found == 1 { "cell" } else { "cells" };
-    let header = excerpt(layout.names.join(" ").as_bytes());
+    let header = excerpt(layout.names().join(" ").as_bytes());
     let cause = format!("the row has {found} {cells}, but the header has {expected} ({header})");
     BadLine::new(cause).help(if !line.iter().any(u8::is_ascii_digit) {
         LOG_LINES_HELP
@@ -233,6 +408,8 @@ fn wrong_width(line: &[u8], layout: &Layout) -> BadLine {
         "the rows must use the separator that the header uses"
     } else if found == expected + 1 && line.starts_with(b"\"") {
         "if the first cell is a row's name from R, write the table with row.names=FALSE"
+    } else if found > expected && layout.separator == Separator::Spaces && has_date() {
+        "between cells that spaces separate, a date and its time of day need a `T` or quotes"
     } else if found > expected && layout.separator == Separator::Comma {
         "give each row a cell for each column; a decimal comma needs semicolons between the cells"
     } else {

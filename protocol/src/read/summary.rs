@@ -2,7 +2,7 @@
 //! does.
 
 use super::cells::{Cells, text_of, value_of};
-use super::header::{Layout, Role};
+use super::layout::{Layout, Role};
 
 const TOTALS: [&str; 10] = [
     "total",
@@ -80,7 +80,7 @@ impl Layout {
     /// may also follow the row's number.
     pub fn summary_label(&self, line: &[u8]) -> Option<(SummaryLabel, String)> {
         let cells = Cells::new(line, self.separator).flatten().zip(&self.roles);
-        let filled = cells.filter(|(cell, _)| !cell.is_empty() && !self.is_json);
+        let filled = cells.filter(|(cell, _)| !cell.is_empty() && !self.is_keyed());
         let mut leading = filled.take(1 + usize::from(self.row_per_run));
         let (cell, role) = leading.find(|(cell, _)| !cell.iter().all(u8::is_ascii_digit))?;
         let label = SummaryLabel::of(cell).filter(|_| *role != Role::Action)?;
@@ -90,7 +90,7 @@ impl Layout {
     /// The value of each cell of a row, which is NaN unless it is a number. Spreadsheets write no
     /// JSON, so such a row has none.
     pub fn spreadsheet_values(&self, line: &[u8]) -> Vec<f64> {
-        let cells = Cells::new(line, self.separator).flatten().take_while(|_| !self.is_json);
+        let cells = Cells::new(line, self.separator).flatten().take_while(|_| !self.is_keyed());
         cells.map(|cell| value_of(cell, self.separator).unwrap_or(f64::NAN)).collect()
     }
 }

@@ -2,7 +2,7 @@
 
 use statmc_expr::Result;
 use statmc_source::{Signal, Source};
-use statmc_trace::{Binder, End, Monitor, Recorder, VariableId};
+use statmc_trace::{Binder, End, Monitor, Needs, Recorder, VariableId};
 
 use crate::job::PreparedJob;
 use crate::query::TrapHandling;
@@ -57,8 +57,10 @@ impl MonitorSet {
         }
         let columns = (0..binder.schema().variables.len()).filter(|&it| binder.is_used(it));
         let columns = columns.collect();
+        binder.needs =
+            slots.iter().map(|slot| slot.monitor.needs()).fold(Needs::NOTHING, Needs::and);
         if everything {
-            binder.bind_everything();
+            binder.bind_whole_rows();
         }
         source.bind(&binder)?;
         let variables = binder.schema().variables.len() + binder.on_demand().len();

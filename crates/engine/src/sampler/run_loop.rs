@@ -116,6 +116,7 @@ impl RunLoop {
             }
             match result {
                 Err(RunError::Redo) if !options.lockstep => options.lockstep = true,
+                Err(RunError::NewColumns) => {}
                 Err(error) => return Err(error),
                 Ok(()) => {
                     self.batch.fingerprints.extend(fingerprint);

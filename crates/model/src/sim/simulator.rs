@@ -163,6 +163,7 @@ impl Simulator {
             slopes: (!self.slopes.is_empty()).then_some(&self.slopes),
             action: ActionId(self.state.action),
             has_missing: false,
+            given: None,
         }
     }
 

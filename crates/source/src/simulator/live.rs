@@ -1,6 +1,7 @@
 //! Runs of a simulator that speaks the line protocol, plain or persistent.
 
 mod batches;
+mod columns;
 mod inspect;
 mod snapshots;
 mod stray_output;
@@ -11,9 +12,10 @@ use std::time::Duration;
 use statmc_expr::{Diagnostic, Result};
 use statmc_model::Policy;
 use statmc_protocol::read::{Ambiguities, Decimal, Decoder, HeaderSearch, Layout, is_skipped};
-use statmc_trace::{ActionId, Binder, Event, Probe, Schema, VariableId};
+use statmc_trace::{ActionId, Binder, Event, NameKind, NameWatch, Probe, Schema, VariableId};
 
 use self::batches::Batches;
+use self::columns::LaterColumns;
 use self::snapshots::ReplayLog;
 use self::stray_output::StrayOutput;
 use super::scheduler_view::SchedulerState;
@@ -27,7 +29,7 @@ use crate::error::RunError;
 use crate::interface::{
     Choices, Details, RunOptions, SharedChooser, Signal, Snapshots, Source, no_probe,
 };
-use crate::lines::{NO_TIME_COLUMN, quote_line, table_options};
+use crate::lines::{quote_line, table_options};
 use crate::seed::Run;
 use crate::simulator::Inspect;
 use crate::thread::ThreadContext;
@@ -75,6 +77,8 @@ pub struct SimulatorSource {
     stray_output: StrayOutput,
     #[new(default)]
     batches: Batches,
+    #[new(default)]
+    later_columns: LaterColumns,
     /// The kinds of decimal mark in the current run, if its separator allows several.
     #[new(default)]
     marks: Option<Ambiguities>,
@@ -120,8 +124,7 @@ impl SimulatorSource {
                 (session.capabilities, Capabilities::parse(session.line())?)
             {
                 session.capabilities = Some(capabilities);
-                // With `--columns` there may be no header line to mark where the binary rows begin.
-                binary = capabilities.binary && options.columns.is_none();
+                binary = capabilities.binary && options.allows_binary();
                 if binary {
                     session.link.send(format_args!("binary"));
                 }
@@ -137,11 +140,13 @@ impl SimulatorSource {
         if binary {
             session.link.frames.expect_binary(layout.names().len());
         }
+        let (layout, labels) = self.later_columns.complete(layout, session, binary, run);
         let is_new = *self.decoder.layout() != layout || self.on_demand != capabilities.get;
         if is_new {
             (self.decoder, self.on_demand) = (Decoder::new(layout), capabilities.get);
         }
         self.decoder.connect(binary, capabilities.choose);
+        labels.iter().try_for_each(|label| self.decoder.decode(label).map(drop))?;
         Ok(is_new)
     }
 
@@ -225,6 +230,10 @@ impl SimulatorSource {
     }
 }
 
+fn place_of(session: &Session) -> String {
+    format!("line {} of the run's output", session.line_number)
+}
+
 /// Waits for a server's greeting, and leaves it as the next line to read.
 fn await_greeting(
     session: &mut Session,
@@ -258,6 +267,7 @@ impl Source for SimulatorSource {
         self.scheduler.is_on = matches!(options.policy, Policy::Scheduler(_));
         self.replay_log.begin(run);
         self.batches.begin_run();
+        self.later_columns.begin_run(run);
         if std::mem::take(&mut self.needs_restart) {
             (self.session, self.connection) = (None, None);
         }
@@ -285,13 +295,14 @@ impl Source for SimulatorSource {
     }
 
     fn schema(&self) -> Schema {
-        Schema { on_demand: self.on_demand, ..self.decoder.layout().schema().clone() }
+        Schema { on_demand: self.on_demand, ..self.decoder.schema().clone() }
     }
 
     fn bind(&mut self, binder: &Binder) -> Result<()> {
         let mut binder = binder.clone();
         if self.scheduler.is_on {
-            self.scheduler.bind(&self.launcher.spec, binder.schema())?;
+            let (schema, count) = (self.decoder.layout().schema(), self.later_columns.first_count);
+            self.scheduler.bind(&self.launcher.spec, schema, count)?;
             binder.bind_everything();
         }
         self.decoder.bind(&binder);
@@ -300,7 +311,8 @@ impl Source for SimulatorSource {
 
     #[inline]
     fn next(&mut self, max_rows: u64) -> Result<Signal, RunError> {
-        self.read(max_rows).map_err(|error| self.classify_error(error))
+        let signal = self.read(max_rows).map_err(|error| self.classify_error(error))?;
+        if self.decoder.is_outgrown() { Err(self.learn_columns()) } else { Ok(signal) }
     }
 
     #[inline]
@@ -355,8 +367,12 @@ impl Details for SimulatorSource {
 
     fn context(&mut self) -> String {
         let Some(session) = &mut self.session else { return String::new() };
-        let place = format!("line {} of the run's output", session.line_number);
+        let place = place_of(session);
         let line = match session.line() {
+            // No row has been decoded, so the error is about the names in the header.
+            _ if self.last.is_none() && !self.needs_restart => {
+                Some(self.later_columns.header.clone())
+            }
             _ if session.is_broken => None,
             [] => None,
             [0, ..] => {
@@ -364,13 +380,18 @@ impl Details for SimulatorSource {
             }
             line => Some(quote_line(&place, line)),
         };
-        line.into_iter().chain(failure_context(&mut session.link)).collect::<Vec<_>>().join("\n")
+        let unseen = self.decoder.watch().unseen(NameKind::Column).map(|(name, nearest)| {
+            let guess = nearest.map_or(String::new(), |it| format!("; did you mean `{it}`?"));
+            format!("no row of the run so far has had `{name}`{guess}")
+        });
+        let lines = line.into_iter().chain(unseen.filter(|_| self.decoder.position().rows > 0));
+        lines.chain(failure_context(&mut session.link)).collect::<Vec<_>>().join("\n")
     }
 
     fn warnings(&self) -> Vec<String> {
         // A simulator that offers `get` may provide its time that way.
-        let timeless = self.decoder.layout().schema().discrete_time && !self.on_demand;
-        timeless.then(|| NO_TIME_COLUMN.to_owned()).into_iter().collect()
+        let of_time = self.decoder.layout().time_warning().filter(|_| !self.on_demand);
+        of_time.into_iter().chain(self.decoder.warnings().iter().cloned()).collect()
     }
 
     fn run_warnings(&self) -> Vec<String> {
@@ -381,6 +402,14 @@ impl Details for SimulatorSource {
 
     fn time_origin(&self) -> Option<Decimal> {
         self.decoder.time_origin()
+    }
+
+    fn is_introducing_nodes(&self) -> bool {
+        self.decoder.is_introducing_nodes()
+    }
+
+    fn name_watch(&self) -> Option<&NameWatch> {
+        Some(self.decoder.watch())
     }
 
     fn was_corrected(&self) -> bool {

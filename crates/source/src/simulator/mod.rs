@@ -35,6 +35,7 @@ use self::socket::Address;
 use crate::error::RunError;
 use crate::interface::{LoadedSource, Source};
 use crate::seed::Run;
+use crate::shaped;
 use crate::thread::ThreadContext;
 
 /// The checked settings for starting a simulator or connecting to it.
@@ -54,6 +55,7 @@ enum LaunchMode {
 
 impl Launcher {
     pub fn new(spec: &SimulatorSpec, constants: &Constants) -> Result<Self> {
+        shaped::check(&spec.table)?;
         let words = spec.words(constants)?;
         let mode = match (&spec.connect, words) {
             (Some(address), words) => {
@@ -94,7 +96,7 @@ impl Launcher {
 
 impl LoadedSource for Arc<Launcher> {
     fn open(&self, thread: &ThreadContext) -> Box<dyn Source> {
-        self.open_inspectable(thread)
+        shaped::wrap(self.open_inspectable(thread), &self.spec.table)
     }
 
     fn corrections(&self) -> Corrections {

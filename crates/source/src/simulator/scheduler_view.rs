@@ -16,6 +16,7 @@ pub struct SchedulerState {
     pub is_on: bool,
     pub chooser: Option<SharedChooser>,
     columns: Vec<VariableId>,
+    first_count: usize,
     sees_action: bool,
     decisions: Decisions,
     /// The number of rows that had been read at the last choice.
@@ -29,7 +30,14 @@ pub struct SchedulerState {
 }
 
 impl SchedulerState {
-    pub fn bind(&mut self, spec: &SimulatorSpec, schema: &Schema) -> Result<()> {
+    /// The first `first_count` variables are those of the header or the first row.
+    pub fn bind(
+        &mut self,
+        spec: &SimulatorSpec,
+        schema: &Schema,
+        first_count: usize,
+    ) -> Result<()> {
+        self.first_count = first_count;
         let find = |name: &String| {
             schema.position(name).ok_or_else(|| {
                 let cause = format!("--visible: the simulator has no column `{name}` to be seen");
@@ -40,11 +48,13 @@ impl SchedulerState {
             Some(names) => {
                 names.iter().filter(|it| *it != "action").map(find).collect::<Result<_>>()?
             }
-            None => (0..schema.variables.len()).collect(),
+            None if spec.table.entity_column.is_some() => (0..schema.variables.len()).collect(),
+            // Whether later keys are read depends on the queries, and the scheduler must not.
+            None => (0..first_count).collect(),
         };
         self.columns.sort_unstable();
-        self.sees_action =
-            spec.visible.as_ref().is_none_or(|all| all.iter().any(|it| it == "action"));
+        self.sees_action = schema.has_actions
+            && spec.visible.as_ref().is_none_or(|all| all.iter().any(|it| it == "action"));
         self.decisions = spec.decisions.clone().unwrap_or_default();
         Ok(())
     }
@@ -94,8 +104,16 @@ impl SchedulerState {
         // Hash the action's name. Its id depends on the order in which this worker first saw it.
         let action = decoder.action_name(event.action).filter(|_| self.sees_action);
         self.columns.iter().fold(absorb(1, action.unwrap_or("")), |key, &column| {
-            match event.values[column] {
-                value if value.is_nan() => absorb(key, decoder.text_of(column).unwrap_or("")),
+            let (value, text) = decoder.unbound_cell(column);
+            let is_member = column >= self.first_count;
+            let name = || &decoder.schema().variables[column].name;
+            // Which silent nodes are known depends on the worker's earlier runs.
+            if is_member && value.is_nan() && text.is_empty() {
+                return key;
+            }
+            let key = if is_member { absorb(key, name()) } else { key };
+            match value {
+                value if value.is_nan() => absorb(key, text),
                 // Adding 0 turns -0 into 0, so that both have the same hash.
                 value => mix(key ^ (value + 0.0).to_bits()),
             }

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use itertools::Itertools;
 use statmc_expr::{Correction, Corrections, Diagnostic, Result};
 use statmc_format::source::TracesSpec;
-use statmc_protocol::read::{Ambiguity, Decoder, Layout, excerpt};
+use statmc_protocol::read::{Ambiguity, Decoder, Layout, SURVEYED_ROWS, Survey, excerpt};
 use statmc_stats::StoppedSample;
 use statmc_trace::Binder;
 
@@ -17,7 +17,7 @@ use super::footer::Footer;
 use super::kept::{self, KeptFile};
 use super::shuffle;
 use super::table::{LinePosition, Table};
-use crate::lines::NO_TIME_COLUMN;
+use crate::shaped;
 
 /// The minimum distance between bookmarks, in bytes. It keeps the index small when runs are short.
 const BOOKMARK_SPACING: u64 = 64 << 10;
@@ -33,8 +33,6 @@ const USUAL_RUN_NAMES: [&str; 9] = [
     "trial",
     "seed",
 ];
-const USUAL_TIME_NAMES: [&str; 8] =
-    ["t", "step", "steps", "tick", "ticks", "timestep", "timestamp", "clock"];
 
 /// Where one run starts. Later runs of the same file are found by reading on from there.
 #[derive(Debug, Clone, Copy)]
@@ -60,6 +58,8 @@ pub struct Index {
     starts: OnceLock<Starts>,
     /// The last order that was drawn, with its seed.
     order: Mutex<Option<(u64, Arc<[u64]>)>>,
+    /// What the rows of all files show of their columns.
+    pub survey: Survey,
     pub run_count: u64,
     pub stopped_sample: Option<StoppedSample>,
     pub corrections: Corrections,
@@ -68,6 +68,7 @@ pub struct Index {
 
 impl Index {
     pub fn new(spec: &TracesSpec) -> Result<Self> {
+        shaped::check(&spec.table)?;
         let Listing { files, spec, warnings } = files::list(spec)?;
         let mut index = Self {
             spec,
@@ -75,6 +76,7 @@ impl Index {
             bookmarks: Vec::new(),
             starts: OnceLock::new(),
             order: Mutex::default(),
+            survey: Survey::default(),
             run_count: 0,
             stopped_sample: None,
             corrections: Corrections::new(),
@@ -106,8 +108,12 @@ impl Index {
         }
         self.corrections.extend(footer.has_rows.then_some(Correction::TraceRows));
         let (end, mut kept) = (self.files[file].end, None);
-        let mut warnings =
-            if self.spec.row_per_run { Vec::new() } else { unnamed_column_warnings(&table.layout) };
+        let survey = survey_of(&mut table, end)?;
+        let mut warnings = match self.spec.row_per_run {
+            true => Vec::new(),
+            false => unnamed_column_warnings(&table.layout.extended(&survey)),
+        };
+        self.survey.merge(survey);
         warnings.extend(
             table.has_title.then(|| {
                 "the text above a file's header is taken to be a title, and skipped".into()
@@ -233,34 +239,35 @@ impl Index {
     }
 }
 
+/// `table` must be just after its header, and is there again afterwards.
+fn survey_of(table: &mut Table, end: u64) -> Result<Survey> {
+    let (mut survey, mut rows) = (Survey::default(), 0);
+    let scanner = Decoder::new(Layout::clone(&table.layout));
+    table.for_each_line(end, |layout, line| {
+        if scanner.peek_run(line, &mut Vec::new()) == Ok(true) {
+            survey.add(layout, line);
+            rows += 1;
+        }
+        rows < SURVEYED_ROWS || layout.needs_full_survey()
+    })?;
+    table.end_at(end);
+    Ok(survey)
+}
+
 fn has_lone_quote(line: &[u8]) -> bool {
     line.iter().filter(|&&byte| byte == b'"').count() % 2 == 1
 }
 
 /// Warns if the run or time column is missing, and suggests a column whose name looks suitable.
 fn unnamed_column_warnings(layout: &Layout) -> Vec<String> {
-    let find_column = |usual: &[&str]| {
-        let normalised =
-            |name: &String| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
-        usual.iter().find_map(|usual| layout.names().iter().find(|name| normalised(name) == *usual))
-    };
     let mut warnings = Vec::new();
-    if let Some(name) = find_column(&USUAL_RUN_NAMES).filter(|_| !layout.has_run_column()) {
+    if let Some(name) = layout.usual_column(&USUAL_RUN_NAMES).filter(|_| !layout.has_run_column()) {
         warnings.push(format!(
             "each file is read as one run, though it has a column `{name}`; if that column \
              identifies the run, pass --run-column {}, or --row-per-run",
             shell_words::quote(name)
         ));
     }
-    if layout.schema().discrete_time {
-        warnings.push(match find_column(&USUAL_TIME_NAMES) {
-            Some(name) => format!(
-                "no column is named `time`, so the row number, counted from 0, is used as the \
-                 time; if `{name}` is the time, pass --time-column {}",
-                shell_words::quote(name)
-            ),
-            None => NO_TIME_COLUMN.to_owned(),
-        });
-    }
+    warnings.extend(layout.time_warning());
     warnings
 }

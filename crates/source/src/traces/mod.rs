@@ -17,7 +17,7 @@ use std::sync::Arc;
 use statmc_expr::{Corrections, Diagnostic, Result};
 use statmc_protocol::read::{Decimal, Decoder, Layout, Line};
 use statmc_stats::StoppedSample;
-use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema, VariableId};
+use statmc_trace::{ActionId, Binder, End, Event, NameWatch, Probe, Schema, VariableId};
 
 pub use self::index::Index;
 use self::table::Table;
@@ -25,6 +25,7 @@ use crate::error::RunError;
 use crate::interface::{Details, EndReason, LoadedSource, RunOptions, Signal, Source, no_probe};
 use crate::lines::{end_of_output, signal_of};
 use crate::seed::Run;
+use crate::shaped;
 use crate::thread::ThreadContext;
 
 /// The last line of a kept trace whose run would have continued. `end TIME` would be wrong there:
@@ -43,13 +44,14 @@ struct TraceSource {
 
 impl LoadedSource for Arc<Index> {
     fn open(&self, _: &ThreadContext) -> Box<dyn Source> {
-        Box::new(TraceSource {
+        let rows = Box::new(TraceSource {
             index: self.clone(),
             cursor: None,
             layout: Arc::default(),
             decoder: Decoder::new(Layout::default()),
             at_end_of_output: false,
-        })
+        });
+        shaped::wrap(rows, &self.spec.table)
     }
 
     fn stored_runs(&self) -> Option<u64> {
@@ -108,7 +110,7 @@ impl Source for TraceSource {
         let layout = self.seek(run.index).map_err(RunError::Fatal)?.layout.clone();
         let is_new = !Arc::ptr_eq(&layout, &self.layout) && *layout != *self.layout;
         if is_new {
-            self.decoder = Decoder::new(Layout::clone(&layout));
+            self.decoder = Decoder::new(layout.extended(&self.index.survey));
         }
         self.layout = layout;
         self.decoder.begin_run();
@@ -117,12 +119,12 @@ impl Source for TraceSource {
     }
 
     fn schema(&self) -> Schema {
-        self.decoder.layout().schema().clone()
+        self.decoder.schema().clone()
     }
 
     fn bind(&mut self, binder: &Binder) -> Result<()> {
         self.decoder.bind(binder);
-        Ok(())
+        self.decoder.layout().check_keys().map_err(|bad| Diagnostic::new(bad.cause))
     }
 
     fn next(&mut self, _: u64) -> Result<Signal, RunError> {
@@ -162,12 +164,24 @@ impl Details for TraceSource {
         }
     }
 
+    fn warnings(&self) -> Vec<String> {
+        self.decoder.warnings().to_vec()
+    }
+
     fn run_warnings(&self) -> Vec<String> {
         self.decoder.loss_warnings()
     }
 
     fn time_origin(&self) -> Option<Decimal> {
         self.decoder.time_origin()
+    }
+
+    fn is_introducing_nodes(&self) -> bool {
+        self.decoder.is_introducing_nodes()
+    }
+
+    fn name_watch(&self) -> Option<&NameWatch> {
+        Some(self.decoder.watch())
     }
 
     fn was_corrected(&self) -> bool {
