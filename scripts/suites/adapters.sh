@@ -6,5 +6,5 @@ setup() {
 }
 
 run() {
-    pytest -q sdk/tests/test_adapters.py
+    pytest -q sdk/tests/test_{adapters,mesa}.py
 }

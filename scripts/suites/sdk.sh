@@ -5,10 +5,10 @@ setup() {
     need_program c++ g++
     need_program javac default-jdk-headless
     need_program node nodejs
-    need_pip pytest pandas nbclient ipykernel
+    need_pip pytest pandas matplotlib tqdm cloudpickle simpy nbclient ipykernel
     need_statmc
 }
 
 run() {
-    pytest -q sdk/tests --ignore sdk/tests/test_adapters.py
+    pytest -q sdk/tests --ignore sdk/tests/test_adapters.py --ignore-glob 'sdk/tests/test_mesa*'
 }

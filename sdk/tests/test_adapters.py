@@ -73,6 +73,20 @@ def test_simpy_reports_each_instant_once_and_tells_closed_from_cut(until, last, 
     ]
 
 
+def test_constants_reach_a_simpy_model():
+    def build(env, run, period, count=2):
+        def tick():
+            for _ in range(count):
+                yield env.timeout(period)
+
+        env.process(tick())
+        return {"the time": lambda: env.now}
+
+    query = {"measure": "LAST(the_time) + env", "const": {"period": [1.5, 4], "env": 100}}
+    analysis = statmc.check(statmc.simpy.simulator(build), runs=1, **query)
+    assert [result.estimate for result in analysis] == [103, 108]
+
+
 def test_a_simpy_model_is_saved_with_its_pending_events():
     program = f"""import runpy, statmc.simpy
 bank = runpy.run_path({str(ROOT / "examples/simpy/bank.py")!r})["bank"]

@@ -9,8 +9,6 @@ import sys
 import time
 from pathlib import Path
 
-import nbclient
-import nbformat
 import numpy
 import pandas
 import pytest
@@ -134,7 +132,7 @@ def rows(*given):
         (rows((0, 1)), {"columns": ["x"], "no_such_flag": 1}, "--no-such-flag"),
         (rows((0, 1)), {}, "name the simulator's columns"),
         (rows((0, 1, 2)), {"columns": ["x"]}, "a row has 3 values, but the columns are time, x"),
-        (rows((0, "1")), {"columns": ["x"]}, "x is '1', which is not a number"),
+        (rows((0, [1])), {"columns": ["x"]}, r"x is \[1\], which is not a number"),
         (rows(), {"columns": ["x"]}, "before its first row"),
         (lambda run: 1 / 0, {"columns": ["x"]}, r"ZeroDivisionError.*test_check.py:\d+"),
         (lambda run: 1 / 0, {"columns": ["x"]}, "replay it with: .*write_trace"),
@@ -173,18 +171,6 @@ statmc.check(hang, columns=["x"], measure="E(x)", jobs=1)"""
         finally:
             script.kill()
     assert_gone([pid_file.read_text()])
-
-
-def test_a_function_from_a_notebook_cell():
-    cells = [
-        "import statmc\nscale = 4",
-        "def draw(run):\n    print(end='')\n    return scale * run.random.random()",
-        "statmc.check(draw, measure='E(value)', runs=3000, seed=1, jobs=2)[0].estimate",
-    ]
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
-    nbclient.execute(notebook, timeout=120)
-    # The mean has a standard deviation of 0.021.
-    assert abs(float(notebook.cells[-1].outputs[-1].data["text/plain"]) - 2) < 0.1
 
 
 def test_write_trace_runs_in_this_process(tmp_path):

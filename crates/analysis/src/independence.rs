@@ -11,7 +11,7 @@ pub const WARNING: &str = "the runs are not independent, so no result has a guar
     traces cluster in run order. The usual causes are a generator that is seeded by the clock, and \
     one that is made once and copied into every process or fork. Seed every generator at the start \
     of each run, from that run's seed: {seed} in the command, STATMC_SEED, `run SEED N`, or in \
-    Python `run.seed` or `run.rng`";
+    Python `run.seed` or `run.random`";
 
 /// The test of one job. Two runs count as equal if their answers and their traces' digests are.
 pub struct OrderCheck {

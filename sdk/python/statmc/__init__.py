@@ -1,4 +1,4 @@
-"""The statmc SDK for simulators, and `check`, which runs an analysis.
+"""The statmc SDK for simulators, and `check`, `load`, `compare` and `mine` for analyses.
 
 A simulator is a function that reports each event of one run:
 
@@ -23,16 +23,32 @@ from ._transport import claim_stdio
 # imported, and the modules of `check` are imported on first use.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ._analysis import Analysis, Result, StatmcError, StatmcWarning
+    from ._analysis import Analysis, Result
     from ._check import check
+    from ._compare import Comparison, Difference, compare
+    from ._errors import StatmcError, StatmcWarning
+    from ._mine import Rules, mine
+    from ._stored import load
 else:
+    _MODULES = {
+        "._analysis": ("Analysis", "Result"),
+        "._check": ("check",),
+        "._compare": ("Comparison", "Difference", "compare"),
+        "._errors": ("StatmcError", "StatmcWarning"),
+        "._mine": ("Rules", "mine"),
+        "._stored": ("load",),
+    }
 
     def __getattr__(name):
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from . import _analysis, _check
+        from importlib import import_module
 
-        return getattr(_check if name == "check" else _analysis, name)
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(module, __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__})
 
 
 __all__ = [
@@ -40,14 +56,20 @@ __all__ = [
     "QUIET",
     "Analysis",
     "Choose",
+    "Comparison",
     "Cut",
+    "Difference",
     "Result",
+    "Rules",
     "Run",
     "Simulator",
     "StatmcError",
     "StatmcWarning",
     "check",
     "claim_stdio",
+    "compare",
+    "load",
+    "mine",
     "serve",
     "serve_model",
 ]

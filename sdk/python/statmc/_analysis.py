@@ -1,25 +1,50 @@
-"""The results that `check` returns, and its errors and warnings."""
+"""The results that `check` and `load` return."""
 
 from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Generic, TypeVar
 
+from . import _html
+from ._errors import StatmcError
+from ._plot import Plottable
 
-class StatmcError(Exception):
-    """The analysis failed. The message is the one that the statmc program printed."""
-
-
-class StatmcWarning(UserWarning):
-    """A warning that the statmc program gave about an analysis."""
+Item = TypeVar("Item", bound=Any)
 
 
 def _number(value: Any) -> float | None:
     """Converts a number from statmc's JSON, where an infinite one is a string."""
     return None if value is None else float(value)
+
+
+def from_json(cls: type[Item], entry: dict[str, Any], numbers: Iterable[str]) -> Item:
+    """Makes a dataclass from an entry of statmc's JSON. The fields `numbers` may be infinite."""
+    values: dict[str, Any] = {known.name: entry.get(known.name) for known in fields(cls)}
+    values |= {name: _number(values[name]) for name in numbers}
+    values["interval"] = values["interval"] and tuple(map(_number, values["interval"]))
+    item: Item = cls(**values | {"json": entry})
+    return item
+
+
+def records(
+    results: Sequence[Any], first: Sequence[str], last: Sequence[str]
+) -> list[dict[str, Any]]:
+    """A flat record for each result: its constants, the fields `first`, its interval, then `last`.
+
+    Where a constant has the name of a field, the one that came later to this table gives way.
+    """
+    taken = (*first, "low", "high")
+    constants = {name for result in results for name in result.constants}
+    return [
+        {f"const.{key}" if key in taken else key: value for key, value in result.constants.items()}
+        | {name: getattr(result, name) for name in first}
+        | dict(zip(("low", "high"), result.interval or (None, None), strict=True))
+        | {f"result.{name}" if name in constants else name: getattr(result, name) for name in last}
+        for result in results
+    ]
 
 
 @dataclass(frozen=True)
@@ -43,15 +68,9 @@ class Result:
     """Is "lower" or "upper" if the value is one scheduler's, and only bounds an optimum."""
     exact_lower: float | None = None
     """An exact lower bound of a mean that is known only to be non-negative."""
-
-    @classmethod
-    def _from_json(cls, entry: dict[str, Any]) -> Result:
-        values: dict[str, Any] = {known.name: entry.get(known.name) for known in fields(cls)}
-        values["estimate"] = _number(values["estimate"])
-        values["interval"] = values["interval"] and tuple(map(_number, values["interval"]))
-        values["exact_lower"] = _number(values["exact_lower"])
-        values["json"] = entry
-        return cls(**values)
+    label: str | None = None
+    """What tables and figures call the result, if its query says `with label="..."`."""
+    unit: str | None = None
 
     def __str__(self) -> str:
         def shown(number: float | None) -> str:
@@ -62,27 +81,20 @@ class Result:
         text += shown(self.estimate)
         if self.interval:
             text += f" in [{', '.join(map(shown, self.interval))}]"
+        if self.unit:
+            text += f" {self.unit}"
         if self.bound:
             text += f", only {'a lower' if self.bound == 'lower' else 'an upper'} bound"
         level = f"{self.confidence * 100:g} %, " if self.confidence else ""
         return f"{text} ({level}guarantee: {self.guarantee}, {self.runs} runs, {self.status})"
 
 
-class Analysis:
-    """The results of `check`, by name or position, in the order of the queries."""
+class Results(Generic[Item]):
+    """A list of results, which are found by name or position."""
 
-    def __init__(self, document: dict[str, Any], exit_code: int, samples: str | None) -> None:
-        self.json = document
-        """The whole document that `statmc --json` printed."""
-        self.exit_code = exit_code
-        """0, or 1 if a requirement is violated, or 3 if a result is undecided or in doubt."""
-        self.results = [Result._from_json(entry) for entry in document["results"]]
-        self.seed: int = document["seed"]
-        self.runs: int = document["runs"]
-        self.warnings: list[Any] = document["warnings"]
-        self._samples = samples
+    results: list[Item]
 
-    def __getitem__(self, key: int | str) -> Result:
+    def __getitem__(self, key: int | str) -> Item:
         if isinstance(key, int):
             return self.results[key]
         found = [result for result in self.results if result.name == key]
@@ -93,7 +105,7 @@ class Analysis:
             raise KeyError(f"there is no result named {key!r}, only {names}")
         return found[0]
 
-    def __iter__(self) -> Iterator[Result]:
+    def __iter__(self) -> Iterator[Item]:
         return iter(self.results)
 
     def __len__(self) -> int:
@@ -101,6 +113,38 @@ class Analysis:
 
     def __repr__(self) -> str:
         return "\n".join(map(str, self.results))
+
+
+class Analysis(Results[Result], Plottable):
+    """The results of `check`, by name or position, in the order of the queries."""
+
+    def __init__(
+        self,
+        document: dict[str, Any],
+        exit_code: int,
+        samples: str | None,
+        manifest: str | None = None,
+    ) -> None:
+        self.json = document
+        """The whole document that `statmc --json` printed."""
+        self.exit_code = exit_code
+        """0, 1 if a requirement is violated, 3 if a result is in doubt, or 130 if interrupted."""
+        numbers = "estimate", "exact_lower"
+        self.results = [from_json(Result, entry, numbers) for entry in document["results"]]
+        self.seed: int = document["seed"]
+        self.runs: int = document["runs"]
+        self.warnings: list[Any] = document["warnings"]
+        self._samples = samples
+        self._manifest = manifest
+
+    def _repr_html_(self) -> str:
+        rows = [(it.label or it.name, it.constants, _cells(it)) for it in self.results]
+        summary = f"{self.runs:,} runs, with seed {self.seed}"
+        if stopped := self.json.get("stopped"):
+            summary += f". Stopped early: {stopped.replace('_', ' ')}"
+        violated = [rule["name"] for rule in self.json.get("rules", ()) if rule["violations"]]
+        rules = [f"Violated rules: {', '.join(violated)}"] if violated else []
+        return _html.results(rows, [summary, *rules, *map(str, self.warnings)])
 
     @property
     def samples(self) -> dict[str, list[Any]]:
@@ -117,18 +161,24 @@ class Analysis:
     def table(self) -> list[dict[str, Any]]:
         """A flat record for each result, as `pandas.DataFrame` takes them."""
         plain = "name", "estimate", "confidence", "guarantee", "status", "verdict", "runs"
-        taken = (*plain, "low", "high")
-        bound = "result.bound" if any("bound" in it.constants for it in self.results) else "bound"
-        return [
-            {
-                f"const.{key}" if key in taken else key: value
-                for key, value in result.constants.items()
-            }
-            | {name: getattr(result, name) for name in plain}
-            | dict(zip(("low", "high"), result.interval or (None, None), strict=True))
-            | {bound: result.bound}
-            for result in self.results
-        ]
+        return records(self.results, plain, ("bound", "label", "unit"))
+
+
+def _cells(result: Result) -> dict[str, object]:
+    estimate, interval = _html.rounded(result.estimate, result.interval)
+    baseline = result.json.get("baseline") or {}
+    return {
+        "minus": ", ".join(f"{name}={value}" for name, value in baseline.items()),
+        "estimate": estimate,
+        "interval": interval,
+        "unit": result.unit,
+        "bound": result.bound,
+        "verdict": result.verdict,
+        "confidence": result.confidence and f"{result.confidence * 100:g} %",
+        "guarantee": result.guarantee,
+        "runs": f"{result.runs:,}",
+        "status": result.status,
+    }
 
 
 def _column(cells: list[str]) -> list[Any]:

@@ -34,12 +34,13 @@ def _close_pipes() -> None:
 
 
 # A fork that outlives Python, such as a worker of multiprocessing, must not hold a pipe open.
-os.register_at_fork(after_in_child=_close_pipes)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_close_pipes)
 
 
 @contextlib.contextmanager
 def guarded(
-    pid: int, output: IO[str] | None, server: int | None, folders: Iterable[Path]
+    pid: int, output: IO[bytes] | None, server: int | None, folders: Iterable[Path]
 ) -> Iterator[None]:
     """If Python dies meanwhile, ends statmc and the server's process group, and removes `folders`.
 

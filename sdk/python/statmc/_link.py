@@ -43,12 +43,19 @@ def check_name(kind: str, name: object) -> str:
 
 
 def as_number(value: Any, name: str = "the value") -> float:
-    """Converts anything with `__float__`, such as NumPy's scalars. None is missing, and so NaN."""
+    """Converts anything with `__float__`, such as NumPy's scalars. None is missing, and so NaN.
+
+    A date or a duration counts in seconds.
+    """
     if value is None:
         return float("nan")
-    if isinstance(value, (str, bytes)) or not hasattr(value, "__float__"):
+    if hasattr(value, "__float__") and not isinstance(value, (str, bytes)):
+        return float(value)
+    from ._cells import number_of
+
+    if (number := number_of(value)) is None:
         raise TypeError(f"{name} is {value!r}, which is not a number")
-    return float(value)
+    return number
 
 
 def _is_long_integer(value: object) -> bool:
@@ -58,10 +65,9 @@ def _is_long_integer(value: object) -> bool:
     return 2**53 <= abs(as_number(value)) <= 2**64
 
 
-def format_number(value: Any) -> str:
-    if _is_long_integer(value):
-        return str(int(value))
-    return repr(as_number(value)).removesuffix(".0")
+def format_number(value: Any, name: str = "the value") -> str:
+    number = as_number(value, name)
+    return str(int(value)) if _is_long_integer(value) else repr(number).removesuffix(".0")
 
 
 class Link:
@@ -119,7 +125,17 @@ class Link:
         if len(numbers) != len(self.fields):
             names = ", ".join(self.fields)
             raise ValueError(f"a row has {len(numbers)} values, but the columns are {names}")
-        return self.encode(*map(as_number, numbers, self.fields), *row[len(numbers) :])
+        from ._cells import text_of
+
+        texts = list(map(text_of, numbers))
+        if not any(texts):
+            return self.encode(*map(as_number, numbers, self.fields), *row[len(numbers) :])
+        # Only a text row can hold text, also on a binary connection.
+        cells = zip(texts, numbers, self.fields, strict=True)
+        words = [text or format_number(value, name) for text, value, name in cells]
+        if self.actions:
+            words.append((list(self.labels)[row[-1]] or "-") if self.binary else row[-1])
+        return (" ".join(words) + "\n").encode(errors="replace")
 
     def label(self, action: str | None) -> int | str:
         """Returns an action's code, or its name in a text row. Checks and declares a new action."""

@@ -88,17 +88,20 @@ class Plottable:
             raise ValueError(f"there is no panel {panel}, only 0 to {len(panels) - 1}")
         return panels if panel is None else [panels[panel]]
 
-    def _report(self, flag: str, samples: str | None) -> str:
-        """Runs `statmc report` on a copy of the analysis, whose directory may be gone or reused."""
+    def _write(self, folder: Path, samples: str | None) -> None:
+        """Writes a copy of the analysis, whose own directory may be gone or reused."""
         files = {
             "result.json": json.dumps(self.json),
             "analysis.json": self._manifest,
             "samples.csv": samples,
         }
+        for name, text in files.items():
+            if text is not None:
+                (folder / name).write_bytes(text.encode())
+
+    def _report(self, flag: str, samples: str | None) -> str:
         with tempfile.TemporaryDirectory(prefix="statmc-") as folder:
-            for name, text in files.items():
-                if text is not None:
-                    Path(folder, name).write_bytes(text.encode())
+            self._write(Path(folder), samples)
             finished = _program.execute(["report", folder, flag], folders=[Path(folder)])
         if finished.interrupt:
             raise finished.interrupt

@@ -7,22 +7,30 @@ import json
 import os
 import signal
 import sys
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Iterable, Mapping
 from random import Random
 from typing import Any, TextIO
 
+from ._cells import column_name
 from ._deadlock import Deadlock, await_input
 from ._link import Link
 from ._processes import describe_exit, fork, run_and_exit
 from ._run import Run, RunOver, describe_error
+
+TRIAL_SEED = 1
 
 
 class _Probe(Run):
     names: list[str] | None = None
 
     def record(self, values: Mapping[str, Any]) -> None:
-        self.names = self.names or list(values)
+        self.names = self.names or list(map(column_name, values))
         self._unwind()
+
+    def _declare(self, names: Iterable[object]) -> None:
+        if keys := dict.fromkeys(names):
+            self.record(keys)  # type: ignore[arg-type]
 
     def row(self, *fields: Any, action: str | None = None) -> None:
         self._unwind()
@@ -33,22 +41,51 @@ class _Probe(Run):
         return None
 
 
-def _write_column_names(report: Callable[[Run], None], answer: TextIO) -> None:
-    probe = _Probe(Link(None, -1, ["time"], False), ["choose"], Random(0), 1, 1)
-    found: object = "name the simulator's columns, or have it report its rows as dicts"
-
-    def write() -> None:
-        json.dump(probe.names or found, answer, default=repr)
-        answer.flush()
-
-    probe._leave = lambda: run_and_exit(write)
+def _trial_run(report: Callable[[Run], None], leave: Callable[[object], object] | None) -> object:
+    """Returns the names, or why there are none. A run that ends in another thread calls `leave`."""
+    probe = _Probe(Link(None, -1, ["time"], False), ["choose"], Random(0), TRIAL_SEED, 1)
+    cause = "name the simulator's columns, or have it report its rows as dicts"
+    if leave:
+        probe._leave = lambda: leave(probe.names or cause)
     try:
         with contextlib.suppress(RunOver):
             report(probe)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         sys.excepthook(type(error), error, error.__traceback__)
-        found = f"the simulator failed before its first row: {describe_error(error)}"
-    write()
+        cause = f"the simulator failed before its first row: {describe_error(error)}"
+    return probe.names or cause
+
+
+def _write_column_names(report: Callable[[Run], None], answer: TextIO) -> None:
+    def write(found: object) -> None:
+        json.dump(found, answer)
+        answer.flush()
+
+    write(_trial_run(report, lambda found: run_and_exit(lambda: write(found))))
+
+
+def _names(found: object) -> list[str]:
+    if not isinstance(found, list):
+        raise ValueError(found)
+    return found
+
+
+def _too_slow(timeout: float | None) -> str:
+    return f"the simulator gave no row within the timeout of {timeout:g} s"
+
+
+def probe_in_process(
+    report: Callable[[Run], None], timeout: float | None, on_timeout: Callable[[str], object]
+) -> list[str]:
+    """Returns the keys of the first row, with no fork. A timeout ends this process."""
+    if timeout is None:
+        return _names(_trial_run(report, None))
+    watchdog = threading.Timer(timeout, run_and_exit, [lambda: on_timeout(_too_slow(timeout))])
+    watchdog.start()
+    try:
+        return _names(_trial_run(report, None))
+    finally:
+        watchdog.cancel()
 
 
 def probe_columns(report: Callable[[Run], None], timeout: float | None) -> list[str]:
@@ -66,15 +103,10 @@ def probe_columns(report: Callable[[Run], None], timeout: float | None) -> list[
             raise ValueError(str(deadlock)) from None
         except TimeoutError:
             os.kill(child, signal.SIGKILL)
-            raise ValueError(
-                f"the simulator gave no row within the timeout of {timeout:g} s"
-            ) from None
+            raise ValueError(_too_slow(timeout)) from None
         except BaseException:
             os.kill(child, signal.SIGKILL)
             raise
         finally:
             status = os.waitpid(child, 0)[1]
-    found = json.loads(text) if text else f"the simulator {describe_exit(status)}"
-    if not isinstance(found, list):
-        raise ValueError(found)
-    return found
+    return _names(json.loads(text) if text else f"the simulator {describe_exit(status)}")

@@ -13,7 +13,7 @@ from ._link import Link, format_number
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Mapping
+    from collections.abc import Callable, Iterable, Mapping
     from typing import Any, NoReturn
 
 ROWS_PER_FLUSH = 1024
@@ -93,8 +93,17 @@ class Run:
             self._flush()
 
     def record(self, values: Mapping[str, Any]) -> None:
-        """Reports an event by the names of its columns, `time` and `action` among them."""
-        self.row(*[values[name] for name in self._link.fields], action=values.get("action"))
+        """Reports an event by the names of its columns, `time` and `action` among them.
+
+        A column that has no key is missing in this row.
+        """
+        try:
+            fields = [values[name] for name in self._link.fields]
+        except KeyError:
+            from ._cells import by_column_name
+
+            fields = list(map(by_column_name(values).get, self._link.fields))
+        self.row(*fields, action=values.get("action"))
 
     def update(self, *fields: Any) -> None:
         """Reports a row if a value has changed, and otherwise a quiet step."""
@@ -142,6 +151,14 @@ class Run:
             last = self._last[0] if self._last and self._is_timed() else self._rows_printed() - 1
             time = self._quiet_time if self._quiet_steps else last
         self._end(f"end {format_number(time)}")
+
+    def _declare(self, names: Iterable[object]) -> None:
+        """Tells a trial run the columns of a table, which may have no rows."""
+
+    def _value_column(self) -> str:
+        """The column of a bare number that the simulator returns."""
+        fields = self._link.fields
+        return fields[-1] if fields != ["time"] else "value"
 
     def _is_timed(self) -> bool:
         return self._link.fields[0] == "time"

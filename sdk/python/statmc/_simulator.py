@@ -16,7 +16,7 @@ from ._transport import claim_stdio, find_observer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Callable, Iterable, Mapping
     from typing import Any
 
     from ._forking import RunProcess
@@ -26,8 +26,9 @@ class Simulator:
     """A simulator that owns its main loop: `simulate` is called for each run.
 
     `simulate` reports rows to the `Run` that it is given, or yields them as tuples or dicts, or
-    returns a dict or a number as the run's only row. `columns` names the columns after the time,
-    and may be left out if the rows are dicts.
+    returns them as a DataFrame or a list. A dict, a Series or a number that it returns is the run's
+    only row. `columns` names the columns after the time, and may be left out if the rows have
+    names. In `check`, `simulate` also gets the constants that it has parameters for.
 
     actions: add the action column, for events that have names.
     choices: offer `choose`, for `Run.choose`.
@@ -42,7 +43,7 @@ class Simulator:
 
     def __init__(
         self,
-        simulate: Callable[[Run], object],
+        simulate: Callable[..., object],
         columns: Iterable[str] | str | None = None,
         *,
         actions: bool = False,
@@ -53,7 +54,13 @@ class Simulator:
         fork: bool = False,
         time: bool = True,
     ) -> None:
-        self._simulate = simulate
+        self._simulate: Callable[..., object] = simulate
+        # The call that made this simulator, the user's function, and which constants that takes.
+        self._maker = "statmc.Simulator"
+        self._receiver: Callable[..., object] = simulate
+        self._takes_constant: Callable[[str], bool] | None = None
+        # Ends a run whose function has returned.
+        self._end_run: Callable[[Run], object] = Run.cut
         self._actions = actions
         self._forks = fork or save
         offers = {"get": get, "reseed": reseed or save, "save": save, "choose": choices}
@@ -62,7 +69,7 @@ class Simulator:
 
     @classmethod
     def stepped(
-        cls, start: Callable[[Random], object], columns: Iterable[str] | str, **options: bool
+        cls, start: Callable[..., object], columns: Iterable[str] | str, **options: bool
     ) -> Simulator:
         """A simulator that is stepped: `start(random)` makes the model of each run.
 
@@ -71,9 +78,13 @@ class Simulator:
         may also have `pick(index)`, `get(what)` and `reseed(seed)`. With `save=True` the model is
         saved by copying, or by forking if `fork=True`.
         """
-        simulator = cls(lambda run: Stepper(run, start).drive(), columns, **options)
+
+        def simulate(run: Run, /, **constants: object) -> None:
+            Stepper(run, lambda random: start(random, **constants)).drive()
+
+        simulator = cls(simulate, columns, **options)
         simulator._forks = options.get("fork", False)
-        return simulator
+        return simulator._adapting("statmc.Simulator.stepped", start, None)
 
     def serve(self) -> None:
         """Serves runs to statmc. If statmc did not start the program, prints one trace instead.
@@ -92,28 +103,62 @@ class Simulator:
         if failure:
             sys.exit(f"error: {failure}")
 
-    def write_trace(self, path: str | os.PathLike[str], seed: int) -> None:
+    def write_trace(
+        self, path: str | os.PathLike[str], seed: int, const: Mapping[str, object] | None = None
+    ) -> None:
         """Simulates one run to its end in this process, and writes its plain trace to a file.
 
-        Only a program that has imported SimGrid forks for that.
+        `const` gives the function's parameters. Only a program that has imported SimGrid forks.
         """
-        self._find_columns()
+        simulator = self._bind(const or {})
+        simulator._find_columns()
         try:
             with open(path, "wb") as file:
-                failure = self._converse(None, file.fileno(), seed)
+                failure = simulator._converse(None, file.fileno(), seed)
         finally:
             _simgrid.end_runs()
         if failure:
             raise RuntimeError(failure)
 
-    def _find_columns(self, timeout: float | None = None) -> None:
+    def _adapting(
+        self, maker: str, receiver: Callable[..., object], takes: Callable[[str], bool] | None
+    ) -> Simulator:
+        """Notes that `simulate` passes the constants on to the user's own function or class."""
+        self._maker, self._receiver, self._takes_constant = maker, receiver, takes
+        return self
+
+    def _takes(self, constant: str) -> bool:
+        from ._parameters import takes
+
+        if self._takes_constant:
+            return self._takes_constant(constant)
+        return takes(self._receiver, constant, positional=1)
+
+    def _describe(self) -> str:
+        from ._parameters import name_of
+
+        return f"{self._maker}({name_of(self._receiver)}, ...)"
+
+    def _bind(self, constants: Mapping[str, object]) -> Simulator:
+        """A copy whose function gets these constants."""
+        from copy import copy
+        from functools import partial
+
+        bound = copy(self)
+        if constants:
+            bound._simulate = partial(self._simulate, **constants)
+        return bound
+
+    def _find_columns(self) -> None:
         if self._fields is None:
             from ._probe import probe_columns
 
-            names = probe_columns(self._report, timeout)
-            self._actions |= "action" in names
-            columns = [name for name in names if name not in ("time", "action")]
-            self._fields = _checked_fields(columns, "time" in names)
+            self._name_columns(probe_columns(self._report, None))
+
+    def _name_columns(self, names: list[str]) -> None:
+        self._actions |= "action" in names
+        columns = [name for name in names if name not in ("time", "action")]
+        self._fields = _checked_fields(columns, "time" in names)
 
     def _serve_socket(self, mode: str, address: str) -> str | None:
         from . import _sockets
@@ -192,15 +237,28 @@ class Simulator:
             for row in outcome:
                 if isinstance(row, dict):
                     run.record(row)
-                else:
+                elif type(row) is tuple or (
+                    type(row) is list and row and type(row[0]) in (int, float)
+                ):
                     run.row(*row)
+                else:
+                    _rows().report_item(run, row)
         elif outcome is not None and run._last is None:
-            if not isinstance(outcome, dict):
-                names = run._link.fields
-                outcome = {names[-1] if len(names) > 1 else "value": outcome}
-            run.record({"time": 0, **outcome})
-            run.close()
-        run.cut()
+            if isinstance(outcome, (float, int)):
+                outcome = {run._value_column(): outcome}
+            elif not isinstance(outcome, dict):
+                outcome = _rows().only_row(run, outcome)
+            if outcome is not None:
+                run.record({"time": 0, **outcome})
+                run.close()
+        self._end_run(run)
+
+
+def _rows() -> Any:
+    """The module for the rarer forms of rows, which is too slow to import for every simulator."""
+    from . import _rows
+
+    return _rows
 
 
 def serve(

@@ -16,6 +16,7 @@ from collections.abc import Callable
 from types import ModuleType, SimpleNamespace
 from typing import Any, NoReturn
 
+from ._mesa_memory import release_earlier_models
 from ._run import Run
 from ._simulator import Simulator
 from ._transport import claim_stdio
@@ -45,6 +46,7 @@ class _Driver:
         self.steps, self.time_error = 0, None
         run.on_get = self.get
         wrapper = self.wrapper
+        release_earlier_models()
         wrapper.setSimulatorForNewSimulation(run.seed)
         step = wrapper.performWholeSimulation if self.whole else wrapper.performOneStepOfSimulation
         while True:

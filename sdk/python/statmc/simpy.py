@@ -5,9 +5,12 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import simpy
 
+from ._cells import by_column_name
+from ._parameters import takes
 from ._run import Run
 from ._simulator import Simulator
 
@@ -48,7 +51,7 @@ class Environment(simpy.Environment):
 
 
 def simulator(
-    build: Callable[[Environment, Run], Observers],
+    build: Callable[..., Observers],
     *,
     until: float = math.inf,
     **options: bool,
@@ -56,16 +59,16 @@ def simulator(
     """Makes a simulator of a SimPy model.
 
     `build(env, run)` starts a run's processes, and returns a dict that maps each column's name to
-    a function that reads its value.
+    a function that reads its value. It also gets the constants that it has parameters for.
 
     The columns are read once all the events of an instant are done, so the states that SimPy
     passes through within an instant are not seen. A run is closed when no event is left, and cut
     at `until`. The options are those of `Simulator`.
     """
 
-    def simulate(run: Run) -> None:
+    def simulate(run: Run, /, **constants: object) -> None:
         env = Environment(run)
-        observers = build(env, run)
+        observers = build(env, run, **constants)
         if not isinstance(observers, Mapping):
             raise TypeError("the model must return a dict with a function to read each column")
         own_reseed = run.on_reseed
@@ -78,7 +81,8 @@ def simulator(
         run.on_reseed = reseed
         _process_instant(env, run, env.now)
         run.record({"time": env.now} | {name: read() for name, read in observers.items()})
-        readers = [observers[name] for name in run._link.fields[1:]]
+        by_column = by_column_name(observers)
+        readers = [by_column[name] for name in run._link.fields[1:]]
         # A reseed, which comes during a report, may move the next event.
         while (upcoming := env.peek()) < math.inf:
             if upcoming > until:
@@ -87,7 +91,10 @@ def simulator(
             run.update(env.now, *[read() for read in readers])
         run.close()
 
-    return Simulator(simulate, None, **options)
+    takes_constant = partial(takes, build, positional=2)
+    return Simulator(simulate, None, **options)._adapting(
+        "statmc.simpy.simulator", build, takes_constant
+    )
 
 
 def _process_instant(env: simpy.Environment, run: Run, instant: float) -> None:

@@ -11,17 +11,22 @@ macro_rules! modules {
     };
 }
 
-const MODULES: [(&str, &str); 15] = modules![
+const MODULES: [(&str, &str); 20] = modules![
     "__init__.py",
+    "_cells.py",
     "_deadlock.py",
     "_forking.py",
     "_generators.py",
     "_link.py",
+    "_mesa_memory.py",
     "_model.py",
+    "_parameters.py",
     "_processes.py",
+    "_rows.py",
     "_run.py",
     "_simgrid.py",
     "_simulator.py",
+    "_tables.py",
     "_transport.py",
     "maude.py",
     "maude_observations.py",

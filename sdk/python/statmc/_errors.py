@@ -1,0 +1,20 @@
+"""The error and the warning of an analysis."""
+
+from __future__ import annotations
+
+
+class StatmcError(Exception):
+    """The analysis failed. The message is the one that the statmc program printed.
+
+    If a Python function raised an exception, that is the `__cause__`, and the message ends with
+    its traceback.
+    """
+
+    seed: int | None = None
+    """The seed of the run in which the function raised the exception."""
+    constants: dict[str, object] | None = None
+    """The constants that the function got in that run."""
+
+
+class StatmcWarning(UserWarning):
+    """A warning that the statmc program gave about an analysis."""

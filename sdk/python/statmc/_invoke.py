@@ -1,0 +1,112 @@
+"""Runs a command of the statmc program on a source of runs, as `check` and `mine` do."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from . import _frames, _progress
+from ._errors import StatmcError
+from ._flags import Command, command_line, flags
+from ._function import Function
+from ._program import Finished, execute
+from ._simulator import Simulator
+
+Source = Command | Simulator | Callable[..., object] | None
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
+# The path of a Unix socket is limited to about 100 bytes.
+MAX_SOCKET_FOLDER_BYTES = 90
+
+
+def keeps_keyword_order(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    """Also passes the keywords as the caller wrote them, as `_given`.
+
+    Their order is that of the flags, and so of the results. Named parameters do not record it.
+    """
+
+    @functools.wraps(function)
+    def with_given(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
+        keywords["_given"] = {name: value for name, value in keywords.items() if name != "sim"}
+        return function(*arguments, **keywords)
+
+    return with_given
+
+
+@contextlib.contextmanager
+def temporary_folder() -> Iterator[Path]:
+    """A private folder whose path is short enough for a socket."""
+    is_short = len(os.fsencode(tempfile.gettempdir())) + 16 <= MAX_SOCKET_FOLDER_BYTES
+    with tempfile.TemporaryDirectory(prefix="statmc-", dir=None if is_short else "/tmp") as folder:
+        yield Path(folder)
+
+
+class Invocation:
+    """One run of the program. `function` is set if the source is a Python function."""
+
+    def __init__(self, sim: Source, options: Mapping[str, Any], folder: Path) -> None:
+        self.options = dict(options)
+        self.folder = folder
+        self.function: Function | None = None
+        self.quiet = self.options.pop("quiet", None)
+        self.start_method = self.options.pop("start_method", None)
+        self.is_stored = self.options.get("out") is not None
+        if callable(sim):
+            columns = self.options.pop("columns", None)
+            sim = Simulator(sim, columns if isinstance(columns, Iterable) else None)
+        if isinstance(sim, Simulator):
+            self.function = Function(sim, self.options, folder)
+            self.options = self.function.options
+        elif self.start_method is not None:
+            raise StatmcError("start_method applies only to a Python function")
+        elif sim is not None:
+            self.options = {"sim": command_line(sim)} | self.options
+
+    def run(self, *subcommand: str) -> Finished:
+        """Returns if the program answered or was interrupted, and raises its error otherwise."""
+        finished, function = self._attempt(subcommand, self.start_method), self.function
+        if (
+            finished.failure()
+            and function
+            and not self.start_method
+            and function.may_succeed_if_spawned()
+        ):
+            # The threads of a native library cannot be seen beforehand.
+            if self.options.get("out") is not None:
+                self.options.update(resume=True, overwrite=False)
+            finished = self._attempt(subcommand, "spawn")
+        if message := finished.failure():
+            message = self._without_temporary_paths(message)
+            raise function.explain(message) if function else StatmcError(message)
+        return finished
+
+    def _without_temporary_paths(self, message: str) -> str:
+        """Drops the advice to resume or replay from the folder that is about to be removed."""
+        cause, *rest = _frames.name_rows(message).splitlines()
+        return "\n".join([cause, *(line for line in rest if str(self.folder) not in line)])
+
+    def _attempt(self, subcommand: Iterable[str], start_method: str | None) -> Finished:
+        options: dict[str, Any] = self.options | {"json": True}
+        with contextlib.ExitStack() as stack:
+            if options.get("traces") is not None:
+                directory = Path(options["out"]) if self.is_stored else self.folder
+                options["traces"] = stack.enter_context(
+                    _frames.as_paths(options["traces"], directory)
+                )
+            progress = _progress.Progress(_progress.DELAY_SECONDS if self.quiet is None else 0)
+            stack.callback(progress.close)
+            shows_progress = _progress.is_watched() if self.quiet is None else not self.quiet
+            options["progress_json" if shows_progress else "quiet"] = True
+            function = self.function
+            return execute(
+                [*subcommand, *flags(options)],
+                environment=function.environment if function else None,
+                on_progress=progress.show if shows_progress else None,
+                server=stack.enter_context(function.served(start_method)) if function else None,
+                folders=[self.folder],
+            )

@@ -1,0 +1,50 @@
+"""Frees the Mesa models of earlier runs, which Mesa itself would keep for ever."""
+
+from __future__ import annotations
+
+import copyreg
+import gc
+import itertools
+import sys
+import time
+import weakref
+from typing import Any
+
+# At most about this share of the time goes into collecting garbage.
+COLLECTING_SHARE = 0.05
+
+_next_collection = 0.0
+
+
+class _AgentCounters(weakref.WeakKeyDictionary):  # type: ignore[type-arg]
+    """Numbers the agents of each model, as `Agent._ids` does, but lets the model go."""
+
+    def __getitem__(self, model: Any) -> Any:
+        return self.setdefault(model, itertools.count(1))
+
+
+def release_earlier_models() -> None:
+    """Call this before each run. It does nothing unless Mesa has been imported."""
+    global _next_collection
+    agent = getattr(sys.modules.get("mesa"), "Agent", None)
+    if agent is None:
+        return
+    if isinstance(vars(agent).get("_ids"), dict):
+        agent._ids = _AgentCounters(agent._ids)
+    for package in "mesa.discrete_space", "mesa.experimental.cell_space":
+        if cell := getattr(sys.modules.get(f"{package}.cell"), "Cell", None):
+            _release_cells(cell)
+    # A model is full of cycles. Python collects those by the number of objects, not by their size.
+    if (began := time.process_time()) >= _next_collection:
+        gc.collect()
+        _next_collection = began + (time.process_time() - began) / COLLECTING_SHARE
+
+
+def _release_cells(cell: type) -> None:
+    """Mesa caches neighbourhoods by cell, and registers a class of cells for each grid."""
+    for method in vars(cell).values():
+        if hasattr(method, "cache_clear"):
+            method.cache_clear()
+    for cls in list(copyreg.dispatch_table):
+        if issubclass(cls, cell) and cls.__name__ == "GridCell":
+            del copyreg.dispatch_table[cls]

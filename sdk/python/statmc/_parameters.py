@@ -1,0 +1,26 @@
+"""Tells which constants a function has parameters for."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+
+
+def takes(function: Callable[..., object], name: str, positional: int) -> bool:
+    """True if `function` takes the keyword `name` beside that many positional arguments."""
+    try:
+        inspect.signature(function).bind_partial(*[None] * positional, **{name: None})
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def innermost(function: object) -> object:
+    """The function inside any `functools.partial`."""
+    return innermost(function.func) if isinstance(function, functools.partial) else function
+
+
+def name_of(function: object) -> str:
+    function = innermost(function)
+    return str(getattr(function, "__name__", type(function).__name__))

@@ -1,0 +1,56 @@
+"""Pickles a function for another process of the same Python. This module needs cloudpickle."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import io
+import marshal
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from types import CodeType
+from typing import Any
+
+import cloudpickle
+
+CACHE = type(functools.cache(len))
+LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
+
+
+def dumps(value: object, by_value: Iterable[str]) -> bytes:
+    """`by_value` names the modules that are sent as they are now, and not imported again."""
+    with contextlib.ExitStack() as stack, io.BytesIO() as file:
+        for name in set(by_value) - cloudpickle.list_registry_pickle_by_value():
+            if module := sys.modules.get(name):
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        _Pickler(file).dump(value)
+        return file.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        kind = type(value)
+        if kind is CodeType:
+            # cloudpickle may drop the name of the file, which a traceback needs.
+            return marshal.loads, (marshal.dumps(value),)
+        if kind is CACHE and value.__module__ in (
+            "__main__",
+            *cloudpickle.list_registry_pickle_by_value(),
+        ):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if kind is threading.Condition:
+            raise pickle.PicklingError("it waits for another thread")
+        if kind in LOCKS:
+            return _lock, (LOCKS[kind] is threading.RLock,)
+        return super().reducer_override(value)
+
+
+def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> object:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _lock(is_reentrant: bool) -> object:
+    return threading.RLock() if is_reentrant else threading.Lock()

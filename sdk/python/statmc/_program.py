@@ -1,0 +1,146 @@
+"""Finds the statmc program, and runs it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import selectors
+import shutil
+import signal
+import subprocess
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ._errors import StatmcError
+from ._guard import guarded
+
+PROGRESS_PREFIX = b'{"progress":'
+EXIT_GRACE_SECONDS = 5
+# The statuses with which statmc prints results: answered, violated and undecided.
+ANSWERED = (0, 1, 3)
+INTERRUPTED = 130
+
+
+def find() -> str:
+    """Finds the statmc program: in $STATMC, else in this package's files, else on the PATH."""
+    if given := os.environ.get("STATMC"):
+        return given
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        for file in metadata.files("statmc") or []:
+            if file.name == "statmc" and os.path.isfile(path := str(file.locate())):
+                return path
+    if found := shutil.which("statmc"):
+        return found
+    raise StatmcError("cannot find the statmc program: install it, or set STATMC to its path")
+
+
+@dataclass(frozen=True)
+class Finished:
+    """What the program printed, and how it ended."""
+
+    status: int
+    output: str
+    messages: str
+    interrupt: KeyboardInterrupt | None
+    """Set if Python was interrupted meanwhile. The caller must raise it again."""
+
+    def failure(self) -> str | None:
+        if self.interrupt or self.status in ANSWERED:
+            return None
+        return self.messages.strip() or f"statmc ended with status {self.status}"
+
+    def document(self) -> dict[str, Any]:
+        """The JSON that the program printed. Raises its error, or the interrupt."""
+        if self.interrupt:
+            raise self.interrupt
+        if message := self.failure():
+            raise StatmcError(message)
+        return dict(json.loads(self.output))
+
+
+def execute(
+    arguments: Iterable[str],
+    *,
+    environment: Mapping[str, str] | None = None,
+    on_progress: Callable[[dict[str, Any]], object] | None = None,
+    server: int | None = None,
+    folders: Iterable[Path] = (),
+) -> Finished:
+    """Runs the program to its end. After an interrupt, that includes printing the results so far.
+
+    If Python is killed meanwhile, the process group `server` ends too, and `folders` are removed.
+    """
+    program = find()
+    try:
+        process = subprocess.Popen(
+            [program, *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env={**os.environ, **(environment or {})},
+        )
+    except OSError as error:
+        raise StatmcError(f"cannot start {program}: {error}") from None
+    streams, interrupt = _Streams(process), None
+    with process, guarded(process.pid, process.stdout, server, folders):
+        try:
+            try:
+                streams.read(on_progress)
+            except KeyboardInterrupt as caught:
+                # A notebook may interrupt only its kernel, so pass the signal on.
+                interrupt = caught
+                process.send_signal(signal.SIGINT)
+                streams.read(None)
+        except BaseException:
+            # On SIGINT, statmc ends its simulators before it exits.
+            process.send_signal(signal.SIGINT)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.communicate(timeout=EXIT_GRACE_SECONDS)
+            process.kill()
+            raise
+    output, messages = (
+        text.decode(errors="replace") for text in (streams.output, streams.messages)
+    )
+    return Finished(process.returncode, output, messages, interrupt)
+
+
+class _Streams:
+    """Collects the program's two outputs, and takes the lines of progress out of the second."""
+
+    def __init__(self, process: subprocess.Popen[bytes]) -> None:
+        self.process = process
+        self.output = bytearray()
+        self.messages = bytearray()
+        self.unsorted = bytearray()
+
+    def read(self, on_progress: Callable[[dict[str, Any]], object] | None) -> None:
+        """Reads until the program has ended. An interrupted call can be made again."""
+        assert self.process.stdout and self.process.stderr
+        with selectors.DefaultSelector() as selector:
+            selector.register(self.process.stdout, selectors.EVENT_READ, self.output)
+            selector.register(self.process.stderr, selectors.EVENT_READ, self.unsorted)
+            while selector.get_map():
+                for stream, _ in selector.select():
+                    data = os.read(stream.fd, 1 << 16)
+                    stream.data.extend(data)
+                    if not data:
+                        selector.unregister(stream.fileobj)
+                progress = self._sort_lines()
+                if progress and on_progress:
+                    on_progress(json.loads(progress)["progress"])
+        self.process.wait()
+
+    def _sort_lines(self) -> bytearray | None:
+        """Moves the complete lines to `messages`, and returns the latest line of progress."""
+        *lines, self.unsorted[:] = self.unsorted.split(b"\n")
+        progress = None
+        for line in lines:
+            if line.startswith(PROGRESS_PREFIX):
+                progress = line
+            else:
+                self.messages += line + b"\n"
+        return progress

@@ -1,0 +1,95 @@
+"""Reports what a simulator returns or yields, in the forms that are no dict, tuple or number."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ._cells import by_column_name
+from ._run import Run
+from ._tables import is_pandas, with_index_as_columns
+
+
+def as_record(value: Any) -> dict[Any, Any] | None:
+    """Converts one row that names its values. Returns None for anything else."""
+    if is_pandas(value, "Series"):
+        return dict(value.items()) if value.index.inferred_type == "string" else None
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        return dict(value._asdict())
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return None
+
+
+def is_table(value: Any) -> bool:
+    """True for a returned value that holds rows. An array of one number is that number."""
+    if getattr(value, "size", None) == 1 and not is_pandas(value, "DataFrame", "Series"):
+        return bool(value.dtype.names)
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def only_row(run: Run, outcome: object) -> dict[Any, Any] | None:
+    """Converts what a simulator returned to the run's only row, or else reports its rows."""
+    if (record := as_record(outcome)) is not None:
+        return record
+    if not is_table(outcome):
+        return {run._value_column(): outcome}
+    if isinstance(outcome, tuple) and outcome and not any(map(is_table, outcome)):
+        columns = [name for name in run._link.fields if name != "time"]
+        if len(outcome) != len(columns):
+            raise TypeError(f"the simulator returned {len(outcome)} values: name them in `columns`")
+        return dict(zip(columns, outcome, strict=True))
+    report_table(run, outcome)
+    return None
+
+
+def report_table(run: Run, table: Any) -> None:
+    """Reports every row of a DataFrame, a Series over time, an array, a list or an iterator."""
+    if is_pandas(table, "DataFrame", "Series"):
+        frame = with_index_as_columns(table)
+        names = [name.lower() if name.lower() in ("time", "action") else name for name in frame]
+        run._declare(names)
+        if "action" in names:
+            actions = frame.iloc[:, names.index("action")].astype(object)
+            frame = frame.copy()
+            frame.isetitem(names.index("action"), actions.where(actions.notna(), None))
+        for row in frame.itertuples(index=False, name=None):
+            run.record(dict(zip(names, row, strict=True)))
+        return
+    if fields := getattr(getattr(table, "dtype", None), "names", None):
+        table = [dict(zip(fields, row, strict=True)) for row in table.tolist()]
+    if not isinstance(table, Iterator):
+        table = list(table)
+        # A record may lack a key that another one has.
+        run._declare(key for row in table for key in as_record(row) or ())
+    for row in table:
+        report_item(run, row)
+
+
+def report_item(run: Run, item: Any) -> None:
+    """Reports one item of a generator or a table: a row, or a table of several."""
+    record, fields = as_record(item), run._link.fields
+    if record is not None:
+        # Beside `columns` with other names, a named tuple or a Series is a row like any tuple.
+        is_sequence = isinstance(item, tuple) or is_pandas(item, "Series")
+        if (
+            is_sequence
+            and len(record) == len(fields) > 1
+            and set(by_column_name(record)) - {*fields, "action"}
+        ):
+            run.row(*item)
+        else:
+            run.record(record)
+    elif not is_table(item):
+        run.record({run._value_column(): item})
+    elif is_pandas(item, "DataFrame", "Series") or _holds_records(item):
+        report_table(run, item)
+    else:
+        run.row(*item)
+
+
+def _holds_records(item: object) -> bool:
+    return isinstance(item, list) and (not item or as_record(item[0]) is not None)

@@ -1,0 +1,172 @@
+"""Serves a function to statmc, in a worker process, and leaves notes of what went wrong.
+
+statmc first sends a line with the constants. The worker answers with one byte once it knows the
+columns, and the persistent form of the protocol follows.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+import pickle
+import sys
+import traceback
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+
+from . import _deadlock, _simgrid
+from ._constants import arguments_of
+from ._hashing import Hashes, is_library_file
+from ._parameters import innermost
+from ._run import Run
+from ._simulator import Simulator
+
+READY = b"\n"
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An exception that the function raised."""
+
+    seed: int
+    point: str
+    traceback: str
+    pickled_error: bytes | None
+
+    def error(self) -> BaseException | None:
+        with contextlib.suppress(Exception):
+            error = pickle.loads(self.pickled_error or b"")
+            return error if isinstance(error, BaseException) else None
+        return None
+
+
+class Notes:
+    """The files in which the workers tell `check` what statmc does not see."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def write(self, name: str, content: object) -> None:
+        unfinished = self.folder / f"{name}.{os.getpid()}"
+        unfinished.write_text(json.dumps(content))
+        unfinished.replace(self.folder / name)
+
+    def read(self, name: str) -> list[str] | None:
+        with contextlib.suppress(FileNotFoundError):
+            return list(json.loads((self.folder / name).read_text()))
+        return None
+
+    def note_deadlock(self, cause: str) -> None:
+        self.write("deadlock", [cause])
+
+    def has_failures(self) -> bool:
+        return (self.folder / "failures").exists()
+
+    def add_failure(self, failure: Failure) -> None:
+        with open(self.folder / "failures", "ab", buffering=0) as file:
+            file.write(pickle.dumps(failure))
+
+    def failures(self) -> Iterator[Failure]:
+        # A worker may have been killed while it wrote the last one.
+        ends = FileNotFoundError, EOFError, pickle.UnpicklingError
+        with contextlib.suppress(*ends), open(self.folder / "failures", "rb") as file:
+            while True:
+                yield pickle.load(file)
+
+
+@dataclass
+class Service:
+    """All that a worker needs. A spawned worker gets it pickled."""
+
+    simulator: Simulator
+    values: dict[str, dict[str, object]]
+    """The caller's value for each label of each constant."""
+    notes: Notes
+    timeout: float | None
+    allows_failures: bool
+
+    def hashes(self) -> Hashes:
+        simulator = self.simulator
+        module = sys.modules.get(str(getattr(innermost(simulator._receiver), "__module__", "")))
+        file = getattr(module, "__file__", None)
+        is_installed = file is not None and is_library_file(file)
+        package = (module.__package__ or module.__name__) if module and is_installed else None
+        values = {
+            "its code, defaults or closure": simulator._simulate,
+            "its columns": (simulator._fields, simulator._actions),
+        }
+        objects = {f"the values of {name}": values for name, values in self.values.items()}
+        return Hashes(values | objects, package)
+
+    def serve_connection(self, descriptor: int, is_spawned: bool = False) -> bool:
+        """Returns True if the process is fit to serve another connection."""
+        line = b""
+        while not line.endswith(b"\n"):
+            if not (data := os.read(descriptor, 1 << 16)):
+                return True
+            line += data
+        point = line.decode().strip()
+        simulator = self.simulator._bind(arguments_of(point, self.values))
+        self._note_exceptions(simulator, point)
+        try:
+            self._find_columns(simulator, point, is_spawned)
+        except ValueError as error:
+            failure: str | None = str(error)
+            self.notes.write("trial", [failure, point])
+        else:
+            with contextlib.suppress(ConnectionError):
+                os.write(descriptor, READY)
+            failure = simulator._converse(descriptor, descriptor)
+            if failure and failure != _deadlock.CAUSE:
+                print(f"error: {failure}", file=sys.stderr)
+        if failure == _deadlock.CAUSE:
+            self.notes.note_deadlock(failure)
+        return failure is None
+
+    def _find_columns(self, simulator: Simulator, point: str, is_spawned: bool) -> None:
+        """The columns may depend on the constants, so each point needs one trial run."""
+        note = "columns-" + hashlib.sha256(point.encode()).hexdigest()
+        if simulator._fields is not None:
+            return
+        names = self.notes.read(note)
+        if names is None:
+            from . import _probe
+
+            if is_spawned and not (simulator._forks or _simgrid.is_imported()):
+                names = _probe.probe_in_process(
+                    simulator._report,
+                    self.timeout,
+                    lambda it: self.notes.write("trial", [it, point]),
+                )
+            else:
+                names = _probe.probe_columns(simulator._report, self.timeout)
+            self.notes.write(note, names)
+        simulator._name_columns(names)
+
+    def _note_exceptions(self, simulator: Simulator, point: str) -> None:
+        """Makes an exception of a run a note, which is shown only if statmc reports that run."""
+        simulate, seed = simulator._simulate, 0
+
+        def remember_seed(run: Run) -> object:
+            nonlocal seed
+            seed = run.seed
+            return simulate(run)
+
+        def note(kind: type[BaseException], error: BaseException, at: TracebackType | None) -> None:
+            if self.allows_failures and self.notes.has_failures():
+                return
+            while at and os.path.dirname(at.tb_frame.f_code.co_filename) == os.path.dirname(
+                __file__
+            ):
+                at = at.tb_next
+            pickled = None
+            with contextlib.suppress(Exception):
+                pickled = pickle.dumps(error)
+            text = "".join(traceback.format_exception(kind, error, at))
+            self.notes.add_failure(Failure(seed, point, text, pickled))
+
+        simulator._simulate, sys.excepthook = remember_seed, note

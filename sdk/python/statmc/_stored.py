@@ -1,0 +1,42 @@
+"""Implements `load`, which opens a stored analysis."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ._analysis import Analysis
+from ._errors import StatmcWarning
+from ._keywords import File
+from ._program import INTERRUPTED, execute
+
+
+def load(directory: File, *, samples: bool = True) -> Analysis:
+    """Opens the analysis that `out=` or `--out` stored in `directory`. It makes no runs.
+
+    samples: also read each run's values.
+    """
+    finished = execute(["show", "--json", "--", str(Path(directory))])
+    # The status is the one that the analysis had, and it may have been interrupted.
+    is_partial = finished.status == INTERRUPTED and not finished.interrupt
+    document = json.loads(finished.output) if is_partial else finished.document()
+    analysis = read_beside(document, finished.status, Path(directory), samples)
+    for warning in analysis.warnings:
+        warnings.warn(str(warning), StatmcWarning, stacklevel=2)
+    return analysis
+
+
+def read_beside(
+    document: dict[str, Any], status: int, directory: Path | None, keeps_samples: bool
+) -> Analysis:
+    """Makes an analysis of its results, and of the other files in its directory."""
+
+    def read(name: str) -> str | None:
+        if directory is None or not (directory / name).exists():
+            return None
+        return (directory / name).read_text(encoding="utf-8")
+
+    samples = read("samples.csv") if keeps_samples else None
+    return Analysis(document, status, samples, read("analysis.json"))
