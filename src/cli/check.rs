@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use clap::{ArgMatches, Args};
+use statmc_engine::SourceCache;
 use statmc_format::request::Request;
 use statmc_format::results::Results;
 
@@ -29,7 +30,7 @@ pub struct CheckArgs {
     precision: PrecisionArgs,
     #[command(flatten)]
     work: WorkArgs,
-    /// In a sweep, estimate each point's difference from this point, using common random numbers
+    /// In a sweep, estimate each point's difference from this point, using common random numbers; or each group's from this group
     #[arg(long, value_name = "NAME=VALUE", help_heading = "Runs")]
     baseline: Vec<String>,
     #[command(flatten)]
@@ -48,12 +49,13 @@ pub struct CheckArgs {
 }
 
 impl CheckArgs {
-    pub(super) fn request(&self, matches: &ArgMatches) -> Result<Request> {
-        let sweep = self.source.sweep()?;
+    pub(super) fn request(&self, matches: &ArgMatches) -> Result<(Request, SourceCache)> {
+        let mut sources = self.work.sources();
+        let (source, sweep) = self.source.source_and_sweep(&mut sources)?;
         let mut queries = self.query.queries(matches, &sweep.points()[0])?;
         queries.extend(self.rules.query(None, true)?);
-        Ok(Request {
-            source: self.source.source()?,
+        let request = Request {
+            source,
             queries,
             warmup: self.query.warmup,
             horizon: self.query.horizon,
@@ -67,14 +69,15 @@ impl CheckArgs {
             rare: self.rare.spec(),
             search: self.schedulers.spec(),
             policy: self.source.policy(),
-        })
+        };
+        Ok((request, sources))
     }
 }
 
 pub fn run(args: &CheckArgs, matches: &ArgMatches) -> Result<Exit> {
-    let request = args.request(matches)?;
+    let (request, sources) = args.request(matches)?;
     if !args.histogram {
-        return args.format.print(&analyse(args, &request)?);
+        return args.format.print(&analyse(args, &request, sources)?);
     }
     // Histograms are drawn from `samples.csv`. Without --out, it goes to a temporary directory.
     let scratch;
@@ -87,7 +90,7 @@ pub fn run(args: &CheckArgs, matches: &ArgMatches) -> Result<Exit> {
     };
     let samples = directory.join(statmc_format::files::SAMPLES);
     let is_seeded = args.source.seed.is_some();
-    let results = args.out.analyse(&request, is_seeded, &args.work, Some(&samples))?;
+    let results = args.out.analyse(&request, sources, is_seeded, &args.work, Some(&samples))?;
     let exit = args.format.print(&results)?;
     let histograms = statmc_report::terminal::histograms(&results, &samples)?;
     // Standard output is kept free for JSON or CSV.
@@ -98,6 +101,10 @@ pub fn run(args: &CheckArgs, matches: &ArgMatches) -> Result<Exit> {
     Ok(exit)
 }
 
-pub(super) fn analyse(args: &CheckArgs, request: &Request) -> Result<Results> {
-    args.out.analyse(request, args.source.seed.is_some(), &args.work, None)
+pub(super) fn analyse(
+    args: &CheckArgs,
+    request: &Request,
+    sources: SourceCache,
+) -> Result<Results> {
+    args.out.analyse(request, sources, args.source.seed.is_some(), &args.work, None)
 }

@@ -20,7 +20,7 @@ enum When {
     /// Any of the first list is given, and the second flag is not.
     WithUnless(&'static str, &'static str),
     /// None of the first list is given. Beside any of the second list the flag is ignored instead,
-    /// because version 0.1.0 accepts such command lines and they must keep working.
+    /// because version 0.1.0 accepts such command lines, or because statmc itself prints them.
     WithoutUnless(&'static str, &'static str),
 }
 
@@ -38,7 +38,10 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--model --traces", With("doctor"), "doctor checks only simulators, given by --sim or --connect"),
     ("--rng --interpret --initial-state", Without("--model"), "it applies only to the runs of a model"),
     ("--run-column --row-per-run", Without("--traces"), "it says how a trace file is divided into runs"),
-    ("--run-column", With("--row-per-run"), "each row is already a run of its own"),
+    ("--group-by --paired", Without("--traces"), "it says how stored runs are divided into groups; for a simulator or a model, sweep with --const"),
+    ("--run-column", WithUnless("--row-per-run", "--paired"), "each row is already a run of its own"),
+    ("--paired", WithoutUnless("--baseline", "trace"), "it says how the difference from the baseline is estimated"),
+    ("--sort", With("--model --row-per-run"), "such runs have no rows that could be out of order"),
     ("--extract", Without("--sim"), "it reads the output of the simulator's command"),
     ("--extract", With("--connect"), "it needs a new simulator process for each run"),
     ("--extract-from", Without("--extract"), "it names the file that the --extract patterns search"),
@@ -74,7 +77,6 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--learn", With("--rare"), "learning needs plain runs, not the weighted sums of splitting"),
     // Baselines and rules
     ("--baseline", With("--rules --ltl"), "run `statmc monitor` with the same --seed to check the rules on the same runs"),
-    ("--allow-missing", With("--baseline"), "leaving out pairs of runs would bias the difference"),
     ("--keep-going --witness", Without("--rules --ltl"), "it applies only when a rule is violated"),
     ("--confidence", With("--check-runs=0"), "no bound on false alarms is computed"),
     // Output

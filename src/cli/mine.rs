@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use clap::Args;
 use serde_json::json;
 use statmc_analysis::mining::{Abort, Mined, MiningPlan, mine};
-use statmc_engine::{ProgressSink, StopReason};
+use statmc_engine::{ProgressSink, SourceCache, StopReason};
 use statmc_expr::Diagnostic;
 use statmc_format::inputs::Role;
 use statmc_format::job::Job;
@@ -77,22 +77,26 @@ fn fraction(text: &str) -> Result<f64, String> {
 }
 
 impl MineArgs {
-    fn plan(&self) -> Result<MiningPlan> {
+    fn plan(&self, sources: &mut SourceCache) -> Result<MiningPlan> {
+        let (source, sweep) = self.source.source_and_sweep(sources)?;
         let request = Request {
             limits: self.source.limits(),
             policy: self.source.policy(),
-            ..Request::new(self.source.source()?, Vec::new(), self.source.seed_or_random())
+            ..Request::new(source, Vec::new(), self.source.seed_or_random())
         };
         self.source.warn_if_respelt(&request.source)?;
-        let job = Job::new(&request, self.source.sweep()?.points());
+        let job = Job::new(&request, sweep.points());
         let Self { support, tolerance, keep_implied: keeps_implied, .. } = *self;
         let mut ignored: Vec<String> = self.ignore.iter().map(|name| name.trim().into()).collect();
         if let SourceSpec::Traces(traces) = &job.source {
             let usual = || ["run", "Run", "RUN"].map(String::from).to_vec();
             ignored.extend(traces.run_column.clone().map_or_else(usual, |name| vec![name]));
+            ignored.extend(sources.traces(traces)?.run_column().map(String::from));
+            ignored.extend_from_slice(sweep.group_names());
         }
         Ok(MiningPlan {
             job,
+            points_per_group: sweep.points_per_group(),
             horizon: self.horizon,
             runs: [self.runs, self.trial_runs, self.check_runs],
             confidence: self.confidence.unwrap_or(0.95),
@@ -109,7 +113,8 @@ impl MineArgs {
 }
 
 pub fn run(args: &MineArgs) -> Result<Exit> {
-    let (began, plan) = (Instant::now(), args.plan()?);
+    let (began, mut sources) = (Instant::now(), args.work.sources());
+    let plan = args.plan(&mut sources)?;
     let folder = args.output.parent().filter(|folder| !folder.as_os_str().is_empty());
     if folder.is_some_and(|folder| !folder.is_dir()) || args.output.is_dir() {
         bail!(
@@ -121,7 +126,7 @@ pub fn run(args: &MineArgs) -> Result<Exit> {
         bail!("cannot write {}: that file is an input of the runs", args.output.display());
     }
     let mut console = args.work.console();
-    let mined = match mine(&plan, &mut args.work.pool(&plan.job.source)?, &mut console) {
+    let mined = match mine(&plan, sources, &mut args.work.pool(&plan.job.source)?, &mut console) {
         Ok(mined) => mined,
         Err(Abort::Error(error)) => bail!(error),
         Err(Abort::Early(StopReason::Interrupted)) => {

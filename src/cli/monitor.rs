@@ -40,12 +40,15 @@ pub fn run(args: &MonitorArgs) -> Result<Exit> {
     let rules = args.rules.query(args.horizon, false)?.ok_or_else(|| {
         Diagnostic::new("there are no rules").help("pass --rules FILE or --ltl 'G(queue >= 0)'")
     })?;
+    let mut sources = args.work.sources();
+    let (source, sweep) = args.source.source_and_sweep(&mut sources)?;
     let request = Request {
-        sweep: args.source.sweep()?,
+        sweep,
         settings: Settings { runs: args.runs, ..Settings::default() },
         limits: args.allow.apply_to(args.source.limits()),
         policy: args.source.policy(),
-        ..Request::new(args.source.source()?, vec![rules], args.source.seed_or_random())
+        ..Request::new(source, vec![rules], args.source.seed_or_random())
     };
-    args.format.print(&args.out.analyse(&request, args.source.seed.is_some(), &args.work, None)?)
+    let is_seeded = args.source.seed.is_some();
+    args.format.print(&args.out.analyse(&request, sources, is_seeded, &args.work, None)?)
 }

@@ -43,26 +43,28 @@ pub struct OutArgs {
 impl OutArgs {
     /// Runs the analysis, and stores it if there is an `--out`.
     ///
-    /// `is_seeded` is true if the user gave the seed. `samples` is the file for the samples if there
+    /// `sources` holds what has been loaded so far. `is_seeded` is true if the user gave the seed. `samples` is the file for the samples if there
     /// is no `--out`.
     pub fn analyse(
         &self,
         request: &Request,
+        sources: SourceCache,
         is_seeded: bool,
         work: &WorkArgs,
         samples: Option<&Path>,
     ) -> Result<Results> {
         let Some(directory) = &self.out else {
-            let analysis = Analysis::new(request, SourceCache::default())?;
+            let analysis = Analysis::new(request, sources)?;
             let ended =
                 analysis.run(&mut work.pool(&request.source)?, samples, &mut work.console());
             return ended.map_err(|failure| failure.error.into());
         };
         let manifest = Manifest::new(request, &self.depends, self.keep_traces, self.title.clone());
         if self.resume && directory.join(files::MANIFEST).exists() {
+            drop(sources);
             return resume::resume_if_same(directory, manifest, is_seeded, work);
         }
-        let analysis = Analysis::new(request, SourceCache::default())?;
+        let analysis = Analysis::new(request, sources)?;
         let (manifest, dir) = (manifest?, AnalysisDir::lock(directory)?);
         self.prepare_directory(&dir, request)?;
         manifest.write(&dir.path)?;

@@ -217,7 +217,7 @@ fn attempt(
     retry_failed: bool,
     work: &WorkArgs,
 ) -> Result<Results> {
-    let analysis = Analysis::new(request, SourceCache::default())?;
+    let analysis = Analysis::new(request, work.sources())?;
     if is_outdated {
         dir.set_results_aside()?;
         let journal = dir.path.join(files::JOURNAL).metadata();

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use statmc_engine::Pool;
 use statmc_engine::cluster::Cluster;
+use statmc_engine::{Pool, SourceCache};
 use statmc_format::request::Limits;
 use statmc_format::source::SourceSpec;
 
@@ -54,6 +54,11 @@ impl WorkArgs {
             Self { progress_json: true, .. } => ProgressForm::Json,
             _ => ProgressForm::Text,
         }
+    }
+
+    /// An empty cache of sources, which reads stored traces on as many threads as make runs.
+    pub fn sources(&self) -> SourceCache {
+        SourceCache::with_threads(self.jobs.map(usize::from))
     }
 
     pub fn console(&self) -> Console {

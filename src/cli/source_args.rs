@@ -4,8 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
+use statmc_engine::SourceCache;
 use statmc_expr::Diagnostic;
 use statmc_format::request::{DEFAULT_MAX_STEPS, Limits};
+use statmc_format::results::assignments;
 use statmc_format::scheduler::Scheduler;
 use statmc_format::source::{ModelSpec, SimulatorSpec, SourceSpec, TracesSpec};
 use statmc_format::sweep::Sweep;
@@ -13,7 +15,7 @@ use statmc_model::Policy;
 use statmc_source::{load_model, served_function};
 
 use super::model_args::ModelArgs;
-use super::output::warn;
+use super::output::{print_stderr, warn};
 use super::table_args::TableArgs;
 use super::values::{count, positive_count, seconds};
 
@@ -164,6 +166,13 @@ impl SourceArgs {
         Ok(Sweep::parse(&self.constants)?.with_texts(&self.const_text)?)
     }
 
+    /// The source, and the sweep with its groups. Stored traces are read into `sources` to find those.
+    pub fn source_and_sweep(&self, sources: &mut SourceCache) -> Result<(SourceSpec, Sweep)> {
+        let (sweep, mut source) = (self.sweep()?, self.source()?);
+        let sweep = sources.add_groups(&mut source, sweep)?;
+        Ok((source, sweep))
+    }
+
     /// Warns of respelt constants, for a subcommand that has no results to carry the warning.
     pub fn warn_if_respelt(&self, source: &SourceSpec) -> Result<()> {
         let sweep = self.sweep()?;
@@ -176,6 +185,27 @@ impl SourceArgs {
         let mut points = self.sweep()?.points();
         let point = points.pop().filter(|_| points.is_empty());
         point.context("this command takes one value for each constant, not a sweep")
+    }
+
+    /// The same, with the values of a group of stored traces. If `--const` leaves several groups, takes
+    /// the first and says so.
+    pub fn first_group(
+        &self,
+        source: &mut SourceSpec,
+        sources: &mut SourceCache,
+    ) -> Result<statmc_expr::Constants> {
+        let sweep = sources.add_groups(source, self.sweep()?)?;
+        if sweep.points_per_group() > 1 {
+            return self.single_point();
+        }
+        let mut points = sweep.points();
+        if points.len() > 1 {
+            let (count, first) = (points.len(), assignments(&sweep.coordinates(&points[0])));
+            print_stderr(format_args!(
+                "this is the first of {count} groups, {first}; --const chooses another"
+            ));
+        }
+        Ok(points.swap_remove(0))
     }
 
     pub fn limits(&self) -> Limits {

@@ -46,7 +46,7 @@ fn every_run_of_a_large_file_counts_once_whatever_the_workers() {
 fn an_ambiguous_file_is_refused_with_its_name_and_line() {
     let scratch = Scratch::new();
     for (content, parts) in [
-        (format!("{CLEAN}1,5,0,out\n"), &["are not consecutive", "bad, line 7"][..]),
+        (format!("{CLEAN}1,1,0,out\n"), &["its time goes back", "bad, line 7"][..]),
         (CLEAN.replace("1.5,2", "1.5,two"), &["`queue`", "bad, line 3"]),
         ("Queue lengths\nqueue action\n1 in\n".into(), &["Queue lengths", "title"]),
         ("0 1\n1 2\n".into(), &["--columns"]),

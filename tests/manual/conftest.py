@@ -63,6 +63,13 @@ def own_files(tmp_path_factory):
     lines = [f"{run},{time},{value}" for run in range(40) for time, value in rows(run)]
     (folder / "batch.csv").write_text("\n".join(["RunId,Step,alive", *lines]))
     (folder / "results.csv").write_text("\n".join(["delay", *map(str, range(400))]))
+    points = [(load, policy) for load in (0.5, 0.9) for policy in ("fifo", "triage")]
+    lines = [
+        f"{load},{policy},{seed},{load * len(policy) + seed * len(policy) % 7}"
+        for load, policy in points
+        for seed in range(30)
+    ]
+    (folder / "scenarios.csv").write_text("\n".join(["load,policy,seed,delay", *lines]))
     write_omnetpp_results(folder / "results")
     write_behaviorspace_table(folder / "table.csv")
     for study, seed in ("before", "1"), ("after", "2"):

@@ -33,7 +33,7 @@ use statmc_format::results::Results;
 use statmc_source::ThreadContext;
 
 pub use self::conclusion::Failure;
-use crate::baseline::Baseline;
+use crate::baseline::{Baseline, IndependentBaseline};
 use crate::context::Context;
 use crate::estimation::Plain;
 use crate::initial_states::InitialStates;
@@ -45,10 +45,12 @@ use crate::technique::{CheckedPlan, Technique};
 
 /// Nests the techniques that a request calls for.
 fn technique(request: &Request) -> impl Technique {
+    let unpaired = Rc::new(LongRunMeans(Rc::new(Plain)));
     let inner: Rc<dyn Technique> = match &request.rare {
         Some(spec) => Rc::new(ImportanceSplitting(spec.clone())),
-        None if !request.baseline.is_empty() => Rc::new(Baseline),
-        None => Rc::new(LongRunMeans(Rc::new(Plain))),
+        None if request.pairs_runs() => Rc::new(Baseline),
+        None if request.compares_groups() => Rc::new(IndependentBaseline(unpaired)),
+        None => unpaired,
     };
     InitialStates(Rc::new(Schedulers { inner, after_stop: Rc::new(Plain) }))
 }
@@ -86,10 +88,12 @@ impl<'a> Analysis<'a> {
         for warning in request.source.respelling_warnings(&request.sweep, first_point) {
             results.warn(warning);
         }
-        let (job, runs) = (&plan.jobs[0].job, request.settings.runs);
-        results.seedless = request.source.is_stored() && !job.spec.shuffled;
-        results.stopped_sample = job.source.stopped_sample().is_some();
-        let planned = runs.into_iter().chain(job.source.stored_runs()).min();
+        let jobs = || plan.jobs.iter().map(|job_plan| &job_plan.job);
+        results.seedless = request.source.is_stored() && jobs().all(|job| !job.spec.shuffled);
+        results.stopped_sample = jobs().any(|job| job.source.stopped_sample().is_some());
+        let runs = request.settings.runs;
+        let mut sizes = jobs().map(|job| runs.into_iter().chain(job.source.stored_runs()).min());
+        let planned = sizes.next().filter(|first| sizes.all(|size| size == *first)).flatten();
         results.planned_runs = planned.filter(|_| !results.stopped_sample);
         results.baseline.clone_from(&request.baseline);
         Ok(Self { plan: technique(request).check(plan)?, sources, results, began })

@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use statmc_expr::{Constant, Constants, Diagnostic, Result};
 use statmc_format::job::Job;
-use statmc_format::source::SourceSpec;
+use statmc_format::source::{SourceSpec, TracesSpec};
+use statmc_format::sweep::{Sweep, refuse_unused_beside};
 use statmc_model::Policy;
-use statmc_source::LoadedSource;
 use statmc_source::seed::{Run, Seeds};
+use statmc_source::{LoadedSource, Traces};
 
 use crate::query::{Compiled, LoadedQueries, LoadedQuery, Means, load_on_model};
 
@@ -40,13 +41,49 @@ pub struct SourceCache {
     /// Queries loaded on a model, keyed by the model's address and by the queries and points as
     /// JSON. Jobs that differ in nothing else then compile them only once.
     on_models: HashMap<(usize, String), LoadedQueries>,
+    /// Stored traces are read only once, whatever the number of their groups.
+    traces: Vec<(TracesSpec, Traces)>,
+    /// The number of threads that read stored traces. By default there is one for each core.
+    threads: Option<usize>,
 }
 
 impl SourceCache {
+    pub fn with_threads(threads: Option<usize>) -> Self {
+        Self { threads, ..Self::default() }
+    }
+
     /// A cache in which jobs on [`SourceSpec::InProcess`] find this source.
     pub fn with_in_process(source: Arc<dyn LoadedSource>) -> Self {
         let known = [(Self::key(&SourceSpec::InProcess, &[]), source)].into();
         Self { known, ..Self::default() }
+    }
+
+    pub fn traces(&mut self, spec: &TracesSpec) -> Result<Traces> {
+        if let Some((_, traces)) = self.traces.iter().find(|(known, _)| known == spec) {
+            return Ok(traces.clone());
+        }
+        let traces = Traces::load(spec, self.threads)?;
+        self.traces.push((spec.clone(), traces.clone()));
+        Ok(traces)
+    }
+
+    /// Adds the groups of stored traces to a sweep. If their format implies the groups, also writes
+    /// those into `source`, so that jobs and commands name them.
+    pub fn add_groups(&mut self, source: &mut SourceSpec, sweep: Sweep) -> Result<Sweep> {
+        let SourceSpec::Traces(spec) = source else { return Ok(sweep) };
+        let traces = self.traces(spec)?;
+        let Some(groups) = traces.groups() else { return Ok(sweep) };
+        spec.group_by.clone_from(&groups.names);
+        self.traces.push((spec.clone(), traces));
+        sweep.with_groups(groups)
+    }
+
+    /// Refuses a constant that nothing has read at any of the points.
+    pub fn refuse_unused(&mut self, source: &SourceSpec, points: &[Constants]) -> Result<()> {
+        match source {
+            SourceSpec::Traces(spec) => refuse_unused_beside(points, self.traces(spec)?.columns()),
+            _ => refuse_unused_beside(points, &[]),
+        }
     }
 
     fn key(source: &SourceSpec, constants: &[Option<&Constant>]) -> String {
@@ -64,7 +101,10 @@ impl SourceCache {
         if let Some(loaded) = self.known.get(&key) {
             return Ok(loaded.clone());
         }
-        let loaded = statmc_source::load(source, constants)?;
+        let loaded = match source {
+            SourceSpec::Traces(spec) => self.traces(spec)?.source(constants)?,
+            _ => statmc_source::load(source, constants)?,
+        };
         self.known.insert(key, loaded.clone());
         Ok(loaded)
     }

@@ -2,6 +2,7 @@
 //! it.
 
 use statmc_expr::Diagnostic;
+use statmc_format::results::assignments;
 use statmc_format::source::SourceSpec;
 use statmc_source::NONDETERMINISM_HELP;
 use statmc_trace::{ErrorKind, Outcome};
@@ -79,11 +80,19 @@ pub fn cause_of(outcome: Outcome<'_>) -> Diagnostic {
     }
 }
 
-/// Names a run for a message. A stored trace has no seed.
+/// Names a run for a message. A stored trace has no seed, but may have a group.
 pub fn name_run(job: &PreparedJob, index: u64) -> String {
     let run = job.run(index);
     match job.source.stored_runs() {
-        Some(_) => format!("run {}", run.index),
+        Some(_) => {
+            let point = &job.spec.points[0];
+            let names = job.spec.source.constants_read(point).unwrap_or_default();
+            let value = |name: String| point.get(&name).cloned().map(|value| (name, value));
+            match &names.into_iter().filter_map(value).collect::<Vec<_>>()[..] {
+                [] => format!("run {}", run.index),
+                group => format!("run {} of {}", run.index, assignments(group)),
+            }
+        }
         None => format!("run {} (seed {})", run.index, run.seed),
     }
 }

@@ -41,7 +41,7 @@ impl PreparedJob {
             return Ok(false);
         };
         let common = self.settings(request);
-        let mut matters = !request.baseline.is_empty()
+        let mut matters = request.pairs_runs()
             || request.is_monitor() && common.runs.is_some_and(|runs| runs < stored);
         for part in &self.parts {
             for question in part.logic.questions(self.source.schema())? {

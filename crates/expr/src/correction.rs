@@ -25,6 +25,7 @@ pub enum Correction {
     StoredOrder,
     StoppedSample,
     SimgridPython,
+    TraceHeaders,
     MesaEvents,
 }
 
@@ -82,6 +83,9 @@ impl Correction {
             Self::SimgridPython => {
                 "the Python SDK of statmc 0.1.0 let SimGrid's clock run on from one run to the next, \
                  and gave every run the same stochastic profiles"
+            }
+            Self::TraceHeaders => {
+                "statmc 0.1.0 read files that had been joined, each with its header, as one file"
             }
             Self::MesaEvents => {
                 "the Mesa adapter of statmc 0.1.0 did not run a simulator's scheduled events, and \

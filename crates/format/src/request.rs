@@ -45,6 +45,17 @@ impl Request {
         Self { source, queries, seed, ..Self::default() }
     }
 
+    /// True if `--baseline` compares different groups of stored runs.
+    pub fn compares_groups(&self) -> bool {
+        self.baseline.iter().any(|(name, _)| self.sweep.group_names().contains(name))
+    }
+
+    /// True if `--baseline` subtracts run from run. Groups are independent, unless they are paired.
+    pub fn pairs_runs(&self) -> bool {
+        let is_paired = matches!(&self.source, SourceSpec::Traces(spec) if spec.paired);
+        !self.baseline.is_empty() && (is_paired || !self.compares_groups())
+    }
+
     /// True if the request only checks rules, as `statmc monitor` does.
     pub fn is_monitor(&self) -> bool {
         matches!(&self.queries[..], [rules @ QuerySpec::Rules(_)] if !rules.passive())

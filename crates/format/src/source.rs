@@ -139,7 +139,10 @@ impl SourceSpec {
                 words.iter().flat_map(Word::constants).cloned().collect()
             }
             Self::Model(spec) => spec.run_constants.clone(),
-            Self::Traces(_) | Self::InProcess => Vec::new(),
+            Self::Traces(spec) => {
+                spec.group_by.iter().filter(|it| !it.is_empty()).cloned().collect()
+            }
+            Self::InProcess => Vec::new(),
         })
     }
 

@@ -1,20 +1,27 @@
 //! Parses `--const` and `--const-text` into single values, ranges and lists, and enumerates the
 //! points of the sweep.
 
+mod groups;
+
 use std::collections::{BTreeMap, HashSet};
 
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use statmc_expr::{Constant, Constants, Diagnostic, Result};
+
+pub use self::groups::{Groups, MAX_GROUPS, natural_order, value_of_cell};
 
 const MAX_POINTS: usize = 100_000;
 /// Limits points times constants, because each point stores every constant, swept or not.
 const MAX_VALUES: usize = 20 * MAX_POINTS;
 
-/// The constants of `--const`. Its points are all combinations of their values.
+/// The constants of `--const`. Its points are all combinations of their values, for each group.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(remote = "Self")]
 pub struct Sweep {
-    #[serde(deserialize_with = "checked_axes")]
     axes: Vec<Axis>,
+    /// The groups of stored runs that are analysed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    groups: Option<Groups>,
     /// For each constant, the first number that is printed differently from how it was typed.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     respelt: BTreeMap<String, String>,
@@ -56,21 +63,69 @@ impl Sweep {
             return Err(format!("`{}` is given twice", axis.name));
         }
         self.axes.push(axis);
-        check_size(&self.axes)
+        self.check_size()
+    }
+
+    /// Makes each group a point. A constant that has the name of one of their columns chooses among
+    /// them.
+    pub fn with_groups(mut self, mut groups: Groups) -> Result<Self> {
+        for axis in std::mem::take(&mut self.axes) {
+            match groups.column(&axis.name) {
+                Some(column) => groups.choose(column, &axis)?,
+                None => self.axes.push(axis),
+            }
+        }
+        self.groups = Some(groups);
+        self.check_size().map_err(Diagnostic::new)?;
+        Ok(self)
+    }
+
+    /// The columns that divide stored runs into groups.
+    pub fn group_names(&self) -> &[String] {
+        self.groups.as_ref().map_or(&[], |groups| &groups.names)
+    }
+
+    fn check_size(&self) -> Result<(), String> {
+        let groups = self.groups.as_ref().map_or(1, |groups| groups.values.len());
+        let constants = self.axes.len() + self.group_names().len();
+        match self.axes.iter().fold(groups, |points, axis| points.saturating_mul(axis.values.len()))
+        {
+            _ if self.groups.as_ref().is_some_and(|groups| !groups.is_valid()) => {
+                Err("the groups lack values, or are too many".into())
+            }
+            0 => Err("a constant has no value".into()),
+            points if points > MAX_POINTS => Err(too_many_points()),
+            points if points * constants > MAX_VALUES => Err(format!(
+                "the number of points times the number of constants exceeds the limit of {MAX_VALUES}"
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// The value of a group that `definition` names as NAME=VALUE.
+    fn group_value(&self, definition: &str) -> Option<(String, Constant)> {
+        let ((name, text), groups) = (name_and_value(definition).ok()?, self.groups.as_ref()?);
+        Some((name.to_owned(), groups.find(groups.column(name)?, text)?))
     }
 
     /// Reads the values of `--baseline`, sorted by the constants' names.
     pub fn parse_baseline(&self, flags: &[String]) -> Result<Vec<(String, Constant)>> {
         let mut values = BTreeMap::new();
-        for definition in flags.iter().flat_map(|flag| split_outside_brackets(flag)) {
+        // A group's value may hold a comma.
+        let definitions = flags.iter().flat_map(|flag| match self.group_value(flag) {
+            Some(_) => vec![flag.as_str()],
+            None => split_outside_brackets(flag).collect(),
+        });
+        for definition in definitions {
             let refuse = |cause: &str| Diagnostic::new(format!("--baseline {definition}: {cause}"));
             let is_given = |text: &Axis| {
                 self.axes
                     .iter()
                     .any(|it| it.name == text.name && it.values.contains(&text.values[0]))
             };
-            let mut axis = match Axis::parse_text(definition) {
-                Ok(text) if is_given(&text) => text,
+            let mut axis = match (self.group_value(definition), Axis::parse_text(definition)) {
+                (Some((name, value)), _) => Axis { name, values: vec![value], swept: false },
+                (_, Ok(text)) if is_given(&text) => text,
                 _ => Axis::parse(definition).map_err(|cause| refuse(&cause))?.0,
             };
             if axis.swept || values.insert(axis.name, axis.values.remove(0)).is_some() {
@@ -93,7 +148,7 @@ impl Sweep {
         respelt.map(describe).collect()
     }
 
-    /// Every point of the grid. The last constant varies fastest.
+    /// Every point of the grid. The last constant varies fastest, and the group slowest.
     pub fn points(&self) -> Vec<Constants> {
         let point = |mut number: usize| {
             let value_at = |Axis { name, values, .. }: &Axis| {
@@ -101,13 +156,23 @@ impl Sweep {
                 number /= values.len();
                 (name.clone(), value)
             };
-            self.axes.iter().rev().map(value_at).collect()
+            let mut values: Vec<_> = self.axes.iter().rev().map(value_at).collect();
+            if let Some(groups) = &self.groups {
+                values.extend(groups.names.iter().cloned().zip(groups.values[number].clone()));
+            }
+            values.into_iter().collect()
         };
-        (0..self.axes.iter().map(|axis| axis.values.len()).product()).map(point).collect()
+        let groups = self.groups.as_ref().map_or(1, |groups| groups.values.len());
+        (0..groups * self.points_per_group()).map(point).collect()
+    }
+
+    pub fn points_per_group(&self) -> usize {
+        self.axes.iter().map(|axis| axis.values.len()).product()
     }
 
     pub fn swept_names(&self) -> impl Iterator<Item = &str> {
-        self.axes.iter().filter(|axis| axis.swept).map(|axis| axis.name.as_str())
+        let swept = self.axes.iter().filter(|axis| axis.swept).map(|axis| &axis.name);
+        self.group_names().iter().chain(swept).map(String::as_str)
     }
 
     /// The values of the swept constants at `point`, in the order in which the user gave them.
@@ -115,6 +180,21 @@ impl Sweep {
         let value_of = |swept| point.iter().find(|(name, _)| *name == swept);
         let coordinates = self.swept_names().filter_map(value_of);
         coordinates.map(|(name, value)| (name.to_owned(), value.clone())).collect()
+    }
+}
+
+impl Serialize for Sweep {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Self::serialize(self, serializer)
+    }
+}
+
+/// Applies the size limits of the command line to a sweep that is read from a file.
+impl<'de> Deserialize<'de> for Sweep {
+    fn deserialize<D: Deserializer<'de>>(stored: D) -> Result<Self, D::Error> {
+        let sweep = Self::deserialize(stored)?;
+        sweep.check_size().map_err(serde::de::Error::custom)?;
+        Ok(sweep)
     }
 }
 
@@ -175,24 +255,6 @@ fn items(text: &str) -> Result<(Vec<&str>, bool), &'static str> {
     let list = list.strip_suffix(']').ok_or("the list has no closing `]`")?;
     let items: Vec<_> = list.split(',').map(str::trim).collect();
     if items.contains(&"") { Err("the list has an empty value") } else { Ok((items, true)) }
-}
-
-fn check_size(axes: &[Axis]) -> Result<(), String> {
-    match axes.iter().fold(1_usize, |points, axis| points.saturating_mul(axis.values.len())) {
-        0 => Err("a constant has no value".into()),
-        points if points > MAX_POINTS => Err(too_many_points()),
-        points if points * axes.len() > MAX_VALUES => Err(format!(
-            "the number of points times the number of constants exceeds the limit of {MAX_VALUES}"
-        )),
-        _ => Ok(()),
-    }
-}
-
-/// Applies the size limits of the command line to a sweep that is read from a file.
-fn checked_axes<'de, D: Deserializer<'de>>(stored: D) -> Result<Vec<Axis>, D::Error> {
-    let axes = Vec::deserialize(stored)?;
-    check_size(&axes).map_err(serde::de::Error::custom)?;
-    Ok(axes)
 }
 
 fn split_outside_brackets(flag: &str) -> impl Iterator<Item = &str> {
@@ -272,14 +334,22 @@ fn range(bounds: &[&str]) -> Result<Vec<Constant>, String> {
 
 /// Refuses a constant of `--const` that no query, model or command has read at any of the points.
 pub fn refuse_unused(points: &[Constants]) -> Result<()> {
+    refuse_unused_beside(points, &[])
+}
+
+/// The same for stored traces that have these columns.
+pub fn refuse_unused_beside(points: &[Constants], columns: &[String]) -> Result<()> {
     let is_used = |name: &str| points.iter().any(|point| point.was_read(name));
-    match points[0].iter().find(|(name, _)| !is_used(name)) {
-        Some((name, _)) => {
-            Err(Diagnostic::new(format!("nothing uses the constant `{name}` of --const"))
-                .help(format!("use it in a query or a model, or in a command as {{{name}}}")))
-        }
-        None => Ok(()),
-    }
+    let Some((name, _)) = points[0].iter().find(|(name, _)| !is_used(name)) else { return Ok(()) };
+    let help = match columns.iter().any(|column| column == name) {
+        true => format!(
+            "`{name}` is a column of the traces: --group-by {} gives the results for each of its \
+             values, and --const then chooses among them",
+            shell_words::quote(name)
+        ),
+        false => format!("use it in a query or a model, or in a command as {{{name}}}"),
+    };
+    Err(Diagnostic::new(format!("nothing uses the constant `{name}` of --const")).help(help))
 }
 
 #[cfg(test)]

@@ -6,7 +6,6 @@ use statmc_expr::{Constants, Correction, Diagnostic, Result};
 use statmc_format::files;
 use statmc_format::manifest::Manifest;
 use statmc_format::results::{EarlyEnd, Results};
-use statmc_format::source::SourceSpec;
 
 use crate::family::{Family, MAX_OVERLAID, Member, families};
 use crate::samples_csv;
@@ -54,19 +53,21 @@ impl<'a> Report<'a> {
 impl Stored {
     /// True if the results are differences of independent groups, so that no run has a difference.
     fn is_unpaired(&self) -> bool {
-        self.manifest.as_ref().map(|manifest| &manifest.request).is_some_and(|request| {
-            !request.baseline.is_empty()
-                && matches!(&request.source, SourceSpec::Traces(traces) if !traces.paired)
-        })
+        let request = self.manifest.as_ref().map(|manifest| &manifest.request);
+        request.is_some_and(|request| request.compares_groups() && !request.pairs_runs())
     }
 
     /// Notes in one of this analysis's members how its runs were chosen and ordered.
     fn describe_runs(&self, member: &mut Member<'_>) {
         let (results, manifest) = (&self.results, self.manifest.as_ref());
-        member.has_fixed_size = results.fixed_size(manifest) == Some(member.result.runs);
         member.is_in_file_order = manifest.is_some_and(|it| it.request.source.is_stored())
             && !results.corrections.contains(&Correction::StoredOrder)
             && !results.stopped_sample;
+        // Runs are read in the order of the files only if all are used, however many a group has.
+        member.has_fixed_size = results.fixed_size(manifest) == Some(member.result.runs)
+            || member.is_in_file_order
+                && results.stopped.is_none()
+                && manifest.is_some_and(|it| !it.request.sweep.group_names().is_empty());
         member.is_joint = manifest.is_some_and(|it| it.request.joint);
         member.is_split = manifest.is_some_and(|it| it.request.rare.is_some());
         member.has_biased_runs =

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use statmc_expr::{Corrections, Diagnostic, Result};
+use statmc_expr::{Constants, Corrections, Diagnostic, Result};
 use statmc_model::{Choice, Policy};
 use statmc_protocol::read::Decimal;
 use statmc_stats::StoppedSample;
@@ -44,6 +44,12 @@ pub trait LoadedSource: Send + Sync {
     /// The indices of all stored runs, in the random order that `seed` selects.
     fn shuffled_runs(&self, _seed: u64) -> Result<Arc<[u64]>> {
         Err(Diagnostic::new("only stored runs can be shuffled"))
+    }
+
+    /// With `--paired`, fails unless the stored runs pair off with those of the group that has these
+    /// constants.
+    fn check_partners(&self, _other: &Constants) -> Result<()> {
+        Ok(())
     }
 
     /// True if the stored runs hold a line that statmc 0.1.0 misread. This reads them all.

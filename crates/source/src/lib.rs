@@ -35,7 +35,7 @@ pub use self::loaded_model::{LoadedModel, NONDETERMINISM_HELP, load_model, read_
 pub use self::simulator::{Capabilities, doctor, served_function};
 pub use self::thread::ThreadContext;
 pub use self::trace_text::TraceText;
-pub use self::traces::ABRIDGED;
+pub use self::traces::{ABRIDGED, FileRun, Traces};
 
 /// Checks and loads the source that `spec` describes, at one point of a sweep.
 pub fn load(spec: &SourceSpec, constants: &Constants) -> Result<Arc<dyn LoadedSource>> {
@@ -44,7 +44,7 @@ pub fn load(spec: &SourceSpec, constants: &Constants) -> Result<Arc<dyn LoadedSo
         SourceSpec::Simulator(spec) => {
             Arc::new(Arc::new(simulator::Launcher::new(spec, constants)?))
         }
-        SourceSpec::Traces(spec) => Arc::new(Arc::new(traces::Index::new(spec)?)),
+        SourceSpec::Traces(spec) => Traces::load(spec, None)?.source(constants)?,
         SourceSpec::Model(spec) => Arc::new(Arc::new(LoadedModel::new(spec, constants)?)),
         SourceSpec::InProcess => {
             return Err(Diagnostic::new("the in-process simulator was not supplied"));

@@ -37,6 +37,7 @@ mod stored;
 mod structure;
 mod text;
 mod tuned;
+mod two_sample;
 mod warning;
 
 pub use binomial::upper_confidence_bound;
@@ -60,4 +61,5 @@ pub use statistic::{Operator, Range, Relation, Sample, Statistic};
 pub use stored::{StoppedSample, possible_stops};
 pub use text::{counted, upper_bound};
 pub use tuned::{Certificate, TunedRule};
+pub use two_sample::{Side, TwoSample};
 pub use warning::{Warning, WarningKind};

@@ -219,7 +219,7 @@ impl Layout {
 
     /// True if this row names its own columns.
     #[inline]
-    pub(super) fn has_keys(&self, line: &[u8]) -> bool {
+    pub fn has_keys(&self, line: &[u8]) -> bool {
         self.syntax == Syntax::Logfmt || line.trim_ascii_start().starts_with(b"{")
     }
 

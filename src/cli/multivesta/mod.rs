@@ -100,7 +100,8 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     GivenFlags::of(&command, &matches).in_context(["multivesta"]).refuse_conflicts()?;
     // MultiVeStA's defaults arrive as flags too. A query's own settings may override them, so they
     // must not be refused as typed but unused.
-    let mut request = Request { given_settings: Settings::default(), ..args.request(&matches)? };
+    let (request, sources) = args.request(&matches)?;
+    let mut request = Request { given_settings: Settings::default(), ..request };
     let points = request.sweep.points();
     let ([query], [constants]) = (&mut request.queries[..], &points[..]) else {
         let help = "run `statmc SOURCE --quatex FILE` instead";
@@ -124,7 +125,7 @@ fn analyse(translation: &mut Translation) -> Result<(Vec<Question>, Results)> {
     let mut keep_adapter =
         |keep| translation.adapter.iter_mut().for_each(|it| it.disable_cleanup(keep));
     keep_adapter(true);
-    let results = check::analyse(&args, &request);
+    let results = check::analyse(&args, &request, sources);
     if results.is_err() {
         print(&(screen::ending(translation.is_pvesta, EarlyEnd::Error.describe()) + "\n"))?;
     }

@@ -8,9 +8,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, bail};
 use clap::Args;
+use statmc_engine::SourceCache;
 use statmc_expr::Diagnostic;
 use statmc_format::source::SourceSpec;
-use statmc_format::sweep::refuse_unused;
 use statmc_model::Policy;
 use statmc_source::process::signals;
 use statmc_source::seed::{self, Seeds};
@@ -78,9 +78,10 @@ pub fn run(args: &TraceArgs) -> Result<Exit> {
 }
 
 fn trace(args: &TraceArgs, spec: &SourceSpec, cancel: &Arc<AtomicBool>) -> Result<Exit> {
-    let constants = args.source.single_point()?;
-    let loaded = statmc_source::load(spec, &constants)?;
-    refuse_unused(&[constants])?;
+    let (mut spec, mut sources) = (spec.clone(), SourceCache::default());
+    let constants = args.source.first_group(&mut spec, &mut sources)?;
+    let (spec, loaded) = (&spec, sources.get(&spec, &constants)?);
+    sources.refuse_unused(spec, &[constants])?;
     warn_if_no_compiler(spec);
     args.source.warn_if_respelt(spec)?;
     let seed = args.source.seed.unwrap_or_else(seed::draw);

@@ -1,18 +1,22 @@
 //! `--baseline`: estimates each point's difference from the baseline point, run by run on common
-//! seeds.
+//! seeds. Groups of stored runs have no common seeds, unless `--paired` says so.
 
 mod contrast;
 mod fold;
+mod independent;
+mod points;
 
 use std::collections::{BTreeMap, HashMap};
 
-use statmc_expr::{Constant, Diagnostic, Result};
+use statmc_expr::{Diagnostic, Result};
 use statmc_format::request::Request;
-use statmc_format::results::{Label, assignments, title};
+use statmc_format::results::assignments;
 use statmc_stats::{Settings, Statistic};
 
 use self::contrast::Contrast;
 use self::fold::{Group, Member, Pair, Paired, Pairing, Reference};
+pub use self::independent::IndependentBaseline;
+use self::points::{check_sweep, key, no_counterpart, unsupported};
 use crate::estimation::{JobFold, RunningEstimate, estimate};
 use crate::plan::{Estimand, JobPlan, Plan};
 use crate::technique::{CheckedPlan, Technique};
@@ -22,6 +26,12 @@ pub struct Baseline;
 impl Technique for Baseline {
     fn check<'a>(&self, Plan { request, jobs }: Plan<'a>) -> Result<CheckedPlan<'a>> {
         check_sweep(request)?;
+        if request.limits.allow_missing {
+            return Err(Diagnostic::new(
+                "--allow-missing cannot be used with --baseline: leaving out pairs of runs would \
+                 bias the difference",
+            ));
+        }
         let (mut folds, pairing) = pair(request, &jobs)?;
         Ok(Box::new(move |cx| {
             estimate(&mut folds, &request.sweep, cx, |cx, jobs, plain| {
@@ -42,9 +52,7 @@ struct BaselineEstimand {
 /// Builds the folds, with an estimate for each difference and a placeholder for each baseline
 /// question.
 fn pair(request: &Request, job_plans: &[JobPlan]) -> Result<(Vec<JobFold>, Pairing)> {
-    let is_baseline = |estimand: &Estimand| {
-        request.baseline.iter().all(|value| estimand.label.constants.contains(value))
-    };
+    let is_baseline = |estimand: &Estimand| points::is_baseline(request, estimand);
     let mut estimates: Vec<_> = job_plans.iter().map(|_| Vec::new()).collect();
     let estimands = || {
         job_plans.iter().enumerate().flat_map(|(queue, job_plan)| {
@@ -72,12 +80,9 @@ fn pair(request: &Request, job_plans: &[JobPlan]) -> Result<(Vec<JobFold>, Pairi
     }
     let count = estimands().filter(|(_, estimand)| !is_baseline(estimand)).count();
     for (queue, estimand) in estimands().filter(|(_, estimand)| !is_baseline(estimand)) {
-        let baseline = baselines.get(&key(request, &estimand.label)).ok_or_else(|| {
-            Diagnostic::new(format!(
-                "`{}` has no counterpart at the baseline",
-                estimand.label.title()
-            ))
-        })?;
+        let baseline = baselines
+            .get(&key(request, &estimand.label))
+            .ok_or_else(|| no_counterpart(estimand))?;
         let (estimate, contrast) =
             difference(request, &job_plans[queue], estimand, baseline, count)?;
         estimates[queue].push(estimate);
@@ -87,50 +92,18 @@ fn pair(request: &Request, job_plans: &[JobPlan]) -> Result<(Vec<JobFold>, Pairi
             .members;
         let place =
             members.iter().rposition(|member| member.queue == queue).unwrap_or(members.len());
-        members.extend((place == members.len()).then(|| Member::new(queue)));
+        if place == members.len() {
+            if request.source.is_stored() {
+                let [own, other] = [queue, baseline.queue].map(|queue| &job_plans[queue].job);
+                own.source.check_partners(&other.spec.points[0])?;
+            }
+            members.push(Member::new(queue));
+        }
         members[place].pairs.push(Pair { contrast, reference: baseline.reference });
     }
     let folds =
         job_plans.iter().zip(estimates).map(|(plan, own)| JobFold::new(&plan.job, own, None));
     Ok((folds.collect(), Pairing::new(groups.into_values().collect(), job_plans.len())))
-}
-
-fn check_sweep(request: &Request) -> Result<()> {
-    let refuse = |cause: String| {
-        Diagnostic::new(format!("--baseline {}: {cause}", assignments(&request.baseline)))
-    };
-    let points = request.sweep.points();
-    let coordinates: Vec<_> = points.iter().map(|point| request.sweep.coordinates(point)).collect();
-    for value @ (name, _) in &request.baseline {
-        if !request.sweep.swept_names().any(|swept| swept == name) {
-            return Err(refuse(format!("--const does not sweep `{name}`"))
-                .help(format!("list its values, as in --const {name}=[a,b]"))
-                .suggest(name, request.sweep.swept_names()));
-        }
-        if !coordinates.iter().any(|point| point.contains(value)) {
-            return Err(refuse(format!("that is none of the values that --const gives `{name}`")));
-        }
-    }
-    if coordinates.iter().all(|point| request.baseline.iter().all(|value| point.contains(value))) {
-        return Err(refuse("the sweep has no other point to compare with it".into()));
-    }
-
-    Ok(())
-}
-
-/// A key that is equal for a question at any point and for its counterpart at the baseline.
-fn key(request: &Request, label: &Label) -> (usize, usize, String) {
-    let is_free =
-        |(name, _): &&(String, Constant)| request.baseline.iter().all(|(own, _)| own != name);
-    let others: Vec<_> = label.constants.iter().filter(is_free).cloned().collect();
-    (label.rank[0], label.rank[1], title("", &others))
-}
-
-fn unsupported(estimand: &Estimand, what: &str) -> Diagnostic {
-    estimand
-        .label
-        .error(format!("--baseline cannot take the difference of {what}"))
-        .help("store an analysis of each point with --out, and then run `statmc compare`")
 }
 
 fn subject<'a>(job_plan: &JobPlan, estimand: &'a Estimand) -> Result<(usize, &'a Statistic)> {

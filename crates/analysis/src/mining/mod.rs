@@ -5,13 +5,14 @@ mod stage;
 
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
+use std::sync::Arc;
 
 use statmc_engine::{Pool, ProgressSink, SourceCache, StopReason};
 use statmc_expr::{Constants, Diagnostic, Result, SourceText};
 use statmc_format::job::Job;
 use statmc_format::query::{QuerySpec, RuleQuery, RulesSpec};
 use statmc_format::results::{Alarm, Results};
-use statmc_format::sweep::refuse_unused;
+use statmc_source::LoadedSource;
 use statmc_stats::{possible_stops, upper_confidence_bound};
 use statmc_temporal::mine::{Findings, Options, Summary, derive};
 
@@ -23,6 +24,9 @@ const DEFAULT_RUNS: u64 = 1000;
 pub struct MiningPlan {
     /// The job for all stages. It has no queries, and every point of the sweep.
     pub job: Job,
+    /// The number of consecutive points that share a group of stored runs. Without groups, it is the
+    /// number of all points.
+    pub points_per_group: usize,
     pub horizon: Option<f64>,
     /// The numbers of runs at each point: to learn from, to try the rules on, and to check the
     /// final rules on.
@@ -60,18 +64,23 @@ pub enum Abort {
 
 pub fn mine(
     plan: &MiningPlan,
+    mut sources: SourceCache,
     pool: &mut Pool,
     progress_sink: &mut dyn ProgressSink,
 ) -> Result<Mined, Abort> {
-    let mut cx =
-        Context::new(pool, progress_sink, SourceCache::default(), Results::new(plan.job.seed));
-    let source = cx.sources.get(&plan.job.source, &plan.job.points[0])?;
-    let shuffles = source.may_be_sorted();
+    // Of stored traces, each group has runs of its own. All other points share one sequence of runs.
+    let points = &plan.job.points;
+    let leaders = points.iter().step_by(plan.points_per_group);
+    let groups = leaders.map(|point| sources.get(&plan.job.source, point));
+    let groups = groups.collect::<Result<Vec<_>>>()?;
+    let cx = Context::new(pool, progress_sink, sources, Results::new(plan.job.seed));
+    let shuffles = groups.iter().any(|group| group.may_be_sorted());
     // The sizes of the stages follow from the number of runs, which may depend on their values.
-    let stops = source.stopped_sample().map(|sample| possible_stops(sample.runs));
+    let stopped_runs = groups.iter().filter_map(|group| Some(group.stopped_sample()?.runs));
+    let stops = stopped_runs.max().map(possible_stops);
     let confidence = stops.map_or(plan.confidence, |stops| 1.0 - (1.0 - plan.confidence) / stops);
     let mut miner = Miner { plan, cx, summary: None, runs_per_point: 0, shuffles, steps: 0 };
-    let runs @ [learnt, tried, checked] = miner.divide_runs()?;
+    let runs @ [learnt, tried, checked] = miner.divide_runs(&groups)?;
     let seen = learnt + tried;
     let mut options = plan.options.clone();
     miner.run_stage("mining", 0..learnt, None, true)?;
@@ -126,12 +135,18 @@ struct Miner<'a> {
 impl Miner<'_> {
     /// Divides the runs among the three stages. By default, the trial and the check each get a
     /// quarter of stored runs.
-    fn divide_runs(&mut self) -> Result<[u64; 3]> {
-        let MiningPlan { job, runs: [learnt, tried, checked], .. } = self.plan;
-        let source = self.cx.sources.get(&job.source, &job.points[0])?;
-        refuse_unused(&job.points)?;
+    fn divide_runs(&mut self, groups: &[Arc<dyn LoadedSource>]) -> Result<[u64; 3]> {
+        let MiningPlan { job, runs: [learnt, tried, checked], points_per_group, .. } = self.plan;
+        self.cx.sources.refuse_unused(&job.source, &job.points)?;
+        let source = groups.iter().min_by_key(|group| group.run_limit()).unwrap_or(&groups[0]);
         source.warnings().into_iter().for_each(|warning| self.cx.results.warn(warning));
-        let (stored, limit) = (source.stored_runs(), source.run_limit() / job.points.len() as u64);
+        let (stored, limit) = (source.stored_runs(), source.run_limit() / *points_per_group as u64);
+        if learnt.is_none() && groups.iter().any(|group| group.run_limit() > source.run_limit()) {
+            self.cx.results.warn(format!(
+                "the groups differ in size, and only {} of each are used, as the smallest has no more",
+                statmc_stats::counted(source.run_limit(), "run")
+            ));
+        }
         let default_runs = match (stored, learnt) {
             (Some(stored), None) => stored / 4,
             (Some(stored), Some(learnt)) => stored.saturating_sub(*learnt) / 2,
@@ -179,7 +194,8 @@ impl Miner<'_> {
         // Each point gets its own seeds. Otherwise one coincidence would support a rule several
         // times.
         let point_state = |(point, number): (&Constants, u64)| {
-            let first_run = number * self.runs_per_point + runs.start;
+            let place_in_group = number % self.plan.points_per_group as u64;
+            let first_run = place_in_group * self.runs_per_point + runs.start;
             let (queries, points) = (queries.clone(), vec![point.clone()]);
             let job = Job {
                 queries,

@@ -11,7 +11,6 @@ use statmc_expr::property::{Direction, FilterOperator};
 use statmc_expr::{Constants, Diagnostic, Question, Result, Subject};
 use statmc_format::request::Request;
 use statmc_format::results::Label;
-use statmc_format::sweep::refuse_unused;
 use statmc_stats::{Relation, Settings, Statistic};
 
 use crate::rules::RuleCheck;
@@ -100,7 +99,7 @@ impl<'a> Plan<'a> {
         if count == 0 && !request.is_monitor() {
             return Err(Diagnostic::new("the queries ask for no result"));
         }
-        refuse_unused(&points)?;
+        sources.refuse_unused(&request.source, &points)?;
 
         unused_settings::refuse_flags(
             request,

@@ -3,6 +3,7 @@
 use statmc_expr::{Diagnostic, Result, Subject};
 use statmc_format::query::QuerySpec;
 use statmc_format::request::Request;
+use statmc_format::source::SourceSpec;
 use statmc_stats::{Method, Settings, Statistic};
 
 use super::Estimand;
@@ -61,6 +62,13 @@ const USES: &[Use] = &[
 /// Refuses the first flag of the command line that no estimand uses.
 pub fn refuse_flags(request: &Request, estimands: &[&Estimand]) -> Result<()> {
     refuse_window(request, estimands)?;
+    if matches!(&request.source, SourceSpec::Traces(spec) if spec.paired)
+        && !request.compares_groups()
+    {
+        let help = "it pairs the runs of two groups, so it needs --group-by, and a --baseline that \
+                    names one of the groups";
+        return refuse("paired", help);
+    }
     let mut typed = request.given_settings.clone();
     if request.is_monitor() {
         typed.runs = None;

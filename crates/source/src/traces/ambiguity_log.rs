@@ -22,6 +22,25 @@ const REFUSALS: [(Ambiguity, Ambiguity, &str, &str); 2] = [
     ),
 ];
 
+/// The ambiguities of one file.
+#[derive(Default)]
+pub struct FileAmbiguities {
+    seen: Ambiguities,
+    /// For each of them, a quotation of its first line.
+    lines: Vec<(Ambiguity, String)>,
+}
+
+impl FileAmbiguities {
+    #[inline]
+    pub fn add(&mut self, table: &Table, number: u64, line: &[u8], is_row: bool) {
+        table.layout.find_ambiguities(line, is_row, |ambiguity| {
+            if self.seen.insert(ambiguity) {
+                self.lines.push((ambiguity, table.file.quote(number, line)));
+            }
+        });
+    }
+}
+
 /// The ambiguities of all files.
 #[derive(Default)]
 pub struct AmbiguityLog {
@@ -34,9 +53,9 @@ pub struct AmbiguityLog {
 }
 
 impl AmbiguityLog {
-    /// Adds a table that has been read to its end, or refuses it.
-    pub fn add(&mut self, table: &Table) -> Result<()> {
-        let (seen, lines) = (table.ambiguities, &table.ambiguous_lines);
+    /// Adds a file that has been read to its end, or refuses it.
+    pub fn add(&mut self, file: &FileAmbiguities) -> Result<()> {
+        let (seen, lines) = (file.seen, &file.lines);
         for (ambiguity, companion, cause, help) in REFUSALS {
             if seen.has(ambiguity) && seen.has(companion) {
                 let line = quotation(lines, ambiguity);

@@ -39,8 +39,7 @@ struct Tail {
 }
 
 impl Footer {
-    /// `table` must be just after its header, and is there again afterwards.
-    pub fn find(table: &mut Table) -> Result<Self> {
+    pub fn find(table: &Table) -> Result<Self> {
         let Tail { mut labelled, mut empty, data } = Tail::read(table)?;
         let mut footer = Self::default();
         let Some((last_data, mut end)) = data else { return Ok(footer) };
@@ -81,7 +80,7 @@ impl Footer {
     /// unless they are plainly data.
     fn is_summary(
         &mut self,
-        table: &mut Table,
+        table: &Table,
         labelled: &[(u64, SummaryLabel, String)],
         end: u64,
     ) -> Result<bool> {
@@ -116,7 +115,7 @@ impl Footer {
 }
 
 /// True if the first cell of `last` is empty, though that of the first row is text.
-fn lacks_name(table: &mut Table, last: &[u8]) -> Result<bool> {
+fn lacks_name(table: &Table, last: &[u8]) -> Result<bool> {
     let first_cell = |layout: &Layout, line: &[u8], test: fn(&[u8]) -> bool| {
         layout.with_cell(line, 0, test) == Ok(Some(true))
     };
@@ -133,7 +132,7 @@ fn lacks_name(table: &mut Table, last: &[u8]) -> Result<bool> {
 
 /// True if at least half of the numbers in `last`, the row that ends at the offset `end`, are the
 /// sums of their columns. That finds a total whatever it is called, and wherever its label is.
-fn holds_sums(table: &mut Table, last: &[u8], end: u64) -> Result<bool> {
+fn holds_sums(table: &Table, last: &[u8], end: u64) -> Result<bool> {
     if end > MAX_SUMMED_BYTES {
         return Ok(false);
     }
@@ -161,7 +160,7 @@ fn holds_sums(table: &mut Table, last: &[u8], end: u64) -> Result<bool> {
 
 impl Tail {
     fn read(table: &Table) -> Result<Self> {
-        let (layout, rows) = (&table.layout, table.row_bytes()?);
+        let (layout, rows) = (&table.layout, table.row_bytes());
         let mut length = FIRST_READ_BYTES;
         loop {
             let start = rows.end.saturating_sub(length).max(rows.start);

@@ -1,273 +1,205 @@
-//! An index of the stored runs, built in one pass so that a worker can start at any run.
+//! An index of the stored runs, with which a worker can start at any run of any group.
 
-use std::collections::HashSet;
-use std::hash::{BuildHasher, RandomState};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::collections::HashMap;
+use std::sync::Arc;
 
+use indexmap::IndexSet;
 use itertools::Itertools;
-use statmc_expr::{Correction, Corrections, Diagnostic, Result};
+use statmc_expr::{Constant, Constants, Correction, Corrections, Diagnostic, Result};
 use statmc_format::source::TracesSpec;
-use statmc_protocol::read::{Ambiguity, Decoder, Layout, SURVEYED_ROWS, Survey, excerpt};
+use statmc_format::sweep::{Groups, natural_order};
+use statmc_protocol::read::{Ambiguity, Survey};
 use statmc_stats::StoppedSample;
-use statmc_trace::Binder;
 
-use super::ambiguity_log::AmbiguityLog;
-use super::files::{self, Listing, TraceFile};
+use super::files::Listing;
 use super::footer::Footer;
-use super::kept::{self, KeptFile};
-use super::shuffle;
-use super::table::{LinePosition, Table};
-use crate::shaped;
+use super::groups::{MEASURED_HELP, identity};
+use super::scan::{Arrangement, Bookmark, GroupRuns, Scan};
+use super::scenarios::Scenarios;
+use super::table::Table;
+use super::{gather, kept, parallel};
 
-/// The minimum distance between bookmarks, in bytes. It keeps the index small when runs are short.
-const BOOKMARK_SPACING: u64 = 64 << 10;
+/// With more groups than this, one row for each is taken to be a mistake.
+const MAX_SINGLE_ROW_GROUPS: usize = 20;
+/// More threads would each have too little memory to gather a table quickly.
+const MAX_GATHERING_THREADS: usize = 4;
 
-const USUAL_RUN_NAMES: [&str; 9] = [
-    "runid",
-    "runnumber",
-    "runno",
-    "rep",
-    "replication",
-    "replicate",
-    "iteration",
-    "trial",
-    "seed",
-];
-
-/// Where one run starts. Later runs of the same file are found by reading on from there.
-#[derive(Debug, Clone, Copy)]
-pub struct Bookmark {
-    pub run: u64,
-    pub file: usize,
-    pub position: LinePosition,
-    /// The offset in the file up to which to read.
-    pub end: u64,
-}
-
-/// What reading the runs in any order needs, indexed by run.
-struct Starts {
-    positions: Vec<LinePosition>,
-    hashes: Vec<u64>,
-}
-
+#[derive(Default)]
 pub struct Index {
+    /// The user's options, with those that the files' format implies.
     pub spec: TracesSpec,
-    files: Vec<TraceFile>,
-    bookmarks: Vec<Bookmark>,
-    /// Made only when the runs are shuffled, because it grows with their number.
-    starts: OnceLock<Starts>,
-    /// The last order that was drawn, with its seed.
-    order: Mutex<Option<(u64, Arc<[u64]>)>>,
+    pub tables: Vec<Arc<Table>>,
+    /// In their natural order. Without `--group-by`, all runs are in one group.
+    pub groups: Vec<Group>,
+    by_identity: HashMap<Vec<String>, usize>,
+    pub scenarios: Scenarios,
     /// What the rows of all files show of their columns.
     pub survey: Survey,
+    pub corrections: Corrections,
+    pub warnings: IndexSet<String>,
+    /// The number of threads for a pass over the tables.
+    pub threads: usize,
+}
+
+pub struct Group {
+    /// One for each column of `--group-by`.
+    pub values: Vec<Constant>,
+    pub bookmarks: Vec<Bookmark>,
     pub run_count: u64,
     pub stopped_sample: Option<StoppedSample>,
-    pub corrections: Corrections,
-    pub warnings: Vec<String>,
+}
+
+/// What to find in the files.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Content {
+    /// Runs, in the groups that the user asked for.
+    Runs,
+    /// Runs, in the groups that the format implies, if any.
+    ImpliedGroups,
+    /// The single run that a simulator has written.
+    OneRun,
 }
 
 impl Index {
-    pub fn new(spec: &TracesSpec) -> Result<Self> {
-        shaped::check(&spec.table)?;
-        let Listing { files, spec, warnings } = files::list(spec)?;
-        let mut index = Self {
-            spec,
-            files,
-            bookmarks: Vec::new(),
-            starts: OnceLock::new(),
-            order: Mutex::default(),
-            survey: Survey::default(),
-            run_count: 0,
-            stopped_sample: None,
-            corrections: Corrections::new(),
-            warnings,
+    pub fn new(listing: Listing, content: Content, threads: usize) -> Result<Self> {
+        let Listing { files, spec, warnings } = listing;
+        let warnings = warnings.into_iter().collect();
+        let mut index = Self { spec: spec.clone(), warnings, threads, ..Self::default() };
+        let (mut tables, mut ends_in_keyword) = (Vec::<Table>::new(), Vec::new());
+        let open = |file| {
+            let table = Table::open(file, &spec, content == Content::OneRun)?;
+            Ok((Footer::find(&table)?, table))
         };
-        let (mut ambiguities, mut kept) = (AmbiguityLog::default(), Vec::new());
-        for file in 0..index.files.len() {
-            kept.extend(index.scan(file, &mut ambiguities)?);
+        parallel::for_each(files, threads, open, |(footer, mut table)| {
+            table.end = table.end.min(footer.start.unwrap_or(u64::MAX));
+            tables.last().inspect(|last| table.share_columns_with(last));
+            ends_in_keyword.push(footer.follows_keyword);
+            index.note_header_and_footer(&table, footer);
+            tables.push(table);
+            Ok(())
+        })?;
+        let mut scan = Scan::of(&tables, &ends_in_keyword, threads)?;
+        if gather_interleaved(&mut tables, &scan.tables, threads)? {
+            index.warnings.extend(std::mem::take(&mut scan).warnings);
+            scan = Scan::of(&tables, &ends_in_keyword, threads)?;
         }
-        index.warnings.extend(ambiguities.conclude()?);
-        index
-            .corrections
-            .extend(ambiguities.seen.has(Ambiguity::BlankRun).then_some(Correction::TraceRows));
-        index.stopped_sample = kept::stopped_sample(&kept, index.run_count);
-        if index.stopped_sample.is_some() {
-            index.corrections.insert(Correction::StoppedSample);
-            index.warnings.push(kept::WARNING.into());
+        for (mut table, &(_, has_parts)) in tables.into_iter().zip(&scan.tables) {
+            table.has_parts = has_parts;
+            index.corrections.extend(has_parts.then_some(Correction::TraceHeaders));
+            index.tables.push(Arc::new(table));
         }
+        index.conclude(scan, content)?;
         Ok(index)
     }
 
-    /// Indexes a file. Returns its description if statmc wrote it.
-    fn scan(&mut self, file: usize, ambiguities: &mut AmbiguityLog) -> Result<Option<KeptFile>> {
-        let mut table = Table::open(&self.files[file], &self.spec)?;
-        let footer = Footer::find(&mut table)?;
-        if let Some(end) = footer.start {
-            self.files[file].end = end;
-            table.end_at(end);
-        }
+    fn note_header_and_footer(&mut self, table: &Table, footer: Footer) {
+        let title = "the text above a file's header is taken to be a title, and skipped";
+        let of_title = table.has_title.then(|| title.into());
+        self.warnings.extend(of_title.into_iter().chain(footer.warnings));
         self.corrections.extend(footer.has_rows.then_some(Correction::TraceRows));
-        let (end, mut kept) = (self.files[file].end, None);
-        let survey = survey_of(&mut table, end)?;
-        let mut warnings = match self.spec.row_per_run {
-            true => Vec::new(),
-            false => unnamed_column_warnings(&table.layout.extended(&survey)),
-        };
-        self.survey.merge(survey);
-        warnings.extend(
-            table.has_title.then(|| {
-                "the text above a file's header is taken to be a title, and skipped".into()
-            }),
-        );
-        warnings.extend(footer.warnings);
-        // Remember each run's name by two 64-bit hashes, which take much less memory than the name.
-        let (mut seen, hashers) = (HashSet::new(), [RandomState::new(), RandomState::new()]);
-        let mut last_bookmark: Option<u64> = None;
-        // If a quoted cell spans lines, its second line looks like the start of another run. Report
-        // that as the cause if the runs then seem unsorted.
-        let mut split_cell = None;
-        while table.advance_to_next_run()? {
-            if split_cell.is_none() && table.run_name().is_some() && has_lone_quote(table.line()) {
-                split_cell = Some(table.error_here("a quoted cell cannot span several lines"));
-            }
-            if let Some(name) = table.run_name()
-                && !seen.insert(hashers.each_ref().map(|hasher| hasher.hash_one(name)))
-            {
-                let cause = format!("the rows of run `{}` are not consecutive", excerpt(name));
-                let unsorted = table.error_here(&cause).help("sort the rows by run, then by time");
-                return Err(split_cell.unwrap_or(unsorted));
-            }
-            if last_bookmark.is_none() {
-                kept = KeptFile::recognise(&self.files[file].name, &table);
-            }
-            kept.iter_mut().for_each(|kept| kept.add_run(&table));
-            let position = table.position();
-            if last_bookmark.is_none_or(|offset| position.offset - offset >= BOOKMARK_SPACING) {
-                self.bookmarks.push(Bookmark { run: self.run_count, file, position, end });
-                last_bookmark = Some(position.offset);
-            }
-            self.run_count += 1;
-        }
-        ambiguities.add(&table)?;
-        if last_bookmark.is_none() {
-            let cause = format!("{} has no rows\n{}", table.name(), table.quote_header());
-            return Err(Diagnostic::new(cause));
-        }
-        self.warnings = self.warnings.drain(..).chain(warnings).unique().collect();
-        Ok(kept.filter(|kept| kept.is_confirmed(footer.follows_keyword)))
     }
 
-    /// Calls `read` with a table for each file, in their order.
-    fn for_each_table(&self, mut read: impl FnMut(&mut Table) -> Result<()>) -> Result<()> {
-        self.files.iter().try_for_each(|file| {
-            let mut table = Table::open(file, &self.spec)?;
-            table.end_at(file.end);
-            read(&mut table)
+    fn conclude(&mut self, scan: Scan, content: Content) -> Result<()> {
+        self.warnings.extend(scan.warnings.into_iter().chain(scan.ambiguities.conclude()?));
+        let has_blank_run = scan.ambiguities.seen.has(Ambiguity::BlankRun);
+        self.corrections.extend(has_blank_run.then_some(Correction::TraceRows));
+        (self.scenarios, self.survey) = (scan.scenarios.conclude(), scan.survey);
+        for (values, GroupRuns { bookmarks, count, kept }) in
+            scan.numbers.values.into_iter().zip(scan.groups)
+        {
+            let mut stopped_sample = kept::stopped_sample(&kept, count);
+            if let Some(sample) = &mut stopped_sample {
+                // Paired runs are read in one common order, which is not that of the files.
+                sample.in_run_order &= !self.spec.paired;
+                self.corrections.insert(Correction::StoppedSample);
+                self.warnings.insert(kept::WARNING.into());
+            }
+            self.groups.push(Group { values, bookmarks, run_count: count, stopped_sample });
+        }
+        match content {
+            Content::ImpliedGroups => self.drop_constant_columns(),
+            Content::Runs => self.refuse_measured_column(scan.rows)?,
+            Content::OneRun => {}
+        }
+        self.groups.sort_by(|left, right| natural_order(&left.values, &right.values));
+        self.by_identity = self.groups.iter().map(|it| identity(&it.values)).zip(0..).collect();
+        Ok(())
+    }
+
+    /// A parameter that an experiment does not vary would only lengthen the names of its results.
+    fn drop_constant_columns(&mut self) {
+        for column in (0..self.spec.group_by.len()).rev() {
+            if self.groups.iter().map(|group| &group.values[column]).all_equal() {
+                self.spec.group_by.remove(column);
+                self.groups.iter_mut().for_each(|group| _ = group.values.remove(column));
+            }
+        }
+    }
+
+    fn refuse_measured_column(&self, rows: u64) -> Result<()> {
+        let groups = self.groups.len();
+        if groups <= MAX_SINGLE_ROW_GROUPS || 2 * rows > 3 * groups as u64 {
+            return Ok(());
+        }
+        let names = self.spec.group_by.join(",");
+        Err(Diagnostic::new(format!(
+            "--group-by {names} makes {groups} groups of {rows} rows, so most have a single row"
+        ))
+        .help(MEASURED_HELP))
+    }
+
+    /// `None` if the runs are not divided into groups.
+    pub fn group_values(&self) -> Option<Groups> {
+        let values = || self.groups.iter().map(|group| group.values.clone()).collect();
+        let names = &self.spec.group_by;
+        (!names.is_empty()).then(|| Groups { names: names.clone(), values: values() })
+    }
+
+    /// The place in `groups` of the group that has these constants.
+    pub fn find_group(&self, constants: &Constants) -> Result<usize> {
+        let values = self.spec.group_by.iter().filter_map(|name| constants.get(name));
+        self.by_identity.get(&identity(values)).copied().ok_or_else(|| {
+            Diagnostic::new("the traces lack one of the groups that the analysis began with")
         })
     }
+}
 
-    /// The indices of all runs, in the random order that `seed` selects.
-    pub fn shuffled(&self, seed: u64) -> Result<Arc<[u64]>> {
-        let mut last = self.order.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, order)) = last.as_ref().filter(|(drawn_from, _)| *drawn_from == seed) {
-            return Ok(order.clone());
-        }
-        let starts = match self.starts.get() {
-            Some(starts) => starts,
-            None => self.find_starts().map(|starts| self.starts.get_or_init(|| starts))?,
-        };
-        Ok(last.insert((seed, shuffle::order(&starts.hashes, seed))).1.clone())
-    }
-
-    fn find_starts(&self) -> Result<Starts> {
-        let (mut positions, mut hashes) = (Vec::new(), Vec::new());
-        self.for_each_table(|table| {
-            while table.advance_to_next_run()? {
-                positions.push(table.position());
-                let mut hash = 0;
-                while table.advance_within_run()? {
-                    hash = shuffle::hash_line(hash, table.line());
-                }
-                hashes.push(hash);
-            }
-            Ok(())
-        })?;
-        if positions.len() as u64 != self.run_count {
-            return Err(Diagnostic::new("the traces changed while they were read"));
-        }
-        Ok(Starts { positions, hashes })
-    }
-
-    /// True if some line is decoded differently than by statmc 0.1.0.
-    pub fn was_misread(&self) -> Result<bool> {
-        let mut was_misread = false;
-        self.for_each_table(|table| {
-            let mut decoder = Decoder::new(Layout::clone(&table.layout));
-            let mut binder = Binder::new(decoder.layout().schema().clone());
-            binder.bind_everything();
-            decoder.bind(&binder);
-            while !was_misread && table.advance_to_next_run()? {
-                decoder.begin_run();
-                while table.advance_within_run()? && decoder.decode(table.line()).is_ok() {}
-                was_misread = decoder.was_corrected();
-            }
-            Ok(())
-        })?;
-        Ok(was_misread)
-    }
-
-    pub fn bookmark_before(&self, run: u64) -> Result<Bookmark> {
+impl Group {
+    /// The last bookmark at or before a run, and its place.
+    pub fn bookmark_before(&self, run: u64) -> Result<(usize, Bookmark)> {
         if run >= self.run_count {
             let last = self.run_count - 1;
-            return Err(Diagnostic::new(format!(
-                "there is no run {run}: the traces hold runs 0 to {last}"
-            )));
+            let holder = if self.values.is_empty() { "traces hold" } else { "group holds" };
+            let cause = format!("there is no run {run}: the {holder} runs 0 to {last}");
+            return Err(Diagnostic::new(cause));
         }
-        let after = self.bookmarks.partition_point(|bookmark| bookmark.run <= run);
-        let before = self.bookmarks[after - 1];
-        let Some(Starts { positions, .. }) = self.starts.get() else { return Ok(before) };
-        // Shuffled runs are far apart, so read no more than this one.
-        let starts_file = |next: &Bookmark| next.run == run + 1 && next.file != before.file;
-        let is_last = self.bookmarks.get(after).is_some_and(starts_file);
-        let next = positions.get(run as usize + 1).filter(|_| !is_last);
-        let end = next.map_or(before.end, |next| next.offset);
-        Ok(Bookmark { run, position: positions[run as usize], end, ..before })
-    }
-
-    pub fn open_file(&self, file: usize) -> Result<Table> {
-        Table::open(&self.files[file], &self.spec)
+        let place = self.bookmarks.partition_point(|bookmark| bookmark.run <= run) - 1;
+        Ok((place, self.bookmarks[place]))
     }
 }
 
-/// `table` must be just after its header, and is there again afterwards.
-fn survey_of(table: &mut Table, end: u64) -> Result<Survey> {
-    let (mut survey, mut rows) = (Survey::default(), 0);
-    let scanner = Decoder::new(Layout::clone(&table.layout));
-    table.for_each_line(end, |layout, line| {
-        if scanner.peek_run(line, &mut Vec::new()) == Ok(true) {
-            survey.add(layout, line);
-            rows += 1;
+/// Gathers the tables that need it. Returns true if there were any.
+fn gather_interleaved(
+    tables: &mut [Table],
+    scanned: &[(Arrangement, bool)],
+    threads: usize,
+) -> Result<bool> {
+    let doubtful = tables.iter_mut().zip(scanned.iter().map(|&(arrangement, _)| arrangement));
+    let doubtful: Vec<_> = doubtful.filter(|(_, it)| *it != Arrangement::Consecutive).collect();
+    let threads = threads.min(doubtful.len()).clamp(1, MAX_GATHERING_THREADS);
+    let max_bytes = gather::MEMORY_BYTES / threads;
+    let work = |(table, arrangement): (&mut Table, Arrangement)| {
+        if arrangement == Arrangement::Unknown && !gather::is_interleaved(table, max_bytes)? {
+            return Ok(false);
         }
-        rows < SURVEYED_ROWS || layout.needs_full_survey()
+        let (copy, length) = gather::gather(table, max_bytes)?;
+        table.use_gathered(copy, length);
+        Ok(true)
+    };
+    let mut has_gathered = false;
+    parallel::for_each(doubtful, threads, work, |is_gathered| {
+        has_gathered |= is_gathered;
+        Ok(())
     })?;
-    table.end_at(end);
-    Ok(survey)
-}
-
-fn has_lone_quote(line: &[u8]) -> bool {
-    line.iter().filter(|&&byte| byte == b'"').count() % 2 == 1
-}
-
-/// Warns if the run or time column is missing, and suggests a column whose name looks suitable.
-fn unnamed_column_warnings(layout: &Layout) -> Vec<String> {
-    let mut warnings = Vec::new();
-    if let Some(name) = layout.usual_column(&USUAL_RUN_NAMES).filter(|_| !layout.has_run_column()) {
-        warnings.push(format!(
-            "each file is read as one run, though it has a column `{name}`; if that column \
-             identifies the run, pass --run-column {}, or --row-per-run",
-            shell_words::quote(name)
-        ));
-    }
-    warnings.extend(layout.time_warning());
-    warnings
+    Ok(has_gathered)
 }

@@ -2,7 +2,7 @@
 //! may have chosen their number.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use statmc_format::files::{RESULT, SAMPLES, TRACES};
 use statmc_format::manifest::Manifest;
@@ -40,18 +40,20 @@ enum Kind {
 }
 
 impl KeptFile {
-    /// `table` must be at its first row.
-    pub fn recognise(path: &Path, table: &Table) -> Option<Self> {
-        let layout = &table.layout;
+    /// `row` is the first of the table, or of one of its groups.
+    pub fn recognise(table: &Table, row: &[u8]) -> Option<Self> {
+        let (path, layout) = (&table.file.name, &table.layout);
+        let header = table.keys.header().unwrap_or_default().split(|&byte| byte == b' ');
+        let has_kept_header = header.take(2).eq([&b"run"[..], b"time"]);
         let column = |name| layout.names().iter().rposition(|it| it == name);
         let has = |name, test: fn(&[u8]) -> bool| {
-            column(name).and_then(|column| layout.with_cell(table.line(), column, test).ok()?)
+            column(name).and_then(|column| layout.with_cell(row, column, test).ok()?)
         };
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let index = name.strip_prefix("runs-").and_then(|name| name.strip_suffix(".txt"));
         let kind = if has("outcome", |cell| OUTCOMES.contains(&cell)) == Some(true) {
             Kind::Samples { has_seeds: has("seed", |cell| !cell.is_empty())? }
-        } else if !table.has_kept_header {
+        } else if !has_kept_header {
             return None;
         } else if index.is_some_and(|index| index.parse::<u64>().is_ok()) {
             Kind::Traces
@@ -60,7 +62,7 @@ impl KeptFile {
         };
         let run_column = layout.names().iter().position(|name| name == "run")?;
         Some(Self {
-            path: path.into(),
+            path: path.clone(),
             kind,
             run_column,
             first_run: None,
@@ -69,11 +71,11 @@ impl KeptFile {
         })
     }
 
-    /// Counts the run whose first row `table` is at.
-    pub fn add_run(&mut self, table: &Table) {
+    /// Counts the run that starts with this row.
+    pub fn add_run(&mut self, table: &Table, row: &[u8]) {
         if self.is_consecutive {
             let parse = |cell: &[u8]| std::str::from_utf8(cell).ok()?.parse::<u64>().ok();
-            let number = table.layout.with_cell(table.line(), self.run_column, parse);
+            let number = table.layout.with_cell(row, self.run_column, parse);
             let number = number.ok().flatten().flatten();
             self.first_run = self.first_run.or(number);
             self.is_consecutive = number.is_some() && number == self.next_run();

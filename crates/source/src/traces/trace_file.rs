@@ -6,26 +6,29 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use statmc_expr::{Diagnostic, Result};
+use statmc_protocol::read::BadLine;
 
+use super::line_reader::{LineReader, ReadError};
 use super::places::Places;
 use super::temp_copy::TempCopy;
+use crate::lines::quote_line;
 
 pub struct TraceFile {
     /// The path as the user gave it, for messages.
     pub name: PathBuf,
+    /// The file to read if there is no copy.
+    pub path: PathBuf,
     /// The directory that the user gave, if the file was found by listing it.
     pub directory: Option<PathBuf>,
     /// A temporary file to read instead, if the original is a pipe or had to be converted.
     pub copy: Option<TempCopy>,
     /// Where the lines of that copy come from.
     pub places: Places,
-    /// The offset after its last row of data, once that is known.
-    pub end: u64,
 }
 
 impl TraceFile {
     pub fn new(name: PathBuf) -> Self {
-        Self { name, directory: None, copy: None, places: Places::SameLines, end: u64::MAX }
+        Self { path: name.clone(), name, directory: None, copy: None, places: Places::SameLines }
     }
 
     /// The folders between the directory that the user gave and the file, such as `policy=fifo`.
@@ -35,7 +38,36 @@ impl TraceFile {
     }
 
     pub fn open(&self) -> Result<File> {
-        File::open(self.copy.as_ref().map_or(&*self.name, TempCopy::path))
+        File::open(self.copy.as_ref().map_or(&*self.path, TempCopy::path))
             .map_err(Diagnostic::io("read", &self.name))
+    }
+
+    /// Moves a reader of this file to its next line. Returns false if there is none.
+    #[inline]
+    pub fn advance(&self, lines: &mut LineReader) -> Result<bool> {
+        lines.advance().map_err(|error| self.read_error(error, lines.number()))
+    }
+
+    /// Shows a line with its place. `number` counts from 1.
+    pub fn quote(&self, number: u64, line: &[u8]) -> String {
+        quote_line(&self.places.describe(&self.name, number), line)
+    }
+
+    #[cold]
+    pub fn error_at(&self, cause: &str, number: u64, line: &[u8]) -> Diagnostic {
+        Diagnostic::new(format!("{cause}\n{}", self.quote(number, line)))
+    }
+
+    #[cold]
+    pub fn bad_line(&self, bad: BadLine, number: u64, line: &[u8]) -> Diagnostic {
+        bad.help.into_iter().fold(self.error_at(&bad.cause, number, line), Diagnostic::help)
+    }
+
+    #[cold]
+    pub fn read_error(&self, error: ReadError, number: u64) -> Diagnostic {
+        match error {
+            ReadError::Io(error) => Diagnostic::io("read", &self.name)(error),
+            ReadError::Line(bad) => self.bad_line(bad, number, b""),
+        }
     }
 }

@@ -1,0 +1,198 @@
+//! Gives the stored runs of one group to one thread, event by event.
+
+use std::sync::Arc;
+
+use statmc_expr::{Diagnostic, Result};
+use statmc_protocol::read::{Decimal, Decoder, Layout, Line};
+use statmc_trace::{ActionId, Binder, End, Event, NameWatch, Probe, Schema, VariableId};
+
+use super::index::Index;
+use super::run_order::RunOrder;
+use super::run_reader::RunReader;
+use crate::error::RunError;
+use crate::interface::{Details, EndReason, RunOptions, Signal, Source, no_probe};
+use crate::lines::{end_of_output, signal_of};
+use crate::seed::Run;
+
+/// The last line of a kept trace whose run would have continued. `end TIME` would be wrong there:
+/// it claims that no further event has that time, and it completes a measure that has no horizon.
+pub const ABRIDGED: &str = "error the rest of this run was not kept";
+
+pub struct TraceSource {
+    index: Arc<Index>,
+    order: Arc<RunOrder>,
+    group: usize,
+    /// The open table, and the index of the run that comes next in it.
+    cursor: Option<(RunReader, u64)>,
+    /// The layout from which the decoder was made. Comparing this pointer saves comparing the columns for most runs.
+    layout: Arc<Layout>,
+    decoder: Decoder,
+    at_end_of_output: bool,
+    /// The warning that scenarios are pooled. It depends on the columns that the queries read.
+    pooling_warning: Option<String>,
+    /// True if each run has an index of its own, whose warnings are then those of the run.
+    is_file_run: bool,
+}
+
+impl TraceSource {
+    pub(super) fn new(index: Arc<Index>, order: Arc<RunOrder>, group: usize) -> Self {
+        Self {
+            index,
+            order,
+            group,
+            cursor: None,
+            layout: Arc::default(),
+            decoder: Decoder::new(Layout::default()),
+            at_end_of_output: false,
+            pooling_warning: None,
+            is_file_run: false,
+        }
+    }
+
+    /// Lets go of the files.
+    pub(super) fn close(&mut self) {
+        (self.index, self.cursor) = (Arc::default(), None);
+    }
+
+    /// Begins the only run of another index. Returns true if the schema is new.
+    pub(super) fn begin_file(&mut self, index: Arc<Index>) -> Result<bool> {
+        (self.index, self.is_file_run) = (index, true);
+        self.begin_run(0)
+    }
+
+    fn begin_run(&mut self, run: u64) -> Result<bool> {
+        let (reader, _) = Self::seek(&mut self.cursor, &self.index, &self.order, self.group, run)?;
+        let layout = &reader.table.layout;
+        let mut is_new = false;
+        if !Arc::ptr_eq(layout, &self.layout) {
+            self.layout = layout.clone();
+            let extended = layout.extended(&self.index.survey);
+            is_new = extended != *self.decoder.layout();
+            if is_new {
+                self.decoder = Decoder::new(extended);
+            }
+        }
+        self.decoder.begin_run();
+        self.at_end_of_output = false;
+        Ok(is_new)
+    }
+
+    /// Moves to the first row of a run, reading on from the current position or from a bookmark,
+    /// whichever is nearer.
+    fn seek<'a>(
+        cursor: &'a mut Option<(RunReader, u64)>,
+        index: &Index,
+        order: &RunOrder,
+        group: usize,
+        run: u64,
+    ) -> Result<&'a (RunReader, u64)> {
+        let bookmark = order.bookmark(index, group, run)?;
+        let table = &index.tables[bookmark.table];
+        cursor.take_if(|(reader, _)| !Arc::ptr_eq(&reader.table, table));
+        let cursor = match cursor {
+            Some(open) => open,
+            closed => closed.insert((RunReader::new(table)?, u64::MAX)),
+        };
+        let (reader, next) = &mut *cursor;
+        // After an error, the reader's position is unknown.
+        let mut first = std::mem::replace(next, u64::MAX);
+        if !(bookmark.run..=run).contains(&first) || reader.end() != bookmark.end {
+            reader.seek(bookmark.position, bookmark.end);
+            first = bookmark.run;
+        }
+        (first..=run).try_for_each(|_| reader.advance_to_indexed_run())?;
+        reader.sort_run()?;
+        *next = run + 1;
+        Ok(cursor)
+    }
+}
+
+impl Source for TraceSource {
+    fn begin(&mut self, run: Run, _: RunOptions) -> Result<bool, RunError> {
+        self.begin_run(run.index).map_err(RunError::Fatal)
+    }
+
+    fn schema(&self) -> Schema {
+        self.decoder.schema().clone()
+    }
+
+    fn bind(&mut self, binder: &Binder) -> Result<()> {
+        self.decoder.bind(binder);
+        let is_read = |name: &str| binder.position(name).is_some_and(|it| binder.is_named(it));
+        self.pooling_warning = self.index.scenarios.warning(&self.index.spec.group_by, is_read);
+        self.decoder.layout().check_keys().map_err(|bad| Diagnostic::new(bad.cause))
+    }
+
+    fn next(&mut self, _: u64) -> Result<Signal, RunError> {
+        let (reader, _) = self.cursor.as_mut().ok_or(RunError::Cancelled)?;
+        while reader.advance_within_run().map_err(RunError::Fatal)? {
+            let line = self.decoder.decode(reader.line())?;
+            if matches!(line, Line::Error(_)) && reader.line().trim_ascii() == ABRIDGED.as_bytes() {
+                return Ok(Signal::End(
+                    End::Cut(self.decoder.position().time),
+                    EndReason::Abridged,
+                ));
+            }
+            if let Some(signal) = signal_of(line)? {
+                return Ok(signal);
+            }
+        }
+        self.at_end_of_output = true;
+        end_of_output(&self.decoder, self.index.spec.table.closed)
+    }
+
+    fn event(&mut self) -> (Event<'_>, &mut dyn Probe) {
+        (self.decoder.event(), no_probe())
+    }
+}
+
+impl Details for TraceSource {
+    fn context(&mut self) -> String {
+        match &self.cursor {
+            Some((reader, _))
+                if self.decoder.position().rows == 0 && reader.is_at_start_of_run() =>
+            {
+                reader.table.quote_header()
+            }
+            Some((reader, _)) if self.at_end_of_output => reader.describe_run(),
+            Some((reader, _)) => reader.quote_line(),
+            None => String::new(),
+        }
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.decoder.warnings().iter().chain(&self.pooling_warning).cloned().collect()
+    }
+
+    fn run_warnings(&self) -> Vec<String> {
+        let mut warnings = self.decoder.loss_warnings();
+        if self.is_file_run {
+            warnings.extend(self.index.warnings.iter().cloned());
+        }
+        warnings
+    }
+
+    fn time_origin(&self) -> Option<Decimal> {
+        self.decoder.time_origin()
+    }
+
+    fn is_introducing_nodes(&self) -> bool {
+        self.decoder.is_introducing_nodes()
+    }
+
+    fn name_watch(&self) -> Option<&NameWatch> {
+        Some(self.decoder.watch())
+    }
+
+    fn was_corrected(&self) -> bool {
+        self.decoder.was_corrected()
+    }
+
+    fn action_name(&self, action: ActionId) -> Option<&str> {
+        self.decoder.action_name(action)
+    }
+
+    fn text_of(&self, variable: VariableId) -> Option<&str> {
+        self.decoder.text_of(variable)
+    }
+}
