@@ -32,6 +32,16 @@ FILES = {
     .replace("{seen}", "{arrive}"),
 }
 QUEUE = "--measure 'mean=E(MEAN(queue))' --horizon 50"
+SCENARIOS = [
+    "one_more_nurse_at_night",
+    "one_more_nurse_at_night_and_a_second_registrar_at_weekends_in_winter",
+    "WWWWWWWWWWWWWWWWWWWWWWWW",
+    "Дополнительная_медсестра_в_ночную_смену",
+    "夜間に看護師を一人増やして週末も営業する",
+]
+LABEL = 'with label="Mean number of patients who wait for their first assessment", unit="patients"'
+WAIT = f"--measure 'E(MEAN(queue)) {LABEL}' --horizon 20"
+LATE = f"--measure 'P(MAX(queue) > limit) {LABEL}' --horizon 20"
 ROWS = "--row-per-run --traces"
 ANALYSES = {
     "plain": f"--sim ./queue {QUEUE} --measure 'full=P(MAX(queue) > 5)' --runs 2000",
@@ -39,6 +49,15 @@ ANALYSES = {
     "sweep": f"--sim './queue load={{load}}' --const load=0.1:0.1:0.9 {QUEUE} --runs 100",
     "baseline": f"--sim './queue load={{load}}' --const 'load=[0.4,0.5,0.6]' {QUEUE} --runs 100"
     " --baseline load=0.4",
+    "forest": f"--sim 'env v={{v}} ./queue load={{load}}' {WAIT} --runs 20 --baseline v=now"
+    f" --const 'v=[now,{','.join(SCENARIOS)}],load=[0.4,0.8]' --title 'Ward 7'",
+    "grid": f"--sim './queue load={{load}}' --const load=0.1:0.1:0.8,limit=1:1:7 {LATE} --runs 50",
+    "panels": "--sim ./queue --const a=1:1:4,b=[0.5,1.25,1e6],c=[1,2,3] --horizon 5 --runs 20"
+    " --measure 'E(MAX(queue) * b / (a - 2) + c)' --allow-failed",
+    "scenarios": f"--sim 'env v={{v}} ./queue' --const 'v=[{','.join(SCENARIOS)}],limit=1:1:5'"
+    f" {LATE} --runs 20",
+    "required": "--sim 'env v={v} ./queue' --const 'v=[now,later]' --horizon 5 --runs 30"
+    " --measure 'E(MAX(queue)) <= 1000000'",
     "light": "--sim './queue load=0.5' --quatex curve.quatex --runs 300",
     "heavy": "--sim './queue load=0.9' --quatex curve.quatex --runs 300",
     "many": "--sim ./queue --quatex many.quatex --runs 300",
@@ -102,6 +121,11 @@ def visit(browser, reports):
         assert len(requests) == 1, requests
 
     return visit
+
+
+@pytest.fixture
+def scenarios():
+    return SCENARIOS
 
 
 @pytest.fixture

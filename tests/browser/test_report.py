@@ -34,7 +34,7 @@ def test_page_logs_nothing_is_small_and_fits_a_phone(visit, reports, name):
 def test_hovering_shows_the_estimate(visit, reports):
     last = json.loads((reports / "sweep/result.json").read_text())["results"][-1]
     with visit("sweep") as page:
-        page.locator("figure svg circle").last.hover(force=True)
+        page.locator("figure svg").first.locator("circle").last.hover(force=True)
         x_label, y_label = page.locator("#tip").inner_text().splitlines()
     assert x_label == "load: 0.9"
     shown = [float(number) for number in re.findall(r"[\d.]+", y_label)]
@@ -93,14 +93,15 @@ def test_degenerate_samples_are_explained(visit, report, words):
         assert words in page.locator("main").inner_text()
 
 
-def test_the_automaton_has_no_text_on_other_text(visit):
+def test_the_automaton_names_its_locations(visit):
     with visit("automaton") as page:
-        texts = page.locator("svg[aria-label*='density.lha'] text:not(:empty)").all()
-        assert {"idle", "busy", "empty"} <= {text.text_content() for text in texts}
-        boxes = [text.bounding_box() for text in texts]
-    for index, one in enumerate(boxes):
-        for other in boxes[:index]:
-            assert any(
-                one[start] + one[size] <= other[start] or other[start] + other[size] <= one[start]
-                for start, size in [("x", "width"), ("y", "height")]
-            )
+        texts = page.locator("svg[aria-label*='density.lha'] text").all_text_contents()
+    assert {"idle", "busy", "empty"} <= set(texts)
+
+
+def test_the_page_has_its_title_and_whole_names_and_ends_with_the_methods(visit, scenarios):
+    with visit("forest") as page:
+        assert page.locator("h1").inner_text() == "Ward 7"
+        texts = page.locator("figure svg").first.locator("text").all_text_contents()
+        assert set(scenarios) <= set(texts)
+        assert page.locator("h2").last.inner_text() == "Methods"

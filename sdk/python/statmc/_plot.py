@@ -22,6 +22,7 @@ Kind = Literal["curve", "heatmap", "histogram", "cdf", "qq", "convergence"]
 # The width of each panel in inches, if there are several.
 PANEL_WIDTH = 4.2
 PANEL_COLUMNS = 2
+MAX_VALUE = 1e300
 
 
 class Plottable:
@@ -41,7 +42,7 @@ class Plottable:
         color: Any = None,
         label: str | None = None,
     ) -> Axes:
-        """Draws the result `name`, which may be left out if there is only one, and returns the axes.
+        """Draws the result `name`, or the only one, and returns the axes.
 
         The figure is the one that suits the result best, unless `kind` names another one of the
         report's. It is drawn on `ax`, or else in a new figure.
@@ -59,6 +60,11 @@ class Plottable:
             advice = "plot needs matplotlib: pip install 'statmc[matplotlib]'"
             raise ModuleNotFoundError(advice, name="matplotlib") from None
         scenes = [figure["scene"] for figure in self._figures(name, kind, panel)]
+        ends = [end for scene in scenes for axis in "xy" for end in scene[axis]["limits"]]
+        if max(map(abs, ends)) > MAX_VALUE:
+            raise ValueError(
+                f"matplotlib cannot draw values beyond {MAX_VALUE}, but the report can"
+            )
         if ax is not None and len(scenes) > 1:
             advice = f"only the first of {len(scenes)} panels is drawn on `ax`: pass `panel`"
             warnings.warn(advice, StatmcWarning, stacklevel=2)

@@ -90,8 +90,15 @@ class Drawer:
         artists = [self._layer(layer) for layer in scene["layers"]]
         self._name_artists(artists)
         for row, note in scene["notes"]:
-            place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-            ax.annotate(note, (1, row), (self.font / 2, 0), va="center", **place, **self.text)
+            ax.annotate(
+                note,
+                (1, row),
+                (self.font / 2, 0),
+                xycoords=("axes fraction", "data"),
+                textcoords="offset points",
+                va="center",
+                **self.text,
+            )
         legend_lines = self._legend(entries)
         if scene["title"]:
             pad = self.font * (0.6 + 1.45 * legend_lines)
@@ -123,7 +130,8 @@ class Drawer:
         colour_bar = self.ax.figure.colorbar(mesh, ax=self.ax, pad=0.03)
         self._axis(colour_bar.ax.yaxis, bar)
         # The numbers were measured in a narrower font than matplotlib's.
-        text = self.text | {"fontsize": max(0.9 * self.font, min(self.font, MIN_FONT_POINTS))}
+        text = dict(self.text)
+        text["fontsize"] = max(0.9 * self.font, min(self.font, MIN_FONT_POINTS))
         for (x, y), number, colour in heat_map["numbers"]:
             self.ax.text(x, y, number, color=colour, ha="center", va="center_baseline", **text)
 
@@ -209,13 +217,13 @@ class Drawer:
         names = [name for name, _ in entries]
         columns = self._columns(names)
         # Rows leave the axes narrow, so their legend reaches over the names on the left.
-        side = "right" if self.scene["has_rows"] else "left"
+        is_right = self.scene["has_rows"]
         # The names are set afterwards, because matplotlib drops one that starts with `_`.
         legend = self.ax.legend(
             [symbols for _, symbols in entries],
             ["-"] * len(entries),
-            loc=f"lower {side}",
-            bbox_to_anchor=(side == "right", 1),
+            loc="lower right" if is_right else "lower left",
+            bbox_to_anchor=(1 if is_right else 0, 1),
             ncols=len(columns),
             fontsize=self.font,
             frameon=False,
@@ -232,11 +240,12 @@ class Drawer:
 
     def _columns(self, names: list[str]) -> list[list[str]]:
         """Divides the legend's names into as many columns as fit, in matplotlib's order."""
+        room = self.points * (0.9 if self.scene["has_rows"] else 0.78)
         for count in range(len(names), 1, -1):
             size, longer = divmod(len(names), count)
             starts = [at * size + min(at, longer) for at in range(count + 1)]
             columns = [names[start:end] for start, end in zip(starts, starts[1:], strict=False)]
-            if sum(3.5 + max(map(_ems, it)) for it in columns) * self.font <= 0.88 * self.points:
+            if sum(3.5 + max(map(_ems, it)) for it in columns) * self.font <= room:
                 return columns
         return [names]
 

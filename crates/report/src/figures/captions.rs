@@ -132,7 +132,17 @@ fn caveats(members: &[&Member<'_>]) -> String {
         0 => "",
         _ => "A bound is the value under one scheduler, and the optimum may lie far beyond it.",
     };
-    sentences([&verdicts, &without_place, bounds])
+    let is_decided_early = |result: &QueryResult| {
+        let straddles = result.threshold.zip(result.interval);
+        straddles
+            .is_some_and(|(threshold, [low, high])| low.0 < threshold.0 && threshold.0 < high.0)
+            && result.verdict != Some(Verdict::Unknown)
+    };
+    let early = match count(&is_decided_early) {
+        0 => "",
+        _ => "A test can decide while the two-sided interval still contains the threshold.",
+    };
+    sentences([&verdicts, early, &without_place, bounds])
 }
 
 fn sentences<const N: usize>(sentences: [&str; N]) -> String {

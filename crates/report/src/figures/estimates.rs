@@ -66,12 +66,16 @@ impl<'e> Estimates<'e> {
             drawn.minmax().into_option().map_or(Vec::new(), |(low, high)| vec![low, high])
         };
         let ends = points.iter().flat_map(|point| [point.y, point.low, point.high]);
-        let values = Axis {
+        let mut values = Axis {
             label: family.estimate_label(),
             log,
             extent: extent(&mut ends.chain(thresholds.flatten())),
             ..Axis::default()
         };
+        if log && points.iter().any(|point| point.y == 0.0) {
+            // Leave room to draw the interval that reaches down to 0.
+            values.extent[0] /= 5.0;
+        }
         let estimate_extent = extent(&mut points.iter().map(|point| point.y));
         Self { family, arrangement, points, values, estimate_extent, guides }
     }
@@ -95,7 +99,7 @@ impl<'e> Estimates<'e> {
             let rows = split(rows, &lines.concat());
             let most_in_row = rows.iter().map(Vec::len).max().unwrap_or(1);
             let pages = even_chunks(&rows, (MAX_ROWS / most_in_row).max(1));
-            figures.extend(pages.map(|rows| self.forest(rows, lines)));
+            figures.extend(pages.map(|rows| self.forest(rows)));
         }
         figures
     }
@@ -113,7 +117,7 @@ impl<'e> Estimates<'e> {
             let points = points.sorted_by(|one, other| one.x.total_cmp(&other.x));
             Series::new(describe(series, line[0]), *mark, colour, points)
         };
-        lines.iter().enumerate().map(line).filter(|it| !it.points.is_empty()).collect()
+        lines.iter().enumerate().map(line).collect()
     }
 
     fn curves(&self, x: &Factor<'_>, lines: &[Vec<usize>], remark: &str) -> Figure {
@@ -133,7 +137,9 @@ impl<'e> Estimates<'e> {
         self.figure(chart, &lines.concat(), remark)
     }
 
-    fn forest(&self, rows: &[Vec<usize>], lines: &[Vec<usize>]) -> Figure {
+    fn forest(&self, rows: &[Vec<usize>]) -> Figure {
+        let drawn = rows.concat();
+        let lines = &split(&self.arrangement.series, &drawn);
         let place = |member: usize| {
             let row = rows.iter().position(|row| row.contains(&member))?;
             Some(Point { x: row as f64, ..self.points[member] })
@@ -148,7 +154,7 @@ impl<'e> Estimates<'e> {
         if let [only] = self.arrangement.rows[..] {
             chart.x.label = only.label().into();
         }
-        self.figure(chart, &rows.concat(), "")
+        self.figure(chart, &drawn, "")
     }
 
     fn figure(&self, mut chart: Chart, drawn: &[usize], remark: &str) -> Figure {
@@ -217,8 +223,8 @@ fn needs_log_axis(points: &[Point]) -> bool {
     let is_unseen = |point: &Point| point.y == 0.0 && point.low == 0.0 && point.high > 0.0;
     let estimates = points.iter().filter(|it| it.y.is_finite() && !is_unseen(it)).map(|it| it.y);
     let estimates = estimates.sorted_by(f64::total_cmp).dedup().collect_vec();
-    let are_rare = estimates.last().is_some_and(|highest| *highest <= 0.01);
-    is_geometric(&estimates, if are_rare { 30.0 } else { 1000.0 })
+    let are_small = estimates.last().is_some_and(|highest| *highest <= 0.2);
+    is_geometric(&estimates, if are_small { 50.0 } else { 1000.0 })
 }
 
 /// True if the ascending values are positive, span at least `ratio`, and would crowd at the low end

@@ -94,7 +94,11 @@ fn histogram(
         && let Some(estimate) = only.result.estimate.filter(|_| are_on_axis(sampled))
     {
         let (result, value) = (only.result, estimate.0);
-        let what = if distribution::are_means(sampled) { "mean" } else { "estimate" };
+        let what = match result.band {
+            Some(_) => "median",
+            None if distribution::are_means(sampled) => "mean",
+            None => "estimate",
+        };
         let mut name = format!("{what} {}", captions::estimate(result));
         if result.interval.is_some() {
             name += &format!(", {}", captions::interval_name(&[only]));

@@ -27,7 +27,6 @@ const METHODS: &[(&str, &str)] = &[
     ("dkw", "the Dvoretzky-Kiefer-Wolfowitz inequality"),
     ("fieller", "Fieller's interval for a ratio"),
     ("guarded-t", "a sequential Student's t interval with a check for skewness"),
-    ("infinite-sample", "a run whose value was infinite"),
     ("interval-arithmetic", "interval arithmetic"),
     ("inverse-sampling", "inverse binomial sampling"),
     ("number", "direct evaluation, as the value is not random"),
@@ -47,6 +46,7 @@ const METHODS: &[(&str, &str)] = &[
 #[derive(PartialEq, Eq, Hash)]
 enum Treatment<'a> {
     Undefined,
+    Infinite,
     /// Every run gave the same value, and there is no interval.
     Constant,
     Estimated {
@@ -78,6 +78,7 @@ fn treatment(result: &QueryResult) -> Treatment<'_> {
     match result.status {
         Status::Undefined => return Treatment::Undefined,
         Status::Constant if result.interval.is_none() => return Treatment::Constant,
+        _ if result.estimate.is_some_and(|it| it.0.is_infinite()) => return Treatment::Infinite,
         _ => {}
     }
     let is_tested = result.verdict.is_some();
@@ -107,6 +108,7 @@ fn sentence(treatment: &Treatment<'_>, group: &[&QueryResult], all: &[QueryResul
             Treatment::Constant => {
                 format!("{subject} did not vary over {runs}, which gives no interval.")
             }
+            Treatment::Infinite => format!("{subject} {was} infinite in {runs}."),
             _ => format!("{subject} {was} undefined after {runs}."),
         };
     };

@@ -137,12 +137,12 @@ fn rules(results: &Results) -> Option<String> {
     let total = Some(results.rules.len() as u64).filter(|total| *total > 0)?;
     let violated =
         results.rules.iter().filter(|rule| rule.verdict == Verdict::False).count() as u64;
+    let rules = counted(count(total), "temporal rule");
     Some(format!(
-        "{} checked on the runs, and {} violated.",
-        format_args!("{} {}", counted(count(total), "temporal rule"), verb(total, "was", "were")),
+        "The runs were checked against {rules}, and violated {}.",
         match violated {
-            0 => "none was".into(),
-            _ => format!("{} {}", count(violated), verb(violated, "was", "were")),
+            0 => "none".into(),
+            _ => count(violated),
         }
     ))
 }

@@ -95,15 +95,28 @@ pub fn scene(chart: &Chart, rows: &Axis) -> Scene {
 /// An axis of cells. A tick's label needs the room of `cells_per_label` cells.
 fn axis(axis: &Axis, room: f64, cells_per_label: f64) -> SceneAxis {
     let scale = Scale::between(-0.5, axis.categories.len() as f64 - 0.5);
-    let labelled = axis.categories.iter().enumerate().step_by(cells_per_label.ceil() as usize);
-    let ticks = labelled.map(|(at, name)| (at as f64, vec![name.clone()])).collect();
+    let mut strides = (0..).flat_map(|power| [1, 2, 5].map(|digit| digit * 10_usize.pow(power)));
+    let stride = strides.find(|&it| it as f64 >= cells_per_label).unwrap_or(1);
+    let labelled = |first| axis.categories.iter().enumerate().skip(first).step_by(stride);
+    // Start where the numbers are roundest: 10, 20 and 30 rather than 1, 11 and 21.
+    let digits = |first: &usize| {
+        let counts = labelled(*first).map(|(_, name)| name.trim_matches(['0', '.', '-']).len());
+        100 * counts.clone().sum::<usize>() / counts.count()
+    };
+    let first = (0..stride.min(axis.categories.len())).min_by_key(digits).unwrap_or(0);
+    let ticks = labelled(first).map(|(at, name)| (at as f64, vec![name.clone()])).collect();
     SceneAxis { ticks, ..SceneAxis::new(&axis.label, room, scale) }
 }
 
-/// A value with about as many digits as its colour shows.
+/// A value with about as many digits as its colour shows. On a linear scale all values have the same
+/// decimals, so that `0.00` is not taken for exactly 0.
 fn cell_text(value: f64, values: Scale) -> String {
     let [low, high] = values.limits();
     let resolution = if values.is_log() { value / 10.0 } else { high / 20.0 - low / 20.0 };
-    let step = 10_f64.powf(resolution.log10().floor());
-    show((value / step).round() * step, step).replace('-', "−")
+    let place = resolution.log10().floor();
+    let text = match values.is_log() || !(-4.0..0.0).contains(&place) {
+        true => show(value, resolution),
+        false => format!("{value:.*}", -place as usize),
+    };
+    text.replace('-', "−")
 }

@@ -53,9 +53,11 @@ pub fn add(scene: &mut Scene, chart: &Chart, series: &[Series], plane: Plane) {
     let is_overlay = series.iter().filter(|it| it.mark == Mark::Bars).count() > 1;
     let (above, below): (Vec<_>, Vec<_>) = chart.guides.iter().partition(|it| it.is_estimate());
     below.into_iter().for_each(|guide| add_guide(scene, guide, plane));
+    // Many bands that overlap would hide the lines.
+    let band_opacity = if series.len() > 5 { BAND_OPACITY / 2.0 } else { BAND_OPACITY };
     let mut bands = 0;
     for (number, one) in series.iter().enumerate() {
-        let mut pen = Pen { scene: &mut *scene, plane, series: one };
+        let mut pen = Pen { scene: &mut *scene, plane, series: one, band_opacity };
         let styles = match one.mark {
             Mark::Bars => pen.bars(is_overlay),
             Mark::Dots => pen.dots(),
@@ -116,6 +118,7 @@ struct Pen<'a> {
     scene: &'a mut Scene,
     plane: Plane,
     series: &'a Series,
+    band_opacity: f64,
 }
 
 impl<'a> Pen<'a> {
@@ -149,16 +152,20 @@ impl<'a> Pen<'a> {
 
     fn band(&mut self) {
         let (plane, series) = (self.plane, self.series);
-        let pieces =
-            series.points.split(|it| !plane.positions.can_draw(it.x) || !it.has_interval());
+        let is_off_axis = |point: &Point| !point.y.is_nan() && !plane.values.can_draw(point.y);
+        let is_gap = |point: &Point| {
+            !plane.positions.can_draw(point.x) || !point.has_interval() || is_off_axis(point)
+        };
+        let pieces = series.points.split(is_gap);
         let (long, short): (Vec<_>, Vec<_>) = pieces.partition(|piece| piece.len() > 1);
         let outline = |piece: &[Point]| {
             let lower = self.corners(piece, |point| point.low).into_iter().rev();
             self.corners(piece, |point| point.high).into_iter().chain(lower).collect()
         };
         let outlines = long.into_iter().map(outline).collect();
-        self.draw(Style::Area { opacity: BAND_OPACITY }, outlines);
-        self.whiskers(&short.into_iter().flatten().collect_vec());
+        self.draw(Style::Area { opacity: self.band_opacity }, outlines);
+        let zeros = self.points(|it| it.has_interval() && it.y.is_finite() && is_off_axis(it));
+        self.whiskers(&short.into_iter().flatten().chain(self.thinned(&zeros)).collect_vec());
     }
 
     fn whiskers(&mut self, points: &[&Point]) {
@@ -247,7 +254,9 @@ impl<'a> Pen<'a> {
             // Shades that overlap cannot be told apart in grey, but outlines can.
             let tops = points.iter().flat_map(|point| [corners(point)[1], corners(point)[2]]);
             styles.push(Style::line(self.series.colour, 1.5));
-            self.draw(styles[1].clone(), vec![tops.collect()]);
+            let start = points.first().map(|point| corners(point)[0]);
+            let end = points.last().map(|point| corners(point)[3]);
+            self.draw(styles[1].clone(), vec![start.into_iter().chain(tops).chain(end).collect()]);
         }
         self.whiskers(&self.points(Point::has_interval));
         self.markers(&self.points(|point| plane.can_draw(point) && point.doubt().is_some()));
@@ -267,8 +276,11 @@ impl<'a> Pen<'a> {
             self.symbol(name, plane.symbol(ARROW, direction), &infinite, |_| edge);
 
             let end = move |point: &Point| if direction > 0.0 { point.high } else { point.low };
-            let is_open =
-                |it: &Point| it.y.is_finite() && it.has_interval() && !values.can_draw(end(it));
+            let is_open = |it: &Point| {
+                (plane.can_draw(it) || (plane.is_turned && it.y.is_finite()))
+                    && it.has_interval()
+                    && !values.can_draw(end(it))
+            };
             let open = self.points(|point| has_details(point) && is_open(point));
             let name = "interval goes on";
             self.symbol(name, plane.symbol(CHEVRON, direction), &open, |_| edge);

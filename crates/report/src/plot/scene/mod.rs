@@ -20,7 +20,7 @@ use super::{Chart, Point, clip, spread};
 pub const WIDTH: f64 = 440.0;
 const FRAME_HEIGHT: f64 = 225.0;
 /// The width of a text that may span the figure. Other fonts are wider than Helvetica.
-const TEXT_ROOM: f64 = 350.0;
+const TEXT_ROOM: f64 = 320.0;
 const X_LABEL_ROOM: f64 = 290.0;
 const MAX_LABEL_CHARS: usize = 240;
 const MAX_TIPS: usize = 240;
