@@ -46,7 +46,8 @@ impl Failure {
             Cause::Missing(variable) => return to.record_missing(query, variable),
             Cause::Other(None, why) => return to.fail(query, &why),
             Cause::Other(Some(span), why) => (span, why),
-            Cause::EvalError(span, error, involved) => {
+            Cause::EvalError(span, error, mut involved) => {
+                involved.sort_by_key(|&register| layout.entries[register].is_optional);
                 if let Some(variable) = involved.into_iter().find_map(|it| layout.observed(it)) {
                     return to.record_missing(query, variable);
                 }

@@ -9,6 +9,8 @@ use statmc_trace::{Observation, VariableId};
 pub struct Entry {
     pub name: String,
     pub role: Role,
+    /// True if only aggregates read the register, which leave it out while it has no value.
+    pub is_optional: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -40,7 +42,7 @@ pub struct Layout {
 
 impl Layout {
     pub fn push(&mut self, name: &str, role: Role) -> usize {
-        self.entries.push(Entry { name: name.to_owned(), role });
+        self.entries.push(Entry { name: name.to_owned(), role, is_optional: false });
         self.entries.len() - 1
     }
 

@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 
-use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, SourceText, Type, UnaryOp};
+use statmc_expr::{
+    Aggregate, BinaryOp, Diagnostic, Expr, Result, SourceText, Type, UnaryOp, misplaced_text,
+};
 
 use crate::layout::register_of;
 use crate::syntax::ast::{Name, Shape, Term};
@@ -61,6 +63,7 @@ pub fn lower(source: &SourceText, term: &Term, resolver: &mut NameResolver<'_>) 
             Ok(Expr::binary(*op, left, lower(source, right, resolver)?))
         }
         Shape::Call(name, arguments) => call(source, name, arguments, resolver),
+        Shape::Text(_) => Err(misplaced_text(source, &term.span)),
         Shape::Name(_) | Shape::Quoted(_) | Shape::Index(..) => {
             Err(source.error(term.span.clone(), "a name is not allowed here"))
         }
@@ -86,6 +89,13 @@ fn call(
         }
         (Some(Function::If), [condition, then, otherwise]) => {
             Ok(Expr::conditional(value(condition)?, value(then)?, value(otherwise)?))
+        }
+        (function, [only])
+            if let Some((aggregate, family)) = Aggregate::named(&name.text).zip(only.as_name()) =>
+        {
+            let hint = aggregate.hint(family);
+            Err(bad_call(source, name, function)
+                .help(format!("path operators do not nest; {hint}")))
         }
         (function, _) => Err(bad_call(source, name, function)),
     }

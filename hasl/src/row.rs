@@ -42,7 +42,9 @@ impl Layout {
         registers: &[Register],
         required: impl IntoIterator<Item = usize>,
     ) -> Result<(), Failure> {
-        let mut empty = required.into_iter().filter(|&register| registers[register].value.is_nan());
+        let mut empty = required.into_iter().filter(|&register| {
+            registers[register].value.is_nan() && !self.entries[register].is_optional
+        });
         empty.find_map(|register| self.observed(register)).map(Failure::missing).map_or(Ok(()), Err)
     }
 }

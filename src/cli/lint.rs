@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use clap::Args;
 use statmc_engine::query::read_quatex;
-use statmc_expr::{Constants, Diagnostic, Logic};
+use statmc_expr::{Constants, Diagnostic, Logic, with_constant_keys};
 use statmc_format::sweep::{Sweep, refuse_unused};
 use statmc_source::text_file;
 
@@ -57,7 +57,8 @@ pub fn run(args: &LintArgs) -> Result<Exit> {
 fn lint(path: &Path, constants: &Constants) -> Result<(Vec<String>, Vec<Diagnostic>)> {
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let still_open = |names: &[String]| {
-        names.iter().filter(|name| constants.get(name).is_none()).cloned().collect()
+        let open = names.iter().filter(|name| constants.get(name).is_none());
+        open.map(|name| with_constant_keys(name, |key| constants.get(key).cloned())).collect()
     };
     match extension.as_str() {
         "lha" | "hasl" => {

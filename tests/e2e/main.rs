@@ -37,6 +37,7 @@ mod stored_samples;
 mod stored_traces;
 mod studies;
 mod support;
+mod text_and_families;
 mod text_constants;
 mod tutorial;
 mod unused_flags;

@@ -3,7 +3,7 @@
 use statmc_expr::{Correction, Corrections, Expr, SourceText};
 use statmc_format::job::Job;
 use statmc_format::request::OldRuns;
-use statmc_prism::{Differences, Typed};
+use statmc_prism::{Differences, Reference, Typed};
 use statmc_source::LoadedSource;
 use statmc_stats::Range;
 use statmc_trace::Schema;
@@ -36,7 +36,7 @@ pub fn of_importance(text: Option<&SourceText>) -> Corrections {
         && let Ok(expression) = statmc_prism::parse_expression(text)
     {
         let unknown = Typed { expr: Expr::observed(0), kind: None };
-        _ = statmc_prism::lower(text, &expression, &mut differences, &mut |_, _| {
+        _ = statmc_prism::lower(text, &expression, &mut differences, &mut |_: Reference<'_>, _| {
             Ok(unknown.clone())
         });
     }

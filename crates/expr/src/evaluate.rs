@@ -109,6 +109,10 @@ impl Expr {
             Self::Unary(op @ (UnaryOp::Divisor | UnaryOp::LogarithmBase), operand) => {
                 op.check_domain(operand.evaluate(scope)?)
             }
+            Self::Unary(UnaryOp::HasValue, operand) => match operand.evaluate(scope) {
+                Err(EvalError::Missing(_)) => Ok(0.0),
+                value => Ok(UnaryOp::HasValue.apply(value?)),
+            },
             Self::Unary(op, operand) => Ok(op.apply(operand.evaluate(scope)?)),
             Self::Binary(BinaryOp::And, left, right) => {
                 Ok(f64::from(left.holds(scope)? && right.holds(scope)?))
@@ -148,6 +152,7 @@ impl UnaryOp {
     pub fn apply(self, operand: f64) -> f64 {
         match self {
             Self::Not => f64::from(operand == 0.0),
+            Self::HasValue => f64::from(!operand.is_nan()),
             Self::Negate => -operand,
             Self::Abs => operand.abs(),
             Self::Sign if operand == 0.0 => 0.0,

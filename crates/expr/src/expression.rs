@@ -56,6 +56,8 @@ pub enum UnaryOp {
     Divisor,
     /// The operand itself, which must be positive and not 1.
     LogarithmBase,
+    /// False if the operand, a variable, is missing.
+    HasValue,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, strum::VariantArray)]
@@ -156,7 +158,7 @@ impl Expr {
         match self {
             Self::Constant(_, kind) | Self::Variable(_, kind) => *kind,
             Self::Element { cell, .. } => *cell,
-            Self::Unary(U::Not, _) => Type::Bool,
+            Self::Unary(U::Not | U::HasValue, _) => Type::Bool,
             Self::Unary(U::Negate | U::Abs | U::Divisor | U::LogarithmBase, operand) => {
                 operand.value_type().max(Type::Int)
             }

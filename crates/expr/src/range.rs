@@ -29,7 +29,7 @@ impl UnaryOp {
         let Range { low, high, whole } = operand;
         let rising = |whole| Range { low: self.apply(low), high: self.apply(high), whole };
         match self {
-            Self::Not => Range::BINARY,
+            Self::Not | Self::HasValue => Range::BINARY,
             Self::Divisor | Self::LogarithmBase => operand,
             Self::Negate => Range { low: -high, high: -low, whole },
             Self::Abs => Range { low: low.max(-high).max(0.0), high: high.max(-low), whole },

@@ -18,6 +18,11 @@ pub enum Kind {
     /// A number or a truth value.
     Literal(f64, Type),
     Name(String),
+    /// A name with keys or fields, such as `nodes[i].load`. The expressions are the keys that may
+    /// be constants, each a `Name`.
+    Keyed(String, Vec<Expression>),
+    /// A text in single quotes.
+    Text(String),
     /// A name in double quotes: a label, or another property.
     Label(String),
     /// PVeStA's `@0`.
@@ -299,7 +304,8 @@ impl Expression {
     /// Visits the expressions directly inside this one.
     pub fn for_each_child<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         match &self.kind {
-            Kind::Literal(..) | Kind::Name(_) | Kind::Label(_) | Kind::Observation(_) => {}
+            Kind::Literal(..) | Kind::Name(_) | Kind::Label(_) | Kind::Text(_) => {}
+            Kind::Observation(_) => {}
             Kind::Not(operand) | Kind::Negate(operand) => visit(operand),
             Kind::Binary(_, left, right) | Kind::Implies(left, right) | Kind::Iff(left, right) => {
                 visit(left);
@@ -308,7 +314,7 @@ impl Expression {
             Kind::If(condition, then, otherwise) => {
                 [condition, then, otherwise].into_iter().for_each(|part| visit(part));
             }
-            Kind::Call(_, arguments) => arguments.iter().for_each(visit),
+            Kind::Call(_, parts) | Kind::Keyed(_, parts) => parts.iter().for_each(visit),
             Kind::Temporal(temporal) => {
                 let bounds = temporal.bounds.iter().flat_map(Bounds::expressions);
                 temporal.left.iter().chain(bounds).chain([&temporal.right]).for_each(visit);

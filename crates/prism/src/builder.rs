@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use statmc_expr::property::{Direction, FilterOperator};
-use statmc_expr::{BinaryOp, MAX_DEPTH, Result, SourceText, Span, Type, too_deep};
+use statmc_expr::{
+    BinaryOp, MAX_DEPTH, Result, SourceText, Span, Type, key_words, spelt_name, too_deep,
+};
 
 use crate::ast::*;
 
@@ -219,6 +221,13 @@ impl Builder<'_> {
             finite.map(|real| Kind::Literal(real, Type::Real))
         };
         parsed.ok_or_else(|| self.source.error(literal.span, "this number is too large"))
+    }
+
+    pub fn keyed(&self, written: Name) -> Result<Kind> {
+        let name = spelt_name(&written.text);
+        let word = |word: &str| self.node(Kind::Name(word.to_owned()), written.span.clone());
+        let words = key_words(&name).into_iter().map(word).collect::<Result<_>>()?;
+        Ok(Kind::Keyed(name, words))
     }
 
     pub fn call(&self, function: Name, mut arguments: Vec<Expression>) -> Result<Kind> {

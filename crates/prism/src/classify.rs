@@ -5,8 +5,8 @@
 //! letter is an operator only if the tokens after it fit one.
 
 use crate::ast::TemporalOp;
-use crate::lexer::Spanned;
 use crate::lexer::Token::{self, Fixed, Word};
+use crate::lexer::{Spanned, operator_letter};
 use crate::lower::is_function;
 
 const MODEL_KEYWORDS: &str = "bool clock const double endinit endinvariant endmodule endrewards \
@@ -122,7 +122,7 @@ impl<'a> Classifier<'a> {
             index = match (self.at(index), self.at(index + 1)) {
                 (Word(name), Fixed("(")) if is_function(name) => self.after_group[index + 1],
                 (Fixed("("), _) => self.after_group[index],
-                (Word(_) | Token::Name(_) | Token::Number(_), _) => index + 1,
+                (Word(_) | Token::Name(_) | Token::Keyed(_) | Token::Number(_), _) => index + 1,
                 _ => return None,
             };
             if !matches!(self.at(index), Fixed("+" | "-" | "*" | "/" | "^")) {
@@ -133,14 +133,14 @@ impl<'a> Classifier<'a> {
     }
 
     fn is_operator(&self, word: &str, index: usize) -> bool {
-        let letter = word.strip_suffix("min").or(word.strip_suffix("max")).unwrap_or(word);
-        matches!(letter, "P" | "R" | "S" | "T" | "LRA")
-            && match (self.at(index + 1), self.at(index + 2)) {
-                (Fixed("="), Fixed("?")) | (Word("min" | "max"), _) => true,
-                (Fixed("["), Word("exp")) => true,
-                (Fixed("{"), _) => letter == "R",
-                _ => self.skip_limit(index + 1).is_some_and(|after| self.at(after) == Fixed("[")),
-            }
+        let Some(letter) = operator_letter(word) else { return false };
+        match (self.at(index + 1), self.at(index + 2)) {
+            (Fixed("="), Fixed("?")) | (Fixed("["), Word("exp")) => true,
+            // The `T` of `F<=T max(a, b)>3` is a bound.
+            (Word("min" | "max"), next) => next != Fixed("("),
+            (Fixed("{"), _) => letter == "R",
+            _ => self.skip_limit(index + 1).is_some_and(|after| self.at(after) == Fixed("[")),
+        }
     }
 
     fn classify(&self) -> Vec<Spanned<'a>> {
@@ -259,10 +259,16 @@ fn temporal(token: Token<'_>) -> Option<Token<'static>> {
 }
 
 fn ends_operand(token: Token<'_>) -> bool {
-    use Token::{Name, Number, Observation, Quoted};
+    use Token::{Keyed, Name, Number, Observation, Quoted, Text};
     matches!(
         token,
-        Name(_) | Number(_) | Observation(_) | Quoted(_) | Fixed(")" | "]" | "true" | "false")
+        Name(_)
+            | Keyed(_)
+            | Number(_)
+            | Observation(_)
+            | Quoted(_)
+            | Text(_)
+            | Fixed(")" | "]" | "true" | "false")
     )
 }
 

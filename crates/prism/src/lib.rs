@@ -52,7 +52,7 @@ pub fn parse_expression(source: &SourceText) -> Result<ast::Expression> {
 }
 
 fn parse(source: &SourceText, start: Token<'static>) -> Result<Parsed> {
-    let tokens = classify::classify(start, lexer::tokens(source)?);
+    let tokens = classify::classify(start, lexer::tokens(source, start == Token::StartModel)?);
     let parsed = grammar::TextParser::new().parse(&Builder { source }, tokens.into_iter().map(Ok));
     parsed.map_err(|error| {
         let help = match &error {

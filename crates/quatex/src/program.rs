@@ -4,11 +4,12 @@ use std::collections::HashMap;
 
 use statmc_expr::{
     Constants, Diagnostic, Logic, LongRun, Question, Result, SourceText, StateFunction, Subject,
+    is_text_column,
 };
 use statmc_stats::{Range, Sample, Statistic};
-use statmc_trace::{Binder, Monitor, Schema};
+use statmc_trace::{Binder, Monitor, Observation, Schema};
 
-use crate::code::{Clause, Read, RoutineId};
+use crate::code::{Clause, Location, Read, RoutineId};
 use crate::compile::{Compiled, QuestionSpec, compile, result_range};
 use crate::run::{BoundClauses, BoundStateFunction, ClauseMonitor, built_in};
 use crate::syntax::Files;
@@ -16,8 +17,11 @@ use crate::{Import, Numbering, Options};
 
 /// The queries of a file: one for each `E[...]` and each point of its sweep.
 pub struct Program {
+    /// The queries as they were compiled before the source was known.
     compiled: Compiled,
-    numbering: Numbering,
+    files: Files,
+    constants: Constants,
+    options: Options,
 }
 
 /// Checks a file without requiring an `eval` or values for its constants. Constants that have no
@@ -32,10 +36,8 @@ pub fn lint(
     if files.evals.is_empty() && files.definitions.is_empty() {
         return Err(no_queries(source));
     }
-    Ok(Program {
-        compiled: compile(&files, constants, options, true)?,
-        numbering: options.numbering,
-    })
+    let compiled = compile(&files, constants, options, true, None)?;
+    Ok(Program { compiled, files, constants: constants.clone(), options: options.clone() })
 }
 
 fn no_queries(source: &SourceText) -> Diagnostic {
@@ -50,72 +52,95 @@ impl Program {
         import: &mut Import<'_>,
         options: &Options,
     ) -> Result<Self> {
-        let mut compiled = compile(&Files::load(source, import)?, constants, options, false)?;
+        let files = Files::load(source, import)?;
+        let mut compiled = compile(&files, constants, options, false, None)?;
         if compiled.specs.is_empty() {
             return Err(compiled.warnings.pop().unwrap_or_else(|| no_queries(source)));
         }
-        Ok(Self { compiled, numbering: options.numbering })
+        Ok(Self { compiled, files, constants: constants.clone(), options: options.clone() })
     }
 
-    /// The clauses of the long-run queries if `long_run`, and otherwise those of the other queries.
-    fn clauses(&self, long_run: bool) -> impl Iterator<Item = &Clause> {
-        let wanted =
-            self.compiled.specs.iter().filter(move |spec| spec.long_run.is_some() == long_run);
-        wanted.map(|spec| &spec.clause)
-    }
-
-    fn bind<'a>(
-        &self,
-        clauses: impl Iterator<Item = &'a Clause>,
-        binder: &mut Binder,
-    ) -> Result<BoundClauses> {
+    /// The queries compiled for one source, unless they are the same for all.
+    fn for_source(&self, binder: &mut Binder) -> Result<Option<Compiled>> {
         if let Some(name) = self.compiled.missing_constants.first() {
             return Err(Diagnostic::new(format!("the constant `{name}` has no value")));
         }
-        BoundClauses::new(
-            self.compiled.code.clone(),
-            clauses.cloned().collect(),
-            self.numbering,
-            binder,
-        )
+        let is_text = |(read, _): &(Read, Location)| matches!(read, Read::Fixed(Observation::Name(name)) if is_text_column(binder, name));
+        let differs = self.compiled.needs_source || self.compiled.code.reads.iter().any(is_text);
+        let again = || compile(&self.files, &self.constants, &self.options, false, Some(binder));
+        differs.then(again).transpose()
+    }
+
+    /// Binds the long-run query with this number or, with no number, all the other queries.
+    fn bind(&self, long_run: Option<usize>, binder: &mut Binder) -> Result<BoundClauses> {
+        let for_source = self.for_source(binder)?;
+        let compiled = for_source.as_ref().unwrap_or(&self.compiled);
+        let mut all = compiled.clauses(long_run.is_some()).cloned();
+        let clauses = match long_run {
+            None => all.collect(),
+            Some(function) => vec![all.nth(function).ok_or_else(|| {
+                Diagnostic::new(format!("these queries have no long-run value number {function}"))
+            })?],
+        };
+        BoundClauses::new(compiled.code.clone(), clauses, self.options.numbering, binder)
+    }
+}
+
+impl Compiled {
+    /// The clauses of the long-run queries if `long_run`, and otherwise those of the other queries.
+    fn clauses(&self, long_run: bool) -> impl Iterator<Item = &Clause> {
+        let wanted = self.specs.iter().filter(move |spec| spec.long_run.is_some() == long_run);
+        wanted.map(|spec| &spec.clause)
     }
 
     /// The range of results of each entry routine, over the arguments of all clauses that start in
     /// it.
-    fn ranges(&self, schema: Option<&Schema>) -> HashMap<RoutineId, Range> {
+    fn ranges(&self, source: Option<&Binder>, numbering: Numbering) -> HashMap<RoutineId, Range> {
         let mut arguments: HashMap<RoutineId, Vec<Range>> = HashMap::new();
-        for QuestionSpec { clause, .. } in &self.compiled.specs {
+        for QuestionSpec { clause, .. } in &self.specs {
             let points = clause.arguments.iter().copied().map(Range::point);
             let ranges =
                 arguments.entry(clause.routine).or_insert_with(|| points.clone().collect());
             ranges.iter_mut().zip(points).for_each(|(range, point)| *range = range.hull(point));
         }
-        let read_range = |read: usize| self.read_range(read, schema).unwrap_or(Range::UNKNOWN);
+        let read_range =
+            |read: usize| self.read_range(read, source, numbering).unwrap_or(Range::UNKNOWN);
         arguments
             .into_iter()
             .map(|(entry, arguments)| {
-                (entry, result_range(&self.compiled.code, entry, arguments, &read_range))
+                (entry, result_range(&self.code, entry, arguments, &read_range))
             })
             .collect()
     }
 
-    fn read_range(&self, read: usize, schema: Option<&Schema>) -> Option<Range> {
-        let Read::Fixed(observation) = &self.compiled.code.reads[read].0 else { return None };
-        if built_in(observation, self.numbering).is_some() {
+    fn read_range(
+        &self,
+        read: usize,
+        source: Option<&Binder>,
+        numbering: Numbering,
+    ) -> Option<Range> {
+        let Read::Fixed(observation) = &self.code.reads[read].0 else { return None };
+        if built_in(observation, numbering).is_some() {
             return None;
         }
-        let variable = &schema?.variables[schema?.position(&observation.to_string())?];
+        let variable = &source?.schema().variables[source?.position(&observation.to_string())?];
         variable.bounds.map(|(low, high)| Range { low, high, whole: variable.whole })
     }
 }
 
 impl Logic for Program {
     fn query_count(&self) -> usize {
-        self.clauses(false).count()
+        self.compiled.clauses(false).count()
     }
 
     fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>> {
-        let ranges = self.ranges(schema);
+        let mut binder = schema.map(|schema| Binder::new(schema.clone()));
+        let for_source = match &mut binder {
+            Some(binder) if self.compiled.needs_source => self.for_source(binder)?,
+            _ => None,
+        };
+        let compiled = for_source.as_ref().unwrap_or(&self.compiled);
+        let ranges = compiled.ranges(binder.as_ref(), self.options.numbering);
         let mut counts = [0, 0];
         let question = |spec: &QuestionSpec| {
             let range = ranges[&spec.clause.routine];
@@ -130,18 +155,18 @@ impl Logic for Program {
                     Subject::Runs { query: number, statistic }
                 }
             };
-            let name = self.compiled.code.routines[spec.clause.routine].name.text();
+            let name = compiled.code.routines[spec.clause.routine].name.text();
             Question {
                 parameters: spec.parameter.iter().cloned().collect(),
                 settings: spec.settings.clone(),
                 ..Question::new(&name, &format!("E[{name}]"), subject)
             }
         };
-        Ok(self.compiled.specs.iter().map(question).collect())
+        Ok(compiled.specs.iter().map(question).collect())
     }
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
-        Ok(Box::new(ClauseMonitor::new(self.bind(self.clauses(false), binder)?)))
+        Ok(Box::new(ClauseMonitor::new(self.bind(None, binder)?)))
     }
 
     fn state_function(
@@ -149,10 +174,7 @@ impl Logic for Program {
         function: usize,
         binder: &mut Binder,
     ) -> Result<Box<dyn StateFunction>> {
-        let clause = self.clauses(true).nth(function).ok_or_else(|| {
-            Diagnostic::new(format!("these queries have no long-run value number {function}"))
-        })?;
-        Ok(Box::new(BoundStateFunction::new(self.bind([clause].into_iter(), binder)?)?))
+        Ok(Box::new(BoundStateFunction::new(self.bind(Some(function), binder)?)?))
     }
 
     fn may_reject(&self) -> bool {
@@ -170,7 +192,7 @@ impl Logic for Program {
 
     fn open_names(&self) -> Vec<String> {
         let observations = self.compiled.code.reads.iter().filter_map(|(read, _)| match read {
-            Read::Fixed(observation) if built_in(observation, self.numbering).is_none() => {
+            Read::Fixed(observation) if built_in(observation, self.options.numbering).is_none() => {
                 Some(observation.to_string())
             }
             _ => None,

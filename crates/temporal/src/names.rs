@@ -4,9 +4,12 @@ use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexSet;
 use itertools::Itertools;
-use statmc_expr::{Constant, Constants, Diagnostic, Expr, Result, SourceText, Span, Type};
+use statmc_expr::{
+    Columns, Constant, Constants, Diagnostic, Expr, Operand, Result, SourceText, Span, Type,
+    family_hint, refuse_text_column,
+};
 use statmc_prism::ast::{self, Expression, Kind, Role};
-use statmc_prism::{Differences, Reference, Typed, lower};
+use statmc_prism::{Differences, Reference, Resolver, Typed, lower};
 use statmc_trace::{Binder, Observation};
 
 use crate::Selection;
@@ -81,9 +84,8 @@ impl<'a> Names<'a> {
     fn lower(&mut self, source: &SourceText, text: &Expression, constant: bool) -> Result<Typed> {
         // `resolve` may lower a definition, which adds to `self.differences` meanwhile.
         let mut differences = Differences::default();
-        let lowered = lower(source, text, &mut differences, &mut |reference, span| {
-            self.resolve(source, reference, span, constant)
-        });
+        let mut resolver = InText { names: self, source, is_constant: constant };
+        let lowered = lower(source, text, &mut differences, &mut resolver);
         self.differences.append(differences);
         lowered
     }
@@ -139,17 +141,24 @@ impl<'a> Names<'a> {
     fn observe(&mut self, source: &SourceText, wanted: Observation, span: Span) -> Result<Typed> {
         let name = wanted.to_string();
         let variable = match &mut self.name_source {
-            NameSource::Source(binder) => binder.observe(&wanted).ok_or_else(|| {
-                let error = source.error(span, format!("the source has no column `{name}`"));
-                let known = self.defined.iter().flat_map(HashMap::keys).copied().sorted();
-                match name.as_str() {
-                    "time" => error.help("bound the operator instead, as in `F>=5 done`"),
-                    "X" | "F" | "G" => {
-                        error.help("if this is the temporal operator, put a formula after it")
+            NameSource::Source(binder) => {
+                refuse_text_column(binder, &name).map_err(|it| it.at(source, span.clone()))?;
+                binder.observe(&wanted).ok_or_else(|| {
+                    let error = source.error(span, format!("the source has no column `{name}`"));
+                    let known = self.defined.iter().flat_map(HashMap::keys).copied().sorted();
+                    match name.as_str() {
+                        "action" => error.help(
+                            "a property reads states; test actions in a --measure or an --ltl rule",
+                        ),
+                        "time" => error.help("bound the operator instead, as in `F>=5 done`"),
+                        "X" | "F" | "G" => {
+                            error.help("if this is the temporal operator, put a formula after it")
+                        }
+                        _ if let Some(hint) = family_hint(&name, &**binder) => error.help(hint),
+                        _ => error.suggest(&name, binder.schema().names().chain(known)),
                     }
-                    _ => error.suggest(&name, binder.schema().names().chain(known)),
-                }
-            })?,
+                })?
+            }
             _ => 0,
         };
         self.open.insert(name);
@@ -228,6 +237,54 @@ impl<'a> Names<'a> {
             return Err(source.error(span, message));
         }
         Ok(value.clone())
+    }
+}
+
+/// The names as one expression sees them.
+struct InText<'n, 'a> {
+    names: &'n mut Names<'a>,
+    source: &'n SourceText,
+    /// True if the value is needed before any run.
+    is_constant: bool,
+}
+
+impl Resolver for InText<'_, '_> {
+    fn resolve(&mut self, reference: Reference<'_>, span: Span) -> Result<Typed> {
+        self.names.resolve(self.source, reference, span, self.is_constant)
+    }
+
+    fn constant(&mut self, name: &str) -> Result<Option<Constant>> {
+        let Some(&entry) = self.names.defined[0].get(name) else {
+            return Ok(self.names.constants.get(name).cloned());
+        };
+        self.names.lower_in_order(entry)?;
+        Ok(self.names.lowered[&entry.key()].expr.as_constant().map(Constant::Number))
+    }
+
+    fn columns(&mut self) -> Option<&mut dyn Columns> {
+        Some(self.binder()?)
+    }
+
+    fn operand(&self, reference: Reference<'_>) -> Operand {
+        let Names { defined, constants, name_source, .. } = &*self.names;
+        let binder = match name_source {
+            NameSource::Source(binder) if !self.is_constant => Some(&**binder),
+            _ => None,
+        };
+        match reference {
+            Reference::Name(name) if !defined[0].contains_key(name) => {
+                Operand::named(name, constants.get(name), binder)
+            }
+            Reference::Label(name) if !defined[1].contains_key(name) => Operand::Name(name.into()),
+            _ => Operand::Number,
+        }
+    }
+
+    fn binder(&mut self) -> Option<&mut Binder> {
+        match &mut self.names.name_source {
+            NameSource::Source(binder) if !self.is_constant => Some(binder),
+            _ => None,
+        }
     }
 }
 

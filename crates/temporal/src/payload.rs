@@ -19,6 +19,8 @@ pub fn unpack<T: DeserializeOwned>(numbers: &[f64]) -> Result<T> {
     for &number in numbers {
         bytes.extend_from_slice(&(number as i64).to_le_bytes()[..BYTES]);
     }
+    // A 0 reads as an empty list, so data that was stored before such a field was appended unpacks.
+    bytes.extend([0; BYTES]);
     postcard::from_bytes(&bytes)
         .map_err(|error| Diagnostic::new(format!("the outcome of a run is damaged: {error}")))
 }

@@ -146,6 +146,8 @@ pub struct Recorder {
     steps: u64,
     variable_names: Vec<String>,
     action_names: Vec<String>,
+    /// Indexed by variable: its text in the last row, or nothing.
+    texts: Vec<String>,
 }
 
 /// Methods for monitors.
@@ -165,6 +167,12 @@ impl Recorder {
     /// [`Binder::bind_everything`](crate::Binder::bind_everything).
     pub fn action_name(&self, action: ActionId) -> Option<&str> {
         self.action_names.get(action.0 as usize).map(String::as_str)
+    }
+
+    /// The text of a column in the last row. Like the names of actions, texts are known only if the
+    /// monitor bound everything.
+    pub fn text(&self, variable: VariableId) -> Option<&str> {
+        self.texts.get(variable).map(String::as_str).filter(|text| !text.is_empty())
     }
 
     #[inline]
@@ -201,6 +209,7 @@ impl Recorder {
 impl Recorder {
     /// Names the variables, by id, for reports of missing values.
     pub fn name_variables(&mut self, names: Vec<String>) {
+        self.texts = vec![String::new(); names.len()];
         self.variable_names = names;
         self.action_names.clear();
     }
@@ -211,6 +220,12 @@ impl Recorder {
         while let Some(name) = name_of(ActionId(self.action_names.len() as u32)) {
             self.action_names.push(name.to_owned());
         }
+    }
+
+    /// Copies the text that a column has in the row which the monitors see next.
+    #[inline]
+    pub fn learn_text(&mut self, variable: VariableId, text: Option<&str>) {
+        text.unwrap_or_default().clone_into(&mut self.texts[variable]);
     }
 
     /// Starts a run, and opens the queries for which `live` is true.

@@ -148,6 +148,6 @@ fn has_estimate(term: &Term) -> bool {
         Shape::Call(name, _) => ESTIMATORS.iter().any(|it| it.eq_ignore_ascii_case(&name.text)),
         Shape::Unary(_, operand) => has_estimate(operand),
         Shape::Binary(_, left, right) => has_estimate(left) || has_estimate(right),
-        Shape::Number(_) | Shape::Quoted(_) | Shape::Index(..) => false,
+        Shape::Number(_) | Shape::Text(_) | Shape::Quoted(_) | Shape::Index(..) => false,
     }
 }

@@ -114,16 +114,27 @@ impl Compiler<'_, '_> {
     fn path(&mut self, term: &Term) -> Result<Expr> {
         lower(self.names.source, term, &mut |term| match &term.shape {
             Shape::Name(_) | Shape::Quoted(_) | Shape::Index(..) => {
-                let value = self.names.spanned(term, Lookup::Path)?;
-                if value.expr.as_constant().is_some() {
-                    return Ok(Some(value.expr));
-                }
-                let events = Events { value, filter: None };
-                Ok(Some(Expr::local(self.operator(Kind::Last, self.key("", term), events)?)))
+                let value = self.names.expr(term, Lookup::Path)?;
+                self.last(term, value).map(Some)
             }
-            Shape::Call(name, arguments) => self.path_operator(term, name, arguments),
-            _ => Ok(None),
+            Shape::Call(name, arguments) => {
+                self.names.refuse_bare_aggregate(term)?;
+                self.path_operator(term, name, arguments)
+            }
+            _ => {
+                let test = self.names.last_text_comparison(term)?;
+                test.map(|test| self.last(term, test)).transpose()
+            }
         })
+    }
+
+    /// The value of a term that has no path operator around it.
+    fn last(&mut self, term: &Term, value: Expr) -> Result<Expr> {
+        if value.as_constant().is_some() {
+            return Ok(value);
+        }
+        let events = Events { value: SpannedExpr::new(value, &term.span), filter: None };
+        self.operator(Kind::Last, self.key("", term), events).map(Expr::local)
     }
 
     fn path_operator(

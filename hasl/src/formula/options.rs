@@ -50,7 +50,7 @@ pub fn read(options: &[Setting], names: &mut Names<'_>) -> Result<(Settings, Cap
 /// A value as it is written. Without quotes, `km/h` or `clopper-pearson` was parsed as arithmetic.
 fn text(names: &Names<'_>, term: &Term) -> Result<String> {
     let text = match &term.shape {
-        Shape::Quoted(text) => text,
+        Shape::Quoted(text) | Shape::Text(text) => text,
         _ => &names.source.text[term.span.clone()],
     };
     if text.trim().is_empty() {

@@ -1,7 +1,7 @@
 //! Resolves the names in an expression.
 
 use itertools::Itertools;
-use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, Slot, Span, Type, UnaryOp};
+use statmc_expr::{BinaryOp, Column, Diagnostic, Expr, Result, Slot, Span, Type, UnaryOp};
 
 use super::{Lookup, Names, Stage, Variable};
 use crate::lower::lower;
@@ -29,20 +29,34 @@ impl Names<'_> {
     fn resolve(&mut self, term: &Term, lookup: Lookup) -> Result<Option<Expr>> {
         let span = &term.span;
         let expr = match &term.shape {
+            _ if lookup != Lookup::Constant
+                && let Some(column) = self.keyed_column(term)? =>
+            {
+                self.number_of(&column, span)?
+            }
             Shape::Name(name) => self.name(name, span, lookup)?,
-            Shape::Quoted(name) if lookup != Lookup::Constant => self.observe(name, span)?,
             Shape::Index(name, indices) if lookup != Lookup::Constant => {
-                self.indexed(name, indices, span, lookup)?
+                self.cell(name, indices, span, lookup)?
+            }
+            Shape::Call(..) if lookup != Lookup::Constant => return self.aggregate(term, lookup),
+            Shape::Binary(op, ..)
+                if lookup == Lookup::Event
+                    && let Some(action) = tested_action(term) =>
+            {
+                self.action_test(*op, action)?
+            }
+            Shape::Binary(op, left, right)
+                if op.is_comparison()
+                    && let Some(test) = self.text_comparison(*op, [left, right], lookup)? =>
+            {
+                test
             }
             Shape::Binary(op, left, right) if lookup == Lookup::Guard && op.is_comparison() => {
                 Expr::binary(*op, self.expr(left, Lookup::Path)?, self.expr(right, Lookup::State)?)
             }
-            Shape::Binary(op, _, action) if lookup == Lookup::Event && tests_action(term) => {
-                self.action_test(*op, action)?
-            }
             // Test the action first, so that the other operand may be missing at other events.
             Shape::Binary(BinaryOp::And, left, right)
-                if lookup == Lookup::Event && tests_action(right) =>
+                if lookup == Lookup::Event && tested_action(right).is_some() =>
             {
                 Expr::binary(BinaryOp::And, self.expr(right, lookup)?, self.expr(left, lookup)?)
             }
@@ -80,7 +94,7 @@ impl Names<'_> {
             Some(known) if !is_column => Ok(known),
             Some(_) => {
                 self.shadowed.get_or_insert_with(|| Name { text: name.into(), span: span.clone() });
-                self.observe(name, span)
+                self.number_of(&Column::plain(name), span)
             }
             None if lookup == Lookup::Constant && !matches!(self.stage, Stage::Lint) => {
                 Err(self.no_value(name, span))
@@ -88,7 +102,7 @@ impl Names<'_> {
             None if self.has_time && !is_column && name.eq_ignore_ascii_case("time") => {
                 Ok(self.time())
             }
-            None => self.observe(name, span),
+            None => self.number_of(&Column::plain(name), span),
         }
     }
 
@@ -115,22 +129,12 @@ impl Names<'_> {
         }
     }
 
-    fn indexed(
-        &mut self,
-        name: &Name,
-        indices: &[Term],
-        span: &Span,
-        lookup: Lookup,
-    ) -> Result<Expr> {
-        match (self.variables.get(&name.text).copied(), indices) {
-            (Some(variable), [index]) => {
-                let (len, index) = self.index(variable, name, index, lookup)?;
-                let first = Slot::Local(variable.register);
-                Ok(Expr::Element { first, len, index: Box::new(index), cell: Type::Real })
-            }
-            (Some(_), _) => Err(self.error(span, "an array takes one index")),
-            (None, _) => self.coloured(name, indices, span),
-        }
+    fn cell(&mut self, name: &Name, indices: &[Term], span: &Span, lookup: Lookup) -> Result<Expr> {
+        let [index] = indices else { return Err(self.error(span, "an array takes one index")) };
+        let variable = self.variable(name)?;
+        let (len, index) = self.index(variable, name, index, lookup)?;
+        let first = Slot::Local(variable.register);
+        Ok(Expr::Element { first, len, index: Box::new(index), cell: Type::Real })
     }
 
     /// The size of an array, and an index into it.
@@ -154,24 +158,18 @@ impl Names<'_> {
             _ => Ok((len, expr)),
         }
     }
-
-    /// The column for one colour of a Petri net's place, such as `Wait[c0]`. Cosmos ends a list of
-    /// several colours with a comma.
-    fn coloured(&mut self, name: &Name, colours: &[Term], span: &Span) -> Result<Expr> {
-        let mut words = Vec::new();
-        for colour in colours {
-            words.push(match &colour.shape {
-                Shape::Name(word) if !self.constants.contains_key(word) => word.clone(),
-                _ => self.constant(colour)?.map_or("?".into(), |number| number.to_string()),
-            });
-        }
-        let [plain, with_comma] =
-            ["", ","].map(|end| format!("{}[{}{end}]", name.text, words.join(",")));
-        self.observe(if self.is_column(&with_comma) { &with_comma } else { &plain }, span)
-    }
 }
 
-fn tests_action(term: &Term) -> bool {
-    matches!(&term.shape, Shape::Binary(BinaryOp::Equal | BinaryOp::NotEqual, left, _)
-        if left.as_name().is_some_and(|name| name.eq_ignore_ascii_case("action")))
+/// The name of the action, if the term compares the event's action with one.
+fn tested_action(term: &Term) -> Option<&Term> {
+    let Shape::Binary(BinaryOp::Equal | BinaryOp::NotEqual, left, right) = &term.shape else {
+        return None;
+    };
+    let is_action =
+        |side: &Term| side.as_name().is_some_and(|it| it.eq_ignore_ascii_case("action"));
+    match left.shape {
+        _ if is_action(left) => Some(right),
+        Shape::Text(_) if is_action(right) => Some(left),
+        _ => None,
+    }
 }

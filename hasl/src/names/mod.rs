@@ -6,13 +6,14 @@
 //! Candidates for a spelling suggestion are sorted, so that it does not depend on the order of a
 //! hash map.
 
+mod columns;
 mod expressions;
 mod source;
 
 use std::collections::{HashMap, HashSet};
 
 use itertools::Itertools;
-use statmc_expr::{Constants, Diagnostic, Expr, Result, SourceText, Span};
+use statmc_expr::{Constants, Diagnostic, Expr, Families, Result, SourceText, Span};
 use statmc_stats::Range;
 use statmc_trace::{ActionId, Binder};
 
@@ -69,6 +70,7 @@ pub struct Names<'a> {
     variables: HashMap<String, Variable>,
     observed: HashMap<String, usize>,
     actions: HashMap<String, ActionId>,
+    families: Families,
 }
 
 impl<'a> Names<'a> {
@@ -85,6 +87,7 @@ impl<'a> Names<'a> {
             variables: HashMap::new(),
             observed: HashMap::new(),
             actions: HashMap::new(),
+            families: Families::default(),
         }
     }
 
@@ -144,7 +147,7 @@ impl<'a> Names<'a> {
 
     /// A `hybrid` variable belongs to the source, whatever `--const` says.
     pub fn declare_hybrid(&mut self, name: &Name) -> Result<()> {
-        self.observe(&name.text, &name.span).map(drop)
+        self.observe(&name.text, false, &name.span).map(drop)
     }
 
     pub fn variable(&self, name: &Name) -> Result<Variable> {

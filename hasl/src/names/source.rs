@@ -1,7 +1,7 @@
 //! Resolves the names that the source supplies: columns, observations, actions and the time.
 
 use itertools::Itertools;
-use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, Span};
+use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, Span, family_hint};
 use statmc_stats::Range;
 use statmc_trace::{ActionId, Binder, Observation};
 
@@ -26,8 +26,10 @@ impl Names<'_> {
         Expr::local(register)
     }
 
-    pub(super) fn observe(&mut self, name: &str, span: &Span) -> Result<Expr> {
+    /// `is_optional` is true if this use of the name does not need it to have a value.
+    pub(super) fn observe(&mut self, name: &str, is_optional: bool, span: &Span) -> Result<Expr> {
         if let Some(&register) = self.observed.get(name) {
+            self.layout.entries[register].is_optional &= is_optional;
             return Ok(Expr::local(register));
         }
         let role = match &mut self.stage {
@@ -35,6 +37,7 @@ impl Names<'_> {
             _ => Some(Role::Observed(None, Range::UNKNOWN)),
         };
         let register = self.layout.push(name, role.ok_or_else(|| self.unknown(name, span))?);
+        self.layout.entries[register].is_optional = is_optional;
         self.observed.insert(name.to_owned(), register);
         Ok(Expr::local(register))
     }
@@ -47,9 +50,10 @@ impl Names<'_> {
         match (name, &self.stage) {
             ("time", _) => error.help("an automaton has no built-in clock: list `time` in VariablesList, with the flow `time:1`"),
             ("action", _) => error.help("only COUNT, SUM and EACH can test the action, as in COUNT(action=leave)"),
+            (_, Stage::Bound(binder)) if let Some(hint) = family_hint(name, &**binder) => error.help(hint),
             (_, Stage::Bound(binder)) => {
                 let declared = self.constants.keys().chain(self.variables.keys());
-let declared = declared.map(String::as_str).sorted();
+                let declared = declared.map(String::as_str).sorted();
                 let given = self.given.iter().map(|(name, _)| name);
                 let time = self.has_time.then_some("time");
                 error.suggest(name, binder.schema().names().chain(declared).chain(given).chain(time))
@@ -81,7 +85,7 @@ let declared = declared.map(String::as_str).sorted();
 
     pub(super) fn action_test(&mut self, op: BinaryOp, action: &Term) -> Result<Expr> {
         let name = match &action.shape {
-            Shape::Name(name) | Shape::Quoted(name) => name,
+            Shape::Name(name) | Shape::Quoted(name) | Shape::Text(name) => name,
             Shape::Number(_) => &self.source.text[action.span.clone()],
             _ => {
                 let error = self.error(&action.span, "this is not the name of an action");

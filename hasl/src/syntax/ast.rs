@@ -17,7 +17,9 @@ pub struct Term {
 #[derive(Debug, Clone)]
 pub enum Shape {
     Number(f64),
+    /// A word, perhaps with keys and fields that no array can have, as in `nodes[*].load`.
     Name(String),
+    Text(String),
     /// A name in quotes, which always refers to the source.
     Quoted(String),
     /// A cell of an array, or one colour of a Petri net's place.
@@ -30,7 +32,7 @@ pub enum Shape {
 impl Term {
     pub fn new(source: &SourceText, span: Span, shape: Shape) -> Result<Self> {
         let below = match &shape {
-            Shape::Number(_) | Shape::Name(_) | Shape::Quoted(_) => 0,
+            Shape::Number(_) | Shape::Name(_) | Shape::Text(_) | Shape::Quoted(_) => 0,
             // The arguments of `min` or `max` are lowered to a chain, with one level for each.
             Shape::Index(_, terms) | Shape::Call(_, terms) => {
                 terms.iter().map(|term| term.depth).max().unwrap_or(0) + terms.len()

@@ -1,6 +1,7 @@
 //! Builds the witnesses of violated rules. Rows are not kept, so the violating run is replayed to
 //! record them.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use statmc_engine::{PreparedJob, run_error};
@@ -73,17 +74,40 @@ impl Violation {
             variable: reading.variable.clone(),
             before: reading.before.and_then(non_missing),
             after: non_missing(reading.after),
+            before_text: None,
+            after_text: None,
         };
         let values = self.readings().iter().map(change).collect();
         BrokenRule { name: rule.name, formula: rule.formula, words: rule.words, values }
     }
 
-    /// Replays the run, and fills in the witness's last `events` events.
+    /// Replays the run, and fills in the witness's texts and its last `events` events.
     pub fn replay(&self, witness: &mut Witness, events: u64, cx: &mut Context<'_>) -> Result<()> {
-        let (run, last_row) = self.place();
-        if last_row == 0 || events == 0 {
+        let may_have_text = self.readings().iter().any(|reading| reading.after.is_nan());
+        if self.decision.rows == 0 || (events == 0 && !may_have_text) {
             return Ok(());
         }
+        let recorded = self.record(events.max(1), cx).inspect_err(|_| {
+            // Only the replay tells a text from a missing value.
+            let has_number = |change: &VariableChange| change.before.or(change.after).is_some();
+            witness.broken.iter_mut().for_each(|rule| rule.values.retain(has_number));
+        })?;
+        let rows = rows_of(&recorded);
+        let positions: HashMap<&String, usize> = recorded.columns.iter().zip(0..).collect();
+        for change in witness.broken.iter_mut().flat_map(|rule| &mut rule.values) {
+            let Some(&column) = positions.get(&change.variable) else { continue };
+            let mut texts = rows.iter().rev().map(|row| row.text(column).map(String::from));
+            change.after_text = texts.next().flatten();
+            change.before_text = texts.next().flatten();
+        }
+        if events > 0 {
+            (witness.events, witness.columns) = (rows, recorded.columns);
+        }
+        Ok(())
+    }
+
+    fn record(&self, events: u64, cx: &mut Context<'_>) -> Result<WitnessRows> {
+        let (run, last_row) = self.place();
         let job = Job {
             queries: vec![QuerySpec::Rules(RuleQuery::Record { last_row, events })],
             points: vec![self.job.spec.points[self.point].clone()],
@@ -102,9 +126,7 @@ impl Violation {
             return Err(Diagnostic::new("the replay differs from the original run")
                 .help("`statmc doctor` checks that a simulator depends only on its seed"));
         }
-        witness.events = rows_of(&recorded);
-        witness.columns = recorded.columns;
-        Ok(())
+        Ok(recorded)
     }
 
     fn recurs_in(&self, recorded: &WitnessRows) -> bool {
@@ -125,12 +147,25 @@ fn non_missing(value: f64) -> Option<Number> {
 
 fn rows_of(recorded: &WitnessRows) -> Vec<WitnessRow> {
     let mut rows: Vec<WitnessRow> = Vec::new();
-    for row in &recorded.rows {
-        let values: Vec<_> = row.values.iter().copied().map(non_missing).collect();
-        let before = rows.last().map_or(&values, |last| &last.values);
-        let changed = (0..values.len()).filter(|&at| before.get(at) != values.get(at)).collect();
-        let action = row.action.clone();
-        rows.push(WitnessRow { row: row.row, time: Number(row.time), action, values, changed });
+    for (place, row) in recorded.rows.iter().enumerate() {
+        let mut now = WitnessRow {
+            row: row.row,
+            time: Number(row.time),
+            action: row.action.clone(),
+            values: row.values.iter().copied().map(non_missing).collect(),
+            texts: Vec::new(),
+            changed: Vec::new(),
+        };
+        if let Some(texts) = recorded.texts.get(place).filter(|texts| !texts.is_empty()) {
+            now.texts = (0..now.values.len()).map(|at| texts.get(&at).cloned()).collect();
+        }
+        if let Some(before) = rows.last() {
+            let differs = |&at: &usize| {
+                before.values.get(at) != now.values.get(at) || before.text(at) != now.text(at)
+            };
+            now.changed = (0..now.values.len()).filter(differs).collect();
+        }
+        rows.push(now);
     }
     rows
 }

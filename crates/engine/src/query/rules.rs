@@ -23,7 +23,7 @@ pub fn parse_rules(spec: &RulesSpec) -> Result<Arc<RuleSet>> {
 
 /// The values of the constants that the rules name. Reading a constant also marks it as used.
 pub fn constants_named(rules: &RuleSet, constants: &Constants) -> Vec<Constant> {
-    rules.variables().iter().filter_map(|name| constants.get(name).cloned()).collect()
+    rules.possible_constants().filter_map(|name| constants.get(name).cloned()).collect()
 }
 
 pub fn load_rules(query: &RuleQuery, constants: &Constants) -> Result<Box<dyn Logic>> {

@@ -2,7 +2,7 @@
 
 use statmc_expr::Result;
 use statmc_source::{Signal, Source};
-use statmc_trace::{Binder, End, Monitor, Needs, Recorder, VariableId};
+use statmc_trace::{Binder, Content, End, Monitor, Needs, Recorder, VariableId};
 
 use crate::job::PreparedJob;
 use crate::query::TrapHandling;
@@ -17,6 +17,8 @@ pub struct MonitorSet {
     has_passive: bool,
     /// True if some monitor needs the names of actions.
     names_actions: bool,
+    /// The columns whose texts some monitor needs.
+    text_columns: Vec<VariableId>,
     pub started: bool,
     /// The columns that the monitors read.
     pub columns: Vec<VariableId>,
@@ -59,6 +61,11 @@ impl MonitorSet {
         let columns = columns.collect();
         binder.needs =
             slots.iter().map(|slot| slot.monitor.needs()).fold(Needs::NOTHING, Needs::and);
+        let text_columns = (0..binder.schema().variables.len()).filter(|&column| {
+            binder.wants_everything()
+                && binder.schema().variables[column].content != Content::Numbers
+        });
+        let text_columns = text_columns.collect();
         if everything {
             binder.bind_whole_rows();
         }
@@ -68,6 +75,7 @@ impl MonitorSet {
         Ok(Self {
             has_passive: slots.iter().any(|slot| slot.passive),
             names_actions: binder.wants_everything(),
+            text_columns,
             slots,
             probes: !binder.on_demand().is_empty(),
             started: false,
@@ -101,6 +109,7 @@ impl MonitorSet {
     pub fn show(&mut self, signal: Signal, source: &mut dyn Source, recorder: &mut Recorder) {
         if self.names_actions {
             recorder.learn_actions(|action| source.action_name(action));
+            self.text_columns.iter().for_each(|&it| recorder.learn_text(it, source.text_of(it)));
         }
         let (event, probe) = source.event();
         let started = std::mem::replace(&mut self.started, true);

@@ -58,6 +58,11 @@ pub struct VariableChange {
     pub variable: String,
     pub before: Option<Number>,
     pub after: Option<Number>,
+    /// For a column of text, its texts. It then has no numbers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub before_text: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub after_text: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -67,8 +72,17 @@ pub struct WitnessRow {
     pub time: Number,
     pub action: Option<String>,
     pub values: Vec<Option<Number>>,
+    /// For each column, its text if it has one in place of a value. Empty if none has.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub texts: Vec<Option<String>>,
     /// The positions of the values that differ from those of the row before.
     pub changed: Vec<usize>,
+}
+
+impl WitnessRow {
+    pub fn text(&self, column: usize) -> Option<&str> {
+        self.texts.get(column)?.as_deref()
+    }
 }
 
 /// Reads `results`, and skips the copies of the rules that `statmc monitor` lists there.

@@ -7,6 +7,7 @@ use statmc_expr::{
     Constant, Constants, Diagnostic, Expr, LongRun, LongRunMethod, Result, SourceText, Weighting,
 };
 use statmc_stats::{Range, Settings};
+use statmc_trace::Binder;
 
 use super::expressions::{Context, Value};
 use super::routines::{Caller, Compiler};
@@ -32,6 +33,8 @@ pub struct Compiled {
     pub specs: Vec<QuestionSpec>,
     pub warnings: Vec<Diagnostic>,
     pub missing_constants: BTreeSet<String>,
+    /// True if the code has a text column or a family, and so must be compiled for each source.
+    pub needs_source: bool,
 }
 
 /// One result that the user asks for.
@@ -56,8 +59,9 @@ pub fn compile(
     constants: &Constants,
     options: &Options,
     lint: bool,
+    binder: Option<&mut Binder>,
 ) -> Result<Compiled> {
-    let compiler = Compiler::new(files, constants, options, lint);
+    let compiler = Compiler::new(files, constants, options, lint, binder);
     let mut expander = Expander { compiler, specs: Vec::new(), expectations: 0 };
     files.evals.iter().try_for_each(|(source, eval)| expander.eval(source, eval))?;
     let Expander { compiler, specs, expectations } = expander;
@@ -68,9 +72,9 @@ pub fn compile(
         ))
         .help("give one delta for all, or one for each `E[...]`"));
     }
-    let Compiler { code, warnings, missing_constants, .. } = compiler;
+    let Compiler { code, warnings, missing_constants, needs_source, .. } = compiler;
     let missing_constants = missing_constants.unwrap_or_default();
-    Ok(Compiled { code: Arc::new(code), specs, warnings, missing_constants })
+    Ok(Compiled { code: Arc::new(code), specs, warnings, missing_constants, needs_source })
 }
 
 impl Expander<'_> {

@@ -89,6 +89,10 @@ impl Compiler<'_> {
             (Kind::Number { .. }, _) => return Err(context.error(node, "this number is too large")),
             (&Kind::Unary(op), [operand]) => Expr::unary(op, self.number(context, operand)?),
             (&Kind::Binary(op), _) => self.binary(context, node, op)?,
+            (&Kind::Aggregate(aggregate), _) => self.aggregate(context, aggregate, node)?,
+            (Kind::Method { object, name }, [which]) if object == "s" && name == "rval" => {
+                return self.observed(context, node, which);
+            }
             (Kind::Method { object, name }, _) => {
                 self.method(context, node, &format!("{object}.{name}"))?
             }
@@ -117,9 +121,7 @@ impl Compiler<'_> {
     }
 
     fn binary(&mut self, context: Context<'_>, node: &Node, op: BinaryOp) -> Result<Expr> {
-        let left = self.value(context, &node.children[0])?;
-        let right = self.value(context, &node.children[1])?;
-        match (left, right) {
+        match self.operands(context, op, [&node.children[0], &node.children[1]])? {
             (Value::Number(left), Value::Number(right)) => {
                 Ok(self.arithmetic(context, node, op, [left, right]))
             }
@@ -129,7 +131,15 @@ impl Compiler<'_> {
             {
                 Ok(Expr::truth((left.tail == right.tail) == (op == BinaryOp::Equal)))
             }
-            _ => Err(context.error(node, "a string can only be tested for equality with another")),
+            // A constant that `lint` has no value for may be a string, or name a column of text.
+            (Value::Number(unknown), _) | (_, Value::Number(unknown))
+                if self.missing_constants.as_ref().is_some_and(|names| !names.is_empty()) =>
+            {
+                Ok(Expr::binary(op, unknown, Expr::real(0.0)))
+            }
+            _ => Err(context
+                .error(node, "a string can only be tested for equality with another")
+                .help("or with an `s.rval` of a column of text, if both are known before any run")),
         }
     }
 
@@ -165,10 +175,6 @@ impl Compiler<'_> {
         let unary = UNARY_FUNCTIONS.iter().find(|(known, _)| *known == name);
         let binary = BINARY_FUNCTIONS.iter().find(|(known, _)| *known == name);
         let function = match (name, &node.children[..], unary, binary) {
-            ("s.rval", [which], ..) => {
-                let read = self.observation(context, which)?;
-                return Ok(self.read(context, node, read));
-            }
             ("s.sat", [which], ..) => return self.proposition(context, node, which),
             ("s.getTime", [], ..) => {
                 return Ok(self.read(context, node, Read::Fixed(Observation::Name("time".into()))));
@@ -188,7 +194,7 @@ impl Compiler<'_> {
         })
     }
 
-    fn observation(&mut self, context: Context<'_>, which: &Node) -> Result<Read> {
+    pub(super) fn observation(&mut self, context: Context<'_>, which: &Node) -> Result<Read> {
         Ok(match self.value(context, which)? {
             Value::Text(name) if name.holes.is_empty() => Read::Fixed(Observation::Name(name.tail)),
             Value::Text(name) => Read::Named(name),
@@ -217,7 +223,7 @@ impl Compiler<'_> {
         Ok(Expr::binary(BinaryOp::NotEqual, self.read(context, node, read), Expr::real(0.0)))
     }
 
-    fn read(&mut self, context: Context<'_>, node: &Node, read: Read) -> Expr {
+    pub(super) fn read(&mut self, context: Context<'_>, node: &Node, read: Read) -> Expr {
         let reads = &mut self.code.reads;
         Expr::observed(*self.known_reads.entry(format!("{read:?}")).or_insert_with(|| {
             reads.push((read, Location::new(context.source, &node.span)));

@@ -1,5 +1,6 @@
 //! Compiles syntax trees into code, and into the questions that a file asks.
 
+mod columns;
 mod evals;
 mod expressions;
 mod range;

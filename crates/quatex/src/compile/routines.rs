@@ -5,7 +5,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use statmc_expr::{Constants, Diagnostic, Expr, Result, SourceText};
+use statmc_expr::{Constants, Diagnostic, Expr, Families, Result, SourceText};
+use statmc_trace::Binder;
 
 use super::expressions::{Context, Value};
 use super::selectors::Selectors;
@@ -20,6 +21,11 @@ pub struct Compiler<'a> {
     pub files: &'a Files,
     pub constants: &'a Constants,
     pub options: &'a Options,
+    /// `None` while the source is unknown.
+    pub binder: Option<&'a mut Binder>,
+    pub families: Families,
+    /// True if the code has a text column or a family, and so must be compiled for each source.
+    pub needs_source: bool,
     pub selectors: Selectors,
     pub code: Code,
     pub warnings: Vec<Diagnostic>,
@@ -52,11 +58,15 @@ impl<'a> Compiler<'a> {
         constants: &'a Constants,
         options: &'a Options,
         lint: bool,
+        binder: Option<&'a mut Binder>,
     ) -> Self {
         Self {
             files,
             constants,
             options,
+            binder,
+            families: Families::default(),
+            needs_source: false,
             selectors: Selectors::of(files),
             code: Code::default(),
             warnings: Vec::new(),

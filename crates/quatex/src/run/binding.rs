@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Result, distances_to};
+use statmc_expr::{Result, distances_to, family_hint, has_star, is_text_column};
 use statmc_trace::{Binder, Observation, VariableId};
 
 use crate::Numbering;
@@ -111,19 +111,34 @@ impl BoundClauses {
 fn bind(code: &Code, read: usize, numbering: Numbering, binder: &mut Binder) -> Result<Access> {
     let (read, location) = &code.reads[read];
     let Read::Fixed(observation) = read else {
-        // A computed name may turn out to be any column, or an on-demand observation.
-        let columns: Vec<String> = binder.schema().names().map(str::to_owned).collect();
+        // A computed name may turn out to be any column of numbers, or an on-demand observation.
+        let numbers = binder.schema().names().filter(|name| !is_text_column(binder, name));
+        let columns: Vec<String> = numbers.map(str::to_owned).collect();
         columns.iter().for_each(|column| _ = binder.column(column));
-        binder.observe(&Observation::Name(location.text()));
+        if binder.schema().on_demand {
+            binder.observe(&Observation::Name(location.text()));
+        }
         return Ok(Access::Computed);
     };
+    if built_in(observation, numbering).is_none()
+        && binder.position(&observation.to_string()).is_none()
+    {
+        binder.later_column(&observation.to_string());
+    }
     let access = access(observation.clone(), binder, numbering).ok_or_else(|| {
         let name = observation.to_string();
-        location
-            .error(format!(
-                "the source has no column `{name}`, and offers no on-demand observations"
-            ))
-            .suggest(&name, binder.schema().names().chain(["steps", "time"]))
+        let error = location.error(format!(
+            "the source has no column `{name}`, and offers no on-demand observations"
+        ));
+        match family_hint(&name, &*binder) {
+            _ if has_star(&name) => {
+                error.help(r#"combine a family outside the string, as in `sum(s.rval("q[*]"))`"#)
+            }
+            Some(_) => {
+                error.help(format!(r#"`{name}` is a family: write `max(s.rval("{name}[*]"))`"#))
+            }
+            None => error.suggest(&name, binder.schema().names().chain(["steps", "time"])),
+        }
     })?;
     match &access {
         Access::Column(_) => _ = binder.observe(observation),

@@ -1,6 +1,6 @@
 //! Supplies the values of observations and arguments in one state of a run.
 
-use statmc_expr::{EvalError, Scope, Slot};
+use statmc_expr::{EvalError, Scope, Slot, refuse_text_column};
 use statmc_trace::{Observation, Probe};
 
 use super::binding::{Access, BoundClauses, BuiltIn, access};
@@ -222,6 +222,10 @@ impl Frame<'_, '_> {
                 .map_err(|why| self.state.unreadable(why))?,
         };
         let BoundClauses { binder, numbering, .. } = self.state.bound;
+        if let Observation::Name(name) = &observation {
+            let is_number = refuse_text_column(binder, name);
+            is_number.map_err(|error| self.state.unreadable(error.message().to_owned()))?;
+        }
         match access(observation.clone(), binder, *numbering) {
             Some(access) => self.state.fetch(&access, None),
             None => Err(self.state.unreadable(format!("the source has no column `{observation}`"))),

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use statmc_expr::{Diagnostic, Result, SourceText};
+use statmc_expr::{Aggregate, Diagnostic, Result, SourceText};
 
 use super::{Files, Kind, Name, Node};
 
@@ -73,9 +73,11 @@ impl Checker<'_> {
         let definitions = &self.files.definitions;
         let Some(&operator) = self.files.operators.get(name) else {
             let known = definitions.iter().map(|(_, definition)| definition.name.text.as_str());
-            return Err(self
-                .error(node, format!("no operator is called `{name}`"))
-                .suggest(name, known));
+            let error = self.error(node, format!("no operator is called `{name}`"));
+            return Err(match Aggregate::named(name) {
+                Some(_) => error.help(format!("over a family, write `{name}(s.rval(\"q[*]\"))`")),
+                None => error.suggest(name, known),
+            });
         };
         let (wanted, given) = (definitions[operator].1.parameters.len(), node.children.len());
         if wanted != given {

@@ -14,6 +14,8 @@ pub enum Token<'a> {
     Number(&'a str),
     #[regex(r#""([^"\\\r\n]|\\[^\r\n])*""#, |lexer| inside_quotes(lexer.slice()))]
     Text(&'a str),
+    #[regex(r"'([^'\r\n]|'')*'")]
+    SingleQuoted(&'a str),
     #[regex(r#"f"([^"\\\r\n]|\\[^\r\n])*""#, |lexer| inside_quotes(&lexer.slice()[1..]))]
     Format(&'a str),
     #[token("/*", skip_comment)]
@@ -40,6 +42,7 @@ pub fn tokens(source: &SourceText) -> impl Iterator<Item = Result<(usize, Token<
             let rest = &source.text[source.text.floor_char_boundary(span.start)..];
             let message = match rest.chars().next().unwrap_or_default() {
                 '/' => "this comment is never closed".to_owned(),
+                '\'' => "this quote is not closed on its line".to_owned(),
                 single @ ('&' | '|') => format!("unexpected `{single}`: write `{single}{single}`"),
                 _ => return Err(stray_character(source, span.start)),
             };

@@ -58,6 +58,10 @@ impl Files {
                 }
             }
         }
+        let bodies = files.definitions.iter_mut().map(|(_, definition)| &mut definition.body);
+        for node in bodies.chain(files.evals.iter_mut().map(|(_, eval)| &mut eval.query)) {
+            node.find_aggregates(&|name| files.operators.contains_key(name));
+        }
         check::operators(&files)?;
         Ok(files)
     }

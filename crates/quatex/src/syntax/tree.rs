@@ -1,7 +1,7 @@
 //! Defines the syntax tree.
 
 pub use statmc_expr::Name;
-use statmc_expr::{BinaryOp, MAX_DEPTH, Result, SourceText, Span, UnaryOp, too_deep};
+use statmc_expr::{Aggregate, BinaryOp, MAX_DEPTH, Result, SourceText, Span, UnaryOp, too_deep};
 
 pub enum Item {
     Definition(Definition),
@@ -49,6 +49,8 @@ pub enum Kind {
         name: String,
         next: bool,
     },
+    /// `sum(...)` and the like, over a family.
+    Aggregate(Aggregate),
     /// `object.name(...)`
     Method {
         object: String,
@@ -66,6 +68,23 @@ impl Node {
             return Err(too_deep(source, span.end - 1));
         }
         Ok(Self { kind, children, span, depth })
+    }
+
+    /// Turns each call of `sum` and the like on an observation into an aggregate, unless an
+    /// operator has that name. Returns true if the node reads an observation.
+    pub fn find_aggregates(&mut self, is_operator: &impl Fn(&str) -> bool) -> bool {
+        let children = self.children.iter_mut();
+        let observes =
+            children.fold(false, |found, child| found | child.find_aggregates(is_operator));
+        if let Kind::Call { name, next: false } = &self.kind
+            && observes
+            && self.children.len() == 1
+            && !is_operator(name)
+            && let Some(aggregate) = Aggregate::named(name)
+        {
+            self.kind = Kind::Aggregate(aggregate);
+        }
+        observes || matches!(&self.kind, Kind::Method { object, .. } if object == "s")
     }
 
     /// Visits this node and all its descendants.

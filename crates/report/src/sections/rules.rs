@@ -91,6 +91,7 @@ fn chart(witness: &Witness, page: &mut Page) -> Option<Markup> {
     if columns.is_empty() {
         columns.clone_from(&last.changed);
     }
+    columns.retain(|&column| witness.events.iter().all(|row| row.text(column).is_none()));
     columns.sort_by_key(|column| (!last.changed.contains(column), *column));
     columns.dedup();
     let curve = |(colour, &column): (usize, &usize)| {

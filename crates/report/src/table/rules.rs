@@ -1,5 +1,6 @@
 //! The rules' verdicts, and the witnesses of violations, as text.
 
+use statmc_expr::literal_of_text;
 use statmc_format::number::{self, Number, count};
 use statmc_format::results::{
     BrokenRule, Results, RuleResult, VariableChange, Witness, WitnessRow, title,
@@ -71,9 +72,15 @@ fn describe_broken_rule(rule: &BrokenRule) -> String {
 }
 
 pub fn describe_values(rule: &BrokenRule) -> String {
-    let describe = |VariableChange { variable, before, after }: &VariableChange| match before {
-        Some(_) if before != after => format!("{variable} {} -> {}", exact(*before), exact(*after)),
-        _ => format!("{variable} = {}", exact(*after)),
+    let describe = |change: &VariableChange| {
+        let VariableChange { variable, before, after, before_text, after_text } = change;
+        let (old, new) =
+            (shown(*before, before_text.as_deref()), shown(*after, after_text.as_deref()));
+        if (before.is_some() || before_text.is_some()) && old != new {
+            format!("{variable} {old} -> {new}")
+        } else {
+            format!("{variable} = {new}")
+        }
     };
     rule.values.iter().map(describe).collect::<Vec<_>>().join(", ")
 }
@@ -81,8 +88,8 @@ pub fn describe_values(rule: &BrokenRule) -> String {
 /// Shows a witness: its first row in full, and then what each event changed.
 fn events(witness: &Witness) -> String {
     let Some(first) = witness.events.first() else { return String::new() };
-    let state = witness.columns.iter().zip(&first.values);
-    let state: Vec<_> = state.map(|(name, &value)| format!("{name} = {}", exact(value))).collect();
+    let state = witness.columns.iter().enumerate();
+    let state: Vec<_> = state.map(|(at, name)| format!("{name} = {}", cell(first, at))).collect();
     let mut rows = vec![["", "row", "time", "action", "changes"].map(String::from).to_vec()];
     for (before, row) in witness.events.iter().zip(&witness.events[1..]) {
         rows.push(vec![
@@ -99,10 +106,19 @@ fn events(witness: &Witness) -> String {
 
 pub fn changes(witness: &Witness, before: &WitnessRow, row: &WitnessRow) -> String {
     let changes = row.changed.iter().filter_map(|&at| {
-        let (old, new) = (*before.values.get(at)?, *row.values.get(at)?);
-        Some(format!("{} {} -> {}", witness.columns.get(at)?, exact(old), exact(new)))
+        Some(format!("{} {} -> {}", witness.columns.get(at)?, cell(before, at), cell(row, at)))
     });
     changes.collect::<Vec<_>>().join(", ")
+}
+
+fn cell(row: &WitnessRow, column: usize) -> String {
+    shown(row.values.get(column).copied().flatten(), row.text(column))
+}
+
+/// A text is in quotes, as in a rule. Its control characters must not reach a terminal.
+fn shown(value: Option<Number>, text: Option<&str>) -> String {
+    let literal = text.and_then(|text| literal_of_text(&text.replace(char::is_control, " ")));
+    literal.unwrap_or_else(|| exact(value))
 }
 
 pub fn exact(value: Option<Number>) -> String {

@@ -22,8 +22,11 @@ pub enum Kind {
     Truth(bool),
     Name(String),
     Primed(String),
+    Text(String),
     Action,
     Call(String),
+    /// A call in which every name is primed, as in `sum(q[*])'`.
+    PrimedCall(String),
     Negate,
     Arithmetic(BinaryOp),
     /// A chain such as `0 <= x < 5`, with one operator between each two operands.

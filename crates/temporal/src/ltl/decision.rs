@@ -25,7 +25,8 @@ pub enum RuleOutcome {
     Failed(String),
 }
 
-/// The values of a variable before and after the event that broke a rule.
+/// The values of a variable before and after the event that broke a rule. Both are NaN for a
+/// column of text.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Reading {
     pub variable: String,

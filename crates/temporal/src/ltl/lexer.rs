@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use logos::Logos;
-use statmc_expr::{Nesting, Result, SourceText, stray_character};
+use statmc_expr::{Nesting, Result, SourceText, keys_length, stray_character, text_literal};
 
 #[derive(Logos, Debug, Clone, Copy, PartialEq)]
 #[logos(skip r"[\s\u{feff}]+")]
@@ -23,6 +23,8 @@ pub enum Token<'a> {
     #[token("=>", |_| "->")]
     #[token("<=>", |_| "<->")]
     Fixed(&'a str),
+    /// A text with its single quotes.
+    Text(&'a str),
 }
 
 pub type Spanned<'a> = (usize, Token<'a>, usize);
@@ -85,12 +87,29 @@ fn raw_tokens(source: &SourceText) -> Result<Vec<Spanned<'_>>> {
             .error(at..at + 1, "unexpected `[`: write G for `[]`, and leave out bounds on time"),
         _ => stray_character(source, at),
     };
-    let mut nesting = Nesting::default();
-    let lexed = Token::lexer(&source.text).spanned().map(|(token, span)| {
-        nesting.count(source, &span)?;
-        Ok((span.start, token.map_err(|()| refuse(span.start))?, span.end))
-    });
-    lexed.collect()
+    let (mut lexer, mut nesting) = (Token::lexer(&source.text), Nesting::default());
+    let mut tokens: Vec<Spanned<'_>> = Vec::new();
+    while let Some(token) = lexer.next() {
+        let start = lexer.span().start;
+        nesting.count(source, &lexer.span())?;
+        let follows_name = matches!(
+            tokens.last(),
+            Some((_, Token::Name(_) | Token::Quoted(_) | Token::Fixed(")"), _))
+        );
+        let token = match token.map_err(|()| refuse(start))? {
+            Token::Name(_) => {
+                lexer.bump(keys_length(lexer.remainder()));
+                Token::Name(lexer.slice())
+            }
+            Token::Fixed("'") if let Some(literal) = text_literal(source, start, follows_name)? => {
+                lexer.bump(literal.len() - 1);
+                Token::Text(literal)
+            }
+            other => other,
+        };
+        tokens.push((start, token, lexer.span().end));
+    }
+    Ok(tokens)
 }
 
 /// The name as a rule must spell it: in quotes, unless it lexes as an ordinary name.
@@ -100,6 +119,12 @@ pub fn quoted(name: &str) -> Cow<'_, str> {
     }
     let escaped = name.replace('\\', r"\\").replace('"', "\\\"");
     format!("\"{}\"", escaped.replace('\n', r"\n").replace('\r', r"\r")).into()
+}
+
+/// The name of a family, with its `[*]`, as a rule must spell it.
+pub fn quoted_family(name: &str) -> Cow<'_, str> {
+    let (word, keys) = name.split_at(name.find('[').unwrap_or(0));
+    if quoted(word) == word && keys_length(keys) == keys.len() { name.into() } else { quoted(name) }
 }
 
 pub fn unquoted(text: &str) -> String {

@@ -27,7 +27,7 @@ mod tableau;
 mod witness_rows;
 
 pub use decision::{Decision, Reading, RuleOutcome};
-pub(crate) use lexer::quoted;
+pub(crate) use lexer::{quoted, quoted_family};
 pub use rules::{Rule, RuleSet};
 pub use witness_rows::{SavedRow, WitnessRows};
 

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Constants, EvalError, Result};
+use statmc_expr::{Constants, EvalError, Result, family_hint, is_text_column};
 use statmc_trace::{ActionId, Binder, Event, Monitor, Probe, Recorder};
 
 use super::automaton::{State, verdict};
@@ -20,6 +20,8 @@ const UNNAMED: usize = usize::MAX;
 #[derive(Clone, Copy)]
 enum Input {
     Column(usize),
+    /// A column whose values are codes of texts.
+    Text(usize),
     Time,
     Constant(f64),
 }
@@ -37,23 +39,24 @@ impl RuleSet {
         horizon: f64,
         keeps_going: bool,
     ) -> Result<Box<dyn Monitor>> {
-        let count = self.variables().len();
-        let inputs = (0..count).map(|variable| self.input(variable, binder, constants));
+        let rules = self.for_source(binder, constants)?.map_or_else(|| self.clone(), Arc::new);
+        let count = rules.variables().len();
+        let inputs = (0..count).map(|variable| rules.input(variable, binder, constants));
         let inputs = inputs.collect::<Result<_, _>>()?;
         let mut cells = vec![0.0; 2 * count + 2];
         cells[2 * count + 1] = 1.0;
         let run = RunState {
             inputs,
-            actions: self.bind_actions(binder)?,
-            no_action: self.actions.names.iter().position(|name| name == NO_ACTION),
+            actions: rules.bind_actions(binder)?,
+            no_action: rules.actions.names.iter().position(|name| name == NO_ACTION),
             keeps_going,
             cells,
             changed: vec![0; count],
             action: UNNAMED,
-            checked_at: vec![0; self.forms.len()],
+            checked_at: vec![0; rules.forms.len()],
             ..RunState::default()
         };
-        Ok(Box::new(RuleMonitor { rules: self.clone(), horizon, end_time: horizon, run }))
+        Ok(Box::new(RuleMonitor { rules, horizon, end_time: horizon, run }))
     }
 
     fn input(&self, variable: usize, binder: &mut Binder, constants: &Constants) -> Result<Input> {
@@ -68,14 +71,19 @@ impl RuleSet {
         }
         let constant = || constants.get(name)?.number().map(Input::Constant);
         let time = || name.eq_ignore_ascii_case("time").then_some(Input::Time);
-        let input = binder.column(name).map(Input::Column).or_else(constant).or_else(time);
+        let column = if is_text_column(binder, name) { Input::Text } else { Input::Column };
+        let input = binder.column(name).map(column).or_else(constant).or_else(time);
+        let input = input.or_else(|| binder.later_column(name).map(column));
         if matches!(input, Some(Input::Time)) {
             binder.bind_time();
         }
         input.ok_or_else(|| {
             let error =
                 self.variables.error(variable, format!("the source has no column `{name}`"));
-            error.suggest(name, binder.schema().names())
+            match family_hint(name, &*binder) {
+                Some(hint) => error.help(hint),
+                None => error.suggest(name, binder.schema().names()),
+            }
         })
     }
 
@@ -89,7 +97,7 @@ impl RuleSet {
                     self.actions.error(number, format!("the source has no action `{name}`"));
                 return Err(match &binder.schema().actions {
                     Some(known) => error.suggest(name, known.iter().map(String::as_str)),
-                    None => error.help("a trace names its actions in a column `action`"),
+                    None => error.help(binder.schema().action_advice()),
                 });
             };
             numbers.resize(numbers.len().max(id as usize + 1), UNNAMED);
@@ -140,7 +148,7 @@ impl RunState {
         let mut changes = 0;
         for (variable, (cell, input)) in after.iter_mut().zip(&*self.inputs).enumerate() {
             let value = match *input {
-                Input::Column(column) => event.values[column],
+                Input::Column(column) | Input::Text(column) => event.values[column],
                 Input::Time => event.stated_time,
                 Input::Constant(value) => value,
             };
@@ -229,10 +237,15 @@ impl RunState {
         failing: &[usize],
     ) {
         let (names, count) = (rules.variables(), self.inputs.len());
-        let reading = |&variable: &usize| Reading {
-            variable: names[variable].clone(),
-            before: (self.rows > 1).then(|| self.cells[count + variable]),
-            after: self.cells[variable],
+        let reading = |&variable: &usize| {
+            // A code means nothing to a reader. The replay of the run supplies the text.
+            let is_text = matches!(self.inputs[variable], Input::Text(_));
+            let shown = |cell: usize| if is_text { f64::NAN } else { self.cells[cell] };
+            Reading {
+                variable: names[variable].clone(),
+                before: (self.rows > 1).then(|| shown(count + variable)),
+                after: shown(variable),
+            }
         };
         let outcome = match result {
             Ok(true) => RuleOutcome::Satisfied,

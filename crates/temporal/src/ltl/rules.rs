@@ -2,7 +2,10 @@
 
 use std::collections::HashSet;
 
-use statmc_expr::{Diagnostic, Result, SourceText, syntax_error};
+use statmc_expr::{
+    Constant, Constants, Diagnostic, Result, SourceText, is_text_column, key_words, syntax_error,
+};
+use statmc_trace::Binder;
 
 use super::ast::ParsedRule;
 use super::automaton::MAX_STATES;
@@ -23,6 +26,9 @@ pub struct Rule {
 
 #[derive(Default)]
 pub struct RuleSet {
+    sources: Vec<SourceText>,
+    /// True if some rule has a text or a family.
+    needs_source: bool,
     rules: Vec<Rule>,
     warnings: Vec<Diagnostic>,
     /// The compiled form of each rule.
@@ -38,7 +44,32 @@ pub struct RuleSet {
 
 impl RuleSet {
     pub fn parse(sources: &[SourceText]) -> Result<Self> {
-        let (mut set, mut taken) = (Self::default(), HashSet::new());
+        Self::compile(sources, None, &Constants::default())
+    }
+
+    /// The rules compiled for one source, unless they are the same for all.
+    pub(super) fn for_source(
+        &self,
+        binder: &mut Binder,
+        constants: &Constants,
+    ) -> Result<Option<Self>> {
+        let is_special = |name: &String| {
+            is_text_column(binder, name)
+                || (binder.position(name).is_none()
+                    && (name.contains('[')
+                        || matches!(constants.get(name), Some(Constant::Text(_)))))
+        };
+        let differs = self.needs_source || self.variables().iter().any(is_special);
+        differs.then(|| Self::compile(&self.sources, Some(binder), constants)).transpose()
+    }
+
+    fn compile(
+        sources: &[SourceText],
+        mut binder: Option<&mut Binder>,
+        constants: &Constants,
+    ) -> Result<Self> {
+        let (mut set, mut taken) =
+            (Self { sources: sources.to_vec(), ..Self::default() }, HashSet::new());
         for source in sources {
             let tokens = lexer::tokens(source)?.into_iter().map(Ok);
             let parsed = grammar::FileParser::new().parse(source, tokens);
@@ -48,18 +79,25 @@ impl RuleSet {
                     let span = parsed_rule.start..parsed_rule.formula.span.start;
                     return Err(source.error(span, format!("two rules are named `{name}`")));
                 }
-                set.add(source, parsed_rule)?;
+                let tables = [&mut set.variables, &mut set.actions];
+                let mut lowering = Lowering::new(source, tables, binder.as_deref_mut(), constants);
+                let formula = lowering.formula(&parsed_rule.formula)?;
+                set.needs_source |= lowering.needs_source;
+                set.add(source, parsed_rule, &formula)?;
             }
         }
         set.index = RuleIndex::new(&set.forms, set.variables.names.len(), set.actions.names.len());
         Ok(set)
     }
 
-    fn add(&mut self, source: &SourceText, parsed_rule: ParsedRule) -> Result<()> {
+    fn add(
+        &mut self,
+        source: &SourceText,
+        parsed_rule: ParsedRule,
+        formula: &Formula,
+    ) -> Result<()> {
         let ParsedRule { start, name, formula: node } = parsed_rule;
-        let (variables, actions) = (&mut self.variables, &mut self.actions);
-        let formula: Formula = Lowering { source, variables, actions }.formula(&node)?;
-        let form = RuleForm::of(&formula).map_err(|_| {
+        let form = RuleForm::of(formula).map_err(|_| {
             let message = "the automaton of this formula would be too large";
             source.error(node.span.clone(), message).help(format!(
                 "split it into several rules; an automaton may have {MAX_STATES} states, and each \
@@ -93,6 +131,11 @@ impl RuleSet {
     /// The names that a source or a constant must supply.
     pub fn variables(&self) -> &[String] {
         &self.variables.names
+    }
+
+    /// The names whose meaning a constant can change: the variables, and the `i` of `q[i]`.
+    pub fn possible_constants(&self) -> impl Iterator<Item = &str> {
+        self.variables().iter().flat_map(|name| std::iter::once(&**name).chain(key_words(name)))
     }
 }
 

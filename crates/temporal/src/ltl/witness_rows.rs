@@ -1,5 +1,7 @@
 //! Records the last rows before a violation, while the violating run is replayed.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use statmc_expr::Result;
 use statmc_trace::{Binder, Event, Monitor, Probe, Recorder};
@@ -14,6 +16,9 @@ pub struct WitnessRows {
     pub rows: Vec<SavedRow>,
     last_row: u64,
     events: u64,
+    /// For each row, its cells that hold text, by column. Empty if an older release stored the
+    /// rows.
+    pub texts: Vec<BTreeMap<usize, String>>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -31,7 +36,7 @@ impl WitnessRows {
     pub fn monitor(binder: &mut Binder, last_row: u64, events: u64) -> Box<dyn Monitor> {
         binder.bind_everything();
         let columns = binder.schema().names().map(String::from).collect();
-        Box::new(Self { columns, rows: Vec::new(), last_row, events })
+        Box::new(Self { columns, rows: Vec::new(), last_row, events, texts: Vec::new() })
     }
 
     pub fn unpack(values: &[f64]) -> Result<Self> {
@@ -42,6 +47,7 @@ impl WitnessRows {
 impl Monitor for WitnessRows {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
         self.rows.clear();
+        self.texts.clear();
         self.step(event, probe, recorder);
     }
 
@@ -49,12 +55,12 @@ impl Monitor for WitnessRows {
         let row = recorder.steps() + 1;
         if row.saturating_add(self.events) >= self.last_row {
             let action = recorder.action_name(event.action).map(String::from);
-            self.rows.push(SavedRow {
-                row,
-                time: event.stated_time,
-                action,
-                values: event.values.into(),
-            });
+            let text = |column| Some((column, recorder.text(column)?.to_owned()));
+            let texts: BTreeMap<_, _> = (0..event.values.len()).filter_map(text).collect();
+            let mut values = event.values.to_vec();
+            texts.keys().for_each(|&column| values[column] = f64::NAN);
+            self.rows.push(SavedRow { row, time: event.stated_time, action, values });
+            self.texts.push(texts);
         }
         if row >= self.last_row {
             self.leave(recorder);

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt::Write;
 
+use statmc_expr::family_of;
+
 use super::extent::ValueCount;
 use super::order::MAX_ORDERED;
 use super::sum_rules::LinearInvariant;
@@ -18,10 +20,19 @@ pub struct Options {
     pub tolerance: f64,
     /// True if rules that follow from other rules are kept.
     pub keeps_implied: bool,
-    /// Columns that get no rules.
+    /// Columns and families that get no rules.
     pub ignored: Vec<String>,
     /// The names of rules that broke on fresh runs. They are widened or dropped.
     pub broken: HashSet<String>,
+}
+
+impl Options {
+    /// True if the name is ignored, or is that of a member of an ignored family. A family is also
+    /// ignored if one of its members is.
+    pub(super) fn ignores(&self, name: &str) -> bool {
+        let is_in = |member: &str, family: &str| family_of(member).as_deref() == Some(family);
+        self.ignored.iter().any(|it| it == name || is_in(it, name) || is_in(name, it))
+    }
 }
 
 /// A section displays as its title.
@@ -37,6 +48,9 @@ pub enum Section {
     Actions,
     #[strum(to_string = "Action {0}")]
     Action(String),
+    #[strum(to_string = "Text {0}")]
+    Text(String),
+    Families,
 }
 
 #[derive(Debug, Clone)]
@@ -60,25 +74,15 @@ pub struct Findings {
 }
 
 pub fn derive(summary: &Summary, options: &Options) -> Findings {
-    let usable = (0..summary.columns.len()).filter(|&id| {
-        let column = &summary.columns[id];
-        column.is_usable && !options.ignored.contains(&column.name)
-    });
-    let mut miner = Miner {
-        summary,
-        options,
-        variables: usable.collect(),
-        invariants: Vec::new(),
-        section: Section::Values,
-        names: HashSet::new(),
-        findings: Findings::default(),
-    };
+    let mut miner = Miner::new(summary, options);
     miner.warn_of_columns();
     miner.find_invariants();
     miner.add_variable_rules();
-    miner.add_sum_rules();
+    miner.add_sum_rules("sum");
     miner.add_order_rules();
     miner.add_action_rules();
+    miner.add_text_rules();
+    miner.add_family_rules();
     miner.findings
 }
 
@@ -87,6 +91,8 @@ pub(super) struct Miner<'a> {
     pub options: &'a Options,
     /// The columns that can have rules.
     pub variables: Vec<usize>,
+    /// The number of columns, the first ones, whose names are formulas such as `sum(q[*])`.
+    pub aggregates: usize,
     pub invariants: Vec<LinearInvariant>,
     pub section: Section,
     names: HashSet<String>,
@@ -94,6 +100,23 @@ pub(super) struct Miner<'a> {
 }
 
 impl<'a> Miner<'a> {
+    pub fn new(summary: &'a Summary, options: &'a Options) -> Self {
+        let usable = (0..summary.columns.len()).filter(|&id| {
+            let column = &summary.columns[id];
+            column.is_usable && !options.ignores(&column.name)
+        });
+        Self {
+            summary,
+            options,
+            variables: usable.collect(),
+            aggregates: 0,
+            invariants: Vec::new(),
+            section: Section::Values,
+            names: HashSet::new(),
+            findings: Findings::default(),
+        }
+    }
+
     pub fn add(&mut self, kind: &'static str, name: &str, body: &str, words: String) {
         let variants = (2..).map(|number| format!("{name}.{number}"));
         let mut names = std::iter::once(name.to_owned()).chain(variants);
@@ -126,14 +149,18 @@ impl<'a> Miner<'a> {
 
     /// The variable's name as a formula must spell it.
     pub fn quoted_name(&self, variable: usize) -> Cow<'a, str> {
-        quoted(self.name(variable))
+        let name = self.name(variable);
+        if variable < self.aggregates { name.into() } else { quoted(name) }
     }
 
     fn warn_of_columns(&mut self) {
-        let Summary { columns, events, .. } = self.summary;
+        let Summary { columns, events, totals, .. } = self.summary;
         let warnings = &mut self.findings.warnings;
         let unusable = columns.iter().filter(|column| !column.is_usable).map(|column| &column.name);
-        for name in unusable.filter(|name| !self.options.ignored.contains(name)) {
+        // A member that is sometimes absent is covered by the rules about its family.
+        let families = totals.as_ref().map_or(&[][..], |totals| &totals.families);
+        let is_member = |name: &str| family_of(name).is_some_and(|it| families.contains(&it));
+        for name in unusable.filter(|name| !self.options.ignores(name) && !is_member(name)) {
             warnings.push(format!("`{name}` is not always a finite number, so it gets no rules"));
         }
         if columns.len() > MAX_ORDERED {

@@ -7,13 +7,18 @@ mod action_rules;
 mod approximate_sums;
 mod exact_sums;
 mod extent;
+mod family_rules;
 mod findings;
 mod gram_matrix;
+mod inputs;
 mod observer;
 mod order;
 mod order_rules;
+mod run_summary;
 mod sum_rules;
 mod summary;
+mod text_rules;
+mod text_summary;
 mod variable_rules;
 
 pub use findings::{Findings, MinedRule, Options, Section, derive};

@@ -1,42 +1,31 @@
 //! The monitor that summarises one run for the miner.
 
-use statmc_expr::{Diagnostic, Result};
-use statmc_trace::{ActionId, Binder, Event, Monitor, Probe, Recorder};
+use std::sync::Arc;
 
-use super::extent::{Extent, ValueCount};
-use super::gram_matrix::{GramMatrix, is_exact};
-use super::order::{MAX_ORDERED, ObservedOrder, OrderMatrix};
-use super::summary::{Action, Column, MAX_ACTIONS, Summary, too_many_actions};
-use crate::ltl::NO_ACTION;
+use statmc_expr::{Diagnostic, Expr, Result, Slices};
+use statmc_trace::{Binder, Event, Monitor, Probe, Recorder};
+
+use super::inputs::Inputs;
+use super::run_summary::RunSummary;
+use super::summary::{AGGREGATES, Totals, too_many_actions};
+use super::text_summary::TextObserver;
 use crate::payload;
 
-const MAX_COLUMNS: usize = 1000;
-const MAX_WHOLE_VALUE: f64 = (1_u64 << 46) as f64;
-/// The order of variables is sampled at a stride that grows with the run, up to this many rows. It
-/// is a prime, so that the samples rarely coincide with a cycle of the model.
-const MAX_STRIDE_ROWS: u64 = 127;
-
-/// Makes a monitor with one query, whose outcome is a packed [`Summary`] of the run up to the time
-/// `horizon`.
+/// Makes a monitor with one query, whose outcome is a packed [`Summary`](super::Summary) of the run
+/// up to the time `horizon`.
 pub fn observer(binder: &mut Binder, horizon: f64) -> Result<Box<dyn Monitor>> {
-    let names: Vec<String> = binder.schema().names().map(String::from).collect();
-    if names.len() > MAX_COLUMNS {
-        return Err(Diagnostic::new(format!(
-            "the source has {} columns, and the miner's limit is {MAX_COLUMNS}",
-            names.len()
-        )));
-    }
+    let inputs = Arc::new(Inputs::new(binder)?);
     if binder.schema().has_slopes {
         let message = "the miner does not support variables that change between events";
         return Err(Diagnostic::new(message));
     }
     binder.bind_everything();
-    Ok(Box::new(Observer { run: RunState::new(&names), names, horizon, end_time: horizon }))
+    Ok(Box::new(Observer { run: RunState::new(&inputs), inputs, horizon, end_time: horizon }))
 }
 
 #[derive(Clone)]
 struct Observer {
-    names: Vec<String>,
+    inputs: Arc<Inputs>,
     horizon: f64,
     /// The horizon in the current run, counted like the times of its events.
     end_time: f64,
@@ -45,191 +34,77 @@ struct Observer {
 
 #[derive(Clone)]
 struct RunState {
-    /// Until `finish` sorts them, the summary's actions are in the order in which they first fired.
-    summary: Summary,
-    /// Each action's index in the summary, indexed by the source's action id plus one. Index 0 is
-    /// for events without an action.
-    indices: Vec<Option<usize>>,
-    /// The index of the previous event's action.
-    previous: Option<usize>,
-    values: Vec<f64>,
-    next_values: Vec<f64>,
-    above: OrderMatrix,
-    changes: Vec<(usize, f64)>,
-    /// The number of rows since the order of variables was last sampled.
-    unsampled: u64,
+    columns: RunSummary,
+    /// `None` if the source has no family of numbers.
+    totals: Option<RunSummary>,
+    texts: Vec<TextObserver>,
+    /// A buffer for the values of a summary's quantities.
+    row: Vec<f64>,
 }
 
 impl RunState {
-    fn new(names: &[String]) -> Self {
-        let column = |name: &String| Column {
-            name: name.clone(),
-            first: 0.0,
-            is_usable: true,
-            is_whole: true,
-            changes: 0,
-            extent: Extent::EMPTY,
-            values: Vec::new(),
-        };
-        let count = names.len();
-        let summary = Summary {
-            runs: 1,
-            events: 0,
-            columns: names.iter().map(column).collect(),
-            actions: Vec::new(),
-            order: ObservedOrder::new(count),
-            rows_above: vec![0; count.min(MAX_ORDERED).pow(2)],
-            changes: GramMatrix::default(),
-            start_offsets: GramMatrix::default(),
-        };
+    fn new(inputs: &Inputs) -> Self {
         Self {
-            summary,
-            indices: Vec::new(),
-            previous: None,
-            values: vec![0.0; count],
-            next_values: vec![0.0; count],
-            above: OrderMatrix::filled(count, false),
-            changes: vec![(0, 0.0); count],
-            unsampled: 0,
+            columns: RunSummary::new(&inputs.columns.names),
+            totals: (!inputs.families.is_empty()).then(|| RunSummary::new(&inputs.totals.names)),
+            texts: inputs.texts.clone(),
+            row: Vec::new(),
         }
     }
 
-    /// Writes the event's changes to the start of `changes`, and returns their number. A value that
-    /// is not finite counts as 0, and makes its column unusable.
+    /// Gives each summary of numbers its part of the row, and reads the texts.
     #[inline]
-    fn read(&mut self, event: &Event<'_>) -> usize {
-        self.next_values.copy_from_slice(event.values);
-        if !event.values.iter().fold(true, |all, value| all & value.is_finite()) {
-            let cells = self.next_values.iter_mut().zip(&mut self.summary.columns);
-            for (value, column) in cells.filter(|(value, _)| !value.is_finite()) {
-                (*value, column.is_usable) = (0.0, false);
+    fn read(
+        &mut self,
+        inputs: &Inputs,
+        event: &Event<'_>,
+        recorder: &Recorder,
+        mut summarise: impl FnMut(&mut RunSummary, &[f64]) -> Option<()>,
+    ) -> Option<()> {
+        if inputs.columns.values.len() == event.values.len() {
+            summarise(&mut self.columns, event.values)?;
+        } else {
+            evaluate(&inputs.columns.values, event, &mut self.row);
+            summarise(&mut self.columns, &self.row)?;
+        }
+        if let Some(totals) = &mut self.totals {
+            evaluate(&inputs.totals.values, event, &mut self.row);
+            let words = inputs.doubtful_members.iter().filter(|it| recorder.text(it.0).is_some());
+            for &(_, family) in words {
+                self.row[AGGREGATES.len() * family..][..AGGREGATES.len()].fill(f64::NAN);
             }
+            summarise(totals, &self.row)?;
         }
-        let mut count = 0;
-        for (variable, (&new, &old)) in self.next_values.iter().zip(&self.values).enumerate() {
-            self.changes[count] = (variable, new - old);
-            count += usize::from(new != old);
-        }
-        count
-    }
-
-    #[inline]
-    fn update_variable(&mut self, variable: usize) {
-        let (value, column) = (self.next_values[variable], &mut self.summary.columns[variable]);
-        column.is_whole &= value.abs() <= MAX_WHOLE_VALUE && value as i64 as f64 == value;
-        column.count_value(ValueCount { rows: 1, ..ValueCount::new(value) }, false);
-        self.above.update(&self.values, variable, value);
-        self.values[variable] = value;
-    }
-
-    fn start(&mut self, event: &Event<'_>) {
-        self.read(event);
-        for variable in 0..self.values.len() {
-            self.update_variable(variable);
-            self.summary.columns[variable].first = self.values[variable];
-        }
-        self.unsampled = 1;
-    }
-
-    fn step(&mut self, event: &Event<'_>, at: usize) {
-        let count = self.read(event);
-        self.record_action(at, count);
-        self.summary.changes.add(&self.changes[..count]);
-        if self.unsampled > (self.summary.events / 4).min(MAX_STRIDE_ROWS - 1) {
-            self.sample();
-        }
-        for index in 0..count {
-            let (variable, change) = self.changes[index];
-            self.update_variable(variable);
-            self.summary.columns[variable].changes += 1;
-            self.summary.columns[variable].is_whole &= is_exact(change);
-        }
-        self.unsampled += 1;
-        self.summary.events += 1;
-    }
-
-    #[inline]
-    fn record_action(&mut self, at: usize, changes: usize) {
-        if let Some(previous) = self.previous.replace(at) {
-            self.summary.actions[previous].successors[at] += 1;
-        }
-        let action = &mut self.summary.actions[at];
-        self.changes[..changes].iter().for_each(|&(variable, _)| action.track(variable));
-        for effect in &mut action.effects {
-            let new = self.next_values[effect.variable];
-            effect.after.observe(new);
-            effect.change.observe(new - self.values[effect.variable]);
-        }
-        action.before.iter_mut().zip(&self.values).for_each(|(seen, &value)| seen.observe(value));
-        action.order.include(&self.above, &self.above);
-        action.fired += 1;
-    }
-
-    /// Adds the current order of variables to `rows_above`, once for each row since the last
-    /// sample.
-    fn sample(&mut self) {
-        let (rows, count) = (std::mem::take(&mut self.unsampled), self.values.len());
-        let counts = self.summary.rows_above.chunks_mut(count.clamp(1, MAX_ORDERED));
-        for (counts, &upper) in counts.zip(&self.values) {
-            for (count, &lower) in counts.iter_mut().zip(&self.values) {
-                *count += if upper > lower { rows } else { 0 };
-            }
-        }
-    }
-
-    /// The action's index in the summary, which adds it if it is new. `None` if there are too many
-    /// actions.
-    #[inline]
-    fn index_of(&mut self, action: ActionId, recorder: &Recorder) -> Option<usize> {
-        let id = action.0.wrapping_add(1) as usize;
-        if let Some(&Some(at)) = self.indices.get(id) {
-            return Some(at);
-        }
-        let actions = &mut self.summary.actions;
-        let at = Some(actions.len()).filter(|&at| at < MAX_ACTIONS)?;
-        let name = if id == 0 { NO_ACTION } else { recorder.action_name(action)? };
-        actions.push(Action { runs: 1, ..Action::new(name, self.values.len()) });
-        actions.iter_mut().for_each(|action| action.successors.resize(at + 1, 0));
-        self.indices.resize(self.indices.len().max(id + 1), None);
-        self.indices[id] = Some(at);
-        Some(at)
-    }
-
-    /// Completes the summary. Every row but the last comes before some action, so the extents and
-    /// orders of the run follow from those of its actions and its last row.
-    fn finish(&mut self) {
-        self.sample();
-        let Summary { columns, actions, order, .. } = &mut self.summary;
-        for (variable, column) in columns.iter_mut().enumerate() {
-            column.extent.observe(self.values[variable]);
-            actions.iter().for_each(|action| column.extent.merge(&action.before[variable]));
-            (column.extent.low.runs, column.extent.high.runs) = (1, 1);
-        }
-        order.include(&self.above, &self.above);
-        let mut by_name: Vec<usize> = (0..actions.len()).collect();
-        by_name.sort_by_key(|&at| &actions[at].name);
-        for action in actions.iter_mut() {
-            order.merge(&action.order);
-            action.successors = by_name.iter().map(|&at| action.successors[at]).collect();
-        }
-        actions.sort_by(|first, second| first.name.cmp(&second.name));
+        self.texts.iter_mut().for_each(|text| text.read(recorder));
+        Some(())
     }
 }
 
+fn evaluate(quantities: &[Expr], event: &Event<'_>, row: &mut Vec<f64>) {
+    let mut scope = Slices { observed: event.values, local: &[] };
+    row.clear();
+    row.extend(quantities.iter().map(|value| value.evaluate(&mut scope).unwrap_or(f64::NAN)));
+}
+
 impl Monitor for Observer {
-    fn start(&mut self, event: &Event<'_>, _: &mut dyn Probe, _: &mut Recorder) {
+    fn start(&mut self, event: &Event<'_>, _: &mut dyn Probe, recorder: &mut Recorder) {
         self.end_time = event.row_time().to_counted(self.horizon);
-        self.run = RunState::new(&self.names);
-        self.run.start(event);
+        self.run = RunState::new(&self.inputs);
+        self.run.read(&self.inputs, event, recorder, |summary, row| {
+            summary.start(row);
+            Some(())
+        });
     }
 
     fn step(&mut self, event: &Event<'_>, _: &mut dyn Probe, recorder: &mut Recorder) {
         if event.time > self.end_time {
             return self.leave(recorder);
         }
-        match self.run.index_of(event.action, recorder) {
-            Some(at) => self.run.step(event, at),
-            None => recorder.fail(0, &too_many_actions()),
+        let read = self.run.read(&self.inputs, event, recorder, |summary, row| {
+            summary.index_of(event.action, recorder).map(|action| summary.step(row, action))
+        });
+        if read.is_none() {
+            recorder.fail(0, &too_many_actions());
         }
     }
 
@@ -240,7 +115,13 @@ impl Monitor for Observer {
     }
 
     fn leave(&mut self, recorder: &mut Recorder) {
-        self.run.finish();
-        recorder.accept(0, &payload::pack(&self.run.summary));
+        let RunState { columns, totals, texts, .. } = &mut self.run;
+        columns.finish();
+        columns.summary.texts = texts.drain(..).map(|text| text.summary).collect();
+        columns.summary.totals = totals.take().map(|mut totals| {
+            totals.finish();
+            Box::new(Totals { families: self.inputs.families.clone(), summary: totals.summary })
+        });
+        recorder.accept(0, &payload::pack(&columns.summary));
     }
 }

@@ -18,6 +18,12 @@ pub struct LinearInvariant {
     slack: Option<f64>,
 }
 
+impl LinearInvariant {
+    pub(super) fn has_variable_below(&self, limit: usize) -> bool {
+        self.weights.iter().any(|&(variable, _)| variable < limit)
+    }
+}
+
 impl Miner<'_> {
     pub(super) fn find_invariants(&mut self) {
         let summary = self.summary;
@@ -53,14 +59,18 @@ impl Miner<'_> {
             && (slack.is_some() || size < MAX_EXACT_TOTAL)
     }
 
-    pub(super) fn add_sum_rules(&mut self) {
+    /// The names of the rules start with `prefix`.
+    pub(super) fn add_sum_rules(&mut self, prefix: &str) {
         self.section = Section::Sums;
         let mut fitted = 0;
         for index in 0..self.invariants.len() {
             let is_fitted = self.invariants[index].slack.is_some();
             fitted += usize::from(is_fitted);
-            let name =
-                if is_fitted { format!("near_sum.{fitted}") } else { format!("sum.{}", index + 1) };
+            let name = if is_fitted {
+                format!("near_{prefix}.{fitted}")
+            } else {
+                format!("{prefix}.{}", index + 1)
+            };
             if !(is_fitted && self.has_broken(&name)) {
                 let (body, words) = self.describe_invariant(&self.invariants[index]);
                 self.add("sum", &name, &body, words);

@@ -4,16 +4,19 @@
 //! A summary is packed by position, so the order of fields is part of the stored format.
 
 use serde::{Deserialize, Serialize};
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::{Aggregate, Diagnostic, Result};
 
 use super::extent::{Extent, ValueCount};
 use super::gram_matrix::GramMatrix;
 use super::order::{MAX_ORDERED, ObservedOrder};
+use super::text_summary::TextSummary;
 use crate::payload;
 
 /// A variable with more distinct values than this gets bounds instead of a set of values.
 pub const MAX_VALUES: usize = 10;
 pub const MAX_ACTIONS: usize = 2000;
+/// What is summarised of each family of numbers.
+pub const AGGREGATES: [Aggregate; 3] = [Aggregate::Sum, Aggregate::Max, Aggregate::Min];
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Summary {
@@ -30,6 +33,16 @@ pub struct Summary {
     /// The Gram matrix of the differences between the first run's initial state and every other
     /// run's.
     pub(super) start_offsets: GramMatrix,
+    pub(super) texts: Vec<TextSummary>,
+    pub(super) totals: Option<Box<Totals>>,
+}
+
+/// A second summary, whose columns are the `AGGREGATES` of each family, and then the columns that
+/// belong to no family. It is kept apart so that families do not change the rules about columns.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Totals {
+    pub families: Vec<String>,
+    pub summary: Summary,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -174,6 +187,10 @@ impl Summary {
         self.order.merge(&run.order);
         self.changes.merge(&run.changes);
         self.start_offsets.merge(&run.start_offsets);
+        self.texts.iter_mut().zip(&run.texts).for_each(|(text, more)| text.merge(more));
+        if let Some((totals, more)) = self.totals.as_mut().zip(run.totals.as_ref()) {
+            totals.summary.absorb(&more.summary)?;
+        }
         self.runs += run.runs;
         self.events += run.events;
         Ok(())
@@ -199,7 +216,9 @@ impl Summary {
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.columns.iter().map(|column| column.name.as_str())
+        let families = self.totals.iter().flat_map(|totals| &totals.families);
+        let columns = self.columns.iter().map(|column| &column.name);
+        columns.chain(self.texts.iter().map(|text| &text.name)).chain(families).map(String::as_str)
     }
 
     pub(super) fn rows(&self) -> f64 {

@@ -18,7 +18,7 @@ impl Miner<'_> {
         changes.into_iter().for_each(|(variable, change)| self.add_monotonicity(variable, change));
     }
 
-    fn change_of(&self, variable: usize) -> Extent {
+    pub(super) fn change_of(&self, variable: usize) -> Extent {
         let mut change = Extent::EMPTY;
         for action in &self.summary.actions {
             change.merge(&action.effect(variable).change);
@@ -54,7 +54,7 @@ impl Miner<'_> {
     }
 
     /// Adds the upper bound if `side` is 1, and the lower bound if it is -1.
-    fn add_bound(&mut self, variable: usize, change: Extent, side: f64) {
+    pub(super) fn add_bound(&mut self, variable: usize, change: Extent, side: f64) {
         let (column, name) = (&self.summary.columns[variable], self.name(variable));
         let Extent { low, high } = column.extent;
         let (limit, backwards, suffix) =

@@ -36,7 +36,7 @@ fn bad_rules_are_refused_with_their_position() {
         ("a\nG(x + 1)", "r.ltl:2:2: expected a condition"),
         ("G(action < go)", "actions have no order"),
         ("G(action = 3)", "expected the name of an action"),
-        ("G(x in {y})", "a set holds only numbers"),
+        ("G(x in {y + 1})", "a set holds only numbers"),
         ("G(abz(x) > 1)", "did you mean `abs`?"),
         ("G(x < 1/0)", "not a finite number"),
         ("n: a\nn: b", "r.ltl:2:1: two rules are named `n`"),

@@ -3,9 +3,12 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use itertools::Itertools;
-use statmc_expr::{Constants, Corrections, Diagnostic, Expr, Result, SourceText, Span, Type};
+use statmc_expr::{
+    Columns, Constant, Constants, Corrections, Diagnostic, Expr, Operand, Result, SourceText, Span,
+    Type, family_hint,
+};
 use statmc_prism::ast::{self, Definitions, Expression, Kind, Name, Role};
-use statmc_prism::{Differences, Reference, Typed};
+use statmc_prism::{Differences, Reference, Resolver, Typed};
 
 use crate::ir::network::{MAX_INTEGER, MAX_TERMS, Variable, range_of};
 use crate::ir::parameters::{Parameters, constant_value};
@@ -271,11 +274,9 @@ impl<'a> Scope<'a> {
         renaming: usize,
     ) -> Result<Typed> {
         let mut differences = Differences::default();
-        let typed =
-            statmc_prism::lower(source, expression, &mut differences, &mut |reference, span| {
-                self.resolve(reference, renaming)
-                    .ok_or_else(|| self.unknown(reference, renaming).at(source, span))
-            })?;
+        let values = self.outer.map(|(names, _)| &names.values);
+        let mut resolver = InText { scope: self, source, renaming, values };
+        let typed = statmc_prism::lower(source, expression, &mut differences, &mut resolver)?;
         self.differences.append(differences);
         self.count_terms(typed.expr.size(), source, &expression.span)?;
         Ok(typed)
@@ -342,7 +343,46 @@ impl<'a> Scope<'a> {
             }
             None => {}
         }
-        Diagnostic::new(format!("unknown {what} `{name}`"))
-            .suggest(name, known.into_iter().sorted().dedup())
+        let error = Diagnostic::new(format!("unknown {what} `{name}`"));
+        match self.outer.and_then(|(names, _)| family_hint(name, &&names.values)) {
+            Some(hint) => error.help(hint),
+            None => error.suggest(name, known.into_iter().sorted().dedup()),
+        }
+    }
+}
+
+/// The scope as one expression sees it.
+struct InText<'s, 'a> {
+    scope: &'s Scope<'a>,
+    source: &'s SourceText,
+    renaming: usize,
+    /// In a property: the model's variables, whose arrays are families.
+    values: Option<&'a BTreeMap<String, Typed>>,
+}
+
+impl Resolver for InText<'_, '_> {
+    fn resolve(&mut self, reference: Reference<'_>, span: Span) -> Result<Typed> {
+        let unknown = || self.scope.unknown(reference, self.renaming).at(self.source, span);
+        self.scope.resolve(reference, self.renaming).ok_or_else(unknown)
+    }
+
+    fn constant(&mut self, name: &str) -> Result<Option<Constant>> {
+        let value = self.scope.resolve(Reference::Name(name), self.renaming);
+        Ok(value.and_then(|typed| typed.expr.as_constant()).map(Constant::Number))
+    }
+
+    fn columns(&mut self) -> Option<&mut dyn Columns> {
+        Some(self.values.as_mut()?)
+    }
+
+    fn operand(&self, reference: Reference<'_>) -> Operand {
+        match (reference, self.scope.undeclared) {
+            (Reference::Name(name) | Reference::Label(name), Some(given))
+                if self.scope.resolve(reference, self.renaming).is_none() =>
+            {
+                Operand::named(name, given.get(name), None)
+            }
+            _ => Operand::Number,
+        }
     }
 }

@@ -1,8 +1,12 @@
 //! Lowers a syntax tree to the shared expression form, and checks its types by PRISM's rules.
 
+mod columns;
+
 use statmc_expr::{
-    BinaryOp, Diagnostic, Expr, MAX_DEPTH, Result, SourceText, Span, Type, UnaryOp, too_deep,
+    Aggregate, BinaryOp, Columns, Constant, Diagnostic, Expr, Families, MAX_DEPTH, Operand, Result,
+    SourceText, Span, Type, UnaryOp, misplaced_text, too_deep,
 };
+use statmc_trace::Binder;
 
 use crate::Differences;
 use crate::ast::{Expression, Kind, Name};
@@ -84,40 +88,73 @@ pub enum Reference<'a> {
     Observation(i64),
 }
 
-/// Resolves the reference at a span to an expression. A resolver must reject cyclic definitions.
-pub type Resolver<'r> = dyn FnMut(Reference<'_>, Span) -> Result<Typed> + 'r;
+/// Supplies the names in an expression. A closure will do where they are all numbers, with no keys.
+pub trait Resolver {
+    /// Resolves the reference at a span to a number or a truth value. It must reject cyclic
+    /// definitions.
+    fn resolve(&mut self, reference: Reference<'_>, span: Span) -> Result<Typed>;
+
+    /// The value of a name that serves as a key, if it is a constant.
+    fn constant(&mut self, _name: &str) -> Result<Option<Constant>> {
+        Ok(None)
+    }
+
+    /// The names from which families are made, once they are known.
+    fn columns(&mut self) -> Option<&mut dyn Columns> {
+        None
+    }
+
+    /// What a name is, as a side of a comparison.
+    fn operand(&self, _reference: Reference<'_>) -> Operand {
+        Operand::Number
+    }
+
+    /// The source that may have columns of text, once it is known.
+    fn binder(&mut self) -> Option<&mut Binder> {
+        None
+    }
+}
+
+impl<F: FnMut(Reference<'_>, Span) -> Result<Typed>> Resolver for F {
+    fn resolve(&mut self, reference: Reference<'_>, span: Span) -> Result<Typed> {
+        self(reference, span)
+    }
+}
 
 /// Lowers an expression over one state, and folds its constants. Adds to `differences` what the
-/// expression itself holds, but not what `resolve` gives.
+/// expression itself holds, but not what `resolver` gives.
 pub fn lower(
     source: &SourceText,
     expression: &Expression,
     differences: &mut Differences,
-    resolve: &mut Resolver<'_>,
+    resolver: &mut dyn Resolver,
 ) -> Result<Typed> {
-    let lowered = Lowering { source, resolve, differences, nodes: 0 }.expression(expression)?;
+    let families = Families::default();
+    let lowered =
+        Lowering { source, resolver, differences, families, nodes: 0 }.expression(expression)?;
     if lowered.expr.depth() > MAX_DEPTH {
         return Err(too_deep(source, expression.span.start));
     }
     Ok(lowered)
 }
 
-struct Lowering<'a, 'r> {
+struct Lowering<'a> {
     source: &'a SourceText,
-    resolve: &'a mut Resolver<'r>,
+    resolver: &'a mut dyn Resolver,
+    families: Families,
     differences: &'a mut Differences,
     nodes: usize,
 }
 
 type Lowered = Result<Typed>;
 
-impl Lowering<'_, '_> {
+impl Lowering<'_> {
     fn expression(&mut self, expression: &Expression) -> Lowered {
         let span = expression.span.clone();
         match &expression.kind {
             Kind::Literal(value, kind) => Ok(Expr::Constant(*value, *kind).into()),
-            Kind::Name(name) => self.reference(Reference::Name(name), span),
-            Kind::Label(name) => self.reference(Reference::Label(name), span),
+            Kind::Name(_) | Kind::Keyed(..) | Kind::Label(_) => self.named(expression),
+            Kind::Text(_) => Err(misplaced_text(self.source, &span)),
             Kind::Observation(number) => self.reference(Reference::Observation(*number), span),
             Kind::Not(operand) => Ok(Expr::unary(UnaryOp::Not, self.boolean(operand)?).into()),
             Kind::Negate(operand) => self.unary(UnaryOp::Negate, None, operand),
@@ -126,6 +163,12 @@ impl Lowering<'_, '_> {
             }
             Kind::Implies(left, right) => self.logical(BinaryOp::Or, true, left, right),
             Kind::Iff(left, right) => self.logical(BinaryOp::Equal, false, left, right),
+            Kind::Binary(op, left, right)
+                if op.is_comparison()
+                    && let Some(test) = self.text_comparison(*op, [left, right])? =>
+            {
+                Ok(test.into())
+            }
             Kind::Binary(op @ (BinaryOp::Equal | BinaryOp::NotEqual), left, right) => {
                 let (left, right, _) = self.same_type(left, right)?;
                 op.check_digits(&left, &right).map_err(|why| self.source.error(span, why))?;
@@ -134,6 +177,7 @@ impl Lowering<'_, '_> {
             Kind::Binary(BinaryOp::Power, base, exponent) => self.power(base, exponent),
             Kind::Binary(op, left, right) => self.binary(*op, left, right),
             Kind::If(condition, then, otherwise) => self.conditional(condition, then, otherwise),
+            Kind::Call(..) if let Some(value) = self.aggregate(expression)? => Ok(value),
             Kind::Call(function, arguments) => self.call(function, arguments),
             Kind::Temporal(_) | Kind::Operator(_) | Kind::Filter(_) => {
                 Err(self.misplaced(expression))
@@ -156,7 +200,7 @@ impl Lowering<'_, '_> {
     }
 
     fn reference(&mut self, reference: Reference<'_>, span: Span) -> Lowered {
-        let resolved = (self.resolve)(reference, span.clone())?;
+        let resolved = self.resolver.resolve(reference, span.clone())?;
         self.nodes += resolved.expr.size();
         if self.nodes > MAX_NODES {
             let message =
@@ -270,6 +314,11 @@ impl Lowering<'_, '_> {
 
     fn call(&mut self, name: &Name, arguments: &[Expression]) -> Lowered {
         let error = |message| self.source.error(name.span.clone(), message);
+        if let (Some(aggregate), [only]) = (Aggregate::named(&name.text), arguments) {
+            let or_more = if is_function(&name.text) { "two arguments or more, or " } else { "" };
+            let error = error(format!("`{aggregate}` takes {or_more}a family"));
+            return Err(error.help(aggregate.hint(&self.source.excerpt(&only.span))));
+        }
         let Some(&(_, function)) = FUNCTIONS.iter().find(|(known, _)| *known == name.text) else {
             let error = error(format!("unknown function `{}`", name.text));
             return Err(error.suggest(&name.text, FUNCTIONS.map(|(known, _)| known)));

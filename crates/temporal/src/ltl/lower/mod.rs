@@ -1,13 +1,21 @@
 //! Checks the syntax tree of a rule, and lowers it to a formula.
 
+mod columns;
+
 use std::collections::HashMap;
 
-use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, SourceText, Span, UnaryOp};
+use statmc_expr::{
+    Aggregate, BinaryOp, Constants, Diagnostic, Expr, Families, Result, SourceText, Span, UnaryOp,
+    misplaced_text,
+};
+use statmc_trace::Binder;
 
+use self::columns::names_family;
 use super::ast::{Kind, Node};
 use super::formula::Formula;
 
-const FUNCTIONS: [&str; 6] = ["abs", "min", "max", "floor", "ceil", "unchanged"];
+const FUNCTIONS: [&str; 9] =
+    ["abs", "min", "max", "floor", "ceil", "unchanged", "sum", "mean", "count"];
 
 /// Names, numbered in the order of their first use.
 #[derive(Default)]
@@ -34,12 +42,40 @@ impl NameTable {
 }
 
 pub struct Lowering<'a> {
-    pub source: &'a SourceText,
-    pub variables: &'a mut NameTable,
-    pub actions: &'a mut NameTable,
+    source: &'a SourceText,
+    variables: &'a mut NameTable,
+    actions: &'a mut NameTable,
+    /// `None`, with no constants, while the source is unknown.
+    binder: Option<&'a mut Binder>,
+    constants: &'a Constants,
+    families: Families,
+    is_in_aggregate: bool,
+    is_primed: bool,
+    /// True if the rule has a text or a family, so that it must be lowered again for each source.
+    pub needs_source: bool,
 }
 
-impl Lowering<'_> {
+impl<'a> Lowering<'a> {
+    pub fn new(
+        source: &'a SourceText,
+        [variables, actions]: [&'a mut NameTable; 2],
+        binder: Option<&'a mut Binder>,
+        constants: &'a Constants,
+    ) -> Self {
+        let (families, is_in_aggregate, is_primed, needs_source) = Default::default();
+        Self {
+            source,
+            variables,
+            actions,
+            binder,
+            constants,
+            families,
+            is_in_aggregate,
+            is_primed,
+            needs_source,
+        }
+    }
+
     pub fn formula(&mut self, node: &Node) -> Result<Formula> {
         match &node.kind {
             Kind::Truth(truth) => Ok(Formula::Constant(*truth)),
@@ -49,7 +85,13 @@ impl Lowering<'_> {
             Kind::Compare(relations) => self.chain(relations, &node.operands),
             Kind::In => self.membership(&node.operands[0], &node.operands[1..]),
             Kind::Call(name) if name == "unchanged" => self.unchanged(&node.operands),
-            Kind::Number(_) | Kind::Action | Kind::Call(_) | Kind::Negate | Kind::Arithmetic(_) => {
+            Kind::Number(_)
+            | Kind::Text(_)
+            | Kind::Action
+            | Kind::Call(_)
+            | Kind::PrimedCall(_)
+            | Kind::Negate
+            | Kind::Arithmetic(_) => {
                 self.term(node)?;
                 Err(self.error(node, "expected a condition, but this is a number"))
             }
@@ -70,6 +112,7 @@ impl Lowering<'_> {
         let named = match (&left.kind, &right.kind) {
             (Kind::Action, _) => right,
             (_, Kind::Action) => left,
+            _ if let Some(test) = self.text_comparison(left, relation, right)? => return Ok(test),
             _ => return Ok(Formula::compare(self.term(left)?, relation, self.term(right)?)),
         };
         let fired = Formula::Action(vec![self.action(named)?]);
@@ -85,10 +128,13 @@ impl Lowering<'_> {
             let actions = members.iter().map(|member| self.action(member));
             return Ok(Formula::Action(actions.collect::<Result<_>>()?));
         }
+        if let Some(test) = self.text_set(subject, members)? {
+            return Ok(test);
+        }
         let term = self.term(subject)?;
         let values = members.iter().map(|member| {
             let value = self.term(member)?.as_constant();
-            value.ok_or_else(|| self.error(member, "a set holds only numbers"))
+            value.ok_or_else(|| self.error(member, "a set holds only numbers, or only texts"))
         });
         let values: Vec<f64> = values.collect::<Result<_>>()?;
         Ok(match term.as_constant() {
@@ -98,19 +144,15 @@ impl Lowering<'_> {
     }
 
     fn unchanged(&mut self, operands: &[Node]) -> Result<Formula> {
-        let stays = operands.iter().map(|operand| match &operand.kind {
-            Kind::Name(name) => {
-                let id = self.variables.number(name, self.source, &operand.span);
-                Ok(Formula::Compare(Expr::local(id), BinaryOp::Equal, Expr::observed(id)))
-            }
-            _ => Err(self.error(operand, "`unchanged` takes the names of variables")),
-        });
+        let stays = operands.iter().map(|operand| self.stays(operand));
         Ok(Formula::all(stays.collect::<Result<_>>()?))
     }
 
     fn action(&mut self, node: &Node) -> Result<usize> {
         match &node.kind {
-            Kind::Name(name) => Ok(self.actions.number(name, self.source, &node.span)),
+            Kind::Name(name) | Kind::Text(name) => {
+                Ok(self.actions.number(name, self.source, &node.span))
+            }
             _ => Err(self
                 .error(node, "expected the name of an action")
                 .help("put an unusual name in double quotes")),
@@ -121,18 +163,23 @@ impl Lowering<'_> {
         let term = match &node.kind {
             Kind::Number(number) => Expr::real(*number),
             Kind::Truth(truth) => Expr::real(f64::from(*truth)),
-            Kind::Name(name) => {
-                Expr::observed(self.variables.number(name, self.source, &node.span))
-            }
-            Kind::Primed(name) => Expr::local(self.variables.number(name, self.source, &node.span)),
+            Kind::Name(_) | Kind::Primed(_) => self.variable(node)?,
+            Kind::Text(_) => return Err(misplaced_text(self.source, &node.span)),
             Kind::Negate => Expr::unary(UnaryOp::Negate, self.term(&node.operands[0])?),
             Kind::Arithmetic(op) => {
                 Expr::binary(*op, self.term(&node.operands[0])?, self.term(&node.operands[1])?)
             }
             Kind::Call(name) => self.call(name, node)?,
+            Kind::PrimedCall(name) => {
+                let was_primed = std::mem::replace(&mut self.is_primed, true);
+                let value = self.call(name, node)?;
+                self.is_primed = was_primed;
+                value
+            }
             Kind::Action => {
                 return Err(self.error(node, "`action` must be compared with a name"));
             }
+            _ if self.is_in_aggregate => self.member_condition(node)?,
             _ => return Err(self.error(node, "expected a number, but this is a condition")),
         };
         match term.as_constant() {
@@ -150,6 +197,18 @@ impl Lowering<'_> {
             ("ceil", [operand]) => Expr::unary(UnaryOp::Ceil, self.term(operand)?),
             ("min", [a, b]) => Expr::binary(BinaryOp::Min, self.term(a)?, self.term(b)?),
             ("max", [a, b]) => Expr::binary(BinaryOp::Max, self.term(a)?, self.term(b)?),
+            (_, [argument]) if let Some(aggregate) = Aggregate::named(name) => {
+                if !names_family(argument) {
+                    let or_two =
+                        if matches!(name, "min" | "max") { "two numbers, or " } else { "" };
+                    let error = self.error(node, &format!("`{name}` takes {or_two}a family"));
+                    return Err(error.help(aggregate.hint(&self.source.excerpt(&argument.span))));
+                }
+                self.aggregate(aggregate, node, argument)?
+            }
+            ("sum" | "mean" | "count", _) => {
+                return Err(self.error(node, &format!("`{name}` takes one argument")));
+            }
             ("min" | "max", _) => {
                 return Err(self.error(node, &format!("`{name}` takes two numbers")));
             }
