@@ -83,6 +83,15 @@ fn measures_compare_text_in_every_spelling() {
 }
 
 #[test]
+fn a_constant_or_the_column_of_a_group_is_compared_with_text() {
+    let log = Log::new("policy,time,x\nfifo,0,1\nfifo,1,2\nlifo,0,5\nlifo,1,7\n");
+    assert_eq!(log.values("--group-by policy --measure", "LAST(x*(policy='fifo'))"), [2.0, 0.0]);
+    assert_eq!(log.values("--group-by policy --measure", "P(policy='lifo')"), [0.0, 1.0]);
+    let weighted = "MAX(term)*if(r='a', 1, 2)";
+    assert_eq!(Log::new(ROLES).values("--const r=[a,b] --measure", weighted), [3.0, 6.0]);
+}
+
+#[test]
 fn text_is_never_used_as_a_number() {
     let log = Log::new(ROLES);
     for (flag, query, cause) in [

@@ -106,7 +106,18 @@ impl Names<'_> {
     ) -> Result<Option<Expr>> {
         let [on_left, on_right] =
             if lookup == Lookup::Guard { [Lookup::Path, Lookup::State] } else { [lookup; 2] };
-        let (first, second) = (self.operand(left, on_left)?, self.operand(right, on_right)?);
+        let (mut first, mut second) =
+            (self.operand(left, on_left)?, self.operand(right, on_right)?);
+        // A constant may prove to be a column too, as that of `--group-by` does. So the range that
+        // is stated before the source is known must not rest on its text.
+        if let (Operand::Text(_), Operand::Text(_), Stage::Unbound) =
+            (&first.0, &second.0, &self.stage)
+            && lookup != Lookup::Constant
+            && let Some((operand, Some(column))) =
+                [&mut first, &mut second].into_iter().find(|side| side.1.is_some())
+        {
+            *operand = Operand::Column(column.name.clone());
+        }
         let binder = match &mut self.stage {
             Stage::Bound(binder) if lookup != Lookup::Constant => Some(&mut **binder),
             _ => None,
