@@ -1,5 +1,7 @@
 //! The content of reports and plots. `tests/browser` tests how the page looks.
 
+mod figures;
+
 use crate::support::Scratch;
 
 const QUEUE: &str = "--measure 'mean=E(MEAN(queue))' --horizon 20 --runs 50";

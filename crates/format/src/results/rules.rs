@@ -1,6 +1,10 @@
 //! The verdicts of rules and the witnesses of violations, as in `docs/reference/json.md`.
 
+use std::collections::HashMap;
+
+use serde::de::{Error, IgnoredAny};
 use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
 use statmc_expr::Constant;
 use statmc_stats::Verdict;
 
@@ -89,14 +93,20 @@ impl WitnessRow {
 pub fn deserialize_without_rules<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<Vec<QueryResult>, D::Error> {
-    let entries = Vec::<serde_json::Value>::deserialize(deserializer)?;
-    let results = entries.into_iter().filter(|entry| entry.get("formula").is_none());
-    let read = |entry: serde_json::Value| {
-        let mut result = QueryResult::deserialize(&entry).map_err(serde::de::Error::custom)?;
-        if entry.get("bound").is_none() {
+    // A `Value` sorts the keys of an object, and the order of the constants is that of the columns of
+    // `samples.csv`. So each result is read from its text.
+    let mut results = Vec::new();
+    for text in Vec::<Box<RawValue>>::deserialize(deserializer)? {
+        let fields: HashMap<String, IgnoredAny> =
+            serde_json::from_str(text.get()).map_err(D::Error::custom)?;
+        if fields.contains_key("formula") {
+            continue;
+        }
+        let mut result: QueryResult = serde_json::from_str(text.get()).map_err(D::Error::custom)?;
+        if !fields.contains_key("bound") {
             result.recognise_bound();
         }
-        Ok(result)
-    };
-    results.map(read).collect()
+        results.push(result);
+    }
+    Ok(results)
 }
