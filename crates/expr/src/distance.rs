@@ -53,7 +53,7 @@ impl Expr {
         }
     }
 
-    fn is_condition(&self) -> bool {
+    pub(crate) fn is_condition(&self) -> bool {
         self.value_type() == Type::Bool || matches!(self, Self::If(..))
     }
 }

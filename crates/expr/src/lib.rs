@@ -8,6 +8,7 @@ mod distance;
 mod evaluate;
 mod expression;
 mod family;
+pub mod fast_path;
 mod graph;
 mod linear;
 mod logic;
@@ -31,7 +32,8 @@ pub use family::{Aggregate, Column, Families};
 pub use graph::distances_to;
 pub use linear::{Linear, LinearValue, LinearWalk};
 pub use logic::{
-    Caption, Logic, LongRun, LongRunMethod, Question, StateFunction, Subject, Weighting,
+    Caption, DistanceCheck, Logic, LongRun, LongRunMethod, Question, StateFunction, Subject,
+    Weighting,
 };
 pub use nesting::{Nesting, too_deep};
 pub use statmc_trace::ErrorKind;

@@ -4,8 +4,9 @@
 //! answers, and becomes one result. Several questions may share a query.
 
 use statmc_stats::{Range, Relation, Settings, Statistic};
-use statmc_trace::{Binder, Event, Monitor, Probe, Schema};
+use statmc_trace::{Binder, Event, Goal, Monitor, Probe, Schema};
 
+use crate::fast_path::{Builder, Symbol};
 use crate::{Constant, Corrections, Diagnostic, Result};
 
 /// A parsed and checked file or flag of some query language, with its constants filled in.
@@ -19,6 +20,15 @@ pub trait Logic: Send + Sync {
 
     /// Resolves the remaining names against a source.
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>>;
+
+    /// Writes the [fast path](crate::fast_path) of the monitor that the same binder gave. Its cells
+    /// are those of [`Monitor::save_cells`].
+    ///
+    /// With a `goal`, the fast path must also pass [`Monitor::distance`] after the event, with
+    /// disjuncts that are not scaled, to the function beside the goal.
+    fn fast_path(&self, _binder: &mut Binder, code: &Builder, _goal: Option<DistanceCheck<'_>>) {
+        code.decline();
+    }
 
     /// Resolves the names of one [`LongRun::function`] against a source.
     fn state_function(
@@ -64,6 +74,9 @@ pub trait Logic: Send + Sync {
     /// The names that are left for the source to supply.
     fn open_names(&self) -> Vec<String>;
 }
+
+/// A goal, and the function that checks the distance from it.
+pub type DistanceCheck<'a> = (Goal, &'a dyn Fn(Symbol<'_>));
 
 /// A statistic that the user asked for. It becomes one result.
 #[derive(Debug, Clone, PartialEq)]
@@ -186,6 +199,9 @@ pub trait StateFunction: dyn_clone::DynClone + Send {
     fn impulse(&mut self, _event: &Event<'_>) -> Result<f64, String> {
         Ok(0.0)
     }
+
+    /// What `read` and `impulse` give, in a [fast path](crate::fast_path).
+    fn fast_path<'b>(&self, code: &'b Builder) -> [Symbol<'b>; 2];
 }
 
 dyn_clone::clone_trait_object!(StateFunction);

@@ -36,7 +36,7 @@ pub use sim::engine::Options;
 pub use sim::engine::choice::{Choice, Chooser, Policy};
 pub use sim::engine::decisions::Decisions;
 pub use sim::engine::error::Failure;
-pub use sim::simulator::{Simulator, Step};
+pub use sim::simulator::{Simulator, Skipped, Step};
 
 /// True if this build can compile models to native code. Otherwise it interprets them, which is
 /// far slower.

@@ -2,16 +2,17 @@
 
 use std::collections::HashMap;
 
+use statmc_expr::fast_path::Builder;
 use statmc_expr::{
-    Constants, Diagnostic, Logic, LongRun, Question, Result, SourceText, StateFunction, Subject,
-    is_text_column,
+    Constants, Diagnostic, DistanceCheck, Logic, LongRun, Question, Result, SourceText,
+    StateFunction, Subject, is_text_column,
 };
 use statmc_stats::{Range, Sample, Statistic};
 use statmc_trace::{Binder, Monitor, Observation, Schema};
 
 use crate::code::{Clause, Location, Read, RoutineId};
 use crate::compile::{Compiled, QuestionSpec, compile, result_range};
-use crate::run::{BoundClauses, BoundStateFunction, ClauseMonitor, built_in};
+use crate::run::{BoundClauses, BoundStateFunction, ClauseMonitor, Writer, built_in};
 use crate::syntax::Files;
 use crate::{Import, Numbering, Options};
 
@@ -167,6 +168,13 @@ impl Logic for Program {
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
         Ok(Box::new(ClauseMonitor::new(self.bind(None, binder)?)))
+    }
+
+    fn fast_path(&self, binder: &mut Binder, code: &Builder, goal: Option<DistanceCheck<'_>>) {
+        match self.bind(None, binder) {
+            Ok(bound) => Writer { bound: &bound, code }.clauses(goal),
+            Err(_) => code.decline(),
+        }
     }
 
     fn state_function(

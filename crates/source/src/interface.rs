@@ -4,8 +4,9 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use statmc_expr::fast_path::FastPath;
 use statmc_expr::{Constants, Corrections, Diagnostic, Result};
-use statmc_model::{Choice, Policy};
+use statmc_model::{Choice, Policy, Skipped};
 use statmc_protocol::read::Decimal;
 use statmc_stats::StoppedSample;
 use statmc_trace::{ActionId, Binder, End, Event, NameWatch, Probe, Schema, VariableId};
@@ -121,6 +122,11 @@ pub trait Source: Details {
         ))
     }
 
+    /// The interface for running the monitors' fast path, if the source can compile one.
+    fn fast_paths(&mut self) -> Option<&mut dyn FastPaths> {
+        None
+    }
+
     /// Sets whether a model signals the end of a run that is trapped in a cycle. If this is
     /// switched off after such an end, the run continues. Returns the previous setting.
     fn report_traps(&mut self, _report: bool) -> bool {
@@ -206,6 +212,16 @@ pub trait Choices {
     /// Answers [`Signal::Choose`] as the scheduler with this number does. `is_first` is true for the
     /// first choice since the run began or was restored.
     fn schedule(&mut self, _scheduler: u64, _count: u64, _is_first: bool) {}
+}
+
+/// Runs the monitors' [fast path](statmc_expr::fast_path) within the source's own step loop.
+pub trait FastPaths {
+    /// As [`Source::bind`], and compiles the fast path.
+    fn bind_with(&mut self, binder: &Binder, fast_path: FastPath) -> Result<()>;
+
+    /// As [`Source::next`], but first lets the fast path read up to `max_events` events. The run
+    /// must have signalled its initial state.
+    fn skip(&mut self, cells: &mut [f64], max_events: u64) -> (Skipped, Result<Signal, RunError>);
 }
 
 /// Saves and restores states of the current run, in numbered slots.

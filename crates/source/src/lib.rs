@@ -29,7 +29,8 @@ pub use self::choices::ChoiceResolver;
 pub use self::error::RunError;
 pub use self::in_process::InProcess;
 pub use self::interface::{
-    Choices, Chooser, Details, EndReason, LoadedSource, RunOptions, Signal, Snapshots, Source,
+    Choices, Chooser, Details, EndReason, FastPaths, LoadedSource, RunOptions, Signal, Snapshots,
+    Source,
 };
 pub use self::loaded_model::{LoadedModel, NONDETERMINISM_HELP, load_model, read_model};
 pub use self::simulator::{Capabilities, doctor, served_function};

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use statmc_expr::fast_path::FastPath;
 use statmc_expr::{Corrections, Diagnostic, Result};
-use statmc_model::{Simulator, Step};
+use statmc_model::{Simulator, Skipped, Step};
 use statmc_trace::{ActionId, Binder, Event, Probe, Schema};
 
 use crate::error::RunError;
 use crate::interface::{
-    Choices, Details, EndReason, LoadedSource, RunOptions, SharedChooser, Signal, Snapshots,
-    Source, no_probe,
+    Choices, Details, EndReason, FastPaths, LoadedSource, RunOptions, SharedChooser, Signal,
+    Snapshots, Source, no_probe,
 };
 use crate::loaded_model::LoadedModel;
 use crate::seed::Run;
@@ -57,6 +58,23 @@ impl LoadedSource for Arc<LoadedModel> {
     }
 }
 
+impl ModelSource {
+    fn compile(&mut self, binder: &Binder, fast_path: Option<FastPath>) -> Result<()> {
+        self.loaded.start(self.options.initial_state)?;
+        self.simulator = Some(self.loaded.simulator(binder, fast_path)?);
+        self.saved.clear();
+        Ok(())
+    }
+}
+
+#[inline]
+fn signal_of(step: Step<'_>) -> Signal {
+    match step {
+        Step::Event(_) => Signal::Event,
+        Step::End(end) => Signal::End(end, EndReason::Stated),
+    }
+}
+
 impl Source for ModelSource {
     fn begin(&mut self, run: Run, options: RunOptions) -> Result<bool, RunError> {
         (self.seed, self.options) = (Some(run.seed), options);
@@ -68,10 +86,7 @@ impl Source for ModelSource {
     }
 
     fn bind(&mut self, binder: &Binder) -> Result<()> {
-        self.loaded.start(self.options.initial_state)?;
-        self.simulator = Some(self.loaded.simulator(binder)?);
-        self.saved.clear();
-        Ok(())
+        self.compile(binder, None)
     }
 
     #[inline]
@@ -93,10 +108,7 @@ impl Source for ModelSource {
                 simulator.advance(Some(&mut |choice| chooser.borrow_mut().choose(choice)))
             }
         };
-        Ok(match step? {
-            Step::Event(_) => Signal::Event,
-            Step::End(end) => Signal::End(end, EndReason::Stated),
-        })
+        Ok(signal_of(step?))
     }
 
     #[inline]
@@ -109,12 +121,31 @@ impl Source for ModelSource {
         Some(self)
     }
 
+    fn fast_paths(&mut self) -> Option<&mut dyn FastPaths> {
+        (!self.loaded.spec.options.interpret).then_some(self)
+    }
+
     fn report_traps(&mut self, report: bool) -> bool {
         std::mem::replace(&mut self.reports_traps, report)
     }
 
     fn snapshots(&mut self) -> Result<&mut dyn Snapshots> {
         Ok(self)
+    }
+}
+
+impl FastPaths for ModelSource {
+    fn bind_with(&mut self, binder: &Binder, fast_path: FastPath) -> Result<()> {
+        self.compile(binder, Some(fast_path))
+    }
+
+    fn skip(&mut self, cells: &mut [f64], max_events: u64) -> (Skipped, Result<Signal, RunError>) {
+        let Some(simulator) = self.simulator.as_mut().filter(|_| self.chooser.is_none()) else {
+            return (Skipped::default(), self.next(1));
+        };
+        simulator.report_traps(self.reports_traps);
+        let (skipped, step) = simulator.skip(cells, max_events);
+        (skipped, step.map(signal_of).map_err(RunError::from))
     }
 }
 

@@ -3,12 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use statmc_expr::{Diagnostic, Result};
+use statmc_expr::fast_path::Builder;
+use statmc_expr::{Diagnostic, DistanceCheck, Result};
 use statmc_trace::{Binder, DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
+use crate::checker::fast_path::{self, cell};
 use crate::checker::{CheckError, CheckResult, OnDemand, PathChecker};
 use crate::distance::Distances;
 use crate::formula::Formula;
+
+const PATH_CELLS: usize = 1 + cell::COUNT;
 
 #[derive(Clone)]
 pub struct PathMonitor {
@@ -42,6 +46,27 @@ impl PathMonitor {
         let all: Vec<_> = all.into_iter().map(PathChecker::new).collect();
         let checkers = Checkers { verdicts: vec![f64::NAN; all.len()], all };
         Ok(Self { queries: queries.into(), checkers, on_demand: OnDemand::new(binder), distances })
+    }
+
+    /// Each path formula has a cell that is 1 while it is undecided, and then its checker's cells.
+    pub fn write_fast_path(&self, code: &Builder, goal: Option<DistanceCheck<'_>>) {
+        let checkers = &self.checkers.all;
+        let first = code.reserve(checkers.len() * PATH_CELLS);
+        for (checker, flag) in checkers.iter().zip((first..).step_by(PATH_CELLS)) {
+            let is_undecided =
+                if checkers.len() == 1 { code.constant(1.0) } else { code.get(flag) };
+            code.when(is_undecided, || match checker {
+                PathChecker::Nested(checker) => checker.write_fast_path(code, flag + 1),
+                PathChecker::SingleUntil(_) => code.decline(),
+            });
+        }
+        let Some((goal, check)) = goal else { return };
+        match goal.value.map(|value| &checkers[self.queries[goal.query].start + value]) {
+            Some(PathChecker::Nested(checker)) => {
+                check(fast_path::distance(checker.formula(), code))
+            }
+            _ => code.decline(),
+        }
     }
 }
 
@@ -104,6 +129,27 @@ impl Monitor for PathMonitor {
 
     fn end(&mut self, end: End, _probe: &mut dyn Probe, recorder: &mut Recorder) {
         self.checkers.advance(&self.queries, recorder, |checker| checker.end(end));
+    }
+
+    fn save_cells(&mut self, cells: &mut [f64], recorder: &Recorder) -> bool {
+        let Checkers { all, verdicts } = &self.checkers;
+        self.queries.iter().enumerate().all(|(query, paths)| {
+            paths.clone().all(|path| {
+                let own = &mut cells[path * PATH_CELLS..][..PATH_CELLS];
+                let is_undecided = recorder.is_open(query) && verdicts[path].is_nan();
+                own[0] = f64::from(is_undecided);
+                !is_undecided
+                    || matches!(&all[path], PathChecker::Nested(it) if it.save(&mut own[1..]))
+            })
+        })
+    }
+
+    fn load_cells(&mut self, cells: &[f64], _: f64, recorder: &Recorder) {
+        for (checker, own) in self.checkers.all.iter_mut().zip(cells.chunks(PATH_CELLS)) {
+            if let (PathChecker::Nested(checker), 1.0) = (checker, own[0]) {
+                checker.load(&own[1..], recorder.steps());
+            }
+        }
     }
 
     fn rows_until_probe(&self) -> u64 {

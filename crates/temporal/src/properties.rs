@@ -1,9 +1,10 @@
 //! Implements [`Logic`] for a list of PCTL or CSL properties.
 
+use statmc_expr::fast_path::Builder;
 use statmc_expr::property::Direction;
 use statmc_expr::{
-    Constants, Corrections, Diagnostic, Expr, Logic, LongRun, Question, Result, Slot, SourceText,
-    StateFunction, Subject,
+    Constants, Corrections, Diagnostic, DistanceCheck, Expr, Logic, LongRun, Question, Result,
+    Slot, SourceText, StateFunction, Subject,
 };
 use statmc_stats::Range;
 use statmc_trace::{Binder, Monitor, Observation, Schema};
@@ -170,6 +171,14 @@ impl Logic for Properties {
         let time = Observation::Name("time".to_owned());
         binder.observe(&time);
         Ok(Box::new(OnDemandTime::new(monitor, in_time, self.query_count(), time)))
+    }
+
+    fn fast_path(&self, binder: &mut Binder, code: &Builder, goal: Option<DistanceCheck<'_>>) {
+        let schema = binder.schema().clone();
+        match self.bind_paths(binder, &schema) {
+            Ok(monitor) => monitor.write_fast_path(code, goal),
+            Err(_) => code.decline(),
+        }
     }
 
     fn state_function(

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use statmc_expr::fast_path::{Builder, Symbol};
 use statmc_expr::{Expr, Slot, StateFunction};
 use statmc_trace::{Binder, Event, Probe, VariableId};
 
@@ -48,5 +49,10 @@ impl StateFunction for BoundStateFunction {
             }
             CheckError::Failed(reason) => reason,
         })
+    }
+
+    fn fast_path<'b>(&self, code: &'b Builder) -> [Symbol<'b>; 2] {
+        let column = |(Slot::Observed(column) | Slot::Local(column))| code.column(column);
+        [code.evaluate(&self.value, &column), code.constant(0.0)]
     }
 }

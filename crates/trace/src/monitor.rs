@@ -74,6 +74,16 @@ pub trait Monitor: dyn_clone::DynClone + Send {
         Needs::default()
     }
 
+    /// Copies the state after the last event to the cells of the monitor's fast path. Gives false if
+    /// the fast path cannot go on from this state.
+    fn save_cells(&mut self, _cells: &mut [f64], _recorder: &Recorder) -> bool {
+        false
+    }
+
+    /// Takes the state back from the cells, after the fast path has read at least one event. The
+    /// recorder has counted those events, and `time` is that of the last.
+    fn load_cells(&mut self, _cells: &[f64], _time: f64, _recorder: &Recorder) {}
+
     /// How many rows the source may print before it must pause for the probe: 1 if the very next
     /// row may need the probe. Called only if some observation was bound on demand.
     fn rows_until_probe(&self) -> u64 {

@@ -255,6 +255,11 @@ impl Recorder {
         self.steps += 1;
     }
 
+    /// Counts the events that the monitors' fast path has read.
+    pub fn count_steps(&mut self, steps: u64) {
+        self.steps += steps;
+    }
+
     #[inline]
     pub fn open_count(&self) -> usize {
         self.open_count

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use statmc_expr::fast_path::FastPath;
 use statmc_expr::{Expr, Result};
 use statmc_trace::{ActionId, Binder, End, Event};
 
@@ -15,13 +16,21 @@ use crate::sim::engine::error::Failure;
 use crate::sim::engine::flow::{DelayScan, Moment};
 use crate::sim::engine::state::State;
 use crate::sim::engine::{Engine, Executable, Limits, Options, Stop};
-use crate::sim::plan::Instrumentation;
+use crate::sim::plan::{Instrumentation, Monitors};
 
 #[derive(Debug, Clone, Copy)]
 pub enum Step<'a> {
     Event(Event<'a>),
     /// Only [`End::Closed`] or [`End::Trapped`].
     End(End),
+}
+
+/// The events that the monitors' fast path has read.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Skipped {
+    pub events: u64,
+    /// The time of the last of them.
+    pub time: f64,
 }
 
 /// What is known of whether the run is confined to a bottom strongly connected component.
@@ -58,10 +67,25 @@ impl Model {
     /// A simulator that computes the columns of [`Model::schema`] that the binder has bound. It
     /// starts in initial state 0, refuses nondeterminism and reports no traps, until told otherwise.
     pub fn simulator(&self, binder: &Binder, options: &Options) -> Result<Simulator> {
+        self.simulator_with(binder, None, options)
+    }
+
+    /// As [`simulator`](Self::simulator), with a fast path for [`Simulator::skip`].
+    pub fn simulator_with(
+        &self,
+        binder: &Binder,
+        fast_path: Option<FastPath>,
+        options: &Options,
+    ) -> Result<Simulator> {
         let bound = self.columns().iter().enumerate().filter(|&(id, _)| binder.is_used(id));
         let columns: Arc<[_]> = bound.map(|(id, column)| (id, column.clone())).collect();
         let observed = columns.iter().map(|(_, value)| value.clone()).collect();
-        let instrumentation = Instrumentation { observed, ..Instrumentation::default() };
+        let is_constant_between_steps =
+            !columns.iter().any(|(_, value)| self.network().reads_flowing(value));
+        let monitors = fast_path
+            .filter(|_| is_constant_between_steps)
+            .map(|fast_path| Monitors { columns: columns.to_vec(), fast_path });
+        let instrumentation = Instrumentation { observed, monitors, ..Instrumentation::default() };
         let executable = Executable::new(self.network(), instrumentation, options)?;
         let mut state = State::new(Stream::new(options.generator));
         state.start(self.initial_cells(0)?, 0);
@@ -178,7 +202,46 @@ impl Simulator {
         }
         let limits = Limits { steps: 0, horizon: f64::INFINITY, stop_if_absorbed: true };
         let resolver = chooser.map_or(Resolver::Default, Resolver::Chooser);
-        match self.engine.advance(&mut self.state, &limits, resolver)? {
+        let stop = self.engine.advance(&mut self.state, &limits, resolver)?;
+        self.step_after(stop)
+    }
+
+    /// As [`advance`](Self::advance) without a chooser, but first lets the fast path read as many
+    /// events as it accepts, up to `max_events`.
+    #[inline]
+    pub fn skip(
+        &mut self,
+        monitor_cells: &mut [f64],
+        max_events: u64,
+    ) -> (Skipped, Result<Step<'_>, Failure>) {
+        let before = self.state.steps;
+        let last = match self.trap {
+            _ if !self.reports_traps => u64::MAX,
+            Trap::Unknown { next_search } => next_search,
+            _ => 0,
+        };
+        let limits = Limits {
+            steps: last.min(before + max_events + 1),
+            horizon: f64::INFINITY,
+            stop_if_absorbed: !matches!(self.trap, Trap::Found(End::Closed)),
+        };
+        let Some((stop, time)) =
+            self.engine.advance_with_monitors(&mut self.state, monitor_cells, limits)
+        else {
+            return (Skipped::default(), self.advance(None));
+        };
+        let events = self.state.steps - before - u64::from(stop != Stop::Deadlock);
+        if stop == Stop::Deadlock
+            && let Err(why) = self.observe()
+        {
+            return (Skipped { events, time }, Err(why.into()));
+        }
+        (Skipped { events, time }, self.step_after(stop))
+    }
+
+    #[inline]
+    fn step_after(&mut self, stop: Stop) -> Result<Step<'_>, Failure> {
+        match stop {
             Stop::Deadlock => return Ok(Step::End(End::Closed)),
             Stop::Absorbed => self.trap = Trap::Found(End::Closed),
             Stop::Paused | Stop::Horizon => {}
@@ -238,7 +301,8 @@ impl Simulator {
                 }
             };
             self.values[*id] = match read {
-                Ok(value) if !value.is_nan() => value,
+                // Compiled code computes with integers, which have no -0.
+                Ok(value) if !value.is_nan() => value + 0.0,
                 _ => return Err(self.explain_column(*id, read.err())),
             };
         }

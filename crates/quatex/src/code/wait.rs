@@ -7,6 +7,7 @@
 
 use std::cmp::Ordering;
 
+use statmc_expr::fast_path::{Builder, Symbol};
 use statmc_expr::{BinaryOp, Expr, Scope, Slices, Slot, UnaryOp};
 
 use super::{Body, Code, Read, RoutineId};
@@ -75,6 +76,20 @@ impl Wait {
         })
     }
 
+    /// Declines an event of a fast path, unless the clock is below every key and the continuations
+    /// keep waiting.
+    pub fn require_waiting<'b>(
+        &self,
+        code: &'b Builder,
+        lowest_key: Symbol<'b>,
+        read: &dyn Fn(Slot) -> Symbol<'b>,
+    ) {
+        if let Some(clock) = self.clock() {
+            code.require(code.evaluate(clock, read).less(lowest_key));
+        }
+        code.require(self.test.below_keys(code, read));
+    }
+
     /// The first step, from `from` on, at which a continuation with this key might stop waiting.
     /// Infinite if it waits for ever. `scope` supplies the values that are the same at all those
     /// steps.
@@ -125,6 +140,23 @@ impl Test {
         match (&then, &otherwise) {
             (Self::Known(false), Self::Known(false)) => then,
             _ => Self::If(Box::new([test, then, otherwise])),
+        }
+    }
+
+    /// The test's value in a fast path, where the clock is below every key.
+    fn below_keys<'b>(&self, code: &'b Builder, read: &dyn Fn(Slot) -> Symbol<'b>) -> Symbol<'b> {
+        match self {
+            Self::Known(truth) => code.constant(f64::from(*truth)),
+            Self::Shared(condition) => code.holds(condition, read),
+            Self::Keyed(relation) => code.constant(relation.apply(-1.0, 0.0)),
+            Self::PerContinuation => {
+                code.decline();
+                code.constant(0.0)
+            }
+            Self::If(parts) => {
+                let of = |part: usize| [parts[part].below_keys(code, read)];
+                code.choose(of(0)[0], || of(1), || of(2))[0]
+            }
         }
     }
 

@@ -3,14 +3,14 @@
 use statmc_expr::{Expr, Slot};
 use statmc_trace::DisjunctDistances;
 
-use super::binding::built_in;
+use super::binding::{BoundClauses, built_in};
 use super::continuation::Continuation;
 use super::state::{Frame, State};
 use crate::code::{Body, Call, Read, RoutineId};
 
 /// Calls that are nested deeper, or have more arguments, count as infinitely far.
-const MAX_CALL_DEPTH: usize = 4;
-const MAX_ARGUMENTS: usize = 16;
+pub const MAX_CALL_DEPTH: usize = 4;
+pub const MAX_ARGUMENTS: usize = 16;
 
 /// The minimum, over the branches that lead to a non-zero value, of the summed distances of the
 /// conditions along the branch.
@@ -54,16 +54,7 @@ impl Walk<'_, '_> {
     /// The distance of a condition from the value `wanted`. It is 0 if the condition reads only
     /// built-ins, because time passes and runs end without bringing the rare event any closer.
     fn condition(&mut self, condition: &Expr, wanted: bool, arguments: &[f64]) -> f64 {
-        let bound = self.state.bound;
-        let (mut reads, mut clocks) = (0, 0);
-        condition.for_each_slot(&mut |slot| {
-            let Slot::Observed(read) = slot else { return };
-            reads += 1;
-            if let Read::Fixed(observation) = &bound.code.reads[read].0 {
-                clocks += usize::from(built_in(observation, bound.numbering).is_some());
-            }
-        });
-        if reads > 0 && reads == clocks {
+        if reads_only_built_ins(condition, self.state.bound) {
             return 0.0;
         }
         condition.distance(wanted, &mut Frame { state: self.state, arguments }, self.disjuncts)
@@ -86,4 +77,16 @@ impl Walk<'_, '_> {
         self.depth -= 1;
         distance
     }
+}
+
+pub fn reads_only_built_ins(condition: &Expr, bound: &BoundClauses) -> bool {
+    let (mut reads, mut built_ins) = (0, 0);
+    condition.for_each_slot(&mut |slot| {
+        let Slot::Observed(read) = slot else { return };
+        reads += 1;
+        if let Read::Fixed(observation) = &bound.code.reads[read].0 {
+            built_ins += usize::from(built_in(observation, bound.numbering).is_some());
+        }
+    });
+    reads > 0 && reads == built_ins
 }

@@ -5,12 +5,15 @@
 //! `deadlock` is evaluated as if the run continues. Its outcome is provisional until the next row
 //! confirms that. If the run ends instead, the clause is rolled back and evaluated again.
 
+mod cells;
+
 use std::sync::Arc;
 
 use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
 use super::binding::BoundClauses;
 use super::continuation::{Answer, Continuation, Evaluator};
+use super::fast_path::Cells;
 use super::state::{Future, FutureRows, Progress, Replies, State};
 use super::wait_queues::WaitQueues;
 use super::{closed_run, distance};
@@ -18,6 +21,7 @@ use super::{closed_run, distance};
 #[derive(Clone)]
 pub struct ClauseMonitor {
     bound: Arc<BoundClauses>,
+    cells: Arc<Cells>,
     /// The values of the last row.
     columns: Vec<f64>,
     progress: Progress,
@@ -57,7 +61,8 @@ impl ClauseMonitor {
         };
         let progress = Progress { steps: 0, time: 0.0, future: Future::Unknown };
         let replies = Replies::new(&bound);
-        Self { bound: Arc::new(bound), columns: Vec::new(), progress, replies, open }
+        let cells = Arc::new(Cells::new(&bound));
+        Self { bound: Arc::new(bound), cells, columns: Vec::new(), progress, replies, open }
     }
 
     #[inline]
@@ -168,6 +173,14 @@ impl Monitor for ClauseMonitor {
                     .record(query, recorder);
             }
         }
+    }
+
+    fn save_cells(&mut self, cells: &mut [f64], recorder: &Recorder) -> bool {
+        self.save(cells, recorder)
+    }
+
+    fn load_cells(&mut self, cells: &[f64], time: f64, recorder: &Recorder) {
+        self.load(cells, time, recorder);
     }
 
     fn rows_until_probe(&self) -> u64 {

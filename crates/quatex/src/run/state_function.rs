@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use statmc_expr::fast_path::{Builder, Symbol};
 use statmc_expr::{Result, StateFunction};
 use statmc_trace::{Event, Probe};
 
 use super::binding::{Access, BoundClauses, BuiltIn};
 use super::continuation::{Answer, Continuation, Evaluator};
+use super::fast_path::Writer;
 use super::state::{Future, Progress, Replies, State};
 
 #[derive(Clone)]
@@ -62,5 +64,9 @@ impl StateFunction for BoundStateFunction {
                 Err(format!("{} is not a function of one state", self.continuation.describe(bound)))
             }
         }
+    }
+
+    fn fast_path<'b>(&self, code: &'b Builder) -> [Symbol<'b>; 2] {
+        [Writer { bound: &self.bound, code }.state_function(), code.constant(0.0)]
     }
 }

@@ -92,6 +92,11 @@ impl WaitQueues {
         });
     }
 
+    /// Each routine in which continuations wait, with the lowest of their keys.
+    pub fn lowest_keys(&self) -> impl Iterator<Item = (RoutineId, f64)> {
+        self.non_empty.iter().map(|&routine| (routine, self.queues[routine][0].0))
+    }
+
     /// Pairs of a routine and a key. From step `from` on, none of a routine's continuations wakes
     /// before the first of those with these keys does.
     pub fn representative_keys(&self, from: f64) -> impl Iterator<Item = (RoutineId, f64)> {

@@ -2,9 +2,9 @@
 
 mod spec;
 
-use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
+use statmc_expr::fast_path::FastPath;
 use statmc_expr::{Constants, Diagnostic, Result};
 use statmc_format::source::ModelSpec;
 use statmc_model::{Model, Simulator};
@@ -20,9 +20,12 @@ pub struct LoadedModel {
     pub model: Model,
     /// The number of initial states.
     pub initial_states: usize,
-    /// Keyed by which columns they compute. Each is compiled once, and cloned for every thread.
-    simulators: Mutex<HashMap<Vec<bool>, Simulator>>,
+    /// Each is compiled once, and cloned for every thread.
+    simulators: Mutex<Vec<(SimulatorKey, Simulator)>>,
 }
+
+/// Which columns a simulator computes, and its monitors' fast path.
+type SimulatorKey = (Vec<bool>, Option<FastPath>);
 
 impl LoadedModel {
     pub fn new(spec: &ModelSpec, constants: &Constants) -> Result<Self> {
@@ -68,13 +71,15 @@ impl LoadedModel {
         ))
     }
 
-    pub fn simulator(&self, binder: &Binder) -> Result<Simulator> {
+    pub fn simulator(&self, binder: &Binder, fast_path: Option<FastPath>) -> Result<Simulator> {
         let columns = 0..self.model.schema().variables.len();
-        let used: Vec<bool> = columns.map(|column| binder.is_used(column)).collect();
+        let key = (columns.map(|column| binder.is_used(column)).collect(), fast_path);
         let mut simulators = self.simulators.lock().unwrap_or_else(PoisonError::into_inner);
-        if !simulators.contains_key(&used) {
-            simulators.insert(used.clone(), self.model.simulator(binder, &self.spec.options)?);
+        if let Some((_, known)) = simulators.iter().rfind(|(known, _)| *known == key) {
+            return Ok(known.clone());
         }
-        Ok(simulators[&used].clone())
+        let new = self.model.simulator_with(binder, key.1.clone(), &self.spec.options)?;
+        simulators.push((key, new.clone()));
+        Ok(new)
     }
 }

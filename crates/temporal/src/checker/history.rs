@@ -92,23 +92,41 @@ impl History {
 
     /// Reads the row that starts at `known`. If that fails, `known` does not move.
     fn read(&mut self, formula: &Formula, row: &mut Row<'_>) -> Result<(), CheckError> {
-        let start = self.known;
-        let end = match formula.time_base.is_discrete() {
-            true => Position::before(start.time + 1.0),
-            false => Position { tie: start.tie + 1, ..start },
-        };
         if formula.time_base == TimeBase::Sloped {
             self.sloped.set(row.event);
         }
         for (atom, state) in self.atoms.iter_mut().zip(&formula.atoms) {
             atom.last = row.holds(state)?;
         }
+        self.record_row(formula.time_base);
+        Ok(())
+    }
+
+    /// Extends the last row up to `time`, and adds a row whose state formulas are the bits of
+    /// `atoms`. The rows in between are not counted.
+    pub fn skip_to(&mut self, time_base: TimeBase, time: f64, atoms: u64) {
+        let (from, start) = (self.known, Position::before(time));
+        for (bit, atom) in self.atoms.iter_mut().enumerate() {
+            atom.record(atom.last, from, start);
+            atom.last = atoms >> bit & 1 == 1;
+        }
+        self.known = start;
+        self.record_row(time_base);
+    }
+
+    /// Adds the row that starts at `known`, with each atom's `last` value.
+    #[inline]
+    fn record_row(&mut self, time_base: TimeBase) {
+        let start = self.known;
+        let end = match time_base.is_discrete() {
+            true => Position::before(start.time + 1.0),
+            false => Position { tie: start.tie + 1, ..start },
+        };
         self.atoms.iter_mut().for_each(|atom| atom.record(atom.last, start, end));
         (self.row_start, self.known) = (start, end);
         if self.keeps_rows {
             self.rows.push(start);
         }
-        Ok(())
     }
 
     pub fn hold_until(&mut self, formula: &Formula, end: Position) -> Result<(), CheckError> {

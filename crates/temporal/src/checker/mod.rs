@@ -1,5 +1,6 @@
 //! Decides one path formula on one run, as its rows arrive.
 
+pub mod fast_path;
 mod history;
 mod nested;
 mod point_set;

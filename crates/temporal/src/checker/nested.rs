@@ -3,8 +3,10 @@
 
 use std::sync::Arc;
 
+use statmc_expr::fast_path::Builder;
 use statmc_trace::End;
 
+use super::fast_path::{TwoUntils, cell};
 use super::history::History;
 use super::prefix_summary::{OuterOperators, PrefixSummary};
 use super::truth_bounds::TruthBounds;
@@ -14,12 +16,13 @@ use crate::time::Position;
 
 /// Evaluating the formula takes time in proportion to the history's length. So one evaluation is
 /// skipped for every this many entries of the history, which keeps the cost per row bounded.
-const ENTRIES_PER_SKIP: usize = 32;
+pub const ENTRIES_PER_SKIP: usize = 32;
 const MAX_ENTRIES: usize = 1_000_000;
 
 #[derive(Clone)]
 pub struct NestedChecker {
     plan: Arc<(Formula, OuterOperators)>,
+    two_untils: Option<Arc<TwoUntils>>,
     history: History,
     summary: PrefixSummary,
     truth: TruthBounds,
@@ -35,7 +38,8 @@ impl NestedChecker {
             History::new(formula.atoms.len(), counts_rows && !formula.time_base.is_discrete());
         let outer = OuterOperators::new(&formula);
         let (summary, truth) = Default::default();
-        Self { plan: Arc::new((formula, outer)), history, summary, truth, to_skip: 0 }
+        let two_untils = TwoUntils::of(&formula).map(Arc::new);
+        Self { plan: Arc::new((formula, outer)), two_untils, history, summary, truth, to_skip: 0 }
     }
 
     pub fn start(&mut self, row: &mut Row<'_>) -> CheckResult {
@@ -70,6 +74,51 @@ impl NestedChecker {
             End::Trapped => {}
         }
         Ok(self.evaluate(end == End::Trapped))
+    }
+
+    pub fn formula(&self) -> &Formula {
+        &self.plan.0
+    }
+
+    /// Writes the fast path, with its cells from `first` on.
+    pub fn write_fast_path(&self, code: &Builder, first: usize) {
+        match &self.two_untils {
+            Some(untils) => untils.write(self.formula(), code, first),
+            None => code.decline(),
+        }
+    }
+
+    pub fn save(&self, cells: &mut [f64]) -> bool {
+        let Some(untils) = &self.two_untils else { return false };
+        let History { ref atoms, start_time, origin, row_start, .. } = self.history;
+        let (ends, has_own) = untils.classify(self.formula(), &|atom| atoms[atom].last);
+        // The candidates of an unbounded until are in the summary, not in the history.
+        let has_candidates = !ends && (has_own || origin < row_start || !untils.is_inner_bounded);
+        let (earliest, horizon) = untils.safe_times(start_time);
+        (cells[cell::EXPIRY], cells[cell::REACH]) = match has_candidates {
+            true => (untils.expiry(origin.time), f64::INFINITY),
+            false => (f64::INFINITY, f64::NEG_INFINITY),
+        };
+        (cells[cell::HORIZON], cells[cell::TIME]) = (horizon, row_start.time);
+        (cells[cell::SIZE], cells[cell::CHANGES]) = (self.history.size() as f64, 0.0);
+        cells[cell::ATOMS] =
+            atoms.iter().rev().fold(0.0, |bits, it| 2.0 * bits + f64::from(it.last));
+        untils.has_left_held(self.formula(), &|atom| !atoms[atom].values_seen[0])
+            && row_start.time > earliest
+            && self.history.size() < ENTRIES_PER_SKIP
+    }
+
+    /// Catches up with the rows that the fast path has read, of which `row` is the last.
+    pub fn load(&mut self, cells: &[f64], row: u64) {
+        let logged = |log: usize| cells[log..][..cells[cell::CHANGES] as usize].iter().copied();
+        let changes = logged(cell::LOGGED_TIMES).zip(logged(cell::LOGGED_ATOMS));
+        let last = (cells[cell::TIME], cells[cell::ATOMS]);
+        for (time, atoms) in changes.filter(|&change| change != last).chain([last]) {
+            self.history.skip_to(self.plan.0.time_base, time, atoms as u64);
+        }
+        self.history.row = row;
+        let verdict = self.evaluate_if_due();
+        debug_assert!(matches!(verdict, Ok(None)), "the fast path has read a decisive row");
     }
 
     fn evaluate(&mut self, trapped: bool) -> Option<bool> {

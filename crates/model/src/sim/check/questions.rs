@@ -1,9 +1,10 @@
 //! Turns each property into a question to estimate, with the tightest range that is sure to hold
 //! its values.
 
+use statmc_expr::fast_path::{Builder, Symbol};
 use statmc_expr::property::{Instant, Property, Quantity, Reward};
 use statmc_expr::{
-    BinaryOp, Diagnostic, Expr, LongRun, Question, Result, Slices, StateFunction, Subject,
+    BinaryOp, Diagnostic, Expr, LongRun, Question, Result, Slices, Slot, StateFunction, Subject,
 };
 use statmc_stats::{Range, Sample, Statistic};
 use statmc_trace::{Binder, Event, Probe};
@@ -111,5 +112,12 @@ impl StateFunction for RewardFunction {
 
     fn impulse(&mut self, event: &Event<'_>) -> Result<f64, String> {
         read(&self.impulse, event)
+    }
+
+    fn fast_path<'b>(&self, code: &'b Builder) -> [Symbol<'b>; 2] {
+        let column = |(Slot::Observed(column) | Slot::Local(column))| code.column(column);
+        let [rate, impulse] = [&self.rate, &self.impulse].map(|it| code.evaluate(it, &column));
+        code.require(impulse.is_finite());
+        [rate, impulse]
     }
 }

@@ -177,13 +177,52 @@ impl Engine {
         let Self { executable, policy, scratch, .. } = self;
         #[cfg(feature = "jit")]
         if let (Some(native), Resolver::Default) = (&executable.native, &resolver)
-            && let Some(stop) =
-                native.advance((executable, *policy), (&mut self.workspace, scratch), state, limits)
+            && let Ok(stop) = native.advance(
+                (executable, *policy),
+                (&mut self.workspace, scratch),
+                (state, &mut []),
+                limits,
+            )
         {
             return Ok(stop);
         }
         let mut interpreter = Interpreter { executable, policy: *policy, resolver, scratch };
         interpreter.advance(state, limits).map_err(|error| executable.explain(error, state))
+    }
+
+    /// Takes steps for as long as the monitors' fast path accepts them, and one more. Gives the stop
+    /// and the time of the last accepted step, or `None` if it cannot take a step.
+    #[cfg(feature = "jit")]
+    pub fn advance_with_monitors(
+        &mut self,
+        state: &mut State,
+        monitor_cells: &mut [f64],
+        mut limits: Limits,
+    ) -> Option<(Stop, f64)> {
+        let Self { executable, policy, scratch, workspace } = self;
+        let native = executable.native.as_ref().filter(|_| executable.plan.monitors.is_some())?;
+        while limits.steps > state.steps + 1 {
+            let memory = (&mut *workspace, &mut *scratch);
+            match native.advance((executable, *policy), memory, (state, monitor_cells), &limits) {
+                Ok(stop) if executable.plan.kind.is_discrete_time() => {
+                    return Some((stop, state.time - f64::from(stop != Stop::Deadlock)));
+                }
+                Ok(stop) => return Some((stop, workspace.accepted_time())),
+                // The steps before the one that needs the interpreter are still of use.
+                Err(reached) => limits.steps = reached.min(limits.steps - 1),
+            }
+        }
+        None
+    }
+
+    #[cfg(not(feature = "jit"))]
+    pub fn advance_with_monitors(
+        &mut self,
+        _: &mut State,
+        _: &mut [f64],
+        _: Limits,
+    ) -> Option<(Stop, f64)> {
+        None
     }
 
     /// Puts in `scratch.slopes` each variable's rate of change in a state, with 0 for a variable

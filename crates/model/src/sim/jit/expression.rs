@@ -295,7 +295,7 @@ impl Emitter<'_> {
     }
 
     fn unary(&mut self, op: UnaryOp, operand: &Expr) -> Operand {
-        use UnaryOp::{Abs, Ceil, Floor, Negate, Round, Sqrt, Truncate};
+        use UnaryOp::{Abs, Ceil, Floor, Negate, Round, Truncate};
         let operand = self.operand(operand);
         let range = match op {
             UnaryOp::Divisor if operand.form == Form::Integer && operand.range.high >= 1.0 => {
@@ -317,19 +317,24 @@ impl Emitter<'_> {
             return Operand { value, form: Form::Integer, range };
         }
         let value = self.widen(operand, Form::Real);
-        let value = match op {
-            Negate => self.ins().fneg(value),
-            Abs => self.ins().fabs(value),
-            Floor => self.ins().floor(value),
-            Ceil => self.ins().ceil(value),
-            Truncate => self.ins().trunc(value),
-            Sqrt => self.ins().sqrt(value),
+        let value = self.real_unary(op, value);
+        self.check_range(Operand { value, form: Form::Real, range }, f64::MIN, f64::MAX)
+    }
+
+    /// As [`UnaryOp::apply`], with no check of the result.
+    pub fn real_unary(&mut self, op: UnaryOp, value: Value) -> Value {
+        match op {
+            UnaryOp::Negate => self.ins().fneg(value),
+            UnaryOp::Abs => self.ins().fabs(value),
+            UnaryOp::Floor => self.ins().floor(value),
+            UnaryOp::Ceil => self.ins().ceil(value),
+            UnaryOp::Truncate => self.ins().trunc(value),
+            UnaryOp::Sqrt => self.ins().sqrt(value),
             _ => {
                 let op = self.int(op as i64);
                 self.call(host::unary as *const (), &[op, value], F64)
             }
-        };
-        self.check_range(Operand { value, form: Form::Real, range }, f64::MIN, f64::MAX)
+        }
     }
 
     fn comparison(&mut self, op: BinaryOp, left: Operand, right: Operand) -> Operand {

@@ -9,6 +9,7 @@
 mod emitter;
 mod enabled;
 mod expression;
+mod fast_path;
 mod fire;
 mod host;
 mod pick;
@@ -49,7 +50,11 @@ mod slot {
     /// A bit for each section and one for the breakpoints, set if a variable that they read may
     /// have changed.
     pub const STALE: i32 = 5;
-    pub const FIRST_FREE: i32 = 6;
+    /// The address of the cells of the monitors' fast path.
+    pub const MONITOR_CELLS: i32 = 6;
+    /// The time of the last step that the fast path accepted. It is not set in discrete time.
+    pub const ACCEPTED_TIME: i32 = 7;
+    pub const FIRST_FREE: i32 = 8;
 }
 
 /// Compiled code returns an index into this list, or [`BAILOUT`].
@@ -70,6 +75,14 @@ pub struct Native {
 pub struct Workspace {
     frame: Vec<u64>,
     backup: Option<State>,
+    monitor_backup: Vec<f64>,
+}
+
+impl Workspace {
+    /// The time of the last step that the fast path accepted, in continuous time.
+    pub fn accepted_time(&self) -> f64 {
+        f64::from_bits(self.frame[slot::ACCEPTED_TIME as usize])
+    }
 }
 
 impl Native {
@@ -104,39 +117,53 @@ impl Native {
         Some(Self { entry, frame_words, module: Mutex::new(Some(module)) })
     }
 
-    /// Takes steps as [`Interpreter::advance`] does. Gives `None`, with the state unchanged, if the
-    /// interpreter must take over.
+    /// Takes steps as [`Interpreter::advance`] does. If the plan has a fast path, it reads each step
+    /// before the step limit, and pauses the run where it declines.
+    ///
+    /// If the interpreter must take over, the state and the monitors' cells stay unchanged, and the
+    /// error is the step count at which that was found.
     #[inline]
     pub fn advance(
         &self,
         (executable, policy): (&Executable, Policy),
         (workspace, scratch): (&mut Workspace, &mut Scratch),
-        state: &mut State,
+        (state, monitor_cells): (&mut State, &mut [f64]),
         limits: &Limits,
-    ) -> Option<Stop> {
+    ) -> Result<Stop, u64> {
         assert_eq!(
             state.cells.len(),
             executable.plan.variables.len(),
             "the run is of another model"
         );
-        let Workspace { frame, backup } = workspace;
+        let Workspace { frame, backup, monitor_backup } = workspace;
+        frame.resize(self.frame_words, 0);
+        if let Some(monitors) = &executable.plan.monitors
+            && limits.steps > state.steps + 1
+        {
+            assert_eq!(monitor_cells.len(), monitors.fast_path.cells, "the cells do not fit");
+            monitor_cells.clone_into(monitor_backup);
+            frame[slot::MONITOR_CELLS as usize] =
+                monitor_cells.as_mut_ptr().expose_provenance() as u64;
+        } else {
+            monitor_backup.clear();
+        }
         let backup = backup.get_or_insert_with(|| state.clone());
         backup.clone_from(state);
-        frame.resize(self.frame_words, 0);
         frame[slot::STEP_LIMIT as usize] = limits.steps;
         frame[slot::HORIZON as usize] = limits.horizon.to_bits();
         frame[slot::STOP_IF_ABSORBED as usize] = u64::from(limits.stop_if_absorbed);
         frame[slot::IS_UNIFORM as usize] = u64::from(policy == Policy::Uniform);
         let mut host = Interpreter { executable, policy, resolver: Resolver::Default, scratch };
         let cells = state.cells.as_mut_ptr();
-        // SAFETY: the code was compiled for this machine's plan. It stays within the cells, whose
-        // number was just checked, and within `frame_words`. It checks every index itself.
+        // SAFETY: the code was compiled for this machine's plan. It stays within the cells of the
+        // state and of the monitors, whose numbers were just checked, and within `frame_words`. It checks every index itself.
         let code = unsafe { (self.entry)(state, cells, frame.as_mut_ptr(), &raw mut host) };
-        let stop = STOPS.get(code as usize).copied();
-        if stop.is_none() {
+        STOPS.get(code as usize).copied().ok_or_else(|| {
+            let reached = state.steps;
             state.clone_from(backup);
-        }
-        stop
+            monitor_cells[..monitor_backup.len()].copy_from_slice(monitor_backup);
+            reached
+        })
     }
 }
 

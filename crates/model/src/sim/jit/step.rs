@@ -222,6 +222,13 @@ impl Emitter<'_> {
         self.store(self.cell(sum.variable), total);
     }
 
+    fn note_time_of_accepted_step(&mut self) {
+        if !self.plan.kind.is_discrete_time() {
+            let time = self.load(F64, self.field(offset_of!(State, time)));
+            self.store(self.slot(slot::ACCEPTED_TIME), time);
+        }
+    }
+
     fn after_step(&mut self, tracks_breakpoints: bool, head: Block) {
         for accumulator in &self.plan.accumulators {
             self.earn(accumulator, &accumulator.per_step, None);
@@ -233,6 +240,12 @@ impl Emitter<'_> {
         let limit = self.load(I64, self.slot(slot::STEP_LIMIT));
         let has_more = self.ins().icmp(IntCC::UnsignedLessThan, steps, limit);
         self.require(has_more, pause);
+        if let Some(monitors) = &self.plan.monitors {
+            let accepted = self.block();
+            self.fast_path(monitors, accepted, pause);
+            self.enter(accepted);
+            self.note_time_of_accepted_step();
+        }
         if tracks_breakpoints {
             self.if_stale(BREAKPOINT_BIT, head);
         }

@@ -5,6 +5,7 @@
 pub mod dispatch;
 pub mod prune;
 
+use statmc_expr::fast_path::FastPath;
 use statmc_expr::{Expr, Slot, Type};
 use statmc_trace::ActionId;
 
@@ -26,6 +27,16 @@ pub struct Instrumentation {
     pub accumulators: Vec<RewardAccumulator>,
     /// Other expressions that will be read.
     pub observed: Vec<Expr>,
+    pub monitors: Option<Monitors>,
+}
+
+/// What compiled code runs after each step, in place of the monitors. The interpreter ignores it.
+#[derive(Debug, Clone)]
+#[cfg_attr(not(feature = "jit"), expect(dead_code))]
+pub struct Monitors {
+    /// The bound columns, each with its position in the schema.
+    pub columns: Vec<(usize, Expr)>,
+    pub fast_path: FastPath,
 }
 
 /// A variable that adds up a reward. It becomes NaN if the reward is invalid.
@@ -104,6 +115,8 @@ pub struct Plan {
     pub transients: Vec<(usize, u64)>,
     pub breakpoints: Vec<Expr>,
     pub accumulators: Vec<RewardAccumulator>,
+    #[cfg_attr(not(feature = "jit"), expect(dead_code))]
+    pub monitors: Option<Monitors>,
 }
 
 impl Plan {
@@ -131,6 +144,7 @@ impl Plan {
             transients: transients.collect(),
             breakpoints: instrumentation.breakpoints.iter().map(simplify).collect(),
             accumulators: accumulators.collect(),
+            monitors: instrumentation.monitors.clone(),
         };
         let automata = plan.add_moves(network, &pruned);
         plan.instant = plan.sections(Layer::Instant, &automata);

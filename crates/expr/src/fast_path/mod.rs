@@ -1,0 +1,67 @@
+//! Describes a monitor's *fast path* as plain data, which a model compiles into its step loop.
+//!
+//! Most events only update a few of a monitor's numbers. A fast path makes those updates, in an
+//! array of *cells*. It *declines* any other event, such as one that decides a query or has an
+//! error, and the cells then stay as they were. The monitor takes its state back from the cells, and
+//! reads that event itself. So a fast path must round exactly as its monitor does, but a needless
+//! refusal costs only time.
+//!
+//! A fast path may assume that no column is missing, and that none changes between events.
+
+mod builder;
+mod lowering;
+mod symbol;
+
+pub use builder::Builder;
+pub use symbol::Symbol;
+
+use crate::{BinaryOp, UnaryOp};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct FastPath {
+    pub cells: usize,
+    pub body: Vec<Statement>,
+}
+
+/// A number. A truth value is 0 or 1.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Term {
+    Constant(f64),
+    /// The time of the event.
+    Time,
+    /// The id of the event's action.
+    Action,
+    /// The number of steps, this one included.
+    Steps,
+    Column(usize),
+    Temporary(usize),
+}
+
+/// Operators follow their `apply`, so they never fail.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Operation {
+    Copy(Term),
+    Read(usize),
+    Unary(UnaryOp, Term),
+    Binary(BinaryOp, Term, Term),
+    /// The second term if the first is not 0, and otherwise the third.
+    Select(Term, Term, Term),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Statement {
+    /// Defines a temporary. It outlives an `If` only if both branches define it.
+    Let(usize, Operation),
+    Write(usize, Term),
+    /// Declines the event if the term is 0.
+    Require(Term),
+    If(Term, Vec<Statement>, Vec<Statement>),
+    /// Writes cell `first + index`, or declines the event unless `index < len`. This write is not
+    /// undone if the event is declined later, and no `Read` may name the cell.
+    Log {
+        first: usize,
+        len: usize,
+        index: Term,
+        value: Term,
+    },
+}

@@ -1,0 +1,289 @@
+//! Emits the monitors' fast path, which runs after each step.
+//!
+//! A written cell stays in a register until the end, so that a declined event changes nothing.
+
+use std::collections::BTreeMap;
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I8, I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use statmc_expr::fast_path::{Operation, Statement, Term};
+use statmc_expr::{BinaryOp, UnaryOp};
+
+use super::emitter::{Address, Emitter};
+use super::expression::Form;
+use super::{host, slot};
+use crate::sim::engine::state::State;
+use crate::sim::plan::Monitors;
+
+/// The values that are in registers at one point of the code. Each is an `F64`, or an `I8` if it is
+/// a truth value.
+#[derive(Clone, Default)]
+struct Registers {
+    temporaries: BTreeMap<usize, Value>,
+    written: BTreeMap<usize, Value>,
+}
+
+struct FastPathEmitter<'e, 'a> {
+    emitter: &'e mut Emitter<'a>,
+    columns: BTreeMap<usize, Value>,
+    /// The address of the monitors' cells.
+    cells: Value,
+    cell_count: usize,
+    accepted: Block,
+    declined: Block,
+}
+
+impl Emitter<'_> {
+    /// Emits the fast path, which ends by jumping to one of the two blocks.
+    pub fn fast_path(&mut self, monitors: &Monitors, accepted: Block, declined: Block) {
+        // An error in any column fails the run, even if the fast path does not read that column.
+        let mut columns = BTreeMap::new();
+        for (column, expr) in &monitors.columns {
+            let operand = self.operand(expr);
+            let (value, zero) = (self.widen(operand, Form::Real), self.real(0.0));
+            let is_real = operand.form == Form::Real;
+            columns.insert(*column, if is_real { self.ins().fadd(value, zero) } else { value });
+        }
+        let cells = self.load(I64, self.slot(slot::MONITOR_CELLS));
+        let cell_count = monitors.fast_path.cells;
+        FastPathEmitter { emitter: self, columns, cells, cell_count, accepted, declined }
+            .finish(&monitors.fast_path.body, Registers::default());
+    }
+}
+
+impl FastPathEmitter<'_, '_> {
+    /// Emits the last statements of the fast path, and then stores the written cells.
+    fn finish(&mut self, statements: &[Statement], mut registers: Registers) {
+        // The branches of a last `If` need not meet again.
+        if let [before @ .., Statement::If(condition, then, otherwise)] = statements {
+            if self.block(before, &mut registers) {
+                for (start, branch) in
+                    self.fork(*condition, &registers).into_iter().zip([then, otherwise])
+                {
+                    self.emitter.enter(start);
+                    self.finish(branch, registers.clone());
+                }
+            }
+        } else if self.block(statements, &mut registers) {
+            for (&cell, &value) in &registers.written {
+                self.emitter.store(self.address(cell), value);
+            }
+            self.emitter.jump(self.accepted, &[]);
+        }
+    }
+
+    /// Gives false if the statements always decline, so that no code may follow them.
+    fn block(&mut self, statements: &[Statement], registers: &mut Registers) -> bool {
+        statements.iter().all(|statement| self.statement(statement, registers))
+    }
+
+    fn statement(&mut self, statement: &Statement, registers: &mut Registers) -> bool {
+        match *statement {
+            Statement::Let(temporary, operation) => {
+                let value = self.operation(operation, registers);
+                registers.temporaries.insert(temporary, value);
+            }
+            Statement::Write(cell, term) => {
+                let value = self.number(term, registers);
+                registers.written.insert(cell, value);
+            }
+            Statement::Require(Term::Constant(0.0)) => {
+                self.emitter.jump(self.declined, &[]);
+                return false;
+            }
+            Statement::Require(term) => {
+                let holds = self.truth(term, registers);
+                self.emitter.require(holds, self.declined);
+            }
+            Statement::If(condition, ref then, ref otherwise) => {
+                return self.conditional(condition, [then, otherwise], registers);
+            }
+            Statement::Log { first, len, index, value } => {
+                let (index, value) = (self.number(index, registers), self.number(value, registers));
+                assert!(first + len <= self.cell_count, "a log lies outside the cells");
+                let emitter = &mut *self.emitter;
+                let index = emitter.ins().fcvt_to_sint_sat(I64, index);
+                let is_inside = emitter.compare(IntCC::UnsignedLessThan, index, len as i64);
+                emitter.require(is_inside, self.declined);
+                let bytes = emitter.ins().ishl_imm_u(index, 3);
+                let address = emitter.ins().iadd(self.cells, bytes);
+                emitter.store((address, 8 * first as i32), value);
+            }
+        }
+        true
+    }
+
+    fn fork(&mut self, condition: Term, registers: &Registers) -> [Block; 2] {
+        let holds = self.truth(condition, registers);
+        let starts = [self.emitter.block(), self.emitter.block()];
+        self.emitter.fork(holds, starts[0], starts[1]);
+        starts
+    }
+
+    fn conditional(
+        &mut self,
+        condition: Term,
+        branches: [&[Statement]; 2],
+        registers: &mut Registers,
+    ) -> bool {
+        let mut ends = Vec::new();
+        for (start, branch) in self.fork(condition, registers).into_iter().zip(branches) {
+            self.emitter.enter(start);
+            let mut own = registers.clone();
+            if self.block(branch, &mut own) {
+                let end = self.emitter.block();
+                self.emitter.jump(end, &[]);
+                ends.push((end, own));
+            }
+        }
+        let ends = match <[_; 2]>::try_from(ends) {
+            Ok(both) => both,
+            Err(mut fewer) => {
+                let Some((end, own)) = fewer.pop() else { return false };
+                self.emitter.enter(end);
+                *registers = own;
+                return true;
+            }
+        };
+        self.merge(ends, registers);
+        true
+    }
+
+    /// Joins two branches, with a block parameter for each value in which they differ.
+    fn merge(&mut self, ends: [(Block, Registers); 2], registers: &mut Registers) {
+        let [(_, one), (_, other)] = &ends;
+        let mut cells: Vec<usize> =
+            one.written.keys().chain(other.written.keys()).copied().collect();
+        cells.sort_unstable();
+        cells.dedup();
+        cells.retain(|cell| one.written.get(cell) != other.written.get(cell));
+        let temporaries = one.temporaries.iter().filter_map(|(&temporary, &value)| {
+            let rival = *other.temporaries.get(&temporary).filter(|&&rival| rival != value)?;
+            Some((temporary, self.is_truth(value) && self.is_truth(rival)))
+        });
+        let temporaries: Vec<(usize, bool)> = temporaries.collect();
+        let joined = self.emitter.block();
+        for (end, own) in &ends {
+            self.emitter.enter(*end);
+            let mut values: Vec<Value> = cells.iter().map(|&cell| self.read(cell, own)).collect();
+            values.extend(temporaries.iter().map(|&(temporary, is_truth)| match is_truth {
+                true => own.temporaries[&temporary],
+                false => self.number(Term::Temporary(temporary), own),
+            }));
+            self.emitter.jump(joined, &values);
+        }
+        self.emitter.enter(joined);
+        let mut parameter = |kind| self.emitter.builder.append_block_param(joined, kind);
+        registers.written.clone_from(&one.written);
+        registers.written.extend(cells.into_iter().map(|cell| (cell, parameter(F64))));
+        // Both branches may have copied the same value into a temporary.
+        let shared =
+            one.temporaries.iter().filter(|&(id, value)| other.temporaries.get(id) == Some(value));
+        registers.temporaries.extend(shared);
+        for (temporary, is_truth) in temporaries {
+            registers.temporaries.insert(temporary, parameter(if is_truth { I8 } else { F64 }));
+        }
+    }
+
+    fn address(&self, cell: usize) -> Address {
+        assert!(cell < self.cell_count, "the fast path has no cell {cell}");
+        (self.cells, 8 * cell as i32)
+    }
+
+    fn read(&mut self, cell: usize, registers: &Registers) -> Value {
+        let written = registers.written.get(&cell).copied();
+        written.unwrap_or_else(|| self.emitter.load(F64, self.address(cell)))
+    }
+
+    fn is_truth(&self, value: Value) -> bool {
+        self.emitter.builder.func.dfg.value_type(value) == I8
+    }
+
+    fn term(&mut self, term: Term, registers: &Registers) -> Value {
+        let emitter = &mut *self.emitter;
+        let count = match term {
+            Term::Constant(value) => return emitter.real(value),
+            Term::Column(column) => return self.columns[&column],
+            Term::Temporary(temporary) => return registers.temporaries[&temporary],
+            Term::Time if !emitter.plan.kind.is_discrete_time() => {
+                return emitter.load(F64, emitter.field(offset_of!(State, time)));
+            }
+            Term::Time | Term::Steps => emitter.load(I64, emitter.field(offset_of!(State, steps))),
+            Term::Action => {
+                let action = emitter.load(I32, emitter.field(offset_of!(State, action)));
+                emitter.ins().uextend(I64, action)
+            }
+        };
+        emitter.ins().fcvt_from_sint(F64, count)
+    }
+
+    fn number(&mut self, term: Term, registers: &Registers) -> Value {
+        let value = self.term(term, registers);
+        if !self.is_truth(value) {
+            return value;
+        }
+        let wide = self.emitter.ins().uextend(I64, value);
+        self.emitter.ins().fcvt_from_sint(F64, wide)
+    }
+
+    fn truth(&mut self, term: Term, registers: &Registers) -> Value {
+        let value = self.term(term, registers);
+        if self.is_truth(value) {
+            value
+        } else {
+            self.emitter.compare_real(FloatCC::NotEqual, value, 0.0)
+        }
+    }
+
+    fn operation(&mut self, operation: Operation, registers: &Registers) -> Value {
+        match operation {
+            Operation::Copy(term) => self.term(term, registers),
+            Operation::Read(cell) => self.read(cell, registers),
+            Operation::Unary(UnaryOp::Not, operand) => {
+                let holds = self.truth(operand, registers);
+                self.emitter.compare(IntCC::Equal, holds, 0)
+            }
+            Operation::Unary(op, operand) => {
+                let value = self.number(operand, registers);
+                self.emitter.real_unary(op, value)
+            }
+            Operation::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right) => {
+                let [left, right] = [left, right].map(|side| self.truth(side, registers));
+                let ins = self.emitter.ins();
+                if op == BinaryOp::And { ins.band(left, right) } else { ins.bor(left, right) }
+            }
+            Operation::Binary(op, left, right) => {
+                let [left, right] = [left, right].map(|side| self.number(side, registers));
+                self.binary(op, left, right)
+            }
+            Operation::Select(condition, then, otherwise) => {
+                let holds = self.truth(condition, registers);
+                let [then, otherwise] = [then, otherwise].map(|it| self.number(it, registers));
+                self.emitter.ins().select(holds, then, otherwise)
+            }
+        }
+    }
+
+    fn binary(&mut self, op: BinaryOp, left: Value, right: Value) -> Value {
+        let ins = self.emitter.ins();
+        match op {
+            BinaryOp::Add => ins.fadd(left, right),
+            BinaryOp::Subtract => ins.fsub(left, right),
+            BinaryOp::Multiply => ins.fmul(left, right),
+            BinaryOp::Divide => ins.fdiv(left, right),
+            BinaryOp::Equal => ins.fcmp(FloatCC::Equal, left, right),
+            BinaryOp::NotEqual => ins.fcmp(FloatCC::NotEqual, left, right),
+            // Cranelift makes a single instruction of a selection by `LessThan`.
+            BinaryOp::Less => ins.fcmp(FloatCC::LessThan, left, right),
+            BinaryOp::Greater => ins.fcmp(FloatCC::LessThan, right, left),
+            BinaryOp::AtMost => ins.fcmp(FloatCC::LessThanOrEqual, left, right),
+            BinaryOp::AtLeast => ins.fcmp(FloatCC::LessThanOrEqual, right, left),
+            _ => {
+                let op = ins.iconst(I64, op as i64);
+                self.emitter.call(host::binary as *const (), &[op, left, right], F64)
+            }
+        }
+    }
+}
