@@ -1,7 +1,7 @@
 //! Describes why a query could not be evaluated on a run, and reports that to the recorder.
 
 use statmc_expr::{EvalError, SourceText, Span};
-use statmc_trace::{Recorder, VariableId};
+use statmc_trace::{Outcome, Recorder, VariableId};
 
 use crate::layout::Layout;
 
@@ -17,6 +17,8 @@ pub enum Cause {
     /// An expression cannot be followed exactly between events. Gives the reason, and lists the
     /// registers in it whose rate is not 0.
     Nonlinear(Span, &'static str, Vec<usize>),
+    /// The run was decided too early to give a value.
+    Truncated(String),
     Other(Option<Span>, String),
 }
 
@@ -33,6 +35,10 @@ impl Failure {
         Self(Box::new(Cause::Other(Some(span.clone()), why.into())))
     }
 
+    pub fn truncated(why: String) -> Self {
+        Self(Box::new(Cause::Truncated(why)))
+    }
+
     pub fn trapped() -> Self {
         Self::other(
             "the run is trapped in a cycle that it never leaves, and HASL cannot follow it for \
@@ -44,6 +50,7 @@ impl Failure {
     pub fn record(self, query: usize, source: &SourceText, layout: &Layout, to: &mut Recorder) {
         let (span, why) = match *self.0 {
             Cause::Missing(variable) => return to.record_missing(query, variable),
+            Cause::Truncated(why) => return to.answer(query, Outcome::Truncated(&why)),
             Cause::Other(None, why) => return to.fail(query, &why),
             Cause::Other(Some(span), why) => (span, why),
             Cause::EvalError(span, error, mut involved) => {

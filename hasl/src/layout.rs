@@ -5,6 +5,8 @@ use statmc_expr::{Expr, Slot};
 use statmc_stats::Range;
 use statmc_trace::{Observation, VariableId};
 
+pub const ANY_COUNT: Range = Range { low: 0.0, high: f64::INFINITY, whole: true };
+
 #[derive(Debug, Clone)]
 pub struct Entry {
     pub name: String,
@@ -20,6 +22,8 @@ pub enum Role {
     /// A variable of the source, with bounds on its value. The id is known once the source is
     /// bound.
     Observed(Option<VariableId>, Range),
+    /// The total of a `WINDOW` of this width.
+    Window(f64, Range),
     Time,
     Action,
 }
@@ -50,9 +54,18 @@ impl Layout {
     pub fn range(&self, expr: &Expr, variables: &[Range]) -> Range {
         expr.range(&|slot| match self.entries[register_of(slot)].role {
             Role::Variable(variable) => variables[variable],
-            Role::Observed(_, range) => range,
+            Role::Observed(_, range) | Role::Window(_, range) => range,
             Role::Time | Role::Action => Range::UNKNOWN,
         })
+    }
+
+    /// The width of the widest `WINDOW` that an expression reads, if it reads any.
+    pub fn widest_window(&self, expr: &Expr) -> Option<f64> {
+        let width = |register: usize| match self.entries[register].role {
+            Role::Window(width, _) => Some(width),
+            _ => None,
+        };
+        registers_in([expr]).into_iter().filter_map(width).reduce(f64::max)
     }
 
     pub fn rows_until_probe(&self) -> u64 {

@@ -3,8 +3,8 @@
 //!
 //! `syntax` parses both, and `names` lowers them to expressions over an array of registers, which
 //! `layout` describes. `flow` evaluates those expressions between events, `formula` turns formulas
-//! into questions, and `path` accumulates the values that the questions need. `automaton` and
-//! `measures` each put these parts together as a monitor.
+//! into questions, `path` accumulates the values that the questions need, and `sliding` keeps the
+//! totals of `WINDOW`. `automaton` and `measures` each put these parts together as a monitor.
 
 mod automaton;
 mod failure;
@@ -16,8 +16,12 @@ mod measures;
 mod names;
 mod path;
 mod row;
+mod sliding;
 mod spanned;
 mod syntax;
 
-pub use automaton::{Automaton, Lint, Picture, PictureEdge, PictureLocation, lint};
+pub use automaton::{
+    Automaton, Lint, Picture, PictureEdge, PictureLocation, Reading, Refusal, RejectionFinder,
+    RejectionPlace, Step, StepKind, StepLog, lint,
+};
 pub use measures::{Measures, Window};

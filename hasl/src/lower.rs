@@ -12,8 +12,8 @@ use crate::syntax::ast::{Name, Shape, Term};
 pub const ESTIMATORS: [&str; 11] =
     ["E", "AVG", "P", "PROB", "VAR", "QUANTILE", "MEDIAN", "CVAR", "PDF", "CDF", "HYPOTHESIS"];
 
-const PATH_OPERATORS: [&str; 8] =
-    ["LAST", "MIN", "MAX", "INTEGRAL", "MEAN", "COUNT", "SUM", "EACH"];
+const PATH_OPERATORS: [&str; 9] =
+    ["LAST", "MIN", "MAX", "INTEGRAL", "MEAN", "COUNT", "SUM", "EACH", "AT"];
 
 #[derive(Clone, Copy)]
 enum Function {
@@ -110,6 +110,10 @@ fn bad_call(source: &SourceText, name: &Name, function: Option<Function>) -> Dia
         Some(Function::Unary(_)) => takes("one argument"),
         Some(Function::Binary(_)) => takes("two arguments"),
         Some(Function::If) => takes("a condition and two values"),
+        _ if is_among(&["SUM", "COUNT"]) => error(format!(
+            "the path operator `{name}` is not allowed here"
+        ))
+        .help("path operators do not nest; a total over the last w time units is WINDOW(x, w)"),
         _ if is_among(&PATH_OPERATORS) => error(format!(
             "the path operator `{name}` is not allowed here"
         ))
@@ -117,7 +121,7 @@ fn bad_call(source: &SourceText, name: &Name, function: Option<Function>) -> Dia
         _ if is_among(&ESTIMATORS) => error(format!("the estimate `{name}` is not allowed here"))
             .help("estimates are outermost, and combine by + - * / and comparisons alone"),
         _ => {
-            let functions = FUNCTIONS.iter().map(|&(name, _)| name);
+            let functions = FUNCTIONS.iter().map(|&(name, _)| name).chain(["WINDOW"]);
             error(format!("unknown function `{name}`"))
                 .suggest(name, PATH_OPERATORS.into_iter().chain(ESTIMATORS).chain(functions))
         }

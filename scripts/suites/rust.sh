@@ -3,6 +3,7 @@
 setup() {
     need_program python3
     need_program cc gcc
+    need_program dot graphviz
 }
 
 run() {

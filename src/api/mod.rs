@@ -209,7 +209,7 @@ impl Check {
                 file: None,
                 picked: Vec::new(),
             },
-            Query::Hasl(path) => QuerySpec::Hasl(text_file::read(path)?),
+            Query::Hasl(path) => QuerySpec::Hasl(text_file::read(path)?.into()),
             Query::Quatex(path) => {
                 QuerySpec::Quatex(read_quatex(path, Default::default(), &Default::default())?.0)
             }

@@ -1,4 +1,5 @@
-//! `statmc lint`: parses files, and lists the names that a source or `--const` must supply.
+//! `statmc lint`: parses files, and lists the names that a source or `--const` must supply. With
+//! `--dot`, it prints automata for Graphviz instead.
 
 use std::path::{Path, PathBuf};
 
@@ -25,14 +26,25 @@ pub struct LintArgs {
     /// Set constants that are text
     #[arg(long, value_name = "NAME=TEXT")]
     const_text: Vec<String>,
+    /// Print each .lha file's automaton for Graphviz, as in `| dot -Tsvg > automaton.svg`
+    #[arg(long)]
+    dot: bool,
 }
 
 pub fn run(args: &LintArgs) -> Result<Exit> {
     let points = Sweep::parse(&args.constants)?.with_texts(&args.const_text)?.points();
+    if let Some(path) = args.files.iter().find(|path| args.dot && !is_automaton(path)) {
+        bail!("--dot draws only HASL automata, and {} does not end in .lha", path.display());
+    }
     let mut exit = Exit::Answered;
     for path in &args.files {
         let others = || points[1..].iter().try_for_each(|point| lint(path, point).map(drop));
         match lint(path, &points[0]).and_then(|found| others().map(|()| found)) {
+            Ok((_, warnings)) if args.dot => {
+                warnings.iter().for_each(warn);
+                let picture = statmc_hasl::lint(&text_file::read(path)?, &points[0])?.picture;
+                print(&picture.to_dot(&path.file_stem().unwrap_or_default().to_string_lossy()))?;
+            }
             Ok((open_names, warnings)) => {
                 warnings.iter().for_each(warn);
                 let needs = match open_names.join(", ") {
@@ -53,15 +65,23 @@ pub fn run(args: &LintArgs) -> Result<Exit> {
     Ok(exit)
 }
 
+fn extension_of(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+fn is_automaton(path: &Path) -> bool {
+    matches!(extension_of(path).as_str(), "lha" | "hasl")
+}
+
 /// Returns the names that the file uses but does not define, and the warnings.
 fn lint(path: &Path, constants: &Constants) -> Result<(Vec<String>, Vec<Diagnostic>)> {
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let extension = extension_of(path);
     let still_open = |names: &[String]| {
         let open = names.iter().filter(|name| constants.get(name).is_none());
         open.map(|name| with_constant_keys(name, |key| constants.get(key).cloned())).collect()
     };
     match extension.as_str() {
-        "lha" | "hasl" => {
+        _ if is_automaton(path) => {
             let lint = statmc_hasl::lint(&text_file::read(path)?, constants)?;
             Ok((lint.open_names, lint.warnings))
         }

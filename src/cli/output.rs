@@ -13,9 +13,16 @@ use tempfile::TempDir;
 /// Writes to standard output. A reader that has gone is not an error: neither a pipe that `head`
 /// has closed, nor a closed terminal.
 pub fn print(text: &str) -> Result<()> {
+    print_unless_closed(text).map(drop)
+}
+
+/// Like [`print`], but gives false if the reader has gone.
+pub fn print_unless_closed(text: &str) -> Result<bool> {
     let mut stdout = std::io::stdout().lock();
     let text = escape_controls(text);
-    ignore_broken_pipe(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()))
+    let written = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush());
+    let is_read = written.is_ok();
+    ignore_broken_pipe(written).map(|()| is_read)
 }
 
 pub fn ignore_broken_pipe(written: std::io::Result<()>) -> Result<()> {

@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use clap::{ArgMatches, Args};
 use statmc_engine::query::read_quatex;
 use statmc_expr::{Constants, Diagnostic, SourceText};
-use statmc_format::query::QuerySpec;
+use statmc_format::query::{HaslSpec, QuerySpec};
 use statmc_source::text_file;
 
 use super::values::finite;
@@ -17,11 +17,14 @@ pub struct QueryArgs {
     /// A HASL automaton with its formulas, in Cosmos's .lha format
     #[arg(long, value_name = "FILE")]
     hasl: Vec<PathBuf>,
+    /// Let an automaton accept a run that ends before it has accepted or rejected
+    #[arg(long)]
+    accept_at_end: bool,
     /// A measure, such as 'E(MAX(queue))' or 'late=P(LAST(t) > 5) with epsilon=0.002'
     #[arg(long, value_name = "MEASURE", allow_hyphen_values = true)]
     measure: Vec<String>,
     /// Evaluate measures up to simulated time T. For a long-run mean, end each replication at T
-    #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true)]
+    #[arg(long, value_name = "T", value_parser = horizon, allow_negative_numbers = true)]
     pub horizon: Option<f64>,
     /// Leave the first T units of simulated time out of measures and long-run means
     #[arg(long, value_name = "T", value_parser = finite, allow_negative_numbers = true)]
@@ -40,13 +43,20 @@ pub struct QueryArgs {
     property: Vec<String>,
 }
 
+fn horizon(text: &str) -> Result<f64, String> {
+    finite(text).map_err(|error| {
+        format!("{error}; for a value at each time of a sweep, use --measure 'E(AT(x, T))'")
+    })
+}
+
 impl QueryArgs {
     /// The queries, in the order of their flags.
     pub fn queries(&self, matches: &ArgMatches, constants: &Constants) -> Result<Vec<QuerySpec>> {
         let positions = |flag| matches.indices_of(flag).into_iter().flatten();
         let mut positioned = Vec::new();
         for (position, path) in positions("hasl").zip(&self.hasl) {
-            positioned.push((position, QuerySpec::Hasl(text_file::read(path)?)));
+            let (text, accept_at_end) = (text_file::read(path)?, self.accept_at_end);
+            positioned.push((position, QuerySpec::Hasl(HaslSpec { text, accept_at_end })));
         }
         for (position, text) in positions("measure").zip(&self.measure) {
             let texts = vec![SourceText::new("--measure", text)];

@@ -79,7 +79,7 @@ fn measures(bytes: &[u8], scratch: &Path) -> Result<()> {
 fn hasl(bytes: &[u8], scratch: &Path) -> Result<()> {
     let text = text(bytes)?;
     statmc_hasl::lint(&text, &Constants::default())?;
-    run_on_traces(QuerySpec::Hasl(text), scratch)
+    run_on_traces(QuerySpec::Hasl(text.into()), scratch)
 }
 
 fn quatex(bytes: &[u8], scratch: &Path) -> Result<()> {

@@ -36,7 +36,10 @@ fn workers_and_the_form_of_the_protocol_never_change_a_result() {
         "--measure 'P(MAX(queue) > 1) with runs=40' --hasl first.lha --horizon 50 --runs 150";
     let alone = scratch.json(&format!("--sim queue {queries} -j 1 --out one"));
     assert_eq!(alone, scratch.json(&format!("--sim queue {queries} -j 7 --out seven")));
-    assert_eq!(alone, scratch.json(&format!("--sim 'queue plain=1' {queries} -j 3")));
+    let mut plain = scratch.json(&format!("--sim 'queue plain=1' {queries} -j 3"));
+    // The command that replays a rejected run names the simulator.
+    plain["rejections"][0]["first"]["replay"] = alone["rejections"][0]["first"]["replay"].clone();
+    assert_eq!(alone, plain);
     assert_eq!(scratch.read("one/samples.csv"), scratch.read("seven/samples.csv"));
     assert_eq!(alone["results"][0]["runs"], 40);
     assert_eq!(alone["runs"], 150);

@@ -21,6 +21,9 @@ pub struct Context<'a> {
     /// The file to write each run's values to, if any.
     #[new(default)]
     pub samples: Option<&'a Path>,
+    /// False for an analysis that statmc 0.1.0 began, which resumes without making any run twice.
+    #[new(default)]
+    pub replays_rejections: bool,
     /// Why the analysis was stopped, if it was. After an interrupt or at the time limit, `run`
     /// makes no more runs, and each technique reports the results that it has so far.
     #[new(value = "StopReason::Complete")]

@@ -14,6 +14,7 @@ mod long_run;
 pub mod mining;
 mod pilot_runs;
 mod plan;
+mod rejections;
 mod rules;
 mod run_ranges;
 mod schedulers;
@@ -31,6 +32,7 @@ use statmc_expr::Result;
 use statmc_format::request::Request;
 use statmc_format::results::Results;
 use statmc_source::ThreadContext;
+use statmc_stats::Revision;
 
 pub use self::conclusion::Failure;
 use crate::baseline::{Baseline, IndependentBaseline};
@@ -71,6 +73,7 @@ pub struct Analysis<'a> {
     sources: SourceCache,
     results: Results,
     began: Instant,
+    revision: Revision,
 }
 
 impl<'a> Analysis<'a> {
@@ -96,7 +99,8 @@ impl<'a> Analysis<'a> {
         let planned = sizes.next().filter(|first| sizes.all(|size| size == *first)).flatten();
         results.planned_runs = planned.filter(|_| !results.stopped_sample);
         results.baseline.clone_from(&request.baseline);
-        Ok(Self { plan: technique(request).check(plan)?, sources, results, began })
+        let revision = request.settings.revision;
+        Ok(Self { plan: technique(request).check(plan)?, sources, results, began, revision })
     }
 
     /// Makes the runs. If `samples` is given, each run's values are written to that file.
@@ -109,6 +113,7 @@ impl<'a> Analysis<'a> {
         self.results.warnings.iter().for_each(|warning| progress.warn(warning));
         let mut cx = Context::new(pool, progress, self.sources, self.results);
         cx.samples = samples;
+        cx.replays_rejections = self.revision != Revision::FIRST;
         let estimates = (self.plan)(&mut cx).map_err(|error| Failure { error, partial: None })?;
         cx.results.timing.wall_seconds = self.began.elapsed().as_secs_f64();
         conclusion::into_results(estimates, cx)

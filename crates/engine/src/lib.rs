@@ -8,6 +8,7 @@ mod batch;
 pub mod cluster;
 mod codec;
 mod corrections;
+pub mod debugging;
 mod digest;
 mod job;
 mod missed_corrections;

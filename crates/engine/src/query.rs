@@ -10,8 +10,9 @@ mod traps;
 use std::path::Path;
 
 use statmc_expr::{Constants, Logic, Result, SourceText};
-use statmc_format::query::{Imported, QuatexSpec, QuerySpec};
-use statmc_hasl::{Automaton, Measures, Window};
+use statmc_format::query::{HaslSpec, Imported, QuatexSpec, QuerySpec};
+pub use statmc_hasl::RejectionPlace;
+use statmc_hasl::{Automaton, Measures, RejectionFinder, Window};
 use statmc_quatex::Program;
 use statmc_source::text_file;
 use statmc_temporal::Properties;
@@ -20,6 +21,7 @@ pub use self::compiled::Compiled;
 pub(crate) use self::loaded::LoadedQueries;
 pub use self::loaded::LoadedQuery;
 pub(crate) use self::means::Means;
+pub use self::on_model::load_automaton_on;
 pub(crate) use self::on_model::load_on_model;
 use self::rules::load_rules;
 pub use self::rules::{constants_named, parse_rules};
@@ -28,7 +30,10 @@ pub use self::traps::TrapHandling;
 /// Parses a query with the constants of one point.
 pub fn load_query(query: &QuerySpec, constants: &Constants) -> Result<Box<dyn Logic>> {
     Ok(match *query {
-        QuerySpec::Hasl(ref text) => Box::new(Automaton::parse(text, constants)?),
+        QuerySpec::Hasl(ref spec) => Box::new(load_automaton(spec, constants)?),
+        QuerySpec::HaslRejection(ref spec) => {
+            Box::new(RejectionFinder(load_automaton(spec, constants)?))
+        }
         QuerySpec::Measures { ref texts, warmup, horizon } => {
             Box::new(Measures::parse(texts, Window { warmup, horizon }, constants)?)
         }
@@ -43,6 +48,11 @@ pub fn load_query(query: &QuerySpec, constants: &Constants) -> Result<Box<dyn Lo
             Box::new(Properties::parse(flags, file.as_ref(), picked, constants)?)
         }
     })
+}
+
+fn load_automaton(spec: &HaslSpec, constants: &Constants) -> Result<Automaton> {
+    let automaton = Automaton::parse(&spec.text, constants)?;
+    if spec.accept_at_end { automaton.accepting_at_end() } else { Ok(automaton) }
 }
 
 /// Reads a QuaTEx file and its imports. Also returns the program, checked as far as that is

@@ -8,11 +8,36 @@ use statmc_expr::SourceText;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum QuerySpec {
-    Hasl(SourceText),
-    Measures { texts: Vec<SourceText>, warmup: Option<f64>, horizon: Option<f64> },
+    Hasl(HaslSpec),
+    /// Finds the row at which the automaton rejects a run.
+    HaslRejection(HaslSpec),
+    Measures {
+        texts: Vec<SourceText>,
+        warmup: Option<f64>,
+        horizon: Option<f64>,
+    },
     Quatex(QuatexSpec),
     Rules(RuleQuery),
-    Properties { flags: Vec<SourceText>, file: Option<SourceText>, picked: Vec<String> },
+    Properties {
+        flags: Vec<SourceText>,
+        file: Option<SourceText>,
+        picked: Vec<String>,
+    },
+}
+
+/// A `.lha` file, and how its automaton treats the end of a run.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct HaslSpec {
+    #[serde(flatten)]
+    pub text: SourceText,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub accept_at_end: bool,
+}
+
+impl From<SourceText> for HaslSpec {
+    fn from(text: SourceText) -> Self {
+        Self { text, accept_at_end: false }
+    }
 }
 
 /// A QuaTEx file with all that it imports, so that it can be stored and sent.
@@ -81,7 +106,8 @@ impl QuerySpec {
         matches!(self, Self::Rules(RuleQuery::Check(spec)) if spec.passive)
     }
 
-    pub fn records_witness(&self) -> bool {
-        matches!(self, Self::Rules(RuleQuery::Record { .. }))
+    /// True if the query is asked of one run that the analysis has already made.
+    pub fn is_replay(&self) -> bool {
+        matches!(self, Self::Rules(RuleQuery::Record { .. }) | Self::HaslRejection(_))
     }
 }

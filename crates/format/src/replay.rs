@@ -1,10 +1,13 @@
 //! The command that shows one run of an analysis again.
 
+use statmc_expr::Constants;
 use statmc_model::Policy;
 
 use crate::job::Job;
+use crate::query::HaslSpec;
 use crate::request::DEFAULT_MAX_STEPS;
 use crate::scheduler::Scheduler;
+use crate::source::Flags;
 use crate::sweep::flag_for;
 
 impl Job {
@@ -29,5 +32,20 @@ impl Job {
         flags.option("--max-steps", Some(limits.max_steps).filter(|&it| it != DEFAULT_MAX_STEPS));
         flags.option("--timeout", limits.timeout);
         format!("statmc trace {}", shell_words::join(flags.0))
+    }
+
+    /// The flags that make the replay command step an automaton through the run, quoted for a shell.
+    /// They set the constants of `point` that were read, unless that command sets them.
+    pub fn stepping_flags(&self, automaton: &HaslSpec, point: &Constants) -> String {
+        let mut flags = Flags(Vec::new());
+        flags.option("--hasl", [&automaton.text.name]);
+        flags.switch("--accept-at-end", automaton.accept_at_end);
+        let of_source = self.source.constants_read(&self.points[0]).unwrap_or_default();
+        for (name, value) in point.iter() {
+            if point.was_read(name) && !of_source.iter().any(|set| set == name) {
+                flags.option(flag_for(name, value), [format!("{name}={value}")]);
+            }
+        }
+        shell_words::join(flags.0)
     }
 }

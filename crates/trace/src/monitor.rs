@@ -1,6 +1,6 @@
 //! Defines the interface through which queries read a run.
 
-use crate::{DisjunctDistances, End, Event, Probe, Recorder, VariableId};
+use crate::{DisjunctDistances, End, Event, NoProbe, Probe, Recorder, VariableId};
 
 /// The rare event that importance splitting aims at: the query accepts the run and, if `value` is
 /// given, the accepted value at that index is not 0.
@@ -64,6 +64,23 @@ pub trait Monitor: dyn_clone::DynClone + Send {
     /// Reports the end of the run. By default, the monitor answers as it does for a prefix.
     fn end(&mut self, _end: End, _probe: &mut dyn Probe, recorder: &mut Recorder) {
         self.leave(recorder);
+    }
+
+    /// Reports that a model's run only repeats itself from here on. It still takes steps, and goes on
+    /// for the queries that this leaves open.
+    fn trap(&mut self, end: End, recorder: &mut Recorder) {
+        self.end(end, &mut NoProbe, recorder);
+    }
+
+    /// True if [`Self::idle_until`] may ever give a time.
+    fn may_idle(&self) -> bool {
+        false
+    }
+
+    /// A time up to which the open queries need only the last event, and no probe. The caller may
+    /// then withhold all signals until that time has passed, and give that event before the next one.
+    fn idle_until(&self, _recorder: &Recorder) -> Option<f64> {
+        None
     }
 
     /// Reports that the run is abandoned before its end. A monitor that can answer from a prefix of

@@ -7,6 +7,7 @@ use super::configuration::Configuration;
 use super::distance::EdgeDistances;
 use super::graph::{Program, Rejection};
 use super::monitor::{Budget, Phase, Progress, State, Stop};
+use super::observer::Observer;
 use crate::failure::Failure;
 use crate::flow::Clock;
 use crate::path::Path;
@@ -109,7 +110,13 @@ impl Branches {
 
     /// Takes every autonomous edge that is due. Such edges are urgent, so a branch with a due edge
     /// cannot also stay in its location.
-    fn fire(&mut self, program: &Program, phase: Phase, budget: &mut Budget) -> Progress {
+    fn fire(
+        &mut self,
+        program: &Program,
+        phase: Phase,
+        budget: &mut Budget,
+        observer: &mut impl Observer,
+    ) -> Progress {
         budget.spend_round(self.live.len())?;
         for branch in &mut self.live {
             let mut stays = true;
@@ -117,7 +124,8 @@ impl Branches {
                 if branch.is_due(edge, phase)? {
                     stays = false;
                     budget.spend(edge)?;
-                    self.next.branch(program, branch, |child| child.take(program, edge))?;
+                    self.next
+                        .branch(program, branch, |child| child.take(program, edge, observer))?;
                 }
             }
             if stays {
@@ -129,7 +137,13 @@ impl Branches {
 }
 
 impl State for Branches {
-    fn start(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
+    fn start(
+        &mut self,
+        program: &Program,
+        event: &Event<'_>,
+        probe: &mut dyn Probe,
+        observer: &mut impl Observer,
+    ) -> Progress {
         self.next.spare.append(&mut self.next.children);
         self.next.accepted = false;
         let mut parent = self.next.spare.pop().unwrap_or_else(|| Configuration::new(program));
@@ -139,16 +153,24 @@ impl State for Branches {
             return Err(Configuration::no_initial_location(program).into());
         }
         while let Some(location) = initial {
-            self.next.branch(program, &parent, |child| child.enter(program, location))?;
+            self.next
+                .branch(program, &parent, |child| child.begin_in(program, location, observer))?;
             initial = parent.initial(program, location + 1)?;
         }
         self.live.push(parent);
         self.replace_with_children()
     }
 
-    fn read(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
+    fn read(
+        &mut self,
+        program: &Program,
+        event: &Event<'_>,
+        probe: &mut dyn Probe,
+        observer: &mut impl Observer,
+    ) -> Progress {
         for branch in &mut self.live {
             branch.load(program, event, probe)?;
+            observer.reads(program, branch, event.action);
             let mut cause = Rejection::NoEdge;
             let mut taken = false;
             for edge in &program.locations[branch.location].on_event {
@@ -156,7 +178,8 @@ impl State for Branches {
                     Some(obstacle) => cause = cause.max(obstacle),
                     None => {
                         taken = true;
-                        self.next.branch(program, branch, |child| child.take(program, edge))?;
+                        self.next
+                            .branch(program, branch, |child| child.take(program, edge, observer))?;
                     }
                 }
             }
@@ -167,12 +190,18 @@ impl State for Branches {
         self.replace_with_children()
     }
 
-    fn take_due_edges(&mut self, program: &Program, last: Phase, budget: &mut Budget) -> Progress {
+    fn take_due_edges(
+        &mut self,
+        program: &Program,
+        last: Phase,
+        budget: &mut Budget,
+        observer: &mut impl Observer,
+    ) -> Progress {
         loop {
             if self.any_due(program, Phase::Now)? {
-                self.fire(program, Phase::Now, budget)?;
+                self.fire(program, Phase::Now, budget, observer)?;
             } else if last == Phase::JustAfter && self.any_due(program, last)? {
-                self.fire(program, last, budget)?;
+                self.fire(program, last, budget, observer)?;
             } else {
                 return Ok(());
             }
@@ -193,8 +222,12 @@ impl State for Branches {
         self.live.iter_mut().try_for_each(|branch| branch.flow(program, from, delay, to_breakpoint))
     }
 
-    fn locations(&self) -> impl Iterator<Item = usize> {
-        self.live.iter().map(|branch| branch.location)
+    fn configurations(&self) -> &[Configuration] {
+        &self.live
+    }
+
+    fn configurations_mut(&mut self) -> &mut [Configuration] {
+        &mut self.live
     }
 
     fn distance(

@@ -18,24 +18,31 @@ pub struct Builder<'a, 'b> {
     /// The index of each location, by name.
     numbers: HashMap<&'a str, usize>,
     pub locations: Vec<Location>,
+    pub accepts_at_end: bool,
     warnings: Vec<Diagnostic>,
 }
 
 /// Builds the automaton. When a source is being bound, `unbound` is the program that was built
 /// before the source was known, whose stated ranges must still hold.
-pub fn build(file: &ast::File, names: Names<'_>, unbound: Option<&Program>) -> Result<Program> {
+pub fn build(
+    file: &ast::File,
+    names: Names<'_>,
+    accepts_at_end: bool,
+    unbound: Option<&Program>,
+) -> Result<Program> {
     let mut builder = Builder {
         file,
         names,
         numbers: HashMap::new(),
         locations: Vec::new(),
+        accepts_at_end,
         warnings: Vec::new(),
     };
     builder.declare()?;
     builder.locations()?;
     builder.mark_initial_and_final()?;
     file.edges.iter().try_for_each(|edge| builder.edge(edge))?;
-    mark_paths_to_final(&mut builder.locations);
+    mark_paths_to_acceptance(&mut builder.locations, accepts_at_end);
     let formulas = builder.formulas()?;
     builder.check_linear(&formulas)?;
     builder.add_warnings(&formulas)?;
@@ -44,9 +51,11 @@ pub fn build(file: &ast::File, names: Names<'_>, unbound: Option<&Program>) -> R
     Ok(Program {
         source: names.source.clone(),
         nondeterministic: file.nondeterministic,
+        accepts_at_end,
         open_names: names.open_names(),
         action_count: names.open_actions().len(),
         layout: names.layout,
+        windows: names.windows,
         locations,
         formulas,
         warnings,
@@ -193,6 +202,7 @@ impl<'a> Builder<'a, '_> {
         let guard = edge.guard.as_ref().map(|guard| self.names.spanned(guard, Lookup::Guard));
         let may_fail = |test: &SpannedExpr| test.expr.as_constant() != Some(1.0);
         let built = Edge {
+            from,
             to,
             actions,
             label: Some(self.locations[to].label.clone()).filter(may_fail),
@@ -216,9 +226,11 @@ impl<'a> Builder<'a, '_> {
     }
 
     fn formulas(&mut self) -> Result<Formulas> {
-        let bounds =
-            ranges::analyse(&self.locations, &self.names.layout, self.file.variables.len());
-        let context = Context { query: 0, bounds: &bounds, locations: Some(&self.numbers) };
+        let (layout, variables) = (&self.names.layout, self.file.variables.len());
+        let bounds = ranges::analyse(&self.locations, layout, variables, self.accepts_at_end);
+        let measured = (0.0, f64::INFINITY);
+        let context =
+            Context { query: 0, bounds: &bounds, measured, locations: Some(&self.numbers) };
         let mut formulas = Formulas::compile(&self.file.formulas, &mut self.names, &context)?;
         if let Some(operator) =
             formulas.plan.operators.first().filter(|_| self.file.nondeterministic)
@@ -233,12 +245,15 @@ impl<'a> Builder<'a, '_> {
             let subject = Subject::Runs { query: 0, statistic: Statistic::Acceptance };
             formulas.questions.push(Question::new("PROB", "PROB", subject));
         }
+        for question in formulas.questions.iter_mut().filter(|_| self.accepts_at_end) {
+            question.remarks.push("a run that ends undecided counts as accepted".into());
+        }
         Ok(formulas)
     }
 }
 
-fn mark_paths_to_final(locations: &mut [Location]) {
-    let lengths = path_lengths(locations, |&it| locations[it].verdict == Some(Verdict::Accept));
+fn mark_paths_to_acceptance(locations: &mut [Location], accepts_at_end: bool) {
+    let lengths = path_lengths(locations, |&it| locations[it].may_accept_here(accepts_at_end));
     for (location, length) in locations.iter_mut().zip(lengths) {
         location.cannot_accept = length.is_infinite();
     }

@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use statmc_expr::Result;
 
 use super::build::Builder;
-use super::graph::Verdict;
 use crate::formula::Formulas;
 use crate::lower::has_slope;
 use crate::syntax::ast::Name;
@@ -48,11 +47,11 @@ impl Builder<'_, '_> {
             }
         }
         if self.locations.iter().all(|location| !location.initial || location.cannot_accept) {
-            let message = "no final location can be reached, so no run is ever accepted";
+            let message = "no final location can be reached, so no run is ever accepted without --accept-at-end";
             self.warn(&file.initial[0].span, message.into());
         }
         for (location, span) in formulas.ends.iter().filter(|_| !file.nondeterministic) {
-            if self.locations[*location].verdict != Some(Verdict::Accept) {
+            if !self.locations[*location].may_accept_here(self.accepts_at_end) {
                 self.warn(span, "this location is not final, so no accepted run ends in it".into());
             }
         }

@@ -9,6 +9,7 @@ use statmc_trace::{ActionId, DisjunctDistances, Event, Probe};
 use super::distance::EdgeDistances;
 use super::graph::{Edge, Flow, Program, Rejection, Update, Verdict};
 use super::monitor::{Budget, Phase, Progress, State, Stop};
+use super::observer::Observer;
 use crate::failure::Failure;
 use crate::flow::{Clock, Register};
 use crate::path::Path;
@@ -17,8 +18,8 @@ use crate::spanned::SpannedExpr;
 #[derive(Clone, Default)]
 pub struct Configuration {
     pub location: usize,
-    registers: Vec<Register>,
-    path: Path,
+    pub registers: Vec<Register>,
+    pub path: Path,
     /// The delay until a guard or a slope next changes.
     breakpoint: f64,
     /// A buffer for the results of an edge's updates, which take effect simultaneously.
@@ -83,8 +84,20 @@ impl Configuration {
         first.map_or_else(|| Failure::other(why), |first| Failure::at(&first.label.span, why))
     }
 
+    /// Enters an initial location.
+    pub fn begin_in(
+        &mut self,
+        program: &Program,
+        location: usize,
+        observer: &mut impl Observer,
+    ) -> Progress {
+        let progress = self.enter(program, location);
+        observer.started(program, self);
+        progress
+    }
+
     /// Moves to a location, and stops there if that decides the run.
-    pub fn enter(&mut self, program: &Program, location: usize) -> Progress {
+    fn enter(&mut self, program: &Program, location: usize) -> Progress {
         for flow in &program.locations[self.location].flows {
             self.registers[flow.variable.register].rate = 0.0;
         }
@@ -97,14 +110,21 @@ impl Configuration {
     }
 
     #[inline]
-    pub fn take(&mut self, program: &Program, edge: &Edge) -> Progress {
+    pub fn take(
+        &mut self,
+        program: &Program,
+        edge: &Edge,
+        observer: &mut impl Observer,
+    ) -> Progress {
         self.update(edge)?;
-        self.arrive(program, edge)
+        self.arrive(program, edge, observer)
     }
 
     #[inline]
-    fn arrive(&mut self, program: &Program, edge: &Edge) -> Progress {
-        if edge.to == self.location { Ok(()) } else { self.enter(program, edge.to) }
+    fn arrive(&mut self, program: &Program, edge: &Edge, observer: &mut impl Observer) -> Progress {
+        let progress = if edge.to == self.location { Ok(()) } else { self.enter(program, edge.to) };
+        observer.took(program, edge, self);
+        progress
     }
 
     #[inline]
@@ -138,6 +158,12 @@ impl Configuration {
         if !edge.actions.contains(action) {
             return Ok(Some(Rejection::Action));
         }
+        self.false_condition(edge)
+    }
+
+    /// Which of the target's label and the guard does not hold, if one does not.
+    #[inline(always)]
+    pub fn false_condition(&self, edge: &Edge) -> Result<Option<Rejection>, Failure> {
         if let Some(label) = &edge.label
             && !label.holds(&self.registers)?
         {
@@ -205,16 +231,29 @@ impl Configuration {
 }
 
 impl State for Configuration {
-    fn start(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
+    fn start(
+        &mut self,
+        program: &Program,
+        event: &Event<'_>,
+        probe: &mut dyn Probe,
+        observer: &mut impl Observer,
+    ) -> Progress {
         self.reset(program, event, probe)?;
         let location =
             self.initial(program, 0)?.ok_or_else(|| Self::no_initial_location(program))?;
-        self.enter(program, location)
+        self.begin_in(program, location, observer)
     }
 
     #[inline]
-    fn read(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
+    fn read(
+        &mut self,
+        program: &Program,
+        event: &Event<'_>,
+        probe: &mut dyn Probe,
+        observer: &mut impl Observer,
+    ) -> Progress {
         self.load(program, event, probe)?;
+        observer.reads(program, self, event.action);
         let mut cause = Rejection::NoEdge;
         for edge in &program.locations[self.location].on_event {
             match self.obstacle(edge, event.action)? {
@@ -223,7 +262,7 @@ impl State for Configuration {
                     // `COUNT`, `SUM` and `EACH` read the state after the event, updates included.
                     self.update(edge)?;
                     self.path.count(&program.formulas.plan, &self.registers)?;
-                    return self.arrive(program, edge);
+                    return self.arrive(program, edge, observer);
                 }
             }
         }
@@ -231,7 +270,13 @@ impl State for Configuration {
     }
 
     #[inline]
-    fn take_due_edges(&mut self, program: &Program, last: Phase, budget: &mut Budget) -> Progress {
+    fn take_due_edges(
+        &mut self,
+        program: &Program,
+        last: Phase,
+        budget: &mut Budget,
+        observer: &mut impl Observer,
+    ) -> Progress {
         loop {
             self.start_piece(program)?;
             let mut due = self.first_due(program, Phase::Now)?;
@@ -240,7 +285,7 @@ impl State for Configuration {
             }
             let Some(edge) = due else { return Ok(()) };
             budget.spend(edge)?;
-            self.take(program, edge)?;
+            self.take(program, edge, observer)?;
         }
     }
 
@@ -276,8 +321,12 @@ impl State for Configuration {
         self.path.flow(&program.formulas.plan, &self.registers, delay)
     }
 
-    fn locations(&self) -> impl Iterator<Item = usize> {
-        std::iter::once(self.location)
+    fn configurations(&self) -> &[Configuration] {
+        std::slice::from_ref(self)
+    }
+
+    fn configurations_mut(&mut self) -> &mut [Configuration] {
+        std::slice::from_mut(self)
     }
 
     fn distance(

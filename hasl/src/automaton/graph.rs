@@ -6,13 +6,17 @@ use statmc_trace::ActionId;
 use crate::formula::Formulas;
 use crate::layout::{Layout, register_of};
 use crate::names::Variable;
+use crate::sliding::SlidingWindow;
 use crate::spanned::SpannedExpr;
 
 pub struct Program {
     pub source: SourceText,
     pub nondeterministic: bool,
+    /// True if a run is accepted when it ends undecided.
+    pub accepts_at_end: bool,
     pub locations: Vec<Location>,
     pub layout: Layout,
+    pub windows: Vec<SlidingWindow>,
     pub formulas: Formulas,
     pub open_names: Vec<String>,
     /// The number of actions that the file names, until a source is bound.
@@ -38,13 +42,18 @@ pub struct Location {
     pub autonomous: Vec<Edge>,
     /// The registers that autonomous guards compare with a bound, and those bounds.
     pub guard_bounds: Vec<(usize, SpannedExpr)>,
-    /// True if no path of edges leads from here to a final location.
+    /// True if no run in this location can be accepted any more.
     pub cannot_accept: bool,
 }
 
 impl Location {
     pub fn edges(&self) -> impl Iterator<Item = &Edge> {
         self.on_event.iter().chain(&self.autonomous)
+    }
+
+    /// True if a run can be in this location when it is accepted.
+    pub fn may_accept_here(&self, accepts_at_end: bool) -> bool {
+        self.verdict.map_or(accepts_at_end, |verdict| verdict == Verdict::Accept)
     }
 
     pub fn moves(&self, register: usize) -> bool {
@@ -66,6 +75,7 @@ pub struct Flow {
 }
 
 pub struct Edge {
+    pub from: usize,
     pub to: usize,
     pub actions: Actions,
     /// The target's label and the guard, unless they are always true.
@@ -142,8 +152,9 @@ const REASONS: [&str; 7] = [
     "where the state after the event satisfies the label of no edge's target",
     "where the event passes no edge's guard",
     "which is a rejecting location",
-    "where the run was closed and no autonomous edge could fire",
-    "where the run ended, and from which no final location can be reached",
+    "where the run was closed and no autonomous edge could fire (--accept-at-end accepts such a run)",
+    "where the run ended, and from which no final location can be reached (--accept-at-end \
+     accepts such a run)",
 ];
 
 impl Rejection {

@@ -6,11 +6,16 @@ mod checks;
 mod configuration;
 mod corrections;
 mod distance;
+mod dot;
 mod graph;
 mod monitor;
+mod observer;
 mod overlap;
 mod picture;
 mod ranges;
+mod rejection_finder;
+mod steps;
+mod timed;
 
 use std::sync::Arc;
 
@@ -20,6 +25,8 @@ use statmc_expr::{
 use statmc_trace::{Binder, Monitor, Schema};
 
 pub use picture::{Picture, PictureEdge, PictureLocation};
+pub use rejection_finder::{RejectionFinder, RejectionPlace};
+pub use steps::{Reading, Refusal, Step, StepKind, StepLog};
 
 use crate::names::{Names, Stage};
 use crate::syntax::{ast, parse_file};
@@ -27,7 +34,9 @@ use branches::Branches;
 use build::build;
 use configuration::Configuration;
 use graph::Program;
-use monitor::AutomatonMonitor;
+use monitor::{AutomatonMonitor, State};
+use observer::{Observer, Unobserved};
+use timed::Timed;
 
 /// An automaton with its formulas. It is one query: a run is accepted with values, or rejected.
 pub struct Automaton {
@@ -43,13 +52,16 @@ pub struct Lint {
     /// The names that a simulator or `--const` must supply.
     pub open_names: Vec<String>,
     pub warnings: Vec<Diagnostic>,
+    pub picture: Picture,
 }
 
 /// Checks a file, and lists the names that it leaves undefined. Unlike [`Automaton::parse`], this
 /// accepts an undefined constant whose value is needed, such as the size of an array.
 pub fn lint(source: &SourceText, constants: &Constants) -> Result<Lint> {
-    let program = build(&parse_file(source)?, Names::new(source, constants, Stage::Lint), None)?;
-    Ok(Lint { warnings: warnings(&program), open_names: program.open_names })
+    let file = parse_file(source)?;
+    let program = build(&file, Names::new(source, constants, Stage::Lint), false, None)?;
+    let picture = Picture::new(&file, &program);
+    Ok(Lint { warnings: warnings(&program), picture, open_names: program.open_names })
 }
 
 fn warnings(program: &Program) -> Vec<Diagnostic> {
@@ -60,8 +72,22 @@ impl Automaton {
     /// Parses and checks a `.lha` file. `constants` override those that it declares.
     pub fn parse(source: &SourceText, constants: &Constants) -> Result<Self> {
         let file = parse_file(source)?;
-        let unbound = build(&file, Names::new(source, constants, Stage::Unbound), None)?;
+        let unbound = build(&file, Names::new(source, constants, Stage::Unbound), false, None)?;
         Ok(Self { file, constants: constants.clone(), unbound })
+    }
+
+    /// Makes the automaton accept a run that ends before it has accepted or rejected.
+    pub fn accepting_at_end(self) -> Result<Self> {
+        let names = Names::new(&self.unbound.source, &self.constants, Stage::Unbound);
+        let unbound = build(&self.file, names, true, None)?;
+        Ok(Self { unbound, ..self })
+    }
+
+    /// The monitor of an analysis, which also writes what it does to a log.
+    pub fn logged_monitor(&self, binder: &mut Binder) -> Result<(Box<dyn Monitor>, StepLog)> {
+        let program = self.bind(binder)?;
+        let log = StepLog::new(&program);
+        Ok((new_monitor(program, log.clone()), log))
     }
 
     /// The locations and edges, for a report to draw.
@@ -71,7 +97,23 @@ impl Automaton {
 
     fn bind(&self, binder: &mut Binder) -> Result<Program> {
         let names = Names::new(&self.unbound.source, &self.constants, Stage::Bound(binder));
-        build(&self.file, names, Some(&self.unbound))
+        build(&self.file, names, self.unbound.accepts_at_end, Some(&self.unbound))
+    }
+}
+
+fn new_monitor(program: Program, observer: impl Observer) -> Box<dyn Monitor> {
+    if program.nondeterministic {
+        monitor_of(Branches::default(), program, observer)
+    } else {
+        monitor_of(Configuration::new(&program), program, observer)
+    }
+}
+
+fn monitor_of(state: impl State, program: Program, observer: impl Observer) -> Box<dyn Monitor> {
+    if program.windows.is_empty() && program.formulas.plan.instants.is_empty() {
+        Box::new(AutomatonMonitor::new(state, observer, Arc::new(program)))
+    } else {
+        Box::new(AutomatonMonitor::new(Timed::new(state, &program), observer, Arc::new(program)))
     }
 }
 
@@ -88,12 +130,7 @@ impl Logic for Automaton {
     }
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
-        let program = Arc::new(self.bind(binder)?);
-        Ok(if program.nondeterministic {
-            Box::new(AutomatonMonitor::new(Branches::default(), program))
-        } else {
-            Box::new(AutomatonMonitor::new(Configuration::new(&program), program))
-        })
+        Ok(new_monitor(self.bind(binder)?, Unobserved))
     }
 
     fn may_reject(&self) -> bool {

@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
 
+use super::configuration::Configuration;
 use super::distance::EdgeDistances;
 use super::graph::{Edge, Program, Rejection};
+use super::observer::{Observer, Unobserved};
 use crate::failure::Failure;
-use crate::flow::{Clock, TIME_TOLERANCE};
+use crate::flow::{Clock, TIME_TOLERANCE, is_before};
 
 /// The limits on autonomous edges taken at one instant, and between two rows.
 const MAX_EDGES_AT_ONCE: u32 = 1_000_000;
@@ -47,6 +49,8 @@ pub struct Budget {
     at_once: u32,
     since_row: u32,
     copies: u64,
+    /// The time of the last edge, if `since_row` is not 0.
+    last_edge_time: f64,
 }
 
 impl Budget {
@@ -54,6 +58,7 @@ impl Budget {
         self.at_once += 1;
         self.since_row += 1;
         let time = self.time;
+        self.last_edge_time = time;
         let why = if self.at_once > MAX_EDGES_AT_ONCE {
             format!(
                 "this edge is in a zero-time loop: {MAX_EDGES_AT_ONCE} autonomous edges fired at time {time}"
@@ -91,16 +96,39 @@ impl Budget {
 /// The state of an automaton in a run: one configuration, or a set of them.
 pub trait State: Clone + Send + 'static {
     /// Enters the initial locations.
-    fn start(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress;
+    fn start(
+        &mut self,
+        program: &Program,
+        event: &Event<'_>,
+        probe: &mut dyn Probe,
+        observer: &mut impl Observer,
+    ) -> Progress;
 
     /// Takes the edges of an event, whose time has been reached.
-    fn read(&mut self, program: &Program, event: &Event<'_>, probe: &mut dyn Probe) -> Progress;
+    fn read(
+        &mut self,
+        program: &Program,
+        event: &Event<'_>,
+        probe: &mut dyn Probe,
+        observer: &mut impl Observer,
+    ) -> Progress;
 
     /// Takes autonomous edges until none is due, up to the given phase of this instant.
-    fn take_due_edges(&mut self, program: &Program, last: Phase, budget: &mut Budget) -> Progress;
+    fn take_due_edges(
+        &mut self,
+        program: &Program,
+        last: Phase,
+        budget: &mut Budget,
+        observer: &mut impl Observer,
+    ) -> Progress;
 
     /// The delay until a guard or a slope next changes, as found by the last `take_due_edges`.
     fn breakpoint(&self) -> f64;
+
+    /// True if the state changes by `time` in a way that depends on whether an event comes then.
+    fn changes_by(&self, _program: &Program, _time: f64) -> bool {
+        false
+    }
 
     /// Lets `delay` pass. `to_breakpoint` is true if the delay ends at a breakpoint.
     fn flow(
@@ -111,7 +139,9 @@ pub trait State: Clone + Send + 'static {
         to_breakpoint: bool,
     ) -> Result<(), Failure>;
 
-    fn locations(&self) -> impl Iterator<Item = usize>;
+    fn configurations(&self) -> &[Configuration];
+
+    fn configurations_mut(&mut self) -> &mut [Configuration];
 
     /// How far the automaton is from accepting or, if `output` is given, from making that output
     /// true.
@@ -128,9 +158,10 @@ pub trait State: Clone + Send + 'static {
 }
 
 #[derive(Clone)]
-pub struct AutomatonMonitor<S> {
+pub struct AutomatonMonitor<S, O> {
     program: Arc<Program>,
     state: S,
+    observer: O,
     clock: Clock,
     /// The magnitude of the first row's time. If that time is negative, its rounding error outweighs
     /// that of later times near 0.
@@ -139,10 +170,10 @@ pub struct AutomatonMonitor<S> {
     distances: Option<EdgeDistances>,
 }
 
-impl<S: State> AutomatonMonitor<S> {
-    pub fn new(state: S, program: Arc<Program>) -> Self {
+impl<S: State, O: Observer> AutomatonMonitor<S, O> {
+    pub fn new(state: S, observer: O, program: Arc<Program>) -> Self {
         let (clock, start_magnitude, budget, distances) = Default::default();
-        Self { program, state, clock, start_magnitude, budget, distances }
+        Self { program, state, observer, clock, start_magnitude, budget, distances }
     }
 
     /// Takes the autonomous edges that are due up to `time`, which may be infinite.
@@ -173,33 +204,74 @@ impl<S: State> AutomatonMonitor<S> {
         self.state.flow(&self.program, self.clock, delay, true)?;
         self.clock = then;
         self.budget.advance_to(then.time());
-        self.state.take_due_edges(&self.program, last, &mut self.budget)
+        self.observer.set_time(then.time());
+        self.state.take_due_edges(&self.program, last, &mut self.budget, &mut self.observer)
     }
 
     #[inline]
     fn start_after_row(&mut self, time: f64) -> Progress {
         (self.clock, self.budget) = (Clock::at(time), Budget { time, ..Budget::default() });
-        self.state.take_due_edges(&self.program, Phase::Now, &mut self.budget)
+        self.state.take_due_edges(&self.program, Phase::Now, &mut self.budget, &mut self.observer)
     }
 
     #[inline]
     fn read(&mut self, event: &Event<'_>, probe: &mut dyn Probe) -> Progress {
         self.advance_to(event.time, Phase::Now)?;
         self.state.flow(&self.program, self.clock, self.clock.until(event.time), false)?;
-        self.state.read(&self.program, event, probe)?;
+        self.observer.set_time(event.time);
+        self.state.read(&self.program, event, probe, &mut self.observer)?;
         self.start_after_row(event.time)
+    }
+
+    /// Takes the autonomous edges that are due whether or not an event comes at `time`.
+    fn advance_before_events(&mut self, time: f64) -> Progress {
+        while self.state.changes_by(&self.program, time) {
+            let (breakpoint, mut then) = (self.state.breakpoint(), self.clock);
+            then.advance(breakpoint);
+            if !is_before(then.time(), time, self.start_magnitude) {
+                return Ok(());
+            }
+            self.reach_breakpoint(breakpoint, then, Phase::JustAfter)?;
+        }
+        self.advance_to(time, Phase::Now)
+    }
+
+    /// Lets time pass up to the end of a run or, if that is infinite, to the last breakpoint.
+    fn flow_to(&mut self, time: f64) -> Progress {
+        self.advance_to(time, Phase::JustAfter)?;
+        if time.is_finite() {
+            self.state.flow(&self.program, self.clock, self.clock.until(time), false)?;
+            self.observer.set_time(time);
+        }
+        Ok(())
+    }
+
+    /// The time after which a closed run takes no more edges, or infinity if the edges decide it.
+    fn time_of_last_edge(&self) -> f64 {
+        let mut ahead = AutomatonMonitor::new(self.state.clone(), Unobserved, self.program.clone());
+        (ahead.clock, ahead.start_magnitude) = (self.clock, self.start_magnitude);
+        ahead.budget = self.budget;
+        match ahead.advance_to(f64::INFINITY, Phase::JustAfter) {
+            Err(_) => f64::INFINITY,
+            Ok(()) if ahead.budget.since_row == 0 => self.clock.time(),
+            Ok(()) => ahead.budget.last_edge_time.max(self.clock.time()),
+        }
     }
 
     fn finish(&mut self, end: End) -> Progress {
         match end {
-            End::Closed => self.advance_to(f64::INFINITY, Phase::JustAfter)?,
-            End::Cut(time) => self.advance_to(time, Phase::JustAfter)?,
+            End::Closed if self.program.accepts_at_end => self.flow_to(self.time_of_last_edge())?,
+            End::Closed => self.flow_to(f64::INFINITY)?,
+            End::Cut(time) => self.flow_to(time)?,
             End::Trapped => {}
         }
-        let location = self.state.locations().last().unwrap_or_default();
+        let configurations = self.state.configurations();
+        configurations.iter().for_each(|it| self.observer.ended(&self.program, it));
+        let location = configurations.last().map_or(0, |last| last.location);
         let cannot_accept =
-            self.state.locations().all(|it| self.program.locations[it].cannot_accept);
+            configurations.iter().all(|it| self.program.locations[it.location].cannot_accept);
         match end {
+            End::Closed | End::Cut(_) if self.program.accepts_at_end => Err(Stop::Accept),
             End::Closed => Err(Stop::Reject(Rejection::Closed.at(location))),
             _ if cannot_accept => Err(Stop::Reject(Rejection::CannotAccept.at(location))),
             End::Cut(_) => Ok(()),
@@ -221,10 +293,11 @@ impl<S: State> AutomatonMonitor<S> {
     }
 }
 
-impl<S: State> Monitor for AutomatonMonitor<S> {
+impl<S: State, O: Observer> Monitor for AutomatonMonitor<S, O> {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
         self.start_magnitude = event.time.abs();
-        let started = self.state.start(&self.program, event, probe);
+        self.observer.set_time(event.time);
+        let started = self.state.start(&self.program, event, probe, &mut self.observer);
         if let Err(stop) = started.and_then(|()| self.start_after_row(event.time)) {
             self.record(stop, recorder);
         }
@@ -237,7 +310,7 @@ impl<S: State> Monitor for AutomatonMonitor<S> {
     }
 
     fn wait(&mut self, time: f64, _probe: &mut dyn Probe, recorder: &mut Recorder) {
-        if let Err(stop) = self.advance_to(time, Phase::Now) {
+        if let Err(stop) = self.advance_before_events(time) {
             self.record(stop, recorder);
         }
     }

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use statmc_expr::BinaryOp;
 use statmc_stats::Range;
 
-use super::graph::{Edge, Location, Verdict};
+use super::graph::{Edge, Location};
 use crate::formula::Bounds;
 use crate::layout::{Layout, Role};
 
@@ -20,7 +20,12 @@ const ANY_DURATION: Range = Range::new(0.0, f64::INFINITY);
 
 type Valuation = Vec<Range>;
 
-pub fn analyse(locations: &[Location], layout: &Layout, variables: usize) -> Bounds {
+pub fn analyse(
+    locations: &[Location],
+    layout: &Layout,
+    variables: usize,
+    accepts_at_end: bool,
+) -> Bounds {
     let size: usize = locations.iter().map(|location| 1 + location.edges().count()).sum();
     let unknown = || vec![Range::UNKNOWN; variables];
     if size * variables > MAX_ANALYSIS_SIZE {
@@ -29,8 +34,9 @@ pub fn analyse(locations: &[Location], layout: &Layout, variables: usize) -> Bou
     let entries = entries(locations, layout, variables);
     let reached =
         || locations.iter().zip(&entries).filter_map(|(it, entry)| Some((it, entry.as_ref()?)));
-    let accepting = reached().filter(|(location, _)| location.verdict == Some(Verdict::Accept));
-    let at_end = accepting.map(|(_, entry)| entry.clone()).reduce(hull).unwrap_or_else(unknown);
+    let accepting = reached().filter(|(location, _)| location.may_accept_here(accepts_at_end));
+    let at_end = accepting.map(|(location, entry)| during_stay(location, entry, layout));
+    let at_end = at_end.reduce(hull).unwrap_or_else(unknown);
     let during_stays = reached()
         .filter(|(location, _)| !location.cannot_accept)
         .map(|(location, entry)| during_stay(location, entry, layout));

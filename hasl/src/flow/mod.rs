@@ -14,6 +14,15 @@ pub const TIME_TOLERANCE: f64 = 4.0 * f64::EPSILON;
 /// any instant that ties with the time at which its bound is crossed.
 const VALUE_TOLERANCE: f64 = 2.0 * TIME_TOLERANCE;
 
+/// True if `time` is earlier than `other` by more than rounding. `operand` is a term that was added
+/// to get one of them. Whole numbers, such as ticks, are taken to be exact.
+#[inline]
+pub fn is_before(time: f64, other: f64, operand: f64) -> bool {
+    time < other
+        && (other - time >= TIME_TOLERANCE * (time.abs() + operand.abs())
+            || (time.fract() == 0.0 && other.fract() == 0.0))
+}
+
 /// Compensated summation: `carry` keeps the rounding error, so that a million short steps add up to
 /// the same as one long step.
 #[inline]

@@ -7,6 +7,7 @@ mod options;
 
 use std::collections::HashMap;
 
+use itertools::Itertools;
 use statmc_expr::{Constant, Question, Result, Span, Subject};
 use statmc_stats::{Range, Statistic};
 
@@ -32,6 +33,8 @@ pub struct Formulas {
     pub plan: Plan,
     /// The locations that are named in `PROB(location)`.
     pub ends: Vec<(usize, Span)>,
+    /// What each of the plan's outputs is, in words and in the formulas' text.
+    pub output_names: Vec<String>,
     /// Every range that a question states.
     stated_ranges: Vec<(Range, Span)>,
 }
@@ -42,6 +45,8 @@ type Bin = (Vec<(String, Constant)>, Statistic);
 pub struct Context<'a> {
     pub query: usize,
     pub bounds: &'a Bounds,
+    /// The start and end of the part of a run that is measured, as times since its start.
+    pub measured: (f64, f64),
     /// The index of each location, by name. `None` for a measure.
     pub locations: Option<&'a HashMap<&'a str, usize>>,
 }
@@ -55,6 +60,8 @@ struct Compiler<'a, 'b> {
     operators: HashMap<(Kind, String), usize>,
     outputs: HashMap<String, usize>,
     remarks: Vec<&'static str>,
+    /// The first constant that is the time of an `AT` in the current formula.
+    time_constant: Option<String>,
 }
 
 impl Formulas {
@@ -70,6 +77,7 @@ impl Formulas {
             operators: HashMap::new(),
             outputs: HashMap::new(),
             remarks: Vec::new(),
+            time_constant: None,
         };
         formulas.iter().try_for_each(|formula| compiler.formula(formula))?;
         // The per-event values of a `List` operator come after the last output, whose index is
@@ -79,7 +87,8 @@ impl Formulas {
             compiler.formulas = Self { plan, ..Self::default() };
             formulas.iter().try_for_each(|formula| compiler.formula(formula))?;
         }
-        Ok(compiler.formulas)
+        let outputs = compiler.outputs.into_iter().sorted_by_key(|&(_, index)| index);
+        Ok(Self { output_names: outputs.map(|(name, _)| name).collect(), ..compiler.formulas })
     }
 
     /// Refuses a source with a column that shadows a name, if that invalidates a range which was
@@ -112,7 +121,8 @@ impl Compiler<'_, '_> {
             let message = format!("the formulas ask for more than {MAX_RESULTS} results");
             return Err(self.names.error(&formula.span, message));
         }
-        let (settings, caption) = options::read(&formula.options, self.names)?;
+        let (settings, mut caption) = options::read(&formula.options, self.names)?;
+        caption.time_constant = self.time_constant.take();
         let text = self.names.source.excerpt(&formula.span);
         for (parameters, statistic) in bins {
             self.formulas.questions.push(Question {

@@ -5,14 +5,12 @@ use statmc_expr::{BinaryOp, Diagnostic, Expr, Result, Span};
 use statmc_stats::{Range, Sample, Statistic};
 
 use super::Compiler;
-use crate::layout::register_of;
+use crate::layout::{ANY_COUNT, register_of};
 use crate::lower::{lower, truth};
 use crate::names::Lookup;
 use crate::path::{Kind, Operator, Output};
 use crate::spanned::SpannedExpr;
 use crate::syntax::ast::{Name, Shape, Term};
-
-const ANY_COUNT: Range = Range { low: 0.0, high: f64::INFINITY, whole: true };
 
 /// A value, and the events at which it is read.
 struct Events<'a> {
@@ -23,7 +21,7 @@ struct Events<'a> {
 impl Compiler<'_, '_> {
     pub(super) fn mean(&mut self, term: &Term) -> Result<Statistic> {
         match self.each(term)? {
-            Some(events) => self.pooled_mean(events, term, ""),
+            Some(events) => self.pooled_mean(events, term, "the sum of "),
             None => Ok(Statistic::Mean(self.sample(term)?)),
         }
     }
@@ -32,10 +30,10 @@ impl Compiler<'_, '_> {
     pub(super) fn probability(&mut self, term: &Term) -> Result<Statistic> {
         if let Some(mut events) = self.each(term)? {
             events.value = events.value.into_truth();
-            return self.pooled_mean(events, term, "true ");
+            return self.pooled_mean(events, term, "the number of true ");
         }
         let condition = truth(self.path(term)?);
-        Ok(Statistic::Mean(self.output_sample(condition, term, "true ")))
+        Ok(Statistic::Mean(self.output_sample(condition, term, "whether ")))
     }
 
     pub(super) fn quantile(&mut self, term: &Term, level: f64) -> Result<Statistic> {
@@ -106,7 +104,7 @@ impl Compiler<'_, '_> {
             let sum = self.operator(Kind::Sum, self.key(prefix, term), events)?;
             Ok::<_, Diagnostic>(self.output_sample(Expr::local(sum), term, prefix).index)
         };
-        let (sum, count) = (total(prefix, events)?, total("count ", ones)?);
+        let (sum, count) = (total(prefix, events)?, total("the number of ", ones)?);
         Ok(Statistic::PooledMean { sum, count, range })
     }
 
@@ -137,6 +135,27 @@ impl Compiler<'_, '_> {
         self.operator(Kind::Last, self.key("", term), events).map(Expr::local)
     }
 
+    fn at(&mut self, call: &Term, value: &Term, time: &Term) -> Result<Expr> {
+        let (start, end) = self.context.measured;
+        let delay = self.names.constant(time)?.unwrap_or(start);
+        let fault = match delay {
+            _ if delay < 0.0 => Some("before the start of the run".to_owned()),
+            _ if delay.is_infinite() => Some("not finite".to_owned()),
+            _ if delay < start => Some(format!("within the --warmup of {start}")),
+            _ if delay > end => Some(format!("beyond the --horizon of {end}")),
+            _ => None,
+        };
+        if let Some(fault) = fault {
+            let error = self.names.error(&time.span, format!("the time {delay} is {fault}"));
+            return Err(error.help("AT counts from the start of the run, and needs no --horizon"));
+        }
+        self.time_constant = self.time_constant.take().or(time.as_name().map(str::to_owned));
+        let events = Events { value: self.names.spanned(value, Lookup::Path)?, filter: None };
+        let operator = self.operator(Kind::At, self.key("", call), events)?;
+        self.formulas.plan.set_instant(operator, delay);
+        Ok(Expr::local(operator))
+    }
+
     fn path_operator(
         &mut self,
         term: &Term,
@@ -149,6 +168,12 @@ impl Compiler<'_, '_> {
             ("MAX", [_]) => Kind::Max,
             ("INTEGRAL", [_]) => Kind::Integral,
             ("MEAN", [_]) => Kind::Mean,
+            ("AT", [value, time]) => return self.at(term, value, time).map(Some),
+            ("AT", _) => return Err(self.usage(name, "(value, time)")),
+            ("WINDOW", _) => {
+                let total = self.names.expr(term, Lookup::Path)?;
+                return self.last(term, total).map(Some);
+            }
             ("SUM", _) | ("COUNT", [] | [_]) => Kind::Sum,
             ("COUNT", _) => return Err(self.usage(name, "(action=NAME)")),
             ("LAST" | "INTEGRAL" | "MEAN", _) | ("MIN" | "MAX", []) => {
@@ -171,6 +196,10 @@ impl Compiler<'_, '_> {
         if kind == Kind::Mean {
             self.remark("MEAN is weighted by time; for a mean per event, use EACH");
         }
+        let widest = self.names.layout.widest_window(&events.value.expr);
+        if matches!(kind, Kind::Min | Kind::Mean) && widest > Some(self.context.measured.0) {
+            self.remark("this includes the start of the run, where a WINDOW has not yet filled");
+        }
         Ok(Some(Expr::local(self.operator(kind, self.key("", term), events)?)))
     }
 
@@ -181,14 +210,15 @@ impl Compiler<'_, '_> {
         let variables = if kind == Kind::Last { &bounds.at_end } else { &bounds.throughout };
         let values = self.names.layout.range(&value.expr, variables);
         let range = match kind {
-            Kind::Last | Kind::Min | Kind::Max | Kind::List => values,
+            Kind::Last | Kind::At | Kind::Min | Kind::Max | Kind::List => values,
             Kind::Mean => Range { whole: false, ..values },
             Kind::Integral => {
                 Range { whole: false, ..BinaryOp::Multiply.range(values, bounds.duration) }
             }
             Kind::Sum => BinaryOp::Multiply.range(values, ANY_COUNT),
         };
-        let operator = Operator { kind, value, filter, range };
+        let reads_window = self.names.layout.widest_window(&value.expr).is_some();
+        let operator = Operator { kind, value, filter, range, reads_window };
         Ok(*self.operators.entry((kind, key)).or_insert_with(|| self.formulas.plan.push(operator)))
     }
 }

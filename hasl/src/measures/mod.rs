@@ -10,6 +10,8 @@ use statmc_trace::{Binder, Monitor, Schema};
 use crate::formula::{Bounds, Context, Formulas};
 use crate::layout::{Layout, registers_in};
 use crate::names::{Names, Stage};
+use crate::path::Kind;
+use crate::sliding::SlidingWindow;
 use crate::syntax::ast::Formula;
 use crate::syntax::parse_measure;
 use monitor::MeasureMonitor;
@@ -58,6 +60,7 @@ struct Measure {
     source: SourceText,
     formulas: Formulas,
     layout: Layout,
+    windows: Vec<SlidingWindow>,
     /// The registers that need a value at every row in the window.
     required: Vec<usize>,
     /// The `required` registers, and those that only `LAST` reads. The latter may be missing at
@@ -68,6 +71,12 @@ struct Measure {
 }
 
 impl Measure {
+    /// True if rows long before the next `AT` do not matter. An observation on demand must be read
+    /// at its row, because only the next row shows that it was the last before that time.
+    fn may_idle(&self) -> bool {
+        self.formulas.plan.has_only_instants() && self.layout.on_demand.is_empty()
+    }
+
     fn compile(
         query: usize,
         formula: &Formula,
@@ -78,7 +87,8 @@ impl Measure {
         names.has_time = true;
         let bounds =
             Bounds { at_end: Vec::new(), throughout: Vec::new(), duration: window.duration() };
-        let context = Context { query, bounds: &bounds, locations: None };
+        let measured = (window.warmup.unwrap_or(0.0), window.horizon.unwrap_or(f64::INFINITY));
+        let context = Context { query, bounds: &bounds, measured, locations: None };
         let formulas = Formulas::compile(std::slice::from_ref(formula), &mut names, &context)?;
         if formulas.plan.operators.is_empty() {
             let error = names.error(&formula.span, "this does not depend on the run");
@@ -88,13 +98,15 @@ impl Measure {
             .map(|unbound| formulas.check_stated_ranges(&unbound.formulas, &names))
             .transpose()?;
         let required = registers_in(formulas.plan.continuous_values().map(|value| &value.expr));
-        let of_state = formulas.plan.operators.iter().filter(|operator| !operator.reads_events());
+        let operators = formulas.plan.operators.iter();
+        let of_state = operators.filter(|it| !it.reads_events() && it.kind != Kind::At);
         let state_registers = registers_in(of_state.map(|operator| &operator.value.expr));
         let (open_names, actions) = (names.open_names(), names.open_actions());
         Ok(Self {
             source: names.source.clone(),
             formulas,
             layout: names.layout,
+            windows: names.windows,
             required,
             state_registers,
             open_names,

@@ -1,19 +1,27 @@
 //! Evaluates measures on a run. Each has separate state, so that none can affect another.
 
+mod between_rows;
+
 use std::sync::Arc;
 
 use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder, RowTime};
 
+use self::between_rows::Known;
 use super::{Measure, Window};
 use crate::failure::Failure;
 use crate::flow::{Clock, Register, TIME_TOLERANCE};
 use crate::path::{Kind, Path};
+use crate::sliding::WindowContents;
 
 #[derive(Clone, Default)]
 pub struct MeasureMonitor {
     measures: Arc<[Measure]>,
     states: Vec<MeasureState>,
     window: Window,
+    /// True if some measure has an `AT`.
+    has_instants: bool,
+    /// The time from which the window and each `AT` count.
+    origin: f64,
     /// The start and end of the window, in the time of the trace.
     start_time: f64,
     end_time: f64,
@@ -28,6 +36,7 @@ pub struct MeasureMonitor {
 struct MeasureState {
     registers: Vec<Register>,
     path: Path,
+    windows: WindowContents,
     clock: Clock,
     /// The delay until the next breakpoint.
     breakpoint: f64,
@@ -45,7 +54,8 @@ impl MeasureMonitor {
             ..MeasureState::default()
         };
         let states = measures.iter().map(state).collect();
-        Self { measures: measures.into(), states, window, ..Self::default() }
+        let has_instants = measures.iter().any(|it| !it.formulas.plan.instants.is_empty());
+        Self { measures: measures.into(), states, window, has_instants, ..Self::default() }
     }
 
     /// Snaps `time` to the start or end of the window, if it differs only by rounding.
@@ -70,10 +80,16 @@ impl MeasureMonitor {
         }
     }
 
+    /// Ends the window at `time`. A measure with a later `AT` stays undecided.
     fn finish(&mut self, time: f64, recorder: &mut Recorder) {
         let (start_time, stated_time) = (self.start_time, self.last_row.to_stated(time));
         self.for_each_open(recorder, |query, measure, state, recorder| {
+            if state.path.next_instant(&measure.formulas.plan).is_some() {
+                return Ok(());
+            }
+            state.pass_departures(measure, start_time, time)?;
             state.advance_to(measure, start_time, time)?;
+            state.expire(measure, time);
             if let Some(register) = measure.layout.time {
                 state.registers[register].value = stated_time;
             }
@@ -82,66 +98,24 @@ impl MeasureMonitor {
     }
 
     /// Answers for a trapped run. It only revisits states, so `MIN` and `MAX` over the whole run
-    /// are known. Every other measure fails.
+    /// are known. A measure that ends at an `AT` reads on, and every other one fails.
     fn finish_trapped(&mut self, recorder: &mut Recorder) {
         let whole_run = self.window.horizon.is_none() && self.window.warmup.unwrap_or(0.0) == 0.0;
         self.for_each_open(recorder, |query, measure, state, recorder| {
+            if measure.formulas.plan.has_only_instants() {
+                return Ok(());
+            }
             let mut kinds = measure.formulas.plan.operators.iter().map(|operator| operator.kind);
             let extremes = kinds.all(|kind| matches!(kind, Kind::Min | Kind::Max));
-            if !(whole_run && extremes && measure.layout.sloped.is_empty()) {
+            let is_timeless = measure.layout.sloped.is_empty() && measure.windows.is_empty();
+            if !(whole_run && extremes && is_timeless) {
                 return Err(Failure::trapped());
             }
             state.accept(query, measure, recorder)
         });
     }
-}
 
-impl Monitor for MeasureMonitor {
-    fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
-        let warmup = self.window.warmup.unwrap_or(0.0);
-        self.start_time = event.time + warmup;
-        self.end_time = event.time + self.window.horizon.unwrap_or(f64::INFINITY);
-        // Sums with 0, or of whole numbers, are exact.
-        let ends = [warmup, self.window.horizon.unwrap_or(0.0), event.time];
-        let exact = event.time == 0.0 || ends.iter().all(|end| end.fract() == 0.0);
-        self.tolerance =
-            if exact { 0.0 } else { TIME_TOLERANCE * (ends[0].max(ends[1]) + ends[2].abs()) };
-        (self.last_time, self.last_row) = (event.time, event.row_time());
-        self.for_each_open(recorder, |_, measure, state, _| {
-            state.path.reset(&measure.formulas.plan);
-            (state.clock, state.in_window, state.has_last) = (Clock::at(event.time), false, false);
-            measure.layout.load(&mut state.registers, event, probe)?;
-            if warmup == 0.0 { state.enter(measure, true) } else { Ok(()) }
-        });
-    }
-
-    fn step(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
-        let (time, start_time) = (self.aligned(event.time), self.start_time);
-        if time > self.end_time {
-            return self.finish(self.end_time, recorder);
-        }
-        (self.last_time, self.last_row) = (time, event.row_time());
-        self.for_each_open(recorder, |_, measure, state, _| {
-            if time > start_time {
-                state.advance_to(measure, start_time, time)?;
-            }
-            state.clock = Clock::at(time);
-            let incomplete = measure.layout.load(&mut state.registers, event, probe)?;
-            if time >= start_time {
-                state.enter(measure, incomplete)?;
-                state.path.count(&measure.formulas.plan, &state.registers)?;
-            }
-            Ok(())
-        });
-    }
-
-    fn wait(&mut self, time: f64, _probe: &mut dyn Probe, recorder: &mut Recorder) {
-        if self.aligned(time) > self.end_time {
-            self.finish(self.end_time, recorder);
-        }
-    }
-
-    fn end(&mut self, end: End, _probe: &mut dyn Probe, recorder: &mut Recorder) {
+    fn finish_at_end(&mut self, end: End, recorder: &mut Recorder) {
         let bounded = self.window.horizon.is_some();
         match end {
             End::Closed if bounded => self.finish(self.end_time, recorder),
@@ -153,6 +127,101 @@ impl Monitor for MeasureMonitor {
             },
             End::Trapped => self.finish_trapped(recorder),
         }
+    }
+
+    /// Reads each `AT` before `time`, at which the run has arrived.
+    #[inline]
+    fn arrive(&mut self, time: f64, recorder: &mut Recorder) {
+        if self.has_instants {
+            // No `AT` lies beyond the horizon.
+            let known = if time > self.end_time { Known::Forever } else { Known::Before(time) };
+            self.read_instants(known, recorder);
+        }
+    }
+}
+
+impl Monitor for MeasureMonitor {
+    fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
+        let warmup = self.window.warmup.unwrap_or(0.0);
+        self.origin = event.time;
+        self.start_time = event.time + warmup;
+        self.end_time = event.time + self.window.horizon.unwrap_or(f64::INFINITY);
+        // Sums with 0, or of whole numbers, are exact.
+        let ends = [warmup, self.window.horizon.unwrap_or(0.0), event.time];
+        let exact = event.time == 0.0 || ends.iter().all(|end| end.fract() == 0.0);
+        self.tolerance =
+            if exact { 0.0 } else { TIME_TOLERANCE * (ends[0].max(ends[1]) + ends[2].abs()) };
+        (self.last_time, self.last_row) = (event.time, event.row_time());
+        self.for_each_open(recorder, |_, measure, state, _| {
+            state.path.reset(&measure.formulas.plan);
+            (state.clock, state.in_window, state.has_last) = (Clock::at(event.time), false, false);
+            state.windows.reset(&measure.windows);
+            state.windows.write_totals(&measure.windows, &mut state.registers);
+            measure.layout.load(&mut state.registers, event, probe)?;
+            if warmup == 0.0 { state.enter(measure, true) } else { Ok(()) }
+        });
+    }
+
+    fn step(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
+        let (time, start_time) = (self.aligned(event.time), self.start_time);
+        self.arrive(time, recorder);
+        if time > self.end_time {
+            return self.finish(self.end_time, recorder);
+        }
+        (self.last_time, self.last_row) = (time, event.row_time());
+        let origin = self.origin;
+        self.for_each_open(recorder, |_, measure, state, _| {
+            let has_windows = !measure.windows.is_empty();
+            if time > start_time {
+                if has_windows {
+                    state.pass_departures(measure, start_time, time)?;
+                }
+                state.advance_to(measure, start_time, time)?;
+            }
+            state.clock = Clock::at(time);
+            let incomplete = measure.layout.load(&mut state.registers, event, probe)?;
+            if has_windows {
+                state.record(measure, (origin, start_time), event, time)?;
+            }
+            if time >= start_time {
+                state.enter(measure, incomplete)?;
+                state.path.count(&measure.formulas.plan, &state.registers)?;
+            }
+            Ok(())
+        });
+    }
+
+    fn wait(&mut self, time: f64, _probe: &mut dyn Probe, recorder: &mut Recorder) {
+        self.arrive(self.aligned(time), recorder);
+        if self.aligned(time) > self.end_time {
+            self.finish(self.end_time, recorder);
+        }
+    }
+
+    fn end(&mut self, end: End, _probe: &mut dyn Probe, recorder: &mut Recorder) {
+        match end {
+            End::Closed if self.has_instants => self.read_instants(Known::Forever, recorder),
+            End::Cut(time) if self.has_instants => {
+                self.read_instants(Known::Through(self.aligned(time)), recorder)
+            }
+            _ => {}
+        }
+        self.finish_at_end(end, recorder);
+    }
+
+    fn trap(&mut self, end: End, recorder: &mut Recorder) {
+        if end == End::Closed && self.has_instants {
+            self.read_instants(Known::Absorbed, recorder);
+        }
+        self.finish_at_end(end, recorder);
+    }
+
+    fn may_idle(&self) -> bool {
+        self.measures.iter().any(Measure::may_idle)
+    }
+
+    fn idle_until(&self, recorder: &Recorder) -> Option<f64> {
+        self.first_needed_time(recorder)
     }
 
     fn rows_until_probe(&self) -> u64 {

@@ -51,6 +51,9 @@ impl Names<'_> {
             {
                 test
             }
+            Shape::Call(name, arguments) if name.text.eq_ignore_ascii_case("WINDOW") => {
+                self.window(term, arguments)?
+            }
             Shape::Binary(op, left, right) if lookup == Lookup::Guard && op.is_comparison() => {
                 Expr::binary(*op, self.expr(left, Lookup::Path)?, self.expr(right, Lookup::State)?)
             }

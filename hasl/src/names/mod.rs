@@ -9,6 +9,7 @@
 mod columns;
 mod expressions;
 mod source;
+mod windows;
 
 use std::collections::{HashMap, HashSet};
 
@@ -18,6 +19,7 @@ use statmc_stats::Range;
 use statmc_trace::{ActionId, Binder};
 
 use crate::layout::{Layout, Role};
+use crate::sliding::SlidingWindow;
 use crate::syntax::ast::{self, Name, Term};
 
 const MAX_CELLS: usize = 100_000;
@@ -56,6 +58,7 @@ pub struct Variable {
 pub struct Names<'a> {
     pub source: &'a SourceText,
     pub layout: Layout,
+    pub windows: Vec<SlidingWindow>,
     /// True if the name `time` means the time of the trace, unless a column shadows it.
     pub has_time: bool,
     /// The first constant or variable that a column shadowed.
@@ -71,6 +74,8 @@ pub struct Names<'a> {
     observed: HashMap<String, usize>,
     actions: HashMap<String, ActionId>,
     families: Families,
+    /// The register of each `WINDOW`, by its text.
+    window_registers: HashMap<String, usize>,
 }
 
 impl<'a> Names<'a> {
@@ -88,6 +93,8 @@ impl<'a> Names<'a> {
             observed: HashMap::new(),
             actions: HashMap::new(),
             families: Families::default(),
+            windows: Vec::new(),
+            window_registers: HashMap::new(),
         }
     }
 

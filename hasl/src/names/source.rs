@@ -49,7 +49,7 @@ impl Names<'_> {
         );
         match (name, &self.stage) {
             ("time", _) => error.help("an automaton has no built-in clock: list `time` in VariablesList, with the flow `time:1`"),
-            ("action", _) => error.help("only COUNT, SUM and EACH can test the action, as in COUNT(action=leave)"),
+            ("action", _) => error.help("only COUNT, SUM, EACH and WINDOW can test the action, as in COUNT(action=leave)"),
             (_, Stage::Bound(binder)) if let Some(hint) = family_hint(name, &**binder) => error.help(hint),
             (_, Stage::Bound(binder)) => {
                 let declared = self.constants.keys().chain(self.variables.keys());

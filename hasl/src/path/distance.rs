@@ -55,6 +55,7 @@ impl Scope for PartialValues<'_> {
             Kind::Mean if self.path.elapsed > 0.0 => Ok(total / self.path.elapsed),
             Kind::Min | Kind::Max if self.uses_current_value => now(),
             Kind::Last | Kind::Mean => now(),
+            Kind::At if total.is_nan() => now(),
             _ => Ok(total),
         }
     }

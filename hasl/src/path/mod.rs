@@ -2,10 +2,12 @@
 //! values from them.
 
 mod distance;
+mod instants;
 
 use statmc_expr::{EvalError, Slices};
 use statmc_stats::Range;
 
+use self::instants::Instant;
 use crate::failure::Failure;
 use crate::flow::Register;
 use crate::spanned::SpannedExpr;
@@ -16,6 +18,8 @@ const ROUNDING: f64 = 1e-6;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Kind {
     Last,
+    /// The value at one of [`Plan::instants`].
+    At,
     Min,
     Max,
     Integral,
@@ -33,6 +37,9 @@ pub struct Operator {
     /// Which events match, for the kinds that read events.
     pub filter: Option<SpannedExpr>,
     pub range: Range,
+    /// True if the value reads a `WINDOW`. That is a total over all the events up to a time, so the
+    /// states between the events of one instant do not count.
+    pub reads_window: bool,
 }
 
 impl Operator {
@@ -60,6 +67,8 @@ pub enum Output {
 pub struct Plan {
     pub operators: Vec<Operator>,
     pub outputs: Vec<Output>,
+    /// The times of the `AT` operators, in ascending order.
+    pub instants: Vec<Instant>,
     /// The indices of the operators that follow the state through time, and of those that read
     /// events.
     continuous_operators: Vec<usize>,
@@ -71,7 +80,7 @@ impl Plan {
         let index = self.operators.len();
         if operator.reads_events() {
             self.event_operators.push(index);
-        } else if operator.kind != Kind::Last {
+        } else if !matches!(operator.kind, Kind::Last | Kind::At) {
             self.continuous_operators.push(index);
         }
         self.operators.push(operator);
@@ -87,6 +96,8 @@ impl Plan {
 #[derive(Debug, Clone, Copy, Default)]
 struct Accumulator {
     total: f64,
+    /// The value at this instant.
+    now: f64,
     /// The value and slope of the linear piece that starts at this instant.
     value: f64,
     slope: f64,
@@ -107,6 +118,7 @@ pub struct Path {
     accumulators: Vec<Accumulator>,
     listed: Vec<f64>,
     elapsed: f64,
+    instants_read: usize,
     /// A buffer for the results of the operators, followed by the outputs.
     results: Vec<f64>,
 }
@@ -118,13 +130,14 @@ impl Path {
             let total = match operator.kind {
                 Kind::Min => f64::INFINITY,
                 Kind::Max => f64::NEG_INFINITY,
+                Kind::At => f64::NAN,
                 _ => 0.0,
             };
             Accumulator { total, ..Accumulator::default() }
         }));
         self.listed.clear();
         self.results.clear();
-        self.elapsed = 0.0;
+        (self.elapsed, self.instants_read) = (0.0, 0);
     }
 
     /// Reads the state after an event, an edge or a breakpoint, and lowers `breakpoint` to the
@@ -140,7 +153,11 @@ impl Path {
             let (operator, accumulator) = (&plan.operators[index], &mut self.accumulators[index]);
             let piece = operator.value.linear_piece(registers, breakpoint)?;
             (accumulator.value, accumulator.slope) = (piece.next, piece.slope);
-            accumulator.visit(operator.kind, piece.now);
+            if operator.reads_window {
+                accumulator.now = piece.now;
+            } else {
+                accumulator.visit(operator.kind, piece.now);
+            }
         }
         Ok(())
     }
@@ -155,6 +172,9 @@ impl Path {
             if matches!(operator.kind, Kind::Integral | Kind::Mean) {
                 accumulator.total += (accumulator.value + 0.5 * rise) * delay;
                 continue;
+            }
+            if operator.reads_window {
+                accumulator.visit(operator.kind, accumulator.now);
             }
             accumulator.visit(operator.kind, accumulator.value);
             if rise != 0.0 {
@@ -206,7 +226,7 @@ impl Path {
                     accumulator.visit(operator.kind, operator.value.number(registers)?);
                     accumulator.total
                 }
-                Kind::Integral | Kind::Sum | Kind::List => accumulator.total,
+                Kind::At | Kind::Integral | Kind::Sum | Kind::List => accumulator.total,
             };
             self.results.push(operator.clamp_rounding(value));
         }

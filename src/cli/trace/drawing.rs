@@ -194,14 +194,14 @@ impl RunSink for Recorder<'_> {
         }
     }
 
-    fn wait(&mut self, time: f64) {
+    fn wait(&mut self, _: &mut dyn Source, time: f64) {
         self.time = self.time.max(self.last_row.to_stated(time));
     }
 
-    fn end(&mut self, end: Option<End>) {
+    fn end(&mut self, source: &mut dyn Source, end: Option<End>) {
         self.was_stopped |= end.is_none();
         match end {
-            Some(End::Cut(time)) => self.wait(time),
+            Some(End::Cut(time)) => self.wait(source, time),
             Some(End::Closed) if self.horizon.is_finite() => {
                 self.time = self.time.max(self.horizon)
             }

@@ -1,6 +1,8 @@
-//! `statmc trace`: prints one run in a form that `--traces` reads back, or plots runs.
+//! `statmc trace`: prints one run in a form that `--traces` reads back, plots runs, or steps an
+//! automaton through a run.
 
 mod drawing;
+mod stepping;
 
 use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
@@ -9,7 +11,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Result, bail};
 use clap::Args;
 use statmc_engine::SourceCache;
-use statmc_expr::Diagnostic;
+use statmc_engine::query::load_automaton_on;
+use statmc_expr::{Diagnostic, Logic};
 use statmc_format::source::SourceSpec;
 use statmc_model::Policy;
 use statmc_source::process::signals;
@@ -20,6 +23,7 @@ use statmc_source::{
 use statmc_trace::{Binder, End, Schema};
 
 use self::drawing::PlotArgs;
+use self::stepping::SteppingArgs;
 use super::Exit;
 use super::model_args::warn_if_no_compiler;
 use super::output::{ignore_broken_pipe, print_stderr, warn};
@@ -38,22 +42,34 @@ pub struct TraceArgs {
     horizon: Option<f64>,
     #[command(flatten)]
     plot: PlotArgs,
+    #[command(flatten)]
+    stepping: SteppingArgs,
 }
 
-/// Receives a run line by line, to print it or to plot it.
+/// Receives a run line by line, to print it, to plot it or to show it to an automaton.
 trait RunSink {
+    /// Binds what the sink reads besides the columns.
+    fn bind(&mut self, _binder: &mut Binder) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+
     fn header(&mut self, schema: &Schema) -> Result<(), Diagnostic>;
 
     fn row(&mut self, source: &mut dyn Source, schema: &Schema);
 
-    fn wait(&mut self, time: f64);
+    fn wait(&mut self, source: &mut dyn Source, time: f64);
 
     /// `end` is `None` if the run was stopped after too many steps.
-    fn end(&mut self, end: Option<End>);
+    fn end(&mut self, source: &mut dyn Source, end: Option<End>);
 
     /// True if the sink takes no more lines, as when its output pipe is closed.
     fn is_closed(&self) -> bool {
         false
+    }
+
+    /// True if a model's run without a horizon ends once it is trapped in a cycle.
+    fn ends_at_traps(&self) -> bool {
+        true
     }
 }
 
@@ -81,7 +97,10 @@ fn trace(args: &TraceArgs, spec: &SourceSpec, cancel: &Arc<AtomicBool>) -> Resul
     let (mut spec, mut sources) = (spec.clone(), SourceCache::default());
     let constants = args.source.first_group(&mut spec, &mut sources)?;
     let (spec, loaded) = (&spec, sources.get(&spec, &constants)?);
+    let load = |automaton| load_automaton_on(&automaton, &*loaded, &constants);
+    let automaton = args.stepping.automaton()?.map(load).transpose()?;
     sources.refuse_unused(spec, &[constants])?;
+    automaton.iter().flat_map(Logic::warnings).for_each(warn);
     warn_if_no_compiler(spec);
     args.source.warn_if_respelt(spec)?;
     let seed = args.source.seed.unwrap_or_else(seed::draw);
@@ -101,6 +120,9 @@ fn trace(args: &TraceArgs, spec: &SourceSpec, cancel: &Arc<AtomicBool>) -> Resul
     if args.plot.is_wanted() {
         return args.plot.draw(replayer, args.run).map(|()| Exit::Answered);
     }
+    if let Some(automaton) = &automaton {
+        return stepping::show(automaton, replayer, args.run).map(|()| Exit::Answered);
+    }
     let mut printer = Printer {
         out: BufWriter::new(io::stdout().lock()),
         text: TraceText::default(),
@@ -116,7 +138,7 @@ impl Replayer {
     fn replay(&mut self, index: u64, sink: &mut dyn RunSink) -> Result<()> {
         let run = self.seeds.run(index);
 
-        self.source.report_traps(self.horizon.is_infinite());
+        self.source.report_traps(self.horizon.is_infinite() && sink.ends_at_traps());
         // Request one row at a time, so that no row before a crash is lost in a buffer.
         let options = RunOptions { lockstep: true, policy: self.policy, ..RunOptions::default() };
         let begun = self.source.begin(run, options);
@@ -144,11 +166,14 @@ impl Replayer {
         let Self { ref mut source, mut horizon, max_steps, .. } = *self;
         let schema = source.schema();
         let mut binder = Binder::new(schema.clone());
+        sink.bind(&mut binder).map_err(RunError::Fatal)?;
         binder.bind_everything();
         source.bind(&binder).and_then(|()| sink.header(&schema)).map_err(RunError::Fatal)?;
         let (mut rows, mut waits) = (0, 0);
         let end = loop {
+            source.check_probe()?;
             if sink.is_closed() {
+                source.run_warnings().into_iter().for_each(warn);
                 return Ok(());
             }
             match source.next(1)? {
@@ -171,13 +196,13 @@ impl Replayer {
                 }
                 Signal::Wait(time) => {
                     waits += 1;
-                    sink.wait(time);
+                    sink.wait(&mut **source, time);
                 }
                 Signal::Choose(_) if choices.made >= max_steps => break None,
                 Signal::Choose(count) => choices.answer(count, &mut **source)?,
             }
         };
-        sink.end(end);
+        sink.end(&mut **source, end);
         source.run_warnings().into_iter().for_each(warn);
         Ok(())
     }
@@ -208,11 +233,11 @@ impl<W: Write> RunSink for Printer<W> {
         self.print(|text| text.row(source, schema));
     }
 
-    fn wait(&mut self, time: f64) {
+    fn wait(&mut self, _: &mut dyn Source, time: f64) {
         self.print(|text| text.wait(time));
     }
 
-    fn end(&mut self, end: Option<End>) {
+    fn end(&mut self, _: &mut dyn Source, end: Option<End>) {
         let max_steps = self.max_steps;
         self.print(|text| match end {
             Some(end) => text.end(end),

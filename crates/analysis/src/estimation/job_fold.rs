@@ -4,15 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use indexmap::IndexSet;
-use statmc_engine::{Batch, Demand, PreparedJob, run_error};
+use statmc_engine::{Batch, Demand, PreparedJob, debugging, run_error};
 use statmc_expr::{Diagnostic, Result};
-use statmc_format::results::{Counts, Label, Rejection};
+use statmc_format::results::{Counts, Label};
 use statmc_stats::{Report, Stop};
 use statmc_trace::{Answer, Outcome};
 
 use super::running_estimate::RunningEstimate;
 use super::samples::{RunOutcome, SampleRows};
 use crate::independence::OrderCheck;
+use crate::rejections::RejectedRuns;
 use crate::rules::RuleCheck;
 use crate::seed_check::{self, SeedCheck};
 
@@ -40,8 +41,8 @@ pub struct JobFold {
     /// The number of estimates that need more runs.
     needing_runs: usize,
     counts: Counts,
-    /// The number of rejected runs, by query and reason.
-    rejections: BTreeMap<(usize, u32), u64>,
+    /// The number of rejected runs and the index of the first, by query and reason.
+    rejections: BTreeMap<(usize, u32), (u64, u64)>,
     /// For each of missing, truncated and failed, a description of the first such run that was
     /// allowed.
     first_incomplete: BTreeMap<RunOutcome, String>,
@@ -279,7 +280,14 @@ impl JobFold {
         let kind = match answer.outcome {
             Outcome::Accepted(_) => return Ok(RunOutcome::Accepted),
             Outcome::Rejected { reason } => {
-                *self.rejections.entry((answer.query, reason)).or_default() += 1;
+                let (count, first) =
+                    self.rejections.entry((answer.query, reason)).or_insert((0, index));
+                *count += 1;
+                // Of stored runs that are read in a random order, name the first in the files.
+                if self.job.spec.shuffled && self.job.run(index).index < self.job.run(*first).index
+                {
+                    *first = index;
+                }
                 return Ok(RunOutcome::Rejected);
             }
             Outcome::Truncated(_) => RunOutcome::Truncated,
@@ -289,7 +297,13 @@ impl JobFold {
         if !self.job.spec.limits.allow(answer.outcome) {
             let reader = self.readers[answer.query].first();
             let result = reader.map_or("the rules".into(), |&it| self.estimates[it].label.title());
-            return Err(run_error::disallowed(&self.job, index, &result, answer.outcome, context));
+            let error = run_error::disallowed(&self.job, index, &result, answer.outcome, context);
+            return Err(match kind {
+                RunOutcome::Truncated => {
+                    debugging::suggest_accepting(error, &self.job, answer.query)
+                }
+                _ => error,
+            });
         }
         self.first_incomplete.entry(kind).or_insert_with(|| {
             let cause = run_error::cause_of(answer.outcome);
@@ -350,10 +364,13 @@ impl JobFold {
         report
     }
 
-    pub fn rejections(&self) -> impl Iterator<Item = Rejection> {
-        self.rejections.iter().map(|(&(query, reason), &runs)| {
-            let part = self.job.part_of(query);
-            Rejection { reason: part.logic.explain_rejection(query - part.base, reason), runs }
+    pub fn rejections(&self) -> impl Iterator<Item = RejectedRuns<'_>> {
+        self.rejections.iter().map(|(&(query, reason), &(count, first))| RejectedRuns {
+            job: &self.job,
+            query,
+            reason,
+            count,
+            first,
         })
     }
 

@@ -7,12 +7,11 @@ mod plain;
 mod running_estimate;
 mod samples;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use statmc_engine::PreparedJob;
 use statmc_expr::Result;
-use statmc_format::results::{Label, Rejection, Results};
+use statmc_format::results::{Label, Results};
 use statmc_format::sweep::Sweep;
 use statmc_stats::Report;
 
@@ -22,8 +21,8 @@ pub use self::plain::Plain;
 pub use self::running_estimate::{MAX_RUNS_WITHOUT_VALUE, RunningEstimate};
 use self::samples::SampleFile;
 use crate::context::Context;
-use crate::rules;
 use crate::technique::Estimates;
+use crate::{rejections, rules};
 
 /// Runs the jobs until their estimators need no more runs. `run` must pass the folds to
 /// [`Context::run`], either directly or wrapped in the technique's own fold.
@@ -43,22 +42,17 @@ pub fn estimate(
     }
     folds.iter().for_each(|fold| cx.test_order(fold.order_check()));
     let reports = gather(folds, &mut cx.results);
+    let may_replay = cx.replays_rejections && ran.is_ok();
+    rejections::report(folds.iter().flat_map(JobFold::rejections), sweep, may_replay, cx);
     rules::conclude(&folds.iter().filter_map(JobFold::rule_check).collect::<Vec<_>>(), sweep, cx);
     Ok(Estimates { reports, error: ran.and(written).err() })
 }
 
-/// Adds the run counts, rejections and warnings to `results`, and returns the estimators' reports.
+/// Adds the run counts and warnings to `results`, and returns the estimators' reports.
 fn gather(folds: &[JobFold], results: &mut Results) -> Vec<(Label, Report)> {
-    let mut rejections = BTreeMap::<String, u64>::new();
     for fold in folds {
         results.counts += fold.counts();
         fold.warnings().into_iter().for_each(|warning| results.warn(warning));
-        for Rejection { reason, runs } in fold.rejections() {
-            *rejections.entry(reason).or_default() += runs;
-        }
     }
-    results.rejections =
-        rejections.into_iter().map(|(reason, runs)| Rejection { reason, runs }).collect();
-    results.rejections.sort_by_key(|rejection| std::cmp::Reverse(rejection.runs));
     folds.iter().flat_map(JobFold::reports).map(|(label, report)| (label.clone(), report)).collect()
 }

@@ -8,15 +8,16 @@ use std::sync::Arc;
 use statmc_expr::property::{Filter, Property};
 use statmc_expr::{Constants, Diagnostic, Logic, Result, SourceText};
 use statmc_format::job::Job;
-use statmc_format::query::QuerySpec;
+use statmc_format::query::{HaslSpec, QuerySpec};
+use statmc_hasl::Automaton;
 use statmc_model::Model;
-use statmc_source::LoadedModel;
+use statmc_source::{LoadedModel, LoadedSource};
 use statmc_temporal::{Properties, PropertySlicer, Selection};
 
 use super::compiled::CompiledProperty;
 use super::loaded::{LoadedQueries, LoadedQuery};
 use super::traps::TrapHandling;
-use super::{Compiled, load_query};
+use super::{Compiled, load_automaton, load_query};
 
 /// The form in which a query will be answered.
 enum Form {
@@ -29,11 +30,7 @@ enum Form {
 pub fn load_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<LoadedQueries> {
     let (mut forms, mut properties, mut queries, mut base) = (vec![], vec![], vec![], 0);
     for (point, given) in job.points.iter().enumerate() {
-        let model = match loaded.spec.property_constants.is_empty() {
-            true => loaded.model.clone(),
-            false => Model::load(&loaded.spec.text, given)?,
-        };
-        let at_point = ModelAtPoint { text: &loaded.spec.text, model, given };
+        let at_point = ModelAtPoint::new(loaded, given)?;
         for (group, query) in job.queries.iter().enumerate() {
             for form in at_point.forms(query)? {
                 let count = match &form {
@@ -69,6 +66,16 @@ pub fn load_on_model(job: &Job, loaded: &Arc<LoadedModel>) -> Result<LoadedQueri
     Ok(LoadedQueries { list, compiled: (!properties.is_empty()).then_some(all) })
 }
 
+/// Loads an automaton as an analysis of this source does: on a model, with the model's constants.
+pub fn load_automaton_on(
+    spec: &HaslSpec,
+    source: &dyn LoadedSource,
+    given: &Constants,
+) -> Result<Automaton> {
+    let Some(loaded) = source.model() else { return load_automaton(spec, given) };
+    ModelAtPoint::new(loaded, given)?.with_open_constants(spec, |all| load_automaton(spec, all))
+}
+
 /// The model with the constants of one point.
 struct ModelAtPoint<'a> {
     text: &'a SourceText,
@@ -76,21 +83,36 @@ struct ModelAtPoint<'a> {
     given: &'a Constants,
 }
 
-impl ModelAtPoint<'_> {
+impl<'a> ModelAtPoint<'a> {
+    fn new(loaded: &'a LoadedModel, given: &'a Constants) -> Result<Self> {
+        let model = match loaded.spec.property_constants.is_empty() {
+            true => loaded.model.clone(),
+            false => Model::load(&loaded.spec.text, given)?,
+        };
+        Ok(Self { text: &loaded.spec.text, model, given })
+    }
+
     fn forms(&self, query: &QuerySpec) -> Result<Vec<Form>> {
         let logic = match query {
             QuerySpec::Properties { flags, file, picked } => {
                 return self.properties(flags, file.as_ref(), picked);
             }
-            // A constant that the automaton defines takes precedence over the model's of that name.
-            QuerySpec::Hasl(text) => {
-                let open = statmc_hasl::lint(text, self.given)?.open_names;
-                let is_open = |name: &str| open.iter().any(|open| open == name);
-                self.with_constants(is_open, |constants| load_query(query, constants))?
+            QuerySpec::Hasl(spec) | QuerySpec::HaslRejection(spec) => {
+                self.with_open_constants(spec, |constants| load_query(query, constants))?
             }
             _ => self.with_constants(|_| true, |constants| load_query(query, constants))?,
         };
         Ok(vec![Form::Monitored(logic.into(), TrapHandling::of(query), None)])
+    }
+
+    /// A constant that the automaton defines takes precedence over the model's of that name.
+    fn with_open_constants<T>(
+        &self,
+        automaton: &HaslSpec,
+        load: impl FnOnce(&Constants) -> Result<T>,
+    ) -> Result<T> {
+        let open = statmc_hasl::lint(&automaton.text, self.given)?.open_names;
+        self.with_constants(|name| open.iter().any(|open| open == name), load)
     }
 
     /// Calls `load` with the given constants and those of the model that `is_wanted` accepts. The

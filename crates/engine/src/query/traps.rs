@@ -11,7 +11,7 @@ use statmc_trace::{End, Monitor, NoProbe, Outcome, Recorder};
 pub enum TrapHandling {
     /// Only a deadlock ends the run.
     Ignored,
-    /// A trap ends the run, even if the query then fails.
+    /// A trap ends the run, even if the query then fails, unless [`Monitor::trap`] reads on.
     Final,
     /// A trap ends the run only if that decides the query. The monitor must have exactly one query.
     IfDecisive,
@@ -33,7 +33,7 @@ impl TrapHandling {
     pub fn offer(self, end: End, monitor: &mut dyn Monitor, recorder: &mut Recorder) {
         match self {
             Self::Ignored => {}
-            Self::Final => monitor.end(end, &mut NoProbe, recorder),
+            Self::Final => monitor.trap(end, recorder),
             Self::IfDecisive if end == End::Closed => monitor.end(end, &mut NoProbe, recorder),
             Self::IfDecisive => {
                 let earlier = recorder.answers(0).count();

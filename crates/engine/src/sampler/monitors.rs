@@ -1,14 +1,20 @@
 //! All the monitors of a job, bound to one source.
 
+mod sleepers;
+
 use statmc_expr::Result;
 use statmc_source::{Signal, Source};
-use statmc_trace::{Binder, Content, End, Monitor, Needs, Recorder, VariableId};
+use statmc_trace::{Binder, Content, End, Event, Monitor, Needs, Probe, Recorder, VariableId};
 
+use self::sleepers::Sleepers;
 use crate::job::PreparedJob;
 use crate::query::TrapHandling;
 
 pub struct MonitorSet {
     slots: Vec<MonitorSlot>,
+    /// The slots from this one on have monitors that may idle, which `sleepers` serves.
+    first_sleeper: usize,
+    sleepers: Sleepers,
     /// True if a monitor uses an observation on demand. The simulator must then pause at each row
     /// where the monitor may request it.
     pub probes: bool,
@@ -35,6 +41,29 @@ struct MonitorSlot {
     traps: TrapHandling,
 }
 
+impl MonitorSlot {
+    #[inline(always)]
+    fn show(
+        &mut self,
+        signal: Signal,
+        started: bool,
+        event: &Event<'_>,
+        probe: &mut dyn Probe,
+        recorder: &mut Recorder,
+    ) {
+        let open_before = recorder.open_count();
+        recorder.rebase(self.queries.start);
+        match signal {
+            Signal::Event if started => self.monitor.step(event, probe, recorder),
+            Signal::Event => self.monitor.start(event, probe, recorder),
+            Signal::Wait(time) => self.monitor.wait(time, probe, recorder),
+            Signal::End(end, _) => self.monitor.end(end, probe, recorder),
+            Signal::Choose(_) => {}
+        }
+        self.open -= open_before - recorder.open_count();
+    }
+}
+
 impl MonitorSet {
     /// Makes the job's monitors and binds them to the source. If `everything` is true, the source
     /// also reads the columns that no monitor needs.
@@ -57,6 +86,7 @@ impl MonitorSet {
                 traps: part.traps,
             });
         }
+        slots.sort_by_key(|slot| slot.monitor.may_idle());
         let columns = (0..binder.schema().variables.len()).filter(|&it| binder.is_used(it));
         let columns = columns.collect();
         binder.needs =
@@ -76,6 +106,8 @@ impl MonitorSet {
             has_passive: slots.iter().any(|slot| slot.passive),
             names_actions: binder.wants_everything(),
             text_columns,
+            first_sleeper: slots.partition_point(|slot| !slot.monitor.may_idle()),
+            sleepers: Sleepers::default(),
             slots,
             probes: !binder.on_demand().is_empty(),
             started: false,
@@ -89,6 +121,7 @@ impl MonitorSet {
         for slot in &mut self.slots {
             slot.open = live[slot.queries.clone()].iter().filter(|&&live| live).count();
         }
+        self.sleepers.begin_run(&self.slots[self.first_sleeper..]);
     }
 
     /// The number of rows that the simulator may print before it must pause.
@@ -116,17 +149,12 @@ impl MonitorSet {
         if started && signal == Signal::Event {
             recorder.count_step();
         }
-        for slot in self.slots.iter_mut().filter(|slot| slot.open > 0) {
-            let open_before = recorder.open_count();
-            recorder.rebase(slot.queries.start);
-            match signal {
-                Signal::Event if started => slot.monitor.step(&event, probe, recorder),
-                Signal::Event => slot.monitor.start(&event, probe, recorder),
-                Signal::Wait(time) => slot.monitor.wait(time, probe, recorder),
-                Signal::End(end, _) => slot.monitor.end(end, probe, recorder),
-                Signal::Choose(_) => {}
-            }
-            slot.open -= open_before - recorder.open_count();
+        let (busy, idle) = self.slots.split_at_mut(self.first_sleeper);
+        for slot in busy.iter_mut().filter(|slot| slot.open > 0) {
+            slot.show(signal, started, &event, probe, recorder);
+        }
+        if !idle.is_empty() {
+            self.sleepers.show(idle, signal, (&event, probe), &self.columns, recorder);
         }
         self.release_passive(recorder);
     }

@@ -47,7 +47,7 @@ impl KeptTraces {
     /// True if the job's traces are kept. Pilots and replays of a witness do not enter the results,
     /// so theirs are not.
     pub fn wants(job: &PreparedJob) -> bool {
-        job.spec.first_run == 0 && !job.spec.queries.iter().any(|query| query.records_witness())
+        job.spec.first_run == 0 && !job.spec.queries.iter().any(|query| query.is_replay())
     }
 
     /// Keeps the trace of a batch that holds a single run.

@@ -3,6 +3,7 @@
 mod bound;
 mod ending;
 pub mod json;
+mod rejection;
 mod rules;
 mod scheduler;
 
@@ -18,6 +19,7 @@ use statmc_stats::{Band, Guarantee, Report, Status, Verdict};
 pub use self::bound::Bound;
 pub use self::ending::{Alarm, EarlyEnd};
 use self::json::{band, constants, known_corrections};
+pub use self::rejection::{DETAILED_REJECTIONS, LastRow, RejectedRun, Rejection};
 use self::rules::deserialize_without_rules;
 pub use self::rules::{BrokenRule, RuleResult, VariableChange, Witness, WitnessRow};
 pub use self::scheduler::SchedulerResult;
@@ -86,12 +88,6 @@ pub struct Counts {
     pub failed: u64,
     pub missing: u64,
     pub steps: u64,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Rejection {
-    pub reason: String,
-    pub runs: u64,
 }
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]

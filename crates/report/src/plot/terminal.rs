@@ -46,6 +46,13 @@ pub fn lines(chart: &Chart, height: usize) -> String {
         let key = key.filter(|_| !series.name.is_empty());
         legend.extend(key.map(|key| format!("{key} {}", clip(&series.name, 40))));
     }
+    // The intervals of several curves could not be told apart.
+    if let [series] = &chart.series[..]
+        && matches!(series.mark, Mark::Line | Mark::Curve)
+        && canvas.shade_intervals(&series.points)
+    {
+        legend.push(format!("░ {}", chart.intervals));
+    }
     let mut title = format!("{} by {}", clip(&chart.y.label, 60), clip(&chart.x.label, 30));
     if !chart.title.is_empty() {
         title += &format!(", at {}", clip(&chart.title, 60));
@@ -104,6 +111,26 @@ impl Canvas {
             let [top, bottom] = [point.high, point.low].map(|y| self.position(0.0, y).1 / 4);
             (top..=bottom).for_each(|row| self.rows[row][column].shade += 1);
         }
+    }
+
+    /// Shades the band that joins the intervals of neighbouring points. Returns true if some of it
+    /// shows beside the line.
+    fn shade_intervals(&mut self, points: &[Point]) -> bool {
+        let corners = |point: &Point| [point.high, point.low].map(|y| self.position(point.x, y));
+        let is_shaded = |point: &Point| point.has_interval() && self.x.can_draw(point.x);
+        let pairs = points.array_windows().filter(|pair: &&[Point; 2]| pair.iter().all(is_shaded));
+        let spans: Vec<_> = pairs.map(|pair| pair.each_ref().map(corners)).collect();
+        for [left, right] in spans {
+            let (from, to) = (left[0].0, right[0].0);
+            let length = to.saturating_sub(from).max(1);
+            for x in from..=to {
+                let row = |end: usize| {
+                    (left[end].1 * (length - (x - from)) + right[end].1 * (x - from)) / length / 4
+                };
+                (row(0)..=row(1)).for_each(|row| self.rows[row][x / 2].shade = 1);
+            }
+        }
+        self.rows.iter().flatten().any(|cell| cell.shade > 0 && cell.dots == 0)
     }
 
     fn draw_with_letter(&mut self, points: &[Point], letter: char) {

@@ -1,7 +1,7 @@
 //! The diagram of each HASL automaton among the queries.
 
 use maud::{Markup, html};
-use statmc_format::query::QuerySpec;
+use statmc_format::query::{HaslSpec, QuerySpec};
 use statmc_hasl::Automaton;
 
 use crate::automaton;
@@ -13,7 +13,7 @@ pub fn diagrams(report: &Report<'_>, page: &mut Page) -> Markup {
     let (mut pictures, mut figures) = (Vec::new(), Vec::new());
     for analysis in report.analyses {
         for query in analysis.manifest.iter().flat_map(|it| &it.request.queries) {
-            let QuerySpec::Hasl(text) = query else { continue };
+            let QuerySpec::Hasl(HaslSpec { text, .. }) = query else { continue };
             let picture =
                 Automaton::parse(text, &analysis.first_point).map(|automaton| automaton.picture());
             let Some(picture) = picture.ok().filter(|it| !pictures.contains(it)) else { continue };

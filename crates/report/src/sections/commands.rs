@@ -145,7 +145,7 @@ fn settings(manifest: &Manifest) -> String {
 
 fn file_of(query: &QuerySpec) -> Option<&SourceText> {
     match query {
-        QuerySpec::Hasl(text) => Some(text),
+        QuerySpec::Hasl(spec) => Some(&spec.text),
         QuerySpec::Quatex(spec) => Some(&spec.text),
         QuerySpec::Properties { file, .. } => file.as_ref(),
         _ => None,

@@ -99,7 +99,13 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
     let excerpt: Vec<_> = excerpt.take(MAX_UNFOLDED_ROWS).map(row).collect();
     let rejections = report.analyses.iter().flat_map(|analysis| {
         analysis.results.rejections.iter().map(move |it| {
-            html! { (prefix(report, analysis)) (count(it.runs)) " rejected " (with_code(&it.reason)) }
+            html! {
+                (prefix(report, analysis)) (count(it.runs)) " rejected " (with_code(&it.reason))
+                @if let Some(first) = &it.first {
+                    "; " (with_code(&clip(&first.describe(), 400))) br;
+                    code.command { (clip(&first.replay, 2000)) }
+                }
+            }
         })
     });
     let rejections: Vec<_> = rejections.collect();

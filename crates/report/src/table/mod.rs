@@ -5,10 +5,11 @@ pub mod rules;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use statmc_format::number::{self, count};
-use statmc_format::results::{Bound, Counts, QueryResult, Results, constant_names, title};
+use statmc_format::results::{
+    Bound, Counts, DETAILED_REJECTIONS, QueryResult, Results, constant_names, title,
+};
 use statmc_stats::{Status, counted};
 
-const MAX_LISTED_REASONS: usize = 3;
 const MAX_LISTED_NAMES: usize = 4;
 const BAND_ROWS: usize = 10;
 
@@ -174,10 +175,13 @@ pub fn run_counts(results: &Results) -> String {
 /// The run counts, and the most common reasons for rejection.
 pub(crate) fn summary(results: &Results) -> String {
     let mut text = run_counts(results) + "\n";
-    for rejection in results.rejections.iter().take(MAX_LISTED_REASONS) {
+    for rejection in results.rejections.iter().take(DETAILED_REJECTIONS) {
         text += &format!("  {} rejected {}\n", count(rejection.runs), rejection.reason);
+        if let Some(first) = &rejection.first {
+            text += &format!("    {}\n    replay it with: {}\n", first.describe(), first.replay);
+        }
     }
-    if results.rejections.len() > MAX_LISTED_REASONS {
+    if results.rejections.len() > DETAILED_REJECTIONS {
         text += "  other runs were rejected for rarer reasons, which --json lists\n";
     }
     text

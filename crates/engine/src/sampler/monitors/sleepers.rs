@@ -1,0 +1,158 @@
+//! Withholds rows from the monitors that do not need them yet.
+//!
+//! A sweep of the time in `AT(x, t)` has a monitor for each point. Each sleeps until its time has
+//! passed, and is then shown the last row that it missed. So the cost of a row does not grow with the
+//! number of points.
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+
+use statmc_source::Signal;
+use statmc_trace::{ActionId, Event, NoProbe, Probe, Recorder, RowTime, VariableId};
+
+use super::MonitorSlot;
+
+/// Which of the slots whose monitors [may idle](statmc_trace::Monitor::may_idle) are asleep.
+#[derive(Default)]
+pub struct Sleepers {
+    awake: Vec<usize>,
+    asleep: BinaryHeap<Sleeper>,
+    last_row: SavedRow,
+    /// The number of rows of this run that have been shown or withheld.
+    rows: u64,
+}
+
+struct Sleeper {
+    until: f64,
+    slot: usize,
+    rows_seen: u64,
+}
+
+impl Sleepers {
+    pub fn begin_run(&mut self, slots: &[MonitorSlot]) {
+        self.asleep.clear();
+        self.awake.clear();
+        self.awake.extend((0..slots.len()).filter(|&slot| slots[slot].open > 0));
+        self.rows = 0;
+    }
+
+    /// Passes a signal on to the monitors that need it. `columns` are those that they read.
+    #[inline(never)]
+    pub fn show(
+        &mut self,
+        slots: &mut [MonitorSlot],
+        signal: Signal,
+        (event, probe): (&Event<'_>, &mut dyn Probe),
+        columns: &[VariableId],
+        recorder: &mut Recorder,
+    ) {
+        let time = match signal {
+            Signal::Event => event.time,
+            Signal::Wait(time) => time,
+            Signal::End(..) => f64::INFINITY,
+            Signal::Choose(_) => return,
+        };
+        while let Some(first) = self.asleep.peek_mut().filter(|first| first.until < time) {
+            let Sleeper { slot, rows_seen, .. } = PeekMut::pop(first);
+            if rows_seen < self.rows {
+                slots[slot].show(
+                    Signal::Event,
+                    true,
+                    &self.last_row.event(),
+                    &mut NoProbe,
+                    recorder,
+                );
+            }
+            self.awake.push(slot);
+        }
+        let started = self.rows > 0;
+        self.rows += u64::from(signal == Signal::Event);
+        self.awake.retain(|&number| {
+            let slot = &mut slots[number];
+            if slot.open > 0 {
+                slot.show(signal, started, event, probe, recorder);
+            }
+            if slot.open == 0 {
+                return false;
+            }
+            let until = slot.monitor.idle_until(recorder).filter(|&until| until > time);
+            self.asleep.extend(until.map(|until| Sleeper {
+                until,
+                slot: number,
+                rows_seen: self.rows,
+            }));
+            until.is_none()
+        });
+        if signal == Signal::Event && !self.asleep.is_empty() {
+            self.last_row.save(event, columns);
+        }
+    }
+}
+
+/// The greatest sleeper is the first to wake.
+impl Ord for Sleeper {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.until.total_cmp(&self.until).then(other.slot.cmp(&self.slot))
+    }
+}
+
+impl PartialOrd for Sleeper {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Sleeper {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Sleeper {}
+
+/// A copy of some columns of an [`Event`].
+#[derive(Default)]
+struct SavedRow {
+    time: RowTime,
+    values: Vec<f64>,
+    slopes: Option<Vec<f64>>,
+    action: Option<ActionId>,
+    has_missing: bool,
+    given: Option<Vec<bool>>,
+}
+
+impl SavedRow {
+    fn save(&mut self, event: &Event<'_>, columns: &[VariableId]) {
+        copy(columns, event.values, &mut self.values);
+        match event.slopes {
+            Some(slopes) => copy(columns, slopes, self.slopes.get_or_insert_default()),
+            None => self.slopes = None,
+        }
+        match event.given {
+            Some(given) => copy(columns, given, self.given.get_or_insert_default()),
+            None => self.given = None,
+        }
+        (self.time, self.action) = (event.row_time(), Some(event.action));
+        self.has_missing = event.has_missing;
+    }
+
+    fn event(&self) -> Event<'_> {
+        Event {
+            time: self.time.time,
+            stated_time: self.time.stated,
+            values: &self.values,
+            slopes: self.slopes.as_deref(),
+            action: self.action.unwrap_or(ActionId::NONE),
+            has_missing: self.has_missing,
+            given: self.given.as_deref(),
+        }
+    }
+}
+
+fn copy<T: Copy + Default>(columns: &[VariableId], from: &[T], to: &mut Vec<T>) {
+    to.resize(from.len(), T::default());
+    for &column in columns.iter().filter(|&&column| column < from.len()) {
+        to[column] = from[column];
+    }
+}
