@@ -38,6 +38,9 @@ impl Names<'_> {
             Shape::Index(name, indices) if lookup != Lookup::Constant => {
                 self.cell(name, indices, span, lookup)?
             }
+            Shape::Call(name, arguments) if name.text.eq_ignore_ascii_case("WINDOW") => {
+                self.window(term, arguments)?
+            }
             Shape::Call(..) if lookup != Lookup::Constant => return self.aggregate(term, lookup),
             Shape::Binary(op, ..)
                 if lookup == Lookup::Event
@@ -50,9 +53,6 @@ impl Names<'_> {
                     && let Some(test) = self.text_comparison(*op, [left, right], lookup)? =>
             {
                 test
-            }
-            Shape::Call(name, arguments) if name.text.eq_ignore_ascii_case("WINDOW") => {
-                self.window(term, arguments)?
             }
             Shape::Binary(op, left, right) if lookup == Lookup::Guard && op.is_comparison() => {
                 Expr::binary(*op, self.expr(left, Lookup::Path)?, self.expr(right, Lookup::State)?)
