@@ -27,6 +27,8 @@ Scene = dict[str, Any]
 # A name in the legend, and the artists that make its symbol.
 Entry = tuple[str, tuple[Artist, ...]]
 SCENE_WIDTH, SCENE_FONT, SCENE_LINE = 440, 13, 16
+# About how much of the width is left for the axes, beside the labels of a numeric y axis.
+AXES_SHARE = 0.78
 # Journals allow no smaller text.
 MIN_FONT_POINTS = 7.0
 # The scene's own colours for guides assume a white page.
@@ -44,8 +46,9 @@ def font_size(inches: float) -> float:
 
 def height_in_inches(scene: Scene, inches: float) -> float:
     """The height that a scene needs at this width."""
-    names = [entry["name"] for entry in scene["legend"]]
-    lines = len(scene["title"]) + len(scene["x"]["label"]) + math.ceil(sum(map(len, names)) / 2) + 3
+    # A legend may need a line for each name, and the ticks and margins need about three.
+    names = sum(len(entry["name"]) for entry in scene["legend"])
+    lines = len(scene["title"]) + len(scene["x"]["label"]) + names + 3
     font = font_size(inches)
     frame = scene["height"] * (font / SCENE_FONT if scene["has_rows"] else 72 * inches / 500)
     return float(frame + 1.25 * font * lines) / 72
@@ -85,7 +88,11 @@ class Drawer:
         else:
             ax.spines[["top", "right"]].set_visible(False)
             ax.set_axisbelow(True)
-            ax.grid(axis="y", color="#808080", alpha=0.2, linewidth=self.pixel)
+            if scene["separators"]:
+                ax.set_yticks(scene["separators"], minor=True)
+                ax.tick_params(axis="y", which="minor", length=0)
+            which: Any = "minor" if scene["separators"] else "major"
+            ax.grid(which=which, axis="y", color="#808080", alpha=0.2, linewidth=self.pixel)
         entries = self._earlier_entries()
         artists = [self._layer(layer) for layer in scene["layers"]]
         self._name_artists(artists)
@@ -216,8 +223,8 @@ class Drawer:
             return 0
         names = [name for name, _ in entries]
         columns = self._columns(names)
-        # Rows leave the axes narrow, so their legend reaches over the names on the left.
-        is_right = self.scene["has_rows"]
+        # A legend that is wider than the axes reaches over the labels on their left.
+        is_right = self.scene["has_rows"] or self._width(columns) > AXES_SHARE * self.points
         # The names are set afterwards, because matplotlib drops one that starts with `_`.
         legend = self.ax.legend(
             [symbols for _, symbols in entries],
@@ -240,14 +247,18 @@ class Drawer:
 
     def _columns(self, names: list[str]) -> list[list[str]]:
         """Divides the legend's names into as many columns as fit, in matplotlib's order."""
-        room = self.points * (0.9 if self.scene["has_rows"] else 0.78)
+        room = self.points * (0.9 if self.scene["has_rows"] else AXES_SHARE)
         for count in range(len(names), 1, -1):
             size, longer = divmod(len(names), count)
             starts = [at * size + min(at, longer) for at in range(count + 1)]
             columns = [names[start:end] for start, end in zip(starts, starts[1:], strict=False)]
-            if sum(3.5 + max(map(_ems, it)) for it in columns) * self.font <= room:
+            if self._width(columns) <= room:
                 return columns
         return [names]
+
+    def _width(self, columns: list[list[str]]) -> float:
+        """About the width in points of a legend with these columns."""
+        return sum(3.5 + max(map(_ems, column)) for column in columns) * self.font
 
 
 def _joined(lines: list[str]) -> str:

@@ -208,6 +208,21 @@ fn each_point_of_a_stored_sweep_keeps_its_own_runs() {
 }
 
 #[test]
+fn independent_groups_are_a_forest_plot_and_have_no_runs_of_their_difference() {
+    let scratch = Scratch::new();
+    let runs =
+        (0..10).map(|run| format!("now,{run}\nnight shift,{}\nday shift,{}\n", run + 5, run + 2));
+    scratch.write("runs.csv", format!("plan,x\n{}", runs.collect::<String>()));
+    let command =
+        "--traces runs.csv --row-per-run --group-by plan --baseline plan=now --measure 'E(x)'";
+    methods(&scratch, command, &["independent samples", "Welch's t interval"]);
+    let [forest] = &figures(&scratch)[..] else { panic!("expected only the estimates") };
+    let mut names = rows(forest);
+    names.sort();
+    assert_eq!(names, ["day shift", "night shift"]);
+}
+
+#[test]
 fn the_title_is_kept_on_resuming_and_changes_no_run() {
     let scratch = Scratch::new();
     let command = "--sim queue --measure 'E(MAX(queue))' --horizon 5 --runs 20 --seed 1";

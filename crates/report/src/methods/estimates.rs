@@ -37,6 +37,8 @@ const METHODS: &[(&str, &str)] = &[
     ("student-t", "Student's t interval"),
     ("tail-band", "a distribution-free confidence band for the tail"),
     ("tuned", "a sequential binomial interval with numerically certified coverage"),
+    ("two-proportions", "the combined Clopper-Pearson bounds of two proportions"),
+    ("welch", "Welch's t interval"),
     ("wilson", "Wilson's score interval"),
     ("witness", "a search for a witnessing run"),
     ("woodruff", "Woodruff's quantile interval"),

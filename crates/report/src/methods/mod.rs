@@ -74,10 +74,13 @@ fn origin(results: &Results, manifest: &Manifest) -> String {
 
 fn baseline(results: &Results, request: &Request) -> Option<String> {
     let baseline = &results.results.first().filter(|it| !it.baseline.is_empty())?.baseline;
-    let pairing = match &request.source {
-        SourceSpec::Traces(traces) if traces.paired => "the runs of the two were paired",
-        SourceSpec::Traces(_) => "the runs of the two were treated as independent samples",
-        _ => "the runs of the two were paired by their seeds (common random numbers)",
+    let pairing = match request.source.is_stored() {
+        _ if !request.pairs_runs() => {
+            "different groups were treated as independent samples, and the numbers of runs that \
+             follow are those of the scenarios"
+        }
+        true => "the runs of the two were paired",
+        false => "the runs of the two were paired by their seeds (common random numbers)",
     };
     let baseline = assignments(baseline);
     Some(format!(

@@ -37,6 +37,8 @@ pub struct Scene {
     pub height: f64,
     /// True if the y axis lists rows, as in a forest plot.
     pub has_rows: bool,
+    /// The y coordinates of the grid lines, if they lie between rows and not at the ticks.
+    pub separators: Vec<f64>,
     /// Words to the right of the frame, each with its y coordinate.
     pub notes: Vec<(f64, String)>,
     pub heat_map: Option<HeatMap>,
@@ -96,6 +98,7 @@ impl Scene {
             y,
             height: FRAME_HEIGHT,
             has_rows: false,
+            separators: Vec::new(),
             notes: Vec::new(),
             heat_map: None,
             layers: Vec::new(),

@@ -20,13 +20,16 @@ pub fn scene(chart: &Chart) -> Scene {
     let names: Vec<_> = chart.x.categories.iter().map(|name| wrap(name, NAME_ROOM)).collect();
     let mut counts = vec![0.0; names.len()];
     chart.points().for_each(|point| counts[point.x as usize] += 1.0);
-    let (mut centres, mut end) = (Vec::new(), -0.5);
+    let (mut centres, mut separators, mut end) = (Vec::new(), Vec::new(), -0.5);
     for (name, count) in names.iter().zip(&counts) {
         let content = (name.len() as f64 * LINE_HEIGHT).max(count * POINT_HEIGHT);
         let height = ((content + ROW_HEIGHT - LINE_HEIGHT) / ROW_HEIGHT).max(1.0);
         centres.push(end + height / 2.0);
+        separators.push(end);
         end += height;
     }
+    // A line through the middle of a row would not show which points belong to it.
+    separators.retain(|_| chart.series.len() > 1);
     let height = ((end + 0.5) * ROW_HEIGHT).round().max(MIN_FRAME_HEIGHT);
     let (positions, values) = (Scale::between(end, -0.5), chart.scales(0.07).1);
     let plane = Plane { positions, values, is_turned: true };
@@ -46,7 +49,8 @@ pub fn scene(chart: &Chart) -> Scene {
     let x = SceneAxis::new(&chart.y.label, 0.85 * (WIDTH - 50.0 - taken), values);
     let mut y = SceneAxis::new(&chart.x.label, height.max(100.0), positions);
     y.ticks = centres.iter().copied().zip(names).collect();
-    let mut scene = Scene { height, notes, has_rows: true, ..Scene::empty(chart, x, y) };
+    let mut scene =
+        Scene { height, separators, notes, has_rows: true, ..Scene::empty(chart, x, y) };
     marks::add(&mut scene, chart, &placed, plane);
     for series in &placed {
         let tip = |point: &Point| {

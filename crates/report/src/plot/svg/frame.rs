@@ -62,10 +62,11 @@ impl<'a> Frame<'a> {
         // The labels of the outermost ticks may overhang the frame by half their width.
         let overhang = (width_of(&ticks(&scene.x, 6)) / 2.0).ceil() + 2.0;
         let (left, right) = (left.max(overhang), WIDTH - MARGIN - beside.max(overhang));
+        let gap = if scene.x.ticks.is_empty() { 12.0 } else { 4.0 };
         let fits = |ticks: &Ticks| {
             ticks.iter().tuple_windows().all(|((one, before), (other, after))| {
                 let apart = scene.x.scale.fraction(*other) - scene.x.scale.fraction(*one);
-                apart * (right - left) >= (widest(before) + widest(after)) / 2.0 + 5.0
+                apart * (right - left) >= (widest(before) + widest(after)) / 2.0 + gap
             })
         };
         let thinned = |stride| ticks(&scene.x, 2).into_iter().step_by(stride).collect();
@@ -98,7 +99,9 @@ impl<'a> Frame<'a> {
         let Self { scene, left, right, top, bottom, .. } = *self;
         let xs = self.x_ticks.iter().map(|(x, _)| self.pixel_x(*x));
         let ys = self.y_ticks.iter().map(|(y, _)| self.pixel_y(*y));
-        let grid = ys.clone().map(|y| format!("M{left} {y}H{right}")).join("");
+        let at_ticks = ys.clone().filter(|_| scene.separators.is_empty());
+        let grid = at_ticks.chain(scene.separators.iter().map(|y| self.pixel_y(*y)));
+        let grid = grid.map(|y| format!("M{left} {y}H{right}")).join("");
         let mut spine = format!("M{left} {top}V{bottom}H{right}");
         spine.extend(xs.clone().map(|x| format!("M{x} {bottom}v4")));
         spine.extend(
