@@ -1,7 +1,7 @@
 # The examples on SimPy, Mesa, Ciw and GillesPy2, each against its known answer.
 
 setup() {
-    need_pip pytest simpy 'mesa>=3.3,<3.4' networkx pandas ciw gillespy2
+    need_pip pytest simpy 'mesa>=3.3,<3.4' networkx pandas cloudpickle ciw gillespy2
     need_statmc
 }
 

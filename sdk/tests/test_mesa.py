@@ -220,6 +220,20 @@ def test_a_model_that_drops_its_scenario_is_refused(trace):
         trace(Unseeded, steps=0)
 
 
+def test_a_model_is_resumed_and_spawned_until_it_changes(tmp_path, monkeypatch):
+    def analyse(runs, **options):
+        simulator = statmc.mesa.simulator(Inheriting, ["draw"], steps=1)
+        query = {"measure": "E(draw)", "horizon": 1, "const": {"c": 2}, "seed": 1, "jobs": 1}
+        return statmc.check(simulator, runs=runs, **query, **options).samples
+
+    analyse(2, out=tmp_path)
+    Inheriting().step()
+    assert analyse(4, out=tmp_path, resume=True, start_method="spawn") == analyse(4)
+    monkeypatch.setattr(Named, "step", lambda model: None)
+    with pytest.raises(statmc.StatmcError, match="Named.step"):
+        analyse(4, out=tmp_path, resume=True)
+
+
 class Crowd(mesa.Model):
     """Counts how many of the models before it are still in memory."""
 

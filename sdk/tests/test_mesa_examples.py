@@ -16,11 +16,11 @@ STEPS = 3
 each_example = pytest.mark.parametrize("example", EXAMPLES, ids=lambda it: it.__name__)
 
 
-def run_in_mesa(example, seed):
+def run_in_mesa(example, scenario, seed):
     """Runs an example as its own app does, with no adapter."""
     parameters = inspect.signature(example.__init__).parameters
     if "scenario" in parameters:
-        model = example(scenario=type(example().scenario)(rng=seed))
+        model = example(scenario=scenario(rng=seed))
     elif "simulator" in parameters:
         model = example(seed=seed, simulator=mesa.experimental.devs.ABMSimulator())
     else:
@@ -51,16 +51,14 @@ def test_all_examples_are_found():
 
 @each_example
 def test_an_example_gives_what_it_gives_in_mesa(example):
-    names = list(columns_of(run_in_mesa(example, 1)))
-    measures = {name: f"E(LAST({name}))" for name in names}
-    simulator = statmc.mesa.simulator(example, steps=STEPS)
-    samples = statmc.check(
-        simulator, measure=measures, horizon=STEPS, runs=2, seed=1, jobs=1
-    ).samples
-    for place, seed in enumerate(samples["seed"]):
-        assert {name: samples[name][place] for name in names} == columns_of(
-            run_in_mesa(example, seed)
-        )
+    has_scenario = "scenario" in inspect.signature(example.__init__).parameters
+    scenario = type(example().scenario) if has_scenario else None
+    measures = [f"E(LAST({name}))" for name in columns_of(run_in_mesa(example, scenario, 1))]
+    query = {"measure": measures, "horizon": STEPS, "runs": 2, "seed": 1, "jobs": 1}
+    # Some examples also draw from the global generators, which `check` seeds for any function.
+    alone = statmc.check(lambda run: columns_of(run_in_mesa(example, scenario, run.seed)), **query)
+    adapted = statmc.check(statmc.mesa.simulator(example, steps=STEPS), **query)
+    assert adapted.samples == alone.samples
 
 
 @each_example

@@ -1,13 +1,36 @@
 """Tests the package in a real kernel: the tutorial, cells as functions, and the stop button."""
 
+import json
 import os
 import re
 import subprocess
 import time
 
+import nbclient
+import nbformat
 import pytest
 from jupyter_client.manager import start_new_kernel
-from observer import TIMEOUT_SECONDS
+from observer import ROOT, TIMEOUT_SECONDS
+
+
+def test_the_tutorial_runs_and_gives_erlangs_waits():
+    notebook = nbformat.read(ROOT / "examples/simpy/clinic.ipynb", as_version=4)
+    found = "[*today, *sweep, *faster, *promise, *(it for it in plans if 'baseline' in it.json)]"
+    last = f"import json; print(json.dumps([it.json for it in {found}]))"
+    notebook.cells.append(nbformat.v4.new_code_cell(last))
+    nbclient.execute(notebook, timeout=5 * TIMEOUT_SECONDS)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 4
+    assert not any("Warning" in output.get("text", "") for output in outputs)
+    *waits, promise, more_nurses, faster = json.loads(outputs[-1].text)
+    # The mean waits in M/M/c queues with a load of 2 and 3, 4 or 5 servers, and with 5/3 and 3.
+    three, four, five, quick = 16 / 3, 24 / 23, 16 / 67, 625 / 278
+    truths = [three, three, four, five, quick, four - three, quick - three]
+    for result, truth in zip([*waits, more_nurses, faster], truths, strict=True):
+        # Twice the half-width of a 95 % interval is missed once in 10,000 seeds.
+        low, high = result["interval"]
+        assert abs(result["estimate"] - truth) < high - low < 0.5 * abs(truth), result
+    assert promise["verdict"] == "true"
 
 
 class Kernel:

@@ -28,6 +28,8 @@ def test_resuming_makes_only_the_missing_runs(tmp_path):
     assert set(map(int, log.read_text().split())).isdisjoint(first.samples["seed"])
     assert resumed.results == statmc.check(day, runs=40, **query).results
     assert "socket" not in (out / "analysis.json").read_text()
+    report = (out / "report.html").read_text()
+    assert "statmc.check" in report and "statmc trace" not in report
     loaded = statmc.load(out)
     assert (loaded.results, loaded.samples) == (resumed.results, resumed.samples)
 
@@ -90,6 +92,12 @@ class Plan:
 
 PLANS = {Plan(doctors=41), Plan(doctors=42), Plan(doctors=43)}
 
+class Bed:
+    __slots__ = ("width",)
+
+BED = Bed()
+BED.width = 45
+
 class Base:
     def extra(self):
         return 50
@@ -121,7 +129,7 @@ def make(offset):
         with LOCK:
             total = sum(plan.doctors for plan in PLANS) + Plan().nurses + Level.LOW.value
         try:
-            total += len(WARDS) + TABLE["beds"].sum() + WEIGHTS[0] + NIGHT.length
+            total += len(WARDS) + TABLE["beds"].sum() + WEIGHTS[0] + NIGHT.length + BED.width
             total += len(PATTERN.pattern) + Ward().stay() + cached(2)
         except KeyError:
             pass
@@ -152,6 +160,7 @@ CHANGES = [
     ("LOW = 10", "LOW = 11", "Level.LOW"),
     ("int = 30", "int = 31", "Plan.nurses"),
     ("doctors=43", "doctors=44", "PLANS"),
+    ("width = 45", "width = 46", "BED"),
     ("return 50", "return 51", "Base.extra"),
     ("beds = 60", "beds = 61", "Ward.beds"),
     ("return 70", "return 71", "Ward.spare"),

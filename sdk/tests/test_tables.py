@@ -88,6 +88,20 @@ def test_one_row_has_any_keys_and_values(form):
     assert estimates(lambda run: form(row), measure=measures, horizon=3, runs=2) == [0.5, 1, 360]
 
 
+def test_a_frame_of_one_row_and_no_time_is_like_a_dict():
+    def summary(run):
+        return pandas.DataFrame(
+            {"wait": [run.random.random()]}, index=pandas.Index([1], name="rep")
+        )
+
+    assert statmc.check(summary, measure="E(wait)", horizon=5, runs=50).warnings == []
+
+    def growing(run):
+        return pandas.DataFrame({"x": range(1 if run.seed == 1 else 4), "action": None})
+
+    assert estimates(growing, measure="INTEGRAL(x)", runs=2) == [3]
+
+
 def test_text_is_compared_in_a_query():
     Role = enum.Enum("Role", "LEADER FOLLOWER")
 
@@ -142,6 +156,13 @@ def test_the_cells_of_a_dataframe_arrive_exactly():
     assert analysis.samples["c"] == [1, 0, 1, 1, 0]
     query = {"measure": "P(ward='#1' | ward='end')", "row_per_run": True}
     assert estimates(traces=frame[["ward"]][:4], **query) == [0.5]
+
+
+def test_a_named_index_groups_the_runs():
+    frame = pandas.DataFrame({"plan": ["a b", "c", "a b", "c"], "wait": [1, 10, 3, 20]})
+    query = {"measure": "E(wait)", "row_per_run": True, "group_by": "plan"}
+    analysis = statmc.check(traces=frame.set_index("plan"), **query)
+    assert [(row["plan"], row["estimate"]) for row in analysis.table] == [("a b", 2), ("c", 15)]
 
 
 def test_an_error_names_the_dataframe_and_its_row():

@@ -15,7 +15,7 @@ setup() {
     fi
     for number in "${!VERSIONS[@]}"; do
         [ -x "$VENV/mesa$number/bin/pip" ] || "$python" -m venv "$VENV/mesa$number"
-        VENV=$VENV/mesa$number need_pip pytest networkx "mesa${VERSIONS[number]}"
+        VENV=$VENV/mesa$number need_pip pytest networkx cloudpickle "mesa${VERSIONS[number]}"
     done
 }
 

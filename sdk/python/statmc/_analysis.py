@@ -77,6 +77,8 @@ class Result:
             return "undefined" if number is None else f"{number:.6g}"
 
         point = "".join(f" {name}={value}" for name, value in self.constants.items())
+        if baseline := _baseline(self):
+            point += f" minus {baseline}"
         text = f"{self.name}{point}: {self.verdict + ', ' if self.verdict else ''}"
         text += shown(self.estimate)
         if self.interval:
@@ -164,11 +166,15 @@ class Analysis(Results[Result], Plottable):
         return records(self.results, plain, ("bound", "label", "unit"))
 
 
+def _baseline(result: Result) -> str:
+    constants = result.json.get("baseline") or {}
+    return " ".join(f"{name}={value}" for name, value in constants.items())
+
+
 def _cells(result: Result) -> dict[str, object]:
     estimate, interval = _html.rounded(result.estimate, result.interval)
-    baseline = result.json.get("baseline") or {}
     return {
-        "minus": ", ".join(f"{name}={value}" for name, value in baseline.items()),
+        "minus": _baseline(result),
         "estimate": estimate,
         "interval": interval,
         "unit": result.unit,

@@ -20,7 +20,14 @@ import sys
 import sysconfig
 from collections import deque
 from collections.abc import Iterable, Mapping
-from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from types import (
+    CodeType,
+    FunctionType,
+    MappingProxyType,
+    MemberDescriptorType,
+    MethodType,
+    ModuleType,
+)
 from typing import Any
 
 from . import _bytecode
@@ -60,6 +67,9 @@ class Hashes:
         self.own_modules: set[str] = set()
         self._pending: deque[tuple[str, object]] = deque()
         self._seen: dict[tuple[str, int], object] = {}
+        self._classes: dict[int, type] = {}
+        # This is asked for the type of every object.
+        self.is_own = functools.cache(self._is_own)
         self.add("Python's version", sys.version_info[:2])
         for name, value in values.items():
             self.add(name, value)
@@ -70,15 +80,12 @@ class Hashes:
             found.setdefault(name, set()).add(_Hasher(self).hash(value))
         self.by_name = {name: _hash(sorted(found[name])) for name in sorted(found)}
 
-    def add(self, name: str, value: object) -> bool:
-        """Returns False if the name had this value already."""
-        if (name, id(value)) in self._seen:
-            return False
-        self._seen[name, id(value)] = value
-        self._pending.append((name, value))
-        return True
+    def add(self, name: str, value: object) -> None:
+        if (name, id(value)) not in self._seen:
+            self._seen[name, id(value)] = value
+            self._pending.append((name, value))
 
-    def is_own(self, module: str | None, file: str | None = None) -> bool:
+    def _is_own(self, module: str | None, file: str | None = None) -> bool:
         """True for the user's own module. Of any other, notes the version."""
         module = module or "__main__"
         loaded = sys.modules.get(module)
@@ -99,13 +106,14 @@ class Hashes:
         return False
 
     def add_class(self, cls: type) -> None:
-        if not self.add(f"{cls.__qualname__}'s bases", cls.__bases__) and cls.__bases__ != (
-            object,
-        ):
+        if id(cls) in self._classes:
             return
+        self._classes[id(cls)] = cls
+        self.add(f"{cls.__qualname__}'s bases", cls.__bases__)
         is_enum = issubclass(cls, enum.Enum)
         for name, value in list(vars(cls).items()):
-            if name not in CLASS_RECORDS and not (is_enum and name.startswith("_")):
+            is_slot = isinstance(value, MemberDescriptorType)
+            if not (name in CLASS_RECORDS or is_slot or (is_enum and name.startswith("_"))):
                 self.add(f"{cls.__qualname__}.{name}", value)
 
     def add_module(self, module: ModuleType) -> None:
@@ -305,6 +313,13 @@ def _pickled_content(value: Any) -> object:
     if isinstance(reduced, str):
         return getattr(value, "__module__", None), reduced
     maker, arguments, state, items, entries = (*reduced, None, None, None)[:5]
+    # cloudpickle turns a class's slots into plain attributes, so the two must count alike.
+    if (
+        type(state) is tuple
+        and len(state) == 2
+        and all(type(it) is dict or it is None for it in state)
+    ):
+        state = (state[0] or {}) | (state[1] or {})
     if type(state) is dict:
         state = tuple(
             (name, state[name])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copyreg
 import gc
 import itertools
+import os
 import sys
 import time
 import weakref
@@ -12,8 +13,9 @@ from typing import Any
 
 # At most about this share of the time goes into collecting garbage.
 COLLECTING_SHARE = 0.05
+FIRST_COLLECTION_SECONDS = 0.5
 
-_next_collection = 0.0
+_next_collection: dict[int, float] = {}
 
 
 class _AgentCounters(weakref.WeakKeyDictionary):  # type: ignore[type-arg]
@@ -25,7 +27,6 @@ class _AgentCounters(weakref.WeakKeyDictionary):  # type: ignore[type-arg]
 
 def release_earlier_models() -> None:
     """Call this before each run. It does nothing unless Mesa has been imported."""
-    global _next_collection
     agent = getattr(sys.modules.get("mesa"), "Agent", None)
     if agent is None:
         return
@@ -34,10 +35,16 @@ def release_earlier_models() -> None:
     for package in "mesa.discrete_space", "mesa.experimental.cell_space":
         if cell := getattr(sys.modules.get(f"{package}.cell"), "Cell", None):
             _release_cells(cell)
-    # A model is full of cycles. Python collects those by the number of objects, not by their size.
-    if (began := time.process_time()) >= _next_collection:
+    _collect_garbage()
+
+
+def _collect_garbage() -> None:
+    """A model is full of cycles, which Python collects by their number and not by their size."""
+    began = time.process_time()
+    # A new process, such as one that is forked for a single run, has no model to collect.
+    if began > _next_collection.setdefault(os.getpid(), began + FIRST_COLLECTION_SECONDS):
         gc.collect()
-        _next_collection = began + (time.process_time() - began) / COLLECTING_SHARE
+        _next_collection[os.getpid()] = began + (time.process_time() - began) / COLLECTING_SHARE
 
 
 def _release_cells(cell: type) -> None:

@@ -31,10 +31,14 @@ def is_table(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes)
 
 
-def only_row(run: Run, outcome: object) -> dict[Any, Any] | None:
+def only_row(run: Run, outcome: Any) -> dict[Any, Any] | None:
     """Converts what a simulator returned to the run's only row, or else reports its rows."""
     if (record := as_record(outcome)) is not None:
         return record
+    if is_pandas(outcome, "DataFrame") and len(outcome) == 1:
+        names, rows = _names_and_rows(outcome)
+        if "time" not in names:
+            return dict(zip(names, next(rows), strict=True))
     if not is_table(outcome):
         return {run._value_column(): outcome}
     if isinstance(outcome, tuple) and outcome and not any(map(is_table, outcome)):
@@ -49,15 +53,11 @@ def only_row(run: Run, outcome: object) -> dict[Any, Any] | None:
 def report_table(run: Run, table: Any) -> None:
     """Reports every row of a DataFrame, a Series over time, an array, a list or an iterator."""
     if is_pandas(table, "DataFrame", "Series"):
-        frame = with_index_as_columns(table)
-        names = [name.lower() if name.lower() in ("time", "action") else name for name in frame]
+        names, rows = _names_and_rows(table)
         run._declare(names)
-        if "action" in names:
-            actions = frame.iloc[:, names.index("action")].astype(object)
-            frame = frame.copy()
-            frame.isetitem(names.index("action"), actions.where(actions.notna(), None))
-        for row in frame.itertuples(index=False, name=None):
-            run.record(dict(zip(names, row, strict=True)))
+        for row in rows:
+            # The header has a time if the trial run's table had only one row.
+            run.record({"time": run._rows_printed()} | dict(zip(names, row, strict=True)))
         return
     if fields := getattr(getattr(table, "dtype", None), "names", None):
         table = [dict(zip(fields, row, strict=True)) for row in table.tolist()]
@@ -67,6 +67,15 @@ def report_table(run: Run, table: Any) -> None:
         run._declare(key for row in table for key in as_record(row) or ())
     for row in table:
         report_item(run, row)
+
+
+def _names_and_rows(table: Any) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    frame = with_index_as_columns(table)
+    names = [name.lower() if name.lower() in ("time", "action") else name for name in frame]
+    if "action" in names:
+        actions = frame.iloc[:, names.index("action")].astype(object)
+        frame.isetitem(names.index("action"), actions.where(actions.notna(), None))
+    return names, frame.itertuples(index=False, name=None)
 
 
 def report_item(run: Run, item: Any) -> None:

@@ -56,6 +56,9 @@ pub fn extremes(report: &Report<'_>, sampled: &Sampled<'_>) -> Markup {
 
 fn replay(analysis: &Stored, member: &Member<'_>, run: u64) -> Option<String> {
     let request = &analysis.manifest.as_ref()?.request;
+    if request.source.function().is_some() {
+        return None;
+    }
     let swept = member.result.constants.iter().take(request.sweep.swept_names().count()).cloned();
     let first = analysis.first_point.iter().map(|(name, value)| (name.to_owned(), value.clone()));
     let constants: Constants = first.chain(swept).collect();
@@ -80,7 +83,13 @@ pub fn repeat(report: &Report<'_>, page: &mut Page) -> Markup {
                 p {
                     (prefix(report, analysis)) "With the same inputs, statmc " (clip(&manifest.version, 40))
                     " gives the same results on any number of cores, unless Ctrl-C or a time limit "
-                    "stopped the analysis. Run the commands in "
+                    "stopped the analysis. "
+                    @if manifest.request.source.function().is_some() {
+                        "A Python function made the runs, so pass these flags as keywords to "
+                        code { "statmc.check" } ", in "
+                    } @else {
+                        "Run the commands in "
+                    }
                     code { (clip(&manifest.directory.to_string_lossy(), 400)) } "."
                 }
                 (verbatim(&repeating_command(manifest), true))
@@ -125,6 +134,7 @@ fn repeating_command(manifest: &Manifest) -> String {
         match word.split('=').next().unwrap_or_default() {
             "--out" | "--depends" | "--title" if !word.contains('=') => drop(given.next()),
             "--out" | "--depends" | "--title" | "--resume" | "--overwrite" | "--keep-traces" => {}
+            "--progress-json" => {}
             _ => words.push(word),
         }
     }
