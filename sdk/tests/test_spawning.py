@@ -115,6 +115,14 @@ def test_a_spawned_worker_sees_what_was_set_in_a_module(tmp_path):
     assert study(tmp_path, module, program) == ["23.0"]
 
 
+def test_a_module_that_calls_check_as_it_is_imported_does_so_only_once(tmp_path):
+    module = """import statmc
+def simulate(run):
+    return 7
+print(statmc.check(simulate, measure="E(value)", runs=2, start_method="spawn").runs)"""
+    assert study(tmp_path, module, "options = {}") == ["2", "7.0"]
+
+
 POOL = """from concurrent.futures import ThreadPoolExecutor
 pool = ThreadPoolExecutor(1)
 def simulate(run):

@@ -88,6 +88,21 @@ def test_one_row_has_any_keys_and_values(form):
     assert estimates(lambda run: form(row), measure=measures, horizon=3, runs=2) == [0.5, 1, 360]
 
 
+def test_whatever_converts_to_a_float_is_one_number():
+    @dataclasses.dataclass
+    class Quantity:
+        magnitude: float
+
+        def __float__(self):
+            return self.magnitude
+
+        def __iter__(self):
+            raise TypeError("a scalar has no items")
+
+    for number in Quantity(2.5), numpy.array(2.5), numpy.array([2.5]), numpy.float32(2.5):
+        assert estimates(lambda run, it=number: it, measure="LAST(value)", runs=1) == [2.5]
+
+
 def test_a_frame_of_one_row_and_no_time_is_like_a_dict():
     def summary(run):
         return pandas.DataFrame(

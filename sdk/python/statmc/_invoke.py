@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
-from . import _frames, _progress
+from . import _frames, _progress, _spawning
 from ._errors import StatmcError
 from ._flags import Command, command_line, flags
 from ._function import Function
@@ -50,6 +50,9 @@ class Invocation:
     """One run of the program. `function` is set if the source is a Python function."""
 
     def __init__(self, sim: Source, options: Mapping[str, Any], folder: Path) -> None:
+        if _spawning.is_loading:
+            # Otherwise each worker would spawn workers in turn, without end.
+            raise StatmcError("its module starts an analysis when it is imported")
         self.options = dict(options)
         self.folder = folder
         self.function: Function | None = None

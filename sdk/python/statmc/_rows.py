@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -19,15 +20,17 @@ def as_record(value: Any) -> dict[Any, Any] | None:
         return dict(value)
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
         return dict(value._asdict())
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+    if dataclasses.is_dataclass(type(value)) and not hasattr(value, "__float__"):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     return None
 
 
 def is_table(value: Any) -> bool:
-    """True for a returned value that holds rows. An array of one number is that number."""
-    if getattr(value, "size", None) == 1 and not is_pandas(value, "DataFrame", "Series"):
-        return bool(value.dtype.names)
+    """True for a value that holds rows. An array or a tensor of one number is that number."""
+    if hasattr(value, "__float__") and not is_pandas(value, "Series"):
+        with contextlib.suppress(TypeError, ValueError, RuntimeError):
+            float(value)
+            return False
     return isinstance(value, Iterable) and not isinstance(value, str | bytes)
 
 
@@ -86,7 +89,8 @@ def report_item(run: Run, item: Any) -> None:
         is_sequence = isinstance(item, tuple) or is_pandas(item, "Series")
         if (
             is_sequence
-            and len(record) == len(fields) > 1
+            and len(record) == len(fields)
+            and fields != ["time"]
             and set(by_column_name(record)) - {*fields, "action"}
         ):
             run.row(*item)

@@ -28,6 +28,9 @@ SEEDED_LIBRARIES = ("numpy", "simgrid")
 IDLE_WAIT_SECONDS = 0.05
 IDLE = b"."
 
+is_loading = False
+"""True while a worker imports the function's modules."""
+
 
 class CannotSpawn(Exception):
     """The function cannot be sent to a new process. The message says why."""
@@ -175,10 +178,12 @@ def work(folder: str, channel_descriptor: int) -> None:
 
 
 def _load_service(notes: Notes) -> Service | None:
+    global is_loading
     sys.argv, cells, libraries, hashes, pickled = pickle.loads(
         (notes.folder / "service").read_bytes()
     )
     linecache.cache.update(cells)
+    is_loading = True
     try:
         for library in libraries:
             importlib.import_module(library)
@@ -188,6 +193,7 @@ def _load_service(notes: Notes) -> Service | None:
         cause = "".join(traceback.format_exception_only(error)).strip()
         notes.write("spawn", [f"they cannot load it: {cause}"])
         return None
+    is_loading = False
     if different := sorted({name for name, _ in found.items() ^ hashes.items()}):
         notes.write("spawn", [f"they get another value for {', '.join(different[:5])}"])
         return None
