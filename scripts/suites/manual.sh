@@ -1,4 +1,4 @@
-# The commands and links of the manual, except the SimGrid and ns-3 pages, which their suites check.
+# The commands and links of the manual, except the SimGrid, ns-3 and SUMO pages, which their suites check.
 
 setup() {
     need_program cc gcc
@@ -7,5 +7,5 @@ setup() {
 }
 
 run() {
-    pytest --quiet tests/manual -k 'not simgrid and not ns3'
+    pytest --quiet tests/manual -k 'not simgrid and not ns3 and not sumo'
 }

@@ -24,6 +24,7 @@ enum When {
     WithoutUnless(&'static str, &'static str),
 }
 
+const FINISHED_RUNS: &str = "--traces --extract --extract-all --trace-file --sort";
 const SCHEDULING: &str = "--uniform --scheduler --schedulers --visible";
 const SEARCH_SETTINGS: &str = "--maximize --minimize --sampling --search-runs --search-steps \
                                --learn --learn-memory --save-schedulers";
@@ -33,6 +34,7 @@ const SEARCH_SETTINGS: &str = "--maximize --minimize --sampling --search-runs --
 const CONFLICTS: &[(&str, When, &str)] = &[
     // Sources
     ("--sim --connect --model --traces", With("--function"), "an analysis has only one source of runs"),
+    ("--traces", With("--sim"), "an analysis has only one source of runs; to read a file that each run of the simulator writes, pass --trace-file PATH"),
     ("--model --traces", With("--sim --connect"), "an analysis has only one source of runs"),
     ("--model", With("--traces"), "an analysis has only one source of runs"),
     ("--model --traces", With("doctor"), "doctor checks only simulators, given by --sim or --connect"),
@@ -42,21 +44,27 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--run-column", WithUnless("--row-per-run", "--paired"), "each row is already a run of its own"),
     ("--paired", WithoutUnless("--baseline", "trace"), "it says how the difference from the baseline is estimated"),
     ("--sort", With("--model --row-per-run"), "such runs have no rows that could be out of order"),
-    ("--extract", Without("--sim"), "it reads the output of the simulator's command"),
-    ("--extract", With("--connect"), "it needs a new simulator process for each run"),
-    ("--extract-from", Without("--extract"), "it names the file that the --extract patterns search"),
-    ("--columns --time-column", With("--model --extract"), "that source has no table of columns to read"),
+    ("--extract --extract-all", Without("--sim --traces"), "it searches a simulator's output, or stored files"),
+    ("--extract-from --in-dir --trace-file", Without("--sim"), "it applies only to a command that statmc starts"),
+    ("--extract --extract-all --trace-file --in-dir --sort", With("--connect --function"), "it needs a new simulator process for each run"),
+    ("--extract-from", Without("--extract --extract-all"), "it names the file that those patterns search; --trace-file reads a file of rows"),
+    ("--trace-file", With("--extract --extract-all"), "--extract-from names the file that patterns search"),
+    ("--run-column --row-per-run --paired", With("--extract --extract-all"), "each file that is searched is one run"),
+    ("--columns --records", With("--extract-all"), "the patterns name the columns, and each match is a record"),
+    ("--time-column --time-origin --action-column --entity-column --hold --records --sort --max-steps", WithUnless("--extract", "--extract-all"), "each run is a single row"),
+    ("--columns", With("--extract"), "the patterns name the columns"),
+    ("--columns --time-column", With("--model"), "that source has no table of columns to read"),
     ("--closed", With("--model --connect --function"), "that source itself reports how each run ends"),
     ("--closed", With("mine monitor"), "rules are checked only on the events that a trace contains"),
     // Runs
     ("--timeout", With("--model --traces"), "it applies only to a simulator"),
-    ("--max-steps", With("--extract --row-per-run"), "each run is a single row"),
+    ("--max-steps", With("--row-per-run"), "each run is a single row"),
     ("--max-steps", With("doctor"), "doctor reads only the start of each run"),
     ("--allow-missing", With("--model"), "a model has no missing values"),
     ("--allow-truncated", With("monitor"), "rules are checked on runs of any length, so no run is truncated"),
     ("--width", With("--epsilon"), "both set the width of the interval"),
     // Nondeterminism
-    (SCHEDULING, With("--traces --extract"), "a finished run has no choices left to make"),
+    (SCHEDULING, With(FINISHED_RUNS), "a finished run has no choices left to make"),
     (SCHEDULING, With("doctor"), "doctor makes a simulator's choices itself"),
     ("--scheduler --visible", With("--uniform"), "uniform choices are made without a scheduler"),
     ("--visible", Without("--scheduler --schedulers"), "it lists the variables that a scheduler sees"),
@@ -69,7 +77,7 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--maximize", With("--minimize"), "a search has only one direction"),
     // Rare events
     ("--importance --splitting --levels", WithoutUnless("--rare", "--baseline --keep-traces --rules --ltl --learn"), "it applies only to importance splitting"),
-    ("--rare", With("--traces --extract"), "a finished run cannot be split"),
+    ("--rare", With(FINISHED_RUNS), "a finished run cannot be split"),
     ("--rare", With("--baseline"), "split runs cannot be paired between the points of a sweep"),
     ("--keep-traces --rules --ltl", With("--rare"), "split runs are not stored or checked against rules"),
     ("--range", With("--rare"), "bounds on one run's value do not hold for the weighted sum over its copies"),

@@ -39,17 +39,19 @@ pub struct SourceArgs {
     /// Read stored traces: files, directories, or - for standard input
     #[arg(long, value_name = "PATH", num_args = 1..)]
     traces: Vec<PathBuf>,
-    /// For a simulator that prints only a summary: read the value NAME from the first capture group
-    /// of the last match of REGEX
+    /// For a simulator or files with only a summary: read the value NAME from the first capture
+    /// group of the last match of REGEX
     #[arg(long, value_name = "NAME=REGEX")]
     extract: Vec<String>,
-    /// Apply --extract to this file, such as '{dir}/out.txt', instead of the simulator's output
+    /// Apply --extract and --extract-all to this file, such as '{dir}/out.txt', instead of the simulator's output
     #[arg(long, value_name = "FILE")]
     extract_from: Option<String>,
     /// Like --extract, but each match of REGEX is a record
     #[arg(long, value_name = "NAME=REGEX")]
     extract_all: Vec<String>,
     /// Start the simulator in its run's own directory, {dir}
+    ///
+    /// Relative paths of the program and of its inputs still count from the current directory.
     #[arg(long)]
     in_dir: bool,
     /// Read each run from this file, such as '{dir}/queue.txt', once the simulator has ended

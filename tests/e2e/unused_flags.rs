@@ -39,7 +39,8 @@ fn each_source_refuses_the_flags_of_the_others() {
     let of_models = ["--rng mt19937", "--interpret", "--initial-state 0"];
     let of_files = ["--run-column id", "--row-per-run"];
     let of_tables = ["--columns a,b", "--time-column t"];
-    let of_summaries = ["--extract 'x=(.)'", "--extract-from out.txt"];
+    let of_summaries = ["--extract 'x=(.)'", "--extract-all 'x=(.)'"];
+    let of_commands = ["--extract-from out.txt", "--in-dir", "--trace-file out.txt"];
     let of_choices = ["--uniform", "--scheduler 1", "--schedulers 5", "--visible x"];
     let sim = format!("{SIM} --runs 5");
     let others = ["--model chain.prism", "--traces runs.csv", "--extract-from a", "--visible a"];
@@ -47,12 +48,12 @@ fn each_source_refuses_the_flags_of_the_others() {
     let others = ["--closed", "--timeout 1", "--allow-missing", "--traces runs.csv"];
     let model = format!("{MODEL} --runs 5");
     assert_refuses(&scratch, &model, &[&of_files[..], &of_tables, &of_summaries, &others].concat());
-    assert_refuses(&scratch, &model, &of_choices);
+    assert_refuses(&scratch, &model, &[&of_choices[..], &of_commands].concat());
     let others = ["--timeout 1", "--rare", "--keep-traces --out kept"];
     assert_refuses(
         &scratch,
         TRACES,
-        &[&of_models[..], &of_summaries, &of_choices, &others].concat(),
+        &[&of_models[..], &of_commands, &of_choices, &others].concat(),
     );
     scratch.write("runs.jsonl", r#"{"time": 0, "x": 1}"#);
     assert_refuses(&scratch, "--traces runs.jsonl --measure x", &["--columns time,x"]);

@@ -135,7 +135,7 @@ impl SourceSpec {
             }
             Self::Simulator(spec) => {
                 let mut words = spec.words(constants)?.unwrap_or_default();
-                words.extend(spec.extract_file(constants)?);
+                words.extend(spec.output_path(constants)?);
                 words.iter().flat_map(Word::constants).cloned().collect()
             }
             Self::Model(spec) => spec.run_constants.clone(),
@@ -238,9 +238,15 @@ impl SimulatorSpec {
         self.command.as_deref().map(|command| parse_command(command, constants)).transpose()
     }
 
-    /// The path of `--extract-from`, with the constants filled in.
-    pub fn extract_file(&self, constants: &Constants) -> Result<Option<Word>> {
-        self.extract_from.as_deref().map(|path| Word::parse(path, constants)).transpose()
+    /// The flag that names a file to read after each run, and its value.
+    pub fn output_file(&self) -> Option<(&'static str, &str)> {
+        let of_patterns = self.extract_from.as_deref().map(|path| ("--extract-from", path));
+        self.trace_file.as_deref().map(|path| ("--trace-file", path)).or(of_patterns)
+    }
+
+    /// The path of that file, with the constants filled in.
+    pub fn output_path(&self, constants: &Constants) -> Result<Option<Word>> {
+        self.output_file().map(|(_, path)| Word::parse(path, constants)).transpose()
     }
 }
 

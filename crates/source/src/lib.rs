@@ -6,6 +6,7 @@
 mod choices;
 pub mod clock;
 mod error;
+mod extract;
 mod in_process;
 mod interface;
 mod lines;
@@ -36,7 +37,7 @@ pub use self::loaded_model::{LoadedModel, NONDETERMINISM_HELP, load_model, read_
 pub use self::simulator::{Capabilities, doctor, served_function};
 pub use self::thread::ThreadContext;
 pub use self::trace_text::TraceText;
-pub use self::traces::{ABRIDGED, FileRun, Traces};
+pub use self::traces::{ABRIDGED, Traces};
 
 /// Checks and loads the source that `spec` describes, at one point of a sweep.
 pub fn load(spec: &SourceSpec, constants: &Constants) -> Result<Arc<dyn LoadedSource>> {

@@ -129,9 +129,9 @@ impl ShapedSource {
     }
 
     /// Reads up to the initial state, or to a choice that comes before it.
-    fn find_initial_state(&mut self) -> Result<Signal, RunError> {
+    fn find_initial_state(&mut self, max_rows: u64) -> Result<Signal, RunError> {
         let pending = loop {
-            let signal = self.read(1)?;
+            let signal = self.read(max_rows)?;
             if let Signal::Choose(_) = signal {
                 return Ok(signal);
             } else if self.run.phase == Phase::Unstarted {
@@ -241,7 +241,7 @@ impl Source for ShapedSource {
 
     fn next(&mut self, max_rows: u64) -> Result<Signal, RunError> {
         match self.run.phase {
-            Phase::Unstarted | Phase::Searching => return self.find_initial_state(),
+            Phase::Unstarted | Phase::Searching => return self.find_initial_state(max_rows),
             Phase::Initial(Some(pending)) => {
                 self.run.phase = Phase::Running;
                 return Ok(pending);

@@ -30,6 +30,8 @@ pub struct Child {
     pub group: ProcessGroup,
     pub drains: JoinSet<()>,
     pub directory: Option<PrivateDirectory>,
+    /// The relative paths of the command that `--in-dir` has made absolute.
+    pub absolute_inputs: Vec<String>,
 }
 
 #[derive(derive_new::new)]
@@ -56,6 +58,10 @@ impl Link {
 
     pub fn directory(&mut self) -> Option<&mut PrivateDirectory> {
         self.child.as_mut()?.directory.as_mut()
+    }
+
+    pub fn absolute_inputs(&self) -> &[String] {
+        self.child.as_ref().map_or(&[], |child| &child.absolute_inputs)
     }
 
     /// Moves to the next line or binary row. Returns false at the end of the output.

@@ -96,12 +96,12 @@ impl SimulatorSource {
             (none, LaunchMode::Server(server)) => {
                 none.insert(Session::new(server.connect(&self.thread)?))
             }
-            (none, LaunchMode::Command(words)) => {
-                none.insert(Session::new(spawn(words, run, StdioMode::Protocol, &self.thread)?))
+            (none, LaunchMode::Command(program)) => {
+                none.insert(Session::new(spawn(program, run, StdioMode::Protocol, &self.thread)?))
             }
-            (_, LaunchMode::Summary(_)) => {
+            (_, LaunchMode::Summary(..) | LaunchMode::Finished(_)) => {
                 return Err(RunError::Fatal(Diagnostic::new(
-                    "a simulator that is read with --extract has no rows",
+                    "a simulator that is read once it has ended does not speak the protocol",
                 )));
             }
         };
@@ -117,7 +117,7 @@ impl SimulatorSource {
             if !session.advance(None)? {
                 session.is_broken = true;
                 return Err(RunError::Failed(Diagnostic::new("the simulator exited without printing a trace").help(
-                    "it must print a header and rows to standard output; --extract reads a summary instead",
+                    "it must print a header and rows to standard output; --trace-file reads them from a file, and --extract reads a summary",
                 )));
             }
             if let (None, Some(capabilities)) =

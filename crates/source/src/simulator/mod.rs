@@ -1,17 +1,21 @@
-//! External programs as a source of runs, read through the line protocol or with `--extract`.
+//! External programs as a source of runs, read through the line protocol or once they have ended.
 
 mod batching;
 pub mod doctor;
-mod extract;
+mod finished;
 mod function;
 mod link;
 mod live;
+mod output_file;
 mod python_scripts;
+mod relative_paths;
 mod scheduler_view;
 mod server;
 mod session;
 mod socket;
 mod spawn;
+mod summary;
+mod whole_run;
 mod window;
 
 use std::hash::Hasher;
@@ -24,15 +28,19 @@ use statmc_format::command::Word;
 use statmc_format::source::SimulatorSpec;
 
 use self::batching::Plan;
-use self::extract::{ExtractSource, Patterns};
+use self::finished::FinishedSource;
 use self::function::Function;
 pub use self::function::served_function;
 use self::link::Link;
 use self::live::SimulatorSource;
+use self::output_file::OutputFile;
 use self::server::{Endpoint, Server};
 pub use self::session::Capabilities;
 use self::socket::Address;
+use self::spawn::Program;
+use self::summary::SummarySource;
 use crate::error::RunError;
+use crate::extract::Patterns;
 use crate::interface::{LoadedSource, Source};
 use crate::seed::Run;
 use crate::shaped;
@@ -48,9 +56,10 @@ pub struct Launcher {
 }
 
 enum LaunchMode {
-    Command(Vec<Word>),
+    Command(Program),
     Server(Server),
-    Summary(Arc<Patterns>),
+    Summary(Arc<Program>, Arc<Patterns>),
+    Finished(Arc<Program>),
 }
 
 impl Launcher {
@@ -74,20 +83,39 @@ impl Launcher {
                 let endpoint = Endpoint::Function(Function::new(function, constants));
                 LaunchMode::Server(Server::new(endpoint))
             }
-            (None, Some(words)) if spec.extract.is_empty() => LaunchMode::Command(words),
             (None, Some(words)) => {
-                LaunchMode::Summary(Arc::new(Patterns::new(words, spec, constants)?))
+                let output = OutputFile::of(spec, &words, constants)?;
+                let program = Program { words, in_dir: spec.in_dir, output };
+                let patterns = Patterns::parse(&spec.extract, &spec.extract_all)?;
+                if patterns.all.is_empty() && !patterns.last.is_empty() {
+                    LaunchMode::Summary(program.into(), patterns.into())
+                } else if !patterns.all.is_empty() || program.output.is_some() || spec.table.sort {
+                    LaunchMode::Finished(program.into())
+                } else {
+                    LaunchMode::Command(program)
+                }
             }
         };
         let of_scripts = |command| python_scripts::corrections(command, constants);
         let corrections = spec.command.as_deref().map(of_scripts).unwrap_or_default();
-        Ok(Self { mode, spec: spec.clone(), corrections, first_stray_run: u64::MAX.into() })
+        let mut spec = spec.clone();
+        spec.table.records |= !spec.extract_all.is_empty();
+        Ok(Self { mode, spec, corrections, first_stray_run: u64::MAX.into() })
     }
 
     fn open_inspectable(self: &Arc<Self>, thread: &ThreadContext) -> Box<dyn Inspect> {
         match &self.mode {
-            LaunchMode::Summary(patterns) => {
-                Box::new(ExtractSource::new(patterns.clone(), thread.clone()))
+            LaunchMode::Summary(program, patterns) => {
+                let closed = self.spec.table.closed;
+                Box::new(SummarySource::new(
+                    program.clone(),
+                    patterns.clone(),
+                    closed,
+                    thread.clone(),
+                ))
+            }
+            LaunchMode::Finished(program) => {
+                Box::new(FinishedSource::new(program.clone(), &self.spec, thread.clone()))
             }
             _ => Box::new(SimulatorSource::new(self.clone(), thread.clone())),
         }
@@ -105,7 +133,7 @@ impl LoadedSource for Arc<Launcher> {
 }
 
 /// What `statmc doctor` needs from a simulator besides its runs. The defaults are for a program
-/// that is read with `--extract`.
+/// that is read once it has ended.
 trait Inspect: Source {
     /// The extensions that a persistent simulator offers, or `None` for a plain program.
     fn capabilities(&self) -> Option<Capabilities> {
@@ -140,7 +168,10 @@ trait Inspect: Source {
 fn failure_context(link: &mut Link) -> Vec<String> {
     let stderr_tail = link.stderr_tail();
     let kept = keep_directory(link).map(|path| format!("the run's directory is kept: {path}"));
-    stderr_tail.into_iter().chain(kept).collect()
+    let inputs = link.absolute_inputs().join(", ");
+    let inputs = (!inputs.is_empty())
+        .then(|| format!("--in-dir took these for inputs, and made them absolute: {inputs}"));
+    stderr_tail.into_iter().chain(inputs).chain(kept).collect()
 }
 
 fn keep_directory(link: &mut Link) -> Option<String> {

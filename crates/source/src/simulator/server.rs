@@ -117,7 +117,7 @@ struct ServerProcess {
 
 impl ServerProcess {
     fn start(words: &[Word], address: &Address, log: Tail) -> Self {
-        let mut command = spawn::command(words, &|_| String::new());
+        let mut command = spawn::command(&spawn::fill(words, &|_| String::new()));
         command.env("STATMC_LISTEN", address.to_string());
         let (stop, stopped) = oneshot::channel();
         let supervise = async move {

@@ -1,7 +1,7 @@
 //! Starts one process of a simulator.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use statmc_expr::Diagnostic;
@@ -10,6 +10,8 @@ use tokio::process::Command;
 use tokio::task::JoinSet;
 
 use super::link::{Child, Link, Writer};
+use super::output_file::OutputFile;
+use super::relative_paths::RelativePaths;
 use super::socket::{Listener, Streams};
 use crate::clock::Stopwatch;
 use crate::error::RunError;
@@ -22,12 +24,51 @@ use crate::thread::ThreadContext;
 pub enum StdioMode {
     /// They carry the protocol, unless the command has `{socket}` or `{port}`.
     Protocol,
-    /// The process gets no input, and `--extract` searches its output.
-    Summary,
+    /// The process gets no input, and runs to its own end.
+    Unattended,
+}
+
+/// A command that is started for each run, or for each worker if it is persistent.
+#[derive(Debug)]
+pub struct Program {
+    pub words: Vec<Word>,
+    /// True if it works in its own directory.
+    pub in_dir: bool,
+    pub output: Option<OutputFile>,
+}
+
+impl Program {
+    /// Where the process leaves its output file, if it has one.
+    pub fn output_path(&self, run: Run, directory: Option<&Path>) -> Option<PathBuf> {
+        let file = self.output.as_ref()?;
+        let path = file.path.fill(&placeholders(run, directory, ""));
+        Some(directory.filter(|_| file.is_private).unwrap_or(Path::new("")).join(path))
+    }
+
+    /// The command with `directory` as its working directory, and the paths that were changed for
+    /// that.
+    fn command_in(
+        &self,
+        directory: &Path,
+        words: &[String],
+        run: Run,
+    ) -> io::Result<(Command, Vec<String>)> {
+        let start = std::env::current_dir()?;
+        let start = start
+            .to_str()
+            .ok_or(io::Error::other("the name of the current directory is not UTF-8"))?;
+        let output = self.output_path(run, Some(directory));
+        let output = output.as_deref().map(|path| path.strip_prefix(directory).unwrap_or(path));
+        let mut paths = RelativePaths::new(start, output);
+        let mut command = command(&paths.command(words));
+        command.current_dir(directory).env("PWD", directory).envs(paths.environment());
+        paths.directories.iter().try_for_each(|it| std::fs::create_dir_all(directory.join(it)))?;
+        Ok((command, paths.inputs))
+    }
 }
 
 /// The values of a process's placeholders.
-pub fn placeholders(
+fn placeholders(
     run: Run,
     directory: Option<&Path>,
     endpoint: &str,
@@ -41,16 +82,16 @@ pub fn placeholders(
 }
 
 pub fn spawn(
-    words: &[Word],
+    program: &Program,
     run: Run,
     stdio: StdioMode,
     thread: &ThreadContext,
 ) -> Result<Link, RunError> {
-    let uses = |placeholder| words.iter().any(|word| word.uses(placeholder));
+    let uses = |placeholder| program.words.iter().any(|word| word.uses(placeholder));
     let fatal =
         |error| RunError::Fatal(cannot("create the simulator's directory or socket", &error));
-    let directory =
-        (uses(Placeholder::Dir) || uses(Placeholder::Socket)).then(PrivateDirectory::create);
+    let directory = (program.in_dir || uses(Placeholder::Dir) || uses(Placeholder::Socket))
+        .then(PrivateDirectory::create);
     let directory = directory.transpose().map_err(fatal)?;
     let stderr = Tail::default();
     let ((reader, writer), child) = thread.block_on(async {
@@ -61,10 +102,12 @@ pub fn spawn(
         };
         let listener = listener.transpose().map_err(fatal)?;
         let endpoint = listener.as_ref().map(Listener::placeholder).unwrap_or_default();
-        let mut command = command(
-            words,
-            &placeholders(run, directory.as_ref().map(PrivateDirectory::path), &endpoint),
-        );
+        let path = directory.as_ref().map(PrivateDirectory::path);
+        let words = fill(&program.words, &placeholders(run, path, &endpoint));
+        let (mut command, inputs) = match path.filter(|_| program.in_dir) {
+            Some(path) => program.command_in(path, &words, run).map_err(fatal)?,
+            None => (command(&words), Vec::new()),
+        };
         command.env("STATMC_SEED", run.seed.to_string());
         if stdio == StdioMode::Protocol {
             command.env("STATMC_PROTOCOL", "1");
@@ -78,7 +121,7 @@ pub fn spawn(
             command.stderr(Stdio::inherit());
         }
         let mut child = start(&mut command, &stderr).map_err(RunError::Fatal)?;
-        child.directory = directory;
+        (child.directory, child.absolute_inputs) = (directory, inputs);
         let streams = match &listener {
             Some(listener) => accept(listener, &mut child, &stderr, thread).await?,
             None => standard_streams(&mut child),
@@ -88,9 +131,13 @@ pub fn spawn(
     Ok(Link::new(stderr, reader, writer, Some(child), thread.clone()))
 }
 
-pub fn command(words: &[Word], placeholders: &impl Fn(Placeholder) -> String) -> Command {
-    let mut command = Command::new(words[0].fill(placeholders));
-    command.args(words[1..].iter().map(|word| word.fill(placeholders)));
+pub fn fill(words: &[Word], placeholders: &impl Fn(Placeholder) -> String) -> Vec<String> {
+    words.iter().map(|word| word.fill(placeholders)).collect()
+}
+
+pub fn command(words: &[String]) -> Command {
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]);
     for inherited in ["STATMC_PROTOCOL", "STATMC_LISTEN", "STATMC_CONNECT"] {
         command.env_remove(inherited);
     }
@@ -105,7 +152,7 @@ pub fn start(command: &mut Command, stderr: &Tail) -> Result<Child, Diagnostic> 
     if let Some(stream) = group.child.stderr.take() {
         drains.spawn(stderr.clone().drain(stream));
     }
-    Ok(Child { group, drains, directory: None })
+    Ok(Child { group, drains, directory: None, absolute_inputs: Vec::new() })
 }
 
 fn cannot(action: &str, error: &io::Error) -> Diagnostic {

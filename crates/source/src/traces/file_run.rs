@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use statmc_expr::Diagnostic;
-use statmc_format::source::{TableSpec, TracesSpec};
+use statmc_format::source::{SimulatorSpec, TracesSpec};
 
 use super::files;
 use super::index::{Content, Index};
@@ -20,8 +20,9 @@ pub struct FileRun {
 }
 
 impl FileRun {
-    pub fn new(table: &TableSpec) -> Self {
-        let spec = TracesSpec { table: table.clone(), ..TracesSpec::default() };
+    pub fn new(simulator: &SimulatorSpec) -> Self {
+        let SimulatorSpec { extract, extract_all, table, .. } = simulator.clone();
+        let spec = TracesSpec { extract, extract_all, table, ..TracesSpec::default() };
         Self { spec, source: TraceSource::new(Arc::default(), Arc::default(), 0) }
     }
 
@@ -37,6 +38,9 @@ impl FileRun {
         self.spec.paths = vec![path.into()];
         let mut listing = files::list(&self.spec)?;
         listing.files.iter_mut().for_each(|file| file.name = name.into());
+        // The path differs from run to run, and a warning must be shown only once.
+        let path = path.to_string_lossy();
+        listing.warnings.iter_mut().for_each(|warning| *warning = warning.replace(&*path, name));
         listing.spec.group_by.clear();
         listing.spec.run_column = None;
         let index = Index::new(listing, Content::OneRun, 1)?;

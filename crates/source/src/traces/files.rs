@@ -7,12 +7,14 @@ use std::path::{Path, PathBuf};
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::TracesSpec;
 
-use super::formats;
 pub use super::formats::Listing;
 pub use super::trace_file::TraceFile;
+use super::{extracted, formats};
+use crate::extract::Patterns;
 
 /// Lists the traces of `spec`, and converts those that are not plain rows.
 pub fn list(spec: &TracesSpec) -> Result<Listing> {
+    let patterns = Patterns::parse(&spec.extract, &spec.extract_all)?;
     let mut files = Vec::new();
     for path in &spec.paths {
         if path.is_dir() {
@@ -34,7 +36,11 @@ pub fn list(spec: &TracesSpec) -> Result<Listing> {
         let cause = format!("{} is given twice, so its runs would count twice", twice.display());
         return Err(Diagnostic::new(cause));
     }
-    formats::convert(files, spec)
+    if patterns.is_empty() {
+        formats::convert(files, spec)
+    } else {
+        extracted::convert(files, spec, &patterns)
+    }
 }
 
 /// The files of a directory and of its partition folders, such as `policy=fifo`, except hidden files

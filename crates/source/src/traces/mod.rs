@@ -7,6 +7,7 @@
 
 mod ambiguity_log;
 mod block;
+mod extracted;
 mod file_run;
 mod files;
 mod footer;
@@ -36,6 +37,8 @@ mod temp_copy;
 mod trace_file;
 mod usual_names;
 
+pub use self::extracted::unpack_text;
 pub use self::file_run::FileRun;
 pub use self::source::ABRIDGED;
 pub use self::stored_runs::Traces;
+pub use self::temp_copy::TempCopy;

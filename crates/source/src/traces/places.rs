@@ -16,7 +16,9 @@ pub enum Places {
     /// The rows of files that have no lines. Each file is given with the line of its first row.
     #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     Rows(Arc<[(PathBuf, u64)]>),
-    /// `list` holds a [`Place`] for each line.
+    /// After the header, each line has the values that `--extract` found in one of these files.
+    Summaries(Arc<[PathBuf]>),
+    /// `list` holds a [`Place`] for each line. With no `names`, it is in the trace's own file.
     Listed { names: Arc<[PathBuf]>, list: Arc<TempCopy> },
 }
 
@@ -49,8 +51,11 @@ impl Places {
             Self::SameLines => Some(format!("{}, line {line}", name.display())),
             Self::Rows(parts) => (parts.iter().rfind(|(_, first)| *first <= line))
                 .map(|(name, first)| format!("{}, row {}", name.display(), line - first + 1)),
-            Self::Listed { names, list } => read_place(list, line).and_then(|place| {
-                Some(format!("{}, line {}", names.get(place.file as usize)?.display(), place.line))
+            Self::Summaries(names) => (line.checked_sub(2).and_then(|row| names.get(row as usize)))
+                .map(|name| format!("the values that were extracted from {}", name.display())),
+            Self::Listed { names, list } => read_place(list, line).map(|place| {
+                let name = names.get(place.file as usize).map_or(name, PathBuf::as_path);
+                format!("{}, line {}", name.display(), place.line)
             }),
         };
         origin.unwrap_or_else(|| name.display().to_string())

@@ -122,7 +122,7 @@ impl RunReader {
     /// The same, where the index has found a further run.
     pub fn advance_to_indexed_run(&mut self) -> Result<()> {
         let changed = |table: &Table| format!("{} changed while it was read", table.name());
-        self.advance_to_next_run()?
+        (self.advance_to_next_run()? || self.table.may_be_empty())
             .then_some(())
             .ok_or_else(|| Diagnostic::new(changed(&self.table)))
     }

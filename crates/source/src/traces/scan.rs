@@ -350,6 +350,11 @@ impl TableScan {
 
     fn finish(mut self, scan: &mut Scan, table: &Table, ends_in_keyword: bool) -> Result<()> {
         scan.scenarios.end_run(table, &self.last_row);
+        if self.runs == 0 && table.may_be_empty() {
+            let group = scan.numbers.number_of(table, &RunKey::default().group, 0, b"")?;
+            self.mark(scan, table, table.first_row, group);
+            (self.group, self.runs) = (Some(group), 1);
+        }
         self.end_stretch(scan, table.end);
         if self.arrangement != Arrangement::Interleaved {
             self.end_part();

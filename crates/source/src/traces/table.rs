@@ -83,6 +83,12 @@ impl Table {
         self.file.copy = None;
     }
 
+    /// True if the file is one run even if it has no rows, as a log of no records is.
+    pub fn may_be_empty(&self) -> bool {
+        let has_keys = self.layout.has_run_column() || !self.keys.groups.is_empty();
+        self.layout.schema().rows.records && !self.row_per_run && !has_keys
+    }
+
     pub fn is_gathered(&self) -> bool {
         self.gathered.is_some()
     }

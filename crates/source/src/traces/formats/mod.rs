@@ -16,8 +16,8 @@ mod reencoded;
 mod row_writer;
 mod text_lines;
 mod unique_names;
-mod unpack;
-mod unreadable;
+pub mod unpack;
+pub mod unreadable;
 
 use itertools::Itertools;
 use statmc_expr::{Diagnostic, Result};
