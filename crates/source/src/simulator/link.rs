@@ -2,12 +2,13 @@
 
 use std::io::Write;
 use std::process::ExitStatus;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use statmc_protocol::read::Frames;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::task::JoinSet;
 
+use super::gathering::Gathering;
 use crate::clock::{self, Stopwatch};
 use crate::error::RunError;
 use crate::process::{PrivateDirectory, ProcessGroup, Tail, simulator_exit};
@@ -42,6 +43,11 @@ pub struct Link {
     /// The number of rows of a plain simulator that have not yet been answered with `continue`.
     #[new(default)]
     pub unanswered_rows: u64,
+    #[new(default)]
+    pub gathering: Gathering,
+    /// The size of the last read, or 0 if a command has been sent since.
+    #[new(default)]
+    last_read_bytes: usize,
     reader: Reader,
     writer: Option<Writer>,
     #[new(default)]
@@ -53,6 +59,7 @@ pub struct Link {
 impl Link {
     /// Queues a line, which is sent during the next read.
     pub fn send(&mut self, line: std::fmt::Arguments<'_>) {
+        self.last_read_bytes = 0;
         let _ = writeln!(self.outgoing, "{line}");
     }
 
@@ -80,6 +87,9 @@ impl Link {
     pub fn fill(&mut self, max_wait: Option<Duration>) -> Result<bool, RunError> {
         let thread = self.thread.clone();
         thread.check_cancelled()?;
+        if let Some(pause) = self.gathering.pause(self.last_read_bytes, Instant::now) {
+            std::thread::sleep(pause);
+        }
         let since = Stopwatch::start();
         thread.block_on(async {
             loop {
@@ -92,6 +102,7 @@ impl Link {
                         // Treat a read error, such as a reset socket, as the end of the output.
                         let count = read.unwrap_or(0);
                         self.frames.filled(count);
+                        self.last_read_bytes = count;
                         return Ok(count > 0);
                     }
                     waited = thread.wait_a_tick(since) => {

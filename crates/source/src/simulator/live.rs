@@ -7,7 +7,7 @@ mod snapshots;
 mod stray_output;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use statmc_expr::{Diagnostic, Result};
 use statmc_model::Policy;
@@ -18,6 +18,7 @@ use self::batches::Batches;
 use self::columns::LaterColumns;
 use self::snapshots::ReplayLog;
 use self::stray_output::StrayOutput;
+use super::gathering::Gathering;
 use super::scheduler_view::SchedulerState;
 use super::server::{ConnectionGuard, Server};
 use super::session::{Capabilities, Session};
@@ -136,6 +137,9 @@ impl SimulatorSource {
                 break found.layout;
             }
         };
+        if session.capabilities.is_none() {
+            session.link.gathering = Gathering::Since(Instant::now());
+        }
         let capabilities = session.capabilities.unwrap_or_default();
         if binary {
             session.link.frames.expect_binary(layout.names().len());
@@ -185,11 +189,13 @@ impl SimulatorSource {
         let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
         session.check_silent()?;
         let best = self.window.size(self.decoder.position().rows);
-        session.grant(if self.options.lockstep {
-            self.lockstep_window
-        } else {
-            best.min(max_rows).max(1)
-        });
+        let rows =
+            if self.options.lockstep { self.lockstep_window } else { best.min(max_rows).max(1) };
+        session.grant(rows);
+        if let Ok(length) = Duration::try_from_secs_f64(rows as f64 * self.window.seconds_per_row())
+        {
+            session.link.gathering = Gathering::Until(Instant::now() + length);
+        }
         Ok(())
     }
 

@@ -4,6 +4,7 @@ mod batching;
 pub mod doctor;
 mod finished;
 mod function;
+mod gathering;
 mod link;
 mod live;
 mod output_file;

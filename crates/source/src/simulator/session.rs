@@ -12,6 +12,7 @@ use statmc_protocol::read::{Decoder, Loss, excerpt, is_skipped, too_large};
 use statmc_trace::{Observation, Probe};
 
 use super::batching::BatchKind;
+use super::gathering::Gathering;
 use super::link::Link;
 use super::window::Window;
 use crate::error::RunError;
@@ -193,6 +194,7 @@ impl Session {
             (_, None) => self.link.send(format_args!("continue {rows}")),
         }
         self.turns += 1;
+        self.link.gathering = Gathering::Off;
         self.turn = Turn { granted: rows, rows_left: rows, began: Instant::now(), timed_lines: 0 };
     }
 
