@@ -154,3 +154,27 @@ impl SummedQueue {
         if self.old == 0 { self.recent_sum } else { self.entries[0].1 + self.recent_sum }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use statmc_expr::Expr;
+
+    use super::*;
+    use crate::failure::Cause;
+
+    #[test]
+    fn only_the_events_in_a_window_count_towards_its_limit() {
+        let value = SpannedExpr::new(Expr::real(1.0), &(0..1));
+        let windows =
+            [SlidingWindow { register: 0, value, columns: Vec::new(), filter: None, width: 1.0 }];
+        let (mut contents, event) = (WindowContents::default(), Event::new(0.0, &[]));
+        contents.reset(&windows);
+        (1..MAX_EVENTS).for_each(|_| contents.0[0].push(0.0, 1.0));
+        assert!(contents.record(&windows, &[], &event, 0.5, 0.0).is_ok());
+        let Failure(cause) = contents.record(&windows, &[], &event, 0.5, 0.0).unwrap_err();
+        assert!(matches!(*cause, Cause::Other(Some(_), why) if why.contains("limit")));
+        contents.expire(&windows, 1.0);
+        assert!(contents.record(&windows, &[], &event, 1.0, 0.0).is_ok());
+        assert_eq!(contents.0[0].total(), 2.0);
+    }
+}

@@ -37,6 +37,17 @@ fn a_window_passes_over_rows_that_only_hold_its_value() {
     assert_eq!(estimates(&json), [120.0, 103.0]);
 }
 
+#[test]
+fn both_take_text_families_and_dates() {
+    let scratch = Scratch::new();
+    let rows = ["00,follower,0,0", "01.5,candidate,1,2", "02,leader,3,1", "09,follower,0,1"];
+    let rows = rows.map(|row| format!("2024-05-01T10:00:{row}\n")).concat();
+    scratch.write("log.csv", format!("time,role,q[0],q[1]\n{rows}"));
+    let measures = r#"--measure "AT(role='leader', 3)" --measure "MAX(WINDOW(sum(q[*]), 1))""#;
+    let json = scratch.run(&format!("--traces log.csv {measures} --json")).json();
+    assert_eq!(estimates(&json), [1.0, 7.0]);
+}
+
 /// A measure with `LAST` is shown every row, and one with only `AT` sleeps through most of them.
 #[test]
 fn a_measure_that_sleeps_until_its_time_gives_what_one_that_reads_every_row_gives() {
