@@ -56,6 +56,9 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--columns --time-column", With("--model"), "that source has no table of columns to read"),
     ("--closed", With("--model --connect --function"), "that source itself reports how each run ends"),
     ("--closed", With("mine monitor"), "rules are checked only on the events that a trace contains"),
+    // Queries
+    ("--accept-at-end", Without("--hasl"), "it applies only to an automaton"),
+    ("--hasl", With("--plot"), "a run is either plotted or stepped through"),
     // Runs
     ("--timeout", With("--model --traces"), "it applies only to a simulator"),
     ("--max-steps", With("--row-per-run"), "each run is a single row"),

@@ -3,6 +3,7 @@
 
 mod analyses;
 mod arithmetic;
+mod automata;
 mod batches;
 mod bounds;
 mod captions;
@@ -16,6 +17,7 @@ mod few_runs;
 mod for_python;
 mod groups;
 mod independence;
+mod instants;
 mod library;
 mod limits;
 mod logics;
