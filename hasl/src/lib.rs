@@ -8,6 +8,7 @@
 
 mod automaton;
 mod failure;
+mod fast_path;
 mod flow;
 mod formula;
 mod layout;

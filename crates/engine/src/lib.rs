@@ -28,6 +28,7 @@ pub use self::pool::{
     Demand, Fold, NoProgress, Pool, Progress, ProgressSink, STACK_BYTES, StopReason,
 };
 pub use self::sampler::{
-    MAX_BATCH_TIME, NewSampler, PlainSampler, RunLoop, Sampler, SamplerCache, describe_early_end,
+    FastPathRunner, MAX_BATCH_TIME, NewSampler, PlainSampler, RunLoop, Sampler, SamplerCache,
+    describe_early_end,
 };
 pub use self::store::AnalysisDir;

@@ -7,10 +7,12 @@ use statmc_expr::EvalError;
 use statmc_trace::{ActionId, DisjunctDistances, Event, Probe};
 
 use super::distance::EdgeDistances;
+use super::fast_path::{BREAKPOINT, CLOCK, LOCATION};
 use super::graph::{Edge, Flow, Program, Rejection, Update, Verdict};
 use super::monitor::{Budget, Phase, Progress, State, Stop};
 use super::observer::Observer;
 use crate::failure::Failure;
+use crate::fast_path;
 use crate::flow::{Clock, Register};
 use crate::path::Path;
 use crate::spanned::SpannedExpr;
@@ -347,5 +349,17 @@ impl State for Configuration {
     fn values(&mut self, program: &Program) -> Result<&[f64], Failure> {
         self.path
             .finish(&program.formulas.plan, &self.registers, |location| location == self.location)
+    }
+
+    fn save_cells(&mut self, cells: &mut [f64], time: f64) -> bool {
+        (cells[LOCATION], cells[BREAKPOINT]) = (self.location as f64, self.breakpoint);
+        cells[CLOCK] = time;
+        fast_path::save(&mut self.registers, &mut self.path, &mut cells[CLOCK + 1..].iter_mut());
+        true
+    }
+
+    fn load_cells(&mut self, cells: &[f64]) {
+        (self.location, self.breakpoint) = (cells[LOCATION] as usize, cells[BREAKPOINT]);
+        fast_path::load(&mut self.registers, &mut self.path, &mut cells[CLOCK + 1..].iter());
     }
 }

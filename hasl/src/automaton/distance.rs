@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use statmc_expr::fast_path::Symbol;
 use statmc_expr::{EvalError, Scope, Slot};
 use statmc_trace::DisjunctDistances;
 
 use super::graph::{Edge, Program, Verdict, path_lengths};
+use crate::fast_path::RegisterCells;
 use crate::flow::Register;
 use crate::layout::register_of;
 use crate::path::Output;
@@ -42,6 +44,28 @@ impl EdgeDistances {
         self.0[location] - 1.0 / (1.0 + self.gap(program, location, registers, disjuncts))
     }
 
+    /// As `distance`, with disjuncts that are not scaled.
+    pub fn in_fast_path<'b>(
+        &self,
+        program: &Program,
+        location: usize,
+        registers: RegisterCells<'_, 'b>,
+    ) -> Symbol<'b> {
+        let code = registers.code;
+        let gaps = self.onward(program, location).map(|edge| {
+            let conditions = edge.label.iter().chain(&edge.guard);
+            let gaps =
+                conditions.map(|it| code.distance(&it.expr, true, &|it| registers.value(it)));
+            gaps.fold(code.constant(0.0), |sum, gap| sum + gap)
+        });
+        let gap = gaps.fold(code.constant(f64::INFINITY), Symbol::lowered_to);
+        code.constant(self.0[location]) - code.constant(1.0) / (gap + 1.0)
+    }
+
+    fn onward<'p>(&self, program: &'p Program, location: usize) -> impl Iterator<Item = &'p Edge> {
+        program.locations[location].edges().filter(move |edge| self.0[edge.to] < self.0[location])
+    }
+
     /// The distance to enabling an edge that leads nearer to the goal.
     fn gap(
         &self,
@@ -50,9 +74,7 @@ impl EdgeDistances {
         registers: &[Register],
         disjuncts: &mut DisjunctDistances,
     ) -> f64 {
-        let edges = program.locations[location].edges();
-        let onward = edges.filter(|edge| self.0[edge.to] < self.0[location]);
-        onward.fold(f64::INFINITY, |nearest, edge: &Edge| {
+        self.onward(program, location).fold(f64::INFINITY, |nearest, edge: &Edge| {
             let conditions = edge.label.iter().chain(&edge.guard);
             let gap = conditions
                 .map(|it| it.expr.distance(true, &mut Values(registers), disjuncts))

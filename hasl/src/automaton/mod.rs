@@ -7,6 +7,7 @@ mod configuration;
 mod corrections;
 mod distance;
 mod dot;
+mod fast_path;
 mod graph;
 mod monitor;
 mod observer;
@@ -19,8 +20,10 @@ mod timed;
 
 use std::sync::Arc;
 
+use statmc_expr::fast_path::Builder;
 use statmc_expr::{
-    Constants, Correction, Corrections, Diagnostic, Logic, Question, Result, SourceText,
+    Constants, Correction, Corrections, Diagnostic, DistanceCheck, Logic, Question, Result,
+    SourceText,
 };
 use statmc_trace::{Binder, Monitor, Schema};
 
@@ -131,6 +134,10 @@ impl Logic for Automaton {
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
         Ok(new_monitor(self.bind(binder)?, Unobserved))
+    }
+
+    fn fast_path(&self, binder: &mut Binder, code: &Builder, goal: Option<DistanceCheck<'_>>) {
+        self.bind(binder).map_or_else(|_| code.decline(), |it| fast_path::write(&it, code, goal));
     }
 
     fn may_reject(&self) -> bool {

@@ -155,6 +155,13 @@ pub trait State: Clone + Send + 'static {
 
     /// The values of an accepted run.
     fn values(&mut self, program: &Program) -> Result<&[f64], Failure>;
+
+    /// As [`Monitor::save_cells`], with `time` for the clock.
+    fn save_cells(&mut self, _cells: &mut [f64], _time: f64) -> bool {
+        false
+    }
+
+    fn load_cells(&mut self, _cells: &[f64]) {}
 }
 
 #[derive(Clone)]
@@ -319,6 +326,15 @@ impl<S: State, O: Observer> Monitor for AutomatonMonitor<S, O> {
         if let Err(stop) = self.finish(end) {
             self.record(stop, recorder);
         }
+    }
+
+    fn save_cells(&mut self, cells: &mut [f64], _: &Recorder) -> bool {
+        self.start_magnitude == 0.0 && self.state.save_cells(cells, self.clock.time())
+    }
+
+    fn load_cells(&mut self, cells: &[f64], time: f64, _: &Recorder) {
+        (self.clock, self.budget) = (Clock::at(time), Budget { time, ..Budget::default() });
+        self.state.load_cells(cells);
     }
 
     fn rows_until_probe(&self) -> u64 {

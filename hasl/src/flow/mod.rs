@@ -12,7 +12,7 @@ pub use evaluator::{LinearEvaluator, LinearValue, NONLINEAR};
 pub const TIME_TOLERANCE: f64 = 4.0 * f64::EPSILON;
 /// The relative tolerance for values. It is wider than `TIME_TOLERANCE`, so that a guard holds at
 /// any instant that ties with the time at which its bound is crossed.
-const VALUE_TOLERANCE: f64 = 2.0 * TIME_TOLERANCE;
+pub const VALUE_TOLERANCE: f64 = 2.0 * TIME_TOLERANCE;
 
 /// True if `time` is earlier than `other` by more than rounding. `operand` is a term that was added
 /// to get one of them. Whole numbers, such as ticks, are taken to be exact.

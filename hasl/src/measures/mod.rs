@@ -1,9 +1,11 @@
 //! Compiles measures: formulas over a time window of each run, with no automaton.
 
+mod fast_path;
 mod monitor;
 
 use itertools::Itertools;
-use statmc_expr::{Constants, Diagnostic, Logic, Question, Result, SourceText};
+use statmc_expr::fast_path::Builder;
+use statmc_expr::{Constants, Diagnostic, DistanceCheck, Logic, Question, Result, SourceText};
 use statmc_stats::Range;
 use statmc_trace::{Binder, Monitor, Schema};
 
@@ -159,6 +161,13 @@ impl Logic for Measures {
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
         Ok(Box::new(MeasureMonitor::new(self.bind(binder)?, self.window)))
+    }
+
+    fn fast_path(&self, binder: &mut Binder, code: &Builder, goal: Option<DistanceCheck<'_>>) {
+        match self.bind(binder) {
+            Ok(measures) => fast_path::write(&measures, self.window, code, goal),
+            Err(_) => code.decline(),
+        }
     }
 
     fn actions(&self, query: usize) -> &[String] {

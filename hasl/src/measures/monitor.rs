@@ -7,8 +7,10 @@ use std::sync::Arc;
 use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder, RowTime};
 
 use self::between_rows::Known;
+use super::fast_path::{CLOCK, END, IN_WINDOW, START};
 use super::{Measure, Window};
 use crate::failure::Failure;
+use crate::fast_path;
 use crate::flow::{Clock, Register, TIME_TOLERANCE};
 use crate::path::{Kind, Path};
 use crate::sliding::WindowContents;
@@ -222,6 +224,33 @@ impl Monitor for MeasureMonitor {
 
     fn idle_until(&self, recorder: &Recorder) -> Option<f64> {
         self.first_needed_time(recorder)
+    }
+
+    fn save_cells(&mut self, cells: &mut [f64], recorder: &Recorder) -> bool {
+        cells[IN_WINDOW] = f64::from(self.last_time >= self.start_time);
+        (cells[CLOCK], cells[START], cells[END]) = (self.last_time, self.start_time, self.end_time);
+        let (window, cells) = cells.split_at_mut(END + 1);
+        let cells = &mut cells.iter_mut();
+        for (query, (measure, state)) in self.measures.iter().zip(&mut self.states).enumerate() {
+            if !recorder.is_open(query) {
+                state.path.reset(&measure.formulas.plan);
+            } else if let Some(delay) = state.path.next_instant(&measure.formulas.plan) {
+                window[END] = window[END].min(self.origin + delay);
+            }
+            let first = [f64::from(recorder.is_open(query)), state.breakpoint];
+            first.into_iter().zip(&mut *cells).for_each(|(value, cell)| *cell = value);
+            fast_path::save(&mut state.registers, &mut state.path, cells);
+        }
+        self.tolerance == 0.0
+    }
+
+    fn load_cells(&mut self, cells: &[f64], time: f64, _: &Recorder) {
+        (self.last_time, self.last_row) = (time, RowTime { time, stated: time });
+        let cells = &mut cells[END + 1..].iter();
+        for state in &mut self.states {
+            (state.clock, state.breakpoint) = (Clock::at(time), *cells.nth(1).unwrap_or(&0.0));
+            fast_path::load(&mut state.registers, &mut state.path, cells);
+        }
     }
 
     fn rows_until_probe(&self) -> u64 {

@@ -13,7 +13,7 @@ use crate::flow::Register;
 use crate::spanned::SpannedExpr;
 
 /// The largest relative error that is put down to rounding, however long the run.
-const ROUNDING: f64 = 1e-6;
+pub const ROUNDING: f64 = 1e-6;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Kind {
@@ -124,6 +124,15 @@ pub struct Path {
 }
 
 impl Path {
+    /// Visits the numbers that a fast path updates.
+    #[inline]
+    pub fn for_each_cell(&mut self, visit: &mut impl FnMut(&mut f64)) {
+        visit(&mut self.elapsed);
+        for Accumulator { total, value, slope, .. } in &mut self.accumulators {
+            [total, value, slope].into_iter().for_each(&mut *visit);
+        }
+    }
+
     pub fn reset(&mut self, plan: &Plan) {
         self.accumulators.clear();
         self.accumulators.extend(plan.operators.iter().map(|operator| {

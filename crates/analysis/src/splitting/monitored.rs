@@ -1,8 +1,9 @@
 //! A particle for any source that can save and restore a run, paired with the query's monitor.
 
 use statmc_engine::query::TrapHandling;
-use statmc_engine::{PreparedJob, describe_early_end};
-use statmc_expr::{Constants, Diagnostic, Result, SourceText, StateFunction};
+use statmc_engine::{FastPathRunner, PreparedJob, describe_early_end};
+use statmc_expr::fast_path::{Builder, FastPath, Symbol};
+use statmc_expr::{Constants, Diagnostic, Logic, Result, SourceText, StateFunction};
 use statmc_model::Policy;
 use statmc_source::seed::Run;
 use statmc_source::{ChoiceResolver, RunError, Signal, Snapshots, Source, ThreadContext};
@@ -26,6 +27,30 @@ pub struct BoundMonitor {
     traps: TrapHandling,
     policy: Policy,
     max_steps: u64,
+    fast_path: Option<FastPathRunner>,
+}
+
+/// The fast path's first cells hold the bounds of the current band. The monitor's cells follow.
+const BAND_CELLS: usize = 2;
+
+/// A fast path that also declines an event whose importance is outside the band.
+fn write_fast_path(
+    (logic, goal): (&dyn Logic, Goal),
+    importance: Option<&dyn StateFunction>,
+    binder: &mut Binder,
+) -> Option<FastPath> {
+    let code = Builder::default();
+    let first = code.reserve(BAND_CELLS);
+    let (low, high) = (code.get(first), code.get(first + 1));
+    let check = |value: Symbol<'_>| code.require(low.at_most(value) & high.greater(value));
+    match importance {
+        Some(function) => {
+            check(function.fast_path(&code)[0]);
+            code.part(|| logic.fast_path(binder, &code, None))
+        }
+        None => code.part(|| logic.fast_path(binder, &code, Some((goal, &|it| check(-it))))),
+    };
+    code.finish()
 }
 
 /// The monitor's part of a saved run. The source saves the rest.
@@ -49,7 +74,16 @@ impl BoundMonitor {
         let constants: Constants = own.chain(given).map(|(name, it)| (name.into(), it)).collect();
         let bind = |text| statmc_temporal::state_function(text, &constants, &mut binder);
         let importance = importance.map(bind).transpose()?;
-        source.bind(&binder)?;
+        let mut fast_path = None;
+        if let Some(source) = source.fast_paths()
+            && let Some(code) =
+                write_fast_path((&*part.logic, goal), importance.as_deref(), &mut binder)
+        {
+            fast_path = Some(FastPathRunner::new(code.cells));
+            source.bind_with(&binder, code)?;
+        } else {
+            source.bind(&binder)?;
+        }
         let mut recorder = Recorder::default();
         let variables = binder.schema().variables.len() + binder.on_demand().len();
         recorder.name_variables((0..variables).map(|id| binder.name_of(id)).collect());
@@ -65,6 +99,7 @@ impl BoundMonitor {
             traps: part.traps,
             policy: job.spec.policy.unwrap_or_default(),
             max_steps: job.spec.limits.max_steps,
+            fast_path,
         })
     }
 }
@@ -149,6 +184,29 @@ impl<'a> MonitoredParticle<'a> {
         }
     }
 
+    /// As `next_signal`, but first lets the fast path read the events that stay within the band.
+    fn next_signal_outside(&mut self, low: f64, high: f64) -> Result<Signal, RunError> {
+        let BoundMonitor { monitor, recorder, fast_path, by_shares, max_steps, .. } =
+            &mut *self.bound;
+        let is_scaled = *by_shares && self.disjuncts.is_uneven();
+        let Some(fast_path) = fast_path.as_mut().filter(|_| !is_scaled) else {
+            return self.next_signal();
+        };
+        self.thread.check_cancelled()?;
+        let max_events = max_steps.saturating_sub(recorder.steps());
+        let (skipped, signal) = fast_path.next(self.source, max_events, |cells| {
+            let (band, cells) = cells.split_at_mut(BAND_CELLS);
+            band.copy_from_slice(&[low, high]);
+            monitor.save_cells(cells, recorder)
+        });
+        if skipped.events > 0 {
+            self.steps += skipped.events;
+            recorder.count_steps(skipped.events);
+            monitor.load_cells(&fast_path.cells[BAND_CELLS..], skipped.time, recorder);
+        }
+        signal
+    }
+
     fn is_decided(&mut self) -> Result<bool, Abort> {
         self.source.check_probe()?;
         let answer = self.bound.recorder.answers(0).next();
@@ -188,7 +246,7 @@ impl Particle for MonitoredParticle<'_> {
     fn advance(&mut self, low: f64, high: f64) -> Pause {
         let mut pauses = 0;
         loop {
-            let signal = self.next_signal()?;
+            let signal = self.next_signal_outside(low, high)?;
             let BoundMonitor { monitor, recorder, max_steps, traps, .. } = &mut *self.bound;
             let (event, probe) = self.source.event();
             match signal {

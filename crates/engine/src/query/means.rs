@@ -3,7 +3,8 @@
 
 use std::sync::Arc;
 
-use statmc_expr::{Logic, Question, Result, StateFunction};
+use statmc_expr::fast_path::Builder;
+use statmc_expr::{DistanceCheck, Logic, Question, Result, StateFunction};
 use statmc_format::job::{MeansSpec, Span};
 use statmc_trace::{Binder, End, Event, Monitor, Probe, Recorder, Schema};
 
@@ -11,6 +12,18 @@ use statmc_trace::{Binder, End, Event, Monitor, Probe, Recorder, Schema};
 pub struct Means {
     pub spec: MeansSpec,
     pub logic: Arc<dyn Logic>,
+}
+
+/// The cells of the fast path.
+mod cell {
+    pub const START: usize = 0;
+    /// The end of the current batch.
+    pub const END: usize = 1;
+    pub const LAST_STEP: usize = 2;
+    pub const SUM: usize = 3;
+    pub const NOW: usize = 4;
+    pub const VALUE: usize = 5;
+    pub const COUNT: usize = 6;
 }
 
 impl Logic for Means {
@@ -41,6 +54,28 @@ impl Logic for Means {
         Ok(Box::new(MeansMonitor { spec: self.spec, function, origin: 0.0, integrator }))
     }
 
+    /// The batches are in cells, so that the jobs of one analysis can share the compiled code.
+    fn fast_path(&self, binder: &mut Binder, code: &Builder, _: Option<DistanceCheck<'_>>) {
+        let Ok(function) = self.logic.state_function(self.spec.function, binder) else {
+            return code.decline();
+        };
+        code.reserve(cell::COUNT);
+        let time = if self.spec.by_step { code.steps() } else { code.time() };
+        let start = code.get(cell::START);
+        code.require(time.less(code.get(cell::END)) & code.steps().less(code.get(cell::LAST_STEP)));
+        code.when(time.greater(start), || {
+            let elapsed = time - code.get(cell::NOW).raised_to(start);
+            code.set(cell::SUM, code.get(cell::SUM) + code.get(cell::VALUE) * elapsed);
+        });
+        code.set(cell::NOW, time);
+        let [value, impulse] = function.fast_path(code);
+        if !impulse.is_zero() {
+            code.when(time.at_least(start), || code.set(cell::SUM, code.get(cell::SUM) + impulse));
+        }
+        code.require(value.is_finite());
+        code.set(cell::VALUE, value);
+    }
+
     fn open_names(&self) -> Vec<String> {
         Vec::new()
     }
@@ -62,13 +97,18 @@ struct BatchIntegrator {
 }
 
 impl BatchIntegrator {
+    #[inline]
+    fn end_of_batch(&self) -> f64 {
+        self.start + self.batch * (self.means.len() + 1) as f64
+    }
+
     /// Integrates the current value up to `time`. Returns true once the last batch is complete.
     #[inline]
     fn advance(&mut self, time: f64) -> bool {
         if time > self.start {
             self.now = self.now.max(self.start);
             loop {
-                let end = self.start + self.batch * (self.means.len() + 1) as f64;
+                let end = self.end_of_batch();
                 self.sum += self.value * (time.min(end) - self.now);
                 if time < end {
                     break;
@@ -165,6 +205,22 @@ impl Monitor for MeansMonitor {
             (_, End::Closed) => self.advance(f64::MAX, recorder),
             _ => self.advance(length, recorder),
         }
+    }
+
+    fn save_cells(&mut self, cells: &mut [f64], _: &Recorder) -> bool {
+        let BatchIntegrator { start, sum, now, value, .. } = self.integrator;
+        (cells[cell::START], cells[cell::END]) = (start, self.integrator.end_of_batch());
+        (cells[cell::SUM], cells[cell::NOW], cells[cell::VALUE]) = (sum, now, value);
+        cells[cell::LAST_STEP] = match self.spec.span {
+            Span::EventRate { events } => events as f64,
+            _ => f64::INFINITY,
+        };
+        self.origin == 0.0
+    }
+
+    fn load_cells(&mut self, cells: &[f64], _: f64, _: &Recorder) {
+        let BatchIntegrator { sum, now, value, .. } = &mut self.integrator;
+        (*sum, *now, *value) = (cells[cell::SUM], cells[cell::NOW], cells[cell::VALUE]);
     }
 
     fn rows_until_probe(&self) -> u64 {

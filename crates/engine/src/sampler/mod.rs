@@ -1,6 +1,7 @@
 //! What a worker does for a job: a sampler turns a range of run indices into a batch of outcomes.
 
 mod compiled;
+mod fast_path;
 mod monitors;
 mod plain;
 mod run_loop;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use statmc_expr::Result;
 use statmc_source::{Source, ThreadContext};
 
+pub use self::fast_path::FastPathRunner;
 pub use self::plain::{PlainSampler, describe_early_end};
 pub use self::run_loop::{MAX_BATCH_TIME, RunLoop};
 use crate::batch::{Batch, BatchRequest};

@@ -1,14 +1,17 @@
 //! All the monitors of a job, bound to one source.
 
+mod fast_path;
 mod sleepers;
 
-use statmc_expr::Result;
-use statmc_source::{Signal, Source};
-use statmc_trace::{Binder, Content, End, Event, Monitor, Needs, Probe, Recorder, VariableId};
+use std::sync::Arc;
 
 use self::sleepers::Sleepers;
+use super::FastPathRunner;
 use crate::job::PreparedJob;
 use crate::query::TrapHandling;
+use statmc_expr::{Logic, Result};
+use statmc_source::{Signal, Source};
+use statmc_trace::{Binder, Content, End, Event, Monitor, Needs, Probe, Recorder, VariableId};
 
 pub struct MonitorSet {
     slots: Vec<MonitorSlot>,
@@ -30,15 +33,20 @@ pub struct MonitorSet {
     pub columns: Vec<VariableId>,
     /// The number of steps that the compiled properties needed in this run.
     pub compiled_steps: Option<u64>,
+    fast_path: Option<FastPathRunner>,
 }
 
 struct MonitorSlot {
+    logic: Arc<dyn Logic>,
     monitor: Box<dyn Monitor>,
     queries: std::ops::Range<usize>,
     /// The number of the monitor's queries that are still undecided in this run.
     open: usize,
     passive: bool,
     traps: TrapHandling,
+    /// The monitor's cells, if it has a part in the fast path. The cell before them is 1 while it
+    /// must read events.
+    cells: Option<std::ops::Range<usize>>,
 }
 
 impl MonitorSlot {
@@ -80,15 +88,17 @@ impl MonitorSet {
             let passive = job.spec.queries[part.group].passive();
             slots.push(MonitorSlot {
                 monitor: part.logic.monitor(&mut binder)?,
+                logic: part.logic.clone(),
                 queries,
                 open: 0,
                 passive,
                 traps: part.traps,
+                cells: None,
             });
         }
         slots.sort_by_key(|slot| slot.monitor.may_idle());
         let columns = (0..binder.schema().variables.len()).filter(|&it| binder.is_used(it));
-        let columns = columns.collect();
+        let columns: Vec<_> = columns.collect();
         binder.needs =
             slots.iter().map(|slot| slot.monitor.needs()).fold(Needs::NOTHING, Needs::and);
         let text_columns = (0..binder.schema().variables.len()).filter(|&column| {
@@ -99,7 +109,16 @@ impl MonitorSet {
         if everything {
             binder.bind_whole_rows();
         }
-        source.bind(&binder)?;
+        let mut fast_path = None;
+        if let Some(source) =
+            source.fast_paths().filter(|_| !everything && !binder.wants_everything())
+            && let Some(code) = fast_path::write(&mut slots, &columns, &mut binder)
+        {
+            fast_path = Some(FastPathRunner::new(code.cells));
+            source.bind_with(&binder, code)?;
+        } else {
+            source.bind(&binder)?;
+        }
         let variables = binder.schema().variables.len() + binder.on_demand().len();
         recorder.name_variables((0..variables).map(|variable| binder.name_of(variable)).collect());
         Ok(Self {
@@ -113,6 +132,7 @@ impl MonitorSet {
             started: false,
             columns,
             compiled_steps: None,
+            fast_path,
         })
     }
 
@@ -126,7 +146,7 @@ impl MonitorSet {
 
     /// The number of rows that the simulator may print before it must pause.
     #[inline]
-    pub fn max_rows(&self) -> u64 {
+    fn max_rows(&self) -> u64 {
         match (self.probes, self.started) {
             (false, _) => u64::MAX,
             (true, false) => 1,

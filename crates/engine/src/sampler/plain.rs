@@ -90,7 +90,7 @@ fn follow(
         return Err(cannot_store("observations that are read on demand"));
     }
     while open > 0 || trace_lags(runs, monitors) {
-        let signal = source.next(monitors.max_rows())?;
+        let signal = monitors.next_signal(source, &mut runs.recorder, max_steps, thread)?;
         let must_leave = match signal {
             Signal::Event => monitors.started && runs.recorder.steps() >= max_steps,
             Signal::End(end, _) if source.report_traps(false) => {

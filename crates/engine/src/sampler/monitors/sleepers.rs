@@ -8,6 +8,8 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
+use statmc_expr::fast_path::Builder;
+use statmc_model::Skipped;
 use statmc_source::Signal;
 use statmc_trace::{ActionId, Event, NoProbe, Probe, Recorder, RowTime, VariableId};
 
@@ -86,6 +88,38 @@ impl Sleepers {
         });
         if signal == Signal::Event && !self.asleep.is_empty() {
             self.last_row.save(event, columns);
+        }
+    }
+}
+
+/// The cells of the fast path: the time at which the first sleeper wakes, and the last row.
+const WAKE_TIME: usize = 0;
+const ACTION: usize = 1;
+const COLUMNS: usize = 2;
+
+impl Sleepers {
+    pub fn awake(&self) -> impl Iterator<Item = usize> {
+        self.awake.iter().copied()
+    }
+
+    pub fn write_fast_path(code: &Builder, columns: &[VariableId]) {
+        code.reserve(COLUMNS + columns.len());
+        code.require(code.time().at_most(code.get(WAKE_TIME)));
+        code.set(ACTION, code.action());
+        (COLUMNS..).zip(columns).for_each(|(cell, &column)| code.set(cell, code.column(column)));
+    }
+
+    pub fn save_cells(&self, cells: &mut [f64]) {
+        cells[WAKE_TIME] = self.asleep.peek().map_or(f64::INFINITY, |first| first.until);
+    }
+
+    pub fn load_cells(&mut self, cells: &[f64], skipped: Skipped, columns: &[VariableId]) {
+        self.rows += skipped.events;
+        if !self.asleep.is_empty() {
+            let row = &mut self.last_row;
+            row.time = RowTime { time: skipped.time, stated: skipped.time };
+            row.action = Some(ActionId(cells[ACTION] as u32));
+            columns.iter().zip(&cells[COLUMNS..]).for_each(|(&at, &value)| row.values[at] = value);
         }
     }
 }

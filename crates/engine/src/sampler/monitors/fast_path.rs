@@ -1,0 +1,90 @@
+//! Joins the monitors' fast paths into one, which declines an event if any monitor does.
+
+use statmc_expr::fast_path::{Builder, FastPath};
+use statmc_source::{RunError, Signal, Source, ThreadContext};
+use statmc_trace::{Binder, Recorder, VariableId};
+
+use super::sleepers::Sleepers;
+use super::{MonitorSet, MonitorSlot};
+
+/// If more monitors than this may sleep, as in a sweep, the fast path only runs while all of them do.
+const MAX_COMPILED_SLEEPERS: usize = 4;
+
+/// The sleepers' cells come first, if there are any, and then those of each monitor.
+pub(super) fn write(
+    slots: &mut [MonitorSlot],
+    columns: &[VariableId],
+    binder: &mut Binder,
+) -> Option<FastPath> {
+    let code = Builder::default();
+    let sleepers = slots.iter().filter(|slot| slot.monitor.may_idle()).count();
+    if sleepers > 0 {
+        Sleepers::write_fast_path(&code, columns);
+    }
+    let is_always_needed = slots.len() == 1 && sleepers == 0;
+    let compiled = slots.len() - if sleepers > MAX_COMPILED_SLEEPERS { sleepers } else { 0 };
+    for slot in slots[..compiled].iter_mut().take_while(|_| !code.is_full()) {
+        let flag = code.reserve(1);
+        let is_needed = if is_always_needed { code.constant(1.0) } else { code.get(flag) };
+        code.when(is_needed, || {
+            slot.cells = Some(code.part(|| slot.logic.fast_path(binder, &code, None)).1);
+        });
+    }
+    code.finish()
+}
+
+impl MonitorSet {
+    /// The next signal that the monitors must read. The fast path may first read other events, but
+    /// never more than `max_steps` in the run.
+    #[inline]
+    pub fn next_signal(
+        &mut self,
+        source: &mut dyn Source,
+        recorder: &mut Recorder,
+        max_steps: u64,
+        thread: &ThreadContext,
+    ) -> Result<Signal, RunError> {
+        let Some(fast_path) = self.fast_path.as_mut().filter(|_| self.started) else {
+            return source.next(self.max_rows());
+        };
+        let (slots, first_sleeper) = (&mut self.slots, self.first_sleeper);
+        let has_sleepers = first_sleeper < slots.len();
+        let awake = || (0..first_sleeper).chain(self.sleepers.awake().map(|it| first_sleeper + it));
+        let max_events = max_steps.saturating_sub(recorder.steps());
+        let (skipped, signal) = fast_path.next(source, max_events, |cells| {
+            if has_sleepers {
+                self.sleepers.save_cells(cells);
+                let own = slots[first_sleeper..].iter().map_while(|slot| slot.cells.as_ref());
+                own.for_each(|own| cells[own.start - 1] = 0.0);
+            }
+            awake().all(|slot| slots[slot].save_cells(cells, recorder))
+        });
+        if skipped.events > 0 {
+            thread.check_cancelled()?;
+            recorder.count_steps(skipped.events);
+            awake().for_each(|it| slots[it].load_cells(&fast_path.cells, skipped.time, recorder));
+            if has_sleepers {
+                self.sleepers.load_cells(&fast_path.cells, skipped, &self.columns);
+            }
+        }
+        signal
+    }
+}
+
+impl MonitorSlot {
+    #[inline]
+    fn save_cells(&mut self, cells: &mut [f64], recorder: &mut Recorder) -> bool {
+        let Some(own) = self.cells.clone() else { return self.open == 0 };
+        cells[own.start - 1] = f64::from(self.open > 0);
+        recorder.rebase(self.queries.start);
+        self.open == 0 || !own.is_empty() && self.monitor.save_cells(&mut cells[own], recorder)
+    }
+
+    #[inline]
+    fn load_cells(&mut self, cells: &[f64], time: f64, recorder: &mut Recorder) {
+        if let Some(own) = self.cells.clone().filter(|_| self.open > 0) {
+            recorder.rebase(self.queries.start);
+            self.monitor.load_cells(&cells[own], time, recorder);
+        }
+    }
+}
