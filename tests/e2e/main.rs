@@ -8,6 +8,7 @@ mod batches;
 mod bounds;
 mod captions;
 mod command_line;
+mod compiled_monitors;
 mod doctor;
 mod early_ends;
 mod extract;

@@ -25,9 +25,13 @@ pub mod cell {
     pub const TIME: usize = 4;
     /// The values of the state formulas, as the bits of a number.
     pub const ATOMS: usize = 5;
-    pub const CHANGES: usize = 6;
-    pub const MAX_CHANGES: usize = 64;
-    pub const LOGGED_TIMES: usize = 7;
+    /// 1 until a row leaves no candidate. Nothing before such a row matters, so it starts a new log.
+    pub const NEEDS_HISTORY: usize = 6;
+    pub const CHANGES: usize = 7;
+    pub const MAX_CHANGES: usize = 32;
+    /// For each state formula, the number of rows in which it has held.
+    pub const ROWS_HELD: usize = 8;
+    pub const LOGGED_TIMES: usize = ROWS_HELD + super::MAX_ATOMS;
     pub const LOGGED_ATOMS: usize = LOGGED_TIMES + MAX_CHANGES;
     pub const COUNT: usize = LOGGED_ATOMS + MAX_CHANGES;
 }
@@ -156,13 +160,17 @@ impl TwoUntils {
             has_candidates = has_candidates | (is_pending & goes_on);
         }
 
-        let bits = atoms.iter().rev().fold(constant(false), |bits, &atom| bits * 2.0 + atom);
-        let (has_changed, changes) = (bits.differs(get(cell::ATOMS)), get(cell::CHANGES));
+        let bits = atoms.iter().rev().copied().reduce(|bits, atom| bits * 2.0 + atom);
+        let bits = bits.unwrap_or(constant(false));
+        let (has_changed, index) =
+            (bits.differs(get(cell::ATOMS)), get(cell::CHANGES) * has_candidates);
         for (log, value) in [(cell::LOGGED_TIMES, time), (cell::LOGGED_ATOMS, bits)] {
-            code.log(first + log..first + log + cell::MAX_CHANGES, changes, value);
+            code.log(first + log..first + log + cell::MAX_CHANGES, index, value);
         }
         set(cell::ATOMS, bits);
-        set(cell::CHANGES, changes + has_changed);
+        set(cell::CHANGES, index + (has_changed | !has_candidates));
+        set(cell::NEEDS_HISTORY, get(cell::NEEDS_HISTORY) * has_candidates);
+        (cell::ROWS_HELD..).zip(&atoms).for_each(|(cell, &atom)| set(cell, get(cell) + atom));
 
         // With a long history the checker skips evaluations, and so decides at another row.
         let width = atoms.len() as f64;

@@ -102,6 +102,12 @@ impl History {
         Ok(())
     }
 
+    /// Drops the whole history, so that the next row starts at `time`.
+    pub fn restart_at(&mut self, time: f64) {
+        self.atoms.iter_mut().for_each(|atom| atom.held.clear());
+        (self.origin, self.known) = (Position::before(time), Position::before(time));
+    }
+
     /// Extends the last row up to `time`, and adds a row whose state formulas are the bits of
     /// `atoms`. The rows in between are not counted.
     pub fn skip_to(&mut self, time_base: TimeBase, time: f64, atoms: u64) {

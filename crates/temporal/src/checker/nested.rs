@@ -101,6 +101,8 @@ impl NestedChecker {
         };
         (cells[cell::HORIZON], cells[cell::TIME]) = (horizon, row_start.time);
         (cells[cell::SIZE], cells[cell::CHANGES]) = (self.history.size() as f64, 0.0);
+        cells[cell::NEEDS_HISTORY] = 1.0;
+        cells[cell::ROWS_HELD..cell::LOGGED_TIMES].fill(0.0);
         cells[cell::ATOMS] =
             atoms.iter().rev().fold(0.0, |bits, it| 2.0 * bits + f64::from(it.last));
         untils.has_left_held(self.formula(), &|atom| !atoms[atom].values_seen[0])
@@ -113,6 +115,15 @@ impl NestedChecker {
         let logged = |log: usize| cells[log..][..cells[cell::CHANGES] as usize].iter().copied();
         let changes = logged(cell::LOGGED_TIMES).zip(logged(cell::LOGGED_ATOMS));
         let last = (cells[cell::TIME], cells[cell::ATOMS]);
+        if cells[cell::NEEDS_HISTORY] == 0.0 {
+            self.summary.clear();
+            self.history.restart_at(cells[cell::LOGGED_TIMES]);
+        }
+        let rows = (row - self.history.row) as f64;
+        for (atom, &held) in self.history.atoms.iter_mut().zip(&cells[cell::ROWS_HELD..]) {
+            let [was_false, was_true] = atom.values_seen;
+            atom.values_seen = [was_false || held < rows, was_true || held > 0.0];
+        }
         for (time, atoms) in changes.filter(|&change| change != last).chain([last]) {
             self.history.skip_to(self.plan.0.time_base, time, atoms as u64);
         }

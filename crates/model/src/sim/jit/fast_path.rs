@@ -7,7 +7,7 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 use statmc_expr::fast_path::{Operation, Statement, Term};
 use statmc_expr::{BinaryOp, UnaryOp};
 
@@ -261,9 +261,23 @@ impl FastPathEmitter<'_, '_> {
             Operation::Select(condition, then, otherwise) => {
                 let holds = self.truth(condition, registers);
                 let [then, otherwise] = [then, otherwise].map(|it| self.number(it, registers));
-                self.emitter.ins().select(holds, then, otherwise)
+                self.select(holds, then, otherwise)
             }
         }
+    }
+
+    /// Cranelift selects between doubles with a branch, which is often mispredicted, unless the
+    /// selection is their minimum or maximum. It selects between integers without one.
+    fn select(&mut self, holds: Value, then: Value, otherwise: Value) -> Value {
+        let graph = &self.emitter.builder.func.dfg;
+        let compared = graph.value_def(holds).inst().map_or(&[][..], |it| graph.inst_args(it));
+        if compared == [then, otherwise] || compared == [otherwise, then] {
+            return self.emitter.ins().select(holds, then, otherwise);
+        }
+        let mut cast = |kind, value| self.emitter.ins().bitcast(kind, MemFlagsData::new(), value);
+        let (then, otherwise) = (cast(I64, then), cast(I64, otherwise));
+        let bits = self.emitter.ins().select(holds, then, otherwise);
+        self.emitter.ins().bitcast(F64, MemFlagsData::new(), bits)
     }
 
     fn binary(&mut self, op: BinaryOp, left: Value, right: Value) -> Value {
