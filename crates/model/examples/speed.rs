@@ -8,7 +8,7 @@ use rustix::time::{ClockId, clock_gettime};
 use statmc_model::{Model, Options, Policy, Program, Step};
 use statmc_trace::Binder;
 
-const CASES: [(&str, &str); 14] = [
+const CASES: [(&str, &str); 15] = [
     ("nand", "reliable"),
     ("tandem", "network"),
     ("crowds", "positive"),
@@ -23,6 +23,7 @@ const CASES: [(&str, &str); 14] = [
     ("bitcoin", "T_MWinMin"),
     ("firewire-pta", "deadline"),
     ("wlan-large", "P_max"),
+    ("brp-pta", "Emax"),
 ];
 
 fn main() {
@@ -42,6 +43,7 @@ fn main() {
             let (_, load) =
                 timed(|| common::load(&common::read(corpus.join(file)), &row.constants));
             let (native, compile) = timed(|| common::compile(&model, property.clone()));
+            native.is_native();
             let options = Options { interpret: true, ..Options::default() };
             let interpreted = model.compile(&[property], &options).expect("it compiled before");
             let (run_length, fast) = batches(&native, seconds);
@@ -89,6 +91,7 @@ fn stepping(model: &Model, run_length: f64, seconds: f64) -> f64 {
     binder.column(&model.schema().variables[0].name);
     let mut simulator =
         model.simulator(&binder, &Options::default()).expect("it has an initial state");
+    simulator.is_native();
     simulator.set_policy(Policy::Uniform);
     let (mut steps, start) = (0, cpu_seconds());
     while cpu_seconds() - start < seconds {

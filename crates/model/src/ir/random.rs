@@ -94,7 +94,46 @@ impl Stream {
     pub fn exponential(&mut self) -> f64 {
         Exp1.sample(self)
     }
+
+    /// As [`exponential`](Self::exponential), when its first word has been drawn already.
+    #[cfg(feature = "jit")]
+    pub fn exponential_from(&mut self, first: u64) -> f64 {
+        Exp1.sample(&mut Prefixed(Some(first), self))
+    }
 }
+
+/// Gives one word, and then those of a stream.
+#[cfg(feature = "jit")]
+struct Prefixed<'a>(Option<u64>, &'a mut Stream);
+
+#[cfg(feature = "jit")]
+impl rand_core::TryRng for Prefixed<'_> {
+    type Error = Infallible;
+
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        Ok((self.try_next_u64()? >> 32) as u32)
+    }
+
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        Ok(self.0.take().unwrap_or_else(|| self.1.word()))
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        self.1.try_fill_bytes(bytes)
+    }
+}
+
+/// The widths of the 256 layers of the ziggurat behind [`Stream::exponential`], and a last 0. The
+/// library keeps its table private. But a word that holds only a layer's number gives exactly
+/// 2^-53 of that layer's width, a point so near 0 that the density is above it.
+#[cfg(feature = "jit")]
+pub static LAYER_WIDTHS: std::sync::LazyLock<[f64; 257]> = std::sync::LazyLock::new(|| {
+    let mut stream = Stream::new(Generator::Xoshiro);
+    std::array::from_fn(|layer| match layer {
+        256 => 0.0,
+        _ => stream.exponential_from(layer as u64) / FRACTION_UNIT,
+    })
+});
 
 #[cold]
 #[inline(never)]

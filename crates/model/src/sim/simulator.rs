@@ -144,6 +144,11 @@ impl Simulator {
         self.engine.policy = policy;
     }
 
+    /// As [`Program::is_native`](crate::Program::is_native).
+    pub fn is_native(&self) -> bool {
+        self.engine.executable.is_native()
+    }
+
     pub fn set_initial_state(&mut self, number: usize) -> Result<()> {
         self.model.initial_cells(number).map(|_| self.initial_state = number)
     }
@@ -260,22 +265,23 @@ impl Simulator {
 
     #[cold]
     fn search_for_trap(&mut self, has_chooser: bool) -> Option<End> {
-        let Engine { executable, policy, scratch, .. } = &mut self.engine;
+        let engine = &mut self.engine;
         if let Trap::Unknown { .. } = self.trap {
-            self.trap = Trap::Unknown { next_search: executable.next_search(self.state.steps) };
-            let policy = if has_chooser { Policy::Uniform } else { *policy };
-            let reachable =
-                executable.reachable_set(&self.state, policy, scratch).filter(|it| it.is_bottom)?;
+            self.trap =
+                Trap::Unknown { next_search: engine.executable.next_search(self.state.steps) };
+            let policy = if has_chooser { Policy::Uniform } else { engine.policy };
+            let reachable = engine.reachable_set(&self.state, policy).filter(|it| it.is_bottom)?;
             // A timed model is not closed even in a single state, because its clocks still change
             // between steps.
-            let is_closed = reachable.states.len() == 1 && executable.plan.kind != ModelKind::Timed;
+            let is_closed =
+                reachable.states.len() == 1 && engine.executable.plan.kind != ModelKind::Timed;
             self.trap = match is_closed {
                 true => Trap::Found(End::Closed),
                 false => Trap::Visiting(reachable.states.into_iter().collect()),
             };
         }
         if let Trap::Visiting(unvisited) = &mut self.trap {
-            executable.identify(&self.state.cells, &mut self.identity);
+            engine.executable.identify(&self.state.cells, &mut self.identity);
             if unvisited.remove(&self.identity[..]) && unvisited.is_empty() {
                 self.trap = Trap::Found(End::Trapped);
             }

@@ -170,10 +170,11 @@ impl ModelMaker {
     }
 }
 
-fn traces(model: &Model, options: &Options, policy: Policy) -> Vec<String> {
+pub fn traces(model: &Model, options: &Options, policy: Policy) -> Vec<String> {
     let mut binder = Binder::new(model.schema().clone());
     model.schema().names().for_each(|name| assert!(binder.column(name).is_some()));
     let mut simulator = model.simulator(&binder, options).unwrap();
+    assert_eq!(simulator.is_native(), statmc_model::HAS_COMPILER && !options.interpret);
     simulator.set_policy(policy);
     simulator.report_traps(true);
     let mut rows = Vec::new();

@@ -113,7 +113,8 @@ impl Program {
         Ok(Runner::new(self.clone(), initial, policy))
     }
 
-    /// True if the program runs as native code, not in the interpreter.
+    /// True if the program runs as native code, not in the interpreter. A large program is
+    /// interpreted until its code is ready, and this waits for that.
     pub fn is_native(&self) -> bool {
         self.0.executable.is_native()
     }

@@ -318,16 +318,16 @@ impl Runner {
     /// Tries to decide tasks from the set of states that the run can still reach.
     #[cold]
     fn search_reachable(&mut self, run: &mut Run, policy: Policy) {
-        let Engine { executable, scratch, .. } = &mut self.engine;
-        run.next_search = executable.next_search(run.state.steps);
+        let engine = &mut self.engine;
+        run.next_search = engine.executable.next_search(run.state.steps);
         let mut reachable = None;
         for (query, task) in self.program.0.tasks.iter().enumerate() {
             if let (Some(task), Status::Undecided) = (task, &run.statuses[query])
                 && task.needs_search
-                && let Some(reachable) = reachable
-                    .get_or_insert_with(|| executable.reachable_set(&run.state, policy, scratch))
+                && let Some(reachable) =
+                    reachable.get_or_insert_with(|| engine.reachable_set(&run.state, policy))
                 && let Some(value) =
-                    task.examine_reachable(reachable, executable.reader(&run.state.cells))
+                    task.examine_reachable(reachable, engine.executable.reader(&run.state.cells))
             {
                 run.close(query, task, Status::Decided { steps: run.state.steps, value });
             }

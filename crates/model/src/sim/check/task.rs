@@ -7,7 +7,7 @@ use statmc_expr::{BinaryOp, Expr, Type};
 use crate::ir::network::{ModelKind, Network, Role, Variable};
 use crate::ir::terms;
 use crate::sim::plan::prune::Pruned;
-use crate::sim::plan::{Instrumentation, RewardAccumulator};
+use crate::sim::plan::{Instrumentation, RewardAccumulator, Watch};
 
 /// A closed interval.
 #[derive(Debug, Clone, Copy)]
@@ -62,9 +62,9 @@ pub struct Task {
     pub accumulators: Vec<usize>,
     /// True if the task's conditions can change between steps.
     pub flows: bool,
-    /// True if the task can be decided at any time between two steps, so that it must examine every
-    /// sojourn.
-    pub needs_sojourns: bool,
+    /// True if a reward can reach its lower bound between two steps, so that the task must examine
+    /// every sojourn.
+    pub waits_for_reward: bool,
     /// True if a run may never decide the task, unless a search of the reachable states shows that
     /// its value can no longer change.
     pub needs_search: bool,
@@ -125,16 +125,17 @@ impl<'a> TaskBuilder<'a> {
         let has_lower_bound = matches!(&kind, TaskKind::Reach(reach) if reach.time.low > 0.0);
         let (undecided, in_window) =
             (self.variable(Type::Bool), has_lower_bound.then(|| self.variable(Type::Bool)));
-        let breakpoint = if flows { Expr::truth(true) } else { breakpoint(&kind, in_window) };
-        if breakpoint != Expr::truth(false) {
+        let breakpoint = breakpoint(&kind, in_window.filter(|_| !flows));
+        if flows {
+            self.instrumentation.watches.push(Watch { active: undecided, condition: breakpoint });
+        } else if breakpoint != Expr::truth(false) {
             let breakpoint = terms::and(terms::variable(undecided, Type::Bool), breakpoint);
             self.instrumentation.breakpoints.push(breakpoint);
         }
         let time_may_stop = matches!(network.kind, ModelKind::MarkovAutomaton | ModelKind::Timed);
         let needs_search =
             !flows && (!is_time_bounded || (time_may_stop && matches!(kind, TaskKind::Reach(_))));
-        let needs_sojourns = flows || waits_for_reward;
-        Task { kind, undecided, in_window, accumulators, flows, needs_sojourns, needs_search }
+        Task { kind, undecided, in_window, accumulators, flows, waits_for_reward, needs_search }
     }
 
     fn reach(&mut self, until: &Until, negated: bool) -> Result<Reach, &'static str> {

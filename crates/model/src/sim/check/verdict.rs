@@ -114,7 +114,7 @@ impl Task {
     #[inline]
     pub fn horizon(&self, now: f64) -> f64 {
         match &self.kind {
-            _ if self.needs_sojourns => f64::NEG_INFINITY,
+            _ if self.waits_for_reward => f64::NEG_INFINITY,
             TaskKind::Reach(reach) if now < reach.time.low => {
                 reach.time.low.next_down().min(reach.time.high)
             }

@@ -1,19 +1,24 @@
 //! Searches the states that a run can still reach. If they are few, they can decide an unbounded
 //! property.
 
+use std::collections::HashSet;
+
 use indexmap::IndexSet;
 use statmc_expr::distances_to;
 
-use super::Executable;
 use super::choice::{ChoiceEnumerator, Policy, Resolver};
 use super::interpreter::{Interpreter, Scratch};
 use super::state::State;
+use super::{Engine, Executable, Limits, Stop};
 use crate::ir::network::{ModelKind, Role};
+use crate::ir::random::GOLDEN_GAMMA;
 use crate::sim::plan::{EdgeGroup, Plan};
 
 /// A search may list one state per this many steps of the run, so that it costs little compared
 /// with the run.
 const STEPS_PER_STATE: u64 = 1024;
+/// The same in a timed model, where [`Engine::finds_more_states`] spares most searches.
+const STEPS_PER_TIMED_STATE: u64 = 16;
 /// The limit on the number of states times the number of variables.
 const MAX_CELLS: usize = 1 << 22;
 /// The mean number of successors per state that a search may try.
@@ -26,6 +31,55 @@ pub struct ReachableSet {
     /// True if every state can reach the first again, so that they form a bottom strongly connected
     /// component.
     pub is_bottom: bool,
+}
+
+impl Engine {
+    /// Gives `None` if the states are too many, or cannot be listed.
+    pub fn reachable_set(&mut self, state: &State, policy: Policy) -> Option<ReachableSet> {
+        let max_states = self.executable.max_states(state)?;
+        if self.executable.plan.kind == ModelKind::Timed {
+            let own = std::mem::replace(&mut self.policy, policy);
+            let is_hopeless = self.finds_more_states(state, max_states);
+            self.policy = own;
+            (!is_hopeless).then_some(())?;
+        }
+        let (reachable, lets_time_pass) =
+            self.executable.search(state, max_states, policy, &mut self.scratch)?;
+        // A scheduler under which time cannot pass is invalid, so its reachable states prove
+        // nothing. Use the states that any scheduler can reach.
+        if !lets_time_pass && matches!(policy, Policy::Scheduler(_)) {
+            return self.reachable_set(state, Policy::Uniform);
+        }
+        Some(reachable)
+    }
+
+    /// True if random walks from a state visit more than `limit` states. A search would then give up
+    /// too, but at many times the cost, because it is interpreted and tries every successor.
+    fn finds_more_states(&mut self, state: &State, limit: usize) -> bool {
+        const STEPS_PER_NEW_STATE: usize = 3;
+        let one_step = Limits { steps: 0, horizon: f64::INFINITY, stop_if_absorbed: false };
+        let (mut walker, mut identity) = (state.clone(), Vec::new());
+        walker.cells[self.executable.plan.model_variables..].fill(0);
+        walker.next_time = f64::NAN;
+        // Equal hashes can only make the count too low.
+        let mut seen = HashSet::with_capacity(limit + 1);
+        let hash = |sum: u64, cell: &u64| (sum.rotate_left(23) ^ cell).wrapping_mul(GOLDEN_GAMMA);
+        for _ in 0..STEPS_PER_NEW_STATE * (limit + 1) {
+            self.executable.identify(&walker.cells, &mut identity);
+            if seen.insert(identity.iter().fold(0, hash)) && seen.len() > limit {
+                return true;
+            }
+            walker.cells[..identity.len()].copy_from_slice(&identity);
+            match self.advance(&mut walker, &one_step, Resolver::Default) {
+                Ok(Stop::Deadlock) => {
+                    walker.cells[..identity.len()].copy_from_slice(&state.cells[..identity.len()])
+                }
+                Ok(_) => {}
+                Err(_) => break,
+            }
+        }
+        false
+    }
 }
 
 impl Executable {
@@ -62,21 +116,26 @@ impl Executable {
         self.view.cap_clocks(identity);
     }
 
-    /// Gives `None` if the states are too many, or cannot be listed.
-    pub fn reachable_set(
-        &self,
-        state: &State,
-        policy: Policy,
-        scratch: &mut Scratch,
-    ) -> Option<ReachableSet> {
+    /// The number of states that a search may list. Gives `None` if states cannot be listed.
+    fn max_states(&self, state: &State) -> Option<usize> {
         let steps_per_state = match self.plan.kind {
             ModelKind::Timed if !self.view.has_regions => return None,
-            // Timed models are interpreted, so a search is cheap beside their steps.
-            ModelKind::Timed => 16,
+            ModelKind::Timed => STEPS_PER_TIMED_STATE,
             _ => STEPS_PER_STATE,
         };
-        let max_states = ((state.steps / steps_per_state) as usize)
-            .clamp(1, MAX_CELLS / self.plan.model_variables.max(32));
+        let affordable = (state.steps / steps_per_state) as usize;
+        Some(affordable.clamp(1, MAX_CELLS / self.plan.model_variables.max(32)))
+    }
+
+    /// Lists the reachable states, and says whether time can still pass from each. In a model that
+    /// is not timed, it always can.
+    fn search(
+        &self,
+        state: &State,
+        max_states: usize,
+        policy: Policy,
+        scratch: &mut Scratch,
+    ) -> Option<(ReachableSet, bool)> {
         let mut budget = SUCCESSORS_PER_STATE * max_states + self.plan.edges.len();
         let (mut trial, mut identity) = (state.clone(), Vec::new());
         self.identify(&state.cells, &mut identity);
@@ -107,13 +166,7 @@ impl Executable {
         }
         let all_reach =
             |goals| !distances_to(goals, states.len(), edges.iter().copied()).contains(&None);
-        // A scheduler under which time cannot pass is invalid, so its reachable states prove
-        // nothing. Use the states that any scheduler can reach.
-        let is_scheduled =
-            self.plan.kind == ModelKind::Timed && matches!(policy, Policy::Scheduler(_));
-        if is_scheduled && !all_reach(lets_time_pass) {
-            return self.reachable_set(state, Policy::Uniform, scratch);
-        }
-        Some(ReachableSet { is_bottom: all_reach(vec![0]), states })
+        let lets_time_pass = self.plan.kind != ModelKind::Timed || all_reach(lets_time_pass);
+        Some((ReachableSet { is_bottom: all_reach(vec![0]), states }, lets_time_pass))
     }
 }

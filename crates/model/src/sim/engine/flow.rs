@@ -8,11 +8,19 @@ use std::cmp::Ordering;
 
 use statmc_expr::{BinaryOp, EvalError, Expr, Linear, LinearWalk, Slot, UnaryOp};
 
+use crate::ir::network::MAX_INTEGER;
 use crate::ir::reader::{NONLINEAR, Reader};
 use crate::ir::terms;
 
 /// Values this close, relative to their size, differ only by the rounding of earlier delays.
 pub const TOLERANCE: f64 = 1e-12;
+
+/// The floor of a delay or of a clock's value, which is not negative. `f64::floor` is a library call
+/// on x86-64.
+#[inline]
+pub fn whole_part(value: f64) -> f64 {
+    if value < MAX_INTEGER { value as i64 as f64 } else { value }
+}
 
 /// A delay or, if `after` is true, the open interval that follows it.
 #[derive(Debug, Clone, Copy, PartialEq)]

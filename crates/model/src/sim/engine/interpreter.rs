@@ -41,10 +41,11 @@ pub struct Interpreter<'a, 'g> {
 impl Interpreter<'_, '_> {
     pub fn advance(&mut self, state: &mut State, limits: &Limits) -> Result<Stop, StepError> {
         let plan = &self.executable.plan;
+        let is_watching = plan.watches.iter().any(|watch| state.cells[watch.active] != 0);
         loop {
             let was_drawn = !state.next_time.is_nan();
             let Some(layer) = self.prepare(state)? else { return Ok(Stop::Deadlock) };
-            if !was_drawn && state.next_time > limits.horizon {
+            if !was_drawn && (is_watching || state.next_time > limits.horizon) {
                 return Ok(Stop::Horizon);
             }
             let mut is_valid = true;
@@ -60,7 +61,11 @@ impl Interpreter<'_, '_> {
             }
             let mut reader = self.executable.reader(&state.cells);
             let mut breakpoints = plan.breakpoints.iter().map(|it| it.holds(&mut reader));
-            if !is_valid || state.steps >= limits.steps || breakpoints.any(|hit| hit != Ok(false)) {
+            if !is_valid
+                || is_watching
+                || state.steps >= limits.steps
+                || breakpoints.any(|hit| hit != Ok(false))
+            {
                 return Ok(Stop::Paused);
             }
         }

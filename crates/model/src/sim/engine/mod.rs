@@ -9,16 +9,17 @@ pub mod fire;
 pub mod flow;
 pub mod interpreter;
 pub mod state;
-mod timed;
+pub mod timed;
 mod view;
 
 use std::fmt::Write;
 use std::sync::Arc;
 
+use itertools::Itertools;
 use statmc_expr::Result;
 
 use crate::ir::display;
-use crate::ir::network::Network;
+use crate::ir::network::{Network, Role};
 use crate::ir::random::Generator;
 use crate::ir::reader::Reader;
 use crate::sim::plan::{Instrumentation, Plan};
@@ -28,6 +29,11 @@ use error::{Failure, StepError};
 use interpreter::{Interpreter, Scratch};
 use state::State;
 use view::SchedulerView;
+
+/// While a plan is being compiled, a run pauses after this many steps. So it soon switches to the
+/// code, and its caller soon sees an interrupt, however slowly a large model is interpreted.
+#[cfg(feature = "jit")]
+const STEPS_WHILE_COMPILING: u64 = 64;
 
 /// How a model is to be compiled.
 #[derive(Debug, Clone, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -45,13 +51,15 @@ pub struct Options {
 /// A plan and its native code, which all runs share, on any number of threads.
 pub struct Executable {
     pub network: Arc<Network>,
-    pub plan: Plan,
+    pub plan: Arc<Plan>,
     pub view: SchedulerView,
     pub decisions: Decisions,
     pub generator: Generator,
     first_search: u64,
+    /// The continuous variables.
+    continuous: Vec<usize>,
     #[cfg(feature = "jit")]
-    native: Option<crate::sim::jit::Native>,
+    compilation: Option<Arc<crate::sim::jit::Compilation>>,
 }
 
 /// When [`Engine::advance`] must stop.
@@ -68,7 +76,8 @@ pub struct Limits {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stop {
-    /// After a step: a breakpoint holds, a reward was invalid, or the step limit was reached.
+    /// After a step: a breakpoint holds, a reward was invalid, the step limit was reached, or
+    /// the plan is still being compiled.
     Paused,
     /// After a self-loop that is the state's only step, and so will repeat for ever.
     Absorbed,
@@ -84,26 +93,39 @@ impl Executable {
         instrumentation: Instrumentation,
         options: &Options,
     ) -> Result<Self> {
-        let plan = Plan::new(network, instrumentation);
+        let plan = Arc::new(Plan::new(network, instrumentation));
         Ok(Self {
             network: Arc::clone(network),
             view: SchedulerView::new(network, options.visible.as_deref())?,
             decisions: options.decisions.clone().unwrap_or_default(),
             generator: options.generator,
+            continuous: network
+                .variables
+                .iter()
+                .positions(|it| it.role == Role::Continuous)
+                .collect(),
             first_search: Self::first_search(&plan),
             #[cfg(feature = "jit")]
-            native: (!options.interpret)
-                .then(|| crate::sim::jit::Native::compile(&plan, options.generator))
+            compilation: (!options.interpret)
+                .then(|| crate::sim::jit::Compilation::new(network, &plan, options.generator))
                 .flatten(),
             plan,
         })
     }
 
+    /// Waits for the compiler, so that the answer does not depend on timing.
     pub fn is_native(&self) -> bool {
         #[cfg(feature = "jit")]
-        return self.native.is_some();
+        return self.compilation.as_ref().is_some_and(|it| it.wait().is_some());
         #[cfg(not(feature = "jit"))]
         false
+    }
+
+    /// The native code, if it is ready.
+    #[cfg(feature = "jit")]
+    #[inline]
+    fn native(&self) -> Option<&crate::sim::jit::Native> {
+        self.compilation.as_ref()?.poll()
     }
 
     #[inline]
@@ -176,7 +198,8 @@ impl Engine {
     ) -> Result<Stop, Failure> {
         let Self { executable, policy, scratch, .. } = self;
         #[cfg(feature = "jit")]
-        if let (Some(native), Resolver::Default) = (&executable.native, &resolver)
+        if let Resolver::Default = resolver
+            && let Some(native) = executable.native()
             && let Ok(stop) = native.advance(
                 (executable, *policy),
                 (&mut self.workspace, scratch),
@@ -186,6 +209,13 @@ impl Engine {
         {
             return Ok(stop);
         }
+        #[cfg(feature = "jit")]
+        let limits = &match &executable.compilation {
+            Some(compilation) if compilation.is_pending() => {
+                Limits { steps: limits.steps.min(state.steps + STEPS_WHILE_COMPILING), ..*limits }
+            }
+            _ => *limits,
+        };
         let mut interpreter = Interpreter { executable, policy: *policy, resolver, scratch };
         interpreter.advance(state, limits).map_err(|error| executable.explain(error, state))
     }
@@ -200,7 +230,7 @@ impl Engine {
         mut limits: Limits,
     ) -> Option<(Stop, f64)> {
         let Self { executable, policy, scratch, workspace } = self;
-        let native = executable.native.as_ref().filter(|_| executable.plan.monitors.is_some())?;
+        let native = executable.native().filter(|_| executable.plan.monitors.is_some())?;
         while limits.steps > state.steps + 1 {
             let memory = (&mut *workspace, &mut *scratch);
             match native.advance((executable, *policy), memory, (state, monitor_cells), &limits) {
@@ -227,9 +257,9 @@ impl Engine {
 
     /// Puts in `scratch.slopes` each variable's rate of change in a state, with 0 for a variable
     /// that has no derivative.
+    #[inline]
     pub fn refresh_slopes(&mut self, state: &State) -> Result<(), String> {
         let found = self.executable.find_slopes(&state.cells, &mut self.scratch.slopes);
-        self.scratch.slopes.iter_mut().filter(|slope| !slope.is_finite()).for_each(|it| *it = 0.0);
-        found.map_err(|error| self.executable.explain(error, state).message)
+        found.map(drop).map_err(|error| self.executable.explain(error, state).message)
     }
 }

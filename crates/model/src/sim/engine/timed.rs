@@ -3,7 +3,7 @@
 
 use super::choice::{Entry, Policy, Resolver, Stage};
 use super::fire::explain_invalid;
-use super::flow::{DelayScan, Moment, TOLERANCE};
+use super::flow::{DelayScan, Moment, TOLERANCE, whole_part};
 use super::interpreter::{Interpreter, Scratch};
 use super::state::State;
 use super::{Executable, StepError};
@@ -14,8 +14,10 @@ use crate::sim::plan::Layer;
 /// A single delay, or an open interval of delays, after which some move is enabled.
 #[derive(Debug, Clone, Copy)]
 pub struct DelayInterval {
-    from: Moment,
-    to: f64,
+    pub from: Moment,
+    pub to: f64,
+    /// True if there are more ways to move than at the moment before.
+    pub enables_more: bool,
 }
 
 impl DelayInterval {
@@ -23,8 +25,8 @@ impl DelayInterval {
     /// interval counts as having one, because the model cannot tell apart the delays beyond all its
     /// constants.
     fn whole_delays(self) -> (f64, f64) {
-        let first = self.from.delay.floor() + 1.0;
-        (first, if self.to.is_finite() { self.to.ceil() - first } else { 1.0 })
+        let (first, last) = (whole_part(self.from.delay) + 1.0, whole_part(self.to));
+        (first, if self.to.is_finite() { last + f64::from(last < self.to) - first } else { 1.0 })
     }
 
     fn describe(&self) -> String {
@@ -37,18 +39,34 @@ impl DelayInterval {
 }
 
 impl Executable {
-    /// Puts in `slopes` each variable's rate of change in a state, with NaN for a continuous
-    /// variable that has no derivative. It stays empty unless the model is timed.
-    pub fn find_slopes(&self, cells: &[u64], slopes: &mut Vec<f64>) -> Result<(), StepError> {
-        slopes.clear();
-        if self.plan.kind != ModelKind::Timed {
-            return Ok(());
+    /// Puts in `slopes` each variable's rate of change in a state, and gives the first continuous
+    /// variable that has no derivative. Such a variable gets 0. `slopes` must be empty or from an
+    /// earlier call, and stays empty unless the model is timed.
+    #[inline]
+    pub fn find_slopes(
+        &self,
+        cells: &[u64],
+        slopes: &mut Vec<f64>,
+    ) -> Result<Option<usize>, StepError> {
+        if slopes.is_empty() && self.plan.kind == ModelKind::Timed {
+            slopes.extend(self.plan.variables.iter().map(|it| f64::from(it.role == Role::Clock)));
         }
+        if self.continuous.is_empty() {
+            return Ok(None);
+        }
+        self.continuous.iter().for_each(|&id| slopes[id] = f64::NAN);
+        let (applied, mut undefined) = (self.apply_flows(cells, slopes), None);
+        for &id in &self.continuous {
+            if !slopes[id].is_finite() {
+                slopes[id] = 0.0;
+                undefined = undefined.or(Some(id));
+            }
+        }
+        applied.map(|()| undefined)
+    }
+
+    fn apply_flows(&self, cells: &[u64], slopes: &mut [f64]) -> Result<(), StepError> {
         let variables = &self.plan.variables;
-        slopes.extend(variables.iter().map(|variable| match variable.role {
-            Role::Continuous => f64::NAN,
-            _ => f64::from(variable.role == Role::Clock),
-        }));
         let mut reader = self.reader(cells);
         let in_derivative =
             |error| StepError::new(format!("in a derivative, {}", explain(error)), []);
@@ -69,14 +87,12 @@ impl Executable {
 
 impl Interpreter<'_, '_> {
     pub fn prepare_timed(&mut self, state: &mut State) -> Result<Option<Layer>, StepError> {
-        self.executable.find_slopes(&state.cells, &mut self.scratch.slopes)?;
+        let undefined = self.executable.find_slopes(&state.cells, &mut self.scratch.slopes)?;
         self.scratch.enabled.is_dormant.clear();
         self.scratch.enabled.is_dormant.resize(self.executable.plan.moves.len(), false);
-        // A missing derivative is an error only if time can pass in this state.
-        let undefined = self.scratch.slopes.iter().position(|slope| !slope.is_finite());
-        self.scratch.slopes.iter_mut().filter(|slope| !slope.is_finite()).for_each(|it| *it = 0.0);
         if state.next_time.is_nan() {
             let limit = self.find_intervals(state)?;
+            // A missing derivative is an error only if time can pass in this state.
             if let Some(variable) = undefined.filter(|_| limit > 0.0) {
                 let name = &self.executable.plan.variables[variable].name;
                 let what = format!("time passes, but `{name}` has no derivative");
@@ -98,9 +114,7 @@ impl Interpreter<'_, '_> {
     /// Lists the intervals of delay in which a move is enabled, and gives the longest possible
     /// delay.
     fn find_intervals(&mut self, state: &State) -> Result<f64, StepError> {
-        let must_be_exact =
-            self.policy == Policy::Refuse && !matches!(self.resolver, Resolver::Chooser(_));
-        let Executable { network, plan, view, .. } = self.executable;
+        let Executable { network, plan, .. } = self.executable;
         let Scratch { enabled, slopes, intervals, .. } = &mut *self.scratch;
         let mut scan = DelayScan::new(self.executable.reader(&state.cells), slopes, Moment::NOW);
         let mut enabled_before = 0.0;
@@ -116,17 +130,10 @@ impl Interpreter<'_, '_> {
                 break;
             }
             enabled.find(plan, Layer::Instant, &mut scan)?;
-            let interval = DelayInterval { from, to: scan.next };
-            // Skip an open interval with no integer delay in it, unless it enables more than the
-            // point before it. With non-strict clock constraints it never does.
-            let adds_nothing = view.has_regions
-                && from.after
-                && interval.whole_delays().1 < 1.0
-                && enabled.total() <= enabled_before
-                && !must_be_exact;
+            let enables_more = enabled.total() > enabled_before;
             enabled_before = enabled.total();
-            if enabled_before > 0.0 && !adds_nothing {
-                intervals.push(interval);
+            if enabled_before > 0.0 {
+                intervals.push(DelayInterval { from, to: scan.next, enables_more });
             }
             if !may_pass {
                 break;
@@ -137,13 +144,24 @@ impl Interpreter<'_, '_> {
     }
 
     /// Chooses the delay until the next step. Gives `None` if the model waits for ever.
-    fn choose_delay(&mut self, state: &mut State, limit: f64) -> Result<Option<Moment>, StepError> {
+    pub fn choose_delay(
+        &mut self,
+        state: &mut State,
+        limit: f64,
+    ) -> Result<Option<Moment>, StepError> {
+        let has_chooser = matches!(self.resolver, Resolver::Chooser(_));
+        if self.executable.view.has_regions && (has_chooser || self.policy != Policy::Refuse) {
+            // Skip an open interval with no integer delay in it, unless it enables more than the
+            // point before it. With non-strict clock constraints it never does.
+            let adds_nothing =
+                |it: &DelayInterval| it.from.after && !it.enables_more && it.whole_delays().1 < 1.0;
+            self.scratch.intervals.retain(|interval| !adds_nothing(interval));
+        }
         let count = self.scratch.intervals.len();
         if count == 0 && limit.is_finite() {
             let what = format!("a timelock: no edge is enabled, and time stops after {limit}");
             return Err(StepError::new(what, []));
         }
-        let has_chooser = matches!(self.resolver, Resolver::Chooser(_));
         let position = match self.policy {
             _ if count == 0 => 0,
             Policy::Uniform if !has_chooser => self.uniform_interval(state)?,

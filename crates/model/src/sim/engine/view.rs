@@ -3,6 +3,7 @@
 
 use statmc_expr::{Diagnostic, Expr, Result, Slot, Type};
 
+use super::flow::whole_part;
 use crate::ir::network::{Network, Role, range_of};
 use crate::ir::random::GOLDEN_GAMMA;
 use crate::ir::terms;
@@ -48,10 +49,19 @@ impl SchedulerView {
         };
         let start = combine(GOLDEN_GAMMA, stage);
         let key = self.discrete.iter().fold(start, |key, &id| combine(key, cells[id]));
-        self.clocks.iter().fold(key, |key, &clock| {
-            let (whole, order) = self.clock_region(cells, clock);
-            let before =
-                self.clocks.iter().filter(|&&other| self.clock_region(cells, other).1 < order);
+        if self.clocks.is_empty() {
+            return key;
+        }
+        let (mut few, mut many) = ([(0, 0.0); 8], Vec::new());
+        let regions = few.get_mut(..self.clocks.len()).unwrap_or_else(|| {
+            many.resize(self.clocks.len(), (0, 0.0));
+            &mut many[..]
+        });
+        for (region, &clock) in regions.iter_mut().zip(&self.clocks) {
+            *region = self.clock_region(cells, clock);
+        }
+        regions.iter().fold(key, |key, &(whole, order)| {
+            let before = regions.iter().filter(|other| other.1 < order);
             combine(combine(key, whole), 2 * before.count() as u64 + u64::from(order > 0.0))
         })
     }
@@ -61,7 +71,7 @@ impl SchedulerView {
         match f64::from_bits(cells[clock]) {
             value if !self.has_regions => (0, value),
             value if value > self.ceilings[clock] => (u64::MAX, 0.0),
-            value => (value as u64, value.fract()),
+            value => (value as u64, value - whole_part(value)),
         }
     }
 

@@ -6,8 +6,8 @@
 use std::collections::HashMap;
 use std::mem::offset_of;
 
-use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F64, I32, I64};
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I8, I32, I64};
 use cranelift_codegen::ir::{
     self, AbiParam, Block, InstBuilder, JumpTableData, MemFlagsData, Signature, Value,
 };
@@ -16,7 +16,8 @@ use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, Variable};
 
 use super::{BAILOUT, STOPS, host, slot};
 use crate::ir::guard::RangeTest;
-use crate::ir::random::{FRACTION_UNIT, Generator, Stream};
+use crate::ir::network::Network;
+use crate::ir::random::{FRACTION_UNIT, Generator, LAYER_WIDTHS, Stream};
 use crate::sim::engine::Stop;
 use crate::sim::engine::state::State;
 use crate::sim::plan::Plan;
@@ -27,6 +28,7 @@ pub type Address = (Value, i32);
 pub struct Emitter<'a> {
     pub builder: FunctionBuilder<'a>,
     pub plan: &'a Plan,
+    pub network: &'a Network,
     generator: Generator,
     /// The function's four arguments: pointers to the run's `State`, its cells, the frame of
     /// working memory, and the interpreter.
@@ -49,30 +51,54 @@ pub struct Emitter<'a> {
     /// The count and sum variables of finished lists, for reuse, because each new Cranelift
     /// variable costs memory in every block.
     pub spare_counters: Vec<(Variable, Variable)>,
+    /// By exclusive move: where to go as soon as it is found enabled.
+    pub shortcuts: HashMap<usize, Block>,
+    /// The stale bit of the section whose guards are being emitted, or 0.
+    pub scanned_section: u64,
+    /// The clocks and continuous variables.
+    pub flowing: Vec<usize>,
+    /// The first slot of the slopes, which are by variable.
+    pub slopes: i32,
+    /// The first slot of the values that the `flowing` variables have after the delay.
+    pub values_after_delay: i32,
 }
 
 impl<'a> Emitter<'a> {
-    pub fn new(mut builder: FunctionBuilder<'a>, plan: &'a Plan, generator: Generator) -> Self {
+    pub fn new(
+        mut builder: FunctionBuilder<'a>,
+        plan: &'a Plan,
+        network: &'a Network,
+        generator: Generator,
+    ) -> Self {
         let (entry, bailout) = (builder.create_block(), builder.create_block());
         builder.append_block_params_for_function_params(entry);
         builder.set_cold_block(bailout);
         builder.switch_to_block(entry);
         let [state, cells, frame, host] = [0, 1, 2, 3].map(|at| builder.block_params(entry)[at]);
+        let flowing: Vec<usize> =
+            (0..plan.variables.len()).filter(|&id| plan.variables[id].flows()).collect();
+        let values_after_delay = slot::FIRST_FREE + flowing.last().map_or(0, |&id| id as i32 + 1);
         Self {
             builder,
             plan,
+            network,
             generator,
             state,
             cells,
             frame,
             host,
             bailout,
-            frame_words: slot::FIRST_FREE,
+            frame_words: values_after_delay + flowing.len() as i32,
             facts: Vec::new(),
             old_values: HashMap::new(),
             readers: vec![0; plan.variables.len()],
             group_lists: HashMap::new(),
             spare_counters: Vec::new(),
+            shortcuts: HashMap::new(),
+            scanned_section: 0,
+            flowing,
+            slopes: slot::FIRST_FREE,
+            values_after_delay,
         }
     }
 
@@ -96,6 +122,10 @@ impl<'a> Emitter<'a> {
 
     pub fn real(&mut self, value: f64) -> Value {
         self.ins().f64const(value)
+    }
+
+    pub fn truth(&mut self, holds: bool) -> Value {
+        self.ins().iconst(I8, i64::from(holds))
     }
 
     pub fn block(&mut self) -> Block {
@@ -211,6 +241,25 @@ impl<'a> Emitter<'a> {
         (self.frame, 8 * slot)
     }
 
+    pub fn set(&mut self, slot: i32, value: i64) {
+        let value = self.int(value);
+        self.store(self.slot(slot), value);
+    }
+
+    pub fn set_real(&mut self, slot: i32, value: f64) {
+        let value = self.real(value);
+        self.store(self.slot(slot), value);
+    }
+
+    /// Sets bits of `slot::STALE`.
+    pub fn mark_stale(&mut self, bits: u64) {
+        if bits != 0 {
+            let stale = self.load(I64, self.slot(slot::STALE));
+            let stale = self.ins().bor_imm_s(stale, bits as i64);
+            self.store(self.slot(slot::STALE), stale);
+        }
+    }
+
     /// Reserves words in the frame, and gives the slot of the first.
     pub fn reserve(&mut self, words: usize) -> i32 {
         self.frame_words += words as i32;
@@ -232,7 +281,7 @@ impl<'a> Emitter<'a> {
         self.builder.inst_results(call)[0]
     }
 
-    fn stream(&mut self) -> Value {
+    pub fn stream(&mut self) -> Value {
         let state = self.state;
         self.ins().iadd_imm_s(state, offset_of!(State, stream) as i64)
     }
@@ -268,9 +317,28 @@ impl<'a> Emitter<'a> {
         self.ins().fmul(top, unit)
     }
 
-    /// As [`Stream::exponential`].
+    /// As [`Stream::exponential`]. The ziggurat method accepts its first point 98 times in 100, and
+    /// only that case is emitted.
     pub fn exponential(&mut self) -> Value {
+        let (word, rejected, (end, value)) = (self.word(), self.cold_block(), self.join(F64));
+        // The low byte picks a layer, and the top 52 bits the middle of one of 2^52 parts of it.
+        let layer = self.ins().band_imm_s(word, 0xff);
+        let widths = self.int(LAYER_WIDTHS.as_ptr().expose_provenance() as i64);
+        let bytes = self.ins().ishl_imm_u(layer, 3);
+        let entry = self.ins().iadd(widths, bytes);
+        let (width, covered) = (self.load(F64, (entry, 0)), self.load(F64, (entry, 8)));
+        let top = self.ins().ushr_imm_u(word, 11);
+        let odd = self.ins().bor_imm_s(top, 1);
+        let (odd, unit) = (self.ins().fcvt_from_sint(F64, odd), self.real(FRACTION_UNIT));
+        let share = self.ins().fmul(odd, unit);
+        let point = self.ins().fmul(share, width);
+        let is_accepted = self.ins().fcmp(FloatCC::LessThan, point, covered);
+        self.require(is_accepted, rejected);
+        self.jump(end, &[point]);
+        self.enter(rejected);
         let stream = self.stream();
-        self.call(host::exponential as *const (), &[stream], F64)
+        let drawn = self.call(host::exponential as *const (), &[stream, word], F64);
+        self.fall_into(end, &[drawn]);
+        value
     }
 }

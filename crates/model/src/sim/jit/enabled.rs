@@ -225,7 +225,14 @@ impl Emitter<'_> {
             let is_positive = self.compare_real(FloatCC::GreaterThan, weight, 0.0);
             self.require(is_positive, skip);
         }
-        self.append(list, id, product);
+        match self.shortcuts.get(&step) {
+            Some(&shortcut) => {
+                let unreached = self.block();
+                self.jump(shortcut, &[]);
+                self.enter(unreached);
+            }
+            None => self.append(list, id, product),
+        }
     }
 
     /// Jumps to `skip` unless the edge is enabled, and gives its weight, which is positive.
@@ -233,7 +240,7 @@ impl Emitter<'_> {
         self.pass(&edge.guard.tests, skip);
         for conjunct in &edge.guard.rest {
             let next = self.block();
-            self.branch(conjunct, next, skip);
+            self.branch_at_moment(conjunct, next, skip);
             self.enter(next);
         }
         let Some(rate) = &edge.rate else { return Weight::Constant(1.0) };
@@ -251,7 +258,7 @@ impl Emitter<'_> {
     }
 
     /// Lists a group's enabled edges. The ids are positions in the group.
-    fn list_edges(&mut self, key: (usize, usize), group: &EdgeGroup) -> FinishedList {
+    pub fn list_edges(&mut self, key: (usize, usize), group: &EdgeGroup) -> FinishedList {
         let edges = &self.plan.edges;
         let is_uniform = group.edges.iter().all(|&edge| edges[edge].rate.is_none());
         let stored = self.new_list(group.edges.len(), is_uniform);

@@ -37,6 +37,18 @@ impl Operand {
     }
 }
 
+/// A comparison's condition on integers and on doubles.
+fn conditions(op: BinaryOp) -> (IntCC, FloatCC) {
+    match op {
+        BinaryOp::Equal => (IntCC::Equal, FloatCC::Equal),
+        BinaryOp::NotEqual => (IntCC::NotEqual, FloatCC::NotEqual),
+        BinaryOp::Less => (IntCC::SignedLessThan, FloatCC::LessThan),
+        BinaryOp::AtMost => (IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual),
+        BinaryOp::Greater => (IntCC::SignedGreaterThan, FloatCC::GreaterThan),
+        _ => (IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual),
+    }
+}
+
 fn is_within(range: Range, limit: f64) -> bool {
     -limit <= range.low && range.high <= limit
 }
@@ -338,21 +350,17 @@ impl Emitter<'_> {
     }
 
     fn comparison(&mut self, op: BinaryOp, left: Operand, right: Operand) -> Operand {
-        let (of_integers, of_reals) = match op {
-            BinaryOp::Equal => (IntCC::Equal, FloatCC::Equal),
-            BinaryOp::NotEqual => (IntCC::NotEqual, FloatCC::NotEqual),
-            BinaryOp::Less => (IntCC::SignedLessThan, FloatCC::LessThan),
-            BinaryOp::AtMost => (IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual),
-            BinaryOp::Greater => (IntCC::SignedGreaterThan, FloatCC::GreaterThan),
-            _ => (IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual),
-        };
         let is_real = left.form == Form::Real || right.form == Form::Real;
         let form = if is_real { Form::Real } else { Form::Integer };
         let (left, right) = (self.widen(left, form), self.widen(right, form));
         Operand::truth(match form {
-            Form::Real => self.ins().fcmp(of_reals, left, right),
-            _ => self.ins().icmp(of_integers, left, right),
+            Form::Real => self.real_comparison(op, left, right),
+            _ => self.ins().icmp(conditions(op).0, left, right),
         })
+    }
+
+    pub fn real_comparison(&mut self, op: BinaryOp, left: Value, right: Value) -> Value {
+        self.ins().fcmp(conditions(op).1, left, right)
     }
 
     fn arithmetic(&mut self, expr: &Expr, op: BinaryOp, left: Operand, right: Operand) -> Operand {

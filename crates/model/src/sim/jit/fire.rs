@@ -4,52 +4,22 @@ use std::collections::BTreeSet;
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use itertools::Itertools;
 use statmc_expr::{Expr, Slot, Type};
+use statmc_stats::Range;
 
 use super::emitter::{Address, Emitter};
-use super::expression::Form;
+use super::expression::{Form, Operand};
+use super::stages::{self, Order};
 use super::{host, slot};
-use crate::ir::network::{Assignment, Destination};
+use crate::ir::network::{Assignment, Destination, Draw, DrawSource};
 use crate::ir::random::fraction_of;
-use crate::ir::terms;
 use crate::sim::engine::Stop;
 use crate::sim::engine::choice::Stage;
 use crate::sim::engine::fire::{ROUNDING, SUM_TOLERANCE};
 use crate::sim::engine::state::State;
-use crate::sim::plan::{Edge, Layer, Move, Plan};
-
-/// The variables that one automaton of a move assigns and a later one reads. Gives `None` for a
-/// move that only the interpreter can fire.
-fn shared_variables(plan: &Plan, step: &Move) -> Option<BTreeSet<usize>> {
-    let (mut written, mut shared, mut indices) =
-        (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
-    for group in &step.groups {
-        let (mut own, mut is_plain) = (Vec::new(), true);
-        for destination in group.edges.iter().flat_map(|&edge| &plan.edges[edge].destinations) {
-            is_plain &= destination.draws.is_empty();
-            for input in destination.inputs() {
-                is_plain &= !indexes_any(input, &written);
-                terms::for_each_variable(input, |id| shared.extend(written.get(&id)));
-            }
-            for assignment in &destination.assignments {
-                is_plain &= !matches!(assignment.target, Expr::If(..));
-                assignment.for_each_target(&mut |id| own.push(id));
-                indices.insert(assignment.index);
-            }
-        }
-        (is_plain && own.iter().all(|id| !written.contains(id))).then_some(())?;
-        written.extend(own);
-    }
-    (step.groups.len() == 1 || indices.len() <= 1).then_some(shared)
-}
-
-fn indexes_any(expr: &Expr, variables: &BTreeSet<usize>) -> bool {
-    matches!(*expr, Expr::Element { first: Slot::Observed(first), len, .. } if variables.range(first..first + len).next().is_some())
-        || expr.children().any(|child| indexes_any(child, variables))
-}
+use crate::sim::plan::{Edge, Layer, Move};
 
 /// The least value of a word's top 53 bits for which the share of `sum` reaches `cumulative`.
 fn threshold(cumulative: f64, sum: f64) -> i64 {
@@ -61,30 +31,83 @@ impl Emitter<'_> {
     /// Fires a move. `moves` is the number of moves that were enabled.
     pub fn fire(&mut self, id: usize, layer: Layer, moves: Value) {
         let step = &self.plan.moves[id];
-        let Some(shared) = shared_variables(self.plan, step) else {
+        let Some(order) = stages::order(self.plan, step) else {
             return self.fire_by_interpreter(id, layer, moves);
         };
         let action = self.ins().iconst(I32, i64::from(step.action.0));
         self.store(self.field(offset_of!(State, action)), action);
         let (edges, counts) = self.pick_edges(id, layer);
         self.note_if_idle(step, &edges, counts.into_iter().chain([moves]).collect());
+        self.let_time_pass();
         self.facts.clone_from(&step.tests);
         for (variable, reward) in &step.rewards {
             let value = self.checked_value(reward, *variable..variable + 1);
             self.store(self.cell(*variable), value);
         }
         self.facts.clear();
-        self.old_values = shared.into_iter().map(|id| (id, self.variable(id).value)).collect();
+        match order {
+            Order::ByAutomaton(shared) => self.fire_by_automaton(step, edges, &shared),
+            Order::ByIndex(stages) => self.fire_by_index(step, edges, &stages),
+        }
+        self.old_values.clear();
+    }
+
+    fn keep_old_values(&mut self, variables: &BTreeSet<usize>) {
+        self.old_values.clear();
+        self.old_values = variables.iter().map(|&id| (id, self.variable(id).value)).collect();
+    }
+
+    fn fire_by_automaton(&mut self, step: &Move, edges: Vec<Value>, shared: &BTreeSet<usize>) {
+        self.keep_old_values(shared);
         for (group, edge) in step.groups.iter().zip(edges) {
             let end = self.block();
             for (block, &edge) in self.cases(edge, group.edges.len()).into_iter().zip(&group.edges)
             {
                 self.enter(block);
-                self.take(&self.plan.edges[edge], end);
+                let edge = &self.plan.edges[edge];
+                for (block, destination) in
+                    self.pick_destination(edge).into_iter().zip(&edge.destinations)
+                {
+                    self.enter(block);
+                    self.facts.clone_from(&edge.guard.tests);
+                    self.arrive(destination, end);
+                }
             }
             self.enter(end);
         }
-        self.old_values.clear();
+    }
+
+    fn fire_by_index(&mut self, step: &Move, edges: Vec<Value>, stages: &[stages::Stage]) {
+        let mut chosen = Vec::new();
+        for (group, edge) in step.groups.iter().zip(edges) {
+            let ((end, destination), mut position) = (self.join(I64), 0);
+            for (block, &edge) in self.cases(edge, group.edges.len()).into_iter().zip(&group.edges)
+            {
+                self.enter(block);
+                for block in self.pick_destination(&self.plan.edges[edge]) {
+                    self.enter(block);
+                    let value = self.int(position);
+                    self.jump(end, &[value]);
+                    position += 1;
+                }
+            }
+            self.enter(end);
+            chosen.push(destination);
+        }
+        for stage in stages {
+            self.keep_old_values(&stage.shared);
+            for (parts, &destination) in stage.parts.iter().zip(&chosen) {
+                if parts.iter().all(|part| stages::indices(part).is_empty()) {
+                    continue;
+                }
+                let end = self.block();
+                for (block, part) in self.cases(destination, parts.len()).into_iter().zip(parts) {
+                    self.enter(block);
+                    self.arrive(part, end);
+                }
+                self.enter(end);
+            }
+        }
     }
 
     fn fire_by_interpreter(&mut self, id: usize, layer: Layer, moves: Value) {
@@ -151,7 +174,8 @@ impl Emitter<'_> {
         self.fall_into(end, &[]);
     }
 
-    fn take(&mut self, edge: &Edge, end: Block) {
+    /// Jumps to the block of a random destination, and gives the blocks.
+    fn pick_destination(&mut self, edge: &Edge) -> Vec<Block> {
         self.facts.clone_from(&edge.guard.tests);
         let blocks: Vec<Block> = edge.destinations.iter().map(|_| self.block()).collect();
         let constants = edge.destinations.iter().map(|it| it.probability.as_constant());
@@ -159,17 +183,46 @@ impl Emitter<'_> {
             Some(probabilities) => self.pick_by_constants(&probabilities, &blocks),
             None => self.pick_by_values(&edge.destinations, &blocks),
         }
-        for (block, destination) in blocks.into_iter().zip(&edge.destinations) {
-            self.enter(block);
-            self.facts.clone_from(&edge.guard.tests);
-            for index in destination.assignments.iter().map(|it| it.index).sorted().dedup() {
-                self.assign(destination.assignments.iter().filter(|it| it.index == index));
-                self.facts.clear();
-            }
-            self.make_stale(&destination.assignments);
-            self.jump(end, &[]);
+        self.facts.clear();
+        blocks
+    }
+
+    /// Makes a destination's draws and assignments, and jumps to `end`.
+    fn arrive(&mut self, destination: &Destination, end: Block) {
+        for index in stages::indices(destination) {
+            destination.draws.iter().filter(|it| it.index == index).for_each(|it| self.draw(it));
+            self.assign(destination.assignments.iter().filter(|it| it.index == index));
+            self.facts.clear();
         }
         self.facts.clear();
+        self.make_stale(&destination.assignments);
+        self.jump(end, &[]);
+    }
+
+    fn draw(&mut self, draw: &Draw) {
+        let DrawSource::Sample(distribution, arguments) = &draw.source else {
+            unreachable!("selections are left to the interpreter")
+        };
+        let (needed, end, first) = (self.block(), self.block(), self.reserve(arguments.len()));
+        self.branch(&draw.needed, needed, end);
+        self.enter(needed);
+        for (slot, argument) in (first..).zip(arguments) {
+            let operand = self.operand(argument);
+            let parameter = self.widen(operand, Form::Real);
+            self.store(self.slot(slot), parameter);
+        }
+        let (frame, offset) = self.slot(first);
+        let arguments = [
+            self.int(std::ptr::from_ref(*distribution).expose_provenance() as i64),
+            self.stream(),
+            self.ins().iadd_imm_s(frame, i64::from(offset)),
+            self.int(arguments.len() as i64),
+        ];
+        let value = self.call(host::sample as *const (), &arguments, F64);
+        let sample = Operand { value, form: Form::Real, range: Range::UNKNOWN };
+        let value = self.encode(sample, draw.variable..draw.variable + 1);
+        self.store(self.cell(draw.variable), value);
+        self.fall_into(end, &[]);
     }
 
     /// Picks a destination by comparing the random word with integer thresholds, which resolves the
@@ -261,12 +314,16 @@ impl Emitter<'_> {
         writes.into_iter().for_each(|(_, address, value)| self.store(address, value));
     }
 
-    /// A value, checked and encoded so that any of the variables can hold it.
     fn checked_value(&mut self, value: &Expr, variables: std::ops::Range<usize>) -> Value {
+        let operand = self.operand(value);
+        self.encode(operand, variables)
+    }
+
+    /// A value, checked and encoded so that any of the variables can hold it.
+    fn encode(&mut self, operand: Operand, variables: std::ops::Range<usize>) -> Value {
         let variables = &self.plan.variables[variables];
         let low = variables.iter().map(|variable| variable.low).fold(f64::MIN, f64::max);
         let high = variables.iter().map(|variable| variable.high).fold(f64::MAX, f64::min);
-        let operand = self.operand(value);
         let operand = self.check_range(operand, low, high);
         if variables.iter().all(|variable| variable.kind != Type::Real) {
             return self.whole(operand);
@@ -282,10 +339,6 @@ impl Emitter<'_> {
         for assignment in assignments {
             assignment.for_each_target(&mut |id| bits |= self.readers[id]);
         }
-        if bits != 0 {
-            let stale = self.load(I64, self.slot(slot::STALE));
-            let stale = self.ins().bor_imm_s(stale, bits as i64);
-            self.store(self.slot(slot::STALE), stale);
-        }
+        self.mark_stale(bits);
     }
 }

@@ -6,14 +6,19 @@
 
 #![allow(unsafe_code)]
 
+mod background;
 mod emitter;
 mod enabled;
 mod expression;
 mod fast_path;
 mod fire;
+mod flow;
 mod host;
 mod pick;
+mod shortcuts;
+mod stages;
 mod step;
+mod timed;
 
 use std::sync::Mutex;
 
@@ -23,20 +28,17 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 use statmc_expr::Expr;
+use statmc_expr::fast_path::Statement;
 
-use crate::ir::network::{Destination, ModelKind};
+use crate::ir::network::{Destination, ModelKind, Network};
 use crate::ir::random::Generator;
 use crate::sim::engine::choice::{Policy, Resolver};
 use crate::sim::engine::interpreter::{Interpreter, Scratch};
 use crate::sim::engine::state::State;
 use crate::sim::engine::{Executable, Limits, Stop};
 use crate::sim::plan::{Plan, RewardAccumulator};
+pub use background::Compilation;
 use emitter::Emitter;
-
-/// A larger plan would take longer to compile than most analyses take to interpret.
-const MAX_TERMS: usize = 500_000;
-/// The cost of register allocation for a move grows with the square of [`Plan::width`].
-const MAX_WIDTH: usize = 512;
 
 /// The first words of the frame, which is the working memory of compiled code. The other words hold
 /// lists of enabled moves and edges.
@@ -54,7 +56,14 @@ mod slot {
     pub const MONITOR_CELLS: i32 = 6;
     /// The time of the last step that the fast path accepted. It is not set in discrete time.
     pub const ACCEPTED_TIME: i32 = 7;
-    pub const FIRST_FREE: i32 = 8;
+    /// The moment at which a delay is being scanned. `IS_AFTER` is the double 0 or 1.
+    pub const DELAY: i32 = 8;
+    pub const IS_AFTER: i32 = 9;
+    /// The next delay at which a comparison made at this moment may change.
+    pub const NEXT: i32 = 10;
+    /// 1 if a comparison at this moment has found its two sides equal.
+    pub const HAS_TIE: i32 = 11;
+    pub const FIRST_FREE: i32 = 12;
 }
 
 /// Compiled code returns an index into this list, or [`BAILOUT`].
@@ -86,10 +95,10 @@ impl Workspace {
 }
 
 impl Native {
-    /// Gives `None` if the plan is timed or huge, or if this machine cannot run generated code.
-    pub fn compile(plan: &Plan, generator: Generator) -> Option<Self> {
-        let is_huge = size(plan) > MAX_TERMS || plan.width() > MAX_WIDTH;
-        if plan.kind == ModelKind::Timed || is_huge || usize::BITS != 64 {
+    /// Gives `None` if this machine cannot run generated code, or the plan needs none.
+    fn compile(plan: &Plan, network: &Network, generator: Generator) -> Option<Self> {
+        // A timed model without moves has no steps to make faster.
+        if usize::BITS != 64 || (plan.kind == ModelKind::Timed && plan.moves.is_empty()) {
             return None;
         }
         let mut flags = settings::builder();
@@ -104,7 +113,7 @@ impl Native {
 
         let mut builder_context = FunctionBuilderContext::new();
         let builder = FunctionBuilder::new(&mut context.func, &mut builder_context);
-        let mut emitter = Emitter::new(builder, plan, generator);
+        let mut emitter = Emitter::new(builder, plan, network, generator);
         emitter.run();
         let frame_words = emitter.finish(module.target_config());
 
@@ -177,7 +186,7 @@ impl Drop for Native {
 }
 
 /// Roughly the number of terms that would be compiled.
-fn size(plan: &Plan) -> usize {
+fn size(plan: &Plan, network: &Network) -> usize {
     let edges = plan.moves.iter().flat_map(|step| plan.edges_of(step)).map(|edge| {
         let inputs = edge.destinations.iter().flat_map(Destination::inputs);
         let exprs = edge.guard.rest.iter().chain(&edge.rate).chain(inputs);
@@ -186,5 +195,25 @@ fn size(plan: &Plan) -> usize {
     let rewards = plan.moves.iter().flat_map(|step| &step.rewards).map(|(_, reward)| reward);
     let instrumented =
         plan.breakpoints.iter().chain(plan.accumulators.iter().flat_map(RewardAccumulator::parts));
-    edges.chain(rewards.chain(instrumented).map(Expr::size)).sum()
+    let flows = network.flows.iter().flat_map(|flow| [&flow.condition, &flow.slope]);
+    let watched = plan.watches.iter().map(|watch| &watch.condition);
+    let timed = network.progress.iter().chain(flows).chain(watched);
+    // Each move stores the clocks and continuous variables.
+    let stores = plan.moves.len() * plan.variables.iter().filter(|it| it.flows()).count();
+    let monitors = plan.monitors.iter().map(|monitors| {
+        let columns = monitors.columns.iter().map(|(_, column)| column.size());
+        columns.sum::<usize>() + count_statements(&monitors.fast_path.body)
+    });
+    let exprs = rewards.chain(instrumented).chain(timed);
+    edges.chain(exprs.map(Expr::size)).chain(monitors).sum::<usize>() + stores
+}
+
+fn count_statements(statements: &[Statement]) -> usize {
+    let count = |statement: &Statement| match statement {
+        Statement::If(_, then, otherwise) => {
+            1 + count_statements(then) + count_statements(otherwise)
+        }
+        _ => 1,
+    };
+    statements.iter().map(count).sum()
 }

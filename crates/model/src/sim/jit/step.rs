@@ -7,16 +7,19 @@ use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use itertools::Itertools;
 use statmc_expr::Expr;
+use statmc_stats::Range;
 
 use super::emitter::Emitter;
-use super::expression::Form;
+use super::enabled::ListSlot;
+use super::expression::{Form, Operand};
 use super::pick::Candidates;
-use super::slot;
+use super::{shortcuts, slot};
+use crate::ir::network::ModelKind;
 use crate::ir::terms;
 use crate::sim::engine::Stop;
 use crate::sim::engine::choice::Stage;
 use crate::sim::engine::state::State;
-use crate::sim::plan::{Layer, MAX_SECTIONS, RewardAccumulator};
+use crate::sim::plan::{Layer, MAX_SECTIONS, Plan, RewardAccumulator};
 
 const BREAKPOINT_BIT: u64 = 1 << (2 * MAX_SECTIONS);
 /// Breakpoints with fewer terms than this in all are evaluated after every step. Larger ones are
@@ -25,6 +28,16 @@ const MIN_TRACKED_TERMS: usize = 40;
 
 fn section_bit(layer: Layer, section: usize) -> u64 {
     1 << (section + if layer == Layer::Rated { MAX_SECTIONS } else { 0 })
+}
+
+/// True if a layer's lists of enabled moves are kept in the frame until they become stale.
+fn keeps_lists(plan: &Plan, layer: Layer) -> bool {
+    plan.layer(layer).len() > 1 || plan.kind == ModelKind::Timed
+}
+
+/// A layer's moves in ascending order. Lists hold positions in it.
+fn order_of(plan: &Plan, layer: Layer) -> Vec<usize> {
+    plan.layer(layer).iter().flat_map(|it| it.moves.clone()).sorted().collect()
 }
 
 impl Emitter<'_> {
@@ -38,14 +51,21 @@ impl Emitter<'_> {
         }
         let (head, tail) = (self.block(), self.block());
         self.fall_into(head, &[]);
-        for layer in [Layer::Instant, Layer::Rated] {
-            if !self.plan.layer(layer).is_empty() {
-                let none = self.block();
-                self.step(layer, none, tail);
-                self.enter(none);
+        if self.plan.kind == ModelKind::Timed {
+            self.timed_step(tail);
+        } else {
+            for layer in [Layer::Instant, Layer::Rated] {
+                if !self.plan.layer(layer).is_empty() {
+                    let none = self.block();
+                    match shortcuts::eager_moves(self.plan).filter(|_| layer == Layer::Rated) {
+                        Some(moves) => self.eager_step(moves, none, tail),
+                        None => self.step(layer, none, tail),
+                    }
+                    self.enter(none);
+                }
             }
+            self.stop(Stop::Deadlock);
         }
-        self.stop(Stop::Deadlock);
         self.enter(tail);
         self.after_step(tracks_breakpoints, head);
     }
@@ -55,7 +75,7 @@ impl Emitter<'_> {
     fn find_readers(&mut self) -> bool {
         let (plan, readers) = (self.plan, &mut self.readers);
         let layers = [Layer::Instant, Layer::Rated].into_iter();
-        for layer in layers.filter(|&it| plan.layer(it).len() > 1) {
+        for layer in layers.filter(|&it| keeps_lists(plan, it)) {
             for (position, section) in plan.layer(layer).iter().enumerate() {
                 let mut note = |id: usize| readers[id] |= section_bit(layer, position);
                 for edge in section.moves.iter().flat_map(|&step| plan.edges_of(&plan.moves[step]))
@@ -66,9 +86,10 @@ impl Emitter<'_> {
                 }
             }
         }
-        let changes_implicitly = |id| {
+        let changes_implicitly = |id: usize| {
             plan.accumulators.iter().any(|accumulator| accumulator.variable == id)
                 || plan.transients.iter().any(|it| it.0 == id)
+                || plan.variables[id].flows()
         };
         let size: usize = plan.breakpoints.iter().map(Expr::size).sum();
         let is_tracked = size >= MIN_TRACKED_TERMS
@@ -89,25 +110,86 @@ impl Emitter<'_> {
     }
 
     fn step(&mut self, layer: Layer, none: Block, tail: Block) {
-        let sections = self.plan.layer(layer).iter();
-        let order: Vec<usize> = sections.flat_map(|it| it.moves.clone()).sorted().collect();
+        let order = order_of(self.plan, layer);
+        let exclusive = shortcuts::exclusive_moves(self.plan);
+        self.shortcuts = exclusive.into_iter().map(|step| (step, self.block())).collect();
         let candidates = self.enabled_moves(layer, &order);
         self.require(candidates.count, none);
         let mut edges = order.iter().flat_map(|&step| self.plan.edges_of(&self.plan.moves[step]));
         if edges.any(|it| it.rate.is_some()) {
-            for (condition, bound) in [
-                (FloatCC::GreaterThanOrEqual, f64::MIN_POSITIVE),
-                (FloatCC::LessThanOrEqual, f64::MAX),
-            ] {
-                let is_normal = self.compare_real(condition, candidates.total, bound);
-                self.check(is_normal);
-            }
+            self.check_total(candidates.total);
         }
+        self.leave_untimed_state(layer, candidates.total);
+        let chosen = self.pick(&candidates, layer, Stage::Move);
+        for (block, &step) in self.cases(chosen, order.len()).into_iter().zip(&order) {
+            self.enter(block);
+            let mut count = candidates.count;
+            if let Some(&shortcut) = self.shortcuts.get(&step) {
+                // An exclusive move is never listed.
+                self.jump(self.bailout, &[]);
+                self.enter(shortcut);
+                let total = self.real(1.0);
+                self.leave_untimed_state(layer, total);
+                count = self.int(1);
+            }
+            self.fire(step, layer, count);
+            self.jump(tail, &[]);
+        }
+    }
+
+    fn eager_step(&mut self, moves: &[usize], none: Block, tail: Block) {
+        let (count, sums) = self.weigh_eagerly(moves);
+        let total = sums[sums.len() - 1];
+        let is_live = self.compare_real(FloatCC::NotEqual, total, 0.0);
+        self.require(is_live, none);
+        self.check_total(total);
+        self.leave_untimed_state(Layer::Rated, total);
+        let blocks: Vec<Block> = moves.iter().map(|_| self.block()).collect();
+        self.branch_by_chance(&sums, &blocks);
+        for (block, &step) in blocks.into_iter().zip(moves) {
+            self.enter(block);
+            let groups = self.plan.moves[step].groups.iter().enumerate();
+            for (position, group) in groups.filter(|(_, group)| group.edges.len() > 1) {
+                self.list_edges((step, position), group);
+            }
+            self.fire(step, Layer::Rated, count);
+            self.jump(tail, &[]);
+        }
+    }
+
+    fn timed_step(&mut self, tail: Block) {
+        let order = order_of(self.plan, Layer::Instant);
+        let (candidates, delay) = self.prepare_timed(&order);
+        self.leave_state(Some(delay));
+        let chosen = self.pick(&candidates, Layer::Instant, Stage::Move);
+        for (block, &step) in self.cases(chosen, order.len()).into_iter().zip(&order) {
+            self.enter(block);
+            self.fire(step, Layer::Instant, candidates.count);
+            self.jump(tail, &[]);
+        }
+    }
+
+    /// Bails out unless the sum of the enabled rates is a normal number.
+    fn check_total(&mut self, total: Value) {
+        for (condition, bound) in
+            [(FloatCC::GreaterThanOrEqual, f64::MIN_POSITIVE), (FloatCC::LessThanOrEqual, f64::MAX)]
+        {
+            let is_normal = self.compare_real(condition, total, bound);
+            self.check(is_normal);
+        }
+    }
+
+    fn leave_untimed_state(&mut self, layer: Layer, total: Value) {
         let is_discrete = self.plan.kind.is_discrete_time();
         if is_discrete {
             self.respect_horizon();
         }
-        let sojourn = (!is_discrete).then(|| self.pass_time(layer, candidates.total));
+        let sojourn = (!is_discrete).then(|| self.pass_time(layer, total));
+        self.leave_state(sojourn);
+    }
+
+    /// Earns the state's rewards, and resets the transient variables.
+    fn leave_state(&mut self, sojourn: Option<Value>) {
         for accumulator in &self.plan.accumulators {
             self.earn(accumulator, &accumulator.per_time, sojourn);
             self.earn(accumulator, &accumulator.on_exit, None);
@@ -116,34 +198,46 @@ impl Emitter<'_> {
             let initial = self.int(initial as i64);
             self.store(self.cell(variable), initial);
         }
-        let chosen = self.pick(&candidates, layer, Stage::Move);
-        for (block, &step) in self.cases(chosen, order.len()).into_iter().zip(&order) {
-            self.enter(block);
-            self.fire(step, layer, candidates.count);
-            self.jump(tail, &[]);
-        }
     }
 
     fn enabled_moves(&mut self, layer: Layer, order: &[usize]) -> Candidates {
-        let (plan, sections) = (self.plan, self.plan.layer(layer));
+        if keeps_lists(self.plan, layer) {
+            let stored = self.refresh_lists(layer, order);
+            return self.saved_candidates(&stored);
+        }
+        let stored = self.section_lists(layer, order)[0];
+        let listed = self.list_moves(&self.plan.layer(layer)[0], stored, order);
+        self.candidates(vec![listed])
+    }
+
+    fn section_lists(&mut self, layer: Layer, order: &[usize]) -> Vec<ListSlot> {
+        let plan = self.plan;
         let is_uniform = order.iter().map(|&step| &plan.moves[step]).all(|step| {
             step.groups.iter().all(|group| group.edges.len() == 1)
                 && plan.edges_of(step).all(|it| it.rate.is_none())
         });
-        let stored: Vec<_> =
-            sections.iter().map(|it| self.new_list(it.moves.len(), is_uniform)).collect();
-        if let [only] = sections {
-            let listed = self.list_moves(only, stored[0], order);
-            return self.candidates(vec![listed]);
-        }
-        for (position, (section, &stored)) in sections.iter().zip(&stored).enumerate() {
+        plan.layer(layer).iter().map(|it| self.new_list(it.moves.len(), is_uniform)).collect()
+    }
+
+    /// Lists the moves of each stale section again. A section whose guards read a clock or a
+    /// continuous variable stays stale.
+    pub fn refresh_lists(&mut self, layer: Layer, order: &[usize]) -> Vec<ListSlot> {
+        let stored = self.section_lists(layer, order);
+        for (position, (section, &stored)) in self.plan.layer(layer).iter().zip(&stored).enumerate()
+        {
             let fresh = self.block();
-            self.if_stale(section_bit(layer, position), fresh);
+            self.scanned_section = section_bit(layer, position);
+            self.if_stale(self.scanned_section, fresh);
             let listed = self.list_moves(section, stored, order);
             self.save_list(listed);
             self.fall_into(fresh, &[]);
         }
-        let lists = stored.into_iter().map(|stored| self.saved_list(stored)).collect();
+        self.scanned_section = 0;
+        stored
+    }
+
+    pub fn saved_candidates(&mut self, stored: &[ListSlot]) -> Candidates {
+        let lists = stored.iter().map(|&stored| self.saved_list(stored)).collect();
         self.candidates(lists)
     }
 
@@ -213,10 +307,20 @@ impl Emitter<'_> {
 
     fn earn(&mut self, sum: &RewardAccumulator, reward: &Option<Expr>, sojourn: Option<Value>) {
         let Some(reward) = reward else { return };
-        let (reward, low) = (self.operand(reward), if sum.non_negative { 0.0 } else { f64::MIN });
-        let reward = self.check_range(reward, low, f64::MAX);
-        let value = self.widen(reward, Form::Real);
-        let earned = sojourn.map_or(value, |sojourn| self.ins().fmul(value, sojourn));
+        let low = if sum.non_negative { 0.0 } else { f64::MIN };
+        let earned = match sojourn {
+            Some(sojourn) if self.reads_flowing(reward) => {
+                let value = self.integrate(reward, sojourn);
+                let integral = Operand { value, form: Form::Real, range: Range::UNKNOWN };
+                self.check_range(integral, low, f64::MAX).value
+            }
+            _ => {
+                let reward = self.operand(reward);
+                let reward = self.check_range(reward, low, f64::MAX);
+                let value = self.widen(reward, Form::Real);
+                sojourn.map_or(value, |sojourn| self.ins().fmul(value, sojourn))
+            }
+        };
         let total = self.load(F64, self.cell(sum.variable));
         let total = self.ins().fadd(total, earned);
         self.store(self.cell(sum.variable), total);
@@ -246,6 +350,7 @@ impl Emitter<'_> {
             self.enter(accepted);
             self.note_time_of_accepted_step();
         }
+        self.plan.watches.iter().for_each(|watch| self.watch_entry(watch, pause));
         if tracks_breakpoints {
             self.if_stale(BREAKPOINT_BIT, head);
         }

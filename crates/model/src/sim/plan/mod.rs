@@ -24,10 +24,21 @@ pub struct Instrumentation {
     pub variables: Vec<Variable>,
     /// A run pauses in any state where one of these holds.
     pub breakpoints: Vec<Expr>,
+    pub watches: Vec<Watch>,
     pub accumulators: Vec<RewardAccumulator>,
     /// Other expressions that will be read.
     pub observed: Vec<Expr>,
     pub monitors: Option<Monitors>,
+}
+
+/// A condition that can change between the steps of a timed model. While it is active, a run stops
+/// before each step as at a horizon, and pauses after it. Compiled code leaves out the stops around
+/// a sojourn in which the condition never holds.
+#[derive(Debug, Clone)]
+pub struct Watch {
+    /// The variable that is 1 while the watch is active.
+    pub active: usize,
+    pub condition: Expr,
 }
 
 /// What compiled code runs after each step, in place of the monitors. The interpreter ignores it.
@@ -114,6 +125,7 @@ pub struct Plan {
     /// every step resets it.
     pub transients: Vec<(usize, u64)>,
     pub breakpoints: Vec<Expr>,
+    pub watches: Vec<Watch>,
     pub accumulators: Vec<RewardAccumulator>,
     #[cfg_attr(not(feature = "jit"), expect(dead_code))]
     pub monitors: Option<Monitors>,
@@ -143,6 +155,7 @@ impl Plan {
             rated: Vec::new(),
             transients: transients.collect(),
             breakpoints: instrumentation.breakpoints.iter().map(simplify).collect(),
+            watches: instrumentation.watches.clone(),
             accumulators: accumulators.collect(),
             monitors: instrumentation.monitors.clone(),
         };

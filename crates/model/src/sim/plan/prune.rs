@@ -35,6 +35,7 @@ impl<'a> Pruned<'a> {
             .breakpoints
             .iter()
             .chain(&instrumentation.observed)
+            .chain(instrumentation.watches.iter().map(|watch| &watch.condition))
             .chain(rewards)
             .for_each(note);
         Self { network, fixed, is_read }
