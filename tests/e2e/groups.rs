@@ -248,6 +248,14 @@ fn pooled_scenarios_draw_a_warning_and_ordinary_results_do_not() {
             "",
             "n",
         ),
+        // One run is lost, and the others are in no order.
+        (
+            rows("n,seed,x", &|run| {
+                format!("{},{},1.{run}", 2 + run * 7 % 61 % 3, run * 7 % 61 / 3)
+            }),
+            "--row-per-run",
+            "n",
+        ),
     ] {
         let warnings = warnings(&table, flags);
         assert!(warnings.contains(&format!("pass --group-by {flag}\"")), "{table}{warnings}");
@@ -266,6 +274,13 @@ fn pooled_scenarios_draw_a_warning_and_ordinary_results_do_not() {
             "--row-per-run --group-by a",
         ),
         (rows("run,time,n,x", &|row| format!("{},{},5,{}", row / 10, row % 10, noise(row))), ""),
+        // The outcome `share` depends only on the seed.
+        (
+            rows("a,seed,share,x", &|run| {
+                format!("{},{},0.{},{}", run / 10, run % 10, noise(run % 10), noise(run))
+            }),
+            "--row-per-run --group-by a",
+        ),
     ] {
         assert!(!warnings(&table, flags).contains("--group-by"), "{table}");
     }
@@ -275,4 +290,30 @@ fn pooled_scenarios_draw_a_warning_and_ordinary_results_do_not() {
         "--group-by policy",
     ]);
     scratch.run("--traces t --measure queue --sort").says(&["warning", "--group-by policy"]);
+}
+
+#[test]
+fn remote_workers_find_the_same_groups_and_partners() {
+    let scratch = with_tables();
+    let command = "--traces runs.csv --group-by policy --measure queue";
+    for flags in ["", "--baseline policy=fifo --paired"] {
+        let remote = format!("{command} {flags} --launch env");
+        assert_eq!(scratch.json(&remote), scratch.json(&format!("{command} {flags}")));
+    }
+}
+
+#[test]
+fn the_samples_of_a_sweep_are_groups_whose_sizes_a_rule_may_have_chosen() {
+    let scratch = Scratch::new();
+    let sweep = "--sim 'queue events={n}' --measure 'top=E(MAX(queue))' --const n=[5,20]";
+    for (directory, size, is_stopped) in
+        [("fixed", "--runs 50", false), ("stopped", "--epsilon 0.5", true)]
+    {
+        let made = scratch.json(&format!("{sweep} {size} --out {directory}"));
+        let samples = format!("--traces {directory}/samples.csv --row-per-run");
+        let read = scratch.json(&format!("{samples} --group-by n --measure top"));
+        assert_close(&estimates(&read), &estimates(&made));
+        assert_eq!(read["stopped_sample"] == true, is_stopped);
+        scratch.run(&format!("{samples} --measure top")).says(&["pass --group-by n"]);
+    }
 }

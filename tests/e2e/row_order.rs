@@ -113,3 +113,26 @@ fn a_header_within_a_run_is_not_taken_for_a_new_file() {
     assert_eq!(estimates(&run("# time x\n0 1\n1 1\n# time x\n2 5\n").json()), [5.0, 2.0]);
     run("x\n1\n2\nx\n3\n").says(&["each part is read as a file"]);
 }
+
+#[test]
+fn records_are_sorted_for_a_query_that_needs_their_order() {
+    let scratch = Scratch::new();
+    scratch.write("flows", "time,size\n3,30\n1,10\n2,20\n");
+    let query = "--prop 'P=? [ size < 20 U<=2.5 size = 20 ]' --json";
+    assert_eq!(estimates(&scratch.run(&format!("--traces flows --records {query}")).json()), [1.0]);
+}
+
+#[test]
+fn a_row_of_the_wrong_width_is_refused_however_few_of_its_cells_are_read() {
+    let scratch = Scratch::new();
+    let run = |row: &str| {
+        scratch.write("log", format!("time,a,b,x,c,d\n0,1,1,1,1,1\n{row}\n"));
+        scratch.run(&format!("--traces log {MEASURES}"))
+    };
+    for row in ["1,,,7,,", "1,long text,\"a,b\",7,\"c,d\",1,", "1, 2 ,three,7,12345678,12345678"] {
+        assert_eq!(estimates(&run(row).json()), [7.0, 1.0], "{row}");
+    }
+    for row in ["1,1,1,7,1", "1,1,1,7,1,1,1", "1,1", "1,1,1,7,\"1,1\""] {
+        run(row).exits(2).says(&["but the header has 6"]);
+    }
+}

@@ -1,5 +1,6 @@
 //! Splits a line into cells, and parses the numbers in them.
 
+use super::byte_masks::{places_of, word_at};
 use super::{BadLine, encoding};
 
 /// Every number with this many digits fits in a `u64`.
@@ -77,6 +78,38 @@ impl<'a> Cells<'a> {
         }
         self.skip_separator(rest, length);
         Some((number, &rest[..length]))
+    }
+
+    /// Passes over `count` cells, at least one, without looking at each. Returns false and does nothing
+    /// if there are fewer, or if only [`Iterator::next`] can tell where they end.
+    #[inline]
+    pub fn skip_plain(&mut self, count: usize) -> bool {
+        let separator = match self.separator {
+            Separator::Semicolon => b';',
+            Separator::Comma => b',',
+            Separator::Tab => b'\t',
+            Separator::Spaces => return false,
+        };
+        let Some(rest) = self.rest else { return false };
+        let (mut left, mut start) = (count, 0);
+        while start < rest.len() {
+            let word = word_at(rest, start);
+            if places_of(b'"', word) != 0 {
+                return false;
+            }
+            let mut ends = places_of(separator, word);
+            while ends != 0 {
+                left -= 1;
+                if left == 0 {
+                    self.rest = Some(&rest[start + ends.trailing_zeros() as usize / 8 + 1..]);
+                    return true;
+                }
+                ends &= ends - 1;
+            }
+            start += 8;
+        }
+        // The last cell of a line ends without a separator.
+        self.rest.take_if(|_| left == 1).is_some()
     }
 
     /// Moves past the separator at index `end` of `rest`, or to the end of the line if there is

@@ -66,6 +66,11 @@ impl Frames {
         &self.bytes[self.unread.clone()]
     }
 
+    /// Drops this many unread bytes, which must be whole frames.
+    pub fn skip(&mut self, count: usize) {
+        (self.unread.start, self.searched) = (self.unread.start + count, 0);
+    }
+
     /// Returns free space to read into. Call [`Self::filled`] with the number of bytes read.
     pub fn spare(&mut self) -> Result<&mut [u8], BadLine> {
         let length = self.unread.len();

@@ -255,7 +255,10 @@ impl Layout {
         mut read: impl FnMut(&[u8]) -> T,
     ) -> Result<Option<T>, BadLine> {
         if !self.has_keys(line) {
-            return Cells::new(line, self.separator).nth(column).map(|it| it.map(read)).transpose();
+            let mut cells = Cells::new(line, self.separator);
+            let is_next = column == 0 || cells.skip_plain(column);
+            let cell = if is_next { cells.next() } else { cells.nth(column) };
+            return cell.map(|it| it.map(read)).transpose();
         }
         let mut found = None;
         self.for_each_cell(line, |key, cell| {

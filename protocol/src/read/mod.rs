@@ -5,6 +5,7 @@ mod actions;
 mod advice;
 mod ambiguity;
 mod by_name;
+mod byte_masks;
 mod cells;
 mod date;
 mod decimal;

@@ -64,6 +64,8 @@ pub struct Row {
     pub is_table: bool,
     /// Indexed by column. A column that no query uses is ignored, so that it may hold text.
     roles: Vec<Role>,
+    /// Indexed by column: the number of ignored columns in a row that start with it.
+    ignored: Vec<usize>,
     /// Indexed by variable.
     readings: Vec<Reading>,
     codes: Texts,
@@ -94,6 +96,7 @@ impl Row {
             holds: layout.schema.rows.hold && !layout.roles.contains(&Role::Given),
             is_table: true,
             roles: Vec::new(),
+            ignored: Vec::new(),
             readings: Vec::new(),
             codes: Texts::default(),
             is_whole: vec![true; layout.width],
@@ -126,6 +129,12 @@ impl Row {
         self.roles = (layout.roles[..layout.width].iter())
             .map(|&role| if let Role::Variable(id) = role { role_of(id) } else { role })
             .collect();
+        let stretches = self.roles.chunk_by(|first, second| first == second);
+        let count_down = |roles: &[Role]| {
+            let is_ignored = usize::from(roles[0] == Role::Ignored);
+            (1..=roles.len()).rev().map(move |left| left * is_ignored)
+        };
+        self.ignored = stretches.flat_map(count_down).collect();
         let watched: Vec<String> = (schema.names().enumerate())
             .filter(|&(id, _)| schema.rows.is_open && binder.is_named(id))
             .filter(|(_, name)| !binder.is_in_bound_family(name))
@@ -192,8 +201,18 @@ impl Row {
     pub fn read_text(&mut self, line: &[u8], layout: &Layout) -> Result<(), BadLine> {
         self.has_missing = false;
         let mut cells = Cells::new(line, layout.separator);
-        for column in 0..self.roles.len() {
-            let role = self.roles[column];
+        // After one failure, trying again at each cell would make a wide row take quadratic time.
+        let (mut next, mut may_skip) = (0, true);
+        while let Some(&role) = self.roles.get(next) {
+            let column = next;
+            next += 1;
+            if role == Role::Ignored && may_skip {
+                may_skip = cells.skip_plain(self.ignored[column]);
+                if may_skip {
+                    next = column + self.ignored[column];
+                    continue;
+                }
+            }
             if matches!(role, Role::Time | Role::Variable(_))
                 && let Some((number, text)) = cells.bare_number(&mut self.is_whole[column])
             {

@@ -13,6 +13,7 @@ use super::run_key::{RunTracker, Step};
 use super::table::Table;
 
 const BLOCK_BYTES: u64 = 256 << 10;
+const ROWS_BETWEEN_BULKS: u32 = 16;
 
 /// The notable lines among those that start in a range of offsets: all that are not rows, the first
 /// row after each of those, each row that changes the key, and each line with a new ambiguity. The
@@ -83,7 +84,7 @@ impl Block {
         };
         // The last row that was passed over.
         let (mut skipped, mut rows_skipped) = (Vec::new(), 0_u32);
-        let mut skipped_at = LinePosition::default();
+        let (mut skipped_at, mut next_bulk) = (LinePosition::default(), ROWS_BETWEEN_BULKS);
         while lines.next_position().offset < range.end && lines.advance()? {
             let (line, mut position) = (lines.line(), lines.position());
             position.lines_before -= uncounted;
@@ -97,12 +98,22 @@ impl Block {
                 skipped.clear();
                 skipped.extend_from_slice(line);
                 (skipped_at, rows_skipped) = (position, rows_skipped + 1);
+                // A try that finds no lines costs as much as several, so short runs are spared it.
+                if let Some(start) = tracker.usual_start()
+                    && (is_plain && unsurveyed == 0 && rows_skipped >= next_bulk)
+                {
+                    let count = lines.skip_lines(start, range.end);
+                    (self.lines, rows_skipped) =
+                        (self.lines + u64::from(count), rows_skipped + count);
+                    next_bulk = rows_skipped + ROWS_BETWEEN_BULKS;
+                }
                 continue;
             }
             if let Some(earlier) = std::mem::take(&mut rows_skipped).checked_sub(1) {
                 self.push(&skipped, skipped_at, earlier);
             }
             self.push(line, position, 0);
+            next_bulk = ROWS_BETWEEN_BULKS;
         }
         if rows_skipped > 0 {
             self.push(&skipped, skipped_at, rows_skipped - 1);

@@ -165,16 +165,17 @@ impl Index {
 }
 
 impl Group {
-    /// The last bookmark at or before a run, and its place.
-    pub fn bookmark_before(&self, run: u64) -> Result<(usize, Bookmark)> {
+    /// The last bookmark at or before a run, and the first run of the next one.
+    pub fn bookmark_before(&self, run: u64) -> Result<(Bookmark, u64)> {
         if run >= self.run_count {
             let last = self.run_count - 1;
             let holder = if self.values.is_empty() { "traces hold" } else { "group holds" };
             let cause = format!("there is no run {run}: the {holder} runs 0 to {last}");
             return Err(Diagnostic::new(cause));
         }
-        let place = self.bookmarks.partition_point(|bookmark| bookmark.run <= run) - 1;
-        Ok((place, self.bookmarks[place]))
+        let after = self.bookmarks.partition_point(|bookmark| bookmark.run <= run);
+        let next_run = self.bookmarks.get(after).map_or(self.run_count, |next| next.run);
+        Ok((self.bookmarks[after - 1], next_run))
     }
 }
 

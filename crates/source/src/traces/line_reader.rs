@@ -7,6 +7,8 @@ use std::os::unix::fs::FileExt;
 
 use statmc_protocol::read::{BadLine, Frames};
 
+use super::line_start::LineStart;
+
 /// In a numbered file, each line starts with the number that it had in the original.
 const NUMBER_BYTES: usize = 6;
 
@@ -86,7 +88,7 @@ impl LineReader {
     }
 
     /// Moves to the next line. Returns false if there is none.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self) -> Result<bool, ReadError> {
         self.position = self.next_position;
         if !self.frames.advance() && !self.refill()? {
@@ -103,6 +105,19 @@ impl LineReader {
             lines_before: self.position.lines_before + 1,
         };
         Ok(true)
+    }
+
+    /// Passes over lines that start as `start` says, as far as they have been read already and begin
+    /// before the offset `end`. Leaves at least one such line to be read. Returns their number.
+    #[inline]
+    pub fn skip_lines(&mut self, start: LineStart<'_>, end: u64) -> u32 {
+        let unread = self.frames.unread();
+        let room = end.saturating_sub(self.next_position.offset).min(unread.len() as u64);
+        let (length, count) = start.leading_lines(&unread[..room as usize], self.number_bytes);
+        self.frames.skip(length);
+        self.next_position.offset += length as u64;
+        self.next_position.lines_before += u64::from(count);
+        count
     }
 
     /// Reads until there is another line, and moves to it. Returns false if there is none.

@@ -18,6 +18,7 @@ mod header;
 mod index;
 mod kept;
 mod line_reader;
+mod line_start;
 mod parallel;
 mod parts;
 mod places;

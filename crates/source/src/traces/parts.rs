@@ -45,7 +45,7 @@ impl Parts {
 
     /// Judges a copy of the header by the rows around it.
     pub fn judge(&mut self, table: &Table, above: &[u8], below: &[u8]) -> Boundary {
-        let time = table.layout.time_key(below).filter(|_| !table.sorts);
+        let time = table.layout.time_key(below).filter(|_| !table.takes_any_order);
         // Rows of interleaved runs go back in time all along, though not as far as to the first.
         let restarts = time <= self.first_time
             || !table.layout.has_run_column() && time < table.layout.time_key(above);

@@ -4,6 +4,7 @@ use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::TracesSpec;
 use statmc_protocol::read::{BadLine, Decoder, Layout};
 
+use super::line_start::LineStart;
 use crate::text_file::UTF8_MARK;
 
 /// Ends each of the cells in [`RunKey::group`].
@@ -186,16 +187,24 @@ impl RunTracker {
         self.prefix.clear();
     }
 
-    /// True for most rows of a long run, which this tells without splitting them into cells.
+    /// Says that the run which has just begun is the last one.
+    pub fn expect_no_other_run(&mut self) {
+        self.takes_all_rows = true;
+    }
+
+    /// A start that shows a line to be a row of the current run, without splitting it into cells. Most
+    /// rows of a long run have it.
+    #[inline]
+    pub fn usual_start(&self) -> Option<LineStart<'_>> {
+        match self.takes_all_rows {
+            true => Some(LineStart::Digit),
+            false => (!self.prefix.is_empty()).then_some(LineStart::Prefix(&self.prefix)),
+        }
+    }
+
     #[inline]
     pub fn surely_continues(&self, line: &[u8]) -> bool {
-        if self.takes_all_rows {
-            return line.first().is_some_and(u8::is_ascii_digit);
-        }
-        // A call of `memcmp` would cost more than comparing these few bytes.
-        !self.prefix.is_empty()
-            && line.len() >= self.prefix.len()
-            && self.prefix.iter().zip(line).all(|(expected, byte)| expected == byte)
+        self.usual_start().is_some_and(|start| start.is_start_of(line))
     }
 
     #[inline]
@@ -222,7 +231,7 @@ impl RunTracker {
         if std::mem::take(&mut self.lacks_prefix) {
             self.prefix.extend(columns.prefix(line, self.with_groups).unwrap_or_default());
             let is_like_row = |header: &[u8]| header.first().is_some_and(u8::is_ascii_digit);
-            self.takes_all_rows = columns.run.is_none()
+            self.takes_all_rows |= columns.run.is_none()
                 && (columns.groups.is_empty() || !self.with_groups)
                 && !columns.header().is_some_and(is_like_row);
         }

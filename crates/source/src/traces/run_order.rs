@@ -57,19 +57,16 @@ impl RunOrder {
         Ok(order)
     }
 
-    /// A bookmark from which reading on leads to a run.
-    pub fn bookmark(&self, index: &Index, group: usize, run: u64) -> Result<Bookmark> {
-        let (place, before) = index.groups[group].bookmark_before(run)?;
-        let Some(starts) = self.starts.get() else { return Ok(before) };
+    /// A bookmark from which reading on leads to a run, and the index of the first run that it does
+    /// not reach, because its `end` lies before that.
+    pub fn bookmark(&self, index: &Index, group: usize, run: u64) -> Result<(Bookmark, u64)> {
+        let (bookmark, next_run) = index.groups[group].bookmark_before(run)?;
+        let Some(starts) = self.starts.get() else { return Ok((bookmark, next_run)) };
         // Shuffled runs are far apart, so read no more than this one.
-        let starts_stretch = |next: &Bookmark| {
-            next.run == run + 1 && (next.table, next.end) != (before.table, before.end)
-        };
-        let is_last = index.groups[group].bookmarks.get(place + 1).is_some_and(starts_stretch);
         let positions = &starts[group].positions;
-        let next = positions.get(run as usize + 1).filter(|_| !is_last);
-        let end = next.map_or(before.end, |next| next.offset);
-        Ok(Bookmark { run, position: positions[run as usize], end, ..before })
+        let end =
+            if run + 1 < next_run { positions[run as usize + 1].offset } else { bookmark.end };
+        Ok((Bookmark { run, position: positions[run as usize], end, ..bookmark }, run + 1))
     }
 
     /// Fails unless each run of either group has exactly one of the same name in the other.
@@ -80,7 +77,7 @@ impl RunOrder {
             assignments(&index.spec.group_by.iter().cloned().zip(values).collect::<Vec<_>>())
         };
         let refuse = |group, run: usize, what: String, help: &str| {
-            let Bookmark { table, position, end, .. } = self.bookmark(index, group, run as u64)?;
+            let Bookmark { table, position, end, .. } = self.bookmark(index, group, run as u64)?.0;
             let mut reader = RunReader::new(&index.tables[table])?;
             reader.seek(position, end);
             reader.advance_to_next_run()?;
@@ -140,6 +137,9 @@ fn read_starts(index: &Index, start: &Bookmark, runs: u64) -> Result<Starts> {
     reader.seek(start.position, start.end);
     for _ in 0..runs {
         reader.advance_to_indexed_run()?;
+        if runs == 1 {
+            reader.expect_no_other_run();
+        }
         starts.positions.push(reader.position());
         let mut hash = 0;
         while reader.advance_within_run()? {

@@ -85,7 +85,7 @@ impl RunReader {
     }
 
     /// Reads the next line of the file, and notes whether it ends the current run.
-    #[inline]
+    #[inline(always)]
     fn step(&mut self) -> Result<bool> {
         let table = &*self.table;
         if !table.file.advance(&mut self.lines)? {
@@ -128,7 +128,7 @@ impl RunReader {
     }
 
     /// Moves to the next line. Returns false at the end of the run.
-    #[inline]
+    #[inline(always)]
     pub fn advance_within_run(&mut self) -> Result<bool> {
         match self.state {
             State::InRun => _ = self.step()?,
@@ -138,10 +138,18 @@ impl RunReader {
         Ok(self.state == State::InRun)
     }
 
-    /// If the table asks for it, puts the lines of the run that has just begun in the order of their
+    /// Says that the run which has just begun reaches to the end of what is read.
+    pub fn expect_no_other_run(&mut self) {
+        // A copy of the header may lie before that end.
+        if !self.table.has_parts {
+            self.tracker.expect_no_other_run();
+        }
+    }
+
+    /// If the table allows it, puts the lines of the run that has just begun in the order of their
     /// times.
     pub fn sort_run(&mut self) -> Result<()> {
-        if !self.table.sorts {
+        if !self.table.takes_any_order {
             return Ok(());
         }
         let start = self.position();

@@ -35,7 +35,7 @@ pub struct Bookmark {
     pub run: u64,
     pub table: usize,
     pub position: LinePosition,
-    /// The offset at which the group's stretch of the table ends.
+    /// The offset of the table's next bookmark, of whichever group, or else of its end.
     pub end: u64,
 }
 
@@ -272,7 +272,6 @@ impl TableScan {
     fn mark(&mut self, scan: &mut Scan, table: &Table, position: LinePosition, group: usize) {
         let starts_stretch = self.group != Some(group);
         if starts_stretch {
-            self.end_stretch(scan, position.offset);
             self.stretches += 1;
             let groups = scan.numbers.values.len() as u64;
             let allowed = groups + MAX_SHORT_STRETCHES + table.end / MIN_STRETCH_BYTES;
@@ -281,18 +280,15 @@ impl TableScan {
             }
             scan.groups.resize_with(groups as usize, GroupRuns::default);
         }
-        let GroupRuns { bookmarks, count, .. } = &mut scan.groups[group];
         let is_far = |last: &Bookmark| position.offset - last.position.offset >= BOOKMARK_SPACING;
-        if starts_stretch || bookmarks.last().is_some_and(is_far) {
-            bookmarks.push(Bookmark { run: *count, table: self.number, position, end: u64::MAX });
+        if starts_stretch || scan.groups[group].bookmarks.last().is_some_and(is_far) {
+            if let Some(last) = self.group.and_then(|last| scan.groups[last].bookmarks.last_mut()) {
+                last.end = position.offset;
+            }
+            let GroupRuns { bookmarks, count, .. } = &mut scan.groups[group];
+            bookmarks.push(Bookmark { run: *count, table: self.number, position, end: table.end });
         }
-        *count += 1;
-    }
-
-    fn end_stretch(&self, scan: &mut Scan, end: u64) {
-        let Some(group) = self.group else { return };
-        let bookmarks = scan.groups[group].bookmarks.iter_mut().rev();
-        bookmarks.take_while(|bookmark| bookmark.end == u64::MAX).for_each(|it| it.end = end);
+        scan.groups[group].count += 1;
     }
 
     fn end_part(&mut self) {
@@ -327,7 +323,7 @@ impl TableScan {
             false => "a group's run".into(),
         };
         let time = table.layout.time_key(row);
-        if time.is_some() && time < before && !table.sorts {
+        if time.is_some() && time < before && !table.takes_any_order {
             let cause = format!("{run} comes again after other runs, and its time goes back");
             return Err(table.file.error_at(&cause, number, row).help(format!(
                 "if another scenario starts here, pass {flag}; if the rows are only out of order, \
@@ -336,7 +332,10 @@ impl TableScan {
         }
         let is_doubtful = match changed.is_empty() {
             true => time.is_none() && self.rows >= 10 * self.runs,
-            false => table.sorts && self.rows >= 2 * self.runs || !table.sorts && time <= before,
+            false => {
+                table.takes_any_order && self.rows >= 2 * self.runs
+                    || !table.takes_any_order && time <= before
+            }
         };
         if is_doubtful && !std::mem::replace(&mut scan.has_doubted_run, true) {
             scan.warnings.insert(format!(
@@ -355,7 +354,6 @@ impl TableScan {
             self.mark(scan, table, table.first_row, group);
             (self.group, self.runs) = (Some(group), 1);
         }
-        self.end_stretch(scan, table.end);
         if self.arrangement != Arrangement::Interleaved {
             self.end_part();
             scan.ambiguities.add(&self.ambiguities)?;

@@ -3,7 +3,7 @@
 //! A parameter is constant within each run, and takes a few values across the runs. So does many an
 //! outcome. What tells them apart is that an experiment lays out its parameters regularly.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -45,6 +45,16 @@ pub struct ScenarioWatch {
     restarts: bool,
 }
 
+/// What suggests scenarios, apart from the layout of a column's values.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Evidence {
+    None,
+    /// The runs have several rows, so a column that is constant in each is no state.
+    LongRuns,
+    /// The numbers of the runs repeat.
+    Restarts,
+}
+
 /// The values of one column, by runs.
 #[derive(Default)]
 struct Tally {
@@ -56,6 +66,8 @@ struct Tally {
     /// The place in `counts` of the last run's value, and of each group's first.
     last: usize,
     first_of_group: HashMap<usize, usize>,
+    /// The pairs of a group and a place in `counts` that some run has.
+    pairs: HashSet<(usize, usize)>,
     varies_in_group: bool,
     repeats_in_group: bool,
     changes: u64,
@@ -128,8 +140,8 @@ impl ScenarioWatch {
         });
         self.first_row = Some(row.to_vec());
         if self.runs == EXAMINED_RUNS {
-            let is_supported = self.is_supported();
-            self.columns.iter_mut().for_each(|it| it.was_regular = it.is_regular(is_supported));
+            let evidence = self.evidence();
+            self.columns.iter_mut().for_each(|it| it.was_regular = it.is_regular(evidence));
         }
     }
 
@@ -143,14 +155,17 @@ impl ScenarioWatch {
         }
     }
 
-    /// True if there is other evidence than the order of a column's values.
-    fn is_supported(&self) -> bool {
-        self.restarts || self.long_runs >= MIN_LONG_RUNS
+    fn evidence(&self) -> Evidence {
+        match (self.restarts, self.long_runs >= MIN_LONG_RUNS) {
+            (true, _) => Evidence::Restarts,
+            (false, true) => Evidence::LongRuns,
+            (false, false) => Evidence::None,
+        }
     }
 
     pub fn conclude(&self) -> Scenarios {
         let is_parameter = |tally: &&Tally| {
-            !tally.is_run_number && (tally.was_regular || tally.is_regular(self.is_supported()))
+            !tally.is_run_number && (tally.was_regular || tally.is_regular(self.evidence()))
         };
         let parameters = self.columns.iter().filter(is_parameter);
         let parameters = parameters.map(|tally| (tally.name.clone(), tally.counts.len()));
@@ -167,6 +182,7 @@ impl Tally {
         let entry = self.counts.entry(cell);
         let place = entry.index();
         *entry.or_default() += weight;
+        self.pairs.insert((group, place));
         match self.first_of_group.get(&group) {
             Some(&first) if first == place => self.repeats_in_group = true,
             Some(_) => self.varies_in_group = true,
@@ -184,7 +200,7 @@ impl Tally {
     }
 
     /// True if an outcome would hardly be laid out as this column is.
-    fn is_regular(&self, is_supported: bool) -> bool {
+    fn is_regular(&self, evidence: Evidence) -> bool {
         let Some((least, most)) = self.counts.values().copied().minmax().into_option() else {
             return false;
         };
@@ -192,10 +208,14 @@ impl Tally {
             return false;
         }
         let (runs, values) = (self.counts.values().sum::<u64>() as f64, self.counts.len() as f64);
+        // If groups share their seeds, an outcome may have each of its values once in each group.
+        if runs < 2.0 * self.pairs.len() as f64 {
+            return false;
+        }
         let numbers = || self.counts.keys().map(|cell| number(cell));
         // A file that is sorted by some outcome often has the yes or no of another in two stretches.
         let is_flag = numbers().all(|it| it.is_some_and(|it| it == 0.0 || it == 1.0));
-        let is_even = least == most;
+        let (is_even, lacks_few_runs) = (least == most, 4 * (most - least) <= least);
 
         let is_sorted = self.changes + 1 == self.counts.len() as u64;
         let is_periodic = !self.has_uneven_stretches
@@ -210,7 +230,8 @@ impl Tally {
         let has_fraction = numbers().flatten().any(|number| number.fract().abs() > 0.0);
 
         is_periodic
-            || is_supported && (is_even || is_sorted)
+            || evidence != Evidence::None && (is_even || is_sorted)
+            || evidence == Evidence::Restarts && lacks_few_runs && !is_flag
             || has_few_changes && !is_flag
             || is_even && (is_sorted && runs >= 6.0 || chance < 0.01 || has_fraction && least >= 5)
     }

@@ -1,5 +1,6 @@
 //! Gives the stored runs of one group to one thread, event by event.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use statmc_expr::{Diagnostic, Result};
@@ -22,8 +23,14 @@ pub struct TraceSource {
     index: Arc<Index>,
     order: Arc<RunOrder>,
     group: usize,
-    /// The open table, and the index of the run that comes next in it.
-    cursor: Option<(RunReader, u64)>,
+    /// It is boxed because it is moved for each run.
+    reader: Option<Box<RunReader>>,
+    /// The runs that the reader reaches by reading on.
+    runs_ahead: Range<u64>,
+    /// True until the first row of the current run is asked for. Only then is it known whether its rows
+    /// must be sorted, as the queries are bound after a run has begun.
+    is_unread: bool,
+    needs_time_order: bool,
     /// The layout from which the decoder was made. Comparing this pointer saves comparing the columns for most runs.
     layout: Arc<Layout>,
     decoder: Decoder,
@@ -40,7 +47,10 @@ impl TraceSource {
             index,
             order,
             group,
-            cursor: None,
+            reader: None,
+            runs_ahead: 0..0,
+            is_unread: true,
+            needs_time_order: true,
             layout: Arc::default(),
             decoder: Decoder::new(Layout::default()),
             at_end_of_output: false,
@@ -51,7 +61,7 @@ impl TraceSource {
 
     /// Lets go of the files.
     pub(super) fn close(&mut self) {
-        (self.index, self.cursor) = (Arc::default(), None);
+        (self.index, self.reader) = (Arc::default(), None);
     }
 
     /// Begins the only run of another index. Returns true if the schema is new.
@@ -61,49 +71,47 @@ impl TraceSource {
     }
 
     fn begin_run(&mut self, run: u64) -> Result<bool> {
-        let (reader, _) = Self::seek(&mut self.cursor, &self.index, &self.order, self.group, run)?;
-        let layout = &reader.table.layout;
+        let known = Arc::as_ptr(&self.layout);
+        let layout = &self.seek(run)?.table.layout;
         let mut is_new = false;
-        if !Arc::ptr_eq(layout, &self.layout) {
+        if Arc::as_ptr(layout) != known {
             self.layout = layout.clone();
-            let extended = layout.extended(&self.index.survey);
+            let extended = self.layout.extended(&self.index.survey);
             is_new = extended != *self.decoder.layout();
             if is_new {
                 self.decoder = Decoder::new(extended);
             }
         }
         self.decoder.begin_run();
-        self.at_end_of_output = false;
+        (self.is_unread, self.at_end_of_output) = (true, false);
         Ok(is_new)
     }
 
     /// Moves to the first row of a run, reading on from the current position or from a bookmark,
     /// whichever is nearer.
-    fn seek<'a>(
-        cursor: &'a mut Option<(RunReader, u64)>,
-        index: &Index,
-        order: &RunOrder,
-        group: usize,
-        run: u64,
-    ) -> Result<&'a (RunReader, u64)> {
-        let bookmark = order.bookmark(index, group, run)?;
-        let table = &index.tables[bookmark.table];
-        cursor.take_if(|(reader, _)| !Arc::ptr_eq(&reader.table, table));
-        let cursor = match cursor {
-            Some(open) => open,
-            closed => closed.insert((RunReader::new(table)?, u64::MAX)),
-        };
-        let (reader, next) = &mut *cursor;
+    fn seek(&mut self, run: u64) -> Result<&RunReader> {
         // After an error, the reader's position is unknown.
-        let mut first = std::mem::replace(next, u64::MAX);
-        if !(bookmark.run..=run).contains(&first) || reader.end() != bookmark.end {
-            reader.seek(bookmark.position, bookmark.end);
-            first = bookmark.run;
+        let mut ahead = std::mem::take(&mut self.runs_ahead);
+        let reader = match self.reader.take() {
+            Some(reader) if ahead.contains(&run) => self.reader.insert(reader),
+            open => {
+                let (bookmark, end) = self.order.bookmark(&self.index, self.group, run)?;
+                let table = &self.index.tables[bookmark.table];
+                let reader = self.reader.insert(match open {
+                    Some(reader) if Arc::ptr_eq(&reader.table, table) => reader,
+                    _ => Box::new(RunReader::new(table)?),
+                });
+                reader.seek(bookmark.position, bookmark.end);
+                ahead = bookmark.run..end;
+                reader
+            }
+        };
+        (ahead.start..=run).try_for_each(|_| reader.advance_to_indexed_run())?;
+        self.runs_ahead = run + 1..ahead.end;
+        if self.runs_ahead.is_empty() {
+            reader.expect_no_other_run();
         }
-        (first..=run).try_for_each(|_| reader.advance_to_indexed_run())?;
-        reader.sort_run()?;
-        *next = run + 1;
-        Ok(cursor)
+        Ok(reader)
     }
 }
 
@@ -118,13 +126,20 @@ impl Source for TraceSource {
 
     fn bind(&mut self, binder: &Binder) -> Result<()> {
         self.decoder.bind(binder);
+        self.needs_time_order = binder.needs.time_order;
         let is_read = |name: &str| binder.position(name).is_some_and(|it| binder.is_named(it));
         self.pooling_warning = self.index.scenarios.warning(&self.index.spec.group_by, is_read);
         self.decoder.layout().check_keys().map_err(|bad| Diagnostic::new(bad.cause))
     }
 
     fn next(&mut self, _: u64) -> Result<Signal, RunError> {
-        let (reader, _) = self.cursor.as_mut().ok_or(RunError::Cancelled)?;
+        let reader = self.reader.as_mut().ok_or(RunError::Cancelled)?;
+        // Measures take records in any order, and then need no memory for them.
+        if std::mem::take(&mut self.is_unread)
+            && (self.needs_time_order || self.index.spec.table.sort)
+        {
+            reader.sort_run().map_err(RunError::Fatal)?;
+        }
         while reader.advance_within_run().map_err(RunError::Fatal)? {
             let line = self.decoder.decode(reader.line())?;
             if matches!(line, Line::Error(_)) && reader.line().trim_ascii() == ABRIDGED.as_bytes() {
@@ -148,14 +163,12 @@ impl Source for TraceSource {
 
 impl Details for TraceSource {
     fn context(&mut self) -> String {
-        match &self.cursor {
-            Some((reader, _))
-                if self.decoder.position().rows == 0 && reader.is_at_start_of_run() =>
-            {
+        match &self.reader {
+            Some(reader) if self.decoder.position().rows == 0 && reader.is_at_start_of_run() => {
                 reader.table.quote_header()
             }
-            Some((reader, _)) if self.at_end_of_output => reader.describe_run(),
-            Some((reader, _)) => reader.quote_line(),
+            Some(reader) if self.at_end_of_output => reader.describe_run(),
+            Some(reader) => reader.quote_line(),
             None => String::new(),
         }
     }

@@ -32,8 +32,8 @@ pub struct Table {
     pub row_per_run: bool,
     /// True if a simulator wrote the file as one run.
     pub is_one_run: bool,
-    /// True if each run's rows are to be put in the order of their times.
-    pub sorts: bool,
+    /// True if a run's rows have times, and need not be in their order.
+    pub takes_any_order: bool,
     /// True if the header comes again, and ends a run there.
     pub has_parts: bool,
 }
@@ -64,7 +64,9 @@ impl Table {
             gathered: None,
             row_per_run: spec.row_per_run,
             is_one_run,
-            sorts: (spec.table.sort || spec.table.records) && has_times && !spec.row_per_run,
+            takes_any_order: (spec.table.sort || spec.table.records)
+                && has_times
+                && !spec.row_per_run,
             has_parts: false,
         })
     }

@@ -43,7 +43,7 @@ impl TraceFile {
     }
 
     /// Moves a reader of this file to its next line. Returns false if there is none.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&self, lines: &mut LineReader) -> Result<bool> {
         lines.advance().map_err(|error| self.read_error(error, lines.number()))
     }
