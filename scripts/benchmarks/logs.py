@@ -104,6 +104,8 @@ def main() -> None:
             show(f"{name}: peak memory, in MB", peak_megabytes(path, *MEASURE))
             if name != "one run":
                 show(f"{name}: busy cores, of {os.cpu_count()}", busy_cores(path))
+        write(path, BYTES, consecutive(BYTES // BYTES_PER_ROW // 5))
+        show("runs of five rows: CPU time, pandas.read_csv / statmc -j1", against_pandas(path))
         write(path, BYTES, interleaved(BYTES // BYTES_PER_ROW // 3))
         show("interleaved runs of three rows: peak memory, in MB", peak_megabytes(path, *MEASURE))
         per_row = ("--row-per-run", "--measure", "E(delay)")

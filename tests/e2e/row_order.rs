@@ -65,6 +65,14 @@ fn sorting_is_stable_and_keeps_the_end_last() {
 }
 
 #[test]
+fn a_row_whose_time_is_held_is_sorted_with_the_row_above() {
+    let scratch = Scratch::new();
+    let rows = [r#""time":0,"x":1"#, r#""time":3,"x":2"#, r#""x":5"#, r#""time":1,"x":3"#];
+    scratch.write("log", rows.map(|row| format!("{{{row}}}\n")).concat());
+    assert_eq!(estimates(&analyse(&scratch, "log --sort --hold")), [5.0, 7.0]);
+}
+
+#[test]
 fn a_long_run_is_sorted_wherever_its_disorder_begins() {
     let scratch = Scratch::new();
     let padding = "p".repeat(1000);

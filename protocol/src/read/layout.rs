@@ -1,6 +1,6 @@
 //! The columns of a table, the role of each, and the cells that a row has in them.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use statmc_trace::{Rows, Schema, Variable};
 
@@ -268,6 +268,24 @@ impl Layout {
             Ok(())
         })?;
         Ok(found)
+    }
+
+    /// A row's cells in its first `count` columns. A cell that the row lacks is empty.
+    pub fn first_cells(&self, line: &[u8], count: usize) -> Vec<Vec<u8>> {
+        let mut cells = vec![Vec::new(); count];
+        if !self.has_keys(line) {
+            let found = Cells::new(line, self.separator).map_while(Result::ok);
+            cells.iter_mut().zip(found).for_each(|(cell, text)| text.clone_into(cell));
+            return cells;
+        }
+        let columns: HashMap<&str, usize> =
+            self.names.iter().map(String::as_str).zip(0..count).collect();
+        // A bad row is left for the decoder to report.
+        _ = self.for_each_cell(line, |key, cell| {
+            columns.get(key).inspect(|&&column| cell.text.clone_into(&mut cells[column]));
+            Ok(())
+        });
+        cells
     }
 
     /// True if a blank line is a run whose cells are all empty, so that skipping it would hide a

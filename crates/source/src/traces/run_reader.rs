@@ -149,7 +149,7 @@ impl RunReader {
     /// If the table allows it, puts the lines of the run that has just begun in the order of their
     /// times.
     pub fn sort_run(&mut self) -> Result<()> {
-        if !self.table.takes_any_order {
+        if !self.table.takes_any_order || self.state != State::AtFirstRow {
             return Ok(());
         }
         let start = self.position();

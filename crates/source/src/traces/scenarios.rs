@@ -88,14 +88,11 @@ fn candidates(table: &Table) -> impl Iterator<Item = (usize, &String)> {
     })
 }
 
-fn cell(table: &Table, row: &[u8], column: usize) -> Option<Vec<u8>> {
-    table.layout.with_cell(row, column, <[u8]>::to_vec).ok().flatten()
-}
-
-/// The names of the columns that are the same in `first` and `last`, and different in `next`.
-pub fn changed_parameters(table: &Table, [first, last, next]: [&[u8]; 3]) -> Vec<String> {
+/// The names of the columns that are the same in the first two rows, and different in the third.
+pub fn changed_parameters(table: &Table, rows: [&[u8]; 3]) -> Vec<String> {
+    let rows = rows.map(|row| table.layout.first_cells(row, MAX_COLUMNS));
     let changed = candidates(table).filter(|&(column, name)| {
-        let [first, last, next] = [first, last, next].map(|row| cell(table, row, column));
+        let [first, last, next] = rows.each_ref().map(|cells| &cells[column]);
         table.keys.run != Some(column) && !is_like_run(name) && first == last && last != next
     });
     changed.map(|(_, name)| name.clone()).collect()
@@ -132,8 +129,9 @@ impl ScenarioWatch {
 
     fn examine(&mut self, table: &Table, group: usize, row: &[u8]) {
         let weight = if self.runs <= EXAMINED_RUNS { 1 } else { STRIDE };
+        let mut cells = self.cells_of(table, row);
         self.columns.retain_mut(|tally| {
-            tally.add(cell(table, row, tally.column).unwrap_or_default(), group, weight);
+            tally.add(std::mem::take(&mut cells[tally.column]), group, weight);
             self.restarts |= tally.is_run_number && tally.varies_in_group && tally.repeats_in_group;
             tally.counts.len()
                 <= if tally.is_run_number { EXAMINED_RUNS as usize } else { MAX_VALUES }
@@ -149,10 +147,15 @@ impl ScenarioWatch {
     pub fn end_run(&mut self, table: &Table, last_row: &[u8]) {
         if let Some(first_row) = self.first_row.take().filter(|first| first != last_row) {
             self.long_runs += 1;
-            self.columns.retain(|&Tally { column, .. }| {
-                cell(table, &first_row, column) == cell(table, last_row, column)
-            });
+            let [first, last] = [&first_row[..], last_row].map(|row| self.cells_of(table, row));
+            self.columns.retain(|&Tally { column, .. }| first[column] == last[column]);
         }
+    }
+
+    /// The cells of a row, as far as any is still watched.
+    fn cells_of(&self, table: &Table, row: &[u8]) -> Vec<Vec<u8>> {
+        let count = self.columns.iter().map(|tally| tally.column + 1).max();
+        count.map_or(Vec::new(), |count| table.layout.first_cells(row, count))
     }
 
     fn evidence(&self) -> Evidence {

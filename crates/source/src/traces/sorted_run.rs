@@ -60,6 +60,9 @@ impl SortedRun {
             _ if is_skipped(line) || table.layout.is_empty_line(line) => return None,
             _ => Rank::Keyword,
         };
+        // With `--hold`, a row that gives no time has that of the row above it.
+        let is_held = rank == Rank::Row(None) && table.layout.schema().rows.hold;
+        let rank = self.last_rank.filter(|&last| is_held && last != Rank::Keyword).unwrap_or(rank);
         self.is_out_of_order |= self.last_rank.replace(rank) > Some(rank);
         Some(rank)
     }
