@@ -46,18 +46,29 @@ impl Failure {
         )
     }
 
+    /// The column whose missing value is the cause, if one is.
+    pub fn missing_variable(&self, layout: &Layout) -> Option<VariableId> {
+        match &*self.0 {
+            Cause::Missing(variable) => Some(*variable),
+            Cause::EvalError(.., involved) => (involved.iter())
+                .filter_map(|&it| Some((layout.entries[it].is_optional, layout.observed(it)?)))
+                .min_by_key(|&(is_optional, _)| is_optional)
+                .map(|(_, variable)| variable),
+            _ => None,
+        }
+    }
+
     #[cold]
     pub fn record(self, query: usize, source: &SourceText, layout: &Layout, to: &mut Recorder) {
+        if let Some(variable) = self.missing_variable(layout) {
+            return to.record_missing(query, variable);
+        }
         let (span, why) = match *self.0 {
             Cause::Missing(variable) => return to.record_missing(query, variable),
             Cause::Truncated(why) => return to.answer(query, Outcome::Truncated(&why)),
             Cause::Other(None, why) => return to.fail(query, &why),
             Cause::Other(Some(span), why) => (span, why),
-            Cause::EvalError(span, error, mut involved) => {
-                involved.sort_by_key(|&register| layout.entries[register].is_optional);
-                if let Some(variable) = involved.into_iter().find_map(|it| layout.observed(it)) {
-                    return to.record_missing(query, variable);
-                }
+            Cause::EvalError(span, error, _) => {
                 let why = format!("in `{}`, {error}", source.excerpt(&span));
                 (span, why)
             }

@@ -68,6 +68,11 @@ impl Layout {
         registers_in([expr]).into_iter().filter_map(width).reduce(f64::max)
     }
 
+    /// The variables of the source that an expression reads.
+    pub fn columns_in(&self, expr: &Expr) -> Vec<VariableId> {
+        registers_in([expr]).into_iter().filter_map(|register| self.observed(register)).collect()
+    }
+
     pub fn rows_until_probe(&self) -> u64 {
         if self.on_demand.is_empty() { u64::MAX } else { 1 }
     }

@@ -86,6 +86,11 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--range", With("--rare"), "bounds on one run's value do not hold for the weighted sum over its copies"),
     ("--sampling=tests", With("--rare"), "a sequential test needs plain runs, not the weighted sums of splitting"),
     ("--learn", With("--rare"), "learning needs plain runs, not the weighted sums of splitting"),
+    // Logs and tables
+    ("--action-column --entity-column --hold --records --time-origin", With("--model"), "that source has no table of columns to read"),
+    ("--action-column --entity-column --hold --records --time-origin", With("--row-per-run"), "each run is a single row"),
+    ("--entity-column --records --time-origin", With("--rare"), "the initial state is known only from a later row, so the run cannot be split there"),
+    ("--time-origin", With("doctor"), "doctor checks the rows as they are printed"),
     // Baselines and rules
     ("--baseline", With("--rules --ltl"), "run `statmc monitor` with the same --seed to check the rules on the same runs"),
     ("--keep-going --witness", Without("--rules --ltl"), "it applies only when a rule is violated"),

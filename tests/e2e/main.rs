@@ -21,6 +21,7 @@ mod independence;
 mod instants;
 mod library;
 mod limits;
+mod log_shapes;
 mod logics;
 mod long_run;
 mod matrix;

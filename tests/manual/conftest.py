@@ -31,6 +31,17 @@ def block(page, start):
     return next(text for text in blocks if text.startswith(start))
 
 
+LOGS = {
+    "roles.csv": "time,role",
+    "events.csv": "time,event",
+    "goodput.txt": "time goodput",
+    "service.log": "ts=",
+    "tcp.csv": "time,cwnd",
+    "nodes.csv": "time,node",
+    "fct.txt": "src dst",
+}
+
+
 def rows(run):
     return [(step, (run * step + step // 2) % 7) for step in range(60)]
 
@@ -56,6 +67,8 @@ def own_files(tmp_path_factory):
     (folder / "overflow.lha").write_text(block("reference/hasl.md", "% Does the queue"))
     (folder / "queue.props").write_text(block("reference/properties.md", "const double T;"))
     (folder / "serverlist").write_text("localhost:49046\nlocalhost:49047\n")
+    for name, start in LOGS.items():
+        (folder / name).write_text(block("guide/logs.md", start))
     (folder / "runs").mkdir()
     for run in range(40):
         lines = [f"{time},{value},{int(value > 0)}" for time, value in rows(run)]

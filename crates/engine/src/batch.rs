@@ -8,7 +8,7 @@ use statmc_expr::Diagnostic;
 use statmc_source::RunError;
 use statmc_trace::Outcomes;
 
-use super::PreparedJob;
+use super::{Note, PreparedJob};
 
 /// Asks a worker for a range of runs of one job.
 #[derive(Clone)]
@@ -50,6 +50,8 @@ pub struct Batch {
     pub digests: Vec<(u64, u32)>,
     /// Each warning with the index of the run that caused it.
     pub warnings: Vec<(u64, String)>,
+    /// Each note with the index of its run, in index order.
+    pub notes: Vec<(u64, Note)>,
     /// The source's details about the last run, such as its last lines of output, if the job's
     /// limits do not allow that run's outcome.
     pub context: String,
@@ -104,6 +106,7 @@ impl Batch {
             fingerprints: self.fingerprints.get(offsets.clone()).unwrap_or_default().to_vec(),
             digests: self.digests.iter().filter(|(run, _)| runs.contains(run)).copied().collect(),
             warnings: self.warnings.iter().filter(|(run, _)| runs.contains(run)).cloned().collect(),
+            notes: self.notes.iter().filter(|(run, _)| runs.contains(run)).cloned().collect(),
             context: if runs.end == self.end() { self.context.clone() } else { String::new() },
             fatal: None,
             busy: false,

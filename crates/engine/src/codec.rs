@@ -4,7 +4,7 @@
 
 use statmc_trace::{Answer, ErrorKind, Outcome, Outcomes};
 
-use super::Batch;
+use super::{Batch, Note};
 
 // The tags of a batch's optional sections.
 const FINGERPRINTS: u8 = 1;
@@ -14,6 +14,7 @@ const FATAL: u8 = 4;
 const BUSY: u8 = 5;
 const TRACES: u8 = 6;
 const DIGESTS: u8 = 7;
+const NOTE: u8 = 8;
 
 /// Why some bytes cannot be decoded.
 pub type Malformed = &'static str;
@@ -45,6 +46,7 @@ pub fn put_batch(out: &mut Vec<u8>, batch: &Batch) {
         fingerprints,
         digests,
         warnings,
+        notes,
         context,
         fatal,
         busy,
@@ -76,6 +78,11 @@ pub fn put_batch(out: &mut Vec<u8>, batch: &Batch) {
         out.push(WARNING);
         put_count(out, *run);
         put_text(out, warning);
+    }
+    for (run, note) in notes {
+        out.push(NOTE);
+        put_count(out, *run);
+        note.put(out);
     }
     for (tag, text) in
         [(CONTEXT, Some(context).filter(|text| !text.is_empty())), (FATAL, fatal.as_ref())]
@@ -193,6 +200,7 @@ impl<'a> Reader<'a> {
                     }
                 }
                 WARNING => batch.warnings.push((self.count()?, self.text()?.into())),
+                NOTE => batch.notes.push((self.count()?, Note::read(&mut self, queries)?)),
                 CONTEXT => batch.context = self.text()?.into(),
                 FATAL => batch.fatal = Some(self.text()?.into()),
                 BUSY => batch.busy = true,
@@ -240,6 +248,8 @@ impl<'a> Reader<'a> {
 
 #[cfg(test)]
 mod tests {
+    use statmc_trace::{NameKind, Remark};
+
     use super::*;
 
     fn varied() -> Batch {
@@ -255,6 +265,9 @@ mod tests {
             outcomes.push(Answer { query: 200, steps: u64::MAX, outcome });
             outcomes.end_run();
         }
+        let (kind, name, found) = (NameKind::Text, "leadr".into(), "leader".into());
+        let sighting = Note::Sighting { kind, name, found, distance: 2, step: 300 };
+        let remark = Remark::LackingRecords { name: "stay".into(), count: 7 };
         Batch {
             killed: false,
             first: 1 << 40,
@@ -262,6 +275,7 @@ mod tests {
             fingerprints: vec![1, u64::MAX],
             digests: vec![(1 << 40, u32::MAX)],
             warnings: vec![(3, "mind".into())],
+            notes: vec![(3, sighting), (4, Note::Remark { query: 200, remark })],
             context: "line 4".into(),
             fatal: Some(String::new()),
             busy: true,

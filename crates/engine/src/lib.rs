@@ -12,6 +12,7 @@ pub mod debugging;
 mod digest;
 mod job;
 mod missed_corrections;
+mod notes;
 mod pool;
 pub mod query;
 pub mod run_error;
@@ -24,6 +25,7 @@ pub use self::batch::{Batch, BatchRequest};
 pub use self::digest::{Digest, is_digested};
 pub use self::job::{PreparedJob, SourceCache};
 pub use self::missed_corrections::missed_corrections;
+pub use self::notes::Note;
 pub use self::pool::{
     Demand, Fold, NoProgress, Pool, Progress, ProgressSink, STACK_BYTES, StopReason,
 };

@@ -50,6 +50,7 @@ pub fn disallowed(
     let (run, replay) = (name_run(job, index), replay_command(job, index));
     let advice = match outcome {
         Outcome::Failed(_, ErrorKind::UnresolvedChoice) => NONDETERMINISM_HELP.to_owned(),
+        Outcome::Missing(_) => format!("{flag} {effect}{}", advice_on_gaps(job)),
         _ => format!("{flag} {effect}"),
     };
     let error = cause_of(outcome)
@@ -59,6 +60,28 @@ pub fn disallowed(
         error
     } else {
         Diagnostic::new(error.to_string()).help(advice)
+    }
+}
+
+/// The flags that may give a missing value its meaning, as the end of a sentence.
+pub fn advice_on_gaps(job: &PreparedJob) -> &'static str {
+    // A run of one row has no earlier value to hold.
+    let table = match &job.spec.source {
+        SourceSpec::Traces(spec) if !spec.row_per_run && spec.extract.is_empty() => {
+            Some(&spec.table)
+        }
+        SourceSpec::Simulator(spec) if spec.extract.is_empty() => Some(&spec.table),
+        _ => None,
+    };
+    match table.filter(|table| !table.records) {
+        Some(table) if table.hold || table.entity_column.is_some() => {
+            "; a column has no value until a row gives it one"
+        }
+        Some(_) => {
+            "; if a gap means that the value has not changed, pass --hold; to leave out only the \
+             rows that lack it, pass --records"
+        }
+        None => "",
     }
 }
 

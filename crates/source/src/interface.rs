@@ -280,6 +280,8 @@ pub struct RunOptions {
     pub lockstep: bool,
     /// Hash what is read, for [`Details::fingerprint`].
     pub fingerprint: bool,
+    /// Warn about a new column that the binder asks for, instead of giving [`RunError::NewColumns`].
+    pub keeps_columns: bool,
     /// How nondeterminism is resolved.
     pub policy: Policy,
     /// The number of the state to start in, for a model that has several initial states.

@@ -32,6 +32,19 @@ pub enum ErrorKind {
     OutdatesStoredRuns,
 }
 
+/// Something about a run that the user should know, besides its outcome.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Remark {
+    /// The first row looks like an event or a record, and was not counted as one.
+    FirstRowUncounted,
+    /// The window counts from the first row, though the run's times seem to count from 0.
+    LateFirstRow,
+    /// The window counts records, as they have no time.
+    NumberedRecords,
+    /// This many records lack a value of the column with this name, and were left out.
+    LackingRecords { name: String, count: u64 },
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Answer<'a> {
     pub query: usize,
@@ -144,6 +157,8 @@ pub struct Recorder {
     /// The index, among all the queries of the job, of the current monitor's query 0.
     query_offset: usize,
     steps: u64,
+    /// Each remark about the current run, after its query.
+    remarks: Vec<(usize, Remark)>,
     variable_names: Vec<String>,
     action_names: Vec<String>,
     /// Indexed by variable: its text in the last row, or nothing.
@@ -185,9 +200,17 @@ impl Recorder {
         self.answer(query, Outcome::Rejected { reason });
     }
 
+    pub fn variable_name(&self, variable: VariableId) -> &str {
+        self.variable_names.get(variable).map_or("", String::as_str)
+    }
+
+    pub fn remark(&mut self, query: usize, remark: Remark) {
+        self.remarks.push((self.query_offset + query, remark));
+    }
+
     /// Records that the query needed `variable`, whose value is missing.
     pub fn record_missing(&mut self, query: usize, variable: VariableId) {
-        let name = self.variable_names.get(variable).cloned().unwrap_or_default();
+        let name = self.variable_name(variable).to_owned();
         self.answer(query, Outcome::Missing(&name));
     }
 
@@ -230,6 +253,7 @@ impl Recorder {
 
     /// Starts a run, and opens the queries for which `live` is true.
     pub fn begin_run(&mut self, live: &[bool]) {
+        self.remarks.clear();
         self.open.clear();
         self.open.extend_from_slice(live);
         self.open_count = live.iter().filter(|&&live| live).count();
@@ -305,6 +329,11 @@ impl Recorder {
     /// Removes all the answers of the current run.
     pub fn discard_run(&mut self) {
         self.reopen(0);
+    }
+
+    #[inline]
+    pub fn take_remarks(&mut self) -> impl Iterator<Item = (usize, Remark)> {
+        self.remarks.drain(..)
     }
 
     pub fn outcomes(&self) -> &Outcomes {

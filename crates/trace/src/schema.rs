@@ -6,7 +6,7 @@ use std::hash::Hash;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Needs;
+use crate::{Event, Needs};
 
 /// A column of an event or, past the last column, an observation read on demand.
 pub type VariableId = usize;
@@ -83,6 +83,14 @@ pub struct Rows {
     pub has_origin: bool,
     /// True if the writer may not know that its first row is taken for the initial state.
     pub is_log: bool,
+}
+
+impl Rows {
+    /// The time, counted like [`Event::time`], at which to stop a run that starts with `first`.
+    /// `stop` is a value of `time`, but nobody means a date of 1970 by it.
+    pub fn stop_time(self, first: &Event<'_>, stop: f64) -> f64 {
+        if self.has_dates { first.time + stop } else { first.row_time().to_counted(stop) }
+    }
 }
 
 impl Schema {

@@ -263,7 +263,7 @@ impl State for Configuration {
                 None => {
                     // `COUNT`, `SUM` and `EACH` read the state after the event, updates included.
                     self.update(edge)?;
-                    self.path.count(&program.formulas.plan, &self.registers)?;
+                    self.path.count(&program.formulas.plan, &self.registers, event)?;
                     return self.arrive(program, edge, observer);
                 }
             }

@@ -100,8 +100,11 @@ impl Compiler<'_, '_> {
     fn pooled_mean(&mut self, events: Events<'_>, term: &Term, prefix: &str) -> Result<Statistic> {
         let range = self.pooled_range(&events);
         let ones = ones(&term.span, events.filter);
+        let columns = self.names.layout.columns_in(&events.value.expr);
         let mut total = |prefix: &str, events| {
             let sum = self.operator(Kind::Sum, self.key(prefix, term), events)?;
+            // The count must pass over the same events as the sum.
+            self.formulas.plan.operators[sum].columns.clone_from(&columns);
             Ok::<_, Diagnostic>(self.output_sample(Expr::local(sum), term, prefix).index)
         };
         let (sum, count) = (total(prefix, events)?, total("the number of ", ones)?);
@@ -132,7 +135,9 @@ impl Compiler<'_, '_> {
             return Ok(value);
         }
         let events = Events { value: SpannedExpr::new(value, &term.span), filter: None };
-        self.operator(Kind::Last, self.key("", term), events).map(Expr::local)
+        let operator = self.operator(Kind::Last, self.key("", term), events)?;
+        self.formulas.plan.operators[operator].is_implicit = true;
+        Ok(Expr::local(operator))
     }
 
     fn at(&mut self, call: &Term, value: &Term, time: &Term) -> Result<Expr> {
@@ -217,8 +222,10 @@ impl Compiler<'_, '_> {
             }
             Kind::Sum => BinaryOp::Multiply.range(values, ANY_COUNT),
         };
+        let columns = self.names.layout.columns_in(&value.expr);
         let reads_window = self.names.layout.widest_window(&value.expr).is_some();
-        let operator = Operator { kind, value, filter, range, reads_window };
+        let operator =
+            Operator { kind, value, filter, range, reads_window, columns, is_implicit: false };
         Ok(*self.operators.entry((kind, key)).or_insert_with(|| self.formulas.plan.push(operator)))
     }
 }

@@ -1,7 +1,11 @@
 //! Compiles measures: formulas over a time window of each run, with no automaton.
 
 mod fast_path;
+mod first_row;
 mod monitor;
+mod records;
+
+use std::sync::Arc;
 
 use itertools::Itertools;
 use statmc_expr::fast_path::Builder;
@@ -16,7 +20,9 @@ use crate::path::Kind;
 use crate::sliding::SlidingWindow;
 use crate::syntax::ast::Formula;
 use crate::syntax::parse_measure;
+use first_row::FirstRowCheck;
 use monitor::MeasureMonitor;
+use records::RecordMonitor;
 
 /// The part of a run that is measured. Both times count from its first row.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -70,6 +76,11 @@ struct Measure {
     state_registers: Vec<usize>,
     open_names: Vec<String>,
     actions: Vec<String>,
+    /// True if a column may have no value until some later row.
+    has_held_values: bool,
+    /// True if the [`RecordMonitor`] itself evaluates the measure.
+    takes_records: bool,
+    first_row_check: Option<FirstRowCheck>,
 }
 
 impl Measure {
@@ -113,6 +124,9 @@ impl Measure {
             state_registers,
             open_names,
             actions,
+            has_held_values: false,
+            takes_records: false,
+            first_row_check: None,
         })
     }
 }
@@ -134,7 +148,17 @@ impl Measures {
     fn bind(&self, binder: &mut Binder) -> Result<Vec<Measure>> {
         let bind = |(query, (formula, unbound)): (usize, &(Formula, Measure))| {
             let names = Names::new(&unbound.source, &self.constants, Stage::Bound(binder));
-            Measure::compile(query, formula, self.window, names, Some(unbound))
+            let measure = Measure::compile(query, formula, self.window, names, Some(unbound))?;
+            let rows = binder.schema().rows;
+            if rows.records {
+                measure.check_for_records()?;
+            }
+            Ok(Measure {
+                has_held_values: rows.hold,
+                takes_records: rows.records && measure.windows.is_empty(),
+                first_row_check: FirstRowCheck::new(binder),
+                ..measure
+            })
         };
         self.measures.iter().enumerate().map(bind).collect()
     }
@@ -160,7 +184,12 @@ impl Logic for Measures {
     }
 
     fn monitor(&self, binder: &mut Binder) -> Result<Box<dyn Monitor>> {
-        Ok(Box::new(MeasureMonitor::new(self.bind(binder)?, self.window)))
+        let measures: Arc<[Measure]> = self.bind(binder)?.into();
+        Ok(if binder.schema().rows.records {
+            Box::new(RecordMonitor::new(measures, self.window, binder.schema())?)
+        } else {
+            Box::new(MeasureMonitor::new(measures, self.window))
+        })
     }
 
     fn fast_path(&self, binder: &mut Binder, code: &Builder, goal: Option<DistanceCheck<'_>>) {

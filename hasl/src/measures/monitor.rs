@@ -4,7 +4,7 @@ mod between_rows;
 
 use std::sync::Arc;
 
-use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder, RowTime};
+use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Needs, Probe, Recorder, RowTime};
 
 use self::between_rows::Known;
 use super::fast_path::{CLOCK, END, IN_WINDOW, START};
@@ -49,7 +49,7 @@ struct MeasureState {
 }
 
 impl MeasureMonitor {
-    pub(super) fn new(measures: Vec<Measure>, window: Window) -> Self {
+    pub(super) fn new(measures: Arc<[Measure]>, window: Window) -> Self {
         let state = |measure: &Measure| MeasureState {
             registers: measure.layout.registers(),
             breakpoint: f64::INFINITY,
@@ -57,7 +57,7 @@ impl MeasureMonitor {
         };
         let states = measures.iter().map(state).collect();
         let has_instants = measures.iter().any(|it| !it.formulas.plan.instants.is_empty());
-        Self { measures: measures.into(), states, window, has_instants, ..Self::default() }
+        Self { measures, states, window, has_instants, ..Self::default() }
     }
 
     /// Snaps `time` to the start or end of the window, if it differs only by rounding.
@@ -75,6 +75,7 @@ impl MeasureMonitor {
     ) {
         for (query, (measure, state)) in self.measures.iter().zip(&mut self.states).enumerate() {
             if recorder.is_open(query)
+                && !measure.takes_records
                 && let Err(failure) = act(query, measure, state, recorder)
             {
                 failure.record(query, &measure.source, &measure.layout, recorder);
@@ -154,12 +155,17 @@ impl Monitor for MeasureMonitor {
         self.tolerance =
             if exact { 0.0 } else { TIME_TOLERANCE * (ends[0].max(ends[1]) + ends[2].abs()) };
         (self.last_time, self.last_row) = (event.time, event.row_time());
-        self.for_each_open(recorder, |_, measure, state, _| {
+        let window = self.window;
+        self.for_each_open(recorder, |query, measure, state, recorder| {
             state.path.reset(&measure.formulas.plan);
             (state.clock, state.in_window, state.has_last) = (Clock::at(event.time), false, false);
             state.windows.reset(&measure.windows);
             state.windows.write_totals(&measure.windows, &mut state.registers);
             measure.layout.load(&mut state.registers, event, probe)?;
+            if let Some(check) = measure.first_row_check {
+                let remarks = check.remarks(measure, window, &state.registers, event);
+                remarks.for_each(|remark| recorder.remark(query, remark));
+            }
             if warmup == 0.0 { state.enter(measure, true) } else { Ok(()) }
         });
     }
@@ -187,7 +193,7 @@ impl Monitor for MeasureMonitor {
             }
             if time >= start_time {
                 state.enter(measure, incomplete)?;
-                state.path.count(&measure.formulas.plan, &state.registers)?;
+                state.path.count(&measure.formulas.plan, &state.registers, event)?;
             }
             Ok(())
         });
@@ -253,6 +259,25 @@ impl Monitor for MeasureMonitor {
         }
     }
 
+    fn needs(&self) -> Needs {
+        let mut needs = Needs { time_order: true, ..Needs::NOTHING };
+        for plan in self.measures.iter().map(|measure| &measure.formulas.plan) {
+            for operator in &plan.operators {
+                let from = match operator.kind {
+                    Kind::Last => self.window.horizon.unwrap_or(f64::INFINITY),
+                    Kind::At => plan.instants[0].delay,
+                    _ => self.window.warmup.unwrap_or(0.0),
+                };
+                // An extreme is the same whichever node its row was of.
+                let follows =
+                    matches!(operator.kind, Kind::Last | Kind::At | Kind::Mean | Kind::Integral);
+                let states = Some(if follows { operator.columns.clone() } else { Vec::new() });
+                needs = needs.and(Needs { time_order: true, states, from });
+            }
+        }
+        needs
+    }
+
     fn rows_until_probe(&self) -> u64 {
         let rows = self.measures.iter().map(|measure| measure.layout.rows_until_probe());
         rows.min().unwrap_or(u64::MAX)
@@ -275,6 +300,17 @@ impl MeasureState {
     #[inline]
     fn enter(&mut self, measure: &Measure, incomplete: bool) -> Result<(), Failure> {
         if incomplete || !self.has_last {
+            // `has_last` stays false for such a measure, so that others pay nothing for this test.
+            if measure.has_held_values {
+                (self.in_window, self.breakpoint) = (true, f64::INFINITY);
+                let (plan, layout) = (&measure.formulas.plan, &measure.layout);
+                return self.path.start_held_piece(
+                    plan,
+                    layout,
+                    &self.registers,
+                    &mut self.breakpoint,
+                );
+            }
             measure.layout.require(&self.registers, measure.required.iter().copied())?;
             match measure.layout.require(&self.registers, measure.state_registers.iter().copied()) {
                 Ok(()) => self.has_last = true,

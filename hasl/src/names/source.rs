@@ -74,7 +74,7 @@ impl Names<'_> {
                 return error(format!("unknown action `{name}`")).suggest(name, known);
             }
             error(format!("the action `{name}` is named, but the source has no actions"))
-                .help("print each event's name in a column called `action`")
+                .help(binder.schema().action_advice())
         })
     }
 

@@ -2,14 +2,18 @@
 //! values from them.
 
 mod distance;
+mod held;
 mod instants;
+mod records;
 
 use statmc_expr::{EvalError, Slices};
 use statmc_stats::Range;
+use statmc_trace::{Event, VariableId};
 
 use self::instants::Instant;
+pub use self::records::RecordTotals;
 use crate::failure::Failure;
-use crate::flow::Register;
+use crate::flow::{LinearValue, Register};
 use crate::spanned::SpannedExpr;
 
 /// The largest relative error that is put down to rounding, however long the run.
@@ -40,11 +44,27 @@ pub struct Operator {
     /// True if the value reads a `WINDOW`. That is a total over all the events up to a time, so the
     /// states between the events of one instant do not count.
     pub reads_window: bool,
+    /// The columns that the value reads. An event that gives none of them is passed over.
+    pub columns: Vec<VariableId>,
+    /// True for a `LAST` that the user did not write.
+    pub is_implicit: bool,
 }
 
 impl Operator {
     pub fn reads_events(&self) -> bool {
         matches!(self.kind, Kind::Sum | Kind::List)
+    }
+
+    /// The value at the event whose row is in the registers, unless the event is passed over.
+    #[inline(always)]
+    pub fn term(&self, registers: &[Register], event: &Event<'_>) -> Result<Option<f64>, Failure> {
+        if !event.gives_any(&self.columns) {
+            return Ok(None);
+        }
+        match &self.filter {
+            Some(filter) if !filter.holds(registers)? => Ok(None),
+            _ => self.value.number(registers).map(Some),
+        }
     }
 
     /// Clamps a value to the operator's stated range, if it lies outside only by rounding.
@@ -101,9 +121,22 @@ struct Accumulator {
     /// The value and slope of the linear piece that starts at this instant.
     value: f64,
     slope: f64,
+    /// Where values are held: the elapsed time at which the first came, and whether it is awaited.
+    since: Option<f64>,
+    is_waiting: bool,
 }
 
 impl Accumulator {
+    #[inline(always)]
+    fn begin(&mut self, operator: &Operator, piece: LinearValue) {
+        (self.value, self.slope) = (piece.next, piece.slope);
+        if operator.reads_window {
+            self.now = piece.now;
+        } else {
+            self.visit(operator.kind, piece.now);
+        }
+    }
+
     #[inline]
     fn visit(&mut self, kind: Kind, value: f64) {
         if (kind == Kind::Max && value > self.total) || (kind == Kind::Min && value < self.total) {
@@ -160,13 +193,7 @@ impl Path {
     ) -> Result<(), Failure> {
         for &index in &plan.continuous_operators {
             let (operator, accumulator) = (&plan.operators[index], &mut self.accumulators[index]);
-            let piece = operator.value.linear_piece(registers, breakpoint)?;
-            (accumulator.value, accumulator.slope) = (piece.next, piece.slope);
-            if operator.reads_window {
-                accumulator.now = piece.now;
-            } else {
-                accumulator.visit(operator.kind, piece.now);
-            }
+            accumulator.begin(operator, operator.value.linear_piece(registers, breakpoint)?);
         }
         Ok(())
     }
@@ -200,15 +227,15 @@ impl Path {
 
     /// Reads an event, whose row is in the registers.
     #[inline]
-    pub fn count(&mut self, plan: &Plan, registers: &[Register]) -> Result<(), Failure> {
+    pub fn count(
+        &mut self,
+        plan: &Plan,
+        registers: &[Register],
+        event: &Event<'_>,
+    ) -> Result<(), Failure> {
         for &index in &plan.event_operators {
             let operator = &plan.operators[index];
-            if let Some(filter) = &operator.filter
-                && !filter.holds(registers)?
-            {
-                continue;
-            }
-            let value = operator.value.number(registers)?;
+            let Some(value) = operator.term(registers, event)? else { continue };
             match operator.kind {
                 Kind::List => self.listed.push(operator.clamp_rounding(value)),
                 _ => self.accumulators[index].total += value,
@@ -227,8 +254,11 @@ impl Path {
     ) -> Result<&[f64], Failure> {
         self.results.clear();
         for (operator, accumulator) in plan.operators.iter().zip(&mut self.accumulators) {
+            let elapsed = self.elapsed - accumulator.since.unwrap_or(0.0);
             let value = match operator.kind {
-                Kind::Mean if self.elapsed > 0.0 => accumulator.total / self.elapsed,
+                // This names the value that has never come.
+                _ if accumulator.is_waiting => operator.value.number(registers)?,
+                Kind::Mean if elapsed > 0.0 => accumulator.total / elapsed,
                 // A mean over no time is its limit, the value at that instant.
                 Kind::Last | Kind::Mean => operator.value.number(registers)?,
                 Kind::Min | Kind::Max => {
@@ -239,6 +269,15 @@ impl Path {
             };
             self.results.push(operator.clamp_rounding(value));
         }
+        self.add_outputs(plan, is_in)
+    }
+
+    /// Turns the results of the operators into the run's values.
+    fn add_outputs(
+        &mut self,
+        plan: &Plan,
+        is_in: impl Fn(usize) -> bool,
+    ) -> Result<&[f64], Failure> {
         for output in &plan.outputs {
             let value = match output {
                 Output::EndsIn(location) => f64::from(is_in(*location)),

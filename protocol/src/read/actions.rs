@@ -6,8 +6,8 @@ use statmc_trace::{ActionId, NameKind, NameWatch};
 
 use super::BadLine;
 use super::cells::text_of;
+use super::texts::{ESCAPE, without_colours};
 
-const ESCAPE: u8 = 0x1B;
 const MAX_ACTIONS: usize = 1 << 16;
 /// Up to this many names, comparing with each is quicker than hashing.
 const MAX_LINEAR_SEARCH: usize = 8;
@@ -62,10 +62,7 @@ impl Actions {
     fn id_of_new(&mut self, name: &[u8]) -> ActionId {
         let is_plain = name.iter().all(|byte| matches!(byte, b' '..=b'~'));
         if !is_plain && name.contains(&ESCAPE) {
-            // A log that was made for a terminal has colours, which are no part of the name.
-            let mut plain = anstream::adapter::strip_bytes(name).into_vec();
-            plain.retain(|&byte| byte != ESCAPE);
-            let id = self.id_of(plain.trim_ascii());
+            let id = self.id_of(&without_colours(name));
             self.had_escapes |= id != ActionId::OTHER;
             return id;
         }

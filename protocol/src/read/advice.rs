@@ -4,7 +4,9 @@ use statmc_trace::Binder;
 
 use super::layout::{Layout, MAX_COLUMNS};
 
-const USUAL_TIME_NAMES: [&str; 12] = [
+const USUAL_TIME_NAMES: [&str; 14] = [
+    "time",
+    "times",
     "t",
     "step",
     "steps",
@@ -18,10 +20,10 @@ const USUAL_TIME_NAMES: [&str; 12] = [
     "datetime",
     "date",
 ];
-/// Each may also end in `id`.
-const USUAL_ENTITY_NAMES: [&str; 12] = [
-    "node", "host", "hostname", "entity", "peer", "replica", "agent", "ue", "pod", "instance",
-    "vehicle", "device",
+/// Each may also end in `id`. An `entity` is more often a customer, whose rows give the whole state.
+const USUAL_ENTITY_NAMES: [&str; 11] = [
+    "node", "host", "hostname", "peer", "replica", "agent", "ue", "pod", "instance", "vehicle",
+    "device",
 ];
 
 const NO_TIME_COLUMN: &str = "no column is named `time`, so the row number, counted from 0, is \
@@ -56,6 +58,19 @@ impl Layout {
             ),
             None => format!("{NO_TIME_COLUMN}; --time-column chooses another column"),
         })
+    }
+
+    /// What may explain why a query's name is not in the schema.
+    pub(super) fn naming_notes(&self) -> Vec<String> {
+        let of_repeated = self.repeated.as_ref().map(|name| {
+            format!("two columns are named `{name}`, so they are `{name}.1` and `{name}.2`")
+        });
+        let entity = self.likely_entity.as_ref().filter(|_| self.entity_column.is_none());
+        let of_entity = entity.map(|name| {
+            let flag = format!("--entity-column {}", shell_words::quote(name));
+            format!("if each row speaks of one node, {flag} gives names such as `x[NODE]`")
+        });
+        of_repeated.into_iter().chain(of_entity).collect()
     }
 
     /// The warnings that depend on what the queries read.

@@ -139,10 +139,12 @@ pub(super) fn unreadable_date(text: &[u8], name: &str) -> Option<BadLine> {
     const ISO_HELP: &str = "write dates as in 2026-03-01T10:00:00Z, which is ISO 8601";
     let digits = |part: &[u8]| part.iter().take_while(|byte| byte.is_ascii_digit()).count();
     let parts: Vec<_> = text.split(|byte| b"/.-".contains(byte)).map(digits).collect();
+    let has_year = || text.split(|byte| b" /-".contains(byte)).any(|part| digits(part) == 4);
     let problem = match parts[..] {
         [1 | 2, 1 | 2, 2 | 4, ..] => "does not say whether its day or its month comes first",
         [4, 1 | 2, 1 | 2, ..] => "is not a valid date, or has a time zone with no offset",
         [1 | 2, ..] if text.get(parts[0]) == Some(&b':') => "is a time of day with no date",
+        _ if text.contains(&b':') && has_year() => "is in a form that statmc does not read",
         _ => return None,
     };
     Some(

@@ -87,7 +87,7 @@ impl Decoder {
             first_time: 0.0,
             has_extras: layout.schema.rows.hold,
             gaps: GapWatch::default(),
-            warnings: Vec::new(),
+            warnings: layout.naming_notes(),
             layout,
             position: START,
             time: 0.0,
@@ -121,7 +121,7 @@ impl Decoder {
         self.warnings = self.layout.warnings(binder);
     }
 
-    /// Warnings about what the bound queries read.
+    /// Warnings about what the bound queries read, or before that about the names of the columns.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -288,7 +288,10 @@ impl Decoder {
                 self.first_time = self.time;
             }
             if self.row.is_no_record && self.schema.rows.records {
-                self.position = START;
+                // The first record chooses the origin, unless sorting has put one before this row.
+                if self.position.rows == 0 {
+                    self.position = START;
+                }
                 return Line::Skipped;
             }
         }

@@ -1,6 +1,6 @@
 //! The columns of a table, the role of each, and the cells that a row has in them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use statmc_trace::{Rows, Schema, Variable};
 
@@ -97,6 +97,8 @@ pub struct Layout {
     pub(super) origin_zone: Option<Zone>,
     /// Each flag that names a key which no row has had so far, with its column.
     pub(super) unseen_keys: Vec<(&'static str, usize)>,
+    /// A name that several columns have in the header.
+    pub(super) repeated: Option<String>,
     /// A column that seems to name the node of which each row speaks.
     pub(super) likely_entity: Option<String>,
     /// True if the rows have more keys than [`MAX_COLUMNS`], so that some are no columns.
@@ -114,10 +116,7 @@ impl Layout {
         if names.len() > MAX_COLUMNS {
             return Err(BadLine::new(format!("there are more than {MAX_COLUMNS} columns")));
         }
-        let mut seen = HashSet::new();
-        if let Some(name) = names.iter().find(|name| !name.is_empty() && !seen.insert(*name)) {
-            return Err(BadLine::new(format!("two columns are named `{name}`")).help(TITLE_HELP));
-        }
+        let repeated = number_repeated_names(&mut names)?;
         let given = names.iter().position(|name| name == GIVEN_COLUMN);
         // statmc's own traces have a column for each node already.
         let entity_name = options.entity_column.filter(|_| given.is_none());
@@ -129,7 +128,12 @@ impl Layout {
                 names.push(key.to_owned());
             }
         }
-        let find = |chosen, default| find_column(&names, chosen, default);
+        let find = |chosen: Option<&str>, default| match &repeated {
+            Some(name) if name.eq_ignore_ascii_case(chosen.unwrap_or(default)) => {
+                Err(repeats(name))
+            }
+            _ => find_column(&names, chosen, default),
+        };
         let (time, action) =
             (find(options.time_column, "time")?, find(options.action_column, "action")?);
         let entity_column = entity_name.map_or(Ok(None), |name| find(Some(name), "entity"))?;
@@ -159,6 +163,7 @@ impl Layout {
             row_per_run: options.row_per_run,
             origin_zone: origin.and_then(|origin| origin.zone),
             unseen_keys,
+            repeated,
             schema: Schema {
                 has_actions: action.is_some(),
                 discrete_time: time.is_none(),
@@ -319,6 +324,29 @@ pub(super) fn check_name_length(name: &str) -> Result<(), BadLine> {
     }
     let name = excerpt(name.as_bytes());
     Err(BadLine::new(format!("the name `{name}` is over the limit of {MAX_NAME_LENGTH} bytes")))
+}
+
+/// Renames the columns that share a name, such as `max`, to `max.1`, `max.2` and so on. None keeps
+/// the name, so that no query reads the wrong one. Returns the first such name.
+fn number_repeated_names(names: &mut [String]) -> Result<Option<String>, BadLine> {
+    let mut counts = HashMap::<String, (usize, usize)>::new();
+    names.iter().for_each(|name| counts.entry(name.clone()).or_default().0 += 1);
+    let mut first = None;
+    for name in names.iter_mut().filter(|name| !name.is_empty()) {
+        let Some((2.., number)) = counts.get_mut(name.as_str()) else { continue };
+        *number += 1;
+        let numbered = format!("{name}.{number}");
+        let has_role = ["time", "action", "run"].iter().any(|it| name.eq_ignore_ascii_case(it));
+        if has_role || counts.contains_key(&numbered) {
+            return Err(repeats(name));
+        }
+        first.get_or_insert(std::mem::replace(name, numbered));
+    }
+    Ok(first)
+}
+
+fn repeats(name: &str) -> BadLine {
+    BadLine::new(format!("two columns are named `{name}`")).help(TITLE_HELP)
 }
 
 const TITLE_HELP: &str =

@@ -21,6 +21,8 @@ enum Reading {
     Date,
     /// As a number if it is one, but always with its text, which is only shown.
     Shown,
+    /// As a number, for a copy of the run. The cell is kept as it is if it may be meant as text.
+    Mixed,
     /// As the code of its text.
     Code {
         is_told_apart: bool,
@@ -117,6 +119,9 @@ impl Row {
             Content::Text if everything => Reading::Shown,
             _ if binder.is_named(id) && layout.date_variables.binary_search(&id).is_ok() => {
                 Reading::Date
+            }
+            Content::Unknown if binder.wants_later_columns() && !binder.is_named(id) => {
+                Reading::Mixed
             }
             _ => Reading::Number,
         };
@@ -286,7 +291,13 @@ impl Row {
         };
         let number = value_of(cell, layout.separator);
         if self.texts.is_some() {
-            let is_text = number.is_none() || reading == Reading::Shown;
+            let is_text = match reading {
+                Reading::Shown => true,
+                Reading::Mixed if cell.eq_ignore_ascii_case(b"none") => !self.holds,
+                Reading::Mixed if matches!(cell, [b'0', b'0'..=b'9', ..]) => !cell.contains(&b','),
+                _ => false,
+            };
+            let is_text = is_text || number.is_none();
             let text = self.codes.decode(if is_text { cell } else { b"" }, self.is_table);
             self.keep_text(variable, if is_missing(&text) { "" } else { &text });
         }
@@ -298,7 +309,8 @@ impl Row {
                 .ok_or_else(|| not_a_number(cell, name, layout))?,
         };
         self.store(Role::Variable(variable), value);
-        if reading == Reading::Number && number.is_some() && Loss::is_possible(cell, value) {
+        let is_number = matches!(reading, Reading::Number | Reading::Mixed) && number.is_some();
+        if is_number && Loss::is_possible(cell, value) {
             self.check_loss(variable, cell, name)?;
         }
         Ok(())

@@ -8,6 +8,7 @@ use statmc_trace::{NameKind, NameWatch, OTHER_TEXT, hash_text};
 use super::cells::text_of;
 use super::encoding;
 
+pub const ESCAPE: u8 = 0x1B;
 /// Up to this many texts, comparing with each is quicker than hashing.
 const MAX_LINEAR_SEARCH: usize = 8;
 /// Detecting an encoding is too slow to repeat for each row, so this many results are kept.
@@ -59,6 +60,10 @@ impl Texts {
                 code as f64
             }
             None if is_missing(text) => f64::NAN,
+            None if text.as_bytes().contains(&ESCAPE) => {
+                let plain = without_colours(text.as_bytes());
+                self.code_of(&String::from_utf8_lossy(&plain), is_told_apart, watch)
+            }
             None => {
                 watch.see_other(NameKind::Text, text.as_bytes());
                 let hash = if is_told_apart { hash_text(text.as_bytes()) >> 12 } else { 0 };
@@ -66,6 +71,13 @@ impl Texts {
             }
         }
     }
+}
+
+/// A log that was made for a terminal has colours, which are no part of a name.
+pub fn without_colours(name: &[u8]) -> Vec<u8> {
+    let mut plain = anstream::adapter::strip_bytes(name).into_vec();
+    plain.retain(|&byte| byte != ESCAPE);
+    plain.trim_ascii().to_vec()
 }
 
 /// `None` and `null` stand for a missing number, but are likely values in a column of text.

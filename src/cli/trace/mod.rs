@@ -16,11 +16,11 @@ use statmc_expr::{Diagnostic, Logic};
 use statmc_format::source::SourceSpec;
 use statmc_model::Policy;
 use statmc_source::process::signals;
-use statmc_source::seed::{self, Seeds};
+use statmc_source::seed::{self, Run, Seeds};
 use statmc_source::{
     ChoiceResolver, RunError, RunOptions, Signal, Source, ThreadContext, TraceText,
 };
-use statmc_trace::{Binder, End, Schema};
+use statmc_trace::{Binder, End, Needs, Schema};
 
 use self::drawing::PlotArgs;
 use self::stepping::SteppingArgs;
@@ -141,8 +141,12 @@ impl Replayer {
         self.source.report_traps(self.horizon.is_infinite() && sink.ends_at_traps());
         // Request one row at a time, so that no row before a crash is lost in a buffer.
         let options = RunOptions { lockstep: true, policy: self.policy, ..RunOptions::default() };
-        let begun = self.source.begin(run, options);
-        let replayed = begun.and_then(|_| self.follow(sink, ChoiceResolver::new(self.policy, run)));
+        let begun = self.begin(run, options);
+        let replayed =
+            begun.and_then(|()| self.follow(sink, ChoiceResolver::new(self.policy, run)));
+        if replayed.is_ok() {
+            self.source.run_warnings().into_iter().for_each(warn);
+        }
         let has_failed = !matches!(replayed, Ok(()) | Err(RunError::Cancelled));
         let context = if has_failed { self.source.context() } else { String::new() };
         self.source.finish(has_failed);
@@ -158,22 +162,40 @@ impl Replayer {
         }
     }
 
+    /// Starts a run. If later rows may bring more columns, it is first made once to find them.
+    fn begin(&mut self, run: Run, options: RunOptions) -> Result<(), RunError> {
+        let shown = RunOptions { keeps_columns: true, ..options };
+        self.source.begin(run, options)?;
+        if !self.source.schema().rows.is_open {
+            return Ok(());
+        }
+        loop {
+            // An error in the run comes again when the run is shown.
+            let searched = self.follow(&mut ColumnSearch(0), ChoiceResolver::new(self.policy, run));
+            self.source.finish(false);
+            match searched {
+                Err(RunError::NewColumns) => _ = self.source.begin(run, options)?,
+                Err(RunError::Cancelled) => return searched,
+                _ => return self.source.begin(run, shown).map(drop),
+            }
+        }
+    }
+
     fn follow(
         &mut self,
         sink: &mut dyn RunSink,
         mut choices: ChoiceResolver,
     ) -> Result<(), RunError> {
         let Self { ref mut source, mut horizon, max_steps, .. } = *self;
-        let schema = source.schema();
-        let mut binder = Binder::new(schema.clone());
+        let mut binder = Binder::new(source.schema());
         sink.bind(&mut binder).map_err(RunError::Fatal)?;
-        binder.bind_everything();
+        binder.bind_whole_rows();
+        let schema = binder.schema().clone();
         source.bind(&binder).and_then(|()| sink.header(&schema)).map_err(RunError::Fatal)?;
         let (mut rows, mut waits) = (0, 0);
         let end = loop {
             source.check_probe()?;
             if sink.is_closed() {
-                source.run_warnings().into_iter().for_each(warn);
                 return Ok(());
             }
             match source.next(1)? {
@@ -189,7 +211,7 @@ impl Replayer {
                 }
                 Signal::Event => {
                     if rows == 0 {
-                        horizon = source.event().0.row_time().to_counted(horizon);
+                        horizon = schema.rows.stop_time(&source.event().0, horizon);
                     }
                     rows += 1;
                     sink.row(&mut **source, &schema);
@@ -203,8 +225,36 @@ impl Replayer {
             }
         };
         sink.end(&mut **source, end);
-        source.run_warnings().into_iter().for_each(warn);
         Ok(())
+    }
+}
+
+/// Reads the first rows of a run, and counts them.
+struct ColumnSearch(u64);
+
+impl RunSink for ColumnSearch {
+    fn bind(&mut self, binder: &mut Binder) -> Result<(), Diagnostic> {
+        binder.needs = Needs::NOTHING;
+        Ok(())
+    }
+
+    fn header(&mut self, _: &Schema) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+
+    fn row(&mut self, _: &mut dyn Source, _: &Schema) {
+        self.0 += 1;
+    }
+
+    fn wait(&mut self, _: &mut dyn Source, _: f64) {
+        self.0 += 1;
+    }
+
+    fn end(&mut self, _: &mut dyn Source, _: Option<End>) {}
+
+    fn is_closed(&self) -> bool {
+        const SEARCHED_ROWS: u64 = 10_000;
+        self.0 >= SEARCHED_ROWS
     }
 }
 
@@ -224,6 +274,11 @@ impl<W: Write> Printer<W> {
 }
 
 impl<W: Write> RunSink for Printer<W> {
+    fn bind(&mut self, binder: &mut Binder) -> Result<(), Diagnostic> {
+        binder.needs = Needs::NOTHING;
+        Ok(())
+    }
+
     fn header(&mut self, schema: &Schema) -> Result<(), Diagnostic> {
         self.print(|text| text.header(schema));
         Ok(())

@@ -10,6 +10,7 @@ use statmc_format::results::{Counts, Label};
 use statmc_stats::{Report, Stop};
 use statmc_trace::{Answer, Outcome};
 
+use super::note_log::NoteLog;
 use super::running_estimate::RunningEstimate;
 use super::samples::{RunOutcome, SampleRows};
 use crate::independence::OrderCheck;
@@ -49,6 +50,7 @@ pub struct JobFold {
     seed_check: SeedCheck,
     order_check: OrderCheck,
     warnings: IndexSet<String>,
+    pub(super) notes: NoteLog,
     /// The expected total number of runs, and the run count at which to recompute it.
     expectation: (u64, u64),
     /// The largest number of runs that any remaining estimate can use.
@@ -80,6 +82,7 @@ impl JobFold {
             seed_check: SeedCheck::default(),
             order_check: OrderCheck::new(job),
             warnings: IndexSet::new(),
+            notes: NoteLog::default(),
             expectation: (0, 0),
             limit: 0,
             rule_check,
@@ -186,6 +189,9 @@ impl JobFold {
         for (_, warning) in batch.warnings.iter().filter(|(run, _)| *run == index) {
             self.warnings.insert(warning.clone());
         }
+        if !batch.notes.is_empty() {
+            self.read_notes(batch, offset);
+        }
         self.seed_check.observe(batch.fingerprints.get(offset).copied());
         if self.order_check.wants(index) {
             let is_passive =
@@ -196,6 +202,21 @@ impl JobFold {
             self.order_check.observe(index, batch, read);
         }
         self.absorb_run(index, batch.outcomes.run(offset), &batch.context, map)
+    }
+
+    fn read_notes(&mut self, batch: &Batch, offset: usize) {
+        let is_passive = |query| self.rule_check.as_ref().is_some_and(|it| it.is_passive(query));
+        let read =
+            batch.outcomes.run(offset).filter(|it| self.live[it.query] && !is_passive(it.query));
+        let steps = || read.clone().map(|answer| answer.steps).max().unwrap_or(0);
+        self.notes.observe(batch, self.counts.runs, &self.live, steps);
+    }
+
+    pub(super) fn lacking_warnings(&self) -> Vec<String> {
+        self.notes.lacking_warnings(|query| {
+            let estimate = self.estimates.iter().find(|estimate| estimate.query == query);
+            estimate.map_or(String::new(), |estimate| estimate.label.title())
+        })
     }
 
     /// Retires each estimate for whose position `should_retire` is true.
@@ -356,7 +377,8 @@ impl JobFold {
     fn report(&self, estimate: &RunningEstimate, stop: Stop) -> Report {
         let mut report = estimate.report(stop);
         let lists_actions = self.job.source.schema().is_some_and(|it| it.actions.is_some());
-        if !lists_actions && seed_check::saw_nothing_happen(&report) {
+        if !lists_actions && !self.notes.knows_actions() && seed_check::saw_nothing_happen(&report)
+        {
             let part = self.job.part_of(estimate.query);
             let actions = part.logic.actions(estimate.query - part.base);
             report.warnings.extend(seed_check::spelling_warning(actions));
@@ -389,7 +411,9 @@ impl JobFold {
                      case"
                 }
             };
-            format!("some runs {effect}; the first is {first}")
+            let is_missing = *kind == RunOutcome::Missing;
+            let advice = if is_missing { run_error::advice_on_gaps(&self.job) } else { "" };
+            format!("some runs {effect}; the first is {first}{advice}")
         });
         self.warnings.iter().cloned().chain(self.seed_check.warning()).chain(incomplete).collect()
     }

@@ -3,6 +3,7 @@
 
 mod folds;
 mod job_fold;
+mod note_log;
 mod plain;
 mod running_estimate;
 mod samples;
@@ -54,5 +55,8 @@ fn gather(folds: &[JobFold], results: &mut Results) -> Vec<(Label, Report)> {
         results.counts += fold.counts();
         fold.warnings().into_iter().for_each(|warning| results.warn(warning));
     }
+    let notes: Vec<_> = folds.iter().map(|fold| &fold.notes).collect();
+    let lacking = folds.iter().flat_map(JobFold::lacking_warnings).collect();
+    note_log::warnings(&notes, lacking).into_iter().for_each(|warning| results.warn(warning));
     folds.iter().flat_map(JobFold::reports).map(|(label, report)| (label.clone(), report)).collect()
 }

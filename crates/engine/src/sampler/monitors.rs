@@ -30,7 +30,9 @@ pub struct MonitorSet {
     text_columns: Vec<VariableId>,
     pub started: bool,
     /// The columns that the monitors read.
-    pub columns: Vec<VariableId>,
+    columns: Vec<VariableId>,
+    /// Those of them that enter a run's digest.
+    pub digested: Vec<VariableId>,
     /// The number of steps that the compiled properties needed in this run.
     pub compiled_steps: Option<u64>,
     fast_path: Option<FastPathRunner>,
@@ -99,6 +101,13 @@ impl MonitorSet {
         slots.sort_by_key(|slot| slot.monitor.may_idle());
         let columns = (0..binder.schema().variables.len()).filter(|&it| binder.is_used(it));
         let columns: Vec<_> = columns.collect();
+        let mut digested = columns.clone();
+        if binder.schema().rows.is_open {
+            // Which members are known, and in what order, depends on the worker's earlier runs.
+            let name = |&column: &VariableId| &binder.schema().variables[column].name;
+            digested.retain(|column| !binder.is_in_bound_family(name(column)));
+            digested.sort_by_key(name);
+        }
         binder.needs =
             slots.iter().map(|slot| slot.monitor.needs()).fold(Needs::NOTHING, Needs::and);
         let text_columns = (0..binder.schema().variables.len()).filter(|&column| {
@@ -131,6 +140,7 @@ impl MonitorSet {
             probes: !binder.on_demand().is_empty(),
             started: false,
             columns,
+            digested,
             compiled_steps: None,
             fast_path,
         })

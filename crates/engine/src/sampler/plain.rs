@@ -51,6 +51,7 @@ impl Sampler for PlainSampler {
                     let bound = MonitorSet::bind(job, request.traces, source, &mut runs.recorder);
                     let bound = bound.map_err(|error| explain_unbound(error, job, source))?;
                     runs.note_warnings(index, source);
+                    runs.notes.watch_names();
                     unbound.insert(bound)
                 }
             };
@@ -145,13 +146,13 @@ fn follow(
             if let Some(digest) = &mut runs.digest {
                 next_check = next_check.min(TraceDigest::next_signal(signals));
                 if signal == Signal::Event {
-                    digest.add_row(source, &monitors.columns);
+                    digest.add_row(source, &monitors.digested);
                 }
             }
         }
     }
     if let Some(digest) = runs.digest.as_mut().filter(|digest| digest.origin.is_some()) {
-        digest.add_row(source, &monitors.columns);
+        digest.add_row(source, &monitors.digested);
     }
     runs.trace.as_mut().map_or(Ok(()), |trace| trace.record_rest(source, choices))
 }
@@ -171,7 +172,8 @@ fn explain_unbound(error: Diagnostic, job: &PreparedJob, source: &mut dyn Source
     if header.is_empty() || schema.on_demand || job.source.schema().is_some() {
         return RunError::Fatal(error);
     }
-    let error = Diagnostic::new(format!("{error}\n{header}"));
+    let notes: String = source.warnings().iter().map(|note| format!("\nnote: {note}")).collect();
+    let error = Diagnostic::new(format!("{error}\n{header}{notes}"));
     if !schema.discrete_time {
         return RunError::Fatal(error);
     }

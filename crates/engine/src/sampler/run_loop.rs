@@ -16,6 +16,7 @@ use statmc_trace::{Outcome, Recorder};
 use super::trace_recorder::TraceRecorder;
 use crate::batch::{Batch, BatchRequest};
 use crate::digest::TraceDigest;
+use crate::notes::NoteTaker;
 
 /// A batch is returned early once it passes either of these limits, so that progress is visible and
 /// memory use stays small.
@@ -28,6 +29,7 @@ pub struct RunLoop {
     pub recorder: Recorder,
     pub(super) trace: Option<TraceRecorder>,
     pub(super) digest: Option<TraceDigest>,
+    pub(super) notes: NoteTaker,
     limits: Limits,
     batch: Batch,
     /// The number of this run's answers that `check_answers` has seen.
@@ -73,7 +75,12 @@ impl RunLoop {
             }
         }
         let (outcomes, seconds) = (self.recorder.take_outcomes(), began.elapsed().as_secs_f64());
-        Batch { outcomes, seconds, ..std::mem::take(&mut self.batch) }
+        Batch {
+            outcomes,
+            seconds,
+            notes: self.notes.end_batch(),
+            ..std::mem::take(&mut self.batch)
+        }
     }
 
     /// Gives every live query its answer to one run, unless the run cannot be made.
@@ -86,7 +93,8 @@ impl RunLoop {
     ) -> Result<(), RunError> {
         let Job { policy, initial_state, first_run, .. } = request.job.spec;
         let (policy, fingerprint) = (policy.unwrap_or_default(), request.fingerprints);
-        let mut options = RunOptions { lockstep: false, fingerprint, policy, initial_state };
+        let mut options =
+            RunOptions { fingerprint, policy, initial_state, ..RunOptions::default() };
         loop {
             (self.checked, self.failed, self.context, self.digest) = (0, false, None, None);
             self.recorder.begin_run(&request.live);
@@ -110,6 +118,7 @@ impl RunLoop {
             let fingerprint = source.fingerprint().filter(|_| request.fingerprints);
             if result.is_ok() {
                 self.note_run_warnings(index, source);
+                self.notes.end_run(index, source, &mut self.recorder);
             }
             if !matches!(result, Err(RunError::Busy)) {
                 source.finish(self.failed);

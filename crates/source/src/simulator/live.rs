@@ -318,7 +318,8 @@ impl Source for SimulatorSource {
     #[inline]
     fn next(&mut self, max_rows: u64) -> Result<Signal, RunError> {
         let signal = self.read(max_rows).map_err(|error| self.classify_error(error))?;
-        if self.decoder.is_outgrown() { Err(self.learn_columns()) } else { Ok(signal) }
+        let is_outgrown = self.decoder.is_outgrown() && !self.options.keeps_columns;
+        if is_outgrown { Err(self.learn_columns()) } else { Ok(signal) }
     }
 
     #[inline]
@@ -403,6 +404,11 @@ impl Details for SimulatorSource {
     fn run_warnings(&self) -> Vec<String> {
         let mut warnings = self.decoder.loss_warnings();
         warnings.extend(self.marks.and_then(Ambiguities::marks_warning));
+        warnings.extend((self.options.keeps_columns && self.decoder.is_outgrown()).then(|| {
+            "keys or nodes that first appear late in the run are left out; to see them, save the \
+             output and pass it to --traces"
+                .into()
+        }));
         warnings
     }
 

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use statmc_expr::{Constants, EvalError, Result, family_hint, is_text_column};
-use statmc_trace::{ActionId, Binder, Event, Monitor, Probe, Recorder};
+use statmc_trace::{ActionId, Binder, Event, Monitor, Probe, Recorder, Rows};
 
 use super::automaton::{State, verdict};
 use super::form::RuleForm;
@@ -56,7 +56,8 @@ impl RuleSet {
             checked_at: vec![0; rules.forms.len()],
             ..RunState::default()
         };
-        Ok(Box::new(RuleMonitor { rules, horizon, end_time: horizon, run }))
+        let rows = binder.schema().rows;
+        Ok(Box::new(RuleMonitor { rules, rows, horizon, end_time: horizon, run }))
     }
 
     fn input(&self, variable: usize, binder: &mut Binder, constants: &Constants) -> Result<Input> {
@@ -110,6 +111,7 @@ impl RuleSet {
 #[derive(Clone)]
 struct RuleMonitor {
     rules: Arc<RuleSet>,
+    rows: Rows,
     horizon: f64,
     /// The horizon in the current run, counted like the times of its events.
     end_time: f64,
@@ -297,7 +299,7 @@ impl RunState {
 
 impl Monitor for RuleMonitor {
     fn start(&mut self, event: &Event<'_>, _: &mut dyn Probe, recorder: &mut Recorder) {
-        self.end_time = event.row_time().to_counted(self.horizon);
+        self.end_time = self.rows.stop_time(event, self.horizon);
         self.run.check_start(&self.rules, event);
         if self.run.is_finished {
             self.leave(recorder);

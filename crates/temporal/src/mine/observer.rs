@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use statmc_expr::{Diagnostic, Expr, Result, Slices};
-use statmc_trace::{Binder, Event, Monitor, Probe, Recorder};
+use statmc_trace::{Binder, Event, Monitor, Probe, Recorder, Rows};
 
 use super::inputs::Inputs;
 use super::run_summary::RunSummary;
@@ -20,12 +20,14 @@ pub fn observer(binder: &mut Binder, horizon: f64) -> Result<Box<dyn Monitor>> {
         return Err(Diagnostic::new(message));
     }
     binder.bind_everything();
-    Ok(Box::new(Observer { run: RunState::new(&inputs), inputs, horizon, end_time: horizon }))
+    let (run, rows) = (RunState::new(&inputs), binder.schema().rows);
+    Ok(Box::new(Observer { run, inputs, rows, horizon, end_time: horizon }))
 }
 
 #[derive(Clone)]
 struct Observer {
     inputs: Arc<Inputs>,
+    rows: Rows,
     horizon: f64,
     /// The horizon in the current run, counted like the times of its events.
     end_time: f64,
@@ -88,7 +90,7 @@ fn evaluate(quantities: &[Expr], event: &Event<'_>, row: &mut Vec<f64>) {
 
 impl Monitor for Observer {
     fn start(&mut self, event: &Event<'_>, _: &mut dyn Probe, recorder: &mut Recorder) {
-        self.end_time = event.row_time().to_counted(self.horizon);
+        self.end_time = self.rows.stop_time(event, self.horizon);
         self.run = RunState::new(&self.inputs);
         self.run.read(&self.inputs, event, recorder, |summary, row| {
             summary.start(row);
