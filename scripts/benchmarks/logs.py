@@ -51,9 +51,7 @@ def write(path: Path, size: int, layout: Layout) -> None:
     rows = enumerate(layout(size // BYTES_PER_ROW))
     with path.open("w") as file:
         file.write(HEADER)
-        file.writelines(
-            f"{run},{step}.25,{states[row % len(states)]}" for row, (run, step) in rows
-        )
+        file.writelines(f"{run},{step}.25,{states[row % len(states)]}" for row, (run, step) in rows)
 
 
 def one_core(path: Path) -> float:

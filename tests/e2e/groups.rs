@@ -95,6 +95,14 @@ fn constants_choose_groups_and_sweep_beside_them() {
 }
 
 #[test]
+fn a_value_that_is_spelt_in_two_ways_draws_a_warning() {
+    Scratch::new()
+        .write("t", "policy,x\nfifo,1\nfifo,2\nFIFO,3\n")
+        .run("--traces t --row-per-run --group-by policy --measure x")
+        .says(&["`fifo` and `FIFO` in the column `policy`"]);
+}
+
+#[test]
 fn a_wrong_column_is_refused() {
     let scratch = with_tables();
     scratch

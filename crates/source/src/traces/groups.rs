@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use statmc_expr::{Constant, Result};
 use statmc_format::sweep::{MAX_GROUPS, value_of_cell};
-use statmc_protocol::read::encoding;
+use statmc_protocol::read::{encoding, excerpt};
 
 use super::run_key::CELL_END;
 use super::table::Table;
@@ -36,6 +36,25 @@ pub fn value_of(table: &Table, cell: &[u8]) -> Constant {
         number @ Constant::Number(_) if table.layout.allows_decimal_commas() => number,
         _ => value_of_cell(&text),
     }
+}
+
+/// Warns about two texts in a column that are probably one value, typed in two ways.
+pub fn spelling_warning<'a>(
+    name: &str,
+    mut values: impl Iterator<Item = &'a Constant>,
+) -> Option<String> {
+    let mut spellings = HashMap::new();
+    values.find_map(|value| {
+        let Constant::Text(text) = value else { return None };
+        let first = *spellings.entry(text.trim_end_matches('.').to_lowercase()).or_insert(text);
+        (first != text).then(|| {
+            let [first, text] = [first, text].map(|text| excerpt(text.as_bytes()));
+            format!(
+                "`{first}` and `{text}` in the column `{name}` are different groups; if they are \
+                 one, spell them alike"
+            )
+        })
+    })
 }
 
 impl GroupNumbers {

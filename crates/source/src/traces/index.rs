@@ -13,7 +13,7 @@ use statmc_stats::StoppedSample;
 
 use super::files::Listing;
 use super::footer::Footer;
-use super::groups::{MEASURED_HELP, identity};
+use super::groups::{MEASURED_HELP, identity, spelling_warning};
 use super::scan::{Arrangement, Bookmark, GroupRuns, Scan};
 use super::scenarios::Scenarios;
 use super::table::Table;
@@ -120,6 +120,10 @@ impl Index {
             Content::ImpliedGroups => self.drop_constant_columns(),
             Content::Runs => self.refuse_measured_column(scan.rows)?,
             Content::OneRun => {}
+        }
+        for (column, name) in self.spec.group_by.iter().enumerate() {
+            let values = self.groups.iter().map(|group| &group.values[column]);
+            self.warnings.extend(spelling_warning(name, values));
         }
         self.groups.sort_by(|left, right| natural_order(&left.values, &right.values));
         self.by_identity = self.groups.iter().map(|it| identity(&it.values)).zip(0..).collect();
