@@ -1,14 +1,15 @@
-"""Compares the model simulator with PRISM's and with specialised programs, and on two threads."""
+"""Compares compiled models with PRISM, specialised programs and the interpreter."""
 
 from __future__ import annotations
 
 import os
 import statistics
 import subprocess
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from scripts.benchmarks.harness import STATMC, Cost, cost_of, median_of, show, statmc
+from scripts.benchmarks.harness import ROOT, STATMC, Cost, cost_of, median_of, show, statmc
 from scripts.model_corpus import Case, cases
 
 MODELS = {
@@ -21,7 +22,10 @@ MODELS = {
     "embedded": "up_T",
     "egl": "unfairA",
 }
+TIMED_MODELS = {"firewire-pta": "deadline", "wlan-large": "P_max", "brp-pta": "Emax"}
 STATMC_STEPS = 100_000_000
+TIMED_STEPS = 10_000_000
+INTERPRETED_STEPS = 500_000
 PRISM_STEPS = 2_500_000
 BASELINE = Path(__file__).with_name("baseline")
 
@@ -92,6 +96,47 @@ def against_baseline(name: str, case: Case) -> None:
     show(f"{case}: CPU time / specialised program's", median_of(ratio, 3))
 
 
+def against_interpreter(what: str, *arguments: str | Path) -> None:
+    def cost(runs: int, *flags: str) -> Cost:
+        return statmc(*arguments, *flags, "--runs", str(runs), "-j", "1", exits=(0, 3))
+
+    run_length = cost(200).json["steps"] / 200
+
+    def speed(steps: int, *flags: str) -> float:
+        measured = cost(int(steps / run_length), *flags)
+        return float(measured.json["steps"] / measured.cpu)
+
+    def ratio() -> float:
+        return speed(TIMED_STEPS) / speed(INTERPRETED_STEPS, "--interpret")
+
+    show(f"{what}: millions of steps per CPU second", speed(TIMED_STEPS) / 1e6)
+    show(f"{what}: speed / the interpreter's", median_of(ratio, 3))
+
+
+def timed_models() -> None:
+    in_jani = {(it.model.stem, it.name): it for it in cases() if not it.properties}
+    for case in (in_jani[key] for key in TIMED_MODELS.items()):
+        against_interpreter(str(case), *case.arguments)
+    charging = ["--model", str(ROOT / "examples/ev_charging/ev_charging.jani"), "--const", "n=2"]
+    against_interpreter("ev_charging.jani failures", *charging, "--property", "failures")
+    against_interpreter("ev_charging.jani, a measure", *charging, "--measure", "MAX(failures)")
+
+
+def large_start() -> None:
+    """Two short runs of a model of 5,000 commands, which are over before its code is ready."""
+    commands = (f"[] x={at} -> 3 : (x'={at + 1}) + 1+x/9 : (y'=!y);" for at in range(5000))
+    with tempfile.TemporaryDirectory() as folder:
+        model = Path(folder) / "large.prism"
+        model.write_text(f"ctmc module m x : [0..5000]; y : bool; {' '.join(commands)} endmodule")
+        words = ["--model", str(model), "--prop", "T=? [ F x=9 ]", "--runs", "2", "-j", "1"]
+
+        def ratio() -> float:
+            compiled = statmc(*words, exits=(0, 3))
+            return compiled.wall / statmc(*words, "--interpret", exits=(0, 3)).wall
+
+        show("wall time to start a large model / that with --interpret", median_of(ratio))
+
+
 def on_two_threads(case: Case) -> None:
     runs = runs_for(case, STATMC_STEPS)
 
@@ -133,6 +178,8 @@ def main() -> None:
     subprocess.run(build, cwd=BASELINE, check=True)
     against_baseline("tandem", chosen["tandem"])
     against_baseline("nand", chosen["nand"])
+    timed_models()
+    large_start()
     on_two_threads(chosen["tandem"])
     few, many = (peak_memory(chosen["egl"], runs) for runs in (500_000, 5_000_000))
     show("peak memory, 5,000,000 runs / 500,000 runs", many / few)

@@ -277,7 +277,7 @@ impl Simulator {
                 reachable.states.len() == 1 && engine.executable.plan.kind != ModelKind::Timed;
             self.trap = match is_closed {
                 true => Trap::Found(End::Closed),
-                false => Trap::Visiting(reachable.states.into_iter().collect()),
+                false => Trap::Visiting(reachable.states.iter().cloned().collect()),
             };
         }
         if let Trap::Visiting(unvisited) = &mut self.trap {

@@ -1,7 +1,9 @@
 //! Tests that runs are the same before, while and after a large model is compiled, and that the
 //! compiler's shortcuts keep every random draw.
 
+use statmc_expr::fast_path::FastPath;
 use statmc_model::{HAS_COMPILER, Options, Policy, Program};
+use statmc_trace::Binder;
 
 use crate::common::*;
 
@@ -19,12 +21,31 @@ fn programs(text: &str, query: &str) -> [Program; 2] {
     })
 }
 
+/// A model that takes at least this many steps, with one command for each.
+fn chain(length: usize) -> String {
+    let command = |at| format!("[] x={at} -> 3 : (x'={}) + 1+x/9 : (x'=x) & (y'=!y);", at + 1);
+    let commands: String = (0..length).map(command).collect();
+    format!("ctmc module m x : [0..{length}]; y : bool; {commands} endmodule")
+}
+
+#[test]
+fn only_a_large_model_starts_before_its_code_is_ready() {
+    for (length, is_small) in [(20, true), (300, false)] {
+        // Only compiled code skips events.
+        let (model, fast_path) = (model(&chain(length)), FastPath { cells: 0, body: Vec::new() });
+        let binder = Binder::new(model.schema().clone());
+        let mut simulator =
+            model.simulator_with(&binder, Some(fast_path), &Options::default()).unwrap();
+        simulator.start(1).unwrap();
+        assert_eq!(simulator.skip(&mut [], 5).0.events == 5, HAS_COMPILER && is_small);
+        assert_eq!(simulator.is_native(), HAS_COMPILER);
+        assert_eq!(simulator.skip(&mut [], 5).0.events == 5, HAS_COMPILER);
+    }
+}
+
 #[test]
 fn a_large_model_gives_the_same_runs_until_its_code_is_ready() {
-    let command = |at| format!("[] x={at} -> 3 : (x'={}) + 1+x/9 : (x'=x) & (y'=!y);", at + 1);
-    let commands: String = (0..300).map(command).collect();
-    let text = format!("ctmc module m x : [0..300]; y : bool; {commands} endmodule");
-    let [compiled, interpreted] = programs(&text, "T=? [ F x=300 ]");
+    let [compiled, interpreted] = programs(&chain(300), "T=? [ F x=300 ]");
     let expected = answers(&interpreted, 3);
     assert_eq!(answers(&compiled, 3), expected);
     assert_eq!(compiled.is_native(), HAS_COMPILER);

@@ -101,3 +101,16 @@ fn a_timed_cycle_ends_an_unbounded_property() {
     );
     estimate(&model, property(&model, "P=? [ F s ]"), Policy::Refuse, 5).unwrap().assert_near(0.0);
 }
+
+/// A run is searched after 64 steps and after 256, for up to one state per 16 steps.
+#[test]
+fn a_timed_cycle_is_found_by_the_first_search_that_can_list_it() {
+    for (states, steps) in [(4, 64), (5, 256), (16, 256), (17, 1024)] {
+        let model = model(&format!(
+            "pta module m s : [0..{states}]; x : clock; invariant x<=1 endinvariant
+            [] x=1 -> (x'=0) & (s'=mod(s+1, {states})); endmodule"
+        ));
+        let never = property(&model, &format!("P=? [ F s={states} ]"));
+        assert_eq!(estimate(&model, never, Policy::Refuse, 1).unwrap().steps, steps);
+    }
+}

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::state::State;
 
 /// How to resolve a model's nondeterministic choices.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Policy {
     /// Fail the run, and show the state and its choices.
     #[default]

@@ -1,7 +1,8 @@
 //! Searches the states that a run can still reach. If they are few, they can decide an unbounded
 //! property.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use indexmap::IndexSet;
 use statmc_expr::distances_to;
@@ -33,10 +34,42 @@ pub struct ReachableSet {
     pub is_bottom: bool,
 }
 
+/// The results of recent searches of a timed model, whose runs are searched early and often, and
+/// tend to be searched in the same few states.
+#[derive(Default)]
+pub struct KnownSearches {
+    /// By first state, limit on the number of states, and policy.
+    results: HashMap<(Vec<u64>, usize, Policy), SearchResult>,
+    /// The number of cells in the keys and in the results.
+    cells: usize,
+}
+
+type SearchResult = Option<Arc<ReachableSet>>;
+
 impl Engine {
     /// Gives `None` if the states are too many, or cannot be listed.
-    pub fn reachable_set(&mut self, state: &State, policy: Policy) -> Option<ReachableSet> {
+    pub fn reachable_set(&mut self, state: &State, policy: Policy) -> SearchResult {
+        const MAX_KNOWN_CELLS: usize = 1 << 16;
         let max_states = self.executable.max_states(state)?;
+        if self.executable.plan.kind != ModelKind::Timed {
+            return self.search_anew(state, max_states, policy);
+        }
+        let mut key = (Vec::new(), max_states, policy);
+        self.executable.identify(&state.cells, &mut key.0);
+        if let Some(known) = self.searches.results.get(&key) {
+            return known.clone();
+        }
+        let result = self.search_anew(state, max_states, policy);
+        if self.searches.cells > MAX_KNOWN_CELLS {
+            self.searches = KnownSearches::default();
+        }
+        let states = 1 + result.as_ref().map_or(0, |reachable| reachable.states.len());
+        self.searches.cells += states * key.0.len().max(1);
+        self.searches.results.insert(key, result.clone());
+        result
+    }
+
+    fn search_anew(&mut self, state: &State, max_states: usize, policy: Policy) -> SearchResult {
         if self.executable.plan.kind == ModelKind::Timed {
             let own = std::mem::replace(&mut self.policy, policy);
             let is_hopeless = self.finds_more_states(state, max_states);
@@ -50,7 +83,7 @@ impl Engine {
         if !lets_time_pass && matches!(policy, Policy::Scheduler(_)) {
             return self.reachable_set(state, Policy::Uniform);
         }
-        Some(reachable)
+        Some(Arc::new(reachable))
     }
 
     /// True if random walks from a state visit more than `limit` states. A search would then give up

@@ -167,6 +167,7 @@ pub struct Engine {
     pub executable: Arc<Executable>,
     pub policy: Policy,
     pub scratch: Scratch,
+    searches: explore::KnownSearches,
     #[cfg(feature = "jit")]
     workspace: crate::sim::jit::Workspace,
 }
@@ -183,6 +184,7 @@ impl Engine {
             executable: Arc::clone(executable),
             policy,
             scratch: Scratch::default(),
+            searches: Default::default(),
             #[cfg(feature = "jit")]
             workspace: Default::default(),
         }
@@ -229,7 +231,7 @@ impl Engine {
         monitor_cells: &mut [f64],
         mut limits: Limits,
     ) -> Option<(Stop, f64)> {
-        let Self { executable, policy, scratch, workspace } = self;
+        let Self { executable, policy, scratch, workspace, .. } = self;
         let native = executable.native().filter(|_| executable.plan.monitors.is_some())?;
         while limits.steps > state.steps + 1 {
             let memory = (&mut *workspace, &mut *scratch);

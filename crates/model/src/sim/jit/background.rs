@@ -34,7 +34,7 @@ struct Permit;
 impl Permit {
     fn take() -> Option<Self> {
         let taken = FREE_THREADS.fetch_update(Relaxed, Relaxed, |free| free.checked_sub(1));
-        taken.is_ok().then(|| Self)
+        taken.ok().map(|_| Self)
     }
 }
 
@@ -77,10 +77,11 @@ impl Compilation {
     /// The code, if it is ready. Otherwise starts to compile it, if a thread is free.
     #[inline]
     pub fn poll(self: &Arc<Self>) -> Option<&Native> {
-        if self.is_pending() {
+        let Some(code) = self.code.get() else {
             self.start();
-        }
-        self.code.get()?.as_ref()
+            return None;
+        };
+        code.as_ref()
     }
 
     #[inline]
