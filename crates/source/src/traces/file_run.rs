@@ -36,14 +36,14 @@ impl FileRun {
 
     fn index(&mut self, path: &Path, name: &str) -> Result<Index, Diagnostic> {
         self.spec.paths = vec![path.into()];
-        let mut listing = files::list(&self.spec)?;
+        let mut listing = files::list(&self.spec, 1)?;
         listing.files.iter_mut().for_each(|file| file.name = name.into());
         // The path differs from run to run, and a warning must be shown only once.
         let path = path.to_string_lossy();
         listing.warnings.iter_mut().for_each(|warning| *warning = warning.replace(&*path, name));
         listing.spec.group_by.clear();
         listing.spec.run_column = None;
-        let index = Index::new(listing, Content::OneRun, 1)?;
+        let index = Index::new(listing, Content::OneRun)?;
         match index.groups.iter().map(|group| group.run_count).sum() {
             1_u64 => Ok(index),
             runs => Err(Diagnostic::new(format!("{name} holds {runs} runs, and must hold one"))),

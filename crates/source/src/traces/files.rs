@@ -13,7 +13,7 @@ use super::{extracted, formats};
 use crate::extract::Patterns;
 
 /// Lists the traces of `spec`, and converts those that are not plain rows.
-pub fn list(spec: &TracesSpec) -> Result<Listing> {
+pub fn list(spec: &TracesSpec, threads: usize) -> Result<Listing> {
     let patterns = Patterns::parse(&spec.extract, &spec.extract_all)?;
     let mut files = Vec::new();
     for path in &spec.paths {
@@ -37,9 +37,9 @@ pub fn list(spec: &TracesSpec) -> Result<Listing> {
         return Err(Diagnostic::new(cause));
     }
     if patterns.is_empty() {
-        formats::convert(files, spec)
+        formats::convert(files, spec, threads)
     } else {
-        extracted::convert(files, spec, &patterns)
+        extracted::convert(files, spec, &patterns, threads)
     }
 }
 

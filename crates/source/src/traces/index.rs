@@ -61,8 +61,8 @@ pub enum Content {
 }
 
 impl Index {
-    pub fn new(listing: Listing, content: Content, threads: usize) -> Result<Self> {
-        let Listing { files, spec, warnings } = listing;
+    pub fn new(listing: Listing, content: Content) -> Result<Self> {
+        let Listing { files, spec, warnings, threads } = listing;
         let warnings = warnings.into_iter().collect();
         let mut index = Self { spec: spec.clone(), warnings, threads, ..Self::default() };
         let (mut tables, mut ends_in_keyword) = (Vec::<Table>::new(), Vec::new());

@@ -235,6 +235,7 @@ impl TableScan {
             self.split_cell = Some(table.file.error_at(cause, number, row));
         }
         match self.group {
+            None if table.file.states_parameters => {}
             None => scan.scenarios.begin_table(table),
             Some(_) => scan.scenarios.end_run(table, &self.last_row),
         }

@@ -37,7 +37,7 @@ impl Traces {
         shaped::check(&spec.table)?;
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let content = if spec.group_by.is_empty() { Content::ImpliedGroups } else { Content::Runs };
-        let index = Index::new(files::list(spec)?, content, threads.unwrap_or_else(cores))?;
+        let index = Index::new(files::list(spec, threads.unwrap_or_else(cores))?, content)?;
         Ok(Self { index: Arc::new(index), order: Arc::default() })
     }
 

@@ -24,11 +24,20 @@ pub struct TraceFile {
     pub copy: Option<TempCopy>,
     /// Where the lines of that copy come from.
     pub places: Places,
+    /// True if its format says which columns are parameters, so that none need be guessed.
+    pub states_parameters: bool,
 }
 
 impl TraceFile {
     pub fn new(name: PathBuf) -> Self {
-        Self { path: name.clone(), name, directory: None, copy: None, places: Places::SameLines }
+        Self {
+            path: name.clone(),
+            name,
+            directory: None,
+            copy: None,
+            places: Places::SameLines,
+            states_parameters: false,
+        }
     }
 
     /// The folders between the directory that the user gave and the file, such as `policy=fifo`.

@@ -36,9 +36,14 @@ impl Findings {
     }
 }
 
-pub fn convert(files: Vec<TraceFile>, spec: &TracesSpec, patterns: &Patterns) -> Result<Listing> {
+pub fn convert(
+    files: Vec<TraceFile>,
+    spec: &TracesSpec,
+    patterns: &Patterns,
+    threads: usize,
+) -> Result<Listing> {
     let (mut spec, count) = (spec.clone(), files.len());
-    let files = unpack::all(files, |file, start| unreadable::refuse(start, &file.name))?;
+    let files = unpack::all(files, threads, |file, start| unreadable::refuse(start, &file.name))?;
     let files = files.into_iter().map(|(file, ())| file);
     let unmatched = patterns.columns().map(|_| Vec::new()).collect();
     let mut findings = Findings { warnings: Vec::new(), unmatched };
@@ -62,13 +67,13 @@ pub fn convert(files: Vec<TraceFile>, spec: &TracesSpec, patterns: &Patterns) ->
         }
         findings.warnings.push(text);
     }
-    Ok(Listing { files, spec, warnings: findings.warnings })
+    Ok(Listing { files, spec, warnings: findings.warnings, threads })
 }
 
 /// The file at `path`, without compression and with line feeds. Version 0.1.0 searched any bytes, so
 /// a file that is not text is let through.
 pub fn unpack_text(path: &Path) -> Result<TraceFile> {
-    let mut files = unpack::all(vec![TraceFile::new(path.into())], |_, _| Ok(()))?;
+    let mut files = unpack::all(vec![TraceFile::new(path.into())], 1, |_, _| Ok(()))?;
     Ok(files.swap_remove(0).0)
 }
 

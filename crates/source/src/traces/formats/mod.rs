@@ -92,9 +92,10 @@ impl Content {
 }
 
 /// Makes files of native rows from files in any format.
-pub fn convert(files: Vec<TraceFile>, spec: &TracesSpec) -> Result<Listing> {
-    let mut listing = Listing { files: Vec::new(), spec: spec.clone(), warnings: Vec::new() };
-    let mut files = unpack::all(files, Content::of)?;
+pub fn convert(files: Vec<TraceFile>, spec: &TracesSpec, threads: usize) -> Result<Listing> {
+    let mut listing =
+        Listing { files: Vec::new(), spec: spec.clone(), warnings: Vec::new(), threads };
+    let mut files = unpack::all(files, threads, Content::of)?;
     pass_over_companions(&mut files, &mut listing);
     check(&files, spec)?;
     for (format, alike) in &files.into_iter().chunk_by(|(_, content)| content.format) {

@@ -5,6 +5,7 @@
 use std::borrow::Cow;
 use std::io::{self, BufWriter, Write};
 
+use itertools::iproduct;
 use statmc_expr::{Diagnostic, Result};
 use statmc_protocol::read::{is_skipped, number};
 
@@ -23,16 +24,18 @@ pub fn detect(start: &[u8]) -> bool {
 }
 
 pub fn convert(files: Vec<TraceFile>, listing: &mut Listing) -> Result<()> {
+    let mut tables = Vec::new();
     for file in files {
         let dialect = Dialect::of(&unpack::start_of(&file)?)
             .ok_or_else(|| Diagnostic::io("read", &file.name)("it changed while it was read"))?;
         if dialect.row_names == RowNames::Bare {
             listing.warn(BARE_NAMES_WARNING.into());
         }
-        let copy = Some(dialect.rewrite(&file)?);
-        listing.files.push(TraceFile { copy, ..file });
+        tables.push((file, dialect));
     }
-    Ok(())
+    listing.add_in_parallel(tables, |(file, dialect)| {
+        Ok(vec![TraceFile { copy: Some(dialect.rewrite(&file)?), ..file }])
+    })
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -75,7 +78,7 @@ impl Dialect {
         header: &[u8],
         mut rows: impl Iterator<Item = &'a [u8]> + Clone,
     ) -> Option<Self> {
-        let names = split(header, separator, true)?;
+        let names = split(header.trim_ascii_end(), separator, true)?;
         let dialect =
             |row_names| Self { separator, row_names, header: header.into(), columns: names.len() };
         if !names.iter().all(is_quoted) {
@@ -117,8 +120,9 @@ impl Dialect {
     /// `None` if the line is not a row of the table.
     fn cells<'a>(&self, line: &'a [u8]) -> Option<Vec<Cell<'a>>> {
         let width = self.columns + usize::from(self.row_names != RowNames::None);
-        // R leaves a backslash as it is, so `\"` may also end a text.
-        [true, false].into_iter().find_map(|has_escapes| {
+        // R leaves a backslash as it is, so `\"` may also end a text. Spaces at the end of a line are
+        // empty cells with `na = ""`, and otherwise padding.
+        iproduct!([line, line.trim_ascii_end()], [true, false]).find_map(|(line, has_escapes)| {
             let mut cells = split(line, self.separator, has_escapes)?;
             if cells.len() > width && self.separator == b' ' {
                 join_dates(&mut cells);
@@ -135,7 +139,7 @@ impl Dialect {
         while lines.advance()? {
             let line = lines.line();
             let mut cells = match line == self.header {
-                true => split(line, self.separator, true),
+                true => split(line.trim_ascii_end(), self.separator, true),
                 false => self.cells(line).filter(|_| !is_skipped(line)),
             };
             if let Some(cells) = &mut cells {

@@ -3,46 +3,33 @@
 use std::fs::File;
 use std::io::{self, Cursor, Read, Write};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
 
 use statmc_expr::{Diagnostic, Result};
 
 use super::compressed::Layers;
 use super::reencoded;
 use crate::text_file::UTF8_MARK;
+use crate::traces::parallel;
 use crate::traces::temp_copy::TempCopy;
 use crate::traces::trace_file::TraceFile;
 
 /// The number of bytes at the start of a file from which its format is detected.
 pub const DETECTION_BYTES: usize = 64 << 10;
 
-/// Unpacks the files on all cores. `classify` sees the start of each before the rest is copied, and
+/// Unpacks the files in parallel. `classify` sees the start of each before the rest is copied, and
 /// may refuse it, because a device such as /dev/zero never ends.
 pub fn all<T: Send>(
     files: Vec<TraceFile>,
+    threads: usize,
     classify: impl Fn(&TraceFile, &[u8]) -> Result<T> + Sync,
 ) -> Result<Vec<(TraceFile, T)>> {
-    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(files.len());
-    let (queue, has_failed) = (Mutex::new(files.into_iter().enumerate()), AtomicBool::new(false));
-    let done = Mutex::new(Vec::new());
-    let work = || {
-        while !has_failed.load(Ordering::Relaxed) {
-            let next = queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-            let Some((index, file)) = next else { break };
-            let unpacked = unpack(file, &classify);
-            has_failed.fetch_or(unpacked.is_err(), Ordering::Relaxed);
-            done.lock().unwrap_or_else(PoisonError::into_inner).push((index, unpacked));
-        }
-    };
-    std::thread::scope(|scope| {
-        // If the system refuses a thread, the others do its share.
-        (1..threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
-        work();
-    });
-    let mut done = done.into_inner().unwrap_or_else(PoisonError::into_inner);
-    done.sort_by_key(|(index, _)| *index);
-    done.into_iter().map(|(_, unpacked)| unpacked).collect()
+    let mut unpacked = Vec::with_capacity(files.len());
+    let work = |file| unpack(file, &classify);
+    parallel::for_each(files, threads, work, |file| {
+        unpacked.push(file);
+        Ok(())
+    })?;
+    Ok(unpacked)
 }
 
 fn unpack<T>(

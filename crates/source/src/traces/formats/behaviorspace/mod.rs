@@ -23,6 +23,11 @@ const ERROR_WARNING: &str =
     "a reporter met a runtime error in NetLogo, so its value is missing in those rows";
 
 pub fn detect(start: &[u8]) -> bool {
+    // Excel takes a first line such as `sep=,` as a hint.
+    let start = match start {
+        [b's', b'e', b'p', b'=', _, rest @ ..] => rest.trim_ascii_start(),
+        _ => start,
+    };
     start.strip_prefix(b"\"").unwrap_or(start).starts_with(TITLE)
 }
 
@@ -34,24 +39,28 @@ pub fn convert(files: Vec<TraceFile>, listing: &mut Listing) -> Result<()> {
         listing.spec.run_column.get_or_insert(RUN.into());
     }
     survey.parameters.imply_groups(listing);
-    for file in files {
-        let names: Arc<[PathBuf]> = Arc::new([file.name.clone()]);
-        let (mut records, mut table) = (Records::open(&file)?, None::<Table>);
-        while let Some(item) = records.advance()? {
-            let place = Place { file: 0, line: records.line };
-            match (item, &mut table) {
-                (Item::Row, Some(table)) => table.write(&records, place)?,
-                // Concatenated tables number their runs anew, so each becomes a file.
-                _ => {
-                    let next = Table::new(&file, &records, &survey, place)?;
-                    let done = table.replace(next).map(|done| done.rows.finish(names.clone()));
-                    listing.files.extend(done.transpose()?);
-                }
+    listing.add_in_parallel(files, |file| write_tables(&file, &survey))
+}
+
+/// Concatenated tables number their runs anew, so each becomes a file.
+fn write_tables(file: &TraceFile, survey: &Survey) -> Result<Vec<TraceFile>> {
+    let names: Arc<[PathBuf]> = Arc::new([file.name.clone()]);
+    let finish = |table: Table| -> Result<TraceFile> {
+        Ok(TraceFile { states_parameters: true, ..table.rows.finish(names.clone())? })
+    };
+    let (mut records, mut table, mut done) = (Records::open(file)?, None::<Table>, Vec::new());
+    while let Some(item) = records.advance()? {
+        let place = Place { file: 0, line: records.line };
+        match (item, &mut table) {
+            (Item::Row, Some(table)) => table.write(&records, place)?,
+            _ => {
+                let next = Table::new(file, &records, survey, place)?;
+                done.extend(table.replace(next).map(finish).transpose()?);
             }
         }
-        listing.files.extend(table.map(|done| done.rows.finish(names)).transpose()?);
     }
-    Ok(())
+    done.extend(table.map(finish).transpose()?);
+    Ok(done)
 }
 
 /// What must be known of all the files before a row is written.

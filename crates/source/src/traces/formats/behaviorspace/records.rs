@@ -125,7 +125,8 @@ impl<'a> Records<'a> {
                 let output = match step {
                     None => "spreadsheet",
                     Some(_) if first == b"[reporter]" => "lists",
-                    Some(_) => "statistics",
+                    Some(_) if self.cells().any(|cell| cell.starts_with(b"(mean)")) => "statistics",
+                    Some(_) => return Err(self.error(format!("the first column must be `{RUN}`"))),
                 };
                 let cause = format!("this is BehaviorSpace's {output} output, and not its table");
                 return Err(self.error(cause).help(

@@ -84,13 +84,19 @@ pub fn convert(files: Vec<TraceFile>, listing: &mut Listing) -> Result<()> {
     }
     parameters.imply_groups(listing);
     listing.warnings.extend(results.columns.warning());
+    listing.warnings.extend(results.column_with_gap.map(|column| {
+        format!(
+            "`{}`, and perhaps other vectors, record `nan` between their values; it is passed \
+             over, so the value before it holds, also for MEAN and INTEGRAL",
+            results.columns.names[column as usize]
+        )
+    }));
     listing.warnings.extend(shared_seed_warning(&results.runs, &listing.spec.group_by, &names));
     let labels = merge::Labels::new(&results.runs, &parameters, &listing.spec);
-    for run in &results.runs {
+    listing.add_in_parallel(results.runs.iter().collect(), |run| {
         let rows = merge::write_run(run, &results, &labels, &names[run.place.file as usize])?;
-        listing.files.push(rows.finish(names.clone())?);
-    }
-    Ok(())
+        Ok(vec![TraceFile { states_parameters: true, ..rows.finish(names.clone())? }])
+    })
 }
 
 /// Runs with one seed set draw the same random numbers, as when an experiment was run twice.

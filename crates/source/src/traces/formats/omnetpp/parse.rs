@@ -21,6 +21,8 @@ pub struct Results {
     pub runs: Vec<Run>,
     pub columns: Columns,
     pub spool: Spool,
+    /// The first vector in which NaN follows a number.
+    pub column_with_gap: Option<u32>,
     runs_by_id: HashMap<Vec<u8>, usize>,
 }
 
@@ -28,9 +30,14 @@ impl Results {
     pub fn read(files: Vec<TraceFile>) -> Result<Self> {
         let name = files[0].name.clone();
         let cannot_copy = |error| Diagnostic::io("make a copy of", &name)(error);
-        let (runs, columns, runs_by_id) = Default::default();
-        let mut results =
-            Self { runs, columns, spool: Spool::create().map_err(cannot_copy)?, runs_by_id };
+        let (runs, columns, column_with_gap, runs_by_id) = Default::default();
+        let mut results = Self {
+            runs,
+            columns,
+            spool: Spool::create().map_err(cannot_copy)?,
+            column_with_gap,
+            runs_by_id,
+        };
         for (file, index) in files.into_iter().zip(0..) {
             let (mut lines, mut parser) = (TextLines::open(&file)?, Parser::new(&mut results));
             while lines.advance()? {
@@ -67,6 +74,7 @@ struct Vector {
     /// The meaning of each number of a line: `E` for the event, `T` for the time, `V` for the value.
     letters: Vec<u8>,
     last_time: f64,
+    has_number: bool,
 }
 
 struct Parser<'a> {
@@ -202,7 +210,10 @@ impl<'a> Parser<'a> {
         let stream = self.results.spool.add_stream();
         self.results.runs[run].vectors.push(stream);
         self.entry = Entry::Other;
-        match self.vectors.insert(id, Vector { stream, column, letters, last_time: 0.0 }) {
+        match self
+            .vectors
+            .insert(id, Vector { stream, column, letters, last_time: 0.0, has_number: false })
+        {
             Some(_) => Err(format!("vector {id} is declared twice in one run")),
             None => Ok(()),
         }
@@ -237,6 +248,11 @@ impl<'a> Parser<'a> {
             return Err(format!("time goes back, from {} to {}", vector.last_time, value.time));
         }
         vector.last_time = value.time;
+        if !value.number.is_nan() {
+            vector.has_number = true;
+        } else if vector.has_number {
+            self.results.column_with_gap.get_or_insert(vector.column);
+        }
         Ok(Some((vector.stream, value)))
     }
 }

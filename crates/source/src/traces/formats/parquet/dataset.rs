@@ -18,6 +18,7 @@ const NO_RUN_COLUMN: &str = "the Parquet files look like the parts of one table,
 pub fn convert(files: Vec<TraceFile>, listing: &mut Listing) -> Result<()> {
     let is_same_table =
         |a: &TraceFile, b: &TraceFile| table_of(a).is_some_and(|it| table_of(b) == Some(it));
+    let mut tables = Vec::new();
     for parts in files.chunk_by(is_same_table) {
         let mut described = Vec::new();
         for file in parts {
@@ -39,11 +40,10 @@ pub fn convert(files: Vec<TraceFile>, listing: &mut Listing) -> Result<()> {
         if !is_joined && is_split && parts.iter().all(|file| file.partition_folders().is_empty()) {
             listing.warn(NO_RUN_COLUMN.into());
         }
-        for joined in described.chunks(if is_joined { described.len() } else { 1 }) {
-            listing.files.push(join(joined)?);
-        }
+        let size = if is_joined { described.len() } else { 1 };
+        tables.extend(described.chunks(size).map(<[_]>::to_vec));
     }
-    Ok(())
+    listing.add_in_parallel(tables, |parts| Ok(vec![join(&parts)?]))
 }
 
 /// Writes files as one. Each comes with its [`Part::names`].

@@ -4,6 +4,7 @@
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
+use std::{io, thread};
 
 use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::{ParquetError, Result};
@@ -27,6 +28,19 @@ pub fn without_panics<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     let outcome = panic::catch_unwind(AssertUnwindSafe(read));
     IS_GUARDED.set(false);
     outcome.unwrap_or_else(|_| Err(damage("its sizes contradict each other")))
+}
+
+/// Calls `read` with a stack that is large enough for a footer of this size. The crate recurses once
+/// for each level of a schema, and a level takes only a few bytes of the footer.
+pub fn with_stack_for<T: Send>(
+    footer_bytes: u32,
+    read: impl FnOnce() -> T + Send,
+) -> io::Result<T> {
+    let stack_bytes = (footer_bytes as usize).clamp(2 << 10, 256 << 10) << 10;
+    thread::scope(|scope| {
+        let reader = thread::Builder::new().stack_size(stack_bytes).spawn_scoped(scope, read)?;
+        Ok(reader.join().unwrap_or_else(|panic| panic::resume_unwind(panic)))
+    })
 }
 
 pub fn damage(cause: &str) -> ParquetError {

@@ -15,7 +15,7 @@ use statmc_expr::{Diagnostic, Result};
 use statmc_protocol::read::{MAX_LINE, excerpt};
 
 use super::column::Column;
-use super::guard::{damage, without_panics};
+use super::guard::{damage, with_stack_for, without_panics};
 use super::schema::{self, Leaf, Step};
 use crate::traces::formats::compressed::ALLOWED_BYTES;
 use crate::traces::formats::row_writer::{Cell, RowWriter};
@@ -51,36 +51,30 @@ impl<'a> Part<'a> {
         let refuse = |cause: &dyn Display| Diagnostic::io("read", &file.name)(cause.to_string());
         let raw = file.open()?;
         let length = raw.metadata().map_err(|error| refuse(&error))?.len();
-        match &read_bytes(&raw, length.saturating_sub(4)..length).map_err(|it| refuse(&it))?[..] {
-            b"PAR1" => {}
-            b"PARE" => return Err(refuse(&"it is an encrypted Parquet file; decrypt it first")),
+        let tail = read_bytes(&raw, length.saturating_sub(8)..length).map_err(|it| refuse(&it))?;
+        let footer_bytes = match tail[..] {
+            [a, b, c, d, b'P', b'A', b'R', b'1'] => u32::from_le_bytes([a, b, c, d]),
+            [.., b'P', b'A', b'R', b'E'] => {
+                return Err(refuse(&"it is an encrypted Parquet file; decrypt it first"));
+            }
             _ => {
                 return Err(refuse(&format_args!(
                     "this Parquet file is cut short: it ends after {length} bytes, without its footer"
                 )));
             }
-        }
-        let opened = file.open()?;
-        let (reader, data_end) = without_panics(|| {
-            let reader = SerializedFileReader::new(opened)?;
-            let chunks = reader.metadata().row_groups().iter().flat_map(|group| group.columns());
-            let end =
-                chunks.map(|chunk| chunk.byte_range()).map(|(start, size)| start + size).max();
-            Ok((reader, end.unwrap_or(0)))
-        })
-        .map_err(|error| damaged(file, "its footer", &error))?;
+        };
+        let footer = with_stack_for(footer_bytes, || read_footer(file));
+        let (reader, leaves, data_end) = footer.map_err(|error| refuse(&error))??;
         // The footer of the last file would describe the bytes of the first.
         if has_seam(&raw, data_end..length).map_err(|error| refuse(&error))? {
             return Err(refuse(&"it is several Parquet files in a row; give them one by one"));
         }
-        let metadata = reader.metadata();
-        let leaves = schema::leaves(metadata.file_metadata().schema()).map_err(|it| refuse(&it))?;
         if leaves.is_empty() {
             return Err(refuse(&"it has no columns"));
         }
         let is_stored = |name: &str| leaves.iter().any(|leaf| leaf.fixed_name() == Some(name));
         partition.retain(|(name, _)| !is_stored(name));
-        let range_index = RangeIndex::of(metadata).filter(|index| !is_stored(&index.name));
+        let range_index = RangeIndex::of(reader.metadata()).filter(|index| !is_stored(&index.name));
         let max_bytes = ALLOWED_BYTES.max(length.saturating_mul(MAX_EXPANSION));
         let part = Self { file, reader, leaves, range_index, partition, max_bytes };
         let chunks = part.reader.metadata().row_groups().iter().flat_map(|group| group.columns());
@@ -170,6 +164,20 @@ impl<'a> Part<'a> {
             rows.cell(name, Cell::Plain(itoa::Buffer::new().format(value).as_bytes()));
         }
     }
+}
+
+/// Also returns the offset at which the columns' data ends.
+fn read_footer(file: &TraceFile) -> Result<(SerializedFileReader<File>, Vec<Leaf>, u64)> {
+    let opened = file.open()?;
+    let (reader, data_end) = without_panics(|| {
+        let reader = SerializedFileReader::new(opened)?;
+        let chunks = reader.metadata().row_groups().iter().flat_map(|group| group.columns());
+        let end = chunks.map(|chunk| chunk.byte_range()).map(|(start, size)| start + size).max();
+        Ok((reader, end.unwrap_or(0)))
+    })
+    .map_err(|error| damaged(file, "its footer", &error))?;
+    let leaves = schema::leaves(reader.metadata().file_metadata().schema());
+    Ok((reader, leaves.map_err(Diagnostic::io("read", &file.name))?, data_end))
 }
 
 /// Memory that is used again for each row.
