@@ -174,17 +174,18 @@ impl MonitorSet {
             recorder.learn_actions(|action| source.action_name(action));
             self.text_columns.iter().for_each(|&it| recorder.learn_text(it, source.text_of(it)));
         }
-        let (event, probe) = source.event();
+        // Moving the event would read it in wider pieces than it was written in, which stalls the CPU.
+        let (ref event, ref mut probe) = source.event();
         let started = std::mem::replace(&mut self.started, true);
         if started && signal == Signal::Event {
             recorder.count_step();
         }
         let (busy, idle) = self.slots.split_at_mut(self.first_sleeper);
         for slot in busy.iter_mut().filter(|slot| slot.open > 0) {
-            slot.show(signal, started, &event, probe, recorder);
+            slot.show(signal, started, event, *probe, recorder);
         }
         if !idle.is_empty() {
-            self.sleepers.show(idle, signal, (&event, probe), &self.columns, recorder);
+            self.sleepers.show(idle, signal, (event, *probe), &self.columns, recorder);
         }
         self.release_passive(recorder);
     }
