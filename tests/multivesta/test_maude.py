@@ -1,5 +1,6 @@
 """Tests `statmc.maude`, the adapter for Maude models."""
 
+import json
 import sys
 
 import pytest
@@ -125,3 +126,69 @@ def test_columns_change_no_result_even_where_they_have_no_value(tool):
         for words in (simulator, simulator + columns)
     )
     assert on_demand == reported
+
+
+def test_recall_answers_for_the_rows_of_the_last_turn(tool):
+    simulator = tick_model(tool, "eq initState = [0] . crl tick([N]) => [s N] if N < 4 .")
+    commands = ["run 1 2", "recall 0 2 0", "continue 9", "recall 1 9 0", "recall 0 1 7", "get 0"]
+    first_turn = ["0", "1", "answers 2", "value 0", "value 1"]
+    # One more tick shows that the last one drew no number.
+    rows = ["2", "3", "4", "5", "end"]
+    second_turn = [*rows, "answers 3", "value 3", "value 4", "value 4", "answers 1"]
+    *lines, refusal, last = tool.converse(simulator, *commands)
+    assert (lines, refusal[:5], last) == (first_turn + second_turn, "error", "value 4")
+
+
+def with_and_without_recall(tool, simulator, query, *words):
+    """The JSON and the errors of an analysis, and of the same one with `get` alone."""
+    lockstep = "import statmc.maude as m, statmc.maude_steps as s; s.Stepper.can_recall = False"
+    tool.write("lockstep.py", f"{lockstep}; m._main()")
+
+    def outputs(python_words):
+        done = tool.statmc(python_words, "--quatex", tool.write("q", query), "-j1", *words)
+        found = json.loads(done.stdout or "{}")
+        errors = [line for line in done.stderr.splitlines() if "replay" not in line]
+        fields = [found.get(name) for name in ("results", "runs", "steps")]
+        return done.returncode, fields, [line for line in errors if not line.startswith("after")]
+
+    return outputs(simulator), outputs(["lockstep.py", *simulator[2:]])
+
+
+WALK = "eq initState = [0] . rl tick([N]) => [N + random(counter) rem 2] . "
+UNTIL = "F() = if s.rval(0) >= 9 then {} else #F() fi; eval E[F()];"
+
+
+@pytest.mark.parametrize(
+    ("equations", "value", "status"),
+    [
+        ("", 's.rval("steps")', 0),
+        ("", 's.rval("time")', 0),
+        # The value exists only where it is read.
+        ("eq val(1, [9]) = 2.5 .", 's.rval(1) + s.rval("steps")', 0),
+        ("eq val(1, [8]) = 2.5 .", "s.rval(1)", 2),
+    ],
+)
+def test_recall_changes_no_result_and_no_error(tool, equations, value, status):
+    simulator = tick_model(tool, WALK + equations)
+    recalled, asked = with_and_without_recall(tool, simulator, UNTIL.format(value), "--runs", 300)
+    assert recalled == asked
+    assert recalled[0] == status
+
+
+@pytest.mark.parametrize(("last_timed", "status"), [(9, 0), (4, 2)])
+def test_a_time_that_is_no_number_fails_a_run_only_if_it_is_read(tool, last_timed, status):
+    clock = f"op getTime : Config -> Float . ceq getTime([N]) = float(N) if N <= {last_timed} ."
+    query = 'F() = if s.rval("time") >= 99 || s.rval(0) >= 9 then s.rval("steps") else #F() fi;'
+    simulator = tick_model(tool, WALK + clock)
+    recalled, asked = with_and_without_recall(tool, simulator, query + "eval E[F()];", "--runs", 99)
+    assert recalled == asked
+    assert recalled[0] == status
+
+
+def test_an_equation_of_val_comes_before_the_term_of_the_same_name(tool):
+    statements = """eq initState = [0] . rl tick([N]) => [s N] . op val : String Config -> Float .
+        op twice : Nat Config -> Nat . var M : Nat . eq twice(M, [N]) = M + 2 * N .
+        eq val("twice(1, C:Config)", [1]) = 7.0 ."""
+    gets = ['get "twice(1, C:Config)"', 'get "twice(0, C:Config)"']
+    lines = tool.converse(tick_model(tool, statements), "run 1 1", *gets, "continue 1", *gets)
+    assert lines == ["0", "value 1", "value 0", "1", "value 7", "value 2"]

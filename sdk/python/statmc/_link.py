@@ -163,12 +163,12 @@ class Link:
             self.closed = True
 
     def read(self) -> tuple[str, list[int]]:
-        """Returns the next command. The argument of `get` stays in `command`."""
+        """Returns the next command. The observation of `get` or `recall` stays in `command`."""
         if self.pending and not self.closed:
             command, self.pending = self.pending, None
             return command
-        # The runs of a batch share one write.
-        if not (self.unread.startswith((b"next ", b"run ")) and b"\n" in self.unread):
+        # The runs of a batch share one write, as do a turn and the answers about its rows.
+        if not (self.unread.startswith((b"next ", b"run ", b"recall ")) and b"\n" in self.unread):
             self.flush()
             self._receive_line()
         if self.closed:
@@ -177,6 +177,8 @@ class Link:
         word, *rest = self.command.decode("ascii", "replace").split() or [""]
         if word == "get" and rest:
             return word, []
+        if word == "recall" and len(rest) > 2 and rest[0].isdigit() and rest[1].isdigit():
+            return word, [int(rest[0]), int(rest[1])]
         if len(rest) == ARITY.get(word) and all(map(str.isdigit, rest)):
             numbers = list(map(int, rest))
             if word not in GRANTS or numbers[-1] > 0:

@@ -20,10 +20,16 @@ ROWS_PER_FLUSH = 1024
 # `wait` follows the 64th, 128th, 256th... quiet step in a row, and then every 4096th.
 FIRST_WAIT_STEPS = 64
 WAIT_PERIOD_STEPS = 4096
+# `recall` follows only a turn of at most this many rows.
+MAX_RECALLED_ROWS = 256
 
 
 class RunOver(BaseException):
     """Unwinds a run that the observer no longer needs. `except Exception` does not catch it."""
+
+
+class NotRecalled(Exception):
+    """Says that an observation has its answer only while the run is paused at its row."""
 
 
 def _raise_over(_: object = None) -> NoReturn:
@@ -56,6 +62,11 @@ class Run:
     """A hook that answers `get`. It receives the observation's name or number."""
     on_reseed: Callable[[int], object] | None = None
     """A hook that seeds the simulator's own generators when the observer sends `reseed`."""
+
+    # Answers `recall`. It receives the observation, and the row as a negative index from the end.
+    _on_recall: Callable[[Any, int], object] | None = None
+    # The number of rows before the current turn.
+    _turn_start = 0
 
     def __init__(self, link: Link, offers: list[str], rng: Random, seed: int, rows: int) -> None:
         self.seed = seed
@@ -221,6 +232,7 @@ class Run:
         while True:
             word, numbers = link.read()
             if word == "continue" or (word == "pick" and numbers[0] < options):
+                self._turn_start = self._rows_printed()
                 self._grant(numbers[-1])
                 return numbers[0] if word == "pick" else None
             if word == "next":
@@ -247,6 +259,8 @@ class Run:
     def _obey(self, word: str, numbers: list[int]) -> None:
         if word == "get":
             self._link.line(self._answer(self._link.command[4:].decode(errors="replace")))
+        elif word == "recall":
+            self._recall(*numbers)
         elif word == "binary":
             self._link.use_binary(True)
         elif word == "reseed" and word in self._offers:
@@ -264,8 +278,30 @@ class Run:
 
         try:
             value = self.on_get(json.loads(what)) if self.on_get else None
-            if value is None:
-                return f"error there is no observation {what}"
-            return f"value {format_number(value)}"
+            return _answer_line(what, value)
         except Exception as error:
             return f"error {describe_error(error)}"
+
+    def _recall(self, first: int, count: int) -> None:
+        import json
+
+        link, recall = self._link, self._on_recall
+        if recall is None:
+            return link.refuse()
+        what = link.command.split(None, 3)[3].decode(errors="replace")
+        observation, start = json.loads(what), self._turn_start + first - self._rows_printed()
+        rows = range(start, min(start + count, 0))
+        link.line(f"answers {len(rows)}")
+        for row in rows:
+            try:
+                link.line(_answer_line(what, recall(observation, row)))
+            except NotRecalled:
+                link.line("lost")
+            except Exception as error:
+                link.line(f"error {describe_error(error)}")
+
+
+def _answer_line(what: str, value: object) -> str:
+    if value is None:
+        return f"error there is no observation {what}"
+    return f"value {format_number(value)}"

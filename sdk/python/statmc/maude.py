@@ -12,10 +12,10 @@ import argparse
 import itertools
 import os
 import sys
-from functools import lru_cache
+from collections import deque
 from typing import Any
 
-from ._run import Run
+from ._run import MAX_RECALLED_ROWS, Run
 from ._simulator import Simulator
 from ._transport import claim_stdio
 
@@ -47,7 +47,7 @@ def _arguments() -> argparse.Namespace:
         action="append",
         default=[],
         metavar="OBSERVATION",
-        help="add this observation as a column, which is faster if a query reads it at every step",
+        help="add this observation as a column, which statmc can store with --keep-traces",
     )
     arguments = parser.parse_args()
     if arguments.assign is None:
@@ -79,16 +79,17 @@ def _simulator(arguments: argparse.Namespace) -> Simulator:
         import maude
     except ImportError:
         raise ValueError(f"Maude is missing: run `{sys.executable} -m pip install maude`") from None
-    from .maude_observations import Observations
-    from .maude_steps import MAX_CACHED_STATES, UniformStepper, make_stepper
+    from .maude_steps import make_stepper
 
     stepper = make_stepper(_load(maude, arguments), arguments)
-    read = Observations(stepper.module, stepper.kind).read
-    if isinstance(stepper, UniformStepper):
-        read = lru_cache(MAX_CACHED_STATES)(read)
+    read = stepper.read
+    states: deque[Any] = deque(maxlen=MAX_RECALLED_ROWS if stepper.can_recall else 0)
 
     def get(what: int | str) -> float | None:
         return stepper.time() if what == "time" else read(what, stepper.state)
+
+    def recall(what: int | str, row: int) -> float | None:
+        return stepper.recall_time(states[row]) if what == "time" else read(what, states[row])
 
     def cell(what: int | str) -> float | None:
         """Reads a column. A failure gives a missing value, which matters only if it is queried."""
@@ -100,14 +101,19 @@ def _simulator(arguments: argparse.Namespace) -> Simulator:
     columns = [int(name) if name.isdecimal() else name for name in arguments.column]
 
     def simulate(run: Run) -> None:
-        run.on_get = get
+        run.on_get, run._on_recall = get, recall
+        states.clear()
         stepper.restart(run)
         for row in itertools.count():
+            states.append(stepper.state)
             run.row(row, *map(cell, columns))
             if not stepper.step():
                 run.close()
 
-    return Simulator(simulate, ["_row", *arguments.column], get=True, time=False)
+    simulator = Simulator(simulate, ["_row", *arguments.column], get=True, time=False)
+    if stepper.can_recall:
+        simulator._offers.append("recall")
+    return simulator
 
 
 def _main() -> None:

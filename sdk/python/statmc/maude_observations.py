@@ -59,8 +59,12 @@ class Observations:
         self._kind = kind
         self._operators: dict[int | str, Builder | None] = {}
         self._terms: dict[str, Builder | None] = {}
+        # The names to which `val` never gives a value, so that only their term is worth reducing.
+        self._only_terms: dict[int | str, Builder] = {}
 
     def read(self, what: int | str, state: Any) -> float | None:
+        if build := self._only_terms.get(what):
+            return _number(build(state))
         if what not in self._operators:
             self._operators[what] = self._operator(what)
         term = None
@@ -73,15 +77,27 @@ class Observations:
                 # Do not parse a bare name as a term, because Maude would print a warning.
                 is_name = what.lower() in END_FLAGS or (build and what.isidentifier())
                 self._terms[what] = None if is_name else self._term(what)
+                if (own := self._terms[what]) and not (build and self._may_reduce(what)):
+                    self._only_terms[what] = own
             if build := self._terms[what]:
-                term = build(state)
-                if (value := _evaluate(term)) is not None:
-                    return value
+                return _number(build(state))
         if term is None:
             return None
-        raise ValueError(f"the observation reduces to {str(term)[:200]}, which is not a number")
+        raise _not_a_number(term)
+
+    def _may_reduce(self, what: str) -> bool:
+        """False if every equation of the name's operator is for another constant string."""
+        symbol, first = self._head(what)
+        sides = (equation.getLhs() for equation in self._module.getEquations())
+        indices = (next(iter(side.arguments())) for side in sides if side.symbol() == symbol)
+        return any(not str(index).startswith('"') or str(index) == str(first) for index in indices)
 
     def _operator(self, what: int | str) -> Builder | None:
+        symbol, first = self._head(what)
+        return None if first is None else lambda state: symbol.makeTerm((first, state))
+
+    def _head(self, what: int | str) -> tuple[Any, Any]:
+        """The operator `val` or `sat` and its first argument, or None for each."""
         if isinstance(what, int):
             name, sort, index = "val", "Nat", str(what)
         elif proposition := re.fullmatch(r"sat\((\d+)\)", what):
@@ -90,8 +106,7 @@ class Observations:
             name, sort, index = "val", "String", '"' + re.sub(r'["\\]', r"\\\g<0>", what) + '"'
         kind = kind_of_sort(self._module, sort)
         symbol = find_operator(self._module, name, kind, self._kind)
-        first = symbol and self._module.parseTerm(index, kind)
-        return None if first is None else lambda state: symbol.makeTerm((first, state))
+        return symbol, symbol and self._module.parseTerm(index, kind)
 
     def _term(self, text: str) -> Builder | None:
         term = self._module.parseTerm(text)
@@ -105,9 +120,17 @@ class Observations:
         (variable,) = variables
         if variable.getSort().kind() != self._kind:
             raise ValueError(f"the variable of `{text}` is not of the state's kind, {self._kind}")
-        if list(term.arguments()) == [variable] and term.getIterExponent() <= 1:
-            symbol = term.symbol()
-            return lambda state: symbol.makeTerm((state,))
+        arguments = list(term.arguments())
+        places = [place for place, argument in enumerate(arguments) if _variables(argument)]
+        if len(places) == 1 and arguments[places[0]].isVariable() and term.getIterExponent() <= 1:
+            symbol, before, after = (
+                term.symbol(),
+                arguments[: places[0]],
+                arguments[places[0] + 1 :],
+            )
+            # Reducing changes a term in place, so the other arguments must be literals.
+            if len(arguments) <= 2 and all(number_of(it) is not None for it in before + after):
+                return lambda state: symbol.makeTerm((*before, state, *after))
         from maude import Substitution
 
         return lambda state: Substitution({variable: state}).instantiate(term)
@@ -116,6 +139,16 @@ class Observations:
 def _evaluate(term: Any) -> float | None:
     term.reduce()
     return number_of(term)
+
+
+def _number(term: Any) -> float:
+    if (value := _evaluate(term)) is None:
+        raise _not_a_number(term)
+    return value
+
+
+def _not_a_number(term: Any) -> ValueError:
+    return ValueError(f"the observation reduces to {str(term)[:200]}, which is not a number")
 
 
 def _variables(term: Any) -> list[Any]:

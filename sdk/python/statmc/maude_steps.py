@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from argparse import Namespace
-from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any
 
 import maude
 
-from ._run import Run
-from .maude_observations import find_operator, kind_of_sort, number_of
+from ._run import NotRecalled, Run
+from .maude_observations import Observations, find_operator, kind_of_sort, number_of
 
 __all__: list[str] = []
 
@@ -38,10 +37,14 @@ def make_stepper(module: Any, arguments: Namespace) -> Stepper:
 
 
 class Stepper(ABC):
+    can_recall = True
+    """True if an earlier `state` of the run is enough to answer every observation of it."""
+
     def __init__(self, module: Any, initial: Any) -> None:
         self.module = module
         self.initial = self.state = initial
         self.kind = initial.symbol().getRangeSort().kind()
+        self._observations = Observations(module, self.kind)
         self.naturals = kind_of_sort(module, "Nat")
         random = find_operator(module, "random", self.naturals)
         indices = "10" if random else ""
@@ -67,6 +70,13 @@ class Stepper(ABC):
     def time(self) -> float | None:
         """Returns the model's time, or None if the time is the number of steps."""
         return None
+
+    def recall_time(self, state: Any) -> float | None:
+        """Like `time`, for an earlier state. It has no effect on the run."""
+        return None
+
+    def read(self, what: int | str, state: Any) -> float | None:
+        return self._observations.read(what, state)
 
 
 class TickStepper(Stepper):
@@ -120,13 +130,24 @@ class TickStepper(Stepper):
     def time(self) -> float | None:
         if self._clock is None:
             return None
-        term = self._clock.makeTerm((self.state,))
-        term.reduce()
+        term = self._time_term(self.state)
         if (time := number_of(term)) is None:
             # The run must fail too, because statmc takes an error in answer to `get` to mean that
             # the time is the number of steps.
             self._time_error = ValueError(f"the time is not a number: {str(term)[:200]}")
         return time
+
+    def recall_time(self, state: Any) -> float | None:
+        if self._clock is None:
+            return None
+        if (time := number_of(self._time_term(state))) is None:
+            raise NotRecalled
+        return time
+
+    def _time_term(self, state: Any) -> Any:
+        term = self._clock.makeTerm((state,))
+        term.reduce()
+        return term
 
 
 def _count(counter: Any) -> int:
@@ -157,21 +178,53 @@ class RewriteStepper(Stepper):
         return False
 
 
+class _KnownState:
+    """A term with what has been computed of it. Even hashing a term is a slow call into Maude."""
+
+    __slots__ = ("observations", "successors", "term")
+
+    def __init__(self, term: Any) -> None:
+        self.term = term
+        self.successors: list[_KnownState] | None = None
+        self.observations: dict[int | str, float | None] = {}
+
+
 class UniformStepper(Stepper):
     """A step picks uniformly among the distinct states that one rewrite reaches."""
 
     def __init__(self, module: Any, initial: Any) -> None:
         super().__init__(module, initial)
         initial.reduce()
-        self._successors = lru_cache(MAX_CACHED_STATES)(_successors)
+        self._known: dict[Any, _KnownState] = {}
+        self._start = self._find(initial)
 
     def restart(self, run: Run) -> None:
-        self.state, self._choose = self.initial, run.random.choice
+        self.state, self._choose = self._start, run.random.choice
 
     def step(self) -> bool:
-        if successors := self._successors(self.state):
+        if (successors := self.state.successors) is None:
+            successors = self._expand(self.state)
+        if successors:
             self.state = self._choose(successors)
         return bool(successors)
+
+    def read(self, what: int | str, state: Any) -> float | None:
+        known: dict[int | str, float | None] = state.observations
+        if what not in known:
+            known[what] = super().read(what, state.term)
+        return known[what]
+
+    def _expand(self, state: _KnownState) -> list[_KnownState]:
+        if len(self._known) > MAX_CACHED_STATES:
+            # The links would keep every state alive.
+            for known in self._known.values():
+                known.successors = None
+            self._known = {self._start.term: self._start, state.term: state}
+        state.successors = list(map(self._find, _successors(state.term)))
+        return state.successors
+
+    def _find(self, term: Any) -> _KnownState:
+        return self._known.setdefault(term, _KnownState(term))
 
 
 def _successors(state: Any) -> list[Any]:
@@ -183,6 +236,8 @@ def _successors(state: Any) -> list[Any]:
 
 class UmaudemcStepper(Stepper):
     """Delegates each step to one of umaudemc's simulators, which draw from the `random` module."""
+
+    can_recall = False
 
     def __init__(self, module: Any, initial: Any, strategy: Any, arguments: Namespace) -> None:
         super().__init__(module, initial)

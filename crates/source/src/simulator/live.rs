@@ -70,6 +70,9 @@ pub struct SimulatorSource {
     /// True as long as a plain simulator has always exited when it was told to.
     #[new(value = "true")]
     obeys_stop: bool,
+    /// False once the simulator had to be restarted, which running ahead of the queries may have caused.
+    #[new(value = "true")]
+    uses_recall: bool,
     #[new(default)]
     scheduler: SchedulerState,
     #[new(default)]
@@ -188,7 +191,12 @@ impl SimulatorSource {
         }
         let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
         session.check_silent()?;
-        let best = self.window.size(self.decoder.position().rows);
+        let rows_before = self.decoder.position().rows;
+        if max_rows == 1 && self.uses_recall && !self.options.lockstep && session.can_recall() {
+            return session
+                .grant_with_recall(self.window.size_with_recall(rows_before), rows_before);
+        }
+        let best = self.window.size(rows_before);
         let rows =
             if self.options.lockstep { self.lockstep_window } else { best.min(max_rows).max(1) };
         session.grant(rows);
@@ -274,6 +282,7 @@ impl Source for SimulatorSource {
         self.replay_log.begin(run);
         self.batches.begin_run();
         self.later_columns.begin_run(run);
+        self.uses_recall &= !self.needs_restart;
         if std::mem::take(&mut self.needs_restart) {
             (self.session, self.connection) = (None, None);
         }
@@ -375,7 +384,7 @@ impl Details for SimulatorSource {
     fn context(&mut self) -> String {
         let Some(session) = &mut self.session else { return String::new() };
         let place = place_of(session);
-        let line = match session.line() {
+        let line = match session.line_to_quote() {
             // No row has been decoded, so the error is about the names in the header.
             _ if self.last.is_none() && !self.needs_restart => {
                 Some(self.later_columns.header.clone())

@@ -4,6 +4,8 @@
 //! prints at most that many and then waits for the next command. In a batch, the commands for the
 //! first turns of several runs are sent together.
 
+mod recall;
+
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
@@ -11,6 +13,7 @@ use statmc_expr::Diagnostic;
 use statmc_protocol::read::{Decoder, Loss, excerpt, is_skipped, too_large};
 use statmc_trace::{Observation, Probe};
 
+use self::recall::Recall;
 use super::batching::BatchKind;
 use super::gathering::Gathering;
 use super::link::Link;
@@ -32,6 +35,7 @@ const MAX_SKIPPED_LINES: u64 = 10_000_000;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Capabilities {
     pub get: bool,
+    pub recall: bool,
     pub choose: bool,
     pub binary: bool,
     pub batch: bool,
@@ -45,6 +49,7 @@ impl Capabilities {
             ("binary", self.binary),
             ("batch", self.batch),
             ("get", self.get),
+            ("recall", self.recall),
             ("choose", self.choose),
             ("reseed", self.reseed),
             ("save", self.save),
@@ -60,6 +65,7 @@ impl Capabilities {
         match words[..] {
             ["statmc", "1", ..] => Ok(Some(Self {
                 get: has("get"),
+                recall: has("recall") && has("get"),
                 choose: has("choose"),
                 binary: has("binary"),
                 batch: has("batch"),
@@ -132,6 +138,8 @@ pub struct Session {
     pub pick: Option<u64>,
     #[new(value = "Turn { granted: 0, rows_left: 0, began: Instant::now(), timed_lines: 0 }")]
     turn: Turn,
+    #[new(default)]
+    recall: Recall,
 }
 
 impl Session {
@@ -172,6 +180,7 @@ impl Session {
     pub fn begin_run(&mut self, run: Run) {
         (self.run, self.turns, self.has_paused, self.line_number) = (run, 0, false, 0);
         self.pick = None;
+        self.recall.begin_run();
     }
 
     pub fn is_at_start_of_run(&self) -> bool {
@@ -194,6 +203,7 @@ impl Session {
             (_, None) => self.link.send(format_args!("continue {rows}")),
         }
         self.turns += 1;
+        self.recall.begin_turn();
         self.link.gathering = Gathering::Off;
         self.turn = Turn { granted: rows, rows_left: rows, began: Instant::now(), timed_lines: 0 };
     }
@@ -358,32 +368,37 @@ impl Session {
     }
 
     fn ask(&mut self, observation: &Observation) -> Result<Result<f64, String>, RunError> {
+        if let Some(answer) = self.recalled(observation)? {
+            return Ok(answer);
+        }
         let failed = |cause: String| Err(RunError::failed(cause));
         if !self.is_waiting() || self.exited {
             return failed(format!("the simulator was not paused when `{observation}` was needed"));
         }
         self.link.send(format_args!("get {}", serde_json::json!(observation)));
         while self.advance(None)? {
-            let line = String::from_utf8_lossy(self.line());
-            let (word, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
-            match (word, statmc_protocol::read::number(rest.as_bytes())) {
-                ("value", Some(value))
-                    if Loss::of(rest.as_bytes(), value) == Some(Loss::Overflow) =>
-                {
-                    return Err(too_large(rest.as_bytes(), &observation.to_string()).into());
-                }
-                ("value", Some(value)) => return Ok(Ok(value)),
-                ("error", _) => return Ok(Err(excerpt(rest.as_bytes()))),
-                _ if is_skipped(line.as_bytes()) => {}
-                _ => {
-                    return failed(format!(
-                        "expected `value NUMBER` or `error TEXT` for `{observation}`"
-                    ));
-                }
+            if !is_skipped(self.line()) {
+                return read_answer(self.line(), observation);
             }
         }
         self.is_broken = true;
         failed(format!("the simulator exited when it was asked for `{observation}`"))
+    }
+}
+
+/// The value in an answer to `get`, or the simulator's error message.
+fn read_answer(line: &[u8], observation: &Observation) -> Result<Result<f64, String>, RunError> {
+    let line = String::from_utf8_lossy(line);
+    let (word, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
+    match (word, statmc_protocol::read::number(rest.as_bytes())) {
+        ("value", Some(value)) if Loss::of(rest.as_bytes(), value) == Some(Loss::Overflow) => {
+            Err(too_large(rest.as_bytes(), &observation.to_string()).into())
+        }
+        ("value", Some(value)) => Ok(Ok(value)),
+        ("error", _) => Ok(Err(excerpt(rest.as_bytes()))),
+        _ => Err(RunError::failed(format!(
+            "expected `value NUMBER` or `error TEXT` for `{observation}`"
+        ))),
     }
 }
 

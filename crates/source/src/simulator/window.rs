@@ -7,6 +7,9 @@
 use std::time::Duration;
 
 const ROUND_TRIP_SECONDS: f64 = 10e-6;
+/// The cost of a turn whose observations are recalled: it needs several commands, and often a further
+/// round trip.
+const RECALL_TURN_SECONDS: f64 = 100e-6;
 const MAX_ROWS: f64 = 4096.0;
 /// Each new turn multiplies the weight of the earlier measurements by this factor.
 const DECAY: f64 = 0.9;
@@ -21,11 +24,19 @@ pub struct Window {
 
 impl Window {
     pub fn size(&self, rows_in_this_run: u64) -> u64 {
+        self.size_at(ROUND_TRIP_SECONDS, rows_in_this_run)
+    }
+
+    pub fn size_with_recall(&self, rows_in_this_run: u64) -> u64 {
+        self.size_at(RECALL_TURN_SECONDS, rows_in_this_run)
+    }
+
+    fn size_at(&self, turn_seconds: f64, rows_in_this_run: u64) -> u64 {
         if self.rows == 0.0 {
             return 1;
         }
         let length = self.mean_length.max(rows_in_this_run as f64);
-        let best = (2.0 * length * ROUND_TRIP_SECONDS * self.rows / self.seconds).sqrt();
+        let best = (2.0 * length * turn_seconds * self.rows / self.seconds).sqrt();
         best.min(2.0 * length).clamp(1.0, MAX_ROWS) as u64
     }
 
