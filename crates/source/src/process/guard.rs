@@ -58,9 +58,9 @@ impl Table {
     }
 }
 
-/// Starts the guard shell, unless it is already running.
-pub fn start() {
-    LazyLock::force(&TABLE);
+/// Starts the guard shell, unless it is already running. Returns false if it cannot be started.
+pub fn start() -> bool {
+    table().shell.is_some()
 }
 
 /// Keeps something on the guard shell's list until it is dropped.

@@ -29,13 +29,25 @@ pub struct ProcessGroup {
 }
 
 impl ProcessGroup {
-    /// Must be called inside a tokio runtime. The child is also killed when the calling thread
-    /// ends.
+    /// Must be called inside a tokio runtime. Unless this process is large, the child is also
+    /// killed when the calling thread ends.
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
-        guard::start();
-        platform::tie_to_this_thread(command.process_group(0));
-        platform::restore_file_limit(command);
-        let child = command.spawn()?;
+        // Tying the child to this thread takes a fork, whose cost grows with the points of a sweep.
+        // The guard shell also kills the child if statmc dies.
+        let avoids_fork = guard::start() && platform::is_costly_to_fork();
+        Self::spawn_with(command, avoids_fork)
+    }
+
+    fn spawn_with(command: &mut Command, avoids_fork: bool) -> io::Result<Self> {
+        platform::restore_file_limit(command.process_group(0));
+        let child = match avoids_fork.then(|| command.spawn()) {
+            Some(Ok(child)) => child,
+            // Only the call that follows a fork runs a script that has no `#!` line.
+            Some(Err(_)) | None => {
+                platform::tie_to_this_thread(command);
+                command.spawn()?
+            }
+        };
         let group = child.id().map(|id| (id, Entry::group(id)));
         Ok(Self { child, group })
     }
@@ -120,4 +132,28 @@ pub fn simulator_exit(status: ExitStatus) -> Diagnostic {
         || matches!(signal_in_shell, Some(Signal::TERM | Signal::KILL));
     let kind = if is_killed { ErrorKind::Killed } else { ErrorKind::Other };
     Diagnostic::new(format!("the simulator {}", describe_exit(status))).with_kind(kind)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_script_runs_with_or_without_a_fork_and_a_first_line() {
+        let directory = tempfile::tempdir().unwrap();
+        let runtime = runtime().unwrap();
+        for (name, first_line) in [("named", "#!/bin/sh"), ("bare", "")] {
+            // A file that this process writes could still be open in another test's child.
+            let write = format!("printf '{first_line}\\nexit 7\\n' > {name}; chmod +x {name}");
+            let mut shell = std::process::Command::new("sh");
+            assert!(shell.args(["-c", &write]).current_dir(&directory).status().unwrap().success());
+            for avoids_fork in [false, true] {
+                let status = runtime.block_on(async {
+                    let mut command = Command::new(directory.path().join(name));
+                    ProcessGroup::spawn_with(&mut command, avoids_fork).unwrap().child.wait().await
+                });
+                assert_eq!(status.unwrap().code(), Some(7));
+            }
+        }
+    }
 }

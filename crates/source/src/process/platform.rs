@@ -13,7 +13,7 @@ use rustix::net::sockopt;
 use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process_group, setrlimit};
 use tokio::process::Command;
 
-pub use system::{Adoption, reap_orphans, stop_adopting, tie_to_this_thread};
+pub use system::{Adoption, is_costly_to_fork, reap_orphans, stop_adopting, tie_to_this_thread};
 
 /// The limit on open files with which statmc started, once it has raised that.
 static FIRST_FILE_LIMIT: OnceLock<Rlimit> = OnceLock::new();
@@ -125,6 +125,15 @@ mod system {
         unsafe { command.pre_exec(tie) };
     }
 
+    /// True if this process is so large that copying its page tables takes longer than starting a
+    /// program does.
+    pub fn is_costly_to_fork() -> bool {
+        /// 64 MiB, with the usual size of a page.
+        const MAX_PAGES: u64 = 16 << 10;
+        let sizes = fs::read_to_string("/proc/self/statm").unwrap_or_default();
+        sizes.split(' ').nth(1).and_then(|resident| resident.parse().ok()) > Some(MAX_PAGES)
+    }
+
     /// Makes this process a subreaper: a descendant whose parent dies becomes a child of the main
     /// thread, even if it has left its process group. Dropping this value kills every child that
     /// appeared after [`Adoption::begin`].
@@ -197,6 +206,10 @@ mod system {
 #[cfg(not(target_os = "linux"))]
 mod system {
     pub fn tie_to_this_thread(_: &mut tokio::process::Command) {}
+
+    pub fn is_costly_to_fork() -> bool {
+        false
+    }
 
     pub struct Adoption;
 
