@@ -22,7 +22,7 @@ def free_port() -> int:
         return int(server.getsockname()[1])
 
 
-def coordinator_cost(workers: int, run_seconds: float, runs: int) -> Cost:
+def coordinator_cost(workers: int, run_seconds: float, runs: int, *options: str) -> Cost:
     """The cost of the coordinator alone: the workers are not its children, and do not count."""
     with tempfile.TemporaryDirectory() as directory:
         port, secret = str(free_port()), ["--secret", f"{directory}/secret"]
@@ -30,7 +30,7 @@ def coordinator_cost(workers: int, run_seconds: float, runs: int) -> Cost:
         processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(workers)]
         try:
             query = ["--sim", "true", "--measure", "E(LAST(x))", "--runs", str(runs)]
-            cost = statmc(*query, "--listen", port, *secret)
+            cost = statmc(*query, *options, "--listen", port, *secret)
         finally:
             for worker in processes:
                 worker.kill()
@@ -54,9 +54,18 @@ def efficiency() -> None:
 
 
 def fold() -> None:
-    runs = 20_000_000
+    runs = 200_000_000
     folded = runs / coordinator_cost(2, 0.0, runs).cpu
     show("synthetic: millions of outcomes folded per CPU second of the coordinator", folded / 1e6)
+    # These cost more than the unbounded mean of whole numbers above, which sets the figures below.
+    for what, measure in [
+        ("a mean that is never negative", ["--range", "0,inf"]),
+        ("a bounded mean", ["--range", "0,1024"]),
+    ]:
+        show(f"  {what}", runs / 4 / coordinator_cost(2, 0.0, runs // 4, *measure).cpu / 1e6)
+    with tempfile.TemporaryDirectory() as directory:
+        cost = coordinator_cost(2, 0.0, runs // 100, "--out", f"{directory}/stored")
+        show("  with --out", runs / 100 / cost.cpu / 1e6)
     for horizon, runs in [(10, 1_000_000), (100, 200_000), (1000, 20_000)]:
         query = ["--prop", f'R{{"arrivals"}}=? [ C<={horizon} ]', "--runs", str(runs), "-j", "1"]
         cost = statmc("--model", ROOT / "examples/tandem/tandem.prism", *query)

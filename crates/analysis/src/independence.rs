@@ -1,6 +1,6 @@
 //! Tests whether the equal runs of a live simulator cluster in run order.
 
-use statmc_engine::{Batch, Digest, PreparedJob, is_digested};
+use statmc_engine::{Batch, Digest, PreparedJob, is_digested, next_digested};
 use statmc_stats::OrderTest;
 use statmc_trace::{Answer, Outcome};
 
@@ -32,6 +32,11 @@ impl OrderCheck {
     #[inline]
     pub fn wants(&self, index: u64) -> bool {
         self.test.is_some() && is_digested(index)
+    }
+
+    /// The first run from `index` on that the test [wants](Self::wants).
+    pub fn next_wanted(&self, index: u64) -> Option<u64> {
+        self.test.is_some().then(|| next_digested(index))
     }
 
     /// `answers` must hold the same queries in every run, until [`Self::note_retirement`].

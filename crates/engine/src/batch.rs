@@ -10,6 +10,9 @@ use statmc_trace::Outcomes;
 
 use super::{Note, PreparedJob};
 
+/// With fewer runs, folding a batch in bulk saves less than it costs.
+const MIN_COMPACT_RUNS: usize = 32;
+
 /// Asks a worker for a range of runs of one job.
 #[derive(Clone)]
 pub struct BatchRequest {
@@ -78,6 +81,14 @@ impl Batch {
     /// The index after the last run.
     pub fn end(&self) -> u64 {
         self.first + self.outcomes.len() as u64
+    }
+
+    /// Prepares a finished batch to be folded in bulk. Workers do this, to spare the coordinator.
+    pub fn compacted(mut self) -> Self {
+        if self.outcomes.len() >= MIN_COMPACT_RUNS {
+            self.outcomes.compact();
+        }
+        self
     }
 
     pub fn digest_of(&self, index: u64) -> Option<u32> {

@@ -132,7 +132,7 @@ pub struct Reader<'a>(pub &'a [u8]);
 
 impl<'a> Reader<'a> {
     #[inline]
-    fn take(&mut self, length: u64) -> Result<&'a [u8], Malformed> {
+    pub fn take(&mut self, length: u64) -> Result<&'a [u8], Malformed> {
         let length = usize::try_from(length).unwrap_or(usize::MAX);
         self.0.split_off(..length).ok_or("its data ends early")
     }

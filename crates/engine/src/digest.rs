@@ -14,7 +14,17 @@ const FIRST_SIGNALS: u64 = 16;
 /// True for the first runs, and then for four bursts of consecutive runs in each doubling.
 #[inline]
 pub fn is_digested(index: u64) -> bool {
-    index < FIRST_RUNS || index & ((1 << (index.ilog2() - 2)) - 1) < BURST_RUNS
+    next_digested(index) == index
+}
+
+/// The first index from this one on for which [`is_digested`] is true.
+#[inline]
+pub fn next_digested(index: u64) -> u64 {
+    if index < FIRST_RUNS {
+        return index;
+    }
+    let within_period = (1 << (index.ilog2() - 2)) - 1;
+    if index & within_period < BURST_RUNS { index } else { (index | within_period).wrapping_add(1) }
 }
 
 #[derive(Debug, Clone, Copy, Default)]

@@ -22,7 +22,7 @@ mod stored_order;
 mod watch;
 
 pub use self::batch::{Batch, BatchRequest};
-pub use self::digest::{Digest, is_digested};
+pub use self::digest::{Digest, is_digested, next_digested};
 pub use self::job::{PreparedJob, SourceCache};
 pub use self::missed_corrections::missed_corrections;
 pub use self::notes::Note;

@@ -27,6 +27,11 @@ impl Counts {
         self.successes += u64::from(value > 0.5);
     }
 
+    pub fn add_all(&mut self, values: &[f64]) {
+        self.trials += values.len() as u64;
+        self.successes += values.iter().filter(|&&value| value > 0.5).count() as u64;
+    }
+
     /// The successes and the failures.
     pub fn split(self) -> (f64, f64) {
         (self.successes as f64, (self.trials - self.successes) as f64)

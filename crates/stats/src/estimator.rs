@@ -6,7 +6,10 @@ use crate::interim::Timing;
 use crate::report_builder::ReportBuilder;
 use crate::settings::DEFAULT_FLOOR;
 use crate::stopping_rule::StoppingRule;
-use crate::{Observation, Report, Revision, SampleError, Settings, SettingsError, Statistic, Stop};
+use crate::{
+    AcceptedRuns, Observation, Report, Revision, SampleError, Settings, SettingsError, Statistic,
+    Stop,
+};
 
 /// Without `--max-runs`, a statistic that has no sample after this many runs is undefined.
 pub(crate) const NO_SAMPLE_BUDGET: u64 = 10_000;
@@ -81,6 +84,27 @@ impl Estimator {
         if self.runs == self.min_runs.max(NO_SAMPLE_BUDGET) && self.settings.max_runs.is_none() {
             self.has_given_up = self.rule.interim(Timing::Early).samples == 0;
         }
+        Ok(())
+    }
+
+    /// How many of these runs, from the first on, provably neither fail nor change
+    /// [`Self::is_done`] or [`Self::is_constant`]. It is 0 for a method that cannot tell.
+    pub fn bulk_size(&self, runs: AcceptedRuns<'_>) -> usize {
+        let milestones = [self.min_runs, self.min_runs.max(NO_SAMPLE_BUDGET), self.max_runs];
+        let distances = milestones.into_iter().filter_map(|at| at.checked_sub(self.runs + 1));
+        let size = self.rule.bulk_size(distances.fold(runs, AcceptedRuns::at_most));
+        self.exact_lower.as_ref().map_or(size, |it| it.bulk_size(runs.at_most(size as u64)))
+    }
+
+    /// The same as [`Self::push`] for each run, to the bit, but faster. There must be at most
+    /// [`Self::bulk_size`] runs.
+    pub fn push_all(&mut self, runs: AcceptedRuns<'_>) -> Result<(), SampleError> {
+        self.rule.push_all(runs)?;
+        if let Some(exact_lower) = &mut self.exact_lower {
+            exact_lower.push_all(runs)?;
+        }
+        self.runs += runs.count() as u64;
+        self.accepted += runs.count() as u64;
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use crate::accumulator::LowerBound;
 use crate::choose::Plan;
 use crate::stopping_rule::{Reader, Reading};
 use crate::structure::Linear;
-use crate::{Observation, SampleError, Settings, Statistic};
+use crate::{AcceptedRuns, Observation, SampleError, Settings, Statistic};
 
 pub(crate) struct ExactLower {
     reader: Reader,
@@ -23,7 +23,11 @@ impl ExactLower {
         }
         let value = statistic.value();
         let (linear, bounds) = (Linear::of(value), value.bounds());
-        let reader = Reader::Sum(linear.weighted_samples().filter(|terms| !terms.is_empty())?);
+        let reader = match linear.weighted_samples()?[..] {
+            [] => return None,
+            [(1.0, sample)] => Reader::Value(sample),
+            ref terms => Reader::Sum(terms.to_vec()),
+        };
         (bounds.low.is_finite() && !bounds.high.is_finite()).then(|| Self {
             reader,
             least: bounds.low - linear.offset,
@@ -37,6 +41,17 @@ impl ExactLower {
             Reading::Value(value) => self.excess.add((value - self.least).max(0.0)),
             Reading::Unknown => self.excess.add(0.0),
             Reading::Nothing => {}
+        }
+        Ok(())
+    }
+
+    pub fn bulk_size(&self, runs: AcceptedRuns<'_>) -> usize {
+        self.reader.count_finite(runs)
+    }
+
+    pub fn push_all(&mut self, runs: AcceptedRuns<'_>) -> Result<(), SampleError> {
+        for value in self.reader.read_all(runs)?.iter() {
+            self.excess.add((value - self.least).max(0.0));
         }
         Ok(())
     }

@@ -48,7 +48,7 @@ pub use fit::{Fit, fit_distributions};
 pub use joint::state_jointly;
 pub use long_run::{LongRun, Replications};
 pub use moments::Moments;
-pub use observation::{Observation, SampleError};
+pub use observation::{AcceptedRuns, Observation, SampleError};
 pub use order_test::OrderTest;
 pub use report::{Band, Claim, Guarantee, Report, Status, Stop, Verdict};
 pub use revision::Revision;

@@ -29,10 +29,9 @@ impl Moments {
         if self.count == 0 {
             self.origin = value;
         }
-        let before = self.count as f64;
-        self.count += 1;
         if self.scale == 0.0 {
             if value == self.origin {
+                self.count += 1;
                 return;
             }
             self.scale = self.scale_for(value);
@@ -41,6 +40,33 @@ impl Moments {
         if deviation.abs() > MAX_DEVIATION {
             deviation = self.rescale(value);
         }
+        self.add_deviation(deviation);
+    }
+
+    /// The same as [`Self::push`] for each value, to the bit.
+    pub(crate) fn push_all(&mut self, mut values: &[f64]) {
+        while let [first, rest @ ..] = values {
+            self.push(*first);
+            values = rest;
+            if self.scale != 0.0 {
+                // A copy stays in registers, and each update must wait for the one before it.
+                let mut copy = self.clone();
+                while let [value, rest @ ..] = values
+                    && let deviation = (value - copy.origin) * copy.scale
+                    && deviation.abs() <= MAX_DEVIATION
+                {
+                    copy.add_deviation(deviation);
+                    values = rest;
+                }
+                *self = copy;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_deviation(&mut self, deviation: f64) {
+        let before = self.count.cast_signed() as f64;
+        self.count += 1;
         let count = before + 1.0;
         let step = deviation - self.mean;
         let shift = step / count;

@@ -11,7 +11,7 @@ mod spelling;
 pub use disjunct_distances::DisjunctDistances;
 pub use event::{End, Event, NoProbe, Probe, RowTime};
 pub use monitor::{Goal, Monitor, Needs};
-pub use outcome::{Answer, ErrorKind, Outcome, Outcomes, Recorder, Remark};
+pub use outcome::{Answer, ErrorKind, Outcome, Outcomes, Recorder, Remark, Table};
 pub use schema::{
     ActionId, Binder, Content, OTHER_TEXT, Observation, Rows, Schema, Variable, VariableId,
 };

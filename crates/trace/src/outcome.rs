@@ -1,7 +1,10 @@
 //! Records the outcome of each run for each query, in flat arrays so that a run allocates nothing.
 
+mod table;
+
 use std::ops::Range;
 
+pub use self::table::Table;
 use crate::{ActionId, VariableId};
 
 /// How one run ended for one query.
@@ -18,6 +21,13 @@ pub enum Outcome<'a> {
     Missing(&'a str),
     /// The run or the query failed, with this error message.
     Failed(&'a str, ErrorKind),
+}
+
+impl Outcome<'_> {
+    /// True if the run was accepted or rejected.
+    pub fn is_complete(self) -> bool {
+        matches!(self, Self::Accepted(_) | Self::Rejected { .. })
+    }
 }
 
 /// The errors that some caller must tell from the rest. No code may do that by an error's text.
@@ -78,9 +88,28 @@ pub struct Outcomes {
     notes: Vec<String>,
     /// For each complete run, the index in `entries` after its last answer.
     run_ends: Vec<usize>,
+    /// If present, it holds all the runs, and none can be added.
+    table: Option<Table>,
+}
+
+impl From<Table> for Outcomes {
+    fn from(table: Table) -> Self {
+        Self { table: Some(table), ..Self::default() }
+    }
 }
 
 impl Outcomes {
+    /// Changes to the form of a [`Table`], if the runs allow it. No run may be added afterwards.
+    pub fn compact(&mut self) {
+        if let Some(table) = (!self.run_ends.is_empty()).then(|| Table::of(self)).flatten() {
+            *self = table.into();
+        }
+    }
+
+    pub fn table(&self) -> Option<&Table> {
+        self.table.as_ref()
+    }
+
     /// Adds an answer to the current run.
     #[inline]
     pub fn push(&mut self, answer: Answer<'_>) {
@@ -107,33 +136,48 @@ impl Outcomes {
 
     #[inline]
     pub fn end_run(&mut self) {
+        debug_assert!(self.table.is_none());
         self.run_ends.push(self.entries.len());
     }
 
     /// The number of complete runs.
     pub fn len(&self) -> usize {
-        self.run_ends.len()
+        self.table.as_ref().map_or(self.run_ends.len(), Table::runs)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.run_ends.is_empty()
+        self.run_ends.is_empty() && self.table.is_none()
     }
 
     /// The approximate memory in use, in bytes.
     pub fn size(&self) -> usize {
-        size_of_val(&self.entries[..]) + size_of_val(&self.values[..])
+        match &self.table {
+            Some(table) => size_of_val(table.steps()) + size_of_val(table.values()),
+            None => size_of_val(&self.entries[..]) + size_of_val(&self.values[..]),
+        }
     }
 
     /// The answers of one run, in the order in which they were given.
     #[inline]
     pub fn run(&self, run: usize) -> impl Iterator<Item = Answer<'_>> + Clone {
-        let start = run.checked_sub(1).map_or(0, |previous| self.run_ends[previous]);
-        self.answers(start..self.run_ends[run])
+        let places = match &self.table {
+            Some(table) => 0..table.columns().len(),
+            None => run.checked_sub(1).map_or(0, |it| self.run_ends[it])..self.run_ends[run],
+        };
+        places.map(move |place| match &self.table {
+            Some(table) => table.answer(run, place),
+            None => self.answer(&self.entries[place]),
+        })
     }
 
     #[inline]
     fn answers(&self, entries: Range<usize>) -> impl Iterator<Item = Answer<'_>> + Clone {
-        self.entries[entries].iter().map(|entry| Answer {
+        self.entries[entries].iter().map(|entry| self.answer(entry))
+    }
+
+    #[inline]
+    fn answer(&self, entry: &Entry) -> Answer<'_> {
+        Answer {
             query: entry.query,
             steps: entry.steps,
             outcome: match entry.payload {
@@ -143,7 +187,7 @@ impl Outcomes {
                 Payload::Missing(note) => Outcome::Missing(&self.notes[note]),
                 Payload::Failed(note, kind) => Outcome::Failed(&self.notes[note], kind),
             },
-        })
+        }
     }
 }
 
@@ -287,6 +331,24 @@ impl Recorder {
     #[inline]
     pub fn open_count(&self) -> usize {
         self.open_count
+    }
+
+    /// Sets the count of events, for a monitor that reads an earlier event of the run.
+    #[inline]
+    pub fn set_steps(&mut self, steps: u64) {
+        self.steps = steps;
+    }
+
+    /// The number of answers of the current run.
+    pub fn answer_count(&self) -> usize {
+        self.outcomes.entries.len() - self.outcomes.run_ends.last().copied().unwrap_or(0)
+    }
+
+    /// Sorts the answers of the current run, without the first `skip`, by their steps and then by the
+    /// `rank` of their query. Equal ones keep their order.
+    pub fn sort_answers(&mut self, skip: usize, rank: impl Fn(usize) -> usize) {
+        let start = self.outcomes.run_ends.last().copied().unwrap_or(0) + skip;
+        self.outcomes.entries[start..].sort_by_cached_key(|it| (it.steps, rank(it.query)));
     }
 
     /// Records an answer that was computed without a monitor. `answer.query` is an index among all

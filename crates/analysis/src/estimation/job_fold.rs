@@ -1,4 +1,6 @@
-//! Folds one job's runs, one by one, into its running estimates and its rule check.
+//! Folds one job's runs, in order, into its running estimates and its rule check.
+
+mod bulk;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -168,11 +170,18 @@ impl JobFold {
     }
 
     pub fn absorb(&mut self, batch: &Batch) -> Result<()> {
-        for offset in 0..batch.outcomes.len() {
-            if self.is_finished() {
-                break;
+        let (mut offset, mut next_bulk, end) = (0, 0, batch.outcomes.len());
+        while offset < end && !self.is_finished() {
+            if offset >= next_bulk {
+                let folded = self.absorb_in_bulk(batch, offset)?;
+                if folded > 0 {
+                    offset += folded;
+                    continue;
+                }
+                next_bulk = offset + bulk::RUNS_AFTER_REFUSAL;
             }
             self.absorb_one(batch, offset, &mut Unchanged)?;
+            offset += 1;
         }
         Ok(())
     }

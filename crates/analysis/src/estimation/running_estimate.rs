@@ -2,7 +2,9 @@
 
 use statmc_expr::Result;
 use statmc_format::results::Label;
-use statmc_stats::{Estimator, Observation, Report, SampleError, Settings, Statistic, Stop};
+use statmc_stats::{
+    AcceptedRuns, Estimator, Observation, Report, SampleError, Settings, Statistic, Stop,
+};
 use statmc_trace::Outcome;
 
 /// Without a limit on runs, give up on a value after this many consecutive runs lack it.
@@ -128,6 +130,19 @@ impl RunningEstimate {
             State::NeedsRuns
         };
         Ok(observation)
+    }
+
+    /// How many of these runs, from the first on, provably leave the estimate in its state.
+    pub fn bulk_size(&self, runs: AcceptedRuns<'_>) -> usize {
+        let before_limit = self.max_runs.saturating_sub(self.runs + 1);
+        before_limit.min(self.estimator.bulk_size(runs) as u64) as usize
+    }
+
+    /// Adds at least one run, and at most [`Self::bulk_size`].
+    pub fn push_all(&mut self, runs: AcceptedRuns<'_>) -> Result<(), SampleError> {
+        self.runs += runs.count() as u64;
+        self.missing_streak = 0;
+        self.estimator.push_all(runs)
     }
 
     /// `stop` is why the job's runs ended. It is ignored if the estimate had already retired.

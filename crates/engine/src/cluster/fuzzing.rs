@@ -49,8 +49,8 @@ fn read(frame @ (kind, payload): (u8, &[u8]), slots: &mut Slots) {
         message::read_request(payload, slots),
     ));
     let mut reader = Reader(payload);
-    if kind == message::BATCH && reader.count().is_ok() {
-        drop(reader.batch(8));
+    if matches!(kind, message::BATCH | message::PACKED_BATCH) && reader.count().is_ok() {
+        drop(message::read_batch(kind, reader, 8));
     }
     if let Ok(ToWorker::Do(Instruction::Define { slot, fields })) =
         message::read_control_message(frame)

@@ -109,8 +109,8 @@ async fn handshake(
 
 impl Link {
     fn take(&self, first: usize, kind: u8, payload: &[u8]) -> Result<ControlFlow<()>, Disconnect> {
-        self.cluster.tell_pool(if kind == message::BATCH {
-            let (thread, batch) = self.read_batch(payload).map_err(garbled)?;
+        self.cluster.tell_pool(if matches!(kind, message::BATCH | message::PACKED_BATCH) {
+            let (thread, batch) = self.read_batch(kind, payload).map_err(garbled)?;
             Message::Done { worker: first + thread, batch }
         } else {
             match message::read_control_message((kind, payload))? {
@@ -121,12 +121,12 @@ impl Link {
         Ok(ControlFlow::Continue(()))
     }
 
-    fn read_batch(&self, payload: &[u8]) -> Result<(usize, Batch), Malformed> {
+    fn read_batch(&self, kind: u8, payload: &[u8]) -> Result<(usize, Batch), Malformed> {
         let mut reader = Reader(payload);
         let thread = reader.count()? as usize;
         let pending = lock(&self.pending).get_mut(thread).and_then(VecDeque::pop_front);
         let (runs, queries) = pending.ok_or("it is a batch that was not requested")?;
-        let mut batch = reader.batch(queries)?;
+        let mut batch = message::read_batch(kind, reader, queries)?;
         if batch.first != runs.start || batch.end() > runs.end {
             return Err("it holds runs that were not requested");
         }

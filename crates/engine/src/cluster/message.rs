@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use statmc_format::inputs::Input;
 
 use super::channel::{Disconnect, frame, garbled};
+use super::packed;
 use crate::batch::{Batch, BatchRequest};
 use crate::codec::{Malformed, Reader, put_batch, put_count, put_flags};
 use crate::job::PreparedJob;
@@ -19,6 +20,8 @@ use crate::job::PreparedJob;
 pub const CONTROL: u8 = 1;
 pub const REQUEST: u8 = 2;
 pub const BATCH: u8 = 3;
+/// A table of outcomes, followed by the rest of its batch as a batch with no runs.
+pub const PACKED_BATCH: u8 = 4;
 
 /// The coordinator's first frame.
 #[derive(Serialize, Deserialize)]
@@ -105,9 +108,27 @@ pub fn read_request(
     Ok((thread as usize, ticket, request))
 }
 
-pub fn batch(thread: usize, batch: &Batch) -> Vec<u8> {
-    frame(BATCH, |bytes| {
+pub fn batch(thread: usize, mut batch: Batch) -> Vec<u8> {
+    // The section of the traces takes its length from the number of runs.
+    let is_packed = batch.outcomes.table().is_some() && batch.traces.is_empty();
+    let packed = is_packed.then(|| std::mem::take(&mut batch.outcomes));
+    frame(if is_packed { PACKED_BATCH } else { BATCH }, |bytes| {
         put_count(bytes, thread as u64);
-        put_batch(bytes, batch);
+        packed.iter().filter_map(|it| it.table()).for_each(|table| packed::put(bytes, table));
+        put_batch(bytes, &batch);
     })
+}
+
+/// Decodes what follows the thread in a batch's frame. `queries` is the number of queries in its job.
+pub fn read_batch(kind: u8, mut reader: Reader<'_>, queries: usize) -> Result<Batch, Malformed> {
+    if kind == BATCH {
+        return reader.batch(queries);
+    }
+    let table = packed::read(&mut reader, queries)?;
+    let rest = reader.batch(queries)?;
+    rest.first.checked_add(table.runs() as u64).ok_or("its run indices overflow")?;
+    if !rest.outcomes.is_empty() {
+        return Err("it has runs beside its table");
+    }
+    Ok(Batch { outcomes: table.into(), ..rest })
 }

@@ -10,6 +10,7 @@ mod launch;
 mod link;
 mod listen;
 mod message;
+mod packed;
 mod secret;
 pub mod slurm;
 mod synthetic;

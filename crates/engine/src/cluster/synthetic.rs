@@ -39,5 +39,5 @@ fn invent_batch(request: &BatchRequest, run_seconds: f64) -> Batch {
     let length = Duration::try_from_secs_f64(run_seconds * batch.outcomes.len() as f64);
     std::thread::sleep(length.unwrap_or_default().saturating_sub(began.elapsed()));
     batch.seconds = began.elapsed().as_secs_f64();
-    batch
+    batch.compacted()
 }

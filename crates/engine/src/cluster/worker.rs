@@ -195,7 +195,7 @@ async fn report(
                     return Diagnostic::new(&change.cause)
                         .help("restore it, and start the worker again");
                 }
-                outbox.send(message::batch(worker, &batch));
+                outbox.send(message::batch(worker, batch));
             }
             Some(Message::Notice(text)) => {
                 outbox.send(message::control_message(&ToCoordinator::Notice(text)))

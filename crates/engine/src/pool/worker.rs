@@ -78,8 +78,8 @@ fn serve(
         open.take_if(|(last, _)| !Arc::ptr_eq(last, loaded));
         let (_, source) = open.get_or_insert_with(|| (loaded.clone(), loaded.open(&thread)));
         thread.prepare(&request.cancel, request.job.spec.limits.timeout);
-        let _ =
-            pool.send(Message::Done { worker, batch: samplers.sample(&request, &mut **source) });
+        let batch = samplers.sample(&request, &mut **source).compacted();
+        let _ = pool.send(Message::Done { worker, batch });
     }
     Ok(())
 }

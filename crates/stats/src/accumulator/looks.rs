@@ -11,6 +11,10 @@ pub(crate) trait Summary: Clone + Send + 'static {
 
     fn add(&mut self, value: f64);
 
+    fn add_all(&mut self, values: &[f64]) {
+        values.iter().for_each(|&value| self.add(value));
+    }
+
     /// Does work that speeds up later results, such as sorting.
     fn prepare(&mut self) {}
 
@@ -22,6 +26,11 @@ pub(crate) trait Summary: Clone + Send + 'static {
     }
 
     fn is_constant(&self) -> bool {
+        false
+    }
+
+    /// True if [`Self::is_constant`] holds, or may hold after more samples.
+    fn may_be_constant(&self) -> bool {
         false
     }
 }
@@ -110,6 +119,19 @@ impl<S: Summary> Accumulator for Scheduled<S> {
         if self.samples == self.next_checkpoint {
             self.checkpoint();
         }
+    }
+
+    fn bulk_size(&self, offered: u64) -> u64 {
+        if self.summary.may_be_constant() {
+            return 0;
+        }
+        let next_change = self.next_checkpoint.min(self.max_samples().unwrap_or(u64::MAX));
+        offered.min(next_change.saturating_sub(self.samples + 1))
+    }
+
+    fn add_all(&mut self, values: &[f64]) {
+        self.summary.add_all(values);
+        self.samples += values.len() as u64;
     }
 
     fn interim(&self, timing: Timing) -> InterimResult {

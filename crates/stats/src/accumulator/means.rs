@@ -64,6 +64,10 @@ impl Summary for Hoeffding {
         self.moments.push(value);
     }
 
+    fn add_all(&mut self, values: &[f64]) {
+        self.moments.push_all(values);
+    }
+
     fn interim(&self, alpha: f64, _: Timing) -> InterimResult {
         let half_width = self.span * dkw_half_width(self.moments.count(), alpha);
         let name = MethodName("chernoff-hoeffding", "the Chernoff-Hoeffding bound");
@@ -94,6 +98,10 @@ impl Summary for Student {
         self.moments.push(value);
     }
 
+    fn add_all(&mut self, values: &[f64]) {
+        self.moments.push_all(values);
+    }
+
     fn interim(&self, alpha: f64, timing: Timing) -> InterimResult {
         let moments = &self.moments;
         let asymptotic = self.asymptotic.at(timing, moments.count());
@@ -120,8 +128,10 @@ impl Summary for Student {
     }
 
     fn is_constant(&self) -> bool {
-        self.moments.is_constant()
-            && self.moments.count() >= MIN_CONSTANT_SAMPLES
-            && !self.bounds.is_bounded()
+        self.may_be_constant() && self.moments.count() >= MIN_CONSTANT_SAMPLES
+    }
+
+    fn may_be_constant(&self) -> bool {
+        self.moments.is_constant() && !self.bounds.is_bounded()
     }
 }

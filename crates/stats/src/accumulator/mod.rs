@@ -21,6 +21,17 @@ use crate::interim::{InterimResult, Timing};
 pub(crate) trait Accumulator: dyn_clone::DynClone + Send {
     fn add(&mut self, value: f64);
 
+    /// How many of the next `offered` samples cannot change [`Self::is_done`] or
+    /// [`Self::is_constant`], whatever their values. A number that is too small only costs time.
+    fn bulk_size(&self, _offered: u64) -> u64 {
+        0
+    }
+
+    /// The same as [`Self::add`] for each value, of which there are at most [`Self::bulk_size`].
+    fn add_all(&mut self, values: &[f64]) {
+        values.iter().for_each(|&value| self.add(value));
+    }
+
     /// Notes a run that gave no sample.
     fn skip(&mut self) {}
 

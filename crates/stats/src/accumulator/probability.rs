@@ -75,6 +75,10 @@ impl Summary for Proportion {
         self.counts.add(value);
     }
 
+    fn add_all(&mut self, values: &[f64]) {
+        self.counts.add_all(values);
+    }
+
     fn interim(&self, alpha: f64, timing: Timing) -> InterimResult {
         let mut interim = self.formula.interim(self.counts, alpha);
         if matches!(self.formula, Formula::Wilson | Formula::AgrestiCoull) {
@@ -131,6 +135,27 @@ impl Boundary {
                 counts.trials as f64 >= adaptive_threshold(counts.proportion(), alpha, epsilon)
             }
             Self::Successes { count, .. } => counts.successes >= count,
+        }
+    }
+
+    /// True if `more` samples cannot reach the boundary, whatever their values and their order.
+    fn is_out_of_reach(&self, counts: Counts, more: u64) -> bool {
+        let trials = (counts.trials + more) as f64;
+        match *self {
+            Self::Tuned(rule) => {
+                let (successes, failures) = counts.split();
+                !rule.may_stop_by(trials, successes, failures)
+            }
+            Self::Adaptive { alpha, epsilon } => {
+                // On each side of 1/2 the threshold is concave, so it is least there or at an end
+                // of the shares that can be reached. The margin covers rounding.
+                let [low, high] = [0, more].map(|new| (counts.successes + new) as f64 / trials);
+                let shares = [low, high, 0.5_f64.clamp(low, high)];
+                let threshold = |share| adaptive_threshold(share, alpha, epsilon);
+                let margin = 1.0 + 1e-12 * threshold(0.5);
+                shares.into_iter().all(|share| trials + margin < threshold(share))
+            }
+            Self::Successes { count, .. } => counts.successes + more < count,
         }
     }
 
@@ -236,6 +261,23 @@ impl Accumulator for BoundaryCrossing {
             self.counts.add(value);
             self.is_done = self.boundary.is_reached(self.counts);
         }
+    }
+
+    fn bulk_size(&self, offered: u64) -> u64 {
+        if self.is_done() {
+            return 0;
+        }
+        let most = match NO_SUCCESS_BUDGET.checked_sub(self.counts.trials + 1) {
+            Some(before_giving_up) => offered.min(before_giving_up),
+            None => offered,
+        };
+        let halves = std::iter::successors(Some(most), |size| Some(size / 2));
+        let mut sizes = halves.take_while(|&size| size > 0);
+        sizes.find(|&size| self.boundary.is_out_of_reach(self.counts, size)).unwrap_or(0)
+    }
+
+    fn add_all(&mut self, values: &[f64]) {
+        self.counts.add_all(values);
     }
 
     fn interim(&self, timing: Timing) -> InterimResult {

@@ -3,7 +3,7 @@
 use super::StoppingRule;
 use crate::interim::{Caveat, InterimResult, MethodName, Timing};
 use crate::interval::Interval;
-use crate::{Observation, Operator, SampleError, Statistic, WarningKind};
+use crate::{AcceptedRuns, Observation, Operator, SampleError, Statistic, WarningKind};
 
 /// A number that needs no sampling.
 pub(crate) struct KnownNumber {
@@ -43,6 +43,14 @@ pub(crate) struct Scaled {
 impl StoppingRule for Scaled {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError> {
         self.rule.push(run)
+    }
+
+    fn bulk_size(&self, runs: AcceptedRuns<'_>) -> usize {
+        self.rule.bulk_size(runs)
+    }
+
+    fn push_all(&mut self, runs: AcceptedRuns<'_>) -> Result<(), SampleError> {
+        self.rule.push_all(runs)
     }
 
     fn interim(&self, timing: Timing) -> InterimResult {

@@ -5,7 +5,7 @@ use super::reader::{Reader, Reading};
 use crate::accumulator::Accumulator;
 use crate::interim::{InterimResult, MethodName, Timing};
 use crate::interval::Interval;
-use crate::{Observation, SampleError, Verdict, WarningKind};
+use crate::{AcceptedRuns, Observation, SampleError, Verdict, WarningKind};
 
 /// The limit for a method that keeps its samples, which then fill 2 GiB.
 const MAX_KEPT_SAMPLES: u64 = 1 << 28;
@@ -144,6 +144,25 @@ impl StoppingRule for Leaf {
                 }
             }
         }
+        Ok(())
+    }
+
+    fn bulk_size(&self, runs: AcceptedRuns<'_>) -> usize {
+        let mut size = runs.count() as u64;
+        if self.lower.keeps_samples() {
+            size = size.min(MAX_KEPT_SAMPLES.saturating_sub(self.known + 1));
+        }
+        for accumulator in std::iter::once(&self.lower).chain(&self.upper) {
+            size = accumulator.bulk_size(size);
+        }
+        self.reader.count_finite(runs.at_most(size))
+    }
+
+    fn push_all(&mut self, runs: AcceptedRuns<'_>) -> Result<(), SampleError> {
+        self.runs += runs.count() as u64;
+        self.known += runs.count() as u64;
+        let values = self.reader.read_all(runs)?;
+        self.accumulators().for_each(|accumulator| accumulator.add_all(&values));
         Ok(())
     }
 

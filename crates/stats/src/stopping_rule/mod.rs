@@ -22,11 +22,22 @@ pub(crate) use reader::{Reader, Reading};
 pub(crate) use sequential::{Purpose, SequentialRule};
 
 use crate::interim::{InterimResult, Timing};
-use crate::{Observation, SampleError};
+use crate::{AcceptedRuns, Observation, SampleError};
 
 /// A rule may still get runs after it is done, and its result must then stay valid.
 pub(crate) trait StoppingRule: Send {
     fn push(&mut self, run: Observation<'_>) -> Result<(), SampleError>;
+
+    /// How many of these runs, from the first on, can neither fail nor change [`Self::is_done`] or
+    /// [`Self::is_constant`]. A number that is too small only costs time.
+    fn bulk_size(&self, _runs: AcceptedRuns<'_>) -> usize {
+        0
+    }
+
+    /// The same as [`Self::push`] for each run, of which there are at most [`Self::bulk_size`].
+    fn push_all(&mut self, runs: AcceptedRuns<'_>) -> Result<(), SampleError> {
+        runs.iter().try_for_each(|values| self.push(Observation::Accepted(values)))
+    }
 
     fn interim(&self, timing: Timing) -> InterimResult;
 

@@ -1,7 +1,9 @@
 //! Extracts a sample from a run, and checks it against its range.
 
+use std::borrow::Cow;
+
 use crate::interval::Interval;
-use crate::{Moments, Observation, Range, Sample, SampleError};
+use crate::{AcceptedRuns, Moments, Observation, Range, Sample, SampleError};
 
 #[derive(Debug, Clone)]
 pub(crate) enum Reader {
@@ -35,9 +37,54 @@ impl Reader {
             }
             (Observation::Unknown, _) => return Ok(Reading::Unknown),
         };
-        let value = match self {
+        let value = self.value(values)?;
+        let Self::Pairs(_, first, moments) = self else { return Ok(Reading::Value(value)) };
+        moments.push(value);
+        match pair(first, Reading::Value(value)) {
+            Reading::Value(square) if square.is_infinite() => Err(SampleError::overflow()),
+            reading => Ok(reading),
+        }
+    }
+
+    /// How many of the runs, from the first on, each give a finite sample that needs no clamping.
+    pub fn count_finite(&self, runs: AcceptedRuns<'_>) -> usize {
+        let is_usable = |sample: &Sample, value: f64| {
+            (sample.range.low.max(f64::MIN) <= value) & (value <= sample.range.high.min(f64::MAX))
+        };
+        match (self, runs.as_slice()) {
+            (Self::Acceptance, _) => runs.count(),
+            (Self::Pairs(..), _) => 0,
+            // With no early exit, the loop uses vector instructions.
+            (Self::Value(sample @ Sample { index: 0, .. }), Some(values))
+                if values.iter().fold(true, |all, &value| all & is_usable(sample, value)) =>
+            {
+                runs.count()
+            }
+            (Self::Value(sample), _) => {
+                let has =
+                    |run: &&[f64]| run.get(sample.index).is_some_and(|&it| is_usable(sample, it));
+                runs.iter().take_while(has).count()
+            }
+            _ => runs.iter().take_while(|run| self.value(run).is_ok_and(f64::is_finite)).count(),
+        }
+    }
+
+    /// The samples of runs that [`Self::count_finite`] has counted.
+    pub fn read_all<'a>(&self, runs: AcceptedRuns<'a>) -> Result<Cow<'a, [f64]>, SampleError> {
+        Ok(match (self, runs.as_slice()) {
+            (Self::Value(_), Some(values)) => values.into(),
+            (Self::Value(sample), None) => runs.iter().map(|run| run[sample.index]).collect(),
+            (Self::Acceptance, _) => vec![1.0; runs.count()].into(),
+            _ => runs.iter().map(|run| self.value(run)).collect::<Result<_, _>>()?,
+        })
+    }
+
+    /// The number that an accepted run gives, before any pairing.
+    #[inline(always)]
+    fn value(&self, values: &[f64]) -> Result<f64, SampleError> {
+        Ok(match self {
             Self::Acceptance => 1.0,
-            Self::Value(sample) => sample.read(values)?,
+            Self::Value(sample) | Self::Pairs(sample, ..) => sample.read(values)?,
             Self::Sum(terms) => {
                 let parts = terms.iter().map(|(weight, sample)| Ok(weight * sample.read(values)?));
                 let sum = parts.sum::<Result<f64, _>>()?;
@@ -52,16 +99,7 @@ impl Reader {
                 let sample = Sample { index: *index, range: Range::UNKNOWN };
                 f64::from(interval.contains(sample.read(values)?))
             }
-            Self::Pairs(sample, first, moments) => {
-                let value = sample.read(values)?;
-                moments.push(value);
-                return match pair(first, Reading::Value(value)) {
-                    Reading::Value(square) if square.is_infinite() => Err(SampleError::overflow()),
-                    reading => Ok(reading),
-                };
-            }
-        };
-        Ok(Reading::Value(value))
+        })
     }
 }
 

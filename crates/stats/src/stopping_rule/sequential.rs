@@ -5,7 +5,7 @@ use super::{Requirement, StoppingRule};
 use crate::interim::{Caveat, InterimResult, Precision, Timing};
 use crate::interval::Interval;
 use crate::settings::DEFAULT_FLOOR;
-use crate::{Guarantee, Observation, SampleError, WarningKind};
+use crate::{AcceptedRuns, Guarantee, Observation, SampleError, WarningKind};
 
 /// From this many runs on, the rule gives up if 16 times as many runs have hardly narrowed the
 /// interval.
@@ -229,6 +229,16 @@ impl StoppingRule for SequentialRule {
             }
         }
         Ok(())
+    }
+
+    fn bulk_size(&self, runs: AcceptedRuns<'_>) -> usize {
+        let before_look = self.next_look.saturating_sub(self.runs + 1);
+        if self.stop_cause.is_some() { 0 } else { self.rule.bulk_size(runs.at_most(before_look)) }
+    }
+
+    fn push_all(&mut self, runs: AcceptedRuns<'_>) -> Result<(), SampleError> {
+        self.runs += runs.count() as u64;
+        self.rule.push_all(runs)
     }
 
     fn interim(&self, timing: Timing) -> InterimResult {

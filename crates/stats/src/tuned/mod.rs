@@ -96,7 +96,12 @@ impl TunedRule {
     }
 
     pub(crate) fn stops(&self, successes: f64, failures: f64) -> bool {
-        let trials = successes + failures;
+        self.may_stop_by(successes + failures, successes, failures)
+    }
+
+    /// False if the rule cannot stop from these counts on, up to `trials` samples in all. Both sides
+    /// of the comparison only grow with more samples, also when they are rounded.
+    pub(crate) fn may_stop_by(&self, trials: f64, successes: f64, failures: f64) -> bool {
         let padded = (trials + 2.0 * self.b) * self.epsilon;
         trials * padded * padded >= self.c * ((successes + self.b) * (failures + self.b))
     }

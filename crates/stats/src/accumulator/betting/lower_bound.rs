@@ -40,6 +40,7 @@ impl LowerBound {
         }
     }
 
+    #[inline]
     pub fn add(&mut self, value: f64) {
         if self.unit == 0.0 {
             self.moments.push(if value.is_normal() { FIRST_SAMPLE } else { 0.0 });

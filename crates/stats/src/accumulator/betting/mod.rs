@@ -263,6 +263,10 @@ impl Accumulator for Betting {
         }
     }
 
+    fn bulk_size(&self, offered: u64) -> u64 {
+        offered
+    }
+
     fn skip(&mut self) {
         self.skipped += 1;
     }

@@ -320,6 +320,10 @@ impl Accumulator for StarBets {
         }
     }
 
+    fn bulk_size(&self, offered: u64) -> u64 {
+        offered
+    }
+
     fn skip(&mut self) {
         self.plain.skip();
     }
