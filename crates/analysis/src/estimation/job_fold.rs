@@ -222,10 +222,9 @@ impl JobFold {
     }
 
     pub(super) fn lacking_warnings(&self) -> Vec<String> {
-        self.notes.lacking_warnings(|query| {
-            let estimate = self.estimates.iter().find(|estimate| estimate.query == query);
-            estimate.map_or(String::new(), |estimate| estimate.label.title())
-        })
+        let mut first_labels = vec![None; self.job.query_count];
+        self.estimates.iter().rev().for_each(|it| first_labels[it.query] = Some(&it.label));
+        self.notes.lacking_warnings(|query| first_labels[query].map_or(String::new(), Label::title))
     }
 
     /// Retires each estimate for whose position `should_retire` is true.

@@ -54,14 +54,19 @@ impl JobFold {
         Ok(count)
     }
 
-    /// The number of next runs that no check, warning or file needs to see.
+    /// The number of next runs that no check, warning, note or file needs to see.
     fn runs_for_estimates_only(&self, batch: &Batch) -> usize {
         if self.rule_check.is_some() || self.samples.is_some() || self.seed_check.is_open() {
             return 0;
         }
         let index = self.counts.runs;
         let warned = batch.warnings.iter().map(|&(run, _)| run).filter(|&run| run >= index);
-        let others = [self.order_check.next_wanted(index), Some(self.job.run_limit())];
+        let noted = batch.notes.get(batch.notes.partition_point(|&(run, _)| run < index));
+        let others = [
+            noted.map(|&(run, _)| run),
+            self.order_check.next_wanted(index),
+            Some(self.job.run_limit()),
+        ];
         let distances = warned.chain(others.into_iter().flatten()).map(|run| run - index);
         distances.fold(MAX_RUNS as u64, u64::min) as usize
     }
