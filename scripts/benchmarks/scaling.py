@@ -96,6 +96,34 @@ def points(directory: Path, count: int) -> Arguments:
     return [*table(directory), "--measure", "E(MAX(x0) + k)", "--const", f"k=1:{count}"]
 
 
+def times(directory: Path, count: int) -> Arguments:
+    measure = f"E(AT(x0, 49 * k / {count}))"
+    return [*table(directory), "--measure", measure, "--const", f"k=1:{count}"]
+
+
+def model_points(directory: Path, count: int) -> Arguments:
+    lines = ["dtmc const int k;", "module m x : [0..1];", "[] x=0 -> 1/k : (x'=1) + 1-1/k : true;"]
+    model = write(directory / "coin.prism", [*lines, "endmodule"])
+    return ["--model", model, "--prop", "P=? [ F<=2 x=1 ]", "--runs=5", "--const", f"k=1:{count}"]
+
+
+def simulator_points(directory: Path, count: int) -> Arguments:
+    simulator = r"printf 'time x\n0 {k}\n'"
+    return ["--sim", simulator, "--measure", "E(LAST(x))", "--runs=1", "--const", f"k=1:{count}"]
+
+
+def groups(directory: Path, count: int) -> Arguments:
+    lines = (f"{k} {run} {(k + run * run) % 7}" for k in range(1, count + 1) for run in range(5))
+    path = write(directory / "groups.txt", ["k run x", *lines])
+    return ["--traces", path, "--group-by", "k", "--measure", "E(LAST(x))"]
+
+
+def compared(workload: Workload) -> Workload:
+    """The same sweep, stored and with a baseline."""
+    options: Arguments = ["--baseline", "k=1", "--overwrite", "--out"]
+    return lambda directory, count: [*workload(directory, count), *options, directory / "stored"]
+
+
 def modules(directory: Path, count: int) -> Arguments:
     module = (
         "module m{0} x{0} : [0..3]; [up{0}] x{0}<3 -> 1 : (x{0}'=x{0}+1); "
@@ -142,6 +170,13 @@ WORKLOADS: dict[str, tuple[Workload, int]] = {
     "clauses": (clauses, 2000),
     "rules": (rules, 2000),
     "points": (points, 2000),
+    "times": (times, 2000),
+    "model points": (model_points, 2000),
+    "simulator points": (simulator_points, 2000),
+    "groups": (groups, 1000),
+    "compared points": (compared(points), 2000),
+    "compared model points": (compared(model_points), 2000),
+    "compared groups": (compared(groups), 1000),
     "modules": (modules, 500),
     "automata": (automata, 500),
 }

@@ -20,6 +20,7 @@ mod for_python;
 mod groups;
 mod independence;
 mod instants;
+mod large_analyses;
 mod library;
 mod limits;
 mod log_shapes;

@@ -51,6 +51,8 @@ pub struct Group {
     pub references: Vec<Reference>,
     /// The number of runs folded so far.
     paired: u64,
+    /// The members before this one are finished or have the next run.
+    first_missing: usize,
     round_end: u64,
     /// A difference whose mean has had no accepted run is given up after this many runs.
     max_undefined_runs: Option<u64>,
@@ -108,6 +110,7 @@ impl Group {
             members: vec![Member::new(baseline)],
             references: Vec::new(),
             paired: 0,
+            first_missing: 0,
             round_end: 0,
             max_undefined_runs: settings
                 .runs
@@ -137,14 +140,16 @@ impl Group {
     /// Folds the runs that have arrived for every unfinished point.
     fn advance(&mut self, folds: &mut [JobFold]) -> Result<()> {
         loop {
-            for Member { queue, waiting, .. } in &mut self.members {
+            for Member { queue, waiting, .. } in &mut self.members[self.first_missing..] {
                 waiting.pop_front_if(|batch| batch.end() <= self.paired);
                 if folds[*queue].is_finished() {
                     waiting.clear();
                 } else if waiting.is_empty() {
                     return Ok(());
                 }
+                self.first_missing += 1;
             }
+            self.first_missing = 0;
             let Some(batch) = self.members[0].waiting.front() else { return Ok(()) };
             for answer in batch.outcomes.run((self.paired - batch.first) as usize) {
                 let first = self.references.partition_point(|known| known.query < answer.query);
@@ -239,7 +244,8 @@ impl Fold for Paired<'_> {
     }
 
     fn absorb(&mut self, queue: usize, batch: &Batch) -> Result<()> {
-        let place = self.pairing.places[queue].filter(|_| !batch.outcomes.is_empty());
+        let is_needed = !batch.outcomes.is_empty() && !self.plain.folds[queue].is_finished();
+        let place = self.pairing.places[queue].filter(|_| is_needed);
         let Some((group, member)) = place else { return Ok(()) };
         let group = &mut self.pairing.groups[group];
         group.members[member].waiting.push_back(batch.clone());

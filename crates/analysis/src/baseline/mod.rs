@@ -90,8 +90,9 @@ fn pair(request: &Request, job_plans: &[JobPlan]) -> Result<(Vec<JobFold>, Pairi
             .entry(baseline.queue)
             .or_insert_with(|| Group::new(queue, &request.settings))
             .members;
-        let place =
-            members.iter().rposition(|member| member.queue == queue).unwrap_or(members.len());
+        // The estimands come job by job, so a job can only be the baseline's, the last or a new one.
+        let is_own = |&place: &usize| members[place].queue == queue;
+        let place = [0, members.len() - 1].into_iter().find(is_own).unwrap_or(members.len());
         if place == members.len() {
             if request.source.is_stored() {
                 let [own, other] = [queue, baseline.queue].map(|queue| &job_plans[queue].job);

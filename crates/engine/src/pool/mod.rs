@@ -37,6 +37,9 @@ const TICK: Duration = Duration::from_millis(200);
 const BUSY_BACKOFF: Duration = Duration::from_secs(1);
 /// Handle up to this many queued messages before looking for idle workers again.
 const MESSAGES_PER_DISPATCH: u32 = 32;
+/// An idle worker looks at this many of the earliest open jobs, and then goes on from the job that was
+/// chosen last. The jobs between them may be thousands that wait for one another, as under `--baseline`.
+const PREFERRED_JOBS: usize = 64;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum StopReason {
@@ -53,6 +56,8 @@ pub struct Pool {
     threads: Vec<process::JoinOnDrop>,
     messages: UnboundedReceiver<Message>,
     sender: UnboundedSender<Message>,
+    /// The queue of the last request that was chosen beyond the [`PREFERRED_JOBS`].
+    last_chosen: usize,
     time_limit: Option<Duration>,
     stopwatch: Stopwatch,
     runtime: Arc<Runtime>,
@@ -71,6 +76,7 @@ impl Pool {
             threads: Vec::new(),
             messages,
             sender,
+            last_chosen: 0,
             time_limit,
             stopwatch: Stopwatch::start(),
             runtime: Arc::new(process::runtime()?),
@@ -228,6 +234,9 @@ impl Pool {
                     }
                     continue;
                 };
+                if depth == 0 && assignment.queue >= first_open + PREFERRED_JOBS {
+                    self.last_chosen = assignment.queue;
+                }
                 if self.assign(assignment, Some(slot_index), queues, fold)? {
                     return Ok(true);
                 }
@@ -257,7 +266,10 @@ impl Pool {
         };
         let workers = self.slots.all.len() as u64;
         let sharers = workers.div_ceil(unstarted.len().max(1) as u64);
-        let others = is_idle.then(|| unstarted.clone().chain(first_open..unstarted.start));
+        let preferred = first_open..unstarted.start.min(first_open + PREFERRED_JOBS);
+        let resumed = self.last_chosen.min(unstarted.start).max(preferred.end);
+        let later = (resumed..unstarted.start).chain(preferred.end..resumed);
+        let others = is_idle.then(|| unstarted.chain(preferred).chain(later));
         own.into_iter().chain(others.into_iter().flatten()).find_map(|queue| {
             let demand = demand_of(queues, queue, fold)?;
             Some(Assignment::new(queue, queues[queue].next_request(demand, workers, sharers)?))

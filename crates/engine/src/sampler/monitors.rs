@@ -1,10 +1,13 @@
 //! All the monitors of a job, bound to one source.
 
+mod backlog;
 mod fast_path;
+mod saved_row;
 mod sleepers;
 
 use std::sync::Arc;
 
+use self::backlog::Backlog;
 use self::sleepers::Sleepers;
 use super::FastPathRunner;
 use crate::job::PreparedJob;
@@ -18,6 +21,7 @@ pub struct MonitorSet {
     /// The slots from this one on have monitors that may idle, which `sleepers` serves.
     first_sleeper: usize,
     sleepers: Sleepers,
+    backlog: Backlog,
     /// True if a monitor uses an observation on demand. The simulator must then pause at each row
     /// where the monitor may request it.
     pub probes: bool,
@@ -136,6 +140,7 @@ impl MonitorSet {
             text_columns,
             first_sleeper: slots.partition_point(|slot| !slot.monitor.may_idle()),
             sleepers: Sleepers::default(),
+            backlog: Backlog::default(),
             slots,
             probes: !binder.on_demand().is_empty(),
             started: false,
@@ -152,6 +157,20 @@ impl MonitorSet {
             slot.open = live[slot.queries.clone()].iter().filter(|&&live| live).count();
         }
         self.sleepers.begin_run(&self.slots[self.first_sleeper..]);
+    }
+
+    /// Lets the monitors read this run in blocks of rows, if they are many and none needs the source to
+    /// be at its row.
+    pub fn allow_blocks(&mut self, is_allowed: bool) {
+        let needs_source = self.probes || self.has_passive || self.names_actions;
+        let are_many = self.first_sleeper >= backlog::MIN_MONITORS;
+        let has_sleepers = self.first_sleeper < self.slots.len();
+        self.backlog.begin_run(is_allowed && are_many && !needs_source && !has_sleepers);
+    }
+
+    /// See [`Backlog::has_late_failure`].
+    pub fn has_late_failure(&self) -> bool {
+        self.backlog.has_late_failure
     }
 
     /// The number of rows that the simulator may print before it must pause.
@@ -180,6 +199,12 @@ impl MonitorSet {
         if started && signal == Signal::Event {
             recorder.count_step();
         }
+        if self.backlog.is_on {
+            if started && signal == Signal::Event {
+                return self.backlog.show(&mut self.slots, &event, &self.columns, recorder);
+            }
+            self.backlog.catch_up(&mut self.slots, recorder);
+        }
         let (busy, idle) = self.slots.split_at_mut(self.first_sleeper);
         for slot in busy.iter_mut().filter(|slot| slot.open > 0) {
             slot.show(signal, started, event, *probe, recorder);
@@ -197,6 +222,7 @@ impl MonitorSet {
     /// Tells the monitors that the run is trapped. The run continues for those that this does not
     /// decide.
     pub fn show_trap(&mut self, end: End, recorder: &mut Recorder) {
+        self.backlog.catch_up(&mut self.slots, recorder);
         for slot in self.slots.iter_mut().filter(|slot| slot.open > 0) {
             let open_before = recorder.open_count();
             recorder.rebase(slot.queries.start);
@@ -220,6 +246,7 @@ impl MonitorSet {
     /// Tells the monitors that the run is abandoned before its end. Some can answer from what they
     /// have read.
     pub fn leave(&mut self, only_passive: bool, recorder: &mut Recorder) {
+        self.backlog.catch_up(&mut self.slots, recorder);
         let leaves = |slot: &&mut MonitorSlot| {
             self.started && slot.open > 0 && (slot.passive || !only_passive)
         };

@@ -2,7 +2,7 @@
 
 use statmc_expr::Diagnostic;
 use statmc_source::{ChoiceResolver, EndReason, RunError, Signal, Source, ThreadContext};
-use statmc_trace::{End, Outcome};
+use statmc_trace::{Answer, End, Outcome};
 
 use super::Sampler;
 use super::compiled::CompiledRunner;
@@ -61,6 +61,7 @@ impl Sampler for PlainSampler {
             monitors.compiled_steps = steps.transpose()?;
             runs.check_answers(source);
             monitors.begin_run(&request.live);
+            monitors.allow_blocks(!options.lockstep && job.source.model().is_none());
             runs.digest = (is_live && is_digested(index)).then(TraceDigest::default);
             source.report_traps(monitors.takes_traps() || request.traces);
             let choices = ChoiceResolver::new(options.policy, run);
@@ -68,6 +69,11 @@ impl Sampler for PlainSampler {
                 follow(runs, source, monitors, choices, job.spec.limits.max_steps, &self.thread);
             if let Err(RunError::Failed(_)) = result {
                 monitors.leave(true, &mut runs.recorder);
+            }
+            let is_refused = |answer: Answer<'_>| !job.spec.limits.allow(answer.outcome);
+            if monitors.has_late_failure() && runs.recorder.answers(0).any(is_refused) {
+                // The error must quote the row that caused it.
+                return Err(RunError::Redo);
             }
             result
         })
