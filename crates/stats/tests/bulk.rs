@@ -8,6 +8,7 @@ use proptest::test_runner::{Config, RngSeed};
 use statmc_stats::*;
 
 const BINARY: Range = Range { low: 0.0, high: 1.0, whole: true };
+const WHOLE: Range = Range { whole: true, ..Range::UNKNOWN };
 const POSITIVE: Range = Range::new(0.0, f64::INFINITY);
 
 /// The runs at which the estimator's state changed, with the new state, and then its report or error.
@@ -41,12 +42,13 @@ fn history(
 
 fn statistics() -> Vec<(Statistic, Range)> {
     let mut all = Vec::new();
-    for range in [BINARY, BINARY, UNIT, POSITIVE, Range::UNKNOWN] {
+    for range in [BINARY, BINARY, UNIT, POSITIVE, WHOLE, Range::UNKNOWN] {
         let sum = mean(range).apply(Operator::Add, second_mean(range));
         let scaled = mean(range).apply(Operator::Multiply, Statistic::Number(3.0));
         let test = mean(range).compared(Relation::AtLeast, 0.4);
         let variance = Statistic::Variance(sample(range));
-        let own = [mean(range), mean(range), mean(range), sum, scaled, test, variance];
+        let tail = Statistic::TailMean { sample: sample(range), level: 0.9 };
+        let own = [mean(range), mean(range), mean(range), sum, scaled, test, variance, tail];
         all.extend(own.map(|statistic| (statistic, range)));
     }
     all.extend([(Statistic::Acceptance, BINARY), (quantile(0.9), Range::UNKNOWN)]);

@@ -283,6 +283,10 @@ impl Summary for OrderStatistics {
         }
     }
 
+    fn may_be_constant(&self) -> bool {
+        matches!(self.functional, Functional::TailMeanByClt(..))
+    }
+
     fn is_constant(&self) -> bool {
         let Functional::TailMeanByClt(level, _) = self.functional else { return false };
         let (count, ties) = (self.count(), self.top.1);
