@@ -7,12 +7,14 @@ const MAX_DEVIATION: f64 = 1e60;
 #[derive(Debug, Clone, Default)]
 pub struct Moments {
     count: u64,
+    /// Next to `squares`, the compiler would update both with one instruction, and each new mean would
+    /// wait for the slower of the two.
+    mean: f64,
     /// The first value. The mean and the sums below are those of `(value - origin) * scale`.
     origin: f64,
     /// A power of two that brings the first deviation from `origin`, or a far larger one, near 1.
     /// It is 0 until there is a deviation.
     scale: f64,
-    mean: f64,
     squares: f64,
     cubes: f64,
     fourths: f64,

@@ -7,9 +7,9 @@
 use std::time::Duration;
 
 const ROUND_TRIP_SECONDS: f64 = 10e-6;
-/// The cost of a turn whose observations are recalled: it needs several commands, and often a further
-/// round trip.
-const RECALL_TURN_SECONDS: f64 = 100e-6;
+/// The cost of a turn whose observations are recalled: it needs several commands to an interpreter,
+/// and often a further round trip.
+const RECALL_TURN_SECONDS: f64 = 200e-6;
 const MAX_ROWS: f64 = 4096.0;
 /// Each new turn multiplies the weight of the earlier measurements by this factor.
 const DECAY: f64 = 0.9;
@@ -20,23 +20,28 @@ pub struct Window {
     rows: f64,
     runs: u64,
     mean_length: f64,
+    /// The geometric mean of the recent turns' seconds per row. On a busy machine, the few short turns
+    /// that had to wait for a core would dominate the ordinary mean.
+    typical_seconds_per_row: Option<f64>,
 }
 
 impl Window {
     pub fn size(&self, rows_in_this_run: u64) -> u64 {
-        self.size_at(ROUND_TRIP_SECONDS, rows_in_this_run)
+        self.size_at(ROUND_TRIP_SECONDS / self.seconds_per_row(), rows_in_this_run)
     }
 
     pub fn size_with_recall(&self, rows_in_this_run: u64) -> u64 {
-        self.size_at(RECALL_TURN_SECONDS, rows_in_this_run)
+        let seconds_per_row = self.typical_seconds_per_row.unwrap_or(f64::INFINITY);
+        self.size_at(RECALL_TURN_SECONDS / seconds_per_row, rows_in_this_run)
     }
 
-    fn size_at(&self, turn_seconds: f64, rows_in_this_run: u64) -> u64 {
+    /// A turn costs as much as `turn_cost` rows.
+    fn size_at(&self, turn_cost: f64, rows_in_this_run: u64) -> u64 {
         if self.rows == 0.0 {
             return 1;
         }
         let length = self.mean_length.max(rows_in_this_run as f64);
-        let best = (2.0 * length * turn_seconds * self.rows / self.seconds).sqrt();
+        let best = (2.0 * length * turn_cost).sqrt();
         best.min(2.0 * length).clamp(1.0, MAX_ROWS) as u64
     }
 
@@ -56,6 +61,9 @@ impl Window {
         let own_time = (took.as_secs_f64() - ROUND_TRIP_SECONDS).max(ROUND_TRIP_SECONDS / 10.0);
         self.seconds = self.seconds * DECAY + own_time;
         self.rows = self.rows * DECAY + lines as f64;
+        let own = own_time / lines.max(1) as f64;
+        let typical = self.typical_seconds_per_row.get_or_insert(own);
+        *typical *= (own / *typical).powf(1.0 - DECAY);
     }
 
     /// `rows` excludes the rows that were printed after the queries were decided.
@@ -77,6 +85,17 @@ mod tests {
             Duration::from_secs_f64(ROUND_TRIP_SECONDS + 1000.0 * seconds_per_row),
         );
         window.size(0)
+    }
+
+    #[test]
+    fn one_delayed_turn_hardly_shortens_the_turns_with_recall() {
+        let mut window = Window::default();
+        window.record_run(50);
+        window.record_turn(10, Duration::from_micros(210));
+        // sqrt(2 × 50 × 200 / 20) = 31.6, and a thousandth of the speed weighs 1000^0.05 = 1.41.
+        assert_eq!(window.size_with_recall(0), 31);
+        window.record_turn(10, Duration::from_micros(200_010));
+        assert_eq!(window.size_with_recall(0), 22);
     }
 
     #[test]
