@@ -201,7 +201,7 @@ impl MonitorSet {
         }
         if self.backlog.is_on {
             if started && signal == Signal::Event {
-                return self.backlog.show(&mut self.slots, &event, &self.columns, recorder);
+                return self.backlog.show(&mut self.slots, event, &self.columns, recorder);
             }
             self.backlog.catch_up(&mut self.slots, recorder);
         }
