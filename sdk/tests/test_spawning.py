@@ -163,3 +163,17 @@ def test_a_spawned_trial_run_keeps_to_the_timeout_and_a_crash_is_survived():
     query = {"measure": "P(value=1)", "runs": 8, "allow_failed": True}
     analysis = statmc.check(crash_sometimes, **query, **spawned)
     assert analysis.json["failed"] == sum(seed % 4 == 0 for seed in analysis.samples["seed"]) > 0
+
+
+def test_names_that_are_imported_from_a_global_generator_are_seeded_in_a_spawned_worker():
+    from random import expovariate, random
+
+    from numpy.random import exponential
+
+    def simulate(run):
+        is_fork = hasattr(sys, "statmc_test_parent")
+        return {"x": random() + expovariate(1) + exponential(), "is_fork": is_fork}
+
+    spawned, forked = (statmc.check(simulate, start_method=it, **QUERY) for it in ("spawn", "fork"))
+    assert (forked_share(spawned), forked_share(forked)) == (0, 1)
+    assert spawned.samples["E(x)"] == forked.samples["E(x)"]

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import importlib
 import io
 import marshal
 import pickle
+import random
 import sys
 import threading
 from collections.abc import Callable, Iterable
@@ -33,6 +35,12 @@ def dumps(value: object, by_value: Iterable[str]) -> bytes:
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         kind = type(value)
+        # `from random import gauss` and SciPy's distributions hold a global generator. The runs
+        # seed the worker's own, and would never seed a copy.
+        if value is _pythons_generator():
+            return _pythons_generator, ()
+        if kind.__module__ == "numpy.random.mtrand" and value is _numpys_generator():
+            return _numpys_generator, ()
         if kind is CodeType:
             # cloudpickle may drop the name of the file, which a traceback needs.
             return marshal.loads, (marshal.dumps(value),)
@@ -46,6 +54,14 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if kind in LOCKS:
             return _lock, (LOCKS[kind] is threading.RLock,)
         return super().reducer_override(value)
+
+
+def _pythons_generator() -> object:
+    return vars(random)["_inst"]
+
+
+def _numpys_generator() -> object:
+    return importlib.import_module("numpy.random").mtrand._rand
 
 
 def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> object:
