@@ -1,5 +1,6 @@
 """Tests that constants reach a function's parameters, and that the techniques work on it."""
 
+import collections
 import enum
 import functools
 import math
@@ -201,3 +202,34 @@ def test_an_exception_before_the_first_row_and_one_that_is_allowed_have_their_tr
         query = {"measure": "P(value > 0)", "allow_failed": True, "runs": 50, "seed": 1}
         statmc.check(lambda run: 1 / (run.seed % 2), **query)
     assert any("Traceback" in str(warning.message) for warning in warnings)
+
+
+def test_no_run_sees_what_another_did_to_a_constant():
+    def day(run, shifts, ward):
+        shifts.pop()
+        ward["beds"][0][0] -= 1
+        return {"left": len(shifts) + ward["beds"][0][0], "is_tuple": type(ward["beds"]) is tuple}
+
+    const = {"shifts": [[1, 2, 3]], "ward": {"beds": (numpy.array([10]),)}}
+    analysis = statmc.check(day, measure="E(left * is_tuple)", const=const, runs=10, jobs=1)
+    assert analysis.samples[analysis[0].name] == [2 + 9] * 10
+
+
+def test_a_named_tuple_and_a_duration_in_nanoseconds_arrive_as_they_are():
+    ward = collections.namedtuple("Ward", "beds nurses")(10, 3)
+    stays = numpy.array([60, 120], "timedelta64[s]").astype("timedelta64[ns]")
+
+    def day(run, ward, stay):
+        return ward.beds * (stay / numpy.timedelta64(1, "m"))
+
+    analysis = statmc.check(day, measure="E(value)", const={"ward": ward, "stay": stays}, runs=2)
+    assert [result.estimate for result in analysis] == [10, 20]
+
+
+def test_a_constant_that_names_the_parameter_of_the_run_is_warned_of():
+    def without_run(nurses=1):
+        return {"wait": 60 if nurses == 1 else 30}
+
+    with pytest.warns(statmc.StatmcWarning, match="`nurses` does not reach") as caught:
+        statmc.check(without_run, measure="E(wait + nurses)", const={"nurses": [1, 2]}, runs=2)
+    assert caught[0].filename == __file__

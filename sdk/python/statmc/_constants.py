@@ -44,6 +44,7 @@ class Constants:
                 (texts if is_text else consts).append(definition)
         names = {name for definition in consts + texts for name in DEFINED_NAME.findall(definition)}
         self.names = sorted(filter(takes, names))
+        self.other_names = sorted(names.difference(self.names))
         self.options.update(const=consts, const_text=texts)
         if isinstance(baseline, Mapping):
             self.options["baseline"] = {
@@ -82,8 +83,9 @@ def arguments_of(point: str, values: Mapping[str, Mapping[str, object]]) -> dict
 
 
 def _is_one_value(value: object) -> bool:
-    """True for the collections that are no sweep: bytes, a dict, a table and a flag."""
-    return isinstance(value, bytes | Mapping | enum.Enum) or hasattr(value, "columns")
+    """True for the collections that are no sweep: bytes, a dict, a flag, a table, a named tuple."""
+    is_record = isinstance(value, tuple) and hasattr(value, "_fields")
+    return isinstance(value, bytes | Mapping | enum.Enum) or hasattr(value, "columns") or is_record
 
 
 def _key(constant: bool | float | str) -> str:

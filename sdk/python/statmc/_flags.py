@@ -26,6 +26,9 @@ def command_line(command: Command) -> str:
 
 def plain(value: Any) -> Any:
     """Converts a NumPy scalar, or an array with no dimensions, to Python's own type."""
+    # A date or a duration in nanoseconds would become an integer.
+    if getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M") and value.ndim == 0:
+        return value[()]
     return value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
 
 

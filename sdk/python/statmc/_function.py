@@ -9,6 +9,7 @@ import signal
 import socket
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,8 @@ from typing import Any
 
 from . import _sockets
 from ._constants import Constants, arguments_of
-from ._errors import StatmcError
+from ._errors import StatmcError, StatmcWarning
+from ._parameters import is_parameter
 from ._probe import TRIAL_SEED
 from ._processes import fork, run_and_exit
 from ._run import Run
@@ -41,6 +43,7 @@ class Function:
     def __init__(self, simulator: Simulator, options: Mapping[str, Any], folder: Path) -> None:
         constants = Constants(options, simulator._takes)
         self.name = simulator._describe()
+        _warn_of_unreachable_parameters(simulator, constants)
         self.options = constants.options | {"function": self.name}
         self.environment = {"STATMC_FUNCTION": str(folder)}
         self.notes = Notes(folder)
@@ -137,6 +140,18 @@ class Function:
     def _describe(self, failure: Failure) -> str:
         point = "" if failure.point == "{}" else f" and {failure.point}"
         return f"In the run with seed {failure.seed}{point}:\n{failure.traceback.rstrip()}"
+
+
+def _warn_of_unreachable_parameters(simulator: Simulator, constants: Constants) -> None:
+    """A function that lacks `run` gets the run in place of its first parameter."""
+    for name in constants.other_names:
+        if is_parameter(simulator._receiver, name):
+            warning = (
+                f"the constant `{name}` does not reach the function's parameter of that name, "
+                "which statmc fills itself or which takes no keyword. A function's first "
+                f"parameter gets the run, so write `def f(run, {name})`"
+            )
+            warnings.warn(warning, StatmcWarning, stacklevel=6)
 
 
 def _replay_arguments(seed: int, point: str) -> str:

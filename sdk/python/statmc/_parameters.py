@@ -16,6 +16,13 @@ def takes(function: Callable[..., object], name: str, positional: int) -> bool:
     return True
 
 
+def is_parameter(function: Callable[..., object], name: str) -> bool:
+    try:
+        return name in inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return False
+
+
 def innermost(function: object) -> object:
     """The function inside any `functools.partial`."""
     return innermost(function.func) if isinstance(function, functools.partial) else function

@@ -20,6 +20,7 @@ from types import TracebackType
 
 from . import _deadlock, _simgrid
 from ._constants import arguments_of
+from ._copies import copier
 from ._hashing import Hashes, is_library_file
 from ._parameters import innermost
 from ._run import Run
@@ -110,7 +111,7 @@ class Service:
                 return True
             line += data
         point = line.decode().strip()
-        simulator = self.simulator._bind(arguments_of(point, self.values))
+        simulator = self._at_point(point)
         self._note_exceptions(simulator, point)
         try:
             self._find_columns(simulator, point, is_spawned)
@@ -126,6 +127,16 @@ class Service:
         if failure == _deadlock.CAUSE:
             self.notes.note_deadlock(failure)
         return failure is None
+
+    def _at_point(self, point: str) -> Simulator:
+        arguments = arguments_of(point, self.values)
+        simulator = self.simulator._bind(arguments)
+        simulate = simulator._simulate
+        if copiers := {name: it for name, value in arguments.items() if (it := copier(value))}:
+            simulator._simulate = lambda run: simulate(
+                run, **{name: make_copy() for name, make_copy in copiers.items()}
+            )
+        return simulator
 
     def _find_columns(self, simulator: Simulator, point: str, is_spawned: bool) -> None:
         """The columns may depend on the constants, so each point needs one trial run."""
