@@ -256,3 +256,15 @@ def test_a_long_chain_of_objects_is_hashed_to_its_end(tmp_path):
     statmc.check(with_chain(1), out=tmp_path, **QUERY)
     with pytest.raises(statmc.StatmcError, match="closure"):
         statmc.check(with_chain(2), out=tmp_path, **QUERY)
+
+
+def test_another_library_under_the_same_name_is_a_change(tmp_path):
+    def check(library):
+        cell = {}
+        exec(f"import {library} as maths\ndef day(run): return abs(maths.sqrt(2))", cell)
+        statmc.check(cell["day"], measure="E(value)", runs=2, seed=1, out=tmp_path, resume=True)
+
+    check("math")
+    check("math")
+    with pytest.raises(statmc.StatmcError, match="imported as maths"):
+        check("cmath")

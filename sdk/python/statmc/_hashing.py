@@ -137,6 +137,8 @@ class Hashes:
         self, module: str | None, name: str, value: object, attributes: list[str]
     ) -> None:
         """Adds a global variable. Of a module, adds only the attribute that is read."""
+        if isinstance(value, ModuleType) and value.__name__ != name:
+            self.add(f"the module that is imported as {name}", value.__name__)
         for attribute in attributes:
             if not isinstance(value, ModuleType):
                 break
