@@ -195,3 +195,16 @@ def test_a_stored_analysis_of_a_dataframe_resumes_only_with_the_same_one(tmp_pat
     assert estimates(traces=FRAME, resume=True, **query) == [9]
     assert estimates(traces=FRAME * 2, overwrite=True, **query) == [36]
     assert len(list(tmp_path.glob("dataframes-*"))) == 1
+
+
+def test_a_yielded_series_is_a_row_of_named_columns_or_else_a_quantity_over_time():
+    def rows(run):
+        for time in range(3):
+            yield pandas.Series([time, 10 * time])
+
+    def over_time(run):
+        yield pandas.Series([10, 20], index=[0.0, 0.5], name="v")
+
+    query = {"measure": "E(LAST(v))", "runs": 2}
+    assert statmc.check(rows, columns=["v"], **query)[0].estimate == 20
+    assert statmc.check(over_time, **query)[0].estimate == 20

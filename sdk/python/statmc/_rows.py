@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ._cells import by_column_name
+from ._cells import by_column_name, column_name
 from ._run import Run
 from ._tables import is_pandas, with_index_as_columns
 
@@ -98,10 +98,18 @@ def report_item(run: Run, item: Any) -> None:
             run.record(record)
     elif not is_table(item):
         run.record({run._value_column(): item})
+    elif is_pandas(item, "Series") and _is_one_row(item, fields):
+        run.row(*item)
     elif is_pandas(item, "DataFrame", "Series") or _holds_records(item):
         report_table(run, item)
     else:
         run.row(*item)
+
+
+def _is_one_row(series: Any, fields: Sequence[str]) -> bool:
+    """True if a Series has a value for each column, and as a table would lack one of them."""
+    is_as_long = len(series) == len(fields) > 1
+    return is_as_long and not set(fields) <= set(map(column_name, _names_and_rows(series)[0]))
 
 
 def _holds_records(item: object) -> bool:
