@@ -152,3 +152,34 @@ def test_a_missing_matplotlib_names_the_extra():
     # -S hides the installed packages.
     ran = subprocess.run([sys.executable, "-S", "-c", program], capture_output=True, text=True)
     assert "pip install 'statmc[matplotlib]'" in ran.stderr
+
+
+def test_an_analysis_without_samples_has_the_same_caption_and_methods():
+    kept, bare = (
+        draw("E(v + a)", const={"a": [1, 2, 3]}, joint=True, samples=it) for it in (True, False)
+    )
+    assert (bare.methods, bare.caption()) == (kept.methods, kept.caption())
+    assert "Bonferroni" in bare.methods and "The band is joint" in bare.caption()
+
+
+def test_a_title_stands_above_the_legend_and_inside_the_figure(analyses):
+    for name in "mean", "forest", "panels":
+        with matplotlib.rc_context(COLUMN):
+            ax = analyses[name].plot(panel=0)
+        title = ax.set_title("A ward")
+        ax.figure.canvas.draw()
+        box = title.get_window_extent()
+        assert ax.get_legend().get_window_extent().y1 <= box.y0 < box.y1 <= ax.figure.bbox.y1, name
+        ax.get_legend().remove()
+        ax.figure.canvas.draw()
+        assert title.get_window_extent().y0 < ax.bbox.y1 + box.height, name
+
+
+def test_the_numbers_of_a_short_logarithmic_axis_do_not_overlap():
+    with matplotlib.rc_context(COLUMN):
+        ax = statmc.check(DRAW, measure="E(v)", runs=200, seed=1).plot(kind="convergence")
+    ax.figure.canvas.draw()
+    numbers = [it for it in ax.get_xticklabels(which="both") if it.get_text()]
+    boxes = [it.get_window_extent() for it in numbers]
+    assert ax.get_xscale() == "log" and "100" in [it.get_text() for it in numbers]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -102,6 +102,7 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--title", WithoutUnless("--out", "report"), "only a stored analysis has a report"),
     ("--out --title --histogram", With("--methods --figures"), "no report is then written"),
     ("--overwrite", With("--resume"), "a stored analysis is either replaced or continued"),
+    ("--manifest-dir", With("--out"), "a stored analysis has its own analysis.json"),
     ("--progress-json", With("--quiet"), "progress is either shown or not"),
     ("--csv", With("--json"), "the results are printed in only one format"),
     ("--witness", WithUnless("--csv", "--out"), "the CSV does not show the events before a violation"),

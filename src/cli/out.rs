@@ -38,13 +38,16 @@ pub struct OutArgs {
     /// The title of the report [default: the name of the directory]
     #[arg(long, value_name = "TEXT", value_parser = report::title)]
     title: Option<String>,
+    /// Write only analysis.json to DIR. The Python package needs it for captions and methods
+    #[arg(long, value_name = "DIR", hide = true)]
+    manifest_dir: Option<PathBuf>,
 }
 
 impl OutArgs {
     /// Runs the analysis, and stores it if there is an `--out`.
     ///
-    /// `sources` holds what has been loaded so far. `is_seeded` is true if the user gave the seed. `samples` is the file for the samples if there
-    /// is no `--out`.
+    /// `sources` holds what has been loaded so far. `is_seeded` is true if the user gave the
+    /// seed. `samples` is the file for the samples if there is no `--out`.
     pub fn analyse(
         &self,
         request: &Request,
@@ -55,6 +58,9 @@ impl OutArgs {
     ) -> Result<Results> {
         let Some(directory) = &self.out else {
             let analysis = Analysis::new(request, sources)?;
+            if let Some(directory) = &self.manifest_dir {
+                Manifest::of_unstored(request).write(directory)?;
+            }
             let ended =
                 analysis.run(&mut work.pool(&request.source)?, samples, &mut work.console());
             return ended.map_err(|failure| failure.error.into());

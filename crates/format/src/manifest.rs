@@ -54,21 +54,32 @@ impl Manifest {
         keep_traces: bool,
         title: Option<String>,
     ) -> Result<Self> {
-        let words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
         Ok(Self {
+            directory: std::env::current_dir().map_err(Diagnostic::io("find", Path::new(".")))?,
+            inputs: read_inputs(request, depends)?,
+            keep_traces,
+            title,
+            ..Self::of_unstored(request)
+        })
+    }
+
+    /// Describes an analysis that is not stored. It cannot be resumed, so no input is hashed.
+    pub fn of_unstored(request: &Request) -> Self {
+        let words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+        Self {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION").into(),
             command: std::iter::once("statmc".into()).chain(words).collect(),
-            directory: std::env::current_dir().map_err(Diagnostic::io("find", Path::new(".")))?,
+            directory: PathBuf::new(),
             request: request.clone(),
-            inputs: read_inputs(request, depends)?,
+            inputs: Default::default(),
             has_mixed_runs: false,
-            keep_traces,
+            keep_traces: false,
             earlier_settings: Vec::new(),
             corrections_known: Correction::KNOWN,
             outdated_journal_bytes: 0,
-            title,
-        })
+            title: None,
+        }
     }
 
     pub fn read(directory: &Path) -> Result<Self> {

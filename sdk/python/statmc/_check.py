@@ -159,8 +159,10 @@ def check(
             invocation = Invocation(sim, options, folder)
             if samples and out is None:
                 invocation.options["out"] = out = folder / "out"
+            elif out is None:
+                invocation.options["manifest_dir"] = out = folder
             finished = invocation.run()
-            analysis = _read(finished, Path(out) if out is not None else None, samples)
+            analysis = _read(finished, Path(out), samples)
             if finished.interrupt or analysis is None:
                 raise finished.interrupt or KeyboardInterrupt
             notes = (
@@ -180,7 +182,7 @@ def check(
     return analysis
 
 
-def _read(finished: Finished, out: Path | None, keeps_samples: bool) -> Analysis | None:
+def _read(finished: Finished, out: Path, keeps_samples: bool) -> Analysis | None:
     """Returns None if an interrupt came before statmc had any results."""
     with contextlib.suppress(*[ValueError] if finished.interrupt else []):
         return read_beside(json.loads(finished.output), finished.status, out, keeps_samples)

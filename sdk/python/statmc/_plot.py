@@ -81,7 +81,7 @@ class Plottable:
     def methods(self) -> str:
         """A paragraph for a paper, with the methods, confidence, runs, seed and version."""
         if self._manifest is None:
-            raise StatmcError("the methods paragraph needs an analysis with `out`, or with samples")
+            raise StatmcError("the methods paragraph needs analysis.json, which is missing")
         return self._report("--methods", samples=None).strip()
 
     def _figures(self, name: str | None, kind: str | None, panel: int | None) -> list[Any]:

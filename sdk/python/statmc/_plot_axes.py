@@ -7,19 +7,22 @@ are pixels of a figure that is 440 wide, and whose text is 13 high.
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatter, MaxNLocator
+from matplotlib.transforms import Bbox
 
 from ._plot_fonts import families_for
 
@@ -49,6 +52,8 @@ def height_in_inches(scene: Scene, inches: float) -> float:
     # A legend may need a line for each name, and the ticks and margins need about three.
     names = sum(len(entry["name"]) for entry in scene["legend"])
     lines = len(scene["title"]) + len(scene["x"]["label"]) + names + 3
+    # A title that the user adds would otherwise squeeze a few rows until their names overlap.
+    lines += 2 * scene["has_rows"]
     font = font_size(inches)
     frame = scene["height"] * (font / SCENE_FONT if scene["has_rows"] else 72 * inches / 500)
     return float(frame + 1.25 * font * lines) / 72
@@ -106,9 +111,9 @@ class Drawer:
                 va="center",
                 **self.text,
             )
-        legend_lines = self._legend(entries)
+        self._legend(entries)
         if scene["title"]:
-            pad = self.font * (0.6 + 1.45 * legend_lines)
+            pad = 0.6 * self.font
             ax.set_title(_joined(scene["title"]), loc="left", pad=pad, style="italic", **self.text)
 
     def _axis(self, axis: Axis, described: Scene) -> None:
@@ -121,6 +126,9 @@ class Drawer:
         elif not described["log"]:
             steps = [1, 2, 5, 10]
             axis.set_major_locator(MaxNLocator("auto", steps=steps, integer=described["whole"]))
+        elif min(limits := axis.get_view_interval()) >= 1e-3 and max(limits) < 1e5:
+            axis.set_major_formatter(_PlainLogFormatter())
+            axis.set_minor_formatter(_PlainLogFormatter())
 
     def _heat_map(self, heat_map: Scene) -> None:
         bar = heat_map["bar"]
@@ -212,15 +220,15 @@ class Drawer:
         artists, names = self.ax.get_legend_handles_labels()
         return [(name, (artist,)) for artist, name in zip(artists, names, strict=True)]
 
-    def _legend(self, entries: list[Entry]) -> int:
-        """Puts the legend above the axes, where it hides no data. Returns its number of lines."""
+    def _legend(self, entries: list[Entry]) -> None:
+        """Puts the legend above the axes, where it hides no data."""
         for entry in self.scene["legend"]:
             name = self._name(entry)
             if name and (entry["is_data"] or name not in dict(entries)):
                 symbols = tuple(self._symbol(it, self._colour(entry)) for it in entry["styles"])
                 entries.append((name, symbols))
         if not entries:
-            return 0
+            return
         names = [name for name, _ in entries]
         columns = self._columns(names)
         # A legend that is wider than the axes reaches over the labels on their left.
@@ -243,7 +251,7 @@ class Drawer:
         for text, name in zip(legend.get_texts(), names, strict=True):
             text.set(text=name, **self.text)
         setattr(legend, ENTRIES, entries)
-        return max(sum(name.count("\n") + 1 for name in column) for column in columns)
+        _keep_titles_above_legend(self.ax)
 
     def _columns(self, names: list[str]) -> list[list[str]]:
         """Divides the legend's names into as many columns as fit, in matplotlib's order."""
@@ -259,6 +267,27 @@ class Drawer:
     def _width(self, columns: list[list[str]]) -> float:
         """About the width in points of a legend with these columns."""
         return sum(3.5 + max(map(_ems, column)) for column in columns) * self.font
+
+
+def _keep_titles_above_legend(ax: Axes) -> None:
+    """matplotlib moves a title above an inset but not a legend, so an invisible inset covers it."""
+    inset = ax.inset_axes((0, 0, 1, 1), visible=False, in_layout=False, navigate=False)
+    inset.set_axes_locator(partial(_legend_box, ax))
+
+
+def _legend_box(ax: Axes, _: Axes, renderer: RendererBase) -> Bbox:
+    """The place in the figure of statmc's legend, or of the axes if the user has replaced it."""
+    legend = ax.get_legend()
+    is_shown = legend is not None and hasattr(legend, ENTRIES) and legend.get_visible()
+    box = legend.get_window_extent(renderer) if legend and is_shown else ax.bbox
+    return box.transformed(ax.figure.transSubfigure.inverted())
+
+
+class _PlainLogFormatter(LogFormatter):
+    """Writes 20 and 0.05 in full. As multiples of a power of 10, they would overlap."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}" if super().__call__(x, pos) else ""
 
 
 def _joined(lines: list[str]) -> str:

@@ -29,12 +29,12 @@ def load(directory: File, *, samples: bool = True) -> Analysis:
 
 
 def read_beside(
-    document: dict[str, Any], status: int, directory: Path | None, keeps_samples: bool
+    document: dict[str, Any], status: int, directory: Path, keeps_samples: bool
 ) -> Analysis:
     """Makes an analysis of its results, and of the other files in its directory."""
 
     def read(name: str) -> str | None:
-        if directory is None or not (directory / name).exists():
+        if not (directory / name).exists():
             return None
         return (directory / name).read_text(encoding="utf-8")
 
