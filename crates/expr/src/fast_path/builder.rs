@@ -129,8 +129,11 @@ impl Builder {
     }
 
     pub fn branch(&self, condition: Symbol<'_>, then: impl FnOnce(), otherwise: impl FnOnce()) {
-        let no_values = |()| [];
-        let [] = self.choose(condition, || no_values(then()), || no_values(otherwise()));
+        fn without_values<'b>(build: impl FnOnce()) -> [Symbol<'b>; 0] {
+            build();
+            []
+        }
+        self.choose(condition, || without_values(then), || without_values(otherwise));
     }
 
     /// Branches, and gives the values of the branch that is taken.

@@ -31,8 +31,11 @@ pub struct RunOrder {
     /// One for each group.
     starts: OnceLock<Vec<Starts>>,
     /// The orders that have been drawn, by group and seed.
-    drawn: Mutex<HashMap<(usize, u64), Arc<[u64]>>>,
+    drawn: Mutex<HashMap<(usize, u64), Order>>,
 }
+
+/// The index of the run at each place.
+type Order = Arc<[u64]>;
 
 impl RunOrder {
     fn starts(&self, index: &Index) -> Result<&[Starts]> {

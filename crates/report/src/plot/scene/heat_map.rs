@@ -63,7 +63,8 @@ pub fn scene(chart: &Chart, rows: &Axis) -> Scene {
     scene.layers.push(Layer { colour: Colour::Ink, style, paths, is_data: false });
     explain_doubts(&mut scene, coloured.map(|(_, point)| point));
 
-    let blank: [(&str, _, f64, &dyn Fn(f64) -> bool); 4] = [
+    type ValueTest<'a> = &'a dyn Fn(f64) -> bool;
+    let blank: [(&str, _, f64, ValueTest<'_>); 4] = [
         ("undefined", CROSS, 1.0, &f64::is_nan),
         ("infinite", ARROW, 1.0, &|value| value == f64::INFINITY),
         ("minus infinity", ARROW, -1.0, &|value| value == f64::NEG_INFINITY),
