@@ -23,12 +23,23 @@ pub struct SlidingWindow {
 }
 
 impl SlidingWindow {
+    /// What the event whose row is in the registers adds to the total, if it counts.
+    pub fn term(&self, registers: &[Register], event: &Event<'_>) -> Result<Option<f64>, Failure> {
+        if !event.gives_any(&self.columns) {
+            return Ok(None);
+        }
+        match &self.filter {
+            Some(filter) if !filter.holds(registers)? => Ok(None),
+            _ => self.value.number(registers).map(Some),
+        }
+    }
+
     /// The time at which an event leaves. However narrow the window, that is after the event.
     fn departure(&self, event_time: f64) -> f64 {
         (event_time + self.width).max(event_time.next_up())
     }
 
-    fn has_left(&self, event_time: f64, now: f64) -> bool {
+    pub fn has_left(&self, event_time: f64, now: f64) -> bool {
         event_time < now && !is_before(now, self.departure(event_time), self.width)
     }
 }
@@ -55,18 +66,12 @@ impl WindowContents {
         needed_at: f64,
     ) -> Result<(), Failure> {
         for (window, queue) in windows.iter().zip(&mut self.0) {
-            if window.has_left(time, needed_at) || !event.gives_any(&window.columns) {
+            if window.has_left(time, needed_at) {
                 continue;
             }
-            if let Some(filter) = &window.filter
-                && !filter.holds(registers)?
-            {
+            let Some(value) = window.term(registers, event)?.filter(|&it| it != 0.0) else {
                 continue;
-            }
-            let value = window.value.number(registers)?;
-            if value == 0.0 {
-                continue;
-            }
+            };
             if queue.entries.len() >= MAX_EVENTS {
                 let why = format!("this WINDOW holds more than the limit of {MAX_EVENTS} events");
                 return Err(Failure::at(&window.value.span, why));

@@ -314,6 +314,114 @@ fn a_record_that_lacks_a_value_is_left_out_of_that_result_and_counted() {
 }
 
 #[test]
+fn a_window_leaves_out_a_record_that_lacks_a_value() {
+    let log = "time,size\n1,\n2,5\n2.5,\n2.75,6\n3,NA\n9,1\n";
+    let measures = [
+        ("MAX(WINDOW(size, 1))", 11.0),
+        ("INTEGRAL(WINDOW(size, 1))", 11.0),
+        ("MAX(WINDOW(1, 1)) + SUM(size)", 14.0),
+        ("MAX(WINDOW(1, 1))", 3.0),
+    ];
+    assert_reads(log, "--records", &measures);
+    let command = format!("--traces log --records {}", flags_of(&measures));
+    let warnings = analyse(Scratch::new().write("log", log), &command)["warnings"].to_string();
+    assert_eq!(warnings.matches("3 records lack a value of `size`").count(), 3, "{warnings}");
+}
+
+#[test]
+fn records_that_start_at_time_0_are_known_by_what_identifies_them() {
+    for column in ["id", "Flow_ID", "src"] {
+        let log = format!("{column},time,cost\n1,0,5\n2,1,6\n");
+        assert_advises(&log, "--measure 'COUNT()'", "--records");
+        assert_advises(&log, "--measure 'SUM(cost)'", "--records");
+    }
+}
+
+#[test]
+fn records_of_several_nodes_need_no_entity_column() {
+    let scratch = Scratch::new();
+    scratch.write("log", "time,ue,sinr\n0,1,20\n1,2,25\n");
+    let command = "--traces log --prop 'P=? [F sinr>23]'";
+    assert!(advice(&analyse(&scratch, command)).contains("--entity-column ue"));
+    assert_eq!(advice(&analyse(&scratch, &format!("{command} --records"))), "");
+}
+
+#[test]
+fn an_array_holds_as_a_whole() {
+    let log = r#"{"time":0,"q":[1,2,3]}
+{"time":1}
+{"time":2,"q":[1]}
+{"time":3,"q":[]}
+{"time":4,"q":[4]}
+"#;
+    assert_reads(log, "--hold", &[("INTEGRAL(sum(q[*]))", 13.0)]);
+    let nodes = r#"{"time":0,"node":"a","q":[1,2]}
+{"time":0,"node":"b","q":[4,8]}
+{"time":1,"node":"a","q":[1]}
+{"time":2,"q":[]}
+"#;
+    assert_reads(nodes, "--entity-column node", &[("LAST(sum(q[*][*]))", 13.0)]);
+}
+
+#[test]
+fn a_nested_value_names_a_run_as_a_whole() {
+    let rows = [(1, 0, 1), (1, 1, 2), (2, 1, 5), (2, 2, 6)];
+    for (key, flag) in [("run", ""), ("setup", "--run-column setup")] {
+        let row = |(seed, time, x)| {
+            format!("{{\"{key}\":{{\"seed\":{seed}}},\"time\":{time},\"x\":{x}}}\n")
+        };
+        let command = format!("--traces log {flag} --measure 'LAST(x)' --measure {key}.seed");
+        let json = analyse(Scratch::new().write("log", &rows.map(row).concat()), &command);
+        assert_eq!(estimates(&json), [4.0, 1.5]);
+    }
+}
+
+#[test]
+fn a_key_that_the_first_row_lacks_hides_no_constant() {
+    let scratch = Scratch::new();
+    scratch.write("log", "{\"time\":0,\"x\":1}\n{\"time\":1,\"x\":2,\"k\":7}\n");
+    scratch.write("rules", "below: G(x < k + 1)\n");
+    for source in SOURCES {
+        let run = |query| estimates(&analyse(&scratch, &format!("{source} --const k=2 {query}")));
+        assert_eq!(run("--measure 'LAST(x * k)' --measure 'LAST(\"k\")'"), [4.0, 7.0]);
+        assert_eq!(run("--closed --prop 'P=? [F x=k]'"), [1.0]);
+    }
+    scratch.run("monitor --traces log --rules rules --const k=2").exits(0);
+    scratch.run("monitor --traces log --rules rules --const k=1").exits(1);
+}
+
+/// A scheduler sees a nested value as its text, so it must choose as if that text were a string.
+#[test]
+fn a_scheduler_sees_a_nested_value_as_a_whole() {
+    let scratch = Scratch::new();
+    let simulator = r#"
+        echo statmc 1 choose
+        await() { [ $rows -gt 0 ] || read word rows; }
+        while read word seed rows; do
+            x=0 q=
+            for t in 0 1 2 3 4 5 6; do
+                echo "{\"time\":$t,\"q\":$1[$q]$1,\"x\":$x}"
+                rows=$((rows - 1)) q=$q${q:+,}$t
+                await
+                [ $t = 6 ] && break
+                echo choose 8
+                read word pick rows
+                x=$((8 * x + pick))
+            done
+            echo end
+        done"#;
+    scratch.write("nested", simulator.replace("$1", ""));
+    scratch.write("text", simulator.replace("$1", "\\\""));
+    for visible in ["", "--visible q"] {
+        let [nested, text] = ["nested", "text"].map(|file| {
+            let flags = format!("--sim 'sh {file}' --scheduler 7 --runs 1 {visible}");
+            estimates(&analyse(&scratch, &format!("{flags} --measure 'LAST(x)'")))
+        });
+        assert_eq!(nested, text);
+    }
+}
+
+#[test]
 fn a_run_with_no_records_counts_and_is_kept() {
     let scratch = Scratch::new();
     scratch.write("sim", "echo time x\nfor n in $(seq 1 $1); do echo $n 1; done\n");

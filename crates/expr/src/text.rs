@@ -62,7 +62,7 @@ pub enum Operand {
 impl Operand {
     /// A name, which is a column if the source has one, and otherwise `constant` if there is one.
     pub fn named(name: &str, constant: Option<&Constant>, binder: Option<&Binder>) -> Self {
-        match constant.filter(|_| binder.is_none_or(|binder| binder.position(name).is_none())) {
+        match constant.filter(|_| binder.is_none_or(|binder| !binder.hides_constant(name))) {
             Some(Constant::Text(text)) => Self::Text(text.clone()),
             Some(_) => Self::Number,
             None => Self::Name(name.to_owned()),

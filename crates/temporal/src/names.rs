@@ -128,7 +128,7 @@ impl<'a> Names<'a> {
             return self.definition(source, entry, span);
         }
         let is_column = matches!(&self.name_source, NameSource::Source(binder)
-            if !constant && binder.position(name).is_some());
+            if !constant && binder.hides_constant(name));
         match (!quoted && !is_column).then(|| self.constants.get(name)).flatten() {
             Some(value) => from_flag(name, value).map_err(|error| error.at(source, span)),
             None if constant && !quoted && !matches!(self.name_source, NameSource::Lint) => {

@@ -83,6 +83,8 @@ pub struct Rows {
     pub has_origin: bool,
     /// True if the writer may not know that its first row is taken for the initial state.
     pub is_log: bool,
+    /// If each row names its columns, the number of variables that the first row names.
+    pub first_count: Option<usize>,
 }
 
 impl Rows {
@@ -195,6 +197,13 @@ impl Binder {
     /// Finds a column in constant time, without binding it.
     pub fn position(&self, name: &str) -> Option<VariableId> {
         self.columns.get(name).copied()
+    }
+
+    /// True if the name means a column even where there is such a constant. A key that the first row
+    /// lacks does not, since a simulator's later keys are not known when the queries are bound.
+    pub fn hides_constant(&self, name: &str) -> bool {
+        let first_count = self.schema.rows.first_count;
+        self.position(name).is_some_and(|id| first_count.is_none_or(|count| id < count))
     }
 
     /// Binds a column: returns its id, and marks it as used.

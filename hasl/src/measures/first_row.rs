@@ -12,11 +12,24 @@ use crate::path::Operator;
 const RECORD_WORDS: [&str; 10] =
     ["wait", "latency", "delay", "duration", "fct", "stay", "sojourn", "response", "size", "bytes"];
 
+/// What a table has a row for. Followed by `id`, each names a column that tells records apart.
+const RECORD_KINDS: [&str; 10] =
+    ["", "flow", "request", "patient", "customer", "job", "packet", "order", "trip", "task"];
+
+/// True for a name such as `flow_id` or `src`, which identifies a record and is no part of a state.
+fn identifies_record(name: &str) -> bool {
+    let name = name.to_lowercase().replace(['_', ' ', '-', '.'], "");
+    name.strip_suffix("id").is_some_and(|kind| RECORD_KINDS.contains(&kind))
+        || ["src", "dst", "fct", "patient", "customer"].contains(&name.as_str())
+}
+
 /// What the check needs to know of the source.
 #[derive(Debug, Clone, Copy)]
 pub struct FirstRowCheck {
     has_actions: bool,
     has_time_column: bool,
+    /// True if the rows have no action, and a column that identifies a record.
+    has_record_column: bool,
     /// The number of actions that are named so far, which includes those of this measure.
     named_actions: usize,
 }
@@ -28,6 +41,8 @@ impl FirstRowCheck {
         (schema.rows.is_log && !schema.rows.records).then(|| Self {
             has_actions: schema.has_actions,
             has_time_column: !schema.discrete_time,
+            has_record_column: !(schema.has_actions || schema.rows.hold)
+                && schema.names().any(identifies_record),
             named_actions: binder.actions().len(),
         })
     }
@@ -77,6 +92,7 @@ impl FirstRowCheck {
                 && (!self.has_time_column || RECORD_WORDS.iter().any(|it| name().contains(it)))
         };
         event.stated_time != 0.0
+            || self.has_record_column
             || (event.action.0 as usize) < self.named_actions && tests_action()
             || layout.columns.iter().any(is_of_record)
     }

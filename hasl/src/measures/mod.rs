@@ -78,6 +78,8 @@ struct Measure {
     actions: Vec<String>,
     /// True if a column may have no value until some later row.
     has_held_values: bool,
+    /// True if the rows are records, of which one that lacks a value is left out.
+    is_of_records: bool,
     /// True if the [`RecordMonitor`] itself evaluates the measure.
     takes_records: bool,
     first_row_check: Option<FirstRowCheck>,
@@ -125,6 +127,7 @@ impl Measure {
             open_names,
             actions,
             has_held_values: false,
+            is_of_records: false,
             takes_records: false,
             first_row_check: None,
         })
@@ -155,6 +158,7 @@ impl Measures {
             }
             Ok(Measure {
                 has_held_values: rows.hold,
+                is_of_records: rows.records,
                 takes_records: rows.records && measure.windows.is_empty(),
                 first_row_check: FirstRowCheck::new(binder),
                 ..measure

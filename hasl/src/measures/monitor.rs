@@ -8,6 +8,7 @@ use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Needs, Probe, R
 
 use self::between_rows::Known;
 use super::fast_path::{CLOCK, END, IN_WINDOW, START};
+use super::records::LackingRecords;
 use super::{Measure, Window};
 use crate::failure::Failure;
 use crate::fast_path;
@@ -39,6 +40,7 @@ struct MeasureState {
     registers: Vec<Register>,
     path: Path,
     windows: WindowContents,
+    lacking: LackingRecords,
     clock: Clock,
     /// The delay until the next breakpoint.
     breakpoint: f64,
@@ -160,6 +162,7 @@ impl Monitor for MeasureMonitor {
             state.path.reset(&measure.formulas.plan);
             (state.clock, state.in_window, state.has_last) = (Clock::at(event.time), false, false);
             state.windows.reset(&measure.windows);
+            state.lacking.clear();
             state.windows.write_totals(&measure.windows, &mut state.registers);
             measure.layout.load(&mut state.registers, event, probe)?;
             if let Some(check) = measure.first_row_check {
@@ -188,8 +191,8 @@ impl Monitor for MeasureMonitor {
             }
             state.clock = Clock::at(time);
             let incomplete = measure.layout.load(&mut state.registers, event, probe)?;
-            if has_windows {
-                state.record(measure, (origin, start_time), event, time)?;
+            if has_windows && !state.record(measure, (origin, start_time), event, time)? {
+                return if time >= start_time { state.enter(measure, incomplete) } else { Ok(()) };
             }
             if time >= start_time {
                 state.enter(measure, incomplete)?;
@@ -359,6 +362,7 @@ impl MeasureState {
         measure: &Measure,
         to: &mut Recorder,
     ) -> Result<(), Failure> {
+        self.lacking.report(query, to);
         to.accept(query, self.path.finish(&measure.formulas.plan, &self.registers, |_| false)?);
         Ok(())
     }

@@ -62,8 +62,31 @@ pub struct RecordMonitor {
 struct RecordState {
     registers: Vec<Register>,
     totals: RecordTotals,
-    /// The number of records that are left out for lack of each column. `None` is the time.
-    lacking: Vec<(Option<VariableId>, u64)>,
+    lacking: LackingRecords,
+}
+
+/// The number of records that are left out for lack of each column. `None` is the time.
+#[derive(Clone, Default)]
+pub(super) struct LackingRecords(Vec<(Option<VariableId>, u64)>);
+
+impl LackingRecords {
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    pub fn add(&mut self, lacked: Option<VariableId>) {
+        match self.0.iter_mut().find(|(variable, _)| *variable == lacked) {
+            Some((_, count)) => *count += 1,
+            None => self.0.push((lacked, 1)),
+        }
+    }
+
+    pub fn report(&self, query: usize, recorder: &mut Recorder) {
+        for &(variable, count) in &self.0 {
+            let name = variable.map_or("time".into(), |it| recorder.variable_name(it).into());
+            recorder.remark(query, Remark::LackingRecords { name, count });
+        }
+    }
 }
 
 impl RecordMonitor {
@@ -77,7 +100,7 @@ impl RecordMonitor {
         let state = |measure: &Measure| RecordState {
             registers: measure.layout.registers(),
             totals: RecordTotals::default(),
-            lacking: Vec::new(),
+            lacking: LackingRecords::default(),
         };
         let has_timed = measures.iter().any(|measure| !measure.takes_records);
         Ok(Self {
@@ -115,22 +138,10 @@ impl RecordMonitor {
 
     fn finish(&mut self, recorder: &mut Recorder) {
         self.for_each_open(recorder, |query, measure, state, recorder| {
-            for &(variable, count) in &state.lacking {
-                let name = variable.map_or("time".into(), |it| recorder.variable_name(it).into());
-                recorder.remark(query, Remark::LackingRecords { name, count });
-            }
+            state.lacking.report(query, recorder);
             recorder.accept(query, state.totals.finish(&measure.formulas.plan)?);
             Ok(())
         });
-    }
-}
-
-impl RecordState {
-    fn leave_out(&mut self, lacked: Option<VariableId>) {
-        match self.lacking.iter_mut().find(|(variable, _)| *variable == lacked) {
-            Some((_, count)) => *count += 1,
-            None => self.lacking.push((lacked, 1)),
-        }
     }
 }
 
@@ -158,13 +169,13 @@ impl Monitor for RecordMonitor {
         let needs_time = self.warmup().or(self.window.horizon).is_some();
         self.for_each_open(recorder, |_, measure, state, _| {
             if lacks_time && (needs_time || measure.layout.time.is_some()) {
-                state.leave_out(None);
+                state.lacking.add(None);
                 return Ok(());
             }
             measure.layout.load(&mut state.registers, event, probe)?;
             let added = state.totals.add(&measure.formulas.plan, &state.registers, event);
             let Err(failure) = added else { return Ok(()) };
-            state.leave_out(Some(failure.missing_variable(&measure.layout).ok_or(failure)?));
+            state.lacking.add(Some(failure.missing_variable(&measure.layout).ok_or(failure)?));
             Ok(())
         });
     }

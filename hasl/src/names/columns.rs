@@ -79,7 +79,7 @@ impl Names<'_> {
             _ => return Ok((Operand::Number, None)),
         };
         let binder = self.binder().filter(|_| lookup != Lookup::Constant);
-        let is_column = lookup != Lookup::Constant && self.is_column(name);
+        let is_column = lookup != Lookup::Constant && self.hides_constant(name);
         let is_declared = self.is_variable(name) || self.constants.contains_key(name);
         let is_number = matches!(name.as_str(), "TRUE" | "true" | "FALSE" | "false")
             || (self.is_variable(name) && lookup != Lookup::State)

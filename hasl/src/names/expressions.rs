@@ -94,7 +94,7 @@ impl Names<'_> {
         };
         let is_column = lookup != Lookup::Constant && self.is_column(name);
         match known {
-            Some(known) if !is_column => Ok(known),
+            Some(known) if !(is_column && self.hides_constant(name)) => Ok(known),
             Some(_) => {
                 self.shadowed.get_or_insert_with(|| Name { text: name.into(), span: span.clone() });
                 self.number_of(&Column::plain(name), span)

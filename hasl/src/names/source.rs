@@ -10,6 +10,10 @@ use crate::layout::{Layout, Role};
 use crate::syntax::ast::{Shape, Term};
 
 impl Names<'_> {
+    pub(super) fn hides_constant(&self, name: &str) -> bool {
+        matches!(&self.stage, Stage::Bound(binder) if binder.hides_constant(name))
+    }
+
     pub(super) fn is_column(&self, name: &str) -> bool {
         matches!(&self.stage, Stage::Bound(binder) if binder.position(name).is_some())
     }

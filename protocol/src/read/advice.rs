@@ -104,7 +104,8 @@ impl Layout {
                  write `{name}[NODE]` for one node, or `sum({name}[*])` for all"
             ));
         }
-        let entity = self.likely_entity.as_ref().filter(|_| self.schema.rows.is_log)?;
+        let rows = self.schema.rows;
+        let entity = self.likely_entity.as_ref().filter(|_| rows.is_log && !rows.records)?;
         let is_read = binder.position(entity).is_none_or(|id| binder.is_named(id));
         let is_state =
             |name: &&String| binder.position(name).is_some_and(|id| Some(id) != self.time_variable);

@@ -5,11 +5,11 @@ use std::collections::{HashMap, HashSet};
 
 use statmc_trace::{ActionId, Binder, NameKind};
 
-use super::BadLine;
 use super::cells::Cells;
 use super::entity::name_member;
-use super::layout::{Layout, Role};
+use super::layout::{Layout, Role, Syntax};
 use super::row::{Row, wrong_width};
+use super::{BadLine, json_row};
 
 /// What a name in a row stands for.
 #[derive(Debug, Clone, Copy)]
@@ -21,6 +21,31 @@ struct Target {
     is_in_layout: bool,
 }
 
+/// A variable that lies in an element of an array.
+#[derive(Debug, Clone)]
+struct Element {
+    index: usize,
+    variable: usize,
+    /// What follows the element in the variable's name, such as `.load` or the key of a node.
+    rest: String,
+}
+
+fn elements_of(binder: &Binder) -> HashMap<String, Vec<Element>> {
+    let mut elements = HashMap::<String, Vec<Element>>::new();
+    let names = binder.schema().names().enumerate();
+    for (variable, name) in names.filter(|&(id, _)| binder.is_used(id)) {
+        for (start, _) in name.match_indices('[') {
+            if let Some((index, rest)) = name[start + 1..].split_once(']')
+                && let Ok(index) = index.parse()
+            {
+                let element = Element { index, variable, rest: rest.to_owned() };
+                elements.entry(name[..start].to_owned()).or_default().push(element);
+            }
+        }
+    }
+    elements
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct ByName {
     targets: HashMap<String, Target>,
@@ -30,6 +55,8 @@ pub struct ByName {
     touched: Vec<usize>,
     /// Those of them that belong to that row's node, and so do not hold.
     transient: Vec<usize>,
+    /// For each array of JSON whose elements hold, the variables in those elements.
+    elements: HashMap<String, Vec<Element>>,
     entity: String,
     member: String,
     /// The nodes that have spoken while `is_initial`.
@@ -70,8 +97,10 @@ impl ByName {
         let needs_all = binder.wants_later_columns()
             || binder.wants_everything() && layout.entity_column.is_some();
         let families = binder.bound_families().map(|family| format!("{family}["));
+        let holds_arrays = layout.syntax == Syntax::Json && layout.schema.rows.hold;
         Self {
             targets,
+            elements: if holds_arrays { elements_of(binder) } else { HashMap::new() },
             used: (0..binder.schema().variables.len()).filter(|&id| binder.is_used(id)).collect(),
             needed_starts: match layout.schema.rows.is_open {
                 true if needs_all => vec![String::new()],
@@ -131,6 +160,9 @@ impl Row {
                 return Err(wrong_width(line, layout));
             }
         }
+        if !self.by_name.elements.is_empty() && layout.has_keys(line) {
+            self.empty_removed_elements(line, layout)?;
+        }
         if !has_time {
             self.time = f64::NAN;
         }
@@ -138,6 +170,25 @@ impl Row {
         self.has_missing = self.holds || self.by_name.used.iter().any(is_empty);
         self.is_table = true;
         Ok(())
+    }
+
+    /// An array is given as a whole, so the elements beyond its end do not hold.
+    fn empty_removed_elements(&mut self, line: &[u8], layout: &Layout) -> Result<(), BadLine> {
+        let ByName { elements, entity, .. } = &self.by_name;
+        let node = format!("[{entity}]");
+        let is_of_this_row = |rest: &str| match layout.entity_column {
+            None => true,
+            Some(_) if entity.is_empty() => !rest.ends_with(']'),
+            Some(_) => rest.ends_with(&node),
+        };
+        json_row::for_each_array(line, |array, length| {
+            for Element { index, variable, rest } in elements.get(array).into_iter().flatten() {
+                if *index >= length && is_of_this_row(rest) {
+                    self.values[*variable] = f64::NAN;
+                    self.texts.iter_mut().for_each(|texts| texts[*variable].clear());
+                }
+            }
+        })
     }
 
     fn begin_row(&mut self, line: &[u8], layout: &Layout) -> Result<(), BadLine> {

@@ -1,16 +1,18 @@
 //! Decodes the lines that follow a header, and checks that they form a valid run.
 
+use std::collections::HashMap;
+
 use statmc_trace::{ActionId, Binder, End, Event, NameWatch, Schema};
 
 use super::advice::{GAP_WARNING, GapWatch};
-use super::cells::value_of;
+use super::cells::{text_of, value_of};
 use super::date::Date;
 use super::decimal::{Decimal, MAX_WHOLE};
 use super::layout::Layout;
 use super::origin::{Origin, is_whole};
 use super::precision::Loss;
 use super::row::{Row, mixed_times};
-use super::{BadLine, excerpt};
+use super::{BadLine, excerpt, json_row};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Line {
@@ -60,6 +62,8 @@ pub struct Decoder {
     first_time: f64,
     /// True if rows need more than their decoding, which few tables do.
     has_extras: bool,
+    /// The last row that named its cells, if it is to be kept.
+    kept_row: Option<Vec<u8>>,
     gaps: GapWatch,
     warnings: Vec<String>,
     position: Position,
@@ -86,6 +90,7 @@ impl Decoder {
             takes_any_order: false,
             first_time: 0.0,
             has_extras: layout.schema.rows.hold,
+            kept_row: None,
             gaps: GapWatch::default(),
             warnings: layout.naming_notes(),
             layout,
@@ -221,6 +226,29 @@ impl Decoder {
         }
     }
 
+    /// Has each row in JSON kept, for [`Self::outer_cells`].
+    pub fn keep_json_rows(&mut self) {
+        self.kept_row.get_or_insert_default();
+    }
+
+    /// The values of the kept row by their keys, each like an [`Self::unbound_cell`]. A nested one
+    /// is the text in which it is written.
+    pub fn outer_cells(&self) -> HashMap<String, (f64, String)> {
+        let mut cells = HashMap::new();
+        if let Some(row) = &self.kept_row {
+            // The row has been decoded, so this fails only if it is no JSON, and has no keys.
+            _ = json_row::for_each_outer_member(row, |key, cell| {
+                let value = match value_of(cell.text, self.layout.separator) {
+                    Some(number) => (number, String::new()),
+                    None => (f64::NAN, text_of(cell.text)),
+                };
+                cells.insert(key.to_owned(), value);
+                Ok(())
+            });
+        }
+        cells
+    }
+
     #[inline]
     pub fn decode(&mut self, frame: &[u8]) -> Result<Line, BadLine> {
         self.row.watch.row = self.position.rows;
@@ -244,6 +272,7 @@ impl Decoder {
         }
         if self.reads_by_name || self.layout.has_keys(line) {
             self.row.read_by_name(line, &self.layout)?;
+            self.kept_row.iter_mut().for_each(|kept| line.clone_into(kept));
             if self.row.holds && self.row.time.is_nan() && self.has_time_to_hold() {
                 self.row.time = self.position.stated_time;
                 return Ok(self.count_row());

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::cells::{Cells, Separator, text_of, value_of};
 use super::layout::{Layout, MAX_COLUMNS, Syntax, TableOptions};
-use super::{BadLine, logfmt};
+use super::{BadLine, json_row, logfmt};
 
 /// The result of a [`HeaderSearch`].
 #[derive(Debug)]
@@ -47,11 +47,20 @@ impl HeaderSearch {
         } else {
             (Separator::of(line), Syntax::Table)
         };
-        let (names, is_row) = match syntax {
+        let (mut names, is_row) = match syntax {
             Syntax::Table => self.names(&cells_of(line, separator)?, separator, options)?,
             _ => (keys_of(text, syntax)?, true),
         };
-        let layout = Layout::new(names, separator, syntax, options)?;
+        let outer_keys = if syntax == Syntax::Json { outer_keys_of(text)? } else { Vec::new() };
+        // A nested value, such as a seed with its parameters, names a run as a whole.
+        let run = options.run_column.unwrap_or("run");
+        let is_run = |key: &&String| options.several_runs && key.eq_ignore_ascii_case(run);
+        for key in outer_keys.iter().filter(is_run) {
+            if !names.contains(key) {
+                names.push(key.clone());
+            }
+        }
+        let layout = Layout { outer_keys, ..Layout::new(names, separator, syntax, options)? };
         Ok(Some(Found { layout, is_row }))
     }
 
@@ -86,6 +95,17 @@ impl HeaderSearch {
 fn keys_of(row: &[u8], syntax: Syntax) -> Result<Vec<String>, BadLine> {
     let (mut keys, mut seen) = (Vec::new(), HashSet::new());
     Layout { syntax, ..Layout::default() }.for_each_cell(row, |key, _| {
+        if keys.len() <= MAX_COLUMNS && seen.insert(key.to_owned()) {
+            keys.push(key.to_owned());
+        }
+        Ok(())
+    })?;
+    Ok(keys)
+}
+
+fn outer_keys_of(row: &[u8]) -> Result<Vec<String>, BadLine> {
+    let (mut keys, mut seen) = (Vec::new(), HashSet::new());
+    json_row::for_each_outer_member(row, |key, _| {
         if keys.len() <= MAX_COLUMNS && seen.insert(key.to_owned()) {
             keys.push(key.to_owned());
         }

@@ -17,13 +17,44 @@ const MAX_DEPTH: usize = 64;
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 /// Calls `visit` with the path and the text of each value that is no object or array. Strings are
-/// passed without their quotes, and null as an empty text.
+/// passed without their quotes, and null as an empty text. The value of the key `whole` is also
+/// passed as it is written, if it is nested.
 pub fn for_each_member(
+    line: &[u8],
+    whole: Option<&str>,
+    mut visit: impl FnMut(&str, Cell) -> Result<(), BadLine>,
+) -> Result<(), BadLine> {
+    walk(line, Nesting::Paths { whole }, &mut visit, &mut |_, _| {})
+}
+
+/// Like [`for_each_member`], but passes each nested value as it is written, and not its parts.
+pub fn for_each_outer_member(
     line: &[u8],
     mut visit: impl FnMut(&str, Cell) -> Result<(), BadLine>,
 ) -> Result<(), BadLine> {
+    walk(line, Nesting::AsText, &mut visit, &mut |_, _| {})
+}
+
+/// Calls `visit` with the path and the length of each array.
+pub fn for_each_array(line: &[u8], mut visit: impl FnMut(&str, usize)) -> Result<(), BadLine> {
+    walk(line, Nesting::Paths { whole: None }, &mut |_, _| Ok(()), &mut visit)
+}
+
+#[derive(Clone, Copy)]
+enum Nesting<'a> {
+    Paths { whole: Option<&'a str> },
+    AsText,
+}
+
+fn walk<'a>(
+    line: &[u8],
+    nesting: Nesting<'a>,
+    visit: &'a mut dyn FnMut(&str, Cell) -> Result<(), BadLine>,
+    visit_array: &'a mut dyn FnMut(&str, usize),
+) -> Result<(), BadLine> {
     let line = without_python_numbers(line);
-    let mut walker = Walker { path: String::new(), depth: 0, visit: &mut visit, failure: None };
+    let mut walker =
+        Walker { path: String::new(), depth: 0, nesting, visit, visit_array, failure: None };
     let mut deserializer = serde_json::Deserializer::from_slice(&line);
     let visited = deserializer.deserialize_map(&mut walker);
     visited.and_then(|()| deserializer.end()).map_err(|error| {
@@ -63,11 +94,27 @@ struct Walker<'a> {
     /// The path of the object or array that is being read.
     path: String,
     depth: usize,
+    nesting: Nesting<'a>,
     visit: &'a mut dyn FnMut(&str, Cell) -> Result<(), BadLine>,
+    visit_array: &'a mut dyn FnMut(&str, usize),
     failure: Option<BadLine>,
 }
 
 impl Walker<'_> {
+    /// Reads a member of the line's own object.
+    fn outer(&mut self, key: &str, value: &RawValue) {
+        let (is_whole, has_parts) = match self.nesting {
+            Nesting::Paths { whole } if is_container(value) => (whole == Some(key), true),
+            _ => (true, false),
+        };
+        if is_whole {
+            self.failure = visit_value(self.visit, key, value).err();
+        }
+        if has_parts && self.failure.is_none() {
+            self.nested(format_args!("{key}"), value);
+        }
+    }
+
     /// Reads a value whose path is `self.path` followed by `step`.
     fn nested(&mut self, step: fmt::Arguments<'_>, value: &RawValue) {
         let length = self.path.len();
@@ -116,8 +163,7 @@ impl<'de> Visitor<'de> for &mut Walker<'_> {
         while let Some((Text(key), value)) = members.next_entry::<Text, &RawValue>()? {
             match self.depth {
                 _ if self.failure.is_some() => {}
-                0 if is_container(value) => self.nested(format_args!("{key}"), value),
-                0 => self.failure = visit_value(self.visit, &key, value).err(),
+                0 => self.outer(&key, value),
                 _ => self.nested(format_args!(".{key}"), value),
             }
         }
@@ -132,6 +178,7 @@ impl<'de> Visitor<'de> for &mut Walker<'_> {
             }
             index += 1;
         }
+        (self.visit_array)(&self.path, index);
         Ok(())
     }
 }
@@ -142,7 +189,7 @@ mod tests {
 
     fn members(line: &str) -> Result<Vec<String>, BadLine> {
         let mut members = Vec::new();
-        let visited = for_each_member(line.as_bytes(), |key, cell| {
+        let visited = for_each_member(line.as_bytes(), None, |key, cell| {
             members.push(format!("{key}={}", String::from_utf8_lossy(cell.text)));
             Ok(())
         });

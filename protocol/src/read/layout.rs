@@ -83,6 +83,8 @@ pub struct Layout {
     pub(super) names: Vec<String>,
     /// The number of names in the header or the first row.
     pub(super) width: usize,
+    /// The keys of a first row in JSON, but for those inside nested values.
+    pub(super) outer_keys: Vec<String>,
     pub(super) roles: Vec<Role>,
     pub(super) run_column: Option<usize>,
     pub(super) entity_column: Option<usize>,
@@ -203,6 +205,19 @@ impl Layout {
         &self.names[..self.width]
     }
 
+    /// The variables of a first row in JSON, if each nested value counts as one. `None` for other
+    /// rows, and where values hold.
+    pub fn outer_variables(&self) -> Option<Vec<&str>> {
+        if self.syntax != Syntax::Json || self.schema.rows.hold {
+            return None;
+        }
+        let roles: HashMap<_, _> = self.names().iter().zip(&self.roles).collect();
+        let is_variable =
+            |key: &&String| roles.get(*key).is_none_or(|role| matches!(role, Role::Variable(_)));
+        let time = self.time_variable.map(|id| &self.schema.variables[id].name);
+        Some(self.outer_keys.iter().filter(is_variable).chain(time).map(String::as_str).collect())
+    }
+
     /// Says that the table's writer knows the protocol, so its first row is the initial state.
     pub fn trust_writer(&mut self) {
         self.schema.rows.is_log = false;
@@ -244,7 +259,8 @@ impl Layout {
         mut visit: impl FnMut(&str, Cell) -> Result<(), BadLine>,
     ) -> Result<(), BadLine> {
         if line.trim_ascii_start().starts_with(b"{") {
-            return json_row::for_each_member(line, visit);
+            let run = self.run_column.map(|column| self.names[column].as_str());
+            return json_row::for_each_member(line, run, visit);
         } else if self.syntax == Syntax::Logfmt {
             return logfmt::for_each_pair(line, visit);
         }

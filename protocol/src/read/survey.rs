@@ -161,6 +161,7 @@ impl Layout {
     }
 
     fn add_later_keys(&mut self, survey: &Survey) {
+        self.schema.rows.first_count.get_or_insert(self.schema.variables.len());
         let known: HashSet<String> = self.names.iter().cloned().collect();
         for Column { name, .. } in survey.columns.iter().filter(|it| !known.contains(&it.name)) {
             let role = if name.eq_ignore_ascii_case("action") && !self.schema.has_actions {

@@ -316,8 +316,8 @@ impl Source for SimulatorSource {
     fn bind(&mut self, binder: &Binder) -> Result<()> {
         let mut binder = binder.clone();
         if self.scheduler.is_on {
-            let (schema, count) = (self.decoder.layout().schema(), self.later_columns.first_count);
-            self.scheduler.bind(&self.launcher.spec, schema, count)?;
+            let count = self.later_columns.first_count;
+            self.scheduler.bind(&self.launcher.spec, &mut self.decoder, count)?;
             binder.bind_everything();
         }
         self.decoder.bind(&binder);

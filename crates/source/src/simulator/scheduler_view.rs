@@ -1,11 +1,14 @@
 //! Applies a scheduler to a simulator: hashes the visible state, and answers `choose` from that
 //! hash.
 
+use std::collections::{HashMap, HashSet};
+use std::iter::repeat_n;
+
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::SimulatorSpec;
 use statmc_model::{Choice, Decisions};
 use statmc_protocol::read::Decoder;
-use statmc_trace::{Schema, VariableId};
+use statmc_trace::VariableId;
 
 use crate::interface::SharedChooser;
 use crate::seed::mix;
@@ -15,7 +18,8 @@ use crate::seed::mix;
 pub struct SchedulerState {
     pub is_on: bool,
     pub chooser: Option<SharedChooser>,
-    columns: Vec<VariableId>,
+    /// What is visible, in the order in which it is hashed. A nested value has no variable.
+    columns: Vec<(String, Option<VariableId>)>,
     first_count: usize,
     sees_action: bool,
     decisions: Decisions,
@@ -34,27 +38,38 @@ impl SchedulerState {
     pub fn bind(
         &mut self,
         spec: &SimulatorSpec,
-        schema: &Schema,
+        decoder: &mut Decoder,
         first_count: usize,
     ) -> Result<()> {
         self.first_count = first_count;
-        let find = |name: &String| {
-            schema.position(name).ok_or_else(|| {
-                let cause = format!("--visible: the simulator has no column `{name}` to be seen");
-                Diagnostic::new(cause).suggest(name, schema.names())
-            })
-        };
-        self.columns = match &spec.visible {
-            Some(names) => {
-                names.iter().filter(|it| *it != "action").map(find).collect::<Result<_>>()?
-            }
-            None if spec.table.entity_column.is_some() => (0..schema.variables.len()).collect(),
+        let (schema, outer) = (decoder.layout().schema(), decoder.layout().outer_variables());
+        let is_json = outer.is_some();
+        // A nested value is seen as a whole, so that its parts are seen whenever they appear.
+        let mut names = outer.unwrap_or_else(|| {
             // Whether later keys are read depends on the queries, and the scheduler must not.
-            None => (0..first_count).collect(),
-        };
-        self.columns.sort_unstable();
-        self.sees_action = schema.has_actions
+            let count = if spec.table.entity_column.is_some() { usize::MAX } else { first_count };
+            schema.names().take(count).collect()
+        });
+        let ids: HashMap<&str, VariableId> = schema.names().zip(0..).collect();
+        let count = names.len();
+        names.retain(|name| *name != "action" || ids.contains_key(name));
+        self.sees_action = (schema.has_actions || names.len() < count)
             && spec.visible.as_ref().is_none_or(|all| all.iter().any(|it| it == "action"));
+        if let Some(visible) = &spec.visible {
+            let usual: HashSet<&str> = names.iter().copied().collect();
+            names.extend(schema.names().filter(|name| !usual.contains(name)));
+            let visible = || visible.iter().map(String::as_str).filter(|it| *it != "action");
+            if let Some(name) = visible().find(|name| !names.contains(name)) {
+                let cause = format!("--visible: the simulator has no column `{name}` to be seen");
+                return Err(Diagnostic::new(cause).suggest(name, schema.names()));
+            }
+            let repeated = |name: &str| visible().filter(|it| *it == name).count();
+            names = names.iter().flat_map(|&name| repeat_n(name, repeated(name))).collect();
+        }
+        self.columns = names.iter().map(|&name| (name.into(), ids.get(name).copied())).collect();
+        if is_json {
+            decoder.keep_json_rows();
+        }
         self.decisions = spec.decisions.clone().unwrap_or_default();
         Ok(())
     }
@@ -102,16 +117,25 @@ impl SchedulerState {
         let absorb =
             |key, text: &str| text.bytes().fold(mix(key), |key, it| mix(key ^ u64::from(it)));
         // Hash the action's name. Its id depends on the order in which this worker first saw it.
-        let action = decoder.action_name(event.action).filter(|_| self.sees_action);
-        self.columns.iter().fold(absorb(1, action.unwrap_or("")), |key, &column| {
-            let (value, text) = decoder.unbound_cell(column);
-            let is_member = column >= self.first_count;
-            let name = || &decoder.schema().variables[column].name;
+        let outer = decoder.outer_cells();
+        let nested_action = || {
+            let text = outer.get("action").map(|(_, text)| text.as_str());
+            text.filter(|text| text.starts_with(['{', '[']))
+        };
+        let action = decoder.action_name(event.action).or_else(nested_action);
+        let action = action.filter(|_| self.sees_action);
+        self.columns.iter().fold(absorb(1, action.unwrap_or("")), |key, (name, column)| {
+            let (value, text) = match (outer.get(name), *column) {
+                (Some((value, text)), _) => (*value, text.as_str()),
+                (None, Some(column)) => decoder.unbound_cell(column),
+                (None, None) => (f64::NAN, ""),
+            };
+            let is_member = column.is_some_and(|column| column >= self.first_count);
             // Which silent nodes are known depends on the worker's earlier runs.
             if is_member && value.is_nan() && text.is_empty() {
                 return key;
             }
-            let key = if is_member { absorb(key, name()) } else { key };
+            let key = if is_member { absorb(key, name) } else { key };
             match value {
                 value if value.is_nan() => absorb(key, text),
                 // Adding 0 turns -0 into 0, so that both have the same hash.

@@ -73,7 +73,8 @@ impl RuleSet {
         let constant = || constants.get(name)?.number().map(Input::Constant);
         let time = || name.eq_ignore_ascii_case("time").then_some(Input::Time);
         let column = if is_text_column(binder, name) { Input::Text } else { Input::Column };
-        let input = binder.column(name).map(column).or_else(constant).or_else(time);
+        let input = constant().filter(|_| !binder.hides_constant(name));
+        let input = input.or_else(|| binder.column(name).map(column)).or_else(time);
         let input = input.or_else(|| binder.later_column(name).map(column));
         if matches!(input, Some(Input::Time)) {
             binder.bind_time();

@@ -55,9 +55,9 @@ impl RuleSet {
     ) -> Result<Option<Self>> {
         let is_special = |name: &String| {
             is_text_column(binder, name)
-                || (binder.position(name).is_none()
-                    && (name.contains('[')
-                        || matches!(constants.get(name), Some(Constant::Text(_)))))
+                || (binder.position(name).is_none() && name.contains('['))
+                || (!binder.hides_constant(name)
+                    && matches!(constants.get(name), Some(Constant::Text(_))))
         };
         let differs = self.needs_source || self.variables().iter().any(is_special);
         differs.then(|| Self::compile(&self.sources, Some(binder), constants)).transpose()

@@ -102,7 +102,8 @@ impl MeasureState {
         self.windows.write_totals(&measure.windows, &mut self.registers);
     }
 
-    /// Slides the windows on to the event whose row is in the registers.
+    /// Slides the windows on to the event whose row is in the registers. Returns false for a record
+    /// that lacks a value, which the whole measure must leave out.
     #[inline(never)]
     pub(super) fn record(
         &mut self,
@@ -110,13 +111,27 @@ impl MeasureState {
         (origin, start_time): (f64, f64),
         event: &Event<'_>,
         time: f64,
-    ) -> Result<(), Failure> {
+    ) -> Result<bool, Failure> {
         let (plan, windows) = (&measure.formulas.plan, &measure.windows);
         let instant = self.path.next_instant(plan).filter(|_| plan.has_only_instants());
         let needed_at = instant.map_or(start_time, |delay| origin + delay);
         self.windows.expire(windows, time);
+        if measure.is_of_records && event.has_missing {
+            self.windows.write_totals(windows, &mut self.registers);
+            let of_windows = (windows.iter().filter(|it| !it.has_left(time, needed_at)))
+                .map(|window| window.term(&self.registers, event));
+            let of_operators = (plan.operators.iter())
+                .filter(|it| it.reads_events() && time >= start_time)
+                .map(|operator| operator.term(&self.registers, event));
+            let lacked = (of_windows.chain(of_operators))
+                .find_map(|term| term.err()?.missing_variable(&measure.layout));
+            if lacked.is_some() {
+                self.lacking.add(lacked);
+                return Ok(false);
+            }
+        }
         self.windows.record(windows, &self.registers, event, time, needed_at)?;
         self.windows.write_totals(windows, &mut self.registers);
-        Ok(())
+        Ok(true)
     }
 }
