@@ -124,7 +124,7 @@ fn json_may_be_nested_and_its_keys_may_come_and_go() {
     assert_reads(log, "", &measures);
     assert_refused(log, "--measure 'LAST(rttt)'", &["`rttt`", "did you mean `rtt`?"]);
     let deep = format!("{{\"time\":0,\"x\":{}{}}}\n", "[".repeat(9999), "]".repeat(9999));
-    assert_refused(&deep, "--measure 'COUNT()'", &["limit of 64", "line 1"]);
+    assert_reads(&deep, "", &[("COUNT()", 0.0)]);
     assert_refused(&log[..log.len() - 9], "--measure 'COUNT()'", &["line ends before", "line 3"]);
 }
 

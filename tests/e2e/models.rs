@@ -168,7 +168,9 @@ fn every_language_sees_the_same_runs_whatever_the_workers() {
     let found = estimates(&json);
     assert!(found.len() == 5 && found.iter().all(|it| (it - found[0]).abs() < 1e-12), "{found:?}");
     assert_eq!(json, scratch.json(&format!("{analysis} -j 4")));
-    assert_eq!(json, scratch.json(&format!("{analysis} --interpret")));
+    // The command that replays a rejected run repeats the flag.
+    let interpreted = scratch.json(&format!("{analysis} --interpret")).to_string();
+    assert_eq!(json.to_string(), interpreted.replace(" --interpret", ""));
     let mersenne_twister = scratch.json(&format!("{analysis} --rng mt19937"));
     assert_covers(&mersenne_twister["results"][1], 1.0 - (-1.0_f64).exp(), 0.07);
     assert_ne!(json, mersenne_twister);

@@ -10,6 +10,7 @@ use serde_json::value::RawValue;
 use super::BadLine;
 use super::layout::{Cell, check_name_length};
 
+/// A value at this depth is not taken apart, so that a key which no query reads may hold anything.
 const MAX_DEPTH: usize = 64;
 
 /// A string that is only copied if it has escapes.
@@ -121,11 +122,8 @@ impl Walker<'_> {
         let _ = self.path.write_fmt(step);
         if let Err(too_long) = check_name_length(&self.path) {
             self.failure = Some(too_long);
-        } else if !is_container(value) {
+        } else if !is_container(value) || self.depth + 1 == MAX_DEPTH {
             self.failure = visit_value(self.visit, &self.path, value).err();
-        } else if self.depth + 1 == MAX_DEPTH {
-            let cause = format!("the JSON is nested deeper than the limit of {MAX_DEPTH} levels");
-            self.failure = Some(BadLine::new(cause));
         } else {
             self.depth += 1;
             // The syntax has been checked. Only a key that is no valid Unicode can still fail.
@@ -210,11 +208,12 @@ mod tests {
     }
 
     #[test]
-    fn nesting_has_a_limit() {
+    fn a_value_below_the_deepest_level_stays_text() {
         let nested = |depth| format!("{}1{}", "{\"a\":".repeat(depth), "}".repeat(depth));
-        assert!(members(&nested(MAX_DEPTH)).is_ok());
-        for depth in [MAX_DEPTH + 1, 10_000] {
-            assert!(members(&nested(depth)).unwrap_err().cause.contains("limit of 64"));
+        let path = ["a"; MAX_DEPTH].join(".");
+        for below in [0, 1, 10_000] {
+            let expected = format!("{path}={}", nested(below));
+            assert_eq!(members(&nested(MAX_DEPTH + below)).unwrap(), [expected]);
         }
     }
 }

@@ -17,6 +17,13 @@ pub fn is_first_row(line: &[u8]) -> bool {
     if line.get(length) != Some(&b'=') || line[0].is_ascii_digit() {
         return false;
     }
+    // The names of a header such as `n=1 time` would otherwise pass for a pair and a bare key.
+    let is_header = !line.contains(&b'"')
+        && line.iter().filter(|&&byte| byte == b'=').count() == 1
+        && line.iter().any(u8::is_ascii_whitespace);
+    if is_header {
+        return false;
+    }
     let (mut keys, mut is_list) = (Vec::new(), false);
     let parsed = for_each_pair(line, |key, Cell { text, is_quoted }| {
         let has_separator = || text.iter().any(|byte| b",;".contains(byte));
@@ -103,7 +110,9 @@ mod tests {
 
     #[test]
     fn a_header_whose_names_hold_equals_signs_is_no_row() {
-        for header in ["time n=1 n=2", "n=1 n=2", "n=1,m=2", "n=1; m=2", "P(x=1) y=2", ""] {
+        for header in
+            ["time n=1 n=2", "n=1 n=2", "n=1 time", "n=1,m=2", "n=1; m=2", "P(x=1) y=2", ""]
+        {
             assert!(!is_first_row(header.as_bytes()), "{header}");
         }
         for row in ["x=1", "ts=2026-03-01T10:00:00,5 x=1", r#"msg="a, b" done"#] {
