@@ -49,7 +49,7 @@ def test_the_doctor_finds_no_fault(command):
 @pytest.mark.parametrize("whole", [[], ["whole"]])
 def test_the_multivesta_base_class(build, whole):
     sim = Observer.of_program([*build("java")[:-1], "Dice", *whole])
-    assert (sim.greeting, sim.header) == (["statmc", "1", "binary", "get"], ["_row"])
+    assert (sim.greeting, sim.header) == (["statmc", "1", "binary", "batch", "get"], ["_row"])
     throws = 0
     for seed in range(1, 501):
         assert sim.turn(f"run {seed} 1") == [(0,)]

@@ -1,4 +1,4 @@
-# Checks that the model interpreter and the compiler agree, on many more random models.
+# Checks that the model interpreter and the compiler agree, on many more random models and queries.
 
 setup() {
     need_program cargo

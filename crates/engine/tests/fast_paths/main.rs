@@ -132,7 +132,7 @@ proptest! {
     })]
 
     #[test]
-    fn compiled_monitors_give_the_interpreters_outcomes(random in Just(()).prop_perturb(|(), it| it)) {
+    fn engines_agree_on_the_outcomes_of_monitors(random in Just(()).prop_perturb(|(), it| it)) {
         let mut maker = Maker(random);
         let (model, job) = (maker.model(), random_job(&mut maker));
         // Shown only if the test fails, even by a panic.
