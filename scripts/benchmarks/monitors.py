@@ -22,6 +22,19 @@ Locations = {(watch, TRUE, (t:1, area:sc+sm)); (done, TRUE);};
 Edges = {((watch, watch), ALL, t<=T, #); ((watch, done), #, t=T, #);};
 """
 
+# The shape of Cosmos's own automaton for its tandem queue: one clock, and labels on the state.
+OVERFLOW = """
+VariablesList = {t};
+PROB;
+InitialLocations = {watch};
+FinalLocations = {full};
+RejectingLocations = {late};
+Locations = {(watch, sc+sm<11, (t:1)); (full, sc+sm>=11); (late, TRUE);};
+Edges = {
+  ((watch, watch), ALL, t<=T, #); ((watch, full), ALL, t<=T, #); ((watch, late), #, t=T, #);
+};
+"""
+
 QUATEX = """
 area(sum, since, level) =
   if (s.rval("time") >= $T) then sum + level * ($T - since)
@@ -34,10 +47,12 @@ eval E[area(0, 0, 0)];
 def queries(directory: Path, horizon: int) -> dict[str, Sequence[str | Path]]:
     automaton, quatex = directory / "area.lha", directory / "area.quatex"
     automaton.write_text(AUTOMATON)
+    (directory / "overflow.lha").write_text(OVERFLOW)
     quatex.write_text(QUATEX)
     constant = ["--const", f"T={horizon}"]
     return {
-        "HASL": ["--hasl", automaton, *constant],
+        "HASL, 1 clock": ["--hasl", directory / "overflow.lha", *constant],
+        "HASL, 2 rates": ["--hasl", automaton, *constant],
         "a measure": ["--measure", "E(INTEGRAL(sc+sm))", "--horizon", str(horizon)],
         "QuaTEx": ["--quatex", quatex, *constant],
         "a long-run mean": ["--prop", "R=? [ S ]", "--warmup", "1", "--horizon", str(horizon)],

@@ -7,6 +7,7 @@ use statmc_expr::fast_path::Symbol;
 use statmc_expr::{BinaryOp, Expr, UnaryOp};
 
 use super::RegisterCells;
+use super::registers::magnitude;
 use crate::flow::VALUE_TOLERANCE;
 use crate::layout::{register_of, registers_in};
 use crate::spanned::SpannedExpr;
@@ -164,13 +165,16 @@ impl<'a, 'b> Walk<'a, 'b> {
         let tolerance = sum(left.rounding, right.rounding) * VALUE_TOLERANCE;
         let (gap, slope) = (left.value - right.value, left.slope - right.slope);
         let is_lasting_tie = gap.equals(0.0) & slope.equals(0.0);
-        code.require(gap.abs().greater(tolerance) | is_lasting_tie);
+        code.require(magnitude(gap).greater(tolerance) | is_lasting_tie);
         if let Some(breakpoint) = self.breakpoint.filter(|_| !slope.is_zero()) {
             let crossing = -gap / slope;
-            let ahead = crossing.greater(0.0).select(crossing, f64::INFINITY);
-            code.set(breakpoint, lowered(code.get(breakpoint), ahead));
+            let old = code.get(breakpoint);
+            code.when(crossing.greater(0.0), || code.set(breakpoint, lowered(old, crossing)));
         }
-        left.value.binary(op, right.value)
+        match op {
+            BinaryOp::Equal if is_lasting_tie.is_zero() => code.constant(0.0),
+            _ => left.value.binary(op, right.value),
+        }
     }
 
     fn arithmetic(&self, op: BinaryOp, left: Piece<'b>, right: Piece<'b>) -> Piece<'b> {

@@ -81,7 +81,9 @@ impl<'a, 'b> OperatorCells<'a, 'b> {
         if let Some(time) = self.registers.time().filter(|time| read.contains(time)) {
             self.registers.flow(time, from, delay);
         }
-        code.set(self.elapsed, code.get(self.elapsed) + delay);
+        if self.plan.operators.iter().any(|operator| operator.kind == Kind::Mean) {
+            code.set(self.elapsed, code.get(self.elapsed) + delay);
+        }
         for (operator, fields) in self.continuous() {
             let (value, slope) = (code.get(fields.value), code.get(fields.slope));
             let rise = if slope.is_zero() { slope } else { slope * delay };

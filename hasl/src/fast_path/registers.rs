@@ -77,7 +77,7 @@ impl<'a, 'b> RegisterCells<'a, 'b> {
             let value = rounded + error;
             code.set(fields.value, value);
             code.set(fields.carry, error - (value - rounded));
-            let scale = value.abs() + rate.abs() * (from + delay);
+            let scale = magnitude(value) + magnitude(rate) * (from + delay);
             code.set(fields.rounding_scale, code.get(fields.rounding_scale).raised_to(scale));
         });
     }
@@ -86,4 +86,9 @@ impl<'a, 'b> RegisterCells<'a, 'b> {
     pub fn time(self) -> Option<usize> {
         self.layout.time
     }
+}
+
+/// The absolute value, but for the sign of 0. It compiles to fewer instructions than `abs`.
+pub fn magnitude(value: Symbol<'_>) -> Symbol<'_> {
+    value.raised_to(value.subtracted_from(0.0))
 }

@@ -15,7 +15,7 @@ impl Builder {
         let value = self.compute_or_nan(expr, read);
         let is_checked = matches!(value.term, Term::Column(_) | Term::Time | Term::Steps)
             || expr.value_type() == Type::Bool && !matches!(expr, Expr::Variable(..));
-        if !is_checked {
+        if !is_checked && !is_sum_of_columns(expr, read) {
             self.require(value.is_number());
         }
         value
@@ -119,6 +119,13 @@ impl Builder {
             _ => self.holds(expr, read).differs(f64::from(wanted)),
         }
     }
+}
+
+/// True for the sum or difference of two columns. Columns are finite, so it cannot be NaN.
+fn is_sum_of_columns(expr: &Expr, read: Variables<'_, '_>) -> bool {
+    let is_column = |it: &Expr| matches!(*it, Expr::Variable(slot, _) if matches!(read(slot).term, Term::Column(_)));
+    matches!(expr, Expr::Binary(BinaryOp::Add | BinaryOp::Subtract, ..))
+        && expr.children().all(is_column)
 }
 
 /// True if the expression is small, and very unlikely to be NaN where its value is not needed.

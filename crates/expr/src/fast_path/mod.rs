@@ -6,7 +6,7 @@
 //! reads that event itself. So a fast path must round exactly as its monitor does, but a needless
 //! refusal costs only time.
 //!
-//! A fast path may assume that no column is missing, and that none changes between events.
+//! A fast path may assume that every column is finite, and that none changes between events.
 
 mod builder;
 mod lowering;
