@@ -101,6 +101,8 @@ pub fn decimal(value: f64, size: f64) -> f64 {
 }
 
 /// Adds two times. Short decimals are added as decimals, so that 0.4 is within 0.3 of 0.1.
+// Once inlined, the rounding is hoisted out of loops that rarely need it, which doubles their cost.
+#[inline(never)]
 pub fn add(time: f64, delay: f64) -> f64 {
     let size = time.abs().max(delay.abs());
     let short = time != 0.0 && decimal(time, size) == time && decimal(delay, size) == delay;
