@@ -371,7 +371,7 @@ fn a_nested_value_names_a_run_as_a_whole() {
             format!("{{\"{key}\":{{\"seed\":{seed}}},\"time\":{time},\"x\":{x}}}\n")
         };
         let command = format!("--traces log {flag} --measure 'LAST(x)' --measure {key}.seed");
-        let json = analyse(Scratch::new().write("log", &rows.map(row).concat()), &command);
+        let json = analyse(Scratch::new().write("log", rows.map(row).concat()), &command);
         assert_eq!(estimates(&json), [4.0, 1.5]);
     }
 }
