@@ -1,8 +1,11 @@
 """Tests `save`, `restore` and `drop`, both by copying and by forking."""
 
 import random
+import socket
+import threading
 
 from observer import FORKED, LOOPS, STEPPED, subjects
+from statmc._forking import _receive, _send
 
 saving_subjects = subjects(STEPPED, FORKED)
 
@@ -100,3 +103,17 @@ def test_run_and_drop_forget_saves(start):
         sim.tell("save 1", *forget, "restore 1")
         status, rest, _ = sim.finish()
         assert status == 1 and b"error unexpected command" in rest
+
+
+def test_python_closes_a_passed_socket_only_once_it_has_arrived():
+    """macOS would otherwise shut the socket down on its way."""
+    (near, far), (passed, peer) = socket.socketpair(), socket.socketpair()
+    with near, far, peer:
+        sender = threading.Thread(target=_send, args=(near, "save", passed), daemon=True)
+        sender.start()
+        sender.join(0.1)
+        assert passed.fileno() >= 0
+        message, [received] = _receive(far)
+        sender.join()
+        received.close()
+        assert (message, passed.fileno(), peer.recv(1)) == ("save", -1, b"")

@@ -1,5 +1,6 @@
 """Tests the workers that are spawned where forking is unsafe or absent."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -65,6 +66,23 @@ def test_workers_are_spawned_on_macos_and_without_fork(monkeypatch, platform):
     else:
         monkeypatch.delattr(os, "fork")
     assert forked_share(statmc.check(make_simulator(1), **QUERY)) == 0
+
+
+def test_the_dispatcher_keeps_a_connection_open_while_a_worker_has_it():
+    """macOS would otherwise shut the connection down while the worker starts."""
+
+    def sockets_of(pid):
+        targets = set()
+        for descriptor in set(os.listdir(f"/proc/{pid}/fd")) - {"0", "1", "2"}:
+            with contextlib.suppress(FileNotFoundError):
+                targets.add(os.readlink(f"/proc/{pid}/fd/{descriptor}"))
+        return {target for target in targets if target.startswith("socket:")}
+
+    def shared_sockets(run):
+        return len(sockets_of(os.getpid()) & sockets_of(os.getppid()))
+
+    query = {"measure": "E(value)", "runs": 20, "jobs": 2, "start_method": "spawn"}
+    assert set(statmc.check(shared_sockets, **query).samples["E(value)"]) == {1}
 
 
 def test_a_sweep_reuses_its_workers_and_leaves_none():

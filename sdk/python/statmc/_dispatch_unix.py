@@ -51,6 +51,9 @@ def dispatch(folder: str, listener_descriptor: int) -> None:
     listener = socket.socket(fileno=listener_descriptor)
     workers: dict[socket.socket, subprocess.Popen[bytes]] = {}
     idle: list[socket.socket] = []
+    # The connection of each busy worker. macOS takes a socket that only a message refers to for
+    # garbage, and shuts it down. So it stays open here while the worker may still be starting.
+    connections: dict[socket.socket, socket.socket] = {}
     replies, requests = selectors.DefaultSelector(), selectors.DefaultSelector()
     for selector in replies, requests:
         selector.register(sys.stdin, selectors.EVENT_READ)
@@ -63,22 +66,29 @@ def dispatch(folder: str, listener_descriptor: int) -> None:
             workers[channel] = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=2, pass_fds=[peer_end.fileno()]
             )
-        replies.register(channel, selectors.EVENT_READ)
+        for selector in replies, requests:
+            selector.register(channel, selectors.EVENT_READ)
         return channel
 
-    def wait(selector: selectors.BaseSelector, seconds: float | None) -> None:
-        for ready, _ in selector.select(seconds):
+    def wait(selector: selectors.BaseSelector, seconds: float | None) -> bool:
+        """Returns True if statmc is waiting to connect."""
+        events = selector.select(seconds)
+        for ready, _ in events:
             if ready.fileobj is sys.stdin:
                 os.killpg(0, signal.SIGKILL)
             if isinstance(channel := ready.fileobj, socket.socket) and channel in workers:
+                if connection := connections.pop(channel, None):
+                    connection.close()
                 with contextlib.suppress(ConnectionError):
                     if channel.recv(1):
                         idle.append(channel)
                         continue
                 replies.unregister(channel)
+                requests.unregister(channel)
                 workers.pop(channel).wait()
                 channel.close()
                 idle[:] = [it for it in idle if it is not channel]
+        return any(ready.fileobj is listener for ready, _ in events)
 
     # The first worker gets no connection, and so answers as soon as it has loaded the function.
     spawn().send(IDLE)
@@ -87,12 +97,13 @@ def dispatch(folder: str, listener_descriptor: int) -> None:
         return
     os.write(1, IDLE)
     while True:
-        wait(requests, None)
-        with listener.accept()[0] as connection:
+        if wait(requests, None):
             wait(replies, 0 if idle else IDLE_WAIT_SECONDS)
+            worker = idle.pop() if idle else spawn()
+            connections[worker] = listener.accept()[0]
             # If the worker has just died, statmc sees the connection close.
             with contextlib.suppress(ConnectionError):
-                socket.send_fds(idle.pop() if idle else spawn(), [IDLE], [connection.fileno()])
+                socket.send_fds(worker, [IDLE], [connections[worker].fileno()])
 
 
 def work(folder: str, channel_descriptor: int) -> None:

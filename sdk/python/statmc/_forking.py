@@ -13,6 +13,7 @@ import os
 import pickle
 import resource
 import socket
+import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -20,11 +21,19 @@ from ._deadlock import Deadlock, await_input
 from ._link import Link
 from ._processes import adopt_orphans, describe_exit, fork, reap, run_and_exit
 
+RECEIPT = b"."
+# Each save takes a descriptor. macOS may refuse more than its OPEN_MAX, whatever the hard limit.
+MAX_OPEN_FILES = 10240 if sys.platform == "darwin" else 65536
+
 
 def _send(channel: socket.socket, message: object, *attached: socket.socket) -> None:
     data = pickle.dumps(message)
     socket.send_fds(channel, [len(data).to_bytes(4, "little")], [s.fileno() for s in attached])
     channel.sendall(data)
+    if attached:
+        # macOS takes a socket that only a message refers to for garbage, and shuts it down.
+        with contextlib.suppress(ConnectionError):
+            channel.recv(len(RECEIPT))
     for passed in attached:
         passed.close()
 
@@ -35,6 +44,9 @@ def _receive(channel: socket.socket) -> tuple[Any, list[socket.socket]]:
     if not size:
         return None, []
     data = channel.recv(int.from_bytes(size, "little"), socket.MSG_WAITALL)
+    if descriptors:
+        with contextlib.suppress(ConnectionError):
+            channel.send(RECEIPT)
     return pickle.loads(data), [socket.socket(fileno=descriptor) for descriptor in descriptors]
 
 
@@ -97,8 +109,9 @@ class RunProcess:
 def prepare_for_saves() -> None:
     adopt_orphans()
     _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+    soft_limit = min(hard_limit % 2**63, MAX_OPEN_FILES)
     with contextlib.suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard_limit % 2**63, 65536), hard_limit))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft_limit, hard_limit))
 
 
 def supervise(link: Link, do_run: Callable[[RunProcess], None]) -> None:
