@@ -9,7 +9,10 @@
  * Under a strict -std=c99, include this header first. Names that end in _ are private.
  *
  * The comments use the terms of protocol/README.md. The observer is statmc's side of the connection. A turn is the
- * rows that one command lets the simulator print. A pick is the observer's answer to `choose`. */
+ * rows that one command lets the simulator print. A pick is the observer's answer to `choose`.
+ *
+ * A simulator calls the functions of three sections: "Random numbers", "Reporting" and "Entry points". Each section
+ * starts with a line of dashes, and uses only those above it. */
 #ifndef STATMC_H
 #define STATMC_H
 #if defined(__STRICT_ANSI__) && !defined(_DEFAULT_SOURCE)
@@ -51,6 +54,13 @@
 #ifdef __linux__
 #include <sys/prctl.h>
 #endif
+#ifdef _MSC_VER
+/* Microsoft deprecates strcpy, read and their like, which a new Visual Studio project makes an error. */
+#pragma warning(push)
+#pragma warning(disable : 4996)
+#endif
+
+/* ---- Flags and types ---- */
 
 enum {
     STATMC_ACTIONS = 1, /* adds the action column, for statmc_event */
@@ -139,14 +149,6 @@ static inline double statmc_uniform(statmc *run) {
     return ((double)(statmc_random(run) >> 12) + 0.5) / 4503599627370496.0;
 }
 static inline double statmc_exponential(statmc *run, double rate) { return -log(statmc_uniform(run)) / rate; }
-static inline void statmc_on_get(statmc *run, statmc_getter *get, void *data) {
-    run->get = get;
-    run->get_data = data;
-}
-static inline void statmc_on_reseed(statmc *run, statmc_reseeder *f, void *data) {
-    run->reseed = f;
-    run->reseed_data = data;
-}
 
 /* ---- Output ---- */
 
@@ -191,7 +193,8 @@ static inline void statmc_flush_(statmc_link_ *link) {
 }
 /* Buffers one line. Control characters become spaces, so that no text can split the line. */
 static inline void statmc_line_(statmc_link_ *link, const char *start, const char *rest) {
-    char *at = link->out + link->written, *end = at + sprintf(at, "%s%.1024s", start, rest);
+    char *at = link->out + link->written;
+    char *end = at + snprintf(at, sizeof link->out - link->written, "%s%.1024s", start, rest);
     for (; at < end; at++) *at = (unsigned char)*at < ' ' ? ' ' : *at;
     *end = '\n';
     link->written = (size_t)(end + 1 - link->out);
@@ -234,10 +237,11 @@ static inline char *statmc_number_(char *at, double x) {
         uint64_t digits = (uint64_t)((scaled >> (shift - 1)) + 1) / 2, unit = digits < 100000000000000000u ? 100 : 1000;
         uint64_t rounded = (digits + unit / 2) / unit * unit;
         wide back = (wide)rounded << shift, error = back > scaled ? back - scaled : scaled - back;
-        return statmc_decimal_(at, error < power / ((bits << 12) ? 2 : 4) ? rounded : digits, places);
+        /* A shift, since clang-cl links no division of such integers. */
+        return statmc_decimal_(at, error < power >> ((bits << 12) ? 1 : 2) ? rounded : digits, places);
     }
 #endif
-    char *end = at + sprintf(at, "%.17g", x);
+    char *end = at + snprintf(at, 31, "%.17g", x);
     for (; at < end; at++) *at = *at == ',' ? '.' : *at;
     return end;
 }
@@ -268,7 +272,7 @@ static inline int statmc_label_(statmc_link_ *link, const char *name) {
     if (*name && !strcmp(link->labels[slot], name)) return slot + 1;
     if (!statmc_is_name_(name)) return -1;
     strcpy(link->labels[slot], name);
-    sprintf(start, "label %d ", slot + 1);
+    snprintf(start, sizeof start, "label %d ", slot + 1);
     if (link->binary) statmc_line_(link, start, name);
     return slot + 1;
 }
@@ -612,7 +616,7 @@ static inline long statmc_choose(statmc *run, long count) {
     if (!(run->flags & STATMC_CHOOSE)) return statmc_fail(run, "pass STATMC_CHOOSE to offer choices");
     if (count < 1) return statmc_fail(run, "a choice needs at least one option");
     if (run->link->input < 0) return (long)(statmc_next_(run->choice_rng) % (uint64_t)count);
-    for (sprintf(text, "%ld", count); statmc_await_turn_(run);) {
+    for (snprintf(text, sizeof text, "%ld", count); statmc_await_turn_(run);) {
         statmc_line_(run->link, "choose ", text);
         run->link->rows_left = 0;
         long pick = statmc_pause_(run, count);
@@ -621,7 +625,7 @@ static inline long statmc_choose(statmc *run, long count) {
     return 0;
 }
 
-/* ---- Serving ---- */
+/* ---- One run ---- */
 
 static inline void statmc_simulate_(statmc *run) {
     run->start(run, run->data);
@@ -639,6 +643,9 @@ static inline void statmc_simulate_(statmc *run) {
     statmc_cut(run, run->link->time);
     if (run->forked) statmc_exit_(0);
 }
+
+/* ---- Forked runs, sockets and standard streams on POSIX systems ---- */
+
 #ifndef _WIN32
 /* Simulates the run in a child process, and sends the run's last line if the child dies without sending one. */
 static inline void statmc_supervise_(statmc *run) {
@@ -660,9 +667,11 @@ static inline void statmc_supervise_(statmc *run) {
         if (handed_over && read(ends[0], &status, sizeof status) < 1) status = SIGKILL;
         if (run->link->pending) break;
         char *ending = run->state->ending;
+        size_t size = sizeof run->state->ending;
+        int cause = WTERMSIG(status);
         if (WIFSIGNALED(status))
-            sprintf(ending, "error the run died of signal %d (%.99s)", WTERMSIG(status), strsignal(WTERMSIG(status)));
-        else if (status) sprintf(ending, "error the run exited with status %d", WEXITSTATUS(status));
+            snprintf(ending, size, "error the run died of signal %d (%.99s)", cause, strsignal(cause));
+        else if (status) snprintf(ending, size, "error the run exited with status %d", WEXITSTATUS(status));
         else statmc_text_(strcpy(ending, "end ") + 4, run->link->time);
         statmc_send_ending_(run);
         if (statmc_pause_(run, 0) != STATMC_HANDED_OVER_) break;
@@ -751,6 +760,9 @@ static inline void statmc_unset_(const char *name) { unsetenv(name); }
 /* Each connection of a server has a process of its own. */
 static inline int statmc_next_observer_(statmc_link_ *link) { return (void)link, 0; }
 #else
+
+/* ---- The same on Windows ---- */
+
 /* Calls a function of Winsock, which is loaded only if needed, so that a simulator links without -lws2_32. */
 #define STATMC_WINSOCK_(result, name, parameters) \
     ((result(WSAAPI *) parameters)(void (*)(void))GetProcAddress(LoadLibraryA("ws2_32.dll"), name))
@@ -827,6 +839,9 @@ static inline void statmc_supervise_(statmc *run) {
                 "leave it out, and pass STATMC_SAVE only for a stepped model without STATMC_CHOOSE");
 }
 #endif
+
+/* ---- Serving: the connection, the header and the loop over runs ---- */
+
 /* The mode is the place in `names` of the variable that is set, or -1. */
 static inline statmc_link_ *statmc_connect_(void) {
     const char *names[] = {"STATMC_PROTOCOL", "STATMC_LISTEN", "STATMC_CONNECT"}, *value;
@@ -850,9 +865,11 @@ static inline size_t statmc_header_(char *header, const char *columns) {
     char *names = strcpy((char *)statmc_allocate_(strlen(columns) + 1), columns), *rest, word[STATMC_NAME_SIZE_ + 2];
     size_t width = 1;
     strcpy(header, "time ");
-    for (char *name = strtok_r(names, " ,", &rest); name; name = strtok_r(NULL, " ,", &rest)) {
+    for (char *name = names; *(name += strspn(name, " ,")); name = rest) {
+        rest = name + strcspn(name, " ,");
+        if (*rest) *rest++ = 0;
         if (!statmc_is_name_(name)) statmc_die_("cannot name a column: use one word, with no semicolon or quote", name);
-        sprintf(word, " %.255s ", name);
+        snprintf(word, sizeof word, " %.255s ", name);
         if (strstr(header, word) || statmc_is_word_(name, "time") || statmc_is_word_(name, "action"))
             statmc_die_("the column name is taken", name);
         if (++width > STATMC_MAX_COLUMNS_ || strlen(strcat(header, word + 1)) > 100000)
@@ -870,11 +887,12 @@ static inline int statmc_converse_(statmc *run, const char *header) {
     const char *seed = getenv("STATMC_SEED");
     uint64_t n[2] = {0, 0};
     if (link->input >= 0) {
-        sprintf(link->line, "%s%s%s%s", flags & STATMC_GET ? " get" : "", flags & STATMC_RESEED ? " reseed" : "",
-                flags & STATMC_SAVE ? " save" : "", flags & STATMC_CHOOSE ? " choose" : "");
+        snprintf(link->line, sizeof link->line, "%s%s%s%s", flags & STATMC_GET ? " get" : "",
+                 flags & STATMC_RESEED ? " reseed" : "", flags & STATMC_SAVE ? " save" : "",
+                 flags & STATMC_CHOOSE ? " choose" : "");
         statmc_line_(link, "statmc 1 binary batch", link->line);
     } else {
-        sprintf(link->line, "run %.99s 1", seed ? seed : "1");
+        snprintf(link->line, sizeof link->line, "run %.99s 1", seed ? seed : "1");
         if (!statmc_is_command_(link, "run", 2, n)) statmc_die_("STATMC_SEED is not a seed", seed ? seed : "");
     }
     statmc_line_(link, header, "");
@@ -928,6 +946,8 @@ static inline int statmc_launch_(const char *columns, int flags, statmc_callback
     return status;
 }
 
+/* ---- Entry points ---- */
+
 /* Serves a simulator that owns its main loop: `simulate` is called for each run. `columns` lists the names of the
  * columns after the time, separated by spaces. Returns the exit status. */
 static inline int statmc_serve(const char *columns, int flags, statmc_callback *simulate, void *data) {
@@ -938,6 +958,14 @@ static inline int statmc_serve(const char *columns, int flags, statmc_callback *
 static inline int statmc_serve_model(const char *columns, int flags, size_t size, statmc_callback *start,
                                      statmc_callback *step) {
     return statmc_launch_(columns, flags, start, step, NULL, size);
+}
+static inline void statmc_on_get(statmc *run, statmc_getter *get, void *data) {
+    run->get = get;
+    run->get_data = data;
+}
+static inline void statmc_on_reseed(statmc *run, statmc_reseeder *f, void *data) {
+    run->reseed = f;
+    run->reseed_data = data;
 }
 
 /* statmc_row(run, time, values...), statmc_event(run, action, time, values...), statmc_update(run, time, values...) */
@@ -976,4 +1004,7 @@ template <class F> int statmc_serve(const char *columns, int flags, F simulate) 
 }
 #endif
 #define statmc_row(run, ...) statmc_event(run, NULL, __VA_ARGS__)
+#ifdef _MSC_VER
+#pragma warning(pop)
+#endif
 #endif

@@ -1,5 +1,4 @@
-"""Tests that statmc.h includes what POSIX requires. glibc's headers include each other, and so
-would hide a gap that stops the build on the BSDs."""
+"""Tests statmc.h for what would stop its build with other libraries than glibc and MinGW's."""
 
 import re
 
@@ -20,6 +19,12 @@ DECLARED_IN = {
 
 
 def test_each_name_has_its_header():
+    """glibc's headers include each other, and so would hide a gap that the BSDs' do not."""
     text = (ROOT / "sdk/c/statmc.h").read_text()
     needed = {header for header, names in DECLARED_IN.items() if re.search(rf"\b({names})\b", text)}
     assert needed - set(re.findall(r"#include <(.*)>", text)) == set()
+
+
+def test_nothing_is_called_that_microsoft_lacks_or_apple_deprecates():
+    text = (ROOT / "sdk/c/statmc.h").read_text()
+    assert re.findall(r"\b(strtok_r|strn?casecmp|strndup|getline|v?sprintf)\(", text) == []

@@ -46,7 +46,7 @@ static int advance(statmc *run, Walk *walk) {
     walk->n = is("global") ? ++global_steps : walk->n + 1;
     walk->time += statmc_exponential(run, 100);
     walk->x = is("choose") ? pick : is("numbers") ? strtod(walk->numbers, &walk->numbers) : statmc_uniform(run);
-    sprintf(label, "a%d", walk->n % 700);
+    snprintf(label, sizeof label, "a%d", walk->n % 700);
     const char *action = is("labels") ? label : is("bad-action") ? "two words" : walk->n % 2 ? "odd" : "even";
     return statmc_event(run, is("bare") ? NULL : action, walk->time, walk->n, walk->x);
 }
