@@ -25,13 +25,7 @@ pub struct SlidingWindow {
 impl SlidingWindow {
     /// What the event whose row is in the registers adds to the total, if it counts.
     pub fn term(&self, registers: &[Register], event: &Event<'_>) -> Result<Option<f64>, Failure> {
-        if !event.gives_any(&self.columns) {
-            return Ok(None);
-        }
-        match &self.filter {
-            Some(filter) if !filter.holds(registers)? => Ok(None),
-            _ => self.value.number(registers).map(Some),
-        }
+        self.value.at_event(event, registers, &self.columns, &self.filter)
     }
 
     /// The time at which an event leaves. However narrow the window, that is after the event.

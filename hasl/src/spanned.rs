@@ -1,6 +1,7 @@
 //! Pairs an expression with its span in the user's text, so that a failure can point to it.
 
 use statmc_expr::{BinaryOp, EvalError, Expr, LinearWalk, Span};
+use statmc_trace::{Event, VariableId};
 
 use crate::failure::{Cause, Failure};
 use crate::flow::{LinearEvaluator, LinearValue, NONLINEAR, Register};
@@ -44,6 +45,25 @@ impl Form {
 impl SpannedExpr {
     pub fn new(expr: Expr, span: &Span) -> Self {
         Self { form: Form::of(&expr), expr, span: span.clone() }
+    }
+
+    /// The value at the event whose row is in the registers. `None` if the event gives none of the
+    /// `columns` that this reads, or if `filter` does not hold.
+    #[inline(always)]
+    pub fn at_event(
+        &self,
+        event: &Event<'_>,
+        registers: &[Register],
+        columns: &[VariableId],
+        filter: &Option<Self>,
+    ) -> Result<Option<f64>, Failure> {
+        if !event.gives_any(columns) {
+            return Ok(None);
+        }
+        match filter {
+            Some(filter) if !filter.holds(registers)? => Ok(None),
+            _ => self.number(registers).map(Some),
+        }
     }
 
     pub fn into_truth(self) -> Self {

@@ -1,8 +1,6 @@
 //! What users of Cosmos bring: its flags, automata in GrML, and automata that name colours.
 
-use serde_json::Value;
-
-use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers, estimates};
+use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers, estimates, names};
 
 /// One token goes from `A` to `B` at times 1, 5, 9..., and back at times 4, 8, 12...
 const CYCLE: &str = "const double Stay = 3; NbPlaces = 2; NbTransitions = 2;
@@ -87,10 +85,6 @@ fn scratch() -> Scratch {
     scratch.write("cycle.gspn", CYCLE).write("flush.gspn", FLUSH).write("jobs.grml", jobs());
     scratch.write("counter.grml", grml(COUNTER));
     scratch
-}
-
-fn names(json: &Value) -> Vec<&str> {
-    json["results"].as_array().unwrap().iter().map(|it| it["name"].as_str().unwrap()).collect()
 }
 
 #[test]

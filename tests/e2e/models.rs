@@ -1,8 +1,6 @@
 //! JANI and PRISM models as the source. Every expected value has a closed form.
 
-use serde_json::Value;
-
-use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers, estimates};
+use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers, estimates, names};
 
 const EDGE_CASES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/model/tests/traps");
 
@@ -42,10 +40,6 @@ fn scratch() -> Scratch {
 
 fn on_edge_case(file: &str, query: &str) -> String {
     format!("--model '{EDGE_CASES}/{file}' {query}")
-}
-
-fn names(json: &Value) -> Vec<&str> {
-    json["results"].as_array().unwrap().iter().map(|it| it["name"].as_str().unwrap()).collect()
 }
 
 #[test]

@@ -128,6 +128,10 @@ pub fn estimates(json: &Value) -> Vec<f64> {
     results.iter().map(|result| result["estimate"].as_f64().unwrap_or(f64::NAN)).collect()
 }
 
+pub fn names(json: &Value) -> Vec<&str> {
+    json["results"].as_array().unwrap().iter().map(|it| it["name"].as_str().unwrap()).collect()
+}
+
 /// Waits until `condition` holds, and fails after a minute.
 #[track_caller]
 pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {

@@ -22,6 +22,7 @@ mod rare_choice;
 mod rejections;
 mod rules;
 mod run_ranges;
+mod sample_mean;
 mod schedulers;
 mod seed_check;
 mod sensitivity;

@@ -58,13 +58,7 @@ impl Operator {
     /// The value at the event whose row is in the registers, unless the event is passed over.
     #[inline(always)]
     pub fn term(&self, registers: &[Register], event: &Event<'_>) -> Result<Option<f64>, Failure> {
-        if !event.gives_any(&self.columns) {
-            return Ok(None);
-        }
-        match &self.filter {
-            Some(filter) if !filter.holds(registers)? => Ok(None),
-            _ => self.value.number(registers).map(Some),
-        }
+        self.value.at_event(event, registers, &self.columns, &self.filter)
     }
 
     /// Clamps a value to the operator's stated range, if it lies outside only by rounding.

@@ -29,19 +29,20 @@ const USUAL_ENTITY_NAMES: [&str; 11] = [
 const NO_TIME_COLUMN: &str = "no column is named `time`, so the row number, counted from 0, is \
                                   used as the time";
 
-fn normalised(name: &str) -> String {
+/// A name without letter case and punctuation, to compare with the usual ones.
+pub fn normalised_name(name: &str) -> String {
     name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
 }
 
 pub(super) fn is_usual_entity_name(name: &str) -> bool {
-    let name = normalised(name);
+    let name = normalised_name(name);
     USUAL_ENTITY_NAMES.contains(&name.strip_suffix("id").unwrap_or(&name))
 }
 
 impl Layout {
     /// The column whose name is the earliest of these, but for letter case and punctuation.
     pub fn usual_column(&self, usual: &[&str]) -> Option<&str> {
-        let find = |usual: &&str| self.names().iter().find(|name| normalised(name) == *usual);
+        let find = |usual: &&str| self.names().iter().find(|name| normalised_name(name) == *usual);
         usual.iter().find_map(find).map(String::as_str)
     }
 

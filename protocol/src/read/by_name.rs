@@ -5,10 +5,11 @@ use std::collections::{HashMap, HashSet};
 
 use statmc_trace::{ActionId, Binder, NameKind};
 
+use super::bad_rows::wrong_width;
 use super::cells::Cells;
 use super::entity::name_member;
 use super::layout::{Layout, Role, Syntax};
-use super::row::{Row, wrong_width};
+use super::row::Row;
 use super::{BadLine, json_row};
 
 /// What a name in a row stands for.

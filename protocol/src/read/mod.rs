@@ -4,6 +4,7 @@
 mod actions;
 mod advice;
 mod ambiguity;
+mod bad_rows;
 mod binary;
 mod by_name;
 mod byte_masks;
@@ -27,6 +28,7 @@ mod text_cells;
 mod texts;
 mod time_key;
 
+pub use advice::normalised_name;
 pub use ambiguity::{Ambiguities, Ambiguity};
 pub use date::TimeOrigin;
 pub use decimal::Decimal;

@@ -2,16 +2,17 @@
 
 use statmc_trace::{ActionId, Binder, Content, NameWatch};
 
+use super::BadLine;
 use super::actions::Actions;
+use super::bad_rows::{mixed_times, not_a_date, not_a_number, wrong_width};
 use super::binary::BinaryColumns;
 use super::by_name::ByName;
 use super::cells::{Cells, Separator, text_of, value_of};
-use super::date::{Date, Zone, unreadable_date};
+use super::date::{Date, Zone};
 use super::decimal::Decimal;
 use super::layout::{Layout, NO_RECORD, Role};
 use super::precision::{Loss, too_large};
 use super::texts::{Texts, is_missing};
-use super::{BadLine, excerpt};
 
 /// How the cells of a variable are read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -399,59 +400,4 @@ impl Row {
             _ => {}
         }
     }
-}
-
-const LOG_LINES_HELP: &str = "print log lines to standard error, or start them with `#`";
-
-#[cold]
-pub fn mixed_times() -> BadLine {
-    BadLine::new("some times of the run are dates, and others are numbers")
-}
-
-#[cold]
-fn not_a_date(cell: &[u8], name: &str) -> BadLine {
-    unreadable_date(cell, name).unwrap_or_else(|| {
-        BadLine::new(format!("expected a date for `{name}`, got `{}`", excerpt(cell)))
-    })
-}
-
-#[cold]
-fn not_a_number(cell: &[u8], name: &str, layout: &Layout) -> BadLine {
-    let is_time = layout.time_column().is_some_and(|column| layout.names[column] == name);
-    if let Some(bad) = unreadable_date(cell, name).filter(|_| is_time) {
-        return bad;
-    }
-    let bad = BadLine::new(format!("expected a number for `{name}`, got `{}`", excerpt(cell)));
-    if value_of(cell, Separator::Semicolon).is_some() {
-        bad.help("a decimal comma is only read where semicolons separate the cells")
-    } else if cell == name.as_bytes() {
-        bad.help("a trace has one header: the first line that does not start with `#`")
-    } else if !layout.is_keyed() && layout.names[0] == name {
-        bad.help(LOG_LINES_HELP)
-    } else {
-        bad
-    }
-}
-
-#[cold]
-pub fn wrong_width(line: &[u8], layout: &Layout) -> BadLine {
-    let (found, expected) = (Cells::new(line, layout.separator).count(), layout.width);
-    let has_date =
-        || Cells::new(line, layout.separator).flatten().any(|it| Date::parse(it).is_some());
-    let cells = if found == 1 { "cell" } else { "cells" };
-    let header = excerpt(layout.names().join(" ").as_bytes());
-    let cause = format!("the row has {found} {cells}, but the header has {expected} ({header})");
-    BadLine::new(cause).help(if !line.iter().any(u8::is_ascii_digit) {
-        LOG_LINES_HELP
-    } else if Separator::of(line) != layout.separator && expected > 1 && found == 1 {
-        "the rows must use the separator that the header uses"
-    } else if found == expected + 1 && line.starts_with(b"\"") {
-        "if the first cell is a row's name from R, write the table with row.names=FALSE"
-    } else if found > expected && layout.separator == Separator::Spaces && has_date() {
-        "between cells that spaces separate, a date and its time of day need a `T` or quotes"
-    } else if found > expected && layout.separator == Separator::Comma {
-        "give each row a cell for each column; a decimal comma needs semicolons between the cells"
-    } else {
-        "give each row a cell for each column, and start any other line with `#`"
-    })
 }

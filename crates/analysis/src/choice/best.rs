@@ -17,8 +17,10 @@ use statmc_stats::{
     Settings, Statistic, Status, Tolerance, Verdict,
 };
 
-use super::race::{Objective, Race, Raced};
-use super::roles::{self, Requirements, point_of};
+use super::estimands::{self, point_of};
+use super::precision;
+use super::race::{Objective, Race, RaceResult};
+use super::requirements::{self, Requirements};
 use super::wording::Finding;
 use crate::estimation::Plain;
 use crate::plan::{Estimand, Plan};
@@ -32,10 +34,10 @@ pub fn check<'a>(
     mut plan: Plan<'a>,
     around: &dyn Fn(Rc<dyn Technique>) -> Rc<dyn Technique>,
 ) -> Result<CheckedPlan<'a>> {
-    let (request, mut points) = (plan.request, roles::untested_points(&plan));
+    let (request, mut points) = (plan.request, estimands::untested_points(&plan));
     let requirements = Requirements::new(&plan, points.len())?;
     let results = requirements.total() + requirements.other_results;
-    let test_error = roles::share_error(&mut plan, |_| results)?;
+    let test_error = precision::share_error(&mut plan, |_| results)?;
     let first = find_objective(&spec, &plan, points.len())?.clone();
     let can_race = can_race(&plan);
     if can_race && requirements.total() == 0 {
@@ -77,7 +79,7 @@ pub fn check<'a>(
                 Comparison::Intervals => "joint-intervals",
             },
             error: objective.alpha + test_error,
-            guarantee: selection.guarantee().min(roles::weakest_test(reports)).min(bound),
+            guarantee: selection.guarantee().min(requirements::weakest_test(reports)).min(bound),
             constant_point: selection.constant_point(),
             requirements: &objective.requirements,
             points,
@@ -96,9 +98,9 @@ fn find_objective<'p>(
     let (flag, name) = (spec.goal.flag(), spec.objective.as_str());
     let refuse = |cause: &str| Diagnostic::new(format!("{flag} {name}: {cause}"));
     let is_named = |(_, it): &(&PreparedJob, &Estimand)| it.label.name == name;
-    let named: Vec<_> = roles::results(plan).filter(is_named).collect();
+    let named: Vec<_> = estimands::results(plan).filter(is_named).collect();
     let Some(&(job, first)) = named.first() else {
-        let names = roles::results(plan).map(|(_, it)| it.label.name.as_str()).unique();
+        let names = estimands::results(plan).map(|(_, it)| it.label.name.as_str()).unique();
         let is_constant = plan.request.sweep.swept_names().any(|swept| swept == name);
         return Err(match is_constant {
             true => refuse("that is a constant, and no result").help(format!(
@@ -113,7 +115,7 @@ fn find_objective<'p>(
         Subject::Runs { statistic: Statistic::Distribution(_), .. }
             | Subject::LongRun(statmc_expr::LongRun { method: LongRunMethod::Warmup, .. })
     );
-    if roles::is_requirement(job, first)? {
+    if requirements::is_requirement(job, first)? {
         Err(refuse("that result is a requirement, which is true or false")
             .help("ask for its value too, under another name and with no threshold"))
     } else if named.len() != points || !is_number {
@@ -131,7 +133,7 @@ fn find_objective<'p>(
 
 fn can_race(plan: &Plan<'_>) -> bool {
     let has_plain_runs = |(job, estimand): (&PreparedJob, &Estimand)| {
-        roles::is_simple(job, estimand)
+        estimands::is_simple(job, estimand)
             && match &estimand.subject {
                 Subject::Runs { .. } => true,
                 Subject::LongRun(mean) => mean.method == LongRunMethod::Replications,
@@ -139,7 +141,7 @@ fn can_race(plan: &Plan<'_>) -> bool {
     };
     plan.request.rare.is_none()
         && !plan.request.source.is_stored()
-        && roles::results(plan).all(has_plain_runs)
+        && estimands::results(plan).all(has_plain_runs)
 }
 
 /// Refuses a method that would have no effect, as no requirement is there to use it.
@@ -175,7 +177,7 @@ fn set_precisions(plan: &mut Plan<'_>, objective: &Objective, can_race: bool) {
     let (given, tolerance) = (&plan.request.settings, objective.tolerance);
     for estimand in plan.jobs.iter_mut().flat_map(|job| &mut job.estimands) {
         if estimand.label.rank[..2] != objective.formula {
-            roles::drop_given_epsilon(&mut estimand.settings, given);
+            precision::drop_given_epsilon(&mut estimand.settings, given);
             continue;
         }
         let Settings { epsilon, relative, runs, stored_sample, .. } = &mut estimand.settings;
@@ -190,7 +192,7 @@ fn set_precisions(plan: &mut Plan<'_>, objective: &Objective, can_race: bool) {
 /// The selection on which the choice rests, and whether the final reports still support it. A solution
 /// of the model, or a survey of its rare branches, may have amended them since the race.
 fn final_selection(
-    raced: Option<Raced>,
+    raced: Option<RaceResult>,
     objective: &Objective,
     reports: &[(Label, Report)],
     points: &[ChoicePoint],
@@ -215,7 +217,9 @@ fn final_selection(
         selection.look();
         selection
     };
-    let Some(Raced { selection, reports: earlier }) = raced else { return (by_intervals(), true) };
+    let Some(RaceResult { selection, reports: earlier }) = raced else {
+        return (by_intervals(), true);
+    };
     let (mut is_solved, mut is_sound) = (false, true);
     for (label, report) in reports.iter().filter(|it| is_objective(&it.0) || it.1.verdict.is_some())
     {

@@ -14,7 +14,9 @@ use statmc_format::request::Request;
 use statmc_format::results::{ChoicePoint, Label, Rejection, Standing};
 use statmc_stats::{Method, Report};
 
-use super::roles::{self, Requirements, point_of};
+use super::estimands::{self, point_of};
+use super::precision;
+use super::requirements::{self, Requirements};
 use super::until_false::UntilFalse;
 use super::wording::Finding;
 use crate::context::Context;
@@ -27,7 +29,7 @@ pub fn check<'a>(
     mut plan: Plan<'a>,
     around: &dyn Fn(Rc<dyn Technique>) -> Rc<dyn Technique>,
 ) -> Result<CheckedPlan<'a>> {
-    let (request, mut points) = (plan.request, roles::untested_points(&plan));
+    let (request, mut points) = (plan.request, estimands::untested_points(&plan));
     let costs = costs(request, &request.sweep.points())?.unwrap_or_default();
     let requirements = Requirements::new(&plan, points.len())?;
     if requirements.total() == 0 {
@@ -37,7 +39,7 @@ pub fn check<'a>(
         ));
     }
     let (tests, others) = (requirements.total(), requirements.other_results);
-    let error = roles::share_error(&mut plan, |is_test| if is_test { tests } else { others })?;
+    let error = precision::share_error(&mut plan, |is_test| if is_test { tests } else { others })?;
     if others > 0 && request.rare.is_none() {
         free_tests_from_epsilon(&mut plan);
     }
@@ -64,7 +66,7 @@ pub fn check<'a>(
             tolerance: None,
             method: "tests-by-cost",
             error,
-            guarantee: roles::weakest_test(&reports),
+            guarantee: requirements::weakest_test(&reports),
             constant_point: None,
             requirements: &requirements,
             points,
@@ -81,7 +83,7 @@ fn free_tests_from_epsilon(plan: &mut Plan<'_>) {
     let estimands = plan.jobs.iter_mut().flat_map(|job| &mut job.estimands);
     for estimand in estimands.filter(|estimand| estimand.is_requirement()) {
         if matches!(estimand.settings.method, None | Some(Method::Auto | Method::Betting)) {
-            roles::drop_given_epsilon(&mut estimand.settings, given);
+            precision::drop_given_epsilon(&mut estimand.settings, given);
         }
     }
 }

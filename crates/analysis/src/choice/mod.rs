@@ -5,9 +5,11 @@
 
 mod best;
 mod cheapest;
+mod estimands;
 mod look_ahead;
+mod precision;
 mod race;
-mod roles;
+mod requirements;
 mod rounds;
 mod until_false;
 mod wording;

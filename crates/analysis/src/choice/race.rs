@@ -8,8 +8,9 @@ use std::rc::Rc;
 use statmc_expr::Result;
 use statmc_stats::{Candidate, Feasibility, Report, Selection, Tolerance};
 
-use super::roles::{Requirements, point_of};
-use super::rounds::{Entrant, RacingJob, Rounds};
+use super::estimands::point_of;
+use super::requirements::Requirements;
+use super::rounds::{RacingJob, RacingPoint, Rounds};
 use crate::estimation::{estimate, plain_folds};
 use crate::plan::Plan;
 use crate::technique::{CheckedPlan, Technique};
@@ -27,7 +28,7 @@ pub struct Objective {
 }
 
 /// The end of a race.
-pub struct Raced {
+pub struct RaceResult {
     pub selection: Selection,
     /// The reports that the race gave, by rank. An outer technique may amend them.
     pub reports: HashMap<[usize; 4], Report>,
@@ -35,7 +36,7 @@ pub struct Raced {
 
 pub struct Race {
     pub objective: Rc<Objective>,
-    pub raced: Rc<RefCell<Option<Raced>>>,
+    pub raced: Rc<RefCell<Option<RaceResult>>>,
 }
 
 impl Technique for Race {
@@ -45,15 +46,15 @@ impl Technique for Race {
         let mut candidates: Vec<_> = (0..objective.points).map(|_| None).collect();
         let (mut racing, mut first_size) = (Vec::new(), u64::MAX);
         for job_plan in &mut plan.jobs {
-            let (job, mut entrants) = (&job_plan.job, indexmap::IndexMap::new());
+            let (job, mut racing_points) = (&job_plan.job, indexmap::IndexMap::new());
             let mut point_by_position = vec![None; job_plan.estimands.len()];
             for (position, estimand) in job_plan.estimands.iter().enumerate() {
                 let point = point_of(&estimand.label);
-                let new = || Entrant { point, ..Entrant::default() };
-                let entrant = entrants.entry(point).or_insert_with(new);
+                let new = || RacingPoint { point, ..RacingPoint::default() };
+                let racing_point = racing_points.entry(point).or_insert_with(new);
                 let Some((_, statistic)) = estimand.of_runs(job) else { continue };
                 if estimand.is_requirement() {
-                    entrant.requirements.push(position);
+                    racing_point.requirements.push(position);
                 } else if estimand.label.rank[..2] == objective.formula {
                     let may_reject = job.parts[estimand.part].logic.may_reject();
                     let gaps = (may_reject, request.limits.allow_missing);
@@ -66,7 +67,7 @@ impl Technique for Race {
                     // The survey of a model's rare branches counts on the full floor.
                     let own = own.among(if job.compiled.is_some() { 1 } else { objective.points });
                     first_size = first_size.min(own.min_runs());
-                    (entrant.objective, point_by_position[position]) =
+                    (racing_point.objective, point_by_position[position]) =
                         (Some(position), Some(point));
                     candidates[point] = Some(own);
                 }
@@ -77,8 +78,8 @@ impl Technique for Race {
                 let floor = own.map_or(2, Candidate::min_runs);
                 estimand.settings = estimand.settings.for_selection(statistic, floor);
             }
-            let entrants = entrants.into_values().collect();
-            racing.push(RacingJob::new(entrants, point_by_position));
+            let racing_points = racing_points.into_values().collect();
+            racing.push(RacingJob::new(racing_points, point_by_position));
         }
         let mut folds = plain_folds(plan)?;
         Ok(Box::new(move |cx| {
@@ -109,7 +110,7 @@ impl Technique for Race {
                 (report.remarks, report.exact_lower) = (Vec::new(), None);
             }
             let reports = estimates.reports.iter().map(|(label, it)| (label.rank, it.clone()));
-            *raced.borrow_mut() = Some(Raced { selection, reports: reports.collect() });
+            *raced.borrow_mut() = Some(RaceResult { selection, reports: reports.collect() });
             Ok(estimates)
         }))
     }

@@ -9,13 +9,14 @@ use statmc_format::number::count;
 use statmc_stats::{Feasibility, Rank, Selection, Stop, Verdict, counted, next_size};
 use statmc_trace::Outcome;
 
+use super::estimands::point_of;
 use super::look_ahead::LookAhead;
-use super::roles::{Requirements, point_of};
+use super::requirements::Requirements;
 use crate::estimation::{Folds, JobFold, OutcomeMap, RunningEstimate};
 
 /// A point within its job.
 #[derive(Default)]
-pub struct Entrant {
+pub struct RacingPoint {
     pub point: usize,
     /// The positions of its estimates in the job's fold.
     pub objective: Option<usize>,
@@ -27,7 +28,7 @@ pub struct Entrant {
 /// A job's part in the rounds.
 #[derive(derive_new::new)]
 pub struct RacingJob {
-    entrants: Vec<Entrant>,
+    racing_points: Vec<RacingPoint>,
     /// For each estimate, its point if it is the objective.
     point_by_position: Vec<Option<usize>>,
     /// The number of runs at the end of the job's latest round.
@@ -64,7 +65,7 @@ impl Rounds<'_> {
     pub fn begin_round(&mut self) {
         let mut points = 0;
         for (job, fold) in self.jobs.iter_mut().zip(&mut *self.folds.folds) {
-            let wanting = job.entrants.iter().filter(|it| self.selection.wants_runs(it.point));
+            let wanting = job.racing_points.iter().filter(|it| self.selection.wants_runs(it.point));
             let wanting = wanting.count();
             job.is_running = wanting > 0 && !fold.is_finished();
             if job.is_running {
@@ -105,11 +106,12 @@ impl Rounds<'_> {
     fn end_round(&mut self) {
         let Self { jobs, folds, selection, requirements, .. } = self;
         for (job, fold) in jobs.iter().zip(&*folds.folds).filter(|(job, _)| job.is_running) {
-            for entrant in job.entrants.iter().filter(|entrant| !entrant.is_out) {
-                let (point, estimates) = (entrant.point, fold.estimates());
+            for racing_point in job.racing_points.iter().filter(|racing_point| !racing_point.is_out)
+            {
+                let (point, estimates) = (racing_point.point, fold.estimates());
                 let expected = requirements.at(point);
-                selection.set_feasibility(point, feasibility(entrant, fold, expected));
-                let own = entrant.objective.map(|position| &estimates[position]);
+                selection.set_feasibility(point, feasibility(racing_point, fold, expected));
+                let own = racing_point.objective.map(|position| &estimates[position]);
                 if let Some(own) = own.filter(|_| selection.needs_reports()) {
                     selection.set_report(point, &own.report(Stop::Done));
                 }
@@ -121,12 +123,14 @@ impl Rounds<'_> {
         selection.look();
         for (job, fold) in jobs.iter_mut().zip(&mut *folds.folds) {
             // A point that shares its job cannot pause, so it is dropped for good where that is sound.
-            let may_dismiss = job.entrants.len() > 1 && !requirements.has_indifference;
+            let may_dismiss = job.racing_points.len() > 1 && !requirements.has_indifference;
             let mut dropped = Vec::new();
-            for entrant in job.entrants.iter_mut().filter(|entrant| !entrant.is_out) {
-                entrant.is_out = selection.rank(entrant.point) == Rank::Infeasible
-                    || may_dismiss && selection.dismiss_if_beaten(entrant.point);
-                dropped.extend(entrant.is_out.then_some(entrant.point));
+            for racing_point in
+                job.racing_points.iter_mut().filter(|racing_point| !racing_point.is_out)
+            {
+                racing_point.is_out = selection.rank(racing_point.point) == Rank::Infeasible
+                    || may_dismiss && selection.dismiss_if_beaten(racing_point.point);
+                dropped.extend(racing_point.is_out.then_some(racing_point.point));
             }
             if !dropped.is_empty() {
                 dropped.sort_unstable();
@@ -143,9 +147,9 @@ fn end_of(estimate: &RunningEstimate) -> Stop {
     if estimate.statistic.is_requirement() { Stop::Early } else { Stop::Done }
 }
 
-fn feasibility(entrant: &Entrant, fold: &JobFold, expected: usize) -> Feasibility {
+fn feasibility(racing_point: &RacingPoint, fold: &JobFold, expected: usize) -> Feasibility {
     let (mut holding, mut is_open) = (0, false);
-    for estimate in entrant.requirements.iter().map(|&position| &fold.estimates()[position]) {
+    for estimate in racing_point.requirements.iter().map(|&position| &fold.estimates()[position]) {
         if estimate.needs_runs() && !fold.is_finished() {
             is_open = true;
             continue;

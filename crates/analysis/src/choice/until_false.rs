@@ -6,7 +6,7 @@ use statmc_expr::Result;
 use statmc_format::results::Coordinates;
 use statmc_stats::{Stop, Verdict};
 
-use super::roles::{is_simple, point_of};
+use super::estimands::{is_simple, point_of};
 use crate::estimation::{Folds, Unchanged, estimate, plain_folds};
 use crate::plan::{Estimand, JobPlan, Plan};
 use crate::technique::{CheckedPlan, Technique};

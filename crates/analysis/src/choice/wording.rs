@@ -6,7 +6,8 @@ use statmc_format::number::{count, exact, percent};
 use statmc_format::results::{Choice, ChoicePoint, ChoiceStatus, Label, Standing};
 use statmc_stats::{Guarantee, Report, Status, Tolerance, Verdict, counted};
 
-use super::roles::{self, Requirements, point_of};
+use super::estimands::point_of;
+use super::requirements::Requirements;
 use crate::context::Context;
 use crate::missed_events::rarest_event;
 
@@ -31,8 +32,8 @@ pub struct Finding<'a> {
 impl Finding<'_> {
     /// Adds the choice to the results.
     pub fn conclude(mut self, reports: &mut [(Label, Report)], cx: &mut Context<'_>) {
-        roles::excuse_unfinished(reports, &self.points, self.leader);
-        roles::name_failures(reports, &mut self.points);
+        excuse_unfinished(reports, &self.points, self.leader);
+        name_failures(reports, &mut self.points);
         let standings = || self.points.iter().map(|point| point.standing);
         let status = if standings().all(|it| it == Standing::Infeasible) {
             ChoiceStatus::Infeasible
@@ -44,7 +45,7 @@ impl Finding<'_> {
         let is_undecided =
             status == ChoiceStatus::Undecided || standings().contains(&Standing::Undecided);
         let (leader, confidence) =
-            (self.leader.map(|index| &self.points[index]), roles::confidence_of(self.error));
+            (self.leader.map(|index| &self.points[index]), confidence_of(self.error));
         let label = reports.iter().map(|(label, _)| label).find(|label| {
             label.name == self.spec.objective && Some(point_of(label)) == self.leader
         });
@@ -213,6 +214,41 @@ impl Finding<'_> {
             Guarantee::None => format!(
                 "{method}; no guarantee, because a result that the choice rests on has none"
             ),
+        }
+    }
+}
+
+/// The confidence that an error probability leaves, without the digits that summing it added.
+fn confidence_of(error: f64) -> f64 {
+    let error = format!("{error:.8e}").parse().unwrap_or(error);
+    let confidence = (1.0 - error).max(0.0);
+    format!("{confidence:.14e}").parse().unwrap_or(confidence)
+}
+
+/// Gives each point the names of the requirements that it fails.
+fn name_failures(reports: &[(Label, Report)], points: &mut [ChoicePoint]) {
+    for (label, _) in reports.iter().filter(|(_, it)| it.verdict == Some(Verdict::False)) {
+        let failed = &mut points[point_of(label)].failed;
+        if !failed.contains(&label.name) {
+            failed.push(label.name.clone());
+        }
+    }
+}
+
+/// Explains the unfinished results of the points that the choice no longer needed, in place of the
+/// warnings that would ask for more runs.
+fn excuse_unfinished(
+    reports: &mut [(Label, Report)],
+    points: &[ChoicePoint],
+    leader: Option<usize>,
+) {
+    for (label, report) in reports.iter_mut().filter(|it| Some(point_of(&it.0)) != leader) {
+        let point = &points[point_of(label)];
+        let is_out = matches!(point.standing, Standing::Beaten | Standing::Infeasible)
+            || point.standing == Standing::Contender && point.behind.is_some();
+        if is_out && matches!(report.status, Status::Imprecise | Status::Undefined) {
+            report.warnings.clear();
+            report.remarks = vec!["the runs at a point end when the choice no longer needs them"];
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Folds one job's runs, in order, into its running estimates and its rule check.
 
 mod bulk;
+mod reports;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -8,31 +9,17 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use statmc_engine::{Batch, Demand, PreparedJob, debugging, run_error};
 use statmc_expr::{Diagnostic, Result};
-use statmc_format::results::{Counts, Label};
-use statmc_stats::{Report, Stop};
+use statmc_format::results::Counts;
+use statmc_stats::Stop;
 use statmc_trace::{Answer, ErrorKind, Outcome};
 
 use super::note_log::NoteLog;
+use super::outcome_map::{OutcomeMap, Unchanged};
 use super::running_estimate::RunningEstimate;
 use super::samples::{RunOutcome, SampleRows};
 use crate::independence::OrderCheck;
-use crate::rejections::RejectedRuns;
 use crate::rules::RuleCheck;
-use crate::seed_check::{self, SeedCheck};
-
-/// Lets a technique replace a query's outcome before the estimate at `position` receives it.
-pub trait OutcomeMap {
-    fn apply<'a>(&'a mut self, position: usize, outcome: Outcome<'a>) -> Outcome<'a>;
-}
-
-pub struct Unchanged;
-
-impl OutcomeMap for Unchanged {
-    #[inline]
-    fn apply<'a>(&'a mut self, _: usize, outcome: Outcome<'a>) -> Outcome<'a> {
-        outcome
-    }
-}
+use crate::seed_check::SeedCheck;
 
 pub struct JobFold {
     job: Arc<PreparedJob>,
@@ -221,12 +208,6 @@ impl JobFold {
         self.notes.observe(batch, self.counts.runs, &self.live, steps);
     }
 
-    pub(super) fn lacking_warnings(&self) -> Vec<String> {
-        let mut first_labels = vec![None; self.job.query_count];
-        self.estimates.iter().rev().for_each(|it| first_labels[it.query] = Some(&it.label));
-        self.notes.lacking_warnings(|query| first_labels[query].map_or(String::new(), Label::title))
-    }
-
     /// Retires each estimate for whose position `should_retire` is true.
     pub fn retire(&mut self, should_retire: impl Fn(usize) -> bool) {
         self.retire_with(|position, _| should_retire(position).then_some(Stop::Done));
@@ -390,64 +371,5 @@ impl JobFold {
         let unretired = self.estimates.iter().filter(|estimate| !estimate.is_retired());
         self.limit =
             unretired.map(RunningEstimate::run_limit).max().unwrap_or(self.runs_for_rules());
-    }
-
-    /// The current report of each estimate. A report from an unfinished job counts as an early
-    /// stop.
-    pub fn reports(&self) -> impl Iterator<Item = (&Label, Report)> {
-        let stop = match (self.is_finished(), self.needing_runs) {
-            (false, _) => Stop::Early,
-            (true, 0) => Stop::Done,
-            _ if self.is_stopped_by_rule() => Stop::Early,
-            (true, _) => Stop::Exhausted,
-        };
-        self.estimates
-            .iter()
-            .filter(|estimate| !estimate.is_baseline)
-            .map(move |estimate| (&estimate.label, self.report(estimate, stop)))
-    }
-
-    fn report(&self, estimate: &RunningEstimate, stop: Stop) -> Report {
-        let mut report = estimate.report(stop);
-        let lists_actions = self.job.source.schema().is_some_and(|it| it.actions.is_some());
-        if !lists_actions && !self.notes.knows_actions() && seed_check::saw_nothing_happen(&report)
-        {
-            let part = self.job.part_of(estimate.query);
-            let actions = part.logic.actions(estimate.query - part.base);
-            report.warnings.extend(seed_check::spelling_warning(actions));
-        }
-        report
-    }
-
-    pub fn rejections(&self) -> impl Iterator<Item = RejectedRuns<'_>> {
-        self.rejections.iter().map(|(&(query, reason), &(count, first))| RejectedRuns {
-            job: &self.job,
-            query,
-            reason,
-            count,
-            first,
-        })
-    }
-
-    pub fn warnings(&self) -> Vec<String> {
-        let incomplete = self.first_incomplete.iter().map(|(kind, first)| {
-            let effect = match kind {
-                RunOutcome::Missing => {
-                    "lacked a value, and are left out of the results that needed it"
-                }
-                RunOutcome::Truncated => {
-                    "were truncated, so the interval of each bounded value covers their worst \
-                     and best case"
-                }
-                _ => {
-                    "failed, so the interval of each bounded value covers their worst and best \
-                     case"
-                }
-            };
-            let is_missing = *kind == RunOutcome::Missing;
-            let advice = if is_missing { run_error::advice_on_gaps(&self.job) } else { "" };
-            format!("some runs {effect}; the first is {first}{advice}")
-        });
-        self.warnings.iter().cloned().chain(self.seed_check.warning()).chain(incomplete).collect()
     }
 }

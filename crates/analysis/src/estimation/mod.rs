@@ -4,6 +4,7 @@
 mod folds;
 mod job_fold;
 mod note_log;
+mod outcome_map;
 mod plain;
 mod running_estimate;
 mod samples;
@@ -17,7 +18,8 @@ use statmc_format::sweep::Sweep;
 use statmc_stats::Report;
 
 pub use self::folds::Folds;
-pub use self::job_fold::{JobFold, OutcomeMap, Unchanged};
+pub use self::job_fold::JobFold;
+pub use self::outcome_map::{OutcomeMap, Unchanged};
 pub use self::plain::{Plain, plain_folds};
 pub use self::running_estimate::{MAX_RUNS_WITHOUT_VALUE, RunningEstimate};
 use self::samples::SampleFile;

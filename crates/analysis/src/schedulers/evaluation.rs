@@ -9,7 +9,8 @@ use statmc_format::search::Evaluation;
 use statmc_source::{RunError, Source};
 use statmc_stats::{Estimator, Observation, Settings, Stop};
 
-use super::sampler::{SearchSampler, is_mean};
+use super::sampler::SearchSampler;
+use crate::sample_mean::is_mean;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Score {

@@ -187,18 +187,3 @@ pub(super) fn value_of(statistic: &Statistic) -> Option<&Statistic> {
         value => Some(value),
     }
 }
-
-/// True if the statistic is the mean of one number from each run.
-pub(super) fn is_mean(statistic: &Statistic) -> bool {
-    use Statistic::{Acceptance, Arithmetic, Cumulative, Mass, Mean, Number};
-    use statmc_stats::Operator::{Add, Divide, Subtract};
-    match statistic {
-        Acceptance | Mean(_) | Mass { .. } | Cumulative { .. } => true,
-        Arithmetic(operator, left, right) => match (&**left, &**right) {
-            (mean, Number(_)) => is_mean(mean),
-            (Number(_), mean) => *operator != Divide && is_mean(mean),
-            _ => matches!(operator, Add | Subtract) && is_mean(left) && is_mean(right),
-        },
-        _ => false,
-    }
-}

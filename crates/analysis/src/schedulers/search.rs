@@ -18,10 +18,11 @@ use statmc_stats::{Revision, Settings, Statistic, Verdict};
 use super::comparison::{Comparison, by_weighted_runs, solve_all};
 use super::evaluation::Score;
 use super::rounds::{Candidate, Rounds};
-use super::sampler::{is_mean, value_of};
+use super::sampler::value_of;
 use super::witness;
 use crate::context::Context;
 use crate::run_ranges::{MODEL_SEARCH_START, SIMULATOR_SEARCH_START};
+use crate::sample_mean::is_mean;
 
 /// The number of schedulers whose values a result keeps for its histogram.
 const KEPT_VALUES: usize = 1000;

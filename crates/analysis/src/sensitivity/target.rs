@@ -5,9 +5,10 @@ use statmc_engine::PreparedJob;
 use statmc_engine::query::Role;
 use statmc_expr::{Diagnostic, Result, Subject};
 use statmc_format::results::{Label, title};
-use statmc_stats::{Operator, Statistic};
+use statmc_stats::Statistic;
 
 use crate::plan::Estimand;
+use crate::sample_mean::is_mean;
 
 /// The label of the result, and a warning if others are left out.
 pub fn choose(
@@ -71,22 +72,6 @@ fn check(estimand: &Estimand, job: &PreparedJob) -> Result<()> {
         Subject::Runs { .. } => return Ok(()),
     };
     Err(estimand.label.error(format!("--sensitivity cannot analyse {what}")).help(help))
-}
-
-/// True if the statistic is the mean of [`Statistic::sample_of`].
-fn is_mean(statistic: &Statistic) -> bool {
-    use Statistic::{Acceptance, Arithmetic, Cumulative, Mass, Mean, Number};
-    match statistic {
-        Mean(_) | Acceptance | Mass { .. } | Cumulative { .. } => true,
-        Arithmetic(operator, left, right) => match (operator, &**left, &**right) {
-            (_, left, Number(_)) => is_mean(left),
-            (Operator::Divide, ..) => false,
-            (_, Number(_), right) => is_mean(right),
-            (Operator::Multiply, ..) => false,
-            (_, left, right) => is_mean(left) && is_mean(right),
-        },
-        _ => false,
-    }
 }
 
 /// The index of the query and the statistic of the result with this title, in the job of one point.

@@ -2,16 +2,16 @@
 
 mod backlog;
 mod fast_path;
+mod idle;
 mod rows;
 mod saved_row;
-mod sleepers;
 
 use std::sync::Arc;
 
 use self::backlog::Backlog;
+use self::idle::IdleMonitors;
 pub use self::rows::ROWS_BEFORE_COMPILING;
 use self::rows::RowWatch;
-use self::sleepers::Sleepers;
 use super::FastPathRunner;
 use crate::job::PreparedJob;
 use crate::query::TrapHandling;
@@ -21,9 +21,9 @@ use statmc_trace::{Binder, Content, End, Event, Monitor, Needs, Probe, Recorder,
 
 pub struct MonitorSet {
     slots: Vec<MonitorSlot>,
-    /// The slots from this one on have monitors that may idle, which `sleepers` serves.
-    first_sleeper: usize,
-    sleepers: Sleepers,
+    /// The slots from this one on have monitors that may idle, which `idle_monitors` serves.
+    first_idle: usize,
+    idle_monitors: IdleMonitors,
     backlog: Backlog,
     /// True if a monitor uses an observation on demand. The simulator must then pause at each row
     /// where the monitor may request it.
@@ -148,8 +148,8 @@ impl MonitorSet {
             has_passive: slots.iter().any(|slot| slot.passive),
             names_actions,
             text_columns,
-            first_sleeper: slots.partition_point(|slot| !slot.monitor.may_idle()),
-            sleepers: Sleepers::default(),
+            first_idle: slots.partition_point(|slot| !slot.monitor.may_idle()),
+            idle_monitors: IdleMonitors::default(),
             backlog: Backlog::default(),
             slots,
             probes,
@@ -168,16 +168,16 @@ impl MonitorSet {
         for slot in &mut self.slots {
             slot.open = live[slot.queries.clone()].iter().filter(|&&live| live).count();
         }
-        self.sleepers.begin_run(&self.slots[self.first_sleeper..]);
+        self.idle_monitors.begin_run(&self.slots[self.first_idle..]);
     }
 
     /// Lets the monitors read this run in blocks of rows, if they are many and none needs the source to
     /// be at its row.
     pub fn allow_blocks(&mut self, is_allowed: bool) {
         let needs_source = self.probes || self.has_passive || self.names_actions;
-        let are_many = self.first_sleeper >= backlog::MIN_MONITORS;
-        let has_sleepers = self.first_sleeper < self.slots.len();
-        self.backlog.begin_run(is_allowed && are_many && !needs_source && !has_sleepers);
+        let are_many = self.first_idle >= backlog::MIN_MONITORS;
+        let has_idle = self.first_idle < self.slots.len();
+        self.backlog.begin_run(is_allowed && are_many && !needs_source && !has_idle);
     }
 
     /// See [`Backlog::has_late_failure`].
@@ -220,12 +220,12 @@ impl MonitorSet {
         if let Some(rows) = &mut self.rows {
             rows.see(signal, started, event, &self.columns);
         }
-        let (busy, idle) = self.slots.split_at_mut(self.first_sleeper);
+        let (busy, idle) = self.slots.split_at_mut(self.first_idle);
         for slot in busy.iter_mut().filter(|slot| slot.open > 0) {
             slot.show(signal, started, event, *probe, recorder);
         }
         if !idle.is_empty() {
-            self.sleepers.show(idle, signal, (event, *probe), &self.columns, recorder);
+            self.idle_monitors.show(idle, signal, (event, *probe), &self.columns, recorder);
         }
         self.release_passive(recorder);
     }

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use statmc_expr::{Constant, Diagnostic, Result};
 
-use super::{Axis, constant};
+use super::axis::{Axis, constant};
 
 pub const MAX_GROUPS: usize = 10_000;
 const MAX_LISTED_VALUES: usize = 10;

@@ -2,7 +2,8 @@
 
 use statmc_expr::{Constant, Constants, Diagnostic, Result};
 
-use super::{Design, PointTable, Sweep, Varied, split_outside_brackets};
+use super::axis::split_outside_brackets;
+use super::{Design, PointTable, Sweep, Varied};
 
 /// A Sobol sequence has 256 dimensions, and the runs of `--sensitivity` grow with their number.
 pub const MAX_VARIED: usize = 200;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use statmc_expr::Constant;
 
-use super::{Axis, name_and_value, number};
+use super::axis::{Axis, name_and_value, number};
 
 /// Digits of the range's width that a value has at most. An `f64` holds no more.
 const MAX_DIGITS: i32 = 15;

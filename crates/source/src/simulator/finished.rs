@@ -11,7 +11,7 @@ use statmc_format::source::SimulatorSpec;
 use statmc_protocol::read::Decimal;
 use statmc_trace::{ActionId, Binder, Event, NameWatch, Probe, Schema, VariableId};
 
-use super::session::Capabilities;
+use super::capabilities::Capabilities;
 use super::spawn::Program;
 use super::whole_run::WholeRun;
 use super::{Inspect, hash_into};

@@ -2,7 +2,9 @@
 
 mod batches;
 mod columns;
+mod details;
 mod inspect;
+mod opening;
 mod points;
 mod snapshots;
 mod stray_output;
@@ -10,10 +12,10 @@ mod stray_output;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use statmc_expr::{Constants, Diagnostic, Result};
+use statmc_expr::{Constants, Result};
 use statmc_model::Policy;
-use statmc_protocol::read::{Ambiguities, Decoder, HeaderSearch, Layout, is_skipped};
-use statmc_trace::{Binder, Event, NameKind, Probe, Schema};
+use statmc_protocol::read::{Ambiguities, Decoder, Layout};
+use statmc_trace::{Binder, Event, Probe, Schema};
 
 use self::batches::Batches;
 use self::columns::LaterColumns;
@@ -21,17 +23,12 @@ use self::snapshots::ReplayLog;
 use self::stray_output::StrayOutput;
 use super::gathering::Gathering;
 use super::scheduler_view::SchedulerState;
-use super::server::{ConnectionGuard, Server};
-use super::session::{Capabilities, Session};
-use super::spawn::{StdioMode, spawn};
+use super::server::ConnectionGuard;
+use super::session::Session;
 use super::window::Window;
-use super::{LaunchMode, Launcher, failure_context, hash_into, keep_directory};
-use crate::clock::Stopwatch;
+use super::{Launcher, hash_into, keep_directory};
 use crate::error::RunError;
-use crate::interface::{
-    Choices, Details, RunOptions, SharedChooser, Signal, Snapshots, Source, no_probe,
-};
-use crate::lines::{quote_line, table_options};
+use crate::interface::{Choices, RunOptions, SharedChooser, Signal, Snapshots, Source, no_probe};
 use crate::row_fast_path::RowFastPath;
 use crate::seed::Run;
 use crate::simulator::Inspect;
@@ -39,8 +36,6 @@ use crate::thread::ThreadContext;
 
 /// How long a simulator has to exit by itself once it is told to stop.
 const EXIT_GRACE: Duration = Duration::from_secs(1);
-/// While waiting for a greeting, check this often whether the server is busy with another worker.
-const GREETING_POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(derive_new::new)]
 pub struct SimulatorSource {
@@ -91,74 +86,6 @@ pub struct SimulatorSource {
 }
 
 impl SimulatorSource {
-    /// Starts the simulator or connects to it, and reads its header. Returns true if the schema is
-    /// new.
-    fn open(&mut self, run: Run) -> Result<bool, RunError> {
-        let launcher = self.launcher.clone();
-        // A connection is kept while the server is busy, and the server may have accepted it by
-        // now.
-        let session = match (&mut self.session, &launcher.mode) {
-            (Some(session), _) => session,
-            (none, LaunchMode::Server(server)) => {
-                none.insert(Session::new(server.connect(&self.thread)?))
-            }
-            (none, LaunchMode::Command(program)) => {
-                none.insert(Session::new(spawn(program, run, StdioMode::Protocol, &self.thread)?))
-            }
-            (_, LaunchMode::Summary(..) | LaunchMode::Finished(_)) => {
-                return Err(RunError::Fatal(Diagnostic::new(
-                    "a simulator that is read once it has ended does not speak the protocol",
-                )));
-            }
-        };
-        let mut search = HeaderSearch::default();
-        let options = table_options(&launcher.spec.table);
-        let mut binary = false;
-        if let LaunchMode::Server(server) = &launcher.mode {
-            await_greeting(session, server, &self.thread)?;
-            self.connection = Some(server.count_connection());
-        }
-        let layout = loop {
-            session.check_skipped_lines(0)?;
-            if !session.advance(None)? {
-                session.is_broken = true;
-                return Err(RunError::Failed(Diagnostic::new("the simulator exited without printing a trace").help(
-                    "it must print a header and rows to standard output; --trace-file reads them from a file, and --extract reads a summary",
-                )));
-            }
-            if let (None, Some(capabilities)) =
-                (session.capabilities, Capabilities::parse(session.line())?)
-            {
-                session.capabilities = Some(capabilities);
-                binary = capabilities.binary && options.allows_binary();
-                if binary {
-                    session.link.send(format_args!("binary"));
-                }
-                // The columns may not be known until the first row arrives, so request it now.
-                session.begin_run(run);
-                session.grant(1);
-            } else if let Some(found) = search.feed(session.line(), options)? {
-                session.repeats_line = found.is_row;
-                break found.layout;
-            }
-        };
-        if session.capabilities.is_none() {
-            session.link.gathering = Gathering::Since(Instant::now());
-        }
-        let capabilities = session.capabilities.unwrap_or_default();
-        if binary {
-            session.link.frames.expect_binary(layout.names().len());
-        }
-        let (layout, labels) = self.later_columns.complete(layout, session, binary, run);
-        let is_new = *self.decoder.layout() != layout || self.on_demand != capabilities.get;
-        if is_new {
-            (self.decoder, self.on_demand) = (Decoder::new(layout), capabilities.get);
-        }
-        self.decoder.connect(binary, capabilities.choose);
-        labels.iter().try_for_each(|label| self.decoder.decode(label).map(drop))?;
-        Ok(is_new)
-    }
-
     #[inline]
     fn read(&mut self, max_rows: u64) -> Result<Signal, RunError> {
         let session = self.session.as_mut().ok_or(RunError::Cancelled)?;
@@ -242,37 +169,6 @@ impl SimulatorSource {
         };
         if may_be_waiting && self.obeys_stop {
             self.obeys_stop = session.link.close(last_command, EXIT_GRACE);
-        }
-    }
-}
-
-fn place_of(session: &Session) -> String {
-    format!("line {} of the run's output", session.line_number)
-}
-
-/// Waits for a server's greeting, and leaves it as the next line to read.
-fn await_greeting(
-    session: &mut Session,
-    server: &Server,
-    thread: &ThreadContext,
-) -> Result<(), RunError> {
-    let since = Stopwatch::start();
-    loop {
-        match session.link.advance(Some(GREETING_POLL_INTERVAL)) {
-            Ok(true) if is_skipped(session.line()) => {}
-            Ok(true) if Capabilities::parse(session.line())?.is_some() => {
-                session.repeats_line = true;
-                return Ok(());
-            }
-            Ok(false) | Err(RunError::Redo) if server.is_serving() => return Err(RunError::Busy),
-            Err(RunError::Redo) => thread.block_on(thread.wait_a_tick(since))?,
-            Ok(_) => {
-                return Err(RunError::Fatal(
-                    Diagnostic::new("the server did not start with the greeting `statmc 1`")
-                        .help("--connect needs the persistent form of the protocol"),
-                ));
-            }
-            Err(error) => return Err(error),
         }
     }
 }
@@ -397,67 +293,6 @@ impl Source for SimulatorSource {
 impl Drop for SimulatorSource {
     fn drop(&mut self) {
         self.shut_down();
-    }
-}
-
-impl Details for SimulatorSource {
-    fn decoder(&self) -> Option<&Decoder> {
-        Some(&self.decoder)
-    }
-
-    fn check_probe(&mut self) -> Result<(), RunError> {
-        let error = self.session.as_mut().and_then(|session| session.probe_error.take());
-        error.map_or(Ok(()), |error| Err(self.classify_error(error)))
-    }
-
-    fn context(&mut self) -> String {
-        let Some(session) = &mut self.session else { return String::new() };
-        let place = place_of(session);
-        let line = match session.line_to_quote() {
-            // No row has been decoded, so the error is about the names in the header.
-            _ if self.last.is_none() && !self.needs_restart => {
-                Some(self.later_columns.header.clone())
-            }
-            _ if session.is_broken => None,
-            [] => None,
-            [0, ..] => {
-                Some(format!("{place} is a binary row, at time {}", self.decoder.event().time))
-            }
-            line => Some(quote_line(&place, line)),
-        };
-        let unseen = self.decoder.watch().unseen(NameKind::Column).map(|(name, nearest)| {
-            let guess = nearest.map_or(String::new(), |it| format!("; did you mean `{it}`?"));
-            format!("no row of the run so far has had `{name}`{guess}")
-        });
-        let lines = line.into_iter().chain(unseen.filter(|_| self.decoder.position().rows > 0));
-        lines.chain(failure_context(&mut session.link)).collect::<Vec<_>>().join("\n")
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        // A simulator that offers `get` may provide its time that way.
-        let of_time = self.decoder.layout().time_warning().filter(|_| !self.on_demand);
-        of_time.into_iter().chain(self.decoder.warnings().iter().cloned()).collect()
-    }
-
-    fn run_warnings(&self) -> Vec<String> {
-        let mut warnings = self.decoder.loss_warnings();
-        warnings.extend(self.marks.and_then(Ambiguities::marks_warning));
-        warnings.extend((self.options.keeps_columns && self.decoder.is_outgrown()).then(|| {
-            "keys or nodes that first appear late in the run are left out; to see them, save the \
-             output and pass it to --traces"
-                .into()
-        }));
-        warnings
-    }
-
-    fn was_corrected(&self) -> bool {
-        let has_mixed_marks = self.marks.and_then(Ambiguities::mixed_marks).is_some();
-        self.decoder.was_corrected() || has_mixed_marks
-    }
-
-    fn fingerprint(&self) -> Option<u64> {
-        // Values read with `get` are not hashed, so different runs could have the same fingerprint.
-        (self.options.fingerprint && !self.on_demand).then_some(self.fingerprint)
     }
 }
 

@@ -1,6 +1,7 @@
 //! External programs as a source of runs, read through the line protocol or once they have ended.
 
 mod batching;
+mod capabilities;
 pub mod doctor;
 mod finished;
 mod function;
@@ -29,6 +30,7 @@ use statmc_format::command::Word;
 use statmc_format::source::SimulatorSpec;
 
 use self::batching::Plan;
+pub use self::capabilities::Capabilities;
 use self::finished::FinishedSource;
 use self::function::Function;
 pub use self::function::{function_directory, served_function, set_function_directory};
@@ -36,7 +38,6 @@ use self::link::Link;
 use self::live::SimulatorSource;
 use self::output_file::OutputFile;
 use self::server::{Endpoint, Server};
-pub use self::session::Capabilities;
 use self::socket::Address;
 use self::spawn::Program;
 use self::summary::SummarySource;

@@ -1,9 +1,10 @@
-//! The protocol state of one simulator process or connection: its greeting, turns and replies.
+//! The protocol state of one simulator process or connection: its turns, and the lines read in them.
 //!
 //! A persistent simulator runs in turns. In each turn, statmc grants it a number of rows, and it
 //! prints at most that many and then waits for the next command. In a batch, the commands for the
 //! first turns of several runs are sent together.
 
+mod probe;
 mod recall;
 mod rows;
 
@@ -11,11 +12,11 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use statmc_expr::Diagnostic;
-use statmc_protocol::read::{Decoder, Loss, excerpt, is_skipped, too_large};
-use statmc_trace::{Observation, Probe};
+use statmc_protocol::read::{Decoder, excerpt, is_skipped};
 
 use self::recall::Recall;
 use super::batching::BatchKind;
+use super::capabilities::Capabilities;
 use super::gathering::Gathering;
 use super::link::Link;
 use super::window::Window;
@@ -31,57 +32,6 @@ use crate::text_file::UTF8_MARK;
 const RUN_AHEAD_TIMEOUT: Duration = Duration::from_secs(10);
 
 const MAX_SKIPPED_LINES: u64 = 10_000_000;
-
-/// The protocol extensions that a simulator offers in its greeting.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Capabilities {
-    pub get: bool,
-    pub recall: bool,
-    pub choose: bool,
-    pub binary: bool,
-    pub batch: bool,
-    pub reseed: bool,
-    pub save: bool,
-}
-
-impl Capabilities {
-    pub fn words(self) -> Vec<&'static str> {
-        let all = [
-            ("binary", self.binary),
-            ("batch", self.batch),
-            ("get", self.get),
-            ("recall", self.recall),
-            ("choose", self.choose),
-            ("reseed", self.reseed),
-            ("save", self.save),
-        ];
-        all.into_iter().filter_map(|(word, offered)| offered.then_some(word)).collect()
-    }
-
-    /// Returns `None` if the line is not a greeting.
-    pub fn parse(line: &[u8]) -> Result<Option<Self>, RunError> {
-        let line = String::from_utf8_lossy(line);
-        let words: Vec<&str> = line.split_ascii_whitespace().collect();
-        let has = |word| words.contains(&word);
-        match words[..] {
-            ["statmc", "1", ..] => Ok(Some(Self {
-                get: has("get"),
-                recall: has("recall") && has("get"),
-                choose: has("choose"),
-                binary: has("binary"),
-                batch: has("batch"),
-                reseed: has("reseed"),
-                save: has("save") && has("reseed"),
-            })),
-            ["statmc", version, ..] if version.parse::<f64>().is_ok() => {
-                Err(RunError::Fatal(Diagnostic::new(format!(
-                    "the simulator speaks version {version} of the protocol, but this statmc supports only version 1"
-                ))))
-            }
-            _ => Ok(None),
-        }
-    }
-}
 
 struct Turn {
     granted: u64,
@@ -112,7 +62,7 @@ pub struct Session {
     /// line does not set this.
     #[new(default)]
     pub is_broken: bool,
-    /// An error that occurred inside [`Probe::get`], which can only return text.
+    /// An error that occurred inside [`statmc_trace::Probe::get`], which can only return text.
     #[new(default)]
     pub probe_error: Option<RunError>,
     /// True if a plain simulator printed a row without waiting for the reply to the previous one.
@@ -366,51 +316,5 @@ impl Session {
             "after the N rows that were requested, or after `end` or `wait`, the simulator must print \
              nothing until it has read the next command; print logs to standard error",
         )))
-    }
-
-    fn ask(&mut self, observation: &Observation) -> Result<Result<f64, String>, RunError> {
-        if let Some(answer) = self.recalled(observation)? {
-            return Ok(answer);
-        }
-        let failed = |cause: String| Err(RunError::failed(cause));
-        if !self.is_waiting() || self.exited {
-            return failed(format!("the simulator was not paused when `{observation}` was needed"));
-        }
-        self.link.send(format_args!("get {}", serde_json::json!(observation)));
-        while self.advance(None)? {
-            if !is_skipped(self.line()) {
-                return read_answer(self.line(), observation);
-            }
-        }
-        self.is_broken = true;
-        failed(format!("the simulator exited when it was asked for `{observation}`"))
-    }
-}
-
-/// The value in an answer to `get`, or the simulator's error message.
-fn read_answer(line: &[u8], observation: &Observation) -> Result<Result<f64, String>, RunError> {
-    let line = String::from_utf8_lossy(line);
-    let (word, rest) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
-    match (word, statmc_protocol::read::number(rest.as_bytes())) {
-        ("value", Some(value)) if Loss::of(rest.as_bytes(), value) == Some(Loss::Overflow) => {
-            Err(too_large(rest.as_bytes(), &observation.to_string()).into())
-        }
-        ("value", Some(value)) => Ok(Ok(value)),
-        ("error", _) => Ok(Err(excerpt(rest.as_bytes()))),
-        _ => Err(RunError::failed(format!(
-            "expected `value NUMBER` or `error TEXT` for `{observation}`"
-        ))),
-    }
-}
-
-impl Probe for Session {
-    fn get(&mut self, observation: &Observation) -> Result<f64, String> {
-        if self.probe_error.is_none() {
-            match self.ask(observation) {
-                Ok(answer) => return answer,
-                Err(error) => self.probe_error = Some(error),
-            }
-        }
-        Err("the simulator failed".into())
     }
 }

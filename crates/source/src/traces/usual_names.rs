@@ -1,6 +1,6 @@
 //! Recognises the columns that hold a run's number or a time under another name.
 
-use statmc_protocol::read::Survey;
+use statmc_protocol::read::{Survey, normalised_name};
 
 use super::table::Table;
 
@@ -18,17 +18,13 @@ const RUN_NAMES: [&str; 9] = [
 const TIME_NAMES: [&str; 8] =
     ["t", "step", "steps", "tick", "ticks", "timestep", "timestamp", "clock"];
 
-fn normalised(name: &str) -> String {
-    name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
-}
-
 pub fn is_like_run(name: &str) -> bool {
-    let name = normalised(name);
+    let name = normalised_name(name);
     ["run", "rngrun", "repetition"].iter().chain(&RUN_NAMES).any(|usual| name == *usual)
 }
 
 pub fn is_like_time(name: &str) -> bool {
-    let name = normalised(name);
+    let name = normalised_name(name);
     name == "time" || TIME_NAMES.contains(&&*name)
 }
 

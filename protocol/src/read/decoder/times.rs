@@ -2,11 +2,11 @@
 
 use super::Decoder;
 use crate::read::BadLine;
+use crate::read::bad_rows::mixed_times;
 use crate::read::date::Date;
 use crate::read::decimal::MAX_WHOLE;
 use crate::read::origin::Origin;
 use crate::read::precision::Loss;
-use crate::read::row::mixed_times;
 
 impl Decoder {
     /// The time since the origin, from the text of the row. The first row chooses the origin.

@@ -4,25 +4,25 @@ use statmc_expr::fast_path::{Builder, FastPath};
 use statmc_source::{RunError, Signal, Source, ThreadContext};
 use statmc_trace::{Binder, Recorder, VariableId};
 
-use super::sleepers::Sleepers;
+use super::idle::IdleMonitors;
 use super::{FastPathRunner, MonitorSet, MonitorSlot};
 
-/// If more monitors than this may sleep, as in a sweep, the fast path only runs while all of them do.
-const MAX_COMPILED_SLEEPERS: usize = 4;
+/// If more monitors than this may idle, as in a sweep, the fast path only runs while all of them do.
+const MAX_COMPILED_IDLE: usize = 4;
 
-/// The sleepers' cells come first, if there are any, and then those of each monitor.
+/// The cells of [`IdleMonitors`] come first, if any monitor may idle, and then those of each monitor.
 pub(super) fn write(
     slots: &mut [MonitorSlot],
     columns: &[VariableId],
     binder: &mut Binder,
 ) -> Option<FastPath> {
     let code = Builder::default();
-    let sleepers = slots.iter().filter(|slot| slot.monitor.may_idle()).count();
-    if sleepers > 0 {
-        Sleepers::write_fast_path(&code, columns);
+    let idle_count = slots.iter().filter(|slot| slot.monitor.may_idle()).count();
+    if idle_count > 0 {
+        IdleMonitors::write_fast_path(&code, columns);
     }
-    let is_always_needed = slots.len() == 1 && sleepers == 0;
-    let compiled = slots.len() - if sleepers > MAX_COMPILED_SLEEPERS { sleepers } else { 0 };
+    let is_always_needed = slots.len() == 1 && idle_count == 0;
+    let compiled = slots.len() - if idle_count > MAX_COMPILED_IDLE { idle_count } else { 0 };
     for slot in slots[..compiled].iter_mut().take_while(|_| !code.is_full()) {
         let flag = code.reserve(1);
         let is_needed = if is_always_needed { code.constant(1.0) } else { code.get(flag) };
@@ -52,23 +52,24 @@ impl MonitorSet {
         let Some(fast_path) = self.fast_path.as_mut().filter(|_| may_skip) else {
             return source.next(self.max_rows());
         };
-        let (slots, first_sleeper) = (&mut self.slots, self.first_sleeper);
-        let has_sleepers = first_sleeper < slots.len();
-        let awake = || (0..first_sleeper).chain(self.sleepers.awake().map(|it| first_sleeper + it));
+        let (slots, first_idle) = (&mut self.slots, self.first_idle);
+        let has_idle = first_idle < slots.len();
+        let active =
+            || (0..first_idle).chain(self.idle_monitors.active().map(|it| first_idle + it));
         let (skipped, signal) = fast_path.next(source, recorder.steps()..max_steps, |cells| {
-            if has_sleepers {
-                self.sleepers.save_cells(cells);
-                let own = slots[first_sleeper..].iter().map_while(|slot| slot.cells.as_ref());
+            if has_idle {
+                self.idle_monitors.save_cells(cells);
+                let own = slots[first_idle..].iter().map_while(|slot| slot.cells.as_ref());
                 own.for_each(|own| cells[own.start - 1] = 0.0);
             }
-            awake().all(|slot| slots[slot].save_cells(cells, recorder))
+            active().all(|slot| slots[slot].save_cells(cells, recorder))
         });
         if skipped.events > 0 {
             thread.check_cancelled()?;
             recorder.count_steps(skipped.events);
-            awake().for_each(|it| slots[it].load_cells(&fast_path.cells, skipped.time, recorder));
-            if has_sleepers {
-                self.sleepers.load_cells(&fast_path.cells, skipped, &self.columns);
+            active().for_each(|it| slots[it].load_cells(&fast_path.cells, skipped.time, recorder));
+            if has_idle {
+                self.idle_monitors.load_cells(&fast_path.cells, skipped, &self.columns);
             }
         }
         signal

@@ -14,7 +14,7 @@ use statmc_format::sweep::refuse_unused;
 use self::sample::{ReadMode, RunChecker, Sample};
 use super::Launcher;
 use super::batching::BatchKind;
-use super::session::Capabilities;
+use super::capabilities::Capabilities;
 use crate::error::RunError;
 use crate::seed::Seeds;
 use crate::thread::ThreadContext;

@@ -9,7 +9,7 @@ use crate::error::RunError;
 use crate::interface::{RunOptions, Signal};
 use crate::seed::Seeds;
 use crate::simulator::batching::{BatchKind, Plan};
-use crate::simulator::session::Capabilities;
+use crate::simulator::capabilities::Capabilities;
 use crate::simulator::{Inspect, Launcher};
 use crate::thread::ThreadContext;
 

@@ -8,7 +8,7 @@ use super::sample::RunChecker;
 use super::{CheckResult, Level};
 use crate::error::RunError;
 use crate::interface::Signal;
-use crate::simulator::session::Capabilities;
+use crate::simulator::capabilities::Capabilities;
 
 const MEASURING_TIME: Duration = Duration::from_secs(1);
 /// Above about this many events per second, a simulator spends most of its time printing numbers.

@@ -7,7 +7,8 @@
 use statmc_expr::Diagnostic;
 use statmc_protocol::read::{Decoder, Layout, Survey, is_skipped};
 
-use super::{SimulatorSource, place_of};
+use super::SimulatorSource;
+use super::details::place_of;
 use crate::error::RunError;
 use crate::interface::Signal;
 use crate::lines::quote_line;

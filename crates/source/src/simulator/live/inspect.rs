@@ -7,7 +7,7 @@ use crate::error::RunError;
 use crate::seed::Run;
 use crate::simulator::Inspect;
 use crate::simulator::batching::Plan;
-use crate::simulator::session::Capabilities;
+use crate::simulator::capabilities::Capabilities;
 
 const PAUSE_CHECK_TIME: Duration = Duration::from_millis(15);
 

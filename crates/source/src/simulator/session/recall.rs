@@ -7,7 +7,8 @@
 use statmc_protocol::read::is_skipped;
 use statmc_trace::Observation;
 
-use super::{RUN_AHEAD_TIMEOUT, Session, read_answer};
+use super::probe::read_answer;
+use super::{RUN_AHEAD_TIMEOUT, Session};
 use crate::error::RunError;
 use crate::interface::Signal;
 

@@ -20,12 +20,12 @@ pub struct ResultName {
 pub struct Columns {
     pub names: Vec<String>,
     /// A run may record several results under one name. Each then has a column.
-    by_result: HashMap<ResultName, Namesakes>,
+    by_result: HashMap<ResultName, ColumnsOfName>,
     unique: UniqueNames,
 }
 
 #[derive(Default)]
-struct Namesakes {
+struct ColumnsOfName {
     columns: Vec<u32>,
     /// The run that was read last, and how many of the columns it has used.
     run: usize,
@@ -37,7 +37,7 @@ impl Columns {
     pub fn next(&mut self, result: ResultName, run: usize) -> u32 {
         let mut entry = match self.by_result.entry(result) {
             Entry::Occupied(entry) => entry,
-            vacant => vacant.insert_entry(Namesakes::default()),
+            vacant => vacant.insert_entry(ColumnsOfName::default()),
         };
         let used = if entry.get().run == run { entry.get().used } else { 0 };
         if used == entry.get().columns.len() {
@@ -45,9 +45,9 @@ impl Columns {
             entry.get_mut().columns.push(self.names.len() as u32);
             self.names.push(name);
         }
-        let namesakes = entry.get_mut();
-        (namesakes.run, namesakes.used) = (run, used + 1);
-        namesakes.columns[used]
+        let of_name = entry.get_mut();
+        (of_name.run, of_name.used) = (run, used + 1);
+        of_name.columns[used]
     }
 
     pub fn warning(&self) -> Option<String> {
