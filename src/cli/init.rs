@@ -9,14 +9,13 @@ use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum};
 use itertools::Itertools;
 use statmc_expr::Diagnostic;
-use statmc_system::IS_WINDOWS;
 use statmc_system::command::quote;
+use statmc_system::{IS_WINDOWS, PYTHON};
 
 use super::Exit;
 use super::embedded::{PYTHON_SDK, repository_files};
 use super::output::{create_directory, print};
 
-const PYTHON: &str = if IS_WINDOWS { "python" } else { "python3" };
 const C_COMPILER: &str = if IS_WINDOWS { "gcc" } else { "cc" };
 /// The Python examples look here for the package if it is not installed.
 const SDK_FOLDER: &str = "statmc_sdk";

@@ -36,8 +36,7 @@ pub struct Console {
 
 impl Console {
     pub fn new(form: ProgressForm) -> Self {
-        let is_terminal = std::io::stderr().is_terminal()
-            && std::env::var_os("TERM").is_some_and(|name| name != "dumb");
+        let is_terminal = std::io::stderr().is_terminal() && statmc_system::terminal_redraws();
         let bar = (form == ProgressForm::Text && is_terminal).then(|| {
             let style = ProgressStyle::with_template("{bar:16} {wide_msg}")
                 .unwrap_or(ProgressStyle::default_bar());

@@ -284,6 +284,16 @@ fn kept_traces_answer_a_new_question_as_the_simulator_would() {
         .says(&["truncated"]);
 }
 
+/// The link does what a file system that ignores letter case would.
+#[test]
+fn kept_traces_of_two_points_are_not_mixed_in_one_directory() {
+    let scratch = Scratch::new();
+    let link = "mkdir -p out/traces/plan=a; cd out/traces; [ -e plan=A ] || ln -s plan=a plan=A";
+    scratch.write("sim", format!("{link}; echo x; echo 1"));
+    let command = "--sim 'sh sim {plan}' --const plan=[a,A] --measure x --runs 2 -j 1 --out out";
+    scratch.run(&format!("{command} --keep-traces")).exits(2).says(&["two points", "letter case"]);
+}
+
 #[test]
 fn the_part_of_a_run_that_was_not_kept_is_unknown() {
     let scratch = Scratch::new();

@@ -342,6 +342,16 @@ fn an_editors_backup_files_are_not_read_as_runs() {
 }
 
 #[test]
+fn the_files_of_a_file_manager_are_not_read_as_runs() {
+    let scratch = Scratch::new();
+    scratch.write("runs/a.csv", RUNS);
+    for name in ["desktop.ini", "Thumbs.db", ".DS_Store"] {
+        scratch.write(&format!("runs/{name}"), "[.ShellClassInfo]\r\nConfirmFileOp=0\r\n");
+    }
+    assert_eq!(scratch.run(&format!("--traces runs {MEASURES} --json")).json()["runs"], 2);
+}
+
+#[test]
 fn a_long_negative_constant_reaches_the_command_whole() {
     let command = "--sim 'sh -c \"echo x; echo 1; echo $0 >seen\" {a}' --measure x --runs 2 -j 1";
     let scratch = Scratch::new();

@@ -41,6 +41,12 @@ def test_an_sdk_gives_the_same_runs_over_pipes_and_both_kinds_of_connection(sdk)
     assert result("--sim", command, "--connect", f":{free_port()}", *query, "-j2") == piped
 
 
+def test_a_python_simulator_may_print_what_the_code_page_lacks():
+    Path("load.py").write_text('print("\u03bb"); print(3)', encoding="utf-8")
+    query = "--prop", 'P=? [ F "\u03bb" = 3 ]', "--runs", "2"
+    assert result("--sim", "python load.py", *query)["estimate"] == 1
+
+
 @pytest.mark.parametrize("command", ["simulator coin", "python coin.py"])
 def test_a_server_that_takes_one_connection_at_a_time_serves_one_analysis_after_another(command):
     Path("coin.py").write_text(PYTHON_COIN)

@@ -105,8 +105,10 @@ fn is_program(path: &Path) -> bool {
 pub fn is_surely_program(path: &Path) -> bool {
     let mut start = [0; 4];
     let is_read = File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok();
-    // A script, ELF, Mach-O and a program for Windows.
-    let marks: [&[u8]; 4] = [b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe", b"MZ\x90\0"];
+    // A script, ELF, Mach-O for one processor and for several, and a program for Windows from most
+    // linkers and from LLVM's.
+    let marks: [&[u8]; 6] =
+        [b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"MZ\x90\0", b"MZx\0"];
     has_script_extension(path) || is_read && marks.iter().any(|mark| start.starts_with(mark))
 }
 

@@ -5,6 +5,7 @@
 #[cfg_attr(windows, path = "transport/windows.rs")]
 mod system;
 
+use std::io::ErrorKind::{ConnectionAborted, ConnectionReset};
 use std::io::{self, BufReader, IsTerminal, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -48,7 +49,10 @@ fn serve_connections(
     std::thread::scope(|scope| {
         loop {
             let socket = match accept() {
-                Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => continue,
+                // The observer gave up before it was accepted. Windows reports that as a reset.
+                Err(error) if matches!(error.kind(), ConnectionAborted | ConnectionReset) => {
+                    continue;
+                }
                 socket => socket?,
             };
             // Match the main thread's usual stack size, since the simulator runs there in the other
@@ -97,15 +101,16 @@ fn host_and_port(address: &str) -> String {
     if address.starts_with(':') { format!("127.0.0.1{address}") } else { address.into() }
 }
 
-fn from_tcp(stream: TcpStream) -> io::Result<Socket> {
-    stream.set_nodelay(true)?;
-    Ok(system::from_tcp(stream))
+fn from_tcp(stream: TcpStream) -> Socket {
+    // On macOS this fails if the peer has already gone, which must not end a server.
+    let _ = stream.set_nodelay(true);
+    system::from_tcp(stream)
 }
 
 fn connect(address: &str) -> io::Result<Socket> {
     match unix_path(address) {
         Some(path) => system::connect_unix(path),
-        None => from_tcp(TcpStream::connect(host_and_port(address))?),
+        None => TcpStream::connect(host_and_port(address)).map(from_tcp),
     }
 }
 
@@ -114,5 +119,5 @@ fn listen(address: &str) -> io::Result<Accept> {
         return system::listen_unix(path);
     }
     let listener = TcpListener::bind(host_and_port(address))?;
-    Ok(Box::new(move || from_tcp(listener.accept()?.0)))
+    Ok(Box::new(move || Ok(from_tcp(listener.accept()?.0))))
 }

@@ -285,5 +285,5 @@ impl Translation {
 }
 
 fn default_python() -> String {
-    std::env::var("STATMC_PYTHON").unwrap_or_else(|_| "python3".into())
+    std::env::var("STATMC_PYTHON").unwrap_or_else(|_| statmc_system::PYTHON.into())
 }

@@ -2,7 +2,7 @@
 //! results. It is rewritten from the journal each time the analysis is resumed.
 
 use std::collections::HashMap;
-use std::fs::{self, OpenOptions};
+use std::fs::{self, File, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -110,6 +110,7 @@ impl JobTraces {
             Some((header, _)) if header != self.header => {
                 self.write()?;
                 self.file = self.directory.join(format!("runs-{index}.txt"));
+                create_new(&self.file)?;
                 (self.header, self.text) = (header.into(), format!("{header}\n"));
             }
             Some(_) => {}
@@ -130,10 +131,21 @@ impl JobTraces {
         if text.is_empty() {
             return Ok(());
         }
-        let file = OpenOptions::new().create(true).append(true).open(&self.file);
+        let file = OpenOptions::new().append(true).open(&self.file);
         file.and_then(|mut file| file.write_all(text.as_bytes()))
             .map_err(Diagnostic::io("write", &self.file))
     }
+}
+
+/// Fails if the file is another job's. On macOS and Windows, `plan=a` and `plan=A` are one directory.
+fn create_new(path: &Path) -> Result<()> {
+    File::create_new(path).map(drop).map_err(|error| match error.kind() {
+        io::ErrorKind::AlreadyExists => {
+            Diagnostic::new(format!("--keep-traces would mix the runs of two points in {}", path.display()))
+                .help("if the file system ignores letter case, the values of a constant must differ in more than that")
+        }
+        _ => Diagnostic::io("write", path)(error),
+    })
 }
 
 /// Removes what `KeptTraces` writes, and the directories that this leaves empty.

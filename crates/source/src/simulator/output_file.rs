@@ -17,8 +17,8 @@ use crate::thread::ThreadContext;
 
 const MAX_LISTED_FILES: usize = 10;
 
-/// The files outside private directories that runs are using now.
-static IN_USE: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+/// The files outside private directories that runs are using now, each as its [`key_of`].
+static IN_USE: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 
 #[derive(Debug)]
 pub struct OutputFile {
@@ -100,7 +100,7 @@ pub struct Reservation {
 impl Reservation {
     pub fn wait_for(path: &Path, thread: &ThreadContext) -> Result<Self, RunError> {
         let tick = || thread.block_on(thread.wait_a_tick(Stopwatch::start()));
-        while !IN_USE.lock().unwrap_or_else(PoisonError::into_inner).insert(path.into()) {
+        while !IN_USE.lock().unwrap_or_else(PoisonError::into_inner).insert(key_of(path)) {
             tick()?;
         }
         let reservation = Self { path: path.into(), before: version_of(path) };
@@ -120,12 +120,17 @@ impl Reservation {
     }
 }
 
+/// On macOS and Windows, names that differ only in letter case are one file.
+fn key_of(path: &Path) -> String {
+    path.to_string_lossy().to_lowercase()
+}
+
 fn version_of(path: &Path) -> Option<Version> {
     Some(version(path, &path.metadata().ok()?))
 }
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        IN_USE.lock().unwrap_or_else(PoisonError::into_inner).remove(&self.path);
+        IN_USE.lock().unwrap_or_else(PoisonError::into_inner).remove(&key_of(&self.path));
     }
 }

@@ -65,9 +65,11 @@ fn files_in(path: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-/// True for the files that Spark and Dask put beside the parts of a table.
+/// True for the files that Spark and Dask put beside the parts of a table, and for those in which
+/// Windows and macOS note how to show a folder.
 fn is_marker(name: &[u8]) -> bool {
     matches!(name, b"_SUCCESS" | b"_metadata" | b"_common_metadata")
+        || matches!(name, b"desktop.ini" | b"Thumbs.db" | b"Icon\r")
 }
 
 /// Reading an editor's backup of a trace would count its runs twice.

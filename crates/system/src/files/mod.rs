@@ -5,6 +5,8 @@
 #[cfg_attr(windows, path = "windows.rs")]
 mod system;
 
+#[cfg(windows)]
+pub(crate) use system::retry_while_in_use;
 pub use system::{
     FileExt, canonical, find_program, is_executable, is_from_closed_terminal, is_open_to_others,
     means_no_locks, means_no_sync, paths_of_argument, rename, version,

@@ -18,8 +18,9 @@ use super::Version;
 
 /// What Windows can start, in the order in which `cmd.exe` tries them.
 const PROGRAM_EXTENSIONS: [&str; 4] = ["com", "exe", "bat", "cmd"];
-/// The pauses between attempts to rename a file. Virus scanners and indexers hold new files open.
-const RENAME_RETRY_MILLIS: [u64; 4] = [10, 50, 200, 800];
+/// The pauses between attempts to rename or remove a file. Virus scanners and indexers hold new files
+/// open.
+const RETRY_MILLIS: [u64; 4] = [10, 50, 200, 800];
 
 /// Unlike their namesakes on Unix, these also move the file's cursor.
 pub trait FileExt {
@@ -138,9 +139,13 @@ pub fn paths_of_argument(argument: &Path) -> Vec<PathBuf> {
 
 /// This fails while another program has either file open, as Excel has a table that it shows.
 pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
-    let mut pauses = RENAME_RETRY_MILLIS.into_iter();
+    retry_while_in_use(|| std::fs::rename(from, to))
+}
+
+pub fn retry_while_in_use(attempt: impl Fn() -> io::Result<()>) -> io::Result<()> {
+    let mut pauses = RETRY_MILLIS.into_iter();
     loop {
-        match std::fs::rename(from, to) {
+        match attempt() {
             Err(error) if is_among(&error, &[ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION]) => {
                 let Some(pause) = pauses.next() else {
                     let cause = format!("{error}; close it if another program has it open");
@@ -148,7 +153,7 @@ pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
                 };
                 std::thread::sleep(Duration::from_millis(pause));
             }
-            renamed => return renamed,
+            ended => return ended,
         }
     }
 }

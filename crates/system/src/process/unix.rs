@@ -83,8 +83,8 @@ pub fn was_killed(status: ExitStatus) -> bool {
         || matches!(signal_in_shell, Some(Signal::TERM | Signal::KILL))
 }
 
-/// Raises the limit on open files, and returns the new limit. Each worker needs up to four file
-/// descriptors, and the usual limit is 1024, or 256 on macOS.
+/// Raises the limit on open files, and returns the new limit. Each remote worker needs up to four
+/// file descriptors, and the usual limit is 1024, or 256 on macOS.
 pub fn raise_file_limit() -> usize {
     // macOS refuses more than its `OPEN_MAX`, even if there is no hard limit.
     const ENOUGH: u64 = if cfg!(target_vendor = "apple") { 10_240 } else { 1 << 16 };

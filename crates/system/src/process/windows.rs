@@ -21,6 +21,7 @@ use crate::files::find_program;
 
 /// The exit status of the processes that statmc kills.
 const KILLED: u32 = 1;
+const PYTHON_ENCODING: &str = "PYTHONIOENCODING";
 
 #[link(name = "ntdll")]
 unsafe extern "system" {
@@ -81,7 +82,13 @@ fn check(succeeded: i32) -> io::Result<()> {
 /// program than the one whose hash is stored.
 pub fn command(program: &str) -> Command {
     let found = find_program(Path::new(program)).filter(|path| path.is_file());
-    Command::new(found.and_then(|path| std::path::absolute(path).ok()).unwrap_or(program.into()))
+    let found = found.and_then(|path| std::path::absolute(path).ok());
+    let mut command = Command::new(found.unwrap_or(program.into()));
+    // Into a pipe, Python writes in the system's code page, and fails on a character that it lacks.
+    if std::env::var_os(PYTHON_ENCODING).is_none() {
+        command.env(PYTHON_ENCODING, "utf-8");
+    }
+    command
 }
 
 pub fn spawn(command: &mut Command) -> io::Result<(Child, Option<Group>)> {
