@@ -54,10 +54,7 @@ fn a_long_delay_of_a_net_is_reached_with_and_without_a_monitor() {
 fn the_rates_of_a_net_are_tilted_between_its_general_delays() {
     let scratch = with_jams();
     let tilted = "--technique importance-sampling";
-    let fills_less = FILLS.replace("30", "14");
-    assert_correct(&scratch, &format!("--model jam.gspn {fills_less} {tilted}"), 8.0 / 16384.0);
-    // No tilt reaches so far into the tail of the jam, so splitting must be chosen.
-    assert_correct(&scratch, &format!("--model jam.gspn {FILLS}"), PROBABILITY);
+    assert_correct(&scratch, &format!("--model jam.gspn {FILLS} {tilted}"), PROBABILITY);
     let ticking =
         NET.replace("ERLANG(2, 1)", "DETERMINISTIC(2)").replace("{arrive,", "{tick, arrive,");
     let ticking = ticking.replace("{(arrive, E", "{(tick, DETERMINISTIC(0.25), 1, 1); (arrive, E");
@@ -68,6 +65,52 @@ fn the_rates_of_a_net_are_tilted_between_its_general_delays() {
         let query = format!("--prop 'P=? [ over=0 U{bound} count=14 ]'");
         assert_correct(&scratch, &format!("--model ticking.gspn {query} {tilted}"), truth);
     }
+}
+
+/// Three parts wear side by side. The first ages only in the second half of each unit of time, so its delay
+/// is suspended and resumed. All must fail far earlier than they usually do.
+#[test]
+fn early_failures_of_ageing_parts_are_reached_by_tilting_their_hazard_rates() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "parts.gspn",
+        "PlacesList = {a, b, c, on, off, failed};
+        TransitionsList = {wearA, wearB, wearC, start, stop};
+        Marking = {(a, 1); (b, 1); (c, 1); (off, 1);};
+        Transitions = {
+          (wearA, WEIBULL(3, 200), 1, 1, SINGLE, AGEMEMORY); (wearB, GAMMA(2, 4000), 1, 1, SINGLE);
+          (wearC, LOGNORMAL(6.386294361119891, 1), 1, 1, SINGLE);
+          (start, DETERMINISTIC(0.5), 1, 1, SINGLE); (stop, DETERMINISTIC(0.5), 1, 1, SINGLE);};
+        InArcs = {(a, wearA); (on, wearA); (b, wearB); (c, wearC); (off, start); (on, stop);};
+        OutArcs = {(wearA, on); (wearA, failed); (wearB, failed); (wearC, failed);
+          (start, on); (stop, off);};",
+    );
+    let weibull = -(-(2.0_f64 / 200.0).powi(3)).exp_m1();
+    let gamma = 1.0 - 1.001 * (-0.001_f64).exp();
+    // The logarithm of 4 lies five standard deviations below its mean.
+    let lognormal = 2.866_515_718_8e-7;
+    let question = "--model parts.gspn --prop 'P=? [ F<=4 failed=3 ]' --technique cross-entropy";
+    assert_correct(&scratch, question, weibull * gamma * lognormal);
+}
+
+/// Thirty tasks of two exponential phases each miss a deadline. Every run passes through the same markings, so
+/// only the time shows which are on their way to it.
+#[test]
+fn a_run_that_is_merely_slow_is_split_by_its_time() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "tasks.gspn",
+        "PlacesList = {tasks, early, late};
+        TransitionsList = {work, expire};
+        Marking = {(tasks, 30); (early, 1);};
+        Transitions = {(work, ERLANG(2, 1), 1, 1, SINGLE); (expire, DETERMINISTIC(110), 1, 1, SINGLE);};
+        InArcs = {(tasks, work); (early, expire);};
+        OutArcs = {(expire, late);};",
+    );
+    let mass = |phases: i32| (1..=phases).map(|it| 110.0 / f64::from(it)).product::<f64>();
+    let truth = (0..60).map(mass).sum::<f64>() * (-110.0_f64).exp();
+    let question = "--model tasks.gspn --prop 'P=? [ tasks>0 U late=1 ]' --technique splitting";
+    assert_correct(&scratch, question, truth);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use statmc_format::tilting::Tilt;
-use statmc_model::{Branch, Steering, Stream, fraction_of, mix};
+use statmc_model::{Branch, Race, Steering, Stream, fraction_of, mix, pick};
 
 /// No tilt takes a rate or a probability below this share of the model's own.
 const FLOOR: f64 = 0.03;
@@ -95,8 +95,9 @@ impl Product {
 }
 
 pub struct Mixture {
-    /// Each tilt, after its probability.
-    tilts: Vec<(f64, Tilt)>,
+    /// The probability of each tilt.
+    shares: Vec<f64>,
+    tilts: Vec<Tilt>,
     horizon: f64,
     /// By context: the position in `entries` of its first branch.
     contexts: HashMap<u64, usize>,
@@ -112,6 +113,8 @@ pub struct Mixture {
     ratios: Vec<Product>,
     /// The weights of the current choice under one tilt.
     weights: Vec<f64>,
+    /// By branch of the current race: the time for which it has been at risk.
+    exposures: Vec<f64>,
     /// The number of branches that all choices have offered, as a measure of work.
     pub work: u64,
 }
@@ -119,9 +122,11 @@ pub struct Mixture {
 impl Mixture {
     pub fn new(tilts: Vec<(f64, Tilt)>, horizon: f64) -> Self {
         let ratios = vec![Product::ONE; tilts.len()];
-        let (contexts, entries, factors, tallied, weights) = Default::default();
+        let (shares, tilts) = tilts.into_iter().unzip();
+        let (contexts, entries, factors, tallied, weights, exposures) = Default::default();
         let (active, band, work) = (0, 0, 0);
         Self {
+            shares,
             tilts,
             horizon,
             contexts,
@@ -132,6 +137,7 @@ impl Mixture {
             band,
             ratios,
             weights,
+            exposures,
             work,
         }
     }
@@ -143,7 +149,7 @@ impl Mixture {
             (self.contexts, self.entries, self.factors) = Default::default();
         }
         self.ratios.fill(Product::ONE);
-        self.active = pick(self.tilts.iter().map(|(share, _)| *share), stream.fraction());
+        self.active = pick(&self.shares, stream.fraction());
     }
 
     /// The logarithm of the run's likelihood under the model, over that under the whole mixture.
@@ -151,8 +157,8 @@ impl Mixture {
     pub fn log_weight(&self) -> (f64, f64) {
         let log_ratios: Vec<_> = self.ratios.iter().map(|ratio| ratio.log()).collect();
         let top = log_ratios.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let terms = self.tilts.iter().zip(&log_ratios);
-        let terms = terms.map(|((share, _), log_ratio)| share * libm::exp(log_ratio - top));
+        let terms = self.shares.iter().zip(&log_ratios);
+        let terms = terms.map(|(share, log_ratio)| share * libm::exp(log_ratio - top));
         let (sum, largest) = terms.fold((0.0, 0.0_f64), |(sum, max), it| (sum + it, max.max(it)));
         (-top - libm::log(sum), largest / sum)
     }
@@ -177,75 +183,83 @@ impl Mixture {
                 branch: id,
                 tally: Tally::default(),
             }));
-            for (_, tilt) in &self.tilts {
+            for tilt in &self.tilts {
                 self.factors.extend(self.entries[first..].iter().map(|it| Factor::of(tilt, it)));
             }
             first
         })
     }
 
-    /// Fills `weights` with a tilt's rates in a race, or else with its probabilities, and gives their sum.
-    fn weigh(&mut self, tilt: usize, choice: &Choice<'_>) -> f64 {
-        let &Choice { branches, first, total, largest, is_race } = choice;
+    /// Fills `weights` with a tilt's rates in a race, or else with its probabilities.
+    fn weigh(&mut self, tilt: usize, choice: &Choice<'_>) {
+        let &Choice { branches, first, total, largest, time_left } = choice;
         let factors = &self.factors[first * self.tilts.len() + tilt * branches.len()..];
-        let least_rate =
-            if is_race { self.tilts[tilt].1.least_firings / self.horizon } else { 0.0 };
+        let least_rate = match time_left {
+            None => 0.0,
+            // The rival of all these branches is then a delay that is not among them.
+            Some(left) if self.horizon.is_infinite() => left.recip(),
+            Some(_) => self.tilts[tilt].least_firings / self.horizon,
+        };
         let raised = largest.max(least_rate);
         self.weights.clear();
         let mut sum = 0.0;
         for (branch, factor) in branches.iter().zip(factors) {
             let weight = factor.value * if factor.is_raised { raised } else { branch.weight };
-            let weight = if is_race { weight.max(FLOOR * branch.weight) } else { weight };
-            self.weights.push(weight);
+            let floor = if time_left.is_some() { FLOOR * branch.weight } else { 0.0 };
+            self.weights.push(weight.max(floor));
             sum += weight;
         }
-        if is_race {
-            return sum;
+        if time_left.is_none() {
+            for (weight, branch) in self.weights.iter_mut().zip(branches) {
+                *weight = (1.0 - FLOOR) * *weight / sum + FLOOR * branch.weight / total;
+            }
         }
-        for (weight, branch) in self.weights.iter_mut().zip(branches) {
-            *weight = (1.0 - FLOOR) * *weight / sum + FLOOR * branch.weight / total;
-        }
-        1.0
     }
 
-    /// Makes a choice by the active tilt. A race has a `time_left`, and gives `None` beyond it.
+    /// Makes a choice by the active tilt. A race may have no winner.
     fn decide(
         &mut self,
         branches: &[Branch],
-        time_left: Option<f64>,
+        race: Option<Race<'_>>,
         stream: &mut Stream,
     ) -> Option<(usize, f64)> {
         let (total, largest) = branches
             .iter()
             .fold((0.0, 0.0_f64), |(sum, max), it| (sum + it.weight, max.max(it.weight)));
-        let (first, is_race) = (self.context(branches), time_left.is_some());
-        let choice = Choice { branches, first, total, largest, is_race };
-        let sum = self.weigh(self.active, &choice);
-        let drawn = if is_race { stream.exponential() / sum } else { 0.0 };
-        // That nothing fired in the time left also has a likelihood.
-        let delay = time_left.map_or(drawn, |left| drawn.min(left));
-        let taken =
-            (drawn == delay).then(|| pick(self.weights.iter().copied(), stream.fraction() * sum));
-        let own = |taken: usize| branches[taken].weight / if is_race { 1.0 } else { total };
+        let (first, time_left) = (self.context(branches), race.map(|it| it.time_left));
+        let choice = Choice { branches, first, total, largest, time_left };
+        self.weigh(self.active, &choice);
+        // That a branch did not win a race also has a likelihood.
+        self.exposures.clear();
+        let outcome = match race {
+            Some(race) => race.draw(&self.weights, stream, &mut self.exposures),
+            None => Some((pick(&self.weights, stream.fraction()), 0.0)),
+        };
+        let taken = outcome.map(|(taken, _)| taken);
+        let own = |taken: usize| branches[taken].weight / if race.is_some() { 1.0 } else { total };
         for tilt in 0..self.tilts.len() {
-            let sum = if self.tilts.len() == 1 { sum } else { self.weigh(tilt, &choice) };
+            if self.tilts.len() > 1 {
+                self.weigh(tilt, &choice);
+            }
             let factor = taken.map_or(1.0, |taken| self.weights[taken] / own(taken));
-            self.ratios[tilt].multiply(factor, (total - sum) * delay);
+            let changes = branches.iter().zip(&self.weights).map(|(own, new)| own.weight - new);
+            let exponent = changes.zip(&self.exposures).map(|(change, time)| change * time).sum();
+            self.ratios[tilt].multiply(factor, exponent);
         }
         if self.tilts.len() == 1 {
-            let (for_model, for_tilt) = if is_race { (delay, delay) } else { (1.0 / total, 1.0) };
             if self.entries[first].tally.offered == 0.0 {
                 self.tallied.extend(first..first + branches.len());
             }
             for (position, branch) in branches.iter().enumerate() {
+                let exposure = self.exposures.get(position).copied();
                 let tally = &mut self.entries[first + position].tally;
                 tally.offered += 1.0;
-                tally.by_model += branch.weight * for_model;
-                tally.by_tilt += self.weights[position] * for_tilt;
+                tally.by_model += branch.weight * exposure.unwrap_or(1.0 / total);
+                tally.by_tilt += self.weights[position] * exposure.unwrap_or(1.0);
             }
             taken.inspect(|taken| self.entries[first + taken].tally.taken += 1.0);
         }
-        taken.map(|taken| (taken, delay))
+        outcome
     }
 }
 
@@ -254,7 +268,8 @@ struct Choice<'a> {
     first: usize,
     total: f64,
     largest: f64,
-    is_race: bool,
+    /// Set in a race.
+    time_left: Option<f64>,
 }
 
 impl Steering for Mixture {
@@ -266,24 +281,9 @@ impl Steering for Mixture {
         self.decide(branches, None, stream).map_or(0, |(taken, _)| taken)
     }
 
-    fn race(
-        &mut self,
-        branches: &[Branch],
-        left: f64,
-        stream: &mut Stream,
-    ) -> Option<(usize, f64)> {
-        self.decide(branches, Some(left), stream)
+    fn race(&mut self, race: Race<'_>, stream: &mut Stream) -> Option<(usize, f64)> {
+        self.decide(race.branches, Some(race), stream)
     }
-}
-
-/// The position of the weight that covers `target`, or the last if rounding carries it past them all.
-fn pick(weights: impl ExactSizeIterator<Item = f64>, mut target: f64) -> usize {
-    let last = weights.len() - 1;
-    let covers = |weight| {
-        target -= weight;
-        target < 0.0
-    };
-    { weights }.position(covers).unwrap_or(last)
 }
 
 #[cfg(test)]
@@ -316,7 +316,9 @@ mod tests {
         stream.seed(1);
         let weight = |_| {
             mixture.start(stream);
-            let is_hit = mixture.race(&race, 1.0, stream).is_some_and(|(taken, _)| taken == 0)
+            let is_hit = mixture
+                .race(Race::exponential(&race, 1.0), stream)
+                .is_some_and(|(taken, _)| taken == 0)
                 && mixture.choose(&choice, stream) == 0;
             if is_hit { libm::exp(mixture.log_weight().0) } else { 0.0 }
         };

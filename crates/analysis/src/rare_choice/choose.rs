@@ -10,7 +10,7 @@ use statmc_stats::{Warning, WarningKind};
 
 use super::Target;
 use super::bounds::Bounds;
-use super::turns::{FIRST_TURN, by_turns};
+use super::turns::by_turns;
 use crate::context::Context;
 use crate::importance_sampling::{guided, plan_tilting};
 use crate::splitting::{
@@ -84,7 +84,7 @@ pub fn choose(targets: &[Target], spec: &RareSpec, cx: &mut Context<'_>) -> Resu
         if choice.is_none() && target.may_split {
             let place = (target.part, target.question, target.query);
             let mut pilot = SplittingPilot::new(&target.job, place, spec);
-            pilot.work_budget = target.may_tilt.then_some(FIRST_TURN);
+            pilot.work_budget = target.may_tilt.then(|| target.first_turn());
             pilots.push(pilot);
         }
         solved.push((choice, bounds));

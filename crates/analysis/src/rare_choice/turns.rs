@@ -4,7 +4,7 @@
 //! that grow. Once one has a plan, the other may work for as long as that plan's estimate would take. If
 //! both have one, a plan that has missed some of the probability loses, and else the slower.
 //!
-//! Work is counted in steps of splitting, so the choice does not depend on the machine.
+//! Work is counted in steps of splitting on a small model, so the choice does not depend on the machine.
 
 use statmc_expr::Result;
 use statmc_format::splitting::RareSpec;
@@ -15,7 +15,7 @@ use crate::context::Context;
 use crate::importance_sampling::{TiltingPilot, propose_tilting};
 use crate::splitting::{SplittingPilot, Trial, run_pilots};
 
-pub const FIRST_TURN: u64 = 1 << 22;
+const FIRST_TURN: u64 = 1 << 22;
 const GROWTH: u64 = 4;
 /// The second pilot checks the first, so it gets at least this much work.
 const MIN_RIVAL_WORK: f64 = (1 << 25) as f64;
@@ -25,10 +25,24 @@ const DOUBT_FACTOR: f64 = 16.0;
 const ESTIMATE_COST: f64 = 400.0;
 /// The searches for tilts that are made although splitting has a plan.
 const RIVAL_SEARCHES: u64 = 28;
-/// Tilted runs are interpreted, so a step costs about as much as this many of splitting.
-const TILTED_STEP_COST: u64 = 20;
+/// The work of a step on a small model, and the terms of a larger one that add one unit to it. Tilted
+/// runs are interpreted.
+const SPLIT_STEP: (u64, u64) = (1, 1024);
+const TILTED_STEP: (u64, u64) = (20, 16);
 /// Splitting that needs no level and fewer roots than this has found an event that is not rare.
 const MAX_COMMON_ROOTS: u64 = 10_000;
+
+impl Target {
+    fn step_cost(&self, (least, terms_per_unit): (u64, u64)) -> u64 {
+        let terms = self.job.source.model().map_or(0, |loaded| loaded.model.terms_per_step());
+        least + terms as u64 / terms_per_unit
+    }
+
+    /// The steps that the pilot of splitting may take before the other has a turn.
+    pub(super) fn first_turn(&self) -> u64 {
+        FIRST_TURN / self.step_cost(SPLIT_STEP)
+    }
+}
 
 /// What a pilot has ended with.
 struct Candidate {
@@ -41,8 +55,8 @@ struct Candidate {
 impl Candidate {
     fn new(choice: Choice, target: &Target, cx: &mut Context<'_>) -> Result<Self> {
         let (technique, step_cost) = match choice.checks.doubts {
-            Some(_) => ("importance sampling", TILTED_STEP_COST),
-            None => ("splitting", 1),
+            Some(_) => ("importance sampling", target.step_cost(TILTED_STEP)),
+            None => ("splitting", target.step_cost(SPLIT_STEP)),
         };
         let planned = choice.proposal.as_ref().ok();
         let trial = planned.map(|it| Trial::of_job(technique, target, &it.job, cx)).transpose()?;
@@ -109,7 +123,7 @@ pub fn by_turns(
             budget = split.as_ref().map_or(budget, |it| it.rival_budget(least));
             let has_plan = split.as_ref().is_some_and(|it| it.trial.is_some() && !it.is_doubted());
             let searches = if has_plan { RIVAL_SEARCHES } else { u64::MAX };
-            let mut plan = tilting.run(searches, budget / TILTED_STEP_COST, cx)?;
+            let mut plan = tilting.run(searches, budget / target.step_cost(TILTED_STEP), cx)?;
             if plan.is_none() && split.is_some() {
                 let mut unfinished = tilting.plan(cx)?;
                 for plan in unfinished.iter_mut() {
@@ -130,7 +144,7 @@ pub fn by_turns(
             (None, Some(tilted)) if next <= budget => return Ok(unchecked(tilted.choice, &pilot)),
             undecided => undecided,
         };
-        (budget, pilot.work_budget) = (next, Some(next));
+        (budget, pilot.work_budget) = (next, Some(next / target.step_cost(SPLIT_STEP)));
         run_pilots(std::slice::from_mut(&mut pilot), cx)?;
     }
 }

@@ -6,6 +6,7 @@ pub mod delay;
 pub mod display;
 pub mod distribution;
 pub mod guard;
+pub mod hazard;
 mod incidence;
 pub mod initial;
 mod model;

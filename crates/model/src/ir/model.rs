@@ -97,6 +97,13 @@ impl Model {
         self.kind() != ModelKind::Timed && self.0.network.is_markovian()
     }
 
+    /// The terms of all guards and rates, to which the time for one step is about proportional. A net
+    /// has 0, since its steps look only at the transitions that they affect.
+    pub fn terms_per_step(&self) -> usize {
+        let edges = self.0.network.edges.iter().filter(|_| self.kind() != ModelKind::Net);
+        edges.flat_map(|edge| edge.rate.iter().chain([&edge.guard])).map(Expr::size).sum()
+    }
+
     /// The corrections that may change the model's runs or columns.
     pub fn corrections(&self) -> &Corrections {
         &self.0.corrections

@@ -48,6 +48,7 @@ struct Entries {
 /// The histograms of the columns, and of some *scores* that may rise towards the goal: minus the
 /// distance, the sum of the columns' rarities, and each route that has been learnt.
 pub struct Novelty {
+    /// The last is the time. A run that is merely slow, as on its way to a deadline, shows in no other.
     columns: Vec<Histogram>,
     scores: Vec<Histogram>,
     routes: Vec<LogLinear>,
@@ -68,8 +69,9 @@ pub struct Novelty {
 impl Novelty {
     pub fn new(columns: usize) -> Self {
         let (shows_end, entries) = (vec![false; columns], vec![Vec::new(); columns]);
-        let (columns, scores) =
+        let (mut columns, scores) =
             (vec![Histogram::new(false); columns], vec![Histogram::new(true); 2]);
+        columns.push(Histogram::new(true));
         let (routes, places, changing, total, seeks_modes) = Default::default();
         Self { columns, scores, routes, places, changing, shows_end, entries, total, seeks_modes }
     }
@@ -108,7 +110,7 @@ impl Novelty {
         for (column, histogram) in self.columns.iter_mut().enumerate() {
             let place = state[column].is_finite().then(|| histogram.place(state[column]));
             self.places.push(place);
-            self.changing += usize::from(histogram.occupied > 1);
+            self.changing += usize::from(histogram.occupied > 1 && column < self.entries.len());
             let Some(place) = place else { continue };
             if histogram.weight(place) == 0.0 {
                 histogram.add(place, weight);
@@ -135,9 +137,13 @@ impl Novelty {
         Rating { weight: weight.min(1.0), rarest }
     }
 
+    fn columns_besides_time(&self) -> &[Histogram] {
+        &self.columns[..self.entries.len()]
+    }
+
     /// The number of cells that the columns' values have reached.
     pub fn occupied(&self) -> usize {
-        self.columns.iter().map(|histogram| histogram.occupied).sum()
+        self.columns_besides_time().iter().map(|histogram| histogram.occupied).sum()
     }
 
     /// Notes the columns that a step that decides the query has changed.
@@ -180,7 +186,7 @@ impl Novelty {
     /// The value of a column that no run of full weight has changed, unless it only shows the end. It
     /// may have a mode that runs seldom enter.
     pub fn constant_mode(&self) -> Option<RareMode> {
-        self.columns.iter().enumerate().find_map(|(input, histogram)| {
+        self.columns_besides_time().iter().enumerate().find_map(|(input, histogram)| {
             let mut usual = histogram.occupied_cells().filter(|it| histogram.weight(it.0) >= 0.5);
             let (_, value, _) = usual.next().filter(|_| !self.shows_end[input])?;
             usual.next().is_none().then_some(RareMode { input, value, steps: self.total as u64 })
@@ -190,12 +196,14 @@ impl Novelty {
     /// The rare mode in which a step that was never seen could carry the most weight, if
     /// that is not negligible.
     pub fn least_explored_mode(&self, goal_weight: f64) -> Option<RareMode> {
-        let modes = self.columns.iter().enumerate().flat_map(|(input, histogram)| {
-            let rare = histogram.occupied_cells().filter(|cell| is_rare_mode(histogram, cell.0));
-            rare.map(move |(place, value, steps)| {
-                (histogram.weight(place) / steps as f64, RareMode { input, value, steps })
-            })
-        });
+        let modes =
+            self.columns_besides_time().iter().enumerate().flat_map(|(input, histogram)| {
+                let rare =
+                    histogram.occupied_cells().filter(|cell| is_rare_mode(histogram, cell.0));
+                rare.map(move |(place, value, steps)| {
+                    (histogram.weight(place) / steps as f64, RareMode { input, value, steps })
+                })
+            });
         let (unseen, mode) = modes.max_by(|a, b| a.0.total_cmp(&b.0))?;
         (unseen > NEGLIGIBLE * goal_weight).then_some(mode)
     }

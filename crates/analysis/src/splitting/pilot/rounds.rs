@@ -25,9 +25,14 @@ pub fn run_pilots(pilots: &mut [SplittingPilot], cx: &mut Context<'_>) -> Result
         for pilot in pilots.drain(..) {
             let Some((mut job, roots)) = pilot.next_job() else { continue };
             let splitting = job.rare.as_mut().expect("the pilot's jobs split runs");
-            let is_learning = matches!(splitting.task, SplittingTask::Learn(_));
-            let cost = if is_learning { LEARNING_STEP_COST } else { 1 };
+            let (cost, least_steps) = match splitting.task {
+                SplittingTask::Learn(task) => (LEARNING_STEP_COST, task.min_steps),
+                _ => (1, 0),
+            };
             let budget = pilot.work_budget.map(|it| it.saturating_sub(pilot.work) / cost);
+            if budget.is_some_and(|it| it < least_steps) {
+                continue;
+            }
             splitting.step_budget = budget;
             let job = cx.prepare(job)?;
             let live = (0..job.query_count).map(|query| query == pilot.place.2).collect();

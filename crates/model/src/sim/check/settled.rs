@@ -121,11 +121,8 @@ impl Settled {
 /// The number of steps that take about as long as [`Settled::find`] does. `None` for a net, whose
 /// transitions it does not read.
 pub fn cost_in_steps(network: &Network) -> Option<u64> {
-    fn size(expr: &Expr) -> usize {
-        1 + expr.children().map(size).sum::<usize>()
-    }
     let edges = network.edges.iter().flat_map(|edge| {
-        edge.destinations.iter().flat_map(|it| it.inputs()).chain([&edge.guard]).map(size)
+        edge.destinations.iter().flat_map(|it| it.inputs()).chain([&edge.guard]).map(Expr::size)
     });
     let moves = network.moves.iter().flat_map(|it| &it.groups).map(Vec::len);
     let terms = edges.chain(moves).sum::<usize>() as u64;

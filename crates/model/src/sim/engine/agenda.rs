@@ -92,6 +92,13 @@ impl Agenda {
         }
     }
 
+    /// Lets a running delay, which began at `start`, end at another time.
+    pub fn move_end(&mut self, timer: usize, start: f64, end: f64) {
+        self.lengths[timer] = end - start;
+        self.stop(timer);
+        self.start(timer, end);
+    }
+
     #[inline]
     pub fn start(&mut self, timer: usize, end: f64) {
         self.heap.push((end, timer));

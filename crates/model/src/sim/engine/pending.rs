@@ -3,12 +3,15 @@
 //! Copies of a run that shared their pending delays would all do the same until those had ended. So
 //! a copy draws each anew, given that it is longer than the time that it has run.
 
+use statmc_expr::Expr;
+
 use super::Engine;
 use super::choice::Resolver;
 use super::deadlines::{Deadline, Sample};
 use super::flow::TOLERANCE;
 use super::interpreter::Interpreter;
 use super::state::State;
+use crate::ir::hazard::Hazard;
 use crate::ir::net::{Delay, Memory};
 use crate::ir::tail::MAX_TRIES;
 use crate::sim::plan::net::Timer;
@@ -90,7 +93,30 @@ impl Engine {
     }
 }
 
+impl Timer {
+    /// False if a resumed delay may have been drawn with other parameters than the present ones.
+    fn has_present_parameters(&self) -> bool {
+        !(self.is_redrawn && self.memory == Memory::Age)
+    }
+}
+
 impl Interpreter<'_, '_> {
+    fn parameters(&mut self, state: &State, timer: &Timer, arguments: &[Expr]) -> Option<&[f64]> {
+        self.scratch.parameters.clear();
+        for argument in arguments {
+            let parameter = self.value(state, argument, timer.transition).ok()?;
+            self.scratch.parameters.push(parameter);
+        }
+        Some(&self.scratch.parameters)
+    }
+
+    /// The hazard of a timer's running delay, if it is known.
+    pub(super) fn hazard(&mut self, state: &State, timer: &Timer) -> Option<Hazard> {
+        let Delay::Sampled(distribution, arguments) = &timer.delay else { return None };
+        timer.has_present_parameters().then_some(())?;
+        Hazard::of(distribution, self.parameters(state, timer, arguments)?)
+    }
+
     /// Another length for a timer's delay, which has the length `old` and has run for `age`.
     pub(super) fn length_again(
         &mut self,
@@ -101,19 +127,13 @@ impl Interpreter<'_, '_> {
     ) -> Option<f64> {
         let now = state.time;
         let fits = |length: f64| lies_ahead(now + (length - age), now);
-        // A resumed delay may have been drawn with other parameters than the present ones.
-        (fits(old) && !(timer.is_redrawn && timer.memory == Memory::Age)).then_some(())?;
+        (fits(old) && timer.has_present_parameters()).then_some(())?;
         match &timer.delay {
             Delay::Fixed(_) | Delay::Until(_) => None,
             Delay::Inverted { .. } => (0..MAX_TRIES)
                 .find_map(|_| Some(self.draw_end(state, timer).ok()? - now).filter(|&it| fits(it))),
             Delay::Sampled(distribution, arguments) => {
-                self.scratch.parameters.clear();
-                for argument in arguments {
-                    let parameter = self.value(state, argument, timer.transition).ok()?;
-                    self.scratch.parameters.push(parameter);
-                }
-                let parameters = &self.scratch.parameters;
+                let parameters = self.parameters(state, timer, arguments)?;
                 // A delay without memory starts afresh, after the trials that have failed.
                 let past = match distribution.name {
                     "EXPONENTIAL" => age,

@@ -2,8 +2,11 @@
 //! nondeterministic ones, but a uniform choice of a move, an edge or an interval of delays
 //! counts as random.
 
+mod race;
 mod timers;
 
+use self::race::Ageing;
+pub use self::race::{Race, pick};
 use super::choice::{Entry, Policy, Resolver, Stage};
 use super::enabled::{for_each_enabled, move_weight};
 use super::error::Failure;
@@ -61,14 +64,9 @@ pub trait Steering {
     /// The position of one of several branches.
     fn choose(&mut self, branches: &[Branch], stream: &mut Stream) -> usize;
 
-    /// The position of the branch whose exponential delay ends first, and that delay. `None` if it
-    /// exceeds `time_left`, after which the run may go on.
-    fn race(
-        &mut self,
-        branches: &[Branch],
-        time_left: f64,
-        stream: &mut Stream,
-    ) -> Option<(usize, f64)>;
+    /// The position of the branch whose delay ends first, and that delay. `None` if it exceeds the time
+    /// that is left, after which the run may go on.
+    fn race(&mut self, race: Race<'_>, stream: &mut Stream) -> Option<(usize, f64)>;
 }
 
 /// Makes runs towards a goal, one at a time, with the caller making each random choice.
@@ -116,6 +114,7 @@ pub struct SteeredStepper {
     policy: Policy,
     scratch: Scratch,
     branches: Vec<Branch>,
+    ageing: Vec<Ageing>,
     edges: Vec<usize>,
     /// The positions chosen within the current move.
     answers: Vec<usize>,
@@ -153,7 +152,7 @@ impl SteeredStepper {
         }
         self.check_total()?;
         let picked = match layer == Layer::Rated && horizon.is_finite() {
-            true => steering.race(&self.branches, time_left, &mut state.stream),
+            true => steering.race(Race::exponential(&self.branches, time_left), &mut state.stream),
             false if self.is_scheduled(executable, layer) => {
                 let mut interpreter = self.interpreter(executable);
                 let Some(pick) = interpreter.decide(state, Stage::Move, count) else {

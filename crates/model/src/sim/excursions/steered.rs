@@ -311,7 +311,7 @@ impl Steering for EvenChances {
         (stream.fraction() * branches.len() as f64) as usize
     }
 
-    fn race(&mut self, branches: &[Branch], _: f64, stream: &mut Stream) -> Option<(usize, f64)> {
-        Some((self.choose(branches, stream), 0.0))
+    fn race(&mut self, race: crate::Race<'_>, stream: &mut Stream) -> Option<(usize, f64)> {
+        Some((self.choose(race.branches, stream), 0.0))
     }
 }
