@@ -11,7 +11,7 @@ use super::choice_args::ChoiceArgs;
 use super::design_args::DesignArgs;
 use super::format_args::FormatArgs;
 use super::out::OutArgs;
-use super::output::{print, print_stderr, temporary_directory};
+use super::output::temporary_directory;
 use super::precision_args::PrecisionArgs;
 use super::query_args::QueryArgs;
 use super::rare_args::RareArgs;
@@ -60,7 +60,8 @@ impl CheckArgs {
         let seed = self.source.seed_or_random();
         let sweep = self.design.add_to(self.source.sweep()?, &self.source.model, seed)?;
         let (source, sweep) = self.source.source_and_groups(sweep, &mut sources)?;
-        let mut queries = self.query.queries(matches, &sweep.points()[0])?;
+        let mut queries =
+            self.query.queries(matches, (&source, &mut sources), &sweep.points()[0])?;
         queries.extend(self.rules.query(None, true)?);
         let request = Request {
             source,
@@ -104,14 +105,7 @@ pub fn run(args: &CheckArgs, matches: &ArgMatches) -> Result<Exit> {
     let samples = directory.join(statmc_format::files::SAMPLES);
     let is_seeded = args.source.seed.is_some();
     let results = args.out.analyse(&request, sources, is_seeded, &args.work, Some(&samples))?;
-    let exit = args.format.print(&results)?;
-    let histograms = statmc_report::terminal::histograms(&results, &samples)?;
-    // Standard output is kept free for JSON or CSV.
-    match args.format.json || args.format.csv {
-        true => print_stderr(format_args!("{}", histograms.trim_end())),
-        false => print(&histograms)?,
-    }
-    Ok(exit)
+    args.format.print_with_histograms(&results, &samples)
 }
 
 pub(super) fn analyse(

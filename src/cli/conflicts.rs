@@ -126,6 +126,7 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     // Output
     ("--keep-traces", With("--traces"), "those runs are stored already"),
     ("--keep-traces", With("--baseline"), "the paired runs of a difference cannot be stored"),
+    ("--resume", WithoutUnless("--sim --connect --model --traces", "--function multivesta"), "it repeats the whole command of an analysis; to continue from the directory alone, write `statmc resume DIR`"),
     ("--resume --overwrite --keep-traces --depends", Without("--out"), "it applies only to a stored analysis"),
     ("--title", WithoutUnless("--out", "report"), "only a stored analysis has a report"),
     ("--out --title --histogram", With("--methods --figures"), "no report is then written"),
@@ -136,7 +137,7 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--witness", WithUnless("--csv", "--out"), "the CSV does not show the events before a violation"),
     ("--json --csv --histogram", With("multivesta"), "it would replace MultiVeStA's output; --out DIR writes the results as well"),
     ("--runs", WithUnless("trace", "--plot"), "only one run can be printed"),
-    ("--show", Without("--plot"), "it picks the columns to plot"),
+    ("--show", Without("--plot --hasl"), "it picks the columns to plot, or to show beside an automaton; a trace is printed whole, so that --traces can read it"),
     // Clusters
     ("--ssh", Without("--hosts --hosts-file"), "it is the command that logs in to those hosts"),
     ("--remote-path", Without("--launch --hosts --hosts-file --slurm"), "no worker is started"),
@@ -309,7 +310,7 @@ mod tests {
                 "--confidence cannot be used with --check-runs=0: ",
             ),
             ("trace --runs 5", "--runs needs --plot when used with trace: "),
-            ("trace --show x", "--show needs --plot: "),
+            ("trace --show x", "--show needs --plot or --hasl: "),
             ("worker --join head:7000", "--join needs --secret: "),
             ("--learn-memory 1 --rare", "--learn-memory needs --schedulers: "),
         ] {

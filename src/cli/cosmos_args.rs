@@ -3,9 +3,10 @@
 use std::sync::LazyLock;
 
 use clap::{ArgMatches, Args};
-use regex::{Captures, Regex};
-use statmc_expr::SourceText;
+use regex::Regex;
+use statmc_expr::{Diagnostic, SourceText, TextBuilder};
 use statmc_format::query::{LoopSpec, QuerySpec};
+use statmc_temporal::Selection;
 
 use super::values::{finite, positive_count};
 
@@ -63,7 +64,7 @@ fn transient(text: &str) -> Result<f64, String> {
 
 impl CosmosArgs {
     /// The queries, each with the position of its flag.
-    pub fn queries(&self, matches: &ArgMatches) -> Vec<(usize, QuerySpec)> {
+    pub fn queries(&self, matches: &ArgMatches) -> Result<Vec<(usize, QuerySpec)>, Diagnostic> {
         let positions = |flag| matches.indices_of(flag).into_iter().flatten();
         let means = self.loop_length.map(|(length, counts_firings)| {
             let formulas =
@@ -71,30 +72,51 @@ impl CosmosArgs {
             let transient = self.transient.unwrap_or(0.0);
             QuerySpec::Loop(LoopSpec { length, counts_firings, transient, formulas })
         });
-        let properties = self.formula.iter().zip(1..).map(|(formula, number)| {
-            let flags = vec![SourceText::new("--formula", &property(formula, number))];
-            QuerySpec::Properties { flags, file: None, picked: Vec::new() }
-        });
-        positions("loop").zip(means).chain(positions("formula").zip(properties)).collect()
+        let properties =
+            self.formula.iter().zip(1..).map(|(it, number)| checked_property(it, number));
+        let properties = properties.collect::<Result<Vec<_>, _>>()?;
+        Ok(positions("loop").zip(means).chain(positions("formula").zip(properties)).collect())
     }
 }
 
-/// Rewrites a formula of Cosmos as a property in PRISM's syntax. Cosmos reads a strict time bound as
-/// a closed one, and reserves no letter but `U`, `F` and `X`.
-fn property(formula: &str, number: usize) -> String {
-    static DIFFERENCE: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new(r"`[^`]*`|\b([UF])\s*([<>])=?|\b([UF]\s*\[[^;\]]*);|\b\w+\b")
+/// The property for a formula, if its syntax is right.
+fn checked_property(formula: &str, number: usize) -> Result<QuerySpec, Diagnostic> {
+    let flags = vec![property(formula, number)];
+    Selection::read(&flags, None, &[]).map_err(|error| {
+        // The parser's own words are about the rewritten text.
+        error.reword(|_| "this is not the syntax of Cosmos's formulas".into()).help(
+            "--formula takes `p U q`, `F q` and `X q`, with bounds such as U<=5 and U[2;5]; for G, \
+             P=? and the rest of PRISM's syntax, use --prop 'P=? [ G<=5 x<3 ]'",
+        )
+    })?;
+    Ok(QuerySpec::Properties { flags, file: None, picked: Vec::new() })
+}
+
+/// Rewrites a formula of Cosmos as a property in PRISM's syntax, whose errors point into the
+/// formula. Cosmos reads a strict time bound as a closed one, and reserves no letter but `U`, `F`
+/// and `X`.
+fn property(formula: &str, number: usize) -> SourceText {
+    static PIECE: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r"`[^`]*`|\b([UF])\s*([<>])=?|\b([UF]\s*\[[^;\]]*);|\b\w+\b|(?s:.)")
             .expect("a valid pattern")
     });
-    let rewritten = DIFFERENCE.replace_all(formula, |found: &Captures<'_>| match &found[0] {
-        _ if let Some(operator) = found.get(1) => format!("{}{}=", operator.as_str(), &found[2]),
-        _ if let Some(start) = found.get(3) => format!("{},", start.as_str()),
-        word @ ("TRUE" | "True" | "FALSE" | "False") => word.to_lowercase(),
-        word @ ("A" | "C" | "E" | "G" | "I" | "P" | "R" | "S" | "T" | "W") => format!("`{word}`"),
-        word => word.to_owned(),
-    });
+    let (typed, mut built) = (SourceText::new("--formula", formula), TextBuilder::default());
     let suffix = if number > 1 { number.to_string() } else { String::new() };
-    format!("\"Probability{suffix}\": P=? [ {rewritten} ]")
+    built.write(&format!("\"Probability{suffix}\": P=? [ "), &typed, 0..formula.len());
+    for found in PIECE.captures_iter(formula) {
+        let piece = match &found[0] {
+            _ if let Some(sign) = found.get(2) => format!("{}{}=", &found[1], sign.as_str()),
+            _ if let Some(start) = found.get(3) => format!("{},", start.as_str()),
+            word @ ("TRUE" | "True" | "FALSE" | "False") => word.to_lowercase(),
+            word @ ("A" | "C" | "E" | "G" | "I" | "P" | "R" | "S" | "T" | "W") => {
+                format!("`{word}`")
+            }
+            word => word.to_owned(),
+        };
+        built.write(&piece, &typed, found.get(0).map_or(0..0, |whole| whole.range()));
+    }
+    built.write(" ]", &typed, formula.len()..formula.len());
+    built.finish("--formula")
 }
 
 #[cfg(test)]
@@ -108,7 +130,7 @@ mod tests {
             ("TRUE U<12000 P>0", "true U<=12000 `P`>0"),
             ("F >= 1e3 Full<2", "F>= 1e3 Full<2"),
         ] {
-            assert_eq!(property(formula, 1), format!("\"Probability\": P=? [ {path} ]"));
+            assert_eq!(*property(formula, 1).text, format!("\"Probability\": P=? [ {path} ]"));
         }
     }
 }

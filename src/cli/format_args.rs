@@ -1,5 +1,7 @@
 //! Prints the results in the form that the flags ask for, and derives the exit status from them.
 
+use std::path::Path;
+
 use anyhow::Result;
 use clap::Args;
 use statmc_format::results::{ChoiceStatus, EarlyEnd, Results};
@@ -35,6 +37,18 @@ impl FormatArgs {
             print_stderr(format_args!("error: {}{more}", first.describe()));
         }
         Ok(exit_status(results))
+    }
+
+    /// `samples` is the analysis's `samples.csv`.
+    pub(super) fn print_with_histograms(&self, results: &Results, samples: &Path) -> Result<Exit> {
+        let exit = self.print(results)?;
+        let histograms = statmc_report::terminal::histograms(results, samples)?;
+        // Standard output is kept free for JSON or CSV.
+        match self.json || self.csv {
+            true => print_stderr(format_args!("{}", histograms.trim_end())),
+            false => print(&histograms)?,
+        }
+        Ok(exit)
     }
 }
 

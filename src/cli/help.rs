@@ -1,8 +1,5 @@
 //! The two kinds of help: `-h` fits a screen of 24 lines by 80, and `--help` has every flag.
 
-use std::path::Path;
-
-use clap::error::{ContextKind, ContextValue};
 use clap::{Arg, Command, CommandFactory};
 
 use super::args::Cli;
@@ -93,7 +90,7 @@ const SUBCOMMANDS: &[SubcommandHelp] = &[
     SubcommandHelp {
         name: "show",
         usage: "DIR [OPTIONS]",
-        common_flags: "json csv",
+        common_flags: "json csv histogram",
         examples: &["study", "study --csv"],
     },
     SubcommandHelp {
@@ -201,17 +198,6 @@ pub fn brief_command() -> Command {
     SUBCOMMANDS.iter().fold(command, |all, subcommand| {
         all.mut_subcommand(subcommand.name, |it| subcommand.apply_brief(it))
     })
-}
-
-/// Cosmos and PRISM take their files by position, and here such a word reads as a command.
-pub fn with_tip_for_file(mut misuse: clap::Error) -> clap::Error {
-    if let Some(ContextValue::String(word)) = misuse.get(ContextKind::InvalidSubcommand)
-        && Path::new(word).is_file()
-    {
-        let tip = "a file follows its flag, as in '--model FILE', '--hasl FILE' or '--props FILE'";
-        misuse.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
-    }
-    misuse
 }
 
 #[cfg(test)]

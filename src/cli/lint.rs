@@ -1,23 +1,25 @@
-//! `statmc lint`: parses files, and lists the names that a source or `--const` must supply. With
-//! `--dot`, it prints automata for Graphviz instead.
+//! `statmc lint`: parses files, and lists the names that a source or `--const` must supply. It
+//! checks queries against a model that is among the files. With `--dot`, it prints automata for Graphviz instead.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use clap::Args;
-use statmc_engine::query::read_quatex;
+use itertools::Itertools;
+use statmc_engine::query::{check_on_model, read_quatex};
 use statmc_expr::{Constants, Diagnostic, Logic, with_constant_keys};
+use statmc_format::query::QuerySpec;
 use statmc_format::sweep::{Sweep, refuse_unused};
-use statmc_source::text_file;
+use statmc_source::{LoadedModel, read_model, text_file};
 
 use super::Exit;
+use super::file_kind::{FileKind, QUERY_EXTENSIONS};
 use super::output::{print, print_error, warn};
-
-const QUERY_EXTENSIONS: &str = ".lha, .ltl, .quatex, .multiquatex, .props, .pctl, .csl";
 
 #[derive(Debug, Args)]
 pub struct LintArgs {
-    /// Query or model files. The extension determines the language
+    /// Query or model files. The extension determines the language. If one is a model, the queries
+    /// are checked against it
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Set constants; a sweep is checked at each point
@@ -35,7 +37,9 @@ pub struct LintArgs {
 }
 
 pub fn run(args: &LintArgs) -> Result<Exit> {
-    let points = Sweep::parse(&args.constants)?.with_texts(&args.const_text)?.points();
+    let sweep = Sweep::parse(&args.constants)?.with_texts(&args.const_text)?;
+    let points = sweep.points();
+    let is_automaton = |path: &Path| FileKind::of(path) == Some(FileKind::Automaton);
     if let Some(path) = args.files.iter().find(|path| args.dot && !is_automaton(path)) {
         bail!(
             "--dot draws only HASL automata, and {} is neither a .lha file nor an automaton in GrML",
@@ -43,9 +47,15 @@ pub fn run(args: &LintArgs) -> Result<Exit> {
         );
     }
     let (net, mut exit) = (args.net.as_deref(), Exit::Answered);
+    let model = only_model(args, &sweep);
     for path in &args.files {
         let others = || points[1..].iter().try_for_each(|point| lint(path, net, point).map(drop));
-        match lint(path, net, &points[0]).and_then(|found| others().map(|()| found)) {
+        let on_model = |alone| {
+            let fitted = model.as_ref().map(|model| fit(path, model, &points[0])).transpose()?;
+            Ok(fitted.flatten().map_or(alone, |warnings| (Vec::new(), warnings)))
+        };
+        match lint(path, net, &points[0]).and_then(|found| others().and_then(|()| on_model(found)))
+        {
             Ok((_, warnings)) if args.dot => {
                 warnings.iter().for_each(warn);
                 let picture = statmc_hasl::lint(&text_file::read(path)?, &points[0])?.picture;
@@ -71,17 +81,37 @@ pub fn run(args: &LintArgs) -> Result<Exit> {
     Ok(exit)
 }
 
-fn extension_of(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+/// The model among the files, if there is just one, and it loads with these constants.
+fn only_model(args: &LintArgs, sweep: &Sweep) -> Option<LoadedModel> {
+    let is_model = |path: &&PathBuf| FileKind::of(path) == Some(FileKind::Model);
+    let path = args.files.iter().filter(is_model).exactly_one().ok()?;
+    (args.files.len() > 1).then_some(())?;
+    let spec = read_model(path, args.net.as_deref(), Default::default(), None, sweep).ok()?;
+    LoadedModel::new(&spec, &sweep.points()[0]).ok()
 }
 
-fn is_automaton(path: &Path) -> bool {
-    match extension_of(path).as_str() {
-        "lha" | "hasl" => true,
-        "grml" | "gml" | "xml" => {
-            text_file::read(path).is_ok_and(|text| statmc_hasl::is_grml_automaton(&text))
+/// Checks a query file against the model. Gives the warnings, or `None` if it is no such file.
+fn fit(path: &Path, model: &LoadedModel, point: &Constants) -> Result<Option<Vec<Diagnostic>>> {
+    let query = match FileKind::of(path) {
+        Some(FileKind::Automaton) => QuerySpec::Hasl(text_file::read(path)?.into()),
+        Some(FileKind::Quatex) => {
+            QuerySpec::Quatex(read_quatex(path, Default::default(), point)?.0)
         }
-        _ => false,
+        Some(FileKind::Properties) => {
+            let file = Some(text_file::read(path)?);
+            QuerySpec::Properties { flags: Vec::new(), file, picked: Vec::new() }
+        }
+        _ => return Ok(None),
+    };
+    match check_on_model(&query, model, point) {
+        Ok(warnings) => Ok(Some(warnings)),
+        Err(error) if model.model.schema().net.is_some() => Err(error.into()),
+        // Release 0.1.0 passed such files. It read no nets.
+        Err(error) => {
+            let (query, model) = (path.display(), &model.spec.text.name);
+            warn(format_args!("{query} cannot be run on {model}: {error}"));
+            Ok(None)
+        }
     }
 }
 
@@ -91,32 +121,28 @@ fn lint(
     net: Option<&str>,
     constants: &Constants,
 ) -> Result<(Vec<String>, Vec<Diagnostic>)> {
-    let extension = extension_of(path);
     let still_open = |names: &[String]| {
         let open = names.iter().filter(|name| constants.get(name).is_none());
         open.map(|name| with_constant_keys(name, |key| constants.get(key).cloned())).collect()
     };
-    match extension.as_str() {
-        _ if net.is_some() => Ok(statmc_source::lint_model(path, net, constants)?),
-        _ if is_automaton(path) => {
+    match FileKind::of(path).or(net.map(|_| FileKind::Model)) {
+        Some(FileKind::Automaton) => {
             let lint = statmc_hasl::lint(&text_file::read(path)?, constants)?;
             Ok((lint.open_names, lint.warnings))
         }
-        "quatex" | "multiquatex" => {
+        Some(FileKind::Quatex) => {
             let (_, program) = read_quatex(path, Default::default(), constants)?;
             Ok((program.open_names(), program.warnings()))
         }
-        "ltl" => {
+        Some(FileKind::Rules) => {
             let rules = statmc_temporal::ltl::RuleSet::parse(&[text_file::read(path)?])?;
             Ok((still_open(rules.variables()), rules.warnings().to_vec()))
         }
-        _ if statmc_model::extensions().any(|known| known == extension) => {
-            Ok(statmc_source::lint_model(path, net, constants)?)
-        }
-        "props" | "prop" | "prctl" | "pctl" | "csl" => {
+        Some(FileKind::Model) => Ok(statmc_source::lint_model(path, net, constants)?),
+        Some(FileKind::Properties) => {
             Ok((still_open(&statmc_temporal::lint(&text_file::read(path)?)?), Vec::new()))
         }
-        _ => {
+        None => {
             let models = statmc_model::extensions().collect::<Vec<_>>().join(", .");
             let help =
                 format!("a query file ends in {QUERY_EXTENSIONS}; a model ends in .{models}");

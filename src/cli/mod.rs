@@ -10,20 +10,24 @@ mod compare;
 mod conflicts;
 mod corrections;
 mod cosmos_args;
+mod cosmos_flags;
 mod design_args;
 mod doctor;
 mod embedded;
+mod file_kind;
 mod format_args;
 mod help;
 mod init;
 mod lint;
 mod manual;
 mod mine;
+mod misuse;
 mod model_args;
 mod monitor;
 mod multivesta;
 mod out;
 mod output;
+mod picking;
 mod precision_args;
 mod progress;
 mod query_args;
@@ -79,11 +83,14 @@ fn run(mut words: Vec<OsString>) -> Result<Exit> {
     }
     let wants_brief_help = words.len() <= 1 || words.iter().any(|word| word == "-h");
     let mut command = if wants_brief_help { help::brief_command() } else { help::command() };
-    let matches = command.try_get_matches_from_mut(words);
+    let matches = command.try_get_matches_from_mut(&words);
     match matches.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches))) {
         Ok((cli, matches)) => dispatch(cli, &matches, GivenFlags::of(&command, &matches)),
-        Err(misuse) if misuse.use_stderr() => {
-            let _ = help::with_tip_for_file(misuse).print();
+        Err(error) if let Some(explained) = misuse::explain(&error, &command, &words) => {
+            Err(explained.into())
+        }
+        Err(error) if error.use_stderr() => {
+            let _ = error.print();
             Ok(Exit::Error)
         }
         Err(help) => ignore_broken_pipe(help.print()).map(|()| Exit::Answered),

@@ -13,8 +13,8 @@ pub struct PrecisionArgs {
     /// 0.95]
     #[arg(long, visible_alias = "level", value_name = "C", value_parser = finite, allow_negative_numbers = true)]
     confidence: Option<f64>,
-    /// The half-width of the interval [default: 0.01 for a probability, otherwise 1 % of the
-    /// estimate]
+    /// The half-width of the interval [default: 0.01 for the probability of a run, otherwise
+    /// 1 % of the estimate]
     #[arg(long, value_name = "E", value_parser = finite, allow_negative_numbers = true)]
     epsilon: Option<f64>,
     /// The full width of the interval: twice --epsilon. As in Cosmos, 0 makes exactly --max-runs runs,

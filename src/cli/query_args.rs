@@ -4,12 +4,16 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use clap::{ArgMatches, Args};
+use statmc_engine::SourceCache;
 use statmc_engine::query::read_quatex;
 use statmc_expr::{Constants, Diagnostic, SourceText};
 use statmc_format::query::{HaslSpec, QuerySpec};
+use statmc_format::source::SourceSpec;
 use statmc_source::text_file;
+use statmc_temporal::Selection;
 
 use super::cosmos_args::CosmosArgs;
+use super::picking::pick_formulas;
 use super::values::finite;
 
 #[derive(Debug, Args)]
@@ -39,7 +43,8 @@ pub struct QueryArgs {
     /// A file of PCTL or CSL properties
     #[arg(long, value_name = "FILE")]
     props: Option<PathBuf>,
-    /// Check only the property with this name, from the --props file or the model's own
+    /// Check only the property or formula with this name, from the --props file, the model's own
+    /// or a --hasl file
     #[arg(long, value_name = "NAME")]
     property: Vec<String>,
     #[command(flatten)]
@@ -53,16 +58,48 @@ fn horizon(text: &str) -> Result<f64, String> {
 }
 
 impl QueryArgs {
+    /// The automata, and the names of `--property` that are left for the properties.
+    fn automata(
+        &self,
+        (source, sources): (&SourceSpec, &mut SourceCache),
+        constants: &Constants,
+    ) -> Result<(Vec<HaslSpec>, Vec<String>)> {
+        let read = |path: &PathBuf| -> Result<HaslSpec> {
+            let (accept_at_end, formulas) = (self.accept_at_end, self.cosmos.added.texts());
+            Ok(HaslSpec { accept_at_end, formulas, ..text_file::read(path)?.into() })
+        };
+        let mut automata = self.hasl.iter().map(read).collect::<Result<Vec<_>>>()?;
+        let is_property = |name: &String| -> Result<bool> {
+            let file = self.props.as_deref().map(text_file::read).transpose()?;
+            let flags: Vec<_> = self.prop.iter().map(|it| SourceText::new("--prop", it)).collect();
+            // A syntax error must not pass for an unknown name.
+            Selection::read(&flags, file.as_ref(), &[])?;
+            if Selection::read(&flags, file.as_ref(), std::slice::from_ref(name)).is_ok() {
+                return Ok(true);
+            }
+            let SourceSpec::Model(_) = source else { return Ok(false) };
+            let loaded = sources.get(source, constants)?;
+            Ok(loaded.model().is_some_and(|it| it.model.properties().any(|(own, _)| own == name)))
+        };
+        let picked = pick_formulas(&self.property, &mut automata, is_property)?;
+        Ok((automata, picked))
+    }
+
     /// The queries, in the order of their flags.
-    pub fn queries(&self, matches: &ArgMatches, constants: &Constants) -> Result<Vec<QuerySpec>> {
+    pub fn queries(
+        &self,
+        matches: &ArgMatches,
+        source: (&SourceSpec, &mut SourceCache),
+        constants: &Constants,
+    ) -> Result<Vec<QuerySpec>> {
         let positions = |flag| matches.indices_of(flag).into_iter().flatten();
-        let mut positioned = self.cosmos.queries(matches);
-        for (position, path) in positions("hasl").zip(&self.hasl) {
-            let (text, accept_at_end) = (text_file::read(path)?, self.accept_at_end);
-            let formulas = self.cosmos.added.texts();
-            positioned
-                .push((position, QuerySpec::Hasl(HaslSpec { text, accept_at_end, formulas })));
-        }
+        let mut positioned = self.cosmos.queries(matches)?;
+        let (automata, picked) = self.automata(source, constants)?;
+        positioned.extend(positions("hasl").zip(automata.into_iter().map(QuerySpec::Hasl)));
+        let picking = || {
+            let all = positions("property").zip(&self.property);
+            all.filter(|(_, name)| picked.contains(name))
+        };
         for (position, text) in positions("measure").zip(&self.measure) {
             let texts = vec![SourceText::new("--measure", text)];
             positioned.push((
@@ -77,10 +114,10 @@ impl QueryArgs {
         let flags = self.prop.iter().map(|text| SourceText::new("--prop", text));
         let properties = |flags, file, picked| QuerySpec::Properties { flags, file, picked };
         let has_model = matches.contains_id("model");
-        match positions("props").chain(positions("property")).min() {
+        match positions("props").chain(picking().map(|(position, _)| position)).min() {
             Some(_) if has_model && self.props.is_none() => {
                 let stored = |name: &String| properties(Vec::new(), None, vec![name.clone()]);
-                positioned.extend(positions("property").zip(self.property.iter().map(stored)));
+                positioned.extend(picking().map(|(position, name)| (position, stored(name))));
                 let flags = flags.map(|flag| properties(vec![flag], None, Vec::new()));
                 positioned.extend(positions("prop").zip(flags));
             }
@@ -88,8 +125,7 @@ impl QueryArgs {
             Some(first) => {
                 let file = self.props.as_deref().map(text_file::read).transpose()?;
                 let position = positions("prop").fold(first, usize::min);
-                positioned
-                    .push((position, properties(flags.collect(), file, self.property.clone())));
+                positioned.push((position, properties(flags.collect(), file, picked.clone())));
             }
             None => positioned.extend(
                 positions("prop").zip(flags.map(|flag| properties(vec![flag], None, Vec::new()))),

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use statmc_format::files;
 
 use super::format_args::FormatArgs;
 use super::{Exit, corrections};
@@ -15,8 +16,15 @@ pub struct ShowArgs {
     directory: PathBuf,
     #[command(flatten)]
     format: FormatArgs,
+    /// Also print a histogram of each result's samples
+    #[arg(long, help_heading = "Output")]
+    histogram: bool,
 }
 
 pub fn run(args: &ShowArgs) -> Result<Exit> {
-    args.format.print(&corrections::read_stored(&args.directory)?.results)
+    let results = corrections::read_stored(&args.directory)?.results;
+    match args.histogram {
+        true => args.format.print_with_histograms(&results, &args.directory.join(files::SAMPLES)),
+        false => args.format.print(&results),
+    }
 }

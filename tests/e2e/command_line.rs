@@ -193,3 +193,26 @@ fn no_color_turns_off_all_styling_in_a_terminal() {
     commands.push("--sim queue --measure 'E(MAX(queu))'".into());
     assert_eq!(in_terminal(&commands, "1"), vec!["plain"; commands.len()], "{commands:#?}");
 }
+
+#[test]
+fn a_word_or_a_flag_in_the_wrong_place_is_told_where_it_belongs() {
+    let scratch = Scratch::new();
+    for (arguments, advice) in [
+        ("--resume part", "`statmc resume part`"),
+        ("--resume --out part", "`statmc resume DIR`"),
+        ("--seed 1 trace", "a command comes before its flags"),
+        ("--sim queue --measure E(x) + 1", "put that value in quotes"),
+        ("show part --epsilon 1", "--epsilon is no flag of `statmc show`"),
+        ("resum part", "'resume'"),
+    ] {
+        scratch.run(arguments).exits(2).says(&[advice]);
+    }
+}
+
+#[test]
+fn show_prints_the_histograms_that_the_analysis_did() {
+    let scratch = Scratch::new();
+    let analysis = "--sim 'sh -c \"echo time x; echo 0 {run}\"' --measure x --runs 9 --out study";
+    let made = scratch.run(&format!("{analysis} --histogram")).exits(0).says(&["x: 9 values"]);
+    assert_eq!(scratch.run("show study --histogram").exits(0).stdout, made.stdout);
+}

@@ -229,7 +229,8 @@ fn an_automaton_in_grml_sees_the_net_s_constants_and_matches_parts_of_names() {
 #[test]
 fn an_automaton_in_grml_is_shown_as_formulas_and_its_errors_point_into_the_xml() {
     let scratch = scratch();
-    scratch.run("lint counter.grml jobs.grml").exits(0).says(&["must supply Stay, B"]);
+    scratch.run("lint counter.grml").exits(0).says(&["must supply Stay, B"]);
+    scratch.run("lint counter.grml cycle.gspn").exits(0).says(&["counter.grml: ok\n"]);
     scratch.run("lint counter.grml --dot").exits(0).says(&["n = n + 1, A = A - (B - 5)", "t = T"]);
     let trace = scratch.run("trace --model cycle.gspn --seed 1 --hasl counter.grml");
     trace.exits(0).says(&["count -> #2", "accepted"]);

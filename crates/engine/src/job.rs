@@ -8,7 +8,7 @@ use statmc_expr::{Constant, Constants, Diagnostic, Result};
 use statmc_format::job::Job;
 use statmc_format::job::excursions::ExcursionSpec;
 use statmc_format::source::{SourceSpec, TracesSpec};
-use statmc_format::sweep::{Sweep, refuse_unused_beside};
+use statmc_format::sweep::{Sweep, refuse_unused_beside, refuse_unused_on};
 use statmc_model::{Policy, SteeredExcursions};
 use statmc_source::seed::{Run, Seeds};
 use statmc_source::{LoadedSource, Traces};
@@ -86,6 +86,9 @@ impl SourceCache {
     pub fn refuse_unused(&mut self, source: &SourceSpec, points: &[Constants]) -> Result<()> {
         match source {
             SourceSpec::Traces(spec) => refuse_unused_beside(points, self.traces(spec)?.columns()),
+            SourceSpec::Model(_) if let Some(loaded) = self.get(source, &points[0])?.model() => {
+                refuse_unused_on(points, &loaded.model)
+            }
             _ => refuse_unused_beside(points, &[]),
         }
     }

@@ -26,8 +26,8 @@ pub(crate) use self::excursions::{Excursions, steered_excursions};
 pub(crate) use self::loaded::LoadedQueries;
 pub use self::loaded::{LoadedQuery, Role};
 pub(crate) use self::means::Means;
-pub use self::on_model::load_automaton_on;
 pub(crate) use self::on_model::load_on_model;
+pub use self::on_model::{check_on_model, load_automaton_on};
 use self::rules::load_rules;
 pub use self::rules::{constants_named, parse_rules};
 pub use self::traps::TrapHandling;
@@ -56,8 +56,14 @@ pub fn load_query(query: &QuerySpec, constants: &Constants) -> Result<Box<dyn Lo
     })
 }
 
-pub(crate) fn parse_automaton(spec: &HaslSpec) -> Result<ParsedAutomaton> {
-    ParsedAutomaton::new(&spec.text, &spec.formulas)
+pub fn parse_automaton(spec: &HaslSpec) -> Result<ParsedAutomaton> {
+    let parsed = ParsedAutomaton::new(&spec.text, &spec.formulas).map_err(|error| {
+        // GrML also holds automata, and their reader knows a net when it sees one.
+        let is_model = statmc_model::language_of(&spec.text).is_some_and(|it| it != "GrML");
+        let message = format!("{} holds a model, and not an automaton", spec.text.name);
+        if is_model { Diagnostic::new(message).help("pass it with --model") } else { error }
+    });
+    Ok(parsed?.picking(&spec.picked))
 }
 
 fn load_automaton(spec: &HaslSpec, constants: &Constants) -> Result<Automaton> {

@@ -53,7 +53,7 @@ pub fn grid_point(from: f64, step: f64, index: f64) -> f64 {
 #[serde(transparent)]
 pub struct Constants {
     values: BTreeMap<String, Constant>,
-    /// The names that were read. Clones share this set.
+    /// The names that were looked up, with or without success. Clones share this set.
     #[serde(skip)]
     read: Arc<Mutex<BTreeSet<String>>>,
 }
@@ -61,13 +61,20 @@ pub struct Constants {
 impl Constants {
     /// Looks a constant up, and marks it as read.
     pub fn get(&self, name: &str) -> Option<&Constant> {
-        let value = self.values.get(name)?;
         self.read.lock().unwrap_or_else(PoisonError::into_inner).insert(name.to_owned());
-        Some(value)
+        self.values.get(name)
     }
 
     pub fn was_read(&self, name: &str) -> bool {
-        self.read.lock().unwrap_or_else(PoisonError::into_inner).contains(name)
+        self.values.contains_key(name)
+            && self.read.lock().unwrap_or_else(PoisonError::into_inner).contains(name)
+    }
+
+    /// The names that were looked up and have no value. A constant that nothing reads may be a
+    /// misspelling of one.
+    pub fn missed(&self) -> Vec<String> {
+        let read = self.read.lock().unwrap_or_else(PoisonError::into_inner);
+        read.iter().filter(|name| !self.values.contains_key(*name)).cloned().collect()
     }
 
     /// Lists every constant, without marking any as read.

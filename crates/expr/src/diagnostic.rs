@@ -21,7 +21,7 @@ pub struct Name {
 }
 
 /// The text of a file or of a flag, cheap to clone.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Eq, Serialize, Deserialize)]
 pub struct SourceText {
     /// The path as the user gave it, or the flag, as in `--measure`.
     pub name: Arc<str>,
@@ -29,6 +29,13 @@ pub struct SourceText {
     /// If a [`TextBuilder`] made this text, where each part of it comes from.
     #[serde(skip)]
     parts: Option<Arc<[TextPart]>>,
+}
+
+/// The parts are not stored, so a built text must equal itself without them.
+impl PartialEq for SourceText {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name && self.text == other.text
+    }
 }
 
 /// A part of a built text, which reaches up to the next part.

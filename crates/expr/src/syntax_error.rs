@@ -7,7 +7,7 @@ use crate::{Diagnostic, SourceText, nearest};
 const MAX_EXPECTED_TOKENS: usize = 8;
 
 /// The diagnostic for a parser's error. Terminals are shown as the grammar names them: `";"` or
-/// `name`.
+/// `name`, with a space for each underscore.
 pub fn syntax_error<T>(source: &SourceText, error: ParseError<usize, T, Diagnostic>) -> Diagnostic {
     match error {
         ParseError::User { error } => error,
@@ -77,7 +77,9 @@ fn with_expected(error: Diagnostic, found: &str, expected: &[String]) -> Diagnos
     }
     let mut listed: Vec<String> = expected
         .iter()
-        .map(|terminal| literal(terminal).map_or(terminal.clone(), |text| format!("`{text}`")))
+        .map(|terminal| {
+            literal(terminal).map_or(terminal.replace('_', " "), |text| format!("`{text}`"))
+        })
         .collect();
     // A forgotten separator is the usual cause, so those go first.
     listed.sort_by_key(|terminal| !matches!(terminal.as_str(), "`;`" | "`,`" | "`)`"));

@@ -36,6 +36,9 @@ pub struct HaslSpec {
     /// The formulas that `--HASL-formula` adds to the file's.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub formulas: Vec<SourceText>,
+    /// The names of the formulas that `--property` picks. With none, all are estimated.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub picked: Vec<String>,
 }
 
 /// Cosmos's `--loop`: the throughputs and the mean numbers of tokens of a net.
@@ -52,7 +55,7 @@ pub struct LoopSpec {
 
 impl From<SourceText> for HaslSpec {
     fn from(text: SourceText) -> Self {
-        Self { text, accept_at_end: false, formulas: Vec::new() }
+        Self { text, accept_at_end: false, formulas: Vec::new(), picked: Vec::new() }
     }
 }
 

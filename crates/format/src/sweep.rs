@@ -19,7 +19,7 @@ pub use self::design::{Design, Draws};
 pub use self::groups::{Groups, MAX_GROUPS, natural_order, value_of_cell};
 use self::listed::MAX_VARIED;
 pub use self::table::PointTable;
-pub use self::unused::{refuse_unused, refuse_unused_beside};
+pub use self::unused::{refuse_unused, refuse_unused_beside, refuse_unused_on};
 pub use self::varied::{Range, Varied};
 
 pub const MAX_POINTS: usize = 100_000;

@@ -29,7 +29,7 @@ mod ir;
 mod net_tests;
 mod sim;
 
-pub use front::{FRONT_ENDS, FrontEnd, NetChoice, extensions};
+pub use front::{FRONT_ENDS, FrontEnd, NetChoice, extensions, language_of};
 pub use ir::Model;
 pub use ir::network::ModelKind;
 pub use ir::random::{GOLDEN_GAMMA, Generator, Stream, fraction_of, mix};

@@ -97,6 +97,16 @@ fn numbered(name: &str) -> Option<(&str, u32)> {
     Some((stem, name[stem.len()..].parse().ok().filter(|_| is_word)?))
 }
 
+/// The text up to the first comma that is inside only the outermost brackets of a call.
+fn first_argument(call: &str) -> Option<&str> {
+    let (arguments, mut depth) = (call.split_once('(')?.1, 0);
+    let end = arguments.find(|character: char| {
+        depth += i32::from("([".contains(character)) - i32::from(")]".contains(character));
+        character == ',' && depth == 0
+    });
+    Some(arguments[..end?].trim())
+}
+
 impl<'a> Family<'a> {
     /// The user's label, if all members have the same, and otherwise the name.
     pub fn shown_name(&self) -> &str {
@@ -161,15 +171,29 @@ impl<'a> Family<'a> {
         if has_same_unit || is_distribution { self.with_unit(quantity) } else { quantity }
     }
 
-    /// The labels of the x and y axes, if the estimates are the probabilities of a `PDF` or of a
-    /// `CDF` with a unit. A probability has no unit, so that belongs to the x axis.
+    /// The labels of the x and y axes, if the estimates are the probabilities of a `PDF` or a `CDF`.
+    /// A probability has no unit, so that belongs to the x axis.
     pub fn distribution_labels(&self) -> Option<(String, String)> {
-        let probability = match self.members[0].result.unit {
-            _ if self.is_binned() => "probability of the bin",
-            Some(_) if self.is_cumulative() => "probability at or below",
-            _ => return None,
+        let probability = match self.is_binned() {
+            true => "probability of the bin",
+            false => self.is_cumulative().then_some("probability at or below")?,
         };
-        Some((self.with_unit(self.shown_name().to_owned()), self.quantity(probability)))
+        let value = self.label().or_else(|| first_argument(&self.members[0].result.query));
+        Some((self.with_unit(value.unwrap_or(&self.name).to_owned()), self.quantity(probability)))
+    }
+
+    /// At most `limit` members that stand for all. Of several curves, they are at one place on the
+    /// [own axis](Self::own_axis), so that they can be compared.
+    pub fn excerpt(&self, limit: usize) -> Vec<&Member<'a>> {
+        let mut members = self.members.iter().collect_vec();
+        if let Some(axis) = self.own_axis() {
+            let place = |member: &Member<'_>| member.coordinate(axis).map(Constant::to_string);
+            let places = self.members.iter().map(place).unique().collect_vec();
+            if places.len() < members.len() {
+                members.retain(|member| place(member) == places[places.len() / 2]);
+            }
+        }
+        spread(&members, limit).copied().collect()
     }
 
     /// The constant that the query itself puts on the x axis: a time, or the edge of a bin.

@@ -157,7 +157,8 @@ impl Asymptotic {
         if interim.is_constant {
             interim.warn(timing, WarningKind::AllSamplesEqual, || {
                 format!(
-                    "all {samples} samples agree, so there is no interval. At the stated confidence, \
+                    "all {samples} samples agree, so there is no interval. If the value cannot \
+                     vary, nothing is wrong. Otherwise, at the stated confidence, \
                      the probability of another value is below {}, but its size is unknown: give \
                      --range LOW,HIGH for a guarantee, or --min-runs N for more runs",
                     crate::upper_bound(zero_success_bound(samples, alpha))

@@ -82,6 +82,30 @@ impl Automaton {
         Ok(Self { unbound, ..self })
     }
 
+    /// Adds a warning for each constant that the automaton declares, and to which the model in the
+    /// file `model` gives another value.
+    pub fn warn_of_clashes(
+        &mut self,
+        model: &str,
+        value_in_model: impl Fn(&str) -> Option<f64>,
+    ) -> Result<()> {
+        let mut names = Names::new(&self.unbound.source, &self.constants, Stage::Unbound);
+        for constant in &self.file.constants {
+            names.declare_constant(constant)?;
+            let ast::Name { text: name, span } = &constant.name;
+            let values = names.declared_value(name).zip(value_in_model(name));
+            if let Some((own, other)) = values.filter(|(own, other)| own != other) {
+                let message = format!(
+                    "the constant `{name}` has two values: the automaton reads {own}, and {model} \
+                     runs with {other}"
+                );
+                let help = "remove this declaration to read the model's value, or rename it";
+                self.unbound.warnings.push(names.error(span, message).help(help));
+            }
+        }
+        Ok(())
+    }
+
     /// The monitor of an analysis, which also writes what it does to a log.
     pub fn logged_monitor(&self, binder: &mut Binder) -> Result<(Box<dyn Monitor>, StepLog)> {
         let program = self.bind(binder)?;

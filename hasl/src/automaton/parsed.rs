@@ -41,6 +41,21 @@ impl ParsedAutomaton {
         Ok(Self { source, file })
     }
 
+    /// The names of the formulas' results. A formula without a name is called by its text.
+    pub fn formula_names(&self) -> Vec<String> {
+        match &self.file.formulas[..] {
+            [] => vec!["PROB".to_owned()],
+            formulas => formulas.iter().map(|formula| formula.result_name(&self.source)).collect(),
+        }
+    }
+
+    /// Keeps only the formulas with these names, or all if there is no name.
+    pub fn picking(mut self, names: &[String]) -> Self {
+        let source = &self.source;
+        self.file.formulas.retain(|it| names.is_empty() || names.contains(&it.result_name(source)));
+        self
+    }
+
     /// Makes a name mean the automaton's constant or variable, even if a column has that name.
     pub(crate) fn hiding_columns(mut self) -> Self {
         self.file.hides_columns = true;

@@ -132,7 +132,7 @@ impl Compiler<'_, '_> {
         for (parameters, statistic) in bins {
             let statistic = self.controlled(statistic, &controls, formula)?;
             self.formulas.questions.push(Question {
-                name: formula.name.as_ref().map_or(&text, |name| &name.text).clone(),
+                name: formula.result_name(self.names.source),
                 text: text.clone(),
                 parameters,
                 subject: Subject::Runs { query: self.context.query, statistic },

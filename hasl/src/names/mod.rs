@@ -134,6 +134,11 @@ impl<'a> Names<'a> {
         }
     }
 
+    /// The value of a constant that has been declared.
+    pub fn declared_value(&self, name: &str) -> Option<f64> {
+        self.constants.get(name)?.as_constant()
+    }
+
     pub fn declare_variable(&mut self, variable: &ast::Variable) -> Result<()> {
         let Name { text: name, span } = &variable.name;
         let cells = variable.cells.as_ref().map(|cells| self.array_size(cells)).transpose()?;

@@ -55,6 +55,10 @@ impl Names<'_> {
         match (name, &self.stage) {
             ("time", _) => error.help("an automaton has no built-in clock: list `time` in VariablesList, with the flow `time:1`"),
             ("action", _) => error.help("only COUNT, SUM, EACH and WINDOW can test the action, as in COUNT(action=leave)"),
+            (_, Stage::Bound(binder)) if is_action(binder, name) => error.help(format!(
+                "`{name}` is an action: an edge lists it as {{{name}}}, and a measure counts it \
+                 with COUNT(action={name})"
+            )),
             (_, Stage::Bound(binder)) if let Some(hint) = family_hint(name, &**binder) => error.help(hint),
             (_, Stage::Bound(binder)) => {
                 let declared = self.constants.keys().chain(self.variables.keys());
@@ -123,6 +127,11 @@ impl Names<'_> {
         };
         Ok(if op == BinaryOp::Equal { is_named } else { Expr::unary(UnaryOp::Not, is_named) })
     }
+}
+
+fn is_action(binder: &Binder, name: &str) -> bool {
+    binder.actions().iter().any(|action| action == name)
+        || binder.schema().net.as_ref().is_some_and(|net| net.transition(name).is_some())
 }
 
 /// Binds the name to the layout's next register.

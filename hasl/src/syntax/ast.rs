@@ -65,6 +65,12 @@ pub struct Formula {
     pub options: Vec<Setting>,
 }
 
+impl Formula {
+    pub fn result_name(&self, source: &SourceText) -> String {
+        self.name.as_ref().map_or_else(|| source.excerpt(&self.span), |name| name.text.clone())
+    }
+}
+
 /// An option after `with`. It has no value, one, or the two ends of a range.
 #[derive(Debug, Clone)]
 pub struct Setting {

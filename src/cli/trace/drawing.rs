@@ -31,9 +31,9 @@ pub struct PlotArgs {
     /// Plot the median and quantile bands of N runs, starting with the index --run
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_RUNS))]
     runs: Option<u64>,
-    /// Plot only these columns
+    /// Plot only these columns, or show only them beside the --hasl automaton
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
-    show: Vec<String>,
+    pub(super) show: Vec<String>,
 }
 
 /// The recorded values of one column, in one run or in many.

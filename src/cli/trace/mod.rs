@@ -121,7 +121,8 @@ fn trace(args: &TraceArgs, spec: &SourceSpec, cancel: &Arc<AtomicBool>) -> Resul
         return args.plot.draw(replayer, args.run).map(|()| Exit::Answered);
     }
     if let Some(automaton) = &automaton {
-        return stepping::show(automaton, replayer, args.run).map(|()| Exit::Answered);
+        return stepping::show(automaton, &args.plot.show, replayer, args.run)
+            .map(|()| Exit::Answered);
     }
     let mut printer = Printer {
         out: BufWriter::new(io::stdout().lock()),

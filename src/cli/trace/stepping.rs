@@ -38,14 +38,21 @@ impl SteppingArgs {
     pub fn automaton(&self) -> Result<Option<HaslSpec>> {
         let text = self.hasl.as_deref().map(text_file::read).transpose()?;
         let (accept_at_end, formulas) = (self.accept_at_end, self.added.texts());
-        Ok(text.map(|text| HaslSpec { text, accept_at_end, formulas }))
+        Ok(text.map(|text| HaslSpec { accept_at_end, formulas, ..text.into() }))
     }
 }
 
-/// Prints the run with this index, and then the automaton's verdict.
-pub(super) fn show(automaton: &Automaton, mut replayer: Replayer, index: u64) -> Result<()> {
+/// Prints the run with this index, and then the automaton's verdict. If `wanted` names columns,
+/// only those are shown.
+pub(super) fn show(
+    automaton: &Automaton,
+    wanted: &[String],
+    mut replayer: Replayer,
+    index: u64,
+) -> Result<()> {
     let mut table = StepTable {
         automaton,
+        wanted,
         bound: None,
         recorder: Recorder::default(),
         header: Vec::new(),
@@ -65,6 +72,7 @@ pub(super) fn show(automaton: &Automaton, mut replayer: Replayer, index: u64) ->
 
 struct StepTable<'a> {
     automaton: &'a Automaton,
+    wanted: &'a [String],
     bound: Option<(Box<dyn Monitor>, StepLog)>,
     recorder: Recorder,
     header: Vec<String>,
@@ -187,10 +195,14 @@ impl RunSink for StepTable<'_> {
     }
 
     fn header(&mut self, schema: &Schema) -> Result<(), Diagnostic> {
+        if let Some(name) = self.wanted.iter().find(|name| schema.names().all(|it| it != *name)) {
+            let error = Diagnostic::new(format!("--show: there is no column `{name}`"));
+            return Err(error.suggest(name, schema.names()));
+        }
         let variables = self.bound.iter().flat_map(|(_, log)| &log.variables).map(String::as_str);
         let of_row = ["row", "time"].into_iter().chain(schema.has_actions.then_some("action"));
         let names = of_row
-            .chain(shown_columns(schema).map(|(_, name)| name))
+            .chain(shown_columns(schema, self.wanted).map(|(_, name)| name))
             .chain(["location"])
             .chain(variables);
         self.header = names.chain(["edge"]).map(on_one_line).collect();
@@ -210,7 +222,7 @@ impl RunSink for StepTable<'_> {
         }
         let mut cells = vec![self.rows.to_string(), stated(time, source)];
         cells.extend(schema.has_actions.then(|| source.action_name(action).unwrap_or("-").into()));
-        for (column, _) in shown_columns(schema) {
+        for (column, _) in shown_columns(schema, self.wanted) {
             let value = source.event().0.values[column];
             cells.push(source.text_of(column).map_or_else(|| cell(value), str::to_owned));
         }
@@ -238,9 +250,15 @@ impl RunSink for StepTable<'_> {
     }
 }
 
-/// The columns, except the one that names the run.
-fn shown_columns(schema: &Schema) -> impl Iterator<Item = (usize, &str)> {
-    schema.names().enumerate().filter(|(_, name)| !name.eq_ignore_ascii_case("run"))
+/// The wanted columns or, without any, all but the one that names the run.
+fn shown_columns<'a>(
+    schema: &'a Schema,
+    wanted: &'a [String],
+) -> impl Iterator<Item = (usize, &'a str)> {
+    schema.names().enumerate().filter(move |(_, name)| match wanted {
+        [] => !name.eq_ignore_ascii_case("run"),
+        _ => wanted.iter().any(|it| it == name),
+    })
 }
 
 /// A time that counts like that of the events, as the source would state it.

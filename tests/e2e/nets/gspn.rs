@@ -173,18 +173,6 @@ fn mistakes_are_named_with_their_place() {
 }
 
 #[test]
-fn a_first_command_from_cosmos_is_told_what_to_write() {
-    let scratch = Scratch::new();
-    scratch
-        .write("job.gspn", include_str!("../../../examples/job_net/job.gspn"))
-        .write("j.lha", "");
-    for arguments in ["job.gspn j.lha", "--model job.gspn j.lha"] {
-        scratch.run(arguments).exits(2).says(&["a file follows its flag", "--hasl FILE"]);
-    }
-    scratch.run("--model job.gspn").exits(2).says(&["there is no query", "--loop T"]);
-}
-
-#[test]
 fn a_warning_about_many_places_is_given_once() {
     let net = |places: &str| {
         format!(

@@ -3,7 +3,9 @@
 mod corpus;
 mod grml;
 mod gspn;
+mod mistakes;
 mod pnpro;
+mod queries;
 mod techniques;
 
 use serde_json::Value;
@@ -14,6 +16,26 @@ use crate::support::{Scratch, assert_covers};
 const CONFIDENCE: f64 = 0.99999;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+/// An M/M/1 queue with the load 1/2.
+const QUEUE: &str = "const double lambda = 1; const double mu = 2;
+PlacesList = {Queue}; TransitionsList = {Arrive, Serve}; Marking = {(Queue, 0);};
+Transitions = {(Arrive, EXPONENTIAL(lambda), 1, 1, SINGLE); (Serve, EXPONENTIAL(mu), 1, 1, SINGLE);};
+InArcs = {(Queue, Serve);}; OutArcs = {(Arrive, Queue);};";
+
+/// Counts the arrivals up to time T.
+const ARRIVALS: &str = "const double Until = 3;
+VariablesList = {t, DISC n};
+count = AVG(Last(n)); PDF(Last(n), 1, 0, 4); AVG( Last(t) );
+InitialLocations = {on}; FinalLocations = {off};
+Locations = {(on, Queue >= 0, (t: 1)); (off, TRUE);};
+Edges = {((on,on), {Arrive}, #, {n = n + 1}); ((on,on), {Serve}, #, #); ((on,off), #, t = Until, #);};";
+
+fn queue() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("q.gspn", QUEUE).write("a.lha", ARRIVALS);
+    scratch
+}
 
 /// Asserts that the results have these values, each to within `tolerance`.
 #[track_caller]

@@ -348,10 +348,10 @@ impl SplittingPilot {
     }
 }
 
-const UNEVEN_DISJUNCTS: &str = "the goal is a disjunction whose parts are at different \
-    distances, and two ways of measuring the distance gave very different estimates. The way \
-    with the higher estimate is used; to be safe, estimate each part of the disjunction \
-    separately";
+const UNEVEN_DISJUNCTS: &str = "the goal is a disjunction (an `|`, or in an automaton also a choice \
+    of edges) whose parts are at different distances, and two ways of measuring the distance gave \
+    very different estimates. The way with the higher estimate is used; to be safe, estimate each \
+    part of the disjunction separately";
 const OVERSPLITTING: &str = "oversplitting: some root runs of the pilot made far too many \
     copies, even with smaller splitting factors";
 const UNSPLIT: &str = "--importance has no effect: runs often give a value other than 0, so \

@@ -78,6 +78,23 @@ pub fn load_automaton_on(
     ModelAtPoint::new(loaded, given)?.automaton(spec)
 }
 
+/// Resolves a query's names against a model, and makes no run. Gives the warnings.
+pub fn check_on_model(
+    query: &QuerySpec,
+    loaded: &LoadedModel,
+    given: &Constants,
+) -> Result<Vec<Diagnostic>> {
+    let (schema, mut warnings) = (loaded.model.schema(), Vec::new());
+    for (form, role) in ModelAtPoint::new(loaded, given)?.forms(query)? {
+        role.error().cloned().map_or(Ok(()), Err)?;
+        if let Form::Monitored(logic, ..) = form {
+            logic.monitor(&mut Binder::new(schema.clone()))?;
+            warnings.extend(logic.warnings());
+        }
+    }
+    Ok(warnings)
+}
+
 /// The model with the constants of one point.
 struct ModelAtPoint<'a> {
     text: &'a SourceText,
@@ -120,7 +137,10 @@ impl<'a> ModelAtPoint<'a> {
 
     fn automaton(&self, spec: &HaslSpec) -> Result<Automaton> {
         let load = |parsed, all: &Constants| load_parsed(parsed, spec, all);
-        self.with_open_constants(parse_automaton(spec)?, load)
+        let mut automaton = self.with_open_constants(parse_automaton(spec)?, load)?;
+        let value = |name: &str| self.model.constants().find(|(own, _)| *own == name)?.1.number();
+        automaton.warn_of_clashes(&self.text.name, value)?;
+        Ok(automaton)
     }
 
     /// A constant that the automaton defines takes precedence over the model's of that name.

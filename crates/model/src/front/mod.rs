@@ -6,6 +6,7 @@ mod formula;
 mod jani;
 mod modest;
 mod net;
+mod other_formats;
 mod prism;
 mod pvesta;
 mod reserved_names;
@@ -87,6 +88,9 @@ fn lower(source: &SourceText, net: Option<&NetChoice>, constants: &Constants) ->
     let front_end = FRONT_ENDS.iter().find(|front_end| (front_end.detect)(&source.text));
     let front_end = front_end.expect("the last row takes any text");
     (front_end.lower)(source, constants).map_err(|error| match named_by_extension(source) {
+        // The root of an XML file is sure to name its language. Other front ends go by hints.
+        _ if front_end.name != "PRISM" && statmc_xml::root_name(&source.text).is_some() => error,
+        _ if let Some(refusal) = other_formats::refusal(source) => refusal,
         Some(named) if front_end.name == "PRISM" && named.name != "PRISM" => {
             error.reword(|message| {
                 format!("{message} (the content is not {}, so it was read as PRISM)", named.name)
@@ -94,6 +98,11 @@ fn lower(source: &SourceText, net: Option<&NetChoice>, constants: &Constants) ->
         }
         _ => error,
     })
+}
+
+/// The language of a file whose extension and content both say that it is a model.
+pub fn language_of(source: &SourceText) -> Option<&'static str> {
+    named_by_extension(source).filter(|named| (named.detect)(&source.text)).map(|named| named.name)
 }
 
 fn named_by_extension(source: &SourceText) -> Option<&'static FrontEnd> {

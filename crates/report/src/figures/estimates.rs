@@ -139,7 +139,9 @@ impl<'e> Estimates<'e> {
         let mut chart = Chart::new(x.label(), "", self.series(lines, place));
         chart.y = self.values.clone();
         chart.x.log = !is_bars && numbers.len() > 2 && is_geometric(numbers, 30.0);
-        if let Some((values, probability)) = self.family.distribution_labels() {
+        if x.name == self.family.own_axis()
+            && let Some((values, probability)) = self.family.distribution_labels()
+        {
             (chart.x.label, chart.y.label) = (values, probability);
         }
         self.figure(chart, &lines.concat(), remark)

@@ -9,7 +9,7 @@ use super::html_table::Column::{Short, Text};
 use super::html_table::{cell, table};
 use crate::family::Member;
 use crate::page::Page;
-use crate::plot::{clip, spread};
+use crate::plot::clip;
 use crate::stored::{Report, Stored};
 use crate::table::{exact_lower, notes, run_counts};
 
@@ -94,8 +94,7 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
     ];
     let rows: Vec<_> = members.iter().take(MAX_ROWS).map(|member| row(member)).collect();
     let is_long = members.len() > MAX_UNFOLDED_ROWS;
-    let excerpt =
-        report.families.iter().flat_map(|family| spread(&family.members, MAX_UNFOLDED_POINTS));
+    let excerpt = report.families.iter().flat_map(|family| family.excerpt(MAX_UNFOLDED_POINTS));
     let excerpt: Vec<_> = excerpt.take(MAX_UNFOLDED_ROWS).map(row).collect();
     let rejections = report.analyses.iter().flat_map(|analysis| {
         analysis.results.rejections.iter().map(move |it| {
@@ -111,6 +110,7 @@ pub fn results(report: &Report<'_>, page: &mut Page) -> Markup {
     let rejections: Vec<_> = rejections.collect();
     let body = html! {
         div.card {
+            @if is_long { p.quiet { "An excerpt of " (excerpt.len()) " results:" } }
             (table(&columns, if is_long { &excerpt } else { &rows }))
             @if is_long {
                 details {
@@ -198,6 +198,6 @@ fn meanings(members: &[&Member<'_>]) -> Markup {
 
 fn promises(members: &[&Member<'_>]) -> Vec<Markup> {
     let notes = notes(members.iter().take(MAX_ROWS).map(|member| member.result));
-    let item = |(note, names): (&str, Vec<&str>)| html! { b { (clip(&names.join(", "), 60)) } ": " (with_code(note)) };
+    let item = |(note, names): (&str, Vec<String>)| html! { b { (clip(&names.join(", "), 60)) } ": " (with_code(note)) };
     notes.into_iter().map(item).collect()
 }

@@ -128,14 +128,27 @@ pub fn with_distinct_promises<'a>(
 /// name that differ only in numbers, the first is kept.
 pub fn notes<'a>(
     results: impl Iterator<Item = &'a QueryResult> + Clone,
-) -> IndexMap<&'a str, Vec<&'a str>> {
-    let mut notes = IndexMap::<&str, Vec<&str>>::new();
-    let promises = with_distinct_promises(results.clone()).map(|result| (result, &result.promise));
-    let remarks =
-        results.flat_map(|result| result.remarks.iter().map(move |remark| (result, remark)));
-    for (result, note) in promises.chain(remarks).unique_by(|(it, note)| (&it.name, letters(note)))
+) -> IndexMap<&'a str, Vec<String>> {
+    let mut notes = IndexMap::<&str, Vec<String>>::new();
+    let of_name = results.clone().counts_by(|it| &it.name);
+    let of_promise = results.clone().counts_by(|it| (&it.name, letters(&it.promise)));
+    // If the points of a sweep have different promises, each must say which points it is for.
+    let subject = |result: &'a QueryResult| {
+        let point = title(result.shown_name(), &result.constants);
+        match of_promise[&(&result.name, letters(&result.promise))] {
+            all if all == of_name[&result.name] => result.shown_name().to_owned(),
+            1 => point,
+            some => format!("{point} and {} more", some - 1),
+        }
+    };
+    let promises = with_distinct_promises(results.clone()).map(|it| (it, &it.promise, subject(it)));
+    let remarks = results.clone().flat_map(|result| {
+        result.remarks.iter().map(move |remark| (result, remark, result.shown_name().to_owned()))
+    });
+    for (_, note, subject) in
+        promises.chain(remarks).unique_by(|&(result, note, _)| (&result.name, letters(note)))
     {
-        notes.entry(note).or_default().push(result.shown_name());
+        notes.entry(note).or_default().push(subject);
     }
     notes
 }
@@ -161,7 +174,7 @@ fn exact_lower_bounds(results: &[QueryResult]) -> String {
     }
 }
 
-fn note_line((note, names): (&str, Vec<&str>)) -> String {
+fn note_line((note, names): (&str, Vec<String>)) -> String {
     let listed = one_line(&names[..names.len().min(MAX_LISTED_NAMES)].join(", "));
     match names.len().saturating_sub(MAX_LISTED_NAMES) {
         0 => format!("{listed}: {note}\n"),

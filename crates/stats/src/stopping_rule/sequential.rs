@@ -33,8 +33,9 @@ enum StopCause {
 
 const MAY_BE_ZERO: StopCause = StopCause::GaveUp(
     WarningKind::MayBeZero,
-    "the value may be 0, and a width relative to 0 cannot be reached: use an absolute \
-     --epsilon E without --relative, or --max-runs N to allow more runs",
+    "the value may be 0, and a width relative to 0 cannot be reached. The width is relative \
+     with --relative, and by default for a mean or a long-run value: give --epsilon E alone for \
+     an absolute width, or --max-runs N to allow more runs",
 );
 const STALLED: StopCause = StopCause::GaveUp(
     WarningKind::Stalled,

@@ -171,7 +171,8 @@ impl<'a> Lowering<'a> {
             ast::Quantity::ForAll(path) => return self.quantified(path, false).map(Some),
             ast::Quantity::LongRun(state) if !is_state_formula(state) => return Ok(None),
             ast::Quantity::LongRun(state) => {
-                let per_time = Some(self.scope.lower(Type::Bool, state)?);
+                let condition = self.scope.lower(Type::Bool, state);
+                let per_time = Some(condition.or_else(|_| self.scope.lower(Type::Real, state))?);
                 return Ok(Some(Quantity::LongRun {
                     reward: Reward { per_time, ..Reward::default() },
                 }));
@@ -279,7 +280,9 @@ impl<'a> Lowering<'a> {
         let rewards = &self.model.names().rewards;
         let (found, error) = match reference {
             RewardReference::First => {
-                (rewards.first(), Diagnostic::new("the model has no reward structure"))
+                let help = "`S=? [ x ]` gives the long-run mean of any value, and \
+                            --measure 'E(INTEGRAL(x))' --horizon T its total up to time T";
+                (rewards.first(), Diagnostic::new("the model has no reward structure").help(help))
             }
             RewardReference::Named(name) => {
                 let message = format!("unknown reward structure `{}`", name.text);
