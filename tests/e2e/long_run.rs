@@ -3,6 +3,7 @@
 
 mod hard_means;
 mod rare;
+mod rare_rewards;
 mod slow_modes;
 
 use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers};

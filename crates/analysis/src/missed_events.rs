@@ -1,6 +1,6 @@
 //! Guards asymptotic results against what their runs never showed. On a model, a survey finds the
-//! rare branches that matter, and there are then enough runs to take them, or else a warning. Of any
-//! other source, the promise says how rare an event the runs could have missed.
+//! rare branches that matter, and there are then enough runs to take them, or weighted ensembles, or
+//! else a warning. Of any other source, the promise says how rare an event the runs could have missed.
 
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
@@ -14,8 +14,10 @@ use statmc_stats::{Guarantee, Range, Report, Statistic, upper_bound};
 use statmc_trace::Binder;
 
 use crate::baseline::is_baseline;
+use crate::forced::Goal;
 use crate::plan::{Estimand, JobPlan, Plan};
-use crate::rare_branches::{self, ModelQuery};
+use crate::rare_branches::{self, ModelQuery, may_replace_runs};
+use crate::rare_rewards::{Explored, RareRewards};
 use crate::technique::{CheckedPlan, Technique};
 
 /// Short runs cost so little that there are up to this many, for the sake of states that are rare
@@ -23,6 +25,8 @@ use crate::technique::{CheckedPlan, Technique};
 const CHEAP_RUNS: f64 = 2000.0;
 /// The steps that those runs may take in all.
 const CHEAP_STEPS: f64 = (1 << 18) as f64;
+/// The plain runs of a mean that ensembles estimate. They still show the errors that runs can have.
+const REPLACED_RUNS: u64 = 200;
 /// With more monitored means than this, none is surveyed. They can share their runs, but not a survey.
 const MAX_MONITORED_SURVEYS: usize = 64;
 
@@ -33,6 +37,11 @@ struct Mean<'a> {
     model: ModelQuery<'a>,
     /// The query within its part, and the value among those of its answer.
     place: (usize, usize),
+    goal: Goal,
+}
+
+fn least_runs(findings: &Findings) -> u64 {
+    CHEAP_RUNS.min(CHEAP_STEPS / findings.steps_per_run) as u64
 }
 
 impl Technique for MissedEvents {
@@ -52,13 +61,20 @@ impl Technique for MissedEvents {
         let (inner, unchanged) = (self.0.clone(), self.0.check(plan.clone())?);
         let (unchanged, is_paired) =
             (surveyed.is_empty().then_some(unchanged), plan.request.pairs_runs());
+        // A difference and a choice read the runs themselves.
+        let may_replace = !is_paired && plan.request.choice.is_none();
         Ok(Box::new(move |cx| {
             let (mut surveys, mut at_baseline) = (HashMap::new(), HashMap::new());
+            let mut explored = HashMap::new();
             for JobPlan { job, estimands, .. } in &plan.jobs {
                 for estimand in estimands.iter().filter(|it| surveyed.contains(&it.label.rank)) {
+                    let rank = estimand.label.rank;
                     let mean = to_survey(job, estimand).filter(|_| !cx.must_stop());
-                    let findings = mean.and_then(|it| survey(it, &mut || cx.must_stop()));
-                    surveys.extend(findings.map(|findings| (estimand.label.rank, findings)));
+                    let examine = |it| examine(it, may_replace, &mut || cx.must_stop());
+                    if let Some((findings, rewards)) = mean.and_then(examine) {
+                        surveys.insert(rank, findings);
+                        explored.extend(rewards.map(|rewards| (rank, rewards)));
+                    }
                     if is_paired && is_baseline(plan.request, estimand) {
                         at_baseline.insert(question_of(estimand.label.rank), estimand.label.rank);
                     }
@@ -71,10 +87,12 @@ impl Technique for MissedEvents {
             };
             for estimand in plan.jobs.iter_mut().flat_map(|job| &mut job.estimands) {
                 let needs = surveys_of(estimand.label.rank).map(|findings| {
-                    let floor = CHEAP_RUNS.min(CHEAP_STEPS / findings.steps_per_run) as u64;
-                    rare_branches::needed_runs(findings, &estimand.settings).max(floor)
+                    rare_branches::needed_runs(findings, &estimand.settings)
+                        .max(least_runs(findings))
                 });
-                if let Some(runs) = needs.max() {
+                if explored.get(&estimand.label.rank).is_some_and(Explored::has_estimate) {
+                    estimand.settings.max_runs = Some(REPLACED_RUNS);
+                } else if let Some(runs) = needs.max() {
                     rare_branches::add_runs(runs, &mut estimand.settings);
                 }
             }
@@ -83,6 +101,10 @@ impl Technique for MissedEvents {
                 for findings in surveys_of(label.rank) {
                     let runs = report.runs as f64;
                     rare_branches::warn_of_missed(findings, |_| runs, label.threshold, report);
+                }
+                if let Some(outcome) = explored.get(&label.rank) {
+                    outcome.amend(label, report);
+                    cx.results.counts += outcome.counts();
                 }
                 report.warnings.dedup_by(|a, b| a.kind == b.kind && a.text == b.text);
                 if monitored.contains(&label.rank) && !is_paired {
@@ -104,6 +126,10 @@ fn to_survey<'a>(job: &'a PreparedJob, estimand: &Estimand) -> Option<Mean<'a>> 
     let Estimand { subject: Subject::Runs { query, statistic }, settings, .. } = estimand else {
         return None;
     };
+    let requirement = match *statistic {
+        Statistic::Compare { relation, threshold, .. } => Some((relation, threshold)),
+        _ => None,
+    };
     let mut statistic = statistic;
     while let Statistic::Compare { value, .. } | Statistic::Controlled { value, .. } = statistic {
         statistic = value;
@@ -113,21 +139,31 @@ fn to_survey<'a>(job: &'a PreparedJob, estimand: &Estimand) -> Option<Mean<'a>> 
         || settings.range.is_some_and(|(low, high)| (high - low).is_finite());
     let model = ModelQuery::new(job, estimand.part, settings)?;
     let is_nested = matches!(model.quantity(), Some(Quantity::Nested(_)));
-    (!is_bounded && !rare_branches::has_few_runs(settings) && !is_nested)
-        .then_some(Mean { model, place: (*query, sample.index) })
+    let goal = Goal { requirement, range: sample.range, settings: settings.clone() };
+    let mean = Mean { model, place: (*query, sample.index), goal };
+    (!is_bounded && !rare_branches::has_few_runs(settings) && !is_nested).then_some(mean)
 }
 
-fn survey(mean: Mean<'_>, must_stop: &mut dyn FnMut() -> bool) -> Option<Findings> {
+/// Surveys a mean's rare branches, and explores its large rewards.
+fn examine(
+    mean: Mean<'_>,
+    may_replace: bool,
+    must_stop: &mut dyn FnMut() -> bool,
+) -> Option<(Findings, Option<Explored>)> {
+    let mut findings = survey(&mean, must_stop)?;
+    let (runs, is_free) = (least_runs(&findings), may_replace_runs(&mean.goal.settings));
+    let rewards = RareRewards::explore(&mean.model, (&findings, mean.goal), runs, must_stop);
+    let outcome = rewards.map(|it| it.conclude(may_replace && is_free, &mut findings, must_stop));
+    Some((findings, outcome))
+}
+
+fn survey(mean: &Mean<'_>, must_stop: &mut dyn FnMut() -> bool) -> Option<Findings> {
     let (ModelQuery { job, loaded, part, start, policy }, (query, index)) =
         (&mean.model, mean.place);
     let (max_steps, seed) = (job.spec.limits.max_steps, mean.model.survey_seed());
     if let Some((compiled, property)) = job.compiled.as_ref().zip(part.compiled) {
         let runner = compiled.program().ok()?.runner(*start, *policy).ok()?;
-        let mut findings = runner.survey(property, max_steps, seed, must_stop)?;
-        let (quantity, options) = (mean.model.quantity()?, &loaded.spec.options);
-        let earnings = loaded.model.rare_earnings(quantity, (*start, *policy), options, &findings);
-        findings.branches.extend(earnings);
-        return Some(findings);
+        return runner.survey(property, max_steps, seed, must_stop);
     }
     let mut binder = Binder::new(loaded.model.schema().clone());
     let value = MonitoredValue {

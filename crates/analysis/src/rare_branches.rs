@@ -8,7 +8,7 @@ use statmc_expr::property::{Quantity, Reward};
 use statmc_format::number::count;
 use statmc_model::{Findings, Policy, RareBranch, Solution};
 use statmc_source::LoadedModel;
-use statmc_stats::{Method, Report, Revision, Settings, Status, Verdict, WarningKind};
+use statmc_stats::{Method, Relation, Report, Revision, Settings, Status, Verdict, WarningKind};
 
 use crate::run_ranges::MODEL_SURVEY_RUN;
 
@@ -21,7 +21,7 @@ const FEW_FIRINGS: f64 = 5.0;
 /// The most steps that rare branches may add to an estimate. They take some seconds.
 const MAX_STEPS: f64 = (1 << 28) as f64;
 /// What a run costs beside its steps, in steps.
-const RUN_OVERHEAD: f64 = 16.0;
+pub const RUN_OVERHEAD: f64 = 16.0;
 /// A shift of the result by less than this share of its half-width hardly changes the coverage.
 const HARMLESS_SHIFT: f64 = 0.25;
 const MAX_NAMED: usize = 3;
@@ -75,6 +75,11 @@ pub fn may_add_runs(settings: &Settings) -> bool {
     settings.runs.is_none() && settings.min_runs.is_none()
 }
 
+/// True if the user's settings on the number of runs leave room for runs of another kind.
+pub fn may_replace_runs(settings: &Settings) -> bool {
+    may_add_runs(settings) && settings.max_runs.is_none()
+}
+
 /// True if the user allows so few runs that a survey would cost more than they do.
 pub fn has_few_runs(settings: &Settings) -> bool {
     settings.single_run
@@ -82,14 +87,18 @@ pub fn has_few_runs(settings: &Settings) -> bool {
 }
 
 /// How far the mean moves if the runs never take a branch.
-fn shift(branch: &RareBranch) -> f64 {
+pub fn shift(branch: &RareBranch) -> f64 {
     branch.frequency * branch.effect.change.abs()
+}
+
+fn least_shift(findings: &Findings, half_width: f64) -> f64 {
+    (HARMLESS_SHIFT * half_width).max(1e-9 * findings.values.mean().abs())
 }
 
 /// The branches whose absence would move the result by a good part of this half-width, while the
 /// runs' variance gave no sign of it. The greatest shift comes first.
 fn beyond(findings: &Findings, half_width: f64) -> Vec<&RareBranch> {
-    let least = (HARMLESS_SHIFT * half_width).max(1e-9 * findings.values.mean().abs());
+    let least = least_shift(findings, half_width);
     let matters = |branch: &&RareBranch| {
         let variance = shift(branch) * branch.effect.change.abs();
         shift(branch) > least && variance > findings.values.variance() / 4.0
@@ -108,11 +117,20 @@ pub fn wanted_half_width(mean: f64, settings: &Settings) -> f64 {
     settings.epsilon.unwrap_or(0.01) * if is_relative { mean.abs() } else { 1.0 }
 }
 
+/// A coarse request still gets the interval of its first few hundred runs.
+fn likely_half_width(findings: &Findings, settings: &Settings) -> f64 {
+    wanted_half_width(findings.values.mean(), settings)
+        .min(findings.values.variance().sqrt() / 20.0)
+}
+
 /// The branches that could matter at the precision that the estimate is likely to reach.
 pub fn relevant<'f>(findings: &'f Findings, settings: &Settings) -> Vec<&'f RareBranch> {
-    let wanted = wanted_half_width(findings.values.mean(), settings);
-    // A coarse request still gets the interval of its first few hundred runs.
-    beyond(findings, wanted.min(findings.values.variance().sqrt() / 20.0))
+    beyond(findings, likely_half_width(findings, settings))
+}
+
+/// How much of the mean the runs may miss at that precision.
+pub fn harmless_shift(findings: &Findings, settings: &Settings) -> f64 {
+    least_shift(findings, likely_half_width(findings, settings))
 }
 
 /// True if enough runs to take a branch are affordable.
@@ -174,13 +192,22 @@ pub fn warn_of_missed(
     make_imprecise(report);
 }
 
+/// The verdict that all values from `low` to `high` share, if they do.
+pub fn verdict_of(low: f64, high: f64, (relation, threshold): (Relation, f64)) -> Verdict {
+    match [low, high].map(|value| relation.holds(value, threshold)) {
+        [true, true] => Verdict::True,
+        [false, false] => Verdict::False,
+        _ => Verdict::Unknown,
+    }
+}
+
 pub fn make_imprecise(report: &mut Report) {
     report.status = Status::Imprecise;
     report.verdict = report.verdict.map(|_| Verdict::Unknown);
 }
 
 /// A positive number, to two significant digits.
-fn rough(value: f64) -> String {
+pub fn rough(value: f64) -> String {
     let text = format!("{value:.1e}");
     match text.parse::<f64>() {
         Ok(short) if (1e-3..1e6).contains(&short) => short.to_string(),

@@ -40,6 +40,7 @@ pub use sim::engine::choice::{Choice, Chooser, Policy};
 pub use sim::engine::decisions::Decisions;
 pub use sim::engine::error::Failure;
 pub use sim::engine::steered::{Branch, Race, SteeredRuns, Steering, pick};
+pub use sim::ensemble::{EnsembleEstimate, Exploration, PlainRuns};
 pub use sim::excursions::{Ageing, ExcursionPlan, SteeredExcursions, never_leaves, never_returns};
 pub use sim::guide::{Guide, GuidedRunner};
 pub use sim::modes::{ModeControl, ModeEstimate};

@@ -182,31 +182,6 @@ fn a_rare_immediate_transition_is_solved_or_named() {
     scratch.run(&format!("--model timed.gspn {ask}")).says(&["imprecise", "transition crash"]);
 }
 
-/// Each of two steps goes wrong once in 10,000 times, and only both together cost anything.
-const TWO_FAULTS: &str = "module plant
-      step : [0..3]; faults : [0..2];
-      [] step<2 -> 0.0001 : (step'=step+1) & (faults'=faults+1) + 0.9999 : (step'=step+1);
-      [] step=2 -> (step'=3) & (faults'=0);
-    endmodule
-    rewards step=0 : 1; faults=2 : 1e12; endrewards";
-
-#[test]
-fn a_large_reward_that_needs_several_unlikely_steps_is_named() {
-    let json = analyse(case("transformers").1);
-    assert_eq!(json["results"][0]["status"], "imprecise", "{json:#}");
-    assert!(
-        json["warnings"].to_string().contains("reward 2e8, which depends on `wear10`"),
-        "{json:#}"
-    );
-    for (kind, formula) in [("dtmc", "C<=3"), ("dtmc", "F step=3"), ("ctmc", "F step=3")] {
-        let scratch = Scratch::new();
-        scratch.write("m.prism", format!("{kind} {TWO_FAULTS}"));
-        let command =
-            format!("--model m.prism --prop 'R=? [ {formula} ]' --max-runs 5000 --seed 1");
-        scratch.run(&command).exits(3).says(&["reward 1e12", "once in about 1.0e8 runs"]);
-    }
-}
-
 #[test]
 fn a_branch_that_cannot_matter_draws_no_warning() {
     let cases = [
@@ -223,7 +198,7 @@ fn a_branch_that_cannot_matter_draws_no_warning() {
 fn a_verdict_falls_only_if_a_missed_branch_could_turn_it() {
     let model = "claim.prism --const fault=1e-12,miss=1,damage=1e13";
     for (threshold, verdict) in [(5, "unknown"), (100, "true")] {
-        let json = analyse(&format!("{model} --prop 'R<{threshold} [ F s=4 ]'"));
+        let json = analyse(&format!("{model} --prop 'R<{threshold} [ F s=4 ]' --max-runs 5000"));
         assert_eq!(json["results"][0]["verdict"], verdict, "{json:#}");
     }
 }

@@ -167,7 +167,7 @@ fn add_replications(plan: &mut JobPlan, pilots: &[Pilot], cx: &mut Context<'_>) 
     let mut means = Vec::new();
     for pilot in pilots {
         let Some((spec, statistic, settings)) = pilot.replications() else {
-            if pilot.replicates() && pilot.solution.is_none() && pilot.by_modes.is_none() {
+            if pilot.replicates() && pilot.solution.is_none() && !pilot.is_forced() {
                 return Err(no_warmup(pilot));
             }
             continue;
@@ -198,6 +198,7 @@ fn amend(pilots: &[Pilot], reports: &mut Vec<(Label, Report)>, results: &mut Res
         let place = reports.iter().position(|(label, _)| label.rank == pilot.label.rank);
         let replicated = place.map(|place| reports.swap_remove(place).1);
         reports.push(pilot.conclude(replicated));
+        pilot.rare_rewards.iter().for_each(|outcome| results.counts += outcome.counts());
     }
     for estimate in pilots.iter().filter_map(|pilot| pilot.by_modes.as_ref()) {
         let (runs, steps) = (estimate.cycles, estimate.work);

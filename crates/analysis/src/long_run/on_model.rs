@@ -1,6 +1,6 @@
 //! Uses what a model shows of a long-run mean. A small chain is solved. In a larger one, a survey
 //! finds the rare branches. If they begin slow modes, the mean is estimated mode by mode, or else the
-//! pilot is made long enough for them.
+//! pilot is made long enough for them. If rare states have large rewards, weighted ensembles estimate it.
 
 use statmc_engine::PreparedJob;
 use statmc_expr::Result;
@@ -8,7 +8,9 @@ use statmc_model::{Findings, RareBranch};
 use statmc_stats::{Report, Settings, WarningKind};
 
 use super::pilot::Pilot;
-use crate::rare_branches::{self, ModelQuery, has_few_runs, may_add_runs};
+use crate::forced::Goal;
+use crate::rare_branches::{self, ModelQuery, has_few_runs, may_add_runs, may_replace_runs};
+use crate::rare_rewards::{Explored, RareRewards};
 
 /// With the solution at hand, the pilot is not doubled beyond this many steps.
 const SOLVED_PILOT_STEPS: u64 = 1 << 21;
@@ -26,6 +28,8 @@ const MAX_PILOT_STEPS: f64 = (1 << 24) as f64;
 const WARM_UPS: f64 = 32.0;
 /// The fewest steps in a survey's window.
 const MIN_WINDOW_STEPS: u64 = 256;
+/// An exploration seldom overrates a cost so much that the mean is less than this share of it.
+const LEAST_OF_BRIEF_COST: f64 = 0.5;
 
 pub struct Surveyed {
     findings: Findings,
@@ -69,15 +73,16 @@ impl Pilot {
         if self.surveyed.as_ref().is_some_and(is_final) {
             return Ok(());
         }
-        let Some((findings, duration)) = self.find_rare_branches(job, must_stop) else {
+        let Some((mut findings, duration)) = self.find_rare_branches(job, must_stop) else {
             return Ok(());
         };
-        if self.surveyed.is_none() && !self.has_given_lengths() {
-            let query = ModelQuery::new(job, self.part, &self.settings);
-            self.by_modes =
-                query.and_then(|it| self.estimate_by_modes(&it, (&findings, duration), must_stop));
+        if self.surveyed.is_none()
+            && !self.has_given_lengths()
+            && let Some(query) = ModelQuery::new(job, self.part, &self.settings)
+        {
+            self.force_unlikely_steps(&query, (&mut findings, duration), must_stop);
         }
-        if self.by_modes.is_some() {
+        if self.is_forced() {
             self.surveyed = Some(Surveyed { findings, duration, original: None });
             return Ok(());
         }
@@ -91,11 +96,53 @@ impl Pilot {
             .filter(|&length| length > self.reached && self.steps_in(length) <= MAX_PILOT_STEPS);
         let mut original = None;
         if let Some(length) = lengths.reduce(f64::max).filter(|_| !self.has_given_lengths()) {
-            let longer = self.starting_at(length)?;
+            let mut longer = self.starting_at(length)?;
+            longer.rare_rewards = self.rare_rewards.take();
             original = Some(Box::new(std::mem::replace(self, longer)));
         }
         self.surveyed = Some(Surveyed { findings, duration, original });
         Ok(())
+    }
+
+    /// Estimates the mean mode by mode or from weighted ensembles, if replications would miss a part of it.
+    fn force_unlikely_steps(
+        &mut self,
+        query: &ModelQuery<'_>,
+        (findings, duration): (&mut Findings, f64),
+        must_stop: &mut dyn FnMut() -> bool,
+    ) {
+        let is_free =
+            may_replace_runs(&self.settings) && self.replicates() && !self.needs_replications;
+        // An interval for a bounded mean allows for replications that were never seen.
+        let is_exposed = self.replications().is_some_and(|(.., settings)| settings.biased);
+        let explore =
+            || RareRewards::explore(query, (findings, self.goal()), MIN_REPLICATIONS, must_stop);
+        let mut rewards = is_exposed.then(explore).flatten();
+        // Ensembles start in the usual states, so those must have no slow modes of their own.
+        let (may_weigh, surveyed) = (is_free && !findings.is_correlated, findings.clone());
+        let brief_cost = rewards.as_ref().and_then(RareRewards::brief_cost);
+        let has_modes = findings.branches.iter().any(|branch| branch.effect.is_lasting);
+        let first = rewards.take_if(|_| brief_cost.is_some() && !has_modes);
+        self.rare_rewards = first.map(|it| it.conclude(may_weigh, findings, must_stop));
+        if is_free && !self.is_forced() {
+            // Runs in a mode can miss that cost too.
+            let least = LEAST_OF_BRIEF_COST * brief_cost.unwrap_or(0.0);
+            let estimate = self.estimate_by_modes(query, (&surveyed, duration), must_stop);
+            self.by_modes = estimate.filter(|it| it.moments().mean().abs() >= least);
+        }
+        if let Some(rewards) = rewards.filter(|_| !self.is_forced()) {
+            self.rare_rewards = Some(rewards.conclude(may_weigh, findings, must_stop));
+        }
+    }
+
+    /// True if runs with forced steps give the result, so that there are no replications.
+    pub(super) fn is_forced(&self) -> bool {
+        self.by_modes.is_some() || self.rare_rewards.as_ref().is_some_and(Explored::has_estimate)
+    }
+
+    pub(super) fn goal(&self) -> Goal {
+        let (requirement, range) = (self.question.requirement, self.question.range);
+        Goal { requirement, range, settings: self.settings.clone() }
     }
 
     fn find_rare_branches(
@@ -122,9 +169,9 @@ impl Pilot {
         if self.window().is_none()
             && let Some(original) = self.surveyed.as_mut().and_then(|it| it.original.take())
         {
-            let surveyed = self.surveyed.take();
+            let kept = (self.surveyed.take(), self.rare_rewards.take());
             *self = *original;
-            self.surveyed = surveyed;
+            (self.surveyed, self.rare_rewards) = kept;
         }
     }
 

@@ -9,6 +9,7 @@ use statmc_stats::{LongRun as Detector, Range, Sample, Settings, Statistic};
 use statmc_trace::{Answer, Outcome};
 
 use super::on_model::Surveyed;
+use crate::rare_rewards::Explored;
 
 /// The events in the first run: about eight for each of its batch means.
 const FIRST_EVENTS: u64 = 1024;
@@ -50,6 +51,7 @@ pub struct Pilot {
     pub(super) surveyed: Option<Surveyed>,
     /// If there is one, it gives the result, and there are no replications.
     pub by_modes: Option<ModeEstimate>,
+    pub rare_rewards: Option<Explored>,
     /// True if another technique reads the replications themselves.
     pub needs_replications: bool,
 }
@@ -92,6 +94,7 @@ impl Pilot {
             solution: None,
             surveyed: None,
             by_modes: None,
+            rare_rewards: None,
             needs_replications: false,
         })
     }
@@ -211,7 +214,7 @@ impl Pilot {
         if self.question.method == LongRunMethod::Warmup || self.stored_runs == Some(1) {
             return None;
         }
-        let (start, end) = self.window().filter(|_| self.by_modes.is_none())?;
+        let (start, end) = self.window().filter(|_| !self.is_forced())?;
         let spec = self.spec(Span::Replication { start, end });
         let range = Range { whole: false, ..self.question.range };
         let mean = Statistic::Mean(Sample { index: 0, range });

@@ -7,6 +7,7 @@ use statmc_stats::{Guarantee, Relation, Report, Status, WarningKind, counted};
 
 use super::pilot::Pilot;
 use super::solved;
+use crate::forced::Forced;
 
 impl Pilot {
     /// The result, from the long run and from the replications if there were any.
@@ -17,7 +18,12 @@ impl Pilot {
             label
                 .remarks
                 .push(format!("from runs in {modes}, in which unlikely steps were forced"));
-            return (label, self.report_of_modes(estimate));
+            return (label, self.goal().report(Forced::Modes(estimate), long_run));
+        }
+        if let Some(outcome) = self.rare_rewards.as_ref().filter(|it| it.has_estimate()) {
+            let mut report = long_run;
+            outcome.amend(&mut label, &mut report);
+            return (label, report);
         }
         let disagree =
             replicated.as_ref().is_some_and(|replicated| replicated.disagrees_with(&long_run))
@@ -38,6 +44,7 @@ impl Pilot {
             return (label, solved);
         }
         self.warn_of_rare_branches(&mut report);
+        self.rare_rewards.iter().for_each(|outcome| outcome.amend(&mut label, &mut report));
         if let (true, Some((replicated, long_run))) = (disagree, figures) {
             let text = format!(
                 "replications ({replicated}) and the batch means of one long run ({long_run}) \

@@ -3,7 +3,9 @@
 
 use statmc_expr::LongRun;
 use statmc_model::Solution;
-use statmc_stats::{Guarantee, Relation, Report, Status, Verdict};
+use statmc_stats::{Guarantee, Report, Status, Verdict};
+
+use crate::rare_branches::verdict_of;
 
 /// The report that replaces that of the runs, if one should. It keeps their number and variance.
 pub fn replacement(solution: Solution, question: &LongRun, of_runs: &Report) -> Option<Report> {
@@ -26,7 +28,7 @@ pub fn replacement(solution: Solution, question: &LongRun, of_runs: &Report) -> 
 pub fn report(Solution { value, error }: Solution, question: &LongRun, other: &Report) -> Report {
     let (low, high) =
         ((value - error).max(question.range.low), (value + error).min(question.range.high));
-    let verdict = question.requirement.map(|requirement| verdict(low, high, requirement));
+    let verdict = question.requirement.map(|requirement| verdict_of(low, high, requirement));
     Report {
         status: if verdict == Some(Verdict::Unknown) { Status::Imprecise } else { Status::Done },
         estimate: Some(value.max(low).min(high)),
@@ -44,14 +46,5 @@ pub fn report(Solution { value, error }: Solution, question: &LongRun, other: &R
         warnings: Vec::new(),
         remarks: Vec::new(),
         ..*other
-    }
-}
-
-/// The verdict that all values from `low` to `high` share, if they do.
-pub fn verdict(low: f64, high: f64, (relation, threshold): (Relation, f64)) -> Verdict {
-    match [low, high].map(|value| relation.holds(value, threshold)) {
-        [true, true] => Verdict::True,
-        [false, false] => Verdict::False,
-        _ => Verdict::Unknown,
     }
 }

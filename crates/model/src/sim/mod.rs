@@ -9,6 +9,7 @@ mod chain;
 pub mod check;
 mod delays;
 pub mod engine;
+pub mod ensemble;
 pub mod excursions;
 pub mod guide;
 mod importance;
@@ -18,7 +19,6 @@ pub mod modes;
 #[cfg(not(feature = "jit"))]
 mod no_jit;
 mod plan;
-mod rare_earnings;
 pub mod simulator;
 mod start_states;
 
