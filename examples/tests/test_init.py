@@ -16,6 +16,7 @@ SHOP = {"crowded": 1 / 15, "present": 1}
 ANSWERS = {
     "python": SHOP,
     "c": SHOP,
+    "cpp": SHOP,
     "simpy": SHOP,
     "prism": {"early_failure": 1 - math.exp(-0.6), "all_up": 1 / 1.888, "days_to_outage": 140 / 3},
     "net": {"finished": math.exp(-0.2), "duration": 13.6, "repairs": 1.8},

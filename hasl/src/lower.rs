@@ -120,6 +120,13 @@ fn bad_call(source: &SourceText, name: &Name, function: Option<Function>) -> Dia
         .help("path operators belong in formulas, and do not nest, as in E(MAX(x) - MIN(x))"),
         _ if is_among(&ESTIMATORS) => error(format!("the estimate `{name}` is not allowed here"))
             .help("estimates are outermost, and combine by + - * / and comparisons alone"),
+        _ if is_among(&["MEDIAN", "PERCENTILE"])
+            || name.strip_prefix(['P', 'p']).is_some_and(|level| level.parse::<u32>().is_ok()) =>
+        {
+            error(format!("unknown function `{name}`")).help(
+                "write QUANTILE(EACH(x), 0.95) over all rows, or QUANTILE(MAX(x), 0.5) over runs",
+            )
+        }
         _ => {
             let functions = FUNCTIONS.iter().map(|&(name, _)| name).chain(["WINDOW"]);
             error(format!("unknown function `{name}`"))

@@ -59,6 +59,11 @@
 #pragma warning(push)
 #pragma warning(disable : 4996)
 #endif
+#if defined(__cplusplus) && defined(__GNUC__)
+/* The code is also C, which has no other casts. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wold-style-cast"
+#endif
 
 /* ---- Flags and types ---- */
 
@@ -975,6 +980,7 @@ static inline void statmc_on_reseed(statmc *run, statmc_reseeder *f, void *data)
 #define statmc_update(run, ...) statmc_report_change(run, STATMC_FIELDS_(__VA_ARGS__))
 #else
 #include <exception>
+#include <memory>
 template <class... T> int statmc_event(statmc *run, const char *action, T... values) {
     const double fields[] = {static_cast<double>(values)...};
     return statmc_report(run, action, fields, sizeof...(T));
@@ -982,6 +988,12 @@ template <class... T> int statmc_event(statmc *run, const char *action, T... val
 template <class... T> int statmc_update(statmc *run, T... values) {
     const double fields[] = {static_cast<double>(values)...};
     return statmc_report_change(run, fields, sizeof...(T));
+}
+/* Sets anything that can be called with a seed as the hook for this run. A copy of it is kept until the next run's. */
+template <class F> void statmc_on_reseed(statmc *run, F reseed) {
+    static std::unique_ptr<F> kept;
+    kept.reset(new F(std::move(reseed)));
+    statmc_on_reseed(run, [](void *data, uint64_t seed) { (*static_cast<F *>(data))(seed); }, kept.get());
 }
 /* Serves anything that can be called with a `statmc *`. An exception fails its run. */
 template <class F> int statmc_serve(const char *columns, int flags, F simulate) {
@@ -1004,6 +1016,9 @@ template <class F> int statmc_serve(const char *columns, int flags, F simulate) 
 }
 #endif
 #define statmc_row(run, ...) statmc_event(run, NULL, __VA_ARGS__)
+#if defined(__cplusplus) && defined(__GNUC__)
+#pragma GCC diagnostic pop
+#endif
 #ifdef _MSC_VER
 #pragma warning(pop)
 #endif

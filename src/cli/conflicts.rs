@@ -53,7 +53,7 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--trace-file", With("--extract --extract-all"), "--extract-from names the file that patterns search"),
     ("--run-column --row-per-run --paired", With("--extract --extract-all"), "each file that is searched is one run"),
     ("--columns --records", With("--extract-all"), "the patterns name the columns, and each match is a record"),
-    ("--time-column --time-origin --action-column --entity-column --hold --records --sort --max-steps", WithUnless("--extract", "--extract-all"), "each run is a single row"),
+    ("--time-column --time-origin --initial --action-column --entity-column --hold --records --sort --max-steps", WithUnless("--extract", "--extract-all"), "each run is a single row"),
     ("--columns", With("--extract"), "the patterns name the columns"),
     ("--columns --time-column", With("--model"), "that source has no table of columns to read"),
     ("--closed", With("--model --connect --function"), "that source itself reports how each run ends"),
@@ -94,6 +94,7 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--keep-traces --rules --ltl", With("--schedulers"), "the runs of a scheduler search are not stored or checked against rules"),
     (SEARCH_SETTINGS, With("--uniform --scheduler"), "it applies only to the search that --schedulers starts"),
     ("--learn-memory --save-schedulers", WithoutUnless("--learn", "--rare"), "it applies only to learned schedulers"),
+    ("--maximize --minimize", WithoutUnless("--schedulers", "--baseline --keep-traces --rules --ltl"), "it applies only to a scheduler search; --highest NAME and --lowest NAME choose the best point of a sweep"),
     (SEARCH_SETTINGS, WithoutUnless("--schedulers", "--baseline --keep-traces --rules --ltl"), "it applies only to a scheduler search"),
     ("--maximize", With("--minimize"), "a search has only one direction"),
     // Rare events
@@ -107,10 +108,13 @@ const CONFLICTS: &[(&str, When, &str)] = &[
     ("--sampling=tests", With("--rare"), "a sequential test needs plain runs, not the weighted sums of splitting"),
     ("--learn", With("--rare"), "learning needs plain runs, not the weighted sums of splitting"),
     // Logs and tables
-    ("--action-column --entity-column --hold --records --time-origin", With("--model"), "that source has no table of columns to read"),
-    ("--action-column --entity-column --hold --records --time-origin", With("--row-per-run"), "each run is a single row"),
+    ("--action-column --entity-column --hold --records --time-origin --initial", With("--model"), "that source has no table of columns to read"),
+    ("--action-column --entity-column --hold --records --time-origin --initial", With("--row-per-run"), "each run is a single row"),
     ("--entity-column --records --time-origin", With("--rare"), "the initial state is known only from a later row, so the run cannot be split there"),
-    ("--time-origin", With("doctor"), "doctor checks the rows as they are printed"),
+    ("--initial", With("--rare"), "a run can be split only if the simulator prints its initial state"),
+    ("--initial", With("--records"), "records have no state"),
+    ("--initial", With("--entity-column"), "the first row of each node gives its initial state"),
+    ("--time-origin --initial", With("doctor"), "doctor checks the rows as they are printed"),
     // Baselines and rules
     ("--baseline", With("--rules --ltl"), "run `statmc monitor` with the same --seed to check the rules on the same runs"),
     ("--keep-going --witness", Without("--rules --ltl"), "it applies only when a rule is violated"),

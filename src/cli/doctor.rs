@@ -30,7 +30,7 @@ pub struct DoctorArgs {
 
 pub fn run(args: &DoctorArgs) -> Result<Exit> {
     let source = args.source.source()?;
-    args.source.warn_if_respelt(&source)?;
+    args.source.warn_if_misread(&source)?;
     let SourceSpec::Simulator(spec) = source else {
         bail!("doctor checks only simulators, given by --sim or --connect");
     };

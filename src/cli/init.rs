@@ -17,6 +17,7 @@ use super::embedded::{PYTHON_SDK, repository_files};
 use super::output::{create_directory, print};
 
 const C_COMPILER: &str = if IS_WINDOWS { "gcc" } else { "cc" };
+const CPP_COMPILER: &str = if IS_WINDOWS { "g++" } else { "c++" };
 /// The Python examples look here for the package if it is not installed.
 const SDK_FOLDER: &str = "statmc_sdk";
 
@@ -36,6 +37,9 @@ enum Kind {
     Python,
     /// A simulator in C
     C,
+    /// A simulator in C++, with <random>
+    #[value(alias = "c++")]
+    Cpp,
     /// A SimPy model
     Simpy,
     /// A Markov chain in PRISM's language
@@ -52,13 +56,12 @@ impl Kind {
     /// The path and the text of each file.
     fn files(self) -> Vec<(PathBuf, &'static str)> {
         let shop = repository_files!["examples/starter": "shop.props"];
+        let header = repository_files!["sdk/c": "statmc.h"];
         let own = match self {
             Self::Python => [repository_files!["examples/starter": "shop.py"], shop].concat(),
             Self::Simpy => [repository_files!["examples/starter": "shop_simpy.py"], shop].concat(),
-            Self::C => {
-                let header = repository_files!["sdk/c": "statmc.h"];
-                [repository_files!["examples/starter": "shop.c"], shop, header].concat()
-            }
+            Self::C => [repository_files!["examples/starter": "shop.c"], shop, header].concat(),
+            Self::Cpp => [repository_files!["examples/starter": "shop.cpp"], shop, header].concat(),
             Self::Prism => {
                 repository_files!["examples/starter": "machines.prism", "machines.props"].into()
             }
@@ -73,9 +76,12 @@ impl Kind {
         match self {
             Self::Python => shop_steps(&format!("\"{PYTHON} shop.py\"")).into(),
             Self::Simpy => shop_steps(&format!("\"{PYTHON} shop_simpy.py\"")).into(),
-            Self::C => {
+            Self::C | Self::Cpp => {
                 let program = format!("shop{EXE_SUFFIX}");
-                let build = format!("{C_COMPILER} -O2 shop.c -o {program} -lm");
+                let build = match self {
+                    Self::C => format!("{C_COMPILER} -O2 shop.c -o {program} -lm"),
+                    _ => format!("{CPP_COMPILER} -std=c++11 -O2 shop.cpp -o {program}"),
+                };
                 let questions = shop_steps(&format!("./{program}"));
                 [("Build the simulator:", build)].into_iter().chain(questions).collect()
             }

@@ -84,7 +84,7 @@ impl MineArgs {
             policy: self.source.policy(),
             ..Request::new(source, Vec::new(), self.source.seed_or_random())
         };
-        self.source.warn_if_respelt(&request.source)?;
+        self.source.warn_if_misread(&request.source)?;
         let job = Job::new(&request, sweep.points());
         let Self { support, tolerance, keep_implied: keeps_implied, .. } = *self;
         let mut ignored: Vec<String> = self.ignore.iter().map(|name| name.trim().into()).collect();

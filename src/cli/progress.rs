@@ -119,10 +119,7 @@ fn describe(progress: &Progress<'_>, done: f64, elapsed: Duration) -> String {
         if let Some(half_width) =
             report.interval.map(|(low, high)| (high - low) / 2.0).filter(|half| half.is_finite())
         {
-            line += &format!(
-                " ± {}",
-                number::rounded(Some(half_width), Some((0.0, 2.0 * half_width))).0
-            );
+            line += &format!(" ± {}", number::rounded(Some(half_width), report.interval).0);
         }
     }
     line

@@ -57,7 +57,39 @@ fn horizon(text: &str) -> Result<f64, String> {
     })
 }
 
+/// True for a text such as `P=? [ ... ]` or `S<0.5 [ ... ]`.
+fn starts_like_property(text: &str) -> bool {
+    let Some((operator, _)) = text.split_once('[') else { return false };
+    let operator = operator.replace(' ', "");
+    let threshold =
+        operator.strip_prefix(['P', 'S', 'R']).and_then(|it| it.strip_prefix(['<', '>']));
+    operator.ends_with("=?")
+        || threshold.is_some_and(|it| it.trim_start_matches('=').parse::<f64>().is_ok())
+}
+
+/// True for a text such as `E(...)` or `late=P(...)`.
+fn starts_like_measure(text: &str) -> bool {
+    const STARTS: [&str; 9] =
+        ["E", "P", "AVG", "VAR", "QUANTILE", "MEAN", "LAST", "INTEGRAL", "AT"];
+    let Some((start, _)) = text.split_once('(') else { return false };
+    let function = start.split_once('=').map_or(start, |(_, function)| function);
+    STARTS.contains(&function.trim())
+}
+
 impl QueryArgs {
+    /// Each grammar would only complain of the first character or name that it does not know.
+    fn refuse_swapped_flags(&self) -> Result<()> {
+        if let Some(text) = self.measure.iter().find(|text| starts_like_property(text)) {
+            let cause = format!("`{text}` is a property, and not a measure");
+            bail!(Diagnostic::new(cause).help("pass it with --prop"));
+        }
+        if let Some(text) = self.prop.iter().find(|text| starts_like_measure(text)) {
+            let cause = format!("`{text}` is a measure, and not a property");
+            bail!(Diagnostic::new(cause).help("pass it with --measure"));
+        }
+        Ok(())
+    }
+
     /// The automata, and the names of `--property` that are left for the properties.
     fn automata(
         &self,
@@ -92,6 +124,7 @@ impl QueryArgs {
         source: (&SourceSpec, &mut SourceCache),
         constants: &Constants,
     ) -> Result<Vec<QuerySpec>> {
+        self.refuse_swapped_flags()?;
         let positions = |flag| matches.indices_of(flag).into_iter().flatten();
         let mut positioned = self.cosmos.queries(matches)?;
         let (automata, picked) = self.automata(source, constants)?;

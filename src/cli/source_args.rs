@@ -189,10 +189,10 @@ impl SourceArgs {
         Ok((source, sweep))
     }
 
-    /// Warns of respelt constants, for a subcommand that has no results to carry the warning.
-    pub fn warn_if_respelt(&self, source: &SourceSpec) -> Result<()> {
+    /// Warns of misread constants and commands, for a subcommand that has no results to carry the warning.
+    pub fn warn_if_misread(&self, source: &SourceSpec) -> Result<()> {
         let sweep = self.sweep()?;
-        source.respelling_warnings(&sweep, &sweep.points()[0]).iter().for_each(warn);
+        source.typing_warnings(&sweep, &sweep.points()[0]).iter().for_each(warn);
         Ok(())
     }
 

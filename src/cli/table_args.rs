@@ -15,6 +15,9 @@ pub struct TableArgs {
     /// Count the window and time bounds from T, a number or a date [default: the first row's time]
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     time_origin: Option<String>,
+    /// The state at time 0, or at --time-origin, for a log whose first row is already an event
+    #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',')]
+    initial: Vec<String>,
     /// The column that names each row's event [default: action]
     #[arg(long, value_name = "NAME")]
     action_column: Option<String>,
@@ -59,6 +62,7 @@ impl TableArgs {
             records: self.records,
             sort: self.sort,
             time_origin: self.time_origin.clone(),
+            initial: trimmed(&self.initial),
         }
     }
 

@@ -36,6 +36,8 @@ LOGS = {
     "events.csv": "time,event",
     "goodput.txt": "time goodput",
     "service.log": "ts=",
+    "arrivals.csv": "time,in_system",
+    "station.log": "[t=1]",
     "tcp.csv": "time,cwnd",
     "nodes.csv": "time,node",
     "fct.txt": "src dst",

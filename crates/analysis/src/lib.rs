@@ -134,7 +134,7 @@ impl<'a> Analysis<'a> {
             warnings.for_each(|warning| results.warn(warning));
         }
         let first_point = &plan.jobs[0].job.spec.points[0];
-        for warning in request.source.respelling_warnings(&request.sweep, first_point) {
+        for warning in request.source.typing_warnings(&request.sweep, first_point) {
             results.warn(warning);
         }
         let jobs = || plan.jobs.iter().map(|job_plan| &job_plan.job);
@@ -144,6 +144,7 @@ impl<'a> Analysis<'a> {
         let mut sizes = jobs().map(|job| runs.into_iter().chain(job.source.stored_runs()).min());
         let planned = sizes.next().filter(|first| sizes.all(|size| size == *first)).flatten();
         results.planned_runs = planned.filter(|_| !results.stopped_sample);
+        results.joint = request.joint;
         results.baseline.clone_from(&request.baseline);
         let revision = request.settings.revision;
         let has_inner_tests = jobs().any(|job| job.spec.indifference.is_some());

@@ -181,8 +181,11 @@ fn survey(mean: &Mean<'_>, must_stop: &mut dyn FnMut() -> bool) -> Option<Findin
 /// A clause for a promise. Runs miss an event of the stated probability, or of a greater one, at most
 /// as often as the confidence level allows.
 pub fn rarest_event(confidence: f64, runs: u64) -> String {
-    let probability = upper_bound(-((1.0 - confidence).ln() / runs as f64).exp_m1());
-    format!("; the runs could have missed an event with a probability below {probability}")
+    let bound = upper_bound(-100.0 * ((1.0 - confidence).ln() / runs as f64).exp_m1());
+    let percentage = bound.parse().unwrap_or(100.0);
+    format!(
+        "; the runs could have missed something that happens in under {percentage} % of all runs"
+    )
 }
 
 fn state_rarest_event(report: &mut Report) {

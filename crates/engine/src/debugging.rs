@@ -1,12 +1,16 @@
-//! Points the user to the flags that explain or change what an automaton did with a run.
+//! Points the user to the flags that explain or change what a query did with a run.
 
 use statmc_expr::{Constants, Diagnostic};
 use statmc_format::query::{HaslSpec, QuerySpec};
 use statmc_format::source::SourceSpec;
+use statmc_trace::Answer;
 
 use crate::job::PreparedJob;
 use crate::query::parse_automaton;
-use crate::run_error::replay_command;
+use crate::run_error::{disallowed_with_replay, replay_command};
+
+/// The length of the replay of a run that would never have been decided.
+const SHORT_REPLAY_STEPS: u64 = 100;
 
 /// The automaton that answers the job's query with this index, if one does.
 pub fn automaton_of(job: &PreparedJob, query: usize) -> Option<&HaslSpec> {
@@ -28,13 +32,40 @@ pub fn stepping_command(job: &PreparedJob, query: usize, index: u64) -> String {
     format!("{replay} {}", job.spec.stepping_flags(automaton, &point))
 }
 
-/// Names `--accept-at-end` in the error for a truncated run, if it applies to the query.
-pub fn suggest_accepting(mut error: Diagnostic, job: &PreparedJob, query: usize) -> Diagnostic {
-    let applies = automaton_of(job, query).is_some_and(|automaton| !automaton.accept_at_end);
-    if !applies || matches!(job.spec.source, SourceSpec::InProcess) {
+/// The error for a truncated run, with the advice that suits the query and the cause.
+pub fn truncated(
+    job: &PreparedJob,
+    index: u64,
+    result: &str,
+    answer: Answer<'_>,
+    context: &str,
+) -> Diagnostic {
+    let is_at_limit = answer.steps >= job.spec.limits.max_steps;
+    let (advice, is_start_enough) = match &job.spec.queries[job.part_of(answer.query).group] {
+        QuerySpec::Hasl(_) if is_at_limit => (
+            "the automaton has not reached a final location, and the replay shows its location and \
+             variables in the first events; check its guards, and that its clocks have a flow, as \
+             in `time:1`",
+            true,
+        ),
+        QuerySpec::Hasl(automaton) if !automaton.accept_at_end => {
+            ("--accept-at-end lets the automaton accept a run that ends undecided", false)
+        }
+        QuerySpec::Measures { horizon: None, .. } if is_at_limit => {
+            ("a measure reads a run to its end, so for a run that has none, give --horizon T", true)
+        }
+        _ if is_at_limit => ("if the query needs runs of this length, raise --max-steps", false),
+        _ => ("", false),
+    };
+    let mut shown = job.clone();
+    if is_start_enough {
+        shown.spec.limits.max_steps = job.spec.limits.max_steps.min(SHORT_REPLAY_STEPS);
+    }
+    let replay = stepping_command(&shown, answer.query, index);
+    let mut error = disallowed_with_replay(job, index, result, answer.outcome, context, &replay);
+    if advice.is_empty() || matches!(job.spec.source, SourceSpec::InProcess) {
         return error;
     }
-    let advice = "--accept-at-end lets the automaton accept a run that ends undecided";
     let others = error.take_help().map_or(String::new(), |help| format!("; {help}"));
     error.help(format!("{advice}{others}"))
 }

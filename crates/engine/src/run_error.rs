@@ -33,6 +33,18 @@ pub fn disallowed(
     outcome: Outcome<'_>,
     context: &str,
 ) -> Diagnostic {
+    disallowed_with_replay(job, index, result, outcome, context, &replay_command(job, index))
+}
+
+/// As [`disallowed`], with a command that the caller has chosen.
+pub(crate) fn disallowed_with_replay(
+    job: &PreparedJob,
+    index: u64,
+    result: &str,
+    outcome: Outcome<'_>,
+    context: &str,
+    replay: &str,
+) -> Diagnostic {
     if let Outcome::Failed(_, ErrorKind::OutdatesStoredRuns) = outcome {
         return cause_of(outcome);
     }
@@ -47,7 +59,9 @@ pub fn disallowed(
     };
 
     let context = if context.is_empty() { String::new() } else { format!("\n{context}") };
-    let (run, replay) = (name_run(job, index), replay_command(job, index));
+    let run = name_run(job, index);
+    let is_split_simulator =
+        job.spec.rare.is_some() && matches!(job.spec.source, SourceSpec::Simulator(_));
     let advice = match outcome {
         Outcome::Truncated(_)
         | Outcome::Missing(_)
@@ -57,6 +71,10 @@ pub fn disallowed(
             "--sensitivity needs a value from every run, at every point of the ranges".to_owned()
         }
         Outcome::Failed(_, ErrorKind::UnresolvedChoice) => NONDETERMINISM_HELP.to_owned(),
+        Outcome::Failed(..) if is_split_simulator => format!(
+            "if the replay succeeds, a copy of the run has failed, and `statmc doctor` checks the \
+             simulator's `reseed` and `save`; {flag} {effect}"
+        ),
         Outcome::Missing(_) => format!("{flag} {effect}{}", advice_on_gaps(job)),
         _ => format!("{flag} {effect}"),
     };

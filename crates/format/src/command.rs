@@ -37,6 +37,22 @@ pub fn parse_command(command: &str, constants: &Constants) -> Result<Vec<Word>> 
     words.iter().map(|word| Word::parse(word, constants)).collect()
 }
 
+/// Warns of a word that only a shell would obey, such as `|`, unless it is in quotes.
+pub fn shell_warning(command: &str) -> Option<String> {
+    let words = statmc_system::command::split(command).ok()?;
+    let is_operator = |word: &str| {
+        ["|", "||", "&", "&&", ";", "<"].contains(&word)
+            || word.trim_start_matches(['1', '2', '&']).starts_with('>')
+    };
+    let is_word = |word: &str| words.iter().any(|it| it == word);
+    let operator = command.split_whitespace().find(|it| is_operator(it) && is_word(it))?;
+    let shell = if statmc_system::IS_WINDOWS { "cmd /c" } else { "sh -c" };
+    Some(format!(
+        "no shell runs the command of --sim, so the simulator gets `{operator}` as an argument; \
+         for a pipe or a redirection, start a shell: {shell} \"COMMAND\""
+    ))
+}
+
 impl Word {
     /// Finds the placeholders in `word`. Braces around anything other than a name stay as they are,
     /// and so does a shell variable `${NAME}`.

@@ -122,6 +122,7 @@ impl Manifest {
             replace_decoded_texts(&mut fields, &manifest.inputs);
             // How a number was typed makes no difference to the runs.
             fields["sweep"]["respelt"] = Value::Null;
+            fields["sweep"]["short_ranges"] = Value::Null;
             if let Some(warnings) = fields.pointer_mut("/sweep/table/warnings") {
                 *warnings = Value::Null;
             }

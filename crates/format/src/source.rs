@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use statmc_expr::{Constants, Result, SourceText};
 use statmc_model::{Decisions, Generator, Model, NetChoice, Options};
 
-use crate::command::{Word, parse_command};
+use crate::command::{Word, parse_command, shell_warning};
 use crate::function::FunctionSpec;
 use crate::inputs::{Role, files_in_command, text_input};
 use crate::sweep::Sweep;
@@ -97,6 +97,22 @@ pub struct TableSpec {
     /// The number or date from which the window and time bounds count, as the user wrote it.
     #[serde(default)]
     pub time_origin: Option<String>,
+    /// The state before the first row, as `NAME=VALUE` for each column that is given.
+    #[serde(default)]
+    pub initial: Vec<String>,
+}
+
+impl TableSpec {
+    /// The time at which a run starts, unless that is the time of its first row.
+    pub fn origin(&self) -> Option<&str> {
+        self.time_origin.as_deref().or((!self.initial.is_empty()).then_some("0"))
+    }
+
+    /// Adds what `--extract-all` implies. Its matches are records, unless there is an initial state
+    /// for them to change.
+    pub fn read_matches(&mut self) {
+        if self.initial.is_empty() { self.records = true } else { self.hold = true }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -131,6 +147,27 @@ impl SourceSpec {
         matches!(self, Self::Simulator(_) | Self::InProcess)
     }
 
+    /// True if `--extract` or `--extract-all` names the columns.
+    pub fn has_patterns(&self) -> bool {
+        match self {
+            Self::Simulator(SimulatorSpec { extract, extract_all, .. })
+            | Self::Traces(TracesSpec { extract, extract_all, .. }) => {
+                !extract.is_empty() || !extract_all.is_empty()
+            }
+            Self::Model(_) | Self::InProcess => false,
+        }
+    }
+
+    /// True for a table or a command, unless the flags say that each run is a single row.
+    pub fn may_have_rows(&self) -> bool {
+        let (extract, extract_all) = match self {
+            Self::Simulator(it) if it.function.is_none() => (&it.extract, &it.extract_all),
+            Self::Traces(it) if !it.row_per_run => (&it.extract, &it.extract_all),
+            _ => return false,
+        };
+        extract.is_empty() || !extract_all.is_empty()
+    }
+
     pub fn function(&self) -> Option<&FunctionSpec> {
         if let Self::Simulator(spec) = self { spec.function.as_ref() } else { None }
     }
@@ -154,10 +191,15 @@ impl SourceSpec {
         })
     }
 
-    /// A warning for each constant that reaches a command in another spelling than the user's.
-    pub fn respelling_warnings(&self, sweep: &Sweep, point: &Constants) -> Vec<String> {
-        let Self::Simulator(SimulatorSpec { function: None, .. }) = self else { return Vec::new() };
-        sweep.respelling_warnings(&self.constants_read(point).unwrap_or_default())
+    /// Warnings about constants and commands that are not read as they seem to be meant.
+    pub fn typing_warnings(&self, sweep: &Sweep, point: &Constants) -> Vec<String> {
+        let mut warnings = sweep.range_warnings();
+        if let Self::Simulator(SimulatorSpec { function: None, command, .. }) = self {
+            let read = self.constants_read(point).unwrap_or_default();
+            warnings.extend(sweep.respelling_warnings(&read));
+            warnings.extend(command.as_deref().and_then(shell_warning));
+        }
+        warnings
     }
 
     /// The files that the runs at these points depend on.
@@ -237,6 +279,7 @@ impl SourceSpec {
         flags.switch("--records", table.records);
         flags.switch("--sort", table.sort);
         flags.option("--time-origin", table.time_origin.as_ref());
+        flags.option("--initial", &table.initial);
         flags
     }
 }

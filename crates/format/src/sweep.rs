@@ -38,6 +38,9 @@ pub struct Sweep {
     /// For each constant, the first number that is printed differently from how it was typed.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     respelt: BTreeMap<String, String>,
+    /// The definitions whose range has a step, and yet only one value.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    short_ranges: Vec<String>,
     /// The points of `--points`, or those that were drawn for the design.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     table: Option<PointTable>,
@@ -54,6 +57,10 @@ impl Sweep {
         for definition in flags.iter().flat_map(|flag| split_outside_brackets(flag)) {
             let refuse = |cause| Diagnostic::new(format!("--const {definition}: {cause}"));
             let (axis, respelt) = Axis::parse(definition).map_err(refuse)?;
+            let is_range = axis.swept && !definition.contains('[');
+            if is_range && axis.values.len() == 1 && definition.matches(':').count() == 2 {
+                sweep.short_ranges.push(definition.to_owned());
+            }
             sweep.respelt.extend(respelt.map(|typed| (axis.name.clone(), typed.to_owned())));
             sweep.push(axis).map_err(refuse)?;
         }
@@ -163,6 +170,17 @@ impl Sweep {
         let row = self.table.as_ref().and_then(|table| table.only_row(|name| values.get(name)));
         values.extend(row.into_iter().flatten());
         Ok(values.into_iter().collect())
+    }
+
+    /// A warning for each range that seems to be in the order FROM:TO:STEP.
+    pub fn range_warnings(&self) -> Vec<String> {
+        let describe = |definition| {
+            format!(
+                "--const {definition} gives only one value, because its step exceeds the range; \
+                 the order is FROM:STEP:TO"
+            )
+        };
+        self.short_ranges.iter().map(describe).collect()
     }
 
     /// A warning for each of the `placeholders` of a command whose value is not spelt as it was typed.

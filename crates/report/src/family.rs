@@ -80,7 +80,7 @@ pub fn families<'a>(analyses: &[(&'a str, &'a Results)]) -> Vec<Family<'a>> {
                 sample: None,
                 has_fixed_size: false,
                 is_in_file_order: false,
-                is_joint: false,
+                is_joint: results.joint || results.choice.is_some(),
                 is_split: false,
                 has_biased_runs: false,
             };

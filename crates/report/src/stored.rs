@@ -70,8 +70,8 @@ impl Stored {
             || member.is_in_file_order
                 && results.stopped.is_none()
                 && manifest.is_some_and(|it| !it.request.sweep.group_names().is_empty());
-        member.is_joint =
-            manifest.is_some_and(|it| it.request.joint || it.request.choice.is_some());
+        // The results of version 0.1.0 do not say so themselves.
+        member.is_joint |= manifest.is_some_and(|it| it.request.joint);
         member.is_split = manifest.is_some_and(|it| it.request.rare.is_some());
         member.has_biased_runs =
             results.alarm.is_some() || results.stopped == Some(EarlyEnd::Error);

@@ -42,7 +42,7 @@ pub fn table_options(spec: &TableSpec) -> TableOptions<'_> {
         time_column: spec.time_column.as_deref(),
         action_column: spec.action_column.as_deref(),
         entity_column: spec.entity_column.as_deref(),
-        time_origin: spec.time_origin.as_deref(),
+        time_origin: spec.origin(),
         hold: spec.hold,
         records: spec.records,
         ..TableOptions::default()

@@ -3,20 +3,23 @@
 //! | Flag | The initial state |
 //! |---|---|
 //! | `--time-origin` | Is at the origin, with the values of the last row before it, or else of the first row |
+//! | `--initial` | Is at the origin, with the values of the last row before it, or else the given ones |
 //! | `--records` | Is a copy of the first record, which then follows as an event |
 //! | `--entity-column` | Is made of the first rows, in which the nodes say where they start |
 //!
 //! Each needs a look at the row after the initial state, which the source of the rows need not know.
 
+mod details;
+mod stated_state;
+
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::source::TableSpec;
 use statmc_protocol::read::{Decimal, TimeOrigin};
-use statmc_trace::{ActionId, Binder, End, Event, NameWatch, Probe, Schema, VariableId};
+use statmc_trace::{ActionId, Binder, End, Event, Probe, Schema};
 
+use self::stated_state::StatedState;
 use crate::error::RunError;
-use crate::interface::{
-    Choices, Details, EndReason, RunOptions, Signal, Snapshots, Source, no_probe,
-};
+use crate::interface::{Choices, EndReason, RunOptions, Signal, Snapshots, Source, no_probe};
 use crate::seed::Run;
 
 /// `--max-steps` counts only from the origin, so it would not stop a run that never gets there.
@@ -24,7 +27,8 @@ const MAX_SKIPPED_SIGNALS: u64 = 1_000_000_000;
 
 /// Fails if the flags cannot be obeyed, whatever the rows are.
 pub fn check(spec: &TableSpec) -> Result<()> {
-    let parsed = spec.time_origin.as_deref().map(TimeOrigin::parse).transpose();
+    StatedState::parse(&spec.initial)?;
+    let parsed = spec.origin().map(TimeOrigin::parse).transpose();
     parsed
         .map(drop)
         .map_err(|bad| bad.help.into_iter().fold(Diagnostic::new(bad.cause), Diagnostic::help))
@@ -32,13 +36,16 @@ pub fn check(spec: &TableSpec) -> Result<()> {
 
 /// `spec` must have passed [`check`].
 pub fn wrap(rows: Box<dyn Source>, spec: &TableSpec) -> Box<dyn Source> {
-    let origin = spec.time_origin.as_deref().and_then(|text| TimeOrigin::parse(text).ok());
+    let origin = spec.origin().and_then(|text| TimeOrigin::parse(text).ok());
     if origin.is_none() && !spec.records && spec.entity_column.is_none() {
         return rows;
     }
     Box::new(ShapedSource {
         rows,
-        origin: origin.map(|origin| origin.time),
+        origin: origin.as_ref().map(|origin| origin.time),
+        is_origin_implied: spec.time_origin.is_none() && origin.is_some(),
+        stated: StatedState::parse(&spec.initial).ok().flatten(),
+        filled: Vec::new(),
         records: spec.records,
         has_entities: spec.entity_column.is_some(),
         has_dates: false,
@@ -52,6 +59,11 @@ pub fn wrap(rows: Box<dyn Source>, spec: &TableSpec) -> Box<dyn Source> {
 struct ShapedSource {
     rows: Box<dyn Source>,
     origin: Option<Decimal>,
+    /// True if the origin is 0 only because there is a stated state.
+    is_origin_implied: bool,
+    stated: Option<StatedState>,
+    /// The last row, with the stated values that still hold.
+    filled: Vec<f64>,
     records: bool,
     has_entities: bool,
     has_dates: bool,
@@ -113,11 +125,19 @@ impl ShapedSource {
         (self.run.start, self.initial.stated_time) =
             counted.map(|start| (start, 0.0)).or(first_times).unwrap_or_default();
         (self.run.has_fixed_start, self.run.phase) = (counted.is_some(), Phase::Searching);
+        if let Some(stated) = &self.stated {
+            let initial = &mut self.initial;
+            initial.values.fill(f64::NAN);
+            stated.fill(&mut initial.values);
+            initial.texts.iter_mut().for_each(String::clear);
+            (initial.action, initial.given) = (None, None);
+        }
     }
 
     fn copy_row(&mut self) {
         let (event, initial) = (self.rows.event().0, &mut self.initial);
         event.values.clone_into(&mut initial.values);
+        self.stated.iter().filter(|it| it.holds).for_each(|it| it.fill(&mut initial.values));
         match (&mut initial.given, event.given) {
             (Some(copy), Some(given)) => given.clone_into(copy),
             (copy, given) => *copy = given.map(<[bool]>::to_vec),
@@ -151,7 +171,8 @@ impl ShapedSource {
                     break Some(signal);
                 }
                 Signal::Event => {
-                    let (time, is_first) = (self.rows.event().0.time, self.run.consumed == 0);
+                    let time = self.rows.event().0.time;
+                    let is_first = self.run.consumed == 0 && self.stated.is_none();
                     let is_early = time < self.run.start;
                     let is_introduction = self.rows.is_introducing_nodes();
                     if !(is_first || is_early || is_introduction) {
@@ -228,8 +249,8 @@ impl Source for ShapedSource {
     fn bind(&mut self, binder: &Binder) -> Result<()> {
         if let Some(observation) = binder.on_demand().first() {
             return Err(Diagnostic::new(format!(
-                "`{observation}` is no column, and with --records or --time-origin it cannot be \
-                 read on demand"
+                "`{observation}` is no column, and with --records, --time-origin or --initial it \
+                 cannot be read on demand"
             )));
         }
         let count = binder.schema().variables.len();
@@ -240,7 +261,14 @@ impl Source for ShapedSource {
         let is_unaffected = self.records && !(0..count).any(|column| binder.is_named(column));
         self.needed_from = if is_unaffected { f64::INFINITY } else { binder.needs.from };
         self.needs_order = binder.needs.time_order;
-        self.rows.bind(binder)
+        let Some(stated) = &mut self.stated else { return self.rows.bind(binder) };
+        if self.has_dates && self.is_origin_implied {
+            let cause = "--initial gives the state at time 0, which for dates is in 1970";
+            return Err(Diagnostic::new(cause).help("pass the date of the start as --time-origin"));
+        }
+        let mut binder = binder.clone();
+        stated.bind(&mut binder)?;
+        self.rows.bind(&binder)
     }
 
     fn next(&mut self, max_rows: u64) -> Result<Signal, RunError> {
@@ -271,7 +299,12 @@ impl Source for ShapedSource {
         let (event, probe) = self.rows.event();
         let stated_time =
             if self.origin.is_some() { event.time - start } else { event.stated_time };
-        (Event { stated_time, ..event }, probe)
+        let Some(stated) = self.stated.as_ref().filter(|stated| stated.holds) else {
+            return (Event { stated_time, ..event }, probe);
+        };
+        event.values.clone_into(&mut self.filled);
+        stated.fill(&mut self.filled);
+        (Event { stated_time, values: &self.filled, ..event }, probe)
     }
 
     fn finish(&mut self, failed: bool) {
@@ -286,80 +319,5 @@ impl Source for ShapedSource {
         Err(Diagnostic::new(
             "--rare cannot split runs that are read with --records, --time-origin or --entity-column",
         ))
-    }
-}
-
-impl Details for ShapedSource {
-    fn action_name(&self, action: ActionId) -> Option<&str> {
-        self.rows.action_name(action)
-    }
-
-    fn text_of(&self, variable: VariableId) -> Option<&str> {
-        match self.run.phase {
-            Phase::Initial(_) => {
-                self.initial.texts.get(variable).map(String::as_str).filter(|it| !it.is_empty())
-            }
-            _ => self.rows.text_of(variable),
-        }
-    }
-
-    fn context(&mut self) -> String {
-        let context = self.rows.context();
-        match self.run.phase {
-            Phase::Initial(Some(Signal::Event)) if !self.records => {
-                format!("this is the initial state, from the rows before {context}")
-            }
-            _ => context,
-        }
-    }
-
-    fn check_probe(&mut self) -> Result<(), RunError> {
-        self.rows.check_probe()
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        self.rows.warnings()
-    }
-
-    fn run_warnings(&self) -> Vec<String> {
-        let mut warnings = self.rows.run_warnings();
-        if self.run.lead > self.needed_from {
-            warnings.push(if self.records {
-                "only measures treat records one by one; for other queries, each record is the \
-                 state until the next, and the first also from the start of the run"
-                    .into()
-            } else {
-                "a run's first row comes after the --time-origin, so its values are taken to hold \
-                 from the origin on, and it is no event; if each row is a record, pass --records"
-                    .into()
-            });
-        }
-        if self.records && self.origin.is_none() && self.run.consumed > 0 {
-            warnings.push(
-                "records with a time below 0 are left out; --time-origin chooses an earlier start"
-                    .into(),
-            );
-        }
-        warnings
-    }
-
-    fn time_origin(&self) -> Option<Decimal> {
-        self.rows.time_origin()
-    }
-
-    fn was_corrected(&self) -> bool {
-        self.rows.was_corrected()
-    }
-
-    fn fingerprint(&self) -> Option<u64> {
-        self.rows.fingerprint()
-    }
-
-    fn name_watch(&self) -> Option<&NameWatch> {
-        self.rows.name_watch()
-    }
-
-    fn step_of_row(&self, row: u64) -> u64 {
-        (row + 1).saturating_sub(self.run.consumed)
     }
 }

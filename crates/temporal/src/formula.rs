@@ -87,6 +87,16 @@ impl Formula {
         Ok(Self { single_until, ..translator.formula })
     }
 
+    /// The largest finite time in any bound, or `None` if no operator has a time bound.
+    pub fn longest_delay(&self) -> Option<f64> {
+        let intervals = self.nodes.iter().filter_map(|node| match node {
+            Node::Elapsed(it) | Node::Next(_, it) | Node::Until(.., Window::Time(it)) => Some(it),
+            _ => None,
+        });
+        let ends = intervals.flat_map(|it| [it.lower, it.upper]).flatten().map(|end| end.value);
+        self.timed.then(|| ends.filter(|end| end.is_finite()).fold(0.0, f64::max))
+    }
+
     pub fn root(&self) -> NodeId {
         self.nodes.len() - 1
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use statmc_expr::fast_path::Builder;
 use statmc_expr::{Diagnostic, DistanceCheck, Result};
-use statmc_trace::{Binder, DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
+use statmc_trace::{Binder, DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder, Remark};
 
 use crate::checker::fast_path::{self, cell};
 use crate::checker::{CheckError, CheckResult, OnDemand, PathChecker};
@@ -18,6 +18,8 @@ const PATH_CELLS: usize = 1 + cell::COUNT;
 pub struct PathMonitor {
     /// For each query, the indices of its path formulas.
     queries: Arc<[Range<usize>]>,
+    /// If the source is a log, each query that has a time bound, with its longest.
+    delays_on_log: Arc<[(usize, f64)]>,
     checkers: Checkers,
     on_demand: OnDemand,
     distances: Distances,
@@ -37,15 +39,19 @@ impl PathMonitor {
                 because their values between events are unknown";
             return Err(Diagnostic::new(message));
         }
-        let (mut queries, mut all) = (Vec::new(), Vec::new());
+        let (mut queries, mut all, mut delays) = (Vec::new(), Vec::new(), Vec::new());
         for formulas in paths {
+            let longest = formulas.iter().filter_map(Formula::longest_delay).reduce(f64::max);
+            let longest = longest.filter(|_| binder.schema().rows.is_log);
+            delays.extend(longest.map(|delay| (queries.len(), delay)));
             queries.push(all.len()..all.len() + formulas.len());
             all.extend(formulas);
         }
         let distances = Distances::new(all.clone());
         let all: Vec<_> = all.into_iter().map(PathChecker::new).collect();
         let checkers = Checkers { verdicts: vec![f64::NAN; all.len()], all };
-        Ok(Self { queries: queries.into(), checkers, on_demand: OnDemand::new(binder), distances })
+        let (queries, delays_on_log) = (queries.into(), delays.into());
+        Ok(Self { queries, delays_on_log, checkers, on_demand: OnDemand::new(binder), distances })
     }
 
     /// Each path formula has a cell that is 1 while it is undecided, and then its checker's cells.
@@ -113,6 +119,11 @@ impl Checkers {
 
 impl Monitor for PathMonitor {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
+        for &(query, delay) in self.delays_on_log.iter() {
+            if recorder.is_open(query) && event.is_late_start(Some(delay)) {
+                recorder.remark(query, Remark::LateFirstRow);
+            }
+        }
         self.checkers.verdicts.fill(f64::NAN);
         let mut row = self.on_demand.row(event, probe);
         self.checkers.advance(&self.queries, recorder, |checker| checker.start(&mut row));

@@ -153,7 +153,7 @@ impl<'a> Names<'a> {
             NameSource::Source(binder) => {
                 refuse_text_column(binder, &name).map_err(|it| it.at(source, span.clone()))?;
                 binder.observe(&wanted).ok_or_else(|| {
-                    let error = source.error(span, format!("the source has no column `{name}`"));
+                    let error = source.error(span, format!("unknown name `{name}`: it is neither a column of the source nor a constant"));
                     let known = self.defined.iter().flat_map(HashMap::keys).copied().sorted();
                     match name.as_str() {
                         "action" => error.help(

@@ -37,6 +37,19 @@ impl<'a> Event<'a> {
         self.given.is_none_or(|given| columns.is_empty() || gives(given))
     }
 
+    /// For a run's first event: true if it is later than time 0, and the run seems to have begun at 0.
+    /// A time far beyond the query's `delay` is more likely a time of day or a timestamp.
+    pub fn is_late_start(&self, delay: Option<f64>) -> bool {
+        const FAR: f64 = 100.0;
+        // A run that starts very late counts `time` from 0.
+        let latest = match (self.time > 0.0, delay) {
+            (true, Some(delay)) => FAR * delay.max(1.0),
+            (true, None) => f64::INFINITY,
+            (false, _) => delay.unwrap_or(0.0),
+        };
+        self.stated_time > 0.0 && self.stated_time <= latest
+    }
+
     #[inline]
     pub fn row_time(&self) -> RowTime {
         RowTime { time: self.time, stated: self.stated_time }

@@ -53,6 +53,7 @@ pub fn build(
         source: names.source.clone(),
         nondeterministic: file.nondeterministic,
         accepts_at_end,
+        reads_log: false,
         open_names: names.open_names(),
         action_count: names.open_actions().len(),
         layout: names.layout,

@@ -14,6 +14,8 @@ pub struct Program {
     pub nondeterministic: bool,
     /// True if a run is accepted when it ends undecided.
     pub accepts_at_end: bool,
+    /// True if the source is a log, whose writer may not know that its first row is the initial state.
+    pub reads_log: bool,
     pub locations: Vec<Location>,
     pub layout: Layout,
     pub windows: Vec<SlidingWindow>,

@@ -119,8 +119,10 @@ impl Automaton {
     }
 
     fn bind(&self, binder: &mut Binder) -> Result<Program> {
+        let reads_log = binder.schema().rows.is_log;
         let names = Names::new(&self.unbound.source, &self.constants, Stage::Bound(binder));
-        build(&self.file, names, self.unbound.accepts_at_end, Some(&self.unbound))
+        let program = build(&self.file, names, self.unbound.accepts_at_end, Some(&self.unbound))?;
+        Ok(Program { reads_log, ..program })
     }
 }
 

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder};
+use statmc_trace::{DisjunctDistances, End, Event, Goal, Monitor, Probe, Recorder, Remark};
 
 use super::configuration::Configuration;
 use super::distance::EdgeDistances;
@@ -302,6 +302,9 @@ impl<S: State, O: Observer> AutomatonMonitor<S, O> {
 
 impl<S: State, O: Observer> Monitor for AutomatonMonitor<S, O> {
     fn start(&mut self, event: &Event<'_>, probe: &mut dyn Probe, recorder: &mut Recorder) {
+        if self.program.reads_log && event.is_late_start(None) {
+            recorder.remark(0, Remark::LateFirstRow);
+        }
         self.start_magnitude = event.time.abs();
         self.observer.set_time(event.time);
         let started = self.state.start(&self.program, event, probe, &mut self.observer);

@@ -58,7 +58,7 @@ impl FirstRowCheck {
         let plan = &measure.formulas.plan;
         let instants = plan.instants.last().map(|instant| instant.delay);
         let mut delays = [window.warmup, window.horizon, instants].into_iter().flatten();
-        let is_late = event.stated_time > 0.0 && delays.any(|delay| event.stated_time <= delay);
+        let is_late = delays.any(|delay| event.is_late_start(Some(delay)));
         let is_uncounted = window.warmup.unwrap_or(0.0) == 0.0
             && plan.operators.iter().any(|it| self.misses_record(it, measure, registers, event));
         let remarks = [(is_late, Remark::LateFirstRow), (is_uncounted, Remark::FirstRowUncounted)];

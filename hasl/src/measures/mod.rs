@@ -62,6 +62,7 @@ pub struct Measures {
     measures: Vec<(Formula, Measure)>,
     window: Window,
     constants: Constants,
+    explains_bare_names: bool,
 }
 
 struct Measure {
@@ -90,6 +91,15 @@ impl Measure {
     /// at its row, because only the next row shows that it was the last before that time.
     fn may_idle(&self) -> bool {
         self.formulas.plan.has_only_instants() && self.layout.on_demand.is_empty()
+    }
+
+    fn bare_name_remark(&self) -> Option<String> {
+        let operator = self.formulas.plan.operators.iter().find(|it| it.is_implicit)?;
+        let name = self.source.excerpt(&operator.value.span);
+        Some(format!(
+            "`{name}` alone means LAST({name}), its last value in each run; EACH({name}) takes \
+             every row"
+        ))
     }
 
     fn compile(
@@ -145,7 +155,13 @@ impl Measures {
             let measure = Measure::compile(query, &formula, window, names, None)?;
             measures.push((formula, measure));
         }
-        Ok(Self { measures, window, constants: constants.clone() })
+        Ok(Self { measures, window, constants: constants.clone(), explains_bare_names: false })
+    }
+
+    /// Has each result say so if a name stands for its last value. That is needless where a run has
+    /// a single row.
+    pub fn explaining_bare_names(self) -> Self {
+        Self { explains_bare_names: true, ..self }
     }
 
     fn bind(&self, binder: &mut Binder) -> Result<Vec<Measure>> {
@@ -178,7 +194,12 @@ impl Logic for Measures {
     }
 
     fn questions(&self, schema: Option<&Schema>) -> Result<Vec<Question>> {
-        let questions = |measure: &Measure| measure.formulas.questions.clone();
+        let questions = |measure: &Measure| {
+            let mut questions = measure.formulas.questions.clone();
+            let remark = measure.bare_name_remark().filter(|_| self.explains_bare_names);
+            questions.iter_mut().for_each(|question| question.remarks.extend(remark.clone()));
+            questions
+        };
         Ok(match schema {
             Some(schema) => {
                 self.bind(&mut Binder::new(schema.clone()))?.iter().flat_map(questions).collect()

@@ -35,7 +35,8 @@ impl Measure {
                     "MEAN, INTEGRAL and AT need a value that lasts, and a record has none",
                     format!(
                         "E(EACH({text})) is the mean of all records, and SUM({text}) / COUNT() is \
-                         that of a run"
+                         that of a run; if each match of --extract-all changes a state, give the \
+                         state at time 0 with --initial NAME=VALUE"
                     ),
                 ),
             };

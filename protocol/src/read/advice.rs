@@ -57,7 +57,10 @@ impl Layout {
                 "{NO_TIME_COLUMN}; if `{name}` is the time, pass --time-column {}",
                 statmc_system::command::quote(name)
             ),
-            None => format!("{NO_TIME_COLUMN}; --time-column chooses another column"),
+            None => format!(
+                "{NO_TIME_COLUMN}; --time-column chooses another column, and --records reads each \
+                 row as a record, such as a job"
+            ),
         })
     }
 

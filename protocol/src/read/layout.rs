@@ -367,8 +367,8 @@ fn repeats(name: &str) -> BadLine {
     BadLine::new(format!("two columns are named `{name}`")).help(TITLE_HELP)
 }
 
-const TITLE_HELP: &str =
-    "the first line is taken for the header, so a title or a log line above it must start with `#`";
+const TITLE_HELP: &str = "the first line is taken for the header, so a title or a log line above it must start with `#`, \
+     or be filtered out, as `grep ,` does for rows with commas";
 
 /// Finds the column named `chosen` or, if the user chose none, `default`. An exact match is
 /// preferred to one that differs in letter case.
@@ -389,7 +389,8 @@ fn find_column(
         ))),
         (None, _) if chosen.is_some() => Err(BadLine::new(format!(
             "--{default}-column names `{wanted}`, which is not in the header"
-        ))),
+        ))
+        .help(TITLE_HELP)),
         (column, _) => Ok(column),
     }
 }

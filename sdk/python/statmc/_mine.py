@@ -81,6 +81,7 @@ def mine(
     columns: Texts | None = None,
     time_column: str | None = None,
     time_origin: float | str | date | None = None,
+    initial: Values | None = None,
     action_column: str | None = None,
     entity_column: str | None = None,
     hold: bool = False,

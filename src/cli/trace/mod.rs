@@ -102,7 +102,7 @@ fn trace(args: &TraceArgs, spec: &SourceSpec, cancel: &Arc<AtomicBool>) -> Resul
     sources.refuse_unused(spec, &[constants])?;
     automaton.iter().flat_map(Logic::warnings).for_each(warn);
     warn_if_no_compiler(spec);
-    args.source.warn_if_respelt(spec)?;
+    args.source.warn_if_misread(spec)?;
     let seed = args.source.seed.unwrap_or_else(seed::draw);
     if args.source.seed.is_none() && !args.source.is_stored() {
         print_stderr(format_args!("this is run {} of --seed {seed}", args.run));

@@ -25,7 +25,7 @@ fn points_that_are_far_behind_are_dropped_and_all_intervals_hold() {
     assert_eq!((runs[0], json!(runs.iter().sum::<u64>())), (200, json["runs"].clone()));
     assert!(runs[2] > 200 && runs[3] == 200, "{runs:?}");
     // 1 - 0.0001^(1/200) is 0.04501.
-    assert!(choice["promise"].as_str().unwrap().ends_with("below 4.51e-2"), "{choice}");
+    assert!(choice["promise"].as_str().unwrap().ends_with("under 4.51 % of all runs"), "{choice}");
     assert_eq!([0, 3].map(|at| of_points(&json, "standing")[at].clone()), ["beaten", "beaten"]);
     for (result, truth) in json["results"].as_array().unwrap().iter().zip([30.0, 1.0, 0.0, 9.0]) {
         assert_covers(result, truth, 12.0);

@@ -6,8 +6,8 @@
  *   crash=N     abort at the N-th event of a run
  *   noise=N     print a log line before the N-th event
  *   leak=1      keep the queue from one run to the next
- *   reseed=1    offer `reseed`
- *   save=1      offer `save` too
+ *   reseed=1    offer `reseed`; with 2, ignore it
+ *   save=1      offer `save` too; with 2, do not restore the time
  */
 #include <math.h>
 #include <stdint.h>
@@ -53,12 +53,12 @@ static int print_line(void) {
 static int split(const char *command) {
     static struct { double now; long queue, printed; uint64_t state; } saved[4096];
     unsigned long long number;
-    if (sscanf(command, "reseed %llu", &number)) state = number;
+    if (sscanf(command, "reseed %llu", &number)) state = reseed == 2 ? state : number;
     else if (sscanf(command, "save %llu", &number)) {
         saved[number].now = now, saved[number].queue = queue;
         saved[number].printed = printed, saved[number].state = state;
     } else if (sscanf(command, "restore %llu", &number)) {
-        now = saved[number].now, queue = saved[number].queue;
+        now = save == 2 ? now : saved[number].now, queue = saved[number].queue;
         printed = saved[number].printed, state = saved[number].state;
     } else return command[0] == 'd';
     return 1;

@@ -84,7 +84,7 @@ pub fn check<'a>(
             requirements: &objective.requirements,
             points,
         };
-        finding.conclude(reports, cx);
+        finding.conclude(reports, estimates.error.is_some(), cx);
         Ok(estimates)
     }))
 }

@@ -71,7 +71,7 @@ pub fn check<'a>(
             requirements: &requirements,
             points,
         };
-        finding.conclude(&mut reports, cx);
+        finding.conclude(&mut reports, searched.is_err(), cx);
         Ok(Estimates { reports, error: searched.and(written).err() })
     }))
 }

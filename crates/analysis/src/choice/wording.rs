@@ -30,8 +30,13 @@ pub struct Finding<'a> {
 }
 
 impl Finding<'_> {
-    /// Adds the choice to the results.
-    pub fn conclude(mut self, reports: &mut [(Label, Report)], cx: &mut Context<'_>) {
+    /// Adds the choice to the results. `has_failed` is true if an error has ended the search.
+    pub fn conclude(
+        mut self,
+        reports: &mut [(Label, Report)],
+        has_failed: bool,
+        cx: &mut Context<'_>,
+    ) {
         excuse_unfinished(reports, &self.points, self.leader);
         name_failures(reports, &mut self.points);
         let standings = || self.points.iter().map(|point| point.standing);
@@ -73,7 +78,8 @@ impl Finding<'_> {
         };
         if is_undecided {
             choice.withdraw(&cause);
-            if !cx.is_stopped() {
+            // After a stop, an error or an alarm, more runs are not the cure.
+            if !cx.is_stopped() && !has_failed && cx.results.alarm.is_none() {
                 cx.results.warn(format!("no point is chosen, because {cause}: {advice}"));
             }
         }

@@ -321,7 +321,12 @@ impl JobFold {
         if !self.job.spec.limits.allow(answer.outcome) {
             let reader = self.readers[answer.query].first();
             let result = reader.map_or("the rules".into(), |&it| self.estimates[it].label.title());
-            let error = run_error::disallowed(&self.job, index, &result, answer.outcome, context);
+            let error = match kind {
+                RunOutcome::Truncated => {
+                    debugging::truncated(&self.job, index, &result, answer, context)
+                }
+                _ => run_error::disallowed(&self.job, index, &result, answer.outcome, context),
+            };
             // A simulator that fails, or a choice with no policy, would fail the other results too.
             let is_own = match answer.outcome {
                 Outcome::Failed(_, cause) => {
@@ -329,15 +334,9 @@ impl JobFold {
                 }
                 _ => true,
             };
-            let error = match reader.filter(|_| is_own) {
+            return Err(match reader.filter(|_| is_own) {
                 Some(&reader) => error.about(&self.estimates[reader].label.name),
                 None => error,
-            };
-            return Err(match kind {
-                RunOutcome::Truncated => {
-                    debugging::suggest_accepting(error, &self.job, answer.query)
-                }
-                _ => error,
             });
         }
         self.first_incomplete.entry(kind).or_insert_with(|| {

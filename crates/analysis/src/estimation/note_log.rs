@@ -117,11 +117,14 @@ fn remark_warning(remark: &Remark) -> Option<&'static str> {
     Some(match remark {
         Remark::FirstRowUncounted => {
             "the first row of a run is its initial state, so COUNT, SUM and EACH leave it out; if \
-             each row is a record or an event, and the first is one too, pass --records"
+             each row is a record, pass --records; if the first row is an event, give the state \
+             before it with --initial NAME=VALUE"
         }
         Remark::LateFirstRow => {
-            "--warmup, --horizon and AT count from the first row of a run, which is later than time \
-             0; to count from 0, pass --time-origin 0, or --records if each row is a record"
+            "a run's first row is later than time 0, but is taken for its initial state, so time \
+             bounds, clocks, --warmup, --horizon and AT count from it; if the run began at 0, pass \
+             --initial NAME=VALUE,... with its state then, or --time-origin 0 if that was the state \
+             of the first row, or --records if each row is a record"
         }
         Remark::NumberedRecords => {
             "no column is named `time`, so --warmup and --horizon count records, from 0; \

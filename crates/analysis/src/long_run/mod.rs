@@ -226,9 +226,15 @@ fn no_warmup(pilot: &Pilot) -> Diagnostic {
          state: {cause}",
         pilot.label.title()
     ))
-    .help(
-        "there may be no steady state; otherwise allow longer runs, or give --warmup T and \
-             --horizon T",
-    )
+    .help(match pilot.stored_runs {
+        Some(_) => {
+            "the stored runs may be too short for the test of a steady state, or there may be no \
+             steady state; if you know of one, give --warmup T"
+        }
+        None => {
+            "there may be no steady state; otherwise allow longer runs, or give --warmup T and \
+             --horizon T"
+        }
+    })
     .about(&pilot.label.name)
 }

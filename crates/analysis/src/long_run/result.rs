@@ -60,8 +60,9 @@ impl Pilot {
         if is_unsettled && self.replicates() && warmup.is_some() {
             report.warn(
                 WarningKind::NoSteadyState,
-                "one long run did not settle after the given warm-up: there may be no steady \
-                 state, in which case this is only the mean over the observed period",
+                "one long run did not settle after the given warm-up: it may be too short for that \
+                 test, or there may be no steady state, in which case this is only the mean over \
+                 the observed period",
             );
         }
         label.remarks.extend(warmup.map(|warmup| self.describe(warmup)));

@@ -6,6 +6,7 @@ use statmc_expr::property::{Filter, Property};
 use statmc_expr::{Diagnostic, Logic, Result};
 use statmc_format::job::Job;
 use statmc_format::query::QuerySpec;
+use statmc_hasl::{Measures, Window};
 use statmc_prism::Compound;
 
 use super::compiled::Compiled;
@@ -85,6 +86,14 @@ impl LoadedQueries {
                     QuerySpec::Properties { flags, file, picked } => {
                         let texts = (&flags[..], file.as_ref(), &picked[..]);
                         load_monitored(texts, constants, query.is_whole_file())?
+                    }
+                    &QuerySpec::Measures { ref texts, warmup, horizon }
+                        if job.source.may_have_rows() =>
+                    {
+                        let measures =
+                            Measures::parse(texts, Window { warmup, horizon }, constants)?;
+                        let logic: Arc<dyn Logic> = Arc::new(measures.explaining_bare_names());
+                        vec![(logic, Role::Result)]
                     }
                     _ => {
                         let logic = load_query(query, constants)?.into();

@@ -200,12 +200,12 @@ fn explain_unbound(error: Diagnostic, job: &PreparedJob, source: &mut dyn Source
     }
     let notes: String = source.warnings().iter().map(|note| format!("\nnote: {note}")).collect();
     let error = Diagnostic::new(format!("{error}\n{header}{notes}"));
-    if !schema.discrete_time {
+    if !schema.discrete_time || job.spec.source.has_patterns() {
         return RunError::Fatal(error);
     }
     RunError::Fatal(error.help(
         "the first line is taken for the header, so a title or a log line above it must start \
-         with `#` or go to standard error",
+         with `#` or go to standard error; --extract-all NAME=REGEX reads values from free text",
     ))
 }
 
@@ -226,7 +226,7 @@ pub fn describe_early_end(end: End, reason: EndReason) -> Diagnostic {
         End::Cut(time) if reason == EndReason::EndOfOutput => {
             let cause = format!("its output ends at time {time}, before the query is decided");
             return Diagnostic::new(cause)
-                .help("if nothing more would ever happen, print `end` or pass --closed");
+                .help("if the last state lasts as long as the query needs, as in a log that is complete up to --horizon, print `end` or pass --closed; otherwise ask about an earlier time, or make longer runs");
         }
         End::Cut(time) => format!("it was cut at time {time}, before the query was decided"),
         End::Closed => "it is closed, so no more events can decide the query".into(),

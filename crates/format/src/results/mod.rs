@@ -80,6 +80,9 @@ pub struct Results {
     /// True if the runs were stored ones whose number a stopping rule may have chosen.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub stopped_sample: bool,
+    /// True if `--joint` made the intervals hold together.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub joint: bool,
     pub timing: Timing,
     /// True if the runs were stored traces in their own order, so that the seed had no effect.
     #[serde(skip)]

@@ -11,7 +11,8 @@ use itertools::Itertools;
 use serde::Serialize;
 use statmc_expr::{Constant, Diagnostic, Result};
 use statmc_format::files;
-use statmc_format::number::Number;
+use statmc_format::manifest::Manifest;
+use statmc_format::number::{Number, exact};
 use statmc_format::results::json::constants;
 use statmc_format::results::{Bound, FORMAT, QueryResult, Results, title};
 use statmc_stats::Guarantee;
@@ -36,6 +37,9 @@ pub struct Comparison {
     second: String,
     results: Vec<Difference>,
     pub warnings: Vec<String>,
+    /// True if the runs could have been paired, had the analyses shared their seed.
+    #[serde(skip)]
+    lacks_common_seed: bool,
 }
 
 #[derive(Debug, Serialize)]
@@ -60,6 +64,9 @@ struct Difference {
     /// The bounds of `first` and `second`.
     #[serde(skip)]
     own_bounds: [Option<Bound>; 2],
+    /// True if one analysis made more runs than the other, which a paired difference leaves out.
+    #[serde(skip)]
+    has_unpaired_runs: bool,
     p_value: Option<f64>,
     power: Option<f64>,
     power_for: Option<f64>,
@@ -106,8 +113,11 @@ impl Stored {
 pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
     let (mut first, mut second) = (Stored::read(paths[0])?, Stored::read(paths[1])?);
     let [first_name, second_name] = paths.map(|path| path.display().to_string());
-    let mut warnings = Vec::new();
-    if first.results.seed == second.results.seed {
+    let mut warnings = window_warnings(paths);
+    // The runs of `--sensitivity` are at many points, and are never paired.
+    let can_pair = [&first, &second].iter().all(|it| it.results.sensitivity_summary.is_none());
+    let lacks_common_seed = can_pair && first.results.seed != second.results.seed;
+    if can_pair && !lacks_common_seed {
         let files = paths.map(|path| path.join(files::SAMPLES));
         if files.iter().all(|file| file.exists()) {
             first.columns = samples::read(&files[0], &first.results.results)?;
@@ -157,7 +167,25 @@ pub fn compare(paths: [&Path; 2], options: Options) -> Result<Comparison> {
             warnings.join("\n")
         )));
     }
-    Ok(Comparison { format: FORMAT, first: first_name, second: second_name, results, warnings })
+    let (first, second) = (first_name, second_name);
+    Ok(Comparison { format: FORMAT, first, second, results, warnings, lacks_common_seed })
+}
+
+/// Warns if two stored analyses measure different parts of their runs. Results do not record that.
+fn window_warnings(paths: [&Path; 2]) -> Vec<String> {
+    let [Ok(first), Ok(second)] = paths.map(|path| Manifest::read(path).map(|it| it.request))
+    else {
+        return Vec::new();
+    };
+    let [first_name, second_name] = paths.map(Path::display);
+    let show = |time: Option<f64>| time.map_or("none".into(), exact);
+    let flags =
+        [("--warmup", first.warmup, second.warmup), ("--horizon", first.horizon, second.horizon)];
+    let describe = |(flag, own, other)| {
+        let (own, other) = (show(own), show(other));
+        format!("{flag} differs: {first_name} has {own}, and {second_name} has {other}")
+    };
+    flags.into_iter().filter(|(_, own, other)| own != other).map(describe).collect()
 }
 
 /// Results of the two analyses are compared if their keys are equal.
@@ -183,6 +211,8 @@ impl Difference {
             let resolution =
                 Some(width(first).max(width(second))).filter(|width| width.is_normal());
             difference.apply_test(&test, options.confidence, options.power_for.or(resolution));
+            difference.has_unpaired_runs =
+                test.method == Method::Paired && first.result.runs != second.result.runs;
         }
         difference.allow_for_bounds();
         difference.verdict = match (difference.interval, difference.difference) {
@@ -240,6 +270,7 @@ impl Difference {
             verdict: Verdict::Unclear,
             bound: None,
             own_bounds: [first.bound, second.bound],
+            has_unpaired_runs: false,
             p_value: None,
             power: None,
             power_for: None,

@@ -14,11 +14,7 @@ const METHODS: [(Method, &str, &str); 4] = [
         "Welch's test with the covariance of the two means; the seeds are the same, but pairing \
          would be biased because some runs were rejected",
     ),
-    (
-        Method::Welch,
-        "welch",
-        "Welch's test for independent runs; to pair simulated runs, give both analyses one --seed",
-    ),
+    (Method::Welch, "welch", "Welch's test for independent runs"),
     (
         Method::Intervals,
         "intervals",
@@ -29,6 +25,19 @@ const METHODS: [(Method, &str, &str); 4] = [
 impl Comparison {
     pub fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).unwrap_or_default() + "\n"
+    }
+
+    /// A clause that follows the meaning of a method.
+    fn remark_on(&self, method: Method) -> &'static str {
+        match method {
+            Method::Welch if self.lacks_common_seed => {
+                "; to pair simulated runs, give both analyses one --seed"
+            }
+            Method::Paired if self.results.iter().any(|result| result.has_unpaired_runs) => {
+                "; B - A is of the runs that both made, so it need not be the difference of the columns"
+            }
+            _ => "",
+        }
     }
 
     pub fn to_table(&self) -> String {
@@ -50,7 +59,7 @@ impl Comparison {
         text += &format!("\nA is {}, and B is {}\n", self.first, self.second);
         for (method, name, meaning) in METHODS {
             if self.results.iter().any(|result| result.method == method) {
-                text += &format!("{name}: {meaning}\n");
+                text += &format!("{name}: {meaning}{}\n", self.remark_on(method));
             }
         }
         if self.results.iter().any(|result| result.own_bounds != [None; 2]) {

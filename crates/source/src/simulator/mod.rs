@@ -102,7 +102,9 @@ impl Launcher {
         let of_scripts = |command| python_scripts::corrections(command, constants);
         let corrections = spec.command.as_deref().map(of_scripts).unwrap_or_default();
         let mut spec = spec.clone();
-        spec.table.records |= !spec.extract_all.is_empty();
+        if !spec.extract_all.is_empty() {
+            spec.table.read_matches();
+        }
         Ok(Self { mode, spec, corrections, first_stray_run: u64::MAX.into() })
     }
 

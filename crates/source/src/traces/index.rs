@@ -152,6 +152,18 @@ impl Index {
         .help(MEASURED_HELP))
     }
 
+    /// A further line for an error about a table's columns, if another table has other columns.
+    pub fn note_other_header(&self, table: &Table) -> String {
+        let other = self.tables.iter().find(|other| other.layout.names() != table.layout.names());
+        other.map_or(String::new(), |other| {
+            format!(
+                "\nnote: the files have different headers, and that of {} is another; to read only \
+                 some files of a directory, name them, as in DIR/*_events.csv",
+                other.name()
+            )
+        })
+    }
+
     /// `None` if the runs are not divided into groups.
     pub fn group_values(&self) -> Option<Groups> {
         let values = || self.groups.iter().map(|group| group.values.clone()).collect();

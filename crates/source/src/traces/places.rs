@@ -46,6 +46,12 @@ impl Place {
 }
 
 impl Places {
+    /// The number that a line has in the file that it comes from, if that is listed.
+    pub fn original_line(&self, line: u64) -> Option<u64> {
+        let Self::Listed { list, .. } = self else { return None };
+        Some(read_place(list, line)?.line)
+    }
+
     /// Names the origin of a line of the trace `name`, as in `runs.csv, line 9`. Lines count from 1.
     pub fn describe(&self, name: &Path, line: u64) -> String {
         let origin = match self {

@@ -182,6 +182,11 @@ impl RunReader {
         Ok(true)
     }
 
+    /// True if the current line is the last of its file, and has no line end.
+    pub fn is_unfinished_line(&self) -> bool {
+        !self.is_sorted && self.lines.next_position().offset > self.table.end
+    }
+
     pub fn quote_line(&self) -> String {
         let number = if self.is_sorted { self.sorted.number() } else { self.lines.number() };
         self.table.file.quote(number, self.line())

@@ -141,7 +141,12 @@ impl Source for TraceSource {
             reader.sort_run().map_err(RunError::Fatal)?;
         }
         while reader.advance_within_run().map_err(RunError::Fatal)? {
-            let line = self.decoder.decode(reader.line())?;
+            let line = self.decoder.decode(reader.line()).map_err(|mut bad| {
+                if reader.is_unfinished_line() {
+                    bad.cause += "; the file ends within this line, so it may have been cut short";
+                }
+                bad
+            })?;
             if matches!(line, Line::Error(_)) && reader.line().trim_ascii() == ABRIDGED.as_bytes() {
                 return Ok(Signal::End(
                     End::Cut(self.decoder.position().time),
@@ -169,7 +174,7 @@ impl Details for TraceSource {
     fn context(&mut self) -> String {
         match &self.reader {
             Some(reader) if self.decoder.position().rows == 0 && reader.is_at_start_of_run() => {
-                reader.table.quote_header()
+                reader.table.quote_header() + &self.index.note_other_header(&reader.table)
             }
             Some(reader) if self.at_end_of_output => reader.describe_run(),
             Some(reader) => reader.quote_line(),

@@ -141,6 +141,14 @@ impl Table {
     }
 
     pub fn quote_header(&self) -> String {
-        format!("the header is in {}", self.header)
+        if self.file.searched.is_none() {
+            return format!("the header is in {}", self.header);
+        }
+        let mut first = None;
+        _ = self.for_each_line(self.end, |_, row| {
+            first = Some(format!("the first match is in {}", self.file.quote(2, row)));
+            false
+        });
+        first.unwrap_or_else(|| format!("no pattern has a match in {}", self.name()))
     }
 }

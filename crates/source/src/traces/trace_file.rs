@@ -6,7 +6,7 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use statmc_expr::{Diagnostic, Result};
-use statmc_protocol::read::BadLine;
+use statmc_protocol::read::{BadLine, excerpt};
 
 use super::line_reader::{LineReader, ReadError};
 use super::places::Places;
@@ -26,6 +26,23 @@ pub struct TraceFile {
     pub places: Places,
     /// True if its format says which columns are parameters, so that none need be guessed.
     pub states_parameters: bool,
+    /// Set if the rows are the matches of `--extract-all`.
+    pub searched: Option<Box<SearchedText>>,
+}
+
+/// The text in which patterns have found a table's rows.
+pub struct SearchedText {
+    pub file: TraceFile,
+    /// The names of the patterns, with commas between them.
+    pub names: String,
+}
+
+impl SearchedText {
+    /// The line with this number, counted from 1.
+    fn line(&self, number: u64) -> Option<Vec<u8>> {
+        let mut lines = LineReader::new(self.file.open().ok()?, false);
+        (0..number).all(|_| lines.advance().unwrap_or(false)).then(|| lines.line().to_vec())
+    }
 }
 
 impl TraceFile {
@@ -37,6 +54,7 @@ impl TraceFile {
             copy: None,
             places: Places::SameLines,
             states_parameters: false,
+            searched: None,
         }
     }
 
@@ -59,7 +77,14 @@ impl TraceFile {
 
     /// Shows a line with its place. `number` counts from 1.
     pub fn quote(&self, number: u64, line: &[u8]) -> String {
-        quote_line(&self.places.describe(&self.name, number), line)
+        let place = self.places.describe(&self.name, number);
+        let original = self.searched.as_ref().zip(self.places.original_line(number));
+        let original = original.and_then(|(text, number)| Some((&text.names, text.line(number)?)));
+        let Some((names, original)) = original else { return quote_line(&place, line) };
+        let has_gap = line.trim_ascii().split(|&byte| byte == b',').any(|cell| cell == b"NA");
+        let gap = if has_gap { ", where NA means that a pattern has no match" } else { "" };
+        let (quotation, values) = (quote_line(&place, &original), excerpt(line));
+        format!("{quotation}\nfor {names}, the patterns give {values}{gap}")
     }
 
     #[cold]

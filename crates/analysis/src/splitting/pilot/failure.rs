@@ -34,7 +34,7 @@ impl SplittingPilot {
                 "starvation: in {} trials from {place}, the pilot neither reached the goal nor \
                  a higher importance. The goal may be unreachable, depend on a single unlikely \
                  random draw, or need an --importance EXPR that increases towards it in smaller \
-                 steps",
+                 steps. For a simulator, `statmc doctor` checks that `reseed` changes its runs",
                 SEARCH_ROUNDS[SEARCH_ROUNDS.len() - 1].1 * self.budget.max_trials,
             );
             ("pilot_starved", text)

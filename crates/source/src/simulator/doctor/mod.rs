@@ -1,5 +1,6 @@
 //! `statmc doctor`: checks that a simulator follows the protocol and uses its seed correctly.
 
+mod copies;
 mod sample;
 mod speed;
 
@@ -73,12 +74,15 @@ impl Doctor {
         self.describe(&first);
         let capabilities = first.capabilities;
         if self.check_equal_seeds(&first)? {
-            self.check_different_seeds(&first)?;
+            let is_random = self.check_different_seeds(&first)?;
             if let Some(capabilities) = capabilities {
                 self.check_leaks(&first)?;
                 self.check_turns(&first, capabilities)?;
                 if capabilities.batch {
                     self.check_batches(&first)?;
+                }
+                if capabilities.reseed && is_random {
+                    self.check_copies(capabilities)?;
                 }
             }
         }
@@ -132,8 +136,9 @@ impl Doctor {
         self.pass("handshake", form);
         let variables = first.variables.join(", ");
         self.pass("rows", format!("well formed and flushed, with the variables {variables}"));
-        for warning in &first.warnings {
-            self.advise("rows", Level::Note, warning, "give the time column the name `time`");
+        // Each warning has its own advice.
+        for text in first.warnings.iter().cloned() {
+            self.findings.push(CheckResult { check: "rows", level: Level::Note, text, fix: None });
         }
         if let Some(variable) = &first.missing {
             let text = format!(
@@ -159,13 +164,13 @@ impl Doctor {
     }
 
     /// Starts a new process for each run. Otherwise a simulator that ignores the seed would pass,
-    /// because its generator carries on from the previous run.
-    fn check_different_seeds(&mut self, first: &Sample) -> Result<(), Abort> {
+    /// because its generator carries on from the previous run. Returns true if the traces differ.
+    fn check_different_seeds(&mut self, first: &Sample) -> Result<bool, Abort> {
         for run in 1..SEEDS_TRIED {
             self.checker.restart();
             if first.difference(&self.sample("seeding", run, ReadMode::Lockstep)?).is_some() {
                 self.pass("seeding", "different seeds give different traces");
-                return Ok(());
+                return Ok(true);
             }
         }
         let text =
@@ -175,14 +180,17 @@ impl Doctor {
                 Level::Note,
                 "this is fine if the random values are all read with `get`; otherwise seed the generators from the SEED of each `run SEED N`",
             ),
-            Some(_) => (Level::Fault, "seed the generators from the SEED of each `run SEED N`"),
+            Some(_) => (
+                Level::Fault,
+                "seed the generators at the start of each run: with an SDK from the run's seed, which in C and C++ is statmc_seed(run), and otherwise from the SEED of `run SEED N`",
+            ),
             None => (
                 Level::Fault,
                 "put {seed} in the command or read STATMC_SEED, and seed the generators with it",
             ),
         };
         self.advise("seeding", level, &text, fix);
-        Ok(())
+        Ok(false)
     }
 
     /// Repeats the first run after a complete run, and after runs abandoned at 1, 2 and 3 lines.

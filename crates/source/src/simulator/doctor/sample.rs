@@ -134,10 +134,36 @@ impl RunChecker {
             }
             _ => {}
         }
+        self.read(&mut sample, wanted, mode)?;
+        self.lines.get_or_insert(MAX_LINES);
+        self.source.finish(false);
+        Ok(sample)
+    }
+
+    /// Begins a run, and saves its state after the first row.
+    pub fn begin_saved(&mut self, run: u64) -> Result<(), RunError> {
+        self.source.set_lockstep_window(1);
+        self.begin(run, true)?;
+        self.source.snapshots().map_err(RunError::Fatal)?;
+        self.source.next(1)?;
+        self.source.snapshots().map_err(RunError::Fatal)?.save(0);
+        Ok(())
+    }
+
+    /// Returns to the saved state, and reads the run that follows with this seed.
+    pub fn sample_copy(&mut self, seed: u64) -> Result<Sample, RunError> {
+        self.source.snapshots().map_err(RunError::Fatal)?.restore(0, seed)?;
+        let variables = self.source.schema().names().map(Into::into).collect();
+        let mut sample = Sample { variables, ..Sample::default() };
+        self.read(&mut sample, self.lines.unwrap_or(MAX_LINES), ReadMode::Lockstep)?;
+        Ok(sample)
+    }
+
+    fn read(&mut self, sample: &mut Sample, wanted: usize, mode: ReadMode) -> Result<(), RunError> {
         let (began, mut checked_pauses) = (Instant::now(), 0);
         while sample.lines.len() < wanted {
             let signal = self.source.next(u64::MAX)?;
-            self.record(signal, &mut sample);
+            self.record(signal, sample);
             if checked_pauses < CHECKED_PAUSES || matches!(signal, Signal::End(..)) {
                 checked_pauses += usize::from(self.source.check_pause()?);
             }
@@ -158,9 +184,7 @@ impl RunChecker {
                 break;
             }
         }
-        self.lines.get_or_insert(MAX_LINES);
-        self.source.finish(false);
-        Ok(sample)
+        Ok(())
     }
 
     fn record(&mut self, signal: Signal, sample: &mut Sample) {

@@ -81,6 +81,13 @@ impl SimulatorSource {
             session.link.frames.expect_binary(layout.names().len());
         }
         let (layout, labels) = self.later_columns.complete(layout, session, binary, run);
+        if session.capabilities.is_none() && Capabilities::parse(session.line())?.is_some() {
+            let cause =
+                "the simulator printed text before its greeting, and that was taken for a header";
+            return Err(RunError::Fatal(Diagnostic::new(cause).help(
+                "until the SDK has been called, print only to standard error, or start each line with `#`",
+            )));
+        }
         let is_new = *self.decoder.layout() != layout || self.on_demand != capabilities.get;
         if is_new {
             (self.decoder, self.on_demand) = (Decoder::new(layout), capabilities.get);

@@ -51,7 +51,7 @@ pub fn convert(
         spec.row_per_run = true;
         vec![table_of_summaries(files.collect(), patterns, &mut findings)?]
     } else {
-        spec.table.records = true;
+        spec.table.read_matches();
         files.map(|file| records::table_of(file, patterns, &mut findings)).try_collect()?
     };
     for (pattern, names) in patterns.columns().zip(&findings.unmatched) {

@@ -16,7 +16,7 @@ use crate::extract::{
 };
 use crate::traces::places::{Place, Places};
 use crate::traces::temp_copy::TempCopy;
-use crate::traces::trace_file::TraceFile;
+use crate::traces::trace_file::{SearchedText, TraceFile};
 
 struct Match {
     value: Value,
@@ -166,5 +166,8 @@ pub fn table_of(
     let has_match = table.matches.iter().map(|matches| matches.taken > 0);
     findings.add(&file, has_match.chain(last_values.iter().map(Option::is_some)), warnings);
     let places = Places::Listed { names: [].into(), list: table.places.into() };
-    Ok(TraceFile { copy: Some(table.rows), places, ..file })
+    let name = file.name.clone();
+    let names = patterns.columns().map(|pattern| &pattern.name).join(",");
+    let searched = Some(Box::new(SearchedText { file, names }));
+    Ok(TraceFile { copy: Some(table.rows), places, searched, ..TraceFile::new(name) })
 }
