@@ -127,6 +127,19 @@ fn the_library_raises_the_alarm_even_for_a_clock_that_ticks_late() {
 }
 
 #[test]
+fn a_total_that_is_never_reset_raises_the_alarm_although_no_two_runs_are_equal() {
+    let scratch = scratch();
+    // The run's index stands in for what the earlier runs left.
+    scratch.write("leak.sh", "echo x y; echo $STATMC_SEED $(( 10 * $1 + $STATMC_SEED % 10 ))");
+    let analysis = "--sim 'sh leak.sh {run}' --measure 'E(x)' --runs 60 --seed 1 --json";
+    assert!(scratch.run(analysis).json()["alarm"].is_null());
+    let leaky = scratch.run(&format!("{analysis} --measure 'E(y)' --out out")).exits(3);
+    let leaky = leaky.says(&["not independent", "state that one run leaves"]).json();
+    assert_alarm(&leaky, "dependent_runs");
+    assert_eq!(scratch.run("resume out --json").exits(3).json(), leaky);
+}
+
+#[test]
 fn a_changed_script_stops_the_analysis_and_none_of_its_runs_is_stored() {
     let scratch = scratch();
     scratch.write("next", "echo time x; echo 0 1; echo end");

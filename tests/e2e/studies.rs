@@ -217,10 +217,12 @@ fn a_mean_that_stopped_at_its_verdict_is_not_tested_as_a_fixed_sample() {
 #[test]
 fn a_comparison_rounds_each_number_by_its_own_interval() {
     let scratch = Scratch::new();
+    // Cubes modulo 101 shuffle the values, which in rising order would not be independent.
+    scratch.write("shuffled", "n=$(( $1 + 1 )); echo time x; echo 0 $(( n * n * n % 101 - 1 ))");
     // The runs give 0 to 99, and then 0.1 % more. So the means are known to ±6, but their
     // difference of 0.0495 to ±0.006.
     for (name, scale) in [("a", 1.0), ("b", 1.001)] {
-        let sim = r#"--sim 'printf "time x\n0 {run}\n"'"#;
+        let sim = "--sim 'sh shuffled {run}'";
         scratch.json(&format!("{sim} --measure 'm=E({scale} * LAST(x))' --runs 100 --out {name}"));
     }
     let table = scratch.run("compare a b").exits(0).stdout;

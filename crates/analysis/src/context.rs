@@ -8,7 +8,7 @@ use statmc_expr::Result;
 use statmc_format::job::Job;
 use statmc_format::results::{Alarm, Label, Results};
 
-use crate::independence::{self, OrderCheck};
+use crate::independence::OrderCheck;
 use crate::staged_samples::StagedSamples;
 
 #[derive(derive_new::new)]
@@ -66,9 +66,9 @@ impl<'a> Context<'a> {
 
     /// Raises the alarm if the runs of a job that has ended are not independent.
     pub fn test_order(&mut self, check: &OrderCheck) {
-        if check.raises_alarm(self.tested_jobs) {
+        if let Some(warning) = check.alarm(self.tested_jobs) {
             self.results.alarm.get_or_insert(Alarm::DependentRuns);
-            self.results.warn(independence::WARNING.into());
+            self.results.warn(warning.into());
         }
         self.tested_jobs += 1;
     }

@@ -1,13 +1,23 @@
-//! Tests whether the equal runs of a live simulator cluster in run order.
+//! Tests whether the equal runs of a live simulator, or its similar values, cluster in run order.
+
+mod quarters;
 
 use statmc_engine::{Batch, Digest, PreparedJob, is_digested, next_digested};
 use statmc_stats::OrderTest;
 use statmc_trace::{Answer, Outcome};
 
-/// The probability that an analysis of independent runs raises the alarm.
+use quarters::QuarterTests;
+
+/// The probability that an analysis of independent runs raises the alarm. The test of equal runs
+/// has half of it, and the tests of similar values share the other half.
 const FALSE_ALARM_RATE: f64 = 0.001;
 
-pub const WARNING: &str = "the runs are not independent, so no result has a guarantee: equal \
+const SIMILAR_VALUES: &str = "the runs are not independent, so no result has a guarantee: a run's \
+    value follows from those of the runs before it. The usual cause is state that one run leaves \
+    to the next, such as a global or static list of results, a counter or a queue. Make all state \
+    anew at the start of each run, and let a run depend only on its seed, not on its index";
+
+const EQUAL_RUNS: &str = "the runs are not independent, so no result has a guarantee: equal \
     traces cluster in run order. The usual causes are a generator that is seeded by the clock, and \
     one that is made once and copied into every process or fork. Seed every generator at the start \
     of each run, from that run's seed: {seed} in the command, STATMC_SEED, `run SEED N`, or in \
@@ -17,6 +27,7 @@ pub const WARNING: &str = "the runs are not independent, so no result has a guar
 pub struct OrderCheck {
     /// `None` for a model or stored traces.
     test: Option<OrderTest>,
+    quarter_tests: QuarterTests,
     has_retired: bool,
     /// True if the keys of the current stretch include the digests.
     reads_traces: bool,
@@ -25,7 +36,12 @@ pub struct OrderCheck {
 impl OrderCheck {
     pub fn new(job: &PreparedJob) -> Self {
         let test = job.spec.source.is_live().then(OrderTest::default);
-        Self { test, has_retired: false, reads_traces: false }
+        Self {
+            test,
+            quarter_tests: QuarterTests::default(),
+            has_retired: false,
+            reads_traces: false,
+        }
     }
 
     /// True if the run with this index must be passed to [`Self::observe`].
@@ -44,10 +60,16 @@ impl OrderCheck {
         &mut self,
         index: u64,
         batch: &Batch,
-        answers: impl Iterator<Item = Answer<'a>>,
+        answers: impl Iterator<Item = Answer<'a>> + Clone,
     ) {
         // Failures may cluster for outside reasons, and every interval allows for the worst of them.
-        let (Some(test), Some(mut key)) = (&mut self.test, digest_of(answers)) else { return };
+        let (Some(test), Some(mut key)) = (&mut self.test, digest_of(answers.clone())) else {
+            return;
+        };
+        self.quarter_tests.push(answers.flat_map(|answer| match answer.outcome {
+            Outcome::Accepted(values) => values,
+            _ => &[],
+        }));
         let trace = batch.digest_of(index).filter(|_| !self.has_retired);
         // A journal may have digests for only some of its runs.
         if std::mem::replace(&mut self.reads_traces, trace.is_some()) != trace.is_some() {
@@ -62,11 +84,17 @@ impl OrderCheck {
     pub fn note_retirement(&mut self) {
         self.has_retired = true;
         self.test.iter_mut().for_each(OrderTest::end_stretch);
+        self.quarter_tests.end_stretch();
     }
 
-    /// `number` must differ for each job of the analysis, and should count from 0.
-    pub fn raises_alarm(&self, number: u64) -> bool {
-        self.test.as_ref().is_some_and(|test| test.rejects(number, FALSE_ALARM_RATE))
+    /// The warning, if the runs are not independent. `number` must differ for each job of the
+    /// analysis, and should count from 0.
+    pub fn alarm(&self, number: u64) -> Option<&'static str> {
+        let alpha = FALSE_ALARM_RATE / 2.0;
+        if self.test.as_ref()?.rejects(number, alpha) {
+            return Some(EQUAL_RUNS);
+        }
+        self.quarter_tests.rejects(number, alpha).then_some(SIMILAR_VALUES)
     }
 }
 
