@@ -138,7 +138,7 @@ def rows(*given):
     "sim, options, message",
     [
         (rows((0, 1)), {"columns": ["queue"], "measure": "E(queu)"}, "queue"),
-        (rows((0, 1)), {"columns": ["x"], "no_such_flag": 1}, "--no-such-flag"),
+        (rows((0, 1)), {"columns": ["x"], "no_such_flag": 1}, "no keyword `no_such_flag`"),
         (rows((0, 1)), {}, "name the simulator's columns"),
         (rows((0, 1, 2)), {"columns": ["x"]}, "a row has 3 values, but the columns are time, x"),
         (rows((0, [1])), {"columns": ["x"]}, r"x is \[1\], which is not a number"),
@@ -222,7 +222,7 @@ def test_a_text_constant_keeps_its_spelling_and_a_float_needs_no_warning():
     floats = statmc.check(command, const={"v": [100.0, 1e-5]}, **query)
     assert [it.estimate for it in floats] == [3, 7]
     assert "--const-text" not in str(floats.warnings)
-    with pytest.warns(statmc.StatmcWarning, match="--const-text"):
+    with pytest.warns(statmc.StatmcWarning, match="`const_text`"):
         statmc.check(command, const={"v": "3.10"}, **query)
 
 

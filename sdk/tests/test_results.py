@@ -1,6 +1,7 @@
 """Tests how results are shown and tabulated, and `compare`, `mine` and the progress."""
 
 import html
+import math
 import re
 import sys
 import time
@@ -34,7 +35,8 @@ def test_the_html_table_has_the_results_and_escapes_all_text():
     row = dict(zip(header, first, strict=True))
     assert (row["result"], row["plan"], row["unit"]) == ("<b>Wait</b> & more", "<script>", "$/<i>")
     # The half-width is about 0.028, so three decimals show two digits of it.
-    assert row["interval"] == "[{:.3f}, {:.3f}]".format(*analysis[0].interval)
+    low, high = (1000 * end for end in analysis[0].interval)
+    assert row["interval"] == f"[{math.floor(low) / 1000:.3f}, {math.ceil(high) / 1000:.3f}]"
     assert "verdict" not in header
 
 

@@ -44,6 +44,8 @@ else:
     def __getattr__(name):
         from importlib import import_module
 
+        if name in ("simpy", "mesa"):
+            return import_module(f".{name}", __name__)
         for module, names in _MODULES.items():
             if name in names:
                 return getattr(import_module(module, __name__), name)

@@ -13,6 +13,7 @@ from ._choice import Choice
 from ._errors import StatmcError
 from ._plot import Plottable
 from ._sensitivity import Sensitivity
+from ._wording import with_keywords
 
 Item = TypeVar("Item", bound=Any)
 
@@ -92,6 +93,9 @@ class Result:
         level = f"{self.confidence * 100:g} %, " if self.confidence else ""
         return f"{text} ({level}guarantee: {self.guarantee}, {self.runs} runs, {self.status})"
 
+    def _repr_pretty_(self, printer: Any, is_cycle: bool) -> None:
+        printer.text(str(self))
+
 
 class Results(Generic[Item]):
     """A list of results, which are found by name or position."""
@@ -103,7 +107,10 @@ class Results(Generic[Item]):
             return self.results[key]
         found = [result for result in self.results if result.name == key]
         if len(found) > 1:
-            raise KeyError(f"{key!r} has {len(found)} points: pick from `results` by `constants`")
+            raise KeyError(
+                f"{key!r} has {len(found)} points: loop over the results and read their "
+                "`constants`, or take all as pandas.DataFrame(analysis.table)"
+            )
         if not found:
             names = ", ".join(dict.fromkeys(result.name for result in self.results))
             raise KeyError(f"there is no result named {key!r}, only {names}")
@@ -158,7 +165,7 @@ class Analysis(Results[Result], Plottable):
         rules = [f"Violated rules: {', '.join(violated)}"] if violated else []
         lead = _html.lead(self.choice.decision) if self.choice else ""
         lead += self.sensitivity._repr_html_() if self.sensitivity else ""
-        return lead + _html.results(rows, [summary, *rules, *map(str, self.warnings)])
+        return lead + _html.results(rows, [summary, *rules, *map(with_keywords, self.warnings)])
 
     @property
     def samples(self) -> dict[str, list[Any]]:
@@ -175,7 +182,11 @@ class Analysis(Results[Result], Plottable):
     def table(self) -> list[dict[str, Any]]:
         """A flat record for each result, as `pandas.DataFrame` takes them."""
         plain = "name", "estimate", "confidence", "guarantee", "status", "verdict", "runs"
-        return records(self.results, plain, ("bound", "label", "unit"))
+        rows = records(self.results, plain, ("bound", "label", "unit"))
+        if any(map(_baseline, self.results)):
+            for row, result in zip(rows, self.results, strict=True):
+                row["result.minus" if "minus" in row else "minus"] = _baseline(result) or None
+        return rows
 
 
 def _baseline(result: Result) -> str:

@@ -5,18 +5,17 @@ from __future__ import annotations
 import contextlib
 import json
 import sys
-import warnings
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
 from ._analysis import Analysis
-from ._errors import StatmcWarning
 from ._invoke import Invocation, Source, keeps_keyword_order, temporary_folder
 from ._keywords import Count, File, Files, Named, Points, Texts, Traces, Values
 from ._program import Finished
 from ._stored import read_beside, with_answered
+from ._wording import warn_caller
 
 
 @keeps_keyword_order
@@ -55,7 +54,7 @@ def check(
     measure: Named | None = None,
     horizon: float | None = None,
     warmup: float | None = None,
-    prop: Texts | None = None,
+    prop: Named | None = None,
     props: File | None = None,
     property: Texts | None = None,
     hasl: Files | None = None,
@@ -162,6 +161,7 @@ def check(
     `points` takes a path, a DataFrame or a list of dicts, and `vary={"load": (0.5, 0.9)}` a range.
 
     quiet: hide the progress, or always show it. By default, a notebook and a terminal show it.
+        False also shows all that a function prints, of which a notebook gets only the start.
     samples: keep each run's values, for `Analysis.samples`, plots and paired comparisons.
     start_method: how a function's processes start. By default they are forked where that is safe.
 
@@ -172,10 +172,10 @@ def check(
     """
     options = flags["_given"]
     options.pop("samples", None)
-    analysis = None
+    analysis = invocation = None
     try:
         with temporary_folder() as folder:
-            invocation = Invocation(sim, options, folder)
+            invocation = Invocation(check, sim, options, folder)
             if samples and out is None:
                 invocation.options["out"] = out = folder / "out"
             elif out is None:
@@ -183,23 +183,24 @@ def check(
             finished = invocation.finish()
             if error := invocation.error_of(finished):
                 raise with_answered(error, finished, Path(out), samples)
-            analysis = _read(finished, Path(out), samples)
+            if (analysis := _read(finished, Path(out), samples)) is not None:
+                analysis.warnings = invocation.all_warnings(analysis.warnings, analysis.runs)
             if finished.interrupt or analysis is None:
                 raise finished.interrupt or KeyboardInterrupt
             notes = (
                 invocation.function.warnings(analysis.json["failed"]) if invocation.function else []
             )
     except KeyboardInterrupt as interrupt:
-        _attach(analysis, interrupt)
-        raise
-    rest = _other_messages(finished.messages, analysis.warnings)
+        _attach(analysis, interrupt, invocation.hint if invocation else "")
+        # The frames in which statmc was awaited say nothing to the caller.
+        raise interrupt.with_traceback(None) from None
+    rest = _other_messages(finished.messages, analysis.json["warnings"])
     if histogram:
         print(rest, file=sys.stderr)
     elif resume and rest:
         # What statmc says about the stored runs is no part of the results.
         notes.append(rest)
-    for warning in *analysis.warnings, *notes:
-        warnings.warn(str(warning), StatmcWarning, stacklevel=3)
+    warn_caller([*analysis.warnings, *notes], stacklevel=3)
     return analysis
 
 
@@ -210,13 +211,17 @@ def _read(finished: Finished, out: Path, keeps_samples: bool) -> Analysis | None
     return None
 
 
-def _attach(analysis: Analysis | None, interrupt: KeyboardInterrupt) -> None:
+def _attach(analysis: Analysis | None, interrupt: KeyboardInterrupt, hint: str) -> None:
     vars(interrupt)["analysis"] = analysis
-    if analysis is not None and hasattr(interrupt, "add_note"):
-        interrupt.add_note(
+    lines = [hint] if hint and (analysis is None or not analysis.runs) else []
+    if analysis is not None:
+        lines.append(
             "The results so far are this exception's `analysis`. At a prompt or in a notebook, "
             f"that is `sys.last_value.analysis`.\n{analysis!r}"
         )
+    # Not every notebook shows the notes of an exception.
+    if lines and not interrupt.args:
+        interrupt.args = ("\n".join(lines),)
 
 
 def _other_messages(messages: str, known_warnings: Iterable[str]) -> str:

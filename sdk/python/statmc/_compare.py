@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import os
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 from . import _html
 from ._analysis import Analysis, Results, from_json, records
-from ._errors import StatmcWarning
 from ._flags import flags
 from ._invoke import temporary_folder
 from ._keywords import File
 from ._program import execute
+from ._wording import warn_caller
 
 COLUMNS = "name", "first", "second", "difference", "confidence", "guarantee", "verdict", "p_value"
 
@@ -103,6 +102,5 @@ def compare(
 
     document.update({side: without_folder(document[side]) for side in ("first", "second")})
     document["warnings"] = list(map(without_folder, document["warnings"]))
-    for warning in document["warnings"]:
-        warnings.warn(warning, StatmcWarning, stacklevel=2)
+    warn_caller(document["warnings"], stacklevel=2)
     return Comparison(document)

@@ -12,7 +12,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from ._service import Notes
+from ._notes import Notes
 from ._spawning import (
     IDLE,
     IDLE_WAIT_SECONDS,

@@ -19,7 +19,7 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from ._service import Notes
+from ._notes import Notes
 from ._sockets import blocking_without_nagle
 from ._spawning import (
     IDLE_WAIT_SECONDS,

@@ -6,7 +6,7 @@ from typing import Any
 
 
 class StatmcError(Exception):
-    """The analysis failed. The message is the one that the statmc program printed.
+    """The analysis failed. The message is the statmc program's, with keywords for its flags.
 
     If a Python function raised an exception, that is the `__cause__`, and the message ends with
     its traceback.

@@ -61,6 +61,8 @@ def values_of(name: str, value: Any) -> list[str]:
         return []
     if isinstance(value, Mapping) and name == "vary":
         return [f"{key}={_spell_range(entry)}" for key, entry in value.items()]
+    if isinstance(value, Mapping) and name == "prop":
+        return [f'"{key}": {entry}' for key, entry in value.items()]
     if isinstance(value, Mapping):
         return [f"{key}={spell(entry, name == 'const')}" for key, entry in value.items()]
     words = [str(entry) for entry in value] if is_collection(value) else [str(value)]

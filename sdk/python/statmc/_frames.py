@@ -5,13 +5,16 @@ from __future__ import annotations
 import contextlib
 import csv
 import hashlib
+import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from . import _queries
+from ._errors import StatmcError
 from ._flags import is_collection
 from ._tables import is_pandas, with_index_as_columns
 
@@ -19,14 +22,40 @@ PREFIX = "dataframes-"
 HASH_DIGITS = 16
 
 
+def listed(traces: Any) -> list[Any]:
+    """The paths and tables of `traces`."""
+    given = list(traces) if is_collection(traces) and not _is_table(traces) else [traces]
+    for item in given:
+        if is_collection(item) and not _is_table(item) and not isinstance(item, os.PathLike):
+            raise StatmcError(
+                f"`traces` takes paths, DataFrames and Series, but an item of this "
+                f"{type(traces).__name__} is of type {type(item).__name__}. If one DataFrame holds "
+                "all runs, pass it with run_column=NAME, or with row_per_run=True"
+            )
+    return given
+
+
+def warnings_of(options: Mapping[str, Any], runs: int) -> Iterator[str]:
+    """Warns of tables whose rows may be records or whole runs, but were read as states."""
+    tables = list(filter(_is_table, options.get("traces") or ()))
+    if not tables or options.get("row_per_run"):
+        return
+    columns = {name.lower() for name in with_index_as_columns(tables[0].iloc[:0])}
+    has_actions = "action" in columns or options.get("action_column")
+    if _queries.skips_first_row(options) and not has_actions:
+        yield _queries.FIRST_ROW
+    is_timed = "time" in columns or options.get("time_column")
+    if runs == 1 and len(tables[0]) > 1 and not is_timed and not options.get("records"):
+        yield "the DataFrame is read as one run. If each row is a run, pass row_per_run=True"
+
+
 @contextlib.contextmanager
-def as_paths(traces: Any, directory: Path) -> Iterator[list[object]]:
-    """Yields `traces` with its DataFrames replaced by a folder in `directory` that holds them.
+def as_paths(given: list[Any], directory: Path) -> Iterator[list[object]]:
+    """Yields the traces with their DataFrames replaced by a folder in `directory` that holds them.
 
     The folder is named by its content, so the same tables resume a stored analysis and others do
     not. It stays only if the analysis in `directory` reads it.
     """
-    given = list(traces) if is_collection(traces) and not _is_table(traces) else [traces]
     tables = list(filter(_is_table, given))
     if not tables:
         yield given

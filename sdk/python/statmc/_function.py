@@ -5,26 +5,28 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 import signal
 import socket
 import sys
 import threading
-import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import _sockets
+from . import _function_advice, _queries, _sockets
 from ._constants import Constants, arguments_of
-from ._errors import StatmcError, StatmcWarning
-from ._parameters import is_parameter
+from ._errors import StatmcError
+from ._first_runs import Purpose
+from ._notes import Failure, Notes
 from ._probe import TRIAL_SEED
 from ._processes import fork, run_and_exit
 from ._run import Run
-from ._service import Failure, Notes, Service
+from ._service import Service
 from ._simulator import Simulator
 from ._spawning import CannotSpawn, spawned_server
+from ._wording import warn_caller
 
 # The threads of a notebook's kernel and of its debugger. No simulator waits for them.
 KERNEL_PACKAGES = (
@@ -32,6 +34,14 @@ KERNEL_PACKAGES = (
     *("debugpy", "pydevd", "_pydevd_bundle"),
 )
 CANNOT_SPAWN = "the function cannot run in new processes, as"
+SEED_QUESTION = re.compile(r"does the simulator use its seed \(.*?\)\?")
+FIXED_SEED = (
+    "the function calls `random.seed` or `numpy.random.seed` with a fixed number, so the results "
+    "are those of one run, and their intervals do not hold. Leave out that call: statmc seeds both"
+)
+MAYBE_FIXED_SEED = (
+    "if the runs should differ, look for a fixed seed, as in `default_rng(42)`, and use `run.seed`"
+)
 
 
 class Function:
@@ -40,12 +50,14 @@ class Function:
     `options` are those of `check`, with labels for the constants that the function takes.
     """
 
-    def __init__(self, simulator: Simulator, options: Mapping[str, Any], folder: Path) -> None:
+    def __init__(
+        self, simulator: Simulator, options: Mapping[str, Any], folder: Path, caps_output: bool
+    ) -> None:
         if refusal := simulator._refusal():
             raise StatmcError(refusal)
         constants = Constants(options, simulator._takes)
         self.name = simulator._describe()
-        _warn_of_unreachable_parameters(simulator, constants)
+        warn_caller(_function_advice.on_constants(simulator, constants, options), stacklevel=5)
         self.options = constants.options | {"function": self.name}
         self.environment = {"STATMC_FUNCTION": str(folder)}
         self.notes = Notes(folder)
@@ -59,7 +71,11 @@ class Function:
         timeout = options.get("timeout")
         seconds = timeout if isinstance(timeout, int | float) and timeout > 0 else None
         allows_failures = bool(options.get("allow_failed"))
-        self.service = Service(simulator, constants.values, self.notes, seconds, allows_failures)
+        queries, skips_first_row = _queries.whole_text(options), _queries.skips_first_row(options)
+        purpose = Purpose(queries, skips_first_row, bool(options.get("rare")), seconds)
+        self.service = Service(
+            simulator, constants.values, self.notes, purpose, allows_failures, caps_output
+        )
         hashes = self.service.hashes().by_name if options.get("out") is not None else {}
         description = {"name": self.name, "constants": constants.names, "hashes": hashes}
         (folder / "function.json").write_text(json.dumps(description))
@@ -146,12 +162,21 @@ class Function:
         failure = next(
             (it for it in failures if _replay_arguments(it.seed, it.point) in replay), None
         )
+        simulator = self.service.simulator
+        message = _function_advice.reworded(message, simulator, self.options)
         if failure is None:
             return StatmcError(message)
+        if advice := _function_advice.on_signature(simulator, failure.traceback):
+            message += f"\nhelp: {advice}"
         error = StatmcError(f"{message}\n\n{self._describe(failure)}")
         error.seed, error.__cause__ = failure.seed, failure.error()
         error.constants = arguments_of(failure.point, self.service.values)
         return error
+
+    def with_own_warnings(self, programs: list[str]) -> list[str]:
+        """Adds what the workers found wrong with the function to the program's warnings."""
+        cause = MAYBE_FIXED_SEED if self.notes.read("fixed-seed") is None else FIXED_SEED
+        return [*self.notes.warnings(), *(SEED_QUESTION.sub(cause, text) for text in programs)]
 
     def warnings(self, failed_runs: int) -> list[str]:
         """What the workers saw in an analysis that went on to its end."""
@@ -161,18 +186,6 @@ class Function:
     def _describe(self, failure: Failure) -> str:
         point = "" if failure.point == "{}" else f" and {failure.point}"
         return f"In the run with seed {failure.seed}{point}:\n{failure.traceback.rstrip()}"
-
-
-def _warn_of_unreachable_parameters(simulator: Simulator, constants: Constants) -> None:
-    """A function that lacks `run` gets the run in place of its first parameter."""
-    for name in constants.other_names:
-        if is_parameter(simulator._receiver, name):
-            warning = (
-                f"the constant `{name}` does not reach the function's parameter of that name, "
-                "which statmc fills itself or which takes no keyword. A function's first "
-                f"parameter gets the run, so write `def f(run, {name})`"
-            )
-            warnings.warn(warning, StatmcWarning, stacklevel=6)
 
 
 def _replay_arguments(seed: int, point: str) -> str:

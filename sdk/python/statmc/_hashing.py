@@ -34,11 +34,14 @@ from . import _bytecode
 from ._tables import is_pandas
 
 HASH_DIGITS = 16
+# The name under which a simulator's function itself is hashed.
+CLOSURE = "its code, defaults or closure"
 SCALARS = (type(None), bool, int, float, complex, str, bytes, type(...))
 # Objects of these modules count only by their type. Their state is that of the process, or of a
 # generator that each run seeds.
+GENERATOR_MODULES = "random", "_random", "numpy.random"
 STATEFUL_MODULES = (
-    *("random", "_random", "numpy.random", "itertools", "os", "_io", "logging", "socket"),
+    *("itertools", "os", "_io", "logging", "socket"),
     *("threading", "_thread", "queue", "_queue", "concurrent", "multiprocessing", "asyncio"),
     *("weakref", "_weakrefset", "tqdm", "IPython", "ipykernel", "matplotlib"),
 )
@@ -65,11 +68,15 @@ LIBRARY_FOLDERS = tuple(
 class Hashes:
     """The hashes of some values, and of each global variable and class attribute that they use.
 
-    `package` is followed like the user's own code, even if it is installed.
+    `package` is followed like the user's own code, even if it is installed. The states of random
+    generators count only `with_generators`.
     """
 
-    def __init__(self, values: Mapping[str, object], package: str | None) -> None:
+    def __init__(
+        self, values: Mapping[str, object], package: str | None, with_generators: bool = False
+    ) -> None:
         self.package = package
+        self.stateful_modules = STATEFUL_MODULES + (() if with_generators else GENERATOR_MODULES)
         self.own_modules: set[str] = set()
         self._pending: deque[tuple[str, object]] = deque()
         self._seen: dict[tuple[str, int], object] = {}
@@ -273,7 +280,7 @@ class _Hasher:
             return value.func
         if isinstance(value, enum.Enum):
             return value.name, value.value
-        if _is_within(kind.__module__, STATEFUL_MODULES):
+        if _is_within(kind.__module__, self.hashes.stateful_modules):
             return None
         if _is_within(kind.__module__, ["numpy"]) and hasattr(value, "tobytes"):
             is_flat = not value.dtype.hasobject

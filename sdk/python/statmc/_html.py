@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import decimal
 import html
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
 MAX_ROWS = 200
+# Enough for the largest float, with the decimals of the smallest.
+MAX_DIGITS = 700
 # Without these classes, a notebook would typeset the text between two dollar signs.
 PLAIN_TEXT = "tex2jax_ignore mathjax_ignore"
 
@@ -14,21 +17,27 @@ Interval = tuple[float | None, float | None]
 
 
 def rounded(estimate: float | None, interval: Interval | None) -> tuple[str, str]:
-    """Spells an estimate and its interval, with the digits that the interval's width supports."""
+    """Spells an estimate and its interval, with the digits that the interval's width supports.
+
+    The interval is rounded outwards, as in the report.
+    """
     low, high = interval or (None, None)
     width = math.nan if low is None or high is None else high - low
 
-    def spell(number: float | None) -> str:
+    def spell(number: float | None, rounding: str) -> str:
         if number is None:
             return "undefined"
         if not (0 < width < math.inf and math.isfinite(number) and number):
             return f"{number:.6g}"
         decimals = 1 - math.floor(math.log10(width / 2))
-        if abs(number) >= 1e-4 or width >= 1e-4:
+        with decimal.localcontext(decimal.Context(prec=MAX_DIGITS, rounding=rounding)):
+            number = float(round(decimal.Decimal(repr(number)), decimals)) + 0.0
+        if not number or abs(number) >= 1e-4 or width >= 1e-4:
             return f"{number:.{max(decimals, 0)}f}"
         return f"{number:.{max(decimals + math.floor(math.log10(abs(number))), 0)}e}"
 
-    return spell(estimate), f"[{spell(low)}, {spell(high)}]" if interval else ""
+    ends = f"[{spell(low, decimal.ROUND_FLOOR)}, {spell(high, decimal.ROUND_CEILING)}]"
+    return spell(estimate, decimal.ROUND_HALF_EVEN), ends if interval else ""
 
 
 def results(
@@ -49,7 +58,8 @@ def lead(sentence: str) -> str:
 
 
 def _constant(value: object) -> object:
-    return repr(value).removesuffix(".0") if isinstance(value, float) else value
+    # The last digits of a computed value, such as 0.1 + 0.2, are noise.
+    return repr(float(f"{value:.15g}")).removesuffix(".0") if isinstance(value, float) else value
 
 
 def table(header: Iterable[str], rows: Sequence[Iterable[object]], notes: Iterable[str]) -> str:

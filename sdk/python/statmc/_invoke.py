@@ -11,12 +11,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
-from . import _frames, _points, _progress, _spawning
+from . import _frames, _points, _progress, _slips, _spawning
 from ._errors import StatmcError
+from ._first_runs import CANNOT_SPLIT
 from ._flags import Command, command_line, flags
 from ._function import Function
 from ._program import Finished, execute
 from ._simulator import Simulator
+from ._wording import as_error
 
 Source = Command | Simulator | Callable[..., object] | None
 Parameters = ParamSpec("Parameters")
@@ -54,13 +56,25 @@ def temporary_folder() -> Iterator[Path]:
 
 
 class Invocation:
-    """One run of the program. `function` is set if the source is a Python function."""
+    """One run of the program for `caller`. `function` is set if the source is a function."""
 
-    def __init__(self, sim: Source, options: Mapping[str, Any], folder: Path) -> None:
+    def __init__(
+        self, caller: Callable[..., object], sim: Source, options: Mapping[str, Any], folder: Path
+    ) -> None:
         if _spawning.is_loading:
             # Otherwise each worker would spawn workers in turn, without end.
             raise StatmcError("its module starts an analysis when it is imported")
-        self.options = dict(options)
+        # The values are read again to explain a failure.
+        self.options: dict[str, Any] = {
+            name: list(it) if isinstance(it, Iterator) else it for name, it in options.items()
+        }
+        if self.options.get("traces") is not None:
+            self.options["traces"] = _frames.listed(self.options["traces"])
+        self.given = dict(self.options)
+        self.caller = caller
+        self.arguments: list[str] = []
+        self.hint = ""
+        """What may be wrong, if no run has ended."""
         self.folder = folder
         self.function: Function | None = None
         self.quiet = self.options.pop("quiet", None)
@@ -71,8 +85,10 @@ class Invocation:
         if callable(sim):
             columns = self.options.pop("columns", None)
             sim = Simulator(sim, columns if isinstance(columns, Iterable) else None)
+        self.sim = sim
         if isinstance(sim, Simulator):
-            self.function = Function(sim, self.options, folder)
+            caps_output = _progress.is_notebook() and self.quiet is not False
+            self.function = Function(sim, self.options, folder, caps_output)
             self.options = self.function.options
         elif self.start_method is not None:
             raise StatmcError("start_method applies only to a Python function")
@@ -101,13 +117,35 @@ class Invocation:
             if self.options.get("out") is not None:
                 self.options.update(resume=True, overwrite=False)
             finished = self._attempt(subcommand, "spawn")
+        self.hint = self._stall_hint()
         return finished
 
     def error_of(self, finished: Finished) -> StatmcError | None:
         if not (message := finished.failure()):
             return None
-        message = self._without_temporary_paths(message)
+        if refusal := _slips.unknown_keyword(self.caller, self.sim, self.given, message):
+            return StatmcError(refusal)
+        typed = " ".join(argument.partition("=")[2] for argument in self.arguments)
+        message = self._without_temporary_paths(as_error(message, typed))
+        advice = (
+            *_slips.advice(self.sim, self.given),
+            *_slips.advice_on_queries(self.given, message),
+        )
+        message = "\nhelp: ".join([message, *advice])
         return self.function.explain(message) if self.function else StatmcError(message)
+
+    def all_warnings(self, programs: list[str], runs: int) -> list[str]:
+        """The program's warnings, after those that only Python can give."""
+        if self.function:
+            return self.function.with_own_warnings(programs)
+        return [*_frames.warnings_of(self.given, runs), *programs]
+
+    def _stall_hint(self) -> str:
+        if self.function and CANNOT_SPLIT in self.function.notes.warnings():
+            return CANNOT_SPLIT
+        is_endless = self.given.get("measure") and self.given.get("horizon") is None
+        is_live = self.given.get("traces") is None and not self.given.get("rare")
+        return "if the runs have no end, pass `horizon`" if is_endless and is_live else ""
 
     def _without_temporary_paths(self, message: str) -> str:
         """Drops the advice to resume or replay from the folder that is about to be removed."""
@@ -123,13 +161,15 @@ class Invocation:
                 options["traces"] = stack.enter_context(
                     _frames.as_paths(options["traces"], directory)
                 )
-            progress = _progress.Progress(_progress.DELAY_SECONDS if self.quiet is None else 0)
+            delay = _progress.DELAY_SECONDS if self.quiet is None else 0
+            progress = _progress.Progress(delay, self._stall_hint)
             stack.callback(progress.close)
             shows_progress = _progress.is_watched() if self.quiet is None else not self.quiet
             options["progress_json" if shows_progress else "quiet"] = True
             function = self.function
+            self.arguments = [*subcommand, *flags(options)]
             return execute(
-                [*subcommand, *flags(options)],
+                self.arguments,
                 environment=function.environment if function else None,
                 on_progress=progress.show if shows_progress else None,
                 server=stack.enter_context(function.served(start_method)) if function else None,

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
 from . import _html
-from ._errors import StatmcWarning
 from ._invoke import Invocation, Source, keeps_keyword_order, temporary_folder
 from ._keywords import Count, File, Named, Texts, Traces, Values
+from ._wording import warn_caller
 
 
 class Rules:
@@ -112,8 +111,9 @@ def mine(
     """
     with temporary_folder() as folder:
         path = folder / "mined.ltl" if output is None else Path(output)
-        finished = Invocation(sim, flags["_given"] | {"output": path}, folder).run("mine")
+        invocation = Invocation(mine, sim, flags["_given"] | {"output": path}, folder)
+        finished = invocation.run("mine")
         rules = Rules(finished.document(), finished.status, path.read_text(encoding="utf-8"))
-    for warning in rules.warnings:
-        warnings.warn(warning, StatmcWarning, stacklevel=3)
+        rules.warnings = invocation.all_warnings(rules.warnings, rules.runs)
+    warn_caller(rules.warnings, stacklevel=3)
     return rules

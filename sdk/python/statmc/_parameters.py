@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 
 def takes(function: Callable[..., object], name: str, positional: int) -> bool:
@@ -16,11 +16,11 @@ def takes(function: Callable[..., object], name: str, positional: int) -> bool:
     return True
 
 
-def is_parameter(function: Callable[..., object], name: str) -> bool:
+def parameters_of(function: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
     try:
-        return name in inspect.signature(function).parameters
+        return inspect.signature(function).parameters
     except (TypeError, ValueError):
-        return False
+        return {}
 
 
 def innermost(function: object) -> object:

@@ -20,10 +20,17 @@ from ._processes import CAN_FORK, describe_exit, fork, run_and_exit
 from ._run import Run, RunOver, describe_error
 
 TRIAL_SEED = 1
+UNNAMED = "name the simulator's columns, or have it report its rows as dicts"
+NO_ROW = (
+    "the function returned None or an empty table, and reported no row: return its results, as in "
+    '`return {"wait": wait}`. If some runs have no rows, name the columns in `columns`'
+)
 
 
 class _Probe(Run):
+    _is_trial = True
     names: list[str] | None = None
+    cause = NO_ROW
 
     def record(self, values: Mapping[str, Any]) -> None:
         self.names = self.names or list(map(column_name, values))
@@ -34,6 +41,7 @@ class _Probe(Run):
             self.record(keys)  # type: ignore[arg-type]
 
     def row(self, *fields: Any, action: str | None = None) -> None:
+        self.cause = UNNAMED
         self._unwind()
 
     def _pause(self, options: int = 0) -> int | None:
@@ -42,20 +50,23 @@ class _Probe(Run):
         return None
 
 
+# Python's errors name the class of an object that the function misuses.
+_Probe.__name__ = "Run"
+
+
 def _trial_run(report: Callable[[Run], None], leave: Callable[[object], object] | None) -> object:
     """Returns the names, or why there are none. A run that ends in another thread calls `leave`."""
     probe = _Probe(Link(None, -1, ["time"], False), ["choose"], Random(0), TRIAL_SEED, 1)
     seed_all(probe.random, TRIAL_SEED)
-    cause = "name the simulator's columns, or have it report its rows as dicts"
     if leave:
-        probe._leave = lambda: leave(probe.names or cause)
+        probe._leave = lambda: leave(probe.names or probe.cause)
     try:
         with contextlib.suppress(RunOver):
             report(probe)
     except (Exception, SystemExit) as error:
         sys.excepthook(type(error), error, error.__traceback__)
-        cause = f"the simulator failed before its first row: {describe_error(error)}"
-    return probe.names or cause
+        probe.cause = f"the simulator failed before its first row: {describe_error(error)}"
+    return probe.names or probe.cause
 
 
 def _write_column_names(report: Callable[[Run], None], answer: TextIO) -> None:

@@ -6,6 +6,7 @@ import contextlib
 import json
 import os
 import queue
+import re
 import selectors
 import shutil
 import signal
@@ -20,8 +21,11 @@ from typing import IO, Any
 
 from ._errors import StatmcError
 from ._guard import guarded
+from ._wording import as_error
 
 PROGRESS_PREFIX = b'{"progress":'
+# A notebook's kernel asks the programs that it starts for colours.
+COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 EXIT_GRACE_SECONDS = 5
 INTERRUPT_POLL_SECONDS = 0.1
 # The statuses with which statmc prints results: answered, violated and undecided.
@@ -62,7 +66,7 @@ class Finished:
         if self.interrupt:
             raise self.interrupt
         if message := self.failure():
-            raise StatmcError(message)
+            raise StatmcError(as_error(message))
         return dict(json.loads(self.output))
 
 
@@ -101,7 +105,7 @@ def execute(
     output, messages = (
         text.decode(errors="replace") for text in (streams.output, streams.messages)
     )
-    return Finished(process.returncode, output, messages, interrupt)
+    return Finished(process.returncode, output, COLOUR_CODE.sub("", messages), interrupt)
 
 
 @contextlib.contextmanager

@@ -6,17 +6,23 @@ import contextlib
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 # A short analysis shows no progress, unless that is asked for.
 DELAY_SECONDS = 1.0
+HINT_SECONDS = 3.0
 BAR_STEPS = 1000
+
+
+def is_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def is_watched() -> bool:
     """True in a notebook, and if standard error is a terminal."""
-    ipython = sys.modules.get("IPython")
-    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+    if is_notebook():
         return True
     with contextlib.suppress(AttributeError, ValueError):
         return sys.stderr.isatty()
@@ -24,9 +30,13 @@ def is_watched() -> bool:
 
 
 class Progress:
-    """Shows what `--progress-json` reports, and removes it on closing."""
+    """Shows what `--progress-json` reports, and removes it on closing.
 
-    def __init__(self, delay: float) -> None:
+    If no run has ended for a while, it also shows what `hint` returns.
+    """
+
+    def __init__(self, delay: float, hint: Callable[[], str]) -> None:
+        self.hint = hint
         self.due = time.monotonic() + delay
         self.display: _Bar | _Line | None = None
 
@@ -40,7 +50,9 @@ class Progress:
                 self.display = _Line()
         expected = progress["expected_runs"]
         done = min(progress["runs"] / expected, 1) if expected else 0
-        self.display.show(done, "".join(filter(str.isprintable, progress["text"])))
+        is_stalled = not progress["runs"] and time.monotonic() > self.due + HINT_SECONDS
+        text = "; ".join(filter(None, [progress["text"], self.hint() if is_stalled else ""]))
+        self.display.show(done, "".join(filter(str.isprintable, text)))
 
     def close(self) -> None:
         if self.display:

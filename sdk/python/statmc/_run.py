@@ -71,6 +71,10 @@ class Run:
     _on_recall: Callable[[Any, int], object] | None = None
     # The number of rows before the current turn.
     _turn_start = 0
+    # Is "row" or "table" if the function returned its rows, and did not report them as it went.
+    _returned: str | None = None
+    # True in the run that only finds the columns.
+    _is_trial = False
 
     def __init__(self, link: Link, offers: list[str], rng: Random, seed: int, rows: int) -> None:
         self.seed = seed
@@ -90,6 +94,9 @@ class Run:
         self._ending: str | None = None
         link.begin_run()
         self._grant(rows)
+
+    def __repr__(self) -> str:
+        return f"<statmc.Run with seed {self.seed}>"
 
     def row(self, *fields: Any, action: str | None = None) -> None:
         """Reports an event: its time, then the value of each column after it."""
@@ -177,8 +184,11 @@ class Run:
     def _is_timed(self) -> bool:
         return self._link.fields[0] == "time"
 
+    def _is_over(self) -> bool:
+        return self._append is _raise_over
+
     def _label(self, action: str | None) -> int | str:
-        if self._append is _raise_over:
+        if self._is_over():
             raise RunOver
         return self._link.label(action)
 

@@ -8,86 +8,28 @@ constants.
 from __future__ import annotations
 
 import contextlib
+import functools
 import hashlib
-import json
 import os
 import pickle
 import sys
 import traceback
-from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from types import TracebackType
 
-from . import _deadlock, _simgrid
+from . import _cautions, _deadlock, _simgrid
 from ._constants import arguments_of
 from ._copies import copier
-from ._hashing import Hashes, is_library_file
+from ._first_runs import FirstRuns, Purpose
+from ._hashing import CLOSURE, Hashes, is_library_file
+from ._notes import Failure, Notes
+from ._output import CappedOutput
 from ._parameters import innermost
 from ._run import Run
 from ._simulator import Simulator
 from ._transport import read, write
 
 READY = b"\n"
-
-
-@dataclass(frozen=True)
-class Failure:
-    """An exception that the function raised."""
-
-    seed: int
-    point: str
-    traceback: str
-    pickled_error: bytes | None
-
-    def error(self) -> BaseException | None:
-        with contextlib.suppress(Exception):
-            error = pickle.loads(self.pickled_error or b"")
-            return error if isinstance(error, BaseException) else None
-        return None
-
-
-class Notes:
-    """The files in which the workers tell `check` what statmc does not see."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-
-    def write(self, name: str, content: object) -> None:
-        unfinished = self.folder / f"{name}.{os.getpid()}"
-        unfinished.write_text(json.dumps(content))
-        # On Windows this fails while another worker writes or reads the same note.
-        with contextlib.suppress(PermissionError):
-            unfinished.replace(self.folder / name)
-
-    def read(self, name: str) -> list[str] | None:
-        with contextlib.suppress(FileNotFoundError, PermissionError):
-            return list(json.loads((self.folder / name).read_text()))
-        return None
-
-    def note_deadlock(self, cause: str) -> None:
-        self.write("deadlock", [cause])
-
-    def has_failures(self) -> bool:
-        return any(self.folder.glob("failures*"))
-
-    def clear(self) -> None:
-        for path in self.folder / "deadlock", self.folder / "trial", *self.folder.glob("failures*"):
-            path.unlink(missing_ok=True)
-
-    def add_failure(self, failure: Failure) -> None:
-        # On Windows, two processes that append to one file may overwrite each other.
-        name = f"failures-{os.getpid()}" if sys.platform == "win32" else "failures"
-        with open(self.folder / name, "ab", buffering=0) as file:
-            file.write(pickle.dumps(failure))
-
-    def failures(self) -> Iterator[Failure]:
-        # A worker may have been killed while it wrote the last one.
-        ends = FileNotFoundError, EOFError, pickle.UnpicklingError
-        for path in self.folder.glob("failures*"):
-            with contextlib.suppress(*ends), open(path, "rb") as file:
-                while True:
-                    yield pickle.load(file)
 
 
 @dataclass
@@ -98,21 +40,22 @@ class Service:
     values: dict[str, dict[str, object]]
     """The caller's value for each label of each constant."""
     notes: Notes
-    timeout: float | None
+    purpose: Purpose
     allows_failures: bool
+    caps_output: bool
 
-    def hashes(self) -> Hashes:
+    def hashes(self, with_generators: bool = False) -> Hashes:
         simulator = self.simulator
         module = sys.modules.get(str(getattr(innermost(simulator._receiver), "__module__", "")))
         file = getattr(module, "__file__", None)
         is_installed = file is not None and is_library_file(file)
         package = (module.__package__ or module.__name__) if module and is_installed else None
         values = {
-            "its code, defaults or closure": simulator._simulate,
+            CLOSURE: simulator._simulate,
             "its columns": (simulator._fields, simulator._actions),
         }
-        objects = {f"the values of {name}": values for name, values in self.values.items()}
-        return Hashes(values | objects, package)
+        objects = {f"the values of {name}": _unlabelled(it) for name, it in self.values.items()}
+        return Hashes(values | objects, package, with_generators)
 
     def serve_connection(self, descriptor: int, is_spawned: bool = False) -> bool:
         """Returns True if the process is fit to serve another connection."""
@@ -122,6 +65,10 @@ class Service:
                 return True
             line += data
         point = line.decode().strip()
+        if self.caps_output:
+            # A worker's standard output goes to its standard error.
+            sys.stdout = CappedOutput(sys.stderr, self.notes)
+        _cautions.caution = functools.cache(self.notes.add_warning)
         simulator = self._at_point(point)
         self._note_exceptions(simulator, point)
 
@@ -138,6 +85,7 @@ class Service:
         else:
             with contextlib.suppress(ConnectionError):
                 write(descriptor, READY)
+            FirstRuns(simulator, self.purpose, self.notes, self.hashes)
             failure = simulator._converse(descriptor, descriptor)
             if failure and failure != _deadlock.CAUSE:
                 print(f"error: {failure}", file=sys.stderr)
@@ -167,11 +115,11 @@ class Service:
             if is_spawned and not (simulator._forks or _simgrid.is_imported()):
                 names = _probe.probe_in_process(
                     simulator._report,
-                    self.timeout,
+                    self.purpose.timeout,
                     lambda it: self.notes.write("trial", [it, point]),
                 )
             else:
-                names = _probe.probe_columns(simulator._report, self.timeout)
+                names = _probe.probe_columns(simulator._report, self.purpose.timeout)
             self.notes.write(note, names)
         simulator._name_columns(names)
 
@@ -198,3 +146,9 @@ class Service:
             self.notes.add_failure(Failure(seed, point, text, pickled))
 
         simulator._simulate, sys.excepthook = remember_seed, note
+
+
+def _unlabelled(values: dict[str, object]) -> object:
+    """What the labels do not tell. For numbers that is the type, so statmc names a new point."""
+    kinds = set(map(type, values.values()))
+    return kinds if kinds in ({int}, {float}, {bool}) else values

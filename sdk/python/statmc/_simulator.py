@@ -61,6 +61,8 @@ class Simulator:
         self._takes_constant: Callable[[str], bool] | None = None
         # Serves the command `point`, with which statmc changes the constants of a function.
         self._move_to: Callable[[str], None] | None = None
+        # Gets each run before the generators are seeded for it.
+        self._before_run: Callable[[Run], None] | None = None
         # Ends a run whose function has returned.
         self._end_run: Callable[[Run], object] = Run.cut
         # If false, Python's generators are not seeded, which takes as long as a few short steps.
@@ -111,14 +113,23 @@ class Simulator:
             sys.exit(f"error: {failure}")
 
     def write_trace(
-        self, path: str | os.PathLike[str], seed: int, const: Mapping[str, object] | None = None
+        self,
+        path: str | os.PathLike[str],
+        seed: int,
+        const: Mapping[str, object] | None = None,
+        horizon: float | None = None,
     ) -> None:
         """Simulates one run to its end in this process, and writes its plain trace to a file.
 
-        `const` gives the function's parameters. Only a program that has imported SimGrid forks.
+        `const` gives the function's parameters, and `horizon` cuts a run that has no end of its
+        own. Only a program that has imported SimGrid forks.
         """
+        from ._steps import cut_after
+
         simulator = self._bind(const or {})
         simulator._find_columns()
+        if horizon is not None:
+            simulator._before_run = lambda run: cut_after(horizon, run)
         try:
             with open(path, "wb") as file:
                 failure = simulator._converse(None, file.fileno(), seed)
@@ -239,6 +250,8 @@ class Simulator:
         process: RunProcess | None = None,
     ) -> None:
         run = Run(link, self._offers, rng, seed, rows)
+        if self._before_run:
+            self._before_run(run)
         if self._draws_in_python:
             seed_all(rng, seed)
         if process:
@@ -268,11 +281,13 @@ class Simulator:
                 else:
                     _rows().report_item(run, row)
         elif outcome is not None and run._last is None:
+            run._returned = None if hasattr(outcome, "__next__") else "table"
             if isinstance(outcome, (float, int)):
                 outcome = {run._value_column(): outcome}
             elif not isinstance(outcome, dict):
                 outcome = _rows().only_row(run, outcome)
             if outcome is not None:
+                run._returned = "row"
                 run.record({"time": 0, **outcome})
                 run.close()
         self._end_run(run)

@@ -17,7 +17,8 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 
-from ._service import Notes, Service
+from ._notes import Notes
+from ._service import Service
 
 # The SDK seeds these libraries only if they have been imported before the run.
 SEEDED_LIBRARIES = ("numpy", "simgrid")

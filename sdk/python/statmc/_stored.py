@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
 from ._analysis import Analysis
-from ._errors import StatmcError, StatmcWarning
+from ._errors import StatmcError
 from ._keywords import File
 from ._program import INTERRUPTED, Finished, execute
+from ._wording import as_error, warn_caller
 
 
 def load(directory: File, *, samples: bool = True) -> Analysis:
@@ -23,11 +23,10 @@ def load(directory: File, *, samples: bool = True) -> Analysis:
     # The status is the one that the analysis had, and it may have been interrupted.
     is_partial = finished.status == INTERRUPTED and not finished.interrupt
     if not is_partial and (message := finished.failure()):
-        raise with_answered(StatmcError(message), finished, Path(directory), samples)
+        raise with_answered(StatmcError(as_error(message)), finished, Path(directory), samples)
     document = json.loads(finished.output) if is_partial else finished.document()
     analysis = read_beside(document, finished.status, Path(directory), samples)
-    for warning in analysis.warnings:
-        warnings.warn(str(warning), StatmcWarning, stacklevel=2)
+    warn_caller(analysis.warnings, stacklevel=2)
     return analysis
 
 
