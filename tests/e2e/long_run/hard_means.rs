@@ -219,6 +219,5 @@ fn the_promise_on_a_simulator_says_how_rare_an_event_may_be_missed() {
     let command = "--sim queue --measure 'E(LAST(queue))' --horizon 5 --runs 300";
     let json = Scratch::new().json(command);
     let promise = json["results"][0]["promise"].as_str().unwrap();
-    let (_, bound) = promise.split_once("missed an event with a probability below ").unwrap();
-    assert!((0.00993..=0.01).contains(&bound.parse::<f64>().unwrap()), "{promise}");
+    assert!(promise.ends_with("in under 0.994 % of all runs"), "{promise}");
 }
