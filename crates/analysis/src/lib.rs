@@ -28,6 +28,7 @@ mod sample_mean;
 mod schedulers;
 mod seed_check;
 mod sensitivity;
+mod shared_results;
 mod splitting;
 mod staged_samples;
 mod technique;
@@ -99,6 +100,9 @@ pub fn new_sampler(job: &Arc<PreparedJob>, thread: &ThreadContext) -> Result<Box
     }
     if let Some(search) = &job.spec.search {
         return Ok(Box::new(SearchSampler::new(job, search, thread, new_sampler)?));
+    }
+    if job.spec.guided_part.is_some() && job.spec.excursions.is_some() {
+        return Ok(Box::new(long_run::ExcursionSampler::new(job, thread)?));
     }
     if let Some(part) = job.spec.guided_part {
         return Ok(Box::new(GuidedSampler::new(job, part, thread)?));

@@ -9,14 +9,11 @@ use statmc_format::job::Job;
 use statmc_format::job::excursions::ExcursionSpec;
 use statmc_format::source::{SourceSpec, TracesSpec};
 use statmc_format::sweep::{Sweep, refuse_unused_beside, refuse_unused_on};
-use statmc_model::{Policy, SteeredExcursions};
+use statmc_model::Policy;
 use statmc_source::seed::{Run, Seeds};
 use statmc_source::{LoadedSource, Traces};
 
-use crate::query::{
-    Compiled, Excursions, LoadedQueries, LoadedQuery, Means, Role, load_on_model,
-    steered_excursions,
-};
+use crate::query::{Compiled, Excursions, LoadedQueries, LoadedQuery, Means, Role, load_on_model};
 
 /// A job with its queries parsed and its source checked, shared by the threads of one process.
 #[derive(Clone)]
@@ -176,11 +173,6 @@ impl PreparedJob {
         self.query_count += 1;
         self.spec.excursions = Some(spec);
         Ok(self)
-    }
-
-    /// The job's excursions, for importance sampling. The inner error says what cannot be steered.
-    pub fn steered_excursions(&self) -> Result<Result<SteeredExcursions, &'static str>> {
-        steered_excursions(&self.spec, &self.parts, self.compiled.as_deref())
     }
 
     /// A copy of this job with another policy or initial state. Nothing is read or compiled again.

@@ -22,7 +22,7 @@ use statmc_source::text_file;
 use statmc_temporal::Properties;
 
 pub use self::compiled::Compiled;
-pub(crate) use self::excursions::{Excursions, steered_excursions};
+pub(crate) use self::excursions::Excursions;
 pub(crate) use self::loaded::LoadedQueries;
 pub use self::loaded::{LoadedQuery, Role};
 pub(crate) use self::means::Means;

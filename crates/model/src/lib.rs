@@ -39,13 +39,16 @@ pub use sim::engine::Options;
 pub use sim::engine::choice::{Choice, Chooser, Policy};
 pub use sim::engine::decisions::Decisions;
 pub use sim::engine::error::Failure;
+pub use sim::engine::state::State;
 pub use sim::engine::steered::{Branch, Race, SteeredRuns, Steering, pick};
 pub use sim::ensemble::{EnsembleEstimate, Exploration, PlainRuns};
-pub use sim::excursions::{Ageing, ExcursionPlan, SteeredExcursions, never_leaves, never_returns};
+pub use sim::excursions::{
+    Ageing, FeatureKind, RewardChain, Stepper, Successor, Successors, never_leaves, never_returns,
+};
 pub use sim::guide::{Guide, GuidedRunner};
 pub use sim::modes::{ModeControl, ModeEstimate};
 pub use sim::simulator::{MonitoredValue, Simulator, Skipped, Step};
-pub use sim::{NativeFastPath, SampledDelays, Solution};
+pub use sim::{Factors, NativeFastPath, SampledDelays, Solution};
 
 /// True if this build can compile models to native code. Otherwise it interprets them, which is
 /// far slower.

@@ -26,7 +26,7 @@ fn with_model(name: &str, text: impl AsRef<[u8]>) -> Scratch {
 fn assert_correct(scratch: &Scratch, arguments: &str, truth: f64) -> Value {
     let precision = format!("--rare {HIGH_CONFIDENCE} --epsilon 0.35 --relative");
     let result = scratch.json(&format!("{arguments} {precision}"))["results"][0].take();
-    assert_covers(&result, truth, truth);
+    assert_covers(&result, truth, truth.abs());
     assert_eq!([&result["status"], &result["guarantee"]], ["done", "asymptotic"], "{result:#}");
     assert!(result["remarks"].to_string().contains("excursions"), "{result:#}");
     result
@@ -151,7 +151,53 @@ fn general_delays_of_a_net_are_drawn_again() {
     // The means of the Weibull times are 400 and 500 times Gamma(3/2), and 600 times Gamma(4/3).
     let share = |repair: f64, life: f64| repair / (repair + life);
     let truth = share(1.0, 354.491) * share(2.0, 443.113) * share(2.0, 535.788);
-    assert_correct(&scratch, "--model wear.gspn --prop 'S=? [ down1+down2+down3=3 ]'", truth);
+    let ask = "--model wear.gspn --prop 'S=? [ down1+down2+down3=3 ]' --technique splitting";
+    assert_correct(&scratch, ask, truth);
+}
+
+#[test]
+fn a_rare_branch_before_a_long_delay_of_a_net_is_sampled() {
+    let net = "PlacesList = {up, checked, down};
+        TransitionsList = {check, pass, fail, mend};
+        Marking = {(up, 1);};
+        Transitions = {(check, UNIFORM(1, 3), 1, 1, SINGLE); (pass, IMMEDIATE, 1, 1, SINGLE);
+            (fail, IMMEDIATE, 1, 1e-12, SINGLE); (mend, DETERMINISTIC(50), 1, 1, SINGLE);};
+        InArcs = {(up, check); (checked, pass); (checked, fail); (down, mend);};
+        OutArcs = {(check, checked); (pass, up); (fail, down); (mend, up);};";
+    let ask = "--model checks.gspn --prop 'S=? [ down=1 ]'";
+    let result = assert_correct(&with_model("checks.gspn", net), ask, 1e-12 * 50.0 / 2.0);
+    assert_eq!(result["method"], "importance-sampling");
+}
+
+#[test]
+fn a_value_that_is_rare_within_a_rare_slow_mode_is_sampled() {
+    // The mode shifts the limit, and is independent of the queue. Without it, the value is 2^-60.
+    let model = QUEUE.replace(
+        "endmodule",
+        "endmodule module m mode : [0..2];
+            [] mode<2 -> 1e-7 : (mode'=mode+1); [] mode>0 -> 0.01 : (mode'=mode-1); endmodule",
+    );
+    let ask = "--model m.prism --prop 'S=? [ queue >= (mode=2 ? 12 : 60) ]'";
+    assert_correct(&with_model("m.prism", model), ask, 1e-10 * LONG_QUEUE + 0.5_f64.powi(60));
+}
+
+#[test]
+fn a_chain_in_discrete_time_is_sampled_with_a_negative_reward() {
+    let model = "dtmc module q queue : [0..1000000];
+        [] true -> 0.2 : (queue'=queue+1) + 0.8 : (queue'=max(queue-1, 0));
+    endmodule rewards queue>=15 : -1; endrewards";
+    let ask = "--model m.prism --prop 'R=? [ S ]'";
+    assert_correct(&with_model("m.prism", model), ask, -(0.25_f64.powi(15)));
+}
+
+#[test]
+fn a_goal_that_cannot_be_reached_is_named() {
+    let ask = "--model m.prism --prop 'S=? [ queue<0 ]' --rare --technique importance-sampling";
+    let scratch = with_model(
+        "m.prism",
+        QUEUE.replace("[0..1000000]", "[-1..9] init 0").replace("true -> 0.5", "queue<9 -> 0.5"),
+    );
+    scratch.run(ask).exits(3).says(&["reachable"]);
 }
 
 #[test]
@@ -184,11 +230,10 @@ fn bottom_components_are_weighted_and_the_first_states_forgotten() {
     endmodule";
     let (scratch, truth) =
         (with_model("modes.prism", model), 0.25 * LONG_QUEUE + 0.75 * 0.4_f64.powi(12));
-    assert_correct(
-        &scratch,
-        "--model modes.prism --prop 'S=? [ queue>=12 ]' --splitting restart",
-        truth,
-    );
+    for flags in ["", "--splitting restart"] {
+        let ask = format!("--model modes.prism --prop 'S=? [ queue>=12 ]' {flags}");
+        assert_correct(&scratch, &ask, truth);
+    }
 }
 
 #[test]
@@ -199,8 +244,9 @@ fn an_unlikely_mode_without_return_is_named() {
     );
     let scratch =
         with_model("queue.prism", model.replace("queue > 0", "queue > 0 & (!broken | queue > 3)"));
-    let ask = "--prop 'S=? [ queue>=12 ]' --rare --splitting restart --runs 100 --seed 1 --json";
-    scratch.run(&format!("--model queue.prism {ask}")).exits(3).says(&["imprecise", "`broken`"]);
+    let ask = "--model queue.prism --prop 'S=? [ queue>=12 ]' --rare --runs 100 --seed 1 --json";
+    scratch.run(&format!("{ask} --splitting restart")).exits(3).says(&["imprecise", "`broken`"]);
+    scratch.run(ask).exits(3).says(&["stayed away", "`broken`"]);
 }
 
 #[test]
@@ -250,12 +296,12 @@ fn the_answer_depends_neither_on_workers_nor_on_the_compiler_nor_on_resuming() {
 
 #[test]
 fn what_does_not_apply_is_refused_with_the_reason() {
-    let scratch = with_model("wear.gspn", include_str!("../../hard_models/wear.gspn"));
+    let scratch = with_model("queue.prism", QUEUE);
     let tilted = "--rare --technique importance-sampling";
     scratch
-        .run(&format!("--model wear.gspn --prop 'S=? [ down1=1 ]' {tilted}"))
+        .run("--model queue.prism --prop 'S=? [ queue>9 ]' --rare --technique cross-entropy")
         .exits(2)
-        .says(&["not exponential"]);
+        .says(&["does not apply to a long-run value"]);
     scratch
         .run(&format!("--sim queue --prop 'S=? [ queue>9 ]' {tilted}"))
         .exits(2)

@@ -1,29 +1,19 @@
 //! Importance sampling that is guided by the solution of a model's chain.
-//!
-//! A guide is too large to be part of a job. It is a function of the job, so each process computes it
-//! once, and its threads share it.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
 
 use statmc_engine::{Batch, BatchRequest, PreparedJob, RunLoop, Sampler};
 use statmc_expr::property::Quantity;
 use statmc_expr::{Diagnostic, Result};
-use statmc_format::job::{Job, Key, key_of};
+use statmc_format::job::{Job, key_of};
 use statmc_model::{Budget, Guide, GuidedRunner};
 use statmc_source::{LoadedModel, Source, ThreadContext};
 
 use super::sampler::NOTE;
+use crate::shared_results::SharedResults;
 use crate::splitting::{Abort, record_weighted, too_long};
 
-/// Limits on what [`RECENT`] keeps.
-const KEPT_GUIDES: usize = 1024;
-const KEPT_BYTES: usize = 1 << 29;
-
-type SharedGuide = Arc<OnceLock<Option<Arc<Guide>>>>;
-
-/// The guides that have been used, latest first, by the hash of their job.
-static RECENT: Mutex<VecDeque<(Key, SharedGuide)>> = Mutex::new(VecDeque::new());
+static GUIDES: SharedResults<Option<Arc<Guide>>> = SharedResults::new();
 
 fn model_and_quantity(job: &PreparedJob, part: usize) -> Option<(&LoadedModel, &Quantity)> {
     let (all, index) = job.compiled.as_ref().zip(job.parts.get(part)?.compiled)?;
@@ -52,19 +42,7 @@ pub fn guided_job(job: &PreparedJob, part: usize) -> Job {
 /// The guide of [`guided_job`].
 pub fn shared_guide(job: &PreparedJob, part: usize) -> Result<Option<Arc<Guide>>> {
     let key = key_of(&Job { first_run: 0, seed: 0, ..guided_job(job, part) })?;
-    let shared = {
-        let mut recent = RECENT.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = recent.iter().position(|it| it.0 == key).and_then(|at| recent.remove(at));
-        let shared = known.map_or_else(SharedGuide::default, |(_, shared)| shared);
-        let mut bytes = 0;
-        recent.truncate(KEPT_GUIDES);
-        recent.retain(|(_, shared)| {
-            bytes += shared.get().and_then(Option::as_ref).map_or(0, |guide| guide.size());
-            bytes <= KEPT_BYTES
-        });
-        recent.push_front((key, shared.clone()));
-        shared
-    };
+    let shared = GUIDES.place(key, |guide| guide.as_ref().map_or(0, |it| it.size()));
     Ok(shared.get_or_init(|| solve(job, part, usize::MAX).map(Arc::new)).clone())
 }
 

@@ -163,11 +163,6 @@ impl Mixture {
         (-top - libm::log(sum), largest / sum)
     }
 
-    /// Multiplies the run's weight by a positive value.
-    pub fn scale_weight(&mut self, value: f64) {
-        self.ratios.iter_mut().for_each(|ratio| ratio.multiply(1.0, -libm::log(value)));
-    }
-
     pub fn tallies(&self) -> Vec<Entry> {
         self.tallied.iter().map(|&at| self.entries[at]).collect()
     }

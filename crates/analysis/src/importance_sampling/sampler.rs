@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use statmc_engine::{Batch, BatchRequest, PreparedJob, RunLoop, Sampler};
 use statmc_expr::{Diagnostic, Result};
 use statmc_format::tilting::{Tilting, TiltingTask};
-use statmc_model::{Options, SteeredExcursions, SteeredRuns};
+use statmc_model::{Options, SteeredRuns};
 use statmc_source::{Source, ThreadContext};
 
 use super::cross_entropy::search;
@@ -26,13 +26,6 @@ pub fn steered_runner(
 ) -> Result<Result<Box<dyn SteeredRuns>, &'static str>> {
     if job.source.schema().is_none() {
         return Ok(Err("a simulator, whose rates statmc cannot change"));
-    }
-    if job.spec.excursions.is_some() {
-        let mut runs = job.steered_excursions()?;
-        if job.spec.tilting.as_ref().is_some_and(|it| matches!(it.task, TiltingTask::Search(_))) {
-            runs.iter_mut().for_each(SteeredExcursions::share_origins);
-        }
-        return Ok(runs.map(|runs| Box::new(runs) as _));
     }
     let index = job.parts.get(part).and_then(|part| part.compiled);
     let Some((all, index)) = job.compiled.as_ref().zip(index) else {
@@ -76,9 +69,6 @@ impl Walker {
             self.steps += self.runner.steps() - before;
             let verdict = verdict
                 .map_err(|why| Abort::Failed(Diagnostic::new(why.message).with_kind(why.kind)))?;
-            if verdict == Some(true) {
-                mixture.scale_weight(self.runner.value());
-            }
             if verdict.is_some() || self.runner.steps() >= max_steps {
                 return Ok(verdict);
             }

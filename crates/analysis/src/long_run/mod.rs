@@ -20,7 +20,7 @@ use statmc_format::results::{Counts, Label, Results};
 use statmc_stats::Report;
 
 use self::pilot::Pilot;
-pub use self::rare::RareLongRun;
+pub use self::rare::{ExcursionSampler, RareLongRun};
 use crate::context::Context;
 use crate::pilot_runs::{PilotRuns, collect};
 use crate::plan::{Estimand, JobPlan, Plan};

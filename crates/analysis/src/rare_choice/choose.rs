@@ -61,9 +61,8 @@ impl Choice {
     pub(super) fn of_tilting(plan: Result<(Proposal, Doubts), Warning>) -> Self {
         match plan {
             Ok((proposal, doubts)) => {
-                let is_probability = proposal.job.job.excursions.is_none();
                 let mut choice = Self::new(Ok(proposal), Some(doubts));
-                choice.checks.must_have_even_weights = is_probability;
+                choice.checks.must_have_even_weights = true;
                 choice
             }
             Err(why) => Self::new(Err(why), Some(Doubts::default())),

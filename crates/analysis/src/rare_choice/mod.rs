@@ -93,7 +93,7 @@ impl Target {
         if let Some(what) = refusal.filter(|_| !may_split && !may_guide) {
             let message = format!("importance sampling does not apply to {what}");
             return Err(estimand.label.error(message).help(
-                "it estimates `P=? [ a U b ]`, `P=? [ F<=T b ]` and `S` on a model by changing its rates \
+                "it estimates `P=? [ a U b ]` and `P=? [ F<=T b ]` on a model by changing its rates \
                  and probabilities; try --technique splitting",
             ));
         }

@@ -23,6 +23,7 @@ pub mod simulator;
 mod start_states;
 
 pub use chain::Solution;
+pub use chain::elimination::Factors;
 pub use delays::SampledDelays;
 #[cfg(feature = "jit")]
 pub use jit::NativeFastPath;

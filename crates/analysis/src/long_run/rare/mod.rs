@@ -2,7 +2,9 @@
 //! the value becomes the mean of what the excursions from them earn in a window of time. That is a rare
 //! value of single runs, which the inner technique estimates like any other.
 
+mod guided;
 mod pilot;
+mod sampled;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -11,15 +13,17 @@ use statmc_engine::PreparedJob;
 use statmc_expr::{LongRun, LongRunMethod, Result, Subject};
 use statmc_format::job::excursions::Window;
 use statmc_format::results::Label;
+use statmc_format::splitting::{RareSpec, RareTechnique};
 use statmc_model::Solution;
 use statmc_stats::{Guarantee, Range, Report, Sample, Statistic, Warning, WarningKind};
 
+pub use self::guided::ExcursionSampler;
 use self::pilot::{Finding, WindowPilot, run_pilots};
 use super::{solved, with_lengths};
 use crate::context::Context;
 use crate::plan::{Estimand, JobPlan, Plan};
 use crate::rare_branches::{ModelQuery, may_add_runs};
-use crate::splitting::{distrust, with_rare_precision};
+use crate::splitting::{RareEstimand, distrust, with_rare_precision};
 use crate::technique::{CheckedPlan, Estimates, Technique};
 
 /// Runs for a rare value take seconds, so a chain may be this many times as large as without `--rare`.
@@ -43,14 +47,21 @@ impl Technique for RareLongRun {
                 };
                 let question = with_lengths(question, request, &estimand.label)?;
                 refuse_unsupported(&estimand.label, &question, request.search.is_some())?;
-                pilots.push(WindowPilot::new(job.clone(), estimand, question));
+                let is_sampled = is_sampled(job, &estimand, request.rare.as_ref())?;
+                pilots.push(WindowPilot::new(job.clone(), estimand, question, is_sampled));
             }
         }
         if pilots.is_empty() {
             return self.inner.check(plan);
         }
-        let unplanned = pilots.iter().map(|pilot| windowed(pilot, Window::default()));
-        let jobs = plan.jobs.iter().cloned().map(Ok).chain(unplanned).collect::<Result<_>>()?;
+        let mut jobs = plan.jobs.clone();
+        for pilot in &pilots {
+            let mut unplanned = windowed(pilot, Window::default())?;
+            match pilot.is_sampled {
+                true => drop(RareEstimand::new(&unplanned.job, unplanned.estimands.remove(0))?),
+                false => jobs.push(unplanned),
+            }
+        }
         drop(self.inner.check(Plan { request, jobs })?);
         let may_solve =
             request.rare.as_ref().is_some_and(|it| it.is_automatic && it.technique.is_none());
@@ -66,15 +77,16 @@ impl Technique for RareLongRun {
                     None => unsolved.push(pilot),
                 }
             }
-            let (mut common_jobs, mut doubts) = (Vec::new(), Vec::new());
+            let (mut common_jobs, mut sampled, mut doubts) = (Vec::new(), Vec::new(), Vec::new());
             for (finding, mut pilot) in run_pilots(&mut unsolved, cx)?.into_iter().zip(unsolved) {
                 match finding {
                     Finding::Common => common_jobs.push(as_common(pilot)),
+                    Finding::Rare { window, doubt } if pilot.is_sampled => {
+                        sampled.push((pilot, window, doubt))
+                    }
                     Finding::Rare { window, doubt } => {
-                        let label = &mut pilot.estimand.label;
-                        label.warmup = Some(window.start);
-                        label.remarks.push(describe(&pilot.question, &window));
-                        doubts.push((label.rank, doubt));
+                        label_window(&mut pilot.estimand.label, &pilot.question, &window);
+                        doubts.push((pilot.estimand.label.rank, doubt.map(|it| it.text)));
                         plan.jobs.push(windowed(&pilot, window)?);
                     }
                     Finding::None(why) => {
@@ -85,14 +97,22 @@ impl Technique for RareLongRun {
                 }
             }
             plan.jobs.retain(|job| !job.estimands.is_empty());
-            let common_plan = Plan { request, jobs: common_jobs };
-            let mut estimates = estimate_both((&*inner, plan), (&*common, common_plan), cx)?;
+            let (mut estimates, samples) = (Estimates { reports, error: None }, cx.samples);
+            if !sampled.is_empty() {
+                add(sampled::estimate(sampled, &request.sweep, cx)?, &mut estimates, cx);
+            }
+            for (technique, plan) in [(inner, plan), (common, Plan { request, jobs: common_jobs })]
+            {
+                if !plan.jobs.is_empty() && estimates.error.is_none() {
+                    add(technique.check(plan)?(cx)?, &mut estimates, cx);
+                }
+            }
+            cx.samples = samples;
             for (label, report) in &mut estimates.reports {
                 if let Some((_, doubt)) = doubts.iter().find(|(rank, _)| *rank == label.rank) {
                     amend(report, doubt.as_deref());
                 }
             }
-            estimates.reports.append(&mut reports);
             Ok(estimates)
         }))
     }
@@ -107,6 +127,21 @@ fn refuse_unsupported(label: &Label, question: &LongRun, is_searched: bool) -> R
         return Err(error.help("name one scheduler with --scheduler ID, or pass --uniform"));
     }
     Ok(())
+}
+
+/// True for importance sampling, and false for splitting. Refuses a technique that does not apply.
+fn is_sampled(job: &PreparedJob, estimand: &Estimand, spec: Option<&RareSpec>) -> Result<bool> {
+    let refusal = guided::model_and_reward(job, estimand.part).err();
+    let message = match (spec.and_then(|it| it.technique), refusal) {
+        (None, None) => return Ok(spec.is_some_and(|it| it.is_automatic)),
+        (None | Some(RareTechnique::Splitting), _) => return Ok(false),
+        (Some(RareTechnique::ImportanceSampling), None) => return Ok(true),
+        (Some(RareTechnique::CrossEntropy), None) => {
+            "the cross-entropy method does not apply to a long-run value".to_owned()
+        }
+        (Some(_), Some(what)) => format!("importance sampling does not apply to {what}"),
+    };
+    Err(estimand.label.error(message).help("leave out --technique"))
 }
 
 /// `None` if the chain cannot be solved, or if the user has asked for runs.
@@ -151,34 +186,23 @@ fn as_common(WindowPilot { job, mut estimand, .. }: WindowPilot) -> JobPlan {
     JobPlan { job, estimands: vec![estimand], rules: None }
 }
 
-/// Only the first plan that has any job writes its samples.
-fn estimate_both(
-    first: (&dyn Technique, Plan<'_>),
-    second: (&dyn Technique, Plan<'_>),
-    cx: &mut Context<'_>,
-) -> Result<Estimates> {
-    let (mut all, samples) = (Estimates { reports: Vec::new(), error: None }, cx.samples);
-    for (technique, plan) in [first, second] {
-        if !plan.jobs.is_empty() && all.error.is_none() {
-            let Estimates { mut reports, error } = technique.check(plan)?(cx)?;
-            all.reports.append(&mut reports);
-            (all.error, cx.samples) = (error, None);
-        }
-    }
-    cx.samples = samples;
-    Ok(all)
+/// Only the first estimates write their samples.
+fn add(Estimates { mut reports, error }: Estimates, all: &mut Estimates, cx: &mut Context<'_>) {
+    all.reports.append(&mut reports);
+    (all.error, cx.samples) = (error, None);
 }
 
-fn describe(question: &LongRun, window: &Window) -> String {
+fn label_window(label: &mut Label, question: &LongRun, window: &Window) {
+    label.warmup = Some(window.start);
     let show = |length| statmc_format::number::rounded(Some(length), None).0;
-    format!(
+    label.remarks.push(format!(
         "from the excursions that leave the usual states in a window of {} {}, after a {} warm-up \
          of {}",
         show(window.end - window.start),
         super::units(question).0,
         if question.warmup.is_some() { "given" } else { "detected" },
         show(window.start)
-    )
+    ));
 }
 
 fn amend(report: &mut Report, doubt: Option<&str>) {

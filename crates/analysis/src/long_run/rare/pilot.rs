@@ -11,6 +11,7 @@ use statmc_format::job::excursions::{ExcursionSpec, ExcursionTask, Profile, Wind
 use statmc_model::{Policy, never_leaves};
 use statmc_trace::Outcome;
 
+use super::guided::{self, model_and_reward};
 use crate::context::Context;
 use crate::pilot_runs::{PilotRuns, collect};
 use crate::plan::Estimand;
@@ -57,12 +58,18 @@ const FOR_SIMULATORS: Budget = Budget {
     phase_events: 4096.0,
 };
 
+pub struct Doubt {
+    pub text: String,
+    /// The variable that did not settle, if that is the only cause.
+    pub variable: Option<String>,
+}
+
 pub enum Finding {
     Common,
     /// `doubt` says why the window's mean may not be the long-run value, if it may not.
     Rare {
         window: Window,
-        doubt: Option<String>,
+        doubt: Option<Doubt>,
     },
     /// Says why there can be no estimate.
     None(String),
@@ -72,6 +79,8 @@ pub struct WindowPilot {
     pub job: Arc<PreparedJob>,
     pub estimand: Estimand,
     pub question: LongRun,
+    /// True for importance sampling, and false for splitting.
+    pub is_sampled: bool,
     budget: &'static Budget,
     /// The events in each run of the next round, if there is to be one.
     next_events: Option<u64>,
@@ -79,10 +88,15 @@ pub struct WindowPilot {
 }
 
 impl WindowPilot {
-    pub fn new(job: Arc<PreparedJob>, estimand: Estimand, question: LongRun) -> Self {
+    pub fn new(
+        job: Arc<PreparedJob>,
+        estimand: Estimand,
+        question: LongRun,
+        is_sampled: bool,
+    ) -> Self {
         let budget = if job.source.model().is_some() { &FOR_MODELS } else { &FOR_SIMULATORS };
         let next_events = Some(budget.first_events.min(job.spec.limits.max_steps));
-        Self { job, estimand, question, budget, next_events, profiles: Vec::new() }
+        Self { job, estimand, question, is_sampled, budget, next_events, profiles: Vec::new() }
     }
 
     fn spec(&self, task: ExcursionTask) -> ExcursionSpec {
@@ -169,11 +183,13 @@ impl WindowPilot {
         };
         window.max_steps_away = MIN_STEPS_AWAY.max((WARM_UPS_AWAY * window.end / step_time) as u64);
         let doubt = doubt.filter(|_| self.question.warmup.is_none());
-        Finding::Rare { doubt: self.find_stranded_run(&window).or(doubt), window }
+        // The pilot of importance sampling goes further than this search.
+        let stranded = (!self.is_sampled).then(|| self.find_stranded_run(&window)).flatten();
+        Finding::Rare { doubt: stranded.or(doubt), window }
     }
 
     /// Sets the start of the window, and whether delays are drawn again. Gives a doubt about that start.
-    fn find_warm_up(&self, window: &mut Window, step_time: f64) -> Option<String> {
+    fn find_warm_up(&self, window: &mut Window, step_time: f64) -> Option<Doubt> {
         let detected = self.profiles.iter().map(|profile| profile.warm_up);
         window.start = detected.fold(MIN_WARM_UP_EVENTS * step_time, f64::max);
         let mut cause = None;
@@ -185,7 +201,8 @@ impl WindowPilot {
             cause =
                 (needed > limit).then(|| "regular cycles are still in step after it".to_owned());
         }
-        let Some(loaded) = model else { return cause.map(too_short) };
+        let doubt = |cause, variable| Doubt { text: too_short(cause), variable };
+        let Some(loaded) = model else { return cause.map(|it| doubt(it, None)) };
         let (policy, seed) = (self.policy(), self.job.run(MODEL_SURVEY_RUN).seed);
         let by_step = self.question.weighting == Weighting::Step;
         let in_time = if by_step { f64::MIN_POSITIVE } else { window.start };
@@ -198,11 +215,14 @@ impl WindowPilot {
                 None => cause = Some("a delay that is not exponential lasts much longer".into()),
             }
         }
-        if let Some(column) = self.profiles.iter().find_map(|profile| profile.unsettled_column) {
+        cause.map(|it| doubt(it, None)).or_else(|| {
+            let column = self.profiles.iter().find_map(|profile| profile.unsettled_column)?;
             let name = &loaded.model.schema().variables[column].name;
-            cause = Some(format!("`{name}` did not settle in the pilot's runs"));
-        }
-        cause.map(too_short)
+            Some(doubt(
+                format!("`{name}` did not settle in the pilot's runs"),
+                Some(name.to_string()),
+            ))
+        })
     }
 
     /// At least as long as the warm-up, so that this is no more than half of the work.
@@ -220,19 +240,16 @@ impl WindowPilot {
     }
 
     /// The pilot's runs take only likely steps, and so do not show every mode of a model.
-    fn find_stranded_run(&self, window: &Window) -> Option<String> {
-        let job =
-            PreparedJob::clone(&self.job).with_excursions(self.window_spec(window.clone())).ok()?;
-        let why = job
-            .steered_excursions()
-            .ok()?
-            .ok()?
-            .find_stranded_run(job.run(MODEL_SURVEY_RUN).seed)?;
-        Some(format!("after unlikely steps, {}", why.lines().map(str::trim).join(", ")))
+    fn find_stranded_run(&self, window: &Window) -> Option<Doubt> {
+        let (loaded, reward) = model_and_reward(&self.job, self.estimand.part).ok()?;
+        let start = (loaded.start(self.job.spec.initial_state).ok()?, self.policy());
+        let chain = loaded.model.reward_chain(reward, start, &loaded.spec.options).ok()?;
+        let why = guided::find_stranded_run(&chain, window, self.job.run(MODEL_SURVEY_RUN).seed)?;
+        Some(Doubt { text: format!("after unlikely steps, {why}"), variable: None })
     }
 }
 
-fn too_short(cause: String) -> String {
+pub fn too_short(cause: String) -> String {
     format!("the warm-up may be too short, because {cause}: give a --warmup that is long enough")
 }
 

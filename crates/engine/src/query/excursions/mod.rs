@@ -2,7 +2,6 @@
 
 mod profile;
 mod snapshots;
-mod steered;
 mod window;
 
 use std::sync::Arc;
@@ -14,7 +13,6 @@ use statmc_stats::{Range, Sample, Statistic};
 use statmc_trace::{Binder, Content, DisjunctDistances, Event, Monitor, Probe, Recorder, Schema};
 
 use self::profile::ProfileMonitor;
-pub use self::steered::steered_excursions;
 use self::window::WindowMonitor;
 
 /// Measures one of the state functions of `logic`.

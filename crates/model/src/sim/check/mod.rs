@@ -28,7 +28,7 @@ pub use run::Run;
 pub use runner::{Budget, Runner};
 pub use settled::Settled;
 pub use steered::SteeredRunner;
-pub use task::{Reach, merge_exits, reach_of};
+pub use task::{Reach, Window, merge_exits, reach_of};
 use task::{Task, TaskBuilder};
 
 /// A model compiled with its properties. It is cheap to clone, and shared between threads. Each
@@ -126,10 +126,6 @@ impl Model {
 impl Program {
     pub fn properties(&self) -> &[Property] {
         &self.0.properties
-    }
-
-    pub(in crate::sim) fn executable(&self) -> &Arc<Executable> {
-        &self.0.executable
     }
 
     /// One question for each property. A run gives it one value, which is 1 or 0 for a probability,

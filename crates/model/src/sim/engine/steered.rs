@@ -85,11 +85,6 @@ pub trait SteeredRuns {
         max_steps: u64,
         steering: &mut dyn Steering,
     ) -> Result<Option<bool>, Failure>;
-
-    /// What a run that has reached the goal counts for, before it is weighted. It is positive.
-    fn value(&self) -> f64 {
-        1.0
-    }
 }
 
 /// What in a model cannot be steered, if anything.

@@ -1,14 +1,18 @@
 //! What a model tells of the excursions from its usual states, which make up a rare long-run value.
 
 mod ageing;
-mod steered;
+mod chain;
+mod features;
+mod stepper;
 
 use std::collections::BTreeSet;
 
 use statmc_expr::{Expr, Slot};
 
 pub use self::ageing::Ageing;
-pub use self::steered::{ExcursionPlan, SteeredExcursions};
+pub use self::chain::RewardChain;
+pub use self::features::FeatureKind;
+pub use self::stepper::{Stepper, Successor, Successors};
 use crate::ir::net::Timing;
 use crate::ir::{Model, terms};
 

@@ -9,7 +9,7 @@
 //! Every limit counts states or operations, so a guide is the same wherever it is computed.
 
 mod equations;
-mod influence;
+pub(super) mod influence;
 mod listing;
 mod runner;
 mod settling;
