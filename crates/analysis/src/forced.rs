@@ -23,6 +23,8 @@ const RARE_PRECISION: f64 = 0.1;
 /// A few skewed ensembles look more precise than they are. So that part gets at least this precision,
 /// as long as the work is below the second number.
 const LEAST_RARE_PRECISION: (f64, u64) = (0.15, 1 << 21);
+/// A smaller part counts as this share of the mean.
+const SMALL_PART: f64 = 0.25;
 /// An allowance for rounding, as a share of the mean.
 pub const ROUNDING: f64 = 1e-9;
 
@@ -116,7 +118,7 @@ impl Goal {
         let limit = if self.requirement.is_some() { limits.1 } else { limits.0 };
         let (low, high) = self.interval(estimate);
         let is_coarse = matches!(estimate, Forced::Ensembles(it) if self.requirement.is_none()
-            && high - low > 2.0 * LEAST_RARE_PRECISION.0 * it.rare_part
+            && high - low > 2.0 * LEAST_RARE_PRECISION.0 * it.rare_part.max(SMALL_PART * low.abs())
             && it.work < LEAST_RARE_PRECISION.1);
         (self.is_met(estimate) && !is_coarse) || estimate.counts().1 > limit
     }

@@ -117,3 +117,10 @@ fn a_large_reward_that_is_too_rare_or_out_of_reach_changes_nothing() {
         assert_ne!(json["results"][0]["method"], "weighted-ensemble", "{json:#}");
     }
 }
+
+#[test]
+fn a_run_that_starts_in_its_goal_earns_nothing() {
+    let model = "dtmc module m x : [0..1]; [go] x=0 -> 1e-6 : (x'=1) + 1-1e-6 : (x'=0);
+        [pay] x=1 -> (x'=0); endmodule rewards [pay] true : 1e9; endrewards";
+    assert_eq!(ask(model, "--prop 'R=? [ F x=0 ]'")["results"][0]["estimate"], 0.0);
+}

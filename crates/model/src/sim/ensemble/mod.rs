@@ -40,6 +40,8 @@ const MAX_EXPLORATION: f64 = (1 << 20) as f64;
 const SUSPECT: f64 = 1.0 / 30.0;
 const SECOND_LOOK: f64 = 8.0;
 const FAR_LAYER: usize = 2;
+/// It also gets them if it has found a harmful part, but less than this many times that, as it may by chance.
+const CLEAR: f64 = 8.0;
 /// An exploration ends once it has taken this many times the steps in which it found anything.
 const IDLE: u64 = 4;
 /// Plain runs miss a layer of the reward unless they reach it this often.
@@ -108,14 +110,17 @@ impl Exploration {
     fn explore(&mut self, plain: PlainRuns, stop: &mut StopCheck<'_>) -> Option<()> {
         let decades = libm::log10(self.scales.ratio / 10.0).max(1.0);
         let first = FIRST_LOOK.0 * (decades * decades).min(FIRST_LOOK.1);
-        let share = if self.scales.ratio > setup::LARGE { 1.0 } else { GLANCE };
+        // Without a large item, the first layers hold only the ordinary tail of the runs' lengths.
+        let (share, first_layer) =
+            if self.scales.ratio > setup::LARGE { (1.0, 0) } else { (GLANCE, FAR_LAYER) };
         let mut budget = share * first / self.scales.step_cost;
         let ((part, frequency), unreached) = loop {
             let has_found_cells = self.look(budget, stop)?;
             let is_unfinished = self.tallies.iter().all(|tally| tally.is_cut_short);
             let unreached = self.huge_item().filter(|_| has_found_cells || is_unfinished);
-            let missed = self.missed_part(plain.count, 0);
-            let is_suspect = self.missed_part(plain.count, FAR_LAYER).0 > SUSPECT * plain.harmless;
+            let missed = self.missed_part(plain.count, first_layer);
+            let is_suspect = missed.0 > plain.harmless
+                || self.missed_part(plain.count, FAR_LAYER).0 > SUSPECT * plain.harmless;
             let is_huge = unreached.is_some() || (is_unfinished && self.scales.ratio >= HUGE);
             let limit = match (is_huge || plain.is_in_doubt, is_suspect) {
                 (true, _) => MAX_EXPLORATION,
@@ -123,7 +128,7 @@ impl Exploration {
                 (false, false) => 0.0,
             };
             budget *= 2.0;
-            if missed.0 > plain.harmless || budget * self.scales.step_cost > limit {
+            if missed.0 > CLEAR * plain.harmless || budget * self.scales.step_cost > limit {
                 break (missed, unreached);
             }
         };

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use statmc_expr::Expr;
 use statmc_expr::property::Quantity;
 
 use super::cells::Cells;
@@ -130,6 +131,8 @@ pub fn prepare(
     unsteerable(&executable).is_none().then_some(())?;
     let mut initial = State::new(Stream::new(Generator::Xoshiro));
     initial.start(model.initial_cells(start).ok()?, 0);
+    let is_open = |goal: &Expr| goal.holds(&mut executable.reader(&initial.cells)) == Ok(false);
+    rules.goal().is_none_or(is_open).then_some(())?;
 
     let (mut forker, mut usual_states) = (Forker::new(seed_of(!seed, 1)), None);
     let (mut steps, mut share_of_run) = (findings.steps_per_run + 1.0, 1.0);
