@@ -190,6 +190,63 @@ fn a_chain_in_discrete_time_is_sampled_with_a_negative_reward() {
     assert_correct(&with_model("m.prism", model), ask, -(0.25_f64.powi(15)));
 }
 
+/// Each failure is followed by two more with a chance of about 1 in 10,000.
+const FAILURES: &str = "ctmc module m x : [0..3];
+    [] x=0 -> 1e-15 : (x'=1); [] x>0 & x<3 -> 0.01 : (x'=x+1); [] x>0 -> 1 : (x'=x-1);
+endmodule";
+const FAILURES_AS_NET: &str = "PlacesList = {up, one, two, down};
+    TransitionsList = {f1, f2, f3, r1, r2, mend};
+    Marking = {(up, 1);};
+    Transitions = {(f1, EXPONENTIAL(1e-15), 1, 1, SINGLE); (f2, EXPONENTIAL(0.01), 1, 1, SINGLE);
+        (f3, EXPONENTIAL(0.01), 1, 1, SINGLE); (r1, EXPONENTIAL(1), 1, 1, SINGLE);
+        (r2, EXPONENTIAL(1), 1, 1, SINGLE); (mend, EXPONENTIAL(1), 1, 1, SINGLE);};
+    InArcs = {(up, f1); (one, f2); (two, f3); (one, r1); (two, r2); (down, mend);};
+    OutArcs = {(f1, one); (f2, two); (f3, down); (r1, up); (r2, one); (mend, two);};";
+
+#[test]
+fn short_stays_after_very_long_ones_are_not_lost_to_rounding() {
+    let scratch = with_model("m.prism", FAILURES);
+    scratch.write("m.gspn", FAILURES_AS_NET);
+    for ask in ["--model m.prism --prop 'S=? [ x=3 ]'", "--model m.gspn --prop 'S=? [ down=1 ]'"] {
+        assert_correct(&scratch, &format!("{ask} --technique importance-sampling"), 1e-19);
+    }
+}
+
+#[test]
+fn stays_that_are_lost_to_rounding_are_named() {
+    let scratch = with_model("m.prism", FAILURES);
+    scratch.write("m.gspn", FAILURES_AS_NET.replace("mend, EXPONENTIAL(1)", "mend, UNIFORM(1, 3)"));
+    for ask in [
+        "--model m.prism --prop 'S=? [ x=3 ]' --splitting restart",
+        "--model m.gspn --prop 'S=? [ down=1 ]'",
+    ] {
+        let ask = format!("{ask} --rare --runs 100 --seed 1");
+        scratch.run(&ask).exits(3).says(&["lost to rounding"]);
+    }
+}
+
+/// Without the limit, the pilot alone would take days.
+#[test]
+fn the_time_limit_ends_a_long_warm_up() {
+    let scratch = with_model("queue.prism", QUEUE);
+    let ask =
+        "--model queue.prism --prop 'S=? [ queue>=12 ]' --rare --warmup 1e13 --time-limit 0.5";
+    scratch.run(ask).exits(3);
+}
+
+#[test]
+fn a_horizon_that_keeps_the_warm_up_short_is_doubted() {
+    // The mode holds 3 % of the time, in stays that the first plain runs seldom see.
+    let model = QUEUE.replace(
+        "endmodule",
+        "endmodule module m mode : [0..1];
+            [] mode=0 -> 3e-7 : (mode'=1); [] mode=1 -> 1e-5 : (mode'=0); endmodule",
+    );
+    let ask = "--model m.prism --prop 'S=? [ mode=1 & queue>=12 ]' --rare --horizon 2000";
+    let ask = format!("{ask} --runs 30 --seed 1");
+    with_model("m.prism", model).run(&ask).exits(3).says(&["warm-up may be too short"]);
+}
+
 #[test]
 fn a_goal_that_cannot_be_reached_is_named() {
     let ask = "--model m.prism --prop 'S=? [ queue<0 ]' --rare --technique importance-sampling";

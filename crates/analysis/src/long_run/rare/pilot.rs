@@ -145,7 +145,7 @@ impl WindowPilot {
         sorted[sorted.len() / 2]
     }
 
-    fn finding(&self) -> Finding {
+    fn finding(&self, must_stop: &mut dyn FnMut() -> bool) -> Finding {
         let Some((first, others)) =
             self.profiles.split_first().filter(|_| self.next_events.is_none())
         else {
@@ -183,9 +183,7 @@ impl WindowPilot {
         };
         window.max_steps_away = MIN_STEPS_AWAY.max((WARM_UPS_AWAY * window.end / step_time) as u64);
         let doubt = doubt.filter(|_| self.question.warmup.is_none());
-        // The pilot of importance sampling goes further than this search.
-        let stranded = (!self.is_sampled).then(|| self.find_stranded_run(&window)).flatten();
-        Finding::Rare { doubt: stranded.or(doubt), window }
+        Finding::Rare { doubt: self.try_unlikely_steps(&window, must_stop).or(doubt), window }
     }
 
     /// Sets the start of the window, and whether delays are drawn again. Gives a doubt about that start.
@@ -240,11 +238,24 @@ impl WindowPilot {
     }
 
     /// The pilot's runs take only likely steps, and so do not show every mode of a model.
-    fn find_stranded_run(&self, window: &Window) -> Option<Doubt> {
+    fn try_unlikely_steps(
+        &self,
+        window: &Window,
+        must_stop: &mut dyn FnMut() -> bool,
+    ) -> Option<Doubt> {
         let (loaded, reward) = model_and_reward(&self.job, self.estimand.part).ok()?;
         let start = (loaded.start(self.job.spec.initial_state).ok()?, self.policy());
         let chain = loaded.model.reward_chain(reward, start, &loaded.spec.options).ok()?;
-        let why = guided::find_stranded_run(&chain, window, self.job.run(MODEL_SURVEY_RUN).seed)?;
+        let seed = self.job.run(MODEL_SURVEY_RUN).seed;
+        // Importance sampling measures each stay of a Markov chain from time 0.
+        if (!self.is_sampled || chain.has_delays())
+            && let Some(text) = guided::find_rounded_stay(&chain, window, seed)
+        {
+            return Some(Doubt { text, variable: None });
+        }
+        // The pilot of importance sampling goes further than this search.
+        (!self.is_sampled).then_some(())?;
+        let why = guided::find_stranded_run(&chain, window, seed, must_stop)?;
         Some(Doubt { text: format!("after unlikely steps, {why}"), variable: None })
     }
 }
@@ -264,7 +275,7 @@ pub fn run_pilots(pilots: &mut [WindowPilot], cx: &mut Context<'_>) -> Result<Ve
             collect(cx, &mut rounds, "finding the usual states")?;
         }
         if rounds.is_empty() || cx.is_stopped() {
-            return Ok(pilots.iter().map(WindowPilot::finding).collect());
+            return Ok(pilots.iter().map(|pilot| pilot.finding(&mut || cx.must_stop())).collect());
         }
         for ((events, pilot), round) in waiting.into_iter().zip(rounds) {
             pilot.feed(events, &round);

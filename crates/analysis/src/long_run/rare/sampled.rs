@@ -7,7 +7,7 @@ use statmc_format::sweep::Sweep;
 use statmc_stats::{Settings, Warning, WarningKind};
 
 use super::guided::{self, Fault, Pilot};
-use super::pilot::{Doubt, WindowPilot};
+use super::pilot::{Doubt, WindowPilot, too_short};
 use super::{amend, label_window, windowed};
 use crate::context::Context;
 use crate::importance_sampling::WORDING;
@@ -39,7 +39,9 @@ pub fn estimate(
             && is_free
             && pilot.needed_warm_up > window.start
         {
-            (window.start, window.end) = (pilot.needed_warm_up, 2.0 * pilot.needed_warm_up);
+            // A multiple of the old length still holds a whole number of any period.
+            let (start, length) = (pilot.needed_warm_up, window.end - window.start);
+            (window.start, window.end) = (start, start + (start / length).ceil() * length);
             window.max_steps_away = window.max_steps_away.max(LONG_ROOT_STEPS);
             found = guided::pilot(&windowed(&value, window.clone())?.job, &mut || cx.must_stop())?;
         }
@@ -51,7 +53,14 @@ pub fn estimate(
                 estimand.label.remarks.push(describe(&pilot));
                 let varies = |name: &String| pilot.design.layout.varies(name);
                 let doubt = doubt.filter(|it| it.variable.as_ref().is_none_or(varies));
-                let doubt = pilot.doubt.clone().or(doubt.map(|it| it.text));
+                let mut doubt = pilot.doubt.clone().or(doubt.map(|it| it.text));
+                if !is_free
+                    && value.question.warmup.is_none()
+                    && pilot.needed_warm_up > window.start
+                {
+                    let cause = "a variable keeps an unusual value for long";
+                    doubt.get_or_insert_with(|| too_short(cause.to_owned()));
+                }
                 let may_cancel = value.question.range.low < 0.0;
                 let least = if may_cancel { f64::MIN } else { pilot.lower_bound };
                 checks.push((estimand.label.rank, least, doubt));
@@ -61,7 +70,12 @@ pub fn estimate(
             Err(fault @ Fault::Stopped) => {
                 Err(Warning::new(WarningKind::Custom("no_tilt"), fault.to_string()))
             }
-            Err(Fault::Failed(why)) => Err(Warning::new(WarningKind::NoSteadyState, why)),
+            Err(Fault::Failed(mut why)) => {
+                if let Some(doubt) = doubt.filter(|it| it.variable.is_none()) {
+                    why = format!("{why}; also, {}", doubt.text);
+                }
+                Err(Warning::new(WarningKind::NoSteadyState, why))
+            }
         };
         planned.push((estimand, plan));
     }

@@ -112,6 +112,15 @@ impl RewardChain {
         self.executable.plan.net.as_ref().is_some_and(|net| !net.timers.is_empty())
     }
 
+    /// Sets the time of a state that has just been entered back to 0, unless there are general delays. A
+    /// short stay that follows very long ones would otherwise be lost to rounding.
+    #[inline]
+    pub fn reset_time(&self, state: &mut State) {
+        if state.time > 0.0 && !self.has_delays() {
+            (state.time, state.agenda.burst) = (0.0, (0.0, 0));
+        }
+    }
+
     /// True if a step may earn anything by itself.
     pub fn has_impulses(&self) -> bool {
         self.reward.impulse.as_constant() != Some(0.0)

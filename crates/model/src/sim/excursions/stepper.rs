@@ -18,6 +18,8 @@ use crate::sim::plan::net::{EARLIEST, Kind, Net};
 
 /// How often pending delays that race each other are drawn again, to find which may end first.
 const REDRAWS: usize = 16;
+/// The steps between two looks for an interrupt.
+const STEPS_PER_CHECK: u64 = 1 << 14;
 
 pub struct Successor {
     pub state: State,
@@ -102,6 +104,22 @@ impl<'a> Stepper<'a> {
             }
         }
         Ok(true)
+    }
+
+    /// As [`advance`](Self::advance), but also gives false soon after `must_stop` begins to hold.
+    pub fn advance_unless_stopped(
+        &mut self,
+        state: &mut State,
+        (mut steps, horizon): (u64, f64),
+        must_stop: &mut dyn FnMut() -> bool,
+    ) -> Result<bool, Failure> {
+        while steps > STEPS_PER_CHECK {
+            if !self.advance(state, STEPS_PER_CHECK, horizon)? || must_stop() {
+                return Ok(false);
+            }
+            steps -= STEPS_PER_CHECK;
+        }
+        self.advance(state, steps, horizon)
     }
 
     /// About how many steps could be listed in the time that it takes to list these.
@@ -192,10 +210,12 @@ impl<'a> Stepper<'a> {
     }
 
     fn prepare_trial(&mut self, state: &State, seed: u64) -> Result<(), Failure> {
-        let executable = &self.chain.executable;
+        let chain = self.chain;
+        let executable = &chain.executable;
         let (mut interpreter, trial) = self.interpreter();
         trial.clone_from(state);
         trial.stream.seed(seed);
+        chain.reset_time(trial);
         interpreter.build_agenda(trial).map_err(|error| executable.explain(error, state))?;
         self.engine.redraw_delays(&[], &mut self.trial);
         Ok(())
@@ -210,7 +230,7 @@ impl<'a> Stepper<'a> {
     ) -> Result<f64, Failure> {
         self.prepare_trial(state, random.word())?;
         let (now, numbers, class) =
-            (state.time, &self.trial.agenda.numbers, due_class(net, &self.trial));
+            (self.trial.time, &self.trial.agenda.numbers, due_class(net, &self.trial));
         let (tree, left) = (net.tree(class), numbers[EARLIEST] - now);
         let leaves = tree.members.iter().map(|&id| id as usize).zip(tree.leaves(numbers).to_vec());
         let mut enabled: Vec<_> = leaves.filter(|it| it.1 > 0.0).collect();

@@ -30,6 +30,8 @@ const MAX_DISCOUNT: f64 = 64.0;
 /// The trials, and the least and the most work of each, in steps of a copy.
 const TRIALS: usize = 3;
 const TRIAL_WORK: (f64, f64) = (1.5e5, 3e6);
+/// A look for an interrupt costs more than a short copy, so only one in this many pauses of a run has one.
+const PAUSES_PER_CHECK: u64 = 64;
 /// A trial ends early once its runs are worth this many of equal value.
 const TRIAL_HITS: f64 = 6.0;
 /// The greatest factor by which a trial raises the number of copies.
@@ -85,15 +87,23 @@ pub fn look(
     chain: &RewardChain,
     window: &Window,
     random: &mut Stream,
-) -> Result<Ordinary, Failure> {
+    must_stop: &mut dyn FnMut() -> bool,
+) -> Result<Ordinary, Fault> {
     let (mut stepper, mut features, mut states) = (Stepper::new(chain), Vec::new(), Vec::new());
     let (length, mut steps) = (window.end - window.start, 0);
     for _ in 0..PLAIN_RUNS {
         let (mut state, offset) = (stepper.start(random.word()), random.fraction());
         for look in 0..LOOKS {
             let time = window.start + length * (look as f64 + offset) / LOOKS as f64;
-            if stepper.advance(&mut state, window.max_steps_away, time)? {
-                return Err(never_returns(window.max_steps_away, None).into());
+            if stepper.advance_unless_stopped(
+                &mut state,
+                (window.max_steps_away, time),
+                must_stop,
+            )? {
+                return Err(Fault::Failed(never_returns(window.max_steps_away, None)));
+            }
+            if must_stop() {
+                return Err(Fault::Stopped);
             }
             let mut values = vec![0.0; chain.features().count()];
             chain.read_features(&state, &mut values);
@@ -120,7 +130,7 @@ pub fn design(
 ) -> Result<Pilot, Fault> {
     let mut random = Stream::new(Default::default());
     random.seed(seed);
-    let Ordinary { features, states, step_time } = look(&chain, window, &mut random)?;
+    let Ordinary { features, states, step_time } = look(&chain, window, &mut random, must_stop)?;
     let layout = Layout::new(chain.features().cloned().collect(), &features, step_time);
     let mut abstraction = Abstraction::new(&layout);
     let mut exploration =
@@ -270,11 +280,15 @@ fn try_out(
     runner.learner = learner.map(|it| (it, Locations::default()));
     let (mut sum, mut squares) = (0.0, 0.0);
     while work < TRIAL_WORK.0 || (work < TRIAL_WORK.1 && sum * sum <= TRIAL_HITS * squares) {
+        let (mut pauses, mut is_stopped) = (0_u64, false);
+        let sample = runner.run(random.word(), &mut |it| {
+            pauses += 1;
+            is_stopped |= pauses.is_multiple_of(PAUSES_PER_CHECK) && must_stop();
+            is_stopped || it.copy_work > TRIAL_WORK.1.max(16.0 * it.root_work)
+        })?;
         if must_stop() {
             return Err(Fault::Stopped);
         }
-        let sample = runner
-            .run(random.word(), &mut |it| it.copy_work > TRIAL_WORK.1.max(16.0 * it.root_work))?;
         work += sample.root_work + sample.copy_work;
         (sum, squares) = (sum + sample.value.abs(), squares + sample.value * sample.value);
         samples.push(sample);

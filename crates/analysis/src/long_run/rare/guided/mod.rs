@@ -11,6 +11,7 @@ mod design;
 mod exploration;
 mod importance;
 mod layout;
+mod rounding;
 mod runs;
 mod stranded;
 
@@ -25,6 +26,7 @@ use statmc_source::{LoadedModel, Source, ThreadContext};
 
 use self::design::design;
 pub use self::design::{Fault, Pilot};
+pub use self::rounding::find_rounded_stay;
 use self::runs::Runner;
 pub use self::stranded::find_stranded_run;
 use crate::run_ranges::MODEL_SURVEY_RUN;

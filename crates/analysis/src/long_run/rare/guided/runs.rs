@@ -105,7 +105,7 @@ impl<'a> Runner<'a> {
         }
     }
 
-    /// Makes a root and its copies. If `must_stop` holds between two copies, the sample is incomplete.
+    /// Makes a root and its copies. Once `must_stop` holds, the sample is incomplete.
     pub fn run(
         &mut self,
         seed: u64,
@@ -114,7 +114,7 @@ impl<'a> Runner<'a> {
         self.random.seed(seed);
         self.pending.clear();
         self.sample = Sample::default();
-        self.run_root()?;
+        self.run_root(must_stop)?;
         while let Some(copies) = self.pending.last_mut().filter(|_| !must_stop(&self.sample)) {
             let Copies { importance, thresholds: (low, high), lineage, .. } = *copies;
             let rank =
@@ -142,16 +142,24 @@ impl<'a> Runner<'a> {
         never_returns(steps, variable).into()
     }
 
-    fn run_root(&mut self) -> Result<(), Failure> {
+    fn run_root(&mut self, must_stop: &mut dyn FnMut(&Sample) -> bool) -> Result<(), Failure> {
         let Design { window: (start, end), root_gap, max_root_steps, .. } = *self.design;
         let mut state = self.stepper.start(self.random.word());
-        if self.stepper.advance(&mut state, max_root_steps, start)? {
+        let mut is_stopped = || must_stop(&Sample::default());
+        if self.stepper.advance_unless_stopped(
+            &mut state,
+            (max_root_steps, start),
+            &mut is_stopped,
+        )? {
             return Err(never_returns(max_root_steps, None).into());
         }
         // The window holds the states that are entered in it.
         self.stepper.advance(&mut state, 1, f64::INFINITY)?;
         let (mut gap, mut was_usual) = (self.random.word() % root_gap, false);
-        while state.time <= end && self.stepper.advance(&mut state, gap, end)? {
+        while state.time <= end
+            && !is_stopped()
+            && self.stepper.advance_unless_stopped(&mut state, (gap, end), &mut is_stopped)?
+        {
             if state.steps > max_root_steps {
                 return Err(never_returns(max_root_steps, None).into());
             }
@@ -161,6 +169,9 @@ impl<'a> Runner<'a> {
                 was_usual = true;
             }
             gap = root_gap;
+        }
+        if is_stopped() {
+            return Ok(());
         }
         self.sample.root_work = self.sample.copy_work + ROOT_STEP_WORK * state.steps as f64;
         (self.sample.copy_work, self.sample.steps) = (0.0, state.steps);
@@ -197,6 +208,7 @@ impl<'a> Runner<'a> {
                 self.sample.value += gap * weight * impulses.sum::<f64>();
                 self.teach(&state, gap * weight, time)?;
             }
+            chain.reset_time(&mut state);
             let (rate, since) = (if may_earn { chain.rate(&state)? } else { 0.0 }, state.time);
             self.stepper.advance(&mut state, 1, f64::INFINITY)?;
             self.sample.value += weight * rate * (state.time - since);
