@@ -93,6 +93,23 @@ fn early_failures_of_ageing_parts_are_reached_by_tilting_their_hazard_rates() {
     assert_correct(&scratch, question, weibull * gamma * lognormal);
 }
 
+/// The usual delay is so long that rounding would lose its age in it. Each tick asks for that age.
+#[test]
+fn a_delay_with_a_heavy_tail_keeps_its_age() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "tail.gspn",
+        "PlacesList = {up, failed};
+        TransitionsList = {wear, tick};
+        Marking = {(up, 1);};
+        Transitions = {(wear, WEIBULL(0.25, 1e24), 1, 1, SINGLE); (tick, DETERMINISTIC(0.3), 1, 1);};
+        InArcs = {(up, wear);};
+        OutArcs = {(wear, failed);};",
+    );
+    let question = "--model tail.gspn --prop 'P=? [ F<=1 failed=1 ]' --technique cross-entropy";
+    assert_correct(&scratch, question, -(-1e-6_f64).exp_m1());
+}
+
 /// Thirty tasks of two exponential phases each miss a deadline. Every run passes through the same markings, so
 /// only the time shows which are on their way to it.
 #[test]

@@ -34,6 +34,9 @@ pub struct Agenda {
     places: Vec<usize>,
     /// By timer: the whole length of its last delay.
     pub lengths: Vec<f64>,
+    /// By timer: the time at which a running delay would have begun had it never been suspended, or the age
+    /// of a suspended one. The age does not follow from the length, in which rounding loses it if that is vast.
+    starts: Vec<f64>,
     /// By timer: what is left of a suspended delay.
     pub suspended: Vec<Option<f64>>,
     /// The time of the last firing that was due, and the number of such firings at that time.
@@ -57,6 +60,7 @@ impl Agenda {
         self.heap.clear();
         self.places.resize(net.timers.len(), 0);
         self.lengths.resize(net.timers.len(), 0.0);
+        self.starts.resize(net.timers.len(), 0.0);
         self.suspended.clear();
         self.suspended.resize(net.timers.len(), None);
         (self.burst, self.chosen) = ((0.0, 0), None);
@@ -73,21 +77,42 @@ impl Agenda {
     /// `phase` is the place of the timer's phase.
     pub fn age(&self, phase: usize, timer: usize, now: f64) -> Option<f64> {
         (self.status == Status::Ready).then_some(())?;
-        let left = match self.numbers[phase] == phase::RUNNING {
-            true => self.heap[self.places[timer]].0 - now,
-            false => self.suspended[timer]?,
+        let (left, age) = match self.numbers[phase] == phase::RUNNING {
+            true => (self.heap[self.places[timer]].0 - now, now - self.starts[timer]),
+            false => (self.suspended[timer]?, self.starts[timer]),
         };
-        (left > 0.0).then(|| self.lengths[timer] - left)
+        (left > 0.0).then_some(age)
+    }
+
+    /// Notes that a new delay lasts from `now` to `end`.
+    #[inline]
+    pub fn note_delay(&mut self, timer: usize, now: f64, end: f64) {
+        (self.starts[timer], self.lengths[timer]) = (now, end - now);
+    }
+
+    /// Keeps a delay that has just been stopped, with this much of it left.
+    #[inline]
+    pub fn suspend(&mut self, timer: usize, now: f64, left: f64) {
+        (self.starts[timer], self.suspended[timer]) = (now - self.starts[timer], Some(left));
+    }
+
+    /// Takes up a suspended delay, if there is one, and gives its end.
+    #[inline]
+    pub fn resume(&mut self, timer: usize, now: f64) -> Option<f64> {
+        let left = self.suspended[timer].take()?;
+        self.starts[timer] = now - self.starts[timer];
+        Some(now + left)
     }
 
     /// Gives another length to a delay that has an [`age`](Self::age).
     pub fn change_length(&mut self, timer: usize, length: f64) {
-        let change = length - std::mem::replace(&mut self.lengths[timer], length);
+        self.lengths[timer] = length;
+        let start = self.starts[timer];
         match &mut self.suspended[timer] {
-            Some(left) => *left += change,
+            Some(left) => *left = length - start,
             None => {
-                let end = self.stop(timer);
-                self.start(timer, end + change);
+                self.stop(timer);
+                self.start(timer, start + length);
             }
         }
     }
@@ -159,6 +184,7 @@ impl Clone for Agenda {
             self.heap.clone_from(&other.heap);
             self.places.clone_from(&other.places);
             self.lengths.clone_from(&other.lengths);
+            self.starts.clone_from(&other.starts);
             self.suspended.clone_from(&other.suspended);
             (self.burst, self.chosen) = (other.burst, other.chosen);
         }

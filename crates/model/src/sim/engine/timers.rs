@@ -28,13 +28,13 @@ impl Interpreter<'_, '_> {
             (phase::IDLE, false) => return Ok(()),
             (_, false) => {
                 let left = self.reset_timer(state, id).map_or(0.0, |end| end - state.time);
-                let is_kept =
-                    timer.memory == Memory::Age && !matches!(timer.delay, Delay::Until(_));
-                state.agenda.suspended[id] = is_kept.then_some(left);
+                if timer.memory == Memory::Age && !matches!(timer.delay, Delay::Until(_)) {
+                    state.agenda.suspend(id, state.time, left);
+                }
                 return Ok(());
             }
-            (phase::IDLE, true) => match state.agenda.suspended[id].take() {
-                Some(left) => state.time + left,
+            (phase::IDLE, true) => match state.agenda.resume(id, state.time) {
+                Some(end) => end,
                 None => self.begin_delay(state, id)?,
             },
             _ if timer.is_redrawn => self.begin_delay(state, id)?,
@@ -90,7 +90,7 @@ impl Interpreter<'_, '_> {
     #[inline(always)]
     fn begin_delay(&mut self, state: &mut State, id: usize) -> Result<f64, StepError> {
         let end = self.draw_end(state, &self.net().timers[id])?;
-        state.agenda.lengths[id] = end - state.time;
+        state.agenda.note_delay(id, state.time, end);
         Ok(end)
     }
 
