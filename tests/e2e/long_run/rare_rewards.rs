@@ -118,6 +118,59 @@ fn a_large_reward_that_is_too_rare_or_out_of_reach_changes_nothing() {
     }
 }
 
+fn assert_is_imprecise(model: &str, formula: &str) {
+    let json = ask(model, &format!("--prop 'R=? [ {formula} ]' --epsilon 0.3 --relative"));
+    assert_eq!(json["results"][0]["status"], "imprecise", "{json:#}");
+}
+
+/// Each mean is infinite, since a run may end in a deadlock or in a cycle.
+#[test]
+fn ensembles_do_not_hide_a_rare_way_to_miss_the_goal() {
+    let cycle = "[] trap>0 -> (trap'=3-trap);";
+    for (place, commands) in [("faults=0", ""), ("faults=0", cycle), ("faults=2", "")] {
+        let model = format!(
+            "dtmc module plant
+              step : [0..3]; faults : [0..2]; trap : [0..2];
+              [] step<2 -> 0.0001 : (step'=step+1) & (faults'=faults+1) + 0.9999 : (step'=step+1);
+              [] step=2 & trap=0 & {place} -> 1e-12 : (trap'=1) + 1-1e-12 : (step'=3);
+              [] step=2 & trap=0 & !({place}) -> (step'=3);
+              {commands}
+            endmodule
+            rewards step=0 : 1; faults=2 : 1e10; endrewards"
+        );
+        assert_is_imprecise(&model, "F step=3");
+    }
+}
+
+/// A queue with rare, costly losses, to which customers come only while `mode` is 1.
+fn queue_with_modes(commands: &str, counts: &str) -> String {
+    format!(
+        "ctmc module modes mode : [0..2]; {commands} endmodule
+        module queue
+          q : [0..26];
+          [] q<26 & mode=1 -> 1 : (q'=q+1); [] q>0 -> 2 : (q'=q-1); [lose] q=26 -> 1 : true;
+        endmodule
+        module counter pad : [0..999999]; [] {counts} -> 0.5 : (pad'=mod(pad+1, 1000000)); endmodule
+        rewards q>0 : 1; [lose] true : 1e9; endrewards"
+    )
+}
+
+/// Each long-run mean is 0, but about 8 before the last mode begins.
+#[test]
+fn ensembles_do_not_hide_a_mode_that_never_ends() {
+    let commands = "[] mode=0 -> 1 : (mode'=1); [] mode=1 -> 1e-13 : (mode'=2);";
+    for counts in ["true", "mode<2"] {
+        assert_is_imprecise(&queue_with_modes(commands, counts), "S");
+    }
+}
+
+#[test]
+fn ensembles_do_not_estimate_a_mean_whose_runs_settle_in_different_states() {
+    let model = queue_with_modes("[] mode=0 -> 0.003 : (mode'=2) + 0.997 : (mode'=1);", "mode<2");
+    let json = ask(&model, "--prop 'R=? [ S ]' --epsilon 0.3 --relative");
+    assert_ne!(json["results"][0]["method"], "weighted-ensemble", "{json:#}");
+}
+
 #[test]
 fn a_run_that_starts_in_its_goal_earns_nothing() {
     let model = "dtmc module m x : [0..1]; [go] x=0 -> 1e-6 : (x'=1) + 1-1e-6 : (x'=0);

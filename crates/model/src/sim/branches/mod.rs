@@ -23,8 +23,7 @@ use crate::sim::engine::interpreter::Scratch;
 use crate::sim::engine::state::State;
 pub use enabled::{Branch, EnabledBranch, Inspector, mean_delay};
 pub use runs::{Ending, ValuedWalk, survey_runs};
-use stop_check::STEPS_BETWEEN_CHECKS;
-pub use stop_check::StopCheck;
+pub use stop_check::{STEPS_BETWEEN_CHECKS, StopCheck};
 
 /// A branch is rare if a run takes it less often than this, so that 200 runs take it 30 times.
 pub const RARE: f64 = 0.15;

@@ -32,7 +32,7 @@ use crate::sim::engine::choice::Policy;
 /// times as many, for 10,000 times 9, and so on up to the second number.
 const FIRST_LOOK: (f64, f64) = (8192.0, 36.0);
 /// The share of those steps if no item is large, so that only a very long run could matter.
-const GLANCE: f64 = 0.25;
+const SHARE_WITHOUT_LARGE_ITEM: f64 = 0.25;
 /// The steps after which an exploration ends even if it is in doubt.
 const MAX_EXPLORATION: f64 = (1 << 20) as f64;
 /// At first an exploration finds too little. So it gets `SECOND_LOOK` times the steps if it has found
@@ -72,6 +72,8 @@ pub struct Exploration {
     pub is_brief_cost: bool,
     /// The name of a huge item that has not paid, although runs were still finding new states.
     pub unreached: Option<String>,
+    /// True if the survey did not see the end of some branch's effect.
+    has_unending_branch: bool,
     population: Population,
     scales: Scales,
     tallies: Vec<Tally>,
@@ -97,11 +99,21 @@ impl Model {
         plain: PlainRuns,
         must_stop: &mut dyn FnMut() -> bool,
     ) -> Option<Exploration> {
+        let stop = &mut StopCheck::new(must_stop);
         let (population, scales) =
-            setup::prepare(self, (quantity, findings), start, options, seed)?;
+            setup::prepare(self, (quantity, findings), start, options, seed, stop)?;
         let (missed, is_brief_cost, unreached, tallies) = Default::default();
-        let mut it = Exploration { missed, is_brief_cost, unreached, population, scales, tallies };
-        it.explore(plain, &mut StopCheck::new(must_stop))?;
+        let has_unending_branch = findings.branches.iter().any(|it| it.effect.change.is_infinite());
+        let mut it = Exploration {
+            missed,
+            is_brief_cost,
+            unreached,
+            has_unending_branch,
+            population,
+            scales,
+            tallies,
+        };
+        it.explore(plain, stop)?;
         Some(it)
     }
 }
@@ -111,8 +123,11 @@ impl Exploration {
         let decades = libm::log10(self.scales.ratio / 10.0).max(1.0);
         let first = FIRST_LOOK.0 * (decades * decades).min(FIRST_LOOK.1);
         // Without a large item, the first layers hold only the ordinary tail of the runs' lengths.
-        let (share, first_layer) =
-            if self.scales.ratio > setup::LARGE { (1.0, 0) } else { (GLANCE, FAR_LAYER) };
+        let (share, first_layer) = if self.scales.ratio > setup::LARGE {
+            (1.0, 0)
+        } else {
+            (SHARE_WITHOUT_LARGE_ITEM, FAR_LAYER)
+        };
         let mut budget = share * first / self.scales.step_cost;
         let ((part, frequency), unreached) = loop {
             let has_found_cells = self.look(budget, stop)?;
@@ -150,15 +165,15 @@ impl Exploration {
     /// Simulates until the work is `budget`, or until runs have long found nothing new. True if they found
     /// cells that could matter in the second half of that.
     fn look(&mut self, budget: f64, stop: &mut StopCheck<'_>) -> Option<bool> {
-        let (mut halfway, mut last_news) =
+        let (mut halfway, mut last_discovery) =
             (self.population.cells.discoveries, self.population.work);
         while (self.population.work as f64) < budget {
             let known = self.population.cells.count();
             self.simulate(self.scales.size_for(budget / 3.0), budget as u64, stop)?;
             let Population { work, cells, ledger, .. } = &self.population;
             if cells.count() > known || ledger.paid.iter().any(|&paid| paid > 0.0) {
-                last_news = *work;
-            } else if *work > IDLE * last_news {
+                last_discovery = *work;
+            } else if *work > IDLE * last_discovery {
                 return Some(false);
             }
             if 2.0 * *work as f64 <= budget {
@@ -200,7 +215,7 @@ impl Exploration {
     }
 
     /// Adds ensembles until the estimate is enough, or gives the last one once it must stop. Gives `None`
-    /// if runs that could matter fail, or take too long.
+    /// if runs that could matter fail or take too long, or if a run may never end.
     pub fn estimate(
         &mut self,
         plain: PlainRuns,
@@ -208,6 +223,11 @@ impl Exploration {
         must_stop: &mut dyn FnMut() -> bool,
     ) -> Option<EnsembleEstimate> {
         let (stop, size) = (&mut StopCheck::new(must_stop), self.scales.size_for(f64::INFINITY));
+        self.tallies.iter().all(|tally| !tally.has_endless_run).then_some(())?;
+        let random = self.population.walker.forker.random.clone();
+        if let Some(usual) = &mut self.population.walker.usual {
+            usual.is_always_reached(random, stop).then_some(())?;
+        }
         let (mut first, mut wanted, mut last) = (None, MIN_ENSEMBLES, None);
         loop {
             let Population { work, ledger, .. } = &self.population;
@@ -218,9 +238,14 @@ impl Exploration {
                 return last.filter(|_| stop.is_stopped);
             };
             let harm = tally.lost * self.scales.largest;
-            (!tally.is_cut_short && harm <= HARMLESS_LOSS * self.population.scale).then_some(())?;
+            let is_complete = !tally.is_cut_short && !tally.has_endless_run;
+            (is_complete && harm <= HARMLESS_LOSS * self.population.scale).then_some(())?;
             let counted = first.map_or(&[][..], |first| &self.tallies[first..]);
             if counted.len() >= wanted {
+                // A light run that goes on for ever is dropped unless it earns rare rewards. So without a
+                // long stay, the ensembles have lost the effect whose end the survey did not see.
+                let has_long_stay = self.tallies.iter().any(|tally| tally.has_long_stay);
+                (has_long_stay || !self.has_unending_branch).then_some(())?;
                 let (rare_part, work) = (self.missed_part(plain.count, 0).0, self.population.work);
                 last = Some(EnsembleEstimate { values: self.values(counted), rare_part, work });
                 if last.as_ref().is_some_and(is_enough) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::cells::Cells;
 use super::ledger::{Ledger, NO_STEP};
-use super::steps::{Fate, Step, Walker};
+use super::steps::{Outcome, Step, Walker};
 use crate::sim::branches::StopCheck;
 use crate::sim::engine::Executable;
 use crate::sim::engine::state::State;
@@ -63,8 +63,13 @@ pub struct Tally {
     pub reward: f64,
     pub time: f64,
     pub steps: f64,
-    /// The weight of the runs that failed, or that can never end.
+    /// The weight of the runs that failed.
     pub lost: f64,
+    /// True if a run can never end. However light it is, it makes a total infinite, and it changes a
+    /// long-run mean by an unknown amount.
+    pub has_endless_run: bool,
+    /// True if a run has earned rare rewards for so long that it was followed to the end of that stay.
+    pub has_long_stay: bool,
     /// True if runs were left when the work ran out.
     pub is_cut_short: bool,
 }
@@ -118,7 +123,7 @@ impl Population {
         max_work: u64,
         stop: &mut StopCheck<'_>,
     ) -> Option<Tally> {
-        let mut ensemble = Ensemble { runs: self.first_runs(size)?, ..Ensemble::default() };
+        let mut ensemble = Ensemble { runs: self.first_runs(size, stop)?, ..Ensemble::default() };
         let (mut before, mut runs) = (ensemble.runs[0].clone(), Vec::new());
         let last = self.work + max_work;
         while !ensemble.runs.is_empty() && self.work < last {
@@ -135,10 +140,10 @@ impl Population {
         Some(Tally { is_cut_short: !ensemble.runs.is_empty(), ..ensemble.tally })
     }
 
-    fn first_runs(&mut self, size: f64) -> Option<Runs> {
+    fn first_runs(&mut self, size: f64, stop: &mut StopCheck<'_>) -> Option<Runs> {
         let (count, random) = ((size / 2.0).ceil() as usize, &mut self.walker.forker.random);
         let (states, time_left) = match &mut self.walker.usual {
-            Some(usual) => (usual.sample(count, random)?, usual.length),
+            Some(usual) => (usual.sample(count, random, stop)?, usual.length),
             None => (vec![self.initial.clone(); count], 0.0),
         };
         let weight = (count as f64).recip();
@@ -177,7 +182,8 @@ impl Population {
         tally.steps += weight;
         tally.reward += weight * step.earned;
         tally.time += weight * step.time;
-        tally.lost += if step.fate == Fate::Lost { weight } else { 0.0 };
+        tally.lost += if step.outcome == Outcome::Lost { weight } else { 0.0 };
+        tally.has_endless_run |= step.outcome == Outcome::Endless;
         account.excess += excess;
         if account.excess.abs() > account.peak {
             self.ledger.record_peak((account.peak, account.excess.abs()), weight);
@@ -187,11 +193,12 @@ impl Population {
         let amount = weight * excess.abs();
         if is_rare && step.earned != 0.0 && amount > 0.0 {
             account.paid_steps += 1;
+            tally.has_long_stay |= account.paid_steps >= LONG_STAY.0;
             account.most_earned = account.most_earned.max(weight * account.peak);
             let paid_for = (self.executable.reader(&before.cells), state.action);
             self.ledger.record_payment(account.step, paid_for, amount);
         }
-        if step.fate == Fate::GoesOn && weight.is_normal() {
+        if step.outcome == Outcome::GoesOn && weight.is_normal() {
             self.cells.relocate(cells, &before.cells, self.executable.reader(&state.cells), weight);
             ensemble.runs.push(run);
         } else {

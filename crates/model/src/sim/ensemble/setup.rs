@@ -16,7 +16,7 @@ use super::views::Finder;
 use crate::ir::Model;
 use crate::ir::network::Network;
 use crate::ir::random::{Generator, Stream};
-use crate::sim::branches::{Findings, seed_of};
+use crate::sim::branches::{Findings, StopCheck, seed_of};
 use crate::sim::engine::choice::Policy;
 use crate::sim::engine::state::State;
 use crate::sim::engine::steered::{SteeredStepper, unsteerable};
@@ -90,13 +90,14 @@ fn horizon(rules: &Rules) -> f64 {
     if let End::Time(time) = rules.end { time } else { 0.0 }
 }
 
-/// Gives `None` if there is nothing to explore, or if the model cannot be steered.
+/// Gives `None` if there is nothing to explore, if the model cannot be steered, or if it must stop.
 pub fn prepare(
     model: &Model,
     (quantity, findings): (&Quantity, &Findings),
     (start, policy): (usize, Policy),
     options: &Options,
     seed: u64,
+    stop: &mut StopCheck<'_>,
 ) -> Option<(Population, Scales)> {
     let network = model.network();
     let rules = Rules::new(quantity, network.kind)?;
@@ -141,7 +142,7 @@ pub fn prepare(
         let length = if network.kind.is_discrete_time() { USUAL_STEPS } else { length };
         let (of_model, times) = ((&executable, policy), (2.0 * findings.time_per_run, length));
         usual_states =
-            Some(Usual::find(of_model, (&initial, &influence), times, &mut forker.random)?);
+            Some(Usual::find(of_model, (&initial, &influence), times, &mut forker.random, stop)?);
         (steps, share_of_run) = (USUAL_STEPS, length / findings.time_per_run);
     }
     let longest = if matches!(rules.end, End::Time(_)) { 1.0 } else { LONGEST };

@@ -33,11 +33,13 @@ pub struct Rules {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Fate {
+pub enum Outcome {
     GoesOn,
     Ends,
-    /// The step is an error, or the run can never end.
+    /// The step is an error.
     Lost,
+    /// The run can never end, since it is in a state that it cannot leave.
+    Endless,
 }
 
 pub struct Step {
@@ -45,7 +47,7 @@ pub struct Step {
     pub time: f64,
     /// The reward per unit of time of the state before it.
     pub rate: f64,
-    pub fate: Fate,
+    pub outcome: Outcome,
 }
 
 impl Rules {
@@ -91,7 +93,7 @@ pub struct Walker {
 impl Walker {
     /// `time_left` is the time that the run has yet to spend in the usual states.
     pub fn step(&mut self, model: &Executable, state: &mut State, time_left: &mut f64) -> Step {
-        let lost = Step { earned: 0.0, time: 0.0, rate: 0.0, fate: Fate::Lost };
+        let lost = Step { earned: 0.0, time: 0.0, rate: 0.0, outcome: Outcome::Lost };
         self.try_step(model, state, time_left).filter(|it| it.earned.is_finite()).unwrap_or(lost)
     }
 
@@ -116,18 +118,20 @@ impl Walker {
         let may_change = self.stepper.step(model, state, horizon, &mut self.forker).ok()?;
         let impulse =
             if state.steps > steps { on_exit + value(&reward.per_step, state)? } else { 0.0 };
-        let (until, fate) = match end {
-            End::Goal(goal) if read(model, goal, &state.cells)? != 0.0 => (state.time, Fate::Ends),
-            _ if may_change || (impulse != 0.0 && horizon < NO_HORIZON) => {
-                (state.time, Fate::GoesOn)
+        let (until, outcome) = match end {
+            End::Goal(goal) if read(model, goal, &state.cells)? != 0.0 => {
+                (state.time, Outcome::Ends)
             }
-            _ if horizon < NO_HORIZON => (horizon, Fate::Ends),
-            End::Never if rate == 0.0 && impulse == 0.0 => (state.time, Fate::Ends),
-            _ => return None,
+            _ if may_change || (impulse != 0.0 && horizon < NO_HORIZON) => {
+                (state.time, Outcome::GoesOn)
+            }
+            _ if horizon < NO_HORIZON => (horizon, Outcome::Ends),
+            End::Never if rate == 0.0 && impulse == 0.0 => (state.time, Outcome::Ends),
+            _ => (state.time, Outcome::Endless),
         };
         let time = until - began;
         *time_left -= if is_usual { time } else { 0.0 };
-        let last = if fate == Fate::Ends { value(last, state)? } else { 0.0 };
-        Some(Step { earned: rate * time + impulse + last, time, rate, fate })
+        let last = if outcome == Outcome::Ends { value(last, state)? } else { 0.0 };
+        Some(Step { earned: rate * time + impulse + last, time, rate, outcome })
     }
 }
