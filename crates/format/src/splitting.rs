@@ -133,7 +133,7 @@ pub enum SplittingTask {
     /// 1 if the goal's disjuncts start at different distances, or else 0.
     #[serde(rename = "scout")]
     LevelSearch(LevelSearch),
-    /// Explores many runs. Yields a [`Lesson`](crate::lesson::Lesson), or no value if none of them
+    /// Explores many runs. Yields a [`LearningResult`](crate::learning_result::LearningResult), or no value if none of them
     /// reaches the goal.
     Learn(Learning),
     /// Uses fixed effort to estimate the probability of each level above 0, and that of reaching

@@ -24,7 +24,7 @@ pub fn check_sweep(request: &Request) -> Result<()> {
         if !request.sweep.swept_names().any(|swept| swept == name) {
             let help = match request.source.is_stored() {
                 true => format!("if that is a column of the traces, pass --group-by {name}"),
-                false => format!("list its values, as in --const {name}=[a,b]"),
+                false => format!("list its values, as in --const '{name}=[a,b]'"),
             };
             return Err(refuse(format!("--const does not sweep `{name}`"))
                 .help(help)

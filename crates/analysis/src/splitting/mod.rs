@@ -29,6 +29,6 @@ pub use technique::{WORDING, propose_splitting};
 pub use terms::Terms;
 pub use trial::Trial;
 pub use weighted::{
-    DOMINANT_RUN, Doubts, Proposal, RareEstimand, WeightedJob, Wording, distrust,
-    estimate_weighted, with_rare_precision,
+    DOMINANT_RUN, Doubts, Proposal, RareEstimand, WeightedJob, Wording, estimate_weighted,
+    make_imprecise, with_rare_precision,
 };

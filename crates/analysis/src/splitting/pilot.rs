@@ -13,7 +13,7 @@ mod rounds;
 
 use statmc_engine::PreparedJob;
 use statmc_format::job::Job;
-use statmc_format::lesson::Lesson;
+use statmc_format::learning_result::LearningResult;
 use statmc_format::splitting::{
     LevelSearch, LevelSet, Levels, RareSpec, Splitting, SplittingMethod, SplittingTask,
 };
@@ -143,15 +143,15 @@ impl SplittingPilot {
 
     /// The pilot's plan, or a warning that explains why it has none.
     pub fn plan(&self) -> Result<SplittingPlan, Warning> {
-        let learnt = self.learning.as_ref().and_then(|it| it.plan().zip(it.lesson()));
-        let ((task, min_roots), lesson) = match learnt {
-            Some((plan, lesson)) => (plan, Some(lesson)),
+        let learnt = self.learning.as_ref().and_then(|it| it.plan().zip(it.result()));
+        let ((task, min_roots), result) = match learnt {
+            Some((plan, result)) => (plan, Some(result)),
             None => (self.plan_by_distance().ok_or_else(|| self.explain_failure())?, None),
         };
         Ok(SplittingPlan {
-            job: self.job_for(task, lesson, self.job.first_run),
+            job: self.job_for(task, result, self.job.first_run),
             min_roots,
-            levels: lesson.map_or(&self.levels, |it| &it.levels).top(),
+            levels: result.map_or(&self.levels, |it| &it.levels).top(),
         })
     }
 
@@ -172,8 +172,8 @@ impl SplittingPilot {
         Some((task, explored.max((MIN_SUCCESSES / success_rate) as u64)))
     }
 
-    fn job_for(&self, task: SplittingTask, lesson: Option<&Lesson>, first_run: u64) -> Job {
-        let learnt = lesson.map(|it| it.importance.clone());
+    fn job_for(&self, task: SplittingTask, result: Option<&LearningResult>, first_run: u64) -> Job {
+        let learnt = result.map(|it| it.importance.clone());
         let ((part, question, _), importance) = (self.place, self.spec.importance.clone());
         Job {
             rare: Some(Splitting {

@@ -50,20 +50,20 @@ pub struct Doubts {
 }
 
 impl Doubts {
-    /// Warns and distrusts the result if there is a reason, or if it is below the pilot's bound.
+    /// Warns and makes the result imprecise if there is a reason, or if it is below the pilot's bound.
     pub fn judge(self, report: &mut Report, Wording { advice, .. }: Wording) {
         let is_below_pilot = report.interval.is_some_and(|(_, high)| high < self.lower_bound);
         let shown = || format!("the pilot's runs show at least {:.2e}", self.lower_bound);
         if let Some(doubt) = self.reason.or_else(|| is_below_pilot.then(shown)) {
             let text = format!("the value may be too low, because {doubt}: {advice}");
             report.warn(WarningKind::Custom("doubtful_pilot"), text);
-            distrust(report);
+            make_imprecise(report);
         }
     }
 }
 
 /// Withdraws the guarantee and any verdict of a result whose runs may have missed a part of the value.
-pub fn distrust(report: &mut Report) {
+pub fn make_imprecise(report: &mut Report) {
     report.withdraw_guarantee();
     report.status = Status::Imprecise;
     report.verdict = report.verdict.map(|_| Verdict::Unknown);
@@ -271,7 +271,7 @@ mod tests {
     use crate::conclusion::tests::report_with;
 
     #[test]
-    fn a_result_is_distrusted_if_its_pilot_has_a_reason_or_saw_more() {
+    fn a_result_is_imprecise_if_its_pilot_has_a_reason_or_saw_more() {
         for (lower_bound, reason, words) in [
             (1.9, None, None),
             (2.1, None, Some("show at least 2.10e0")),

@@ -1,7 +1,7 @@
 //! Alternates between exploring and fitting, until the routes to the goal have been seen often enough.
 
+use statmc_format::learning_result::{LearningResult, RareMode};
 use statmc_format::learnt::{Learning, LearntImportance};
-use statmc_format::lesson::{Lesson, RareMode};
 
 use super::super::particle::{Abort, RootRng};
 use super::allocation::{Allocation, allocate};
@@ -23,12 +23,12 @@ const ENTRY_PATIENCE: u64 = 4;
 /// could go to ever rarer values of one column.
 const DEPTHS: [f64; 4] = [1e-8, 1e-14, 1e-24, 1e-40];
 
-/// Gives `None` if no run reaches the goal. The caller must add the names of the lesson's inputs.
+/// Gives `None` if no run reaches the goal. The caller must add the names of the result's inputs.
 pub fn learn(
     run: &mut impl Explorable,
     task: Learning,
     rng: &mut RootRng,
-) -> Result<Option<Lesson>, Abort> {
+) -> Result<Option<LearningResult>, Abort> {
     let is_model = run.is_model();
     let mut explorer = Explorer::new(run, rng);
     let (mut spent, mut occupied, mut depths) = (0, 0, DEPTHS.into_iter());
@@ -58,8 +58,8 @@ pub fn learn(
         let max_steps = task.max_steps * if lacks_entries { ENTRY_PATIENCE } else { 1 };
         if !(lacks_routes || lacks_modes || routes.iter().any(is_scarce)) || 2 * spent > max_steps {
             let is_by_chance = is_model && novelty.has_unlikely_first_step();
-            let lesson = |routes| conclude(records, routes, mode.or(constant), is_by_chance);
-            return Ok(Some(routes).filter(|it| !it.is_empty()).map(lesson));
+            let result = |routes| conclude(records, routes, mode.or(constant), is_by_chance);
+            return Ok(Some(routes).filter(|it| !it.is_empty()).map(result));
         }
         novelty.seeks_modes = lacks_modes && !lacks_routes;
         let fits: Vec<_> = routes.into_iter().map(|route| route.fit).collect();
@@ -79,7 +79,7 @@ fn conclude(
     routes: Vec<Route>,
     rare_mode: Option<RareMode>,
     is_by_chance: bool,
-) -> Lesson {
+) -> LearningResult {
     let importance =
         |state: &[f64]| routes.iter().fold(f64::MIN, |most, it| most.max(it.fit.at(state)));
     let expected = |state: &[f64]| libm::exp(importance(state)).min(records.largest_value);
@@ -91,7 +91,7 @@ fn conclude(
     by_distance.relative_variance += unsplit;
     let work = |it: &Allocation| it.relative_variance * it.steps;
     let weights = || records.successes.iter().map(|it| it.weight / records.roots as f64);
-    Lesson {
+    LearningResult {
         gain: work(&by_distance) / work(&learnt),
         estimate: weights().sum(),
         standard_error: weights().map(|it| it * it).sum::<f64>().sqrt(),

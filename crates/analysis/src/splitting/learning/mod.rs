@@ -30,8 +30,8 @@ pub fn learn(
     task: Learning,
     rng: &mut RootRng,
 ) -> Result<Vec<f64>, Abort> {
-    let Some(mut lesson) = learner::learn(run, task, rng)? else { return Ok(Vec::new()) };
+    let Some(mut result) = learner::learn(run, task, rng)? else { return Ok(Vec::new()) };
     let columns = columns.into_iter().map(Input::Column);
-    lesson.importance.inputs = columns.chain([Input::Time, Input::Distance]).collect();
-    Ok(lesson.to_values())
+    result.importance.inputs = columns.chain([Input::Time, Input::Distance]).collect();
+    Ok(result.to_values())
 }

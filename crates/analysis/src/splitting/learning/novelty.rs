@@ -1,7 +1,7 @@
 //! Decides what weight a run should have in each state, so that exploration spends equal effort on
 //! every value of every input, however rare it is.
 
-use statmc_format::lesson::RareMode;
+use statmc_format::learning_result::RareMode;
 use statmc_stats::LogLinear;
 
 use super::histogram::Histogram;

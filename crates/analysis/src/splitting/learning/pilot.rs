@@ -1,9 +1,9 @@
-//! The coordinator's side of learning: asks for a lesson, and tries it against the distance from the
+//! The coordinator's side of learning: asks for a result, and tries it against the distance from the
 //! goal on fresh roots.
 
 use itertools::Itertools;
+use statmc_format::learning_result::LearningResult;
 use statmc_format::learnt::{Input, Learning};
-use statmc_format::lesson::Lesson;
 use statmc_format::splitting::SplittingTask;
 
 use super::super::trial::Trial;
@@ -40,7 +40,7 @@ const STANDARD_ERRORS: f64 = 4.0;
 pub struct LearningPilot {
     task: Learning,
     /// `None` until the worker has answered.
-    lesson: Option<Option<Lesson>>,
+    result: Option<Option<LearningResult>>,
     /// True if the worker's answer was a failure, as after a crash of the simulator.
     has_failed: bool,
     /// The trial of the learnt importance, and whether all its roots had a value.
@@ -59,33 +59,33 @@ impl LearningPilot {
         let min_steps = 1 << search_steps.clamp(least, most).ilog2();
         let plain_steps = if is_model { max_steps } else { SIMULATOR_PLAIN_STEPS };
         let task = Learning { min_steps, max_steps, plain_steps, known_probability };
-        Self { task, lesson: None, has_failed: false, trial: None, rival: None }
+        Self { task, result: None, has_failed: false, trial: None, rival: None }
     }
 
-    pub fn lesson(&self) -> Option<&Lesson> {
-        self.lesson.as_ref()?.as_ref()
+    pub fn result(&self) -> Option<&LearningResult> {
+        self.result.as_ref()?.as_ref()
     }
 
-    /// The task of the next round, and its number of roots. It is for the lesson's importance.
+    /// The task of the next round, and its number of roots. It is for the result's importance.
     pub fn next(&self) -> Option<(SplittingTask, u64)> {
-        let Some(lesson) = &self.lesson else { return Some((SplittingTask::Learn(self.task), 1)) };
-        let lesson = lesson.as_ref().filter(|_| self.trial.is_none())?;
-        let affordable = self.task.max_steps as f64 / lesson.steps_per_root;
-        let roots = (TRIAL_SUCCESSES * lesson.relative_variance).min(affordable);
+        let Some(result) = &self.result else { return Some((SplittingTask::Learn(self.task), 1)) };
+        let result = result.as_ref().filter(|_| self.trial.is_none())?;
+        let affordable = self.task.max_steps as f64 / result.steps_per_root;
+        let roots = (TRIAL_SUCCESSES * result.relative_variance).min(affordable);
         Some((
-            restart(lesson, TRIAL_COPIES_FACTOR),
+            restart(result, TRIAL_COPIES_FACTOR),
             roots.clamp(TRIAL_ROOTS.0, TRIAL_ROOTS.1) as u64,
         ))
     }
 
     /// Takes the values of the roots that `next` asked for, except those that had none.
     pub fn feed(&mut self, values: &[&[f64]], roots: u64, steps: u64) {
-        match self.lesson {
+        match self.result {
             None => {
-                let lesson = values.first().and_then(|it| Lesson::from_values(it));
+                let result = values.first().and_then(|it| LearningResult::from_values(it));
                 self.has_failed =
-                    lesson.is_none() && values.first().is_none_or(|it| !it.is_empty());
-                self.lesson = Some(lesson);
+                    result.is_none() && values.first().is_none_or(|it| !it.is_empty());
+                self.result = Some(result);
             }
             Some(_) => {
                 let trial = Trial::new("the learnt importance", values, roots, steps);
@@ -96,36 +96,36 @@ impl LearningPilot {
 
     /// True if the trial of the learnt importance leaves nothing for one of the distance to decide.
     pub fn is_decisive(&self) -> bool {
-        let Some((lesson, (trial, true))) = self.lesson().zip(self.trial.as_ref()) else {
+        let Some((result, (trial, true))) = self.result().zip(self.trial.as_ref()) else {
             return false;
         };
         // A higher estimate by the level search may come from a route that only the distance finds.
-        lesson.gain >= DECISIVE_GAIN
+        result.gain >= DECISIVE_GAIN
             && trial.mean() > 0.0
-            && trial.mean().max(lesson.estimate) >= self.task.known_probability
+            && trial.mean().max(result.estimate) >= self.task.known_probability
     }
 
     /// The task for the estimate and its fewest roots, unless the distance is the better importance.
     pub fn plan(&self) -> Option<(SplittingTask, u64)> {
-        let (lesson, (trial, is_whole)) = self.lesson().zip(self.trial.as_ref())?;
-        if trial.mean() == 0.0 && lesson.lone_share > 0.5 {
+        let (result, (trial, is_whole)) = self.result().zip(self.trial.as_ref())?;
+        if trial.mean() == 0.0 && result.lone_share > 0.5 {
             return None;
         }
         let is_better = self.rival.as_ref().is_none_or(|rival| {
             match (trial.falls_short_of(rival, 0.0), rival.falls_short_of(trial, 0.0)) {
                 _ if !is_whole => false,
                 // A trial without a hit falls short of any other, however likely that was.
-                _ if trial.mean() == 0.0 => lesson.gain >= DECISIVE_GAIN,
+                _ if trial.mean() == 0.0 => result.gain >= DECISIVE_GAIN,
                 (true, _) => trial.mean() > rival.mean(),
                 (false, true) => true,
-                _ => lesson.gain >= DECISIVE_GAIN || trial.cost() < CHEAPER * rival.cost(),
+                _ => result.gain >= DECISIVE_GAIN || trial.cost() < CHEAPER * rival.cost(),
             }
         });
-        let variance = lesson.relative_variance.max(trial.variance_of_one().unwrap_or(0.0));
+        let variance = result.relative_variance.max(trial.variance_of_one().unwrap_or(0.0));
         is_better.then(|| {
             (
-                restart(lesson, MAX_COPIES_FACTOR),
-                (MIN_SUCCESSES * variance).min(self.max_roots(lesson)) as u64,
+                restart(result, MAX_COPIES_FACTOR),
+                (MIN_SUCCESSES * variance).min(self.max_roots(result)) as u64,
             )
         })
     }
@@ -133,17 +133,17 @@ impl LearningPilot {
     /// The fewest roots of an estimate by the distance. Its trial is too short to show an unlikely step
     /// that the exploration has seen.
     pub fn min_roots_by_distance(&self) -> u64 {
-        let Some((lesson, rival)) = self.lesson().zip(self.rival.as_ref()) else { return 0 };
-        let steps = MIN_SUCCESSES * lesson.relative_variance * lesson.steps_per_root * lesson.gain;
+        let Some((result, rival)) = self.result().zip(self.rival.as_ref()) else { return 0 };
+        let steps = MIN_SUCCESSES * result.relative_variance * result.steps_per_root * result.gain;
         (steps.min(MAX_FORCED_WORK * self.task.max_steps as f64) / rival.steps_per_run()) as u64
     }
 
-    fn max_roots(&self, lesson: &Lesson) -> f64 {
-        MAX_FORCED_WORK * self.task.max_steps as f64 / lesson.steps_per_root
+    fn max_roots(&self, result: &LearningResult) -> f64 {
+        MAX_FORCED_WORK * self.task.max_steps as f64 / result.steps_per_root
     }
 
     pub fn doubts(&self) -> Doubts {
-        let Some(lesson) = self.lesson() else {
+        let Some(result) = self.result() else {
             let reason = self.has_failed.then(|| {
                 "the pilot's exploration failed, as when the simulator crashes in a rare state, so \
                  only the distance from the goal was followed"
@@ -152,24 +152,24 @@ impl LearningPilot {
             return Doubts { reason, ..Doubts::default() };
         };
         let trials = self.trial.iter().map(|it| &it.0).chain(&self.rival);
-        let explored = lesson.estimate - STANDARD_ERRORS * lesson.standard_error;
+        let explored = result.estimate - STANDARD_ERRORS * result.standard_error;
         let lower_bound = trials.map(|it| it.lower_bound(STANDARD_ERRORS)).fold(explored, f64::max);
-        let reason = if lesson.lone_share > MAX_LONE_SHARE {
+        let reason = if result.lone_share > MAX_LONE_SHARE {
             Some(format!(
                 "the pilot was still discovering routes to the goal: {:.0} % of its estimate came \
                  from one that it saw only once",
-                100.0 * lesson.lone_share
+                100.0 * result.lone_share
             ))
-        } else if MIN_SUCCESSES * lesson.relative_variance > self.max_roots(lesson) {
+        } else if MIN_SUCCESSES * result.relative_variance > self.max_roots(result) {
             Some(
                 "the pilot saw signs of a route to the goal that roots would hardly ever take"
                     .into(),
             )
-        } else if self.plan().is_none() && lesson.gain >= DECISIVE_GAIN.powi(2) {
+        } else if self.plan().is_none() && result.gain >= DECISIVE_GAIN.powi(2) {
             Some(format!(
                 "two importance functions disagree: the distance from the goal ignores some of what \
                  leads to it, and the learnt importance `{}` failed its trial",
-                lesson.importance.text()
+                result.importance.text()
             ))
         } else {
             None
@@ -179,7 +179,7 @@ impl LearningPilot {
 
     /// Says what was learnt.
     pub fn remarks(&self) -> Vec<String> {
-        let Some(Lesson { importance, shares, rare_mode, .. }) = self.lesson() else {
+        let Some(LearningResult { importance, shares, rare_mode, .. }) = self.result() else {
             return Vec::new();
         };
         let describe = |(route, share): (_, &f64)| {
@@ -214,10 +214,10 @@ impl LearningPilot {
     }
 }
 
-fn restart(lesson: &Lesson, copies_factor: f64) -> SplittingTask {
-    let steps_per_success = lesson.steps_per_root * lesson.relative_variance.max(1.0);
+fn restart(result: &LearningResult, copies_factor: f64) -> SplittingTask {
+    let steps_per_success = result.steps_per_root * result.relative_variance.max(1.0);
     let max_copies = (copies_factor * steps_per_success.max(1000.0)) as u64;
-    SplittingTask::Restart { levels: lesson.levels.clone(), max_copies }
+    SplittingTask::Restart { levels: result.levels.clone(), max_copies }
 }
 
 #[cfg(test)]
@@ -233,7 +233,7 @@ mod tests {
         [mean, rival]: [f64; 2],
         lost_roots: u64,
     ) -> LearningPilot {
-        let lesson = Lesson {
+        let result = LearningResult {
             importance: LearntImportance { inputs: Vec::new(), routes: vec![Default::default()] },
             shares: vec![1.0],
             lone_share,
@@ -246,7 +246,7 @@ mod tests {
             rare_mode: None,
         };
         let mut pilot = LearningPilot::new(true, 0, 0.0);
-        pilot.feed(&[&lesson.to_values()], 1, 0);
+        pilot.feed(&[&result.to_values()], 1, 0);
         pilot.feed(&[&[0.0][..], &[2.0 * mean]].repeat(200), 400 + lost_roots, 1000);
         pilot.rival = Some(Trial::new("", &[[0.0], [2.0 * rival]].repeat(200), 400, 100));
         pilot

@@ -66,15 +66,15 @@ impl SplittingPilot {
     /// The job of the next round, and its number of roots.
     fn next_job(&self) -> Option<(Job, u64)> {
         let (learning, first_run) = (self.learning.as_ref(), SPLITTING_PILOT_START + self.runs);
-        let lesson = learning.and_then(LearningPilot::lesson);
+        let result = learning.and_then(LearningPilot::result);
         // A trial only chooses an importance, so a root without a value must not end the analysis.
-        let lenient = |(task, roots), lesson| {
-            let mut job = self.job_for(task, lesson, first_run);
+        let lenient = |(task, roots), result| {
+            let mut job = self.job_for(task, result, first_run);
             (job.limits.allow_truncated, job.limits.allow_failed) = (true, true);
             (job, roots)
         };
         if let Some(round) = learning.and_then(LearningPilot::next) {
-            return Some(lenient(round, lesson));
+            return Some(lenient(round, result));
         }
         let is_searching = matches!(self.phase, Phase::Searching { .. });
         if learning.is_some_and(|it| it.is_decisive() || it.rival.is_some())
@@ -84,7 +84,7 @@ impl SplittingPilot {
         }
         match self.next() {
             Some((task, roots)) => Some((self.job_for(task, None, first_run), roots)),
-            None => lesson
+            None => result
                 .and(self.plan_by_distance())
                 .map(|(task, roots)| lenient((task, roots.min(MAX_RESTART_ROOTS as u64)), None)),
         }

@@ -7,7 +7,7 @@ use crate::splitting::LevelSet;
 
 /// What an exploration found.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Lesson {
+pub struct LearningResult {
     pub importance: LearntImportance,
     /// By route: its share of the estimate.
     pub shares: Vec<f64>,
@@ -33,13 +33,13 @@ pub struct RareMode {
     pub steps: u64,
 }
 
-impl Lesson {
-    /// A run's answer can hold only numbers, so these are the bytes of the lesson's JSON.
+impl LearningResult {
+    /// A run's answer can hold only numbers, so these are the bytes of the result's JSON.
     pub fn to_values(&self) -> Vec<f64> {
         serde_json::to_vec(self).unwrap_or_default().into_iter().map(f64::from).collect()
     }
 
-    /// `None` also if one of the lesson's numbers was not finite.
+    /// `None` also if one of the result's numbers was not finite.
     pub fn from_values(values: &[f64]) -> Option<Self> {
         serde_json::from_slice(&values.iter().map(|&byte| byte as u8).collect::<Vec<_>>()).ok()
     }
