@@ -125,10 +125,113 @@ def trunk(text, channels=300):
     return masses[-4:].sum() / masses.sum()
 
 
+def permit(text, days=30, limit=60):
+    """No source falls, so only the total on the last day matters."""
+    total = np.ones(1)
+    sources = {"flare": "flared", "seals": "leaked", "scrubber": "slipped", "tank": "vented"}
+    for module, emitted in sources.items():
+        chain = Chain(text, [module])
+        states, rates = chain.list()
+        exits = rates.sum(axis=1)
+        pace = exits.max()
+        jumps = rates.toarray() / pace + np.diag(1 - exits / pace)
+        now, masses = np.eye(len(states))[0], 0
+        for chance in stats.poisson.pmf(np.arange(int(2 * pace * days) + 200), pace * days):
+            masses, now = masses + chance * now, now @ jumps
+        total = np.convolve(total, np.bincount(chain.values(emitted, states).astype(int), masses))
+    return total[limit:].sum()
+
+
+def radio(text):
+    """The chain is reversible. A state's mass is the product of its senders' ratios of rates."""
+    given = Chain(text).constants
+    ratio = given["record"] / given["finish"]
+    sensors = math.prod(1 + given[f"wake{it}"] for it in range(1, 22))
+    return 6 * ratio * (1 + ratio) ** 5 / (sensors + (1 + ratio) ** 6 - 1)
+
+
+def retries(text):
+    """`calls` holds a tier's mean number of calls, split by how often it sends each."""
+    given = Chain(text).constants
+    chances = [given["onset"]] + 3 * [given["spread"]]
+    step = np.array([[1 - p, 0.15 * p, 0.15 * p, 0.7 * p] for p in chances]) * [1, 2, 3, 4]
+    calls, total = np.eye(4)[0], 0
+    for _ in range(12):
+        calls = calls @ step
+        total += calls.sum()
+    return total
+
+
+def tunnel(text, hours=2000):
+    """The probability of a gap at each time, weighted by the density of the fire."""
+    chain = Chain(text, ["feeder1"])
+    given, rates = chain.constants, chain.list()[1].toarray()
+    feeder = rates - np.diag(rates.sum(axis=1))
+    fails = np.repeat([given["outer"], given["inner"], given["outer"]], [5, 20, 5])
+
+    def gap_among(chances):
+        # By the number of stopped fans at the end of the row so far. Four stay four.
+        rows = np.eye(5)[0]
+        for off in chances:
+            rows = np.r_[(1 - off) * rows[:4].sum(), off * rows[:3], off * rows[3] + rows[4]]
+        return rows[4]
+
+    def smoke_at(time):
+        failed = -np.expm1(-(fails + 0.05) * time) * fails / (fails + 0.05)
+        dead = linalg.expm(time * feeder)[0, 2]
+        one_dead = sum(gap_among(np.where(np.arange(30) % 2 == it, 1, failed)) for it in (0, 1))
+        gap = (1 - dead) ** 2 * gap_among(failed) + dead * (1 - dead) * one_dead + dead**2
+        return gap * given["ignite"] * math.exp(-given["ignite"] * time)
+
+    return integrate.quad(smoke_at, 0, hours, epsabs=0, epsrel=1e-11)[0]
+
+
+def downtime(text, most=200):
+    """The crashes in 720 hours of work are a renewal process, whatever the outages last."""
+    given, counts = Chain(text).constants, np.arange(1, most + 1)
+    allowed, faulty = given["allowed"], given["faulty"]
+    crashes = -np.diff(stats.gamma.cdf(720, 0.7 * np.arange(1, most + 2), scale=300))
+    # By the number of tests passed, with the original controller and with a new one.
+    old, new, ends = np.eye(most + 1)[0], np.zeros(most + 1), []
+    for _ in counts:
+        old = old / (1 + faulty)
+        old_passes, new_passes = np.r_[0, 0.8 * old[:-1]], np.r_[0, 0.8 * new[:-1]]
+        ends.append([crashes @ old_passes[1:], crashes @ new_passes[1:]])
+        old, new = old_passes + 0.2 * old, new_passes + 0.2 * new + faulty * old
+    # By the number of repairs in the whole batch.
+    kept, replaced = np.transpose(ends)
+    wait = stats.lognorm(0.7, scale=math.exp(0.5))
+
+    def repairs_exceed(hours):
+        return stats.gamma.sf(hours, 2 * counts, scale=0.25)
+
+    def late_after(hours):
+        return wait.pdf(hours) * (replaced @ repairs_exceed(allowed - hours))
+
+    both = integrate.quad(late_after, 0, allowed, epsabs=0, epsrel=1e-11)[0]
+    return kept @ repairs_exceed(allowed) + both + replaced.sum() * wait.sf(allowed)
+
+
+def conveyor(text, zones=30, crowded=25):
+    """Derrida, Evans, Hakim and Pasquier's product, with full @ free = full + free."""
+    given, size = Chain(text).constants, zones + 1
+    full, free = np.eye(size, k=1), np.tri(size)
+    free[:, 0] = 1 / given["arrive"]
+    # A row for each number of parcels.
+    rows = np.zeros((size, size))
+    rows[0, 0] = 1
+    for _ in range(zones):
+        rows = rows @ free + np.eye(size, k=-1) @ rows @ full
+    masses = rows @ given["leave"] ** -np.arange(size)
+    return masses[crowded:].sum() / masses.sum()
+
+
 DERIVED = {"ageing": ageing, "sites": sites, "quorum": quorum, "press": press}
 DERIVED |= {"wear": wear, "line": lambda _: 3.0**-20, "backlog": backlog}
 DERIVED |= {"watchdog": watchdog, "paging": paging, "transformers": transformers}
 DERIVED |= {"satellite": satellite, "trunk": trunk}
+DERIVED |= {"permit": permit, "radio": radio, "retries": retries, "tunnel": tunnel}
+DERIVED |= {"downtime": downtime, "conveyor": conveyor}
 # The comment in each model of the group `means` derives its value.
 SOLVED = [case for case in cases() if case.group != "means"]
 
