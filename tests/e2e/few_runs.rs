@@ -72,8 +72,10 @@ fn min_runs_lowers_the_floor() {
 fn equal_runs_do_not_pass_a_requirement() {
     let scratch = models();
     let ask = "--model shift.sm --seed 1";
-    let fine = scratch.run(&format!("{ask} --prop 'R{{\"fine\"}}<=10 [ F over ]'"));
-    fine.exits(3).says(&["unknown", "--range"]);
+    let fine = format!("{ask} --prop 'R{{\"fine\"}}<=10 [ F over ]'");
+    // A limit on the runs rules out the weighted ones, which find the fine.
+    scratch.run(&format!("{fine} --max-runs 1000")).exits(3).says(&["unknown", "--range"]);
+    scratch.run(&fine).exits(1).says(&["false"]);
     scratch.run(&format!("{ask} --measure 'E(LAST(7))<=10'")).exits(0).says(&["true"]);
 }
 
