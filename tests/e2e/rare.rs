@@ -2,6 +2,7 @@
 
 mod choice;
 mod delays;
+mod ensembles;
 
 use serde_json::Value;
 

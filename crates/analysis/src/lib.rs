@@ -107,6 +107,9 @@ pub fn new_sampler(job: &Arc<PreparedJob>, thread: &ThreadContext) -> Result<Box
     if let Some(part) = job.spec.guided_part {
         return Ok(Box::new(GuidedSampler::new(job, part, thread)?));
     }
+    if let Some(part) = job.spec.ensemble_part {
+        return Ok(Box::new(splitting::EnsembleSampler::new(job, part, thread)?));
+    }
     if let Some(tilting) = &job.spec.tilting {
         return Ok(Box::new(TiltingSampler::new(job, tilting, thread)?));
     }

@@ -47,6 +47,9 @@ pub struct Job {
     /// the loaded query with this index.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub guided_part: Option<usize>,
+    /// If set, each index stands for an ensemble of weighted runs, for the loaded query with this index.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ensemble_part: Option<usize>,
     /// If set, each index stands for one piece of work in the search for a scheduler.
     #[serde(rename = "errand")]
     pub search: Option<SearchTask>,

@@ -41,7 +41,9 @@ pub use sim::engine::decisions::Decisions;
 pub use sim::engine::error::Failure;
 pub use sim::engine::state::State;
 pub use sim::engine::steered::{Branch, Race, SteeredRuns, Steering, pick};
-pub use sim::ensemble::{EnsembleEstimate, Exploration, PlainRuns};
+pub use sim::ensemble::{
+    EnsembleEstimate, EnsembleFault, EnsembleRunner, Exploration, PlainRuns, TrainedEnsembles,
+};
 pub use sim::excursions::{
     Ageing, FeatureKind, RewardChain, Stepper, Successor, Successors, never_leaves, never_returns,
 };

@@ -6,7 +6,7 @@ use statmc_stats::{Report, Warning, WarningKind};
 
 use super::pilot::{TiltingPilot, TiltingPlan};
 use crate::context::Context;
-use crate::splitting::{DOMINANT_RUN, Doubts, Proposal, WeightedJob, Wording, make_imprecise};
+use crate::splitting::{DOMINANT_RUN, Doubts, Proposal, WeightedJob, Wording, withdraw_claims};
 
 /// A few runs can agree well although the large weights have not yet appeared.
 const MIN_RUNS: u64 = 5000;
@@ -53,7 +53,7 @@ pub fn uneven_weights(report: &Report) -> Option<String> {
 pub fn judge(doubts: Doubts, report: &mut Report) {
     doubts.judge(report, WORDING);
     if report.warnings.iter().any(|warning| warning.kind == DOMINANT_RUN) {
-        make_imprecise(report);
+        withdraw_claims(report);
     }
 }
 

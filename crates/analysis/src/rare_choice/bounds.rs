@@ -3,7 +3,7 @@
 use statmc_model::Guide;
 use statmc_stats::{Relation, Report, Status, Verdict, WarningKind};
 
-use crate::splitting::make_imprecise;
+use crate::splitting::withdraw_claims;
 
 /// An estimate that is more standard errors than this outside the bounds is not so by chance.
 const STANDARD_ERRORS: f64 = 6.0;
@@ -63,7 +63,7 @@ impl Bounds {
             let text = format!("the runs have missed a part of the probability: {shown}");
             let text = if shift > 0.0 { text } else { format!("the runs gave too much: {shown}") };
             report.warn(WarningKind::Custom("outside_solved_bounds"), text);
-            make_imprecise(report);
+            withdraw_claims(report);
         }
     }
 }

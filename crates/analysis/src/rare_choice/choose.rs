@@ -19,7 +19,7 @@ use crate::splitting::{
 };
 
 /// From this probability on, plain runs are as good as any.
-const COMMON: f64 = 0.1;
+pub const COMMON: f64 = 0.1;
 /// Guided runs are at least as many as should satisfy the formula this many times.
 const MIN_GUIDED_SUCCESSES: f64 = 400.0;
 
@@ -42,8 +42,10 @@ pub struct Checks {
     pub bounds: Option<Bounds>,
     /// True for cross-entropy tilts that estimate a probability.
     pub must_have_even_weights: bool,
-    /// The runs of the technique that was not chosen.
-    pub rival: Option<Trial>,
+    /// True if each run is a weighted ensemble.
+    pub has_ensembles: bool,
+    /// The runs of the techniques that were not chosen.
+    pub rivals: Vec<Trial>,
 }
 
 impl Choice {
@@ -55,6 +57,12 @@ impl Choice {
         let mut choice = Self::new(propose_splitting(pilot, spec), None);
         (choice.checks.of_splitting, choice.checks.remarks) = pilot.doubts_and_remarks();
         choice.warnings.clone_from(&pilot.warnings);
+        choice
+    }
+
+    pub(super) fn of_ensembles(proposal: Proposal) -> Self {
+        let mut choice = Self::new(Ok(proposal), None);
+        choice.checks.has_ensembles = true;
         choice
     }
 
@@ -131,7 +139,7 @@ fn by_guide(target: &Target, guide: &Guide, cx: &mut Context<'_>) -> Result<Opti
     };
     let mut choice = Choice::new(Ok(Proposal { job, remark }), Some(Doubts::default()));
     if target.may_split {
-        choice.checks.rival = Trial::of_brief_splitting(target, guide.lower, cx)?;
+        choice.checks.rivals.extend(Trial::of_brief_splitting(target, guide.lower, cx)?);
     }
     Ok(Some(choice))
 }

@@ -15,7 +15,7 @@ use statmc_stats::{Relation, Report, Statistic};
 
 use crate::importance_sampling::{self, guided, steered_runner};
 use crate::plan::{Estimand, JobPlan, Plan};
-use crate::splitting::{RareEstimand, WORDING, estimate_weighted};
+use crate::splitting::{RareEstimand, WORDING, Wording, estimate_weighted};
 use crate::technique::{CheckedPlan, Technique};
 use choose::{Checks, Choice, choose};
 
@@ -66,7 +66,7 @@ impl Technique for RareEvents {
             for ((label, report), (_, checks)) in estimates.reports.iter_mut().zip(checks) {
                 // After a flag of splitting alone, `method` names the interval, as in statmc 0.1.0.
                 if spec.is_automatic || spec.technique.is_some() {
-                    report.method = checks.technique().into();
+                    report.method = checks.method();
                 }
                 checks.apply(report, &mut label.remarks);
             }
@@ -118,15 +118,19 @@ impl Target {
 }
 
 impl Checks {
-    fn technique(&self) -> RareTechnique {
+    fn method(&self) -> &'static str {
         match self.doubts {
-            Some(_) => RareTechnique::ImportanceSampling,
-            None => RareTechnique::Splitting,
+            _ if self.has_ensembles => "weighted-ensemble",
+            Some(_) => RareTechnique::ImportanceSampling.into(),
+            None => RareTechnique::Splitting.into(),
         }
     }
 
     fn prepare(&self, estimand: &mut RareEstimand) {
         estimand.wording = self.doubts.as_ref().map(|_| importance_sampling::WORDING);
+        if self.has_ensembles {
+            estimand.wording = Some(Wording { run: "ensemble", advice: "try each --technique" });
+        }
         let is_futile = self.doubts.as_ref().is_some_and(|it| it.reason.is_some())
             || self.bounds.is_some_and(|it| it.verdict().is_some());
         if is_futile && estimand.settings.runs.is_none() {
@@ -148,7 +152,7 @@ impl Checks {
         if let Some(bounds) = self.bounds {
             bounds.check(report, remarks);
         }
-        if let Some(rival) = self.rival {
+        for rival in self.rivals {
             rival.check(report, remarks);
         }
     }

@@ -13,7 +13,7 @@ use super::Target;
 use crate::context::Context;
 use crate::pilot_runs::{PilotRuns, collect};
 use crate::run_ranges::RARE_TRIAL_START;
-use crate::splitting::{Trial, WeightedJob, make_imprecise};
+use crate::splitting::{Trial, WeightedJob, withdraw_claims};
 
 const TRIAL_RUNS: (u64, u64) = (100, 100_000);
 
@@ -138,7 +138,7 @@ impl Trial {
                  significantly more, so this value is probably too low: try each --technique"
             );
             report.warn(WarningKind::Custom("techniques_disagree"), text);
-            make_imprecise(report);
+            withdraw_claims(report);
         } else if mean > 0.0 && most.is_some() {
             remarks
                 .push(format!("a short trial of {technique} found no significantly higher value"));

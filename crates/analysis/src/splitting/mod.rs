@@ -6,6 +6,7 @@
 //! such jobs too.
 
 mod compiled;
+mod ensembles;
 mod learning;
 mod level_search;
 mod monitored;
@@ -21,6 +22,7 @@ mod tests;
 mod trial;
 mod weighted;
 
+pub use ensembles::{EnsembleSampler, plan_ensembles};
 pub use level_search::MIN_PROBABILITY;
 pub use particle::{Abort, too_long};
 pub use pilot::{SplittingPilot, run_pilots};
@@ -30,5 +32,5 @@ pub use terms::Terms;
 pub use trial::Trial;
 pub use weighted::{
     DOMINANT_RUN, Doubts, Proposal, RareEstimand, WeightedJob, Wording, estimate_weighted,
-    make_imprecise, with_rare_precision,
+    with_rare_precision, withdraw_claims,
 };

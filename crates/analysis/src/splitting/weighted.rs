@@ -14,6 +14,7 @@ use super::terms::Terms;
 use crate::context::Context;
 use crate::estimation::{Folds, JobFold, RunningEstimate, estimate};
 use crate::plan::Estimand;
+use crate::rare_branches::make_imprecise;
 use crate::technique::Estimates;
 
 const DEFAULT_EPSILON: f64 = 0.1;
@@ -57,16 +58,15 @@ impl Doubts {
         if let Some(doubt) = self.reason.or_else(|| is_below_pilot.then(shown)) {
             let text = format!("the value may be too low, because {doubt}: {advice}");
             report.warn(WarningKind::Custom("doubtful_pilot"), text);
-            make_imprecise(report);
+            withdraw_claims(report);
         }
     }
 }
 
 /// Withdraws the guarantee and any verdict of a result whose runs may have missed a part of the value.
-pub fn make_imprecise(report: &mut Report) {
+pub fn withdraw_claims(report: &mut Report) {
     report.withdraw_guarantee();
-    report.status = Status::Imprecise;
-    report.verdict = report.verdict.map(|_| Verdict::Unknown);
+    make_imprecise(report);
 }
 
 /// Estimates each estimand from its job. Those that have a warning instead are reported last.

@@ -43,7 +43,7 @@ const METHODS: &[(&str, &str)] = &[
     ("tuned", "a sequential binomial interval with numerically certified coverage"),
     ("two-proportions", "the combined Clopper-Pearson bounds of two proportions"),
     ("welch", "Welch's t interval"),
-    ("weighted-ensemble", "Student's t interval, widened for skewness, over ensembles of weighted runs"),
+    ("weighted-ensemble", "Student's t interval, guarded against skewness, over ensembles of weighted runs"),
     ("wilson", "Wilson's score interval"),
     ("witness", "a search for a witnessing run"),
     ("woodruff", "Woodruff's quantile interval"),

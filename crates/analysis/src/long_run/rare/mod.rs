@@ -23,7 +23,7 @@ use super::{solved, with_lengths};
 use crate::context::Context;
 use crate::plan::{Estimand, JobPlan, Plan};
 use crate::rare_branches::{ModelQuery, may_add_runs};
-use crate::splitting::{RareEstimand, make_imprecise, with_rare_precision};
+use crate::splitting::{RareEstimand, with_rare_precision, withdraw_claims};
 use crate::technique::{CheckedPlan, Estimates, Technique};
 
 /// Runs for a rare value take seconds, so a chain may be this many times as large as without `--rare`.
@@ -208,7 +208,7 @@ fn label_window(label: &mut Label, question: &LongRun, window: &Window) {
 fn amend(report: &mut Report, doubt: Option<&str>) {
     if let Some(doubt) = doubt {
         report.warn(WarningKind::NoSteadyState, doubt);
-        make_imprecise(report);
+        withdraw_claims(report);
     } else if report.guarantee == Guarantee::Asymptotic {
         report.promise += ", and of a long warm-up";
     }

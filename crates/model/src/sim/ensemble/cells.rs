@@ -5,8 +5,7 @@
 
 use std::collections::HashMap;
 
-use statmc_trace::DisjunctDistances;
-
+use super::keys::Keys;
 use super::views::View;
 use crate::ir::reader::Reader;
 
@@ -19,7 +18,7 @@ const BURST: (f64, f64) = (8.0, 1.0 / 32.0);
 /// The same for the exploration of a whole view. A counter leads every run to new cells all the time.
 const VIEW_BURST: (f64, f64) = (2.0, 1.0 / 8.0);
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Cell {
     view: usize,
     /// The weight of its runs, summed over all rounds.
@@ -46,11 +45,11 @@ pub struct Cells {
     /// The weight of all runs, summed over all rounds.
     occupancy: f64,
     /// A cell that holds less than this share of the weight cannot matter.
-    least_share: f64,
+    pub least_share: f64,
     has_merits: bool,
     /// How many cells of single features have been found that could matter.
     pub discoveries: u64,
-    disjuncts: DisjunctDistances,
+    keys: Keys,
     occupied: Vec<u32>,
     /// By view: the share of this round's runs that its cells want for exploring.
     demands: Vec<f64>,
@@ -64,6 +63,7 @@ impl Cells {
             view.variables().into_iter().for_each(|id| readers[id].push(number));
         }
         Self {
+            keys: Keys::new(&views),
             numbers: vec![HashMap::new(); views.len()],
             demands: vec![0.0; views.len()],
             views,
@@ -73,10 +73,17 @@ impl Cells {
             least_share,
             has_merits: false,
             discoveries: 0,
-            disjuncts: DisjunctDistances::unscaled(),
             occupied: Vec::new(),
             changed: Vec::new(),
         }
+    }
+
+    /// Forgets what has been learnt, and takes what other cells of the same views have.
+    pub fn take_shares_of(&mut self, other: &Self) {
+        self.numbers.clone_from(&other.numbers);
+        self.cells.clone_from(&other.cells);
+        (self.occupancy, self.least_share) = (other.occupancy, other.least_share);
+        self.has_merits = other.has_merits;
     }
 
     pub fn count(&self) -> usize {
@@ -104,7 +111,7 @@ impl Cells {
 
     fn cell(&mut self, view: usize, state: Reader<'_>, weight: f64) -> u32 {
         let (key, numbers) =
-            (self.views[view].key(state, &mut self.disjuncts), &mut self.numbers[view]);
+            (self.keys.of((view, &self.views[view]), state), &mut self.numbers[view]);
         if let Some(&number) = numbers.get(&key) {
             return number;
         }

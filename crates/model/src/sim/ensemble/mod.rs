@@ -4,15 +4,18 @@
 //! ensemble method of Huber and Kim. `forks` forces unlikely branches, and `population` splits the runs
 //! that enter unlikely states. Neither changes an expectation, so each ensemble gives an unbiased sample
 //! of the mean. `views` says which aspects of a state count, going back from the large `items` of the
-//! reward, and `cells` shares out the work, as `ledger` shows where it pays.
+//! reward, and `cells` shares out the work, as `ledger` shows where it pays. `probability` uses the
+//! same for a rare goal.
 //!
 //! Every limit counts steps, so the result is a function of the seed.
 
 mod cells;
 mod forks;
 mod items;
+mod keys;
 mod ledger;
 mod population;
+mod probability;
 mod setup;
 mod steps;
 mod usual;
@@ -22,6 +25,7 @@ use itertools::Itertools;
 use statmc_expr::property::Quantity;
 
 use self::population::{Population, Tally};
+pub use self::probability::{EnsembleFault, EnsembleRunner, TrainedEnsembles};
 use self::setup::Scales;
 use crate::ir::Model;
 use crate::sim::branches::{Effect, Findings, RareBranch, StopCheck};

@@ -22,6 +22,12 @@ pub enum End {
     Never,
     /// For a long-run mean: once the run has spent some time in the usual states.
     UsualTime,
+    /// Once an until formula is decided. A run that satisfies it earns 1.
+    Until {
+        left: Expr,
+        right: Expr,
+        horizon: f64,
+    },
 }
 
 /// What a run earns, and when it ends.
@@ -104,6 +110,13 @@ impl Walker {
         time_left: &mut f64,
     ) -> Option<Step> {
         let Rules { reward, last, end } = &self.rules;
+        if let End::Until { left, right, horizon } = end {
+            let may_change = self.stepper.step(model, state, *horizon, &mut self.forker).ok()?;
+            let is_reached = read(model, right, &state.cells)? != 0.0;
+            let goes_on = may_change && !is_reached && read(model, left, &state.cells)? != 0.0;
+            let outcome = if goes_on { Outcome::GoesOn } else { Outcome::Ends };
+            return Some(Step { earned: f64::from(is_reached), time: 0.0, rate: 0.0, outcome });
+        }
         let value = |part: &Option<Expr>, state: &State| {
             part.as_ref().map_or(Some(0.0), |it| read(model, it, &state.cells))
         };

@@ -74,6 +74,10 @@ impl View {
         self.features.iter().flat_map(|it| variables_of(it.expr())).collect()
     }
 
+    pub fn terms(&self) -> usize {
+        self.features.iter().map(|it| it.expr().size()).sum()
+    }
+
     pub fn is_single(&self) -> bool {
         self.features.len() == 1
     }
