@@ -113,10 +113,11 @@ impl RewardChain {
     }
 
     /// Sets the time of a state that has just been entered back to 0, unless there are general delays. A
-    /// short stay that follows very long ones would otherwise be lost to rounding.
+    /// short stay that follows very long ones would otherwise be lost to rounding. Discrete time is the
+    /// number of steps, and needs no such care.
     #[inline]
     pub fn reset_time(&self, state: &mut State) {
-        if state.time > 0.0 && !self.has_delays() {
+        if state.time > 0.0 && !self.has_delays() && !self.executable.plan.kind.is_discrete_time() {
             (state.time, state.agenda.burst) = (0.0, (0.0, 0));
         }
     }
