@@ -5,6 +5,7 @@ mod hard_means;
 mod rare;
 mod rare_rewards;
 mod slow_modes;
+mod slow_pilots;
 
 use crate::support::{HIGH_CONFIDENCE, Scratch, assert_covers};
 

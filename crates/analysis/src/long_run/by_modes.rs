@@ -14,7 +14,7 @@ const MAX_VARIANCE_RATIO: f64 = 4.0;
 impl Pilot {
     /// True if the survey's windows, each of this duration, vary far more than the pilot's run did. A slow
     /// mode that the survey has entered by chance then hides in their variance, and no probe shows it.
-    fn has_missed_variation(&self, findings: &Findings, duration: f64) -> bool {
+    pub(super) fn has_missed_variation(&self, findings: &Findings, duration: f64) -> bool {
         let report = self.detector.report();
         let half_width = report.interval.map_or(0.0, |(low, high)| (high - low) / 2.0);
         let error = half_width / normal_upper_quantile((1.0 - report.confidence) / 2.0);

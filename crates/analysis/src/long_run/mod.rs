@@ -3,6 +3,7 @@
 //! replications, and the other of the two methods checks it.
 
 mod by_modes;
+mod decay;
 mod on_model;
 mod pilot;
 mod rare;
@@ -46,7 +47,7 @@ impl Technique for LongRunMeans {
         Ok(Box::new(move |cx| {
             let mut jobs: Vec<_> = plan.jobs.iter_mut().zip(&mut pilots).collect();
             for_each_pilot(&mut jobs, cx, |pilot, job, _| {
-                pilot.solve(job);
+                pilot.begin_on_model(job);
                 Ok(())
             })?;
             run_pilots(&mut jobs, cx)?;

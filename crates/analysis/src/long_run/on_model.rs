@@ -7,6 +7,7 @@ use statmc_expr::Result;
 use statmc_model::{Findings, RareBranch};
 use statmc_stats::{Report, Settings, WarningKind};
 
+use super::decay::Decay;
 use super::pilot::Pilot;
 use crate::forced::Goal;
 use crate::rare_branches::{self, ModelQuery, has_few_runs, may_add_runs, may_replace_runs};
@@ -16,12 +17,17 @@ use crate::rare_rewards::{Explored, RareRewards};
 const SOLVED_PILOT_STEPS: u64 = 1 << 21;
 /// The limit on the steps of all its replications.
 const SOLVED_STEPS: f64 = (1 << 26) as f64;
+/// Beyond this many steps, a pilot takes its warm-up from the decay of its correlation if it can. One
+/// that has passed the test for a steady state does so beyond twice as many.
+const SLOW_PILOT_STEPS: u64 = 1 << 22;
 /// Fewer replications than this give no result.
 const MIN_REPLICATIONS: u64 = 200;
 /// How often a lengthened pilot should take a branch with a lasting effect.
 const PILOT_FIRINGS: f64 = 32.0;
 /// If the survey's own run has slow modes, a lengthened pilot is this many times as long.
 const SURVEYS_IN_PILOT: f64 = 4.0;
+/// Windows that vary by less than this share of their mean may only differ in the phase of a cycle.
+const LEAST_MODE_VARIATION: f64 = 0.02;
 /// The limit on the first run of a lengthened pilot. Its replications take about 100 times as long.
 const MAX_PILOT_STEPS: f64 = (1 << 24) as f64;
 /// A pilot's run is at most this many times as long as the warm-up that it finds.
@@ -44,11 +50,24 @@ impl Pilot {
         self.question.warmup.or(self.question.horizon).is_some()
     }
 
-    /// The solution does not stand for the mean over a window that the user has chosen.
-    pub fn solve(&mut self, job: &PreparedJob) {
+    /// Solves a small chain, or else lets a slow pilot end early. Neither serves for the mean over a
+    /// window that the user has chosen.
+    pub fn begin_on_model(&mut self, job: &PreparedJob) {
         let query = ModelQuery::new(job, self.part, &self.settings);
-        self.solution =
-            query.filter(|_| !self.has_given_lengths()).and_then(|it| it.solve_long_run(1));
+        let Some(query) = query.filter(|_| !self.has_given_lengths()) else { return };
+        self.solution = query.solve_long_run(1);
+        let is_surveyed = self.solution.is_none() && query.long_run_reward().is_some();
+        self.decay = (is_surveyed && self.replicates()).then(Decay::default);
+    }
+
+    /// Takes the batch means of the last complete run, after the detector has.
+    pub(super) fn fit_decay(&mut self, means: &[f64]) {
+        let Some(decay) = &mut self.decay else { return };
+        decay.feed(means, self.reached / self.first_length);
+        let is_steady = self.detector.replications().is_some();
+        if self.steps > SLOW_PILOT_STEPS << u32::from(is_steady) {
+            self.by_decay = decay.replications(is_steady, &self.settings, MIN_REPLICATIONS);
+        }
     }
 
     /// True if the solution is to serve, because the pilot has grown too long.
@@ -88,10 +107,11 @@ impl Pilot {
         }
         let lasting = rare_branches::relevant(&findings, &self.settings).into_iter();
         let surveyed_windows = findings.values.count() as f64;
+        let has_modes = findings.is_correlated || self.has_missed_mode(&findings, duration);
         let lengths = lasting
             .filter(|branch| branch.effect.is_lasting)
             .map(|branch| PILOT_FIRINGS / branch.frequency)
-            .chain(findings.is_correlated.then_some(SURVEYS_IN_PILOT * surveyed_windows))
+            .chain(has_modes.then_some(SURVEYS_IN_PILOT * surveyed_windows))
             .map(|windows| windows * duration)
             .filter(|&length| length > self.reached && self.steps_in(length) <= MAX_PILOT_STEPS);
         let mut original = None;
@@ -102,6 +122,16 @@ impl Pilot {
         }
         self.surveyed = Some(Surveyed { findings, duration, original });
         Ok(())
+    }
+
+    /// True if the survey seems to have entered a mode that the pilot has not. A mode with few steps lies
+    /// within one window, so the windows need not be correlated.
+    fn has_missed_mode(&self, findings: &Findings, duration: f64) -> bool {
+        let (mean, deviation) = (findings.values.mean(), findings.values.variance().sqrt());
+        self.decay.is_some()
+            && may_replace_runs(&self.settings)
+            && deviation > LEAST_MODE_VARIATION * mean.abs()
+            && self.has_missed_variation(findings, duration)
     }
 
     /// Estimates the mean mode by mode or from weighted ensembles, if replications would miss a part of it.
@@ -119,7 +149,8 @@ impl Pilot {
             || RareRewards::explore(query, (findings, self.goal()), MIN_REPLICATIONS, must_stop);
         let mut rewards = is_exposed.then(explore).flatten();
         // Ensembles start in the usual states, so those must have no slow modes of their own.
-        let (may_weigh, surveyed) = (is_free && !findings.is_correlated, findings.clone());
+        let may_weigh = is_free && !findings.is_correlated && self.by_decay.is_none();
+        let surveyed = findings.clone();
         let brief_cost = rewards.as_ref().and_then(RareRewards::brief_cost);
         let has_modes = findings.branches.iter().any(|branch| branch.effect.is_lasting);
         let first = rewards.take_if(|_| brief_cost.is_some() && !has_modes);

@@ -5,9 +5,10 @@ use statmc_expr::{Diagnostic, LongRun, LongRunMethod, Result, Weighting};
 use statmc_format::job::{MeansSpec, Span};
 use statmc_format::results::Label;
 use statmc_model::{ModeEstimate, Solution};
-use statmc_stats::{LongRun as Detector, Range, Sample, Settings, Statistic};
+use statmc_stats::{LongRun as Detector, Range, Replications, Sample, Settings, Statistic};
 use statmc_trace::{Answer, Outcome};
 
+use super::decay::Decay;
 use super::on_model::Surveyed;
 use crate::rare_rewards::Explored;
 
@@ -37,6 +38,10 @@ pub struct Pilot {
     pub(super) settings: Settings,
     pub(super) stored_runs: Option<u64>,
     pub(super) detector: Detector,
+    /// `None` if only the detector may find the warm-up.
+    pub(super) decay: Option<Decay>,
+    /// The lengths that the decay has given in place of the detector, as multiples of the first length.
+    pub(super) by_decay: Option<Replications>,
     stage: Stage,
     pub(super) first_length: f64,
     /// The length of the last complete run.
@@ -85,6 +90,8 @@ impl Pilot {
             settings,
             stored_runs,
             detector,
+            decay: None,
+            by_decay: None,
             stage: if is_manual { Stage::Finished } else { Stage::MeasuringEventRate },
             first_length: 0.0,
             reached: 0.0,
@@ -104,7 +111,8 @@ impl Pilot {
         let (question, settings) = (self.question.clone(), self.settings.clone());
         let new = Self::new(self.label.clone(), self.part, question, settings, self.stored_runs)?;
         let (stage, needs_replications) = (Stage::Doubling(first_length), self.needs_replications);
-        Ok(Self { first_length, stage, needs_replications, ..new })
+        let decay = self.decay.as_ref().map(|_| Decay::default());
+        Ok(Self { first_length, stage, needs_replications, decay, ..new })
     }
 
     /// True if the result comes from independent runs, and the one long run only checks it.
@@ -154,6 +162,7 @@ impl Pilot {
             (Stage::Doubling(length), Some(means)) => {
                 self.detector.feed(means).map_err(|error| self.label.error(error))?;
                 (self.reached, self.cut_short) = (length, None);
+                self.fit_decay(means);
                 if self.has_seen_enough() { Stage::Finished } else { Stage::Doubling(2.0 * length) }
             }
             _ => Stage::Finished,
@@ -187,13 +196,18 @@ impl Pilot {
             _ if self.yields_to_solution() => true,
             (Some(whole), _) => self.reached >= whole,
             (None, LongRunMethod::BatchMeans) => self.detector.is_done(),
-            (None, _) => self.detector.replications().is_some(),
+            (None, _) => self.detected().is_some(),
         }
+    }
+
+    /// The lengths of replications, as multiples of the first length, once the run has shown them.
+    pub(super) fn detected(&self) -> Option<Replications> {
+        self.by_decay.or(self.detector.replications())
     }
 
     /// Where a replication's mean starts and ends, if that is known.
     pub fn window(&self) -> Option<(f64, Option<f64>)> {
-        let detected = self.detector.replications();
+        let detected = self.detected();
         let detected_warmup = detected.map(|detected| detected.warm_up * self.first_length);
         let warmup = self.question.warmup.or(detected_warmup)?;
         let end = match (self.question.horizon, detected) {

@@ -8,6 +8,7 @@ use statmc_stats::{Guarantee, Relation, Report, Status, WarningKind, counted};
 use super::pilot::Pilot;
 use super::solved;
 use crate::forced::Forced;
+use crate::rare_branches::make_imprecise;
 
 impl Pilot {
     /// The result, from the long run and from the replications if there were any.
@@ -27,7 +28,7 @@ impl Pilot {
         }
         let disagree =
             replicated.as_ref().is_some_and(|replicated| replicated.disagrees_with(&long_run))
-                && self.detector.warm_up().is_some();
+                && (self.detector.warm_up().is_some() || self.by_decay.is_some());
         let shown = |report: &Report| Some(rounded(Some(report.estimate?), report.interval).0);
         let figures = replicated.as_ref().and_then(shown).zip(shown(&long_run));
         let (mut report, warmup) = match replicated.filter(|_| self.replicates()) {
@@ -55,8 +56,12 @@ impl Pilot {
             if !self.replicates() {
                 report.guarantee = Guarantee::None;
             }
+            // That warm-up has too little margin for states that the long run did not see.
+            if self.by_decay.is_some() {
+                make_imprecise(&mut report);
+            }
         }
-        let is_unsettled = self.first_length > 0.0 && self.detector.replications().is_none();
+        let is_unsettled = self.first_length > 0.0 && self.detected().is_none();
         if is_unsettled && self.replicates() && warmup.is_some() {
             report.warn(
                 WarningKind::NoSteadyState,
