@@ -19,6 +19,7 @@ pub(super) use repository_files;
 pub const PYTHON_SDK: &[(&str, &str)] = &repository_files![
     "sdk/python/statmc":
     "__init__.py",
+    "_cautions.py",
     "_cells.py",
     "_deadlock.py",
     "_forking.py",
