@@ -35,6 +35,7 @@ pub const PYTHON_SDK: &[(&str, &str)] = &repository_files![
     "_simgrid.py",
     "_simulator.py",
     "_sockets.py",
+    "_steps.py",
     "_tables.py",
     "_transport.py",
     "simpy.py"
