@@ -1,5 +1,7 @@
 //! Builds, measures and rewrites expressions over a model's variables.
 
+use std::collections::BTreeSet;
+
 use statmc_expr::{BinaryOp, Expr, Slot, Type, UnaryOp};
 
 pub fn integer(value: f64) -> Expr {
@@ -8,6 +10,12 @@ pub fn integer(value: f64) -> Expr {
 
 pub fn variable(id: usize, kind: Type) -> Expr {
     Expr::Variable(Slot::Observed(id), kind)
+}
+
+pub fn variables_of(expr: &Expr) -> BTreeSet<usize> {
+    let mut read = BTreeSet::new();
+    for_each_variable(expr, |id| _ = read.insert(id));
+    read
 }
 
 pub fn equals(id: usize, value: f64) -> Expr {

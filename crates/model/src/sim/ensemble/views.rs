@@ -13,7 +13,7 @@ use super::items::Item;
 use crate::ir::network::Network;
 use crate::ir::random::mix;
 use crate::ir::reader::Reader;
-use crate::ir::terms;
+use crate::ir::terms::{self, variables_of};
 
 /// The limit on the views besides one for each item.
 const MAX_VIEWS: usize = 32;
@@ -81,12 +81,6 @@ impl View {
     pub fn is_single(&self) -> bool {
         self.features.len() == 1
     }
-}
-
-fn variables_of(expr: &Expr) -> BTreeSet<usize> {
-    let mut read = BTreeSet::new();
-    terms::for_each_variable(expr, |id| _ = read.insert(id));
-    read
 }
 
 fn disjuncts_of(condition: &Expr) -> Vec<&Expr> {

@@ -8,7 +8,7 @@ use itertools::Itertools;
 use statmc_expr::{BinaryOp, Expr, UnaryOp};
 
 use crate::ir::network::Network;
-use crate::ir::terms;
+use crate::ir::terms::variables_of;
 use crate::sim::plan::Plan;
 
 /// The most features of each kind.
@@ -73,12 +73,6 @@ pub(super) fn find(
     let timers = plan.net.iter().flat_map(|net| net.timers.iter().enumerate()).take(MAX_AGES);
     let ages = timers.map(|(timer, it)| (FeatureKind::Age, Source::Age { timer, phase: it.phase }));
     distances.chain(sums).chain(variables).chain(ages).collect()
-}
-
-fn variables_of(expr: &Expr) -> BTreeSet<usize> {
-    let mut ids = BTreeSet::new();
-    terms::for_each_variable(expr, |id| _ = ids.insert(id));
-    ids
 }
 
 /// The operands of a chain of one operator.
